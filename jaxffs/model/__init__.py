@@ -1,0 +1,1 @@
+"""Shops, schedules, their checker and their bounds. Nothing here imports JAX."""

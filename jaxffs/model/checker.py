@@ -1,0 +1,186 @@
+"""Lists every way in which a schedule breaks its shop's rules. It shares no code with the kernels."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxffs.model.breaks import Calendar
+from jaxffs.model.errors import quoted
+from jaxffs.model.numbers import Ints
+from jaxffs.model.problem import Problem
+from jaxffs.model.schedule import NO_MACHINE, Schedule
+
+MOST_OVERLAPS = 100_000  # their number can be quadratic
+
+
+class Violation(NamedTuple):
+    kind: str
+    message: str
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def violations(problem: Problem, schedule: Schedule) -> list[Violation]:
+    audit = _Audit(problem, schedule)
+    rules = (audit.coverage, audit.assignments, audit.durations, audit.routes, audit.sharing, audit.order, audit.past)
+    return [Violation("unknown", stray) for stray in schedule.strays] + [found for rule in rules for found in rule()]
+
+
+class _Audit:
+    def __init__(self, problem: Problem, schedule: Schedule) -> None:
+        self.problem, self.plan, self.instance = problem, schedule, problem.instance
+        self.ticks, self.time = self.instance._ticks, self.instance._time
+        self.calendar = Calendar(self.ticks, schedule.makespan) if "downtime" in self.ticks.features else None
+        self.held = (schedule.machines != NO_MACHINE).sum(axis=1)
+
+    def cell(self, job: int, stage: int) -> str:
+        return f"Job {quoted(self.instance.jobs[job])} at {quoted(self.instance.stages[stage])}"
+
+    def found(self, kind: str, op: int, complaint: str) -> Violation:
+        return Violation(kind, f"{self.cell(self.plan.job[op], self.plan.stage[op])} {complaint}.")
+
+    def span(self, op: int) -> str:
+        return f"{self.time(self.plan.start[op])} to {self.time(self.plan.end[op])}"
+
+    def coverage(self) -> Iterator[Violation]:
+        listed = np.zeros_like(self.ticks.sizes)
+        np.add.at(listed, (self.plan.job, self.plan.stage), 1)
+        for job, stage in np.argwhere(listed != (self.ticks.sizes > 0)):
+            if self.ticks.sizes[job, stage] == 0:
+                yield Violation("extra", f"{self.cell(job, stage)} is scheduled, but the job skips that stage.")
+            elif listed[job, stage]:
+                yield Violation("extra", f"{self.cell(job, stage)} is scheduled {listed[job, stage]} times.")
+            else:
+                yield Violation("missing", f"{self.cell(job, stage)} is missing.")
+
+    def assignments(self) -> Iterator[Violation]:
+        plan, needed = self.plan, self.ticks.sizes[self.plan.job, self.plan.stage]
+        repeats = ((plan.machines[:, 1:] == plan.machines[:, :-1]) & (plan.machines[:, 1:] != NO_MACHINE)).sum(axis=1)
+        for op in np.flatnonzero((needed > 0) & ((self.held != needed) | (repeats > 0))):
+            yield self.found("machines", op, f"holds {self.held[op] - repeats[op]} machines and needs {needed[op]}")
+        for op in np.flatnonzero(plan.machines.max(axis=1) >= self.ticks.machines[plan.stage]):
+            yield self.found("machines", op, "is on a machine that the stage does not have")
+
+    def durations(self) -> Iterator[Violation]:
+        plan, ticks = self.plan, self.ticks
+        needed, worked = ticks.times[plan.job, plan.stage], plan.end - plan.start
+        real = ticks.sizes[plan.job, plan.stage] > 0
+        for stage, table in ticks.unequal.items():
+            for op in np.flatnonzero((plan.stage == stage) & (self.held > 0) & real):
+                for machine in plan.machines[op, : self.held[op]]:
+                    needed[op] = table[plan.job[op], min(machine, table.shape[1] - 1)]
+                    if needed[op] < 0:
+                        real[op], name = False, quoted(self.instance._machine_name(stage, machine))
+                        yield self.found("machines", op, f"is on machine {name}, which cannot do it")
+        for op, (_, stage, machines, start, end) in enumerate(plan.rows() if self.calendar else ()):
+            assert self.calendar
+            breaks, clash = self.calendar.shared(stage, machines), False
+            for since, until, firm in breaks.within(start, end):
+                if firm or since <= start or until >= end:
+                    clash, down = True, f"{self.time(since)} to {self.time(until)}"
+                    yield self.found("downtime", op, f"runs from {self.span(op)}; its machine is down from {down}")
+                    break
+            if not (clash and worked[op] == needed[op]):
+                worked[op] -= breaks.lost(start, end)
+        for op in np.flatnonzero(real & (worked != needed)):
+            yield self.found("duration", op, f"works for {self.time(worked[op])} and needs {self.time(needed[op])}")
+
+    def routes(self) -> Iterator[Violation]:
+        plan, ticks = self.plan, self.ticks
+        for op in np.flatnonzero(plan.start < ticks.release[plan.job]):
+            release = self.time(ticks.release[plan.job[op]])
+            yield self.found("release", op, f"starts at {self.time(plan.start[op])}, before its release at {release}")
+        route = np.lexsort((plan.stage, plan.job))
+        before, after = route[:-1], route[1:]
+        gap = plan.start[after] - plan.end[before]
+        waits = (gap > 0) & ~ticks.may_wait[plan.job[after]] & self.instance.no_wait
+        wrong = (plan.job[before] == plan.job[after]) & (plan.stage[before] < plan.stage[after]) & ((gap < 0) | waits)
+        for first, second in zip(before[wrong], after[wrong]):
+            starts, ends = self.time(plan.start[second]), self.time(plan.end[first])
+            stage = quoted(self.instance.stages[plan.stage[first]])
+            if starts < ends:
+                yield self.found("precedence", second, f"starts at {starts}, before it leaves {stage} at {ends}")
+            else:
+                yield self.found("no-wait", second, f"starts at {starts}, but it left {stage} at {ends} and may not wait")
+
+    def sharing(self) -> Iterator[Violation]:
+        plan = self.plan
+        op, column = np.nonzero(plan.machines != NO_MACHINE)
+        machine = plan.machines[op, column]
+        order = np.lexsort((plan.end[op], plan.start[op], machine, plan.stage[op]))
+        op, machine = op[order], machine[order]
+        stage, start, end = plan.stage[op], plan.start[op], plan.end[op]
+        same = np.append((stage[:-1] == stage[1:]) & (machine[:-1] == machine[1:]), False)
+
+        def place(at: int) -> str:
+            name = quoted(self.instance._machine_name(stage[at], machine[at]))
+            return f"On machine {name} of {quoted(self.instance.stages[stage[at]])}"
+
+        def job(at: int) -> str:
+            return f"job {quoted(self.instance.jobs[plan.job[op[at]]])} ({self.span(op[at])})"
+
+        reported = 0
+        for at in np.flatnonzero(same[:-1] & (start[1:] < end[:-1])):
+            other = at + 1
+            while same[other - 1] and start[other] < end[at]:
+                if op[other] != op[at] and reported < MOST_OVERLAPS:
+                    yield Violation("overlap", f"{place(at)}, {job(at)} overlaps {job(other)}.")
+                other, reported = other + 1, reported + 1
+            if reported >= MOST_OVERLAPS:
+                yield Violation("overlap", f"There may be more overlaps than these {MOST_OVERLAPS:,}.")
+                break
+        family = self.ticks.family[plan.job[op]]
+        for with_setups, table in self.ticks.setups.items():
+            for at in np.flatnonzero(same[:-1] & (stage[:-1] == with_setups) & (start[1:] >= end[:-1])):
+                needed, gap = table[family[at], family[at + 1]], start[at + 1] - end[at]
+                if self.calendar:
+                    gap -= self.calendar.breaks(with_setups, machine[at]).lost(end[at], start[at + 1])
+                if gap < needed:
+                    short = f"takes {self.time(needed)}, and there is time for {self.time(gap)}"
+                    yield Violation("setup", f"{place(at)}, the setup from {job(at)} to {job(at + 1)} {short}.")
+
+    def order(self) -> Iterator[Violation]:
+        """With one machine at every stage, one job order must explain them all."""
+        if not self.ticks.one_order:
+            return
+        middle = np.full(self.ticks.times.shape, -1, np.int64)
+        middle[self.plan.job, self.plan.stage] = np.maximum(self.plan.start + self.plan.end, 0)
+        if (middle >= 0).all() and (np.diff(middle[np.lexsort(middle.T[::-1])], axis=0) >= 0).all():
+            return
+        for tangle in _tangles(middle):
+            names = ", ".join(quoted(self.instance.jobs[job]) for job in tangle)
+            yield Violation("order", f"Jobs {names} change order between stages; this shop keeps one order throughout.")
+
+    def past(self) -> Iterator[Violation]:
+        if (replan := self.problem.replan) is None:
+            return
+        begun, at = {row[:2]: row for row in self.problem.begun}, self.time(replan.at)
+        for op, row in enumerate(self.plan.rows()):
+            if row[:2] in begun and row != begun[row[:2]]:
+                yield self.found("replan", op, f"had begun before {at}, and must stay as it was")
+            elif row[:2] not in begun and row[3] < replan.at:
+                yield self.found("replan", op, f"starts at {self.time(row[3])}, before the replanning at {at}")
+
+
+def _tangles(middle: Ints) -> list[Ints]:
+    """The groups of jobs that precede one another in a circle."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    jobs = nodes = len(middle)
+    arcs = []
+    for column in middle.T:
+        present = np.flatnonzero(column >= 0)
+        # Operations of no length may tie. A node between each two moments keeps the arcs linear in number.
+        moment = np.unique(column[present], return_inverse=True)[1] + nodes
+        arcs += [np.stack([moment, present]), np.stack([present, moment + 1])]
+        nodes += len(present) + 1
+    tails, heads = np.concatenate(arcs, axis=1)
+    graph = coo_array((np.ones(len(tails), bool), (tails, heads)), shape=(nodes, nodes))
+    labels = connected_components(graph, connection="strong")[1][:jobs]
+    by_label = np.argsort(labels, kind="stable")
+    edges = np.flatnonzero(np.diff(labels[by_label], prepend=-1, append=-1))
+    return [by_label[first:last] for first, last in pairwise(edges) if last - first > 1]

@@ -1,0 +1,146 @@
+"""Bidirectional beam search for the permutation makespan, after Libralesso et al. (EJOR 301, 2022).
+
+A node is a prefix and a suffix of the order. Its bound is the largest, over machines, of front + unplaced + back.
+"""
+
+from typing import NamedTuple
+
+import chex
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxffs.kernels.permutation import chain
+from jaxffs.kernels.ranges import OVERFLOW
+from jaxffs.kernels.twins import ints, twin
+
+WIDTH_STEP = 16
+
+
+class Beam(NamedTuple):
+    nodes: Array  # int32 [5, stages, width]: front, back (stages mirrored), their idle times, unplaced work
+    unplaced: Array  # int32 [words, width]: one bit a job
+    choices: Array  # int32 [jobs, width]: for each level, (parent * jobs + job) * 2 + grew at the front
+    live: Array
+    level: Array
+    exhaustive: Array  # no child has been dropped for lack of room
+
+
+def _share(idle: Array, end: Array) -> Array:
+    return idle.astype(jnp.float32) / jnp.maximum(end, 1).astype(jnp.float32)
+
+
+def _child_bounds(times: Array, ends: Array, rest: Array) -> Array:
+    def stage(state: tuple[Array, Array], row: tuple[Array, Array, Array]) -> tuple[tuple[Array, Array], None]:
+        start = jnp.maximum(state[0], row[1][:, None])
+        return (start + row[0], jnp.maximum(state[1], start + row[2][:, None])), None
+
+    zeros = jnp.zeros((ends.shape[1], times.shape[1]), jnp.int32)
+    return lax.scan(stage, (zeros, zeros), (times, ends, rest), unroll=5)[0][1]
+
+
+def _child_idle(times: Array, forward: Array, nodes: Array) -> Array:
+    """Σ idle / end over both ends of each child, added in the same order as the twin adds it."""
+    own, other = jnp.where(forward, nodes[0:4:2], nodes[1:4:2]), jnp.where(forward, nodes[1:4:2], nodes[0:4:2])
+    none = jnp.zeros(len(forward), jnp.float32)
+    settled = lax.scan(lambda total, share: (total + share, None), none, _share(other[1], other[0]))[0]
+
+    def stage(state: tuple[Array, Array], row: tuple[Array, ...]) -> tuple[tuple[Array, Array], None]:
+        ahead, behind, free, idle = row
+        start = jnp.maximum(state[0], free[:, None])
+        end = start + jnp.where(forward[:, None], ahead, behind)
+        return (end, state[1] + _share((idle - free)[:, None] + start, end)), None
+
+    zeros = jnp.zeros((len(forward), times.shape[1]), jnp.int32)
+    first = zeros, jnp.broadcast_to(settled[:, None], zeros.shape)
+    return lax.scan(stage, first, (times, times[::-1], own[0], own[1]), unroll=5)[0][1]
+
+
+@twin("beam_level", lambda _, nodes, bits, *rest: (ints(*nodes.shape), ints(*bits.shape), ints(bits.shape[1]), ints()))
+def beam_level(
+    times: Array, nodes: Array, unplaced: Array, live: Array, keep: Array, incumbent: Array, floor: Array, balance: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Grows each live node at the end with fewer children under the incumbent, and keeps the `keep` best children.
+
+    With a negative `balance` they rank by bound, then idle share; otherwise by bound × (idle share + balance).
+    Returns their nodes, unplaced jobs and choices, and how many children there were. Dead columns hold anything.
+    """
+    jobs, width = len(times), nodes.shape[2]
+    front, back, front_idle, back_idle, work = nodes
+    job = jnp.arange(jobs, dtype=jnp.int32)
+    is_open = ((unplaced[job // 32].T >> (job % 32)) & 1 == 1) & (jnp.arange(width) < live)[:, None]
+    at_front, at_back = (
+        jnp.where(is_open, jnp.minimum(_child_bounds(*side), incumbent), incumbent)
+        for side in ((times.T, front, work + back[::-1]), (times.T[::-1], back, (work + front)[::-1]))
+    )
+    counts = [(bounds < incumbent).sum(axis=1, dtype=jnp.int32) for bounds in (at_front, at_back)]
+    slacks = [(incumbent - bounds).sum(axis=1, dtype=jnp.int32) for bounds in (at_front, at_back)]
+    forward = (counts[0] < counts[1]) | ((counts[0] == counts[1]) & (slacks[0] <= slacks[1]))
+    bound, idle = jnp.where(forward[:, None], at_front, at_back), _child_idle(times.T, forward, nodes)
+    score = jnp.where(
+        balance < 0,
+        jnp.maximum(bound - floor, 0).astype(jnp.float32) + idle * 0.0625,
+        bound.astype(jnp.float32) * (idle + balance),
+    )
+    survivors = jnp.minimum(*counts).sum(dtype=jnp.int32)
+    best = lax.top_k(jnp.where(bound < incumbent, -score, -jnp.inf).ravel(), width)[1]
+    kept = jnp.arange(width) < jnp.minimum(survivors, keep)
+    child = jnp.where(kept, jnp.sort(jnp.where(kept, best, OVERFLOW)), 0)
+
+    parent, job = child // jobs, child % jobs
+    (front, back, front_idle, back_idle, work), time, grows = nodes[:, :, parent], times[job].T, forward[parent]
+    ahead, behind = chain(front, time), chain(back, time[::-1])
+    grown = [
+        jnp.where(grows, ahead, front),
+        jnp.where(grows, back, behind),
+        front_idle + jnp.where(grows, ahead - time - front, 0),
+        back_idle + jnp.where(grows, 0, behind - time[::-1] - back),
+        work - time,
+    ]
+    bit = jnp.where(jnp.arange(len(unplaced))[:, None] == job // 32, 1 << (job % 32), 0)
+    return jnp.stack(grown), unplaced[:, parent] & ~bit, jnp.where(kept, child * 2 + grows, 0), survivors
+
+
+def open_beam(times: Array, count: Array, width: int) -> Beam:
+    """The root of a search over the first `count` jobs."""
+    chex.assert_is_divisible(width, WIDTH_STEP)
+    jobs, stages = times.shape
+    bit = jnp.arange(32, dtype=jnp.int32)
+    first = 32 * jnp.arange(-(-jobs // 32), dtype=jnp.int32)
+    words = jnp.where(first[:, None] + bit < count, 1 << bit, 0).sum(axis=1, dtype=jnp.int32)
+    nodes = jnp.zeros((5, stages, width), jnp.int32).at[4].set(times.sum(axis=0, dtype=jnp.int32)[:, None])
+    unplaced, choices = jnp.broadcast_to(words[:, None], (len(words), width)), jnp.zeros((jobs, width), jnp.int32)
+    return Beam(nodes, unplaced, choices, jnp.int32(1), jnp.int32(0), jnp.asarray(True))
+
+
+def grow_beam(times: Array, count: Array, beam: Beam, until: Array, keep: Array, incumbent: Array, guide: Array) -> Beam:
+    """Advances to level `until`. A `guide` of 0 ranks by bound; a positive one shifts from idle share to bound."""
+    floor = times.sum(axis=0, dtype=jnp.int32).max()
+
+    def grow(beam: Beam) -> Beam:
+        placed, left = (beam.level + 1).astype(jnp.float32), (count - beam.level).astype(jnp.float32)
+        balance = jnp.where(guide > 0, guide * (placed / left), -1).astype(jnp.float32)
+        nodes, unplaced, choices, survivors = beam_level(
+            times, beam.nodes, beam.unplaced, beam.live, keep, incumbent, floor, balance
+        )
+        choices = lax.dynamic_update_index_in_dim(beam.choices, choices, beam.level, 0)
+        exhaustive = beam.exhaustive & (survivors <= keep)
+        return Beam(nodes, unplaced, choices, jnp.minimum(survivors, keep), beam.level + 1, exhaustive)
+
+    return lax.while_loop(lambda beam: (beam.level < jnp.minimum(until, count)) & (beam.live > 0), grow, beam)
+
+
+def close_beam(beam: Beam, count: Array) -> tuple[Array, Array]:
+    """The best order of a finished beam and its makespan, which is OVERFLOW if nothing beat the incumbent."""
+    jobs, width = beam.choices.shape
+    spans = jnp.where(jnp.arange(width) < beam.live, (beam.nodes[0] + beam.nodes[1, ::-1]).max(axis=0), OVERFLOW)
+
+    def step_back(node: Array, level: Array) -> tuple[Array, tuple[Array, Array]]:
+        choice = beam.choices[level, node]
+        place = jnp.where(choice % 2 == 1, level, 2 * jobs - level)
+        real = level < count
+        job, place = jnp.where(real, choice // 2 % jobs, level), jnp.where(real, place, 2 * jobs + level)
+        return jnp.where(real, choice // 2 // jobs, node), (job, place)
+
+    levels = jnp.arange(jobs, dtype=jnp.int32)
+    job, place = lax.scan(step_back, jnp.argmin(spans).astype(jnp.int32), levels, reverse=True)[1]
+    return job[jnp.argsort(place)], spans.min()

@@ -1,0 +1,79 @@
+// The entry point for jax.ffi: finds the named twin and runs it on every member of a vmapped batch.
+#include <map>
+#include <string_view>
+
+#include "beam.h"
+#include "decoder.h"
+#include "evaluate.h"
+#include "insertion.h"
+#include "resequence.h"
+#include "sort.h"
+
+namespace ffi = xla::ffi;
+
+static Array member_of(const ffi::AnyBuffer& buffer, const int64_t* batch, int depth, int64_t member) {
+  const int64_t* shape = buffer.dimensions().begin();
+  int64_t offset = 0, members = 1;
+  for (int axis = depth - 1; axis >= 0; member /= batch[axis--]) {
+    if (shape[axis] > 1) offset += member % batch[axis] * members;
+    members *= shape[axis];
+  }
+  return {static_cast<char*>(buffer.untyped_data()) + offset * (buffer.size_bytes() / members), shape + depth};
+}
+
+static ffi::Error dispatch(ffi::ThreadPool pool, std::string_view name, int32_t result_rank, ffi::RemainingArgs args,
+                           ffi::RemainingRets results) {
+  static const std::map<std::string_view, void (*)(const Call&)> twins = {
+      {"spv", spv},
+      {"permutation_makespan", permutation_makespan},
+      {"line_cost", line_cost},
+      {"hybrid_makespan", hybrid_makespan},
+      {"reinsert", reinsert},
+      {"beam_level", beam_level},
+      {"resequence", resequence},
+      {"decode", decode}};
+  const auto twin = twins.find(name);
+  if (twin == twins.end()) return ffi::Error::InvalidArgument("no such twin: reinstall jaxffs");
+  std::vector<ffi::AnyBuffer> in, out;
+  for (size_t i = 0; i < args.size(); ++i) in.push_back(*args.get<ffi::AnyBuffer>(i));
+  for (size_t i = 0; i < results.size(); ++i) out.push_back(**results.get<ffi::AnyBuffer>(i));
+  if (out[0].element_count() == 0) return ffi::Error::Success();
+
+  const int64_t* batch = out[0].dimensions().begin();
+  const int depth = out[0].dimensions().size() - result_rank;
+  int64_t members = 1, elements = 0;
+  for (int axis = 0; axis < depth; ++axis) members *= batch[axis];
+  for (const auto& buffer : in) elements += buffer.element_count();
+  std::atomic<bool> exhausted{false};
+  Call{{}, {}, &pool}.parallel(members, elements * 4, [&](int member) {
+    try {
+      Call call{{}, {}, members == 1 ? &pool : nullptr};
+      for (const auto& buffer : in) call.in.push_back(member_of(buffer, batch, depth, member));
+      for (const auto& buffer : out) call.out.push_back(member_of(buffer, batch, depth, member));
+      twin->second(call);
+    } catch (const std::bad_alloc&) {
+      exhausted = true;
+    }
+  });
+  return exhausted ? ffi::Error(ffi::ErrorCode::kResourceExhausted, "out of memory") : ffi::Error::Success();
+}
+
+#pragma GCC visibility push(default)
+XLA_FFI_DEFINE_HANDLER_SYMBOL(JaxffsTwin, dispatch,
+                              ffi::Ffi::Bind()
+                                  .Ctx<ffi::ThreadPool>()
+                                  .Attr<std::string_view>("name")
+                                  .Attr<int32_t>("result_rank")
+                                  .RemainingArgs()
+                                  .RemainingRets());
+
+// 0: portable only, 1: AVX2 too, 2: AVX-512 too.
+extern "C" int JaxffsCpuLevel() {
+#ifdef __x86_64__
+  if (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
+    return 2;
+  if (__builtin_cpu_supports("avx2")) return 1;
+#endif
+  return 0;
+}
+#pragma GCC visibility pop

@@ -1,0 +1,122 @@
+"""Anneals a hybrid shop operation by operation, reaching schedules that no single job order expresses.
+
+A schedule is one sequence for each stage, with each operation on the first free machine. Passes alternate between
+the shop and its mirror image, so each pass knows every operation's tail from the one before. That prices a swap of
+two neighbours, by the longest path through them, in a few additions: critical operations gain from their swaps, and
+the others drift to make room.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxffs.kernels import random
+from jaxffs.kernels.hybrid import replace_first
+from jaxffs.kernels.ranges import OVERFLOW
+from jaxffs.kernels.twins import ints, twin
+
+
+class Pass(NamedTuple):
+    """What a pass leaves for the next, all int32 [stages, jobs]."""
+
+    queue: Array  # jobs from the last to end to the first
+    end: Array  # by job
+    before: Array  # by job: when its machine came free
+    placed: Array  # jobs in the order they took machines
+
+
+def _insert(listed: Array, value: Array) -> Array:
+    return replace_first(listed, value, listed <= value)
+
+
+def _sweep_stage(
+    old: Pass, time: Array, arrival: Array, tail: Array, machines: Array, count: Array, tolerance: Array, slots: int
+) -> Pass:
+    jobs, slot = len(time), jnp.arange(slots)
+    real = slot < machines
+
+    def longest_path(free: Array, rest: Array, a: Array, b: Array) -> Array:
+        first = jnp.maximum(free[0], arrival[a]) + time[a]
+        free = _insert(free, first)
+        second = jnp.maximum(free[0], arrival[b]) + time[b]
+        joined = jnp.where(real, _insert(free, second) - rest, 0).max()
+        return jnp.maximum(joined, jnp.maximum(first + tail[a], second + tail[b]))
+
+    def place(state: tuple[Array, ...], position: Array) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+        free, occupant, rest, job = state
+        waiting = old.queue[jnp.minimum(position + 1, count - 1)]
+        rest = _insert(rest, -old.before[waiting])
+        loss = longest_path(free, rest, waiting, job) - longest_path(free, rest, job, waiting)
+        swap = (position + 1 < count) & (loss.astype(jnp.float32) < tolerance[jnp.minimum(position, jobs - 1)])
+        job, waiting = jnp.where(swap, waiting, job), jnp.where(swap, job, waiting)
+        end = jnp.where(position < count, jnp.maximum(free[0], arrival[job]) + time[job], OVERFLOW)
+        state = _insert(free, end), replace_first(occupant, job, free <= end), rest, waiting
+        return state, (job, end, free[0], occupant[0])
+
+    # Minus the time that each machine's unvisited operations still need, so that it ascends like `free`.
+    rest = jnp.where(real, jnp.where(slot < count, -old.end[old.queue[jnp.minimum(slot, jobs - 1)]], 0), OVERFLOW)
+    free = jnp.where(real, 0, OVERFLOW).astype(jnp.int32)
+    first = free, jnp.zeros_like(free), _insert(rest, -old.before[old.queue[0]]), old.queue[0]
+    placed, end, before, leaving = lax.scan(place, first, jnp.arange(jobs + slots, dtype=jnp.int32))[1]
+    position = jnp.arange(jobs, dtype=jnp.int32)
+    placed = jnp.where(position < count, placed[:jobs], position)
+    end, before = (jnp.zeros_like(time).at[placed].set(jnp.where(position < count, x[:jobs], 0)) for x in (end, before))
+    return Pass(jnp.where(position < count, leaving[machines + count - 1 - position], position), end, before, placed)
+
+
+def _sweep(old: Pass, times: Array, machines: Array, count: Array, tolerances: Array, slots: int) -> Pass:
+    def stage(arrival: Array, row: tuple[Pass, Array, Array, Array, Array]) -> tuple[Array, Pass]:
+        new = _sweep_stage(row[0], row[1], arrival, row[2], row[3], count, row[4], slots)
+        return new.end, new
+
+    tails = jnp.pad(old.end[1:], ((0, 1), (0, 0)))
+    return lax.scan(stage, jnp.zeros_like(times[0]), (old, times, tails, machines, tolerances))[1]
+
+
+def follow_sequences(times: Array, machines: Array, sequences: Array, count: Array, slots: int) -> Pass:
+    """Schedules int32 [stages, jobs] sequences as they are. Padding jobs come last."""
+    zeros = jnp.zeros_like(sequences)
+    never = jnp.full(sequences.shape, -jnp.inf, jnp.float32)
+    return _sweep(Pass(sequences, zeros, zeros, sequences), times.T, machines, count, never, slots)
+
+
+@twin("resequence", lambda _, machines, sequences, *rest: (ints(*sequences.shape), ints(sequences.shape[0])) * 2)
+def resequence(
+    times: Array,
+    machines: Array,
+    sequences: Array,
+    count: Array,
+    streams: Array,
+    temperature: Array,
+    rounds: Array,
+    *,
+    slots: int,
+) -> tuple[Array, Array, Array, Array]:
+    """Sweeps int32 [particles, stages, jobs] sequences back and forth `rounds` times.
+
+    `temperature` is in ticks times `random.LOG_UNIT`. Returns the last sequences and makespans, then the best.
+    """
+    stages, jobs = sequences.shape[1:]
+
+    def mirror(done: Pass) -> Pass:
+        return Pass(*(array[::-1] for array in done))
+
+    def anneal(sequences: Array, stream: Array) -> tuple[Array, Array, Array, Array]:
+        def tolerances(number: Array) -> Array:
+            streams = random.fold(stream, number * stages + jnp.arange(stages))
+            return temperature * random.logistic(random.fold(streams[:, None], jnp.arange(jobs)))
+
+        def there_and_back(number: Array, state: tuple[Pass, Array, Array]) -> tuple[Pass, Array, Array]:
+            done, best, best_span = state
+            done = _sweep(mirror(done), times.T[::-1], machines[::-1], count, tolerances(2 * number + 1), slots)
+            done = _sweep(mirror(done), times.T, machines, count, tolerances(2 * number + 2), slots)
+            span = done.end[-1].max()
+            return done, jnp.where(span < best_span, done.placed, best), jnp.minimum(span, best_span)
+
+        done = follow_sequences(times, machines, sequences, count, slots)
+        done, best, best_span = lax.fori_loop(0, rounds, there_and_back, (done, done.placed, done.end[-1].max()))
+        return done.placed, done.end[-1].max(), best, best_span
+
+    return jax.vmap(anneal)(sequences, streams)
