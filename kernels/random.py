@@ -45,10 +45,6 @@ def below(stream: ArrayLike, limit: ArrayLike, shape: tuple[int, ...] = ()) -> A
     return lax.rem((bits(stream, shape) >> 1).astype(jnp.int32), jnp.maximum(limit, 1).astype(jnp.int32))
 
 
-def exponential(stream: ArrayLike, shape: tuple[int, ...] = ()) -> Array:
-    return -jnp.log(uniform(stream, shape) + 2.0**-25)
-
-
 def logistic(drawn: Array) -> Array:
     """Roughly logistic noise from random bits, in LOG_UNITs and without rounding that could differ by device."""
     low = (drawn & 0xFFFF).astype(jnp.int32)

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxffs.kernels import random
-from jaxffs.kernels.hybrid import replace_first
+from jaxffs.kernels.hybrid import hybrid_ends, replace_first
 from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.kernels.twins import ints, twin
 
@@ -52,13 +52,14 @@ def _sweep_stage(
         swap = (position + 1 < count) & (loss.astype(jnp.float32) < tolerance[jnp.minimum(position, jobs - 1)])
         job, waiting = jnp.where(swap, waiting, job), jnp.where(swap, job, waiting)
         end = jnp.where(position < count, jnp.maximum(free[0], arrival[job]) + time[job], OVERFLOW)
-        state = _insert(free, end), replace_first(occupant, job, free <= end), rest, waiting
+        ahead = (free < end) | ((free == end) & (occupant < job))
+        state = _insert(free, end), replace_first(occupant, job, ahead), rest, waiting
         return state, (job, end, free[0], occupant[0])
 
     # Minus the time that each machine's unvisited operations still need, so that it ascends like `free`.
     rest = jnp.where(real, jnp.where(slot < count, -old.end[old.queue[jnp.minimum(slot, jobs - 1)]], 0), OVERFLOW)
     free = jnp.where(real, 0, OVERFLOW).astype(jnp.int32)
-    first = free, jnp.zeros_like(free), _insert(rest, -old.before[old.queue[0]]), old.queue[0]
+    first = free, jnp.full_like(free, -1), _insert(rest, -old.before[old.queue[0]]), old.queue[0]
     placed, end, before, leaving = lax.scan(place, first, jnp.arange(jobs + slots, dtype=jnp.int32))[1]
     position = jnp.arange(jobs, dtype=jnp.int32)
     placed = jnp.where(position < count, placed[:jobs], position)
@@ -75,13 +76,6 @@ def _sweep(old: Pass, times: Array, machines: Array, count: Array, tolerances: A
     return lax.scan(stage, jnp.zeros_like(times[0]), (old, times, tails, machines, tolerances))[1]
 
 
-def follow_sequences(times: Array, machines: Array, sequences: Array, count: Array, slots: int) -> Pass:
-    """Schedules int32 [stages, jobs] sequences as they are. Padding jobs come last."""
-    zeros = jnp.zeros_like(sequences)
-    never = jnp.full(sequences.shape, -jnp.inf, jnp.float32)
-    return _sweep(Pass(sequences, zeros, zeros, sequences), times.T, machines, count, never, slots)
-
-
 @twin("resequence", lambda _, machines, sequences, *rest: (ints(*sequences.shape), ints(sequences.shape[0])) * 2)
 def resequence(
     times: Array,
@@ -92,11 +86,13 @@ def resequence(
     temperature: Array,
     rounds: Array,
     *,
+    by_arrival: bool,
     slots: int,
 ) -> tuple[Array, Array, Array, Array]:
     """Sweeps int32 [particles, stages, jobs] sequences back and forth `rounds` times.
 
-    `temperature` is in ticks times `random.LOG_UNIT`. Returns the last sequences and makespans, then the best.
+    With `by_arrival` only the first stage's sequence is read. `temperature` is in ticks times `random.LOG_UNIT`.
+    Returns the last sequences and makespans, then the best.
     """
     stages, jobs = sequences.shape[1:]
 
@@ -115,7 +111,11 @@ def resequence(
             span = done.end[-1].max()
             return done, jnp.where(span < best_span, done.placed, best), jnp.minimum(span, best_span)
 
-        done = follow_sequences(times, machines, sequences, count, slots)
+        if by_arrival:
+            leaving = hybrid_ends(times, machines, sequences[:1], count, slots)[1][:-1, :, 0]
+            sequences = sequences.at[1:].set(jnp.where(jnp.arange(jobs) < count, leaving, sequences[1:]))
+        zeros, never = jnp.zeros_like(sequences), jnp.full(sequences.shape, -jnp.inf, jnp.float32)
+        done = _sweep(Pass(sequences, zeros, zeros, sequences), times.T, machines, count, never, slots)
         done, best, best_span = lax.fori_loop(0, rounds, there_and_back, (done, done.placed, done.end[-1].max()))
         return done.placed, done.end[-1].max(), best, best_span
 

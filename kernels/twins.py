@@ -46,7 +46,7 @@ def active() -> str:
 
 
 @contextmanager
-def tracing_for(platform: str) -> Iterator[None]:
+def tracing_for(platform: str | None) -> Iterator[None]:
     """Promises where traced code will run, which spares tracing the branch that is not taken."""
     outer = getattr(_tracing, "platform", None)
     _tracing.platform = platform

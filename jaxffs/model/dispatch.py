@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jaxffs.model import limits
+from jaxffs.model import limits, plain
 from jaxffs.model.breaks import Calendar
 from jaxffs.model.errors import InputError, quoted
 from jaxffs.model.numbers import Ints
 from jaxffs.model.problem import Problem
-from jaxffs.model.schedule import Row, Schedule, on_identical_machines
+from jaxffs.model.schedule import Row, Schedule
 
 
 class _PastHorizon(Exception):
@@ -121,36 +121,16 @@ def plain_horizon(problem: Problem) -> int:
     return problem.instance._ticks.serial_span + past
 
 
-def _plain_shop(problem: Problem, order: Ints, by_arrival: bool) -> Schedule:
-    ticks = problem.instance._ticks
-    end, ready = np.empty_like(ticks.times), ticks.release
-    if problem.instance.no_wait:
-        leaves = np.cumsum(ticks.times[order], axis=1)
-        delays = (leaves[:-1] - (leaves - ticks.times[order])[1:]).max(axis=1)
-        end[order] = leaves + np.concatenate([[0], np.cumsum(delays)])[:, None]
-        return on_identical_machines(ticks.machines, end - ticks.times, end)
-    for stage, machines in enumerate(ticks.machines.tolist()):
-        queue = order[np.argsort(ready[order], kind="stable")] if by_arrival and stage and not ticks.one_order else order
-        times = ticks.times[queue, stage]
-        if machines == 1:
-            work = np.cumsum(times)
-            end[queue, stage] = work + np.maximum.accumulate(ready[queue] - (work - times))
-        else:
-            free, ends = [0] * machines, []
-            for arrival, time in zip(ready[queue].tolist(), times.tolist()):
-                ends.append(max(arrival, free[0]) + time)
-                heapq.heapreplace(free, ends[-1])
-            end[queue, stage] = ends
-        ready = end[:, stage]
-    return on_identical_machines(ticks.machines, end - ticks.times, end)
-
-
 def follow_order(problem: Problem, order: Sequence[int] | Ints, by_arrival: bool = True) -> Schedule:
     """Starts the jobs in `order`, each as soon as it can. Later stages take them by arrival, or in the same order."""
-    features, order = problem.instance._ticks.features, np.asarray(order)
-    # Taken by arrival, the first free machine is also the one that ends first.
-    if not problem.replan and features <= (set() if problem.instance.no_wait else {"parallel machines"}):
-        return _plain_shop(problem, order, by_arrival)
+    ticks, order = problem.instance._ticks, np.asarray(order)
+    if not problem.replan and problem.instance.no_wait and not ticks.features:
+        return plain.no_wait_line(ticks, order)
+    if not problem.replan and not problem.instance.no_wait:
+        if ticks.features <= {"release dates", "setups"}:
+            return plain.line(ticks, order)
+        if ticks.features <= {"release dates", "parallel machines"}:
+            return plain.first_free(ticks, [order] * (1 if by_arrival else len(ticks.machines)))
     return _within_horizon(problem, lambda front: _walk(problem, front, order.tolist(), by_arrival, keep=False))
 
 

@@ -1,6 +1,5 @@
 """A schedule as flat arrays in ticks. It may be wrong in any way: judging it is the checker's job."""
 
-import heapq
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -99,15 +98,3 @@ def decimals_needed(operations: Sequence[Operation]) -> int:
         return f"operation {row + 1}, {('start', 'end')[column]}"
 
     return decimals_of(floats([[op.start, op.end] for op in operations], place), place, signed=True)
-
-
-def on_identical_machines(counts: Ints, start: Ints, end: Ints) -> Schedule:
-    """Gives each of the [jobs, stages] operations the machine of its stage that came free first."""
-    machines = np.zeros((*start.shape, 1), np.int64)
-    for stage in np.flatnonzero(counts > 1):
-        order = np.lexsort((end[:, stage], start[:, stage]))
-        free, taken = [(0, machine) for machine in range(min(counts[stage], len(order)))], []
-        for until in end[order, stage].tolist():
-            taken.append(heapq.heapreplace(free, (until, free[0][1]))[1])
-        machines[order, stage, 0] = taken
-    return Schedule.from_grid(np.ones(start.shape, bool), machines, start, end)

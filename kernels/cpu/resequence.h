@@ -36,7 +36,7 @@ void sweep_stage(const StageLists& at, int count, int machines, bool may_swap, c
   int32_t *free = Fixed ? registers : spill, *occupant = free + machines, *rest = occupant + machines;
   int32_t *once = rest + machines, *twice = once + machines, *spare = twice + machines;
   // `rest` holds minus the time that each machine's unvisited operations still need, so it ascends too.
-  for (int k = 0; k < machines; ++k) free[k] = occupant[k] = 0, rest[k] = k < count ? -at.end[at.queue[k]] : 0;
+  for (int k = 0; k < machines; ++k) free[k] = 0, occupant[k] = -1, rest[k] = k < count ? -at.end[at.queue[k]] : 0;
   const auto visit = [&](int job) {
     replace_first(rest, spare, machines, -at.before[job]);
     for (int k = 0; k < machines; ++k) rest[k] = spare[k];
@@ -65,7 +65,8 @@ void sweep_stage(const StageLists& at, int count, int machines, bool may_swap, c
     at.placed[i] = job, at.end[job] = end, at.before[job] = free[0];
     if (i >= machines) at.leaving[count - 1 - i + machines] = occupant[0];
     for (int k = 0; k < machines; ++k) {
-      const int shifts = k + 1 < machines ? -int(free[k + 1] <= end) : 0, stays = k ? -int(free[k] > end) : 0;
+      const int shifts = k + 1 < machines ? -int(free[k + 1] < end + (occupant[k + 1] < job)) : 0;
+      const int stays = k ? -int(free[k] >= end + (occupant[k] < job)) : 0;
       occupant[k] = (occupant[k + (k + 1 < machines)] & shifts) | (occupant[k] & stays) | (job & ~(shifts | stays));
     }
     replace_first(free, spare, machines, end);
@@ -78,7 +79,7 @@ void sweep_stage(const StageLists& at, int count, int machines, bool may_swap, c
 inline void resequence(const Call& call) {
   const auto& in = call.in;
   const int particles = in[2][0], stages = in[2][1], jobs = in[2][2], cells = stages * jobs;
-  const int count = in[3].scalar(), rounds = in[6].scalar(), slots = in[7].scalar();
+  const int count = in[3].scalar(), rounds = in[6].scalar(), by_arrival = in[7].scalar(), slots = in[8].scalar();
   const float temperature = *in[5].floats();
   call.parallel(particles, particles > 2 ? int64_t{particles} * cells * rounds : 0, [&](int particle) {
     static constexpr decltype(&sweep_stage<0>) sweeps[] = {sweep_stage<0>, sweep_stage<1>, sweep_stage<2>,
@@ -98,6 +99,7 @@ inline void resequence(const Call& call) {
         for (int k = 0; k < count; ++k) tolerance[k] = temperature * logistic(mix(stream + k * 0x9e3779b9u));
         const int row = stage * jobs, machines = in[1].ints()[stage];
         int32_t* end = &ends[row + jobs];
+        if (by_arrival && !pass && stage) std::reverse_copy(&leaving[row - jobs], &leaving[row - jobs] + count, &queues[row]);
         sweeps[machines <= 5 ? machines : 0](
             {&times[row], end - step * jobs, end + step * jobs, end, &before[row], &queues[row], placed + row, &leaving[row]},
             count, machines, pass > 0, tolerance.data(), spill.data());

@@ -1,0 +1,112 @@
+"""Identical parallel machines: annealing on the job order, forwards and mirrored, then on single operations."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxffs.kernels import hybrid_makespan, random
+from jaxffs.kernels.keys import inverse
+from jaxffs.kernels.resequence import resequence
+from jaxffs.methods.auto.order_annealing import TRIALS, anneal_orders
+from jaxffs.methods.auto.walkers import Walkers, drawn_together, global_best, pick, starting_at
+from jaxffs.methods.base import Engine, Parameter, Run
+from jaxffs.model.numbers import Ints
+from jaxffs.model.plain import first_free
+from jaxffs.model.problem import Problem
+from jaxffs.model.schedule import Schedule
+
+PARAMETERS = {
+    "order_share": Parameter(0.5, 0, 1),
+    "order_hot": Parameter(0.06, 1e-6, 1e3),
+    "order_cold": Parameter(0.01, 1e-6, 1e3),
+    "hot": Parameter(0.03, 1e-6, 1e3),
+    "cold": Parameter(0.005, 1e-6, 1e3),
+    "cognitive": Parameter(0, 0, 10**6),
+    "social": Parameter(4, 0, 10**6),
+}
+CELLS_PER_ITERATION = 2**13
+
+
+class Sequences(NamedTuple):
+    jobs: Array  # int32 [particles, stages, jobs]
+    mirrored: Array  # bool [particles]: they run from the last stage, backwards in time
+
+
+def _sides(run: Run, mirrored: Array) -> tuple[Array, Array]:
+    times, machines = run.shop.times, run.shop.machines
+    return pick(mirrored, (times[None, :, ::-1], machines[None, ::-1]), (jnp.broadcast_to(times, (len(mirrored), *times.shape)), jnp.broadcast_to(machines, (len(mirrored), len(machines)))))
+
+
+def _resequenced(run: Run, place: Sequences, temperature: Array, rounds: int, by_arrival: bool) -> Walkers:
+    def anneal(times: Array, machines: Array, jobs: Array, stream: Array) -> tuple[Array, ...]:
+        arrays = times, machines, jobs[None], run.shop.count, stream[None], temperature * random.LOG_UNIT, jnp.int32(rounds)
+        return tuple(array[0] for array in resequence(*arrays, by_arrival=by_arrival, slots=run.layout.slots))
+
+    streams = random.bits(run.draw(0), place.mirrored.shape)
+    last, cost, best, best_cost = jax.vmap(anneal)(*_sides(run, place.mirrored), place.jobs, streams)
+    return Walkers(place._replace(jobs=last), cost, place._replace(jobs=best), best_cost)
+
+
+def _followed_by(walkers: Walkers, new: Walkers) -> Walkers:
+    return Walkers(new.place, new.cost, *pick(new.best_cost < walkers.best_cost, new[2:], walkers[2:]))
+
+
+def init(run: Run) -> Walkers:
+    assert run.shop.plan is not None
+    mirrored = ((jnp.arange(run.particles, dtype=jnp.uint32) + run.island) % 2 == 1) & ~run.shop.seeded
+    given, position = inverse(run.shop.plan.priority), jnp.arange(len(run.real))
+    backwards = given[:, jnp.where(run.real, run.shop.count - 1 - position, position)]
+    place = Sequences(jnp.where(mirrored[:, None, None], backwards, given), mirrored)
+    return _resequenced(run, place, jnp.float32(0), 0, by_arrival=False)
+
+
+def _anneal_orders(run: Run, walkers: Walkers, effort: int) -> Walkers:
+    settings, place = run.parameters, walkers.place
+    sides = _sides(run, place.mirrored)
+
+    def costs(orders: Array) -> Array:
+        return jax.vmap(lambda *side: hybrid_makespan(*side, run.shop.count, run.layout.slots))(*sides, orders)
+
+    temperature = run.cooled(settings["order_hot"], settings["order_cold"], run.progress / settings["order_share"])
+    orders = starting_at(place.jobs[:, 0], costs(place.jobs[:, :1])[:, 0])
+    orders = anneal_orders(orders, costs, run.shop.count, run.draw(1), temperature, effort)
+    last, best = (
+        _resequenced(run, place._replace(jobs=place.jobs.at[:, 0].set(order)), temperature, 0, by_arrival=True)
+        for order in (orders.place, orders.best_place)
+    )
+    return _followed_by(walkers, Walkers(*last[:2], *best[:2]))
+
+
+def _anneal_operations(run: Run, walkers: Walkers, effort: int) -> Walkers:
+    settings, share = run.parameters, run.parameters["order_share"]
+    temperature = run.cooled(settings["hot"], settings["cold"], (run.progress - share) / jnp.maximum(1 - share, 1e-6))
+    return _followed_by(walkers, _resequenced(run, walkers.place, temperature, effort, by_arrival=False))
+
+
+def step(run: Run, walkers: Walkers) -> Walkers:
+    effort = max(1, min(16, 2**18 // (run.layout.size * run.layout.stages)))
+    walkers = lax.cond(
+        run.progress <= run.parameters["order_share"],
+        lambda: _anneal_orders(run, walkers, 2 * effort),
+        lambda: _anneal_operations(run, walkers, effort),
+    )
+    return drawn_together(run, walkers)
+
+
+def schedule(problem: Problem, solution: tuple[Ints, bool]) -> Schedule:
+    return first_free(problem.instance._ticks, solution[0][:, : len(problem.instance.jobs)], bool(solution[1]))
+
+
+ENGINE = Engine(
+    "hybrid",
+    PARAMETERS,
+    particles=lambda layout: 1,
+    init=init,
+    step=step,
+    best=global_best,
+    schedule=schedule,
+    published=False,
+    footprint=TRIALS,
+)

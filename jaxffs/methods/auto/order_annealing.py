@@ -1,0 +1,41 @@
+"""Annealing on job orders. Each particle tries many neighbours at once, since few would be accepted alone."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxffs.kernels import random
+from jaxffs.methods.auto.walkers import Walkers, moved, noise
+
+TRIALS = 16
+NEARBY = 12
+
+
+def anneal_orders(
+    walkers: Walkers, costs: Callable[[Array], Array], count: Array, stream: Array, temperature: Array, steps: int
+) -> Walkers:
+    """`costs` scores int32 [particles, TRIALS, jobs] orders."""
+    particles, jobs = walkers.place.shape
+    shape, position = (steps, particles, TRIALS), jnp.arange(jobs, dtype=jnp.int32)
+    taken, kind = random.below(random.fold(stream, 0), count, shape), random.bits(random.fold(stream, 1), shape)
+    reach = jnp.where(kind & 1 == 0, jnp.minimum(NEARBY, count - 1), count - 1)
+    distance = 1 + random.below(random.fold(stream, 2), reach, shape)
+    put = (taken + jnp.where(kind & 2 == 0, distance, -distance)) % count
+    moves = taken, put, kind & 12 == 0, noise(random.fold(stream, 3), temperature, shape)
+
+    def step(walkers: Walkers, move: tuple[Array, ...]) -> tuple[Walkers, None]:
+        taken, put, swaps, allowance = move
+        order = walkers.place[:, None]
+        job, other = (jnp.take_along_axis(walkers.place, at, axis=1)[..., None] for at in (taken, put))
+        taken, put = taken[..., None], put[..., None]
+        slid = jnp.where((position >= taken) & (position < put), jnp.roll(order, -1, axis=2), order)
+        slid = jnp.where((position > put) & (position <= taken), jnp.roll(order, 1, axis=2), slid)
+        swapped = jnp.where(position == taken, other, order)
+        trials = jnp.where(position == put, job, jnp.where(swaps[..., None], swapped, slid))
+        cost = costs(trials)
+        excess = (cost - walkers.cost[:, None]).astype(jnp.float32) - jnp.round(allowance * 16) / 16
+        choice, particle = jnp.argmin(excess, axis=1), jnp.arange(particles)
+        return moved(walkers, excess.min(axis=1) <= 0, trials[particle, choice], cost[particle, choice]), None
+
+    return lax.scan(step, walkers, moves)[0]

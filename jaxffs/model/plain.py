@@ -1,0 +1,56 @@
+"""Fast ways from job orders to schedules, for shops with few features."""
+
+import heapq
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxffs.model.numbers import Ints
+from jaxffs.model.schedule import Schedule
+from jaxffs.model.ticks import Ticks
+
+
+def _schedule(ticks: Ticks, end: Ints, machine: Ints | None = None) -> Schedule:
+    machine = np.zeros_like(end) if machine is None else machine
+    return Schedule.from_grid(ticks.sizes > 0, machine[:, :, None], end - ticks.times, end)
+
+
+def line(ticks: Ticks, order: Ints) -> Schedule:
+    end, ready, family = np.empty_like(ticks.times), ticks.release[order], ticks.family[order]
+    for stage, times in enumerate(ticks.times[order].T):
+        busy = np.cumsum(times)
+        if stage in ticks.setups:
+            busy[1:] += np.cumsum(ticks.setups[stage][family[:-1], family[1:]])
+        end[order, stage] = ready = busy + np.maximum.accumulate(ready - (busy - times))
+    return _schedule(ticks, end)
+
+
+def no_wait_line(ticks: Ticks, order: Ints) -> Schedule:
+    end, leaves = np.empty_like(ticks.times), np.cumsum(ticks.times[order], axis=1)
+    delays = (leaves[:-1] - (leaves - ticks.times[order])[1:]).max(axis=1)
+    end[order] = leaves + np.concatenate([[0], np.cumsum(delays)])[:, None]
+    return _schedule(ticks, end)
+
+
+def first_free(ticks: Ticks, sequences: Sequence[Ints] | Ints, mirrored: bool = False) -> Schedule:
+    """Identical machines, each job taking the first to come free. Stages past `sequences` take jobs by arrival.
+
+    `mirrored` sequences run through the stages from the last, backwards in time.
+    """
+    end, machine, ready = np.empty_like(ticks.times), np.empty_like(ticks.times), ticks.release.tolist()
+    queue: list[int] = []
+    for step, stage in enumerate(range(len(ticks.machines))[:: -1 if mirrored else 1]):
+        queue = sequences[step].tolist() if step < len(sequences) else queue
+        times, count = ticks.times[:, stage].tolist(), int(ticks.machines[stage])
+        busy, leaving = [(0, -1, number) for number in range(count)], []
+        for job in queue:
+            free, _, number = busy[0]
+            ready[job] = max(ready[job], free) + times[job]
+            leaving.append(heapq.heapreplace(busy, (ready[job], job, number)))
+        _, jobs, numbers = zip(*(leaving + sorted(busy))[count:])
+        queue = list(jobs)
+        end[:, stage], machine[queue, stage] = ready, numbers
+    if mirrored:
+        # Run forwards in the same order, everything starts as soon as it can and nothing ends later.
+        return first_free(ticks, [np.lexsort((times - ends, -ends)) for times, ends in zip(ticks.times.T, end.T)])
+    return _schedule(ticks, end, machine)

@@ -1,0 +1,139 @@
+"""Builds the problem of replanning: the changed shop, and what of the old plan has already happened."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import msgspec
+
+from jaxffs.model import spec
+from jaxffs.model.breaks import Calendar
+from jaxffs.model.checker import violations
+from jaxffs.model.dispatch import old_order, right_shift
+from jaxffs.model.errors import InputError, quoted, suggestion
+from jaxffs.model.instance import Instance
+from jaxffs.model.problem import Problem
+from jaxffs.model.result import Result, replan_decimals, replanning
+from jaxffs.model.ticks import find, find_machine
+
+Breakdown = str | Sequence[Any]
+AddedJobs = Instance | Sequence[Mapping[str, Any]]
+
+
+def _period(instance: Instance, down: Breakdown, pause: bool) -> spec.Period:
+    if isinstance(down, str):
+        if not (parts := re.fullmatch(r"(.+):([^:]+):\s*(\d+(?:\.\d+)?)\s*-\s*(\d+(?:\.\d+)?)\s*", down)):
+            raise InputError(f"--down {quoted(down)} is unclear. Write STAGE:MACHINE:FROM-TO, such as cnc:2:60-90.")
+        down = parts[1], parts[2], *(float(text) if "." in text else int(text) for text in parts.groups()[2:])
+    if len(down) != 4:
+        raise InputError(f"The breakdown {quoted(down)} is unclear. Give (stage, machine, from, to).")
+    period = spec.parse(dict(zip(("stage", "machine", "start", "end"), spec.builtin(down))), spec.Period)
+    if period.end <= period.start:
+        raise InputError(f"The breakdown runs from {period.start} to {period.end}. Let it end after it starts.")
+    stage = find("stage", period.stage or "", instance.stages)
+    machine = find_machine(instance._spec.stages[stage], period.machine or "")
+    return spec.Period(stage=instance.stages[stage], machine=machine + 1, start=period.start, end=period.end, pause=pause)
+
+
+def _added(instance: Instance, add: AddedJobs) -> list[spec.Job]:
+    """The new jobs, with their stages in this shop's order. Those that were only numbered are numbered on."""
+    if isinstance(add, Instance):
+        columns = list(range(len(add.stages)))
+        if add.stages != tuple(str(k + 1) for k in columns) and instance.stages != tuple(str(k + 1) for k in columns):
+            given = {find("stage", name, instance.stages): column for column, name in enumerate(add.stages)}
+            columns = [given.get(stage, -1) for stage in range(len(instance.stages))]
+        if None not in (units := {add._spec.time_unit, instance._spec.time_unit}) and len(units) > 1:
+            raise InputError(f"The added jobs are timed in {add._spec.time_unit}s. Use {instance._spec.time_unit}s.")
+        if add._ticks.setups or add._ticks.downtime or add._ticks.shifts:
+            raise InputError("The added jobs come with setups or breaks of their own. Give the jobs alone.")
+        numbered = add.jobs == tuple(str(k + 1) for k in range(len(add.jobs))) and bool(set(add.jobs) & set(instance.jobs))
+        jobs = [
+            msgspec.structs.replace(
+                job,
+                name=None if numbered else job.name,
+                times=[[*job.times, None][column] for column in columns],
+                sizes=job.sizes and [[*job.sizes, 1][column] for column in columns],
+            )
+            for job in add._spec.jobs
+        ]
+    else:
+        jobs = [spec.parse(spec.builtin(job), spec.Job) for job in add]
+    taken = {*instance.jobs, *(str(job.name) for job in jobs)}
+    free = (str(k) for k in range(len(instance.jobs) + 1, 2 * len(taken) + len(jobs) + 2) if str(k) not in taken)
+    return [msgspec.structs.replace(job, name=next(free)) if job.name is None else job for job in jobs]
+
+
+def _stages(instance: Instance, kept: list[int], adding: bool) -> list[spec.Stage]:
+    """The stages, with their setup tables cut to the jobs that remain."""
+    gone = set(instance.jobs) - {instance.jobs[job] for job in kept} - {job.family for job in instance._spec.jobs}
+    stages = []
+    for stage in instance._spec.stages:
+        setups = stage.setups
+        if isinstance(setups, list):
+            if adding:
+                raise InputError("Jobs cannot be added to a shop with setups by job. Give the setups by family.")
+            setups = [[setups[a][b] for b in kept] for a in kept]
+        elif setups:
+            setups = {a: {b: t for b, t in row.items() if b not in gone} for a, row in setups.items() if a not in gone}
+        stages.append(msgspec.structs.replace(stage, setups=setups))
+    return stages
+
+
+def _let_wait(problem: Problem, settings: spec.Replanning) -> Problem:
+    """A no-wait job that a breakdown catches under way has to wait, and so have those behind it on a line."""
+    assert problem.replan
+    instance, previous = problem.instance, problem.replan.previous
+    ticks, under_way = instance._ticks, {row[0] for row in problem.begun}
+    calendar, hit = Calendar(ticks, previous.makespan), set()
+    for job, stage, machines, start, end in previous.rows():
+        intact = calendar.shared(stage, machines).fit(start, ticks.durations(job, stage)[machines[0]]) == (start, end)
+        if not intact or (ticks.may_wait[job] and start >= problem.replan.at):
+            hit.add(job)
+    waiting = under_way & hit
+    if ticks.one_order and hit:
+        order = old_order(problem)
+        behind = set(order[min(order.index(job) for job in hit) :])
+        waiting |= behind & under_way & set(previous.job[previous.start >= problem.replan.at].tolist())
+    jobs = [msgspec.structs.replace(job, may_wait=True) if at in waiting else job for at, job in enumerate(instance._spec.jobs)]
+    return replanning(instance._with(jobs=jobs), settings) if waiting else problem
+
+
+def replanning_problem(
+    result: Result, options: Mapping[str, Any], down: Iterable[Breakdown], add: AddedJobs | None, cancel: Iterable[str | int]
+) -> Problem:
+    """`options` are the fields of `spec.Replanning`, but for the old plan."""
+    if broken := violations(result._problem, result._schedule):
+        raise InputError(f"The old plan is not valid. {broken[0]} `jaxffs check` lists everything to correct.")
+    old, settings = result.instance, spec.parse(spec.builtin(dict(options)) | {"previous": []}, spec.Replanning)
+    decimals, cancelled = replan_decimals(settings), {str(job) for job in cancel}
+    for name in sorted(cancelled - set(old.jobs)):
+        raise InputError(f"There is no job {quoted(name)} to cancel. {suggestion(name, old.jobs)}")
+    settings.previous = [op for op in result.operations if op.job not in cancelled]
+    added, kept = _added(old, add) if add is not None else [], [at for at, job in enumerate(old.jobs) if job not in cancelled]
+    downtime = old._spec.downtime + [_period(old, each, settings.interrupted == "resume") for each in down]
+    jobs = [old._spec.jobs[at] for at in kept] + added
+    for op in result.operations:
+        if op.job in cancelled and op.start < settings.at:
+            # What a cancelled job has begun stays as it is, so the job ends there and is due nowhere.
+            settings.previous.append(op)
+    for name in [name for name in old.jobs if name in cancelled]:
+        begun = {op.stage for op in settings.previous if op.job == name}
+        if begun:
+            job = old._spec.jobs[old.jobs.index(name)]
+            times = [time if stage in begun else None for stage, time in zip(old.stages, job.times)]
+            kept.append(old.jobs.index(name))
+            jobs.insert(len(kept) - 1, msgspec.structs.replace(job, times=times, due=None, earliness_weight=0, tardiness_weight=0))
+    instance = old._with(decimals, jobs=jobs, stages=_stages(old, kept, bool(added)), downtime=downtime)
+    problem = replanning(instance, settings)
+    assert problem.replan
+    intact = {row[:2] for row in problem.begun if row[4] <= problem.replan.at}
+    for job, stage, _, start, end in problem.replan.previous.rows():
+        if start < problem.replan.at and end <= problem.replan.at and (job, stage) not in intact:
+            raise InputError(
+                f"A breakdown overlaps job {quoted(instance.jobs[job])} at {quoted(instance.stages[stage])}, which "
+                f"ended at {instance._time(end)}, before the replanning. Set --at to when the breakdown began."
+            )
+    problem = _let_wait(problem, settings) if instance.no_wait else problem
+    if broken := violations(problem, right_shift(problem)):
+        raise InputError(f"What has already happened cannot stand with these changes. {broken[0]} Try an earlier --at.")
+    return problem
