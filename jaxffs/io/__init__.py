@@ -1,4 +1,93 @@
+"""Reads shops, results and hand-made schedules."""
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
+
+import msgspec
+
+from jaxffs.io import grid
+from jaxffs.io.documents import looks_like_json, parse_json
+from jaxffs.io.files import decode, read_bytes
+from jaxffs.io.options import FilePath, Options
+from jaxffs.io.shops import read_shop, table_in
+from jaxffs.io.side_tables import read_operations
+from jaxffs.model.checker import Violation
+from jaxffs.model.errors import InputError, located
+from jaxffs.model.instance import Instance
+from jaxffs.model.result import Result
+
 Source = Any
-def read(x): return x
-def load(x): return x
+"""An Instance, a path, a name such as "ta001", a dictionary, nested lists, an array or a data frame."""
+
+
+def read(
+    source: Source,
+    *,
+    machines: Sequence[int] | None = None,
+    no_wait: bool = False,
+    pick: str | int | None = None,
+    format: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    stages: Sequence[str] | None = None,
+    ignore: Sequence[str] = (),
+    setups: FilePath | None = None,
+    downtime: FilePath | None = None,
+    shifts: FilePath | None = None,
+    time_unit: str | None = None,
+    start_date: str | None = None,
+) -> Instance:
+    """Reads a shop. The options are the command's flags. What is set aside is logged as a warning."""
+    options = Options(**{name: value for name, value in locals().items() if name != "source"})
+    instance, notes = read_shop(source, options)
+    for note in notes:
+        logging.getLogger("jaxffs").warning("%s: %s", instance.name, note)
+    return instance
+
+
+def _stored(path: FilePath) -> Any:
+    """The JSON in a file, or None if it holds a table."""
+    data = read_bytes(Path(path))
+    text = "" if grid.is_workbook(data) else decode(data, None, [])
+    if not (looks_like_json(text) or Path(path).suffix.lower() == ".json"):
+        return None
+    if len(documents := parse_json(text)) > 1:
+        raise InputError(f"It holds {len(documents)} results. Give a file with one.")
+    return documents[0]
+
+
+def _result(data: Any, instance: Instance | None, objective: str | None) -> Result:
+    if not isinstance(data, Mapping) or "operations" not in data:
+        raise InputError("This is not a result. Make one with `jaxffs solve ... -o plan.json`.")
+    if instance is not None and instance.to_dict() != data.get("instance"):
+        data = {"instance": instance.to_dict(), "operations": data["operations"], "objective": data.get("objective", "makespan")}
+    if objective not in (None, data.get("objective", "makespan")):
+        data = {"instance": data.get("instance"), "operations": data["operations"], "objective": objective}
+    return Result.from_dict(data)
+
+
+def load(source: Result | Mapping[str, Any] | FilePath, instance: Source = None, *, objective: str | None = None) -> Result:
+    """Opens a stored result. Given an `instance`, it also opens a table of operations, and scores it on that shop."""
+    shop = None if instance is None else read(instance)
+    if isinstance(source, Result):
+        return source if shop is None and objective is None else _result(source.to_dict(), shop, objective)
+    if not isinstance(source, str | os.PathLike):
+        return _result(source, shop, objective)
+    with located(source):
+        data = _stored(source)
+        if data is None:
+            if shop is None:
+                raise InputError("A table of operations does not hold its shop. Name the shop with --instance.")
+            operations = read_operations(table_in(source, Options(), [], "operations"), shop)
+            data = {"operations": msgspec.to_builtins(operations)}
+        return _result(data, shop, objective)
+
+
+def check(source: Result | Mapping[str, Any] | FilePath, instance: Source = None) -> list[Violation]:
+    """Every violation in anything that `load` opens, each with a `kind` and a `message`. None means it is valid."""
+    return load(source, instance)._violations()

@@ -181,8 +181,10 @@ def _setups(shop: spec.Shop, scaler: _Scaler) -> tuple[Ints, dict[int, NDArray[n
     named = {n for t in given.values() if isinstance(t, dict) for key, row in t.items() for n in (key, *row)}
     # A standing table may list families that are not in this plan, unless that looks like a misspelling.
     if (strangers := named - set(distinct)) and (unlisted := set(distinct) - named):
-        stranger = min(strangers)
-        raise InputError(f"The setups name {quoted(stranger)}, which no job is. {suggestion(stranger, sorted(unlisted))}")
+        raise InputError(
+            f"The setups name {quoted(min(strangers))}, which is no job or family here, and never name "
+            f"{quoted(min(unlisted))}. Correct the spelling, or list a setup for {quoted(min(unlisted))}, even of 0."
+        )
     tables = {}
     for stage, table in given.items():
         place = f"stage {quoted(shop.stages[stage].name)}, setups"

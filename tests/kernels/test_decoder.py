@@ -1,0 +1,81 @@
+import jax
+import numpy as np
+import pytest
+
+import jaxffs
+import oracles
+from jaxffs import kernels
+from jaxffs.kernels.decoder import Plan, decode
+from jaxffs.methods.evaluation import schedule_of
+from jaxffs.methods.shop import lay_out, layout_of
+from jaxffs.model.problem import Problem
+from jaxffs.solver.replanning import replanning_problem
+from jaxffs.solver.request import Request, Settings
+from shops import random_orders
+
+EVERYTHING = ["skips", "unequal", "setups", "release", "due", "downtime", "shifts"]
+
+
+def decoder_for(problem, jobs):
+    layout = layout_of(problem, "general", published=False)
+    shop, costs = lay_out(problem, layout, jobs, 0, None)
+    flags = {name: getattr(layout, name) for name in ("makespan", "no_wait", "one_order", "retime", "station")}
+    return lambda plan: jax.tree.map(np.asarray, decode(shop.floor, plan, **flags)), costs
+
+
+def random_plan(rng, stages, jobs):
+    def draw(low, high, *shape):
+        return rng.integers(low, high, (6, *shape), np.int32)
+
+    hold = draw(0, 40, stages, jobs) * (draw(0, 5, stages, jobs) == 0)
+    return Plan(draw(0, 6, stages, jobs), draw(-4, 3, stages, jobs).clip(-1), hold, draw(1, stages + 1), draw(0, 2))
+
+
+def replanned(instance, **options):
+    old = Request(Problem(instance), Settings()).result(None, 0, 0)
+    options = {"stability": 0.25, "move_cost": 3, "deviation": "shift", "interrupted": "restart"} | options
+    at = old.makespan // 3
+    return replanning_problem(old, options | {"at": at}, [(2, 1, at, at + 15)], [{"times": [3, 4, 5], "family": "A"}], ["3"])
+
+
+CASES = {
+    "everything": ([2, 3, 2], EVERYTHING, False, lambda shop: Problem(shop, "earliness-tardiness")),
+    "pausing": ([2, 3, 2], [*EVERYTHING, "pause"], False, lambda shop: Problem(shop, "earliness-tardiness")),
+    "no-wait": ([2, 3, 2], EVERYTHING, True, lambda shop: Problem(shop, "flow-time")),
+    "multiprocessor": ([2, 3, 4], [*EVERYTHING, "multiprocessor"], False, Problem),
+    "replanned line": ([1, 1, 1], ["skips", "setups", "due"], False, lambda shop: replanned(shop, interrupted="resume")),
+    "replanned wide": ([2, 3, 2], ["multiprocessor"], False, lambda shop: replanned(shop, deviation="station")),
+    "replanned no-wait": ([2, 1, 2], ["skips"], True, replanned),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_any_plan_decodes_to_a_valid_schedule_on_every_kernel(on_all_kernels, case):
+    machines, features, no_wait, pose = CASES[case]
+    for seed in range(6):
+        problem = pose(jaxffs.generate(9, machines, seed=seed, times=(1, 9), features=features, no_wait=no_wait))
+        (run, costs), plan = decoder_for(problem, 12), random_plan(np.random.default_rng(seed), 3, 12)
+        results = on_all_kernels(lambda: run(plan))  # noqa: B023
+        for other in results[1:]:
+            jax.tree.map(np.testing.assert_array_equal, other, results[0])
+        again = run(plan._replace(priority=results[0].rank, by_arrival=plan.by_arrival * 0 + 3, fill=plan.fill * 0))
+        np.testing.assert_array_equal(again.start, results[0].start)
+        assert (results[0].cost < kernels.OVERFLOW).any()
+        for particle in np.flatnonzero(results[0].cost < kernels.OVERFLOW):
+            schedule = schedule_of(problem, jax.tree.map(lambda array: array[particle], results[0]))  # noqa: B023
+            assert problem.value(schedule) == int(results[0].cost[particle]) * costs.unit
+            request = Request(problem, Settings("pso"))
+            oracles.assert_feasible(request.result(schedule, 0, 0).to_dict())
+
+
+@pytest.mark.parametrize(("machines", "no_wait"), [([1, 1, 1], False), ([1, 1, 1], True), ([2, 3, 2], False)])
+def test_fast_paths_equal_the_general_decoder(machines, no_wait):
+    instance, orders = jaxffs.generate(12, machines, times=(1, 5), no_wait=no_wait), random_orders(6, 12)
+    times, priority = np.array(instance.times), np.tile(np.arange(12, dtype=np.int32), (6, 3, 1))
+    priority[:, 0] = np.argsort(orders)
+    plan = Plan(priority, priority * 0 - 1, priority * 0, np.ones(6, np.int32), np.zeros(6, np.int32))
+    if no_wait:
+        fast = kernels.no_wait_makespan(kernels.delay_matrix(times), orders)
+    else:
+        fast = kernels.hybrid_makespan(times, machines, orders) if max(machines) > 1 else kernels.permutation_makespan(times, orders)
+    assert decoder_for(Problem(instance), 12)[0](plan).cost.tolist() == fast.tolist()

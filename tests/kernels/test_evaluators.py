@@ -1,0 +1,85 @@
+import jax
+import numpy as np
+import pytest
+
+import oracles
+from jaxffs import kernels
+from jaxffs.kernels.permutation import Line, line_cost
+from shops import hard_tables, random_orders
+
+SHAPES = [(1, 1), (1, 3), (7, 1), (9, 4), (70, 3), (300, 2)]
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_permutation_makespan(kernels_in_use, shape):
+    orders = random_orders(19, shape[0])
+    for times in hard_tables(*shape):
+        expected = [oracles.permutation_makespan(times.tolist(), order) for order in orders]
+        assert kernels.permutation_makespan(times, orders).tolist() == expected
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_hybrid_makespan(kernels_in_use, shape):
+    orders, rng = random_orders(19, shape[0]), np.random.default_rng(1)
+    for times in hard_tables(*shape):
+        machines, count = rng.integers(1, 9, shape[1]), rng.choice([shape[0], rng.integers(1, shape[0] + 1)])
+        expected = [oracles.hybrid_makespan(times.tolist(), machines, order[:count].tolist()) for order in orders]
+        assert kernels.hybrid_makespan(times, machines, orders, count, slots=8).tolist() == expected
+
+
+@pytest.mark.parametrize("shape", SHAPES[:4])
+def test_no_wait_makespan(shape):
+    orders = random_orders(5, shape[0])
+    for times in hard_tables(*shape):
+        expected = [oracles.no_wait_makespan(times.tolist(), order) for order in orders]
+        assert kernels.no_wait_makespan(kernels.delay_matrix(times), orders).tolist() == expected
+
+
+@pytest.mark.parametrize("makespan", [True, False])
+def test_line_cost(kernels_in_use, makespan):
+    rng, orders = np.random.default_rng(2), random_orders(19, 9)
+    for top in (1, 3, 100, 70_000):
+        times, release, due, weight, family = (rng.integers(0, *draw, np.int32) for draw in [(top, (9, 3)), (4 * top, 9), (6 * top, 9), (4, 9), (3, 9)])
+        setups = np.pad(rng.integers(0, top, (3, 3, 3), np.int32), ((0, 0), (0, 1), (0, 1)))
+        expected = []
+        for order in orders:
+            free, total = [0] * 3, 0
+            for before, job in zip([None, *order], order):
+                end = release[job]
+                for stage in range(3):
+                    setup = 0 if before is None else setups[stage, family[before], family[job]]
+                    free[stage] = end = max(end, free[stage] + setup) + times[job, stage]
+                total += weight[job] * max(0, end - due[job])
+            expected.append(free[-1] if makespan else total)
+        line = Line(times, release, due, weight.astype(np.float32), family, setups)
+        assert line_cost(line, orders, np.int32(9), makespan=makespan).tolist() == expected
+
+
+EVALUATORS = [
+    lambda times: kernels.permutation_makespan(times, [0, 1]),
+    lambda times: kernels.hybrid_makespan(times, [1, 1], [0, 1]),
+    lambda times: kernels.no_wait_makespan(kernels.delay_matrix(times), [0, 1]),
+    lambda times: kernels.neh(times)[1],
+]
+
+
+@pytest.mark.parametrize("evaluate", EVALUATORS)
+def test_overflow_is_never_silent(evaluate):
+    with pytest.raises(OverflowError):
+        evaluate(np.array([[2**32 + 1, 1], [1, 1]]))
+    for times in ([[2**30, 2**30], [1, 1]], [[2**31 - 1] * 2, [2, 3]], [[-1, 1], [1, 1]]):
+        with pytest.raises(OverflowError):
+            evaluate(np.array(times, np.int32))
+        assert jax.jit(evaluate)(np.array(times, np.int32)) == kernels.OVERFLOW
+
+
+def test_batch_members_stay_independent(kernels_in_use):
+    times, orders = np.random.default_rng(3).integers(0, 50, (3, 6, 4), np.int32), random_orders(10, 6).reshape(2, 5, 6)
+    nested = jax.vmap(jax.vmap(kernels.permutation_makespan, (None, 0)), (0, None))
+    expected = [[[oracles.permutation_makespan(table, order) for order in row] for row in orders] for table in times]
+    assert jax.jit(nested)(times, orders).tolist() == expected
+
+
+def test_mismatched_shapes_are_refused():
+    with pytest.raises(AssertionError):
+        kernels.permutation_makespan(np.ones((3, 2), int), [[0, 1]])
