@@ -13,7 +13,7 @@ function(add_twins name)
   target_include_directories(${name} SYSTEM PRIVATE ${XLA_INCLUDE})
   target_compile_features(${name} PRIVATE cxx_std_17)
   # Fused multiply-adds would round differently from the JAX definitions.
-  target_compile_options(${name} PRIVATE -O3 -ffp-contract=off -fwrapv -fvisibility=hidden ${ARGN})
+  target_compile_options(${name} PRIVATE -O3 -ffp-contract=off -fwrapv -Wno-psabi -fvisibility=hidden ${ARGN})
   target_link_libraries(${name} PRIVATE Threads::Threads)
   set_target_properties(${name} PROPERTIES PREFIX "libtwins-" SUFFIX ".so")
   install(TARGETS ${name} LIBRARY DESTINATION jaxffs/kernels/cpu)

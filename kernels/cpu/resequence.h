@@ -23,68 +23,91 @@ struct StageLists {
   int32_t *placed, *leaving;
 };
 
-// Drops the first of an ascending list and inserts `value`.
-inline void replace_first(const int32_t* __restrict list, int32_t* __restrict result, int size, int32_t value) {
-  for (int k = 1; k < size; ++k) result[k - 1] = std::min(list[k], value), value = std::max(list[k], value);
-  result[size - 1] = value;
-}
+// An ascending list of machine times, padded with INT32_MAX. Up to eight fit in a register; others live in memory.
+struct ShortList {
+  using Values = Vec<int32_t, 32>;
+  Values values;
+  explicit ShortList(int) : values(Values{} + INT32_MAX) {}
+  int32_t at(int k) const { return values[k]; }
+  void set(int k, int32_t value) { values[k] = value; }
+  Values shifted() const { return __builtin_shufflevector(values, Values{} + INT32_MAX, 1, 2, 3, 4, 5, 6, 7, 8); }
+  // Drops the first entry and inserts `value`, which is no smaller.
+  void replace_first(int32_t value) { values = smaller(shifted(), larger(values, Values{} + value)); }
+  // The same move as free.replace_first(end), made on the jobs beside it.
+  void follow(const ShortList& free, int32_t end, int32_t job) {
+    const Values first = {-1}, ahead = (free.values < end - (values < job)) | first;
+    values = free.shifted() < end - (shifted() < job) ? shifted() : ahead ? Values{} + job : values;
+  }
+  int32_t widest_gap(const ShortList& other) const {
+    Values gaps = values - other.values;
+    gaps = larger(gaps, __builtin_shufflevector(gaps, gaps, 4, 5, 6, 7, 0, 1, 2, 3));
+    gaps = larger(gaps, __builtin_shufflevector(gaps, gaps, 2, 3, 0, 1, 6, 7, 4, 5));
+    return larger(gaps, __builtin_shufflevector(gaps, gaps, 1, 0, 3, 2, 5, 4, 7, 6))[0];
+  }
+};
 
-template <int Fixed>
-void sweep_stage(const StageLists& at, int count, int machines, bool may_swap, const float* tolerance, int32_t* spill) {
-  if (Fixed) machines = Fixed;
-  int32_t registers[6 * Fixed + 1];
-  int32_t *free = Fixed ? registers : spill, *occupant = free + machines, *rest = occupant + machines;
-  int32_t *once = rest + machines, *twice = once + machines, *spare = twice + machines;
+struct LongList {
+  std::vector<int32_t> values;
+  explicit LongList(int size) : values(size + 1, INT32_MAX) {}
+  int32_t at(int k) const { return values[k]; }
+  void set(int k, int32_t value) { values[k] = value; }
+  void replace_first(int32_t value) {
+    for (size_t k = 0; k + 1 < values.size(); ++k) values[k] = std::min(values[k + 1], std::max(values[k], value));
+  }
+  void follow(const LongList& free, int32_t end, int32_t job) {
+    size_t k = 0;
+    for (; free.values[k + 1] < end + (values[k + 1] < job); ++k) values[k] = values[k + 1];
+    values[k] = job;
+  }
+  int32_t widest_gap(const LongList& other) const {
+    int32_t widest = 0;
+    for (size_t k = 0; k < values.size(); ++k) widest = std::max(widest, values[k] - other.values[k]);
+    return widest;
+  }
+};
+
+template <class List>
+void sweep_stage(const StageLists at, int count, int machines, bool may_swap, const float* tolerance) {
   // `rest` holds minus the time that each machine's unvisited operations still need, so it ascends too.
-  for (int k = 0; k < machines; ++k) free[k] = 0, occupant[k] = -1, rest[k] = k < count ? -at.end[at.queue[k]] : 0;
-  const auto visit = [&](int job) {
-    replace_first(rest, spare, machines, -at.before[job]);
-    for (int k = 0; k < machines; ++k) rest[k] = spare[k];
-  };
+  List free(machines), occupant(machines), rest(machines), trial(machines);
+  for (int k = 0; k < machines; ++k) free.set(k, 0), occupant.set(k, -1), rest.set(k, k < count ? -at.end[at.queue[k]] : 0);
   const auto longest_path = [&](int a, int b) {
-    const int32_t first = std::max(free[0], at.arrival[a]) + at.time[a];
-    replace_first(free, once, machines, first);
-    const int32_t second = std::max(once[0], at.arrival[b]) + at.time[b];
-    replace_first(once, twice, machines, second);
-    int32_t longest = std::max(first + at.tail[a], second + at.tail[b]);
-    for (int k = 0; k < machines; ++k) longest = std::max(longest, twice[k] - rest[k]);
-    return longest;
+    const int32_t first = std::max(free.at(0), at.arrival[a]) + at.time[a];
+    trial = free;
+    trial.replace_first(first);
+    const int32_t second = std::max(trial.at(0), at.arrival[b]) + at.time[b];
+    trial.replace_first(second);
+    return std::max(trial.widest_gap(rest), std::max(first + at.tail[a], second + at.tail[b]));
   };
   int waiting = at.queue[0];
-  visit(waiting);
+  rest.replace_first(-at.before[waiting]);
   for (int i = 0; i < count; ++i) {
     int job = waiting;
     if (i + 1 < count) {
       waiting = at.queue[i + 1];
-      visit(waiting);
-      const int32_t loss = longest_path(waiting, job) - longest_path(job, waiting);
-      const int swap = (job ^ waiting) & -int(may_swap & (float(loss) < tolerance[i]));
-      job ^= swap, waiting ^= swap;
+      if (may_swap) {
+        rest.replace_first(-at.before[waiting]);
+        const int32_t loss = longest_path(waiting, job) - longest_path(job, waiting);
+        if (float(loss) < tolerance[i]) std::swap(job, waiting);
+      }
     }
-    const int32_t end = std::max(free[0], at.arrival[job]) + at.time[job];
-    at.placed[i] = job, at.end[job] = end, at.before[job] = free[0];
-    if (i >= machines) at.leaving[count - 1 - i + machines] = occupant[0];
-    for (int k = 0; k < machines; ++k) {
-      const int shifts = k + 1 < machines ? -int(free[k + 1] < end + (occupant[k + 1] < job)) : 0;
-      const int stays = k ? -int(free[k] >= end + (occupant[k] < job)) : 0;
-      occupant[k] = (occupant[k + (k + 1 < machines)] & shifts) | (occupant[k] & stays) | (job & ~(shifts | stays));
-    }
-    replace_first(free, spare, machines, end);
-    for (int k = 0; k < machines; ++k) free[k] = spare[k];
+    const int32_t end = std::max(free.at(0), at.arrival[job]) + at.time[job];
+    at.placed[i] = job, at.end[job] = end, at.before[job] = free.at(0);
+    if (i >= machines) at.leaving[count - 1 - i + machines] = occupant.at(0);
+    occupant.follow(free, end, job);
+    free.replace_first(end);
   }
   for (int k = 0; k < machines; ++k)
-    if (machines - 1 - k < count) at.leaving[machines - 1 - k] = occupant[k];
+    if (machines - 1 - k < count) at.leaving[machines - 1 - k] = occupant.at(k);
 }
 
 inline void resequence(const Call& call) {
   const auto& in = call.in;
   const int particles = in[2][0], stages = in[2][1], jobs = in[2][2], cells = stages * jobs;
-  const int count = in[3].scalar(), rounds = in[6].scalar(), by_arrival = in[7].scalar(), slots = in[8].scalar();
+  const int count = in[3].scalar(), rounds = in[6].scalar(), by_arrival = in[7].scalar();
   const float temperature = *in[5].floats();
   call.parallel(particles, particles > 2 ? int64_t{particles} * cells * rounds : 0, [&](int particle) {
-    static constexpr decltype(&sweep_stage<0>) sweeps[] = {sweep_stage<0>, sweep_stage<1>, sweep_stage<2>,
-                                                           sweep_stage<3>, sweep_stage<4>, sweep_stage<5>};
-    std::vector<int32_t> times(cells), ends(cells + 2 * jobs), before(cells), spill(6 * slots);
+    std::vector<int32_t> times(cells), ends(cells + 2 * jobs), before(cells);
     std::vector<float> tolerance(jobs);
     int32_t *placed = call.out[0].ints() + size_t(particle) * cells, *best = call.out[2].ints() + size_t(particle) * cells;
     int32_t &span = call.out[1].ints()[particle], &best_span = call.out[3].ints()[particle];
@@ -100,9 +123,9 @@ inline void resequence(const Call& call) {
         const int row = stage * jobs, machines = in[1].ints()[stage];
         int32_t* end = &ends[row + jobs];
         if (by_arrival && !pass && stage) std::reverse_copy(&leaving[row - jobs], &leaving[row - jobs] + count, &queues[row]);
-        sweeps[machines <= 5 ? machines : 0](
+        (machines <= 8 ? sweep_stage<ShortList> : sweep_stage<LongList>)(
             {&times[row], end - step * jobs, end + step * jobs, end, &before[row], &queues[row], placed + row, &leaving[row]},
-            count, machines, pass > 0, tolerance.data(), spill.data());
+            count, machines, pass > 0, tolerance.data());
       }
       if (pass % 2) continue;
       span = ends[cells + leaving[cells - jobs]];

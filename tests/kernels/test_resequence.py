@@ -12,7 +12,7 @@ def sweep(times, machines, count, temperature, rounds, by_arrival):
     sequences = np.tile(np.arange(jobs, dtype=np.int32), (3, stages, 1))
     sequences[:, :, :count] = random_orders(3 * stages, count).reshape(3, stages, count)
     arrays = times.astype(np.int32), machines.astype(np.int32), sequences, np.int32(count), np.arange(3, dtype=np.uint32)
-    found = resequence(*arrays, np.float32(temperature * random.LOG_UNIT), np.int32(rounds), by_arrival=by_arrival, slots=8)
+    found = resequence(*arrays, np.float32(temperature * random.LOG_UNIT), np.int32(rounds), by_arrival=by_arrival, slots=12)
     return [array.tolist() for array in found]
 
 
@@ -20,7 +20,7 @@ def sweep(times, machines, count, temperature, rounds, by_arrival):
 def test_twins_agree_and_report_true_makespans(on_all_kernels, jobs, stages, by_arrival):
     rng = np.random.default_rng(0)
     for times in hard_tables(jobs, stages):
-        machines, count = rng.integers(1, 8, stages), rng.choice([jobs, rng.integers(1, jobs + 1)])
+        machines, count = rng.integers(1, 13, stages), rng.choice([jobs, rng.integers(1, jobs + 1)])
         times = times // max(1, times.sum() // 2**29)
         results = on_all_kernels(lambda: sweep(times, machines, count, 3, 4, by_arrival))  # noqa: B023
         assert all(result == results[0] for result in results)
