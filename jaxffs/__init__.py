@@ -10,6 +10,7 @@ _HOMES = {
     "InputError": "model.errors",
     "Instance": "model.instance",
     "Result": "model.result",
+    "Study": "studies.store",
     "check": "io",
     "generate": "model.generator",
     "load": "io",
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from jaxffs.model.taillard import taillard as taillard
     from jaxffs.studies.report import report as report
     from jaxffs.studies.runner import study as study
+    from jaxffs.studies.store import Study as Study
 
 
 def __getattr__(name: str) -> Any:

@@ -11,7 +11,7 @@ from jaxffs.model.problem import Problem
 from jaxffs.model.result import Result
 from jaxffs.solver import driver
 from jaxffs.solver.batch import Task, run_all
-from jaxffs.solver.replanning import AddedJobs, Breakdown, replanning_problem
+from jaxffs.model.replanning import AddedJobs, Breakdown, replanning_problem
 from jaxffs.solver.request import Request, Settings, checked_seed
 from jaxffs.solver.start import Start, start_schedule
 

@@ -3,7 +3,7 @@
 A node is a prefix and a suffix of the order. Its bound is the largest, over machines, of front + unplaced + back.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import chex
 import jax.numpy as jnp
@@ -100,16 +100,15 @@ def beam_level(
     return jnp.stack(grown), unplaced[:, parent] & ~bit, jnp.where(kept, child * 2 + grows, 0), survivors
 
 
-def open_beam(times: Array, count: Array, width: int) -> Beam:
-    """The root of a search over the first `count` jobs."""
+def open_beam(times: Array, count: Array, width: int, xp: Any = jnp) -> Beam:
+    """The root of a search over the first `count` jobs. With NumPy as `xp`, nothing needs compiling."""
     chex.assert_is_divisible(width, WIDTH_STEP)
-    jobs, stages = times.shape
-    bit = jnp.arange(32, dtype=jnp.int32)
-    first = 32 * jnp.arange(-(-jobs // 32), dtype=jnp.int32)
-    words = jnp.where(first[:, None] + bit < count, 1 << bit, 0).sum(axis=1, dtype=jnp.int32)
-    nodes = jnp.zeros((5, stages, width), jnp.int32).at[4].set(times.sum(axis=0, dtype=jnp.int32)[:, None])
-    unplaced, choices = jnp.broadcast_to(words[:, None], (len(words), width)), jnp.zeros((jobs, width), jnp.int32)
-    return Beam(nodes, unplaced, choices, jnp.int32(1), jnp.int32(0), jnp.asarray(True))
+    (jobs, stages), int32 = times.shape, jnp.int32.dtype
+    bit, first = xp.arange(32, dtype=int32), 32 * xp.arange(-(-jobs // 32), dtype=int32)
+    words = xp.where(first[:, None] + bit < count, 1 << bit, 0).sum(axis=1, dtype=int32)
+    root = xp.concatenate([xp.zeros((4, stages), int32), times.sum(axis=0, dtype=int32)[None]])
+    nodes, unplaced = (xp.broadcast_to(array[..., None], (*array.shape, width)) for array in (root, words))
+    return Beam(nodes, unplaced, xp.zeros((jobs, width), int32), xp.int32(1), xp.int32(0), xp.asarray(True))
 
 
 def grow_beam(times: Array, count: Array, beam: Beam, until: Array, keep: Array, incumbent: Array, guide: Array) -> Beam:
@@ -135,12 +134,9 @@ def close_beam(beam: Beam, count: Array) -> tuple[Array, Array]:
     spans = jnp.where(jnp.arange(width) < beam.live, (beam.nodes[0] + beam.nodes[1, ::-1]).max(axis=0), OVERFLOW)
 
     def step_back(node: Array, level: Array) -> tuple[Array, tuple[Array, Array]]:
-        choice = beam.choices[level, node]
-        place = jnp.where(choice % 2 == 1, level, 2 * jobs - level)
-        real = level < count
-        job, place = jnp.where(real, choice // 2 % jobs, level), jnp.where(real, place, 2 * jobs + level)
-        return jnp.where(real, choice // 2 // jobs, node), (job, place)
+        choice, real = beam.choices[level, node], level < count
+        place = jnp.where(real, jnp.where(choice % 2 == 1, level, 2 * jobs - level), 2 * jobs + level)
+        return jnp.where(real, choice // 2 // jobs, node), (jnp.where(real, choice // 2 % jobs, level), place)
 
-    levels = jnp.arange(jobs, dtype=jnp.int32)
-    job, place = lax.scan(step_back, jnp.argmin(spans).astype(jnp.int32), levels, reverse=True)[1]
+    job, place = lax.scan(step_back, jnp.argmin(spans).astype(jnp.int32), jnp.arange(jobs, dtype=jnp.int32), reverse=True)[1]
     return job[jnp.argsort(place)], spans.min()

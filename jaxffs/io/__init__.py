@@ -9,13 +9,15 @@ from typing import Any
 import msgspec
 
 from jaxffs.io import grid
+from jaxffs.io.cells import key, label
 from jaxffs.io.documents import looks_like_json, parse_json
 from jaxffs.io.files import decode, read_bytes
 from jaxffs.io.options import FilePath, Options
-from jaxffs.io.shops import read_shop, table_in
+from jaxffs.io.sheet import ROLE_OF
+from jaxffs.io.shops import grid_in, read_jobs_for, read_shop, table_in
 from jaxffs.io.side_tables import read_operations
 from jaxffs.model.checker import Violation
-from jaxffs.model.errors import InputError, located
+from jaxffs.model.errors import InputError, located, quoted
 from jaxffs.model.instance import Instance
 from jaxffs.model.result import Result
 
@@ -91,3 +93,36 @@ def load(source: Result | Mapping[str, Any] | FilePath, instance: Source = None,
 def check(source: Result | Mapping[str, Any] | FilePath, instance: Source = None) -> list[Violation]:
     """Every violation in anything that `load` opens, each with a `kind` and a `message`. None means it is valid."""
     return load(source, instance)._violations()
+
+
+def read_start(source: str, instance: Instance) -> Result | list[str]:
+    """What --start-from names: a stored result, a table of operations, or a job order in a file or in the text."""
+    if not os.path.exists(source):
+        if Path(source).suffix.lower() in (".json", ".csv", ".txt", ".xlsx") and source not in instance.jobs:
+            raise InputError(f"There is no file {quoted(source)} to start from. Check the path.")
+        return [name.strip() for name in source.split(",")]
+    with located(source):
+        stored = _stored(source)
+        if isinstance(stored, list):
+            return [str(name) for name in stored]
+        if stored is not None:
+            return _result(stored, None, None)
+        rows = [row.cells for row in grid_in(source, Options(), [], "operations").rows]
+    if any({"stage", "start"} <= {ROLE_OF.get(key(cell)) for cell in row} for row in rows[:20]):
+        return load(source, instance)
+    if len(rows) == 1 and " ".join(map(label, rows[0])) not in instance.jobs:
+        return [label(cell) for cell in rows[0] if cell != ""]
+    names = [text if (text := " ".join(map(label, row))) in instance.jobs else label(row[0]) for row in rows]
+    return names[1:] if names and names[0] not in instance.jobs and ROLE_OF.get(key(names[0])) == "job" else names
+
+
+def read_added_jobs(path: FilePath, instance: Instance) -> Instance | list[Any]:
+    """What --add names: a table of jobs, a whole shop, or JSON with just its jobs."""
+    with located(path):
+        stored = _stored(path)
+    if stored is None:
+        return read_jobs_for(path, instance)
+    if isinstance(stored, dict) and "stages" in stored:
+        return read(path)
+    jobs = stored.get("jobs", [stored]) if isinstance(stored, dict) else stored
+    return jobs if isinstance(jobs, list) else [jobs]

@@ -78,6 +78,14 @@ def check_writable(path: Path) -> None:
         raise _unwritable(path, error) from None
 
 
+def make_folder(path: Path) -> Path:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    return path
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a fresh file that takes the place of `path` only once it is whole."""

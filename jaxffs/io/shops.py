@@ -39,14 +39,17 @@ def expand(source: str) -> list[str]:
     return [f"ta{number:03}" for number in range(int(ends[1]), int(ends[2]) + 1)]
 
 
-def table_in(path: FilePath, options: Options, notes: list[str], sheet_name: str) -> Sheet:
+def grid_in(path: FilePath, options: Options, notes: list[str], sheet_name: str) -> grid.Grid:
     """The one table of a file, or the sheet of that name in a workbook."""
     data = read_bytes(Path(path))
-    if grid.is_workbook(data):
-        sheets = grid.from_workbook(data) or [("", grid.Grid([]))]
-        found = next((each for name, each in sheets if key(name) == sheet_name), sheets[0][1])
-    else:
-        found = grid.from_text(decode(data, options.encoding, notes), options.separator)
+    if not grid.is_workbook(data):
+        return grid.from_text(decode(data, options.encoding, notes), options.separator)
+    sheets = grid.from_workbook(data) or [("", grid.Grid([]))]
+    return next((each for name, each in sheets if key(name) == sheet_name), sheets[0][1])
+
+
+def table_in(path: FilePath, options: Options, notes: list[str], sheet_name: str) -> Sheet:
+    found = grid_in(path, options, notes, sheet_name)
     return Sheet(found, Options(decimal=options.decimal, date_order=options.date_order), notes)
 
 
@@ -157,3 +160,13 @@ def read_shop(source: Any, options: Options) -> Reading:
     if options == Options():
         return Reading(source, notes)
     return _finished(_with_side_tables(source.to_dict(), {}, options, notes), options, notes)
+
+
+def read_jobs_for(path: FilePath, instance: Instance) -> Instance:
+    """A table of jobs that are to join `instance`, read in its time unit and with room for their sizes."""
+    options, notes = Options(time_unit=instance._spec.time_unit, start_date=instance._spec.start_date), list[str]()
+    with located(path):
+        shop = _from_file(Path(path), options, notes)
+        for stage in shop["stages"]:
+            stage["machines"] = stage["machines"] if isinstance(stage["machines"], list) else max(instance.machines)
+        return _finished(shop, options, notes).instance

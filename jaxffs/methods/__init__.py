@@ -1,7 +1,7 @@
 """The methods by name."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
 
 from jaxffs.methods import auto, chaotic_pso, ga_pso, lox_pso, pso, pso_sa
@@ -31,6 +31,19 @@ def engine_for(name: str, problem: Problem) -> Engine:
         if span.pause and (ticks.sizes if span.stage is None else ticks.sizes[:, span.stage]).max() > 1:
             raise InputError("Multiprocessor tasks that pause across breaks are not supported. Turn `pause` off there.")
     return engine
+
+
+def parse_parameters(pairs: Iterable[str]) -> dict[str, Number]:
+    """From texts such as "w=0.5"."""
+    parsed: dict[str, Number] = {}
+    for pair in pairs:
+        name, _, text = pair.partition("=")
+        try:
+            value = float({"true": "1", "on": "1", "false": "0", "off": "0"}.get(text.lower(), text))
+        except ValueError:
+            raise InputError(f"The parameter {quoted(pair)} is unclear. Write NAME=NUMBER, such as w=0.7.") from None
+        parsed[name.strip().replace("-", "_")] = int(value) if value.is_integer() else value
+    return parsed
 
 
 def settle_parameters(name: str, engine: Engine, given: Mapping[str, Number]) -> dict[str, Number]:

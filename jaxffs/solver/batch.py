@@ -59,7 +59,7 @@ def _family(request: Request) -> Hashable:
     return request.engine, request.layout, request.particles, parameters, settings.iterations, settings.restarts, features
 
 
-def chunks(tasks: Iterable[Task]) -> list[Chunk]:
+def chunks(tasks: Iterable[Task], widest: int = MOST_RUNS) -> list[Chunk]:
     """Groups tasks that can share a program, and cuts each group to the memory budget."""
     groups: dict[Hashable, list[Task]] = {}
     for task in tasks:
@@ -70,7 +70,7 @@ def chunks(tasks: Iterable[Task]) -> list[Chunk]:
         jobs = request.jobs if all(task.request.jobs == request.jobs for task in group) else request.layout.size
         tables = jobs * jobs if request.layout.kind == "no-wait" or "setups" in request.problem.features else 0
         run_bytes = request.settings.restarts * (BYTES_PER_KEY * request.keys(jobs) + 8 * tables + 16 * jobs * request.layout.stages)
-        fits = int(min(MOST_RUNS, max(1, _budget_bytes() * jax.local_device_count() / run_bytes)))
+        fits = int(min(widest, max(1, _budget_bytes() * jax.local_device_count() / run_bytes)))
         share = -(-len(group) // cores()) if jax.default_backend() == "cpu" else len(group)
         width = min(1 << (fits.bit_length() - 1), bucket(share, 1))
         # Shops of like size finish together.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from numbers import Integral, Real
+from typing import Any
 
 from jaxffs.methods import engine_for, settle_parameters
 from jaxffs.methods.floor_arrays import Costs
@@ -71,6 +72,10 @@ class Request:
         self.jobs = len(problem.instance.jobs)
         keys = self.keys(self.jobs) * int(settings.restarts)
         limits.at_most(limits.SWARM_KEYS, keys, "particles × keys", "Use fewer --particles or --restarts.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker looks the engine up itself; a copy would miss its compiled programs.
+        return Request, (self.problem, self.settings, self.start)
 
     def keys(self, jobs: int) -> int:
         """How many numbers one swarm moves."""

@@ -58,8 +58,8 @@ class Session:
             self.proven = max(self.proven, bound)
 
     def offer(self, order: Ints, cost: int) -> None:
-        if self._record([(self.iterations, cost)], order):
-            self._offered = order, cost
+        self._record([(self.iterations, cost)], order)
+        self._offered = order, cost
 
     def _record(self, improvements: list[tuple[int, int]], exported: Any) -> bool:
         with self._lock:

@@ -9,7 +9,7 @@ from jaxffs.kernels.decoder import Plan, decode
 from jaxffs.methods.evaluation import schedule_of
 from jaxffs.methods.shop import lay_out, layout_of
 from jaxffs.model.problem import Problem
-from jaxffs.solver.replanning import replanning_problem
+from jaxffs.model.replanning import replanning_problem
 from jaxffs.solver.request import Request, Settings
 from shops import random_orders
 

@@ -10,7 +10,7 @@ from jaxffs.model import spec
 from jaxffs.model.breaks import Calendar
 from jaxffs.model.checker import violations
 from jaxffs.model.dispatch import old_order, right_shift
-from jaxffs.model.errors import InputError, quoted, suggestion
+from jaxffs.model.errors import InputError, choice, quoted, suggestion
 from jaxffs.model.instance import Instance
 from jaxffs.model.problem import Problem
 from jaxffs.model.result import Result, replan_decimals, replanning
@@ -104,6 +104,8 @@ def replanning_problem(
     """`options` are the fields of `spec.Replanning`, but for the old plan."""
     if broken := violations(result._problem, result._schedule):
         raise InputError(f"The old plan is not valid. {broken[0]} `jaxffs check` lists everything to correct.")
+    choice("--deviation", options["deviation"], ("shift", "station"))
+    choice("--interrupted", options["interrupted"], ("restart", "resume"))
     old, settings = result.instance, spec.parse(spec.builtin(dict(options)) | {"previous": []}, spec.Replanning)
     decimals, cancelled = replan_decimals(settings), {str(job) for job in cancel}
     for name in sorted(cancelled - set(old.jobs)):

@@ -1,0 +1,3 @@
+from jaxffs.cli import main
+
+main()

@@ -1,0 +1,29 @@
+"""The `jaxffs` command. Each command imports what it needs, so that help is instant."""
+
+import os
+import sys
+import time
+
+STARTED = time.monotonic()
+
+
+def main() -> None:
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    code: object = 0
+    try:
+        from jaxffs.cli.commands import app
+
+        app(prog_name="jaxffs")
+    except SystemExit as stop:
+        code = stop.code or 0
+    except KeyboardInterrupt:
+        code = 130
+    try:
+        sys.stdout.flush()
+        sys.stderr.flush()
+    except OSError:
+        code = code or 1
+    # A search may still be compiling in its thread, and waiting for it would break the time limit.
+    os._exit(code if isinstance(code, int) else 1)

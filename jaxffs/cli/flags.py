@@ -1,0 +1,108 @@
+"""Groups of flags that several commands share."""
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Option
+
+from jaxffs.model.errors import InputError, quoted
+
+if TYPE_CHECKING:
+    from jaxffs.io.options import Options
+
+
+def counts(flag: str, text: str | None) -> list[int] | None:
+    try:
+        return None if text is None else [int(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{flag} is {quoted(text)}. Give a whole number for each stage, such as 3,3,2.") from None
+
+
+@dataclass
+class ShopFlags:
+    machines: Annotated[str | None, Option(metavar="3,3,2", help="Machines at each stage.")] = None
+    no_wait: Annotated[bool, Option("--no-wait", help="Jobs may not wait between stages.")] = False
+    pick: Annotated[str | None, Option(metavar="NAME_OR_NUMBER", help="One instance or sheet of a file.")] = None
+    format: Annotated[str | None, Option(metavar="NAME", help="The file's layout, where it could be two.")] = None
+    stages: Annotated[str | None, Option(metavar="A,B,C", help="A table's stages, in order.")] = None
+    ignore: Annotated[list[str] | None, Option(metavar="COLUMN", help="A column to set aside.")] = None
+    setups: Annotated[Path | None, Option(metavar="FILE", help="A table of setups: stage, from, to, time.")] = None
+    downtime: Annotated[Path | None, Option(metavar="FILE", help="A table: stage, machine, start, end.")] = None
+    shifts: Annotated[Path | None, Option(metavar="FILE", help="A table of shifts: start, end, every.")] = None
+    time_unit: Annotated[str | None, Option(metavar="UNIT", help="second, minute, hour or day.")] = None
+    start_date: Annotated[str | None, Option(metavar="DATE", help="Time 0, such as 2027-01-04T06:00.")] = None
+    encoding: Annotated[str | None, Option(metavar="NAME", help="A code page, such as cp1251.")] = None
+    separator: Annotated[str | None, Option(metavar="CHARACTER", help="Between a table's cells.")] = None
+    decimal: Annotated[str | None, Option(metavar="point|comma", help="The decimal mark.")] = None
+    date_order: Annotated[str | None, Option(metavar="dmy|mdy", help="How to read 01/02/2027.")] = None
+
+    def options(self) -> "Options":
+        from jaxffs.io.options import Options
+
+        stages = self.stages.split(",") if self.stages else None
+        parsed = {"machines": counts("--machines", self.machines), "stages": stages, "ignore": self.ignore or ()}
+        return Options(**vars(self) | parsed)
+
+
+@dataclass
+class SearchFlags:
+    param: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A parameter of the method.")] = None
+    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each instance; 10 by default.")] = None
+    iterations: Annotated[int | None, Option(metavar="N", help="Alone: no clock, and repeatable results.")] = None
+    seed: Annotated[int, Option(metavar="N", help="Of the random numbers.")] = 0
+    particles: Annotated[int | None, Option(metavar="N", help="In each swarm.")] = None
+    restarts: Annotated[int, Option(metavar="N", help="Independent swarms, run at once.")] = 1
+
+    def keywords(self) -> dict[str, Any]:
+        """As `Settings` and `study` take them."""
+        from jaxffs.methods import parse_parameters
+
+        budget = {key: getattr(self, key) for key in ("time_limit", "iterations", "particles", "restarts")}
+        return budget | {"parameters": parse_parameters(self.param or [])}
+
+
+@dataclass
+class RunFlags:
+    method: Annotated[str, Option(metavar="NAME", help="auto, pso, lox-pso, chaotic-pso, pso-sa or ga-pso.")] = "auto"
+    start_from: Annotated[str | None, Option(metavar="PLAN", help="A result, a schedule, or jobs as B,A,C.")] = None
+    json: Annotated[bool, Option("--json", help="Print each result as one line of JSON.")] = False
+    output: Annotated[
+        list[Path] | None, Option("-o", "--output", metavar="FILE", help=".json, .csv, .xlsx, .png, .svg, .pdf or .html.")
+    ] = None
+
+
+def complain(error: object) -> None:
+    print(f"error: {error}", file=sys.stderr)
+
+
+def command(function: Callable[..., int | None]) -> Callable[..., None]:
+    """Spreads each dataclass argument into its flags, and turns the outcome into an exit code."""
+    own = inspect.signature(function).parameters
+    groups = {name: parameter.annotation for name, parameter in own.items() if is_dataclass(parameter.annotation)}
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    spread = [each for name in own for each in (members[name].values() if name in groups else [own[name]])]
+
+    @functools.wraps(function)
+    def run(**given: Any) -> None:
+        grouped = {name: group(**{key: given.pop(key) for key in members[name]}) for name, group in groups.items()}
+        try:
+            code = function(**given, **grouped)
+        except InputError as error:
+            complain(error)
+            code = 2
+        except MemoryError:
+            complain("There is not enough memory. Use fewer particles or restarts, or split the shop.")
+            code = 2
+        except KeyboardInterrupt:
+            code = 130
+        raise typer.Exit(code or 0)
+
+    run.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in spread])  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in spread}
+    return run

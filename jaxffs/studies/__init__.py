@@ -1,0 +1,1 @@
+"""Instances × methods × seeds: running them, storing them, and reporting on them."""

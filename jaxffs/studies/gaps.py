@@ -1,0 +1,98 @@
+"""Each stored run as a gap to its instance's reference value."""
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxffs.io.cells import key
+from jaxffs.io.options import Options
+from jaxffs.io.shops import table_in
+from jaxffs.model.errors import InputError, located, quoted
+from jaxffs.model.instance import Instance
+from jaxffs.model.numbers import Number
+from jaxffs.model.taillard import taillard
+from jaxffs.studies.records import TAILLARD
+from jaxffs.studies.store import Study
+
+References = Mapping[str, Number] | str | os.PathLike[str]
+Floats = NDArray[np.float64]
+CURVE_POINTS = 60
+
+
+class Cell(NamedTuple):
+    """The runs of one method on one instance."""
+
+    instance: str
+    method: str
+    group: str
+    against: str
+    gaps: Floats  # percent, one for each seed
+    at_bound: int
+    seconds: float
+    curve: Floats  # the mean gap at each of `Gaps.moments`; NaN before every run has a schedule
+
+
+class Gaps(NamedTuple):
+    cells: list[Cell]
+    moments: Floats
+    timed: bool
+
+
+def _read_references(path: str | os.PathLike[str], headings: list[str]) -> dict[str, Number]:
+    with located(path):
+        sheet = table_in(path, Options(), [], "reference")
+        by_heading = {key(column.name): column for column in sheet.columns}
+        names = by_heading.get("instance") or by_heading.get("name") or sheet.columns[0]
+        values = next((by_heading[each] for each in headings if each in by_heading), sheet.columns[-1] if len(sheet.columns) == 2 else None)
+        if values is None:
+            raise InputError('It has no column of reference values. Head the columns "instance" and "value".')
+        values.role = None
+        return {name: value for name, value in zip(sheet.labels(names), sheet.values(values)) if isinstance(value, int | float)}
+
+
+def _record(instance: Instance, objective: str) -> int | None:
+    """Taillard's record, if this is truly his instance and not just its namesake."""
+    number = re.fullmatch(r"ta(\d{3})", instance.name)
+    records = TAILLARD.get((objective, instance.no_wait))
+    if number and records and 1 <= int(number[1]) <= 120 and instance == taillard(int(number[1]), no_wait=instance.no_wait):
+        return records[int(number[1]) - 1]
+    return None
+
+
+def gaps_of(study: Study, references: References | None) -> Gaps:
+    settings = study.settings
+    objective, timed = settings["objective"], settings["time_limit"] is not None
+    extremes = list(study._rows("SELECT instance, MAX(lower_bound), MIN(value), MAX(iterations) FROM runs GROUP BY 1"))
+    if not extremes:
+        raise InputError(f"{study.folder}: The study has no finished runs yet. Run it first.")
+    if isinstance(references, str | os.PathLike):
+        own = ["no wait makespan"] * study.instance(extremes[0][0]).no_wait + [key(objective)]
+        references = _read_references(references, ["value", "reference", "best known", *own])
+    if references is not None and not any(row[0] in references for row in extremes):
+        raise InputError(f"The reference values name none of the study's instances, such as {quoted(extremes[0][0])}.")
+    longest = settings["time_limit"] if timed else max(1, *(row[3] for row in extremes))
+    moments = np.linspace(0, longest, CURVE_POINTS + 1)[1:] if timed else np.unique(np.geomspace(1, longest, CURVE_POINTS).round())
+    cells = []
+    for name, bound, best, _ in extremes:
+        instance = study.instance(name)
+        options = {"your reference": (references or {}).get(name), "best known": _record(instance, objective), "lower bound": bound, "best found": best}
+        against, reference = next(((what, value) for what, value in options.items() if value and value > 0), ("zero, in units", 0))
+        rows = study._rows("SELECT method, value, seconds, trace FROM runs WHERE instance = ? ORDER BY method, seed", name)
+        for method, runs in groupby(rows, lambda row: row[0]):
+            values, seconds, total = [], 0.0, np.zeros(len(moments))
+            for _, value, took, text in runs:
+                trace = np.array(json.loads(text), np.float64)
+                reached = np.searchsorted(np.maximum.accumulate(trace[:, int(timed)]), moments, side="right")
+                total += np.append(np.nan, trace[:, 2])[reached]
+                values.append(value)
+                seconds += took
+            gaps, curve = ((np.array(v) - reference) * (100 / reference if reference else 1) for v in (values, total / len(values)))
+            group = f"{len(instance.jobs)}x{len(instance.stages)}"
+            cells.append(Cell(name, method, group, against, gaps, values.count(bound), seconds, curve))
+    return Gaps(sorted(cells, key=lambda cell: [int(size) for size in cell.group.split("x")]), moments, timed)

@@ -1,0 +1,138 @@
+"""Runs whatever a study still lacks, a window at a time, storing each run as it ends."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from jaxffs.io import Source, read
+from jaxffs.io.files import make_folder
+from jaxffs.io.shops import expand
+from jaxffs.methods import engine_for, parse_parameters
+from jaxffs.model import limits
+from jaxffs.model.errors import InputError, located, printable, quoted
+from jaxffs.model.numbers import Number
+from jaxffs.model.problem import Problem
+from jaxffs.solver.batch import Chunk, Task, chunks, run_chunks
+from jaxffs.solver.request import Request, Settings, checked_seed, whole
+from jaxffs.studies.cluster import perform_on
+from jaxffs.studies.store import Record, Study
+from jaxffs.studies.work import perform, records
+
+WINDOW = 4096
+CLUSTER_CHUNK = 32
+
+
+def _method_settings(labels: Sequence[str], common: Settings, problems: list[Problem]) -> dict[str, Settings]:
+    """A label is a method and any settings of its own, as in "pso:w=0.5:particles=20"."""
+    settings, unused = {}, set(common.parameters)
+    for label in labels:
+        method, *pairs = label.split(":")
+        own: dict[str, Any] = parse_parameters(pairs)
+        sizes = {key: own.pop(key) for key in ("particles", "restarts") if key in own}
+        with located(f"instance {quoted(problems[0].instance.name)}"):
+            known = engine_for(method, problems[0]).parameters
+        shared = {key: value for key, value in common.parameters.items() if key in known}
+        unused -= set(shared)
+        settings[label] = replace(common, method=method, parameters=shared | own, **sizes)
+    if unused:
+        raise InputError(f"None of these methods has a parameter {quoted(min(unused))}. See docs/methods.md.")
+    return settings
+
+
+def _missing(store: Study, requests: Mapping[str, list[Request]], seeds: range) -> Iterator[Task]:
+    query = "SELECT seed FROM runs WHERE instance = ? AND method = ? AND seed BETWEEN ? AND ?"
+    for label, listed in requests.items():
+        for request in listed:
+            name = request.problem.instance.name
+            for first in range(0, len(seeds), WINDOW):
+                window = seeds[first : first + WINDOW]
+                stored = {seed for (seed,) in store._rows(query, name, label, window[0], window[-1])}
+                yield from (Task(request, seed, (name, label)) for seed in window if seed not in stored)
+
+
+def _chunked(tasks: Iterator[Task], widest: int) -> Iterator[Chunk]:
+    while window := list(islice(tasks, WINDOW)):
+        yield from chunks(window, widest)
+
+
+def _performed(tasks: Iterator[Task], timed: bool, cluster: str | None) -> Iterator[list[Record]]:
+    if cluster:
+        return perform_on(cluster, tasks if timed else _chunked(tasks, CLUSTER_CHUNK))
+    return map(perform, tasks) if timed else map(records, run_chunks(_chunked(tasks, WINDOW)))
+
+
+def study(
+    instances: Iterable[Source],
+    folder: str | os.PathLike[str],
+    *,
+    methods: Sequence[str] = ("auto",),
+    seeds: int = 10,
+    seed: int = 0,
+    objective: str = "makespan",
+    parameters: Mapping[str, Number] | None = None,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    particles: int | None = None,
+    restarts: int = 1,
+    cluster: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Study:
+    """Runs every method on every instance with `seeds` seeds, counted from `seed`, and stores the runs in `folder`.
+
+    Calling it again resumes, and more seeds, instances or methods extend the study. A method may carry settings, as in
+    "pso:w=0.5". `progress` is told the runs done and the runs in all.
+    """
+    sources = [instances] if isinstance(instances, str) else instances
+    shops = [read(each) for source in sources for each in (expand(source) if isinstance(source, str) else [source])]
+    labels = list(dict.fromkeys(label.strip() for label in (methods.split(",") if isinstance(methods, str) else methods)))
+    if not shops or not labels:
+        raise InputError("A study needs at least one instance and one method.")
+    names: dict[str, Any] = {}
+    for shop in shops:
+        if names.setdefault(shop.name, shop) != shop:
+            raise InputError(f"Two different instances are named {quoted(shop.name)}. Give each a name of its own.")
+    chosen = range(checked_seed(seed), checked_seed(seed + whole("--seeds", seeds, 1, limits.STUDY_RUNS)))
+    total = len(names) * len(labels) * len(chosen)
+    limits.at_most(limits.STUDY_RUNS, total, "runs", "Use fewer seeds.")
+    common = Settings("auto", parameters or {}, time_limit, iterations, particles, restarts)
+    problems = [Problem(shop, objective) for shop in names.values()]
+    settings, requests = _method_settings(labels, common, problems), dict[str, list[Request]]()
+    for problem in problems:
+        with located(f"instance {quoted(problem.instance.name)}"):
+            for label in labels:
+                requests.setdefault(label, []).append(Request(problem, settings[label]))
+
+    store, timed = Study(folder), common.seconds < math.inf
+    try:
+        lock = FileLock(make_folder(store.folder) / "study.lock").acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"{printable(folder)}: Another process is writing this study. Wait for it, or give another folder.") from None
+    except OSError as error:
+        raise InputError(f"{printable(folder)}: It cannot be written ({error.strerror}). Choose another folder.") from None
+    with lock:
+        budget = {"objective": objective, "time_limit": common.seconds if timed else None, "iterations": iterations}
+        described = {
+            label: {"parameters": dict(each.parameters), "particles": each.particles, "restarts": each.restarts}
+            for label, each in settings.items()
+        }
+        store._register(budget, names.values(), described)
+        for stale in store.folder.glob(".*.part"):
+            stale.unlink()
+        counts = store._rows("SELECT instance, method, COUNT(*) FROM runs WHERE seed BETWEEN ? AND ? GROUP BY 1, 2", chosen[0], chosen[-1])
+        done = sum(count for name, label, count in counts if name in names and label in settings)
+        report = progress or (lambda done, total: None)
+        report(done, total)
+        try:
+            for finished in _performed(_missing(store, requests, chosen), timed, cluster):
+                store._add(finished)
+                report(done := done + len(finished), total)
+        except KeyboardInterrupt:
+            store._export()
+            raise
+        store._export()
+    return store

@@ -1,0 +1,81 @@
+"""Summaries and tests. The instance is the unit: seeds are averaged first, as they are no independent problems."""
+
+from collections import defaultdict
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from jaxffs.studies.gaps import Cell
+
+Table = list[dict[str, Any]]
+
+
+def _summary(group: str, method: str, cells: list[Cell]) -> dict[str, Any]:
+    means, runs = np.array([cell.gaps.mean() for cell in cells]), np.concatenate([cell.gaps for cell in cells])
+    sample = means if len(cells) > 1 else runs
+    margin = stats.t.ppf(0.975, len(sample) - 1) * sample.std(ddof=1) / len(sample) ** 0.5 if len(sample) > 1 else None
+    return {
+        "group": group,
+        "method": method,
+        "gap_to": " / ".join(dict.fromkeys(cell.against for cell in cells)),
+        "instances": len(cells),
+        "runs": len(runs),
+        "best": float(np.mean([cell.gaps.min() for cell in cells])),
+        "mean": float(means.mean()),
+        "sd": float(runs.std(ddof=1)) if len(runs) > 1 else None,
+        "low": None if margin is None else float(means.mean() - margin),
+        "high": None if margin is None else float(means.mean() + margin),
+        "at_bound": 100 * sum(cell.at_bound for cell in cells) / len(runs),
+        "seconds": sum(cell.seconds for cell in cells) / len(runs),
+    }
+
+
+def summaries(cells: list[Cell]) -> Table:
+    """A row for each size group and method, then for all groups together."""
+    grouped = defaultdict(list)
+    for cell in cells:
+        grouped[cell.group, cell.method].append(cell)
+    for cell in cells if len({cell.group for cell in cells}) > 1 else ():
+        grouped["all", cell.method].append(cell)
+    return [_summary(*label, members) for label, members in grouped.items()]
+
+
+def holm(p_values: list[float]) -> list[float]:
+    order = np.argsort(p_values)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1))
+    return list(np.minimum(adjusted, 1).tolist())
+
+
+def _mean_gaps(cells: list[Cell]) -> dict[str, dict[str, float]]:
+    means: dict[str, dict[str, float]] = defaultdict(dict)
+    for cell in cells:
+        # Rounding lets equal results tie, whatever order their seeds were added in.
+        means[cell.method][cell.instance] = round(float(cell.gaps.mean()), 10)
+    return means
+
+
+def pairwise_tests(cells: list[Cell]) -> Table:
+    """Wilcoxon's signed-rank test for each two methods, on the instances that both ran."""
+    means, rows = _mean_gaps(cells), list[dict[str, Any]]()
+    for first, second in combinations(means, 2):
+        differences = np.round([gap - means[second][name] for name, gap in means[first].items() if name in means[second]], 10)
+        if len(differences) > 1:
+            p = float(stats.wilcoxon(differences).pvalue) if differences.any() else 1.0
+            rows.append({"first": first, "second": second, "instances": len(differences), "difference": float(differences.mean()), "p": p})
+    return [row | {"p_holm": adjusted} for row, adjusted in zip(rows, holm([row["p"] for row in rows]))]
+
+
+def friedman_ranks(cells: list[Cell]) -> Table:
+    """Mean ranks on the instances that every method ran. The test needs three methods."""
+    means = _mean_gaps(cells)
+    shared = sorted(set.intersection(*map(set, means.values())))
+    if len(means) < 2 or not shared:
+        return []
+    table, p = np.array([[gaps[name] for name in shared] for gaps in means.values()]), None
+    if len(means) > 2 and len(shared) > 1:
+        p = float(stats.friedmanchisquare(*table).pvalue) if np.ptp(table, axis=0).any() else 1.0
+    ranks = stats.rankdata(table, axis=0).mean(axis=1).tolist()
+    return [{"method": method, "mean_rank": rank, "instances": len(shared), "p_friedman": p} for rank, method in sorted(zip(ranks, means))]
