@@ -14,15 +14,26 @@ from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.kernels.twins import ints, twin
 
 WIDTH_STEP = 16
+BY_BOUND = -1 / 16  # the guide that ranks by bound, with the idle share breaking ties
 
 
 class Beam(NamedTuple):
-    nodes: Array  # int32 [5, stages, width]: front, back (stages mirrored), their idle times, unplaced work
+    nodes: Array  # int32 [width / 16, 5, stages, 16]: front, back (stages mirrored), their idle times, unplaced work
     unplaced: Array  # int32 [words, width]: one bit a job
     choices: Array  # int32 [jobs, width]: for each level, (parent * jobs + job) * 2 + grew at the front
     live: Array
     level: Array
     exhaustive: Array  # no child has been dropped for lack of room
+
+
+def ungrouped(nodes: Any) -> Any:
+    """[5, stages, width]. Nodes are stored in groups so that a CPU finds each group in one stretch of memory."""
+    return nodes.transpose(1, 2, 0, 3).reshape(*nodes.shape[1:3], -1)
+
+
+def makespans(nodes: Any) -> Any:
+    """Of nodes with every job placed."""
+    return (nodes[:, 0] + nodes[:, 1, ::-1]).max(axis=1).ravel()
 
 
 def _share(idle: Array, end: Array) -> Array:
@@ -61,10 +72,10 @@ def beam_level(
 ) -> tuple[Array, Array, Array, Array]:
     """Grows each live node at the end with fewer children under the incumbent, and keeps the `keep` best children.
 
-    With a negative `balance` they rank by bound, then idle share; otherwise by bound × (idle share + balance).
+    They rank by bound × (idle share + `balance`), or if that is negative by bound + idle share × |balance|.
     Returns their nodes, unplaced jobs and choices, and how many children there were. Dead columns hold anything.
     """
-    jobs, width = len(times), nodes.shape[2]
+    jobs, width, nodes = len(times), unplaced.shape[1], ungrouped(nodes)
     front, back, front_idle, back_idle, work = nodes
     job = jnp.arange(jobs, dtype=jnp.int32)
     is_open = ((unplaced[job // 32].T >> (job % 32)) & 1 == 1) & (jnp.arange(width) < live)[:, None]
@@ -78,7 +89,7 @@ def beam_level(
     bound, idle = jnp.where(forward[:, None], at_front, at_back), _child_idle(times.T, forward, nodes)
     score = jnp.where(
         balance < 0,
-        jnp.maximum(bound - floor, 0).astype(jnp.float32) + idle * 0.0625,
+        jnp.maximum(bound - floor, 0).astype(jnp.float32) - idle * balance,
         bound.astype(jnp.float32) * (idle + balance),
     )
     survivors = jnp.minimum(*counts).sum(dtype=jnp.int32)
@@ -97,7 +108,8 @@ def beam_level(
         work - time,
     ]
     bit = jnp.where(jnp.arange(len(unplaced))[:, None] == job // 32, 1 << (job % 32), 0)
-    return jnp.stack(grown), unplaced[:, parent] & ~bit, jnp.where(kept, child * 2 + grows, 0), survivors
+    nodes = jnp.stack(grown).reshape(5, -1, width // WIDTH_STEP, WIDTH_STEP).transpose(2, 0, 1, 3)
+    return nodes, unplaced[:, parent] & ~bit, jnp.where(kept, child * 2 + grows, 0), survivors
 
 
 def open_beam(times: Array, count: Array, width: int, xp: Any = jnp) -> Beam:
@@ -107,17 +119,22 @@ def open_beam(times: Array, count: Array, width: int, xp: Any = jnp) -> Beam:
     bit, first = xp.arange(32, dtype=int32), 32 * xp.arange(-(-jobs // 32), dtype=int32)
     words = xp.where(first[:, None] + bit < count, 1 << bit, 0).sum(axis=1, dtype=int32)
     root = xp.concatenate([xp.zeros((4, stages), int32), times.sum(axis=0, dtype=int32)[None]])
-    nodes, unplaced = (xp.broadcast_to(array[..., None], (*array.shape, width)) for array in (root, words))
+    nodes = xp.broadcast_to(root[..., None], (width // WIDTH_STEP, *root.shape, WIDTH_STEP))
+    unplaced = xp.broadcast_to(words[:, None], (len(words), width))
     return Beam(nodes, unplaced, xp.zeros((jobs, width), int32), xp.int32(1), xp.int32(0), xp.asarray(True))
 
 
 def grow_beam(times: Array, count: Array, beam: Beam, until: Array, keep: Array, incumbent: Array, guide: Array) -> Beam:
-    """Advances to level `until`. A `guide` of 0 ranks by bound; a positive one shifts from idle share to bound."""
+    """Advances to level `until`.
+
+    A positive `guide` shifts the ranking from idle share to bound as jobs are placed, the sooner the larger it is. A
+    negative one ranks by bound + idle share × |guide|; it must be a power of two for all devices to round alike.
+    """
     floor = times.sum(axis=0, dtype=jnp.int32).max()
 
     def grow(beam: Beam) -> Beam:
         placed, left = (beam.level + 1).astype(jnp.float32), (count - beam.level).astype(jnp.float32)
-        balance = jnp.where(guide > 0, guide * (placed / left), -1).astype(jnp.float32)
+        balance = jnp.where(guide > 0, guide * (placed / left), guide).astype(jnp.float32)
         nodes, unplaced, choices, survivors = beam_level(
             times, beam.nodes, beam.unplaced, beam.live, keep, incumbent, floor, balance
         )
@@ -131,7 +148,7 @@ def grow_beam(times: Array, count: Array, beam: Beam, until: Array, keep: Array,
 def close_beam(beam: Beam, count: Array) -> tuple[Array, Array]:
     """The best order of a finished beam and its makespan, which is OVERFLOW if nothing beat the incumbent."""
     jobs, width = beam.choices.shape
-    spans = jnp.where(jnp.arange(width) < beam.live, (beam.nodes[0] + beam.nodes[1, ::-1]).max(axis=0), OVERFLOW)
+    spans = jnp.where(jnp.arange(width) < beam.live, makespans(beam.nodes), OVERFLOW)
 
     def step_back(node: Array, level: Array) -> tuple[Array, tuple[Array, Array]]:
         choice, real = beam.choices[level, node], level < count

@@ -1,4 +1,8 @@
-"""Inputs that several tests use."""
+"""Inputs and helpers that several tests use."""
+
+import os
+import subprocess
+import sys
 
 import numpy as np
 
@@ -21,3 +25,18 @@ def hard_tables(jobs, stages):
 
 def random_orders(count, jobs, seed=0):
     return np.argsort(np.random.default_rng(seed).random((count, jobs)), axis=1).astype(np.int32)
+
+
+JAXFFS = [sys.executable, "-P", "-m", "jaxffs"]
+
+
+def run_python(code, **environment):
+    done = subprocess.run([sys.executable, "-P", "-c", code], env=os.environ | environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def run_command(*arguments, **options):
+    done = subprocess.run([*JAXFFS, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    return done

@@ -43,7 +43,7 @@ def _own_cores() -> Iterator[None]:
         yield
 
 
-def _warm_up(request: Request) -> None:
+def warm_up(request: Request) -> None:
     """Compiles before the clock starts, so that the first seed has as long as the others."""
     shape = request.engine, request.layout, request.jobs, request.particles, tuple(request.parameters.items())
     if shape not in _warm:
@@ -58,7 +58,7 @@ def perform(piece: Chunk | Task) -> list[Record]:
     if isinstance(piece, Chunk):
         return records(run_chunk(piece))
     with _own_cores():
-        _warm_up(piece.request)
+        warm_up(piece.request)
         done = records([run_timed(piece)])
     if not done:
         raise KeyboardInterrupt

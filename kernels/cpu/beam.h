@@ -1,20 +1,20 @@
 // Twin of beam.beam_level, with one node in each lane.
 #pragma once
-#include "call.h"
+#include "evaluate.h"
 
 class BeamLevel {
  public:
   explicit BeamLevel(const Call& call)
-      : call(call), times(call.in[0].ints()), jobs(call.in[0][0]), stages(call.in[0][1]), width(call.in[1][2]),
+      : call(call), times(call.in[0].ints()), jobs(call.in[0][0]), stages(call.in[0][1]), width(call.in[2][1]),
         words(call.in[2][0]), live(call.in[3].scalar()), keep(call.in[4].scalar()), incumbent(call.in[5].scalar()),
-        floor(call.in[6].scalar()), balance(*call.in[7].floats()), at_front(live + kLanes) {}
+        floor(call.in[6].scalar()), balance(*call.in[7].floats()), table(call.in[0]), at_front(live + kLanes) {}
 
   void run() {
     constexpr int kBlocksPerTask = 4;
     const int count = blocks(live, kLanes);
     call.parallel(blocks(count, kBlocksPerTask), int64_t{count} * jobs * stages, [&](int task) {
-      thread_local std::vector<uint64_t> found;
-      found.clear();
+      std::vector<uint64_t> found;
+      found.reserve(1024);
       for (int block = task * kBlocksPerTask; block < std::min(count, (task + 1) * kBlocksPerTask); ++block)
         expand(block * kLanes, found);
       std::lock_guard lock(mutex);
@@ -36,14 +36,14 @@ class BeamLevel {
   const int32_t* times;
   const int jobs, stages, width, words, live, keep, incumbent, floor;
   const float balance;
+  const TimeTable table;
   std::vector<int32_t> at_front;
   std::vector<uint64_t> children;  // score << 32 | node * jobs + job
   std::atomic<int32_t> worst_kept{INT32_MAX}, survivors{0};
   std::mutex mutex;
 
-  int32_t* field(const Array& nodes, int which, int stage) const {
-    return nodes.ints() + size_t(which * stages + stage) * width;
-  }
+  static constexpr int kGroup = 16;
+  int32_t* node_at(const Array& nodes, int node) const { return nodes.ints() + size_t(node / kGroup) * 5 * stages * kGroup + node % kGroup; }
   static Ints load(const int32_t* source) {
     Ints value;
     std::memcpy(&value, source, kBytes);
@@ -54,7 +54,7 @@ class BeamLevel {
 
   // Scores are never negative, so their bits sort as they do.
   Ints score(Ints bound, Floats idle) const {
-    return (Ints)(balance < 0 ? to_float(larger(bound - floor, Ints{})) + idle * 0.0625f : to_float(bound) * (idle + balance));
+    return (Ints)(balance < 0 ? to_float(larger(bound - floor, Ints{})) - idle * balance : to_float(bound) * (idle + balance));
   }
 
   void trim() {
@@ -65,16 +65,15 @@ class BeamLevel {
 
   void expand(int first, std::vector<uint64_t>& found) {
     struct Side { Ints end, rest, idle; };
-    Ints* bounds = scratch<Ints>(2 * jobs + 6 * stages);
+    Ints* bounds = scratch<Ints>(3 * jobs + 6 * stages);
     Side *front = reinterpret_cast<Side*>(bounds + 2 * jobs), *back = front + stages;
     const Ints alive = row_offsets(0, kLanes, 1) + first < live;
-    const auto get = [&](int which, int stage) { return load(field(call.in[1], which, stage) + first); };
+    const auto get = [&](int which, int stage) { return load(node_at(call.in[1], first) + (which * stages + stage) * kGroup); };
     for (int k = 0, mirror = stages - 1; k < stages; ++k, --mirror) {
       front[k] = {get(kFront, k), get(kUnplaced, k) + get(kBack, mirror), get(kFrontIdle, k)};
       back[k] = {get(kBack, k), get(kUnplaced, mirror) + get(kFront, mirror), get(kBackIdle, k)};
     }
-    thread_local std::vector<int> open_jobs;
-    open_jobs.clear();
+    int32_t *const open_jobs = reinterpret_cast<int32_t*>(back + stages), *open_end = open_jobs;
     Ints front_count{}, back_count{}, front_slack{}, back_slack{};
     for (int word = 0; word < words; ++word) {
       const Ints unplaced = load(call.in[2].ints() + size_t(word) * width + first) & alive;
@@ -94,7 +93,7 @@ class BeamLevel {
         front_count -= front_bound < limit, back_count -= back_bound < limit;
         front_slack += limit - front_bound, back_slack += limit - back_bound;
         bounds[2 * job] = front_bound, bounds[2 * job + 1] = back_bound;
-        open_jobs.push_back(job);
+        *open_end++ = job;
       }
     }
     const Ints forward = (front_count < back_count) | ((front_count == back_count) & (front_slack <= back_slack));
@@ -110,7 +109,8 @@ class BeamLevel {
       front[k].end = forward ? front[k].end : back[k].end;
       front[k].idle = (forward ? front[k].idle : back[k].idle) - front[k].end;
     }
-    for (int job : open_jobs) {
+    for (const int32_t* next = open_jobs; next < open_end; ++next) {
+      const int job = *next;
       const int32_t *time = times + job * stages, worst = worst_kept.load(std::memory_order_relaxed);
       const Ints bound = forward ? bounds[2 * job] : bounds[2 * job + 1];
       const unsigned hopeful = lanes_set((bound < incumbent) & (score(bound, other_idle) <= worst));
@@ -151,10 +151,19 @@ class BeamLevel {
       const uint32_t choice = call.out[2].ints()[std::min(first + lane, kept - 1)];
       parent[lane] = choice / 2 / uint32_t(jobs), job[lane] = choice / 2 % uint32_t(jobs), forward[lane] = -(choice & 1);
     }
-    const auto get = [&](int which, int stage) { return gather(field(call.in[1], which, stage), parent); };
-    const auto put = [&](int which, int stage, Ints value) { store(field(call.out[0], which, stage) + first, value); };
-    Ints* time = scratch<Ints>(stages);
-    for (int k = 0; k < stages; ++k) put(kUnplaced, k, get(kUnplaced, k) - (time[k] = gather(times + k, job * stages)));
+    // The parents are in order, so a few permuted loads do the work of a gather.
+    Ints *node = scratch<Ints>(6 * stages), *time = node + 5 * stages;
+    for (unsigned left = (1u << kLanes) - 1; left;) {
+      const int base = parent[__builtin_ctz(left)] / kLanes * kLanes;
+      const Ints lane = parent - base, here = (lane >= 0) & (lane < kLanes);
+      const int32_t* source = node_at(call.in[1], base);
+      for (int i = 0; i < 5 * stages; ++i) node[i] = here ? permuted(load(source + i * kGroup), lane) : node[i];
+      left &= ~lanes_set(here);
+    }
+    int32_t* target = node_at(call.out[0], first);
+    const auto get = [&](int which, int stage) { return node[which * stages + stage]; };
+    const auto put = [&](int which, int stage, Ints value) { store(target + (which * stages + stage) * kGroup, value); };
+    for (int k = 0; k < stages; ++k) put(kUnplaced, k, get(kUnplaced, k) - (time[k] = table.at(job, k)));
     for (int side : {kFront, kBack}) {
       const Ints grows = side == kFront ? forward : ~forward;
       Ints end{};

@@ -43,6 +43,16 @@ inline Ints gather(const int32_t* table, Ints index) {
 #endif
 }
 
+inline Ints permuted(Ints values, Ints lane) {
+#if defined(__AVX512F__)
+  return (Ints)_mm512_permutexvar_epi32((__m512i)lane, (__m512i)values);
+#elif defined(__AVX2__)
+  return (Ints)_mm256_permutevar8x32_epi32((__m256i)values, (__m256i)lane);
+#else
+  return gather(reinterpret_cast<const int32_t*>(&values), lane & 3);
+#endif
+}
+
 // One bit for each lane in which a comparison held.
 inline unsigned lanes_set(Ints mask) {
 #if defined(__AVX512F__)

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxffs.kernels import neh, permutation_makespan, random, reinsert
-from jaxffs.kernels.beam import WIDTH_STEP, close_beam, grow_beam, open_beam
+from jaxffs.kernels.beam import BY_BOUND, WIDTH_STEP, close_beam, grow_beam, open_beam
 from jaxffs.kernels.keys import inverse
 from jaxffs.methods.auto.beam_passes import share_time
 from jaxffs.methods.auto.walkers import Walkers, adopt, drawn_together, global_best, moved, noise, starting_at
@@ -15,8 +15,8 @@ PARAMETERS = {
     "seeding": Parameter(1, 0, 1, static=True),
     "local_search": Parameter(1, 0, 1, static=True),
     "beam": Parameter(1, 0, 1),
-    "removed": Parameter(3, 1, 16, static=True),
-    "partial": Parameter(0.5, 0, 1, static=True),
+    "removed": Parameter(2, 1, 16, static=True),
+    "partial": Parameter(1.0, 0, 1, static=True),
     "temperature": Parameter(0.04, 0, 1e3),
     "cognitive": Parameter(0, 0, 10**6),
     "social": Parameter(100, 0, 10**6),
@@ -29,7 +29,7 @@ def _seed(run: Run) -> Array:
     times, count = run.shop.times, run.shop.count
     order, cost = neh(times, count)
     if run.layout.size * run.layout.stages <= LARGEST_SEEDING_BEAM:
-        beam = grow_beam(times, count, open_beam(times, count, WIDTH_STEP), count, jnp.int32(WIDTH_STEP), cost, jnp.float32(0))
+        beam = grow_beam(times, count, open_beam(times, count, WIDTH_STEP), count, jnp.int32(WIDTH_STEP), cost, jnp.float32(BY_BOUND))
         found, found_cost = close_beam(beam, count)
         order = jnp.where(found_cost < cost, found, order)
     return order

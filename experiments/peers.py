@@ -1,0 +1,158 @@
+"""Other solvers: CP-SAT on a model of ours, PyJobShop, and LKH. Building their models is not on their clock."""
+
+from itertools import pairwise, permutations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxffs import Instance, kernels
+from jaxffs.model.breaks import Calendar
+from jaxffs.model.checker import violations
+from jaxffs.model.dispatch import Frontier, plain_horizon
+from jaxffs.model.problem import Problem
+from jaxffs.model.schedule import Schedule
+from jaxffs.solver.session import cores
+
+COST_SCALE = 100
+
+
+class Answer(NamedTuple):
+    value: float | None  # None if it found no schedule
+    proven: bool
+
+
+class _CpSat:
+    """Identical machines are one cumulative resource where nothing tells them apart."""
+
+    def __init__(self, problem: Problem) -> None:
+        from ortools.sat.python import cp_model
+
+        self.problem, self.ticks, self.front = problem, problem.instance._ticks, Frontier(problem)
+        self.model, self.horizon = cp_model.CpModel(), plain_horizon(problem)
+        self.pooled = not problem.replan and not self.ticks.features & {"unequal machines", "setups", "downtime"}
+        cells = [(job, stage) for job, stage in np.argwhere(self.front.open).tolist()]
+        self.start, self.end = ({cell: self.model.new_int_var(self.front.ready[cell[0]], self.horizon, "") for cell in cells} for _ in "se")
+        self.uses: dict[tuple[int, int], dict[int, Any]] = {cell: {} for cell in cells}
+        for before, after in pairwise(cells):
+            if before[0] == after[0]:
+                gap = self.start[after] - self.end[before]
+                self.model.add(gap == 0 if problem.instance.no_wait else gap >= 0)
+        for stage, count in enumerate(problem.instance.machines):
+            here = [cell for cell in cells if cell[1] == stage]
+            for machine in range(0 if self.pooled else count):
+                self.add_machine(stage, machine, here)
+            lengths = [self.model.new_int_var(min(d for d in self.ticks.durations(*c) if d >= 0), max(self.ticks.durations(*c)), "") for c in here]
+            spans = [self.model.new_interval_var(self.start[c], length, self.end[c], "") for c, length in zip(here, lengths)]
+            self.model.add_cumulative(spans, [int(self.ticks.sizes[cell]) for cell in here], count)
+        for cell, uses in self.uses.items():
+            if uses:
+                self.model.add(sum(uses.values()) == int(self.ticks.sizes[cell]))
+        self.model.minimize(self.cost())
+
+    def add_machine(self, stage: int, machine: int, here: list[tuple[int, int]]) -> None:
+        model, ticks = self.model, self.ticks
+        breaks = list(zip(*Calendar(ticks, self.horizon).breaks(stage, machine)))
+        assert all(firm for _, _, firm in breaks), "the model has no pauses"
+        able, spans, lost = [cell for cell in here if ticks.durations(*cell)[machine] >= 0], [], {}
+        for cell in able:
+            used = self.uses[cell][machine] = model.new_bool_var("")
+            spans.append(model.new_optional_interval_var(self.start[cell], ticks.durations(*cell)[machine], self.end[cell], used, ""))
+            model.add(self.start[cell] >= self.front.free[stage][machine]).only_enforce_if(used)
+            lost[cell] = 0
+            for since, until, _ in breaks if stage in ticks.setups else ():
+                after = model.new_bool_var("")
+                model.add(self.start[cell] >= until).only_enforce_if(after)
+                model.add(self.start[cell] < until).only_enforce_if(~after)
+                lost[cell] += (until - since) * after
+        model.add_no_overlap(spans + [model.new_fixed_size_interval_var(since, until - since, "") for since, until, _ in breaks])
+        if stage in ticks.setups:
+            arcs = [(0, 0, model.new_bool_var(""))]
+            for node, cell in enumerate(able, 1):
+                arcs += [(0, node, model.new_bool_var("")), (node, 0, model.new_bool_var("")), (node, node, ~self.uses[cell][machine])]
+                model.add_implication(arcs[0][2], ~self.uses[cell][machine])
+            for (i, a), (j, b) in permutations(enumerate(able, 1), 2):
+                arcs.append((i, j, follows := model.new_bool_var("")))
+                setup = int(ticks.setups[stage][ticks.family[a[0]], ticks.family[b[0]]])
+                model.add(self.start[b] - lost[b] >= self.end[a] - lost[a] + setup).only_enforce_if(follows)
+                model.add(self.start[b] >= self.end[a] + setup).only_enforce_if(follows)
+            model.add_circuit(arcs)
+
+    def positive_part(self, expression: Any) -> Any:
+        part = self.model.new_int_var(0, 2 * self.horizon, "")
+        self.model.add_max_equality(part, [expression, 0])
+        return part
+
+    def cost(self) -> Any:
+        finish = {job: end for job, _, _, _, end in sorted(self.front.rows)} | {job: end for (job, _), end in self.end.items()}
+        if self.problem.objective == "makespan":
+            self.model.add_max_equality(span := self.model.new_int_var(0, self.horizon, ""), list(finish.values()))
+            return COST_SCALE * span
+        terms = [
+            int(COST_SCALE * early) * self.positive_part(due - finish[job]) + int(COST_SCALE * late) * self.positive_part(finish[job] - due)
+            for job, (due, early, late) in enumerate(self.problem.targets)
+        ]
+        for job, stage, machines, start, _ in replan.previous.rows() if (replan := self.problem.replan) else ():
+            if replan and (job, stage) in self.start:
+                shift, weight = self.start[job, stage] - start, int(COST_SCALE * replan.stability)
+                terms.append(weight * (self.positive_part(shift) + self.positive_part(-shift)))
+                terms.append(weight * int(replan.move_cost) * (1 - self.uses[job, stage][machines[0]]))
+        return sum(terms)
+
+
+def cp_sat(problem: Problem, seconds: float) -> Answer:
+    from ortools.sat.python import cp_model
+
+    built, solver = _CpSat(problem), cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, cores()
+    status = solver.solve(built.model)
+    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return Answer(None, False)
+    value = round(solver.objective_value) / COST_SCALE
+    if not built.pooled:
+        rows = [
+            (*cell, [k for k, used in uses.items() if solver.value(used)], solver.value(built.start[cell]), solver.value(built.end[cell]))
+            for cell, uses in built.uses.items()
+        ]
+        schedule = Schedule.from_rows(built.front.rows + rows)
+        assert not violations(problem, schedule) and problem.value(schedule) == value, "the model and the checker disagree"
+    return Answer(value, status == cp_model.OPTIMAL)
+
+
+def pyjobshop(problem: Problem, seconds: float) -> Answer:
+    """For the makespan or weighted tardiness."""
+    from pyjobshop import Model, SolveStatus
+
+    ticks, model, tardiness = problem.instance._ticks, Model(), problem.objective == "tardiness"
+    calendar = Calendar(ticks, plain_horizon(problem))
+    machines = [[model.add_machine(list(zip(*calendar.breaks(s, k)[:2]))) for k in range(count)] for s, count in enumerate(ticks.machines)]
+    tasks = {}
+    for j, entry in enumerate(problem.instance._spec.jobs):
+        job = model.add_job(int(entry.tardiness_weight), int(entry.release), due_date=entry.due)
+        route = np.flatnonzero(ticks.sizes[j]).tolist()
+        for s in route:
+            tasks[j, s] = model.add_task(job)
+            for machine, duration in zip(machines[s], ticks.durations(j, s)):
+                if duration >= 0:
+                    model.add_mode(tasks[j, s], machine, duration)
+        for a, b in pairwise(route):
+            (model.add_end_at_start if problem.instance.no_wait else model.add_end_before_start)(tasks[j, a], tasks[j, b])
+    for s, table in ticks.setups.items():
+        for k, machine in enumerate(machines[s]):
+            able = [j for j in np.flatnonzero(ticks.sizes[:, s]).tolist() if ticks.durations(j, s)[k] >= 0]
+            for a, b in permutations(able, 2):
+                model.add_setup_time(machine, tasks[a, s], tasks[b, s], int(table[ticks.family[a], ticks.family[b]]))
+    for before, after in pairwise(machines) if ticks.one_order else ():
+        model.add_same_sequence(before[0], after[0])
+    model.set_objective(weight_makespan=int(not tardiness), weight_total_tardiness=int(tardiness))
+    result = model.solve(time_limit=seconds, display=False, num_workers=cores())
+    return Answer(result.objective if np.isfinite(result.objective) else None, result.status == SolveStatus.OPTIMAL)
+
+
+def lkh(instance: Instance) -> Answer:
+    """One run, however long it takes."""
+    import elkai
+
+    delays = np.array(kernels.delay_matrix(np.array(instance.times)))
+    np.fill_diagonal(delays, 0)
+    tour = elkai.DistanceMatrix(delays.tolist()).solve_tsp(runs=1)
+    return Answer(int(delays[tour[:-1], tour[1:]].sum()), False)

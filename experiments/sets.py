@@ -1,0 +1,98 @@
+"""The benchmark sets. Generated ones use seeds from 1000; tuning uses seeds below that."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from common import read_rows
+
+import jaxffs
+from jaxffs.model.problem import Problem
+from jaxffs.model.replanning import replanning_problem
+from jaxffs.studies.records import TAILLARD
+
+FIRST_SEED = 1000
+
+
+class Case(NamedTuple):
+    problem: Problem
+    peers: tuple[str, ...]
+    reference: float | None = None
+    extra: dict[str, str] = {}  # noqa: RUF012
+
+
+def _taillard(objective: str, no_wait: bool, last: int, *peers: str) -> Iterator[Case]:
+    for number in range(1, last + 1):
+        slow = ("pyjobshop",) if number in (31, 51, 81) and objective == "makespan" and not no_wait else ()
+        problem = Problem(jaxffs.taillard(number, no_wait=no_wait), objective)
+        yield Case(problem, (*peers, *slow), TAILLARD[objective, no_wait][number - 1])
+
+
+def _files(folder: Path, column: str, *peers: str, suffix: str = "", least_jobs: int = 0) -> Iterator[Case]:
+    for row in read_rows(folder / "reference.csv"):
+        if int(row["jobs"]) >= least_jobs:
+            extra = {key: value for key, value in row.items() if key.startswith("cp_")}
+            yield Case(Problem(jaxffs.read(folder / f"{row['instance']}{suffix}.txt")), peers, int(row[column]), extra)
+
+
+def _multiprocessor(*job_counts: int, each: int, peer: str) -> Iterator[Case]:
+    for jobs in job_counts:
+        for stages in (2, 5, 8):
+            for seed in range(FIRST_SEED, FIRST_SEED + each):
+                yield Case(Problem(jaxffs.generate(jobs, family="singh", stages=stages, seed=seed)), (peer,))
+
+
+def _two_stage() -> Iterator[Case]:
+    for jobs in (10, 30, 50, 100, 200):
+        for seed in range(FIRST_SEED, FIRST_SEED + 10):
+            yield Case(Problem(jaxffs.generate(jobs, family="zeidan", seed=seed)), ("cp-sat-proof",))
+
+
+def _mixed_small() -> Iterator[Case]:
+    mixes = [
+        ("skips unequal setups release", False, "makespan"),
+        ("skips unequal release due downtime shifts", False, "tardiness"),
+        ("skips unequal setups due downtime", False, "earliness-tardiness"),
+        ("skips unequal release downtime", True, "flow-time"),
+        ("skips unequal setups release due", True, "earliness-tardiness"),
+    ]
+    for number in range(15):
+        features, no_wait, objective = mixes[number % 5]
+        shop = jaxffs.generate(8 + number // 5, [2, 3, 2], seed=FIRST_SEED + number, features=features.split(), no_wait=no_wait)
+        yield Case(Problem(shop, objective), ("cp-sat-proof",))
+
+
+def _mixed_large() -> Iterator[Case]:
+    for jobs in (50, 100, 200):
+        mixes = ("skips unequal release downtime", "makespan"), ("skips unequal setups release due", "tardiness")
+        for number, (features, objective) in enumerate(mixes):
+            shop = jaxffs.generate(jobs, [2, 3, 2], seed=FIRST_SEED + number, features=features.split())
+            yield Case(Problem(shop, objective), ("pyjobshop",))
+
+
+def _breakdowns(sizes: list[int], machines: list[int], peer: str) -> Iterator[Case]:
+    """A machine fails a quarter of the way through a good plan, for a third of its length."""
+    for number, jobs in enumerate(sizes):
+        shop = jaxffs.generate(jobs, machines, family="wang", seed=FIRST_SEED + number)
+        plan = jaxffs.solve(shop, objective="earliness-tardiness", iterations=2000)
+        at, stage = int(plan.makespan // 4), number % len(machines)
+        options = {"at": at, "stability": 0.5, "move_cost": 10 * (number % 2), "deviation": "shift", "interrupted": "restart"}
+        yield Case(replanning_problem(plan, options, [(stage + 1, 1, at, at + int(plan.makespan // 3))], None, []), (peer,))
+
+
+SETS: dict[str, Callable[[Path], Iterator[Case]]] = {
+    "taillard": lambda data: _taillard("makespan", False, 120, "scalar"),
+    "vrf": lambda data: _files(data / "vrf", "makespan", "scalar", suffix="_Gap", least_jobs=100),
+    "no-wait": lambda data: _taillard("makespan", True, 120, "lkh"),
+    "hybrid": lambda data: _files(data / "hybrid", "stage_bound", "scalar", "pyjobshop"),
+    "carlier-neron": lambda data: _files(data / "carlier-neron", "makespan"),
+    "multiprocessor-small": lambda data: _multiprocessor(10, each=4, peer="cp-sat-proof"),
+    "multiprocessor-large": lambda data: _multiprocessor(50, 100, each=2, peer="cp-sat"),
+    "two-stage": lambda data: _two_stage(),
+    "mixed-small": lambda data: _mixed_small(),
+    "mixed-large": lambda data: _mixed_large(),
+    "setups": lambda data: _files(data / "setups", "makespan"),
+    "flow-time": lambda data: _taillard("flow-time", False, 90),
+    "breakdowns-small": lambda data: _breakdowns([10, 11, 12, 13, 14] * 2, [3, 3, 2], "cp-sat-proof"),
+    "breakdowns-large": lambda data: _breakdowns([100] * 4, [3] * 5, "cp-sat"),
+}

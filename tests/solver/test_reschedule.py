@@ -1,0 +1,90 @@
+import pytest
+
+import jaxffs
+import oracles
+
+SHOP = {"stages": [{"name": "cut", "machines": 2}], "jobs": [{"name": name, "times": [10]} for name in "ABC"]}
+ROWS = [("A", [1], 0), ("B", [1], 10), ("C", [2], 0)]
+OLD = {"instance": SHOP, "operations": [{"job": j, "stage": "cut", "machines": m, "start": t, "end": t + 10} for j, m, t in ROWS]}
+
+
+def replan(old=OLD, at=5, **options):
+    result = jaxffs.reschedule(old, at, iterations=60, **options)
+    oracles.assert_feasible(result.to_dict())
+    assert not jaxffs.check(result.to_dict())
+    return result
+
+
+def places(result):
+    return {op.job: (op.machines, op.start, op.end) for op in result.operations}
+
+
+def test_a_cut_operation_restarts_on_any_machine():
+    result = replan(down=["cut:1:5-100"])
+    assert places(result)["C"] == ([2], 0, 10)
+    assert (result.value, result.right_shift_value) == (20, 200)
+    assert replan(down=["cut:1:5-100"], move_cost=4).value == 24
+    assert replan(down=["cut:1:5-100"], deviation="station").value == 30
+
+
+def test_a_cut_operation_can_resume():
+    result = replan(down=[("cut", 1, 5, 7.5)], interrupted="resume", move_cost=100)
+    assert places(result) == {"A": ([1], 0, 12.5), "B": ([1], 12.5, 22.5), "C": ([2], 0, 10)} and result.value == 5
+
+
+def test_with_nothing_changed_nothing_moves():
+    result = replan()
+    assert (result.value, result.status, places(result)["B"]) == (0, "optimal", ([1], 10, 20))
+
+
+def test_jobs_come_and_go():
+    result = replan(add=[{"name": "D", "times": [3], "due": 50}], cancel=["B", "C"])
+    assert {job: place[1:] for job, place in places(result).items()} == {"A": (0, 10), "C": (0, 10), "D": (47, 50)}
+
+
+@pytest.mark.parametrize(
+    ("machines", "features", "no_wait", "method"),
+    [
+        ([3, 2, 2], ["due", "setups", "skips"], False, "auto"),
+        ([1, 1, 1], ["skips"], False, "auto"),
+        ([1, 1, 1], [], True, "auto"),
+        ([3, 2, 2], ["due"], False, "ga-pso"),
+    ],
+)
+def test_replanning_twice_keeps_the_past(machines, features, no_wait, method):
+    for seed in range(6):
+        shop = jaxffs.generate(9, machines, seed=seed, times=(2, 9), features=features, no_wait=no_wait)
+        plan = jaxffs.solve(shop, method="pso", iterations=0)
+        for at, interrupted in ((plan.makespan // 3, "resume"), (plan.makespan // 2 + 9, "restart")):
+            downs = [(2, 1, at, at + 6), (1, 1, at + 2, at + 8)]
+            old, plan = plan, replan(plan.to_dict(), at, down=downs, interrupted=interrupted, method=method)
+            assert method != "auto" or plan.value <= plan.right_shift_value
+            before = {(op.job, op.stage): op for op in old.operations}
+            for op in plan.operations:
+                was = before[op.job, op.stage]
+                cut = any((int(op.stage), *was.machines) == down[:2] and was.end > down[2] for down in downs)
+                assert op == was if was.start < at and not cut else op.start >= at or (interrupted, op.start) == ("resume", was.start)
+
+
+def test_the_checker_guards_the_past():
+    data = replan().to_dict()
+    data["operations"][2] |= {"start": 1, "end": 11}
+    assert "replan" in {found.kind for found in jaxffs.check(data)}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"down": ["cut:3:5-9"]}, "no machine"),
+        ({"down": ["cut:1:9-5"]}, "end after it starts"),
+        ({"down": ["cut 1"]}, "STAGE:MACHINE:FROM-TO"),
+        ({"down": ["cut:1:2-4"], "at": 15}, "Set --at"),
+        ({"cancel": ["Q"]}, 'no job "Q"'),
+        ({"add": [{"name": "A", "times": [1]}]}, "Two jobs"),
+        ({"stability": 2}, "from 0 to 1"),
+        ({"at": -1}, "negative"),
+    ],
+)
+def test_bad_requests_are_refused(options, message):
+    with pytest.raises(jaxffs.InputError, match=message):
+        replan(**options)
