@@ -24,6 +24,8 @@ class Beam(NamedTuple):
     live: Array
     level: Array
     exhaustive: Array  # no child has been dropped for lack of room
+    floor: Array  # no bound is lower
+    outside: Array  # jobs that were placed before the search began
 
 
 def ungrouped(nodes: Any) -> Any:
@@ -112,16 +114,20 @@ def beam_level(
     return nodes, unplaced[:, parent] & ~bit, jnp.where(kept, child * 2 + grows, 0), survivors
 
 
-def open_beam(times: Array, count: Array, width: int, xp: Any = jnp) -> Beam:
-    """The root of a search over the first `count` jobs. With NumPy as `xp`, nothing needs compiling."""
+def open_beam(times: Array, count: Array, width: int, ends: Any = None, outside: Any = 0, xp: Any = jnp) -> Beam:
+    """The root of a search over the first `count` jobs. With NumPy as `xp`, nothing needs compiling.
+
+    `ends`, int32 [4, stages], is the front, back and idle times that `outside` other jobs leave.
+    """
     chex.assert_is_divisible(width, WIDTH_STEP)
     (jobs, stages), int32 = times.shape, jnp.int32.dtype
     bit, first = xp.arange(32, dtype=int32), 32 * xp.arange(-(-jobs // 32), dtype=int32)
     words = xp.where(first[:, None] + bit < count, 1 << bit, 0).sum(axis=1, dtype=int32)
-    root = xp.concatenate([xp.zeros((4, stages), int32), times.sum(axis=0, dtype=int32)[None]])
+    root = xp.concatenate([xp.zeros((4, stages), int32) if ends is None else ends, times.sum(axis=0, dtype=int32)[None]])
     nodes = xp.broadcast_to(root[..., None], (width // WIDTH_STEP, *root.shape, WIDTH_STEP))
     unplaced = xp.broadcast_to(words[:, None], (len(words), width))
-    return Beam(nodes, unplaced, xp.zeros((jobs, width), int32), xp.int32(1), xp.int32(0), xp.asarray(True))
+    choices, floor = xp.zeros((jobs, width), int32), (root[0] + root[1, ::-1] + root[4]).max()
+    return Beam(nodes, unplaced, choices, xp.int32(1), xp.int32(0), xp.asarray(True), floor, xp.int32(outside))
 
 
 def grow_beam(times: Array, count: Array, beam: Beam, until: Array, keep: Array, incumbent: Array, guide: Array) -> Beam:
@@ -130,17 +136,16 @@ def grow_beam(times: Array, count: Array, beam: Beam, until: Array, keep: Array,
     A positive `guide` shifts the ranking from idle share to bound as jobs are placed, the sooner the larger it is. A
     negative one ranks by bound + idle share × |guide|; it must be a power of two for all devices to round alike.
     """
-    floor = times.sum(axis=0, dtype=jnp.int32).max()
 
     def grow(beam: Beam) -> Beam:
-        placed, left = (beam.level + 1).astype(jnp.float32), (count - beam.level).astype(jnp.float32)
+        placed, left = (beam.outside + beam.level + 1).astype(jnp.float32), (count - beam.level).astype(jnp.float32)
         balance = jnp.where(guide > 0, guide * (placed / left), guide).astype(jnp.float32)
         nodes, unplaced, choices, survivors = beam_level(
-            times, beam.nodes, beam.unplaced, beam.live, keep, incumbent, floor, balance
+            times, beam.nodes, beam.unplaced, beam.live, keep, incumbent, beam.floor, balance
         )
         choices = lax.dynamic_update_index_in_dim(beam.choices, choices, beam.level, 0)
         exhaustive = beam.exhaustive & (survivors <= keep)
-        return Beam(nodes, unplaced, choices, jnp.minimum(survivors, keep), beam.level + 1, exhaustive)
+        return Beam(nodes, unplaced, choices, jnp.minimum(survivors, keep), beam.level + 1, exhaustive, *beam[-2:])
 
     return lax.while_loop(lambda beam: (beam.level < jnp.minimum(until, count)) & (beam.live > 0), grow, beam)
 

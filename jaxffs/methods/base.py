@@ -57,6 +57,8 @@ class Session(Protocol):
     shop: Shop
     parameters: Mapping[str, Number]
     platform: str
+    seed: int
+    cores: int  # how many threads are worth running
 
     @property
     def cost(self) -> int:

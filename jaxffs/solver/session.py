@@ -31,7 +31,7 @@ class Session:
 
     def __init__(self, request: Request, seed: int, began: float, deadline: float) -> None:
         self.request, self.problem, self.parameters = request, request.problem, request.parameters
-        self._seed, self._began, self._deadline = seed, began, deadline
+        self.seed, self._began, self._deadline = seed, began, deadline
         self.stopping, self.finished, self._lock = threading.Event(), threading.Event(), threading.Lock()
         self.best: tuple[int, Any] = int(OVERFLOW), None
         self.trace: list[tuple[int, float, int]] = []
@@ -59,7 +59,8 @@ class Session:
 
     def offer(self, order: Ints, cost: int) -> None:
         self._record([(self.iterations, cost)], order)
-        self._offered = order, cost
+        if cost <= self.cost:
+            self._offered = order, cost
 
     def _record(self, improvements: list[tuple[int, int]], exported: Any) -> bool:
         with self._lock:
@@ -112,7 +113,7 @@ class Session:
 
     def _launch(self, number: int) -> Fleet:
         restarts = self.request.settings.restarts
-        island = Fleet(self.request, [self.shop], [(self._seed, number * restarts + k) for k in range(restarts)])
+        island = Fleet(self.request, [self.shop], [(self.seed, number * restarts + k) for k in range(restarts)])
         self._publish(island)
         return island
 
@@ -123,7 +124,8 @@ class Session:
         self.prove(int(self.shop.bound))
         # Restarts, or a swarm that large, keep every core busy already.
         small = request.settings.restarts == 1 and request.keys(request.jobs) < 2**22
-        count = min(cores(), MOST_ISLANDS) if timed and small and self.platform == "cpu" and not request.engine.published else 1
+        self.cores = min(cores(), MOST_ISLANDS) if self.platform == "cpu" else 1
+        count = self.cores if timed and small and not request.engine.published else 1
         with ThreadPoolExecutor(count) as self._pool:
             self._islands = list(self._pool.map(self._launch, range(count)))
             self._flying = time.monotonic()

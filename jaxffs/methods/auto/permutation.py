@@ -6,7 +6,7 @@ from jax import Array
 from jaxffs.kernels import neh, permutation_makespan, random, reinsert
 from jaxffs.kernels.beam import BY_BOUND, WIDTH_STEP, close_beam, grow_beam, open_beam
 from jaxffs.kernels.keys import inverse
-from jaxffs.methods.auto.beam_passes import share_time
+from jaxffs.methods.auto.time_sharing import share_time
 from jaxffs.methods.auto.walkers import Walkers, adopt, drawn_together, global_best, moved, noise, starting_at
 from jaxffs.methods.base import Engine, Parameter, Run
 from jaxffs.methods.evaluation import orders_of, schedule_of
@@ -15,6 +15,7 @@ PARAMETERS = {
     "seeding": Parameter(1, 0, 1, static=True),
     "local_search": Parameter(1, 0, 1, static=True),
     "beam": Parameter(1, 0, 1),
+    "windows": Parameter(1, 0, 1),
     "removed": Parameter(2, 1, 16, static=True),
     "partial": Parameter(1.0, 0, 1, static=True),
     "temperature": Parameter(0.04, 0, 1e3),
