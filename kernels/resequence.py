@@ -2,8 +2,8 @@
 
 A schedule is one sequence for each stage, with each operation on the first free machine. Passes alternate between
 the shop and its mirror image, so each pass knows every operation's tail from the one before. That prices a swap of
-two neighbours, by the longest path through them, in a few additions: critical operations gain from their swaps, and
-the others drift to make room.
+two neighbours in a few additions, by the longest path through them and half the idle time they cause. Critical
+operations gain from their swaps, and the others make room.
 """
 
 from typing import NamedTuple
@@ -37,19 +37,20 @@ def _sweep_stage(
     jobs, slot = len(time), jnp.arange(slots)
     real = slot < machines
 
-    def longest_path(free: Array, rest: Array, a: Array, b: Array) -> Array:
+    def price(free: Array, rest: Array, a: Array, b: Array) -> Array:
+        """The longest path with `a` before `b`, and their machines' idle time plus a constant."""
         first = jnp.maximum(free[0], arrival[a]) + time[a]
         free = _insert(free, first)
         second = jnp.maximum(free[0], arrival[b]) + time[b]
         joined = jnp.where(real, _insert(free, second) - rest, 0).max()
-        return jnp.maximum(joined, jnp.maximum(first + tail[a], second + tail[b]))
+        return jnp.stack([jnp.maximum(joined, jnp.maximum(first + tail[a], second + tail[b])), first + second - free[0]])
 
     def place(state: tuple[Array, ...], position: Array) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
         free, occupant, rest, job = state
         waiting = old.queue[jnp.minimum(position + 1, count - 1)]
         rest = _insert(rest, -old.before[waiting])
-        loss = longest_path(free, rest, waiting, job) - longest_path(free, rest, job, waiting)
-        swap = (position + 1 < count) & (loss.astype(jnp.float32) < tolerance[jnp.minimum(position, jobs - 1)])
+        longer, idler = (price(free, rest, waiting, job) - price(free, rest, job, waiting)).astype(jnp.float32)
+        swap = (position + 1 < count) & (longer + 0.5 * idler < tolerance[jnp.minimum(position, jobs - 1)])
         job, waiting = jnp.where(swap, waiting, job), jnp.where(swap, job, waiting)
         end = jnp.where(position < count, jnp.maximum(free[0], arrival[job]) + time[job], OVERFLOW)
         ahead = (free < end) | ((free == end) & (occupant < job))

@@ -71,13 +71,13 @@ void sweep_stage(const StageLists at, int count, int machines, bool may_swap, co
   // `rest` holds minus the time that each machine's unvisited operations still need, so it ascends too.
   List free(machines), occupant(machines), rest(machines), trial(machines);
   for (int k = 0; k < machines; ++k) free.set(k, 0), occupant.set(k, -1), rest.set(k, k < count ? -at.end[at.queue[k]] : 0);
-  const auto longest_path = [&](int a, int b) {
+  const auto price = [&](int a, int b) {
     const int32_t first = std::max(free.at(0), at.arrival[a]) + at.time[a];
     trial = free;
     trial.replace_first(first);
-    const int32_t second = std::max(trial.at(0), at.arrival[b]) + at.time[b];
+    const int32_t vacant = trial.at(0), second = std::max(vacant, at.arrival[b]) + at.time[b];
     trial.replace_first(second);
-    return std::max(trial.widest_gap(rest), std::max(first + at.tail[a], second + at.tail[b]));
+    return std::pair{std::max(trial.widest_gap(rest), std::max(first + at.tail[a], second + at.tail[b])), first + second - vacant};
   };
   int waiting = at.queue[0];
   rest.replace_first(-at.before[waiting]);
@@ -87,8 +87,8 @@ void sweep_stage(const StageLists at, int count, int machines, bool may_swap, co
       waiting = at.queue[i + 1];
       if (may_swap) {
         rest.replace_first(-at.before[waiting]);
-        const int32_t loss = longest_path(waiting, job) - longest_path(job, waiting);
-        if (float(loss) < tolerance[i]) std::swap(job, waiting);
+        const auto swapped = price(waiting, job), kept = price(job, waiting);
+        if (float(swapped.first - kept.first) + 0.5f * float(swapped.second - kept.second) < tolerance[i]) std::swap(job, waiting);
       }
     }
     const int32_t end = std::max(free.at(0), at.arrival[job]) + at.time[job];

@@ -29,7 +29,7 @@ def test_twins_agree_and_report_true_makespans(on_all_kernels, jobs, stages, by_
             assert span == oracles.sequences_makespan(times.tolist(), machines, [row[:count] for row in sequences])
 
 
-def test_cold_sweeps_never_lengthen_a_schedule():
+def test_sweeps_shorten_random_schedules():
     times, machines = np.random.default_rng(1).integers(1, 99, (13, 3)), np.array([2, 3, 2])
-    spans = np.array([sweep(times, machines, 13, 0, rounds, False)[1] for rounds in range(5)])
-    assert (np.diff(spans, axis=0) <= 0).all() and (spans[-1] < spans[0]).all()
+    spans = np.array([sweep(times, machines, 13, 2, rounds, False)[3] for rounds in (0, 5, 200)])
+    assert (np.diff(spans, axis=0) < 0).all()

@@ -18,15 +18,14 @@ from jaxffs.model.problem import Problem
 from jaxffs.model.schedule import Schedule
 
 PARAMETERS = {
-    "order_share": Parameter(0.5, 0, 1),
+    "order_share": Parameter(0.1, 0, 1),
     "order_hot": Parameter(0.06, 1e-6, 1e3),
     "order_cold": Parameter(0.01, 1e-6, 1e3),
-    "hot": Parameter(0.03, 1e-6, 1e3),
+    "hot": Parameter(0.07, 1e-6, 1e3),
     "cold": Parameter(0.005, 1e-6, 1e3),
     "cognitive": Parameter(0, 0, 10**6),
     "social": Parameter(4, 0, 10**6),
 }
-CELLS_PER_ITERATION = 2**13
 
 
 class Sequences(NamedTuple):
