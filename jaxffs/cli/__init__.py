@@ -1,5 +1,6 @@
 """The `jaxffs` command. Each command imports what it needs, so that help is instant."""
 
+import gc
 import os
 import sys
 import time
@@ -9,6 +10,8 @@ STARTED = time.monotonic()
 
 def main() -> None:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    # Importing and tracing make many objects and little garbage; collecting less often saves a tenth of the start-up.
+    gc.set_threshold(200_000, 50, 100)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     code: object = 0

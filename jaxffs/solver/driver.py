@@ -41,7 +41,8 @@ def run(request: Request, seed: int, began: float, watch: Callable[[Status], Non
     deadline = began + limit - min(_finishing_seconds(request), limit / 2)
     session, interrupted = Session(request, seed := checked_seed(seed), began, deadline), False
     try:
-        threading.Thread(target=session.run, name=THREAD_NAME).start()
+        if session.left():
+            threading.Thread(target=session.run, name=THREAD_NAME).start()
         if request.settings.time_limit or request.settings.iterations is None:
             _ = request.fallback
         while not session.finished.wait(min(POLL_SECONDS, max(0.0, deadline + GRACE_SECONDS - time.monotonic()))):

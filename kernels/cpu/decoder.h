@@ -11,7 +11,7 @@ class Decoder {
       : in(call.in), out(call.out), stages(in[kSizes][0]), jobs(in[kSizes][1]), slots(in[kFree][1]),
         speeds(in[kDurations][2]), families(in[kSetups][1]), windows(in[kCalendar][2]), widest(in[kOldMachines][2]),
         count(in[kCount].scalar()), cells(stages * jobs), sizes(in[kSizes].ints()), family(in[kFamily].ints()),
-        sequence(cells), room(cells), options(slots), keys(jobs), sorted_free(slots) {}
+        sequence(cells), room(cells), options(slots), keys(jobs), sorted_free(slots), picks(slots + 1) {}
 
   void run(int particle) {
     const size_t base = size_t(particle) * cells;
@@ -51,7 +51,7 @@ class Decoder {
   std::vector<int32_t> sequence, room, free, last_family, ready;
   std::vector<Option> options;
   std::vector<int64_t> keys;
-  std::vector<int32_t> sorted_free;
+  std::vector<int32_t> sorted_free, picks;
 
   bool flag(int which) const { return in[which].scalar(); }
   int32_t setup(int stage, int from, int to) const { return in[kSetups].ints()[(size_t(stage) * families + from) * families + to]; }
@@ -70,7 +70,7 @@ class Decoder {
     }
   }
 
-  Option fit(int slot, int32_t from, int32_t duration, bool is_setup) const {
+  [[gnu::always_inline]] Option fit(int slot, int32_t from, int32_t duration, bool is_setup) const {
     if (windows == 1) return {from, std::min(from + duration, kNever), INT32_MAX};
     const int32_t *opens = in[kCalendar].ints() + size_t(slot) * windows * 3, *closes = opens + 1, *firm = opens + 2;
     int at = 0;
@@ -82,35 +82,54 @@ class Decoder {
     return {begin, std::min(finish, kNever), finish - begin == duration ? closes[at] : finish};
   }
 
-  void place(int stage, int job, int32_t from) {
-    const int cell = stage * jobs + job, size = sizes[cell], machines = in[kMachines].ints()[stage];
-    const int32_t *durations = in[kDurations].ints() + size_t(cell) * speeds, *old = in[kOldMachines].ints() + cell * widest;
+  // Marks the `size` best options. Counting has no branches to mispredict, so it beats sorting a few.
+  void choose(int able, int size) {
     const auto better = [](const Option& a, const Option& b) { return a.rank < b.rank + (a.machine < b.machine); };
-    for (bool aligned = false; !aligned;) {
-      int able = 0, best = 0;
+    if (size == 1) {
+      int best = 0;
+      for (int k = 1; k < able; ++k) best = options[k].rank < options[best].rank ? k : best;
+      picks[0] = best;
+    } else if (able <= 16) {
+      for (int k = 0, taken = 0; k < able; ++k) {
+        int ahead = 0;
+        for (int other = 0; other < able; ++other) ahead += options[other].rank < options[k].rank + (other < k);
+        picks[taken] = k, taken += ahead < size;
+      }
+    } else {
+      std::iota(picks.begin(), picks.begin() + able, 0);
+      std::nth_element(picks.begin(), picks.begin() + size - 1, picks.begin() + able,
+                       [&](int a, int b) { return better(options[a], options[b]); });
+      std::sort(picks.begin(), picks.begin() + size);
+    }
+  }
+
+  void place(int stage, int job, int32_t from) {
+    const int cell = stage * jobs + job, size = sizes[cell], machines = in[kMachines].ints()[stage], pinned = pin[cell];
+    const int32_t *durations = in[kDurations].ints() + size_t(cell) * speeds, *old = in[kOldMachines].ints() + cell * widest;
+    const int32_t *vacant = &free[stage * slots], was_planned = *old >= 0;
+    for (;;) {
+      int able = 0;
       for (int machine = 0, slot = stage * slots; machine < machines; ++machine, ++slot) {
         const int32_t duration = durations[speeds > 1 ? machine : 0];
         if (duration < 0) continue;
         const int32_t change = families > 1 ? setup(stage, last_family[slot], family[job]) : 0;
-        Option option = fit(slot, std::max(from, change ? fit(slot, free[slot], change, true).end : free[slot]), duration, false);
-        const bool moved = widest > 1 ? !std::count(old, old + widest, machine) : *old != machine;
+        const int32_t set_up = windows > 1 && !change ? vacant[machine] : fit(slot, vacant[machine], change, true).end;
+        Option& option = options[able++] = fit(slot, std::max(from, set_up), duration, false);
+        const bool moved = was_planned && !std::count(old, old + widest, machine);
         option.machine = machine;
-        option.rank = uint64_t(machine != pin[cell]) << 63 | uint64_t(option.end) << 32 | uint64_t(moved) << 31 |
-                      uint32_t(pin[cell] >= 0 ? free[slot] : kNever - free[slot]);
-        options[able] = option;
-        best = option.rank < options[best].rank ? able : best;
-        ++able;
+        option.rank = uint64_t(machine != pinned) << 63 | uint64_t(option.end) << 32 | uint64_t(moved) << 31 |
+                      uint32_t(pinned >= 0 ? vacant[machine] : kNever - vacant[machine]);
       }
-      if (size == 1) options[0] = options[best];
-      else std::sort(options.begin(), options.begin() + able, better);
-      start[cell] = options[0].start, end[cell] = options[0].end, room[cell] = INT32_MAX, aligned = true;
+      choose(able, size);
+      int32_t earliest = INT32_MAX, least_room = INT32_MAX;
       for (int k = 0; k < size; ++k) {
-        aligned &= options[k].start == start[cell];
-        from = std::max(from, options[k].start), room[cell] = std::min(room[cell], options[k].room);
-        chosen[cell * widest + k] = options[k].machine;
+        const Option& option = options[picks[k]];
+        earliest = std::min(earliest, option.start), from = std::max(from, option.start);
+        least_room = std::min(least_room, option.room), chosen[cell * widest + k] = option.machine;
       }
+      start[cell] = from, end[cell] = options[picks[0]].end, room[cell] = least_room;
+      if (earliest == from) return;
     }
-    if (size > 1) std::sort(chosen + cell * widest, chosen + cell * widest + size);
   }
 
   void commit(int stage, int job) {
@@ -125,12 +144,20 @@ class Decoder {
     for (int i = 0; i < count; ++i) {
       if (fill) {
         const int machines = in[kMachines].ints()[stage];
-        std::copy_n(&free[stage * slots], machines, sorted_free.begin());
-        std::sort(sorted_free.begin(), sorted_free.begin() + machines);
-        const auto soonest = [&](int job) { return std::max(ready[job], sorted_free[std::max(sizes[stage * jobs + job], 1) - 1]); };
-        int32_t* pick = std::min_element(queue + i, queue + std::min(count, i + kLookahead),
-                                         [&](int a, int b) { return soonest(a) < soonest(b); });
-        std::rotate(queue + i, pick, pick + 1);
+        const int32_t* vacant = &free[stage * slots];
+        if (machines > 16) std::partial_sort_copy(vacant, vacant + machines, sorted_free.begin(), sorted_free.end());
+        for (int k = 0; k < machines && machines <= 16; ++k) {
+          int ahead = 0;
+          for (int other = 0; other < machines; ++other) ahead += vacant[other] < vacant[k] + (other < k);
+          sorted_free[ahead] = vacant[k];
+        }
+        int64_t soonest = INT64_MAX;
+        for (int at = i; at < std::min(count, i + kLookahead); ++at) {
+          const int32_t begin = std::max(ready[queue[at]], sorted_free[std::max(sizes[stage * jobs + queue[at]], 1) - 1]);
+          soonest = std::min(soonest, int64_t{begin} << 32 | at);
+        }
+        int32_t* pick = queue + uint32_t(soonest);
+        for (; pick > queue + i; --pick) std::swap(pick[0], pick[-1]);
       }
       const int job = queue[i], cell = stage * jobs + job;
       if (sizes[cell]) place(stage, job, std::max(ready[job], hold[cell])), commit(stage, job);
@@ -200,7 +227,7 @@ class Decoder {
   static void run_all(const Call& call) {
     const int particles = call.out[0][0], cells = call.in[kSizes][0] * call.in[kSizes][1];
     const int per_task = std::max(1, 8192 / cells);
-    call.parallel(blocks(particles, per_task), int64_t{particles} * cells, [&](int task) {
+    call.parallel(blocks(particles, per_task), int64_t{particles} * cells / 2, [&](int task) {
       Decoder decoder(call);
       for (int particle = task * per_task; particle < std::min(particles, (task + 1) * per_task); ++particle) decoder.run(particle);
     });

@@ -8,13 +8,14 @@ from jax import Array, lax
 
 from jaxffs.kernels import random
 from jaxffs.kernels.decoder import Decoded, Plan
-from jaxffs.methods.auto.walkers import Walkers, drawn_together, global_best, moved, noise, starting_at
+from jaxffs.methods.auto.walkers import Walkers, best_trial, drawn_together, global_best, moved, noise, starting_at
 from jaxffs.methods.base import Engine, Parameter, Run
 from jaxffs.methods.evaluation import decoded, only, schedule_of
 from jaxffs.methods.shop import Layout
 
 PARAMETERS = {
-    "order_share": Parameter(0.5, 0, 1),
+    "order_share": Parameter(0.8, 0, 1),
+    "trials": Parameter(3, 1, 1024, static=True),
     "hot": Parameter(1.0, 1e-6, 1e3),
     "cold": Parameter(0.02, 1e-6, 1e3),
     "cognitive": Parameter(0, 0, 10**6),
@@ -106,17 +107,22 @@ def init(run: Run) -> Walkers:
 def step(run: Run, walkers: Walkers) -> Walkers:
     settings, layout = run.parameters, run.layout
     temperature = run.cooled(settings["hot"], settings["cold"]) * (SHARPER_FOR_MAKESPAN if layout.makespan else 1)
-    shape = max(1, min(16, 2**16 // (layout.size * layout.stages))), run.particles
+    trials = settings["trials"]
+    shape = max(1, min(16, 2**16 // (layout.size * layout.stages * trials))), run.particles, trials
     draws = (random.bits(run.draw(0), (*shape, DRAWS)) >> 1).astype(jnp.int32)
     by_order = (run.progress < settings["order_share"]) & ~run.shop.seeded & (layout.size > 16)
     in_arrival_order = (jnp.arange(run.particles, dtype=jnp.uint32) + run.island) % 2 == 0
 
+    def neighbours(place: Place, draws: Array, arrival: Array) -> Plan:
+        return jax.vmap(lambda draws: _neighbour(run, place, draws, by_order, arrival))(draws)
+
     def attempt(walkers: Walkers, drawn: tuple[Array, Array]) -> tuple[Walkers, None]:
-        neighbours = jax.vmap(lambda place, draws, arrival: _neighbour(run, place, draws, by_order, arrival))
-        plan = neighbours(walkers.place, drawn[0], in_arrival_order)
+        plan = jax.vmap(neighbours)(walkers.place, drawn[0], in_arrival_order)
+        plan = jax.tree.map(lambda array: array.reshape(-1, *array.shape[2:]), plan)
         result = decoded(run, plan)
-        accepted = (result.cost <= walkers.cost) | (result.cost - walkers.cost < drawn[1])
-        return moved(walkers, accepted, _place(plan, result), result.cost), None
+        accepted, choice = best_trial(walkers.cost, result.cost.reshape(shape[1:]), drawn[1])
+        place, cost = jax.tree.map(lambda array: array[choice], (_place(plan, result), result.cost))
+        return moved(walkers, accepted, place, cost), None
 
     return drawn_together(run, lax.scan(attempt, walkers, (draws, noise(run.draw(1), temperature, shape)))[0])
 
@@ -127,7 +133,7 @@ def export(run: Run, place: Place) -> Decoded:
 
 
 def particles(layout: Layout) -> int:
-    return max(1, 256 // layout.size) if layout.size <= 32 else 1
+    return max(1, 128 // layout.size)
 
 
 ENGINE = Engine(
@@ -140,5 +146,5 @@ ENGINE = Engine(
     export=export,
     schedule=schedule_of,
     published=False,
-    footprint=4,
+    footprint=8,
 )

@@ -9,12 +9,12 @@ from jaxffs.methods.base import Engine, Parameter, Run
 from jaxffs.methods.evaluation import order_costs, schedule_of
 
 PARAMETERS = {
-    "hot": Parameter(2.0, 1e-6, 1e3),
-    "cold": Parameter(0.2, 1e-6, 1e3),
+    "hot": Parameter(8.0, 1e-6, 1e3),
+    "cold": Parameter(0.35, 1e-6, 1e3),
     "cognitive": Parameter(0, 0, 10**6),
     "social": Parameter(10, 0, 10**6),
 }
-SHARPER_FOR_MAKESPAN = 0.1
+SHARPER_FOR_MAKESPAN = 0.03
 
 
 def init(run: Run) -> Walkers:

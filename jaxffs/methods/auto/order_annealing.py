@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxffs.kernels import random
-from jaxffs.methods.auto.walkers import Walkers, moved, noise
+from jaxffs.methods.auto.walkers import Walkers, best_trial, moved, noise
 
 TRIALS = 16
 NEARBY = 12
@@ -34,8 +34,7 @@ def anneal_orders(
         swapped = jnp.where(position == taken, other, order)
         trials = jnp.where(position == put, job, jnp.where(swaps[..., None], swapped, slid))
         cost = costs(trials)
-        excess = (cost - walkers.cost[:, None]).astype(jnp.float32) - jnp.round(allowance * 16) / 16
-        choice, particle = jnp.argmin(excess, axis=1), jnp.arange(particles)
-        return moved(walkers, excess.min(axis=1) <= 0, trials[particle, choice], cost[particle, choice]), None
+        accepted, choice = best_trial(walkers.cost, cost, allowance)
+        return moved(walkers, accepted, trials.reshape(-1, jobs)[choice], cost.ravel()[choice]), None
 
     return lax.scan(step, walkers, moves)[0]

@@ -16,7 +16,6 @@ MOST_BEAM_ENTRIES = 2**27
 SMALLEST_WINDOW = 20
 DRIFT = 0.07  # in grains: how far above the best a window search may wander
 LONGEST_TURN = 0.5
-X = {}
 
 
 @dataclass
@@ -32,7 +31,6 @@ def _guides(session: Session) -> list[Guide]:
     stages, scale = session.shop.times.shape[1], 2.0 ** round(math.log2(max(float(session.shop.grain), 1) / 50))
     long, deep = session.shop.count >= 15 * stages, stages >= 30
     weights = {BY_BOUND: 6 if long else 0.25 if deep else 1, -128 * scale * (8 if deep else 1): 1, 3: 6 if deep else 0.25 if long else 1}
-    if "guides" in X: return [Guide(*g) for g in X["guides"]]
     return [Guide(*pair) for pair in (weights | {30 if deep else 1000: 1}).items()]
 
 
@@ -55,7 +53,7 @@ class Beams:
             # Going by job number makes a wider pass retrace a narrower one.
             order = np.arange(len(session.shop.times))
             outcome = beam_pass(session, order, range(int(session.shop.count)), guide.keep, guide.value, session.cost)
-            growth = 4 if outcome.seconds < session.left() * X.get("quad", 0.02) else 2
+            growth = 4 if outcome.seconds < session.left() * 0.02 else 2
             guide.keep, guide.seconds = growth * guide.keep, growth * outcome.seconds
             for other in self.guides if guide.seconds else ():
                 other.seconds = other.seconds or guide.seconds / growth
@@ -69,7 +67,7 @@ class Windows:
         self.session, self.guides, self.pool = session, guides, pool
         self.walks = [(session.cost, session.order)] * session.cores
         self.generators = [np.random.default_rng([session.seed, core]) for core in range(session.cores)]
-        self.widths = X.get("lw", [256, 256, 256, 1024]) if twins.active() != "jax" or session.platform != "cpu" else [64]
+        self.widths = [64] if twins.active() == "jax" and session.platform == "cpu" else [256, 256, 256, 1024]
 
     def walk(self, core: int, until: float) -> None:
         session, rng, count = self.session, self.generators[core], int(self.session.shop.count)
@@ -89,7 +87,7 @@ class Windows:
 def share_time(session: Session) -> None:
     turn, beams = min(LONGEST_TURN, session.left() / 50), Beams(session)
     large = session.shop.count >= 300
-    shares = dict(zip(("swarm", "beams", "windows"), X.get("shares", (0.1, 0.6, 0.3) if large else (0.1, 0.3, 0.6))))
+    shares = dict(zip(("swarm", "beams", "windows"), (0.1, 0.6, 0.3) if large else (0.1, 0.3, 0.6)))
     shares["beams"] *= session.parameters["beam"]
     shares["windows"] *= session.parameters["windows"]
     spent, payoff = dict.fromkeys(shares, 0.0), dict.fromkeys(shares, 0.0)
@@ -103,4 +101,3 @@ def share_time(session: Session) -> None:
             # A part that has lately improved the best is charged less for its time.
             spent[part] += (time.monotonic() - began) / (shares[part] * (1 + 2 * payoff[part]))
             payoff[part] = (payoff[part] + (session.cost < before)) / 2
-            if X.get("v") and session.cost < before: print(part, [(g.value, g.keep) for g in beams.guides] if part == "beams" else "", before, session.cost, round(session.left(), 1))

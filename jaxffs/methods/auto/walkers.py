@@ -43,6 +43,13 @@ def noise(stream: Array, temperature: Array, shape: tuple[int, ...]) -> Array:
     return random.logistic(random.bits(stream, shape)) * (temperature * random.LOG_UNIT)
 
 
+def best_trial(cost: Array, trial_costs: Array, allowance: Array) -> tuple[Array, Array]:
+    """For [particles, trials] arrays: whether each particle accepts a trial, and its index among all trials."""
+    # Rounding makes the difference exact, and so the same on every device.
+    excess = (trial_costs - cost[:, None]).astype(jnp.float32) - jnp.round(allowance * 16) / 16
+    return excess.min(axis=1) <= 0, jnp.argmin(excess, axis=1) + excess.shape[1] * jnp.arange(len(cost))
+
+
 def drawn_together(run: Run, walkers: Walkers) -> Walkers:
     """`social` times in a run the worst particle joins the global best, and `cognitive` times its own best."""
 
