@@ -29,7 +29,12 @@ WITHOUT = {
         "no swarm moves": {"social": 0},
         "iterated greedy alone": {"beam": 0, "windows": 0},
     },
-    "hybrid": {"everything": {}, "no operation moves": {"order_share": 1}, "no order search": {"order_share": 0}, "no swarm moves": {"social": 0}},
+    "hybrid": {
+        "everything": {},
+        "no operation moves": {"order_share": 1},
+        "no order search": {"order_share": 0},
+        "no swarm moves": {"social": 0},
+    },
 }
 
 
@@ -44,22 +49,34 @@ def hybrid(data: Path, *names: str) -> list[tuple[jaxffs.Instance, int]]:
 
 def curves(data: Path) -> Iterator[Row]:
     """The baseline's last run has ten times our 10 s, and stops early if it reaches our 10 s result."""
-    for shop, reference in taillard(81, 111) + hybrid(data, "645"):
+    for shop, reference in taillard(81) + hybrid(data, "645"):
         about, ours = {"instance": shop.name, "reference": reference}, {}
         for seconds in (1, 10, 60):
             ours[seconds] = solve(Problem(shop), seconds).value
             yield about | {"solver": "auto", "budget": seconds, "value": ours[seconds]}
         for seconds in (1, 10, 10 * LONGER):
             began, value = time.monotonic(), scalar.search(shop, seconds, goal=int(ours[10]) * (seconds > 10))
-            yield about | {"solver": "scalar", "budget": seconds, "value": value, "seconds": round(time.monotonic() - began, 1)}
+            yield about | {
+                "solver": "scalar",
+                "budget": seconds,
+                "value": value,
+                "seconds": round(time.monotonic() - began, 1),
+            }
 
 
 def ablation(data: Path) -> Iterator[Row]:
-    for kind, shops in (("permutation", taillard(51, 81, 101, 111)), ("hybrid", hybrid(data, "225", "645", "1395"))):
+    for kind, shops in (("permutation", taillard(52, 82, 102)), ("hybrid", hybrid(data, "225", "645", "1395"))):
         for shop, reference in shops:
             for label, parameters in WITHOUT[kind].items():
-                value = solve(Problem(shop), 5, **parameters).value
-                yield {"kind": kind, "instance": shop.name, "reference": reference, "solver": label, "budget": 5, "value": value}
+                value = solve(Problem(shop), 4, **parameters).value
+                yield {
+                    "kind": kind,
+                    "instance": shop.name,
+                    "reference": reference,
+                    "solver": label,
+                    "budget": 4,
+                    "value": value,
+                }
 
 
 def pure_jax(data: Path) -> Iterator[Row]:
@@ -75,7 +92,15 @@ def huge(data: Path) -> Iterator[Row]:
     result = jaxffs.solve(shop)
     seconds, peak = time.monotonic() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
     neh = int(jaxffs.kernels.neh(np.array(shop.times))[1])
-    yield {"instance": shop.name, "budget": 10, "seconds": round(seconds, 2), "peak_mb": peak, "value": result.value, "neh": neh, "bound": result.lower_bound}
+    yield {
+        "instance": shop.name,
+        "budget": 10,
+        "seconds": round(seconds, 2),
+        "peak_mb": peak,
+        "value": result.value,
+        "neh": neh,
+        "bound": result.lower_bound,
+    }
 
 
 if __name__ == "__main__":

@@ -23,19 +23,27 @@ static int accepts(uint64_t *state, int rise, double temperature) {
 }
 
 /* Taillard's acceleration: puts job into order[0..length), and returns the makespan. work holds 2 (length + 1) m. */
-static int insert(const int *p, int m, int *order, int length, int job, int *work) {
+static int insert(const int *restrict p, int m, int *restrict order, int length, int job, int *restrict work) {
   int *heads = work, *tails = work + (length + 1) * m, best = INT32_MAX, place = 0;
+  const int *own = p + job * m;
   memset(heads, 0, m * sizeof(int));
   memset(tails + length * m, 0, m * sizeof(int));
-  for (int i = 0; i < length; i++)
-    for (int k = 0, end = 0; k < m; k++) heads[(i + 1) * m + k] = end = MAX(end, heads[i * m + k]) + p[order[i] * m + k];
-  for (int i = length - 1; i >= 0; i--)
-    for (int k = m - 1, end = 0; k >= 0; k--) tails[i * m + k] = end = MAX(end, tails[(i + 1) * m + k]) + p[order[i] * m + k];
+  for (int i = 0; i < length; i++) {
+    const int *row = p + order[i] * m, *above = heads + i * m;
+    int *head = heads + (i + 1) * m, end = 0;
+    for (long k = 0; k < m; k++) head[k] = end = MAX(end, above[k]) + row[k];
+  }
+  for (int i = length - 1; i >= 0; i--) {
+    const int *row = p + order[i] * m, *below = tails + (i + 1) * m;
+    int *tail = tails + i * m, end = 0;
+    for (long k = m - 1; k >= 0; k--) tail[k] = end = MAX(end, below[k]) + row[k];
+  }
   for (int i = 0; i <= length; i++) {
+    const int *head = heads + i * m, *tail = tails + i * m;
     int end = 0, span = 0;
-    for (int k = 0; k < m; k++) {
-      end = MAX(end, heads[i * m + k]) + p[job * m + k];
-      span = MAX(span, end + tails[i * m + k]);
+    for (long k = 0; k < m; k++) {
+      end = MAX(end, head[k]) + own[k];
+      span = MAX(span, end + tail[k]);
     }
     if (span < best) best = span, place = i;
   }

@@ -18,7 +18,9 @@ RESULTS = HERE / "results"
 Row = dict[str, Any]
 
 use_compile_cache()
-_COMMIT = subprocess.run(["git", "rev-parse", "--short", "HEAD"], cwd=HERE, capture_output=True, text=True).stdout.strip()
+_COMMIT = subprocess.run(
+    ["git", "rev-parse", "--short", "HEAD"], cwd=HERE, capture_output=True, text=True
+).stdout.strip()
 
 
 def read_rows(path: Path) -> list[Row]:

@@ -31,7 +31,9 @@ class _CpSat:
         self.model, self.horizon = cp_model.CpModel(), plain_horizon(problem)
         self.pooled = not problem.replan and not self.ticks.features & {"unequal machines", "setups", "downtime"}
         cells = [(job, stage) for job, stage in np.argwhere(self.front.open).tolist()]
-        self.start, self.end = ({cell: self.model.new_int_var(self.front.ready[cell[0]], self.horizon, "") for cell in cells} for _ in "se")
+        self.start, self.end = (
+            {cell: self.model.new_int_var(self.front.ready[cell[0]], self.horizon, "") for cell in cells} for _ in "se"
+        )
         self.uses: dict[tuple[int, int], dict[int, Any]] = {cell: {} for cell in cells}
         for before, after in pairwise(cells):
             if before[0] == after[0]:
@@ -41,8 +43,15 @@ class _CpSat:
             here = [cell for cell in cells if cell[1] == stage]
             for machine in range(0 if self.pooled else count):
                 self.add_machine(stage, machine, here)
-            lengths = [self.model.new_int_var(min(d for d in self.ticks.durations(*c) if d >= 0), max(self.ticks.durations(*c)), "") for c in here]
-            spans = [self.model.new_interval_var(self.start[c], length, self.end[c], "") for c, length in zip(here, lengths)]
+            lengths = [
+                self.model.new_int_var(
+                    min(d for d in self.ticks.durations(*c) if d >= 0), max(self.ticks.durations(*c)), ""
+                )
+                for c in here
+            ]
+            spans = [
+                self.model.new_interval_var(self.start[c], length, self.end[c], "") for c, length in zip(here, lengths)
+            ]
             self.model.add_cumulative(spans, [int(self.ticks.sizes[cell]) for cell in here], count)
         for cell, uses in self.uses.items():
             if uses:
@@ -56,7 +65,11 @@ class _CpSat:
         able, spans, lost = [cell for cell in here if ticks.durations(*cell)[machine] >= 0], [], {}
         for cell in able:
             used = self.uses[cell][machine] = model.new_bool_var("")
-            spans.append(model.new_optional_interval_var(self.start[cell], ticks.durations(*cell)[machine], self.end[cell], used, ""))
+            spans.append(
+                model.new_optional_interval_var(
+                    self.start[cell], ticks.durations(*cell)[machine], self.end[cell], used, ""
+                )
+            )
             model.add(self.start[cell] >= self.front.free[stage][machine]).only_enforce_if(used)
             lost[cell] = 0
             for since, until, _ in breaks if stage in ticks.setups else ():
@@ -64,11 +77,17 @@ class _CpSat:
                 model.add(self.start[cell] >= until).only_enforce_if(after)
                 model.add(self.start[cell] < until).only_enforce_if(~after)
                 lost[cell] += (until - since) * after
-        model.add_no_overlap(spans + [model.new_fixed_size_interval_var(since, until - since, "") for since, until, _ in breaks])
+        model.add_no_overlap(
+            spans + [model.new_fixed_size_interval_var(since, until - since, "") for since, until, _ in breaks]
+        )
         if stage in ticks.setups:
             arcs = [(0, 0, model.new_bool_var(""))]
             for node, cell in enumerate(able, 1):
-                arcs += [(0, node, model.new_bool_var("")), (node, 0, model.new_bool_var("")), (node, node, ~self.uses[cell][machine])]
+                arcs += [
+                    (0, node, model.new_bool_var("")),
+                    (node, 0, model.new_bool_var("")),
+                    (node, node, ~self.uses[cell][machine]),
+                ]
                 model.add_implication(arcs[0][2], ~self.uses[cell][machine])
             for (i, a), (j, b) in permutations(enumerate(able, 1), 2):
                 arcs.append((i, j, follows := model.new_bool_var("")))
@@ -83,12 +102,15 @@ class _CpSat:
         return part
 
     def cost(self) -> Any:
-        finish = {job: end for job, _, _, _, end in sorted(self.front.rows)} | {job: end for (job, _), end in self.end.items()}
+        finish = {job: end for job, _, _, _, end in sorted(self.front.rows)} | {
+            job: end for (job, _), end in self.end.items()
+        }
         if self.problem.objective == "makespan":
             self.model.add_max_equality(span := self.model.new_int_var(0, self.horizon, ""), list(finish.values()))
             return COST_SCALE * span
         terms = [
-            int(COST_SCALE * early) * self.positive_part(due - finish[job]) + int(COST_SCALE * late) * self.positive_part(finish[job] - due)
+            int(COST_SCALE * early) * self.positive_part(due - finish[job])
+            + int(COST_SCALE * late) * self.positive_part(finish[job] - due)
             for job, (due, early, late) in enumerate(self.problem.targets)
         ]
         for job, stage, machines, start, _ in replan.previous.rows() if (replan := self.problem.replan) else ():
@@ -110,11 +132,18 @@ def cp_sat(problem: Problem, seconds: float) -> Answer:
     value = round(solver.objective_value) / COST_SCALE
     if not built.pooled:
         rows = [
-            (*cell, [k for k, used in uses.items() if solver.value(used)], solver.value(built.start[cell]), solver.value(built.end[cell]))
+            (
+                *cell,
+                [k for k, used in uses.items() if solver.value(used)],
+                solver.value(built.start[cell]),
+                solver.value(built.end[cell]),
+            )
             for cell, uses in built.uses.items()
         ]
         schedule = Schedule.from_rows(built.front.rows + rows)
-        assert not violations(problem, schedule) and problem.value(schedule) <= value, "the model and the checker disagree"
+        assert not violations(problem, schedule) and problem.value(schedule) <= value, (
+            "the model and the checker disagree"
+        )
         value = float(problem.value(schedule))
     return Answer(value, status == cp_model.OPTIMAL)
 
@@ -125,7 +154,10 @@ def pyjobshop(problem: Problem, seconds: float) -> Answer:
 
     ticks, model, tardiness = problem.instance._ticks, Model(), problem.objective == "tardiness"
     calendar = Calendar(ticks, plain_horizon(problem))
-    machines = [[model.add_machine(list(zip(*calendar.breaks(s, k)[:2]))) for k in range(count)] for s, count in enumerate(ticks.machines)]
+    machines = [
+        [model.add_machine(list(zip(*calendar.breaks(s, k)[:2]))) for k in range(count)]
+        for s, count in enumerate(ticks.machines)
+    ]
     tasks = {}
     for j, entry in enumerate(problem.instance._spec.jobs):
         job = model.add_job(int(entry.tardiness_weight), int(entry.release), due_date=entry.due)
@@ -136,7 +168,9 @@ def pyjobshop(problem: Problem, seconds: float) -> Answer:
                 if duration >= 0:
                     model.add_mode(tasks[j, s], machine, duration)
         for a, b in pairwise(route):
-            (model.add_end_at_start if problem.instance.no_wait else model.add_end_before_start)(tasks[j, a], tasks[j, b])
+            (model.add_end_at_start if problem.instance.no_wait else model.add_end_before_start)(
+                tasks[j, a], tasks[j, b]
+            )
     for s, table in ticks.setups.items():
         for k, machine in enumerate(machines[s]):
             able = [j for j in np.flatnonzero(ticks.sizes[:, s]).tolist() if ticks.durations(j, s)[k] >= 0]

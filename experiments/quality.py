@@ -39,13 +39,33 @@ def solve(problem: Problem, seconds: float, **parameters: float) -> Result:
 def rows(name: str, cases: list[Case], seconds: float, peers_every: int) -> Iterator[Row]:
     for number, case in enumerate(cases):
         shop, result = case.problem.instance, solve(case.problem, seconds)
-        about = {"instance": shop.name, "group": f"{len(shop.jobs)}x{len(shop.stages)}", "seed": 0, "budget": seconds, "reference": case.reference}
-        yield about | {"solver": "auto", "value": result.value, "proven": int(result.status == "optimal"), "seconds": round(result.seconds, 2)} | case.extra
+        about = {
+            "instance": shop.name,
+            "group": f"{len(shop.jobs)}x{len(shop.stages)}",
+            "seed": 0,
+            "budget": seconds,
+            "reference": case.reference,
+        }
+        yield (
+            about
+            | {
+                "solver": "auto",
+                "value": result.value,
+                "proven": int(result.status == "optimal"),
+                "seconds": round(result.seconds, 2),
+            }
+            | case.extra
+        )
         if case.reference and result.value < case.reference and name != "hybrid":
             result.save(RESULTS / f"below-reference-{name}-{shop.name}.json")
         for peer in case.peers if number % peers_every == 0 else ():
             began, answer = time.monotonic(), PEERS[peer](case.problem, seconds)
-            yield about | {"solver": peer, "value": answer.value, "proven": int(answer.proven), "seconds": round(time.monotonic() - began, 2)}
+            yield about | {
+                "solver": peer,
+                "value": answer.value,
+                "proven": int(answer.proven),
+                "seconds": round(time.monotonic() - began, 2),
+            }
 
 
 if __name__ == "__main__":

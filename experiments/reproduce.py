@@ -19,7 +19,9 @@ from jaxffs.studies.gaps import gaps_of
 STUDIES, FIRST_SEED = HERE / "studies", 1000
 
 
-def compared(study: jaxffs.Study, reference: Any, methods: Sequence[str], published: Mapping[str, str]) -> Iterator[Row]:
+def compared(
+    study: jaxffs.Study, reference: Any, methods: Sequence[str], published: Mapping[str, str]
+) -> Iterator[Row]:
     """Each method over all instances, tested against the first."""
     report, cells = jaxffs.report(study, reference=reference), gaps_of(study, reference).cells
     for method in methods:
@@ -46,32 +48,52 @@ def singh() -> Iterator[Row]:
         for number in range(10)
     ]
     methods = ["chaotic-pso", "chaotic-pso:chaos=0", "chaotic-pso:mutation=0"]
-    study = jaxffs.study(shops, STUDIES / "singh", methods=methods, seeds=1, iterations=5000)
-    yield from compared(study, {shop.name: oguz_bound(shop._ticks) for shop in shops}, methods, {"chaotic-pso": "mean gap 2.961%"})
+    study = jaxffs.study(shops, STUDIES / "singh", methods=methods, seeds=1, iterations=1000)
+    yield from compared(
+        study, {shop.name: oguz_bound(shop._ticks) for shop in shops}, methods, {"chaotic-pso": "mean gap 2.961%"}
+    )
 
 
 def singh_sweeps() -> Iterator[Row]:
     """Figures 5 to 7: 30 jobs with times from 5 to 50."""
-    for stages, machines, particles in [(5, 5, 10), (5, 5, 15), (5, 5, 20), (3, 5, 15), (4, 5, 15), (5, 10, 15), (5, 15, 15)]:
+    for stages, machines, particles in [
+        (5, 5, 10),
+        (5, 5, 15),
+        (5, 5, 20),
+        (3, 5, 15),
+        (4, 5, 15),
+        (5, 10, 15),
+        (5, 15, 15),
+    ]:
         shop = jaxffs.generate(30, [machines] * stages, times=(5, 50), seed=FIRST_SEED)
         folder = STUDIES / f"singh-{stages}-{machines}-{particles}"
-        study = jaxffs.study([shop], folder, methods=["chaotic-pso"], seeds=4, iterations=15_000, particles=particles)
-        traces = [study.result(shop.name, "chaotic-pso", seed).trace for seed in range(4)]
-        means = {f"makespan at {at:,}": np.mean([min(v for i, _, v in trace if i <= at) for trace in traces]) for at in (1000, 3000, 15_000)}
+        study = jaxffs.study([shop], folder, methods=["chaotic-pso"], seeds=2, iterations=15_000, particles=particles)
+        traces = [study.result(shop.name, "chaotic-pso", seed).trace for seed in range(2)]
+        means = {
+            f"makespan at {at:,}": np.mean([min(v for i, _, v in trace if i <= at) for trace in traces])
+            for at in (1000, 3000, 15_000)
+        }
         yield {"stages": stages, "machines": machines, "particles": particles} | means
 
 
 def bewoor() -> Iterator[Row]:
-    shops, methods = [jaxffs.taillard(number, no_wait=True) for number in range(1, 121)], ["pso-sa", "pso-sa:annealing=0"]
-    study = jaxffs.study(shops, STUDIES / "bewoor", methods=methods, seeds=3, iterations=300)
+    shops, methods = (
+        [jaxffs.taillard(number, no_wait=True) for number in range(1, 121)],
+        ["pso-sa", "pso-sa:annealing=0"],
+    )
+    study = jaxffs.study(shops, STUDIES / "bewoor", methods=methods, seeds=2, iterations=300)
     yield from compared(study, None, methods, {"pso-sa": "below the optima"})
 
 
 def zeidan() -> Iterator[Row]:
-    shops = [jaxffs.generate(jobs, family="zeidan", seed=FIRST_SEED + number) for jobs in (10, 30, 50, 100, 200) for number in range(10)]
+    shops = [
+        jaxffs.generate(jobs, family="zeidan", seed=FIRST_SEED + number)
+        for jobs in (10, 30, 50, 100, 200)
+        for number in range(10)
+    ]
     published = {"pso": "mean gap 0.268%, 38% at the bound", "lox-pso": "mean gap 0.087%, 72% at the bound"}
-    study = jaxffs.study(shops, STUDIES / "zeidan", methods=[*published, "auto"], seeds=10, iterations=550)
-    yield from compared(study, {shop.name: santos_bound(shop._ticks) for shop in shops}, [*published, "auto"], published)
+    study = jaxffs.study(shops, STUDIES / "zeidan", methods=list(published), seeds=10, iterations=550)
+    yield from compared(study, {shop.name: santos_bound(shop._ticks) for shop in shops}, list(published), published)
 
 
 def wang() -> Iterator[Row]:
@@ -80,12 +102,29 @@ def wang() -> Iterator[Row]:
     study = jaxffs.study([shop], STUDIES / "wang", objective="earliness-tardiness", seeds=1, iterations=5000)
     old = study.result("wang", "auto", 0)
     for deviation in ("shift", "station"):
-        for label, parameters in {"ga-pso": {}, "ga-pso:ga_share=1": {"ga_share": 1}, "ga-pso:ga_share=0": {"ga_share": 0}, "auto": {}}.items():
-            settings = {"method": label.partition(":")[0], "parameters": parameters, "iterations": 1000, "deviation": deviation}
-            runs = [jaxffs.reschedule(old, 120, down=["Forming:3:120-520"], seed=seed, **settings) for seed in range(10)]
+        for label, parameters in {
+            "ga-pso": {},
+            "ga-pso:ga_share=1": {"ga_share": 1},
+            "ga-pso:ga_share=0": {"ga_share": 0},
+            "auto": {},
+        }.items():
+            settings = {
+                "method": label.partition(":")[0],
+                "parameters": parameters,
+                "iterations": 1000,
+                "deviation": deviation,
+            }
+            runs = [
+                jaxffs.reschedule(old, 120, down=["Forming:3:120-520"], seed=seed, **settings) for seed in range(10)
+            ]
             costs = [run.value for run in runs]
             about = {"deviation": deviation, "method": label, "seeds": 10, "iterations": 1000}
-            yield about | {"mean cost": round(np.mean(costs), 1), "sd": round(np.std(costs, ddof=1), 1), "best": min(costs), "right shift": runs[0].right_shift_value}
+            yield about | {
+                "mean cost": round(np.mean(costs), 1),
+                "sd": round(np.std(costs, ddof=1), 1),
+                "best": min(costs),
+                "right shift": runs[0].right_shift_value,
+            }
 
 
 if __name__ == "__main__":

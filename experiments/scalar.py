@@ -17,7 +17,9 @@ from jaxffs.solver.session import cores
 @functools.cache
 def _library() -> ctypes.CDLL:
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["cc", "-O3", "-shared", "-fPIC", HERE / "baselines.c", "-o", f"{folder}/baselines.so", "-lm"], check=True)
+        subprocess.run(
+            ["cc", "-O3", "-shared", "-fPIC", HERE / "baselines.c", "-o", f"{folder}/baselines.so", "-lm"], check=True
+        )
         return ctypes.CDLL(f"{folder}/baselines.so")
 
 
@@ -33,7 +35,10 @@ def search(instance: Instance, seconds: float, goal: int = 0) -> int:
 
     def run(core: int) -> int:
         step = -1 if core % 2 else 1
-        times, machines = (np.array(array, np.int32, order="C") for array in (np.array(instance.times)[:, ::step], instance.machines[::step]))
+        times, machines = (
+            np.array(array, np.int32, order="C")
+            for array in (np.array(instance.times)[:, ::step], instance.machines[::step])
+        )
         order = np.argsort(-times.sum(axis=1), kind="stable").astype(np.int32)
         budget = ctypes.c_uint64(core + 1), ctypes.c_double(seconds), goal
         if machines.max() == 1:

@@ -50,8 +50,24 @@ def shops(folder: Path) -> Iterator[Row]:
 
 
 def studies(folder: Path) -> Iterator[Row]:
-    figures = [timed("study", "ta001-ta010", "--methods", "pso", "--iterations", 10, "--seeds", runs // 10, "-o", folder / str(runs)) for runs in (10_000, 100_000)]
-    yield row("A study of 100,000 runs against one of 10,000: time a run", figures[1][0] / 100, figures[0][0] / 10, "ms", "1×")
+    figures = [
+        timed(
+            "study",
+            "ta001-ta010",
+            "--methods",
+            "pso",
+            "--iterations",
+            10,
+            "--seeds",
+            runs // 10,
+            "-o",
+            folder / str(runs),
+        )
+        for runs in (10_000, 100_000)
+    ]
+    yield row(
+        "A study of 100,000 runs against one of 10,000: time a run", figures[1][0] / 100, figures[0][0] / 10, "ms", "1×"
+    )
     yield row("The same: peak memory", figures[1][1], figures[0][1], "MB", "1×")
 
 
@@ -61,12 +77,19 @@ def sizes(folder: Path) -> Iterator[Row]:
         times = np.random.default_rng(0).integers(1, 100, (jobs, 200)).tolist()
         (path := folder / f"wide-{jobs}.csv").write_text(csv_text([[f"S{k}" for k in range(200)], *times]))
         figures.append(timed("solve", path, "--method", "pso", "--iterations", 1, "-o", folder / "plan.json"))
-    yield row("Reading, solving and saving 10,000 × 200 against 1,000 × 200: time", figures[1][0], figures[0][0], "s", "0.1×")
+    yield row(
+        "Reading, solving and saving 10,000 × 200 against 1,000 × 200: time", figures[1][0], figures[0][0], "s", "0.1×"
+    )
     yield row("The same: peak memory", figures[1][1], figures[0][1], "MB", "0.1×")
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        parts = {"seeds": seeds(), "shops": shops(Path(scratch)), "studies": studies(Path(scratch)), "sizes": sizes(Path(scratch))}
+        parts = {
+            "seeds": seeds(),
+            "shops": shops(Path(scratch)),
+            "studies": studies(Path(scratch)),
+            "sizes": sizes(Path(scratch)),
+        }
         for name in sys.argv[1:] or parts:
             save(f"scale-{name}", parts[name])

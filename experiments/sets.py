@@ -56,9 +56,11 @@ def _mixed_small() -> Iterator[Case]:
         ("skips unequal release downtime", True, "flow-time"),
         ("skips unequal setups release due", True, "earliness-tardiness"),
     ]
-    for number in range(15):
+    for number in range(10):
         features, no_wait, objective = mixes[number % 5]
-        shop = jaxffs.generate(8 + number // 5, [2, 3, 2], seed=FIRST_SEED + number, features=features.split(), no_wait=no_wait)
+        shop = jaxffs.generate(
+            8 + number % 3, [2, 3, 2], seed=FIRST_SEED + number, features=features.split(), no_wait=no_wait
+        )
         yield Case(Problem(shop, objective), ("cp-sat-proof",))
 
 
@@ -76,8 +78,16 @@ def _breakdowns(sizes: list[int], machines: list[int], peer: str) -> Iterator[Ca
         shop = jaxffs.generate(jobs, machines, family="wang", seed=FIRST_SEED + number)
         plan = jaxffs.solve(shop, objective="earliness-tardiness", iterations=2000)
         at, stage = int(plan.makespan // 4), number % len(machines)
-        options = {"at": at, "stability": 0.5, "move_cost": 10 * (number % 2), "deviation": "shift", "interrupted": "restart"}
-        yield Case(replanning_problem(plan, options, [(stage + 1, 1, at, at + int(plan.makespan // 3))], None, []), (peer,))
+        options = {
+            "at": at,
+            "stability": 0.5,
+            "move_cost": 10 * (number % 2),
+            "deviation": "shift",
+            "interrupted": "restart",
+        }
+        yield Case(
+            replanning_problem(plan, options, [(stage + 1, 1, at, at + int(plan.makespan // 3))], None, []), (peer,)
+        )
 
 
 SETS: dict[str, Callable[[Path], Iterator[Case]]] = {
@@ -86,13 +96,13 @@ SETS: dict[str, Callable[[Path], Iterator[Case]]] = {
     "no-wait": lambda data: _taillard("makespan", True, 120, "lkh"),
     "hybrid": lambda data: _files(data / "hybrid", "stage_bound", "scalar", "pyjobshop"),
     "carlier-neron": lambda data: _files(data / "carlier-neron", "makespan"),
-    "multiprocessor-small": lambda data: _multiprocessor(10, each=4, peer="cp-sat-proof"),
-    "multiprocessor-large": lambda data: _multiprocessor(50, 100, each=2, peer="cp-sat"),
+    "multiprocessor-small": lambda data: _multiprocessor(10, each=3, peer="cp-sat-proof"),
+    "multiprocessor-large": lambda data: _multiprocessor(50, 100, each=1, peer="cp-sat"),
     "two-stage": lambda data: _two_stage(),
     "mixed-small": lambda data: _mixed_small(),
     "mixed-large": lambda data: _mixed_large(),
     "setups": lambda data: _files(data / "setups", "makespan"),
     "flow-time": lambda data: _taillard("flow-time", False, 90),
-    "breakdowns-small": lambda data: _breakdowns([10, 11, 12, 13, 14] * 2, [3, 3, 2], "cp-sat-proof"),
-    "breakdowns-large": lambda data: _breakdowns([100] * 4, [3] * 5, "cp-sat"),
+    "breakdowns-small": lambda data: _breakdowns([10, 11, 12, 13, 14, 10, 11, 12], [3, 3, 2], "cp-sat-proof"),
+    "breakdowns-large": lambda data: _breakdowns([100] * 3, [3] * 5, "cp-sat"),
 }

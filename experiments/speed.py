@@ -37,7 +37,9 @@ def evosax_pso(times: Any, particles: int) -> tuple[Callable[..., Any], Callable
         def add_job(free: Any, row: Any) -> Any:
             return lax.scan(lambda end, cell: (jnp.maximum(end, cell[0]) + cell[1],) * 2, 0, (free, row))[1], None
 
-        return lax.scan(add_job, jnp.zeros(times.shape[1], jnp.int32), times[jnp.argsort(keys)])[0][-1].astype(jnp.float32)
+        return lax.scan(add_job, jnp.zeros(times.shape[1], jnp.int32), times[jnp.argsort(keys)])[0][-1].astype(
+            jnp.float32
+        )
 
     pso = PSO(population_size=particles, solution=jnp.zeros(len(times)))
 
@@ -60,7 +62,14 @@ def our_pso(particles: int, steps: int) -> Callable[[], None]:
 
 def row(work: str, ours: float, baseline: float | None, unit: str, target: str) -> Row:
     ratio = baseline and round(baseline / ours, 2)
-    return {"work": work, "jaxffs": f"{ours:.3g}", "baseline": baseline and f"{baseline:.3g}", "unit": unit, "ratio": ratio, "target": target}
+    return {
+        "work": work,
+        "jaxffs": f"{ours:.3g}",
+        "baseline": baseline and f"{baseline:.3g}",
+        "unit": unit,
+        "ratio": ratio,
+        "target": target,
+    }
 
 
 def swarm_steps() -> Iterator[Row]:
@@ -71,7 +80,9 @@ def swarm_steps() -> Iterator[Row]:
     pure = our_pso(1024, 5)
     del os.environ["JAXFFS_KERNELS"]
     seconds = best_times(lambda: run(state, jax.random.key(1), 5), small, pure, large)
-    theirs, small_us, pure_us, large_us = (1e6 * each / 5 / count for each, count in zip(seconds, (1024, 1024, 1024, 10_000)))
+    theirs, small_us, pure_us, large_us = (
+        1e6 * each / 5 / count for each, count in zip(seconds, (1024, 1024, 1024, 10_000))
+    )
     yield row("PSO step, ta111, 1,024 particles, against evosax", small_us, theirs, "µs a particle", "10×")
     yield row("The same in pure JAX", pure_us, theirs, "µs a particle", "3×")
     yield row("PSO step with 10,000 particles, against ours with 1,024", large_us, small_us, "µs a particle", "0.67×")
@@ -87,14 +98,27 @@ def one_core() -> Iterator[Row]:
     )
     scalar.call("best_insertions", times, 500, 20, orders.copy(), 32, np.ascontiguousarray(jobs[:, 0]), 1, spans)
     assert (kernels.best_insertion(times, orders, jobs[:, 0])[1] == spans[:32]).all()
-    yield row("Best insertion, 500 × 20, one core, against scalar C", *(1e6 * each / jobs.size for each in seconds), "µs", "10×")
+    yield row(
+        "Best insertion, 500 × 20, one core, against scalar C",
+        *(1e6 * each / jobs.size for each in seconds),
+        "µs",
+        "10×",
+    )
 
     times, machines = rng.integers(1, 100, (100, 10), np.int32), np.full(10, 3, np.int32)
     orders = np.argsort(rng.random((4096, 100))).astype(np.int32)
-    decode, on_device = jax.jit(lambda times, orders: kernels.hybrid_makespan(times, machines, orders)), jnp.asarray(orders)
-    seconds = best_times(lambda: decode(times, on_device), lambda: scalar.call("hybrid_makespans", times, 100, 10, machines, orders, 4096, spans))
+    decode, on_device = (
+        jax.jit(lambda times, orders: kernels.hybrid_makespan(times, machines, orders)),
+        jnp.asarray(orders),
+    )
+    seconds = best_times(
+        lambda: decode(times, on_device),
+        lambda: scalar.call("hybrid_makespans", times, 100, 10, machines, orders, 4096, spans),
+    )
     assert (decode(times, on_device) == spans).all()
-    yield row("Hybrid decode, 100 × 10, one core, against scalar C", *(1e6 * each / 4096 for each in seconds), "µs", "8×")
+    yield row(
+        "Hybrid decode, 100 × 10, one core, against scalar C", *(1e6 * each / 4096 for each in seconds), "µs", "8×"
+    )
 
 
 def peak_megabytes(*command: str) -> float:
@@ -107,13 +131,19 @@ def commands() -> Iterator[Row]:
     peak = peak_megabytes(*COMMAND, "solve", "ta111", "--method", "pso", "--particles", "10000", "--iterations", "10")
     yield row("Peak memory, ta111, 10,000 particles", peak, None, "MB", "2,048")
     for arguments, target in (("--help", "0.3"), ("solve ta001 --iterations 1", "2.5")):
-        (seconds,) = best_times(lambda: subprocess.run(COMMAND + arguments.split(), check=True, capture_output=True).returncode, rounds=5)  # noqa: B023
+        (seconds,) = best_times(
+            lambda: subprocess.run(COMMAND + arguments.split(), check=True, capture_output=True).returncode, rounds=5
+        )  # noqa: B023
         yield row(f"`jaxffs {arguments}`, warm", seconds, None, "s", target)
 
 
 def everything() -> Iterator[Row]:
     yield from swarm_steps()
-    pinned = subprocess.run(["taskset", "-c", str(min(os.sched_getaffinity(0))), sys.executable, __file__, "one-core"], check=True, stdout=subprocess.PIPE)
+    pinned = subprocess.run(
+        ["taskset", "-c", str(min(os.sched_getaffinity(0))), sys.executable, __file__, "one-core"],
+        check=True,
+        stdout=subprocess.PIPE,
+    )
     yield from json.loads(pinned.stdout)
     yield from commands()
 

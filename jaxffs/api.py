@@ -105,7 +105,13 @@ def reschedule(
     jobs as in JSON. The cost is (1 - stability) × weighted earliness and tardiness + stability × deviation.
     """
     began = time.monotonic()
-    options = {"at": at, "stability": stability, "move_cost": move_cost, "deviation": deviation, "interrupted": interrupted}
+    options = {
+        "at": at,
+        "stability": stability,
+        "move_cost": move_cost,
+        "deviation": deviation,
+        "interrupted": interrupted,
+    }
     down, cancel = ([each] if isinstance(each, str) else each for each in (down, cancel))  # type: ignore[assignment]
     problem = replanning_problem(load(result), options, down, add, cancel)
     settings = Settings(method, parameters or {}, time_limit, iterations, particles, restarts)

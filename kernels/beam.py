@@ -70,7 +70,14 @@ def _child_idle(times: Array, forward: Array, nodes: Array) -> Array:
 
 @twin("beam_level", lambda _, nodes, bits, *rest: (ints(*nodes.shape), ints(*bits.shape), ints(bits.shape[1]), ints()))
 def beam_level(
-    times: Array, nodes: Array, unplaced: Array, live: Array, keep: Array, incumbent: Array, floor: Array, balance: Array
+    times: Array,
+    nodes: Array,
+    unplaced: Array,
+    live: Array,
+    keep: Array,
+    incumbent: Array,
+    floor: Array,
+    balance: Array,
 ) -> tuple[Array, Array, Array, Array]:
     """Grows each live node at the end with fewer children under the incumbent, and keeps the `keep` best children.
 
@@ -123,14 +130,18 @@ def open_beam(times: Array, count: Array, width: int, ends: Any = None, outside:
     (jobs, stages), int32 = times.shape, jnp.int32.dtype
     bit, first = xp.arange(32, dtype=int32), 32 * xp.arange(-(-jobs // 32), dtype=int32)
     words = xp.where(first[:, None] + bit < count, 1 << bit, 0).sum(axis=1, dtype=int32)
-    root = xp.concatenate([xp.zeros((4, stages), int32) if ends is None else ends, times.sum(axis=0, dtype=int32)[None]])
+    root = xp.concatenate(
+        [xp.zeros((4, stages), int32) if ends is None else ends, times.sum(axis=0, dtype=int32)[None]]
+    )
     nodes = xp.broadcast_to(root[..., None], (width // WIDTH_STEP, *root.shape, WIDTH_STEP))
     unplaced = xp.broadcast_to(words[:, None], (len(words), width))
     choices, floor = xp.zeros((jobs, width), int32), (root[0] + root[1, ::-1] + root[4]).max()
     return Beam(nodes, unplaced, choices, xp.int32(1), xp.int32(0), xp.asarray(True), floor, xp.int32(outside))
 
 
-def grow_beam(times: Array, count: Array, beam: Beam, until: Array, keep: Array, incumbent: Array, guide: Array) -> Beam:
+def grow_beam(
+    times: Array, count: Array, beam: Beam, until: Array, keep: Array, incumbent: Array, guide: Array
+) -> Beam:
     """Advances to level `until`.
 
     A positive `guide` shifts the ranking from idle share to bound as jobs are placed, the sooner the larger it is. A
@@ -160,5 +171,7 @@ def close_beam(beam: Beam, count: Array) -> tuple[Array, Array]:
         place = jnp.where(real, jnp.where(choice % 2 == 1, level, 2 * jobs - level), 2 * jobs + level)
         return jnp.where(real, choice // 2 // jobs, node), (jnp.where(real, choice // 2 % jobs, level), place)
 
-    job, place = lax.scan(step_back, jnp.argmin(spans).astype(jnp.int32), jnp.arange(jobs, dtype=jnp.int32), reverse=True)[1]
+    job, place = lax.scan(
+        step_back, jnp.argmin(spans).astype(jnp.int32), jnp.arange(jobs, dtype=jnp.int32), reverse=True
+    )[1]
     return job[jnp.argsort(place)], spans.min()

@@ -88,7 +88,10 @@ def _job_by_job(floor: Floor, plan: Plan, order: Array) -> tuple[Array, Placemen
 
         def visit(now: Array, stage: Array) -> tuple[Array, tuple[Placement, Array]]:
             placed = place(floor, stage, job, now, plan.pin[stage, job], free[stage], family[stage])
-            return jnp.where(visited[stage], placed.end, now), (placed, jnp.where(visited[stage], placed.start - now, 0))
+            return jnp.where(visited[stage], placed.end, now), (
+                placed,
+                jnp.where(visited[stage], placed.start - now, 0),
+            )
 
         def walk(begin: Array) -> tuple[Array, Array, Placement]:
             end, (placed, waits) = lax.scan(visit, begin, stages)

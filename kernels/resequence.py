@@ -43,7 +43,9 @@ def _sweep_stage(
         free = _insert(free, first)
         second = jnp.maximum(free[0], arrival[b]) + time[b]
         joined = jnp.where(real, _insert(free, second) - rest, 0).max()
-        return jnp.stack([jnp.maximum(joined, jnp.maximum(first + tail[a], second + tail[b])), first + second - free[0]])
+        return jnp.stack(
+            [jnp.maximum(joined, jnp.maximum(first + tail[a], second + tail[b])), first + second - free[0]]
+        )
 
     def place(state: tuple[Array, ...], position: Array) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
         free, occupant, rest, job = state

@@ -61,7 +61,11 @@ def _is_down(shop, stage, machine, moment):
 
     def inside(period):
         offset = moment - period["start"]
-        return 0 <= (offset % period["every"] if period.get("every") and offset > 0 else offset) < period["end"] - period["start"]
+        return (
+            0
+            <= (offset % period["every"] if period.get("every") and offset > 0 else offset)
+            < period["end"] - period["start"]
+        )
 
     pauses = [period.get("pause", False) for period in shop.get("downtime", []) if holds(period) and inside(period)]
     shifts = [period for period in shop.get("shifts", []) if holds(period)]
@@ -75,7 +79,9 @@ def assert_feasible(result):
     shop, stages = result["instance"], [stage["name"] for stage in result["instance"]["stages"]]
     jobs = {job["name"]: job for job in shop["jobs"]}
     ops = {(op["job"], stages.index(op["stage"])): op for op in result["operations"]}
-    wanted = {(name, stage) for name, job in jobs.items() for stage, time in enumerate(job["times"]) if time is not None}
+    wanted = {
+        (name, stage) for name, job in jobs.items() for stage, time in enumerate(job["times"]) if time is not None
+    }
     assert set(ops) == wanted and len(ops) == len(result["operations"])
 
     def working(stage, machine, start, end):
@@ -108,7 +114,9 @@ def assert_feasible(result):
 
 def value(result):
     jobs, replan = result["instance"]["jobs"], result.get("replan")
-    ends = {job["name"]: max(_number(op["end"]) for op in result["operations"] if op["job"] == job["name"]) for job in jobs}
+    ends = {
+        job["name"]: max(_number(op["end"]) for op in result["operations"] if op["job"] == job["name"]) for job in jobs
+    }
     if result["objective"] == "makespan":
         return max(ends.values())
     if result["objective"] == "flow-time":

@@ -31,7 +31,9 @@ JAXFFS = [sys.executable, "-P", "-m", "jaxffs"]
 
 
 def run_python(code, **environment):
-    done = subprocess.run([sys.executable, "-P", "-c", code], env=os.environ | environment, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-P", "-c", code], env=os.environ | environment, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 

@@ -22,7 +22,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-Instances = Annotated[list[str], Argument(metavar="INSTANCE...", help="Files, ta001 to ta120, or a range: ta111-ta120.")]
+Instances = Annotated[
+    list[str], Argument(metavar="INSTANCE...", help="Files, ta001 to ta120, or a range: ta111-ta120.")
+]
 Objective = Annotated[str, Option(metavar="NAME", help="makespan, flow-time, tardiness or earliness-tardiness.")]
 MOST_ECHOES = 20
 
@@ -30,7 +32,13 @@ MOST_ECHOES = 20
 @app.callback()
 def _root(
     version: Annotated[
-        bool, Option("--version", help="Print the version.", is_eager=True, callback=lambda on: on and sys.exit(print(jaxffs.__version__)))  # type: ignore[func-returns-value]
+        bool,
+        Option(
+            "--version",
+            help="Print the version.",
+            is_eager=True,
+            callback=lambda on: on and sys.exit(print(jaxffs.__version__)),
+        ),  # type: ignore[func-returns-value]
     ] = False,
 ) -> None:
     pass
@@ -60,7 +68,9 @@ def _problems(sources: list[str], shop: ShopFlags, objective: str) -> tuple[list
 
 @app.command()
 @command
-def solve(instances: Instances, *, objective: Objective = "makespan", run: RunFlags, search: SearchFlags, shop: ShopFlags) -> int:
+def solve(
+    instances: Instances, *, objective: Objective = "makespan", run: RunFlags, search: SearchFlags, shop: ShopFlags
+) -> int:
     """Schedule one or more shops."""
     problems, failed = _problems(instances, shop, objective)
     if not problems:
@@ -96,10 +106,14 @@ def check(
     makespan = result.instance._time(result._schedule.makespan)
     if json:
         verdict = {"valid": not found, "objective": result.objective, "value": value, "makespan": makespan}
-        sys.stdout.buffer.write(msgspec.json.encode(verdict | {"violations": [each._asdict() for each in found]}) + b"\n")
+        sys.stdout.buffer.write(
+            msgspec.json.encode(verdict | {"violations": [each._asdict() for each in found]}) + b"\n"
+        )
     else:
         score = f"{result.objective} {value}, " * (result.objective != "makespan") + f"makespan {makespan}"
-        print(*found, f"{len(found)} violation{'s' * (len(found) > 1)}; {score}" if found else f"valid; {score}", sep="\n")
+        print(
+            *found, f"{len(found)} violation{'s' * (len(found) > 1)}; {score}" if found else f"valid; {score}", sep="\n"
+        )
     return int(bool(found))
 
 
@@ -124,7 +138,13 @@ def reschedule(
     from jaxffs.model.replanning import replanning_problem
 
     old = jaxffs.load(result)
-    options = {"at": at, "stability": stability, "move_cost": move_cost, "deviation": deviation, "interrupted": interrupted}
+    options = {
+        "at": at,
+        "stability": stability,
+        "move_cost": move_cost,
+        "deviation": deviation,
+        "interrupted": interrupted,
+    }
     problem = replanning_problem(old, options, down or [], add and read_added_jobs(add, old.instance), cancel or [])
     from jaxffs.cli.solving import solve_all
 
@@ -152,11 +172,22 @@ def study(
     from jaxffs.cli.terminal import progress_bar, say
 
     use_compile_cache()
-    keywords = search.keywords() | {"methods": methods, "seeds": seeds, "seed": search.seed, "objective": objective, "cluster": cluster}
+    keywords = search.keywords() | {
+        "methods": methods,
+        "seeds": seeds,
+        "seed": search.seed,
+        "objective": objective,
+        "cluster": cluster,
+    }
     try:
         with progress_bar() as update:
             shops = [problem.instance for problem in problems]
-            jaxffs.study(shops, output, progress=lambda done, total: update(done, total, f"{done:,} of {total:,} runs"), **keywords)
+            jaxffs.study(
+                shops,
+                output,
+                progress=lambda done, total: update(done, total, f"{done:,} of {total:,} runs"),
+                **keywords,
+            )
     except KeyboardInterrupt:
         say("Interrupted. Finished runs are stored; the same command resumes.")
         return 130
@@ -191,12 +222,15 @@ def generate(
     family: Annotated[str | None, Option(metavar="NAME", help="taillard, singh, zeidan or wang.")] = None,
     times: Annotated[str | None, Option(metavar="1-99", help="The range of the times.")] = None,
     features: Annotated[
-        str, Option(metavar="A,B", help="multiprocessor, skips, unequal, setups, release, due, downtime, shifts, pause.")
+        str,
+        Option(metavar="A,B", help="multiprocessor, skips, unequal, setups, release, due, downtime, shifts, pause."),
     ] = "",
     no_wait: Annotated[bool, Option("--no-wait", help="Jobs may not wait between stages.")] = False,
     seed: Annotated[int, Option(metavar="N", help="Of the first shop.")] = 0,
     count: Annotated[int, Option(metavar="N", min=1, help="Shops to make; -o then names a folder.")] = 1,
-    output: Annotated[Path | None, Option("-o", "--output", metavar="FILE", help="JSON; by default it is printed.")] = None,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="FILE", help="JSON; by default it is printed.")
+    ] = None,
 ) -> None:
     """Make seeded random shops."""
     import msgspec
@@ -243,6 +277,11 @@ def info() -> None:
     elif len(available()) > 1:
         facts["kernels"] = "pure JAX, the slower kernels on a CPU, as JAXFFS_KERNELS asks"
     else:
-        facts["kernels"] = "pure JAX, the slower kernels on a CPU; for the fast ones, install a C++ compiler and reinstall"
-    facts |= {"devices": ", ".join(facts["devices"]), "compile cache": use_compile_cache() or "off: its folder is not private"}
+        facts["kernels"] = (
+            "pure JAX, the slower kernels on a CPU; for the fast ones, install a C++ compiler and reinstall"
+        )
+    facts |= {
+        "devices": ", ".join(facts["devices"]),
+        "compile cache": use_compile_cache() or "off: its folder is not private",
+    }
     print_table(list(facts.items()))

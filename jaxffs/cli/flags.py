@@ -73,7 +73,8 @@ class RunFlags:
     start_from: Annotated[str | None, Option(metavar="PLAN", help="A result, a schedule, or jobs as B,A,C.")] = None
     json: Annotated[bool, Option("--json", help="Print each result as one line of JSON.")] = False
     output: Annotated[
-        list[Path] | None, Option("-o", "--output", metavar="FILE", help=".json, .csv, .xlsx, .png, .svg, .pdf or .html.")
+        list[Path] | None,
+        Option("-o", "--output", metavar="FILE", help=".json, .csv, .xlsx, .png, .svg, .pdf or .html."),
     ] = None
 
 

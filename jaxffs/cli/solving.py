@@ -30,7 +30,10 @@ def _paths(outputs: Sequence[Path], name: str, several: bool, taken: set[str]) -
         safe = f"{base}-{len(taken) + 1}"
         taken.add(str(len(taken)) + "/")
     taken.add(safe.casefold())
-    marked = (path.parent / f"{path.stem}-{{name}}{path.suffix}" if several and "{name}" not in str(path) else path for path in outputs)
+    marked = (
+        path.parent / f"{path.stem}-{{name}}{path.suffix}" if several and "{name}" not in str(path) else path
+        for path in outputs
+    )
     return [Path(str(path).replace("{name}", safe)) for path in marked]
 
 
@@ -66,7 +69,9 @@ def _alone(task: Task) -> Result:
         return driver.run(task.request, task.seed, cli.STARTED, watch)
 
 
-def solve_all(problems: list[Problem], search: SearchFlags, flags: RunFlags, inputs: Sequence[object], failed: bool) -> int:
+def solve_all(
+    problems: list[Problem], search: SearchFlags, flags: RunFlags, inputs: Sequence[object], failed: bool
+) -> int:
     """Returns the exit code. `failed` says that some input could not be read."""
     use_compile_cache()
     settings, seed = Settings(flags.method, **search.keywords()), checked_seed(search.seed)
@@ -78,7 +83,9 @@ def solve_all(problems: list[Problem], search: SearchFlags, flags: RunFlags, inp
             _refuse_overwriting(path, inputs)
         try:
             with located(problem.instance.name):
-                start = start_schedule(problem, read_start(flags.start_from, problem.instance) if flags.start_from else None)
+                start = start_schedule(
+                    problem, read_start(flags.start_from, problem.instance) if flags.start_from else None
+                )
                 tasks.append(Task(Request(problem, settings, start), seed, len(tasks)))
             outputs.append(paths)
         except InputError as error:
@@ -105,7 +112,11 @@ def solve_all(problems: list[Problem], search: SearchFlags, flags: RunFlags, inp
         with progress_bar() as update:
             for finished in run_all(tasks):
                 waiting.update(finished)
-                update(done := delivered + len(waiting), len(tasks), f"{done} of {len(tasks)} in {time.monotonic() - began:.0f} s")
+                update(
+                    done := delivered + len(waiting),
+                    len(tasks),
+                    f"{done} of {len(tasks)} in {time.monotonic() - began:.0f} s",
+                )
                 while delivered in waiting:
                     failed |= not deliver(delivered)
                     delivered += 1

@@ -50,7 +50,11 @@ def print_result(result: Result, as_json: bool, brief: bool) -> None:
     if as_json:
         sys.stdout.buffer.write(json_bytes(result))
     elif brief:
-        print(printable(f"{result.instance.name}: {result.objective} {result.value}, bound {result.lower_bound}, {result.status}"))
+        print(
+            printable(
+                f"{result.instance.name}: {result.objective} {result.value}, bound {result.lower_bound}, {result.status}"
+            )
+        )
     else:
         print_table([*summary(result), ("check", "passed")])
         print()
@@ -76,8 +80,14 @@ def progress_bar() -> Iterator[Callable[[float, float, str], None]]:
     from rich import progress
     from rich.console import Console
 
-    columns = progress.BarColumn(), progress.TimeRemainingColumn(), progress.TextColumn("left  {task.description}", markup=False)
-    with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=5) as bar:
+    columns = (
+        progress.BarColumn(),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("left  {task.description}", markup=False),
+    )
+    with progress.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=5
+    ) as bar:
         task = bar.add_task("starting", total=None)
 
         def update(done: float, total: float, caption: str) -> None:

@@ -67,13 +67,19 @@ def _result(data: Any, instance: Instance | None, objective: str | None) -> Resu
     if not isinstance(data, Mapping) or "operations" not in data:
         raise InputError("This is not a result. Make one with `jaxffs solve ... -o plan.json`.")
     if instance is not None and instance.to_dict() != data.get("instance"):
-        data = {"instance": instance.to_dict(), "operations": data["operations"], "objective": data.get("objective", "makespan")}
+        data = {
+            "instance": instance.to_dict(),
+            "operations": data["operations"],
+            "objective": data.get("objective", "makespan"),
+        }
     if objective not in (None, data.get("objective", "makespan")):
         data = {"instance": data.get("instance"), "operations": data["operations"], "objective": objective}
     return Result.from_dict(data)
 
 
-def load(source: Result | Mapping[str, Any] | FilePath, instance: Source = None, *, objective: str | None = None) -> Result:
+def load(
+    source: Result | Mapping[str, Any] | FilePath, instance: Source = None, *, objective: str | None = None
+) -> Result:
     """Opens a stored result. Given an `instance`, it also opens a table of operations, and scores it on that shop."""
     shop = None if instance is None else read(instance)
     if isinstance(source, Result):

@@ -27,7 +27,9 @@ UNITS = {
 _SHORT_NUMBER = re.compile(r"\d{1,15}(\.\d{1,2})?", re.A)
 _NUMBER = re.compile(r"([+-]?)(\d[\d.,' ]{0,40}|[.,]\d{1,40})(e[+-]?\d{1,3})?", re.A | re.I)
 _CLOCK = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:[.,]\d{1,6})?))?", re.A)
-_DATE = re.compile(r"(\d{1,4})([-./])(\d{1,2})\2(\d{1,4})(?:[ T,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.0+)?)? ?([ap]m)?)?", re.A | re.I)
+_DATE = re.compile(
+    r"(\d{1,4})([-./])(\d{1,2})\2(\d{1,4})(?:[ T,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.0+)?)? ?([ap]m)?)?", re.A | re.I
+)
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -85,7 +87,9 @@ class CellReader:
             elif (number := _NUMBER.fullmatch(text)) and not _EITHER_WAY.fullmatch(number[2]):
                 if found := re.findall("[.,]", number[2]):
                     marks.add(found[-1] if found.count(found[-1]) == 1 else ".,"[found[-1] == "."])
-        self._mark = {"point": ".", "comma": ","}.get(options.decimal or "") or (marks.pop() if len(marks) == 1 else None)
+        self._mark = {"point": ".", "comma": ","}.get(options.decimal or "") or (
+            marks.pop() if len(marks) == 1 else None
+        )
         self._mark_given, self._separator = options.decimal is not None, separator
         self._order = options.date_order or (orders.pop() if len(orders) == 1 else None)
 
@@ -144,7 +148,9 @@ class CellReader:
         else:
             order = self._order or ("dmy" if parts[2] == "." or first == second else None)
             if order is None:
-                raise InputError(f"{quoted(parts[0])} may have the day or the month first. Give --date-order dmy or mdy.")
+                raise InputError(
+                    f"{quoted(parts[0])} may have the day or the month first. Give --date-order dmy or mdy."
+                )
             year, (day, month) = last + 2000 * (last < 100), (first, second) if order == "dmy" else (second, first)
         hour, minute, seconds = (int(parts[at] or 0) for at in (5, 6, 7))
         if parts[8]:

@@ -11,7 +11,7 @@ from jaxffs.model.errors import InputError, quoted
 
 
 def looks_like_json(text: str) -> bool:
-    return bool(re.match(r'\s*(\{|\[\s*[\[{\d\]])', text[:10_000]))
+    return bool(re.match(r"\s*(\{|\[\s*[\[{\d\]])", text[:10_000]))
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -26,7 +26,11 @@ def _depth(text: str) -> int:
     bare = text.encode("utf-8", "replace").replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = np.frombuffer(bare.translate(None, bytes(set(range(256)) - set(b'"[]{}'))), np.uint8)
     outside = marks[~np.logical_xor.accumulate(marks == ord('"')) & (marks != ord('"'))]
-    return int(np.cumsum(np.where((outside == ord("[")) | (outside == ord("{")), 1, -1).astype(np.int8), dtype=np.int32).max(initial=0))
+    return int(
+        np.cumsum(np.where((outside == ord("[")) | (outside == ord("{")), 1, -1).astype(np.int8), dtype=np.int32).max(
+            initial=0
+        )
+    )
 
 
 def parse_json(text: str) -> list[Any]:

@@ -65,7 +65,9 @@ def _beside(path: Path) -> Path:
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"{printable(path)}: It cannot be written ({error.strerror or error}). Choose another place, or make room.")
+    return InputError(
+        f"{printable(path)}: It cannot be written ({error.strerror or error}). Choose another place, or make room."
+    )
 
 
 def check_writable(path: Path) -> None:

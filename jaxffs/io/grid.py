@@ -32,7 +32,9 @@ def _separator(text: str) -> str:
     sample = text[:100_000].split("\n")[:200]
 
     def rows_alike(separator: str) -> float:
-        widths = Counter(len(row) for row in csv.reader(sample, delimiter=separator, skipinitialspace=True) if len(row) > 1)
+        widths = Counter(
+            len(row) for row in csv.reader(sample, delimiter=separator, skipinitialspace=True) if len(row) > 1
+        )
         if not widths:
             return 0
         # Commas also turn up in decimals and titles, so they need a clear lead.
@@ -78,15 +80,21 @@ def _inspect_archive(data: bytes) -> list[list[tuple[int, int]]]:
         if "content.xml" in archive.namelist():
             content = archive.read("content.xml")
             if b'calcext:value-type="error"' in content:
-                raise InputError("A cell holds an error such as #DIV/0!. Correct it, or save the sheet as CSV to see where.")
+                raise InputError(
+                    "A cell holds an error such as #DIV/0!. Correct it, or save the sheet as CSV to see where."
+                )
         sheets = [name for name in archive.namelist() if re.fullmatch(r"xl/worksheets/sheet\d+\.xml", name)]
         broken = []
         for name in sorted(sheets, key=lambda name: (len(name), name)):
             xml = archive.read(name)
             last_row = max(map(int, re.findall(rb'<row [^>]*?r="(\d{1,9})"[^>]*(?<!/)>', xml)), default=0)
             last_column = max(map(_column_number, set(re.findall(rb'<c r="([A-Z]{1,3})[^>]*(?<!/)>', xml))), default=0)
-            limits.at_most(limits.SHEET_CELLS, last_row * last_column, "cells", "Delete the stray cells far from the table.")
-            cells = re.findall(rb'<c r="([A-Z]{1,3})(\d+)"(?:[^>]* t="e"|(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>)', xml)
+            limits.at_most(
+                limits.SHEET_CELLS, last_row * last_column, "cells", "Delete the stray cells far from the table."
+            )
+            cells = re.findall(
+                rb'<c r="([A-Z]{1,3})(\d+)"(?:[^>]* t="e"|(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>)', xml
+            )
             broken.append([(int(row) - 1, _column_number(column) - 1) for column, row in cells])
         return broken
 
@@ -102,7 +110,9 @@ def from_workbook(data: bytes) -> list[tuple[str, Grid]]:
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # the Rust reader can panic, which is no Exception
-        raise InputError(f"The workbook is damaged, cut short or locked ({str(error)[:80]!a}). Save it again.") from None
+        raise InputError(
+            f"The workbook is damaged, cut short or locked ({str(error)[:80]!a}). Save it again."
+        ) from None
     for (_, rows), cells in zip(sheets, broken):
         # The reader gives these as empty, which would pass for a skipped stage.
         for row, column in cells:
@@ -121,4 +131,6 @@ def from_frame(frame: Any) -> Grid:
         header, rows = list(frame.columns), frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     if all(isinstance(name, int) for name in header):
         header = [f"stage {name + 1}" for name in header]
-    return _grid([[str(name) for name in header], *(["" if cell is None else cell for cell in row] for row in rows)], ",")
+    return _grid(
+        [[str(name) for name in header], *(["" if cell is None else cell for cell in row] for row in rows)], ","
+    )

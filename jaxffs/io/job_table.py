@@ -34,7 +34,9 @@ def _job_fields(sheet: Sheet, times: Times) -> dict[str, list[Any]]:
             if role == "family":
                 fields[role] = [text or None for text in sheet.labels(column)]
             else:
-                fields[role] = _plain_numbers(sheet, column) if "weight" in role else times.take(sheet, column, dates=True)
+                fields[role] = (
+                    _plain_numbers(sheet, column) if "weight" in role else times.take(sheet, column, dates=True)
+                )
     return fields
 
 
@@ -43,11 +45,15 @@ def _names_column(sheet: Sheet, stages_given: bool) -> Column | None:
     candidates = [column for column in sheet.columns if column.role == "job"]
     candidates = candidates or [column for column in sheet.columns[:1] if column.role == "number"]
     if candidates:
-        return min(candidates, key=lambda c: (not key(c.name).startswith("job"), len(set(sheet.labels(c))) < len(sheet.rows)))
+        return min(
+            candidates, key=lambda c: (not key(c.name).startswith("job"), len(set(sheet.labels(c))) < len(sheet.rows))
+        )
     first = sheet.columns[0]
     cells = [cell for cell in sheet.cells(first) if cell != ""]
     words = [cell for cell in cells if not looks_numeric(cell)]
-    if first.role is None and ((sheet.headed and not first.heading) or any(not c[:1].isdigit() for c in map(str, words))):
+    if first.role is None and (
+        (sheet.headed and not first.heading) or any(not c[:1].isdigit() for c in map(str, words))
+    ):
         return first if 2 * len(words) >= len(cells) or not first.heading else None
     counts = all(str(a).isdecimal() and len(a) < 16 and str(int(a) + 1) == b for a, b in pairwise(sheet.labels(first)))
     if first.role is None and counts and len(sheet.rows) > 3 and len(sheet.columns) > 1 and not stages_given:
@@ -82,10 +88,14 @@ def _stage_columns(sheet: Sheet, names: Column | None, options: Options) -> list
         else:
             column.role = None
     found = wanted or [
-        c for c in sheet.columns if c is not names and c.role is None and not re.search(r". (size|machines needed)$", key(c.name))
+        c
+        for c in sheet.columns
+        if c is not names and c.role is None and not re.search(r". (size|machines needed)$", key(c.name))
     ]
     if not found:
-        raise InputError("It has no column of times. Give a column for each stage, or name the separator with --separator.")
+        raise InputError(
+            "It has no column of times. Give a column for each stage, or name the separator with --separator."
+        )
     return found
 
 
@@ -122,7 +132,12 @@ def _row_per_job(sheet: Sheet, times: Times, options: Options) -> Builder:
     columns = _stage_columns(sheet, names_column, options)
     counts = _drop_summaries(sheet, names_column, columns, options)
     table = [times.take(sheet, column, _TIME_REMEDY) for column in columns]
-    if len(columns) > 2 and len(sheet.rows) > 2 and not options.stages and all(_sums(list(row[:-1]), row[-1]) for row in zip(*table)):
+    if (
+        len(columns) > 2
+        and len(sheet.rows) > 2
+        and not options.stages
+        and all(_sums(list(row[:-1]), row[-1]) for row in zip(*table))
+    ):
         raise InputError(
             f"{sheet.place(0, columns[-1])}: the column is the sum of the others, so may be a total or a stage. "
             "Drop it with --ignore, or list the stages' columns with --stages."
@@ -131,7 +146,9 @@ def _row_per_job(sheet: Sheet, times: Times, options: Options) -> Builder:
     for row, name in enumerate(names if names_column else ()):
         if not name or seen.setdefault(name, row) != row:
             fault = f"{quoted(name)} is also in row {sheet.rows[seen[name]].number}" if name else "the job has no name"
-            raise InputError(f"{sheet.place(row, names_column or columns[0])}: {fault}. Give each job a name of its own.")
+            raise InputError(
+                f"{sheet.place(row, names_column or columns[0])}: {fault}. Give each job a name of its own."
+            )
 
     # Columns headed "CNC: old" and "CNC: new" are the machines of one stage.
     prefixes = Counter(column.name.partition(":")[0].strip() for column in columns if ":" in column.name)
@@ -146,23 +163,36 @@ def _row_per_job(sheet: Sheet, times: Times, options: Options) -> Builder:
     for column in sheet.columns:
         if column not in columns and (sized := re.fullmatch(r"(.+) (size|machines needed)", key(column.name))):
             if sized[1] not in (known := [key(name) for name, _ in groups]):
-                raise InputError(f"The column {quoted(column.heading)} gives sizes for no stage. Drop it with --ignore.")
+                raise InputError(
+                    f"The column {quoted(column.heading)} gives sizes for no stage. Drop it with --ignore."
+                )
             sizes[known.index(sized[1])] = _plain_numbers(sheet, column)
 
     def build() -> dict[str, Any]:
         by_stage = [
-            table[members[0]] if len(members) == 1 else [list(row) if row.count(None) < len(row) else None for row in zip(*(table[at] for at in members))]
+            table[members[0]]
+            if len(members) == 1
+            else [list(row) if row.count(None) < len(row) else None for row in zip(*(table[at] for at in members))]
             for _, members in groups
         ]
         jobs = []
         for row, durations in enumerate(zip(*by_stage)):
             if durations.count(None) == len(durations):
-                raise InputError(f"row {sheet.rows[row].number}: the job has no times. Give it some, or delete the row.")
+                raise InputError(
+                    f"row {sheet.rows[row].number}: the job has no times. Give it some, or delete the row."
+                )
             job = {"name": names[row] or None, "times": list(durations)}
             job |= {"sizes": [sizes[s][row] if s in sizes else 1 for s in range(len(groups))]} if sizes else {}
             jobs.append(job | {role: values[row] for role, values in fields.items() if values[row] is not None})
         stages = [
-            {"name": name, "machines": [columns[at].name.partition(":")[2].strip() for at in members] if len(members) > 1 else counts[members[0]] if counts else 1}
+            {
+                "name": name,
+                "machines": [columns[at].name.partition(":")[2].strip() for at in members]
+                if len(members) > 1
+                else counts[members[0]]
+                if counts
+                else 1,
+            }
             for name, members in groups
         ]
         return {"stages": stages, "jobs": jobs}
@@ -174,7 +204,9 @@ def _stage_order(routes: list[list[str]], spelling: dict[str, str], options: Opt
     if options.stages:
         order = [key(name) for name in options.stages]
         for stage in sorted(set(order) ^ set(spelling)):
-            raise InputError(f"--stages and the table differ on {quoted(spelling.get(stage, stage))}. {suggestion(stage, spelling.values())}")
+            raise InputError(
+                f"--stages and the table differ on {quoted(spelling.get(stage, stage))}. {suggestion(stage, spelling.values())}"
+            )
         return order
     if all(stage.isdecimal() and len(stage) < 16 for stage in spelling):
         return sorted(spelling, key=int)
@@ -200,11 +232,17 @@ def _row_per_operation(sheet: Sheet, times: Times, options: Options) -> Builder:
     job_column, stage_column = _names_column(sheet, True), sheet.with_role("stage") or sheet.required("step")
     if job_column is None:
         raise InputError('It has a row for each operation, but no column headed "job". Add one.')
-    names, stage_names, machines = (sheet.labels(column) for column in (job_column, stage_column, sheet.with_role("machine")))
+    names, stage_names, machines = (
+        sheet.labels(column) for column in (job_column, stage_column, sheet.with_role("machine"))
+    )
     durations = times.take(sheet, sheet.required("duration"), "Give a duration, or delete the row to skip the stage.")
     sizes, fields = _plain_numbers(sheet, sheet.with_role("size")), _job_fields(sheet, times)
     steps = _plain_numbers(sheet, sheet.with_role("step") if stage_column.role == "stage" else None)
-    for column in [c for c in sheet.columns if c is not job_column and c.role not in (*_JOB_FIELDS, "stage", "step", "duration", "machine", "size")]:
+    for column in [
+        c
+        for c in sheet.columns
+        if c is not job_column and c.role not in (*_JOB_FIELDS, "stage", "step", "duration", "machine", "size")
+    ]:
         sheet.set_aside(column, "not used")
     spelling: dict[str, str] = {}
     listed: dict[str, dict[str, dict[str, int]]] = {}  # the row of each job, stage and machine
@@ -217,7 +255,9 @@ def _row_per_operation(sheet: Sheet, times: Times, options: Options) -> Builder:
         spelling.setdefault(stage, stage_names[row])
         rows = listed.setdefault(names[row], {}).setdefault(stage, {})
         if rows and (machines[row] in rows or "" in (*rows, machines[row])):
-            raise InputError(f"row {sheet.rows[row].number}: job {quoted(names[row])} is at {quoted(spelling[stage])} twice. Keep one row.")
+            raise InputError(
+                f"row {sheet.rows[row].number}: job {quoted(names[row])} is at {quoted(spelling[stage])} twice. Keep one row."
+            )
         rows[machines[row]] = row
         pools.setdefault(stage, {}).update({machines[row]: None} if machines[row] else {})
     limits.check_size(len(listed), len(spelling))
@@ -239,7 +279,10 @@ def _row_per_operation(sheet: Sheet, times: Times, options: Options) -> Builder:
                     raise InputError(f"job {quoted(name)}: its rows differ on the {role.replace('_', ' ')}. Give one.")
                 job |= {role: given.pop()} if given else {}
             jobs.append(job)
-        return {"stages": [{"name": spelling[stage], "machines": list(pools[stage]) or 1} for stage in order], "jobs": jobs}
+        return {
+            "stages": [{"name": spelling[stage], "machines": list(pools[stage]) or 1} for stage in order],
+            "jobs": jobs,
+        }
 
     return build
 

@@ -39,7 +39,9 @@ def _size(lines: list[Line]) -> tuple[int, int, list[Line]]:
     used = 2 if lines and len(lines[0].words) == 1 else 1
     counts = [count for line in lines[:used] for count in line.numbers()][:2]
     if len(counts) < 2 or not all(isinstance(count, int) and count > 0 for count in counts):
-        raise InputError(f"line {lines[0].number if lines else 1}: the counts of jobs and stages are missing. Start with them.")
+        raise InputError(
+            f"line {lines[0].number if lines else 1}: the counts of jobs and stages are missing. Start with them."
+        )
     limits.check_size(*counts)
     return counts[0], counts[1], lines[used:]
 
@@ -47,10 +49,14 @@ def _size(lines: list[Line]) -> tuple[int, int, list[Line]]:
 def _matrix(lines: list[Line], rows: int, width: int, what: str) -> list[list[Any]]:
     for line in lines[:rows]:
         if len(line.words) != width:
-            raise InputError(f"line {line.number}: it has {len(line.words)} numbers, and {width} belong here. Is it cut short?")
+            raise InputError(
+                f"line {line.number}: it has {len(line.words)} numbers, and {width} belong here. Is it cut short?"
+            )
     if len(lines) != rows:
         place = f"line {lines[min(rows, len(lines) - 1)].number}: " if lines else ""
-        raise InputError(f"{place}There are {len(lines)} rows of {what}, and the heading promises {rows}. Is the file whole?")
+        raise InputError(
+            f"{place}There are {len(lines)} rows of {what}, and the heading promises {rows}. Is the file whole?"
+        )
     return [line.numbers() for line in lines]
 
 
@@ -78,13 +84,18 @@ def _pairs(lines: list[Line]) -> dict[str, Any]:
     rows = _matrix(rest, jobs, 2 * stages, "jobs")
     for line, row in zip(rest, rows):
         if row[::2] not in (list(range(stages)), list(range(1, stages + 1))):
-            raise InputError(f"line {line.number}: the job does not visit the machines in order, so this is no flow shop.")
+            raise InputError(
+                f"line {line.number}: the job does not visit the machines in order, so this is no flow shop."
+            )
     return _shop(row[1::2] for row in rows)
 
 
 def _setups(lines: list[Line]) -> dict[str, Any]:
     jobs, stages, rest = _size(lines)
-    shop, matrices = _shop(_matrix(rest[:jobs], jobs, stages, "jobs")), _matrix(rest[jobs:], stages * jobs, jobs, "setups")
+    shop, matrices = (
+        _shop(_matrix(rest[:jobs], jobs, stages, "jobs")),
+        _matrix(rest[jobs:], stages * jobs, jobs, "setups"),
+    )
     for at, stage in enumerate(shop["stages"]):
         stage["setups"] = matrices[at * jobs : (at + 1) * jobs]
     return shop
@@ -106,7 +117,9 @@ def _sections(lines: list[Line], pattern: str) -> list[tuple[str, list[Line]]]:
     for line in lines:
         if heading := re.fullmatch(pattern, " ".join(line.words), re.I):
             sections.append((heading[1] if heading.groups() else str(len(sections) + 1), []))
-        elif sections and 2 * sum(bool(_NUMBER.fullmatch(word)) for word in line.words) > len(line.words) - bool(sections[-1][1]):
+        elif sections and 2 * sum(bool(_NUMBER.fullmatch(word)) for word in line.words) > len(line.words) - bool(
+            sections[-1][1]
+        ):
             sections[-1][1].append(line)
     if not sections:
         raise InputError("It does not have that layout. Check --format.")
@@ -130,7 +143,9 @@ def _guess(lines: list[Line]) -> tuple[str, list[str]]:
         del expected["job-rows"], expected["stage-rows"]
     if exact := [name for name, wanted in expected.items() if widths == wanted]:
         return exact[0], exact[1:]
-    return max(expected, key=lambda name: (sum(a == b for a, b in zip(widths, expected[name])), -len(expected[name]))), []
+    return max(
+        expected, key=lambda name: (sum(a == b for a, b in zip(widths, expected[name])), -len(expected[name]))
+    ), []
 
 
 def detect(text: str) -> str | None:
@@ -143,10 +158,17 @@ def detect(text: str) -> str | None:
         return "orlib"
     first = next((at for at, line in enumerate(lines) if line.numeric), len(lines))
     head = lines[first : first + 4]
-    if len(head) < 2 or len(head[0].words) > 2 or not all(line.numeric for line in head[:2]) or "." in "".join(head[0].words):
+    if (
+        len(head) < 2
+        or len(head[0].words) > 2
+        or not all(line.numeric for line in head[:2])
+        or "." in "".join(head[0].words)
+    ):
         return None
     if len({len(line.words) for line in lines[first:][:50]}) > 1:
-        return "numbers" if len(head[0].words) < max(len(line.words) for line in head) or len(head[0].words) == 1 else None
+        return (
+            "numbers" if len(head[0].words) < max(len(line.words) for line in head) or len(head[0].words) == 1 else None
+        )
     # Two columns all the way down: a table, unless the first row happens to describe the rest.
     rows = len(lines) - first - 1
     if first == 0 and head[0].words in ([str(rows), "2"], [str(rows - 1), "2"], [str(rows), "1"]):

@@ -41,7 +41,11 @@ class Options:
         ):
             if word is not None:
                 choice(what, word, known)
-        if self.separator is not None and self.separator != "tab" and (len(self.separator) != 1 or self.separator in '"\r\n'):
+        if (
+            self.separator is not None
+            and self.separator != "tab"
+            and (len(self.separator) != 1 or self.separator in '"\r\n')
+        ):
             raise InputError('--separator takes one character, such as ";", or the word tab.')
 
 

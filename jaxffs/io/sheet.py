@@ -32,7 +32,9 @@ _ROLES = {
     "customer|client|note|notes|comment|comments|remark|remarks|description|status|week|date|order date|index",
 }
 ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split("|")}
-_TOTALS = re.compile(r"(grand |sub ?)?(totals?|sum|summe|gesamt|totaal|totale|totalt|somme|suma|average|mean|итого|合計|合计)( \D*)?")
+_TOTALS = re.compile(
+    r"(grand |sub ?)?(totals?|sum|summe|gesamt|totaal|totale|totalt|somme|suma|average|mean|итого|合計|合计)( \D*)?"
+)
 _MOST_TITLE_ROWS = 100
 _NOTHING = ("", "-", "–", "—")
 
@@ -49,7 +51,9 @@ class Column:
 def _column(index: int, cell: Any) -> Column:
     heading = " ".join(label(cell).split())
     name, unit = heading, UNITS.get(key(heading)) if len(heading) > 3 else None
-    if parts := re.fullmatch(r"(.+?) ?(?:[(\[](?:in )?([\w:]+)\.?[)\]]|[_ ](min|minutes|hours|seconds))", heading[:200], re.I):
+    if parts := re.fullmatch(
+        r"(.+?) ?(?:[(\[](?:in )?([\w:]+)\.?[)\]]|[_ ](min|minutes|hours|seconds))", heading[:200], re.I
+    ):
         word = (parts[2] or parts[3]).lower()
         if word in UNITS or re.fullmatch("h?h:mm(:ss)?|m?m:ss", word):
             name, unit = parts[1], UNITS.get(word, "m:ss" if word[0] == "m" else None)
@@ -72,7 +76,11 @@ def _heading_row(rows: list[Row]) -> int | None:
         known = any(_column(0, cell).role for cell in cells[:100])
         counting = len(numbers) > 1 and numbers in ([str(k + first) for k in range(len(numbers))] for first in (0, 1))
         corner = row.cells.index(cells[0]) > 0 and any(cell != "" for cell in below[: row.cells.index(cells[0])])
-        if numbers and not (key(cells[0]) in ROLE_OF and (counting or best is None) and len(cells) > 2) and not (counting and corner):
+        if (
+            numbers
+            and not (key(cells[0]) in ROLE_OF and (counting or best is None) and len(cells) > 2)
+            and not (counting and corner)
+        ):
             widest_data = max(widest_data, len(cells))
             if best is not None and len(cells) >= best_score[0] > 1:
                 break
@@ -91,7 +99,11 @@ class Sheet:
         self.notes, self._separator, self._options = notes, grid.separator, options
         at = _heading_row(grid.rows)
         self.headed = at is not None
-        first = at + 1 if at is not None else next((k for k, r in enumerate(grid.rows) if any(map(looks_numeric, r.cells))), 0)
+        first = (
+            at + 1
+            if at is not None
+            else next((k for k, r in enumerate(grid.rows) if any(map(looks_numeric, r.cells))), 0)
+        )
         if titles := first - self.headed:
             notes.append(f"{titles} title row{'s' * (titles > 1)} set aside")
         headings = grid.rows[first - 1].cells if self.headed else []
@@ -102,7 +114,9 @@ class Sheet:
         if width > 2**20:
             raise InputError(f"It has {width:,} columns. Check the separator.")
         columns = [_column(index, cell) for index, cell in enumerate([*headings, *[""] * (width - len(headings))])]
-        self.columns = [column for column in columns if column.heading or any(cell != "" for cell in self.cells(column))]
+        self.columns = [
+            column for column in columns if column.heading or any(cell != "" for cell in self.cells(column))
+        ]
         self._refuse_ragged(len(headings) or len(self.rows[0].cells))
         for name in options.ignore:
             self.set_aside(self.named(name), "as asked")
@@ -128,7 +142,9 @@ class Sheet:
         needed = max((c.index + 1 for c in self.columns if c.index < width and c.role != "aside"), default=0)
         for row in self.rows:
             if len(row.cells) < needed or any(cell != "" for cell in row.cells[width:]):
-                hint = " Put quotes around a decimal comma." if self._separator == "," and len(row.cells) > width else ""
+                hint = (
+                    " Put quotes around a decimal comma." if self._separator == "," and len(row.cells) > width else ""
+                )
                 raise InputError(
                     f"row {row.number}: it has {len(row.cells)} cells, and the table has {width} columns. "
                     f"Give it one cell for each column, empty to skip a stage.{hint}"
@@ -136,7 +152,9 @@ class Sheet:
 
     @cached_property
     def _reader(self) -> CellReader:
-        columns = [column for column in self.columns if column.role not in ("job", "number", "family", "stage", "aside")]
+        columns = [
+            column for column in self.columns if column.role not in ("job", "number", "family", "stage", "aside")
+        ]
         return CellReader((cell for column in columns for cell in self.cells(column)), self._separator, self._options)
 
     def named(self, name: str) -> Column:

@@ -102,7 +102,11 @@ def _from_workbook(data: bytes, options: Options, notes: list[str]) -> dict[str,
     likely = [pair for pair in sheets if key(pair[0]) == "jobs"] or [
         pair for pair in sheets if sum(len(row.cells) - row.cells.count("") > 1 for row in pair[1].rows[:200]) > 1
     ]
-    name, jobs = picked(likely or sheets, None, "sheet") if options.pick is None or len(sheets) == 1 else picked(sheets, options.pick, "sheet")
+    name, jobs = (
+        picked(likely or sheets, None, "sheet")
+        if options.pick is None or len(sheets) == 1
+        else picked(sheets, options.pick, "sheet")
+    )
     if len(sheets) > 1:
         notes.append(f"read the sheet {printable(name)}, and set the other {len(sheets) - 1} aside")
     text = "\n".join(" ".join(map(label, row.cells)) for row in jobs.rows)
@@ -115,7 +119,9 @@ def _from_file(path: Path, options: Options, notes: list[str]) -> dict[str, Any]
         shop = _from_workbook(data, options, notes)
     else:
         text = decode(data, options.encoding, notes)
-        if options.format == "json" or (options.format is None and (looks_like_json(text) or path.suffix.lower() == ".json")):
+        if options.format == "json" or (
+            options.format is None and (looks_like_json(text) or path.suffix.lower() == ".json")
+        ):
             found: Any = _from_json(text, options)
         elif (found := _from_text(text, options)) is None:
             found = picked([("1", grid.from_text(text, options.separator))], options.pick)[1]

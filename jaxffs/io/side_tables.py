@@ -34,12 +34,25 @@ def _refuse_other_columns(sheet: Sheet, *roles: str) -> None:
 def read_periods(sheet: Sheet, times: Times) -> Callable[[], list[dict[str, Any]]]:
     _refuse_other_columns(sheet, "stage", "machine", "start", "end", "every", "pause")
     stages, machines, pauses = (sheet.labels(sheet.with_role(role)) for role in ("stage", "machine", "pause"))
-    starts, ends, repeats = _given(sheet, "start", times), _given(sheet, "end", times), times.take(sheet, sheet.with_role("every"))
+    starts, ends, repeats = (
+        _given(sheet, "start", times),
+        _given(sheet, "end", times),
+        times.take(sheet, sheet.with_role("every")),
+    )
     for row, answer in enumerate(pauses):
         if key(answer) not in _ANSWERS:
-            raise InputError(f"{sheet.place(row, sheet.required('pause'))}: {quoted(answer)} is unclear. Write yes or no.")
+            raise InputError(
+                f"{sheet.place(row, sheet.required('pause'))}: {quoted(answer)} is unclear. Write yes or no."
+            )
     return lambda: [
-        {"stage": stage or None, "machine": machine or None, "start": start, "end": end, "every": every, "pause": _ANSWERS[key(pause)]}
+        {
+            "stage": stage or None,
+            "machine": machine or None,
+            "start": start,
+            "end": end,
+            "every": every,
+            "pause": _ANSWERS[key(pause)],
+        }
         for stage, machine, start, end, every, pause in zip(stages, machines, starts, ends, repeats, pauses)
     ]
 
@@ -60,7 +73,9 @@ def read_setups(sheet: Sheet, times: Times) -> Callable[[list[dict[str, Any]]], 
                     if isinstance(target.get("setups"), list):
                         raise InputError("The shop has setups by job already. Give them in one place.")
                     if target.setdefault("setups", {}).setdefault(before, {}).setdefault(after, duration) != duration:
-                        raise InputError(f"The setup from {quoted(before)} to {quoted(after)} is given twice. Keep one.")
+                        raise InputError(
+                            f"The setup from {quoted(before)} to {quoted(after)} is given twice. Keep one."
+                        )
 
     return add_to
 
@@ -76,8 +91,17 @@ def _machines(text: str, instance: Instance, stage: int) -> list[int]:
         return [1] * (instance.machines[stage] == 1)
     names = entry.machines if isinstance(entry.machines, list) else []
     text = text.removeprefix("'")
-    parts = [text] if text in names else text.split(" + ") if names and " + " in text else re.split(r"\s*[+,;&]\s*|\s+", text)
-    return [int(part) if part.isdecimal() and len(part) < 10 and part not in names else find_machine(entry, part) + 1 for part in parts]
+    parts = (
+        [text]
+        if text in names
+        else text.split(" + ")
+        if names and " + " in text
+        else re.split(r"\s*[+,;&]\s*|\s+", text)
+    )
+    return [
+        int(part) if part.isdecimal() and len(part) < 10 and part not in names else find_machine(entry, part) + 1
+        for part in parts
+    ]
 
 
 def read_operations(sheet: Sheet, instance: Instance) -> list[Operation]:
@@ -88,14 +112,25 @@ def read_operations(sheet: Sheet, instance: Instance) -> list[Operation]:
     times = Times(instance._spec.time_unit, instance._spec.start_date, fixed=True)
     starts, ends = _given(sheet, "start", times), times.take(sheet, sheet.with_role("end"), dates=True)
     times.settle(sheet.notes)
-    jobs, stages = ({name.casefold(): name for name in names} | {name: name for name in names} for names in (instance.jobs, instance.stages))
-    labels = sheet.labels(sheet.required("job")), sheet.labels(sheet.required("stage")), sheet.labels(sheet.with_role("machine"))
+    jobs, stages = (
+        {name.casefold(): name for name in names} | {name: name for name in names}
+        for names in (instance.jobs, instance.stages)
+    )
+    labels = (
+        sheet.labels(sheet.required("job")),
+        sheet.labels(sheet.required("stage")),
+        sheet.labels(sheet.with_role("machine")),
+    )
     operations = []
     for row, job, stage, machines, start, end in zip(sheet.rows, *labels, starts, ends):
         job, stage = _known(job, jobs), _known(stage, stages)
         with located(f"row {row.number}"):
             at = find("stage", stage, instance.stages)
-            operations.append(Operation(job, instance.stages[at], _machines(machines, instance, at), start, start if end is None else end))
+            operations.append(
+                Operation(
+                    job, instance.stages[at], _machines(machines, instance, at), start, start if end is None else end
+                )
+            )
     if None in ends:
         instance = instance._with(decimals_needed(operations))
         ticks, index = instance._ticks, {name: at for at, name in enumerate(instance.jobs)}

@@ -27,7 +27,9 @@ def engine_for(name: str, problem: Problem) -> Engine:
         able = ", ".join(other for other, method in METHODS.items() if method(problem))
         raise InputError(f"The method {name} cannot handle {shop}. These can: {able}.")
     ticks = problem.instance._ticks
-    for span in ticks.downtime + ticks.shifts if "multiprocessor tasks" in ticks.features and not problem.replan else ():
+    for span in (
+        ticks.downtime + ticks.shifts if "multiprocessor tasks" in ticks.features and not problem.replan else ()
+    ):
         if span.pause and (ticks.sizes if span.stage is None else ticks.sizes[:, span.stage]).max() > 1:
             raise InputError("Multiprocessor tasks that pause across breaks are not supported. Turn `pause` off there.")
     return engine

@@ -62,7 +62,16 @@ def costs_of(problem: Problem) -> Costs:
     if worst * scale > 2**30:
         scale, exact = 2**30 / worst, False
     early_weights, late_weights = (np.array([float(w * scale) for w in side], np.float32) for side in (early, late))
-    return Costs(tick / scale, exact, horizon, np.array(due), early_weights, late_weights, float(shift * scale), int(move * scale))
+    return Costs(
+        tick / scale,
+        exact,
+        horizon,
+        np.array(due),
+        early_weights,
+        late_weights,
+        float(shift * scale),
+        int(move * scale),
+    )
 
 
 def setup_arrays(ticks: Ticks, jobs: int) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
@@ -78,10 +87,14 @@ def setup_arrays(ticks: Ticks, jobs: int) -> tuple[NDArray[np.int32], NDArray[np
 def _calendar(ticks: Ticks, horizon: int, slots: int) -> NDArray[np.int32]:
     calendar, listed = Calendar(ticks, horizon), {}
     if "downtime" in ticks.features:
-        listed = {(s, k): calendar.breaks(s, k) for s, count in enumerate(ticks.machines.tolist()) for k in range(count)}
+        listed = {
+            (s, k): calendar.breaks(s, k) for s, count in enumerate(ticks.machines.tolist()) for k in range(count)
+        }
     most = max((len(breaks.starts) for breaks in listed.values()), default=0)
     windows = max(4, 1 << most.bit_length()) if most else 1
-    limits.at_most(limits.TABLE_ENTRIES, len(ticks.machines) * slots * windows, "calendar entries", "Plan a shorter period.")
+    limits.at_most(
+        limits.TABLE_ENTRIES, len(ticks.machines) * slots * windows, "calendar entries", "Plan a shorter period."
+    )
     table = np.tile(np.array([0, OVERFLOW, 0], np.int32), (len(ticks.machines), slots, windows, 1))
     for (stage, machine), breaks in listed.items():
         count = int(np.searchsorted(breaks.starts, horizon, side="right"))
@@ -99,7 +112,9 @@ def floor_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Floor:
     durations = np.repeat(ticks.times.T[:, :, None], slots if ticks.unequal else 1, axis=2)
     for stage, table in ticks.unequal.items():
         durations[stage, :, : table.shape[1]] = table
-    free, last_family = (np.array([row + [0] * (slots - len(row)) for row in rows]) for rows in (front.free, front.family))
+    free, last_family = (
+        np.array([row + [0] * (slots - len(row)) for row in rows]) for rows in (front.free, front.family)
+    )
     sizes, release = (ticks.sizes * front.open).T, np.array(front.ready)
     widest = 1 if ticks.sizes.max() == 1 else min(slots, max(5, 1 << (int(ticks.sizes.max()) - 1).bit_length()))
     old_start, old_machines = np.full((stages, count), -1), np.full((stages, count, widest), -1)

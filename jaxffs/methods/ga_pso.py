@@ -80,7 +80,8 @@ def _release_swarm(run: Run, state: State) -> State:
     heir = jnp.arange(run.particles) == jnp.argmax(cost)
     return State(
         swarm._replace(
-            best_keys=rows_where(heir, best_keys, swarm.best_keys), best_cost=jnp.where(heir, best_cost, swarm.best_cost)
+            best_keys=rows_where(heir, best_keys, swarm.best_keys),
+            best_cost=jnp.where(heir, best_cost, swarm.best_cost),
         ),
         cost,
     )
@@ -98,7 +99,9 @@ def _flight(run: Run, state: State) -> State:
 def step(run: Run, state: State) -> State:
     share = run.parameters["ga_share"]
     phase = (run.progress > share).astype(jnp.int32) + (run.previous_progress > share)
-    return lax.switch(phase, [lambda state, act=act: act(run, state) for act in (_generation, _release_swarm, _flight)], state)
+    return lax.switch(
+        phase, [lambda state, act=act: act(run, state) for act in (_generation, _release_swarm, _flight)], state
+    )
 
 
 ENGINE = Engine(

@@ -31,4 +31,6 @@ def swap_within_stage(keys: Array, chosen: Array, stage: Array, a: Array, b: Arr
     """In each `chosen` particle, jobs `a` and `b` trade their keys at `stage`. All four are [particles]."""
     particle = jnp.arange(len(keys))
     b = jnp.where(chosen, b, a)
-    return keys.at[particle, stage, a].set(keys[particle, stage, b]).at[particle, stage, b].set(keys[particle, stage, a])
+    return (
+        keys.at[particle, stage, a].set(keys[particle, stage, b]).at[particle, stage, b].set(keys[particle, stage, a])
+    )

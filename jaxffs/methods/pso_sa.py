@@ -70,7 +70,10 @@ def _anneal(run: Run, state: State) -> State:
             arcs = jnp.stack([i - 1, i, j - 1, j])
             changes = delays[swapped[arcs], swapped[arcs + 1]] - delays[path[arcs], path[arcs + 1]]
             change = changes.sum() - jnp.where(j == i + 1, changes[1], 0)
-            path, cost = jnp.where(change <= allowance[move], swapped, path), cost + change * (change <= allowance[move])
+            path, cost = (
+                jnp.where(change <= allowance[move], swapped, path),
+                cost + change * (change <= allowance[move]),
+            )
             return [path, cost, jnp.where(cost < best_cost, path, best_path), jnp.minimum(cost, best_cost)]
 
         return number + 1, temperature * settings["cooling"], *lax.fori_loop(0, run.shop.count, swap, walk)

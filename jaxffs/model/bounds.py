@@ -16,7 +16,13 @@ def _stages(ticks: Ticks) -> Iterator[tuple[int, Ints, Ints, Ints, Ints]]:
     heads, tails = done - ticks.times + ticks.release[:, None], done[:, -1:] - done
     for stage, machines in enumerate(ticks.machines.tolist()):
         if (visits := ticks.sizes[:, stage] > 0).any():
-            yield machines, heads[visits, stage], ticks.times[visits, stage], tails[visits, stage], ticks.sizes[visits, stage]
+            yield (
+                machines,
+                heads[visits, stage],
+                ticks.times[visits, stage],
+                tails[visits, stage],
+                ticks.sizes[visits, stage],
+            )
 
 
 def _parallel(machines: int, heads: Ints, times: Ints, tails: Ints) -> int:

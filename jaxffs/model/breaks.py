@@ -79,7 +79,9 @@ class Calendar:
             for scope in scopes:
                 # The shifts of a stage replace the shop's, and a machine's replace its stage's.
                 shifts = [span for is_shift, span in self._spans[scope] if is_shift] or shifts
-                breaks += [b for is_shift, span in self._spans[scope] if not is_shift for b in _repeated(span, self.horizon)]
+                breaks += [
+                    b for is_shift, span in self._spans[scope] if not is_shift for b in _repeated(span, self.horizon)
+                ]
             since, firm = 0, False
             for start, end, ends_firm in sorted(shift for span in shifts for shift in _repeated(span, self.horizon)):
                 if start > since:

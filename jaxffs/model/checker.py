@@ -104,7 +104,9 @@ class _Audit:
             if starts < ends:
                 yield self.found("precedence", second, f"starts at {starts}, before it leaves {stage} at {ends}")
             else:
-                yield self.found("no-wait", second, f"starts at {starts}, but it left {stage} at {ends} and may not wait")
+                yield self.found(
+                    "no-wait", second, f"starts at {starts}, but it left {stage} at {ends} and may not wait"
+                )
 
     def sharing(self) -> Iterator[Violation]:
         plan = self.plan

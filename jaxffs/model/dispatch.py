@@ -49,13 +49,19 @@ class Frontier:
         durations, setups, options = ticks.durations(job, stage), ticks.setups.get(stage), []
         for machine in machines or range(len(durations)):
             if durations[machine] >= 0:
-                breaks, free, family = calendar.breaks(stage, machine), self.free[stage][machine], self.family[stage][machine]
+                breaks, free, family = (
+                    calendar.breaks(stage, machine),
+                    self.free[stage][machine],
+                    self.family[stage][machine],
+                )
                 if setups is not None and family >= 0 and (change := int(setups[family, ticks.family[job]])):
                     free = breaks.fit(free, change, may_pause=True)[1]
                 options.append((machine, breaks, free))
         while ready <= self.horizon:
             # Machines held together must all run without a pause.
-            fits = [(*breaks.fit(max(ready, free), durations[machine])[::-1], machine) for machine, breaks, free in options]
+            fits = [
+                (*breaks.fit(max(ready, free), durations[machine])[::-1], machine) for machine, breaks, free in options
+            ]
             best = heapq.nsmallest(size, fits)
             if all(fit[:2] == best[0][:2] for fit in best) and best[0][0] <= self.horizon:
                 return job, stage, [fit[2] for fit in best], best[0][1], best[0][0]
@@ -77,7 +83,9 @@ def _walk(problem: Problem, front: Frontier, order: list[int], by_arrival: bool,
             while wait and route:
                 rows = [place(job, route[0], begin)]
                 for stage in route[1:]:
-                    rows.append(front.place(job, stage, rows[-1][4], old[job, stage][2] if (job, stage) in old else None))
+                    rows.append(
+                        front.place(job, stage, rows[-1][4], old[job, stage][2] if (job, stage) in old else None)
+                    )
                 waits = [after[3] - before[4] for before, after in zip(rows, rows[1:]) if after[3] > before[4]]  # noqa: RUF007
                 wait = waits[0] if waits else 0
                 begin = rows[0][3] + wait

@@ -67,9 +67,18 @@ def generate(
             stage["setups"] = {a: {b: t for b, t in zip(families, row) if a != b} for a, row in zip(families, draws)}
     pause = "pause" in wanted
     if "downtime" in wanted:
-        starts, lengths = rng.integers(0, span, len(counts)).tolist(), rng.integers(1, 2 * high + 2, len(counts)).tolist()
+        starts, lengths = (
+            rng.integers(0, span, len(counts)).tolist(),
+            rng.integers(1, 2 * high + 2, len(counts)).tolist(),
+        )
         shop["downtime"] = [
-            {"stage": str(s + 1), "machine": int(rng.integers(count)) + 1, "start": at, "end": at + length, "pause": pause}
+            {
+                "stage": str(s + 1),
+                "machine": int(rng.integers(count)) + 1,
+                "start": at,
+                "end": at + length,
+                "pause": pause,
+            }
             for s, (count, at, length) in enumerate(zip(counts, starts, lengths))
         ]
     if "shifts" in wanted:

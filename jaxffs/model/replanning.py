@@ -32,7 +32,9 @@ def _period(instance: Instance, down: Breakdown, pause: bool) -> spec.Period:
         raise InputError(f"The breakdown runs from {period.start} to {period.end}. Let it end after it starts.")
     stage = find("stage", period.stage or "", instance.stages)
     machine = find_machine(instance._spec.stages[stage], period.machine or "")
-    return spec.Period(stage=instance.stages[stage], machine=machine + 1, start=period.start, end=period.end, pause=pause)
+    return spec.Period(
+        stage=instance.stages[stage], machine=machine + 1, start=period.start, end=period.end, pause=pause
+    )
 
 
 def _added(instance: Instance, add: AddedJobs) -> list[spec.Job]:
@@ -46,7 +48,9 @@ def _added(instance: Instance, add: AddedJobs) -> list[spec.Job]:
             raise InputError(f"The added jobs are timed in {add._spec.time_unit}s. Use {instance._spec.time_unit}s.")
         if add._ticks.setups or add._ticks.downtime or add._ticks.shifts:
             raise InputError("The added jobs come with setups or breaks of their own. Give the jobs alone.")
-        numbered = add.jobs == tuple(str(k + 1) for k in range(len(add.jobs))) and bool(set(add.jobs) & set(instance.jobs))
+        numbered = add.jobs == tuple(str(k + 1) for k in range(len(add.jobs))) and bool(
+            set(add.jobs) & set(instance.jobs)
+        )
         jobs = [
             msgspec.structs.replace(
                 job,
@@ -94,12 +98,19 @@ def _let_wait(problem: Problem, settings: spec.Replanning) -> Problem:
         order = old_order(problem)
         behind = set(order[min(order.index(job) for job in hit) :])
         waiting |= behind & under_way & set(previous.job[previous.start >= problem.replan.at].tolist())
-    jobs = [msgspec.structs.replace(job, may_wait=True) if at in waiting else job for at, job in enumerate(instance._spec.jobs)]
+    jobs = [
+        msgspec.structs.replace(job, may_wait=True) if at in waiting else job
+        for at, job in enumerate(instance._spec.jobs)
+    ]
     return replanning(instance._with(jobs=jobs), settings) if waiting else problem
 
 
 def replanning_problem(
-    result: Result, options: Mapping[str, Any], down: Iterable[Breakdown], add: AddedJobs | None, cancel: Iterable[str | int]
+    result: Result,
+    options: Mapping[str, Any],
+    down: Iterable[Breakdown],
+    add: AddedJobs | None,
+    cancel: Iterable[str | int],
 ) -> Problem:
     """`options` are the fields of `spec.Replanning`, but for the old plan."""
     if broken := violations(result._problem, result._schedule):
@@ -111,7 +122,10 @@ def replanning_problem(
     for name in sorted(cancelled - set(old.jobs)):
         raise InputError(f"There is no job {quoted(name)} to cancel. {suggestion(name, old.jobs)}")
     settings.previous = [op for op in result.operations if op.job not in cancelled]
-    added, kept = _added(old, add) if add is not None else [], [at for at, job in enumerate(old.jobs) if job not in cancelled]
+    added, kept = (
+        _added(old, add) if add is not None else [],
+        [at for at, job in enumerate(old.jobs) if job not in cancelled],
+    )
     downtime = old._spec.downtime + [_period(old, each, settings.interrupted == "resume") for each in down]
     jobs = [old._spec.jobs[at] for at in kept] + added
     for op in result.operations:
@@ -124,7 +138,10 @@ def replanning_problem(
             job = old._spec.jobs[old.jobs.index(name)]
             times = [time if stage in begun else None for stage, time in zip(old.stages, job.times)]
             kept.append(old.jobs.index(name))
-            jobs.insert(len(kept) - 1, msgspec.structs.replace(job, times=times, due=None, earliness_weight=0, tardiness_weight=0))
+            jobs.insert(
+                len(kept) - 1,
+                msgspec.structs.replace(job, times=times, due=None, earliness_weight=0, tardiness_weight=0),
+            )
     instance = old._with(decimals, jobs=jobs, stages=_stages(old, kept, bool(added)), downtime=downtime)
     problem = replanning(instance, settings)
     assert problem.replan

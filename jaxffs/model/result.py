@@ -56,7 +56,9 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         scalars = ("objective", "value", "makespan", "lower_bound", "status", "method", "seed", "seconds", "iterations")
-        data = {"format": spec.FORMAT, "instance": self.instance.to_dict()} | {key: getattr(self, key) for key in scalars}
+        data = {"format": spec.FORMAT, "instance": self.instance.to_dict()} | {
+            key: getattr(self, key) for key in scalars
+        }
         data |= {"parameters": dict(self.parameters), "trace": [list(point) for point in self.trace]}
         if replan := self._problem.replan:
             data["replan"] = msgspec.to_builtins(
@@ -101,7 +103,10 @@ class Result:
     def _violations(self) -> list[Violation]:
         """The schedule's violations, and any figure that it does not bear out."""
         found = violations(self._problem, self._schedule)
-        true = {"value": plain(self._problem.value(self._schedule)), "makespan": self.instance._time(self._schedule.makespan)}
+        true = {
+            "value": plain(self._problem.value(self._schedule)),
+            "makespan": self.instance._time(self._schedule.makespan),
+        }
         for key, figure in true.items():
             if getattr(self, key) != figure:
                 found.append(Violation("figure", f"The {key} is given as {getattr(self, key)}, and is {figure}."))
@@ -123,7 +128,9 @@ class Result:
         return notebook_view(self)
 
     def __repr__(self) -> str:
-        return f"<Result {self.instance.name!r}: {self.objective} {self.value}, bound {self.lower_bound}, {self.status}>"
+        return (
+            f"<Result {self.instance.name!r}: {self.objective} {self.value}, bound {self.lower_bound}, {self.status}>"
+        )
 
 
 def replan_decimals(settings: spec.Replanning) -> int:

@@ -129,5 +129,7 @@ def parse(data: Any, record: type[R]) -> R:
         if unknown := re.fullmatch("Object contains unknown field `(.*)`", complaint, re.S):
             holder = _RECORD_AT.get(re.sub(r"\[\d+]", "", path).split(".")[-1], record)
             keys = typing.cast(Record, holder).__struct_fields__
-            raise InputError(f"{place}The key {quoted(unknown[1])} is unknown. {suggestion(unknown[1], keys)}") from None
+            raise InputError(
+                f"{place}The key {quoted(unknown[1])} is unknown. {suggestion(unknown[1], keys)}"
+            ) from None
         raise InputError(f"{place}{complaint.replace('`', '')}. Correct it; docs/formats.md lists the keys.") from None

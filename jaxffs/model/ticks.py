@@ -148,7 +148,9 @@ def _times(shop: spec.Shop, machines: list[int], scaler: _Scaler, cell: Callable
             if len(row) != machines[stage]:
                 raise InputError(f"{cell(job, stage)}: {len(row)} times for {machines[stage]} machines. Give one each.")
             if shop.jobs[job].times[stage] is not None and row.count(None) == len(row):  # type: ignore[call-overload]
-                raise InputError(f"{cell(job, stage)}: no machine can do it. Give a time, or one null to skip the stage.")
+                raise InputError(
+                    f"{cell(job, stage)}: no machine can do it. Give a time, or one null to skip the stage."
+                )
         tables[stage] = scaler.add(rows, lambda job, _, stage=stage: cell(job, stage))
     common = [[0 if s in listing else t for s, t in enumerate(j.times)] if listing else j.times for j in shop.jobs]
     return scaler.add(common, cell), tables
@@ -209,7 +211,9 @@ def _spans(shop: spec.Shop, key: str, scaler: _Scaler) -> Callable[[], list[Span
     targets, stage_names = [], [str(stage.name) for stage in shop.stages]
     for number, period in enumerate(periods, 1):
         if period.end <= period.start:
-            raise InputError(f"{key} {number}: it runs from {period.start} to {period.end}. Let it end after it starts.")
+            raise InputError(
+                f"{key} {number}: it runs from {period.start} to {period.end}. Let it end after it starts."
+            )
         if period.every is None and key == "shifts":
             raise InputError(f"{key} {number}: a shift repeats. Give its period as `every`.")
         if period.every is not None and period.every < (period.end - period.start) * (1 - 1e-12):

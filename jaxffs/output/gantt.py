@@ -19,7 +19,11 @@ JOB_COLOURS = ["#77AADD", "#EE8866", "#EEDD88", "#FFAABB", "#99DDFF", "#44BB99",
 KINDS = {"setup": "#555555", "downtime": "#d4d4d4", "late job": "#000000"}
 WIDTH = 1100
 MOST_LABELLED_ROWS = 150
-STYLE = {"view": {"stroke": "#bbbbbb"}, "axis": {"labelFontSize": 11, "titleFontSize": 12}, "title": {"anchor": "start"}}
+STYLE = {
+    "view": {"stroke": "#bbbbbb"},
+    "axis": {"labelFontSize": 11, "titleFontSize": 12},
+    "title": {"anchor": "start"},
+}
 
 
 class _Chart:
@@ -48,7 +52,12 @@ class _Chart:
         return self.instance._time(tick) if moment is None else (moment - datetime(1970, 1, 1)).total_seconds() * 1000
 
     def _bar(self, kind: str, stage: int, machine: int, start: int, end: int, **more: Any) -> Spec:
-        bar = {"kind": kind, "machine": self.rows[stage, machine], "x": self.x(start), "x2": self.x(min(end, self.span))}
+        bar = {
+            "kind": kind,
+            "machine": self.rows[stage, machine],
+            "x": self.x(start),
+            "x2": self.x(min(end, self.span)),
+        }
         if self.interactive:
             bar["time"] = " to ".join(shown(self.instance, self.instance._time(tick)) for tick in (start, end))
         return bar | more
@@ -56,7 +65,11 @@ class _Chart:
     def bars(self, plan: Schedule) -> list[Spec]:
         instance, late, bars = self.instance, lateness(self.instance, plan), []
         for task in work_lists(instance, plan):
-            job: Spec = {"job": printable(instance.jobs[task.job]), "colour": int(self.colour[task.job]), "late": late[task.job] > 0}
+            job: Spec = {
+                "job": printable(instance.jobs[task.job]),
+                "colour": int(self.colour[task.job]),
+                "late": late[task.job] > 0,
+            }
             if instance._ticks.has_due[task.job]:
                 overdue = f", late by {instance._time(late[task.job])}" if job["late"] else ""
                 job["due"] = shown(instance, instance._time(instance._ticks.due[task.job])) + overdue
@@ -66,17 +79,32 @@ class _Chart:
         calendar = Calendar(instance._ticks, self.span)
         for machine in self.rows if "downtime" in instance._ticks.features else ():
             if len(bars) < 2 * limits.CHART_BARS:
-                bars += [self._bar("downtime", *machine, start, end) for start, end, _ in calendar.breaks(*machine).within(0, self.span)]
+                bars += [
+                    self._bar("downtime", *machine, start, end)
+                    for start, end, _ in calendar.breaks(*machine).within(0, self.span)
+                ]
         return bars
 
     def panel(self, title: str, plan: Schedule, first: bool) -> Spec:
         bars, dated, unit = self.bars(plan), self.instance._spec.start_date is not None, self.instance._spec.time_unit
         scale = {"domain": [self.x(0), self.x(self.span)], "nice": False} | ({"type": "utc"} if dated else {})
-        axis = {"title": None, "format": "%a %d %b %H:%M", "tickCount": 8} if dated else {"title": f"Time ({unit}s)" if unit else "Time"}
+        axis = (
+            {"title": None, "format": "%a %d %b %H:%M", "tickCount": 8}
+            if dated
+            else {"title": f"Time ({unit}s)" if unit else "Time"}
+        )
         kind = "temporal" if dated else "quantitative"
         x = {"x": {"field": "x", "type": kind, "scale": scale, "axis": axis}, "x2": {"field": "x2"}}
-        y_axis = {"title": None, "labelLimit": 220, "ticks": False, "labels": len(self.rows) <= MOST_LABELLED_ROWS, "labelPadding": 6}
-        y = {"y": {"field": "machine", "type": "nominal", "scale": {"domain": list(self.rows.values())}, "axis": y_axis}}
+        y_axis = {
+            "title": None,
+            "labelLimit": 220,
+            "ticks": False,
+            "labels": len(self.rows) <= MOST_LABELLED_ROWS,
+            "labelPadding": 6,
+        }
+        y = {
+            "y": {"field": "machine", "type": "nominal", "scale": {"domain": list(self.rows.values())}, "axis": y_axis}
+        }
         fields = ["job", "machine", "time", *["due"] * bool(self.instance._ticks.has_due.any())]
         present = {bar["kind"] for bar in bars} | {"late job" for bar in bars if bar.get("late")}
         key = {"domain": [k for k in KINDS if k in present], "range": [KINDS[k] for k in KINDS if k in present]}
@@ -84,13 +112,27 @@ class _Chart:
 
         def layer(test: str, mark: Spec, tooltip: list[str], **encoding: Any) -> Spec:
             encoding |= {"tooltip": [{"field": field} for field in tooltip]} if self.interactive and tooltip else {}
-            return {"transform": [{"filter": test}], "mark": mark | {"clip": True, "aria": False}, "encoding": x | y | encoding}
+            return {
+                "transform": [{"filter": test}],
+                "mark": mark | {"clip": True, "aria": False},
+                "encoding": x | y | encoding,
+            }
 
         def bar(band: float, **more: Any) -> Spec:
             return {"type": "bar", "height": {"band": band}} | more
 
-        keyed = {"field": "kind", "type": "nominal", "scale": {k: v[: len(present - {"job", "late job"})] for k, v in key.items()}, "legend": legend}
-        colours = {"field": "colour", "type": "nominal", "scale": {"domain": list(range(8)), "range": JOB_COLOURS}, "legend": None}
+        keyed = {
+            "field": "kind",
+            "type": "nominal",
+            "scale": {k: v[: len(present - {"job", "late job"})] for k, v in key.items()},
+            "legend": legend,
+        }
+        colours = {
+            "field": "colour",
+            "type": "nominal",
+            "scale": {"domain": list(range(8)), "range": JOB_COLOURS},
+            "legend": None,
+        }
         roomy = len(self.instance.jobs) <= 100
         layers = [
             layer("datum.kind == 'job'", bar(0.8, stroke="white", strokeWidth=0.6 * roomy), fields, fill=colours),
@@ -98,29 +140,50 @@ class _Chart:
             layer("datum.kind == 'downtime'", bar(1, opacity=0.85), ["kind", *fields[1:3]], color=keyed),
         ]
         if "late job" in present:
-            outline = {"datum": "late job", "scale": {"range": [KINDS["late job"]]}, "legend": legend | {"symbolFillColor": "white"}}
-            layers.append(layer("datum.late", bar(0.8, filled=False, strokeWidth=1.6 if roomy else 0.5), [], stroke=outline))
+            outline = {
+                "datum": "late job",
+                "scale": {"range": [KINDS["late job"]]},
+                "legend": legend | {"symbolFillColor": "white"},
+            }
+            layers.append(
+                layer("datum.late", bar(0.8, filled=False, strokeWidth=1.6 if roomy else 0.5), [], stroke=outline)
+            )
         # A name appears once its bar is wide enough, which zooming changes.
         visible = "(zoom.x ? zoom.x[1] - zoom.x[0] : {0})" if self.interactive else "{0}"
         visible = visible.format(self.x(self.span) - self.x(0))
-        names = layer(f"datum.kind == 'job' && (datum.x2 - datum.x) / {visible} * {WIDTH} > 6 * length(datum.job) + 3", {"type": "text", "fontSize": 10}, [])
+        names = layer(
+            f"datum.kind == 'job' && (datum.x2 - datum.x) / {visible} * {WIDTH} > 6 * length(datum.job) + 3",
+            {"type": "text", "fontSize": 10},
+            [],
+        )
         names["transform"].append({"calculate": "(+datum.x + +datum.x2) / 2", "as": "middle"})
         names["encoding"] = y | {"x": x["x"] | {"field": "middle"}, "text": {"field": "job"}}
         layers.append(names)
         if replan := self.result._problem.replan:
             now = {"values": [{"x": self.x(min(replan.at, self.span))}]}
-            layers.append({"data": now, "mark": {"type": "rule", "strokeDash": [5, 3], "clip": True}, "encoding": {"x": x["x"]}})
-            title += f" (the dashed line is the replanning at {shown(self.instance, self.instance._time(replan.at))})" * first
+            layers.append(
+                {"data": now, "mark": {"type": "rule", "strokeDash": [5, 3], "clip": True}, "encoding": {"x": x["x"]}}
+            )
+            title += (
+                f" (the dashed line is the replanning at {shown(self.instance, self.instance._time(replan.at))})"
+                * first
+            )
         if self.interactive:
-            layers[0]["params"] = [{"name": "zoom", "select": {"type": "interval", "encodings": ["x"]}, "bind": "scales"}] * first
+            layers[0]["params"] = [
+                {"name": "zoom", "select": {"type": "interval", "encodings": ["x"]}, "bind": "scales"}
+            ] * first
         height = min(26 * len(self.rows), max(780, 12 * min(len(self.rows), MOST_LABELLED_ROWS)))
-        return {"data": {"values": bars}, "layer": layers, "width": WIDTH, "height": height} | ({"title": title} if title else {})
+        return {"data": {"values": bars}, "layer": layers, "width": WIDTH, "height": height} | (
+            {"title": title} if title else {}
+        )
 
 
 def gantt_spec(result: Result, interactive: bool = False) -> Spec:
     chart = _Chart(result, interactive)
     panels = [chart.panel(title, plan, at == 0) for at, (title, plan) in enumerate(chart.plans.items())]
-    cost = "" if result.objective == "makespan" else f"{'cost' if len(panels) > 1 else result.objective} {result.value}, "
+    cost = (
+        "" if result.objective == "makespan" else f"{'cost' if len(panels) > 1 else result.objective} {result.value}, "
+    )
     heading = {} if interactive else {"title": f"{printable(result.instance.name)}: {cost}makespan {result.makespan}"}
     resolve = {"scale": {"x": "shared", "color": "independent", "stroke": "independent"}}
     return {"vconcat": panels, "resolve": resolve, "config": STYLE, "background": "white"} | heading

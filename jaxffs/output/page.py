@@ -16,7 +16,12 @@ def _utilisation_spec(result: Result) -> Spec:
     shares = utilisation(result)
     stages = [printable(name) for name in result.instance.stages]
     values = [
-        {"stage": name, "share": share, "top": share == max(shares), "label": f"{share:.0%}" + " (bottleneck)" * (share == max(shares))}
+        {
+            "stage": name,
+            "share": share,
+            "top": share == max(shares),
+            "label": f"{share:.0%}" + " (bottleneck)" * (share == max(shares)),
+        }
         for name, share in zip(stages, shares)
     ]
     colour = {"condition": {"test": "datum.top", "value": "#EE8866"}, "value": "#77AADD"}
@@ -24,7 +29,13 @@ def _utilisation_spec(result: Result) -> Spec:
         "data": {"values": values},
         "encoding": {
             "y": {"field": "stage", "type": "nominal", "sort": None, "title": "Stage"},
-            "x": {"field": "share", "type": "quantitative", "scale": {"domain": [0, 1]}, "axis": {"format": "%"}, "title": "Busy"},
+            "x": {
+                "field": "share",
+                "type": "quantitative",
+                "scale": {"domain": [0, 1]},
+                "axis": {"format": "%"},
+                "title": "Busy",
+            },
         },
         "layer": [
             {"mark": "bar", "encoding": {"color": colour}},
@@ -37,13 +48,26 @@ def _utilisation_spec(result: Result) -> Spec:
 
 def _convergence_spec(result: Result) -> Spec:
     points = [{"seconds": seconds, "iteration": at, "value": value} for at, seconds, value in result.trace]
-    points.append({"seconds": max(result.seconds, points[-1]["seconds"]), "iteration": result.iterations, "value": result.value})
+    points.append(
+        {"seconds": max(result.seconds, points[-1]["seconds"]), "iteration": result.iterations, "value": result.value}
+    )
     return {
         "data": {"values": points},
-        "mark": {"type": "line", "interpolate": "step-after", "point": len(points) < 60, "tooltip": {"content": "data"}, "color": "#0072B2"},
+        "mark": {
+            "type": "line",
+            "interpolate": "step-after",
+            "point": len(points) < 60,
+            "tooltip": {"content": "data"},
+            "color": "#0072B2",
+        },
         "encoding": {
             "x": {"field": "seconds", "type": "quantitative", "title": "Seconds"},
-            "y": {"field": "value", "type": "quantitative", "scale": {"zero": False}, "title": f"Best {result.objective}"},
+            "y": {
+                "field": "value",
+                "type": "quantitative",
+                "scale": {"zero": False},
+                "title": f"Best {result.objective}",
+            },
             "order": {"field": "value", "sort": "descending"},
         },
         "width": 500,
@@ -53,7 +77,13 @@ def _convergence_spec(result: Result) -> Spec:
 
 
 def _facts(result: Result) -> str:
-    return "<dl>" + "".join(f"<div>{html.element('dt', key)}{html.element('dd', value)}</div>" for key, value in summary(result)[1:]) + "</dl>"
+    return (
+        "<dl>"
+        + "".join(
+            f"<div>{html.element('dt', key)}{html.element('dd', value)}</div>" for key, value in summary(result)[1:]
+        )
+        + "</dl>"
+    )
 
 
 def _listing(title: str, rows: list[list[str]]) -> str:

@@ -27,7 +27,15 @@ def operation_rows(result: Result) -> Iterator[list[Any]]:
     """Headings, then the operations by job and stage. `jaxffs check` reads this table back."""
     instance, dated = result.instance, result.instance._spec.start_date is not None
     old = {before[:2]: before for before, _ in result._problem.counterparts(result._schedule)}
-    yield ["job", "stage", "machine", "start", "end", *["start time", "end time"] * dated, *["old machine", "old start"] * bool(old)]
+    yield [
+        "job",
+        "stage",
+        "machine",
+        "start",
+        "end",
+        *["start time", "end time"] * dated,
+        *["old machine", "old start"] * bool(old),
+    ]
     for job, stage, machines, start, end in result._schedule.rows():
         times = [instance._time(start), instance._time(end)]
         row: list[Any] = [instance.jobs[job], instance.stages[stage], machine_names(instance, stage, machines), *times]

@@ -46,7 +46,11 @@ def shown(instance: Instance, time: Number) -> str:
 def work_lists(instance: Instance, schedule: Schedule) -> list[Task]:
     """By machine, then by time. A setup is shown as soon as the machine is free for it."""
     ticks, calendar = instance._ticks, Calendar(instance._ticks, schedule.makespan)
-    held = sorted((stage, machine, start, end, job) for job, stage, machines, start, end in schedule.rows() for machine in machines)
+    held = sorted(
+        (stage, machine, start, end, job)
+        for job, stage, machines, start, end in schedule.rows()
+        for machine in machines
+    )
     tasks: list[Task] = []
     for stage, machine, start, end, job in held:
         setup = start, start
@@ -68,7 +72,9 @@ def utilisation(result: Result) -> list[float]:
     instance, span = result.instance, result._schedule.makespan
     ticks, plan, calendar = instance._ticks, result._schedule, Calendar(instance._ticks, span)
     if not ticks.setups and "downtime" not in ticks.features:
-        work = np.bincount(plan.stage, (plan.end - plan.start) * (plan.machines != NO_MACHINE).sum(axis=1), len(ticks.machines))
+        work = np.bincount(
+            plan.stage, (plan.end - plan.start) * (plan.machines != NO_MACHINE).sum(axis=1), len(ticks.machines)
+        )
         return list((work / np.maximum(ticks.machines * span, 1)).tolist())
     busy = [0] * len(ticks.machines)
     for task in work_lists(instance, plan):
@@ -82,7 +88,10 @@ def utilisation(result: Result) -> list[float]:
 
 def moves(result: Result) -> list[tuple[Row, Row]]:
     """The operations that replanning changed, before and after."""
-    return sorted(((old, new) for old, new in result._problem.counterparts(result._schedule) if old != new), key=lambda pair: pair[1][3])
+    return sorted(
+        ((old, new) for old, new in result._problem.counterparts(result._schedule) if old != new),
+        key=lambda pair: pair[1][3],
+    )
 
 
 def machine_names(instance: Instance, stage: int, machines: list[int]) -> str:

@@ -16,7 +16,9 @@ from jaxffs.output.view import Task, clock, lateness, move_rows, summary, utilis
 MOST_MACHINE_SHEETS = 200
 
 
-def _add_sheet(book: Any, styles: dict[str, Any], title: str, rows: Iterable[Sequence[Any]], headed: bool = True) -> None:
+def _add_sheet(
+    book: Any, styles: dict[str, Any], title: str, rows: Iterable[Sequence[Any]], headed: bool = True
+) -> None:
     name = base = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", "_", title)[:31]
     taken = {sheet.name.lower() for sheet in book.worksheets()} | {"history"}
     while name.lower() in taken:
@@ -53,14 +55,27 @@ def workbook_bytes(result: Result) -> bytes:
         return row + dated * bool(ticks.has_due.any())
 
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
-        formats = {"heading": {"bold": True, "bottom": 1}, "date": {"num_format": "yyyy-mm-dd hh:mm"}, "left": {"align": "left"}}
+        formats = {
+            "heading": {"bold": True, "bottom": 1},
+            "date": {"num_format": "yyyy-mm-dd hh:mm"},
+            "left": {"align": "left"},
+        }
         styles = {name: book.add_format(style) for name, style in formats.items()}
-        busy = [(f"stage {name}, % busy", round(100 * share, 1)) for name, share in zip(instance.stages, utilisation(result))]
+        busy = [
+            (f"stage {name}, % busy", round(100 * share, 1))
+            for name, share in zip(instance.stages, utilisation(result))
+        ]
         _add_sheet(book, styles, "Summary", [*summary(result), (), *busy], headed=False)
         _add_sheet(book, styles, "Operations", operation_rows(result))
         if result._problem.replan:
             _add_sheet(book, styles, "Moved", move_rows(result))
-        headings = ["job", "start", "end", *["set up from"] * bool(ticks.setups), *["job due", "job late by"] * bool(ticks.has_due.any())]
+        headings = [
+            "job",
+            "start",
+            "end",
+            *["set up from"] * bool(ticks.setups),
+            *["job due", "job late by"] * bool(ticks.has_due.any()),
+        ]
         lists = {
             (instance.stages[stage], instance._machine_name(stage, machine)): [line(task) for task in tasks]
             for (stage, machine), tasks in groupby(work_lists(instance, result._schedule), lambda task: task[:2])

@@ -56,7 +56,15 @@ def _family(request: Request) -> Hashable:
     settings = request.settings
     features = request.problem.features if request.layout.kind in ("line", "general") else None
     parameters = tuple(request.parameters.items())
-    return request.engine, request.layout, request.particles, parameters, settings.iterations, settings.restarts, features
+    return (
+        request.engine,
+        request.layout,
+        request.particles,
+        parameters,
+        settings.iterations,
+        settings.restarts,
+        features,
+    )
 
 
 def chunks(tasks: Iterable[Task], widest: int = MOST_RUNS) -> list[Chunk]:
@@ -69,7 +77,9 @@ def chunks(tasks: Iterable[Task], widest: int = MOST_RUNS) -> list[Chunk]:
         request = group[0].request
         jobs = request.jobs if all(task.request.jobs == request.jobs for task in group) else request.layout.size
         tables = jobs * jobs if request.layout.kind == "no-wait" or "setups" in request.problem.features else 0
-        run_bytes = request.settings.restarts * (BYTES_PER_KEY * request.keys(jobs) + 8 * tables + 16 * jobs * request.layout.stages)
+        run_bytes = request.settings.restarts * (
+            BYTES_PER_KEY * request.keys(jobs) + 8 * tables + 16 * jobs * request.layout.stages
+        )
         fits = int(min(widest, max(1, _budget_bytes() * jax.local_device_count() / run_bytes)))
         share = -(-len(group) // cores()) if jax.default_backend() == "cpu" else len(group)
         width = min(1 << (fits.bit_length() - 1), bucket(share, 1))
@@ -98,14 +108,19 @@ def _run_alike(chunk: Chunk, arrays: dict[Request, tuple[Shop, Costs]], stop: th
         if fleet.iteration >= budget or fleet.report.done.all() or stop.is_set():
             break
         fleet.advance(min(fleet.chunk(CHUNK_SECONDS), budget - fleet.iteration), 0, 0, budget)
-    seconds, cut_short = (time.monotonic() - began) / len(tasks), fleet.iteration < budget and not fleet.report.done.all()
+    seconds, cut_short = (
+        (time.monotonic() - began) / len(tasks),
+        fleet.iteration < budget and not fleet.report.done.all(),
+    )
     finished: list[Finished] = []
     for (request, seed, label), swarms, trace in zip(tasks, members, traces):
         (shop, costs), leader = arrays[request], fleet.leader(swarms)
         cost = int(fleet.report.cost[leader])
         ran = fleet.report.iterations[leader] if cost <= shop.bound else fleet.report.iterations[swarms].max()
         found = schedule_from(request, cost, fleet.exported(leader))
-        finished.append((label, request.result(found, seed, seconds, int(ran), trace, costs.unit, int(shop.bound), cut_short)))
+        finished.append(
+            (label, request.result(found, seed, seconds, int(ran), trace, costs.unit, int(shop.bound), cut_short))
+        )
     return finished
 
 
@@ -131,7 +146,10 @@ def run_chunk(chunk: Chunk, stop: threading.Event | None = None) -> list[Finishe
 
 def run_chunks(planned: Iterable[Chunk]) -> Iterator[list[Finished]]:
     """Runs a chunk on each core. On Ctrl-C it yields what the running ones have so far, then raises."""
-    workers, stop = cores() if jax.default_backend() == "cpu" and jax.local_device_count() == 1 else 1, threading.Event()
+    workers, stop = (
+        cores() if jax.default_backend() == "cpu" and jax.local_device_count() == 1 else 1,
+        threading.Event(),
+    )
     pool, running = ThreadPoolExecutor(workers), deque[Future[list[Finished]]]()
     try:
         for chunk in planned:

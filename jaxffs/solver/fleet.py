@@ -28,7 +28,9 @@ def shape_of(request: Request, swarms: int, shared: bool) -> Shape:
     devices = tuple(jax.local_devices()[:swarms])
     statics = tuple((key, value) for key, value in request.parameters.items() if request.engine.parameters[key].static)
     platform = devices[0].platform
-    return Shape(request.engine, request.layout, request.particles, statics, shared, devices, platform, active_kernels())
+    return Shape(
+        request.engine, request.layout, request.particles, statics, shared, devices, platform, active_kernels()
+    )
 
 
 def traced_parameters(request: Request) -> dict[str, Any]:

@@ -114,10 +114,19 @@ def program(shape: Shape) -> Program:
             flights = each(step, shop, parameters, seeds, (done + 1, progress, previous), flights)
             return done + 1, progress, flights, history.at[done - clock.iteration].set(flights.cost)
 
-        first = clock.iteration, clock.progress, flights, jnp.full((LONGEST_CHUNK, len(seeds)), np.iinfo(np.int32).max, jnp.int32)
-        _, progress, flights, history = lax.while_loop(lambda c: (c[0] < clock.until) & ~c[2].done.all(), iterate, first)
+        first = (
+            clock.iteration,
+            clock.progress,
+            flights,
+            jnp.full((LONGEST_CHUNK, len(seeds)), np.iinfo(np.int32).max, jnp.int32),
+        )
+        _, progress, flights, history = lax.while_loop(
+            lambda c: (c[0] < clock.until) & ~c[2].done.all(), iterate, first
+        )
         exported = each(engine.export, shop, parameters, seeds, zero, flights.solution)
-        return flights, Report(flights.cost, flights.done, flights.iterations, jnp.full(len(seeds), progress), history.T, exported)
+        return flights, Report(
+            flights.cost, flights.done, flights.iterations, jnp.full(len(seeds), progress), history.T, exported
+        )
 
     def adopt(shop: Shop, parameters: Any, seeds: Array, flights: Flight, offer: tuple[Array, Array]) -> Flight:
         take = engine.adopt

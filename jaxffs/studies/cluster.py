@@ -43,4 +43,6 @@ def perform_on(address: str, pieces: Iterable[Chunk | Task]) -> Iterator[list[Re
                     return
                 yield next(running).result()
         except (distributed.KilledWorker, distributed.client.FutureCancelledError, OSError) as error:
-            raise InputError(f"The cluster failed ({type(error).__name__}). Stored runs are safe: run the same command to resume.") from None
+            raise InputError(
+                f"The cluster failed ({type(error).__name__}). Stored runs are safe: run the same command to resume."
+            ) from None

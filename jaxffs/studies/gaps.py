@@ -49,18 +49,30 @@ def _read_references(path: str | os.PathLike[str], headings: list[str]) -> dict[
         sheet = table_in(path, Options(), [], "reference")
         by_heading = {key(column.name): column for column in sheet.columns}
         names = by_heading.get("instance") or by_heading.get("name") or sheet.columns[0]
-        values = next((by_heading[each] for each in headings if each in by_heading), sheet.columns[-1] if len(sheet.columns) == 2 else None)
+        values = next(
+            (by_heading[each] for each in headings if each in by_heading),
+            sheet.columns[-1] if len(sheet.columns) == 2 else None,
+        )
         if values is None:
             raise InputError('It has no column of reference values. Head the columns "instance" and "value".')
         values.role = None
-        return {name: value for name, value in zip(sheet.labels(names), sheet.values(values)) if isinstance(value, int | float)}
+        return {
+            name: value
+            for name, value in zip(sheet.labels(names), sheet.values(values))
+            if isinstance(value, int | float)
+        }
 
 
 def _record(instance: Instance, objective: str) -> int | None:
     """Taillard's record, if this is truly his instance and not just its namesake."""
     number = re.fullmatch(r"ta(\d{3})", instance.name)
     records = TAILLARD.get((objective, instance.no_wait))
-    if number and records and 1 <= int(number[1]) <= 120 and instance == taillard(int(number[1]), no_wait=instance.no_wait):
+    if (
+        number
+        and records
+        and 1 <= int(number[1]) <= 120
+        and instance == taillard(int(number[1]), no_wait=instance.no_wait)
+    ):
         return records[int(number[1]) - 1]
     return None
 
@@ -77,13 +89,26 @@ def gaps_of(study: Study, references: References | None) -> Gaps:
     if references is not None and not any(row[0] in references for row in extremes):
         raise InputError(f"The reference values name none of the study's instances, such as {quoted(extremes[0][0])}.")
     longest = settings["time_limit"] if timed else max(1, *(row[3] for row in extremes))
-    moments = np.linspace(0, longest, CURVE_POINTS + 1)[1:] if timed else np.unique(np.geomspace(1, longest, CURVE_POINTS).round())
+    moments = (
+        np.linspace(0, longest, CURVE_POINTS + 1)[1:]
+        if timed
+        else np.unique(np.geomspace(1, longest, CURVE_POINTS).round())
+    )
     cells = []
     for name, bound, best, _ in extremes:
         instance = study.instance(name)
-        options = {"your reference": (references or {}).get(name), "best known": _record(instance, objective), "lower bound": bound, "best found": best}
-        against, reference = next(((what, value) for what, value in options.items() if value and value > 0), ("zero, in units", 0))
-        rows = study._rows("SELECT method, value, seconds, trace FROM runs WHERE instance = ? ORDER BY method, seed", name)
+        options = {
+            "your reference": (references or {}).get(name),
+            "best known": _record(instance, objective),
+            "lower bound": bound,
+            "best found": best,
+        }
+        against, reference = next(
+            ((what, value) for what, value in options.items() if value and value > 0), ("zero, in units", 0)
+        )
+        rows = study._rows(
+            "SELECT method, value, seconds, trace FROM runs WHERE instance = ? ORDER BY method, seed", name
+        )
         for method, runs in groupby(rows, lambda row: row[0]):
             values, seconds, total = [], 0.0, np.zeros(len(moments))
             for _, value, took, text in runs:
@@ -92,7 +117,9 @@ def gaps_of(study: Study, references: References | None) -> Gaps:
                 total += np.append(np.nan, trace[:, 2])[reached]
                 values.append(value)
                 seconds += took
-            gaps, curve = ((np.array(v) - reference) * (100 / reference if reference else 1) for v in (values, total / len(values)))
+            gaps, curve = (
+                (np.array(v) - reference) * (100 / reference if reference else 1) for v in (values, total / len(values))
+            )
             group = f"{len(instance.jobs)}x{len(instance.stages)}"
             cells.append(Cell(name, method, group, against, gaps, values.count(bound), seconds, curve))
     return Gaps(sorted(cells, key=lambda cell: [int(size) for size in cell.group.split("x")]), moments, timed)

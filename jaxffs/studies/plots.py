@@ -20,14 +20,22 @@ def _gap(field: str) -> Spec:
 
 
 def _panels(values: list[dict[str, Any]], panel: Spec, free: str) -> Spec:
-    facet = {"field": "group", "type": "nominal", "title": None, "sort": list(dict.fromkeys(row["group"] for row in values))}
+    facet = {
+        "field": "group",
+        "type": "nominal",
+        "title": None,
+        "sort": list(dict.fromkeys(row["group"] for row in values)),
+    }
     layout = {"facet": facet, "columns": 3, "spec": panel | {"width": 300}, "resolve": {"scale": {free: "independent"}}}
     return {"data": {"values": values}, "config": STYLE | {"header": {"labelFontSize": 13}}} | layout
 
 
 def _by_method(*layers: tuple[Spec, Spec]) -> Spec:
     shared = {"y": _METHOD | {"axis": {"labelLimit": 240}}, "color": _COLOUR | {"legend": None}}
-    return {"encoding": shared, "layer": [{"mark": mark | {"tooltip": {"content": "data"}}, "encoding": encoding} for mark, encoding in layers]}
+    return {
+        "encoding": shared,
+        "layer": [{"mark": mark | {"tooltip": {"content": "data"}}, "encoding": encoding} for mark, encoding in layers],
+    }
 
 
 def plots(gaps: Gaps, summary: Table) -> dict[str, Spec]:
@@ -37,10 +45,16 @@ def plots(gaps: Gaps, summary: Table) -> dict[str, Spec]:
     curves, boxes = [], []
     for (group, method), cells in grouped.items():
         label, curve = {"group": group, "method": method}, np.mean([cell.curve for cell in cells], axis=0)
-        curves += [label | {"at": at, "gap": gap} for at, gap in zip(gaps.moments.tolist(), curve.tolist()) if not np.isnan(gap)]
+        curves += [
+            label | {"at": at, "gap": gap}
+            for at, gap in zip(gaps.moments.tolist(), curve.tolist())
+            if not np.isnan(gap)
+        ]
         quartiles = np.percentile(np.concatenate([cell.gaps for cell in cells]), [0, 25, 50, 75, 100]).tolist()
         boxes.append(label | dict(zip(("min", "q1", "median", "q3", "max"), quartiles)))
-    at = {"field": "at", "type": "quantitative", "title": "Seconds"} | ({} if gaps.timed else {"title": "Iterations", "scale": {"type": "log"}})
+    at = {"field": "at", "type": "quantitative", "title": "Seconds"} | (
+        {} if gaps.timed else {"title": "Iterations", "scale": {"type": "log"}}
+    )
     line = {"mark": {"type": "line", "interpolate": "step-after", "tooltip": True}, "height": 200}
     line["encoding"] = {"x": at, "y": _gap("gap"), "color": _COLOUR, "strokeDash": _METHOD}
     box = _by_method(

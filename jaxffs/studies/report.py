@@ -23,7 +23,14 @@ KEY = (
 )
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     char: f"\\text{name}{{}}"
-    for char, name in {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater", "|": "bar"}.items()
+    for char, name in {
+        "\\": "backslash",
+        "~": "asciitilde",
+        "^": "asciicircum",
+        "<": "less",
+        ">": "greater",
+        "|": "bar",
+    }.items()
 }
 
 
@@ -43,13 +50,24 @@ def as_text(table: Table) -> list[list[str]]:
             return "" if value is None else printable(value)
         return format(value, ".2g" if column.split("_")[0] == "p" else ".0f" if column == "at_bound" else ".3f")
 
-    return [[column.replace("_", " ") for column in table[0]], *([cell(*pair) for pair in row.items()] for row in table)]
+    return [
+        [column.replace("_", " ") for column in table[0]],
+        *([cell(*pair) for pair in row.items()] for row in table),
+    ]
 
 
 def _latex(title: str, table: Table) -> str:
     head, *body = (" & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in as_text(table))
     columns = "".join("l" if isinstance(value, str) else "r" for value in table[0].values())
-    lines = [r"\begin{table}", r"\centering\small", rf"\caption{{{title}}}", rf"\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline"]
+    lines = [
+        r"\begin{table}",
+        r"\centering\small",
+        rf"\caption{{{title}}}",
+        rf"\begin{{tabular}}{{{columns}}}",
+        r"\hline",
+        head,
+        r"\hline",
+    ]
     return "\n".join([*lines, *body, r"\hline", r"\end{tabular}", r"\end{table}", ""])
 
 
@@ -66,8 +84,13 @@ def report(folder: str | os.PathLike[str] | Study, *, reference: References | No
     for name, table in tables.items():
         text = csv_text([list(table[0]), *(list(row.values()) for row in table)])
         write_bytes(study.folder / f"{'report' if name == 'summary' else name}.csv", text.encode())
-    write_bytes(study.folder / "report.tex", "\n".join(_latex(TITLES[name], table) for name, table in tables.items()).encode())
-    parts = [html.element("h2", TITLES[name]) + html.table(as_text(table)) + html.element("p", KEY * (name == "summary")) for name, table in tables.items()]
+    write_bytes(
+        study.folder / "report.tex", "\n".join(_latex(TITLES[name], table) for name, table in tables.items()).encode()
+    )
+    parts = [
+        html.element("h2", TITLES[name]) + html.table(as_text(table)) + html.element("p", KEY * (name == "summary"))
+        for name, table in tables.items()
+    ]
     parts += [html.element("h2", title) + html.chart(spec) for title, spec in plots(gaps, found.summary).items()]
     write_bytes(study.folder / "report.html", html.page(f"Study {study.folder.resolve().name}", parts))
     return found

@@ -89,7 +89,9 @@ def study(
     """
     sources = [instances] if isinstance(instances, str) else instances
     shops = [read(each) for source in sources for each in (expand(source) if isinstance(source, str) else [source])]
-    labels = list(dict.fromkeys(label.strip() for label in (methods.split(",") if isinstance(methods, str) else methods)))
+    labels = list(
+        dict.fromkeys(label.strip() for label in (methods.split(",") if isinstance(methods, str) else methods))
+    )
     if not shops or not labels:
         raise InputError("A study needs at least one instance and one method.")
     names: dict[str, Any] = {}
@@ -111,9 +113,13 @@ def study(
     try:
         lock = FileLock(make_folder(store.folder) / "study.lock").acquire(timeout=0)
     except Timeout:
-        raise InputError(f"{printable(folder)}: Another process is writing this study. Wait for it, or give another folder.") from None
+        raise InputError(
+            f"{printable(folder)}: Another process is writing this study. Wait for it, or give another folder."
+        ) from None
     except OSError as error:
-        raise InputError(f"{printable(folder)}: It cannot be written ({error.strerror}). Choose another folder.") from None
+        raise InputError(
+            f"{printable(folder)}: It cannot be written ({error.strerror}). Choose another folder."
+        ) from None
     with lock:
         budget = {"objective": objective, "time_limit": common.seconds if timed else None, "iterations": iterations}
         described = {
@@ -123,7 +129,11 @@ def study(
         store._register(budget, names.values(), described)
         for stale in store.folder.glob(".*.part"):
             stale.unlink()
-        counts = store._rows("SELECT instance, method, COUNT(*) FROM runs WHERE seed BETWEEN ? AND ? GROUP BY 1, 2", chosen[0], chosen[-1])
+        counts = store._rows(
+            "SELECT instance, method, COUNT(*) FROM runs WHERE seed BETWEEN ? AND ? GROUP BY 1, 2",
+            chosen[0],
+            chosen[-1],
+        )
         done = sum(count for name, label, count in counts if name in names and label in settings)
         report = progress or (lambda done, total: None)
         report(done, total)

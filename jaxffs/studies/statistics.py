@@ -61,10 +61,20 @@ def pairwise_tests(cells: list[Cell]) -> Table:
     """Wilcoxon's signed-rank test for each two methods, on the instances that both ran."""
     means, rows = _mean_gaps(cells), list[dict[str, Any]]()
     for first, second in combinations(means, 2):
-        differences = np.round([gap - means[second][name] for name, gap in means[first].items() if name in means[second]], 10)
+        differences = np.round(
+            [gap - means[second][name] for name, gap in means[first].items() if name in means[second]], 10
+        )
         if len(differences) > 1:
             p = float(stats.wilcoxon(differences).pvalue) if differences.any() else 1.0
-            rows.append({"first": first, "second": second, "instances": len(differences), "difference": float(differences.mean()), "p": p})
+            rows.append(
+                {
+                    "first": first,
+                    "second": second,
+                    "instances": len(differences),
+                    "difference": float(differences.mean()),
+                    "p": p,
+                }
+            )
     return [row | {"p_holm": adjusted} for row, adjusted in zip(rows, holm([row["p"] for row in rows]))]
 
 
@@ -78,4 +88,7 @@ def friedman_ranks(cells: list[Cell]) -> Table:
     if len(means) > 2 and len(shared) > 1:
         p = float(stats.friedmanchisquare(*table).pvalue) if np.ptp(table, axis=0).any() else 1.0
     ranks = stats.rankdata(table, axis=0).mean(axis=1).tolist()
-    return [{"method": method, "mean_rank": rank, "instances": len(shared), "p_friedman": p} for rank, method in sorted(zip(ranks, means))]
+    return [
+        {"method": method, "mean_rank": rank, "instances": len(shared), "p_friedman": p}
+        for rank, method in sorted(zip(ranks, means))
+    ]

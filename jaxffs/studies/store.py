@@ -74,7 +74,9 @@ def environment() -> str:
     versions = {module.__name__: module.__version__ for module in (jaxffs, jax, np, scipy)}
     hardware = {"system": f"{platform.system()} {platform.machine()}", "processor": processor, "cores": cores()}
     devices = [device.device_kind for device in jax.local_devices()]
-    return json.dumps(versions | {"python": platform.python_version()} | hardware | {"devices": devices, "kernels": active_kernels()})
+    return json.dumps(
+        versions | {"python": platform.python_version()} | hardware | {"devices": devices, "kernels": active_kernels()}
+    )
 
 
 def record_of(method: str, result: Result, facts: str) -> Record:
@@ -101,7 +103,9 @@ class Study:
             with closing(sqlite3.connect(self._path, timeout=60)) as connection:
                 version = connection.execute("PRAGMA user_version").fetchone()[0]
                 if version > FORMAT:
-                    raise InputError(f"{printable(self.folder)}: This study is format {version}. Upgrade jaxffs to open it.")
+                    raise InputError(
+                        f"{printable(self.folder)}: This study is format {version}. Upgrade jaxffs to open it."
+                    )
                 if version == 0 and create:
                     connection.executescript(_SCHEMA)
                 with connection:
@@ -123,7 +127,9 @@ class Study:
             row = connection.execute(f"SELECT {column} FROM {table} WHERE name = ?", (name,)).fetchone()
             if row and started and (stored := json.loads(row[0])) != value:
                 problem = complaint.format(name=quoted(name), old=stored, new=value, flag=name.replace("_", "-"))
-                raise InputError(f"{printable(self.folder)}: {problem} Keep to the stored settings, or give another folder.")
+                raise InputError(
+                    f"{printable(self.folder)}: {problem} Keep to the stored settings, or give another folder."
+                )
             slots = ", ".join("?" * (2 + len(more)))
             if not (row and started):
                 connection.execute(f"INSERT OR REPLACE INTO {table} VALUES ({slots})", (name, *more, json.dumps(value)))
@@ -135,11 +141,20 @@ class Study:
             for name, value in methods.items():
                 agree("methods", "settings", name, value, "This study ran {name} with {old}, not {new}.")
             for shop in instances:
-                agree("instances", "shop", shop.name, shop.to_dict(), "This study has another shop named {name}.", *shop._ticks.times.shape)
+                agree(
+                    "instances",
+                    "shop",
+                    shop.name,
+                    shop.to_dict(),
+                    "This study has another shop named {name}.",
+                    *shop._ticks.times.shape,
+                )
 
     def _add(self, records: list[Record]) -> None:
         with self._connection() as connection:
-            connection.executemany("INSERT OR IGNORE INTO environments (facts) VALUES (?)", {record[-1:] for record in records})
+            connection.executemany(
+                "INSERT OR IGNORE INTO environments (facts) VALUES (?)", {record[-1:] for record in records}
+            )
             values = f"{'?, ' * (len(Record._fields) - 1)}(SELECT id FROM environments WHERE facts = ?)"
             connection.executemany(f"INSERT OR IGNORE INTO runs VALUES ({values})", records)
 
@@ -165,7 +180,9 @@ class Study:
 
     def result(self, instance: str, method: str, seed: int) -> Result:
         """One run in full, with its schedule, trace and parameters."""
-        for row in list(self._rows("SELECT * FROM runs WHERE instance = ? AND method = ? AND seed = ?", instance, method, seed)):
+        for row in list(
+            self._rows("SELECT * FROM runs WHERE instance = ? AND method = ? AND seed = ?", instance, method, seed)
+        ):
             run, packed = Record(*row), np.frombuffer(zlib.decompress(row[-2]), "<i4").astype(np.int64)
             job, stage, start, end, *machines = packed[1:].reshape(packed[0], -1)
             return Result(
@@ -176,4 +193,6 @@ class Study:
                 parameters=json.loads(run.parameters),
                 trace=tuple(map(tuple, json.loads(run.trace))),
             )
-        raise InputError(f"The study has no run of {quoted(method)} on {quoted(instance)} with seed {seed}. Look in its runs.csv.")
+        raise InputError(
+            f"The study has no run of {quoted(method)} on {quoted(instance)} with seed {seed}. Look in its runs.csv."
+        )

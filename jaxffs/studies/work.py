@@ -17,7 +17,7 @@ from jaxffs.solver.batch import Chunk, Finished, Task, run_chunk, run_timed
 from jaxffs.solver.request import Request
 from jaxffs.studies.store import Record, environment, record_of
 
-WARM_UP_SECONDS = 1.0
+WARM_UP_SECONDS = 2.0
 _environment = functools.cache(environment)
 _warm: set[Hashable] = set()
 
@@ -47,7 +47,10 @@ def warm_up(request: Request) -> None:
     """Compiles before the clock starts, so that the first seed has as long as the others."""
     shape = request.engine, request.layout, request.jobs, request.particles, tuple(request.parameters.items())
     if shape not in _warm:
-        for limit, iterations in ((None, 0), (min(WARM_UP_SECONDS, request.settings.seconds), request.settings.iterations)):
+        for limit, iterations in (
+            (None, 0),
+            (min(WARM_UP_SECONDS, request.settings.seconds), request.settings.iterations),
+        ):
             rehearsal = Request(request.problem, replace(request.settings, time_limit=limit, iterations=iterations))
             if driver.run(rehearsal, 0, time.monotonic()).interrupted:
                 raise KeyboardInterrupt

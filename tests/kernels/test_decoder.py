@@ -35,7 +35,9 @@ def replanned(instance, **options):
     old = Request(Problem(instance), Settings()).result(None, 0, 0)
     options = {"stability": 0.25, "move_cost": 3, "deviation": "shift", "interrupted": "restart"} | options
     at = old.makespan // 3
-    return replanning_problem(old, options | {"at": at}, [(2, 1, at, at + 15)], [{"times": [3, 4, 5], "family": "A"}], ["3"])
+    return replanning_problem(
+        old, options | {"at": at}, [(2, 1, at, at + 15)], [{"times": [3, 4, 5], "family": "A"}], ["3"]
+    )
 
 
 CASES = {
@@ -43,7 +45,12 @@ CASES = {
     "pausing": ([2, 3, 2], [*EVERYTHING, "pause"], False, lambda shop: Problem(shop, "earliness-tardiness")),
     "no-wait": ([2, 3, 2], EVERYTHING, True, lambda shop: Problem(shop, "flow-time")),
     "multiprocessor": ([2, 3, 4], [*EVERYTHING, "multiprocessor"], False, Problem),
-    "replanned line": ([1, 1, 1], ["skips", "setups", "due"], False, lambda shop: replanned(shop, interrupted="resume")),
+    "replanned line": (
+        [1, 1, 1],
+        ["skips", "setups", "due"],
+        False,
+        lambda shop: replanned(shop, interrupted="resume"),
+    ),
     "replanned wide": ([2, 3, 2], ["multiprocessor"], False, lambda shop: replanned(shop, deviation="station")),
     "replanned no-wait": ([2, 1, 2], ["skips"], True, replanned),
 }
@@ -77,5 +84,9 @@ def test_fast_paths_equal_the_general_decoder(machines, no_wait):
     if no_wait:
         fast = kernels.no_wait_makespan(kernels.delay_matrix(times), orders)
     else:
-        fast = kernels.hybrid_makespan(times, machines, orders) if max(machines) > 1 else kernels.permutation_makespan(times, orders)
+        fast = (
+            kernels.hybrid_makespan(times, machines, orders)
+            if max(machines) > 1
+            else kernels.permutation_makespan(times, orders)
+        )
     assert decoder_for(Problem(instance), 12)[0](plan).cost.tolist() == fast.tolist()

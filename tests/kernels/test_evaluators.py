@@ -39,7 +39,9 @@ def test_no_wait_makespan(shape):
 def test_line_cost(kernels_in_use, makespan):
     rng, orders = np.random.default_rng(2), random_orders(19, 9)
     for top in (1, 3, 100, 70_000):
-        times, release, due, weight, family = (rng.integers(0, *draw, np.int32) for draw in [(top, (9, 3)), (4 * top, 9), (6 * top, 9), (4, 9), (3, 9)])
+        times, release, due, weight, family = (
+            rng.integers(0, *draw, np.int32) for draw in [(top, (9, 3)), (4 * top, 9), (6 * top, 9), (4, 9), (3, 9)]
+        )
         setups = np.pad(rng.integers(0, top, (3, 3, 3), np.int32), ((0, 0), (0, 1), (0, 1)))
         expected = []
         for order in orders:

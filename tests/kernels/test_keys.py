@@ -17,7 +17,9 @@ def test_spv_is_a_stable_argsort(kernels_in_use, jobs):
 
 
 def test_fly_and_remember_follow_the_textbook():
-    swarm = kernels.Swarm(jnp.array([[1.0, 2.0], [0.0, 0.0]]), jnp.ones((2, 2)), jnp.array([[3.0, 2.0], [-1.0, 9.0]]), jnp.array([5, 4]))
+    swarm = kernels.Swarm(
+        jnp.array([[1.0, 2.0], [0.0, 0.0]]), jnp.ones((2, 2)), jnp.array([[3.0, 2.0], [-1.0, 9.0]]), jnp.array([5, 4])
+    )
     swarm = kernels.fly(swarm, 0.5, 1.0, 0.5, 4.0)
     assert swarm.velocity.tolist() == [[1.5, 4.0], [-1.0, 4.0]]
     swarm = kernels.remember(swarm, jnp.array([3, 4]))

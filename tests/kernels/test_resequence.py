@@ -11,8 +11,16 @@ def sweep(times, machines, count, temperature, rounds, by_arrival):
     jobs, stages = times.shape
     sequences = np.tile(np.arange(jobs, dtype=np.int32), (3, stages, 1))
     sequences[:, :, :count] = random_orders(3 * stages, count).reshape(3, stages, count)
-    arrays = times.astype(np.int32), machines.astype(np.int32), sequences, np.int32(count), np.arange(3, dtype=np.uint32)
-    found = resequence(*arrays, np.float32(temperature * random.LOG_UNIT), np.int32(rounds), by_arrival=by_arrival, slots=12)
+    arrays = (
+        times.astype(np.int32),
+        machines.astype(np.int32),
+        sequences,
+        np.int32(count),
+        np.arange(3, dtype=np.uint32),
+    )
+    found = resequence(
+        *arrays, np.float32(temperature * random.LOG_UNIT), np.int32(rounds), by_arrival=by_arrival, slots=12
+    )
     return [array.tolist() for array in found]
 
 

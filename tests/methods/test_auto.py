@@ -43,19 +43,25 @@ def test_hybrid_reaches_optima_that_no_single_order_gives():
     for result in jaxffs.solve_many(shops, iterations=200):
         times, machines = result.instance.times, result.instance.machines
         if result.status != "optimal":
-            assert result.value == min(oracles.sequences_makespan(times, machines, each) for each in product(orders, repeat=3))
+            assert result.value == min(
+                oracles.sequences_makespan(times, machines, each) for each in product(orders, repeat=3)
+            )
         beyond += result.value < min(oracles.hybrid_makespan(times, machines, order) for order in orders)
     assert beyond
 
 
 def test_flow_time_matches_brute_force():
     instance = jaxffs.generate(7, [1] * 3)
-    best = oracles.best_order(instance.times, lambda times, order: sum(oracles.permutation_makespan(times, order[: k + 1]) for k in range(7)))
+    best = oracles.best_order(
+        instance.times, lambda times, order: sum(oracles.permutation_makespan(times, order[: k + 1]) for k in range(7))
+    )
     assert jaxffs.solve(instance, objective="flow-time", iterations=50).value == best
 
 
 def test_idle_time_is_inserted_where_finishing_early_costs():
-    result = jaxffs.solve(jaxffs.Instance([[2, 3], [2, 3], [1, 1]], due=[20, 40, 21]), objective="earliness-tardiness", iterations=50)
+    result = jaxffs.solve(
+        jaxffs.Instance([[2, 3], [2, 3], [1, 1]], due=[20, 40, 21]), objective="earliness-tardiness", iterations=50
+    )
     assert (result.value, result.status) == (0, "optimal")
 
 
@@ -87,7 +93,10 @@ def test_costs_too_large_for_32_bits_are_still_scored_exactly():
     [
         ({"shifts": [{"start": 0, "end": 4, "every": 10}]}, 'job "1", stage "2": it never fits'),
         ({"shifts": [{"start": 0, "end": 6, "every": 10}], "no_wait": True}, "without waiting"),
-        ({"downtime": [{"start": 3, "end": 4, "pause": True}], "jobs": [{"times": [1, 1], "sizes": [2, 1]}]}, "not supported"),
+        (
+            {"downtime": [{"start": 3, "end": 4, "pause": True}], "jobs": [{"times": [1, 1], "sizes": [2, 1]}]},
+            "not supported",
+        ),
     ],
 )
 def test_impossible_and_unsupported_shops_are_refused(changes, message):

@@ -35,7 +35,10 @@ def machine_orders(instance, keys, larger_first):
     flags = {"makespan": True, "no_wait": False, "one_order": False, "retime": False, "station": False}
     found = jax.tree.map(lambda array: np.array(array[0]), decode(floor, arrival_plan(priority, machine), **flags))
     return [
-        [[job + 1 for job in np.argsort(found.start[stage]) if found.machines[stage, job, 0] == k] for k in range(count)]
+        [
+            [job + 1 for job in np.argsort(found.start[stage]) if found.machines[stage, job, 0] == k]
+            for k in range(count)
+        ]
         for stage, count in enumerate(instance.machines)
     ]
 
@@ -51,7 +54,10 @@ def test_zeidan_figure_1_sends_each_job_to_the_first_free_machine():
     # The figure gives no times; these produce its picture.
     instance = jaxffs.Instance([[9, 1], [1, 2], [4, 4], [4, 3], [4, 3], [3, 4]], [3, 2])
     rows = sorted(follow_order(Problem(instance), [1, 2, 5, 0, 3, 4]).rows(), key=lambda row: row[3])
-    lists = [[row[0] + 1 for row in rows if row[1:3] == (stage, [k])] for stage, k in [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1)]]
+    lists = [
+        [row[0] + 1 for row in rows if row[1:3] == (stage, [k])]
+        for stage, k in [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1)]
+    ]
     assert lists == [[2, 1], [3, 5], [6, 4], [2, 3, 5], [6, 4, 1]]
 
 
@@ -80,7 +86,10 @@ def test_bewoor_seeds_with_neh_and_anneals_at_the_end():
         options = [[*order[:at], job, *order[at:]] for at in range(len(order) + 1)]
         order = min(options, key=lambda option: oracles.no_wait_makespan(times, option))
     assert no_wait_neh(kernels.delay_matrix(np.array(times)), jnp.array(longest_first), 20).tolist() == order
-    runs = [jaxffs.solve(instance, method="pso-sa", iterations=3, parameters={"annealing": on, "initial_temperature": 30}) for on in (0, 1)]
+    runs = [
+        jaxffs.solve(instance, method="pso-sa", iterations=3, parameters={"annealing": on, "initial_temperature": 30})
+        for on in (0, 1)
+    ]
     assert 2044 <= runs[1].value < runs[0].value <= oracles.no_wait_makespan(times, order)
 
 
@@ -118,7 +127,10 @@ def test_wang_chromosome_crossover_and_mutation():
 
 def test_wang_published_schedule_has_exactly_five_violations():
     found = jaxffs.check(EXAMPLES / "wang-published-schedule.csv", jaxffs.read(EXAMPLES / "wang.csv"))
-    named = sorted((each.kind, re.findall('"(Forming|CNC)"', each.message)[0], re.findall(r'ob "(\d+)"', each.message)) for each in found)
+    named = sorted(
+        (each.kind, re.findall('"(Forming|CNC)"', each.message)[0], re.findall(r'ob "(\d+)"', each.message))
+        for each in found
+    )
     assert named == [
         ("overlap", "CNC", ["2", "3"]),
         ("overlap", "Forming", ["12", "6"]),
@@ -129,7 +141,9 @@ def test_wang_published_schedule_has_exactly_five_violations():
 
 
 def test_a_method_that_cannot_handle_a_shop_names_those_that_can():
-    with pytest.raises(jaxffs.InputError, match=r"parallel machines\. These can: auto, pso, lox-pso, chaotic-pso, ga-pso"):
+    with pytest.raises(
+        jaxffs.InputError, match=r"parallel machines\. These can: auto, pso, lox-pso, chaotic-pso, ga-pso"
+    ):
         jaxffs.solve(jaxffs.Instance(SINGH, [2, 3, 4]), method="pso-sa")
     with pytest.raises(jaxffs.InputError, match='Did you mean "decay"'):
         jaxffs.solve(jaxffs.Instance(SINGH, [2, 3, 4]), method="chaotic-pso", parameters={"decai": 1})

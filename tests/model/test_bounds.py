@@ -20,7 +20,9 @@ def test_no_hybrid_schedule_beats_the_bound():
     rng, tight = np.random.default_rng(0), 0
     for _ in range(40):
         times, machines = rng.integers(0, 9, (4, 2)).tolist(), rng.integers(1, 6, 2).tolist()
-        best = min(oracles.sequences_makespan(times, machines, pair) for pair in product(permutations(range(4)), repeat=2))
+        best = min(
+            oracles.sequences_makespan(times, machines, pair) for pair in product(permutations(range(4)), repeat=2)
+        )
         bound = lower_bound(Problem(jaxffs.Instance(times, machines)))
         assert bound <= best
         tight += bound == best
@@ -33,4 +35,6 @@ def test_bounds_hold_under_every_feature(objective):
     for seed in range(25):
         features = ["due", *rng.choice(["multiprocessor", "skips", "unequal", "setups", "release", "downtime"], 2)]
         problem = Problem(jaxffs.generate(4, rng.integers(1, 6, 2).tolist(), seed=seed, features=features), objective)
-        assert lower_bound(problem) <= min(problem.value(follow_order(problem, order)) for order in permutations(range(4)))
+        assert lower_bound(problem) <= min(
+            problem.value(follow_order(problem, order)) for order in permutations(range(4))
+        )

@@ -15,9 +15,18 @@ SHOP = {
         {"name": "Y", "times": [4, 3], "sizes": [1, 2], "release": 1},
         {"name": "Z", "times": [None, 4]},
     ],
-    "downtime": [{"stage": "b", "machine": 2, "start": 2, "end": 4, "pause": True}, {"stage": "a", "start": 20, "end": 25}],
+    "downtime": [
+        {"stage": "b", "machine": 2, "start": 2, "end": 4, "pause": True},
+        {"stage": "a", "start": 20, "end": 25},
+    ],
 }
-PLAN = [("X", "a", [1], 0, 3), ("X", "b", [1], 3, 5), ("Y", "a", [1], 5, 9), ("Y", "b", [1, 2], 9, 12), ("Z", "b", [2], 0, 6)]
+PLAN = [
+    ("X", "a", [1], 0, 3),
+    ("X", "b", [1], 3, 5),
+    ("Y", "a", [1], 5, 9),
+    ("Y", "b", [1, 2], 9, 12),
+    ("Z", "b", [2], 0, 6),
+]
 
 
 def kinds(rows, shop=SHOP, **figures):

@@ -9,7 +9,10 @@ from shops import SINGH
 
 
 def shop(**changes):
-    return {"stages": [{"name": "cut", "machines": 2}, {"machines": 1}], "jobs": [{"times": [1, 2]}, {"times": [3, 4]}]} | changes
+    return {
+        "stages": [{"name": "cut", "machines": 2}, {"machines": 1}],
+        "jobs": [{"times": [1, 2]}, {"times": [3, 4]}],
+    } | changes
 
 
 def one_job(**job):
@@ -83,4 +86,6 @@ def test_generated_families_have_their_papers_shapes():
     singh, zeidan = jaxffs.generate(50, family="singh", stages=8, seed=1), jaxffs.generate(200, family="zeidan")
     assert set(singh.machines) <= {2, 3, 4, 5} and max(max(job["sizes"]) for job in singh.to_dict()["jobs"]) > 1
     assert (zeidan.machines, np.min(zeidan.times), np.max(zeidan.times)) == ((3, 2), 1, 30)
-    assert jaxffs.generate(9, [2, 2], seed=3) == jaxffs.generate(9, [2, 2], seed=3) != jaxffs.generate(9, [2, 2], seed=4)
+    assert (
+        jaxffs.generate(9, [2, 2], seed=3) == jaxffs.generate(9, [2, 2], seed=3) != jaxffs.generate(9, [2, 2], seed=4)
+    )

@@ -10,7 +10,9 @@ from shops import SINGH, run_python
 
 
 def test_restarts_and_particles_help_and_seeds_differ():
-    one, other, many = (jaxffs.solve("ta021", method="pso", iterations=5, **more) for more in ({}, {"seed": 1}, {"restarts": 16}))
+    one, other, many = (
+        jaxffs.solve("ta021", method="pso", iterations=5, **more) for more in ({}, {"seed": 1}, {"restarts": 16})
+    )
     assert one.operations != other.operations
     assert many.value < one.value and many.parameters["restarts"] == 16
     assert jaxffs.solve("ta021", method="pso", iterations=5, particles=2000).value < one.value
@@ -26,7 +28,9 @@ def test_a_search_that_never_answers_leaves_a_valid_fallback(monkeypatch, method
     release = threading.Event()
     monkeypatch.setattr(session.Session, "_search", lambda self: release.wait())
     try:
-        result = jaxffs.solve(jaxffs.generate(30, [2, 3], features=["setups", "downtime"]), method=method, time_limit=0.05)
+        result = jaxffs.solve(
+            jaxffs.generate(30, [2, 3], features=["setups", "downtime"]), method=method, time_limit=0.05
+        )
     finally:
         release.set()
     oracles.assert_feasible(result.to_dict())
@@ -50,7 +54,15 @@ def test_a_start_is_never_made_worse():
 
 
 @pytest.mark.parametrize(
-    "bad", [{"time_limit": 0}, {"time_limit": float("nan")}, {"iterations": -1}, {"particles": 0}, {"seed": -1}, {"restarts": 10**8}]
+    "bad",
+    [
+        {"time_limit": 0},
+        {"time_limit": float("nan")},
+        {"iterations": -1},
+        {"particles": 0},
+        {"seed": -1},
+        {"restarts": 10**8},
+    ],
 )
 def test_nonsense_is_refused(bad):
     with pytest.raises(jaxffs.InputError, match=next(iter(bad)).replace("_", "-")):

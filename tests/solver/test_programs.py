@@ -50,7 +50,10 @@ def test_every_step_lowers_for_cuda_without_leaving_the_device(case):
     compiled = program(shape_of(request, 1, shared=True)._replace(platform=None))
     given = request.arrays(11)[0], traced_parameters(request), np.zeros((2, 3), np.uint32)
     clock = Clock(*(kind(1) for kind in (np.int32, np.float32, np.int32, np.float32, np.int32, np.float32)))
-    for traced in (compiled.init.trace(*given), compiled.advance.trace(*given, compiled.init.eval_shape(*given), clock)):
+    for traced in (
+        compiled.init.trace(*given),
+        compiled.advance.trace(*given, compiled.init.eval_shape(*given), clock),
+    ):
         text = traced.lower(lowering_platforms=("cuda",)).as_text()
         assert "stablehlo." in text
         assert set(re.findall(r"custom_call @([\w.]+)", text)) <= {"mhlo.topk"}

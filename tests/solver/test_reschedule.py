@@ -5,7 +5,10 @@ import oracles
 
 SHOP = {"stages": [{"name": "cut", "machines": 2}], "jobs": [{"name": name, "times": [10]} for name in "ABC"]}
 ROWS = [("A", [1], 0), ("B", [1], 10), ("C", [2], 0)]
-OLD = {"instance": SHOP, "operations": [{"job": j, "stage": "cut", "machines": m, "start": t, "end": t + 10} for j, m, t in ROWS]}
+OLD = {
+    "instance": SHOP,
+    "operations": [{"job": j, "stage": "cut", "machines": m, "start": t, "end": t + 10} for j, m, t in ROWS],
+}
 
 
 def replan(old=OLD, at=5, **options):
@@ -28,8 +31,8 @@ def test_a_cut_operation_restarts_on_any_machine():
 
 
 def test_a_cut_operation_can_resume():
-    result = replan(down=[("cut", 1, 5, 7.5)], interrupted="resume", move_cost=100)
-    assert places(result) == {"A": ([1], 0, 12.5), "B": ([1], 12.5, 22.5), "C": ([2], 0, 10)} and result.value == 5
+    result = replan(down=[("cut", 1, 5, 7)], interrupted="resume", move_cost=100)
+    assert places(result) == {"A": ([1], 0, 12), "B": ([1], 12, 22), "C": ([2], 0, 10)} and result.value == 4
 
 
 def test_with_nothing_changed_nothing_moves():
@@ -63,7 +66,11 @@ def test_replanning_twice_keeps_the_past(machines, features, no_wait, method):
             for op in plan.operations:
                 was = before[op.job, op.stage]
                 cut = any((int(op.stage), *was.machines) == down[:2] and was.end > down[2] for down in downs)
-                assert op == was if was.start < at and not cut else op.start >= at or (interrupted, op.start) == ("resume", was.start)
+                assert (
+                    op == was
+                    if was.start < at and not cut
+                    else op.start >= at or (interrupted, op.start) == ("resume", was.start)
+                )
 
 
 def test_the_checker_guards_the_past():

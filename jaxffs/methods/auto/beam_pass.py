@@ -59,15 +59,22 @@ def beam_pass(session: Session, order: Ints, window: range, keep: int, guide: fl
     """Looks for a makespan under `limit`, and hands the session whatever it finds or proves."""
     all_times, count, whole = session.shop.times, len(window), len(window) == session.shop.count
     head, jobs, tail = order[: window.start], order[window.start : window.stop], order[window.stop :]
-    times = jax.device_put(padded(all_times[jobs], max(count, LARGEST_WINDOW) if count <= LARGEST_WINDOW else len(order)))
+    times = jax.device_put(
+        padded(all_times[jobs], max(count, LARGEST_WINDOW) if count <= LARGEST_WINDOW else len(order))
+    )
     (front, front_idle), (back, back_idle) = _end_state(all_times[head]), _end_state(all_times[tail][::-1, ::-1])
     # On a CPU the twin skips dead nodes, so powers of four do, and halve the compiling.
     bits = (keep - 1).bit_length()
-    width = max(256, 1 << bits + bits % 2) if session.platform == "cpu" and twins.active() != "jax" else max(16, 1 << bits)
+    width = (
+        max(256, 1 << bits + bits % 2) if session.platform == "cpu" and twins.active() != "jax" else max(16, 1 << bits)
+    )
     ends, outside = np.array([front, back, front_idle, back_idle], np.int32), session.shop.count - count
     beam = open_beam(np.asarray(times), np.int32(count), width, ends, outside, np)
     grow, settings = _compiled(session.platform, twins.active()), (np.int32(keep), np.int32(limit), np.float32(guide))
-    beam, level = grow(times, np.int32(count), jax.device_put(beam), np.int32(0), *settings) if whole else jax.device_put(beam), 0
+    beam, level = (
+        grow(times, np.int32(count), jax.device_put(beam), np.int32(0), *settings) if whole else jax.device_put(beam),
+        0,
+    )
     began, stride = time.monotonic(), max(1, 2**26 // (keep * times.size))
     while level < count and int(np.asarray(beam.live)):
         if not session.left():

@@ -77,7 +77,9 @@ def _neighbour(run: Run, place: Place, draws: Array, by_order: Array, in_arrival
 
     # A moved operation takes over the other's machine, keeps its own pin, or is left free to choose.
     def pinned(other: Array) -> Array:
-        return jnp.where(by_order | (machine % 3 == 0), -1, jnp.where(machine % 3 == 1, place.machine[:, other, None], place.pin))
+        return jnp.where(
+            by_order | (machine % 3 == 0), -1, jnp.where(machine % 3 == 1, place.machine[:, other, None], place.pin)
+        )
 
     pin = jnp.where(is_a, pinned(b), jnp.where(is_b, pinned(a), place.pin))
     pin = jnp.where(operation & reassigns, machine // 3 % (floor.machines[at] + 1) - 1, pin)
@@ -90,7 +92,11 @@ def _neighbour(run: Run, place: Place, draws: Array, by_order: Array, in_arrival
         nudged = start + jnp.where(side % 2 == 0, 1, -1) * (1 + (amount % typical >> (near % 4)))
         options = jnp.stack([jnp.int32(0), on_time, floor.old_start[held, a], nudged, nudged])
         target = jnp.clip(options[change % 5], 0, floor.horizon)
-        hold = jnp.where((stage == (0 if layout.no_wait else at)) & (job == a) & (retimes | (layout.no_wait & reorders)), target, hold)
+        hold = jnp.where(
+            (stage == (0 if layout.no_wait else at)) & (job == a) & (retimes | (layout.no_wait & reorders)),
+            target,
+            hold,
+        )
 
     redispatch = jnp.where(by_order, in_arrival_order, chance(follow, 25))
     by_arrival = jnp.where(redispatch, jnp.where(all_stages & reorders, 1, jnp.where(reorders, last, at) + 1), stages)

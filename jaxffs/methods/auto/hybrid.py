@@ -26,6 +26,7 @@ PARAMETERS = {
     "cognitive": Parameter(0, 0, 10**6),
     "social": Parameter(4, 0, 10**6),
 }
+HOTTER = (1.0, 4.0, 2.0, 8.0)  # small shops have time for several particles, and higher barriers to cross
 
 
 class Sequences(NamedTuple):
@@ -34,17 +35,30 @@ class Sequences(NamedTuple):
 
 
 def _sides(run: Run, mirrored: Array) -> tuple[Array, Array]:
+    """Each particle's times and machines."""
     times, machines = run.shop.times, run.shop.machines
-    return pick(mirrored, (times[None, :, ::-1], machines[None, ::-1]), (jnp.broadcast_to(times, (len(mirrored), *times.shape)), jnp.broadcast_to(machines, (len(mirrored), len(machines)))))
+    return jnp.where(mirrored[:, None, None], times[:, ::-1], times), jnp.where(
+        mirrored[:, None], machines[::-1], machines
+    )
 
 
 def _resequenced(run: Run, place: Sequences, temperature: Array, rounds: int, by_arrival: bool) -> Walkers:
-    def anneal(times: Array, machines: Array, jobs: Array, stream: Array) -> tuple[Array, ...]:
-        arrays = times, machines, jobs[None], run.shop.count, stream[None], temperature * random.LOG_UNIT, jnp.int32(rounds)
+    def anneal(times: Array, machines: Array, jobs: Array, stream: Array, temperature: Array) -> tuple[Array, ...]:
+        arrays = (
+            times,
+            machines,
+            jobs[None],
+            run.shop.count,
+            stream[None],
+            temperature * random.LOG_UNIT,
+            jnp.int32(rounds),
+        )
         return tuple(array[0] for array in resequence(*arrays, by_arrival=by_arrival, slots=run.layout.slots))
 
     streams = random.bits(run.draw(0), place.mirrored.shape)
-    last, cost, best, best_cost = jax.vmap(anneal)(*_sides(run, place.mirrored), place.jobs, streams)
+    last, cost, best, best_cost = jax.vmap(anneal)(
+        *_sides(run, place.mirrored), place.jobs, streams, jnp.broadcast_to(temperature, streams.shape)
+    )
     return Walkers(place._replace(jobs=last), cost, place._replace(jobs=best), best_cost)
 
 
@@ -80,7 +94,8 @@ def _anneal_orders(run: Run, walkers: Walkers, effort: int) -> Walkers:
 
 def _anneal_operations(run: Run, walkers: Walkers, effort: int) -> Walkers:
     settings, share = run.parameters, run.parameters["order_share"]
-    temperature = run.cooled(settings["hot"], settings["cold"], (run.progress - share) / jnp.maximum(1 - share, 1e-6))
+    hot = settings["hot"] * jnp.array(HOTTER)[jnp.arange(run.particles) % len(HOTTER)]
+    temperature = run.cooled(hot, settings["cold"], (run.progress - share) / jnp.maximum(1 - share, 1e-6))
     return _followed_by(walkers, _resequenced(run, walkers.place, temperature, effort, by_arrival=False))
 
 
@@ -101,7 +116,7 @@ def schedule(problem: Problem, solution: tuple[Ints, bool]) -> Schedule:
 ENGINE = Engine(
     "hybrid",
     PARAMETERS,
-    particles=lambda layout: 1,
+    particles=lambda layout: max(1, 64 // layout.size),
     init=init,
     step=step,
     best=global_best,

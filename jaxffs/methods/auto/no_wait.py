@@ -58,17 +58,28 @@ def step(run: Run, walkers: Walkers) -> Walkers:
         def exchange(number: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
             tour, cost, best_tour, best_cost = state
             draw = random.fold(stream, number)
-            tour, change = exchange_segments(shop.delays, shop.successors, tour, shop.count + 1, draw, temperature, tries)
-            return tour, cost + change, jnp.where(cost + change < best_cost, tour, best_tour), jnp.minimum(cost + change, best_cost)
+            tour, change = exchange_segments(
+                shop.delays, shop.successors, tour, shop.count + 1, draw, temperature, tries
+            )
+            return (
+                tour,
+                cost + change,
+                jnp.where(cost + change < best_cost, tour, best_tour),
+                jnp.minimum(cost + change, best_cost),
+            )
 
         def opened(tour: Array) -> Array:
-            return jnp.where(run.real, tour[(jnp.argmax(tour == shop.count) + 1 + position) % (shop.count + 1)], position)
+            return jnp.where(
+                run.real, tour[(jnp.argmax(tour == shop.count) + 1 + position) % (shop.count + 1)], position
+            )
 
         tour = jnp.append(order, jnp.int32(len(order)))
         tour, cost, best_tour, best_cost = lax.fori_loop(0, STEPS, exchange, (tour, cost, tour, cost))
         return opened(tour), cost, opened(best_tour), best_cost
 
-    last, cost, best, best_cost = jax.vmap(walk)(walkers.place, walkers.cost, random.bits(run.draw(0), (run.particles,)))
+    last, cost, best, best_cost = jax.vmap(walk)(
+        walkers.place, walkers.cost, random.bits(run.draw(0), (run.particles,))
+    )
     everyone = jnp.ones(run.particles, bool)
     return drawn_together(run, moved(moved(walkers, everyone, best, best_cost), everyone, last, cost))
 

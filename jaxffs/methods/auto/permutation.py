@@ -30,7 +30,9 @@ def _seed(run: Run) -> Array:
     times, count = run.shop.times, run.shop.count
     order, cost = neh(times, count)
     if run.layout.size * run.layout.stages <= LARGEST_SEEDING_BEAM:
-        beam = grow_beam(times, count, open_beam(times, count, WIDTH_STEP), count, jnp.int32(WIDTH_STEP), cost, jnp.float32(BY_BOUND))
+        beam = grow_beam(
+            times, count, open_beam(times, count, WIDTH_STEP), count, jnp.int32(WIDTH_STEP), cost, jnp.float32(BY_BOUND)
+        )
         found, found_cost = close_beam(beam, count)
         order = jnp.where(found_cost < cost, found, order)
     return order
@@ -54,7 +56,11 @@ def step(run: Run, walkers: Walkers) -> Walkers:
     turn = inverse(shuffled)
     orders = orders_of(run, jnp.where(turn < removed, count + turn, inverse(walkers.place)).astype(jnp.float32))
 
-    early, back, late = jnp.arange(min(sweep, int(settings["partial"] * run.layout.size))), jnp.arange(most_removed), jnp.arange(sweep)
+    early, back, late = (
+        jnp.arange(min(sweep, int(settings["partial"] * run.layout.size))),
+        jnp.arange(most_removed),
+        jnp.arange(sweep),
+    )
     early_share = (settings["partial"] * (count - removed)).astype(jnp.int32)
     columns = jnp.concatenate([jnp.minimum(removed + early, jobs - 1), back, (count - 1 - late) % count])
     lengths = jnp.concatenate(

@@ -82,7 +82,9 @@ class _Model:
             tails, heads = np.nonzero(allowed)
             degrees, inner, sets = self.rows(tails, heads)
             sizes, ones = sets.sum(axis=1) - 1, np.ones(2 * self.nodes)
-            lp = linprog(self.costs[tails, heads], inner, sizes, degrees, ones, options={"time_limit": self.session.left()})
+            lp = linprog(
+                self.costs[tails, heads], inner, sizes, degrees, ones, options={"time_limit": self.session.left()}
+            )
             if lp.status != 0:
                 break
             duals, penalties = lp.eqlin.marginals, np.minimum(lp.ineqlin.marginals, 0)
@@ -117,7 +119,9 @@ class _Model:
             degrees, inner, sets = self.rows(tails, heads)
             rules = [LinearConstraint(degrees, 1, 1), LinearConstraint(inner, -np.inf, sets.sum(axis=1) - 1)]
             options = {"time_limit": self.session.left(), "mip_rel_gap": 0}
-            found = milp(self.costs[tails, heads], constraints=rules, integrality=1, bounds=Bounds(0, 1), options=options)
+            found = milp(
+                self.costs[tails, heads], constraints=rules, integrality=1, bounds=Bounds(0, 1), options=options
+            )
             if found.status == 2:
                 return self.session.prove(ceiling + 1)
             if found.x is None:

@@ -30,7 +30,11 @@ def _guides(session: Session) -> list[Guide]:
     """No guide suits all shops, even of one size. The bound leads with many jobs, the idle share with many stages."""
     stages, scale = session.shop.times.shape[1], 2.0 ** round(math.log2(max(float(session.shop.grain), 1) / 50))
     long, deep = session.shop.count >= 15 * stages, stages >= 30
-    weights = {BY_BOUND: 6 if long else 0.25 if deep else 1, -128 * scale * (8 if deep else 1): 1, 3: 6 if deep else 0.25 if long else 1}
+    weights = {
+        BY_BOUND: 6 if long else 0.25 if deep else 1,
+        -128 * scale * (8 if deep else 1): 1,
+        3: 6 if deep else 0.25 if long else 1,
+    }
     return [Guide(*pair) for pair in (weights | {30 if deep else 1000: 1}).items()]
 
 
@@ -39,12 +43,16 @@ class Beams:
 
     def __init__(self, session: Session) -> None:
         self.session, self.guides = session, _guides(session)
-        self.widest = MOST_BEAM_ENTRIES // (4 * (max(len(session.shop.times), LARGEST_WINDOW) + 15 * session.shop.times.shape[1]))
+        self.widest = MOST_BEAM_ENTRIES // (
+            4 * (max(len(session.shop.times), LARGEST_WINDOW) + 15 * session.shop.times.shape[1])
+        )
         if session.platform != "cpu" or twins.active() == "jax":
             self.widest //= 8
 
     def next_guide(self) -> Guide | None:
-        able = [guide for guide in self.guides if guide.keep <= self.widest and guide.seconds < 0.8 * self.session.left()]
+        able = [
+            guide for guide in self.guides if guide.keep <= self.widest and guide.seconds < 0.8 * self.session.left()
+        ]
         return min(able, key=lambda guide: (guide.seconds / guide.weight, -guide.weight), default=None)
 
     def turn(self) -> None:
@@ -73,11 +81,15 @@ class Windows:
         session, rng, count = self.session, self.generators[core], int(self.session.shop.count)
         drift = round(DRIFT * float(session.shop.grain))
         while session.left() and time.monotonic() < until:
-            cost, order = self.walks[core] if self.walks[core][0] <= session.cost + drift else (session.cost, session.order)
+            cost, order = (
+                self.walks[core] if self.walks[core][0] <= session.cost + drift else (session.cost, session.order)
+            )
             size = min(count, int(SMALLEST_WINDOW * (LARGEST_WINDOW / SMALLEST_WINDOW) ** rng.random()))
             first = int(np.clip(rng.integers(-size // 2, count - size // 2), 0, count - size))
             guide, limit = self.guides[rng.integers(len(self.guides))], min(cost, session.cost) + drift + 1
-            outcome = beam_pass(session, order, range(first, first + size), int(rng.choice(self.widths)), guide.value, limit)
+            outcome = beam_pass(
+                session, order, range(first, first + size), int(rng.choice(self.widths)), guide.value, limit
+            )
             self.walks[core] = (cost, order) if outcome.order is None else (outcome.cost, outcome.order)
 
     def turn(self, seconds: float) -> None:
