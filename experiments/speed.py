@@ -133,7 +133,7 @@ def commands() -> Iterator[Row]:
     for arguments, target in (("--help", "0.3"), ("solve ta001 --iterations 1", "2.5")):
         (seconds,) = best_times(
             lambda: subprocess.run(COMMAND + arguments.split(), check=True, capture_output=True).returncode, rounds=5
-        )  # noqa: B023
+        )
         yield row(f"`jaxffs {arguments}`, warm", seconds, None, "s", target)
 
 

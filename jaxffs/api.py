@@ -8,10 +8,10 @@ from jaxffs.io import Source, load, read
 from jaxffs.model.errors import InputError, located
 from jaxffs.model.numbers import Number
 from jaxffs.model.problem import Problem
+from jaxffs.model.replanning import AddedJobs, Breakdown, replanning_problem
 from jaxffs.model.result import Result
 from jaxffs.solver import driver
 from jaxffs.solver.batch import Task, run_all
-from jaxffs.model.replanning import AddedJobs, Breakdown, replanning_problem
 from jaxffs.solver.request import Request, Settings, checked_seed
 from jaxffs.solver.start import Start, start_schedule
 

@@ -2,17 +2,24 @@ import os
 import tempfile
 from pathlib import Path
 
-import jax
 import pytest
 
+from jaxffs.cache import use_compile_cache
 from jaxffs.kernels import twins
 
 PUBLIC_DATA = Path(os.environ.get("JAXFFS_BENCHMARKS", "benchmarks"))
 
-# Many tests compile the same programs, in this process and in the commands that they start.
-os.environ.setdefault("JAXFFS_CACHE_DIR", tempfile.mkdtemp(prefix="jaxffs-tests-"))
-jax.config.update("jax_compilation_cache_dir", os.path.join(os.environ["JAXFFS_CACHE_DIR"], "library"))
-jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
+
+def pytest_configure(config):
+    """Compiling is most of the suite's time, so workers and commands share one cache, and optimise less."""
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="jaxffs-tests-")
+        config.add_cleanup(folder.cleanup)
+        os.environ["JAXFFS_CACHE_DIR"] = folder.name
+        os.environ.setdefault(
+            "XLA_FLAGS", "--xla_backend_optimization_level=1 --xla_cpu_parallel_codegen_split_count=1"
+        )
+    use_compile_cache()
 
 
 @pytest.fixture(params=twins.available())

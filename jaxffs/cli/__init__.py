@@ -3,9 +3,6 @@
 import gc
 import os
 import sys
-import time
-
-STARTED = time.monotonic()
 
 
 def main() -> None:

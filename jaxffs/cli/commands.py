@@ -1,6 +1,8 @@
 """The commands and their own flags."""
 
 import sys
+import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +11,8 @@ from typer import Argument, Option
 
 import jaxffs
 from jaxffs.cli.flags import RunFlags, SearchFlags, ShopFlags, command, complain, counts
-from jaxffs.model.errors import InputError, located, printable, quoted
+from jaxffs.cli.interrupts import deferred_interrupt
+from jaxffs.model.errors import InputError, choice, located, printable, quoted
 
 if TYPE_CHECKING:
     from jaxffs.model.problem import Problem
@@ -29,16 +32,16 @@ Objective = Annotated[str, Option(metavar="NAME", help="makespan, flow-time, tar
 MOST_ECHOES = 20
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(jaxffs.__version__)
+        raise typer.Exit
+
+
 @app.callback()
 def _root(
     version: Annotated[
-        bool,
-        Option(
-            "--version",
-            help="Print the version.",
-            is_eager=True,
-            callback=lambda on: on and sys.exit(print(jaxffs.__version__)),
-        ),  # type: ignore[func-returns-value]
+        bool, Option("--version", help="Print the version.", is_eager=True, callback=_print_version)
     ] = False,
 ) -> None:
     pass
@@ -48,7 +51,6 @@ def _problems(sources: list[str], shop: ShopFlags, objective: str) -> tuple[list
     """The sources that can be read, and whether any could not."""
     from jaxffs.cli.terminal import echo_reading
     from jaxffs.io.shops import expand, read_shop
-    from jaxffs.model.errors import choice
     from jaxffs.model.problem import OBJECTIVES, Problem
 
     choice("objective", objective, OBJECTIVES)
@@ -66,18 +68,29 @@ def _problems(sources: list[str], shop: ShopFlags, objective: str) -> tuple[list
     return [problem for _, problem in readings], len(readings) < len(names)
 
 
+def _solve(
+    problems: list["Problem"], search: SearchFlags, run: RunFlags, inputs: Sequence[object], failed: bool, began: float
+) -> int:
+    with deferred_interrupt() as poll:
+        from jaxffs.cli.solving import Errand
+
+        errand = Errand(problems, search, run, inputs, failed)
+        if len(errand.tasks) == 1:
+            return errand.run_one(began, poll)
+        poll()
+    return errand.run_many()
+
+
 @app.command()
 @command
 def solve(
     instances: Instances, *, objective: Objective = "makespan", run: RunFlags, search: SearchFlags, shop: ShopFlags
 ) -> int:
     """Schedule one or more shops."""
+    began = time.monotonic()
     problems, failed = _problems(instances, shop, objective)
-    if not problems:
-        return 2
-    from jaxffs.cli.solving import solve_all
-
-    return solve_all(problems, search, run, [*instances, shop.setups, shop.downtime, shop.shifts], failed)
+    inputs = [*instances, shop.setups, shop.downtime, shop.shifts]
+    return _solve(problems, search, run, inputs, failed, began) if problems else 2
 
 
 @app.command()
@@ -134,6 +147,7 @@ def reschedule(
     search: SearchFlags,
 ) -> int:
     """Replan after breakdowns, or with jobs added or cancelled."""
+    began = time.monotonic()
     from jaxffs.io import read_added_jobs
     from jaxffs.model.replanning import replanning_problem
 
@@ -146,9 +160,7 @@ def reschedule(
         "interrupted": interrupted,
     }
     problem = replanning_problem(old, options, down or [], add and read_added_jobs(add, old.instance), cancel or [])
-    from jaxffs.cli.solving import solve_all
-
-    return solve_all([problem], search, run, [add], failed=False)
+    return _solve([problem], search, run, [add], False, began)
 
 
 @app.command()

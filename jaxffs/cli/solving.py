@@ -3,14 +3,13 @@
 import math
 import os
 import re
-import signal
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 
-from jaxffs import cli
 from jaxffs.cache import use_compile_cache
 from jaxffs.cli.flags import RunFlags, SearchFlags, complain
+from jaxffs.cli.interrupts import deferred_interrupt
 from jaxffs.cli.terminal import print_result, progress_bar, say
 from jaxffs.io import read_start
 from jaxffs.model.errors import InputError, located
@@ -43,86 +42,83 @@ def _refuse_overwriting(path: Path, inputs: Sequence[object]) -> None:
             raise InputError(f"{path}: It is also an input, and would be lost. Give -o another name.")
 
 
-def _deliver(result: Result, paths: list[Path], flags: RunFlags, several: bool) -> bool:
-    """Whether every file was written. A second Ctrl-C must not cost the schedule, so it is ignored meanwhile."""
-    handler, saved = signal.signal(signal.SIGINT, signal.SIG_IGN) if result.interrupted else None, True
-    for path in paths:
+class Errand:
+    """The runs of one command, each with its output files."""
+
+    def __init__(
+        self, problems: list[Problem], search: SearchFlags, flags: RunFlags, inputs: Sequence[object], failed: bool
+    ) -> None:
+        """`failed` says that some input could not be read."""
+        use_compile_cache()
+        settings, seed, taken = Settings(flags.method, **search.keywords()), checked_seed(search.seed), set[str]()
+        self.as_json, self.failed, self.several = flags.json, failed, len(problems) + failed > 1
+        self.tasks: list[Task] = []
+        self.outputs: list[list[Path]] = []
+        for problem in problems:
+            paths = _paths(flags.output or [], problem.instance.name, self.several, taken)
+            for path in paths:
+                check_output(path, problem.instance)
+                _refuse_overwriting(path, inputs)
+            with self._reporting(), located(problem.instance.name):
+                start = read_start(flags.start_from, problem.instance) if flags.start_from else None
+                request = Request(problem, settings, start_schedule(problem, start))
+                self.tasks.append(Task(request, seed, len(self.tasks)))
+                self.outputs.append(paths)
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        """One instance's or file's failure must not cost the others."""
         try:
-            result.save(path)
+            yield
         except InputError as error:
             complain(error)
-            saved = False
-    print_result(result, flags.json, brief=several)
-    if handler:
-        signal.signal(signal.SIGINT, handler)
-    return saved
+            self.failed = True
 
+    def _deliver(self, number: int, outcome: Result | InputError) -> None:
+        if isinstance(outcome, InputError):
+            with self._reporting(), located(self.tasks[number].request.problem.instance.name):
+                raise outcome
+            return
+        for path in self.outputs[number]:
+            with self._reporting():
+                outcome.save(path)
+        print_result(outcome, self.as_json, brief=self.several)
 
-def _alone(task: Task) -> Result:
-    settings = task.request.settings
-    with progress_bar() as update:
+    def run_one(self, began: float, poll: Callable[[], None]) -> int:
+        """Returns the exit code. The clock runs from `began`, and `poll` raises on Ctrl-C."""
+        request, seed, _ = self.tasks[0]
+        settings = request.settings
+        with progress_bar() as update, located(request.problem.instance.name):
 
-        def watch(status: driver.Status) -> None:
-            share = max(status.seconds / settings.seconds, status.iterations / (settings.iterations or math.inf))
-            update(100 * share, 100, "compiling" if status.value is None else f"best {status.value:.10g}")
+            def watch(status: driver.Status) -> None:
+                poll()
+                share = max(status.seconds / settings.seconds, status.iterations / (settings.iterations or math.inf))
+                update(100 * share, 100, "compiling" if status.value is None else f"best {status.value:.10g}")
 
-        return driver.run(task.request, task.seed, cli.STARTED, watch)
-
-
-def solve_all(
-    problems: list[Problem], search: SearchFlags, flags: RunFlags, inputs: Sequence[object], failed: bool
-) -> int:
-    """Returns the exit code. `failed` says that some input could not be read."""
-    use_compile_cache()
-    settings, seed = Settings(flags.method, **search.keywords()), checked_seed(search.seed)
-    several, tasks, outputs, taken = len(problems) + failed > 1, list[Task](), [], set[str]()
-    for problem in problems:
-        paths = _paths(flags.output or [], problem.instance.name, several, taken)
-        for path in paths:
-            check_output(path, problem.instance)
-            _refuse_overwriting(path, inputs)
-        try:
-            with located(problem.instance.name):
-                start = start_schedule(
-                    problem, read_start(flags.start_from, problem.instance) if flags.start_from else None
-                )
-                tasks.append(Task(Request(problem, settings, start), seed, len(tasks)))
-            outputs.append(paths)
-        except InputError as error:
-            complain(error)
-            failed = True
-    if len(tasks) == 1:
-        with located(tasks[0].request.problem.instance.name):
-            result = _alone(tasks[0])
-        failed |= not _deliver(result, outputs[0], flags, several)
+            result = driver.run(request, seed, began, watch)
+        self._deliver(0, result)
         if result.interrupted:
             say("Interrupted: this is the best schedule so far.")
-        return 130 if result.interrupted else 2 * failed
+        return 130 if result.interrupted else 2 * self.failed
 
-    waiting: dict[int, Result | InputError] = {}
-    delivered, began = 0, time.monotonic()
-
-    def deliver(at: int) -> bool:
-        if isinstance(outcome := waiting.pop(at), InputError):
-            complain(f"{tasks[at].request.problem.instance.name}, {outcome}")
-            return False
-        return _deliver(outcome, outputs[at], flags, several)
-
-    try:
-        with progress_bar() as update:
-            for finished in run_all(tasks):
-                waiting.update(finished)
-                update(
-                    done := delivered + len(waiting),
-                    len(tasks),
-                    f"{done} of {len(tasks)} in {time.monotonic() - began:.0f} s",
-                )
-                while delivered in waiting:
-                    failed |= not deliver(delivered)
-                    delivered += 1
-    except KeyboardInterrupt:
-        for at in sorted(waiting):
-            deliver(at)
-        say("Interrupted: instances that had not begun are left out.")
-        return 130
-    return 2 * failed
+    def run_many(self) -> int:
+        """Returns the exit code. Results come out in the order of the inputs."""
+        waiting: dict[int, Result | InputError] = {}
+        delivered, total = 0, len(self.tasks)
+        try:
+            with progress_bar() as update, closing(run_all(self.tasks)) as batches:
+                for finished in batches:
+                    with deferred_interrupt() as poll:
+                        waiting.update(finished)
+                        update(done := delivered + len(waiting), total, f"{done} of {total}")
+                        while delivered in waiting:
+                            self._deliver(delivered, waiting.pop(delivered))
+                            delivered += 1
+                        poll()
+        except KeyboardInterrupt:
+            with deferred_interrupt():
+                for number in sorted(waiting):
+                    self._deliver(number, waiting[number])
+            say("Interrupted: instances that are not listed were left unsolved.")
+            return 130
+        return 2 * self.failed

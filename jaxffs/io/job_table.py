@@ -109,8 +109,8 @@ def _drop_summaries(sheet: Sheet, names: Column | None, columns: list[Column], o
     labels, counts = sheet.labels(names), None
     for at, text in enumerate(labels):
         if key(text) in ("machines", "number of machines", "machine count"):
-            body, sheet.rows = sheet.rows[:at] + sheet.rows[at + 1 :], [sheet.rows[at]]
-            counts, sheet.rows = [_plain_numbers(sheet, column)[0] or 1 for column in columns], body
+            counts = [sheet.values(column, _TIME_REMEDY)[at] or 1 for column in columns]
+            del sheet.rows[at]
             break
     if len(sheet.rows) > 2 and len(columns) > 1:
         table = (sheet.values(column, _TIME_REMEDY) for column in columns)
@@ -210,7 +210,7 @@ def _stage_order(routes: list[list[str]], spelling: dict[str, str], options: Opt
         return order
     if all(stage.isdecimal() and len(stage) < 16 for stage in spelling):
         return sorted(spelling, key=int)
-    sorter: TopologicalSorter[str] = TopologicalSorter({stage: () for stage in spelling})
+    sorter: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(spelling, ()))
     follows = {pair for route in routes for pair in pairwise(route)}
     for before, after in follows:
         sorter.add(after, before)

@@ -165,6 +165,8 @@ def detect(text: str) -> str | None:
         or "." in "".join(head[0].words)
     ):
         return None
+    if re.match(r"[,;\t][01][,;\t][12]\n[^,;\t]", text):
+        return None  # two numbered columns beside an index, as a data frame is saved
     if len({len(line.words) for line in lines[first:][:50]}) > 1:
         return (
             "numbers" if len(head[0].words) < max(len(line.words) for line in head) or len(head[0].words) == 1 else None

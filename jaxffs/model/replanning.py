@@ -105,6 +105,31 @@ def _let_wait(problem: Problem, settings: spec.Replanning) -> Problem:
     return replanning(instance._with(jobs=jobs), settings) if waiting else problem
 
 
+def _refuse_rewriting_history(problem: Problem) -> None:
+    assert problem.replan
+    instance, at, intact = problem.instance, problem.replan.at, {(*row[:2], row[4]) for row in problem.begun}
+    for job, stage, _, start, end in problem.replan.previous.rows():
+        if start < at and end <= at and (job, stage, end) not in intact:
+            raise InputError(
+                f"A breakdown overlaps job {quoted(instance.jobs[job])} at {quoted(instance.stages[stage])}, which "
+                f"ended at {instance._time(end)}, before the replanning. Set --at to when the breakdown began."
+            )
+
+
+def _remaining(problem: Problem, cancelled: set[str]) -> dict[int, spec.Job]:
+    """The jobs by their old index. A cancelled one keeps only what it has begun, and is due nowhere."""
+    instance, begun, jobs = problem.instance, {row[:2] for row in problem.begun}, {}
+    for name in sorted(cancelled - set(instance.jobs)):
+        raise InputError(f"There is no job {quoted(name)} to cancel. {suggestion(name, instance.jobs)}")
+    for at, job in enumerate(instance._spec.jobs):
+        if job.name in cancelled:
+            times = [time if (at, stage) in begun else None for stage, time in enumerate(job.times)]
+            job = msgspec.structs.replace(job, times=times, due=None, earliness_weight=0, tardiness_weight=0)
+        if job.times.count(None) < len(job.times):
+            jobs[at] = job
+    return jobs
+
+
 def replanning_problem(
     result: Result,
     options: Mapping[str, Any],
@@ -118,40 +143,22 @@ def replanning_problem(
     choice("--deviation", options["deviation"], ("shift", "station"))
     choice("--interrupted", options["interrupted"], ("restart", "resume"))
     old, settings = result.instance, spec.parse(spec.builtin(dict(options)) | {"previous": []}, spec.Replanning)
-    decimals, cancelled = replan_decimals(settings), {str(job) for job in cancel}
-    for name in sorted(cancelled - set(old.jobs)):
-        raise InputError(f"There is no job {quoted(name)} to cancel. {suggestion(name, old.jobs)}")
-    settings.previous = [op for op in result.operations if op.job not in cancelled]
-    added, kept = (
-        _added(old, add) if add is not None else [],
-        [at for at, job in enumerate(old.jobs) if job not in cancelled],
-    )
     downtime = old._spec.downtime + [_period(old, each, settings.interrupted == "resume") for each in down]
-    jobs = [old._spec.jobs[at] for at in kept] + added
-    for op in result.operations:
-        if op.job in cancelled and op.start < settings.at:
-            # What a cancelled job has begun stays as it is, so the job ends there and is due nowhere.
-            settings.previous.append(op)
-    for name in [name for name in old.jobs if name in cancelled]:
-        begun = {op.stage for op in settings.previous if op.job == name}
-        if begun:
-            job = old._spec.jobs[old.jobs.index(name)]
-            times = [time if stage in begun else None for stage, time in zip(old.stages, job.times)]
-            kept.append(old.jobs.index(name))
-            jobs.insert(
-                len(kept) - 1,
-                msgspec.structs.replace(job, times=times, due=None, earliness_weight=0, tardiness_weight=0),
-            )
-    instance = old._with(decimals, jobs=jobs, stages=_stages(old, kept, bool(added)), downtime=downtime)
+    settings.previous = result.operations
+    broken_down = replanning(old._with(replan_decimals(settings), downtime=downtime), settings)
+    _refuse_rewriting_history(broken_down)
+
+    remaining, added = _remaining(broken_down, {str(job) for job in cancel}), [] if add is None else _added(old, add)
+    visited = {
+        (str(job.name), stage)
+        for job in remaining.values()
+        for stage, time in zip(old.stages, job.times)
+        if time is not None
+    }
+    settings.previous = [op for op in result.operations if (op.job, op.stage) in visited]
+    stages = _stages(old, list(remaining), bool(added))
+    instance = broken_down.instance._with(jobs=[*remaining.values(), *added], stages=stages)
     problem = replanning(instance, settings)
-    assert problem.replan
-    intact = {row[:2] for row in problem.begun if row[4] <= problem.replan.at}
-    for job, stage, _, start, end in problem.replan.previous.rows():
-        if start < problem.replan.at and end <= problem.replan.at and (job, stage) not in intact:
-            raise InputError(
-                f"A breakdown overlaps job {quoted(instance.jobs[job])} at {quoted(instance.stages[stage])}, which "
-                f"ended at {instance._time(end)}, before the replanning. Set --at to when the breakdown began."
-            )
     problem = _let_wait(problem, settings) if instance.no_wait else problem
     if broken := violations(problem, right_shift(problem)):
         raise InputError(f"What has already happened cannot stand with these changes. {broken[0]} Try an earlier --at.")

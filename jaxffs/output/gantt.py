@@ -87,7 +87,9 @@ class _Chart:
 
     def panel(self, title: str, plan: Schedule, first: bool) -> Spec:
         bars, dated, unit = self.bars(plan), self.instance._spec.start_date is not None, self.instance._spec.time_unit
-        scale = {"domain": [self.x(0), self.x(self.span)], "nice": False} | ({"type": "utc"} if dated else {})
+        scale = {"domainMin": self.x(0), "domainMax": self.x(self.span), "nice": False} | (
+            {"type": "utc"} if dated else {}
+        )
         axis = (
             {"title": None, "format": "%a %d %b %H:%M", "tickCount": 8}
             if dated
@@ -134,11 +136,12 @@ class _Chart:
             "legend": None,
         }
         roomy = len(self.instance.jobs) <= 100
-        layers = [
-            layer("datum.kind == 'job'", bar(0.8, stroke="white", strokeWidth=0.6 * roomy), fields, fill=colours),
-            layer("datum.kind == 'setup'", bar(0.35), ["kind", *fields[:3]], color=keyed),
-            layer("datum.kind == 'downtime'", bar(1, opacity=0.85), ["kind", *fields[1:3]], color=keyed),
-        ]
+        layers = [layer("datum.kind == 'job'", bar(0.8, stroke="white", strokeWidth=0.6 * roomy), fields, fill=colours)]
+        for name, band, tooltip in (("setup", 0.35, fields[:3]), ("downtime", 1, fields[1:3])):
+            if name in present:
+                layers.append(
+                    layer(f"datum.kind == '{name}'", bar(band, opacity=0.85), ["kind", *tooltip], color=keyed)
+                )
         if "late job" in present:
             outline = {
                 "datum": "late job",
@@ -148,16 +151,16 @@ class _Chart:
             layers.append(
                 layer("datum.late", bar(0.8, filled=False, strokeWidth=1.6 if roomy else 0.5), [], stroke=outline)
             )
-        # A name appears once its bar is wide enough, which zooming changes.
-        visible = "(zoom.x ? zoom.x[1] - zoom.x[0] : {0})" if self.interactive else "{0}"
-        visible = visible.format(self.x(self.span) - self.x(0))
-        names = layer(
-            f"datum.kind == 'job' && (datum.x2 - datum.x) / {visible} * {WIDTH} > 6 * length(datum.job) + 3",
-            {"type": "text", "fontSize": 10},
-            [],
-        )
+        # A name appears once its bar has room for a few letters, which zooming changes.
+        visible = f"{self.x(self.span) - self.x(0)}"
+        visible = f"(zoom.x ? zoom.x[1] - zoom.x[0] : {visible})" if self.interactive else visible
+        room = f"(datum.x2 - datum.x) / {visible} * {WIDTH}"
+        fits = f"{room} > 6 * min(length(datum.job), 4) + 3"
+        text = {"type": "text", "fontSize": 10, "limit": {"expr": "scale('x', datum.x2) - scale('x', datum.x) - 2"}}
+        text["text"] = {"expr": f"{fits} ? datum.job : ''"}
+        names = layer("datum.kind == 'job'" + ("" if self.interactive else f" && {fits}"), text, [])
         names["transform"].append({"calculate": "(+datum.x + +datum.x2) / 2", "as": "middle"})
-        names["encoding"] = y | {"x": x["x"] | {"field": "middle"}, "text": {"field": "job"}}
+        names["encoding"] = y | {"x": x["x"] | {"field": "middle"}}
         layers.append(names)
         if replan := self.result._problem.replan:
             now = {"values": [{"x": self.x(min(replan.at, self.span))}]}

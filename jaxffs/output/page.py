@@ -61,7 +61,7 @@ def _convergence_spec(result: Result) -> Spec:
             "color": "#0072B2",
         },
         "encoding": {
-            "x": {"field": "seconds", "type": "quantitative", "title": "Seconds"},
+            "x": {"field": "seconds", "type": "quantitative", "title": "Seconds", "scale": {"zero": True}},
             "y": {
                 "field": "value",
                 "type": "quantitative",

@@ -5,7 +5,7 @@ import os
 import threading
 import time
 from collections import deque
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Generator, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -116,10 +116,10 @@ def _run_alike(chunk: Chunk, arrays: dict[Request, tuple[Shop, Costs]], stop: th
     for (request, seed, label), swarms, trace in zip(tasks, members, traces):
         (shop, costs), leader = arrays[request], fleet.leader(swarms)
         cost = int(fleet.report.cost[leader])
-        ran = fleet.report.iterations[leader] if cost <= shop.bound else fleet.report.iterations[swarms].max()
+        ran = fleet.iterations_run(swarms, int(shop.bound))
         found = schedule_from(request, cost, fleet.exported(leader))
         finished.append(
-            (label, request.result(found, seed, seconds, int(ran), trace, costs.unit, int(shop.bound), cut_short))
+            (label, request.result(found, seed, seconds, ran, trace, costs.unit, int(shop.bound), cut_short))
         )
     return finished
 
@@ -180,7 +180,7 @@ def run_timed(task: Task) -> Finished:
         return task.label, error
 
 
-def run_all(tasks: Sequence[Task]) -> Iterator[list[Finished]]:
+def run_all(tasks: Sequence[Task]) -> Generator[list[Finished], None, None]:
     """Tasks with the same kind of budget: vectorised under iterations alone, and in turn under a clock."""
     if tasks and tasks[0].request.settings.seconds == math.inf:
         yield from run_chunks(chunks(tasks))

@@ -93,8 +93,14 @@ class Fleet:
         self.flights = jax.tree.map(lambda array: jax.device_put(np.array(array)), leader.flights)
 
     def leader(self, members: slice) -> int:
-        """The best of a run's swarms. Of two at the bound the earlier wins, however the work was chunked."""
-        return members.start + int(np.lexsort((self.report.iterations[members], self.report.cost[members]))[0])
+        """The best of a run's swarms. Of two equals the earlier wins, however the work was chunked."""
+        return members.start + int(np.lexsort((self.report.found_at[members], self.report.cost[members]))[0])
+
+    def iterations_run(self, members: slice, bound: int) -> int:
+        """A run ends when any of its swarms reaches the bound, or else with the last of them."""
+        leader = self.leader(members)
+        at_bound = self.report.cost[leader] <= bound
+        return int(self.report.found_at[leader] if at_bound else self.report.iterations[members].max())
 
     def exported(self, swarm: int) -> Any:
         return jax.tree.map(lambda array: array[swarm], self.report.exported)

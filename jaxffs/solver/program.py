@@ -24,6 +24,7 @@ class Flight(NamedTuple):
     state: Any
     cost: Array
     solution: Any
+    found_at: Array
     done: Array
     iterations: Array
 
@@ -43,6 +44,7 @@ class Report(NamedTuple):
     """What the host reads after a chunk, with swarms on the first axis."""
 
     cost: Any
+    found_at: Any
     done: Any
     iterations: Any
     progress: Any
@@ -78,13 +80,13 @@ def _run(shape: Shape, shop: Shop, parameters: dict[str, Array], seed: Array, *c
 
 def _observed(engine: Engine, run: Run, state: Any, old: Flight | None) -> Flight:
     cost, solution = engine.best(state)
-    done, iterations = jnp.asarray(False), run.iteration
+    done, found_at, iterations = jnp.asarray(False), run.iteration, run.iteration
     if old is not None:
         better, done = (cost < old.cost) & ~old.done, old.done
         cost, solution = jax.tree.map(lambda a, b: jnp.where(better, a, b), (cost, solution), (old.cost, old.solution))
-        iterations = jnp.where(done, old.iterations, iterations)
+        found_at, iterations = jnp.where(better, found_at, old.found_at), jnp.where(done, old.iterations, iterations)
     done |= (cost <= run.shop.bound) | (engine.done(run, cost) if engine.done else False)
-    return Flight(state, cost, solution, done, iterations)
+    return Flight(state, cost, solution, found_at, done, iterations)
 
 
 @functools.lru_cache(maxsize=128)
@@ -125,7 +127,13 @@ def program(shape: Shape) -> Program:
         )
         exported = each(engine.export, shop, parameters, seeds, zero, flights.solution)
         return flights, Report(
-            flights.cost, flights.done, flights.iterations, jnp.full(len(seeds), progress), history.T, exported
+            flights.cost,
+            flights.found_at,
+            flights.done,
+            flights.iterations,
+            jnp.full(len(seeds), progress),
+            history.T,
+            exported,
         )
 
     def adopt(shop: Shop, parameters: Any, seeds: Array, flights: Flight, offer: tuple[Array, Array]) -> Flight:

@@ -74,11 +74,9 @@ class Session:
     def _publish(self, island: Fleet) -> None:
         members = slice(0, self.request.settings.restarts)
         leader = island.leader(members)
+        self.iterations = max(self.iterations, island.iterations_run(members, int(self.shop.bound)))
         if island.report.cost[leader] < self.cost:
             self._record(island.improvements(members, self.cost), island.exported(leader))
-        at_bound = island.report.cost[leader] <= self.shop.bound
-        ran = island.report.iterations[leader] if at_bound else island.report.iterations[members].max()
-        self.iterations = max(self.iterations, int(ran))
         budget = self.request.settings.iterations
         if island.report.done.all() or (budget is not None and island.iteration >= budget):
             self.stopping.set()

@@ -5,7 +5,7 @@ import pytest
 
 import jaxffs
 import oracles
-from jaxffs.solver import session
+from jaxffs.solver import fleet, session
 from shops import SINGH, run_python
 
 
@@ -16,6 +16,15 @@ def test_restarts_and_particles_help_and_seeds_differ():
     assert one.operations != other.operations
     assert many.value < one.value and many.parameters["restarts"] == 16
     assert jaxffs.solve("ta021", method="pso", iterations=5, particles=2000).value < one.value
+
+
+def test_tied_restarts_give_the_same_winner_however_the_work_is_chunked(monkeypatch):
+    found = []
+    for chunk in (1, 40):
+        monkeypatch.setattr(fleet.Fleet, "chunk", lambda self, seconds, chunk=chunk: chunk)
+        runs = [jaxffs.solve("ta001", method="pso", iterations=40, restarts=16, seed=seed) for seed in range(5)]
+        found.append([(run.order, run.iterations) for run in runs])
+    assert found[0] == found[1]
 
 
 def test_it_stops_at_the_bound():

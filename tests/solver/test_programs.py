@@ -33,7 +33,10 @@ def outcome(result):
     return result.operations, result.iterations, [(at, value) for at, _, value in result.trace]
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param(case, marks=[] if case in ("auto permutation", "pso") else pytest.mark.slow) for case in CASES],
+)
 def test_a_run_depends_on_neither_kernels_nor_neighbours_nor_padding(case, monkeypatch):
     shops, settings = [shop_for(case, 11), shop_for(case, 14)], {"method": CASES[case][0], "iterations": 12}
     batch = jaxffs.solve_many(shops, seeds=[5, 2**40], **settings)

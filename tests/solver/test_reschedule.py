@@ -45,12 +45,16 @@ def test_jobs_come_and_go():
     assert {job: place[1:] for job, place in places(result).items()} == {"A": (0, 10), "C": (0, 10), "D": (47, 50)}
 
 
+def test_a_cancelled_job_that_a_breakdown_cut_is_not_done_again():
+    assert set(places(replan(down=["cut:1:5-7"], cancel=["A"]))) == {"B", "C"}
+
+
 @pytest.mark.parametrize(
     ("machines", "features", "no_wait", "method"),
     [
         ([3, 2, 2], ["due", "setups", "skips"], False, "auto"),
-        ([1, 1, 1], ["skips"], False, "auto"),
-        ([1, 1, 1], [], True, "auto"),
+        pytest.param([1, 1, 1], ["skips"], False, "auto", marks=pytest.mark.slow),
+        pytest.param([1, 1, 1], [], True, "auto", marks=pytest.mark.slow),
         ([3, 2, 2], ["due"], False, "ga-pso"),
     ],
 )
