@@ -123,7 +123,8 @@ def one_core() -> Iterator[Row]:
 
 def peak_megabytes(*command: str) -> float:
     """Measured from a fresh parent, since a child's peak starts at its parent's."""
-    script = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, capture_output=True); print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+    script = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, capture_output=True)"
+    script += "; print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
     return int(subprocess.run([sys.executable, "-c", script, *command], check=True, capture_output=True).stdout) / 1024
 
 
@@ -132,7 +133,10 @@ def commands() -> Iterator[Row]:
     yield row("Peak memory, ta111, 10,000 particles", peak, None, "MB", "2,048")
     for arguments, target in (("--help", "0.3"), ("solve ta001 --iterations 1", "2.5")):
         (seconds,) = best_times(
-            lambda: subprocess.run(COMMAND + arguments.split(), check=True, capture_output=True).returncode, rounds=5
+            lambda arguments=arguments: (
+                subprocess.run(COMMAND + arguments.split(), check=True, capture_output=True).returncode
+            ),
+            rounds=5,
         )
         yield row(f"`jaxffs {arguments}`, warm", seconds, None, "s", target)
 

@@ -121,7 +121,7 @@ def beam_level(
     return nodes, unplaced[:, parent] & ~bit, jnp.where(kept, child * 2 + grows, 0), survivors
 
 
-def open_beam(times: Array, count: Array, width: int, ends: Any = None, outside: Any = 0, xp: Any = jnp) -> Beam:
+def open_beam(times: Any, count: Any, width: int, ends: Any = None, outside: Any = 0, xp: Any = jnp) -> Beam:
     """The root of a search over the first `count` jobs. With NumPy as `xp`, nothing needs compiling.
 
     `ends`, int32 [4, stages], is the front, back and idle times that `outside` other jobs leave.

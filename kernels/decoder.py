@@ -1,6 +1,6 @@
 """The general decoder: turns priorities into a schedule under every shop feature."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -34,7 +34,7 @@ class Decoded(NamedTuple):
 
 def _queue(floor: Floor, first_key: Array, priority: Array) -> Array:
     job = jnp.arange(len(priority), dtype=jnp.int32)
-    real = job < floor.count
+    real = job < floor.jobs
     return lax.sort((jnp.where(real, first_key, OVERFLOW), jnp.where(real, priority, 0), job), num_keys=3)[-1]
 
 
@@ -46,13 +46,13 @@ def _stage_by_stage(floor: Floor, plan: Plan, order: Array, one_order: bool) -> 
     stages, jobs = floor.sizes.shape
     positions, slots = jnp.arange(jobs, dtype=jnp.int32), floor.free.shape[1]
 
-    def run_stage(ready: Array, stage: Array) -> tuple[Array, tuple[Array, Placement]]:
+    def run_stage(ready: Array, stage: Array) -> tuple[Array, Any]:
         def fill_gap(queue: Array, position: Array, free: Array) -> Array:
             soonest = jnp.sort(jnp.where(jnp.arange(slots) < floor.machines[stage], free, OVERFLOW))
             ahead = position + jnp.arange(LOOKAHEAD, dtype=jnp.int32)
             job = queue[jnp.minimum(ahead, jobs - 1)]
             start = jnp.maximum(ready[job], soonest[jnp.maximum(floor.sizes[stage, job], 1) - 1])
-            pick = ahead[jnp.argmin(jnp.where((ahead < floor.count) & (plan.fill > 0), start, OVERFLOW))]
+            pick = ahead[jnp.argmin(jnp.where((ahead < floor.jobs) & (plan.fill > 0), start, OVERFLOW))]
             passed = (positions > position) & (positions <= pick)
             return jnp.where(positions == position, queue[pick], jnp.where(passed, jnp.roll(queue, 1), queue))
 
@@ -86,7 +86,7 @@ def _job_by_job(floor: Floor, plan: Plan, order: Array) -> tuple[Array, Placemen
         free, family = state
         visited = floor.sizes[:, job] > 0
 
-        def visit(now: Array, stage: Array) -> tuple[Array, tuple[Placement, Array]]:
+        def visit(now: Array, stage: Array) -> tuple[Array, Any]:
             placed = place(floor, stage, job, now, plan.pin[stage, job], free[stage], family[stage])
             return jnp.where(visited[stage], placed.end, now), (
                 placed,

@@ -18,7 +18,7 @@ class Floor(NamedTuple):
     durations: Array  # [stages, jobs, slots or 1]; -1 where the machine cannot do the job
     sizes: Array  # [stages, jobs]: machines held at once; 0 skips the stage
     machines: Array  # [stages]
-    count: Array  # jobs from here on are padding
+    jobs: Array  # jobs from here on are padding
     release: Array  # [jobs]
     free: Array  # [stages, slots]: when each machine can first be used
     last_family: Array  # [stages, slots]: what it is set up for

@@ -62,7 +62,7 @@ def _sweep_stage(
     # Minus the time that each machine's unvisited operations still need, so that it ascends like `free`.
     rest = jnp.where(real, jnp.where(slot < count, -old.end[old.queue[jnp.minimum(slot, jobs - 1)]], 0), OVERFLOW)
     free = jnp.where(real, 0, OVERFLOW).astype(jnp.int32)
-    first = free, jnp.full_like(free, -1), _insert(rest, -old.before[old.queue[0]]), old.queue[0]
+    first: tuple[Array, ...] = free, jnp.full_like(free, -1), _insert(rest, -old.before[old.queue[0]]), old.queue[0]
     placed, end, before, leaving = lax.scan(place, first, jnp.arange(jobs + slots, dtype=jnp.int32))[1]
     position = jnp.arange(jobs, dtype=jnp.int32)
     placed = jnp.where(position < count, placed[:jobs], position)

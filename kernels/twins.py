@@ -79,7 +79,7 @@ def twin(name: str, results: Callable[..., Any]) -> Callable[[Callable[..., Any]
                 shapes, structure = jax.tree.flatten(results(*arrays))
                 call = jax.ffi.ffi_call(f"jaxffs_{kernels}", shapes, vmap_method="expand_dims")
                 operands = [*jax.tree.leaves(arrays), *(np.int32(value) for _, value in statics)]
-                return structure.unflatten(call(*operands, name=name, result_rank=np.int32(shapes[0].ndim)))
+                return jax.tree.unflatten(structure, call(*operands, name=name, result_rank=np.int32(shapes[0].ndim)))
 
             if platform == "cpu":
                 return jax.jit(native)

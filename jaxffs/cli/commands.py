@@ -4,7 +4,7 @@ import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -159,7 +159,9 @@ def reschedule(
         "deviation": deviation,
         "interrupted": interrupted,
     }
-    problem = replanning_problem(old, options, down or [], add and read_added_jobs(add, old.instance), cancel or [])
+    problem = replanning_problem(
+        old, options, down or [], read_added_jobs(add, old.instance) if add else None, cancel or []
+    )
     return _solve([problem], search, run, [add], False, began)
 
 
@@ -184,7 +186,7 @@ def study(
     from jaxffs.cli.terminal import progress_bar, say
 
     use_compile_cache()
-    keywords = search.keywords() | {
+    keywords: dict[str, Any] = search.keywords() | {
         "methods": methods,
         "seeds": seeds,
         "seed": search.seed,

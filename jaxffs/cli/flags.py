@@ -46,7 +46,11 @@ class ShopFlags:
         from jaxffs.io.options import Options
 
         stages = self.stages.split(",") if self.stages else None
-        parsed = {"machines": counts("--machines", self.machines), "stages": stages, "ignore": self.ignore or ()}
+        parsed: dict[str, Any] = {
+            "machines": counts("--machines", self.machines),
+            "stages": stages,
+            "ignore": self.ignore or (),
+        }
         return Options(**vars(self) | parsed)
 
 
@@ -85,7 +89,9 @@ def complain(error: object) -> None:
 def command(function: Callable[..., int | None]) -> Callable[..., None]:
     """Spreads each dataclass argument into its flags, and turns the outcome into an exit code."""
     own = inspect.signature(function).parameters
-    groups = {name: parameter.annotation for name, parameter in own.items() if is_dataclass(parameter.annotation)}
+    groups: dict[str, Any] = {
+        name: parameter.annotation for name, parameter in own.items() if is_dataclass(parameter.annotation)
+    }
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}
     spread = [each for name in own for each in (members[name].values() if name in groups else [own[name]])]
 

@@ -50,11 +50,8 @@ def print_result(result: Result, as_json: bool, brief: bool) -> None:
     if as_json:
         sys.stdout.buffer.write(json_bytes(result))
     elif brief:
-        print(
-            printable(
-                f"{result.instance.name}: {result.objective} {result.value}, bound {result.lower_bound}, {result.status}"
-            )
-        )
+        score = f"{result.objective} {result.value}, bound {result.lower_bound}, {result.status}"
+        print(printable(f"{result.instance.name}: {score}"))
     else:
         print_table([*summary(result), ("check", "passed")])
         print()

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from jaxffs.io.options import Options
 from jaxffs.model.errors import InputError, quoted
 from jaxffs.model.numbers import Number
+from jaxffs.model.spec import SECONDS_IN
 
 UNITS = {
     word: unit
@@ -30,7 +31,7 @@ _CLOCK = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:[.,]\d{1,6})?))?", re.A)
 _DATE = re.compile(
     r"(\d{1,4})([-./])(\d{1,2})\2(\d{1,4})(?:[ T,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.0+)?)? ?([ap]m)?)?", re.A | re.I
 )
-_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_EITHER_WAY = re.compile(r"^[1-9]\d{0,2}[.,]\d{3}$")
 
 
 class Lapse(NamedTuple):
@@ -65,6 +66,10 @@ def looks_numeric(cell: Any) -> bool:
     return bool(_CLOCK.fullmatch(text) or _DATE.fullmatch(text) or _NUMBER.fullmatch(_split_unit(text)[0]))
 
 
+def _finite(number: float) -> Number | None:
+    return (int(number) if number.is_integer() else number) if math.isfinite(number) else None
+
+
 def _tidy(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
 
@@ -84,9 +89,12 @@ class CellReader:
             if dated := _DATE.fullmatch(text):
                 if len(dated[1]) <= 2 and max(first := int(dated[1]), second := int(dated[3])) > 12:
                     orders.add("dmy" if first > second else "mdy")
-            elif (number := _NUMBER.fullmatch(text)) and not _EITHER_WAY.fullmatch(number[2]):
-                if found := re.findall("[.,]", number[2]):
-                    marks.add(found[-1] if found.count(found[-1]) == 1 else ".,"[found[-1] == "."])
+            elif (
+                _NUMBER.fullmatch(text)
+                and not _EITHER_WAY.search(text.lstrip("+-"))
+                and (found := re.findall("[.,]", text))
+            ):
+                marks.add(found[-1] if found.count(found[-1]) == 1 else ".,"[found[-1] == "."])
         self._mark = {"point": ".", "comma": ","}.get(options.decimal or "") or (
             marks.pop() if len(marks) == 1 else None
         )
@@ -96,11 +104,11 @@ class CellReader:
     def value(self, cell: Any) -> Value | None:
         """None if the cell is no number, duration or date."""
         if isinstance(cell, str):
-            if _SHORT_NUMBER.fullmatch(cell) and (whole := "." not in cell, whole or not self._mark_given)[1]:
-                return int(cell) if whole else float(cell)
+            if _SHORT_NUMBER.fullmatch(cell) and not self._mark_given:
+                return _finite(float(cell))
             return self._typed(_tidy(cell))
         if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
-            return (int(cell) if float(cell).is_integer() else float(cell)) if math.isfinite(cell) else None
+            return _finite(float(cell))
         if isinstance(cell, time):
             cell = datetime.combine(date.min, cell.replace(tzinfo=None)) - datetime.min
         if isinstance(cell, timedelta):
@@ -119,7 +127,7 @@ class CellReader:
         number = self._number(text)
         if number is None or unit is None:
             return number
-        return Lapse(Fraction(str(number)) * {"second": 1, "minute": 60, "hour": 3600, "day": 86400}[unit], unit)
+        return Lapse(Fraction(str(number)) * SECONDS_IN[unit], unit)
 
     def _number(self, text: str) -> Number | None:
         if not (parts := _NUMBER.fullmatch(text)):
@@ -139,7 +147,7 @@ class CellReader:
         if not re.fullmatch(r"\d*|[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*", whole) or not re.fullmatch(r"\d*", fraction):
             return None
         number = float(f"{sign}{re.sub(r'[^0-9]', '', whole) or 0}.{fraction or 0}{exponent}")
-        return (int(number) if number.is_integer() else number) if math.isfinite(number) else None
+        return _finite(number)
 
     def _moment(self, parts: re.Match[str]) -> Moment | None:
         first, second, last = (int(parts[at]) for at in (1, 3, 4))

@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,14 @@ def looks_like_json(text: str) -> bool:
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(found := dict(pairs)) < len(pairs):
         keys = sorted(key for key, _ in pairs)
-        twice = next(a for a, b in zip(keys, keys[1:]) if a == b)  # noqa: RUF007
+        twice = next(a for a, b in pairwise(keys) if a == b)
         raise InputError(f"The key {quoted(twice)} appears twice in one object. Keep one.")
     return found
+
+
+def _number(text: str) -> int | float:
+    """Some writers give every number a point, counts of machines too."""
+    return int(number) if (number := float(text)).is_integer() and abs(number) < 2**53 else number
 
 
 def _depth(text: str) -> int:
@@ -36,7 +42,12 @@ def _depth(text: str) -> int:
 def parse_json(text: str) -> list[Any]:
     """The documents in `text`: usually one, or one on each line."""
     limits.at_most(limits.JSON_DEPTH, _depth(text), "levels of nesting", "See docs/formats.md for the layout.")
-    decoder, documents, at, blank = json.JSONDecoder(object_pairs_hook=_object), [], 0, re.compile(r"\s*")
+    decoder, documents, at, blank = (
+        json.JSONDecoder(object_pairs_hook=_object, parse_float=_number),
+        list[Any](),
+        0,
+        re.compile(r"\s*"),
+    )
     try:
         while (at := blank.match(text, at).end()) < len(text) or not documents:  # type: ignore[union-attr]
             document, at = decoder.raw_decode(text, at)

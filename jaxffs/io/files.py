@@ -47,8 +47,8 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         raise InputError(f"There is no encoding {quoted(encoding)}. Give one such as cp1252 or utf-8.") from None
     except UnicodeError:
         text = data.decode("cp1252", "replace")
-        # Western languages rarely have three accented letters in a row.
-        if marked or encoding or re.search("\ufffd|[\xc0-\xff]{3}|[ƒ‚][^ ]|[a-zA-Z][³¹¿£][a-zA-Z]", text):
+        # Western languages rarely have three accented letters in a row, and "Ã" with a sign is damaged UTF-8.
+        if marked or encoding or re.search("\ufffd|[\xc0-\xff]{3}|Ã[\xa0-\xbf]|[ƒ‚][^ ]|[a-zA-Z][³¹¿£][a-zA-Z]", text):
             raise InputError(
                 f"It is not {marked or encoding or 'UTF-8 or Western European'} text, or is cut short. "
                 "Save it as UTF-8, or name its code page, such as --encoding cp1251."

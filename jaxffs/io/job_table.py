@@ -130,6 +130,7 @@ def _row_per_job(sheet: Sheet, times: Times, options: Options) -> Builder:
     limits.at_most(limits.OPERATIONS + limits.JOBS * 8, len(sheet.rows) * len(sheet.columns), "operations")
     names_column = _names_column(sheet, bool(options.stages))
     columns = _stage_columns(sheet, names_column, options)
+    sheet.drop_empty_rows()
     counts = _drop_summaries(sheet, names_column, columns, options)
     table = [times.take(sheet, column, _TIME_REMEDY) for column in columns]
     if (
@@ -205,7 +206,8 @@ def _stage_order(routes: list[list[str]], spelling: dict[str, str], options: Opt
         order = [key(name) for name in options.stages]
         for stage in sorted(set(order) ^ set(spelling)):
             raise InputError(
-                f"--stages and the table differ on {quoted(spelling.get(stage, stage))}. {suggestion(stage, spelling.values())}"
+                f"--stages and the table differ on {quoted(spelling.get(stage, stage))}. "
+                f"{suggestion(stage, spelling.values())}"
             )
         return order
     if all(stage.isdecimal() and len(stage) < 16 for stage in spelling):
@@ -221,8 +223,8 @@ def _stage_order(routes: list[list[str]], spelling: dict[str, str], options: Opt
         unclear = cycle.args[1][:2]
     if unclear:
         raise InputError(
-            f"The rows do not say whether {quoted(spelling[unclear[0]])} or {quoted(spelling[unclear[1]])} comes first. "
-            "List the stages in order with --stages."
+            f"The rows do not say whether {quoted(spelling[unclear[0]])} or {quoted(spelling[unclear[1]])} comes "
+            "first. List the stages in order with --stages."
         )
     return order
 
@@ -256,7 +258,8 @@ def _row_per_operation(sheet: Sheet, times: Times, options: Options) -> Builder:
         rows = listed.setdefault(names[row], {}).setdefault(stage, {})
         if rows and (machines[row] in rows or "" in (*rows, machines[row])):
             raise InputError(
-                f"row {sheet.rows[row].number}: job {quoted(names[row])} is at {quoted(spelling[stage])} twice. Keep one row."
+                f"row {sheet.rows[row].number}: job {quoted(names[row])} is at {quoted(spelling[stage])} twice. "
+                "Keep one row."
             )
         rows[machines[row]] = row
         pools.setdefault(stage, {}).update({machines[row]: None} if machines[row] else {})

@@ -12,8 +12,8 @@ from jaxffs.io.options import Options
 from jaxffs.model.errors import InputError, quoted, suggestion
 
 _ROLES = {
-    "job": "job|jobs|job name|job id|job no|job nr|job number|job #|name|id|order|order no|order nr|order id|order number|"
-    "order #|work order|no|nr|#|item|part|part no|part number|product|sku|lot|batch|auftrag",
+    "job": "job|jobs|job name|job id|job no|job nr|job number|job #|name|id|order|order no|order nr|order id|"
+    "order number|order #|work order|no|nr|#|item|part|part no|part number|product|sku|lot|batch|auftrag",
     "stage": "stage|stages|stage name|operation|process|station|work center|work centre|workcenter",
     "step": "step|sequence|seq|op no|operation no|operation number|step no",
     "duration": "duration|time|processing time|process time|run time|setup|setup time|minutes|hours|seconds",
@@ -84,9 +84,8 @@ def _heading_row(rows: list[Row]) -> int | None:
             widest_data = max(widest_data, len(cells))
             if best is not None and len(cells) >= best_score[0] > 1:
                 break
-        elif (len(cells) + corner, known) >= best_score and len(cells) + corner > widest_data:
-            if best is None or widest_data == 0 or len(cells) + corner > best_score[0]:
-                best, best_score = at, (len(cells) + corner, known)
+        elif (score := (len(cells) + corner, known)) >= best_score and score[0] > widest_data:
+            best, best_score = at, score
     if best is not None and best_score[0] == 1 and any(len(_filled(row)) > 1 for row in rows[best + 1 : best + 4]):
         return None
     return best
@@ -178,6 +177,12 @@ class Sheet:
     def set_aside(self, column: Column, why: str) -> None:
         self.columns.remove(column)
         self.notes.append(f"column {quoted(column.heading or column.index + 1)} set aside ({why})")
+
+    def drop_empty_rows(self) -> None:
+        """Those whose only content was in columns that are now set aside."""
+        self.rows = [
+            row for row in self.rows if any(row.cells[c.index : c.index + 1] not in ([], [""]) for c in self.columns)
+        ]
 
     def cells(self, column: Column) -> Iterator[Any]:
         return (row.cells[column.index] if column.index < len(row.cells) else "" for row in self.rows)

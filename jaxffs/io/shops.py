@@ -58,7 +58,7 @@ def _with_side_tables(
 ) -> dict[str, Any]:
     given = jobs if isinstance(jobs, dict) else {}
     unit, start_date = options.time_unit or given.get("time_unit"), options.start_date or given.get("start_date")
-    times, builders = Times(unit, start_date, fixed=bool(given)), {}
+    times, builders = Times(unit, start_date, fixed=bool(given)), dict[str, Any]()
     build = (lambda: given) if isinstance(jobs, dict) else read_jobs(Sheet(jobs, options, notes), times, options)
     for name in SIDE_TABLES:
         if (path := getattr(options, name)) or name in sheets:

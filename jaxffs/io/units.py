@@ -36,7 +36,8 @@ class Times:
                 start = datetime.fromisoformat(self._start_date or "").replace(tzinfo=None)
             except ValueError:
                 raise InputError(
-                    f"{sheet.place(row, column)}: a date needs the plan's start. Give --start-date, such as 2027-01-04T06:00."
+                    f"{sheet.place(row, column)}: a date needs the plan's start. "
+                    "Give --start-date, such as 2027-01-04T06:00."
                 ) from None
             seconds = round((value.when - start).total_seconds()) + 86400 * (value.whole_day and column.role == "due")
             # What was released, or broke down, before the plan starts is so from its start.
@@ -65,10 +66,13 @@ class Times:
             values[:] = [v if v is None else self._seconds(sheet, column, at, v, unit) for at, v in enumerate(values)]
         coarsest = SECONDS_IN[self._unit] if self._unit else min(SECONDS_IN[unit or ""] for unit in used or {"minute"})
         distinct = {value for _, _, values in self._columns for value in values if value is not None}
-        for unit, size in reversed(SECONDS_IN.items()):
-            places = limits.DECIMALS if self._fixed or size == 1 else 3
-            if size <= coarsest and all((value / size * 10**places).denominator == 1 for value in distinct):
-                break
+        steps = 10**limits.DECIMALS if self._fixed else 1000
+        exact_in = (
+            name
+            for name, size in reversed(SECONDS_IN.items())
+            if size <= coarsest and all((value / size * steps).denominator == 1 for value in distinct)
+        )
+        size = SECONDS_IN[unit := next(exact_in, "second")]
         if self._fixed and unit != self._unit:
             raise InputError(f"Some of these times are no exact number of {self._unit}s. Use a finer --time-unit.")
         for _, _, values in self._columns:

@@ -131,11 +131,11 @@ def floor_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Floor:
         aims_at_due = np.where(planned >= 0, pull > costs.shift_weight, aims_at_due)
         # An added job has no start to keep, so it makes way for those that do.
         aim = np.where((planned < 0) & (np.cumsum(sizes[::-1] > 0, axis=0)[::-1] > 1), costs.horizon, old_start)
-    return Floor(
+    arrays: dict[str, Any] = dict(  # noqa: C408
         durations=padded(durations, jobs, 1),
         sizes=padded(sizes, jobs, 1),
         machines=ticks.machines.astype(np.int32),
-        count=np.int32(count),
+        jobs=np.int32(count),
         release=padded(release, jobs),
         free=free.astype(np.int32),
         last_family=np.where((last_family < 0) | (not ticks.setups), setups.shape[1] - 1, last_family).astype(np.int32),
@@ -153,7 +153,8 @@ def floor_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Floor:
         shift_weight=np.float32(costs.shift_weight),
         move_cost=np.int32(costs.move_cost),
         horizon=np.int32(costs.horizon),
-    )  # type: ignore[arg-type]
+    )
+    return Floor(**arrays)
 
 
 def plan_of(problem: Problem, order: NDArray[np.int32], start: Schedule | None) -> Plan:

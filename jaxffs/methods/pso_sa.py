@@ -79,7 +79,7 @@ def _anneal(run: Run, state: State) -> State:
         return number + 1, temperature * settings["cooling"], *lax.fori_loop(0, run.shop.count, swap, walk)
 
     path = jnp.concatenate([depot, state.order, depot])
-    first = jnp.int32(0), settings["initial_temperature"], path, state.cost, path, state.cost
+    first: tuple[Array, ...] = jnp.int32(0), settings["initial_temperature"], path, state.cost, path, state.cost
     *_, path, cost = lax.while_loop(lambda carry: carry[1] > settings["final_temperature"], level, first)
     swarm, leader = state.swarm, jnp.argmin(state.swarm.best_cost)
     keys = keys_for(jnp.where(run.real, swarm.leader, jnp.inf), path[1:-1])

@@ -103,7 +103,7 @@ def lay_out(problem: Problem, layout: Layout, jobs: int, bound: Fraction, start:
         shop = shop._replace(delays=np.asarray(_delay_matrix(shop.times)))
     elif layout.kind == "line":
         release, due, late = padded(ticks.release, jobs), padded(costs.due, jobs), padded(costs.late, jobs)
-        shop = shop._replace(line=Line(shop.times, release, due, late, *setup_arrays(ticks, jobs)))
+        shop = shop._replace(line=Line._make((shop.times, release, due, late, *setup_arrays(ticks, jobs))))
     elif layout.kind == "general":
         shop = shop._replace(floor=floor_of(problem, costs, jobs, layout.slots))
     if layout.kind in ("general", "hybrid"):

@@ -31,7 +31,7 @@ def _parallel(machines: int, heads: Ints, times: Ints, tails: Ints) -> int:
 
 
 def santos_bound(ticks: Ticks) -> int:
-    """Santos, Hunsucker and Deal (1995): the longest job, and each stage's work between its shortest heads and tails."""
+    """Santos's bound: the longest job, and each stage's work between its shortest heads and tails."""
     longest = int((ticks.release + ticks.times.sum(axis=1)).max())
     return max(longest, *(_parallel(*stage[:4]) for stage in _stages(ticks)))
 

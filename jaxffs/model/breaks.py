@@ -75,7 +75,7 @@ class Calendar:
     def breaks(self, stage: int, machine: int) -> Breaks:
         scopes = tuple(scope for scope in ((None, None), (stage, None), (stage, machine)) if scope in self._spans)
         if scopes not in self._known:
-            breaks, shifts = [], []
+            breaks, shifts = list[Break](), list[Span]()
             for scope in scopes:
                 # The shifts of a stage replace the shop's, and a machine's replace its stage's.
                 shifts = [span for is_shift, span in self._spans[scope] if is_shift] or shifts

@@ -12,6 +12,7 @@ from jaxffs.model.numbers import Ints
 from jaxffs.model.problem import Problem
 from jaxffs.model.schedule import NO_MACHINE, Schedule
 
+Index = int | np.intp
 MOST_OVERLAPS = 100_000  # their number can be quadratic
 
 
@@ -39,10 +40,10 @@ class _Audit:
     def cell(self, job: int, stage: int) -> str:
         return f"Job {quoted(self.instance.jobs[job])} at {quoted(self.instance.stages[stage])}"
 
-    def found(self, kind: str, op: int, complaint: str) -> Violation:
+    def found(self, kind: str, op: Index, complaint: str) -> Violation:
         return Violation(kind, f"{self.cell(self.plan.job[op], self.plan.stage[op])} {complaint}.")
 
-    def span(self, op: int) -> str:
+    def span(self, op: Index) -> str:
         return f"{self.time(self.plan.start[op])} to {self.time(self.plan.end[op])}"
 
     def coverage(self) -> Iterator[Violation]:
@@ -75,7 +76,7 @@ class _Audit:
                     if needed[op] < 0:
                         real[op], name = False, quoted(self.instance._machine_name(stage, machine))
                         yield self.found("machines", op, f"is on machine {name}, which cannot do it")
-        for op, (_, stage, machines, start, end) in enumerate(plan.rows() if self.calendar else ()):
+        for op, (_, stage, machines, start, end) in zip(np.arange(len(worked)), plan.rows() if self.calendar else ()):
             assert self.calendar
             breaks, clash = self.calendar.shared(stage, machines), False
             for since, until, firm in breaks.within(start, end):
@@ -117,11 +118,11 @@ class _Audit:
         stage, start, end = plan.stage[op], plan.start[op], plan.end[op]
         same = np.append((stage[:-1] == stage[1:]) & (machine[:-1] == machine[1:]), False)
 
-        def place(at: int) -> str:
+        def place(at: Index) -> str:
             name = quoted(self.instance._machine_name(stage[at], machine[at]))
             return f"On machine {name} of {quoted(self.instance.stages[stage[at]])}"
 
-        def job(at: int) -> str:
+        def job(at: Index) -> str:
             return f"job {quoted(self.instance.jobs[plan.job[op[at]]])} ({self.span(op[at])})"
 
         reported = 0

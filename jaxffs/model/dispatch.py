@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Frontier:
 
     def __init__(self, problem: Problem, horizon: int = limits.TICKS) -> None:
         self.ticks = ticks = problem.instance._ticks
-        self.horizon, self._calendar = horizon, None
+        self.horizon, self.calendar = horizon, Calendar(ticks, horizon)
         now = problem.replan.at if problem.replan else 0
         self.free = [[0] * count for count in ticks.machines.tolist()]
         self.family = [[-1] * count for count in ticks.machines.tolist()]
@@ -43,14 +44,11 @@ class Frontier:
     def place(self, job: int, stage: int, ready: int, machines: list[int] | None) -> Row:
         """The soonest end on the given machines, or on any."""
         ticks, size = self.ticks, int(self.ticks.sizes[job, stage])
-        if self._calendar is None:
-            self._calendar = Calendar(ticks, self.horizon)  # type: ignore[assignment]
-        calendar: Calendar = self._calendar  # type: ignore[assignment]
         durations, setups, options = ticks.durations(job, stage), ticks.setups.get(stage), []
         for machine in machines or range(len(durations)):
             if durations[machine] >= 0:
                 breaks, free, family = (
-                    calendar.breaks(stage, machine),
+                    self.calendar.breaks(stage, machine),
                     self.free[stage][machine],
                     self.family[stage][machine],
                 )
@@ -86,7 +84,7 @@ def _walk(problem: Problem, front: Frontier, order: list[int], by_arrival: bool,
                     rows.append(
                         front.place(job, stage, rows[-1][4], old[job, stage][2] if (job, stage) in old else None)
                     )
-                waits = [after[3] - before[4] for before, after in zip(rows, rows[1:]) if after[3] > before[4]]  # noqa: RUF007
+                waits = [after[3] - before[4] for before, after in pairwise(rows) if after[3] > before[4]]
                 wait = waits[0] if waits else 0
                 begin = rows[0][3] + wait
             for row in rows if route else ():

@@ -105,5 +105,5 @@ def _draw_job(
     if "release" in wanted:
         job["release"] = int(rng.integers(0, span // 2 + 1))
     if "due" in wanted:
-        job["due"] = job.get("release", 0) // 2 + int(row.sum() * 0.8 + rng.integers(0, span * 0.7 + 1))
+        job["due"] = job.get("release", 0) // 2 + int(row.sum() * 0.8 + rng.integers(0, int(span * 0.7) + 1))
         job["earliness_weight"], job["tardiness_weight"] = int(rng.integers(1, 4)), int(rng.integers(1, 6))

@@ -93,6 +93,11 @@ def _let_wait(problem: Problem, settings: spec.Replanning) -> Problem:
         intact = calendar.shared(stage, machines).fit(start, ticks.durations(job, stage)[machines[0]]) == (start, end)
         if not intact or (ticks.may_wait[job] and start >= problem.replan.at):
             hit.add(job)
+    # A resumed operation keeps its machine for longer, and so holds up whatever was to follow it there.
+    held = {
+        (row[1], machine) for row in problem.begun if row[0] in hit and row[4] > problem.replan.at for machine in row[2]
+    }
+    hit |= {row[0] for row in previous.rows() if row[3] >= problem.replan.at and held & {(row[1], k) for k in row[2]}}
     waiting = under_way & hit
     if ticks.one_order and hit:
         order = old_order(problem)

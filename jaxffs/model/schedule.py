@@ -39,7 +39,8 @@ class Schedule:
     def from_grid(cls, visits: NDArray[np.bool_], machines: Ints, start: Ints, end: Ints) -> Self:
         """From [jobs, stages] arrays, of which `visits` marks the real operations."""
         job, stage = np.nonzero(visits)
-        return cls(job, stage, *(array[job, stage].astype(np.int64) for array in (machines, start, end)))
+        machines, start, end = (array[job, stage].astype(np.int64) for array in (machines, start, end))
+        return cls(job, stage, machines, start, end)
 
     @classmethod
     def from_operations(cls, instance: Instance, operations: Sequence[Operation]) -> Self:

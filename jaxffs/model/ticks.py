@@ -132,10 +132,10 @@ def _times(shop: spec.Shop, machines: list[int], scaler: _Scaler, cell: Callable
     """The common times, and a table for each stage at which some job lists a time for each machine."""
     listing: set[int] = set()
     for job in shop.jobs:
-        for key, row in (("times", job.times), ("sizes", job.sizes)):
-            if row is not None and len(row) != len(machines):
+        for key, given in (("times", job.times), ("sizes", job.sizes)):
+            if given is not None and len(given) != len(machines):
                 raise InputError(
-                    f"job {quoted(job.name)}: it has {len(row)} {key} for {len(machines)} stages. Give one for each."
+                    f"job {quoted(job.name)}: it has {len(given)} {key} for {len(machines)} stages. Give one for each."
                 )
         if list in map(type, job.times):
             listing.update(stage for stage, time in enumerate(job.times) if isinstance(time, list))
@@ -143,13 +143,15 @@ def _times(shop: spec.Shop, machines: list[int], scaler: _Scaler, cell: Callable
         limits.at_most(limits.TABLE_ENTRIES, len(shop.jobs) * len(machines) * max(machines), "per-machine times")
     tables = {}
     for stage in sorted(listing):
-        rows = [t if isinstance(t := job.times[stage], list) else [t] * machines[stage] for job in shop.jobs]
-        for job, row in enumerate(rows):  # type: ignore[assignment]
+        rows: list[list[Any]] = [
+            t if isinstance(t := job.times[stage], list) else [t] * machines[stage] for job in shop.jobs
+        ]
+        for at, row in enumerate(rows):
             if len(row) != machines[stage]:
-                raise InputError(f"{cell(job, stage)}: {len(row)} times for {machines[stage]} machines. Give one each.")
-            if shop.jobs[job].times[stage] is not None and row.count(None) == len(row):  # type: ignore[call-overload]
+                raise InputError(f"{cell(at, stage)}: {len(row)} times for {machines[stage]} machines. Give one each.")
+            if shop.jobs[at].times[stage] is not None and row.count(None) == len(row):
                 raise InputError(
-                    f"{cell(job, stage)}: no machine can do it. Give a time, or one null to skip the stage."
+                    f"{cell(at, stage)}: no machine can do it. Give a time, or one null to skip the stage."
                 )
         tables[stage] = scaler.add(rows, lambda job, _, stage=stage: cell(job, stage))
     common = [[0 if s in listing else t for s, t in enumerate(j.times)] if listing else j.times for j in shop.jobs]
@@ -223,7 +225,9 @@ def _spans(shop: spec.Shop, key: str, scaler: _Scaler) -> Callable[[], list[Span
         stage = None if period.stage is None else find("stage", period.stage, stage_names)
         machine = None if stage is None or period.machine is None else find_machine(shop.stages[stage], period.machine)
         targets.append((stage, machine))
-    return lambda: [Span(*at, *row, p.pause) for at, row, p in zip(targets, scaler.ticks(values).tolist(), periods)]
+    return lambda: [
+        Span._make((*at, *row, p.pause)) for at, row, p in zip(targets, scaler.ticks(values).tolist(), periods)
+    ]
 
 
 def _check_clock(shop: spec.Shop) -> None:

@@ -96,7 +96,7 @@ class _Chart:
             else {"title": f"Time ({unit}s)" if unit else "Time"}
         )
         kind = "temporal" if dated else "quantitative"
-        x = {"x": {"field": "x", "type": kind, "scale": scale, "axis": axis}, "x2": {"field": "x2"}}
+        x: Spec = {"x": {"field": "x", "type": kind, "scale": scale, "axis": axis}, "x2": {"field": "x2"}}
         y_axis = {
             "title": None,
             "labelLimit": 220,

@@ -119,4 +119,5 @@ def notebook_view(result: Result) -> str:
     facts = html.table(list(zip(*summary(result))))
     if len(result._schedule.job) > MOST_NOTEBOOK_BARS:
         return facts
-    return f'{facts}<img alt="Gantt chart" style="max-width:100%" src="data:image/png;base64,{b64encode(png_bytes(result)).decode()}">'
+    picture = b64encode(png_bytes(result)).decode()
+    return f'{facts}<img alt="Gantt chart" style="max-width:100%" src="data:image/png;base64,{picture}">'

@@ -104,7 +104,7 @@ def program(shape: Shape) -> Program:
         return jax.tree.map(lambda array: array[None], one(shop if shape.shared else own, *first))
 
     def init(*given: Any) -> Flight:
-        return each(lambda run: _observed(engine, run, engine.init(run), None), *given, zero)  # type: ignore[call-arg]
+        return each(lambda run: _observed(engine, run, engine.init(run), None), *given, zero)
 
     def advance(shop: Shop, parameters: Any, seeds: Array, flights: Flight, clock: Clock) -> tuple[Flight, Report]:
         def step(run: Run, flight: Flight) -> Flight:

@@ -4,6 +4,7 @@ import math
 import os
 import threading
 import time
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import jax
 
 from jaxffs.kernels import OVERFLOW
-from jaxffs.model.numbers import Ints
+from jaxffs.model.numbers import Ints, Number
 from jaxffs.solver.fleet import Fleet, plain_jax
 from jaxffs.solver.request import Request
 
@@ -30,7 +31,8 @@ class Session:
     """Implements `methods.base.Session`. Under a clock on a CPU, `auto` runs an island on each core."""
 
     def __init__(self, request: Request, seed: int, began: float, deadline: float) -> None:
-        self.request, self.problem, self.parameters = request, request.problem, request.parameters
+        self.request, self.problem = request, request.problem
+        self.parameters: Mapping[str, Number] = request.parameters
         self.seed, self._began, self._deadline = seed, began, deadline
         self.stopping, self.finished, self._lock = threading.Event(), threading.Event(), threading.Lock()
         self.best: tuple[int, Any] = int(OVERFLOW), None
@@ -46,7 +48,7 @@ class Session:
 
     @property
     def order(self) -> Ints:
-        return self.best[1]  # type: ignore[no-any-return]
+        return self.best[1]
 
     def left(self) -> float:
         if self.stopping.is_set() or self.cost <= self.proven:

@@ -85,7 +85,7 @@ def record_of(method: str, result: Result, facts: str) -> Record:
     packed = zlib.compress(np.append(len(columns), columns).astype("<i4").tobytes(), 1)
     figures = (getattr(result, column) for column in COLUMNS[2:])
     texts = (msgspec.json.encode(value).decode() for value in (dict(result.parameters), result.trace))
-    return Record(result.instance.name, method, *figures, *texts, packed, facts)  # type: ignore[call-arg, arg-type]
+    return Record(result.instance.name, method, *figures, *texts, packed, facts)  # type: ignore[call-arg]
 
 
 class Study:

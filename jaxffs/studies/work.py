@@ -38,7 +38,7 @@ def _own_cores() -> Iterator[None]:
     """Waits until no other timed run of this user's is on any core that this process may use."""
     with ExitStack() as locks:
         if folder := private_folder("cores"):
-            for core in sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else ["all"]:  # type: ignore[list-item]
+            for core in sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else ["all"]:
                 locks.enter_context(FileLock(folder / f"{socket.gethostname()}-{core}.lock"))
         yield
 

@@ -11,8 +11,10 @@ from shops import CLEAN_CSV, SINGH
 BY_JOB = "7 4 2\n2 7 3\n5 3 1\n4 5 2\n"
 BY_STAGE = "7 2 5 4\n4 7 3 5\n2 3 1 2\n"
 PAIRS = "4 3\n0 7 1 4 2 2\n0 2 1 7 2 3\n0 5 1 3 2 1\n0 4 1 5 2 2\n"
-TAILLARD = "number of jobs, number of machines, initial seed, upper bound and lower bound :\n4 3 99 26 20\nprocessing times :\n"
-ORLIB = f"Two instances, 2 in all.\n +++++\n instance one\n +++++\n Made up 4x3\n{PAIRS} +++++\n instance two\n +++++\n1 1\n0 9\n+++ END OF DATA +++\n"
+TAILLARD = "number of jobs, number of machines, initial seed, upper bound and lower bound :\n"
+TAILLARD += "4 3 99 26 20\nprocessing times :\n"
+ORLIB = f"Two instances, 2 in all.\n +++++\n instance one\n +++++\n Made up 4x3\n{PAIRS}"
+ORLIB += " +++++\n instance two\n +++++\n1 1\n0 9\n+++ END OF DATA +++\n"
 LAYOUTS = {
     "taillard": (TAILLARD + BY_STAGE, None, (1, 1, 1)),
     "taillard, second": (TAILLARD + BY_STAGE.replace("7", "8") + TAILLARD + BY_STAGE, 2, (1, 1, 1)),
@@ -60,6 +62,11 @@ def test_a_file_of_many_lists_them(tmp_path):
     assert jaxffs.read(path, pick="2").name == "two"
 
 
+def test_json_counts_may_have_a_point(tmp_path):
+    (path := tmp_path / "shop.json").write_text('{"stages": [{"machines": 2.0}], "jobs": [{"times": [1.0]}]}')
+    assert jaxffs.read(path).machines == (2,)
+
+
 def test_every_public_file_has_its_listed_size(benchmarks):
     for folder in ("vrf", "hybrid", "carlier-neron", "setups", "orlib"):
         for row in csv.DictReader((benchmarks / folder / "reference.csv").read_text().splitlines()):
@@ -94,7 +101,8 @@ RICH = jaxffs.generate(
 ).to_dict()
 SAMPLES = [
     CLEAN_CSV,
-    "Plan\njob;a (h);b: x;b: y;a size;due\nmachines;2;;;;\nA;0,5;1:30;;1;2027-01-05\nB;2;3 min;4;2;13/01/2027 10:00\nTotal;2,5;;;;\n",
+    "Plan\njob;a (h);b: x;b: y;a size;due\nmachines;2;;;;\n"
+    "A;0,5;1:30;;1;2027-01-05\nB;2;3 min;4;2;13/01/2027 10:00\nTotal;2,5;;;;\n",
     "job,stage,machine,duration,due\nA,a,x,1,5\nA,b,,2,5\nB,a,y,3,\n",
     json.dumps(RICH),
     json.dumps({"instance": RICH, "operations": [{"job": "1", "stage": "1", "machines": [1], "start": 0, "end": 4}]}),

@@ -55,6 +55,7 @@ SAME_SHOP = {
     "empty rows and columns": ",,,,,,,,\n"
     + re.sub(r"(?m)^(?=.)", ",", CLEAN_CSV.replace(",", ",,")).replace("\n", "\n\n"),
     "total and remark": CLEAN_CSV + "TOTAL:,18,19,8\n\nPrinted by the planning office\n",
+    "notes beside empty rows": CLEAN_CSV.replace("\n", ",note\n") + ",,,,see above\n",
     "bare total": CLEAN_CSV + ",18,19,8\n",
     "repeated headings": CLEAN_CSV.replace("C,5", "job,Forming,CNC,Assembly\nC,5"),
     "other columns": "Qty,job,Forming,Colour,CNC,Assembly,Total\n"
@@ -128,7 +129,8 @@ def test_names_survive_code_pages(read):
 
 
 def test_dates_weights_sizes_and_machine_counts(read):
-    table = "job,a,a size,release,due,weight\nmachines,3,,,,\nA,1,2,04/01/2027 07:30,13/01/2027,2.5\nB,2,,,2027-01-04 08:20,\n"
+    table = "job,a,a size,release,due,weight\nmachines,3,,,,\nA,1,2,04/01/2027 07:30,13/01/2027,2.5\n"
+    table += "B,2,,,2027-01-04 08:20,\n"
     shop = read(table, start_date="2027-01-04T06:00", time_unit="hour").to_dict()
     assert (shop["time_unit"], shop["stages"][0]["machines"]) == ("minute", 3)
     assert shop["jobs"][0] == {
@@ -196,6 +198,7 @@ BAD = [
     ("job,a (h),due\nA,1,2027-01-04\n", "--start-date"),
     ("job,a,due\nA,1,01/02/2027\n", "--date-order"),
     ("job,a\nЗаказ,1\n".encode("cp1251"), "--encoding"),
+    ("job,a\nMüller,1\n".encode() + b"\xe9,2\n", "--encoding"),
     ("job,stage,time\nA,a,1\nB,b,1\n", "--stages"),
     ("job,stage,time\nA,a,1\nA,a,2\n", "twice"),
     ("job,a\n", "no rows"),

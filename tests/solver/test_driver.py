@@ -95,7 +95,8 @@ results = jaxffs.solve_many(shops, seeds=3, method="pso", iterations=9)
 results.append(jaxffs.solve("ta021", method="pso", iterations=5, restarts=16))
 assert all(jax.config.values[key] == value for key, value in before[0].items()) and before[1] == dict(os.environ)
 from jaxffs.solver import fleet, request
-flights = fleet.Fleet(*(lambda r: (r, [r.arrays(20)[0]]))(request.Request(results[-1]._problem, request.Settings("pso"))), [(0, k) for k in range(16)]).flights
+asked = request.Request(results[-1]._problem, request.Settings("pso"))
+flights = fleet.Fleet(asked, [asked.arrays(20)[0]], [(0, k) for k in range(16)]).flights
 print(len(flights.cost.sharding.device_set), [result.order for result in results])
 """
 

@@ -77,6 +77,17 @@ def test_replanning_twice_keeps_the_past(machines, features, no_wait, method):
                 )
 
 
+def test_a_resumed_operation_lets_the_no_wait_job_behind_it_wait():
+    shop = jaxffs.Instance([[1, 5], [6, 2]], [2, 1], no_wait=True).to_dict()
+    rows = [("1", "1", [1], 0, 1), ("1", "2", [1], 1, 6), ("2", "1", [2], 0, 6), ("2", "2", [1], 6, 8)]
+    old = {
+        "instance": shop,
+        "operations": [dict(zip(("job", "stage", "machines", "start", "end"), row)) for row in rows],
+    }
+    result = jaxffs.reschedule(old, 2, down=["2:1:2-4"], interrupted="resume", time_limit=0.001)
+    assert [(op.start, op.end) for op in result.operations] == [(0, 1), (1, 8), (0, 6), (8, 10)]
+
+
 def test_the_checker_guards_the_past():
     data = replan().to_dict()
     data["operations"][2] |= {"start": 1, "end": 11}

@@ -1,5 +1,6 @@
 """Identical parallel machines: annealing on the job order, forwards and mirrored, then on single operations."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -80,7 +81,7 @@ def _anneal_orders(run: Run, walkers: Walkers, effort: int) -> Walkers:
     sides = _sides(run, place.mirrored)
 
     def costs(orders: Array) -> Array:
-        return jax.vmap(lambda *side: hybrid_makespan(*side, run.shop.count, run.layout.slots))(*sides, orders)
+        return jax.vmap(partial(hybrid_makespan, count=run.shop.count, slots=run.layout.slots))(*sides, orders)
 
     temperature = run.cooled(settings["order_hot"], settings["order_cold"], run.progress / settings["order_share"])
     orders = starting_at(place.jobs[:, 0], costs(place.jobs[:, :1])[:, 0])

@@ -53,21 +53,18 @@ class _Model:
         order = np.concatenate([tours.order_of(tour), self.session.shop.order[self.nodes - 1 :]])
         self.session.offer(order, int(self.costs[np.arange(self.nodes), tour].sum()))
 
-    def thin_cuts(self, tails: Ints, heads: Ints, flow: NDArray[np.float64]) -> list[Ints]:
-        """Sets that the flow leaves less than once, found among the clusters that form as heavy arcs are joined."""
+    def add_thin_cuts(self, tails: Ints, heads: Ints, flow: NDArray[np.float64]) -> None:
+        """Finds sets that the flow leaves less than once, among the clusters that form as heavy arcs are joined."""
         used = np.flatnonzero(flow > TOLERANCE)
         used = used[np.argsort(-flow[used], kind="stable")]
         tails, heads, flow = tails[used], heads[used], flow[used]
-        cluster, found = np.arange(self.nodes), {}
+        cluster = np.arange(self.nodes)
         for tail, head in zip(tails, heads):
             if (kept := cluster[tail]) != (joined := cluster[head]):
                 cluster[cluster == joined] = kept
                 inside = cluster == kept
-                found.pop(joined, None)
                 if flow[inside[tails] & ~inside[heads]].sum() < 0.99 and not inside.all():
-                    found[kept] = np.flatnonzero(inside)
-                    self.add_cuts([found[kept]])
-        return list(found.values())
+                    self.add_cuts([np.flatnonzero(inside)])
 
     def relax(self) -> tuple[float, NDArray[np.float64]] | None:
         """The subtour LP's bound and reduced costs."""
@@ -96,7 +93,7 @@ class _Model:
             bound = duals.sum() + penalties @ sizes + shortfall.sum()
             self.session.prove(math.ceil(bound - self.slack))
             missing, known = (reduced < -TOLERANCE) & ~allowed, len(self.cuts)
-            self.thin_cuts(tails, heads, lp.x)
+            self.add_thin_cuts(tails, heads, lp.x)
             if len(self.cuts) == known and not missing.any():
                 return bound, reduced - shortfall[:, None]
             allowed |= missing
@@ -108,7 +105,7 @@ class _Model:
         return 1e-3 + 1e-9 * self.session.cost
 
     def search(self, bound: float, reduced: NDArray[np.float64]) -> None:
-        """Looks for a tour of at most `ceiling` among the arcs that such a tour could use, and raises it if none is."""
+        """Looks for a better tour among the arcs that one could use, cutting off subtours as they appear."""
         from scipy.optimize import Bounds, LinearConstraint, milp
 
         while self.session.left():

@@ -13,7 +13,7 @@ FORBIDDEN = 2**30
 
 def costs_of(shop: Shop) -> Ints:
     nodes = int(shop.count) + 1
-    costs = np.array(shop.delays[:nodes, :nodes], np.int64 if nodes < 4000 else np.int32)
+    costs: Ints = np.array(shop.delays[:nodes, :nodes], np.int64 if nodes < 4000 else np.int32)
     np.fill_diagonal(costs, FORBIDDEN)
     return costs
 
