@@ -38,7 +38,10 @@ def run_python(code, **environment):
     return done.stdout
 
 
-def run_command(*arguments, **options):
-    done = subprocess.run([*JAXFFS, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options)
+def run_command(*arguments, ulimit="-c 0", **options):
+    limited = ["bash", "-c", f'ulimit {ulimit} && exec "$@"', "bash"]
+    done = subprocess.run(
+        [*limited, *JAXFFS, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options
+    )
     assert "Traceback" not in done.stderr, done.stderr
     return done

@@ -1,7 +1,6 @@
 import json
 import os
 import pty
-import resource
 import signal
 import stat
 import subprocess
@@ -102,9 +101,6 @@ def test_refusals_come_before_large_allocations(tmp_path):
     with (tmp_path / "sparse.csv").open("w") as file:
         file.truncate(2**33)
 
-    def capped():
-        resource.setrlimit(resource.RLIMIT_DATA, (2**29, 2**29))
-
     lines = [
         "solve huge.txt",
         "solve sparse.csv",
@@ -113,7 +109,7 @@ def test_refusals_come_before_large_allocations(tmp_path):
     ]
     for line in lines:
         done = run_command(
-            *line.split(), cwd=tmp_path, preexec_fn=capped, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+            *line.split(), cwd=tmp_path, ulimit=f"-d {2**19}", env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}
         )
         assert done.returncode == 2 and "past the limit" in done.stderr
 

@@ -93,8 +93,11 @@ function texts(item) { return item.text ? [item.text] : (item.items || []).flatM
 setTimeout(async () => {
   const view = views[0], canvas = document.querySelector("canvas"), box = canvas.getBoundingClientRect();
   const labels = texts(view.scenegraph().root), where = {clientX: box.x + 500, clientY: box.y + 55, bubbles: true};
-  canvas.dispatchEvent(new PointerEvent("pointermove", where));
+  for (let x = 200; x < 300; x += 30)
+    for (const kind of ["pointermove", "mousemove"])
+      canvas.dispatchEvent(new PointerEvent(kind, {...where, clientX: box.x + x, clientY: box.y + 18}));
   await view.runAsync();
+  await new Promise(resolve => setTimeout(resolve, 200));
   const tip = document.getElementById("vg-tooltip-element")?.textContent;
   canvas.dispatchEvent(new WheelEvent("wheel", {...where, deltaY: -500}));
   await view.runAsync();

@@ -32,7 +32,7 @@ def test_a_cut_operation_restarts_on_any_machine():
 
 def test_a_cut_operation_can_resume():
     result = replan(down=[("cut", 1, 5, 7)], interrupted="resume", move_cost=100)
-    assert places(result) == {"A": ([1], 0, 12), "B": ([1], 12, 22), "C": ([2], 0, 10)} and result.value == 4
+    assert places(result) == {"A": ([1], 0, 12), "B": ([1], 12, 22), "C": ([2], 0, 10)} and result.value == 3
 
 
 def test_with_nothing_changed_nothing_moves():

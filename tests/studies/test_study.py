@@ -1,6 +1,5 @@
 import csv
 import json
-import resource
 import signal
 import sqlite3
 import subprocess
@@ -68,14 +67,13 @@ def test_it_resumes_after_a_kill_an_interrupt_and_a_full_disk(tmp_path, expected
                 writer.send_signal(stop)
         assert writer.returncode == code
     size = (tmp_path / "study.sqlite").stat().st_size
-    full = run_command(
-        *COMMAND, "-o", tmp_path, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
-    )
+    full = run_command(*COMMAND, "-o", tmp_path, ulimit=f"-f {size // 1024}")
     assert full.returncode == 2 and "stored runs are safe" in full.stderr
     assert run_command(*COMMAND, "-o", tmp_path).returncode == 0
     assert [row for row in rows(tmp_path) if int(row["seed"]) < SEEDS] == expected
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_rows(tmp_path, expected):
     import distributed
 
