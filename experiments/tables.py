@@ -13,11 +13,14 @@ from statistics import fmean
 HERE = Path(__file__).parent
 Row = dict[str, str]
 Table = list[list[object]]
+UNMEASURED = "not measured"
 PEERS = {"scalar": "scalar C", "lkh": "LKH", "pyjobshop": "PyJobShop", "cp-sat": "CP-SAT"}
 
 
 def rows(name: str, solver: str | None = None) -> list[Row]:
-    with (HERE / "results" / f"{name}.csv").open(newline="") as file:
+    if not (path := HERE / "results" / f"{name}.csv").exists():
+        return []
+    with path.open(newline="") as file:
         return [row for row in csv.DictReader(file) if solver in (None, row.get("solver"))]
 
 
@@ -26,12 +29,12 @@ def gap(row: Row, reference: str | None = None) -> float:
     return 0.0 if value == base else 100 * (value / base - 1)
 
 
-def mean_gap(some: Iterable[Row], places: int = 2) -> str:
-    return f"{fmean(map(gap, some)):.{places}f}%"
+def mean_gap(some: list[Row], places: int = 2) -> str:
+    return f"{fmean(map(gap, some)):.{places}f}%" if some else UNMEASURED
 
 
 def count(some: list[Row], test: Callable[[Row], bool]) -> str:
-    return f"{sum(map(test, some))} of {len(some)}"
+    return f"{sum(map(test, some))} of {len(some)}" if some else UNMEASURED
 
 
 def grouped(some: Iterable[Row], column: str) -> dict[str, list[Row]]:
@@ -51,17 +54,19 @@ def paired(name: str, peer: str) -> list[tuple[Row, Row]]:
 
 
 def against_optima(name: str) -> str:
-    pairs = paired(name, "cp-sat-proof")
+    if not (pairs := paired(name, "cp-sat-proof")):
+        return UNMEASURED
     proven = [(ours, theirs) for ours, theirs in pairs if theirs["proven"] == "1"]
     gaps = [gap(ours, theirs["value"]) for ours, theirs in proven]
     rest = [(ours, theirs) for ours, theirs in pairs if theirs["proven"] != "1"]
     level = sum(float(ours["value"]) <= float(theirs["value"] or "inf") for ours, theirs in rest)
     unproven = f"; level or ahead on {level} of the {len(rest)} unproven" if rest else ""
-    return f"{fmean(gaps):.2f}%, {gaps.count(0)} of {len(gaps)} optima{unproven}"
+    return (f"{fmean(gaps):.2f}%, {gaps.count(0)} of {len(gaps)} optima" if gaps else "none proven") + unproven
 
 
 def against_peer(name: str, peer: str) -> str:
-    pairs = paired(name, peer)
+    if not (pairs := paired(name, peer)):
+        return UNMEASURED
     gaps = [gap(theirs, ours["value"]) for ours, theirs in pairs if theirs["value"]]
     ahead, level = sum(each > 0 for each in gaps) + len(pairs) - len(gaps), gaps.count(0)
     none = f", and found nothing on {len(pairs) - len(gaps)}" if len(gaps) < len(pairs) else ""
@@ -166,7 +171,7 @@ def as_stored(*names: str) -> Table:
         for name in names
         for row in rows(name)
     ]
-    return [[key.replace("_", " ") for key in listed[0]], *(list(row.values()) for row in listed)]
+    return [[key.replace("_", " ") for key in listed[0]], *(list(row.values()) for row in listed)] if listed else [[]]
 
 
 TABLES: dict[str, Callable[[], Table]] = {
@@ -178,7 +183,13 @@ TABLES["scale"] = lambda: as_stored("scale-seeds", "scale-shops", "scale-studies
 def markdown(match: re.Match[str]) -> str:
     head, *body = TABLES[match[2]]() if match[2] in TABLES else as_stored(match[2])
     lines = ["| " + " | ".join(map(str, row)) + " |" for row in (head, ["---"] * len(head), *body)]
-    return "\n".join([match[1], *lines, match[3]])
+    return "\n".join(
+        [
+            match[1],
+            *(lines if body else ["Not measured; the command is [below](benchmarks.md#running-them)."]),
+            match[3],
+        ]
+    )
 
 
 if __name__ == "__main__":
