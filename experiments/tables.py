@@ -99,7 +99,7 @@ def targets() -> Table:
             [f"Taillard, {group}", mean_gap(groups[group]), f"≤ {goal}%"]
             for group, goal in (("50x20", "0.40"), ("100x20", "0.75"), ("200x20", "0.70"), ("500x20", "0.12"))
         ),
-        [f"Taillard, 500x20, pure JAX ({len(rows('pure-jax'))} instances)", mean_gap(rows("pure-jax")), "≤ 0.35%"],
+        ["Taillard, 500x20, every other instance, pure JAX", mean_gap(rows("pure-jax")), "≤ 0.35%"],
         ["VRF, eight large files", mean_gap(rows("vrf", "auto")), "≤ 0.6%"],
         ["No-wait Taillard", mean_gap(no_wait, 3), "≤ 0.02%"],
         ["No-wait Taillard, at the optimum", count(no_wait, lambda row: gap(row) <= 0), "100"],
