@@ -9,6 +9,7 @@ import chex
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxffs.kernels.children import best_children
 from jaxffs.kernels.permutation import chain
 from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.kernels.twins import ints, twin
@@ -38,36 +39,6 @@ def makespans(nodes: Any) -> Any:
     return (nodes[:, 0] + nodes[:, 1, ::-1]).max(axis=1).ravel()
 
 
-def _share(idle: Array, end: Array) -> Array:
-    return idle.astype(jnp.float32) / jnp.maximum(end, 1).astype(jnp.float32)
-
-
-def _child_bounds(times: Array, ends: Array, rest: Array) -> Array:
-    def stage(state: tuple[Array, Array], row: tuple[Array, Array, Array]) -> tuple[tuple[Array, Array], None]:
-        start = jnp.maximum(state[0], row[1][:, None])
-        return (start + row[0], jnp.maximum(state[1], start + row[2][:, None])), None
-
-    zeros = jnp.zeros((ends.shape[1], times.shape[1]), jnp.int32)
-    return lax.scan(stage, (zeros, zeros), (times, ends, rest), unroll=5)[0][1]
-
-
-def _child_idle(times: Array, forward: Array, nodes: Array) -> Array:
-    """Σ idle / end over both ends of each child, added in the same order as the twin adds it."""
-    own, other = jnp.where(forward, nodes[0:4:2], nodes[1:4:2]), jnp.where(forward, nodes[1:4:2], nodes[0:4:2])
-    none = jnp.zeros(len(forward), jnp.float32)
-    settled = lax.scan(lambda total, share: (total + share, None), none, _share(other[1], other[0]))[0]
-
-    def stage(state: tuple[Array, Array], row: tuple[Array, ...]) -> tuple[tuple[Array, Array], None]:
-        ahead, behind, free, idle = row
-        start = jnp.maximum(state[0], free[:, None])
-        end = start + jnp.where(forward[:, None], ahead, behind)
-        return (end, state[1] + _share((idle - free)[:, None] + start, end)), None
-
-    zeros = jnp.zeros((len(forward), times.shape[1]), jnp.int32)
-    first = zeros, jnp.broadcast_to(settled[:, None], zeros.shape)
-    return lax.scan(stage, first, (times, times[::-1], own[0], own[1]), unroll=5)[0][1]
-
-
 @twin("beam_level", lambda _, nodes, bits, *rest: (ints(*nodes.shape), ints(*bits.shape), ints(bits.shape[1]), ints()))
 def beam_level(
     times: Array,
@@ -85,26 +56,9 @@ def beam_level(
     Returns their nodes, unplaced jobs and choices, and how many children there were. Dead columns hold anything.
     """
     jobs, width, nodes = len(times), unplaced.shape[1], ungrouped(nodes)
-    front, back, front_idle, back_idle, work = nodes
-    job = jnp.arange(jobs, dtype=jnp.int32)
-    is_open = ((unplaced[job // 32].T >> (job % 32)) & 1 == 1) & (jnp.arange(width) < live)[:, None]
-    at_front, at_back = (
-        jnp.where(is_open, jnp.minimum(_child_bounds(*side), incumbent), incumbent)
-        for side in ((times.T, front, work + back[::-1]), (times.T[::-1], back, (work + front)[::-1]))
-    )
-    counts = [(bounds < incumbent).sum(axis=1, dtype=jnp.int32) for bounds in (at_front, at_back)]
-    slacks = [(incumbent - bounds).sum(axis=1, dtype=jnp.int32) for bounds in (at_front, at_back)]
-    forward = (counts[0] < counts[1]) | ((counts[0] == counts[1]) & (slacks[0] <= slacks[1]))
-    bound, idle = jnp.where(forward[:, None], at_front, at_back), _child_idle(times.T, forward, nodes)
-    score = jnp.where(
-        balance < 0,
-        jnp.maximum(bound - floor, 0).astype(jnp.float32) - idle * balance,
-        bound.astype(jnp.float32) * (idle + balance),
-    )
-    survivors = jnp.minimum(*counts).sum(dtype=jnp.int32)
-    best = lax.top_k(jnp.where(bound < incumbent, -score, -jnp.inf).ravel(), width)[1]
+    parent, job, forward, survivors = best_children(times, nodes, unplaced, live, incumbent, floor, balance)
     kept = jnp.arange(width) < jnp.minimum(survivors, keep)
-    child = jnp.where(kept, jnp.sort(jnp.where(kept, best, OVERFLOW)), 0)
+    child = jnp.where(kept, jnp.sort(jnp.where(kept, parent * jobs + job, OVERFLOW)), 0)
 
     parent, job = child // jobs, child % jobs
     (front, back, front_idle, back_idle, work), time, grows = nodes[:, :, parent], times[job].T, forward[parent]

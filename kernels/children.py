@@ -1,0 +1,112 @@
+"""Scores and ranks the children of a beam's nodes in plain JAX, written for the way XLA compiles loops on a CPU.
+
+Tables of children are [jobs, width]: with nodes last, every loop vectorises without a remainder.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+SIBLINGS = 16
+MOST_PIECES = 8
+MOST_UNROLLED_STAGES = 64
+
+
+def _fold_stages(step: Callable[[Any, Any], Any], state: Any, rows: tuple[Array, ...]) -> Any:
+    """Fully unrolled, this compiles to one loop that stays in registers, many times faster than a scan.
+
+    Partial unrolling is slower than none, so deep shops, which would take long to compile, get none.
+    """
+    unroll = len(rows[0]) <= MOST_UNROLLED_STAGES
+    return lax.scan(lambda state, row: (step(state, row), None), state, rows, unroll=unroll)[0]
+
+
+def _share(idle: Array, end: Array) -> Array:
+    return idle.astype(jnp.float32) / jnp.maximum(end, 1).astype(jnp.float32)
+
+
+def _bounds(times: Array, ends: Array, rest: Array) -> Array:
+    def stage(state: tuple[Array, Array], row: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        start = jnp.maximum(state[0], row[1])
+        return start + row[0][:, None], jnp.maximum(state[1], start + row[2])
+
+    zeros = jnp.zeros((len(times), ends.shape[1]), jnp.int32)
+    return _fold_stages(stage, (zeros, zeros), (times.T, ends, rest))[1]
+
+
+def _idle(times: Array, forward: Array, ends: Array, busy: Array, settled: Array) -> Array:
+    """Adds idle / end at the growing end to `settled`, stage by stage as the twin does."""
+
+    def stage(state: tuple[Array, Array], row: tuple[Array, ...]) -> tuple[Array, Array]:
+        ahead, behind, free, worked = row
+        start = jnp.maximum(state[0], free)
+        end = start + jnp.where(forward, ahead[:, None], behind[:, None])
+        return end, state[1] + _share(start - worked, end)
+
+    zeros = jnp.zeros((len(times), len(forward)), jnp.int32)
+    return _fold_stages(stage, (zeros, jnp.broadcast_to(settled, zeros.shape)), (times.T, times.T[::-1], ends, busy))[1]
+
+
+def _highest(merit: Array) -> tuple[Array, Array]:
+    """The columns and rows of the `width` highest merits, best first, with ties to the lower column, then row.
+
+    They all lie in the `width` best blocks of siblings, and two small selections are far cheaper than one large.
+    """
+    blocks, width = len(merit) // SIBLINGS, merit.shape[1]
+    merit = merit.reshape(blocks, SIBLINGS, width)
+    column, block = jnp.divmod(jnp.sort(lax.top_k(merit.max(axis=1).T.ravel(), width)[1]), blocks)
+    at, sibling = jnp.divmod(lax.top_k(merit[block, :, column].ravel(), width)[1], SIBLINGS)
+    return column[at], block[at] * SIBLINGS + sibling
+
+
+def best_children(
+    times: Array, nodes: Array, unplaced: Array, live: Array, incumbent: Array, floor: Array, balance: Array
+) -> tuple[Array, Array, Array, Array]:
+    """For `beam.beam_level`: the best children's parents and jobs, which nodes grow forward, and how many survive."""
+    front, back, front_idle, back_idle, work = nodes
+    width, piece = unplaced.shape[1], SIBLINGS * -(-len(times) // (SIBLINGS * MOST_PIECES))
+    rows = piece * -(-len(times) // piece)
+
+    # Only jobs that some node has yet to place get a row, which halves the work of a whole pass.
+    unplaced = jnp.where(jnp.arange(width) < live, unplaced, 0)
+    wanted = (jnp.bitwise_or.reduce(unplaced, axis=1)[:, None] >> jnp.arange(32, dtype=jnp.int32) & 1).ravel()
+    jobs, used = jnp.flatnonzero(wanted, size=rows).astype(jnp.int32), wanted.sum(dtype=jnp.int32)
+    listed = times[jobs]
+    is_open = (unplaced[jobs // 32] >> (jobs[:, None] % 32) & 1 == 1) & (jnp.arange(rows) < used)[:, None]
+
+    def tabulate(function: Callable[..., Array], blank: Array, *tables: Array) -> Array:
+        """The loop also keeps XLA from computing a table again for each of its readers."""
+
+        def fill(number: Array, table: Array) -> Array:
+            pieces = (lax.dynamic_slice_in_dim(each, number * piece, piece) for each in (listed, *tables))
+            return lax.dynamic_update_slice_in_dim(table, function(*pieces), number * piece, 0)
+
+        return lax.fori_loop(0, -(-used // piece), fill, jnp.full((rows, width), blank))
+
+    def side(step: int, ends: Array, rest: Array) -> Array:
+        def capped(times: Array, is_open: Array) -> Array:
+            return jnp.where(is_open, jnp.minimum(_bounds(times[:, ::step], ends, rest), incumbent), incumbent)
+
+        return tabulate(capped, incumbent, is_open)
+
+    at_front, at_back = side(1, front, work + back[::-1]), side(-1, back, (work + front)[::-1])
+    counts = [(bounds < incumbent).sum(axis=0, dtype=jnp.int32) for bounds in (at_front, at_back)]
+    slacks = [(incumbent - bounds).sum(axis=0, dtype=jnp.int32) for bounds in (at_front, at_back)]
+    forward = (counts[0] < counts[1]) | ((counts[0] == counts[1]) & (slacks[0] <= slacks[1]))
+    ends, busy = jnp.where(forward, front, back), jnp.where(forward, front - front_idle, back - back_idle)
+    shares = jnp.where(forward, _share(back_idle, back), _share(front_idle, front))
+    settled = lax.scan(lambda total, share: (total + share, None), jnp.zeros(width, jnp.float32), shares)[0]
+
+    def merit(times: Array, at_front: Array, at_back: Array) -> Array:
+        bound, idle = jnp.where(forward, at_front, at_back), _idle(times, forward, ends, busy, settled)
+        score = jnp.where(
+            balance < 0,
+            jnp.maximum(bound - floor, 0).astype(jnp.float32) - idle * balance,
+            bound.astype(jnp.float32) * (idle + balance),
+        )
+        return jnp.where(bound < incumbent, -score, -jnp.inf)
+
+    parent, row = _highest(tabulate(merit, jnp.float32(-jnp.inf), at_front, at_back))
+    return parent, jobs[row], forward, jnp.minimum(*counts).sum(dtype=jnp.int32)
