@@ -6,25 +6,16 @@ two neighbours in a few additions, by the longest path through them and half the
 operations gain from their swaps, and the others make room.
 """
 
-from typing import NamedTuple
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxffs.kernels import random
 from jaxffs.kernels.hybrid import hybrid_ends, replace_first
 from jaxffs.kernels.ranges import OVERFLOW
+from jaxffs.kernels.sweeps import Pass, anneal_by_sweeps
 from jaxffs.kernels.twins import ints, twin
-
-
-class Pass(NamedTuple):
-    """What a pass leaves for the next, all int32 [stages, jobs]."""
-
-    queue: Array  # jobs from the last to end to the first
-    end: Array  # by job
-    before: Array  # by job: when its machine came free
-    placed: Array  # jobs in the order they took machines
 
 
 def _insert(listed: Array, value: Array) -> Array:
@@ -32,8 +23,9 @@ def _insert(listed: Array, value: Array) -> Array:
 
 
 def _sweep_stage(
-    old: Pass, time: Array, arrival: Array, tail: Array, machines: Array, count: Array, tolerance: Array, slots: int
+    old: Pass, data: tuple[Array, ...], arrival: Array, tail: Array, tolerance: Array, *, count: Array, slots: int
 ) -> Pass:
+    time, machines = data
     jobs, slot = len(time), jnp.arange(slots)
     real = slot < machines
 
@@ -70,15 +62,6 @@ def _sweep_stage(
     return Pass(jnp.where(position < count, leaving[machines + count - 1 - position], position), end, before, placed)
 
 
-def _sweep(old: Pass, times: Array, machines: Array, count: Array, tolerances: Array, slots: int) -> Pass:
-    def stage(arrival: Array, row: tuple[Pass, Array, Array, Array, Array]) -> tuple[Array, Pass]:
-        new = _sweep_stage(row[0], row[1], arrival, row[2], row[3], count, row[4], slots)
-        return new.end, new
-
-    tails = jnp.pad(old.end[1:], ((0, 1), (0, 0)))
-    return lax.scan(stage, jnp.zeros_like(times[0]), (old, times, tails, machines, tolerances))[1]
-
-
 @twin("resequence", lambda _, machines, sequences, *rest: (ints(*sequences.shape), ints(sequences.shape[0])) * 2)
 def resequence(
     times: Array,
@@ -97,29 +80,13 @@ def resequence(
     With `by_arrival` only the first stage's sequence is read. `temperature` is in ticks times `random.LOG_UNIT`.
     Returns the last sequences and makespans, then the best.
     """
-    stages, jobs = sequences.shape[1:]
-
-    def mirror(done: Pass) -> Pass:
-        return Pass(*(array[::-1] for array in done))
+    jobs, sweep_stage = sequences.shape[2], partial(_sweep_stage, count=count, slots=slots)
 
     def anneal(sequences: Array, stream: Array) -> tuple[Array, Array, Array, Array]:
-        def tolerances(number: Array) -> Array:
-            streams = random.fold(stream, number * stages + jnp.arange(stages))
-            return temperature * random.logistic(random.fold(streams[:, None], jnp.arange(jobs)))
-
-        def there_and_back(number: Array, state: tuple[Pass, Array, Array]) -> tuple[Pass, Array, Array]:
-            done, best, best_span = state
-            done = _sweep(mirror(done), times.T[::-1], machines[::-1], count, tolerances(2 * number + 1), slots)
-            done = _sweep(mirror(done), times.T, machines, count, tolerances(2 * number + 2), slots)
-            span = done.end[-1].max()
-            return done, jnp.where(span < best_span, done.placed, best), jnp.minimum(span, best_span)
-
         if by_arrival:
             leaving = hybrid_ends(times, machines, sequences[:1], count, slots)[1][:-1, :, 0]
             sequences = sequences.at[1:].set(jnp.where(jnp.arange(jobs) < count, leaving, sequences[1:]))
-        zeros, never = jnp.zeros_like(sequences), jnp.full(sequences.shape, -jnp.inf, jnp.float32)
-        done = _sweep(Pass(sequences, zeros, zeros, sequences), times.T, machines, count, never, slots)
-        done, best, best_span = lax.fori_loop(0, rounds, there_and_back, (done, done.placed, done.end[-1].max()))
-        return done.placed, done.end[-1].max(), best, best_span
+        first = Pass(sequences, jnp.zeros_like(sequences), jnp.zeros_like(sequences), sequences)
+        return anneal_by_sweeps(sweep_stage, (times.T, machines), first, stream, temperature, rounds)
 
     return jax.vmap(anneal)(sequences, streams)

@@ -45,6 +45,18 @@ def sequences_makespan(times, machines, sequences):
     return max(ready)
 
 
+def tasks_makespan(times, sizes, machines, sequences):
+    """Each task takes as many of the first free machines as it needs."""
+    ready = [0] * len(times)
+    for stage, (count, sequence) in enumerate(zip(machines, sequences)):
+        free = [0] * count
+        for job in sequence:
+            size = sizes[job][stage]
+            ready[job] = max(ready[job], *free[:size]) + times[job][stage]
+            free = sorted([ready[job]] * size + free[size:])
+    return max(ready)
+
+
 def best_order(times, evaluate):
     return min(evaluate(times, order) for order in permutations(range(len(times))))
 

@@ -33,9 +33,10 @@ def arrival_plan(priority: Array, pin: Array) -> Plan:
     return Plan(priority, pin, jnp.zeros_like(pin), ones, 0 * ones)
 
 
-def _decoded_orders(run: Run, orders: Array) -> Decoded:
+def decoded_orders(run: Run, orders: Array, fill: bool = False) -> Decoded:
     priority = jnp.repeat(inverse(orders)[:, None], run.layout.stages, axis=1)
-    return decoded(run, arrival_plan(priority, jnp.full_like(priority, -1)))
+    plan = arrival_plan(priority, jnp.full_like(priority, -1))
+    return decoded(run, plan._replace(fill=plan.fill + fill))
 
 
 def order_costs(run: Run, orders: Array) -> Array:
@@ -48,7 +49,7 @@ def order_costs(run: Run, orders: Array) -> Array:
         return kernels.hybrid_makespan(shop.times, shop.machines, orders, shop.count, run.layout.slots)
     if kind == "line":
         return line_cost(shop.line, orders, shop.count, makespan=run.layout.makespan)
-    return _decoded_orders(run, orders).cost
+    return decoded_orders(run, orders).cost
 
 
 def only(batch: Any) -> Any:
@@ -57,7 +58,7 @@ def only(batch: Any) -> Any:
 
 def export_order(run: Run, order: Array) -> Any:
     """What `schedule_of` needs for an order."""
-    return only(_decoded_orders(run, order[None])) if run.layout.kind == "general" else order
+    return only(decoded_orders(run, order[None])) if run.layout.kind == "general" else order
 
 
 def schedule_of(problem: Problem, solution: Any) -> Schedule:

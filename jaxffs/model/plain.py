@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxffs.model.numbers import Ints
-from jaxffs.model.schedule import Schedule
+from jaxffs.model.schedule import NO_MACHINE, Schedule
 from jaxffs.model.ticks import Ticks
 
 
@@ -30,6 +30,23 @@ def no_wait_line(ticks: Ticks, order: Ints) -> Schedule:
     delays = (leaves[:-1] - (leaves - ticks.times[order])[1:]).max(axis=1)
     end[order] = leaves + np.concatenate([[0], np.cumsum(delays)])[:, None]
     return _schedule(ticks, end)
+
+
+def first_free_tasks(ticks: Ticks, sequences: Ints) -> Schedule:
+    """Identical machines, each multiprocessor task taking as many as it needs of the first to come free."""
+    end, ready = np.empty_like(ticks.times), ticks.release.tolist()
+    held = np.full((*end.shape, ticks.sizes.max()), NO_MACHINE)
+    for stage, sequence in enumerate(sequences.tolist()):
+        times, sizes = ticks.times[:, stage].tolist(), ticks.sizes[:, stage].tolist()
+        busy, numbers = [(0, number) for number in range(ticks.machines[stage])], []
+        for job in sequence:
+            taken = [heapq.heappop(busy) for _ in range(sizes[job])]
+            ready[job] = max(ready[job], taken[-1][0]) + times[job]
+            for _, number in taken:
+                heapq.heappush(busy, (ready[job], number))
+            numbers.append(sorted(number for _, number in taken) + [NO_MACHINE] * (held.shape[2] - sizes[job]))
+        end[:, stage], held[sequence, stage] = ready, numbers
+    return Schedule.from_grid(ticks.sizes > 0, held, end - ticks.times, end)
 
 
 def first_free(ticks: Ticks, sequences: Sequence[Ints] | Ints, mirrored: bool = False) -> Schedule:

@@ -6,6 +6,7 @@
 #include "decoder.h"
 #include "evaluate.h"
 #include "insertion.h"
+#include "repack.h"
 #include "resequence.h"
 #include "sort.h"
 
@@ -31,6 +32,7 @@ static ffi::Error dispatch(ffi::ThreadPool pool, std::string_view name, int32_t 
       {"reinsert", reinsert},
       {"beam_level", beam_level},
       {"resequence", resequence},
+      {"repack", repack},
       {"decode", decode}};
   const auto twin = twins.find(name);
   if (twin == twins.end()) return ffi::Error::InvalidArgument("no such twin: reinstall jaxffs");

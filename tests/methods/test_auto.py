@@ -50,6 +50,23 @@ def test_hybrid_reaches_optima_that_no_single_order_gives():
     assert beyond
 
 
+def test_multiprocessor_tasks_reach_the_brute_force_optimum():
+    shops = [jaxffs.generate(4, [3, 4, 2], seed=seed, times=(0, 9), features=["multiprocessor"]) for seed in range(12)]
+    for result in jaxffs.solve_many(shops, iterations=30):
+        oracles.assert_feasible(data := result.to_dict())
+        times, sizes = result.instance.times, [job.get("sizes", [1] * 3) for job in data["instance"]["jobs"]]
+        every = product(permutations(range(4)), repeat=3)
+        assert result.value == min(oracles.tasks_makespan(times, sizes, [3, 4, 2], each) for each in every)
+
+
+def test_multiprocessor_shops_take_the_general_parameters_and_keep_a_given_start():
+    shop, parameters = jaxffs.generate(20, family="singh", stages=3), {"order_share": 0.5, "trials": 3, "cold": 0.02}
+    first, good = (jaxffs.solve(shop, iterations=budget, parameters=parameters) for budget in (0, 40))
+    oracles.assert_feasible(good.to_dict())
+    assert good.value < first.value
+    assert jaxffs.solve(shop, iterations=0, start_from=good).trace[0][2] <= good.value
+
+
 def test_flow_time_matches_brute_force():
     instance = jaxffs.generate(7, [1] * 3)
     best = oracles.best_order(

@@ -16,7 +16,8 @@ CASES = {
     "auto no-wait": ("auto", [1] * 4, {"no_wait": True}),
     "auto hybrid": ("auto", [2, 3, 2], {}),
     "auto line": ("auto", [1] * 3, {"features": ["setups"]}),
-    "auto general": ("auto", [2, 3], {"features": ["multiprocessor"]}),
+    "auto multiprocessor": ("auto", [2, 3], {"features": ["multiprocessor"]}),
+    "auto general": ("auto", [2, 3], {"features": ["multiprocessor", "release"]}),
     "pso": ("pso", [2, 3, 2], {}),
     "lox-pso": ("lox-pso", [1] * 4, {}),
     "chaotic-pso": ("chaotic-pso", [2, 3], {"features": ["multiprocessor"]}),
@@ -38,7 +39,8 @@ def outcome(result):
     [pytest.param(case, marks=[] if case in ("auto permutation", "pso") else pytest.mark.slow) for case in CASES],
 )
 def test_a_run_depends_on_neither_kernels_nor_neighbours_nor_padding(case, monkeypatch):
-    shops, settings = [shop_for(case, 11), shop_for(case, 14)], {"method": CASES[case][0], "iterations": 12}
+    jobs = 19 if case == "auto multiprocessor" else 11  # enough for its search on orders to run
+    shops, settings = [shop_for(case, jobs), shop_for(case, jobs + 3)], {"method": CASES[case][0], "iterations": 12}
     batch = jaxffs.solve_many(shops, seeds=[5, 2**40], **settings)
     for result in batch:
         oracles.assert_feasible(result.to_dict())

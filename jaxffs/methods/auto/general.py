@@ -8,7 +8,16 @@ from jax import Array, lax
 
 from jaxffs.kernels import random
 from jaxffs.kernels.decoder import Decoded, Plan
-from jaxffs.methods.auto.walkers import Walkers, best_trial, drawn_together, global_best, moved, noise, starting_at
+from jaxffs.methods.auto.walkers import (
+    Walkers,
+    best_trial,
+    drawn_together,
+    global_best,
+    moved,
+    noise,
+    starting_at,
+    swarm_moves,
+)
 from jaxffs.methods.base import Engine, Parameter, Run
 from jaxffs.methods.evaluation import decoded, only, schedule_of
 from jaxffs.methods.shop import Layout
@@ -18,8 +27,7 @@ PARAMETERS = {
     "trials": Parameter(3, 1, 1024, static=True),
     "hot": Parameter(1.0, 1e-6, 1e3),
     "cold": Parameter(0.02, 1e-6, 1e3),
-    "cognitive": Parameter(0, 0, 10**6),
-    "social": Parameter(10, 0, 10**6),
+    **swarm_moves(social=10),
 }
 SHARPER_FOR_MAKESPAN = 0.15
 NEARBY = 6

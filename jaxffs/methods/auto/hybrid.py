@@ -11,7 +11,7 @@ from jaxffs.kernels import hybrid_makespan, random
 from jaxffs.kernels.keys import inverse
 from jaxffs.kernels.resequence import resequence
 from jaxffs.methods.auto.order_annealing import TRIALS, anneal_orders
-from jaxffs.methods.auto.walkers import Walkers, drawn_together, global_best, pick, starting_at
+from jaxffs.methods.auto.walkers import Walkers, drawn_together, followed_by, global_best, starting_at, swarm_moves
 from jaxffs.methods.base import Engine, Parameter, Run
 from jaxffs.model.numbers import Ints
 from jaxffs.model.plain import first_free
@@ -24,8 +24,7 @@ PARAMETERS = {
     "order_cold": Parameter(0.01, 1e-6, 1e3),
     "hot": Parameter(0.07, 1e-6, 1e3),
     "cold": Parameter(0.005, 1e-6, 1e3),
-    "cognitive": Parameter(0, 0, 10**6),
-    "social": Parameter(4, 0, 10**6),
+    **swarm_moves(social=4),
 }
 HOTTER = (1.0, 4.0, 2.0, 8.0)  # small shops have time for several particles, and higher barriers to cross
 
@@ -63,10 +62,6 @@ def _resequenced(run: Run, place: Sequences, temperature: Array, rounds: int, by
     return Walkers(place._replace(jobs=last), cost, place._replace(jobs=best), best_cost)
 
 
-def _followed_by(walkers: Walkers, new: Walkers) -> Walkers:
-    return Walkers(new.place, new.cost, *pick(new.best_cost < walkers.best_cost, new[2:], walkers[2:]))
-
-
 def init(run: Run) -> Walkers:
     assert run.shop.plan is not None
     mirrored = ((jnp.arange(run.particles, dtype=jnp.uint32) + run.island) % 2 == 1) & ~run.shop.seeded
@@ -90,14 +85,14 @@ def _anneal_orders(run: Run, walkers: Walkers, effort: int) -> Walkers:
         _resequenced(run, place._replace(jobs=place.jobs.at[:, 0].set(order)), temperature, 0, by_arrival=True)
         for order in (orders.place, orders.best_place)
     )
-    return _followed_by(walkers, Walkers(*last[:2], *best[:2]))
+    return followed_by(walkers, Walkers(*last[:2], *best[:2]))
 
 
 def _anneal_operations(run: Run, walkers: Walkers, effort: int) -> Walkers:
     settings, share = run.parameters, run.parameters["order_share"]
     hot = settings["hot"] * jnp.array(HOTTER)[jnp.arange(run.particles) % len(HOTTER)]
     temperature = run.cooled(hot, settings["cold"], (run.progress - share) / jnp.maximum(1 - share, 1e-6))
-    return _followed_by(walkers, _resequenced(run, walkers.place, temperature, effort, by_arrival=False))
+    return followed_by(walkers, _resequenced(run, walkers.place, temperature, effort, by_arrival=False))
 
 
 def step(run: Run, walkers: Walkers) -> Walkers:

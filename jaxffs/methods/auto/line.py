@@ -4,15 +4,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxffs.methods.auto.order_annealing import TRIALS, anneal_orders
-from jaxffs.methods.auto.walkers import Walkers, drawn_together, global_best, starting_at
+from jaxffs.methods.auto.walkers import Walkers, drawn_together, global_best, starting_at, swarm_moves
 from jaxffs.methods.base import Engine, Parameter, Run
 from jaxffs.methods.evaluation import order_costs, schedule_of
 
 PARAMETERS = {
     "hot": Parameter(8.0, 1e-6, 1e3),
     "cold": Parameter(0.35, 1e-6, 1e3),
-    "cognitive": Parameter(0, 0, 10**6),
-    "social": Parameter(10, 0, 10**6),
+    **swarm_moves(social=10),
 }
 SHARPER_FOR_MAKESPAN = 0.03
 

@@ -9,7 +9,7 @@ from jaxffs.kernels import no_wait_makespan, random
 from jaxffs.kernels.no_wait import exchange_segments
 from jaxffs.methods.auto import tours
 from jaxffs.methods.auto.proof import search_and_prove
-from jaxffs.methods.auto.walkers import Walkers, adopt, drawn_together, global_best, moved, starting_at
+from jaxffs.methods.auto.walkers import Walkers, adopt, drawn_together, global_best, moved, starting_at, swarm_moves
 from jaxffs.methods.base import Engine, Parameter, Run
 from jaxffs.methods.evaluation import schedule_of
 from jaxffs.methods.shop import Shop
@@ -19,8 +19,7 @@ PARAMETERS = {
     "proof": Parameter(1, 0, 1),
     "hot": Parameter(0.1, 1e-6, 1e3),
     "cold": Parameter(0.02, 1e-6, 1e3),
-    "cognitive": Parameter(0, 0, 10**6),
-    "social": Parameter(10, 0, 10**6),
+    **swarm_moves(social=10),
 }
 CANDIDATES = 6
 LARGEST_ASSIGNMENT = 2500

@@ -13,11 +13,17 @@ NEARBY = 12
 
 
 def anneal_orders(
-    walkers: Walkers, costs: Callable[[Array], Array], count: Array, stream: Array, temperature: Array, steps: int
+    walkers: Walkers,
+    costs: Callable[[Array], Array],
+    count: Array,
+    stream: Array,
+    temperature: Array,
+    steps: int,
+    trials: int = TRIALS,
 ) -> Walkers:
-    """`costs` scores int32 [particles, TRIALS, jobs] orders."""
+    """`costs` scores int32 [particles, trials, jobs] orders."""
     particles, jobs = walkers.place.shape
-    shape, position = (steps, particles, TRIALS), jnp.arange(jobs, dtype=jnp.int32)
+    shape, position = (steps, particles, trials), jnp.arange(jobs, dtype=jnp.int32)
     taken, kind = random.below(random.fold(stream, 0), count, shape), random.bits(random.fold(stream, 1), shape)
     reach = jnp.where(kind & 1 == 0, jnp.minimum(NEARBY, count - 1), count - 1)
     distance = 1 + random.below(random.fold(stream, 2), reach, shape)
@@ -32,9 +38,9 @@ def anneal_orders(
         slid = jnp.where((position >= taken) & (position < put), jnp.roll(order, -1, axis=2), order)
         slid = jnp.where((position > put) & (position <= taken), jnp.roll(order, 1, axis=2), slid)
         swapped = jnp.where(position == taken, other, order)
-        trials = jnp.where(position == put, job, jnp.where(swaps[..., None], swapped, slid))
-        cost = costs(trials)
+        tried = jnp.where(position == put, job, jnp.where(swaps[..., None], swapped, slid))
+        cost = costs(tried)
         accepted, choice = best_trial(walkers.cost, cost, allowance)
-        return moved(walkers, accepted, trials.reshape(-1, jobs)[choice], cost.ravel()[choice]), None
+        return moved(walkers, accepted, tried.reshape(-1, jobs)[choice], cost.ravel()[choice]), None
 
     return lax.scan(step, walkers, moves)[0]

@@ -7,7 +7,16 @@ from jaxffs.kernels import neh, permutation_makespan, random, reinsert
 from jaxffs.kernels.beam import BY_BOUND, WIDTH_STEP, close_beam, grow_beam, open_beam
 from jaxffs.kernels.keys import inverse
 from jaxffs.methods.auto.time_sharing import share_time
-from jaxffs.methods.auto.walkers import Walkers, adopt, drawn_together, global_best, moved, noise, starting_at
+from jaxffs.methods.auto.walkers import (
+    Walkers,
+    adopt,
+    drawn_together,
+    global_best,
+    moved,
+    noise,
+    starting_at,
+    swarm_moves,
+)
 from jaxffs.methods.base import Engine, Parameter, Run
 from jaxffs.methods.evaluation import orders_of, schedule_of
 
@@ -19,8 +28,7 @@ PARAMETERS = {
     "removed": Parameter(2, 1, 16, static=True),
     "partial": Parameter(1.0, 0, 1, static=True),
     "temperature": Parameter(0.04, 0, 1e3),
-    "cognitive": Parameter(0, 0, 10**6),
-    "social": Parameter(100, 0, 10**6),
+    **swarm_moves(social=100),
 }
 CELLS_PER_ITERATION = 2**20
 LARGEST_SEEDING_BEAM = 2**14

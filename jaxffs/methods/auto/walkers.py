@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxffs.kernels import random
 from jaxffs.kernels.swarm import rows_where
-from jaxffs.methods.base import Run
+from jaxffs.methods.base import Parameter, Run
 
 
 class Walkers(NamedTuple):
@@ -33,6 +33,10 @@ def moved(walkers: Walkers, chosen: Array, place: Any, cost: Array) -> Walkers:
     return Walkers(place, cost, *pick(cost < walkers.best_cost, (place, cost), (walkers.best_place, walkers.best_cost)))
 
 
+def followed_by(walkers: Walkers, new: Walkers) -> Walkers:
+    return Walkers(new.place, new.cost, *pick(new.best_cost < walkers.best_cost, new[2:], walkers[2:]))
+
+
 def global_best(walkers: Walkers) -> tuple[Array, Any]:
     leader = jnp.argmin(walkers.best_cost)
     return walkers.best_cost[leader], jax.tree.map(lambda array: array[leader], walkers.best_place)
@@ -48,6 +52,10 @@ def best_trial(cost: Array, trial_costs: Array, allowance: Array) -> tuple[Array
     # Rounding makes the difference exact, and so the same on every device.
     excess = (trial_costs - cost[:, None]).astype(jnp.float32) - jnp.round(allowance * 16) / 16
     return excess.min(axis=1) <= 0, jnp.argmin(excess, axis=1) + excess.shape[1] * jnp.arange(len(cost))
+
+
+def swarm_moves(social: int) -> dict[str, Parameter]:
+    return {"cognitive": Parameter(0, 0, 10**6), "social": Parameter(social, 0, 10**6)}
 
 
 def drawn_together(run: Run, walkers: Walkers) -> Walkers:
