@@ -59,6 +59,7 @@ class Session(Protocol):
     platform: str
     seed: int
     cores: int  # how many threads are worth running
+    proven: int  # the lower bound
 
     @property
     def cost(self) -> int:

@@ -25,6 +25,11 @@ class Outcome(NamedTuple):
     seconds: float  # without compiling
 
 
+def in_plain_jax(session: Session) -> bool:
+    """On a CPU, without the twins."""
+    return session.platform == "cpu" and twins.active() == "jax"
+
+
 @functools.cache
 def _compiled(platform: str, kernels: str) -> Callable[..., Beam]:
     def grow(*arguments: Any) -> Beam:
@@ -66,7 +71,9 @@ def beam_pass(session: Session, order: Ints, window: range, keep: int, guide: fl
     # On a CPU the twin skips dead nodes, so powers of four do, and halve the compiling.
     bits = (keep - 1).bit_length()
     width = (
-        max(256, 1 << bits + bits % 2) if session.platform == "cpu" and twins.active() != "jax" else max(16, 1 << bits)
+        max(256, 1 << bits + bits % 2)
+        if session.platform == "cpu" and not in_plain_jax(session)
+        else max(16, 1 << bits)
     )
     ends, outside = np.array([front, back, front_idle, back_idle], np.int32), session.shop.count - count
     beam = open_beam(np.asarray(times), np.int32(count), width, ends, outside, np)

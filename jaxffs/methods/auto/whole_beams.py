@@ -1,0 +1,70 @@
+"""Beams over the whole order. Each guide searches for the tightest limit it can meet, and then widens.
+
+A beam guided by idle time tends to end just under whatever limit it is given. So a pass aims well below the best
+makespan, and the aim is lowered only when passes fail.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxffs.kernels.beam import BY_BOUND
+from jaxffs.methods.auto.beam_pass import LARGEST_WINDOW, beam_pass, in_plain_jax
+from jaxffs.methods.base import Session
+
+MOST_BEAM_ENTRIES = 2**27
+WIDEST_ON_ONE_CORE = 64
+BOLDEST_AIM = 0.005  # as a share of the makespan
+AIM_WHEN_WIDER, AIM_TO_WIDEN = 0.3, 0.1  # in grains
+
+
+@dataclass
+class Guide:
+    value: float
+    keep: int
+    aim: float = math.inf  # how far under the best its next pass looks
+    seconds: float = 0.0  # what its next pass should take
+    spent: float = 0.0
+
+
+def guide_values(session: Session) -> list[float]:
+    """No guide suits all shops, even of one size. With many stages, the idle share deserves more weight."""
+    scale = 2.0 ** round(math.log2(max(float(session.shop.grain), 1) / 50))
+    if session.shop.times.shape[1] >= 30:
+        return [3, 30, -1024 * scale, BY_BOUND]
+    return [BY_BOUND, -128 * scale, 3, 1000]
+
+
+class WholeBeams:
+    def __init__(self, session: Session) -> None:
+        self.session, self.plain = session, in_plain_jax(session)
+        (jobs, stages), twinned = session.shop.times.shape, session.platform == "cpu" and not self.plain
+        self.widest = MOST_BEAM_ENTRIES // (4 * (max(jobs, LARGEST_WINDOW) + 15 * stages)) // (1 if twinned else 8)
+        # In plain JAX each width is a program of its own, and loading one takes as long as several narrow passes.
+        first = 64 if self.plain and jobs * jobs * stages <= 2**24 else 16
+        self.guides = [Guide(value, first) for value in guide_values(session)]
+
+    def next_guide(self) -> Guide | None:
+        able = [each for each in self.guides if each.keep <= self.widest and each.seconds < 0.8 * self.session.left()]
+        return min(able, key=lambda guide: guide.spent + guide.seconds, default=None)
+
+    def needs_one_core(self, guide: Guide) -> bool:
+        return self.plain or guide.keep <= WIDEST_ON_ONE_CORE
+
+    def turn(self, guide: Guide) -> None:
+        session, cost, grain = self.session, self.session.cost, float(self.session.shop.grain)
+        aim = int(min(guide.aim, (cost - session.proven) // 2, BOLDEST_AIM * cost))
+        # Going by job number makes a wider pass retrace a narrower one.
+        order = np.arange(len(session.shop.times))
+        outcome = beam_pass(session, order, range(int(session.shop.count)), guide.keep, guide.value, cost - aim)
+        guide.spent, guide.seconds = guide.spent + outcome.seconds, max(guide.seconds, outcome.seconds)
+        for other in self.guides:
+            other.seconds = other.seconds or guide.seconds
+        if outcome.order is not None:
+            guide.aim = max(aim, 1)
+        elif aim > AIM_TO_WIDEN * grain:
+            guide.aim = aim // 3
+        else:
+            growth = 4 if self.plain or outcome.seconds < 0.02 * session.left() else 2
+            guide.keep, guide.seconds, guide.aim = growth * guide.keep, growth * guide.seconds, AIM_WHEN_WIDER * grain
