@@ -11,77 +11,111 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import peers
 import scalar
-from common import Row, read_rows, save
-from quality import solve
+from common import Row, save
+from quality import size_of, solve
+from sets import FIRST_SEED, SETS
 
 import jaxffs
+from jaxffs.model.bounds import lower_bound
 from jaxffs.model.problem import Problem
 from jaxffs.studies.records import TAILLARD
 
 LONGER = 10
-WITHOUT = {
+ABLATION_SECONDS = 4
+GREEDY = {"beam": 0, "windows": 0}
+ANNEALING = {
+    "everything": {},
+    "no order search": {"order_share": 0},
+    "no operation moves": {"order_share": 1},
+    "no swarm moves": {"social": 0},
+    "personal bests too": {"cognitive": 10},
+}
+VARIANTS = {
     "permutation": {
         "everything": {},
-        "no seeding (NEH and whole beams)": {"seeding": 0, "beam": 0},
+        "no seeding, no whole beams": {"seeding": 0, "beam": 0},
         "no window beams": {"windows": 0},
         "no local search": {"local_search": 0},
         "no swarm moves": {"social": 0},
-        "iterated greedy alone": {"beam": 0, "windows": 0},
+        "no beams": GREEDY,
+        "no beams, no seeding": GREEDY | {"seeding": 0},
+        "no beams, no local search": GREEDY | {"local_search": 0},
+        "no beams, no swarm moves": GREEDY | {"social": 0},
+        "no beams, personal bests too": GREEDY | {"cognitive": 100},
     },
-    "hybrid": {
-        "everything": {},
-        "no operation moves": {"order_share": 1},
-        "no order search": {"order_share": 0},
-        "no swarm moves": {"social": 0},
-    },
+    "no-wait": {"everything": {}, "no HiGHS": {"proof": 0}, "no HiGHS, no swarm moves": {"proof": 0, "social": 0}},
+    "hybrid": ANNEALING,
+    "multiprocessor": ANNEALING,
 }
+Shops = list[tuple[jaxffs.Instance, int]]  # each with the value that its gap is taken from
 
 
-def taillard(*numbers: int) -> list[tuple[jaxffs.Instance, int]]:
-    return [(jaxffs.taillard(number), TAILLARD["makespan", False][number - 1]) for number in numbers]
+def taillard(*numbers: int, no_wait: bool = False) -> Shops:
+    return [(jaxffs.taillard(n, no_wait=no_wait), TAILLARD["makespan", no_wait][n - 1]) for n in numbers]
 
 
-def hybrid(data: Path, *names: str) -> list[tuple[jaxffs.Instance, int]]:
-    bounds = {row["instance"]: int(row["stage_bound"]) for row in read_rows(data / "hybrid" / "reference.csv")}
-    return [(jaxffs.read(data / "hybrid" / f"{name}.txt"), bounds[name]) for name in names]
+def hybrid(data: Path, which: slice) -> Shops:
+    return [(case.problem.instance, case.reference) for case in list(SETS["hybrid"](data))[which]]
+
+
+def peak_mb() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
 
 
 def curves(data: Path) -> Iterator[Row]:
-    """The baseline's last run has ten times our 10 s, and stops early if it reaches our 10 s result."""
-    for shop, reference in taillard(81) + hybrid(data, "645"):
-        about, ours = {"instance": shop.name, "reference": reference}, {}
-        for seconds in (1, 10, 60):
-            ours[seconds] = solve(Problem(shop), seconds).value
-            yield about | {"solver": "auto", "budget": seconds, "value": ours[seconds]}
-        for seconds in (1, 10, 10 * LONGER):
-            began, value = time.monotonic(), scalar.search(shop, seconds, goal=int(ours[10]) * (seconds > 10))
-            yield about | {
-                "solver": "scalar",
-                "budget": seconds,
-                "value": value,
-                "seconds": round(time.monotonic() - began, 1),
-            }
+    """Run it alone: the peak memory is the whole process's, so the peers go last.
+
+    A peer's last run has ten times our 10 s. Scalar C ends it early on reaching our 10 s result.
+    """
+    shops = taillard(51, 81, 101, 111) + hybrid(data, slice(6, None, 12))
+    ours = {}
+
+    def row(shop: jaxffs.Instance, reference: int, solver: str, budget: int, value: float | None, **more: float) -> Row:
+        return {
+            "instance": shop.name,
+            "group": size_of(shop),
+            "reference": reference,
+            "solver": solver,
+            "budget": budget,
+            "value": value,
+        } | more
+
+    for seconds in (1, 10, 60):
+        for shop, reference in shops:
+            result = ours[shop.name, seconds] = solve(Problem(shop), seconds)
+            yield row(shop, reference, "auto", seconds, result.value, seconds=result.trace[-1][1], peak_mb=peak_mb())
+    for shop, reference in shops:
+        for seconds in (1, 10, 60, 10 * LONGER):
+            began, goal = time.monotonic(), int(ours[shop.name, 10].value) * (seconds > 60)
+            value = scalar.search(shop, seconds, goal)
+            yield row(shop, reference, "scalar", seconds, value, seconds=round(time.monotonic() - began, 2))
+        # PyJobShop's model of one order on every machine grows with the square of the jobs.
+        for seconds in (10, 10 * LONGER) if len(shop.jobs) <= 100 or max(shop.machines) > 1 else ():
+            yield row(shop, reference, "pyjobshop", seconds, peers.pyjobshop(Problem(shop), seconds).value)
 
 
 def ablation(data: Path) -> Iterator[Row]:
-    for kind, shops in (("permutation", taillard(52, 82, 102)), ("hybrid", hybrid(data, "225", "645", "1395"))):
-        for shop, reference in shops:
-            for label, parameters in WITHOUT[kind].items():
-                value = solve(Problem(shop), 4, **parameters).value
-                yield {
-                    "kind": kind,
-                    "instance": shop.name,
-                    "reference": reference,
-                    "solver": label,
-                    "budget": 4,
-                    "value": value,
-                }
+    tasks = [jaxffs.generate(jobs, family="singh", stages=8, seed=FIRST_SEED) for jobs in (20, 50, 100, 200)]
+    shops = {
+        "permutation": taillard(52, 53, 82, 83, 102, 112),
+        "no-wait": taillard(82, 102, 112, no_wait=True),
+        "hybrid": hybrid(data, slice(3, None, 8)),
+        "multiprocessor": [(shop, int(lower_bound(Problem(shop)))) for shop in tasks],
+    }
+    for kind, variants in VARIANTS.items():
+        for shop, reference in shops[kind]:
+            about = {"kind": kind, "instance": shop.name, "reference": reference, "budget": ABLATION_SECONDS}
+            for label, parameters in variants.items():
+                yield about | {"solver": label, "value": solve(Problem(shop), ABLATION_SECONDS, **parameters).value}
 
 
 def pure_jax(data: Path) -> Iterator[Row]:
     os.environ["JAXFFS_KERNELS"] = "jax"
-    for shop, reference in taillard(*range(111, 121, 2)):
+    # Wide beams compile when a run first reaches them, which the short warm-up of `solve` does not.
+    solve(Problem(jaxffs.generate(500, stages=20, seed=2)), 40)
+    for shop, reference in taillard(*range(111, 121)):
         yield {"instance": shop.name, "reference": reference, "budget": 10, "value": solve(Problem(shop), 10).value}
     del os.environ["JAXFFS_KERNELS"]
 
@@ -90,7 +124,7 @@ def huge(data: Path) -> Iterator[Row]:
     """Run it alone: the peak memory is the whole process's."""
     shop, began = jaxffs.generate(5000, stages=20, seed=1000), time.monotonic()
     result = jaxffs.solve(shop)
-    seconds, peak = time.monotonic() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    seconds, peak = time.monotonic() - began, peak_mb()
     neh = int(jaxffs.kernels.neh(np.array(shop.times))[1])
     yield {
         "instance": shop.name,

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxffs import Instance, kernels
+from jaxffs.model.bounds import lower_bound
 from jaxffs.model.breaks import Calendar
 from jaxffs.model.checker import violations
 from jaxffs.model.dispatch import Frontier, plain_horizon
@@ -56,7 +57,8 @@ class _CpSat:
         for cell, uses in self.uses.items():
             if uses:
                 self.model.add(sum(uses.values()) == int(self.ticks.sizes[cell]))
-        self.model.minimize(self.cost())
+        self.objective = self.cost()
+        self.model.minimize(self.objective)
 
     def add_machine(self, stage: int, machine: int, here: list[tuple[int, int]]) -> None:
         model, ticks = self.model, self.ticks
@@ -121,11 +123,14 @@ class _CpSat:
         return sum(terms)
 
 
-def cp_sat(problem: Problem, seconds: float) -> Answer:
+def cp_sat(problem: Problem, seconds: float, to_prove: bool = False) -> Answer:
+    """`to_prove` adds the portfolio of eight workers, and our bound on the makespan."""
     from ortools.sat.python import cp_model
 
     built, solver = _CpSat(problem), cp_model.CpSolver()
-    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, cores()
+    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, 8 if to_prove else cores()
+    if to_prove and problem.objective == "makespan":
+        built.model.add(built.objective >= COST_SCALE * int(lower_bound(problem)))
     status = solver.solve(built.model)
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return Answer(None, False)

@@ -13,7 +13,7 @@ import scalar
 from common import RESULTS, Row, save
 from sets import SETS, Case
 
-from jaxffs import Result
+from jaxffs import Instance, Result
 from jaxffs.model.problem import Problem
 from jaxffs.solver.batch import Task, run_timed
 from jaxffs.solver.request import Request, Settings
@@ -24,7 +24,7 @@ PEERS = {
     "lkh": lambda problem, seconds: peers.lkh(problem.instance),
     "pyjobshop": peers.pyjobshop,
     "cp-sat": peers.cp_sat,
-    "cp-sat-proof": lambda problem, seconds: peers.cp_sat(problem, 2 * seconds),
+    "cp-sat-proof": lambda problem, seconds: peers.cp_sat(problem, 2 * seconds, to_prove=True),
 }
 
 
@@ -36,12 +36,16 @@ def solve(problem: Problem, seconds: float, **parameters: float) -> Result:
     return result
 
 
+def size_of(shop: Instance) -> str:
+    return f"{len(shop.jobs)}x{len(shop.stages)}"
+
+
 def rows(name: str, cases: list[Case], seconds: float, peers_every: int) -> Iterator[Row]:
     for number, case in enumerate(cases):
         shop, result = case.problem.instance, solve(case.problem, seconds)
         about = {
             "instance": shop.name,
-            "group": f"{len(shop.jobs)}x{len(shop.stages)}",
+            "group": size_of(shop),
             "seed": 0,
             "budget": seconds,
             "reference": case.reference,

@@ -96,7 +96,7 @@ SETS: dict[str, Callable[[Path], Iterator[Case]]] = {
     "no-wait": lambda data: _taillard("makespan", True, 120, "lkh"),
     "hybrid": lambda data: _files(data / "hybrid", "stage_bound", "scalar", "pyjobshop"),
     "carlier-neron": lambda data: _files(data / "carlier-neron", "makespan"),
-    "multiprocessor-small": lambda data: _multiprocessor(10, each=3, peer="cp-sat-proof"),
+    "multiprocessor-small": lambda data: _multiprocessor(10, each=5, peer="cp-sat-proof"),
     "multiprocessor-large": lambda data: _multiprocessor(50, 100, each=1, peer="cp-sat"),
     "two-stage": lambda data: _two_stage(),
     "mixed-small": lambda data: _mixed_small(),

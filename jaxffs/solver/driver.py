@@ -26,6 +26,7 @@ def _finishing_seconds(request: Request) -> float:
     """About how long it takes to build and check the schedule."""
     each = 1.5e-6 if request.problem.instance._ticks.one_order else 4e-6
     each += 8e-6 * (request.problem.replan is not None or "downtime" in request.problem.features)
+    each += 6e-6 * ("multiprocessor tasks" in request.problem.features)
     return GRACE_SECONDS + each * request.jobs * request.layout.stages
 
 
