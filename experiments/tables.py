@@ -99,7 +99,7 @@ def targets() -> Table:
             [f"Taillard, {group}", mean_gap(groups[group]), f"≤ {goal}%"]
             for group, goal in (("50x20", "0.40"), ("100x20", "0.75"), ("200x20", "0.70"), ("500x20", "0.12"))
         ),
-        ["Taillard, 500x20, every other instance, pure JAX", mean_gap(rows("pure-jax")), "≤ 0.35%"],
+        ["Taillard, 500x20, pure JAX", mean_gap(rows("pure-jax")), "≤ 0.35%"],
         ["VRF, eight large files", mean_gap(rows("vrf", "auto")), "≤ 0.6%"],
         ["No-wait Taillard", mean_gap(no_wait, 3), "≤ 0.02%"],
         ["No-wait Taillard, at the optimum", count(no_wait, lambda row: gap(row) <= 0), "100"],
@@ -149,20 +149,51 @@ def peers() -> Table:
 
 
 def curves() -> Table:
-    table: Table = [["Instance", "`auto` 1 s", "10 s", "60 s", "Scalar C 1 s", "10 s", "Time to reach `auto`'s 10 s"]]
+    budgets = ("1", "10", "60", "100")
+    table: Table = [["Shops", "Solver", *(f"{budget} s" for budget in budgets)]]
+    for kind, some in (("Taillard", _curve_rows(True)), ("Hybrid", _curve_rows(False))):
+        for solver, runs in grouped(some, "solver").items():
+            by_budget, shops = grouped(runs, "budget"), len(grouped(runs, "instance"))
+            table.append(
+                [f"{kind} ({shops})", PEERS.get(solver, "`auto`"), *(_cell(by_budget[each]) for each in budgets)]
+            )
+    return table
+
+
+def _curve_rows(taillard: bool) -> list[Row]:
+    return [row for row in rows("curves") if row["instance"].startswith("ta") == taillard]
+
+
+def _cell(some: list[Row]) -> str:
+    found = [row for row in some if row["value"]]
+    none = f" (none on {len(some) - len(found)})" if len(found) < len(some) else ""
+    return (mean_gap(found) if found else "") + none
+
+
+def catching_up() -> Table:
+    table: Table = [["Instance", "Size", "`auto`, 10 s", "Scalar C", "PyJobShop", "`auto`, 60 s"]]
     for name, some in grouped(rows("curves"), "instance").items():
-        last, reached = some[-1], float(some[-1]["value"]) <= float(some[1]["value"])
-        verdict = f"{last['seconds']} s" if reached else f"over {last['budget']} s, then at {gap(last):.2f}%"
-        table.append([name, *(f"{gap(row):.2f}%" for row in some[:5]), verdict])
+        runs = {(row["solver"], row["budget"]): row for row in some}
+        ours = runs["auto", "10"]
+
+        def verdict(peer: str, ours: Row = ours, some: list[Row] = some) -> str:
+            theirs = grouped(some, "solver")[peer]
+            level = [row for row in theirs if row["value"] and float(row["value"]) <= float(ours["value"])]
+            if level:
+                return f"level within {min(float(row['seconds'] or row['budget']) for row in level):g} s"
+            return f"{_cell(theirs[-1:])} at {theirs[-1]['budget']} s" if theirs else "not run"
+
+        cells = _cell([ours]), verdict("scalar"), verdict("pyjobshop"), _cell([runs["auto", "60"]])
+        table.append([name, ours["group"], *cells])
     return table
 
 
 def ablation() -> Table:
-    return [["Shop", "Variant", "Mean gap"]] + [
-        [kind, variant, mean_gap(some)]
-        for kind, listed in grouped(rows("ablation"), "kind").items()
-        for variant, some in grouped(listed, "solver").items()
-    ]
+    table: Table = [["Shops", "Variant", "Mean gap"]]
+    for kind, listed in grouped(rows("ablation"), "kind").items():
+        for number, (variant, some) in enumerate(grouped(listed, "solver").items()):
+            table.append(["" if number else f"{kind} ({len(some)})", variant, mean_gap(some)])
+    return table
 
 
 def as_stored(*names: str) -> Table:
@@ -175,7 +206,7 @@ def as_stored(*names: str) -> Table:
 
 
 TABLES: dict[str, Callable[[], Table]] = {
-    function.__name__: function for function in (headline, targets, by_group, peers, curves, ablation)
+    function.__name__: function for function in (headline, targets, by_group, peers, curves, catching_up, ablation)
 }
 TABLES["scale"] = lambda: as_stored("scale-seeds", "scale-shops", "scale-studies", "scale-sizes")
 

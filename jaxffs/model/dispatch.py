@@ -188,4 +188,12 @@ def default_order(problem: Problem) -> Ints:
 
 
 def quick_schedule(problem: Problem) -> Schedule:
-    return right_shift(problem) if problem.replan else follow_order(problem, default_order(problem))
+    if problem.replan:
+        return right_shift(problem)
+    ticks, order = problem.instance._ticks, default_order(problem)
+    if (
+        ticks.features - {"release dates"} == {"parallel machines", "multiprocessor tasks"}
+        and not problem.instance.no_wait
+    ):
+        return plain.first_free_tasks(ticks, [order])
+    return follow_order(problem, order)

@@ -32,23 +32,6 @@ def no_wait_line(ticks: Ticks, order: Ints) -> Schedule:
     return _schedule(ticks, end)
 
 
-def first_free_tasks(ticks: Ticks, sequences: Ints) -> Schedule:
-    """Identical machines, each multiprocessor task taking as many as it needs of the first to come free."""
-    end, ready = np.empty_like(ticks.times), ticks.release.tolist()
-    held = np.full((*end.shape, ticks.sizes.max()), NO_MACHINE)
-    for stage, sequence in enumerate(sequences.tolist()):
-        times, sizes = ticks.times[:, stage].tolist(), ticks.sizes[:, stage].tolist()
-        busy, numbers = [(0, number) for number in range(ticks.machines[stage])], []
-        for job in sequence:
-            taken = [heapq.heappop(busy) for _ in range(sizes[job])]
-            ready[job] = max(ready[job], taken[-1][0]) + times[job]
-            for _, number in taken:
-                heapq.heappush(busy, (ready[job], number))
-            numbers.append(sorted(number for _, number in taken) + [NO_MACHINE] * (held.shape[2] - sizes[job]))
-        end[:, stage], held[sequence, stage] = ready, numbers
-    return Schedule.from_grid(ticks.sizes > 0, held, end - ticks.times, end)
-
-
 def first_free(ticks: Ticks, sequences: Sequence[Ints] | Ints, mirrored: bool = False) -> Schedule:
     """Identical machines, each job taking the first to come free. Stages past `sequences` take jobs by arrival.
 
@@ -71,3 +54,22 @@ def first_free(ticks: Ticks, sequences: Sequence[Ints] | Ints, mirrored: bool = 
         # Run forwards in the same order, everything starts as soon as it can and nothing ends later.
         return first_free(ticks, [np.lexsort((times - ends, -ends)) for times, ends in zip(ticks.times.T, end.T)])
     return _schedule(ticks, end, machine)
+
+
+def first_free_tasks(ticks: Ticks, sequences: Sequence[Ints] | Ints) -> Schedule:
+    """Like `first_free`, each multiprocessor task taking as many machines as it needs."""
+    end, ready = np.empty_like(ticks.times), ticks.release.tolist()
+    held = np.full((*end.shape, ticks.sizes.max()), NO_MACHINE)
+    sequence: list[int] = []
+    for stage in range(len(ticks.machines)):
+        sequence = sequences[stage].tolist() if stage < len(sequences) else sorted(sequence, key=ready.__getitem__)
+        times, sizes = ticks.times[:, stage].tolist(), ticks.sizes[:, stage].tolist()
+        busy, numbers = [(0, number) for number in range(ticks.machines[stage])], []
+        for job in sequence:
+            taken = [heapq.heappop(busy) for _ in range(sizes[job])]
+            ready[job] = max(ready[job], taken[-1][0]) + times[job]
+            for _, number in taken:
+                heapq.heappush(busy, (ready[job], number))
+            numbers.append(sorted(number for _, number in taken) + [NO_MACHINE] * (held.shape[2] - sizes[job]))
+        end[:, stage], held[sequence, stage] = ready, numbers
+    return Schedule.from_grid(ticks.sizes > 0, held, end - ticks.times, end)

@@ -120,3 +120,9 @@ def test_impossible_and_unsupported_shops_are_refused(changes, message):
     for budget in ({"iterations": 1}, {"time_limit": 5}):
         with pytest.raises(jaxffs.InputError, match=message):
             jaxffs.solve({"stages": [{"machines": 2}] * 2, "jobs": [{"times": [3, 5]}]} | changes, **budget)
+
+
+@pytest.mark.parametrize("features", ["multiprocessor", "multiprocessor release"])
+def test_the_fallback_for_multiprocessor_tasks_is_feasible(features):
+    shop = jaxffs.generate(12, [3, 1, 6], times=(0, 9), features=features.split())
+    oracles.assert_feasible(jaxffs.solve(shop, time_limit=1e-9).to_dict())

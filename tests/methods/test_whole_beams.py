@@ -1,0 +1,53 @@
+import math
+
+import jaxffs
+import oracles
+from jaxffs.methods.auto import whole_beams
+from jaxffs.model.problem import Problem
+from jaxffs.solver.request import Request, Settings
+
+
+class Untimed:
+    """A session without a clock or a swarm, which starts from the jobs in their given order."""
+
+    platform = "cpu"
+
+    def __init__(self, instance):
+        self.times, self.proven = instance.times, 0
+        self.shop = Request(Problem(instance), Settings()).arrays(len(self.times))[0]
+        self.cost = oracles.permutation_makespan(self.times, range(len(self.times)))
+
+    def left(self):
+        return math.inf
+
+    def offer(self, order, cost):
+        assert oracles.permutation_makespan(self.times, order) == cost < self.cost
+        self.cost = cost
+
+    def prove(self, bound):
+        self.proven = max(self.proven, bound)
+
+
+def test_aiming_low_never_proves_too_much_and_ends_at_the_optimum():
+    raised_early = 0
+    for seed in range(6):
+        session = Untimed(jaxffs.generate(7, stages=6, seed=seed, times=(100, 999)))
+        best, beams = oracles.best_order(session.times, oracles.permutation_makespan), whole_beams.WholeBeams(session)
+        while session.proven < session.cost:
+            beams.turn(beams.guides[seed % 4])
+            assert session.proven <= best <= session.cost
+            raised_early += 0 < session.proven < best
+    assert raised_early
+
+
+def test_aiming_low_gains_more_from_the_same_passes(monkeypatch):
+    def after_ten_passes():
+        session = Untimed(jaxffs.generate(90, stages=10, seed=1))
+        beams = whole_beams.WholeBeams(session)
+        for _ in range(10):
+            beams.turn(whole_beams.Guide(3, keep=16))
+        return session.cost
+
+    aimed = after_ten_passes()
+    monkeypatch.setattr(whole_beams, "BOLDEST_AIM", 0)
+    assert aimed < after_ten_passes()
