@@ -15,6 +15,7 @@ from jaxffs.methods.base import Session
 
 MOST_BEAM_ENTRIES = 2**27
 WIDEST_ON_ONE_CORE = 64
+FEW_JOBS = 64  # such shops gain more from widening sooner, which often ends in a proof
 BOLDEST_AIM = 0.005  # as a share of the makespan
 AIM_WHEN_WIDER, AIM_TO_WIDEN = 0.3, 0.1  # in grains
 
@@ -67,4 +68,5 @@ class WholeBeams:
             guide.aim = aim // 3
         else:
             growth = 4 if self.plain or outcome.seconds < 0.02 * session.left() else 2
-            guide.keep, guide.seconds, guide.aim = growth * guide.keep, growth * guide.seconds, AIM_WHEN_WIDER * grain
+            guide.keep, guide.seconds = growth * guide.keep, growth * guide.seconds
+            guide.aim = AIM_WHEN_WIDER * grain if session.shop.count > FEW_JOBS else 0
