@@ -56,8 +56,10 @@ def taillard(*numbers: int, no_wait: bool = False) -> Shops:
     return [(jaxffs.taillard(n, no_wait=no_wait), TAILLARD["makespan", no_wait][n - 1]) for n in numbers]
 
 
-def hybrid(data: Path, which: slice) -> Shops:
-    return [(case.problem.instance, case.reference) for case in list(SETS["hybrid"](data))[which]]
+def hybrid(data: Path, *positions: int) -> Shops:
+    """The files come in eight sizes of six each: 50 to 200 jobs, with 5 and then 10 stages."""
+    cases = list(SETS["hybrid"](data))
+    return [(cases[position].problem.instance, cases[position].reference) for position in positions]
 
 
 def peak_mb() -> int:
@@ -69,7 +71,7 @@ def curves(data: Path) -> Iterator[Row]:
 
     A peer's last run has ten times our 10 s. Scalar C ends it early on reaching our 10 s result.
     """
-    shops = taillard(51, 81, 101, 111) + hybrid(data, slice(6, None, 12))
+    shops = taillard(51, 81, 101, 111) + hybrid(data, 3, 21, 27, 45)
     ours = {}
 
     def row(shop: jaxffs.Instance, reference: int, solver: str, budget: int, value: float | None, **more: float) -> Row:
@@ -101,7 +103,7 @@ def ablation(data: Path) -> Iterator[Row]:
     shops = {
         "permutation": taillard(52, 53, 82, 83, 102, 112),
         "no-wait": taillard(82, 102, 112, no_wait=True),
-        "hybrid": hybrid(data, slice(3, None, 8)),
+        "hybrid": hybrid(data, *range(3, 48, 8)),
         "multiprocessor": [(shop, int(lower_bound(Problem(shop)))) for shop in tasks],
     }
     for kind, variants in VARIANTS.items():
