@@ -29,8 +29,7 @@ ANNEALING = {
     "everything": {},
     "no order search": {"order_share": 0},
     "no operation moves": {"order_share": 1},
-    "no swarm moves": {"social": 0},
-    "personal bests too": {"cognitive": 10},
+    "no swarm moves": {"social": 0, "cognitive": 0},
 }
 VARIANTS = {
     "permutation": {
@@ -46,8 +45,8 @@ VARIANTS = {
         "no beams, personal bests too": GREEDY | {"cognitive": 100},
     },
     "no-wait": {"everything": {}, "no HiGHS": {"proof": 0}, "no HiGHS, no swarm moves": {"proof": 0, "social": 0}},
-    "hybrid": ANNEALING,
-    "multiprocessor": ANNEALING,
+    "hybrid": ANNEALING | {"personal bests too": {"cognitive": 10}},
+    "multiprocessor": ANNEALING | {"no personal bests": {"cognitive": 0}},
 }
 Shops = list[tuple[jaxffs.Instance, int]]  # each with the value that its gap is taken from
 
@@ -99,9 +98,13 @@ def curves(data: Path) -> Iterator[Row]:
 
 
 def ablation(data: Path) -> Iterator[Row]:
-    tasks = [jaxffs.generate(jobs, family="singh", stages=8, seed=FIRST_SEED) for jobs in (20, 50, 100, 200)]
+    tasks = [
+        jaxffs.generate(jobs, family="singh", stages=stages, seed=FIRST_SEED)
+        for jobs in (50, 100, 200)
+        for stages in (5, 8)
+    ]
     shops = {
-        "permutation": taillard(52, 53, 82, 83, 102, 112),
+        "permutation": taillard(52, 53, 82, 83, 102, 103, 112, 113),
         "no-wait": taillard(82, 102, 112, no_wait=True),
         "hybrid": hybrid(data, *range(3, 48, 8)),
         "multiprocessor": [(shop, int(lower_bound(Problem(shop)))) for shop in tasks],

@@ -24,7 +24,7 @@ PARAMETERS = {
     "order_cold": Parameter(0.01, 1e-6, 1e3),
     "hot": Parameter(0.5, 1e-6, 1e3),
     "cold": Parameter(0.04, 1e-6, 1e3),
-    **swarm_moves(social=4),
+    **swarm_moves(social=4, cognitive=10),
 }
 MOST_MACHINES = 32  # a sweep's work and memory grow with them
 

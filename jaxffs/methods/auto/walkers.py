@@ -54,8 +54,8 @@ def best_trial(cost: Array, trial_costs: Array, allowance: Array) -> tuple[Array
     return excess.min(axis=1) <= 0, jnp.argmin(excess, axis=1) + excess.shape[1] * jnp.arange(len(cost))
 
 
-def swarm_moves(social: int) -> dict[str, Parameter]:
-    return {"cognitive": Parameter(0, 0, 10**6), "social": Parameter(social, 0, 10**6)}
+def swarm_moves(social: int, cognitive: int = 0) -> dict[str, Parameter]:
+    return {"cognitive": Parameter(cognitive, 0, 10**6), "social": Parameter(social, 0, 10**6)}
 
 
 def drawn_together(run: Run, walkers: Walkers) -> Walkers:
