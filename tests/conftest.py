@@ -35,7 +35,8 @@ def on_all_kernels(monkeypatch):
         found = []
         for name in twins.available():
             monkeypatch.setenv("JAXFFS_KERNELS", name)
-            found.append(function())
+            with twins.tracing_for("cpu"):  # or each instruction set would trace the JAX definition again
+                found.append(function())
         return found
 
     return results

@@ -25,7 +25,10 @@ def search(times, count, width, keep, incumbent, guide):
     return [array.tolist() for array in searcher(active(), width)(*arguments)]
 
 
-@pytest.mark.parametrize(("jobs", "stages"), [(1, 2), (37, 4), (150, 2), (9, 65)])
+@pytest.mark.parametrize(
+    ("jobs", "stages"),
+    [(1, 2), (37, 4), *(pytest.param(*size, marks=pytest.mark.slow) for size in ((150, 2), (9, 65)))],
+)
 def test_twins_keep_the_same_nodes(on_all_kernels, jobs, stages):
     for times in hard_tables(jobs, stages):
         for guide in (BY_BOUND, -32, 3):

@@ -108,6 +108,7 @@ setTimeout(async () => {
 </script>"""
 
 
+@pytest.mark.slow
 def test_the_page_works_offline_in_a_browser(plan, tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if browser is None and not os.environ.get("CI"):

@@ -101,6 +101,7 @@ print(len(flights.cost.sharding.device_set), [result.order for result in results
 """
 
 
+@pytest.mark.slow
 def test_several_devices_share_the_work_and_give_the_same_results():
     shops = [jaxffs.generate(jobs, [1, 1, 1, 1]) for jobs in (18, 19, 25)]
     results = jaxffs.solve_many(shops, seeds=3, method="pso", iterations=9)

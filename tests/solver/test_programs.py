@@ -24,6 +24,10 @@ CASES = {
     "pso-sa": ("pso-sa", [1] * 4, {"no_wait": True}),
     "ga-pso": ("ga-pso", [2, 3], {}),
 }
+every_case = pytest.mark.parametrize(
+    "case",
+    [pytest.param(case, marks=[] if case in ("auto permutation", "pso") else pytest.mark.slow) for case in CASES],
+)
 
 
 def shop_for(case, jobs, seed=0):
@@ -34,10 +38,7 @@ def outcome(result):
     return result.operations, result.iterations, [(at, value) for at, _, value in result.trace]
 
 
-@pytest.mark.parametrize(
-    "case",
-    [pytest.param(case, marks=[] if case in ("auto permutation", "pso") else pytest.mark.slow) for case in CASES],
-)
+@every_case
 def test_a_run_depends_on_neither_kernels_nor_neighbours_nor_padding(case, monkeypatch):
     jobs = 19 if case == "auto multiprocessor" else 11  # enough for its search on orders to run
     shops, settings = [shop_for(case, jobs), shop_for(case, jobs + 3)], {"method": CASES[case][0], "iterations": 12}
@@ -49,7 +50,7 @@ def test_a_run_depends_on_neither_kernels_nor_neighbours_nor_padding(case, monke
         assert outcome(jaxffs.solve(shops[0], seed=result.seed, **settings)) == outcome(result)
 
 
-@pytest.mark.parametrize("case", CASES)
+@every_case
 def test_every_step_lowers_for_cuda_without_leaving_the_device(case):
     request = Request(Problem(shop_for(case, 11)), Settings(CASES[case][0]))
     compiled = program(shape_of(request, 1, shared=True)._replace(platform=None))

@@ -55,7 +55,7 @@ def test_a_cancelled_job_that_a_breakdown_cut_is_not_done_again():
         ([3, 2, 2], ["due", "setups", "skips"], False, "auto"),
         pytest.param([1, 1, 1], ["skips"], False, "auto", marks=pytest.mark.slow),
         pytest.param([1, 1, 1], [], True, "auto", marks=pytest.mark.slow),
-        ([3, 2, 2], ["due"], False, "ga-pso"),
+        pytest.param([3, 2, 2], ["due"], False, "ga-pso", marks=pytest.mark.slow),
     ],
 )
 def test_replanning_twice_keeps_the_past(machines, features, no_wait, method):
