@@ -78,8 +78,8 @@ def headline() -> Table:
     taillard, no_wait, hybrid = (rows(name, "auto") for name in ("taillard", "no-wait", "hybrid"))
     return [
         ["10 s an instance, two cores", "Result"],
-        ["Taillard, all 120: mean gap to the records", mean_gap(taillard)],
-        ["Taillard, 500 × 20", mean_gap(grouped(taillard, "group")["500x20"])],
+        ["Taillard, all 120: mean gap to the records", mean_gap(taillard, 3)],
+        ["Taillard, 500 × 20", mean_gap(grouped(taillard, "group")["500x20"], 3)],
         ["No-wait Taillard: proven optimal", count(no_wait, lambda row: row["proven"] == "1")],
         ["Hybrid, 48 public files: mean gap over the stage bound", mean_gap(hybrid)],
     ]
@@ -96,10 +96,10 @@ def targets() -> Table:
         ["Set", "Result", "Target"],
         ["Taillard, all 120", mean_gap(taillard, 3), "≤ 0.18%"],
         *(
-            [f"Taillard, {group}", mean_gap(groups[group]), f"≤ {goal}%"]
+            [f"Taillard, {group}", mean_gap(groups[group], 3), f"≤ {goal}%"]
             for group, goal in (("50x20", "0.40"), ("100x20", "0.75"), ("200x20", "0.70"), ("500x20", "0.12"))
         ),
-        ["Taillard, 500x20, pure JAX", mean_gap(rows("pure-jax")), "≤ 0.35%"],
+        ["Taillard, 500x20, pure JAX", mean_gap(rows("pure-jax"), 3), "≤ 0.35%"],
         ["VRF, eight large files", mean_gap(rows("vrf", "auto")), "≤ 0.6%"],
         ["No-wait Taillard", mean_gap(no_wait, 3), "≤ 0.02%"],
         ["No-wait Taillard, at the optimum", count(no_wait, lambda row: gap(row) <= 0), "100"],
@@ -166,8 +166,9 @@ def _curve_rows(taillard: bool) -> list[Row]:
 
 def _cell(some: list[Row]) -> str:
     found = [row for row in some if row["value"]]
-    none = f" (none on {len(some) - len(found)})" if len(found) < len(some) else ""
-    return (mean_gap(found) if found else "") + none
+    if not found:
+        return "nothing" if some else ""
+    return mean_gap(found) + (f" (nothing on {len(some) - len(found)})" if len(found) < len(some) else "")
 
 
 def catching_up() -> Table:

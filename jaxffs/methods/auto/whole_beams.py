@@ -16,6 +16,7 @@ from jaxffs.methods.base import Session
 MOST_BEAM_ENTRIES = 2**27
 WIDEST_ON_ONE_CORE = 64
 FEW_JOBS = 64  # such shops gain more from widening sooner, which often ends in a proof
+MANY_STAGES = 30
 BOLDEST_AIM = 0.005  # as a share of the makespan
 AIM_WHEN_WIDER, AIM_TO_WIDEN = 0.3, 0.1  # in grains
 
@@ -32,7 +33,7 @@ class Guide:
 def guide_values(session: Session) -> list[float]:
     """No guide suits all shops, even of one size. With many stages, the idle share deserves more weight."""
     scale = 2.0 ** round(math.log2(max(float(session.shop.grain), 1) / 50))
-    if session.shop.times.shape[1] >= 30:
+    if session.shop.times.shape[1] >= MANY_STAGES:
         return [3, 30, -1024 * scale, BY_BOUND]
     return [BY_BOUND, -128 * scale, 3, 1000]
 
@@ -44,7 +45,8 @@ class WholeBeams:
         self.widest = MOST_BEAM_ENTRIES // (4 * (max(jobs, LARGEST_WINDOW) + 15 * stages)) // (1 if twinned else 8)
         # In plain JAX each width is a program of its own, and loading one takes as long as several narrow passes.
         first = 64 if self.plain and jobs * jobs * stages <= 2**24 else 16
-        self.guides = [Guide(value, first) for value in guide_values(session)]
+        # With many stages narrow passes seldom succeed, so one guide takes all the time and widens further.
+        self.guides = [Guide(value, first) for value in guide_values(session)[: 1 if stages >= MANY_STAGES else None]]
 
     def next_guide(self) -> Guide | None:
         able = [each for each in self.guides if each.keep <= self.widest and each.seconds < 0.8 * self.session.left()]
