@@ -25,6 +25,10 @@ class Outcome(NamedTuple):
     seconds: float  # without compiling
 
 
+def on_twins(session: Session) -> bool:
+    return session.platform == "cpu" and twins.active() != "jax"
+
+
 def in_plain_jax(session: Session) -> bool:
     """On a CPU, without the twins."""
     return session.platform == "cpu" and twins.active() == "jax"
@@ -70,11 +74,7 @@ def beam_pass(session: Session, order: Ints, window: range, keep: int, guide: fl
     (front, front_idle), (back, back_idle) = _end_state(all_times[head]), _end_state(all_times[tail][::-1, ::-1])
     # On a CPU the twin skips dead nodes, so powers of four do, and halve the compiling.
     bits = (keep - 1).bit_length()
-    width = (
-        max(256, 1 << bits + bits % 2)
-        if session.platform == "cpu" and not in_plain_jax(session)
-        else max(16, 1 << bits)
-    )
+    width = max(256, 1 << bits + bits % 2) if on_twins(session) else max(16, 1 << bits)
     ends, outside = np.array([front, back, front_idle, back_idle], np.int32), session.shop.count - count
     beam = open_beam(np.asarray(times), np.int32(count), width, ends, outside, np)
     grow, settings = _compiled(session.platform, twins.active()), (np.int32(keep), np.int32(limit), np.float32(guide))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxffs.kernels.beam import BY_BOUND
-from jaxffs.methods.auto.beam_pass import LARGEST_WINDOW, beam_pass, in_plain_jax
+from jaxffs.methods.auto.beam_pass import LARGEST_WINDOW, beam_pass, in_plain_jax, on_twins
 from jaxffs.methods.base import Session
 
 MOST_BEAM_ENTRIES = 2**27
@@ -41,8 +41,9 @@ def guide_values(session: Session) -> list[float]:
 class WholeBeams:
     def __init__(self, session: Session) -> None:
         self.session, self.plain = session, in_plain_jax(session)
-        (jobs, stages), twinned = session.shop.times.shape, session.platform == "cpu" and not self.plain
-        self.widest = MOST_BEAM_ENTRIES // (4 * (max(jobs, LARGEST_WINDOW) + 15 * stages)) // (1 if twinned else 8)
+        jobs, stages = session.shop.times.shape
+        entries = MOST_BEAM_ENTRIES // (1 if on_twins(session) else 8)
+        self.widest = entries // (4 * (max(jobs, LARGEST_WINDOW) + 15 * stages))
         # In plain JAX each width is a program of its own, and loading one takes as long as several narrow passes.
         first = 64 if self.plain and jobs * jobs * stages <= 2**24 else 16
         # With many stages narrow passes seldom succeed, so one guide takes all the time and widens further.
