@@ -25,13 +25,13 @@ def hybrid_ends(times: Array, machines: Array, orders: Array, count: Array, slot
     The machines are a sorted list. Each job displaces the first entry, so the displaced entries are the next stage's
     queue without a sort. Jobs that end together leave by job number, but none before the job whose machine it took.
     """
-    jobs, particles = len(times), len(orders)
+    jobs, (particles, length) = len(times), orders.shape
 
     def run_stage(queue: Entries, stage: tuple[Array, Array]) -> tuple[Entries, Entries]:
         durations, width = stage
 
         def take(busy: Entries, position: Array) -> tuple[Entries, Entries]:
-            (free, occupant), at = busy, jnp.minimum(position, jobs - 1)
+            (free, occupant), at = busy, jnp.minimum(position, length - 1)
             job = jnp.where(position < count, queue[1][at], jobs)
             end = jnp.maximum(queue[0][at], free[0]) + durations.at[job].get(mode="clip")
             end = jnp.where(position < count, end, OVERFLOW)
@@ -40,8 +40,8 @@ def hybrid_ends(times: Array, machines: Array, orders: Array, count: Array, slot
 
         real = jnp.broadcast_to(jnp.arange(slots)[:, None] < width, (slots, particles))
         idle = jnp.where(real, 0, OVERFLOW).astype(jnp.int32), jnp.where(real, -1, jobs).astype(jnp.int32)
-        ends, leaving = lax.scan(take, idle, jnp.arange(jobs + slots, dtype=jnp.int32))[1]
-        queue = lax.dynamic_slice_in_dim(ends, width, jobs), lax.dynamic_slice_in_dim(leaving, width, jobs)
+        ends, leaving = lax.scan(take, idle, jnp.arange(length + slots, dtype=jnp.int32))[1]
+        queue = lax.dynamic_slice_in_dim(ends, width, length), lax.dynamic_slice_in_dim(leaving, width, length)
         return queue, queue
 
     return lax.scan(run_stage, (jnp.zeros_like(orders.T), orders.T), (times.T, machines))[1]
@@ -66,3 +66,23 @@ def hybrid_makespan(
     count = jnp.clip(jnp.asarray(len(times) if count is None else count, jnp.int32), 1, len(times))
     spans = _makespan(times, machines, orders.reshape(-1, len(times)), count, slots=slots)
     return jnp.where(fits, spans, OVERFLOW).reshape(orders.shape[:-1])
+
+
+@twin("idle_at_ends", lambda times, machines, orders, *rest: ints(len(machines), len(orders)))
+def idle_at_ends(
+    times: Array, machines: Array, orders: Array, count: Array, ends: Array, *, most_ends: int, slots: int
+) -> Array:
+    """How long each stage's machines stand idle, int32 [stages, particles], among the first and the last `ends` jobs.
+
+    The last jobs are decoded in the shop's mirror image. `ends` is at most `count` and `most_ends`.
+    """
+    position = jnp.arange(most_ends, dtype=jnp.int32)
+
+    def idle(times: Array, machines: Array, opening: Array) -> Array:
+        end, job = hybrid_ends(times, machines, opening, ends, slots)
+        work = jnp.take_along_axis(times.T[:, :, None], job, axis=1, mode="clip")
+        last_on_machine = position[:, None] >= ends - machines[:, None, None]
+        return jnp.where(position[:, None] < ends, jnp.where(last_on_machine, end, 0) - work, 0).sum(1, jnp.int32)
+
+    closing = orders[:, jnp.maximum(count - 1 - position, 0)]
+    return idle(times, machines, orders[:, :most_ends]) + idle(times[:, ::-1], machines[::-1], closing)[::-1]

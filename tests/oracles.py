@@ -22,17 +22,32 @@ def no_wait_makespan(times, order):
     return free[-1]
 
 
-def hybrid_makespan(times, machines, order):
-    """First free machine. A job leaves a stage when its machine is taken over, or at the end."""
+def hybrid_stages(times, machines, order):
+    """Each stage's (end, job) pairs as they leave, and its idle time, with every job on the first free machine.
+
+    A job leaves a stage when its machine is taken over, or at the end.
+    """
     queue = [(0, job) for job in order]
     for stage, count in enumerate(machines):
-        busy, left = [(0, -1)] * count, []
+        busy, left, idle = [(0, -1)] * count, [], 0
         for arrival, job in queue:
             left.append(first := min(busy))
             busy.remove(first)
+            idle += max(0, arrival - first[0])
             busy.append((max(arrival, first[0]) + times[job][stage], job))
         queue = [entry for entry in left + sorted(busy) if entry[1] >= 0]
+        yield queue, idle
+
+
+def hybrid_makespan(times, machines, order):
+    *_, (queue, _) = hybrid_stages(times, machines, order)
     return max(end for end, _ in queue)
+
+
+def idle_at_ends(times, machines, order, ends):
+    filling = hybrid_stages(times, machines, order[:ends])
+    draining = list(hybrid_stages([row[::-1] for row in times], machines[::-1], order[::-1][:ends]))
+    return [first + last for (_, first), (_, last) in zip(filling, draining[::-1])]
 
 
 def sequences_makespan(times, machines, sequences):

@@ -32,15 +32,12 @@ def no_wait_line(ticks: Ticks, order: Ints) -> Schedule:
     return _schedule(ticks, end)
 
 
-def first_free(ticks: Ticks, sequences: Sequence[Ints] | Ints, mirrored: bool = False) -> Schedule:
-    """Identical machines, each job taking the first to come free. Stages past `sequences` take jobs by arrival.
-
-    `mirrored` sequences run through the stages from the last, backwards in time.
-    """
+def first_free(ticks: Ticks, sequences: Sequence[Ints] | Ints) -> Schedule:
+    """Identical machines, each job taking the first to come free. Stages past `sequences` take jobs by arrival."""
     end, machine, ready = np.empty_like(ticks.times), np.empty_like(ticks.times), ticks.release.tolist()
     queue: list[int] = []
-    for step, stage in enumerate(range(len(ticks.machines))[:: -1 if mirrored else 1]):
-        queue = sequences[step].tolist() if step < len(sequences) else queue
+    for stage in range(len(ticks.machines)):
+        queue = sequences[stage].tolist() if stage < len(sequences) else queue
         times, count = ticks.times[:, stage].tolist(), int(ticks.machines[stage])
         busy, leaving = [(0, -1, number) for number in range(count)], []
         for job in queue:
@@ -50,9 +47,6 @@ def first_free(ticks: Ticks, sequences: Sequence[Ints] | Ints, mirrored: bool = 
         _, jobs, numbers = zip(*(leaving + sorted(busy))[count:])
         queue = list(jobs)
         end[:, stage], machine[queue, stage] = ready, numbers
-    if mirrored:
-        # Run forwards in the same order, everything starts as soon as it can and nothing ends later.
-        return first_free(ticks, [np.lexsort((times - ends, -ends)) for times, ends in zip(ticks.times.T, end.T)])
     return _schedule(ticks, end, machine)
 
 

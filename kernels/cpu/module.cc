@@ -29,6 +29,7 @@ static ffi::Error dispatch(ffi::ThreadPool pool, std::string_view name, int32_t 
       {"permutation_makespan", permutation_makespan},
       {"line_cost", line_cost},
       {"hybrid_makespan", hybrid_makespan},
+      {"idle_at_ends", idle_at_ends},
       {"reinsert", reinsert},
       {"beam_level", beam_level},
       {"resequence", resequence},

@@ -4,6 +4,7 @@ import pytest
 
 import oracles
 from jaxffs import kernels
+from jaxffs.kernels.hybrid import idle_at_ends
 from jaxffs.kernels.permutation import Line, line_cost
 from shops import hard_tables, random_orders
 
@@ -25,6 +26,16 @@ def test_hybrid_makespan(kernels_in_use, shape):
         machines, count = rng.integers(1, 9, shape[1]), rng.choice([shape[0], rng.integers(1, shape[0] + 1)])
         expected = [oracles.hybrid_makespan(times.tolist(), machines, order[:count].tolist()) for order in orders]
         assert kernels.hybrid_makespan(times, machines, orders, count, slots=8).tolist() == expected
+
+
+@pytest.mark.parametrize("shape", SHAPES[:4])
+def test_idle_at_ends(kernels_in_use, shape):
+    orders, rng, most = random_orders(19, shape[0]), np.random.default_rng(4), (shape[0] + 1) // 2
+    for times in hard_tables(*shape):
+        machines, count = rng.integers(1, 9, shape[1], np.int32), rng.integers(most, shape[0] + 1, dtype=np.int32)
+        ends = rng.integers(1, most + 1, dtype=np.int32)
+        expected = [oracles.idle_at_ends(times.tolist(), machines, order[:count].tolist(), ends) for order in orders]
+        assert idle_at_ends(times, machines, orders, count, ends, most_ends=most, slots=8).T.tolist() == expected
 
 
 @pytest.mark.parametrize("shape", SHAPES[:4])

@@ -20,11 +20,14 @@ def anneal_orders(
     temperature: Array,
     steps: int,
     trials: int = TRIALS,
+    ends: Array | None = None,
 ) -> Walkers:
-    """`costs` scores int32 [particles, trials, jobs] orders."""
+    """`costs` scores int32 [particles, trials, jobs] orders. Moves start within `ends` places of an end."""
     particles, jobs = walkers.place.shape
     shape, position = (steps, particles, trials), jnp.arange(jobs, dtype=jnp.int32)
     taken, kind = random.below(random.fold(stream, 0), count, shape), random.bits(random.fold(stream, 1), shape)
+    if ends is not None:
+        taken = (random.below(random.fold(stream, 0), 2 * ends, shape) - ends) % count
     reach = jnp.where(kind & 1 == 0, jnp.minimum(NEARBY, count - 1), count - 1)
     distance = 1 + random.below(random.fold(stream, 2), reach, shape)
     put = (taken + jnp.where(kind & 2 == 0, distance, -distance)) % count
