@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 from itertools import combinations, permutations
+from math import inf
 
 
 def permutation_makespan(times, order):
@@ -70,6 +71,19 @@ def tasks_makespan(times, sizes, machines, sequences):
             ready[job] = max(ready[job], *free[:size]) + times[job][stage]
             free = sorted([ready[job]] * size + free[size:])
     return max(ready)
+
+
+def shortest_tour(costs):
+    """Held and Karp's recursion over the sets of nodes visited."""
+    paths = {(frozenset([0]), 0): 0}
+    for _ in costs[1:]:
+        longer = {}
+        for (seen, last), cost in paths.items():
+            for node in set(range(len(costs))) - seen:
+                key = seen | {node}, node
+                longer[key] = min(longer.get(key, inf), cost + costs[last][node])
+        paths = longer
+    return min(cost + costs[last][0] for (_, last), cost in paths.items())
 
 
 def best_order(times, evaluate):

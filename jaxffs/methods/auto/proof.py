@@ -1,147 +1,132 @@
-"""Proves a no-wait line's optimum with HiGHS, on one core, while the swarm uses the others.
+"""Proves a no-wait line's optimum by branch and cut, on one core, while the swarm uses the others.
 
-Subtour cuts tighten the assignment LP. Its reduced costs rule out most arcs, and an integer program searches the rest.
+The subtour LP's reduced costs rule out most arcs. Depth-first passes search the rest for a tour under a ceiling, which
+starts at the LP's bound and rises. Low ceilings keep the LP small, and a pass that finds nothing raises the bound.
 """
 
 import math
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxffs.methods.auto import tours
+from jaxffs.methods.auto.subtour_lp import TOLERANCE, Flags, Floats, Optimum, SubtourLp
 from jaxffs.methods.base import Session
-from jaxffs.model.numbers import Ints
 
 LARGEST_PROOF = 1500
 FIRST_ARCS = 8
-TOLERANCE = 1e-6
+MOST_CUTS = 40
+FIRST_REACH, GROWTH = 0.04, 1.5  # of the ceiling over the bound: in `Shop.grain`s, and from pass to pass
+PRIOR = 0.3  # what other arcs' rises count for, in trials of an arc's own
 
 
-class _Model:
-    """Each node has one successor and one predecessor, and each set in `cuts` holds fewer arcs than nodes."""
+class Branch(NamedTuple):
+    allowed: Flags  # by arc of the LP
+    bound: float = 0  # its parent's
+    decision: tuple[int, int, int] | None = None  # whether an arc was taken, its tail and its head
+    moved: float = 0  # by how much that changes the arc's flow
 
+
+class Proof:
     def __init__(self, session: Session) -> None:
         self.session, self.costs = session, tours.costs_of(session.shop)
         self.nodes = len(self.costs)
-        self.cuts: dict[bytes, NDArray[np.bool_]] = {}
+        self.slack = 1e-3 + 1e-9 * session.cost  # rounding that floating-point bounds must allow for
+        # For dropping and for taking each arc: the rises in the bound for a unit of flow, and how many were seen.
+        self.rises, self.trials = np.zeros((2, 2, self.nodes, self.nodes), np.float32)
 
-    def add_cuts(self, sets: list[Ints]) -> int:
-        known = len(self.cuts)
-        for members in sets:
-            inside = np.isin(np.arange(self.nodes), members)
-            inside = inside if 2 * len(members) <= self.nodes else ~inside
-            if inside.any():
-                self.cuts[inside.tobytes()] = inside
-        return len(self.cuts) - known
+    def left(self) -> float:
+        if seconds := self.session.left():
+            return seconds
+        raise TimeoutError
 
-    def rows(self, tails: Ints, heads: Ints) -> tuple[Any, Any, NDArray[np.bool_]]:
-        from scipy.sparse import csr_array
-
-        arcs, sets = np.arange(len(tails)), np.array(list(self.cuts.values()), bool).reshape(-1, self.nodes)
-        ends = np.concatenate([tails, self.nodes + heads]), np.tile(arcs, 2)
-        degrees = csr_array((np.ones(2 * len(arcs)), ends), shape=(2 * self.nodes, len(arcs)))
-        return degrees, csr_array(sets[:, tails] & sets[:, heads], dtype=float), sets
-
-    def tour_arcs(self) -> tuple[Ints, Ints]:
-        tour = np.append(self.session.order[: self.nodes - 1], self.nodes - 1)
-        return tour, np.roll(tour, -1)
-
-    def offer(self, following: Ints) -> None:
-        tour = tours.patched(self.costs, following)
+    def offer(self, lp: SubtourLp, optimum: Optimum) -> None:
+        """Hands in a tour close to the flow, and the flow itself if that is one."""
+        wishes = self.costs.astype(float)
+        wishes[lp.tails, lp.heads] -= optimum.flow * self.session.cost
+        tour = tours.patched(self.costs, tours.cheapest_cover(wishes))
         order = np.concatenate([tours.order_of(tour), self.session.shop.order[self.nodes - 1 :]])
         self.session.offer(order, int(self.costs[np.arange(self.nodes), tour].sum()))
 
-    def add_thin_cuts(self, tails: Ints, heads: Ints, flow: NDArray[np.float64]) -> None:
-        """Finds sets that the flow leaves less than once, among the clusters that form as heavy arcs are joined."""
-        used = np.flatnonzero(flow > TOLERANCE)
-        used = used[np.argsort(-flow[used], kind="stable")]
-        tails, heads, flow = tails[used], heads[used], flow[used]
-        cluster = np.arange(self.nodes)
-        for tail, head in zip(tails, heads):
-            if (kept := cluster[tail]) != (joined := cluster[head]):
-                cluster[cluster == joined] = kept
-                inside = cluster == kept
-                if flow[inside[tails] & ~inside[heads]].sum() < 0.99 and not inside.all():
-                    self.add_cuts([np.flatnonzero(inside)])
-
-    def relax(self) -> tuple[float, NDArray[np.float64]] | None:
-        """The subtour LP's bound and reduced costs."""
-        from scipy.optimize import linprog
-
-        following, _, start = tours.assignment(self.costs)
-        self.add_cuts(tours.cycles(following))
-        allowed = np.zeros(self.costs.shape, bool)
-        np.put_along_axis(allowed, np.argsort(start, axis=1)[:, : min(FIRST_ARCS, self.nodes - 1)], True, axis=1)
-        allowed[self.tour_arcs()] = True
-        while self.session.left():
-            tails, heads = np.nonzero(allowed)
-            degrees, inner, sets = self.rows(tails, heads)
-            sizes, ones = sets.sum(axis=1) - 1, np.ones(2 * self.nodes)
-            lp = linprog(
-                self.costs[tails, heads], inner, sizes, degrees, ones, options={"time_limit": self.session.left()}
-            )
-            if lp.status != 0:
-                break
-            duals, penalties = lp.eqlin.marginals, np.minimum(lp.ineqlin.marginals, 0)
-            binding = sets[penalties < 0].astype(float)
-            reduced = self.costs - duals[: self.nodes, None] - duals[self.nodes :]
-            reduced -= (binding.T * penalties[penalties < 0]) @ binding
+    def relax(self) -> tuple[float, Floats, Flags]:
+        """The subtour LP's bound, reduced costs and cuts. Arcs join it as their reduced costs turn negative."""
+        nearest = np.argsort(tours.assignment(self.costs)[2], axis=1)[:, : min(FIRST_ARCS, self.nodes - 1)]
+        tour, present = np.append(self.session.order[: self.nodes - 1], self.nodes - 1), np.zeros_like(self.costs, bool)
+        np.put_along_axis(present, nearest, True, axis=1)
+        present[tour, np.roll(tour, -1)] = True
+        lp = SubtourLp(self.costs, *np.nonzero(present))
+        while optimum := lp.solve(self.left()):
+            if lp.cut_off(optimum):
+                continue
+            bound, reduced = lp.price(optimum)
             # Valid for any duals: each node's cheapest arc makes up for reduced costs that are still negative.
             shortfall = np.minimum(reduced.min(axis=1), 0)
-            bound = duals.sum() + penalties @ sizes + shortfall.sum()
-            self.session.prove(math.ceil(bound - self.slack))
-            missing, known = (reduced < -TOLERANCE) & ~allowed, len(self.cuts)
-            self.add_thin_cuts(tails, heads, lp.x)
-            if len(self.cuts) == known and not missing.any():
-                return bound, reduced - shortfall[:, None]
-            allowed |= missing
-        return None
+            self.session.prove(math.ceil(bound + shortfall.sum() - self.slack))
+            lp.drop_slack_cuts(optimum)
+            if not (missing := (reduced < -TOLERANCE) & ~present).any():
+                self.offer(lp, optimum)
+                return bound + shortfall.sum(), reduced - shortfall[:, None], lp.cuts
+            present |= missing
+            lp.add_arcs(*np.nonzero(missing))
+        raise TimeoutError
 
-    @property
-    def slack(self) -> float:
-        """Rounding that floating-point bounds must allow for."""
-        return 1e-3 + 1e-9 * self.session.cost
+    def branches(self, lp: SubtourLp, optimum: Optimum, allowed: Flags) -> list[Branch]:
+        """Drops and takes the split arc that promises to raise both bounds most. A whole flow has no branches."""
+        split = np.flatnonzero((optimum.flow > TOLERANCE) & (optimum.flow < 1 - TOLERANCE))
+        if not len(split):
+            return []
+        moved = np.array([optimum.flow[split], 1 - optimum.flow[split]])
+        rises, trials = (table[:, lp.tails[split], lp.heads[split]] for table in (self.rises, self.trials))
+        usual = (rises.sum(axis=1, keepdims=True) + 1) / (trials.sum(axis=1, keepdims=True) + 1)
+        choice = np.argmax((moved * (rises + PRIOR * usual) / (trials + PRIOR) + 1e-3).prod(axis=0))
+        tail, head = lp.tails[split[choice]], lp.heads[split[choice]]
+        same_tail, same_head = lp.tails == tail, lp.heads == head
+        return [
+            Branch(allowed & kept, optimum.value, (side, tail, head), moved[side, choice])
+            for side, kept in enumerate([~(same_tail & same_head), same_tail == same_head])
+        ]
 
-    def search(self, bound: float, reduced: NDArray[np.float64]) -> None:
-        """Looks for a better tour among the arcs that one could use, cutting off subtours as they appear."""
-        from scipy.optimize import Bounds, LinearConstraint, milp
+    def search(self, lp: SubtourLp, target: int) -> None:
+        """Finds the best tour on the LP's arcs, unless it costs more than `target` or no less than the best so far."""
+        waiting = [Branch(np.ones(len(lp.tails), bool))]
+        while waiting:
+            branch, ceiling = waiting.pop(), min(target, self.session.cost - 1) + self.slack
+            lp.allow(branch.allowed)
+            optimum = lp.solve(self.left(), ceiling)
+            while optimum and lp.cut_off(optimum):
+                optimum = lp.solve(self.left(), ceiling)
+            if branch.decision:
+                rise = (optimum.value if optimum else ceiling + 1) - branch.bound
+                self.rises[branch.decision] += max(0, rise) / branch.moved
+                self.trials[branch.decision] += 1
+            if not optimum:
+                continue
+            if len(lp.cuts) > MOST_CUTS:
+                lp.drop_slack_cuts(optimum)
+            if branches := self.branches(lp, optimum, branch.allowed & (optimum.value + optimum.reduced <= ceiling)):
+                waiting += branches
+            else:
+                self.offer(lp, optimum)
 
-        while self.session.left():
-            ceiling = self.session.cost - 1
-            tails, heads = np.nonzero(reduced <= ceiling - bound + self.slack)
-            if min(len(set(tails)), len(set(heads))) < self.nodes:
-                return self.session.prove(ceiling + 1)
-            degrees, inner, sets = self.rows(tails, heads)
-            rules = [LinearConstraint(degrees, 1, 1), LinearConstraint(inner, -np.inf, sets.sum(axis=1) - 1)]
-            options = {"time_limit": self.session.left(), "mip_rel_gap": 0}
-            found = milp(
-                self.costs[tails, heads], constraints=rules, integrality=1, bounds=Bounds(0, 1), options=options
-            )
-            if found.status == 2:
-                return self.session.prove(ceiling + 1)
-            if found.x is None:
-                return None
-            following = heads[found.x > 0.5]
-            self.offer(following)
-            if found.status != 0:
-                return None
-            self.session.prove(min(ceiling + 1, math.ceil(found.mip_dual_bound - self.slack)))
-            if not self.add_cuts(tours.cycles(following)):
-                return None
-
-
-def _prove(session: Session) -> None:
-    model = _Model(session)
-    if relaxed := model.relax():
-        model.search(*relaxed)
+    def run(self) -> None:
+        with suppress(TimeoutError):
+            bound, reduced, cuts = self.relax()
+            reach = max(1, FIRST_REACH * float(self.session.shop.grain))
+            while self.left():
+                target = min(math.ceil(bound + reach), self.session.cost - 1)
+                lp = SubtourLp(self.costs, *np.nonzero(bound + reduced <= target + self.slack))
+                lp.add_cuts(cuts)
+                self.search(lp, target)
+                self.session.prove(min(target + 1, self.session.cost))
+                reach = GROWTH * (target - bound)
 
 
 def search_and_prove(session: Session) -> None:
     if session.parameters["proof"] and session.shop.count <= LARGEST_PROOF:
         with ThreadPoolExecutor(1) as pool:
-            proof = pool.submit(_prove, session)
+            proof = pool.submit(Proof(session).run)
             while session.left() and not proof.done():
                 session.swarm(0.05, spare_cores=1)
             proof.result()

@@ -4,6 +4,7 @@ Nodes are the jobs, then one that closes the tour. A cover is an array of each n
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxffs.methods.shop import Shop
 from jaxffs.model.numbers import Ints
@@ -18,11 +19,15 @@ def costs_of(shop: Shop) -> Ints:
     return costs
 
 
-def assignment(costs: Ints) -> tuple[Ints, int, Ints]:
-    """The cheapest cover, its cost, and reduced costs: how much dearer a cover must be to use each arc."""
+def cheapest_cover(costs: ArrayLike) -> Ints:
     from scipy.optimize import linear_sum_assignment
 
-    nodes, following = linear_sum_assignment(costs)
+    return linear_sum_assignment(costs)[1]
+
+
+def assignment(costs: Ints) -> tuple[Ints, int, Ints]:
+    """The cheapest cover, its cost, and reduced costs: how much dearer a cover must be to use each arc."""
+    nodes, following = np.arange(len(costs)), cheapest_cover(costs)
     detours = costs - costs[nodes, following][:, None]
     # The duals are shortest paths among exchanges of successors. Only rows whose distance fell need another look.
     distance, fresh = np.zeros(len(nodes), np.int64), nodes
