@@ -1,4 +1,5 @@
 import os
+import signal
 import tempfile
 from pathlib import Path
 
@@ -13,6 +14,8 @@ PUBLIC_DATA = Path(os.environ.get("JAXFFS_BENCHMARKS", "benchmarks"))
 def pytest_configure(config):
     """Compiling is most of the suite's time, so workers and commands share one cache, and optimise less."""
     if not hasattr(config, "workerinput"):
+        # A background job ignores Ctrl-C, and the commands that tests interrupt would inherit that.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         folder = tempfile.TemporaryDirectory(prefix="jaxffs-tests-")
         config.add_cleanup(folder.cleanup)
         os.environ["JAXFFS_CACHE_DIR"] = folder.name
