@@ -18,8 +18,8 @@ from quality import size_of, solve
 from sets import FIRST_SEED, SETS
 
 import jaxffs
-from jaxffs.model.bounds import lower_bound
-from jaxffs.model.problem import Problem
+from jaxffs.shop.bounds import lower_bound
+from jaxffs.shop.problem import Problem
 from jaxffs.studies.records import TAILLARD
 
 LONGER = 10

@@ -10,7 +10,7 @@ from typing import Any
 
 import jax
 
-from jaxffs.cache import use_compile_cache
+from jaxffs.search.cache import use_compile_cache
 from jaxffs.studies.store import environment
 
 HERE = Path(__file__).parent

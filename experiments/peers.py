@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxffs import Instance, kernels
-from jaxffs.model.bounds import lower_bound
-from jaxffs.model.breaks import Calendar
-from jaxffs.model.checker import violations
-from jaxffs.model.dispatch import Frontier, plain_horizon
-from jaxffs.model.problem import Problem
-from jaxffs.model.schedule import Schedule
-from jaxffs.solver.session import cores
+from jaxffs.search.scheduler import cores
+from jaxffs.shop.bounds import lower_bound
+from jaxffs.shop.calendar import Calendar
+from jaxffs.shop.checker import violations
+from jaxffs.shop.dispatch import Frontier, plain_horizon
+from jaxffs.shop.problem import Problem
+from jaxffs.shop.schedule import Schedule
 
 COST_SCALE = 100
 
@@ -28,9 +28,9 @@ class _CpSat:
     def __init__(self, problem: Problem) -> None:
         from ortools.sat.python import cp_model
 
-        self.problem, self.ticks, self.front = problem, problem.instance._ticks, Frontier(problem)
+        self.problem, self.shop, self.front = problem, problem.shop, Frontier(problem)
         self.model, self.horizon = cp_model.CpModel(), plain_horizon(problem)
-        self.pooled = not problem.replan and not self.ticks.features & {"unequal machines", "setups", "downtime"}
+        self.pooled = not problem.replan and not self.shop.features & {"unequal machines", "setups", "downtime"}
         cells = [(job, stage) for job, stage in np.argwhere(self.front.open).tolist()]
         self.start, self.end = (
             {cell: self.model.new_int_var(self.front.ready[cell[0]], self.horizon, "") for cell in cells} for _ in "se"
@@ -39,42 +39,42 @@ class _CpSat:
         for before, after in pairwise(cells):
             if before[0] == after[0]:
                 gap = self.start[after] - self.end[before]
-                self.model.add(gap == 0 if problem.instance.no_wait else gap >= 0)
+                self.model.add(gap == 0 if problem.shop.no_wait else gap >= 0)
         for stage, count in enumerate(problem.instance.machines):
             here = [cell for cell in cells if cell[1] == stage]
             for machine in range(0 if self.pooled else count):
                 self.add_machine(stage, machine, here)
             lengths = [
                 self.model.new_int_var(
-                    min(d for d in self.ticks.durations(*c) if d >= 0), max(self.ticks.durations(*c)), ""
+                    min(d for d in self.shop.durations(*c) if d >= 0), max(self.shop.durations(*c)), ""
                 )
                 for c in here
             ]
             spans = [
                 self.model.new_interval_var(self.start[c], length, self.end[c], "") for c, length in zip(here, lengths)
             ]
-            self.model.add_cumulative(spans, [int(self.ticks.sizes[cell]) for cell in here], count)
+            self.model.add_cumulative(spans, [int(self.shop.sizes[cell]) for cell in here], count)
         for cell, uses in self.uses.items():
             if uses:
-                self.model.add(sum(uses.values()) == int(self.ticks.sizes[cell]))
+                self.model.add(sum(uses.values()) == int(self.shop.sizes[cell]))
         self.objective = self.cost()
         self.model.minimize(self.objective)
 
     def add_machine(self, stage: int, machine: int, here: list[tuple[int, int]]) -> None:
-        model, ticks = self.model, self.ticks
-        breaks = list(zip(*Calendar(ticks, self.horizon).breaks(stage, machine)))
+        model, shop = self.model, self.shop
+        breaks = list(zip(*Calendar(shop, self.horizon).breaks(stage, machine)))
         assert all(firm for _, _, firm in breaks), "the model has no pauses"
-        able, spans, lost = [cell for cell in here if ticks.durations(*cell)[machine] >= 0], [], {}
+        able, spans, lost = [cell for cell in here if shop.durations(*cell)[machine] >= 0], [], {}
         for cell in able:
             used = self.uses[cell][machine] = model.new_bool_var("")
             spans.append(
                 model.new_optional_interval_var(
-                    self.start[cell], ticks.durations(*cell)[machine], self.end[cell], used, ""
+                    self.start[cell], shop.durations(*cell)[machine], self.end[cell], used, ""
                 )
             )
             model.add(self.start[cell] >= self.front.free[stage][machine]).only_enforce_if(used)
             lost[cell] = 0
-            for since, until, _ in breaks if stage in ticks.setups else ():
+            for since, until, _ in breaks if stage in shop.setups else ():
                 after = model.new_bool_var("")
                 model.add(self.start[cell] >= until).only_enforce_if(after)
                 model.add(self.start[cell] < until).only_enforce_if(~after)
@@ -82,7 +82,7 @@ class _CpSat:
         model.add_no_overlap(
             spans + [model.new_fixed_size_interval_var(since, until - since, "") for since, until, _ in breaks]
         )
-        if stage in ticks.setups:
+        if stage in shop.setups:
             arcs = [(0, 0, model.new_bool_var(""))]
             for node, cell in enumerate(able, 1):
                 arcs += [
@@ -93,7 +93,7 @@ class _CpSat:
                 model.add_implication(arcs[0][2], ~self.uses[cell][machine])
             for (i, a), (j, b) in permutations(enumerate(able, 1), 2):
                 arcs.append((i, j, follows := model.new_bool_var("")))
-                setup = int(ticks.setups[stage][ticks.family[a[0]], ticks.family[b[0]]])
+                setup = int(shop.setups[stage][shop.family[a[0]], shop.family[b[0]]])
                 model.add(self.start[b] - lost[b] >= self.end[a] - lost[a] + setup).only_enforce_if(follows)
                 model.add(self.start[b] >= self.end[a] + setup).only_enforce_if(follows)
             model.add_circuit(arcs)
@@ -157,31 +157,29 @@ def pyjobshop(problem: Problem, seconds: float) -> Answer:
     """For the makespan or weighted tardiness."""
     from pyjobshop import Model, SolveStatus
 
-    ticks, model, tardiness = problem.instance._ticks, Model(), problem.objective == "tardiness"
-    calendar = Calendar(ticks, plain_horizon(problem))
+    shop, model, tardiness = problem.shop, Model(), problem.objective == "tardiness"
+    calendar = Calendar(shop, plain_horizon(problem))
     machines = [
         [model.add_machine(list(zip(*calendar.breaks(s, k)[:2]))) for k in range(count)]
-        for s, count in enumerate(ticks.machines)
+        for s, count in enumerate(shop.machines)
     ]
     tasks = {}
-    for j, entry in enumerate(problem.instance._spec.jobs):
+    for j, entry in enumerate(problem.instance.spec.jobs):
         job = model.add_job(int(entry.tardiness_weight), int(entry.release), due_date=entry.due)
-        route = np.flatnonzero(ticks.sizes[j]).tolist()
+        route = np.flatnonzero(shop.sizes[j]).tolist()
         for s in route:
             tasks[j, s] = model.add_task(job)
-            for machine, duration in zip(machines[s], ticks.durations(j, s)):
+            for machine, duration in zip(machines[s], shop.durations(j, s)):
                 if duration >= 0:
                     model.add_mode(tasks[j, s], machine, duration)
         for a, b in pairwise(route):
-            (model.add_end_at_start if problem.instance.no_wait else model.add_end_before_start)(
-                tasks[j, a], tasks[j, b]
-            )
-    for s, table in ticks.setups.items():
+            (model.add_end_at_start if problem.shop.no_wait else model.add_end_before_start)(tasks[j, a], tasks[j, b])
+    for s, table in shop.setups.items():
         for k, machine in enumerate(machines[s]):
-            able = [j for j in np.flatnonzero(ticks.sizes[:, s]).tolist() if ticks.durations(j, s)[k] >= 0]
+            able = [j for j in np.flatnonzero(shop.sizes[:, s]).tolist() if shop.durations(j, s)[k] >= 0]
             for a, b in permutations(able, 2):
-                model.add_setup_time(machine, tasks[a, s], tasks[b, s], int(table[ticks.family[a], ticks.family[b]]))
-    for before, after in pairwise(machines) if ticks.one_order else ():
+                model.add_setup_time(machine, tasks[a, s], tasks[b, s], int(table[shop.family[a], shop.family[b]]))
+    for before, after in pairwise(machines) if shop.one_order else ():
         model.add_same_sequence(before[0], after[0])
     model.set_objective(weight_makespan=int(not tardiness), weight_total_tardiness=int(tardiness))
     result = model.solve(time_limit=seconds, display=False, num_workers=cores())

@@ -14,9 +14,9 @@ from common import RESULTS, Row, save
 from sets import SETS, Case
 
 from jaxffs import Instance, Result
-from jaxffs.model.problem import Problem
-from jaxffs.solver.batch import Task, run_timed
-from jaxffs.solver.request import Request, Settings
+from jaxffs.runs.batch import Task, run_timed
+from jaxffs.runs.request import Request, Settings
+from jaxffs.shop.problem import Problem
 from jaxffs.studies.work import warm_up
 
 PEERS = {

@@ -13,7 +13,7 @@ import numpy as np
 from common import HERE, Row, save
 
 import jaxffs
-from jaxffs.model.bounds import oguz_bound, santos_bound
+from jaxffs.shop.bounds import oguz_bound, santos_bound
 from jaxffs.studies.gaps import gaps_of
 
 STUDIES, FIRST_SEED = HERE / "studies", 1000
@@ -50,7 +50,7 @@ def singh() -> Iterator[Row]:
     methods = ["chaotic-pso", "chaotic-pso:chaos=0", "chaotic-pso:mutation=0"]
     study = jaxffs.study(shops, STUDIES / "singh", methods=methods, seeds=1, iterations=1000)
     yield from compared(
-        study, {shop.name: oguz_bound(shop._ticks) for shop in shops}, methods, {"chaotic-pso": "mean gap 2.961%"}
+        study, {shop.name: oguz_bound(shop.shop) for shop in shops}, methods, {"chaotic-pso": "mean gap 2.961%"}
     )
 
 
@@ -93,7 +93,7 @@ def zeidan() -> Iterator[Row]:
     ]
     published = {"pso": "mean gap 0.268%, 38% at the bound", "lox-pso": "mean gap 0.087%, 72% at the bound"}
     study = jaxffs.study(shops, STUDIES / "zeidan", methods=list(published), seeds=10, iterations=550)
-    yield from compared(study, {shop.name: santos_bound(shop._ticks) for shop in shops}, list(published), published)
+    yield from compared(study, {shop.name: santos_bound(shop.shop) for shop in shops}, list(published), published)
 
 
 def wang() -> Iterator[Row]:

@@ -11,7 +11,7 @@ import numpy as np
 from common import HERE
 
 from jaxffs import Instance
-from jaxffs.solver.session import cores
+from jaxffs.search.scheduler import cores
 
 
 @functools.cache

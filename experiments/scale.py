@@ -16,7 +16,7 @@ from common import Row, best_times, save
 from speed import COMMAND, NEVER_STOP, evosax_pso, peak_megabytes, row
 
 import jaxffs
-from jaxffs.output.tables import csv_text
+from jaxffs.formats.writing.tables import csv_text
 
 
 def timed(*arguments: object) -> tuple[float, float]:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from common import read_rows
 
 import jaxffs
-from jaxffs.model.problem import Problem
-from jaxffs.model.replanning import replanning_problem
+from jaxffs.shop.problem import Problem
+from jaxffs.shop.replanning import replanning_problem
 from jaxffs.studies.records import TAILLARD
 
 FIRST_SEED = 1000

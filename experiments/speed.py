@@ -19,9 +19,9 @@ from jax import lax
 
 import jaxffs
 from jaxffs import kernels
-from jaxffs.model.problem import Problem
-from jaxffs.solver.fleet import Fleet
-from jaxffs.solver.request import Request, Settings
+from jaxffs.runs.request import Request, Settings
+from jaxffs.search.swarms import Fleet
+from jaxffs.shop.problem import Problem
 
 COMMAND = [sys.executable, "-P", "-m", "jaxffs"]
 NEVER_STOP = {"max_gap": 0}

@@ -3,24 +3,26 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from jaxffs import forks as forks
+
 __version__ = "0.1.0"
 
 # Names load on first use, so that reading a file or printing help never waits for JAX.
 _HOMES = {
-    "InputError": "model.errors",
-    "Instance": "model.instance",
-    "Result": "model.result",
+    "InputError": "shop.errors",
+    "Instance": "shop.instance",
+    "Result": "formats.result",
     "Study": "studies.store",
-    "check": "io",
-    "generate": "model.generator",
-    "load": "io",
-    "read": "io",
+    "check": "formats.reading",
+    "generate": "instances.generator",
+    "load": "formats.reading",
+    "read": "formats.reading",
     "report": "studies.report",
     "reschedule": "api",
     "solve": "api",
     "solve_many": "api",
     "study": "studies.runner",
-    "taillard": "model.taillard",
+    "taillard": "instances.taillard",
 }
 __all__ = list(_HOMES)
 
@@ -28,14 +30,14 @@ if TYPE_CHECKING:
     from jaxffs.api import reschedule as reschedule
     from jaxffs.api import solve as solve
     from jaxffs.api import solve_many as solve_many
-    from jaxffs.io import check as check
-    from jaxffs.io import load as load
-    from jaxffs.io import read as read
-    from jaxffs.model.errors import InputError as InputError
-    from jaxffs.model.generator import generate as generate
-    from jaxffs.model.instance import Instance as Instance
-    from jaxffs.model.result import Result as Result
-    from jaxffs.model.taillard import taillard as taillard
+    from jaxffs.formats.reading import check as check
+    from jaxffs.formats.reading import load as load
+    from jaxffs.formats.reading import read as read
+    from jaxffs.formats.result import Result as Result
+    from jaxffs.instances.generator import generate as generate
+    from jaxffs.instances.taillard import taillard as taillard
+    from jaxffs.shop.errors import InputError as InputError
+    from jaxffs.shop.instance import Instance as Instance
     from jaxffs.studies.report import report as report
     from jaxffs.studies.runner import study as study
     from jaxffs.studies.store import Study as Study

@@ -1,19 +1,28 @@
 """The front door: solve, solve_many and reschedule."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
-from jaxffs.io import Source, load, read
-from jaxffs.model.errors import InputError, located
-from jaxffs.model.numbers import Number
-from jaxffs.model.problem import Problem
-from jaxffs.model.replanning import AddedJobs, Breakdown, replanning_problem
-from jaxffs.model.result import Result
-from jaxffs.solver import driver
-from jaxffs.solver.batch import Task, run_all
-from jaxffs.solver.request import Request, Settings, checked_seed
-from jaxffs.solver.start import Start, start_schedule
+from jaxffs.formats.reading import Source, load, read
+from jaxffs.formats.reading.events import Breakdown, Time, replanned
+from jaxffs.formats.result import Result
+from jaxffs.runs import driver
+from jaxffs.runs.batch import Task
+from jaxffs.runs.request import Request
+from jaxffs.runs.settings import Settings, checked_seed
+from jaxffs.runs.start import Start, started
+from jaxffs.runs.turns import run_all
+from jaxffs.shop.changes import AddedJobs
+from jaxffs.shop.errors import InputError, located
+from jaxffs.shop.numbers import Number
+from jaxffs.shop.problem import Problem
+
+Progress = Callable[[Result], object]
+
+
+def _listed(given: Any) -> Any:
+    return [given] if isinstance(given, str | int) else given
 
 
 def solve(
@@ -28,16 +37,23 @@ def solve(
     particles: int | None = None,
     restarts: int = 1,
     start_from: Start | None = None,
+    effort: float | None = None,
+    stall: float | None = None,
+    pin: Iterable[str | int] = (),
+    freeze: Time | None = None,
+    progress: Progress | None = None,
 ) -> Result:
     """Schedules an Instance, or anything that `read` takes.
 
-    It stops at `time_limit` seconds (10 unless `iterations` is given), after `iterations`, or at a proven optimum.
-    With `iterations` alone the same seed gives the same schedule. `start_from` is a result or a list of job names, and
-    the answer is never worse. Ctrl-C returns the best schedule so far, with `interrupted` set.
+    It stops at `time_limit` seconds (10 unless `iterations` or `effort` is given), after those, after `stall` seconds
+    without a better schedule, or at a proven optimum. With `iterations` or `effort` alone the same seed gives the same
+    schedule. `start_from` is a result or a list of job names, and the answer is never worse; `pin` and `freeze` keep
+    part of it. `progress` gets each new best, and stops the run by returning True. Ctrl-C returns the best so far.
     """
     began, problem = time.monotonic(), Problem(read(instance), objective)
-    settings = Settings(method, parameters or {}, time_limit, iterations, particles, restarts)
-    return driver.run(Request(problem, settings, start_schedule(problem, start_from)), seed, began)
+    settings = Settings(method, parameters or {}, time_limit, iterations, particles, restarts, effort, stall)
+    problem, start = started(problem, start_from, _listed(pin), freeze)
+    return driver.run(Request(problem, settings, start), seed, began, driver.on_new_best(progress))
 
 
 def solve_many(
@@ -52,15 +68,21 @@ def solve_many(
     iterations: int | None = None,
     particles: int | None = None,
     restarts: int = 1,
+    effort: float | None = None,
+    stall: float | None = None,
+    total_time: float | None = None,
 ) -> list[Result]:
     """Solves every instance with every seed, and returns the results by instance, then by seed.
 
     `seeds` is a list, or a count that starts at `seed`. With `iterations` alone the runs are vectorised, and each
-    equals its own `solve`; with a time limit they take turns. Ctrl-C returns those that have begun.
+    equals its own `solve`; otherwise they take turns, all within `total_time` if that is given. Ctrl-C returns those that have begun.
     """
+    began = time.monotonic()
     if isinstance(instances, str | Mapping) or not isinstance(instances, Iterable):
         instances = [instances]
-    settings = Settings(method, parameters or {}, time_limit, iterations, particles, restarts)
+    settings = Settings(
+        method, parameters or {}, time_limit, iterations, particles, restarts, effort, stall, total_time
+    )
     listed = seeds if isinstance(seeds, Iterable) else range(seed, seed + (1 if seeds is None else checked_seed(seeds)))
     chosen, tasks = [checked_seed(each) for each in listed], list[Task]()
     for number, source in enumerate(instances, 1):
@@ -69,7 +91,7 @@ def solve_many(
         tasks += [Task(request, each, len(tasks) + at) for at, each in enumerate(chosen)]
     results = {}
     try:
-        for finished in run_all(tasks):
+        for finished in run_all(tasks, began):
             for label, result in finished:
                 if isinstance(result, InputError):
                     raise InputError(f"instance {label // len(chosen) + 1}, {result}")
@@ -81,8 +103,9 @@ def solve_many(
 
 def reschedule(
     result: Any,
-    at: Number,
+    at: Time,
     *,
+    objective: str | None = None,
     down: Iterable[Breakdown] = (),
     add: AddedJobs | None = None,
     cancel: Iterable[str | int] = (),
@@ -98,21 +121,20 @@ def reschedule(
     particles: int | None = None,
     restarts: int = 1,
     start_from: Start | None = None,
+    effort: float | None = None,
+    stall: float | None = None,
+    pin: Iterable[str | int] = (),
+    freeze: Time | None = None,
+    progress: Progress | None = None,
 ) -> Result:
     """Replans a Result, or a stored one, from time `at`.
 
     `down` lists breakdowns as (stage, machine, from, to) or "stage:machine:from-to". `add` is an Instance or a list of
-    jobs as in JSON. The cost is (1 - stability) × weighted earliness and tardiness + stability × deviation.
+    jobs as in JSON. The cost is (1 - stability) × `objective` + stability × deviation. Times may be dates.
     """
     began = time.monotonic()
-    options = {
-        "at": at,
-        "stability": stability,
-        "move_cost": move_cost,
-        "deviation": deviation,
-        "interrupted": interrupted,
-    }
-    down, cancel = ([each] if isinstance(each, str) else each for each in (down, cancel))  # type: ignore[assignment]
-    problem = replanning_problem(load(result), options, down, add, cancel)
-    settings = Settings(method, parameters or {}, time_limit, iterations, particles, restarts)
-    return driver.run(Request(problem, settings, start_schedule(problem, start_from)), seed, began)
+    options = {"stability": stability, "move_cost": move_cost, "deviation": deviation, "interrupted": interrupted}
+    jobs = {"add": add, "cancel": _listed(cancel), "pin": _listed(pin), "objective": objective}
+    problem, start = started(replanned(load(result), at, _listed(down), freeze, options | jobs), start_from)
+    settings = Settings(method, parameters or {}, time_limit, iterations, particles, restarts, effort, stall)
+    return driver.run(Request(problem, settings, start), seed, began, driver.on_new_best(progress))

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from jaxffs.cache import use_compile_cache
-from jaxffs.kernels import twins
+from jaxffs.kernels.native import twins
+from jaxffs.search.cache import use_compile_cache
 
 PUBLIC_DATA = Path(os.environ.get("JAXFFS_BENCHMARKS", "benchmarks"))
 

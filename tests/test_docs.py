@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import jaxffs
 from jaxffs.cli.commands import app
-from jaxffs.solver import request
+from jaxffs.runs import request
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -12,10 +12,10 @@ from typer import Argument, Option
 import jaxffs
 from jaxffs.cli.flags import RunFlags, SearchFlags, ShopFlags, command, complain, counts
 from jaxffs.cli.interrupts import deferred_interrupt
-from jaxffs.model.errors import InputError, choice, located, printable, quoted
+from jaxffs.shop.errors import InputError, choice, located, printable, quoted
 
 if TYPE_CHECKING:
-    from jaxffs.model.problem import Problem
+    from jaxffs.shop.problem import Problem
 
 app = typer.Typer(
     help="Schedule jobs through stages of machines. Try: jaxffs solve ta001",
@@ -50,8 +50,8 @@ def _root(
 def _problems(sources: list[str], shop: ShopFlags, objective: str) -> tuple[list["Problem"], bool]:
     """The sources that can be read, and whether any could not."""
     from jaxffs.cli.terminal import echo_reading
-    from jaxffs.io.shops import expand, read_shop
-    from jaxffs.model.problem import OBJECTIVES, Problem
+    from jaxffs.formats.reading.shops import expand, read_shop
+    from jaxffs.shop.problem import OBJECTIVES, Problem
 
     choice("objective", objective, OBJECTIVES)
     options, names, readings = shop.options(), [name for source in sources for name in expand(source)], []
@@ -63,7 +63,7 @@ def _problems(sources: list[str], shop: ShopFlags, objective: str) -> tuple[list
         except InputError as error:
             complain(error)
     for reading, _ in readings:
-        if len(names) <= MOST_ECHOES or reading.notes or "skipped stages" in reading.instance._ticks.features:
+        if len(names) <= MOST_ECHOES or reading.notes or "skipped stages" in reading.instance.shop.features:
             echo_reading(reading, objective)
     return [problem for _, problem in readings], len(readings) < len(names)
 
@@ -107,16 +107,16 @@ def check(
     import msgspec
 
     from jaxffs.cli.terminal import echo_reading
-    from jaxffs.io.shops import read_shop
-    from jaxffs.model.numbers import plain
+    from jaxffs.formats.reading.shops import read_shop
+    from jaxffs.shop.numbers import plain
 
     if instance is None and shop != ShopFlags():
         raise InputError("A result holds its own shop. To check it against another, give --instance.")
     if reading := instance and read_shop(instance, shop.options()):
         echo_reading(reading, "")
     result = jaxffs.load(plan, reading.instance if reading else None, objective=objective)
-    found, value = result._violations(), plain(result._problem.value(result._schedule))
-    makespan = result.instance._time(result._schedule.makespan)
+    found, value = result._violations(), plain(result.problem.value(result.schedule))
+    makespan = result.instance.shop.time(result.schedule.makespan)
     if json:
         verdict = {"valid": not found, "objective": result.objective, "value": value, "makespan": makespan}
         sys.stdout.buffer.write(
@@ -148,8 +148,8 @@ def reschedule(
 ) -> int:
     """Replan after breakdowns, or with jobs added or cancelled."""
     began = time.monotonic()
-    from jaxffs.io import read_added_jobs
-    from jaxffs.model.replanning import replanning_problem
+    from jaxffs.formats.reading import read_added_jobs
+    from jaxffs.shop.replanning import replanning_problem
 
     old = jaxffs.load(result)
     options = {
@@ -182,8 +182,8 @@ def study(
     problems, failed = _problems(instances, shop, objective)
     if failed:
         return 2
-    from jaxffs.cache import use_compile_cache
     from jaxffs.cli.terminal import progress_bar, say
+    from jaxffs.search.cache import use_compile_cache
 
     use_compile_cache()
     keywords: dict[str, Any] = search.keywords() | {
@@ -249,7 +249,7 @@ def generate(
     """Make seeded random shops."""
     import msgspec
 
-    from jaxffs.io.files import make_folder, write_bytes
+    from jaxffs.formats.files import make_folder, write_bytes
 
     low, _, high = (times or "0-0").partition("-")
     if not (low.isdecimal() and high.isdecimal() and len(low + high) < 30):
@@ -280,9 +280,9 @@ def info() -> None:
     """Show versions, devices and which kernels are in use."""
     import json
 
-    from jaxffs.cache import use_compile_cache
     from jaxffs.cli.terminal import print_table
-    from jaxffs.kernels.twins import available
+    from jaxffs.kernels.native.twins import available
+    from jaxffs.search.cache import use_compile_cache
     from jaxffs.studies.store import environment
 
     facts = json.loads(environment())

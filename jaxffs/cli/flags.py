@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from jaxffs.model.errors import InputError, quoted
+from jaxffs.shop.errors import InputError, quoted
 
 if TYPE_CHECKING:
-    from jaxffs.io.options import Options
+    from jaxffs.formats.reading.options import Options
 
 
 def counts(flag: str, text: str | None) -> list[int] | None:
@@ -43,7 +43,7 @@ class ShopFlags:
     date_order: Annotated[str | None, Option(metavar="dmy|mdy", help="How to read 01/02/2027.")] = None
 
     def options(self) -> "Options":
-        from jaxffs.io.options import Options
+        from jaxffs.formats.reading.options import Options
 
         stages = self.stages.split(",") if self.stages else None
         parsed: dict[str, Any] = {

@@ -7,19 +7,19 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from jaxffs.cache import use_compile_cache
 from jaxffs.cli.flags import RunFlags, SearchFlags, complain
 from jaxffs.cli.interrupts import deferred_interrupt
 from jaxffs.cli.terminal import print_result, progress_bar, say
-from jaxffs.io import read_start
-from jaxffs.model.errors import InputError, located
-from jaxffs.model.problem import Problem
-from jaxffs.model.result import Result
-from jaxffs.output import check_output
-from jaxffs.solver import driver
-from jaxffs.solver.batch import Task, run_all
-from jaxffs.solver.request import Request, Settings, checked_seed
-from jaxffs.solver.start import start_schedule
+from jaxffs.formats.reading import read_start
+from jaxffs.formats.result import Result
+from jaxffs.formats.writing import check_output
+from jaxffs.runs import driver
+from jaxffs.runs.batch import Task, run_all
+from jaxffs.runs.request import Request, Settings, checked_seed
+from jaxffs.runs.start import start_schedule
+from jaxffs.search.cache import use_compile_cache
+from jaxffs.shop.errors import InputError, located
+from jaxffs.shop.problem import Problem
 
 
 def _paths(outputs: Sequence[Path], name: str, several: bool, taken: set[str]) -> list[Path]:

@@ -5,12 +5,12 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from jaxffs.io.shops import Reading
-from jaxffs.model.errors import printable
-from jaxffs.model.result import Result
-from jaxffs.output import json_bytes
-from jaxffs.output.tables import operation_rows
-from jaxffs.output.view import move_rows, summary
+from jaxffs.formats.reading.shops import Reading
+from jaxffs.formats.result import Result
+from jaxffs.formats.writing import json_bytes
+from jaxffs.formats.writing.tables import operation_rows
+from jaxffs.formats.writing.view import move_rows, summary
+from jaxffs.shop.errors import printable
 
 MOST_ROWS = 60
 
@@ -31,12 +31,12 @@ def print_table(rows: Sequence[Sequence[object]]) -> None:
 
 
 def echo_reading(reading: Reading, objective: str) -> None:
-    instance, ticks, notes = reading.instance, reading.instance._ticks, list(reading.notes)
+    instance, ticks, notes = reading.instance, reading.instance.shop, list(reading.notes)
     stages = ", ".join(f"{name} ({count})" for name, count in zip(instance.stages[:12], instance.machines))
     plain = ticks.one_order and instance.stages[0] == "1"
     machines = "one machine each" if plain else f"machines: {stages}{', ...' * (len(instance.stages) > 12)}"
     features = sorted(ticks.features - {"parallel machines", "skipped stages"}) + ["no-wait"] * instance.no_wait
-    features += [f"times in {instance._spec.time_unit}s"] * bool(instance._spec.time_unit)
+    features += [f"times in {instance.spec.time_unit}s"] * bool(instance.spec.time_unit)
     say("; ".join([f"{instance.name}: {len(instance.jobs)} jobs, {len(instance.stages)} stages", machines, *features]))
     if skipped := int((ticks.sizes == 0).sum()):
         notes.append(f"{skipped} empty cell{'s' * (skipped > 1)} read as skipped stage{'s' * (skipped > 1)}")
@@ -55,12 +55,12 @@ def print_result(result: Result, as_json: bool, brief: bool) -> None:
     else:
         print_table([*summary(result), ("check", "passed")])
         print()
-        if result._problem.replan:
+        if result.problem.replan:
             rows = move_rows(result)
             print_table(rows[: MOST_ROWS + 1] if len(rows) > 1 else [["Nothing moved."]])
             if len(rows) > MOST_ROWS + 1:
                 print(f"... and {len(rows) - 1 - MOST_ROWS} more; -o plan.xlsx lists them all.")
-        elif len(result._schedule.job) <= MOST_ROWS:
+        elif len(result.schedule.job) <= MOST_ROWS:
             print_table(list(operation_rows(result)))
         else:
             print("order:", printable(", ".join(result.order[:1000])) + ", ..." * (len(result.order) > 1000))

@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterable, Mapping
 from numbers import Real
 
-from jaxffs.methods import auto, chaotic_pso, ga_pso, lox_pso, pso, pso_sa
-from jaxffs.methods.base import Engine, Method
-from jaxffs.model.errors import InputError, choice, quoted
-from jaxffs.model.numbers import Number
-from jaxffs.model.problem import Problem
+from jaxffs.methods import auto
+from jaxffs.methods.published import chaotic_pso, ga_pso, lox_pso, pso, pso_sa
+from jaxffs.search.engine import Engine, Method
+from jaxffs.shop.errors import InputError, choice, quoted
+from jaxffs.shop.numbers import Number
+from jaxffs.shop.problem import Problem
 
 METHODS: dict[str, Method] = {
     "auto": auto.method,
@@ -26,11 +27,9 @@ def engine_for(name: str, problem: Problem) -> Engine:
         shop = f"a shop with {', '.join(sorted(problem.features))}" if problem.features else "a plain permutation shop"
         able = ", ".join(other for other, method in METHODS.items() if method(problem))
         raise InputError(f"The method {name} cannot handle {shop}. These can: {able}.")
-    ticks = problem.instance._ticks
-    for span in (
-        ticks.downtime + ticks.shifts if "multiprocessor tasks" in ticks.features and not problem.replan else ()
-    ):
-        if span.pause and (ticks.sizes if span.stage is None else ticks.sizes[:, span.stage]).max() > 1:
+    shop = problem.shop
+    for period in shop.downtime + shop.shifts if "multiprocessor tasks" in shop.features and not problem.replan else ():
+        if period.pause and (shop.sizes if period.stage is None else shop.sizes[:, period.stage]).max() > 1:
             raise InputError("Multiprocessor tasks that pause across breaks are not supported. Turn `pause` off there.")
     return engine
 

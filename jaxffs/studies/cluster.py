@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 import jaxffs
-from jaxffs.cache import use_compile_cache
-from jaxffs.model.errors import InputError, quoted
-from jaxffs.solver.batch import Chunk, Task
+from jaxffs.runs.batch import Chunk, Task
+from jaxffs.search.cache import use_compile_cache
+from jaxffs.shop.errors import InputError, quoted
 from jaxffs.studies.store import Record
 from jaxffs.studies.work import perform
 

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxffs.io.cells import key
-from jaxffs.io.options import Options
-from jaxffs.io.shops import table_in
-from jaxffs.model.errors import InputError, located, quoted
-from jaxffs.model.instance import Instance
-from jaxffs.model.numbers import Number
-from jaxffs.model.taillard import taillard
+from jaxffs.formats.reading.cells import key
+from jaxffs.formats.reading.options import Options
+from jaxffs.formats.reading.shops import table_in
+from jaxffs.instances.taillard import taillard
+from jaxffs.shop.errors import InputError, located, quoted
+from jaxffs.shop.instance import Instance
+from jaxffs.shop.numbers import Number
 from jaxffs.studies.records import TAILLARD
 from jaxffs.studies.store import Study
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxffs.output.gantt import STYLE, Spec
+from jaxffs.formats.writing.gantt import STYLE, Spec
 from jaxffs.studies.gaps import Gaps
 from jaxffs.studies.statistics import Table
 

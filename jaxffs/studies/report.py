@@ -3,10 +3,10 @@
 import os
 from typing import Any, NamedTuple
 
-from jaxffs.io.files import write_bytes
-from jaxffs.model.errors import printable
-from jaxffs.output import html
-from jaxffs.output.tables import csv_text
+from jaxffs.formats.files import write_bytes
+from jaxffs.formats.writing import html
+from jaxffs.formats.writing.tables import csv_text
+from jaxffs.shop.errors import printable
 from jaxffs.studies.gaps import References, gaps_of
 from jaxffs.studies.plots import plots
 from jaxffs.studies.statistics import Table, friedman_ranks, pairwise_tests, summaries

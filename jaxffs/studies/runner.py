@@ -9,16 +9,16 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from jaxffs.io import Source, read
-from jaxffs.io.files import make_folder
-from jaxffs.io.shops import expand
+from jaxffs.formats.files import make_folder
+from jaxffs.formats.reading import Source, read
+from jaxffs.formats.reading.shops import expand
 from jaxffs.methods import engine_for, parse_parameters
-from jaxffs.model import limits
-from jaxffs.model.errors import InputError, located, printable, quoted
-from jaxffs.model.numbers import Number
-from jaxffs.model.problem import Problem
-from jaxffs.solver.batch import Chunk, Task, chunks, run_chunks
-from jaxffs.solver.request import Request, Settings, checked_seed, whole
+from jaxffs.runs.batch import Chunk, Task, chunks, run_chunks
+from jaxffs.runs.request import Request, Settings, checked_seed, whole
+from jaxffs.shop import limits
+from jaxffs.shop.errors import InputError, located, printable, quoted
+from jaxffs.shop.numbers import Number
+from jaxffs.shop.problem import Problem
 from jaxffs.studies.cluster import perform_on
 from jaxffs.studies.store import Record, Study
 from jaxffs.studies.work import perform, records

@@ -14,14 +14,14 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from jaxffs.io.files import replacing
-from jaxffs.model.errors import InputError, printable, quoted
-from jaxffs.model.instance import Instance
-from jaxffs.model.numbers import Number
-from jaxffs.model.problem import Problem
-from jaxffs.model.result import Result
-from jaxffs.model.schedule import Schedule
-from jaxffs.output.tables import inert
+from jaxffs.formats.files import replacing
+from jaxffs.formats.result import Result
+from jaxffs.formats.writing.tables import inert
+from jaxffs.shop.errors import InputError, printable, quoted
+from jaxffs.shop.instance import Instance
+from jaxffs.shop.numbers import Number
+from jaxffs.shop.problem import Problem
+from jaxffs.shop.schedule import Schedule
 
 FORMAT = 1
 _SCHEMA = f"""
@@ -64,8 +64,8 @@ def environment() -> str:
     import scipy
 
     import jaxffs
-    from jaxffs.solver.fleet import active_kernels
-    from jaxffs.solver.session import cores
+    from jaxffs.search.scheduler import cores
+    from jaxffs.search.swarms import active_kernels
 
     processor = platform.processor() or platform.machine()
     if os.path.exists("/proc/cpuinfo"):
@@ -80,7 +80,7 @@ def environment() -> str:
 
 
 def record_of(method: str, result: Result, facts: str) -> Record:
-    plan = result._schedule
+    plan = result.schedule
     columns = np.vstack([plan.job, plan.stage, plan.start, plan.end, plan.machines.T])
     packed = zlib.compress(np.append(len(columns), columns).astype("<i4").tobytes(), 1)
     figures = (getattr(result, column) for column in COLUMNS[2:])
@@ -147,7 +147,7 @@ class Study:
                     shop.name,
                     shop.to_dict(),
                     "This study has another shop named {name}.",
-                    *shop._ticks.times.shape,
+                    *shop.shop.times.shape,
                 )
 
     def _add(self, records: list[Record]) -> None:

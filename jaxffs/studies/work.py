@@ -10,11 +10,11 @@ from dataclasses import replace
 
 from filelock import FileLock
 
-from jaxffs.cache import private_folder
-from jaxffs.model.errors import InputError, quoted
-from jaxffs.solver import driver
-from jaxffs.solver.batch import Chunk, Finished, Task, run_chunk, run_timed
-from jaxffs.solver.request import Request
+from jaxffs.runs import driver
+from jaxffs.runs.batch import Chunk, Finished, Task, run_chunk, run_timed
+from jaxffs.runs.request import Request
+from jaxffs.search.cache import private_folder
+from jaxffs.shop.errors import InputError, quoted
 from jaxffs.studies.store import Record, environment, record_of
 
 WARM_UP_SECONDS = 2.0
@@ -45,7 +45,7 @@ def _own_cores() -> Iterator[None]:
 
 def warm_up(request: Request) -> None:
     """Compiles before the clock starts, so that the first seed has as long as the others."""
-    shape = request.engine, request.layout, request.jobs, request.particles, tuple(request.parameters.items())
+    shape = request.engine, request.sizes, request.jobs, request.particles, tuple(request.parameters.items())
     if shape not in _warm:
         for limit, iterations in (
             (None, 0),

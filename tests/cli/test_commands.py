@@ -10,8 +10,8 @@ import pytest
 from typer.testing import CliRunner
 
 import jaxffs
-from jaxffs.cache import private_folder
 from jaxffs.cli.commands import app
+from jaxffs.search.cache import private_folder
 from shops import CLEAN_CSV, JAXFFS, run_command, run_python
 
 

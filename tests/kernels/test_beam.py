@@ -6,8 +6,8 @@ import pytest
 
 import oracles
 from jaxffs.kernels import OVERFLOW
-from jaxffs.kernels.beam import BY_BOUND, close_beam, grow_beam, open_beam
-from jaxffs.kernels.twins import active
+from jaxffs.kernels.line.beam import BY_BOUND, close_beam, grow_beam, open_beam
+from jaxffs.kernels.native.twins import active
 from shops import hard_tables
 
 

@@ -5,19 +5,19 @@ import pytest
 import jaxffs
 import oracles
 from jaxffs import kernels
-from jaxffs.kernels.decoder import Plan, decode
-from jaxffs.methods.evaluation import schedule_of
-from jaxffs.methods.shop import lay_out, layout_of
-from jaxffs.model.problem import Problem
-from jaxffs.model.replanning import replanning_problem
-from jaxffs.solver.request import Request, Settings
+from jaxffs.kernels.factory.decoder import Plan, decode
+from jaxffs.runs.request import Request, Settings
+from jaxffs.search.arrays import lay_out, sizes_of
+from jaxffs.search.evaluation import schedule_of
+from jaxffs.shop.problem import Problem
+from jaxffs.shop.replanning import replanning_problem
 from shops import random_orders
 
 EVERYTHING = ["skips", "unequal", "setups", "release", "due", "downtime", "shifts"]
 
 
 def decoder_for(problem, jobs):
-    layout = layout_of(problem, "general", published=False)
+    layout = sizes_of(problem, "general", published=False)
     shop, costs = lay_out(problem, layout, jobs, 0, None)
     flags = {name: getattr(layout, name) for name in ("makespan", "no_wait", "one_order", "retime", "station")}
     return lambda plan: jax.tree.map(np.asarray, decode(shop.floor, plan, **flags)), costs

@@ -4,8 +4,8 @@ import pytest
 
 import oracles
 from jaxffs import kernels
-from jaxffs.kernels.hybrid import idle_at_ends
-from jaxffs.kernels.permutation import Line, line_cost
+from jaxffs.kernels.hybrid.makespan import idle_at_ends
+from jaxffs.kernels.line.makespan import Line, line_cost
 from shops import hard_tables, random_orders
 
 SHAPES = [(1, 1), (1, 3), (7, 1), (9, 4), (70, 3), (300, 2)]

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from jaxffs import kernels
-from jaxffs.kernels import random
+from jaxffs.kernels.swarm import random
 
 
 @pytest.mark.parametrize("jobs", [1, 2, 3, 20, 33, 500])

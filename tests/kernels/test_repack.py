@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import oracles
-from jaxffs.kernels import random
-from jaxffs.kernels.repack import repack
+from jaxffs.kernels.hybrid.repack import repack
+from jaxffs.kernels.swarm import random
 from shops import hard_tables, random_orders
 
 

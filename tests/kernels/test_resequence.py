@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import oracles
-from jaxffs.kernels import random
-from jaxffs.kernels.resequence import resequence
+from jaxffs.kernels.hybrid.resequence import resequence
+from jaxffs.kernels.swarm import random
 from shops import hard_tables, random_orders
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import jaxffs
 import oracles
-from jaxffs.methods.auto import tours
+from jaxffs.methods.auto.no_wait import tours
 
 
 def test_permutation_optimum_is_found_and_proven():

@@ -11,18 +11,18 @@ import pytest
 import jaxffs
 import oracles
 from jaxffs import kernels
-from jaxffs.kernels import random
-from jaxffs.kernels.decoder import decode
-from jaxffs.kernels.no_wait import no_wait_neh
-from jaxffs.methods.chaotic_pso import logistic_map
-from jaxffs.methods.evaluation import arrival_plan
-from jaxffs.methods.ga_pso import one_point_crossover
-from jaxffs.methods.lox_pso import linear_order_crossover
-from jaxffs.methods.machine_swarm import swap_within_stage
-from jaxffs.methods.pso_sa import keys_for
-from jaxffs.model.dispatch import follow_order
-from jaxffs.model.problem import Problem
-from jaxffs.solver.request import Request, Settings
+from jaxffs.kernels.factory.decoder import decode
+from jaxffs.kernels.no_wait.tour import no_wait_neh
+from jaxffs.kernels.swarm import random
+from jaxffs.methods.published.chaotic_pso import logistic_map
+from jaxffs.methods.published.ga_pso import one_point_crossover
+from jaxffs.methods.published.lox_pso import linear_order_crossover
+from jaxffs.methods.published.machine_swarm import swap_within_stage
+from jaxffs.methods.published.pso_sa import keys_for
+from jaxffs.runs.request import Request, Settings
+from jaxffs.search.evaluation import arrival_plan
+from jaxffs.shop.dispatch import follow_order
+from jaxffs.shop.problem import Problem
 from shops import SINGH
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import oracles
-from jaxffs.methods.auto.proof import Proof
-from jaxffs.methods.auto.subtour_lp import thin_sets
+from jaxffs.methods.auto.no_wait.proof import Proof
+from jaxffs.methods.auto.no_wait.subtour_lp import thin_sets
 
 
 class LoneSession:

@@ -7,10 +7,10 @@ import pytest
 
 import jaxffs
 import oracles
-from jaxffs.methods.auto import two_ends
-from jaxffs.methods.base import Run
-from jaxffs.model.problem import Problem
-from jaxffs.solver.request import Request, Settings
+from jaxffs.methods.auto.hybrid import two_ends
+from jaxffs.runs.request import Request, Settings
+from jaxffs.search.engine import Run
+from jaxffs.shop.problem import Problem
 from shops import random_orders
 
 JOBS, PADDED, MACHINES = 13, 16, [3, 1, 2, 4]
@@ -22,7 +22,7 @@ def case():
     request, orders = Request(Problem(shop), Settings(iterations=1)), random_orders(5, JOBS)
     arrays = jax.tree.map(jax.numpy.asarray, request.arrays(PADDED)[0])
     padded = np.hstack([orders, np.tile(np.arange(JOBS, PADDED, dtype=np.int32), (5, 1))])
-    return Run(arrays, request.layout, 5, {}, *[0] * 5), [list(row) for row in shop.times], padded
+    return Run(arrays, request.sizes, 5, {}, *[0] * 5), [list(row) for row in shop.times], padded
 
 
 def test_halves_are_decoded_towards_each_other(kernels_in_use, case):

@@ -2,9 +2,9 @@ import math
 
 import jaxffs
 import oracles
-from jaxffs.methods.auto import whole_beams
-from jaxffs.model.problem import Problem
-from jaxffs.solver.request import Request, Settings
+from jaxffs.methods.auto.line import whole_beams
+from jaxffs.runs.request import Request, Settings
+from jaxffs.shop.problem import Problem
 
 
 class Untimed:

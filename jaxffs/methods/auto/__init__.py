@@ -1,12 +1,15 @@
 """`auto`: a swarm seeded by strong constructions and improved by local search, with an engine for each kind of shop."""
 
-from jaxffs.methods.auto import general, hybrid, line, multiprocessor, no_wait, permutation
-from jaxffs.methods.base import Engine
-from jaxffs.methods.shop import kind_of
-from jaxffs.model.problem import Problem
+from jaxffs.methods.auto.factory import operations, plant
+from jaxffs.methods.auto.hybrid import identical, multiprocessor
+from jaxffs.methods.auto.line import insertion, makespan, sums
+from jaxffs.methods.auto.no_wait import engine as no_wait
+from jaxffs.search.engine import Engine
+from jaxffs.shop.problem import Problem
 
-ENGINES = {module.ENGINE.kind: module.ENGINE for module in (permutation, no_wait, hybrid, line, general)}
+# The first that suits a problem takes it.
+KINDS = (makespan, no_wait, identical, multiprocessor, insertion, sums, plant, operations)
 
 
 def method(problem: Problem) -> Engine | None:
-    return multiprocessor.ENGINE if multiprocessor.suits(problem) else ENGINES[kind_of(problem)]
+    return next(kind.ENGINE for kind in KINDS if kind.suits(problem))

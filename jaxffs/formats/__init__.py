@@ -1,0 +1,1 @@
+"""Reading and writing files: shops come in, results go out."""

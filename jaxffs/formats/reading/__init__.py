@@ -1,0 +1,134 @@
+"""Reads shops, results and hand-made schedules."""
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from jaxffs.formats.files import decode, read_bytes
+from jaxffs.formats.reading import grid
+from jaxffs.formats.reading.cells import key, label
+from jaxffs.formats.reading.documents import looks_like_json, parse_json
+from jaxffs.formats.reading.options import FilePath, Options
+from jaxffs.formats.reading.sheet import ROLE_OF
+from jaxffs.formats.reading.shops import grid_in, read_jobs_for, read_shop, table_in
+from jaxffs.formats.reading.side_tables import read_operations
+from jaxffs.formats.result import Result, faults
+from jaxffs.shop.checker import Violation
+from jaxffs.shop.errors import InputError, located, quoted
+from jaxffs.shop.instance import Instance
+
+Source = Any
+"""An Instance, a path, a name such as "ta001", a dictionary, nested lists, an array or a data frame."""
+
+
+def read(
+    source: Source,
+    *,
+    machines: Sequence[int] | None = None,
+    no_wait: bool = False,
+    pick: str | int | None = None,
+    format: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    stages: Sequence[str] | None = None,
+    ignore: Sequence[str] = (),
+    setups: FilePath | None = None,
+    downtime: FilePath | None = None,
+    shifts: FilePath | None = None,
+    time_unit: str | None = None,
+    start_date: str | None = None,
+) -> Instance:
+    """Reads a shop. The options are the command's flags. What is set aside is logged as a warning."""
+    options = Options(**{name: value for name, value in locals().items() if name != "source"})
+    instance, notes = read_shop(source, options)
+    for note in notes:
+        logging.getLogger("jaxffs").warning("%s: %s", instance.name, note)
+    return instance
+
+
+def _stored(path: FilePath) -> Any:
+    """The JSON in a file, or None if it holds a table."""
+    data = read_bytes(Path(path))
+    text = "" if grid.is_workbook(data) else decode(data, None, [])
+    if not (looks_like_json(text) or Path(path).suffix.lower() == ".json"):
+        return None
+    if len(documents := parse_json(text)) > 1:
+        raise InputError(f"It holds {len(documents)} results. Give a file with one.")
+    return documents[0]
+
+
+def _result(data: Any, instance: Instance | None, objective: str | None) -> Result:
+    if not isinstance(data, Mapping) or "operations" not in data:
+        raise InputError("This is not a result. Make one with `jaxffs solve ... -o plan.json`.")
+    if instance is not None and instance.to_dict() != data.get("instance"):
+        data = {
+            "instance": instance.to_dict(),
+            "operations": data["operations"],
+            "objective": data.get("objective", "makespan"),
+        }
+    if objective not in (None, data.get("objective", "makespan")):
+        data = {"instance": data.get("instance"), "operations": data["operations"], "objective": objective}
+    return Result.from_dict(data)
+
+
+def load(
+    source: Result | Mapping[str, Any] | FilePath, instance: Source = None, *, objective: str | None = None
+) -> Result:
+    """Opens a stored result. Given an `instance`, it also opens a table of operations, and scores it on that shop."""
+    shop = None if instance is None else read(instance)
+    if isinstance(source, Result):
+        return source if shop is None and objective is None else _result(source.to_dict(), shop, objective)
+    if not isinstance(source, str | os.PathLike):
+        return _result(source, shop, objective)
+    with located(source):
+        data = _stored(source)
+        if data is None:
+            if shop is None:
+                raise InputError("A table of operations does not hold its shop. Name the shop with --instance.")
+            operations = read_operations(table_in(source, Options(), [], "operations"), shop)
+            data = {"operations": msgspec.to_builtins(operations)}
+        return _result(data, shop, objective)
+
+
+def check(source: Result | Mapping[str, Any] | FilePath, instance: Source = None) -> list[Violation]:
+    """Every violation in anything that `load` opens, each with a `kind` and a `message`. None means it is valid."""
+    return faults(load(source, instance))
+
+
+def read_start(source: str, instance: Instance) -> Result | list[str]:
+    """What --start-from names: a stored result, a table of operations, or a job order in a file or in the text."""
+    if not os.path.exists(source):
+        if Path(source).suffix.lower() in (".json", ".csv", ".txt", ".xlsx") and source not in instance.jobs:
+            raise InputError(f"There is no file {quoted(source)} to start from. Check the path.")
+        return [name.strip() for name in source.split(",")]
+    with located(source):
+        stored = _stored(source)
+        if isinstance(stored, list):
+            return [str(name) for name in stored]
+        if stored is not None:
+            return _result(stored, None, None)
+        rows = [row.cells for row in grid_in(source, Options(), [], "operations").rows]
+    if any({"stage", "start"} <= {ROLE_OF.get(key(cell)) for cell in row} for row in rows[:20]):
+        return load(source, instance)
+    if len(rows) == 1 and " ".join(map(label, rows[0])) not in instance.jobs:
+        return [label(cell) for cell in rows[0] if cell != ""]
+    names = [text if (text := " ".join(map(label, row))) in instance.jobs else label(row[0]) for row in rows]
+    return names[1:] if names and names[0] not in instance.jobs and ROLE_OF.get(key(names[0])) == "job" else names
+
+
+def read_added_jobs(path: FilePath, instance: Instance) -> Instance | list[Any]:
+    """What --add names: a table of jobs, a whole shop, or JSON with just its jobs."""
+    with located(path):
+        stored = _stored(path)
+    if stored is None:
+        return read_jobs_for(path, instance)
+    if isinstance(stored, dict) and "stages" in stored:
+        return read(path)
+    jobs = stored.get("jobs", [stored]) if isinstance(stored, dict) else stored
+    return jobs if isinstance(jobs, list) else [jobs]

@@ -1,0 +1,202 @@
+"""The text layouts of the public benchmark sets, however they were saved again."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+from jaxffs.formats.reading.options import Options, picked
+from jaxffs.shop import limits
+from jaxffs.shop.errors import InputError, quoted
+
+_NUMBER = re.compile(r"[+-]?\d{1,15}(\.\d{0,15})?", re.A)
+_LOOKAHEAD = 200_000
+
+
+class Line(NamedTuple):
+    number: int
+    words: list[str]
+
+    @property
+    def numeric(self) -> bool:
+        return all(map(_NUMBER.fullmatch, self.words))
+
+    def numbers(self) -> list[Any]:
+        for word in self.words:
+            if not _NUMBER.fullmatch(word):
+                raise InputError(f"line {self.number}: {quoted(word)} is not a number. Correct it.")
+        values = [float(word) if "." in word else int(word) for word in self.words]
+        return [int(value) if value == int(value) else value for value in values]
+
+
+def _lines(text: str) -> list[Line]:
+    split = (Line(at, re.findall(r'[^\s,;|"\u200b]+', line)) for at, line in enumerate(text.split("\n"), 1))
+    return [line for line in split if line.words and not line.words[0].lower().startswith(("sep=", "#"))]
+
+
+def _size(lines: list[Line]) -> tuple[int, int, list[Line]]:
+    """The counts of jobs and stages, on one line or two, and the lines after them."""
+    used = 2 if lines and len(lines[0].words) == 1 else 1
+    counts = [count for line in lines[:used] for count in line.numbers()][:2]
+    if len(counts) < 2 or not all(isinstance(count, int) and count > 0 for count in counts):
+        raise InputError(
+            f"line {lines[0].number if lines else 1}: the counts of jobs and stages are missing. Start with them."
+        )
+    limits.check_size(*counts)
+    return counts[0], counts[1], lines[used:]
+
+
+def _matrix(lines: list[Line], rows: int, width: int, what: str) -> list[list[Any]]:
+    for line in lines[:rows]:
+        if len(line.words) != width:
+            raise InputError(
+                f"line {line.number}: it has {len(line.words)} numbers, and {width} belong here. Is it cut short?"
+            )
+    if len(lines) != rows:
+        place = f"line {lines[min(rows, len(lines) - 1)].number}: " if lines else ""
+        raise InputError(
+            f"{place}There are {len(lines)} rows of {what}, and the heading promises {rows}. Is the file whole?"
+        )
+    return [line.numbers() for line in lines]
+
+
+def _shop(rows: Any, machines: list[Any] | None = None) -> dict[str, Any]:
+    jobs = [{"times": list(row)} for row in rows]
+    return {"stages": [{"machines": count} for count in machines or [1] * len(jobs[0]["times"])], "jobs": jobs}
+
+
+def _times(lines: list[Line], jobs: int, stages: int, row_per_job: bool) -> Any:
+    return _matrix(lines, jobs, stages, "jobs") if row_per_job else zip(*_matrix(lines, stages, jobs, "stages"))
+
+
+def _plain(lines: list[Line], row_per_job: bool) -> dict[str, Any]:
+    jobs, stages, rest = _size(lines)
+    return _shop(_times(rest, jobs, stages, row_per_job))
+
+
+def _with_machines(lines: list[Line], row_per_job: bool) -> dict[str, Any]:
+    jobs, stages, rest = _size(lines)
+    return _shop(_times(rest[1:], jobs, stages, row_per_job), _matrix(rest[:1], 1, stages, "machine counts")[0])
+
+
+def _pairs(lines: list[Line]) -> dict[str, Any]:
+    jobs, stages, rest = _size(lines)
+    rows = _matrix(rest, jobs, 2 * stages, "jobs")
+    for line, row in zip(rest, rows):
+        if row[::2] not in (list(range(stages)), list(range(1, stages + 1))):
+            raise InputError(
+                f"line {line.number}: the job does not visit the machines in order, so this is no flow shop."
+            )
+    return _shop(row[1::2] for row in rows)
+
+
+def _setups(lines: list[Line]) -> dict[str, Any]:
+    jobs, stages, rest = _size(lines)
+    shop, matrices = (
+        _shop(_matrix(rest[:jobs], jobs, stages, "jobs")),
+        _matrix(rest[jobs:], stages * jobs, jobs, "setups"),
+    )
+    for at, stage in enumerate(shop["stages"]):
+        stage["setups"] = matrices[at * jobs : (at + 1) * jobs]
+    return shop
+
+
+_NUMERIC: dict[str, Callable[[list[Line]], dict[str, Any]]] = {
+    "vrf": _pairs,
+    "hybrid": partial(_with_machines, row_per_job=True),
+    "carlier-neron": partial(_with_machines, row_per_job=False),
+    "setups": _setups,
+    "job-rows": partial(_plain, row_per_job=True),
+    "stage-rows": partial(_plain, row_per_job=False),
+}
+
+
+def _sections(lines: list[Line], pattern: str) -> list[tuple[str, list[Line]]]:
+    """The lines of numbers under each line that matches, named by the pattern's group or else by number."""
+    sections: list[tuple[str, list[Line]]] = []
+    for line in lines:
+        if heading := re.fullmatch(pattern, " ".join(line.words), re.I):
+            sections.append((heading[1] if heading.groups() else str(len(sections) + 1), []))
+        elif sections and 2 * sum(bool(_NUMBER.fullmatch(word)) for word in line.words) > len(line.words) - bool(
+            sections[-1][1]
+        ):
+            sections[-1][1].append(line)
+    if not sections:
+        raise InputError("It does not have that layout. Check --format.")
+    return sections
+
+
+def _guess(lines: list[Line]) -> tuple[str, list[str]]:
+    """The layout that the widths of the lines suggest, and any other that they fit as well."""
+    jobs, stages, rest = _size(lines)
+    widths = [len(line.words) for line in rest]
+    expected = {
+        "vrf": [2 * stages] * jobs,
+        "hybrid": [stages] * (jobs + 1),
+        "carlier-neron": [stages] + [jobs] * stages,
+        "job-rows": [stages] * jobs,
+        "stage-rows": [jobs] * stages,
+        "setups": [stages] * jobs + [jobs] * (stages * jobs),
+    }
+    # Only these have their counts on two lines; one of them cut short must not pass for a plain matrix.
+    if len(lines[0].words) == 1:
+        del expected["job-rows"], expected["stage-rows"]
+    if exact := [name for name, wanted in expected.items() if widths == wanted]:
+        return exact[0], exact[1:]
+    return max(
+        expected, key=lambda name: (sum(a == b for a, b in zip(widths, expected[name])), -len(expected[name]))
+    ), []
+
+
+def detect(text: str) -> str | None:
+    """ "taillard", "orlib", "numbers" for any layout of bare numbers, or None for a table."""
+    lines = _lines(text[:_LOOKAHEAD])
+    joined = [" ".join(line.words).lower() for line in lines]
+    if any(line.startswith("number of jobs number of machines") for line in joined):
+        return "taillard"
+    if any(re.fullmatch(r"instance \S+", line) for line in joined) and any(line.startswith("+++") for line in joined):
+        return "orlib"
+    first = next((at for at, line in enumerate(lines) if line.numeric), len(lines))
+    head = lines[first : first + 4]
+    if (
+        len(head) < 2
+        or len(head[0].words) > 2
+        or not all(line.numeric for line in head[:2])
+        or "." in "".join(head[0].words)
+    ):
+        return None
+    if re.match(r"[,;\t][01][,;\t][12]\n[^,;\t]", text):
+        return None  # two numbered columns beside an index, as a data frame is saved
+    if len({len(line.words) for line in lines[first:][:50]}) > 1:
+        return (
+            "numbers" if len(head[0].words) < max(len(line.words) for line in head) or len(head[0].words) == 1 else None
+        )
+    # Two columns all the way down: a table, unless the first row happens to describe the rest.
+    rows = len(lines) - first - 1
+    if first == 0 and head[0].words in ([str(rows), "2"], [str(rows - 1), "2"], [str(rows), "1"]):
+        raise InputError(
+            "line 1: it may be a job, or the counts of jobs and stages. Give --format table, job-rows, hybrid or vrf."
+        )
+    return None
+
+
+def read_layout(text: str, layout: str, options: Options) -> dict[str, Any]:
+    limits.at_most(limits.TABLE_BYTES, len(text), "characters")
+    lines = _lines(text)
+    if layout == "taillard":
+        sections = _sections(lines, "number of jobs .*")
+        name, section = picked(sections, options.pick)
+        return _plain(section, row_per_job=False) | ({"suffix": name} if len(sections) > 1 else {})
+    if layout == "orlib":
+        name, section = picked(_sections(lines, r"instance (\S+)"), options.pick)
+        return _pairs(section) | {"name": name}
+    picked([("1", None)], options.pick)
+    lines = lines[next((at for at, line in enumerate(lines) if line.numeric), 0) :]
+    if layout == "numbers":
+        layout, others = _guess(lines)
+        if others and _NUMERIC[layout](lines) != _NUMERIC[others[0]](lines):
+            raise InputError(
+                "It has as many jobs as stages, so a row may be either. "
+                f"Give --format {layout} if a row is a job, or --format {others[0]} if it is a stage."
+            )
+    return _NUMERIC[layout](lines)

@@ -1,0 +1,57 @@
+"""What a user can say about a shop's file."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from jaxffs.shop.errors import InputError, choice, printable
+from jaxffs.shop.names import find
+from jaxffs.shop.spec import SECONDS_IN
+
+LAYOUTS = ("taillard", "orlib", "vrf", "hybrid", "carlier-neron", "setups", "job-rows", "stage-rows")
+FilePath = str | os.PathLike[str]
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Options:
+    machines: Sequence[int] | None = None
+    no_wait: bool = False
+    pick: str | int | None = None
+    format: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    stages: Sequence[str] | None = None
+    ignore: Sequence[str] = ()
+    setups: FilePath | None = None
+    downtime: FilePath | None = None
+    shifts: FilePath | None = None
+    time_unit: str | None = None
+    start_date: str | None = None
+
+    def __post_init__(self) -> None:
+        for what, word, known in (
+            ("format", self.format, ("json", "table", *LAYOUTS)),
+            ("decimal mark", self.decimal, ("point", "comma")),
+            ("date order", self.date_order, ("dmy", "mdy")),
+            ("time unit", self.time_unit, SECONDS_IN),
+        ):
+            if word is not None:
+                choice(what, word, known)
+        if (
+            self.separator is not None
+            and self.separator != "tab"
+            and (len(self.separator) != 1 or self.separator in '"\r\n')
+        ):
+            raise InputError('--separator takes one character, such as ";", or the word tab.')
+
+
+def picked(named: Sequence[tuple[str, T]], pick: str | int | None, what: str = "instance") -> tuple[str, T]:
+    names = [name for name, _ in named]
+    if pick is None and len(named) > 1:
+        listed = ", ".join(map(printable, names[:40])) + (", ..." if len(names) > 40 else "")
+        raise InputError(f"It holds {len(names)} {what}s: {listed}. Choose one with --pick NAME or --pick NUMBER.")
+    return named[0 if pick is None else find(what, pick, names)]

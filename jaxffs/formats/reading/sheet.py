@@ -1,0 +1,222 @@
+"""Finds the table in a grid: its headings, its body without titles and totals, and what each column is for."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from jaxffs.formats.reading.cells import UNITS, CellReader, Lapse, Moment, Value, key, label, looks_numeric
+from jaxffs.formats.reading.grid import Grid, Row
+from jaxffs.formats.reading.options import Options
+from jaxffs.shop.errors import InputError, quoted, suggestion
+
+_ROLES = {
+    "job": "job|jobs|job name|job id|job no|job nr|job number|job #|name|id|order|order no|order nr|order id|"
+    "order number|order #|work order|no|nr|#|item|part|part no|part number|product|sku|lot|batch|auftrag",
+    "stage": "stage|stages|stage name|operation|process|station|work center|work centre|workcenter",
+    "step": "step|sequence|seq|op no|operation no|operation number|step no",
+    "duration": "duration|time|processing time|process time|run time|setup|setup time|minutes|hours|seconds",
+    "machine": "machine|machines|machine name|machine no|resource",
+    "size": "size|sizes|machines needed",
+    "release": "release|release date|release time|released|ready|ready time|earliest start|available from|arrival",
+    "due": "due|due date|due time|duedate|due by|deadline|delivery date",
+    "tardiness_weight": "weight|weights|tardiness weight|late weight|tardiness penalty",
+    "earliness_weight": "earliness weight|early weight|earliness penalty",
+    "family": "family|product family|setup family",
+    "start": "start|starts|begin|from|start time",
+    "end": "end|ends|to|until|finish|end time",
+    "every": "every|repeat|period",
+    "pause": "pause",
+    "aside": "total|totals|sum|total time|row total|average|qty|quantity|units|pieces|pcs|priority|price|cost|value|"
+    "customer|client|note|notes|comment|comments|remark|remarks|description|status|week|date|order date|index",
+}
+ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split("|")}
+_TOTALS = re.compile(
+    r"(grand |sub ?)?(totals?|sum|summe|gesamt|totaal|totale|totalt|somme|suma|average|mean|итого|合計|合计)( \D*)?"
+)
+_MOST_TITLE_ROWS = 100
+_NOTHING = ("", "-", "–", "—")
+
+
+@dataclass
+class Column:
+    index: int
+    heading: str  # as written
+    name: str  # without its unit
+    unit: str | None
+    role: str | None
+
+
+def _column(index: int, cell: Any) -> Column:
+    heading = " ".join(label(cell).split())
+    name, unit = heading, UNITS.get(key(heading)) if len(heading) > 3 else None
+    if parts := re.fullmatch(
+        r"(.+?) ?(?:[(\[](?:in )?([\w:]+)\.?[)\]]|[_ ](min|minutes|hours|seconds))", heading[:200], re.I
+    ):
+        word = (parts[2] or parts[3]).lower()
+        if word in UNITS or re.fullmatch("h?h:mm(:ss)?|m?m:ss", word):
+            name, unit = parts[1], UNITS.get(word, "m:ss" if word[0] == "m" else None)
+    role = ROLE_OF.get(key(name))
+    if role is None and re.search(r". (no|nr|id|number|#|code|ref)$", key(name)):
+        role = "number"
+    return Column(index, heading, name, unit, role)
+
+
+def _filled(row: Row) -> list[Any]:
+    return [cell for cell in row.cells if cell != ""]
+
+
+def _heading_row(rows: list[Row]) -> int | None:
+    """The fullest row of words above the numbers. Stages may be numbered if the corner is a known word, or empty."""
+    best, best_score, widest_data = None, (0, False), 0
+    for at, row in enumerate(rows[:_MOST_TITLE_ROWS]):
+        cells, below = _filled(row), rows[at + 1].cells if at + 1 < len(rows) else []
+        numbers = [label(cell) for cell in cells if looks_numeric(cell)]
+        known = any(_column(0, cell).role for cell in cells[:100])
+        counting = len(numbers) > 1 and numbers in ([str(k + first) for k in range(len(numbers))] for first in (0, 1))
+        corner = row.cells.index(cells[0]) > 0 and any(cell != "" for cell in below[: row.cells.index(cells[0])])
+        if (
+            numbers
+            and not (key(cells[0]) in ROLE_OF and (counting or best is None) and len(cells) > 2)
+            and not (counting and corner)
+        ):
+            widest_data = max(widest_data, len(cells))
+            if best is not None and len(cells) >= best_score[0] > 1:
+                break
+        elif (score := (len(cells) + corner, known)) >= best_score and score[0] > widest_data:
+            best, best_score = at, score
+    if best is not None and best_score[0] == 1 and any(len(_filled(row)) > 1 for row in rows[best + 1 : best + 4]):
+        return None
+    return best
+
+
+class Sheet:
+    def __init__(self, grid: Grid, options: Options, notes: list[str]) -> None:
+        if not grid.rows:
+            raise InputError("It is empty. Give a table with a row for each job.")
+        self.notes, self._separator, self._options = notes, grid.separator, options
+        at = _heading_row(grid.rows)
+        self.headed = at is not None
+        first = (
+            at + 1
+            if at is not None
+            else next((k for k, r in enumerate(grid.rows) if any(map(looks_numeric, r.cells))), 0)
+        )
+        if titles := first - self.headed:
+            notes.append(f"{titles} title row{'s' * (titles > 1)} set aside")
+        headings = grid.rows[first - 1].cells if self.headed else []
+        self.rows = self._body([row for row in grid.rows[first:] if row.cells != headings])
+        if not self.rows:
+            raise InputError("It has headings but no rows below them. Add a row for each job.")
+        width = max(len(headings), *(len(row.cells) for row in self.rows))
+        if width > 2**20:
+            raise InputError(f"It has {width:,} columns. Check the separator.")
+        columns = [_column(index, cell) for index, cell in enumerate([*headings, *[""] * (width - len(headings))])]
+        self.columns = [
+            column for column in columns if column.heading or any(cell != "" for cell in self.cells(column))
+        ]
+        self._refuse_ragged(len(headings) or len(self.rows[0].cells))
+        for name in options.ignore:
+            self.set_aside(self.named(name), "as asked")
+
+    def _body(self, rows: list[Row]) -> list[Row]:
+        body: list[Row] = []
+        closed = False
+        for at, row in enumerate(rows):
+            first = next(cell for cell in row.cells if cell != "")
+            lone = isinstance(first, str) and row.cells.count("") == len(row.cells) - 1 and not looks_numeric(first)
+            apart = at > 0 and (closed or row.number > rows[at - 1].number + 1) and " " in str(first)
+            if isinstance(first, str) and _TOTALS.fullmatch(key(first)):
+                closed = True
+                self.notes.append(f"row {row.number} ({quoted(first)}) set aside as a total")
+            elif lone and (first.startswith("#") or (apart and at >= len(rows) - 5)):
+                closed = True
+                self.notes.append(f"row {row.number} ({quoted(first)}) set aside as a remark")
+            else:
+                body.append(row)
+        return body
+
+    def _refuse_ragged(self, width: int) -> None:
+        needed = max((c.index + 1 for c in self.columns if c.index < width and c.role != "aside"), default=0)
+        for row in self.rows:
+            if len(row.cells) < needed or any(cell != "" for cell in row.cells[width:]):
+                hint = (
+                    " Put quotes around a decimal comma." if self._separator == "," and len(row.cells) > width else ""
+                )
+                raise InputError(
+                    f"row {row.number}: it has {len(row.cells)} cells, and the table has {width} columns. "
+                    f"Give it one cell for each column, empty to skip a stage.{hint}"
+                )
+
+    @cached_property
+    def _reader(self) -> CellReader:
+        columns = [
+            column for column in self.columns if column.role not in ("job", "number", "family", "stage", "aside")
+        ]
+        return CellReader((cell for column in columns for cell in self.cells(column)), self._separator, self._options)
+
+    def named(self, name: str) -> Column:
+        for column in self.columns:
+            if key(name) in (key(column.heading), key(column.name)):
+                return column
+        raise InputError(f"There is no column {quoted(name)}. {suggestion(name, [c.heading for c in self.columns])}")
+
+    def with_role(self, role: str) -> Column | None:
+        found = [column for column in self.columns if column.role == role]
+        if len(found) > 1:
+            names = " and ".join(quoted(column.heading) for column in found[:2])
+            raise InputError(f"The columns {names} both give the {role.replace('_', ' ')}. Drop one with --ignore.")
+        return found[0] if found else None
+
+    def required(self, role: str) -> Column:
+        if (column := self.with_role(role)) is None:
+            raise InputError(f"It has no column headed {quoted(role)}. Add one.")
+        return column
+
+    def set_aside(self, column: Column, why: str) -> None:
+        self.columns.remove(column)
+        self.notes.append(f"column {quoted(column.heading or column.index + 1)} set aside ({why})")
+
+    def drop_empty_rows(self) -> None:
+        """Those whose only content was in columns that are now set aside."""
+        self.rows = [
+            row for row in self.rows if any(row.cells[c.index : c.index + 1] not in ([], [""]) for c in self.columns)
+        ]
+
+    def cells(self, column: Column) -> Iterator[Any]:
+        return (row.cells[column.index] if column.index < len(row.cells) else "" for row in self.rows)
+
+    def labels(self, column: Column | None) -> list[str]:
+        return [label(cell) for cell in self.cells(column)] if column else [""] * len(self.rows)
+
+    def place(self, row: int, column: Column) -> str:
+        return f"row {self.rows[row].number}, column {quoted(column.heading) if column.heading else column.index + 1}"
+
+    def values(self, column: Column | None, remedy: str = "Give a number.", dates: bool = False) -> list[Value | None]:
+        """None for an empty cell."""
+        if column is None:
+            return [None] * len(self.rows)
+        values: list[Value | None] = []
+        for row, cell in enumerate(self.cells(column)):
+            try:
+                value = None if cell in _NOTHING else self._reader.value(cell)
+                if (value is None and cell not in _NOTHING) or (isinstance(value, Moment) and not dates):
+                    raise InputError(f"{quoted(cell)} is not a number. {remedy}")
+                if isinstance(value, Lapse):
+                    value = self._clock(value, cell, column)
+                size = value.seconds if isinstance(value, Lapse) else value
+                if not isinstance(size, Moment | None) and size < 0 and column.role != "due":
+                    raise InputError(f"{quoted(cell)} is negative. {remedy}")
+            except InputError as error:
+                raise InputError(f"{self.place(row, column)}: {error}") from None
+            values.append(value)
+        return values
+
+    @staticmethod
+    def _clock(value: Lapse, cell: Any, column: Column) -> Lapse:
+        if not (isinstance(cell, str) and cell.count(":") == 1):
+            return value
+        if column.unit in ("minute", "second"):
+            raise InputError(f"{quoted(cell)} may be h:mm or m:ss. End the heading with (h:mm) or (m:ss).")
+        return Lapse(value.seconds / 60, "second") if column.unit == "m:ss" else value

@@ -1,0 +1,45 @@
+"""Results as files, in the format that the extension names."""
+
+import os
+from importlib import import_module
+from pathlib import Path
+
+import msgspec
+
+from jaxffs.formats.files import check_writable, write_bytes
+from jaxffs.formats.result import Result
+from jaxffs.shop import limits
+from jaxffs.shop.errors import InputError, located, suggestion
+from jaxffs.shop.instance import Instance
+
+_WRITERS = {
+    ".json": ("", "json_bytes"),
+    ".csv": (".tables", "csv_bytes"),
+    ".xlsx": (".workbook", "workbook_bytes"),
+    ".png": (".gantt", "png_bytes"),
+    ".svg": (".gantt", "svg_bytes"),
+    ".pdf": (".gantt", "pdf_bytes"),
+    ".html": (".page", "page_bytes"),
+}
+
+
+def json_bytes(result: Result) -> bytes:
+    return msgspec.json.encode(result.to_dict()) + b"\n"
+
+
+def check_output(path: Path, instance: Instance) -> None:
+    """Raises whatever would stop a result for `instance` from being saved, so that no search is wasted."""
+    suffix, bars = path.suffix.lower(), int(instance.shop.sizes.sum())
+    with located(path):
+        if suffix not in _WRITERS:
+            raise InputError(f"The extension names no output format. {suggestion(suffix, _WRITERS)}")
+        if suffix not in (".json", ".csv"):
+            most = limits.WORKBOOK_ROWS if suffix == ".xlsx" else limits.CHART_BARS
+            limits.at_most(most, bars, f"operations in a {suffix} file", "Save it as .csv or .json.")
+    check_writable(path)
+
+
+def save(result: Result, path: str | os.PathLike[str]) -> None:
+    check_output(path := Path(path), result.instance)
+    module, writer = _WRITERS[path.suffix.lower()]
+    write_bytes(path, getattr(import_module(__name__ + module), writer)(result))

@@ -1,0 +1,52 @@
+"""One self-contained HTML page of tables and Vega-Lite charts."""
+
+import json
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import Any
+
+import vl_convert
+
+from jaxffs.shop.errors import printable
+
+_POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data:"
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; margin: 1.5rem; color: #222; background: white }
+h2 { margin: 1.6rem 0 0.4rem; font-size: 1.15rem }
+table { border-collapse: collapse; margin: 0.5rem 0 }
+th, td { padding: 0.15rem 1.2rem 0.15rem 0; border-bottom: 1px solid #ddd; text-align: left }
+dl { display: flex; flex-wrap: wrap; gap: 0.6rem 2rem; margin: 0 }
+dt, p { color: #555; font-size: 0.85rem; margin: 0 }
+dd { margin: 0; font-weight: 600 }
+"""
+_DRAW = """
+Promise.all([...document.querySelectorAll("script[type='application/json']")].map(script =>
+  vegaEmbed(script.previousElementSibling, JSON.parse(script.textContent), {actions: false, renderer: "canvas"})
+)).then(drawn => { window.views = drawn.map(each => each.view); document.body.dataset.charts = drawn.length; });
+"""
+
+
+def element(tag: str, text: object) -> str:
+    return f"<{tag}>{escape(printable(text))}</{tag}>"
+
+
+def table(rows: Sequence[Sequence[Any]]) -> str:
+    """The first row holds the headings."""
+    lines = ("".join(element("td" if at else "th", cell) for cell in row) for at, row in enumerate(rows))
+    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+
+def chart(spec: dict[str, Any]) -> str:
+    # With every "<" escaped, no name can close the script element.
+    data = json.dumps(spec, separators=(",", ":")).replace("<", "\\u003c")
+    return f'<div></div><script type="application/json">{data}</script>'
+
+
+def page(title: str, parts: Iterable[str]) -> bytes:
+    library = vl_convert.javascript_bundle().replace("</script", "<\\/script")  # type: ignore[call-arg]
+    return (
+        f'<!doctype html><html lang="en"><head><meta charset="utf-8">{element("title", title)}'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">'
+        f"<style>{_STYLE}</style></head><body>{element('h1', title)}{''.join(parts)}"
+        f"<script>{library}</script><script>{_DRAW}</script></body></html>"
+    ).encode()

@@ -1,0 +1,123 @@
+"""A result as an offline page, and as a notebook's output."""
+
+from base64 import b64encode
+
+from jaxffs.formats.result import Result
+from jaxffs.formats.writing import html
+from jaxffs.formats.writing.gantt import STYLE, Spec, gantt_spec, png_bytes
+from jaxffs.formats.writing.view import lateness, move_rows, shown, summary, utilisation
+from jaxffs.shop.errors import printable
+
+MOST_TABLE_ROWS = 500
+MOST_NOTEBOOK_BARS = 20_000
+
+
+def _utilisation_spec(result: Result) -> Spec:
+    shares = utilisation(result)
+    stages = [printable(name) for name in result.instance.stages]
+    values = [
+        {
+            "stage": name,
+            "share": share,
+            "top": share == max(shares),
+            "label": f"{share:.0%}" + " (bottleneck)" * (share == max(shares)),
+        }
+        for name, share in zip(stages, shares)
+    ]
+    colour = {"condition": {"test": "datum.top", "value": "#EE8866"}, "value": "#77AADD"}
+    return {
+        "data": {"values": values},
+        "encoding": {
+            "y": {"field": "stage", "type": "nominal", "sort": None, "title": "Stage"},
+            "x": {
+                "field": "share",
+                "type": "quantitative",
+                "scale": {"domain": [0, 1]},
+                "axis": {"format": "%"},
+                "title": "Busy",
+            },
+        },
+        "layer": [
+            {"mark": "bar", "encoding": {"color": colour}},
+            {"mark": {"type": "text", "align": "left", "dx": 4}, "encoding": {"text": {"field": "label"}}},
+        ],
+        "width": 500,
+        "config": STYLE,
+    }
+
+
+def _convergence_spec(result: Result) -> Spec:
+    points = [{"seconds": seconds, "iteration": at, "value": value} for at, seconds, value in result.trace]
+    points.append(
+        {"seconds": max(result.seconds, points[-1]["seconds"]), "iteration": result.iterations, "value": result.value}
+    )
+    return {
+        "data": {"values": points},
+        "mark": {
+            "type": "line",
+            "interpolate": "step-after",
+            "point": len(points) < 60,
+            "tooltip": {"content": "data"},
+            "color": "#0072B2",
+        },
+        "encoding": {
+            "x": {"field": "seconds", "type": "quantitative", "title": "Seconds", "scale": {"zero": True}},
+            "y": {
+                "field": "value",
+                "type": "quantitative",
+                "scale": {"zero": False},
+                "title": f"Best {result.objective}",
+            },
+            "order": {"field": "value", "sort": "descending"},
+        },
+        "width": 500,
+        "height": 220,
+        "config": STYLE,
+    }
+
+
+def _facts(result: Result) -> str:
+    return (
+        "<dl>"
+        + "".join(
+            f"<div>{html.element('dt', key)}{html.element('dd', value)}</div>" for key, value in summary(result)[1:]
+        )
+        + "</dl>"
+    )
+
+
+def _listing(title: str, rows: list[list[str]]) -> str:
+    if len(rows) == 1:
+        return ""
+    rest = len(rows) - 1 - MOST_TABLE_ROWS
+    more = html.element("p", f"{rest} more are in the workbook.") if rest > 0 else ""
+    return html.element("h2", title) + html.table(rows[: MOST_TABLE_ROWS + 1]) + more
+
+
+def page_bytes(result: Result) -> bytes:
+    shop, late = result.instance, lateness(result.instance, result.schedule)
+    late_rows = [
+        [shop.jobs[job], shown(shop, shop.shop.time(shop.shop.due[job])), str(shop.shop.time(late[job]))]
+        for job in sorted(range(len(late)), key=lambda job: -late[job])
+        if late[job]
+    ]
+    parts = [
+        _facts(result),
+        html.element("h2", "Schedule"),
+        html.element("p", "Scroll to zoom, drag to pan, double-click to reset, and point at a bar for its details."),
+        html.chart(gantt_spec(result, interactive=True)),
+        html.element("h2", "Utilisation by stage"),
+        html.chart(_utilisation_spec(result)),
+        html.element("h2", "Convergence") + html.chart(_convergence_spec(result)) if result.trace else "",
+        _listing("Late jobs", [["job", "due", "late by"], *late_rows]),
+        _listing("What moved", move_rows(result)),
+    ]
+    return html.page(shop.name, parts)
+
+
+def notebook_view(result: Result) -> str:
+    facts = html.table(list(zip(*summary(result))))
+    if len(result.schedule.job) > MOST_NOTEBOOK_BARS:
+        return facts
+    picture = b64encode(png_bytes(result)).decode()
+    return f'{facts}<img alt="Gantt chart" style="max-width:100%" src="data:image/png;base64,{picture}">'

@@ -1,0 +1,1 @@
+"""Shops that need no file: Taillard's, and generated ones."""

@@ -1,0 +1,1 @@
+"""Shops with any features: unequal machines, setups, calendars, replanning."""

@@ -1,0 +1,90 @@
+"""Multiprocessor tasks on identical machines: annealing on the job order with gap filling, then on single tasks."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxffs.kernels.hybrid.repack import repack
+from jaxffs.kernels.ranges import OVERFLOW
+from jaxffs.kernels.swarm import random
+from jaxffs.kernels.swarm.keys import inverse
+from jaxffs.methods.auto.order_moves import annealed_orders
+from jaxffs.search.arrays import Sizes
+from jaxffs.search.core import Encoding, Move, Particles, engine_of, swarm_parameters, walked
+from jaxffs.search.engine import Parameter, Run
+from jaxffs.search.evaluation import decoded_orders
+from jaxffs.shop.numbers import Ints
+from jaxffs.shop.plain import first_free_tasks
+from jaxffs.shop.problem import Problem
+from jaxffs.shop.schedule import Schedule
+
+PARAMETERS = {
+    "order_share": Parameter(0.2, 0, 1),
+    "trials": Parameter(3, 1, 1024, static=True),
+    **swarm_parameters(social=4, cognitive=10, order_hot=0.1, order_cold=0.01, hot=0.5, cold=0.04),
+}
+MOST_MACHINES = 32  # a sweep's work and memory grow with them
+
+
+def suits(problem: Problem) -> bool:
+    plain = problem.features == {"parallel machines", "multiprocessor tasks"}
+    return plain and problem.shop.machines.max() <= MOST_MACHINES
+
+
+def _repacked(run: Run, sequences: Array, temperature: Array, rounds: int) -> tuple[Array, ...]:
+    arrays = run.arrays
+    assert arrays.floor is not None
+    # Idle time is priced for each machine of the widest task, and matters more the longer the queue.
+    widest = 1 << 32 - lax.clz(arrays.floor.sizes.max(axis=1) - 1)
+    idle_weights = (0.25 if run.sizes.size <= 64 else 1.0) / widest.astype(jnp.float32)
+    streams = random.bits(run.draw(0), (len(sequences),))
+    temperatures = jnp.broadcast_to(temperature * random.LOG_UNIT, streams.shape)
+    given = arrays.times, arrays.machines, sequences, arrays.count, streams, temperatures, jnp.int32(rounds)
+    return repack(*given, arrays.floor.sizes, idle_weights, slots=run.sizes.slots)
+
+
+def _rounds(sizes: Sizes) -> int:
+    return max(1, min(32, 2**18 // (sizes.size * sizes.stages)))
+
+
+def _start(run: Run) -> Array:
+    assert run.arrays.plan is not None
+    return jnp.tile(inverse(run.arrays.plan.priority), (run.particles, 1, 1))
+
+
+def _move_jobs(run: Run, particles: Particles, temperature: Array) -> Particles:
+    def costs(orders: Array) -> Array:
+        return decoded_orders(run, orders, fill=True).cost
+
+    steps, trials = _rounds(run.sizes), run.parameters["trials"]
+    result = decoded_orders(
+        run, annealed_orders(run, particles.position[:, 0], costs, temperature, steps, trials), True
+    )
+    jobs = jnp.broadcast_to(jnp.arange(len(run.real), dtype=jnp.int32), result.start.shape)
+    by_start = lax.sort((jnp.where(run.real, result.start, OVERFLOW), result.end, jobs), num_keys=3)[2]
+    return walked(particles, *_repacked(run, by_start, jnp.float32(0), 0))
+
+
+def _swap_tasks(run: Run, particles: Particles, temperature: Array) -> Particles:
+    return walked(particles, *_repacked(run, particles.position, temperature, _rounds(run.sizes)))
+
+
+def _moves(run: Run) -> list[Move]:
+    settings = run.parameters
+    jobs = Move("jobs", _move_jobs, (settings["order_hot"], settings["order_cold"]), settings["order_share"])
+    return [jobs] * (run.sizes.size > 16) + [Move("tasks", _swap_tasks, (settings["hot"], settings["cold"]))]
+
+
+def schedule(problem: Problem, sequences: Ints) -> Schedule:
+    return first_free_tasks(problem.shop, sequences[:, : len(problem.shop.jobs)])
+
+
+ENGINE = engine_of(
+    "multiprocessor",
+    "general",
+    Encoding(_start, lambda run, sequences: _repacked(run, sequences, jnp.float32(0), 0)[:2], _moves),  # type: ignore[arg-type, return-value]
+    PARAMETERS,
+    particles=lambda sizes: max(1, 128 // sizes.size),
+    schedule=schedule,
+    footprint=8,
+    work=lambda sizes, operations, _: _rounds(sizes) * (1e-6 + 1.3e-7 * operations),
+)

@@ -1,0 +1,83 @@
+"""Forward beams of growing width, which give the swarm its start on flow time, setups and blocking."""
+
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+
+from jaxffs.kernels.line.forward_beam import grow_forward, root
+from jaxffs.kernels.line.rules import Line
+from jaxffs.kernels.native import twins
+from jaxffs.methods.auto.line.beam_pass import compiled, in_plain_jax
+from jaxffs.search.engine import Search, Worker
+
+Guide = tuple[float, float, float]  # the weights of idle time, of idle time by the stages left, and of work
+LEVELS = 8  # in a call
+MOST_ENTRIES = 2**26
+TRIAL_SHARE = 0.25  # of the beams' time, for trying the guides
+
+
+def level_seconds(line: Line, keep: int) -> float:
+    jobs, stages = int(line.count), line.times.shape[1]
+    scored = jobs * (1.5 if len(line.between) else 0.7)
+    return 2e-5 + keep * (1.2e-7 + scored * (stages + 12) * 7e-11) * (0.55 if keep > 256 else 1)
+
+
+def _weights(search: Search, line: Line, guide: Guide) -> np.ndarray:
+    (jobs, stages), count = line.times.shape, int(line.count)
+    left = np.maximum(count - 1 - np.arange(jobs), 0)[:, None]
+    terms = np.array([0, guide[0], guide[1] / stages, guide[2]]) / stages
+    if search.sizes.rules.makespan:
+        weights = np.where(left > 0, terms * np.where([0, 0, 0, 1], left / count, 1), [0, 1 / stages, 0, 0]) * 4096
+    else:
+        weights = (terms * left + [1, 0, 0, 0]) * 64
+    return (weights * 50 / max(float(search.arrays.grain), 1)).astype(np.float32)
+
+
+def forward_pass(search: Search, worker: Worker, line: Line, keep: int, guide: Guide) -> int | None:
+    """Hands the worker the best order, and returns its cost; None if the budget ran out."""
+    (jobs, stages), count, bits = line.times.shape, int(line.count), (keep - 1).bit_length()
+    width = max(256, 1 << bits + bits % 2) if twins.active() in twins.INSTRUCTION_SETS else 1 << bits
+    beam, shop, weights = jax.device_put(
+        (root(np.asarray(line.times), count, width, LEVELS), line, _weights(search, line, guide))
+    )
+    grow, choices = compiled(grow_forward, twins.active(), 1, rule=search.sizes.line_rule), []
+    for level in range(0, count, LEVELS):
+        if not worker.left():
+            return None
+        beam = grow(shop, beam, np.int32(levels := min(LEVELS, count - level)), np.int32(keep), weights)
+        choices += list(np.array(np.asarray(beam.choices)[:levels, :keep]))
+        worker.spend(levels * level_seconds(line, keep))
+    costs = np.asarray(beam.nodes)[: int(np.asarray(beam.live)), stages + (-1 if search.sizes.rules.makespan else 1)]
+    node, order = int(costs.argmin()), np.arange(len(search.arrays.times))
+    for level in reversed(range(count)):
+        node, order[level] = divmod(int(choices[level][node]), jobs)
+    worker.offer(order, int(costs.min()))
+    return int(costs.min())
+
+
+def forward_beams(search: Search, line: Line, guides: Sequence[Guide], seconds: float) -> None:
+    """Narrow passes choose among the guides, and one wide pass takes the rest of the time."""
+    lead, end, count = search.lead, search.lead.now() + seconds, int(line.count)
+    slowness, costs = [30.0 if in_plain_jax(search) else 1.0], dict[Guide, int]()
+
+    def widest(seconds: float) -> int:
+        each = (level_seconds(line, 2048) - level_seconds(line, 1024)) / 1024 * slowness[0]
+        return int(np.clip(seconds / count / each, 1, MOST_ENTRIES // (count + line.times.shape[1])))
+
+    def attempt(keep: int, guide: Guide) -> None:
+        def task(worker: Worker) -> None:
+            costs[guide] = forward_pass(search, worker, line, keep, guide) or costs.get(guide, 0)
+
+        search.together([task], 0)
+
+    narrow, paces = widest(TRIAL_SHARE * seconds / len(guides)), []
+    for guide in guides:
+        began = lead.now()
+        attempt(narrow, guide)
+        paces.append((lead.now() - began) / (count * level_seconds(line, narrow)))
+        if lead.now() > end - seconds / 2:
+            break
+    slowness[0] = float(np.median(paces))
+    if (wide := widest(0.95 * (end - lead.now()))) > narrow and lead.left():
+        attempt(wide, min(costs, key=costs.__getitem__))

@@ -1,0 +1,76 @@
+"""A line's makespan with setups by job, blocking or no-idle: a forward beam, then annealing by insertion."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxffs.kernels.line.rules import BLOCK, BLOCKING, NO_IDLE, SETUPS
+from jaxffs.kernels.line.wander import line_makespan, wander
+from jaxffs.kernels.swarm import random
+from jaxffs.methods.auto.line.forward_beams import forward_beams
+from jaxffs.search.arrays import Sizes
+from jaxffs.search.core import Encoding, Move, Particles, allowances, engine_of, swarm_parameters, walked
+from jaxffs.search.engine import Parameter, Run, Search
+from jaxffs.search.evaluation import schedule_of
+from jaxffs.shop.problem import Problem
+
+PARAMETERS = {"beam": Parameter(1, 0, 1), **swarm_parameters(social=10, hot=1.0, cold=1.0)}
+MOST_SETUPS = 2**23
+SPREAD = 1024  # of the offsets into the allowances
+HEATS = {SETUPS: (0.12, 0.04), BLOCKING: (0.08, 0.03), NO_IDLE: (0.1, 0.02)}
+GUIDES = {
+    SETUPS: [(1, 0, 0), (1, 1, 0), (0.5, 1, -0.1), (1, 0, -0.1)],
+    BLOCKING: [(1, 0, 0), (1, 1, 0), (0.5, 1, -0.1), (1, 0, -0.1)],
+}
+
+
+def suits(problem: Problem) -> bool:
+    shop, jobs = problem.shop, len(problem.shop.jobs)
+    if problem.features == {"setups"}:
+        return len(shop.families) == jobs > BLOCK and jobs * shop.times.size <= MOST_SETUPS
+    return problem.features == {"no-idle"} or (problem.features == {"blocking"} and bool(shop.blocks[:, :-1].all()))
+
+
+def _steps(sizes: Sizes) -> int:
+    return max(4, min(128, 2**19 // (sizes.size * sizes.stages)))
+
+
+def _insert(run: Run, particles: Particles, temperature: Array) -> Particles:
+    line, shape = run.arrays.line, (run.particles, _steps(run.sizes))
+    assert line is not None
+    # A block's setups stay in the cache for a few steps.
+    turn = jnp.arange(shape[1], dtype=jnp.int32) // 4 + random.below(run.draw(0), 2**16, (run.particles, 1))
+    blocks, offsets = turn % -(-line.count // BLOCK), random.below(run.draw(1), SPREAD, shape)
+    allowed = allowances(run.draw(2), temperature, (SPREAD + (len(line.times) + 1) * BLOCK,))
+    found = wander(line, particles.position, particles.score[:, 0], blocks, offsets, allowed, rule=run.sizes.line_rule)
+    return walked(particles, *found)
+
+
+def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:
+    line = run.arrays.line
+    assert line is not None
+    return orders, jax.vmap(lambda order: line_makespan(line, run.sizes.line_rule, order))(orders)
+
+
+def _moves(run: Run) -> list[Move]:
+    hot, cold = HEATS[run.sizes.line_rule]
+    return [Move("insert", _insert, (hot * run.parameters["hot"], cold * run.parameters["cold"]))]
+
+
+def _direct(search: Search) -> None:
+    if search.parameters["beam"] and search.arrays.line and search.sizes.line_rule in GUIDES:
+        forward_beams(search, search.arrays.line, GUIDES[search.sizes.line_rule], 0.3 * search.lead.left())
+    search.swarm(search.lead.left(), cooling=True)
+
+
+ENGINE = engine_of(
+    "insertion",
+    "line",
+    Encoding(lambda run: jnp.tile(run.arrays.order, (run.particles, 1)), _evaluate, _moves),
+    PARAMETERS,
+    particles=lambda sizes: 1,
+    schedule=schedule_of,
+    direct=_direct,
+    footprint=4,
+    work=lambda sizes, operations, _: 4e-5 + _steps(sizes) * operations * 6e-9,
+)

@@ -1,0 +1,111 @@
+"""The permutation makespan: every particle runs iterated greedy, one in each SIMD lane."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxffs.kernels import neh, permutation_makespan, reinsert
+from jaxffs.kernels.line.beam import BY_BOUND, WIDTH_STEP, close_beam, grow_beam, open_beam
+from jaxffs.kernels.swarm import random
+from jaxffs.kernels.swarm.keys import inverse
+from jaxffs.methods.auto.line.time_sharing import share_time
+from jaxffs.search.arrays import Sizes
+from jaxffs.search.core import Encoding, Move, Particles, allowances, anneal, engine_of, swarm_parameters
+from jaxffs.search.engine import Parameter, Run
+from jaxffs.search.evaluation import orders_of, schedule_of
+from jaxffs.shop.problem import Problem
+
+PARAMETERS = {
+    "seeding": Parameter(1, 0, 1, static=True),
+    "local_search": Parameter(1, 0, 1, static=True),
+    "beam": Parameter(1, 0, 1),
+    "windows": Parameter(1, 0, 1),
+    "removed": Parameter(2, 1, 16, static=True),
+    "partial": Parameter(1.0, 0, 1, static=True),
+    "temperature": Parameter(0.04, 0, 1e3),
+    **swarm_parameters(social=100),
+}
+CELLS_PER_ITERATION = 2**20
+LARGEST_SEEDING_BEAM = 2**14
+
+
+def suits(problem: Problem) -> bool:
+    return not problem.features
+
+
+def _sweep(sizes: Sizes) -> int:
+    return max(4, CELLS_PER_ITERATION // (sizes.size * sizes.stages))
+
+
+def _seed(run: Run) -> Array:
+    times, count = run.arrays.times, run.arrays.count
+    order, cost = neh(times, count)
+    if run.sizes.size * run.sizes.stages <= LARGEST_SEEDING_BEAM:
+        beam = grow_beam(
+            times, count, open_beam(times, count, WIDTH_STEP), count, jnp.int32(WIDTH_STEP), cost, jnp.float32(BY_BOUND)
+        )
+        found, found_cost = close_beam(beam, count)
+        order = jnp.where(found_cost < cost, found, order)
+    return order
+
+
+def _start(run: Run) -> Array:
+    orders = orders_of(run, random.uniform(run.draw(0), (run.particles, len(run.real))))
+    if run.parameters["seeding"]:
+        orders = jnp.broadcast_to(_seed(run), orders.shape)
+    return jnp.where(run.arrays.seeded & (jnp.arange(run.particles) % 2 == 0)[:, None], run.arrays.order, orders)
+
+
+def _rebuild(run: Run, particles: Particles, temperature: Array) -> Particles:
+    """Removes a few jobs, improves the partial order, puts them back, and tries other jobs in every place."""
+    settings, count, jobs = run.parameters, run.arrays.count, len(run.real)
+    sweep = min(jobs, _sweep(run.sizes)) * settings["local_search"]
+    shuffled = orders_of(run, random.uniform(run.draw(0), particles.position.shape))
+    removed = jnp.minimum(settings["removed"], count - 1)
+    most_removed = min(settings["removed"], jobs)
+    turn = inverse(shuffled)
+    orders = orders_of(run, jnp.where(turn < removed, count + turn, inverse(particles.position)).astype(jnp.float32))
+
+    early, back, late = (
+        jnp.arange(min(sweep, int(settings["partial"] * run.sizes.size))),
+        jnp.arange(most_removed),
+        jnp.arange(sweep),
+    )
+    early_share = (settings["partial"] * (count - removed)).astype(jnp.int32)
+    columns = jnp.concatenate([jnp.minimum(removed + early, jobs - 1), back, (count - 1 - late) % count])
+    lengths = jnp.concatenate(
+        [
+            jnp.where(early < early_share, count - removed - 1, -1),
+            jnp.where(back < removed, count - removed + back, -1),
+            jnp.where(late < count, count - 1, -1),
+        ]
+    )
+
+    def evaluate(orders: Array) -> tuple[Array, Array]:
+        return reinsert(run.arrays.times, orders, shuffled[:, columns], lengths)
+
+    # Equal makespans are the usual way across this landscape, so no allowance is negative.
+    allowed = jnp.maximum(allowances(run.draw(1), temperature, (1, run.particles, 1)), 0)
+    return anneal(particles, lambda _, orders: orders[:, None], evaluate, orders[None], allowed)
+
+
+ENGINE = engine_of(
+    "permutation",
+    "permutation",
+    Encoding(
+        _start,
+        lambda run, orders: (orders, permutation_makespan(run.arrays.times, orders)),
+        lambda run: [Move("rebuild", _rebuild, (run.parameters["temperature"],) * 2)],
+    ),
+    PARAMETERS,
+    particles=lambda sizes: 32 if sizes.size * sizes.stages <= 2**15 else 4,
+    schedule=schedule_of,
+    direct=share_time,
+    footprint=4,
+    work=lambda sizes, operations, _: (
+        2e-6
+        + 2
+        * min(_sweep(sizes), operations // sizes.stages)
+        * operations
+        * (2e-10 if sizes.size * sizes.stages <= 2**15 else 1.5e-9)
+    ),
+)

@@ -1,0 +1,32 @@
+"""Flow time and tardiness on a plain line: the plant's moves, after a forward beam for flow time."""
+
+from dataclasses import replace
+
+from jaxffs.methods.auto.factory import plant
+from jaxffs.methods.auto.line.forward_beams import forward_beams
+from jaxffs.search.arrays import SUMS, line_of
+from jaxffs.search.core import swarm_parameters
+from jaxffs.search.engine import Parameter, Search
+from jaxffs.shop.problem import Problem
+
+GUIDES = [(1, 0, 0), (0.7, 0.6, 0), (1.5, 0, 0.1), (0.5, 1, 0.1), (1, 1, 0)]
+
+
+def suits(problem: Problem) -> bool:
+    return problem.features <= {"release dates", *SUMS} and bool(problem.features & SUMS)
+
+
+def _direct(search: Search) -> None:
+    shop = search.problem.shop
+    fits = search.arrays.bound >= 0  # the costs are exact, so the beam's sums cannot overflow
+    if search.parameters["beam"] and search.problem.features == {"the flow-time objective"} and fits:
+        forward_beams(search, line_of(shop, len(search.arrays.times)), GUIDES, 0.7 * search.lead.left())
+    search.swarm(search.lead.left(), cooling=True)
+
+
+ENGINE = replace(
+    plant.ENGINE,
+    name="sums",
+    parameters={**plant.PARAMETERS, "beam": Parameter(1, 0, 1), **swarm_parameters(social=10, hot=8.0, cold=0.35)},
+    direct=_direct,
+)

@@ -1,0 +1,48 @@
+"""Shares a permutation search's budget between whole beams, window beams and the swarm, which trade their best orders."""
+
+from functools import partial
+
+from jaxffs.methods.auto.line.beam_pass import in_plain_jax
+from jaxffs.methods.auto.line.whole_beams import WholeBeams
+from jaxffs.methods.auto.line.window_beams import WindowBeams
+from jaxffs.search.engine import Search
+
+LONGEST_TURN = 0.5
+MANY_JOBS = 150
+
+
+def _shares(search: Search) -> dict[str, float]:
+    beams, windows, swarm = (0.8, 0.17, 0.03) if search.arrays.count >= MANY_JOBS else (0.4, 0.5, 0.1)
+    return {
+        "beams": beams * search.parameters["beam"],
+        "windows": windows * search.parameters["windows"],
+        "swarm": swarm,
+    }
+
+
+def _iteration_seconds(search: Search) -> float:
+    """Roughly, for iterated greedy. Only plain JAX on a CPU is slow enough for it to matter."""
+    jobs, stages = search.arrays.times.shape
+    return 2e-6 * min(jobs * jobs * stages, 2**20) if in_plain_jax(search) else 0.0
+
+
+def share_time(search: Search) -> None:
+    lead, beams, windows, shares = search.lead, WholeBeams(search), WindowBeams(search), _shares(search)
+    turn, spent, payoff = min(LONGEST_TURN, lead.left() / 50), dict.fromkeys(shares, 0.0), dict.fromkeys(shares, 0.0)
+    # An iteration cannot be cut short, so the swarm waits until its share covers one.
+    spent["swarm"] = _iteration_seconds(search) / shares["swarm"]
+    while lead.left():
+        guide, began, before = beams.next_guide(), lead.now(), lead.cost
+        part = min(
+            (part for part, share in shares.items() if share and (part != "beams" or guide)), key=spent.__getitem__
+        )
+        if part == "beams" and guide:
+            beside = search.workers - 1 if shares["windows"] and beams.needs_one_core(guide) else 0
+            search.together([partial(beams.turn, guide), *[windows.turn] * beside], guide.seconds / 2)
+        elif part == "windows":
+            search.together([windows.turn] * search.workers, turn)
+        else:
+            search.swarm(turn)
+        # A part that has lately improved the best is charged less for its time.
+        spent[part] += (lead.now() - began) / (shares[part] * (1 + 2 * payoff[part]))
+        payoff[part] = (payoff[part] + (lead.cost < before)) / 2

@@ -1,0 +1,76 @@
+"""Beams over the whole order. Each guide searches for the tightest limit it can meet, and then widens.
+
+A beam guided by idle time tends to end just under whatever limit it is given. So a pass aims well below the best
+makespan, and the aim is lowered only when passes fail.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxffs.kernels.line.beam import BY_BOUND
+from jaxffs.methods.auto.line.beam_pass import LARGEST_WINDOW, beam_pass, in_plain_jax
+from jaxffs.search.engine import Search, Worker
+
+MOST_BEAM_ENTRIES = 2**27
+WIDEST_ON_ONE_CORE = 64
+FEW_JOBS = 64  # such shops gain more from widening sooner, which often ends in a proof
+MANY_STAGES = 30
+BOLDEST_AIM = 0.005  # as a share of the makespan
+AIM_WHEN_WIDER, AIM_TO_WIDEN = 0.3, 0.1  # in grains
+
+
+@dataclass
+class Guide:
+    value: float
+    keep: int
+    aim: float = math.inf  # how far under the best its next pass looks
+    seconds: float = 0.0  # what its next pass should take
+    spent: float = 0.0
+
+
+def guide_values(search: Search) -> list[float]:
+    """No guide suits all shops, even of one size. With many stages, the idle share deserves more weight."""
+    scale = 2.0 ** round(math.log2(max(float(search.arrays.grain), 1) / 50))
+    if search.arrays.times.shape[1] >= MANY_STAGES:
+        return [3, 30, -1024 * scale, BY_BOUND]
+    return [BY_BOUND, -128 * scale, 3, 1000]
+
+
+class WholeBeams:
+    def __init__(self, search: Search) -> None:
+        self.search, self.plain = search, in_plain_jax(search)
+        jobs, stages = int(search.arrays.count), search.sizes.stages
+        entries = MOST_BEAM_ENTRIES // (8 if self.plain else 1)
+        self.widest = entries // (4 * (max(jobs, LARGEST_WINDOW) + 15 * stages))
+        # In plain JAX each width is a program of its own, and loading one takes as long as several narrow passes.
+        first = 64 if self.plain and jobs * jobs * stages <= 2**24 else 16
+        # With many stages narrow passes seldom succeed, so one guide takes all the time and widens further.
+        self.guides = [Guide(value, first) for value in guide_values(search)[: 1 if stages >= MANY_STAGES else None]]
+
+    def next_guide(self) -> Guide | None:
+        left = self.search.lead.left()
+        able = [each for each in self.guides if each.keep <= self.widest and each.seconds < 0.8 * left]
+        return min(able, key=lambda guide: guide.spent + guide.seconds, default=None)
+
+    def needs_one_core(self, guide: Guide) -> bool:
+        return self.plain or guide.keep <= WIDEST_ON_ONE_CORE
+
+    def turn(self, guide: Guide, worker: Worker) -> None:
+        search, cost, grain = self.search, worker.cost, float(self.search.arrays.grain)
+        aim = int(min(guide.aim, (cost - worker.proven) // 2, BOLDEST_AIM * cost))
+        # Going by job number makes a wider pass retrace a narrower one.
+        order = np.arange(len(search.arrays.times))
+        passed = beam_pass(search, worker, order, range(int(search.arrays.count)), guide.keep, guide.value, cost - aim)
+        guide.spent, guide.seconds = guide.spent + passed.seconds, max(guide.seconds, passed.seconds)
+        for other in self.guides:
+            other.seconds = other.seconds or guide.seconds
+        if passed.order is not None:
+            guide.aim = max(aim, 1)
+        elif aim > AIM_TO_WIDEN * grain:
+            guide.aim = aim // 3
+        else:
+            growth = 4 if self.plain or passed.seconds < 0.02 * worker.left() else 2
+            guide.keep, guide.seconds = growth * guide.keep, growth * guide.seconds
+            guide.aim = AIM_WHEN_WIDER * grain if search.arrays.count > FEW_JOBS else 0

@@ -1,0 +1,1 @@
+"""The no-wait line, as a travelling salesman's tour."""

@@ -1,0 +1,142 @@
+"""Proves a no-wait line's optimum by branch and cut, on one core, while the swarm uses the others.
+
+The subtour LP's reduced costs rule out most arcs. Depth-first passes search the rest for a tour under a ceiling, which
+starts at the LP's bound and rises. Low ceilings keep the LP small, and a pass that finds nothing raises the bound.
+"""
+
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxffs.methods.auto.no_wait import tours
+from jaxffs.methods.auto.no_wait.subtour_lp import TOLERANCE, Flags, Floats, Optimum, SubtourLp
+from jaxffs.search.arrays import Arrays
+from jaxffs.search.engine import Search, Worker
+
+LARGEST_PROOF = 1500
+FIRST_ARCS = 8
+MOST_CUTS = 40
+FIRST_REACH, GROWTH = 0.04, 1.5  # of the ceiling over the bound: in `Arrays.grain`s, and from pass to pass
+PRIOR = 0.3  # what other arcs' rises count for, in trials of an arc's own
+
+
+class Branch(NamedTuple):
+    allowed: Flags  # by arc of the LP
+    bound: float = 0  # its parent's
+    decision: tuple[int, int, int] | None = None  # whether an arc was taken, its tail and its head
+    moved: float = 0  # by how much that changes the arc's flow
+
+
+class Proof:
+    def __init__(self, arrays: Arrays, worker: Worker, counted: bool = False) -> None:
+        self.arrays, self.worker, self.counted, self.costs = arrays, worker, counted, tours.costs_of(arrays)
+        self.nodes = len(self.costs)
+        self.slack = 1e-3 + 1e-9 * worker.cost  # rounding that floating-point bounds must allow for
+        # For dropping and for taking each arc: the rises in the bound for a unit of flow, and how many were seen.
+        self.rises, self.trials = np.zeros((2, 2, self.nodes, self.nodes), np.float32)
+
+    def left(self) -> float:
+        if seconds := self.worker.left():
+            return seconds
+        raise TimeoutError
+
+    def solve(self, lp: SubtourLp, ceiling: float = np.inf) -> Optimum | None:
+        seconds = self.left()
+        optimum = lp.solve(math.inf if self.counted else seconds, ceiling)
+        self.worker.spend(3e-4 + 4e-6 * self.nodes + lp.pivots * (1e-5 + 6e-8 * len(lp.tails)))
+        return optimum
+
+    def offer(self, lp: SubtourLp, optimum: Optimum) -> None:
+        """Hands in a tour close to the flow, and the flow itself if that is one."""
+        wishes = self.costs.astype(float)
+        self.worker.spend(1e-7 * self.costs.size)
+        wishes[lp.tails, lp.heads] -= optimum.flow * self.worker.cost
+        tour = tours.patched(self.costs, tours.cheapest_cover(wishes))
+        order = np.concatenate([tours.order_of(tour), self.arrays.order[self.nodes - 1 :]])
+        self.worker.offer(order, int(self.costs[np.arange(self.nodes), tour].sum()))
+
+    def relax(self) -> tuple[float, Floats, Flags]:
+        """The subtour LP's bound, reduced costs and cuts. Arcs join it as their reduced costs turn negative."""
+        nearest = np.argsort(tours.assignment(self.costs)[2], axis=1)[:, : min(FIRST_ARCS, self.nodes - 1)]
+        tour, present = np.append(self.worker.order[: self.nodes - 1], self.nodes - 1), np.zeros_like(self.costs, bool)
+        np.put_along_axis(present, nearest, True, axis=1)
+        present[tour, np.roll(tour, -1)] = True
+        lp = SubtourLp(self.costs, *np.nonzero(present))
+        while optimum := self.solve(lp):
+            if lp.cut_off(optimum):
+                continue
+            bound, reduced = lp.price(optimum)
+            # Valid for any duals: each node's cheapest arc makes up for reduced costs that are still negative.
+            shortfall = np.minimum(reduced.min(axis=1), 0)
+            self.worker.prove(math.ceil(bound + shortfall.sum() - self.slack))
+            lp.drop_slack_cuts(optimum)
+            if not (missing := (reduced < -TOLERANCE) & ~present).any():
+                self.offer(lp, optimum)
+                return bound + shortfall.sum(), reduced - shortfall[:, None], lp.cuts
+            present |= missing
+            lp.add_arcs(*np.nonzero(missing))
+        raise TimeoutError
+
+    def branches(self, lp: SubtourLp, optimum: Optimum, allowed: Flags) -> list[Branch]:
+        """Drops and takes the split arc that promises to raise both bounds most. A whole flow has no branches."""
+        split = np.flatnonzero((optimum.flow > TOLERANCE) & (optimum.flow < 1 - TOLERANCE))
+        if not len(split):
+            return []
+        moved = np.array([optimum.flow[split], 1 - optimum.flow[split]])
+        rises, trials = (table[:, lp.tails[split], lp.heads[split]] for table in (self.rises, self.trials))
+        usual = (rises.sum(axis=1, keepdims=True) + 1) / (trials.sum(axis=1, keepdims=True) + 1)
+        choice = np.argmax((moved * (rises + PRIOR * usual) / (trials + PRIOR) + 1e-3).prod(axis=0))
+        tail, head = lp.tails[split[choice]], lp.heads[split[choice]]
+        same_tail, same_head = lp.tails == tail, lp.heads == head
+        return [
+            Branch(allowed & kept, optimum.value, (side, tail, head), moved[side, choice])
+            for side, kept in enumerate([~(same_tail & same_head), same_tail == same_head])
+        ]
+
+    def search(self, lp: SubtourLp, target: int) -> None:
+        """Finds the best tour on the LP's arcs, unless it costs more than `target` or no less than the best so far."""
+        waiting = [Branch(np.ones(len(lp.tails), bool))]
+        while waiting:
+            branch, ceiling = waiting.pop(), min(target, self.worker.cost - 1) + self.slack
+            lp.allow(branch.allowed)
+            optimum = self.solve(lp, ceiling)
+            while optimum and lp.cut_off(optimum):
+                optimum = self.solve(lp, ceiling)
+            if branch.decision:
+                rise = (optimum.value if optimum else ceiling + 1) - branch.bound
+                self.rises[branch.decision] += max(0, rise) / branch.moved
+                self.trials[branch.decision] += 1
+            if not optimum:
+                continue
+            if len(lp.cuts) > MOST_CUTS:
+                lp.drop_slack_cuts(optimum)
+            if branches := self.branches(lp, optimum, branch.allowed & (optimum.value + optimum.reduced <= ceiling)):
+                waiting += branches
+            else:
+                self.offer(lp, optimum)
+
+    def run(self) -> None:
+        with suppress(TimeoutError):
+            bound, reduced, cuts = self.relax()
+            reach = max(1, FIRST_REACH * float(self.arrays.grain))
+            while self.left():
+                target = min(math.ceil(bound + reach), self.worker.cost - 1)
+                lp = SubtourLp(self.costs, *np.nonzero(bound + reduced <= target + self.slack))
+                lp.add_cuts(cuts)
+                self.search(lp, target)
+                self.worker.prove(min(target + 1, self.worker.cost))
+                reach = GROWTH * (target - bound)
+
+
+def search_and_prove(search: Search) -> None:
+    def prove(worker: Worker) -> None:
+        Proof(search.arrays, worker, search.counted).run()
+
+    if search.parameters["proof"] and search.arrays.count <= LARGEST_PROOF and search.lead.left():
+        if search.workers == 1 or search.counted:
+            # The proof cannot learn from the swarm while it runs, so the swarm gives it a start.
+            search.swarm(search.lead.left() / 30)
+        search.together([prove] + [lambda worker: worker.swarm()] * (search.workers - 1), search.lead.left())
+    search.swarm(search.lead.left())

@@ -1,0 +1,132 @@
+"""The subtour LP of a tour, kept alive in HiGHS so that each change costs a few pivots.
+
+Every node is left once and entered once, and every cut, a set of nodes, is left at least once.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxffs.shop.numbers import Ints
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+TOLERANCE = 1e-6
+THIN = 0.99
+
+
+class Optimum(NamedTuple):
+    value: float
+    flow: Floats  # by arc
+    reduced: Floats  # by arc
+    duals: Floats  # of leaving each node, of entering each node, then of the cuts
+
+
+def thin_sets(nodes: int, tails: Ints, heads: Ints, flow: Floats) -> Flags:
+    """Sets that the flow leaves less than once, among the clusters that form as the best-connected two are joined.
+
+    A flow that falls apart always gives one.
+    """
+    used = (flow > TOLERANCE) & (tails != heads)
+    links: list[dict[int, float]] = [{} for _ in range(nodes)]
+    for tail, head, amount in zip(tails[used].tolist(), heads[used].tolist(), flow[used].tolist()):
+        links[tail][head] = links[head][tail] = links[tail].get(head, 0) + amount
+    pairs = sorted((-amount, a, b) for a, near in enumerate(links) for b, amount in near.items() if a < b)
+    members, outflow, found = [[node] for node in range(nodes)], [1.0] * nodes, []
+    while pairs:
+        key, kept, joined = heapq.heappop(pairs)
+        if links[kept].get(joined) != -key:
+            continue
+        outflow[kept] += outflow[joined] - links[kept].pop(joined)
+        members[kept] = members[kept] + members[joined]
+        del links[joined][kept]
+        while links[joined]:
+            other, amount = links[joined].popitem()
+            del links[other][joined]
+            links[kept][other] = links[other][kept] = links[kept].get(other, 0) + amount
+            heapq.heappush(pairs, (-links[kept][other], kept, other))
+        if outflow[kept] < THIN and len(members[kept]) < nodes:
+            found.append(members[kept])
+    sets = np.zeros((len(found), nodes), bool)
+    for inside, cluster in zip(sets, found):
+        inside[cluster] = True
+    return sets
+
+
+def _ones(matrix: Flags) -> tuple[int, Ints, Ints, Floats]:
+    """A sparse matrix as HiGHS takes it."""
+    lines, places = np.nonzero(matrix)
+    return len(lines), np.searchsorted(lines, np.arange(len(matrix))), places, np.ones(len(lines))
+
+
+class SubtourLp:
+    def __init__(self, costs: Ints, tails: Ints, heads: Ints) -> None:
+        import highspy
+
+        self.costs, self.nodes, self._highs = costs, len(costs), highspy.Highs()
+        self.tails = self.heads = np.zeros(0, np.int64)
+        self.cuts = np.zeros((0, self.nodes), bool)
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("presolve", "off")
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex needs no setup after a change
+        once = np.ones(2 * self.nodes)
+        self._highs.addRows(len(once), once, once, *_ones(np.zeros((len(once), 0), bool)))
+        self.add_arcs(tails, heads)
+
+    def add_arcs(self, tails: Ints, heads: Ints) -> None:
+        count, first = len(tails), np.arange(len(tails))
+        cut_arcs, cuts = np.nonzero((self.cuts[:, tails] & ~self.cuts[:, heads]).T)
+        arcs = np.concatenate([first, first, cut_arcs])
+        by_arc = np.argsort(arcs, kind="stable")
+        rows = np.concatenate([tails, self.nodes + heads, 2 * self.nodes + cuts])[by_arc]
+        entries = len(rows), np.searchsorted(arcs[by_arc], first), rows, np.ones(len(rows))
+        costs = self.costs[tails, heads].astype(float)
+        self._highs.addCols(count, costs, np.zeros(count), np.full(count, np.inf), *entries)
+        self.tails, self.heads = np.append(self.tails, tails), np.append(self.heads, heads)
+
+    def add_cuts(self, sets: Flags) -> None:
+        leaving = sets[:, self.tails] & ~sets[:, self.heads]
+        self._highs.addRows(len(sets), np.ones(len(sets)), np.full(len(sets), np.inf), *_ones(leaving))
+        self.cuts = np.vstack([self.cuts, sets])
+
+    def cut_off(self, optimum: Optimum) -> bool:
+        """Adds cuts that the optimum breaks, and says whether there were any."""
+        if len(sets := thin_sets(self.nodes, self.tails, self.heads, optimum.flow)):
+            self.add_cuts(sets)
+        return len(sets) > 0
+
+    def drop_slack_cuts(self, optimum: Optimum) -> None:
+        used = optimum.flow > TOLERANCE
+        leaving = self.cuts[:, self.tails[used]] & ~self.cuts[:, self.heads[used]]
+        slack = np.flatnonzero(leaving @ optimum.flow[used] > 1 + TOLERANCE)
+        self._highs.deleteRows(len(slack), 2 * self.nodes + slack)
+        self.cuts = np.delete(self.cuts, slack, axis=0)
+
+    def allow(self, arcs: Flags) -> None:
+        count = len(arcs)
+        self._highs.changeColsBounds(count, np.arange(count), np.zeros(count), np.where(arcs, np.inf, 0))
+
+    def solve(self, seconds: float, ceiling: float = np.inf) -> Optimum | None:
+        """None if no flow costs `ceiling` or less. Raises TimeoutError if HiGHS stops without an answer."""
+        from highspy import HighsModelStatus as Status
+
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + seconds)
+        self._highs.setOptionValue("objective_bound", ceiling)
+        self._highs.run()
+        self.pivots = max(0, self._highs.getInfo().simplex_iteration_count)
+        status, value = self._highs.getModelStatus(), self._highs.getObjectiveValue()
+        if status not in (Status.kOptimal, Status.kInfeasible, Status.kObjectiveBound):
+            raise TimeoutError(status)
+        if status != Status.kOptimal or value > ceiling:
+            return None
+        found = self._highs.getSolution()
+        return Optimum(value, np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
+
+    def price(self, optimum: Optimum) -> tuple[float, Floats]:
+        """The reduced cost of every arc, in the LP or not, and what a tour costs at least on top of its arcs'."""
+        leave, enter, rewards = np.split(optimum.duals, [self.nodes, 2 * self.nodes])
+        binding, rewards = self.cuts[: len(rewards)][rewards > 0].astype(float), rewards[rewards > 0]
+        reduced = self.costs - leave[:, None] - enter - (binding.T * rewards) @ (1 - binding)
+        return leave.sum() + enter.sum() + rewards.sum(), reduced

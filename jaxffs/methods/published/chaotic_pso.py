@@ -1,0 +1,87 @@
+"""`chaotic-pso`: Singh and Mahapatra (2011), a swarm for flexible flow shops with multiprocessor tasks."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxffs.kernels import Swarm, fly, remember
+from jaxffs.kernels.swarm import random
+from jaxffs.methods.published.machine_swarm import decode_keys, in_range, key_shape, spread, swap_within_stage
+from jaxffs.methods.published.pso import global_best, unscored
+from jaxffs.search.engine import Engine, Parameter, Run
+from jaxffs.search.evaluation import only, schedule_of
+from jaxffs.shop.problem import Problem
+
+PARAMETERS = {
+    "w": Parameter(0.7, 0, 10),
+    "decay": Parameter(0.6, 0, 1),
+    "c1": Parameter(0.15, 0, 10),
+    "c2": Parameter(0.15, 0, 10),
+    "max_speed": Parameter(4.0, 0, 1000),
+    "max_stall": Parameter(20, 1, 10**7),
+    "chaos": Parameter(1, 0, 1),
+    "mutation": Parameter(1, 0, 1),
+}
+
+
+class State(NamedTuple):
+    swarm: Swarm
+    inertia: Array
+    stall: Array  # [particles]: iterations since its personal best improved
+    key_chaos: Array  # uint32 like the keys: an orbit of the logistic map for each
+    mutation_chaos: Array  # uint32 [particles, 4]
+
+
+def logistic_map(x: Array, noise: Array) -> Array:
+    """4x(1 - x) in 32-bit fixed point. Noise in the last four bits keeps orbits from dying or merging."""
+    high, low, rest_high, rest_low = x >> 16, x & 0xFFFF, ~x >> 16, ~x & 0xFFFF
+    product = high * rest_high + (high * rest_low >> 16) + (low * rest_high >> 16)
+    return (product << 2) ^ (noise & 15)
+
+
+def _draw(run: Run, label: int, chaos: Array) -> tuple[Array, Array]:
+    noise = random.bits(run.draw(label), chaos.shape)
+    chaos = jnp.where(run.parameters["chaos"] > 0, logistic_map(chaos, noise), noise)
+    return (chaos >> 8).astype(jnp.float32) * 2.0**-24, chaos
+
+
+def init(run: Run) -> State:
+    position, chaos = _draw(run, 1, random.bits(run.draw(0), key_shape(run)))
+    speed, chaos = _draw(run, 2, chaos)
+    swarm = unscored(spread(run, position), (2 * speed - 1) * run.parameters["max_speed"])
+    swarm = remember(swarm, decode_keys(run, swarm.keys, False).cost)
+    stall = jnp.zeros(run.particles, jnp.int32)
+    return State(swarm, run.parameters["w"], stall, chaos, random.bits(run.draw(3), (run.particles, 4)))
+
+
+def step(run: Run, state: State) -> State:
+    settings = run.parameters
+    r1, chaos = _draw(run, 0, state.key_chaos)
+    r2, chaos = _draw(run, 1, chaos)
+    swarm = fly(state.swarm, state.inertia, settings["c1"] * r1, settings["c2"] * r2, settings["max_speed"])
+    draws, mutation_chaos = _draw(run, 2, state.mutation_chaos)
+    limits = jnp.stack([settings["max_stall"], jnp.int32(run.sizes.stages), run.arrays.count, run.arrays.count])
+    patience, stage, a, b = jnp.minimum((draws * limits).astype(jnp.int32), limits - 1).T
+    stalled = (state.stall > patience) & (settings["mutation"] > 0)
+    swarm = swarm._replace(keys=swap_within_stage(in_range(run, swarm.keys), stalled, stage, a, b))
+    cost = decode_keys(run, swarm.keys, False).cost
+    stall = jnp.where(cost < swarm.best_cost, 0, state.stall + 1)
+    return State(remember(swarm, cost), state.inertia * settings["decay"], stall, chaos, mutation_chaos)
+
+
+ENGINE = Engine(
+    "chaotic-pso",
+    "general",
+    PARAMETERS,
+    particles=lambda sizes: 15,
+    init=init,
+    step=step,
+    best=lambda state: global_best(state.swarm),
+    export=lambda run, keys: only(decode_keys(run, keys[None], False)),
+    schedule=schedule_of,
+)
+
+
+def method(problem: Problem) -> Engine | None:
+    return ENGINE if problem.features <= {"parallel machines", "multiprocessor tasks"} else None

@@ -1,0 +1,76 @@
+"""`pso`: Zeidan, "An improved particle swarm algorithm to find optimal scheduling in two-stage hybrid flow shop"."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxffs.kernels import OVERFLOW, Swarm, fly, remember
+from jaxffs.kernels.swarm import random
+from jaxffs.search.arrays import kind_of
+from jaxffs.search.engine import Engine, Parameter, Run
+from jaxffs.search.evaluation import export_order, order_costs, orders_of, schedule_of
+from jaxffs.shop.problem import Problem
+
+KEY_SPAN = 4.0
+PARAMETERS = {
+    "w": Parameter(0.9, 0, 10),
+    "c1": Parameter(2.0, 0, 10),
+    "c2": Parameter(2.0, 0, 10),
+    "max_speed": Parameter(4.0, 0, 1000),
+    "gap_step": Parameter(0.5, 0, 100),
+    "gap_every": Parameter(50, 1, 10**7),
+    "max_gap": Parameter(5.0, 0, 1000),
+}
+
+
+def random_keys(run: Run) -> Array:
+    return KEY_SPAN * random.uniform(run.draw(0), (run.particles, len(run.real)))
+
+
+def unscored(keys: Array, velocity: Array) -> Swarm:
+    return Swarm(keys, velocity, keys, jnp.full(len(keys), OVERFLOW))
+
+
+def start_at(run: Run, keys: Array) -> Swarm:
+    return remember(unscored(keys, jnp.zeros_like(keys)), order_costs(run, orders_of(run, keys)))
+
+
+def fly_at_random(run: Run, swarm: Swarm) -> Swarm:
+    settings, (r1, r2) = run.parameters, random.uniform_pair(run.draw(1), swarm.keys.shape)
+    return fly(swarm, settings["w"], settings["c1"] * r1, settings["c2"] * r2, settings["max_speed"])
+
+
+def step(run: Run, swarm: Swarm) -> Swarm:
+    swarm = fly_at_random(run, swarm)
+    return remember(swarm, order_costs(run, orders_of(run, swarm.keys)))
+
+
+def global_best(swarm: Swarm) -> tuple[Array, Array]:
+    return swarm.best_cost.min(), swarm.leader
+
+
+def near_enough(run: Run, cost: Array) -> Array:
+    """The gap to the bound that is good enough starts at 0, and widens after every `gap_every` iterations."""
+    widenings = jnp.maximum(run.iteration - 1, 0) // run.parameters["gap_every"]
+    allowed = jnp.minimum(run.parameters["gap_step"] * widenings, run.parameters["max_gap"])
+    return 100.0 * (cost - jnp.maximum(run.arrays.bound, 0)) <= allowed * run.arrays.bound
+
+
+ENGINES = {
+    kind: Engine(
+        "pso",
+        kind,
+        PARAMETERS,
+        particles=lambda sizes: 50,
+        init=lambda run: start_at(run, random_keys(run)),
+        step=step,
+        best=global_best,
+        export=lambda run, keys: export_order(run, orders_of(run, keys)),
+        schedule=schedule_of,
+        done=near_enough,
+    )
+    for kind in ("permutation", "no-wait", "hybrid", "plant", "general")
+}
+
+
+def method(problem: Problem) -> Engine | None:
+    return ENGINES[kind_of(problem)]

@@ -1,0 +1,1 @@
+"""Runs as users ask for them: settings, the clock, batches, and checked results."""

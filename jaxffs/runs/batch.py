@@ -1,0 +1,179 @@
+"""Runs many (request, seed) pairs under an iteration budget, as a few vectorised programs."""
+
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import jax
+
+from jaxffs.formats.result import Result
+from jaxffs.kernels import OVERFLOW
+from jaxffs.runs.request import Account, Request
+from jaxffs.search.arrays import Arrays, bucket
+from jaxffs.search.devices import BYTES_PER_KEY, cores, memory_of, particles_on, plain_jax
+from jaxffs.search.swarms import Swarms
+from jaxffs.shop.errors import InputError
+
+CHUNK_SECONDS = 0.25
+CPU_BUDGET_MB = 8  # a CPU is fastest on chunks that stay in its cache
+MOST_RUNS = 4096
+
+
+class Task(NamedTuple):
+    request: Request
+    seed: int
+    label: Any  # returned with the result
+
+
+class Chunk(NamedTuple):
+    """Tasks that one program runs together, padded to `jobs` jobs and `width` runs."""
+
+    tasks: Sequence[Task]
+    jobs: int
+    width: int
+
+
+Finished = tuple[Any, Result | InputError]
+
+
+def _budget_bytes() -> float:
+    default = CPU_BUDGET_MB if jax.default_backend() == "cpu" else memory_of(jax.local_devices()[0]) / 4 / 2**20
+    try:
+        return float(os.environ.get("JAXFFS_BATCH_MB") or default) * 2**20
+    except ValueError:
+        raise InputError("JAXFFS_BATCH_MB is not a number. Give the megabytes for each chunk, or unset it.") from None
+
+
+def _family(request: Request) -> Hashable:
+    settings = request.settings
+    features = request.problem.features if request.brief.sizes.kind in ("line", "plant", "general") else None
+    parameters = tuple(request.brief.parameters.items())
+    return (
+        request.brief.engine,
+        request.brief.sizes,
+        request.brief.particles,
+        parameters,
+        settings.iterations,
+        settings.restarts,
+        features,
+    )
+
+
+def chunks(tasks: Iterable[Task], widest: int = MOST_RUNS) -> list[Chunk]:
+    """Groups tasks that can share a program, and cuts each group to the memory budget."""
+    groups: dict[Hashable, list[Task]] = {}
+    for task in tasks:
+        groups.setdefault(_family(task.request), []).append(task)
+    planned = []
+    for group in groups.values():
+        request = group[0].request
+        jobs = (
+            request.brief.jobs
+            if all(task.request.brief.jobs == request.brief.jobs for task in group)
+            else request.brief.sizes.size
+        )
+        shop, kind = request.problem.shop, request.brief.sizes.kind
+        tables = (
+            jobs * jobs
+            if kind == "no-wait"
+            else len(shop.setups) * (jobs if kind == "line" else len(shop.families)) ** 2
+        )
+        run_bytes = request.settings.restarts * (
+            BYTES_PER_KEY * particles_on(jax.local_devices()[0], request.brief) * request.brief.keys(jobs)
+            + 8 * tables
+            + 16 * jobs * request.brief.sizes.stages
+        )
+        fits = int(min(widest, max(1, _budget_bytes() * jax.local_device_count() / run_bytes)))
+        share = -(-len(group) // cores()) if jax.default_backend() == "cpu" else len(group)
+        width = min(1 << (fits.bit_length() - 1), bucket(share, 1))
+        # Shops of like size finish together.
+        group.sort(key=lambda task: len(task.request.problem.shop.jobs))
+        planned += [Chunk(group[first : first + width], jobs, width) for first in range(0, len(group), width)]
+    return planned
+
+
+def _run_alike(chunk: Chunk, arrays: dict[Request, Arrays], stop: threading.Event) -> list[Finished]:
+    began, tasks = time.monotonic(), chunk.tasks
+    settings = tasks[0].request.settings
+    budget, restarts = settings.iterations or 0, settings.restarts
+    filled = [tasks[min(at, len(tasks) - 1)] for at in range(chunk.width)]
+    shops = [arrays[task.request] for task in filled for _ in range(restarts)]
+    seeds = [(task.seed, restart) for task in filled for restart in range(restarts)]
+    swarms = Swarms(tasks[0].request.brief, shops, seeds, jax.local_devices())
+    members = [slice(at * restarts, (at + 1) * restarts) for at in range(len(tasks))]
+    traces: list[list[tuple[int, float, int]]] = [[] for _ in tasks]
+    running = time.monotonic()
+    while True:
+        seconds = (time.monotonic() - running) / len(tasks)
+        for trace, own in zip(traces, members):
+            best = trace[-1][2] if trace else int(OVERFLOW)
+            if swarms.report.score[own, 0].min() < best:
+                trace += [(at, seconds, cost) for at, cost in swarms.improvements(own, best)]
+        if swarms.iteration >= budget or swarms.report.done.all() or stop.is_set():
+            break
+        swarms.advance(min(swarms.chunk(CHUNK_SECONDS), budget - swarms.iteration), 0, 0, budget)
+    seconds, cut_short = (
+        (time.monotonic() - began) / len(tasks),
+        swarms.iteration < budget and not swarms.report.done.all(),
+    )
+    finished: list[Finished] = []
+    for (request, seed, label), own, trace in zip(tasks, members, traces):
+        bound, (score, _, exported) = int(arrays[request].bound), swarms.found(swarms.leader(own))
+        found = request.brief.engine.schedule(request.problem, exported) if score[0] < OVERFLOW else None
+        ran = swarms.iterations_run(own, bound)
+        stopped = "interrupt" if cut_short else "iterations" if ran >= budget else "gap"
+        try:
+            finished.append((label, request.result(found, Account(seed, seconds, stopped, ran, trace, bound))))
+        except InputError as error:
+            finished.append((label, error))
+    return finished
+
+
+def run_chunk(chunk: Chunk, stop: threading.Event | None = None) -> list[Finished]:
+    arrays: dict[Request, Arrays] = {}
+    alike: dict[Hashable, list[Task]] = {}
+    finished: list[Finished] = []
+    for task in chunk.tasks:
+        try:
+            if task.request not in arrays:
+                with plain_jax():
+                    arrays[task.request] = task.request.brief.arrays(chunk.jobs)
+        except InputError as error:
+            finished.append((task.label, error))
+            continue
+        # Calendars and setup tables can still differ in size.
+        alike.setdefault(tuple(leaf.shape for leaf in jax.tree.leaves(arrays[task.request])), []).append(task)
+    for tasks in alike.values():
+        width = chunk.width if len(alike) == 1 else bucket(len(tasks), 1)
+        finished += _run_alike(Chunk(tasks, chunk.jobs, width), arrays, stop or threading.Event())
+    return finished
+
+
+def run_chunks(planned: Iterable[Chunk]) -> Iterator[list[Finished]]:
+    """Runs a chunk on each core. On Ctrl-C it yields what the running ones have so far, then raises."""
+    workers, stop = (
+        cores() if jax.default_backend() == "cpu" and jax.local_device_count() == 1 else 1,
+        threading.Event(),
+    )
+    pool, running = ThreadPoolExecutor(workers), deque[Future[list[Finished]]]()
+    try:
+        for chunk in planned:
+            running.append(pool.submit(run_chunk, chunk, stop))
+            if len(running) > 2 * workers:
+                running[0].result()
+                yield running.popleft().result()
+        while running:
+            running[0].result()
+            yield running.popleft().result()
+    except KeyboardInterrupt:
+        stop.set()
+        for future in [future for future in running if not future.cancel()]:
+            yield future.result()
+        raise
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,147 @@
+"""Owns the clock and Ctrl-C for one run, and turns whatever the search has by then into a checked result."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from jaxffs.formats.result import Result
+from jaxffs.runs.request import Account, Request
+from jaxffs.runs.settings import checked_seed
+from jaxffs.search.devices import active_kernels
+from jaxffs.search.scheduler import Budget, Search
+from jaxffs.shop.bounds import santos_bound
+from jaxffs.shop.errors import note
+from jaxffs.shop.numbers import Number, plain
+from jaxffs.shop.work_lists import setup_time
+
+POLL_SECONDS = 0.1
+GRACE_SECONDS = 0.05
+THREAD_NAME = "jaxffs-search"
+
+
+class Status(NamedTuple):
+    share: float  # of the budget
+    value: Number | None
+    result: Callable[[], Result]  # the best so far
+
+
+Watch = Callable[[Status], object]
+"""Called now and then, and after each new best. A true answer stops the run."""
+
+
+def on_new_best(progress: Callable[[Result], object] | None) -> Watch | None:
+    told: list[Number | None] = [None]
+
+    def watch(status: Status) -> object:
+        if progress is None or status.value == told[0]:
+            return False
+        told[0] = status.value
+        return progress(status.result())
+
+    return progress and watch
+
+
+def _finishing_seconds(request: Request) -> float:
+    """About how long it takes to build and check the schedule."""
+    problem = request.problem
+    each = 1.5e-6 if problem.shop.one_order else 4e-6
+    each += 8e-6 * (problem.replan is not None) + 6e-6 * len(
+        problem.features & {"downtime", "setups", "multiprocessor tasks"}
+    )
+    return GRACE_SECONDS + each * problem.shop.times.size
+
+
+def _needs_no_search(request: Request) -> bool:
+    """Whether the first plan meets the bound, and leaves no tie to break."""
+    problem, brief = request.problem, request.brief
+    if brief.engine.published or request.settings.iterations is not None:
+        return False
+    value, first = request.best_of([brief.fallback, *filter(None, [request.start])])
+    if value > brief.bound:
+        return False
+    unchanged = problem.replan and problem.replan.stability and len(first.job) == len(problem.replan.previous.job)
+    shortest = problem.objective == "makespan" or first.makespan <= santos_bound(problem.shop)
+    return bool(not brief.sizes.ties or unchanged or (shortest and not setup_time(problem, first)))
+
+
+def stragglers() -> list[threading.Thread]:
+    """Searches that outlived their run, as one that was still compiling will."""
+    return [thread for thread in threading.enumerate() if thread.name == THREAD_NAME]
+
+
+def _why(search: Search, request: Request) -> str:
+    """Of a search that ended by itself."""
+    settings = request.settings
+    if settings.iterations is not None and search.findings.iterations >= settings.iterations:
+        return "iterations"
+    if time.monotonic() >= search.budget.deadline:
+        return "time-limit"
+    return "effort" if settings.effort and search.lead.now() >= settings.effort else "gap"
+
+
+def run(request: Request, seed: int, began: float, watch: Watch | None = None, limit: float | None = None) -> Result:
+    """`began`, by `time.monotonic`, is when the time limit started to count. `limit` replaces that limit."""
+    active_kernels()
+    settings, name, seed = request.settings, request.problem.instance.name, checked_seed(seed)
+    limit = settings.seconds if limit is None else limit
+    deadline = began + limit - min(_finishing_seconds(request), limit / 3)
+    search = Search(request.brief, seed, began, Budget(deadline, settings.iterations, settings.effort))
+    findings, stopped = search.findings, None
+
+    def result(stopped: str | None = None) -> Result:
+        trace, best = list(findings.trace), findings.best
+        found = best.engine.schedule(request.problem, best.exported) if best.engine and trace else None
+        return request.result(
+            found, Account(seed, time.monotonic() - began, stopped, findings.iterations, trace, findings.proven)
+        )
+
+    def told() -> object:
+        seconds, iterations = time.monotonic() - began, findings.iterations / (settings.iterations or math.inf)
+        share = max(seconds / limit, iterations, search.lead.spent / (settings.effort or math.inf))
+        value = plain(findings.best.cost * request.brief.costs.unit) if findings.trace else None
+        return watch and watch(Status(share, value, result))
+
+    try:
+        if _needs_no_search(request):
+            note(f"{name}: the first plan meets the lower bound, so no search ran")
+            first = result("optimal")
+            if watch:
+                watch(Status(1, first.value, lambda: first))
+            return first
+        if search.lead.left():
+            threading.Thread(target=search.run, name=THREAD_NAME).start()
+        else:
+            stopped = "time-limit"
+        if not settings.vectorised:
+            _ = request.brief.fallback
+        while not stopped:
+            (findings.news if watch else search.finished).wait(
+                min(POLL_SECONDS, max(0, deadline + GRACE_SECONDS - time.monotonic()))
+            )
+            findings.news.clear()
+            finished, now = search.finished.is_set(), time.monotonic()
+            if watch and told():
+                stopped = "progress"
+            elif finished:
+                stopped = _why(search, request)
+            elif now >= deadline + GRACE_SECONDS:
+                stopped = "time-limit"
+            elif settings.stall and findings.trace and now - findings.improved_at >= settings.stall:
+                stopped = "stall"
+            elif findings.best.cost <= findings.proven and not (search.counted or search.sizes.ties):
+                stopped = "optimal"
+    except KeyboardInterrupt:
+        stopped = "interrupt"
+    finally:
+        search.stopping.set()
+    if search.error:
+        raise search.error
+    outcome = result(stopped)
+    searched = findings.iterations or findings.best.foreign or settings.iterations == 0
+    if stopped in ("time-limit", "interrupt") and not searched and outcome.status != "optimal":
+        note(
+            f"{name}: no search ran before the {stopped.replace('-', ' ')}, so this is only a first plan; allow more time"
+        )
+    return outcome

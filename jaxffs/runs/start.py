@@ -1,0 +1,78 @@
+"""Turns a user's earlier result or job order into a schedule to start from."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from jaxffs.formats.reading.events import Time, time_in
+from jaxffs.formats.result import Result
+from jaxffs.shop.checker import violations
+from jaxffs.shop.dispatch import follow_order, shift_right
+from jaxffs.shop.errors import InputError, note, quoted, suggestion
+from jaxffs.shop.instance import revised
+from jaxffs.shop.orders import default_order
+from jaxffs.shop.problem import Problem
+from jaxffs.shop.replanning import keeping
+from jaxffs.shop.schedule import Schedule, decimals_needed, machine_order
+
+Start = Result | Sequence[str | int]
+
+
+def _following(problem: Problem, named: list[int]) -> Schedule | None:
+    """Jobs that the order leaves out come after it."""
+    order = list(dict.fromkeys(named + default_order(problem).tolist()))
+    ways = (True,) if problem.shop.one_order else (True, False)
+    schedules = (follow_order(problem, order, by_arrival) for by_arrival in ways)
+    return min(
+        (each for each in schedules if not (problem.pinned and violations(problem, each))),
+        key=problem.value,
+        default=None,
+    )
+
+
+def _known_part(problem: Problem, start: Result) -> Schedule:
+    """The operations of `start` that this shop has."""
+    shop = problem.shop
+    rows = {row[:2]: row for row in Schedule.from_operations(shop, start.operations).rows() if shop.sizes[row[:2]]}
+    return Schedule.from_rows(rows.values())
+
+
+def _from_result(problem: Problem, start: Result) -> Schedule | None:
+    shop, theirs = problem.shop, start.instance.shop
+    index = {name: job for job, name in enumerate(shop.jobs)}
+    order = [
+        index[name] for job in machine_order(start.schedule, len(theirs.jobs)) if (name := theirs.jobs[job]) in index
+    ]
+    if not order:
+        raise InputError("The plan to start from has none of this shop's jobs. Give a result for the same shop.")
+    known = _known_part(problem, start)
+    if not (broken := violations(problem, known)):
+        return known
+    candidates = [_following(problem, order)]
+    if not shop.no_idle and not violations(problem, repaired := shift_right(problem, known)):
+        candidates.insert(0, repaired)
+    kept = "its machines and times, as far as they hold" if len(candidates) > 1 else "its job order, not its times"
+    note(f"the plan to start from is incomplete or not valid here, so the search starts from {kept}. {broken[0]}")
+    return min(filter(None, candidates), key=problem.value, default=None)
+
+
+def started(
+    problem: Problem, start: Start | None, pin: Iterable[str | int] = (), freeze: Time | None = None
+) -> tuple[Problem, Schedule | None]:
+    """The problem, with what is pinned or frozen of `start`, and the schedule to start from."""
+    if isinstance(start, Result) and not problem.replan:
+        problem = replace(problem, instance=revised(problem.instance, decimals_needed(start.operations)))
+    if (pin := list(pin)) or freeze is not None:
+        if not isinstance(start, Result):
+            raise InputError("--pin and --freeze keep part of a plan. Give one with times to --start-from.")
+        until = None if freeze is None else time_in(problem.shop, "--freeze", freeze)
+        problem = keeping(problem, _known_part(problem, start), pin, until)
+    if start is None or isinstance(start, Result):
+        return problem, start and _from_result(problem, start)
+    names, index = [str(name) for name in start], {name: job for job, name in enumerate(problem.shop.jobs)}
+    for name, times in Counter(names).items():
+        if name not in index:
+            raise InputError(f"The order to start from names job {quoted(name)}. {suggestion(name, index)}")
+        if times > 1:
+            raise InputError(f"The order to start from has job {quoted(name)} {times} times. List each job once.")
+    return problem, _following(problem, [index[name] for name in names])

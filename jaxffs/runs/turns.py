@@ -1,0 +1,71 @@
+"""Runs that take turns, each with all the cores: on a clock, on effort, or within one deadline for them all."""
+
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from jaxffs.formats.result import Result
+from jaxffs.runs import driver
+from jaxffs.runs.batch import Finished, Task, chunks, run_chunks
+from jaxffs.runs.request import Request
+from jaxffs.shop.errors import InputError
+
+SHORT_TURN = 2.0  # seconds that would not pay for a program of a shop's own
+Watches = Callable[[Task], driver.Watch | None]
+
+
+def run_timed(task: Task, watch: driver.Watch | None = None, limit: float | None = None) -> Finished:
+    for thread in driver.stragglers() if limit is None else ():
+        thread.join()
+    try:
+        return task.label, driver.run(task.request, task.seed, time.monotonic(), watch, limit)
+    except InputError as error:
+        return task.label, error
+
+
+def _rehearse(request: Request) -> None:
+    with suppress(InputError):
+        settings = replace(request.settings, time_limit=None, total_time=None, effort=None, iterations=0)
+        driver.run(Request(request.problem, settings, None, request.brief.common), 0, time.monotonic())
+
+
+def _within(tasks: Sequence[Task], deadline: float, watches: Watches) -> Iterator[Finished]:
+    """Each run gets an equal share of the time that is left, less what turns have been seen to overrun by."""
+    if deadline - time.monotonic() < SHORT_TURN * len(tasks):
+        common = {old: Request(old.problem, old.settings, old.start, True) for old in {task.request for task in tasks}}
+        tasks = [task._replace(request=common[task.request]) for task in tasks]
+    # The first program compiles while every shop gets its first plan.
+    compiling = threading.Thread(target=_rehearse, args=[tasks[0].request], name=driver.THREAD_NAME)
+    compiling.start()
+    for task in tasks:
+        with suppress(InputError):
+            _ = task.request.brief.fallback, task.request.brief.bound
+    compiling.join(max(0.0, (deadline - time.monotonic()) / 2))
+    overrun = 0.005
+    for at, task in enumerate(tasks):
+        began, waiting = time.monotonic(), len(tasks) - at
+        limit = min(task.request.settings.seconds, max(1e-9, (deadline - began) / waiting - overrun))
+        yield run_timed(task, watches(task), limit)
+        overrun += (max(0.0, time.monotonic() - began - limit) - overrun) / 10
+
+
+def run_all(
+    tasks: Sequence[Task], began: float, watches: Watches = lambda task: None
+) -> Generator[list[Finished], None, None]:
+    """Tasks with the same budget. Under iterations alone they are vectorised, and are not watched."""
+    if not tasks:
+        return
+    settings = tasks[0].request.settings
+    if settings.vectorised:
+        yield from run_chunks(chunks(tasks))
+        return
+    if settings.total_time:
+        turns = _within(tasks, began + settings.total_time, watches)
+    else:
+        turns = (run_timed(task, watches(task)) for task in tasks)
+    for finished in turns:
+        yield [finished]
+        if isinstance(finished[1], Result) and finished[1].interrupted:
+            raise KeyboardInterrupt

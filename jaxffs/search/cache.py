@@ -1,0 +1,119 @@
+"""Compiled programs, kept in the user's private folder. Only the command and cluster workers turn that on."""
+
+import functools
+import hashlib
+import os
+import pickle
+import platform
+import threading
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import jaxffs
+
+
+def private_folder(name: str) -> Path | None:
+    """None if the folder cannot be made, or if anyone else could write there, and so run code as this user."""
+    try:
+        base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        root = Path(os.environ.get("JAXFFS_CACHE_DIR") or Path(base, "jaxffs"))
+        for folder in (root, root / name):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            facts = folder.stat()
+            if hasattr(os, "getuid") and (facts.st_uid != os.getuid() or facts.st_mode & 0o022):
+                return None
+    except (OSError, RuntimeError):
+        return None
+    return root / name if os.access(root / name, os.W_OK) else None
+
+
+def _processor() -> str:
+    """Code compiled for one CPU can crash another, and home folders are often shared."""
+    try:
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+    except OSError:
+        lines = []
+    features = next((line for line in lines if line.startswith(("flags", "Features"))), platform.node())
+    return hashlib.sha256(f"{platform.machine()} {features}".encode()).hexdigest()[:12]
+
+
+_in_use: list[Path] = []
+
+
+def use_compile_cache() -> Path | None:
+    """It changes no setting of JAX's."""
+    import jax
+
+    folder = private_folder(f"{jaxffs.__version__}-jax{jax.__version__}-{_processor()}")
+    _in_use[:] = [folder] if folder else []
+    return folder
+
+
+@functools.cache
+def _source_stamp() -> str:
+    """Changes with any edit of an editable install."""
+    roots = {Path(module.__file__ or "").parent for module in (jaxffs, jaxffs.kernels)}
+    return str(sorted((path.name, path.stat().st_mtime_ns) for root in roots for path in root.rglob("*.py")))
+
+
+def _stored(path: Path, device: Any) -> Any:
+    """None if the entry is missing or damaged; it is then written anew."""
+    from jax.experimental.serialize_executable import deserialize_and_load
+
+    with suppress(Exception):
+        data = path.read_bytes()
+        if hashlib.sha256(data[32:]).digest() == data[:32]:
+            return deserialize_and_load(*pickle.loads(data[32:]), backend=device.client, execution_devices=[device])
+    return None
+
+
+def _store(path: Path, executable: Any) -> None:
+    """A full disk, or a backend that cannot store programs, only costs a compilation."""
+    from jax.experimental.serialize_executable import serialize
+
+    draft = path.with_suffix(f".{os.getpid()}-{threading.get_ident()}")
+    with suppress(Exception):
+        data = pickle.dumps(serialize(executable))
+        draft.write_bytes(hashlib.sha256(data).digest() + data)
+        draft.replace(path)
+    with suppress(OSError):
+        draft.unlink()
+
+
+class Compiled:
+    """A jitted function. Its stored executables load without tracing, which takes longer than loading."""
+
+    def __init__(self, jitted: Any, key: Hashable, devices: tuple[Any, ...]) -> None:
+        """`key` must spell out all that is static about it."""
+        self.jitted, self._key, self._devices = jitted, key, devices
+        self._ready: dict[Hashable, Callable[..., Any]] = {}
+        self._lock = threading.Lock()
+
+    def for_arguments(self, *arguments: Any) -> Callable[..., Any]:
+        import jax
+
+        if len(self._devices) > 1:
+            return self.jitted
+        leaves, structure = jax.tree.flatten(arguments)
+        signature, device = (structure, *((leaf.shape, leaf.dtype) for leaf in leaves)), self._devices[0]
+        if signature not in self._ready:
+            with self._lock, jax.default_device(device):
+                if signature not in self._ready:
+                    self._ready[signature] = self._load(signature, arguments, device)
+        return self._ready[signature]
+
+    def _load(self, signature: Hashable, arguments: Any, device: Any) -> Callable[..., Any]:
+        path = None
+        if _in_use:
+            facts = self._key, signature, device.device_kind, device.id, os.environ.get("XLA_FLAGS"), _source_stamp()
+            path = _in_use[0] / hashlib.sha256(repr(facts).encode()).hexdigest()
+        if not (executable := path and _stored(path, device)):
+            executable = self.jitted.lower(*arguments).compile()
+            if path:
+                _store(path, executable)
+        return executable
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.for_arguments(*arguments)(*arguments)

@@ -1,0 +1,77 @@
+"""Where searches run, and how large a swarm each device takes."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import jax
+
+from jaxffs import forks
+from jaxffs.kernels.native import twins
+from jaxffs.search.brief import Brief
+from jaxffs.shop.errors import InputError
+
+BYTES_PER_KEY = 48
+MOST_PARTICLES = 8192
+USUAL_MEMORY = 8 * 2**30  # of an accelerator that does not say
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def refuse_after_fork() -> None:
+    if forks.stranded:
+        raise RuntimeError(
+            "JAX cannot run in a process that was forked after it had started. Start workers with "
+            'multiprocessing.get_context("spawn"), or give jaxffs.solve_many all the shops.'
+        )
+
+
+def active_kernels(platform: str = "cpu") -> str:
+    try:
+        return twins.active(platform)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def processor() -> Any:
+    """The CPU as a device; the default device where JAX was told to leave the CPU out."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:
+        return jax.local_devices()[0]
+
+
+def accelerators() -> list[Any]:
+    return [device for device in jax.local_devices() if device != processor() and device.platform != "cpu"]
+
+
+def memory_of(device: Any) -> int:
+    return int((device.memory_stats() or {}).get("bytes_limit", USUAL_MEMORY))
+
+
+def particles_on(device: Any, brief: Brief) -> int:
+    """On an accelerator, `auto` fills a quarter of the memory, in whole warps."""
+    if brief.asked_particles or brief.engine.published or device not in accelerators():
+        return brief.particles
+    each = BYTES_PER_KEY * brief.keys(brief.jobs) + 8 * brief.jobs * brief.sizes.stages
+    fitting = min(MOST_PARTICLES, memory_of(device) // 4 // each) // brief.restarts
+    return max(brief.particles, fitting // 32 * 32)
+
+
+def out_of_memory(error: BaseException) -> bool:
+    return isinstance(error, jax.errors.JaxRuntimeError) and "RESOURCE_EXHAUSTED" in str(error)
+
+
+@contextmanager
+def plain_jax() -> Iterator[None]:
+    """Shields the search, in this thread only, from JAX settings that would change its results."""
+    try:
+        with jax.enable_x64(False), twins.usual_settings():
+            yield
+    except jax.errors.JaxRuntimeError as error:
+        if not out_of_memory(error):
+            raise
+        raise MemoryError("The device is out of memory. Use fewer particles or restarts.") from None

@@ -1,0 +1,88 @@
+"""The costs of orders and plans on whatever kind of shop a run has, and their schedules."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxffs import kernels
+from jaxffs.kernels.factory.decoder import Decoded, Plan, decode
+from jaxffs.kernels.factory.plant import dispatch
+from jaxffs.kernels.swarm.keys import inverse
+from jaxffs.search.engine import Run
+from jaxffs.shop.dispatch import follow_order
+from jaxffs.shop.frontier import Frontier
+from jaxffs.shop.problem import Problem
+from jaxffs.shop.schedule import Schedule
+
+
+def orders_of(run: Run, keys: Array) -> Array:
+    """SPV, with the padding last."""
+    return kernels.spv(jnp.where(run.real, keys, jnp.inf))
+
+
+def decoded(run: Run, plan: Plan) -> Decoded:
+    return decode(run.arrays.floor, plan, **run.sizes.rules._asdict())
+
+
+def plant_flags(run: Run) -> dict[str, bool]:
+    rules = run.sizes.rules
+    return {"holds": rules.retime, "makespan": rules.makespan, "plain": run.sizes.plain, "station": rules.station}
+
+
+def dispatched(run: Run, orders: Array, pulls: Array) -> Array:
+    """The scores of orders on a plant, with every machine chosen by pull."""
+    no_choices = jnp.zeros((len(orders), 0, run.sizes.stages + 1), jnp.int32)
+    return dispatch(run.arrays.floor, run.arrays.records, orders, no_choices, pulls, **plant_flags(run))[0].T
+
+
+def arrival_plan(priority: Array, pin: Array) -> Plan:
+    """The first stage goes by priority, the others by arrival."""
+    ones = jnp.ones(len(priority), jnp.int32)
+    return Plan(priority, pin, jnp.zeros_like(pin), ones, 0 * ones)
+
+
+def decoded_orders(run: Run, orders: Array, fill: bool = False) -> Decoded:
+    priority = jnp.repeat(inverse(orders)[:, None], run.sizes.stages, axis=1)
+    plan = arrival_plan(priority, jnp.full_like(priority, -1))
+    return decoded(run, plan._replace(fill=plan.fill + fill))
+
+
+def order_costs(run: Run, orders: Array) -> Array:
+    arrays, kind = run.arrays, run.sizes.kind
+    if kind == "permutation":
+        return kernels.permutation_makespan(arrays.times, orders)
+    if kind == "no-wait":
+        return kernels.no_wait_makespan(arrays.delays, orders)
+    if kind == "hybrid":
+        return kernels.hybrid_makespan(arrays.times, arrays.machines, orders, arrays.count, run.sizes.slots)
+    if kind == "plant":
+        return dispatched(run, orders, jnp.zeros_like(orders[:, 0]))[:, 0]
+    return decoded_orders(run, orders).cost
+
+
+def only(batch: Any) -> Any:
+    return jax.tree.map(lambda array: array[0], batch)
+
+
+def export_order(run: Run, order: Array) -> Any:
+    """What `schedule_of` needs for an order."""
+    return only(decoded_orders(run, order[None])) if run.sizes.kind == "general" else order
+
+
+def schedule_of(problem: Problem, solution: Any) -> Schedule:
+    """The schedule of an order or of the general decoder's output."""
+    shop, count = problem.shop, len(problem.shop.jobs)
+    if not isinstance(solution, Decoded):
+        return follow_order(problem, solution[:count])
+    grid = (
+        np.swapaxes(array, 0, 1)[:count, : len(shop.stages)]
+        for array in (solution.machines, solution.start, solution.end)
+    )
+    machines, start, end = grid
+    if problem.old_plan is None:
+        return Schedule.from_grid(shop.sizes > 0, machines[:, :, : shop.sizes.max()], start, end)
+    front = Frontier(problem)
+    return Schedule.from_rows(front.rows + Schedule.from_grid(front.open, machines, start, end).rows())

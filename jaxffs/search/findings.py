@@ -1,0 +1,45 @@
+"""The best that a run has found and proved so far, for all its threads."""
+
+import threading
+import time
+from typing import Any, NamedTuple
+
+from jaxffs.kernels.ranges import OVERFLOW
+from jaxffs.search.engine import Engine
+
+
+class Found(NamedTuple):
+    rank: tuple[int, ...]  # the score, then the round and the worker, so that equals merge in a fixed order
+    solution: Any
+    exported: Any
+    engine: Engine | None
+    foreign: bool = False  # no swarm on the CPU holds it
+
+    @property
+    def cost(self) -> int:
+        return self.rank[0]
+
+
+NOTHING = Found((int(OVERFLOW),), None, None, None)
+
+
+class Findings:
+    def __init__(self, began: float) -> None:
+        self.began, self.improved_at, self._lock = began, began, threading.Lock()
+        self.best, self.proven, self.iterations = NOTHING, -1, 0
+        self.trace: list[tuple[int, float, int]] = []  # iteration, seconds, cost
+        self.news = threading.Event()
+
+    def record(self, found: Found, improvements: list[tuple[int, int]]) -> None:
+        with self._lock:
+            if found.rank < self.best.rank:
+                now, since = time.monotonic(), self.trace[-1][0] if self.trace else 0
+                self.trace += [(max(at, since), now - self.began, c) for at, c in improvements if c < self.best.cost]
+                if found.cost < self.best.cost:
+                    self.improved_at = now
+                    self.news.set()
+                self.best = found
+
+    def prove(self, bound: int) -> None:
+        with self._lock:
+            self.proven = max(self.proven, bound)

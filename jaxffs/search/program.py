@@ -1,0 +1,162 @@
+"""Compiles a method's init and step into chunks that advance many swarms at once, on every local device."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh, PartitionSpec
+
+from jaxffs.kernels.native import twins
+from jaxffs.kernels.ranges import OVERFLOW
+from jaxffs.kernels.swarm import random
+from jaxffs.search.arrays import Arrays, Sizes
+from jaxffs.search.cache import Compiled
+from jaxffs.search.core import better
+from jaxffs.search.engine import Engine, Run
+from jaxffs.shop.numbers import Number
+
+LONGEST_CHUNK = 512
+TIE_ITERATIONS = 1000  # that go to breaking ties, once the cost has met the bound
+
+
+class Standing(NamedTuple):
+    """One swarm and the best that it ever held. Once `done`, that best no longer changes."""
+
+    state: Any
+    score: Array
+    solution: Any
+    found_at: Array  # when its cost last fell
+    done: Array
+    iterations: Array
+
+
+class Clock(NamedTuple):
+    """The same for all swarms. After iteration i, progress is `base + (i - origin) / span`."""
+
+    iteration: Any
+    progress: Any
+    until: Any
+    base: Any
+    origin: Any
+    span: Any
+
+
+class Report(NamedTuple):
+    """What the host reads after a chunk, with swarms on the first axis."""
+
+    score: Any
+    solution: Any
+    found_at: Any
+    done: Any
+    iterations: Any
+    progress: Any
+    history: Any  # [swarms, LONGEST_CHUNK]: the cost after each iteration of the chunk
+    exported: Any
+
+
+class Shape(NamedTuple):
+    """Everything static about a program except its arrays' shapes."""
+
+    engine: Engine
+    sizes: Sizes
+    particles: int
+    statics: tuple[tuple[str, Number], ...]
+    shared: bool  # all swarms search one shop
+    devices: tuple[Any, ...]
+    platform: str | None  # None lowers for any
+    kernels: str
+
+
+class Program(NamedTuple):
+    """Each takes the shop, the traced parameters and uint32 [swarms, 3] seeds: low word, high word, swarm number."""
+
+    init: Compiled
+    advance: Compiled  # also takes the standings and a clock
+    adopt: Compiled  # also takes the standings and a solution
+
+
+def _run(shape: Shape, arrays: Arrays, parameters: dict[str, Array], seed: Array, *clock: Array) -> Run:
+    stream = random.fold(random.fold(random.fold(random.fold(0, seed[0]), seed[1]), seed[2]), clock[0])
+    return Run(arrays, shape.sizes, shape.particles, parameters | dict(shape.statics), seed[2], stream, *clock)
+
+
+def _observed(engine: Engine, run: Run, state: Any, old: Standing | None) -> Standing:
+    score, solution = engine.best(state)
+    score, done, found_at, iterations = jnp.atleast_1d(score), jnp.asarray(False), run.iteration, run.iteration
+    if old is not None:
+        new, done = better(score, old.score) & ~old.done, old.done
+        score, solution = jax.tree.map(lambda a, b: jnp.where(new, a, b), (score, solution), (old.score, old.solution))
+        found_at = jnp.where(score[0] < old.score[0], found_at, old.found_at)
+        iterations = jnp.where(done, old.iterations, iterations)
+    settled = score[0] <= run.arrays.bound
+    if run.sizes.ties:
+        untied = (score[1] <= run.arrays.span_bound) & (score[2] == 0)
+        settled &= untied | (run.iteration - found_at >= TIE_ITERATIONS)
+    done |= settled | (engine.done(run, score[0]) if engine.done else False)
+    return Standing(state, score, solution, found_at, done, iterations)
+
+
+@functools.lru_cache(maxsize=128)
+def program(shape: Shape) -> Program:
+    engine, zero = shape.engine, (np.int32(0), np.float32(0), np.float32(0))
+
+    def each(
+        function: Callable[..., Any], arrays: Arrays, parameters: Any, seeds: Array, clock: Any, *rest: Any
+    ) -> Any:
+        def one(arrays: Arrays, seed: Array, *rest: Any) -> Any:
+            return function(_run(shape, arrays, parameters, seed, *map(jnp.asarray, clock)), *rest)
+
+        if len(seeds) > 1:
+            return jax.vmap(one, (None if shape.shared else 0, 0, *[0] * len(rest)))(arrays, seeds, *rest)
+        # Without vmap, loops and branches need no masks.
+        own, first = jax.tree.map(lambda array: array[0], (None if shape.shared else arrays, (seeds, *rest)))
+        return jax.tree.map(lambda array: array[None], one(arrays if shape.shared else own, *first))
+
+    def init(*given: Any) -> Standing:
+        return each(lambda run: _observed(engine, run, engine.init(run), None), *given, zero)
+
+    def advance(
+        arrays: Arrays, parameters: Any, seeds: Array, standings: Standing, clock: Clock
+    ) -> tuple[Standing, Report]:
+        def step(run: Run, standing: Standing) -> Standing:
+            return _observed(engine, run, engine.step(run, standing.state), standing)
+
+        def iterate(carry: tuple[Array, Array, Standing, Array]) -> tuple[Array, Array, Standing, Array]:
+            done, previous, standings, history = carry
+            progress = clock.base + (done + 1 - clock.origin).astype(jnp.float32) / clock.span
+            standings = each(step, arrays, parameters, seeds, (done + 1, progress, previous), standings)
+            return done + 1, progress, standings, history.at[done - clock.iteration].set(standings.score[:, 0])
+
+        history = jnp.full((LONGEST_CHUNK, len(seeds)), OVERFLOW)
+        first = clock.iteration, clock.progress, standings, history
+        _, progress, standings, history = lax.while_loop(
+            lambda c: (c[0] < clock.until) & ~c[2].done.all(), iterate, first
+        )
+        exported = each(engine.export, arrays, parameters, seeds, zero, standings.solution)
+        return standings, Report(*standings[1:], jnp.full(len(seeds), progress), history.T, exported)
+
+    def adopt(arrays: Arrays, parameters: Any, seeds: Array, standings: Standing, solution: Any) -> Standing:
+        take = engine.adopt
+        assert take is not None
+        state = each(lambda run, state: take(run, state, solution), arrays, parameters, seeds, zero, standings.state)
+        return standings._replace(state=state)
+
+    def compiled(function: Callable[..., Any], arity: int) -> Compiled:
+        @functools.wraps(function)
+        def traced(*arguments: Any) -> Any:
+            with twins.tracing_for(shape.platform, shape.kernels):
+                if len(shape.devices) == 1:
+                    return function(*arguments)
+                split, whole = PartitionSpec("swarms"), PartitionSpec()
+                specs = (whole if shape.shared else split, whole, split, split, whole)[:arity]
+                mesh = Mesh(np.array(shape.devices), "swarms")
+                return jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)(*arguments)
+
+        key = function.__name__, shape._replace(engine=engine.name, devices=())  # type: ignore[arg-type]
+        return Compiled(jax.jit(traced, donate_argnums=(3,) if arity > 3 else ()), key, shape.devices)
+
+    return Program(compiled(init, 3), compiled(advance, 5), compiled(adopt, 5))

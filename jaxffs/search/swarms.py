@@ -1,0 +1,118 @@
+"""The host's handle on the swarms in one compiled program: their arrays, their clock and their latest report."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxffs.search.arrays import Arrays
+from jaxffs.search.brief import Brief
+from jaxffs.search.core import RANKED
+from jaxffs.search.devices import active_kernels, particles_on, plain_jax
+from jaxffs.search.program import LONGEST_CHUNK, Clock, Report, Shape, program
+
+
+def shape_of(brief: Brief, devices: Sequence[Any], shared: bool) -> Shape:
+    statics = tuple((key, value) for key, value in brief.parameters.items() if brief.engine.parameters[key].static)
+    platform, particles = devices[0].platform, particles_on(devices[0], brief)
+    return Shape(
+        brief.engine, brief.sizes, particles, statics, shared, tuple(devices), platform, active_kernels(platform)
+    )
+
+
+def traced_parameters(brief: Brief) -> dict[str, Any]:
+    return {
+        key: np.int32(value) if isinstance(value, int) else np.float32(value)
+        for key, value in brief.parameters.items()
+        if not brief.engine.parameters[key].static
+    }
+
+
+class Swarms:
+    """A swarm for each of `seeds`, pairs of a seed and a number. `shops` has one shop for all, or one for each."""
+
+    def __init__(
+        self, brief: Brief, shops: Sequence[Arrays], seeds: Sequence[tuple[int, int]], devices: Sequence[Any]
+    ) -> None:
+        """Where the device's own size of swarm does not fit, it is halved until it does."""
+        shape = shape_of(brief, devices[: len(seeds)], shared=len(shops) == 1)
+        # Every device needs as many swarms as the others, so the last is repeated.
+        members = np.minimum(np.arange(-(-len(seeds) // len(shape.devices)) * len(shape.devices)), len(seeds) - 1)
+        arrays = shops[0] if shape.shared else jax.tree.map(lambda *arrays: np.stack(arrays)[members], *shops)
+        words = np.array([(seed & 0xFFFFFFFF, seed >> 32, number) for seed, number in seeds], np.uint32)[members]
+        self._device = shape.devices[0] if len(shape.devices) == 1 else None
+        self.iteration, self.progress, self._pace = 0, 0.0, 0.0
+        while True:
+            try:
+                return self._launch(shape, (arrays, traced_parameters(brief), words))
+            except MemoryError:
+                if shape.particles <= brief.particles:
+                    raise
+                shape = shape._replace(particles=max(brief.particles, shape.particles // 2))
+
+    def _launch(self, shape: Shape, given: Any) -> None:
+        self.particles, self._program = shape.particles, program(shape)
+        with plain_jax():
+            self._given = jax.device_put(given, self._device) if self._device else given
+            self.standings = self._program.init(*self._given)
+            self._advance = self._program.advance.for_arguments(*self._given, self.standings, self._clock(0, 0, 0, 1))
+        self.advance(0, 0, 0, 1)
+
+    def _clock(self, iterations: int, base: float, origin: int, span: float) -> Clock:
+        counts = [np.int32(count) for count in (self.iteration, self.iteration + iterations, origin)]
+        return Clock(counts[0], np.float32(self.progress), counts[1], np.float32(base), counts[2], np.float32(span))
+
+    def chunk(self, seconds: float) -> int:
+        """How many iterations should take about `seconds`, growing gently while the pace is unknown."""
+        return int(np.clip(seconds / self._pace if self._pace else 1, 1, min(LONGEST_CHUNK, 4 * self.iteration + 1)))
+
+    def duration(self, iterations: int) -> float:
+        return iterations * self._pace
+
+    def advance(self, iterations: int, base: float, origin: int, span: float) -> None:
+        """Runs a chunk; `Clock` says what the other arguments mean."""
+        began, self.chunk_start = time.monotonic(), self.iteration
+        with plain_jax():
+            self.standings, report = self._advance(
+                *self._given, self.standings, self._clock(iterations, base, origin, span)
+            )
+            self.report: Report = jax.tree.map(np.asarray, report)
+        self.iteration, self.progress = self.iteration + iterations, float(self.report.progress.max())
+        if iterations:
+            self._pace = (time.monotonic() - began) / iterations
+
+    def adopt(self, solution: Any) -> None:
+        with plain_jax():
+            self.standings = self._program.adopt(*self._given, self.standings, solution)
+
+    def follow(self, leader: "Swarms") -> None:
+        """Carries on from a copy of another's swarms, with its own random numbers."""
+        with plain_jax():
+            self.standings = jax.tree.map(lambda array: jax.device_put(np.array(array), self._device), leader.standings)
+
+    def leader(self, members: slice) -> int:
+        """The best of a run's swarms. Of two equals the earlier wins, however the work was chunked."""
+        keys = self.report.found_at[members], *self.report.score[members, :RANKED].T[::-1]
+        return members.start + int(np.lexsort(keys)[0])
+
+    def iterations_run(self, members: slice, bound: int) -> int:
+        """A run ends when any of its swarms reaches the bound, or else with the last of them."""
+        leader = self.leader(members)
+        at_bound = self.report.score[leader, 0] <= bound
+        return int(self.report.iterations[leader] if at_bound else self.report.iterations[members].max())
+
+    def found(self, swarm: int) -> tuple[tuple[int, ...], Any, Any]:
+        """Its best score, and that solution as it is searched and as it is exported."""
+        both = jax.tree.map(lambda array: array[swarm], (self.report.solution, self.report.exported))
+        return tuple(self.report.score[swarm, :RANKED].tolist()), *both
+
+    def improvements(self, members: slice, best: int) -> list[tuple[int, int]]:
+        """The iterations of the last chunk at which a run's swarms fell below `best`, with their costs."""
+        costs = self.report.history[members, : self.iteration - self.chunk_start].min(axis=0)
+        if not len(costs):
+            costs = self.report.score[members, 0].min(keepdims=True)
+        running = np.minimum.accumulate(np.concatenate([[best], costs]))
+        first = self.iteration - len(costs) + 1
+        return [(first + int(at), int(costs[at])) for at in np.flatnonzero(running[1:] < running[:-1])]

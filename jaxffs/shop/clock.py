@@ -1,0 +1,52 @@
+"""Between a shop's times, which count elapsed units from its start, and the clock on the wall."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, tzinfo
+from zoneinfo import ZoneInfo, available_timezones
+
+from jaxffs.shop.errors import InputError, quoted, suggestion
+from jaxffs.shop.numbers import Number
+from jaxffs.shop.spec import SECONDS_IN
+
+
+@dataclass(frozen=True)
+class Clock:
+    start: datetime  # on the wall, like every datetime here
+    unit: str
+    zone: tzinfo = UTC
+
+    def seconds_to(self, moment: datetime) -> float:
+        """A moment that daylight saving repeats counts the first time."""
+        gained = (self.zone.utcoffset(moment) or timedelta()) - (self.zone.utcoffset(self.start) or timedelta())
+        return (moment - self.start - gained).total_seconds()
+
+    def moment(self, time: Number) -> datetime:
+        try:
+            elapsed = timedelta(seconds=round(time * SECONDS_IN[self.unit], 3))
+            return (
+                (self.start.replace(tzinfo=self.zone).astimezone(UTC) + elapsed)
+                .astimezone(self.zone)
+                .replace(tzinfo=None, fold=0)
+            )
+        except OverflowError:
+            raise InputError(
+                f"The time {time} lies past the year 9999. Check --time-unit, or drop --start-date."
+            ) from None
+
+
+def clock_of(start_date: str | None, unit: str | None, zone: str | None = None) -> Clock | None:
+    if start_date is None:
+        if zone is not None:
+            raise InputError("A time zone needs a start date. Give --start-date, such as 2027-01-04T06:00.")
+        return None
+    try:
+        start = datetime.fromisoformat(start_date).replace(tzinfo=None)
+    except ValueError:
+        raise InputError(f"The start date {quoted(start_date)} is unclear. Write 2027-01-04T06:00.") from None
+    if unit is None:
+        raise InputError("A start date needs a time unit. Give --time-unit second, minute, hour or day.")
+    try:
+        return Clock(start, unit, ZoneInfo(zone) if zone else UTC)
+    except (KeyError, ValueError, OSError):
+        known = sorted(available_timezones())
+        raise InputError(f"There is no time zone {quoted(zone)}. {suggestion(zone, known)}") from None

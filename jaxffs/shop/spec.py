@@ -1,0 +1,161 @@
+"""The stored form of instances and results, format 1."""
+
+import re
+import typing
+from typing import Any, Literal, TypeVar
+
+import msgspec
+import numpy as np
+
+from jaxffs.shop.errors import InputError, quoted, suggestion
+from jaxffs.shop.numbers import Number
+
+FORMAT = 1
+TimeUnit = Literal["second", "minute", "hour", "day"]
+FamilySetups = dict[str, dict[str, Number]]
+SECONDS_IN = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
+
+
+class Record(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True):
+    pass
+
+
+class Stage(Record, kw_only=True):
+    name: str | int | None = None
+    machines: int | list[str]
+    setups: list[list[Number]] | FamilySetups | None = None
+    machine_setups: dict[str, FamilySetups] = {}  # by machine, over those of the stage
+    starts_with: str | list[str | None] | None = None  # the family that each machine is set up for at time 0
+    blocking: bool = False
+
+
+class Job(Record, kw_only=True):
+    name: str | int | None = None
+    times: list[Number | list[Number | None] | None]
+    sizes: list[int | None] | None = None
+    release: Number = 0
+    due: Number | None = None
+    earliness_weight: Number = 1
+    tardiness_weight: Number = 1
+    family: str | None = None
+    may_wait: bool = False
+    lifted_after: list[int] = []  # stages, from 1, after which a breakdown took it off a blocking line
+    notes: dict[str, str] = {}
+
+
+class Period(Record, kw_only=True):
+    """Downtime, or a working shift. Without a stage or machine it holds for all of them."""
+
+    stage: str | int | None = None
+    machine: int | str | None = None
+    start: Number
+    end: Number
+    every: Number | None = None
+    pause: bool = False
+
+
+class Given(Record, kw_only=True):
+    format: int = FORMAT
+    name: str = "shop"
+    no_wait: bool = False
+    blocking: bool = False
+    no_idle: bool = False
+    stages: list[Stage]
+    jobs: list[Job]
+    downtime: list[Period] = []
+    shifts: list[Period] = []
+    time_unit: TimeUnit | None = None
+    start_date: str | None = None
+    time_zone: str | None = None
+    calendar_end: Number | None = None
+
+
+class Operation(Record, frozen=False, gc=False):
+    """One job at one stage. Machines count from 1 within the stage."""
+
+    job: str | int
+    stage: str | int
+    machines: list[int]
+    start: Number
+    end: Number
+
+
+class Changeover(Record, kw_only=True):
+    """A machine whose next setup had begun: what is left to do for each family from the replanning on."""
+
+    stage: str
+    machine: int
+    left: dict[str, Number]
+
+
+class Replanning(Record, kw_only=True):
+    at: Number
+    stability: Number
+    move_cost: Number
+    deviation: Literal["shift", "station"]
+    interrupted: Literal["restart", "resume"]
+    previous: list[Operation]
+    right_shift_value: Number | None = None
+    objective: str | None = None
+    earliness: bool = True  # without an objective: whether ending before a job's own due date costs
+    changeovers: list[Changeover] | None = None
+    actual: list[Operation] = []
+    cancelled: list[str] = []
+
+
+class Stored(Record, kw_only=True):
+    format: int = FORMAT
+    instance: Given
+    objective: str = "makespan"
+    value: Number | None = None
+    makespan: Number | None = None
+    lower_bound: Number = 0
+    status: Literal["optimal", "feasible"] = "feasible"
+    method: str = "given"
+    seed: int = 0
+    seconds: float = 0.0
+    iterations: int = 0
+    parameters: dict[str, Number] = {}
+    trace: list[tuple[int, float, Number]] = []
+    stopped: str | None = None
+    replan: Replanning | None = None
+    operations: list[Operation]
+
+
+R = TypeVar("R", bound=Record)
+_RECORD_AT = {"stages": Stage, "jobs": Job, "downtime": Period, "shifts": Period, "instance": Given}
+_RECORD_AT |= {"replan": Replanning, "operations": Operation, "previous": Operation, "actual": Operation}
+
+
+def builtin(value: Any) -> Any:
+    """`value` with NumPy arrays and scalars turned into lists and numbers."""
+    if isinstance(value, np.ndarray | np.generic) or hasattr(value, "__array__"):
+        array = np.asarray(value)
+        if array.dtype.kind == "f" and array.itemsize < 8:
+            array = array.astype(str).astype(np.float64)  # a float32 4.9 means 4.9
+        return builtin(array.tolist()) if array.dtype == object else array.tolist()
+    if isinstance(value, list | tuple | range):
+        return [item if type(item) in (int, float) else builtin(item) for item in value]
+    return {key: builtin(item) for key, item in value.items()} if isinstance(value, dict) else value
+
+
+def parse(data: Any, record: type[R]) -> R:
+    """Checks plain data against `record`, and says what to change if it does not fit."""
+    for part in (data, data.get("instance")) if isinstance(data, dict) else ():
+        version = part.get("format", FORMAT) if isinstance(part, dict) else FORMAT
+        if isinstance(version, int) and version != FORMAT:
+            remedy = "Upgrade jaxffs." if version > FORMAT else f'Set "format" to {FORMAT}.'
+            raise InputError(f"This is format {version}, and this version of jaxffs reads format {FORMAT}. {remedy}")
+    try:
+        return msgspec.convert(data, record)
+    except msgspec.ValidationError as error:
+        complaint, _, path = str(error).partition(" - at `")
+        path = path.rstrip("`").lstrip("$.")
+        place = f"at {path}: " if path else ""
+        if unknown := re.fullmatch("Object contains unknown field `(.*)`", complaint, re.S):
+            holder = _RECORD_AT.get(re.sub(r"\[\d+]", "", path).split(".")[-1], record)
+            keys = typing.cast(Record, holder).__struct_fields__
+            raise InputError(
+                f"{place}The key {quoted(unknown[1])} is unknown. {suggestion(unknown[1], keys)}"
+            ) from None
+        raise InputError(f"{place}{complaint.replace('`', '')}. Correct it; docs/formats.md lists the keys.") from None

@@ -1,1 +1,0 @@
-"""The one driver of all methods: compiled programs, the clock, batches and replanning."""

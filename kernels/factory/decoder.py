@@ -1,0 +1,203 @@
+"""The general decoder: turns priorities into a schedule under every shop feature."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxffs.kernels.factory.floor import MEASURES, Floor, Placement, place, price, setup_time
+from jaxffs.kernels.native.twins import ints, twin
+from jaxffs.kernels.ranges import OVERFLOW
+from jaxffs.kernels.swarm.keys import inverse
+
+LOOKAHEAD = 8
+
+
+class Plan(NamedTuple):
+    """What a search may choose, all int32 with particles on the first axis."""
+
+    priority: Array  # [stages, jobs]: lower goes first, ties to the lower job
+    pin: Array  # [stages, jobs]: a machine to use, or -1
+    hold: Array  # [stages, jobs]: do not start sooner. A no-wait shop reads the first row alone
+    by_arrival: Array  # from this stage on, the first excepted, jobs go by arrival and priority only breaks ties
+    fill: Array  # whether a multiprocessor task that can start sooner overtakes up to LOOKAHEAD - 1 others
+
+
+class Decoded(NamedTuple):
+    score: Array  # [MEASURES]
+    rank: Array  # [stages, jobs]: the order used. As a priority it gives the same schedule again
+    start: Array  # [stages, jobs]; 0 where skipped
+    end: Array
+    machines: Array  # [stages, jobs, largest size]
+
+    @property
+    def cost(self) -> Array:
+        return self.score[..., 0]
+
+
+class Rules(NamedTuple):
+    """The static flags of `decode`."""
+
+    makespan: bool
+    no_wait: bool
+    blocking: bool
+    no_idle: bool
+    one_order: bool
+    retime: bool
+    station: bool
+
+
+def _queue(floor: Floor, first_key: Array, priority: Array) -> Array:
+    job = jnp.arange(len(priority), dtype=jnp.int32)
+    real = job < floor.jobs
+    return lax.sort((jnp.where(real, first_key, OVERFLOW), jnp.where(real, priority, 0), job), num_keys=3)[-1]
+
+
+def _uses(machines: Array, slots: int) -> Array:
+    return (machines[..., None] == jnp.arange(slots)).any(axis=-2)
+
+
+def _stage_by_stage(floor: Floor, plan: Plan, order: Array, rules: Rules) -> tuple[Array, Placement, Array]:
+    stages, jobs = floor.sizes.shape
+    positions, slots = jnp.arange(jobs, dtype=jnp.int32), floor.free.shape[1]
+
+    def run_stage(ready: Array, stage: Array) -> tuple[Array, Any]:
+        def fill_gap(queue: Array, position: Array, free: Array) -> Array:
+            soonest = jnp.sort(jnp.where(jnp.arange(slots) < floor.machines[stage], free, OVERFLOW))
+            ahead = position + jnp.arange(LOOKAHEAD, dtype=jnp.int32)
+            job = queue[jnp.minimum(ahead, jobs - 1)]
+            start = jnp.maximum(ready[job], soonest[jnp.maximum(floor.sizes[stage, job], 1) - 1])
+            pick = ahead[jnp.argmin(jnp.where((ahead < floor.jobs) & (plan.fill > 0), start, OVERFLOW))]
+            passed = (positions > position) & (positions <= pick)
+            return jnp.where(positions == position, queue[pick], jnp.where(passed, jnp.roll(queue, 1), queue))
+
+        def run_job(state: tuple[Array, Array, Array], position: Array) -> tuple[tuple[Array, Array, Array], Placement]:
+            queue, free, family = state
+            if floor.old_machines.shape[2] > 1:
+                queue = fill_gap(queue, position, free)
+            job = queue[position]
+            earliest = jnp.maximum(ready[job], plan.hold[stage, job])
+            placed = place(floor, stage, job, earliest, plan.pin[stage, job], free, family)
+            used = _uses(placed.machines, slots)
+            return (queue, jnp.where(used, placed.end, free), jnp.where(used, floor.family[job], family)), placed
+
+        queue = order
+        if not rules.one_order:
+            later = _queue(floor, jnp.where(stage >= plan.by_arrival, ready, 0), plan.priority[stage])
+            queue = jnp.where(stage > 0, later, order)
+        (queue, _, _), placed = lax.scan(run_job, (queue, floor.free[stage], floor.last_family[stage]), positions)
+        if rules.no_idle:
+            visits, busy = floor.sizes[stage, queue] > 0, jnp.cumsum(placed.end - placed.start + placed.setup)
+            delay = jnp.where(visits, placed.end.max() - busy[-1] + busy - placed.end, 0)
+            placed = placed._replace(start=placed.start + delay, end=placed.end + delay)
+        placed = jax.tree.map(lambda array: array[inverse(queue)], placed)
+        return jnp.where(floor.sizes[stage] > 0, placed.end, ready), (queue, placed)
+
+    finish, (queues, placed) = lax.scan(run_stage, floor.release, jnp.arange(stages, dtype=jnp.int32))
+    return queues, placed, finish
+
+
+def _job_by_job(floor: Floor, plan: Plan, order: Array, no_wait: bool) -> tuple[Array, Placement, Array]:
+    """For blocking, and for no-wait, where a job starts later by however long it had to wait, until it need not."""
+    stages = jnp.arange(len(floor.sizes), dtype=jnp.int32)
+
+    def run_job(state: tuple[Array, Array], job: Array) -> tuple[tuple[Array, Array], Placement]:
+        free, family = state
+        visited = floor.sizes[:, job] > 0
+
+        def visit(now: Array, stage: Array) -> tuple[Array, Any]:
+            earliest = now if no_wait else jnp.maximum(now, plan.hold[stage, job])
+            placed = place(floor, stage, job, earliest, plan.pin[stage, job], free[stage], family[stage])
+            return jnp.where(visited[stage], placed.end, now), (
+                placed,
+                jnp.where(visited[stage], placed.start - now, 0),
+            )
+
+        def walk(begin: Array) -> tuple[Array, Array, Placement]:
+            end, (placed, waits) = lax.scan(visit, begin, stages)
+            total = waits.sum(dtype=jnp.int32)
+            return (total > waits[jnp.argmax(visited)]) & (end <= floor.horizon), begin + total, placed
+
+        tried = walk(jnp.maximum(floor.release[job], plan.hold[0, job] * no_wait))
+        placed = (lax.while_loop(lambda tried: tried[0], lambda tried: walk(tried[1]), tried) if no_wait else tried)[2]
+        used = _uses(placed.machines, free.shape[1])
+        following = jnp.where(visited & (stages > stages[:, None]), placed.start, OVERFLOW).min(axis=1)
+        held = _uses(floor.old_machines[:, job], free.shape[1]) & (stages == floor.holding[job])[:, None]
+        free = jnp.where(used, jnp.where(floor.blocks[:, job] > 0, following, placed.end)[:, None], free)
+        free = jnp.where(held, jnp.maximum(free, following[:, None]), free)
+        return (free, jnp.where(used, floor.family[job], family)), placed
+
+    placed = lax.scan(run_job, (floor.free, floor.last_family), order)[1]
+    placed = jax.tree.map(lambda array: array[inverse(order)].swapaxes(0, 1), placed)
+    return jnp.broadcast_to(order, floor.sizes.shape), placed, jnp.maximum(floor.release, placed.end.max(axis=0))
+
+
+def _retime(floor: Floor, queues: Array, placed: Placement) -> Placement:
+    """Walks backwards, delaying each operation towards its aim as far as its successors and its window allow."""
+    slots = floor.free.shape[1]
+
+    def run_stage(next_of_job: Array, stage: Array) -> tuple[Array, Array]:
+        def run_job(state: tuple[Array, Array], job: Array) -> tuple[tuple[Array, Array], Array]:
+            next_start, next_family = state
+            start, end, room, machines, _ = (array[stage, job] for array in placed)
+            used = _uses(machines, slots)
+            at_due = (next_of_job[job] == OVERFLOW) & (floor.aims_at_due[job] > 0)
+            wish = jnp.where(at_due, floor.due[job] - end, floor.aim[stage, job] - start)
+            table = jnp.where(next_family < 0, -1, floor.setup_table[stage])
+            limits = jnp.minimum(next_start, room) - setup_time(floor, table, floor.family[job], next_family)
+            limit = jnp.minimum(jnp.where(used, limits, OVERFLOW).min(), next_of_job[job])
+            delay = jnp.where(used.any() & (floor.pinned[job] == 0), jnp.maximum(jnp.minimum(wish, limit - end), 0), 0)
+            return (jnp.where(used, start + delay, next_start), jnp.where(used, floor.family[job], next_family)), delay
+
+        nothing = jnp.full(slots, OVERFLOW), jnp.full(slots, -1, jnp.int32)
+        delays = lax.scan(run_job, nothing, queues[stage], reverse=True)[1][inverse(queues[stage])]
+        return jnp.where(floor.sizes[stage] > 0, placed.start[stage] + delays, next_of_job), delays
+
+    stages = jnp.arange(len(queues), dtype=jnp.int32)
+    delays = lax.scan(run_stage, jnp.full_like(floor.due, OVERFLOW), stages, reverse=True)[1]
+    return placed._replace(start=placed.start + delays, end=placed.end + delays)
+
+
+def _weighted_sum(floor: Floor, placed: Placement, finish: Array, station: bool) -> Array:
+    lateness = price(jnp.where(finish > floor.due, floor.late, floor.early), jnp.abs(finish - floor.due))
+    moved = (placed.machines != floor.old_machines).any(axis=2)
+    shift = jnp.where(moved & station, placed.start + floor.old_start, jnp.abs(placed.start - floor.old_start))
+    deviation = price(floor.shift_weight, shift) + jnp.where(moved, floor.move_cost, 0)
+    total = lateness.sum(dtype=jnp.int32) + price(floor.span_weight, finish.max())
+    return total + jnp.where(floor.old_start >= 0, deviation, 0).sum(dtype=jnp.int32)
+
+
+def _shapes(floor: Floor, plan: Plan) -> Decoded:
+    grid, widest = ints(*plan.priority.shape), floor.old_machines.shape[2]
+    return Decoded(ints(len(plan.priority), MEASURES), grid, grid, grid, ints(*grid.shape, widest))  # type: ignore[arg-type]
+
+
+def _threads(floor: Floor, plan: Plan) -> tuple[int, int]:
+    (stages, jobs), slots = floor.sizes.shape, floor.free.shape[1]
+    return len(plan.priority), (3 * stages + 3) * jobs + (2 * stages + 10) * slots + 1
+
+
+@twin("decode", _shapes, threads=_threads)
+def decode(floor: Floor, plan: Plan, **flags: bool) -> Decoded:
+    """Schedules each particle's plan. The cost is the makespan, or else the weighted sum that `floor` describes."""
+    rules = Rules(**flags)
+
+    def decode_one(plan: Plan) -> Decoded:
+        order = _queue(floor, floor.locked, plan.priority[0])
+        if rules.no_wait or rules.blocking:
+            queues, placed, finish = _job_by_job(floor, plan, order, rules.no_wait)
+        else:
+            queues, placed, finish = _stage_by_stage(floor, plan, order, rules)
+            if rules.retime and not rules.no_idle:
+                placed = _retime(floor, queues, placed)
+                finish = jnp.maximum(finish, placed.end.max(axis=0))
+        span, stays = finish.max(), (floor.pinned > 0) & (floor.sizes > 0)
+        cost = span if rules.makespan else _weighted_sum(floor, placed, finish, rules.station)
+        cost = jnp.where((span > floor.horizon) | (stays & (placed.start != floor.old_start)).any(), OVERFLOW, cost)
+        score = jnp.stack(
+            [cost, span, placed.setup.sum(dtype=jnp.int32), (finish >> floor.end_shift).sum(dtype=jnp.int32)]
+        )
+        return Decoded(score, inverse(queues), placed.start, placed.end, placed.machines)
+
+    return jax.vmap(decode_one)(plan)

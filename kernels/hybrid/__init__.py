@@ -1,0 +1,1 @@
+"""Identical parallel machines."""

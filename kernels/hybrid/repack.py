@@ -1,0 +1,86 @@
+"""`resequence` for multiprocessor tasks: each takes as many of the first free machines as it needs.
+
+Every schedule is matched or beaten by its own sequences, taken by start, so the optimum is within reach.
+"""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxffs.kernels.hybrid.sweeps import Pass, anneal_by_sweeps
+from jaxffs.kernels.native.twins import ints, twin
+from jaxffs.kernels.ranges import OVERFLOW
+
+
+def _sweep_stage(
+    old: Pass, data: tuple[Array, ...], arrival: Array, tail: Array, tolerance: Array, *, count: Array
+) -> Pass:
+    """`before` has a list of machine times for each job, and a last one for the end of the pass."""
+    time, size, machines, idle_weight = data
+    jobs, slots = len(time), old.before.shape[1]
+    slot, position = jnp.arange(slots), jnp.arange(jobs, dtype=jnp.int32)
+    real = slot < machines
+
+    def take(free: Array, job: Array) -> tuple[Array, Array]:
+        end = jnp.maximum(free[size[job] - 1], arrival[job]) + time[job]
+        later = free.at[slot + size[job]].get(mode="fill", fill_value=OVERFLOW)
+        return jnp.minimum(later, jnp.maximum(free, end)), end
+
+    def undo(rest: Array, job: Array) -> Array:
+        return jnp.sort(jnp.where(slot < size[job], -old.before[job], rest))
+
+    def price(free: Array, rest: Array, a: Array, b: Array) -> Array:
+        """The longest path with `a` before `b`, and the machines' idle time plus a constant."""
+        free, first = take(free, a)
+        free, second = take(free, b)
+        longest = jnp.maximum(jnp.where(real, free - rest, 0).max(), jnp.maximum(first + tail[a], second + tail[b]))
+        return jnp.stack([longest, jnp.where(real, free, 0).sum(dtype=jnp.int32)])
+
+    def place(state: tuple[Array, ...], at: Array) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+        free, rest, job = state
+        waiting = old.queue[jnp.minimum(at + 1, count - 1)]
+        rest = undo(rest, waiting)
+        longer, idler = (price(free, rest, waiting, job) - price(free, rest, job, waiting)).astype(jnp.float32)
+        swap = (at + 1 < count) & (longer + idle_weight * idler < tolerance[at])
+        job, waiting = jnp.where(swap, waiting, job), jnp.where(swap, job, waiting)
+        after, end = take(free, job)
+        return (jnp.where(at < count, after, free), rest, waiting), (job, end, free)
+
+    # Minus the time that each machine's unvisited tasks still need, so that it ascends like `free`.
+    rest = undo(jnp.sort(jnp.where(real, -old.before[jobs], OVERFLOW)), old.queue[0])
+    first: tuple[Array, ...] = jnp.where(real, 0, OVERFLOW).astype(jnp.int32), rest, old.queue[0]
+    (last, _, _), (placed, end, before) = lax.scan(place, first, position)
+    placed, end = jnp.where(position < count, placed, position), jnp.where(position < count, end, 0)
+    queue = lax.sort((-end, jnp.where(position < count, -position, position), placed), num_keys=2)[2]
+    before = jnp.broadcast_to(last, old.before.shape).at[placed].set(before)
+    return Pass(queue, jnp.zeros_like(time).at[placed].set(end), before, placed)
+
+
+@twin("repack", lambda _, machines, sequences, *rest: (ints(*sequences.shape), ints(sequences.shape[0])) * 2)
+def repack(
+    times: Array,
+    machines: Array,
+    sequences: Array,
+    count: Array,
+    streams: Array,
+    temperatures: Array,
+    rounds: Array,
+    sizes: Array,
+    idle_weights: Array,
+    *,
+    slots: int,
+) -> tuple[Array, Array, Array, Array]:
+    """Like `resequence`, with a temperature for each particle and int32 [stages, jobs] `sizes`.
+
+    Each stage's float32 price of idle time must be a power of two, for all devices to round alike.
+    """
+    stages, jobs = sizes.shape
+    zeros, lists = jnp.zeros_like(sizes), jnp.zeros((stages, jobs + 1, slots), jnp.int32)
+
+    def anneal(sequences: Array, stream: Array, temperature: Array) -> tuple[Array, Array, Array, Array]:
+        data, first = (times.T, sizes, machines, idle_weights), Pass(sequences, zeros, lists, sequences)
+        return anneal_by_sweeps(partial(_sweep_stage, count=count), data, first, stream, temperature, rounds)
+
+    return jax.vmap(anneal)(sequences, streams, temperatures)

@@ -1,0 +1,52 @@
+"""Passes over a shop's stages, in turn forwards and mirrored, so that each knows every tail from the one before."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxffs.kernels.swarm import random
+
+
+class Pass(NamedTuple):
+    """What a pass leaves for the next, all int32 with stages on the first axis."""
+
+    queue: Array  # jobs from the last to end to the first
+    end: Array  # by job
+    before: Array  # by job: when its machines came free
+    placed: Array  # jobs in the order they took machines
+
+
+SweepStage = Callable[[Pass, tuple[Array, ...], Array, Array, Array], Pass]
+"""Takes one stage of the last pass, that stage's data, and its arrivals, tails and tolerances for swaps."""
+
+
+def anneal_by_sweeps(
+    sweep_stage: SweepStage, data: tuple[Array, ...], first: Pass, stream: Array, temperature: Array, rounds: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Follows `first.queue`, then goes there and back. Returns the last sequences and makespan, then the best."""
+    stages, jobs = first.queue.shape
+
+    def sweep(old: Pass, data: tuple[Array, ...], tolerances: Array) -> Pass:
+        def stage(arrival: Array, row: tuple[Any, ...]) -> tuple[Array, Pass]:
+            new = sweep_stage(row[0], row[1], arrival, row[2], row[3])
+            return new.end, new
+
+        tails = jnp.pad(old.end[1:], ((0, 1), (0, 0)))
+        return lax.scan(stage, jnp.zeros(jobs, jnp.int32), (old, data, tails, tolerances))[1]
+
+    def turn(done: Pass, data: tuple[Array, ...], number: Array) -> Pass:
+        streams = random.fold(stream, number * stages + jnp.arange(stages))
+        tolerances = temperature * random.logistic(random.fold(streams[:, None], jnp.arange(jobs)))
+        return sweep(Pass(*(array[::-1] for array in done)), data, tolerances)
+
+    def there_and_back(number: Array, state: tuple[Pass, Array, Array]) -> tuple[Pass, Array, Array]:
+        done, best, best_span = state
+        done = turn(turn(done, tuple(array[::-1] for array in data), 2 * number + 1), data, 2 * number + 2)
+        span = done.end[-1].max()
+        return done, jnp.where(span < best_span, done.placed, best), jnp.minimum(span, best_span)
+
+    done = sweep(first, data, jnp.full((stages, jobs), -jnp.inf, jnp.float32))
+    done, best, best_span = lax.fori_loop(0, rounds, there_and_back, (done, done.placed, done.end[-1].max()))
+    return done.placed, done.end[-1].max(), best, best_span

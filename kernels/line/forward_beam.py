@@ -1,0 +1,98 @@
+"""Beam search that grows an order forwards, after Libralesso et al. (EJOR 301, 2022), under any rule but no-idle.
+
+A node is an int32 row: the line's state, its last job, its jobs' summed ends, their work, and their work weighted by
+the stages left; then a bit for each job that is still unplaced.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxffs.kernels.line.rules import SETUPS, Line, appended
+from jaxffs.kernels.native.twins import ints, twin
+from jaxffs.kernels.ranges import OVERFLOW
+
+SUMS = 4
+LARGEST_TERM = 2.0**28
+
+
+class ForwardBeam(NamedTuple):
+    nodes: Any  # int32 [width, stages + SUMS + words]
+    live: Any
+    level: Any
+    choices: Any  # int32 [levels, width]: parent * jobs + job, for each level of the last call
+
+
+def root(times: np.ndarray, count: int, width: int, levels: int) -> ForwardBeam:
+    jobs, stages = times.shape
+    bits = np.packbits(np.arange(-(-jobs // 32) * 32) < count, bitorder="little").view("<i4")
+    nodes = np.zeros((width, stages + SUMS + len(bits)), np.int32)
+    nodes[0, stages], nodes[0, stages + SUMS :] = jobs, bits
+    return ForwardBeam(nodes, np.int32(1), np.int32(0), np.zeros((levels, width), np.int32))
+
+
+def _grown(line: Line, rule: int, nodes: Array, job: Array) -> tuple[Array, ...]:
+    """`nodes` is [fields, ...], and `job` broadcasts against its other axes."""
+    stages = line.times.shape[1]
+    state, (last, ends, work, weighted) = nodes[:stages], nodes[stages : stages + SUMS]
+    times, left = jnp.moveaxis(line.times[job], -1, 0), jnp.arange(stages, 0, -1, dtype=jnp.int32)
+    setups = jnp.moveaxis(line.between[last, job], -1, 0) if rule == SETUPS else 0
+    state = appended(rule, *jnp.broadcast_arrays(state, times), setups)
+    return state, ends + state[-1], work + line.times.sum(1)[job], weighted + (line.times * left).sum(1)[job]
+
+
+def _terms(state: Array, ends: Array, work: Array, weighted: Array) -> tuple[Array, ...]:
+    left = jnp.arange(len(state), 0, -1, dtype=jnp.int32).reshape(-1, *[1] * (state.ndim - 1))
+    return ends, state.sum(0, dtype=jnp.int32) - work, (state * left).sum(0, dtype=jnp.int32) - weighted, work
+
+
+@twin(
+    "forward_scores",
+    lambda line, nodes, *rest: ints(len(nodes), len(line.times)),
+    threads=lambda line, nodes, *rest: (len(nodes) * len(line.times), 0),
+    lanes=False,
+)
+def forward_scores(line: Line, nodes: Array, live: Array, weights: Array, *, rule: int) -> Array:
+    """Each child's summed ends, idle time, idle time weighted by the stages left, and work, times `weights`.
+
+    Terms count from those of the first node, to stay small. A child that does not exist scores OVERFLOW.
+    """
+    stages, job = line.times.shape[1], jnp.arange(len(line.times), dtype=jnp.int32)
+    terms = _terms(*_grown(line, rule, nodes.T[:, :, None], job[None]))
+    origins = _terms(nodes[0, :stages], *nodes[0, stages + 1 : stages + SUMS])
+    score = sum(
+        jnp.clip(weight * (term - origin).astype(jnp.float32), -LARGEST_TERM, LARGEST_TERM).astype(jnp.int32)
+        for weight, term, origin in zip(weights, terms, origins)
+    )
+    unplaced = nodes[:, stages + SUMS + job // 32] >> job % 32 & 1 == 1
+    return jnp.where(unplaced & (jnp.arange(len(nodes)) < live)[:, None], score, OVERFLOW)
+
+
+@twin("forward_level", lambda line, nodes, *rest: (ints(*nodes.shape), ints(len(nodes))))
+def forward_level(
+    line: Line, nodes: Array, live: Array, kept: Array, weights: Array, *, rule: int
+) -> tuple[Array, Array]:
+    """The `kept` best children, in their parents' order, and their choices. Later rows hold anything."""
+    (jobs, stages), real = line.times.shape, jnp.arange(len(nodes)) < kept
+    child = lax.top_k(~forward_scores(line, nodes, live, weights, rule=rule).ravel(), len(nodes))[1]
+    child = jnp.where(real, jnp.sort(jnp.where(real, child, OVERFLOW)), 0)
+    parents, job = nodes[child // jobs].T, child % jobs
+    state, *sums = _grown(line, rule, parents, job)
+    bits = parents[stages + SUMS :]
+    bits &= ~jnp.where(jnp.arange(len(bits))[:, None] == job // 32, 1 << job % 32, 0)
+    return jnp.concatenate([state, jnp.stack([job, *sums]), bits]).T, child
+
+
+def grow_forward(line: Line, beam: ForwardBeam, levels: Array, keep: Array, weights: Array, rule: int) -> ForwardBeam:
+    """Adds `levels` jobs. `weights` is float32 [jobs, 4], by level."""
+
+    def grow(number: Array, beam: ForwardBeam) -> ForwardBeam:
+        kept = jnp.minimum(keep, beam.live * (line.count - beam.level))
+        nodes, choices = forward_level(line, beam.nodes, beam.live, kept, weights[beam.level], rule=rule)
+        return ForwardBeam(
+            nodes, kept, beam.level + 1, lax.dynamic_update_index_in_dim(beam.choices, choices, number, 0)
+        )
+
+    return lax.fori_loop(0, levels, grow, beam)

@@ -1,0 +1,46 @@
+"""Evaluates job orders on one machine a stage. Times are int32 [jobs, stages]; padding jobs have zero times."""
+
+import chex
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxffs.kernels.native.twins import ints, public, twin
+from jaxffs.kernels.ranges import OVERFLOW, checked_times
+
+
+@twin("permutation_makespan", lambda times, orders: ints(orders.shape[0]))
+def _makespan(times: Array, orders: Array) -> Array:
+    def add_job(free: Array, job: Array) -> tuple[Array, None]:
+        # Gathering whole rows, with particles on the last axis, measured three times faster than anti-diagonals.
+        return chain(free, times.at[job].get(mode="promise_in_bounds", wrap_negative_indices=False).T), None
+
+    return lax.scan(add_job, jnp.zeros((times.shape[1], len(orders)), jnp.int32), orders.T)[0][-1]
+
+
+@public
+def permutation_makespan(times: ArrayLike, orders: ArrayLike) -> Array:
+    """The makespan of each of int32 [..., jobs] orders."""
+    (times, fits), orders = checked_times(times), jnp.asarray(orders, jnp.int32)
+    chex.assert_shape(times, (orders.shape[-1], None))
+    return jnp.where(fits, _makespan(times, orders.reshape(-1, len(times))), OVERFLOW).reshape(orders.shape[:-1])
+
+
+def chain(ready: Array, times: Array) -> Array:
+    """End times along axis 0 of work done one piece after another, each piece no sooner than it is `ready`."""
+
+    def follow(end: Array, piece: tuple[Array, Array]) -> tuple[Array, Array]:
+        end = jnp.maximum(end, piece[0]) + piece[1]
+        return end, end
+
+    return lax.scan(follow, jnp.zeros_like(ready[0]), (ready, times))[1]
+
+
+def completions(times: Array) -> Array:
+    """End times of int32 [positions, stages, ...] times that are already in processing order."""
+
+    def add_job(free: Array, row: Array) -> tuple[Array, Array]:
+        ends = chain(free, row)
+        return ends, ends
+
+    return lax.scan(add_job, jnp.zeros_like(times[0]), times)[1]

@@ -1,0 +1,32 @@
+// Twin of rules.py.
+#pragma once
+#include "../native/body.h"
+
+enum Rule { kPlain, kWithSetups, kWithBlocking, kWithoutIdle };
+constexpr int kBlock = 16;
+
+// Calls put(k, state) for each stage, never before it has read `from[k]`.
+template <int kRule, class V, class From, class Time, class Setup, class Put>
+BODY void append(int stages, From from, Time time, Setup setup, Put put) {
+  V end{};
+  for (int k = 0; k < stages; ++k) {
+    if constexpr (kRule == kWithoutIdle) {
+      put(k, (k ? larger(V{} + from(k) - time(k - 1), V{}) : V{} + from(0)) + time(k));
+    } else {
+      V start = V{} + from(k);
+      if constexpr (kRule == kWithSetups) start += setup(k);
+      start = larger(end, start), end = start + time(k);
+      if (kRule != kWithBlocking) put(k, end);
+      else if (k) put(k - 1, start);
+    }
+  }
+  if (kRule == kWithBlocking) put(stages - 1, end);
+}
+
+template <class Task>
+BODY void with_rule(int rule, Task task) {
+  if (rule == kPlain) task(std::integral_constant<int, kPlain>{});
+  if (rule == kWithSetups) task(std::integral_constant<int, kWithSetups>{});
+  if (rule == kWithBlocking) task(std::integral_constant<int, kWithBlocking>{});
+  if (rule == kWithoutIdle) task(std::integral_constant<int, kWithoutIdle>{});
+}

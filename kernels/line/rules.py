@@ -1,0 +1,35 @@
+"""How a job is added to a line under each rule. A state is int32 [stages, ...], and mirrored states serve as tails."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxffs.kernels.line.makespan import chain
+
+PLAIN, SETUPS, BLOCKING, NO_IDLE = range(4)
+BLOCK = 16
+
+
+class Line(NamedTuple):
+    """All int32. Job `jobs` stands for none. Without setups, the last two have no rows."""
+
+    times: Array  # [jobs, stages]; `jobs` is a multiple of BLOCK
+    count: Array
+    between: Array  # [job before, job after, stages]
+    around: Array  # [blocks, other job, 2, stages, BLOCK]: the same, into and out of each job of a block
+
+
+def appended(rule: int, state: Array, times: Array, setups: Array | int) -> Array:
+    """The state is when each machine comes free; under no-idle, how much later than the one before."""
+    if rule == NO_IDLE:
+        return jnp.concatenate([state[:1] + times[:1], jnp.maximum(state[1:] - times[:-1], 0) + times[1:]])
+    ends = chain(state + setups, times)
+    return jnp.concatenate([ends[1:] - times[1:], ends[-1:]]) if rule == BLOCKING else ends
+
+
+def joined(rule: int, head: Array, tail: Array, setups: Array | int) -> Array:
+    """The makespan of a prefix and a mirrored suffix."""
+    if rule == NO_IDLE:
+        return head[0] + tail[0] + jnp.maximum(head[1:], tail[:0:-1]).sum(axis=0, dtype=jnp.int32)
+    return (head + setups + tail[::-1]).max(axis=0)

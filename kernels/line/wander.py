@@ -1,0 +1,72 @@
+"""Anneals a line's makespan by insertion, under any rule. Heads and tails price all places for 16 jobs at once."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxffs.kernels.line.rules import BLOCK, SETUPS, Line, appended, joined
+from jaxffs.kernels.native.twins import ints, twin
+
+
+def _states(line: Line, rule: int, order: Array, absent: Array, step: int) -> Array:
+    """[jobs + 1, stages, absent]: before each place of `order`, or from it on, with one job left out in each column."""
+    jobs, stages = line.times.shape
+
+    def add(carry: tuple[Array, Array], job: Array) -> tuple[tuple[Array, Array], Array]:
+        state, last = carry
+        setups = line.between[(last, job)[::step]].T[::step] if rule == SETUPS else 0
+        new = appended(rule, state, jnp.broadcast_to(line.times[job, ::step, None], state.shape), setups)
+        counts = (job != absent) & (job < line.count)
+        return (state := jnp.where(counts, new, state), jnp.where(counts, job, last)), state
+
+    empty = jnp.zeros((stages, len(absent)), jnp.int32)
+    states = lax.scan(add, (empty, jnp.full_like(absent, jobs)), order[::step])[1]
+    return jnp.concatenate([empty[None], states])[::step]
+
+
+def line_makespan(line: Line, rule: int, order: Array) -> Array:
+    head = _states(line, rule, order, jnp.full(1, -1, jnp.int32), 1)[-1]
+    return joined(rule, head, jnp.zeros_like(head), 0)[0]
+
+
+@twin(
+    "wander",
+    lambda line, orders, *rest: (ints(*orders.shape), ints(len(orders))) * 2,
+    threads=lambda line, orders, *rest: (len(orders), (len(line.times) + 3) * line.times.shape[1]),
+)
+def wander(
+    line: Line, orders: Array, spans: Array, blocks: Array, offsets: Array, allowances: Array, *, rule: int
+) -> tuple[Array, Array, Array, Array]:
+    """At each step a particle makes the best insertion that it accepts of a job in block `blocks[particle, step]`.
+
+    Putting the block's job k at place i has the allowance at `offsets[particle, step] + i * BLOCK + k`. Returns the
+    last orders and makespans, then the best.
+    """
+    jobs = len(line.times)
+    place, lane = jnp.arange(jobs + 1, dtype=jnp.int32)[:, None], jnp.arange(BLOCK, dtype=jnp.int32)
+
+    def step(state: tuple[Array, ...], drawn: tuple[Array, Array]) -> tuple[tuple[Array, ...], None]:
+        (order, span, best, best_span), job, at = state, drawn[0] * BLOCK + lane, place[:-1, 0]
+        heads, tails = (_states(line, rule, order, job, step).swapaxes(0, 1) for step in (1, -1))
+        into = out_of = 0
+        if rule == SETUPS:
+            listed, around = jnp.where(at < line.count, order, jobs), line.around[drawn[0]]
+            into = around[jnp.pad(listed, (1, 0), constant_values=jobs), 0].swapaxes(0, 1)
+            out_of = around[jnp.pad(listed, (0, 1), constant_values=jobs), 1].swapaxes(0, 1)
+        times = jnp.broadcast_to(line.times[job].T[:, None], heads.shape)
+        tried = joined(rule, appended(rule, heads, times, into), tails, out_of)
+        home = jnp.argmax(order[:, None] == job, axis=0)
+        over = (tried - span).astype(jnp.float32) - allowances[drawn[1] + place * BLOCK + lane]
+        over = jnp.where((place <= line.count) & (job < line.count) & (place != home) & (place != home + 1), over, 1)
+        which, to = jnp.divmod(jnp.argmin(over.T), jobs + 1)
+        since, accepted = home[which], over.min() <= 0
+        target = jnp.where(to > since, to - 1, to)
+        source = at + ((at >= since) & (at < target)) - ((at > target) & (at <= since))
+        order = jnp.where(accepted, order[jnp.where(at == target, since, source)], order)
+        span = jnp.where(accepted, tried[to, which], span)
+        return (order, span, jnp.where(span < best_span, order, best), jnp.minimum(span, best_span)), None
+
+    def particle(order: Array, span: Array, blocks: Array, offsets: Array) -> tuple[Array, ...]:
+        return lax.scan(step, (order, span, order, span), (blocks, offsets))[0]
+
+    return jax.vmap(particle)(orders, spans, blocks, offsets)  # type: ignore[return-value]

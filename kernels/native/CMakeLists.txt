@@ -1,0 +1,26 @@
+cmake_minimum_required(VERSION 3.20)
+project(jaxffs_kernels LANGUAGES CXX)
+
+find_package(Python REQUIRED COMPONENTS Interpreter)
+find_package(Threads REQUIRED)
+execute_process(
+  COMMAND ${Python_EXECUTABLE} -c "import jaxlib, os; print(os.path.join(os.path.dirname(jaxlib.__file__), 'include'))"
+  OUTPUT_VARIABLE XLA_INCLUDE OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+
+# One library per instruction set, so the linker can never hand AVX code to a CPU without it.
+function(add_twins name)
+  add_library(${name} MODULE module.cc)
+  target_include_directories(${name} SYSTEM PRIVATE ${XLA_INCLUDE})
+  target_compile_features(${name} PRIVATE cxx_std_17)
+  # Fused multiply-adds would round differently from the JAX definitions.
+  target_compile_options(${name} PRIVATE -O3 -ffp-contract=off -fwrapv -Wno-psabi -fvisibility=hidden ${ARGN})
+  target_link_libraries(${name} PRIVATE Threads::Threads)
+  set_target_properties(${name} PROPERTIES PREFIX "libtwins-" SUFFIX ".so")
+  install(TARGETS ${name} LIBRARY DESTINATION jaxffs/kernels/native)
+endfunction()
+
+add_twins(portable)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  add_twins(avx2 -mavx2)
+  add_twins(avx512 -mavx512f -mavx512bw -mavx512dq -mavx512vl)
+endif()

@@ -1,0 +1,1 @@
+"""What all twins share: lanes, threads and the glue to JAX."""

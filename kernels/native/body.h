@@ -1,0 +1,91 @@
+// What a kernel's body may use. A body is written once: its value type V is `int` in a CUDA thread, and in SIMD lanes
+// one of the vectors of lanes.h, which overloads these functions.
+#pragma once
+#include <cstdint>
+#include <cstring>
+#include <type_traits>
+
+#ifdef __CUDACC__
+#define BODY __host__ __device__ __forceinline__
+#define UNROLL _Pragma("unroll")
+#else
+#define BODY inline __attribute__((always_inline))
+#define UNROLL
+#endif
+
+struct Array {
+  void* data;
+  const int64_t* shape;
+  BODY int32_t* ints() const { return static_cast<int32_t*>(data); }
+  BODY float* floats() const { return static_cast<float*>(data); }
+  BODY int scalar() const { return *ints(); }
+  BODY int operator[](int axis) const { return shape[axis]; }
+};
+
+constexpr int32_t kOverflow = INT32_MAX;
+template <class V>
+constexpr int kWidth = sizeof(V) / 4;
+
+template <class V>
+BODY V larger(V a, V b) { return a > b ? a : b; }
+template <class V>
+BODY V smaller(V a, V b) { return a < b ? a : b; }
+template <class To, class From>
+BODY To same_bits(From from) {
+  To to;
+  memcpy(&to, &from, sizeof to);
+  return to;
+}
+template <class V, class T>
+BODY V load(const T* source) {
+  V value;
+  memcpy(&value, source, sizeof value);
+  return value;
+}
+template <class T>
+BODY void copy(const T* source, size_t count, T* target) {
+  for (size_t i = 0; i < count; ++i) target[i] = source[i];
+}
+template <class T>
+BODY void fill(T* target, size_t count, T value) {
+  for (size_t i = 0; i < count; ++i) target[i] = value;
+}
+BODY int blocks(int items, int size) { return (items + size - 1) / size; }
+BODY int within(int index, int size) { return index < 0 ? 0 : index < size ? index : size - 1; }
+
+BODY float to_float(int32_t x) { return float(x); }
+BODY float as_float(int32_t x) { return same_bits<float>(x); }
+BODY int32_t to_int(float x) { return int32_t(x); }
+BODY unsigned lanes_set(bool mask) { return mask; }
+template <class T, class = std::enable_if_t<std::is_arithmetic_v<T>>>
+BODY T& lane_of(T& value, int) { return value; }
+BODY int32_t look_up(const int32_t* row, int, int32_t index) { return row[index]; }
+BODY int first_set(unsigned bits) {
+#ifdef __CUDA_ARCH__
+  return __ffs(bits) - 1;
+#else
+  return __builtin_ctz(bits);
+#endif
+}
+
+// Shell's sort, which needs no memory and is quick on what is nearly in order.
+template <class Earlier>
+BODY void sort_by(int32_t* items, int count, int widest_gap, Earlier earlier) {
+  for (int gap = widest_gap;; gap = gap * 5 / 11) {
+    gap = gap < 2 ? 1 : gap;
+    for (int i = gap; i < count; ++i) {
+      const int32_t item = items[i];
+      int k = i;
+      for (; k >= gap && earlier(item, items[k - gap]); k -= gap) items[k] = items[k - gap];
+      items[k] = item;
+    }
+    if (gap == 1) return;
+  }
+}
+
+// Hands out working memory piece by piece.
+template <class V>
+struct Arena {
+  V* next;
+  BODY V* take(size_t count) { return (next += count) - count; }
+};

@@ -1,0 +1,126 @@
+// SIMD vectors that hold one particle in each lane.
+#pragma once
+#include <algorithm>
+#include <cstdint>
+#include <cstring>
+#include <vector>
+
+#include "body.h"
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+
+#if defined(__AVX512F__)
+constexpr int kBytes = 64;
+#elif defined(__AVX2__)
+constexpr int kBytes = 32;
+#else
+constexpr int kBytes = 16;
+#endif
+constexpr int kLanes = kBytes / 4;
+
+template <class T, int Bytes>
+struct VectorOf {
+  typedef T type __attribute__((vector_size(Bytes)));
+};
+template <class T, int Bytes = kBytes>
+using Vec = typename VectorOf<T, Bytes>::type;
+using Ints = Vec<int32_t>;
+using Floats = Vec<float>;
+
+inline Floats to_float(Ints x) { return __builtin_convertvector(x, Floats); }
+inline Floats as_float(Ints x) { return (Floats)x; }
+inline Ints to_int(Floats x) { return __builtin_convertvector(x, Ints); }
+inline int32_t& lane_of(Ints& values, int lane) { return reinterpret_cast<int32_t*>(&values)[lane]; }
+inline float& lane_of(Floats& values, int lane) { return reinterpret_cast<float*>(&values)[lane]; }
+
+inline Ints gather(const int32_t* table, Ints index) {
+#if defined(__AVX512F__)
+  return (Ints)_mm512_i32gather_epi32((__m512i)index, table, 4);
+#elif defined(__AVX2__)
+  return (Ints)_mm256_i32gather_epi32(table, (__m256i)index, 4);
+#else
+  return Ints{table[index[0]], table[index[1]], table[index[2]], table[index[3]]};
+#endif
+}
+
+// `row[index]`. AVX-512 permutes a short row, whose length is a multiple of 32, far faster than it gathers.
+inline Ints look_up(const int32_t* row, int length, Ints index) {
+#ifdef __AVX512F__
+  if (length <= 128) {
+    const auto part = [&](int at) { return (Ints)_mm512_permutex2var_epi32(load<__m512i>(row + at), (__m512i)index, load<__m512i>(row + at + 16)); };
+    Ints found = part(0);
+    for (int at = 32; at < length; at += 32) found = index >= at ? part(at) : found;
+    return found;
+  }
+#endif
+  return gather(row, index);
+}
+
+// columns[k][lane] = rows[lane][k], for a length that is a multiple of 16.
+inline void transpose(const int32_t* const* rows, int length, Ints* columns) {
+#if defined(__AVX512F__)
+#define ZIP(half) half, half + 16, half + 1, half + 17, half + 2, half + 18, half + 3, half + 19, half + 4, half + 20, half + 5, half + 21, half + 6, half + 22, half + 7, half + 23
+#elif defined(__AVX2__)
+#define ZIP(half) half, half + 8, half + 1, half + 9, half + 2, half + 10, half + 3, half + 11
+#else
+#define ZIP(half) half, half + 4, half + 1, half + 5
+#endif
+  for (int at = 0; at < length; at += kLanes) {
+    Ints a[kLanes], b[kLanes];
+    for (int lane = 0; lane < kLanes; ++lane) a[lane] = load<Ints>(rows[lane] + at);
+#pragma GCC unroll 4
+    for (int round = 1; round < kLanes; round *= 2) {
+#pragma GCC unroll 8
+      for (int k = 0; k < kLanes / 2; ++k) {
+        b[2 * k] = __builtin_shufflevector(a[k], a[k + kLanes / 2], ZIP(0));
+        b[2 * k + 1] = __builtin_shufflevector(a[k], a[k + kLanes / 2], ZIP(kLanes / 2));
+      }
+#pragma GCC unroll 16
+      for (int k = 0; k < kLanes; ++k) a[k] = b[k];
+    }
+#pragma GCC unroll 16
+    for (int k = 0; k < kLanes; ++k) columns[at + k] = a[k];
+  }
+#undef ZIP
+}
+
+inline Ints permuted(Ints values, Ints lane) {
+#if defined(__AVX512F__)
+  return (Ints)_mm512_permutexvar_epi32((__m512i)lane, (__m512i)values);
+#elif defined(__AVX2__)
+  return (Ints)_mm256_permutevar8x32_epi32((__m256i)values, (__m256i)lane);
+#else
+  return gather(reinterpret_cast<const int32_t*>(&values), lane & 3);
+#endif
+}
+
+// One bit for each lane in which a comparison held.
+inline unsigned lanes_set(Ints mask) {
+#if defined(__AVX512F__)
+  return _mm512_movepi32_mask((__m512i)mask);
+#elif defined(__AVX2__)
+  return _mm256_movemask_ps((__m256)mask);
+#else
+  return (mask[0] & 1) | (mask[1] & 2) | (mask[2] & 4) | (mask[3] & 8);
+#endif
+}
+
+// Where each lane's row starts, relative to row `first`. Spare lanes repeat the last row.
+inline Ints row_offsets(int first, int rows, int width) {
+  Ints offsets;
+  for (int lane = 0; lane < kLanes; ++lane) offsets[lane] = std::min(lane, rows - 1 - first) * width;
+  return offsets;
+}
+
+// Job numbers come from callers, so a stray one must not read outside a table.
+inline Ints clamped(Ints job, int jobs) { return smaller(larger(job, Ints{}), Ints{} + (jobs - 1)); }
+
+// Working memory that a thread keeps between calls: fresh pages cost more than most kernels.
+template <class V>
+V* scratch(size_t count) {
+  struct alignas(64) Line { char bytes[64]; };
+  thread_local std::vector<Line> lines;
+  if (lines.size() * 64 < count * sizeof(V)) lines.resize(count * sizeof(V) / 64 + 1);
+  return reinterpret_cast<V*>(lines.data());
+}

@@ -1,0 +1,123 @@
+// The entry point for jax.ffi: finds the named twin and runs it on every member of a vmapped batch.
+#include <map>
+#include <string_view>
+
+// First, so that the bodies below find its overloads.
+#include "call.h"
+
+#include "../factory/decoder.h"
+#include "../factory/plant.h"
+#include "../hybrid/makespan.h"
+#include "../hybrid/repack.h"
+#include "../hybrid/resequence.h"
+#include "../line/beam.h"
+#include "../line/forward_beam.h"
+#include "../line/insertion.h"
+#include "../line/makespan.h"
+#include "../line/wander.h"
+#include "../swarm/keys.h"
+
+namespace ffi = xla::ffi;
+
+// The bodies that are shared with the CUDA twins get their particles and their memory here.
+static void decode(const Call& call) {
+  const int particles = call.out[0][0], stages = call.in[kSizes][0], jobs = call.in[kSizes][1];
+  const int per_task = std::max(1, 8192 / (stages * jobs)), slots = call.in[kFree][1];
+  call.parallel(blocks(particles, per_task), int64_t{particles} * stages * jobs / 2, [&](int task) {
+    Decoder decoder(call, scratch<int32_t>(size_t(3 * stages + 3) * jobs + size_t(2 * stages + 10) * slots + 1));
+    for (int particle = task * per_task; particle < std::min(particles, (task + 1) * per_task); ++particle) decoder.run(particle);
+  });
+}
+
+static size_t plant_words(const Call& call) { return 5 * call.in[kRecords][1] + 2 * (call.in[kFree][0] + 1); }
+
+static void dispatch(const Call& call) {
+  const int count = blocks(call.in[kOrders][0], kLanes);
+  call.parallel(count, int64_t{count} * call.in[kOrders][1] * call.in[kRecords][1] / 4,
+                [&](int block) { dispatch_orders(call, block * kLanes, scratch<Ints>(plant_words(call))); });
+}
+
+static void sweep(const Call& call) {
+  call.parallel(call.in[kOrders][0], call.in[kOrders][0] > 2 ? INT32_MAX : 0, [&](int particle) {
+    Sweep(call, particle, scratch<Ints>(plant_words(call)), scratch<int32_t>(3 * plant_words(call) + call.in[kOrders][1])).run();
+  });
+}
+
+static void wander(const Call& call) {
+  call.parallel(call.in[4][0], call.in[4][0] > 2 ? INT32_MAX : 0, [&](int particle) {
+    Ints* memory = scratch<Ints>(size_t(call.in[0][0] + 3) * call.in[0][1]);
+    with_rule(call.in[9].scalar(), [&](auto rule) { wander_particle<rule>(call, particle, memory); });
+  });
+}
+
+static Array member_of(const ffi::AnyBuffer& buffer, const int64_t* batch, int depth, int64_t member) {
+  const int64_t* shape = buffer.dimensions().begin();
+  int64_t offset = 0, members = 1;
+  for (int axis = depth - 1; axis >= 0; member /= batch[axis--]) {
+    if (shape[axis] > 1) offset += member % batch[axis] * members;
+    members *= shape[axis];
+  }
+  return {static_cast<char*>(buffer.untyped_data()) + offset * (buffer.size_bytes() / members), shape + depth};
+}
+
+static ffi::Error run_twin(ffi::ThreadPool pool, std::string_view name, int32_t result_rank, ffi::RemainingArgs args,
+                           ffi::RemainingRets results) {
+  static const std::map<std::string_view, void (*)(const Call&)> twins = {
+      {"spv", spv},
+      {"permutation_makespan", permutation_makespan},
+      {"forward_level", forward_level},
+      {"wander", wander},
+      {"dispatch", dispatch},
+      {"sweep", sweep},
+      {"hybrid_makespan", hybrid_makespan},
+      {"idle_at_ends", idle_at_ends},
+      {"reinsert", reinsert},
+      {"beam_level", beam_level},
+      {"resequence", resequence},
+      {"repack", repack},
+      {"decode", decode}};
+  const auto twin = twins.find(name);
+  if (twin == twins.end()) return ffi::Error::InvalidArgument("no such twin: reinstall jaxffs");
+  std::vector<ffi::AnyBuffer> in, out;
+  for (size_t i = 0; i < args.size(); ++i) in.push_back(*args.get<ffi::AnyBuffer>(i));
+  for (size_t i = 0; i < results.size(); ++i) out.push_back(**results.get<ffi::AnyBuffer>(i));
+  if (out[0].element_count() == 0) return ffi::Error::Success();
+
+  const int64_t* batch = out[0].dimensions().begin();
+  const int depth = out[0].dimensions().size() - result_rank;
+  int64_t members = 1, elements = 0;
+  for (int axis = 0; axis < depth; ++axis) members *= batch[axis];
+  for (const auto& buffer : in) elements += buffer.element_count();
+  std::atomic<bool> exhausted{false};
+  Call{{}, {}, &pool}.parallel(members, elements * 4, [&](int member) {
+    try {
+      Call call{{}, {}, members == 1 ? &pool : nullptr};
+      for (const auto& buffer : in) call.in.push_back(member_of(buffer, batch, depth, member));
+      for (const auto& buffer : out) call.out.push_back(member_of(buffer, batch, depth, member));
+      twin->second(call);
+    } catch (const std::bad_alloc&) {
+      exhausted = true;
+    }
+  });
+  return exhausted ? ffi::Error(ffi::ErrorCode::kResourceExhausted, "out of memory") : ffi::Error::Success();
+}
+
+#pragma GCC visibility push(default)
+XLA_FFI_DEFINE_HANDLER_SYMBOL(JaxffsTwin, run_twin,
+                              ffi::Ffi::Bind()
+                                  .Ctx<ffi::ThreadPool>()
+                                  .Attr<std::string_view>("name")
+                                  .Attr<int32_t>("result_rank")
+                                  .RemainingArgs()
+                                  .RemainingRets());
+
+// 0: portable only, 1: AVX2 too, 2: AVX-512 too.
+extern "C" int JaxffsCpuLevel() {
+#ifdef __x86_64__
+  if (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
+    return 2;
+  if (__builtin_cpu_supports("avx2")) return 1;
+#endif
+  return 0;
+}
+#pragma GCC visibility pop

@@ -1,0 +1,139 @@
+"""Chooses between a kernel's JAX definition, its SIMD twin and its CUDA twin."""
+
+import ctypes
+import functools
+import os
+import site
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+INSTRUCTION_SETS = ("portable", "avx2", "avx512")
+F = TypeVar("F", bound=Callable[..., Any])
+_tracing = threading.local()
+refused: set[str] = set()
+"""Libraries that failed their check."""
+
+
+@functools.cache
+def library(name: str) -> ctypes.CDLL | None:
+    """Loads and registers the twins built for an instruction set, "threads" or "cuda"."""
+    # An editable install keeps the built libraries in site-packages, away from this file.
+    folders = [Path(__file__).parent, *(Path(root, "jaxffs", "kernels", "native") for root in site.getsitepackages())]
+    for path in filter(Path.exists, (folder / f"libtwins-{name}.so" for folder in folders)):
+        try:
+            loaded = ctypes.CDLL(str(path))
+        except OSError:
+            return None
+        platform = "CUDA" if name == "cuda" else "cpu"
+        jax.ffi.register_ffi_target(f"jaxffs_{name}", jax.ffi.pycapsule(loaded.JaxffsTwin), platform=platform)
+        return loaded
+    return None
+
+
+@functools.cache
+def available() -> tuple[str, ...]:
+    """What this install can run on this CPU, slowest first."""
+    if (portable := library("portable")) is None:
+        return ("jax",)
+    return ("jax", *["threads"] * bool(library("threads")), *INSTRUCTION_SETS[: portable.JaxffsCpuLevel() + 1])
+
+
+def active(platform: str = "cpu") -> str:
+    """The kernels that code traced now will use. On a CPU: JAXFFS_KERNELS, or else the fastest."""
+    asked = os.environ.get("JAXFFS_KERNELS", "").strip().lower()
+    if (wanted := getattr(_tracing, "kernels", None) or asked or available()[-1]) not in (*available(), "cuda"):
+        raise ValueError(f'JAXFFS_KERNELS is "{wanted}". Unset it, or choose from {", ".join(available())}.')
+    if platform == "cpu":
+        wanted = available()[-1] if wanted == "cuda" else wanted
+        return wanted if wanted == "jax" or library(wanted) else "jax"
+    usable = platform in ("gpu", "cuda") and wanted != "jax" and "cuda" not in refused and library("cuda")
+    return "cuda" if usable else "jax"
+
+
+@contextmanager
+def tracing_for(platform: str | None, kernels: str | None = None) -> Iterator[None]:
+    """Promises where traced code will run, which spares tracing the branch that is not taken."""
+    outer = getattr(_tracing, "platform", None), getattr(_tracing, "kernels", None)
+    _tracing.platform, _tracing.kernels = platform, kernels or outer[1]
+    try:
+        yield
+    finally:
+        _tracing.platform, _tracing.kernels = outer
+
+
+def on_accelerator() -> bool:
+    """Whether the code being traced is promised to a device that pays for every launch."""
+    return getattr(_tracing, "platform", None) not in (None, "cpu")
+
+
+@contextmanager
+def usual_settings() -> Iterator[None]:
+    """Shields kernels, in this thread only, from JAX's strict modes."""
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"), jax.transfer_guard("allow"):
+        yield
+
+
+def public(kernel: F) -> F:
+    return cast(F, usual_settings()(kernel))
+
+
+def ints(*shape: int) -> jax.ShapeDtypeStruct:
+    return jax.ShapeDtypeStruct(shape, jnp.int32)
+
+
+def twin(
+    name: str, results: Callable[..., Any], threads: Callable[..., tuple[int, int]] | None = None, lanes: bool = True
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Runs the decorated definition as the native twin `name`, wherever there is one.
+
+    Positional arguments are 32-bit arrays. Keyword arguments are static integers, which reach the twin after the
+    arrays in alphabetical order. `results` maps the positional arguments to the shapes returned. For a CUDA twin,
+    `threads` maps them, and any static `slots`, to the number of threads and the words of scratch for each.
+    """
+
+    def decorate(definition: Callable[..., Any]) -> Callable[..., Any]:
+        def built(kernels: str, platform: str, statics: dict[str, int]) -> Callable[..., Any]:
+            by_thread = kernels in ("threads", "cuda")
+
+            def defined(*arrays: Any) -> Any:
+                with tracing_for(platform, kernels):
+                    return definition(*arrays, **statics)
+
+            def native(*arrays: Any) -> Any:
+                shapes, structure = jax.tree.flatten(results(*arrays))
+                sizes = {key: value for key, value in statics.items() if key == "slots"}
+                scratch = [ints(*np.maximum(threads(*arrays, **sizes), (0, 1)))] if threads and by_thread else []
+                call = jax.ffi.ffi_call(f"jaxffs_{kernels}", shapes + scratch, vmap_method="expand_dims")
+                operands = [*jax.tree.leaves(arrays), *map(np.int32, statics.values())]
+                found = call(*operands, name=name, result_rank=np.int32(shapes[0].ndim))
+                return jax.tree.unflatten(structure, found[: len(shapes)])
+
+            return native if kernels != "jax" and (threads if by_thread else lanes) else defined
+
+        @functools.cache
+        def compiled(choice: tuple[tuple[str, str], ...], statics: tuple[tuple[str, int], ...]) -> Callable[..., Any]:
+            ways = {platform: built(kernels, platform, dict(statics)) for platform, kernels in choice}
+            if len(ways) == 1:
+                return jax.jit(*ways.values())
+            return jax.jit(lambda *arrays: jax.lax.platform_dependent(*arrays, **ways))
+
+        @functools.wraps(definition)
+        def run(*arrays: Any, **statics: int) -> Any:
+            promised = getattr(_tracing, "platform", None)
+            choice = {
+                platform: active(platform) for platform in ([promised] if promised else ["cpu", "cuda", "default"])
+            }
+            if choice.get("cuda") == choice.get("default"):
+                choice.pop("cuda", None)
+            return compiled(tuple(choice.items()), tuple(sorted(statics.items())))(*arrays)
+
+        return run
+
+    return decorate

@@ -1,0 +1,1 @@
+"""Keys, random numbers and the particles' flight, for any shop."""

@@ -1,0 +1,85 @@
+import re
+
+import jax
+import numpy as np
+import pytest
+
+import jaxffs
+import oracles
+from jaxffs.runs.request import Request, Settings
+from jaxffs.search.program import Clock, program
+from jaxffs.search.swarms import shape_of, traced_parameters
+from jaxffs.shop.problem import Problem
+
+CASES = {
+    "auto permutation": ("auto", [1] * 4, {}),
+    "auto no-wait": ("auto", [1] * 4, {"no_wait": True}),
+    "auto hybrid": ("auto", [2, 3, 2], {}),
+    "auto line": ("auto", [1] * 3, {"features": ["setups"]}),
+    "auto multiprocessor": ("auto", [2, 3], {"features": ["multiprocessor"]}),
+    "auto general": ("auto", [2, 3], {"features": ["multiprocessor", "release"]}),
+    "pso": ("pso", [2, 3, 2], {}),
+    "lox-pso": ("lox-pso", [1] * 4, {}),
+    "chaotic-pso": ("chaotic-pso", [2, 3], {"features": ["multiprocessor"]}),
+    "pso-sa": ("pso-sa", [1] * 4, {"no_wait": True}),
+    "ga-pso": ("ga-pso", [2, 3], {}),
+}
+every_case = pytest.mark.parametrize(
+    "case",
+    [pytest.param(case, marks=[] if case in ("auto permutation", "pso") else pytest.mark.slow) for case in CASES],
+)
+
+
+def shop_for(case, jobs, seed=0):
+    return jaxffs.generate(jobs, CASES[case][1], seed=seed, **CASES[case][2])
+
+
+def outcome(result):
+    return result.operations, result.iterations, [(at, value) for at, _, value in result.trace]
+
+
+@every_case
+def test_a_run_depends_on_neither_kernels_nor_neighbours_nor_padding(case, monkeypatch):
+    jobs = 19 if case == "auto multiprocessor" else 11  # enough for its search on orders to run
+    shops, settings = [shop_for(case, jobs), shop_for(case, jobs + 3)], {"method": CASES[case][0], "iterations": 12}
+    batch = jaxffs.solve_many(shops, seeds=[5, 2**40], **settings)
+    for result in batch:
+        oracles.assert_feasible(result.to_dict())
+    monkeypatch.setenv("JAXFFS_KERNELS", "jax")
+    for result in batch[:2]:
+        assert outcome(jaxffs.solve(shops[0], seed=result.seed, **settings)) == outcome(result)
+
+
+@every_case
+def test_every_step_lowers_for_cuda_without_leaving_the_device(case):
+    request = Request(Problem(shop_for(case, 11)), Settings(CASES[case][0]))
+    compiled = program(shape_of(request, 1, shared=True)._replace(platform=None))
+    given = request.arrays(11)[0], traced_parameters(request), np.zeros((2, 3), np.uint32)
+    clock = Clock(*(kind(1) for kind in (np.int32, np.float32, np.int32, np.float32, np.int32, np.float32)))
+    for traced in (
+        compiled.init.trace(*given),
+        compiled.advance.trace(*given, compiled.init.eval_shape(*given), clock),
+    ):
+        text = traced.lower(lowering_platforms=("cuda",)).as_text()
+        assert "stablehlo." in text
+        assert set(re.findall(r"custom_call @([\w.]+)", text)) <= {"mhlo.topk"}
+        assert "callback" not in text and "jaxffs_" not in text
+
+
+def test_the_same_check_sees_the_twins_in_a_cpu_lowering(kernels_in_use):
+    text = jax.jit(lambda keys: jaxffs.kernels.spv(keys)).lower(np.zeros((2, 3), np.float32)).as_text()
+    assert ("custom_call @jaxffs_" in text) == (kernels_in_use != "jax")
+
+
+def test_new_data_seeds_and_parameters_compile_nothing():
+    jaxffs.solve(shop_for("pso", 11), method="pso", iterations=3)
+    compilations = []
+    jax.monitoring.register_event_duration_secs_listener(lambda event, *_, **__: compilations.append(event))
+    try:
+        jaxffs.solve(jaxffs.generate(11, [4, 2, 5], seed=9), method="pso", iterations=7, seed=4, parameters={"w": 0.1})
+        assert not compilations
+        shops = [jaxffs.generate(10 + at % 41, [2, 3], seed=at) for at in range(200)]
+        assert len(jaxffs.solve_many(shops, method="pso", iterations=2)) == 200
+        assert 0 < sum("backend_compile" in event for event in compilations) <= 2 * 3
+    finally:
+        jax.monitoring.clear_event_listeners()
