@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 from jaxffs import forks as forks
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names load on first use, so that reading a file or printing help never waits for JAX.
 _HOMES = {
     "InputError": "shop.errors",
     "Instance": "shop.instance",
     "Result": "formats.result",
-    "Study": "studies.store",
+    "Study": "studies.stored",
     "check": "formats.reading",
     "generate": "instances.generator",
     "load": "formats.reading",
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from jaxffs.shop.instance import Instance as Instance
     from jaxffs.studies.report import report as report
     from jaxffs.studies.runner import study as study
-    from jaxffs.studies.store import Study as Study
+    from jaxffs.studies.stored import Study as Study
 
 
 def __getattr__(name: str) -> Any:

@@ -1,7 +1,7 @@
 """Slow, obvious evaluators that share nothing with jaxffs."""
 
 from fractions import Fraction
-from itertools import combinations, permutations
+from itertools import combinations, pairwise, permutations
 from math import inf
 
 
@@ -21,6 +21,37 @@ def no_wait_makespan(times, order):
         for stage, time in enumerate(times[job]):
             free[stage] = now = now + time
     return free[-1]
+
+
+def blocking_makespan(times, order):
+    leaves = [0] * (len(times[0]) + 1)
+    for job in order:
+        now = leaves[0]
+        for stage, time in enumerate(times[job]):
+            leaves[stage] = now = max(now + time, leaves[stage + 1])
+    return leaves[-2]
+
+
+def no_idle_makespan(times, order):
+    """Each machine starts as early as lets it run through all the jobs without a stop."""
+    ready = [0] * len(order)
+    for stage in range(len(times[0])):
+        before = [sum(times[job][stage] for job in order[:at]) for at in range(len(order) + 1)]
+        begin = max(arrival - work for arrival, work in zip(ready, before))
+        ready = [begin + work for work in before[1:]]
+    return ready[-1]
+
+
+def line_ends(times, order, setups=None):
+    """`setups` is [stage][job before][job after]."""
+    free, ends = [0] * len(times[0]), []
+    for before, job in zip([None, *order], order):
+        end = 0
+        for stage, time in enumerate(times[job]):
+            setup = 0 if before is None or setups is None else setups[stage][before][job]
+            free[stage] = end = max(end, free[stage] + setup) + time
+        ends.append(end)
+    return ends
 
 
 def hybrid_stages(times, machines, order):
@@ -147,9 +178,16 @@ def assert_feasible(result):
         for machine in {machine for op in here for machine in op["machines"]}:
             line = [op for op in here if machine in op["machines"]]
             assert all(a["end"] <= b["start"] for a, b in combinations(line, 2))
-            for a, b in zip(line, line[1:] if isinstance(entry.get("setups"), dict) else ()):
-                setup = entry["setups"].get(jobs[a["job"]].get("family"), {}).get(jobs[b["job"]].get("family"), 0)
-                assert working(stage, machine, a["end"], b["start"]) >= setup
+            setups = entry["setups"] if isinstance(entry.get("setups"), dict) else {}
+            for a, b in pairwise(line):
+                setup = setups.get(jobs[a["job"]].get("family"), {}).get(jobs[b["job"]].get("family"), 0)
+                later = [ops[a["job"], s]["start"] for s in range(stage + 1, len(stages)) if (a["job"], s) in ops]
+                blocks = (shop.get("blocking") or entry.get("blocking")) and stage + 1 not in jobs[a["job"]].get(
+                    "lifted_after", ()
+                )
+                leaves = later[0] if blocks and later else a["end"]
+                assert leaves <= b["start"] and working(stage, machine, leaves, b["start"]) >= setup
+                assert not shop.get("no_idle") or b["start"] - a["end"] == setup
     assert _number(result["value"]) == value(result)
 
 
@@ -163,13 +201,18 @@ def value(result):
     if result["objective"] == "flow-time":
         return sum(ends[job["name"]] - _number(job.get("release", 0)) for job in jobs)
     old = {(op["job"], op["stage"]): op for op in replan["previous"]} if replan else {}
-    total = 0
+    aim = replan.get("objective") if replan else result["objective"]
+    total = max(ends.values()) * (aim == "makespan")
     for job in jobs:
-        due = job.get("due", max((op["end"] for op in old.values() if op["job"] == job["name"]), default=None))
-        if due is not None:
+        planned = max((op["end"] for op in old.values() if op["job"] == job["name"] and aim is None), default=None)
+        due, early = job.get("due", planned), aim == "earliness-tardiness"
+        early |= aim is None and ("due" not in job or replan.get("earliness", True))
+        if aim == "flow-time":
+            total += ends[job["name"]] - _number(job.get("release", 0))
+        elif due is not None and aim != "makespan":
             late = ends[job["name"]] - _number(due)
             total += _number(job.get("tardiness_weight", 1)) * max(late, 0)
-            total += _number(job.get("earliness_weight", 1)) * max(-late, 0) * (result["objective"] != "tardiness")
+            total += _number(job.get("earliness_weight", 1)) * max(-late, 0) * early
     if not replan:
         return total
     deviation = 0

@@ -10,8 +10,8 @@ import pytest
 from typer.testing import CliRunner
 
 import jaxffs
-from jaxffs.cli.commands import app
-from jaxffs.runs import request
+from jaxffs.cli.app import app
+from jaxffs.runs import settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -32,7 +32,7 @@ def blocks(page):
 def test_examples(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(request, "DEFAULT_TIME_LIMIT", 1.0)
+    monkeypatch.setattr(settings, "DEFAULT_TIME_LIMIT", 1.0)
     for language, text in blocks(page):
         if language == "python":
             exec(text, {})

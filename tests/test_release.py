@@ -10,7 +10,7 @@ import pytest
 import typer
 
 import jaxffs
-from jaxffs.cli.commands import app
+from jaxffs.cli.app import app
 
 RELEASED = Path(__file__).parent / "released"
 
@@ -42,7 +42,22 @@ def surface():
 
 
 def test_public_names_arguments_and_flags_are_as_pinned():
-    assert surface() == json.loads((RELEASED / "surface.json").read_text())
+    released, added = (json.loads((RELEASED / name).read_text()) for name in ("surface.json", "surface-0.2.json"))
+    expected = {name: {*released.get(name, ()), *added.get(name, ())} for name in released | added}
+    assert {name: set(facts) for name, facts in surface().items()} == expected
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        pytest.param(run, id=f"{run['method']}-{at}", marks=[pytest.mark.slow] * (at > 1))
+        for at, run in enumerate(json.loads((RELEASED / "published-runs.json").read_text()))
+    ],
+)
+def test_published_methods_give_the_schedules_that_they_always_gave(run):
+    settings = {"method": run["method"], "objective": run["objective"], "iterations": 12, "seed": 5}
+    result = jaxffs.solve(jaxffs.generate(**run["shop"]), **settings)
+    assert (result.value, [[op.start, *op.machines] for op in result.operations]) == (run["value"], run["operations"])
 
 
 @pytest.mark.parametrize("name", ["result-1.json", "replanned-1.json"])

@@ -4,6 +4,8 @@ import gc
 import os
 import sys
 
+from jaxffs.cli.interrupts import interrupt_on_termination, interrupted_code
+
 
 def main() -> None:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
@@ -12,14 +14,15 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     code: object = 0
+    interrupt_on_termination()
     try:
-        from jaxffs.cli.commands import app
+        from jaxffs.cli.app import app
 
         app(prog_name="jaxffs")
     except SystemExit as stop:
         code = stop.code or 0
     except KeyboardInterrupt:
-        code = 130
+        code = interrupted_code()
     try:
         sys.stdout.flush()
         sys.stderr.flush()

@@ -2,16 +2,19 @@
 
 import functools
 import inspect
+import logging
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
-from jaxffs.shop.errors import InputError, quoted
+from jaxffs.cli.interrupts import interrupted_code
+from jaxffs.shop.errors import InputError, printable, quoted
 
 if TYPE_CHECKING:
     from jaxffs.formats.reading.options import Options
@@ -28,15 +31,22 @@ def counts(flag: str, text: str | None) -> list[int] | None:
 class ShopFlags:
     machines: Annotated[str | None, Option(metavar="3,3,2", help="Machines at each stage.")] = None
     no_wait: Annotated[bool, Option("--no-wait", help="Jobs may not wait between stages.")] = False
+    blocking: Annotated[bool, Option("--blocking", help="A job holds its machine until its next operation starts.")] = (
+        False
+    )
+    no_idle: Annotated[bool, Option("--no-idle", help="On a line, no machine stands idle between jobs.")] = False
     pick: Annotated[str | None, Option(metavar="NAME_OR_NUMBER", help="One instance or sheet of a file.")] = None
     format: Annotated[str | None, Option(metavar="NAME", help="The file's layout, where it could be two.")] = None
     stages: Annotated[str | None, Option(metavar="A,B,C", help="A table's stages, in order.")] = None
     ignore: Annotated[list[str] | None, Option(metavar="COLUMN", help="A column to set aside.")] = None
+    column: Annotated[list[str] | None, Option(metavar="ROLE=HEADING", help="What a column is for.")] = None
+    transpose: Annotated[bool, Option("--transpose", help="A row is a stage, and a column a job.")] = False
     setups: Annotated[Path | None, Option(metavar="FILE", help="A table of setups: stage, from, to, time.")] = None
     downtime: Annotated[Path | None, Option(metavar="FILE", help="A table: stage, machine, start, end.")] = None
     shifts: Annotated[Path | None, Option(metavar="FILE", help="A table of shifts: start, end, every.")] = None
     time_unit: Annotated[str | None, Option(metavar="UNIT", help="second, minute, hour or day.")] = None
     start_date: Annotated[str | None, Option(metavar="DATE", help="Time 0, such as 2027-01-04T06:00.")] = None
+    time_zone: Annotated[str | None, Option(metavar="NAME", help="Such as Europe/Berlin, for daylight saving.")] = None
     encoding: Annotated[str | None, Option(metavar="NAME", help="A code page, such as cp1251.")] = None
     separator: Annotated[str | None, Option(metavar="CHARACTER", help="Between a table's cells.")] = None
     decimal: Annotated[str | None, Option(metavar="point|comma", help="The decimal mark.")] = None
@@ -50,6 +60,7 @@ class ShopFlags:
             "machines": counts("--machines", self.machines),
             "stages": stages,
             "ignore": self.ignore or (),
+            "column": self.column or (),
         }
         return Options(**vars(self) | parsed)
 
@@ -59,6 +70,8 @@ class SearchFlags:
     param: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A parameter of the method.")] = None
     time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each instance; 10 by default.")] = None
     iterations: Annotated[int | None, Option(metavar="N", help="Alone: no clock, and repeatable results.")] = None
+    effort: Annotated[float | None, Option(metavar="N", help="Counted work, about N seconds; repeatable.")] = None
+    stall: Annotated[float | None, Option(metavar="SECONDS", help="Stop after this long without a better plan.")] = None
     seed: Annotated[int, Option(metavar="N", help="Of the random numbers.")] = 0
     particles: Annotated[int | None, Option(metavar="N", help="In each swarm.")] = None
     restarts: Annotated[int, Option(metavar="N", help="Independent swarms, run at once.")] = 1
@@ -67,7 +80,9 @@ class SearchFlags:
         """As `Settings` and `study` take them."""
         from jaxffs.methods import parse_parameters
 
-        budget = {key: getattr(self, key) for key in ("time_limit", "iterations", "particles", "restarts")}
+        budget = {
+            key: getattr(self, key) for key in ("time_limit", "iterations", "particles", "restarts", "effort", "stall")
+        }
         return budget | {"parameters": parse_parameters(self.param or [])}
 
 
@@ -75,11 +90,25 @@ class SearchFlags:
 class RunFlags:
     method: Annotated[str, Option(metavar="NAME", help="auto, pso, lox-pso, chaotic-pso, pso-sa or ga-pso.")] = "auto"
     start_from: Annotated[str | None, Option(metavar="PLAN", help="A result, a schedule, or jobs as B,A,C.")] = None
+    pin: Annotated[list[str] | None, Option(metavar="JOB", help="Keep this job as in the given plan.")] = None
+    freeze: Annotated[str | None, Option(metavar="TIME", help="Keep all that starts before this time.")] = None
     json: Annotated[bool, Option("--json", help="Print each result as one line of JSON.")] = False
     output: Annotated[
         list[Path] | None,
         Option("-o", "--output", metavar="FILE", help=".json, .csv, .xlsx, .png, .svg, .pdf or .html."),
     ] = None
+
+
+Instances = Annotated[
+    list[str], Argument(metavar="INSTANCE...", help="Files, folders, ta001 to ta120, or a range: ta111-ta120.")
+]
+Objective = Annotated[str, Option(metavar="NAME", help="makespan, flow-time, tardiness or earliness-tardiness.")]
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):
+            print(f"note: {record.getMessage()}", file=sys.stderr)
 
 
 def complain(error: object) -> None:
@@ -98,6 +127,7 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
     @functools.wraps(function)
     def run(**given: Any) -> None:
         grouped = {name: group(**{key: given.pop(key) for key in members[name]}) for name, group in groups.items()}
+        logging.getLogger("jaxffs").addHandler(notes := _Notes())
         try:
             code = function(**given, **grouped)
         except InputError as error:
@@ -107,7 +137,14 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
             complain("There is not enough memory. Use fewer particles or restarts, or split the shop.")
             code = 2
         except KeyboardInterrupt:
-            code = 130
+            code = interrupted_code()
+        except OSError as error:
+            if error.filename is None:
+                raise
+            complain(f"{printable(error.filename)}: {error.strerror}. Check the path.")
+            code = 2
+        finally:
+            logging.getLogger("jaxffs").removeHandler(notes)
         raise typer.Exit(code or 0)
 
     run.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in spread])  # type: ignore[attr-defined]

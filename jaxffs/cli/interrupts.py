@@ -1,28 +1,49 @@
-"""Holds Ctrl-C back until there is a schedule to write, and while it is being written."""
+"""Treats SIGTERM and SIGHUP as Ctrl-C, and holds all three back until there is a schedule, and while it is written."""
 
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-INSISTENT = 3  # this many presses stop at once
+INSISTENT = 3  # this many stop at once
+_received: list[int] = []
+
+
+def _stoppers() -> list[signal.Signals]:
+    """Those that the process was not told to ignore, as by nohup."""
+    others = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    return [signal.SIGINT, *(number for number in others if signal.getsignal(number) != signal.SIG_IGN)]
+
+
+def interrupt_on_termination() -> None:
+    def interrupt(number: int, frame: object) -> None:
+        _received.append(number)
+        raise KeyboardInterrupt
+
+    for number in _stoppers()[1:]:
+        signal.signal(number, interrupt)
+
+
+def interrupted_code() -> int:
+    return 128 + (_received[0] if _received else signal.SIGINT)
 
 
 @contextmanager
 def deferred_interrupt() -> Iterator[Callable[[], None]]:
-    """Yields a function that raises KeyboardInterrupt if Ctrl-C has been pressed."""
-    presses: list[int] = []
+    """Yields a function that raises KeyboardInterrupt if a signal has come."""
+    before = len(_received)
 
-    def note(number: int, frame: object) -> None:
-        presses.append(number)
-        if len(presses) >= INSISTENT:
+    def hold(number: int, frame: object) -> None:
+        _received.append(number)
+        if len(_received) - before >= INSISTENT:
             raise KeyboardInterrupt
 
     def poll() -> None:
-        if presses:
+        if len(_received) > before:
             raise KeyboardInterrupt
 
-    previous = signal.signal(signal.SIGINT, note)
+    previous = {number: signal.signal(number, hold) for number in _stoppers()}
     try:
         yield poll
     finally:
-        signal.signal(signal.SIGINT, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -1,69 +1,66 @@
 """The work behind `solve` and `reschedule`: everything is checked first, and nothing found is lost."""
 
-import math
-import os
-import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from jaxffs.cli.flags import RunFlags, SearchFlags, complain
-from jaxffs.cli.interrupts import deferred_interrupt
+from jaxffs.cli.interrupts import deferred_interrupt, interrupted_code
+from jaxffs.cli.outputs import Checkpoints, guard_inputs, output_paths
 from jaxffs.cli.terminal import print_result, progress_bar, say
 from jaxffs.formats.reading import read_start
 from jaxffs.formats.result import Result
 from jaxffs.formats.writing import check_output
 from jaxffs.runs import driver
-from jaxffs.runs.batch import Task, run_all
-from jaxffs.runs.request import Request, Settings, checked_seed
-from jaxffs.runs.start import start_schedule
+from jaxffs.runs.batch import Task
+from jaxffs.runs.request import Request
+from jaxffs.runs.settings import Settings, checked_seed
+from jaxffs.runs.start import started
+from jaxffs.runs.turns import run_all
 from jaxffs.search.cache import use_compile_cache
 from jaxffs.shop.errors import InputError, located
 from jaxffs.shop.problem import Problem
-
-
-def _paths(outputs: Sequence[Path], name: str, several: bool, taken: set[str]) -> list[Path]:
-    """With several instances, each one's name goes in place of {name}, or else before the extension."""
-    safe = base = re.sub(r"[^\w.-]+", "_", name).strip(".")[:80] or "shop"
-    while safe.casefold() in taken:
-        safe = f"{base}-{len(taken) + 1}"
-        taken.add(str(len(taken)) + "/")
-    taken.add(safe.casefold())
-    marked = (
-        path.parent / f"{path.stem}-{{name}}{path.suffix}" if several and "{name}" not in str(path) else path
-        for path in outputs
-    )
-    return [Path(str(path).replace("{name}", safe)) for path in marked]
-
-
-def _refuse_overwriting(path: Path, inputs: Sequence[object]) -> None:
-    for source in inputs:
-        if isinstance(source, str | Path) and os.path.exists(source) and path.exists() and path.samefile(source):
-            raise InputError(f"{path}: It is also an input, and would be lost. Give -o another name.")
 
 
 class Errand:
     """The runs of one command, each with its output files."""
 
     def __init__(
-        self, problems: list[Problem], search: SearchFlags, flags: RunFlags, inputs: Sequence[object], failed: bool
+        self,
+        problems: list[Problem],
+        search: SearchFlags,
+        flags: RunFlags,
+        began: float,
+        inputs: Sequence[object],
+        failed: bool = False,
+        old_plan: Path | None = None,
+        total_time: float | None = None,
     ) -> None:
-        """`failed` says that some input could not be read."""
-        use_compile_cache()
-        settings, seed, taken = Settings(flags.method, **search.keywords()), checked_seed(search.seed), set[str]()
+        """The clock runs from `began`. `failed` says that some input could not be read."""
+        self.cached, self.began = bool(use_compile_cache()), began
+        settings = Settings(flags.method, **search.keywords(), total_time=total_time)
+        seed, taken = checked_seed(search.seed), set[str]()
         self.as_json, self.failed, self.several = flags.json, failed, len(problems) + failed > 1
         self.tasks: list[Task] = []
         self.outputs: list[list[Path]] = []
+        self.checkpoints: dict[int, Checkpoints] = {}
         for problem in problems:
-            paths = _paths(flags.output or [], problem.instance.name, self.several, taken)
+            paths = output_paths(flags.output or [], problem.instance.name, self.several, taken)
             for path in paths:
                 check_output(path, problem.instance)
-                _refuse_overwriting(path, inputs)
+                guard_inputs(path, inputs, [])
             with self._reporting(), located(problem.instance.name):
                 start = read_start(flags.start_from, problem.instance) if flags.start_from else None
-                request = Request(problem, settings, start_schedule(problem, start))
-                self.tasks.append(Task(request, seed, len(self.tasks)))
+                problem, schedule = started(problem, start, flags.pin or (), flags.freeze)
+                self.tasks.append(Task(Request(problem, settings, schedule), seed, len(self.tasks)))
                 self.outputs.append(paths)
+        for path in (path for paths in self.outputs for path in paths):
+            guard_inputs(path, [], [old_plan, flags.start_from])
+
+    def _checkpoints(self, task: Task) -> Checkpoints | None:
+        return (
+            self.checkpoints.setdefault(task.label, Checkpoints(paths)) if (paths := self.outputs[task.label]) else None
+        )
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
@@ -79,34 +76,44 @@ class Errand:
             with self._reporting(), located(self.tasks[number].request.problem.instance.name):
                 raise outcome
             return
+        failed, self.failed = self.failed, False
         for path in self.outputs[number]:
             with self._reporting():
                 outcome.save(path)
-        print_result(outcome, self.as_json, brief=self.several)
+        if number in self.checkpoints and not self.failed:
+            self.checkpoints.pop(number).tidy()
+        self.failed |= failed
+        with suppress(*[OSError] * outcome.interrupted):
+            print_result(outcome, self.as_json, brief=self.several)
 
-    def run_one(self, began: float, poll: Callable[[], None]) -> int:
-        """Returns the exit code. The clock runs from `began`, and `poll` raises on Ctrl-C."""
-        request, seed, _ = self.tasks[0]
-        settings = request.settings
+    def run_one(self, poll: Callable[[], None]) -> int:
+        """Returns the exit code. `poll` raises on Ctrl-C."""
+        (request, seed, _), save = self.tasks[0], self._checkpoints(self.tasks[0])
         with progress_bar() as update, located(request.problem.instance.name):
 
             def watch(status: driver.Status) -> None:
                 poll()
-                share = max(status.seconds / settings.seconds, status.iterations / (settings.iterations or math.inf))
-                update(100 * share, 100, "compiling" if status.value is None else f"best {status.value:.10g}")
+                update(100 * status.share, 100, "compiling" if status.value is None else f"best {status.value:.10g}")
+                if save:
+                    save(status)
 
-            result = driver.run(request, seed, began, watch)
+            result = driver.run(request, seed, self.began, watch)
         self._deliver(0, result)
         if result.interrupted:
             say("Interrupted: this is the best schedule so far.")
-        return 130 if result.interrupted else 2 * self.failed
+            return interrupted_code()
+        if self.cached and result.stopped == "time-limit" and not result.iterations:
+            from jaxffs.runs.warming import leave_compiling
+
+            leave_compiling(request)
+        return 2 * self.failed
 
     def run_many(self) -> int:
         """Returns the exit code. Results come out in the order of the inputs."""
         waiting: dict[int, Result | InputError] = {}
         delivered, total = 0, len(self.tasks)
         try:
-            with progress_bar() as update, closing(run_all(self.tasks)) as batches:
+            with progress_bar() as update, closing(run_all(self.tasks, self.began, self._checkpoints)) as batches:
                 for finished in batches:
                     with deferred_interrupt() as poll:
                         waiting.update(finished)
@@ -120,5 +127,5 @@ class Errand:
                 for number in sorted(waiting):
                     self._deliver(number, waiting[number])
             say("Interrupted: instances that are not listed were left unsolved.")
-            return 130
+            return interrupted_code()
         return 2 * self.failed

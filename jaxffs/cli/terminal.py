@@ -3,7 +3,7 @@
 import sys
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from jaxffs.formats.reading.shops import Reading
 from jaxffs.formats.result import Result
@@ -17,7 +17,8 @@ MOST_ROWS = 60
 
 def say(text: str) -> None:
     """For the person, not for a program that reads standard output."""
-    print(printable(text), file=sys.stderr)
+    with suppress(OSError):
+        print(printable(text), file=sys.stderr)
 
 
 def print_table(rows: Sequence[Sequence[object]]) -> None:
@@ -35,7 +36,7 @@ def echo_reading(reading: Reading, objective: str) -> None:
     stages = ", ".join(f"{name} ({count})" for name, count in zip(instance.stages[:12], instance.machines))
     plain = ticks.one_order and instance.stages[0] == "1"
     machines = "one machine each" if plain else f"machines: {stages}{', ...' * (len(instance.stages) > 12)}"
-    features = sorted(ticks.features - {"parallel machines", "skipped stages"}) + ["no-wait"] * instance.no_wait
+    features = sorted(ticks.features - {"parallel machines", "skipped stages"})
     features += [f"times in {instance.spec.time_unit}s"] * bool(instance.spec.time_unit)
     say("; ".join([f"{instance.name}: {len(instance.jobs)} jobs, {len(instance.stages)} stages", machines, *features]))
     if skipped := int((ticks.sizes == 0).sum()):
@@ -82,9 +83,12 @@ def progress_bar() -> Iterator[Callable[[float, float, str], None]]:
         progress.TimeRemainingColumn(),
         progress.TextColumn("left  {task.description}", markup=False),
     )
-    with progress.Progress(
+    # After a hang-up the terminal is gone, and the plan must still be written.
+    bar = progress.Progress(
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=5
-    ) as bar:
+    )
+    try:
+        bar.start()
         task = bar.add_task("starting", total=None)
 
         def update(done: float, total: float, caption: str) -> None:
@@ -93,3 +97,6 @@ def progress_bar() -> Iterator[Callable[[float, float, str], None]]:
             bar.update(task, completed=done, total=total, description=printable(caption))
 
         yield update
+    finally:
+        with suppress(OSError):
+            bar.stop()

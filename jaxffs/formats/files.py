@@ -6,7 +6,7 @@ import re
 import secrets
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from jaxffs.shop import limits
@@ -36,6 +36,25 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
+def _east_asian(data: bytes) -> str | None:
+    """The code page in which every character is an everyday one. Korean bytes would pass for Chinese too."""
+    for encoding, everyday in (("cp949", "[가-힣]"), ("gbk", "[一-鿿]"), ("cp932", "[ぁ-ヿ]")):
+        try:
+            letters = re.findall(
+                r"[^\x00-\x7f\u3000-\u303f\uff01-\uff5e]", data[:100_000].rpartition(b"\n")[0].decode(encoding)
+            )
+            leads = [letter.encode({"cp949": "euc_kr", "gbk": "gb2312"}.get(encoding, encoding)) for letter in letters]
+        except UnicodeError:
+            continue
+        usual = sum(
+            bool(re.match(everyday, letter)) and len(code) == 2 and (code[0] < 0xD8)
+            for letter, code in zip(letters, leads)
+        )
+        if len(letters) > 1 and usual >= len(letters) * {"cp949": 1, "gbk": 0.8, "cp932": 0.3}[encoding]:
+            return encoding
+    return None
+
+
 def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     """Text with plain line ends, from whatever the file was saved as."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
@@ -45,7 +64,10 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         text = data.decode(marked or encoding or "utf-8")
     except LookupError:
         raise InputError(f"There is no encoding {quoted(encoding)}. Give one such as cp1252 or utf-8.") from None
-    except UnicodeError:
+    except (UnicodeError, ValueError):
+        if not (marked or encoding) and (guess := _east_asian(data + b"\n")):
+            notes.append(f"read as {guess}; give --encoding if the names look wrong")
+            return decode(data, guess, notes)
         text = data.decode("cp1252", "replace")
         # Western languages rarely have three accented letters in a row, and "Ã" with a sign is damaged UTF-8.
         if marked or encoding or re.search("\ufffd|[\xc0-\xff]{3}|Ã[\xa0-\xbf]|[ƒ‚][^ ]|[a-zA-Z][³¹¿£][a-zA-Z]", text):
@@ -72,6 +94,8 @@ def _unwritable(path: Path, error: OSError) -> InputError:
 
 def check_writable(path: Path) -> None:
     try:
+        with suppress(FileNotFoundError):
+            path.stat()  # a loop of links, or a name that is too long
         if path.is_dir() or (path.exists() and not os.access(path, os.W_OK)):
             raise PermissionError(0, "it is a folder" if path.is_dir() else "it is read-only")
         (probe := _beside(path.resolve())).touch(exist_ok=False)
@@ -91,7 +115,7 @@ def make_folder(path: Path) -> Path:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a fresh file that takes the place of `path` only once it is whole."""
-    target = path.resolve()
+    target = Path(os.path.realpath(path))
     draft = _beside(target)
     try:
         yield draft
@@ -103,7 +127,7 @@ def replacing(path: Path) -> Iterator[Path]:
     except OSError as error:
         raise _unwritable(path, error) from None
     finally:
-        if draft.exists():
+        with suppress(OSError):
             draft.unlink()
 
 

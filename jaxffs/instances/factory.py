@@ -16,7 +16,7 @@ def factory(jobs: int, machines: Sequence[int] | None, stages: int | None, seed:
     counts = np.array(machines or rng.integers(1, 5, stages or rng.integers(3, 7)))
     limits.at_most(limits.TABLE_ENTRIES, jobs * int(counts.sum()), "per-machine times")
     families = int(np.clip(jobs / rng.uniform(3, 16), 2, rng.integers(12, 41)))
-    load, setup_ratio, tightness = rng.uniform(0.7, 1.1), rng.uniform(0.4, 1.8), rng.uniform(0.1, 0.5)
+    load, setup_ratio, tightness = rng.uniform(1.0, 1.4), rng.uniform(0.4, 1.8), rng.uniform(0.1, 0.4)
     popularity = rng.dirichlet(np.full(families, 2.0))
     family, quantity = rng.choice(families, jobs, p=popularity), rng.uniform(0.5, 1.6, jobs)
     visits = (rng.random((families, len(counts))) > 0.15) | (np.arange(len(counts)) == 0)
@@ -40,7 +40,7 @@ def factory(jobs: int, machines: Sequence[int] | None, stages: int | None, seed:
             }
     nights = nights or (jobs > 30 and rng.random() < 0.5)
     span = (busiest * (1 + setup_ratio / 3) / load + routes.mean()) * (DAY / SHIFT if nights else 1)
-    due = routes + span * rng.uniform(0.5 - tightness, 1.25 - tightness, jobs)
+    due = routes + span * rng.uniform(0.45 - tightness, 1.2 - tightness, jobs)
     release = np.where(rng.random(jobs) < 0.3, rng.uniform(0, 0.5, jobs) * due, 0)
     return {
         "name": f"factory-{jobs}x{len(counts)}-{seed}",

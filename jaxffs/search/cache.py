@@ -14,11 +14,11 @@ from typing import Any
 import jaxffs
 
 
-def private_folder(name: str) -> Path | None:
+def private_folder(name: str, root: Path | None = None) -> Path | None:
     """None if the folder cannot be made, or if anyone else could write there, and so run code as this user."""
     try:
         base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        root = Path(os.environ.get("JAXFFS_CACHE_DIR") or Path(base, "jaxffs"))
+        root = root or Path(os.environ.get("JAXFFS_CACHE_DIR") or Path(base, "jaxffs"))
         for folder in (root, root / name):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             facts = folder.stat()

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxffs.kernels.native.twins import on_accelerator
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.acceptance import excess
 from jaxffs.kernels.swarm.flight import rows_where
@@ -96,6 +97,11 @@ def guided(run: Run, particles: Particles, temperature: Array, guide: Sequence[A
     tick = run.arrays.times.sum() / (jobs * run.sizes.stages)
     powers_of_two = lax.bitcast_convert_type(lax.bitcast_convert_type(weights, jnp.int32) >> 23 << 23, jnp.float32)
     return powers_of_two, jnp.where(at_bound, 0.05 * tick, temperature)
+
+
+def inner_steps(on_cpu: int) -> int:
+    """An accelerator pays for each step's launches, and has its many particles instead."""
+    return min(on_cpu, 4) if on_accelerator() else on_cpu
 
 
 def anneal(

@@ -138,12 +138,21 @@ def holds_of(floor: Any, xp: Any = np) -> Any:
     return xp.where(is_last & (floor.aims_at_due > 0), xp.clip(floor.due - fastest, 0, floor.horizon // 2), old)
 
 
+def _working_release(floor: Any, holds: bool) -> Words:
+    opens, closes, firm = floor.calendar[0].T.astype(np.int64)
+    pauses = len(opens) > 1 and not (floor.calendar_of.any() or firm.any() or holds or floor.old_machines.max() >= 0)
+    if not pauses or ((floor.durations == 0).any(axis=2) & (floor.sizes > 0)).any():
+        return np.full_like(floor.release, -1)
+    window = np.searchsorted(closes, floor.release)
+    return (np.maximum(floor.release, opens[window]) - np.cumsum(opens - np.append(0, closes[:-1]))[window]).astype(
+        np.int32
+    )
+
+
 def records_of(floor: Any, holds: bool) -> Words:
     """A row for each job, as `kernels.factory.plant` reads it."""
-    jobs = len(floor.due)
-    columns = [
-        np.stack([floor.release, floor.due, floor.early.view(np.int32), floor.late.view(np.int32), floor.family], 1)
-    ]
+    jobs, weights = len(floor.due), (floor.early.view(np.int32), floor.late.view(np.int32))
+    columns = [np.stack([floor.release, floor.due, *weights, floor.family, _working_release(floor, holds)], 1)]
     for durations, sizes, machines in zip(floor.durations, floor.sizes, floor.machines):
         columns.append(np.where(sizes[:, None] > 0, np.broadcast_to(durations[:, :machines], (jobs, machines)), -1))
     if holds:

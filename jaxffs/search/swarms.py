@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxffs.search import cuda_twins
 from jaxffs.search.arrays import Arrays
 from jaxffs.search.brief import Brief
 from jaxffs.search.core import RANKED
@@ -16,6 +17,8 @@ from jaxffs.search.program import LONGEST_CHUNK, Clock, Report, Shape, program
 
 def shape_of(brief: Brief, devices: Sequence[Any], shared: bool) -> Shape:
     statics = tuple((key, value) for key, value in brief.parameters.items() if brief.engine.parameters[key].static)
+    if devices[0].platform == "gpu":
+        cuda_twins.vet(devices[0])
     platform, particles = devices[0].platform, particles_on(devices[0], brief)
     return Shape(
         brief.engine, brief.sizes, particles, statics, shared, tuple(devices), platform, active_kernels(platform)

@@ -49,6 +49,8 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if place == "":
+            raise
         message = str(error)
         joint = ", " if message[:1].islower() else ": "
         raise InputError(f"{printable(place)}{joint}{message}") from None

@@ -89,13 +89,19 @@ class Instance:
         return [spec.builtin(job.times) for job in self.spec.jobs]
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Instance) and self.spec == other.spec
+        return isinstance(other, Instance) and _without_notes(self.spec) == _without_notes(other.spec)
 
     def __hash__(self) -> int:
         return hash((self.name, self.jobs, self.machines))
 
     def __repr__(self) -> str:
         return f"<Instance {self.name!r}: {len(self.jobs)} jobs, machines {list(self.machines)}>"
+
+
+def _without_notes(given: spec.Given) -> spec.Given:
+    return msgspec.structs.replace(
+        given, jobs=[msgspec.structs.replace(job, notes={}) if job.notes else job for job in given.jobs]
+    )
 
 
 def _exact(given: spec.Given, decimals: int) -> Shop:

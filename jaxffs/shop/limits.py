@@ -15,6 +15,7 @@ FILE_BYTES = 512 * 2**20
 TABLE_BYTES = 64 * 2**20
 UNPACKED_BYTES = 512 * 2**20
 SHEET_CELLS = 20_000_000
+REPEATED_CELLS = 1_000_000
 JSON_DEPTH = 16
 WORKBOOK_ROWS = 1_000_000
 CHART_BARS = 200_000
@@ -24,7 +25,7 @@ STUDY_RUNS = 100_000_000
 
 def at_most(limit: int, value: float, what: str, remedy: str = "Split the shop into smaller ones.") -> None:
     if value > limit:
-        shown = f"{value:,.0f}" if value < 1e18 else "Too many"
+        shown = f"{float(value):,.0f}" if value < 1e18 else "Too many"
         raise InputError(f"{shown} {what} is past the limit of {limit:,}. {remedy}")
 
 

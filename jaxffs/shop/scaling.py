@@ -87,12 +87,14 @@ def _periods(given: spec.Given, key: str, scaler: Scaler) -> Callable[[], list[P
     limits.at_most(limits.BREAKS, len(periods), f"entries of {key}", "Let them repeat with `every`.")
     values = scaler.add([[p.start, p.end, p.every] for p in periods], lambda row, _: f"{key} {row + 1}")
     targets, stage_names = [], [str(stage.name) for stage in given.stages]
+    repeating = {(period.stage, period.machine) for period in periods if period.every}
     for number, period in enumerate(periods, 1):
         if period.end <= period.start:
             raise InputError(
                 f"{key} {number}: it runs from {period.start} to {period.end}. Let it end after it starts."
             )
-        if period.every is None and key == "shifts":
+        regular = key != "shifts" or period.every or (period.once and (period.stage, period.machine) in repeating)
+        if not regular:
             raise InputError(f"{key} {number}: a shift repeats. Give its period as `every`.")
         if period.every is not None and period.every < (period.end - period.start) * (1 - 1e-12):
             raise InputError(f"{key} {number}: it repeats before it ends. Make `every` at least its length.")

@@ -52,6 +52,7 @@ class Period(Record, kw_only=True):
     end: Number
     every: Number | None = None
     pause: bool = False
+    once: bool = False  # a shift beside those that repeat
 
 
 class Given(Record, kw_only=True):

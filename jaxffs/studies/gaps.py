@@ -12,13 +12,15 @@ from numpy.typing import NDArray
 
 from jaxffs.formats.reading.cells import key
 from jaxffs.formats.reading.options import Options
+from jaxffs.formats.reading.sheet import Notes
 from jaxffs.formats.reading.shops import table_in
 from jaxffs.instances.taillard import taillard
 from jaxffs.shop.errors import InputError, located, quoted
-from jaxffs.shop.instance import Instance
+from jaxffs.shop.instance import Instance, revised
 from jaxffs.shop.numbers import Number
 from jaxffs.studies.records import TAILLARD
-from jaxffs.studies.store import Study
+from jaxffs.studies.store import Store
+from jaxffs.studies.stored import Study
 
 References = Mapping[str, Number] | str | os.PathLike[str]
 Floats = NDArray[np.float64]
@@ -46,7 +48,7 @@ class Gaps(NamedTuple):
 
 def _read_references(path: str | os.PathLike[str], headings: list[str]) -> dict[str, Number]:
     with located(path):
-        sheet = table_in(path, Options(), [], "reference")
+        sheet = table_in(path, Options(), Notes(), "reference")
         by_heading = {key(column.name): column for column in sheet.columns}
         names = by_heading.get("instance") or by_heading.get("name") or sheet.columns[0]
         values = next(
@@ -66,36 +68,37 @@ def _read_references(path: str | os.PathLike[str], headings: list[str]) -> dict[
 def _record(instance: Instance, objective: str) -> int | None:
     """Taillard's record, if this is truly his instance and not just its namesake."""
     number = re.fullmatch(r"ta(\d{3})", instance.name)
-    records = TAILLARD.get((objective, instance.no_wait))
-    if (
-        number
-        and records
-        and 1 <= int(number[1]) <= 120
-        and instance == taillard(int(number[1]), no_wait=instance.no_wait)
-    ):
-        return records[int(number[1]) - 1]
+    rule = "no_wait" if instance.no_wait else "blocking" if instance.spec.blocking else ""
+    if number and 1 <= int(number[1]) <= 120 and (records := TAILLARD.get((objective, rule))):
+        if instance == revised(taillard(int(number[1])), **({rule: True} if rule else {})):
+            return records[int(number[1]) - 1]
     return None
 
 
 def gaps_of(study: Study, references: References | None) -> Gaps:
-    settings = study.settings
-    objective, timed = settings["objective"], settings["time_limit"] is not None
-    extremes = list(study._rows("SELECT instance, MAX(lower_bound), MIN(value), MAX(iterations) FROM runs GROUP BY 1"))
+    settings, store = study.settings, Store(study.folder)
+    objective, timed = settings["objective"], bool(settings["time_limit"] or settings.get("effort"))
+    extremes = list(
+        store.rows("SELECT instance, MAX(lower_bound), MIN(value), MAX(iterations), MAX(seconds) FROM runs GROUP BY 1")
+    )
     if not extremes:
         raise InputError(f"{study.folder}: The study has no finished runs yet. Run it first.")
     if isinstance(references, str | os.PathLike):
-        own = ["no wait makespan"] * study.instance(extremes[0][0]).no_wait + [key(objective)]
+        rules = study.instance(extremes[0][0]).shop.features & {"no-wait", "blocking", "no-idle"}
+        own = [key(f"{rule} {objective}") for rule in rules] + [key(objective)]
         references = _read_references(references, ["value", "reference", "best known", *own])
     if references is not None and not any(row[0] in references for row in extremes):
         raise InputError(f"The reference values name none of the study's instances, such as {quoted(extremes[0][0])}.")
-    longest = settings["time_limit"] if timed else max(1, *(row[3] for row in extremes))
+    longest = (
+        settings["time_limit"] or max(row[4] for row in extremes) if timed else max(1, *(row[3] for row in extremes))
+    )
     moments = (
         np.linspace(0, longest, CURVE_POINTS + 1)[1:]
         if timed
         else np.unique(np.geomspace(1, longest, CURVE_POINTS).round())
     )
     cells = []
-    for name, bound, best, _ in extremes:
+    for name, bound, best, *_ in extremes:
         instance = study.instance(name)
         options = {
             "your reference": (references or {}).get(name),
@@ -106,7 +109,7 @@ def gaps_of(study: Study, references: References | None) -> Gaps:
         against, reference = next(
             ((what, value) for what, value in options.items() if value and value > 0), ("zero, in units", 0)
         )
-        rows = study._rows(
+        rows = store.rows(
             "SELECT method, value, seconds, trace FROM runs WHERE instance = ? ORDER BY method, seed", name
         )
         for method, runs in groupby(rows, lambda row: row[0]):

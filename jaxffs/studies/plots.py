@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxffs.formats.writing.gantt import STYLE, Spec
+from jaxffs.formats.writing.bars import Spec
+from jaxffs.formats.writing.gantt import STYLE
 from jaxffs.studies.gaps import Gaps
 from jaxffs.studies.statistics import Table
 

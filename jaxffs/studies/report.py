@@ -1,16 +1,19 @@
 """A study's tables and plots, as CSV, LaTeX and one offline page."""
 
 import os
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxffs.formats.files import write_bytes
+from jaxffs.formats.files import check_writable, make_folder, write_bytes
 from jaxffs.formats.writing import html
 from jaxffs.formats.writing.tables import csv_text
-from jaxffs.shop.errors import printable
+from jaxffs.shop.errors import InputError, note, printable
+from jaxffs.studies.environment import differences
 from jaxffs.studies.gaps import References, gaps_of
 from jaxffs.studies.plots import plots
 from jaxffs.studies.statistics import Table, friedman_ranks, pairwise_tests, summaries
-from jaxffs.studies.store import Study
+from jaxffs.studies.store import Store
+from jaxffs.studies.stored import Study
 
 TITLES = {
     "summary": "Gap in percent, by size group",
@@ -71,8 +74,13 @@ def _latex(title: str, table: Table) -> str:
     return "\n".join([*lines, *body, r"\hline", r"\end{tabular}", r"\end{table}", ""])
 
 
-def report(folder: str | os.PathLike[str] | Study, *, reference: References | None = None) -> Report:
-    """Writes report.csv, pairs.csv, ranks.csv, report.tex and report.html into a study's folder.
+def report(
+    folder: str | os.PathLike[str] | Study,
+    *,
+    reference: References | None = None,
+    output: str | os.PathLike[str] | None = None,
+) -> Report:
+    """Writes report.csv, pairs.csv, ranks.csv, report.tex and report.html into `output`, or the study's folder.
 
     Gaps are to `reference` (instance names and values, or a table of them), or else to Taillard's records, or else to
     the best lower bound that any run proved. The column `gap_to` says which.
@@ -81,16 +89,28 @@ def report(folder: str | os.PathLike[str] | Study, *, reference: References | No
     gaps = gaps_of(study, reference)
     found = Report(summaries(gaps.cells), pairwise_tests(gaps.cells), friedman_ranks(gaps.cells))
     tables = {name: table for name, table in found._asdict().items() if table}
+    if unlike := differences(Store(study.folder).environments()):
+        note(unlike)
+    target = study.folder if output is None else make_folder(Path(output))
+    try:
+        check_writable(target / "report.html")
+    except InputError:
+        if output is not None:
+            raise
+        note(f"{study.folder}: The study is read-only, so no files were written. Give -o FOLDER for those.")
+        return found
     for name, table in tables.items():
         text = csv_text([list(table[0]), *(list(row.values()) for row in table)])
-        write_bytes(study.folder / f"{'report' if name == 'summary' else name}.csv", text.encode())
+        write_bytes(target / f"{'report' if name == 'summary' else name}.csv", text.encode())
     write_bytes(
-        study.folder / "report.tex", "\n".join(_latex(TITLES[name], table) for name, table in tables.items()).encode()
+        target / "report.tex", "\n".join(_latex(TITLES[name], table) for name, table in tables.items()).encode()
     )
     parts = [
         html.element("h2", TITLES[name]) + html.table(as_text(table)) + html.element("p", KEY * (name == "summary"))
         for name, table in tables.items()
     ]
     parts += [html.element("h2", title) + html.chart(spec) for title, spec in plots(gaps, found.summary).items()]
-    write_bytes(study.folder / "report.html", html.page(f"Study {study.folder.resolve().name}", parts))
+    write_bytes(
+        target / "report.html", html.page(f"Study {study.folder.resolve().name}", [html.element("p", unlike), *parts])
+    )
     return found

@@ -3,8 +3,9 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from filelock import FileLock, Timeout
@@ -14,13 +15,16 @@ from jaxffs.formats.reading import Source, read
 from jaxffs.formats.reading.shops import expand
 from jaxffs.methods import engine_for, parse_parameters
 from jaxffs.runs.batch import Chunk, Task, chunks, run_chunks
-from jaxffs.runs.request import Request, Settings, checked_seed, whole
+from jaxffs.runs.request import Request
+from jaxffs.runs.settings import Settings, checked_seed, whole
 from jaxffs.shop import limits
-from jaxffs.shop.errors import InputError, located, printable, quoted
+from jaxffs.shop.errors import InputError, located, note, printable, quoted
 from jaxffs.shop.numbers import Number
 from jaxffs.shop.problem import Problem
 from jaxffs.studies.cluster import perform_on
-from jaxffs.studies.store import Record, Study
+from jaxffs.studies.environment import differences, environment
+from jaxffs.studies.store import Record, Store
+from jaxffs.studies.stored import Study
 from jaxffs.studies.work import perform, records
 
 WINDOW = 4096
@@ -44,14 +48,14 @@ def _method_settings(labels: Sequence[str], common: Settings, problems: list[Pro
     return settings
 
 
-def _missing(store: Study, requests: Mapping[str, list[Request]], seeds: range) -> Iterator[Task]:
+def _missing(store: Store, requests: Mapping[str, list[Request]], seeds: range) -> Iterator[Task]:
     query = "SELECT seed FROM runs WHERE instance = ? AND method = ? AND seed BETWEEN ? AND ?"
     for label, listed in requests.items():
         for request in listed:
             name = request.problem.instance.name
             for first in range(0, len(seeds), WINDOW):
                 window = seeds[first : first + WINDOW]
-                stored = {seed for (seed,) in store._rows(query, name, label, window[0], window[-1])}
+                stored = {seed for (seed,) in store.rows(query, name, label, window[0], window[-1])}
                 yield from (Task(request, seed, (name, label)) for seed in window if seed not in stored)
 
 
@@ -60,10 +64,10 @@ def _chunked(tasks: Iterator[Task], widest: int) -> Iterator[Chunk]:
         yield from chunks(window, widest)
 
 
-def _performed(tasks: Iterator[Task], timed: bool, cluster: str | None) -> Iterator[list[Record]]:
+def _performed(tasks: Iterator[Task], in_turn: bool, cluster: str | None) -> Iterator[list[Record]]:
     if cluster:
-        return perform_on(cluster, tasks if timed else _chunked(tasks, CLUSTER_CHUNK))
-    return map(perform, tasks) if timed else map(records, run_chunks(_chunked(tasks, WINDOW)))
+        return perform_on(cluster, tasks if in_turn else _chunked(tasks, CLUSTER_CHUNK))
+    return map(perform, tasks) if in_turn else map(records, run_chunks(_chunked(tasks, WINDOW)))
 
 
 def study(
@@ -79,6 +83,8 @@ def study(
     iterations: int | None = None,
     particles: int | None = None,
     restarts: int = 1,
+    effort: float | None = None,
+    stall: float | None = None,
     cluster: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Study:
@@ -101,7 +107,7 @@ def study(
     chosen = range(checked_seed(seed), checked_seed(seed + whole("--seeds", seeds, 1, limits.STUDY_RUNS)))
     total = len(names) * len(labels) * len(chosen)
     limits.at_most(limits.STUDY_RUNS, total, "runs", "Use fewer seeds.")
-    common = Settings("auto", parameters or {}, time_limit, iterations, particles, restarts)
+    common = Settings("auto", parameters or {}, time_limit, iterations, particles, restarts, effort, stall)
     problems = [Problem(shop, objective) for shop in names.values()]
     settings, requests = _method_settings(labels, common, problems), dict[str, list[Request]]()
     for problem in problems:
@@ -109,7 +115,7 @@ def study(
             for label in labels:
                 requests.setdefault(label, []).append(Request(problem, settings[label]))
 
-    store, timed = Study(folder), common.seconds < math.inf
+    store, timed = Store(folder), common.seconds < math.inf
     try:
         lock = FileLock(make_folder(store.folder) / "study.lock").acquire(timeout=0)
     except Timeout:
@@ -126,10 +132,10 @@ def study(
             label: {"parameters": dict(each.parameters), "particles": each.particles, "restarts": each.restarts}
             for label, each in settings.items()
         }
-        store._register(budget, names.values(), described)
+        store.register(budget | {"effort": effort, "stall": stall}, names.values(), described)
         for stale in store.folder.glob(".*.part"):
             stale.unlink()
-        counts = store._rows(
+        counts = store.rows(
             "SELECT instance, method, COUNT(*) FROM runs WHERE seed BETWEEN ? AND ? GROUP BY 1, 2",
             chosen[0],
             chosen[-1],
@@ -137,12 +143,18 @@ def study(
         done = sum(count for name, label, count in counts if name in names and label in settings)
         report = progress or (lambda done, total: None)
         report(done, total)
+        seen, told = set(store.environments()) | ({environment()} if done < total and not cluster else set()), ""
         try:
-            for finished in _performed(_missing(store, requests, chosen), timed, cluster):
-                store._add(finished)
-                report(done := done + len(finished), total)
-        except KeyboardInterrupt:
-            store._export()
+            for finished in chain([[]], _performed(_missing(store, requests, chosen), not common.vectorised, cluster)):
+                if finished:
+                    store.add(finished)
+                    report(done := done + len(finished), total)
+                seen |= {record.environment for record in finished}
+                if not told and len(seen) > 1:
+                    note(told := differences(sorted(seen)))
+        except BaseException:
+            with suppress(InputError):
+                store.export()
             raise
-        store._export()
-    return store
+        store.export()
+    return Study(folder)

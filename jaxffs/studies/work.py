@@ -1,67 +1,61 @@
 """One piece of a study's work, done in the same way on this machine and on a cluster's worker."""
 
 import functools
+import math
 import os
 import socket
-import time
-from collections.abc import Hashable, Iterable, Iterator
+import tempfile
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from pathlib import Path
 
 from filelock import FileLock
 
-from jaxffs.runs import driver
-from jaxffs.runs.batch import Chunk, Finished, Task, run_chunk, run_timed
-from jaxffs.runs.request import Request
+from jaxffs.runs.batch import Chunk, Finished, Task, run_chunk
+from jaxffs.runs.turns import run_timed
+from jaxffs.runs.warming import warm_up
 from jaxffs.search.cache import private_folder
-from jaxffs.shop.errors import InputError, quoted
-from jaxffs.studies.store import Record, environment, record_of
-
-WARM_UP_SECONDS = 2.0
-_environment = functools.cache(environment)
-_warm: set[Hashable] = set()
+from jaxffs.shop.errors import InputError, note, quoted
+from jaxffs.studies.environment import environment
+from jaxffs.studies.store import Record, record_of
 
 
 def records(finished: Iterable[Finished]) -> list[Record]:
     """Runs that were cut short are left out, to be done again."""
-    kept = []
+    kept, facts = [], environment()
     for (instance, method), result in finished:
         if isinstance(result, InputError):
             raise InputError(f"instance {quoted(instance)}, {result}")
         if not result.interrupted:
-            kept.append(record_of(method, result, _environment()))
+            kept.append(record_of(method, result, facts))
     return kept
+
+
+@functools.cache
+def _lock_folder(*settings: str | None) -> Path | None:
+    spare = Path(tempfile.gettempdir(), f"jaxffs-{os.getuid() if hasattr(os, 'getuid') else 'locks'}")
+    if (folder := private_folder("cores") or private_folder("cores", spare)) is None:
+        note("There is no private folder for locks, so timed runs may share their cores. Set JAXFFS_CACHE_DIR to one.")
+    return folder
 
 
 @contextmanager
 def _own_cores() -> Iterator[None]:
     """Waits until no other timed run of this user's is on any core that this process may use."""
     with ExitStack() as locks:
-        if folder := private_folder("cores"):
+        if folder := _lock_folder(os.environ.get("JAXFFS_CACHE_DIR")):
             for core in sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else ["all"]:
                 locks.enter_context(FileLock(folder / f"{socket.gethostname()}-{core}.lock"))
         yield
 
 
-def warm_up(request: Request) -> None:
-    """Compiles before the clock starts, so that the first seed has as long as the others."""
-    shape = request.engine, request.sizes, request.jobs, request.particles, tuple(request.parameters.items())
-    if shape not in _warm:
-        for limit, iterations in (
-            (None, 0),
-            (min(WARM_UP_SECONDS, request.settings.seconds), request.settings.iterations),
-        ):
-            rehearsal = Request(request.problem, replace(request.settings, time_limit=limit, iterations=iterations))
-            if driver.run(rehearsal, 0, time.monotonic()).interrupted:
-                raise KeyboardInterrupt
-        _warm.add(shape)
-
-
 def perform(piece: Chunk | Task) -> list[Record]:
     if isinstance(piece, Chunk):
         return records(run_chunk(piece))
-    with _own_cores():
-        warm_up(piece.request)
+    with ExitStack() as fair:
+        if piece.request.settings.seconds < math.inf or piece.request.settings.stall:
+            fair.enter_context(_own_cores())
+            warm_up(piece.request)
         done = records([run_timed(piece)])
     if not done:
         raise KeyboardInterrupt

@@ -4,14 +4,14 @@
 #include "floor.h"
 
 enum { kRecords = kFloorArrays, kOrders, kChoices };
-enum { kReleaseFact, kDueFact, kEarlyFact, kLateFact, kFamilyFact, kFacts };
+enum { kReleaseFact, kDueFact, kEarlyFact, kLateFact, kFamilyFact, kWorkingReleaseFact, kFacts };
 constexpr int kTrials = 16;
 
 struct PlantFacts {
   const int32_t *machines, *tables, *setups, *calendar_of, *calendar, *records;
   int stages, slots, families, columns, windows, length, count, total, end_shift, move_cost, horizon;
   float shift_weight, span_weight;
-  bool holds, makespan, plain, station;
+  bool holds, makespan, plain, station, in_working_time;
 
   template <class C>
   BODY PlantFacts(const C& call, int flags)
@@ -22,11 +22,16 @@ struct PlantFacts {
         end_shift(call.in[kEndShift].scalar()), move_cost(call.in[kMoveCost].scalar()), horizon(call.in[kHorizon].scalar()),
         shift_weight(*call.in[kShiftWeight].floats()), span_weight(*call.in[kSpanWeight].floats()),
         holds(call.in[flags].scalar()), makespan(call.in[flags + 1].scalar()), plain(call.in[flags + 2].scalar()),
-        station(call.in[flags + 3].scalar()) {
+        station(call.in[flags + 3].scalar()), in_working_time(records[kWorkingReleaseFact] >= 0) {
+    if (in_working_time) windows = 1;
     for (int stage = 0; stage < stages; ++stage) total += machines[stage];
   }
   BODY const int32_t* record(int job) const { return records + size_t(job) * length; }
 };
+
+// What a Plant and a job's record need, in values of their type.
+template <class C>
+BODY size_t plant_words(const C& call) { return 5 * call.in[kRecords][1] + 2 * (call.in[kFree][0] + 1); }
 
 // The machines behind the jobs added so far.
 template <class V>
@@ -35,8 +40,9 @@ struct Plant {
   const PlantFacts shop;
   Machine* machines;
   V cost{}, span{}, setup_total{}, ends{};
+  int window = 0, lost = 0;  // in working time: a window near the last end, and the length of the breaks before it
 
-  BODY Plant(const PlantFacts& shop, Arena<V>& arena) : shop(shop), machines(reinterpret_cast<Machine*>(arena.take(4 * shop.total))) {}
+  BODY Plant(const PlantFacts& shop, Arena<V>& arena) : shop(shop), machines(reinterpret_cast<Machine*>(arena.take(4 * shop.total + 4))) {}
 
   template <class C>
   BODY void open(const C& call) {
@@ -50,6 +56,7 @@ struct Plant {
       machines[at] = {V{} + machine.free, V{} + machine.last, V{} + machine.close, V{} + machine.window};
     }
     cost = V{} + from.cost, span = V{} + from.span, setup_total = V{} + from.setup_total, ends = V{} + from.ends;
+    window = from.window, lost = from.lost;
   }
   BODY V value() const {
     return span > shop.horizon ? V{} + kOverflow : shop.makespan ? span : cost + price(shop.span_weight, span);
@@ -58,7 +65,11 @@ struct Plant {
   // J is `int32_t` where all lanes add the same job. `chosen`, if given, receives the machines.
   template <class J, class P>
   BODY void add(const J* record, const P* choices, V pull, V* chosen) {
-    V ready = V{} + record[kReleaseFact];
+    V ready = V{} + record[shop.in_working_time ? kWorkingReleaseFact : kReleaseFact];
+    Families families;
+    if constexpr (kWidth<J> > 1)
+      for (unsigned left = shop.plain ? 0 : lanes_set(V{} == 0); left; left &= ~lanes_set(record[kFamilyFact] == families.listed[families.count++]))
+        families.listed[families.count] = record[kFamilyFact][first_set(left)];
     const J* durations = record + kFacts;
     if (shop.plain) {
       for (int stage = 0; stage < shop.stages; ++stage) machines[stage].free = ready = larger(ready, machines[stage].free) + durations[stage];
@@ -72,7 +83,7 @@ struct Plant {
       bool placed = false;
       if constexpr (std::is_arithmetic_v<P>)
         if (const int k = choices[stage]; unsigned(k) < unsigned(shop.machines[stage]) && durations[first + k] >= 0) {
-          best = option(machines[first + k], stage * shop.slots + k, record, earliest, durations[first + k], V{} == 0);
+          best = option(machines[first + k], stage * shop.slots + k, record, families, earliest, durations[first + k], V{} == 0);
           machines[first + k] = best.after, ready = best.after.free, machine = V{} + k, placed = true;
         }
       if (!placed) {
@@ -80,7 +91,7 @@ struct Plant {
         for (int k = 0; k < shop.machines[stage]; ++k) {
           const auto able = V{} + durations[first + k] >= 0;
           if (std::is_arithmetic_v<J> && !lanes_set(durations[first + k] >= 0)) continue;
-          const Option tried = option(machines[first + k], stage * shop.slots + k, record, earliest, durations[first + k], able);
+          const Option tried = option(machines[first + k], stage * shop.slots + k, record, families, earliest, durations[first + k], able);
           const V key = V{} + choices[stage] == k ? V{} - kOverflow : smaller(tried.after.free + pull * tried.setup, V{} + (kOverflow - 1));
           const auto better = able & (key < least);
           least = better ? key : least, machine = better ? V{} + k : machine;
@@ -98,6 +109,12 @@ struct Plant {
         cost += (machine >= 0) & (old >= 0) ? machine != plan[2] ? moved : price(shop.shift_weight, distance) : V{};
       }
     }
+    finish(record, ready);
+  }
+
+  template <class J>
+  BODY void finish(const J* record, V ready) {
+    if (shop.in_working_time) ready = on_the_clock(ready);
     span = larger(span, ready), ends += ready >> shop.end_shift;
     if (shop.makespan) return;
     const V late = ready - record[kDueFact];
@@ -106,6 +123,17 @@ struct Plant {
 
  private:
   struct Option { V start, setup; Machine after; };
+  struct Families { int count = 0, listed[kWidth<V>]; };
+
+  BODY V on_the_clock(V worked) {
+    const int32_t* windows = shop.calendar;
+    const auto pause = [=](int after) { return windows[3 * after + 3] - windows[3 * after + 1]; };
+    while (window && lanes_set(worked <= windows[3 * window] - lost)) lost -= pause(--window);
+    while (!lanes_set(worked <= windows[3 * window + 1] - lost)) lost += pause(window++);
+    V time = worked + lost;
+    for (int at = window; lanes_set(time > windows[3 * at + 1]); ++at) time = time > windows[3 * at + 1] ? time + pause(at) : time;
+    return time;
+  }
 
   template <class Mask>
   static BODY Machine select(Mask mask, const Machine& a, const Machine& b) {
@@ -113,12 +141,15 @@ struct Plant {
   }
 
   template <class J, class Mask>
-  BODY Option option(const Machine& machine, int slot, const J* record, V earliest, J duration, Mask able) const {
+  BODY Option option(const Machine& machine, int slot, const J* record, const Families& families, V earliest, J duration, Mask able) const {
     V setup{};
     if (const int table = shop.tables[slot]; table >= 0) {
       const int32_t* rows = shop.setups + size_t(table) * shop.families * shop.columns;
       if constexpr (std::is_arithmetic_v<J>) setup = look_up(rows + size_t(record[kFamilyFact]) * shop.columns, shop.columns, machine.last);
-      else setup = look_up(rows, kOverflow, record[kFamilyFact] * shop.columns + machine.last);
+      else if (kWidth<V> < 16 || families.count * shop.columns > 384) setup = look_up(rows, kOverflow, record[kFamilyFact] * shop.columns + machine.last);
+      else
+        for (int at = 0; at < families.count; ++at)
+          setup = record[kFamilyFact] == families.listed[at] ? look_up(rows + families.listed[at] * shop.columns, shop.columns, machine.last) : setup;
     }
     const V start = larger(earliest, machine.free + setup);
     Option found{start, setup, {start + duration, V{} + record[kFamilyFact], machine.close, machine.window}};
@@ -192,13 +223,16 @@ class Sweep {
         choices(call.out[1].ints() + size_t(particle) * jobs * width), score(call.out[2].ints() + particle * kMeasures),
         vectors{memory}, scalars{words}, front(shop, scalars), redone(shop, scalars), plant(shop, vectors),
         record(vectors.take(shop.length)), pins(vectors.take(width)), leaders(vectors.take(width)),
-        own_leaders(scalars.take(width)), chosen(scalars.take(width)), moved(scalars.take(jobs)) {}
+        own_leaders(scalars.take(width)), chosen(scalars.take(width)), moved(scalars.take(jobs)),
+        last_family(scalars.take(shop.total + 1)), links(reinterpret_cast<Link*>(scalars.take(size_t(3) * jobs * shop.stages))),
+        linked(!shop.plain && !shop.holds && shop.windows == 1) {}
 
   BODY void run() {
     copy(call.in[kOrders].ints() + size_t(particle) * jobs, jobs, order);
     copy(call.in[kChoices].ints() + size_t(particle) * jobs * width, jobs * width, choices);
     copy(call.in[kScores].ints() + particle * kMeasures, kMeasures, score);
     front.open(call);
+    if (linked) link(0, shop.count);
     for (int step = 0; step < steps; ++step) {
       // The front stays behind every change that is still to come.
       int reach = shop.count;
@@ -218,6 +252,8 @@ class Sweep {
     int trial = 0;
     int32_t score[kMeasures];
   };
+  // An operation of the particle's own schedule. A skipped stage is no time on a spare machine.
+  struct Link { int32_t machine, setup, duration; };
   const C& call;
   const PlantFacts shop;
   const int jobs, width, steps, particle;
@@ -228,7 +264,54 @@ class Sweep {
   Plant<int32_t> front, redone;
   Plant<V> plant;
   V *const record, *const pins, *const leaders;
-  int32_t *const own_leaders, *const chosen, *const moved;
+  int32_t *const own_leaders, *const chosen, *const moved, *const last_family;
+  Link* const links;
+  const bool linked;
+
+  // Lists the operations from the front on, as far as a change that ends at `to` can reach.
+  BODY void link(int from, int to) {
+    for (int machine = 0; machine < shop.total; ++machine) last_family[machine] = front.machines[machine].last;
+    for (int at = from, waiting = shop.total; at < shop.count && waiting; ++at) {
+      const int32_t *record = shop.record(order[at]), *own = choices + order[at] * width, family = record[kFamilyFact];
+      for (int stage = 0, first = 0; stage < shop.stages; first += shop.machines[stage++]) {
+        Link& link = links[at * shop.stages + stage] = {shop.total, -kOverflow, 0};
+        if (own[stage] < 0) continue;
+        const int machine = first + own[stage], table = shop.tables[stage * shop.slots + own[stage]], before = last_family[machine] & ~kNever;
+        link = {machine, table < 0 ? 0 : shop.setups[(size_t(table) * shop.families + family) * shop.columns + before], record[kFacts + machine]};
+        waiting -= at >= to && last_family[machine] < kNever;
+        last_family[machine] = family | (at >= to ? kNever : 0);
+      }
+    }
+  }
+
+  // Adds the jobs from `from` on. Only each machine's first setup among them can differ from the particle's own.
+  BODY void add_rest(Plant<V>& plant, int from) {
+    auto* const machines = plant.machines;
+    const int stages = shop.stages;
+    fill(last_family, shop.total + 1, 0), last_family[shop.total] = 1, machines[shop.total].free = V{};
+    for (int at = from, waiting = shop.total; at < shop.count && waiting; ++at)
+      for (int stage = 0; stage < stages; ++stage) {
+        const Link link = links[at * stages + stage];
+        if (last_family[link.machine]) continue;
+        last_family[link.machine] = 1, --waiting;
+        const int table = shop.tables[stage * shop.slots + choices[order[at] * width + stage]];
+        if (table < 0) continue;
+        const int32_t* row = shop.setups + (size_t(table) * shop.families + shop.record(order[at])[kFamilyFact]) * shop.columns;
+        const V more = look_up(row, shop.columns, machines[link.machine].last) - link.setup;
+        machines[link.machine].free += more, plant.setup_total += more;
+      }
+    int32_t setups = 0;
+    for (int at = from; at < shop.count; ++at) {
+      const int32_t* record = shop.record(order[at]);
+      V ready = V{} + record[shop.in_working_time ? kWorkingReleaseFact : kReleaseFact];
+      for (const Link *link = links + at * stages, *end = link + stages; link < end; ++link) {
+        V& free = machines[link->machine].free;
+        free = ready = larger(ready, free + link->setup) + link->duration, setups += larger(link->setup, 0);
+      }
+      plant.finish(record, ready);
+    }
+    plant.setup_total += setups;
+  }
 
   BODY const int32_t* field(int which, int step) const { return call.in[kTrialsAt + which].ints() + (size_t(particle) * steps + step) * kTrials; }
   template <class T>
@@ -287,7 +370,8 @@ class Sweep {
       if (!shop.plain) free_pins(trial, source, leaders, pins);
       plant.add(record, pins, trial.pull, static_cast<V*>(nullptr));
     }
-    for (int at = to; at < shop.count; ++at) add_unchanged(plant, at);
+    if (linked) add_rest(plant, to);
+    for (int at = to; at < shop.count && !linked; ++at) add_unchanged(plant, at);
 
     V measures[] = {plant.value(), plant.span, plant.setup_total, plant.ends};
     const float* allowances = call.in[kAllowances].floats() + (size_t(particle) * steps + step) * kTrials + first;
@@ -318,5 +402,6 @@ class Sweep {
       }
     }
     copy(moved + trial.a, trial.d - trial.a, order + trial.a);
+    if (linked) link(settled, trial.d);
   }
 };

@@ -15,9 +15,10 @@ from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.kernels.swarm.acceptance import excess
 
-FACTS = 5
-"""A job's record has its release, due date, the bits of its two weights and its family; then its time on every
-machine, or -1; and with `holds`, for every stage the start to wait for, its old start and its old machine."""
+FACTS = 6
+"""A job's record has its release, due date, the bits of its two weights and its family. Next is its release in
+working time if all machines pause for the same breaks, which lets the twin count in that time, and otherwise -1. Then
+come its time on every machine, or -1; and with `holds`, each stage's start to wait for, old start and old machine."""
 TRIALS = 16
 
 
@@ -37,7 +38,7 @@ class Trials(NamedTuple):
 def _dispatch(
     floor: Floor, records: Array, order: Array, choices: Array, pull: Array, holds: bool, makespan: bool, station: bool
 ) -> tuple[Array, Array]:
-    (stages, slots), slot = floor.free.shape, jnp.arange(floor.free.shape[1], dtype=jnp.int32)
+    stages, slot = len(floor.free), jnp.arange(floor.free.shape[1], dtype=jnp.int32)
     columns = FACTS + jnp.cumsum(floor.machines) - floor.machines
 
     def add_job(state: tuple[Array, Array], job: Array) -> tuple[tuple[Array, Array], tuple[Array, ...]]:
@@ -118,7 +119,10 @@ def _tried(order: Array, choices: Array, trial: Trials) -> tuple[Array, Array]:
 @twin(
     "sweep",
     lambda floor, _, orders, choices, scores, *rest: (ints(*orders.shape), ints(*choices.shape), ints(*scores.shape)),
-    threads=lambda floor, records, orders, *_: (len(orders), 4 * _words(floor, records) + orders.shape[1]),
+    threads=lambda floor, records, orders, *_: (
+        len(orders),
+        4 * _words(floor, records) + (3 * len(floor.free) + 1) * orders.shape[1],
+    ),
 )
 def sweep(
     floor: Floor,

@@ -47,7 +47,11 @@ def hybrid_ends(times: Array, machines: Array, orders: Array, count: Array, slot
     return lax.scan(run_stage, (jnp.zeros_like(orders.T), orders.T), (times.T, machines))[1]
 
 
-@twin("hybrid_makespan", lambda times, machines, orders, count: ints(orders.shape[0]))
+def _threads(times: Array, machines: Array, orders: Array, *rest: Array, slots: int) -> tuple[int, int]:
+    return len(orders), 2 * (len(times) + slots + 1)
+
+
+@twin("hybrid_makespan", lambda times, machines, orders, count: ints(orders.shape[0]), threads=_threads)
 def _makespan(times: Array, machines: Array, orders: Array, count: Array, *, slots: int) -> Array:
     return hybrid_ends(times, machines, orders, count, slots)[0][-1, count - 1]
 
@@ -69,7 +73,7 @@ def hybrid_makespan(
     return jnp.where(fits, spans, OVERFLOW).reshape(orders.shape[:-1])
 
 
-@twin("idle_at_ends", lambda times, machines, orders, *rest: ints(len(machines), len(orders)))
+@twin("idle_at_ends", lambda times, machines, orders, *rest: ints(len(machines), len(orders)), threads=_threads)
 def idle_at_ends(
     times: Array, machines: Array, orders: Array, count: Array, ends: Array, *, most_ends: int, slots: int
 ) -> Array:

@@ -1,56 +1,50 @@
 // Twin of repack.repack.
 #pragma once
-#include "machine_lists.h"
 #include "sweeps.h"
 
 // `before` has a list for each job, and `last` is the one that the stage's previous pass ended with.
 template <class List>
-void repack_stage(const StageLists at, const int32_t* size, float idle_weight, List* before, List& last) {
-  List free(at.machines), rest(at.machines), swapped(at.machines), kept(at.machines);
-  for (int k = 0; k < at.machines; ++k) free.set(k, 0), rest.set(k, -last.at(at.machines - 1 - k));
+BODY void repack_stage(const StageLists at, const int32_t* size, float idle_weight, int32_t* before, int32_t* last, Arena<int32_t> arena) {
+  List free(at.machines, arena), rest(at.machines, arena), swapped(at.machines, arena), kept(at.machines, arena);
+  const int words = List::words(at.machines);
+  for (int k = 0; k < at.machines; ++k) free.set(k, 0), rest.set(k, at.may_swap ? -last[at.machines - 1 - k] : 0);
   const auto take = [&](List& list, int job) {
-    const int32_t end = std::max(list.at(size[job] - 1), at.arrival[job]) + at.time[job];
+    const int32_t end = larger(list.at(size[job] - 1), at.arrival[job]) + at.time[job];
     list.replace_first(size[job], end);
     return end;
   };
   const auto longest = [&](List& trial, int a, int b) {
     const int32_t first = take(trial = free, a), second = take(trial, b);
-    return std::max(trial.widest_gap(rest), std::max(first + at.tail[a], second + at.tail[b]));
+    return larger(trial.widest_gap(rest), larger(first + at.tail[a], second + at.tail[b]));
   };
   int waiting = at.queue[0];
-  if (at.may_swap) rest.restore_first(size[waiting], before[waiting]);
+  if (at.may_swap) rest.restore_first(size[waiting], before + waiting * words);
   for (int i = 0; i < at.count; ++i) {
     int job = waiting;
     if (i + 1 < at.count) {
       waiting = at.queue[i + 1];
       if (at.may_swap) {
-        rest.restore_first(size[waiting], before[waiting]);
+        rest.restore_first(size[waiting], before + waiting * words);
         const int32_t longer = longest(swapped, waiting, job) - longest(kept, job, waiting);
-        if (float(longer) + idle_weight * float(swapped.total_over(kept)) < at.tolerance[i]) std::swap(job, waiting);
+        if (float(longer) + idle_weight * float(swapped.total_over(kept)) < at.tolerance[i]) trade(job, waiting);
       }
     }
-    before[job] = free, at.placed[i] = job;
+    free.store(before + job * words), at.placed[i] = job;
     const int32_t end = at.end[job] = take(free, job);
     // Tasks end nearly in the order they start, so an insertion sort has little to do.
     int k = at.count - 1 - i;
     for (; k + 1 < at.count && at.end[at.leaving[k + 1]] > end; ++k) at.leaving[k] = at.leaving[k + 1];
     at.leaving[k] = job;
   }
-  last = free;
+  free.store(last);
 }
 
-template <class List>
-void repack_with(const Call& call) {
-  const int stages = call.in[2][1], jobs = call.in[2][2];
-  for_each_particle(call, [&](int particle) {
-    std::vector<List> lists;
-    lists.reserve(size_t(stages) * (jobs + 1));
-    for (int stage = 0; stage < stages; ++stage) lists.insert(lists.end(), jobs + 1, List(call.in[1].ints()[stage]));
-    anneal_by_sweeps(call, particle, call.in[5].floats()[particle], false, [&](const StageLists& at) {
-      List* before = &lists[size_t(at.stage) * (jobs + 1)];
-      repack_stage(at, call.in[7].ints() + at.stage * jobs, call.in[8].floats()[at.stage], before, before[jobs]);
-    });
+template <class List, class C>
+BODY void repack_particle(const C& call, int particle, int32_t* memory) {
+  const size_t stages = call.in[2][1], jobs = call.in[2][2], words = List::words(call.in[9].scalar());
+  Arena<int32_t> arena{memory + stages * (jobs + 1) * words};
+  anneal_by_sweeps(call, particle, arena, call.in[5].floats()[particle], false, [&](const StageLists& at) {
+    int32_t* before = memory + at.stage * (jobs + 1) * words;
+    repack_stage<List>(at, call.in[7].ints() + at.stage * jobs, call.in[8].floats()[at.stage], before, before + jobs * words, arena);
   });
 }
-
-inline void repack(const Call& call) { (call.in[9].scalar() <= 8 ? repack_with<ShortList> : repack_with<LongList>)(call); }

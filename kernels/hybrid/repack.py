@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxffs.kernels.hybrid.sweeps import Pass, anneal_by_sweeps
+from jaxffs.kernels.hybrid.sweeps import Pass, anneal_by_sweeps, sweep_threads
 from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.ranges import OVERFLOW
 
@@ -58,7 +58,11 @@ def _sweep_stage(
     return Pass(queue, jnp.zeros_like(time).at[placed].set(end), before, placed)
 
 
-@twin("repack", lambda _, machines, sequences, *rest: (ints(*sequences.shape), ints(sequences.shape[0])) * 2)
+@twin(
+    "repack",
+    lambda _, machines, sequences, *rest: (ints(*sequences.shape), ints(sequences.shape[0])) * 2,
+    threads=sweep_threads,
+)
 def repack(
     times: Array,
     machines: Array,

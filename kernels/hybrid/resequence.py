@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxffs.kernels.hybrid.makespan import hybrid_ends, replace_first
-from jaxffs.kernels.hybrid.sweeps import Pass, anneal_by_sweeps
+from jaxffs.kernels.hybrid.sweeps import Pass, anneal_by_sweeps, sweep_threads
 from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.ranges import OVERFLOW
 
@@ -62,7 +62,11 @@ def _sweep_stage(
     return Pass(jnp.where(position < count, leaving[machines + count - 1 - position], position), end, before, placed)
 
 
-@twin("resequence", lambda _, machines, sequences, *rest: (ints(*sequences.shape), ints(sequences.shape[0])) * 2)
+@twin(
+    "resequence",
+    lambda _, machines, sequences, *rest: (ints(*sequences.shape), ints(sequences.shape[0])) * 2,
+    threads=sweep_threads,
+)
 def resequence(
     times: Array,
     machines: Array,

@@ -1,18 +1,16 @@
 // Twin of sweeps.anneal_by_sweeps. One long chain beats sixteen short ones here, so it is scalar.
 #pragma once
-#include "../native/call.h"
+#include "machine_list.h"
 
-inline uint32_t mix(uint32_t x) {
+BODY uint32_t mix(uint32_t x) {
   x = (x ^ x >> 16) * 0x7feb352du;
   x = (x ^ x >> 15) * 0x846ca68bu;
   return x ^ x >> 16;
 }
 
-inline float logistic(uint32_t bits) {
+BODY float logistic(uint32_t bits) {
   const float pair[] = {float(int32_t(bits & 0xffff) + 1), float(0x10000 - int32_t(bits & 0xffff))};
-  int32_t logs[2];
-  std::memcpy(logs, pair, 8);
-  return float(logs[0] - logs[1]);
+  return float(same_bits<int32_t>(pair[0]) - same_bits<int32_t>(pair[1]));
 }
 
 struct StageLists {
@@ -27,38 +25,32 @@ struct StageLists {
 };
 
 // The call starts with times, machines, sequences, count, streams, temperature and rounds.
-template <class SweepStage>
-void anneal_by_sweeps(const Call& call, int particle, float temperature, bool by_arrival, SweepStage sweep_stage) {
+template <class C, class SweepStage>
+BODY void anneal_by_sweeps(const C& call, int particle, Arena<int32_t>& arena, float temperature, bool by_arrival, SweepStage sweep_stage) {
   const auto& in = call.in;
   const int stages = in[2][1], jobs = in[2][2], cells = stages * jobs, count = in[3].scalar(), rounds = in[6].scalar();
-  std::vector<int32_t> times(cells), ends(cells + 2 * jobs);
-  std::vector<float> tolerance(jobs);
+  int32_t *times = arena.take(cells), *ends = arena.take(cells + 2 * jobs), *queues = arena.take(cells), *leaving = arena.take(cells);
+  float* tolerance = reinterpret_cast<float*>(arena.take(jobs));
   int32_t *placed = call.out[0].ints() + size_t(particle) * cells, *best = call.out[2].ints() + size_t(particle) * cells;
   int32_t &span = call.out[1].ints()[particle], &best_span = call.out[3].ints()[particle];
-  std::copy_n(in[2].ints() + size_t(particle) * cells, cells, placed);
-  std::vector<int32_t> queues(placed, placed + cells), leaving(queues);
+  copy(in[2].ints() + size_t(particle) * cells, cells, placed);
+  copy(placed, cells, queues), copy(placed, cells, leaving), fill(ends, cells + 2 * jobs, 0);
   for (int stage = 0; stage < stages; ++stage)
     for (int job = 0; job < jobs; ++job) times[stage * jobs + job] = in[0].ints()[job * stages + stage];
   best_span = INT32_MAX;
-  for (int pass = 0; pass <= 2 * rounds; ++pass, queues.swap(leaving)) {
+  for (int pass = 0; pass <= 2 * rounds; ++pass, trade(queues, leaving)) {
     const int step = pass % 2 ? -1 : 1;
     for (int i = 0, stage = pass % 2 ? stages - 1 : 0; i < stages; ++i, stage += step) {
       const uint32_t stream = mix(in[4].ints()[particle] + (pass * stages + i) * 0x9e3779b9u);
       for (int k = 0; k < count; ++k) tolerance[k] = temperature * logistic(mix(stream + k * 0x9e3779b9u));
       const int row = stage * jobs;
       int32_t* end = &ends[row + jobs];
-      if (by_arrival && !pass && stage) std::reverse_copy(&leaving[row - jobs], &leaving[row - jobs] + count, &queues[row]);
+      for (int k = 0; k < count && by_arrival && !pass && stage; ++k) queues[row + k] = leaving[row - jobs + count - 1 - k];
       sweep_stage(StageLists{stage, count, in[1].ints()[stage], pass > 0, &times[row], end - step * jobs, end + step * jobs,
-                             end, &queues[row], tolerance.data(), placed + row, &leaving[row]});
+                             end, &queues[row], tolerance, placed + row, &leaving[row]});
     }
     if (pass % 2) continue;
     span = ends[cells + leaving[cells - jobs]];
-    if (span < best_span) best_span = span, std::copy_n(placed, cells, best);
+    if (span < best_span) best_span = span, copy(placed, cells, best);
   }
-}
-
-template <class Task>
-void for_each_particle(const Call& call, Task task) {
-  const int particles = call.in[2][0];
-  call.parallel(particles, particles > 2 ? int64_t{particles} * call.in[2][1] * call.in[2][2] * call.in[6].scalar() : 0, task);
 }

@@ -22,6 +22,10 @@ SweepStage = Callable[[Pass, tuple[Array, ...], Array, Array, Array], Pass]
 """Takes one stage of the last pass, that stage's data, and its arrivals, tails and tolerances for swaps."""
 
 
+def sweep_threads(times: Array, machines: Array, sequences: Array, *rest: Array, slots: int) -> tuple[int, int]:
+    return len(sequences), len(machines) * (len(times) + 1) * (8 + slots) + 4 * (slots + 1)
+
+
 def anneal_by_sweeps(
     sweep_stage: SweepStage, data: tuple[Array, ...], first: Pass, stream: Array, temperature: Array, rounds: Array
 ) -> tuple[Array, Array, Array, Array]:

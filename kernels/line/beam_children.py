@@ -9,6 +9,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxffs.kernels.native.twins import active, ints, on_accelerator, twin
+
 SIBLINGS = 16
 MOST_PIECES = 8
 MOST_UNROLLED_STAGES = 64
@@ -61,35 +63,17 @@ def _highest(merit: Array) -> tuple[Array, Array]:
     return column[at], block[at] * SIBLINGS + sibling
 
 
-def best_children(
-    times: Array, nodes: Array, unplaced: Array, live: Array, incumbent: Array, floor: Array, balance: Array
-) -> tuple[Array, Array, Array, Array]:
-    """For `beam.beam_level`: the best children's parents and jobs, which nodes grow forward, and how many survive."""
-    front, back, front_idle, back_idle, work = nodes
-    width, piece = unplaced.shape[1], SIBLINGS * -(-len(times) // (SIBLINGS * MOST_PIECES))
-    rows = piece * -(-len(times) // piece)
-
-    # Only jobs that some node has yet to place get a row, which halves the work of a whole pass.
-    unplaced = jnp.where(jnp.arange(width) < live, unplaced, 0)
-    wanted = (jnp.bitwise_or.reduce(unplaced, axis=1)[:, None] >> jnp.arange(32, dtype=jnp.int32) & 1).ravel()
-    jobs, used = jnp.flatnonzero(wanted, size=rows).astype(jnp.int32), wanted.sum(dtype=jnp.int32)
-    listed = times[jobs]
-    is_open = (unplaced[jobs // 32] >> (jobs[:, None] % 32) & 1 == 1) & (jnp.arange(rows) < used)[:, None]
-
-    def tabulate(function: Callable[..., Array], blank: Array, *tables: Array) -> Array:
-        """The loop also keeps XLA from computing a table again for each of its readers."""
-
-        def fill(number: Array, table: Array) -> Array:
-            pieces = (lax.dynamic_slice_in_dim(each, number * piece, piece) for each in (listed, *tables))
-            return lax.dynamic_update_slice_in_dim(table, function(*pieces), number * piece, 0)
-
-        return lax.fori_loop(0, -(-used // piece), fill, jnp.full((rows, width), blank))
+def _merits(
+    times: Array, nodes: Array, is_open: Array, settings: tuple[Array, ...], tabulate: Callable[..., Array]
+) -> tuple[Array, Array, Array]:
+    """`tabulate` applies a function to the jobs' times and rows of tables, or else gives a blank."""
+    (front, back, front_idle, back_idle, work), (incumbent, floor, balance) = nodes, settings
 
     def side(step: int, ends: Array, rest: Array) -> Array:
         def capped(times: Array, is_open: Array) -> Array:
             return jnp.where(is_open, jnp.minimum(_bounds(times[:, ::step], ends, rest), incumbent), incumbent)
 
-        return tabulate(capped, incumbent, is_open)
+        return tabulate(capped, incumbent, times, is_open)
 
     at_front, at_back = side(1, front, work + back[::-1]), side(-1, back, (work + front)[::-1])
     counts = [(bounds < incumbent).sum(axis=0, dtype=jnp.int32) for bounds in (at_front, at_back)]
@@ -97,7 +81,9 @@ def best_children(
     forward = (counts[0] < counts[1]) | ((counts[0] == counts[1]) & (slacks[0] <= slacks[1]))
     ends, busy = jnp.where(forward, front, back), jnp.where(forward, front - front_idle, back - back_idle)
     shares = jnp.where(forward, _share(back_idle, back), _share(front_idle, front))
-    settled = lax.scan(lambda total, share: (total + share, None), jnp.zeros(width, jnp.float32), shares)[0]
+    settled = lax.scan(
+        lambda total, share: (total + share, None), jnp.zeros_like(shares[0]), shares, unroll=on_accelerator()
+    )[0]
 
     def merit(times: Array, at_front: Array, at_back: Array) -> Array:
         bound, idle = jnp.where(forward, at_front, at_back), _idle(times, forward, ends, busy, settled)
@@ -108,5 +94,55 @@ def best_children(
         )
         return jnp.where(bound < incumbent, -score, -jnp.inf)
 
-    parent, row = _highest(tabulate(merit, jnp.float32(-jnp.inf), at_front, at_back))
-    return parent, jobs[row], forward, jnp.minimum(*counts).sum(dtype=jnp.int32)
+    return tabulate(merit, jnp.float32(-jnp.inf), times, at_front, at_back), forward, jnp.minimum(*counts)
+
+
+@twin(
+    "child_merits",
+    lambda times, nodes, *rest: (ints(len(times), nodes.shape[2]), ints(nodes.shape[2]), ints(nodes.shape[2])),
+    threads=lambda times, nodes, *rest: (nodes.shape[2], 2 * len(times)),
+    lanes=False,
+)
+def child_merits(
+    times: Array, nodes: Array, unplaced: Array, live: Array, *settings: Array
+) -> tuple[Array, Array, Array]:
+    """For every job and node a merit as an integer; which nodes grow forward; and their numbers of children."""
+    job = jnp.arange(len(times), dtype=jnp.int32)
+    is_open = (unplaced[job // 32] >> (job[:, None] % 32) & 1 == 1) & (jnp.arange(unplaced.shape[1]) < live)
+    merit, forward, counts = _merits(times, nodes, is_open, settings, lambda function, _, *tables: function(*tables))
+    ranked = jnp.where(merit == -jnp.inf, -(2**31), ~lax.bitcast_convert_type(jnp.abs(merit), jnp.int32))
+    return ranked, forward.astype(jnp.int32), counts
+
+
+def best_children(
+    times: Array, nodes: Array, unplaced: Array, live: Array, *settings: Array
+) -> tuple[Array, Array, Array, Array]:
+    """For `beam.beam_level`: the best children's parents and jobs, which nodes grow forward, and how many survive.
+
+    `settings` are the incumbent, the floor and the balance.
+    """
+    if on_accelerator() or active() == "threads":
+        merit, forward, counts = child_merits(times, nodes, unplaced, live, *settings)
+        parent, job = _highest(jnp.pad(merit, ((0, -len(merit) % SIBLINGS), (0, 0)), constant_values=-(2**31)))
+        return parent, job, forward > 0, counts.sum(dtype=jnp.int32)
+    width, piece = unplaced.shape[1], SIBLINGS * -(-len(times) // (SIBLINGS * MOST_PIECES))
+    rows = piece * -(-len(times) // piece)
+
+    # Only jobs that some node has yet to place get a row, which halves the work of a whole pass.
+    unplaced = jnp.where(jnp.arange(width) < live, unplaced, 0)
+    wanted = (jnp.bitwise_or.reduce(unplaced, axis=1)[:, None] >> jnp.arange(32, dtype=jnp.int32) & 1).ravel()
+    jobs, used = jnp.flatnonzero(wanted, size=rows).astype(jnp.int32), wanted.sum(dtype=jnp.int32)
+    is_open = (unplaced[jobs // 32] >> (jobs[:, None] % 32) & 1 == 1) & (jnp.arange(rows) < used)[:, None]
+
+    def tabulate(function: Callable[..., Array], blank: Array, *tables: Array) -> Array:
+        """The loop also keeps XLA from computing a table again for each of its readers."""
+
+        def fill(number: Array, table: Array) -> Array:
+            pieces = (lax.dynamic_slice_in_dim(each, number * piece, piece) for each in tables)
+            return lax.dynamic_update_slice_in_dim(table, function(*pieces), number * piece, 0)
+
+        return lax.fori_loop(0, -(-used // piece), fill, jnp.full((rows, width), blank))
+
+    merit, forward, counts = _merits(times[jobs], nodes, is_open, settings, tabulate)
+    parent, row = _highest(merit)
+    return parent, jobs[row], forward, counts.sum(dtype=jnp.int32)

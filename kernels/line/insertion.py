@@ -10,7 +10,11 @@ from jaxffs.kernels.native.twins import ints, public, twin
 from jaxffs.kernels.ranges import OVERFLOW, checked_times
 
 
-@twin("reinsert", lambda times, orders, jobs, lengths: (ints(*orders.shape), ints(orders.shape[0])))
+@twin(
+    "reinsert",
+    lambda times, orders, jobs, lengths: (ints(*orders.shape), ints(orders.shape[0])),
+    threads=lambda times, orders, *rest: (len(orders), (len(times) + 1) * (times.shape[1] + 1)),
+)
 def _reinsert(times: Array, orders: Array, jobs: Array, lengths: Array) -> tuple[Array, Array]:
     positions = jnp.arange(len(times), dtype=jnp.int32)[:, None]
 

@@ -5,12 +5,19 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxffs.kernels.native.twins import ints, public, twin
+from jaxffs.kernels.native.twins import ints, on_accelerator, public, twin
 from jaxffs.kernels.ranges import OVERFLOW, checked_times
 
 
-@twin("permutation_makespan", lambda times, orders: ints(orders.shape[0]))
+@twin(
+    "permutation_makespan",
+    lambda times, orders: ints(orders.shape[0]),
+    threads=lambda times, orders: (len(orders), times.shape[1]),
+)
 def _makespan(times: Array, orders: Array) -> Array:
+    if on_accelerator():
+        return lax.scan(lambda ends, row: (chain(ends, row[orders.T]), None), jnp.zeros_like(orders.T), times.T)[0][-1]
+
     def add_job(free: Array, job: Array) -> tuple[Array, None]:
         # Gathering whole rows, with particles on the last axis, measured three times faster than anti-diagonals.
         return chain(free, times.at[job].get(mode="promise_in_bounds", wrap_negative_indices=False).T), None
@@ -28,6 +35,9 @@ def permutation_makespan(times: ArrayLike, orders: ArrayLike) -> Array:
 
 def chain(ready: Array, times: Array) -> Array:
     """End times along axis 0 of work done one piece after another, each piece no sooner than it is `ready`."""
+    if on_accelerator():
+        busy = jnp.cumsum(jnp.broadcast_to(times, ready.shape), axis=0)
+        return busy + lax.cummax(ready - (busy - times), axis=0)
 
     def follow(end: Array, piece: tuple[Array, Array]) -> tuple[Array, Array]:
         end = jnp.maximum(end, piece[0]) + piece[1]
@@ -38,6 +48,11 @@ def chain(ready: Array, times: Array) -> Array:
 
 def completions(times: Array) -> Array:
     """End times of int32 [positions, stages, ...] times that are already in processing order."""
+    if on_accelerator():
+        by_stage = times.swapaxes(0, 1)
+        return lax.scan(lambda ends, row: (chain(ends, row),) * 2, jnp.zeros_like(by_stage[0]), by_stage)[1].swapaxes(
+            0, 1
+        )
 
     def add_job(free: Array, row: Array) -> tuple[Array, Array]:
         ends = chain(free, row)

@@ -8,8 +8,8 @@ execute_process(
   OUTPUT_VARIABLE XLA_INCLUDE OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 
 # One library per instruction set, so the linker can never hand AVX code to a CPU without it.
-function(add_twins name)
-  add_library(${name} MODULE module.cc)
+function(add_twins name source)
+  add_library(${name} MODULE ${source})
   target_include_directories(${name} SYSTEM PRIVATE ${XLA_INCLUDE})
   target_compile_features(${name} PRIVATE cxx_std_17)
   # Fused multiply-adds would round differently from the JAX definitions.
@@ -19,8 +19,11 @@ function(add_twins name)
   install(TARGETS ${name} LIBRARY DESTINATION jaxffs/kernels/native)
 endfunction()
 
-add_twins(portable)
+# The CUDA twins' bodies and handler, as plain C++.
+set_source_files_properties(threads.cu PROPERTIES LANGUAGE CXX)
+add_twins(threads threads.cu -O1)
+add_twins(portable module.cc -O2)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  add_twins(avx2 -mavx2)
-  add_twins(avx512 -mavx512f -mavx512bw -mavx512dq -mavx512vl)
+  add_twins(avx2 module.cc -mavx2)
+  add_twins(avx512 module.cc -mavx512f -mavx512bw -mavx512dq -mavx512vl)
 endif()

@@ -50,6 +50,11 @@ template <class T>
 BODY void fill(T* target, size_t count, T value) {
   for (size_t i = 0; i < count; ++i) target[i] = value;
 }
+template <class T>
+BODY void trade(T& a, T& b) {
+  const T first = a;
+  a = b, b = first;
+}
 BODY int blocks(int items, int size) { return (items + size - 1) / size; }
 BODY int within(int index, int size) { return index < 0 ? 0 : index < size ? index : size - 1; }
 

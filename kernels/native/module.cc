@@ -6,10 +6,11 @@
 #include "call.h"
 
 #include "../factory/decoder.h"
-#include "../factory/plant.h"
+#include "../factory/trials.h"
 #include "../hybrid/makespan.h"
 #include "../hybrid/repack.h"
 #include "../hybrid/resequence.h"
+#include "../hybrid/short_list.h"
 #include "../line/beam.h"
 #include "../line/forward_beam.h"
 #include "../line/insertion.h"
@@ -29,7 +30,27 @@ static void decode(const Call& call) {
   });
 }
 
-static size_t plant_words(const Call& call) { return 5 * call.in[kRecords][1] + 2 * (call.in[kFree][0] + 1); }
+template <class Body>
+static void each_swept(const Call& call, int slots, Body body) {
+  const int particles = call.in[2][0], cells = call.in[2][1] * (call.in[2][2] + 1);
+  call.parallel(particles, particles > 2 ? int64_t{particles} * cells * call.in[6].scalar() : 0, [&](int particle) {
+    body(particle, scratch<int32_t>(size_t(cells) * (8 + std::max(slots, 8)) + 4 * (slots + 1)));
+  });
+}
+
+static void resequence(const Call& call) {
+  const bool few = call.in[8].scalar() <= 8;
+  each_swept(call, call.in[8].scalar(), [&](int particle, int32_t* memory) {
+    few ? resequence_particle<ShortList>(call, particle, memory) : resequence_particle<MachineList>(call, particle, memory);
+  });
+}
+
+static void repack(const Call& call) {
+  const bool few = call.in[9].scalar() <= 8;
+  each_swept(call, call.in[9].scalar(), [&](int particle, int32_t* memory) {
+    few ? repack_particle<ShortList>(call, particle, memory) : repack_particle<MachineList>(call, particle, memory);
+  });
+}
 
 static void dispatch(const Call& call) {
   const int count = blocks(call.in[kOrders][0], kLanes);
@@ -37,9 +58,13 @@ static void dispatch(const Call& call) {
                 [&](int block) { dispatch_orders(call, block * kLanes, scratch<Ints>(plant_words(call))); });
 }
 
+static void propose(const Call& call) {
+  for (int particle = 0; particle < call.in[0][0]; ++particle) propose_trials(call, particle, scratch<int32_t>(4 * call.in[0][1]));
+}
+
 static void sweep(const Call& call) {
   call.parallel(call.in[kOrders][0], call.in[kOrders][0] > 2 ? INT32_MAX : 0, [&](int particle) {
-    Sweep(call, particle, scratch<Ints>(plant_words(call)), scratch<int32_t>(3 * plant_words(call) + call.in[kOrders][1])).run();
+    Sweep(call, particle, scratch<Ints>(plant_words(call)), scratch<int32_t>(3 * plant_words(call) + size_t(3 * call.in[kFree][0] + 1) * call.in[kOrders][1])).run();
   });
 }
 
@@ -68,6 +93,7 @@ static ffi::Error run_twin(ffi::ThreadPool pool, std::string_view name, int32_t 
       {"forward_level", forward_level},
       {"wander", wander},
       {"dispatch", dispatch},
+      {"propose", propose},
       {"sweep", sweep},
       {"hybrid_makespan", hybrid_makespan},
       {"idle_at_ends", idle_at_ends},

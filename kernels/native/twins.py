@@ -19,13 +19,13 @@ F = TypeVar("F", bound=Callable[..., Any])
 _tracing = threading.local()
 refused: set[str] = set()
 """Libraries that failed their check."""
+folders = [Path(__file__).parent, *(Path(root, "jaxffs", "kernels", "native") for root in site.getsitepackages())]
+"""Where libraries are looked for. An editable install keeps them in site-packages, away from this file."""
 
 
 @functools.cache
 def library(name: str) -> ctypes.CDLL | None:
     """Loads and registers the twins built for an instruction set, "threads" or "cuda"."""
-    # An editable install keeps the built libraries in site-packages, away from this file.
-    folders = [Path(__file__).parent, *(Path(root, "jaxffs", "kernels", "native") for root in site.getsitepackages())]
     for path in filter(Path.exists, (folder / f"libtwins-{name}.so" for folder in folders)):
         try:
             loaded = ctypes.CDLL(str(path))

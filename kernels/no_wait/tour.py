@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxffs.kernels.native.twins import public
+from jaxffs.kernels.native.twins import ints, public, twin
 from jaxffs.kernels.ranges import OVERFLOW, checked_times
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.keys import inverse
@@ -29,13 +29,20 @@ def delay_matrix(times: ArrayLike) -> Array:
     return jnp.where(fits, delays, OVERFLOW)
 
 
+@twin("tour_length", lambda delays, orders: ints(len(orders)), threads=lambda _, orders: (len(orders), 0), lanes=False)
+def _tour_length(delays: Array, orders: Array) -> Array:
+    following = jnp.concatenate([orders[:, 1:], jnp.full_like(orders[:, :1], len(delays) - 1)], axis=-1)
+    return delays.at[orders, following].get(mode="promise_in_bounds").sum(axis=-1, dtype=jnp.int32)
+
+
 @public
 def no_wait_makespan(delays: Array, orders: ArrayLike) -> Array:
     """The makespan of each of int32 [..., jobs] orders, from their `delay_matrix`."""
     orders = jnp.asarray(orders, jnp.int32)
     chex.assert_shape(delays, (orders.shape[-1] + 1,) * 2)
-    following = jnp.concatenate([orders[..., 1:], jnp.full_like(orders[..., :1], len(delays) - 1)], axis=-1)
-    spans = delays.at[orders, following].get(mode="promise_in_bounds").sum(axis=-1, dtype=jnp.int32)
+    spans = _tour_length(jnp.asarray(delays, jnp.int32), orders.reshape(-1, orders.shape[-1])).reshape(
+        orders.shape[:-1]
+    )
     return jnp.where(delays[0, 0] == OVERFLOW, OVERFLOW, spans)
 
 

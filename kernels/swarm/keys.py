@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxffs.kernels.native.twins import ints, public, twin
+from jaxffs.kernels.native.twins import ints, on_accelerator, public, twin
 
 
 @twin("spv", lambda keys: ints(*keys.shape))
@@ -14,6 +14,8 @@ def _spv(keys: Array) -> Array:
     raw = lax.bitcast_convert_type(keys, jnp.int32)
     size = raw & 0x7FFFFFFF
     exact = jnp.where(size > 0x7F800000, 0x7FFFFFFF, jnp.where(raw < 0, -size, size))
+    if on_accelerator():
+        return jnp.argsort(exact, axis=1, stable=True).astype(jnp.int32)
     # One integer array sorts several times faster than a key and index pair, so the job takes the low bits.
     low = (1 << (jobs - 1).bit_length()) - 1
     positions = jnp.arange(jobs, dtype=jnp.int32)

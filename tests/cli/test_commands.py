@@ -10,7 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 import jaxffs
-from jaxffs.cli.commands import app
+from jaxffs.cli.app import app
 from jaxffs.search.cache import private_folder
 from shops import CLEAN_CSV, JAXFFS, run_command, run_python
 
@@ -93,7 +93,7 @@ def test_info_says_when_the_kernels_are_the_slower_ones(invoke, kernels_in_use):
 
 
 def test_reading_and_help_never_import_jax():
-    assert run_python("import sys, jaxffs.cli.commands; jaxffs.read('ta001'); print('jax' in sys.modules)") == "False\n"
+    assert run_python("import sys, jaxffs.cli.app; jaxffs.read('ta001'); print('jax' in sys.modules)") == "False\n"
 
 
 def test_refusals_come_before_large_allocations(tmp_path):
@@ -133,7 +133,8 @@ def test_ctrl_c_writes_the_best_so_far_and_the_private_cache_hits(tmp_path):
 
     (cache,) = (tmp_path / "cache").iterdir()
     again = run_command(*arguments, "--iterations", 1, env=environment | {"JAX_LOG_COMPILES": "1"})
-    assert again.stderr.count("Persistent compilation cache hit") == 2 and stat.S_IMODE(cache.stat().st_mode) == 0o700
+    assert again.returncode == 0 and "Compiling jit(advance)" not in again.stderr and len(list(cache.iterdir())) == 2
+    assert stat.S_IMODE(cache.stat().st_mode) == 0o700
 
 
 def test_a_cache_that_others_can_write_is_not_used(tmp_path, monkeypatch):

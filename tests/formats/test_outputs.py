@@ -53,7 +53,15 @@ def test_json_and_csv_read_back(plan, tmp_path):
 
 def test_the_workbook_holds_text_and_a_list_for_each_machine(plan, tmp_path):
     book = CalamineWorkbook.from_path(saved(plan, tmp_path / "plan.xlsx"))
-    assert book.sheet_names == ["Summary", "Operations", "cut__1_ - @old", "cut__1_ - new one", "pack - 1"]
+    assert book.sheet_names == [
+        "Summary",
+        "Operations",
+        "Orders",
+        "cut__1_ - @old",
+        "cut__1_ - new one",
+        "pack - 1",
+        "jaxffs",
+    ]
     packing = book.get_sheet_by_name("pack - 1").to_python()
     assert [row[0] for row in packing[1:]] == AWKWARD_NAMES and [row[-1] for row in packing[1:]] == [0, 10, 40, 70]
     with zipfile.ZipFile(tmp_path / "plan.xlsx") as archive:

@@ -5,7 +5,6 @@ import pytest
 import oracles
 from jaxffs import kernels
 from jaxffs.kernels.hybrid.makespan import idle_at_ends
-from jaxffs.kernels.line.makespan import Line, line_cost
 from shops import hard_tables, random_orders
 
 SHAPES = [(1, 1), (1, 3), (7, 1), (9, 4), (70, 3), (300, 2)]
@@ -44,28 +43,6 @@ def test_no_wait_makespan(shape):
     for times in hard_tables(*shape):
         expected = [oracles.no_wait_makespan(times.tolist(), order) for order in orders]
         assert kernels.no_wait_makespan(kernels.delay_matrix(times), orders).tolist() == expected
-
-
-@pytest.mark.parametrize("makespan", [True, False])
-def test_line_cost(kernels_in_use, makespan):
-    rng, orders = np.random.default_rng(2), random_orders(19, 9)
-    for top in (1, 3, 100, 70_000):
-        times, release, due, weight, family = (
-            rng.integers(0, *draw, np.int32) for draw in [(top, (9, 3)), (4 * top, 9), (6 * top, 9), (4, 9), (3, 9)]
-        )
-        setups = np.pad(rng.integers(0, top, (3, 3, 3), np.int32), ((0, 0), (0, 1), (0, 1)))
-        expected = []
-        for order in orders:
-            free, total = [0] * 3, 0
-            for before, job in zip([None, *order], order):
-                end = release[job]
-                for stage in range(3):
-                    setup = 0 if before is None else setups[stage, family[before], family[job]]
-                    free[stage] = end = max(end, free[stage] + setup) + times[job, stage]
-                total += weight[job] * max(0, end - due[job])
-            expected.append(free[-1] if makespan else total)
-        line = Line(times, release, due, weight.astype(np.float32), family, setups)
-        assert line_cost(line, orders, np.int32(9), makespan=makespan).tolist() == expected
 
 
 EVALUATORS = [

@@ -5,8 +5,7 @@ import pytest
 
 import jaxffs
 import oracles
-from jaxffs.search import scheduler as session
-from jaxffs.search import swarms as fleet
+from jaxffs.search import scheduler, swarms
 from shops import SINGH, run_python
 
 
@@ -22,7 +21,7 @@ def test_restarts_and_particles_help_and_seeds_differ():
 def test_tied_restarts_give_the_same_winner_however_the_work_is_chunked(monkeypatch):
     found = []
     for chunk in (1, 40):
-        monkeypatch.setattr(fleet.Fleet, "chunk", lambda self, seconds, chunk=chunk: chunk)
+        monkeypatch.setattr(swarms.Swarms, "chunk", lambda self, seconds, chunk=chunk: chunk)
         runs = [jaxffs.solve("ta001", method="pso", iterations=40, restarts=16, seed=seed) for seed in range(5)]
         found.append([(run.order, run.iterations) for run in runs])
     assert found[0] == found[1]
@@ -36,7 +35,7 @@ def test_it_stops_at_the_bound():
 @pytest.mark.parametrize("method", ["auto", "pso"])
 def test_a_search_that_never_answers_leaves_a_valid_fallback(monkeypatch, method):
     release = threading.Event()
-    monkeypatch.setattr(session.Session, "_search", lambda self: release.wait())
+    monkeypatch.setattr(scheduler.Search, "_search", lambda self: release.wait())
     try:
         result = jaxffs.solve(
             jaxffs.generate(30, [2, 3], features=["setups", "downtime"]), method=method, time_limit=0.05
@@ -95,11 +94,11 @@ shops = [jaxffs.generate(jobs, [1, 1, 1, 1]) for jobs in (18, 19, 25)]
 results = jaxffs.solve_many(shops, seeds=3, method="pso", iterations=9)
 results.append(jaxffs.solve("ta021", method="pso", iterations=5, restarts=16))
 assert all(jax.config.values[key] == value for key, value in before[0].items()) and before[1] == dict(os.environ)
-from jaxffs.search import swarms as fleet
-from jaxffs.runs import request
-asked = request.Request(results[-1].problem, request.Settings("pso"))
-flights = fleet.Fleet(asked, [asked.arrays(20)[0]], [(0, k) for k in range(16)]).flights
-print(len(flights.cost.sharding.device_set), [result.order for result in results])
+from jaxffs.runs.request import Request, Settings
+from jaxffs.search.swarms import Swarms
+brief = Request(results[-1].problem, Settings("pso")).brief
+standings = Swarms(brief, [brief.arrays(20)], [(0, k) for k in range(16)], jax.local_devices()).standings
+print(len(standings.score.sharding.device_set), [result.order for result in results])
 """
 
 

@@ -41,7 +41,15 @@ def test_with_nothing_changed_nothing_moves():
 
 
 def test_jobs_come_and_go():
-    result = replan(add=[{"name": "D", "times": [3], "due": 50}], cancel=["B", "C"])
+    result = replan(
+        OLD
+        | {
+            "objective": "earliness-tardiness",
+            "instance": SHOP | {"jobs": [job | {"due": 10} for job in SHOP["jobs"]]},
+        },
+        add=[{"name": "D", "times": [3], "due": 50}],
+        cancel=["B", "C"],
+    )
     assert {job: place[1:] for job, place in places(result).items()} == {"A": (0, 10), "C": (0, 10), "D": (47, 50)}
 
 

@@ -6,7 +6,8 @@ import pytest
 
 import jaxffs
 import oracles
-from jaxffs.runs.request import Request, Settings
+from jaxffs.runs.request import Request
+from jaxffs.runs.settings import Settings
 from jaxffs.search.program import Clock, program
 from jaxffs.search.swarms import shape_of, traced_parameters
 from jaxffs.shop.problem import Problem
@@ -15,7 +16,9 @@ CASES = {
     "auto permutation": ("auto", [1] * 4, {}),
     "auto no-wait": ("auto", [1] * 4, {"no_wait": True}),
     "auto hybrid": ("auto", [2, 3, 2], {}),
+    "auto plant": ("auto", [2, 1, 3], {"family": "factory", "features": ["shifts"]}),
     "auto line": ("auto", [1] * 3, {"features": ["setups"]}),
+    "auto blocking": ("auto", [1] * 4, {}),
     "auto multiprocessor": ("auto", [2, 3], {"features": ["multiprocessor"]}),
     "auto general": ("auto", [2, 3], {"features": ["multiprocessor", "release"]}),
     "pso": ("pso", [2, 3, 2], {}),
@@ -31,7 +34,7 @@ every_case = pytest.mark.parametrize(
 
 
 def shop_for(case, jobs, seed=0):
-    return jaxffs.generate(jobs, CASES[case][1], seed=seed, **CASES[case][2])
+    return jaxffs.read(jaxffs.generate(jobs, CASES[case][1], seed=seed, **CASES[case][2]), blocking="blocking" in case)
 
 
 def outcome(result):
@@ -40,7 +43,7 @@ def outcome(result):
 
 @every_case
 def test_a_run_depends_on_neither_kernels_nor_neighbours_nor_padding(case, monkeypatch):
-    jobs = 19 if case == "auto multiprocessor" else 11  # enough for its search on orders to run
+    jobs = 19 if case in ("auto multiprocessor", "auto plant") else 11  # enough for the search on orders
     shops, settings = [shop_for(case, jobs), shop_for(case, jobs + 3)], {"method": CASES[case][0], "iterations": 12}
     batch = jaxffs.solve_many(shops, seeds=[5, 2**40], **settings)
     for result in batch:
@@ -53,12 +56,14 @@ def test_a_run_depends_on_neither_kernels_nor_neighbours_nor_padding(case, monke
 @every_case
 def test_every_step_lowers_for_cuda_without_leaving_the_device(case):
     request = Request(Problem(shop_for(case, 11)), Settings(CASES[case][0]))
-    compiled = program(shape_of(request, 1, shared=True)._replace(platform=None))
-    given = request.arrays(11)[0], traced_parameters(request), np.zeros((2, 3), np.uint32)
+    compiled = program(
+        shape_of(request.brief, jax.local_devices(), shared=True)._replace(platform="cuda", kernels="jax")
+    )
+    given = request.brief.arrays(16), traced_parameters(request.brief), np.zeros((2, 3), np.uint32)
     clock = Clock(*(kind(1) for kind in (np.int32, np.float32, np.int32, np.float32, np.int32, np.float32)))
     for traced in (
-        compiled.init.trace(*given),
-        compiled.advance.trace(*given, compiled.init.eval_shape(*given), clock),
+        compiled.init.jitted.trace(*given),
+        compiled.advance.jitted.trace(*given, compiled.init.jitted.eval_shape(*given), clock),
     ):
         text = traced.lower(lowering_platforms=("cuda",)).as_text()
         assert "stablehlo." in text
@@ -68,7 +73,7 @@ def test_every_step_lowers_for_cuda_without_leaving_the_device(case):
 
 def test_the_same_check_sees_the_twins_in_a_cpu_lowering(kernels_in_use):
     text = jax.jit(lambda keys: jaxffs.kernels.spv(keys)).lower(np.zeros((2, 3), np.float32)).as_text()
-    assert ("custom_call @jaxffs_" in text) == (kernels_in_use != "jax")
+    assert ("custom_call @jaxffs_" in text) == (kernels_in_use not in ("jax", "threads"))
 
 
 def test_new_data_seeds_and_parameters_compile_nothing():
@@ -76,7 +81,7 @@ def test_new_data_seeds_and_parameters_compile_nothing():
     compilations = []
     jax.monitoring.register_event_duration_secs_listener(lambda event, *_, **__: compilations.append(event))
     try:
-        jaxffs.solve(jaxffs.generate(11, [4, 2, 5], seed=9), method="pso", iterations=7, seed=4, parameters={"w": 0.1})
+        jaxffs.solve(jaxffs.generate(14, [4, 2, 5], seed=9), method="pso", iterations=7, seed=4, parameters={"w": 0.1})
         assert not compilations
         shops = [jaxffs.generate(10 + at % 41, [2, 3], seed=at) for at in range(200)]
         assert len(jaxffs.solve_many(shops, method="pso", iterations=2)) == 200

@@ -5,7 +5,8 @@ import pytest
 
 import jaxffs
 import oracles
-from jaxffs.runs.request import Request, Settings
+from jaxffs.runs.request import Request
+from jaxffs.runs.settings import Settings
 from jaxffs.shop.problem import Problem
 
 SHOP = {

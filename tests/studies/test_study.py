@@ -10,6 +10,7 @@ import pytest
 
 import jaxffs
 from jaxffs import InputError
+from jaxffs.studies.store import Store
 from shops import JAXFFS, run_command
 
 SEEDS = 600
@@ -44,7 +45,7 @@ def test_runs_are_stored_whole_and_extended(tmp_path, expected):
     result, alone = study.result("ta021", "pso", 3), jaxffs.solve("ta021", method="pso", iterations=40, seed=3)
     assert (result.operations, result.parameters, jaxffs.check(result)) == (alone.operations, alone.parameters, [])
     assert [point[::2] for point in result.trace] == [point[::2] for point in alone.trace]
-    assert json.loads(next(study._rows("SELECT facts FROM environments"))[0])["jaxffs"] == jaxffs.__version__
+    assert json.loads(Store(tmp_path).environments()[0])["jaxffs"] == jaxffs.__version__
 
     other = jaxffs.Instance([[1, 2]], name="ta021")
     for instance, changes in [("ta021", {"iterations": 41}), ("ta021", {"parameters": {"w": 0.1}}), (other, {})]:

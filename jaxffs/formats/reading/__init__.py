@@ -1,24 +1,23 @@
 """Reads shops, results and hand-made schedules."""
 
-import logging
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import msgspec
 
 from jaxffs.formats.files import decode, read_bytes
 from jaxffs.formats.reading import grid
 from jaxffs.formats.reading.cells import key, label
-from jaxffs.formats.reading.documents import looks_like_json, parse_json
+from jaxffs.formats.reading.documents import looks_like_json, parse_json, refuse_many_jobs
 from jaxffs.formats.reading.options import FilePath, Options
-from jaxffs.formats.reading.sheet import ROLE_OF
+from jaxffs.formats.reading.plans import edited_plan, stored_in
+from jaxffs.formats.reading.roles import ROLE_OF
+from jaxffs.formats.reading.sheet import Notes
 from jaxffs.formats.reading.shops import grid_in, read_jobs_for, read_shop, table_in
-from jaxffs.formats.reading.side_tables import read_operations
 from jaxffs.formats.result import Result, faults
 from jaxffs.shop.checker import Violation
-from jaxffs.shop.errors import InputError, located, quoted
+from jaxffs.shop.errors import InputError, located, note, quoted
 from jaxffs.shop.instance import Instance
 
 Source = Any
@@ -43,17 +42,23 @@ def read(
     shifts: FilePath | None = None,
     time_unit: str | None = None,
     start_date: str | None = None,
+    time_zone: str | None = None,
+    blocking: bool = False,
+    no_idle: bool = False,
+    column: Mapping[str, str] | Sequence[str] = (),
+    transpose: bool = False,
 ) -> Instance:
     """Reads a shop. The options are the command's flags. What is set aside is logged as a warning."""
     options = Options(**{name: value for name, value in locals().items() if name != "source"})
     instance, notes = read_shop(source, options)
-    for note in notes:
-        logging.getLogger("jaxffs").warning("%s: %s", instance.name, note)
+    for text in notes:
+        note(f"{instance.name}: {text}")
     return instance
 
 
 def _stored(path: FilePath) -> Any:
     """The JSON in a file, or None if it holds a table."""
+    refuse_many_jobs(Path(path))
     data = read_bytes(Path(path))
     text = "" if grid.is_workbook(data) else decode(data, None, [])
     if not (looks_like_json(text) or Path(path).suffix.lower() == ".json"):
@@ -89,10 +94,11 @@ def load(
     with located(source):
         data = _stored(source)
         if data is None:
-            if shop is None:
+            original = stored_in(read_bytes(Path(source)))
+            if shop is None and original is None:
                 raise InputError("A table of operations does not hold its shop. Name the shop with --instance.")
-            operations = read_operations(table_in(source, Options(), [], "operations"), shop)
-            data = {"operations": msgspec.to_builtins(operations)}
+            data, actual = edited_plan(table_in(source, Options(), Notes(), "operations"), shop, original)
+            return replace(_result(data, shop, objective), actual=tuple(actual))
         return _result(data, shop, objective)
 
 
@@ -113,13 +119,17 @@ def read_start(source: str, instance: Instance) -> Result | list[str]:
             return [str(name) for name in stored]
         if stored is not None:
             return _result(stored, None, None)
-        rows = [row.cells for row in grid_in(source, Options(), [], "operations").rows]
+        rows = [row.cells for row in grid_in(source, Options(), Notes(), "operations").rows]
     if any({"stage", "start"} <= {ROLE_OF.get(key(cell)) for cell in row} for row in rows[:20]):
         return load(source, instance)
     if len(rows) == 1 and " ".join(map(label, rows[0])) not in instance.jobs:
         return [label(cell) for cell in rows[0] if cell != ""]
     names = [text if (text := " ".join(map(label, row))) in instance.jobs else label(row[0]) for row in rows]
-    return names[1:] if names and names[0] not in instance.jobs and ROLE_OF.get(key(names[0])) == "job" else names
+    return (
+        names[1:]
+        if names and names[0] not in instance.jobs and ROLE_OF.get(key(names[0])) in ("job", "product")
+        else names
+    )
 
 
 def read_added_jobs(path: FilePath, instance: Instance) -> Instance | list[Any]:

@@ -10,6 +10,8 @@ from fractions import Fraction
 from numbers import Real
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jaxffs.formats.reading.options import Options
 from jaxffs.shop.errors import InputError, quoted
 from jaxffs.shop.numbers import Number
@@ -18,9 +20,9 @@ from jaxffs.shop.spec import SECONDS_IN
 UNITS = {
     word: unit
     for unit, words in {
-        "second": "s sec secs second seconds",
-        "minute": "min mins minute minutes",
-        "hour": "h hr hrs hour hours std",
+        "second": "s sec secs second seconds sek sekunden secondes segundos 秒 초",
+        "minute": "min mins minute minutes minuten minutos minuti 分 分钟 분",
+        "hour": "h hr hrs hour hours std stunden heures horas ore 小时 시간",
         "day": "d day days",
     }.items()
     for word in words.split()
@@ -32,6 +34,13 @@ _TIME_OF_DAY = re.compile(r"(\d{1,2})(?::([0-5]\d)(?::([0-5]\d))?)? ?(?:([ap])\.
 _DATE = re.compile(
     r"(\d{1,4})([-./])(\d{1,2})\2(\d{1,4})(?:[ T,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.0+)?)? ?([ap]m)?)?", re.A | re.I
 )
+_MONTHS = (
+    "jan january januar janvier enero|feb february februar février febrero|mar march märz mär mrz mars marzo|"
+    "apr april avril abril|may mai mayo|jun june juni juin junio|jul july juli juillet julio|aug august août agosto|"
+    "sep sept september septembre septiembre|oct october okt oktober octobre octubre|nov november novembre noviembre|"
+    "dec december dez dezember décembre diciembre"
+)
+_NAMED_MONTH = re.compile(rf"(?=.*\d.*\d.*\d).*(?<![^\W\d])({_MONTHS.replace(' ', '|')})(?![^\W\d]).*", re.I)
 _EITHER_WAY = re.compile(r"^[1-9]\d{0,2}[.,]\d{3}$")
 
 
@@ -78,7 +87,29 @@ def looks_numeric(cell: Any) -> bool:
     if not isinstance(cell, str):
         return not isinstance(cell, bool)
     text = _tidy(cell)
-    return bool(_CLOCK.fullmatch(text) or _DATE.fullmatch(text) or _NUMBER.fullmatch(_split_unit(text)[0]))
+    return bool(
+        _CLOCK.fullmatch(text) or _DATE.fullmatch(text) or _NUMBER.fullmatch(_split_unit(text)[0]) or _spelt_date(text)
+    )
+
+
+def _spelt_date(text: str) -> Moment | None:
+    """A date whose month has a name. Parsing it against two defaults shows what it leaves out."""
+    if len(text) > 60 or not _NAMED_MONTH.fullmatch(text):
+        return None
+    from dateutil import parser
+
+    class Words(parser.parserinfo):
+        MONTHS = [tuple(names.split()) for names in _MONTHS.split("|")]  # type: ignore[misc]  # noqa: RUF012
+        JUMP = [*parser.parserinfo.JUMP, "de", "um", "à"]  # noqa: RUF012
+
+    try:
+        first, second = (
+            parser.parse(text, Words(dayfirst=not text[:4].isdigit()), default=default, ignoretz=True)
+            for default in (datetime(2001, 1, 1), datetime(2002, 3, 3, 1))
+        )
+    except (ValueError, OverflowError):
+        return None
+    return Moment(first, first.hour != second.hour) if first.date() == second.date() else None
 
 
 def _finite(number: float) -> Number | None:
@@ -123,13 +154,13 @@ class CellReader:
                 return _finite(float(cell))
             return self._typed(_tidy(cell))
         if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
-            return _finite(float(cell))
+            return _finite(float(str(cell) if isinstance(cell, np.floating) else cell))
         if isinstance(cell, time):
             cell = datetime.combine(date.min, cell.replace(tzinfo=None)) - datetime.min
         if isinstance(cell, timedelta):
             return Lapse(Fraction(round(cell.total_seconds() * 100), 100))
         if isinstance(cell, datetime):
-            when = datetime.fromisoformat((cell + timedelta(seconds=0.5)).isoformat()[:19])
+            when = datetime.fromisoformat((cell + timedelta(seconds=0.5 * (cell.year < 9999))).isoformat()[:19])
             return Moment(when, when.time() == time())
         return Moment(datetime.combine(cell, time()), True) if isinstance(cell, date) else None
 
@@ -138,6 +169,8 @@ class CellReader:
             return Lapse(int(clock[1]) * 3600 + int(clock[2]) * 60 + Fraction((clock[3] or "0").replace(",", ".")))
         if dated := _DATE.fullmatch(text):
             return self._moment(dated)
+        if spelt := _spelt_date(text):
+            return spelt
         text, unit = _split_unit(text)
         number = self._number(text)
         if number is None or unit is None:

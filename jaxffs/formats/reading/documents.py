@@ -1,8 +1,11 @@
 """JSON, parsed strictly."""
 
 import json
+import mmap
 import re
+from contextlib import nullcontext, suppress
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -37,6 +40,38 @@ def _depth(text: str) -> int:
             initial=0
         )
     )
+
+
+def _items(data: Any, at: int) -> int:
+    """About how many lists and objects the list that opens at `at` holds. It stops counting past the limit."""
+    items, depth, quoted_text = 0, 0, False
+    while at < len(data) and items <= limits.JOBS:
+        chunk = data[at : at + 2**22].replace(b"\\\\", b"").replace(b'\\"', b"")
+        marks = np.frombuffer(chunk.translate(None, bytes(set(range(256)) - set(b'"[]{}'))), np.uint8)
+        inside = np.logical_xor.accumulate(np.append(quoted_text, marks == ord('"')))
+        opens = np.isin(marks, list(b"[{"))[~inside[1:] & (marks != ord('"'))]
+        depths = depth + np.cumsum(np.where(opens, 1, -1))
+        last = int(np.argmax(depths == 0)) if (depths == 0).any() else len(depths)
+        items += int((opens & (depths == 2))[:last].sum())
+        if last < len(depths):
+            break
+        at, depth, quoted_text = at + 2**22, int(depths[-1]) if len(depths) else depth, bool(inside[-1])
+    return items
+
+
+def refuse_many_jobs(path: Path) -> None:
+    """Counts a large JSON file's jobs without reading it into memory."""
+    with (
+        suppress(OSError),
+        path.open("rb") if path.is_file() and path.stat().st_size > 2**22 else nullcontext() as file,
+    ):
+        if file and re.match(rb"(\xef\xbb\xbf)?\s*[\[{]", file.read(1000)):
+            with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+                opening = re.search(rb'\A\s*\[(?=\s*\[)|"jobs"\s*:\s*\[', data)
+                at = opening.end() - 1 if opening else len(data)
+                del opening
+                if _items(data, at) > limits.JOBS:
+                    raise InputError(f"Its number of jobs is past the limit of {limits.JOBS:,}. Split the shop.")
 
 
 def parse_json(text: str) -> list[Any]:

@@ -1,106 +1,88 @@
-"""Jobs and stages from a table with a row for each job, or for each operation."""
+"""Jobs and stages from a table with a row for each job."""
 
 import re
 from collections import Counter
-from collections.abc import Callable
-from graphlib import CycleError, TopologicalSorter
-from itertools import pairwise
+from numbers import Real
 from typing import Any
 
 from jaxffs.formats.reading.cells import key, looks_numeric
+from jaxffs.formats.reading.job_columns import (
+    JOB_FIELDS,
+    Builder,
+    for_quantity,
+    job_fields,
+    names_column_of,
+    notes_of,
+    plain_numbers,
+    summed,
+)
 from jaxffs.formats.reading.options import Options
-from jaxffs.formats.reading.sheet import Column, Sheet
+from jaxffs.formats.reading.roles import Column, flag_for
+from jaxffs.formats.reading.sheet import Sheet
 from jaxffs.formats.reading.units import Times
 from jaxffs.shop import limits
-from jaxffs.shop.errors import InputError, quoted, suggestion
+from jaxffs.shop.errors import InputError, quoted
 
-Builder = Callable[[], dict[str, Any]]  # call it once the times are settled
-_JOB_FIELDS = ("release", "due", "earliness_weight", "tardiness_weight", "family")
 _TIME_REMEDY = "Give a duration, or leave the cell empty to skip the stage."
+_SIZE, _SETUP = r"(.+) (?:size|machines needed)", r"(.+) (?:setup|set up)(?: time)?|(?:setup|set up)(?: time)? (.+)"
 
 
-def _plain_numbers(sheet: Sheet, column: Column | None) -> list[Any]:
-    values = sheet.values(column)
-    for row, value in enumerate(values):
-        if column and not isinstance(value, int | float | None):
-            raise InputError(f"{sheet.place(row, column)}: this is a duration. Give a plain number.")
-    return values
-
-
-def _job_fields(sheet: Sheet, times: Times) -> dict[str, list[Any]]:
-    fields: dict[str, list[Any]] = {}
-    for role in _JOB_FIELDS:
-        if column := sheet.with_role(role):
-            if role == "family":
-                fields[role] = [text or None for text in sheet.labels(column)]
-            else:
-                fields[role] = (
-                    _plain_numbers(sheet, column) if "weight" in role else times.take(sheet, column, dates=True)
-                )
-    return fields
-
-
-def _names_column(sheet: Sheet, stages_given: bool) -> Column | None:
-    """Of several that could name the jobs, the first headed "job", or else the first that never repeats."""
-    candidates = [column for column in sheet.columns if column.role == "job"]
-    candidates = candidates or [column for column in sheet.columns[:1] if column.role == "number"]
-    if candidates:
-        return min(
-            candidates, key=lambda c: (not key(c.name).startswith("job"), len(set(sheet.labels(c))) < len(sheet.rows))
-        )
-    first = sheet.columns[0]
-    cells = [cell for cell in sheet.cells(first) if cell != ""]
-    words = [cell for cell in cells if not looks_numeric(cell)]
-    if first.role is None and (
-        (sheet.headed and not first.heading) or any(not c[:1].isdigit() for c in map(str, words))
-    ):
-        return first if 2 * len(words) >= len(cells) or not first.heading else None
-    counts = all(str(a).isdecimal() and len(a) < 16 and str(int(a) + 1) == b for a, b in pairwise(sheet.labels(first)))
-    if first.role is None and counts and len(sheet.rows) > 3 and len(sheet.columns) > 1 and not stages_given:
-        raise InputError(
-            f"{sheet.place(0, first)}: the column counts upwards, so it may hold job numbers or times. Head it "
-            '"job", or list the stages\' columns with --stages.'
-        )
-    return None
+def _belongs(column: Column, pattern: str) -> str | None:
+    """The stage that a column such as "CNC size" is about."""
+    parts = re.fullmatch(pattern, key(column.name)) if column.role is None else None
+    return parts and parts[parts.lastindex or 0]
 
 
 def _stage_columns(sheet: Sheet, names: Column | None, options: Options) -> list[Column]:
     wanted = [sheet.named(name) for name in options.stages or ()]
-    for column in wanted:
-        column.role = None
-    for column in [column for column in sheet.columns if column is not names and column not in wanted]:
+    wanted = wanted or [column for column in sheet.columns if column.asked and column.role in ("stage", "duration")]
+    listed, by_piece = bool(options.stages), bool(sheet.roles & {"cycle", "rate"})
+    headings, found = {key(column.name) for column in sheet.columns}, []
+    for column in [column for column in sheet.columns if column is not names]:
         cells = [cell for cell in sheet.cells(column) if cell != ""]
-        if column.role in _JOB_FIELDS or re.search(r". (size|machines needed)$", key(column.name)):
+        if column in wanted:
+            column.role = column.role if column.role in ("cycle", "rate") else None
+        elif column.role in JOB_FIELDS or _belongs(column, _SIZE) or _belongs(column, _SETUP) in headings:
             continue
-        if wanted or column.role in ("aside", "job", "number"):
-            sheet.set_aside(column, "not a stage")
+        elif column.role == "quantity" and by_piece:
+            sheet.aside.append(column)
+            continue
+        elif listed or column.role in ("aside", "job", "product", "number", "quantity", "date", "day", "count"):
+            aims = "due" in key(column.name).split() and "due" not in sheet.roles
+            sheet.set_aside(column, "not a stage" + f"; for due dates, give {flag_for('due', column)}" * aims)
         elif not cells:
             sheet.set_aside(column, "empty")
         elif not any(looks_numeric(cell) or re.match(r"[\d#=]|-\d|nan$|inf$", str(cell), re.I) for cell in cells):
             sheet.set_aside(column, "text")
         elif sheet.headed and not column.heading:
             raise InputError(f"{sheet.place(0, column)}: the column has no heading. Name its stage, or delete it.")
-        elif column.role in ("start", "end", "step", "stage", "machine", "size"):
+        elif column.role in ("start", "end", "step", "stage", "machine", "size") or key(column.name) == "setup time":
             raise InputError(
-                f"The column {quoted(column.heading)} may not be a stage. Drop it with --ignore, or list the stages' "
-                "columns with --stages. For a row for each operation, head the columns job, stage and duration."
+                f"The column {quoted(column.heading)} may not be a stage. Give --ignore {quoted(column.heading)} or "
+                f"{flag_for('stage', column)}. For a row for each operation, head the columns job, stage and duration."
             )
-        else:
+        elif column.role not in ("cycle", "rate"):
             column.role = None
-    found = wanted or [
-        c
-        for c in sheet.columns
-        if c is not names and c.role is None and not re.search(r". (size|machines needed)$", key(c.name))
-    ]
+        found += [column] * (column in sheet.columns)
     if not found:
         raise InputError(
             "It has no column of times. Give a column for each stage, or name the separator with --separator."
         )
-    return found
+    bare = [
+        c for c in found if not c.unit and c not in wanted and all(re.fullmatch(r"[\d.,]*", t) for t in sheet.labels(c))
+    ]
+    if bare and sum(bool(column.unit) for column in found) > max(1, len(bare)):
+        raise InputError(
+            f"The column {quoted(bare[0].heading)} has no unit, unlike the stages, so may not be one. "
+            f"Give --ignore {quoted(bare[0].heading)} or {flag_for('stage', bare[0])}."
+        )
+    return wanted if listed else found
 
 
 def _sums(parts: list[Any], total: Any) -> bool:
     numbers = [value[0] if isinstance(value, tuple) else value or 0 for value in (*parts, total)]
+    if not all(isinstance(number, Real) and abs(number) < 1e300 for number in numbers):
+        return False
     return bool(numbers[-1]) and abs(sum(numbers[:-1]) - numbers[-1]) < 1e-9 * numbers[-1]
 
 
@@ -125,14 +107,18 @@ def _drop_summaries(sheet: Sheet, names: Column | None, columns: list[Column], o
     return counts
 
 
-def _row_per_job(sheet: Sheet, times: Times, options: Options) -> Builder:
+def row_per_job(sheet: Sheet, times: Times, options: Options) -> Builder:
     limits.at_most(limits.JOBS + 2, len(sheet.rows), "rows of jobs")
     limits.at_most(limits.OPERATIONS + limits.JOBS * 8, len(sheet.rows) * len(sheet.columns), "operations")
-    names_column = _names_column(sheet, bool(options.stages))
+    sheet.names = names_column = names_column_of(sheet, bool(options.stages))
     columns = _stage_columns(sheet, names_column, options)
     sheet.drop_empty_rows()
     counts = _drop_summaries(sheet, names_column, columns, options)
-    table = [times.take(sheet, column, _TIME_REMEDY) for column in columns]
+    scaled = {at: for_quantity(sheet, column, times) for at, column in enumerate(columns) if column.role}
+    table = [[None] * len(sheet.rows) if c.role else times.take(sheet, c, _TIME_REMEDY) for c in columns]
+    setups = {
+        _belongs(c, _SETUP): times.take(sheet, c) for c in sheet.columns if c not in columns and _belongs(c, _SETUP)
+    }
     if (
         len(columns) > 2
         and len(sheet.rows) > 2
@@ -141,9 +127,9 @@ def _row_per_job(sheet: Sheet, times: Times, options: Options) -> Builder:
     ):
         raise InputError(
             f"{sheet.place(0, columns[-1])}: the column is the sum of the others, so may be a total or a stage. "
-            "Drop it with --ignore, or list the stages' columns with --stages."
+            f"Give --ignore {quoted(columns[-1].heading)}, or list the stages' columns with --stages."
         )
-    names, fields, seen = sheet.labels(names_column), _job_fields(sheet, times), dict[str, int]()
+    names, fields, seen = sheet.labels(names_column), job_fields(sheet, times), dict[str, int]()
     for row, name in enumerate(names if names_column else ()):
         if not name or seen.setdefault(name, row) != row:
             fault = f"{quoted(name)} is also in row {sheet.rows[seen[name]].number}" if name else "the job has no name"
@@ -162,14 +148,22 @@ def _row_per_job(sheet: Sheet, times: Times, options: Options) -> Builder:
             groups.append((prefix if prefixes[prefix] > 1 else column.name or None, [at]))
     sizes = {}
     for column in sheet.columns:
-        if column not in columns and (sized := re.fullmatch(r"(.+) (size|machines needed)", key(column.name))):
-            if sized[1] not in (known := [key(name) for name, _ in groups]):
+        if column not in columns and (sized := _belongs(column, _SIZE)):
+            if sized not in (known := [key(name) for name, _ in groups]):
                 raise InputError(
                     f"The column {quoted(column.heading)} gives sizes for no stage. Drop it with --ignore."
                 )
-            sizes[known.index(sized[1])] = _plain_numbers(sheet, column)
+            sizes[known.index(sized)] = plain_numbers(sheet, column)
 
     def build() -> dict[str, Any]:
+        for at, column in enumerate(columns):
+            table[at] = scaled[at]() if at in scaled else table[at]
+            if key(column.name) in setups:
+                table[at] = [
+                    time if time is None else summed(time, setup)
+                    for time, setup in zip(table[at], setups[key(column.name)])
+                ]
+        notes = notes_of(sheet)
         by_stage = [
             table[members[0]]
             if len(members) == 1
@@ -182,7 +176,7 @@ def _row_per_job(sheet: Sheet, times: Times, options: Options) -> Builder:
                 raise InputError(
                     f"row {sheet.rows[row].number}: the job has no times. Give it some, or delete the row."
                 )
-            job = {"name": names[row] or None, "times": list(durations)}
+            job = {"name": names[row] or None, "times": list(durations), "notes": notes[row]}
             job |= {"sizes": [sizes[s][row] if s in sizes else 1 for s in range(len(groups))]} if sizes else {}
             jobs.append(job | {role: values[row] for role, values in fields.items() if values[row] is not None})
         stages = [
@@ -199,100 +193,3 @@ def _row_per_job(sheet: Sheet, times: Times, options: Options) -> Builder:
         return {"stages": stages, "jobs": jobs}
 
     return build
-
-
-def _stage_order(routes: list[list[str]], spelling: dict[str, str], options: Options) -> list[str]:
-    if options.stages:
-        order = [key(name) for name in options.stages]
-        for stage in sorted(set(order) ^ set(spelling)):
-            raise InputError(
-                f"--stages and the table differ on {quoted(spelling.get(stage, stage))}. "
-                f"{suggestion(stage, spelling.values())}"
-            )
-        return order
-    if all(stage.isdecimal() and len(stage) < 16 for stage in spelling):
-        return sorted(spelling, key=int)
-    sorter: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(spelling, ()))
-    follows = {pair for route in routes for pair in pairwise(route)}
-    for before, after in follows:
-        sorter.add(after, before)
-    try:
-        order = list(sorter.static_order())
-        unclear = next((pair for pair in pairwise(order) if pair not in follows), None)
-    except CycleError as cycle:
-        unclear = cycle.args[1][:2]
-    if unclear:
-        raise InputError(
-            f"The rows do not say whether {quoted(spelling[unclear[0]])} or {quoted(spelling[unclear[1]])} comes "
-            "first. List the stages in order with --stages."
-        )
-    return order
-
-
-def _row_per_operation(sheet: Sheet, times: Times, options: Options) -> Builder:
-    limits.at_most(limits.OPERATIONS, len(sheet.rows), "operations")
-    job_column, stage_column = _names_column(sheet, True), sheet.with_role("stage") or sheet.required("step")
-    if job_column is None:
-        raise InputError('It has a row for each operation, but no column headed "job". Add one.')
-    names, stage_names, machines = (
-        sheet.labels(column) for column in (job_column, stage_column, sheet.with_role("machine"))
-    )
-    durations = times.take(sheet, sheet.required("duration"), "Give a duration, or delete the row to skip the stage.")
-    sizes, fields = _plain_numbers(sheet, sheet.with_role("size")), _job_fields(sheet, times)
-    steps = _plain_numbers(sheet, sheet.with_role("step") if stage_column.role == "stage" else None)
-    for column in [
-        c
-        for c in sheet.columns
-        if c is not job_column and c.role not in (*_JOB_FIELDS, "stage", "step", "duration", "machine", "size")
-    ]:
-        sheet.set_aside(column, "not used")
-    spelling: dict[str, str] = {}
-    listed: dict[str, dict[str, dict[str, int]]] = {}  # the row of each job, stage and machine
-    pools: dict[str, dict[str, None]] = {}
-    for row in sorted(range(len(names)), key=lambda row: steps[row] or 0):
-        for column, text in ((job_column, names[row]), (stage_column, stage_names[row])):
-            if not text:
-                raise InputError(f"{sheet.place(row, column)}: the cell is empty. Name the job and stage in every row.")
-        stage = key(stage_names[row]) or stage_names[row]
-        spelling.setdefault(stage, stage_names[row])
-        rows = listed.setdefault(names[row], {}).setdefault(stage, {})
-        if rows and (machines[row] in rows or "" in (*rows, machines[row])):
-            raise InputError(
-                f"row {sheet.rows[row].number}: job {quoted(names[row])} is at {quoted(spelling[stage])} twice. "
-                "Keep one row."
-            )
-        rows[machines[row]] = row
-        pools.setdefault(stage, {}).update({machines[row]: None} if machines[row] else {})
-    limits.check_size(len(listed), len(spelling))
-    order = _stage_order([list(route) for route in listed.values()], spelling, options)
-
-    def build() -> dict[str, Any]:
-        jobs = []
-        for name in dict.fromkeys(names):
-            visits = [listed[name].get(stage, {}) for stage in order]
-            job: dict[str, Any] = {"name": name, "times": []}
-            for stage, rows in zip(order, visits):
-                each = [durations[rows[machine]] if machine in rows else None for machine in pools[stage]]
-                job["times"].append(durations[rows[""]] if "" in rows else each if rows else None)
-            if sheet.with_role("size"):
-                job["sizes"] = [max((sizes[row] or 1 for row in rows.values()), default=1) for rows in visits]
-            for role, values in fields.items():
-                given = {values[row] for rows in visits for row in rows.values()} - {None}
-                if len(given) > 1:
-                    raise InputError(f"job {quoted(name)}: its rows differ on the {role.replace('_', ' ')}. Give one.")
-                job |= {role: given.pop()} if given else {}
-            jobs.append(job)
-        return {
-            "stages": [{"name": spelling[stage], "machines": list(pools[stage]) or 1} for stage in order],
-            "jobs": jobs,
-        }
-
-    return build
-
-
-def read_jobs(sheet: Sheet, times: Times, options: Options) -> Builder:
-    if not sheet.columns:
-        raise InputError("No column is left. Ignore fewer.")
-    roles = {column.role for column in sheet.columns}
-    by_operation = "duration" in roles and roles & {"stage", "step"}
-    return (_row_per_operation if by_operation else _row_per_job)(sheet, times, options)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+from jaxffs.formats.reading.fjs import flow_shop_of, operations_in
 from jaxffs.formats.reading.options import Options, picked
 from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, quoted
@@ -82,10 +83,11 @@ def _with_machines(lines: list[Line], row_per_job: bool) -> dict[str, Any]:
 def _pairs(lines: list[Line]) -> dict[str, Any]:
     jobs, stages, rest = _size(lines)
     rows = _matrix(rest, jobs, 2 * stages, "jobs")
-    for line, row in zip(rest, rows):
-        if row[::2] not in (list(range(stages)), list(range(1, stages + 1))):
+    for job, (line, row) in enumerate(zip(rest, rows), 1):
+        if steps := [step for step, machine in enumerate(row[::2]) if machine != step + (min(row[::2]) == 1)]:
             raise InputError(
-                f"line {line.number}: the job does not visit the machines in order, so this is no flow shop."
+                f"line {line.number}: job {job} goes to machine {row[2 * steps[0]]} at step {steps[0] + 1}, out of "
+                "order, so this is a job shop and no flow shop."
             )
     return _shop(row[1::2] for row in rows)
 
@@ -101,11 +103,55 @@ def _setups(lines: list[Line]) -> dict[str, Any]:
     return shop
 
 
+def _tardiness(lines: list[Line]) -> dict[str, Any]:
+    jobs, stages, rest = _size(lines)
+    shop = _shop(_matrix(rest[1:], jobs, stages, "jobs"))
+    for job, due in zip(shop["jobs"], _matrix(rest[:1], 1, jobs, "due dates")[0]):
+        job["due"] = due
+    return shop
+
+
+def _marker(lines: list[Line], word: str) -> int:
+    for at, line in enumerate(lines):
+        if [each.lower() for each in line.words] == [word]:
+            return at
+    raise InputError("It does not have that layout. Check --format.")
+
+
+def _reldue(lines: list[Line]) -> dict[str, Any]:
+    shop = _pairs(lines[: (at := _marker(lines, "reldue"))])
+    for job, row in zip(shop["jobs"], _matrix(lines[at + 1 :], len(shop["jobs"]), 4, "dates")):
+        job |= {
+            name: value for name, value in zip(("release", "due", "", "tardiness_weight"), row) if name and value != -1
+        }
+    return shop
+
+
+def _sdst(lines: list[Line]) -> dict[str, Any]:
+    shop = _pairs(lines[: (at := _marker(lines, "ssd"))])
+    jobs, rest = len(shop["jobs"]), [line for line in lines[at + 1 :] if not re.fullmatch(r"[mM]\d+", line.words[0])]
+    matrices = _matrix(rest, len(shop["stages"]) * jobs, jobs, "setups")
+    for at, stage in enumerate(shop["stages"]):
+        stage["setups"] = matrices[at * jobs : (at + 1) * jobs]
+    return shop
+
+
+def _fjs(lines: list[Line]) -> dict[str, Any]:
+    jobs, _, rest = _size(lines)
+    if len(rest) != jobs:
+        raise InputError(f"There are {len(rest)} rows of jobs, and the heading promises {jobs}. Is the file whole?")
+    return flow_shop_of([(line.number, line.numbers()) for line in rest])
+
+
 _NUMERIC: dict[str, Callable[[list[Line]], dict[str, Any]]] = {
     "vrf": _pairs,
     "hybrid": partial(_with_machines, row_per_job=True),
     "carlier-neron": partial(_with_machines, row_per_job=False),
     "setups": _setups,
+    "tardiness": _tardiness,
+    "reldue": _reldue,
+    "sdst": _sdst,
+    "fjs": _fjs,
     "job-rows": partial(_plain, row_per_job=True),
     "stage-rows": partial(_plain, row_per_job=False),
 }
@@ -136,13 +182,16 @@ def _guess(lines: list[Line]) -> tuple[str, list[str]]:
         "carlier-neron": [stages] + [jobs] * stages,
         "job-rows": [stages] * jobs,
         "stage-rows": [jobs] * stages,
-        "setups": [stages] * jobs + [jobs] * (stages * jobs),
+        "setups": [stages] * jobs + [jobs] * (stages * jobs) if stages * jobs <= 2 * len(widths) else [0],
+        "tardiness": [jobs] + [stages] * jobs,
     }
     # Only these have their counts on two lines; one of them cut short must not pass for a plain matrix.
     if len(lines[0].words) == 1:
         del expected["job-rows"], expected["stage-rows"]
     if exact := [name for name, wanted in expected.items() if widths == wanted]:
         return exact[0], exact[1:]
+    if len(rest) == jobs and all(line.numeric and operations_in(line.numbers()) for line in rest):
+        return "fjs", []
     return max(
         expected, key=lambda name: (sum(a == b for a, b in zip(widths, expected[name])), -len(expected[name]))
     ), []
@@ -156,6 +205,11 @@ def detect(text: str) -> str | None:
         return "taillard"
     if any(re.fullmatch(r"instance \S+", line) for line in joined) and any(line.startswith("+++") for line in joined):
         return "orlib"
+    if lines and lines[0].numeric and (marker := re.search(r"(?im)^\W*(reldue|ssd)\W*$", text[: limits.TABLE_BYTES])):
+        return {"reldue": "reldue", "ssd": "sdst"}[marker[1].lower()]
+    counted = len(lines) > 1 and len(lines[0].words) == 3 and all(line.numeric for line in lines[:3])
+    if counted and all(len(line.words) > 3 and operations_in(line.numbers()) for line in lines[1:3]):
+        return "fjs"
     first = next((at for at, line in enumerate(lines) if line.numeric), len(lines))
     head = lines[first : first + 4]
     if (
@@ -196,7 +250,7 @@ def read_layout(text: str, layout: str, options: Options) -> dict[str, Any]:
         layout, others = _guess(lines)
         if others and _NUMERIC[layout](lines) != _NUMERIC[others[0]](lines):
             raise InputError(
-                "It has as many jobs as stages, so a row may be either. "
-                f"Give --format {layout} if a row is a job, or --format {others[0]} if it is a stage."
+                "It has as many jobs as stages, so it fits two layouts. "
+                f"Give --format {layout} or --format {others[0]}; docs/formats.md describes both."
             )
     return _NUMERIC[layout](lines)

@@ -1,15 +1,16 @@
 """What a user can say about a shop's file."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from jaxffs.shop.errors import InputError, choice, printable
+from jaxffs.shop.errors import InputError, choice, printable, quoted
 from jaxffs.shop.names import find
 from jaxffs.shop.spec import SECONDS_IN
 
-LAYOUTS = ("taillard", "orlib", "vrf", "hybrid", "carlier-neron", "setups", "job-rows", "stage-rows")
+LAYOUTS: tuple[str, ...] = ("taillard", "orlib", "vrf", "hybrid", "carlier-neron", "setups", "job-rows", "stage-rows")
+LAYOUTS += ("tardiness", "reldue", "sdst", "fjs")
 FilePath = str | os.PathLike[str]
 T = TypeVar("T")
 
@@ -31,6 +32,25 @@ class Options:
     shifts: FilePath | None = None
     time_unit: str | None = None
     start_date: str | None = None
+    time_zone: str | None = None
+    blocking: bool = False
+    no_idle: bool = False
+    column: Mapping[str, str] | Sequence[str] = ()
+    transpose: bool = False
+
+    @property
+    def roles(self) -> list[tuple[str, str]]:
+        """The roles and headings of `column`."""
+        if isinstance(self.column, Mapping):
+            return list(self.column.items())
+        pairs = [text.partition("=") for text in ([self.column] if isinstance(self.column, str) else self.column)]
+        for role, _, heading in pairs:
+            if not heading:
+                raise InputError(f"--column is {quoted(role)}. Write ROLE=HEADING, such as due=Promised.")
+        return [(role, heading) for role, _, heading in pairs]
+
+    def for_side_table(self) -> "Options":
+        return Options(decimal=self.decimal, date_order=self.date_order, column=self.column)
 
     def __post_init__(self) -> None:
         for what, word, known in (

@@ -1,79 +1,42 @@
 """Finds the table in a grid: its headings, its body without titles and totals, and what each column is for."""
 
+import copy
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from jaxffs.formats.reading.cells import UNITS, CellReader, Lapse, Moment, Value, key, label, looks_numeric
+from jaxffs.formats.reading.cells import CellReader, Lapse, Moment, Value, key, label, looks_numeric
 from jaxffs.formats.reading.grid import Grid, Row
 from jaxffs.formats.reading.options import Options
+from jaxffs.formats.reading.roles import ROLE_OF, Column, asked_role, column_of, flag_for, unit_in, with_unit
 from jaxffs.shop.errors import InputError, quoted, suggestion
 
-_ROLES = {
-    "job": "job|jobs|job name|job id|job no|job nr|job number|job #|name|id|order|order no|order nr|order id|"
-    "order number|order #|work order|no|nr|#|item|part|part no|part number|product|sku|lot|batch|auftrag",
-    "stage": "stage|stages|stage name|operation|process|station|work center|work centre|workcenter",
-    "step": "step|sequence|seq|op no|operation no|operation number|step no",
-    "duration": "duration|time|processing time|process time|run time|setup|setup time|minutes|hours|seconds",
-    "machine": "machine|machines|machine name|machine no|resource",
-    "size": "size|sizes|machines needed",
-    "release": "release|release date|release time|released|ready|ready time|earliest start|available from|arrival",
-    "due": "due|due date|due time|duedate|due by|deadline|delivery date",
-    "tardiness_weight": "weight|weights|tardiness weight|late weight|tardiness penalty",
-    "earliness_weight": "earliness weight|early weight|earliness penalty",
-    "family": "family|product family|setup family",
-    "start": "start|starts|begin|from|start time",
-    "end": "end|ends|to|until|finish|end time",
-    "every": "every|repeat|period",
-    "pause": "pause",
-    "aside": "total|totals|sum|total time|row total|average|qty|quantity|units|pieces|pcs|priority|price|cost|value|"
-    "customer|client|note|notes|comment|comments|remark|remarks|description|status|week|date|order date|index",
-}
-ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split("|")}
 _TOTALS = re.compile(
     r"(grand |sub ?)?(totals?|sum|summe|gesamt|totaal|totale|totalt|somme|suma|average|mean|итого|合計|合计)( \D*)?"
 )
 _MOST_TITLE_ROWS = 100
-_NOTHING = ("", "-", "–", "—")
+NOTHING = ("", "-", "–", "—", "n/a", "N/A", "n.a.", "N.A.", "n/A", "N/a", "na", "NA")
 
 
-@dataclass
-class Column:
-    index: int
-    heading: str  # as written
-    name: str  # without its unit
-    unit: str | None
-    role: str | None
+class Notes(list[str]):
+    """What was set aside or assumed, and the tables that were read, by name."""
 
-
-def _column(index: int, cell: Any) -> Column:
-    heading = " ".join(label(cell).split())
-    name, unit = heading, UNITS.get(key(heading)) if len(heading) > 3 else None
-    if parts := re.fullmatch(
-        r"(.+?) ?(?:[(\[](?:in )?([\w:]+)\.?[)\]]|[_ ](min|minutes|hours|seconds))", heading[:200], re.I
-    ):
-        word = (parts[2] or parts[3]).lower()
-        if word in UNITS or re.fullmatch("h?h:mm(:ss)?|m?m:ss", word):
-            name, unit = parts[1], UNITS.get(word, "m:ss" if word[0] == "m" else None)
-    role = ROLE_OF.get(key(name))
-    if role is None and re.search(r". (no|nr|id|number|#|code|ref)$", key(name)):
-        role = "number"
-    return Column(index, heading, name, unit, role)
+    def __init__(self) -> None:
+        self.tables: list[tuple[str, Sheet]] = []
 
 
 def _filled(row: Row) -> list[Any]:
     return [cell for cell in row.cells if cell != ""]
 
 
-def _heading_row(rows: list[Row]) -> int | None:
+def heading_row(rows: list[Row]) -> int | None:
     """The fullest row of words above the numbers. Stages may be numbered if the corner is a known word, or empty."""
     best, best_score, widest_data = None, (0, False), 0
     for at, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         cells, below = _filled(row), rows[at + 1].cells if at + 1 < len(rows) else []
         numbers = [label(cell) for cell in cells if looks_numeric(cell)]
-        known = any(_column(0, cell).role for cell in cells[:100])
+        known = any(column_of(0, cell).role for cell in cells[:100])
         counting = len(numbers) > 1 and numbers in ([str(k + first) for k in range(len(numbers))] for first in (0, 1))
         corner = row.cells.index(cells[0]) > 0 and any(cell != "" for cell in below[: row.cells.index(cells[0])])
         if (
@@ -92,11 +55,11 @@ def _heading_row(rows: list[Row]) -> int | None:
 
 
 class Sheet:
-    def __init__(self, grid: Grid, options: Options, notes: list[str]) -> None:
+    def __init__(self, grid: Grid, options: Options, notes: Notes, name: str = "") -> None:
         if not grid.rows:
             raise InputError("It is empty. Give a table with a row for each job.")
         self.notes, self._separator, self._options = notes, grid.separator, options
-        at = _heading_row(grid.rows)
+        at = heading_row(grid.rows)
         self.headed = at is not None
         first = (
             at + 1
@@ -106,19 +69,42 @@ class Sheet:
         if titles := first - self.headed:
             notes.append(f"{titles} title row{'s' * (titles > 1)} set aside")
         headings = grid.rows[first - 1].cells if self.headed else []
-        self.rows = self._body([row for row in grid.rows[first:] if row.cells != headings])
+        below = _filled(grid.rows[first]) if self.headed and first + 1 < len(grid.rows) else []
+        found = [unit_in(cell) for cell in below if isinstance(cell, str) and key(cell) not in ("unit", "units", "")]
+        units = grid.rows[first].cells if found and all(found) and all(isinstance(c, str) for c in below) else []
+        self.rows = self._body([row for row in grid.rows[first + bool(units) :] if row.cells != headings])
         if not self.rows:
             raise InputError("It has headings but no rows below them. Add a row for each job.")
         width = max(len(headings), *(len(row.cells) for row in self.rows))
         if width > 2**20:
             raise InputError(f"It has {width:,} columns. Check the separator.")
-        columns = [_column(index, cell) for index, cell in enumerate([*headings, *[""] * (width - len(headings))])]
+        columns = [column_of(index, cell) for index, cell in enumerate([*headings, *[""] * (width - len(headings))])]
         self.columns = [
             column for column in columns if column.heading or any(cell != "" for cell in self.cells(column))
         ]
+        self.all_columns, self.aside = list(self.columns), list[Column]()
+        self.names: Column | None = None  # of the jobs
+        notes.tables.append((name, self))
+        for column, cell in zip(columns, units):
+            if (unit := unit_in(cell)) and column.role not in ("job", "product"):
+                with_unit(column, unit)
+        self._assign(options)
         self._refuse_ragged(len(headings) or len(self.rows[0].cells))
-        for name in options.ignore:
-            self.set_aside(self.named(name), "as asked")
+        for heading in options.ignore:
+            if column := self.find(heading):
+                self.set_aside(column, "as asked")
+
+    def _assign(self, options: Options) -> None:
+        for word, heading in options.roles:
+            if chosen := self.find(heading):
+                role = asked_role(word)
+                for rival in self.columns:
+                    rival.role = "aside" if rival.role == role and not rival.asked else rival.role
+                chosen.role, chosen.asked = role, True
+
+    @property
+    def roles(self) -> set[str | None]:
+        return {column.role for column in self.columns}
 
     def _body(self, rows: list[Row]) -> list[Row]:
         body: list[Row] = []
@@ -138,7 +124,9 @@ class Sheet:
         return body
 
     def _refuse_ragged(self, width: int) -> None:
-        needed = max((c.index + 1 for c in self.columns if c.index < width and c.role != "aside"), default=0)
+        needed = max(
+            (c.index + 1 for c in self.columns if c.index < width and c.role not in ("aside", "quantity")), default=0
+        )
         for row in self.rows:
             if len(row.cells) < needed or any(cell != "" for cell in row.cells[width:]):
                 hint = (
@@ -150,32 +138,50 @@ class Sheet:
                 )
 
     @cached_property
-    def _reader(self) -> CellReader:
+    def reader(self) -> CellReader:
         columns = [
-            column for column in self.columns if column.role not in ("job", "number", "family", "stage", "aside")
+            column
+            for column in self.columns
+            if column.role not in ("job", "product", "number", "family", "stage", "aside")
         ]
         return CellReader((cell for column in columns for cell in self.cells(column)), self._separator, self._options)
 
+    def find(self, name: str) -> Column | None:
+        return next((c for c in self.columns if key(name) in (key(c.heading), key(c.name))), None)
+
     def named(self, name: str) -> Column:
-        for column in self.columns:
-            if key(name) in (key(column.heading), key(column.name)):
-                return column
+        if column := self.find(name):
+            return column
         raise InputError(f"There is no column {quoted(name)}. {suggestion(name, [c.heading for c in self.columns])}")
 
     def with_role(self, role: str) -> Column | None:
         found = [column for column in self.columns if column.role == role]
         if len(found) > 1:
             names = " and ".join(quoted(column.heading) for column in found[:2])
-            raise InputError(f"The columns {names} both give the {role.replace('_', ' ')}. Drop one with --ignore.")
+            raise InputError(
+                f"The columns {names} both give the {role.replace('_', ' ')}. Choose one, as with {flag_for(role, found[0])}, or drop one with --ignore."
+            )
         return found[0] if found else None
 
     def required(self, role: str) -> Column:
         if (column := self.with_role(role)) is None:
-            raise InputError(f"It has no column headed {quoted(role)}. Add one.")
+            raise InputError(
+                f"It has no column headed {quoted(role)}. Add one, or name it with --column {role}=HEADING."
+            )
         return column
+
+    def refuse_other_columns(self, *roles: str) -> None:
+        for column in self.columns:
+            if column.role not in (*roles, "aside"):
+                raise InputError(
+                    f"The column {quoted(column.heading)} is unknown here. Give it a role, as with "
+                    f"{flag_for(roles[-1], column)}, from {', '.join(roles)} and ignore."
+                )
 
     def set_aside(self, column: Column, why: str) -> None:
         self.columns.remove(column)
+        self.aside.append(column)
+        column.set_aside = True
         self.notes.append(f"column {quoted(column.heading or column.index + 1)} set aside ({why})")
 
     def drop_empty_rows(self) -> None:
@@ -197,21 +203,26 @@ class Sheet:
         """None for an empty cell."""
         if column is None:
             return [None] * len(self.rows)
-        values: list[Value | None] = []
-        for row, cell in enumerate(self.cells(column)):
-            try:
-                value = None if cell in _NOTHING else self._reader.value(cell)
-                if (value is None and cell not in _NOTHING) or (isinstance(value, Moment) and not dates):
-                    raise InputError(f"{quoted(cell)} is not a number. {remedy}")
-                if isinstance(value, Lapse):
-                    value = self._clock(value, cell, column)
-                size = value.seconds if isinstance(value, Lapse) else value
-                if not isinstance(size, Moment | None) and size < 0 and column.role != "due":
-                    raise InputError(f"{quoted(cell)} is negative. {remedy}")
-            except InputError as error:
-                raise InputError(f"{self.place(row, column)}: {error}") from None
-            values.append(value)
-        return values
+        return [self.value(row, column, cell, remedy, dates) for row, cell in enumerate(self.cells(column))]
+
+    def value(self, row: int, column: Column, cell: Any, remedy: str, dates: bool) -> Value | None:
+        try:
+            value = None if cell in NOTHING else self.reader.value(cell)
+            if (value is None and cell not in NOTHING) or (isinstance(value, Moment) and not dates):
+                raise InputError(f"{quoted(cell)} is not a number. {remedy}")
+            if isinstance(value, Lapse):
+                value = self._clock(value, cell, column)
+            size = value.seconds if isinstance(value, Lapse) else value
+            if not isinstance(size, Moment | None) and size < 0 and column.role != "due":
+                raise InputError(f"{quoted(cell)} is negative. {remedy}")
+        except InputError as error:
+            raise InputError(f"{self.place(row, column)}: {error}") from None
+        return value
+
+    def at_rows(self, rows: list[int]) -> "Sheet":
+        chosen = copy.copy(self)
+        chosen.rows = [self.rows[row] for row in rows]
+        return chosen
 
     @staticmethod
     def _clock(value: Lapse, cell: Any, column: Column) -> Lapse:

@@ -3,30 +3,33 @@
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxffs.formats.files import decode, read_bytes
 from jaxffs.formats.reading import grid, layouts
 from jaxffs.formats.reading.cells import key, label
-from jaxffs.formats.reading.documents import looks_like_json, parse_json
-from jaxffs.formats.reading.job_table import read_jobs
+from jaxffs.formats.reading.documents import looks_like_json, parse_json, refuse_many_jobs
 from jaxffs.formats.reading.options import LAYOUTS, FilePath, Options, picked
-from jaxffs.formats.reading.sheet import Sheet
-from jaxffs.formats.reading.side_tables import read_periods, read_setups
-from jaxffs.formats.reading.units import Times
+from jaxffs.formats.reading.plans import stored_in
+from jaxffs.formats.reading.sheet import Notes, Sheet
+from jaxffs.formats.reading.tables import Table, assemble, guarded, kind_of
+from jaxffs.formats.reading.workbooks import from_workbook
 from jaxffs.formats.result import Result
 from jaxffs.instances.taillard import taillard
 from jaxffs.shop import spec
-from jaxffs.shop.errors import InputError, located, printable
+from jaxffs.shop.changes import doubt_families
+from jaxffs.shop.errors import InputError, located, note, printable
 from jaxffs.shop.instance import Instance, instance_of
 
-SIDE_TABLES = ("setups", "downtime", "shifts")
+TABLE_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 class Reading(NamedTuple):
     instance: Instance
-    notes: list[str]  # what was set aside or assumed
+    notes: Notes
 
 
 def expand(source: str) -> list[str]:
@@ -39,40 +42,35 @@ def expand(source: str) -> list[str]:
     return [f"ta{number:03}" for number in range(int(ends[1]), int(ends[2]) + 1)]
 
 
-def grid_in(path: FilePath, options: Options, notes: list[str], sheet_name: str) -> grid.Grid:
+def _tables_in(path: Path, options: Options, notes: Notes) -> list[Table]:
+    data = read_bytes(path)
+    if grid.is_workbook(data):
+        return [Table(f"sheet {name}", name, each) for name, each in from_workbook(data)]
+    text = decode(data, options.encoding, notes)
+    return [Table("", path.stem, grid.from_text(text, options.separator, partial(guarded, options=options)))]
+
+
+def grid_in(path: FilePath, options: Options, notes: Notes, sheet_name: str) -> grid.Grid:
     """The one table of a file, or the sheet of that name in a workbook."""
-    data = read_bytes(Path(path))
-    if not grid.is_workbook(data):
-        return grid.from_text(decode(data, options.encoding, notes), options.separator)
-    sheets = grid.from_workbook(data) or [("", grid.Grid([]))]
-    return next((each for name, each in sheets if key(name) == sheet_name), sheets[0][1])
+    tables = _tables_in(Path(path), options, notes)
+    named = [table for table in tables if sheet_name in (key(table.title), kind_of(table, options))]
+    return (named or tables or [Table("", "", grid.Grid([]))])[0].grid
 
 
-def table_in(path: FilePath, options: Options, notes: list[str], sheet_name: str) -> Sheet:
-    found = grid_in(path, options, notes, sheet_name)
-    return Sheet(found, Options(decimal=options.decimal, date_order=options.date_order), notes)
+def table_in(path: FilePath, options: Options, notes: Notes, sheet_name: str) -> Sheet:
+    return Sheet(grid_in(path, options, notes, sheet_name), options.for_side_table(), notes)
 
 
 def _with_side_tables(
-    jobs: grid.Grid | dict[str, Any], sheets: dict[str, grid.Grid], options: Options, notes: list[str]
+    jobs: list[Table] | dict[str, Any], found: list[Table], options: Options, notes: Notes
 ) -> dict[str, Any]:
-    given = jobs if isinstance(jobs, dict) else {}
-    unit, start_date = options.time_unit or given.get("time_unit"), options.start_date or given.get("start_date")
-    times, builders = Times(unit, start_date, fixed=bool(given)), dict[str, Any]()
-    build = (lambda: given) if isinstance(jobs, dict) else read_jobs(Sheet(jobs, options, notes), times, options)
-    for name in SIDE_TABLES:
-        if (path := getattr(options, name)) or name in sheets:
-            with located(path or f"sheet {name}"):
-                plain = Options(decimal=options.decimal, date_order=options.date_order)
-                sheet = table_in(path, options, notes, name) if path else Sheet(sheets[name], plain, notes)
-                builders[name] = (read_setups if name == "setups" else read_periods)(sheet, times)
-    unit, shop = times.settle(notes), build()
-    for name, builder in builders.items():
-        if name == "setups":
-            builder(shop["stages"])
-        else:
-            shop[name] = shop.get(name, []) + builder()
-    return shop | {"time_unit": unit, "start_date": start_date}
+    """A table given by a flag replaces those of its kind that were found with the jobs."""
+    for kind in ("setups", "downtime", "shifts"):
+        if path := getattr(options, kind):
+            with located(path):
+                table = Table(printable(path), Path(path).stem, grid_in(path, options, notes, kind), kind)
+            found = [each for each in found if each.kind != kind] + [table]
+    return assemble(jobs, found, options, notes)
 
 
 def _from_json(text: str, options: Options) -> dict[str, Any]:
@@ -95,61 +93,104 @@ def _from_text(text: str, options: Options) -> dict[str, Any] | None:
     return layouts.read_layout(text, layout, options) if layout in (*LAYOUTS, "numbers") else None
 
 
-def _from_workbook(data: bytes, options: Options, notes: list[str]) -> dict[str, Any]:
-    sheets = grid.from_workbook(data)
-    beside = {key(name): each for name, each in sheets if key(name) in SIDE_TABLES}
-    sheets = [pair for pair in sheets if key(pair[0]) not in beside] or [("", grid.Grid([]))]
-    likely = [pair for pair in sheets if key(pair[0]) == "jobs"] or [
-        pair for pair in sheets if sum(len(row.cells) - row.cells.count("") > 1 for row in pair[1].rows[:200]) > 1
+def _from_tables(tables: list[Table], options: Options, notes: Notes, what: str) -> dict[str, Any]:
+    tables = [table._replace(kind=kind_of(table, options) if len(tables) > 1 else "jobs") for table in tables]
+    beside = [table for table in tables if table.kind not in ("", "jobs", "routings")]
+    rest = [table for table in tables if table not in beside] or [Table("", "", grid.Grid([]))]
+    orders, routings = ([table for table in rest if table.kind == kind] for kind in ("jobs", "routings"))
+    routed = [
+        table for table in orders if re.fullmatch(r"routings?|routes?|products|arbeitspl\w+|gammes?", key(table.title))
     ]
-    name, jobs = (
-        picked(likely or sheets, None, "sheet")
-        if options.pick is None or len(sheets) == 1
-        else picked(sheets, options.pick, "sheet")
-    )
-    if len(sheets) > 1:
-        notes.append(f"read the sheet {printable(name)}, and set the other {len(sheets) - 1} aside")
-    text = "\n".join(" ".join(map(label, row.cells)) for row in jobs.rows)
-    return _with_side_tables(_from_text(text, options) or jobs, beside, options, notes)
+    orders, routings = [table for table in orders if table not in routed], routings + routed
+    orders = [table for table in orders if re.fullmatch(r"jobs|(\w+ )?orders|aufträge", key(table.title))] or orders
+    if options.pick is not None and len(rest) > 1:
+        chosen = [picked([(table.title, table) for table in rest], options.pick, what)[1]]
+        chosen += routings * (
+            len(routings) == 1
+            and chosen[0].kind == "jobs"
+            and chosen[0] not in routings
+            and not _has_times(chosen[0], options)
+        )
+    elif len(orders) == len(routings) == 1 and not _has_times(orders[0], options):
+        chosen = orders + routings
+    else:
+        likely = orders if orders and key(orders[0].title) == "jobs" else orders + routings
+        chosen = [picked([(table.title, table) for table in likely or rest], None, what)[1]]
+    if others := [printable(table.title) for table in rest if table not in chosen]:
+        notes.append(f"read the {what} {printable(chosen[0].title)}, and set aside {', '.join(others[:9])}")
+    if len(chosen) == 1 and not beside:
+        chosen = [chosen[0]._replace(name="")]
+    text = "\n".join(" ".join(map(label, row.cells)) for row in chosen[0].grid.rows)
+    return _with_side_tables((len(chosen) == 1 and _from_text(text, options)) or chosen, beside, options, notes)
 
 
-def _from_file(path: Path, options: Options, notes: list[str]) -> dict[str, Any]:
+def _has_times(table: Table, options: Options) -> bool:
+    """Whether a table of jobs has stages of its own, each with its unit."""
+    with located(table.name):
+        columns = Sheet(
+            grid.Grid(table.grid.rows[:200], table.grid.separator), options.for_side_table(), Notes()
+        ).columns
+    return any(column.role is None and column.unit for column in columns)
+
+
+def _from_folder(folder: Path, options: Options, notes: Notes) -> dict[str, Any]:
+    tables = []
+    for path in sorted(folder.iterdir()):
+        if (
+            path.suffix.lower() in TABLE_FILES
+            and not path.name.startswith((".", "~$"))
+            and path.stem.lower() != "readme"
+        ):
+            with located(path.name):
+                if stored_in(read_bytes(path)):
+                    continue  # a plan of ours
+                found = _tables_in(path, options, notes)
+            name = printable(path.name)
+            tables += (
+                [t._replace(name=f"{name}, {t.name}") for t in found]
+                if len(found) > 1
+                else [t._replace(name=name, title=path.stem) for t in found]
+            )
+    if not tables:
+        raise InputError("The folder holds no tables. Put CSV files or workbooks in it.")
+    return _from_tables(tables, options, notes, "table")
+
+
+def _from_file(path: Path, options: Options, notes: Notes) -> dict[str, Any]:
+    if os.path.isdir(path):
+        return _from_folder(path, options, notes) | {"name": path.resolve().name.encode("utf-8", "replace").decode()}
+    refuse_many_jobs(path)
     data = read_bytes(path)
     if grid.is_workbook(data):
-        shop = _from_workbook(data, options, notes)
+        if stored := stored_in(data):
+            return _with_side_tables(stored["instance"], [], options, notes)
+        shop = _from_tables(
+            [Table(f"sheet {name}", name, each) for name, each in from_workbook(data)], options, notes, "sheet"
+        )
     else:
-        text = decode(data, options.encoding, notes)
-        if options.format == "json" or (
-            options.format is None and (looks_like_json(text) or path.suffix.lower() == ".json")
-        ):
+        text, suffix = decode(data, options.encoding, notes), path.suffix.lower()
+        if options.format == "json" or (options.format is None and (looks_like_json(text) or suffix == ".json")):
             found: Any = _from_json(text, options)
-        elif (found := _from_text(text, options)) is None:
-            found = picked([("1", grid.from_text(text, options.separator))], options.pick)[1]
-        shop = _with_side_tables(found, {}, options, notes)
+        elif (
+            found := _from_text(text, replace(options, format=options.format or (suffix == ".fjs" and "fjs") or None))
+        ) is None:
+            rows = grid.from_text(text, options.separator, partial(guarded, options=options))
+            found = [Table("", "", picked([("1", rows)], options.pick)[1])]
+        shop = _with_side_tables(found, [], options, notes)
     stem = path.stem.encode("utf-8", "replace").decode()
     name = f"{stem}-{shop.pop('suffix')}" if "suffix" in shop else stem
     return shop | {"name": shop.get("name") or name}
 
 
-def _finished(shop: dict[str, Any], options: Options, notes: list[str]) -> Reading:
-    stages = shop["stages"]
-    if options.machines is not None:
-        counts = spec.builtin(options.machines)
-        if not isinstance(counts, list) or len(counts) != len(stages):
-            names = ", ".join(printable(stage.get("name") or at) for at, stage in enumerate(stages[:20], 1))
-            raise InputError(
-                f"It has {len(stages)} stages ({names}), and --machines is {printable(counts)}. "
-                "Give a count for each stage, or drop a column that is no stage with --ignore."
-            )
-        for stage, count in zip(stages, counts):
-            if not (isinstance(stage["machines"], list) and len(stage["machines"]) == count):
-                stage["machines"] = count
-    shop["no_wait"] = shop.get("no_wait", False) or options.no_wait
-    return Reading(instance_of(spec.parse(shop, spec.Given)), notes)
+def _finished(shop: dict[str, Any], options: Options, notes: Notes) -> Reading:
+    shop |= {rule: True for rule in ("no_wait", "blocking", "no_idle") if getattr(options, rule)}
+    given = spec.parse(shop, spec.Given)
+    notes += doubt_families(given.jobs, given.stages, strict=bool(notes.tables))
+    return Reading(instance_of(given), notes)
 
 
 def read_shop(source: Any, options: Options) -> Reading:
-    notes: list[str] = []
+    notes = Notes()
     if isinstance(source, str | os.PathLike):
         text = os.fsdecode(source)
         if (number := re.fullmatch(r"ta(\d{1,4})", text, re.I)) and not os.path.isfile(text):
@@ -158,21 +199,27 @@ def read_shop(source: Any, options: Options) -> Reading:
             with located(text):
                 return _finished(_from_file(Path(text), options, notes), options, notes)
     if hasattr(source, "columns"):
-        return _finished(_with_side_tables(grid.from_frame(source), {}, options, notes), options, notes)
+        return _finished(
+            _with_side_tables([Table("", "", grid.from_frame(source))], [], options, notes), options, notes
+        )
     if isinstance(source, Result):
         source = source.instance
     if not isinstance(source, Instance):
         source = Instance.from_dict(source) if isinstance(source, Mapping) else Instance(source, options.machines)
     if options == Options():
         return Reading(source, notes)
-    return _finished(_with_side_tables(source.to_dict(), {}, options, notes), options, notes)
+    return _finished(_with_side_tables(source.to_dict(), [], options, notes), options, notes)
 
 
 def read_jobs_for(path: FilePath, instance: Instance) -> Instance:
     """A table of jobs that are to join `instance`, read in its time unit and with room for their sizes."""
-    options, notes = Options(time_unit=instance.spec.time_unit, start_date=instance.spec.start_date), list[str]()
+    given, notes = instance.spec, Notes()
+    options = Options(time_unit=given.time_unit, start_date=given.start_date, time_zone=given.time_zone)
     with located(path):
         shop = _from_file(Path(path), options, notes)
         for stage in shop["stages"]:
             stage["machines"] = stage["machines"] if isinstance(stage["machines"], list) else max(instance.machines)
-        return _finished(shop, options, notes).instance
+        added = _finished(shop, options, notes).instance
+    for text in notes:
+        note(f"{added.name}: {text}")
+    return added

@@ -1,197 +1,168 @@
 """The Gantt chart, as one Vega-Lite specification for pictures and for the page."""
 
-from datetime import datetime
 from typing import Any
 
-import numpy as np
 import vl_convert
 
 from jaxffs.formats.result import Result
-from jaxffs.formats.writing.view import clock, lateness, shown, work_lists
-from jaxffs.shop import limits
-from jaxffs.shop.calendar import Calendar
+from jaxffs.formats.writing.bars import JOB_COLOURS, MOST_LABELLED_ROWS, Bars, Spec
+from jaxffs.formats.writing.view import shown, when
 from jaxffs.shop.errors import printable
 from jaxffs.shop.schedule import Schedule
 
-Spec = dict[str, Any]
 # Paul Tol's "light" scheme, made for black labels and for colour-blind readers.
-JOB_COLOURS = ["#77AADD", "#EE8866", "#EEDD88", "#FFAABB", "#99DDFF", "#44BB99", "#BBCC33", "#AAAA00"]
-KINDS = {"setup": "#555555", "downtime": "#d4d4d4", "late job": "#000000"}
-WIDTH = 1100
-MOST_LABELLED_ROWS = 150
+COLOURS = ["#77AADD", "#EE8866", "#EEDD88", "#FFAABB", "#99DDFF", "#44BB99", "#BBCC33", "#AAAA00"]
+# Each has its own height and place in the row, so that none needs its colour: a fill, a share of the row, an offset.
+MARKS = {
+    "downtime": ("#d9d9d9", 1.0, 0.0),
+    "setup": ("#555555", 0.3, 0.0),
+    "blocked": ("#888888", 0.08, 0.0),
+    "late job": ("#000000", 0.13, 0.41),
+    "moved": ("#0044AA", 0.13, -0.41),
+}
+WIDTH, LETTER = 1100, 6
 STYLE = {
     "view": {"stroke": "#bbbbbb"},
     "axis": {"labelFontSize": 11, "titleFontSize": 12},
     "title": {"anchor": "start"},
 }
+FOLLOWED = "(find ? indexof(lower(datum.job), lower(find)) >= 0 : followed && datum.job == followed)"
 
 
-class _Chart:
-    def __init__(self, result: Result, interactive: bool) -> None:
-        self.result, self.instance, self.interactive = result, result.instance, interactive
-        replan = result.problem.replan
-        self.plans = {"Before": replan.previous, "After": result.schedule} if replan else {"": result.schedule}
-        self.span = max(1, *(plan.makespan for plan in self.plans.values()))
-        machines = [(stage, k) for stage, count in enumerate(self.instance.machines) for k in range(count)]
-        if len(machines) > MOST_LABELLED_ROWS:
-            machines = sorted({(row[1], k) for plan in self.plans.values() for row in plan.rows() for k in row[2]})
-        self.rows = {machine: self._row_label(*machine) for machine in machines}
-        if len(set(self.rows.values())) < len(self.rows):
-            self.rows = {machine: f"{at}. {text}" for at, (machine, text) in enumerate(self.rows.items(), 1)}
-        # Neighbours in time differ in colour, whatever the jobs' numbers.
-        self.colour = np.argsort(next(iter(self.plans.values())).job_order(len(self.instance.jobs))) % len(JOB_COLOURS)
+def _palette(count: int) -> list[str]:
+    """Further families take the same hues, darker and then paler."""
+    tones = [(1, 0), (0.72, 0), (0.45, 140), (0.55, 45), (0.85, -25), (0.25, 185)]
+    return [
+        "#" + "".join(f"{max(0, round(int(colour[k : k + 2], 16) * scale + shift)):02x}" for k in (1, 3, 5))
+        for scale, shift in tones
+        for colour in COLOURS
+    ][:count]
 
-    def _row_label(self, stage: int, machine: int) -> str:
-        name = printable(self.instance.stages[stage])
-        name = f"Stage {name}" if name.isdecimal() else name
-        alone = self.instance.spec.stages[stage].machines == 1
-        return name if alone else f"{name} · {printable(self.instance.shop.machine_name(stage, machine))}"
 
-    def x(self, tick: int) -> float:
-        moment = clock(self.instance, self.instance.shop.time(tick))
-        return (
-            self.instance.shop.time(tick) if moment is None else (moment - datetime(1970, 1, 1)).total_seconds() * 1000
+def _time_axis(chart: Bars) -> Spec:
+    scale, unit = (
+        {"domainMin": chart.x(0), "domainMax": chart.x(chart.span), "nice": False},
+        chart.result.instance.spec.time_unit,
+    )
+    if not chart.shop.clock:
+        return {
+            "field": "x",
+            "type": "quantitative",
+            "scale": scale,
+            "axis": {"title": f"Time ({unit}s)" if unit else "Time"},
+        }
+    days = chart.x(chart.span) - chart.x(0) > 5 * 86_400_000
+    clock = f"utcseconds(datum.value) ? ' %H:%M:%S' : {'utchours(datum.value) + utcminutes(datum.value)' if days else 'true'} ? ' %H:%M' : ''"
+    axis = {
+        "title": None,
+        "tickCount": 14 if days else 8,
+        "labelExpr": f"utcFormat(datum.value, '%a %d %b' + ({clock}))",
+    }
+    return {"field": "x", "type": "temporal", "scale": scale | {"type": "utc"}, "axis": axis}
+
+
+def _panel(chart: Bars, title: str, plan: Schedule, first: bool) -> Spec:
+    bars, interactive, rows = chart.of(plan), chart.interactive, len(chart.rows)
+    height = min(28 * rows, max(780, 12 * min(rows, MOST_LABELLED_ROWS)))
+    x: Spec = {"x": _time_axis(chart), "x2": {"field": "x2"}}
+    y_axis = {"title": None, "labelLimit": 0, "ticks": False, "labels": rows <= MOST_LABELLED_ROWS, "labelPadding": 6}
+    y = {"y": {"field": "machine", "type": "nominal", "scale": {"domain": list(chart.rows.values())}, "axis": y_axis}}
+    fields = ["job", "machine", "time", *["due"] * bool(chart.shop.has_due.any())]
+
+    def layer(test: str, mark: Spec, tooltip: list[Any], **encoding: Any) -> Spec:
+        if interactive and tooltip:
+            encoding["tooltip"] = [
+                {"field": field, "title": "family" if field == "colour" else field} for field in tooltip
+            ]
+        return {
+            "transform": [{"filter": test}],
+            "mark": mark | {"clip": True, "aria": False},
+            "encoding": x | y | encoding,
+        }
+
+    def bar(band: float, **more: Any) -> Spec:
+        return {"type": "bar", "height": band * height / rows, "minBandSize": 0} | more
+
+    domain = (
+        sorted(set(chart.colours), key=lambda name: (len(name), name)) if chart.by_family else list(range(JOB_COLOURS))
+    )
+    legend = {"title": None, "orient": "bottom", "direction": "horizontal"}
+    families = legend | {"title": "Family", "columns": 12, "symbolLimit": 0} if chart.by_family and first else None
+    fill = {
+        "field": "colour",
+        "type": "nominal",
+        "scale": {"domain": domain, "range": _palette(len(domain))},
+        "legend": families,
+    }
+    fade = (
+        {"opacity": {"condition": {"test": f"!(find || followed) || {FOLLOWED}", "value": 1}, "value": 0.2}}
+        if interactive
+        else {}
+    )
+    outline = {"stroke": "white", "strokeWidth": 0.6 * (len(chart.names) <= 100)}
+    layers = [
+        layer("datum.kind == 'job'", bar(0.66, **outline), [*fields, *["colour"] * chart.by_family], fill=fill, **fade)
+    ]
+    present = {each["kind"] for each in bars} | {name for name in MARKS for each in bars if each.get(name.split()[0])}
+    listed = [name for name in MARKS if name in present]
+    shapes = ["M-1,{0}h2v{1}h-2z".format(2 * MARKS[name][2] - MARKS[name][1], 2 * MARKS[name][1]) for name in listed]
+    key = {"domain": listed, "range": [MARKS[name][0] for name in listed]}
+    for name in listed:
+        test = f"datum.{name.split()[0]}" if name in ("late job", "moved") else f"datum.kind == '{name}'"
+        tooltip = [] if name in ("late job", "moved") else ["kind", *fields[name == "downtime" : 3]]
+        mark = bar(MARKS[name][1], yOffset=MARKS[name][2] * height / rows)
+        symbol = {"expr": f"{shapes}[indexof({listed}, datum.value)]"}
+        colour = {"datum": name, "scale": key, "legend": legend | {"symbolType": symbol, "symbolSize": 250}}
+        layers.append(layer(test, mark, tooltip, color=colour))
+
+    # A name appears once its bar has room for it, which zooming changes.
+    visible = f"{chart.x(chart.span) - chart.x(0)}"
+    visible = f"(zoom.x ? zoom.x[1] - zoom.x[0] : {visible})" if interactive else visible
+    whole, tail = (
+        f"(datum.x2 - datum.x) / {visible} * {WIDTH} > {LETTER} * length(datum.{field}) + 2"
+        for field in ("job", "tail")
+    )
+    text = {"type": "text", "fontSize": 10, "text": {"expr": f"{whole} ? datum.job : {tail} ? datum.tail : ''"}}
+    middle = {"calculate": "(+datum.x + +datum.x2) / 2", "as": "middle"}
+    centred = y | {"x": x["x"] | {"field": "middle"}}
+    names = layer("datum.kind == 'job'" + f" && {tail}" * (not interactive), text, [])
+    layers.append(names | {"transform": [*names["transform"], middle], "encoding": centred})
+    if interactive:
+        layers[0]["params"] = [
+            {"name": "zoom", "select": {"type": "interval", "encodings": ["x"]}, "bind": "scales"}
+        ] * first
+        path = layer(
+            f"datum.kind == 'job' && {FOLLOWED}",
+            {"type": "line", "color": "black", "point": {"color": "black", "size": 60}},
+            [],
         )
-
-    def _bar(self, kind: str, stage: int, machine: int, start: int, end: int, **more: Any) -> Spec:
-        bar = {
-            "kind": kind,
-            "machine": self.rows[stage, machine],
-            "x": self.x(start),
-            "x2": self.x(min(end, self.span)),
-        }
-        if self.interactive:
-            bar["time"] = " to ".join(shown(self.instance, self.instance.shop.time(tick)) for tick in (start, end))
-        return bar | more
-
-    def bars(self, plan: Schedule) -> list[Spec]:
-        instance, late, bars = self.instance, lateness(self.instance, plan), []
-        for task in work_lists(instance, plan):
-            job: Spec = {
-                "job": printable(instance.jobs[task.job]),
-                "colour": int(self.colour[task.job]),
-                "late": late[task.job] > 0,
-            }
-            if instance.shop.has_due[task.job]:
-                overdue = f", late by {instance.shop.time(late[task.job])}" if job["late"] else ""
-                job["due"] = shown(instance, instance.shop.time(instance.shop.due[task.job])) + overdue
-            bars.append(self._bar("job", *task[:4], **job))
-            if task.setup_end > task.setup_start:
-                bars.append(self._bar("setup", *task[:2], task.setup_start, task.setup_end, job=job["job"]))
-        calendar = Calendar(instance.shop, self.span)
-        for machine in self.rows if "downtime" in instance.shop.features else ():
-            if len(bars) < 2 * limits.CHART_BARS:
-                bars += [
-                    self._bar("downtime", *machine, start, end)
-                    for start, end, _ in calendar.breaks(*machine).within(0, self.span)
-                ]
-        return bars
-
-    def panel(self, title: str, plan: Schedule, first: bool) -> Spec:
-        bars, dated, unit = self.bars(plan), self.instance.spec.start_date is not None, self.instance.spec.time_unit
-        scale = {"domainMin": self.x(0), "domainMax": self.x(self.span), "nice": False} | (
-            {"type": "utc"} if dated else {}
+        layers.append(
+            path | {"transform": [*path["transform"], middle], "encoding": centred | {"detail": {"field": "job"}}}
         )
-        axis = (
-            {"title": None, "format": "%a %d %b %H:%M", "tickCount": 8}
-            if dated
-            else {"title": f"Time ({unit}s)" if unit else "Time"}
+    if replan := chart.result.problem.replan:
+        now = {"values": [{"x": chart.x(min(replan.at, chart.span))}]}
+        layers.append(
+            {"data": now, "mark": {"type": "rule", "strokeDash": [5, 3], "clip": True}, "encoding": {"x": x["x"]}}
         )
-        kind = "temporal" if dated else "quantitative"
-        x: Spec = {"x": {"field": "x", "type": kind, "scale": scale, "axis": axis}, "x2": {"field": "x2"}}
-        y_axis = {
-            "title": None,
-            "labelLimit": 220,
-            "ticks": False,
-            "labels": len(self.rows) <= MOST_LABELLED_ROWS,
-            "labelPadding": 6,
-        }
-        y = {
-            "y": {"field": "machine", "type": "nominal", "scale": {"domain": list(self.rows.values())}, "axis": y_axis}
-        }
-        fields = ["job", "machine", "time", *["due"] * bool(self.instance.shop.has_due.any())]
-        present = {bar["kind"] for bar in bars} | {"late job" for bar in bars if bar.get("late")}
-        key = {"domain": [k for k in KINDS if k in present], "range": [KINDS[k] for k in KINDS if k in present]}
-        legend = {"title": None, "orient": "bottom"}
-
-        def layer(test: str, mark: Spec, tooltip: list[str], **encoding: Any) -> Spec:
-            encoding |= {"tooltip": [{"field": field} for field in tooltip]} if self.interactive and tooltip else {}
-            return {
-                "transform": [{"filter": test}],
-                "mark": mark | {"clip": True, "aria": False},
-                "encoding": x | y | encoding,
-            }
-
-        def bar(band: float, **more: Any) -> Spec:
-            return {"type": "bar", "height": {"band": band}} | more
-
-        keyed = {
-            "field": "kind",
-            "type": "nominal",
-            "scale": {k: v[: len(present - {"job", "late job"})] for k, v in key.items()},
-            "legend": legend,
-        }
-        colours = {
-            "field": "colour",
-            "type": "nominal",
-            "scale": {"domain": list(range(8)), "range": JOB_COLOURS},
-            "legend": None,
-        }
-        roomy = len(self.instance.jobs) <= 100
-        layers = [layer("datum.kind == 'job'", bar(0.8, stroke="white", strokeWidth=0.6 * roomy), fields, fill=colours)]
-        for name, band, tooltip in (("setup", 0.35, fields[:3]), ("downtime", 1, fields[1:3])):
-            if name in present:
-                layers.append(
-                    layer(f"datum.kind == '{name}'", bar(band, opacity=0.85), ["kind", *tooltip], color=keyed)
-                )
-        if "late job" in present:
-            outline = {
-                "datum": "late job",
-                "scale": {"range": [KINDS["late job"]]},
-                "legend": legend | {"symbolFillColor": "white"},
-            }
-            layers.append(
-                layer("datum.late", bar(0.8, filled=False, strokeWidth=1.6 if roomy else 0.5), [], stroke=outline)
-            )
-        # A name appears once its bar has room for a few letters, which zooming changes.
-        visible = f"{self.x(self.span) - self.x(0)}"
-        visible = f"(zoom.x ? zoom.x[1] - zoom.x[0] : {visible})" if self.interactive else visible
-        room = f"(datum.x2 - datum.x) / {visible} * {WIDTH}"
-        fits = f"{room} > 6 * min(length(datum.job), 4) + 3"
-        text = {"type": "text", "fontSize": 10, "limit": {"expr": "scale('x', datum.x2) - scale('x', datum.x) - 2"}}
-        text["text"] = {"expr": f"{fits} ? datum.job : ''"}
-        names = layer("datum.kind == 'job'" + ("" if self.interactive else f" && {fits}"), text, [])
-        names["transform"].append({"calculate": "(+datum.x + +datum.x2) / 2", "as": "middle"})
-        names["encoding"] = y | {"x": x["x"] | {"field": "middle"}}
-        layers.append(names)
-        if replan := self.result.problem.replan:
-            now = {"values": [{"x": self.x(min(replan.at, self.span))}]}
-            layers.append(
-                {"data": now, "mark": {"type": "rule", "strokeDash": [5, 3], "clip": True}, "encoding": {"x": x["x"]}}
-            )
-            title += (
-                f" (the dashed line is the replanning at {shown(self.instance, self.instance.shop.time(replan.at))})"
-                * first
-            )
-        if self.interactive:
-            layers[0]["params"] = [
-                {"name": "zoom", "select": {"type": "interval", "encodings": ["x"]}, "bind": "scales"}
-            ] * first
-        height = min(26 * len(self.rows), max(780, 12 * min(len(self.rows), MOST_LABELLED_ROWS)))
-        return {"data": {"values": bars}, "layer": layers, "width": WIDTH, "height": height} | (
-            {"title": title} if title else {}
-        )
+        title += f" (the dashed line is the replanning at {shown(when(chart.shop, replan.at))})" * first
+    return {"data": {"values": bars}, "layer": layers, "width": WIDTH, "height": height} | (
+        {"title": title} if title else {}
+    )
 
 
 def gantt_spec(result: Result, interactive: bool = False) -> Spec:
-    chart = _Chart(result, interactive)
-    panels = [chart.panel(title, plan, at == 0) for at, (title, plan) in enumerate(chart.plans.items())]
+    chart = Bars(result, interactive)
+    panels = [_panel(chart, title, plan, at == 0) for at, (title, plan) in enumerate(chart.plans.items())]
     cost = (
         "" if result.objective == "makespan" else f"{'cost' if len(panels) > 1 else result.objective} {result.value}, "
     )
-    heading = {} if interactive else {"title": f"{printable(result.instance.name)}: {cost}makespan {result.makespan}"}
-    resolve = {"scale": {"x": "shared", "color": "independent", "stroke": "independent"}}
-    return {"vconcat": panels, "resolve": resolve, "config": STYLE, "background": "white"} | heading
+    top: Spec = {"title": f"{printable(result.instance.name)}: {cost}makespan {result.makespan}"}
+    if interactive:
+        find = {"name": "find", "value": "", "bind": {"input": "search", "name": "Find a job "}}
+        clicked = {"name": "followed", "value": "", "on": [{"events": "click", "update": "datum && datum.job || ''"}]}
+        top = {"params": [find, clicked]}
+    resolve = {"scale": {"x": "shared", "color": "independent", "fill": "independent"}}
+    return {"vconcat": panels, "resolve": resolve, "config": STYLE, "background": "white"} | top
 
 
 def png_bytes(result: Result) -> bytes:

@@ -18,6 +18,9 @@ th, td { padding: 0.15rem 1.2rem 0.15rem 0; border-bottom: 1px solid #ddd; text-
 dl { display: flex; flex-wrap: wrap; gap: 0.6rem 2rem; margin: 0 }
 dt, p { color: #555; font-size: 0.85rem; margin: 0 }
 dd { margin: 0; font-weight: 600 }
+.vega-bindings { margin: 0.4rem 0 }
+@page { size: landscape }
+@media print { canvas { max-width: 100%; height: auto !important } .vega-bindings, p { display: none } h2 { break-after: avoid } }
 """
 _DRAW = """
 Promise.all([...document.querySelectorAll("script[type='application/json']")].map(script =>

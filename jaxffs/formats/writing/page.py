@@ -4,8 +4,9 @@ from base64 import b64encode
 
 from jaxffs.formats.result import Result
 from jaxffs.formats.writing import html
-from jaxffs.formats.writing.gantt import STYLE, Spec, gantt_spec, png_bytes
-from jaxffs.formats.writing.view import lateness, move_rows, shown, summary, utilisation
+from jaxffs.formats.writing.bars import Spec
+from jaxffs.formats.writing.gantt import STYLE, gantt_spec, png_bytes
+from jaxffs.formats.writing.view import due_date, lateness, move_rows, shown, summary, utilisation
 from jaxffs.shop.errors import printable
 
 MOST_TABLE_ROWS = 500
@@ -95,16 +96,19 @@ def _listing(title: str, rows: list[list[str]]) -> str:
 
 
 def page_bytes(result: Result) -> bytes:
-    shop, late = result.instance, lateness(result.instance, result.schedule)
+    shop, late = result.problem.shop, lateness(result.problem.shop, result.schedule)
     late_rows = [
-        [shop.jobs[job], shown(shop, shop.shop.time(shop.shop.due[job])), str(shop.shop.time(late[job]))]
+        [shop.jobs[job], shown(due_date(shop, job)), str(shop.time(late[job]))]
         for job in sorted(range(len(late)), key=lambda job: -late[job])
         if late[job]
     ]
     parts = [
         _facts(result),
         html.element("h2", "Schedule"),
-        html.element("p", "Scroll to zoom, drag to pan, double-click to reset, and point at a bar for its details."),
+        html.element(
+            "p",
+            "Scroll to zoom, drag to pan, double-click to reset, and point at a bar for its details. Click a bar, or type a name, to follow that job.",
+        ),
         html.chart(gantt_spec(result, interactive=True)),
         html.element("h2", "Utilisation by stage"),
         html.chart(_utilisation_spec(result)),
@@ -112,7 +116,7 @@ def page_bytes(result: Result) -> bytes:
         _listing("Late jobs", [["job", "due", "late by"], *late_rows]),
         _listing("What moved", move_rows(result)),
     ]
-    return html.page(shop.name, parts)
+    return html.page(result.instance.name, parts)
 
 
 def notebook_view(result: Result) -> str:

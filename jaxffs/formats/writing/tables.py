@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Any
 
 from jaxffs.formats.result import Result
-from jaxffs.formats.writing.view import clock, machine_names
+from jaxffs.formats.writing.view import machine_names, when
 
 
 def inert(cell: Any) -> Any:
@@ -25,7 +25,7 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
 
 def operation_rows(result: Result) -> Iterator[list[Any]]:
     """Headings, then the operations by job and stage. `jaxffs check` reads this table back."""
-    instance, dated = result.instance, result.instance.spec.start_date is not None
+    shop, dated = result.problem.shop, result.problem.shop.clock is not None
     old = {before[:2]: before for before, _ in result.problem.counterparts(result.schedule)}
     yield [
         "job",
@@ -37,12 +37,12 @@ def operation_rows(result: Result) -> Iterator[list[Any]]:
         *["old machine", "old start"] * bool(old),
     ]
     for job, stage, machines, start, end in result.schedule.rows():
-        times = [instance.shop.time(start), instance.shop.time(end)]
-        row: list[Any] = [instance.jobs[job], instance.stages[stage], machine_names(instance, stage, machines), *times]
-        row += [clock(instance, time) for time in times] if dated else []
+        times = [shop.time(start), shop.time(end)]
+        row: list[Any] = [shop.jobs[job], shop.stages[stage], machine_names(shop, stage, machines), *times]
+        row += [when(shop, start), when(shop, end)] if dated else []
         if old:
             was = old.get((job, stage))
-            row += [machine_names(instance, stage, was[2]), instance.shop.time(was[3])] if was else ["", ""]
+            row += [machine_names(shop, stage, was[2]), shop.time(was[3])] if was else ["", ""]
         yield row
 
 

@@ -1,89 +1,68 @@
 """The facts that every output shows about a result."""
 
-from datetime import datetime, timedelta
-from typing import NamedTuple
+import functools
+import os
+from collections.abc import Sequence
+from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
 from jaxffs.formats.result import Result
-from jaxffs.shop.calendar import Calendar
-from jaxffs.shop.errors import InputError
-from jaxffs.shop.instance import Instance
+from jaxffs.shop.exact import Shop
 from jaxffs.shop.numbers import Number
 from jaxffs.shop.schedule import NO_MACHINE, Row, Schedule
-from jaxffs.shop.spec import SECONDS_IN
+from jaxffs.shop.work_lists import work_lists
 
 
-class Task(NamedTuple):
-    """One operation on one of its machines, in ticks."""
-
-    stage: int
-    machine: int
-    start: int
-    end: int
-    job: int
-    setup_start: int  # equal to `setup_end` where there is no setup
-    setup_end: int
+def when(shop: Shop, tick: int) -> datetime | Number:
+    """On the wall clock, if the shop has a start date."""
+    return shop.clock.moment(shop.time(tick)) if shop.clock else shop.time(tick)
 
 
-def clock(instance: Instance, time: Number) -> datetime | None:
-    """The wall-clock time, if the shop has a start date."""
-    shop = instance.spec
-    if shop.start_date is None or shop.time_unit is None:
-        return None
-    try:
-        start = datetime.fromisoformat(shop.start_date).replace(tzinfo=None)
-        return start + timedelta(seconds=round(time * SECONDS_IN[shop.time_unit], 3))
-    except OverflowError:
-        raise InputError(f"The time {time} lies past the year 9999. Check --time-unit, or drop --start-date.") from None
+def due_date(shop: Shop, job: int) -> date | Number:
+    """A job that is due at midnight is due on the day that ends then."""
+    due = when(shop, shop.due[job])
+    return (due - timedelta(days=1)).date() if isinstance(due, datetime) and due.time() == time() else due
 
 
-def shown(instance: Instance, time: Number) -> str:
-    moment = clock(instance, time)
-    return str(time) if moment is None else moment.isoformat(" ", "seconds" if moment.second else "minutes")
+def shown(moment: date | Number) -> str:
+    if isinstance(moment, datetime):
+        return moment.isoformat(" ", "seconds" if moment.second else "minutes")
+    return str(moment)
 
 
-def work_lists(instance: Instance, schedule: Schedule) -> list[Task]:
-    """By machine, then by time. A setup is shown as soon as the machine is free for it."""
-    ticks, calendar = instance.shop, Calendar(instance.shop, schedule.makespan)
-    held = sorted(
-        (stage, machine, start, end, job)
-        for job, stage, machines, start, end in schedule.rows()
-        for machine in machines
-    )
-    tasks: list[Task] = []
-    for stage, machine, start, end, job in held:
-        setup = start, start
-        follows = stage in ticks.setups and tasks and tasks[-1][:2] == (stage, machine)
-        if follows and (length := int(ticks.setups[stage][ticks.family[tasks[-1].job], ticks.family[job]])):
-            setup = calendar.breaks(stage, machine).fit(tasks[-1].end, length, may_pause=True)
-        tasks.append(Task(stage, machine, start, end, job, *setup))
-    return tasks
+def shortened(names: Sequence[str], width: int) -> list[str]:
+    """Names that still differ: what all begin with goes first, then their middles, and at worst they are numbered."""
+    if max(map(len, names)) > width and len(set(names)) > 1:
+        common = min(len(os.path.commonprefix(names)), max(map(len, names)) - width + 1, min(map(len, names)) - 1)
+        names = ["…" + name[common:] for name in names] if common > 1 else names
+    half = (width - 1) // 2
+    short = [name if len(name) <= width else name[:half] + "…" + name[half + 1 - width :] for name in names]
+    if len({name.casefold() for name in short}) < len(short):
+        return [f"{at} {name[len(str(at)) + 1 - width :]}" for at, name in enumerate(short, 1)]
+    return short
 
 
-def lateness(instance: Instance, schedule: Schedule) -> list[int]:
+def lateness(shop: Shop, schedule: Schedule) -> list[int]:
     """Each job's ticks past its due date; 0 if it is on time or has none."""
-    ticks = instance.shop
-    return list((np.maximum(schedule.finishes(len(ticks.due)) - ticks.due, 0) * ticks.has_due).tolist())
+    return list((np.maximum(schedule.finishes(len(shop.due)) - shop.due, 0) * shop.has_due).tolist())
 
 
 def utilisation(result: Result) -> list[float]:
     """For each stage, the share of its machines' working time up to the makespan that goes to jobs and setups."""
-    instance, span = result.instance, result.schedule.makespan
-    ticks, plan, calendar = instance.shop, result.schedule, Calendar(instance.shop, span)
-    if not ticks.setups and "downtime" not in ticks.features:
-        work = np.bincount(
-            plan.stage, (plan.end - plan.start) * (plan.machines != NO_MACHINE).sum(axis=1), len(ticks.machines)
-        )
-        return list((work / np.maximum(ticks.machines * span, 1)).tolist())
-    busy = [0] * len(ticks.machines)
-    for task in work_lists(instance, plan):
-        for start, end in ((task.start, task.end), (task.setup_start, task.setup_end)):
-            busy[task.stage] += end - start - calendar.breaks(task.stage, task.machine).lost(start, end)
-    return [
-        busy[stage] / max(1, sum(span - calendar.breaks(stage, machine).lost(0, span) for machine in range(count)))
-        for stage, count in enumerate(instance.machines)
+    shop, plan, calendar = result.problem.shop, result.schedule, result.problem.calendar
+    busy, span = np.zeros(len(shop.stages)), plan.makespan
+    if not shop.features & {"setups", "downtime"}:
+        np.add.at(busy, plan.stage, (plan.end - plan.start) * (plan.machines != NO_MACHINE).sum(axis=1))
+        return list((busy / np.maximum(shop.machines * span, 1)).tolist())
+    for task in work_lists(result.problem, plan):
+        busy[task.stage] += task.setup + task.end - task.start - calendar.breaks(*task[:2]).lost(task.start, task.end)
+    lost = functools.cache(lambda breaks: breaks.lost(0, span))
+    hours = [
+        sum(span - lost(calendar.breaks(stage, k)) for k in range(count))
+        for stage, count in enumerate(shop.machines.tolist())
     ]
+    return list((busy / np.maximum(hours, 1)).tolist())
 
 
 def moves(result: Result) -> list[tuple[Row, Row]]:
@@ -94,37 +73,56 @@ def moves(result: Result) -> list[tuple[Row, Row]]:
     )
 
 
-def machine_names(instance: Instance, stage: int, machines: list[int]) -> str:
-    return " + ".join(instance.shop.machine_name(stage, machine) for machine in machines)
+def machine_names(shop: Shop, stage: int, machines: list[int]) -> str:
+    return " + ".join(shop.machine_name(stage, machine) for machine in machines)
+
+
+def job_changes(result: Result) -> dict[str, list[str]]:
+    """The jobs that a replan added, and those that it cancelled."""
+    if (replan := result.problem.replan) is None:
+        return {}
+    planned = set(replan.previous.job.tolist())
+    added = [name for job, name in enumerate(result.instance.jobs) if job not in planned]
+    return {what: names for what, names in (("added", added), ("cancelled", replan.record.cancelled)) if names}
 
 
 def move_rows(result: Result) -> list[list[str]]:
-    """`moves` as text, under a row of headings."""
-    shop = result.instance
-    return [["job", "stage", "old machine", "new machine", "old start", "new start"]] + [
-        [
-            shop.jobs[new[0]],
-            shop.stages[new[1]],
-            *(machine_names(shop, row[1], row[2]) for row in (old, new)),
-            *(shown(shop, shop.shop.time(row[3])) for row in (old, new)),
-        ]
-        for old, new in moves(result)
+    """Under a row of headings: the cancelled jobs, the added operations, and `moves`."""
+    shop, changes = result.problem.shop, job_changes(result)
+    added = set(changes.get("added", ()))
+
+    def cells(row: Row | None) -> tuple[str, str]:
+        return (machine_names(shop, row[1], row[2]), shown(when(shop, row[3]))) if row else ("added", "")
+
+    pairs = [(None, row) for row in result.schedule.rows() if shop.jobs[row[0]] in added] if added else []
+    return [
+        ["job", "stage", "old machine", "new machine", "old start", "new start"],
+        *([name, "", "", "cancelled", "", ""] for name in changes.get("cancelled", ())),
+        *(
+            [shop.jobs[new[0]], shop.stages[new[1]], *(cell for pair in zip(cells(old), cells(new)) for cell in pair)]
+            for old, new in [*pairs, *moves(result)]
+        ),
     ]
 
 
 def summary(result: Result) -> list[tuple[str, str | Number]]:
-    instance, shares = result.instance, utilisation(result)
+    instance, shop, shares = result.instance, result.problem.shop, utilisation(result)
     facts: list[tuple[str, str | Number]] = [("shop", instance.name)]
     if result.objective != "makespan":
         facts.append(("cost" if result.problem.replan else result.objective, result.value))
     if result.right_shift_value is not None:
         facts += [("cost of shifting right", result.right_shift_value), ("operations moved", len(moves(result)))]
+    for what, names in job_changes(result).items():
+        facts.append((f"jobs {what}", ", ".join(names[:10]) + f" and {len(names) - 10} more" * (len(names) > 10)))
     facts += [("makespan", result.makespan), ("lower bound", result.lower_bound), ("status", result.status)]
+    if rules := sorted(shop.features & {"blocking", "no-idle"}):
+        facts.append(("rule", ", ".join(rules)))
     if instance.spec.time_unit:
         facts.append(("time unit", instance.spec.time_unit))
-    if instance.spec.start_date:
-        facts += [("starts", shown(instance, 0)), ("ends", shown(instance, result.makespan))]
-    if instance.shop.has_due.any():
-        facts.append(("late jobs", sum(map(bool, lateness(instance, result.schedule)))))
-    facts.append(("bottleneck", f"stage {instance.stages[int(np.argmax(shares))]}, {max(shares):.0%} busy"))
-    return [*facts, ("method", result.method), ("seed", str(result.seed)), ("seconds", round(result.seconds, 2))]
+    if shop.clock:
+        facts += [("starts", shown(when(shop, 0))), ("ends", shown(when(shop, result.schedule.makespan)))]
+    if shop.has_due.any():
+        facts.append(("late jobs", sum(map(bool, lateness(shop, result.schedule)))))
+    facts.append(("bottleneck", f"stage {shop.stages[int(np.argmax(shares))]}, {max(shares):.0%} busy"))
+    facts += [("method", result.method), ("seed", str(result.seed)), ("seconds", round(result.seconds, 2))]
+    return facts + [("stopped by", result.stopped)] * bool(result.stopped)  # type: ignore[operator]

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxffs.kernels.swarm import random
-from jaxffs.search.core import allowances, anneal, scored
+from jaxffs.search.core import allowances, anneal, inner_steps, scored
 from jaxffs.search.engine import Run
 
 TRIALS = 16
@@ -32,7 +32,7 @@ def annealed_orders(
     ends: Array | None = None,
 ) -> Array:
     """`costs` scores int32 [orders, jobs]. Moves start within `ends` places of an end."""
-    shape, count = (steps, len(orders), trials), run.arrays.count
+    shape, count = (inner_steps(steps), len(orders), trials), run.arrays.count
     taken, kind = random.below(run.draw(10), count, shape), random.bits(run.draw(11), shape)
     if ends is not None:
         taken = (random.below(run.draw(10), 2 * ends, shape) - ends) % count

@@ -8,10 +8,19 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxffs.kernels.factory.decoder import Plan
-from jaxffs.kernels.native.twins import on_accelerator
 from jaxffs.kernels.swarm import random
 from jaxffs.search.arrays import Sizes
-from jaxffs.search.core import Encoding, Move, Particles, allowances, anneal, engine_of, guided, swarm_parameters
+from jaxffs.search.core import (
+    Encoding,
+    Move,
+    Particles,
+    allowances,
+    anneal,
+    engine_of,
+    guided,
+    inner_steps,
+    swarm_parameters,
+)
 from jaxffs.search.engine import Parameter, Run
 from jaxffs.search.evaluation import decoded, only, schedule_of
 from jaxffs.shop.problem import Problem
@@ -123,7 +132,7 @@ def _start(run: Run) -> Position:
 
 
 def _steps(sizes: Sizes, trials: Any) -> int:
-    return int(max(1, min(4 if on_accelerator() else 16, 2**16 // (sizes.size * sizes.stages * trials))))
+    return int(max(1, min(inner_steps(16), 2**16 // (sizes.size * sizes.stages * trials))))
 
 
 def _move_operations(run: Run, particles: Particles, temperature: Array) -> Particles:

@@ -9,10 +9,9 @@ from jax import Array
 
 from jaxffs.kernels.factory.decoder import Plan, decode
 from jaxffs.kernels.factory.plant import TRIALS, dispatch, sweep
-from jaxffs.kernels.swarm import random
+from jaxffs.kernels.factory.trials import Mix, propose, random_draws
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.factory import operations
-from jaxffs.methods.auto.factory.trials import propose
 from jaxffs.search.arrays import Arrays
 from jaxffs.search.core import (
     Encoding,
@@ -35,15 +34,15 @@ PARAMETERS = {
     "order_share": Parameter(0.85, 0, 1),
     "trials": Parameter(3, 1, 1024, static=True),
     "reach": Parameter(128, 1, 10**5),
-    "kin": Parameter(0.6, 0, 1),
-    "swap": Parameter(0.25, 0, 1),
+    "kin": Parameter(0.75, 0, 1),
+    "swap": Parameter(0.1, 0, 1),
     "reassign": Parameter(0.2, 0, 1),
     "free": Parameter(0.8, 0, 1),
     "free_between": Parameter(0.15, 0, 1),
-    "follow": Parameter(0.4, 0, 1),
+    "follow": Parameter(0.2, 0, 1),
     "setup_weight": Parameter(1.0, 0, 1000),
     "end_weight": Parameter(1.0, 0, 1000),
-    **swarm_parameters(social=10, hot=1.0, cold=0.02),
+    **swarm_parameters(social=10, hot=6.0, cold=0.3),
 }
 BEYOND = {"multiprocessor tasks", "no-wait", "blocking", "no-idle"}
 MOST_MACHINES, MOST_RECORD_WORDS = 64, 10**7
@@ -123,10 +122,15 @@ def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
     assert floor is not None
     weights, temperature = guided(run, particles, temperature, _guide(run))
     stays = run.real & jnp.where(floor.locked.any(), floor.locked < 0, ~floor.sizes.any(axis=0))
-    first, streams = stays.sum(dtype=jnp.int32), random.bits(run.draw(0), (run.particles,))
-    trials = jax.vmap(lambda order, stream: propose(run, order, stream, first, steps))(
-        particles.position.order, streams
+    settings, rules = run.parameters, run.sizes.rules
+    chances = [settings[name] for name in ("kin", "swap", "reassign", "free", "free_between", "follow")]
+    chances[2] *= not rules.one_order or rules.retime
+    sizes = stays.sum(), run.arrays.count, (floor.machines > 0).sum(), settings["reach"]
+    mix = Mix(
+        *(jnp.asarray(each).astype(jnp.int32) for each in (*sizes, *(128 * c for c in chances), 50 * rules.retime))
     )
+    families = jnp.where(floor.setup_table.max() >= 0, floor.family, jnp.arange(len(run.real), dtype=jnp.int32))
+    trials = propose(particles.position.order, families, random_draws(run.draw(0), run.particles, steps), mix)
     allowed = allowances(run.draw(1), temperature, (run.particles, steps, TRIALS))
     *position, score = sweep(
         floor, run.arrays.records, *particles.position, particles.score, trials, allowed, weights, **plant_flags(run)
@@ -135,7 +139,7 @@ def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
 
 
 def _moves(run: Run) -> list[Move]:
-    scale = 0.15 if run.sizes.rules.makespan else 1
+    scale = 0.45 if run.sizes.rules.makespan else 1
     return [Move("sweep", _sweep, (scale * run.parameters["hot"], scale * run.parameters["cold"]))]
 
 

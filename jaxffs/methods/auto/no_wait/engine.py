@@ -11,7 +11,7 @@ from jaxffs.kernels.swarm import random
 from jaxffs.methods.auto.no_wait import tours
 from jaxffs.methods.auto.no_wait.proof import search_and_prove
 from jaxffs.search.arrays import Arrays, Sizes, kind_of
-from jaxffs.search.core import Encoding, Move, Particles, engine_of, swarm_parameters, walked
+from jaxffs.search.core import Encoding, Move, Particles, engine_of, inner_steps, swarm_parameters, walked
 from jaxffs.search.engine import Parameter, Run
 from jaxffs.search.evaluation import schedule_of
 from jaxffs.shop.problem import Problem
@@ -73,7 +73,7 @@ def _exchange(run: Run, particles: Particles, temperature: Array) -> Particles:
             )
 
         tour = jnp.append(order, jnp.int32(len(order)))
-        tour, cost, best_tour, best_cost = lax.fori_loop(0, STEPS, exchange, (tour, cost, tour, cost))
+        tour, cost, best_tour, best_cost = lax.fori_loop(0, inner_steps(STEPS), exchange, (tour, cost, tour, cost))
         return opened(tour), cost, opened(best_tour), best_cost
 
     streams = random.bits(run.draw(0), (run.particles,))

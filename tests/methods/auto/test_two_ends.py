@@ -8,7 +8,8 @@ import pytest
 import jaxffs
 import oracles
 from jaxffs.methods.auto.hybrid import two_ends
-from jaxffs.runs.request import Request, Settings
+from jaxffs.runs.request import Request
+from jaxffs.runs.settings import Settings
 from jaxffs.search.engine import Run
 from jaxffs.shop.problem import Problem
 from shops import random_orders
@@ -20,9 +21,9 @@ JOBS, PADDED, MACHINES = 13, 16, [3, 1, 2, 4]
 def case():
     shop = jaxffs.generate(JOBS, MACHINES, times=(0, 20))
     request, orders = Request(Problem(shop), Settings(iterations=1)), random_orders(5, JOBS)
-    arrays = jax.tree.map(jax.numpy.asarray, request.arrays(PADDED)[0])
+    arrays = jax.tree.map(jax.numpy.asarray, request.brief.arrays(PADDED))
     padded = np.hstack([orders, np.tile(np.arange(JOBS, PADDED, dtype=np.int32), (5, 1))])
-    return Run(arrays, request.sizes, 5, {}, *[0] * 5), [list(row) for row in shop.times], padded
+    return Run(arrays, request.brief.sizes, 5, {}, *[0] * 5), [list(row) for row in shop.times], padded
 
 
 def test_halves_are_decoded_towards_each_other(kernels_in_use, case):

@@ -5,22 +5,23 @@ import pytest
 import jaxffs
 import oracles
 from jaxffs import kernels
+from jaxffs.formats.reading import events
 from jaxffs.kernels.factory.decoder import Plan, decode
-from jaxffs.runs.request import Request, Settings
-from jaxffs.search.arrays import lay_out, sizes_of
+from jaxffs.methods.auto.factory import operations
+from jaxffs.runs.request import Account, Request
+from jaxffs.runs.settings import Settings
+from jaxffs.search.brief import Brief
 from jaxffs.search.evaluation import schedule_of
 from jaxffs.shop.problem import Problem
-from jaxffs.shop.replanning import replanning_problem
 from shops import random_orders
 
 EVERYTHING = ["skips", "unequal", "setups", "release", "due", "downtime", "shifts"]
 
 
 def decoder_for(problem, jobs):
-    layout = sizes_of(problem, "general", published=False)
-    shop, costs = lay_out(problem, layout, jobs, 0, None)
-    flags = {name: getattr(layout, name) for name in ("makespan", "no_wait", "one_order", "retime", "station")}
-    return lambda plan: jax.tree.map(np.asarray, decode(shop.floor, plan, **flags)), costs
+    brief = Brief(problem, operations.ENGINE, {})
+    floor, flags = brief.arrays(jobs).floor, brief.sizes.rules._asdict()
+    return lambda plan: jax.tree.map(np.asarray, decode(floor, plan, **flags)), brief.costs
 
 
 def random_plan(rng, stages, jobs):
@@ -32,12 +33,14 @@ def random_plan(rng, stages, jobs):
 
 
 def replanned(instance, **options):
-    old = Request(Problem(instance), Settings()).result(None, 0, 0)
-    options = {"stability": 0.25, "move_cost": 3, "deviation": "shift", "interrupted": "restart"} | options
-    at = old.makespan // 3
-    return replanning_problem(
-        old, options | {"at": at}, [(2, 1, at, at + 15)], [{"times": [3, 4, 5], "family": "A"}], ["3"]
-    )
+    old = Request(Problem(instance), Settings()).result(None, Account(0, 0))
+    at, added = old.makespan // 3, [{"times": [3, 4, 5], "family": "A"}]
+    options = {"stability": 0.25, "move_cost": 3, "add": added, "cancel": ["3"]} | options
+    return events.replanned(old, at, [(2, 1, at, at + 15)], None, options)
+
+
+def ruled(rule, pose=Problem):
+    return lambda shop: pose(jaxffs.read(shop, **{rule: True}))
 
 
 CASES = {
@@ -52,6 +55,10 @@ CASES = {
         lambda shop: replanned(shop, interrupted="resume"),
     ),
     "replanned wide": ([2, 3, 2], ["multiprocessor"], False, lambda shop: replanned(shop, deviation="station")),
+    "blocking": ([2, 1, 2], EVERYTHING, False, ruled("blocking")),
+    "no-idle": ([1, 1, 1], ["skips", "setups", "release"], False, ruled("no_idle")),
+    "replanned blocking": ([2, 1, 2], ["skips", "setups"], False, ruled("blocking", replanned)),
+    "replanned for the makespan": ([2, 3, 2], ["setups"], False, lambda shop: replanned(shop, objective="makespan")),
     "replanned no-wait": ([2, 1, 2], ["skips"], True, replanned),
 }
 
@@ -72,7 +79,7 @@ def test_any_plan_decodes_to_a_valid_schedule_on_every_kernel(on_all_kernels, ca
             schedule = schedule_of(problem, jax.tree.map(lambda array: array[particle], results[0]))  # noqa: B023
             assert problem.value(schedule) == int(results[0].cost[particle]) * costs.unit
             request = Request(problem, Settings("pso"))
-            oracles.assert_feasible(request.result(schedule, 0, 0).to_dict())
+            oracles.assert_feasible(request.result(schedule, Account(0, 0)).to_dict())
 
 
 @pytest.mark.parametrize(("machines", "no_wait"), [([1, 1, 1], False), ([1, 1, 1], True), ([2, 3, 2], False)])

@@ -1,13 +1,14 @@
-// The times at which a stage's machines come free.
+// A MachineList of up to eight machines, in one SIMD register.
 #pragma once
 #include "../native/lanes.h"
 
-// An ascending list of machine times, padded with INT32_MAX. Up to eight fit in a register; others live in memory.
 struct ShortList {
   using Values = Vec<int32_t, 32>;
   static constexpr Values kSlots = {0, 1, 2, 3, 4, 5, 6, 7};
   Values values;
-  explicit ShortList(int) : values(Values{} + INT32_MAX) {}
+  ShortList(int, Arena<int32_t>&) : values(Values{} + INT32_MAX) {}
+  static int words(int) { return 8; }
+  void store(int32_t* target) const { std::memcpy(target, &values, sizeof values); }
   int32_t at(int k) const { return values[k]; }
   void set(int k, int32_t value) { values[k] = value; }
   Values shifted() const { return __builtin_shufflevector(values, Values{} + INT32_MAX, 1, 2, 3, 4, 5, 6, 7, 8); }
@@ -24,8 +25,8 @@ struct ShortList {
     values = smaller(from < 8 ? later : Values{} + INT32_MAX, larger(values, Values{} + value));
   }
   // Puts minus the first `count` of `other` in place of its own. That falls and then rises, so a bitonic merge sorts it.
-  void restore_first(int count, const ShortList& other) {
-    values = kSlots < count ? -other.values : values;
+  void restore_first(int count, const int32_t* other) {
+    values = kSlots < count ? -load<Values>(other) : values;
     const auto merge = [&](Values facing, int bit) { values = (kSlots & bit) != 0 ? larger(values, facing) : smaller(values, facing); };
     merge(__builtin_shufflevector(values, values, 4, 5, 6, 7, 0, 1, 2, 3), 4);
     merge(__builtin_shufflevector(values, values, 2, 3, 0, 1, 6, 7, 4, 5), 2);
@@ -47,37 +48,5 @@ struct ShortList {
     gaps = larger(gaps, __builtin_shufflevector(gaps, gaps, 4, 5, 6, 7, 0, 1, 2, 3));
     gaps = larger(gaps, __builtin_shufflevector(gaps, gaps, 2, 3, 0, 1, 6, 7, 4, 5));
     return larger(gaps, __builtin_shufflevector(gaps, gaps, 1, 0, 3, 2, 5, 4, 7, 6))[0];
-  }
-};
-
-struct LongList {
-  std::vector<int32_t> values;
-  explicit LongList(int size) : values(size + 1, INT32_MAX) {}
-  int32_t at(int k) const { return values[k]; }
-  void set(int k, int32_t value) { values[k] = value; }
-  void replace_first(int32_t value) {
-    for (size_t k = 0; k + 1 < values.size(); ++k) values[k] = std::min(values[k + 1], std::max(values[k], value));
-  }
-  void replace_first(int count, int32_t value) {
-    for (size_t k = 0, last = values.size() - 1; k < last; ++k) values[k] = std::min(values[std::min(k + count, last)], std::max(values[k], value));
-  }
-  void restore_first(int count, const LongList& other) {
-    for (int k = 0; k < count; ++k) values[k] = -other.values[k];
-    std::sort(values.begin(), values.end());
-  }
-  int32_t total_over(const LongList& other) const {
-    int32_t total = 0;
-    for (size_t k = 0; k < values.size(); ++k) total += values[k] - other.values[k];
-    return total;
-  }
-  void follow(const LongList& free, int32_t end, int32_t job) {
-    size_t k = 0;
-    for (; free.values[k + 1] < end + (values[k + 1] < job); ++k) values[k] = values[k + 1];
-    values[k] = job;
-  }
-  int32_t widest_gap(const LongList& other) const {
-    int32_t widest = 0;
-    for (size_t k = 0; k < values.size(); ++k) widest = std::max(widest, values[k] - other.values[k]);
-    return widest;
   }
 };

@@ -19,7 +19,8 @@ from jaxffs.methods.published.ga_pso import one_point_crossover
 from jaxffs.methods.published.lox_pso import linear_order_crossover
 from jaxffs.methods.published.machine_swarm import swap_within_stage
 from jaxffs.methods.published.pso_sa import keys_for
-from jaxffs.runs.request import Request, Settings
+from jaxffs.runs.request import Request
+from jaxffs.runs.settings import Settings
 from jaxffs.search.evaluation import arrival_plan
 from jaxffs.shop.dispatch import follow_order
 from jaxffs.shop.problem import Problem

@@ -8,12 +8,12 @@ from jaxffs.methods.auto.no_wait.proof import Proof
 from jaxffs.methods.auto.no_wait.subtour_lp import thin_sets
 
 
-class LoneSession:
+class LoneWorker:
     """No swarm runs, so the proof has to find the optimum that it proves."""
 
     def __init__(self, costs, seconds=60):
         self.costs, self.seconds, order = costs, seconds, np.arange(len(costs) - 1)
-        self.shop = SimpleNamespace(delays=costs, count=len(order), order=order, grain=costs.mean())
+        self.arrays = SimpleNamespace(delays=costs, count=len(order), order=order, grain=costs.mean())
         self.order, self.cost, self.proven = order, self.length(order), 0
 
     def length(self, order):
@@ -29,8 +29,15 @@ class LoneSession:
         if cost < self.cost:
             self.order, self.cost = order, cost
 
+    def spend(self, seconds):
+        assert seconds > 0
+
     def prove(self, bound):
         self.proven = max(self.proven, bound)
+
+
+def proof_by(worker):
+    return Proof(worker.arrays, worker)
 
 
 def two_way_costs(nodes, top, seed):
@@ -44,9 +51,9 @@ def two_way_costs(nodes, top, seed):
 def test_the_proof_alone_finds_the_shortest_tour(top):
     branched = 0
     for seed, nodes in enumerate([2, 3, 4, 5] + [10] * 36):
-        proof = Proof(session := LoneSession(costs := two_way_costs(nodes, top, seed)))
+        proof = proof_by(worker := LoneWorker(costs := two_way_costs(nodes, top, seed)))
         proof.run()
-        assert session.cost == session.proven == oracles.shortest_tour(costs.tolist())
+        assert worker.cost == worker.proven == oracles.shortest_tour(costs.tolist())
         branched += proof.trials.any()
     assert branched
 
@@ -56,16 +63,16 @@ def test_renumbering_nodes_leaves_the_optimum_of_a_deep_search():
     costs += costs.T
     for seed in range(4):
         numbers = np.random.default_rng(seed).permutation(len(costs))
-        proof = Proof(session := LoneSession(costs[np.ix_(numbers, numbers)]))
+        proof = proof_by(worker := LoneWorker(costs[np.ix_(numbers, numbers)]))
         proof.run()
         assert proof.trials.sum() > 20
-        found |= {session.cost, session.proven}
+        found |= {worker.cost, worker.proven}
     assert len(found) == 1
 
 
 def test_a_proof_that_runs_out_of_time_claims_nothing():
-    Proof(session := LoneSession(two_way_costs(70, 1000, 0), seconds=1e-9)).run()
-    assert session.proven == 0
+    proof_by(worker := LoneWorker(two_way_costs(70, 1000, 0), seconds=1e-9)).run()
+    assert worker.proven == 0
 
 
 def test_thin_sets_are_left_less_than_once():

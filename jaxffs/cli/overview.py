@@ -1,0 +1,76 @@
+"""What `jaxffs show` prints."""
+
+import numpy as np
+
+from jaxffs.cli.terminal import MOST_ROWS, print_table
+from jaxffs.formats.reading.shops import Reading
+from jaxffs.formats.writing.view import due_date, shown, when
+from jaxffs.shop.calendar import NEVER, Calendar
+from jaxffs.shop.errors import printable
+from jaxffs.shop.exact import Shop
+
+_WORDS = {None: "stage", "aside": "set aside", "cycle": "time a piece", "start": "start or from", "end": "end or to"}
+
+
+def _soonest_end(shop: Shop, calendar: Calendar, job: int) -> int:
+    """With the shop to itself."""
+    end = int(shop.release[job])
+    for stage in np.flatnonzero(shop.sizes[job]).tolist():
+        ways = {(calendar.breaks(stage, k), time) for k, time in enumerate(shop.durations(job, stage)) if time >= 0}
+        end = min(breaks.fit(end, time)[1] for breaks, time in ways)
+    return end
+
+
+def print_overview(reading: Reading) -> None:
+    shop, unit = reading.instance.shop, reading.instance.spec.time_unit
+    columns = [
+        [name, column.heading or column.index + 1, role, column.unit or ""]
+        for name, sheet in reading.notes.tables
+        for column in sheet.all_columns[:MOST_ROWS]
+        for role in [
+            "job"
+            if column is sheet.names
+            else "set aside"
+            if column.set_aside
+            else _WORDS.get(column.role, str(column.role).replace("_", " "))
+        ]
+    ]
+    if columns:
+        named = any(row[0] for row in columns)
+        print_table([row[not named :] for row in [["table", "column", "role", "unit"], *columns]])
+        print()
+    work = (shop.times * shop.sizes).sum(axis=0)
+    loads = work / shop.machines / 10**shop.decimals
+    rows = [
+        [
+            name,
+            shop.machines[at],
+            (shop.sizes[:, at] > 0).sum(),
+            shop.time(work[at]),
+            f"{loads[at]:.6g}",
+            "yes" * (at in shop.setups),
+        ]
+        for at, name in enumerate(shop.stages[:MOST_ROWS])
+    ]
+    print_table(
+        [["stage", "machines", "jobs", f"work ({unit}s)" if unit else "work", "load a machine", "setups"], *rows]
+    )
+    print(printable(f"The bottleneck is stage {shop.stages[int(np.argmax(loads))]}, by work on the fastest machines."))
+    calendar, dated = Calendar(shop), np.flatnonzero(shop.has_due).tolist()
+    quick = (shop.release + shop.times.sum(axis=1)).tolist()
+    ends = {job: _soonest_end(shop, calendar, job) if "downtime" in shop.features else quick[job] for job in dated}
+    if late := [job for job in dated if ends[job] > shop.due[job]]:
+        print(
+            f"\n{len(late)} job{'s' * (len(late) > 1)} cannot be on time, even with the shop to {'themselves' if len(late) > 1 else 'itself'}:"
+        )
+        listed = [
+            [
+                shop.jobs[job],
+                shown(due_date(shop, job)),
+                "never" if ends[job] >= NEVER else shown(when(shop, ends[job])),
+            ]
+            for job in late
+        ]
+        print_table([["job", "due", "soonest end"], *listed[:MOST_ROWS]])
+    elif dated:
+        print("Each job alone could be on time.")

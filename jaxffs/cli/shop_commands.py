@@ -1,0 +1,119 @@
+"""The commands about shops: show, template and generate. None imports JAX."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import jaxffs
+from jaxffs.cli.flags import ShopFlags, command, complain, counts
+from jaxffs.shop.errors import InputError, choice, located, printable, quoted
+
+if TYPE_CHECKING:
+    from jaxffs.shop.problem import Problem
+
+MOST_ECHOES = 20
+
+
+def read_problems(sources: list[str], shop: ShopFlags, objective: str) -> tuple[list["Problem"], bool]:
+    """The sources that can be read, and whether any could not."""
+    from jaxffs.cli.terminal import echo_reading
+    from jaxffs.formats.reading.shops import expand, read_shop
+    from jaxffs.shop.problem import OBJECTIVES, Problem
+
+    choice("objective", objective, OBJECTIVES)
+    options, names, readings = shop.options(), [name for source in sources for name in expand(source)], []
+    for name in names:
+        try:
+            reading = read_shop(name, options)
+            with located(name):
+                readings.append((reading, Problem(reading.instance, objective)))
+        except InputError as error:
+            complain(error)
+    for reading, _ in readings:
+        if len(names) <= MOST_ECHOES or reading.notes or "skipped stages" in reading.instance.shop.features:
+            echo_reading(reading, objective)
+    return [problem for _, problem in readings], len(readings) < len(names)
+
+
+@command
+def show(
+    instance: Annotated[str, Argument(metavar="INSTANCE", help="A file, a folder, or ta001 to ta120.")],
+    *,
+    json: Annotated[bool, Option("--json", help="Print the instance as JSON.")] = False,
+    shop: ShopFlags,
+) -> None:
+    """Print a shop as it was understood: columns, loads, and jobs that cannot be on time."""
+    import msgspec
+
+    from jaxffs.cli.overview import print_overview
+    from jaxffs.cli.terminal import echo_reading
+    from jaxffs.formats.reading.shops import read_shop
+
+    echo_reading(reading := read_shop(instance, shop.options()), "")
+    if json:
+        sys.stdout.buffer.write(msgspec.json.encode(reading.instance.to_dict()) + b"\n")
+    else:
+        print_overview(reading)
+
+
+@command
+def template(file: Annotated[Path, Argument(metavar="FILE", help="A new .xlsx file.")]) -> None:
+    """Write a workbook with an example shop, to fill in."""
+    from jaxffs.formats.files import check_writable, write_bytes
+    from jaxffs.formats.writing.template import template_bytes
+
+    if file.suffix.lower() != ".xlsx":
+        raise InputError(f"{printable(file)}: The template is a workbook. End the name with .xlsx.")
+    check_writable(file)
+    if file.exists():
+        raise InputError(f"{printable(file)}: It exists, and would be lost. Give another name.")
+    write_bytes(file, template_bytes())
+    print(printable(f"Fill in {file}, then run: jaxffs show {file}"))
+
+
+@command
+def generate(
+    jobs: Annotated[int, Option(metavar="N", help="How many jobs.")],
+    machines: Annotated[str | None, Option(metavar="3,2", help="Machines at each stage.")] = None,
+    stages: Annotated[int | None, Option(metavar="N", help="Stages, if --machines is not given.")] = None,
+    family: Annotated[str | None, Option(metavar="NAME", help="taillard, singh, zeidan, wang or factory.")] = None,
+    times: Annotated[str | None, Option(metavar="1-99", help="The range of the times.")] = None,
+    features: Annotated[
+        str,
+        Option(metavar="A,B", help="multiprocessor, skips, unequal, setups, release, due, downtime, shifts, pause."),
+    ] = "",
+    no_wait: Annotated[bool, Option("--no-wait", help="Jobs may not wait between stages.")] = False,
+    seed: Annotated[int, Option(metavar="N", help="Of the first shop.")] = 0,
+    count: Annotated[int, Option(metavar="N", min=1, help="Shops to make; -o then names a folder.")] = 1,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="FILE", help="JSON; by default it is printed.")
+    ] = None,
+) -> None:
+    """Make seeded random shops."""
+    import msgspec
+
+    from jaxffs.formats.files import make_folder, write_bytes
+
+    low, _, high = (times or "0-0").partition("-")
+    if not (low.isdecimal() and high.isdecimal() and len(low + high) < 30):
+        raise InputError(f"--times is {quoted(times)}. Give a range such as 1-99.")
+    if output and count == 1 and output.suffix.lower() != ".json" and not output.is_dir():
+        raise InputError(f"{printable(output)}: Shops are written as JSON. End the name with .json.")
+    for each in range(seed, seed + count):
+        shop = jaxffs.generate(
+            jobs,
+            counts("--machines", machines),
+            seed=each,
+            family=family,
+            stages=stages,
+            times=(int(low), int(high)) if times else None,
+            features=[feature.strip() for feature in features.split(",") if feature],
+            no_wait=no_wait,
+        )
+        data = msgspec.json.encode(shop.to_dict()) + b"\n"
+        if output is None:
+            sys.stdout.buffer.write(data)
+        else:
+            write_bytes(make_folder(output) / f"{shop.name}.json" if count > 1 or output.is_dir() else output, data)

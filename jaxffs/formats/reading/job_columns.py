@@ -1,0 +1,104 @@
+"""The columns that tables of jobs and of operations share: names, dates, weights, families, quantities and notes."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+from jaxffs.formats.reading.cells import Lapse, key, looks_numeric
+from jaxffs.formats.reading.roles import Column, flag_for
+from jaxffs.formats.reading.sheet import Sheet
+from jaxffs.formats.reading.units import Times
+from jaxffs.shop.errors import InputError, quoted
+from jaxffs.shop.numbers import exact, plain
+from jaxffs.shop.spec import SECONDS_IN
+
+Builder = Callable[[], dict[str, Any]]  # call it once the times are settled
+JOB_FIELDS = ("release", "due", "earliness_weight", "tardiness_weight", "family")
+
+
+def plain_numbers(sheet: Sheet, column: Column | None) -> list[Any]:
+    values = sheet.values(column)
+    for row, value in enumerate(values):
+        if column and not isinstance(value, int | float | None):
+            raise InputError(f"{sheet.place(row, column)}: this is a duration. Give a plain number.")
+    return values
+
+
+def job_fields(sheet: Sheet, times: Times) -> dict[str, list[Any]]:
+    fields: dict[str, list[Any]] = {}
+    for role in JOB_FIELDS:
+        if column := sheet.with_role(role):
+            if role == "family":
+                fields[role] = [text or None for text in sheet.labels(column)]
+            else:
+                fields[role] = (
+                    plain_numbers(sheet, column) if "weight" in role else times.take(sheet, column, dates=True)
+                )
+    if "family" not in fields and (product := next((c for c in sheet.all_columns if c.role == "product"), None)):
+        fields["product"] = [text or None for text in sheet.labels(product)]
+    return fields
+
+
+def names_column_of(sheet: Sheet, stages_given: bool) -> Column | None:
+    """Of several that could name the jobs, the first headed "job", or else the first that never repeats."""
+    candidates = [column for column in sheet.columns if column.role == "job" and column.asked]
+    candidates = candidates or [column for column in sheet.columns if column.role in ("job", "product")]
+    candidates = candidates or [column for column in sheet.columns[:1] if column.role == "number"]
+    if candidates:
+        return min(
+            candidates,
+            key=lambda c: (
+                not key(c.name).startswith("job"),
+                len(set(sheet.labels(c))) < len(sheet.rows),
+                c.role != "job",
+            ),
+        )
+    first = sheet.columns[0]
+    cells = [cell for cell in sheet.cells(first) if cell != ""]
+    words = [cell for cell in cells if not looks_numeric(cell)]
+    if first.role is None and (
+        (sheet.headed and not first.heading) or any(not c[:1].isdigit() for c in map(str, words))
+    ):
+        return first if 2 * len(words) >= len(cells) or not first.heading else None
+    counts = all(str(a).isdecimal() and len(a) < 16 and str(int(a) + 1) == b for a, b in pairwise(sheet.labels(first)))
+    if first.role is None and counts and len(sheet.rows) > 3 and len(sheet.columns) > 1 and not stages_given:
+        raise InputError(
+            f"{sheet.place(0, first)}: the column counts upwards, so it may hold job numbers or times. Give "
+            f"{flag_for('job', first)}, or list the stages' columns with --stages."
+        )
+    return None
+
+
+def notes_of(sheet: Sheet) -> list[dict[str, str]]:
+    """Each row's cells in the columns that were set aside."""
+    columns = {c.heading: sheet.labels(c) for c in sheet.aside if c.heading and "total" not in key(c.name)}
+    return [{heading: cells[row] for heading, cells in columns.items() if cells[row]} for row in range(len(sheet.rows))]
+
+
+def for_quantity(sheet: Sheet, column: Column, times: Times) -> Callable[[], list[Any]]:
+    """The times of a column that gives a time a piece, or pieces in a unit of time. Call it once they are settled."""
+    if (counted := sheet.with_role("quantity")) is None:
+        raise InputError(
+            f"The column {quoted(column.heading)} is by the piece, and no column gives the quantity. Name one with "
+            f"--column quantity=HEADING, or give {flag_for('duration', column)} if it is for the whole job."
+        )
+    quantities = plain_numbers(sheet, counted)
+    if None in quantities:
+        raise InputError(f"{sheet.place(quantities.index(None), counted)}: the cell is empty. Give the quantity.")
+    if column.role == "cycle":
+        each = times.take(sheet, column)
+        return lambda: [None if t is None else plain(exact(t) * exact(count)) for t, count in zip(each, quantities)]
+    if 0 in (rates := plain_numbers(sheet, column)) or column.unit not in SECONDS_IN:
+        raise InputError(f'The column {quoted(column.heading)} needs rates above 0, and a unit such as "(pcs/h)".')
+    seconds = [
+        rate and exact(math.ceil(exact(count) * SECONDS_IN[column.unit] / exact(rate)))
+        for rate, count in zip(rates, quantities)
+    ]
+    whole = times.keep(sheet, column, [None if each is None else Lapse(each, "day") for each in seconds])
+    return lambda: whole
+
+
+def summed(*parts: Any) -> Any:
+    given = [part for part in parts if part is not None]
+    return given[0] if len(given) == 1 else plain(sum(map(exact, given), exact(0))) if given else None

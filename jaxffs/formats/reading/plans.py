@@ -1,0 +1,170 @@
+"""A plan as a table of operations: typed by hand, or our own workbook after someone has edited it."""
+
+import base64
+import re
+import zlib
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+
+from jaxffs.formats.reading.cells import key
+from jaxffs.formats.reading.events import time_in
+from jaxffs.formats.reading.grid import is_workbook
+from jaxffs.formats.reading.roles import Column
+from jaxffs.formats.reading.sheet import NOTHING, Sheet
+from jaxffs.formats.reading.units import Times
+from jaxffs.formats.reading.workbooks import from_workbook
+from jaxffs.shop import limits
+from jaxffs.shop.calendar import Calendar
+from jaxffs.shop.errors import InputError, located
+from jaxffs.shop.instance import Instance, revised
+from jaxffs.shop.names import find, find_machine
+from jaxffs.shop.numbers import to_ticks
+from jaxffs.shop.schedule import decimals_needed
+from jaxffs.shop.spec import SECONDS_IN, Operation
+
+RESULT_SHEET = "jaxffs"
+"""A hidden sheet with the result's JSON, compressed and in base 64."""
+
+
+def stored_in(data: bytes) -> dict[str, Any] | None:
+    for _, grid in from_workbook(data, RESULT_SHEET) if is_workbook(data) else ():
+        with suppress(ValueError, zlib.error):
+            packed = base64.b64decode("".join(str(row.cells[0])[1:] for row in grid.rows))
+            stored = msgspec.json.decode(zlib.decompressobj().decompress(packed, limits.FILE_BYTES))
+            if isinstance(stored, dict) and {"instance", "operations"} <= set(stored):
+                return stored
+        raise InputError(f'Its hidden sheet "{RESULT_SHEET}" is damaged. Save the plan again from its JSON.')
+    return None
+
+
+def _known(text: str, names: dict[str, str]) -> str:
+    """The shop's spelling of a name, which a spreadsheet may hold in another case or behind an apostrophe."""
+    return names.get(text) or names.get(text.removeprefix("'")) or names.get(text.casefold(), text)
+
+
+def _machines(text: str, instance: Instance, stage: int) -> list[int]:
+    entry = instance.spec.stages[stage]
+    if not text:
+        return [1] * (instance.machines[stage] == 1)
+    names = entry.machines if isinstance(entry.machines, list) else []
+    text = text.removeprefix("'")
+    parts = (
+        [text]
+        if text in names
+        else text.split(" + ")
+        if names and " + " in text
+        else re.split(r"\s*[+,;&]\s*|\s+", text)
+    )
+    return [
+        int(part) if part.isdecimal() and len(part) < 10 and part not in names else find_machine(entry, part) + 1
+        for part in parts
+    ]
+
+
+def _moments(sheet: Sheet, column: Column | None, instance: Instance, near: list[Any]) -> list[Any]:
+    """Numbers, dates, or clock times within half a day of `near`."""
+    shop, found = instance.shop, list[Any]()
+    half_day = 43200 / SECONDS_IN[shop.clock.unit] if shop.clock else 0
+    for row, cell in enumerate(sheet.cells(column)) if column else ():
+        assert column
+        with located(sheet.place(row, column)):
+            found.append(
+                None if cell in NOTHING else time_in(shop, "The time", cell, max(0, (near[row] or 0) - half_day))
+            )
+    return found or [None] * len(sheet.rows)
+
+
+def _either(sheet: Sheet, role: str, instance: Instance, times: Times, planned: list[Any]) -> Any:
+    """Our tables give a time twice, as a number and on the clock. Returns a function for the one that was edited."""
+    twice = [column for column in sheet.columns if column.role == role]
+    on_clock = next((c for c in twice if len(twice) == 2 and key(c.name) == f"{role} time"), None)
+    if on_clock:
+        on_clock.role = "aside"
+    column = sheet.required(role) if role == "start" else sheet.with_role(role)
+    numbers = times.take(sheet, column, dates=True)
+
+    def settled() -> list[Any]:
+        for row, (number, moment, was) in enumerate(
+            zip(numbers, _moments(sheet, on_clock, instance, numbers), planned)
+        ):
+            if on_clock and moment is not None and (number is None or abs(moment - number) > _slack(instance)):
+                if number in (None, was):
+                    numbers[row] = moment
+                elif was is None or abs(moment - was) > _slack(instance):
+                    raise InputError(
+                        f"{sheet.place(row, on_clock)}: it differs from the {role} beside it. Empty one of the two."
+                    )
+            if column and role == "start" and numbers[row] is None:
+                raise InputError(f"{sheet.place(row, column)}: the cell is empty. Give a time.")
+        return numbers
+
+    return settled
+
+
+def _slack(instance: Instance) -> float:
+    """What showing a time on the clock, and reading it back, can change it by."""
+    return 0.011 + 1 / SECONDS_IN[instance.spec.time_unit or "second"]
+
+
+def _complete(instance: Instance, operations: list[Operation], open_ended: list[Operation]) -> None:
+    shop = revised(instance, decimals_needed(operations)).shop
+    calendar, jobs = Calendar(shop), {name: at for at, name in enumerate(shop.jobs)}
+    for op in open_ended:
+        stage, start = shop.stages.index(str(op.stage)), int(to_ticks(op.start, shop.decimals))
+        if op.job in jobs and op.machines and 0 < op.machines[0] <= shop.machines[stage]:
+            duration = max(0, shop.durations(jobs[str(op.job)], stage)[op.machines[0] - 1])
+            fitted = calendar.breaks(stage, op.machines[0] - 1).fit(start, duration)
+            op.end = shop.time(fitted[1] if fitted[0] == start else start + duration)
+
+
+def edited_plan(
+    sheet: Sheet, instance: Instance | None, original: dict[str, Any] | None
+) -> tuple[dict[str, Any], list[Operation]]:
+    """The data of a result, and the actual times. An end that is left out, or left behind, follows from the start."""
+    instance = instance or Instance.from_dict((original or {})["instance"])
+    jobs, stages = (
+        {name.casefold(): name for name in names} | {name: name for name in names}
+        for names in (instance.jobs, instance.stages)
+    )
+    operations = []
+    columns = (
+        sheet.with_role("job") or sheet.with_role("product") or sheet.required("job"),
+        sheet.required("stage"),
+        sheet.with_role("machine"),
+    )
+    for row, job, stage, machines in zip(sheet.rows, *map(sheet.labels, columns)):
+        with located(f"row {row.number}"):
+            at = find("stage", _known(stage, stages), instance.stages)
+            operations.append(
+                Operation(_known(job, jobs), instance.stages[at], _machines(machines, instance, at), 0, 0)
+            )
+    before = {(op["job"], op["stage"]): op for op in original["operations"]} if original else {}
+    planned = [before.get((op.job, op.stage), {}) for op in operations]
+    times = Times(instance.spec.time_unit, instance.spec.start_date, True, instance.spec.time_zone)
+    starts, ends = (
+        _either(sheet, role, instance, times, [was.get(role) for was in planned]) for role in ("start", "end")
+    )
+    times.settle(sheet.notes)
+    open_ended = []
+    for op, start, end, was in zip(operations, starts(), ends(), planned):
+        left_behind = end == was.get("end") and (start, op.machines) != (was.get("start"), was.get("machines"))
+        op.start, op.end = start, start if end is None or left_behind else end
+        open_ended += [op] * (end is None or left_behind)
+    _complete(instance, operations, open_ended)
+
+    actual = []
+    began = _moments(sheet, sheet.with_role("actual_start"), instance, [op.start for op in operations])
+    ended = _moments(sheet, sheet.with_role("actual_end"), instance, [op.end for op in operations])
+    for row, op, start, end in zip(sheet.rows, operations, began, ended):
+        if (start, end) != (None, None):
+            start = op.start if start is None else start
+            if end is not None and end <= start:
+                raise InputError(f"row {row.number}: the actual end is not after the start. Give both actual times.")
+            actual.append(Operation(op.job, op.stage, op.machines, start, start if end is None else end))
+    listed = msgspec.to_builtins(operations)
+    if original and sorted(map(str, listed)) == sorted(map(str, original["operations"])):
+        return original, actual
+    kept = {name: original[name] for name in ("instance", "objective", "replan") if original and name in original}
+    return kept | {"operations": listed}, actual

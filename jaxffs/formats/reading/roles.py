@@ -1,0 +1,138 @@
+"""What a column is for, and in which unit, by its heading."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Any
+
+from jaxffs.formats.reading.cells import UNITS, key, label
+from jaxffs.shop.errors import InputError, quoted, suggestion
+
+_HEADINGS = {
+    "job": "job|jobs|name|id|order|work order|production order|sales order|wo|po|no|nr|#|lot|batch|auftrag|"
+    "fertigungsauftrag|auftragsnummer|auftragsnr|ordre|commande|of|orden|pedido|trabajo|ordine|ordem|订单|工单|작업|주문",
+    "product": "product|item|part|sku|article|material|artikel|artikelnummer|produkt|teil|produit|producto|artículo|"
+    "prodotto|produto|产品|제품",
+    "stage": "stage|stages|operation|process|station|work center|work centre|workcenter|workcentre|workstation|"
+    "work station|wc|department|machine group|resource group|arbeitsplatz|arbeitsgang|stufe|station de travail|"
+    "poste|poste de charge|étape|etapa|centro de trabajo|operación|opération|fase|工序|공정",
+    "step": "step|sequence|seq|op|op no|op nr|op seq|operation no|operation number|operation seq|operation sequence|"
+    "routing step|vorgang|schritt|folge|séquence|secuencia|paso",
+    "duration": "duration|time|processing time|process time|proc time|run time|runtime|operation time|minutes|hours|"
+    "seconds|dauer|zeit|bearbeitungszeit|durée|temps|duración|tiempo|durata|时间|시간",
+    "setup": "setup|set up|setup time|set up time|setup duration|changeover|changeover time|changeover duration|"
+    "rüstzeit|rüsten|ruestzeit|umrüstzeit|réglage|temps de réglage|preparación|tiempo de preparación",
+    "cycle": "cycle|cycle time|unit time|piece time|takt|takt time|taktzeit|stückzeit|stueckzeit|zykluszeit|"
+    "temps unitaire|temps de cycle|tiempo de ciclo|tiempo unitario",
+    "rate": "rate|run rate|speed|output|throughput",
+    "quantity": "qty|quantity|units|pieces|pcs|amount|lot size|batch size|order size|demand|menge|stückzahl|anzahl|"
+    "losgröße|quantité|cantidad|quantità|quantidade|数量|수량",
+    "machine": "machine|machines|resource|equipment|maschine|ressource|máquina|macchina|机器|设备|설비|기계",
+    "count": "count|number of machines|machine count|capacity|parallel machines|anzahl maschinen",
+    "size": "size|sizes|machines needed",
+    "release": "release|release date|release time|released|ready|ready time|earliest start|available from|arrival|"
+    "freigabe|frühester start|disponible",
+    "due": "due|due date|due time|duedate|due by|deadline|delivery date|promised|promised date|termin|liefertermin|"
+    "fällig|échéance|délai|date de livraison|fecha de entrega|entrega|scadenza|交期|납기",
+    "tardiness_weight": "weight|weights|tardiness weight|late weight|tardiness penalty",
+    "earliness_weight": "earliness weight|early weight|earliness penalty",
+    "family": "family|product family|setup family|setup group|familie|produktfamilie|famille|familia|famiglia",
+    "starts_with": "starts with|initial family|start family|starting family|current family|initial setup|set up for",
+    "start": "start|starts|begin|from|start time|start date|shift start|from family|from product|from job|previous|"
+    "before|von|beginn|début|de|desde|inicio",
+    "end": "end|ends|to|until|finish|end time|end date|shift end|to family|to product|to job|next|after|bis|nach|ende|"
+    "fin|vers|hasta",
+    "actual_start": "actual start",
+    "actual_end": "actual end|actual finish",
+    "every": "every|repeat|period",
+    "pause": "pause",
+    "day": "day|days|weekday|weekdays|day of week|tag|tage|wochentag|jour|jours|día|dia|giorno",
+    "date": "date|holiday|holidays|datum|feiertag|fecha|data",
+    "zone": "time zone|timezone|zeitzone",
+    "aside": "total|totals|sum|total time|row total|average|priority|price|cost|value|customer|client|note|notes|"
+    "comment|comments|remark|remarks|description|reason|status|week|order date|index|shift|schicht|équipe|turno|kunde|"
+    "cliente|bemerkung|priorität|gewicht|poids|peso",
+}
+ROLE_OF = {key(word): role for role, words in _HEADINGS.items() for word in words.split("|")}
+TIMED = ("duration", "setup", "cycle", "rate")
+_NAMING = ("job", "product", "stage", "step", "machine", "family", "aside")
+_NO_TIME = re.compile(
+    r"\b(mass|volume|length|width|height|thickness|diameter|price|cost|revenue|margin|pallets|priority|temperature|"
+    r"kg|tonnes|due|deadline|weight|year|month)\b"
+)
+_OTHER_UNITS = set(
+    "kg g mg t lb lbs oz tons tonnes l ml litres liters m2 m3 mm cm km ft in % $ € £ eur usd gbp °c kwh".split()
+)  # noqa: SIM905
+_PIECES = r"(?:pcs?|pieces?|units?|parts?|items?|ea|each|stk|st|stück|pièces?|pce|ud|uds|unidad|pieza)"
+_PER = r" ?(?:/|per |pro |je |par |por )"
+
+
+@dataclass
+class Column:
+    index: int
+    heading: str  # as written
+    name: str  # without its unit
+    unit: str | None
+    role: str | None
+    asked: bool = False  # the user gave its role
+    set_aside: bool = False
+
+
+def unit_in(text: str) -> tuple[str | None, str | None] | None:
+    """The time unit that a text such as "min", "s/pc" or "kg" gives, and the role that it implies."""
+    text = unicodedata.normalize("NFKC", text).casefold().strip("()[] ").removeprefix("in ").rstrip(".")
+    for pattern, role in ((rf"(\w+)\.?{_PER}{_PIECES}", "cycle"), (rf"{_PIECES}{_PER}(\w+)", "rate")):
+        if (parts := re.fullmatch(pattern, text)) and parts[1] in UNITS:
+            return UNITS[parts[1]], role
+    if text in UNITS or re.fullmatch("h?h:mm(:ss)?|m?m:ss", text):
+        return UNITS.get(text, "m:ss" if text[0] == "m" else None), None
+    return (None, "quantity") if re.fullmatch(_PIECES, text) else (None, "aside") if text in _OTHER_UNITS else None
+
+
+def with_unit(column: Column, found: tuple[str | None, str | None]) -> None:
+    column.unit, implied = found
+    if implied and not (implied == "aside" and column.role == "quantity"):
+        column.role = implied
+
+
+def _role(name: str) -> str | None:
+    words = key(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+    if role := ROLE_OF.get(key(name)) or ROLE_OF.get(words):
+        return role
+    if numbered := re.fullmatch(r"(.+) (no|nr|id|number|nummer|#|code|ref|name)", words):
+        role = ROLE_OF.get(numbered[1])
+        return role if role in _NAMING else None if numbered[2] == "name" else "number"
+    if re.search(r"\b(qty|quantity|menge|quantité|cantidad)\b", words):
+        return "quantity"
+    return "aside" if _NO_TIME.search(words) else None
+
+
+def column_of(index: int, cell: Any) -> Column:
+    heading = " ".join(label(cell).split())
+    text = unicodedata.normalize("NFKC", heading[:200])
+    name, found = heading, (UNITS[key(heading)], None) if len(heading) > 3 and key(heading) in UNITS else None
+    bracketed = re.fullmatch(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]", text)
+    trailing = re.fullmatch(r"(.+?)[_ ](?:in[_ ])?(mins?|minutes?|hours|hrs|seconds|secs?|(?<=_)[hs])", text, re.I)
+    if (parts := bracketed or trailing) and (unit := unit_in(parts[2])):
+        name, found = parts[1], unit
+    column = Column(index, heading, name, None, _role(name))
+    if found:
+        with_unit(column, found)
+    if each := re.fullmatch(rf"(.*?) ?(?:per|pro|je|par|por) {_PIECES}", key(name)):
+        units = [UNITS[word] for word in each[1].split() if word in UNITS]
+        column.role, column.unit = "cycle", column.unit or next(iter(units), None)
+    elif rate := re.fullmatch(rf"{_PIECES} per (\w+)", key(heading)):
+        column.role, column.unit = "rate", UNITS.get(rate[1])
+    return column
+
+
+def asked_role(word: str) -> str:
+    """The role that --column names."""
+    known = {key(role): role for role in _HEADINGS} | {"ignore": "aside", "piece": "cycle", "time per piece": "cycle"}
+    if role := known.get(key(word)) or ROLE_OF.get(key(word)):
+        return role
+    raise InputError(f"--column names the role {quoted(word)}. {suggestion(word, known)}")
+
+
+def flag_for(role: str, column: Column) -> str:
+    return f"--column {quoted(f'{role}={column.heading}')}"

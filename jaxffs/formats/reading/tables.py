@@ -1,0 +1,221 @@
+"""Sorts a workbook's sheets, or a folder's files, by what they hold, and puts one shop together from them."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+from jaxffs.formats.reading import joins
+from jaxffs.formats.reading.calendars import PeriodTable, add_periods, week_as_list
+from jaxffs.formats.reading.cells import key, label, looks_numeric
+from jaxffs.formats.reading.grid import Grid, Row, grid_of, transposed
+from jaxffs.formats.reading.job_columns import Builder
+from jaxffs.formats.reading.job_table import row_per_job
+from jaxffs.formats.reading.operation_table import lists_operations, row_per_operation
+from jaxffs.formats.reading.options import Options
+from jaxffs.formats.reading.roles import column_of, flag_for
+from jaxffs.formats.reading.setup_tables import matrix_as_list, read_setups
+from jaxffs.formats.reading.sheet import Notes, Sheet, heading_row
+from jaxffs.formats.reading.units import Times
+from jaxffs.shop import limits
+from jaxffs.shop.errors import InputError, located, printable, quoted
+from jaxffs.shop.spec import builtin
+
+_TITLES = {
+    "setups": r"(set ?ups?|change ?overs?|rüstzeiten|rüstmatrix|umrüst\w*|réglages|cambios)\b.*|.* (setups|changeovers?)",
+    "holidays": r"(public )?holidays?|feiertage|jours fériés|festivos",
+    "downtime": r"down ?times?|maintenance|breaks|outages|stillstand|wartung|pausen|mantenimiento",
+    "shifts": r"shifts?( \w+)?|calendar|working (hours|times?)|schichten|schichtplan|kalender|horaires|turnos|calendario",
+}
+_JOB_LIKE = re.compile(r"(j|job|order|wo|po|so|lot|batch|auftrag|task|trabajo|commande) ?\d[\d ]*|(job|order) \w+")
+MOST_ROWS = limits.JOBS + 1000
+
+
+class Table(NamedTuple):
+    name: str  # as messages say it; empty for a file's only table
+    title: str
+    grid: Grid
+    kind: str = ""  # "setups", "shifts", "downtime", "holidays", "machines", "routings" or "jobs"
+
+
+def _head(grid: Grid, options: Options) -> Sheet | None:
+    try:
+        return Sheet(Grid(grid.rows[:200], grid.separator), options.for_side_table(), Notes())
+    except InputError:
+        return None
+
+
+def kind_of(table: Table, options: Options) -> str:
+    """Empty for a sheet that holds no table."""
+    head = _head(table.grid, options)
+    if head and lists_operations(head) and head.roles & {"job", "product"} and not {"start", "end"} <= head.roles:
+        return "routings"
+    if kind := next((kind for kind, titles in _TITLES.items() if re.fullmatch(titles, key(table.title))), None):
+        return kind
+    if sum(len(row.cells) - row.cells.count("") > 1 for row in table.grid.rows[:200]) <= 1:
+        return ""
+    if head and joins.lists_machines(head):
+        return "machines"
+    if head and {"start", "end"} <= head.roles and not head.roles & {"job", "product"}:
+        return "setups" if head.roles & {"setup", "duration"} else "shifts" if "day" in head.roles else "jobs"
+    return "setups" if head and not head.roles & {"job"} and _is_named_matrix(table.grid) else "jobs"
+
+
+def _is_named_matrix(grid: Grid) -> bool:
+    found = matrix_as_list(Grid(grid.rows[:60]))
+    return bool(found and len(found[0].rows) > 1 and not looks_numeric(found[0].rows[1].cells[-2]))
+
+
+def guarded(rows: Iterator[list[str]], options: Options) -> Iterator[list[str]]:
+    """Refuses a text table of too many jobs as soon as that shows."""
+    first = list(islice(rows, 200))
+    head, jobs = _head(grid_of(first), options) if len(first) == 200 else None, set[object]()
+    column = (
+        next((c.index for c in head.columns if c.role == "job"), None)
+        if head and head.roles & {"stage", "step", "machine"}
+        else None
+    )
+    unlimited = options.transpose or (head and column is None and head.roles & {"start", "end", "stage"})
+    for number, row in enumerate(chain(first, rows)):
+        if not unlimited and any(row):
+            jobs.add(number if column is None else row[column : column + 1] and row[column] or "")
+            if len(jobs) > MOST_ROWS:
+                raise InputError(f"Its number of jobs is past the limit of {limits.JOBS:,}. Split the shop.")
+        yield row
+
+
+def _jobs_as_rows(grid: Grid, options: Options, notes: Notes) -> Grid:
+    at = heading_row(grid.rows)
+    if at is None or not grid.rows[at + 1 :]:
+        return transposed(grid.rows, grid.separator) if options.transpose and grid.rows else grid
+    side = next(k for k, cell in enumerate(grid.rows[at + 1].cells) if cell != "")
+    headings, asked = grid.rows[at].cells, {key(heading) for _, heading in options.roles}
+    corner, others = (
+        column_of(side, [*headings, ""][min(side, len(headings))]),
+        [cell for cell in headings[side + 1 :] if cell != ""],
+    )
+    roles = {column_of(0, cell).role for cell in others[:200]}
+    if not options.transpose:
+        by_jobs = len(others) > 1 and all(_JOB_LIKE.fullmatch(key(cell)) for cell in others)
+        if key(corner.heading) in asked or options.stages or corner.role in ("job", "product"):
+            return grid
+        if not by_jobs and corner.role in ("machine", "stage") and roles <= {None} and not asked:
+            raise InputError(
+                f"The first column is headed {quoted(corner.heading)}, so a row may be a stage or a job. "
+                f"Give --transpose if it is a stage, or {flag_for('job', corner)} if it is a job."
+            )
+        if not by_jobs:
+            return grid
+        notes.append(f"a row is read as a stage and a column as a job; if not, give {flag_for('job', corner)}")
+    rows = [Row(0, [*headings[:side], "job", *headings[side + 1 :]]), *grid.rows[at + 1 :]]
+    if corner.unit:
+        rows[1:] = [
+            Row(n, [f"{label(c)} ({corner.unit})" if k == side else c for k, c in enumerate(cells)])
+            for n, cells in rows[1:]
+        ]
+    return transposed(rows, grid.separator)
+
+
+def _read_jobs(
+    tables: list[Table], machines: joins.Named | None, times: Times, options: Options, notes: Notes
+) -> Builder:
+    """From one table, or from orders and then their routings."""
+    sheets = []
+    for table in tables:
+        with located(table.name):
+            grid = _jobs_as_rows(table.grid, options, notes) if table is tables[-1] else table.grid
+            sheets.append((table.name, Sheet(grid, options, notes, table.name)))
+    if not (sheet := joins.joined(*sheets) if len(sheets) == 2 else sheets[0][1]).columns:
+        raise InputError("No column is left. Ignore fewer.")
+    with located(tables[-1].name):
+        if not lists_operations(sheet):
+            return row_per_job(sheet, times, options)
+        if machines:
+            joins.place_machines(sheet, machines)
+        return row_per_operation(sheet, times, options)
+
+
+def _clock_in(options: Options, given: dict[str, Any], periods: list[PeriodTable], notes: Notes) -> tuple[Any, Any]:
+    start, zone = options.start_date or given.get("start_date"), options.time_zone or given.get("time_zone")
+    if start and (zoned := re.fullmatch(r"(.+?)\s*[ \[]([A-Za-z][\w+-]*(?:/[\w+-]+)+|UTC)]?", start)):
+        start, zone = zoned[1], options.time_zone or zoned[2]
+    if start is None and (first := min(filter(None, (table.first_shift for table in periods)), default=None)):
+        notes.append(
+            f"the plan starts with the first dated shift; otherwise give --start-date {(start := first.isoformat(timespec='minutes'))}"
+        )
+    return start, zone or next(filter(None, (table.zone for table in periods)), None)
+
+
+def assemble(jobs: list[Table] | dict[str, Any], beside: list[Table], options: Options, notes: Notes) -> dict[str, Any]:
+    """`jobs` is a shop, or its tables: one, or orders and routings."""
+    given, plain = jobs if isinstance(jobs, dict) else {}, options.for_side_table()
+    periods, setups, machines = list[tuple[Table, PeriodTable]](), [], None
+    for table in beside:
+        with located(table.name):
+            if table.kind == "machines":
+                if machines:
+                    raise InputError(f"It lists machines, as does {machines[0]}. Keep one of the two.")
+                machines = table.name, Sheet(table.grid, plain, notes, table.name)
+            elif table.kind == "setups":
+                head = _head(table.grid, options)
+                grid, title = (not (head and {"start", "end"} <= head.roles) and matrix_as_list(table.grid)) or (
+                    table.grid,
+                    "",
+                )
+                setups.append((table, Sheet(grid, plain, notes, table.name), f"{table.title} {title}" * bool(title)))
+            else:
+                periods.append(
+                    (table, PeriodTable(Sheet(week_as_list(table.grid), plain, notes, table.name), table.kind))
+                )
+    start, zone = _clock_in(options, given, [each for _, each in periods], notes)
+    times = Times(options.time_unit or given.get("time_unit"), start, bool(given), zone)
+    build = (lambda: given) if isinstance(jobs, dict) else _read_jobs(jobs, machines, times, options, notes)
+    builders: list[tuple[Table, Any]] = []
+    for table, sheet, title in setups:
+        with located(table.name):
+            builders.append((table, read_setups(sheet, times, title)))
+    for table, each in periods:
+        with located(table.name):
+            builders.append((table, each.read(times)))
+    headings = [column.heading for _, sheet in notes.tables for column in sheet.all_columns]
+    for name in [*options.ignore, *(heading for _, heading in options.roles)] if headings else ():
+        if not any(key(name) in (key(c.heading), key(c.name)) for _, sheet in notes.tables for c in sheet.all_columns):
+            notes.tables[-1][1].named(name)
+    unit, shop = times.settle(notes), build()
+    if machines:
+        joins.add_machines(shop, machines)
+    _count_machines(shop["stages"], options)
+    found: dict[bool, list[dict[str, Any]]] = {True: [], False: []}
+    for table, builder in builders:
+        with located(table.name):
+            if table.kind == "setups":
+                builder(shop["stages"])
+            else:
+                found[table.kind == "shifts"] += builder()
+    add_periods(shop, found[True], found[False])
+    _products_as_families(shop)
+    return shop | {"time_unit": unit, "start_date": start, "time_zone": zone}
+
+
+def _count_machines(stages: list[dict[str, Any]], options: Options) -> None:
+    if options.machines is None:
+        return
+    counts = builtin(options.machines)
+    if not isinstance(counts, list) or len(counts) != len(stages):
+        names = ", ".join(printable(stage.get("name") or at) for at, stage in enumerate(stages[:20], 1))
+        raise InputError(
+            f"It has {len(stages)} stages ({names}), and --machines is {printable(counts)}. "
+            "Give a count for each stage, or drop a column that is no stage with --ignore."
+        )
+    for stage, count in zip(stages, counts):
+        if not (isinstance(stage["machines"], list) and len(stage["machines"]) == count):
+            stage["machines"] = count
+
+
+def _products_as_families(shop: dict[str, Any]) -> None:
+    """Jobs without a family take their product as one, if the setups are by product."""
+    products = [job.pop("product", None) for job in shop["jobs"]]
+    tables = [t for stage in shop["stages"] for t in (stage.get("setups"), *stage.get("machine_setups", {}).values())]
+    if {name for table in tables if isinstance(table, dict) for name in table} & set(products):
+        for job, product in zip(shop["jobs"], products):
+            job["family"] = product

@@ -1,0 +1,101 @@
+"""A workbook's sheets as grids. It is sized up first, and its error cells, which would read as empty, are marked."""
+
+import io
+import posixpath
+import re
+import zipfile
+from xml.etree import ElementTree
+
+from jaxffs.formats.reading.grid import Grid, grid_of
+from jaxffs.shop import limits
+from jaxffs.shop.errors import InputError
+
+Errors = dict[str, list[tuple[int, int, str]]]  # by sheet: row, column and text
+_REMEDY = "Delete the stray cells far from the table."
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+
+
+def _plain(element: ElementTree.Element) -> dict[str, str]:
+    return {name.rpartition("}")[2]: value for name, value in element.attrib.items()}
+
+
+def _inspect_xlsx(archive: zipfile.ZipFile) -> Errors:
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): posixpath.join("/xl", link.get("Target", ""))[1:] for link in links}
+    errors: Errors = {}
+    for sheet in map(_plain, ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")):
+        xml = re.sub(rb"(</?)\w+:", rb"\1", archive.read(targets[sheet["id"]]))
+        last_row = max(map(int, re.findall(rb'<row [^>]*?\br="(\d{1,9})"[^>]*(?<!/)>', xml)), default=0)
+        columns = set(re.findall(rb'<c (?:[^>]* )?r="([A-Z]{1,3})[^>]*(?<!/)>', xml))
+        limits.at_most(limits.SHEET_CELLS, last_row * max(map(_column_number, columns), default=0), "cells", _REMEDY)
+        failed = rb'<c (?=[^>]*\bt="e")[^>]*\br="([A-Z]{1,3})(\d+)"[^>]*>(?:<f[^>]*>(?:[^<]*</f>)?)?(?:<v>([^<]*))?'
+        unworked = rb'<c r="([A-Z]{1,3})(\d+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>()'
+        errors[sheet["name"]] = [
+            (int(row) - 1, _column_number(column) - 1, f"{text.decode() or '#ERROR'} in cell {(column + row).decode()}")
+            for column, row, text in re.findall(failed, xml) + re.findall(unworked, xml)
+        ]
+    return errors
+
+
+def _inspect_ods(archive: zipfile.ZipFile) -> Errors:
+    """A few bytes can repeat a cell without end."""
+    errors: Errors = {}
+    name, row, column, width, height, repeated = "", 0, 0, 0, 0, 0
+    for event, element in ElementTree.iterparse(archive.open("content.xml"), ("start", "end")):
+        tag, facts = element.tag.rpartition("}")[2], _plain(element)
+        if (event, tag) == ("start", "table"):
+            name, row, width = facts.get("name", ""), 0, 0
+        elif (event, tag) == ("start", "table-row"):
+            column, height = 0, int(facts.get("number-rows-repeated", 1))
+        elif event == "end" and tag in ("table-cell", "covered-table-cell"):
+            span = int(facts.get("number-columns-repeated", 1))
+            if len(element) or "value-type" in facts:
+                width, repeated = max(width, column + span), repeated + span * height - 1
+                limits.at_most(limits.SHEET_CELLS, (row + height) * width, "cells", _REMEDY)
+                limits.at_most(limits.REPEATED_CELLS, repeated, "repeated cells", "Save the sheet as CSV.")
+                if "error" in element.attrib.values():
+                    errors.setdefault(name, []).append((row, column, "".join(element.itertext()) or "#ERROR"))
+            column += span
+        elif (event, tag) == ("end", "table-row"):
+            row += height
+            element.clear()
+    return errors
+
+
+def _inspect(data: bytes) -> Errors:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        size, names = sum(member.file_size for member in archive.infolist()), archive.namelist()
+        limits.at_most(limits.UNPACKED_BYTES, size, "unpacked bytes", "Save the one sheet as CSV.")
+        return (
+            _inspect_ods(archive)
+            if "content.xml" in names
+            else _inspect_xlsx(archive)
+            if "xl/workbook.xml" in names
+            else {}
+        )
+
+
+def from_workbook(data: bytes, only: str | None = None) -> list[tuple[str, Grid]]:
+    """The sheets that hold anything, or `only` that one."""
+    from python_calamine import CalamineWorkbook
+
+    limits.at_most(limits.TABLE_BYTES, len(data), "bytes in a workbook")
+    try:
+        errors = _inspect(data) if data.startswith(b"PK") else {}
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = [name for name in book.sheet_names if only in (None, name)]
+        sheets = [(name, book.get_sheet_by_name(name).to_python(skip_empty_area=False)) for name in names]
+    except (InputError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # the Rust reader can panic, which is no Exception
+        raise InputError(
+            f"The workbook is damaged, cut short or locked ({str(error)[:80]!a}). Save it again."
+        ) from None
+    for name, rows in sheets:
+        for row, column, text in errors.get(name, ()):
+            if row < len(rows) and column < len(rows[row]):
+                rows[row][column] = text
+    return [(name, grid) for name, rows in sheets if (grid := grid_of(rows)).rows]

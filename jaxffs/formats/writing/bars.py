@@ -1,0 +1,89 @@
+"""The bars of a Gantt chart, as plain records."""
+
+from datetime import datetime
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from jaxffs.formats.result import Result
+from jaxffs.formats.writing.view import due_date, job_changes, lateness, moves, shortened, shown, when
+from jaxffs.shop import limits
+from jaxffs.shop.errors import printable
+from jaxffs.shop.problem import Problem
+from jaxffs.shop.schedule import Schedule
+from jaxffs.shop.work_lists import work_lists
+
+Spec = dict[str, Any]
+MOST_LABELLED_ROWS, MOST_FAMILIES, ROW_LABEL, JOB_COLOURS = 150, 48, 44, 8
+
+
+class Bars:
+    def __init__(self, result: Result, interactive: bool) -> None:
+        self.result, self.shop, self.interactive = result, result.problem.shop, interactive
+        shop, replan = self.shop, result.problem.replan
+        self.plans = {"Before": replan.previous, "After": result.schedule} if replan else {"": result.schedule}
+        self.span = max(1, *(plan.makespan for plan in self.plans.values()))
+        machines = [(stage, k) for stage, size in enumerate(shop.machines.tolist()) for k in range(size)]
+        if len(machines) > MOST_LABELLED_ROWS:
+            machines = sorted({(row[1], k) for plan in self.plans.values() for row in plan.rows() for k in row[2]})
+        self.rows = dict(zip(machines, shortened([self._row_label(*machine) for machine in machines], ROW_LABEL)))
+        self.names = [printable(name) for name in shop.jobs]
+        # Where a name does not fit its bar, as much of its end as tells all jobs apart stands in.
+        letters = next(k for k in count(3) if len({name[-k:] for name in self.names}) == len(set(self.names)))
+        self.tails = ["…" + name[-letters:] if len(name) > letters + 1 else name for name in self.names]
+        families = [printable(job.family or "none") for job in result.instance.spec.jobs]
+        self.by_family = 1 < len(set(families)) <= min(MOST_FAMILIES, len(families) - 1)
+        # Without families, neighbours in time differ in colour, whatever the jobs' numbers.
+        turns = np.argsort(next(iter(self.plans.values())).job_order(len(shop.jobs))) % JOB_COLOURS
+        self.colours = families if self.by_family else turns.tolist()
+
+    def _row_label(self, stage: int, machine: int) -> str:
+        name = printable(self.shop.stages[stage])
+        name = f"Stage {name}" if name.isdecimal() else name
+        alone = self.result.instance.spec.stages[stage].machines == 1
+        return name if alone else f"{name} · {printable(self.shop.machine_name(stage, machine))}"
+
+    def x(self, tick: int) -> float:
+        moment = when(self.shop, tick)
+        return (moment - datetime(1970, 1, 1)).total_seconds() * 1000 if isinstance(moment, datetime) else moment
+
+    def _bar(self, kind: str, stage: int, machine: int, start: int, end: int, **more: Any) -> Spec:
+        bar = {
+            "kind": kind,
+            "machine": self.rows[stage, machine],
+            "x": self.x(start),
+            "x2": self.x(min(end, self.span)),
+        }
+        if self.interactive:
+            bar["time"] = " to ".join(shown(when(self.shop, tick)) for tick in (start, end))
+        return bar | more
+
+    def of(self, plan: Schedule) -> list[Spec]:
+        shop, result, late, bars = self.shop, self.result, lateness(self.shop, plan), []
+        current = plan is result.schedule
+        moved, added = (
+            {new[:2] for _, new in moves(result)} if current else (),
+            set(job_changes(result).get("added", ())),
+        )
+        for task in work_lists(result.problem if current else Problem(result.instance), plan):
+            name = self.names[task.job]
+            job: Spec = {
+                "job": name,
+                "tail": self.tails[task.job],
+                "colour": self.colours[task.job],
+                "late": late[task.job] > 0,
+            }
+            job |= {"moved": True} if (task.job, task.stage) in moved or shop.jobs[task.job] in added else {}
+            if shop.has_due[task.job] and self.interactive:
+                job["due"] = shown(due_date(shop, task.job)) + f", late by {shop.time(late[task.job])}" * job["late"]
+            bars.append(self._bar("job", *task[:4], **job))
+            if task.setup:
+                bars.append(self._bar("setup", *task[:2], task.setup_start, task.setup_end, job=name))
+            if task.leaves > task.end:
+                bars.append(self._bar("blocked", *task[:2], task.end, task.leaves, job=name))
+        for machine in self.rows if "downtime" in shop.features else ():
+            if len(bars) < 2 * limits.CHART_BARS:
+                breaks = result.problem.calendar.breaks(*machine).within(0, self.span)
+                bars += [self._bar("downtime", *machine, start, end) for start, end, _ in breaks]
+        return bars
