@@ -1,12 +1,17 @@
 import os
+import shlex
+import shutil
 import signal
 import tempfile
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
+from jaxffs.cli.app import app
 from jaxffs.kernels.native import twins
 from jaxffs.search.cache import use_compile_cache
+from shops import CLEAN_CSV, INPUTS
 
 PUBLIC_DATA = Path(os.environ.get("JAXFFS_BENCHMARKS", "benchmarks"))
 
@@ -43,6 +48,14 @@ def on_all_kernels(monkeypatch):
         return found
 
     return results
+
+
+@pytest.fixture
+def invoke(tmp_path, monkeypatch):
+    """Runs a command line in this process, in a folder that holds shop.csv and the small planning inputs."""
+    monkeypatch.chdir(shutil.copytree(INPUTS / "planning", tmp_path / "work"))
+    Path("shop.csv").write_text(CLEAN_CSV)
+    return lambda line: CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
 
 
 @pytest.fixture

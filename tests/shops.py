@@ -1,11 +1,16 @@
 """Inputs and helpers that several tests use."""
 
+import datetime
+import io
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
+import xlsxwriter
 
+INPUTS = Path(__file__).parent / "inputs"
 SINGH = [[7, 4, 2], [2, 7, 3], [5, 3, 1], [4, 5, 2]]  # optimum 15 on 2, 3 and 4 machines
 CLEAN_CSV = "job,Forming,CNC,Assembly\nA,7,4,2\nB,2,7,3\nC,5,3,1\nD,4,5,2\n"
 AWKWARD_NAMES = ["=1+1", "</script><b>B", "[red]C", 'D, "big"']
@@ -45,3 +50,14 @@ def run_command(*arguments, ulimit="-c 0", **options):
     )
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def workbook(**sheets):
+    with xlsxwriter.Workbook(file := io.BytesIO()) as book:
+        for name, rows in sheets.items():
+            sheet = book.add_worksheet(name)
+            for at, row in enumerate(rows):
+                for column, cell in enumerate(row):
+                    style = {datetime.timedelta: "[h]:mm", datetime.datetime: "yyyy-mm-dd hh:mm"}.get(type(cell))
+                    sheet.write(at + 1, column + 1, cell, style and book.add_format({"num_format": style}))
+    return file.getvalue()

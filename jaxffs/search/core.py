@@ -17,6 +17,7 @@ from jaxffs.kernels.swarm.flight import rows_where
 from jaxffs.search.engine import Engine, Parameter, Run
 
 RANKED = 3  # of a score's measures: the cost, then the makespan and the setup time, which break ties
+QUENCH = 0.985  # from this progress on, a guided search only descends
 LAST_STRETCH = 0.95  # from this progress on, a guide gives way to the cost and its ties
 
 
@@ -96,7 +97,8 @@ def guided(run: Run, particles: Particles, temperature: Array, guide: Sequence[A
     weights = jnp.where(at_bound, jnp.array([2.0**24, 1, 2.0**-4, 2.0**-4 / jobs]), weights)
     tick = run.arrays.times.sum() / (jobs * run.sizes.stages)
     powers_of_two = lax.bitcast_convert_type(lax.bitcast_convert_type(weights, jnp.int32) >> 23 << 23, jnp.float32)
-    return powers_of_two, jnp.where(at_bound, 0.05 * tick, temperature)
+    quenched = jnp.where(run.progress < QUENCH, temperature, temperature * 2.0**-16)
+    return powers_of_two, jnp.where(at_bound, 0.05 * tick, quenched)
 
 
 def inner_steps(on_cpu: int) -> int:

@@ -1,5 +1,6 @@
 """Builds the problem of replanning: the changed shop, and what of the old plan has already happened."""
 
+import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -12,7 +13,7 @@ from jaxffs.shop.changes import AddedJobs, with_jobs, without_jobs
 from jaxffs.shop.checker import violations
 from jaxffs.shop.dispatch import shift_right
 from jaxffs.shop.errors import InputError, choice, quoted
-from jaxffs.shop.exact import Shop
+from jaxffs.shop.exact import Setups, Shop
 from jaxffs.shop.instance import Instance, revised
 from jaxffs.shop.names import find
 from jaxffs.shop.numbers import Ints, Number, decimals_of, exact, floats, plain, to_ticks
@@ -62,7 +63,20 @@ def _changeovers(shop: Shop, stored: list[spec.Changeover]) -> dict[tuple[int, i
     return rows
 
 
+def _with_begun_setups(instance: Instance, stored: list[spec.Changeover]) -> Instance:
+    """A changeover under way still counts at a stage where the jobs that are left need no setups between them."""
+    shop = instance.shop
+    stages = {find("stage", each.stage, shop.stages) for each in stored if each.left.keys() & set(shop.families)}
+    if stages <= shop.setups.keys():
+        return instance
+    count, instance = len(shop.families), copy.copy(instance)
+    none = Setups(np.zeros((count, count), np.int32), np.zeros(count, np.int64))
+    instance.shop = replace(shop, setups={stage: [none] * shop.machines[stage] for stage in stages} | shop.setups)
+    return instance
+
+
 def replanning(instance: Instance, record: spec.Replanning) -> Problem:
+    instance = _with_begun_setups(instance, record.changeovers or [])
     shop = instance.shop
     previous, actual = (Schedule.from_operations(shop, listed) for listed in (record.previous, record.actual))
     for plan in (previous, actual):
@@ -168,7 +182,7 @@ def replanning_problem(old: Problem, plan: Schedule, changes: Changes) -> Proble
         if time is not None
     }
     record.previous = [op for op in record.previous if (op.job, op.stage) in visits]
-    record.changeovers = record.changeovers if instance.shop.setups else None
+    record.changeovers = record.changeovers if record.changeovers or instance.shop.setups else None
     problem = replanning(instance, record)
     assert problem.replan
     if broken := violations(problem, shift_right(problem, problem.replan.previous)):

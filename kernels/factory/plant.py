@@ -17,7 +17,7 @@ from jaxffs.kernels.swarm.acceptance import excess
 
 FACTS = 6
 """A job's record has its release, due date, the bits of its two weights and its family. Next is its release in
-working time if all machines pause for the same breaks, which lets the twin count in that time, and otherwise -1. Then
+working time if all machines pause for the same breaks, and otherwise -1; machines are then compared in that time. Then
 come its time on every machine, or -1; and with `holds`, each stage's start to wait for, old start and old machine."""
 TRIALS = 16
 
@@ -40,6 +40,8 @@ def _dispatch(
 ) -> tuple[Array, Array]:
     stages, slot = len(floor.free), jnp.arange(floor.free.shape[1], dtype=jnp.int32)
     columns = FACTS + jnp.cumsum(floor.machines) - floor.machines
+    opens, closes, _ = floor.calendar[0].T
+    lost = jnp.cumsum(opens - jnp.append(0, closes[:-1]))
 
     def add_job(state: tuple[Array, Array], job: Array) -> tuple[tuple[Array, Array], tuple[Array, ...]]:
         record, family = records[job], records[job, 4]
@@ -52,7 +54,8 @@ def _dispatch(
             setup = setup_time(floor, floor.setup_table[stage], last, family)
             earliest = ready if plans is None else jnp.maximum(ready, plans[3 * stage] * (choices[job, -1] <= 0))
             start, end, _ = ends_on(floor, stage, free, setup, earliest, duration)
-            key = jnp.where(slot == choices[job, stage], -OVERFLOW, jnp.minimum(end + pull * setup, OVERFLOW - 1))
+            worked = end if len(opens) == 1 else end - (records[0, 5] >= 0) * lost[jnp.searchsorted(closes, end)]
+            key = jnp.where(slot == choices[job, stage], -OVERFLOW, jnp.minimum(worked + pull * setup, OVERFLOW - 1))
             machine, visits = jnp.argmin(jnp.where(duration < 0, OVERFLOW, key)), (duration >= 0).any()
             used, deviation = visits & (slot == machine), jnp.int32(0)
             if plans is not None:

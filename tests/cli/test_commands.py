@@ -7,20 +7,10 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
 import jaxffs
-from jaxffs.cli.app import app
 from jaxffs.search.cache import private_folder
 from shops import CLEAN_CSV, JAXFFS, run_command, run_python
-
-
-@pytest.fixture
-def invoke(tmp_path, monkeypatch):
-    """Runs a command line in this process, in a folder that holds shop.csv."""
-    monkeypatch.chdir(tmp_path)
-    Path("shop.csv").write_text(CLEAN_CSV)
-    return lambda line: CliRunner().invoke(app, line.split(), catch_exceptions=False)
 
 
 def test_solve_check_and_reschedule(invoke):

@@ -142,3 +142,20 @@ def test_the_page_works_offline_in_a_browser(plan, tmp_path):
     assert (facts["errors"], facts["requests"], facts["markup"], facts["charts"]) == ([], 0, 0, 3)
     assert set(AWKWARD_NAMES) <= set(facts["labels"]) and "2027-01-04" in facts["tip"]
     assert 0 < facts["zoom"][1] - facts["zoom"][0] < 170 * 60_000
+
+
+def test_long_names_stay_apart_and_seconds_show(tmp_path):
+    machines = [f"Five-axis machining centre, hall 2, line {letter}" for letter in "AB"]
+    jobs = [{"name": f"WO-2027-{number:06}", "times": [45], "family": f"F{number % 2}"} for number in range(110, 150)]
+    shop = {
+        "time_unit": "second",
+        "start_date": "2027-01-04T06:00",
+        "stages": [{"name": "Milling", "machines": machines}],
+        "jobs": jobs,
+    }
+    result = jaxffs.solve(shop, time_limit=1e-9)
+    names = CalamineWorkbook.from_path(saved(result, tmp_path / "plan.xlsx")).sheet_names
+    assert [name[-6:] for name in names[3:5]] == ["line A", "line B"]
+    assert b"hh:mm:ss" in zipfile.ZipFile(tmp_path / "plan.xlsx").read("xl/styles.xml")
+    texts = {element.text for element in ElementTree.parse(saved(result, tmp_path / "plan.svg")).iter()}
+    assert {"…123", "…124", "Family", "F1"} <= texts

@@ -6,13 +6,12 @@ import zipfile
 import numpy as np
 import pandas
 import pytest
-import xlsxwriter
 
 import jaxffs
 from jaxffs import InputError
 from jaxffs.formats.reading.options import Options
 from jaxffs.formats.reading.shops import read_shop
-from shops import CLEAN_CSV, SINGH
+from shops import CLEAN_CSV, SINGH, workbook
 
 LONG = "job,stage,duration\n" + "".join(
     f"{job},{stage},{time}\n"
@@ -28,17 +27,6 @@ def read(tmp_path):
         return jaxffs.read(tmp_path / name, **options)
 
     return from_content
-
-
-def workbook(**sheets):
-    with xlsxwriter.Workbook(file := io.BytesIO()) as book:
-        for name, rows in sheets.items():
-            sheet = book.add_worksheet(name)
-            for at, row in enumerate(rows):
-                for column, cell in enumerate(row):
-                    style = {datetime.timedelta: "[h]:mm", datetime.datetime: "yyyy-mm-dd hh:mm"}.get(type(cell))
-                    sheet.write(at + 1, column + 1, cell, style and book.add_format({"num_format": style}))
-    return file.getvalue()
 
 
 ROWS = [["job", "Forming", "CNC", "Assembly"], *([job, *row] for job, row in zip("ABCD", SINGH))]
@@ -61,6 +49,7 @@ SAME_SHOP = {
     "other columns": "Qty,job,Forming,Colour,CNC,Assembly,Total\n"
     + "".join(f"9,{j},{a},red,{b},{c},{a + b + c}\n" for j, a, b, c in ROWS[1:]),
     "trailing zeros": re.sub(r"(\d)", r"\1,00", CLEAN_CSV.replace(",", ";")),
+    "another language": CLEAN_CSV.replace("job", "Auftrag"),
     "row per operation": LONG,
     "rows by stage": "Stage,Job,Time\n"
     + "".join(f"{ROWS[0][k]},{row[0]},{row[k]}\n" for k in (1, 2, 3) for row in ROWS[1:]),
@@ -107,6 +96,15 @@ def test_lists_arrays_and_frames():
         ("job,a,b\nA,0:30,2\n", {"time_unit": "hour"}, [[0.5, 2]], "hour"),
         ("job,a,b\nA,,2\nB,-,0\n", {}, [[2], [0]], None),
         ("job,a,b\nA,,2\nB,1,-\n", {}, [[None, 2], [1, None]], None),
+        ("job,a,b\nA,n/a,2\nB,1,N/A\n", {}, [[None, 2], [1, None]], None),
+        ("job,a,b,mass\n,min,h,kg\nA,5,1,70\n", {}, [[5, 60]], "minute"),
+        ("job,a（min）,b［h］\nA,5,1\n", {}, [[5, 60]], "minute"),
+        ("job,qty,a (s/pc),a setup (min),b (min)\nA,10,3,1,2\n", {}, [[90, 120]], "second"),
+        ("job,stage,qty,rate (pcs/h)\nA,a,50,100\n", {}, [[0.5]], "hour"),
+        ("job,step,Menge,Stückzeit,Rüstzeit\nA,1,10,0.3,5\n", {}, [[8]], None),
+        ("job,step,n,each\nA,1,10,0.3\n", {"column": {"quantity": "n", "cycle": "each"}}, [[3]], None),
+        ("Machine,x,y\nLathe,1,2\nMill,3,4\n", {"transpose": True}, [[1, 3], [2, 4]], None),
+        ("Machine,x,y\nLathe,1,2\nMill,3,4\n", {"column": ["job=Machine"]}, [[1, 2], [3, 4]], None),
         ("job,1,2\nA,5,6\n", {}, [[5, 6]], None),
         (",0,1\n0,5,6\n1,7,8\n", {}, [[5, 6], [7, 8]], None),
         ("5,6,7\n1,2,3\n", {}, [[5, 6, 7], [1, 2, 3]], None),
@@ -126,6 +124,23 @@ def test_cells_as_people_type_them(read, content, options, times, unit):
 def test_names_survive_code_pages(read):
     assert read("job,a\nMüller €,1\n".encode("cp1252")).jobs == ("Müller €",)
     assert read("job,a\nЗаказ,1\n".encode("cp1251"), encoding="cp1251").jobs == ("Заказ",)
+    for encoding, names in {
+        "gbk": ("齿轮", "轴承座"),
+        "cp949": ("기어", "베어링"),
+        "cp932": ("ギア", "ベアリング"),
+    }.items():
+        assert read(f"job,a\n{names[0]},1\n{names[1]},2\n".encode(encoding)).jobs == names
+
+
+@pytest.mark.parametrize("due", ["1 Mar 2027", "01-Mar-27", '"March 1, 2027"', "1. März 2027", "2027 Mar 1"])
+def test_months_may_have_names(read, due):
+    shop = read(f"job,a (h),due\nA,1,{due}\n", start_date="2027-02-28T08:00")
+    assert shop.to_dict()["jobs"][0]["due"] == 40
+
+
+def test_narrow_floats_mean_what_they_print():
+    times = np.array([[4.9, 0.1]], np.float32)
+    assert jaxffs.read(times).times == jaxffs.read(pandas.DataFrame(times)).times == [[4.9, 0.1]]
 
 
 def test_dates_weights_sizes_and_machine_counts(read):
@@ -201,6 +216,11 @@ BAD = [
     ("job,a\nMüller,1\n".encode() + b"\xe9,2\n", "--encoding"),
     ("job,stage,time\nA,a,1\nB,b,1\n", "--stages"),
     ("job,stage,time\nA,a,1\nA,a,2\n", "twice"),
+    ("job,step,setup time\nA,1,5\n", '--column "duration=setup time"'),
+    ("job,step,setup,run (min)\nA,1,5,6\n", '--column "cycle=run (min)"'),
+    ("Machine,x,y\nLathe,1,2\nMill,3,4\n", "--transpose"),
+    ("job,a (min),b (min),boxes\nA,1,2,40\n", '--ignore "boxes"'),
+    ("job,stage,time\nA,a,1\nA,b,1\nB,b,1\nB,a,1\n", "job shop"),
     ("job,a\n", "no rows"),
     ("", "empty"),
     (b"\x89PNG\r\n\0\0\0\rIHDR and more of a picture", "not a text file"),

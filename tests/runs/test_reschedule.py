@@ -118,3 +118,46 @@ def test_the_checker_guards_the_past():
 def test_bad_requests_are_refused(options, message):
     with pytest.raises(jaxffs.InputError, match=message):
         replan(**options)
+
+
+def test_a_begun_changeover_serves_its_own_family_alone():
+    setups = {"red": {"blue": 20, "green": 5}, "blue": {"red": 30, "green": 8}, "green": {"blue": 1}}
+    jobs = [{"name": "A", "times": [10], "family": "red"}, {"name": "B", "times": [10], "family": "blue"}]
+    rows = [
+        {"job": job, "stage": "1", "machines": [1], "start": at, "end": at + 10} for job, at in (("A", 0), ("B", 30))
+    ]
+    old = {"instance": {"stages": [{"machines": 1, "setups": setups}], "jobs": jobs}, "operations": rows}
+    assert places(replan(old, 25, objective="makespan"))["B"] == ([1], 30, 40)
+    for family, start in (("green", 33), ("red", 55)):
+        new = replan(old, 25, objective="makespan", cancel=["B"], add=[{"name": "C", "times": [1], "family": family}])
+        assert places(new)["C"][1] == start
+        assert places(replan(new.to_dict(), 27, objective="makespan", stability=0))["C"][1] == start
+
+
+def test_pinned_and_frozen_work_stays_while_the_rest_makes_way():
+    rush = [
+        {"name": "D", "times": [10], "due": 20, "tardiness_weight": 100},
+        {"name": "E", "times": [10], "due": 20, "tardiness_weight": 100},
+    ]
+    assert places(replan(add=rush))["B"][1] == 20
+    assert places(replan(add=rush, pin=["B"]))["B"] == places(replan(add=rush, freeze=11))["B"] == ([1], 10, 20)
+    assert places(replan(down=["cut:1:5-7"], pin=["B"]))["B"] == ([1], 10, 20)
+    with pytest.raises(jaxffs.InputError, match=r'"B" cannot stay pinned.*its machine is down'):
+        replan(down=["cut:1:12-15"], pin=["B"])
+
+
+def test_dates_and_clock_times_on_a_plan_with_a_start_date():
+    dated = OLD | {"instance": SHOP | {"time_unit": "minute", "start_date": "2027-01-04T23:50"}}
+    expected = places(replan(down=["cut:1:5-100"]))
+    assert places(replan(dated, "23:55", down=["cut:1:23:55-01:30"])) == expected
+    assert places(replan(dated, "2027-01-04T23:55", down=["cut:1:2027-01-04T23:55-2027-01-05 01:30"])) == expected
+
+
+@pytest.mark.parametrize("machines", [[1, 1, 1], [2, 1, 2]])
+def test_a_blocking_shop_is_replanned_twice(machines):
+    for seed in range(8):
+        shop = jaxffs.generate(9, machines, seed=seed, times=(2, 9), features=["skips", "setups"])
+        plan = jaxffs.solve(jaxffs.read(shop, blocking=True), time_limit=1e-9)
+        for at in (plan.makespan // 3, plan.makespan // 2 + 9):
+            plan = jaxffs.reschedule(plan.to_dict(), at, down=[(2, 1, at, at + 6)], time_limit=1e-9)
+            oracles.assert_feasible(plan.to_dict())

@@ -1,3 +1,4 @@
+from contextlib import suppress
 from itertools import permutations, product
 
 import numpy as np
@@ -5,9 +6,11 @@ import pytest
 
 import jaxffs
 import oracles
-from jaxffs.shop.bounds import lower_bound, oguz_bound, santos_bound
+from jaxffs.shop.bounds import lower_bound, oguz_bound, plain_bound, santos_bound
 from jaxffs.shop.dispatch import follow_order
+from jaxffs.shop.frontier import Frontier
 from jaxffs.shop.problem import OBJECTIVES, Problem
+from jaxffs.shop.schedule import Schedule
 
 
 def test_formulas_by_hand():
@@ -38,3 +41,32 @@ def test_bounds_hold_under_every_feature(objective):
         assert lower_bound(problem) <= min(
             problem.value(follow_order(problem, order)) for order in permutations(range(4))
         )
+
+
+def every_schedule(problem):
+    """Each stage's every order, on every choice of machines."""
+    jobs, counts = range(len(problem.shop.jobs)), problem.shop.machines.tolist()
+    ways = [
+        [(order, chosen) for order in permutations(jobs) for chosen in product(range(count), repeat=len(jobs))]
+        for count in counts
+    ]
+    for plan in product(*ways):
+        front = Frontier(problem)
+        with suppress(jaxffs.InputError):
+            for stage, (order, chosen) in enumerate(plan):
+                for job in order:
+                    front.commit(front.place(job, stage, front.ready[job], [chosen[job]]))
+            yield Schedule.from_rows(front.rows)
+
+
+def test_bounds_see_setups_speeds_and_calendars_and_hold_against_brute_force():
+    sharper, features = 0, ["unequal", "setups", "release", "due", "shifts", "pause"]
+    for seed in range(12):
+        shop = jaxffs.generate(
+            3 + seed % 2, [[2, 1], [2]][seed % 2], seed=seed, times=(3, 9), features=features[: 5 + (seed % 3 > 0)]
+        )
+        schedules = list(every_schedule(Problem(shop)))
+        for problem in (Problem(shop, objective) for objective in OBJECTIVES[:3]):
+            assert plain_bound(problem) <= lower_bound(problem) <= min(map(problem.value, schedules))
+            sharper += lower_bound(problem) > plain_bound(problem)
+    assert sharper > 5

@@ -5,7 +5,7 @@ import pytest
 
 import jaxffs
 import oracles
-from jaxffs.runs.request import Request
+from jaxffs.runs.request import Account, Request
 from jaxffs.runs.settings import Settings
 from jaxffs.shop.problem import Problem
 
@@ -82,7 +82,7 @@ def test_a_long_operation_overlaps_every_one_inside_it():
 def test_it_agrees_with_the_oracle_on_nudged_schedules(no_wait):
     features = ["skips", "unequal", "setups", "release", "downtime", "shifts", *["pause"] * (not no_wait)]
     shop = jaxffs.generate(6, [2, 2], times=(1, 6), features=features, no_wait=no_wait)
-    valid, verdicts = Request(Problem(shop), Settings()).result(None, 0, 0).to_dict(), set()
+    valid, verdicts = Request(Problem(shop), Settings()).result(None, Account(0, 0)).to_dict(), set()
     for at in range(len(valid["operations"])):
         for step in (-3, -1, 1, 2):
             result = copy.deepcopy(valid)

@@ -110,3 +110,56 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(tmp_path, expected):
 def test_timed_runs_take_turns(tmp_path):
     study = jaxffs.study("ta021", tmp_path, methods=["pso:max_gap=0"], seeds=2, time_limit=0.3)
     assert [run["seed"] for run in study.runs()] == [0, 1] and study.settings["time_limit"] == 0.3
+
+
+def test_a_half_read_study_takes_more_runs_and_says_when_they_are_unlike(tmp_path, monkeypatch, caplog):
+    runs = jaxffs.study("ta021", tmp_path / "study", seeds=2, **SETTINGS).runs()
+    assert next(runs)["seed"] == 0
+    monkeypatch.setattr("jaxffs.search.devices.cores", lambda: 99)
+    assert len(list(jaxffs.study("ta021", tmp_path / "study", seeds=3, **SETTINGS).runs())) == 3
+    assert "different environments (cores" in caplog.text
+    before = sorted((tmp_path / "study").iterdir())
+    jaxffs.report(tmp_path / "study", output=tmp_path / "report")
+    assert "different environments" in (tmp_path / "report" / "report.html").read_text()
+    assert sorted((tmp_path / "study").iterdir()) == before
+    with pytest.raises(InputError, match="--effort"):
+        jaxffs.study("ta021", tmp_path / "study", effort=1, **SETTINGS)
+
+
+def test_runs_are_exported_after_a_failure(tmp_path):
+    with pytest.raises(ZeroDivisionError):
+        jaxffs.study("ta021", tmp_path, seeds=2, progress=lambda done, total: 1 / (not done), **SETTINGS)
+    assert rows(tmp_path)
+
+
+@pytest.mark.slow
+def test_a_cluster_that_cannot_work_gets_one_message(tmp_path, monkeypatch):
+    import distributed
+
+    monkeypatch.setattr("jaxffs.studies.cluster.JOIN_SECONDS", 0.5)
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": None,
+        "local_directory": tmp_path,
+    }
+    with distributed.LocalCluster(
+        n_workers=0, scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"}, **options
+    ) as cluster:
+
+        def study(**more):
+            jaxffs.study("ta021", tmp_path / "study", cluster=cluster.scheduler_address, **SETTINGS | more)
+
+        with pytest.raises(InputError, match="no workers"):
+            study()
+        cluster.scale(1)
+        with distributed.Client(cluster) as client:
+            client.wait_for_workers(1)
+            for code, message in [
+                ("import jaxffs.studies.work as w; w.perform = None", "failed .TypeError"),
+                ("import jaxffs; jaxffs.__version__ = '9'", "has jaxffs 9"),
+                ("import sys; sys.modules['jaxffs'] = None", "cannot import jaxffs"),
+            ]:
+                client.run(exec, code)
+                with pytest.raises(InputError, match=f'The worker "tcp://127.0.0.1:.*{message}'):
+                    study()

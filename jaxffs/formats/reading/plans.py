@@ -31,7 +31,7 @@ RESULT_SHEET = "jaxffs"
 def stored_in(data: bytes) -> dict[str, Any] | None:
     for _, grid in from_workbook(data, RESULT_SHEET) if is_workbook(data) else ():
         with suppress(ValueError, zlib.error):
-            packed = base64.b64decode("".join(str(row.cells[0])[1:] for row in grid.rows))
+            packed = base64.b64decode("".join(str(cell)[1:] for row in grid.rows for cell in row.cells))
             stored = msgspec.json.decode(zlib.decompressobj().decompress(packed, limits.FILE_BYTES))
             if isinstance(stored, dict) and {"instance", "operations"} <= set(stored):
                 return stored

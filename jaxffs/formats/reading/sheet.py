@@ -47,6 +47,10 @@ def heading_row(rows: list[Row]) -> int | None:
             widest_data = max(widest_data, len(cells))
             if best is not None and len(cells) >= best_score[0] > 1:
                 break
+        elif best == at - 1 and all(
+            isinstance(cell, str) and unit_in(cell) for cell in cells[key(cells[0]) in ("unit", "units") :]
+        ):
+            continue
         elif (score := (len(cells) + corner, known)) >= best_score and score[0] > widest_data:
             best, best_score = at, score
     if best is not None and best_score[0] == 1 and any(len(_filled(row)) > 1 for row in rows[best + 1 : best + 4]):

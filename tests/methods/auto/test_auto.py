@@ -126,3 +126,17 @@ def test_impossible_and_unsupported_shops_are_refused(changes, message):
 def test_the_fallback_for_multiprocessor_tasks_is_feasible(features):
     shop = jaxffs.generate(12, [3, 1, 6], times=(0, 9), features=features.split())
     oracles.assert_feasible(jaxffs.solve(shop, time_limit=1e-9).to_dict())
+
+
+@pytest.mark.parametrize(
+    ("rule", "oracle"), [("blocking", oracles.blocking_makespan), ("no_idle", oracles.no_idle_makespan)]
+)
+def test_blocking_and_no_idle_reach_the_brute_force_optimum(rule, oracle):
+    shops = [jaxffs.read(jaxffs.generate(6, stages=4, seed=seed), **{rule: True}) for seed in range(6)]
+    for result in jaxffs.solve_many(shops, iterations=100):
+        oracles.assert_feasible(result.to_dict())
+        assert result.value == oracles.best_order(result.instance.times, oracle)
+    loose = jaxffs.solve(shops[0].times, time_limit=1e-9).to_dict()["operations"]
+    assert {found.kind for found in jaxffs.check({"instance": shops[0].to_dict(), "operations": loose})} == {
+        rule.replace("_", "-")
+    }

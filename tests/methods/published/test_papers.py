@@ -26,14 +26,15 @@ from jaxffs.shop.dispatch import follow_order
 from jaxffs.shop.problem import Problem
 from shops import SINGH
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 
 
 def machine_orders(instance, keys, larger_first):
     """For each stage and machine, its jobs from 1 in the order that the keys decode to."""
-    floor = Request(Problem(instance), Settings("ga-pso")).arrays(len(instance.jobs))[0].floor
+    floor = Request(Problem(instance), Settings("ga-pso")).brief.arrays(len(instance.jobs)).floor
     machine, priority = kernels.machine_keys(np.array([keys]), floor.machines, larger_first)
     flags = {"makespan": True, "no_wait": False, "one_order": False, "retime": False, "station": False}
+    flags |= {"blocking": False, "no_idle": False}
     found = jax.tree.map(lambda array: np.array(array[0]), decode(floor, arrival_plan(priority, machine), **flags))
     return [
         [
