@@ -52,7 +52,7 @@ Shops = list[tuple[jaxffs.Instance, int]]  # each with the value that its gap is
 
 
 def taillard(*numbers: int, no_wait: bool = False) -> Shops:
-    return [(jaxffs.taillard(n, no_wait=no_wait), TAILLARD["makespan", no_wait][n - 1]) for n in numbers]
+    return [(jaxffs.taillard(n, no_wait=no_wait), TAILLARD["makespan", "no_wait" * no_wait][n - 1]) for n in numbers]
 
 
 def hybrid(data: Path, *positions: int) -> Shops:

@@ -52,6 +52,31 @@ static int insert(const int *restrict p, int m, int *restrict order, int length,
   return best;
 }
 
+/* The same where machines may not idle: each stage starts the largest prefix sum of differences after the one before. */
+static int insert_no_idle(const int *restrict p, int m, int *restrict order, int length, int job, int *restrict work) {
+  int *before = work, *after = work + (length + 1) * m, sums[m], best = INT32_MAX, place = 0, last = p[job * m + m - 1];
+  const int *own = p + job * m;
+  for (int k = 0; k < m; k++) before[k] = after[length * m + k] = sums[k] = 0;
+  for (int i = length - 1; i >= 0; i--) {
+    const int *row = p + order[i] * m;
+    for (int k = 0; k + 1 < m; k++) after[i * m + k] = row[k] + MAX(0, after[(i + 1) * m + k] - row[k + 1]);
+    last += row[m - 1];
+  }
+  for (int i = 0; i <= length; i++) {
+    int span = last;
+    for (int k = 0; k + 1 < m; k++) span += MAX(before[k], sums[k] + own[k] + MAX(0, after[i * m + k] - own[k + 1]));
+    if (span < best) best = span, place = i;
+    const int *row = p + order[i % (length + !length)] * m;
+    for (int k = 0; k + 1 < m; k++) before[k] = MAX(before[k], sums[k] + row[k]), sums[k] += row[k] - row[k + 1];
+  }
+  memmove(order + place + 1, order + place, (length - place) * sizeof(int));
+  order[place] = job;
+  return best;
+}
+
+static _Thread_local int no_idle;
+#define insert(...) (no_idle ? insert_no_idle : insert)(__VA_ARGS__)
+
 static int take(int *order, int length, int place) {
   int job = order[place];
   memmove(order + place, order + place + 1, (length - place - 1) * sizeof(int));
@@ -155,5 +180,12 @@ int annealing(const int *p, int n, int m, const int *machines, int *order, uint6
     }
   }
   free(queue), free(trial);
+  return best;
+}
+
+int no_idle_greedy(const int *p, int n, int m, int *order, uint64_t seed, double seconds) {
+  no_idle = 1;
+  int best = iterated_greedy(p, n, m, order, seed, seconds, 0);
+  no_idle = 0;
   return best;
 }

@@ -11,7 +11,7 @@ from typing import Any
 import jax
 
 from jaxffs.search.cache import use_compile_cache
-from jaxffs.studies.store import environment
+from jaxffs.studies.environment import environment
 
 HERE = Path(__file__).parent
 RESULTS = HERE / "results"

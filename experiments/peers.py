@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxffs import Instance, kernels
-from jaxffs.search.scheduler import cores
+from jaxffs.search.devices import cores
 from jaxffs.shop.bounds import lower_bound
-from jaxffs.shop.calendar import Calendar
 from jaxffs.shop.checker import violations
-from jaxffs.shop.dispatch import Frontier, plain_horizon
+from jaxffs.shop.dispatch import constructive_schedule, plain_schedule
+from jaxffs.shop.frontier import Frontier
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
 
@@ -22,6 +22,10 @@ class Answer(NamedTuple):
     proven: bool
 
 
+def _horizon(problem: Problem) -> int:
+    return 2 * max(plain_schedule(problem).makespan, int(problem.shop.due.max()))
+
+
 class _CpSat:
     """Identical machines are one cumulative resource where nothing tells them apart."""
 
@@ -29,7 +33,7 @@ class _CpSat:
         from ortools.sat.python import cp_model
 
         self.problem, self.shop, self.front = problem, problem.shop, Frontier(problem)
-        self.model, self.horizon = cp_model.CpModel(), plain_horizon(problem)
+        self.model, self.horizon = cp_model.CpModel(), _horizon(problem)
         self.pooled = not problem.replan and not self.shop.features & {"unequal machines", "setups", "downtime"}
         cells = [(job, stage) for job, stage in np.argwhere(self.front.open).tolist()]
         self.start, self.end = (
@@ -62,7 +66,7 @@ class _CpSat:
 
     def add_machine(self, stage: int, machine: int, here: list[tuple[int, int]]) -> None:
         model, shop = self.model, self.shop
-        breaks = list(zip(*Calendar(shop, self.horizon).breaks(stage, machine)))
+        breaks = list(self.problem.calendar.breaks(stage, machine).within(0, self.horizon))
         assert all(firm for _, _, firm in breaks), "the model has no pauses"
         able, spans, lost = [cell for cell in here if shop.durations(*cell)[machine] >= 0], [], {}
         for cell in able:
@@ -93,7 +97,7 @@ class _CpSat:
                 model.add_implication(arcs[0][2], ~self.uses[cell][machine])
             for (i, a), (j, b) in permutations(enumerate(able, 1), 2):
                 arcs.append((i, j, follows := model.new_bool_var("")))
-                setup = int(shop.setups[stage][shop.family[a[0]], shop.family[b[0]]])
+                setup = shop.setups[stage][machine].time(shop.family[a[0]], shop.family[b[0]])
                 model.add(self.start[b] - lost[b] >= self.end[a] - lost[a] + setup).only_enforce_if(follows)
                 model.add(self.start[b] >= self.end[a] + setup).only_enforce_if(follows)
             model.add_circuit(arcs)
@@ -154,13 +158,16 @@ def cp_sat(problem: Problem, seconds: float, to_prove: bool = False) -> Answer:
 
 
 def pyjobshop(problem: Problem, seconds: float) -> Answer:
-    """For the makespan or weighted tardiness."""
-    from pyjobshop import Model, SolveStatus
+    """For the makespan or weighted tardiness, from our constructive plan. It takes no pauses."""
+    from pyjobshop import Model, ScheduledTask, Solution, SolveStatus
 
     shop, model, tardiness = problem.shop, Model(), problem.objective == "tardiness"
-    calendar = Calendar(shop, plain_horizon(problem))
+    horizon, modes = _horizon(problem), {}
     machines = [
-        [model.add_machine(list(zip(*calendar.breaks(s, k)[:2]))) for k in range(count)]
+        [
+            model.add_machine([each[:2] for each in problem.calendar.breaks(s, k).within(0, horizon)])
+            for k in range(count)
+        ]
         for s, count in enumerate(shop.machines)
     ]
     tasks = {}
@@ -169,8 +176,9 @@ def pyjobshop(problem: Problem, seconds: float) -> Answer:
         route = np.flatnonzero(shop.sizes[j]).tolist()
         for s in route:
             tasks[j, s] = model.add_task(job)
-            for machine, duration in zip(machines[s], shop.durations(j, s)):
+            for k, (machine, duration) in enumerate(zip(machines[s], shop.durations(j, s))):
                 if duration >= 0:
+                    modes[j, s, k] = len(modes)
                     model.add_mode(tasks[j, s], machine, duration)
         for a, b in pairwise(route):
             (model.add_end_at_start if problem.shop.no_wait else model.add_end_before_start)(tasks[j, a], tasks[j, b])
@@ -178,12 +186,17 @@ def pyjobshop(problem: Problem, seconds: float) -> Answer:
         for k, machine in enumerate(machines[s]):
             able = [j for j in np.flatnonzero(shop.sizes[:, s]).tolist() if shop.durations(j, s)[k] >= 0]
             for a, b in permutations(able, 2):
-                model.add_setup_time(machine, tasks[a, s], tasks[b, s], int(table[shop.family[a], shop.family[b]]))
+                model.add_setup_time(machine, tasks[a, s], tasks[b, s], table[k].time(shop.family[a], shop.family[b]))
     for before, after in pairwise(machines) if shop.one_order else ():
         model.add_same_sequence(before[0], after[0])
     model.set_objective(weight_makespan=int(not tardiness), weight_total_tardiness=int(tardiness))
-    result = model.solve(time_limit=seconds, display=False, num_workers=cores())
-    return Answer(result.objective if np.isfinite(result.objective) else None, result.status == SolveStatus.OPTIMAL)
+    first = [
+        ScheduledTask(modes[j, s, k], [int(shop.machines[:s].sum()) + k], start, end)
+        for j, s, (k,), start, end in sorted(constructive_schedule(problem).rows())
+    ]
+    start = Solution(model.data(), first)
+    result = model.solve(time_limit=seconds, display=False, num_workers=cores(), initial_solution=start)
+    return Answer(min(result.objective, start.objective), result.status == SolveStatus.OPTIMAL)
 
 
 def lkh(instance: Instance) -> Answer:

@@ -4,6 +4,7 @@ python experiments/quality.py --data DIR [SET ...]
 """
 
 import argparse
+import json
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,15 +15,22 @@ from common import RESULTS, Row, save
 from sets import SETS, Case
 
 from jaxffs import Instance, Result
-from jaxffs.runs.batch import Task, run_timed
-from jaxffs.runs.request import Request, Settings
+from jaxffs.runs.batch import Task
+from jaxffs.runs.request import Request
+from jaxffs.runs.settings import Settings
+from jaxffs.runs.turns import run_timed
+from jaxffs.runs.warming import warm_up
 from jaxffs.shop.problem import Problem
-from jaxffs.studies.work import warm_up
 
 PEERS = {
     "scalar": lambda problem, seconds: peers.Answer(scalar.search(problem.instance, seconds), False),
     "lkh": lambda problem, seconds: peers.lkh(problem.instance),
     "pyjobshop": peers.pyjobshop,
+    "pyjobshop-long": lambda problem, seconds: peers.pyjobshop(problem, 6 * seconds),
+    "annealer": lambda problem, seconds: peers.Answer(scalar.anneal_plant(problem, 6 * seconds), False),
+    "no-idle-greedy": lambda problem, seconds: peers.Answer(
+        scalar.no_idle_greedy(problem.instance, 10 * seconds), False
+    ),
     "cp-sat": peers.cp_sat,
     "cp-sat-proof": lambda problem, seconds: peers.cp_sat(problem, 2 * seconds, to_prove=True),
 }
@@ -40,12 +48,22 @@ def size_of(shop: Instance) -> str:
     return f"{len(shop.jobs)}x{len(shop.stages)}"
 
 
+def keep_record(name: str, case: Case, result: Result) -> None:
+    """A line's order says it all. The best one of each instance stays."""
+    path, key = RESULTS / "below-reference.json", f"{name} {result.instance.name}"
+    kept = json.loads(path.read_text()) if path.exists() else {}
+    if key not in kept or result.value < kept[key]["value"]:
+        kept[key] = {"value": result.value, "reference": case.reference, "order": " ".join(result.order)}
+        path.write_text(json.dumps(kept, indent=1, sort_keys=True) + "\n")
+
+
 def rows(name: str, cases: list[Case], seconds: float, peers_every: int) -> Iterator[Row]:
     for number, case in enumerate(cases):
         shop, result = case.problem.instance, solve(case.problem, seconds)
         about = {
             "instance": shop.name,
             "group": size_of(shop),
+            "objective": case.problem.objective,
             "seed": 0,
             "budget": seconds,
             "reference": case.reference,
@@ -60,9 +78,9 @@ def rows(name: str, cases: list[Case], seconds: float, peers_every: int) -> Iter
             }
             | case.extra
         )
-        if case.reference and result.value < case.reference and name != "hybrid":
-            result.save(RESULTS / f"below-reference-{name}-{shop.name}.json")
-        for peer in case.peers if number % peers_every == 0 else ():
+        if case.reference and result.value < case.reference and name not in ("hybrid", "factory"):
+            keep_record(name, case, result)
+        for peer in case.peers if peers_every and number % peers_every == 0 else ():
             began, answer = time.monotonic(), PEERS[peer](case.problem, seconds)
             yield about | {
                 "solver": peer,
@@ -77,8 +95,8 @@ if __name__ == "__main__":
     parser.add_argument("sets", nargs="*", metavar="SET", help=f"{', '.join(SETS)}; all by default")
     parser.add_argument("--data", type=Path, default=Path("benchmarks"), help="the folder of public instance files")
     parser.add_argument("--seconds", type=float, default=10)
-    parser.add_argument("--every", type=int, default=1, help="run only each n-th instance")
-    parser.add_argument("--peers-every", type=int, default=1, help="run the peers on only each n-th of those")
+    parser.add_argument("--every", type=int, default=1, help="run only each n-th instance, counted from the last")
+    parser.add_argument("--peers-every", type=int, default=1, help="run the peers on each n-th of those; 0 for none")
     given = parser.parse_args()
     for name in given.sets or SETS:
-        save(name, rows(name, list(SETS[name](given.data))[:: given.every], given.seconds, given.peers_every))
+        save(name, rows(name, list(SETS[name](given.data))[:: -given.every][::-1], given.seconds, given.peers_every))

@@ -19,8 +19,12 @@ from jax import lax
 
 import jaxffs
 from jaxffs import kernels
-from jaxffs.runs.request import Request, Settings
-from jaxffs.search.swarms import Fleet
+from jaxffs.kernels.factory.plant import dispatch
+from jaxffs.methods.auto.factory import plant
+from jaxffs.runs.request import Request
+from jaxffs.runs.settings import Settings
+from jaxffs.search.brief import Brief
+from jaxffs.search.swarms import Swarms
 from jaxffs.shop.problem import Problem
 
 COMMAND = [sys.executable, "-P", "-m", "jaxffs"]
@@ -56,8 +60,8 @@ def evosax_pso(times: Any, particles: int) -> tuple[Callable[..., Any], Callable
 
 def our_pso(particles: int, steps: int) -> Callable[[], None]:
     request = Request(Problem(jaxffs.taillard(111)), Settings("pso", NEVER_STOP, particles=particles))
-    fleet = Fleet(request, [request.arrays(500)[0]], [(0, 0)])
-    return lambda: fleet.advance(steps, 0, 0, 10**6)
+    swarms = Swarms(request.brief, [request.brief.arrays(500)], [(0, 0)], jax.local_devices()[:1])
+    return lambda: swarms.advance(steps, 0, 0, 10**6)
 
 
 def row(work: str, ours: float, baseline: float | None, unit: str, target: str) -> Row:
@@ -121,6 +125,19 @@ def one_core() -> Iterator[Row]:
     )
 
 
+def factory_decoding() -> Row:
+    problem = Problem(jaxffs.generate(400, [3, 4, 2, 3], family="factory", seed=1000), "tardiness")
+    arrays, shop = jax.device_put(Brief(problem, plant.ENGINE, {}).arrays(400)), scalar.plant_arguments(problem)
+    orders, costs = np.argsort(np.random.default_rng(0).random((1024, 400))).astype(np.int32), np.zeros(1024, np.int32)
+    given = arrays.floor, arrays.records, *jax.device_put((orders, np.zeros((1024, 0, 5), np.int32), costs + 3))
+    decode = jax.jit(lambda *given: dispatch(*given, holds=False, makespan=False, plain=False, station=False)[0][0])
+    seconds = best_times(lambda: decode(*given), lambda: scalar.call("plant_costs", *shop, 3, orders, 1024, costs))
+    assert (decode(*given) == costs).all()
+    return row(
+        "Factory decode, 400 × 4, one core, against scalar C", *(1e6 * each / 1024 for each in seconds), "µs", "6×"
+    )
+
+
 def peak_megabytes(*command: str) -> float:
     """Measured from a fresh parent, since a child's peak starts at its parent's."""
     script = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, capture_output=True)"
@@ -154,6 +171,6 @@ def everything() -> Iterator[Row]:
 
 if __name__ == "__main__":
     if sys.argv[1:] == ["one-core"]:
-        print(json.dumps(list(one_core())))
+        print(json.dumps([*one_core(), factory_decoding()]))
     else:
         save("speed", everything())

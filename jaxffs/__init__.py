@@ -4,8 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from jaxffs import forks as forks
+from jaxffs.version import VERSION
 
-__version__ = "0.2.0"
+__version__ = VERSION
 
 # Names load on first use, so that reading a file or printing help never waits for JAX.
 _HOMES = {

@@ -75,7 +75,8 @@ def solve_many(
     """Solves every instance with every seed, and returns the results by instance, then by seed.
 
     `seeds` is a list, or a count that starts at `seed`. With `iterations` alone the runs are vectorised, and each
-    equals its own `solve`; otherwise they take turns, all within `total_time` if that is given. Ctrl-C returns those that have begun.
+    equals its own `solve`; otherwise they take turns, all within `total_time` if that is given.
+    Ctrl-C returns those that have begun.
     """
     began = time.monotonic()
     if isinstance(instances, str | Mapping) or not isinstance(instances, Iterable):

@@ -23,8 +23,8 @@ def _soonest_end(shop: Shop, calendar: Calendar, job: int) -> int:
 
 def print_overview(reading: Reading) -> None:
     shop, unit = reading.instance.shop, reading.instance.spec.time_unit
-    columns = [
-        [name, column.heading or column.index + 1, role, column.unit or ""]
+    columns: list[list[str | int]] = [
+        [name, column.heading or column.index + 1, role, "" if role == "day" else column.unit or ""]
         for name, sheet in reading.notes.tables
         for column in sheet.all_columns[:MOST_ROWS]
         for role in [
@@ -60,9 +60,7 @@ def print_overview(reading: Reading) -> None:
     quick = (shop.release + shop.times.sum(axis=1)).tolist()
     ends = {job: _soonest_end(shop, calendar, job) if "downtime" in shop.features else quick[job] for job in dated}
     if late := [job for job in dated if ends[job] > shop.due[job]]:
-        print(
-            f"\n{len(late)} job{'s' * (len(late) > 1)} cannot be on time, even with the shop to {'themselves' if len(late) > 1 else 'itself'}:"
-        )
+        print(f"\n{len(late)} job{'s' * (len(late) > 1)} cannot be on time, even in an empty shop:")
         listed = [
             [
                 shop.jobs[job],

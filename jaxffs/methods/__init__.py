@@ -24,9 +24,9 @@ METHODS: dict[str, Method] = {
 def engine_for(name: str, problem: Problem) -> Engine:
     engine = METHODS[choice("method", name, METHODS)](problem)
     if engine is None:
-        shop = f"a shop with {', '.join(sorted(problem.features))}" if problem.features else "a plain permutation shop"
+        kind = f"a shop with {', '.join(sorted(problem.features))}" if problem.features else "a plain permutation shop"
         able = ", ".join(other for other, method in METHODS.items() if method(problem))
-        raise InputError(f"The method {name} cannot handle {shop}. These can: {able}.")
+        raise InputError(f"The method {name} cannot handle {kind}. These can: {able}.")
     shop = problem.shop
     for period in shop.downtime + shop.shifts if "multiprocessor tasks" in shop.features and not problem.replan else ():
         if period.pause and (shop.sizes if period.stage is None else shop.sizes[:, period.stage]).max() > 1:

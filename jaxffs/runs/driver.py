@@ -141,7 +141,5 @@ def run(request: Request, seed: int, began: float, watch: Watch | None = None, l
     outcome = result(stopped)
     searched = findings.iterations or findings.best.foreign or settings.iterations == 0
     if stopped in ("time-limit", "interrupt") and not searched and outcome.status != "optimal":
-        note(
-            f"{name}: no search ran before the {stopped.replace('-', ' ')}, so this is only a first plan; allow more time"
-        )
+        note(f"{name}: no search ran before the {stopped.replace('-', ' ')}, so this is a first plan; allow more time")
     return outcome

@@ -36,7 +36,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name in ("time_limit", "effort", "stall", "total_time"):
-            if (amount := getattr(self, name)) is not None and not (isinstance(amount, Real) and 0 < amount < 1e9):
+            if (amount := getattr(self, name)) is not None and not (isinstance(amount, Real) and 0 < amount < 1e9):  # type: ignore
                 unit = " of seconds" * (name != "effort")
                 raise InputError(f"--{name.replace('_', '-')} is {quoted(amount)}. Give a number{unit} above 0.")
         if self.iterations is not None:

@@ -68,7 +68,7 @@ def started(
         until = None if freeze is None else time_in(problem.shop, "--freeze", freeze)
         problem = keeping(problem, _known_part(problem, start), pin, until)
     if start is None or isinstance(start, Result):
-        return problem, start and _from_result(problem, start)
+        return problem, None if start is None else _from_result(problem, start)
     names, index = [str(name) for name in start], {name: job for job, name in enumerate(problem.shop.jobs)}
     for name, times in Counter(names).items():
         if name not in index:

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import jaxffs
+from jaxffs.version import VERSION
 
 
 def private_folder(name: str, root: Path | None = None) -> Path | None:
@@ -46,7 +46,7 @@ def use_compile_cache() -> Path | None:
     """It changes no setting of JAX's."""
     import jax
 
-    folder = private_folder(f"{jaxffs.__version__}-jax{jax.__version__}-{_processor()}")
+    folder = private_folder(f"{VERSION}-jax{jax.__version__}-{_processor()}")
     _in_use[:] = [folder] if folder else []
     return folder
 
@@ -54,7 +54,9 @@ def use_compile_cache() -> Path | None:
 @functools.cache
 def _source_stamp() -> str:
     """Changes with any edit of an editable install."""
-    roots = {Path(module.__file__ or "").parent for module in (jaxffs, jaxffs.kernels)}
+    from jaxffs import kernels
+
+    roots = Path(__file__).parents[1], Path(kernels.__file__).parent
     return str(sorted((path.name, path.stat().st_mtime_ns) for root in roots for path in root.rglob("*.py")))
 
 
@@ -65,7 +67,8 @@ def _stored(path: Path, device: Any) -> Any:
     with suppress(Exception):
         data = path.read_bytes()
         if hashlib.sha256(data[32:]).digest() == data[:32]:
-            return deserialize_and_load(*pickle.loads(data[32:]), backend=device.client, execution_devices=[device])
+            payload, takes, gives = pickle.loads(data[32:])
+            return deserialize_and_load(payload, takes, gives, backend=device.client, execution_devices=[device])
     return None
 
 
@@ -85,7 +88,7 @@ def _store(path: Path, executable: Any) -> None:
 class Compiled:
     """A jitted function. Its stored executables load without tracing, which takes longer than loading."""
 
-    def __init__(self, jitted: Any, key: Hashable, devices: tuple[Any, ...]) -> None:
+    def __init__(self, jitted: Any, key: object, devices: tuple[Any, ...]) -> None:
         """`key` must spell out all that is static about it."""
         self.jitted, self._key, self._devices = jitted, key, devices
         self._ready: dict[Hashable, Callable[..., Any]] = {}

@@ -59,7 +59,7 @@ def costs_of(problem: Problem, horizon: int) -> Costs:
         exact,
         horizon,
         np.array(due),
-        *weights,
+        *weights,  # type: ignore[arg-type]
         float(shift * scale),
         int(move * scale),
         float(span * scale),

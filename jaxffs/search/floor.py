@@ -130,7 +130,7 @@ def floor_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Floor:
 
 
 def holds_of(floor: Any, xp: Any = np) -> Any:
-    """[stages, jobs]: the start that each operation of a plant waits for, its old one or that which ends it when due."""
+    """[stages, jobs]: the start that each operation waits for, its old one or that which ends it when due."""
     visits = floor.sizes > 0
     is_last = visits & (xp.cumsum(visits[::-1], axis=0)[::-1] == 1)
     fastest = xp.where(floor.durations < 0, OVERFLOW, floor.durations).min(axis=2)

@@ -86,36 +86,40 @@ def cases() -> dict[str, Case]:
     weights = np.ones((JOBS, 4), np.float32)
 
     def beam(times: Any) -> Any:
-        return close_beam(
-            grow_beam(times, count, open_beam(times, count, 32), count, np.int32(29), np.int32(999), np.float32(3)),
-            count,
-        )  # type: ignore[arg-type]
+        jobs, *settings = jax.device_put((count, np.int32(29), np.int32(999), np.float32(3)))
+        return close_beam(grow_beam(times, jobs, open_beam(times, jobs, 32), jobs, *settings), jobs)
 
     def forward_beam(line: Any, beam: Any, weights: Any) -> Any:
         return grow_forward(line, beam, np.int32(6), np.int32(32), weights, SETUPS)  # type: ignore[arg-type]
 
-    return {
-        "spv": (kernels.spv, (draw(9, PARTICLES, JOBS).astype(np.float32),)),
-        "permutation_makespan": (kernels.permutation_makespan, (times, orders)),
-        "reinsert": (kernels.reinsert, (times, orders, orders[:, :STEPS], np.full(STEPS, JOBS - 1, np.int32))),
-        "beam": (beam, (times,)),
-        "forward_beam": (forward_beam, (line, root(times, JOBS, 32, 6), weights)),
-        "wander": (partial(wander, rule=SETUPS), (line, *wandered)),
-        "no_wait_makespan": (kernels.no_wait_makespan, (draw(9, JOBS + 1, JOBS + 1), orders)),
-        "hybrid_makespan": (partial(kernels.hybrid_makespan, slots=5), (times, machines, orders)),
-        "idle_at_ends": (partial(idle_at_ends, most_ends=9, slots=5), (times, machines, orders, count, np.int32(7))),
-        "resequence": (partial(resequence, by_arrival=False, slots=5), (*swept, heat, np.int32(2))),
-        "repack": (
-            partial(repack, slots=5),
-            (
-                *swept,
-                np.full(PARTICLES, heat),
-                np.int32(2),
-                1 + draw(9, 3, JOBS) % machines[:, None],
-                weights[0, :3] / 4,
+    return (
+        {  # type: ignore[return-value]
+            "spv": (kernels.spv, (draw(9, PARTICLES, JOBS).astype(np.float32),)),
+            "permutation_makespan": (kernels.permutation_makespan, (times, orders)),
+            "reinsert": (kernels.reinsert, (times, orders, orders[:, :STEPS], np.full(STEPS, JOBS - 1, np.int32))),
+            "beam": (beam, (times,)),
+            "forward_beam": (forward_beam, (line, root(times, JOBS, 32, 6), weights)),
+            "wander": (partial(wander, rule=SETUPS), (line, *wandered)),
+            "no_wait_makespan": (kernels.no_wait_makespan, (draw(9, JOBS + 1, JOBS + 1), orders)),
+            "hybrid_makespan": (partial(kernels.hybrid_makespan, slots=5), (times, machines, orders)),
+            "idle_at_ends": (
+                partial(idle_at_ends, most_ends=9, slots=5),
+                (times, machines, orders, count, np.int32(7)),
             ),
-        ),
-    } | _plant_cases(draw, orders)
+            "resequence": (partial(resequence, by_arrival=False, slots=5), (*swept, heat, np.int32(2))),
+            "repack": (
+                partial(repack, slots=5),
+                (
+                    *swept,
+                    np.full(PARTICLES, heat),
+                    np.int32(2),
+                    1 + draw(9, 3, JOBS) % np.asarray(machines)[:, None],
+                    weights[0, :3] / 4,
+                ),
+            ),
+        }
+        | _plant_cases(draw, orders)
+    )
 
 
 def _run(case: Case, device: Any, kernels: str) -> tuple[list[Any], float]:

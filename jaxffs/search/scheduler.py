@@ -145,6 +145,7 @@ class Search:
         self.stopping, self.finished = threading.Event(), threading.Event()
         self.error: BaseException | None = None
         self._team = [Worker(self, 0)]
+        self._pool: ThreadPoolExecutor
         self.cooling, self._migrations = (0.0, math.inf), list(MIGRATIONS)
 
     @property

@@ -108,8 +108,8 @@ class Swarms:
 
     def found(self, swarm: int) -> tuple[tuple[int, ...], Any, Any]:
         """Its best score, and that solution as it is searched and as it is exported."""
-        both = jax.tree.map(lambda array: array[swarm], (self.report.solution, self.report.exported))
-        return tuple(self.report.score[swarm, :RANKED].tolist()), *both
+        solution, exported = jax.tree.map(lambda array: array[swarm], (self.report.solution, self.report.exported))
+        return tuple(self.report.score[swarm, :RANKED].tolist()), solution, exported
 
     def improvements(self, members: slice, best: int) -> list[tuple[int, int]]:
         """The iterations of the last chunk at which a run's swarms fell below `best`, with their costs."""

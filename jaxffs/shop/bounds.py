@@ -85,7 +85,9 @@ def _least_setups(shop: Shop, stage: int) -> int:
 def _load_bound(shop: Shop) -> int:
     """Each stage's work and setups, shared by speed. Any prices of the machines' time give a bound."""
     best = 0
-    for stage, (machines, heads, times, tails, _) in zip(np.flatnonzero(shop.sizes.any(axis=0)), _stages(shop)):
+    for stage, (machines, heads, times, tails, _) in zip(
+        np.flatnonzero(shop.sizes.any(axis=0)).tolist(), _stages(shop)
+    ):
         prices, work = np.ones(machines, np.int64), int(times.sum())
         if stage in shop.unequal:
             table = shop.unequal[stage][shop.sizes[:, stage] > 0]

@@ -135,7 +135,7 @@ class _Audit:
             return f"job {quoted(self.shop.jobs[plan.job[op[at]]])} ({self.span(op[at])})"
 
         reported = 0
-        for at in np.flatnonzero(same[:-1] & (start[1:] < end[:-1])):
+        for at in np.flatnonzero(same[:-1] & (start[1:] < end[:-1])).tolist():
             other = at + 1
             while same[other - 1] and start[other] < end[at]:
                 if op[other] != op[at] and reported < MOST_OVERLAPS and self.planned[op[other]]:

@@ -41,7 +41,7 @@ def _times(given: spec.Given, machines: list[int], scaler: Scaler, cell: Callabl
         for key, entries in (("times", job.times), ("sizes", job.sizes)):
             if entries is not None and len(entries) != len(machines):
                 raise InputError(
-                    f"job {quoted(job.name)}: it has {len(entries)} {key} for {len(machines)} stages. Give one for each."
+                    f"job {quoted(job.name)}: it has {len(entries)} {key} for {len(machines)} stages. Give one each."
                 )
         if list in map(type, job.times):
             listing.update(stage for stage, time in enumerate(job.times) if isinstance(time, list))

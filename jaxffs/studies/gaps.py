@@ -69,10 +69,10 @@ def _record(instance: Instance, objective: str) -> int | None:
     """Taillard's record, if this is truly his instance and not just its namesake."""
     number = re.fullmatch(r"ta(\d{3})", instance.name)
     rule = "no_wait" if instance.no_wait else "blocking" if instance.spec.blocking else ""
-    if number and 1 <= int(number[1]) <= 120 and (records := TAILLARD.get((objective, rule))):
-        if instance == revised(taillard(int(number[1])), **({rule: True} if rule else {})):
-            return records[int(number[1]) - 1]
-    return None
+    if not (number and 1 <= int(number[1]) <= 120 and (records := TAILLARD.get((objective, rule)))):
+        return None
+    genuine = instance == revised(taillard(int(number[1])), **({rule: True} if rule else {}))
+    return records[int(number[1]) - 1] if genuine else None
 
 
 def gaps_of(study: Study, references: References | None) -> Gaps:

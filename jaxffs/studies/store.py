@@ -109,7 +109,8 @@ class Store:
             return connection.execute(query, arguments).fetchall()
 
     def runs(self) -> Iterator[dict[str, Any]]:
-        query = f"SELECT {', '.join(COLUMNS)} FROM runs WHERE (instance, method, seed) > (?, ?, ?) ORDER BY 1, 2, 3 LIMIT {PAGE}"
+        query = f"SELECT {', '.join(COLUMNS)} FROM runs "
+        query += f"WHERE (instance, method, seed) > (?, ?, ?) ORDER BY 1, 2, 3 LIMIT {PAGE}"
         page = [("", "", -1)]
         while page := self.rows(query, *page[-1][:3]):
             yield from (dict(zip(COLUMNS, row)) for row in page)

@@ -4,7 +4,7 @@ Each operation goes behind the work on its chosen machine or, if it has none, on
 end + pull × setup. It takes any shop but those with multiprocessor tasks, no-wait, blocking, no-idle or pins.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -47,7 +47,7 @@ def _dispatch(
         record, family = records[job], records[job, 4]
         plans = lax.dynamic_slice_in_dim(record, FACTS + floor.machines.sum(), 3 * stages) if holds else None
 
-        def visit(ready: Array, row: tuple[Array, ...]) -> tuple[Array, tuple[Array, ...]]:
+        def visit(ready: Array, row: Any) -> tuple[Array, tuple[Array, ...]]:
             stage, free, last = row
             real = (slot < floor.machines[stage]) & (job < floor.jobs)
             duration = jnp.where(real, record.at[columns[stage] + slot].get(mode="clip"), -1)
@@ -147,7 +147,7 @@ def sweep(
     """
 
     def particle(order: Array, choices: Array, score: Array, trials: Trials, allowances: Array) -> tuple[Array, ...]:
-        def step(state: tuple[Array, ...], drawn: tuple[Trials, Array]) -> tuple[tuple[Array, ...], None]:
+        def step(state: Any, drawn: tuple[Trials, Array]) -> tuple[Any, None]:
             def evaluate(trial: Trials) -> tuple[Array, ...]:
                 order, choices = _tried(state[0], state[1], trial)
                 score, machines = _dispatch(floor, records, order, choices, trial.pull, **flags)

@@ -18,7 +18,7 @@ class Mix(NamedTuple):
     """All int32. Chances are out of 128."""
 
     first: Array  # the first position that may change
-    count: Array
+    count: Array  # type: ignore[assignment]
     stages: Array
     reach: Array  # the farthest that a job moves
     kin: Array  # of going beside the next run of the same family

@@ -39,7 +39,8 @@ def _grown(line: Line, rule: int, nodes: Array, job: Array) -> tuple[Array, ...]
     state, (last, ends, work, weighted) = nodes[:stages], nodes[stages : stages + SUMS]
     times, left = jnp.moveaxis(line.times[job], -1, 0), jnp.arange(stages, 0, -1, dtype=jnp.int32)
     setups = jnp.moveaxis(line.between[last, job], -1, 0) if rule == SETUPS else 0
-    state = appended(rule, *jnp.broadcast_arrays(state, times), setups)
+    state, times = jnp.broadcast_arrays(state, times)
+    state = appended(rule, state, times, setups)
     return state, ends + state[-1], work + line.times.sum(1)[job], weighted + (line.times * left).sum(1)[job]
 
 

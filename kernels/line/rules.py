@@ -15,7 +15,7 @@ class Line(NamedTuple):
     """All int32. Job `jobs` stands for none. Without setups, the last two have no rows."""
 
     times: Array  # [jobs, stages]; `jobs` is a multiple of BLOCK
-    count: Array
+    count: Array  # type: ignore[assignment]
     between: Array  # [job before, job after, stages]
     around: Array  # [blocks, other job, 2, stages, BLOCK]: the same, into and out of each job of a block
 

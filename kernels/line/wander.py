@@ -1,5 +1,7 @@
 """Anneals a line's makespan by insertion, under any rule. Heads and tails price all places for 16 jobs at once."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -45,10 +47,10 @@ def wander(
     jobs = len(line.times)
     place, lane = jnp.arange(jobs + 1, dtype=jnp.int32)[:, None], jnp.arange(BLOCK, dtype=jnp.int32)
 
-    def step(state: tuple[Array, ...], drawn: tuple[Array, Array]) -> tuple[tuple[Array, ...], None]:
+    def step(state: Any, drawn: tuple[Array, Array]) -> tuple[Any, None]:
         (order, span, best, best_span), job, at = state, drawn[0] * BLOCK + lane, place[:-1, 0]
         heads, tails = (_states(line, rule, order, job, step).swapaxes(0, 1) for step in (1, -1))
-        into = out_of = 0
+        into = out_of = jnp.int32(0)
         if rule == SETUPS:
             listed, around = jnp.where(at < line.count, order, jobs), line.around[drawn[0]]
             into = around[jnp.pad(listed, (1, 0), constant_values=jobs), 0].swapaxes(0, 1)

@@ -21,9 +21,11 @@ fuzzed = settings(
     suppress_health_check=list(HealthCheck),
 )
 WORDS = (
-    "job|stage|machine|machines|time|setup|qty|cycle time|rate (pcs/h)|due|release|family|from|to|start|end|every|day|date|"
-    "pause|step|product|size|weight|a|b (min)|c (h)|a: x|a: y|a size|total|A|B|red||-|n/a|0|1|2|7|1.5|1,5|-1|1e99|1e300|46447|"
-    "nan|06:00|22:00|24:00|1:30|2 h|2027-01-04|9999-12-31|0001-01-01|1/2/27|3 Mar 2027|Mon|Mon-Fri|yes|min|kg|#REF!|Job 1|²|SSD|Reldue"
+    "job|stage|machine|machines|time|setup|qty|cycle time|rate (pcs/h)|due|release|family|from|to|start|end|"
+    "every|day|date|pause|step|product|size|weight|a|b (min)|c (h)|a: x|a: y|a size|total|A|B|red||-|n/a|"
+    "0|1|2|7|1.5|1,5|-1|1e99|1e300|46447|"
+    "nan|06:00|22:00|24:00|1:30|2 h|2027-01-04|9999-12-31|0001-01-01|1/2/27|3 Mar 2027|"
+    "Mon|Mon-Fri|yes|min|kg|#REF!|Job 1|²|SSD|Reldue"
 )
 cells = st.sampled_from(WORDS.split("|")) | st.text(max_size=3)
 tables = st.integers(1, 5).flatmap(

@@ -100,14 +100,18 @@ def test_after_a_fork_the_error_names_spawn():
 STRICT = """
 import jax, jaxffs, numpy as np
 from jaxffs import kernels as k
-for name, value in {"jax_transfer_guard": "disallow", "jax_numpy_dtype_promotion": "strict", "jax_numpy_rank_promotion": "raise"}.items():
+for name, value in {"jax_transfer_guard": "disallow", "jax_numpy_dtype_promotion": "strict",
+                    "jax_numpy_rank_promotion": "raise"}.items():
     jax.config.update(name, value)
 times, keys = np.array(jaxffs.taillard(1).times), np.linspace(0, 1, 40, dtype=np.float32).reshape(2, 20)
 orders = k.spv(keys)
-swarm = k.remember(k.fly(k.Swarm(keys, keys, keys, np.int32([9999, 9999])), 0.5, 1, 1, 4), k.permutation_makespan(times, orders))
-k.hybrid_makespan(times, [2] * 5, k.rov(keys)), k.no_wait_makespan(k.delay_matrix(times), orders), k.neh(times), swarm.leader
+swarm = k.remember(k.fly(k.Swarm(keys, keys, keys, np.int32([9999, 9999])), 0.5, 1, 1, 4),
+                   k.permutation_makespan(times, orders))
+k.hybrid_makespan(times, [2] * 5, k.rov(keys)), k.no_wait_makespan(k.delay_matrix(times), orders)
+k.neh(times), swarm.leader
 k.best_insertion(times, orders, [0, 1]), k.machine_keys(1 + keys, [2, 2])
-print(jaxffs.solve("ta002", time_limit=100).value, jaxffs.solve_many(["ta001"], seeds=2, method="pso", iterations=2)[1].iterations)
+print(jaxffs.solve("ta002", time_limit=100).value,
+      jaxffs.solve_many(["ta001"], seeds=2, method="pso", iterations=2)[1].iterations)
 """
 
 

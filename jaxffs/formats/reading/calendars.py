@@ -20,7 +20,8 @@ _ANSWERS = dict.fromkeys(("yes", "y", "true", "1", "x", "ja", "oui", "sí"), Tru
 _ANSWERS |= dict.fromkeys(("no", "n", "false", "0", "", "nein", "non"), False)
 _WEEKDAYS = (
     "monday mon mo montag lundi lun lunes|tuesday tue tues tu dienstag di mardi mar martes|"
-    "wednesday wed we mittwoch mi mercredi mer miércoles mié|thursday thu thur thurs th donnerstag do jeudi jeu jueves jue|"
+    "wednesday wed we mittwoch mi mercredi mer miércoles mié|"
+    "thursday thu thur thurs th donnerstag do jeudi jeu jueves jue|"
     "friday fri fr freitag vendredi ven viernes vie|saturday sat sa samstag samedi sam sábado sáb|"
     "sunday sun su sonntag so dimanche dim domingo dom"
 )
@@ -146,7 +147,9 @@ class PeriodTable:
                 return [_Entry(row, scope, d * DAY + opens, d * DAY + closes, WEEK, pause, always=True) for d in days]
             daily = DAY if self.kind == "shifts" else None
             return [
-                _Entry(row, scope, opens, closes, every or daily and Lapse(Fraction(daily), "day"), pause, always=True)
+                _Entry(
+                    row, scope, opens, closes, every or (daily and Lapse(Fraction(daily), "day")), pause, always=True
+                )
             ]
         if date or days:
             raise InputError(
@@ -161,9 +164,9 @@ class PeriodTable:
             if value is None:
                 raise InputError(f"{self._place(row, role)}: the cell is empty. Give a time.")
         if isinstance(end, Moment) and end.whole_day and (self.kind == "holidays" or end == start):
-            end = Moment(_later(end.when, DAY), True)
+            end = Moment(_later(end.when, DAY), True)  # type: ignore[assignment]
         ends = (value.when if isinstance(value, Moment) else value for value in (start, end))
-        return [_Entry(row, scope, *ends, every, pause, self.kind == "holidays")]  # type: ignore[call-arg, misc]
+        return [_Entry(row, scope, *ends, every, pause, self.kind == "holidays")]  # type: ignore[call-arg, misc, arg-type]
 
     @property
     def first_shift(self) -> datetime | None:

@@ -40,7 +40,7 @@ def flow_shop_of(rows: list[tuple[int, list[Any]]]) -> dict[str, Any]:
                 except CycleError:
                     raise InputError(
                         f"line {rows[job][0]}: job {job + 1} goes back at step {step} to machine "
-                        f"{min(jobs[job][step - 1])}, whose stage comes earlier, so this is a job shop and no flow shop."
+                        f"{min(jobs[job][step - 1])}, whose stage comes earlier, so this is a job shop."
                     ) from None
     stages = [sorted(pools[stage]) for stage in TopologicalSorter(follows).static_order()]
 

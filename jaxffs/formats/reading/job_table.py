@@ -81,7 +81,7 @@ def _stage_columns(sheet: Sheet, names: Column | None, options: Options) -> list
 
 def _sums(parts: list[Any], total: Any) -> bool:
     numbers = [value[0] if isinstance(value, tuple) else value or 0 for value in (*parts, total)]
-    if not all(isinstance(number, Real) and abs(number) < 1e300 for number in numbers):
+    if not all(isinstance(number, Real) and -1e300 < number < 1e300 for number in numbers):  # type: ignore
         return False
     return bool(numbers[-1]) and abs(sum(numbers[:-1]) - numbers[-1]) < 1e-9 * numbers[-1]
 

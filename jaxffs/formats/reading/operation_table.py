@@ -50,7 +50,8 @@ def _durations(sheet: Sheet, times: Times) -> Callable[[], list[Any]]:
         )
     if len(work) > 1:
         raise InputError(
-            f"Both {quoted(work[0].heading)} and {quoted(work[1].heading)} give the work. Drop one, as with --ignore {quoted(work[0].heading)}."
+            f"Both {quoted(work[0].heading)} and {quoted(work[1].heading)} give the work. "
+            f"Drop one, as with --ignore {quoted(work[0].heading)}."
         )
     setups = times.take(sheet, setup)
     if work[0].role != "duration":
@@ -113,7 +114,11 @@ def row_per_operation(sheet: Sheet, times: Times, options: Options) -> Builder:
         )
     names, stage_names, machines = (
         sheet.labels(column)
-        for column in (job_column, stage_column, stage_column.role != "machine" and sheet.with_role("machine") or None)
+        for column in (
+            job_column,
+            stage_column,
+            (stage_column.role != "machine" and sheet.with_role("machine")) or None,
+        )
     )
     settled = _durations(sheet, times)
     sizes, fields = plain_numbers(sheet, sheet.with_role("size")), job_fields(sheet, times)

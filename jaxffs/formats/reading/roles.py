@@ -60,9 +60,9 @@ _NO_TIME = re.compile(
     r"\b(mass|volume|length|width|height|thickness|diameter|price|cost|revenue|margin|pallets|priority|temperature|"
     r"kg|tonnes|due|deadline|weight|year|month)\b"
 )
-_OTHER_UNITS = set(
-    "kg g mg t lb lbs oz tons tonnes l ml litres liters m2 m3 mm cm km ft in % $ € £ eur usd gbp °c kwh".split()
-)  # noqa: SIM905
+_OTHER_UNITS = (  # noqa: SIM905
+    "kg g mg t lb lbs oz tons tonnes l ml litres liters m2 m3 mm cm km ft in % $ € £ eur usd gbp °c kwh"
+).split()
 _PIECES = r"(?:pcs?|pieces?|units?|parts?|items?|ea|each|stk|st|stück|pièces?|pce|ud|uds|unidad|pieza)"
 _PER = r" ?(?:/|per |pro |je |par |por )"
 
@@ -114,7 +114,7 @@ def column_of(index: int, cell: Any) -> Column:
     bracketed = re.fullmatch(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]", text)
     trailing = re.fullmatch(r"(.+?)[_ ](?:in[_ ])?(mins?|minutes?|hours|hrs|seconds|secs?|(?<=_)[hs])", text, re.I)
     if (parts := bracketed or trailing) and (unit := unit_in(parts[2])):
-        name, found = parts[1], unit
+        name, found = parts[1], unit  # type: ignore[assignment]
     column = Column(index, heading, name, None, _role(name))
     if found:
         with_unit(column, found)

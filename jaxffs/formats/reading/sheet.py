@@ -95,8 +95,8 @@ class Sheet:
         self._assign(options)
         self._refuse_ragged(len(headings) or len(self.rows[0].cells))
         for heading in options.ignore:
-            if column := self.find(heading):
-                self.set_aside(column, "as asked")
+            if ignored := self.find(heading):
+                self.set_aside(ignored, "as asked")
 
     def _assign(self, options: Options) -> None:
         for word, heading in options.roles:
@@ -163,7 +163,8 @@ class Sheet:
         if len(found) > 1:
             names = " and ".join(quoted(column.heading) for column in found[:2])
             raise InputError(
-                f"The columns {names} both give the {role.replace('_', ' ')}. Choose one, as with {flag_for(role, found[0])}, or drop one with --ignore."
+                f"The columns {names} both give the {role.replace('_', ' ')}. "
+                f"Choose one, as with {flag_for(role, found[0])}, or drop one with --ignore."
             )
         return found[0] if found else None
 

@@ -22,10 +22,12 @@ from jaxffs.shop.errors import InputError, located, printable, quoted
 from jaxffs.shop.spec import builtin
 
 _TITLES = {
-    "setups": r"(set ?ups?|change ?overs?|rüstzeiten|rüstmatrix|umrüst\w*|réglages|cambios)\b.*|.* (setups|changeovers?)",
+    "setups": r"(set ?ups?|change ?overs?|rüstzeiten|rüstmatrix|umrüst\w*|réglages|cambios)\b.*|"
+    r".* (setups|changeovers?)",
     "holidays": r"(public )?holidays?|feiertage|jours fériés|festivos",
     "downtime": r"down ?times?|maintenance|breaks|outages|stillstand|wartung|pausen|mantenimiento",
-    "shifts": r"shifts?( \w+)?|calendar|working (hours|times?)|schichten|schichtplan|kalender|horaires|turnos|calendario",
+    "shifts": r"shifts?( \w+)?|calendar|working (hours|times?)|"
+    r"schichten|schichtplan|kalender|horaires|turnos|calendario",
 }
 _JOB_LIKE = re.compile(r"(j|job|order|wo|po|so|lot|batch|auftrag|task|trabajo|commande) ?\d[\d ]*|(job|order) \w+")
 MOST_ROWS = limits.JOBS + 1000
@@ -78,7 +80,7 @@ def guarded(rows: Iterator[list[str]], options: Options) -> Iterator[list[str]]:
     unlimited = options.transpose or (head and column is None and head.roles & {"start", "end", "stage"})
     for number, row in enumerate(chain(first, rows)):
         if not unlimited and any(row):
-            jobs.add(number if column is None else row[column : column + 1] and row[column] or "")
+            jobs.add(number if column is None else (row[column : column + 1] and row[column]) or "")
             if len(jobs) > MOST_ROWS:
                 raise InputError(f"Its number of jobs is past the limit of {limits.JOBS:,}. Split the shop.")
         yield row
@@ -140,9 +142,8 @@ def _clock_in(options: Options, given: dict[str, Any], periods: list[PeriodTable
     if start and (zoned := re.fullmatch(r"(.+?)\s*[ \[]([A-Za-z][\w+-]*(?:/[\w+-]+)+|UTC)]?", start)):
         start, zone = zoned[1], options.time_zone or zoned[2]
     if start is None and (first := min(filter(None, (table.first_shift for table in periods)), default=None)):
-        notes.append(
-            f"the plan starts with the first dated shift; otherwise give --start-date {(start := first.isoformat(timespec='minutes'))}"
-        )
+        start = first.isoformat(timespec="minutes")
+        notes.append(f"the plan starts with the first dated shift, at {start}; --start-date sets another time")
     return start, zone or next(filter(None, (table.zone for table in periods)), None)
 
 

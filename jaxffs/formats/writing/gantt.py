@@ -52,7 +52,8 @@ def _time_axis(chart: Bars) -> Spec:
             "axis": {"title": f"Time ({unit}s)" if unit else "Time"},
         }
     days = chart.x(chart.span) - chart.x(0) > 5 * 86_400_000
-    clock = f"utcseconds(datum.value) ? ' %H:%M:%S' : {'utchours(datum.value) + utcminutes(datum.value)' if days else 'true'} ? ' %H:%M' : ''"
+    past_midnight = "utchours(datum.value) + utcminutes(datum.value)" if days else "true"
+    clock = f"utcseconds(datum.value) ? ' %H:%M:%S' : {past_midnight} ? ' %H:%M' : ''"
     axis = {
         "title": None,
         "tickCount": 14 if days else 8,
@@ -105,7 +106,7 @@ def _panel(chart: Bars, title: str, plan: Schedule, first: bool) -> Spec:
     ]
     present = {each["kind"] for each in bars} | {name for name in MARKS for each in bars if each.get(name.split()[0])}
     listed = [name for name in MARKS if name in present]
-    shapes = ["M-1,{0}h2v{1}h-2z".format(2 * MARKS[name][2] - MARKS[name][1], 2 * MARKS[name][1]) for name in listed]
+    shapes = [f"M-1,{2 * MARKS[name][2] - MARKS[name][1]}h2v{2 * MARKS[name][1]}h-2z" for name in listed]
     key = {"domain": listed, "range": [MARKS[name][0] for name in listed]}
     for name in listed:
         test = f"datum.{name.split()[0]}" if name in ("late job", "moved") else f"datum.kind == '{name}'"

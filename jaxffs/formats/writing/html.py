@@ -20,7 +20,8 @@ dt, p { color: #555; font-size: 0.85rem; margin: 0 }
 dd { margin: 0; font-weight: 600 }
 .vega-bindings { margin: 0.4rem 0 }
 @page { size: landscape }
-@media print { canvas { max-width: 100%; height: auto !important } .vega-bindings, p { display: none } h2 { break-after: avoid } }
+@media print { canvas { max-width: 100%; height: auto !important }
+  .vega-bindings, p { display: none } h2 { break-after: avoid } }
 """
 _DRAW = """
 Promise.all([...document.querySelectorAll("script[type='application/json']")].map(script =>

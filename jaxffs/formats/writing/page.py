@@ -107,7 +107,8 @@ def page_bytes(result: Result) -> bytes:
         html.element("h2", "Schedule"),
         html.element(
             "p",
-            "Scroll to zoom, drag to pan, double-click to reset, and point at a bar for its details. Click a bar, or type a name, to follow that job.",
+            "Scroll to zoom, drag to pan, double-click to reset, and point at a bar for its details. "
+            "Click a bar, or type a name, to follow that job.",
         ),
         html.chart(gantt_spec(result, interactive=True)),
         html.element("h2", "Utilisation by stage"),

@@ -1,5 +1,7 @@
 """A workbook to start from: a small shop in every sheet that jaxffs reads, with checks on what is typed."""
 
+from typing import Any
+
 from jaxffs.formats.writing.sheets import Book
 
 ROWS = 2000
@@ -12,7 +14,7 @@ GUIDE = [
     "Shifts: when the machines work. With pause, a job may stop at the end of a shift and carry on in the next.",
     "Delete any of the last three sheets that you do not need.",
 ]
-SHEETS = {
+SHEETS: dict[str, list[Any]] = {
     "Jobs": [
         ["job", "customer", "family", "Cutting (min)", "Welding (min)", "Painting (min)", "due (min)", "weight"],
         ["A-101", "Depot North", "red", 60, 95, 30, 840, 1],

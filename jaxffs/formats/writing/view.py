@@ -34,7 +34,7 @@ def shown(moment: date | Number) -> str:
 def shortened(names: Sequence[str], width: int) -> list[str]:
     """Names that still differ: what all begin with goes first, then their middles, and at worst they are numbered."""
     if max(map(len, names)) > width and len(set(names)) > 1:
-        common = min(len(os.path.commonprefix(names)), max(map(len, names)) - width + 1, min(map(len, names)) - 1)
+        common = min(len(os.path.commonprefix(names)), max(map(len, names)) - width + 1, min(map(len, names)) - 1)  # noqa: RUF071
         names = ["…" + name[common:] for name in names] if common > 1 else names
     half = (width - 1) // 2
     short = [name if len(name) <= width else name[:half] + "…" + name[half + 1 - width :] for name in names]
@@ -125,4 +125,4 @@ def summary(result: Result) -> list[tuple[str, str | Number]]:
         facts.append(("late jobs", sum(map(bool, lateness(shop, result.schedule)))))
     facts.append(("bottleneck", f"stage {shop.stages[int(np.argmax(shares))]}, {max(shares):.0%} busy"))
     facts += [("method", result.method), ("seed", str(result.seed)), ("seconds", round(result.seconds, 2))]
-    return facts + [("stopped by", result.stopped)] * bool(result.stopped)  # type: ignore[operator]
+    return [*facts, ("stopped by", result.stopped)] if result.stopped else facts

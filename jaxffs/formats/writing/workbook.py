@@ -72,7 +72,7 @@ def _add_work_lists(book: Book, result: Result) -> None:
 
     def line(task: Task) -> list[Any]:
         start = when(shop, task.start)
-        row = [shop.jobs[task.job], start, when(shop, task.end), *[when(shop, task.leaves)] * blocks]
+        row: list[Any] = [shop.jobs[task.job], start, when(shop, task.end), *[when(shop, task.leaves)] * blocks]
         row += [when(shop, task.setup_start) if task.setup else ""] * bool(shop.setups)
         row += [start.date()] if isinstance(start, datetime) else []
         row += [shop.stages[task.stage], shop.machine_name(*task[:2]), *notes[task.job]]

@@ -69,14 +69,14 @@ def test_any_plan_decodes_to_a_valid_schedule_on_every_kernel(on_all_kernels, ca
     for seed in range(6):
         problem = pose(jaxffs.generate(9, machines, seed=seed, times=(1, 9), features=features, no_wait=no_wait))
         (run, costs), plan = decoder_for(problem, 12), random_plan(np.random.default_rng(seed), 3, 12)
-        results = on_all_kernels(lambda: run(plan))  # noqa: B023
+        results = on_all_kernels(lambda: run(plan))
         for other in results[1:]:
             jax.tree.map(np.testing.assert_array_equal, other, results[0])
         again = run(plan._replace(priority=results[0].rank, by_arrival=plan.by_arrival * 0 + 3, fill=plan.fill * 0))
         np.testing.assert_array_equal(again.start, results[0].start)
         assert (results[0].cost < kernels.OVERFLOW).any()
         for particle in np.flatnonzero(results[0].cost < kernels.OVERFLOW):
-            schedule = schedule_of(problem, jax.tree.map(lambda array: array[particle], results[0]))  # noqa: B023
+            schedule = schedule_of(problem, jax.tree.map(lambda array: array[particle], results[0]))
             assert problem.value(schedule) == int(results[0].cost[particle]) * costs.unit
             request = Request(problem, Settings("pso"))
             oracles.assert_feasible(request.result(schedule, Account(0, 0)).to_dict())

@@ -32,7 +32,7 @@ def test_twins_agree_and_report_true_makespans(on_all_kernels, jobs, stages, slo
     for times in hard_tables(jobs, stages):
         machines, count = rng.integers(1, slots + 1, stages), rng.choice([jobs, rng.integers(1, jobs + 1)])
         times, sizes = times // max(1, times.sum() // 2**29), rng.integers(1, machines + 1, times.shape)
-        results = on_all_kernels(lambda: sweep(times, sizes, machines, count, 3, 4, slots))  # noqa: B023
+        results = on_all_kernels(lambda: sweep(times, sizes, machines, count, 3, 4, slots))
         assert all(result == results[0] for result in results)
         last, spans, best, best_spans = results[0]
         for sequences, span in zip(last + best, spans + best_spans):

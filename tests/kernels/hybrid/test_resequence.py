@@ -30,7 +30,7 @@ def test_twins_agree_and_report_true_makespans(on_all_kernels, jobs, stages, by_
     for times in hard_tables(jobs, stages):
         machines, count = rng.integers(1, 13, stages), rng.choice([jobs, rng.integers(1, jobs + 1)])
         times = times // max(1, times.sum() // 2**29)
-        results = on_all_kernels(lambda: sweep(times, machines, count, 3, 4, by_arrival))  # noqa: B023
+        results = on_all_kernels(lambda: sweep(times, machines, count, 3, 4, by_arrival))
         assert all(result == results[0] for result in results)
         last, spans, best, best_spans = results[0]
         for sequences, span in zip(last + best, spans + best_spans):

@@ -32,7 +32,7 @@ def search(times, count, width, keep, incumbent, guide):
 def test_twins_keep_the_same_nodes(on_all_kernels, jobs, stages):
     for times in hard_tables(jobs, stages):
         for guide in (BY_BOUND, -32, 3):
-            results = on_all_kernels(lambda: search(times, jobs, 48, 41, times.sum() + 1, guide))  # noqa: B023
+            results = on_all_kernels(lambda: search(times, jobs, 48, 41, times.sum() + 1, guide))
             assert all(result == results[0] for result in results)
             assert oracles.permutation_makespan(times.tolist(), results[0][0]) == results[0][1]
 

@@ -13,7 +13,7 @@ def test_reinsert_finds_the_best_place(on_all_kernels, jobs, stages, particles):
     for times in hard_tables(jobs, stages):
         moved, lengths = rng.integers(0, jobs, (particles, 6)), np.append(rng.integers(-1, jobs, 5), jobs - 1)
         before, _ = kernels.reinsert(times, orders, moved, np.append(lengths[:5], -1))
-        results = on_all_kernels(lambda: np.column_stack(kernels.reinsert(times, orders, moved, lengths)).tolist())  # noqa: B023
+        results = on_all_kernels(lambda: np.column_stack(kernels.reinsert(times, orders, moved, lengths)).tolist())
         assert all(result == results[0] for result in results)
         for (*order, span), was, job in zip(results[0], before.tolist(), moved[:, -1]):
             rest = [other for other in was if other != job]

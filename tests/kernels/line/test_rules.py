@@ -33,7 +33,7 @@ def test_a_cold_step_makes_the_best_insertion_of_its_block(on_all_kernels, rule)
         orders = np.hstack([random_orders(3, 19), np.tile(np.arange(19, 32, dtype=np.int32), (3, 1))])
         spans, blocks = np.int32([makespan(order[:19]) for order in orders.tolist()]), np.int32([[0], [1], [0]])
         given = line, orders, spans, blocks, 0 * blocks, np.zeros(600, np.float32)
-        found = on_all_kernels(lambda: [np.asarray(each).tolist() for each in wander(*given, rule=rule)])  # noqa: B023
+        found = on_all_kernels(lambda: [np.asarray(each).tolist() for each in wander(*given, rule=rule)])
         assert all(each == found[0] for each in found)
         for order, (block,), new, span in zip(orders[:, :19].tolist(), blocks, *found[0][:2]):
             rests = [([each for each in order if each != job], job) for job in order if job // 16 == block]

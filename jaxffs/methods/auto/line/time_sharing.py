@@ -1,4 +1,4 @@
-"""Shares a permutation search's budget between whole beams, window beams and the swarm, which trade their best orders."""
+"""Shares a search's budget between whole beams, window beams and the swarm, which trade their best orders."""
 
 from functools import partial
 

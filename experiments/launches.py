@@ -1,0 +1,153 @@
+"""Compiles the real programs for GPUs that need not be there, and counts the kernel launches of one step.
+
+It needs nvcc, and the packages jax-cuda13-plugin and jax-cuda13-pjrt at JAX's version. It exits with 1 over budget.
+
+python experiments/launches.py [--plain]
+"""
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+os.environ["JAX_PLATFORMS"] = "cpu"  # the plugin then loads without a driver
+
+import jax
+import numpy as np
+from common import Row, save
+from jax.experimental import topologies
+
+import jaxffs
+from jaxffs.kernels.native import twins
+from jaxffs.runs.request import Request
+from jaxffs.runs.settings import Settings
+from jaxffs.search import cuda_twins
+from jaxffs.search.program import Clock, program
+from jaxffs.search.swarms import shape_of, traced_parameters
+from jaxffs.shop.problem import Problem
+
+PARTICLES = 4096
+CARDS = {"A100": (8, 108, 166_912, 40), "H100": (9, 132, 232_448, 50)}  # capability, SMs, shared bytes, L2 MB
+NO_LAUNCH = re.compile(
+    r"parameter|constant|tuple|get-tuple-element|bitcast|after-all|add-dependency|opt-barrier|.*-done"
+)
+
+
+def _line(objective: str = "makespan", **rule: bool) -> Problem:
+    return Problem(jaxffs.Instance.from_dict(jaxffs.taillard(111).to_dict() | rule), objective)
+
+
+def cases() -> Iterator[tuple[str, str, Problem]]:
+    hybrid, tasks = Problem(jaxffs.generate(100, [3] * 10)), Problem(jaxffs.generate(50, family="singh", stages=5))
+    yield "pso", "ta111", _line()
+    yield "auto", "ta111", _line()
+    yield "auto", "ta111, no-wait", _line(no_wait=True)
+    yield "auto", "ta111, blocking", _line(blocking=True)
+    yield "auto", "ta111, flow time", _line("flow-time")
+    yield "auto", "hybrid, 100 × 10", hybrid
+    yield "auto", "multiprocessor, 50 × 5", tasks
+    yield "auto", "factory, 400 jobs", Problem(jaxffs.generate(400, family="factory"), "tardiness")
+    for method, (name, problem) in {
+        "chaotic-pso": ("multiprocessor, 50 × 5", tasks),
+        "lox-pso": ("ta111, no-wait", _line(no_wait=True)),
+        "ga-pso": ("hybrid, 100 × 10", hybrid),
+        "pso-sa": ("hybrid, 100 × 10", hybrid),
+    }.items():
+        yield method, name, problem
+
+
+def _absent(card: str) -> Any:
+    capability, processors, shared, cache = CARDS[card]
+    facts = {
+        "core_count": processors,
+        "fpus_per_core": 64 if card == "A100" else 128,
+        "threads_per_warp": 32,
+        "threads_per_block_limit": 1024,
+        "threads_per_core_limit": 2048,
+        "registers_per_core_limit": 65536,
+        "registers_per_block_limit": 65536,
+        "shared_memory_per_block": 49152,
+        "shared_memory_per_block_optin": shared,
+        "shared_memory_per_core": shared + 1024,
+        "block_dim_limit_x": 2**31 - 1,
+        "block_dim_limit_y": 65535,
+        "block_dim_limit_z": 65535,
+        "l2_cache_size": cache << 20,
+        "memory_bandwidth": 2 * 10**12,
+        "device_memory_size": 80 << 30,
+        "clock_rate_ghz": 1.41,
+    }
+    listed = " ".join(f"{key}: {value}" for key, value in facts.items())
+    device = f"gpu_device_info {{ cuda_compute_capability {{ major: {capability} }} {listed} }}"
+    config = f'platform_name: "CUDA" device_description_str: "{card}" {device}'
+    return topologies.get_topology_desc(platform="cuda", target_config=config, topology="1x1x1").devices[0]
+
+
+def step_launches(hlo: str) -> tuple[int, int]:
+    """The launches and host waits in a turn of the program's main loop.
+
+    A loop of unknown length counts as one turn and a wait; a branch as its dearest arm and a wait.
+    """
+    bodies = dict(re.findall(r"^(?:ENTRY )?%(\S+) \([^\n]*\{\n(.*?)^\}", hlo, re.M | re.S))
+
+    def cost(name: str) -> np.ndarray:
+        total = np.zeros(2, int)
+        for operation, rest in re.findall(r"^\s+(?:ROOT )?%\S+ = .*?[\]})] ([a-z][a-z-]*)\((.*)", bodies[name], re.M):
+            called = [each for each in re.findall(r"%([\w.-]+)", rest) if each in bodies]
+            if operation == "while" and (known := re.search(r'trip_count":\{"n":"(\d+)', rest)):
+                total += int(known[1]) * cost(re.findall(r"body=%([\w.-]+)", rest)[0])
+            elif operation in ("while", "call"):
+                total += sum(map(cost, called)) + np.array([0, operation == "while"])
+            elif operation == "conditional":
+                total += max(map(cost, called), key=tuple) + np.array([0, 1])
+            else:
+                total[0] += not NO_LAUNCH.fullmatch(operation)
+        return total
+
+    main = re.findall(r' while\(.*body=%([\w.-]+).*op_name="jit\(advance\)/while"', hlo)
+    assert len(main) == 1, "the main loop was not found"
+    launches, waits = cost(main[0])
+    return int(launches), int(waits)
+
+
+def count(card: str, kernels: str, method: str, problem: Problem) -> tuple[int, int]:
+    brief = Request(problem, Settings(method, particles=PARTICLES)).brief
+    built = program(shape_of(brief, jax.devices()[:1], True)._replace(platform="cuda", kernels=kernels))
+    given = brief.arrays(brief.jobs), traced_parameters(brief), np.zeros((1, 3), np.uint32)
+    clock = Clock(*(kind(0) for kind in (np.int32, np.float32, np.int32, np.float32, np.int32, np.float32)))
+    there = jax.sharding.SingleDeviceSharding(_absent(card))
+    arguments = jax.tree.map(
+        lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=there),
+        (*given, jax.eval_shape(built.init.jitted, *given), clock),
+    )
+    return step_launches(built.advance.jitted.lower(*arguments).compile().as_text())
+
+
+def rows(plain: bool, over: list[str]) -> Iterator[Row]:
+    for method, shop, problem in cases():
+        row: Row = {"method": method, "shop": shop}
+        budgets = {"cuda": 60, "jax": 2500} if method == "pso" else {"cuda": 300}
+        for card in CARDS:
+            row[card], waits = count(card, "cuda", method, problem)
+        row["host_waits"] = waits
+        if plain or method == "pso":
+            row["plain_JAX_on_A100"] = count("A100", "jax", method, problem)[0]
+        if max(row[card] for card in CARDS) > budgets["cuda"] or row.get("plain_JAX_on_A100", 0) > budgets.get(
+            "jax", np.inf
+        ):
+            over.append(f"{method} on {shop} is over its launch budget")
+        yield row
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--plain", action="store_true", help="count every program in plain JAX too, and store the rows")
+    plain, said = parser.parse_args().plain, cuda_twins.build()
+    faults = [] if cuda_twins.found() and twins.active("cuda") == "cuda" else ["the CUDA twins do not load"]
+    spills = re.findall(r"Function properties for (\S+)\n.* ([1-9]\d*) bytes spill stores", said)
+    faults += [f"{name} spills {size} bytes" for name, size in spills]
+    print("registers at most:", max(map(int, re.findall(r"Used (\d+) registers", said))))
+    save("launches", rows(plain, faults)) if plain else print(*rows(plain, faults), sep="\n")
+    sys.exit("\n".join(faults) or None)
