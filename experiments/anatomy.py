@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import peers
 import scalar
 from common import Row, save
 from quality import size_of, solve
@@ -92,9 +91,6 @@ def curves(data: Path) -> Iterator[Row]:
             began, goal = time.monotonic(), int(ours[shop.name, 10].value) * (seconds > 60)
             value = scalar.search(shop, seconds, goal)
             yield row(shop, reference, "scalar", seconds, value, seconds=round(time.monotonic() - began, 2))
-        # PyJobShop's model of one order on every machine grows with the square of the jobs.
-        for seconds in (10, 10 * LONGER) if len(shop.jobs) <= 100 or max(shop.machines) > 1 else ():
-            yield row(shop, reference, "pyjobshop", seconds, peers.pyjobshop(Problem(shop), seconds).value)
 
 
 def ablation(data: Path) -> Iterator[Row]:

@@ -51,9 +51,9 @@ def cases() -> Iterator[tuple[str, str, Problem]]:
     yield "auto", "factory, 400 jobs", Problem(jaxffs.generate(400, family="factory"), "tardiness")
     for method, (name, problem) in {
         "chaotic-pso": ("multiprocessor, 50 × 5", tasks),
-        "lox-pso": ("ta111, no-wait", _line(no_wait=True)),
+        "lox-pso": ("hybrid, 100 × 10", hybrid),
         "ga-pso": ("hybrid, 100 × 10", hybrid),
-        "pso-sa": ("hybrid, 100 × 10", hybrid),
+        "pso-sa": ("ta111, no-wait", _line(no_wait=True)),
     }.items():
         yield method, name, problem
 

@@ -78,7 +78,7 @@ def rows(name: str, cases: list[Case], seconds: float, peers_every: int) -> Iter
             }
             | case.extra
         )
-        if case.reference and result.value < case.reference and name not in ("hybrid", "factory"):
+        if case.reference and result.value < case.reference and name != "factory":
             keep_record(name, case, result)
         for peer in case.peers if peers_every and number % peers_every == 0 else ():
             began, answer = time.monotonic(), PEERS[peer](case.problem, seconds)

@@ -83,14 +83,6 @@ def _mixed_small() -> Iterator[Case]:
         yield Case(Problem(shop, objective), ("cp-sat-proof",))
 
 
-def _mixed_large() -> Iterator[Case]:
-    for jobs in (50, 100, 200):
-        mixes = ("skips unequal release downtime", "makespan"), ("skips unequal setups release due", "tardiness")
-        for number, (features, objective) in enumerate(mixes):
-            shop = jaxffs.generate(jobs, [2, 3, 2], seed=FIRST_SEED + number, features=features.split())
-            yield Case(Problem(shop, objective), ("pyjobshop",))
-
-
 def _breakdowns(sizes: list[int], machines: list[int], peer: str) -> Iterator[Case]:
     """A machine fails a quarter of the way through a good plan, for a third of its length."""
     for number, jobs in enumerate(sizes):
@@ -106,13 +98,13 @@ SETS: dict[str, Callable[[Path], Iterator[Case]]] = {
     "taillard": lambda data: _taillard("makespan", "", "scalar"),
     "vrf": lambda data: _files(data / "vrf", "makespan", "scalar", suffix="_Gap", least_jobs=100),
     "no-wait": lambda data: _taillard("makespan", "no_wait", "lkh"),
-    "hybrid": lambda data: _files(data / "hybrid", "stage_bound", "scalar", "pyjobshop"),
+    "hybrid": lambda data: _files(data / "hybrid", "stage_bound", "scalar"),
+    "hybrid-peers": lambda data: _files(data / "hybrid", "stage_bound", "pyjobshop"),
     "carlier-neron": lambda data: _files(data / "carlier-neron", "makespan"),
     "multiprocessor-small": lambda data: _multiprocessor(10, each=5, peer="cp-sat-proof"),
     "multiprocessor-large": lambda data: _multiprocessor(50, 100, each=1, peer="cp-sat"),
     "two-stage": lambda data: _two_stage(),
     "mixed-small": lambda data: _mixed_small(),
-    "mixed-large": lambda data: _mixed_large(),
     "setups": lambda data: _files(data / "setups", "makespan"),
     "flow-time": lambda data: _taillard("flow-time", ""),
     "blocking": lambda data: _taillard("makespan", "blocking"),

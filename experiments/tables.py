@@ -4,17 +4,19 @@ python experiments/tables.py
 """
 
 import csv
+import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, geometric_mean
 
 HERE = Path(__file__).parent
 Row = dict[str, str]
 Table = list[list[object]]
 UNMEASURED = "not measured"
 PEERS = {"scalar": "scalar C", "lkh": "LKH", "pyjobshop": "PyJobShop", "cp-sat": "CP-SAT"}
+PEERS |= {"annealer": "scalar C at 60 s", "pyjobshop-long": "PyJobShop at 60 s", "no-idle-greedy": "scalar C at 100 s"}
 
 
 def rows(name: str, solver: str | None = None) -> list[Row]:
@@ -26,7 +28,7 @@ def rows(name: str, solver: str | None = None) -> list[Row]:
 
 def gap(row: Row, reference: str | None = None) -> float:
     value, base = float(row["value"]), float(reference or row["reference"])
-    return 0.0 if value == base else 100 * (value / base - 1)
+    return 0.0 if value == base else 100 * (value / base - 1) if base else math.inf
 
 
 def mean_gap(some: list[Row], places: int = 2) -> str:
@@ -74,74 +76,83 @@ def against_peer(name: str, peer: str) -> str:
     return f"ahead on {ahead}, level on {level}, behind on {len(pairs) - ahead - level}; {PEERS[peer]} {margin}{none}"
 
 
+def plants(objective: str, name: str = "factory") -> str:
+    """The geometric mean of the value over the reference."""
+    some = [row for row in rows(name, "auto") if row["objective"] == objective and float(row["reference"])]
+    return (
+        f"{geometric_mean(float(row['value']) / float(row['reference']) for row in some):.3f}" if some else UNMEASURED
+    )
+
+
+def sampled(label: str, name: str, of: int) -> list[object]:
+    some = rows(name, "auto")
+    return [f"{label} ({'all' if len(some) == of else f'{len(some)} of'} {of})", mean_gap(some, 3)]
+
+
 def headline() -> Table:
-    taillard, no_wait, hybrid = (rows(name, "auto") for name in ("taillard", "no-wait", "hybrid"))
     return [
         ["10 s an instance, two cores", "Result"],
-        ["Taillard, all 120: mean gap to the records", mean_gap(taillard, 3)],
-        ["Taillard, 500 × 20", mean_gap(grouped(taillard, "group")["500x20"], 3)],
-        ["No-wait Taillard: proven optimal", count(no_wait, lambda row: row["proven"] == "1")],
-        ["Hybrid, 48 public files: mean gap over the stage bound", mean_gap(hybrid)],
+        ["Factories of 150 to 1,000 jobs: tardiness, as a share of a plain annealer's", plants("tardiness")],
+        ["Factories of 60 to 1,000 jobs: makespan, as a share of the same", plants("makespan")],
+        sampled("Taillard makespan: mean gap to the records", "taillard", 120),
+        sampled("Taillard flow time", "flow-time", 120),
+        sampled("Taillard blocking", "blocking", 120),
+        ["No-wait Taillard: proven optimal", count(rows("no-wait", "auto"), lambda row: row["proven"] == "1")],
+        sampled("Hybrid: mean gap over the stage bound", "hybrid", 48),
+    ]
+
+
+def factory() -> Table:
+    listed = ([row[key] for key in ("instance", "objective", "value", "reference")] for row in rows("factory", "auto"))
+    return [["Plant", "Objective", "`auto`", "Reference"], *listed]
+
+
+def lines() -> Table:
+    names = ("taillard", "flow-time", "blocking")
+    groups = [grouped(rows(name, "auto"), "group") for name in names]
+    return [["Size", "Makespan", "Flow time", "Blocking"]] + [
+        [size, *(mean_gap(group[size], 3) for group in groups)] for size in groups[0]
     ]
 
 
 def targets() -> Table:
-    taillard, no_wait, hybrid = (rows(name, "auto") for name in ("taillard", "no-wait", "hybrid"))
-    groups, small = grouped(taillard, "group"), [row for row in no_wait if int(row["group"].split("x")[0]) <= 100]
+    no_wait, hybrid = rows("no-wait", "auto"), rows("hybrid", "auto")
     at_best = count(
         hybrid, lambda row: float(row["value"]) <= min(float(row["cp_sat_900s"]), float(row["cp_optimizer_900s"]))
     )
-    flow = rows("flow-time", "auto")
     return [
         ["Set", "Result", "Target"],
-        ["Taillard, all 120", mean_gap(taillard, 3), "≤ 0.18%"],
-        *(
-            [f"Taillard, {group}", mean_gap(groups[group], 3), f"≤ {goal}%"]
-            for group, goal in (("50x20", "0.40"), ("100x20", "0.75"), ("200x20", "0.70"), ("500x20", "0.12"))
-        ),
-        ["Taillard, 500x20, pure JAX", mean_gap(rows("pure-jax"), 3), "≤ 0.35%"],
-        ["VRF, eight large files", mean_gap(rows("vrf", "auto")), "≤ 0.6%"],
-        ["No-wait Taillard", mean_gap(no_wait, 3), "≤ 0.02%"],
-        ["No-wait Taillard, at the optimum", count(no_wait, lambda row: gap(row) <= 0), "100"],
-        ["No-wait Taillard up to 100 jobs, proven", count(small, lambda row: row["proven"] == "1"), "all"],
-        ["Hybrid, over the stage bound", mean_gap(hybrid), "≤ 2.5%"],
-        ["Hybrid, level with or ahead of CP-SAT and CP Optimizer at 900 s", at_best, "all"],
-        ["Carlier–Néron, at the optimum", count(rows("carlier-neron", "auto"), lambda row: gap(row) <= 0), "all"],
-        ["Multiprocessor, 10 jobs, against CP-SAT's optima", against_optima("multiprocessor-small"), "≤ 0.3%"],
-        ["Multiprocessor, 50 and 100 jobs", against_peer("multiprocessor-large", "cp-sat"), "ahead"],
-        ["Two stages, 3 + 2 machines, against CP-SAT's optima", against_optima("two-stage"), "every optimum"],
-        ["Mixed features, 8 to 10 jobs, against CP-SAT's optima", against_optima("mixed-small"), "≤ 2%"],
-        ["Mixed features, 50 to 200 jobs", against_peer("mixed-large", "pyjobshop"), "ahead"],
-        ["Setups, nine files", mean_gap(rows("setups", "auto")), "≤ 1%"],
-        [f"Taillard flow time up to 100 jobs ({len(flow)} of the 90)", mean_gap(flow), "≤ 0.7%"],
-        ["Breakdowns, 10 to 14 jobs, against CP-SAT's optima", against_optima("breakdowns-small"), "≤ 3%"],
-        ["Breakdowns, 100 jobs × 5 stages", against_peer("breakdowns-large", "cp-sat"), "ahead"],
-    ]
-
-
-def by_group() -> Table:
-    plain, no_wait = (grouped(rows(name, "auto"), "group") for name in ("taillard", "no-wait"))
-    return [["Size", "Gap", "Proven", "No-wait gap", "No-wait proven"]] + [
-        [
-            group,
-            *(
-                cell
-                for some in (plain[group], no_wait[group])
-                for cell in (mean_gap(some, 3), sum(row["proven"] == "1" for row in some))
-            ),
-        ]
-        for group in plain
+        ["Factories, tardiness over the reference", plants("tardiness"), "≤ 0.80"],
+        ["Factories, makespan over the reference", plants("makespan"), "≤ 0.985"],
+        ["Generated factories, 8 and 10 jobs, against CP-SAT's optima", against_optima("factory-small"), "≤ 1%"],
+        [*sampled("Taillard makespan", "taillard", 120), "≤ 0.035%"],
+        [*sampled("Taillard flow time", "flow-time", 120), "≤ 0.3%"],
+        [*sampled("Taillard blocking", "blocking", 120), "≤ 0.6%"],
+        [*sampled("Setups", "setups", 21), "≤ 0.1%"],
+        [*sampled("Tardiness", "tardiness", 12), "≤ 1.5%"],
+        [*sampled("VRF from 100 jobs", "vrf", 16), "≤ 0.3%"],
+        ["Taillard, 500 × 20, pure JAX †", mean_gap(rows("pure-jax"), 3), "≤ 0.35%"],
+        ["No-wait Taillard, proven optimal †", count(no_wait, lambda row: row["proven"] == "1"), "up to 100 jobs"],
+        ["Hybrid, over the stage bound †", mean_gap(hybrid), "≤ 2.5%"],
+        ["Hybrid, level with or ahead of CP-SAT and CP Optimizer at 900 s †", at_best, "all"],
+        ["Carlier–Néron, at the optimum †", count(rows("carlier-neron", "auto"), lambda row: gap(row) <= 0), "all"],
+        ["Multiprocessor, 10 jobs, against CP-SAT's optima †", against_optima("multiprocessor-small"), "≤ 0.3%"],
+        ["Multiprocessor, 50 and 100 jobs †", against_peer("multiprocessor-large", "cp-sat"), "ahead"],
+        ["Two stages, 3 + 2 machines, against CP-SAT's optima †", against_optima("two-stage"), "every optimum"],
+        ["Mixed features, 8 to 10 jobs, against CP-SAT's optima †", against_optima("mixed-small"), "≤ 2%"],
+        ["Breakdowns, 10 to 14 jobs, against CP-SAT's optima †", against_optima("breakdowns-small"), "≤ 3%"],
+        ["Breakdowns, 100 jobs × 5 stages †", against_peer("breakdowns-large", "cp-sat"), "ahead"],
     ]
 
 
 def peers() -> Table:
     listed = [
-        ("taillard", "scalar"),
-        ("taillard", "pyjobshop"),
-        ("vrf", "scalar"),
-        ("no-wait", "lkh"),
+        ("factory-large", "annealer"),
+        ("factory-large", "pyjobshop-long"),
+        ("no-idle", "no-idle-greedy"),
+        ("hybrid-peers", "pyjobshop"),
         ("hybrid", "scalar"),
-        ("hybrid", "pyjobshop"),
+        ("no-wait", "lkh"),
     ]
     return [["Set", "Instances", "`auto` against the peer"]] + [
         [name, len(paired(name, peer)), against_peer(name, peer)] for name, peer in listed
@@ -172,7 +183,7 @@ def _cell(some: list[Row]) -> str:
 
 
 def catching_up() -> Table:
-    table: Table = [["Instance", "Size", "`auto`, 10 s", "Scalar C", "PyJobShop", "`auto`, 60 s"]]
+    table: Table = [["Instance", "Size", "`auto`, 10 s", "Scalar C", "`auto`, 60 s"]]
     for name, some in grouped(rows("curves"), "instance").items():
         runs = {(row["solver"], row["budget"]): row for row in some}
         ours = runs["auto", "10"]
@@ -184,7 +195,7 @@ def catching_up() -> Table:
                 return f"level within {min(float(row['seconds'] or row['budget']) for row in level):g} s"
             return f"{_cell(theirs[-1:])} at {theirs[-1]['budget']} s" if theirs else "not run"
 
-        cells = _cell([ours]), verdict("scalar"), verdict("pyjobshop"), _cell([runs["auto", "60"]])
+        cells = _cell([ours]), verdict("scalar"), _cell([runs["auto", "60"]])
         table.append([name, ours["group"], *cells])
     return table
 
@@ -207,7 +218,8 @@ def as_stored(*names: str) -> Table:
 
 
 TABLES: dict[str, Callable[[], Table]] = {
-    function.__name__: function for function in (headline, targets, by_group, peers, curves, catching_up, ablation)
+    function.__name__: function
+    for function in (headline, targets, factory, lines, peers, curves, catching_up, ablation)
 }
 TABLES["scale"] = lambda: as_stored("scale-seeds", "scale-shops", "scale-studies", "scale-sizes")
 

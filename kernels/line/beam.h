@@ -42,7 +42,7 @@ class BeamLevel {
   std::atomic<int32_t> worst_kept{INT32_MAX}, survivors{0};
   std::mutex mutex;
 
-  static constexpr int kGroup = 16;
+  static constexpr int kGroup = 16, kManyStages = 30;
   int32_t* node_at(const Array& nodes, int node) const { return nodes.ints() + size_t(node / kGroup) * 5 * stages * kGroup + node % kGroup; }
   static Ints load(const int32_t* source) { return ::load<Ints>(source); }
   static void store(int32_t* target, Ints value) { std::memcpy(target, &value, kBytes); }
@@ -71,6 +71,8 @@ class BeamLevel {
     }
     int32_t *const open_jobs = reinterpret_cast<int32_t*>(back + stages), *open_end = open_jobs;
     Ints front_count{}, back_count{}, front_slack{}, back_slack{};
+    int odd = 0;
+    for (int word = 0; word < words; ++word) odd ^= __builtin_parity(call.in[2].ints()[size_t(word) * width]);
     for (int word = 0; word < words; ++word) {
       const Ints unplaced = load(call.in[2].ints() + size_t(word) * width + first) & alive;
       uint32_t anywhere = 0;
@@ -79,11 +81,18 @@ class BeamLevel {
         const int bit = __builtin_ctz(anywhere), job = word * 32 + bit;
         const int32_t* time = times + job * stages;
         Ints ahead{}, behind{}, front_bound{}, back_bound{};
-        for (int k = 0; k < stages; ++k) {
-          ahead = larger(ahead, front[k].end), behind = larger(behind, back[k].end);
-          front_bound = larger(front_bound, ahead + front[k].rest), back_bound = larger(back_bound, behind + back[k].rest);
-          ahead += time[k], behind += time[stages - 1 - k];
-        }
+        if (stages < kManyStages)
+          for (int k = 0; k < stages; ++k) {
+            ahead = larger(ahead, front[k].end), behind = larger(behind, back[k].end);
+            front_bound = larger(front_bound, ahead + front[k].rest), back_bound = larger(back_bound, behind + back[k].rest);
+            ahead += time[k], behind += time[stages - 1 - k];
+          }
+        else if (odd)
+          for (int k = 0; k < stages; ahead += time[k++])
+            ahead = larger(ahead, front[k].end), front_bound = larger(front_bound, ahead + front[k].rest);
+        else
+          for (int k = 0; k < stages; behind += time[stages - ++k])
+            behind = larger(behind, back[k].end), back_bound = larger(back_bound, behind + back[k].rest);
         const Ints open = (unplaced >> bit & 1) != 0, limit = Ints{} + incumbent;
         front_bound = open ? smaller(front_bound, limit) : limit, back_bound = open ? smaller(back_bound, limit) : limit;
         front_count -= front_bound < limit, back_count -= back_bound < limit;
@@ -92,8 +101,8 @@ class BeamLevel {
         *open_end++ = job;
       }
     }
-    const Ints forward = (front_count < back_count) | ((front_count == back_count) & (front_slack <= back_slack));
-    const Ints counts = smaller(front_count, back_count);
+    const Ints forward = stages >= kManyStages ? Ints{} - odd : (front_count < back_count) | ((front_count == back_count) & (front_slack <= back_slack));
+    const Ints counts = forward ? front_count : back_count;
     store(&at_front[first], forward);
     int total = 0;
     for (int lane = 0; lane < kLanes; ++lane) total += counts[lane];

@@ -53,7 +53,8 @@ def beam_level(
 ) -> tuple[Array, Array, Array, Array]:
     """Grows each live node at the end with fewer children under the incumbent, and keeps the `keep` best children.
 
-    They rank by bound × (idle share + `balance`), or if that is negative by bound + idle share × |balance|.
+    With many stages, all nodes take the two ends in turn instead.
+    Children rank by bound × (idle share + `balance`), or if that is negative by bound + idle share × |balance|.
     Returns their nodes, unplaced jobs and choices, and how many children there were. Dead columns hold anything.
     """
     jobs, width, nodes = len(times), unplaced.shape[1], ungrouped(nodes)

@@ -14,6 +14,7 @@ from jaxffs.kernels.native.twins import active, ints, on_accelerator, twin
 SIBLINGS = 16
 MOST_PIECES = 8
 MOST_UNROLLED_STAGES = 64
+MANY_STAGES = 30  # from here on a wide beam would fill with nodes that flatter their idle share by growing one end only
 
 
 def _fold_stages(step: Callable[[Any, Any], Any], state: Any, rows: tuple[Array, ...]) -> Any:
@@ -79,6 +80,8 @@ def _merits(
     counts = [(bounds < incumbent).sum(axis=0, dtype=jnp.int32) for bounds in (at_front, at_back)]
     slacks = [(incumbent - bounds).sum(axis=0, dtype=jnp.int32) for bounds in (at_front, at_back)]
     forward = (counts[0] < counts[1]) | ((counts[0] == counts[1]) & (slacks[0] <= slacks[1]))
+    if len(front) >= MANY_STAGES:
+        forward = is_open.sum(axis=0) % 2 == 1
     ends, busy = jnp.where(forward, front, back), jnp.where(forward, front - front_idle, back - back_idle)
     shares = jnp.where(forward, _share(back_idle, back), _share(front_idle, front))
     settled = lax.scan(
@@ -94,7 +97,7 @@ def _merits(
         )
         return jnp.where(bound < incumbent, -score, -jnp.inf)
 
-    return tabulate(merit, jnp.float32(-jnp.inf), times, at_front, at_back), forward, jnp.minimum(*counts)
+    return tabulate(merit, jnp.float32(-jnp.inf), times, at_front, at_back), forward, jnp.where(forward, *counts)
 
 
 @twin(

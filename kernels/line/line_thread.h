@@ -88,12 +88,12 @@ BODY void child_merits_thread(const C& call, int node, Interleaved bounds) {
   const float balance = *call.in[6].floats();
   const auto get = [=](int which, int k) { return nodes[size_t(which * stages + k) * width]; };
   const auto share = [](int32_t idle, int32_t end) { return float(idle) / float(larger(end, 1)); };
-  int32_t counts[2] = {}, slacks[2] = {};
+  int32_t counts[2] = {}, slacks[2] = {}, open = 0;
   for (int job = 0; job < jobs; ++job)
     UNROLL for (int side = kFront; side <= kBack; ++side) {
       int32_t bound = incumbent;
       if (node < live && unplaced[size_t(job / 32) * width] >> job % 32 & 1) {
-        bound = 0;
+        bound = 0, open += side;
         for (int k = 0, start = 0; k < stages; start += times[job * stages + (side ? last - k : k)], ++k) {
           start = larger(start, get(side, k));
           bound = larger(bound, start + get(kUnplaced, side ? last - k : k) + get(1 - side, last - k));
@@ -102,7 +102,8 @@ BODY void child_merits_thread(const C& call, int node, Interleaved bounds) {
       bounds[2 * job + side] = bound = smaller(bound, incumbent);
       counts[side] += bound < incumbent, slacks[side] += incumbent - bound;
     }
-  const int side = !(counts[0] < counts[1] || (counts[0] == counts[1] && slacks[0] <= slacks[1]));
+  constexpr int kManyStages = 30;
+  const int side = stages >= kManyStages ? open % 2 == 0 : !(counts[0] < counts[1] || (counts[0] == counts[1] && slacks[0] <= slacks[1]));
   float settled = 0;
   for (int k = 0; k < stages; ++k) settled += share(get(kBackIdle - side, k), get(kBack - side, k));
   for (int job = 0; job < jobs; ++job) {
@@ -116,5 +117,5 @@ BODY void child_merits_thread(const C& call, int node, Interleaved bounds) {
     const float score = balance < 0 ? float(larger(bound - floor, 0)) - idle * balance : float(bound) * (idle + balance);
     call.out[0].ints()[size_t(job) * width + node] = bound < incumbent ? ~same_bits<int32_t>(score) : INT32_MIN;
   }
-  call.out[1].ints()[node] = !side, call.out[2].ints()[node] = smaller(counts[0], counts[1]);
+  call.out[1].ints()[node] = !side, call.out[2].ints()[node] = (side ? counts[1] : counts[0]);
 }

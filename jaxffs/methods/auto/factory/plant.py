@@ -139,7 +139,8 @@ def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
 
 
 def _moves(run: Run) -> list[Move]:
-    scale = 0.45 if run.sizes.rules.makespan else 1
+    # A long order has too few moves for each job to recover from melting.
+    scale = 0.45 * jnp.minimum(1, 150 / run.arrays.count.astype(jnp.float32)) if run.sizes.rules.makespan else 1
     return [Move("sweep", _sweep, (scale * run.parameters["hot"], scale * run.parameters["cold"]))]
 
 

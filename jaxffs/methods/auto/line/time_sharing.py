@@ -2,8 +2,9 @@
 
 from functools import partial
 
+from jaxffs.kernels.line.beam_children import MANY_STAGES
 from jaxffs.methods.auto.line.beam_pass import in_plain_jax
-from jaxffs.methods.auto.line.whole_beams import WholeBeams
+from jaxffs.methods.auto.line.whole_beams import FEW_JOBS, WholeBeams
 from jaxffs.methods.auto.line.window_beams import WindowBeams
 from jaxffs.search.engine import Search
 
@@ -29,6 +30,8 @@ def _iteration_seconds(search: Search) -> float:
 def share_time(search: Search) -> None:
     lead, beams, windows, shares = search.lead, WholeBeams(search), WindowBeams(search), _shares(search)
     turn, spent, payoff = min(LONGEST_TURN, lead.left() / 50), dict.fromkeys(shares, 0.0), dict.fromkeys(shares, 0.0)
+    if shares["beams"] and search.sizes.stages >= MANY_STAGES and search.arrays.count > FEW_JOBS:
+        beams.widen_at_once(0.85 * lead.left())
     # An iteration cannot be cut short, so the swarm waits until its share covers one.
     spent["swarm"] = _iteration_seconds(search) / shares["swarm"]
     while lead.left():

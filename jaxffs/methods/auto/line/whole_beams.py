@@ -10,13 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxffs.kernels.line.beam import BY_BOUND
+from jaxffs.kernels.line.beam_children import MANY_STAGES
 from jaxffs.methods.auto.line.beam_pass import LARGEST_WINDOW, beam_pass, in_plain_jax
 from jaxffs.search.engine import Search, Worker
 
 MOST_BEAM_ENTRIES = 2**27
 WIDEST_ON_ONE_CORE = 64
 FEW_JOBS = 64  # such shops gain more from widening sooner, which often ends in a proof
-MANY_STAGES = 30
+TRIAL_SHARE = 0.09
 BOLDEST_AIM = 0.005  # as a share of the makespan
 AIM_WHEN_WIDER, AIM_TO_WIDEN = 0.3, 0.1  # in grains
 
@@ -34,7 +35,7 @@ def guide_values(search: Search) -> list[float]:
     """No guide suits all shops, even of one size. With many stages, the idle share deserves more weight."""
     scale = 2.0 ** round(math.log2(max(float(search.arrays.grain), 1) / 50))
     if search.arrays.times.shape[1] >= MANY_STAGES:
-        return [3, 30, -1024 * scale, BY_BOUND]
+        return [3, -1024 * scale, 30, BY_BOUND]
     return [BY_BOUND, -128 * scale, 3, 1000]
 
 
@@ -46,8 +47,28 @@ class WholeBeams:
         self.widest = entries // (4 * (max(jobs, LARGEST_WINDOW) + 15 * stages))
         # In plain JAX each width is a program of its own, and loading one takes as long as several narrow passes.
         first = 64 if self.plain and jobs * jobs * stages <= 2**24 else 16
-        # With many stages narrow passes seldom succeed, so one guide takes all the time and widens further.
-        self.guides = [Guide(value, first) for value in guide_values(search)[: 1 if stages >= MANY_STAGES else None]]
+        self.guides = [Guide(value, first) for value in guide_values(search)]
+
+    def widen_at_once(self, seconds: float) -> None:
+        """With many stages only width pays, not aim. Two passes choose a guide, and one takes the rest of the time."""
+        search, lead, (first, second) = self.search, self.search.lead, self.guides[:2]
+        end, order, count = lead.now() + seconds, np.arange(len(search.arrays.times)), int(search.arrays.count)
+
+        def attempt(guide: Guide, keep: float) -> tuple[int, float]:
+            """Its makespan, and the seconds for each node of width."""
+            passes, keep = [], int(np.clip(keep, 16, self.widest))
+            search.together(
+                [lambda w: passes.append(beam_pass(search, w, order, range(count), keep, guide.value, limit))], 0
+            )
+            return passes[0].cost, max(passes[0].seconds, 1e-6) / keep
+
+        limit, self.guides = lead.cost + lead.cost // 8, []
+        pace = attempt(first, 16)[1]
+        if lead.left() and 64 * pace < TRIAL_SHARE * seconds:
+            pace = attempt(second, 128)[1]
+        (cost, _), (other, pace) = (attempt(guide, TRIAL_SHARE * seconds / pace) for guide in (first, second))
+        if lead.left():
+            attempt(first if cost <= other else second, (end - lead.now()) / pace)
 
     def next_guide(self) -> Guide | None:
         left = self.search.lead.left()
