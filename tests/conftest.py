@@ -3,6 +3,7 @@ import shlex
 import shutil
 import signal
 import tempfile
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -24,9 +25,10 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory(prefix="jaxffs-tests-")
         config.add_cleanup(folder.cleanup)
         os.environ["JAXFFS_CACHE_DIR"] = folder.name
-        os.environ.setdefault(
-            "XLA_FLAGS", "--xla_backend_optimization_level=1 --xla_cpu_parallel_codegen_split_count=1"
-        )
+        flags = "--xla_backend_optimization_level=1 --xla_cpu_parallel_codegen_split_count=1"
+        # The older emitters compile in half the time. Later versions may not know the flag, which is fatal.
+        flags += " --xla_cpu_use_fusion_emitters=false" * version("jaxlib").startswith("0.10.")
+        os.environ.setdefault("XLA_FLAGS", flags)
     use_compile_cache()
 
 

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 import xlsxwriter
 
 INPUTS = Path(__file__).parent / "inputs"
@@ -61,3 +62,8 @@ def workbook(**sheets):
                     style = {datetime.timedelta: "[h]:mm", datetime.datetime: "yyyy-mm-dd hh:mm"}.get(type(cell))
                     sheet.write(at + 1, column + 1, cell, style and book.add_format({"num_format": style}))
     return file.getvalue()
+
+
+def slow_but(cases, *quick):
+    """Parameters of which the README's command runs only the `quick` ones."""
+    return [pytest.param(case, marks=[pytest.mark.slow] * (case not in quick)) for case in cases]

@@ -53,6 +53,10 @@ class Problem:
         if self.shop.no_idle and (self.replan or self.kept):
             raise InputError("A no-idle line cannot keep part of a plan, since its machines may not stop. Solve anew.")
 
+    def __reduce__(self) -> tuple[object, ...]:
+        # What it has worked out since is large, and not all of it can be pickled.
+        return Problem, (self.instance, self.objective, self.replan, self.kept)
+
     @property
     def shop(self) -> Shop:
         return self.instance.shop

@@ -86,6 +86,7 @@ def test_reading_and_help_never_import_jax():
     assert run_python("import sys, jaxffs.cli.app; jaxffs.read('ta001'); print('jax' in sys.modules)") == "False\n"
 
 
+@pytest.mark.slow
 def test_refusals_come_before_large_allocations(tmp_path):
     (tmp_path / "huge.txt").write_text("40000 900\n1 2 3\n")
     with (tmp_path / "sparse.csv").open("w") as file:
@@ -104,6 +105,7 @@ def test_refusals_come_before_large_allocations(tmp_path):
         assert done.returncode == 2 and "past the limit" in done.stderr
 
 
+@pytest.mark.slow
 def test_ctrl_c_writes_the_best_so_far_and_the_private_cache_hits(tmp_path):
     environment = os.environ | {"JAXFFS_CACHE_DIR": str(tmp_path / "cache"), "TERM": "xterm"}
     arguments = ["solve", "ta051", "--method", "pso", "--json", "-o", tmp_path / "plan.json"]

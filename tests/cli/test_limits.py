@@ -2,6 +2,7 @@
 
 import io
 import os
+import pickle
 import signal
 import subprocess
 import time
@@ -47,12 +48,14 @@ def test_oversized_files_are_refused_within_500_mb(tmp_path, name, content):
     assert done.returncode == 2 and "past the limit" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_far_due_date_lists_no_more_shifts(monkeypatch):
     monkeypatch.setattr(calendar.limits, "BREAKS", 5000)
     shop = jaxffs.Instance([[30, 20], [40, 20]], [2, 2], due=[10, 9 * 10**8]).to_dict()
     plan = jaxffs.solve(
         shop | {"shifts": [{"start": 0, "end": 240, "every": 480}]}, objective="tardiness", iterations=5
     )
+    plan = pickle.loads(pickle.dumps(plan))
     assert jaxffs.reschedule(plan, 5, time_limit=1e-9).makespan == plan.makespan == 60
 
 

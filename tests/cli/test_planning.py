@@ -56,6 +56,7 @@ def test_doubts_are_refused(invoke, line, words):
     assert done.exit_code == 2 and all(word in done.stderr for word in words), done.stderr
 
 
+@pytest.mark.slow
 def test_ties_go_to_the_shorter_plan_and_replanning_does_not_charge_for_being_early(invoke):
     plan = solved(invoke, "solve due-jobs.csv --objective tardiness -o due.json")
     assert (plan["value"], plan["makespan"]) == (0, 190)
@@ -68,6 +69,7 @@ def test_ties_go_to_the_shorter_plan_and_replanning_does_not_charge_for_being_ea
     assert rushed["value"] == pytest.approx(0.01 * moved)
 
 
+@pytest.mark.slow
 def test_a_changeover_cannot_begin_in_the_past(invoke):
     solved(invoke, "solve red-jobs.csv --setups red-blue-setups.csv -o red.json")
     new = solved(invoke, "reschedule red.json --at 200 --add blue-rush.csv -o new.xlsx")
@@ -114,6 +116,7 @@ def edited(path, change):
     Path(path).write_bytes(workbook(**sheets))
 
 
+@pytest.mark.slow
 def test_the_edited_workbook_is_read_back(invoke):
     Path("two.csv").write_text("job,a (min),b (min)\nA,10,20\nB,30,10\n")
     solved(invoke, "solve two.csv --start-date 2027-01-04T06:00 -o plan.xlsx")
@@ -141,6 +144,7 @@ def test_an_incomplete_start_keeps_its_times_and_says_so(invoke):
     assert "incomplete" in invoke("solve shop.csv --start-from part.csv --method pso --iterations 1").stderr
 
 
+@pytest.mark.slow
 def test_the_template_is_shown_and_solves_as_it_is(invoke):
     assert invoke("template mine.xlsx").exit_code == 0 and invoke("template mine.xlsx").exit_code == 2
     shown = invoke("show mine.xlsx").stdout

@@ -81,6 +81,7 @@ def test_what_does_not_join_is_named(erp, change, message):
         erp(change)
 
 
+@pytest.mark.slow
 def test_setups_by_machine_and_first_setups(tmp_path):
     (path := tmp_path / "shop.xlsx").write_bytes(
         workbook(

@@ -145,6 +145,7 @@ def read_or_refuse(path, text):
     return True
 
 
+@pytest.mark.slow
 def test_mangled_files_are_read_or_refused_but_never_crash(tmp_path):
     outcomes = [read_or_refuse(tmp_path / "shop.txt", text) for text in mutants(3000, seed=0)]
     assert 200 < sum(outcomes) < 2800

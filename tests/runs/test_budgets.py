@@ -26,7 +26,8 @@ def with_effort(kind):
     return jaxffs.solve(shop, objective=objective, effort=0.15, seed=3)
 
 
-@pytest.mark.parametrize("kind", [pytest.param(kind, marks=[pytest.mark.slow] * (kind != "factory")) for kind in SHOPS])
+@pytest.mark.parametrize("kind", SHOPS)
+@pytest.mark.slow
 def test_effort_depends_on_neither_load_nor_kernels_nor_neighbours(kind, monkeypatch):
     (shop, objective), expected, publish = SHOPS[kind], with_effort(kind), scheduler.Worker.publish
     assert expected.stopped in ("effort", "optimal")
@@ -70,6 +71,7 @@ def test_a_first_plan_at_the_bound_needs_no_search(monkeypatch, caplog):
     assert jaxffs.solve([[1, 5], [2, 5]], time_limit=600).status == "optimal" and "no search" in caplog.text
 
 
+@pytest.mark.slow
 def test_mixed_shops_share_a_program_within_one_deadline():
     kinds = [{"stages": 2}, {"machines": [2, 3, 5, 2]}, {"family": "factory"}, {"family": "factory", "stages": 9}]
     shops = [jaxffs.generate(10 + 7 * at, seed=at, **kinds[at % 4]) for at in range(12)]

@@ -61,11 +61,12 @@ def test_a_cancelled_job_that_a_breakdown_cut_is_not_done_again():
     ("machines", "features", "no_wait", "method"),
     [
         ([3, 2, 2], ["due", "setups", "skips"], False, "auto"),
-        pytest.param([1, 1, 1], ["skips"], False, "auto", marks=pytest.mark.slow),
-        pytest.param([1, 1, 1], [], True, "auto", marks=pytest.mark.slow),
-        pytest.param([3, 2, 2], ["due"], False, "ga-pso", marks=pytest.mark.slow),
+        ([1, 1, 1], ["skips"], False, "auto"),
+        ([1, 1, 1], [], True, "auto"),
+        ([3, 2, 2], ["due"], False, "ga-pso"),
     ],
 )
+@pytest.mark.slow
 def test_replanning_twice_keeps_the_past(machines, features, no_wait, method):
     for seed in range(6):
         shop = jaxffs.generate(9, machines, seed=seed, times=(2, 9), features=features, no_wait=no_wait)
@@ -85,6 +86,7 @@ def test_replanning_twice_keeps_the_past(machines, features, no_wait, method):
                 )
 
 
+@pytest.mark.slow
 def test_a_resumed_operation_lets_the_no_wait_job_behind_it_wait():
     shop = jaxffs.Instance([[1, 5], [6, 2]], [2, 1], no_wait=True).to_dict()
     rows = [("1", "1", [1], 0, 1), ("1", "2", [1], 1, 6), ("2", "1", [2], 0, 6), ("2", "2", [1], 6, 8)]
@@ -120,6 +122,7 @@ def test_bad_requests_are_refused(options, message):
         replan(**options)
 
 
+@pytest.mark.slow
 def test_a_begun_changeover_serves_its_own_family_alone():
     setups = {"red": {"blue": 20, "green": 5}, "blue": {"red": 30, "green": 8}, "green": {"blue": 1}}
     jobs = [{"name": "A", "times": [10], "family": "red"}, {"name": "B", "times": [10], "family": "blue"}]
@@ -134,6 +137,7 @@ def test_a_begun_changeover_serves_its_own_family_alone():
         assert places(replan(new.to_dict(), 27, objective="makespan", stability=0))["C"][1] == start
 
 
+@pytest.mark.slow
 def test_pinned_and_frozen_work_stays_while_the_rest_makes_way():
     rush = [
         {"name": "D", "times": [10], "due": 20, "tardiness_weight": 100},
@@ -146,6 +150,7 @@ def test_pinned_and_frozen_work_stays_while_the_rest_makes_way():
         replan(down=["cut:1:12-15"], pin=["B"])
 
 
+@pytest.mark.slow
 def test_dates_and_clock_times_on_a_plan_with_a_start_date():
     dated = OLD | {"instance": SHOP | {"time_unit": "minute", "start_date": "2027-01-04T23:50"}}
     expected = places(replan(down=["cut:1:5-100"]))
@@ -154,6 +159,7 @@ def test_dates_and_clock_times_on_a_plan_with_a_start_date():
 
 
 @pytest.mark.parametrize("machines", [[1, 1, 1], [2, 1, 2]])
+@pytest.mark.slow
 def test_a_blocking_shop_is_replanned_twice(machines):
     for seed in range(8):
         shop = jaxffs.generate(9, machines, seed=seed, times=(2, 9), features=["skips", "setups"])

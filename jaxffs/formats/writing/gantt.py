@@ -41,7 +41,7 @@ def _palette(count: int) -> list[str]:
 
 def _time_axis(chart: Bars) -> Spec:
     scale, unit = (
-        {"domainMin": chart.x(0), "domainMax": chart.x(chart.span), "nice": False},
+        {"domain": [chart.x(0), chart.x(chart.span)], "nice": False},
         chart.result.instance.spec.time_unit,
     )
     if not chart.shop.clock:

@@ -13,7 +13,7 @@ from jaxffs.runs.settings import Settings
 from jaxffs.search.brief import Brief
 from jaxffs.search.evaluation import schedule_of
 from jaxffs.shop.problem import Problem
-from shops import random_orders
+from shops import random_orders, slow_but
 
 EVERYTHING = ["skips", "unequal", "setups", "release", "due", "downtime", "shifts"]
 
@@ -63,7 +63,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", slow_but(CASES, "pausing", "replanned line"))
 def test_any_plan_decodes_to_a_valid_schedule_on_every_kernel(on_all_kernels, case):
     machines, features, no_wait, pose = CASES[case]
     for seed in range(6):

@@ -10,7 +10,7 @@ from jaxffs.methods.auto.factory import plant
 from jaxffs.search.brief import Brief
 from jaxffs.search.floor import holds_of
 from jaxffs.shop.problem import Problem
-from shops import random_orders
+from shops import random_orders, slow_but
 
 JOBS, PADDED, PARTICLES = 13, 16, 19
 FEATURES = "skips unequal setups release due"
@@ -23,7 +23,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", slow_but(CASES, "shared pauses", "plain line"))
 def test_sweeps_score_as_the_general_decoder_does_on_every_kernel(on_all_kernels, case):
     machines, features, objective = CASES[case]
     for seed in range(4):

@@ -37,6 +37,7 @@ def test_assignment_duals_and_patching():
     assert sorted(tours.order_of(tours.patched(costs, np.array([1, 0, 3, 2, 5, 6, 4])))) == list(range(6))
 
 
+@pytest.mark.slow
 def test_hybrid_reaches_optima_that_no_single_order_gives():
     shops = [jaxffs.generate(4, [2, 1, 2], seed=seed) for seed in range(40)]
     orders, beyond = list(permutations(range(4))), 0
@@ -50,6 +51,7 @@ def test_hybrid_reaches_optima_that_no_single_order_gives():
     assert beyond
 
 
+@pytest.mark.slow
 def test_multiprocessor_tasks_reach_the_brute_force_optimum():
     shops = [jaxffs.generate(4, [3, 4, 2], seed=seed, times=(0, 9), features=["multiprocessor"]) for seed in range(12)]
     for result in jaxffs.solve_many(shops, iterations=30):
@@ -91,6 +93,7 @@ def test_idle_time_is_inserted_where_finishing_early_costs():
         ([1, 1, 1], "setups release due", False, "tardiness"),
     ],
 )
+@pytest.mark.slow
 def test_features_combine(machines, features, no_wait, objective):
     shop = jaxffs.generate(8, machines, times=(1, 9), features=features.split(), no_wait=no_wait)
     first, result = (jaxffs.solve(shop, objective=objective, iterations=budget) for budget in (0, 100))
@@ -131,6 +134,7 @@ def test_the_fallback_for_multiprocessor_tasks_is_feasible(features):
 @pytest.mark.parametrize(
     ("rule", "oracle"), [("blocking", oracles.blocking_makespan), ("no_idle", oracles.no_idle_makespan)]
 )
+@pytest.mark.slow
 def test_blocking_and_no_idle_reach_the_brute_force_optimum(rule, oracle):
     shops = [jaxffs.read(jaxffs.generate(6, stages=4, seed=seed), **{rule: True}) for seed in range(6)]
     for result in jaxffs.solve_many(shops, iterations=100):

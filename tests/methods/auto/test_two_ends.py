@@ -26,6 +26,7 @@ def case():
     return Run(arrays, request.brief.sizes, 5, {}, *[0] * 5), [list(row) for row in shop.times], padded
 
 
+@pytest.mark.slow
 def test_halves_are_decoded_towards_each_other(kernels_in_use, case):
     run, times, orders = case
     for padded, sequences in zip(orders.tolist(), jax.jit(partial(two_ends.joined, run))(orders).tolist()):
