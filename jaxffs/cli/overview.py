@@ -37,7 +37,8 @@ def print_overview(reading: Reading) -> None:
     ]
     if columns:
         named = any(row[0] for row in columns)
-        print_table([row[not named :] for row in [["table", "column", "role", "unit"], *columns]])
+        columns.insert(0, ["table", "column", "role", "unit"])
+        print_table([row[not named :] for row in columns])
         print()
     work = (shop.times * shop.sizes).sum(axis=0)
     loads = work / shop.machines / 10**shop.decimals

@@ -47,7 +47,7 @@ def _dispatch(
         record, family = records[job], records[job, 4]
         plans = lax.dynamic_slice_in_dim(record, FACTS + floor.machines.sum(), 3 * stages) if holds else None
 
-        def visit(ready: Array, row: Any) -> tuple[Array, tuple[Array, ...]]:
+        def visit(ready: Array, row: Any) -> tuple[Array, Any]:
             stage, free, last = row
             real = (slot < floor.machines[stage]) & (job < floor.jobs)
             duration = jnp.where(real, record.at[columns[stage] + slot].get(mode="clip"), -1)

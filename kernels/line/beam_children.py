@@ -97,7 +97,11 @@ def _merits(
         )
         return jnp.where(bound < incumbent, -score, -jnp.inf)
 
-    return tabulate(merit, jnp.float32(-jnp.inf), times, at_front, at_back), forward, jnp.where(forward, *counts)
+    return (
+        tabulate(merit, jnp.float32(-jnp.inf), times, at_front, at_back),
+        forward,
+        jnp.where(forward, counts[0], counts[1]),
+    )
 
 
 @twin(

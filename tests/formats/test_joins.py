@@ -114,3 +114,9 @@ def test_a_job_shop_is_refused_with_its_job_and_step(tmp_path, name, text):
 def test_the_tardiness_layout(tmp_path):
     (tmp_path / "due.txt").write_text("3\n2\n7 8 9\n1 2\n3 4\n5 6\n")
     assert jaxffs.read(tmp_path / "due.txt") == jaxffs.Instance([[1, 2], [3, 4], [5, 6]], due=[7, 8, 9], name="due")
+
+
+def test_a_missing_cycle_time_is_pointed_out(tmp_path, caplog):
+    (path := tmp_path / "shop.csv").write_text("job,stage,qty,setup time,cycle time\nA,cut,10,5,2\nA,dry,10,30,\n")
+    assert jaxffs.read(path).times == [[25, 30]]
+    assert 'row 3, column "cycle time" is empty' in caplog.text

@@ -19,7 +19,7 @@ from jaxffs.formats.reading.job_columns import (
 )
 from jaxffs.formats.reading.options import Options
 from jaxffs.formats.reading.roles import TIMED, flag_for
-from jaxffs.formats.reading.sheet import Sheet
+from jaxffs.formats.reading.sheet import NOTHING, Sheet
 from jaxffs.formats.reading.units import Times
 from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, quoted, suggestion
@@ -56,6 +56,8 @@ def _durations(sheet: Sheet, times: Times) -> Callable[[], list[Any]]:
     setups = times.take(sheet, setup)
     if work[0].role != "duration":
         scaled = for_quantity(sheet, work[0], times)
+        if setup and (blank := [at for at, cell in enumerate(sheet.cells(work[0])) if cell in NOTHING]):
+            sheet.notes.append(f"{sheet.place(blank[0], work[0])} is empty; such operations take only their setup time")
     else:
         whole = times.take(sheet, work[0], "Give a duration, or delete the row to skip the stage.")
         scaled = lambda: whole  # noqa: E731
