@@ -41,7 +41,7 @@ def _palette(count: int) -> list[str]:
 
 def _time_axis(chart: Bars) -> Spec:
     scale, unit = (
-        {"domain": [chart.x(0), chart.x(chart.span)], "nice": False},
+        {"domainMin": chart.x(0), "domainMax": chart.x(chart.span), "nice": False},
         chart.result.instance.spec.time_unit,
     )
     if not chart.shop.clock:
@@ -133,13 +133,12 @@ def _panel(chart: Bars, title: str, plan: Schedule, first: bool) -> Spec:
             {"name": "zoom", "select": {"type": "interval", "encodings": ["x"]}, "bind": "scales"}
         ] * first
         path = layer(
-            f"datum.kind == 'job' && {FOLLOWED}",
-            {"type": "line", "color": "black", "point": {"color": "black", "size": 60}},
-            [],
+            "datum.kind == 'job'", {"type": "line", "color": "black", "point": {"color": "black", "size": 60}}, []
         )
-        layers.append(
-            path | {"transform": [*path["transform"], middle], "encoding": centred | {"detail": {"field": "job"}}}
-        )
+        # One unseen point stays, since Vega warns of an empty layer.
+        kept = [{"window": [{"op": "row_number", "as": "row"}]}, {"filter": f"datum.row == 1 || {FOLLOWED}"}]
+        seen = {"detail": {"field": "job"}, "opacity": {"condition": {"test": FOLLOWED, "value": 1}, "value": 0}}
+        layers.append(path | {"transform": [*path["transform"], *kept, middle], "encoding": centred | seen})
     if replan := chart.result.problem.replan:
         now = {"values": [{"x": chart.x(min(replan.at, chart.span))}]}
         layers.append(
