@@ -50,7 +50,7 @@ BODY void run_thread(const Grid& grid, int64_t number) {
 using Stream = cudaStream_t;
 using StreamContext = ffi::PlatformStream<Stream>;
 template <class Body>
-__global__ void __launch_bounds__(kWarp) each_thread(const __grid_constant__ Grid grid) {
+__global__ void __launch_bounds__(kWarp, 1) each_thread(const __grid_constant__ Grid grid) {
   run_thread<Body>(grid, int64_t{blockIdx.x} * kWarp + threadIdx.x);
 }
 template <class Body>

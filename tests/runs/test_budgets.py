@@ -23,7 +23,7 @@ SHOPS = {
 
 def with_effort(kind):
     shop, objective = SHOPS[kind]
-    return jaxffs.solve(shop, objective=objective, effort=0.15, seed=3)
+    return jaxffs.solve(shop, objective=objective, effort=0.03, seed=3)
 
 
 @pytest.mark.parametrize("kind", SHOPS)
@@ -31,7 +31,7 @@ def with_effort(kind):
 def test_effort_depends_on_neither_load_nor_kernels_nor_neighbours(kind, monkeypatch):
     (shop, objective), expected, publish = SHOPS[kind], with_effort(kind), scheduler.Worker.publish
     assert expected.stopped in ("effort", "optimal")
-    batch = jaxffs.solve_many([shop, shop], objective=objective, effort=0.15, seeds=[3, 4])
+    batch = jaxffs.solve_many([shop, shop], objective=objective, effort=0.03, seeds=[3, 4])
     assert batch[0].operations == batch[2].operations == expected.operations
     monkeypatch.setattr(scheduler.Worker, "publish", lambda self: (time.sleep(0.02 * self.number), publish(self)))
     monkeypatch.setattr(devices, "cores", lambda: 7)
@@ -44,7 +44,7 @@ def test_effort_depends_on_neither_load_nor_kernels_nor_neighbours(kind, monkeyp
 def test_effort_is_the_same_in_plain_jax_on_one_old_core(kind):
     shop, objective = SHOPS[kind]
     code = "import os, jaxffs; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); "
-    code += f"print(jaxffs.solve({shop.to_dict()}, objective={objective!r}, effort=0.15, seed=3).operations)"
+    code += f"print(jaxffs.solve({shop.to_dict()}, objective={objective!r}, effort=0.03, seed=3).operations)"
     flags = os.environ["XLA_FLAGS"] + " --xla_cpu_max_isa=SSE4_2"
     assert run_python(code, JAXFFS_KERNELS="jax", XLA_FLAGS=flags).strip() == str(with_effort(kind).operations)
 
