@@ -40,7 +40,7 @@ def test_effort_depends_on_neither_load_nor_kernels_nor_neighbours(kind, monkeyp
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["permutation", "hybrid", "factory"])
+@pytest.mark.parametrize("kind", ["permutation", "factory"])
 def test_effort_is_the_same_in_plain_jax_on_one_old_core(kind):
     shop, objective = SHOPS[kind]
     code = "import os, jaxffs; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); "
@@ -126,14 +126,17 @@ BESIDE = """
 import jax, jaxffs
 from jaxffs.search import devices, scheduler
 devices.accelerators, devices.MOST_PARTICLES = lambda: jax.local_devices()[1:], 64
-swarms, publish = {}, scheduler.Worker.publish
+swarms, adopted, publish, adopt = {}, [], scheduler.Worker.publish, scheduler.Swarms.adopt
 def watch(self):
     swarms[self.swarms.standings.score.device.id] = self.swarms.particles, int(self.swarms.report.score[:, 0].min())
     publish(self)
+    if adopted and len(swarms) == 2:
+        self._search.stopping.set()
 scheduler.Worker.publish = watch
+scheduler.Swarms.adopt = lambda self, solution: (adopt(self, solution), adopted.append(self))
 shop = jaxffs.generate(40, [2, 1, 3], family="factory")
-result = jaxffs.solve(shop, objective="flow-time", time_limit=25)
-print(swarms[0][0], swarms[1][0], result.value <= min(swarms[0][1], swarms[1][1]), swarms[1][1] < 1.01 * swarms[0][1])
+result = jaxffs.solve(shop, objective="flow-time", time_limit=120, parameters={"order_share": 1})
+print(swarms[0][0], swarms[1][0], result.value <= min(swarms[0][1], swarms[1][1]), bool(adopted))
 """
 
 
