@@ -166,6 +166,7 @@ def replanning_problem(old: Problem, plan: Schedule, changes: Changes) -> Proble
     record.at, record.stability, record.move_cost = (plain(exact(numbers[key])) for key in numbers)
     instance = revised(old.instance, decimals, downtime=old.instance.spec.downtime + down)
     instance = instance if changes.add is None else with_jobs(instance, changes.add)
+    instance = _with_begun_setups(instance, (old.replan and old.replan.record.changeovers) or [])
     record.actual = actual_past(old, replanning(instance, record), changes.actual)
     problem = replanning(instance, record)
     _refuse_rewriting_history(problem)
