@@ -97,8 +97,11 @@ def headline() -> Table:
         sampled("Taillard makespan: mean gap to the records", "taillard", 120),
         sampled("Taillard flow time", "flow-time", 120),
         sampled("Taillard blocking", "blocking", 120),
-        ["No-wait Taillard: proven optimal", count(rows("no-wait", "auto"), lambda row: row["proven"] == "1")],
-        sampled("Hybrid: mean gap over the stage bound", "hybrid", 48),
+        [
+            "No-wait Taillard: proven optimal (version 0.1)",
+            count(rows("no-wait", "auto"), lambda row: row["proven"] == "1"),
+        ],
+        ["Hybrid, 48 public files: mean gap over the stage bound (version 0.1)", mean_gap(rows("hybrid", "auto"))],
     ]
 
 
@@ -111,7 +114,7 @@ def lines() -> Table:
     names = ("taillard", "flow-time", "blocking")
     groups = [grouped(rows(name, "auto"), "group") for name in names]
     return [["Size", "Makespan", "Flow time", "Blocking"]] + [
-        [size, *(mean_gap(group[size], 3) for group in groups)] for size in groups[0]
+        [size, *(mean_gap(group[size], 3) if group[size] else "" for group in groups)] for size in list(groups[0])
     ]
 
 
