@@ -149,3 +149,9 @@ def read_or_refuse(path, text):
 def test_mangled_files_are_read_or_refused_but_never_crash(tmp_path):
     outcomes = [read_or_refuse(tmp_path / "shop.txt", text) for text in mutants(3000, seed=0)]
     assert 200 < sum(outcomes) < 2800
+
+
+def test_a_square_tardiness_file_is_not_taken_for_a_hybrid_shop(tmp_path):
+    (path := tmp_path / "square.txt").write_text("2\n2\n90 140\n38 7\n45 59\n")
+    shop = jaxffs.read(path)
+    assert (shop.machines, [job["due"] for job in shop.to_dict()["jobs"]]) == ((1, 1), [90, 140])

@@ -189,6 +189,9 @@ def _guess(lines: list[Line]) -> tuple[str, list[str]]:
     if len(lines[0].words) == 1:
         del expected["job-rows"], expected["stage-rows"]
     if exact := [name for name, wanted in expected.items() if widths == wanted]:
+        # In a square file, numbers far above the job count are due dates, and no counts of machines.
+        if "tardiness" in exact and rest[0].numeric and max(rest[0].numbers()) > 10 * jobs:
+            return "tardiness", []
         return exact[0], exact[1:]
     if len(rest) == jobs and all(line.numeric and operations_in(line.numbers()) for line in rest):
         return "fjs", []
