@@ -28,6 +28,7 @@ ROUND_SECONDS = 0.4
 COOLED_AT = 0.97  # the share of the time at which progress reaches 1
 MIGRATIONS = (0.25, 0.5, 0.7, 0.85)  # progress at which swarms that lag join the best
 MOST_WORKERS = 16
+EFFORT_PER_WORK = 2.5  # measured: whole runs take this much longer than the engines' estimates of their kernels
 WORKERS_FOR_EFFORT = 2  # on any machine
 
 
@@ -74,7 +75,7 @@ class Worker:
         return bool(self.left()) and self.now() < self.until
 
     def spend(self, seconds: float) -> None:
-        self.spent += seconds
+        self.spent += EFFORT_PER_WORK * seconds
 
     def _record(self, score: tuple[int, ...], solution: Any, exported: Any, foreign: bool, steps: Any) -> None:
         rank = *score, *[int(OVERFLOW)] * (RANKED - len(score)), self._search.round, self.number
@@ -114,7 +115,8 @@ class Worker:
         ):
             swarms.adopt(known.solution)
         work = (
-            brief.engine.work(brief.sizes, brief.problem.shop.times.size, brief.parameters)
+            EFFORT_PER_WORK
+            * brief.engine.work(brief.sizes, brief.problem.shop.times.size, brief.parameters)
             * swarms.particles
             * brief.restarts
         )
@@ -131,7 +133,7 @@ class Worker:
                     (swarms.iteration + count) / most + 1e-6 if most else 0,
                 )
                 swarms.advance(count, swarms.progress, swarms.iteration, count / max(goal - swarms.progress, 1e-9))
-            self.spend(count * work)
+            self.spent += count * work
             self.publish()
 
 
