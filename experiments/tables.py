@@ -158,7 +158,7 @@ def peers() -> Table:
         ("no-wait", "lkh"),
     ]
     return [["Set", "Instances", "`auto` against the peer"]] + [
-        [name, len(paired(name, peer)), against_peer(name, peer)] for name, peer in listed
+        [f"{name}, {PEERS[peer]}", len(paired(name, peer)), against_peer(name, peer)] for name, peer in listed
     ]
 
 
