@@ -42,8 +42,9 @@ def _setups(front: Frontier, jobs: int, slots: int) -> dict[str, Words]:
             )
             last[stage, machine] = front.family[stage][machine]
             if last[stage, machine] == NO_FAMILY:
-                last[stage, machine] = families + firsts.setdefault(id(first), (len(firsts), first))[0]
-    columns = rounded_up(families + max((len(firsts) for *_, firsts in tables.values()), default=0), 32)
+                last[stage, machine] = known + firsts.setdefault(id(first), (len(firsts), first))[0]
+    columns = rounded_up(known + max((len(firsts) for *_, firsts in tables.values()), default=0), 32)
+    columns = max(columns, rounded_up(families + (families > 64), 32))
     # Spare tables let shops with setups at other stages share a program.
     spare = len(shop.stages) if tables and families <= 64 else 1
     arrays = np.zeros((max(len(tables), spare), families, columns), np.int32)
@@ -51,7 +52,7 @@ def _setups(front: Frontier, jobs: int, slots: int) -> dict[str, Words]:
         before, after = np.nonzero(between)
         arrays[number, after, before] = between[before, after]
         for column, first in firsts.values():
-            arrays[number, :known, families + column] = first
+            arrays[number, :known, known + column] = first
     family = padded(shop.family * bool(shop.setups), jobs)
     return {"family": family, "setup_table": table_of, "setups": arrays, "last_family": last}
 

@@ -12,7 +12,8 @@ import numpy as np
 from jaxffs import kernels
 from jaxffs.instances.generator import generate
 from jaxffs.kernels.factory.decoder import Plan, decode
-from jaxffs.kernels.factory.plant import TRIALS, dispatch, sweep
+from jaxffs.kernels.factory.plant import dispatch
+from jaxffs.kernels.factory.sweep import TRIALS, sweep
 from jaxffs.kernels.factory.trials import Mix, propose
 from jaxffs.kernels.hybrid.makespan import idle_at_ends
 from jaxffs.kernels.hybrid.repack import repack

@@ -1,6 +1,6 @@
 // Twin of trials.propose, which XLA takes seconds to compile.
 #pragma once
-#include "plant.h"
+#include "sweep.h"
 
 template <class C>
 BODY void propose_trials(const C& call, int particle, int32_t* memory) {
@@ -38,7 +38,7 @@ BODY void propose_trials(const C& call, int particle, int32_t* memory) {
     const int d = stays ? b : larger(forward ? into_right : whole ? end[y] : y + 1, b);
     const int32_t pulls[] = {0, 1, 1, 2, 3, 4, 6, 10};
     const int32_t fields[] = {a, b, c, d,
-                              5 * (stays | chance(4, 0, free)) + 2 * chance(4, 1, free_between) + 8 * chance(4, 2, eager),
+                              5 * (stays | chance(4, 0, free)) + 2 * ((draws[4 * cells - cell % kTrials] >> 8 & 127) < free_between) + 8 * chance(4, 2, eager),
                               chance(4, 3, 77) & stays ? int32_t(1u << (below(draws[5 * cells], stages) & 31)) : -1,
                               chance(2, 3, follow) ? order[backward ? x : y] : -1, pulls[draws[5 * cells] >> 16 & 7]};
     for (int field = 0; field < 8; ++field) call.out[field].ints()[size_t(particle) * cells + cell] = fields[field];

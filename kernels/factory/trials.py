@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxffs.kernels.factory.plant import TRIALS, Trials
+from jaxffs.kernels.factory.sweep import TRIALS, Trials
 from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.swarm import random
 
@@ -25,7 +25,7 @@ class Mix(NamedTuple):
     swap: Array
     reassign: Array  # of changing machines alone
     free: Array  # that moved jobs choose their machines anew
-    free_between: Array  # that those they pass do too
+    free_between: Array  # that those they pass do too, in all of a step's trials
     follow: Array  # that they take their new neighbour's
     eager: Array  # that they ignore their holds
 
@@ -82,7 +82,11 @@ def propose(orders: Array, families: Array, draws: Array, mix: Mix) -> Trials:
         backward = ~forward & ~swaps
         a, b = (jnp.where(backward, into_left, edge) for edge in left)
         c, d = (jnp.where(stays, b, jnp.maximum(jnp.where(forward, into_right, edge), b)) for edge in right)
-        freed = 5 * (stays | chance(4, 0, mix.free)) + 2 * chance(4, 1, mix.free_between) + 8 * chance(4, 2, mix.eager)
+        freed = (
+            5 * (stays | chance(4, 0, mix.free))
+            + 2 * chance(4, 1, mix.free_between)[:, :1]
+            + 8 * chance(4, 2, mix.eager)
+        )
         stages = jnp.where(chance(4, 3, 77) & stays, 1 << (_below(draws[5], mix.stages) & 31), -1)
         leader = jnp.where(chance(2, 3, mix.follow), order[jnp.where(backward, x, y)], -1)
         fields = a, b, c, d, freed, stages, leader, jnp.array(PULLS)[draws[5] >> 16 & 7]

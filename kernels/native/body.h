@@ -7,9 +7,11 @@
 
 #ifdef __CUDACC__
 #define BODY __host__ __device__ __forceinline__
+#define LARGE_BODY BODY
 #define UNROLL _Pragma("unroll")
 #else
 #define BODY inline __attribute__((always_inline))
+#define LARGE_BODY __attribute__((noinline))  // copies of it would only slow the build
 #define UNROLL
 #endif
 

@@ -34,6 +34,20 @@ inline Ints to_int(Floats x) { return __builtin_convertvector(x, Ints); }
 inline int32_t& lane_of(Ints& values, int lane) { return reinterpret_cast<int32_t*>(&values)[lane]; }
 inline float& lane_of(Floats& values, int lane) { return reinterpret_cast<float*>(&values)[lane]; }
 
+// a / b for whole numbers below kQuickQuotients. Two Newton steps then round just as a division does, since no such
+// quotient lies within 2^-22 of a unit in the last place from a tie; and they leave the slow divider free.
+constexpr int32_t kQuickQuotients = 1 << 20;
+inline Floats quick_quotient(Floats a, Floats b) {
+#ifdef __AVX512F__
+  Floats inverse = _mm512_rcp14_ps(b);
+  inverse = _mm512_fmadd_ps(_mm512_fnmadd_ps(b, inverse, Floats{} + 1), inverse, inverse);
+  const Floats near = a * inverse;
+  return _mm512_fmadd_ps(_mm512_fnmadd_ps(b, near, a), inverse, near);
+#else
+  return a / b;
+#endif
+}
+
 inline Ints gather(const int32_t* table, Ints index) {
 #if defined(__AVX512F__)
   return (Ints)_mm512_i32gather_epi32((__m512i)index, table, 4);
@@ -56,6 +70,45 @@ inline Ints look_up(const int32_t* row, int length, Ints index) {
 #endif
   return gather(row, index);
 }
+
+// Each lane's row of a table, listed once for many look-ups. Lanes with one row share a permutation of it.
+class LaneRows {
+ public:
+  explicit LaneRows(Ints rows) : rows_(rows) {
+#ifdef __AVX512F__
+    for (unsigned left = 0xFFFF; left; left &= ~lanes_[count_++]) {
+      listed_[count_] = lane_of(rows_, first_set(left));
+      lanes_[count_] = _mm512_cmpeq_epi32_mask((__m512i)rows, _mm512_set1_epi32(listed_[count_]));
+    }
+#endif
+  }
+
+  // `table[row * length + index]`, for a length that is a multiple of 32.
+  BODY Ints look_up(const int32_t* table, int length, Ints index) const {
+#ifdef __AVX512F__
+    if (count_ * length <= 768) {
+      const auto part = [&](const int32_t* start) {
+        __m512i found = (__m512i)index;
+        for (int at = 0; at < count_; ++at) {
+          const int32_t* row = start + listed_[at] * length;
+          found = _mm512_mask2_permutex2var_epi32(load<__m512i>(row), found, lanes_[at], load<__m512i>(row + 16));
+        }
+        return (Ints)found;
+      };
+      Ints found = part(table);
+      for (int at = 32; at < length; at += 32) found = index >= at ? part(table + at) : found;
+      return found;
+    }
+#endif
+    return gather(table, rows_ * length + index);
+  }
+
+ private:
+  Ints rows_;
+  int count_ = 0, listed_[kLanes];
+  uint16_t lanes_[kLanes];
+};
+inline LaneRows rows_of(Ints rows) { return LaneRows(rows); }
 
 // columns[k][lane] = rows[lane][k], for a length that is a multiple of 16.
 inline void transpose(const int32_t* const* rows, int length, Ints* columns) {

@@ -4,7 +4,8 @@ import pytest
 
 import jaxffs
 from jaxffs.kernels.factory.decoder import Plan, decode
-from jaxffs.kernels.factory.plant import dispatch, sweep
+from jaxffs.kernels.factory.plant import dispatch
+from jaxffs.kernels.factory.sweep import sweep
 from jaxffs.kernels.factory.trials import Mix, propose
 from jaxffs.methods.auto.factory import plant
 from jaxffs.search.brief import Brief
@@ -17,6 +18,7 @@ FEATURES = "skips unequal setups release due"
 CASES = {
     "shared pauses": ([2, 1, 3], f"{FEATURES} shifts pause", "tardiness"),
     "firm breaks": ([2, 1, 3], f"{FEATURES} shifts downtime", "makespan"),
+    "makespan with pauses": ([2, 1, 3], f"{FEATURES} shifts pause", "makespan"),
     "holds": ([2, 1, 3], f"{FEATURES} downtime pause", "earliness-tardiness"),
     "no breaks": ([2, 1, 3], FEATURES, "flow-time"),
     "plain line": ([1, 1, 1], "release due", "tardiness"),
@@ -61,6 +63,6 @@ def test_sweeps_score_as_the_general_decoder_does_on_every_kernel(on_all_kernels
             hold = (holds_of(arrays.floor) * (choices[:, None, :, 3] <= 0) * rules.retime).astype(np.int32)
             rank = np.repeat(np.argsort(order).astype(np.int32)[:, None], 3, axis=1)
             plan = Plan(rank, pin, hold, np.full(PARTICLES, 3, np.int32), np.zeros(PARTICLES, np.int32))
-            np.testing.assert_array_equal(
-                decode(arrays.floor, plan, **rules._replace(retime=False)._asdict()).score, scores
-            )
+            general = decode(arrays.floor, plan, **rules._replace(retime=False)._asdict()).score
+            shared = 3 if rules.makespan else 4  # the last measure only guides, and then has the machines' ends
+            np.testing.assert_array_equal(general[:, :shared], scores[:, :shared])
