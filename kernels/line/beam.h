@@ -1,6 +1,9 @@
 // Twin of beam.beam_level, with one node in each lane.
 #pragma once
 #include "../native/orders.h"
+#include "rules.h"
+
+#define EACH_OF_TILE _Pragma("GCC unroll 4") for (int at = 0; at < kTile; ++at)
 
 class BeamLevel {
  public:
@@ -10,15 +13,14 @@ class BeamLevel {
         floor(call.in[6].scalar()), balance(*call.in[7].floats()), table(call.in[0]), at_front(live + kLanes) {}
 
   void run() {
-    constexpr int kBlocksPerTask = 4;
-    const int count = blocks(live, kLanes);
-    call.parallel(blocks(count, kBlocksPerTask), int64_t{count} * jobs * stages, [&](int task) {
-      std::vector<uint64_t> found;
-      found.reserve(1024);
-      for (int block = task * kBlocksPerTask; block < std::min(count, (task + 1) * kBlocksPerTask); ++block)
-        expand(block * kLanes, found);
+    const int count = blocks(live, kLanes), per_task = std::clamp(count / 16, 1, 4);
+    call.parallel(blocks(count, per_task), int64_t{count} * jobs * stages, [&](int task) {
+      thread_local std::vector<uint64_t> found;
+      found.clear();
+      for (int block = task * per_task; block < std::min(count, (task + 1) * per_task); ++block) expand(block * kLanes, found);
       std::lock_guard lock(mutex);
-      children.insert(children.end(), found.begin(), found.end());
+      for (uint64_t child : found)
+        if (int32_t(child >> 32) <= worst_kept) children.push_back(child);
       if (children.size() >= 2 * size_t(keep)) trim();
     });
     if (children.size() > size_t(keep)) trim();
@@ -42,7 +44,8 @@ class BeamLevel {
   std::atomic<int32_t> worst_kept{INT32_MAX}, survivors{0};
   std::mutex mutex;
 
-  static constexpr int kGroup = 16, kManyStages = 30;
+  static constexpr int kGroup = 16, kTile = 4;  // a tile's jobs share the loads of each stage
+  struct Side { Ints end, rest, idle; };
   int32_t* node_at(const Array& nodes, int node) const { return nodes.ints() + size_t(node / kGroup) * 5 * stages * kGroup + node % kGroup; }
   static Ints load(const int32_t* source) { return ::load<Ints>(source); }
   static void store(int32_t* target, Ints value) { std::memcpy(target, &value, kBytes); }
@@ -59,49 +62,70 @@ class BeamLevel {
     worst_kept = children.back() >> 32;
   }
 
+  // The bounds of a tile's children at one end.
+  template <int kStep>
+  void bound_tile(const int32_t* tile, const Side* side, Ints* bounds) const {
+    Ints start[kTile] = {}, bound[kTile] = {};
+    const int32_t* time[kTile];
+    EACH_OF_TILE time[at] = times + tile[at] * stages + (kStep < 0 ? stages - 1 : 0);
+    for (ptrdiff_t k = 0; k < stages; ++k) {
+      const Ints end = side[k].end, rest = side[k].rest;
+      EACH_OF_TILE start[at] = larger(start[at], end), bound[at] = larger(bound[at], start[at] + rest), start[at] += time[at][kStep * k];
+    }
+    EACH_OF_TILE bounds[at] = bound[at];
+  }
+
+  // Adds the idle shares at the growing end. One job of the tile keeps the divider busy beside the others.
+  template <bool kQuick>
+  void add_shares(const int32_t* tile, const Side* side, Ints forward, Floats* shares) const {
+    Ints end[kTile] = {};
+    Floats sum[kTile];
+    const int32_t* time[kTile];
+    EACH_OF_TILE time[at] = times + tile[at] * stages, sum[at] = shares[at];
+    for (ptrdiff_t k = 0, mirror = stages - 1; k < stages; ++k, --mirror) {
+      const Ints free = side[k].end, lag = side[k].idle;
+      EACH_OF_TILE {
+        const Ints start = larger(end[at], free);
+        end[at] = start + (forward < 0 ? Ints{} + time[at][k] : Ints{} + time[at][mirror]);
+        sum[at] += kQuick && at ? quick_quotient(to_float(lag + start), to_float(larger(end[at], Ints{} + 1))) : share(lag + start, end[at]);
+      }
+    }
+    EACH_OF_TILE shares[at] = sum[at];
+  }
+
   void expand(int first, std::vector<uint64_t>& found) {
-    struct Side { Ints end, rest, idle; };
-    Ints* bounds = scratch<Ints>(3 * jobs + 6 * stages);
-    Side *front = reinterpret_cast<Side*>(bounds + 2 * jobs), *back = front + stages;
-    const Ints alive = row_offsets(0, kLanes, 1) + first < live;
+    const int room = jobs + kTile;
+    Ints *const at_fronts = scratch<Ints>(3 * room + 6 * stages), *const at_backs = at_fronts + room;
+    Side *front = reinterpret_cast<Side*>(at_backs + room), *back = front + stages;
+    const Ints alive = row_offsets(0, kLanes, 1) + first < live, limit = Ints{} + incumbent;
     const auto get = [&](int which, int stage) { return load(node_at(call.in[1], first) + (which * stages + stage) * kGroup); };
+    const auto unplaced = [&](int word) { return load(call.in[2].ints() + size_t(word) * width + first) & alive; };
     for (int k = 0, mirror = stages - 1; k < stages; ++k, --mirror) {
       front[k] = {get(kFront, k), get(kUnplaced, k) + get(kBack, mirror), get(kFrontIdle, k)};
       back[k] = {get(kBack, k), get(kUnplaced, mirror) + get(kFront, mirror), get(kBackIdle, k)};
     }
-    int32_t *const open_jobs = reinterpret_cast<int32_t*>(back + stages), *open_end = open_jobs;
-    Ints front_count{}, back_count{}, front_slack{}, back_slack{};
-    int odd = 0;
-    for (int word = 0; word < words; ++word) odd ^= __builtin_parity(call.in[2].ints()[size_t(word) * width]);
+    int32_t* const open_jobs = reinterpret_cast<int32_t*>(back + stages);
+    int open = 0, odd = 0;
     for (int word = 0; word < words; ++word) {
-      const Ints unplaced = load(call.in[2].ints() + size_t(word) * width + first) & alive;
+      odd ^= __builtin_parity(call.in[2].ints()[size_t(word) * width]);
       uint32_t anywhere = 0;
-      for (int lane = 0; lane < kLanes; ++lane) anywhere |= unplaced[lane];
-      for (; anywhere; anywhere &= anywhere - 1) {
-        const int bit = __builtin_ctz(anywhere), job = word * 32 + bit;
-        const int32_t* time = times + job * stages;
-        Ints ahead{}, behind{}, front_bound{}, back_bound{};
-        if (stages < kManyStages)
-          for (int k = 0; k < stages; ++k) {
-            ahead = larger(ahead, front[k].end), behind = larger(behind, back[k].end);
-            front_bound = larger(front_bound, ahead + front[k].rest), back_bound = larger(back_bound, behind + back[k].rest);
-            ahead += time[k], behind += time[stages - 1 - k];
-          }
-        else if (odd)
-          for (int k = 0; k < stages; ahead += time[k++])
-            ahead = larger(ahead, front[k].end), front_bound = larger(front_bound, ahead + front[k].rest);
-        else
-          for (int k = 0; k < stages; behind += time[stages - ++k])
-            behind = larger(behind, back[k].end), back_bound = larger(back_bound, behind + back[k].rest);
-        const Ints open = (unplaced >> bit & 1) != 0, limit = Ints{} + incumbent;
-        front_bound = open ? smaller(front_bound, limit) : limit, back_bound = open ? smaller(back_bound, limit) : limit;
-        front_count -= front_bound < limit, back_count -= back_bound < limit;
-        front_slack += limit - front_bound, back_slack += limit - back_bound;
-        bounds[2 * job] = front_bound, bounds[2 * job + 1] = back_bound;
-        *open_end++ = job;
-      }
+      for (int lane = 0; lane < kLanes; ++lane) anywhere |= unplaced(word)[lane];
+      for (; anywhere; anywhere &= anywhere - 1) open_jobs[open++] = word * 32 + __builtin_ctz(anywhere);
     }
-    const Ints forward = stages >= kManyStages ? Ints{} - odd : (front_count < back_count) | ((front_count == back_count) & (front_slack <= back_slack));
+    std::fill_n(open_jobs + open, kTile, 0);
+    const bool in_turn = stages >= kManyStages;
+    for (int at = 0; at < open; at += kTile) {
+      if (!in_turn || odd) bound_tile<1>(open_jobs + at, front, at_fronts + at);
+      if (!in_turn || !odd) bound_tile<-1>(open_jobs + at, back, at_backs + at);
+    }
+    Ints front_count{}, back_count{}, front_slack{}, back_slack{};
+    for (int at = 0; at < open; ++at) {
+      const Ints is_open = (unplaced(open_jobs[at] >> 5) >> (open_jobs[at] & 31) & 1) != 0;
+      const Ints ahead = is_open ? smaller(at_fronts[at], limit) : limit, behind = is_open ? smaller(at_backs[at], limit) : limit;
+      front_count -= ahead < limit, back_count -= behind < limit, front_slack += limit - ahead, back_slack += limit - behind;
+      at_fronts[at] = ahead, at_backs[at] = behind;
+    }
+    const Ints forward = in_turn ? Ints{} - odd : (front_count < back_count) | ((front_count == back_count) & (front_slack <= back_slack));
     const Ints counts = forward ? front_count : back_count;
     store(&at_front[first], forward);
     int total = 0;
@@ -114,23 +138,23 @@ class BeamLevel {
       front[k].end = forward ? front[k].end : back[k].end;
       front[k].idle = (forward ? front[k].idle : back[k].idle) - front[k].end;
     }
-    for (const int32_t* next = open_jobs; next < open_end; ++next) {
-      const int job = *next;
-      const int32_t *time = times + job * stages, worst = worst_kept.load(std::memory_order_relaxed);
-      const Ints bound = forward ? bounds[2 * job] : bounds[2 * job + 1];
-      const unsigned hopeful = lanes_set((bound < incumbent) & (score(bound, other_idle) <= worst));
-      if (!hopeful) continue;
-      Floats idle = other_idle;
-      Ints end{};
-      for (int k = 0; k < stages; ++k) {
-        const Ints start = larger(end, front[k].end);
-        end = start + (forward ? Ints{} + time[k] : Ints{} + time[stages - 1 - k]);
-        idle += share(front[k].idle + start, end);
-      }
-      const Ints scores = score(bound, idle);
-      for (unsigned rest = hopeful & lanes_set(scores <= worst); rest; rest &= rest - 1) {
-        const int lane = __builtin_ctz(rest);
-        found.push_back(uint64_t(scores[lane]) << 32 | uint32_t((first + lane) * jobs + job));
+    const int32_t worst = worst_kept.load(std::memory_order_relaxed);
+    int hopeful = 0;
+    for (int at = 0; at < open; ++at) {
+      const Ints bound = at_fronts[hopeful] = forward ? at_fronts[at] : at_backs[at];
+      open_jobs[hopeful] = open_jobs[at], hopeful += lanes_set((bound < incumbent) & (score(bound, other_idle) <= worst)) != 0;
+    }
+    for (int from = 0; from < hopeful; from += kTile) {
+      Floats shares[kTile];
+      std::fill_n(shares, kTile, other_idle);
+      if (incumbent <= kQuickQuotients) add_shares<true>(open_jobs + from, front, forward, shares);
+      else add_shares<false>(open_jobs + from, front, forward, shares);
+      for (int at = from; at < std::min(hopeful, from + kTile); ++at) {
+        const Ints scores = score(at_fronts[at], shares[at - from]);
+        for (unsigned rest = lanes_set((at_fronts[at] < incumbent) & (scores <= worst)); rest; rest &= rest - 1) {
+          const int lane = __builtin_ctz(rest);
+          found.push_back(uint64_t(scores[lane]) << 32 | uint32_t((first + lane) * jobs + open_jobs[at]));
+        }
       }
     }
   }

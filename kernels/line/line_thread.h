@@ -1,6 +1,6 @@
 // CUDA twins of the line's makespan, insertion and beam children, a particle or node to a thread.
 #pragma once
-#include "../native/body.h"
+#include "rules.h"
 
 // Working memory in which neighbouring threads' words are neighbours, so that a warp reads one stretch.
 struct Interleaved {
@@ -102,7 +102,6 @@ BODY void child_merits_thread(const C& call, int node, Interleaved bounds) {
       bounds[2 * job + side] = bound = smaller(bound, incumbent);
       counts[side] += bound < incumbent, slacks[side] += incumbent - bound;
     }
-  constexpr int kManyStages = 30;
   const int side = stages >= kManyStages ? open % 2 == 0 : !(counts[0] < counts[1] || (counts[0] == counts[1] && slacks[0] <= slacks[1]));
   float settled = 0;
   for (int k = 0; k < stages; ++k) settled += share(get(kBackIdle - side, k), get(kBack - side, k));

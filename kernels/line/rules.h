@@ -3,7 +3,7 @@
 #include "../native/body.h"
 
 enum Rule { kPlain, kWithSetups, kWithBlocking, kWithoutIdle };
-constexpr int kBlock = 16;
+constexpr int kBlock = 16, kManyStages = 30;  // BLOCK, and beam_children.MANY_STAGES
 
 // Calls put(k, state) for each stage, never before it has read `from[k]`.
 template <int kRule, class V, class From, class Time, class Setup, class Put>
