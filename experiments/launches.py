@@ -1,6 +1,6 @@
 """Compiles the real programs for GPUs that need not be there, and counts the kernel launches of one step.
 
-It needs nvcc, and the packages jax-cuda13-plugin and jax-cuda13-pjrt at JAX's version. It exits with 1 over budget.
+It needs the `cuda` extra, or just ./cuda and jax-cuda13-plugin at JAX's version. It exits with 1 over budget.
 
 python experiments/launches.py [--plain]
 """
@@ -144,10 +144,12 @@ def rows(plain: bool, over: list[str]) -> Iterator[Row]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plain", action="store_true", help="count every program in plain JAX too, and store the rows")
-    plain, said = parser.parse_args().plain, cuda_twins.build()
-    faults = [] if cuda_twins.found() and twins.active("cuda") == "cuda" else ["the CUDA twins do not load"]
+    plain, built = parser.parse_args().plain, cuda_twins.folder()
+    if not (built and cuda_twins.found() and twins.active("cuda") == "cuda"):
+        sys.exit("the CUDA twins are not built, or do not load")
+    said = (built / "registers.txt").read_text()
     spills = re.findall(r"Function properties for (\S+)\n.* ([1-9]\d*) bytes spill stores", said)
-    faults += [f"{name} spills {size} bytes" for name, size in spills]
+    faults = [f"{name} spills {size} bytes" for name, size in spills]
     print("registers at most:", max(map(int, re.findall(r"Used (\d+) registers", said))))
     save("launches", rows(plain, faults)) if plain else print(*rows(plain, faults), sep="\n")
     sys.exit("\n".join(faults) or None)

@@ -1,33 +1,20 @@
-"""Builds the CUDA twins from the installed sources, and trusts them on a device only once they have passed a check."""
+"""Finds or builds the CUDA twins, and trusts them on a device only once they have passed a check."""
 
 import functools
-import hashlib
 import importlib.util
-import shutil
-import site
-import subprocess
 from pathlib import Path
 from typing import Any
 
 import jax
 
-from jaxffs.kernels.native import twins
+from jaxffs.kernels.native import nvcc, twins
 from jaxffs.search.cache import private_folder
 from jaxffs.search.kernel_check import passes
 from jaxffs.shop.errors import InputError, note
 
-SOURCES = Path(twins.__file__).parents[1]
-# Later cards compile the last one's PTX when they first load it.
-ARCHITECTURES = (
-    "arch=compute_75,code=compute_75",
-    "arch=compute_80,code=sm_80",
-    "arch=compute_90,code=[sm_90,compute_90]",
-)
 
-
-def _folder() -> Path | None:
-    text = b"".join(path.read_bytes() for path in sorted(SOURCES.rglob("*")) if path.suffix in (".h", ".cu"))
-    return private_folder(f"cuda-jax{jax.__version__}-{hashlib.sha256(text).hexdigest()[:12]}")
+def _cached() -> Path | None:
+    return private_folder(f"cuda-jax{jax.__version__}-{nvcc.stamp()}")
 
 
 def wanted() -> bool:
@@ -35,46 +22,28 @@ def wanted() -> bool:
     return any(importlib.util.find_spec(f"jax_cuda{version}_plugin") for version in (12, 13))
 
 
+def folder() -> Path | None:
+    """Where pip put the library, or else `build`."""
+    package = importlib.util.find_spec(nvcc.PACKAGE)
+    installed = [Path(root, nvcc.stamp()) for root in package.submodule_search_locations or ()] if package else []
+    return next((each for each in (*installed, _cached()) if each and (each / nvcc.LIBRARY).exists()), None)
+
+
 def found() -> bool:
-    if wanted() and (folder := _folder()) and folder not in twins.folders and (folder / "libtwins-cuda.so").exists():
-        twins.folders.append(folder)
+    if wanted() and (built := folder()) and built not in twins.folders:
+        twins.folders.append(built)
         twins.library.cache_clear()
     return twins.library("cuda") is not None
 
 
-def build() -> str:
-    """With pip's compiler, or else the machine's. Returns what it said about registers and spills."""
-    from_pip = (str(Path(root, "nvidia", "cu13", "bin")) for root in site.getsitepackages())
-    compiler = next(filter(None, (shutil.which("nvcc", path=path) for path in (*from_pip, None))), None)
-    if compiler is None or (folder := _folder()) is None:
-        raise InputError(
-            'The CUDA twins need nvcc and a private cache folder. Install ".[cuda]", or set JAXFFS_CACHE_DIR.'
-        )
-    draft, libraries = folder / "draft.so", Path(compiler).parents[1] / "lib"
-    # Fused multiply-adds would round differently from the JAX definitions.
-    flags = [
-        "-std=c++17",
-        "-O2",
-        "--fmad=false",
-        "-w",
-        "-t",
-        "0",
-        "-shared",
-        "-Xcompiler",
-        "-fPIC,-fvisibility=hidden",
-        "-Xptxas",
-        "-v",
-    ]
-    flags += ["-isystem", jax.ffi.include_dir(), f"-L{libraries}", *(f"-gencode={each}" for each in ARCHITECTURES)]
-    done = subprocess.run(
-        [compiler, *flags, str(SOURCES / "native" / "threads.cu"), "-o", str(draft)], capture_output=True, text=True
-    )
-    if done.returncode:
-        raise InputError(
-            f"nvcc could not build the CUDA twins: {done.stderr.strip()[-600:]} It needs a C++ compiler too."
-        )
-    draft.replace(folder / "libtwins-cuda.so")
-    return done.stderr
+def build() -> None:
+    """For an install from a wheel, which has no clone for pip to build them from."""
+    if (cached := _cached()) is None:
+        raise InputError("The CUDA twins need a private cache folder. Set JAXFFS_CACHE_DIR to one.")
+    try:
+        nvcc.build(cached)
+    except OSError as error:
+        raise InputError(f'The CUDA twins did not build: {error} Install ".[cuda]" and a C++ compiler.') from None
 
 
 @functools.cache
