@@ -44,7 +44,7 @@ def _stage_columns(sheet: Sheet, names: Column | None, options: Options) -> list
             column.role = column.role if column.role in ("cycle", "rate") else None
         elif column.role in JOB_FIELDS or _belongs(column, _SIZE) or _belongs(column, _SETUP) in headings:
             continue
-        elif column.role == "quantity" and by_piece:
+        elif column.joins or (column.role == "quantity" and by_piece):
             sheet.aside.append(column)
             continue
         elif listed or column.role in ("aside", "job", "product", "number", "quantity", "date", "day", "count"):

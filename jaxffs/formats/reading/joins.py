@@ -47,6 +47,7 @@ def joined(named_orders: Named, named_routings: Named) -> Sheet:
     """A row for each of an order's routing rows, with the columns of both."""
     (orders_name, orders), (routings_name, routings) = named_orders, named_routings
     ours, theirs = _keys(orders, routings)
+    ours.joins = True
     for name, sheet in (named_orders, named_routings):
         with located(name):
             for column in sheet.columns:

@@ -130,7 +130,7 @@ def row_per_operation(sheet: Sheet, times: Times, options: Options) -> Builder:
         for c in sheet.columns
         if c is not job_column and c.role not in (*JOB_FIELDS, *TIMED, "stage", "step", "machine", "size")
     ]:
-        if column.role == "quantity" and sheet.roles & {"cycle", "rate"}:
+        if column.joins or (column.role == "quantity" and sheet.roles & {"cycle", "rate"}):
             sheet.aside.append(column)
         else:
             sheet.set_aside(column, "not used")

@@ -76,6 +76,7 @@ class Column:
     role: str | None
     asked: bool = False  # the user gave its role
     set_aside: bool = False
+    joins: bool = False  # it is the key to another table
 
 
 def unit_in(text: str) -> tuple[str | None, str | None] | None:
