@@ -4,9 +4,9 @@ import os
 import threading
 import time
 from collections import deque
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 
@@ -21,6 +21,8 @@ from jaxffs.shop.errors import InputError
 CHUNK_SECONDS = 0.25
 CPU_BUDGET_MB = 8  # a CPU is fastest on chunks that stay in its cache
 MOST_RUNS = 4096
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 class Task(NamedTuple):
@@ -153,16 +155,13 @@ def run_chunk(chunk: Chunk, stop: threading.Event | None = None) -> list[Finishe
     return finished
 
 
-def run_chunks(planned: Iterable[Chunk]) -> Iterator[list[Finished]]:
-    """Runs a chunk on each core. On Ctrl-C it yields what the running ones have so far, then raises."""
-    workers, stop = (
-        cores() if jax.default_backend() == "cpu" and jax.local_device_count() == 1 else 1,
-        threading.Event(),
-    )
-    pool, running = ThreadPoolExecutor(workers), deque[Future[list[Finished]]]()
+def side_by_side(work: Callable[[T, threading.Event], R], pieces: Iterable[T], workers: int) -> Iterator[R]:
+    """`work` ends early once its event is set. On Ctrl-C this yields what the running pieces have, then raises."""
+    stop = threading.Event()
+    pool, running = ThreadPoolExecutor(workers), deque[Future[R]]()
     try:
-        for chunk in planned:
-            running.append(pool.submit(run_chunk, chunk, stop))
+        for piece in pieces:
+            running.append(pool.submit(work, piece, stop))
             if len(running) > 2 * workers:
                 running[0].result()
                 yield running.popleft().result()
@@ -177,3 +176,8 @@ def run_chunks(planned: Iterable[Chunk]) -> Iterator[list[Finished]]:
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
+
+
+def run_chunks(planned: Iterable[Chunk]) -> Iterator[list[Finished]]:
+    on_cores = jax.default_backend() == "cpu" and jax.local_device_count() == 1
+    return side_by_side(run_chunk, planned, cores() if on_cores else 1)

@@ -56,6 +56,10 @@ class Settings:
         )
 
     @property
+    def on_clock(self) -> bool:
+        return self.seconds < math.inf or self.stall is not None
+
+    @property
     def vectorised(self) -> bool:
         """Whether runs can share a program and advance in step."""
-        return self.seconds == math.inf and self.effort is None and self.stall is None
+        return not self.on_clock and self.effort is None

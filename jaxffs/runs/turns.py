@@ -1,15 +1,19 @@
 """Runs that take turns, each with all the cores: on a clock, on effort, or within one deadline for them all."""
 
+import math
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 from jaxffs.formats.result import Result
 from jaxffs.runs import driver
-from jaxffs.runs.batch import Finished, Task, chunks, run_chunks
+from jaxffs.runs.batch import Finished, Task, chunks, run_chunks, side_by_side
 from jaxffs.runs.request import Request
+from jaxffs.runs.settings import Settings
+from jaxffs.search.devices import cores
+from jaxffs.search.scheduler import WORKERS_FOR_EFFORT
 from jaxffs.shop.errors import InputError
 
 SHORT_TURN = 2.0  # seconds that would not pay for a program of a shop's own
@@ -23,6 +27,24 @@ def run_timed(task: Task, watch: driver.Watch | None = None, limit: float | None
         return task.label, driver.run(task.request, task.seed, time.monotonic(), watch, limit)
     except InputError as error:
         return task.label, error
+
+
+def abreast(settings: Settings) -> int:
+    """How many runs go at once. On effort alone none minds its neighbours, so they fill the cores that one leaves."""
+    return max(1, cores() // WORKERS_FOR_EFFORT) if settings.effort and not settings.on_clock else 1
+
+
+def run_abreast(tasks: Iterable[Task], runs: int, watches: Watches = lambda task: None) -> Iterator[list[Finished]]:
+    def work(task: Task, stop: threading.Event) -> list[Finished]:
+        def watch(status: driver.Status) -> object:
+            if stop.is_set():
+                raise KeyboardInterrupt
+            return own and own(status)
+
+        own = watches(task)
+        return [run_timed(task, watch, math.inf)]
+
+    return side_by_side(work, tasks, runs)
 
 
 def _rehearse(request: Request) -> None:
@@ -60,6 +82,9 @@ def run_all(
     settings = tasks[0].request.settings
     if settings.vectorised:
         yield from run_chunks(chunks(tasks))
+        return
+    if abreast(settings) > 1:
+        yield from run_abreast(tasks, abreast(settings), watches)
         return
     if settings.total_time:
         turns = _within(tasks, began + settings.total_time, watches)

@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxffs.kernels.swarm import random
 from jaxffs.search.arrays import Arrays, Sizes
+from jaxffs.shop.exact import Shop
 from jaxffs.shop.numbers import Ints, Number
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
@@ -130,9 +131,9 @@ class Engine:
     solution_of: Callable[[Arrays, Ints], Any] = lambda arrays, order: order.astype(np.int32)
     direct: Callable[[Search], None] = lambda search: search.swarm(search.lead.left())
     footprint: int = 1  # how many copies of its keys a particle holds at once
-    # About the seconds that an iteration takes for each particle, given the operations and the parameters.
-    work: Callable[[Sizes, int, Mapping[str, Number]], float] = lambda sizes, operations, _: (
-        2e-7 + operations * (4e-8 if sizes.kind == "general" else 5e-9)
+    # About the seconds that an iteration takes for each particle, on the machine where effort was measured.
+    work: Callable[[Sizes, Shop, Mapping[str, Number]], float] = lambda sizes, shop, _: (
+        5e-7 + shop.times.size * (1e-7 if sizes.kind == "general" else 1.2e-8)
     )
 
 

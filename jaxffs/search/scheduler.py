@@ -28,7 +28,6 @@ ROUND_SECONDS = 0.4
 COOLED_AT = 0.97  # the share of the time at which progress reaches 1
 MIGRATIONS = (0.25, 0.5, 0.7, 0.85)  # progress at which swarms that lag join the best
 MOST_WORKERS = 16
-EFFORT_PER_WORK = 2.5  # measured: whole runs take this much longer than the engines' estimates of their kernels
 WORKERS_FOR_EFFORT = 2  # on any machine
 
 
@@ -75,7 +74,7 @@ class Worker:
         return bool(self.left()) and self.now() < self.until
 
     def spend(self, seconds: float) -> None:
-        self.spent += EFFORT_PER_WORK * seconds
+        self.spent += seconds
 
     def _record(self, score: tuple[int, ...], solution: Any, exported: Any, foreign: bool, steps: Any) -> None:
         rank = *score, *[int(OVERFLOW)] * (RANKED - len(score)), self._search.round, self.number
@@ -114,12 +113,7 @@ class Worker:
             and known.cost < swarms.report.score[:, 0].min()
         ):
             swarms.adopt(known.solution)
-        work = (
-            EFFORT_PER_WORK
-            * brief.engine.work(brief.sizes, brief.problem.shop.times.size, brief.parameters)
-            * swarms.particles
-            * brief.restarts
-        )
+        work = brief.engine.work(brief.sizes, brief.problem.shop, brief.parameters) * swarms.particles * brief.restarts
         while self.going() and not self.finished:
             seconds = min(CHUNK_SECONDS, self.until - self.now())
             count = min(math.ceil(seconds / work), LONGEST_CHUNK) if search.counted else swarms.chunk(seconds)

@@ -17,6 +17,7 @@ from jaxffs.methods import engine_for, parse_parameters
 from jaxffs.runs.batch import Chunk, Task, chunks, run_chunks
 from jaxffs.runs.request import Request
 from jaxffs.runs.settings import Settings, checked_seed, whole
+from jaxffs.runs.turns import abreast, run_abreast
 from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, located, note, printable, quoted
 from jaxffs.shop.numbers import Number
@@ -64,10 +65,12 @@ def _chunked(tasks: Iterator[Task], widest: int) -> Iterator[Chunk]:
         yield from chunks(window, widest)
 
 
-def _performed(tasks: Iterator[Task], in_turn: bool, cluster: str | None) -> Iterator[list[Record]]:
+def _performed(tasks: Iterator[Task], settings: Settings, cluster: str | None) -> Iterator[list[Record]]:
     if cluster:
-        return perform_on(cluster, tasks if in_turn else _chunked(tasks, CLUSTER_CHUNK))
-    return map(perform, tasks) if in_turn else map(records, run_chunks(_chunked(tasks, WINDOW)))
+        return perform_on(cluster, _chunked(tasks, CLUSTER_CHUNK) if settings.vectorised else tasks)
+    if settings.vectorised:
+        return map(records, run_chunks(_chunked(tasks, WINDOW)))
+    return map(records, run_abreast(tasks, runs)) if (runs := abreast(settings)) > 1 else map(perform, tasks)
 
 
 def study(
@@ -145,7 +148,7 @@ def study(
         report(done, total)
         seen, told = set(store.environments()) | ({environment()} if done < total and not cluster else set()), ""
         try:
-            for finished in chain([[]], _performed(_missing(store, requests, chosen), not common.vectorised, cluster)):
+            for finished in chain([[]], _performed(_missing(store, requests, chosen), common, cluster)):
                 if finished:
                     store.add(finished)
                     report(done := done + len(finished), total)

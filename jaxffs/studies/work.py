@@ -1,7 +1,6 @@
 """One piece of a study's work, done in the same way on this machine and on a cluster's worker."""
 
 import functools
-import math
 import os
 import socket
 import tempfile
@@ -53,7 +52,7 @@ def perform(piece: Chunk | Task) -> list[Record]:
     if isinstance(piece, Chunk):
         return records(run_chunk(piece))
     with ExitStack() as fair:
-        if piece.request.settings.seconds < math.inf or piece.request.settings.stall:
+        if piece.request.settings.on_clock:
             fair.enter_context(_own_cores())
             warm_up(piece.request)
         done = records([run_timed(piece)])

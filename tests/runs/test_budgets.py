@@ -8,6 +8,7 @@ import pytest
 import jaxffs
 import oracles
 from jaxffs.kernels.native import twins
+from jaxffs.runs import turns
 from jaxffs.search import devices, program, scheduler
 from shops import run_python
 
@@ -31,6 +32,7 @@ def with_effort(kind):
 def test_effort_depends_on_neither_load_nor_kernels_nor_neighbours(kind, monkeypatch):
     (shop, objective), expected, publish = SHOPS[kind], with_effort(kind), scheduler.Worker.publish
     assert expected.stopped in ("effort", "optimal")
+    monkeypatch.setattr(turns, "cores", lambda: 6)
     batch = jaxffs.solve_many([shop, shop], objective=objective, effort=0.03, seeds=[3, 4])
     assert batch[0].operations == batch[2].operations == expected.operations
     monkeypatch.setattr(scheduler.Worker, "publish", lambda self: (time.sleep(0.02 * self.number), publish(self)))

@@ -167,7 +167,7 @@ ENGINE = engine_of(
     export=lambda run, position: only(decoded(run, _plan(run, jax.tree.map(lambda array: array[None], position)))),
     schedule=schedule_of,
     footprint=8,
-    work=lambda sizes, operations, settings: (
-        _steps(sizes, settings["trials"]) * settings["trials"] * (1e-6 + 8e-8 * operations)
+    work=lambda sizes, shop, settings: (
+        _steps(sizes, settings["trials"]) * settings["trials"] * (2e-6 + 3.2e-7 * shop.times.size)
     ),
 )

@@ -1,5 +1,6 @@
 """Plants: annealing on one job order and every operation's machine, then a polish of single operations."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -8,11 +9,12 @@ import numpy as np
 from jax import Array
 
 from jaxffs.kernels.factory.decoder import Plan, decode
-from jaxffs.kernels.factory.plant import TRIALS, dispatch, sweep
+from jaxffs.kernels.factory.plant import dispatch
+from jaxffs.kernels.factory.sweep import TRIALS, sweep
 from jaxffs.kernels.factory.trials import Mix, propose, random_draws
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.factory import operations
-from jaxffs.search.arrays import Arrays
+from jaxffs.search.arrays import Arrays, Sizes
 from jaxffs.search.core import (
     Encoding,
     Move,
@@ -27,26 +29,28 @@ from jaxffs.search.core import (
 from jaxffs.search.engine import Parameter, Run, Search
 from jaxffs.search.evaluation import dispatched, only, plant_flags, schedule_of
 from jaxffs.search.floor import holds_of
+from jaxffs.shop.exact import Shop
+from jaxffs.shop.numbers import Number
 from jaxffs.shop.orders import family_tour, grouped_order, usual_windows
 from jaxffs.shop.problem import Problem
 
 PARAMETERS = {
     "order_share": Parameter(0.85, 0, 1),
     "trials": Parameter(3, 1, 1024, static=True),
-    "reach": Parameter(128, 1, 10**5),
-    "kin": Parameter(0.75, 0, 1),
+    "reach": Parameter(256, 1, 10**5),
+    "kin": Parameter(0.6, 0, 1),
     "swap": Parameter(0.1, 0, 1),
     "reassign": Parameter(0.2, 0, 1),
-    "free": Parameter(0.8, 0, 1),
+    "free": Parameter(0.85, 0, 1),
     "free_between": Parameter(0.15, 0, 1),
     "follow": Parameter(0.2, 0, 1),
     "setup_weight": Parameter(1.0, 0, 1000),
     "end_weight": Parameter(1.0, 0, 1000),
-    **swarm_parameters(social=10, hot=6.0, cold=0.3),
+    **swarm_parameters(social=10, hot=7.0, cold=0.4),
 }
 BEYOND = {"multiprocessor tasks", "no-wait", "blocking", "no-idle"}
 MOST_MACHINES, MOST_RECORD_WORDS = 64, 10**7
-LARGEST_POLISHED = 256
+LARGEST_POLISHED, LARGEST_RETIMED = 64, 256  # past these, the time is better spent on the order
 STEPS = 8  # for each of `trials`
 WINDOW_SCALES = (0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 3)
 START_PULLS = (1, 3, 7, 15)
@@ -90,11 +94,11 @@ def _guide(run: Run) -> list[Any]:
     arrays, settings = run.arrays, run.parameters
     assert arrays.floor is not None
     jobs, machines = arrays.count.astype(jnp.float32), arrays.machines.sum().astype(jnp.float32)
-    ends = settings["end_weight"] * (1 << arrays.floor.end_shift) / jobs
+    ends = settings["end_weight"] * (1 << arrays.floor.end_shift)
     if run.sizes.rules.makespan:
-        return [1, 0, settings["setup_weight"] * 2 / machines, 0.3 * ends]
+        return [1, 0, settings["setup_weight"] * 2 / machines, 0.3 * ends / machines]
     weight = arrays.floor.late.sum() / jobs * (arrays.floor.shift_weight == 0) * (not run.sizes.rules.retime)
-    return [1, 0, settings["setup_weight"] * 0.3 * weight, ends * weight]
+    return [1, 0, settings["setup_weight"] * weight, ends / jobs * weight]
 
 
 def _evaluate(run: Run, position: Position, pulls: Array | int = 0) -> tuple[Position, Array]:
@@ -139,9 +143,12 @@ def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
 
 
 def _moves(run: Run) -> list[Move]:
-    # A long order has too few moves for each job to recover from melting.
-    scale = 0.45 * jnp.minimum(1, 150 / run.arrays.count.astype(jnp.float32)) if run.sizes.rules.makespan else 1
-    return [Move("sweep", _sweep, (scale * run.parameters["hot"], scale * run.parameters["cold"]))]
+    hot, cold = run.parameters["hot"], run.parameters["cold"]
+    if run.sizes.rules.makespan:
+        # A long order has too few moves for each job to recover from melting.
+        scale = jnp.minimum(1, 200 / run.arrays.count.astype(jnp.float32))
+        hot, cold = 0.16 * scale * hot, 0.06 * scale * cold
+    return [Move("sweep", _sweep, (hot, cold))]
 
 
 def export(run: Run, position: Position) -> Any:
@@ -157,13 +164,22 @@ def export(run: Run, position: Position) -> Any:
 
 def _search_and_polish(search: Search) -> None:
     rules, share = search.sizes.rules, search.parameters["order_share"]
-    polishes = share < 1 and (rules.retime or not rules.one_order) and search.sizes.size <= LARGEST_POLISHED
+    polishes = share < 1 and search.sizes.size <= (
+        LARGEST_RETIMED if rules.retime else LARGEST_POLISHED * (not rules.one_order)
+    )
     if not polishes or search.lead.left() < 2:
         return search.swarm(search.lead.left())
     switch = search.hand_over(operations.ENGINE, operations.POLISH)
     search.swarm(share * search.lead.left(), cooling=True)
     switch()
     search.swarm(search.lead.left(), cooling=True)
+
+
+def _work(sizes: Sizes, shop: Shop, parameters: Mapping[str, Number]) -> float:
+    """Holds, and breaks that are no mere change of clock, have to be minded at every operation."""
+    minded = sizes.rules.retime or any(not each.pause or each.stage is not None for each in shop.downtime + shop.shifts)
+    fixed, each = (8e-6, 2.8e-9) if sizes.plain else (1.9e-5, 8e-8 if minded else 2.4e-8)
+    return STEPS * parameters["trials"] * (fixed + each * shop.times.size)
 
 
 ENGINE = engine_of(
@@ -180,7 +196,5 @@ ENGINE = engine_of(
     ),
     direct=_search_and_polish,
     footprint=4,
-    work=lambda sizes, operations, parameters: (
-        STEPS * parameters["trials"] * (3e-6 + operations * (1e-9 if sizes.plain else 6e-9))
-    ),
+    work=_work,
 )

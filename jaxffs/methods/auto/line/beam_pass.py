@@ -16,7 +16,7 @@ from jaxffs.search.engine import Search, Worker
 from jaxffs.search.floor import padded
 from jaxffs.shop.numbers import Ints
 
-SLICE_SECONDS = 0.1
+SLICE_SECONDS = 0.2
 LARGEST_WINDOW = 96  # windows are padded to this, so that all of them share their programs
 
 
@@ -45,7 +45,7 @@ def compiled(function: Callable[..., Any], kernels: str, donated: int, **statics
 
 def level_seconds(nodes: int, unplaced: float, stages: int) -> float:
     """The counted work of a level. A wide one runs on both cores."""
-    return 8e-6 + max(nodes, 16) * stages * (unplaced + 60) * (1.7e-10 if nodes > 1024 else 3e-10)
+    return 2e-5 + max(nodes, 16) * stages * (unplaced + 60) * (4.2e-10 if nodes > 1024 else 7e-10)
 
 
 def _end_state(rows: Ints) -> tuple[Ints, Ints]:
@@ -89,7 +89,7 @@ def beam_pass(
     stride = max(
         1, int(SLICE_SECONDS / level_seconds(keep, count, times.shape[1]) / (30 if in_plain_jax(search) else 1))
     )
-    worker.spend(6e-4)
+    worker.spend(1.5e-3)
     while level < count and live:
         if not worker.left():
             return Passed(None, limit, worker.now() - began)

@@ -20,7 +20,7 @@ TRIAL_SHARE = 0.25  # of the beams' time, for trying the guides
 def level_seconds(line: Line, keep: int) -> float:
     jobs, stages = int(line.count), line.times.shape[1]
     scored = jobs * (1.5 if len(line.between) else 0.7)
-    return 2e-5 + keep * (1.2e-7 + scored * (stages + 12) * 7e-11) * (0.55 if keep > 256 else 1)
+    return 6e-5 + keep * (3.6e-7 + scored * (stages + 12) * 2.1e-10) * (0.55 if keep > 256 else 1)
 
 
 def _weights(search: Search, line: Line, guide: Guide) -> np.ndarray:
@@ -59,7 +59,7 @@ def forward_pass(search: Search, worker: Worker, line: Line, keep: int, guide: G
 def forward_beams(search: Search, line: Line, guides: Sequence[Guide], seconds: float) -> None:
     """Narrow passes choose among the guides, and one wide pass takes the rest of the time."""
     lead, end, count = search.lead, search.lead.now() + seconds, int(line.count)
-    slowness, costs = [30.0 if in_plain_jax(search) else 1.0], dict[Guide, int]()
+    slowness, costs = [10.0 if in_plain_jax(search) else 1.0], dict[Guide, int]()
 
     def widest(seconds: float) -> int:
         each = (level_seconds(line, 2048) - level_seconds(line, 1024)) / 1024 * slowness[0]

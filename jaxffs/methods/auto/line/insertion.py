@@ -1,5 +1,7 @@
 """A line's makespan with setups by job, blocking or no-idle: a forward beam, then annealing by insertion."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -14,10 +16,13 @@ from jaxffs.search.engine import Parameter, Run, Search
 from jaxffs.search.evaluation import schedule_of
 from jaxffs.shop.problem import Problem
 
-PARAMETERS = {"beam": Parameter(1, 0, 1), **swarm_parameters(social=10, hot=1.0, cold=1.0)}
+PARAMETERS = {
+    "beam": Parameter(1, 0, 1),
+    **swarm_parameters(social=10, hot=1.0, cold=1.0),
+}
 MOST_SETUPS = 2**23
 SPREAD = 1024  # of the offsets into the allowances
-HEATS = {SETUPS: (0.12, 0.04), BLOCKING: (0.08, 0.03), NO_IDLE: (0.1, 0.02)}
+HEATS = {SETUPS: (0.11, 0.018), BLOCKING: (0.08, 0.03), NO_IDLE: (0.5, 0.025)}
 GUIDES = {
     SETUPS: [(1, 0, 0), (1, 1, 0), (0.5, 1, -0.1), (1, 0, -0.1)],
     BLOCKING: [(1, 0, 0), (1, 1, 0), (0.5, 1, -0.1), (1, 0, -0.1)],
@@ -53,7 +58,13 @@ def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:
 
 
 def _moves(run: Run) -> list[Move]:
-    hot, cold = HEATS[run.sizes.line_rule]
+    hot: Any
+    cold: Any
+    (hot, cold), line = HEATS[run.sizes.line_rule], run.arrays.line
+    if line and run.sizes.line_rule == SETUPS:
+        # Longer setups are higher barriers. Those after the first job stand for all.
+        work, setups = (table.sum().astype(jnp.float32) for table in (line.times, line.between[0]))
+        hot, cold = hot * ((work + setups) / work), cold * ((work + 4 * setups) / work)
     return [Move("insert", _insert, (hot * run.parameters["hot"], cold * run.parameters["cold"]))]
 
 
@@ -72,5 +83,5 @@ ENGINE = engine_of(
     schedule=schedule_of,
     direct=_direct,
     footprint=4,
-    work=lambda sizes, operations, _: 4e-5 + _steps(sizes) * operations * 6e-9,
+    work=lambda sizes, shop, _: 1.8e-4 + _steps(sizes) * shop.times.size * 2.5e-8,
 )

@@ -8,10 +8,12 @@ from jaxffs.kernels.line.beam import BY_BOUND, WIDTH_STEP, close_beam, grow_beam
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.line.time_sharing import share_time
+from jaxffs.methods.auto.order_moves import relinked
 from jaxffs.search.arrays import Sizes
 from jaxffs.search.core import Encoding, Move, Particles, allowances, anneal, engine_of, swarm_parameters
 from jaxffs.search.engine import Parameter, Run
 from jaxffs.search.evaluation import orders_of, schedule_of
+from jaxffs.shop.exact import Shop
 from jaxffs.shop.problem import Problem
 
 PARAMETERS = {
@@ -22,6 +24,7 @@ PARAMETERS = {
     "removed": Parameter(2, 1, 16, static=True),
     "partial": Parameter(1.0, 0, 1, static=True),
     "temperature": Parameter(0.04, 0, 1e3),
+    "learning": Parameter(200, 0, 10**6),
     **swarm_parameters(social=100),
 }
 CELLS_PER_ITERATION = 2**20
@@ -88,6 +91,14 @@ def _rebuild(run: Run, particles: Particles, temperature: Array) -> Particles:
     return anneal(particles, lambda _, orders: orders[:, None], evaluate, orders[None], allowed)
 
 
+def _particles(sizes: Sizes) -> int:
+    return 32 if sizes.size * sizes.stages <= 2**15 else 4
+
+
+def _work(sizes: Sizes, shop: Shop, _: object) -> float:
+    return 6e-6 + min(_sweep(sizes), len(shop.jobs)) * shop.times.size * 3.6e-8 / _particles(sizes)
+
+
 ENGINE = engine_of(
     "permutation",
     "permutation",
@@ -95,17 +106,12 @@ ENGINE = engine_of(
         _start,
         lambda run, orders: (orders, permutation_makespan(run.arrays.times, orders)),
         lambda run: [Move("rebuild", _rebuild, (run.parameters["temperature"],) * 2)],
+        relinked,
     ),
     PARAMETERS,
-    particles=lambda sizes: 32 if sizes.size * sizes.stages <= 2**15 else 4,
+    particles=_particles,
     schedule=schedule_of,
     direct=share_time,
     footprint=4,
-    work=lambda sizes, operations, _: (
-        2e-6
-        + 2
-        * min(_sweep(sizes), operations // sizes.stages)
-        * operations
-        * (2e-10 if sizes.size * sizes.stages <= 2**15 else 1.5e-9)
-    ),
+    work=_work,
 )

@@ -27,6 +27,11 @@ def _direct(search: Search) -> None:
 ENGINE = replace(
     plant.ENGINE,
     name="sums",
-    parameters={**plant.PARAMETERS, "beam": Parameter(1, 0, 1), **swarm_parameters(social=10, hot=8.0, cold=0.35)},
+    parameters={
+        **plant.PARAMETERS,
+        "beam": Parameter(1, 0, 1),
+        "reach": Parameter(128, 1, 10**5),
+        **swarm_parameters(social=10, hot=8.0, cold=0.35),
+    },
     direct=_direct,
 )

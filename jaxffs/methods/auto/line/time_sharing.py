@@ -10,10 +10,18 @@ from jaxffs.search.engine import Search
 
 LONGEST_TURN = 0.5
 MANY_JOBS = 150
+JOBS_TO_A_STAGE = 4
+
+
+def _is_deep(search: Search) -> bool:
+    """With so few jobs to a stage, a beam's bounds say little, and local search does better."""
+    return search.sizes.stages >= MANY_STAGES and FEW_JOBS < search.arrays.count < JOBS_TO_A_STAGE * search.sizes.stages
 
 
 def _shares(search: Search) -> dict[str, float]:
     beams, windows, swarm = (0.8, 0.17, 0.03) if search.arrays.count >= MANY_JOBS else (0.4, 0.5, 0.1)
+    if _is_deep(search) and not in_plain_jax(search):
+        swarm = windows * 0.6
     return {
         "beams": beams * search.parameters["beam"],
         "windows": windows * search.parameters["windows"],
@@ -31,7 +39,7 @@ def share_time(search: Search) -> None:
     lead, beams, windows, shares = search.lead, WholeBeams(search), WindowBeams(search), _shares(search)
     turn, spent, payoff = min(LONGEST_TURN, lead.left() / 50), dict.fromkeys(shares, 0.0), dict.fromkeys(shares, 0.0)
     if shares["beams"] and search.sizes.stages >= MANY_STAGES and search.arrays.count > FEW_JOBS:
-        beams.widen_at_once(0.85 * lead.left())
+        beams.widen_at_once((0.3 if _is_deep(search) else 0.9) * lead.left())
     # An iteration cannot be cut short, so the swarm waits until its share covers one.
     spent["swarm"] = _iteration_seconds(search) / shares["swarm"]
     while lead.left():

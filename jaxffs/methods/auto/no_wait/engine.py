@@ -93,5 +93,5 @@ ENGINE = engine_of(
     schedule=schedule_of,
     prepare=prepare,
     direct=search_and_prove,
-    work=lambda sizes, *_: STEPS * (2e-6 + 6e-7 * _tries(sizes) + 4e-9 * sizes.size),
+    work=lambda sizes, *_: STEPS * (7e-6 + 2e-6 * _tries(sizes) + 1.4e-8 * sizes.size),
 )

@@ -45,13 +45,13 @@ class Proof:
     def solve(self, lp: SubtourLp, ceiling: float = np.inf) -> Optimum | None:
         seconds = self.left()
         optimum = lp.solve(math.inf if self.counted else seconds, ceiling)
-        self.worker.spend(3e-4 + 4e-6 * self.nodes + lp.pivots * (1e-5 + 6e-8 * len(lp.tails)))
+        self.worker.spend(1e-3 + 1.4e-5 * self.nodes + lp.pivots * (3.5e-5 + 2e-7 * len(lp.tails)))
         return optimum
 
     def offer(self, lp: SubtourLp, optimum: Optimum) -> None:
         """Hands in a tour close to the flow, and the flow itself if that is one."""
         wishes = self.costs.astype(float)
-        self.worker.spend(1e-7 * self.costs.size)
+        self.worker.spend(3.5e-7 * self.costs.size)
         wishes[lp.tails, lp.heads] -= optimum.flow * self.worker.cost
         tour = tours.patched(self.costs, tours.cheapest_cover(wishes))
         order = np.concatenate([tours.order_of(tour), self.arrays.order[self.nodes - 1 :]])
