@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 import scalar
+from beside_peers import solve
 from common import Row, save
-from quality import size_of, solve
-from sets import FIRST_SEED, SETS
+from sets import FIRST_SEED, files, size_of
 
 import jaxffs
 from jaxffs.shop.bounds import lower_bound
@@ -56,7 +56,7 @@ def taillard(*numbers: int, no_wait: bool = False) -> Shops:
 
 def hybrid(data: Path, *positions: int) -> Shops:
     """The files come in eight sizes of six each: 50 to 200 jobs, with 5 and then 10 stages."""
-    cases = list(SETS["hybrid"](data))
+    cases = files(data / "hybrid", "stage_bound")
     return [(cases[position].problem.instance, cases[position].reference) for position in positions]
 
 

@@ -1,20 +1,19 @@
 """Runs `auto` on benchmark sets beside its peers, one run at a time.
 
-python experiments/quality.py --data DIR [SET ...]
+python experiments/beside_peers.py --data DIR [SET ...]
 """
 
 import argparse
-import json
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import peers
 import scalar
-from common import RESULTS, Row, save
-from sets import SETS, Case
+from common import Row, save
+from sets import SETS, Case, size_of
 
-from jaxffs import Instance, Result
+from jaxffs import Result
 from jaxffs.runs.batch import Task
 from jaxffs.runs.request import Request
 from jaxffs.runs.settings import Settings
@@ -23,7 +22,6 @@ from jaxffs.runs.warming import warm_up
 from jaxffs.shop.problem import Problem
 
 PEERS = {
-    "scalar": lambda problem, seconds: peers.Answer(scalar.search(problem.instance, seconds), False),
     "lkh": lambda problem, seconds: peers.lkh(problem.instance),
     "pyjobshop": peers.pyjobshop,
     "pyjobshop-long": lambda problem, seconds: peers.pyjobshop(problem, 6 * seconds),
@@ -44,20 +42,7 @@ def solve(problem: Problem, seconds: float, **parameters: float) -> Result:
     return result
 
 
-def size_of(shop: Instance) -> str:
-    return f"{len(shop.jobs)}x{len(shop.stages)}"
-
-
-def keep_record(name: str, case: Case, result: Result) -> None:
-    """A line's order says it all. The best one of each instance stays."""
-    path, key = RESULTS / "below-reference.json", f"{name} {result.instance.name}"
-    kept = json.loads(path.read_text()) if path.exists() else {}
-    if key not in kept or result.value < kept[key]["value"]:
-        kept[key] = {"value": result.value, "reference": case.reference, "order": " ".join(result.order)}
-        path.write_text(json.dumps(kept, indent=1, sort_keys=True) + "\n")
-
-
-def rows(name: str, cases: list[Case], seconds: float, peers_every: int) -> Iterator[Row]:
+def rows(cases: list[Case], named: list[str], seconds: float, peers_every: int) -> Iterator[Row]:
     for number, case in enumerate(cases):
         shop, result = case.problem.instance, solve(case.problem, seconds)
         about = {
@@ -78,9 +63,9 @@ def rows(name: str, cases: list[Case], seconds: float, peers_every: int) -> Iter
             }
             | case.extra
         )
-        if case.reference and result.value < case.reference and name != "factory":
-            keep_record(name, case, result)
-        for peer in case.peers if peers_every and number % peers_every == 0 else ():
+        # PyJobShop's setups grow with the square of the jobs.
+        able = [peer for peer in named if "pyjobshop" not in peer or not shop.shop.setups or len(shop.jobs) <= 150]
+        for peer in able if peers_every and number % peers_every == 0 else ():
             began, answer = time.monotonic(), PEERS[peer](case.problem, seconds)
             yield about | {
                 "solver": peer,
@@ -99,4 +84,5 @@ if __name__ == "__main__":
     parser.add_argument("--peers-every", type=int, default=1, help="run the peers on each n-th of those; 0 for none")
     given = parser.parse_args()
     for name in given.sets or SETS:
-        save(name, rows(name, list(SETS[name](given.data))[:: -given.every][::-1], given.seconds, given.peers_every))
+        cases = list(SETS[name][0](given.data))[:: -given.every][::-1]
+        save(name, rows(cases, SETS[name][1].split(), given.seconds, given.peers_every))

@@ -12,8 +12,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from beside_peers import solve
 from common import Row, save
-from quality import solve
 from sets import FIRST_SEED
 from speed import COMMAND, peak_megabytes
 

@@ -14,7 +14,7 @@ from jaxffs.search.cache import use_compile_cache
 from jaxffs.studies.environment import environment
 
 HERE = Path(__file__).parent
-RESULTS = HERE / "results"
+RESULTS, STUDIES = HERE / "results", HERE / "studies"
 Row = dict[str, Any]
 
 use_compile_cache()

@@ -10,13 +10,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from common import HERE, Row, save
+from common import HERE, STUDIES, Row, save
+from sets import FIRST_SEED
 
 import jaxffs
 from jaxffs.shop.bounds import oguz_bound, santos_bound
 from jaxffs.studies.gaps import gaps_of
-
-STUDIES, FIRST_SEED = HERE / "studies", 1000
 
 
 def compared(

@@ -1,0 +1,105 @@
+"""Runs `auto` on the public sets as studies, and stores their runs and reports.
+
+python experiments/quality.py --data DIR [STUDY ...]
+
+Each study is kept in experiments/studies, where it resumes. Delete it to run it afresh.
+"""
+
+import argparse
+import json
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from common import RESULTS, STUDIES, Row, save
+from sets import FIRST_SEED, Case, files, plants, size_of, taillard
+
+import jaxffs
+from jaxffs.shop.bounds import lower_bound
+from jaxffs.shop.problem import Problem
+
+EFFORT = {"effort": 10}
+EACH_SIZE = range(10, 121, 10)
+
+
+class Plan(NamedTuple):
+    cases: Sequence[Case]  # run with one seed
+    hard: Sequence[Case] = ()  # run with `seeds`
+    settings: dict[str, Any] = {}  # noqa: RUF012
+    seeds: int = 3
+
+
+def _hard_taillard() -> list[Case]:
+    return taillard([*range(51, 61, 3), *range(81, 91, 3), *range(101, 111, 3)])
+
+
+def _learning() -> Plan:
+    """The swarm alone, against the lower bound."""
+    problems = [Problem(jaxffs.generate(50, stages=20, seed=FIRST_SEED + number)) for number in range(8)]
+    methods = ["auto", "auto:learning=0", "auto:learning=0:social=0"]
+    cases = [Case(problem, int(lower_bound(problem))) for problem in problems]
+    return Plan([], cases, {"iterations": 6000, "methods": methods})
+
+
+def _hybrid(data: Path) -> list[Case]:
+    """The files come in eight sizes of six each: 50 to 200 jobs, with 5 and then 10 stages."""
+    return files(data / "hybrid", "stage_bound")[5::6]
+
+
+PLANS: dict[str, Callable[[Path], Plan]] = {
+    "headline": lambda data: Plan(taillard(range(1, 121)), _hard_taillard(), EFFORT),
+    "taillard": lambda data: Plan(taillard(range(1, 121))),
+    "flow-time": lambda data: Plan(taillard([*EACH_SIZE, 51, 81, 101, 111], "flow-time")),
+    "flow-time-effort": lambda data: Plan(taillard([51, 81, 101, 111], "flow-time"), settings=EFFORT),
+    "blocking": lambda data: Plan(taillard(EACH_SIZE, rule="blocking")),
+    "setups": lambda data: Plan(files(data / "setups", "makespan")),
+    "tardiness": lambda data: Plan(files(data / "tardiness", "tardiness")),
+    "vrf": lambda data: Plan(files(data / "vrf", "makespan", "_Gap")[3:]),
+    "hybrid": lambda data: Plan(_hybrid(data)),
+    "hybrid-effort": lambda data: Plan(_hybrid(data), settings=EFFORT),
+    "learning": lambda data: _learning(),
+    "plant-makespan": lambda data: Plan([], plants(data, "makespan")),
+    "plant-tardiness": lambda data: Plan([], plants(data, "tardiness")),
+    "plant-effort": lambda data: Plan([], plants(data, "tardiness"), EFFORT),
+}
+
+
+def keep_record(name: str, reference: float, result: jaxffs.Result) -> None:
+    """A line's order says it all. The best one of each instance stays."""
+    path, key = RESULTS / "below-reference.json", f"{name} {result.instance.name}"
+    kept = json.loads(path.read_text())
+    if key not in kept or result.value < kept[key]["value"]:
+        assert not jaxffs.check(result)
+        kept[key] = {"value": result.value, "reference": reference, "order": " ".join(result.order)}
+        path.write_text(json.dumps(kept, indent=1, sort_keys=True) + "\n")
+
+
+def rows(name: str, study: jaxffs.Study, cases: dict[str, Case]) -> Iterator[Row]:
+    for run in study.runs():
+        case = cases[run["instance"]]
+        about = {"instance": run["instance"], "group": size_of(case.problem.instance), "solver": run["method"]}
+        found = {"value": run["value"], "proven": int(run["status"] == "optimal"), "seconds": round(run["seconds"], 2)}
+        yield about | {"seed": run["seed"], "reference": case.reference} | found | case.extra
+        if run["value"] < (case.reference or 0) and case.problem.shop.one_order:
+            result = study.result(run["instance"], run["method"], run["seed"])
+            keep_record(name.removesuffix("-effort"), case.reference or 0, result)
+
+
+def perform(name: str, plan: Plan) -> None:
+    cases = {case.problem.instance.name: case for case in (*plan.cases, *plan.hard)}
+    for listed, seeds in ((plan.cases, 1), (plan.hard, plan.seeds)):
+        if shops := [case.problem.instance for case in listed]:
+            objective = listed[0].problem.objective
+            study = jaxffs.study(shops, STUDIES / name, seeds=seeds, objective=objective, **plan.settings)
+    save(name, rows(name, study, cases))
+    report = jaxffs.report(study, reference={key: case.reference or 0 for key, case in cases.items()})
+    save(f"reports/{name}", report.pairs or report.summary)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", metavar="STUDY", help=f"{', '.join(PLANS)}; all by default")
+    parser.add_argument("--data", type=Path, default=Path("benchmarks"), help="the folder of public instance files")
+    given = parser.parse_args()
+    for name in given.studies or PLANS:
+        perform(name, PLANS[name](given.data))
