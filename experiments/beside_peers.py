@@ -10,7 +10,7 @@ from pathlib import Path
 
 import peers
 import scalar
-from common import Row, save
+from common import RESULTS, Row, read_rows, save
 from sets import SETS, Case, size_of
 
 from jaxffs import Result
@@ -42,7 +42,7 @@ def solve(problem: Problem, seconds: float, **parameters: float) -> Result:
     return result
 
 
-def rows(cases: list[Case], named: list[str], seconds: float, peers_every: int) -> Iterator[Row]:
+def rows(cases: list[Case], named: list[str], stored: list[Row], seconds: float, peers_every: int) -> Iterator[Row]:
     for number, case in enumerate(cases):
         shop, result = case.problem.instance, solve(case.problem, seconds)
         about = {
@@ -63,6 +63,7 @@ def rows(cases: list[Case], named: list[str], seconds: float, peers_every: int) 
             }
             | case.extra
         )
+        yield from (row for row in stored if row["instance"] == shop.name and row["solver"] in named)
         # PyJobShop's setups grow with the square of the jobs.
         able = [peer for peer in named if "pyjobshop" not in peer or not shop.shop.setups or len(shop.jobs) <= 150]
         for peer in able if peers_every and number % peers_every == 0 else ():
@@ -81,8 +82,11 @@ if __name__ == "__main__":
     parser.add_argument("--data", type=Path, default=Path("benchmarks"), help="the folder of public instance files")
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument("--every", type=int, default=1, help="run only each n-th instance, counted from the last")
-    parser.add_argument("--peers-every", type=int, default=1, help="run the peers on each n-th of those; 0 for none")
+    parser.add_argument(
+        "--peers-every", type=int, default=1, help="run the peers on each n-th of those; 0 keeps their stored rows"
+    )
     given = parser.parse_args()
     for name in given.sets or SETS:
         cases = list(SETS[name][0](given.data))[:: -given.every][::-1]
-        save(name, rows(cases, SETS[name][1].split(), given.seconds, given.peers_every))
+        stored = [] if given.peers_every else read_rows(RESULTS / f"{name}.csv")
+        save(name, rows(cases, SETS[name][1].split(), stored, given.seconds, given.peers_every))

@@ -1,6 +1,6 @@
-"""Effort against the clock, a mixed batch within one deadline, and the largest plants.
+"""Plants from an empty cache, a mixed batch within one deadline, and the largest plants.
 
-python experiments/budgets.py [effort] [batch] [large-plants]
+python experiments/budgets.py --data DIR [cold-plants] [batch] [large-plants]
 """
 
 import argparse
@@ -14,7 +14,7 @@ from pathlib import Path
 
 from beside_peers import solve
 from common import Row, save
-from sets import FIRST_SEED
+from sets import FIRST_SEED, plants
 from speed import COMMAND, peak_megabytes
 
 import jaxffs
@@ -22,22 +22,17 @@ from jaxffs.shop.dispatch import constructive_schedule
 from jaxffs.shop.problem import Problem
 
 
-def effort() -> Iterator[Row]:
-    """The timed run goes first, and so compiles for both."""
-    for problem in (
-        Problem(jaxffs.taillard(81)),
-        Problem(jaxffs.taillard(101), "flow-time"),
-        Problem(jaxffs.generate(100, [3] * 10, seed=FIRST_SEED)),
-        Problem(jaxffs.generate(400, family="factory", seed=FIRST_SEED), "tardiness"),
-    ):
-        timed, counted = solve(problem, 10), jaxffs.solve(problem.instance, objective=problem.objective, effort=10)
-        yield {
-            "instance": problem.instance.name,
-            "objective": problem.objective,
-            "at_10_s": timed.value,
-            "at_effort_10": counted.value,
-            "its_seconds": round(counted.seconds, 1),
-        }
+def cold_plants(data: Path) -> Iterator[Row]:
+    """The command, from an empty cache."""
+    for case in (*plants(data, "tardiness"), *plants(data, "makespan")):
+        name, objective = case.problem.instance.name, case.problem.objective
+        command = [*COMMAND, "solve", str(data / "factory" / f"{name}.json"), "--objective", objective, "--json"]
+        with tempfile.TemporaryDirectory() as folder:
+            done = subprocess.run(
+                command, check=True, capture_output=True, env=os.environ | {"JAXFFS_CACHE_DIR": folder}
+            )
+        about = {"instance": name, "objective": objective, "solver": "auto", "reference": case.reference}
+        yield about | {"value": json.loads(done.stdout)["value"]}
 
 
 def batch() -> Iterator[Row]:
@@ -83,8 +78,10 @@ def large_plants() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    parts = {"effort": effort, "batch": batch, "large-plants": large_plants}
+    parts = {"cold-plants": lambda: cold_plants(given.data), "batch": batch, "large-plants": large_plants}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART")
-    for name in parser.parse_args().parts or parts:
+    parser.add_argument("--data", type=Path, default=Path("benchmarks"))
+    given = parser.parse_args()
+    for name in given.parts or parts:
         save(name, parts[name]())

@@ -34,7 +34,7 @@ def save(name: str, rows: Iterable[Row]) -> None:
     hardware = f"{facts['processor']}, {facts['cores']} cores, {facts['kernels']}, {facts['devices'][0]}"
     for row in rows:
         print(name, *row.values(), flush=True)
-        kept.append(row | {"commit": _COMMIT, "hardware": hardware})
+        kept.append(row | {"commit": row.get("commit", _COMMIT), "hardware": row.get("hardware", hardware)})
     with (RESULTS / f"{name}.csv").open("w", newline="") as file:
         writer = csv.DictWriter(file, list(dict.fromkeys(key for row in kept for key in row)), lineterminator="\n")
         writer.writeheader()

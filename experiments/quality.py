@@ -12,11 +12,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from common import RESULTS, STUDIES, Row, save
-from sets import FIRST_SEED, Case, files, plants, size_of, taillard
+from sets import Case, files, plants, size_of, taillard
 
 import jaxffs
-from jaxffs.shop.bounds import lower_bound
-from jaxffs.shop.problem import Problem
 
 EFFORT = {"effort": 10}
 EACH_SIZE = range(10, 121, 10)
@@ -30,15 +28,7 @@ class Plan(NamedTuple):
 
 
 def _hard_taillard() -> list[Case]:
-    return taillard([*range(51, 61, 3), *range(81, 91, 3), *range(101, 111, 3)])
-
-
-def _learning() -> Plan:
-    """The swarm alone, against the lower bound."""
-    problems = [Problem(jaxffs.generate(50, stages=20, seed=FIRST_SEED + number)) for number in range(8)]
-    methods = ["auto", "auto:learning=0", "auto:learning=0:social=0"]
-    cases = [Case(problem, int(lower_bound(problem))) for problem in problems]
-    return Plan([], cases, {"iterations": 6000, "methods": methods})
+    return taillard([51, 56, 81, 86, 101, 106])
 
 
 def _hybrid(data: Path) -> list[Case]:
@@ -57,10 +47,9 @@ PLANS: dict[str, Callable[[Path], Plan]] = {
     "vrf": lambda data: Plan(files(data / "vrf", "makespan", "_Gap")[3:]),
     "hybrid": lambda data: Plan(_hybrid(data)),
     "hybrid-effort": lambda data: Plan(_hybrid(data), settings=EFFORT),
-    "learning": lambda data: _learning(),
-    "plant-makespan": lambda data: Plan([], plants(data, "makespan")),
-    "plant-tardiness": lambda data: Plan([], plants(data, "tardiness")),
-    "plant-effort": lambda data: Plan([], plants(data, "tardiness"), EFFORT),
+    "plant-makespan": lambda data: Plan(cases := plants(data, "makespan"), cases[1:2]),
+    "plant-tardiness": lambda data: Plan(cases := plants(data, "tardiness"), cases[1:2]),
+    "plant-effort": lambda data: Plan(plants(data, "tardiness")[1:], settings=EFFORT),
 }
 
 
@@ -93,7 +82,7 @@ def perform(name: str, plan: Plan) -> None:
             study = jaxffs.study(shops, STUDIES / name, seeds=seeds, objective=objective, **plan.settings)
     save(name, rows(name, study, cases))
     report = jaxffs.report(study, reference={key: case.reference or 0 for key, case in cases.items()})
-    save(f"reports/{name}", report.pairs or report.summary)
+    save(f"reports/{name}", report.summary)
 
 
 if __name__ == "__main__":

@@ -51,11 +51,10 @@ def plants(data: Path, objective: str) -> list[Case]:
     ]
 
 
-def _factories(sizes: list[int], objectives: Sequence[str], haste: float = 1) -> Iterator[Case]:
-    """Without nights, across which the CP models cannot pause. Due dates shrink by `haste`, so that jobs are late."""
+def _factories(sizes: list[int], objectives: Sequence[str]) -> Iterator[Case]:
+    """Without nights, across which the CP models cannot pause."""
     for number, (jobs, objective) in enumerate(product(sizes, objectives)):
         shop = jaxffs.generate(jobs, family="factory", seed=FIRST_SEED + number).to_dict() | {"shifts": []}
-        shop["jobs"] = [job | {"due": int(job["due"] / haste)} for job in shop["jobs"]]
         yield Case(Problem(jaxffs.Instance.from_dict(shop), objective))
 
 
@@ -110,7 +109,7 @@ SETS: dict[str, tuple[Callable[[Path], Iterable[Case]], str]] = {
     "two-stage": (lambda data: _two_stage(), "cp-sat-proof"),
     "mixed-small": (lambda data: _mixed_small(), "cp-sat-proof"),
     "factory-small": (lambda data: _factories([8, 10], OBJECTIVES), "cp-sat-proof"),
-    "factory-large": (lambda data: _factories([60, 1000], ("tardiness", "makespan"), 1.4), "annealer pyjobshop-long"),
+    "factory-large": (lambda data: _factories([60, 1000], ("tardiness", "makespan")), "annealer pyjobshop-long"),
     "breakdowns-small": (lambda data: _breakdowns([10, 11, 12, 13, 14, 10, 11, 12], [3, 3, 2]), "cp-sat-proof"),
     "breakdowns-large": (lambda data: _breakdowns([100] * 3, [3] * 5), "cp-sat"),
 }

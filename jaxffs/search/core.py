@@ -18,7 +18,6 @@ from jaxffs.search.engine import Engine, Parameter, Run
 
 RANKED = 3  # of a score's measures: the cost, then the makespan and the setup time, which break ties
 QUENCH = 0.985  # from this progress on, a guided search only descends
-NEIGHBOURS = 3  # of which a particle learns from the best
 LAST_STRETCH = 0.95  # from this progress on, a guide gives way to the cost and its ties
 
 
@@ -44,7 +43,6 @@ class Encoding(NamedTuple):
     start: Callable[[Run], Any]  # the first positions
     evaluate: Callable[[Run, Any], tuple[Any, Array]]  # positions as they decode, and their scores or bare costs
     moves: Callable[[Run], Sequence[Move]]
-    relink: Callable[[Run, Any, Any], Any] | None = None  # positions on the way from the first ones to the second
 
 
 def scored(position: Any, score: Array) -> Particles:
@@ -144,20 +142,6 @@ def _cooled(run: Run, hot: Array, cold: Array) -> Array:
     return run.arrays.grain * lax.bitcast_convert_type(high + fall, jnp.float32)
 
 
-def _learnt(run: Run, encoding: Encoding, particles: Particles) -> Particles:
-    """Every `learning` iterations, each particle restarts between its own best and the best of a few others."""
-    if encoding.relink is None:
-        return particles
-    own, every = jnp.arange(run.particles), run.parameters["learning"]
-    others = (own + 1 + random.below(run.draw(90), run.particles - 1, (NEIGHBOURS, run.particles))) % run.particles
-    teacher = others[jnp.argmin(particles.best_score[others, 0], axis=0), own]
-    taught = jax.tree.map(lambda array: array[teacher], particles.best_position)
-    between = scored(*encoding.evaluate(run, encoding.relink(run, particles.best_position, taught)))
-    return _moved(
-        particles, (teacher != own) & (every > 0) & (run.iteration % jnp.maximum(every, 1) == 0), *between[:2]
-    )
-
-
 def _drawn_together(run: Run, particles: Particles) -> Particles:
     """`social` times in a run the worst particle joins the global best, and `cognitive` times its own best."""
 
@@ -188,8 +172,7 @@ def engine_of(name: str, kind: str, encoding: Encoding, parameters: Mapping[str,
             return lambda: moves[at].make(own, particles, _cooled(own, *moves[at].heat))
 
         current = sum((run.progress > end).astype(jnp.int32) for end in ends[1:-1])
-        moved = lax.switch(current, [turn(at) for at in range(len(moves))])
-        return _drawn_together(run, _learnt(run, encoding, moved))
+        return _drawn_together(run, lax.switch(current, [turn(at) for at in range(len(moves))]))
 
     def adopt(run: Run, particles: Particles, position: Any) -> Particles:
         """The worse half of the swarm moves there."""

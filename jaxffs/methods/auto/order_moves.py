@@ -6,10 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxffs.kernels.swarm import random
-from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.search.core import allowances, anneal, inner_steps, scored
 from jaxffs.search.engine import Run
-from jaxffs.search.evaluation import orders_of
 
 TRIALS = 16
 NEARBY = 12
@@ -44,11 +42,3 @@ def annealed_orders(
     moves = taken, (taken + jnp.where(kind & 2 == 0, distance, -distance)) % count, kind & 12 == 0
     allowed = allowances(run.draw(13), temperature, shape)
     return anneal(scored(orders, costs(orders)), _propose, lambda tried: (tried, costs(tried)), moves, allowed).position
-
-
-def relinked(run: Run, orders: Array, teachers: Array) -> Array:
-    """Each order takes its teacher's head or tail, and keeps the sequence of its other jobs."""
-    own, taught, count = inverse(orders), inverse(teachers), run.arrays.count
-    cut, side = random.below(run.draw(20), count, (len(orders), 1)), random.bits(run.draw(21), (len(orders), 1)) & 1
-    head, tail = jnp.where(taught < cut, taught, count + own), jnp.where(taught > cut, count + taught, own)
-    return orders_of(run, jnp.where(side == 0, head, tail).astype(jnp.float32))

@@ -8,7 +8,6 @@ from jaxffs.kernels.line.beam import BY_BOUND, WIDTH_STEP, close_beam, grow_beam
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.line.time_sharing import share_time
-from jaxffs.methods.auto.order_moves import relinked
 from jaxffs.search.arrays import Sizes
 from jaxffs.search.core import Encoding, Move, Particles, allowances, anneal, engine_of, swarm_parameters
 from jaxffs.search.engine import Parameter, Run
@@ -24,7 +23,6 @@ PARAMETERS = {
     "removed": Parameter(2, 1, 16, static=True),
     "partial": Parameter(1.0, 0, 1, static=True),
     "temperature": Parameter(0.04, 0, 1e3),
-    "learning": Parameter(200, 0, 10**6),
     **swarm_parameters(social=100),
 }
 CELLS_PER_ITERATION = 2**20
@@ -106,7 +104,6 @@ ENGINE = engine_of(
         _start,
         lambda run, orders: (orders, permutation_makespan(run.arrays.times, orders)),
         lambda run: [Move("rebuild", _rebuild, (run.parameters["temperature"],) * 2)],
-        relinked,
     ),
     PARAMETERS,
     particles=_particles,
