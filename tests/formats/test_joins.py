@@ -120,3 +120,26 @@ def test_a_missing_cycle_time_is_pointed_out(tmp_path, caplog):
     (path := tmp_path / "shop.csv").write_text("job,stage,qty,setup time,cycle time\nA,cut,10,5,2\nA,dry,10,30,\n")
     assert jaxffs.read(path).times == [[25, 30]]
     assert 'row 3, column "cycle time" is empty' in caplog.text
+
+
+@pytest.mark.parametrize("text", ["", "machine,stage\n", "stage\nCut\nSew\n"])
+def test_a_table_of_machines_that_lists_none_is_refused(tmp_path, text):
+    (tmp_path / "jobs.csv").write_text("job,Cut,Sew\nA,1,2\nB,3,4\n")
+    (tmp_path / "machines.csv").write_text(text)
+    with pytest.raises(jaxffs.InputError, match=r"machines\.csv"):
+        jaxffs.read(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Job 1,Job 2,Job 3,Machine\n1,2,3,Cut\n4,5,6,Sew\n",
+        "Machine,Job 1,Job 2,Job 3,Remarks\nCut,1,2,3,checked\nSew,4,5,6,\n",
+        "Machine,Job 1,Job 2,Job 3\n,-,-,-\nCut,1,2,3\nSew,4,5,6\n",
+    ],
+)
+def test_machines_as_rows_are_seen_whatever_stands_around_them(tmp_path, text):
+    (path := tmp_path / "times.csv").write_text(text)
+    shop = jaxffs.read(path)
+    assert (shop.jobs, shop.stages) == (("Job 1", "Job 2", "Job 3"), ("Cut", "Sew"))
+    assert shop.times == [[1, 4], [2, 5], [3, 6]]

@@ -58,6 +58,11 @@ def heading_row(rows: list[Row]) -> int | None:
     return best
 
 
+def is_ruled(row: Row) -> bool:
+    """Nothing but dashes, as under headings that have no unit."""
+    return all(isinstance(cell, str) and not cell.strip("-–—") for cell in row.cells)
+
+
 class Sheet:
     def __init__(self, grid: Grid, options: Options, notes: Notes, name: str = "") -> None:
         if not grid.rows:
@@ -76,7 +81,9 @@ class Sheet:
         below = _filled(grid.rows[first]) if self.headed and first + 1 < len(grid.rows) else []
         found = [unit_in(cell) for cell in below if isinstance(cell, str) and key(cell) not in ("unit", "units", "")]
         units = grid.rows[first].cells if found and all(found) and all(isinstance(c, str) for c in below) else []
-        self.rows = self._body([row for row in grid.rows[first + bool(units) :] if row.cells != headings])
+        self.rows = self._body(
+            [row for row in grid.rows[first + bool(units) :] if row.cells != headings and not is_ruled(row)]
+        )
         if not self.rows:
             raise InputError("It has headings but no rows below them. Add a row for each job.")
         width = max(len(headings), *(len(row.cells) for row in self.rows))

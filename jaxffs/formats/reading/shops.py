@@ -116,6 +116,11 @@ def _from_tables(tables: list[Table], options: Options, notes: Notes, what: str)
     else:
         likely = orders if orders and key(orders[0].title) == "jobs" else orders + routings
         chosen = [picked([(table.title, table) for table in likely or rest], None, what)[1]]
+    for table in rest if options.pick is None and options.machines is None else ():
+        if table not in chosen and re.fullmatch(r"machines|work ?cent(re|er)s|maschinen|máquinas", key(table.title)):
+            raise InputError(
+                f'{table.name}: It lists no machines. Give it the columns "stage" and "machine", or remove it.'
+            )
     if others := [printable(table.title) for table in rest if table not in chosen]:
         notes.append(f"read the {what} {printable(chosen[0].title)}, and set aside {', '.join(others[:9])}")
     if len(chosen) == 1 and not beside:

@@ -15,7 +15,7 @@ from jaxffs.formats.reading.operation_table import lists_operations, row_per_ope
 from jaxffs.formats.reading.options import Options
 from jaxffs.formats.reading.roles import column_of, flag_for
 from jaxffs.formats.reading.setup_tables import matrix_as_list, read_setups
-from jaxffs.formats.reading.sheet import Notes, Sheet, heading_row
+from jaxffs.formats.reading.sheet import NOTHING, Notes, Sheet, heading_row, is_ruled
 from jaxffs.formats.reading.units import Times
 from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, located, printable, quoted
@@ -90,12 +90,14 @@ def _jobs_as_rows(grid: Grid, options: Options, notes: Notes) -> Grid:
     at = heading_row(grid.rows)
     if at is None or not grid.rows[at + 1 :]:
         return transposed(grid.rows, grid.separator) if options.transpose and grid.rows else grid
-    side = next(k for k, cell in enumerate(grid.rows[at + 1].cells) if cell != "")
     headings, asked = grid.rows[at].cells, {key(heading) for _, heading in options.roles}
-    corner, others = (
-        column_of(side, [*headings, ""][min(side, len(headings))]),
-        [cell for cell in headings[side + 1 :] if cell != ""],
-    )
+    body = [row for row in grid.rows[at + 1 :] if any(map(looks_numeric, row.cells))] or grid.rows[at + 1 :]
+    timed = {k for row in body[:200] for k, cell in enumerate(row.cells) if looks_numeric(cell)}
+    naming = {column_of(k, cell).role: k for k, cell in enumerate(headings[:200]) if k not in timed}
+    first = next(k for k, cell in enumerate(body[0].cells) if cell != "")
+    side = next((naming[role] for role in ("job", "product", "stage", "machine") if role in naming), first)
+    corner = column_of(side, [*headings, ""][min(side, len(headings))])
+    others = [cell for k, cell in enumerate(headings) if k != side and k in timed and cell != ""]
     roles = {column_of(0, cell).role for cell in others[:200]}
     if not options.transpose:
         by_jobs = len(others) > 1 and all(_JOB_LIKE.fullmatch(key(cell)) for cell in others)
@@ -109,12 +111,15 @@ def _jobs_as_rows(grid: Grid, options: Options, notes: Notes) -> Grid:
         if not by_jobs:
             return grid
         notes.append(f"a row is read as a stage and a column as a job; if not, give {flag_for('job', corner)}")
-    rows = [Row(0, [*headings[:side], "job", *headings[side + 1 :]]), *grid.rows[at + 1 :]]
-    if corner.unit:
-        rows[1:] = [
-            Row(n, [f"{label(c)} ({corner.unit})" if k == side else c for k, c in enumerate(cells)])
-            for n, cells in rows[1:]
-        ]
+    worded = {k for row in body for k, cell in enumerate(row.cells) if cell not in NOTHING and not looks_numeric(cell)}
+    remarks = sorted(
+        k for k in worded - timed - {side} if k < len(headings) and column_of(k, headings[k]).role == "aside"
+    )
+    notes.extend(f"column {quoted(headings[k])} set aside (text)" for k in remarks)
+    rows, unit = [], f" ({corner.unit})" * bool(corner.unit)
+    for number, cells in [grid.rows[at], *(row for row in grid.rows[at + 1 :] if not is_ruled(row))]:
+        name = f"{label([*cells, ''][min(side, len(cells))])}{unit}" if rows else "job"
+        rows.append(Row(number, [name, *(cell for k, cell in enumerate(cells) if k != side and k not in remarks)]))
     return transposed(rows, grid.separator)
 
 
