@@ -14,21 +14,27 @@ from typing import Any
 
 os.environ["JAX_PLATFORMS"] = "cpu"  # the plugin then loads without a driver
 
+from functools import partial
+
 import jax
 import numpy as np
 from common import Row, save
 from jax.experimental import topologies
 
 import jaxffs
+from jaxffs.kernels.line.beam import grow_beam, open_beam
+from jaxffs.kernels.line.forward_beam import grow_forward, root
 from jaxffs.kernels.native import twins
 from jaxffs.runs.request import Request
 from jaxffs.runs.settings import Settings
 from jaxffs.search import cuda_twins
+from jaxffs.search.arrays import line_of
 from jaxffs.search.program import Clock, program
 from jaxffs.search.swarms import shape_of, traced_parameters
 from jaxffs.shop.problem import Problem
 
 PARTICLES = 4096
+BEAM = "auto, a beam's level"
 CARDS = {"A100": (8, 108, 166_912, 40), "H100": (9, 132, 232_448, 50)}  # capability, SMs, shared bytes, L2 MB
 NO_LAUNCH = re.compile(
     r"parameter|constant|tuple|get-tuple-element|bitcast|after-all|add-dependency|opt-barrier|.*-done"
@@ -49,6 +55,8 @@ def cases() -> Iterator[tuple[str, str, Problem]]:
     yield "auto", "hybrid, 100 × 10", hybrid
     yield "auto", "multiprocessor, 50 × 5", tasks
     yield "auto", "factory, 400 jobs", Problem(jaxffs.generate(400, family="factory"), "tardiness")
+    yield BEAM, "ta111", _line()
+    yield BEAM, "ta111, flow time", _line("flow-time")
     for method, (name, problem) in {
         "chaotic-pso": ("multiprocessor, 50 × 5", tasks),
         "lox-pso": ("hybrid, 100 × 10", hybrid),
@@ -106,23 +114,42 @@ def step_launches(hlo: str) -> tuple[int, int]:
                 total[0] += not NO_LAUNCH.fullmatch(operation)
         return total
 
-    main = re.findall(r' while\(.*body=%([\w.-]+).*op_name="jit\(advance\)/while"', hlo)
+    main = re.findall(r' while\(.*body=%([\w.-]+).*op_name="jit\((?:advance|level)\)/while"', hlo)
     assert len(main) == 1, "the main loop was not found"
     launches, waits = cost(main[0])
     return int(launches), int(waits)
 
 
+def _launches(card: str, jitted: Any, *given: Any) -> tuple[int, int]:
+    there = jax.sharding.SingleDeviceSharding(_absent(card))
+    arguments = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=there), given)
+    return step_launches(jitted.lower(*arguments).compile().as_text())
+
+
+def _beam_level(card: str, kernels: str, problem: Problem) -> tuple[int, int]:
+    line, one = line_of(problem.shop, len(problem.shop.jobs)), np.int32(1)
+    if problem.objective == "makespan":
+        beam = open_beam(line.times, line.count, PARTICLES, xp=np)
+        grow, given = grow_beam, (line.times, line.count, beam, one, one, one, np.float32(1))
+    else:
+        beam, weights = root(line.times, int(line.count), PARTICLES, 8), np.zeros((len(line.times), 4), np.float32)
+        grow, given = partial(grow_forward, rule=0), (line, beam, one, one, weights)
+
+    def level(*arguments: Any) -> Any:
+        with twins.tracing_for("cuda", kernels):
+            return grow(*arguments)
+
+    return _launches(card, jax.jit(level), *given)
+
+
 def count(card: str, kernels: str, method: str, problem: Problem) -> tuple[int, int]:
+    if method == BEAM:
+        return _beam_level(card, kernels, problem)
     brief = Request(problem, Settings(method, particles=PARTICLES)).brief
     built = program(shape_of(brief, jax.devices()[:1], True)._replace(platform="cuda", kernels=kernels))
     given = brief.arrays(brief.jobs), traced_parameters(brief), np.zeros((1, 3), np.uint32)
     clock = Clock(*(kind(0) for kind in (np.int32, np.float32, np.int32, np.float32, np.int32, np.float32)))
-    there = jax.sharding.SingleDeviceSharding(_absent(card))
-    arguments = jax.tree.map(
-        lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=there),
-        (*given, jax.eval_shape(built.init.jitted, *given), clock),
-    )
-    return step_launches(built.advance.jitted.lower(*arguments).compile().as_text())
+    return _launches(card, built.advance.jitted, *given, jax.eval_shape(built.init.jitted, *given), clock)
 
 
 def rows(plain: bool, over: list[str]) -> Iterator[Row]:

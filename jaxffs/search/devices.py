@@ -13,6 +13,7 @@ from jaxffs.search.brief import Brief
 from jaxffs.shop.errors import InputError
 
 BYTES_PER_KEY = 48
+BYTES_PER_CHILD, BYTES_PER_STAGE = 32, 96  # of a beam node
 MOST_PARTICLES = 8192
 USUAL_MEMORY = 8 * 2**30  # of an accelerator that does not say
 
@@ -59,6 +60,12 @@ def particles_on(device: Any, brief: Brief) -> int:
     each = BYTES_PER_KEY * brief.keys(brief.jobs) + 8 * brief.jobs * brief.sizes.stages
     fitting = min(MOST_PARTICLES, memory_of(device) // 4 // each) // brief.restarts
     return max(brief.particles, fitting // 32 * 32)
+
+
+def widest_beam(accelerator: Any, jobs: int, stages: int) -> int:
+    """A power of four that fills at most a quarter of the memory, and whose children 32 bits can number."""
+    fitting = min(memory_of(accelerator) // 4 // (BYTES_PER_CHILD * jobs + BYTES_PER_STAGE * stages), 2**30 // jobs)
+    return 4 ** ((max(fitting, 1).bit_length() - 1) // 2)
 
 
 def out_of_memory(error: BaseException) -> bool:

@@ -1,6 +1,6 @@
 """What a method is: a pure init/step pair, and the few facts the driver needs about it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -51,6 +51,7 @@ class Worker(Protocol):
     """One core's part in a round. Under a budget of effort, seconds are counted work, and no clock is read."""
 
     number: int
+    accelerator: Any  # its device, or None on the CPU
 
     @property
     def cost(self) -> int:
@@ -130,6 +131,8 @@ class Engine:
     adopt: Callable[[Run, Any, Any], Any] | None = None  # takes in another swarm's solution
     solution_of: Callable[[Arrays, Ints], Any] = lambda arrays, order: order.astype(np.int32)
     direct: Callable[[Search], None] = lambda search: search.swarm(search.lead.left())
+    # An accelerator's other work, a pass for each item. Its swarm gets as long after each.
+    passes: Callable[[Search, Worker], Iterable[object]] = lambda search, worker: ()
     footprint: int = 1  # how many copies of its keys a particle holds at once
     # About the seconds that an iteration takes for each particle, on the machine where effort was measured.
     work: Callable[[Sizes, Shop, Mapping[str, Number]], float] = lambda sizes, shop, _: (

@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -40,8 +41,9 @@ class Budget(NamedTuple):
 class Worker:
     """Implements `engine.Worker`."""
 
-    def __init__(self, search: "Search", number: int, foreign: bool = False) -> None:
-        self.number, self._search, self._foreign = number, search, foreign
+    def __init__(self, search: "Search", number: int, accelerator: Any = None) -> None:
+        self.number, self._search, self.accelerator = number, search, accelerator
+        self._foreign = accelerator is not None
         self.swarms: Swarms
         self.best, self.bound, self.spent, self.until = NOTHING, -1, 0.0, math.inf
 
@@ -227,12 +229,17 @@ class Search:
         return switch
 
     def _accelerate(self, device: Any, number: int) -> None:
-        """An accelerator's swarm runs beside the rounds, and trades bests with them."""
-        worker, brief = Worker(self, number, foreign=True), self.brief
+        """An accelerator works beside the rounds, and trades bests with them."""
+        worker, brief = Worker(self, number, device), self.brief
         worker.swarms = self._swarms(brief, self.arrays, number, [device])
         worker.publish()
+        passes = iter(brief.engine.passes(self, worker) if self.budget.iterations is None else ())
         while worker.left() and not worker.finished and self.brief is brief:
-            worker.until = worker.now() + ROUND_SECONDS
+            began = worker.now()
+            # A pass that does not fit ends the passes, and leaves the swarm.
+            with suppress(MemoryError), devices.plain_jax(), jax.default_device(device):
+                next(passes, None)
+            worker.until = worker.now() + max(ROUND_SECONDS, worker.now() - began)
             worker.swarm()
 
     def _search(self) -> None:

@@ -145,3 +145,38 @@ print(swarms[0][0], swarms[1][0], result.value <= min(swarms[0][1], swarms[1][1]
 @pytest.mark.slow
 def test_an_accelerator_searches_beside_the_cpu_and_they_share_their_bests():
     assert run_python(BESIDE, JAX_NUM_CPU_DEVICES="2") == "1 64 True True\n"
+
+
+BEAMS_BESIDE = """
+import jax, jaxffs
+from jaxffs.methods.auto.line import beam_pass, forward_beams
+from jaxffs.search import devices, scheduler
+devices.accelerators, devices.MOST_PARTICLES = lambda: jax.local_devices()[1:], 32
+devices.memory_of = lambda device: 2**23
+offer, compiled, widths = scheduler.Worker.offer, beam_pass.compiled, set()
+def watch(self, order, cost):
+    if self.accelerator:
+        offer(self, order, cost)
+        self._search.stopping.set()
+def spy(function, device, *rest, **statics):
+    program = compiled(function, device, *rest, **statics)
+    for_arguments = type(program).for_arguments
+    def seen(*given):
+        beam = next(each for each in given if hasattr(each, "choices"))
+        widths.update([beam.choices.shape[1]] * beam.choices.device.id)
+        return for_arguments(program, *given)
+    program.for_arguments = seen
+    return program
+scheduler.Worker.offer, beam_pass.compiled, forward_beams.compiled = watch, spy, spy
+scheduler.Worker.swarm = lambda self: None
+for objective in ("makespan", "flow-time"):
+    shop = jaxffs.generate(60, stages=15)
+    start = jaxffs.solve(shop, objective=objective, iterations=0).value
+    print(jaxffs.solve(shop, objective=objective, time_limit=120).value < start, sorted(widths))
+    widths.clear()
+"""
+
+
+@pytest.mark.slow
+def test_an_accelerator_grows_beams_as_wide_as_its_memory_allows():
+    assert run_python(BEAMS_BESIDE, JAX_NUM_CPU_DEVICES="2") == "True [256]\nTrue [256]\n"

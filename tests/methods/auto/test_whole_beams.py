@@ -11,7 +11,7 @@ from jaxffs.shop.problem import Problem
 class Untimed:
     """A search and its worker, without a clock or a swarm, which starts from the jobs in their given order."""
 
-    counted = True
+    counted, accelerator = True, None
 
     def __init__(self, instance):
         self.times, self.proven = instance.times, 0

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxffs.kernels.line.beam import Beam, grow_beam, makespans, open_beam
+from jaxffs.kernels.line.beam import WIDTH_STEP, Beam, grow_beam, makespans, open_beam
 from jaxffs.kernels.native import twins
 from jaxffs.search.cache import Compiled
 from jaxffs.search.devices import processor
@@ -17,6 +17,7 @@ from jaxffs.search.floor import padded
 from jaxffs.shop.numbers import Ints
 
 SLICE_SECONDS = 0.2
+FIRST_ON_ACCELERATOR = 4096  # narrower beams would leave it idle
 LARGEST_WINDOW = 96  # windows are padded to this, so that all of them share their programs
 
 
@@ -31,11 +32,18 @@ def in_plain_jax(search: Search) -> bool:
     return not search.counted and twins.active() not in twins.INSTRUCTION_SETS
 
 
-@functools.cache
-def compiled(function: Callable[..., Any], kernels: str, donated: int, **statics: int) -> Compiled:
-    """For the CPU, where beams run."""
-    device = processor()
+def device_of(worker: Worker) -> Any:
+    return worker.accelerator or processor()
 
+
+def width_for(keep: int, kernels: str) -> int:
+    """The SIMD twins skip dead nodes, so powers of four do, and halve the compiling."""
+    bits = (keep - 1).bit_length()
+    return max(256, 1 << bits + bits % 2) if kernels in twins.INSTRUCTION_SETS else max(WIDTH_STEP, 1 << bits)
+
+
+@functools.cache
+def compiled(function: Callable[..., Any], device: Any, kernels: str, donated: int, **statics: int) -> Compiled:
     def traced(*arguments: Any) -> Any:
         with twins.tracing_for(device.platform, kernels):
             return function(*arguments, **statics)
@@ -77,14 +85,12 @@ def beam_pass(
     head, jobs, tail = order[: window.start], order[window.start : window.stop], order[window.stop :]
     times = padded(all_times[jobs], LARGEST_WINDOW if count <= LARGEST_WINDOW else len(order))
     (front, front_idle), (back, back_idle) = _end_state(all_times[head]), _end_state(all_times[tail][::-1, ::-1])
-    # The twin skips dead nodes, so powers of four do, and halve the compiling.
-    bits = (keep - 1).bit_length()
-    width = max(256, 1 << bits + bits % 2) if twins.active() in twins.INSTRUCTION_SETS else max(16, 1 << bits)
+    kernels = twins.active(device_of(worker).platform)
     ends, outside = np.array([front, back, front_idle, back_idle], np.int32), search.arrays.count - count
     shop = jax.device_put((times, np.int32(count)))
-    beam = jax.device_put(open_beam(times, np.int32(count), width, ends, outside, np))
+    beam = jax.device_put(open_beam(times, np.int32(count), width_for(keep, kernels), ends, outside, np))
     settings = np.int32(keep), np.int32(limit), np.float32(guide)
-    grow = compiled(grow_beam, twins.active(), 2).for_arguments(*shop, beam, np.int32(0), *settings)
+    grow = compiled(grow_beam, device_of(worker), kernels, 2).for_arguments(*shop, beam, np.int32(0), *settings)
     began, level, live = worker.now(), 0, 1
     stride = max(
         1, int(SLICE_SECONDS / level_seconds(keep, count, times.shape[1]) / (30 if in_plain_jax(search) else 1))

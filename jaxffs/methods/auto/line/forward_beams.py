@@ -1,6 +1,6 @@
 """Forward beams of growing width, which give the swarm its start on flow time, setups and blocking."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import jax
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from jaxffs.kernels.line.forward_beam import grow_forward, root
 from jaxffs.kernels.line.rules import Line
 from jaxffs.kernels.native import twins
-from jaxffs.methods.auto.line.beam_pass import compiled, in_plain_jax
+from jaxffs.methods.auto.line.beam_pass import FIRST_ON_ACCELERATOR, compiled, device_of, in_plain_jax, width_for
+from jaxffs.search.devices import widest_beam
 from jaxffs.search.engine import Search, Worker
 
 Guide = tuple[float, float, float]  # the weights of idle time, of idle time by the stages left, and of work
@@ -36,12 +37,12 @@ def _weights(search: Search, line: Line, guide: Guide) -> np.ndarray:
 
 def forward_pass(search: Search, worker: Worker, line: Line, keep: int, guide: Guide) -> int | None:
     """Hands the worker the best order, and returns its cost; None if the budget ran out."""
-    (jobs, stages), count, bits = line.times.shape, int(line.count), (keep - 1).bit_length()
-    width = max(256, 1 << bits + bits % 2) if twins.active() in twins.INSTRUCTION_SETS else 1 << bits
+    (jobs, stages), count, device = line.times.shape, int(line.count), device_of(worker)
+    width = width_for(keep, kernels := twins.active(device.platform))
     beam, shop, weights = jax.device_put(
         (root(np.asarray(line.times), count, width, LEVELS), line, _weights(search, line, guide))
     )
-    grow, choices = compiled(grow_forward, twins.active(), 1, rule=search.sizes.line_rule), []
+    grow, choices = compiled(grow_forward, device, kernels, 1, rule=search.sizes.line_rule), []
     for level in range(0, count, LEVELS):
         if not worker.left():
             return None
@@ -81,3 +82,16 @@ def forward_beams(search: Search, line: Line, guides: Sequence[Guide], seconds: 
     slowness[0] = float(np.median(paces))
     if (wide := widest(0.95 * (end - lead.now()))) > narrow and lead.left():
         attempt(wide, min(costs, key=costs.__getitem__))
+
+
+def forward_passes(search: Search, worker: Worker, line: Line, guides: Sequence[Guide]) -> Iterator[None]:
+    """On an accelerator: every guide, and then the best at four times the width, while that fits the time left."""
+    widest = widest_beam(worker.accelerator, *line.times.shape)
+    keep, seconds = min(FIRST_ON_ACCELERATOR, widest), 0.0
+    while keep <= widest and 4 * seconds < worker.left():
+        costs = {}
+        for guide in guides:
+            began = worker.now()
+            costs[guide], seconds = forward_pass(search, worker, line, keep, guide) or 0, worker.now() - began
+            yield
+        guides, keep = [min(costs, key=costs.__getitem__)], 4 * keep

@@ -1,18 +1,19 @@
 """A line's makespan with setups by job, blocking or no-idle: a forward beam, then annealing by insertion."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxffs.kernels.line.rules import BLOCK, BLOCKING, NO_IDLE, SETUPS
+from jaxffs.kernels.line.rules import BLOCK, BLOCKING, NO_IDLE, SETUPS, Line
 from jaxffs.kernels.line.wander import line_makespan, wander
 from jaxffs.kernels.swarm import random
-from jaxffs.methods.auto.line.forward_beams import forward_beams
+from jaxffs.methods.auto.line.forward_beams import forward_beams, forward_passes
 from jaxffs.search.arrays import Sizes
 from jaxffs.search.core import Encoding, Move, Particles, allowances, engine_of, swarm_parameters, walked
-from jaxffs.search.engine import Parameter, Run, Search
+from jaxffs.search.engine import Parameter, Run, Search, Worker
 from jaxffs.search.evaluation import schedule_of
 from jaxffs.shop.problem import Problem
 
@@ -68,10 +69,19 @@ def _moves(run: Run) -> list[Move]:
     return [Move("insert", _insert, (hot * run.parameters["hot"], cold * run.parameters["cold"]))]
 
 
+def _beam_line(search: Search) -> Line | None:
+    return search.arrays.line if search.parameters["beam"] and search.sizes.line_rule in GUIDES else None
+
+
 def _direct(search: Search) -> None:
-    if search.parameters["beam"] and search.arrays.line and search.sizes.line_rule in GUIDES:
-        forward_beams(search, search.arrays.line, GUIDES[search.sizes.line_rule], 0.3 * search.lead.left())
+    if line := _beam_line(search):
+        forward_beams(search, line, GUIDES[search.sizes.line_rule], 0.3 * search.lead.left())
     search.swarm(search.lead.left(), cooling=True)
+
+
+def _passes(search: Search, worker: Worker) -> Iterator[None]:
+    if line := _beam_line(search):
+        yield from forward_passes(search, worker, line, GUIDES[search.sizes.line_rule])
 
 
 ENGINE = engine_of(
@@ -82,6 +92,7 @@ ENGINE = engine_of(
     particles=lambda sizes: 1,
     schedule=schedule_of,
     direct=_direct,
+    passes=_passes,
     footprint=4,
     work=lambda sizes, shop, _: 1.8e-4 + _steps(sizes) * shop.times.size * 2.5e-8,
 )

@@ -8,6 +8,7 @@ from jaxffs.kernels.line.beam import BY_BOUND, WIDTH_STEP, close_beam, grow_beam
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.line.time_sharing import share_time
+from jaxffs.methods.auto.line.whole_beams import whole_passes
 from jaxffs.search.arrays import Sizes
 from jaxffs.search.core import Encoding, Move, Particles, allowances, anneal, engine_of, swarm_parameters
 from jaxffs.search.engine import Parameter, Run
@@ -109,6 +110,7 @@ ENGINE = engine_of(
     particles=_particles,
     schedule=schedule_of,
     direct=share_time,
+    passes=whole_passes,
     footprint=4,
     work=_work,
 )

@@ -5,13 +5,16 @@ makespan, and the aim is lowered only when passes fail.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from jaxffs.kernels.line.beam import BY_BOUND
 from jaxffs.kernels.line.beam_children import MANY_STAGES
-from jaxffs.methods.auto.line.beam_pass import LARGEST_WINDOW, beam_pass, in_plain_jax
+from jaxffs.methods.auto.line.beam_pass import FIRST_ON_ACCELERATOR, LARGEST_WINDOW, beam_pass, in_plain_jax
+from jaxffs.search.devices import widest_beam
 from jaxffs.search.engine import Search, Worker
 
 MOST_BEAM_ENTRIES = 2**27
@@ -40,13 +43,16 @@ def guide_values(search: Search) -> list[float]:
 
 
 class WholeBeams:
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, accelerator: Any = None) -> None:
         self.search, self.plain = search, in_plain_jax(search)
         jobs, stages = int(search.arrays.count), search.sizes.stages
         entries = MOST_BEAM_ENTRIES // (8 if self.plain else 1)
         self.widest = entries // (4 * (max(jobs, LARGEST_WINDOW) + 15 * stages))
         # In plain JAX each width is a program of its own, and loading one takes as long as several narrow passes.
         first = 64 if self.plain and jobs * jobs * stages <= 2**24 else 16
+        if accelerator:
+            self.widest = widest_beam(accelerator, max(len(search.arrays.times), LARGEST_WINDOW), stages)
+            first = min(FIRST_ON_ACCELERATOR, self.widest)
         self.guides = [Guide(value, first) for value in guide_values(search)]
 
     def widen_at_once(self, seconds: float) -> None:
@@ -92,6 +98,14 @@ class WholeBeams:
         elif aim > AIM_TO_WIDEN * grain:
             guide.aim = aim // 3
         else:
-            growth = 4 if self.plain or passed.seconds < 0.02 * worker.left() else 2
+            growth = 4 if self.plain or worker.accelerator or passed.seconds < 0.02 * worker.left() else 2
             guide.keep, guide.seconds = growth * guide.keep, growth * guide.seconds
             guide.aim = AIM_WHEN_WIDER * grain if search.arrays.count > FEW_JOBS else 0
+
+
+def whole_passes(search: Search, worker: Worker) -> Iterator[None]:
+    """On an accelerator."""
+    beams = WholeBeams(search, worker.accelerator)
+    while search.parameters["beam"] and (guide := beams.next_guide()):
+        beams.turn(guide, worker)
+        yield
