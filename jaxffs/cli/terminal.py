@@ -40,7 +40,7 @@ def echo_reading(reading: Reading, objective: str) -> None:
     features += [f"times in {instance.spec.time_unit}s"] * bool(instance.spec.time_unit)
     say("; ".join([f"{instance.name}: {len(instance.jobs)} jobs, {len(instance.stages)} stages", machines, *features]))
     if skipped := int((ticks.sizes == 0).sum()):
-        notes.append(f"{skipped} empty cell{'s' * (skipped > 1)} read as skipped stage{'s' * (skipped > 1)}")
+        notes.append(f"{skipped} empty time{'s' * (skipped > 1)} read as skipped stage{'s' * (skipped > 1)}")
     if ticks.has_due.any() and objective in ("makespan", "flow-time"):
         notes.append("due dates are shown but not aimed at; give --objective tardiness or earliness-tardiness for that")
     for note in notes:

@@ -108,7 +108,8 @@ def _panel(chart: Bars, title: str, plan: Schedule, first: bool) -> Spec:
     listed = [name for name in MARKS if name in present]
     shapes = [f"M-1,{2 * MARKS[name][2] - MARKS[name][1]}h2v{2 * MARKS[name][1]}h-2z" for name in listed]
     key = {"domain": listed, "range": [MARKS[name][0] for name in listed]}
-    for name in listed:
+    # Downtime goes on top, since work that pauses spans it.
+    for name in sorted(listed, key=lambda name: name == "downtime"):
         test = f"datum.{name.split()[0]}" if name in ("late job", "moved") else f"datum.kind == '{name}'"
         tooltip = [] if name in ("late job", "moved") else ["kind", *fields[name == "downtime" : 3]]
         mark = bar(MARKS[name][1], yOffset=MARKS[name][2] * height / rows)

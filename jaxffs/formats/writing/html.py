@@ -19,8 +19,10 @@ dl { display: flex; flex-wrap: wrap; gap: 0.6rem 2rem; margin: 0 }
 dt, p { color: #555; font-size: 0.85rem; margin: 0 }
 dd { margin: 0; font-weight: 600 }
 .vega-bindings { margin: 0.4rem 0 }
+@media screen { div.vega-embed { display: flex; flex-direction: column-reverse; align-items: start } }
 @page { size: landscape }
-@media print { canvas { max-width: 100%; height: auto !important }
+@media print { body { margin: 0; font-size: 12px } h1 { margin: 0 0 0.5rem }
+  canvas { max-width: 100%; max-height: 150mm; width: auto !important; height: auto !important }
   .vega-bindings, p { display: none } h2 { break-after: avoid } }
 """
 _DRAW = """
