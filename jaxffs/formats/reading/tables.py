@@ -116,7 +116,8 @@ def _jobs_as_rows(grid: Grid, options: Options, notes: Notes) -> Grid:
         k for k in worded - timed - {side} if k < len(headings) and column_of(k, headings[k]).role == "aside"
     )
     notes.extend(f"column {quoted(headings[k])} set aside (text)" for k in remarks)
-    rows, unit = [], f" ({corner.unit})" * bool(corner.unit)
+    rows: list[Row] = []
+    unit = f" ({corner.unit})" * bool(corner.unit)
     for number, cells in [grid.rows[at], *(row for row in grid.rows[at + 1 :] if not is_ruled(row))]:
         name = f"{label([*cells, ''][min(side, len(cells))])}{unit}" if rows else "job"
         rows.append(Row(number, [name, *(cell for k, cell in enumerate(cells) if k != side and k not in remarks)]))
