@@ -109,7 +109,7 @@ SETS: dict[str, tuple[Callable[[Path], Iterable[Case]], str]] = {
     "two-stage": (lambda data: _two_stage(), "cp-sat-proof"),
     "mixed-small": (lambda data: _mixed_small(), "cp-sat-proof"),
     "factory-small": (lambda data: _factories([8, 10], OBJECTIVES), "cp-sat-proof"),
-    "factory-large": (lambda data: _factories([60, 1000], ("tardiness", "makespan")), "annealer pyjobshop-long"),
+    "factory-large": (lambda data: _factories([60, 1000, 400], ("tardiness", "makespan")), "annealer pyjobshop-long"),
     "breakdowns-small": (lambda data: _breakdowns([10, 11, 12, 13, 14, 10, 11, 12], [3, 3, 2]), "cp-sat-proof"),
     "breakdowns-large": (lambda data: _breakdowns([100] * 3, [3] * 5), "cp-sat"),
 }

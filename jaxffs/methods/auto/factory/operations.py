@@ -168,6 +168,6 @@ ENGINE = engine_of(
     schedule=schedule_of,
     footprint=8,
     work=lambda sizes, shop, settings: (
-        _steps(sizes, settings["trials"]) * settings["trials"] * (2e-6 + 3.2e-7 * shop.times.size)
+        _steps(sizes, settings["trials"]) * settings["trials"] * (1.2e-6 + 2e-7 * shop.times.size)
     ),
 )

@@ -90,5 +90,5 @@ ENGINE = engine_of(
     particles=lambda sizes: max(1, 64 // sizes.size),
     schedule=schedule,
     footprint=TRIALS,
-    work=lambda sizes, shop, _: _rounds(sizes) * (9e-6 + 1.5e-7 * shop.times.size),
+    work=lambda sizes, shop, _: _rounds(sizes) * (6e-6 + 1e-7 * shop.times.size),
 )

@@ -86,5 +86,5 @@ ENGINE = engine_of(
     particles=lambda sizes: max(1, 128 // sizes.size),
     schedule=schedule,
     footprint=8,
-    work=lambda sizes, shop, _: _rounds(sizes) * (4e-6 + 5e-7 * shop.times.size),
+    work=lambda sizes, shop, _: _rounds(sizes) * (3e-6 + 3.3e-7 * shop.times.size),
 )

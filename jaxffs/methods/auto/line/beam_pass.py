@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxffs.kernels.line.beam import WIDTH_STEP, Beam, grow_beam, makespans, open_beam
+from jaxffs.kernels.line.beam_children import MANY_STAGES
 from jaxffs.kernels.native import twins
 from jaxffs.search.cache import Compiled
 from jaxffs.search.devices import processor
@@ -53,7 +54,8 @@ def compiled(function: Callable[..., Any], device: Any, kernels: str, donated: i
 
 def level_seconds(nodes: int, unplaced: float, stages: int) -> float:
     """The counted work of a level. A wide one runs on both cores."""
-    return 2e-5 + max(nodes, 16) * stages * (unplaced + 60) * (4.2e-10 if nodes > 1024 else 7e-10)
+    each = (4.2e-10 if nodes > 1024 else 7e-10) * (0.6 if stages >= MANY_STAGES else 1)
+    return 2e-5 + max(nodes, 16) * stages * (unplaced + 60) * each
 
 
 def _end_state(rows: Ints) -> tuple[Ints, Ints]:

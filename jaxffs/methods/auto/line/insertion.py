@@ -15,6 +15,7 @@ from jaxffs.search.arrays import Sizes
 from jaxffs.search.core import Encoding, Move, Particles, allowances, engine_of, swarm_parameters, walked
 from jaxffs.search.engine import Parameter, Run, Search, Worker
 from jaxffs.search.evaluation import schedule_of
+from jaxffs.shop.exact import Shop
 from jaxffs.shop.problem import Problem
 
 PARAMETERS = {
@@ -23,7 +24,7 @@ PARAMETERS = {
 }
 MOST_SETUPS = 2**23
 SPREAD = 1024  # of the offsets into the allowances
-HEATS = {SETUPS: (0.11, 0.018), BLOCKING: (0.08, 0.03), NO_IDLE: (0.5, 0.025)}
+HEATS = {SETUPS: (0.11, 0.018), BLOCKING: (0.08, 0.03), NO_IDLE: (0.4, 0.008)}
 GUIDES = {
     SETUPS: [(1, 0, 0), (1, 1, 0), (0.5, 1, -0.1), (1, 0, -0.1)],
     BLOCKING: [(1, 0, 0), (1, 1, 0), (0.5, 1, -0.1), (1, 0, -0.1)],
@@ -84,15 +85,19 @@ def _passes(search: Search, worker: Worker) -> Iterator[None]:
         yield from forward_passes(search, worker, line, GUIDES[search.sizes.line_rule])
 
 
+def _work(sizes: Sizes, shop: Shop, _: object) -> float:
+    return (1.8e-4 + _steps(sizes) * shop.times.size * 2.5e-8) * (0.5 if sizes.line_rule == NO_IDLE else 1)
+
+
 ENGINE = engine_of(
     "insertion",
     "line",
     Encoding(lambda run: jnp.tile(run.arrays.order, (run.particles, 1)), _evaluate, _moves),
     PARAMETERS,
-    particles=lambda sizes: 1,
+    particles=lambda sizes: 6 if sizes.line_rule == NO_IDLE else 1,
     schedule=schedule_of,
     direct=_direct,
     passes=_passes,
     footprint=4,
-    work=lambda sizes, shop, _: 1.8e-4 + _steps(sizes) * shop.times.size * 2.5e-8,
+    work=_work,
 )
