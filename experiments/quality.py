@@ -28,7 +28,16 @@ class Plan(NamedTuple):
 
 
 def _hard_taillard() -> list[Case]:
-    return taillard([51, 56, 81, 86, 101, 106])
+    return taillard([*range(51, 61), *range(81, 91), *range(101, 111)])
+
+
+def _hard_flow_time() -> list[Case]:
+    return taillard([51, 81, 101, 111], "flow-time")
+
+
+def _vrf(data: Path) -> Plan:
+    cases = files(data / "vrf", "makespan", "_Gap")[3:]
+    return Plan(cases, [case for case in cases if len(case.problem.instance.stages) == 60])
 
 
 def _hybrid(data: Path) -> list[Case]:
@@ -39,12 +48,12 @@ def _hybrid(data: Path) -> list[Case]:
 PLANS: dict[str, Callable[[Path], Plan]] = {
     "headline": lambda data: Plan(taillard(range(1, 121)), _hard_taillard(), EFFORT),
     "taillard": lambda data: Plan(taillard(range(1, 121))),
-    "flow-time": lambda data: Plan(taillard([*EACH_SIZE, 51, 81, 101, 111], "flow-time")),
-    "flow-time-effort": lambda data: Plan(taillard([51, 81, 101, 111], "flow-time"), settings=EFFORT),
+    "flow-time": lambda data: Plan(taillard(EACH_SIZE, "flow-time"), _hard_flow_time()),
+    "flow-time-effort": lambda data: Plan(_hard_flow_time(), settings=EFFORT),
     "blocking": lambda data: Plan(taillard(EACH_SIZE, rule="blocking")),
     "setups": lambda data: Plan(files(data / "setups", "makespan")),
     "tardiness": lambda data: Plan(files(data / "tardiness", "tardiness")),
-    "vrf": lambda data: Plan(files(data / "vrf", "makespan", "_Gap")[3:]),
+    "vrf": _vrf,
     "hybrid": lambda data: Plan(_hybrid(data)),
     "hybrid-effort": lambda data: Plan(_hybrid(data), settings=EFFORT),
     "plant-makespan": lambda data: Plan(cases := plants(data, "makespan"), cases[1:2]),
