@@ -178,7 +178,7 @@ def _search_and_polish(search: Search) -> None:
 def _work(sizes: Sizes, shop: Shop, parameters: Mapping[str, Number]) -> float:
     """Holds, and breaks that are no mere change of clock, have to be minded at every operation."""
     minded = sizes.rules.retime or any(not each.pause or each.stage is not None for each in shop.downtime + shop.shifts)
-    fixed, each = (7e-6, 2.4e-9) if sizes.plain else (1.6e-5, 6.5e-8 if minded else 2e-8)
+    fixed, each = (7e-6, 2.4e-9) if sizes.plain else (1.3e-5, 4.5e-8 if minded else 1.3e-8)
     return STEPS * parameters["trials"] * (fixed + each * shop.times.size)
 
 
