@@ -4,10 +4,12 @@ python experiments/tables.py
 """
 
 import csv
+import json
 import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from statistics import fmean, geometric_mean
 
@@ -15,6 +17,7 @@ HERE = Path(__file__).parent
 Row = dict[str, str]
 Table = list[list[object]]
 UNMEASURED = "not measured"
+HARD_SIZES, HARD_FLOW_TIME = ("50x20", "100x20", "200x20"), ("ta051", "ta081", "ta101", "ta111")
 PEERS = {"scalar": "scalar C", "lkh": "LKH", "pyjobshop": "PyJobShop", "cp-sat": "CP-SAT"}
 PEERS |= {"annealer": "scalar C at 60 s", "pyjobshop-long": "PyJobShop at 60 s", "no-idle-greedy": "scalar C at 100 s"}
 
@@ -32,7 +35,9 @@ def gap(row: Row, reference: str | None = None) -> float:
 
 
 def mean_gap(some: list[Row], places: int = 2) -> str:
-    return f"{fmean(map(gap, some)):.{places}f}%" if some else UNMEASURED
+    """Seeds are averaged first, as in a report."""
+    means = [fmean(map(gap, runs)) for runs in grouped(some, "instance").values()]
+    return f"{fmean(means):.{places}f}%" if some else UNMEASURED
 
 
 def count(some: list[Row], test: Callable[[Row], bool]) -> str:
@@ -76,68 +81,137 @@ def against_peer(name: str, peer: str) -> str:
     return f"ahead on {ahead}, level on {level}, behind on {len(pairs) - ahead - level}; {PEERS[peer]} {margin}{none}"
 
 
-def plants(objective: str, name: str = "factory") -> str:
-    """The geometric mean of the value over the reference."""
-    some = [row for row in rows(name, "auto") if row["objective"] == objective and float(row["reference"])]
-    return (
-        f"{geometric_mean(float(row['value']) / float(row['reference']) for row in some):.3f}" if some else UNMEASURED
-    )
+def ratio(some: list[Row]) -> str:
+    """The geometric mean of the value over the reference, where that is above 0."""
+    plants = [runs for runs in grouped(some, "instance").values() if float(runs[0]["reference"])]
+    return f"{geometric_mean(1 + fmean(map(gap, runs)) / 100 for runs in plants):.3f}" if plants else UNMEASURED
 
 
-def sampled(label: str, name: str, of: int) -> list[object]:
-    some = rows(name, "auto")
-    return [f"{label} ({'all' if len(some) == of else f'{len(some)} of'} {of})", mean_gap(some, 3)]
+def where(some: list[Row], column: str, *values: str) -> list[Row]:
+    return [row for row in some if row[column] in values]
+
+
+def sampled(label: str, some: list[Row], of: int) -> list[object]:
+    ran = len(grouped(some, "instance"))
+    return [f"{label} ({'all' if ran == of else f'{ran} of'} {of})", mean_gap(some, 3)]
+
+
+def each_size(name: str) -> list[Row]:
+    """The last of each of Taillard's twelve sizes."""
+    return [row for row in rows(name) if row["instance"].endswith("0")]
 
 
 def headline() -> Table:
+    proven = count(rows("no-wait", "auto"), lambda row: row["proven"] == "1")
     return [
         ["10 s an instance, two cores", "Result"],
-        ["Factories of 150 to 1,000 jobs: tardiness, as a share of a plain annealer's", plants("tardiness")],
-        ["Factories of 60 to 1,000 jobs: makespan, as a share of the same", plants("makespan")],
-        sampled("Taillard makespan: mean gap to the records", "taillard", 120),
-        sampled("Taillard flow time", "flow-time", 120),
-        sampled("Taillard blocking", "blocking", 120),
-        [
-            "No-wait Taillard: proven optimal (version 0.1)",
-            count(rows("no-wait", "auto"), lambda row: row["proven"] == "1"),
-        ],
-        ["Hybrid, 48 public files: mean gap over the stage bound (version 0.1)", mean_gap(rows("hybrid", "auto"))],
+        ["Factories of 150 to 1,000 jobs: tardiness, as a share of a plain annealer's", ratio(rows("plant-tardiness"))],
+        ["Factories of 60 to 1,000 jobs: makespan, as a share of the same", ratio(rows("plant-makespan"))],
+        sampled("Taillard makespan: mean gap to the records", rows("taillard"), 120),
+        sampled("The same at `--effort 10`, [repeatable exactly](docs/studies.md#the-headline)", rows("headline"), 120),
+        sampled("Taillard flow time", each_size("flow-time"), 120),
+        sampled("Taillard blocking", rows("blocking"), 120),
+        ["No-wait Taillard: proven optimal (version 0.1)", proven],
+        sampled("Hybrid: mean gap over the stage bound", rows("hybrid"), 48),
     ]
 
 
 def factory() -> Table:
-    listed = ([row[key] for key in ("instance", "objective", "value", "reference")] for row in rows("factory", "auto"))
-    return [["Plant", "Objective", "`auto`", "Reference"], *listed]
+    table: Table = [["Plant", "Objective", "`auto`, by seed", "From an empty cache", "Reference"]]
+    for objective in ("tardiness", "makespan"):
+        cold = grouped(where(rows("cold-plants"), "objective", objective), "instance")
+        for name, runs in sorted(
+            grouped(rows(f"plant-{objective}"), "instance").items(), key=lambda pair: int(pair[0][6:])
+        ):
+            values = (", ".join(row["value"] for row in some) for some in (runs, cold[name]))
+            table.append([name, objective, *values, runs[0]["reference"]])
+    return table
 
 
 def lines() -> Table:
-    names = ("taillard", "flow-time", "blocking")
-    groups = [grouped(rows(name, "auto"), "group") for name in names]
+    columns = [grouped(some, "group") for some in (rows("taillard"), each_size("flow-time"), rows("blocking"))]
     return [["Size", "Makespan", "Flow time", "Blocking"]] + [
-        [size, *(mean_gap(group[size], 3) if group[size] else "" for group in groups)] for size in list(groups[0])
+        [size, *(mean_gap(column[size], 3) for column in columns)] for size in columns[0]
+    ]
+
+
+def spread() -> Table:
+    headline, vrf = grouped(rows("headline"), "group"), rows("vrf")
+    listed = {f"Makespan, {size}, `--effort 10`": headline[size] for size in HARD_SIZES} | {
+        "Flow time, ta051, 081, 101 and 111": where(rows("flow-time"), "instance", *HARD_FLOW_TIME),
+        "VRF, 60 stages": [row for row in vrf if row["group"].endswith("x60")],
+    }
+    return [["Set", "Instances", "Seed 0", "Seed 1", "Seed 2", "Mean"]] + [
+        [
+            label,
+            len(grouped(some, "instance")),
+            *(mean_gap(runs, 3) for runs in (*grouped(some, "seed").values(), some)),
+        ]
+        for label, some in listed.items()
+    ]
+
+
+def effort() -> Table:
+    def compared(
+        label: str, timed: str, counted: str, summary: Callable[[list[Row]], str], target: str
+    ) -> list[object]:
+        runs = [
+            row for row in where(rows(counted), "seed", "0") if "Taillard" not in label or row["group"].endswith("x20")
+        ]
+        beside = where(where(rows(timed), "seed", "0"), "instance", *grouped(runs, "instance"))
+        seconds = [float(row["seconds"]) for row in runs if row["proven"] == "0"]
+        return [label, len(runs), summary(beside), summary(runs), f"{min(seconds):.1f} to {max(seconds):.1f}", target]
+
+    return [
+        ["Set", "Instances", "10 s", "`--effort 10`", "Its seconds, unless proven", "Target"],
+        compared("Taillard makespan, 20 stages", "taillard", "headline", partial(mean_gap, places=3), "within 0.05"),
+        compared("Flow time", "flow-time", "flow-time-effort", mean_gap, "within 0.15"),
+        compared("Hybrid", "hybrid", "hybrid-effort", mean_gap, "within 0.15"),
+        compared("Factory tardiness over the reference", "plant-tardiness", "plant-effort", ratio, "within 10%"),
+    ]
+
+
+def records() -> Table:
+    kept = json.loads((HERE / "results" / "below-reference.json").read_text())
+    return [["Set", "Instance", "Ours", "The best that we know of"]] + [
+        [*key.split(), found["value"], found["reference"]] for key, found in kept.items()
+    ]
+
+
+def learning() -> Table:
+    names = {"auto": "Learning", "auto:learning=0": "Today's swarm", "auto:learning=0:social=0": "No swarm moves"}
+    return [["Variant", "Against", "Difference in mean gap", "p"]] + [
+        [names[row["first"]], names[row["second"]], f"{float(row['difference']):+.3f}", f"{float(row['p']):.2f}"]
+        for row in rows("reports/learning")
     ]
 
 
 def targets() -> Table:
-    no_wait, hybrid = rows("no-wait", "auto"), rows("hybrid", "auto")
+    no_wait, hybrid, cold = rows("no-wait", "auto"), rows("hybrid"), grouped(rows("cold-plants"), "objective")
     at_best = count(
         hybrid, lambda row: float(row["value"]) <= min(float(row["cp_sat_900s"]), float(row["cp_optimizer_900s"]))
     )
+    named = [row for row in rows("setups") if row["instance"].startswith("SDST")]
+    hard = where(rows("flow-time"), "instance", *HARD_FLOW_TIME)
     return [
         ["Set", "Result", "Target"],
-        ["Factories, tardiness over the reference", plants("tardiness"), "≤ 0.80"],
-        ["Factories, makespan over the reference", plants("makespan"), "≤ 0.985"],
+        ["Factories, tardiness over the reference", ratio(rows("plant-tardiness")), "≤ 0.80"],
+        ["The same from an empty cache", ratio(cold["tardiness"]), "≤ 1.3"],
+        ["Factories, makespan over the reference", ratio(rows("plant-makespan")), "≤ 0.985"],
+        ["The same from an empty cache", ratio(cold["makespan"]), "≤ 1.02"],
         ["Generated factories, 8 and 10 jobs, against CP-SAT's optima", against_optima("factory-small"), "≤ 1%"],
-        [*sampled("Taillard makespan", "taillard", 120), "≤ 0.035%"],
-        [*sampled("Taillard flow time", "flow-time", 120), "≤ 0.3%"],
-        [*sampled("Taillard blocking", "blocking", 120), "≤ 0.6%"],
-        [*sampled("Setups", "setups", 21), "≤ 0.1%"],
-        [*sampled("Tardiness", "tardiness", 12), "≤ 1.5%"],
-        [*sampled("VRF from 100 jobs", "vrf", 16), "≤ 0.3%"],
+        [*sampled("Taillard makespan", rows("taillard"), 120), "≤ 0.035%"],
+        [*sampled("Taillard flow time", each_size("flow-time"), 120), "≤ 0.3%"],
+        ["The same on ta051, 081, 101 and 111", mean_gap(hard, 3), "≤ 0.4%"],
+        [*sampled("Taillard blocking", rows("blocking"), 120), "≤ 0.6%"],
+        [*sampled("Setups", rows("setups"), 21), "≤ 0.1%"],
+        [*sampled("Those named SDST", named, 12), "≤ 0.2%"],
+        [*sampled("Tardiness", rows("tardiness"), 12), "≤ 1.5%"],
+        [*sampled("VRF from 100 jobs", rows("vrf"), 16), "≤ 0.3%"],
+        [*sampled("Hybrid, over the stage bound", hybrid, 48), "≤ 2.5%"],
+        ["Hybrid, level with or ahead of CP-SAT and CP Optimizer at 900 s", at_best, "all"],
         ["Taillard, 500 × 20, pure JAX †", mean_gap(rows("pure-jax"), 3), "≤ 0.35%"],
         ["No-wait Taillard, proven optimal †", count(no_wait, lambda row: row["proven"] == "1"), "up to 100 jobs"],
-        ["Hybrid, over the stage bound †", mean_gap(hybrid), "≤ 2.5%"],
-        ["Hybrid, level with or ahead of CP-SAT and CP Optimizer at 900 s †", at_best, "all"],
         ["Carlier–Néron, at the optimum †", count(rows("carlier-neron", "auto"), lambda row: gap(row) <= 0), "all"],
         ["Multiprocessor, 10 jobs, against CP-SAT's optima †", against_optima("multiprocessor-small"), "≤ 0.3%"],
         ["Multiprocessor, 50 and 100 jobs †", against_peer("multiprocessor-large", "cp-sat"), "ahead"],
@@ -149,17 +223,12 @@ def targets() -> Table:
 
 
 def peers() -> Table:
-    listed = [
-        ("factory-large", "annealer"),
-        ("factory-large", "pyjobshop-long"),
-        ("no-idle", "no-idle-greedy"),
-        ("hybrid-peers", "pyjobshop"),
-        ("hybrid", "scalar"),
-        ("no-wait", "lkh"),
-    ]
-    return [["Set", "Instances", "`auto` against the peer"]] + [
-        [f"{name}, {PEERS[peer]}", len(paired(name, peer)), against_peer(name, peer)] for name, peer in listed
-    ]
+    table: Table = [["Instance", "Objective", "`auto`", "Peers"]]
+    for name, label in (("factory-large", ""), ("no-idle", ", no-idle"), ("hybrid-peers", ", hybrid")):
+        for instance, (ours, *others) in grouped(rows(name), "instance").items():
+            found = (f"{PEERS[row['solver']]}: {row['value'].removesuffix('.0') or 'nothing'}" for row in others)
+            table.append([instance + label, ours["objective"], ours["value"], "; ".join(found)])
+    return table
 
 
 def curves() -> Table:
@@ -222,7 +291,20 @@ def as_stored(*names: str) -> Table:
 
 TABLES: dict[str, Callable[[], Table]] = {
     function.__name__: function
-    for function in (headline, targets, factory, lines, peers, curves, catching_up, ablation)
+    for function in (
+        headline,
+        targets,
+        factory,
+        lines,
+        spread,
+        effort,
+        records,
+        learning,
+        peers,
+        curves,
+        catching_up,
+        ablation,
+    )
 }
 TABLES["scale"] = lambda: as_stored("scale-seeds", "scale-shops", "scale-studies", "scale-sizes")
 
