@@ -58,6 +58,12 @@ def _factories(sizes: list[int], objectives: Sequence[str]) -> Iterator[Case]:
         yield Case(Problem(jaxffs.Instance.from_dict(shop), objective))
 
 
+def _late_factories() -> Iterator[Case]:
+    """With their nights, without which most due dates are easy to meet."""
+    for number, jobs in enumerate((150, 400, 1000)):
+        yield Case(Problem(jaxffs.generate(jobs, family="factory", seed=FIRST_SEED + number), "tardiness"))
+
+
 def _multiprocessor(*job_counts: int, each: int) -> Iterator[Case]:
     for jobs in job_counts:
         for stages in (2, 5, 8):
@@ -110,6 +116,7 @@ SETS: dict[str, tuple[Callable[[Path], Iterable[Case]], str]] = {
     "mixed-small": (lambda data: _mixed_small(), "cp-sat-proof"),
     "factory-small": (lambda data: _factories([8, 10], OBJECTIVES), "cp-sat-proof"),
     "factory-large": (lambda data: _factories([60, 1000, 400], ("tardiness", "makespan")), "annealer pyjobshop-long"),
+    "factory-late": (lambda data: _late_factories(), "annealer"),
     "breakdowns-small": (lambda data: _breakdowns([10, 11, 12, 13, 14, 10, 11, 12], [3, 3, 2]), "cp-sat-proof"),
     "breakdowns-large": (lambda data: _breakdowns([100] * 3, [3] * 5), "cp-sat"),
 }

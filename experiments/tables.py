@@ -20,6 +20,7 @@ UNMEASURED = "not measured"
 HARD_SIZES, HARD_FLOW_TIME = ("50x20", "100x20", "200x20"), ("ta051", "ta081", "ta101", "ta111")
 PEERS = {"scalar": "scalar C", "lkh": "LKH", "pyjobshop": "PyJobShop", "cp-sat": "CP-SAT"}
 PEERS |= {"annealer": "scalar C at 60 s", "pyjobshop-long": "PyJobShop at 60 s", "no-idle-greedy": "scalar C at 100 s"}
+PEER_SETS = {"factory-large": ", no nights", "factory-late": "", "no-idle": ", no-idle", "hybrid-peers": ", hybrid"}
 
 
 def rows(name: str, solver: str | None = None) -> list[Row]:
@@ -224,7 +225,7 @@ def targets() -> Table:
 
 def peers() -> Table:
     table: Table = [["Instance", "Objective", "`auto`", "Peers"]]
-    for name, label in (("factory-large", ""), ("no-idle", ", no-idle"), ("hybrid-peers", ", hybrid")):
+    for name, label in PEER_SETS.items():
         for instance, (ours, *others) in grouped(rows(name), "instance").items():
             found = (f"{PEERS[row['solver']]}: {row['value'].removesuffix('.0') or 'nothing'}" for row in others)
             table.append([instance + label, ours["objective"], ours["value"], "; ".join(found)])
