@@ -56,9 +56,9 @@ PLANS: dict[str, Callable[[Path], Plan]] = {
     "vrf": _vrf,
     "hybrid": lambda data: Plan(_hybrid(data)),
     "hybrid-effort": lambda data: Plan(_hybrid(data), settings=EFFORT),
-    "plant-makespan": lambda data: Plan(cases := plants(data, "makespan"), cases[1:2]),
-    "plant-tardiness": lambda data: Plan(cases := plants(data, "tardiness"), cases[1:2]),
-    "plant-effort": lambda data: Plan(plants(data, "tardiness")[1:], settings=EFFORT),
+    "plant-makespan": lambda data: Plan([], plants(data, "makespan")),
+    "plant-tardiness": lambda data: Plan(cases := plants(data, "tardiness"), cases[1:]),
+    "plant-effort": lambda data: Plan([], plants(data, "tardiness")[1:], EFFORT),
 }
 
 

@@ -156,15 +156,15 @@ def effort() -> Table:
     def compared(
         label: str, timed: str, counted: str, summary: Callable[[list[Row]], str], target: str
     ) -> list[object]:
-        runs = [
-            row for row in where(rows(counted), "seed", "0") if "Taillard" not in label or row["group"].endswith("x20")
-        ]
-        beside = where(where(rows(timed), "seed", "0"), "instance", *grouped(runs, "instance"))
+        found = {(row["instance"], row["seed"]): row for row in rows(timed)}
+        runs = [row for row in rows(counted) if (row["instance"], row["seed"]) in found]
+        runs = [row for row in runs if counted != "headline" or row["group"].endswith("x20")]
+        beside = [found[row["instance"], row["seed"]] for row in runs]
         seconds = [float(row["seconds"]) for row in runs if row["proven"] == "0"]
         return [label, len(runs), summary(beside), summary(runs), f"{min(seconds):.1f} to {max(seconds):.1f}", target]
 
     return [
-        ["Set", "Instances", "10 s", "`--effort 10`", "Its seconds, unless proven", "Target"],
+        ["Set", "Runs", "10 s", "`--effort 10`", "Its seconds, unless proven", "Target"],
         compared("Taillard makespan, 20 stages", "taillard", "headline", partial(mean_gap, places=3), "within 0.05"),
         compared("Flow time", "flow-time", "flow-time-effort", mean_gap, "within 0.15"),
         compared("Hybrid", "hybrid", "hybrid-effort", mean_gap, "within 0.15"),
