@@ -49,7 +49,7 @@ def _time_axis(chart: Bars) -> Spec:
             "field": "x",
             "type": "quantitative",
             "scale": scale,
-            "axis": {"title": f"Time ({unit}s)" if unit else "Time"},
+            "axis": {"title": f"Time ({unit}s)" if unit else "Time", "tickCount": 14},
         }
     days = chart.x(chart.span) - chart.x(0) > 5 * 86_400_000
     past_midnight = "utchours(datum.value) + utcminutes(datum.value)" if days else "true"

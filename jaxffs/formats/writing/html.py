@@ -22,7 +22,7 @@ dd { margin: 0; font-weight: 600 }
 @media screen { div.vega-embed { display: flex; flex-direction: column-reverse; align-items: start } }
 @page { size: landscape }
 @media print { body { margin: 0; font-size: 12px } h1 { margin: 0 0 0.5rem }
-  canvas { max-width: 100%; max-height: 150mm; width: auto !important; height: auto !important }
+  canvas { max-width: 100%; max-height: 135mm; width: auto !important; height: auto !important }
   .vega-bindings, p { display: none } h2 { break-after: avoid } }
 """
 _DRAW = """
