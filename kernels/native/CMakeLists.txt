@@ -24,6 +24,7 @@ set_source_files_properties(threads.cu PROPERTIES LANGUAGE CXX)
 add_twins(threads threads.cu -O1)
 add_twins(portable module.cc -O2)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  add_twins(avx2 module.cc -mavx2)
+  # Here the copies of code that these passes make are no faster, and slow the hybrid sweeps by a quarter.
+  add_twins(avx2 module.cc -mavx2 "$<$<CXX_COMPILER_ID:GNU>:-fno-split-paths$<SEMICOLON>-fno-split-loops$<SEMICOLON>-fno-ipa-cp-clone>")
   add_twins(avx512 module.cc -mavx512f -mavx512bw -mavx512dq -mavx512vl)
 endif()

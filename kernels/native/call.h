@@ -5,41 +5,60 @@
 #include <memory>
 #include <mutex>
 
+#include "frame.h"
 #include "lanes.h"
-#include "xla/ffi/api/ffi.h"
 
 struct Call {
   std::vector<Array> in, out;
-  xla::ffi::ThreadPool* pool;
+  const Frame* pool;
 
-  // Runs task(0..count). The caller works too, so a busy pool delays nothing and cannot deadlock.
+  // Runs task(0..count), and throws std::bad_alloc if any of them did.
   template <class Task>
   void parallel(int count, int64_t total_work, Task task) const {
-    constexpr int64_t kWorthWaking = 30000;
-    const int helpers = pool && total_work > kWorthWaking ? std::min<int>(count, pool->num_threads()) - 1 : 0;
-    if (helpers <= 0) {
-      for (int i = 0; i < count; ++i) task(i);
-      return;
-    }
-    struct Progress {
-      std::atomic<int> next{0}, done{0};
-      std::mutex mutex;
-      std::condition_variable finished;
-    };
-    auto progress = std::make_shared<Progress>();
-    auto work = [progress, count, &task] {
-      for (int i; (i = progress->next++) < count;) {
-        task(i);
-        if (++progress->done == count) {
-          std::lock_guard lock(progress->mutex);
-          progress->finished.notify_one();
+    share(count, total_work, [](void* closure, int i) { (*static_cast<Task*>(closure))(i); }, &task);
+  }
+
+ private:
+  struct Tasks {
+    void (*task)(void*, int);
+    void* closure;
+    int count;
+    std::atomic<int> next{0}, done{0};
+    std::atomic<bool> exhausted{false};
+    std::mutex mutex;
+    std::condition_variable finished;
+
+    void work() {
+      for (int i; (i = next++) < count;) {
+        try {
+          task(closure, i);
+        } catch (const std::bad_alloc&) {
+          exhausted = true;
+        }
+        if (++done == count) {
+          std::lock_guard lock(mutex);
+          finished.notify_one();
         }
       }
-    };
-    for (int i = 0; i < helpers; ++i) pool->Schedule(decltype(work)(work));
-    work();
-    for (int spin = 0; spin < 50000 && progress->done < count;) ++spin;
-    std::unique_lock lock(progress->mutex);
-    progress->finished.wait(lock, [&] { return progress->done == count; });
+    }
+  };
+  using Shared = std::shared_ptr<Tasks>;
+
+  // The caller works too, so a busy pool delays nothing and cannot deadlock.
+  LARGE_BODY void share(int count, int64_t total_work, void (*task)(void*, int), void* closure) const {
+    constexpr int64_t kWorthWaking = 30000;
+    const int helpers = pool && total_work > kWorthWaking ? std::min(count, pool->threads()) - 1 : 0;
+    if (helpers <= 0) {
+      for (int i = 0; i < count; ++i) task(closure, i);
+      return;
+    }
+    const Shared tasks(new Tasks{task, closure, count});
+    for (int i = 0; i < helpers; ++i)
+      pool->schedule([](void* own) { (*std::unique_ptr<Shared>(static_cast<Shared*>(own)))->work(); }, new Shared(tasks));
+    tasks->work();
+    for (int spin = 0; spin < 50000 && tasks->done < count;) ++spin;
+    std::unique_lock lock(tasks->mutex);
+    tasks->finished.wait(lock, [&] { return tasks->done == count; });
+    if (tasks->exhausted) throw std::bad_alloc();
   }
 };

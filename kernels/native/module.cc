@@ -1,6 +1,4 @@
 // The entry point for jax.ffi: finds the named twin and runs it on every member of a vmapped batch.
-#include <map>
-#include <string_view>
 
 // First, so that the bodies below find its overloads.
 #include "call.h"
@@ -17,8 +15,6 @@
 #include "../line/makespan.h"
 #include "../line/wander.h"
 #include "../swarm/keys.h"
-
-namespace ffi = xla::ffi;
 
 // The bodies that are shared with the CUDA twins get their particles and their memory here.
 static void decode(const Call& call) {
@@ -75,19 +71,36 @@ static void wander(const Call& call) {
   });
 }
 
-static Array member_of(const ffi::AnyBuffer& buffer, const int64_t* batch, int depth, int64_t member) {
-  const int64_t* shape = buffer.dimensions().begin();
+static Array member_of(const Buffer& buffer, const int64_t* batch, int depth, int64_t member) {
   int64_t offset = 0, members = 1;
   for (int axis = depth - 1; axis >= 0; member /= batch[axis--]) {
-    if (shape[axis] > 1) offset += member % batch[axis] * members;
-    members *= shape[axis];
+    if (buffer.dims[axis] > 1) offset += member % batch[axis] * members;
+    members *= buffer.dims[axis];
   }
-  return {static_cast<char*>(buffer.untyped_data()) + offset * (buffer.size_bytes() / members), shape + depth};
+  return {static_cast<int32_t*>(buffer.data) + offset * (elements(buffer) / members), buffer.dims + depth};
 }
 
-static ffi::Error run_twin(ffi::ThreadPool pool, std::string_view name, int32_t result_rank, ffi::RemainingArgs args,
-                           ffi::RemainingRets results) {
-  static const std::map<std::string_view, void (*)(const Call&)> twins = {
+static Error run_members(const Frame& frame, void (*twin)(const Call&)) {
+  const int64_t* batch = frame.out(0).dims;
+  const int depth = frame.depth();
+  int64_t members = elements(frame.out(0)) > 0, work = 0;
+  for (int axis = 0; axis < depth; ++axis) members *= batch[axis];
+  for (int at = 0; at < frame.inputs(); ++at) work += 4 * elements(frame.in(at));
+  try {
+    Call{{}, {}, &frame}.parallel(members, work, [&](int member) {
+      Call call{std::vector<Array>(frame.inputs()), std::vector<Array>(frame.outputs()), members == 1 ? &frame : nullptr};
+      for (int at = 0; at < frame.inputs(); ++at) call.in[at] = member_of(frame.in(at), batch, depth, member);
+      for (int at = 0; at < frame.outputs(); ++at) call.out[at] = member_of(frame.out(at), batch, depth, member);
+      twin(call);
+    });
+  } catch (const std::bad_alloc&) {
+    return frame.error(XLA_FFI_Error_Code_RESOURCE_EXHAUSTED, "out of memory");
+  }
+  return nullptr;
+}
+
+static Error run_twin(const Frame& frame) {
+  static constexpr std::pair<const char*, void (*)(const Call&)> twins[] = {
       {"spv", spv},
       {"permutation_makespan", permutation_makespan},
       {"forward_level", forward_level},
@@ -102,43 +115,13 @@ static ffi::Error run_twin(ffi::ThreadPool pool, std::string_view name, int32_t 
       {"resequence", resequence},
       {"repack", repack},
       {"decode", decode}};
-  const auto twin = twins.find(name);
-  if (twin == twins.end()) return ffi::Error::InvalidArgument("no such twin: reinstall jaxffs");
-  std::vector<ffi::AnyBuffer> in, out;
-  for (size_t i = 0; i < args.size(); ++i) in.push_back(*args.get<ffi::AnyBuffer>(i));
-  for (size_t i = 0; i < results.size(); ++i) out.push_back(**results.get<ffi::AnyBuffer>(i));
-  if (out[0].element_count() == 0) return ffi::Error::Success();
-
-  const int64_t* batch = out[0].dimensions().begin();
-  const int depth = out[0].dimensions().size() - result_rank;
-  int64_t members = 1, elements = 0;
-  for (int axis = 0; axis < depth; ++axis) members *= batch[axis];
-  for (const auto& buffer : in) elements += buffer.element_count();
-  std::atomic<bool> exhausted{false};
-  Call{{}, {}, &pool}.parallel(members, elements * 4, [&](int member) {
-    try {
-      Call call{{}, {}, members == 1 ? &pool : nullptr};
-      for (const auto& buffer : in) call.in.push_back(member_of(buffer, batch, depth, member));
-      for (const auto& buffer : out) call.out.push_back(member_of(buffer, batch, depth, member));
-      twin->second(call);
-    } catch (const std::bad_alloc&) {
-      exhausted = true;
-    }
-  });
-  return exhausted ? ffi::Error(ffi::ErrorCode::kResourceExhausted, "out of memory") : ffi::Error::Success();
+  for (const auto& [name, twin] : twins)
+    if (frame.asks_for(name)) return run_members(frame, twin);
+  return frame.error(XLA_FFI_Error_Code_INVALID_ARGUMENT, "no such twin: reinstall jaxffs");
 }
 
-#pragma GCC visibility push(default)
-XLA_FFI_DEFINE_HANDLER_SYMBOL(JaxffsTwin, run_twin,
-                              ffi::Ffi::Bind()
-                                  .Ctx<ffi::ThreadPool>()
-                                  .Attr<std::string_view>("name")
-                                  .Attr<int32_t>("result_rank")
-                                  .RemainingArgs()
-                                  .RemainingRets());
-
 // 0: portable only, 1: AVX2 too, 2: AVX-512 too.
-extern "C" int JaxffsCpuLevel() {
+EXPORTED int JaxffsCpuLevel() {
 #ifdef __x86_64__
   if (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
     return 2;
@@ -146,4 +129,3 @@ extern "C" int JaxffsCpuLevel() {
 #endif
   return 0;
 }
-#pragma GCC visibility pop

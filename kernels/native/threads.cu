@@ -1,7 +1,4 @@
 // The CUDA twins' entry point for jax.ffi. Built as plain C++, the same handler runs the same grid on the CPU.
-#include <map>
-#include <string_view>
-
 #include "../factory/decoder.h"
 #include "../factory/trials.h"
 #include "../hybrid/makespan_thread.h"
@@ -11,9 +8,8 @@
 #include "../line/line_thread.h"
 #include "../line/wander.h"
 #include "../no_wait/tour.h"
-#include "xla/ffi/api/ffi.h"
+#include "frame.h"
 
-namespace ffi = xla::ffi;
 constexpr int kWarp = 32, kMostInputs = 48, kMostOutputs = 9, kMostAxes = 5;
 
 // An array, with the distance between the members of the innermost vmap.
@@ -47,28 +43,26 @@ BODY void run_thread(const Grid& grid, int64_t number) {
 }
 
 #ifdef __CUDACC__
-using Stream = cudaStream_t;
-using StreamContext = ffi::PlatformStream<Stream>;
 template <class Body>
 __global__ void __launch_bounds__(kWarp, 1) each_thread(const __grid_constant__ Grid grid) {
   run_thread<Body>(grid, int64_t{blockIdx.x} * kWarp + threadIdx.x);
 }
 template <class Body>
-ffi::Error launch(Stream& stream, const Grid& grid, int64_t warps) {
-  each_thread<Body><<<warps, kWarp, 0, stream>>>(grid);
-  const cudaError_t error = cudaGetLastError();
-  return error ? ffi::Error::Internal(cudaGetErrorString(error)) : ffi::Error::Success();
+Error launch(const Frame& frame, const Grid& grid, int64_t warps) {
+  void* stream;
+  if (const Error failure = frame.stream(stream)) return failure;
+  each_thread<Body><<<warps, kWarp, 0, static_cast<cudaStream_t>(stream)>>>(grid);
+  const cudaError_t failure = cudaGetLastError();
+  return failure ? frame.error(XLA_FFI_Error_Code_INTERNAL, cudaGetErrorString(failure)) : nullptr;
 }
 #else
-using Stream = ffi::ThreadPool;
-using StreamContext = Stream;
 template <class Body>
-ffi::Error launch(Stream&, const Grid& grid, int64_t warps) {
+Error launch(const Frame&, const Grid& grid, int64_t warps) {
   // Backwards and on spoilt scratch, so that nothing can depend on the order of threads or on cleared memory.
   const Operand& scratch = grid.out[grid.scratch];
   memset(scratch.data, 0x55, 4 * scratch.shape[0] * scratch.shape[1] * grid.members);
   for (int64_t number = warps * kWarp - 1; number >= 0; --number) run_thread<Body>(grid, number);
-  return ffi::Error::Success();
+  return nullptr;
 }
 #endif
 
@@ -92,24 +86,41 @@ THREAD(ProposeThread, propose_trials(call, thread, memory))
 THREAD(SweepThread, Sweep<int32_t, ThreadCall>(call, thread, memory, memory + plant_words(call)).run())
 
 template <template <int> class Body>
-ffi::Error by_stages(Stream& stream, const Grid& grid, int64_t warps) {
+Error by_stages(const Frame& frame, const Grid& grid, int64_t warps) {
   const int stages = grid.in[0].shape[1];
-  return (stages <= 20 ? launch<Body<20>> : stages <= 60 ? launch<Body<60>> : launch<Body<0>>)(stream, grid, warps);
+  return (stages <= 20 ? launch<Body<20>> : stages <= 60 ? launch<Body<60>> : launch<Body<0>>)(frame, grid, warps);
 }
 
 // `outer` counts the members of all vmaps but the innermost.
-static Operand operand_of(const ffi::AnyBuffer& buffer, const int64_t* batch, int depth, int64_t outer) {
-  const auto shape = buffer.dimensions();
-  Operand operand{static_cast<char*>(buffer.untyped_data()), 4, {}};
-  for (size_t axis = depth; axis < shape.size(); ++axis) operand.stride *= operand.shape[axis - depth] = shape[axis];
+static Operand operand_of(const Buffer& buffer, const int64_t* batch, int depth, int64_t outer) {
+  const int64_t* shape = buffer.dims;
+  Operand operand{static_cast<char*>(buffer.data), 4, {}};
+  for (int axis = depth; axis < buffer.rank; ++axis) operand.stride *= operand.shape[axis - depth] = shape[axis];
   int64_t size = operand.stride * (depth ? shape[depth - 1] : 1);
   for (int axis = depth - 2; axis >= 0; outer /= batch[axis], size *= shape[axis--]) operand.data += shape[axis] > 1 ? outer % batch[axis] * size : 0;
   if (!depth || shape[depth - 1] == 1) operand.stride = 0;
   return operand;
 }
 
-static ffi::Error run_twin(Stream stream, std::string_view name, int32_t result_rank, ffi::RemainingArgs args, ffi::RemainingRets results) {
-  static const std::map<std::string_view, ffi::Error (*)(Stream&, const Grid&, int64_t)> twins = {
+using Launch = Error (*)(const Frame&, const Grid&, int64_t);
+
+static Error launch_members(const Frame& frame, Launch twin) {
+  const int64_t* batch = frame.out(0).dims;
+  const int depth = frame.depth();
+  int64_t outers = elements(frame.out(0)) > 0;
+  for (int axis = 0; axis + 1 < depth; ++axis) outers *= batch[axis];
+  for (int64_t outer = 0; outer < outers; ++outer) {
+    Grid grid{{}, {}, frame.outputs() - 1, depth ? int(batch[depth - 1]) : 1};
+    for (int at = 0; at < frame.inputs(); ++at) grid.in[at] = operand_of(frame.in(at), batch, depth, outer);
+    for (int at = 0; at < frame.outputs(); ++at) grid.out[at] = operand_of(frame.out(at), batch, depth, outer);
+    const int64_t threads = grid.out[grid.scratch].shape[0] * grid.members;
+    if (const Error failure = twin(frame, grid, (threads + kWarp - 1) / kWarp)) return failure;
+  }
+  return nullptr;
+}
+
+static Error run_twin(const Frame& frame) {
+  static const struct { const char* name; Launch launch; } twins[] = {
       {"permutation_makespan", by_stages<MakespanThread>},
       {"reinsert", by_stages<ReinsertThread>},
       {"child_merits", launch<ChildMeritsThread>},
@@ -124,30 +135,7 @@ static ffi::Error run_twin(Stream stream, std::string_view name, int32_t result_
       {"dispatch", launch<DispatchThread>},
       {"propose", launch<ProposeThread>},
       {"sweep", launch<SweepThread>}};
-  const auto twin = twins.find(name);
-  if (twin == twins.end() || args.size() > kMostInputs || results.size() > kMostOutputs)
-    return ffi::Error::InvalidArgument("no such twin: build the twins again");
-  const ffi::AnyBuffer first = **results.get<ffi::AnyBuffer>(0);
-  const int64_t* batch = first.dimensions().begin();
-  const int depth = first.dimensions().size() - result_rank;
-  int64_t outers = first.element_count() > 0;
-  for (int axis = 0; axis + 1 < depth; ++axis) outers *= batch[axis];
-  for (int64_t outer = 0; outer < outers; ++outer) {
-    Grid grid{{}, {}, int(results.size()) - 1, depth ? int(batch[depth - 1]) : 1};
-    for (size_t at = 0; at < args.size(); ++at) grid.in[at] = operand_of(*args.get<ffi::AnyBuffer>(at), batch, depth, outer);
-    for (size_t at = 0; at < results.size(); ++at) grid.out[at] = operand_of(**results.get<ffi::AnyBuffer>(at), batch, depth, outer);
-    const int64_t threads = grid.out[grid.scratch].shape[0] * grid.members;
-    if (ffi::Error error = twin->second(stream, grid, (threads + kWarp - 1) / kWarp); error.failure()) return error;
-  }
-  return ffi::Error::Success();
+  for (const auto& twin : twins)
+    if (frame.asks_for(twin.name) && frame.inputs() <= kMostInputs && frame.outputs() <= kMostOutputs) return launch_members(frame, twin.launch);
+  return frame.error(XLA_FFI_Error_Code_INVALID_ARGUMENT, "no such twin: build the twins again");
 }
-
-#pragma GCC visibility push(default)
-XLA_FFI_DEFINE_HANDLER_SYMBOL(JaxffsTwin, run_twin,
-                              ffi::Ffi::Bind()
-                                  .Ctx<StreamContext>()
-                                  .Attr<std::string_view>("name")
-                                  .Attr<int32_t>("result_rank")
-                                  .RemainingArgs()
-                                  .RemainingRets());
-#pragma GCC visibility pop
