@@ -6,6 +6,7 @@ python experiments/launches.py [--plain]
 """
 
 import argparse
+import math
 import os
 import re
 import sys
@@ -13,8 +14,6 @@ from collections.abc import Iterator
 from typing import Any
 
 os.environ["JAX_PLATFORMS"] = "cpu"  # the plugin then loads without a driver
-
-from functools import partial
 
 import jax
 import numpy as np
@@ -25,6 +24,7 @@ import jaxffs
 from jaxffs.kernels.line.beam import grow_beam, open_beam
 from jaxffs.kernels.line.forward_beam import grow_forward, root
 from jaxffs.kernels.native import twins
+from jaxffs.methods.auto.line import beam_pass
 from jaxffs.runs.request import Request
 from jaxffs.runs.settings import Settings
 from jaxffs.search import cuda_twins
@@ -35,6 +35,7 @@ from jaxffs.shop.problem import Problem
 
 PARTICLES = 4096
 BEAM = "auto, a beam's level"
+PLAIN = "plain_JAX_on_A100"
 CARDS = {"A100": (8, 108, 166_912, 40), "H100": (9, 132, 232_448, 50)}  # capability, SMs, shared bytes, L2 MB
 NO_LAUNCH = re.compile(
     r"parameter|constant|tuple|get-tuple-element|bitcast|after-all|add-dependency|opt-barrier|.*-done"
@@ -94,7 +95,7 @@ def _absent(card: str) -> Any:
 
 
 def step_launches(hlo: str) -> tuple[int, int]:
-    """The launches and host waits in a turn of the program's main loop.
+    """The launches and host waits in a turn of the program's main loop, or of the dearest phase's.
 
     A loop of unknown length counts as one turn and a wait; a branch as its dearest arm and a wait.
     """
@@ -114,9 +115,10 @@ def step_launches(hlo: str) -> tuple[int, int]:
                 total[0] += not NO_LAUNCH.fullmatch(operation)
         return total
 
-    main = re.findall(r' while\(.*body=%([\w.-]+).*op_name="jit\((?:advance|level)\)/while"', hlo)
-    assert len(main) == 1, "the main loop was not found"
-    launches, waits = cost(main[0])
+    main = re.findall(r' while\(.*body=%([\w.-]+).*op_name="jit\(\w+\)/(?:while/body/steps/)while"', hlo)
+    main = main or re.findall(r' while\(.*body=%([\w.-]+).*op_name="jit\(traced\)/while"', hlo)
+    assert main, "the main loop was not found"
+    launches, waits = np.max([cost(name) for name in main], axis=0)
     return int(launches), int(waits)
 
 
@@ -130,16 +132,11 @@ def _beam_level(card: str, kernels: str, problem: Problem) -> tuple[int, int]:
     line, one = line_of(problem.shop, len(problem.shop.jobs)), np.int32(1)
     if problem.objective == "makespan":
         beam = open_beam(line.times, line.count, PARTICLES, xp=np)
-        grow, given = grow_beam, (line.times, line.count, beam, one, one, one, np.float32(1))
-    else:
-        beam, weights = root(line.times, int(line.count), PARTICLES, 8), np.zeros((len(line.times), 4), np.float32)
-        grow, given = partial(grow_forward, rule=0), (line, beam, one, one, weights)
-
-    def level(*arguments: Any) -> Any:
-        with twins.tracing_for("cuda", kernels):
-            return grow(*arguments)
-
-    return _launches(card, jax.jit(level), *given)
+        grow = beam_pass.compiled(grow_beam, _absent(card), kernels, 2)
+        return _launches(card, grow.jitted, line.times, line.count, beam, one, one, one, np.float32(1))
+    beam, weights = root(line.times, int(line.count), PARTICLES, 8), np.zeros((len(line.times), 4), np.float32)
+    grow = beam_pass.compiled(grow_forward, _absent(card), kernels, 1, rule=0)
+    return _launches(card, grow.jitted, line, beam, one, one, weights)
 
 
 def count(card: str, kernels: str, method: str, problem: Problem) -> tuple[int, int]:
@@ -152,20 +149,16 @@ def count(card: str, kernels: str, method: str, problem: Problem) -> tuple[int, 
     return _launches(card, built.advance.jitted, *given, jax.eval_shape(built.init.jitted, *given), clock)
 
 
-def rows(plain: bool, over: list[str]) -> Iterator[Row]:
+def rows(plain: bool, faults: list[str]) -> Iterator[Row]:
     for method, shop, problem in cases():
-        row: Row = {"method": method, "shop": shop}
-        budgets = {"cuda": 60, "jax": 2500} if method == "pso" else {"cuda": 300}
-        for card in CARDS:
-            row[card], waits = count(card, "cuda", method, problem)
-        row["host_waits"] = waits
+        counts = {card: count(card, "cuda", method, problem) for card in CARDS}
+        budgets = dict.fromkeys(CARDS, 60 if method == "pso" else 300)
         if plain or method == "pso":
-            row["plain_JAX_on_A100"] = count("A100", "jax", method, problem)[0]
-        if max(row[card] for card in CARDS) > budgets["cuda"] or row.get("plain_JAX_on_A100", 0) > budgets.get(
-            "jax", np.inf
-        ):
-            over.append(f"{method} on {shop} is over its launch budget")
-        yield row
+            counts[PLAIN], budgets[PLAIN] = count("A100", "jax", method, problem), 2500 if method == "pso" else math.inf
+        launches, waits = {key: each[0] for key, each in counts.items()}, max(each[1] for each in counts.values())
+        faults += [f"{method} on {shop} is over its budget: {key}" for key in counts if launches[key] > budgets[key]]
+        faults += [f"{method} on {shop} waits for the host"] * bool(waits)
+        yield {"method": method, "shop": shop, **launches, "host_waits": waits}
 
 
 if __name__ == "__main__":

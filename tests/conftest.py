@@ -41,11 +41,13 @@ def kernels_in_use(request, monkeypatch):
 
 @pytest.fixture
 def on_all_kernels(monkeypatch):
+    """A function's results on the JAX definitions, on every twin, and in the plain JAX that accelerators get."""
+
     def results(function):
         found = []
-        for name in twins.available():
+        for platform, name in [*(("cpu", name) for name in twins.available()), ("tpu", "jax")]:
             monkeypatch.setenv("JAXFFS_KERNELS", name)
-            with twins.tracing_for("cpu"):  # or each instruction set would trace the JAX definition again
+            with twins.tracing_for(platform):  # or each instruction set would trace the JAX definition again
                 found.append(function())
         return found
 

@@ -163,16 +163,14 @@ def swarm_parameters(social: int, cognitive: int = 0, **heats: float) -> dict[st
 def engine_of(name: str, kind: str, encoding: Encoding, parameters: Mapping[str, Parameter], **more: Any) -> Engine:
     """`more` are further fields of `Engine`."""
 
+    def phases(run: Run) -> list[Array]:
+        return [run.progress > jnp.float32(move.until) for move in encoding.moves(run)[:-1]]
+
     def step(run: Run, particles: Particles) -> Particles:
         moves = encoding.moves(run)
-        ends = [jnp.float32(0), *(jnp.asarray(move.until, jnp.float32) for move in moves)]
-
-        def turn(at: int) -> Callable[[], Particles]:
-            own = run._replace(progress=(run.progress - ends[at]) / jnp.maximum(ends[at + 1] - ends[at], 1e-6))
-            return lambda: moves[at].make(own, particles, _cooled(own, *moves[at].heat))
-
-        current = sum((run.progress > end).astype(jnp.int32) for end in ends[1:-1])
-        return _drawn_together(run, lax.switch(current, [turn(at) for at in range(len(moves))]))
+        move, begin = moves[run.phase], jnp.float32(moves[run.phase - 1].until if run.phase else 0)
+        own = run._replace(progress=(run.progress - begin) / jnp.maximum(jnp.float32(move.until) - begin, 1e-6))
+        return _drawn_together(run, move.make(own, particles, _cooled(own, *move.heat)))
 
     def adopt(run: Run, particles: Particles, position: Any) -> Particles:
         """The worse half of the swarm moves there."""
@@ -183,4 +181,15 @@ def engine_of(name: str, kind: str, encoding: Encoding, parameters: Mapping[str,
     def init(run: Run) -> Particles:
         return scored(*encoding.evaluate(run, encoding.start(run)))
 
-    return Engine(name, kind, parameters, init=init, step=step, best=global_best, published=False, adopt=adopt, **more)
+    return Engine(
+        name,
+        kind,
+        parameters,
+        init=init,
+        step=step,
+        best=global_best,
+        phases=phases,
+        published=False,
+        adopt=adopt,
+        **more,
+    )

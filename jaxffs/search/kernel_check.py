@@ -23,9 +23,10 @@ from jaxffs.kernels.line.forward_beam import grow_forward, root
 from jaxffs.kernels.line.rules import SETUPS
 from jaxffs.kernels.line.wander import wander
 from jaxffs.kernels.native import twins
+from jaxffs.kernels.no_wait.swaps import Walk, swap_jobs
 from jaxffs.search.arrays import lay_out, line_of, sizes_of
 from jaxffs.search.costs import costs_of
-from jaxffs.search.devices import plain_jax
+from jaxffs.search.devices import plain_jax, processor
 from jaxffs.shop.problem import Problem
 
 JOBS, PARTICLES, STEPS = 32, 37, 3
@@ -84,7 +85,8 @@ def cases() -> dict[str, Case]:
         draw(9, PARTICLES, STEPS),
         draw(5, 600).astype(np.float32),
     )
-    weights = np.ones((JOBS, 4), np.float32)
+    weights, delays = np.ones((JOBS, 4), np.float32), draw(9, JOBS + 1, JOBS + 1)
+    walk = Walk(*(np.pad(orders[0], 1, constant_values=JOBS), np.int32(300)) * 2)  # type: ignore[arg-type]
 
     def beam(times: Any) -> Any:
         jobs, *settings = jax.device_put((count, np.int32(29), np.int32(999), np.float32(3)))
@@ -101,7 +103,8 @@ def cases() -> dict[str, Case]:
             "beam": (beam, (times,)),
             "forward_beam": (forward_beam, (line, root(times, JOBS, 32, 6), weights)),
             "wander": (partial(wander, rule=SETUPS), (line, *wandered)),
-            "no_wait_makespan": (kernels.no_wait_makespan, (draw(9, JOBS + 1, JOBS + 1), orders)),
+            "no_wait_makespan": (kernels.no_wait_makespan, (delays, orders)),
+            "swap_jobs": (swap_jobs, (delays, walk, 1 + np.sort(draw(JOBS, 600, 2)), wandered[-1])),
             "hybrid_makespan": (partial(kernels.hybrid_makespan, slots=5), (times, machines, orders)),
             "idle_at_ends": (
                 partial(idle_at_ends, most_ends=9, slots=5),
@@ -137,14 +140,16 @@ def _run(case: Case, device: Any, kernels: str) -> tuple[list[Any], float]:
 
 
 def check(device: Any, kernels: str, names: tuple[str, ...] = ()) -> Iterator[Row]:
+    """An accelerator has plain JAX of its own, so both that and its twins are held to the CPU's definition."""
     for name, case in cases().items():
         if name in (names or (name,)):
-            expected, plain = _run(case, device, "jax")
+            defined, plain = _run(case, device, "jax")
+            expected = defined if device.platform == "cpu" else _run(case, processor(), "jax")[0]
             try:
-                found, microseconds = (expected, plain) if kernels == "jax" else _run(case, device, kernels)
+                found, microseconds = (defined, plain) if kernels == "jax" else _run(case, device, kernels)
             except jax.errors.JaxRuntimeError:
                 found, microseconds = [None], 0.0
-            equal = all(map(np.array_equal, found, expected))
+            equal = all(map(np.array_equal, found + defined, expected * 2))
             yield Row(
                 name, f"{device.device_kind} {device.id}", kernels, round(microseconds, 1), round(plain, 1), equal
             )

@@ -20,6 +20,7 @@ from jaxffs.search.engine import Engine, Run
 from jaxffs.shop.numbers import Number
 
 LONGEST_CHUNK = 512
+ENDED = -1
 TIE_ITERATIONS = 1000  # that go to breaking ties, once the cost has met the bound
 
 
@@ -43,6 +44,17 @@ class Clock(NamedTuple):
     base: Any
     origin: Any
     span: Any
+
+
+class Turn(NamedTuple):
+    """The iteration that a chunk runs next, and what the earlier ones left."""
+
+    iteration: Array
+    progress: Array
+    previous_progress: Array
+    phase: Array  # or ENDED
+    standings: Standing
+    history: Array
 
 
 class Report(NamedTuple):
@@ -79,7 +91,7 @@ class Program(NamedTuple):
     adopt: Compiled  # also takes the standings and a solution
 
 
-def _run(shape: Shape, arrays: Arrays, parameters: dict[str, Array], seed: Array, *clock: Array) -> Run:
+def _run(shape: Shape, arrays: Arrays, parameters: dict[str, Array], seed: Array, *clock: Any) -> Run:
     stream = random.fold(random.fold(random.fold(random.fold(0, seed[0]), seed[1]), seed[2]), clock[0])
     return Run(arrays, shape.sizes, shape.particles, parameters | dict(shape.statics), seed[2], stream, *clock)
 
@@ -122,22 +134,34 @@ def program(shape: Shape) -> Program:
     def advance(
         arrays: Arrays, parameters: Any, seeds: Array, standings: Standing, clock: Clock
     ) -> tuple[Standing, Report]:
-        def step(run: Run, standing: Standing) -> Standing:
-            return _observed(engine, run, engine.step(run, standing.state), standing)
+        def conditions(iteration: Array, progress: Array, previous: Array) -> Array:
+            given = arrays, parameters, seeds, (iteration, progress, previous)
+            return each(lambda run: jnp.array(engine.phases(run), jnp.int32), *given)[0]
 
-        def iterate(carry: tuple[Array, Array, Standing, Array]) -> tuple[Array, Array, Standing, Array]:
-            done, previous, standings, history = carry
+        def following(done: Array, previous: Array, standings: Standing, history: Array) -> Turn:
             progress = clock.base + (done + 1 - clock.origin).astype(jnp.float32) / clock.span
-            standings = each(step, arrays, parameters, seeds, (done + 1, progress, previous), standings)
-            return done + 1, progress, standings, history.at[done - clock.iteration].set(standings.score[:, 0])
+            going = (done < clock.until) & ~standings.done.all()
+            phase = jnp.where(going, conditions(done + 1, progress, previous).sum(), ENDED)
+            return Turn(done + 1, progress, previous, phase, standings, history)
 
-        history = jnp.full((LONGEST_CHUNK, len(seeds)), OVERFLOW)
-        first = clock.iteration, clock.progress, standings, history
-        _, progress, standings, history = lax.while_loop(
-            lambda c: (c[0] < clock.until) & ~c[2].done.all(), iterate, first
-        )
+        def run_phase(turn: Turn, phase: int) -> Turn:
+            def step(run: Run, standing: Standing) -> Standing:
+                return _observed(engine, run, engine.step(run._replace(phase=phase), standing.state), standing)
+
+            def iterate(turn: Turn) -> Turn:
+                standings = each(step, arrays, parameters, seeds, turn[:3], turn.standings)
+                history = turn.history.at[turn.iteration - 1 - clock.iteration].set(standings.score[:, 0])
+                return following(turn.iteration, turn.progress, standings, history)
+
+            with jax.named_scope("steps"):
+                return lax.while_loop(lambda turn: turn.phase == phase, iterate, turn)
+
+        turn = following(clock.iteration, clock.progress, standings, jnp.full((LONGEST_CHUNK, len(seeds)), OVERFLOW))
+        run_phases = functools.partial(functools.reduce, run_phase, range(len(conditions(*turn[:3])) + 1))
+        turn = lax.while_loop(lambda turn: turn.phase != ENDED, run_phases, turn)
+        standings, progress = turn.standings, jnp.full(len(seeds), turn.previous_progress)
         exported = each(engine.export, arrays, parameters, seeds, zero, standings.solution)
-        return standings, Report(*standings[1:], jnp.full(len(seeds), progress), history.T, exported)
+        return standings, Report(*standings[1:], progress, turn.history.T, exported)
 
     def adopt(arrays: Arrays, parameters: Any, seeds: Array, standings: Standing, solution: Any) -> Standing:
         take = engine.adopt

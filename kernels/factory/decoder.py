@@ -6,12 +6,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxffs.kernels.factory.floor import MEASURES, Floor, Placement, place, price, setup_time
+from jaxffs.kernels.factory.calendar import Calendars, calendars_of
+from jaxffs.kernels.factory.floor import MEASURES, Floor, Placement, place, price, settled, setup_time
 from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.kernels.swarm.keys import inverse
+from jaxffs.kernels.wavefront import through_stages
 
 LOOKAHEAD = 8
+Machines = tuple[Array, Array]  # when each of a stage's comes free, and the family that it is set up for
 
 
 class Plan(NamedTuple):
@@ -58,7 +61,33 @@ def _uses(machines: Array, slots: int) -> Array:
     return (machines[..., None] == jnp.arange(slots)).any(axis=-2)
 
 
-def _stage_by_stage(floor: Floor, plan: Plan, order: Array, rules: Rules) -> tuple[Array, Placement, Array]:
+def _put(
+    floor: Floor, calendars: Calendars, plan: Plan, stage: Array, job: Array, machines: Machines, ready: Array
+) -> tuple[Machines, Placement]:
+    (free, family), earliest = machines, jnp.maximum(ready, plan.hold[stage, job])
+    placed = place(floor, calendars, stage, job, earliest, plan.pin[stage, job], free, family)
+    used = _uses(placed.machines, len(free))
+    return (jnp.where(used, placed.end, free), jnp.where(used, floor.family[job], family)), placed
+
+
+def _by_job(floor: Floor, order: Array, placed: Placement) -> tuple[Array, Placement, Array]:
+    """`placed` is [stages, positions] of the one `order`."""
+    placed = jax.tree.map(lambda array: array[:, inverse(order)], placed)
+    return jnp.broadcast_to(order, floor.sizes.shape), placed, jnp.maximum(floor.release, placed.end.max(axis=0))
+
+
+def _in_one_order(floor: Floor, calendars: Calendars, plan: Plan, order: Array) -> tuple[Array, Placement, Array]:
+    def visit(stage: Array, position: Array, machines: Machines, ready: Array) -> tuple[Machines, Array, Placement]:
+        machines, placed = _put(floor, calendars, plan, stage, order[position], machines, ready)
+        return machines, jnp.maximum(placed.end, ready), placed
+
+    return _by_job(floor, order, through_stages(visit, (floor.free, floor.last_family), floor.release[order])[2])
+
+
+def _stage_by_stage(
+    floor: Floor, calendars: Calendars, plan: Plan, order: Array, rules: Rules
+) -> tuple[Array, Placement, Array]:
+    """No wavefront is possible: the first job at a stage may be the last to leave the one before."""
     stages, jobs = floor.sizes.shape
     positions, slots = jnp.arange(jobs, dtype=jnp.int32), floor.free.shape[1]
 
@@ -72,21 +101,18 @@ def _stage_by_stage(floor: Floor, plan: Plan, order: Array, rules: Rules) -> tup
             passed = (positions > position) & (positions <= pick)
             return jnp.where(positions == position, queue[pick], jnp.where(passed, jnp.roll(queue, 1), queue))
 
-        def run_job(state: tuple[Array, Array, Array], position: Array) -> tuple[tuple[Array, Array, Array], Placement]:
-            queue, free, family = state
+        def run_job(state: tuple[Array, Machines], position: Array) -> tuple[tuple[Array, Machines], Placement]:
+            queue, machines = state
             if floor.old_machines.shape[2] > 1:
-                queue = fill_gap(queue, position, free)
-            job = queue[position]
-            earliest = jnp.maximum(ready[job], plan.hold[stage, job])
-            placed = place(floor, stage, job, earliest, plan.pin[stage, job], free, family)
-            used = _uses(placed.machines, slots)
-            return (queue, jnp.where(used, placed.end, free), jnp.where(used, floor.family[job], family)), placed
+                queue = fill_gap(queue, position, machines[0])
+            machines, placed = _put(floor, calendars, plan, stage, queue[position], machines, ready[queue[position]])
+            return (queue, machines), placed
 
         queue = order
         if not rules.one_order:
             later = _queue(floor, jnp.where(stage >= plan.by_arrival, ready, 0), plan.priority[stage])
             queue = jnp.where(stage > 0, later, order)
-        (queue, _, _), placed = lax.scan(run_job, (queue, floor.free[stage], floor.last_family[stage]), positions)
+        (queue, _), placed = lax.scan(run_job, (queue, (floor.free[stage], floor.last_family[stage])), positions)
         if rules.no_idle:
             visits, busy = floor.sizes[stage, queue] > 0, jnp.cumsum(placed.end - placed.start + placed.setup)
             delay = jnp.where(visits, placed.end.max() - busy[-1] + busy - placed.end, 0)
@@ -98,9 +124,12 @@ def _stage_by_stage(floor: Floor, plan: Plan, order: Array, rules: Rules) -> tup
     return queues, placed, finish
 
 
-def _job_by_job(floor: Floor, plan: Plan, order: Array, no_wait: bool) -> tuple[Array, Placement, Array]:
+def _job_by_job(
+    floor: Floor, calendars: Calendars, plan: Plan, order: Array, no_wait: bool
+) -> tuple[Array, Placement, Array]:
     """For blocking, and for no-wait, where a job starts later by however long it had to wait, until it need not."""
     stages = jnp.arange(len(floor.sizes), dtype=jnp.int32)
+    same_at_any_time = floor.calendar.shape[1] == floor.durations.shape[2] == 1
 
     def run_job(state: tuple[Array, Array], job: Array) -> tuple[tuple[Array, Array], Placement]:
         free, family = state
@@ -108,7 +137,7 @@ def _job_by_job(floor: Floor, plan: Plan, order: Array, no_wait: bool) -> tuple[
 
         def visit(now: Array, stage: Array) -> tuple[Array, Any]:
             earliest = now if no_wait else jnp.maximum(now, plan.hold[stage, job])
-            placed = place(floor, stage, job, earliest, plan.pin[stage, job], free[stage], family[stage])
+            placed = place(floor, calendars, stage, job, earliest, plan.pin[stage, job], free[stage], family[stage])
             return jnp.where(visited[stage], placed.end, now), (
                 placed,
                 jnp.where(visited[stage], placed.start - now, 0),
@@ -119,8 +148,8 @@ def _job_by_job(floor: Floor, plan: Plan, order: Array, no_wait: bool) -> tuple[
             total = waits.sum(dtype=jnp.int32)
             return (total > waits[jnp.argmax(visited)]) & (end <= floor.horizon), begin + total, placed
 
-        tried = walk(jnp.maximum(floor.release[job], plan.hold[0, job] * no_wait))
-        placed = (lax.while_loop(lambda tried: tried[0], lambda tried: walk(tried[1]), tried) if no_wait else tried)[2]
+        begin = jnp.maximum(floor.release[job], plan.hold[0, job] * no_wait)
+        placed = settled(walk, begin, same_at_any_time) if no_wait else walk(begin)[2]
         used = _uses(placed.machines, free.shape[1])
         following = jnp.where(visited & (stages > stages[:, None]), placed.start, OVERFLOW).min(axis=1)
         held = _uses(floor.old_machines[:, job], free.shape[1]) & (stages == floor.holding[job])[:, None]
@@ -129,8 +158,7 @@ def _job_by_job(floor: Floor, plan: Plan, order: Array, no_wait: bool) -> tuple[
         return (free, jnp.where(used, floor.family[job], family)), placed
 
     placed = lax.scan(run_job, (floor.free, floor.last_family), order)[1]
-    placed = jax.tree.map(lambda array: array[inverse(order)].swapaxes(0, 1), placed)
-    return jnp.broadcast_to(order, floor.sizes.shape), placed, jnp.maximum(floor.release, placed.end.max(axis=0))
+    return _by_job(floor, order, jax.tree.map(lambda array: array.swapaxes(0, 1), placed))
 
 
 def _retime(floor: Floor, queues: Array, placed: Placement) -> Placement:
@@ -181,17 +209,19 @@ def _threads(floor: Floor, plan: Plan) -> tuple[int, int]:
 @twin("decode", _shapes, threads=_threads)
 def decode(floor: Floor, plan: Plan, **flags: bool) -> Decoded:
     """Schedules each particle's plan. The cost is the makespan, or else the weighted sum that `floor` describes."""
-    rules = Rules(**flags)
+    rules, calendars = Rules(**flags), calendars_of(floor.calendar)
 
     def decode_one(plan: Plan) -> Decoded:
         order = _queue(floor, floor.locked, plan.priority[0])
         if rules.no_wait or rules.blocking:
-            queues, placed, finish = _job_by_job(floor, plan, order, rules.no_wait)
+            queues, placed, finish = _job_by_job(floor, calendars, plan, order, rules.no_wait)
+        elif rules.one_order and not rules.no_idle:
+            queues, placed, finish = _in_one_order(floor, calendars, plan, order)
         else:
-            queues, placed, finish = _stage_by_stage(floor, plan, order, rules)
-            if rules.retime and not rules.no_idle:
-                placed = _retime(floor, queues, placed)
-                finish = jnp.maximum(finish, placed.end.max(axis=0))
+            queues, placed, finish = _stage_by_stage(floor, calendars, plan, order, rules)
+        if rules.retime and not (rules.no_wait or rules.blocking or rules.no_idle):
+            placed = _retime(floor, queues, placed)
+            finish = jnp.maximum(finish, placed.end.max(axis=0))
         span, stays = finish.max(), (floor.pinned > 0) & (floor.sizes > 0)
         cost = span if rules.makespan else _weighted_sum(floor, placed, finish, rules.station)
         cost = jnp.where((span > floor.horizon) | (stays & (placed.start != floor.old_start)).any(), OVERFLOW, cost)

@@ -1,15 +1,16 @@
 """The arrays that describe any shop to the general decoder, and the placing of one operation on them."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxffs.kernels.factory.calendar import NEVER, Calendars, fit, setup_end
+from jaxffs.kernels.native.twins import on_accelerator
 from jaxffs.kernels.ranges import OVERFLOW
 
-NEVER = 1 << 30
-"""Later than any horizon, and early enough that adding a duration cannot overflow."""
 MEASURES = 4
 """A score is the cost, the makespan, the setup time and the sum of the jobs' ends."""
 
@@ -63,32 +64,24 @@ def setup_time(floor: Floor, table: Array, before: Array, after: Array) -> Array
     return jnp.where(table >= 0, floor.setups[table, after, before], 0)
 
 
-def ends_on(floor: Floor, stage: Array, free: Array, setup: Array, ready: Array, duration: Array) -> tuple[Array, ...]:
+def ends_on(
+    calendars: Calendars, which: Array, free: Array, setup: Array, ready: Array, duration: Array
+) -> tuple[Array, Array, Array]:
     """The start, end and room of an operation on each of a stage's machines, behind its setup."""
-    fit, windows = jax.vmap(_fit, (0, 0, 0, None)), floor.calendar[floor.calendar_of[stage]]
-    set_up = jnp.where(setup > 0, fit(windows, free, setup, True)[1], free)
-    return fit(windows, jnp.maximum(ready, set_up), jnp.maximum(duration, 0), False)
+    return fit(calendars, which, jnp.maximum(ready, setup_end(calendars, which, free, setup)), jnp.maximum(duration, 0))
 
 
-def _fit(windows: Array, ready: Array, duration: Array, is_setup: bool) -> tuple[Array, Array, Array]:
-    """The first start, end and room in one machine's calendar. A setup may pause across any break."""
-    if len(windows) == 1:
-        return ready, jnp.minimum(ready + duration, NEVER), jnp.asarray(OVERFLOW)
-    opens, closes, firm = windows.T
-
-    def cross(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        at, start, end = state
-        again = ((firm[at] == 1) & (not is_setup)) | (start == closes[at])
-        reopens = opens[at + 1]
-        return at + 1, jnp.where(again, reopens, start), reopens + jnp.where(again, duration, end - closes[at])
-
-    at = jnp.searchsorted(closes, ready).astype(jnp.int32)
-    start = jnp.maximum(ready, opens[at])
-    at, start, end = lax.while_loop(lambda state: state[2] > closes[state[0]], cross, (at, start, start + duration))
-    return start, jnp.minimum(end, NEVER), jnp.where(end - start == duration, closes[at], end)
+def settled(attempt: Callable[[Array], tuple[Array, Array, Any]], ready: Array, second_settles: bool) -> Any:
+    """Repeats `attempt`, which returns whether it failed, when to try again, and its result."""
+    tried = attempt(ready)
+    if second_settles and on_accelerator():  # where a loop of unknown length waits for the host at every turn
+        return jax.tree.map(lambda again, first: jnp.where(tried[0], again, first), attempt(tried[1])[2], tried[2])
+    return lax.while_loop(lambda tried: tried[0], lambda tried: attempt(tried[1]), tried)[2]
 
 
-def place(floor: Floor, stage: Array, job: Array, ready: Array, pin: Array, free: Array, family: Array) -> Placement:
+def place(
+    floor: Floor, calendars: Calendars, stage: Array, job: Array, ready: Array, pin: Array, free: Array, family: Array
+) -> Placement:
     """Puts an operation behind the work on a stage's machines, which are `free` and set up for `family`.
 
     It takes the machine `pin` if that can do the job, and otherwise those on which it ends first. Ties go to its old
@@ -105,7 +98,7 @@ def place(floor: Floor, stage: Array, job: Array, ready: Array, pin: Array, free
     tie = jnp.where(pin >= 0, free, NEVER - free)
 
     def attempt(ready: Array) -> tuple[Array, Array, Placement]:
-        start, end, room = ends_on(floor, stage, free, change, ready, duration)
+        start, end, room = ends_on(calendars, floor.calendar_of[stage], free, change, ready, duration)
         if widest == 1:
             best = jnp.ones(slots, bool)
             for key in (standing, end, moved.astype(jnp.int32), tie):
@@ -121,8 +114,6 @@ def place(floor: Floor, stage: Array, job: Array, ready: Array, pin: Array, free
         )
         return (used & (start[chosen] != start[lead])).any(), latest, placement
 
-    state = attempt(ready)
-    if widest > 1:
-        state = lax.while_loop(lambda state: state[0], lambda state: attempt(state[1]), state)
-    start, end, room, machines, setup = state[2]
+    one_calendar = 1 in floor.calendar.shape[:2]
+    start, end, room, machines, setup = attempt(ready)[2] if widest == 1 else settled(attempt, ready, one_calendar)
     return Placement(start * (size > 0), end * (size > 0), room, machines, setup * (size > 0))

@@ -10,9 +10,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxffs.kernels.factory.calendar import calendars_of, lost_by
 from jaxffs.kernels.factory.floor import MEASURES, Floor, ends_on, price, setup_time
+from jaxffs.kernels.line.makespan import completions
 from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.ranges import OVERFLOW
+from jaxffs.kernels.wavefront import through_stages
 
 FACTS = 6
 """A job's record has its release, due date, the bits of its two weights and its family. Next is its release in
@@ -20,59 +23,66 @@ working time if all machines pause for the same breaks, and otherwise -1; machin
 come its time on every machine, or -1; and with `holds`, each stage's start to wait for, old start and old machine."""
 
 
-def follow(
-    floor: Floor, records: Array, order: Array, choices: Array, pull: Array, holds: bool, makespan: bool, station: bool
-) -> tuple[Array, Array]:
-    """One order's score, and its machines by position. For the makespan, the ends that it sums are the machines'."""
-    stages, slot = len(floor.free), jnp.arange(floor.free.shape[1], dtype=jnp.int32)
-    columns = FACTS + jnp.cumsum(floor.machines) - floor.machines
-    opens, closes, _ = floor.calendar[0].T
-    lost = jnp.cumsum(opens - jnp.append(0, closes[:-1]))
+def _on_line(floor: Floor, records: Array, order: Array) -> tuple[Array, ...]:
+    real, stages = order < floor.jobs, len(floor.free)
+    ends = completions(records[order, FACTS : FACTS + stages] * real[:, None], release=records[order, 0])
+    machines = jnp.broadcast_to(real.astype(jnp.int32)[:, None] - 1, ends.shape)
+    return ends[:, -1] * real, machines, ends[-1, :, None], jnp.int32(0), jnp.int32(0)
+
+
+def _in_plant(
+    floor: Floor, records: Array, order: Array, choices: Array, pull: Array, holds: bool, station: bool
+) -> tuple[Array, ...]:
+    """By position, the jobs' ends and machines; then the machines' working ends, the setups and the deviation."""
+    slot, calendars = jnp.arange(floor.free.shape[1], dtype=jnp.int32), calendars_of(floor.calendar)
+    columns, plans = FACTS + jnp.cumsum(floor.machines) - floor.machines, FACTS + floor.machines.sum()
 
     def worked(end: Array) -> Array:
-        return (
-            end if len(opens) == 1 else jnp.maximum(end - (records[0, 5] >= 0) * lost[jnp.searchsorted(closes, end)], 0)
-        )
+        return jnp.maximum(end - (records[0, 5] >= 0) * lost_by(calendars, 0, end), 0)
 
-    def add_job(state: tuple[Array, Array], job: Array) -> tuple[tuple[Array, Array], tuple[Array, ...]]:
-        record, family = records[job], records[job, 4]
-        plans = lax.dynamic_slice_in_dim(record, FACTS + floor.machines.sum(), 3 * stages) if holds else None
+    def visit(stage: Array, position: Array, state: tuple[Array, ...], ready: Array) -> tuple[Any, Array, Array]:
+        (free, last, setups, deviation), job = state, order[position]
+        real, family = (slot < floor.machines[stage]) & (job < floor.jobs), records[job, 4]
+        duration = jnp.where(real, records.at[job, columns[stage] + slot].get(mode="clip"), -1)
+        setup = setup_time(floor, floor.setup_table[stage], last, family)
+        hold, old, old_machine = records.at[job, plans + 3 * stage + jnp.arange(3)].get(mode="clip")
+        earliest = jnp.maximum(ready, hold * (choices[job, -1] <= 0)) if holds else ready
+        start, end, _ = ends_on(calendars, floor.calendar_of[stage], free, setup, earliest, duration)
+        key = jnp.where(slot == choices[job, stage], -OVERFLOW, jnp.minimum(worked(end) + pull * setup, OVERFLOW - 1))
+        machine, visits = jnp.argmin(jnp.where(duration < 0, OVERFLOW, key)).astype(jnp.int32), (duration >= 0).any()
+        used = visits & (slot == machine)
+        if holds:
+            moved = machine != old_machine
+            shift = jnp.where(moved & station, start[machine] + old, jnp.abs(start[machine] - old))
+            deviation += (price(floor.shift_weight, shift) + moved * floor.move_cost) * (visits & (old >= 0))
+        state = jnp.where(used, end, free), jnp.where(used, family, last), setups + setup * used, deviation
+        return state, jnp.where(visits, end[machine], ready), jnp.where(visits, machine, -1)
 
-        def visit(ready: Array, row: Any) -> tuple[Array, Any]:
-            stage, free, last = row
-            real = (slot < floor.machines[stage]) & (job < floor.jobs)
-            duration = jnp.where(real, record.at[columns[stage] + slot].get(mode="clip"), -1)
-            setup = setup_time(floor, floor.setup_table[stage], last, family)
-            earliest = ready if plans is None else jnp.maximum(ready, plans[3 * stage] * (choices[job, -1] <= 0))
-            start, end, _ = ends_on(floor, stage, free, setup, earliest, duration)
-            key = jnp.where(
-                slot == choices[job, stage], -OVERFLOW, jnp.minimum(worked(end) + pull * setup, OVERFLOW - 1)
-            )
-            machine, visits = jnp.argmin(jnp.where(duration < 0, OVERFLOW, key)), (duration >= 0).any()
-            used, deviation = visits & (slot == machine), jnp.int32(0)
-            if plans is not None:
-                old, moved = plans[3 * stage + 1], machine != plans[3 * stage + 2]
-                shift = jnp.where(moved & station, start[machine] + old, jnp.abs(start[machine] - old))
-                deviation = (price(floor.shift_weight, shift) + moved * floor.move_cost) * (visits & (old >= 0))
-            return jnp.where(visits, end[machine], ready), (
-                jnp.where(used, end, free),
-                jnp.where(used, family, last),
-                jnp.where(visits, machine, -1).astype(jnp.int32),
-                setup[machine] * visits,
-                deviation,
-            )
+    first = floor.free, floor.last_family, jnp.zeros_like(floor.free), jnp.zeros_like(floor.machines)
+    (free, _, setups, deviations), ends, machines = through_stages(visit, first, records[order, 0])
+    return ends[-1], machines.T, worked(free) * (slot < floor.machines[:, None]), setups.sum(), deviations.sum()
 
-        end, (free, last, machines, setups, deviations) = lax.scan(visit, record[0], (jnp.arange(stages), *state))
-        weight = lax.bitcast_convert_type(jnp.where(end > record[1], record[3], record[2]), jnp.float32)
-        return (free, last), (machines, end, setups.sum(), price(weight, jnp.abs(end - record[1])) + deviations.sum())
 
-    (free, _), (machines, ends, setups, costs) = lax.scan(add_job, (floor.free, floor.last_family), order)
-    span = ends.max()
-    if makespan:
-        ends = worked(free) * (slot < floor.machines[:, None])
-    cost = span if makespan else costs.sum() + price(floor.span_weight, span)
-    score = [jnp.where(span > floor.horizon, OVERFLOW, cost), span, setups.sum(), (ends >> floor.end_shift).sum()]
-    return jnp.stack(score).astype(jnp.int32), machines
+def follow(
+    floor: Floor,
+    records: Array,
+    order: Array,
+    choices: Array,
+    pull: Array,
+    *,
+    makespan: bool,
+    plain: bool,
+    **flags: bool,
+) -> tuple[Array, Array]:
+    """One order's score, and its machines by position. For the makespan, the ends that it sums are the machines'."""
+    found = _on_line(floor, records, order) if plain else _in_plant(floor, records, order, choices, pull, **flags)
+    (ends, machines, free, setups, deviation), (due, early, late) = found, records[order, 1:4].T
+    weights, span = lax.bitcast_convert_type(jnp.where(ends > due, late, early), jnp.float32), ends.max()
+    cost = span if makespan else price(weights, jnp.abs(ends - due)).sum() + deviation + price(floor.span_weight, span)
+    summed = ((free if makespan else ends) >> floor.end_shift).sum()
+    return jnp.stack([jnp.where(span > floor.horizon, OVERFLOW, cost), span, setups, summed]).astype(
+        jnp.int32
+    ), machines
 
 
 def plant_words(floor: Floor, records: Array) -> int:
@@ -85,7 +95,7 @@ def plant_words(floor: Floor, records: Array) -> int:
     threads=lambda floor, records, orders, *_: (len(orders), plant_words(floor, records)),
 )
 def dispatch(
-    floor: Floor, records: Array, orders: Array, choices: Array, pulls: Array, *, plain: bool, **flags: bool
+    floor: Floor, records: Array, orders: Array, choices: Array, pulls: Array, **flags: bool
 ) -> tuple[Array, Array]:
     """The scores, [MEASURES, particles], of int32 [particles, jobs] orders; and their machines, by position.
 

@@ -69,7 +69,7 @@ def sweep(
         def step(state: Any, drawn: tuple[Trials, Array]) -> tuple[Any, None]:
             def evaluate(trial: Trials) -> tuple[Array, ...]:
                 order, choices = _tried(state[0], state[1], trial)
-                score, machines = follow(floor, records, order, choices, trial.pull, **flags)
+                score, machines = follow(floor, records, order, choices, trial.pull, plain=plain, **flags)
                 return order, state[1] if plain else choices.at[order, :-1].set(machines), score
 
             tried = jax.vmap(evaluate)(drawn[0])

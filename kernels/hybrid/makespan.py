@@ -3,11 +3,12 @@
 import chex
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
 from jaxffs.kernels.native.twins import ints, public, twin
 from jaxffs.kernels.ranges import OVERFLOW, checked_times
+from jaxffs.kernels.wavefront import through_stages
 
 Entries = tuple[Array, Array]  # end times and their jobs
 
@@ -25,26 +26,18 @@ def hybrid_ends(times: Array, machines: Array, orders: Array, count: Array, slot
     The machines are a sorted list. Each job displaces the first entry, so the displaced entries are the next stage's
     queue without a sort. Jobs that end together leave by job number, but none before the job whose machine it took.
     """
-    jobs, (particles, length) = len(times), orders.shape
+    jobs, by_stage = len(times), times.T
 
-    def run_stage(queue: Entries, stage: tuple[Array, Array]) -> tuple[Entries, Entries]:
-        durations, width = stage
+    def take(stage: Array, position: Array, busy: Entries, queued: Entries) -> tuple[Entries, Entries, None]:
+        (free, occupant), job = busy, jnp.where(position < count, queued[1], jobs)
+        end = jnp.maximum(queued[0], free[0]) + by_stage.at[stage, job].get(mode="clip")
+        end = jnp.where(position < count, end, OVERFLOW)
+        ahead = (free < end) | ((free == end) & (occupant < job))
+        return (replace_first(free, end, ahead), replace_first(occupant, job, ahead)), (free[0], occupant[0]), None
 
-        def take(busy: Entries, position: Array) -> tuple[Entries, Entries]:
-            (free, occupant), at = busy, jnp.minimum(position, length - 1)
-            job = jnp.where(position < count, queue[1][at], jobs)
-            end = jnp.maximum(queue[0][at], free[0]) + durations.at[job].get(mode="clip")
-            end = jnp.where(position < count, end, OVERFLOW)
-            ahead = (free < end) | ((free == end) & (occupant < job))
-            return (replace_first(free, end, ahead), replace_first(occupant, job, ahead)), (free[0], occupant[0])
-
-        real = jnp.broadcast_to(jnp.arange(slots)[:, None] < width, (slots, particles))
-        idle = jnp.where(real, 0, OVERFLOW).astype(jnp.int32), jnp.where(real, -1, jobs).astype(jnp.int32)
-        ends, leaving = lax.scan(take, idle, jnp.arange(length + slots, dtype=jnp.int32))[1]
-        queue = lax.dynamic_slice_in_dim(ends, width, length), lax.dynamic_slice_in_dim(leaving, width, length)
-        return queue, queue
-
-    return lax.scan(run_stage, (jnp.zeros_like(orders.T), orders.T), (times.T, machines))[1]
+    real = jnp.broadcast_to((jnp.arange(slots) < machines[:, None])[..., None], (len(machines), slots, len(orders)))
+    idle = jnp.where(real, 0, OVERFLOW).astype(jnp.int32), jnp.where(real, -1, jobs).astype(jnp.int32)
+    return through_stages(take, idle, (jnp.zeros_like(orders.T), orders.T), machines, slots)[1]
 
 
 def _threads(times: Array, machines: Array, orders: Array, *rest: Array, slots: int) -> tuple[int, int]:

@@ -1,5 +1,7 @@
 """Evaluates job orders on one machine a stage. Times are int32 [jobs, stages]; padding jobs have zero times."""
 
+from typing import Any
+
 import chex
 import jax.numpy as jnp
 from jax import Array, lax
@@ -46,16 +48,23 @@ def chain(ready: Array, times: Array) -> Array:
     return lax.scan(follow, jnp.zeros_like(ready[0]), (ready, times))[1]
 
 
-def completions(times: Array) -> Array:
-    """End times of int32 [positions, stages, ...] times that are already in processing order."""
-    if on_accelerator():
-        by_stage = times.swapaxes(0, 1)
-        return lax.scan(lambda ends, row: (chain(ends, row),) * 2, jnp.zeros_like(by_stage[0]), by_stage)[1].swapaxes(
-            0, 1
-        )
+def completions(times: Array, setups: Array | None = None, release: Array | None = None) -> Array:
+    """End times of int32 [positions, stages, ...] times that are already in processing order.
 
-    def add_job(free: Array, row: Array) -> tuple[Array, Array]:
-        ends = chain(free, row)
+    `setups` are laid out alike, and may run before their job arrives. `release` has no axis for the stages.
+    """
+
+    def add_stage(ready: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        ends = row[0] + jnp.maximum(lax.cummax(ready - row[0] + row[1], axis=0), 0)
         return ends, ends
 
-    return lax.scan(add_job, jnp.zeros_like(times[0]), times)[1]
+    def add_job(free: Array, row: tuple[Array, Any, Any]) -> tuple[Array, Array]:
+        ready = free if setups is None else free + row[1]
+        ends = chain(ready if release is None else ready.at[0].max(row[2]), row[0])
+        return ends, ends
+
+    if not on_accelerator():
+        return lax.scan(add_job, jnp.zeros_like(times[0]), (times, setups, release))[1]
+    busy = jnp.cumsum(times if setups is None else times + setups, axis=0, dtype=jnp.int32)
+    ready = jnp.zeros_like(times[:, 0]) if release is None else release
+    return lax.scan(add_stage, ready, (busy.swapaxes(0, 1), times.swapaxes(0, 1)))[1].swapaxes(0, 1)

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from jaxffs.kernels.line.makespan import chain
+from jaxffs.kernels.line.makespan import chain, completions
 
 PLAIN, SETUPS, BLOCKING, NO_IDLE = range(4)
 BLOCK = 16
@@ -26,6 +26,21 @@ def appended(rule: int, state: Array, times: Array, setups: Array | int) -> Arra
         return jnp.concatenate([state[:1] + times[:1], jnp.maximum(state[1:] - times[:-1], 0) + times[1:]])
     ends = chain(state + setups, times)
     return jnp.concatenate([ends[1:] - times[1:], ends[-1:]]) if rule == BLOCKING else ends
+
+
+def prefixes(rule: int, times: Array, setups: Array | None, counts: Array) -> Array:
+    """The state after each row of int32 [positions, stages, ...] times. A row that does not count has only zeros."""
+
+    def add_job(state: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        state = jnp.where(row[1], appended(rule, state, row[0], 0), state)
+        return state, state
+
+    if rule == BLOCKING:
+        return lax.scan(add_job, jnp.zeros_like(times[0]), (times, counts))[1]
+    if rule == NO_IDLE:
+        upstream = jnp.roll(times, 1, axis=1).at[:, 0].set(0)
+        return chain(upstream, times - upstream)
+    return completions(times, setups)
 
 
 def joined(rule: int, head: Array, tail: Array, setups: Array | int) -> Array:

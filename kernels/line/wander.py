@@ -6,28 +6,31 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxffs.kernels.line.rules import BLOCK, SETUPS, Line, appended, joined
+from jaxffs.kernels.line.rules import BLOCK, SETUPS, Line, appended, joined, prefixes
 from jaxffs.kernels.native.twins import ints, twin
 
 
-def _states(line: Line, rule: int, order: Array, absent: Array, step: int) -> Array:
-    """[jobs + 1, stages, absent]: before each place of `order`, or from it on, with one job left out in each column."""
-    jobs, stages = line.times.shape
+def _rows(line: Line, rule: int, order: Array, absent: Array, step: int) -> tuple[Array, Array | None, Array]:
+    """Each place's times and setups, [jobs, stages, absent], and whether it counts. A `step` of -1 mirrors the line."""
+    job, at = order[::step, None], jnp.arange(len(order), dtype=jnp.int32)[:, None]
+    counts, setups = (job != absent) & (job < line.count), None
+    if rule == SETUPS:
+        before = lax.cummax(jnp.where(counts, at + 1, 0), axis=0)[:-1]
+        last = jnp.pad(job[:, 0], (1, 0), constant_values=len(order))[jnp.pad(before, ((1, 0), (0, 0)))]
+        setups = line.between[(last, job)[::step]].swapaxes(1, 2)[:, ::step] * counts[:, None]
+    return line.times[job[:, 0], ::step, None] * counts[:, None], setups, counts[:, None]
 
-    def add(carry: tuple[Array, Array], job: Array) -> tuple[tuple[Array, Array], Array]:
-        state, last = carry
-        setups = line.between[(last, job)[::step]].T[::step] if rule == SETUPS else 0
-        new = appended(rule, state, jnp.broadcast_to(line.times[job, ::step, None], state.shape), setups)
-        counts = (job != absent) & (job < line.count)
-        return (state := jnp.where(counts, new, state), jnp.where(counts, job, last)), state
 
-    empty = jnp.zeros((stages, len(absent)), jnp.int32)
-    states = lax.scan(add, (empty, jnp.full_like(absent, jobs)), order[::step])[1]
-    return jnp.concatenate([empty[None], states])[::step]
+def _heads_and_tails(line: Line, rule: int, order: Array, absent: Array) -> tuple[Array, Array]:
+    """[stages, jobs + 1, absent]: before each place of `order`, and from it on. Each column leaves out one job."""
+    both = (_rows(line, rule, order, absent, step) for step in (1, -1))
+    states = prefixes(rule, *jax.tree.map(lambda *sides: jnp.concatenate(sides, axis=2), *both))
+    heads, tails = jnp.split(jnp.pad(states, ((1, 0), (0, 0), (0, 0))).swapaxes(0, 1), 2, axis=2)
+    return heads, tails[:, ::-1]
 
 
 def line_makespan(line: Line, rule: int, order: Array) -> Array:
-    head = _states(line, rule, order, jnp.full(1, -1, jnp.int32), 1)[-1]
+    head = prefixes(rule, *_rows(line, rule, order, jnp.full(1, -1, jnp.int32), 1))[-1]
     return joined(rule, head, jnp.zeros_like(head), 0)[0]
 
 
@@ -49,7 +52,7 @@ def wander(
 
     def step(state: Any, drawn: tuple[Array, Array]) -> tuple[Any, None]:
         (order, span, best, best_span), job, at = state, drawn[0] * BLOCK + lane, place[:-1, 0]
-        heads, tails = (_states(line, rule, order, job, step).swapaxes(0, 1) for step in (1, -1))
+        heads, tails = _heads_and_tails(line, rule, order, job)
         into = out_of = jnp.int32(0)
         if rule == SETUPS:
             listed, around = jnp.where(at < line.count, order, jobs), line.around[drawn[0]]

@@ -7,6 +7,7 @@
 #include "../line/forward_scores.h"
 #include "../line/line_thread.h"
 #include "../line/wander.h"
+#include "../no_wait/swaps.h"
 #include "../no_wait/tour.h"
 #include "frame.h"
 
@@ -76,6 +77,7 @@ THREAD(ChildMeritsThread, child_merits_thread(call, thread, interleaved))
 THREAD(ForwardScoreThread, with_rule(call.in[7].scalar(), [&](auto rule) { forward_score_thread<decltype(rule)::value>(call, thread); }))
 THREAD(WanderThread, with_rule(call.in[9].scalar(), [&](auto rule) { wander_particle<decltype(rule)::value>(call, thread, memory); }))
 THREAD(TourThread, tour_length_thread(call, thread))
+THREAD(SwapThread, swap_jobs_thread(call))
 THREAD(HybridThread, hybrid_makespan_thread(call, thread, memory))
 THREAD(IdleThread, idle_at_ends_thread(call, thread, memory))
 THREAD(ResequenceThread, resequence_particle<MachineList>(call, thread, memory))
@@ -127,6 +129,7 @@ static Error run_twin(const Frame& frame) {
       {"forward_scores", launch<ForwardScoreThread>},
       {"wander", launch<WanderThread>},
       {"tour_length", launch<TourThread>},
+      {"swap_jobs", launch<SwapThread>},
       {"hybrid_makespan", launch<HybridThread>},
       {"idle_at_ends", launch<IdleThread>},
       {"resequence", launch<ResequenceThread>},

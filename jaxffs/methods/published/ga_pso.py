@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxffs.kernels import Swarm, remember
 from jaxffs.kernels.swarm import random
@@ -97,12 +97,12 @@ def _flight(run: Run, state: State) -> State:
     return _scored(run, swarm._replace(keys=_breed(run, swarm.keys, mate, rank < run.particles // 4 * 2)))
 
 
+def phases(run: Run) -> list[Array]:
+    return [progress > run.parameters["ga_share"] for progress in (run.progress, run.previous_progress)]
+
+
 def step(run: Run, state: State) -> State:
-    share = run.parameters["ga_share"]
-    phase = (run.progress > share).astype(jnp.int32) + (run.previous_progress > share)
-    return lax.switch(
-        phase, [lambda state, act=act: act(run, state) for act in (_generation, _release_swarm, _flight)], state
-    )
+    return (_generation, _release_swarm, _flight)[run.phase](run, state)
 
 
 ENGINE = Engine(
@@ -112,6 +112,7 @@ ENGINE = Engine(
     particles=lambda sizes: 30,
     init=init,
     step=step,
+    phases=phases,
     best=lambda state: global_best(state.swarm),
     export=lambda run, keys: only(decode_keys(run, keys[None], True)),
     schedule=schedule_of,

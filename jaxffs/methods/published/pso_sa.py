@@ -1,11 +1,15 @@
 """`pso-sa`: Bewoor, Chandraprakash and Sapkal's PHPSOM for the no-wait flow shop: NEH, a swarm, then annealing."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxffs.kernels import Swarm, fly, no_wait_makespan, remember, rov
+from jaxffs.kernels.no_wait.swaps import Walk, swap_jobs
 from jaxffs.kernels.no_wait.tour import no_wait_neh
 from jaxffs.kernels.swarm import random
 from jaxffs.methods.published.pso import KEY_SPAN, random_keys, unscored
@@ -21,11 +25,12 @@ PARAMETERS = {
     "r1": Parameter(0.5, 0, 1),
     "r2": Parameter(0.5, 0, 1),
     "max_speed": Parameter(4.0, 0, 1000),
-    "initial_temperature": Parameter(3.0, 0, 1e9),
-    "final_temperature": Parameter(0.9, 1e-6, 1e9),
-    "cooling": Parameter(0.99, 0.01, 0.9999),
+    "initial_temperature": Parameter(3.0, 0, 1e9, static=True),
+    "final_temperature": Parameter(0.9, 1e-6, 1e9, static=True),
+    "cooling": Parameter(0.99, 0.01, 0.9999, static=True),
     "annealing": Parameter(1, 0, 1),
 }
+LEVELS = 32  # of temperature, drawn at once
 
 
 class State(NamedTuple):
@@ -56,34 +61,36 @@ def init(run: Run) -> State:
     return _scored(run, swarm, no_wait_makespan(arrays.delays, seed), seed)
 
 
+def _temperatures(settings: Mapping[str, Any]) -> np.ndarray:
+    """float32 [blocks, LEVELS], padded with zeros."""
+    hot, cold, cooling = (
+        np.float32(settings[name]) for name in ("initial_temperature", "final_temperature", "cooling")
+    )
+    levels = []
+    while hot > cold:
+        levels.append(hot)
+        hot *= cooling
+    return np.pad(np.array(levels, np.float32), (0, -len(levels) % LEVELS)).reshape(-1, LEVELS)
+
+
 def _anneal(run: Run, state: State) -> State:
     """Swaps on the global best: as many as there are jobs at each temperature."""
-    settings, delays, depot = run.parameters, run.arrays.delays, jnp.full(1, len(run.real), jnp.int32)
+    temperatures, depot = _temperatures(run.parameters), jnp.full(1, len(run.real), jnp.int32)
 
-    def level(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        number, temperature, *walk = carry
+    def draws(number: Array, temperature: Array) -> tuple[Array, Array]:
         stream = random.fold(run.draw(2), number)
         places = 1 + jnp.sort(random.below(stream, run.arrays.count, (len(run.real), 2)))
-        allowance = -settings["cooling"] * temperature * jnp.log1p(-random.uniform(stream + 1, run.real.shape))
+        heat = -np.float32(run.parameters["cooling"]) * temperature
+        allowances = heat * jnp.log1p(-random.uniform(stream + 1, run.real.shape))
+        # Padding swaps a job with itself.
+        return jnp.where(run.real[:, None] & (temperature > 0), places, 1), allowances
 
-        def swap(move: Array, walk: list[Array]) -> list[Array]:
-            path, cost, best_path, best_cost = walk
-            i, j = places[move]
-            swapped = path.at[i].set(path[j]).at[j].set(path[i])
-            arcs = jnp.stack([i - 1, i, j - 1, j])
-            changes = delays[swapped[arcs], swapped[arcs + 1]] - delays[path[arcs], path[arcs + 1]]
-            change = changes.sum() - jnp.where(j == i + 1, changes[1], 0)
-            path, cost = (
-                jnp.where(change <= allowance[move], swapped, path),
-                cost + change * (change <= allowance[move]),
-            )
-            return [path, cost, jnp.where(cost < best_cost, path, best_path), jnp.minimum(cost, best_cost)]
+    def block(walk: Walk, levels: tuple[Array, Any]) -> tuple[Walk, None]:
+        places, allowances = jax.vmap(draws)(*levels)
+        return swap_jobs(run.arrays.delays, walk, places.reshape(-1, 2), allowances.ravel()), None
 
-        return number + 1, temperature * settings["cooling"], *lax.fori_loop(0, run.arrays.count, swap, walk)
-
-    path = jnp.concatenate([depot, state.order, depot])
-    first: tuple[Array, ...] = jnp.int32(0), settings["initial_temperature"], path, state.cost, path, state.cost
-    *_, path, cost = lax.while_loop(lambda carry: carry[1] > settings["final_temperature"], level, first)
+    path, numbers = jnp.concatenate([depot, state.order, depot]), jnp.arange(temperatures.size).reshape(-1, LEVELS)
+    *_, path, cost = lax.scan(block, Walk(path, state.cost, path, state.cost), (numbers, temperatures))[0]
     swarm, leader = state.swarm, jnp.argmin(state.swarm.best_cost)
     keys = keys_for(jnp.where(run.real, swarm.leader, jnp.inf), path[1:-1])
     best_keys = swarm.best_keys.at[leader].set(jnp.where(run.real, keys, KEY_SPAN))
@@ -94,8 +101,12 @@ def step(run: Run, state: State) -> State:
     settings = run.parameters
     cognitive, social = settings["c1"] * settings["r1"], settings["c2"] * settings["r2"]
     state = _scored(run, fly(state.swarm, settings["w"], cognitive, social, settings["max_speed"]), *state[1:])
-    budget_ends = (run.progress >= 1) & (run.previous_progress < 1)
-    return lax.cond(budget_ends & (settings["annealing"] > 0), lambda: _anneal(run, state), lambda: state)
+    return _anneal(run, state) if run.phase else state
+
+
+def phases(run: Run) -> list[Array]:
+    """The step in which the budget ends anneals."""
+    return [(run.progress >= 1) & (run.previous_progress < 1) & (run.parameters["annealing"] > 0)]
 
 
 ENGINE = Engine(
@@ -105,6 +116,7 @@ ENGINE = Engine(
     particles=lambda sizes: 50,
     init=init,
     step=step,
+    phases=phases,
     best=lambda state: (state.cost, state.order),
     schedule=schedule_of,
 )

@@ -23,6 +23,7 @@ from jaxffs.search.core import (
     engine_of,
     followed_by,
     guided,
+    inner_steps,
     scored,
     swarm_parameters,
 )
@@ -122,7 +123,7 @@ def _start(run: Run) -> Position:
 
 
 def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
-    floor, steps = run.arrays.floor, STEPS * run.parameters["trials"]
+    floor, steps = run.arrays.floor, inner_steps(STEPS) * run.parameters["trials"]
     assert floor is not None
     weights, temperature = guided(run, particles, temperature, _guide(run))
     stays = run.real & jnp.where(floor.locked.any(), floor.locked < 0, ~floor.sizes.any(axis=0))

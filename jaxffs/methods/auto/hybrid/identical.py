@@ -13,7 +13,7 @@ from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.hybrid import two_ends
 from jaxffs.methods.auto.order_moves import TRIALS, annealed_orders
 from jaxffs.search.arrays import Sizes
-from jaxffs.search.core import Encoding, Move, Particles, engine_of, swarm_parameters, walked
+from jaxffs.search.core import Encoding, Move, Particles, engine_of, inner_steps, swarm_parameters, walked
 from jaxffs.search.engine import Parameter, Run
 from jaxffs.shop.numbers import Ints
 from jaxffs.shop.plain import first_free
@@ -37,7 +37,7 @@ def suits(problem: Problem) -> bool:
 
 
 def _rounds(sizes: Sizes) -> int:
-    return max(1, min(16, 2**18 // (sizes.size * sizes.stages)))
+    return max(1, min(inner_steps(16), 2**18 // (sizes.size * sizes.stages)))
 
 
 def _resequenced(run: Run, position: Sequences, temperature: Array, rounds: int) -> tuple[Any, ...]:

@@ -9,7 +9,7 @@ from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.order_moves import annealed_orders
 from jaxffs.search.arrays import Sizes
-from jaxffs.search.core import Encoding, Move, Particles, engine_of, swarm_parameters, walked
+from jaxffs.search.core import Encoding, Move, Particles, engine_of, inner_steps, swarm_parameters, walked
 from jaxffs.search.engine import Parameter, Run
 from jaxffs.search.evaluation import decoded_orders
 from jaxffs.shop.numbers import Ints
@@ -43,7 +43,7 @@ def _repacked(run: Run, sequences: Array, temperature: Array, rounds: int) -> tu
 
 
 def _rounds(sizes: Sizes) -> int:
-    return max(1, min(32, 2**18 // (sizes.size * sizes.stages)))
+    return max(1, min(inner_steps(32), 2**18 // (sizes.size * sizes.stages)))
 
 
 def _start(run: Run) -> Array:

@@ -12,7 +12,7 @@ from jaxffs.kernels.line.wander import line_makespan, wander
 from jaxffs.kernels.swarm import random
 from jaxffs.methods.auto.line.forward_beams import forward_beams, forward_passes
 from jaxffs.search.arrays import Sizes
-from jaxffs.search.core import Encoding, Move, Particles, allowances, engine_of, swarm_parameters, walked
+from jaxffs.search.core import Encoding, Move, Particles, allowances, engine_of, inner_steps, swarm_parameters, walked
 from jaxffs.search.engine import Parameter, Run, Search, Worker
 from jaxffs.search.evaluation import schedule_of
 from jaxffs.shop.exact import Shop
@@ -39,7 +39,7 @@ def suits(problem: Problem) -> bool:
 
 
 def _steps(sizes: Sizes) -> int:
-    return max(4, min(128, 2**19 // (sizes.size * sizes.stages)))
+    return max(4, min(inner_steps(128), 2**19 // (sizes.size * sizes.stages)))
 
 
 def _insert(run: Run, particles: Particles, temperature: Array) -> Particles:
