@@ -5,6 +5,7 @@ import pytest
 import oracles
 from jaxffs import kernels
 from jaxffs.kernels.hybrid.makespan import idle_at_ends
+from jaxffs.kernels.native import twins
 from shops import hard_tables, random_orders
 
 SHAPES = [(1, 1), (1, 3), (7, 1), (9, 4), (70, 3), (300, 2)]
@@ -35,6 +36,19 @@ def test_idle_at_ends(kernels_in_use, shape):
         ends = rng.integers(1, most + 1, dtype=np.int32)
         expected = [oracles.idle_at_ends(times.tolist(), machines, order[:count].tolist(), ends) for order in orders]
         assert idle_at_ends(times, machines, orders, count, ends, most_ends=most, slots=8).T.tolist() == expected
+
+
+@pytest.mark.parametrize("shape", SHAPES[1:4])
+def test_an_accelerators_wavefront_through_hybrid_stages(shape):
+    orders, rng = random_orders(5, shape[0]), np.random.default_rng(2)
+    for times in hard_tables(*shape):
+        machines, count = rng.integers(1, 9, shape[1], np.int32), rng.integers(1, shape[0] + 1, dtype=np.int32)
+        with twins.tracing_for("tpu"):
+            spans = kernels.hybrid_makespan(times, machines, orders, count, slots=8).tolist()
+            idle = idle_at_ends(times, machines, orders, count, np.int32(1), most_ends=1, slots=8).T.tolist()
+        listed = [(times.tolist(), machines, order[:count].tolist()) for order in orders]
+        assert spans == [oracles.hybrid_makespan(*each) for each in listed]
+        assert idle == [oracles.idle_at_ends(*each, 1) for each in listed]
 
 
 @pytest.mark.parametrize("shape", SHAPES[:4])

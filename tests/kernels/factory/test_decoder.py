@@ -48,6 +48,8 @@ CASES = {
     "pausing": ([2, 3, 2], [*EVERYTHING, "pause"], False, lambda shop: Problem(shop, "earliness-tardiness")),
     "no-wait": ([2, 3, 2], EVERYTHING, True, lambda shop: Problem(shop, "flow-time")),
     "multiprocessor": ([2, 3, 4], [*EVERYTHING, "multiprocessor"], False, Problem),
+    "multiprocessor, never down": ([2, 3, 4], ["multiprocessor", "unequal", "setups"], False, Problem),
+    "no-wait, never down": ([2, 3, 2], ["skips", "setups", "release"], True, Problem),
     "replanned line": (
         [1, 1, 1],
         ["skips", "setups", "due"],

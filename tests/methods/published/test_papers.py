@@ -95,6 +95,15 @@ def test_bewoor_seeds_with_neh_and_anneals_at_the_end():
     assert 2044 <= runs[1].value < runs[0].value <= oracles.no_wait_makespan(times, order)
 
 
+def test_bewoor_does_not_anneal_from_below_the_final_temperature():
+    shop = jaxffs.taillard(11, no_wait=True)
+    cold, off = (
+        jaxffs.solve(shop, method="pso-sa", iterations=3, parameters=parameters)
+        for parameters in ({"initial_temperature": 0.5}, {"annealing": 0})
+    )
+    assert cold.operations == off.operations
+
+
 def test_singh_keys_and_optimum():
     instance = jaxffs.Instance(SINGH, [2, 3, 4])
     assert machine_orders(instance, [[1.05, 2.33, 1.45, 2.67], [1.5] * 4, [1.5] * 4], False)[0] == [[1, 3], [2, 4]]
