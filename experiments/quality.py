@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from common import RESULTS, STUDIES, Row, save
 from sets import Case, files, plants, size_of, taillard
+from tables import HARD_FLOW_TIME
 
 import jaxffs
 
@@ -32,7 +33,7 @@ def _hard_taillard() -> list[Case]:
 
 
 def _hard_flow_time() -> list[Case]:
-    return taillard([51, 81, 101, 111], "flow-time")
+    return taillard([int(name.removeprefix("ta")) for name in HARD_FLOW_TIME], "flow-time")
 
 
 def _vrf(data: Path) -> Plan:

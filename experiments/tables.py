@@ -154,21 +154,21 @@ def spread() -> Table:
 
 def effort() -> Table:
     def compared(
-        label: str, timed: str, counted: str, summary: Callable[[list[Row]], str], target: str
+        label: str, timed: str, counted: list[Row], summary: Callable[[list[Row]], str], target: str
     ) -> list[object]:
         found = {(row["instance"], row["seed"]): row for row in rows(timed)}
-        runs = [row for row in rows(counted) if (row["instance"], row["seed"]) in found]
-        runs = [row for row in runs if counted != "headline" or row["group"].endswith("x20")]
+        runs = [row for row in counted if (row["instance"], row["seed"]) in found]
         beside = [found[row["instance"], row["seed"]] for row in runs]
         seconds = [float(row["seconds"]) for row in runs if row["proven"] == "0"]
         return [label, len(runs), summary(beside), summary(runs), f"{min(seconds):.1f} to {max(seconds):.1f}", target]
 
+    deep = [row for row in rows("headline") if row["group"].endswith("x20")]
     return [
         ["Set", "Runs", "10 s", "`--effort 10`", "Its seconds, unless proven", "Target"],
-        compared("Taillard makespan, 20 stages", "taillard", "headline", partial(mean_gap, places=3), "within 0.05"),
-        compared("Flow time", "flow-time", "flow-time-effort", mean_gap, "within 0.15"),
-        compared("Hybrid", "hybrid", "hybrid-effort", mean_gap, "within 0.15"),
-        compared("Factory tardiness over the reference", "plant-tardiness", "plant-effort", ratio, "within 10%"),
+        compared("Taillard makespan, 20 stages", "taillard", deep, partial(mean_gap, places=3), "within 0.05"),
+        compared("Flow time", "flow-time", rows("flow-time-effort"), mean_gap, "within 0.15"),
+        compared("Hybrid", "hybrid", rows("hybrid-effort"), mean_gap, "within 0.15"),
+        compared("Factory tardiness over the reference", "plant-tardiness", rows("plant-effort"), ratio, "within 10%"),
     ]
 
 

@@ -43,7 +43,6 @@ class Worker:
 
     def __init__(self, search: "Search", number: int, accelerator: Any = None) -> None:
         self.number, self._search, self.accelerator = number, search, accelerator
-        self._foreign = accelerator is not None
         self.swarms: Swarms
         self.best, self.bound, self.spent, self.until = NOTHING, -1, 0.0, math.inf
 
@@ -97,9 +96,8 @@ class Worker:
         search, swarms = self._search, self.swarms
         members, findings = slice(0, search.brief.restarts), search.findings
         findings.iterations = max(findings.iterations, swarms.iterations_run(members, int(search.arrays.bound)))
-        self._record(
-            *swarms.found(swarms.leader(members)), self._foreign, swarms.improvements(members, findings.best.cost)
-        )
+        found, foreign = swarms.found(swarms.leader(members)), self.accelerator is not None
+        self._record(*found, foreign, swarms.improvements(members, findings.best.cost))
 
     @property
     def finished(self) -> bool:
@@ -110,7 +108,7 @@ class Worker:
         search, swarms, known = self._search, self.swarms, self._known()
         most, (begin, end), brief = search.budget.iterations, search.cooling, search.brief
         if (
-            (known.foreign or self._foreign)
+            (known.foreign or self.accelerator is not None)
             and known.engine is brief.engine
             and known.cost < swarms.report.score[:, 0].min()
         ):

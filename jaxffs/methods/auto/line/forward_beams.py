@@ -1,6 +1,7 @@
 """Forward beams of growing width, which give the swarm its start on flow time, setups and blocking."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import jax
 import numpy as np
@@ -57,7 +58,7 @@ def forward_pass(search: Search, worker: Worker, line: Line, keep: int, guide: G
     return int(costs.min())
 
 
-def forward_beams(search: Search, line: Line, guides: Sequence[Guide], seconds: float) -> None:
+def _on_processor(search: Search, line: Line, guides: Sequence[Guide], seconds: float) -> None:
     """Narrow passes choose among the guides, and one wide pass takes the rest of the time."""
     lead, end, count = search.lead, search.lead.now() + seconds, int(line.count)
     slowness, costs = [10.0 if in_plain_jax(search) else 1.0], dict[Guide, int]()
@@ -84,8 +85,8 @@ def forward_beams(search: Search, line: Line, guides: Sequence[Guide], seconds: 
         attempt(wide, min(costs, key=costs.__getitem__))
 
 
-def forward_passes(search: Search, worker: Worker, line: Line, guides: Sequence[Guide]) -> Iterator[None]:
-    """On an accelerator: every guide, and then the best at four times the width, while that fits the time left."""
+def _on_accelerator(search: Search, worker: Worker, line: Line, guides: Sequence[Guide]) -> Iterator[None]:
+    """Every guide, and then the best at four times the width, while that fits the time left."""
     widest = widest_beam(worker.accelerator, *line.times.shape)
     keep, seconds = min(FIRST_ON_ACCELERATOR, widest), 0.0
     while keep <= widest and 4 * seconds < worker.left():
@@ -95,3 +96,18 @@ def forward_passes(search: Search, worker: Worker, line: Line, guides: Sequence[
             costs[guide], seconds = forward_pass(search, worker, line, keep, guide) or 0, worker.now() - began
             yield
         guides, keep = [min(costs, key=costs.__getitem__)], 4 * keep
+
+
+def after_beams(beams: Callable[[Search], tuple[Line, Sequence[Guide]] | None], share: float) -> dict[str, Any]:
+    """The fields of an `Engine` that gives `share` of the time to beams, on the shops that have a line and guides."""
+
+    def direct(search: Search) -> None:
+        if search.parameters["beam"] and (found := beams(search)):
+            _on_processor(search, *found, share * search.lead.left())
+        search.swarm(search.lead.left(), cooling=True)
+
+    def passes(search: Search, worker: Worker) -> Iterator[None]:
+        if search.parameters["beam"] and (found := beams(search)):
+            yield from _on_accelerator(search, worker, *found)
+
+    return {"direct": direct, "passes": passes}

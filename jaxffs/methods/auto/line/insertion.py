@@ -1,6 +1,5 @@
 """A line's makespan with setups by job, blocking or no-idle: a forward beam, then annealing by insertion."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -10,10 +9,10 @@ from jax import Array
 from jaxffs.kernels.line.rules import BLOCK, BLOCKING, NO_IDLE, SETUPS, Line
 from jaxffs.kernels.line.wander import line_makespan, wander
 from jaxffs.kernels.swarm import random
-from jaxffs.methods.auto.line.forward_beams import forward_beams, forward_passes
+from jaxffs.methods.auto.line.forward_beams import Guide, after_beams
 from jaxffs.search.arrays import Sizes
 from jaxffs.search.core import Encoding, Move, Particles, allowances, engine_of, inner_steps, swarm_parameters, walked
-from jaxffs.search.engine import Parameter, Run, Search, Worker
+from jaxffs.search.engine import Parameter, Run, Search
 from jaxffs.search.evaluation import schedule_of
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.problem import Problem
@@ -25,10 +24,7 @@ PARAMETERS = {
 MOST_SETUPS = 2**23
 SPREAD = 1024  # of the offsets into the allowances
 HEATS = {SETUPS: (0.11, 0.018), BLOCKING: (0.08, 0.03), NO_IDLE: (0.4, 0.008)}
-GUIDES = {
-    SETUPS: [(1, 0, 0), (1, 1, 0), (0.5, 1, -0.1), (1, 0, -0.1)],
-    BLOCKING: [(1, 0, 0), (1, 1, 0), (0.5, 1, -0.1), (1, 0, -0.1)],
-}
+GUIDES: list[Guide] = [(1, 0, 0), (1, 1, 0), (0.5, 1, -0.1), (1, 0, -0.1)]
 
 
 def suits(problem: Problem) -> bool:
@@ -70,19 +66,9 @@ def _moves(run: Run) -> list[Move]:
     return [Move("insert", _insert, (hot * run.parameters["hot"], cold * run.parameters["cold"]))]
 
 
-def _beam_line(search: Search) -> Line | None:
-    return search.arrays.line if search.parameters["beam"] and search.sizes.line_rule in GUIDES else None
-
-
-def _direct(search: Search) -> None:
-    if line := _beam_line(search):
-        forward_beams(search, line, GUIDES[search.sizes.line_rule], 0.3 * search.lead.left())
-    search.swarm(search.lead.left(), cooling=True)
-
-
-def _passes(search: Search, worker: Worker) -> Iterator[None]:
-    if line := _beam_line(search):
-        yield from forward_passes(search, worker, line, GUIDES[search.sizes.line_rule])
+def _beams(search: Search) -> tuple[Line, list[Guide]] | None:
+    line = search.arrays.line
+    return (line, GUIDES) if line and search.sizes.line_rule != NO_IDLE else None
 
 
 def _work(sizes: Sizes, shop: Shop, _: object) -> float:
@@ -96,8 +82,7 @@ ENGINE = engine_of(
     PARAMETERS,
     particles=lambda sizes: 6 if sizes.line_rule == NO_IDLE else 1,
     schedule=schedule_of,
-    direct=_direct,
-    passes=_passes,
     footprint=4,
     work=_work,
+    **after_beams(_beams, 0.3),
 )

@@ -1,38 +1,26 @@
 """Flow time and tardiness on a plain line: the plant's moves, after a forward beam for flow time."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 from jaxffs.kernels.line.rules import Line
 from jaxffs.methods.auto.factory import plant
-from jaxffs.methods.auto.line.forward_beams import forward_beams, forward_passes
+from jaxffs.methods.auto.line.forward_beams import Guide, after_beams
 from jaxffs.search.arrays import SUMS, line_of
 from jaxffs.search.core import swarm_parameters
-from jaxffs.search.engine import Parameter, Search, Worker
+from jaxffs.search.engine import Parameter, Search
 from jaxffs.shop.problem import Problem
 
-GUIDES = [(1, 0, 0), (0.7, 0.6, 0), (1.5, 0, 0.1), (0.5, 1, 0.1), (1, 1, 0)]
+GUIDES: list[Guide] = [(1, 0, 0), (0.7, 0.6, 0), (1.5, 0, 0.1), (0.5, 1, 0.1), (1, 1, 0)]
 
 
 def suits(problem: Problem) -> bool:
     return problem.features <= {"release dates", *SUMS} and bool(problem.features & SUMS)
 
 
-def _beam_line(search: Search) -> Line | None:
+def _beams(search: Search) -> tuple[Line, list[Guide]] | None:
     fits = search.arrays.bound >= 0  # the costs are exact, so the beam's sums cannot overflow
-    wanted = search.parameters["beam"] and search.problem.features == {"the flow-time objective"}
-    return line_of(search.problem.shop, len(search.arrays.times)) if wanted and fits else None
-
-
-def _direct(search: Search) -> None:
-    if line := _beam_line(search):
-        forward_beams(search, line, GUIDES, 0.7 * search.lead.left())
-    search.swarm(search.lead.left(), cooling=True)
-
-
-def _passes(search: Search, worker: Worker) -> Iterator[None]:
-    if line := _beam_line(search):
-        yield from forward_passes(search, worker, line, GUIDES)
+    wanted = search.problem.features == {"the flow-time objective"}
+    return (line_of(search.problem.shop, len(search.arrays.times)), GUIDES) if wanted and fits else None
 
 
 ENGINE = replace(
@@ -44,6 +32,5 @@ ENGINE = replace(
         "reach": Parameter(128, 1, 10**5),
         **swarm_parameters(social=10, hot=8.0, cold=0.35),
     },
-    direct=_direct,
-    passes=_passes,
+    **after_beams(_beams, 0.7),
 )
