@@ -168,9 +168,13 @@ def engine_of(name: str, kind: str, encoding: Encoding, parameters: Mapping[str,
 
     def step(run: Run, particles: Particles) -> Particles:
         moves = encoding.moves(run)
-        move, begin = moves[run.phase], jnp.float32(moves[run.phase - 1].until if run.phase else 0)
-        own = run._replace(progress=(run.progress - begin) / jnp.maximum(jnp.float32(move.until) - begin, 1e-6))
-        return _drawn_together(run, move.make(own, particles, _cooled(own, *move.heat)))
+        ends = [jnp.float32(0), *(jnp.float32(move.until) for move in moves)]
+
+        def turn(at: int) -> Callable[[], Particles]:
+            own = run._replace(progress=(run.progress - ends[at]) / jnp.maximum(ends[at + 1] - ends[at], 1e-6))
+            return lambda: moves[at].make(own, particles, _cooled(own, *moves[at].heat))
+
+        return _drawn_together(run, run.by_phase(*map(turn, range(len(moves)))))
 
     def adopt(run: Run, particles: Particles, position: Any) -> Particles:
         """The worse half of the swarm moves there."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxffs.kernels.swarm import random
 from jaxffs.search.arrays import Arrays, Sizes
@@ -26,7 +26,7 @@ class Parameter(NamedTuple):
 
 
 class Run(NamedTuple):
-    """All that `init` and `step` may read. `sizes`, `particles`, `phase` and static parameters are Python values."""
+    """All that `init` and `step` may read. `sizes`, `particles` and static parameters are Python values."""
 
     arrays: Arrays
     sizes: Sizes
@@ -37,10 +37,13 @@ class Run(NamedTuple):
     iteration: Array  # from 1; 0 in `init`
     progress: Array  # the share of the budget used once this iteration ends; under a clock it passes 1 a little early
     previous_progress: Array
-    phase: int = 0  # how many of `Engine.phases` hold in this step
+    phase: int | Array = 0  # how many of `Engine.phases` hold in this step
 
     def draw(self, label: int | Array) -> Array:
         return random.fold(self.stream, label)
+
+    def by_phase(self, *branches: Callable[[], Any]) -> Any:
+        return branches[self.phase]() if isinstance(self.phase, int) else lax.switch(self.phase, branches)
 
     @property
     def real(self) -> Array:
@@ -126,8 +129,7 @@ class Engine:
     best: Callable[[Any], tuple[Array, Any]]  # a state's least cost or score, and its solution
     schedule: Callable[[Problem, Any], Schedule]  # on the host, from what `export` returned
     export: Callable[[Run, Any], Any] = lambda run, solution: solution
-    # Conditions on progress and parameters. Each phase has its own loop, since a GPU waits for the host at a branch.
-    phases: Callable[[Run], Sequence[Array]] = lambda run: ()
+    phases: Callable[[Run], Sequence[Array]] = lambda run: ()  # conditions on progress and parameters alone
     done: Callable[[Run, Array], Array] | None = None  # a stop rule of the method's own, given the best cost
     published: bool = True  # runs just as asked: no extra swarm for each core, no idle time or fallback that it lacks
     prepare: Callable[[Problem, Arrays], Arrays] = lambda problem, arrays: arrays

@@ -144,21 +144,27 @@ def program(shape: Shape) -> Program:
             phase = jnp.where(going, conditions(done + 1, progress, previous).sum(), ENDED)
             return Turn(done + 1, progress, previous, phase, standings, history)
 
-        def run_phase(turn: Turn, phase: int) -> Turn:
+        def iterate(turn: Turn, phase: int | Array) -> Turn:
             def step(run: Run, standing: Standing) -> Standing:
                 return _observed(engine, run, engine.step(run._replace(phase=phase), standing.state), standing)
 
-            def iterate(turn: Turn) -> Turn:
-                standings = each(step, arrays, parameters, seeds, turn[:3], turn.standings)
-                history = turn.history.at[turn.iteration - 1 - clock.iteration].set(standings.score[:, 0])
-                return following(turn.iteration, turn.progress, standings, history)
+            standings = each(step, arrays, parameters, seeds, turn[:3], turn.standings)
+            history = turn.history.at[turn.iteration - 1 - clock.iteration].set(standings.score[:, 0])
+            return following(turn.iteration, turn.progress, standings, history)
 
+        def carry_on(turn: Turn) -> Turn:
+            if not twins.on_accelerator():
+                return iterate(turn, turn.phase)
+            # A GPU waits for the host at a branch, so each phase has its own loop. That takes longer to compile.
             with jax.named_scope("steps"):
-                return lax.while_loop(lambda turn: turn.phase == phase, iterate, turn)
+                for phase in range(len(conditions(*turn[:3])) + 1):
+                    turn = lax.while_loop(
+                        lambda turn, phase=phase: turn.phase == phase, functools.partial(iterate, phase=phase), turn
+                    )
+            return turn
 
         turn = following(clock.iteration, clock.progress, standings, jnp.full((LONGEST_CHUNK, len(seeds)), OVERFLOW))
-        run_phases = functools.partial(functools.reduce, run_phase, range(len(conditions(*turn[:3])) + 1))
-        turn = lax.while_loop(lambda turn: turn.phase != ENDED, run_phases, turn)
+        turn = lax.while_loop(lambda turn: turn.phase != ENDED, carry_on, turn)
         standings, progress = turn.standings, jnp.full(len(seeds), turn.previous_progress)
         exported = each(engine.export, arrays, parameters, seeds, zero, standings.solution)
         return standings, Report(*standings[1:], progress, turn.history.T, exported)

@@ -1,5 +1,6 @@
 """`ga-pso`: Wang, Zhao and Li (2015). An island GA finds the first global best, and a swarm with GA moves follows."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -102,7 +103,7 @@ def phases(run: Run) -> list[Array]:
 
 
 def step(run: Run, state: State) -> State:
-    return (_generation, _release_swarm, _flight)[run.phase](run, state)
+    return run.by_phase(*(partial(act, run, state) for act in (_generation, _release_swarm, _flight)))
 
 
 ENGINE = Engine(

@@ -101,7 +101,7 @@ def step(run: Run, state: State) -> State:
     settings = run.parameters
     cognitive, social = settings["c1"] * settings["r1"], settings["c2"] * settings["r2"]
     state = _scored(run, fly(state.swarm, settings["w"], cognitive, social, settings["max_speed"]), *state[1:])
-    return _anneal(run, state) if run.phase else state
+    return run.by_phase(lambda: state, lambda: _anneal(run, state))
 
 
 def phases(run: Run) -> list[Array]:
