@@ -152,16 +152,15 @@ def program(shape: Shape) -> Program:
             history = turn.history.at[turn.iteration - 1 - clock.iteration].set(standings.score[:, 0])
             return following(turn.iteration, turn.progress, standings, history)
 
+        def through_phase(turn: Turn, phase: int) -> Turn:
+            with jax.named_scope("steps"):
+                return lax.while_loop(lambda turn: turn.phase == phase, lambda turn: iterate(turn, phase), turn)
+
         def carry_on(turn: Turn) -> Turn:
             if not twins.on_accelerator():
                 return iterate(turn, turn.phase)
             # A GPU waits for the host at a branch, so each phase has its own loop. That takes longer to compile.
-            with jax.named_scope("steps"):
-                for phase in range(len(conditions(*turn[:3])) + 1):
-                    turn = lax.while_loop(
-                        lambda turn, phase=phase: turn.phase == phase, functools.partial(iterate, phase=phase), turn
-                    )
-            return turn
+            return functools.reduce(through_phase, range(len(conditions(*turn[:3])) + 1), turn)
 
         turn = following(clock.iteration, clock.progress, standings, jnp.full((LONGEST_CHUNK, len(seeds)), OVERFLOW))
         turn = lax.while_loop(lambda turn: turn.phase != ENDED, carry_on, turn)

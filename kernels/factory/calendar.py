@@ -1,10 +1,15 @@
-"""Fits work into machines' calendars. Counted in working time, that takes a few searches, and no walk over breaks."""
+"""Fits work into machines' calendars.
+
+A CPU walks over the breaks. An accelerator would wait for the host at each, so it searches in working time instead.
+"""
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxffs.kernels.native.twins import on_accelerator
 from jaxffs.kernels.ranges import OVERFLOW
 
 NEVER = 1 << 30
@@ -14,7 +19,9 @@ NEVER = 1 << 30
 class Calendars(NamedTuple):
     """All int32 [calendars, windows]. The last four are in working time."""
 
+    opens: Array
     closes: Array
+    firm: Array
     lost: Array  # to the breaks before the window
     first_tick: Array
     last_tick: Array
@@ -32,7 +39,7 @@ def calendars_of(table: Array) -> Calendars:
     longest = [barrier - first_tick]
     while longest[-1].shape[1] > 2:
         longest.append(longest[-1].reshape(len(table), -1, 2).max(axis=2))
-    return Calendars(closes, lost, first_tick, last_tick, barrier, longest)
+    return Calendars(opens, closes, firm, lost, first_tick, last_tick, barrier, longest)
 
 
 def _get(table: Array, which: Array | int, at: Array) -> Array:
@@ -66,10 +73,23 @@ def _tick(calendars: Calendars, which: Array, moment: Array) -> tuple[Array, Arr
     return jnp.maximum(moment - _get(calendars.lost, which, at), _get(calendars.first_tick, which, at)), at
 
 
+def _walked(opens: Array, closes: Array, firm: Array, ready: Array, duration: Array) -> tuple[Array, Array, Array]:
+    def cross(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        at, start, end = state
+        again, reopens = (firm[at] == 1) | (start == closes[at]), opens[at + 1]
+        return at + 1, jnp.where(again, reopens, start), reopens + jnp.where(again, duration, end - closes[at])
+
+    at = jnp.searchsorted(closes, ready).astype(jnp.int32)
+    start = jnp.maximum(ready, opens[at])
+    at, start, end = lax.while_loop(lambda state: state[2] > closes[state[0]], cross, (at, start, start + duration))
+    return start, jnp.minimum(end, NEVER), jnp.where(end - start == duration, closes[at], end)
+
+
 def setup_end(calendars: Calendars, which: Array, ready: Array, duration: Array) -> Array:
     """A setup may pause across any break."""
-    end = ready + duration
-    if calendars.closes.shape[1] > 1:
+    if calendars.closes.shape[1] == 1 or not on_accelerator():
+        end = fit(calendars._replace(firm=jnp.zeros_like(calendars.firm)), which, ready, duration)[1]
+    else:
         end = _tick(calendars, which, ready)[0] + duration
         end += _get(calendars.lost, which, _first_reaching(calendars.last_tick, which, end))
     return jnp.where(duration > 0, jnp.minimum(end, NEVER), ready)
@@ -79,6 +99,9 @@ def fit(calendars: Calendars, which: Array, ready: Array, duration: Array) -> tu
     """The first start and end of work in each of the calendars `which`; and how late it could end without a break."""
     if calendars.closes.shape[1] == 1:
         return ready, jnp.minimum(ready + duration, NEVER), jnp.full_like(ready, OVERFLOW)
+    if not on_accelerator():
+        opens, closes, firm = (array[which] for array in calendars[:3])
+        return jax.vmap(_walked)(opens, closes, firm, ready, duration)
     tick, at = _tick(calendars, which, ready)
     later = _get(calendars.first_tick, which, _first_with_room(calendars, which, at + 1, duration))
     tick = jnp.where(tick + duration <= _get(calendars.barrier, which, at), tick, later)

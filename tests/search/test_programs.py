@@ -8,6 +8,7 @@ import jaxffs
 import oracles
 from jaxffs.runs.request import Request
 from jaxffs.runs.settings import Settings
+from jaxffs.search import swarms
 from jaxffs.search.program import Clock, program
 from jaxffs.search.swarms import shape_of, traced_parameters
 from jaxffs.shop.problem import Problem
@@ -51,6 +52,18 @@ def test_a_run_depends_on_neither_kernels_nor_neighbours_nor_padding(case, monke
     monkeypatch.setenv("JAXFFS_KERNELS", "jax")
     for result in batch[:2]:
         assert outcome(jaxffs.solve(shops[0], seed=result.seed, **settings)) == outcome(result)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", ["pso-sa", "ga-pso"])
+def test_an_accelerators_loop_for_each_phase_takes_the_same_steps(case, monkeypatch):
+    def run():
+        return outcome(jaxffs.solve(shop_for(case, 14), method=case, iterations=8, particles=6))
+
+    on_cpu = run()
+    monkeypatch.setattr(swarms, "shape_of", lambda *a, **k: shape_of(*a, **k)._replace(platform="tpu", kernels="jax"))
+    assert run() == on_cpu
+    assert on_cpu[2][-1][0] > 4  # the last phase found something
 
 
 @every_case

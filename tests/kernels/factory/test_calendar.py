@@ -4,6 +4,7 @@ import pytest
 
 from jaxffs.kernels import OVERFLOW
 from jaxffs.kernels.factory.calendar import calendars_of, fit, setup_end
+from jaxffs.kernels.native.twins import tracing_for
 
 
 def walked(breaks, ready, duration):
@@ -15,9 +16,14 @@ def walked(breaks, ready, duration):
     return done[0], now
 
 
-@pytest.mark.parametrize("windows", [4, 32])
-def test_work_and_setups_end_where_a_walk_over_the_ticks_does(windows):
-    rng, find = np.random.default_rng(windows), jax.jit(lambda table, *work: fitted(calendars_of(table), *work))
+@pytest.mark.parametrize(("platform", "windows"), [("cpu", 32), ("tpu", 4), ("tpu", 32)])
+def test_work_and_setups_end_where_a_walk_over_the_ticks_does(platform, windows):
+    @jax.jit
+    def find(table, *work):
+        with tracing_for(platform):
+            return *fit(calendars_of(table), *work)[:2], setup_end(calendars_of(table), *work)
+
+    rng = np.random.default_rng(windows)
     for firm_share in np.linspace(0, 1, 12):
         table, breaks, now = np.tile(np.int32([0, OVERFLOW, 0]), (1, windows, 1)), {}, 0
         for at in range(rng.integers(windows // 2, windows)):
@@ -35,7 +41,3 @@ def test_work_and_setups_end_where_a_walk_over_the_ticks_does(windows):
         start, end, setup = np.array(find(table, 0 * ready, ready, 0 * ready)).tolist()
         at_an_edge = [next(max(opens, at) for opens, closes, _ in table[0] if closes >= at) for at in ready]
         assert start == end == at_an_edge and setup == ready.tolist()
-
-
-def fitted(calendars, *work):
-    return *fit(calendars, *work)[:2], setup_end(calendars, *work)
