@@ -52,8 +52,10 @@ def cases() -> Iterator[tuple[str, str, Problem]]:
     yield "auto", "ta111", _line()
     yield "auto", "ta111, no-wait", _line(no_wait=True)
     yield "auto", "ta111, blocking", _line(blocking=True)
+    yield "auto", "ta111, no-idle", _line(no_idle=True)
     yield "auto", "ta111, flow time", _line("flow-time")
     yield "auto", "hybrid, 100 × 10", hybrid
+    yield "auto", "hybrid, 100 × 10, blocking", Problem(jaxffs.read(jaxffs.generate(100, [3] * 10), blocking=True))
     yield "auto", "multiprocessor, 50 × 5", tasks
     yield "auto", "factory, 400 jobs", Problem(jaxffs.generate(400, family="factory"), "tardiness")
     yield BEAM, "ta111", _line()
