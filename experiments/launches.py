@@ -117,7 +117,7 @@ def step_launches(hlo: str) -> tuple[int, int]:
                 total[0] += not NO_LAUNCH.fullmatch(operation)
         return total
 
-    main = re.findall(r' while\(.*body=%([\w.-]+).*op_name="jit\(\w+\)/(?:while/body/steps/)while"', hlo)
+    main = re.findall(r' while\(.*body=%([\w.-]+).*op_name="jit\(\w+\)/while/body/steps/while"', hlo)
     main = main or re.findall(r' while\(.*body=%([\w.-]+).*op_name="jit\(traced\)/while"', hlo)
     assert main, "the main loop was not found"
     launches, waits = np.max([cost(name) for name in main], axis=0)
