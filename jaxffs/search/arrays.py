@@ -84,6 +84,7 @@ def sizes_of(problem: Problem, kind: str, published: bool) -> Sizes:
         one_order=most == 1,
         retime=not published and (problem.replan is not None or problem.objective == "earliness-tardiness"),
         station=problem.replan is not None and problem.replan.record.deviation == "station",
+        instant=kind == "general" and bool((shop.times[shop.sizes > 0] == 0).any()),
     )
     by_feature = {"setups": line_rules.SETUPS, "blocking": line_rules.BLOCKING, "no-idle": line_rules.NO_IDLE}
     return Sizes(

@@ -29,7 +29,11 @@ class Decoder {
       int32_t* queue = &sequence[stage * jobs];
       if (stage) copy(queue - jobs, jobs, queue);
       if (!stage || !(*in(kOneOrder) || job_by_job)) sort(queue, stage, stage >= in(kByArrival)[particle]);
-      if (!job_by_job) dispatch(queue, stage, widest > 1 && in(kFill)[particle]);
+      if (!job_by_job) {
+        const bool by_turns = stage && *in(kInstant) && !*in(kOneOrder) && stage >= in(kByArrival)[particle];
+        const int32_t* earlier_rank = by_turns ? call.out[1].ints() + base + (stage - 1) * jobs : nullptr;
+        dispatch(queue, stage, widest > 1 && in(kFill)[particle], earlier_rank);
+      }
       if (*in(kNoIdle)) close_gaps(queue, stage);
       for (int i = 0; i < jobs; ++i) call.out[1].ints()[base + stage * jobs + queue[i]] = i;
     }
@@ -40,7 +44,7 @@ class Decoder {
   }
 
  private:
-  enum { kPriority = kFloorArrays, kPin, kHold, kByArrival, kFill, kBlocking, kMakespan, kNoIdle, kNoWait, kOneOrder, kRetime, kStation };
+  enum { kPriority = kFloorArrays, kPin, kHold, kByArrival, kFill, kBlocking, kInstant, kMakespan, kNoIdle, kNoWait, kOneOrder, kRetime, kStation };
   static constexpr int32_t kLookahead = 8;
   struct Option {
     int32_t start, end, room, machine, setup;
@@ -153,8 +157,22 @@ class Decoder {
     queue[i] = job;
   }
 
-  BODY void dispatch(int32_t* queue, int stage, bool fills) {
+  // Of jobs that arrive together, one that took no time follows the job whose machine it took.
+  BODY void wait_for_turn(int32_t* queue, int stage, int i, const int32_t* earlier_rank) {
+    for (int at = i; at < count; ++at) {
+      const int job = queue[at], cell = (stage - 1) * jobs + job;
+      const bool took_no_time = sizes[cell] && start[cell] == end[cell];
+      if (ready[job] != ready[queue[i]]) continue;
+      if (took_no_time && earlier_rank[job] - in(kMachines)[stage - 1] + 1 > i) continue;
+      for (; at > i; --at) queue[at] = queue[at - 1];
+      queue[i] = job;
+      return;
+    }
+  }
+
+  BODY void dispatch(int32_t* queue, int stage, bool fills, const int32_t* earlier_rank) {
     for (int i = 0; i < count; ++i) {
+      if (earlier_rank) wait_for_turn(queue, stage, i, earlier_rank);
       if (fills) fill_gap(queue, stage, i);
       const int job = queue[i], cell = stage * jobs + job;
       if (sizes[cell]) place(stage, job, larger(ready[job], hold[cell])), commit(stage, job, end[cell]);

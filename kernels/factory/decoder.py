@@ -49,6 +49,7 @@ class Rules(NamedTuple):
     one_order: bool
     retime: bool
     station: bool
+    instant: bool  # some operations take no time
 
 
 def _queue(floor: Floor, first_key: Array, priority: Array) -> Array:
@@ -91,18 +92,31 @@ def _stage_by_stage(
     stages, jobs = floor.sizes.shape
     positions, slots = jnp.arange(jobs, dtype=jnp.int32), floor.free.shape[1]
 
-    def run_stage(ready: Array, stage: Array) -> tuple[Array, Any]:
+    def brought_forward(queue: Array, pick: Array, position: Array) -> Array:
+        passed = (positions > position) & (positions <= pick)
+        return jnp.where(positions == position, queue[pick], jnp.where(passed, jnp.roll(queue, 1), queue))
+
+    def run_stage(carried: tuple[Array, Array], stage: Array) -> tuple[Any, Any]:
+        ready, first_turn = carried
+
+        def wait_for_turn(queue: Array, position: Array) -> Array:
+            """Of jobs that arrive together, one that took no time follows the job whose machine it took."""
+            is_tied = (positions >= position) & (positions < floor.jobs) & (ready[queue] == ready[queue[position]])
+            may_go = is_tied & (first_turn[queue] <= position) & (stage >= plan.by_arrival)
+            return brought_forward(queue, jnp.where(may_go.any(), jnp.argmax(may_go), position), position)
+
         def fill_gap(queue: Array, position: Array, free: Array) -> Array:
             soonest = jnp.sort(jnp.where(jnp.arange(slots) < floor.machines[stage], free, OVERFLOW))
             ahead = position + jnp.arange(LOOKAHEAD, dtype=jnp.int32)
             job = queue[jnp.minimum(ahead, jobs - 1)]
             start = jnp.maximum(ready[job], soonest[jnp.maximum(floor.sizes[stage, job], 1) - 1])
             pick = ahead[jnp.argmin(jnp.where((ahead < floor.jobs) & (plan.fill > 0), start, OVERFLOW))]
-            passed = (positions > position) & (positions <= pick)
-            return jnp.where(positions == position, queue[pick], jnp.where(passed, jnp.roll(queue, 1), queue))
+            return brought_forward(queue, pick, position)
 
         def run_job(state: tuple[Array, Machines], position: Array) -> tuple[tuple[Array, Machines], Placement]:
             queue, machines = state
+            if rules.instant and not rules.one_order:
+                queue = wait_for_turn(queue, position)
             if floor.old_machines.shape[2] > 1:
                 queue = fill_gap(queue, position, machines[0])
             machines, placed = _put(floor, calendars, plan, stage, queue[position], machines, ready[queue[position]])
@@ -118,9 +132,12 @@ def _stage_by_stage(
             delay = jnp.where(visits, placed.end.max() - busy[-1] + busy - placed.end, 0)
             placed = placed._replace(start=placed.start + delay, end=placed.end + delay)
         placed = jax.tree.map(lambda array: array[inverse(queue)], placed)
-        return jnp.where(floor.sizes[stage] > 0, placed.end, ready), (queue, placed)
+        visits = floor.sizes[stage] > 0
+        first_turn = jnp.where(visits & (placed.start == placed.end), inverse(queue) - floor.machines[stage] + 1, 0)
+        return (jnp.where(visits, placed.end, ready), first_turn), (queue, placed)
 
-    finish, (queues, placed) = lax.scan(run_stage, floor.release, jnp.arange(stages, dtype=jnp.int32))
+    arrivals = floor.release, jnp.zeros_like(positions)
+    (finish, _), (queues, placed) = lax.scan(run_stage, arrivals, jnp.arange(stages, dtype=jnp.int32))
     return queues, placed, finish
 
 

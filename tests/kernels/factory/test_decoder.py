@@ -69,7 +69,8 @@ CASES = {
 def test_any_plan_decodes_to_a_valid_schedule_on_every_kernel(on_all_kernels, case):
     machines, features, no_wait, pose = CASES[case]
     for seed in range(6):
-        problem = pose(jaxffs.generate(9, machines, seed=seed, times=(1, 9), features=features, no_wait=no_wait))
+        times = (int("setups" in features or seed % 2), 9)
+        problem = pose(jaxffs.generate(9, machines, seed=seed, times=times, features=features, no_wait=no_wait))
         (run, costs), plan = decoder_for(problem, 12), random_plan(np.random.default_rng(seed), 3, 12)
         results = on_all_kernels(lambda: run(plan))
         for other in results[1:]:
@@ -85,8 +86,14 @@ def test_any_plan_decodes_to_a_valid_schedule_on_every_kernel(on_all_kernels, ca
 
 
 @pytest.mark.parametrize(("machines", "no_wait"), [([1, 1, 1], False), ([1, 1, 1], True), ([2, 3, 2], False)])
-def test_fast_paths_equal_the_general_decoder(machines, no_wait):
-    instance, orders = jaxffs.generate(12, machines, times=(1, 5), no_wait=no_wait), random_orders(6, 12)
+@pytest.mark.parametrize("times", [(1, 5), (0, 1), (0, 3)])
+def test_fast_paths_equal_the_general_decoder(machines, no_wait, times):
+    for seed in range(36):
+        instance = jaxffs.generate(12, machines, seed=seed, times=times, no_wait=no_wait)
+        assert_paths_agree(instance, random_orders(6, 12, seed), machines, no_wait)
+
+
+def assert_paths_agree(instance, orders, machines, no_wait):
     times, priority = np.array(instance.times), np.tile(np.arange(12, dtype=np.int32), (6, 3, 1))
     priority[:, 0] = np.argsort(orders)
     plan = Plan(priority, priority * 0 - 1, priority * 0, np.ones(6, np.int32), np.zeros(6, np.int32))

@@ -34,7 +34,7 @@ def machine_orders(instance, keys, larger_first):
     floor = Request(Problem(instance), Settings("ga-pso")).brief.arrays(len(instance.jobs)).floor
     machine, priority = kernels.machine_keys(np.array([keys]), floor.machines, larger_first)
     flags = {"makespan": True, "no_wait": False, "one_order": False, "retime": False, "station": False}
-    flags |= {"blocking": False, "no_idle": False}
+    flags |= {"blocking": False, "no_idle": False, "instant": False}
     found = jax.tree.map(lambda array: np.array(array[0]), decode(floor, arrival_plan(priority, machine), **flags))
     return [
         [
