@@ -1,7 +1,7 @@
 """Slow, obvious evaluators that share nothing with jaxffs."""
 
 from fractions import Fraction
-from itertools import combinations, pairwise, permutations
+from itertools import pairwise, permutations
 from math import inf
 
 
@@ -125,69 +125,173 @@ def _number(value):
     return Fraction(str(value))
 
 
+def _stage_names(shop):
+    return [stage["name"] for stage in shop["stages"]]
+
+
+def _machine_names(stage):
+    listed = stage["machines"]
+    return listed if isinstance(listed, list) else [str(k + 1) for k in range(listed)]
+
+
 def _is_down(shop, stage, machine, moment):
     """Whether [moment, moment + 1) is a break, and whether work may pause across it. For whole times."""
+    entry = shop["stages"][stage]
 
-    def holds(period):
-        return period.get("stage") in (None, shop["stages"][stage]["name"]) and period.get("machine") in (None, machine)
+    def exactness(period):
+        """0 for the whole shop, 1 for this stage, 2 for this machine, and None for any other."""
+        if period.get("stage") is None:
+            return 0
+        if period["stage"] not in (entry["name"], stage + 1):
+            return None
+        if period.get("machine") is None:
+            return 1
+        return 2 if period["machine"] in (machine, _machine_names(entry)[machine - 1]) else None
 
     def inside(period):
         offset = moment - period["start"]
-        return (
-            0
-            <= (offset % period["every"] if period.get("every") and offset > 0 else offset)
-            < period["end"] - period["start"]
-        )
+        if period.get("every") and offset > 0:
+            offset %= period["every"]
+        return 0 <= offset < period["end"] - period["start"]
 
-    pauses = [period.get("pause", False) for period in shop.get("downtime", []) if holds(period) and inside(period)]
-    shifts = [period for period in shop.get("shifts", []) if holds(period)]
+    downtime = [p for p in shop.get("downtime", []) if exactness(p) is not None and inside(p)]
+    pauses = [period.get("pause", False) for period in downtime]
+    shifts = [period for period in shop.get("shifts", []) if exactness(period) is not None]
+    shifts = [period for period in shifts if exactness(period) == max(map(exactness, shifts))]
     if shifts and not any(map(inside, shifts)):
         pauses.append(shifts[0].get("pause", False))
     return bool(pauses), all(pauses)
 
 
+def _has_breaks(shop):
+    return bool(shop.get("downtime") or shop.get("shifts"))
+
+
+def _working(shop, stage, machines, start, end):
+    """The time between two moments in which all of `machines` can work."""
+    if not _has_breaks(shop):
+        return _number(end) - _number(start)
+    moments = range(start, end)
+    return sum(not any(_is_down(shop, stage, k, at)[0] for k in machines) for at in moments)
+
+
+def _setup(shop, stage, machine, before, after):
+    """Between two jobs; `before` is None for a machine's first."""
+    entry = shop["stages"][stage]
+    table = entry.get("setups") or {}
+    if isinstance(table, list):
+        jobs = shop["jobs"]
+        return 0 if before is None else _number(table[jobs.index(before)][jobs.index(after)])
+    first = entry.get("starts_with")
+    first = first[machine - 1] if isinstance(first, list) else first
+    old = (first or "") if before is None else before.get("family", before["name"])
+    new = after.get("family", after["name"])
+    own = entry.get("machine_setups", {})
+    own = own.get(_machine_names(entry)[machine - 1]) or own.get(str(machine), {})
+    return _number(own.get(old, {}).get(new, table.get(old, {}).get(new, 0)))
+
+
+def _assert_work_is_done(shop, job, stage, op):
+    time, machines = job["times"][stage], op["machines"]
+    assert len(set(machines)) == len(machines) == (job.get("sizes") or [1] * (stage + 1))[stage]
+    assert op["start"] >= job.get("release", 0)
+    assert op["start"] <= op["end"] <= shop.get("calendar_end", inf)
+    for machine in machines:
+        assert 1 <= machine <= len(_machine_names(shop["stages"][stage]))
+        needed = time[machine - 1] if isinstance(time, list) else time
+        assert needed is not None
+        assert _working(shop, stage, machines, op["start"], op["end"]) == _number(needed)
+        if _has_breaks(shop) and op["start"] < op["end"]:
+            down = [_is_down(shop, stage, machine, at) for at in range(op["start"], op["end"])]
+            assert all(may_pause for _, may_pause in down)
+            assert not down[0][0] and not down[-1][0]
+
+
+def _leaves(shop, job, stage, ops):
+    """When the job gives up its machines at a stage."""
+    later = [op["start"] for (name, s), op in sorted(ops.items()) if name == job["name"] and s > stage]
+    blocks = shop.get("blocking") or shop["stages"][stage].get("blocking")
+    if blocks and later and stage + 1 not in job.get("lifted_after", ()):
+        return later[0]
+    return ops[job["name"], stage]["end"]
+
+
+def _assert_machine_is_not_shared(result, stage, machine, ops):
+    shop, replan = result["instance"], result.get("replan") or {}
+    jobs = {job["name"]: job for job in shop["jobs"]}
+    line = [op for (_, s), op in ops.items() if s == stage and machine in op["machines"]]
+    line.sort(key=lambda op: (op["start"], op["end"], _leaves(shop, jobs[op["job"]], stage, ops)))
+    under_way = [
+        each["left"]
+        for each in replan.get("changeovers") or ()
+        if (each["stage"], each["machine"]) == (shop["stages"][stage]["name"], machine)
+    ]
+    for earlier, op in pairwise([None, *line]):
+        before, job = earlier and jobs[earlier["job"]], jobs[op["job"]]
+        free = _leaves(shop, before, stage, ops) if earlier else 0
+        setup = _setup(shop, stage, machine, before, job)
+        assert free <= op["start"]
+        now = replan.get("at", inf)
+        if op["start"] >= now and (not earlier or earlier["start"] < now) and "changeovers" in replan:
+            free = max(free, now)
+            setup = _number(under_way[0].get(job.get("family", job["name"]), 0)) if under_way else setup
+        gap = _working(shop, stage, [machine], free, op["start"])
+        assert gap >= setup
+        assert not (shop.get("no_idle") and earlier) or gap == setup
+
+
+def _assert_one_order(ops):
+    """Takes away jobs that no other must precede, until none is left."""
+    precedes = {
+        (a[0], b[0])
+        for a, b in permutations(ops, 2)
+        if a[1] == b[1] and ops[a]["start"] + ops[a]["end"] < ops[b]["start"] + ops[b]["end"]
+    }
+    while precedes:
+        leaders = {a for a, _ in precedes} - {b for _, b in precedes}
+        assert leaders
+        precedes = {pair for pair in precedes if pair[0] not in leaders}
+
+
+def _is_cut(shop, stage, op, now):
+    """Whether one of its machines stops before it ends."""
+    moments = range(op["start"], op["end"]) if _has_breaks(shop) and op["end"] > now else ()
+    return any(_is_down(shop, stage, k, at)[0] for k in op["machines"] for at in moments)
+
+
+def _assert_past_is_kept(result, ops):
+    replan, stages = result["replan"], _stage_names(result["instance"])
+    past = replan.get("actual") or [op for op in replan["previous"] if op["start"] < replan["at"]]
+    past = {(op["job"], stages.index(op["stage"])): op for op in past}
+    for cell, op in ops.items():
+        old = past.get(cell)
+        is_cut = old and _is_cut(result["instance"], cell[1], old, replan["at"])
+        if old and (not is_cut or op["start"] < replan["at"]):
+            assert (op["start"], op["machines"]) == (old["start"], old["machines"])
+        else:
+            assert op["start"] >= replan["at"]
+
+
 def assert_feasible(result):
     """Replays a result's dictionary, moment by moment where there are breaks."""
-    shop, stages = result["instance"], [stage["name"] for stage in result["instance"]["stages"]]
+    shop, stages = result["instance"], _stage_names(result["instance"])
     jobs = {job["name"]: job for job in shop["jobs"]}
+    assert all(op["stage"] in stages for op in result["operations"])
     ops = {(op["job"], stages.index(op["stage"])): op for op in result["operations"]}
-    wanted = {
-        (name, stage) for name, job in jobs.items() for stage, time in enumerate(job["times"]) if time is not None
-    }
+    wanted = {(name, s) for name, job in jobs.items() for s, time in enumerate(job["times"]) if time is not None}
     assert set(ops) == wanted and len(ops) == len(result["operations"])
-
-    def working(stage, machine, start, end):
-        if not (shop.get("downtime") or shop.get("shifts")):
-            return _number(end) - _number(start)
-        return sum(not _is_down(shop, stage, machine, moment)[0] for moment in range(start, end))
-
     for (name, stage), op in ops.items():
-        job, time = jobs[name], jobs[name]["times"][stage]
-        assert len(set(op["machines"])) == job.get("sizes", [1] * len(stages))[stage]
-        assert op["start"] >= job.get("release", 0)
-        for machine in op["machines"]:
-            needed = _number(time[machine - 1] if isinstance(time, list) else time)
-            assert working(stage, machine, op["start"], op["end"]) == needed or len(op["machines"]) > 1
-            if shop.get("downtime") or shop.get("shifts"):
-                assert all(_is_down(shop, stage, machine, moment)[1] for moment in range(op["start"], op["end"]))
+        _assert_work_is_done(shop, jobs[name], stage, op)
         if earlier := [ops[name, s]["end"] for s in range(stage) if (name, s) in ops]:
-            waits = not shop["no_wait"] or job.get("may_wait")
-            assert op["start"] >= earlier[-1] if waits else op["start"] == earlier[-1]
-    for stage, entry in enumerate(shop["stages"]):
-        here = sorted((op for key, op in ops.items() if key[1] == stage), key=lambda op: (op["start"], op["end"]))
-        for machine in {machine for op in here for machine in op["machines"]}:
-            line = [op for op in here if machine in op["machines"]]
-            assert all(a["end"] <= b["start"] for a, b in combinations(line, 2))
-            setups = entry["setups"] if isinstance(entry.get("setups"), dict) else {}
-            for a, b in pairwise(line):
-                setup = setups.get(jobs[a["job"]].get("family"), {}).get(jobs[b["job"]].get("family"), 0)
-                later = [ops[a["job"], s]["start"] for s in range(stage + 1, len(stages)) if (a["job"], s) in ops]
-                blocks = (shop.get("blocking") or entry.get("blocking")) and stage + 1 not in jobs[a["job"]].get(
-                    "lifted_after", ()
-                )
-                leaves = later[0] if blocks and later else a["end"]
-                assert leaves <= b["start"] and working(stage, machine, leaves, b["start"]) >= setup
-                assert not shop.get("no_idle") or b["start"] - a["end"] == setup
+            may_wait = not shop["no_wait"] or jobs[name].get("may_wait")
+            assert op["start"] >= earlier[-1] if may_wait else op["start"] == earlier[-1]
+    for stage, machine in {(s, k) for (_, s), op in ops.items() for k in op["machines"]}:
+        _assert_machine_is_not_shared(result, stage, machine, ops)
+    if all(len(_machine_names(stage)) == 1 for stage in shop["stages"]):
+        _assert_one_order(ops)
+    if result.get("replan"):
+        _assert_past_is_kept(result, ops)
+    assert result["makespan"] == max(op["end"] for op in ops.values())
     assert _number(result["value"]) == value(result)
 
 
