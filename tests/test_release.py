@@ -42,8 +42,10 @@ def surface():
 
 
 def test_public_names_arguments_and_flags_are_as_pinned():
-    released, added = (json.loads((RELEASED / name).read_text()) for name in ("surface.json", "surface-0.2.json"))
-    expected = {name: {*released.get(name, ()), *added.get(name, ())} for name in released | added}
+    expected = {}
+    for path in RELEASED.glob("surface*.json"):
+        for name, facts in json.loads(path.read_text()).items():
+            expected.setdefault(name, set()).update(facts)
     assert {name: set(facts) for name, facts in surface().items()} == expected
 
 

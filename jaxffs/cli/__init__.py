@@ -1,10 +1,18 @@
 """The `jaxffs` command. Each command imports what it needs, so that help is instant."""
 
+import errno
 import gc
 import os
 import sys
 
 from jaxffs.cli.interrupts import interrupt_on_termination, interrupted_code
+
+
+def _output_is_full(error: OSError) -> int:
+    from jaxffs.cli.flags import complain_of_output
+
+    complain_of_output(error)
+    return 2
 
 
 def main() -> None:
@@ -23,10 +31,16 @@ def main() -> None:
         code = stop.code or 0
     except KeyboardInterrupt:
         code = interrupted_code()
+    except OSError as error:  # while printing the help or the version
+        if error.errno != errno.ENOSPC:
+            raise
+        code = _output_is_full(error)
     try:
         sys.stdout.flush()
         sys.stderr.flush()
-    except OSError:
+    except BrokenPipeError:
         code = code or 1
+    except OSError as error:
+        code = code or _output_is_full(error)
     # A search may still be compiling in its thread, and waiting for it would break the time limit.
     os._exit(code if isinstance(code, int) else 1)

@@ -1,8 +1,10 @@
 """Groups of flags that several commands share."""
 
+import errno
 import functools
 import inspect
 import logging
+import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -112,7 +114,15 @@ class _Notes(logging.Handler):
 
 
 def complain(error: object) -> None:
-    print(f"error: {error}", file=sys.stderr)
+    with suppress(OSError):
+        print(f"error: {error}", file=sys.stderr)
+
+
+def complain_of_output(error: OSError) -> None:
+    """Says it once: whatever else is printed goes nowhere."""
+    complain(f"Standard output cannot be written ({error.strerror}). Make room, or send it elsewhere.")
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def command(function: Callable[..., int | None]) -> Callable[..., None]:
@@ -130,6 +140,7 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
         logging.getLogger("jaxffs").addHandler(notes := _Notes())
         try:
             code = function(**given, **grouped)
+            sys.stdout.flush()
         except InputError as error:
             complain(error)
             code = 2
@@ -139,9 +150,12 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
         except KeyboardInterrupt:
             code = interrupted_code()
         except OSError as error:
-            if error.filename is None:
+            if error.filename is not None:
+                complain(f"{printable(error.filename)}: {error.strerror}. Check the path.")
+            elif error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO):
+                complain_of_output(error)
+            else:
                 raise
-            complain(f"{printable(error.filename)}: {error.strerror}. Check the path.")
             code = 2
         finally:
             logging.getLogger("jaxffs").removeHandler(notes)

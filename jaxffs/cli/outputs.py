@@ -9,6 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from jaxffs.formats.files import read_bytes, write_bytes
+from jaxffs.formats.result import Result
 from jaxffs.runs.driver import Status
 from jaxffs.shop.errors import InputError, note
 from jaxffs.shop.numbers import Number
@@ -44,6 +45,15 @@ def guard_inputs(path: Path, shops: Sequence[object], plans: Sequence[object]) -
         names = (path.with_name(f"{path.stem}.old{number if number > 1 else ''}{path.suffix}") for number in count(1))
         write_bytes(kept := next(name for name in names if not os.path.lexists(name)), read_bytes(path))
         note(f"{path} was read, and will be replaced. The old one is kept as {kept}.")
+
+
+def rescue(result: Result, lost: Path) -> None:
+    """Keeps a plan that could be saved in no format that holds its data."""
+    names = (f"{lost.stem}.rescued{number if number > 1 else ''}.json" for number in count(1))
+    path = next(path for path in map(lost.with_name, names) if not os.path.lexists(path))
+    with suppress(InputError):
+        result.save(path)
+        note(f"the plan is kept as {path}")
 
 
 class Checkpoints:

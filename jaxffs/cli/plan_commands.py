@@ -12,7 +12,7 @@ import jaxffs
 from jaxffs.cli.flags import Instances, Objective, RunFlags, SearchFlags, ShopFlags, command
 from jaxffs.cli.interrupts import deferred_interrupt
 from jaxffs.cli.shop_commands import read_problems
-from jaxffs.shop.errors import InputError
+from jaxffs.shop.errors import InputError, note
 
 if TYPE_CHECKING:
     from jaxffs.shop.problem import Problem
@@ -53,8 +53,11 @@ def solve(
 
 @command
 def check(
-    plan: Annotated[Path, Argument(metavar="RESULT", help="A result, or a table: job, stage, machine, start, end.")],
+    plan: Annotated[
+        Path | None, Argument(metavar="RESULT", help="A result, or a table: job, stage, machine, start, end.")
+    ] = None,
     *,
+    order: Annotated[str | None, Option(metavar="B,A,C", help="Instead: all the jobs, or a file of them.")] = None,
     instance: Annotated[str | None, Option(metavar="INSTANCE", help="The shop that a table schedules.")] = None,
     objective: Annotated[str | None, Option(metavar="NAME", help="What to score it by.")] = None,
     json: Annotated[bool, Option("--json", help="Print the verdict as JSON.")] = False,
@@ -64,6 +67,7 @@ def check(
     import msgspec
 
     from jaxffs.cli.terminal import echo_reading
+    from jaxffs.formats.reading import read_start
     from jaxffs.formats.reading.shops import read_shop
     from jaxffs.formats.result import faults
     from jaxffs.shop.numbers import plain
@@ -72,7 +76,13 @@ def check(
         raise InputError("A result holds its own shop. To check it against another, give --instance.")
     if reading := instance and read_shop(instance, shop.options()):
         echo_reading(reading, "")
-    result = jaxffs.load(plan, reading.instance if reading else None, objective=objective)
+    if (plan is None) == (order is None) or (order is not None and not reading):
+        raise InputError("Give a result to check, or else --order with --instance.")
+    given = reading.instance if reading else None
+    source = read_start(order, given) if order is not None and given else plan
+    result = jaxffs.load(source or [], given, objective=objective)
+    if result.actual:
+        note("its actual times are not checked; `jaxffs reschedule` plans on from them")
     found, value = faults(result), plain(result.problem.value(result.schedule))
     makespan = result.instance.shop.time(result.schedule.makespan)
     if json:

@@ -1,16 +1,16 @@
 """The work behind `solve` and `reschedule`: everything is checked first, and nothing found is lost."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 
-from jaxffs.cli.flags import RunFlags, SearchFlags, complain
+from jaxffs.cli.flags import RunFlags, SearchFlags, complain, complain_of_output
 from jaxffs.cli.interrupts import deferred_interrupt, interrupted_code
-from jaxffs.cli.outputs import Checkpoints, guard_inputs, output_paths
+from jaxffs.cli.outputs import Checkpoints, guard_inputs, output_paths, rescue
 from jaxffs.cli.terminal import print_result, progress_bar, say
 from jaxffs.formats.reading import read_start
 from jaxffs.formats.result import Result
-from jaxffs.formats.writing import check_output
+from jaxffs.formats.writing import DATA_SUFFIXES, check_output
 from jaxffs.runs import driver
 from jaxffs.runs.batch import Task
 from jaxffs.runs.request import Request
@@ -18,7 +18,7 @@ from jaxffs.runs.settings import Settings, checked_seed
 from jaxffs.runs.start import started
 from jaxffs.runs.turns import run_all
 from jaxffs.search.cache import use_compile_cache
-from jaxffs.shop.errors import InputError, located
+from jaxffs.shop.errors import InputError, located, printable
 from jaxffs.shop.problem import Problem
 
 
@@ -76,15 +76,36 @@ class Errand:
             with self._reporting(), located(self.tasks[number].request.problem.instance.name):
                 raise outcome
             return
-        failed, self.failed = self.failed, False
-        for path in self.outputs[number]:
-            with self._reporting():
-                outcome.save(path)
-        if number in self.checkpoints and not self.failed:
-            self.checkpoints.pop(number).tidy()
-        self.failed |= failed
-        with suppress(*[OSError] * outcome.interrupted):
+        paths = self.outputs[number]
+        data_paths = [path for path in paths if path.suffix.lower() in DATA_SUFFIXES]
+        saved = [self._save(outcome, path) for path in data_paths]
+        try:
             print_result(outcome, self.as_json, brief=self.several)
+            printed = True
+        except OSError as error:
+            printed = False
+            if not outcome.interrupted:
+                complain_of_output(error)
+                self.failed = True
+        drawn = [self._save(outcome, path) for path in paths if path not in data_paths]
+        if all(saved + drawn):
+            if number in self.checkpoints:
+                self.checkpoints.pop(number).tidy()
+        elif not any(saved) and not (printed and self.as_json):
+            rescue(outcome, paths[0])
+
+    def _save(self, result: Result, path: Path) -> bool:
+        with self._reporting():
+            try:
+                result.save(path)
+            except InputError:
+                raise
+            except Exception as error:  # a fault in one writer must not cost the other outputs
+                raise InputError(
+                    f"{printable(path)}: It cannot be written ({error!a}). Save it in another format."
+                ) from error
+            return True
+        return False
 
     def run_one(self, poll: Callable[[], None]) -> int:
         """Returns the exit code. `poll` raises on Ctrl-C."""

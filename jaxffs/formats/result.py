@@ -14,7 +14,7 @@ from jaxffs.shop.instance import Instance, instance_of
 from jaxffs.shop.numbers import Number, plain
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.replanning import replan_decimals, replanning
-from jaxffs.shop.schedule import Schedule, decimals_needed
+from jaxffs.shop.schedule import Schedule, decimals_needed, line_order
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -53,7 +53,15 @@ class Result:
     @property
     def order(self) -> list[str]:
         """The jobs by when they begin."""
-        return [self.instance.jobs[job] for job in self.schedule.job_order(len(self.instance.jobs))]
+        return [self.instance.jobs[job] for job in self.order_indexes]
+
+    @property
+    def order_indexes(self) -> list[int]:
+        """The same as places in `instance.jobs`, from 0, as the kernels take them."""
+        jobs = len(self.instance.jobs)
+        if self.instance.shop.one_order:
+            return line_order(self.schedule, jobs)
+        return list(self.schedule.job_order(jobs).tolist())
 
     def to_dict(self) -> dict[str, Any]:
         scalars = ("objective", "value", "makespan", "lower_bound", "status", "method", "seed", "seconds", "iterations")

@@ -1,14 +1,14 @@
 """Turns a user's earlier result or job order into a schedule to start from."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from jaxffs.formats.reading.events import Time, time_in
+from jaxffs.formats.reading.job_orders import job_indexes
 from jaxffs.formats.result import Result
 from jaxffs.shop.checker import violations
 from jaxffs.shop.dispatch import follow_order, shift_right
-from jaxffs.shop.errors import InputError, note, quoted, suggestion
+from jaxffs.shop.errors import InputError, note
 from jaxffs.shop.instance import revised
 from jaxffs.shop.orders import default_order
 from jaxffs.shop.problem import Problem
@@ -60,6 +60,8 @@ def started(
     problem: Problem, start: Start | None, pin: Iterable[str | int] = (), freeze: Time | None = None
 ) -> tuple[Problem, Schedule | None]:
     """The problem, with what is pinned or frozen of `start`, and the schedule to start from."""
+    if isinstance(start, Result) and start.actual:
+        note("the plan to start from has actual times, which only the plan given to reschedule keeps")
     if isinstance(start, Result) and not problem.replan:
         problem = replace(problem, instance=revised(problem.instance, decimals_needed(start.operations)))
     if (pin := list(pin)) or freeze is not None:
@@ -69,10 +71,4 @@ def started(
         problem = keeping(problem, _known_part(problem, start), pin, until)
     if start is None or isinstance(start, Result):
         return problem, None if start is None else _from_result(problem, start)
-    names, index = [str(name) for name in start], {name: job for job, name in enumerate(problem.shop.jobs)}
-    for name, times in Counter(names).items():
-        if name not in index:
-            raise InputError(f"The order to start from names job {quoted(name)}. {suggestion(name, index)}")
-        if times > 1:
-            raise InputError(f"The order to start from has job {quoted(name)} {times} times. List each job once.")
-    return problem, _following(problem, [index[name] for name in names])
+    return problem, _following(problem, job_indexes(problem.instance, list(start)))

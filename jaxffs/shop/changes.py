@@ -11,9 +11,10 @@ from jaxffs.shop.errors import InputError, note, quoted, suggestion
 from jaxffs.shop.instance import Instance, revised
 from jaxffs.shop.names import find
 from jaxffs.shop.schedule import Row
-from jaxffs.shop.setups import named_families
+from jaxffs.shop.setups import family_of, named_families
 
 AddedJobs = Instance | Sequence[Mapping[str, Any]]
+MOST_DOUBTED = 50  # each takes a pass over all the families
 
 
 def _added(instance: Instance, add: AddedJobs) -> list[spec.Job]:
@@ -59,6 +60,27 @@ def doubt_families(jobs: Sequence[spec.Job], stages: list[spec.Stage], strict: b
             )
     listed = ", ".join(map(quoted, list(unlisted)[:5])) + ", ..." * (len(unlisted) > 5)
     return [f"the setups never name the family {listed}, so changing to or from it takes no time"] * bool(unlisted)
+
+
+def doubt_spellings(jobs: Sequence[spec.Job], stages: list[spec.Stage]) -> list[str]:
+    """Notes on families that only the setups name, and that are spelt nearly as a job's is."""
+    in_use = {family_of(job) for job in jobs}
+    strangers = sorted(named_families(stages) - in_use - {""})
+    folded = {name.casefold(): name for name in in_use}
+    notes = []
+    for stranger in strangers[:MOST_DOUBTED]:
+        close = difflib.get_close_matches(stranger.casefold(), folded, n=1, cutoff=0.7)
+        # F11 is no misspelling of F12.
+        if close and (stranger.casefold() == close[0] or _letters(stranger) != _letters(close[0])):
+            notes.append(
+                f"the setups name {quoted(stranger)}, which no job is of, so those rows count "
+                f"for nothing; did you mean {quoted(folded[close[0]])}?"
+            )
+    return notes
+
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalpha, name.casefold()))
 
 
 def with_jobs(instance: Instance, add: AddedJobs) -> Instance:

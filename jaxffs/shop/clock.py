@@ -1,7 +1,7 @@
 """Between a shop's times, which count elapsed units from its start, and the clock on the wall."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
 from jaxffs.shop.errors import InputError, quoted, suggestion
@@ -15,8 +15,13 @@ class Clock:
     unit: str
     zone: tzinfo = UTC
 
-    def seconds_to(self, moment: datetime) -> float:
-        """A moment that daylight saving repeats counts the first time."""
+    def seconds_to(self, moment: datetime, offset: timedelta | None = None) -> float:
+        """A moment that daylight saving repeats counts the first time, unless its `fold` is set.
+
+        In a plan with a time zone, a moment with an `offset` from UTC is taken at its word.
+        """
+        if offset is not None and self.zone is not UTC:
+            moment = moment.replace(tzinfo=timezone(offset)).astimezone(self.zone).replace(tzinfo=None)
         gained = (self.zone.utcoffset(moment) or timedelta()) - (self.zone.utcoffset(self.start) or timedelta())
         return (moment - self.start - gained).total_seconds()
 
@@ -50,3 +55,13 @@ def clock_of(start_date: str | None, unit: str | None, zone: str | None = None) 
     except (KeyError, ValueError, OSError):
         known = sorted(available_timezones())
         raise InputError(f"There is no time zone {quoted(zone)}. {suggestion(zone, known)}") from None
+
+
+def on_the_wall(start_date: str, zone: str | None) -> str:
+    """A start date with an offset from UTC, as the clocks of the time zone show it."""
+    clock = clock_of(start_date, "second", zone)
+    start = datetime.fromisoformat(start_date)
+    if clock is None or zone is None or start.tzinfo is None:
+        return start_date
+    local = start.astimezone(clock.zone).replace(tzinfo=None)
+    return start_date if local == clock.start else local.isoformat()

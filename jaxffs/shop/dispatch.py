@@ -89,6 +89,16 @@ def leading_jobs(problem: Problem) -> list[int]:
     return sorted(holding, key=lambda job: -holding[job][1])
 
 
+def _changeover_is_cut(problem: Problem, ahead: Row, pin: Row) -> bool:
+    """Whether the setup from work that has begun would fit before `pin`, but for the breaks."""
+    shop, (job, stage, machines, start, _) = problem.shop, pin
+    if stage not in shop.setups or ahead not in problem.begun:
+        return False
+    setups = (shop.setups[stage][k].time(shop.family[ahead[0]], shop.family[job]) for k in machines)
+    since = max(ahead[4], problem.replan.at if problem.replan else 0)
+    return since + max(setups) <= start
+
+
 def _in_the_way(problem: Problem, schedule: Schedule) -> tuple[Row, Row] | None:
     """The first pinned operation that could not keep its start, and the one before it on its machine."""
     rows, shop = {row[:2]: row for row in schedule.rows()}, problem.shop
@@ -103,6 +113,8 @@ def _in_the_way(problem: Problem, schedule: Schedule) -> tuple[Row, Row] | None:
         reason = "its machine is down then, or its time has changed"
     elif ahead is None or any(r[0] == job and r[1] < stage and r[4] > start for r in rows.values()):
         reason = "it cannot be there by then"
+    elif ahead[4] <= start and _changeover_is_cut(problem, ahead, pin):
+        reason = "the breaks and breakdowns before then leave no time for its changeover"
     elif ahead in fixed or (shop.one_order and any(row[0] == ahead[0] for row in fixed)):
         reason = f"job {quoted(shop.jobs[ahead[0]])} has to go first, and leaves it no time"
     else:

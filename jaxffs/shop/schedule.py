@@ -130,6 +130,14 @@ def machine_order(schedule: Schedule, jobs: int) -> list[int]:
     return list(np.argsort(begins)[list(order)].tolist())
 
 
+def line_order(schedule: Schedule, jobs: int) -> list[int]:
+    """The jobs of a line by when they begin. Jobs that begin together go as later stages take them."""
+    middle = np.full((int(schedule.stage.max(initial=0)) + 1, jobs), -1)
+    middle[schedule.stage, schedule.job] = schedule.start + schedule.end
+    order = schedule.job_order(jobs) if (middle < 0).any() else np.lexsort(middle[::-1])
+    return list(order.tolist())
+
+
 def decimals_needed(operations: Sequence[Operation]) -> int:
     def place(row: int, column: int) -> str:
         return f"operation {row + 1}, {('start', 'end')[column]}"

@@ -10,7 +10,9 @@ from jaxffs.formats.files import decode, read_bytes
 from jaxffs.formats.reading import grid
 from jaxffs.formats.reading.cells import key, label
 from jaxffs.formats.reading.documents import looks_like_json, parse_json, refuse_many_jobs
+from jaxffs.formats.reading.job_orders import plan_of_order
 from jaxffs.formats.reading.options import FilePath, Options
+from jaxffs.formats.reading.own_workbook import plan_in_workbook
 from jaxffs.formats.reading.plans import edited_plan, stored_in
 from jaxffs.formats.reading.roles import ROLE_OF
 from jaxffs.formats.reading.sheet import Notes
@@ -82,24 +84,44 @@ def _result(data: Any, instance: Instance | None, objective: str | None) -> Resu
     return Result.from_dict(data)
 
 
+def _edited(path: FilePath, shop: Instance | None, objective: str | None) -> Result:
+    """From a plan's workbook, or from a table of operations."""
+    content, notes = read_bytes(Path(path)), Notes()
+    if original := stored_in(content):
+        data, edited = plan_in_workbook(content, original, shop, notes)
+        actual = list(edited.actual)
+    elif shop is None:
+        raise InputError("A table of operations does not hold its shop. Name the shop with --instance.")
+    else:
+        data, actual = edited_plan(table_in(path, Options(), Notes(), "operations"), shop, None)
+    for text in notes:
+        note(f"{os.fspath(path)}: {text}")
+    return replace(_result(data, shop, objective), actual=tuple(actual))
+
+
 def load(
-    source: Result | Mapping[str, Any] | FilePath, instance: Source = None, *, objective: str | None = None
+    source: Result | Mapping[str, Any] | FilePath | Sequence[str | int],
+    instance: Source = None,
+    *,
+    objective: str | None = None,
 ) -> Result:
-    """Opens a stored result. Given an `instance`, it also opens a table of operations, and scores it on that shop."""
+    """Opens a stored result.
+
+    Given an `instance`, it also scores a table of operations on that shop, or a list of all its
+    jobs' names in exactly that order.
+    """
     shop = None if instance is None else read(instance)
     if isinstance(source, Result):
-        return source if shop is None and objective is None else _result(source.to_dict(), shop, objective)
+        if shop is None and objective is None:
+            return source
+        return replace(_result(source.to_dict(), shop, objective), actual=source.actual)
+    if isinstance(source, list | tuple) and shop is not None:
+        return _result(plan_of_order(shop, source), shop, objective)
     if not isinstance(source, str | os.PathLike):
         return _result(source, shop, objective)
     with located(source):
         data = _stored(source)
-        if data is None:
-            original = stored_in(read_bytes(Path(source)))
-            if shop is None and original is None:
-                raise InputError("A table of operations does not hold its shop. Name the shop with --instance.")
-            data, actual = edited_plan(table_in(source, Options(), Notes(), "operations"), shop, original)
-            return replace(_result(data, shop, objective), actual=tuple(actual))
-        return _result(data, shop, objective)
+        return _edited(source, shop, objective) if data is None else _result(data, shop, objective)
 
 
 def check(source: Result | Mapping[str, Any] | FilePath, instance: Source = None) -> list[Violation]:
@@ -112,7 +134,8 @@ def read_start(source: str, instance: Instance) -> Result | list[str]:
     if not os.path.exists(source):
         if Path(source).suffix.lower() in (".json", ".csv", ".txt", ".xlsx") and source not in instance.jobs:
             raise InputError(f"There is no file {quoted(source)} to start from. Check the path.")
-        return [name.strip() for name in source.split(",")]
+        names = [name.strip() for name in source.split(",")]
+        return source.split() if len(names) == 1 and names[0] not in instance.jobs else names
     with located(source):
         stored = _stored(source)
         if isinstance(stored, list):

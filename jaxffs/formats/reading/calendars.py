@@ -11,6 +11,7 @@ from jaxffs.formats.reading.cells import Lapse, Moment, clock_time, key, label
 from jaxffs.formats.reading.grid import Grid, Row
 from jaxffs.formats.reading.roles import Column
 from jaxffs.formats.reading.sheet import NOTHING, Sheet
+from jaxffs.formats.reading.statuses import refuse_stopped_rows
 from jaxffs.formats.reading.units import Times
 from jaxffs.shop.errors import InputError, quoted
 from jaxffs.shop.numbers import exact, plain
@@ -82,11 +83,15 @@ class _Entry:
     pause: bool | None
     closed: bool = False  # a holiday
     always: bool = False  # it has been repeating since before the plan
+    weekday: int | None = None
 
 
 class PeriodTable:
     def __init__(self, sheet: Sheet, kind: str) -> None:
-        """`kind` is "shifts", "downtime" or "holidays"."""
+        """`kind` is "shifts", "overtime", "downtime" or "holidays"."""
+        self._is_overtime = kind == "overtime"
+        kind = "shifts" if self._is_overtime else kind
+        refuse_stopped_rows(sheet)
         for column in sheet.columns:
             cells = [cell for cell in sheet.cells(column) if cell != ""]
             dated = (
@@ -98,16 +103,26 @@ class PeriodTable:
                 column.role, column.unit = "date", None
             elif column.role in ("job", "product") or (dated is False and key(column.name) == "holiday"):
                 column.role = "aside"
-        sheet.refuse_other_columns("stage", "machine", "day", "date", "zone", "pause", "every", "end", "start")
+        sheet.refuse_other_columns(
+            "stage",
+            "machine",
+            "day",
+            "date",
+            "zone",
+            "pause",
+            "every",
+            "end",
+            "start",
+            needed=("date",) if kind == "holidays" else ("start", "end"),
+        )
         self.sheet, self.kind = sheet, kind
         self.zone = next(filter(None, sheet.labels(sheet.with_role("zone"))), None)
         self.columns = {role: sheet.with_role(role) for role in ("start", "end", "day", "date", "every", "pause")}
         self.cells = {role: list(sheet.cells(c)) if c else [""] * len(sheet.rows) for role, c in self.columns.items()}
         scopes = zip(*(sheet.labels(sheet.with_role(role)) for role in ("stage", "machine")))
         self.repeats = sheet.values(self.columns["every"], "Give a time.")
-        self.rows = [
-            self._entries(row, (stage or None, machine or None)) for row, (stage, machine) in enumerate(scopes)
-        ]
+        self._scopes = [(stage or None, machine or None) for stage, machine in scopes]
+        self.rows = [self._entries(row, scope) for row, scope in enumerate(self._scopes)]
 
     def _place(self, row: int, role: str) -> str:
         return self.sheet.place(row, self.columns[role] or self.sheet.required(role))
@@ -144,7 +159,10 @@ class PeriodTable:
             if date:
                 return [_Entry(row, scope, _later(date.when, opens), _later(date.when, closes), every, pause)]
             if days:
-                return [_Entry(row, scope, d * DAY + opens, d * DAY + closes, WEEK, pause, always=True) for d in days]
+                return [
+                    _Entry(row, scope, d * DAY + opens, d * DAY + closes, WEEK, pause, always=True, weekday=d)
+                    for d in days
+                ]
             daily = DAY if self.kind == "shifts" else None
             return [
                 _Entry(
@@ -173,7 +191,7 @@ class PeriodTable:
         dated = [
             e.start for row in self.rows for e in row if isinstance(e.start, datetime) and not (e.closed or e.every)
         ]
-        return min(dated, default=None) if self.kind == "shifts" else None
+        return min(dated, default=None) if self.kind == "shifts" and not self._is_overtime else None
 
     def _offsets(self, entry: _Entry, times: Times) -> tuple[Any, Any, Any]:
         """What repeats is counted on the wall clock, and anything else in elapsed time."""
@@ -217,6 +235,8 @@ class PeriodTable:
             for at, role in enumerate(("start", "end", "every"))
         )
 
+        with_days_off = {scope for scope, row in zip(self._scopes, self.rows) if not row}
+
         def periods() -> list[dict[str, Any]]:
             found = []
             for entry, start, end, every in zip(entries, starts, ends, repeats):
@@ -225,6 +245,8 @@ class PeriodTable:
                     raise InputError(f"row {self.sheet.rows[entry.row].number}: the period {fault}. Correct it.")
                 period = {"stage": entry.scope[0], "machine": entry.scope[1], "every": every, "pause": entry.pause}
                 period |= {"closed": entry.closed, "dated": isinstance(entry.start, datetime)}
+                period |= {"weekday": entry.weekday, "overtime": self._is_overtime}
+                period |= {"whole_week": entry.scope in with_days_off}
                 found += [period | {"start": a, "end": b} for a, b in _from_zero(start, end, every, entry.always)]
             return found
 
@@ -247,49 +269,3 @@ def _from_zero(start: Any, end: Any, every: Any, always: bool) -> list[tuple[Any
         [(first, first + length)] if first + length <= cycle else [(first, cycle), (exact(0), first + length - cycle)]
     )
     return [(plain(a), plain(b)) for a, b in parts]
-
-
-def add_periods(shop: dict[str, Any], shifts: list[dict[str, Any]], downtime: list[dict[str, Any]]) -> None:
-    """Dated shifts become the downtime between them, unless the same machines have shifts that repeat."""
-    downtime, shifts = downtime + [p for p in shifts if p["closed"]], [p for p in shifts if not p["closed"]]
-    for period in shifts + downtime:
-        period["stage"] = period["stage"] or _stage_of(shop, period["machine"])
-    repeating = {(p.get("stage"), p.get("machine")) for p in shifts + shop.get("shifts", []) if p.get("every")}
-    dated: dict[tuple, list[dict[str, Any]]] = {}
-    for period in [p for p in shifts if p["dated"] and not p["every"]]:
-        if (scope := (period["stage"], period["machine"])) in repeating:
-            period["once"] = True
-        else:
-            dated.setdefault(scope, []).append(period)
-            shifts.remove(period)
-    for scope in dated:
-        if wider := [
-            other for other in {*dated, *repeating} - {scope} if _nested(scope, other) or _nested(other, scope)
-        ]:
-            raise InputError(
-                f"Dated shifts cannot replace others, as at {quoted(scope[0] or wider[0][0])}. List each stage's own."
-            )
-    pausing = bool(shifts or dated) and all(p["pause"] for listed in (shifts, *dated.values()) for p in listed)
-    if dated:
-        shop["calendar_end"] = max(p["end"] for listed in dated.values() for p in listed)
-    for listed in dated.values():
-        since, last = 0, listed[0]
-        for period in [*sorted(listed, key=lambda p: p["start"]), last | {"start": shop["calendar_end"]}]:
-            downtime += [last | {"start": since, "end": period["start"]}] * (period["start"] > since)
-            since, last = max(since, period["end"]), period
-    for name, listed in (("shifts", shifts), ("downtime", downtime)):
-        shop[name] = shop.get(name, []) + [
-            {k: v for k, v in p.items() if k not in ("closed", "dated")}
-            | {"pause": pausing if p["closed"] and p["pause"] is None else bool(p["pause"])}
-            for p in listed
-        ]
-
-
-def _nested(inner: tuple, outer: tuple) -> bool:
-    return outer in ((None, None), (inner[0], None))
-
-
-def _stage_of(shop: dict[str, Any], machine: str | None) -> str | None:
-    """That of a machine whose name no other stage uses."""
-    stages = [s for s in shop["stages"] if isinstance(s["machines"], list) and machine in s["machines"]]
-    return stages[0].get("name") if len(stages) == 1 else None

@@ -54,6 +54,7 @@ class Lapse(NamedTuple):
 class Moment(NamedTuple):
     when: datetime
     whole_day: bool
+    offset: timedelta | None = None  # from UTC, where it was given
 
 
 Value = Number | Lapse | Moment
@@ -161,7 +162,7 @@ class CellReader:
             return Lapse(Fraction(round(cell.total_seconds() * 100), 100))
         if isinstance(cell, datetime):
             when = datetime.fromisoformat((cell + timedelta(seconds=0.5 * (cell.year < 9999))).isoformat()[:19])
-            return Moment(when, when.time() == time())
+            return Moment(when, when.time() == time() and not cell.tzinfo, cell.utcoffset())
         return Moment(datetime.combine(cell, time()), True) if isinstance(cell, date) else None
 
     def _typed(self, text: str) -> Value | None:

@@ -44,7 +44,7 @@ def time_in(shop: Shop, flag: str, given: Any, after: Number = 0) -> Number:
         base = clock.moment(after)
         moment = datetime.combine(base.date(), datetime.min.time()) + timedelta(seconds=float(of_day))
         value = Moment(moment + timedelta(days=moment < base), False)
-    seconds = value.seconds if isinstance(value, Lapse) else Fraction(clock.seconds_to(value.when))  # type: ignore[union-attr]
+    seconds = value.seconds if isinstance(value, Lapse) else Fraction(clock.seconds_to(value.when, value.offset))  # type: ignore[union-attr]
     if seconds < 0:
         raise InputError(f"{flag} is {quoted(given)}, before the plan starts at {clock.start}. Give a later time.")
     return plain(Fraction(math.ceil(100 * seconds / spec.SECONDS_IN[clock.unit]), 100))

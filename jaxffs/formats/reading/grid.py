@@ -20,6 +20,7 @@ class Row(NamedTuple):
 class Grid(NamedTuple):
     rows: list[Row]  # none is empty
     separator: str = ""
+    hidden: bool = False  # as a workbook's sheet can be
 
 
 def grid_of(rows: Any, separator: str = "") -> Grid:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
@@ -9,6 +10,7 @@ from jaxffs.formats.reading.cells import Lapse, key, looks_numeric
 from jaxffs.formats.reading.roles import Column, flag_for
 from jaxffs.formats.reading.sheet import Sheet
 from jaxffs.formats.reading.units import Times
+from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, quoted
 from jaxffs.shop.numbers import exact, plain
 from jaxffs.shop.spec import SECONDS_IN
@@ -76,6 +78,24 @@ def notes_of(sheet: Sheet) -> list[dict[str, str]]:
     return [{heading: cells[row] for heading, cells in columns.items() if cells[row]} for row in range(len(sheet.rows))]
 
 
+def divisors(sheet: Sheet, column: Column | None) -> list[Fraction]:
+    """A column of numbers above 0, with 1 for an empty cell."""
+    numbers = plain_numbers(sheet, column)
+    if column and 0 in numbers:
+        raise InputError(f"{sheet.place(numbers.index(0), column)}: it is 0. Give a number above 0.")
+    return [exact(number or 1) for number in numbers]
+
+
+def multiplied(time: Any, factor: Fraction) -> Any:
+    """A product that has no exact decimals is rounded up to a hundredth."""
+    if time is None:
+        return None
+    product = exact(time) * factor
+    if (product * 10**limits.DECIMALS).denominator > 1 and factor.denominator > 1:
+        product = Fraction(math.ceil(100 * product), 100)
+    return plain(product)
+
+
 def for_quantity(sheet: Sheet, column: Column, times: Times) -> Callable[[], list[Any]]:
     """The times of a column that gives a time a piece, or pieces in a unit of time. Call it once they are settled."""
     if (counted := sheet.with_role("quantity")) is None:
@@ -86,9 +106,16 @@ def for_quantity(sheet: Sheet, column: Column, times: Times) -> Callable[[], lis
     quantities = plain_numbers(sheet, counted)
     if None in quantities:
         raise InputError(f"{sheet.place(quantities.index(None), counted)}: the cell is empty. Give the quantity.")
+    if column.measure and counted.measure not in (None, column.measure):
+        raise InputError(
+            f"{sheet.column_place(column)}: it counts in {column.measure}, and the quantity in "
+            f"{counted.measure}. Give both in one unit."
+        )
     if column.role == "cycle":
         each = times.take(sheet, column)
-        return lambda: [None if t is None else plain(exact(t) * exact(count)) for t, count in zip(each, quantities)]
+        bases = divisors(sheet, sheet.with_role("base_quantity"))
+        batches = [exact(count) / base for count, base in zip(quantities, bases)]
+        return lambda: list(map(multiplied, each, batches))
     if 0 in (rates := plain_numbers(sheet, column)) or column.unit not in SECONDS_IN:
         raise InputError(f'The column {quoted(column.heading)} needs rates above 0, and a unit such as "(pcs/h)".')
     seconds = [

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 from jaxffs.formats.reading.cells import key, looks_numeric
+from jaxffs.formats.reading.doubts import refuse_as_stage, set_aside_if_harmless
 from jaxffs.formats.reading.job_columns import (
     JOB_FIELDS,
     Builder,
@@ -25,6 +26,10 @@ from jaxffs.shop.errors import InputError, quoted
 
 _TIME_REMEDY = "Give a duration, or leave the cell empty to skip the stage."
 _SIZE, _SETUP = r"(.+) (?:size|machines needed)", r"(.+) (?:setup|set up)(?: time)?|(?:setup|set up)(?: time)? (.+)"
+_NO_STAGES = (
+    "aside", "job", "product", "number", "quantity", "date", "day", "count", "base_quantity",
+    "speed_factor",
+)  # fmt: skip
 
 
 def _belongs(column: Column, pattern: str) -> str | None:
@@ -44,16 +49,19 @@ def _stage_columns(sheet: Sheet, names: Column | None, options: Options) -> list
             column.role = column.role if column.role in ("cycle", "rate") else None
         elif column.role in JOB_FIELDS or _belongs(column, _SIZE) or _belongs(column, _SETUP) in headings:
             continue
-        elif column.joins or (column.role == "quantity" and by_piece):
+        elif column.joins or (column.role in ("quantity", "base_quantity") and by_piece):
             sheet.aside.append(column)
             continue
-        elif listed or column.role in ("aside", "job", "product", "number", "quantity", "date", "day", "count"):
+        elif listed:
+            sheet.set_aside(column, "not among --stages")
+        elif column.role in _NO_STAGES:
             aims = "due" in key(column.name).split() and "due" not in sheet.roles
-            sheet.set_aside(column, "not a stage" + f"; for due dates, give {flag_for('due', column)}" * aims)
+            why = "not a stage" + f"; for due dates, give {flag_for('due', column)}" * aims
+            set_aside_if_harmless(sheet, column, why, describes_work=False)
         elif not cells:
             sheet.set_aside(column, "empty")
         elif not any(looks_numeric(cell) or re.match(r"[\d#=]|-\d|nan$|inf$", str(cell), re.I) for cell in cells):
-            sheet.set_aside(column, "text")
+            set_aside_if_harmless(sheet, column, "text", describes_work=False)
         elif sheet.headed and not column.heading:
             raise InputError(f"{sheet.place(0, column)}: the column has no heading. Name its stage, or delete it.")
         elif column.role in ("start", "end", "step", "stage", "machine", "size") or key(column.name) == "setup time":
@@ -61,8 +69,9 @@ def _stage_columns(sheet: Sheet, names: Column | None, options: Options) -> list
                 f"The column {quoted(column.heading)} may not be a stage. Give --ignore {quoted(column.heading)} or "
                 f"{flag_for('stage', column)}. For a row for each operation, head the columns job, stage and duration."
             )
-        elif column.role not in ("cycle", "rate"):
-            column.role = None
+        else:
+            refuse_as_stage(sheet, column)
+            column.role = column.role if column.role in ("cycle", "rate") else None
         found += [column] * (column in sheet.columns)
     if not found:
         raise InputError(

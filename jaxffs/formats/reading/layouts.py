@@ -12,6 +12,7 @@ from jaxffs.shop.errors import InputError, quoted
 
 _NUMBER = re.compile(r"[+-]?\d{1,15}(\.\d{0,15})?", re.A)
 _LOOKAHEAD = 200_000
+_STAGES_AS_ROWS = ("stage-rows", "carlier-neron")
 
 
 class Line(NamedTuple):
@@ -237,9 +238,24 @@ def detect(text: str) -> str | None:
     return None
 
 
+def _with_stages_as_rows(lines: list[Line], layout: str) -> dict[str, Any]:
+    """For --transpose. The line of sizes may then give the stages first."""
+    if layout == "numbers":
+        guess, others = _guess(lines)
+        layout = next((each for each in (guess, *others) if each in _STAGES_AS_ROWS), guess)
+        if layout == "job-rows":
+            stages, jobs, rest = _size(lines)
+            return _shop(_times(rest, jobs, stages, row_per_job=False))
+    if layout not in _STAGES_AS_ROWS:
+        raise InputError(f"--transpose cannot apply to the layout {layout}, whose rows are jobs. Drop it.")
+    return _NUMERIC[layout](lines)
+
+
 def read_layout(text: str, layout: str, options: Options) -> dict[str, Any]:
     limits.at_most(limits.TABLE_BYTES, len(text), "characters")
     lines = _lines(text)
+    if layout == "orlib":
+        options.refuse("the layout orlib", "transpose")
     if layout == "taillard":
         sections = _sections(lines, "number of jobs .*")
         name, section = picked(sections, options.pick)
@@ -249,6 +265,8 @@ def read_layout(text: str, layout: str, options: Options) -> dict[str, Any]:
         return _pairs(section) | {"name": name}
     picked([("1", None)], options.pick)
     lines = lines[next((at for at, line in enumerate(lines) if line.numeric), 0) :]
+    if options.transpose:
+        return _with_stages_as_rows(lines, layout)
     if layout == "numbers":
         layout, others = _guess(lines)
         if others and _NUMERIC[layout](lines) != _NUMERIC[others[0]](lines):

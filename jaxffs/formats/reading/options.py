@@ -50,7 +50,13 @@ class Options:
         return [(role, heading) for role, _, heading in pairs]
 
     def for_side_table(self) -> "Options":
-        return Options(decimal=self.decimal, date_order=self.date_order, column=self.column)
+        return Options(decimal=self.decimal, date_order=self.date_order, column=self.column, ignore=self.ignore)
+
+    def refuse(self, source: str, *names: str) -> None:
+        """Refuses those of the options `names` that were given: they cannot apply to `source`."""
+        for name in names:
+            if getattr(self, name) or (name == "pick" and self.pick is not None):
+                raise InputError(f"--{name} has no effect on {source}. Drop it.")
 
     def __post_init__(self) -> None:
         for what, word, known in (

@@ -15,17 +15,15 @@ from jaxffs.formats.reading.roles import Column
 from jaxffs.formats.reading.sheet import NOTHING, Sheet
 from jaxffs.formats.reading.units import Times
 from jaxffs.formats.reading.workbooks import from_workbook
+from jaxffs.formats.writing.plan_sheets import RESULT_SHEET
 from jaxffs.shop import limits
 from jaxffs.shop.calendar import Calendar
 from jaxffs.shop.errors import InputError, located
 from jaxffs.shop.instance import Instance, revised
 from jaxffs.shop.names import find, find_machine
-from jaxffs.shop.numbers import to_ticks
+from jaxffs.shop.numbers import exact, plain, to_ticks
 from jaxffs.shop.schedule import decimals_needed
 from jaxffs.shop.spec import SECONDS_IN, Operation
-
-RESULT_SHEET = "jaxffs"
-"""A hidden sheet with the result's JSON, compressed and in base 64."""
 
 
 def stored_in(data: bytes) -> dict[str, Any] | None:
@@ -76,6 +74,18 @@ def _moments(sheet: Sheet, column: Column | None, instance: Instance, near: list
     return found or [None] * len(sheet.rows)
 
 
+def _nearest_reading(instance: Instance, time: Any, near: Any) -> Any:
+    """When the clocks go back, they show an hour twice. This takes the one that is `near`."""
+    clock = instance.shop.clock
+    if clock is None or time is None or near is None:
+        return time
+    shown = clock.moment(time)
+    repeated_after = clock.seconds_to(shown.replace(fold=1)) - clock.seconds_to(shown)
+    later = plain(exact(time) + round(exact(repeated_after) / SECONDS_IN[clock.unit], 2))
+    is_same_on_wall = abs(clock.moment(later) - shown).total_seconds() < 60
+    return later if is_same_on_wall and abs(later - near) < abs(time - near) else time
+
+
 def _either(sheet: Sheet, role: str, instance: Instance, times: Times, planned: list[Any]) -> Any:
     """Our tables give a time twice, as a number and on the clock. Returns a function for the one that was edited."""
     twice = [column for column in sheet.columns if column.role == role]
@@ -89,10 +99,12 @@ def _either(sheet: Sheet, role: str, instance: Instance, times: Times, planned: 
         for row, (number, moment, was) in enumerate(
             zip(numbers, _moments(sheet, on_clock, instance, numbers), planned)
         ):
+            as_written = _nearest_reading(instance, moment, was)
+            moment = _nearest_reading(instance, moment, number)
             if on_clock and moment is not None and (number is None or abs(moment - number) > _slack(instance)):
                 if number in (None, was):
                     numbers[row] = moment
-                elif was is None or abs(moment - was) > _slack(instance):
+                elif was is None or abs(as_written - was) > _slack(instance):
                     raise InputError(
                         f"{sheet.place(row, on_clock)}: it differs from the {role} beside it. Empty one of the two."
                     )
@@ -158,6 +170,7 @@ def edited_plan(
     began = _moments(sheet, sheet.with_role("actual_start"), instance, [op.start for op in operations])
     ended = _moments(sheet, sheet.with_role("actual_end"), instance, [op.end for op in operations])
     for row, op, start, end in zip(sheet.rows, operations, began, ended):
+        start, end = _nearest_reading(instance, start, op.start), _nearest_reading(instance, end, op.end)
         if (start, end) != (None, None):
             start = op.start if start is None else start
             if end is not None and end <= start:

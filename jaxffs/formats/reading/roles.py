@@ -24,11 +24,17 @@ _HEADINGS = {
     "rüstzeit|rüsten|ruestzeit|umrüstzeit|réglage|temps de réglage|preparación|tiempo de preparación",
     "cycle": "cycle|cycle time|unit time|piece time|takt|takt time|taktzeit|stückzeit|stueckzeit|zykluszeit|"
     "temps unitaire|temps de cycle|tiempo de ciclo|tiempo unitario",
+    "fixed": "fixed|fixed time|fixed duration|fixzeit|temps fixe|tiempo fijo",
+    "base_quantity": "base quantity|base qty|per quantity|per qty|reference quantity|basismenge|"
+    "quantité de base|cantidad base",
+    "speed_factor": "speed factor|relative speed|speed multiplier",
+    "status": "status",
     "rate": "rate|run rate|speed|output|throughput",
     "quantity": "qty|quantity|units|pieces|pcs|amount|lot size|batch size|order size|demand|menge|stückzahl|anzahl|"
     "losgröße|quantité|cantidad|quantità|quantidade|数量|수량",
     "machine": "machine|machines|resource|equipment|maschine|ressource|máquina|macchina|机器|设备|설비|기계",
-    "count": "count|number of machines|machine count|capacity|parallel machines|anzahl maschinen",
+    "count": "count|number of machines|no of machines|nr of machines|machine count|capacity|"
+    "parallel machines|anzahl maschinen",
     "size": "size|sizes|machines needed",
     "release": "release|release date|release time|released|ready|ready time|earliest start|available from|arrival|"
     "freigabe|frühester start|disponible",
@@ -40,8 +46,8 @@ _HEADINGS = {
     "starts_with": "starts with|initial family|start family|starting family|current family|initial setup|set up for",
     "start": "start|starts|begin|from|start time|start date|shift start|from family|from product|from job|previous|"
     "before|von|beginn|début|de|desde|inicio",
-    "end": "end|ends|to|until|finish|end time|end date|shift end|to family|to product|to job|next|after|bis|nach|ende|"
-    "fin|vers|hasta",
+    "end": "end|ends|to|until|finish|finish time|end time|end date|shift end|to family|to product|to job|"
+    "next|after|bis|nach|ende|fin|vers|hasta",
     "actual_start": "actual start",
     "actual_end": "actual end|actual finish",
     "every": "every|repeat|period",
@@ -50,11 +56,16 @@ _HEADINGS = {
     "date": "date|holiday|holidays|datum|feiertag|fecha|data",
     "zone": "time zone|timezone|zeitzone",
     "aside": "total|totals|sum|total time|row total|average|priority|price|cost|value|customer|client|note|notes|"
-    "comment|comments|remark|remarks|description|reason|status|week|order date|index|shift|schicht|équipe|turno|kunde|"
+    "comment|comments|remark|remarks|description|reason|week|order date|index|shift|schicht|équipe|turno|kunde|"
     "cliente|bemerkung|priorität|gewicht|poids|peso",
 }
 ROLE_OF = {key(word): role for role, words in _HEADINGS.items() for word in words.split("|")}
-TIMED = ("duration", "setup", "cycle", "rate")
+# These headings get their role only in a table that has no other column for it.
+SECOND_CHOICES = {
+    "due": ("need date", "need by", "required date", "required by", "requested date"),
+    "release": ("material available", "material ready", "material date", "not before"),
+}
+TIMED = ("duration", "setup", "cycle", "rate", "fixed")
 _NAMING = ("job", "product", "stage", "step", "machine", "family", "aside")
 _NO_TIME = re.compile(
     r"\b(mass|volume|length|width|height|thickness|diameter|price|cost|revenue|margin|pallets|priority|temperature|"
@@ -64,6 +75,7 @@ _OTHER_UNITS = (  # noqa: SIM905
     "kg g mg t lb lbs oz tons tonnes l ml litres liters m2 m3 mm cm km ft in % $ € £ eur usd gbp °c kwh"
 ).split()
 _PIECES = r"(?:pcs?|pieces?|units?|parts?|items?|ea|each|stk|st|stück|pièces?|pce|ud|uds|unidad|pieza)"
+_MEASURES = r"(?:kg|g|t|lbs?|l|ml|hl|gal|m|m2|m3|ft|tonnes|litres|liters)"
 _PER = r" ?(?:/|per |pro |je |par |por )"
 
 
@@ -77,12 +89,22 @@ class Column:
     asked: bool = False  # the user gave its role
     set_aside: bool = False
     joins: bool = False  # it is the key to another table
+    overruled: bool = False  # it has been dealt with, or the user chose another for its role
+    measure: str | None = None  # what it counts in, if not in time or pieces
+    table: str = ""  # in a joined sheet, the table that it came from
+
+
+def words_of(heading: str) -> str:
+    """Like `key`, but it also splits "MaxWait"."""
+    return key(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))
 
 
 def unit_in(text: str) -> tuple[str | None, str | None] | None:
     """The time unit that a text such as "min", "s/pc" or "kg" gives, and the role that it implies."""
     text = unicodedata.normalize("NFKC", text).casefold().strip("()[] ").removeprefix("in ").rstrip(".")
-    for pattern, role in ((rf"(\w+)\.?{_PER}{_PIECES}", "cycle"), (rf"{_PIECES}{_PER}(\w+)", "rate")):
+    amount = f"(?:{_PIECES}|{_MEASURES})"
+    patterns = {"cycle": rf"(\w+)\.?{_PER}{amount}", "rate": rf"{amount}{_PER}(\w+)"}
+    for role, pattern in patterns.items():
         if (parts := re.fullmatch(pattern, text)) and parts[1] in UNITS:
             return UNITS[parts[1]], role
     if text in UNITS or re.fullmatch("h?h:mm(:ss)?|m?m:ss", text):
@@ -97,7 +119,7 @@ def with_unit(column: Column, found: tuple[str | None, str | None]) -> None:
 
 
 def _role(name: str) -> str | None:
-    words = key(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+    words = words_of(name)
     if role := ROLE_OF.get(key(name)) or ROLE_OF.get(words):
         return role
     if numbered := re.fullmatch(r"(.+) (no|nr|id|number|nummer|#|code|ref|name)", words):
@@ -106,6 +128,13 @@ def _role(name: str) -> str | None:
     if re.search(r"\b(qty|quantity|menge|quantité|cantidad)\b", words):
         return "quantity"
     return "aside" if _NO_TIME.search(words) else None
+
+
+def _as_setup(column: Column, words: list[str]) -> None:
+    """For a heading such as "setup hours per batch", without its last two words."""
+    if ROLE_OF.get(" ".join(word for word in words if word not in UNITS)) == "setup":
+        units = [UNITS[word] for word in words if word in UNITS]
+        column.role, column.unit = "setup", column.unit or next(iter(units), None)
 
 
 def column_of(index: int, cell: Any) -> Column:
@@ -119,7 +148,11 @@ def column_of(index: int, cell: Any) -> Column:
     column = Column(index, heading, name, None, _role(name))
     if found:
         with_unit(column, found)
-    if each := re.fullmatch(rf"(.*?) ?(?:per|pro|je|par|por) {_PIECES}", key(name)):
+    if found and bracketed and (measure := re.search(rf"\b{_MEASURES}\b", key(bracketed[2]))):
+        column.measure = None if ":" in bracketed[2] else measure[0]
+    if once := re.fullmatch(r"(.+) per (?:batch|lot|order|job|run)", key(name)):
+        _as_setup(column, once[1].split())
+    elif each := re.fullmatch(rf"(.*?) ?(?:per|pro|je|par|por) {_PIECES}", key(name)):
         units = [UNITS[word] for word in each[1].split() if word in UNITS]
         column.role, column.unit = "cycle", column.unit or next(iter(units), None)
     elif rate := re.fullmatch(rf"{_PIECES} per (\w+)", key(heading)):

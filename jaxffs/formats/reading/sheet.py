@@ -3,14 +3,24 @@
 import copy
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
 from jaxffs.formats.reading.cells import CellReader, Lapse, Moment, Value, key, label, looks_numeric
 from jaxffs.formats.reading.grid import Grid, Row
 from jaxffs.formats.reading.options import Options
-from jaxffs.formats.reading.roles import ROLE_OF, Column, asked_role, column_of, flag_for, unit_in, with_unit
-from jaxffs.shop.errors import InputError, quoted, suggestion
+from jaxffs.formats.reading.roles import (
+    ROLE_OF,
+    SECOND_CHOICES,
+    Column,
+    asked_role,
+    column_of,
+    flag_for,
+    unit_in,
+    with_unit,
+)
+from jaxffs.shop.errors import InputError, located, quoted, suggestion
 
 _TOTALS = re.compile(
     r"(grand |sub ?)?(totals?|sum|summe|gesamt|totaal|totale|totalt|somme|suma|average|mean|итого|合計|合计)( \D*)?"
@@ -24,6 +34,17 @@ class Notes(list[str]):
 
     def __init__(self) -> None:
         self.tables: list[tuple[str, Sheet]] = []
+
+    @contextmanager
+    def within(self, name: str) -> Iterator[None]:
+        """Puts a table's `name` before any InputError that does not name its table already."""
+        try:
+            yield
+        except InputError as error:
+            if any(table and str(error).startswith(f"{table}, ") for table, _ in self.tables):
+                raise
+            with located(name):
+                raise
 
 
 def _filled(row: Row) -> list[Any]:
@@ -68,6 +89,9 @@ class Sheet:
         if not grid.rows:
             raise InputError("It is empty. Give a table with a row for each job.")
         self.notes, self._separator, self._options = notes, grid.separator, options
+        self.name = name
+        self.left_out: list[Row] = []  # orders that are not to be planned
+        self.row_numbers: dict[str, list[int]] = {}  # in a joined sheet, by table
         at = heading_row(grid.rows)
         self.headed = at is not None
         first = (
@@ -110,8 +134,14 @@ class Sheet:
             if chosen := self.find(heading):
                 role = asked_role(word)
                 for rival in self.columns:
-                    rival.role = "aside" if rival.role == role and not rival.asked else rival.role
+                    is_rival = rival.role == role and rival is not chosen and not rival.asked
+                    if is_rival and not (role == "cycle" and rival.unit):
+                        rival.role, rival.overruled = "aside", True
                 chosen.role, chosen.asked = role, True
+        for role, headings in SECOND_CHOICES.items():
+            for column in self.columns:
+                if role not in self.roles and not column.asked and key(column.name) in headings:
+                    column.role = role
 
     @property
     def roles(self) -> set[str | None]:
@@ -136,7 +166,8 @@ class Sheet:
 
     def _refuse_ragged(self, width: int) -> None:
         needed = max(
-            (c.index + 1 for c in self.columns if c.index < width and c.role not in ("aside", "quantity")), default=0
+            (c.index + 1 for c in self.columns if c.index < width and c.role not in ("aside", "status", "quantity")),
+            default=0,
         )
         for row in self.rows:
             if len(row.cells) < needed or any(cell != "" for cell in row.cells[width:]):
@@ -153,7 +184,7 @@ class Sheet:
         columns = [
             column
             for column in self.columns
-            if column.role not in ("job", "product", "number", "family", "stage", "aside")
+            if column.role not in ("job", "product", "number", "family", "stage", "status", "aside")
         ]
         return CellReader((cell for column in columns for cell in self.cells(column)), self._separator, self._options)
 
@@ -182,13 +213,19 @@ class Sheet:
             )
         return column
 
-    def refuse_other_columns(self, *roles: str) -> None:
+    def refuse_other_columns(self, *roles: str, needed: tuple[str, ...] = ()) -> None:
+        """An unknown column is most likely the first of the `needed` roles that is missing."""
+        missing = [role for role in needed if role not in self.roles]
         for column in self.columns:
-            if column.role not in (*roles, "aside"):
-                raise InputError(
-                    f"The column {quoted(column.heading)} is unknown here. Give it a role, as with "
-                    f"{flag_for(roles[-1], column)}, from {', '.join(roles)} and ignore."
-                )
+            if column.role in (*roles, "aside"):
+                continue
+            remedy = f"Give --ignore {quoted(column.heading)} if it changes nothing"
+            if missing:
+                remedy = f"Give it a role, as with {flag_for(missing[0], column)}"
+            raise InputError(
+                f"The column {quoted(column.heading)} is unknown here. {remedy}. "
+                f"The roles are {', '.join(roles)} and ignore."
+            )
 
     def set_aside(self, column: Column, why: str) -> None:
         self.columns.remove(column)
@@ -208,8 +245,18 @@ class Sheet:
     def labels(self, column: Column | None) -> list[str]:
         return [label(cell) for cell in self.cells(column)] if column else [""] * len(self.rows)
 
+    def _within_table(self, column: Column, place: str) -> str:
+        table = column.table or self.name
+        return f"{table}, {place}" if table else place
+
+    def column_place(self, column: Column) -> str:
+        return self._within_table(column, f"column {quoted(column.heading or column.index + 1)}")
+
     def place(self, row: int, column: Column) -> str:
-        return f"row {self.rows[row].number}, column {quoted(column.heading) if column.heading else column.index + 1}"
+        numbers = self.row_numbers.get(column.table)
+        number = numbers[row] if numbers else self.rows[row].number
+        heading = quoted(column.heading) if column.heading else column.index + 1
+        return self._within_table(column, f"row {number}, column {heading}")
 
     def values(self, column: Column | None, remedy: str = "Give a number.", dates: bool = False) -> list[Value | None]:
         """None for an empty cell."""

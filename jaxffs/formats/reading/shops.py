@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxffs.formats.files import decode, read_bytes
-from jaxffs.formats.reading import grid, layouts
+from jaxffs.formats.reading import grid, layouts, spare_tables
 from jaxffs.formats.reading.cells import key, label
 from jaxffs.formats.reading.documents import looks_like_json, parse_json, refuse_many_jobs
 from jaxffs.formats.reading.options import LAYOUTS, FilePath, Options, picked
+from jaxffs.formats.reading.own_workbook import shop_in_workbook
 from jaxffs.formats.reading.plans import stored_in
 from jaxffs.formats.reading.sheet import Notes, Sheet
 from jaxffs.formats.reading.tables import Table, assemble, guarded, kind_of
@@ -20,7 +21,7 @@ from jaxffs.formats.reading.workbooks import from_workbook
 from jaxffs.formats.result import Result
 from jaxffs.instances.taillard import taillard
 from jaxffs.shop import spec
-from jaxffs.shop.changes import doubt_families
+from jaxffs.shop.changes import doubt_families, doubt_spellings
 from jaxffs.shop.errors import InputError, located, note, printable
 from jaxffs.shop.instance import Instance, instance_of
 
@@ -74,6 +75,7 @@ def _with_side_tables(
 
 
 def _from_json(text: str, options: Options) -> dict[str, Any]:
+    options.refuse("JSON", "transpose")
     documents = parse_json(text)
     if len(documents) == 1 and isinstance(documents[0], list):
         if not all(isinstance(item, dict) for item in documents[0]) or not documents[0]:
@@ -94,7 +96,12 @@ def _from_text(text: str, options: Options) -> dict[str, Any] | None:
 
 
 def _from_tables(tables: list[Table], options: Options, notes: Notes, what: str) -> dict[str, Any]:
+    if options.format == "json":
+        options.refuse(f"a {what}", "format")
+    tables, options = spare_tables.without_ignored(tables, options, notes)
     tables = [table._replace(kind=kind_of(table, options) if len(tables) > 1 else "jobs") for table in tables]
+    tables = spare_tables.without_hidden(tables, options, notes)
+    spare_tables.refuse_empty_orders(tables)
     beside = [table for table in tables if table.kind not in ("", "jobs", "routings")]
     rest = [table for table in tables if table not in beside] or [Table("", "", grid.Grid([]))]
     orders, routings = ([table for table in rest if table.kind == kind] for kind in ("jobs", "routings"))
@@ -103,7 +110,7 @@ def _from_tables(tables: list[Table], options: Options, notes: Notes, what: str)
     ]
     orders, routings = [table for table in orders if table not in routed], routings + routed
     orders = [table for table in orders if re.fullmatch(r"jobs|(\w+ )?orders|aufträge", key(table.title))] or orders
-    if options.pick is not None and len(rest) > 1:
+    if options.pick is not None:
         chosen = [picked([(table.title, table) for table in rest], options.pick, what)[1]]
         chosen += routings * (
             len(routings) == 1
@@ -116,17 +123,14 @@ def _from_tables(tables: list[Table], options: Options, notes: Notes, what: str)
     else:
         likely = orders if orders and key(orders[0].title) == "jobs" else orders + routings
         chosen = [picked([(table.title, table) for table in likely or rest], None, what)[1]]
-    for table in rest if options.pick is None and options.machines is None else ():
-        if table not in chosen and re.fullmatch(r"machines|work ?cent(re|er)s|maschinen|máquinas", key(table.title)):
-            raise InputError(
-                f'{table.name}: It lists no machines. Give it the columns "stage" and "machine", or remove it.'
-            )
+    spare_tables.refuse_if_any_matters([table for table in rest if table not in chosen], options)
     if others := [printable(table.title) for table in rest if table not in chosen]:
         notes.append(f"read the {what} {printable(chosen[0].title)}, and set aside {', '.join(others[:9])}")
     if len(chosen) == 1 and not beside:
         chosen = [chosen[0]._replace(name="")]
     text = "\n".join(" ".join(map(label, row.cells)) for row in chosen[0].grid.rows)
-    return _with_side_tables((len(chosen) == 1 and _from_text(text, options)) or chosen, beside, options, notes)
+    layout = len(chosen) == 1 and _from_text(text, replace(options, pick=None))
+    return _with_side_tables(layout or chosen, beside, options, notes)
 
 
 def _has_times(table: Table, options: Options) -> bool:
@@ -168,7 +172,8 @@ def _from_file(path: Path, options: Options, notes: Notes) -> dict[str, Any]:
     data = read_bytes(path)
     if grid.is_workbook(data):
         if stored := stored_in(data):
-            return _with_side_tables(stored["instance"], [], options, notes)
+            options.refuse("a plan's workbook", "transpose", "pick", "format")
+            return _with_side_tables(shop_in_workbook(data, stored, notes), [], options, notes)
         shop = _from_tables(
             [Table(f"sheet {name}", name, each) for name, each in from_workbook(data)], options, notes, "sheet"
         )
@@ -191,6 +196,7 @@ def _finished(shop: dict[str, Any], options: Options, notes: Notes) -> Reading:
     shop |= {rule: True for rule in ("no_wait", "blocking", "no_idle") if getattr(options, rule)}
     given = spec.parse(shop, spec.Given)
     notes += doubt_families(given.jobs, given.stages, strict=bool(notes.tables))
+    notes += doubt_spellings(given.jobs, given.stages)
     return Reading(instance_of(given), notes)
 
 
@@ -213,6 +219,9 @@ def read_shop(source: Any, options: Options) -> Reading:
         source = Instance.from_dict(source) if isinstance(source, Mapping) else Instance(source, options.machines)
     if options == Options():
         return Reading(source, notes)
+    options.refuse("a shop that is not read from a file", "transpose", "format")
+    if options.pick is not None:
+        picked([(source.name, source)], options.pick)
     return _finished(_with_side_tables(source.to_dict(), [], options, notes), options, notes)
 
 

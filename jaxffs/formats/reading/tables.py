@@ -2,33 +2,43 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
-from jaxffs.formats.reading import joins
-from jaxffs.formats.reading.calendars import PeriodTable, add_periods, week_as_list
+from jaxffs.formats.reading import joins, machine_table
+from jaxffs.formats.reading.calendars import PeriodTable, week_as_list
 from jaxffs.formats.reading.cells import key, label, looks_numeric
+from jaxffs.formats.reading.doubts import doubt_further_quantities
 from jaxffs.formats.reading.grid import Grid, Row, grid_of, transposed
-from jaxffs.formats.reading.job_columns import Builder
+from jaxffs.formats.reading.job_columns import Builder, names_column_of
 from jaxffs.formats.reading.job_table import row_per_job
 from jaxffs.formats.reading.operation_table import lists_operations, row_per_operation
 from jaxffs.formats.reading.options import Options
 from jaxffs.formats.reading.roles import column_of, flag_for
-from jaxffs.formats.reading.setup_tables import matrix_as_list, read_setups
+from jaxffs.formats.reading.rotas import add_periods
+from jaxffs.formats.reading.setup_tables import lone_time, matrix_as_list, read_setups
+from jaxffs.formats.reading.shared_machines import refuse_shared_machines
 from jaxffs.formats.reading.sheet import NOTHING, Notes, Sheet, heading_row, is_ruled
+from jaxffs.formats.reading.statuses import drop_stopped_orders, refuse_stopped_rows
+from jaxffs.formats.reading.unit_columns import apply_unit_columns
 from jaxffs.formats.reading.units import Times
 from jaxffs.shop import limits
-from jaxffs.shop.errors import InputError, located, printable, quoted
+from jaxffs.shop.clock import on_the_wall
+from jaxffs.shop.errors import InputError, printable, quoted, suggestion
 from jaxffs.shop.spec import builtin
 
 _TITLES = {
     "setups": r"(set ?ups?|change ?overs?|rüstzeiten|rüstmatrix|umrüst\w*|réglages|cambios)\b.*|"
     r".* (setups|changeovers?)",
     "holidays": r"(public )?holidays?|feiertage|jours fériés|festivos",
+    "overtime": r"over ?times?|extra (shifts?|hours)|überstunden|zusatzschichten|heures sup\w*",
     "downtime": r"down ?times?|maintenance|breaks|outages|stillstand|wartung|pausen|mantenimiento",
     "shifts": r"shifts?( \w+)?|calendar|working (hours|times?)|"
     r"schichten|schichtplan|kalender|horaires|turnos|calendario",
 }
+MACHINES_TITLE = re.compile(r"machines|work ?cent(re|er)s|maschinen|máquinas")
+_SIDE_ROLES = ("stage", "machine", "start", "end", "day", "date", "duration", "setup", "count")
 _JOB_LIKE = re.compile(r"(j|job|order|wo|po|so|lot|batch|auftrag|task|trabajo|commande) ?\d[\d ]*|(job|order) \w+")
 MOST_ROWS = limits.JOBS + 1000
 
@@ -37,10 +47,10 @@ class Table(NamedTuple):
     name: str  # as messages say it; empty for a file's only table
     title: str
     grid: Grid
-    kind: str = ""  # "setups", "shifts", "downtime", "holidays", "machines", "routings" or "jobs"
+    kind: str = ""  # a key of `_TITLES`, "machines", "routings" or "jobs"
 
 
-def _head(grid: Grid, options: Options) -> Sheet | None:
+def head_of(grid: Grid, options: Options) -> Sheet | None:
     try:
         return Sheet(Grid(grid.rows[:200], grid.separator), options.for_side_table(), Notes())
     except InputError:
@@ -49,17 +59,23 @@ def _head(grid: Grid, options: Options) -> Sheet | None:
 
 def kind_of(table: Table, options: Options) -> str:
     """Empty for a sheet that holds no table."""
-    head = _head(table.grid, options)
+    head = head_of(table.grid, options)
     if head and lists_operations(head) and head.roles & {"job", "product"} and not {"start", "end"} <= head.roles:
         return "routings"
     if kind := next((kind for kind, titles in _TITLES.items() if re.fullmatch(titles, key(table.title))), None):
         return kind
     if sum(len(row.cells) - row.cells.count("") > 1 for row in table.grid.rows[:200]) <= 1:
         return ""
-    if head and joins.lists_machines(head):
+    if head and machine_table.lists_machines(head, bool(MACHINES_TITLE.fullmatch(key(table.title)))):
         return "machines"
     if head and {"start", "end"} <= head.roles and not head.roles & {"job", "product"}:
-        return "setups" if head.roles & {"setup", "duration"} else "shifts" if "day" in head.roles else "jobs"
+        return (
+            "setups"
+            if head.roles & {"setup", "duration"} or lone_time(head)
+            else "shifts"
+            if "day" in head.roles
+            else "jobs"
+        )
     return "setups" if head and not head.roles & {"job"} and _is_named_matrix(table.grid) else "jobs"
 
 
@@ -71,7 +87,7 @@ def _is_named_matrix(grid: Grid) -> bool:
 def guarded(rows: Iterator[list[str]], options: Options) -> Iterator[list[str]]:
     """Refuses a text table of too many jobs as soon as that shows."""
     first = list(islice(rows, 200))
-    head, jobs = _head(grid_of(first), options) if len(first) == 200 else None, set[object]()
+    head, jobs = head_of(grid_of(first), options) if len(first) == 200 else None, set[object]()
     column = (
         next((c.index for c in head.columns if c.role == "job"), None)
         if head and head.roles & {"stage", "step", "machine"}
@@ -130,16 +146,23 @@ def _read_jobs(
     """From one table, or from orders and then their routings."""
     sheets = []
     for table in tables:
-        with located(table.name):
+        with notes.within(table.name):
             grid = _jobs_as_rows(table.grid, options, notes) if table is tables[-1] else table.grid
-            sheets.append((table.name, Sheet(grid, options, notes, table.name)))
+            sheet = Sheet(grid, options, notes, table.name)
+            apply_unit_columns(sheet)
+            doubt_further_quantities(sheet)
+            if table is not tables[0]:
+                refuse_stopped_rows(sheet)
+            elif sheet.columns:
+                drop_stopped_orders(sheet, names_column_of(sheet, True))
+            sheets.append((table.name, sheet))
     if not (sheet := joins.joined(*sheets) if len(sheets) == 2 else sheets[0][1]).columns:
         raise InputError("No column is left. Ignore fewer.")
-    with located(tables[-1].name):
+    with notes.within(tables[-1].name):
         if not lists_operations(sheet):
             return row_per_job(sheet, times, options)
         if machines:
-            joins.place_machines(sheet, machines)
+            machine_table.place_machines(sheet, machines)
         return row_per_operation(sheet, times, options)
 
 
@@ -150,21 +173,49 @@ def _clock_in(options: Options, given: dict[str, Any], periods: list[PeriodTable
     if start is None and (first := min(filter(None, (table.first_shift for table in periods)), default=None)):
         start = first.isoformat(timespec="minutes")
         notes.append(f"the plan starts with the first dated shift, at {start}; --start-date sets another time")
-    return start, zone or next(filter(None, (table.zone for table in periods)), None)
+    zone = zone or next(filter(None, (table.zone for table in periods)), None)
+    return start and on_the_wall(start, zone), zone
+
+
+def _side_options(jobs: list[Table] | dict[str, Any], options: Options) -> Options:
+    """Ignoring the jobs' column "start" must not cost the shifts theirs."""
+    heads = [head_of(table.grid, Options()) for table in jobs] if isinstance(jobs, list) else []
+    ignored = [
+        name
+        for name in options.ignore
+        if column_of(0, name).role not in _SIDE_ROLES or not any(head and head.find(name) for head in heads)
+    ]
+    return replace(options.for_side_table(), ignore=ignored)
+
+
+def _refuse_unknown_headings(options: Options, notes: Notes) -> None:
+    """Every column that --ignore or --column names must be in some table."""
+    if not notes.tables:
+        options.refuse("a shop that is no table", "ignore", "column")
+    columns = [column for _, sheet in notes.tables for column in sheet.all_columns]
+    known = {key(text) for column in columns for text in (column.heading, column.name)}
+    for name in [*options.ignore, *(heading for _, heading in options.roles)]:
+        if key(name) not in known:
+            headings = [column.heading for column in columns]
+            raise InputError(f"There is no column {quoted(name)}. {suggestion(name, headings)}")
 
 
 def assemble(jobs: list[Table] | dict[str, Any], beside: list[Table], options: Options, notes: Notes) -> dict[str, Any]:
     """`jobs` is a shop, or its tables: one, or orders and routings."""
-    given, plain = jobs if isinstance(jobs, dict) else {}, options.for_side_table()
+    given, plain = jobs if isinstance(jobs, dict) else {}, _side_options(jobs, options)
+    if given:
+        options.refuse("a shop that is no table of jobs", "stages")
     periods, setups, machines = list[tuple[Table, PeriodTable]](), [], None
     for table in beside:
-        with located(table.name):
+        with notes.within(table.name):
             if table.kind == "machines":
                 if machines:
                     raise InputError(f"It lists machines, as does {machines[0]}. Keep one of the two.")
                 machines = table.name, Sheet(table.grid, plain, notes, table.name)
+                machine_table.name_stages(machines[1])
+                apply_unit_columns(machines[1])
             elif table.kind == "setups":
-                head = _head(table.grid, options)
+                head = head_of(table.grid, options)
                 grid, title = (not (head and {"start", "end"} <= head.roles) and matrix_as_list(table.grid)) or (
                     table.grid,
                     "",
@@ -179,27 +230,26 @@ def assemble(jobs: list[Table] | dict[str, Any], beside: list[Table], options: O
     build = (lambda: given) if isinstance(jobs, dict) else _read_jobs(jobs, machines, times, options, notes)
     builders: list[tuple[Table, Any]] = []
     for table, sheet, title in setups:
-        with located(table.name):
+        with notes.within(table.name):
             builders.append((table, read_setups(sheet, times, title)))
     for table, each in periods:
-        with located(table.name):
+        with notes.within(table.name):
             builders.append((table, each.read(times)))
-    headings = [column.heading for _, sheet in notes.tables for column in sheet.all_columns]
-    for name in [*options.ignore, *(heading for _, heading in options.roles)] if headings else ():
-        if not any(key(name) in (key(c.heading), key(c.name)) for _, sheet in notes.tables for c in sheet.all_columns):
-            notes.tables[-1][1].named(name)
+    _refuse_unknown_headings(options, notes)
     unit, shop = times.settle(notes), build()
     if machines:
-        joins.add_machines(shop, machines)
+        machine_table.add_machines(shop, machines)
+    if not given or machines:
+        refuse_shared_machines(shop["stages"])
     _count_machines(shop["stages"], options)
     found: dict[bool, list[dict[str, Any]]] = {True: [], False: []}
     for table, builder in builders:
-        with located(table.name):
+        with notes.within(table.name):
             if table.kind == "setups":
-                builder(shop["stages"])
+                builder(shop)
             else:
-                found[table.kind == "shifts"] += builder()
-    add_periods(shop, found[True], found[False])
+                found[table.kind in ("shifts", "overtime")] += builder()
+    add_periods(shop, found[True], found[False], notes)
     _products_as_families(shop)
     return shop | {"time_unit": unit, "start_date": start, "time_zone": zone}
 

@@ -58,7 +58,8 @@ class Times:
             return value.seconds
         if isinstance(value, Moment):
             whole_day = value.whole_day and column.role == "due" and value.when.year < 9999
-            seconds = round(self.clock(sheet.place(row, column)).seconds_to(value.when + timedelta(days=whole_day)))
+            moment = value.when + timedelta(days=whole_day)
+            seconds = round(self.clock(sheet.place(row, column)).seconds_to(moment, value.offset))
             # What was released, or broke down, before the plan starts is so from its start.
             return Fraction(seconds if column.role == "due" else max(seconds, 0))
         if value and unit not in SECONDS_IN:

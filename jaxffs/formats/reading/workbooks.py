@@ -80,13 +80,14 @@ def _inspect(data: bytes) -> Errors:
 
 def from_workbook(data: bytes, only: str | None = None) -> list[tuple[str, Grid]]:
     """The sheets that hold anything, or `only` that one."""
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     limits.at_most(limits.TABLE_BYTES, len(data), "bytes in a workbook")
     try:
         errors = _inspect(data) if data.startswith(b"PK") else {}
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [name for name in book.sheet_names if only in (None, name)]
+        shown = {s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible}
         sheets = [(name, book.get_sheet_by_name(name).to_python(skip_empty_area=False)) for name in names]
     except (InputError, KeyboardInterrupt):
         raise
@@ -98,4 +99,5 @@ def from_workbook(data: bytes, only: str | None = None) -> list[tuple[str, Grid]
         for row, column, text in errors.get(name, ()):
             if row < len(rows) and column < len(rows[row]):
                 rows[row][column] = text
-    return [(name, grid) for name, rows in sheets if (grid := grid_of(rows)).rows]
+    grids = [(name, grid_of(rows)._replace(hidden=name not in shown)) for name, rows in sheets]
+    return [(name, grid) for name, grid in grids if grid.rows]

@@ -9,7 +9,7 @@ import msgspec
 from jaxffs.formats.files import check_writable, write_bytes
 from jaxffs.formats.result import Result
 from jaxffs.shop import limits
-from jaxffs.shop.errors import InputError, located, suggestion
+from jaxffs.shop.errors import InputError, located, note, suggestion
 from jaxffs.shop.instance import Instance
 
 _WRITERS = {
@@ -21,6 +21,7 @@ _WRITERS = {
     ".pdf": (".gantt", "pdf_bytes"),
     ".html": (".page", "page_bytes"),
 }
+DATA_SUFFIXES = (".json", ".csv", ".xlsx")  # the others are drawn
 
 
 def json_bytes(result: Result) -> bytes:
@@ -42,4 +43,8 @@ def check_output(path: Path, instance: Instance) -> None:
 def save(result: Result, path: str | os.PathLike[str]) -> None:
     check_output(path := Path(path), result.instance)
     module, writer = _WRITERS[path.suffix.lower()]
-    write_bytes(path, getattr(import_module(__name__ + module), writer)(result))
+    with located(path):
+        data = getattr(import_module(__name__ + module), writer)(result)
+    write_bytes(path, data)
+    if result.actual and path.suffix.lower() != ".xlsx":
+        note(f"{path} does not hold the actual times; a workbook does")

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import vl_convert
-
 from jaxffs.formats.result import Result
 from jaxffs.formats.writing.bars import JOB_COLOURS, MOST_LABELLED_ROWS, Bars, Spec
+from jaxffs.formats.writing.drawing import draw
 from jaxffs.formats.writing.view import shown, when
 from jaxffs.shop.errors import printable
 from jaxffs.shop.schedule import Schedule
@@ -167,12 +166,12 @@ def gantt_spec(result: Result, interactive: bool = False) -> Spec:
 
 
 def png_bytes(result: Result) -> bytes:
-    return vl_convert.vegalite_to_png(gantt_spec(result), scale=1.5, allowed_base_urls=[])
+    return draw("vegalite_to_png", gantt_spec(result), scale=1.5, allowed_base_urls=[])
 
 
 def svg_bytes(result: Result) -> bytes:
-    return vl_convert.vegalite_to_svg(gantt_spec(result), allowed_base_urls=[]).encode()
+    return draw("vegalite_to_svg", gantt_spec(result), allowed_base_urls=[])
 
 
 def pdf_bytes(result: Result) -> bytes:
-    return vl_convert.vegalite_to_pdf(gantt_spec(result), allowed_base_urls=[])
+    return draw("vegalite_to_pdf", gantt_spec(result), allowed_base_urls=[])

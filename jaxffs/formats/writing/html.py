@@ -1,12 +1,12 @@
 """One self-contained HTML page of tables and Vega-Lite charts."""
 
+import functools
 import json
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
-import vl_convert
-
+from jaxffs.formats.writing.drawing import draw
 from jaxffs.shop.errors import printable
 
 _POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data:"
@@ -48,8 +48,13 @@ def chart(spec: dict[str, Any]) -> str:
     return f'<div></div><script type="application/json">{data}</script>'
 
 
+@functools.cache
+def _library() -> str:
+    return draw("javascript_bundle").decode().replace("</script", "<\\/script")
+
+
 def page(title: str, parts: Iterable[str]) -> bytes:
-    library = vl_convert.javascript_bundle().replace("</script", "<\\/script")  # type: ignore[call-arg]
+    library = _library()
     return (
         f'<!doctype html><html lang="en"><head><meta charset="utf-8">{element("title", title)}'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">'

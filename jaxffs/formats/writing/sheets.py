@@ -17,6 +17,14 @@ _STYLES = {
 }
 
 
+LONGEST_NAME = 31
+
+
+def _cut(text: str, length: int) -> str:
+    """Excel counts an emoji as two characters."""
+    return text.encode("utf-16-le", "replace")[: 2 * length].decode("utf-16-le", "ignore")
+
+
 class Book:
     def __init__(self) -> None:
         self._file = io.BytesIO()
@@ -25,10 +33,10 @@ class Book:
 
     def add(self, title: str, rows: Iterable[Sequence[Any]], headed: bool = True, header: str | None = None) -> Any:
         """`header` heads each printed page, as the title does by default."""
-        name = base = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", "_", title)[:31]
+        name = base = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", "_", _cut(title, LONGEST_NAME))
         taken = {sheet.name.lower() for sheet in self._book.worksheets()} | {"history"}
         while name.lower() in taken:
-            name = f"{base[:25]} ({len(taken)})"
+            name = f"{_cut(base, LONGEST_NAME - 6)} ({len(taken)})"
             taken.add(str(len(taken)))
         sheet, widths, rows = self._book.add_worksheet(name), dict[int, int](), list(rows)
         seconds = any(isinstance(cell, datetime) and cell.second for row in rows for cell in row)

@@ -1,0 +1,201 @@
+"""Finds every edit in a plan's workbook, by comparing it with what was written.
+
+Edits on the sheet Operations, and promised dates on the sheet Orders, are taken. Any other edit is
+refused if it could change the plan, and noted if it cannot.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date, datetime, time, timedelta
+from typing import Any, NamedTuple
+
+from jaxffs.formats.reading.cells import CellReader, Moment, key, label
+from jaxffs.formats.reading.doubts import topic_of
+from jaxffs.formats.reading.events import time_in
+from jaxffs.formats.reading.grid import Grid, grid_of
+from jaxffs.formats.reading.options import Options
+from jaxffs.formats.reading.roles import column_of
+from jaxffs.formats.reading.tables import Table, kind_of
+from jaxffs.formats.result import Result
+from jaxffs.formats.writing import plan_sheets
+from jaxffs.formats.writing.tables import operation_rows
+from jaxffs.formats.writing.view import move_rows, shown
+from jaxffs.shop.errors import InputError, located, quoted
+from jaxffs.shop.numbers import Number, exact, plain
+from jaxffs.shop.spec import SECONDS_IN
+
+Heading = tuple[str, int]  # its text, and how many columns before it have the same
+Cells = dict[Heading, Any]
+JOB, STAGE, MACHINE, PROMISED = ("job", 0), ("stage", 0), ("machine", 0), ("promised", 0)
+READ_BACK = ("machine", "start", "end", "start time", "end time", "actual start", "actual end")
+MOST_NOTES = 10
+
+
+class Edit(NamedTuple):
+    sheet: str
+    row: int
+    job: str
+    heading: str
+    old: Any
+    new: Any
+
+    @property
+    def place(self) -> str:
+        return f"sheet {self.sheet}, row {self.row}, column {quoted(self.heading)}"
+
+
+def _records(rows: Sequence[tuple[int, Sequence[Any]]]) -> Iterator[tuple[int, Cells]]:
+    """Each row's number and cells, below the first row that has the heading "job"."""
+    top = next((at for at, (_, cells) in enumerate(rows) if "job" in cells), len(rows))
+    seen, headings = Counter[str](), []
+    for cell in rows[top][1] if top < len(rows) else ():
+        headings.append((label(cell), seen[label(cell)]))
+        seen[label(cell)] += 1
+    for number, cells in rows[top + 1 :]:
+        yield number, dict(zip(headings, cells))
+
+
+def _written(rows: Iterable[Sequence[Any]], keys: Sequence[Heading]) -> dict[tuple, Cells]:
+    return {_key(cells, keys): cells for _, cells in _records(grid_of(rows).rows)}
+
+
+def _key(cells: Cells, keys: Sequence[Heading]) -> tuple[str, ...]:
+    return tuple(label(cells.get(each, "")) for each in (*keys, JOB))
+
+
+def _same(old: Any, new: Any) -> bool:
+    """Saving a workbook again may turn a date into a datetime, or round a time."""
+    if isinstance(old, date) and isinstance(new, date):
+        first, second = (each if isinstance(each, datetime) else datetime.combine(each, time()) for each in (old, new))
+        return abs(first - second) < timedelta(seconds=1)
+    if isinstance(old, int | float) and isinstance(new, int | float):
+        return abs(old - new) < 1e-7
+    return label(old).split() == label(new).split()
+
+
+def _edits(name: str, grid: Grid, keys: Sequence[Heading], *versions: dict) -> Iterator[Edit]:
+    """The cells that agree with none of the `versions`, of which the first is what was written."""
+    for number, cells in _records(grid.rows):
+        job = label(cells.get(JOB, ""))
+        known = [version[_key(cells, keys)] for version in versions if _key(cells, keys) in version]
+        if not known:
+            yield Edit(name, number, job, "job", None, job)
+        for heading, new in cells.items() if known else ():
+            if not any(_same(each.get(heading, ""), new) for each in known):
+                yield Edit(name, number, job, heading[0], known[0].get(heading, ""), new)
+
+
+def _changes_the_plan(edit: Edit) -> bool:
+    role = column_of(0, edit.heading).role
+    is_planned = key(edit.heading) in ("planned start", "planned end", "set up from", "job due")
+    return is_planned or role not in (None, "aside", "number") or bool(topic_of(edit.heading))
+
+
+def _name(edit: Edit, notes: list[str]) -> None:
+    """Refuses an edit that could change the plan, and notes any other."""
+    if edit.old is None:
+        raise InputError(
+            f"sheet {edit.sheet}, row {edit.row}: this row was added or changed, and is not read "
+            "back. Undo that. Move work on the sheet Operations, and add orders with "
+            "`jaxffs reschedule --add`."
+        )
+    old, new = (shown(cell) if isinstance(cell, date) else label(cell) for cell in (edit.old, edit.new))
+    change = f"{quoted(old)} was changed to {quoted(new)}"
+    if not _changes_the_plan(edit):
+        notes.append(f"{edit.place}: {change}, which changes no plan and is not kept")
+        return
+    is_time = any(word in key(edit.heading).split() for word in ("start", "end", "day", "from"))
+    remedy = "change the shop's own tables and solve again"
+    if is_time:
+        remedy = "type the time on the sheet Operations"
+    elif edit.heading == "job due":
+        remedy = 'change "promised" on the sheet Orders'
+    raise InputError(f"{edit.place}: {change}, and this cell is not read back. Undo it, and {remedy}.")
+
+
+def _due(edit: Edit, plan: Result) -> Number | None:
+    """A date without a time means the end of that day."""
+    shop = plan.instance.shop
+    with located(edit.place):
+        value = CellReader([edit.new], ",", Options()).value(edit.new)
+        if not (isinstance(value, Moment) and shop.clock):
+            return None if edit.new == "" else time_in(shop, "The date", edit.new)
+    seconds = shop.clock.seconds_to(value.when + timedelta(days=value.whole_day))
+    return plain(round(exact(seconds) / SECONDS_IN[shop.clock.unit], 2))
+
+
+def _is_orders(name: str, grid: Grid) -> bool:
+    return name == "Orders" or any("planned start" in row.cells for row in grid.rows[:5])
+
+
+def promised_dates(sheets: list[tuple[str, Grid]], plan: Result, notes: list[str]) -> dict[str, Number | None]:
+    """The due dates that were edited on the sheet Orders, by job."""
+    written, dates = _written(plan_sheets.order_rows(plan), []), {}
+    for name, grid in sheets:
+        if not _is_orders(name, grid):
+            continue
+        for edit in _edits(name, grid, [], written):
+            if edit.heading == PROMISED[0]:
+                dates[edit.job] = _due(edit, plan)
+            else:
+                _name(edit, notes)
+        left = {_key(cells, []) for _, cells in _records(grid.rows)}
+        for gone in sorted(written.keys() - left):
+            raise InputError(
+                f"sheet {name}: the row of {quoted(gone[-1])} was deleted. Undo that, and drop "
+                "the order with `jaxffs reschedule --cancel`."
+            )
+    return dates
+
+
+def _work_lists(plan: Result) -> dict[tuple, Cells]:
+    headings, lists = plan_sheets.work_list_rows(plan)
+    rows = [row for listed in lists.values() for row in listed]
+    return _written([headings, *rows], [STAGE, MACHINE])
+
+
+def _texts(cells: Sequence[Any]) -> tuple[str, ...]:
+    return tuple(label(cell) for cell in cells if cell != "")
+
+
+def _note_other_sheet(name: str, grid: Grid, plan: Result, notes: list[str]) -> None:
+    writers: dict[str, Any] = {"Summary": plan_sheets.summary_rows, "Moved": move_rows}
+    written = writers.get(name)
+    if written is None:
+        if kind_of(Table(name, name, grid), Options()) not in ("", "jobs") or topic_of(name):
+            raise InputError(
+                f"sheet {name}: it was added, and a plan's workbook takes no further tables. "
+                "Move it to the shop's own tables, and solve again."
+            )
+        notes.append(f"the sheet {name} was added, and is not read")
+        return
+    rows = {_texts(row.cells) for row in grid_of(written(plan)).rows}
+    for row in grid.rows:
+        if row.cells[0] != "to edit" and _texts(row.cells) not in rows:
+            notes.append(f"sheet {name}, row {row.number} was edited, and is not read back")
+
+
+def name_other_edits(sheets: list[tuple[str, Grid]], plan: Result, edited: Result, notes: list[str]) -> None:
+    """`edited` is `plan` with the edits that are taken. A work list may repeat those."""
+    lists = [_work_lists(each) for each in dict.fromkeys([plan, edited])]
+    operations, listed = _written(operation_rows(plan), [STAGE]), set[tuple]()
+    for name, grid in sheets:
+        headings = {cell for row in grid.rows[:5] for cell in row.cells}
+        if name == plan_sheets.RESULT_SHEET or _is_orders(name, grid):
+            continue
+        if name == "Operations":
+            for edit in _edits(name, grid, [STAGE], operations):
+                is_actual = column_of(0, edit.heading).role in ("actual_start", "actual_end")
+                if edit.old is not None and edit.heading not in READ_BACK and not is_actual:
+                    _name(edit, notes)
+        elif {"job", "stage", "machine", "start"} <= headings:
+            listed |= {_key(cells, [STAGE, MACHINE]) for _, cells in _records(grid.rows)}
+            for edit in _edits(name, grid, [STAGE, MACHINE], *lists):
+                _name(edit, notes)
+        else:
+            _note_other_sheet(name, grid, plan, notes)
+    if all(missing := [version.keys() - listed for version in lists]):
+        job = min(missing[0])[-1]
+        notes.append(f"job {quoted(job)} was deleted from a machine's list, and is still planned")
+    if len(notes) > MOST_NOTES:
+        notes[MOST_NOTES:] = [f"{len(notes) - MOST_NOTES} more such edits are not kept"]
