@@ -15,6 +15,7 @@ from jaxffs.shop.spec import Period
 from jaxffs.studies.records import TAILLARD
 
 FIRST_SEED = 1000
+NEWER_RECORDS = {"VFR600_40_1": 33322}  # from fontanf/shopschedulingsolver
 
 
 class Case(NamedTuple):
@@ -36,7 +37,7 @@ def files(folder: Path, column: str, suffix: str = "") -> list[Case]:
     return [
         Case(
             Problem(jaxffs.read(folder / f"{row['instance']}{suffix}.txt"), column.replace("stage_bound", "makespan")),
-            int(row[column]),
+            NEWER_RECORDS.get(row["instance"], int(row[column])),
             {key: value for key, value in row.items() if key.startswith("cp_")},
         )
         for row in read_rows(folder / "reference.csv")

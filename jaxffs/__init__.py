@@ -1,12 +1,18 @@
 """Flow-shop scheduling with a particle swarm held in one JAX array."""
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxffs import forks as forks
 from jaxffs.version import VERSION
 
 __version__ = VERSION
+
+# Python started in a clone finds this folder before the installed one, and here the kernels lie
+# beside it.
+if (Path(__file__).parents[1] / "kernels" / "native" / "twins.py").exists():
+    __path__.append(str(Path(__file__).parents[1]))
 
 # Names load on first use, so that reading a file or printing help never waits for JAX.
 _HOMES = {

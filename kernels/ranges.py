@@ -1,4 +1,4 @@
-"""Keeps 32-bit overflow from passing silently."""
+"""Keeps 32-bit overflow, and orders that are none, from passing silently."""
 
 import jax
 import jax.numpy as jnp
@@ -28,3 +28,32 @@ def checked_times(times: ArrayLike) -> tuple[Array, Array]:
     # The float sum rules out a second wrap of the exact one.
     rough, exact = times.astype(jnp.float32).sum(), narrow.astype(jnp.uint32).sum(dtype=jnp.uint32)
     return narrow, (times.min() >= 0) & (rough < 3e9) & (exact < np.uint32(OVERFLOW))
+
+
+def _concrete_indexes(indexes: ArrayLike, what: str) -> np.ndarray | None:
+    """None under `jit`, where only their type can be seen."""
+    is_traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(indexes))
+    array = jnp.asarray(indexes) if is_traced else np.asarray(indexes)
+    if array.size and not np.issubdtype(array.dtype, np.integer):
+        raise TypeError(
+            f"Kernels take {what} as integers from 0, not {array.dtype}. A result has its jobs so in `order_indexes`."
+        )
+    return None if is_traced else np.asarray(array)
+
+
+def checked_orders(orders: ArrayLike) -> Array:
+    """int32 [..., jobs]. Concrete orders that are no permutations of 0 to jobs - 1 raise ValueError."""
+    values = _concrete_indexes(orders, "orders")
+    if values is not None and (np.sort(values) != np.arange(values.shape[-1])).any():
+        raise ValueError(
+            f"An order must hold each of 0 to {values.shape[-1] - 1} once. A result has its jobs so in `order_indexes`."
+        )
+    return jnp.asarray(orders, jnp.int32)
+
+
+def checked_jobs(jobs: ArrayLike, count: int) -> Array:
+    """int32, of any shape. Concrete jobs outside 0 to `count` - 1 raise ValueError."""
+    values = _concrete_indexes(jobs, "jobs")
+    if values is not None and ((values < 0) | (values >= count)).any():
+        raise ValueError(f"Jobs count from 0 to {count - 1}.")
+    return jnp.asarray(jobs, jnp.int32)

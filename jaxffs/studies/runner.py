@@ -32,6 +32,16 @@ WINDOW = 4096
 CLUSTER_CHUNK = 32
 
 
+def _labels(methods: object) -> list[str]:
+    listed = methods.split(",") if isinstance(methods, str) else methods
+    labels = list(listed) if isinstance(listed, Iterable) else [listed]
+    for label in labels:
+        if not isinstance(label, str):
+            name = getattr(label, "__name__", label)
+            raise InputError(f'The method {quoted(name)} is no name. Give names, such as "auto" or "pso:w=0.5".')
+    return list(dict.fromkeys(str(label).strip() for label in labels))
+
+
 def _method_settings(labels: Sequence[str], common: Settings, problems: list[Problem]) -> dict[str, Settings]:
     """A label is a method and any settings of its own, as in "pso:w=0.5:particles=20"."""
     settings, unused = {}, set(common.parameters)
@@ -98,9 +108,7 @@ def study(
     """
     sources = [instances] if isinstance(instances, str) else instances
     shops = [read(each) for source in sources for each in (expand(source) if isinstance(source, str) else [source])]
-    labels = list(
-        dict.fromkeys(label.strip() for label in (methods.split(",") if isinstance(methods, str) else methods))
-    )
+    labels = _labels(methods)
     if not shops or not labels:
         raise InputError("A study needs at least one instance and one method.")
     names: dict[str, Any] = {}

@@ -30,13 +30,14 @@ CREATE TABLE environments (id INTEGER PRIMARY KEY, facts TEXT UNIQUE NOT NULL);
 CREATE TABLE runs (
     instance TEXT, method TEXT, seed INTEGER, value NUMERIC, seconds REAL, makespan NUMERIC, lower_bound NUMERIC,
     status TEXT, iterations INTEGER, parameters TEXT, trace TEXT, schedule BLOB, environment INTEGER,
-    PRIMARY KEY (instance, method, seed)
+    stopped TEXT, PRIMARY KEY (instance, method, seed)
 );
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
-COLUMNS = ("instance", "method", "seed", "value", "seconds", "makespan", "lower_bound", "status", "iterations")
-
+FIGURES = ("seed", "value", "seconds", "makespan", "lower_bound", "status", "iterations", "stopped")
+COLUMNS = ("instance", "method", *FIGURES)
+LATER_COLUMNS = {"stopped": "TEXT"}  # an older study gains them when it is next written
 LATER_SETTINGS = ("effort", "stall")  # stored only where they are set
 PAGE = 10_000
 
@@ -53,6 +54,7 @@ class Record(NamedTuple):
     lower_bound: Number
     status: str
     iterations: int
+    stopped: str | None
     parameters: str
     trace: str
     schedule: bytes  # zlib of little-endian int32: the row length, then columns job, stage, start, end, machines
@@ -63,9 +65,14 @@ def record_of(method: str, result: Result, facts: str) -> Record:
     plan = result.schedule
     columns = np.vstack([plan.job, plan.stage, plan.start, plan.end, plan.machines.T])
     packed = zlib.compress(np.append(len(columns), columns).astype("<i4").tobytes(), 1)
-    figures = (getattr(result, column) for column in COLUMNS[2:])
+    figures = (getattr(result, column) for column in FIGURES)
     texts = (msgspec.json.encode(value).decode() for value in (dict(result.parameters), result.trace))
     return Record(result.instance.name, method, *figures, *texts, packed, facts)  # type: ignore[call-arg]
+
+
+def _missing_columns(connection: sqlite3.Connection) -> list[str]:
+    present = {name for _, name, *_ in connection.execute("PRAGMA table_info(runs)")}
+    return [name for name in LATER_COLUMNS if name not in present]
 
 
 def _same_shop(stored: Any, given: Any) -> bool:
@@ -96,6 +103,8 @@ class Store:
                     )
                 if version == 0 and write:
                     connection.executescript(_SCHEMA)
+                for name in _missing_columns(connection) if write else ():
+                    connection.execute(f"ALTER TABLE runs ADD COLUMN {name} {LATER_COLUMNS[name]}")
                 with connection:
                     yield connection
         except sqlite3.DatabaseError as error:
@@ -108,8 +117,17 @@ class Store:
         with self._connection() as connection:
             return connection.execute(query, arguments).fetchall()
 
+    def _select(self, columns: Iterable[str]) -> str:
+        with self._connection() as connection:
+            missing = _missing_columns(connection)
+        return f"SELECT {', '.join('NULL' if name in missing else name for name in columns)} FROM runs "
+
+    def record(self, instance: str, method: str, seed: int) -> Record | None:
+        query = self._select(Record._fields) + "WHERE instance = ? AND method = ? AND seed = ?"
+        return next((Record(*row) for row in self.rows(query, instance, method, seed)), None)
+
     def runs(self) -> Iterator[dict[str, Any]]:
-        query = f"SELECT {', '.join(COLUMNS)} FROM runs "
+        query = self._select(COLUMNS)
         query += f"WHERE (instance, method, seed) > (?, ?, ?) ORDER BY 1, 2, 3 LIMIT {PAGE}"
         page = [("", "", -1)]
         while page := self.rows(query, *page[-1][:3]):
@@ -160,7 +178,9 @@ class Store:
                 "INSERT OR IGNORE INTO environments (facts) VALUES (?)", {record[-1:] for record in records}
             )
             values = f"{'?, ' * (len(Record._fields) - 1)}(SELECT id FROM environments WHERE facts = ?)"
-            connection.executemany(f"INSERT OR IGNORE INTO runs VALUES ({values})", records)
+            connection.executemany(
+                f"INSERT OR IGNORE INTO runs ({', '.join(Record._fields)}) VALUES ({values})", records
+            )
 
     def export(self) -> None:
         with replacing(self.folder / "runs.csv") as draft, draft.open("w", newline="", encoding="utf-8") as file:

@@ -14,7 +14,7 @@ from jaxffs.shop.errors import InputError, quoted
 from jaxffs.shop.instance import Instance
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
-from jaxffs.studies.store import COLUMNS, Record, Store
+from jaxffs.studies.store import FIGURES, Store
 
 
 class Study:
@@ -38,17 +38,13 @@ class Study:
 
     def result(self, instance: str, method: str, seed: int) -> Result:
         """One run in full, with its schedule, trace and parameters."""
-        for row in list(
-            self._store.rows(
-                "SELECT * FROM runs WHERE instance = ? AND method = ? AND seed = ?", instance, method, seed
-            )
-        ):
-            run, packed = Record(*row), np.frombuffer(zlib.decompress(row[-2]), "<i4").astype(np.int64)
+        if run := self._store.record(instance, method, seed):
+            packed = np.frombuffer(zlib.decompress(run.schedule), "<i4").astype(np.int64)
             job, stage, start, end, *machines = packed[1:].reshape(packed[0], -1)
             return Result(
                 Problem(self.instance(instance), self.settings["objective"]),
                 Schedule(job, stage, np.stack(machines, axis=1), start, end),
-                **{column: getattr(run, column) for column in COLUMNS[2:]},
+                **{column: getattr(run, column) for column in FIGURES},
                 method=method.partition(":")[0],
                 parameters=json.loads(run.parameters),
                 trace=tuple(map(tuple, json.loads(run.trace))),

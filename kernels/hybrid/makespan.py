@@ -7,7 +7,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxffs.kernels.native.twins import ints, public, twin
-from jaxffs.kernels.ranges import OVERFLOW, checked_times
+from jaxffs.kernels.ranges import OVERFLOW, checked_orders, checked_times
 from jaxffs.kernels.wavefront import through_stages
 
 Entries = tuple[Array, Array]  # end times and their jobs
@@ -58,7 +58,7 @@ def hybrid_makespan(
     `slots` is a static limit on the machines of a stage; give it when `machines` is traced.
     """
     slots = slots or int(np.max(machines))
-    (times, fits), orders = checked_times(times), jnp.asarray(orders, jnp.int32)
+    (times, fits), orders = checked_times(times), checked_orders(orders)
     machines = jnp.asarray(machines, jnp.int32)
     chex.assert_shape(times, (orders.shape[-1], len(machines)))
     count = jnp.clip(jnp.asarray(len(times) if count is None else count, jnp.int32), 1, len(times))

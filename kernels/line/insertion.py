@@ -7,7 +7,7 @@ from jax.typing import ArrayLike
 
 from jaxffs.kernels.line.makespan import chain, completions
 from jaxffs.kernels.native.twins import ints, public, twin
-from jaxffs.kernels.ranges import OVERFLOW, checked_times
+from jaxffs.kernels.ranges import OVERFLOW, checked_jobs, checked_orders, checked_times
 
 
 @twin(
@@ -47,7 +47,8 @@ def reinsert(times: ArrayLike, orders: ArrayLike, jobs: ArrayLike, lengths: Arra
     Returns the orders, and the makespan of the `lengths[k] + 1` jobs that the last move arranged.
     """
     times, fits = checked_times(times)
-    orders, jobs, lengths = (jnp.asarray(array, jnp.int32) for array in (orders, jobs, lengths))
+    orders, jobs = checked_orders(orders), checked_jobs(jobs, len(times))
+    lengths = jnp.asarray(lengths, jnp.int32)
     chex.assert_shape(times, (orders.shape[1], None))
     chex.assert_shape(jobs, (len(orders), len(lengths)))
     orders, spans = _reinsert(times, orders, jobs, jnp.minimum(lengths, len(times) - 1))
@@ -57,7 +58,9 @@ def reinsert(times: ArrayLike, orders: ArrayLike, jobs: ArrayLike, lengths: Arra
 @public
 def best_insertion(times: ArrayLike, orders: ArrayLike, jobs: ArrayLike) -> tuple[Array, Array]:
     """Moves `jobs[p]` to its best place in `orders[p]`. Returns the orders and their makespans."""
-    return reinsert(times, orders, jnp.asarray(jobs)[:, None], jnp.array([jnp.shape(orders)[1] - 1]))
+    orders = checked_orders(orders)
+    count = orders.shape[1]
+    return reinsert(times, orders, checked_jobs(jobs, count)[:, None], jnp.array([count - 1]))
 
 
 @public

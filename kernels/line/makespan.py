@@ -8,7 +8,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxffs.kernels.native.twins import ints, on_accelerator, public, twin
-from jaxffs.kernels.ranges import OVERFLOW, checked_times
+from jaxffs.kernels.ranges import OVERFLOW, checked_orders, checked_times
 
 
 @twin(
@@ -30,7 +30,7 @@ def _makespan(times: Array, orders: Array) -> Array:
 @public
 def permutation_makespan(times: ArrayLike, orders: ArrayLike) -> Array:
     """The makespan of each of int32 [..., jobs] orders."""
-    (times, fits), orders = checked_times(times), jnp.asarray(orders, jnp.int32)
+    (times, fits), orders = checked_times(times), checked_orders(orders)
     chex.assert_shape(times, (orders.shape[-1], None))
     return jnp.where(fits, _makespan(times, orders.reshape(-1, len(times))), OVERFLOW).reshape(orders.shape[:-1])
 

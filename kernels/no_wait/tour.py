@@ -6,7 +6,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxffs.kernels.native.twins import ints, public, twin
-from jaxffs.kernels.ranges import OVERFLOW, checked_times
+from jaxffs.kernels.ranges import OVERFLOW, checked_orders, checked_times
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.keys import inverse
 
@@ -38,7 +38,7 @@ def _tour_length(delays: Array, orders: Array) -> Array:
 @public
 def no_wait_makespan(delays: Array, orders: ArrayLike) -> Array:
     """The makespan of each of int32 [..., jobs] orders, from their `delay_matrix`."""
-    orders = jnp.asarray(orders, jnp.int32)
+    orders = checked_orders(orders)
     chex.assert_shape(delays, (orders.shape[-1] + 1,) * 2)
     spans = _tour_length(jnp.asarray(delays, jnp.int32), orders.reshape(-1, orders.shape[-1])).reshape(
         orders.shape[:-1]
