@@ -1,4 +1,5 @@
-"""Where `auto`'s quality comes from: against time, without each of its parts, on pure JAX, and at 5,000 jobs.
+"""Where `auto`'s quality comes from: against time, without each of its parts, on pure JAX, and at
+5,000 jobs.
 
 python experiments/anatomy.py --data DIR [curves] [ablation] [pure-jax] [huge]
 """
@@ -43,7 +44,11 @@ VARIANTS = {
         "no beams, no swarm moves": GREEDY | {"social": 0},
         "no beams, personal bests too": GREEDY | {"cognitive": 100},
     },
-    "no-wait": {"everything": {}, "no HiGHS": {"proof": 0}, "no HiGHS, no swarm moves": {"proof": 0, "social": 0}},
+    "no-wait": {
+        "everything": {},
+        "no HiGHS": {"proof": 0},
+        "no HiGHS, no swarm moves": {"proof": 0, "social": 0},
+    },
     "hybrid": ANNEALING | {"personal bests too": {"cognitive": 10}},
     "multiprocessor": ANNEALING | {"no personal bests": {"cognitive": 0}},
 }
@@ -51,7 +56,10 @@ Shops = list[tuple[jaxffs.Instance, int]]  # each with the value that its gap is
 
 
 def taillard(*numbers: int, no_wait: bool = False) -> Shops:
-    return [(jaxffs.taillard(n, no_wait=no_wait), TAILLARD["makespan", "no_wait" * no_wait][n - 1]) for n in numbers]
+    return [
+        (jaxffs.taillard(n, no_wait=no_wait), TAILLARD["makespan", "no_wait" * no_wait][n - 1])
+        for n in numbers
+    ]
 
 
 def hybrid(data: Path, *positions: int) -> Shops:
@@ -72,7 +80,14 @@ def curves(data: Path) -> Iterator[Row]:
     shops = taillard(51, 81, 101, 111) + hybrid(data, 3, 21, 27, 45)
     ours = {}
 
-    def row(shop: jaxffs.Instance, reference: int, solver: str, budget: int, value: float | None, **more: float) -> Row:
+    def row(
+        shop: jaxffs.Instance,
+        reference: int,
+        solver: str,
+        budget: int,
+        value: float | None,
+        **more: float,
+    ) -> Row:
         return {
             "instance": shop.name,
             "group": size_of(shop),
@@ -85,12 +100,27 @@ def curves(data: Path) -> Iterator[Row]:
     for seconds in (1, 10, 60):
         for shop, reference in shops:
             result = ours[shop.name, seconds] = solve(Problem(shop), seconds)
-            yield row(shop, reference, "auto", seconds, result.value, seconds=result.trace[-1][1], peak_mb=peak_mb())
+            yield row(
+                shop,
+                reference,
+                "auto",
+                seconds,
+                result.value,
+                seconds=result.trace[-1][1],
+                peak_mb=peak_mb(),
+            )
     for shop, reference in shops:
         for seconds in (1, 10, 60, 10 * LONGER):
             began, goal = time.monotonic(), int(ours[shop.name, 10].value) * (seconds > 60)
             value = scalar.search(shop, seconds, goal)
-            yield row(shop, reference, "scalar", seconds, value, seconds=round(time.monotonic() - began, 2))
+            yield row(
+                shop,
+                reference,
+                "scalar",
+                seconds,
+                value,
+                seconds=round(time.monotonic() - began, 2),
+            )
 
 
 def ablation(data: Path) -> Iterator[Row]:
@@ -107,9 +137,17 @@ def ablation(data: Path) -> Iterator[Row]:
     }
     for kind, variants in VARIANTS.items():
         for shop, reference in shops[kind]:
-            about = {"kind": kind, "instance": shop.name, "reference": reference, "budget": ABLATION_SECONDS}
+            about = {
+                "kind": kind,
+                "instance": shop.name,
+                "reference": reference,
+                "budget": ABLATION_SECONDS,
+            }
             for label, parameters in variants.items():
-                yield about | {"solver": label, "value": solve(Problem(shop), ABLATION_SECONDS, **parameters).value}
+                yield about | {
+                    "solver": label,
+                    "value": solve(Problem(shop), ABLATION_SECONDS, **parameters).value,
+                }
 
 
 def pure_jax(data: Path) -> Iterator[Row]:
@@ -117,7 +155,12 @@ def pure_jax(data: Path) -> Iterator[Row]:
     # Wide beams compile when a run first reaches them, which the short warm-up of `solve` does not.
     solve(Problem(jaxffs.generate(500, stages=20, seed=2)), 40)
     for shop, reference in taillard(*range(111, 121)):
-        yield {"instance": shop.name, "reference": reference, "budget": 10, "value": solve(Problem(shop), 10).value}
+        yield {
+            "instance": shop.name,
+            "reference": reference,
+            "budget": 10,
+            "value": solve(Problem(shop), 10).value,
+        }
     del os.environ["JAXFFS_KERNELS"]
 
 

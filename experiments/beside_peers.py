@@ -25,7 +25,9 @@ PEERS = {
     "lkh": lambda problem, seconds: peers.lkh(problem.instance),
     "pyjobshop": peers.pyjobshop,
     "pyjobshop-long": lambda problem, seconds: peers.pyjobshop(problem, 6 * seconds),
-    "annealer": lambda problem, seconds: peers.Answer(scalar.anneal_plant(problem, 6 * seconds), False),
+    "annealer": lambda problem, seconds: peers.Answer(
+        scalar.anneal_plant(problem, 6 * seconds), False
+    ),
     "no-idle-greedy": lambda problem, seconds: peers.Answer(
         scalar.no_idle_greedy(problem.instance, 10 * seconds), False
     ),
@@ -42,7 +44,9 @@ def solve(problem: Problem, seconds: float, **parameters: float) -> Result:
     return result
 
 
-def rows(cases: list[Case], named: list[str], stored: list[Row], seconds: float, peers_every: int) -> Iterator[Row]:
+def rows(
+    cases: list[Case], named: list[str], stored: list[Row], seconds: float, peers_every: int
+) -> Iterator[Row]:
     for number, case in enumerate(cases):
         shop, result = case.problem.instance, solve(case.problem, seconds)
         about = {
@@ -63,9 +67,15 @@ def rows(cases: list[Case], named: list[str], stored: list[Row], seconds: float,
             }
             | case.extra
         )
-        yield from (row for row in stored if row["instance"] == shop.name and row["solver"] in named)
+        yield from (
+            row for row in stored if row["instance"] == shop.name and row["solver"] in named
+        )
         # PyJobShop's setups grow with the square of the jobs.
-        able = [peer for peer in named if "pyjobshop" not in peer or not shop.shop.setups or len(shop.jobs) <= 150]
+        able = [
+            peer
+            for peer in named
+            if "pyjobshop" not in peer or not shop.shop.setups or len(shop.jobs) <= 150
+        ]
         for peer in able if peers_every and number % peers_every == 0 else ():
             began, answer = time.monotonic(), PEERS[peer](case.problem, seconds)
             yield about | {
@@ -79,11 +89,18 @@ def rows(cases: list[Case], named: list[str], stored: list[Row], seconds: float,
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sets", nargs="*", metavar="SET", help=f"{', '.join(SETS)}; all by default")
-    parser.add_argument("--data", type=Path, default=Path("benchmarks"), help="the folder of public instance files")
-    parser.add_argument("--seconds", type=float, default=10)
-    parser.add_argument("--every", type=int, default=1, help="run only each n-th instance, counted from the last")
     parser.add_argument(
-        "--peers-every", type=int, default=1, help="run the peers on each n-th of those; 0 keeps their stored rows"
+        "--data", type=Path, default=Path("benchmarks"), help="the folder of public instance files"
+    )
+    parser.add_argument("--seconds", type=float, default=10)
+    parser.add_argument(
+        "--every", type=int, default=1, help="run only each n-th instance, counted from the last"
+    )
+    parser.add_argument(
+        "--peers-every",
+        type=int,
+        default=1,
+        help="run the peers on each n-th of those; 0 keeps their stored rows",
     )
     given = parser.parse_args()
     for name in given.sets or SETS:

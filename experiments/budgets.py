@@ -26,12 +26,27 @@ def cold_plants(data: Path) -> Iterator[Row]:
     """The command, from an empty cache."""
     for case in (*plants(data, "tardiness"), *plants(data, "makespan")):
         name, objective = case.problem.instance.name, case.problem.objective
-        command = [*COMMAND, "solve", str(data / "factory" / f"{name}.json"), "--objective", objective, "--json"]
+        command = [
+            *COMMAND,
+            "solve",
+            str(data / "factory" / f"{name}.json"),
+            "--objective",
+            objective,
+            "--json",
+        ]
         with tempfile.TemporaryDirectory() as folder:
             done = subprocess.run(
-                command, check=True, capture_output=True, env=os.environ | {"JAXFFS_CACHE_DIR": folder}
+                command,
+                check=True,
+                capture_output=True,
+                env=os.environ | {"JAXFFS_CACHE_DIR": folder},
             )
-        about = {"instance": name, "objective": objective, "solver": "auto", "reference": case.reference}
+        about = {
+            "instance": name,
+            "objective": objective,
+            "solver": "auto",
+            "reference": case.reference,
+        }
         yield about | {"value": json.loads(done.stdout)["value"]}
 
 
@@ -47,10 +62,21 @@ def batch() -> Iterator[Row]:
         paths = [Path(folder, f"{number}.json") for number in range(len(shops))]
         for shop, path in zip(shops, paths):
             path.write_text(json.dumps(shop.to_dict()))
-        command, began = [*COMMAND, "solve", *paths, "--json", "--total-time", "58"], time.monotonic()
-        done = subprocess.run(command, check=True, capture_output=True, env=os.environ | {"JAXFFS_CACHE_DIR": folder})
-    seconds, values = time.monotonic() - began, [json.loads(line)["value"] for line in done.stdout.splitlines()]
-    gains = [constructive_schedule(Problem(shop)).makespan - value for shop, value in zip(shops, values, strict=True)]
+        command, began = (
+            [*COMMAND, "solve", *paths, "--json", "--total-time", "58"],
+            time.monotonic(),
+        )
+        done = subprocess.run(
+            command, check=True, capture_output=True, env=os.environ | {"JAXFFS_CACHE_DIR": folder}
+        )
+    seconds, values = (
+        time.monotonic() - began,
+        [json.loads(line)["value"] for line in done.stdout.splitlines()],
+    )
+    gains = [
+        constructive_schedule(Problem(shop)).makespan - value
+        for shop, value in zip(shops, values, strict=True)
+    ]
     yield {
         "shops": len(shops),
         "seconds": round(seconds, 1),
@@ -60,25 +86,44 @@ def batch() -> Iterator[Row]:
 
 
 def large_plants() -> Iterator[Row]:
-    plan = solve(Problem(jaxffs.generate(1000, [3, 2, 4, 2], family="factory", seed=FIRST_SEED), "tardiness"), 10)
+    plan = solve(
+        Problem(
+            jaxffs.generate(1000, [3, 2, 4, 2], family="factory", seed=FIRST_SEED), "tardiness"
+        ),
+        10,
+    )
     at = int(plan.makespan // 4)
     new = jaxffs.reschedule(plan, at, down=[(3, 1, at, at + 1440)])
-    yield {"work": "1,000 jobs replanned after a day's breakdown", "seconds": round(new.seconds, 1)} | {
-        "result": f"cost {new.value:,.0f}; shifting right costs {new.right_shift_value:,.0f}"
-    }
+    yield {
+        "work": "1,000 jobs replanned after a day's breakdown",
+        "seconds": round(new.seconds, 1),
+    } | {"result": f"cost {new.value:,.0f}; shifting right costs {new.right_shift_value:,.0f}"}
     shop = jaxffs.generate(3000, [3, 2, 4, 2], family="factory", seed=FIRST_SEED).to_dict()
     setups = shop["stages"][0]["setups"]
-    slower = {before: {after: 2 * time for after, time in row.items()} for before, row in setups.items()}
+    slower = {
+        before: {after: 2 * time for after, time in row.items()} for before, row in setups.items()
+    }
     shop["stages"][0] |= {"machine_setups": {"2": slower}, "starts_with": "F1"}
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "shop.json")).write_text(json.dumps(shop))
-        began, peak = time.monotonic(), peak_megabytes(*COMMAND, "solve", str(path), "--objective", "tardiness")
+        began, peak = (
+            time.monotonic(),
+            peak_megabytes(*COMMAND, "solve", str(path), "--objective", "tardiness"),
+        )
     seconds = round(time.monotonic() - began, 1)
-    yield {"work": "3,000 jobs with setups by machine, as a command", "seconds": seconds, "result": f"{peak:.0f} MB"}
+    yield {
+        "work": "3,000 jobs with setups by machine, as a command",
+        "seconds": seconds,
+        "result": f"{peak:.0f} MB",
+    }
 
 
 if __name__ == "__main__":
-    parts = {"cold-plants": lambda: cold_plants(given.data), "batch": batch, "large-plants": large_plants}
+    parts = {
+        "cold-plants": lambda: cold_plants(given.data),
+        "batch": batch,
+        "large-plants": large_plants,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART")
     parser.add_argument("--data", type=Path, default=Path("benchmarks"))

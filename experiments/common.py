@@ -1,4 +1,6 @@
-"""What every experiment shares: the compile cache, timing, and result rows tied to a commit and a machine."""
+"""What every experiment shares: the compile cache, timing, and result rows tied to a commit and a
+machine.
+"""
 
 import csv
 import json
@@ -31,18 +33,27 @@ def read_rows(path: Path) -> list[Row]:
 def save(name: str, rows: Iterable[Row]) -> None:
     """Prints each row as it comes, and replaces `results/<name>.csv` once all have."""
     facts, kept = json.loads(environment()), []
-    hardware = f"{facts['processor']}, {facts['cores']} cores, {facts['kernels']}, {facts['devices'][0]}"
+    hardware = (
+        f"{facts['processor']}, {facts['cores']} cores, {facts['kernels']}, {facts['devices'][0]}"
+    )
     for row in rows:
         print(name, *row.values(), flush=True)
-        kept.append(row | {"commit": row.get("commit", _COMMIT), "hardware": row.get("hardware", hardware)})
+        kept.append(
+            row | {"commit": row.get("commit", _COMMIT), "hardware": row.get("hardware", hardware)}
+        )
     with (RESULTS / f"{name}.csv").open("w", newline="") as file:
-        writer = csv.DictWriter(file, list(dict.fromkeys(key for row in kept for key in row)), lineterminator="\n")
+        writer = csv.DictWriter(
+            file, list(dict.fromkeys(key for row in kept for key in row)), lineterminator="\n"
+        )
         writer.writeheader()
         writer.writerows(kept)
 
 
 def best_times(*contenders: Callable[[], Any], rounds: int = 7) -> list[float]:
-    """Each contender's best seconds, after a warm-up. They take turns, so noise falls on all alike."""
+    """Each contender's best seconds, after a warm-up.
+
+    They take turns, so noise falls on all alike.
+    """
     best = [float("inf")] * len(contenders)
     for number in range(rounds + 1):
         for at, contender in enumerate(contenders):

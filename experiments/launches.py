@@ -1,6 +1,8 @@
-"""Compiles the real programs for GPUs that need not be there, and counts the kernel launches of one step.
+"""Compiles the real programs for GPUs that need not be there, and counts the kernel launches of one
+step.
 
-It needs the `cuda` extra, or just ./cuda and jax-cuda13-plugin at JAX's version. It exits with 1 over budget.
+It needs the `cuda` extra, or just ./cuda and jax-cuda13-plugin at JAX's version. It exits with 1
+over budget.
 
 python experiments/launches.py [--plain]
 """
@@ -36,9 +38,13 @@ from jaxffs.shop.problem import Problem
 PARTICLES = 4096
 BEAM = "auto, a beam's level"
 PLAIN = "plain_JAX_on_A100"
-CARDS = {"A100": (8, 108, 166_912, 40), "H100": (9, 132, 232_448, 50)}  # capability, SMs, shared bytes, L2 MB
+CARDS = {
+    "A100": (8, 108, 166_912, 40),
+    "H100": (9, 132, 232_448, 50),
+}  # capability, SMs, shared bytes, L2 MB
 NO_LAUNCH = re.compile(
-    r"parameter|constant|tuple|get-tuple-element|bitcast|after-all|add-dependency|opt-barrier|.*-done"
+    r"parameter|constant|tuple|get-tuple-element|bitcast|after-all|add-dependency|opt-barrier|"
+    r".*-done"
 )
 
 
@@ -47,7 +53,10 @@ def _line(objective: str = "makespan", **rule: bool) -> Problem:
 
 
 def cases() -> Iterator[tuple[str, str, Problem]]:
-    hybrid, tasks = Problem(jaxffs.generate(100, [3] * 10)), Problem(jaxffs.generate(50, family="singh", stages=5))
+    hybrid, tasks = (
+        Problem(jaxffs.generate(100, [3] * 10)),
+        Problem(jaxffs.generate(50, family="singh", stages=5)),
+    )
     yield "pso", "ta111", _line()
     yield "auto", "ta111", _line()
     yield "auto", "ta111, no-wait", _line(no_wait=True)
@@ -55,7 +64,11 @@ def cases() -> Iterator[tuple[str, str, Problem]]:
     yield "auto", "ta111, no-idle", _line(no_idle=True)
     yield "auto", "ta111, flow time", _line("flow-time")
     yield "auto", "hybrid, 100 × 10", hybrid
-    yield "auto", "hybrid, 100 × 10, blocking", Problem(jaxffs.read(jaxffs.generate(100, [3] * 10), blocking=True))
+    yield (
+        "auto",
+        "hybrid, 100 × 10, blocking",
+        Problem(jaxffs.read(jaxffs.generate(100, [3] * 10), blocking=True)),
+    )
     yield "auto", "multiprocessor, 50 × 5", tasks
     yield "auto", "factory, 400 jobs", Problem(jaxffs.generate(400, family="factory"), "tardiness")
     yield BEAM, "ta111", _line()
@@ -93,7 +106,9 @@ def _absent(card: str) -> Any:
     listed = " ".join(f"{key}: {value}" for key, value in facts.items())
     device = f"gpu_device_info {{ cuda_compute_capability {{ major: {capability} }} {listed} }}"
     config = f'platform_name: "CUDA" device_description_str: "{card}" {device}'
-    return topologies.get_topology_desc(platform="cuda", target_config=config, topology="1x1x1").devices[0]
+    return topologies.get_topology_desc(
+        platform="cuda", target_config=config, topology="1x1x1"
+    ).devices[0]
 
 
 def step_launches(hlo: str) -> tuple[int, int]:
@@ -105,7 +120,9 @@ def step_launches(hlo: str) -> tuple[int, int]:
 
     def cost(name: str) -> np.ndarray:
         total = np.zeros(2, int)
-        for operation, rest in re.findall(r"^\s+(?:ROOT )?%\S+ = .*?[\]})] ([a-z][a-z-]*)\((.*)", bodies[name], re.M):
+        for operation, rest in re.findall(
+            r"^\s+(?:ROOT )?%\S+ = .*?[\]})] ([a-z][a-z-]*)\((.*)", bodies[name], re.M
+        ):
             called = [each for each in re.findall(r"%([\w.-]+)", rest) if each in bodies]
             if operation == "while" and (known := re.search(r'trip_count":\{"n":"(\d+)', rest)):
                 total += int(known[1]) * cost(re.findall(r"body=%([\w.-]+)", rest)[0])
@@ -117,7 +134,9 @@ def step_launches(hlo: str) -> tuple[int, int]:
                 total[0] += not NO_LAUNCH.fullmatch(operation)
         return total
 
-    main = re.findall(r' while\(.*body=%([\w.-]+).*op_name="jit\(\w+\)/while/body/steps/while"', hlo)
+    main = re.findall(
+        r' while\(.*body=%([\w.-]+).*op_name="jit\(\w+\)/while/body/steps/while"', hlo
+    )
     main = main or re.findall(r' while\(.*body=%([\w.-]+).*op_name="jit\(traced\)/while"', hlo)
     assert main, "the main loop was not found"
     launches, waits = np.max([cost(name) for name in main], axis=0)
@@ -126,7 +145,9 @@ def step_launches(hlo: str) -> tuple[int, int]:
 
 def _launches(card: str, jitted: Any, *given: Any) -> tuple[int, int]:
     there = jax.sharding.SingleDeviceSharding(_absent(card))
-    arguments = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=there), given)
+    arguments = jax.tree.map(
+        lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=there), given
+    )
     return step_launches(jitted.lower(*arguments).compile().as_text())
 
 
@@ -135,8 +156,13 @@ def _beam_level(card: str, kernels: str, problem: Problem) -> tuple[int, int]:
     if problem.objective == "makespan":
         beam = open_beam(line.times, line.count, PARTICLES, xp=np)
         grow = beam_pass.compiled(grow_beam, _absent(card), kernels, 2)
-        return _launches(card, grow.jitted, line.times, line.count, beam, one, one, one, np.float32(1))
-    beam, weights = root(line.times, int(line.count), PARTICLES, 8), np.zeros((len(line.times), 4), np.float32)
+        return _launches(
+            card, grow.jitted, line.times, line.count, beam, one, one, one, np.float32(1)
+        )
+    beam, weights = (
+        root(line.times, int(line.count), PARTICLES, 8),
+        np.zeros((len(line.times), 4), np.float32),
+    )
     grow = beam_pass.compiled(grow_forward, _absent(card), kernels, 1, rule=0)
     return _launches(card, grow.jitted, line, beam, one, one, weights)
 
@@ -145,10 +171,16 @@ def count(card: str, kernels: str, method: str, problem: Problem) -> tuple[int, 
     if method == BEAM:
         return _beam_level(card, kernels, problem)
     brief = Request(problem, Settings(method, particles=PARTICLES)).brief
-    built = program(shape_of(brief, jax.devices()[:1], True)._replace(platform="cuda", kernels=kernels))
+    built = program(
+        shape_of(brief, jax.devices()[:1], True)._replace(platform="cuda", kernels=kernels)
+    )
     given = brief.arrays(brief.jobs), traced_parameters(brief), np.zeros((1, 3), np.uint32)
-    clock = Clock(*(kind(0) for kind in (np.int32, np.float32, np.int32, np.float32, np.int32, np.float32)))
-    return _launches(card, built.advance.jitted, *given, jax.eval_shape(built.init.jitted, *given), clock)
+    clock = Clock(
+        *(kind(0) for kind in (np.int32, np.float32, np.int32, np.float32, np.int32, np.float32))
+    )
+    return _launches(
+        card, built.advance.jitted, *given, jax.eval_shape(built.init.jitted, *given), clock
+    )
 
 
 def rows(plain: bool, faults: list[str]) -> Iterator[Row]:
@@ -156,16 +188,30 @@ def rows(plain: bool, faults: list[str]) -> Iterator[Row]:
         counts = {card: count(card, "cuda", method, problem) for card in CARDS}
         budgets = dict.fromkeys(CARDS, 60 if method == "pso" else 300)
         if plain or method == "pso":
-            counts[PLAIN], budgets[PLAIN] = count("A100", "jax", method, problem), 2500 if method == "pso" else math.inf
-        launches, waits = {key: each[0] for key, each in counts.items()}, max(each[1] for each in counts.values())
-        faults += [f"{method} on {shop} is over its budget: {key}" for key in counts if launches[key] > budgets[key]]
+            counts[PLAIN], budgets[PLAIN] = (
+                count("A100", "jax", method, problem),
+                2500 if method == "pso" else math.inf,
+            )
+        launches, waits = (
+            {key: each[0] for key, each in counts.items()},
+            max(each[1] for each in counts.values()),
+        )
+        faults += [
+            f"{method} on {shop} is over its budget: {key}"
+            for key in counts
+            if launches[key] > budgets[key]
+        ]
         faults += [f"{method} on {shop} waits for the host"] * bool(waits)
         yield {"method": method, "shop": shop, **launches, "host_waits": waits}
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plain", action="store_true", help="count every program in plain JAX too, and store the rows")
+    parser.add_argument(
+        "--plain",
+        action="store_true",
+        help="count every program in plain JAX too, and store the rows",
+    )
     plain, built = parser.parse_args().plain, cuda_twins.folder()
     if not (built and cuda_twins.found() and twins.active("cuda") == "cuda"):
         sys.exit("the CUDA twins are not built, or do not load")

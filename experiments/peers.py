@@ -1,4 +1,6 @@
-"""Other solvers: CP-SAT on a model of ours, PyJobShop, and LKH. Building their models is not on their clock."""
+"""Other solvers: CP-SAT on a model of ours, PyJobShop, and LKH. Building their models is not on
+their clock.
+"""
 
 from itertools import pairwise, permutations
 from typing import Any, NamedTuple
@@ -34,10 +36,18 @@ class _CpSat:
 
         self.problem, self.shop, self.front = problem, problem.shop, Frontier(problem)
         self.model, self.horizon = cp_model.CpModel(), _horizon(problem)
-        self.pooled = not problem.replan and not self.shop.features & {"unequal machines", "setups", "downtime"}
+        self.pooled = not problem.replan and not self.shop.features & {
+            "unequal machines",
+            "setups",
+            "downtime",
+        }
         cells = [(job, stage) for job, stage in np.argwhere(self.front.open).tolist()]
         self.start, self.end = (
-            {cell: self.model.new_int_var(self.front.ready[cell[0]], self.horizon, "") for cell in cells} for _ in "se"
+            {
+                cell: self.model.new_int_var(self.front.ready[cell[0]], self.horizon, "")
+                for cell in cells
+            }
+            for _ in "se"
         )
         self.uses: dict[tuple[int, int], dict[int, Any]] = {cell: {} for cell in cells}
         for before, after in pairwise(cells):
@@ -50,12 +60,15 @@ class _CpSat:
                 self.add_machine(stage, machine, here)
             lengths = [
                 self.model.new_int_var(
-                    min(d for d in self.shop.durations(*c) if d >= 0), max(self.shop.durations(*c)), ""
+                    min(d for d in self.shop.durations(*c) if d >= 0),
+                    max(self.shop.durations(*c)),
+                    "",
                 )
                 for c in here
             ]
             spans = [
-                self.model.new_interval_var(self.start[c], length, self.end[c], "") for c, length in zip(here, lengths)
+                self.model.new_interval_var(self.start[c], length, self.end[c], "")
+                for c, length in zip(here, lengths)
             ]
             self.model.add_cumulative(spans, [int(self.shop.sizes[cell]) for cell in here], count)
         for cell, uses in self.uses.items():
@@ -84,7 +97,11 @@ class _CpSat:
                 model.add(self.start[cell] < until).only_enforce_if(~after)
                 lost[cell] += (until - since) * after
         model.add_no_overlap(
-            spans + [model.new_fixed_size_interval_var(since, until - since, "") for since, until, _ in breaks]
+            spans
+            + [
+                model.new_fixed_size_interval_var(since, until - since, "")
+                for since, until, _ in breaks
+            ]
         )
         if stage in shop.setups:
             arcs = [(0, 0, model.new_bool_var(""))]
@@ -98,7 +115,9 @@ class _CpSat:
             for (i, a), (j, b) in permutations(enumerate(able, 1), 2):
                 arcs.append((i, j, follows := model.new_bool_var("")))
                 setup = shop.setups[stage][machine].time(shop.family[a[0]], shop.family[b[0]])
-                model.add(self.start[b] - lost[b] >= self.end[a] - lost[a] + setup).only_enforce_if(follows)
+                model.add(self.start[b] - lost[b] >= self.end[a] - lost[a] + setup).only_enforce_if(
+                    follows
+                )
                 model.add(self.start[b] >= self.end[a] + setup).only_enforce_if(follows)
             model.add_circuit(arcs)
 
@@ -112,18 +131,24 @@ class _CpSat:
             job: end for (job, _), end in self.end.items()
         }
         if self.problem.objective == "makespan":
-            self.model.add_max_equality(span := self.model.new_int_var(0, self.horizon, ""), list(finish.values()))
+            self.model.add_max_equality(
+                span := self.model.new_int_var(0, self.horizon, ""), list(finish.values())
+            )
             return COST_SCALE * span
         terms = [
             int(COST_SCALE * early) * self.positive_part(due - finish[job])
             + int(COST_SCALE * late) * self.positive_part(finish[job] - due)
             for job, (due, early, late) in enumerate(self.problem.targets)
         ]
-        for job, stage, machines, start, _ in replan.previous.rows() if (replan := self.problem.replan) else ():
+        for job, stage, machines, start, _ in (
+            replan.previous.rows() if (replan := self.problem.replan) else ()
+        ):
             if replan and (job, stage) in self.start:
                 shift, weight = self.start[job, stage] - start, int(COST_SCALE * replan.stability)
                 terms.append(weight * (self.positive_part(shift) + self.positive_part(-shift)))
-                terms.append(weight * int(replan.move_cost) * (1 - self.uses[job, stage][machines[0]]))
+                terms.append(
+                    weight * int(replan.move_cost) * (1 - self.uses[job, stage][machines[0]])
+                )
         return sum(terms)
 
 
@@ -132,7 +157,10 @@ def cp_sat(problem: Problem, seconds: float, to_prove: bool = False) -> Answer:
     from ortools.sat.python import cp_model
 
     built, solver = _CpSat(problem), cp_model.CpSolver()
-    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, 8 if to_prove else cores()
+    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = (
+        seconds,
+        8 if to_prove else cores(),
+    )
     if to_prove and problem.objective == "makespan":
         built.model.add(built.objective >= COST_SCALE * int(lower_bound(problem)))
     status = solver.solve(built.model)
@@ -165,7 +193,9 @@ def pyjobshop(problem: Problem, seconds: float) -> Answer:
     horizon, modes = _horizon(problem), {}
     machines = [
         [
-            model.add_machine([each[:2] for each in problem.calendar.breaks(s, k).within(0, horizon)])
+            model.add_machine(
+                [each[:2] for each in problem.calendar.breaks(s, k).within(0, horizon)]
+            )
             for k in range(count)
         ]
         for s, count in enumerate(shop.machines)
@@ -181,12 +211,18 @@ def pyjobshop(problem: Problem, seconds: float) -> Answer:
                     modes[j, s, k] = len(modes)
                     model.add_mode(tasks[j, s], machine, duration)
         for a, b in pairwise(route):
-            (model.add_end_at_start if problem.shop.no_wait else model.add_end_before_start)(tasks[j, a], tasks[j, b])
+            (model.add_end_at_start if problem.shop.no_wait else model.add_end_before_start)(
+                tasks[j, a], tasks[j, b]
+            )
     for s, table in shop.setups.items():
         for k, machine in enumerate(machines[s]):
-            able = [j for j in np.flatnonzero(shop.sizes[:, s]).tolist() if shop.durations(j, s)[k] >= 0]
+            able = [
+                j for j in np.flatnonzero(shop.sizes[:, s]).tolist() if shop.durations(j, s)[k] >= 0
+            ]
             for a, b in permutations(able, 2):
-                model.add_setup_time(machine, tasks[a, s], tasks[b, s], table[k].time(shop.family[a], shop.family[b]))
+                model.add_setup_time(
+                    machine, tasks[a, s], tasks[b, s], table[k].time(shop.family[a], shop.family[b])
+                )
     for before, after in pairwise(machines) if shop.one_order else ():
         model.add_same_sequence(before[0], after[0])
     model.set_objective(weight_makespan=int(not tardiness), weight_total_tardiness=int(tardiness))
@@ -195,7 +231,9 @@ def pyjobshop(problem: Problem, seconds: float) -> Answer:
         for j, s, (k,), start, end in sorted(constructive_schedule(problem).rows())
     ]
     start = Solution(model.data(), first)
-    result = model.solve(time_limit=seconds, display=False, num_workers=cores(), initial_solution=start)
+    result = model.solve(
+        time_limit=seconds, display=False, num_workers=cores(), initial_solution=start
+    )
     return Answer(min(result.objective, start.objective), result.status == SolveStatus.OPTIMAL)
 
 

@@ -76,8 +76,16 @@ def keep_record(name: str, reference: float, result: jaxffs.Result) -> None:
 def rows(name: str, study: jaxffs.Study, cases: dict[str, Case]) -> Iterator[Row]:
     for run in study.runs():
         case = cases[run["instance"]]
-        about = {"instance": run["instance"], "group": size_of(case.problem.instance), "solver": run["method"]}
-        found = {"value": run["value"], "proven": int(run["status"] == "optimal"), "seconds": round(run["seconds"], 2)}
+        about = {
+            "instance": run["instance"],
+            "group": size_of(case.problem.instance),
+            "solver": run["method"],
+        }
+        found = {
+            "value": run["value"],
+            "proven": int(run["status"] == "optimal"),
+            "seconds": round(run["seconds"], 2),
+        }
         yield about | {"seed": run["seed"], "reference": case.reference} | found | case.extra
         if run["value"] < (case.reference or 0) and case.problem.shop.one_order:
             result = study.result(run["instance"], run["method"], run["seed"])
@@ -89,16 +97,24 @@ def perform(name: str, plan: Plan) -> None:
     for listed, seeds in ((plan.cases, 1), (plan.hard, plan.seeds)):
         if shops := [case.problem.instance for case in listed]:
             objective = listed[0].problem.objective
-            study = jaxffs.study(shops, STUDIES / name, seeds=seeds, objective=objective, **plan.settings)
+            study = jaxffs.study(
+                shops, STUDIES / name, seeds=seeds, objective=objective, **plan.settings
+            )
     save(name, rows(name, study, cases))
-    report = jaxffs.report(study, reference={key: case.reference or 0 for key, case in cases.items()})
+    report = jaxffs.report(
+        study, reference={key: case.reference or 0 for key, case in cases.items()}
+    )
     save(f"reports/{name}", report.summary)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", metavar="STUDY", help=f"{', '.join(PLANS)}; all by default")
-    parser.add_argument("--data", type=Path, default=Path("benchmarks"), help="the folder of public instance files")
+    parser.add_argument(
+        "studies", nargs="*", metavar="STUDY", help=f"{', '.join(PLANS)}; all by default"
+    )
+    parser.add_argument(
+        "--data", type=Path, default=Path("benchmarks"), help="the folder of public instance files"
+    )
     given = parser.parse_args()
     for name in given.studies or PLANS:
         perform(name, PLANS[name](given.data))

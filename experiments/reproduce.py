@@ -2,7 +2,8 @@
 
 python experiments/reproduce.py singh|bewoor|wang|zeidan
 
-Each study is kept in experiments/studies, where `jaxffs report` gives its plots. Delete it to run it afresh.
+Each study is kept in experiments/studies, where `jaxffs report` gives its plots. Delete it to run
+it afresh.
 """
 
 import sys
@@ -25,7 +26,14 @@ def compared(
     report, cells = jaxffs.report(study, reference=reference), gaps_of(study, reference).cells
     for method in methods:
         gaps = np.array([cell.gaps for cell in cells if cell.method == method])
-        test = next((pair for pair in report.pairs if {pair["first"], pair["second"]} == {method, methods[0]}), None)
+        test = next(
+            (
+                pair
+                for pair in report.pairs
+                if {pair["first"], pair["second"]} == {method, methods[0]}
+            ),
+            None,
+        )
         yield {
             "method": method,
             "instances": len(gaps),
@@ -49,7 +57,10 @@ def singh() -> Iterator[Row]:
     methods = ["chaotic-pso", "chaotic-pso:chaos=0", "chaotic-pso:mutation=0"]
     study = jaxffs.study(shops, STUDIES / "singh", methods=methods, seeds=1, iterations=1000)
     yield from compared(
-        study, {shop.name: oguz_bound(shop.shop) for shop in shops}, methods, {"chaotic-pso": "mean gap 2.961%"}
+        study,
+        {shop.name: oguz_bound(shop.shop) for shop in shops},
+        methods,
+        {"chaotic-pso": "mean gap 2.961%"},
     )
 
 
@@ -66,10 +77,14 @@ def singh_sweeps() -> Iterator[Row]:
     ]:
         shop = jaxffs.generate(30, [machines] * stages, times=(5, 50), seed=FIRST_SEED)
         folder = STUDIES / f"singh-{stages}-{machines}-{particles}"
-        study = jaxffs.study([shop], folder, methods=["chaotic-pso"], seeds=2, iterations=15_000, particles=particles)
+        study = jaxffs.study(
+            [shop], folder, methods=["chaotic-pso"], seeds=2, iterations=15_000, particles=particles
+        )
         traces = [study.result(shop.name, "chaotic-pso", seed).trace for seed in range(2)]
         means = {
-            f"makespan at {at:,}": np.mean([min(v for i, _, v in trace if i <= at) for trace in traces])
+            f"makespan at {at:,}": np.mean(
+                [min(v for i, _, v in trace if i <= at) for trace in traces]
+            )
             for at in (1000, 3000, 15_000)
         }
         yield {"stages": stages, "machines": machines, "particles": particles} | means
@@ -90,15 +105,26 @@ def zeidan() -> Iterator[Row]:
         for jobs in (10, 30, 50, 100, 200)
         for number in range(10)
     ]
-    published = {"pso": "mean gap 0.268%, 38% at the bound", "lox-pso": "mean gap 0.087%, 72% at the bound"}
-    study = jaxffs.study(shops, STUDIES / "zeidan", methods=list(published), seeds=10, iterations=550)
-    yield from compared(study, {shop.name: santos_bound(shop.shop) for shop in shops}, list(published), published)
+    published = {
+        "pso": "mean gap 0.268%, 38% at the bound",
+        "lox-pso": "mean gap 0.087%, 72% at the bound",
+    }
+    study = jaxffs.study(
+        shops, STUDIES / "zeidan", methods=list(published), seeds=10, iterations=550
+    )
+    yield from compared(
+        study, {shop.name: santos_bound(shop.shop) for shop in shops}, list(published), published
+    )
 
 
 def wang() -> Iterator[Row]:
-    """A study holds shops and not breakdowns, so the old plan comes from one and the replanning runs beside it."""
+    """A study holds shops and not breakdowns, so the old plan comes from one and the replanning
+    runs beside it.
+    """
     shop = jaxffs.read(HERE.parent / "examples" / "wang.csv")
-    study = jaxffs.study([shop], STUDIES / "wang", objective="earliness-tardiness", seeds=1, iterations=5000)
+    study = jaxffs.study(
+        [shop], STUDIES / "wang", objective="earliness-tardiness", seeds=1, iterations=5000
+    )
     old = study.result("wang", "auto", 0)
     for deviation in ("shift", "station"):
         for label, parameters in {
@@ -114,7 +140,8 @@ def wang() -> Iterator[Row]:
                 "deviation": deviation,
             }
             runs = [
-                jaxffs.reschedule(old, 120, down=["Forming:3:120-520"], seed=seed, **settings) for seed in range(10)
+                jaxffs.reschedule(old, 120, down=["Forming:3:120-520"], seed=seed, **settings)
+                for seed in range(10)
             ]
             costs = [run.value for run in runs]
             about = {"deviation": deviation, "method": label, "seeds": 10, "iterations": 1000}
@@ -127,7 +154,12 @@ def wang() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    papers = {"singh": (singh, singh_sweeps), "bewoor": (bewoor,), "wang": (wang,), "zeidan": (zeidan,)}
+    papers = {
+        "singh": (singh, singh_sweeps),
+        "bewoor": (bewoor,),
+        "wang": (wang,),
+        "zeidan": (zeidan,),
+    }
     for paper in sys.argv[1:] or papers:
         for experiment in papers[paper]:
             save(experiment.__name__.replace("_", "-"), experiment())

@@ -21,7 +21,16 @@ from jaxffs.shop.problem import Problem
 def _library() -> ctypes.CDLL:
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(
-            ["cc", "-O3", "-shared", "-fPIC", HERE / "plant_baselines.c", "-o", f"{folder}/baselines.so", "-lm"],
+            [
+                "cc",
+                "-O3",
+                "-shared",
+                "-fPIC",
+                HERE / "plant_baselines.c",
+                "-o",
+                f"{folder}/baselines.so",
+                "-lm",
+            ],
             check=True,
         )
         return ctypes.CDLL(f"{folder}/baselines.so")
@@ -29,12 +38,17 @@ def _library() -> ctypes.CDLL:
 
 def call(name: str, *arguments: Any) -> int:
     """Arrays must be contiguous int32."""
-    converted = (each.ctypes.data_as(ctypes.c_void_p) if isinstance(each, np.ndarray) else each for each in arguments)
+    converted = (
+        each.ctypes.data_as(ctypes.c_void_p) if isinstance(each, np.ndarray) else each
+        for each in arguments
+    )
     return int(getattr(_library(), name)(*converted))
 
 
 def search(instance: Instance, seconds: float, goal: int = 0) -> int:
-    """The best of one run on each core: iterated greedy, or for a hybrid shop annealing, forwards and mirrored."""
+    """The best of one run on each core: iterated greedy, or for a hybrid shop annealing, forwards
+    and mirrored.
+    """
     _library()
 
     def run(core: int) -> int:
@@ -54,28 +68,48 @@ def search(instance: Instance, seconds: float, goal: int = 0) -> int:
 
 
 def plant_arguments(problem: Problem) -> tuple[Any, ...]:
-    """A shop as the factory baselines take it. Its only breaks may be one daily pause that all machines share."""
+    """A shop as the factory baselines take it.
+
+    Its only breaks may be one daily pause that all machines share.
+    """
     shop, arrays = problem.shop, Brief(problem, plant.ENGINE, {}).arrays(len(problem.shop.jobs))
     assert not shop.downtime and len(shop.shifts) <= 1 and arrays.records is not None
     families, total = len(shop.families), int(shop.machines.sum())
-    setups, columns = np.zeros((total, families + 1, families), np.int32), np.cumsum(shop.machines) - shop.machines
+    setups, columns = (
+        np.zeros((total, families + 1, families), np.int32),
+        np.cumsum(shop.machines) - shop.machines,
+    )
     for stage, tables in shop.setups.items():
-        setups[columns[stage] : columns[stage] + len(tables)] = [np.vstack(table) for table in tables]
+        setups[columns[stage] : columns[stage] + len(tables)] = [
+            np.vstack(table) for table in tables
+        ]
     facts = [shop.release, shop.due, [int(late) for _, late in shop.weights], shop.family]
-    jobs = np.ascontiguousarray(np.column_stack([*facts, arrays.records[:, 6 : 6 + total]]), np.int32)
+    jobs = np.ascontiguousarray(
+        np.column_stack([*facts, arrays.records[:, 6 : 6 + total]]), np.int32
+    )
     shift, day = (shop.shifts[0].end, shop.shifts[0].every) if shop.shifts else (1, 1)
-    sizes = np.array([len(jobs), len(shop.stages), total, families, shift, day, problem.objective == "makespan"])
+    sizes = np.array(
+        [len(jobs), len(shop.stages), total, families, shift, day, problem.objective == "makespan"]
+    )
     return sizes.astype(np.int32), shop.machines.astype(np.int32), jobs, setups
 
 
 def anneal_plant(problem: Problem, seconds: float) -> int:
-    """The best of a run on each core, which first tries four pulls for a twentieth of the time each."""
+    """The best of a run on each core, which first tries four pulls for a twentieth of the time
+    each.
+    """
     shop = plant_arguments(problem)
     _library()
 
     def run(core: int) -> int:
         def attempt(pull: int, share: float) -> int:
-            return call("anneal_plant", *shop, pull, ctypes.c_uint64(core + 1), ctypes.c_double(share * seconds))
+            return call(
+                "anneal_plant",
+                *shop,
+                pull,
+                ctypes.c_uint64(core + 1),
+                ctypes.c_double(share * seconds),
+            )
 
         tried = min((attempt(pull, 0.05), pull) for pull in (1, 2, 4, 7))
         return min(tried[0], attempt(tried[1], 0.8))
@@ -91,7 +125,14 @@ def no_idle_greedy(instance: Instance, seconds: float) -> int:
 
     def run(core: int) -> int:
         order = np.argsort(-times.sum(axis=1), kind="stable").astype(np.int32)
-        return call("no_idle_greedy", times, *times.shape, order, ctypes.c_uint64(core + 1), ctypes.c_double(seconds))
+        return call(
+            "no_idle_greedy",
+            times,
+            *times.shape,
+            order,
+            ctypes.c_uint64(core + 1),
+            ctypes.c_double(seconds),
+        )
 
     with ThreadPoolExecutor(cores()) as pool:
         return min(pool.map(run, range(cores())))

@@ -30,13 +30,19 @@ def size_of(shop: jaxffs.Instance) -> str:
 
 def taillard(numbers: Iterable[int], objective: str = "makespan", rule: str = "") -> list[Case]:
     records, rules = TAILLARD.get((objective, rule), [None] * 120), {rule: True} if rule else {}
-    return [Case(Problem(revised(jaxffs.taillard(n), **rules), objective), records[n - 1]) for n in numbers]
+    return [
+        Case(Problem(revised(jaxffs.taillard(n), **rules), objective), records[n - 1])
+        for n in numbers
+    ]
 
 
 def files(folder: Path, column: str, suffix: str = "") -> list[Case]:
     return [
         Case(
-            Problem(jaxffs.read(folder / f"{row['instance']}{suffix}.txt"), column.replace("stage_bound", "makespan")),
+            Problem(
+                jaxffs.read(folder / f"{row['instance']}{suffix}.txt"),
+                column.replace("stage_bound", "makespan"),
+            ),
             NEWER_RECORDS.get(row["instance"], int(row[column])),
             {key: value for key, value in row.items() if key.startswith("cp_")},
         )
@@ -46,7 +52,10 @@ def files(folder: Path, column: str, suffix: str = "") -> list[Case]:
 
 def plants(data: Path, objective: str) -> list[Case]:
     return [
-        Case(Problem(jaxffs.read(data / "factory" / f"{row['instance']}.json"), objective), int(row["reference"]))
+        Case(
+            Problem(jaxffs.read(data / "factory" / f"{row['instance']}.json"), objective),
+            int(row["reference"]),
+        )
         for row in read_rows(data / "factory" / "reference.csv")
         if row["objective"] == objective
     ]
@@ -55,14 +64,18 @@ def plants(data: Path, objective: str) -> list[Case]:
 def _factories(sizes: list[int], objectives: Sequence[str]) -> Iterator[Case]:
     """Without nights, across which the CP models cannot pause."""
     for number, (jobs, objective) in enumerate(product(sizes, objectives)):
-        shop = jaxffs.generate(jobs, family="factory", seed=FIRST_SEED + number).to_dict() | {"shifts": []}
+        shop = jaxffs.generate(jobs, family="factory", seed=FIRST_SEED + number).to_dict() | {
+            "shifts": []
+        }
         yield Case(Problem(jaxffs.Instance.from_dict(shop), objective))
 
 
 def _late_factories() -> Iterator[Case]:
     """With their nights, without which most due dates are easy to meet."""
     for number, jobs in enumerate((150, 400, 1000)):
-        yield Case(Problem(jaxffs.generate(jobs, family="factory", seed=FIRST_SEED + number), "tardiness"))
+        yield Case(
+            Problem(jaxffs.generate(jobs, family="factory", seed=FIRST_SEED + number), "tardiness")
+        )
 
 
 def _multiprocessor(*job_counts: int, each: int) -> Iterator[Case]:
@@ -89,7 +102,11 @@ def _mixed_small() -> Iterator[Case]:
     for number in range(10):
         features, no_wait, objective = mixes[number % 5]
         shop = jaxffs.generate(
-            8 + number % 3, [2, 3, 2], seed=FIRST_SEED + number, features=features.split(), no_wait=no_wait
+            8 + number % 3,
+            [2, 3, 2],
+            seed=FIRST_SEED + number,
+            features=features.split(),
+            no_wait=no_wait,
         )
         yield Case(Problem(shop, objective))
 
@@ -116,8 +133,14 @@ SETS: dict[str, tuple[Callable[[Path], Iterable[Case]], str]] = {
     "two-stage": (lambda data: _two_stage(), "cp-sat-proof"),
     "mixed-small": (lambda data: _mixed_small(), "cp-sat-proof"),
     "factory-small": (lambda data: _factories([8, 10], OBJECTIVES), "cp-sat-proof"),
-    "factory-large": (lambda data: _factories([60, 1000, 400], ("tardiness", "makespan")), "annealer pyjobshop-long"),
+    "factory-large": (
+        lambda data: _factories([60, 1000, 400], ("tardiness", "makespan")),
+        "annealer pyjobshop-long",
+    ),
     "factory-late": (lambda data: _late_factories(), "annealer"),
-    "breakdowns-small": (lambda data: _breakdowns([10, 11, 12, 13, 14, 10, 11, 12], [3, 3, 2]), "cp-sat-proof"),
+    "breakdowns-small": (
+        lambda data: _breakdowns([10, 11, 12, 13, 14, 10, 11, 12], [3, 3, 2]),
+        "cp-sat-proof",
+    ),
     "breakdowns-large": (lambda data: _breakdowns([100] * 3, [3] * 5), "cp-sat"),
 }

@@ -39,11 +39,13 @@ def evosax_pso(times: Any, particles: int) -> tuple[Callable[..., Any], Callable
 
     def makespan(keys: Any) -> Any:
         def add_job(free: Any, row: Any) -> Any:
-            return lax.scan(lambda end, cell: (jnp.maximum(end, cell[0]) + cell[1],) * 2, 0, (free, row))[1], None
+            return lax.scan(
+                lambda end, cell: (jnp.maximum(end, cell[0]) + cell[1],) * 2, 0, (free, row)
+            )[1], None
 
-        return lax.scan(add_job, jnp.zeros(times.shape[1], jnp.int32), times[jnp.argsort(keys)])[0][-1].astype(
-            jnp.float32
-        )
+        return lax.scan(add_job, jnp.zeros(times.shape[1], jnp.int32), times[jnp.argsort(keys)])[0][
+            -1
+        ].astype(jnp.float32)
 
     pso = PSO(population_size=particles, solution=jnp.zeros(len(times)))
 
@@ -53,13 +55,17 @@ def evosax_pso(times: Any, particles: int) -> tuple[Callable[..., Any], Callable
 
     def step(state: Any, key: Any) -> Any:
         population, state = pso.ask(key, state, pso.default_params)
-        return pso.tell(key, population, jax.vmap(makespan)(population), state, pso.default_params)[0], None
+        return pso.tell(key, population, jax.vmap(makespan)(population), state, pso.default_params)[
+            0
+        ], None
 
     return init, lambda state, key, steps: lax.scan(step, state, jax.random.split(key, steps))[0]
 
 
 def our_pso(particles: int, steps: int) -> Callable[[], None]:
-    request = Request(Problem(jaxffs.taillard(111)), Settings("pso", NEVER_STOP, particles=particles))
+    request = Request(
+        Problem(jaxffs.taillard(111)), Settings("pso", NEVER_STOP, particles=particles)
+    )
     swarms = Swarms(request.brief, [request.brief.arrays(500)], [(0, 0)], jax.local_devices()[:1])
     return lambda: swarms.advance(steps, 0, 0, 10**6)
 
@@ -87,20 +93,41 @@ def swarm_steps() -> Iterator[Row]:
     theirs, small_us, pure_us, large_us = (
         1e6 * each / 5 / count for each, count in zip(seconds, (1024, 1024, 1024, 10_000))
     )
-    yield row("PSO step, ta111, 1,024 particles, against evosax", small_us, theirs, "µs a particle", "10×")
+    yield row(
+        "PSO step, ta111, 1,024 particles, against evosax", small_us, theirs, "µs a particle", "10×"
+    )
     yield row("The same in pure JAX", pure_us, theirs, "µs a particle", "3×")
-    yield row("PSO step with 10,000 particles, against ours with 1,024", large_us, small_us, "µs a particle", "0.67×")
+    yield row(
+        "PSO step with 10,000 particles, against ours with 1,024",
+        large_us,
+        small_us,
+        "µs a particle",
+        "0.67×",
+    )
 
 
 def one_core() -> Iterator[Row]:
     rng, times = np.random.default_rng(0), np.array(jaxffs.taillard(111).times, np.int32)
-    orders, jobs = np.argsort(rng.random((32, 500))).astype(np.int32), rng.integers(0, 500, (32, 200), np.int32)
+    orders, jobs = (
+        np.argsort(rng.random((32, 500))).astype(np.int32),
+        rng.integers(0, 500, (32, 200), np.int32),
+    )
     spans, reinsert = np.zeros(4096, np.int32), jax.jit(kernels.reinsert)
     seconds = best_times(
         lambda: reinsert(times, orders, jobs, np.full(200, 499)),
         lambda: scalar.call("best_insertions", times, 500, 20, orders.copy(), 32, jobs, 200, spans),
     )
-    scalar.call("best_insertions", times, 500, 20, orders.copy(), 32, np.ascontiguousarray(jobs[:, 0]), 1, spans)
+    scalar.call(
+        "best_insertions",
+        times,
+        500,
+        20,
+        orders.copy(),
+        32,
+        np.ascontiguousarray(jobs[:, 0]),
+        1,
+        spans,
+    )
     assert (kernels.best_insertion(times, orders, jobs[:, 0])[1] == spans[:32]).all()
     yield row(
         "Best insertion, 500 × 20, one core, against scalar C",
@@ -121,37 +148,73 @@ def one_core() -> Iterator[Row]:
     )
     assert (decode(times, on_device) == spans).all()
     yield row(
-        "Hybrid decode, 100 × 10, one core, against scalar C", *(1e6 * each / 4096 for each in seconds), "µs", "8×"
+        "Hybrid decode, 100 × 10, one core, against scalar C",
+        *(1e6 * each / 4096 for each in seconds),
+        "µs",
+        "8×",
     )
 
 
 def factory_decoding() -> Row:
     problem = Problem(jaxffs.generate(400, [3, 4, 2, 3], family="factory", seed=1000), "tardiness")
-    arrays, shop = jax.device_put(Brief(problem, plant.ENGINE, {}).arrays(400)), scalar.plant_arguments(problem)
-    orders, costs = np.argsort(np.random.default_rng(0).random((1024, 400))).astype(np.int32), np.zeros(1024, np.int32)
-    given = arrays.floor, arrays.records, *jax.device_put((orders, np.zeros((1024, 0, 5), np.int32), costs + 3))
-    decode = jax.jit(lambda *given: dispatch(*given, holds=False, makespan=False, plain=False, station=False)[0][0])
-    seconds = best_times(lambda: decode(*given), lambda: scalar.call("plant_costs", *shop, 3, orders, 1024, costs))
+    arrays, shop = (
+        jax.device_put(Brief(problem, plant.ENGINE, {}).arrays(400)),
+        scalar.plant_arguments(problem),
+    )
+    orders, costs = (
+        np.argsort(np.random.default_rng(0).random((1024, 400))).astype(np.int32),
+        np.zeros(1024, np.int32),
+    )
+    given = (
+        arrays.floor,
+        arrays.records,
+        *jax.device_put((orders, np.zeros((1024, 0, 5), np.int32), costs + 3)),
+    )
+    decode = jax.jit(
+        lambda *given: dispatch(*given, holds=False, makespan=False, plain=False, station=False)[0][
+            0
+        ]
+    )
+    seconds = best_times(
+        lambda: decode(*given), lambda: scalar.call("plant_costs", *shop, 3, orders, 1024, costs)
+    )
     assert (decode(*given) == costs).all()
     return row(
-        "Factory decode, 400 × 4, one core, against scalar C", *(1e6 * each / 1024 for each in seconds), "µs", "6×"
+        "Factory decode, 400 × 4, one core, against scalar C",
+        *(1e6 * each / 1024 for each in seconds),
+        "µs",
+        "6×",
     )
 
 
 def peak_megabytes(*command: str) -> float:
     """Measured from a fresh parent, since a child's peak starts at its parent's."""
-    script = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, capture_output=True)"
+    script = (
+        "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, "
+        "capture_output=True)"
+    )
     script += "; print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
-    return int(subprocess.run([sys.executable, "-c", script, *command], check=True, capture_output=True).stdout) / 1024
+    return (
+        int(
+            subprocess.run(
+                [sys.executable, "-c", script, *command], check=True, capture_output=True
+            ).stdout
+        )
+        / 1024
+    )
 
 
 def commands() -> Iterator[Row]:
-    peak = peak_megabytes(*COMMAND, "solve", "ta111", "--method", "pso", "--particles", "10000", "--iterations", "10")
+    peak = peak_megabytes(
+        *COMMAND, "solve", "ta111", "--method", "pso", "--particles", "10000", "--iterations", "10"
+    )
     yield row("Peak memory, ta111, 10,000 particles", peak, None, "MB", "2,048")
     for arguments, target in (("--help", "0.3"), ("solve ta001 --iterations 1", "2.5")):
         (seconds,) = best_times(
             lambda arguments=arguments: (
-                subprocess.run(COMMAND + arguments.split(), check=True, capture_output=True).returncode
+                subprocess.run(
+                    COMMAND + arguments.split(), check=True, capture_output=True
+                ).returncode
             ),
             rounds=5,
         )

@@ -19,8 +19,17 @@ Table = list[list[object]]
 UNMEASURED = "not measured"
 HARD_SIZES, HARD_FLOW_TIME = ("50x20", "100x20", "200x20"), ("ta051", "ta081", "ta101", "ta111")
 PEERS = {"scalar": "scalar C", "lkh": "LKH", "pyjobshop": "PyJobShop", "cp-sat": "CP-SAT"}
-PEERS |= {"annealer": "scalar C at 60 s", "pyjobshop-long": "PyJobShop at 60 s", "no-idle-greedy": "scalar C at 100 s"}
-PEER_SETS = {"factory-large": ", no nights", "factory-late": "", "no-idle": ", no-idle", "hybrid-peers": ", hybrid"}
+PEERS |= {
+    "annealer": "scalar C at 60 s",
+    "pyjobshop-long": "PyJobShop at 60 s",
+    "no-idle-greedy": "scalar C at 100 s",
+}
+PEER_SETS = {
+    "factory-large": ", no nights",
+    "factory-late": "",
+    "no-idle": ", no-idle",
+    "hybrid-peers": ", hybrid",
+}
 
 
 def rows(name: str, solver: str | None = None) -> list[Row]:
@@ -69,7 +78,9 @@ def against_optima(name: str) -> str:
     rest = [(ours, theirs) for ours, theirs in pairs if theirs["proven"] != "1"]
     level = sum(float(ours["value"]) <= float(theirs["value"] or "inf") for ours, theirs in rest)
     unproven = f"; level or ahead on {level} of the {len(rest)} unproven" if rest else ""
-    return (f"{fmean(gaps):.2f}%, {gaps.count(0)} of {len(gaps)} optima" if gaps else "none proven") + unproven
+    return (
+        f"{fmean(gaps):.2f}%, {gaps.count(0)} of {len(gaps)} optima" if gaps else "none proven"
+    ) + unproven
 
 
 def against_peer(name: str, peer: str) -> str:
@@ -79,13 +90,18 @@ def against_peer(name: str, peer: str) -> str:
     ahead, level = sum(each > 0 for each in gaps) + len(pairs) - len(gaps), gaps.count(0)
     none = f", and found nothing on {len(pairs) - len(gaps)}" if len(gaps) < len(pairs) else ""
     margin = f"is {fmean(gaps):.2f}% worse on average" if gaps else "has no result"
-    return f"ahead on {ahead}, level on {level}, behind on {len(pairs) - ahead - level}; {PEERS[peer]} {margin}{none}"
+    behind = len(pairs) - ahead - level
+    return f"ahead on {ahead}, level on {level}, behind on {behind}; {PEERS[peer]} {margin}{none}"
 
 
 def ratio(some: list[Row]) -> str:
     """The geometric mean of the value over the reference, where that is above 0."""
     plants = [runs for runs in grouped(some, "instance").values() if float(runs[0]["reference"])]
-    return f"{geometric_mean(1 + fmean(map(gap, runs)) / 100 for runs in plants):.3f}" if plants else UNMEASURED
+    return (
+        f"{geometric_mean(1 + fmean(map(gap, runs)) / 100 for runs in plants):.3f}"
+        if plants
+        else UNMEASURED
+    )
 
 
 def where(some: list[Row], column: str, *values: str) -> list[Row]:
@@ -106,10 +122,20 @@ def headline() -> Table:
     proven = count(rows("no-wait", "auto"), lambda row: row["proven"] == "1")
     return [
         ["10 s an instance, two cores", "Result"],
-        ["Factories of 150 to 1,000 jobs: tardiness, as a share of a plain annealer's", ratio(rows("plant-tardiness"))],
-        ["Factories of 60 to 1,000 jobs: makespan, as a share of the same", ratio(rows("plant-makespan"))],
+        [
+            "Factories of 150 to 1,000 jobs: tardiness, as a share of a plain annealer's",
+            ratio(rows("plant-tardiness")),
+        ],
+        [
+            "Factories of 60 to 1,000 jobs: makespan, as a share of the same",
+            ratio(rows("plant-makespan")),
+        ],
         sampled("Taillard makespan: mean gap to the records", rows("taillard"), 120),
-        sampled("The same at `--effort 10`, [repeatable exactly](docs/studies.md#the-headline)", rows("headline"), 120),
+        sampled(
+            "The same at `--effort 10`, [repeatable exactly](docs/studies.md#the-headline)",
+            rows("headline"),
+            120,
+        ),
         sampled("Taillard flow time", each_size("flow-time"), 120),
         sampled("Taillard blocking", rows("blocking"), 120),
         ["No-wait Taillard: proven optimal (version 0.1)", proven],
@@ -122,7 +148,8 @@ def factory() -> Table:
     for objective in ("tardiness", "makespan"):
         cold = grouped(where(rows("cold-plants"), "objective", objective), "instance")
         for name, runs in sorted(
-            grouped(rows(f"plant-{objective}"), "instance").items(), key=lambda pair: int(pair[0][6:])
+            grouped(rows(f"plant-{objective}"), "instance").items(),
+            key=lambda pair: int(pair[0][6:]),
         ):
             values = (", ".join(row["value"] for row in some) for some in (runs, cold[name]))
             table.append([name, objective, *values, runs[0]["reference"]])
@@ -130,7 +157,10 @@ def factory() -> Table:
 
 
 def lines() -> Table:
-    columns = [grouped(some, "group") for some in (rows("taillard"), each_size("flow-time"), rows("blocking"))]
+    columns = [
+        grouped(some, "group")
+        for some in (rows("taillard"), each_size("flow-time"), rows("blocking"))
+    ]
     return [["Size", "Makespan", "Flow time", "Blocking"]] + [
         [size, *(mean_gap(column[size], 3) for column in columns)] for size in columns[0]
     ]
@@ -160,15 +190,34 @@ def effort() -> Table:
         runs = [row for row in counted if (row["instance"], row["seed"]) in found]
         beside = [found[row["instance"], row["seed"]] for row in runs]
         seconds = [float(row["seconds"]) for row in runs if row["proven"] == "0"]
-        return [label, len(runs), summary(beside), summary(runs), f"{min(seconds):.1f} to {max(seconds):.1f}", target]
+        return [
+            label,
+            len(runs),
+            summary(beside),
+            summary(runs),
+            f"{min(seconds):.1f} to {max(seconds):.1f}",
+            target,
+        ]
 
     deep = [row for row in rows("headline") if row["group"].endswith("x20")]
     return [
         ["Set", "Runs", "10 s", "`--effort 10`", "Its seconds, unless proven", "Target"],
-        compared("Taillard makespan, 20 stages", "taillard", deep, partial(mean_gap, places=3), "within 0.05"),
+        compared(
+            "Taillard makespan, 20 stages",
+            "taillard",
+            deep,
+            partial(mean_gap, places=3),
+            "within 0.05",
+        ),
         compared("Flow time", "flow-time", rows("flow-time-effort"), mean_gap, "within 0.15"),
         compared("Hybrid", "hybrid", rows("hybrid-effort"), mean_gap, "within 0.15"),
-        compared("Factory tardiness over the reference", "plant-tardiness", rows("plant-effort"), ratio, "within 10%"),
+        compared(
+            "Factory tardiness over the reference",
+            "plant-tardiness",
+            rows("plant-effort"),
+            ratio,
+            "within 10%",
+        ),
     ]
 
 
@@ -180,17 +229,33 @@ def records() -> Table:
 
 
 def learning() -> Table:
-    names = {"auto": "Learning", "auto:learning=0": "Today's swarm", "auto:learning=0:social=0": "No swarm moves"}
+    names = {
+        "auto": "Learning",
+        "auto:learning=0": "Today's swarm",
+        "auto:learning=0:social=0": "No swarm moves",
+    }
     return [["Variant", "Against", "Difference in mean gap", "p"]] + [
-        [names[row["first"]], names[row["second"]], f"{float(row['difference']):+.3f}", f"{float(row['p']):.2f}"]
+        [
+            names[row["first"]],
+            names[row["second"]],
+            f"{float(row['difference']):+.3f}",
+            f"{float(row['p']):.2f}",
+        ]
         for row in rows("reports/learning")
     ]
 
 
 def targets() -> Table:
-    no_wait, hybrid, cold = rows("no-wait", "auto"), rows("hybrid"), grouped(rows("cold-plants"), "objective")
+    no_wait, hybrid, cold = (
+        rows("no-wait", "auto"),
+        rows("hybrid"),
+        grouped(rows("cold-plants"), "objective"),
+    )
     at_best = count(
-        hybrid, lambda row: float(row["value"]) <= min(float(row["cp_sat_900s"]), float(row["cp_optimizer_900s"]))
+        hybrid,
+        lambda row: (
+            float(row["value"]) <= min(float(row["cp_sat_900s"]), float(row["cp_optimizer_900s"]))
+        ),
     )
     named = [row for row in rows("setups") if row["instance"].startswith("SDST")]
     hard = where(rows("flow-time"), "instance", *HARD_FLOW_TIME)
@@ -200,7 +265,11 @@ def targets() -> Table:
         ["The same from an empty cache", ratio(cold["tardiness"]), "≤ 1.3"],
         ["Factories, makespan over the reference", ratio(rows("plant-makespan")), "≤ 0.985"],
         ["The same from an empty cache", ratio(cold["makespan"]), "≤ 1.02"],
-        ["Generated factories, 8 and 10 jobs, against CP-SAT's optima", against_optima("factory-small"), "≤ 1%"],
+        [
+            "Generated factories, 8 and 10 jobs, against CP-SAT's optima",
+            against_optima("factory-small"),
+            "≤ 1%",
+        ],
         [*sampled("Taillard makespan", rows("taillard"), 120), "≤ 0.035%"],
         [*sampled("Taillard flow time", each_size("flow-time"), 120), "≤ 0.3%"],
         ["The same on ta051, 081, 101 and 111", mean_gap(hard, 3), "≤ 0.4%"],
@@ -212,13 +281,41 @@ def targets() -> Table:
         [*sampled("Hybrid, over the stage bound", hybrid, 48), "≤ 2.5%"],
         ["Hybrid, level with or ahead of CP-SAT and CP Optimizer at 900 s", at_best, "all"],
         ["Taillard, 500 × 20, pure JAX †", mean_gap(rows("pure-jax"), 3), "≤ 0.35%"],
-        ["No-wait Taillard, proven optimal †", count(no_wait, lambda row: row["proven"] == "1"), "up to 100 jobs"],
-        ["Carlier–Néron, at the optimum †", count(rows("carlier-neron", "auto"), lambda row: gap(row) <= 0), "all"],
-        ["Multiprocessor, 10 jobs, against CP-SAT's optima †", against_optima("multiprocessor-small"), "≤ 0.3%"],
-        ["Multiprocessor, 50 and 100 jobs †", against_peer("multiprocessor-large", "cp-sat"), "ahead"],
-        ["Two stages, 3 + 2 machines, against CP-SAT's optima †", against_optima("two-stage"), "every optimum"],
-        ["Mixed features, 8 to 10 jobs, against CP-SAT's optima †", against_optima("mixed-small"), "≤ 2%"],
-        ["Breakdowns, 10 to 14 jobs, against CP-SAT's optima †", against_optima("breakdowns-small"), "≤ 3%"],
+        [
+            "No-wait Taillard, proven optimal †",
+            count(no_wait, lambda row: row["proven"] == "1"),
+            "up to 100 jobs",
+        ],
+        [
+            "Carlier–Néron, at the optimum †",
+            count(rows("carlier-neron", "auto"), lambda row: gap(row) <= 0),
+            "all",
+        ],
+        [
+            "Multiprocessor, 10 jobs, against CP-SAT's optima †",
+            against_optima("multiprocessor-small"),
+            "≤ 0.3%",
+        ],
+        [
+            "Multiprocessor, 50 and 100 jobs †",
+            against_peer("multiprocessor-large", "cp-sat"),
+            "ahead",
+        ],
+        [
+            "Two stages, 3 + 2 machines, against CP-SAT's optima †",
+            against_optima("two-stage"),
+            "every optimum",
+        ],
+        [
+            "Mixed features, 8 to 10 jobs, against CP-SAT's optima †",
+            against_optima("mixed-small"),
+            "≤ 2%",
+        ],
+        [
+            "Breakdowns, 10 to 14 jobs, against CP-SAT's optima †",
+            against_optima("breakdowns-small"),
+            "≤ 3%",
+        ],
         ["Breakdowns, 100 jobs × 5 stages †", against_peer("breakdowns-large", "cp-sat"), "ahead"],
     ]
 
@@ -227,7 +324,10 @@ def peers() -> Table:
     table: Table = [["Instance", "Objective", "`auto`", "Peers"]]
     for name, label in PEER_SETS.items():
         for instance, (ours, *others) in grouped(rows(name), "instance").items():
-            found = (f"{PEERS[row['solver']]}: {row['value'].removesuffix('.0') or 'nothing'}" for row in others)
+            found = (
+                f"{PEERS[row['solver']]}: {row['value'].removesuffix('.0') or 'nothing'}"
+                for row in others
+            )
             table.append([instance + label, ours["objective"], ours["value"], "; ".join(found)])
     return table
 
@@ -239,7 +339,11 @@ def curves() -> Table:
         for solver, runs in grouped(some, "solver").items():
             by_budget, shops = grouped(runs, "budget"), len(grouped(runs, "instance"))
             table.append(
-                [f"{kind} ({shops})", PEERS.get(solver, "`auto`"), *(_cell(by_budget[each]) for each in budgets)]
+                [
+                    f"{kind} ({shops})",
+                    PEERS.get(solver, "`auto`"),
+                    *(_cell(by_budget[each]) for each in budgets),
+                ]
             )
     return table
 
@@ -252,7 +356,9 @@ def _cell(some: list[Row]) -> str:
     found = [row for row in some if row["value"]]
     if not found:
         return "nothing" if some else ""
-    return mean_gap(found) + (f" (nothing on {len(some) - len(found)})" if len(found) < len(some) else "")
+    return mean_gap(found) + (
+        f" (nothing on {len(some) - len(found)})" if len(found) < len(some) else ""
+    )
 
 
 def catching_up() -> Table:
@@ -263,9 +369,14 @@ def catching_up() -> Table:
 
         def verdict(peer: str, ours: Row = ours, some: list[Row] = some) -> str:
             theirs = grouped(some, "solver")[peer]
-            level = [row for row in theirs if row["value"] and float(row["value"]) <= float(ours["value"])]
+            level = [
+                row
+                for row in theirs
+                if row["value"] and float(row["value"]) <= float(ours["value"])
+            ]
             if level:
-                return f"level within {min(float(row['seconds'] or row['budget']) for row in level):g} s"
+                seconds = min(float(row["seconds"] or row["budget"]) for row in level)
+                return f"level within {seconds:g} s"
             return f"{_cell(theirs[-1:])} at {theirs[-1]['budget']} s" if theirs else "not run"
 
         cells = _cell([ours]), verdict("scalar"), _cell([runs["auto", "60"]])
@@ -287,7 +398,11 @@ def as_stored(*names: str) -> Table:
         for name in names
         for row in rows(name)
     ]
-    return [[key.replace("_", " ") for key in listed[0]], *(list(row.values()) for row in listed)] if listed else [[]]
+    return (
+        [[key.replace("_", " ") for key in listed[0]], *(list(row.values()) for row in listed)]
+        if listed
+        else [[]]
+    )
 
 
 TABLES: dict[str, Callable[[], Table]] = {
@@ -316,7 +431,11 @@ def markdown(match: re.Match[str]) -> str:
     return "\n".join(
         [
             match[1],
-            *(lines if body else ["Not measured; the command is [below](benchmarks.md#running-them)."]),
+            *(
+                lines
+                if body
+                else ["Not measured; the command is [below](benchmarks.md#running-them)."]
+            ),
             match[3],
         ]
     )
@@ -324,4 +443,8 @@ def markdown(match: re.Match[str]) -> str:
 
 if __name__ == "__main__":
     for page in [HERE.parent / "README.md", *(HERE.parent / "docs").glob("*.md")]:
-        page.write_text(re.sub(r"(<!-- table: (\S+) -->).*?(<!-- end -->)", markdown, page.read_text(), flags=re.S))
+        page.write_text(
+            re.sub(
+                r"(<!-- table: (\S+) -->).*?(<!-- end -->)", markdown, page.read_text(), flags=re.S
+            )
+        )

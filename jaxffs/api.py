@@ -45,13 +45,16 @@ def solve(
 ) -> Result:
     """Schedules an Instance, or anything that `read` takes.
 
-    It stops at `time_limit` seconds (10 unless `iterations` or `effort` is given), after those, after `stall` seconds
-    without a better schedule, or at a proven optimum. With `iterations` or `effort` alone the same seed gives the same
-    schedule. `start_from` is a result or a list of job names, and the answer is never worse; `pin` and `freeze` keep
-    part of it. `progress` gets each new best, and stops the run by returning True. Ctrl-C returns the best so far.
+    It stops at `time_limit` seconds (10 unless `iterations` or `effort` is given), after those,
+    after `stall` seconds without a better schedule, or at a proven optimum. With `iterations` or
+    `effort` alone the same seed gives the same schedule. `start_from` is a result or a list of job
+    names, and the answer is never worse; `pin` and `freeze` keep part of it. `progress` gets each
+    new best, and stops the run by returning True. Ctrl-C returns the best so far.
     """
     began, problem = time.monotonic(), Problem(read(instance), objective)
-    settings = Settings(method, parameters or {}, time_limit, iterations, particles, restarts, effort, stall)
+    settings = Settings(
+        method, parameters or {}, time_limit, iterations, particles, restarts, effort, stall
+    )
     problem, start = started(problem, start_from, _listed(pin), freeze)
     return driver.run(Request(problem, settings, start), seed, began, driver.on_new_best(progress))
 
@@ -74,17 +77,29 @@ def solve_many(
 ) -> list[Result]:
     """Solves every instance with every seed, and returns the results by instance, then by seed.
 
-    `seeds` is a list, or a count that starts at `seed`. With `iterations` alone the runs are vectorised, and each
-    equals its own `solve`; otherwise they take turns, all within `total_time` if that is given.
-    Ctrl-C returns those that have begun.
+    `seeds` is a list, or a count that starts at `seed`. With `iterations` alone the runs are
+    vectorised, and each equals its own `solve`; otherwise they take turns, all within `total_time`
+    if that is given. Ctrl-C returns those that have begun.
     """
     began = time.monotonic()
     if isinstance(instances, str | Mapping) or not isinstance(instances, Iterable):
         instances = [instances]
     settings = Settings(
-        method, parameters or {}, time_limit, iterations, particles, restarts, effort, stall, total_time
+        method,
+        parameters or {},
+        time_limit,
+        iterations,
+        particles,
+        restarts,
+        effort,
+        stall,
+        total_time,
     )
-    listed = seeds if isinstance(seeds, Iterable) else range(seed, seed + (1 if seeds is None else checked_seed(seeds)))
+    listed = (
+        seeds
+        if isinstance(seeds, Iterable)
+        else range(seed, seed + (1 if seeds is None else checked_seed(seeds)))
+    )
     chosen, tasks = [checked_seed(each) for each in listed], list[Task]()
     for number, source in enumerate(instances, 1):
         with located(f"instance {number}"):
@@ -130,12 +145,22 @@ def reschedule(
 ) -> Result:
     """Replans a Result, or a stored one, from time `at`.
 
-    `down` lists breakdowns as (stage, machine, from, to) or "stage:machine:from-to". `add` is an Instance or a list of
-    jobs as in JSON. The cost is (1 - stability) × `objective` + stability × deviation. Times may be dates.
+    `down` lists breakdowns as (stage, machine, from, to) or "stage:machine:from-to". `add` is an
+    Instance or a list of jobs as in JSON. The cost is (1 - stability) × `objective` + stability ×
+    deviation. Times may be dates.
     """
     began = time.monotonic()
-    options = {"stability": stability, "move_cost": move_cost, "deviation": deviation, "interrupted": interrupted}
+    options = {
+        "stability": stability,
+        "move_cost": move_cost,
+        "deviation": deviation,
+        "interrupted": interrupted,
+    }
     jobs = {"add": add, "cancel": _listed(cancel), "pin": _listed(pin), "objective": objective}
-    problem, start = started(replanned(load(result), at, _listed(down), freeze, options | jobs), start_from)
-    settings = Settings(method, parameters or {}, time_limit, iterations, particles, restarts, effort, stall)
+    problem, start = started(
+        replanned(load(result), at, _listed(down), freeze, options | jobs), start_from
+    )
+    settings = Settings(
+        method, parameters or {}, time_limit, iterations, particles, restarts, effort, stall
+    )
     return driver.run(Request(problem, settings, start), seed, began, driver.on_new_best(progress))

@@ -1,4 +1,6 @@
-"""Notices a fork of a process in which JAX has started: the child has JAX's locks, and none of its threads."""
+"""Notices a fork of a process in which JAX has started: the child has JAX's locks, and none of its
+threads.
+"""
 
 import os
 import sys

@@ -1,4 +1,7 @@
-"""Pure array functions, each usable by itself under `jit` and `vmap`. Jobs and machines count from 0 here."""
+"""Pure array functions, each usable by itself under `jit` and `vmap`.
+
+Jobs and machines count from 0 here.
+"""
 
 from jaxffs.kernels.hybrid.makespan import hybrid_makespan
 from jaxffs.kernels.line.insertion import best_insertion, neh, reinsert

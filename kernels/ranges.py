@@ -13,7 +13,8 @@ OVERFLOW = np.int32(2**31 - 1)
 def checked_times(times: ArrayLike) -> tuple[Array, Array]:
     """`times` as int32, and whether none is negative and their sum is below OVERFLOW.
 
-    Concrete times that fail raise OverflowError. Traced ones cannot, so callers return OVERFLOW instead.
+    Concrete times that fail raise OverflowError. Traced ones cannot, so callers return OVERFLOW
+    instead.
     """
     if not isinstance(times, Array):
         times = np.asarray(times)
@@ -22,7 +23,9 @@ def checked_times(times: ArrayLike) -> tuple[Array, Array]:
     if not isinstance(times, jax.core.Tracer):
         values = np.asarray(times)
         if values.min() < 0 or values.sum(dtype=np.float64) >= OVERFLOW:
-            raise OverflowError(f"Times must not be negative, and must sum to less than {OVERFLOW}.")
+            raise OverflowError(
+                f"Times must not be negative, and must sum to less than {OVERFLOW}."
+            )
         return jnp.asarray(values, jnp.int32), jnp.asarray(True)
     narrow = times.astype(jnp.int32)
     # The float sum rules out a second wrap of the exact one.
@@ -36,17 +39,22 @@ def _concrete_indexes(indexes: ArrayLike, what: str) -> np.ndarray | None:
     array = jnp.asarray(indexes) if is_traced else np.asarray(indexes)
     if array.size and not np.issubdtype(array.dtype, np.integer):
         raise TypeError(
-            f"Kernels take {what} as integers from 0, not {array.dtype}. A result has its jobs so in `order_indexes`."
+            f"Kernels take {what} as integers from 0, not {array.dtype}. A result has its jobs so "
+            "in `order_indexes`."
         )
     return None if is_traced else np.asarray(array)
 
 
 def checked_orders(orders: ArrayLike) -> Array:
-    """int32 [..., jobs]. Concrete orders that are no permutations of 0 to jobs - 1 raise ValueError."""
+    """int32 [..., jobs].
+
+    Concrete orders that are no permutations of 0 to jobs - 1 raise ValueError.
+    """
     values = _concrete_indexes(orders, "orders")
     if values is not None and (np.sort(values) != np.arange(values.shape[-1])).any():
         raise ValueError(
-            f"An order must hold each of 0 to {values.shape[-1] - 1} once. A result has its jobs so in `order_indexes`."
+            f"An order must hold each of 0 to {values.shape[-1] - 1} once. A result has its jobs "
+            "so in `order_indexes`."
         )
     return jnp.asarray(orders, jnp.int32)
 

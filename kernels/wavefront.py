@@ -1,4 +1,7 @@
-"""Sends items through a row of stages. An accelerator runs all the stages at once, each a little behind the last."""
+"""Sends items through a row of stages.
+
+An accelerator runs all the stages at once, each a little behind the last.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,16 +13,21 @@ from jax import Array, lax
 from jaxffs.kernels.native.twins import on_accelerator
 
 Cell = Callable[[Array, Array, Any, Any], tuple[Any, Any, Any]]
-"""Takes a stage, a position, the stage's state and an item. Returns the state, the item to hand on, and an output."""
+"""Takes a stage, a position, the stage's state and an item.
+
+Returns the state, the item to hand on, and an output.
+"""
 
 
 def through_stages(
     cell: Cell, states: Any, items: Any, lags: Array | None = None, longest_lag: int = 0
 ) -> tuple[Any, Any, Any]:
-    """Returns the last states, and as [stages, positions] the items that were handed on and the outputs.
+    """Returns the last states, and as [stages, positions] the items that were handed on and the
+    outputs.
 
-    `states` has stages first, and `items` positions. A stage with a lag hands on each item that many positions late,
-    so it runs past the last item, on arbitrary ones; its last state then means nothing.
+    `states` has stages first, and `items` positions. A stage with a lag hands on each item that
+    many positions late, so it runs past the last item, on arbitrary ones; its last state then means
+    nothing.
     """
     stages, length = (len(jax.tree.leaves(tree)[0]) for tree in (states, items))
     numbers = jnp.arange(stages, dtype=jnp.int32)
@@ -49,12 +57,18 @@ def through_stages(
         return jax.tree.map(lambda a, b: jnp.where(position == within, a, b), new, old), *results
 
     def run_wave(carry: tuple[Any, Any], wave: Array) -> tuple[tuple[Any, Any], Any]:
-        arriving = jax.tree.map(lambda a, b: jnp.concatenate([a[None], b[:-1]]), item_at(items, wave), carry[1])
-        states, handed, outputs = jax.vmap(visit_in_turn)(numbers, wave - begins, carry[0], arriving)
+        arriving = jax.tree.map(
+            lambda a, b: jnp.concatenate([a[None], b[:-1]]), item_at(items, wave), carry[1]
+        )
+        states, handed, outputs = jax.vmap(visit_in_turn)(
+            numbers, wave - begins, carry[0], arriving
+        )
         return (states, handed), (handed, outputs)
 
     begins = numbers + jnp.cumsum(lags, dtype=jnp.int32) - lags
     nothing = jax.tree.map(lambda array: jnp.zeros((stages, *array.shape[1:]), array.dtype), items)
     waves = jnp.arange(length + stages * (longest_lag + 1) - 1, dtype=jnp.int32)
     (states, _), results = lax.scan(run_wave, (states, nothing), waves)
-    return states, *jax.tree.map(lambda array: jax.vmap(window, (1, 0))(array, begins + lags), results)
+    return states, *jax.tree.map(
+        lambda array: jax.vmap(window, (1, 0))(array, begins + lags), results
+    )

@@ -18,7 +18,9 @@ PUBLIC_DATA = Path(os.environ.get("JAXFFS_BENCHMARKS", "benchmarks"))
 
 
 def pytest_configure(config):
-    """Compiling is most of the suite's time, so workers and commands share one cache, and optimise less."""
+    """Compiling is most of the suite's time, so workers and commands share one cache, and optimise
+    less.
+    """
     if not hasattr(config, "workerinput"):
         # A background job ignores Ctrl-C, and the commands that tests interrupt would inherit that.
         signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -26,7 +28,8 @@ def pytest_configure(config):
         config.add_cleanup(folder.cleanup)
         os.environ["JAXFFS_CACHE_DIR"] = folder.name
         flags = "--xla_backend_optimization_level=1 --xla_cpu_parallel_codegen_split_count=1"
-        # The older emitters compile in half the time. Later versions may not know the flag, which is fatal.
+        # The older emitters compile in half the time. Later versions may not know the flag, which
+        # is fatal.
         flags += " --xla_cpu_use_fusion_emitters=false" * version("jaxlib").startswith("0.10.")
         os.environ.setdefault("XLA_FLAGS", flags)
     use_compile_cache()
@@ -41,13 +44,17 @@ def kernels_in_use(request, monkeypatch):
 
 @pytest.fixture
 def on_all_kernels(monkeypatch):
-    """A function's results on the JAX definitions, on every twin, and in the plain JAX that accelerators get."""
+    """A function's results on the JAX definitions, on every twin, and in the plain JAX that
+    accelerators get.
+    """
 
     def results(function):
         found = []
         for platform, name in [*(("cpu", name) for name in twins.available()), ("tpu", "jax")]:
             monkeypatch.setenv("JAXFFS_KERNELS", name)
-            with twins.tracing_for(platform):  # or each instruction set would trace the JAX definition again
+            with twins.tracing_for(
+                platform
+            ):  # or each instruction set would trace the JAX definition again
                 found.append(function())
         return found
 
@@ -56,7 +63,9 @@ def on_all_kernels(monkeypatch):
 
 @pytest.fixture
 def invoke(tmp_path, monkeypatch):
-    """Runs a command line in this process, in a folder that holds shop.csv and the small planning inputs."""
+    """Runs a command line in this process, in a folder that holds shop.csv and the small planning
+    inputs.
+    """
     monkeypatch.chdir(shutil.copytree(INPUTS / "planning", tmp_path / "work"))
     Path("shop.csv").write_text(CLEAN_CSV)
     return lambda line: CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)

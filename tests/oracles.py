@@ -55,7 +55,8 @@ def line_ends(times, order, setups=None):
 
 
 def hybrid_stages(times, machines, order):
-    """Each stage's (end, job) pairs as they leave, and its idle time, with every job on the first free machine.
+    """Each stage's (end, job) pairs as they leave, and its idle time, with every job on the first
+    free machine.
 
     A job leaves a stage when its machine is taken over, or at the end.
     """
@@ -135,7 +136,10 @@ def _machine_names(stage):
 
 
 def _is_down(shop, stage, machine, moment):
-    """Whether [moment, moment + 1) is a break, and whether work may pause across it. For whole times."""
+    """Whether [moment, moment + 1) is a break, and whether work may pause across it.
+
+    For whole times.
+    """
     entry = shop["stages"][stage]
 
     def exactness(period):
@@ -209,7 +213,9 @@ def _assert_work_is_done(shop, job, stage, op):
 
 def _leaves(shop, job, stage, ops):
     """When the job gives up its machines at a stage."""
-    later = [op["start"] for (name, s), op in sorted(ops.items()) if name == job["name"] and s > stage]
+    later = [
+        op["start"] for (name, s), op in sorted(ops.items()) if name == job["name"] and s > stage
+    ]
     blocks = shop.get("blocking") or shop["stages"][stage].get("blocking")
     if blocks and later and stage + 1 not in job.get("lifted_after", ()):
         return later[0]
@@ -232,9 +238,15 @@ def _assert_machine_is_not_shared(result, stage, machine, ops):
         setup = _setup(shop, stage, machine, before, job)
         assert free <= op["start"]
         now = replan.get("at", inf)
-        if op["start"] >= now and (not earlier or earlier["start"] < now) and "changeovers" in replan:
+        if (
+            op["start"] >= now
+            and (not earlier or earlier["start"] < now)
+            and "changeovers" in replan
+        ):
             free = max(free, now)
-            setup = _number(under_way[0].get(job.get("family", job["name"]), 0)) if under_way else setup
+            setup = (
+                _number(under_way[0].get(job.get("family", job["name"]), 0)) if under_way else setup
+            )
         gap = _working(shop, stage, [machine], free, op["start"])
         assert gap >= setup
         assert not (shop.get("no_idle") and earlier) or gap == setup
@@ -278,7 +290,12 @@ def assert_feasible(result):
     jobs = {job["name"]: job for job in shop["jobs"]}
     assert all(op["stage"] in stages for op in result["operations"])
     ops = {(op["job"], stages.index(op["stage"])): op for op in result["operations"]}
-    wanted = {(name, s) for name, job in jobs.items() for s, time in enumerate(job["times"]) if time is not None}
+    wanted = {
+        (name, s)
+        for name, job in jobs.items()
+        for s, time in enumerate(job["times"])
+        if time is not None
+    }
     assert set(ops) == wanted and len(ops) == len(result["operations"])
     for (name, stage), op in ops.items():
         _assert_work_is_done(shop, jobs[name], stage, op)
@@ -298,7 +315,10 @@ def assert_feasible(result):
 def value(result):
     jobs, replan = result["instance"]["jobs"], result.get("replan")
     ends = {
-        job["name"]: max(_number(op["end"]) for op in result["operations"] if op["job"] == job["name"]) for job in jobs
+        job["name"]: max(
+            _number(op["end"]) for op in result["operations"] if op["job"] == job["name"]
+        )
+        for job in jobs
     }
     if result["objective"] == "makespan":
         return max(ends.values())
@@ -308,7 +328,10 @@ def value(result):
     aim = replan.get("objective") if replan else result["objective"]
     total = max(ends.values()) * (aim == "makespan")
     for job in jobs:
-        planned = max((op["end"] for op in old.values() if op["job"] == job["name"] and aim is None), default=None)
+        planned = max(
+            (op["end"] for op in old.values() if op["job"] == job["name"] and aim is None),
+            default=None,
+        )
         due, early = job.get("due", planned), aim == "earliness-tardiness"
         early |= aim is None and ("due" not in job or replan.get("earliness", True))
         if aim == "flow-time":
@@ -322,7 +345,13 @@ def value(result):
     deviation = 0
     for op in result["operations"]:
         if was := old.get((op["job"], op["stage"])):
-            moved, new, then = op["machines"] != was["machines"], _number(op["start"]), _number(was["start"])
-            deviation += new + then if moved and replan["deviation"] == "station" else abs(new - then)
+            moved, new, then = (
+                op["machines"] != was["machines"],
+                _number(op["start"]),
+                _number(was["start"]),
+            )
+            deviation += (
+                new + then if moved and replan["deviation"] == "station" else abs(new - then)
+            )
             deviation += moved * _number(replan["move_cost"])
     return (1 - _number(replan["stability"])) * total + _number(replan["stability"]) * deviation

@@ -38,7 +38,10 @@ JAXFFS = [sys.executable, "-P", "-m", "jaxffs"]
 
 def run_python(code, **environment):
     done = subprocess.run(
-        [sys.executable, "-P", "-c", code], env=os.environ | environment, capture_output=True, text=True
+        [sys.executable, "-P", "-c", code],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
@@ -47,7 +50,11 @@ def run_python(code, **environment):
 def run_command(*arguments, ulimit="-c 0", **options):
     limited = ["bash", "-c", f'ulimit {ulimit} && exec "$@"', "bash"]
     done = subprocess.run(
-        [*limited, *JAXFFS, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options
+        [*limited, *JAXFFS, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=240,
+        **options,
     )
     assert "Traceback" not in done.stderr, done.stderr
     return done
@@ -59,8 +66,13 @@ def workbook(**sheets):
             sheet = book.add_worksheet(name)
             for at, row in enumerate(rows):
                 for column, cell in enumerate(row):
-                    style = {datetime.timedelta: "[h]:mm", datetime.datetime: "yyyy-mm-dd hh:mm"}.get(type(cell))
-                    sheet.write(at + 1, column + 1, cell, style and book.add_format({"num_format": style}))
+                    style = {
+                        datetime.timedelta: "[h]:mm",
+                        datetime.datetime: "yyyy-mm-dd hh:mm",
+                    }.get(type(cell))
+                    sheet.write(
+                        at + 1, column + 1, cell, style and book.add_format({"num_format": style})
+                    )
     return file.getvalue()
 
 

@@ -24,7 +24,11 @@ def blocks(page):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] if page.stem in ("planning", "studies") else [])
+        pytest.param(
+            page,
+            id=page.name,
+            marks=[pytest.mark.slow] if page.stem in ("planning", "studies") else [],
+        )
         for page in PAGES
         if blocks(page)
     ],
@@ -51,4 +55,6 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]

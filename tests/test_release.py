@@ -1,4 +1,7 @@
-"""What has been released keeps working. Add to the files in tests/released; never change or remove what is there."""
+"""What has been released keeps working.
+
+Add to the files in tests/released; never change or remove what is there.
+"""
 
 import inspect
 import json
@@ -25,7 +28,8 @@ def describe(thing):
         for at, parameter in enumerate(inspect.signature(thing).parameters.values()):
             place = "*" if parameter.kind == parameter.KEYWORD_ONLY else at
             facts.append(
-                f"{place} {parameter.name}" + f"={parameter.default!r}" * (parameter.default is not parameter.empty)
+                f"{place} {parameter.name}"
+                + f"={parameter.default!r}" * (parameter.default is not parameter.empty)
             )
     return facts
 
@@ -59,7 +63,10 @@ def test_public_names_arguments_and_flags_are_as_pinned():
 def test_published_methods_give_the_schedules_that_they_always_gave(run):
     settings = {"method": run["method"], "objective": run["objective"], "iterations": 12, "seed": 5}
     result = jaxffs.solve(jaxffs.generate(**run["shop"]), **settings)
-    assert (result.value, [[op.start, *op.machines] for op in result.operations]) == (run["value"], run["operations"])
+    assert (result.value, [[op.start, *op.machines] for op in result.operations]) == (
+        run["value"],
+        run["operations"],
+    )
 
 
 @pytest.mark.parametrize("name", ["result-1.json", "replanned-1.json"])
@@ -73,7 +80,11 @@ def test_a_study_of_format_1_opens_and_a_newer_one_is_refused(tmp_path):
     with closing(sqlite3.connect(tmp_path / "study.sqlite")) as connection:
         connection.executescript((RELEASED / "study-1.sql").read_text())
         study = jaxffs.study(
-            [jaxffs.Study(tmp_path).instance("shop")], tmp_path, methods=["pso"], seeds=2, iterations=5
+            [jaxffs.Study(tmp_path).instance("shop")],
+            tmp_path,
+            methods=["pso"],
+            seeds=2,
+            iterations=5,
         )
         assert [run["value"] for run in study.runs()] == [15, 15]
         assert jaxffs.check(study.result("shop", "pso", 1)) == []

@@ -24,7 +24,9 @@ ORDER_KERNELS = {
 
 @pytest.mark.parametrize("kernel", ORDER_KERNELS)
 @pytest.mark.parametrize(
-    "order", [[str(job) for job in range(20)], list(range(1, 21)), [0] * 20, np.arange(20.0)], ids=str
+    "order",
+    [[str(job) for job in range(20)], list(range(1, 21)), [0] * 20, np.arange(20.0)],
+    ids=str,
 )
 def test_kernels_refuse_what_is_no_permutation(kernel, order):
     with pytest.raises((TypeError, ValueError), match="order_indexes"):
@@ -32,7 +34,10 @@ def test_kernels_refuse_what_is_no_permutation(kernel, order):
 
 
 def test_a_result_has_its_order_as_the_kernels_take_it():
-    for shop in [jaxffs.taillard(1), *(jaxffs.generate(9, stages=5, times=(0, 2), seed=s) for s in range(9))]:
+    for shop in [
+        jaxffs.taillard(1),
+        *(jaxffs.generate(9, stages=5, times=(0, 2), seed=s) for s in range(9)),
+    ]:
         result = jaxffs.solve(shop, iterations=3)
         assert kernels.permutation_makespan(shop.times, result.order_indexes) == result.value
         assert [shop.jobs[job] for job in result.order_indexes] == result.order
@@ -47,19 +52,25 @@ def test_check_values_exactly_the_order_given(invoke):
 
 def test_the_stored_records_on_taillards_shops_have_their_values():
     records = json.loads((ROOT / "experiments/results/below-reference.json").read_text())
-    on_taillard = {key: each for key, each in records.items() if key.startswith(("blocking", "flow-time"))}
+    on_taillard = {
+        key: each for key, each in records.items() if key.startswith(("blocking", "flow-time"))
+    }
     assert on_taillard
     for key, record in on_taillard.items():
         kind, name = key.split()
         shop = jaxffs.read(name, blocking=kind == "blocking")
         objective = kind.replace("blocking", "makespan")
-        assert jaxffs.load(record["order"].split(), shop, objective=objective).value == record["value"]
+        assert (
+            jaxffs.load(record["order"].split(), shop, objective=objective).value == record["value"]
+        )
 
 
 def test_python_started_in_the_clone_finds_the_kernels():
     """Without site's hooks, as after a plain install, the clone's own folder comes first."""
     code = f"import sys; sys.path += {sys.path!r}; import jaxffs.kernels as k; print(k.__file__)"
-    done = subprocess.run([sys.executable, "-S", "-c", code], cwd=ROOT, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", code], cwd=ROOT, capture_output=True, text=True
+    )
     assert done.stdout.strip() == str(ROOT / "kernels" / "__init__.py"), done.stderr
 
 

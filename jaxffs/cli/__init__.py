@@ -17,7 +17,8 @@ def _output_is_full(error: OSError) -> int:
 
 def main() -> None:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-    # Importing and tracing make many objects and little garbage; collecting less often saves a tenth of the start-up.
+    # Importing and tracing make many objects and little garbage; collecting less often saves a
+    # tenth of the start-up.
     gc.set_threshold(200_000, 50, 100)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

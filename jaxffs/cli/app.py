@@ -34,7 +34,14 @@ def _root(
 
 
 for each in (
-    plan_commands.solve, plan_commands.check, plan_commands.reschedule, study_commands.study, study_commands.report,
-    shop_commands.show, shop_commands.template, shop_commands.generate, machine_commands.info,
-):  # fmt: skip
+    plan_commands.solve,
+    plan_commands.check,
+    plan_commands.reschedule,
+    study_commands.study,
+    study_commands.report,
+    shop_commands.show,
+    shop_commands.template,
+    shop_commands.generate,
+    machine_commands.info,
+):
     app.command()(each)

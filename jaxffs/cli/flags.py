@@ -26,33 +26,67 @@ def counts(flag: str, text: str | None) -> list[int] | None:
     try:
         return None if text is None else [int(part) for part in text.split(",")]
     except ValueError:
-        raise InputError(f"{flag} is {quoted(text)}. Give a whole number for each stage, such as 3,3,2.") from None
+        raise InputError(
+            f"{flag} is {quoted(text)}. Give a whole number for each stage, such as 3,3,2."
+        ) from None
 
 
 @dataclass
 class ShopFlags:
     machines: Annotated[str | None, Option(metavar="3,3,2", help="Machines at each stage.")] = None
     no_wait: Annotated[bool, Option("--no-wait", help="Jobs may not wait between stages.")] = False
-    blocking: Annotated[bool, Option("--blocking", help="A job holds its machine until its next operation starts.")] = (
-        False
+    blocking: Annotated[
+        bool, Option("--blocking", help="A job holds its machine until its next operation starts.")
+    ] = False
+    no_idle: Annotated[
+        bool, Option("--no-idle", help="On a line, no machine stands idle between jobs.")
+    ] = False
+    pick: Annotated[
+        str | None, Option(metavar="NAME_OR_NUMBER", help="One instance or sheet of a file.")
+    ] = None
+    format: Annotated[
+        str | None, Option(metavar="NAME", help="The file's layout, where it could be two.")
+    ] = None
+    stages: Annotated[str | None, Option(metavar="A,B,C", help="A table's stages, in order.")] = (
+        None
     )
-    no_idle: Annotated[bool, Option("--no-idle", help="On a line, no machine stands idle between jobs.")] = False
-    pick: Annotated[str | None, Option(metavar="NAME_OR_NUMBER", help="One instance or sheet of a file.")] = None
-    format: Annotated[str | None, Option(metavar="NAME", help="The file's layout, where it could be two.")] = None
-    stages: Annotated[str | None, Option(metavar="A,B,C", help="A table's stages, in order.")] = None
-    ignore: Annotated[list[str] | None, Option(metavar="COLUMN", help="A column to set aside.")] = None
-    column: Annotated[list[str] | None, Option(metavar="ROLE=HEADING", help="What a column is for.")] = None
-    transpose: Annotated[bool, Option("--transpose", help="A row is a stage, and a column a job.")] = False
-    setups: Annotated[Path | None, Option(metavar="FILE", help="A table of setups: stage, from, to, time.")] = None
-    downtime: Annotated[Path | None, Option(metavar="FILE", help="A table: stage, machine, start, end.")] = None
-    shifts: Annotated[Path | None, Option(metavar="FILE", help="A table of shifts: start, end, every.")] = None
-    time_unit: Annotated[str | None, Option(metavar="UNIT", help="second, minute, hour or day.")] = None
-    start_date: Annotated[str | None, Option(metavar="DATE", help="Time 0, such as 2027-01-04T06:00.")] = None
-    time_zone: Annotated[str | None, Option(metavar="NAME", help="Such as Europe/Berlin, for daylight saving.")] = None
-    encoding: Annotated[str | None, Option(metavar="NAME", help="A code page, such as cp1251.")] = None
-    separator: Annotated[str | None, Option(metavar="CHARACTER", help="Between a table's cells.")] = None
+    ignore: Annotated[list[str] | None, Option(metavar="COLUMN", help="A column to set aside.")] = (
+        None
+    )
+    column: Annotated[
+        list[str] | None, Option(metavar="ROLE=HEADING", help="What a column is for.")
+    ] = None
+    transpose: Annotated[
+        bool, Option("--transpose", help="A row is a stage, and a column a job.")
+    ] = False
+    setups: Annotated[
+        Path | None, Option(metavar="FILE", help="A table of setups: stage, from, to, time.")
+    ] = None
+    downtime: Annotated[
+        Path | None, Option(metavar="FILE", help="A table: stage, machine, start, end.")
+    ] = None
+    shifts: Annotated[
+        Path | None, Option(metavar="FILE", help="A table of shifts: start, end, every.")
+    ] = None
+    time_unit: Annotated[
+        str | None, Option(metavar="UNIT", help="second, minute, hour or day.")
+    ] = None
+    start_date: Annotated[
+        str | None, Option(metavar="DATE", help="Time 0, such as 2027-01-04T06:00.")
+    ] = None
+    time_zone: Annotated[
+        str | None, Option(metavar="NAME", help="Such as Europe/Berlin, for daylight saving.")
+    ] = None
+    encoding: Annotated[str | None, Option(metavar="NAME", help="A code page, such as cp1251.")] = (
+        None
+    )
+    separator: Annotated[
+        str | None, Option(metavar="CHARACTER", help="Between a table's cells.")
+    ] = None
     decimal: Annotated[str | None, Option(metavar="point|comma", help="The decimal mark.")] = None
-    date_order: Annotated[str | None, Option(metavar="dmy|mdy", help="How to read 01/02/2027.")] = None
+    date_order: Annotated[str | None, Option(metavar="dmy|mdy", help="How to read 01/02/2027.")] = (
+        None
+    )
 
     def options(self) -> "Options":
         from jaxffs.formats.reading.options import Options
@@ -69,11 +103,21 @@ class ShopFlags:
 
 @dataclass
 class SearchFlags:
-    param: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A parameter of the method.")] = None
-    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each instance; 10 by default.")] = None
-    iterations: Annotated[int | None, Option(metavar="N", help="Alone: no clock, and repeatable results.")] = None
-    effort: Annotated[float | None, Option(metavar="N", help="Counted work, about N seconds; repeatable.")] = None
-    stall: Annotated[float | None, Option(metavar="SECONDS", help="Stop after this long without a better plan.")] = None
+    param: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="A parameter of the method.")
+    ] = None
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="For each instance; 10 by default.")
+    ] = None
+    iterations: Annotated[
+        int | None, Option(metavar="N", help="Alone: no clock, and repeatable results.")
+    ] = None
+    effort: Annotated[
+        float | None, Option(metavar="N", help="Counted work, about N seconds; repeatable.")
+    ] = None
+    stall: Annotated[
+        float | None, Option(metavar="SECONDS", help="Stop after this long without a better plan.")
+    ] = None
     seed: Annotated[int, Option(metavar="N", help="Of the random numbers.")] = 0
     particles: Annotated[int | None, Option(metavar="N", help="In each swarm.")] = None
     restarts: Annotated[int, Option(metavar="N", help="Independent swarms, run at once.")] = 1
@@ -83,28 +127,44 @@ class SearchFlags:
         from jaxffs.methods import parse_parameters
 
         budget = {
-            key: getattr(self, key) for key in ("time_limit", "iterations", "particles", "restarts", "effort", "stall")
+            key: getattr(self, key)
+            for key in ("time_limit", "iterations", "particles", "restarts", "effort", "stall")
         }
         return budget | {"parameters": parse_parameters(self.param or [])}
 
 
 @dataclass
 class RunFlags:
-    method: Annotated[str, Option(metavar="NAME", help="auto, pso, lox-pso, chaotic-pso, pso-sa or ga-pso.")] = "auto"
-    start_from: Annotated[str | None, Option(metavar="PLAN", help="A result, a schedule, or jobs as B,A,C.")] = None
-    pin: Annotated[list[str] | None, Option(metavar="JOB", help="Keep this job as in the given plan.")] = None
-    freeze: Annotated[str | None, Option(metavar="TIME", help="Keep all that starts before this time.")] = None
+    method: Annotated[
+        str, Option(metavar="NAME", help="auto, pso, lox-pso, chaotic-pso, pso-sa or ga-pso.")
+    ] = "auto"
+    start_from: Annotated[
+        str | None, Option(metavar="PLAN", help="A result, a schedule, or jobs as B,A,C.")
+    ] = None
+    pin: Annotated[
+        list[str] | None, Option(metavar="JOB", help="Keep this job as in the given plan.")
+    ] = None
+    freeze: Annotated[
+        str | None, Option(metavar="TIME", help="Keep all that starts before this time.")
+    ] = None
     json: Annotated[bool, Option("--json", help="Print each result as one line of JSON.")] = False
     output: Annotated[
         list[Path] | None,
-        Option("-o", "--output", metavar="FILE", help=".json, .csv, .xlsx, .png, .svg, .pdf or .html."),
+        Option(
+            "-o", "--output", metavar="FILE", help=".json, .csv, .xlsx, .png, .svg, .pdf or .html."
+        ),
     ] = None
 
 
 Instances = Annotated[
-    list[str], Argument(metavar="INSTANCE...", help="Files, folders, ta001 to ta120, or a range: ta111-ta120.")
+    list[str],
+    Argument(
+        metavar="INSTANCE...", help="Files, folders, ta001 to ta120, or a range: ta111-ta120."
+    ),
 ]
-Objective = Annotated[str, Option(metavar="NAME", help="makespan, flow-time, tardiness or earliness-tardiness.")]
+Objective = Annotated[
+    str, Option(metavar="NAME", help="makespan, flow-time, tardiness or earliness-tardiness.")
+]
 
 
 class _Notes(logging.Handler):
@@ -120,7 +180,9 @@ def complain(error: object) -> None:
 
 def complain_of_output(error: OSError) -> None:
     """Says it once: whatever else is printed goes nowhere."""
-    complain(f"Standard output cannot be written ({error.strerror}). Make room, or send it elsewhere.")
+    complain(
+        f"Standard output cannot be written ({error.strerror}). Make room, or send it elsewhere."
+    )
     with suppress(OSError, ValueError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
@@ -129,14 +191,21 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
     """Spreads each dataclass argument into its flags, and turns the outcome into an exit code."""
     own = inspect.signature(function).parameters
     groups: dict[str, Any] = {
-        name: parameter.annotation for name, parameter in own.items() if is_dataclass(parameter.annotation)
+        name: parameter.annotation
+        for name, parameter in own.items()
+        if is_dataclass(parameter.annotation)
     }
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}
-    spread = [each for name in own for each in (members[name].values() if name in groups else [own[name]])]
+    spread = [
+        each for name in own for each in (members[name].values() if name in groups else [own[name]])
+    ]
 
     @functools.wraps(function)
     def run(**given: Any) -> None:
-        grouped = {name: group(**{key: given.pop(key) for key in members[name]}) for name, group in groups.items()}
+        grouped = {
+            name: group(**{key: given.pop(key) for key in members[name]})
+            for name, group in groups.items()
+        }
         logging.getLogger("jaxffs").addHandler(notes := _Notes())
         try:
             code = function(**given, **grouped)
@@ -145,7 +214,9 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
             complain(error)
             code = 2
         except MemoryError:
-            complain("There is not enough memory. Use fewer particles or restarts, or split the shop.")
+            complain(
+                "There is not enough memory. Use fewer particles or restarts, or split the shop."
+            )
             code = 2
         except KeyboardInterrupt:
             code = interrupted_code()

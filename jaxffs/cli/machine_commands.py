@@ -9,13 +9,18 @@ from jaxffs.cli.flags import command
 _KERNELS = {
     "threads": "the CUDA twins' bodies, run on the CPU (threads)",
     "asked": "pure JAX, the slower kernels on a CPU, as JAXFFS_KERNELS asks",
-    "jax": "pure JAX, the slower kernels on a CPU; for the fast ones, install a C++ compiler and reinstall",
+    "jax": (
+        "pure JAX, the slower kernels on a CPU; for the fast ones, install a C++ compiler "
+        "and reinstall"
+    ),
 }
 
 
 @command
 def info(
-    check: Annotated[bool, Option("--check", help="Compare every kernel with its definition, and time it.")] = False,
+    check: Annotated[
+        bool, Option("--check", help="Compare every kernel with its definition, and time it.")
+    ] = False,
     as_json: Annotated[bool, Option("--json", help="Print it all as JSON.")] = False,
 ) -> int:
     """Show versions, devices and which kernels are in use."""
@@ -32,18 +37,34 @@ def info(
         say("Building the CUDA twins, once. This takes a minute or two.")
         cuda_twins.build()
     built = (
-        "built" if cuda_twins.found() else "not built; --check builds them" if cuda_twins.wanted() else "not installed"
+        "built"
+        if cuda_twins.found()
+        else "not built; --check builds them"
+        if cuda_twins.wanted()
+        else "not installed"
     )
-    facts, rows = json.loads(environment()) | {"CUDA twins": built}, list(check_devices()) if check else []
+    facts, rows = (
+        json.loads(environment()) | {"CUDA twins": built},
+        list(check_devices()) if check else [],
+    )
     if as_json:
         print(json.dumps(facts | ({"checks": [row._asdict() for row in rows]} if check else {})))
     else:
-        kernels = "asked" if facts["kernels"] == "jax" and len(twins.available()) > 1 else facts["kernels"]
+        kernels = (
+            "asked"
+            if facts["kernels"] == "jax" and len(twins.available()) > 1
+            else facts["kernels"]
+        )
         facts["kernels"], facts["devices"] = (
             _KERNELS.get(kernels, f"C++ ({kernels}) on the CPU"),
             ", ".join(facts["devices"]),
         )
-        print_table([*facts.items(), ("compile cache", use_compile_cache() or "off: its folder is not private")])
+        print_table(
+            [
+                *facts.items(),
+                ("compile cache", use_compile_cache() or "off: its folder is not private"),
+            ]
+        )
         if rows:
             print()
             print_table(

@@ -9,14 +9,24 @@ from jaxffs.shop.calendar import NEVER, Calendar
 from jaxffs.shop.errors import printable
 from jaxffs.shop.exact import Shop
 
-_WORDS = {None: "stage", "aside": "set aside", "cycle": "time a piece", "start": "start or from", "end": "end or to"}
+_WORDS = {
+    None: "stage",
+    "aside": "set aside",
+    "cycle": "time a piece",
+    "start": "start or from",
+    "end": "end or to",
+}
 
 
 def _soonest_end(shop: Shop, calendar: Calendar, job: int) -> int:
     """With the shop to itself."""
     end = int(shop.release[job])
     for stage in np.flatnonzero(shop.sizes[job]).tolist():
-        ways = {(calendar.breaks(stage, k), time) for k, time in enumerate(shop.durations(job, stage)) if time >= 0}
+        ways = {
+            (calendar.breaks(stage, k), time)
+            for k, time in enumerate(shop.durations(job, stage))
+            if time >= 0
+        }
         end = min(breaks.fit(end, time)[1] for breaks, time in ways)
     return end
 
@@ -54,12 +64,30 @@ def print_overview(reading: Reading) -> None:
         for at, name in enumerate(shop.stages[:MOST_ROWS])
     ]
     print_table(
-        [["stage", "machines", "jobs", f"work ({unit}s)" if unit else "work", "load a machine", "setups"], *rows]
+        [
+            [
+                "stage",
+                "machines",
+                "jobs",
+                f"work ({unit}s)" if unit else "work",
+                "load a machine",
+                "setups",
+            ],
+            *rows,
+        ]
     )
-    print(printable(f"The bottleneck is stage {shop.stages[int(np.argmax(loads))]}, by work on the fastest machines."))
+    print(
+        printable(
+            f"The bottleneck is stage {shop.stages[int(np.argmax(loads))]}, by work on the fastest "
+            "machines."
+        )
+    )
     calendar, dated = Calendar(shop), np.flatnonzero(shop.has_due).tolist()
     quick = (shop.release + shop.times.sum(axis=1)).tolist()
-    ends = {job: _soonest_end(shop, calendar, job) if "downtime" in shop.features else quick[job] for job in dated}
+    ends = {
+        job: _soonest_end(shop, calendar, job) if "downtime" in shop.features else quick[job]
+        for job in dated
+    }
     if late := [job for job in dated if ends[job] > shop.due[job]]:
         print(f"\n{len(late)} job{'s' * (len(late) > 1)} cannot be on time, even in an empty shop:")
         listed = [

@@ -35,7 +35,9 @@ def solve(
     instances: Instances,
     *,
     objective: Objective = "makespan",
-    total_time: Annotated[float | None, Option(metavar="SECONDS", help="One deadline for all the instances.")] = None,
+    total_time: Annotated[
+        float | None, Option(metavar="SECONDS", help="One deadline for all the instances.")
+    ] = None,
     run: RunFlags,
     search: SearchFlags,
     shop: ShopFlags,
@@ -45,7 +47,9 @@ def solve(
     problems, failed = read_problems(instances, shop, objective)
     inputs = [*instances, shop.setups, shop.downtime, shop.shifts]
     return (
-        _solve(problems, search, run, began=began, inputs=inputs, failed=failed, total_time=total_time)
+        _solve(
+            problems, search, run, began=began, inputs=inputs, failed=failed, total_time=total_time
+        )
         if problems
         else 2
     )
@@ -54,11 +58,16 @@ def solve(
 @command
 def check(
     plan: Annotated[
-        Path | None, Argument(metavar="RESULT", help="A result, or a table: job, stage, machine, start, end.")
+        Path | None,
+        Argument(metavar="RESULT", help="A result, or a table: job, stage, machine, start, end."),
     ] = None,
     *,
-    order: Annotated[str | None, Option(metavar="B,A,C", help="Instead: all the jobs, or a file of them.")] = None,
-    instance: Annotated[str | None, Option(metavar="INSTANCE", help="The shop that a table schedules.")] = None,
+    order: Annotated[
+        str | None, Option(metavar="B,A,C", help="Instead: all the jobs, or a file of them.")
+    ] = None,
+    instance: Annotated[
+        str | None, Option(metavar="INSTANCE", help="The shop that a table schedules.")
+    ] = None,
     objective: Annotated[str | None, Option(metavar="NAME", help="What to score it by.")] = None,
     json: Annotated[bool, Option("--json", help="Print the verdict as JSON.")] = False,
     shop: ShopFlags,
@@ -73,7 +82,9 @@ def check(
     from jaxffs.shop.numbers import plain
 
     if instance is None and shop != ShopFlags():
-        raise InputError("A result holds its own shop. To check it against another, give --instance.")
+        raise InputError(
+            "A result holds its own shop. To check it against another, give --instance."
+        )
     if reading := instance and read_shop(instance, shop.options()):
         echo_reading(reading, "")
     if (plan is None) == (order is None) or (order is not None and not reading):
@@ -86,31 +97,58 @@ def check(
     found, value = faults(result), plain(result.problem.value(result.schedule))
     makespan = result.instance.shop.time(result.schedule.makespan)
     if json:
-        verdict = {"valid": not found, "objective": result.objective, "value": value, "makespan": makespan}
+        verdict = {
+            "valid": not found,
+            "objective": result.objective,
+            "value": value,
+            "makespan": makespan,
+        }
         sys.stdout.buffer.write(
-            msgspec.json.encode(verdict | {"violations": [each._asdict() for each in found]}) + b"\n"
+            msgspec.json.encode(verdict | {"violations": [each._asdict() for each in found]})
+            + b"\n"
         )
     else:
-        score = f"{result.objective} {value}, " * (result.objective != "makespan") + f"makespan {makespan}"
+        score = (
+            f"{result.objective} {value}, " * (result.objective != "makespan")
+            + f"makespan {makespan}"
+        )
         print(
-            *found, f"{len(found)} violation{'s' * (len(found) > 1)}; {score}" if found else f"valid; {score}", sep="\n"
+            *found,
+            f"{len(found)} violation{'s' * (len(found) > 1)}; {score}"
+            if found
+            else f"valid; {score}",
+            sep="\n",
         )
     return int(bool(found))
 
 
 @command
 def reschedule(
-    result: Annotated[Path, Argument(metavar="RESULT", help="The plan in force, as JSON or a workbook.")],
+    result: Annotated[
+        Path, Argument(metavar="RESULT", help="The plan in force, as JSON or a workbook.")
+    ],
     *,
     at: Annotated[str, Option(metavar="TIME", help="Now: operations that began earlier stay.")],
-    objective: Annotated[str | None, Option(metavar="NAME", help="What to weigh against stability.")] = None,
-    down: Annotated[list[str] | None, Option(metavar="STAGE:MACHINE:FROM-TO", help="A breakdown.")] = None,
-    add: Annotated[Path | None, Option(metavar="JOBS", help="A table or JSON file of new jobs.")] = None,
+    objective: Annotated[
+        str | None, Option(metavar="NAME", help="What to weigh against stability.")
+    ] = None,
+    down: Annotated[
+        list[str] | None, Option(metavar="STAGE:MACHINE:FROM-TO", help="A breakdown.")
+    ] = None,
+    add: Annotated[
+        Path | None, Option(metavar="JOBS", help="A table or JSON file of new jobs.")
+    ] = None,
     cancel: Annotated[list[str] | None, Option(metavar="JOB", help="A job to drop.")] = None,
-    stability: Annotated[float, Option(metavar="SHARE", help="The weight of deviation, from 0 to 1.")] = 0.5,
+    stability: Annotated[
+        float, Option(metavar="SHARE", help="The weight of deviation, from 0 to 1.")
+    ] = 0.5,
     move_cost: Annotated[float, Option(metavar="C", help="The deviation of changing machine.")] = 0,
-    deviation: Annotated[str, Option(metavar="shift|station", help="How a change of machine counts.")] = "shift",
-    interrupted: Annotated[str, Option(metavar="restart|resume", help="Work that a breakdown cuts.")] = "restart",
+    deviation: Annotated[
+        str, Option(metavar="shift|station", help="How a change of machine counts.")
+    ] = "shift",
+    interrupted: Annotated[
+        str, Option(metavar="restart|resume", help="Work that a breakdown cuts.")
+    ] = "restart",
     run: RunFlags,
     search: SearchFlags,
 ) -> int:
@@ -120,7 +158,23 @@ def reschedule(
     from jaxffs.formats.reading.events import replanned
 
     old = jaxffs.load(result)
-    options = {"stability": stability, "move_cost": move_cost, "deviation": deviation, "interrupted": interrupted}
-    jobs = {"add": add and read_added_jobs(add, old.instance), "cancel": cancel or [], "pin": run.pin or []}
+    options = {
+        "stability": stability,
+        "move_cost": move_cost,
+        "deviation": deviation,
+        "interrupted": interrupted,
+    }
+    jobs = {
+        "add": add and read_added_jobs(add, old.instance),
+        "cancel": cancel or [],
+        "pin": run.pin or [],
+    }
     problem = replanned(old, at, down or [], run.freeze, options | jobs | {"objective": objective})
-    return _solve([problem], search, replace(run, pin=None, freeze=None), began=began, inputs=[add], old_plan=result)
+    return _solve(
+        [problem],
+        search,
+        replace(run, pin=None, freeze=None),
+        began=began,
+        inputs=[add],
+        old_plan=result,
+    )

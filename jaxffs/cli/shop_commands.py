@@ -16,14 +16,20 @@ if TYPE_CHECKING:
 MOST_ECHOES = 20
 
 
-def read_problems(sources: list[str], shop: ShopFlags, objective: str) -> tuple[list["Problem"], bool]:
+def read_problems(
+    sources: list[str], shop: ShopFlags, objective: str
+) -> tuple[list["Problem"], bool]:
     """The sources that can be read, and whether any could not."""
     from jaxffs.cli.terminal import echo_reading
     from jaxffs.formats.reading.shops import expand, read_shop
     from jaxffs.shop.problem import OBJECTIVES, Problem
 
     choice("objective", objective, OBJECTIVES)
-    options, names, readings = shop.options(), [name for source in sources for name in expand(source)], []
+    options, names, readings = (
+        shop.options(),
+        [name for source in sources for name in expand(source)],
+        [],
+    )
     for name in names:
         try:
             reading = read_shop(name, options)
@@ -32,14 +38,20 @@ def read_problems(sources: list[str], shop: ShopFlags, objective: str) -> tuple[
         except InputError as error:
             complain(error)
     for reading, _ in readings:
-        if len(names) <= MOST_ECHOES or reading.notes or "skipped stages" in reading.instance.shop.features:
+        if (
+            len(names) <= MOST_ECHOES
+            or reading.notes
+            or "skipped stages" in reading.instance.shop.features
+        ):
             echo_reading(reading, objective)
     return [problem for _, problem in readings], len(readings) < len(names)
 
 
 @command
 def show(
-    instance: Annotated[str, Argument(metavar="INSTANCE", help="A file, a folder, or ta001 to ta120.")],
+    instance: Annotated[
+        str, Argument(metavar="INSTANCE", help="A file, a folder, or ta001 to ta120.")
+    ],
     *,
     json: Annotated[bool, Option("--json", help="Print the instance as JSON.")] = False,
     shop: ShopFlags,
@@ -77,18 +89,28 @@ def template(file: Annotated[Path, Argument(metavar="FILE", help="A new .xlsx fi
 def generate(
     jobs: Annotated[int, Option(metavar="N", help="How many jobs.")],
     machines: Annotated[str | None, Option(metavar="3,2", help="Machines at each stage.")] = None,
-    stages: Annotated[int | None, Option(metavar="N", help="Stages, if --machines is not given.")] = None,
-    family: Annotated[str | None, Option(metavar="NAME", help="taillard, singh, zeidan, wang or factory.")] = None,
+    stages: Annotated[
+        int | None, Option(metavar="N", help="Stages, if --machines is not given.")
+    ] = None,
+    family: Annotated[
+        str | None, Option(metavar="NAME", help="taillard, singh, zeidan, wang or factory.")
+    ] = None,
     times: Annotated[str | None, Option(metavar="1-99", help="The range of the times.")] = None,
     features: Annotated[
         str,
-        Option(metavar="A,B", help="multiprocessor, skips, unequal, setups, release, due, downtime, shifts, pause."),
+        Option(
+            metavar="A,B",
+            help="multiprocessor, skips, unequal, setups, release, due, downtime, shifts, pause.",
+        ),
     ] = "",
     no_wait: Annotated[bool, Option("--no-wait", help="Jobs may not wait between stages.")] = False,
     seed: Annotated[int, Option(metavar="N", help="Of the first shop.")] = 0,
-    count: Annotated[int, Option(metavar="N", min=1, help="Shops to make; -o then names a folder.")] = 1,
+    count: Annotated[
+        int, Option(metavar="N", min=1, help="Shops to make; -o then names a folder.")
+    ] = 1,
     output: Annotated[
-        Path | None, Option("-o", "--output", metavar="FILE", help="JSON; by default it is printed.")
+        Path | None,
+        Option("-o", "--output", metavar="FILE", help="JSON; by default it is printed."),
     ] = None,
 ) -> None:
     """Make seeded random shops."""
@@ -100,7 +122,9 @@ def generate(
     if not (low.isdecimal() and high.isdecimal() and len(low + high) < 30):
         raise InputError(f"--times is {quoted(times)}. Give a range such as 1-99.")
     if output and count == 1 and output.suffix.lower() != ".json" and not output.is_dir():
-        raise InputError(f"{printable(output)}: Shops are written as JSON. End the name with .json.")
+        raise InputError(
+            f"{printable(output)}: Shops are written as JSON. End the name with .json."
+        )
     for each in range(seed, seed + count):
         shop = jaxffs.generate(
             jobs,
@@ -116,4 +140,9 @@ def generate(
         if output is None:
             sys.stdout.buffer.write(data)
         else:
-            write_bytes(make_folder(output) / f"{shop.name}.json" if count > 1 or output.is_dir() else output, data)
+            write_bytes(
+                make_folder(output) / f"{shop.name}.json"
+                if count > 1 or output.is_dir()
+                else output,
+                data,
+            )

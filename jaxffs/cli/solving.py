@@ -1,4 +1,6 @@
-"""The work behind `solve` and `reschedule`: everything is checked first, and nothing found is lost."""
+"""The work behind `solve` and `reschedule`: everything is checked first, and nothing found is
+lost.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -59,7 +61,9 @@ class Errand:
 
     def _checkpoints(self, task: Task) -> Checkpoints | None:
         return (
-            self.checkpoints.setdefault(task.label, Checkpoints(paths)) if (paths := self.outputs[task.label]) else None
+            self.checkpoints.setdefault(task.label, Checkpoints(paths))
+            if (paths := self.outputs[task.label])
+            else None
         )
 
     @contextmanager
@@ -102,7 +106,8 @@ class Errand:
                 raise
             except Exception as error:  # a fault in one writer must not cost the other outputs
                 raise InputError(
-                    f"{printable(path)}: It cannot be written ({error!a}). Save it in another format."
+                    f"{printable(path)}: It cannot be written ({error!a}). Save it in another "
+                    "format."
                 ) from error
             return True
         return False
@@ -114,7 +119,11 @@ class Errand:
 
             def watch(status: driver.Status) -> None:
                 poll()
-                update(100 * status.share, 100, "compiling" if status.value is None else f"best {status.value:.10g}")
+                update(
+                    100 * status.share,
+                    100,
+                    "compiling" if status.value is None else f"best {status.value:.10g}",
+                )
                 if save:
                     save(status)
 
@@ -134,7 +143,10 @@ class Errand:
         waiting: dict[int, Result | InputError] = {}
         delivered, total = 0, len(self.tasks)
         try:
-            with progress_bar() as update, closing(run_all(self.tasks, self.began, self._checkpoints)) as batches:
+            with (
+                progress_bar() as update,
+                closing(run_all(self.tasks, self.began, self._checkpoints)) as batches,
+            ):
                 for finished in batches:
                     with deferred_interrupt() as poll:
                         waiting.update(finished)

@@ -17,9 +17,13 @@ def study(
     instances: Instances,
     *,
     output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="The study's folder.")],
-    methods: Annotated[str, Option(metavar="A,B", help="Each may carry settings, as in pso:w=0.5:c1=1.")] = "auto",
+    methods: Annotated[
+        str, Option(metavar="A,B", help="Each may carry settings, as in pso:w=0.5:c1=1.")
+    ] = "auto",
     seeds: Annotated[int, Option(metavar="N", help="Runs of each method on each instance.")] = 10,
-    cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    cluster: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
+    ] = None,
     objective: Objective = "makespan",
     search: SearchFlags,
     shop: ShopFlags,
@@ -51,15 +55,23 @@ def study(
     except KeyboardInterrupt:
         say("Interrupted. Finished runs are stored; the same command resumes.")
         return interrupted_code()
-    print(printable(f"The runs are in {output / 'runs.csv'}. For tables and plots: jaxffs report {output}"))
+    print(
+        printable(
+            f"The runs are in {output / 'runs.csv'}. For tables and plots: jaxffs report {output}"
+        )
+    )
     return 0
 
 
 @command
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder.")],
-    reference: Annotated[Path | None, Option(metavar="FILE", help="Your own table: instance, value.")] = None,
-    output: Annotated[Path | None, Option("-o", "--output", metavar="FOLDER", help="Where to write it.")] = None,
+    reference: Annotated[
+        Path | None, Option(metavar="FILE", help="Your own table: instance, value.")
+    ] = None,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="FOLDER", help="Where to write it.")
+    ] = None,
 ) -> None:
     """Print a study's statistics, and write them as CSV, LaTeX and HTML."""
     from jaxffs.cli.terminal import print_table

@@ -28,21 +28,44 @@ def print_table(rows: Sequence[Sequence[object]]) -> None:
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(width, column)) for column in zip(*cells)]
     for row in cells:
-        print("  ".join(cell + " " * (wanted - width(cell)) for cell, wanted in zip(row, widths)).rstrip())
+        print(
+            "  ".join(
+                cell + " " * (wanted - width(cell)) for cell, wanted in zip(row, widths)
+            ).rstrip()
+        )
 
 
 def echo_reading(reading: Reading, objective: str) -> None:
     instance, ticks, notes = reading.instance, reading.instance.shop, list(reading.notes)
-    stages = ", ".join(f"{name} ({count})" for name, count in zip(instance.stages[:12], instance.machines))
+    stages = ", ".join(
+        f"{name} ({count})" for name, count in zip(instance.stages[:12], instance.machines)
+    )
     plain = ticks.one_order and instance.stages[0] == "1"
-    machines = "one machine each" if plain else f"machines: {stages}{', ...' * (len(instance.stages) > 12)}"
+    machines = (
+        "one machine each"
+        if plain
+        else f"machines: {stages}{', ...' * (len(instance.stages) > 12)}"
+    )
     features = sorted(ticks.features - {"parallel machines", "skipped stages"})
     features += [f"times in {instance.spec.time_unit}s"] * bool(instance.spec.time_unit)
-    say("; ".join([f"{instance.name}: {len(instance.jobs)} jobs, {len(instance.stages)} stages", machines, *features]))
+    say(
+        "; ".join(
+            [
+                f"{instance.name}: {len(instance.jobs)} jobs, {len(instance.stages)} stages",
+                machines,
+                *features,
+            ]
+        )
+    )
     if skipped := int((ticks.sizes == 0).sum()):
-        notes.append(f"{skipped} empty time{'s' * (skipped > 1)} read as skipped stage{'s' * (skipped > 1)}")
+        notes.append(
+            f"{skipped} empty time{'s' * (skipped > 1)} read as skipped stage{'s' * (skipped > 1)}"
+        )
     if ticks.has_due.any() and objective in ("makespan", "flow-time"):
-        notes.append("due dates are shown but not aimed at; give --objective tardiness or earliness-tardiness for that")
+        notes.append(
+            "due dates are shown but not aimed at; give --objective tardiness or "
+            "earliness-tardiness for that"
+        )
     for note in notes:
         say(f"  note: {note}")
 
@@ -64,14 +87,22 @@ def print_result(result: Result, as_json: bool, brief: bool) -> None:
         elif len(result.schedule.job) <= MOST_ROWS:
             print_table(list(operation_rows(result)))
         else:
-            print("order:", printable(", ".join(result.order[:1000])) + ", ..." * (len(result.order) > 1000))
-            print("For every operation's machine and time, add -o plan.xlsx, plan.html or plan.json.")
+            print(
+                "order:",
+                printable(", ".join(result.order[:1000])) + ", ..." * (len(result.order) > 1000),
+            )
+            print(
+                "For every operation's machine and time, add -o plan.xlsx, plan.html or plan.json."
+            )
     sys.stdout.flush()
 
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[float, float, str], None]]:
-    """Yields a function of the work done, the work in all and a caption. It shows only on a terminal."""
+    """Yields a function of the work done, the work in all and a caption.
+
+    It shows only on a terminal.
+    """
     if not sys.stderr.isatty():
         yield lambda done, total, caption: None
         return
@@ -85,7 +116,11 @@ def progress_bar() -> Iterator[Callable[[float, float, str], None]]:
     )
     # After a hang-up the terminal is gone, and the plan must still be written.
     bar = progress.Progress(
-        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=5
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=5,
     )
     try:
         bar.start()

@@ -30,27 +30,39 @@ def read_bytes(path: Path) -> bytes:
     except (OSError, ValueError) as error:
         if isinstance(error, InputError):
             raise
-        raise InputError(f"It cannot be read ({getattr(error, 'strerror', error)}). Check the path.") from None
+        raise InputError(
+            f"It cannot be read ({getattr(error, 'strerror', error)}). Check the path."
+        ) from None
     if not path.is_file():
         limits.at_most(limits.TABLE_BYTES, len(data), "bytes from a stream", "Save it as a file.")
     return data
 
 
 def _east_asian(data: bytes) -> str | None:
-    """The code page in which every character is an everyday one. Korean bytes would pass for Chinese too."""
+    """The code page in which every character is an everyday one.
+
+    Korean bytes would pass for Chinese too.
+    """
     for encoding, everyday in (("cp949", "[가-힣]"), ("gbk", "[一-鿿]"), ("cp932", "[ぁ-ヿ]")):
         try:
             letters = re.findall(
-                r"[^\x00-\x7f\u3000-\u303f\uff01-\uff5e]", data[:100_000].rpartition(b"\n")[0].decode(encoding)
+                r"[^\x00-\x7f\u3000-\u303f\uff01-\uff5e]",
+                data[:100_000].rpartition(b"\n")[0].decode(encoding),
             )
-            leads = [letter.encode({"cp949": "euc_kr", "gbk": "gb2312"}.get(encoding, encoding)) for letter in letters]
+            leads = [
+                letter.encode({"cp949": "euc_kr", "gbk": "gb2312"}.get(encoding, encoding))
+                for letter in letters
+            ]
         except UnicodeError:
             continue
         usual = sum(
             bool(re.match(everyday, letter)) and len(code) == 2 and (code[0] < 0xD8)
             for letter, code in zip(letters, leads)
         )
-        if len(letters) > 1 and usual >= len(letters) * {"cp949": 1, "gbk": 0.8, "cp932": 0.3}[encoding]:
+        if (
+            len(letters) > 1
+            and usual >= len(letters) * {"cp949": 1, "gbk": 0.8, "cp932": 0.3}[encoding]
+        ):
             return encoding
     return None
 
@@ -63,20 +75,34 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     try:
         text = data.decode(marked or encoding or "utf-8")
     except LookupError:
-        raise InputError(f"There is no encoding {quoted(encoding)}. Give one such as cp1252 or utf-8.") from None
+        raise InputError(
+            f"There is no encoding {quoted(encoding)}. Give one such as cp1252 or utf-8."
+        ) from None
     except (UnicodeError, ValueError):
         if not (marked or encoding) and (guess := _east_asian(data + b"\n")):
             notes.append(f"read as {guess}; give --encoding if the names look wrong")
             return decode(data, guess, notes)
         text = data.decode("cp1252", "replace")
-        # Western languages rarely have three accented letters in a row, and "Ã" with a sign is damaged UTF-8.
-        if marked or encoding or re.search("\ufffd|[\xc0-\xff]{3}|Ã[\xa0-\xbf]|[ƒ‚][^ ]|[a-zA-Z][³¹¿£][a-zA-Z]", text):
+        # Western languages rarely have three accented letters in a row, and "Ã" with a sign is
+        # damaged UTF-8.
+        if (
+            marked
+            or encoding
+            or re.search("\ufffd|[\xc0-\xff]{3}|Ã[\xa0-\xbf]|[ƒ‚][^ ]|[a-zA-Z][³¹¿£][a-zA-Z]", text)
+        ):
             raise InputError(
-                f"It is not {marked or encoding or 'UTF-8 or Western European'} text, or is cut short. "
+                f"It is not {marked or encoding or 'UTF-8 or Western European'} text, or is cut "
+                "short. "
                 "Save it as UTF-8, or name its code page, such as --encoding cp1251."
             ) from None
         notes.append("read as Windows-1252; give --encoding if the names look wrong")
-    text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = (
+        text.lstrip("\ufeff")
+        .rstrip("\x1a\0")
+        .replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace("\r", "\n")
+    )
     if "\0" in text:
         raise InputError("It is not a text file or a workbook. Save it as CSV, xlsx or JSON.")
     return unicodedata.normalize("NFC", text)
@@ -88,7 +114,8 @@ def _beside(path: Path) -> Path:
 
 def _unwritable(path: Path, error: OSError) -> InputError:
     return InputError(
-        f"{printable(path)}: It cannot be written ({error.strerror or error}). Choose another place, or make room."
+        f"{printable(path)}: It cannot be written ({error.strerror or error}). Choose another "
+        "place, or make room."
     )
 
 

@@ -19,7 +19,10 @@ from jaxffs.shop.schedule import Schedule, decimals_needed, line_order
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
-    """What `solve`, `reschedule` and `load` return. `status` is "optimal" only if the run proved it."""
+    """What `solve`, `reschedule` and `load` return.
+
+    `status` is "optimal" only if the run proved it.
+    """
 
     problem: Problem  # these two are for jaxffs itself, and may change
     schedule: Schedule
@@ -32,7 +35,9 @@ class Result:
     seconds: float
     iterations: int = 0
     parameters: Mapping[str, Number] = field(default_factory=dict)
-    trace: tuple[tuple[int, float, Number], ...] = ()  # iteration, seconds and value at each improvement
+    trace: tuple[
+        tuple[int, float, Number], ...
+    ] = ()  # iteration, seconds and value at each improvement
     right_shift_value: Number | None = None
     interrupted: bool = False
     stopped: str | None = None  # why the search ended
@@ -64,11 +69,24 @@ class Result:
         return list(self.schedule.job_order(jobs).tolist())
 
     def to_dict(self) -> dict[str, Any]:
-        scalars = ("objective", "value", "makespan", "lower_bound", "status", "method", "seed", "seconds", "iterations")
+        scalars = (
+            "objective",
+            "value",
+            "makespan",
+            "lower_bound",
+            "status",
+            "method",
+            "seed",
+            "seconds",
+            "iterations",
+        )
         data = {"format": spec.FORMAT, "instance": self.instance.to_dict()} | {
             key: getattr(self, key) for key in scalars
         }
-        data |= {"parameters": dict(self.parameters), "trace": [list(point) for point in self.trace]}
+        data |= {
+            "parameters": dict(self.parameters),
+            "trace": [list(point) for point in self.trace],
+        }
         data |= {"stopped": self.stopped} if self.stopped else {}
         if replan := self.problem.replan:
             data["replan"] = msgspec.to_builtins(
@@ -84,7 +102,11 @@ class Result:
         if stored.replan:
             decimals = max(decimals, replan_decimals(stored.replan))
         instance = instance_of(stored.instance, decimals)
-        problem = replanning(instance, stored.replan) if stored.replan else Problem(instance, stored.objective)
+        problem = (
+            replanning(instance, stored.replan)
+            if stored.replan
+            else Problem(instance, stored.objective)
+        )
         schedule = Schedule.from_operations(instance.shop, stored.operations)
         return cls(
             problem,
@@ -115,9 +137,8 @@ class Result:
         return notebook_view(self)
 
     def __repr__(self) -> str:
-        return (
-            f"<Result {self.instance.name!r}: {self.objective} {self.value}, bound {self.lower_bound}, {self.status}>"
-        )
+        score = f"{self.objective} {self.value}, bound {self.lower_bound}, {self.status}"
+        return f"<Result {self.instance.name!r}: {score}>"
 
 
 def faults(result: Result) -> list[Violation]:
@@ -129,9 +150,21 @@ def faults(result: Result) -> list[Violation]:
     }
     for key, figure in true.items():
         if getattr(result, key) != figure:
-            found.append(Violation("figure", f"The {key} is given as {getattr(result, key)}, and is {figure}."))
+            found.append(
+                Violation(
+                    "figure", f"The {key} is given as {getattr(result, key)}, and is {figure}."
+                )
+            )
     if not found and result.lower_bound > result.value:
-        found.append(Violation("figure", f"The lower bound {result.lower_bound} is above the value {result.value}."))
+        found.append(
+            Violation(
+                "figure", f"The lower bound {result.lower_bound} is above the value {result.value}."
+            )
+        )
     elif not found and result.status == "optimal" and result.lower_bound != result.value:
-        found.append(Violation("figure", f"It is called optimal, but the lower bound is only {result.lower_bound}."))
+        found.append(
+            Violation(
+                "figure", f"It is called optimal, but the lower bound is only {result.lower_bound}."
+            )
+        )
     return found

@@ -1,4 +1,6 @@
-"""Seeded plants: product families, changeovers, unequal machines, skipped stages, releases, due dates and nights."""
+"""Seeded plants: product families, changeovers, unequal machines, skipped stages, releases, due
+dates and nights.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,13 +12,21 @@ from jaxffs.shop import limits
 SHIFT, DAY = 960, 1440
 
 
-def factory(jobs: int, machines: Sequence[int] | None, stages: int | None, seed: int, nights: bool) -> dict[str, Any]:
-    """Each seed draws its own load, ratio of setups to work, number of families and tightness of due dates."""
+def factory(
+    jobs: int, machines: Sequence[int] | None, stages: int | None, seed: int, nights: bool
+) -> dict[str, Any]:
+    """Each seed draws its own load, ratio of setups to work, number of families and tightness of
+    due dates.
+    """
     rng = np.random.default_rng([seed, jobs, 7])
     counts = np.array(machines or rng.integers(1, 5, stages or rng.integers(3, 7)))
     limits.at_most(limits.TABLE_ENTRIES, jobs * int(counts.sum()), "per-machine times")
     families = int(np.clip(jobs / rng.uniform(3, 16), 2, rng.integers(12, 41)))
-    load, setup_ratio, tightness = rng.uniform(1.0, 1.4), rng.uniform(0.4, 1.8), rng.uniform(0.1, 0.4)
+    load, setup_ratio, tightness = (
+        rng.uniform(1.0, 1.4),
+        rng.uniform(0.4, 1.8),
+        rng.uniform(0.1, 0.4),
+    )
     popularity = rng.dirichlet(np.full(families, 2.0))
     family, quantity = rng.choice(families, jobs, p=popularity), rng.uniform(0.5, 1.6, jobs)
     visits = (rng.random((families, len(counts))) > 0.15) | (np.arange(len(counts)) == 0)
@@ -24,19 +34,36 @@ def factory(jobs: int, machines: Sequence[int] | None, stages: int | None, seed:
     for stage, count in enumerate(counts.tolist()):
         speeds = rng.choice([1, 1, 1.25, 1.6], count)
         usual = 16 * (1 / speeds).sum() * rng.uniform(0.8, 1.2)
-        times = np.ceil((usual * rng.uniform(0.5, 1.5, families))[family, None] * quantity[:, None] * speeds)
-        able = (rng.random((families, count)) > 0.2) | (np.arange(count) == rng.integers(count, size=(families, 1)))
-        rows = zip(times.astype(int).tolist(), able[family].tolist(), visits[family, stage].tolist())
+        times = np.ceil(
+            (usual * rng.uniform(0.5, 1.5, families))[family, None] * quantity[:, None] * speeds
+        )
+        able = (rng.random((families, count)) > 0.2) | (
+            np.arange(count) == rng.integers(count, size=(families, 1))
+        )
+        rows = zip(
+            times.astype(int).tolist(), able[family].tolist(), visits[family, stage].tolist()
+        )
         columns.append(
-            [[t if can else None for t, can in zip(row, cans)] if there else None for row, cans, there in rows]
+            [
+                [t if can else None for t, can in zip(row, cans)] if there else None
+                for row, cans, there in rows
+            ]
         )
         work = times.min(axis=1) * visits[family, stage]
-        busiest, routes = max(busiest, work.sum() * speeds.min() ** -1 / (1 / speeds).sum()), routes + work
+        busiest, routes = (
+            max(busiest, work.sum() * speeds.min() ** -1 / (1 / speeds).sum()),
+            routes + work,
+        )
         listed.append({"name": f"S{stage + 1}", "machines": count})
         if stage == 0 or rng.random() < 0.7:
-            table = np.ceil(setup_ratio * usual * rng.uniform(0.2, 1.8, (families, families))).astype(int).tolist()
+            table = (
+                np.ceil(setup_ratio * usual * rng.uniform(0.2, 1.8, (families, families)))
+                .astype(int)
+                .tolist()
+            )
             listed[-1]["setups"] = {
-                f"F{a + 1}": {f"F{b + 1}": t for b, t in enumerate(row) if a != b} for a, row in enumerate(table)
+                f"F{a + 1}": {f"F{b + 1}": t for b, t in enumerate(row) if a != b}
+                for a, row in enumerate(table)
             }
     nights = nights or (jobs > 30 and rng.random() < 0.5)
     span = (busiest * (1 + setup_ratio / 3) / load + routes.mean()) * (DAY / SHIFT if nights else 1)

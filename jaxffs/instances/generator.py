@@ -10,7 +10,17 @@ from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, choice
 from jaxffs.shop.instance import Instance
 
-FEATURES = ("multiprocessor", "skips", "unequal", "setups", "release", "due", "downtime", "shifts", "pause")
+FEATURES = (
+    "multiprocessor",
+    "skips",
+    "unequal",
+    "setups",
+    "release",
+    "due",
+    "downtime",
+    "shifts",
+    "pause",
+)
 FAMILIES = ("taillard", "singh", "zeidan", "wang", "factory")
 
 
@@ -26,7 +36,10 @@ def generate(
     no_wait: bool = False,
     name: str | None = None,
 ) -> Instance:
-    """A random shop with uniform whole `times`. A `family` sets the defaults to those of a paper's instances."""
+    """A random shop with uniform whole `times`.
+
+    A `family` sets the defaults to those of a paper's instances.
+    """
     wanted = {choice("feature", feature, FEATURES) for feature in features}
     family = family and choice("family", family, FAMILIES)
     if jobs < 1 or seed < 0 or (stages is not None and stages < 1):
@@ -34,23 +47,38 @@ def generate(
     if machines is None and family is None and stages is None:
         raise InputError("Give the machines of each stage, such as --machines 3,2, or a --family.")
     if machines is not None and stages not in (None, len(machines)):
-        raise InputError(f"--stages says {stages} and --machines lists {len(machines)}. Drop --stages.")
+        raise InputError(
+            f"--stages says {stages} and --machines lists {len(machines)}. Drop --stages."
+        )
     limits.check_size(jobs, len(machines) if machines else stages or 5)
     if family == "factory":
         if wanted - {"shifts", "pause"} or times:
-            raise InputError("A factory has its own features and times. Drop --times, and all --features but shifts.")
+            raise InputError(
+                "A factory has its own features and times. Drop --times, and all --features but "
+                "shifts."
+            )
         shop = factory(
-            jobs, machines and Instance([[0] * len(machines)], machines).machines, stages, seed, bool(wanted)
+            jobs,
+            machines and Instance([[0] * len(machines)], machines).machines,
+            stages,
+            seed,
+            bool(wanted),
         )
         return Instance.from_dict(shop | {"no_wait": no_wait} | ({"name": name} if name else {}))
     rng = np.random.default_rng([seed, jobs, len(machines) if machines else stages or 0])
     if machines is None:
         known = {"zeidan": [3, 2], "wang": [3, 3, 2]}.get(family or "")
         if known and stages not in (None, len(known)):
-            raise InputError(f"The {family} family has {len(known)} stages. Drop --stages, or give --machines.")
-        machines = known or (rng.integers(2, 6, stages or 5).tolist() if family == "singh" else [1] * (stages or 5))
+            raise InputError(
+                f"The {family} family has {len(known)} stages. Drop --stages, or give --machines."
+            )
+        machines = known or (
+            rng.integers(2, 6, stages or 5).tolist() if family == "singh" else [1] * (stages or 5)
+        )
     counts = np.array(Instance([[0] * len(machines)], machines).machines)
-    low, high = times or {"singh": (1, 100), "zeidan": (1, 30), "wang": (25, 52)}.get(family or "", (1, 99))
+    low, high = times or {"singh": (1, 100), "zeidan": (1, 30), "wang": (25, 52)}.get(
+        family or "", (1, 99)
+    )
     if not 0 <= low <= high <= limits.TICKS:
         raise InputError(f"Times from {low} to {high} make no range. Give one such as 1-99.")
     wanted |= {"singh": {"multiprocessor"}, "wang": {"due"}}.get(family or "", set())
@@ -64,7 +92,11 @@ def generate(
         "stages": [{"machines": count} for count in counts.tolist()],
         "jobs": [{"times": row} for row in table.tolist()],
     }
-    sizes = rng.integers(1, counts + 1, table.shape) if "multiprocessor" in wanted else np.ones_like(table)
+    sizes = (
+        rng.integers(1, counts + 1, table.shape)
+        if "multiprocessor" in wanted
+        else np.ones_like(table)
+    )
     span = int(((table * sizes).sum(axis=0) / counts).max() + table.sum(axis=1).mean()) + 1
     for job, row, held in zip(shop["jobs"], table, sizes):
         _draw_job(job, rng, wanted, row, held, counts, span)
@@ -72,7 +104,10 @@ def generate(
         families = "ABCD"
         for stage in shop["stages"]:
             draws = rng.integers(1, high // 2 + 2, (len(families), len(families))).tolist()
-            stage["setups"] = {a: {b: t for b, t in zip(families, row) if a != b} for a, row in zip(families, draws)}
+            stage["setups"] = {
+                a: {b: t for b, t in zip(families, row) if a != b}
+                for a, row in zip(families, draws)
+            }
     pause = "pause" in wanted
     if "downtime" in wanted:
         starts, lengths = (
@@ -91,27 +126,44 @@ def generate(
         ]
     if "shifts" in wanted:
         length = max(1, high) * (max(4, 2 * len(counts)) if no_wait else 4)
-        shop["shifts"] = [{"start": 0, "end": length, "every": length + max(1, high), "pause": pause}]
+        shop["shifts"] = [
+            {"start": 0, "end": length, "every": length + max(1, high), "pause": pause}
+        ]
     return Instance.from_dict(shop)
 
 
 def _draw_job(
-    job: dict[str, Any], rng: np.random.Generator, wanted: set[str], row: Any, sizes: Any, counts: Any, span: int
+    job: dict[str, Any],
+    rng: np.random.Generator,
+    wanted: set[str],
+    row: Any,
+    sizes: Any,
+    counts: Any,
+    span: int,
 ) -> None:
     if "multiprocessor" in wanted:
         job["sizes"] = sizes.tolist()
     if "unequal" in wanted:
         for stage in np.flatnonzero((counts > 1) & (sizes == 1)):
             listed = np.ceil(row[stage] * rng.uniform(0.7, 1.5, counts[stage])).astype(int).tolist()
-            able = (rng.random(counts[stage]) > 0.2) | (np.arange(counts[stage]) == rng.integers(counts[stage]))
+            able = (rng.random(counts[stage]) > 0.2) | (
+                np.arange(counts[stage]) == rng.integers(counts[stage])
+            )
             job["times"][stage] = [time if can else None for time, can in zip(listed, able)]
     if "skips" in wanted:
-        for stage in np.flatnonzero((rng.random(len(row)) < 0.2) & (np.arange(len(row)) != rng.integers(len(row)))):
+        for stage in np.flatnonzero(
+            (rng.random(len(row)) < 0.2) & (np.arange(len(row)) != rng.integers(len(row)))
+        ):
             job["times"][stage] = None
     if "setups" in wanted:
         job["family"] = "ABCD"[rng.integers(4)]
     if "release" in wanted:
         job["release"] = int(rng.integers(0, span // 2 + 1))
     if "due" in wanted:
-        job["due"] = job.get("release", 0) // 2 + int(row.sum() * 0.8 + rng.integers(0, int(span * 0.7) + 1))
-        job["earliness_weight"], job["tardiness_weight"] = int(rng.integers(1, 4)), int(rng.integers(1, 6))
+        job["due"] = job.get("release", 0) // 2 + int(
+            row.sum() * 0.8 + rng.integers(0, int(span * 0.7) + 1)
+        )
+        job["earliness_weight"], job["tardiness_weight"] = (
+            int(rng.integers(1, 4)),
+            int(rng.integers(1, 6)),
+        )

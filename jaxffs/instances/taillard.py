@@ -61,10 +61,14 @@ _MODULUS = 2**31 - 1
 def taillard(number: int, *, no_wait: bool = False) -> Instance:
     """Instance `number`, from 1 to 120."""
     if not 1 <= operator.index(number) <= 120:
-        raise InputError(f"There is no ta{number:03}. Taillard's instances run from ta001 to ta120.")
+        raise InputError(
+            f"There is no ta{number:03}. Taillard's instances run from ta001 to ta120."
+        )
     (jobs, stages), seeds = list(_SEEDS.items())[(number - 1) // 10]
     state, draws = seeds[(number - 1) % 10], []
     for _ in range(jobs * stages):
         state = state * 16807 % _MODULUS
         draws.append(1 + state * 99 // _MODULUS)
-    return Instance([draws[job::jobs] for job in range(jobs)], name=f"ta{number:03}", no_wait=no_wait)
+    return Instance(
+        [draws[job::jobs] for job in range(jobs)], name=f"ta{number:03}", no_wait=no_wait
+    )

@@ -24,13 +24,27 @@ METHODS: dict[str, Method] = {
 def engine_for(name: str, problem: Problem) -> Engine:
     engine = METHODS[choice("method", name, METHODS)](problem)
     if engine is None:
-        kind = f"a shop with {', '.join(sorted(problem.features))}" if problem.features else "a plain permutation shop"
+        kind = (
+            f"a shop with {', '.join(sorted(problem.features))}"
+            if problem.features
+            else "a plain permutation shop"
+        )
         able = ", ".join(other for other, method in METHODS.items() if method(problem))
         raise InputError(f"The method {name} cannot handle {kind}. These can: {able}.")
     shop = problem.shop
-    for period in shop.downtime + shop.shifts if "multiprocessor tasks" in shop.features and not problem.replan else ():
-        if period.pause and (shop.sizes if period.stage is None else shop.sizes[:, period.stage]).max() > 1:
-            raise InputError("Multiprocessor tasks that pause across breaks are not supported. Turn `pause` off there.")
+    for period in (
+        shop.downtime + shop.shifts
+        if "multiprocessor tasks" in shop.features and not problem.replan
+        else ()
+    ):
+        if (
+            period.pause
+            and (shop.sizes if period.stage is None else shop.sizes[:, period.stage]).max() > 1
+        ):
+            raise InputError(
+                "Multiprocessor tasks that pause across breaks are not supported. Turn `pause` off "
+                "there."
+            )
     return engine
 
 
@@ -40,9 +54,13 @@ def parse_parameters(pairs: Iterable[str]) -> dict[str, Number]:
     for pair in pairs:
         name, _, text = pair.partition("=")
         try:
-            value = float({"true": "1", "on": "1", "false": "0", "off": "0"}.get(text.lower(), text))
+            value = float(
+                {"true": "1", "on": "1", "false": "0", "off": "0"}.get(text.lower(), text)
+            )
         except ValueError:
-            raise InputError(f"The parameter {quoted(pair)} is unclear. Write NAME=NUMBER, such as w=0.7.") from None
+            raise InputError(
+                f"The parameter {quoted(pair)} is unclear. Write NAME=NUMBER, such as w=0.7."
+            ) from None
         parsed[name.strip().replace("-", "_")] = int(value) if value.is_integer() else value
     return parsed
 
@@ -51,10 +69,18 @@ def settle_parameters(name: str, engine: Engine, given: Mapping[str, Number]) ->
     """The defaults, with `given` checked and laid over them."""
     values = {key: parameter.default for key, parameter in engine.parameters.items()}
     for key, value in given.items():
-        default, low, high, _ = engine.parameters[choice(f"parameter of {name} (on this shop) called", key, values)]
+        default, low, high, _ = engine.parameters[
+            choice(f"parameter of {name} (on this shop) called", key, values)
+        ]
         whole = isinstance(default, int)
-        if not (isinstance(value, Real) and low <= value <= high and (not whole or value == math.floor(value))):
+        if not (
+            isinstance(value, Real)
+            and low <= value <= high
+            and (not whole or value == math.floor(value))
+        ):
             kind = "a whole number" if whole else "a number"
-            raise InputError(f"The parameter {key} is {quoted(value)}. Give {kind} from {low:g} to {high:g}.")
+            raise InputError(
+                f"The parameter {key} is {quoted(value)}. Give {kind} from {low:g} to {high:g}."
+            )
         values[key] = type(default)(value)
     return values

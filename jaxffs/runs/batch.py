@@ -43,16 +43,26 @@ Finished = tuple[Any, Result | InputError]
 
 
 def _budget_bytes() -> float:
-    default = CPU_BUDGET_MB if jax.default_backend() == "cpu" else memory_of(jax.local_devices()[0]) / 4 / 2**20
+    default = (
+        CPU_BUDGET_MB
+        if jax.default_backend() == "cpu"
+        else memory_of(jax.local_devices()[0]) / 4 / 2**20
+    )
     try:
         return float(os.environ.get("JAXFFS_BATCH_MB") or default) * 2**20
     except ValueError:
-        raise InputError("JAXFFS_BATCH_MB is not a number. Give the megabytes for each chunk, or unset it.") from None
+        raise InputError(
+            "JAXFFS_BATCH_MB is not a number. Give the megabytes for each chunk, or unset it."
+        ) from None
 
 
 def _family(request: Request) -> Hashable:
     settings = request.settings
-    features = request.problem.features if request.brief.sizes.kind in ("line", "plant", "general") else None
+    features = (
+        request.problem.features
+        if request.brief.sizes.kind in ("line", "plant", "general")
+        else None
+    )
     parameters = tuple(request.brief.parameters.items())
     return (
         request.brief.engine,
@@ -85,7 +95,9 @@ def chunks(tasks: Iterable[Task], widest: int = MOST_RUNS) -> list[Chunk]:
             else len(shop.setups) * (jobs if kind == "line" else len(shop.families)) ** 2
         )
         run_bytes = request.settings.restarts * (
-            BYTES_PER_KEY * particles_on(jax.local_devices()[0], request.brief) * request.brief.keys(jobs)
+            BYTES_PER_KEY
+            * particles_on(jax.local_devices()[0], request.brief)
+            * request.brief.keys(jobs)
             + 8 * tables
             + 16 * jobs * request.brief.sizes.stages
         )
@@ -94,11 +106,16 @@ def chunks(tasks: Iterable[Task], widest: int = MOST_RUNS) -> list[Chunk]:
         width = min(1 << (fits.bit_length() - 1), bucket(share, 1))
         # Shops of like size finish together.
         group.sort(key=lambda task: len(task.request.problem.shop.jobs))
-        planned += [Chunk(group[first : first + width], jobs, width) for first in range(0, len(group), width)]
+        planned += [
+            Chunk(group[first : first + width], jobs, width)
+            for first in range(0, len(group), width)
+        ]
     return planned
 
 
-def _run_alike(chunk: Chunk, arrays: dict[Request, Arrays], stop: threading.Event) -> list[Finished]:
+def _run_alike(
+    chunk: Chunk, arrays: dict[Request, Arrays], stop: threading.Event
+) -> list[Finished]:
     began, tasks = time.monotonic(), chunk.tasks
     settings = tasks[0].request.settings
     budget, restarts = settings.iterations or 0, settings.restarts
@@ -125,11 +142,17 @@ def _run_alike(chunk: Chunk, arrays: dict[Request, Arrays], stop: threading.Even
     finished: list[Finished] = []
     for (request, seed, label), own, trace in zip(tasks, members, traces):
         bound, (score, _, exported) = int(arrays[request].bound), swarms.found(swarms.leader(own))
-        found = request.brief.engine.schedule(request.problem, exported) if score[0] < OVERFLOW else None
+        found = (
+            request.brief.engine.schedule(request.problem, exported)
+            if score[0] < OVERFLOW
+            else None
+        )
         ran = swarms.iterations_run(own, bound)
         stopped = "interrupt" if cut_short else "iterations" if ran >= budget else "gap"
         try:
-            finished.append((label, request.result(found, Account(seed, seconds, stopped, ran, trace, bound))))
+            finished.append(
+                (label, request.result(found, Account(seed, seconds, stopped, ran, trace, bound)))
+            )
         except InputError as error:
             finished.append((label, error))
     return finished
@@ -148,15 +171,22 @@ def run_chunk(chunk: Chunk, stop: threading.Event | None = None) -> list[Finishe
             finished.append((task.label, error))
             continue
         # Calendars and setup tables can still differ in size.
-        alike.setdefault(tuple(leaf.shape for leaf in jax.tree.leaves(arrays[task.request])), []).append(task)
+        alike.setdefault(
+            tuple(leaf.shape for leaf in jax.tree.leaves(arrays[task.request])), []
+        ).append(task)
     for tasks in alike.values():
         width = chunk.width if len(alike) == 1 else bucket(len(tasks), 1)
         finished += _run_alike(Chunk(tasks, chunk.jobs, width), arrays, stop or threading.Event())
     return finished
 
 
-def side_by_side(work: Callable[[T, threading.Event], R], pieces: Iterable[T], workers: int) -> Iterator[R]:
-    """`work` ends early once its event is set. On Ctrl-C this yields what the running pieces have, then raises."""
+def side_by_side(
+    work: Callable[[T, threading.Event], R], pieces: Iterable[T], workers: int
+) -> Iterator[R]:
+    """`work` ends early once its event is set.
+
+    On Ctrl-C this yields what the running pieces have, then raises.
+    """
     stop = threading.Event()
     pool, running = ThreadPoolExecutor(workers), deque[Future[R]]()
     try:

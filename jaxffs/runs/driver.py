@@ -1,4 +1,6 @@
-"""Owns the clock and Ctrl-C for one run, and turns whatever the search has by then into a checked result."""
+"""Owns the clock and Ctrl-C for one run, and turns whatever the search has by then into a checked
+result.
+"""
 
 import math
 import threading
@@ -61,7 +63,11 @@ def _needs_no_search(request: Request) -> bool:
     value, first = request.best_of([brief.fallback, *filter(None, [request.start])])
     if value > brief.bound:
         return False
-    unchanged = problem.replan and problem.replan.stability and len(first.job) == len(problem.replan.previous.job)
+    unchanged = (
+        problem.replan
+        and problem.replan.stability
+        and len(first.job) == len(problem.replan.previous.job)
+    )
     shortest = problem.objective == "makespan" or first.makespan <= santos_bound(problem.shop)
     return bool(not brief.sizes.ties or unchanged or (shortest and not setup_time(problem, first)))
 
@@ -81,24 +87,43 @@ def _why(search: Search, request: Request) -> str:
     return "effort" if settings.effort and search.lead.now() >= settings.effort else "gap"
 
 
-def run(request: Request, seed: int, began: float, watch: Watch | None = None, limit: float | None = None) -> Result:
-    """`began`, by `time.monotonic`, is when the time limit started to count. `limit` replaces that limit."""
+def run(
+    request: Request,
+    seed: int,
+    began: float,
+    watch: Watch | None = None,
+    limit: float | None = None,
+) -> Result:
+    """`began`, by `time.monotonic`, is when the time limit started to count.
+
+    `limit` replaces that limit.
+    """
     active_kernels()
     settings, name, seed = request.settings, request.problem.instance.name, checked_seed(seed)
     limit = settings.seconds if limit is None else limit
     deadline = began + limit - min(_finishing_seconds(request), limit / 3)
-    search = Search(request.brief, seed, began, Budget(deadline, settings.iterations, settings.effort))
+    search = Search(
+        request.brief, seed, began, Budget(deadline, settings.iterations, settings.effort)
+    )
     findings, stopped = search.findings, None
 
     def result(stopped: str | None = None) -> Result:
         trace, best = list(findings.trace), findings.best
-        found = best.engine.schedule(request.problem, best.exported) if best.engine and trace else None
+        found = (
+            best.engine.schedule(request.problem, best.exported) if best.engine and trace else None
+        )
         return request.result(
-            found, Account(seed, time.monotonic() - began, stopped, findings.iterations, trace, findings.proven)
+            found,
+            Account(
+                seed, time.monotonic() - began, stopped, findings.iterations, trace, findings.proven
+            ),
         )
 
     def told() -> object:
-        seconds, iterations = time.monotonic() - began, findings.iterations / (settings.iterations or math.inf)
+        seconds, iterations = (
+            time.monotonic() - began,
+            findings.iterations / (settings.iterations or math.inf),
+        )
         share = max(seconds / limit, iterations, search.lead.spent / (settings.effort or math.inf))
         value = plain(findings.best.cost * request.brief.costs.unit) if findings.trace else None
         return watch and watch(Status(share, value, result))
@@ -130,7 +155,9 @@ def run(request: Request, seed: int, began: float, watch: Watch | None = None, l
                 stopped = "time-limit"
             elif settings.stall and findings.trace and now - findings.improved_at >= settings.stall:
                 stopped = "stall"
-            elif findings.best.cost <= findings.proven and not (search.counted or search.sizes.ties):
+            elif findings.best.cost <= findings.proven and not (
+                search.counted or search.sizes.ties
+            ):
                 stopped = "optimal"
     except KeyboardInterrupt:
         stopped = "interrupt"
@@ -141,5 +168,8 @@ def run(request: Request, seed: int, began: float, watch: Watch | None = None, l
     outcome = result(stopped)
     searched = findings.iterations or findings.best.foreign or settings.iterations == 0
     if stopped in ("time-limit", "interrupt") and not searched and outcome.status != "optimal":
-        note(f"{name}: no search ran before the {stopped.replace('-', ' ')}, so this is a first plan; allow more time")
+        note(
+            f"{name}: no search ran before the {stopped.replace('-', ' ')}, so this is a first "
+            "plan; allow more time"
+        )
     return outcome

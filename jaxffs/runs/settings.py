@@ -14,7 +14,9 @@ DEFAULT_TIME_LIMIT = 10.0
 
 def whole(flag: str, value: object, low: int, high: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise InputError(f"{flag} is {quoted(value)}. Give a whole number from {low:,} to {high:,}.")
+        raise InputError(
+            f"{flag} is {quoted(value)}. Give a whole number from {low:,} to {high:,}."
+        )
     return int(value)
 
 
@@ -36,9 +38,13 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name in ("time_limit", "effort", "stall", "total_time"):
-            if (amount := getattr(self, name)) is not None and not (isinstance(amount, Real) and 0 < amount < 1e9):  # type: ignore
+            if (amount := getattr(self, name)) is not None and not (
+                isinstance(amount, Real) and 0 < amount < 1e9  # type: ignore[operator]
+            ):
                 unit = " of seconds" * (name != "effort")
-                raise InputError(f"--{name.replace('_', '-')} is {quoted(amount)}. Give a number{unit} above 0.")
+                raise InputError(
+                    f"--{name.replace('_', '-')} is {quoted(amount)}. Give a number{unit} above 0."
+                )
         if self.iterations is not None:
             whole("--iterations", self.iterations, 0, 2**31 - 1)
         if self.particles is not None:

@@ -33,7 +33,11 @@ def _following(problem: Problem, named: list[int]) -> Schedule | None:
 def _known_part(problem: Problem, start: Result) -> Schedule:
     """The operations of `start` that this shop has."""
     shop = problem.shop
-    rows = {row[:2]: row for row in Schedule.from_operations(shop, start.operations).rows() if shop.sizes[row[:2]]}
+    rows = {
+        row[:2]: row
+        for row in Schedule.from_operations(shop, start.operations).rows()
+        if shop.sizes[row[:2]]
+    }
     return Schedule.from_rows(rows.values())
 
 
@@ -41,18 +45,29 @@ def _from_result(problem: Problem, start: Result) -> Schedule | None:
     shop, theirs = problem.shop, start.instance.shop
     index = {name: job for job, name in enumerate(shop.jobs)}
     order = [
-        index[name] for job in machine_order(start.schedule, len(theirs.jobs)) if (name := theirs.jobs[job]) in index
+        index[name]
+        for job in machine_order(start.schedule, len(theirs.jobs))
+        if (name := theirs.jobs[job]) in index
     ]
     if not order:
-        raise InputError("The plan to start from has none of this shop's jobs. Give a result for the same shop.")
+        raise InputError(
+            "The plan to start from has none of this shop's jobs. Give a result for the same shop."
+        )
     known = _known_part(problem, start)
     if not (broken := violations(problem, known)):
         return known
     candidates = [_following(problem, order)]
     if not shop.no_idle and not violations(problem, repaired := shift_right(problem, known)):
         candidates.insert(0, repaired)
-    kept = "its machines and times, as far as they hold" if len(candidates) > 1 else "its job order, not its times"
-    note(f"the plan to start from is incomplete or not valid here, so the search starts from {kept}. {broken[0]}")
+    kept = (
+        "its machines and times, as far as they hold"
+        if len(candidates) > 1
+        else "its job order, not its times"
+    )
+    note(
+        "the plan to start from is incomplete or not valid here, so the search starts from "
+        f"{kept}. {broken[0]}"
+    )
     return min(filter(None, candidates), key=problem.value, default=None)
 
 
@@ -61,12 +76,18 @@ def started(
 ) -> tuple[Problem, Schedule | None]:
     """The problem, with what is pinned or frozen of `start`, and the schedule to start from."""
     if isinstance(start, Result) and start.actual:
-        note("the plan to start from has actual times, which only the plan given to reschedule keeps")
+        note(
+            "the plan to start from has actual times, which only the plan given to reschedule keeps"
+        )
     if isinstance(start, Result) and not problem.replan:
-        problem = replace(problem, instance=revised(problem.instance, decimals_needed(start.operations)))
+        problem = replace(
+            problem, instance=revised(problem.instance, decimals_needed(start.operations))
+        )
     if (pin := list(pin)) or freeze is not None:
         if not isinstance(start, Result):
-            raise InputError("--pin and --freeze keep part of a plan. Give one with times to --start-from.")
+            raise InputError(
+                "--pin and --freeze keep part of a plan. Give one with times to --start-from."
+            )
         until = None if freeze is None else time_in(problem.shop, "--freeze", freeze)
         problem = keeping(problem, _known_part(problem, start), pin, until)
     if start is None or isinstance(start, Result):

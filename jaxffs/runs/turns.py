@@ -1,4 +1,6 @@
-"""Runs that take turns, each with all the cores: on a clock, on effort, or within one deadline for them all."""
+"""Runs that take turns, each with all the cores: on a clock, on effort, or within one deadline for
+them all.
+"""
 
 import math
 import threading
@@ -20,7 +22,9 @@ SHORT_TURN = 2.0  # seconds that would not pay for a program of a shop's own
 Watches = Callable[[Task], driver.Watch | None]
 
 
-def run_timed(task: Task, watch: driver.Watch | None = None, limit: float | None = None) -> Finished:
+def run_timed(
+    task: Task, watch: driver.Watch | None = None, limit: float | None = None
+) -> Finished:
     for thread in driver.stragglers() if limit is None else ():
         thread.join()
     try:
@@ -30,11 +34,16 @@ def run_timed(task: Task, watch: driver.Watch | None = None, limit: float | None
 
 
 def abreast(settings: Settings) -> int:
-    """How many runs go at once. On effort alone none minds its neighbours, so they fill the cores that one leaves."""
+    """How many runs go at once.
+
+    On effort alone none minds its neighbours, so they fill the cores that one leaves.
+    """
     return max(1, cores() // WORKERS_FOR_EFFORT) if settings.effort and not settings.on_clock else 1
 
 
-def run_abreast(tasks: Iterable[Task], runs: int, watches: Watches = lambda task: None) -> Iterator[list[Finished]]:
+def run_abreast(
+    tasks: Iterable[Task], runs: int, watches: Watches = lambda task: None
+) -> Iterator[list[Finished]]:
     def work(task: Task, stop: threading.Event) -> list[Finished]:
         def watch(status: driver.Status) -> object:
             if stop.is_set():
@@ -49,14 +58,23 @@ def run_abreast(tasks: Iterable[Task], runs: int, watches: Watches = lambda task
 
 def _rehearse(request: Request) -> None:
     with suppress(InputError):
-        settings = replace(request.settings, time_limit=None, total_time=None, effort=None, iterations=0)
-        driver.run(Request(request.problem, settings, None, request.brief.common), 0, time.monotonic())
+        settings = replace(
+            request.settings, time_limit=None, total_time=None, effort=None, iterations=0
+        )
+        driver.run(
+            Request(request.problem, settings, None, request.brief.common), 0, time.monotonic()
+        )
 
 
 def _within(tasks: Sequence[Task], deadline: float, watches: Watches) -> Iterator[Finished]:
-    """Each run gets an equal share of the time that is left, less what turns have been seen to overrun by."""
+    """Each run gets an equal share of the time that is left, less what turns have been seen to
+    overrun by.
+    """
     if deadline - time.monotonic() < SHORT_TURN * len(tasks):
-        common = {old: Request(old.problem, old.settings, old.start, True) for old in {task.request for task in tasks}}
+        common = {
+            old: Request(old.problem, old.settings, old.start, True)
+            for old in {task.request for task in tasks}
+        }
         tasks = [task._replace(request=common[task.request]) for task in tasks]
     # The first program compiles while every shop gets its first plan.
     compiling = threading.Thread(target=_rehearse, args=[tasks[0].request], name=driver.THREAD_NAME)
@@ -68,7 +86,9 @@ def _within(tasks: Sequence[Task], deadline: float, watches: Watches) -> Iterato
     overrun = 0.005
     for at, task in enumerate(tasks):
         began, waiting = time.monotonic(), len(tasks) - at
-        limit = min(task.request.settings.seconds, max(1e-9, (deadline - began) / waiting - overrun))
+        limit = min(
+            task.request.settings.seconds, max(1e-9, (deadline - began) / waiting - overrun)
+        )
         yield run_timed(task, watches(task), limit)
         overrun += (max(0.0, time.monotonic() - began - limit) - overrun) / 10
 
@@ -76,7 +96,10 @@ def _within(tasks: Sequence[Task], deadline: float, watches: Watches) -> Iterato
 def run_all(
     tasks: Sequence[Task], began: float, watches: Watches = lambda task: None
 ) -> Generator[list[Finished], None, None]:
-    """Tasks with the same budget. Under iterations alone they are vectorised, and are not watched."""
+    """Tasks with the same budget.
+
+    Under iterations alone they are vectorised, and are not watched.
+    """
     if not tasks:
         return
     settings = tasks[0].request.settings

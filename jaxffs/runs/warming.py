@@ -22,23 +22,37 @@ _warm: set[Hashable] = set()
 
 def warm_up(request: Request) -> None:
     brief = request.brief
-    if (shape := (brief.engine, brief.sizes, brief.jobs, brief.particles, *brief.parameters.items())) not in _warm:
+    if (
+        shape := (brief.engine, brief.sizes, brief.jobs, brief.particles, *brief.parameters.items())
+    ) not in _warm:
         seconds = min(WARM_UP_SECONDS, request.settings.seconds)
         for limit, iterations in ((None, 0), (seconds, request.settings.iterations)):
-            settings = replace(request.settings, time_limit=limit, iterations=iterations, effort=None, total_time=None)
+            settings = replace(
+                request.settings,
+                time_limit=limit,
+                iterations=iterations,
+                effort=None,
+                total_time=None,
+            )
             if driver.run(Request(request.problem, settings), 0, time.monotonic()).interrupted:
                 raise KeyboardInterrupt
         _warm.add(shape)
 
 
 def leave_compiling(request: Request) -> None:
-    """The command has to exit on time, which would otherwise lose the compilation, run after run."""
+    """The command has to exit on time, which would otherwise lose the compilation, run after
+    run.
+    """
     with suppress(OSError), tempfile.TemporaryFile() as file:
         pickle.dump(request, file)
         file.seek(0)
         silent = subprocess.DEVNULL
         subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__], stdin=file, stdout=silent, stderr=silent, start_new_session=True
+            [sys.executable, "-P", "-m", __name__],
+            stdin=file,
+            stdout=silent,
+            stderr=silent,
+            start_new_session=True,
         )
 
 

@@ -1,1 +1,3 @@
-"""The swarm's core, and what runs it: device arrays, compiled programs, budgets and the scheduler."""
+"""The swarm's core, and what runs it: device arrays, compiled programs, budgets and the
+scheduler.
+"""

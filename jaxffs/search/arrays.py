@@ -1,4 +1,6 @@
-"""A problem as the padded 32-bit arrays that a device searches on, and the static sizes of their programs."""
+"""A problem as the padded 32-bit arrays that a device searches on, and the static sizes of their
+programs.
+"""
 
 import math
 from fractions import Fraction
@@ -23,7 +25,10 @@ SUMS = {"the flow-time objective", "the tardiness objective"}
 
 
 class Sizes(NamedTuple):
-    """The static facts that a program is compiled for, besides array shapes. None depends on the padding."""
+    """The static facts that a program is compiled for, besides array shapes.
+
+    None depends on the padding.
+    """
 
     kind: str
     size: int  # the job count, rounded up to its bucket
@@ -58,7 +63,10 @@ def bucket(count: int, least: int = 16) -> int:
 
 
 def padded_count(jobs: int) -> int:
-    """Shops of like size share a program. Large ones, where padding costs, have four to a bucket."""
+    """Shops of like size share a program.
+
+    Large ones, where padding costs, have four to a bucket.
+    """
     return bucket(jobs) if jobs <= 128 else rounded_up(jobs, bucket(jobs) // 8)
 
 
@@ -82,11 +90,16 @@ def sizes_of(problem: Problem, kind: str, published: bool) -> Sizes:
         blocking="blocking" in features,
         no_idle=shop.no_idle,
         one_order=most == 1,
-        retime=not published and (problem.replan is not None or problem.objective == "earliness-tardiness"),
+        retime=not published
+        and (problem.replan is not None or problem.objective == "earliness-tardiness"),
         station=problem.replan is not None and problem.replan.record.deviation == "station",
         instant=kind == "general" and bool((shop.times[shop.sizes > 0] == 0).any()),
     )
-    by_feature = {"setups": line_rules.SETUPS, "blocking": line_rules.BLOCKING, "no-idle": line_rules.NO_IDLE}
+    by_feature = {
+        "setups": line_rules.SETUPS,
+        "blocking": line_rules.BLOCKING,
+        "no-idle": line_rules.NO_IDLE,
+    }
     return Sizes(
         kind=kind,
         size=bucket(len(shop.jobs)),
@@ -95,7 +108,9 @@ def sizes_of(problem: Problem, kind: str, published: bool) -> Sizes:
         rules=rules,
         line_rule=max(by_feature.get(feature, line_rules.PLAIN) for feature in ("", *features)),
         plain=features <= {"release dates", *SUMS},
-        ties=not published and kind in ("plant", "general") and (not rules.makespan or "setups" in features),
+        ties=not published
+        and kind in ("plant", "general")
+        and (not rules.makespan or "setups" in features),
     )
 
 
@@ -105,28 +120,49 @@ def line_of(shop: Shop, jobs: int) -> Line:
     for stage, (setups,) in shop.setups.items():
         between[:count, :count, stage] = setups.between[np.ix_(shop.family, shop.family)]
         between[jobs, :count, stage] = setups.first[shop.family]
-    sides = np.stack([between, between.swapaxes(0, 1)]) if shop.setups else np.zeros((2, 0, jobs, stages), np.int32)
-    around = sides[:, :, :jobs].reshape(2, len(between), jobs // BLOCK, BLOCK, stages).transpose(2, 1, 0, 4, 3)
-    return Line._make((padded(shop.times, jobs), np.int32(count), between, np.ascontiguousarray(around)))
+    sides = (
+        np.stack([between, between.swapaxes(0, 1)])
+        if shop.setups
+        else np.zeros((2, 0, jobs, stages), np.int32)
+    )
+    around = (
+        sides[:, :, :jobs]
+        .reshape(2, len(between), jobs // BLOCK, BLOCK, stages)
+        .transpose(2, 1, 0, 4, 3)
+    )
+    return Line._make(
+        (padded(shop.times, jobs), np.int32(count), between, np.ascontiguousarray(around))
+    )
 
 
 def _delays(times: Any) -> Any:
     """As `kernels.delay_matrix`, without compiling."""
     rows = np.pad(times, ((0, 1), (0, 0)))
-    leaves, delays = np.cumsum(rows, axis=1, dtype=np.int32), np.zeros((len(rows), len(rows)), np.int32)
+    leaves, delays = (
+        np.cumsum(rows, axis=1, dtype=np.int32),
+        np.zeros((len(rows), len(rows)), np.int32),
+    )
     for ends, starts in zip(leaves.T, (leaves - rows).T):
         for first in range(0, len(rows), 256):
             np.maximum(
-                delays[first : first + 256], ends[first : first + 256, None] - starts, out=delays[first : first + 256]
+                delays[first : first + 256],
+                ends[first : first + 256, None] - starts,
+                out=delays[first : first + 256],
             )
     return delays
 
 
-def lay_out(problem: Problem, sizes: Sizes, jobs: int, costs: Costs, bound: Fraction, start: Schedule | None) -> Arrays:
+def lay_out(
+    problem: Problem, sizes: Sizes, jobs: int, costs: Costs, bound: Fraction, start: Schedule | None
+) -> Arrays:
     """`jobs` is the padded count."""
     shop, count = problem.shop, len(problem.shop.jobs)
     order = default_order(problem) if start is None else np.array(machine_order(start, count))
-    weight = 1.0 if sizes.rules.makespan else float(costs.late.mean() + costs.shift_weight + costs.span_weight)
+    weight = (
+        1.0
+        if sizes.rules.makespan
+        else float(costs.late.mean() + costs.shift_weight + costs.span_weight)
+    )
     arrays = Arrays(
         times=padded(shop.times, jobs),
         machines=shop.machines.astype(np.int32),
@@ -145,4 +181,8 @@ def lay_out(problem: Problem, sizes: Sizes, jobs: int, costs: Costs, bound: Frac
         arrays = arrays._replace(floor=floor_of(problem, costs, jobs, sizes.slots))
     if sizes.kind == "plant":
         arrays = arrays._replace(records=records_of(arrays.floor, sizes.rules.retime))
-    return arrays if sizes.kind == "permutation" else arrays._replace(plan=plan_of(problem, arrays.order, start))
+    return (
+        arrays
+        if sizes.kind == "permutation"
+        else arrays._replace(plan=plan_of(problem, arrays.order, start))
+    )

@@ -1,4 +1,7 @@
-"""What a search is given: a problem, an engine and its settings. Seeds stay outside, so that all share this work."""
+"""What a search is given: a problem, an engine and its settings.
+
+Seeds stay outside, so that all share this work.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -60,12 +63,16 @@ class Brief:
     def costs(self) -> Costs:
         problem, span = self.problem, 0
         if any(period.every for period in problem.shop.downtime + problem.shop.shifts):
-            span = (plain_schedule(problem) if self.engine.published else self.start or self.fallback).makespan
+            span = (
+                plain_schedule(problem) if self.engine.published else self.start or self.fallback
+            ).makespan
         return costs_of(problem, horizon_of(problem, span))
 
     def arrays(self, jobs: int) -> Arrays:
         # The papers' stop rules know the plain bounds alone.
         bound = plain_bound(self.problem) if self.engine.published else self.bound
         start = self.start or (self.fallback if self.problem.old_plan else None)
-        arrays = self.engine.prepare(self.problem, lay_out(self.problem, self.sizes, jobs, self.costs, bound, start))
+        arrays = self.engine.prepare(
+            self.problem, lay_out(self.problem, self.sizes, jobs, self.costs, bound, start)
+        )
         return in_common_shape(arrays, self.sizes) if self.common else arrays

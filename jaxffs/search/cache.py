@@ -1,4 +1,7 @@
-"""Compiled programs, kept in the user's private folder. Only the command and cluster workers turn that on."""
+"""Compiled programs, kept in the user's private folder.
+
+Only the command and cluster workers turn that on.
+"""
 
 import functools
 import hashlib
@@ -15,7 +18,9 @@ from jaxffs.version import VERSION
 
 
 def private_folder(name: str, root: Path | None = None) -> Path | None:
-    """None if the folder cannot be made, or if anyone else could write there, and so run code as this user."""
+    """None if the folder cannot be made, or if anyone else could write there, and so run code as
+    this user.
+    """
     try:
         base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         root = root or Path(os.environ.get("JAXFFS_CACHE_DIR") or Path(base, "jaxffs"))
@@ -35,7 +40,9 @@ def _processor() -> str:
         lines = Path("/proc/cpuinfo").read_text().splitlines()
     except OSError:
         lines = []
-    features = next((line for line in lines if line.startswith(("flags", "Features"))), platform.node())
+    features = next(
+        (line for line in lines if line.startswith(("flags", "Features"))), platform.node()
+    )
     return hashlib.sha256(f"{platform.machine()} {features}".encode()).hexdigest()[:12]
 
 
@@ -57,7 +64,11 @@ def _source_stamp() -> str:
     from jaxffs import kernels
 
     roots = Path(__file__).parents[1], Path(kernels.__file__).parent
-    return str(sorted((path.name, path.stat().st_mtime_ns) for root in roots for path in root.rglob("*.py")))
+    return str(
+        sorted(
+            (path.name, path.stat().st_mtime_ns) for root in roots for path in root.rglob("*.py")
+        )
+    )
 
 
 def _stored(path: Path, device: Any) -> Any:
@@ -68,7 +79,9 @@ def _stored(path: Path, device: Any) -> Any:
         data = path.read_bytes()
         if hashlib.sha256(data[32:]).digest() == data[:32]:
             payload, takes, gives = pickle.loads(data[32:])
-            return deserialize_and_load(payload, takes, gives, backend=device.client, execution_devices=[device])
+            return deserialize_and_load(
+                payload, takes, gives, backend=device.client, execution_devices=[device]
+            )
     return None
 
 
@@ -86,7 +99,10 @@ def _store(path: Path, executable: Any) -> None:
 
 
 class Compiled:
-    """A jitted function. Its stored executables load without tracing, which takes longer than loading."""
+    """A jitted function.
+
+    Its stored executables load without tracing, which takes longer than loading.
+    """
 
     def __init__(self, jitted: Any, key: object, devices: tuple[Any, ...]) -> None:
         """`key` must spell out all that is static about it."""
@@ -100,7 +116,10 @@ class Compiled:
         if len(self._devices) > 1:
             return self.jitted
         leaves, structure = jax.tree.flatten(arguments)
-        signature, device = (structure, *((leaf.shape, leaf.dtype) for leaf in leaves)), self._devices[0]
+        signature, device = (
+            (structure, *((leaf.shape, leaf.dtype) for leaf in leaves)),
+            self._devices[0],
+        )
         if signature not in self._ready:
             with self._lock, jax.default_device(device):
                 if signature not in self._ready:
@@ -110,7 +129,14 @@ class Compiled:
     def _load(self, signature: Hashable, arguments: Any, device: Any) -> Callable[..., Any]:
         path = None
         if _in_use:
-            facts = self._key, signature, device.device_kind, device.id, os.environ.get("XLA_FLAGS"), _source_stamp()
+            facts = (
+                self._key,
+                signature,
+                device.device_kind,
+                device.id,
+                os.environ.get("XLA_FLAGS"),
+                _source_stamp(),
+            )
             path = _in_use[0] / hashlib.sha256(repr(facts).encode()).hexdigest()
         if not (executable := path and _stored(path, device)):
             executable = self.jitted.lower(*arguments).compile()

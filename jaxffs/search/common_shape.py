@@ -1,4 +1,6 @@
-"""Pads plants that differ in stages, machines, families and calendars to a few shapes, which share their programs."""
+"""Pads plants that differ in stages, machines, families and calendars to a few shapes, which share
+their programs.
+"""
 
 from typing import Any
 
@@ -8,7 +10,14 @@ from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.search.arrays import Arrays, Sizes, bucket
 from jaxffs.search.floor import padded, rounded_up
 
-LEAST_JOBS, STAGE_STEP, LEAST_SLOTS, LEAST_FAMILIES, LEAST_WINDOWS, RECORD_STEP = 128, 10, 8, 32, 128, 96
+LEAST_JOBS, STAGE_STEP, LEAST_SLOTS, LEAST_FAMILIES, LEAST_WINDOWS, RECORD_STEP = (
+    128,
+    10,
+    8,
+    32,
+    128,
+    96,
+)
 
 
 def common_sizes(sizes: Sizes) -> Sizes:
@@ -24,7 +33,10 @@ def common_sizes(sizes: Sizes) -> Sizes:
 
 
 def in_common_shape(arrays: Arrays, sizes: Sizes) -> Arrays:
-    """A padding stage has no machines. `arrays` must be padded to `sizes.size` jobs and `sizes.slots` already."""
+    """A padding stage has no machines.
+
+    `arrays` must be padded to `sizes.size` jobs and `sizes.slots` already.
+    """
     floor: Any = arrays.floor
     plan: Any = arrays.plan
 
@@ -33,9 +45,14 @@ def in_common_shape(arrays: Arrays, sizes: Sizes) -> Arrays:
 
     tables, families, columns = floor.setups.shape
     setups = padded(floor.setups, rounded_up(tables, STAGE_STEP))
-    setups = padded(padded(setups, bucket(families, LEAST_FAMILIES), 1), bucket(columns, 2 * LEAST_FAMILIES), 2)
+    setups = padded(
+        padded(setups, bucket(families, LEAST_FAMILIES), 1), bucket(columns, 2 * LEAST_FAMILIES), 2
+    )
     calendars, windows, _ = floor.calendar.shape
-    calendar = np.tile(np.array([0, OVERFLOW, 0], np.int32), (bucket(calendars, 16), bucket(windows, LEAST_WINDOWS), 1))
+    calendar = np.tile(
+        np.array([0, OVERFLOW, 0], np.int32),
+        (bucket(calendars, 16), bucket(windows, LEAST_WINDOWS), 1),
+    )
     calendar[:calendars, :windows] = floor.calendar
     floor = floor._replace(
         durations=by_stage(np.broadcast_to(floor.durations, (*floor.sizes.shape, sizes.slots))),
@@ -45,12 +62,17 @@ def in_common_shape(arrays: Arrays, sizes: Sizes) -> Arrays:
             name: by_stage(getattr(floor, name))
             for name in ("sizes", "machines", "free", "last_family", "calendar_of", "blocks", "aim")
         },
-        **{name: by_stage(getattr(floor, name), -1) for name in ("setup_table", "old_start", "old_machines")},
+        **{
+            name: by_stage(getattr(floor, name), -1)
+            for name in ("setup_table", "old_start", "old_machines")
+        },
     )
     return arrays._replace(
         times=padded(arrays.times, sizes.stages, 1),
         machines=floor.machines,
         floor=floor,
         records=padded(arrays.records, rounded_up(arrays.records.shape[1], RECORD_STEP), 1),
-        plan=plan._replace(priority=by_stage(plan.priority), pin=by_stage(plan.pin, -1), hold=by_stage(plan.hold)),
+        plan=plan._replace(
+            priority=by_stage(plan.priority), pin=by_stage(plan.pin, -1), hold=by_stage(plan.hold)
+        ),
     )

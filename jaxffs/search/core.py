@@ -16,13 +16,17 @@ from jaxffs.kernels.swarm.acceptance import excess
 from jaxffs.kernels.swarm.flight import rows_where
 from jaxffs.search.engine import Engine, Parameter, Run
 
-RANKED = 3  # of a score's measures: the cost, then the makespan and the setup time, which break ties
+RANKED = (
+    3  # of a score's measures: the cost, then the makespan and the setup time, which break ties
+)
 QUENCH = 0.985  # from this progress on, a guided search only descends
 LAST_STRETCH = 0.95  # from this progress on, a guide gives way to the cost and its ties
 
 
 class Particles(NamedTuple):
-    """A position is an array or a tuple of arrays, and a score is int32 [measures]; particles come first."""
+    """A position is an array or a tuple of arrays, and a score is int32 [measures]; particles come
+    first.
+    """
 
     position: Any
     score: Array
@@ -31,7 +35,9 @@ class Particles(NamedTuple):
 
 
 class Move(NamedTuple):
-    """`make` takes the run, with its progress counted within this move's turn, the particles and a temperature."""
+    """`make` takes the run, with its progress counted within this move's turn, the particles and a
+    temperature.
+    """
 
     name: str
     make: Callable[[Run, Particles, Array], Particles]
@@ -41,7 +47,9 @@ class Move(NamedTuple):
 
 class Encoding(NamedTuple):
     start: Callable[[Run], Any]  # the first positions
-    evaluate: Callable[[Run, Any], tuple[Any, Array]]  # positions as they decode, and their scores or bare costs
+    evaluate: Callable[
+        [Run, Any], tuple[Any, Array]
+    ]  # positions as they decode, and their scores or bare costs
     moves: Callable[[Run], Sequence[Move]]
 
 
@@ -63,12 +71,20 @@ def _pick(chosen: Array, new: Any, old: Any) -> Any:
 
 def followed_by(particles: Particles, new: Particles) -> Particles:
     """`new`, with whichever personal bests are better."""
-    return Particles(*new[:2], *_pick(better(new.best_score, particles.best_score), new[2:], particles[2:]))
+    return Particles(
+        *new[:2], *_pick(better(new.best_score, particles.best_score), new[2:], particles[2:])
+    )
 
 
-def walked(particles: Particles, position: Any, score: Array, best_position: Any, best_score: Array) -> Particles:
-    """After a kernel that makes many moves, and returns where they ended and the best on the way."""
-    return followed_by(particles, Particles(*scored(position, score)[:2], *scored(best_position, best_score)[2:]))
+def walked(
+    particles: Particles, position: Any, score: Array, best_position: Any, best_score: Array
+) -> Particles:
+    """After a kernel that makes many moves, and returns where they ended and the best on the
+    way.
+    """
+    return followed_by(
+        particles, Particles(*scored(position, score)[:2], *scored(best_position, best_score)[2:])
+    )
 
 
 def _moved(particles: Particles, chosen: Array, position: Any, score: Array) -> Particles:
@@ -79,24 +95,44 @@ def global_best(particles: Particles) -> tuple[Array, Any]:
     leading = jnp.ones(len(particles.score), bool)
     for measure in particles.best_score.T[:RANKED]:
         leading &= measure == jnp.where(leading, measure, measure.max()).min()
-    return jax.tree.map(lambda array: array[jnp.argmax(leading)], (particles.best_score, particles.best_position))
+    return jax.tree.map(
+        lambda array: array[jnp.argmax(leading)], (particles.best_score, particles.best_position)
+    )
 
 
 def allowances(stream: Array, temperature: Array, shape: tuple[int, ...]) -> Array:
-    """A rise below this logistic draw is accepted. Rounding makes comparisons the same on every device."""
-    return jnp.round(random.logistic(random.bits(stream, shape)) * (temperature * (16 * random.LOG_UNIT))) / 16
+    """A rise below this logistic draw is accepted.
+
+    Rounding makes comparisons the same on every device.
+    """
+    return (
+        jnp.round(
+            random.logistic(random.bits(stream, shape)) * (temperature * (16 * random.LOG_UNIT))
+        )
+        / 16
+    )
 
 
-def guided(run: Run, particles: Particles, temperature: Array, guide: Sequence[Any]) -> tuple[Array, Array]:
+def guided(
+    run: Run, particles: Particles, temperature: Array, guide: Sequence[Any]
+) -> tuple[Array, Array]:
     """The weights of a score's four measures, and the temperature for them.
 
-    `guide` smooths the cost for most of a run. At the end, or at the bound, what breaks ties takes its place.
+    `guide` smooths the cost for most of a run. At the end, or at the bound, what breaks ties takes
+    its place.
     """
-    at_bound, jobs = particles.best_score[:, 0].min() <= run.arrays.bound, run.arrays.count.astype(jnp.float32)
-    weights = jnp.where(run.progress < LAST_STRETCH, jnp.array(guide), jnp.array([1, 2.0**-8, 2.0**-14, 0]))
+    at_bound, jobs = (
+        particles.best_score[:, 0].min() <= run.arrays.bound,
+        run.arrays.count.astype(jnp.float32),
+    )
+    weights = jnp.where(
+        run.progress < LAST_STRETCH, jnp.array(guide), jnp.array([1, 2.0**-8, 2.0**-14, 0])
+    )
     weights = jnp.where(at_bound, jnp.array([2.0**24, 1, 2.0**-4, 2.0**-4 / jobs]), weights)
     tick = run.arrays.times.sum() / (jobs * run.sizes.stages)
-    powers_of_two = lax.bitcast_convert_type(lax.bitcast_convert_type(weights, jnp.int32) >> 23 << 23, jnp.float32)
+    powers_of_two = lax.bitcast_convert_type(
+        lax.bitcast_convert_type(weights, jnp.int32) >> 23 << 23, jnp.float32
+    )
     quenched = jnp.where(run.progress < QUENCH, temperature, temperature * 2.0**-16)
     return powers_of_two, jnp.where(at_bound, 0.05 * tick, quenched)
 
@@ -116,34 +152,49 @@ def anneal(
 ) -> Particles:
     """At each step every particle proposes its trials, and takes the best that it accepts.
 
-    `allowed` is [steps, particles, trials], and `draws` has steps first too. `propose` turns the positions and a step's
-    draws into [particles, trials] proposals, which `evaluate` gets in one row.
+    `allowed` is [steps, particles, trials], and `draws` has steps first too. `propose` turns the
+    positions and a step's draws into [particles, trials] proposals, which `evaluate` gets in one
+    row.
     """
     _, count, trials = allowed.shape
 
     def step(particles: Particles, drawn: tuple[Any, Array]) -> tuple[Particles, None]:
-        tried = jax.tree.map(lambda array: array.reshape(-1, *array.shape[2:]), propose(particles.position, drawn[0]))
+        tried = jax.tree.map(
+            lambda array: array.reshape(-1, *array.shape[2:]), propose(particles.position, drawn[0])
+        )
         position, score = scored(*evaluate(tried))[:2]
         over = excess(
-            particles.score, score.reshape(count, trials, -1), jnp.ones(1) if weights is None else weights, drawn[1]
+            particles.score,
+            score.reshape(count, trials, -1),
+            jnp.ones(1) if weights is None else weights,
+            drawn[1],
         )
         choice = jnp.argmin(over, axis=1) + trials * jnp.arange(count)
         return _moved(
-            particles, over.min(axis=1) <= 0, *jax.tree.map(lambda array: array[choice], (position, score))
+            particles,
+            over.min(axis=1) <= 0,
+            *jax.tree.map(lambda array: array[choice], (position, score)),
         ), None
 
     return lax.scan(step, particles, (draws, allowed))[0]
 
 
 def _cooled(run: Run, hot: Array, cold: Array) -> Array:
-    """Falls about geometrically. A float's bits stand in for its logarithm, which devices would round differently."""
-    high, low = (lax.bitcast_convert_type(jnp.asarray(end, jnp.float32), jnp.int32) for end in (hot, cold))
+    """Falls about geometrically.
+
+    A float's bits stand in for its logarithm, which devices would round differently.
+    """
+    high, low = (
+        lax.bitcast_convert_type(jnp.asarray(end, jnp.float32), jnp.int32) for end in (hot, cold)
+    )
     fall = (jnp.clip(run.progress, 0, 1) * (low - high).astype(jnp.float32)).astype(jnp.int32)
     return run.arrays.grain * lax.bitcast_convert_type(high + fall, jnp.float32)
 
 
 def _drawn_together(run: Run, particles: Particles) -> Particles:
-    """`social` times in a run the worst particle joins the global best, and `cognitive` times its own best."""
+    """`social` times in a run the worst particle joins the global best, and `cognitive` times its
+    own best.
+    """
 
     def due(times: Array) -> Array:
         return jnp.floor(run.progress * times) > jnp.floor(run.previous_progress * times)
@@ -157,10 +208,15 @@ def _drawn_together(run: Run, particles: Particles) -> Particles:
 
 def swarm_parameters(social: int, cognitive: int = 0, **heats: float) -> dict[str, Parameter]:
     temperatures = {name: Parameter(heat, 1e-6, 1e3) for name, heat in heats.items()}
-    return temperatures | {"cognitive": Parameter(cognitive, 0, 10**6), "social": Parameter(social, 0, 10**6)}
+    return temperatures | {
+        "cognitive": Parameter(cognitive, 0, 10**6),
+        "social": Parameter(social, 0, 10**6),
+    }
 
 
-def engine_of(name: str, kind: str, encoding: Encoding, parameters: Mapping[str, Parameter], **more: Any) -> Engine:
+def engine_of(
+    name: str, kind: str, encoding: Encoding, parameters: Mapping[str, Parameter], **more: Any
+) -> Engine:
     """`more` are further fields of `Engine`."""
 
     def phases(run: Run) -> list[Array]:
@@ -171,7 +227,9 @@ def engine_of(name: str, kind: str, encoding: Encoding, parameters: Mapping[str,
         ends = [jnp.float32(0), *(jnp.float32(move.until) for move in moves)]
 
         def turn(at: int) -> Callable[[], Particles]:
-            own = run._replace(progress=(run.progress - ends[at]) / jnp.maximum(ends[at + 1] - ends[at], 1e-6))
+            own = run._replace(
+                progress=(run.progress - ends[at]) / jnp.maximum(ends[at + 1] - ends[at], 1e-6)
+            )
             return lambda: moves[at].make(own, particles, _cooled(own, *moves[at].heat))
 
         return _drawn_together(run, run.by_phase(*map(turn, range(len(moves)))))

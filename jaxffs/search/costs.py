@@ -32,9 +32,13 @@ class Costs(NamedTuple):
 def horizon_of(problem: Problem, typical_span: int) -> int:
     """No sensible schedule ends later. `typical_span` matters only where breaks repeat."""
     shop, old = problem.shop, problem.old_plan
-    horizon = shop.serial_span + max(problem.replan.at if problem.replan else 0, old.makespan if old else 0)
+    horizon = shop.serial_span + max(
+        problem.replan.at if problem.replan else 0, old.makespan if old else 0
+    )
     if periods := [period.every for period in shop.downtime + shop.shifts if period.every]:
-        horizon = 3 * max(typical_span, min(int(shop.due.max()), MOST_PERIODS * min(periods))) + 2 * max(periods)
+        horizon = 3 * max(
+            typical_span, min(int(shop.due.max()), MOST_PERIODS * min(periods))
+        ) + 2 * max(periods)
     return min(horizon, limits.TICKS)
 
 
@@ -49,8 +53,12 @@ def costs_of(problem: Problem, horizon: int) -> Costs:
     span = problem.share * (problem.aim == "makespan")
     scale = Fraction(math.lcm(*{weight.denominator for weight in (*early, *late, shift, move)}))
     reach = max([horizon] + [date for date, weight in zip(due, early) if weight]) - min(0, *due)
-    worst = (sum(map(max, early, late)) + span) * reach + (shop.sizes > 0).sum().item() * (2 * shift * reach + move)
-    exact = max(*early, *late, 2 * shift, span) * scale * reach <= 2**24 and worst * scale < OVERFLOW
+    worst = (sum(map(max, early, late)) + span) * reach + (shop.sizes > 0).sum().item() * (
+        2 * shift * reach + move
+    )
+    exact = (
+        max(*early, *late, 2 * shift, span) * scale * reach <= 2**24 and worst * scale < OVERFLOW
+    )
     if worst * scale > 2**30:
         scale, exact = 2**30 / worst, False
     weights = (np.array([float(w * scale) for w in side], np.float32) for side in (early, late))

@@ -1,4 +1,6 @@
-"""Finds or builds the CUDA twins, and trusts them on a device only once they have passed a check."""
+"""Finds or builds the CUDA twins, and trusts them on a device only once they have passed a
+check.
+"""
 
 import functools
 import importlib.util
@@ -25,8 +27,14 @@ def wanted() -> bool:
 def folder() -> Path | None:
     """Where pip put the library, or else `build`."""
     package = importlib.util.find_spec(nvcc.PACKAGE)
-    installed = [Path(root, nvcc.stamp()) for root in package.submodule_search_locations or ()] if package else []
-    return next((each for each in (*installed, _cached()) if each and (each / nvcc.LIBRARY).exists()), None)
+    installed = (
+        [Path(root, nvcc.stamp()) for root in package.submodule_search_locations or ()]
+        if package
+        else []
+    )
+    return next(
+        (each for each in (*installed, _cached()) if each and (each / nvcc.LIBRARY).exists()), None
+    )
 
 
 def found() -> bool:
@@ -43,14 +51,22 @@ def build() -> None:
     try:
         nvcc.build(cached)
     except OSError as error:
-        raise InputError(f'The CUDA twins did not build: {error} Install ".[cuda]" and a C++ compiler.') from None
+        raise InputError(
+            f'The CUDA twins did not build: {error} Install ".[cuda]" and a C++ compiler.'
+        ) from None
 
 
 @functools.cache
 def vet(device: Any) -> None:
     """Before a GPU's first program. Whatever is wrong, one note says so and plain JAX runs."""
     if not found():
-        note("the CUDA twins are not built or do not load, so the GPU runs slower plain JAX; run `jaxffs info --check`")
+        note(
+            "the CUDA twins are not built or do not load, so the GPU runs slower plain JAX; run "
+            "`jaxffs info --check`"
+        )
     elif twins.active(device.platform) == "cuda" and not passes(device, "cuda"):
         twins.refused.add("cuda")
-        note("the CUDA twins failed their check, so the GPU runs slower plain JAX; `jaxffs info --check` says which")
+        note(
+            "the CUDA twins failed their check, so the GPU runs slower plain JAX; `jaxffs info "
+            "--check` says which"
+        )

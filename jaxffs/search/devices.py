@@ -46,7 +46,11 @@ def processor() -> Any:
 
 
 def accelerators() -> list[Any]:
-    return [device for device in jax.local_devices() if device != processor() and device.platform != "cpu"]
+    return [
+        device
+        for device in jax.local_devices()
+        if device != processor() and device.platform != "cpu"
+    ]
 
 
 def memory_of(device: Any) -> int:
@@ -63,8 +67,13 @@ def particles_on(device: Any, brief: Brief) -> int:
 
 
 def widest_beam(accelerator: Any, jobs: int, stages: int) -> int:
-    """A power of four that fills at most a quarter of the memory, and whose children 32 bits can number."""
-    fitting = min(memory_of(accelerator) // 4 // (BYTES_PER_CHILD * jobs + BYTES_PER_STAGE * stages), 2**30 // jobs)
+    """A power of four that fills at most a quarter of the memory, and whose children 32 bits can
+    number.
+    """
+    fitting = min(
+        memory_of(accelerator) // 4 // (BYTES_PER_CHILD * jobs + BYTES_PER_STAGE * stages),
+        2**30 // jobs,
+    )
     return 4 ** ((max(fitting, 1).bit_length() - 1) // 2)
 
 

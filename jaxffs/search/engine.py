@@ -26,7 +26,10 @@ class Parameter(NamedTuple):
 
 
 class Run(NamedTuple):
-    """All that `init` and `step` may read. `sizes`, `particles` and static parameters are Python values."""
+    """All that `init` and `step` may read.
+
+    `sizes`, `particles` and static parameters are Python values.
+    """
 
     arrays: Arrays
     sizes: Sizes
@@ -35,7 +38,9 @@ class Run(NamedTuple):
     swarm: Array  # numbers the swarms of one run, so that they can divide the work
     stream: Array  # fresh for each iteration
     iteration: Array  # from 1; 0 in `init`
-    progress: Array  # the share of the budget used once this iteration ends; under a clock it passes 1 a little early
+    # The share of the budget used once this iteration ends; under a clock it passes 1 a little
+    # early.
+    progress: Array
     previous_progress: Array
     phase: int | Array = 0  # how many of `Engine.phases` hold in this step
 
@@ -43,7 +48,11 @@ class Run(NamedTuple):
         return random.fold(self.stream, label)
 
     def by_phase(self, *branches: Callable[[], Any]) -> Any:
-        return branches[self.phase]() if isinstance(self.phase, int) else lax.switch(self.phase, branches)
+        return (
+            branches[self.phase]()
+            if isinstance(self.phase, int)
+            else lax.switch(self.phase, branches)
+        )
 
     @property
     def real(self) -> Array:
@@ -52,7 +61,10 @@ class Run(NamedTuple):
 
 
 class Worker(Protocol):
-    """One core's part in a round. Under a budget of effort, seconds are counted work, and no clock is read."""
+    """One core's part in a round.
+
+    Under a budget of effort, seconds are counted work, and no clock is read.
+    """
 
     number: int
     accelerator: Any  # its device, or None on the CPU
@@ -110,10 +122,15 @@ class Search(Protocol):
         """A round, in which each task has a worker. On a clock it ends with the first task."""
 
     def swarm(self, seconds: float, cooling: bool = False) -> None:
-        """Runs every worker's swarm. With `cooling`, they cool in these seconds rather than over the whole budget."""
+        """Runs every worker's swarm.
+
+        With `cooling`, they cool in these seconds rather than over the whole budget.
+        """
 
     def hand_over(self, engine: "Engine", parameters: Mapping[str, Number]) -> Callable[[], None]:
-        """Readies another engine, and returns the function that makes it carry on from the best schedule."""
+        """Readies another engine, and returns the function that makes it carry on from the best
+        schedule.
+        """
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,9 +146,14 @@ class Engine:
     best: Callable[[Any], tuple[Array, Any]]  # a state's least cost or score, and its solution
     schedule: Callable[[Problem, Any], Schedule]  # on the host, from what `export` returned
     export: Callable[[Run, Any], Any] = lambda run, solution: solution
-    phases: Callable[[Run], Sequence[Array]] = lambda run: ()  # conditions on progress and parameters alone
-    done: Callable[[Run, Array], Array] | None = None  # a stop rule of the method's own, given the best cost
-    published: bool = True  # runs just as asked: no extra swarm for each core, no idle time or fallback that it lacks
+    phases: Callable[[Run], Sequence[Array]] = (
+        lambda run: ()
+    )  # conditions on progress and parameters alone
+    done: Callable[[Run, Array], Array] | None = (
+        None  # a stop rule of the method's own, given the best cost
+    )
+    # Runs just as asked: no extra swarm for each core, no idle time or fallback that it lacks.
+    published: bool = True
     prepare: Callable[[Problem, Arrays], Arrays] = lambda problem, arrays: arrays
     adopt: Callable[[Run, Any, Any], Any] | None = None  # takes in another swarm's solution
     solution_of: Callable[[Arrays, Ints], Any] = lambda arrays, order: order.astype(np.int32)
@@ -139,7 +161,8 @@ class Engine:
     # An accelerator's other work, a pass for each item. Its swarm gets as long after each.
     passes: Callable[[Search, Worker], Iterable[object]] = lambda search, worker: ()
     footprint: int = 1  # how many copies of its keys a particle holds at once
-    # About the seconds that an iteration takes for each particle, on the machine where effort was measured.
+    # About the seconds that an iteration takes for each particle, on the machine where effort was
+    # measured.
     work: Callable[[Sizes, Shop, Mapping[str, Number]], float] = lambda sizes, shop, _: (
         5e-7 + shop.times.size * (1e-7 if sizes.kind == "general" else 1.2e-8)
     )

@@ -29,13 +29,20 @@ def decoded(run: Run, plan: Plan) -> Decoded:
 
 def plant_flags(run: Run) -> dict[str, bool]:
     rules = run.sizes.rules
-    return {"holds": rules.retime, "makespan": rules.makespan, "plain": run.sizes.plain, "station": rules.station}
+    return {
+        "holds": rules.retime,
+        "makespan": rules.makespan,
+        "plain": run.sizes.plain,
+        "station": rules.station,
+    }
 
 
 def dispatched(run: Run, orders: Array, pulls: Array) -> Array:
     """The scores of orders on a plant, with every machine chosen by pull."""
     no_choices = jnp.zeros((len(orders), 0, run.sizes.stages + 1), jnp.int32)
-    return dispatch(run.arrays.floor, run.arrays.records, orders, no_choices, pulls, **plant_flags(run))[0].T
+    return dispatch(
+        run.arrays.floor, run.arrays.records, orders, no_choices, pulls, **plant_flags(run)
+    )[0].T
 
 
 def arrival_plan(priority: Array, pin: Array) -> Plan:
@@ -57,7 +64,9 @@ def order_costs(run: Run, orders: Array) -> Array:
     if kind == "no-wait":
         return kernels.no_wait_makespan(arrays.delays, orders)
     if kind == "hybrid":
-        return kernels.hybrid_makespan(arrays.times, arrays.machines, orders, arrays.count, run.sizes.slots)
+        return kernels.hybrid_makespan(
+            arrays.times, arrays.machines, orders, arrays.count, run.sizes.slots
+        )
     if kind == "plant":
         return dispatched(run, orders, jnp.zeros_like(orders[:, 0]))[:, 0]
     return decoded_orders(run, orders).cost
@@ -85,4 +94,6 @@ def schedule_of(problem: Problem, solution: Any) -> Schedule:
     if problem.old_plan is None:
         return Schedule.from_grid(shop.sizes > 0, machines[:, :, : shop.sizes.max()], start, end)
     front = Frontier(problem)
-    return Schedule.from_rows(front.rows + Schedule.from_grid(front.open, machines, start, end).rows())
+    return Schedule.from_rows(
+        front.rows + Schedule.from_grid(front.open, machines, start, end).rows()
+    )

@@ -9,7 +9,9 @@ from jaxffs.search.engine import Engine
 
 
 class Found(NamedTuple):
-    rank: tuple[int, ...]  # the score, then the round and the worker, so that equals merge in a fixed order
+    rank: tuple[
+        int, ...
+    ]  # the score, then the round and the worker, so that equals merge in a fixed order
     solution: Any
     exported: Any
     engine: Engine | None
@@ -34,7 +36,11 @@ class Findings:
         with self._lock:
             if found.rank < self.best.rank:
                 now, since = time.monotonic(), self.trace[-1][0] if self.trace else 0
-                self.trace += [(max(at, since), now - self.began, c) for at, c in improvements if c < self.best.cost]
+                self.trace += [
+                    (max(at, since), now - self.began, c)
+                    for at, c in improvements
+                    if c < self.best.cost
+                ]
                 if found.cost < self.best.cost:
                     self.improved_at = now
                     self.news.set()

@@ -1,4 +1,6 @@
-"""The arrays of shops with features: setups, calendars, what stays of an old plan, and each job's record."""
+"""The arrays of shops with features: setups, calendars, what stays of an old plan, and each job's
+record.
+"""
 
 from typing import Any
 
@@ -33,7 +35,10 @@ def padded(array: NDArray[Any], length: int, axis: int = 0, fill: int = 0) -> ND
 def _setups(front: Frontier, jobs: int, slots: int) -> dict[str, Words]:
     shop, known = front.shop, len(front.shop.families)
     families = (jobs if known == len(shop.jobs) else rounded_up(known, 8)) if shop.setups else 1
-    table_of, last = np.full((len(shop.stages), slots), -1, np.int32), np.zeros((len(shop.stages), slots), np.int32)
+    table_of, last = (
+        np.full((len(shop.stages), slots), -1, np.int32),
+        np.zeros((len(shop.stages), slots), np.int32),
+    )
     tables: dict[int, tuple[int, Any, dict[int, tuple[int, Any]]]] = {}
     for stage, listed in shop.setups.items():
         for machine, (setups, first) in enumerate(zip(listed, front.first_setups[stage])):
@@ -43,7 +48,9 @@ def _setups(front: Frontier, jobs: int, slots: int) -> dict[str, Words]:
             last[stage, machine] = front.family[stage][machine]
             if last[stage, machine] == NO_FAMILY:
                 last[stage, machine] = known + firsts.setdefault(id(first), (len(firsts), first))[0]
-    columns = rounded_up(known + max((len(firsts) for *_, firsts in tables.values()), default=0), 32)
+    columns = rounded_up(
+        known + max((len(firsts) for *_, firsts in tables.values()), default=0), 32
+    )
     columns = max(columns, rounded_up(families + (families > 64), 32))
     # Spare tables let shops with setups at other stages share a program.
     spare = len(shop.stages) if tables and families <= 64 else 1
@@ -65,11 +72,15 @@ def _calendars(problem: Problem, horizon: int, slots: int) -> dict[str, Words]:
         firm = bool(shop.sizes[:, stage].max() > 1)
         for machine in range(count):
             breaks = problem.calendar.breaks(stage, machine)
-            calendar_of[stage, machine] = distinct.setdefault((id(breaks), firm), (len(distinct), breaks))[0]
+            calendar_of[stage, machine] = distinct.setdefault(
+                (id(breaks), firm), (len(distinct), breaks)
+            )[0]
     listed = [breaks.within(0, horizon + 1) for _, breaks in distinct.values()]
     most = max(map(len, listed), default=0)
     shape = 1 << max(len(listed) - 1, 0).bit_length(), max(4, 1 << most.bit_length()) if most else 1
-    limits.at_most(limits.TABLE_ENTRIES, shape[0] * shape[1], "calendar entries", "Plan a shorter period.")
+    limits.at_most(
+        limits.TABLE_ENTRIES, shape[0] * shape[1], "calendar entries", "Plan a shorter period."
+    )
     table = np.tile(np.array([0, OVERFLOW, 0], np.int32), (*shape, 1))
     for windows, breaks, (_, firm) in zip(table, listed, distinct):
         starts, ends, firms = np.array(breaks, np.int64).reshape(-1, 3).T
@@ -85,22 +96,31 @@ def floor_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Floor:
     for stage, table in shop.unequal.items():
         durations[stage, :, : table.shape[1]] = table
     sizes, release = (shop.sizes * front.open).T, np.array(front.ready)
-    widest = 1 if shop.sizes.max() == 1 else min(slots, max(5, 1 << (int(shop.sizes.max()) - 1).bit_length()))
+    widest = (
+        1
+        if shop.sizes.max() == 1
+        else min(slots, max(5, 1 << (int(shop.sizes.max()) - 1).bit_length()))
+    )
     old_start, old_machines = np.full((stages, count), -1), np.full((stages, count, widest), -1)
     (locked, pinned), holding = np.zeros((2, count), np.int64), np.full(count, -1)
     aim, aims_at_due = old_start, costs.early > 0
     if old := problem.old_plan:
         settled, leading = Schedule.from_rows(front.rows), leading_jobs(problem)
         for plan in (old, settled):
-            old_machines[plan.stage, plan.job, : min(widest, plan.machines.shape[1])] = plan.machines[:, :widest]
+            old_machines[plan.stage, plan.job, : min(widest, plan.machines.shape[1])] = (
+                plan.machines[:, :widest]
+            )
         old_start[old.stage, old.job] = np.where(sizes[old.stage, old.job] > 0, old.start, -1)
         release = np.where(front.open.any(axis=1), release, settled.finishes(count))
         locked[leading], pinned[[row[0] for row in problem.pinned]] = np.arange(-len(leading), 0), 1
         holding[list(front.holding)] = [row[1] for row in front.holding.values()]
         planned = old.finishes(count)
         pull = np.where(costs.due > planned, costs.early, costs.late)
-        aims_at_due = np.where(planned >= 0, (pull > costs.shift_weight) & (problem.aim != "flow-time"), aims_at_due)
-        # An added job that aims at its due date has no start to keep, so it makes way for those that do.
+        aims_at_due = np.where(
+            planned >= 0, (pull > costs.shift_weight) & (problem.aim != "flow-time"), aims_at_due
+        )
+        # An added job that aims at its due date has no start to keep, so it makes way for those
+        # that do.
         waits = (planned < 0) & aims_at_due & (np.cumsum(sizes[::-1] > 0, axis=0)[::-1] > 1)
         aim = np.where(waits, costs.horizon, old_start) * (costs.shift_weight > 0)
     arrays: dict[str, Any] = {
@@ -127,37 +147,60 @@ def floor_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Floor:
         "end_shift": np.int32(max(0, (costs.horizon * count).bit_length() - 30)),
         "horizon": np.int32(costs.horizon),
     }
-    return Floor(**arrays, **_setups(front, jobs, slots), **_calendars(problem, costs.horizon, slots))  # type: ignore[arg-type]
+    return Floor(
+        **arrays,
+        **_setups(front, jobs, slots),
+        **_calendars(problem, costs.horizon, slots),  # type: ignore[arg-type]
+    )
 
 
 def holds_of(floor: Any, xp: Any = np) -> Any:
-    """[stages, jobs]: the start that each operation waits for, its old one or that which ends it when due."""
+    """[stages, jobs]: the start that each operation waits for, its old one or that which ends it
+    when due.
+    """
     visits = floor.sizes > 0
     is_last = visits & (xp.cumsum(visits[::-1], axis=0)[::-1] == 1)
     fastest = xp.where(floor.durations < 0, OVERFLOW, floor.durations).min(axis=2)
     old = xp.maximum(floor.old_start, 0) * (floor.shift_weight > 0)
-    return xp.where(is_last & (floor.aims_at_due > 0), xp.clip(floor.due - fastest, 0, floor.horizon // 2), old)
+    return xp.where(
+        is_last & (floor.aims_at_due > 0), xp.clip(floor.due - fastest, 0, floor.horizon // 2), old
+    )
 
 
 def _working_release(floor: Any, holds: bool) -> Words:
     opens, closes, firm = floor.calendar[0].T.astype(np.int64)
-    pauses = len(opens) > 1 and not (floor.calendar_of.any() or firm.any() or holds or floor.old_machines.max() >= 0)
+    pauses = len(opens) > 1 and not (
+        floor.calendar_of.any() or firm.any() or holds or floor.old_machines.max() >= 0
+    )
     if not pauses or ((floor.durations == 0).any(axis=2) & (floor.sizes > 0)).any():
         return np.full_like(floor.release, -1)
     window = np.searchsorted(closes, floor.release)
-    return (np.maximum(floor.release, opens[window]) - np.cumsum(opens - np.append(0, closes[:-1]))[window]).astype(
-        np.int32
-    )
+    return (
+        np.maximum(floor.release, opens[window])
+        - np.cumsum(opens - np.append(0, closes[:-1]))[window]
+    ).astype(np.int32)
 
 
 def records_of(floor: Any, holds: bool) -> Words:
     """A row for each job, as `kernels.factory.plant` reads it."""
     jobs, weights = len(floor.due), (floor.early.view(np.int32), floor.late.view(np.int32))
-    columns = [np.stack([floor.release, floor.due, *weights, floor.family, _working_release(floor, holds)], 1)]
+    columns = [
+        np.stack(
+            [floor.release, floor.due, *weights, floor.family, _working_release(floor, holds)], 1
+        )
+    ]
     for durations, sizes, machines in zip(floor.durations, floor.sizes, floor.machines):
-        columns.append(np.where(sizes[:, None] > 0, np.broadcast_to(durations[:, :machines], (jobs, machines)), -1))
+        columns.append(
+            np.where(
+                sizes[:, None] > 0, np.broadcast_to(durations[:, :machines], (jobs, machines)), -1
+            )
+        )
     if holds:
-        columns.append(np.stack([holds_of(floor), floor.old_start, floor.old_machines[..., 0]]).T.reshape(jobs, -1))
+        columns.append(
+            np.stack([holds_of(floor), floor.old_start, floor.old_machines[..., 0]]).T.reshape(
+                jobs, -1
+            )
+        )
     table = np.hstack(columns)
     return padded(table, rounded_up(table.shape[1], 16), 1)
 

@@ -49,17 +49,47 @@ def _plant_cases(draw: Callable[..., Any], orders: Any) -> dict[str, Case]:
     sizes = sizes_of(problem, "plant", False)
     arrays = lay_out(problem, sizes, JOBS, costs_of(problem, 5000), Fraction(0), None)
     flags = {"holds": False, "makespan": False, "plain": False, "station": False}
-    grid, mix = (PARTICLES, 3, JOBS), Mix._make(np.int32([0, JOBS, 3, 16, 64, 20, 30, 100, 30, 40, 0]))  # type: ignore[arg-type]
-    plan = Plan(draw(6, *grid), draw(2, *grid) - 1, draw(9, *grid), 1 + draw(3, PARTICLES), draw(2, PARTICLES))
-    dispatched = arrays.floor, arrays.records, orders, draw(2, PARTICLES, JOBS, 4) - 1, draw(5, PARTICLES)
+    grid, mix = (
+        (PARTICLES, 3, JOBS),
+        Mix._make(np.int32([0, JOBS, 3, 16, 64, 20, 30, 100, 30, 40, 0])),  # type: ignore[arg-type]
+    )
+    plan = Plan(
+        draw(6, *grid),
+        draw(2, *grid) - 1,
+        draw(9, *grid),
+        1 + draw(3, PARTICLES),
+        draw(2, PARTICLES),
+    )
+    dispatched = (
+        arrays.floor,
+        arrays.records,
+        orders,
+        draw(2, PARTICLES, JOBS, 4) - 1,
+        draw(5, PARTICLES),
+    )
 
-    def swept(floor: Any, records: Any, orders: Any, choices: Any, pulls: Any, draws: Any, allowed: Any) -> Any:
+    def swept(
+        floor: Any, records: Any, orders: Any, choices: Any, pulls: Any, draws: Any, allowed: Any
+    ) -> Any:
         scores, listed = dispatch(floor, records, orders, choices, pulls, **flags)
         choices = jax.vmap(lambda order, rows: rows[order.argsort()], (0, 2))(orders, listed)
         trials = propose(orders, floor.family, draws, mix)
-        return sweep(floor, records, orders, choices, scores.T, trials, allowed, np.float32([1, 0, 0.5, 0]), **flags)  # type: ignore[arg-type]
+        return sweep(
+            floor,
+            records,
+            orders,
+            choices,
+            scores.T,
+            trials,
+            allowed,
+            np.float32([1, 0, 0.5, 0]),  # type: ignore[arg-type]
+            **flags,
+        )
 
-    moves = draw(2**31, PARTICLES, 6, STEPS, TRIALS), draw(200, PARTICLES, STEPS, TRIALS).astype(np.float32)
+    moves = (
+        draw(2**31, PARTICLES, 6, STEPS, TRIALS),
+        draw(200, PARTICLES, STEPS, TRIALS).astype(np.float32),
+    )
     return {
         "decode": (partial(decode, **sizes.rules._asdict()), (arrays.floor, plan)),
         "dispatch": (partial(dispatch, **flags), dispatched),
@@ -99,18 +129,27 @@ def cases() -> dict[str, Case]:
         {  # type: ignore[return-value]
             "spv": (kernels.spv, (draw(9, PARTICLES, JOBS).astype(np.float32),)),
             "permutation_makespan": (kernels.permutation_makespan, (times, orders)),
-            "reinsert": (kernels.reinsert, (times, orders, orders[:, :STEPS], np.full(STEPS, JOBS - 1, np.int32))),
+            "reinsert": (
+                kernels.reinsert,
+                (times, orders, orders[:, :STEPS], np.full(STEPS, JOBS - 1, np.int32)),
+            ),
             "beam": (beam, (times,)),
             "forward_beam": (forward_beam, (line, root(times, JOBS, 32, 6), weights)),
             "wander": (partial(wander, rule=SETUPS), (line, *wandered)),
             "no_wait_makespan": (kernels.no_wait_makespan, (delays, orders)),
             "swap_jobs": (swap_jobs, (delays, walk, 1 + np.sort(draw(JOBS, 600, 2)), wandered[-1])),
-            "hybrid_makespan": (partial(kernels.hybrid_makespan, slots=5), (times, machines, orders)),
+            "hybrid_makespan": (
+                partial(kernels.hybrid_makespan, slots=5),
+                (times, machines, orders),
+            ),
             "idle_at_ends": (
                 partial(idle_at_ends, most_ends=9, slots=5),
                 (times, machines, orders, count, np.int32(7)),
             ),
-            "resequence": (partial(resequence, by_arrival=False, slots=5), (*swept, heat, np.int32(2))),
+            "resequence": (
+                partial(resequence, by_arrival=False, slots=5),
+                (*swept, heat, np.int32(2)),
+            ),
             "repack": (
                 partial(repack, slots=5),
                 (
@@ -140,18 +179,27 @@ def _run(case: Case, device: Any, kernels: str) -> tuple[list[Any], float]:
 
 
 def check(device: Any, kernels: str, names: tuple[str, ...] = ()) -> Iterator[Row]:
-    """An accelerator has plain JAX of its own, so both that and its twins are held to the CPU's definition."""
+    """An accelerator has plain JAX of its own, so both that and its twins are held to the CPU's
+    definition.
+    """
     for name, case in cases().items():
         if name in (names or (name,)):
             defined, plain = _run(case, device, "jax")
             expected = defined if device.platform == "cpu" else _run(case, processor(), "jax")[0]
             try:
-                found, microseconds = (defined, plain) if kernels == "jax" else _run(case, device, kernels)
+                found, microseconds = (
+                    (defined, plain) if kernels == "jax" else _run(case, device, kernels)
+                )
             except jax.errors.JaxRuntimeError:
                 found, microseconds = [None], 0.0
             equal = all(map(np.array_equal, found + defined, expected * 2))
             yield Row(
-                name, f"{device.device_kind} {device.id}", kernels, round(microseconds, 1), round(plain, 1), equal
+                name,
+                f"{device.device_kind} {device.id}",
+                kernels,
+                round(microseconds, 1),
+                round(plain, 1),
+                equal,
             )
 
 

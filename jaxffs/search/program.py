@@ -1,4 +1,6 @@
-"""Compiles a method's init and step into chunks that advance many swarms at once, on every local device."""
+"""Compiles a method's init and step into chunks that advance many swarms at once, on every local
+device.
+"""
 
 import functools
 from collections.abc import Callable
@@ -84,24 +86,45 @@ class Shape(NamedTuple):
 
 
 class Program(NamedTuple):
-    """Each takes the shop, the traced parameters and uint32 [swarms, 3] seeds: low word, high word, swarm number."""
+    """Each takes the shop, the traced parameters and uint32 [swarms, 3] seeds: low word, high word,
+    swarm number.
+    """
 
     init: Compiled
     advance: Compiled  # also takes the standings and a clock
     adopt: Compiled  # also takes the standings and a solution
 
 
-def _run(shape: Shape, arrays: Arrays, parameters: dict[str, Array], seed: Array, *clock: Any) -> Run:
-    stream = random.fold(random.fold(random.fold(random.fold(0, seed[0]), seed[1]), seed[2]), clock[0])
-    return Run(arrays, shape.sizes, shape.particles, parameters | dict(shape.statics), seed[2], stream, *clock)
+def _run(
+    shape: Shape, arrays: Arrays, parameters: dict[str, Array], seed: Array, *clock: Any
+) -> Run:
+    stream = random.fold(
+        random.fold(random.fold(random.fold(0, seed[0]), seed[1]), seed[2]), clock[0]
+    )
+    return Run(
+        arrays,
+        shape.sizes,
+        shape.particles,
+        parameters | dict(shape.statics),
+        seed[2],
+        stream,
+        *clock,
+    )
 
 
 def _observed(engine: Engine, run: Run, state: Any, old: Standing | None) -> Standing:
     score, solution = engine.best(state)
-    score, done, found_at, iterations = jnp.atleast_1d(score), jnp.asarray(False), run.iteration, run.iteration
+    score, done, found_at, iterations = (
+        jnp.atleast_1d(score),
+        jnp.asarray(False),
+        run.iteration,
+        run.iteration,
+    )
     if old is not None:
         new, done = better(score, old.score) & ~old.done, old.done
-        score, solution = jax.tree.map(lambda a, b: jnp.where(new, a, b), (score, solution), (old.score, old.solution))
+        score, solution = jax.tree.map(
+            lambda a, b: jnp.where(new, a, b), (score, solution), (old.score, old.solution)
+        )
         found_at = jnp.where(score[0] < old.score[0], found_at, old.found_at)
         iterations = jnp.where(done, old.iterations, iterations)
     settled = score[0] <= run.arrays.bound
@@ -117,15 +140,24 @@ def program(shape: Shape) -> Program:
     engine, zero = shape.engine, (np.int32(0), np.float32(0), np.float32(0))
 
     def each(
-        function: Callable[..., Any], arrays: Arrays, parameters: Any, seeds: Array, clock: Any, *rest: Any
+        function: Callable[..., Any],
+        arrays: Arrays,
+        parameters: Any,
+        seeds: Array,
+        clock: Any,
+        *rest: Any,
     ) -> Any:
         def one(arrays: Arrays, seed: Array, *rest: Any) -> Any:
             return function(_run(shape, arrays, parameters, seed, *map(jnp.asarray, clock)), *rest)
 
         if len(seeds) > 1:
-            return jax.vmap(one, (None if shape.shared else 0, 0, *[0] * len(rest)))(arrays, seeds, *rest)
+            return jax.vmap(one, (None if shape.shared else 0, 0, *[0] * len(rest)))(
+                arrays, seeds, *rest
+            )
         # Without vmap, loops and branches need no masks.
-        own, first = jax.tree.map(lambda array: array[0], (None if shape.shared else arrays, (seeds, *rest)))
+        own, first = jax.tree.map(
+            lambda array: array[0], (None if shape.shared else arrays, (seeds, *rest))
+        )
         return jax.tree.map(lambda array: array[None], one(arrays if shape.shared else own, *first))
 
     def init(*given: Any) -> Standing:
@@ -146,32 +178,53 @@ def program(shape: Shape) -> Program:
 
         def iterate(turn: Turn, phase: int | Array) -> Turn:
             def step(run: Run, standing: Standing) -> Standing:
-                return _observed(engine, run, engine.step(run._replace(phase=phase), standing.state), standing)
+                return _observed(
+                    engine, run, engine.step(run._replace(phase=phase), standing.state), standing
+                )
 
             standings = each(step, arrays, parameters, seeds, turn[:3], turn.standings)
-            history = turn.history.at[turn.iteration - 1 - clock.iteration].set(standings.score[:, 0])
+            history = turn.history.at[turn.iteration - 1 - clock.iteration].set(
+                standings.score[:, 0]
+            )
             return following(turn.iteration, turn.progress, standings, history)
 
         def through_phase(turn: Turn, phase: int) -> Turn:
             with jax.named_scope("steps"):
-                return lax.while_loop(lambda turn: turn.phase == phase, lambda turn: iterate(turn, phase), turn)
+                return lax.while_loop(
+                    lambda turn: turn.phase == phase, lambda turn: iterate(turn, phase), turn
+                )
 
         def carry_on(turn: Turn) -> Turn:
             if not twins.on_accelerator():
                 return iterate(turn, turn.phase)
-            # A GPU waits for the host at a branch, so each phase has its own loop. That takes longer to compile.
+            # A GPU waits for the host at a branch, so each phase has its own loop. That takes
+            # longer to compile.
             return functools.reduce(through_phase, range(len(conditions(*turn[:3])) + 1), turn)
 
-        turn = following(clock.iteration, clock.progress, standings, jnp.full((LONGEST_CHUNK, len(seeds)), OVERFLOW))
+        turn = following(
+            clock.iteration,
+            clock.progress,
+            standings,
+            jnp.full((LONGEST_CHUNK, len(seeds)), OVERFLOW),
+        )
         turn = lax.while_loop(lambda turn: turn.phase != ENDED, carry_on, turn)
         standings, progress = turn.standings, jnp.full(len(seeds), turn.previous_progress)
         exported = each(engine.export, arrays, parameters, seeds, zero, standings.solution)
         return standings, Report(*standings[1:], progress, turn.history.T, exported)
 
-    def adopt(arrays: Arrays, parameters: Any, seeds: Array, standings: Standing, solution: Any) -> Standing:
+    def adopt(
+        arrays: Arrays, parameters: Any, seeds: Array, standings: Standing, solution: Any
+    ) -> Standing:
         take = engine.adopt
         assert take is not None
-        state = each(lambda run, state: take(run, state, solution), arrays, parameters, seeds, zero, standings.state)
+        state = each(
+            lambda run, state: take(run, state, solution),
+            arrays,
+            parameters,
+            seeds,
+            zero,
+            standings.state,
+        )
         return standings._replace(state=state)
 
     def compiled(function: Callable[..., Any], arity: int) -> Compiled:
@@ -183,9 +236,13 @@ def program(shape: Shape) -> Program:
                 split, whole = PartitionSpec("swarms"), PartitionSpec()
                 specs = (whole if shape.shared else split, whole, split, split, whole)[:arity]
                 mesh = Mesh(np.array(shape.devices), "swarms")
-                return jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)(*arguments)
+                return jax.shard_map(
+                    function, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False
+                )(*arguments)
 
         key = function.__name__, shape._replace(engine=engine.name, devices=())  # type: ignore[arg-type]
-        return Compiled(jax.jit(traced, donate_argnums=(3,) if arity > 3 else ()), key, shape.devices)
+        return Compiled(
+            jax.jit(traced, donate_argnums=(3,) if arity > 3 else ()), key, shape.devices
+        )
 
     return Program(compiled(init, 3), compiled(advance, 5), compiled(adopt, 5))

@@ -1,4 +1,6 @@
-"""The host's handle on the swarms in one compiled program: their arrays, their clock and their latest report."""
+"""The host's handle on the swarms in one compiled program: their arrays, their clock and their
+latest report.
+"""
 
 import time
 from collections.abc import Sequence
@@ -16,12 +18,23 @@ from jaxffs.search.program import LONGEST_CHUNK, Clock, Report, Shape, program
 
 
 def shape_of(brief: Brief, devices: Sequence[Any], shared: bool) -> Shape:
-    statics = tuple((key, value) for key, value in brief.parameters.items() if brief.engine.parameters[key].static)
+    statics = tuple(
+        (key, value)
+        for key, value in brief.parameters.items()
+        if brief.engine.parameters[key].static
+    )
     if devices[0].platform == "gpu":
         cuda_twins.vet(devices[0])
     platform, particles = devices[0].platform, particles_on(devices[0], brief)
     return Shape(
-        brief.engine, brief.sizes, particles, statics, shared, tuple(devices), platform, active_kernels(platform)
+        brief.engine,
+        brief.sizes,
+        particles,
+        statics,
+        shared,
+        tuple(devices),
+        platform,
+        active_kernels(platform),
     )
 
 
@@ -34,17 +47,32 @@ def traced_parameters(brief: Brief) -> dict[str, Any]:
 
 
 class Swarms:
-    """A swarm for each of `seeds`, pairs of a seed and a number. `shops` has one shop for all, or one for each."""
+    """A swarm for each of `seeds`, pairs of a seed and a number.
+
+    `shops` has one shop for all, or one for each.
+    """
 
     def __init__(
-        self, brief: Brief, shops: Sequence[Arrays], seeds: Sequence[tuple[int, int]], devices: Sequence[Any]
+        self,
+        brief: Brief,
+        shops: Sequence[Arrays],
+        seeds: Sequence[tuple[int, int]],
+        devices: Sequence[Any],
     ) -> None:
         """Where the device's own size of swarm does not fit, it is halved until it does."""
         shape = shape_of(brief, devices[: len(seeds)], shared=len(shops) == 1)
         # Every device needs as many swarms as the others, so the last is repeated.
-        members = np.minimum(np.arange(-(-len(seeds) // len(shape.devices)) * len(shape.devices)), len(seeds) - 1)
-        arrays = shops[0] if shape.shared else jax.tree.map(lambda *arrays: np.stack(arrays)[members], *shops)
-        words = np.array([(seed & 0xFFFFFFFF, seed >> 32, number) for seed, number in seeds], np.uint32)[members]
+        members = np.minimum(
+            np.arange(-(-len(seeds) // len(shape.devices)) * len(shape.devices)), len(seeds) - 1
+        )
+        arrays = (
+            shops[0]
+            if shape.shared
+            else jax.tree.map(lambda *arrays: np.stack(arrays)[members], *shops)
+        )
+        words = np.array(
+            [(seed & 0xFFFFFFFF, seed >> 32, number) for seed, number in seeds], np.uint32
+        )[members]
         self._device = shape.devices[0] if len(shape.devices) == 1 else None
         self.iteration, self.progress, self._pace = 0, 0.0, 0.0
         while True:
@@ -60,16 +88,35 @@ class Swarms:
         with plain_jax():
             self._given = jax.device_put(given, self._device) if self._device else given
             self.standings = self._program.init(*self._given)
-            self._advance = self._program.advance.for_arguments(*self._given, self.standings, self._clock(0, 0, 0, 1))
+            self._advance = self._program.advance.for_arguments(
+                *self._given, self.standings, self._clock(0, 0, 0, 1)
+            )
         self.advance(0, 0, 0, 1)
 
     def _clock(self, iterations: int, base: float, origin: int, span: float) -> Clock:
-        counts = [np.int32(count) for count in (self.iteration, self.iteration + iterations, origin)]
-        return Clock(counts[0], np.float32(self.progress), counts[1], np.float32(base), counts[2], np.float32(span))
+        counts = [
+            np.int32(count) for count in (self.iteration, self.iteration + iterations, origin)
+        ]
+        return Clock(
+            counts[0],
+            np.float32(self.progress),
+            counts[1],
+            np.float32(base),
+            counts[2],
+            np.float32(span),
+        )
 
     def chunk(self, seconds: float) -> int:
-        """How many iterations should take about `seconds`, growing gently while the pace is unknown."""
-        return int(np.clip(seconds / self._pace if self._pace else 1, 1, min(LONGEST_CHUNK, 4 * self.iteration + 1)))
+        """How many iterations should take about `seconds`, growing gently while the pace is
+        unknown.
+        """
+        return int(
+            np.clip(
+                seconds / self._pace if self._pace else 1,
+                1,
+                min(LONGEST_CHUNK, 4 * self.iteration + 1),
+            )
+        )
 
     def duration(self, iterations: int) -> float:
         return iterations * self._pace
@@ -82,7 +129,10 @@ class Swarms:
                 *self._given, self.standings, self._clock(iterations, base, origin, span)
             )
             self.report: Report = jax.tree.map(np.asarray, report)
-        self.iteration, self.progress = self.iteration + iterations, float(self.report.progress.max())
+        self.iteration, self.progress = (
+            self.iteration + iterations,
+            float(self.report.progress.max()),
+        )
         if iterations:
             self._pace = (time.monotonic() - began) / iterations
 
@@ -93,10 +143,15 @@ class Swarms:
     def follow(self, leader: "Swarms") -> None:
         """Carries on from a copy of another's swarms, with its own random numbers."""
         with plain_jax():
-            self.standings = jax.tree.map(lambda array: jax.device_put(np.array(array), self._device), leader.standings)
+            self.standings = jax.tree.map(
+                lambda array: jax.device_put(np.array(array), self._device), leader.standings
+            )
 
     def leader(self, members: slice) -> int:
-        """The best of a run's swarms. Of two equals the earlier wins, however the work was chunked."""
+        """The best of a run's swarms.
+
+        Of two equals the earlier wins, however the work was chunked.
+        """
         keys = self.report.found_at[members], *self.report.score[members, :RANKED].T[::-1]
         return members.start + int(np.lexsort(keys)[0])
 
@@ -104,18 +159,26 @@ class Swarms:
         """A run ends when any of its swarms reaches the bound, or else with the last of them."""
         leader = self.leader(members)
         at_bound = self.report.score[leader, 0] <= bound
-        return int(self.report.iterations[leader] if at_bound else self.report.iterations[members].max())
+        return int(
+            self.report.iterations[leader] if at_bound else self.report.iterations[members].max()
+        )
 
     def found(self, swarm: int) -> tuple[tuple[int, ...], Any, Any]:
         """Its best score, and that solution as it is searched and as it is exported."""
-        solution, exported = jax.tree.map(lambda array: array[swarm], (self.report.solution, self.report.exported))
+        solution, exported = jax.tree.map(
+            lambda array: array[swarm], (self.report.solution, self.report.exported)
+        )
         return tuple(self.report.score[swarm, :RANKED].tolist()), solution, exported
 
     def improvements(self, members: slice, best: int) -> list[tuple[int, int]]:
-        """The iterations of the last chunk at which a run's swarms fell below `best`, with their costs."""
+        """The iterations of the last chunk at which a run's swarms fell below `best`, with their
+        costs.
+        """
         costs = self.report.history[members, : self.iteration - self.chunk_start].min(axis=0)
         if not len(costs):
             costs = self.report.score[members, 0].min(keepdims=True)
         running = np.minimum.accumulate(np.concatenate([[best], costs]))
         first = self.iteration - len(costs) + 1
-        return [(first + int(at), int(costs[at])) for at in np.flatnonzero(running[1:] < running[:-1])]
+        return [
+            (first + int(at), int(costs[at])) for at in np.flatnonzero(running[1:] < running[:-1])
+        ]

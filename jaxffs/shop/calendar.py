@@ -1,4 +1,6 @@
-"""When each machine cannot work: downtime and the gaps between shifts, listed only as far as anyone asks."""
+"""When each machine cannot work: downtime and the gaps between shifts, listed only as far as anyone
+asks.
+"""
 
 import math
 from bisect import bisect_right
@@ -23,7 +25,10 @@ def _repeated(shop: Shop, period: Period, until: int) -> Iterator[Break]:
         if period.every and shop.clock and shop.clock.zone is not UTC:
             # What repeats follows the clock on the wall.
             tick, clock = SECONDS_IN[shop.clock.unit] / 10**shop.decimals, shop.clock
-            start, end = (round(clock.seconds_to(clock.start + timedelta(0, t * tick)) / tick) for t in (start, end))
+            start, end = (
+                round(clock.seconds_to(clock.start + timedelta(0, t * tick)) / tick)
+                for t in (start, end)
+            )
         if start < end:
             yield start, end, not period.pause
 
@@ -45,7 +50,9 @@ class Breaks:
         for downtime, shifts in self._rotas:
             breaks += [each for period in downtime for each in _repeated(self._shop, period, until)]
             since, firm = 0, False
-            for start, end, ends_firm in sorted(s for period in shifts for s in _repeated(self._shop, period, until)):
+            for start, end, ends_firm in sorted(
+                s for period in shifts for s in _repeated(self._shop, period, until)
+            ):
                 if start > since:
                     breaks.append((since, start, firm))
                 since, firm = max((since, firm), (end, ends_firm))
@@ -71,10 +78,14 @@ class Breaks:
         return list(zip(starts[at:last], ends[at:last], firm[at:last]))
 
     def lost(self, start: int, end: int) -> int:
-        return sum(min(end, until) - max(start, since) for since, until, _ in self.within(start, end))
+        return sum(
+            min(end, until) - max(start, since) for since, until, _ in self.within(start, end)
+        )
 
     def fit(self, ready: int, duration: int, may_pause: bool = False) -> tuple[int, int]:
-        """The first start and end for work that is `ready`, or NEVER. With `may_pause`, any break only interrupts."""
+        """The first start and end for work that is `ready`, or NEVER. With `may_pause`, any break
+        only interrupts.
+        """
         end = ready + duration
         while end < NEVER:
             until, starts, ends, firm = self._up_to(end + self._cycle)
@@ -97,13 +108,19 @@ class Calendar:
 
     def __init__(self, shop: Shop) -> None:
         self._shop, self._known = shop, dict[object, Breaks]()
-        self._periods: dict[tuple, tuple[list[Period], list[Period]]] = defaultdict(lambda: ([], []))
+        self._periods: dict[tuple, tuple[list[Period], list[Period]]] = defaultdict(
+            lambda: ([], [])
+        )
         for kind, periods in enumerate((shop.downtime, shop.shifts)):
             for period in periods:
                 self._periods[period.stage, period.machine][kind].append(period)
 
     def _scopes(self, stage: int | None, machine: int | None) -> tuple[tuple, ...]:
-        return tuple(scope for scope in ((None, None), (stage, None), (stage, machine)) if scope in self._periods)
+        return tuple(
+            scope
+            for scope in ((None, None), (stage, None), (stage, machine))
+            if scope in self._periods
+        )
 
     def _rota(self, scopes: tuple[tuple, ...]) -> Rota:
         """The shifts of a stage replace the shop's, and a machine's replace its stage's."""
@@ -123,4 +140,6 @@ class Calendar:
     def common(self) -> Breaks:
         """Breaks that every machine has."""
         downtime, shifts = self._periods.get((None, None), ([], []))
-        return Breaks(self._shop, [(tuple(downtime), tuple(shifts) * (len(shifts) == len(self._shop.shifts)))])
+        return Breaks(
+            self._shop, [(tuple(downtime), tuple(shifts) * (len(shifts) == len(self._shop.shifts)))]
+        )

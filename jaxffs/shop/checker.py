@@ -1,4 +1,7 @@
-"""Lists every way in which a schedule breaks its shop's rules. It shares no code with the kernels."""
+"""Lists every way in which a schedule breaks its shop's rules.
+
+It shares no code with the kernels.
+"""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -26,13 +29,28 @@ class Violation(NamedTuple):
 
 def violations(problem: Problem, schedule: Schedule) -> list[Violation]:
     audit = _Audit(problem, schedule)
-    rules = (audit.coverage, audit.assignments, audit.durations, audit.routes, audit.sharing, audit.order, audit.past)
-    return [Violation("unknown", stray) for stray in schedule.strays] + [found for rule in rules for found in rule()]
+    rules = (
+        audit.coverage,
+        audit.assignments,
+        audit.durations,
+        audit.routes,
+        audit.sharing,
+        audit.order,
+        audit.past,
+    )
+    return [Violation("unknown", stray) for stray in schedule.strays] + [
+        found for rule in rules for found in rule()
+    ]
 
 
 class _Audit:
     def __init__(self, problem: Problem, schedule: Schedule) -> None:
-        self.problem, self.plan, self.shop, self.time = problem, schedule, problem.shop, problem.shop.time
+        self.problem, self.plan, self.shop, self.time = (
+            problem,
+            schedule,
+            problem.shop,
+            problem.shop.time,
+        )
         self.calendar = problem.calendar if "downtime" in self.shop.features else None
         # What is reported to have happened is not judged.
         facts = np.zeros(self.shop.sizes.shape, bool)
@@ -55,17 +73,27 @@ class _Audit:
         np.add.at(listed, (self.plan.job, self.plan.stage), 1)
         for job, stage in np.argwhere(listed != (self.shop.sizes > 0)):
             if self.shop.sizes[job, stage] == 0:
-                yield Violation("extra", f"{self.cell(job, stage)} is scheduled, but the job skips that stage.")
+                yield Violation(
+                    "extra", f"{self.cell(job, stage)} is scheduled, but the job skips that stage."
+                )
             elif listed[job, stage]:
-                yield Violation("extra", f"{self.cell(job, stage)} is scheduled {listed[job, stage]} times.")
+                yield Violation(
+                    "extra", f"{self.cell(job, stage)} is scheduled {listed[job, stage]} times."
+                )
             else:
                 yield Violation("missing", f"{self.cell(job, stage)} is missing.")
 
     def assignments(self) -> Iterator[Violation]:
         plan, needed = self.plan, self.shop.sizes[self.plan.job, self.plan.stage]
-        repeats = ((plan.machines[:, 1:] == plan.machines[:, :-1]) & (plan.machines[:, 1:] != NO_MACHINE)).sum(axis=1)
+        repeats = (
+            (plan.machines[:, 1:] == plan.machines[:, :-1]) & (plan.machines[:, 1:] != NO_MACHINE)
+        ).sum(axis=1)
         for op in np.flatnonzero((needed > 0) & ((self.held != needed) | (repeats > 0))):
-            yield self.found("machines", op, f"holds {self.held[op] - repeats[op]} machines and needs {needed[op]}")
+            yield self.found(
+                "machines",
+                op,
+                f"holds {self.held[op] - repeats[op]} machines and needs {needed[op]}",
+            )
         for op in np.flatnonzero(plan.machines.max(axis=1) >= self.shop.machines[plan.stage]):
             yield self.found("machines", op, "is on a machine that the stage does not have")
 
@@ -79,43 +107,71 @@ class _Audit:
                     needed[op] = table[plan.job[op], min(machine, table.shape[1] - 1)]
                     if needed[op] < 0:
                         real[op], name = False, quoted(self.shop.machine_name(stage, machine))
-                        yield self.found("machines", op, f"is on machine {name}, which cannot do it")
-        for op, (_, stage, machines, start, end) in zip(np.arange(len(worked)), plan.rows() if self.calendar else ()):
+                        yield self.found(
+                            "machines", op, f"is on machine {name}, which cannot do it"
+                        )
+        for op, (_, stage, machines, start, end) in zip(
+            np.arange(len(worked)), plan.rows() if self.calendar else ()
+        ):
             assert self.calendar
             breaks, clash = self.calendar.breaks(stage, *machines), False
             for since, until, firm in breaks.within(start, end) if self.planned[op] else ():
                 if firm or since <= start or until >= end:
                     clash, down = True, f"{self.time(since)} to {self.time(until)}"
-                    yield self.found("downtime", op, f"runs from {self.span(op)}; its machine is down from {down}")
+                    yield self.found(
+                        "downtime",
+                        op,
+                        f"runs from {self.span(op)}; its machine is down from {down}",
+                    )
                     break
             if not (clash and worked[op] == needed[op]):
                 worked[op] -= breaks.lost(start, end)
         for op in np.flatnonzero(real & (worked != needed)):
-            yield self.found("duration", op, f"works for {self.time(worked[op])} and needs {self.time(needed[op])}")
+            yield self.found(
+                "duration",
+                op,
+                f"works for {self.time(worked[op])} and needs {self.time(needed[op])}",
+            )
 
         if (last := shop.calendar_end) is not None:
             for op in np.flatnonzero((plan.end > last) & self.planned):
-                yield self.found("downtime", op, f"runs past the last dated shift, which ends at {self.time(last)}")
+                yield self.found(
+                    "downtime",
+                    op,
+                    f"runs past the last dated shift, which ends at {self.time(last)}",
+                )
 
     def routes(self) -> Iterator[Violation]:
         plan, shop = self.plan, self.shop
         for op in np.flatnonzero((plan.start < shop.release[plan.job]) & self.planned):
             release = self.time(shop.release[plan.job[op]])
-            yield self.found("release", op, f"starts at {self.time(plan.start[op])}, before its release at {release}")
+            yield self.found(
+                "release",
+                op,
+                f"starts at {self.time(plan.start[op])}, before its release at {release}",
+            )
         route = np.lexsort((plan.stage, plan.job))
         before, after = route[:-1], route[1:]
         gap = plan.start[after] - plan.end[before]
         waits = (gap > 0) & ~shop.may_wait[plan.job[after]] & self.shop.no_wait
-        wrong = (plan.job[before] == plan.job[after]) & (plan.stage[before] < plan.stage[after]) & ((gap < 0) | waits)
+        wrong = (
+            (plan.job[before] == plan.job[after])
+            & (plan.stage[before] < plan.stage[after])
+            & ((gap < 0) | waits)
+        )
         wrong &= self.planned[after]
         for first, second in zip(before[wrong], after[wrong]):
             starts, ends = self.time(plan.start[second]), self.time(plan.end[first])
             stage = quoted(self.shop.stages[plan.stage[first]])
             if starts < ends:
-                yield self.found("precedence", second, f"starts at {starts}, before it leaves {stage} at {ends}")
+                yield self.found(
+                    "precedence", second, f"starts at {starts}, before it leaves {stage} at {ends}"
+                )
             else:
                 yield self.found(
-                    "no-wait", second, f"starts at {starts}, but it left {stage} at {ends} and may not wait"
+                    "no-wait",
+                    second,
+                    f"starts at {starts}, but it left {stage} at {ends} and may not wait",
                 )
 
     def sharing(self) -> Iterator[Violation]:
@@ -146,28 +202,60 @@ class _Audit:
                         yield Violation("blocking", f"{place(at)}, {job(at)} {held} {job(other)}.")
                 other, reported = other + 1, reported + 1
             if reported >= MOST_OVERLAPS:
-                yield Violation("overlap", f"There may be more overlaps than these {MOST_OVERLAPS:,}.")
+                yield Violation(
+                    "overlap", f"There may be more overlaps than these {MOST_OVERLAPS:,}."
+                )
                 break
         shop, replan, family = self.shop, self.problem.replan, self.shop.family[plan.job[op]]
         begun, follows = {row[:2] for row in self.problem.begun}, np.roll(same, 1)
-        judged = (np.isin(stage, list(shop.setups)) | shop.no_idle) & (machine < shop.machines[stage])
-        for at in np.flatnonzero(judged & self.planned[op] & (~follows | (start >= np.roll(end, 1)))).tolist():
-            s, k, after, free = int(stage[at]), int(machine[at]), follows[at], int(end[at - 1] * follows[at])
+        judged = (np.isin(stage, list(shop.setups)) | shop.no_idle) & (
+            machine < shop.machines[stage]
+        )
+        for at in np.flatnonzero(
+            judged & self.planned[op] & (~follows | (start >= np.roll(end, 1)))
+        ).tolist():
+            s, k, after, free = (
+                int(stage[at]),
+                int(machine[at]),
+                follows[at],
+                int(end[at - 1] * follows[at]),
+            )
             needed = (
-                shop.setups[s][k].time(family[at - 1] if after else NO_FAMILY, family[at]) if s in shop.setups else 0
+                shop.setups[s][k].time(family[at - 1] if after else NO_FAMILY, family[at])
+                if s in shop.setups
+                else 0
             )
             kind, since = "setup", ""
-            if replan and (plan.job[op[at]], s) not in begun and (not after or (plan.job[op[at - 1]], s) in begun):
+            if (
+                replan
+                and (plan.job[op[at]], s) not in begun
+                and (not after or (plan.job[op[at - 1]], s) in begun)
+            ):
                 if free < replan.at <= start[at]:
-                    kind, free, since = "replan", replan.at, f" from the replanning at {self.time(replan.at)} on"
-                needed = int(replan.changeovers[s, k][family[at]]) if (s, k) in replan.changeovers else needed
-            gap = start[at] - free - (self.calendar.breaks(s, k).lost(free, start[at]) if self.calendar else 0)
+                    kind, free, since = (
+                        "replan",
+                        replan.at,
+                        f" from the replanning at {self.time(replan.at)} on",
+                    )
+                needed = (
+                    int(replan.changeovers[s, k][family[at]])
+                    if (s, k) in replan.changeovers
+                    else needed
+                )
+            gap = (
+                start[at]
+                - free
+                - (self.calendar.breaks(s, k).lost(free, start[at]) if self.calendar else 0)
+            )
             if needed > max(gap, 0):
                 short = f"takes {self.time(needed)}, and there is time for {self.time(gap)}{since}"
                 origin = f"from {job(at - 1)} to" if after else "before"
                 yield Violation(kind, f"{place(at)}, the setup {origin} {job(at)} {short}.")
             elif shop.no_idle and after and gap > needed:
-                yield Violation("no-idle", f"{place(at)}, {job(at)} follows {self.time(gap - needed)} of idle time.")
+                yield Violation(
+                    "no-idle",
+                    f"{place(at)}, {job(at)} follows {self.time(gap - needed)} of idle time.",
+                )
 
     def order(self) -> Iterator[Violation]:
         """With one machine at every stage, one job order must explain them all."""
@@ -179,14 +267,24 @@ class _Audit:
             return
         for tangle in _tangles(middle):
             names = ", ".join(quoted(self.shop.jobs[job]) for job in tangle)
-            yield Violation("order", f"Jobs {names} change order between stages; this shop keeps one order throughout.")
+            yield Violation(
+                "order",
+                f"Jobs {names} change order between stages; this shop keeps one order throughout.",
+            )
 
     def past(self) -> Iterator[Violation]:
         problem, replan = self.problem, self.problem.replan
-        begun, kept = ({row[:2]: row for row in rows} for rows in (problem.begun, problem.settled + problem.pinned))
+        begun, kept = (
+            {row[:2]: row for row in rows}
+            for rows in (problem.begun, problem.settled + problem.pinned)
+        )
         for op, row in enumerate(self.plan.rows() if problem.old_plan else ()):
             if replan and row != begun.get(row[:2], row):
-                yield self.found("replan", op, f"had begun before {self.time(replan.at)}, and must stay as it was")
+                yield self.found(
+                    "replan",
+                    op,
+                    f"had begun before {self.time(replan.at)}, and must stay as it was",
+                )
             elif replan and row[:2] not in begun and row[3] < replan.at:
                 starts, at = self.time(row[3]), self.time(replan.at)
                 yield self.found("replan", op, f"starts at {starts}, before the replanning at {at}")
@@ -203,7 +301,8 @@ def _tangles(middle: Ints) -> list[Ints]:
     arcs = []
     for column in middle.T:
         present = np.flatnonzero(column >= 0)
-        # Operations of no length may tie. A node between each two moments keeps the arcs linear in number.
+        # Operations of no length may tie. A node between each two moments keeps the arcs linear in
+        # number.
         moment = np.unique(column[present], return_inverse=True)[1] + nodes
         arcs += [np.stack([moment, present]), np.stack([present, moment + 1])]
         nodes += len(present) + 1

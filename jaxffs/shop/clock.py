@@ -21,8 +21,12 @@ class Clock:
         In a plan with a time zone, a moment with an `offset` from UTC is taken at its word.
         """
         if offset is not None and self.zone is not UTC:
-            moment = moment.replace(tzinfo=timezone(offset)).astimezone(self.zone).replace(tzinfo=None)
-        gained = (self.zone.utcoffset(moment) or timedelta()) - (self.zone.utcoffset(self.start) or timedelta())
+            moment = (
+                moment.replace(tzinfo=timezone(offset)).astimezone(self.zone).replace(tzinfo=None)
+            )
+        gained = (self.zone.utcoffset(moment) or timedelta()) - (
+            self.zone.utcoffset(self.start) or timedelta()
+        )
         return (moment - self.start - gained).total_seconds()
 
     def moment(self, time: Number) -> datetime:
@@ -42,19 +46,27 @@ class Clock:
 def clock_of(start_date: str | None, unit: str | None, zone: str | None = None) -> Clock | None:
     if start_date is None:
         if zone is not None:
-            raise InputError("A time zone needs a start date. Give --start-date, such as 2027-01-04T06:00.")
+            raise InputError(
+                "A time zone needs a start date. Give --start-date, such as 2027-01-04T06:00."
+            )
         return None
     try:
         start = datetime.fromisoformat(start_date).replace(tzinfo=None)
     except ValueError:
-        raise InputError(f"The start date {quoted(start_date)} is unclear. Write 2027-01-04T06:00.") from None
+        raise InputError(
+            f"The start date {quoted(start_date)} is unclear. Write 2027-01-04T06:00."
+        ) from None
     if unit is None:
-        raise InputError("A start date needs a time unit. Give --time-unit second, minute, hour or day.")
+        raise InputError(
+            "A start date needs a time unit. Give --time-unit second, minute, hour or day."
+        )
     try:
         return Clock(start, unit, ZoneInfo(zone) if zone else UTC)
     except (KeyError, ValueError, OSError):
         known = sorted(available_timezones())
-        raise InputError(f"There is no time zone {quoted(zone)}. {suggestion(zone, known)}") from None
+        raise InputError(
+            f"There is no time zone {quoted(zone)}. {suggestion(zone, known)}"
+        ) from None
 
 
 def on_the_wall(start_date: str, zone: str | None) -> str:

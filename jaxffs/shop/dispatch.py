@@ -26,7 +26,10 @@ def _walk(
     old: dict[Cell, Row] | None = None,
     turns: dict[Cell, tuple[int, ...]] | None = None,
 ) -> Schedule:
-    """Operations in `old` keep their machines and start no sooner. `turns` orders them within each stage."""
+    """Operations in `old` keep their machines and start no sooner.
+
+    `turns` orders them within each stage.
+    """
     shop, front, kept = problem.shop, Frontier(problem), old or {}
 
     def place(job: int, stage: int, ready: int, held: bool = True) -> Row:
@@ -40,7 +43,10 @@ def _walk(
             rows = [place(job, route[0], begin)]
             for stage in route[1:]:
                 rows.append(place(job, stage, rows[-1][4], held=not shop.no_wait))
-            wait = next((after[3] - before[4] for before, after in pairwise(rows) if after[3] > before[4]), 0)
+            wait = next(
+                (after[3] - before[4] for before, after in pairwise(rows) if after[3] > before[4]),
+                0,
+            )
             if not (wait and shop.no_wait):
                 return rows
             begin = rows[0][3] + wait
@@ -63,8 +69,13 @@ def _walk(
     return Schedule.from_rows(front.rows)
 
 
-def follow_order(problem: Problem, order: Sequence[int] | Ints, by_arrival: bool = True, pull: int = 0) -> Schedule:
-    """Starts the jobs in `order`, each as soon as it can. Later stages take them by arrival, or in the same order."""
+def follow_order(
+    problem: Problem, order: Sequence[int] | Ints, by_arrival: bool = True, pull: int = 0
+) -> Schedule:
+    """Starts the jobs in `order`, each as soon as it can.
+
+    Later stages take them by arrival, or in the same order.
+    """
     shop, order = problem.shop, np.asarray(order)
     if problem.old_plan is None:
         if shop.features == {"no-wait"}:
@@ -77,15 +88,22 @@ def follow_order(problem: Problem, order: Sequence[int] | Ints, by_arrival: bool
 
 
 def first_things_first(problem: Problem, order: list[int]) -> list[int]:
-    """On a line, jobs that have begun keep their lead. Elsewhere those that block a machine do, the furthest first."""
+    """On a line, jobs that have begun keep their lead.
+
+    Elsewhere those that block a machine do, the furthest first.
+    """
     return list(dict.fromkeys(leading_jobs(problem) + order))
 
 
 def leading_jobs(problem: Problem) -> list[int]:
     if problem.old_plan and problem.shop.one_order:
         settled = {row[0] for row in problem.settled}
-        return [job for job in machine_order(problem.old_plan, len(problem.shop.jobs)) if job in settled]
-    holding = Frontier(problem).holding if problem.old_plan and "blocking" in problem.features else {}
+        return [
+            job for job in machine_order(problem.old_plan, len(problem.shop.jobs)) if job in settled
+        ]
+    holding = (
+        Frontier(problem).holding if problem.old_plan and "blocking" in problem.features else {}
+    )
     return sorted(holding, key=lambda job: -holding[job][1])
 
 
@@ -100,16 +118,27 @@ def _changeover_is_cut(problem: Problem, ahead: Row, pin: Row) -> bool:
 
 
 def _in_the_way(problem: Problem, schedule: Schedule) -> tuple[Row, Row] | None:
-    """The first pinned operation that could not keep its start, and the one before it on its machine."""
+    """The first pinned operation that could not keep its start, and the one before it on its
+    machine.
+    """
     rows, shop = {row[:2]: row for row in schedule.rows()}, problem.shop
     if not (late := [pin for pin in problem.pinned if rows[pin[:2]] != pin]):
         return None
     job, stage, machines, start, end = pin = min(late, key=lambda row: row[3:])
-    there = [r for r in rows.values() if r[1] == stage and set(r[2]) & set(machines) and r[3] < rows[pin[:2]][3]]
-    ahead, fixed = max(there, key=lambda row: row[3:], default=None), problem.settled + problem.pinned
+    there = [
+        r
+        for r in rows.values()
+        if r[1] == stage and set(r[2]) & set(machines) and r[3] < rows[pin[:2]][3]
+    ]
+    ahead, fixed = (
+        max(there, key=lambda row: row[3:], default=None),
+        problem.settled + problem.pinned,
+    )
     if problem.replan and start < problem.replan.at:
         reason = "that is in the past, and it was cut short or never begun"
-    elif problem.calendar.breaks(stage, *machines).fit(start, shop.durations(job, stage)[machines[0]]) != (start, end):
+    elif problem.calendar.breaks(stage, *machines).fit(
+        start, shop.durations(job, stage)[machines[0]]
+    ) != (start, end):
         reason = "its machine is down then, or its time has changed"
     elif ahead is None or any(r[0] == job and r[1] < stage and r[4] > start for r in rows.values()):
         reason = "it cannot be there by then"
@@ -120,13 +149,15 @@ def _in_the_way(problem: Problem, schedule: Schedule) -> tuple[Row, Row] | None:
     else:
         return pin, ahead
     raise InputError(
-        f"Job {quoted(shop.jobs[job])} cannot stay pinned at {quoted(shop.stages[stage])} from {shop.time(start)}: "
+        f"Job {quoted(shop.jobs[job])} cannot stay pinned at {quoted(shop.stages[stage])} from "
+        f"{shop.time(start)}: "
         f"{reason}. Drop that --pin."
     )
 
 
 def shift_right(problem: Problem, plan: Schedule) -> Schedule:
-    """`plan` with every machine and sequence kept, nothing sooner than it was, and other jobs at the end.
+    """`plan` with every machine and sequence kept, nothing sooner than it was, and other jobs at
+    the end.
 
     Work that would delay a pinned operation goes behind it.
     """
@@ -134,7 +165,8 @@ def shift_right(problem: Problem, plan: Schedule) -> Schedule:
     old = {
         row[:2]: row
         for row in plan.rows()
-        if len(row[2]) == shop.sizes[row[:2]] and all(shop.durations(*row[:2])[k] >= 0 for k in row[2])
+        if len(row[2]) == shop.sizes[row[:2]]
+        and all(shop.durations(*row[:2])[k] >= 0 for k in row[2])
     }
     turns: dict[Cell, tuple[int, ...]] = {cell: row[3:] for cell, row in old.items()}
     if problem.replan and problem.replan.actual:

@@ -18,7 +18,9 @@ def note(text: str) -> None:
 def printable(text: object) -> str:
     """`text` with control characters spelt out, so that it cannot steer a terminal."""
     return "".join(
-        char.encode("unicode_escape").decode() if unicodedata.category(char) in ("Cc", "Cs") else char
+        char.encode("unicode_escape").decode()
+        if unicodedata.category(char) in ("Cc", "Cs")
+        else char
         for char in str(text)
     )
 

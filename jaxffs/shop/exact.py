@@ -36,7 +36,10 @@ class Setups(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Shop:
-    """Times are whole ticks of 10**-decimals units. Jobs, stages, machines and families count from 0."""
+    """Times are whole ticks of 10**-decimals units.
+
+    Jobs, stages, machines and families count from 0.
+    """
 
     jobs: tuple[str, ...]
     stages: tuple[str, ...]
@@ -88,9 +91,15 @@ class Shop:
     def serial_work(self) -> int:
         """Time enough to do everything one operation after another, on machines that never stop."""
         work = int(self.times.sum())
-        work += sum(int(table.max(axis=1).clip(0).sum() - self.times[:, s].sum()) for s, table in self.unequal.items())
+        work += sum(
+            int(table.max(axis=1).clip(0).sum() - self.times[:, s].sum())
+            for s, table in self.unequal.items()
+        )
         for stage in self.setups:
-            longest = [np.maximum(each.between.max(axis=0), each.first) for each in self.distinct_setups(stage)]
+            longest = [
+                np.maximum(each.between.max(axis=0), each.first)
+                for each in self.distinct_setups(stage)
+            ]
             work += int(np.max(longest, axis=0)[self.family].sum(dtype=np.int64))
         return work
 

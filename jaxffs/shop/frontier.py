@@ -1,4 +1,6 @@
-"""The state of a shop behind the operations placed so far, and the placing of one more, without JAX."""
+"""The state of a shop behind the operations placed so far, and the placing of one more, without
+JAX.
+"""
 
 import heapq
 
@@ -23,7 +25,9 @@ class Frontier:
         shop, now = self.shop, replan.at if replan else 0
         self.free = [np.zeros(count, np.int64) for count in shop.machines.tolist()]
         self.family = [[NO_FAMILY] * count for count in shop.machines.tolist()]
-        self.first_setups = {stage: [each.first for each in listed] for stage, listed in shop.setups.items()}
+        self.first_setups = {
+            stage: [each.first for each in listed] for stage, listed in shop.setups.items()
+        }
         self.ready: list[int] = np.maximum(shop.release, now).tolist()
         self.open = shop.sizes > 0
         self.holding: dict[int, Row] = {}  # by job: the operation whose machines it blocks
@@ -35,7 +39,9 @@ class Frontier:
             self.free[stage] = np.maximum(self.free[stage], now)
         for (stage, machine), left in replan.changeovers.items() if replan else ():
             self.family[stage][machine], self.first_setups[stage][machine] = NO_FAMILY, left
-        for row in sorted((row for row in problem.settled if row[:2] not in begun), key=lambda row: row[3:]):
+        for row in sorted(
+            (row for row in problem.settled if row[:2] not in begun), key=lambda row: row[3:]
+        ):
             self.commit(row)
 
     def commit(self, row: Row) -> None:
@@ -58,7 +64,9 @@ class Frontier:
             return int(self.first_setups[stage][machine][after])
         return int(self.shop.setups[stage][machine].between[before, after])
 
-    def _place(self, job: int, stage: int, ready: int, machines: list[int], pull: int) -> Row | None:
+    def _place(
+        self, job: int, stage: int, ready: int, machines: list[int], pull: int
+    ) -> Row | None:
         size, speeds, options = int(self.shop.sizes[job, stage]), self.shop.unequal.get(stage), []
         for machine in machines:
             duration = int(self.shop.times[job, stage] if speeds is None else speeds[job, machine])
@@ -69,28 +77,43 @@ class Frontier:
                 options.append((machine, breaks, free, duration, pull * setup * (size == 1)))
         for _ in range(MOST_RETRIES if len(options) >= size else 0):
             # Machines held together must all run without a pause.
-            spans = [(breaks.fit(max(ready, free), time), k, price) for k, breaks, free, time, price in options]
-            best = heapq.nsmallest(size, ((end + price, start, end, k) for (start, end), k, price in spans))
+            spans = [
+                (breaks.fit(max(ready, free), time), k, price)
+                for k, breaks, free, time, price in options
+            ]
+            best = heapq.nsmallest(
+                size, ((end + price, start, end, k) for (start, end), k, price in spans)
+            )
             if best[-1][2] > limits.TICKS:
                 break
             if all(fit[1:3] == best[0][1:3] for fit in best):
                 return job, stage, [fit[3] for fit in best], best[0][1], best[0][2]
-            ready = max(fit[1] for fit in best) if any(fit[1] > ready for fit in best) else max(fit[2] for fit in best)
+            ready = (
+                max(fit[1] for fit in best)
+                if any(fit[1] > ready for fit in best)
+                else max(fit[2] for fit in best)
+            )
         return None
 
-    def place(self, job: int, stage: int, ready: int, machines: list[int] | None = None, pull: int = 0) -> Row:
+    def place(
+        self, job: int, stage: int, ready: int, machines: list[int] | None = None, pull: int = 0
+    ) -> Row:
         """On the given machines, or on those with the least end + `pull` × setup."""
         free, tried, row = self.free[stage], MOST_TRIED + int(self.shop.sizes[job, stage]), None
         if not machines and len(free) > 2 * tried:
             speeds = self.shop.unequal[stage][job] if stage in self.shop.unequal else 0
             ends = np.where(speeds < 0, NEVER, np.maximum(free, ready) + speeds)
-            row = self._place(job, stage, ready, np.argpartition(ends, tried)[:tried].tolist(), pull)
+            row = self._place(
+                job, stage, ready, np.argpartition(ends, tried)[:tried].tolist(), pull
+            )
         if row := row or self._place(job, stage, ready, machines or list(range(len(free))), pull):
             return row
         raise self.never_fits(job, stage)
 
     def never_fits(self, job: int, stage: int) -> InputError:
         return InputError(
-            f"job {quoted(self.shop.jobs[job])}, stage {quoted(self.shop.stages[stage])}: it never fits between the "
-            f"breaks{' without waiting' * self.shop.no_wait}. Lengthen the shifts, or let work pause across the breaks."
+            f"job {quoted(self.shop.jobs[job])}, stage {quoted(self.shop.stages[stage])}: it never "
+            "fits between the "
+            f"breaks{' without waiting' * self.shop.no_wait}. Lengthen the shifts, or let work "
+            "pause across the breaks."
         )

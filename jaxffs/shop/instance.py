@@ -17,8 +17,9 @@ from jaxffs.shop.scaling import scale
 class Instance:
     """A flow shop: a row of `times` for each job, with an entry for each stage.
 
-    An entry is a duration, None to skip the stage, or a list with a duration for each machine. `machines` gives each
-    stage's count or names, and defaults to one. `from_dict` takes everything that the JSON format can say.
+    An entry is a duration, None to skip the stage, or a list with a duration for each machine.
+    `machines` gives each stage's count or names, and defaults to one. `from_dict` takes everything
+    that the JSON format can say.
     """
 
     def __init__(
@@ -33,12 +34,16 @@ class Instance:
         due: ArrayLike | Sequence[Number | None] | None = None,
     ) -> None:
         if hasattr(times, "columns"):
-            raise InputError("A data frame has names as well as times. Give it to jaxffs.read instead.")
+            raise InputError(
+                "A data frame has names as well as times. Give it to jaxffs.read instead."
+            )
         if len(shape := getattr(times, "shape", ())) == 2:
             limits.check_size(*shape)
         rows = spec.builtin(times)
         if not (isinstance(rows, list) and rows and all(isinstance(row, list) for row in rows)):
-            raise InputError("Times must be a table: a row for each job, with an entry for each stage.")
+            raise InputError(
+                "Times must be a table: a row for each job, with an entry for each stage."
+            )
         jobs = [{"times": row} for row in rows]
         for key, column in {"sizes": sizes, "release": release, "due": due}.items():
             if column is not None:
@@ -50,7 +55,9 @@ class Instance:
         if not isinstance(counts, list):
             raise InputError("Give `machines` one entry for each stage, such as [3, 3, 2].")
         stages = [{"machines": count} for count in counts]
-        self.spec = spec.parse({"name": name, "no_wait": no_wait, "stages": stages, "jobs": jobs}, spec.Given)
+        self.spec = spec.parse(
+            {"name": name, "no_wait": no_wait, "stages": stages, "jobs": jobs}, spec.Given
+        )
         self.shop = _exact(self.spec, 0)
 
     @classmethod
@@ -58,7 +65,11 @@ class Instance:
         return instance_of(spec.parse(spec.builtin(dict(data)), spec.Given), kind=cls)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format": spec.FORMAT, "name": self.name, "no_wait": self.no_wait} | msgspec.to_builtins(self.spec)
+        return {
+            "format": spec.FORMAT,
+            "name": self.name,
+            "no_wait": self.no_wait,
+        } | msgspec.to_builtins(self.spec)
 
     @property
     def name(self) -> str:
@@ -89,7 +100,9 @@ class Instance:
         return [spec.builtin(job.times) for job in self.spec.jobs]
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Instance) and _without_notes(self.spec) == _without_notes(other.spec)
+        return isinstance(other, Instance) and _without_notes(self.spec) == _without_notes(
+            other.spec
+        )
 
     def __hash__(self) -> int:
         return hash((self.name, self.jobs, self.machines))
@@ -100,7 +113,8 @@ class Instance:
 
 def _without_notes(given: spec.Given) -> spec.Given:
     return msgspec.structs.replace(
-        given, jobs=[msgspec.structs.replace(job, notes={}) if job.notes else job for job in given.jobs]
+        given,
+        jobs=[msgspec.structs.replace(job, notes={}) if job.notes else job for job in given.jobs],
     )
 
 
@@ -123,4 +137,6 @@ def revised(instance: Instance, decimals: int = 0, **changes: Any) -> Instance:
     """A copy with other top-level fields, or finer ticks."""
     if not changes and decimals <= instance.shop.decimals:
         return instance
-    return instance_of(msgspec.structs.replace(instance.spec, **changes), max(decimals, instance.shop.decimals))
+    return instance_of(
+        msgspec.structs.replace(instance.spec, **changes), max(decimals, instance.shop.decimals)
+    )

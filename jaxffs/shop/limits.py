@@ -23,7 +23,9 @@ SWARM_KEYS = 200_000_000
 STUDY_RUNS = 100_000_000
 
 
-def at_most(limit: int, value: float, what: str, remedy: str = "Split the shop into smaller ones.") -> None:
+def at_most(
+    limit: int, value: float, what: str, remedy: str = "Split the shop into smaller ones."
+) -> None:
     if value > limit:
         shown = f"{float(value):,.0f}" if value < 1e18 else "Too many"
         raise InputError(f"{shown} {what} is past the limit of {limit:,}. {remedy}")

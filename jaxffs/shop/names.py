@@ -11,7 +11,16 @@ def find(what: str, wanted: str | int, names: Sequence[str]) -> int:
     if isinstance(wanted, str):
         if wanted in names:
             return names.index(wanted)
-        if len(alike := [i for i, name in enumerate(names) if name.casefold() == wanted.strip().casefold()]) == 1:
+        if (
+            len(
+                alike := [
+                    i
+                    for i, name in enumerate(names)
+                    if name.casefold() == wanted.strip().casefold()
+                ]
+            )
+            == 1
+        ):
             return alike[0]
     if str(wanted).isdecimal() and len(str(wanted)) < 10 and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
@@ -19,5 +28,9 @@ def find(what: str, wanted: str | int, names: Sequence[str]) -> int:
 
 
 def find_machine(stage: spec.Stage, wanted: str | int) -> int:
-    names = stage.machines if isinstance(stage.machines, list) else [str(k + 1) for k in range(stage.machines)]
+    names = (
+        stage.machines
+        if isinstance(stage.machines, list)
+        else [str(k + 1) for k in range(stage.machines)]
+    )
     return find(f"machine at stage {quoted(stage.name)} called", wanted, names)

@@ -19,12 +19,19 @@ def floats(values: ArrayLike, place: Callable[..., str]) -> NDArray[np.float64]:
         return np.array(values, dtype=np.float64)
     except OverflowError:
         objects = np.array(values, dtype=object)
-        index = next(at for at, value in np.ndenumerate(objects) if value is not None and abs(value) > 1e300)
+        index = next(
+            at for at, value in np.ndenumerate(objects) if value is not None and abs(value) > 1e300
+        )
         raise InputError(f"{place(*index)}: the number is too large. Use a coarser unit.") from None
 
 
-def decimals_of(values: NDArray[np.float64], place: Callable[..., str], signed: bool = False) -> int:
-    """The decimal places that `values` need. `place` names an index for the message if one is unusable."""
+def decimals_of(
+    values: NDArray[np.float64], place: Callable[..., str], signed: bool = False
+) -> int:
+    """The decimal places that `values` need.
+
+    `place` names an index for the message if one is unusable.
+    """
 
     def refuse(wrong: NDArray[np.bool_], complaint: str) -> None:
         if wrong.any():
@@ -33,14 +40,19 @@ def decimals_of(values: NDArray[np.float64], place: Callable[..., str], signed: 
 
     refuse(~np.isfinite(values), "is not a usable number. Give a finite one.")
     refuse((values < 0) & (not signed), "is negative. Give 0 or more.")
-    refuse(np.abs(values) > limits.TICKS, f"is past the limit of {limits.TICKS:,}. Use a coarser unit.")
+    refuse(
+        np.abs(values) > limits.TICKS, f"is past the limit of {limits.TICKS:,}. Use a coarser unit."
+    )
     for decimals in range(limits.DECIMALS + 1):
         scaled = values * 10**decimals
-        # The tolerance forgives binary noise such as 0.30000000000000004, and nothing that was typed.
+        # The tolerance forgives binary noise such as 0.30000000000000004, and nothing that was
+        # typed.
         inexact = np.abs(scaled - np.rint(scaled)) > np.abs(scaled) * 1e-14
         if not inexact.any():
             return decimals
-    refuse(inexact, f"has more than {limits.DECIMALS} decimal places. Round it, or use a finer unit.")
+    refuse(
+        inexact, f"has more than {limits.DECIMALS} decimal places. Round it, or use a finer unit."
+    )
     raise AssertionError
 
 
@@ -68,7 +80,9 @@ class Scaler:
     def __init__(self, decimals: int) -> None:
         self.decimals = decimals
 
-    def add(self, values: Any, place: Callable[..., str], signed: bool = False) -> NDArray[np.float64]:
+    def add(
+        self, values: Any, place: Callable[..., str], signed: bool = False
+    ) -> NDArray[np.float64]:
         """`values` as floats, with NaN for None."""
         array = floats(values, place)
         given = array

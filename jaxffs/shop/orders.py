@@ -44,10 +44,14 @@ def family_tour(shop: Shop) -> Ints:
     return np.argsort(tour)
 
 
-def grouped_order(problem: Problem, windows: int, tour: Ints | None = None, stagger: bool = True) -> Ints:
-    """Cuts the default order into `windows`, and keeps each family together within each, behind its releases.
+def grouped_order(
+    problem: Problem, windows: int, tour: Ints | None = None, stagger: bool = True
+) -> Ints:
+    """Cuts the default order into `windows`, and keeps each family together within each, behind its
+    releases.
 
-    With `stagger`, each family's windows begin at its turn in the tour, so that none waits for a whole round.
+    With `stagger`, each family's windows begin at its turn in the tour, so that none waits for a
+    whole round.
     """
     shop, order = problem.shop, default_order(problem)
     turn = (family_tour(shop) if tour is None else tour)[shop.family] / len(shop.families)
@@ -56,5 +60,7 @@ def grouped_order(problem: Problem, windows: int, tour: Ints | None = None, stag
     released = np.minimum(shop.release / max(1.3 * loads, shop.release.max(), 1), 1)
     if not problem.objective.endswith("tardiness"):
         urgency = released if shop.release.any() else urgency
-    window = np.maximum(np.floor(urgency * windows - turn * stagger).clip(0), np.ceil(released * windows - turn))
+    window = np.maximum(
+        np.floor(urgency * windows - turn * stagger).clip(0), np.ceil(released * windows - turn)
+    )
     return np.lexsort((np.argsort(order), window + turn))

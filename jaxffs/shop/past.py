@@ -13,13 +13,20 @@ from jaxffs.shop.work_lists import work_lists
 
 
 def begun_changeovers(old: Problem, plan: Schedule, new: Problem) -> list[spec.Changeover]:
-    """The machines that had begun to change over for their next job. `new` has the jobs of `old` first.
+    """The machines that had begun to change over for their next job.
 
-    That job's family needs what is left of the setup. Any other needs the longer of its setups from the two families.
+    `new` has the jobs of `old` first.
+
+    That job's family needs what is left of the setup. Any other needs the longer of its setups from
+    the two families.
     """
     assert new.replan
     shop, at, finer = new.shop, new.replan.at, 10 ** (new.shop.decimals - old.shop.decimals)
-    begun, last, found = {row[:2] for row in new.begun}, dict[tuple[int, int], Row](), dict[tuple[int, int], None]()
+    begun, last, found = (
+        {row[:2] for row in new.begun},
+        dict[tuple[int, int], Row](),
+        dict[tuple[int, int], None](),
+    )
     for row in sorted(new.begun, key=lambda row: row[3:]):
         last |= {(row[1], machine): row for machine in row[2]}
     changeovers, earlier = [], old.replan.changeovers if old.replan else {}
@@ -27,11 +34,17 @@ def begun_changeovers(old: Problem, plan: Schedule, new: Problem) -> list[spec.C
         machine = task.stage, task.machine
         if task.stage not in shop.setups or (task.job, task.stage) in begun or machine in found:
             continue
-        found[machine], setups, done = None, shop.setups[task.stage][task.machine], last.get(machine)
+        found[machine], setups, done = (
+            None,
+            shop.setups[task.stage][task.machine],
+            last.get(machine),
+        )
         before, after = shop.family[done[0]] if done else NO_FAMILY, shop.family[task.job]
         left = np.array(setups.first if before == NO_FAMILY else setups.between[before], np.int64)
         since = max(task.setup_start * finer, done[4] if done else 0)
-        undecided = machine in earlier and old.replan and not (done and done[3] >= old.replan.at * finer)
+        undecided = (
+            machine in earlier and old.replan and not (done and done[3] >= old.replan.at * finer)
+        )
         if undecided:
             left[: len(earlier[machine])] = earlier[machine] * finer
         if under_way := since < at and (task.setup > 0 or task.start * finer < at):
@@ -39,13 +52,21 @@ def begun_changeovers(old: Problem, plan: Schedule, new: Problem) -> list[spec.C
             rest, left = max(0, left[after] - worked), np.maximum(left, setups.between[after])
             left[after] = rest * (task.setup > 0)
         if under_way or undecided:
-            times = {name: shop.time(time) for name, time in zip(shop.families, left.tolist()) if time}
-            changeovers.append(spec.Changeover(stage=shop.stages[task.stage], machine=task.machine + 1, left=times))
+            times = {
+                name: shop.time(time) for name, time in zip(shop.families, left.tolist()) if time
+            }
+            changeovers.append(
+                spec.Changeover(stage=shop.stages[task.stage], machine=task.machine + 1, left=times)
+            )
     return changeovers
 
 
-def actual_past(old: Problem, new: Problem, reported: Sequence[spec.Operation]) -> list[spec.Operation]:
-    """The reported operations, and those that were to begin before the replanning and nothing contradicts."""
+def actual_past(
+    old: Problem, new: Problem, reported: Sequence[spec.Operation]
+) -> list[spec.Operation]:
+    """The reported operations, and those that were to begin before the replanning and nothing
+    contradicts.
+    """
     assert new.replan
     shop, at = new.shop, new.replan.at
     earlier = old.replan.record.actual if old.replan else []
@@ -58,13 +79,17 @@ def actual_past(old: Problem, new: Problem, reported: Sequence[spec.Operation]) 
     for job, stage, machines, start, end in typed.rows():
         if max(start, end) > at:
             raise InputError(
-                f"Job {quoted(shop.jobs[job])} at {quoted(shop.stages[stage])} has an actual time after --at. "
+                f"Job {quoted(shop.jobs[job])} at {quoted(shop.stages[stage])} has an actual time "
+                "after --at. "
                 "Correct it, or give a later --at."
             )
         if start < end:
             past[job, stage] = job, stage, machines, start, end
             continue
-        breaks, duration = new.calendar.breaks(stage, *machines), shop.durations(job, stage)[machines[0]]
+        breaks, duration = (
+            new.calendar.breaks(stage, *machines),
+            shop.durations(job, stage)[machines[0]],
+        )
         left = max(0, duration - (at - start - breaks.lost(start, at)))
         resumes, end = breaks.fit(at, left)
         if (
@@ -80,16 +105,27 @@ def actual_past(old: Problem, new: Problem, reported: Sequence[spec.Operation]) 
         for machine in row[2]:
             busy.setdefault((row[1], machine), []).append(row)
     intact = {row[:2]: row for row in new.begun}
-    for job, stage, machines, start, end in sorted(new.replan.previous.rows(), key=lambda row: (row[3], row[1])):
+    for job, stage, machines, start, end in sorted(
+        new.replan.previous.rows(), key=lambda row: (row[3], row[1])
+    ):
         if (job, stage) in past or (job, stage) in told:
             continue
-        route = [past.get((job, before)) for before in np.flatnonzero(shop.sizes[job, :stage]).tolist()]
+        route = [
+            past.get((job, before)) for before in np.flatnonzero(shop.sizes[job, :stage]).tolist()
+        ]
         arrived = all(row and row[4] <= start for row in route)
-        clashes = any(r[3] < end and start < r[4] for machine in machines for r in busy.get((stage, machine), ()))
+        clashes = any(
+            r[3] < end and start < r[4]
+            for machine in machines
+            for r in busy.get((stage, machine), ())
+        )
         if stage < latest.get(job, 0):
             past[job, stage] = job, stage, machines, min(start, at), min(end, at)
         elif (job, stage) in intact and arrived and not clashes:
             past[job, stage], assumed = intact[job, stage], assumed + 1
     if assumed and reported:
-        note(f"{assumed} operations before the replanning have no actual times, and are taken to have run as planned")
+        note(
+            f"{assumed} operations before the replanning have no actual times, and are taken to "
+            "have run as planned"
+        )
     return Schedule.from_rows(past.values()).operations(shop)

@@ -37,8 +37,15 @@ def no_wait_line(shop: Shop, order: Ints) -> Schedule:
 
 
 def first_free(shop: Shop, sequences: Sequence[Ints] | Ints) -> Schedule:
-    """Identical machines, each job taking the first to come free. Stages past `sequences` take jobs by arrival."""
-    end, machine, ready = np.empty_like(shop.times), np.empty_like(shop.times), shop.release.tolist()
+    """Identical machines, each job taking the first to come free.
+
+    Stages past `sequences` take jobs by arrival.
+    """
+    end, machine, ready = (
+        np.empty_like(shop.times),
+        np.empty_like(shop.times),
+        shop.release.tolist(),
+    )
     queue: list[int] = []
     for stage in range(len(shop.machines)):
         queue = sequences[stage].tolist() if stage < len(sequences) else queue
@@ -60,7 +67,11 @@ def first_free_tasks(shop: Shop, sequences: Sequence[Ints] | Ints) -> Schedule:
     held = np.full((*end.shape, shop.sizes.max()), NO_MACHINE)
     sequence: list[int] = []
     for stage in range(len(shop.machines)):
-        sequence = sequences[stage].tolist() if stage < len(sequences) else sorted(sequence, key=ready.__getitem__)
+        sequence = (
+            sequences[stage].tolist()
+            if stage < len(sequences)
+            else sorted(sequence, key=ready.__getitem__)
+        )
         times, sizes = shop.times[:, stage].tolist(), shop.sizes[:, stage].tolist()
         busy, numbers = [(0, number) for number in range(shop.machines[stage])], []
         for job in sequence:
@@ -68,6 +79,8 @@ def first_free_tasks(shop: Shop, sequences: Sequence[Ints] | Ints) -> Schedule:
             ready[job] = max(ready[job], taken[-1][0]) + times[job]
             for _, number in taken:
                 heapq.heappush(busy, (ready[job], number))
-            numbers.append(sorted(number for _, number in taken) + [NO_MACHINE] * (held.shape[2] - sizes[job]))
+            numbers.append(
+                sorted(number for _, number in taken) + [NO_MACHINE] * (held.shape[2] - sizes[job])
+            )
         end[:, stage], held[sequence, stage] = ready, numbers
     return Schedule.from_grid(shop.sizes > 0, held, end - shop.times, end)

@@ -1,4 +1,6 @@
-"""What is to be minimised on a shop, what of an earlier plan must stay, and a schedule's exact value."""
+"""What is to be minimised on a shop, what of an earlier plan must stay, and a schedule's exact
+value.
+"""
 
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -27,7 +29,9 @@ class Replan:
     move_cost: Fraction
     previous: Schedule  # the old plan of the jobs that remain
     actual: list[Row]  # what happened, by plan or not
-    changeovers: dict[tuple[int, int], Ints] = field(default_factory=dict)  # by machine: the setups left, by family
+    changeovers: dict[tuple[int, int], Ints] = field(
+        default_factory=dict
+    )  # by machine: the setups left, by family
 
 
 class Kept(NamedTuple):
@@ -49,9 +53,14 @@ class Problem:
         if self.aim is not None:
             choice("objective", self.aim, OBJECTIVES)
             if self.aim.endswith("tardiness") and not self.shop.has_due.any():
-                raise InputError(f"The objective {self.aim} needs due dates. Add them, or choose another.")
+                raise InputError(
+                    f"The objective {self.aim} needs due dates. Add them, or choose another."
+                )
         if self.shop.no_idle and (self.replan or self.kept):
-            raise InputError("A no-idle line cannot keep part of a plan, since its machines may not stop. Solve anew.")
+            raise InputError(
+                "A no-idle line cannot keep part of a plan, since its machines may not stop. Solve "
+                "anew."
+            )
 
     def __reduce__(self) -> tuple[object, ...]:
         # What it has worked out since is large, and not all of it can be pickled.
@@ -85,19 +94,27 @@ class Problem:
 
     @cached_property
     def targets(self) -> list[tuple[int, Fraction, Fraction]]:
-        """Every aim but the makespan, as each job's due tick and its weights for being early and late."""
+        """Every aim but the makespan, as each job's due tick and its weights for being early and
+        late.
+        """
         shop, zero, share = self.shop, Fraction(0), self.share
         if self.aim == "makespan":
             return [(0, zero, zero)] * len(shop.jobs)
         if self.aim == "flow-time":
             return [(release, zero, share) for release in shop.release.tolist()]
-        due, counts, early = shop.due, shop.has_due, shop.has_due & (self.aim == "earliness-tardiness")
+        due, counts, early = (
+            shop.due,
+            shop.has_due,
+            shop.has_due & (self.aim == "earliness-tardiness"),
+        )
         if self.replan and self.aim is None:
             planned = self.replan.previous.finishes(len(due))
             due, counts = np.where(counts, due, planned), counts | (planned >= 0)
             early = ~shop.has_due | self.replan.record.earliness
         return [
-            (tick, share * weights[0] if both else zero, share * weights[1]) if counted else (0, zero, zero)
+            (tick, share * weights[0] if both else zero, share * weights[1])
+            if counted
+            else (0, zero, zero)
             for weights, tick, counted, both in zip(shop.weights, due.tolist(), counts, early)
         ]
 
@@ -112,8 +129,13 @@ class Problem:
         if self.replan is None:
             return total * unit
         shift = moves = 0
-        by_station, actual = self.replan.record.deviation == "station", {row[:2] for row in self.replan.actual}
-        for (*cell, old_machines, old_start, _), (_, _, machines, start, _) in self.counterparts(schedule):
+        by_station, actual = (
+            self.replan.record.deviation == "station",
+            {row[:2] for row in self.replan.actual},
+        )
+        for (*cell, old_machines, old_start, _), (_, _, machines, start, _) in self.counterparts(
+            schedule
+        ):
             if tuple(cell) not in actual:
                 moves += (moved := machines != old_machines)
                 shift += start + old_start if moved and by_station else abs(start - old_start)
@@ -122,7 +144,11 @@ class Problem:
     def counterparts(self, schedule: Schedule) -> list[tuple[Row, Row]]:
         """Each operation of the old plan beside the same one in `schedule`."""
         new = {row[:2]: row for row in schedule.rows()} if self.replan else {}
-        return [(old, new[old[:2]]) for old in self.replan.previous.rows() if old[:2] in new] if self.replan else []
+        return (
+            [(old, new[old[:2]]) for old in self.replan.previous.rows() if old[:2] in new]
+            if self.replan
+            else []
+        )
 
     @property
     def old_plan(self) -> Schedule | None:
@@ -137,14 +163,20 @@ class Problem:
         # Once actual times are reported, they are all of the past.
         for job, stage, machines, start, end in () if kept else replan.previous.rows():
             if start < replan.at:
-                fitted = self.calendar.breaks(stage, *machines).fit(start, self.shop.durations(job, stage)[machines[0]])
-                if fitted == (start, end) or (fitted[0] == start and replan.record.interrupted == "resume"):
+                fitted = self.calendar.breaks(stage, *machines).fit(
+                    start, self.shop.durations(job, stage)[machines[0]]
+                )
+                if fitted == (start, end) or (
+                    fitted[0] == start and replan.record.interrupted == "resume"
+                ):
                     kept.append((job, stage, machines, *fitted))
         return kept
 
     @cached_property
     def settled(self) -> list[Row]:
-        """`begun`, the frozen operations, and in a no-wait shop those that must follow either at once."""
+        """`begun`, the frozen operations, and in a no-wait shop those that must follow either at
+        once.
+        """
         if self.old_plan is None:
             return []
         rows, cells = self.old_plan.rows(), {row[:2]: row for row in self.begun}
@@ -159,4 +191,8 @@ class Problem:
         """The pinned jobs' operations that are not settled."""
         settled = {row[:2] for row in self.settled}
         kept = self.kept
-        return [row for row in kept.plan.rows() if row[0] in kept.jobs and row[:2] not in settled] if kept else []
+        return (
+            [row for row in kept.plan.rows() if row[0] in kept.jobs and row[:2] not in settled]
+            if kept
+            else []
+        )

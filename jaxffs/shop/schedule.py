@@ -1,4 +1,7 @@
-"""A schedule as flat arrays in ticks. It may be wrong in any way: judging it is the checker's job."""
+"""A schedule as flat arrays in ticks.
+
+It may be wrong in any way: judging it is the checker's job.
+"""
 
 import heapq
 from collections.abc import Iterable, Sequence
@@ -33,20 +36,26 @@ class Schedule:
         widest = max([1] + [len(row[2]) for row in rows])
         limits.at_most(limits.TABLE_ENTRIES, widest * len(rows), "machine assignments")
         padded = [sorted(row[2]) + [NO_MACHINE] * (widest - len(row[2])) for row in rows]
-        job, stage, start, end = (np.array([row[at] for row in rows], np.int64) for at in (0, 1, 3, 4))
+        job, stage, start, end = (
+            np.array([row[at] for row in rows], np.int64) for at in (0, 1, 3, 4)
+        )
         return cls(job, stage, np.array(padded, np.int64).reshape(-1, widest), start, end, strays)
 
     @classmethod
     def from_grid(cls, visits: NDArray[np.bool_], machines: Ints, start: Ints, end: Ints) -> Self:
         """From [jobs, stages] arrays, of which `visits` marks the real operations."""
         job, stage = np.nonzero(visits)
-        machines, start, end = (array[job, stage].astype(np.int64) for array in (machines, start, end))
+        machines, start, end = (
+            array[job, stage].astype(np.int64) for array in (machines, start, end)
+        )
         return cls(job, stage, machines, start, end)
 
     @classmethod
     def from_operations(cls, shop: Shop, operations: Sequence[Operation]) -> Self:
         """`shop` must resolve the operations' `decimals_needed`."""
-        jobs, stages = ({name: at for at, name in enumerate(names)} for names in (shop.jobs, shop.stages))
+        jobs, stages = (
+            {name: at for at, name in enumerate(names)} for names in (shop.jobs, shop.stages)
+        )
         times = to_ticks([[op.start, op.end] for op in operations], shop.decimals).tolist()
         rows, strays = [], []
         for op, (start, end) in zip(operations, times):
@@ -68,13 +77,19 @@ class Schedule:
         held = self.machines.tolist()
         if (self.machines == NO_MACHINE).any():
             held = [[machine for machine in row if machine != NO_MACHINE] for row in held]
-        return list(zip(self.job.tolist(), self.stage.tolist(), held, self.start.tolist(), self.end.tolist()))
+        return list(
+            zip(
+                self.job.tolist(), self.stage.tolist(), held, self.start.tolist(), self.end.tolist()
+            )
+        )
 
     def operations(self, shop: Shop) -> list[Operation]:
         jobs, stages = shop.jobs, shop.stages
         time = shop.time if shop.decimals else int
         return [
-            Operation(jobs[job], stages[stage], [machine + 1 for machine in held], time(start), time(end))
+            Operation(
+                jobs[job], stages[stage], [machine + 1 for machine in held], time(start), time(end)
+            )
             for job, stage, held, start, end in self.rows()
         ]
 
@@ -89,12 +104,16 @@ class Schedule:
         return ends
 
     def leaves(self, shop: Shop) -> Ints:
-        """When each operation gives up its machines: at its end, or where it blocks, when the job's next starts."""
+        """When each operation gives up its machines: at its end, or where it blocks, when the job's
+        next starts.
+        """
         leaves = self.end.copy()
         if "blocking" in shop.features:
             route = np.lexsort((self.stage, self.job))
             op, following = route[:-1], route[1:]
-            holds = (self.job[op] == self.job[following]) & shop.blocks[self.job[op], self.stage[op]]
+            holds = (self.job[op] == self.job[following]) & shop.blocks[
+                self.job[op], self.stage[op]
+            ]
             leaves[op[holds]] = np.maximum(self.end[op], self.start[following])[holds]
         return leaves
 
@@ -106,18 +125,29 @@ class Schedule:
 
 
 def machine_order(schedule: Schedule, jobs: int) -> list[int]:
-    """One job order that every machine follows. Where there is none, the job that begins first breaks the circle."""
+    """One job order that every machine follows.
+
+    Where there is none, the job that begins first breaks the circle.
+    """
     begins = np.argsort(schedule.job_order(jobs))
     op, column = np.nonzero(schedule.machines != NO_MACHINE)
     job, stage, machine = schedule.job[op], schedule.stage[op], schedule.machines[op, column]
     at = np.lexsort((begins[job], schedule.end[op], schedule.start[op], machine, stage))
     a, b = at[:-1], at[1:]
-    follows = (stage[a] == stage[b]) & (machine[a] == machine[b]) & (schedule.start[op[a]] < schedule.end[op[b]])
+    follows = (
+        (stage[a] == stage[b])
+        & (machine[a] == machine[b])
+        & (schedule.start[op[a]] < schedule.end[op[b]])
+    )
     behind: list[list[int]] = [[] for _ in range(jobs)]
     blockers = np.bincount(begins[job[b[follows]]], minlength=jobs).tolist()
     for first, second in zip(begins[job[a[follows]]].tolist(), begins[job[b[follows]]].tolist()):
         behind[first].append(second)
-    unblocked, order, earliest = [rank for rank in range(jobs) if not blockers[rank]], dict[int, None](), 0
+    unblocked, order, earliest = (
+        [rank for rank in range(jobs) if not blockers[rank]],
+        dict[int, None](),
+        0,
+    )
     while len(order) < jobs:
         while earliest in order:
             earliest += 1
@@ -131,7 +161,10 @@ def machine_order(schedule: Schedule, jobs: int) -> list[int]:
 
 
 def line_order(schedule: Schedule, jobs: int) -> list[int]:
-    """The jobs of a line by when they begin. Jobs that begin together go as later stages take them."""
+    """The jobs of a line by when they begin.
+
+    Jobs that begin together go as later stages take them.
+    """
     middle = np.full((int(schedule.stage.max(initial=0)) + 1, jobs), -1)
     middle[schedule.stage, schedule.job] = schedule.start + schedule.end
     order = schedule.job_order(jobs) if (middle < 0).any() else np.lexsort(middle[::-1])

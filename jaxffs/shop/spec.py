@@ -25,7 +25,9 @@ class Stage(Record, kw_only=True):
     machines: int | list[str]
     setups: list[list[Number]] | FamilySetups | None = None
     machine_setups: dict[str, FamilySetups] = {}  # by machine, over those of the stage
-    starts_with: str | list[str | None] | None = None  # the family that each machine is set up for at time 0
+    starts_with: str | list[str | None] | None = (
+        None  # the family that each machine is set up for at time 0
+    )
     blocking: bool = False
 
 
@@ -39,7 +41,9 @@ class Job(Record, kw_only=True):
     tardiness_weight: Number = 1
     family: str | None = None
     may_wait: bool = False
-    lifted_after: list[int] = []  # stages, from 1, after which a breakdown took it off a blocking line
+    lifted_after: list[
+        int
+    ] = []  # stages, from 1, after which a breakdown took it off a blocking line
     notes: dict[str, str] = {}
 
 
@@ -82,7 +86,9 @@ class Operation(Record, frozen=False, gc=False):
 
 
 class Changeover(Record, kw_only=True):
-    """A machine whose next setup had begun: what is left to do for each family from the replanning on."""
+    """A machine whose next setup had begun: what is left to do for each family from the replanning
+    on.
+    """
 
     stage: str
     machine: int
@@ -125,7 +131,12 @@ class Stored(Record, kw_only=True):
 
 R = TypeVar("R", bound=Record)
 _RECORD_AT = {"stages": Stage, "jobs": Job, "downtime": Period, "shifts": Period, "instance": Given}
-_RECORD_AT |= {"replan": Replanning, "operations": Operation, "previous": Operation, "actual": Operation}
+_RECORD_AT |= {
+    "replan": Replanning,
+    "operations": Operation,
+    "previous": Operation,
+    "actual": Operation,
+}
 
 
 def builtin(value: Any) -> Any:
@@ -146,7 +157,10 @@ def parse(data: Any, record: type[R]) -> R:
         version = part.get("format", FORMAT) if isinstance(part, dict) else FORMAT
         if isinstance(version, int) and version != FORMAT:
             remedy = "Upgrade jaxffs." if version > FORMAT else f'Set "format" to {FORMAT}.'
-            raise InputError(f"This is format {version}, and this version of jaxffs reads format {FORMAT}. {remedy}")
+            raise InputError(
+                f"This is format {version}, and this version of jaxffs reads format {FORMAT}. "
+                f"{remedy}"
+            )
     try:
         return msgspec.convert(data, record)
     except msgspec.ValidationError as error:
@@ -159,4 +173,6 @@ def parse(data: Any, record: type[R]) -> R:
             raise InputError(
                 f"{place}The key {quoted(unknown[1])} is unknown. {suggestion(unknown[1], keys)}"
             ) from None
-        raise InputError(f"{place}{complaint.replace('`', '')}. Correct it; docs/formats.md lists the keys.") from None
+        raise InputError(
+            f"{place}{complaint.replace('`', '')}. Correct it; docs/formats.md lists the keys."
+        ) from None

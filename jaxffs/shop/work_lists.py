@@ -24,7 +24,10 @@ class Task(NamedTuple):
 
 
 def work_lists(problem: Problem, schedule: Schedule) -> list[Task]:
-    """By machine, then by time. A setup is done as soon as the machine is free for it, but never in a replan's past."""
+    """By machine, then by time.
+
+    A setup is done as soon as the machine is free for it, but never in a replan's past.
+    """
     shop, replan, family = problem.shop, problem.replan, problem.shop.family.tolist()
     leaves, begun = schedule.leaves(shop).tolist(), {row[:2] for row in problem.begun}
     held = sorted(
@@ -38,10 +41,19 @@ def work_lists(problem: Problem, schedule: Schedule) -> list[Task]:
         if stage in shop.setups:
             last = tasks[-1] if tasks and tasks[-1][:2] == (stage, machine) else None
             free = last.leaves if last else 0
-            length = shop.setups[stage][machine].time(family[last.job] if last else NO_FAMILY, family[job])
-            if replan and (job, stage) not in begun and (last is None or (last.job, stage) in begun):
+            length = shop.setups[stage][machine].time(
+                family[last.job] if last else NO_FAMILY, family[job]
+            )
+            if (
+                replan
+                and (job, stage) not in begun
+                and (last is None or (last.job, stage) in begun)
+            ):
                 left = replan.changeovers.get((stage, machine))
-                free, length = max(free, replan.at), length if left is None else int(left[family[job]])
+                free, length = (
+                    max(free, replan.at),
+                    length if left is None else int(left[family[job]]),
+                )
             if length:
                 setup = problem.calendar.breaks(stage, machine).fit(free, length, may_pause=True)
         tasks.append(Task(stage, machine, start, end, job, leaving, length, *setup))
@@ -56,7 +68,15 @@ def setup_time(problem: Problem, schedule: Schedule) -> int:
     op, column = np.nonzero(schedule.machines != NO_MACHINE)
     stage, machine = schedule.stage[op], schedule.machines[op, column]
     order, total, last = np.lexsort((schedule.start[op], machine, stage)), 0, (-1, -1, NO_FAMILY)
-    for s, k, f in zip(stage[order].tolist(), machine[order].tolist(), shop.family[schedule.job[op[order]]].tolist()):
-        total += shop.setups[s][k].time(last[2] if last[:2] == (s, k) else NO_FAMILY, f) if s in shop.setups else 0
+    for s, k, f in zip(
+        stage[order].tolist(),
+        machine[order].tolist(),
+        shop.family[schedule.job[op[order]]].tolist(),
+    ):
+        total += (
+            shop.setups[s][k].time(last[2] if last[:2] == (s, k) else NO_FAMILY, f)
+            if s in shop.setups
+            else 0
+        )
         last = s, k, f
     return total

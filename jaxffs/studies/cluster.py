@@ -1,4 +1,7 @@
-"""Hands a study's pieces to Dask distributed. Only this process writes, so workers need no shared folder."""
+"""Hands a study's pieces to Dask distributed.
+
+Only this process writes, so workers need no shared folder.
+"""
 
 import logging
 import pickle
@@ -15,20 +18,29 @@ from jaxffs.shop.errors import InputError, note, printable, quoted
 from jaxffs.studies.store import Record
 
 CONNECT_SECONDS = 10
-JOIN_SECONDS, REJOIN_SECONDS = 20, 300  # to wait for a first worker, and for one after all were lost
+JOIN_SECONDS, REJOIN_SECONDS = (
+    20,
+    300,
+)  # to wait for a first worker, and for one after all were lost
 QUEUED_PER_THREAD = 3
 RESUME = "Stored runs are safe: run the same command to resume."
 
 
 def _on_worker() -> Callable[..., Any]:
-    """A nested function travels whole, so that it runs, and can say what is wrong, where jaxffs is missing."""
+    """A nested function travels whole, so that it runs, and can say what is wrong, where jaxffs is
+    missing.
+    """
 
     def attempt(version: str, piece: bytes | None = None) -> tuple[str | None, Any]:
         try:
             import jaxffs
 
             if jaxffs.__version__ != version:
-                return f"has jaxffs {jaxffs.__version__}, and this is {version}. Install the same on all.", None
+                return (
+                    f"has jaxffs {jaxffs.__version__}, and this is {version}. Install the same on "
+                    "all.",
+                    None,
+                )
             from jaxffs.search.cache import use_compile_cache
             from jaxffs.studies.work import perform
         except Exception as error:
@@ -50,7 +62,10 @@ def _on_worker() -> Callable[..., Any]:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Dask logs a traceback for each failure that this module reports in a line."""
-    loggers = [logging.getLogger(f"distributed.{part}") for part in ("client", "batched", "comm.tcp", "core", "utils")]
+    loggers = [
+        logging.getLogger(f"distributed.{part}")
+        for part in ("client", "batched", "comm.tcp", "core", "utils")
+    ]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.CRITICAL + 1)
@@ -65,7 +80,9 @@ def _threads(client: Any, address: str, patience: float) -> int:
     began, told = time.monotonic(), False
     while client.status == "running" and not (threads := sum(client.nthreads().values())):
         if time.monotonic() - began > patience:
-            raise InputError(f"The Dask scheduler at {quoted(address)} has no workers. Start some. {RESUME}")
+            raise InputError(
+                f"The Dask scheduler at {quoted(address)} has no workers. Start some. {RESUME}"
+            )
         if not told:
             note(told := f"The Dask scheduler has no workers; waiting up to {patience} s for one.")  # type: ignore[assignment]
         time.sleep(0.2)
@@ -84,7 +101,9 @@ def perform_on(address: str, pieces: Iterable[Chunk | Task]) -> Iterator[list[Re
     try:
         import distributed
     except ImportError:
-        raise InputError('--cluster needs Dask. Install the extra with: pip install ".[cluster]"') from None
+        raise InputError(
+            '--cluster needs Dask. Install the extra with: pip install ".[cluster]"'
+        ) from None
     waiting, running, work = iter(pieces), set[Any](), _on_worker()
     with _quiet():
         try:
@@ -96,11 +115,18 @@ def perform_on(address: str, pieces: Iterable[Chunk | Task]) -> Iterator[list[Re
         try:
             _threads(client, address, JOIN_SECONDS)
             for worker, answer in client.run(work, jaxffs.__version__, on_error="return").items():
-                _refuse(worker, answer[0] if isinstance(answer, tuple) else f"failed its check ({answer}).")
+                _refuse(
+                    worker,
+                    answer[0] if isinstance(answer, tuple) else f"failed its check ({answer}).",
+                )
             while True:
-                room = QUEUED_PER_THREAD * max(2, _threads(client, address, REJOIN_SECONDS)) - len(running)
+                room = QUEUED_PER_THREAD * max(2, _threads(client, address, REJOIN_SECONDS)) - len(
+                    running
+                )
                 for piece in islice(waiting, max(0, room)):
-                    running.add(client.submit(work, jaxffs.__version__, pickle.dumps(piece), pure=False))
+                    running.add(
+                        client.submit(work, jaxffs.__version__, pickle.dumps(piece), pure=False)
+                    )
                 if not running:
                     return
                 if not (finished := {future for future in running if future.done()}):
@@ -112,13 +138,15 @@ def perform_on(address: str, pieces: Iterable[Chunk | Task]) -> Iterator[list[Re
                     yield records
         except distributed.KilledWorker as error:
             _refuse(
-                error.last_worker.address, "died on a piece of work, as did others before it. Give workers more memory."
+                error.last_worker.address,
+                "died on a piece of work, as did others before it. Give workers more memory.",
             )
         except InputError:
             raise
         except (Exception, CancelledError) as error:
             raise InputError(
-                f"The Dask scheduler at {quoted(address)} was lost ({type(error).__name__}). {RESUME}"
+                f"The Dask scheduler at {quoted(address)} was lost ({type(error).__name__}). "
+                f"{RESUME}"
             ) from None
         finally:
             with suppress(Exception):

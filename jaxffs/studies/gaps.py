@@ -56,7 +56,9 @@ def _read_references(path: str | os.PathLike[str], headings: list[str]) -> dict[
             sheet.columns[-1] if len(sheet.columns) == 2 else None,
         )
         if values is None:
-            raise InputError('It has no column of reference values. Head the columns "instance" and "value".')
+            raise InputError(
+                'It has no column of reference values. Head the columns "instance" and "value".'
+            )
         values.role = None
         return {
             name: value
@@ -79,7 +81,10 @@ def gaps_of(study: Study, references: References | None) -> Gaps:
     settings, store = study.settings, Store(study.folder)
     objective, timed = settings["objective"], bool(settings["time_limit"] or settings.get("effort"))
     extremes = list(
-        store.rows("SELECT instance, MAX(lower_bound), MIN(value), MAX(iterations), MAX(seconds) FROM runs GROUP BY 1")
+        store.rows(
+            "SELECT instance, MAX(lower_bound), MIN(value), MAX(iterations), MAX(seconds) FROM "
+            "runs GROUP BY 1"
+        )
     )
     if not extremes:
         raise InputError(f"{study.folder}: The study has no finished runs yet. Run it first.")
@@ -88,9 +93,14 @@ def gaps_of(study: Study, references: References | None) -> Gaps:
         own = [key(f"{rule} {objective}") for rule in rules] + [key(objective)]
         references = _read_references(references, ["value", "reference", "best known", *own])
     if references is not None and not any(row[0] in references for row in extremes):
-        raise InputError(f"The reference values name none of the study's instances, such as {quoted(extremes[0][0])}.")
+        raise InputError(
+            "The reference values name none of the study's instances, such as "
+            f"{quoted(extremes[0][0])}."
+        )
     longest = (
-        settings["time_limit"] or max(row[4] for row in extremes) if timed else max(1, *(row[3] for row in extremes))
+        settings["time_limit"] or max(row[4] for row in extremes)
+        if timed
+        else max(1, *(row[3] for row in extremes))
     )
     moments = (
         np.linspace(0, longest, CURVE_POINTS + 1)[1:]
@@ -107,22 +117,34 @@ def gaps_of(study: Study, references: References | None) -> Gaps:
             "best found": best,
         }
         against, reference = next(
-            ((what, value) for what, value in options.items() if value and value > 0), ("zero, in units", 0)
+            ((what, value) for what, value in options.items() if value and value > 0),
+            ("zero, in units", 0),
         )
         rows = store.rows(
-            "SELECT method, value, seconds, trace FROM runs WHERE instance = ? ORDER BY method, seed", name
+            "SELECT method, value, seconds, trace FROM runs WHERE instance = ? ORDER BY method, "
+            "seed",
+            name,
         )
         for method, runs in groupby(rows, lambda row: row[0]):
             values, seconds, total = [], 0.0, np.zeros(len(moments))
             for _, value, took, text in runs:
                 trace = np.array(json.loads(text), np.float64)
-                reached = np.searchsorted(np.maximum.accumulate(trace[:, int(timed)]), moments, side="right")
+                reached = np.searchsorted(
+                    np.maximum.accumulate(trace[:, int(timed)]), moments, side="right"
+                )
                 total += np.append(np.nan, trace[:, 2])[reached]
                 values.append(value)
                 seconds += took
             gaps, curve = (
-                (np.array(v) - reference) * (100 / reference if reference else 1) for v in (values, total / len(values))
+                (np.array(v) - reference) * (100 / reference if reference else 1)
+                for v in (values, total / len(values))
             )
             group = f"{len(instance.jobs)}x{len(instance.stages)}"
-            cells.append(Cell(name, method, group, against, gaps, values.count(bound), seconds, curve))
-    return Gaps(sorted(cells, key=lambda cell: [int(size) for size in cell.group.split("x")]), moments, timed)
+            cells.append(
+                Cell(name, method, group, against, gaps, values.count(bound), seconds, curve)
+            )
+    return Gaps(
+        sorted(cells, key=lambda cell: [int(size) for size in cell.group.split("x")]),
+        moments,
+        timed,
+    )

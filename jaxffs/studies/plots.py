@@ -1,4 +1,6 @@
-"""A report's convergence, box and interval plots, as Vega-Lite specifications with a panel for each size group."""
+"""A report's convergence, box and interval plots, as Vega-Lite specifications with a panel for each
+size group.
+"""
 
 from collections import defaultdict
 from typing import Any
@@ -27,15 +29,26 @@ def _panels(values: list[dict[str, Any]], panel: Spec, free: str) -> Spec:
         "title": None,
         "sort": list(dict.fromkeys(row["group"] for row in values)),
     }
-    layout = {"facet": facet, "columns": 3, "spec": panel | {"width": 300}, "resolve": {"scale": {free: "independent"}}}
-    return {"data": {"values": values}, "config": STYLE | {"header": {"labelFontSize": 13}}} | layout
+    layout = {
+        "facet": facet,
+        "columns": 3,
+        "spec": panel | {"width": 300},
+        "resolve": {"scale": {free: "independent"}},
+    }
+    return {
+        "data": {"values": values},
+        "config": STYLE | {"header": {"labelFontSize": 13}},
+    } | layout
 
 
 def _by_method(*layers: tuple[Spec, Spec]) -> Spec:
     shared = {"y": _METHOD | {"axis": {"labelLimit": 240}}, "color": _COLOUR | {"legend": None}}
     return {
         "encoding": shared,
-        "layer": [{"mark": mark | {"tooltip": {"content": "data"}}, "encoding": encoding} for mark, encoding in layers],
+        "layer": [
+            {"mark": mark | {"tooltip": {"content": "data"}}, "encoding": encoding}
+            for mark, encoding in layers
+        ],
     }
 
 
@@ -45,13 +58,18 @@ def plots(gaps: Gaps, summary: Table) -> dict[str, Spec]:
         grouped[cell.group, cell.method].append(cell)
     curves, boxes = [], []
     for (group, method), cells in grouped.items():
-        label, curve = {"group": group, "method": method}, np.mean([cell.curve for cell in cells], axis=0)
+        label, curve = (
+            {"group": group, "method": method},
+            np.mean([cell.curve for cell in cells], axis=0),
+        )
         curves += [
             label | {"at": at, "gap": gap}
             for at, gap in zip(gaps.moments.tolist(), curve.tolist())
             if not np.isnan(gap)
         ]
-        quartiles = np.percentile(np.concatenate([cell.gaps for cell in cells]), [0, 25, 50, 75, 100]).tolist()
+        quartiles = np.percentile(
+            np.concatenate([cell.gaps for cell in cells]), [0, 25, 50, 75, 100]
+        ).tolist()
         boxes.append(label | dict(zip(("min", "q1", "median", "q3", "max"), quartiles)))
     at = {"field": "at", "type": "quantitative", "title": "Seconds"} | (
         {} if gaps.timed else {"title": "Iterations", "scale": {"type": "log"}}
@@ -61,7 +79,10 @@ def plots(gaps: Gaps, summary: Table) -> dict[str, Spec]:
     box = _by_method(
         ({"type": "rule"}, {"x": _gap("min"), "x2": {"field": "max"}}),
         ({"type": "bar", "size": 12}, {"x": _gap("q1"), "x2": {"field": "q3"}}),
-        ({"type": "tick", "size": 16, "thickness": 2}, {"x": _gap("median"), "color": {"value": "black"}}),
+        (
+            {"type": "tick", "size": 16, "thickness": 2},
+            {"x": _gap("median"), "color": {"value": "black"}},
+        ),
     )
     interval = _by_method(
         ({"type": "rule", "strokeWidth": 2}, {"x": _gap("low"), "x2": {"field": "high"}}),

@@ -1,8 +1,11 @@
-"""Best-known values for Taillard's instances, ta001 to ta120. Only reports read them, never the solver.
+"""Best-known values for Taillard's instances, ta001 to ta120.
 
-Makespans are from the table in Guillaume-Helbecque/P3D-DFS, no-wait makespans from PyJobShop/Experiments, blocking
-makespans from Teixeira et al. (2025) and Shao et al. (2019) as tabled in fontanf/shopschedulingsolver, and flow times
-are the best seen in public tables, most of them Libralesso et al.'s. Newer records may exist.
+Only reports read them, never the solver.
+
+Makespans are from the table in Guillaume-Helbecque/P3D-DFS, no-wait makespans from
+PyJobShop/Experiments, blocking makespans from Teixeira et al. (2025) and Shao et al. (2019) as
+tabled in fontanf/shopschedulingsolver, and flow times are the best seen in public tables, most of
+them Libralesso et al.'s. Newer records may exist.
 """
 
 TAILLARD = {

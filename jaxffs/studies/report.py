@@ -17,12 +17,16 @@ from jaxffs.studies.stored import Study
 
 TITLES = {
     "summary": "Gap in percent, by size group",
-    "pairs": "Paired Wilcoxon tests with Holm's correction (a negative difference favours the first)",
+    "pairs": (
+        "Paired Wilcoxon tests with Holm's correction (a negative difference favours the first)"
+    ),
     "ranks": "Friedman ranks (1 is best)",
 }
 KEY = (
-    "best: mean over instances of the best seed. sd: over all runs. low, high: 95% t interval of the mean over "
-    "instances (over seeds if there is one instance). at bound: percent of runs at a proven lower bound."
+    "best: mean over instances of the best seed. sd: over all runs. low, high: 95% t interval of "
+    "the mean over "
+    "instances (over seeds if there is one instance). at bound: percent of runs at a proven lower "
+    "bound."
 )
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     char: f"\\text{name}{{}}"
@@ -51,7 +55,10 @@ def as_text(table: Table) -> list[list[str]]:
     def cell(column: str, value: Any) -> str:
         if not isinstance(value, float):
             return "" if value is None else printable(value)
-        return format(value, ".2g" if column.split("_")[0] == "p" else ".0f" if column == "at_bound" else ".3f")
+        return format(
+            value,
+            ".2g" if column.split("_")[0] == "p" else ".0f" if column == "at_bound" else ".3f",
+        )
 
     return [
         [column.replace("_", " ") for column in table[0]],
@@ -60,7 +67,10 @@ def as_text(table: Table) -> list[list[str]]:
 
 
 def _latex(title: str, table: Table) -> str:
-    head, *body = (" & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in as_text(table))
+    head, *body = (
+        " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\"
+        for row in as_text(table)
+    )
     columns = "".join("l" if isinstance(value, str) else "r" for value in table[0].values())
     lines = [
         r"\begin{table}",
@@ -80,10 +90,11 @@ def report(
     reference: References | None = None,
     output: str | os.PathLike[str] | None = None,
 ) -> Report:
-    """Writes report.csv, pairs.csv, ranks.csv, report.tex and report.html into `output`, or the study's folder.
+    """Writes report.csv, pairs.csv, ranks.csv, report.tex and report.html into `output`, or the
+    study's folder.
 
-    Gaps are to `reference` (instance names and values, or a table of them), or else to Taillard's records, or else to
-    the best lower bound that any run proved. The column `gap_to` says which.
+    Gaps are to `reference` (instance names and values, or a table of them), or else to Taillard's
+    records, or else to the best lower bound that any run proved. The column `gap_to` says which.
     """
     study = folder if isinstance(folder, Study) else Study(folder)
     gaps = gaps_of(study, reference)
@@ -97,20 +108,30 @@ def report(
     except InputError:
         if output is not None:
             raise
-        note(f"{study.folder}: The study is read-only, so no files were written. Give -o FOLDER for those.")
+        note(
+            f"{study.folder}: The study is read-only, so no files were written. Give -o FOLDER for "
+            "those."
+        )
         return found
     for name, table in tables.items():
         text = csv_text([list(table[0]), *(list(row.values()) for row in table)])
         write_bytes(target / f"{'report' if name == 'summary' else name}.csv", text.encode())
     write_bytes(
-        target / "report.tex", "\n".join(_latex(TITLES[name], table) for name, table in tables.items()).encode()
+        target / "report.tex",
+        "\n".join(_latex(TITLES[name], table) for name, table in tables.items()).encode(),
     )
     parts = [
-        html.element("h2", TITLES[name]) + html.table(as_text(table)) + html.element("p", KEY * (name == "summary"))
+        html.element("h2", TITLES[name])
+        + html.table(as_text(table))
+        + html.element("p", KEY * (name == "summary"))
         for name, table in tables.items()
     ]
-    parts += [html.element("h2", title) + html.chart(spec) for title, spec in plots(gaps, found.summary).items()]
+    parts += [
+        html.element("h2", title) + html.chart(spec)
+        for title, spec in plots(gaps, found.summary).items()
+    ]
     write_bytes(
-        target / "report.html", html.page(f"Study {study.folder.resolve().name}", [html.element("p", unlike), *parts])
+        target / "report.html",
+        html.page(f"Study {study.folder.resolve().name}", [html.element("p", unlike), *parts]),
     )
     return found

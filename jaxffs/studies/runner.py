@@ -38,11 +38,15 @@ def _labels(methods: object) -> list[str]:
     for label in labels:
         if not isinstance(label, str):
             name = getattr(label, "__name__", label)
-            raise InputError(f'The method {quoted(name)} is no name. Give names, such as "auto" or "pso:w=0.5".')
+            raise InputError(
+                f'The method {quoted(name)} is no name. Give names, such as "auto" or "pso:w=0.5".'
+            )
     return list(dict.fromkeys(str(label).strip() for label in labels))
 
 
-def _method_settings(labels: Sequence[str], common: Settings, problems: list[Problem]) -> dict[str, Settings]:
+def _method_settings(
+    labels: Sequence[str], common: Settings, problems: list[Problem]
+) -> dict[str, Settings]:
     """A label is a method and any settings of its own, as in "pso:w=0.5:particles=20"."""
     settings, unused = {}, set(common.parameters)
     for label in labels:
@@ -55,7 +59,9 @@ def _method_settings(labels: Sequence[str], common: Settings, problems: list[Pro
         unused -= set(shared)
         settings[label] = replace(common, method=method, parameters=shared | own, **sizes)
     if unused:
-        raise InputError(f"None of these methods has a parameter {quoted(min(unused))}. See docs/methods.md.")
+        raise InputError(
+            f"None of these methods has a parameter {quoted(min(unused))}. See docs/methods.md."
+        )
     return settings
 
 
@@ -67,7 +73,9 @@ def _missing(store: Store, requests: Mapping[str, list[Request]], seeds: range) 
             for first in range(0, len(seeds), WINDOW):
                 window = seeds[first : first + WINDOW]
                 stored = {seed for (seed,) in store.rows(query, name, label, window[0], window[-1])}
-                yield from (Task(request, seed, (name, label)) for seed in window if seed not in stored)
+                yield from (
+                    Task(request, seed, (name, label)) for seed in window if seed not in stored
+                )
 
 
 def _chunked(tasks: Iterator[Task], widest: int) -> Iterator[Chunk]:
@@ -75,12 +83,18 @@ def _chunked(tasks: Iterator[Task], widest: int) -> Iterator[Chunk]:
         yield from chunks(window, widest)
 
 
-def _performed(tasks: Iterator[Task], settings: Settings, cluster: str | None) -> Iterator[list[Record]]:
+def _performed(
+    tasks: Iterator[Task], settings: Settings, cluster: str | None
+) -> Iterator[list[Record]]:
     if cluster:
         return perform_on(cluster, _chunked(tasks, CLUSTER_CHUNK) if settings.vectorised else tasks)
     if settings.vectorised:
         return map(records, run_chunks(_chunked(tasks, WINDOW)))
-    return map(records, run_abreast(tasks, runs)) if (runs := abreast(settings)) > 1 else map(perform, tasks)
+    return (
+        map(records, run_abreast(tasks, runs))
+        if (runs := abreast(settings)) > 1
+        else map(perform, tasks)
+    )
 
 
 def study(
@@ -101,24 +115,36 @@ def study(
     cluster: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Study:
-    """Runs every method on every instance with `seeds` seeds, counted from `seed`, and stores the runs in `folder`.
+    """Runs every method on every instance with `seeds` seeds, counted from `seed`, and stores the
+    runs in `folder`.
 
-    Calling it again resumes, and more seeds, instances or methods extend the study. A method may carry settings, as in
-    "pso:w=0.5". `progress` is told the runs done and the runs in all.
+    Calling it again resumes, and more seeds, instances or methods extend the study. A method may
+    carry settings, as in "pso:w=0.5". `progress` is told the runs done and the runs in all.
     """
     sources = [instances] if isinstance(instances, str) else instances
-    shops = [read(each) for source in sources for each in (expand(source) if isinstance(source, str) else [source])]
+    shops = [
+        read(each)
+        for source in sources
+        for each in (expand(source) if isinstance(source, str) else [source])
+    ]
     labels = _labels(methods)
     if not shops or not labels:
         raise InputError("A study needs at least one instance and one method.")
     names: dict[str, Any] = {}
     for shop in shops:
         if names.setdefault(shop.name, shop) != shop:
-            raise InputError(f"Two different instances are named {quoted(shop.name)}. Give each a name of its own.")
-    chosen = range(checked_seed(seed), checked_seed(seed + whole("--seeds", seeds, 1, limits.STUDY_RUNS)))
+            raise InputError(
+                f"Two different instances are named {quoted(shop.name)}. Give each a name of its "
+                "own."
+            )
+    chosen = range(
+        checked_seed(seed), checked_seed(seed + whole("--seeds", seeds, 1, limits.STUDY_RUNS))
+    )
     total = len(names) * len(labels) * len(chosen)
     limits.at_most(limits.STUDY_RUNS, total, "runs", "Use fewer seeds.")
-    common = Settings("auto", parameters or {}, time_limit, iterations, particles, restarts, effort, stall)
+    common = Settings(
+        "auto", parameters or {}, time_limit, iterations, particles, restarts, effort, stall
+    )
     problems = [Problem(shop, objective) for shop in names.values()]
     settings, requests = _method_settings(labels, common, problems), dict[str, list[Request]]()
     for problem in problems:
@@ -131,16 +157,25 @@ def study(
         lock = FileLock(make_folder(store.folder) / "study.lock").acquire(timeout=0)
     except Timeout:
         raise InputError(
-            f"{printable(folder)}: Another process is writing this study. Wait for it, or give another folder."
+            f"{printable(folder)}: Another process is writing this study. Wait for it, or give "
+            "another folder."
         ) from None
     except OSError as error:
         raise InputError(
             f"{printable(folder)}: It cannot be written ({error.strerror}). Choose another folder."
         ) from None
     with lock:
-        budget = {"objective": objective, "time_limit": common.seconds if timed else None, "iterations": iterations}
+        budget = {
+            "objective": objective,
+            "time_limit": common.seconds if timed else None,
+            "iterations": iterations,
+        }
         described = {
-            label: {"parameters": dict(each.parameters), "particles": each.particles, "restarts": each.restarts}
+            label: {
+                "parameters": dict(each.parameters),
+                "particles": each.particles,
+                "restarts": each.restarts,
+            }
             for label, each in settings.items()
         }
         store.register(budget | {"effort": effort, "stall": stall}, names.values(), described)
@@ -154,9 +189,15 @@ def study(
         done = sum(count for name, label, count in counts if name in names and label in settings)
         report = progress or (lambda done, total: None)
         report(done, total)
-        seen, told = set(store.environments()) | ({environment()} if done < total and not cluster else set()), ""
+        seen, told = (
+            set(store.environments())
+            | ({environment()} if done < total and not cluster else set()),
+            "",
+        )
         try:
-            for finished in chain([[]], _performed(_missing(store, requests, chosen), common, cluster)):
+            for finished in chain(
+                [[]], _performed(_missing(store, requests, chosen), common, cluster)
+            ):
                 if finished:
                     store.add(finished)
                     report(done := done + len(finished), total)

@@ -1,4 +1,7 @@
-"""Summaries and tests. The instance is the unit: seeds are averaged first, as they are no independent problems."""
+"""Summaries and tests.
+
+The instance is the unit: seeds are averaged first, as they are no independent problems.
+"""
 
 from collections import defaultdict
 from itertools import combinations
@@ -13,9 +16,16 @@ Table = list[dict[str, Any]]
 
 
 def _summary(group: str, method: str, cells: list[Cell]) -> dict[str, Any]:
-    means, runs = np.array([cell.gaps.mean() for cell in cells]), np.concatenate([cell.gaps for cell in cells])
+    means, runs = (
+        np.array([cell.gaps.mean() for cell in cells]),
+        np.concatenate([cell.gaps for cell in cells]),
+    )
     sample = means if len(cells) > 1 else runs
-    margin = stats.t.ppf(0.975, len(sample) - 1) * sample.std(ddof=1) / len(sample) ** 0.5 if len(sample) > 1 else None
+    margin = (
+        stats.t.ppf(0.975, len(sample) - 1) * sample.std(ddof=1) / len(sample) ** 0.5
+        if len(sample) > 1
+        else None
+    )
     return {
         "group": group,
         "method": method,
@@ -45,7 +55,9 @@ def summaries(cells: list[Cell]) -> Table:
 def holm(p_values: list[float]) -> list[float]:
     order = np.argsort(p_values)
     adjusted = np.empty(len(order))
-    adjusted[order] = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1))
+    adjusted[order] = np.maximum.accumulate(
+        np.array(p_values)[order] * np.arange(len(order), 0, -1)
+    )
     return list(np.minimum(adjusted, 1).tolist())
 
 
@@ -62,7 +74,12 @@ def pairwise_tests(cells: list[Cell]) -> Table:
     means, rows = _mean_gaps(cells), list[dict[str, Any]]()
     for first, second in combinations(means, 2):
         differences = np.round(
-            [gap - means[second][name] for name, gap in means[first].items() if name in means[second]], 10
+            [
+                gap - means[second][name]
+                for name, gap in means[first].items()
+                if name in means[second]
+            ],
+            10,
         )
         if len(differences) > 1:
             p = float(stats.wilcoxon(differences).pvalue) if differences.any() else 1.0
@@ -75,7 +92,9 @@ def pairwise_tests(cells: list[Cell]) -> Table:
                     "p": p,
                 }
             )
-    return [row | {"p_holm": adjusted} for row, adjusted in zip(rows, holm([row["p"] for row in rows]))]
+    return [
+        row | {"p_holm": adjusted} for row, adjusted in zip(rows, holm([row["p"] for row in rows]))
+    ]
 
 
 def friedman_ranks(cells: list[Cell]) -> Table:

@@ -28,9 +28,9 @@ CREATE TABLE instances (name TEXT PRIMARY KEY, jobs INTEGER, stages INTEGER, sho
 CREATE TABLE methods (name TEXT PRIMARY KEY, settings TEXT NOT NULL);
 CREATE TABLE environments (id INTEGER PRIMARY KEY, facts TEXT UNIQUE NOT NULL);
 CREATE TABLE runs (
-    instance TEXT, method TEXT, seed INTEGER, value NUMERIC, seconds REAL, makespan NUMERIC, lower_bound NUMERIC,
-    status TEXT, iterations INTEGER, parameters TEXT, trace TEXT, schedule BLOB, environment INTEGER,
-    stopped TEXT, PRIMARY KEY (instance, method, seed)
+    instance TEXT, method TEXT, seed INTEGER, value NUMERIC, seconds REAL, makespan NUMERIC,
+    lower_bound NUMERIC, status TEXT, iterations INTEGER, parameters TEXT, trace TEXT,
+    schedule BLOB, environment INTEGER, stopped TEXT, PRIMARY KEY (instance, method, seed)
 );
 PRAGMA user_version = {FORMAT};
 COMMIT;
@@ -57,7 +57,8 @@ class Record(NamedTuple):
     stopped: str | None
     parameters: str
     trace: str
-    schedule: bytes  # zlib of little-endian int32: the row length, then columns job, stage, start, end, machines
+    # Zlib of little-endian int32: the row length, then columns job, stage, start, end, machines.
+    schedule: bytes
     environment: str
 
 
@@ -66,7 +67,9 @@ def record_of(method: str, result: Result, facts: str) -> Record:
     columns = np.vstack([plan.job, plan.stage, plan.start, plan.end, plan.machines.T])
     packed = zlib.compress(np.append(len(columns), columns).astype("<i4").tobytes(), 1)
     figures = (getattr(result, column) for column in FIGURES)
-    texts = (msgspec.json.encode(value).decode() for value in (dict(result.parameters), result.trace))
+    texts = (
+        msgspec.json.encode(value).decode() for value in (dict(result.parameters), result.trace)
+    )
     return Record(result.instance.name, method, *figures, *texts, packed, facts)  # type: ignore[call-arg]
 
 
@@ -93,13 +96,17 @@ class Store:
     @contextmanager
     def _connection(self, write: bool = False) -> Iterator[sqlite3.Connection]:
         if not (write or os.path.isfile(self._path)):
-            raise InputError(f"{printable(self.folder)}: It holds no study. Make one with `jaxffs study ... -o DIR`.")
+            raise InputError(
+                f"{printable(self.folder)}: It holds no study. Make one with `jaxffs study ... -o "
+                "DIR`."
+            )
         try:
             with closing(sqlite3.connect(self._address(write), timeout=60, uri=True)) as connection:
                 version = connection.execute("PRAGMA user_version").fetchone()[0]
                 if version > FORMAT:
                     raise InputError(
-                        f"{printable(self.folder)}: This study is format {version}. Upgrade jaxffs to open it."
+                        f"{printable(self.folder)}: This study is format {version}. Upgrade jaxffs "
+                        "to open it."
                     )
                 if version == 0 and write:
                     connection.executescript(_SCHEMA)
@@ -110,8 +117,13 @@ class Store:
         except sqlite3.DatabaseError as error:
             remedy = "Restore it from a copy, or choose another folder."
             if isinstance(error, sqlite3.OperationalError):
-                remedy = "Make room or fix its permissions, then run the same command: stored runs are safe."
-            raise InputError(f"{printable(self._path)}: The study cannot be used ({error}). {remedy}") from None
+                remedy = (
+                    "Make room or fix its permissions, then run the same command: stored "
+                    "runs are safe."
+                )
+            raise InputError(
+                f"{printable(self._path)}: The study cannot be used ({error}). {remedy}"
+            ) from None
 
     def rows(self, query: str, *arguments: Any) -> list[Any]:
         with self._connection() as connection:
@@ -120,7 +132,8 @@ class Store:
     def _select(self, columns: Iterable[str]) -> str:
         with self._connection() as connection:
             missing = _missing_columns(connection)
-        return f"SELECT {', '.join('NULL' if name in missing else name for name in columns)} FROM runs "
+        listed = ", ".join("NULL" if name in missing else name for name in columns)
+        return f"SELECT {listed} FROM runs "
 
     def record(self, instance: str, method: str, seed: int) -> Record | None:
         query = self._select(Record._fields) + "WHERE instance = ? AND method = ? AND seed = ?"
@@ -136,11 +149,17 @@ class Store:
     def environments(self) -> list[str]:
         return [facts for (facts,) in self.rows("SELECT facts FROM environments ORDER BY id")]
 
-    def register(self, settings: Mapping[str, Any], instances: Iterable[Instance], methods: Mapping[str, Any]) -> None:
+    def register(
+        self, settings: Mapping[str, Any], instances: Iterable[Instance], methods: Mapping[str, Any]
+    ) -> None:
         """Stores what is new, and refuses what differs from that under which runs were made."""
 
-        def agree(table: str, column: str, name: str, value: Any, complaint: str, *more: int) -> None:
-            row = connection.execute(f"SELECT {column} FROM {table} WHERE name = ?", (name,)).fetchone()
+        def agree(
+            table: str, column: str, name: str, value: Any, complaint: str, *more: int
+        ) -> None:
+            row = connection.execute(
+                f"SELECT {column} FROM {table} WHERE name = ?", (name,)
+            ).fetchone()
             stored = row and json.loads(row[0])
             if (
                 started
@@ -148,20 +167,38 @@ class Store:
                 and stored != value
                 and not (table == "instances" and _same_shop(stored, value))
             ):
-                problem = complaint.format(name=quoted(name), old=stored, new=value, flag=name.replace("_", "-"))
+                problem = complaint.format(
+                    name=quoted(name), old=stored, new=value, flag=name.replace("_", "-")
+                )
                 raise InputError(
-                    f"{printable(self.folder)}: {problem} Keep to the stored settings, or give another folder."
+                    f"{printable(self.folder)}: {problem} Keep to the stored settings, or give "
+                    "another folder."
                 )
             slots = ", ".join("?" * (2 + len(more)))
             if not (row and started) and (row or value is not None or name not in LATER_SETTINGS):
-                connection.execute(f"INSERT OR REPLACE INTO {table} VALUES ({slots})", (name, *more, json.dumps(value)))
+                connection.execute(
+                    f"INSERT OR REPLACE INTO {table} VALUES ({slots})",
+                    (name, *more, json.dumps(value)),
+                )
 
         with self._connection(write=True) as connection:
             started = connection.execute("SELECT 1 FROM runs LIMIT 1").fetchone()
             for name, value in settings.items():
-                agree("settings", "value", name, value, "This study was run with --{flag} {old}, not {new}.")
+                agree(
+                    "settings",
+                    "value",
+                    name,
+                    value,
+                    "This study was run with --{flag} {old}, not {new}.",
+                )
             for name, value in methods.items():
-                agree("methods", "settings", name, value, "This study ran {name} with {old}, not {new}.")
+                agree(
+                    "methods",
+                    "settings",
+                    name,
+                    value,
+                    "This study ran {name} with {old}, not {new}.",
+                )
             for shop in instances:
                 agree(
                     "instances",
@@ -175,15 +212,22 @@ class Store:
     def add(self, records: list[Record]) -> None:
         with self._connection(write=True) as connection:
             connection.executemany(
-                "INSERT OR IGNORE INTO environments (facts) VALUES (?)", {record[-1:] for record in records}
+                "INSERT OR IGNORE INTO environments (facts) VALUES (?)",
+                {record[-1:] for record in records},
             )
-            values = f"{'?, ' * (len(Record._fields) - 1)}(SELECT id FROM environments WHERE facts = ?)"
+            values = (
+                f"{'?, ' * (len(Record._fields) - 1)}(SELECT id FROM environments WHERE facts = ?)"
+            )
             connection.executemany(
-                f"INSERT OR IGNORE INTO runs ({', '.join(Record._fields)}) VALUES ({values})", records
+                f"INSERT OR IGNORE INTO runs ({', '.join(Record._fields)}) VALUES ({values})",
+                records,
             )
 
     def export(self) -> None:
-        with replacing(self.folder / "runs.csv") as draft, draft.open("w", newline="", encoding="utf-8") as file:
+        with (
+            replacing(self.folder / "runs.csv") as draft,
+            draft.open("w", newline="", encoding="utf-8") as file,
+        ):
             writer = csv.writer(file)
             writer.writerow(COLUMNS)
             writer.writerows([inert(cell) for cell in run.values()] for run in self.runs())

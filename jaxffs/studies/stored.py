@@ -18,14 +18,20 @@ from jaxffs.studies.store import FIGURES, Store
 
 
 class Study:
-    """The runs stored in a folder. `jaxffs.study` returns one; `Study(folder)` opens one to read."""
+    """The runs stored in a folder.
+
+    `jaxffs.study` returns one; `Study(folder)` opens one to read.
+    """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder, self._store = Path(folder), Store(folder)
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {name: json.loads(value) for name, value in self._store.rows("SELECT name, value FROM settings")}
+        return {
+            name: json.loads(value)
+            for name, value in self._store.rows("SELECT name, value FROM settings")
+        }
 
     def runs(self) -> Iterator[dict[str, Any]]:
         """The rows of `runs.csv`."""
@@ -50,5 +56,6 @@ class Study:
                 trace=tuple(map(tuple, json.loads(run.trace))),
             )
         raise InputError(
-            f"The study has no run of {quoted(method)} on {quoted(instance)} with seed {seed}. Look in its runs.csv."
+            f"The study has no run of {quoted(method)} on {quoted(instance)} with seed {seed}. "
+            "Look in its runs.csv."
         )

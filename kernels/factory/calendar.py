@@ -1,6 +1,7 @@
 """Fits work into machines' calendars.
 
-A CPU walks over the breaks. An accelerator would wait for the host at each, so it searches in working time instead.
+A CPU walks over the breaks. An accelerator would wait for the host at each, so it searches in
+working time instead.
 """
 
 from typing import NamedTuple
@@ -49,16 +50,24 @@ def _get(table: Array, which: Array | int, at: Array) -> Array:
 def _first_reaching(ascending: Array, which: Array | int, value: Array) -> Array:
     at = jnp.zeros_like(value)
     for level in reversed(range((ascending.shape[1] - 1).bit_length())):
-        at = jnp.where(_get(ascending, which, at + ((1 << level) - 1)) < value, at + (1 << level), at)
+        at = jnp.where(
+            _get(ascending, which, at + ((1 << level) - 1)) < value, at + (1 << level), at
+        )
     return at
 
 
 def _first_with_room(calendars: Calendars, which: Array, at: Array, duration: Array) -> Array:
     """From window `at` on. It skips ever longer runs of windows, and then ever shorter ones."""
     levels = range(len(calendars.longest))
-    for level, rising in [(level, 1) for level in levels] + [(level, 0) for level in reversed(levels[:-1])]:
+    for level, rising in [(level, 1) for level in levels] + [
+        (level, 0) for level in reversed(levels[:-1])
+    ]:
         aligned = at & ((1 << level + rising) - 1) == rising << level
-        at = jnp.where(aligned & (_get(calendars.longest[level], which, at >> level) < duration), at + (1 << level), at)
+        at = jnp.where(
+            aligned & (_get(calendars.longest[level], which, at >> level) < duration),
+            at + (1 << level),
+            at,
+        )
     return at
 
 
@@ -70,33 +79,49 @@ def lost_by(calendars: Calendars, which: Array | int, moment: Array) -> Array:
 def _tick(calendars: Calendars, which: Array, moment: Array) -> tuple[Array, Array]:
     """The first working time from a moment on, and its window."""
     at = _first_reaching(calendars.closes, which, moment)
-    return jnp.maximum(moment - _get(calendars.lost, which, at), _get(calendars.first_tick, which, at)), at
+    return jnp.maximum(
+        moment - _get(calendars.lost, which, at), _get(calendars.first_tick, which, at)
+    ), at
 
 
-def _walked(opens: Array, closes: Array, firm: Array, ready: Array, duration: Array) -> tuple[Array, Array, Array]:
+def _walked(
+    opens: Array, closes: Array, firm: Array, ready: Array, duration: Array
+) -> tuple[Array, Array, Array]:
     def cross(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         at, start, end = state
         again, reopens = (firm[at] == 1) | (start == closes[at]), opens[at + 1]
-        return at + 1, jnp.where(again, reopens, start), reopens + jnp.where(again, duration, end - closes[at])
+        return (
+            at + 1,
+            jnp.where(again, reopens, start),
+            reopens + jnp.where(again, duration, end - closes[at]),
+        )
 
     at = jnp.searchsorted(closes, ready).astype(jnp.int32)
     start = jnp.maximum(ready, opens[at])
-    at, start, end = lax.while_loop(lambda state: state[2] > closes[state[0]], cross, (at, start, start + duration))
+    at, start, end = lax.while_loop(
+        lambda state: state[2] > closes[state[0]], cross, (at, start, start + duration)
+    )
     return start, jnp.minimum(end, NEVER), jnp.where(end - start == duration, closes[at], end)
 
 
 def setup_end(calendars: Calendars, which: Array, ready: Array, duration: Array) -> Array:
     """A setup may pause across any break."""
     if calendars.closes.shape[1] == 1 or not on_accelerator():
-        end = fit(calendars._replace(firm=jnp.zeros_like(calendars.firm)), which, ready, duration)[1]
+        end = fit(calendars._replace(firm=jnp.zeros_like(calendars.firm)), which, ready, duration)[
+            1
+        ]
     else:
         end = _tick(calendars, which, ready)[0] + duration
         end += _get(calendars.lost, which, _first_reaching(calendars.last_tick, which, end))
     return jnp.where(duration > 0, jnp.minimum(end, NEVER), ready)
 
 
-def fit(calendars: Calendars, which: Array, ready: Array, duration: Array) -> tuple[Array, Array, Array]:
-    """The first start and end of work in each of the calendars `which`; and how late it could end without a break."""
+def fit(
+    calendars: Calendars, which: Array, ready: Array, duration: Array
+) -> tuple[Array, Array, Array]:
+    """The first start and end of work in each of the calendars `which`; and how late it could end
+    without a break.
+    """
     if calendars.closes.shape[1] == 1:
         return ready, jnp.minimum(ready + duration, NEVER), jnp.full_like(ready, OVERFLOW)
     if not on_accelerator():
@@ -107,5 +132,12 @@ def fit(calendars: Calendars, which: Array, ready: Array, duration: Array) -> tu
     tick = jnp.where(tick + duration <= _get(calendars.barrier, which, at), tick, later)
     ticks = jnp.stack([tick + 1, tick + duration])
     first, last = jnp.where(duration > 0, _first_reaching(calendars.last_tick, which, ticks), at)
-    start, end = tick + _get(calendars.lost, which, first), ticks[1] + _get(calendars.lost, which, last)
-    return start, jnp.minimum(end, NEVER), jnp.where(first == last, _get(calendars.closes, which, last), end)
+    start, end = (
+        tick + _get(calendars.lost, which, first),
+        ticks[1] + _get(calendars.lost, which, last),
+    )
+    return (
+        start,
+        jnp.minimum(end, NEVER),
+        jnp.where(first == last, _get(calendars.closes, which, last), end),
+    )

@@ -7,14 +7,24 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxffs.kernels.factory.calendar import Calendars, calendars_of
-from jaxffs.kernels.factory.floor import MEASURES, Floor, Placement, place, price, settled, setup_time
+from jaxffs.kernels.factory.floor import (
+    MEASURES,
+    Floor,
+    Placement,
+    place,
+    price,
+    settled,
+    setup_time,
+)
 from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.kernels.wavefront import through_stages
 
 LOOKAHEAD = 8
-Machines = tuple[Array, Array]  # when each of a stage's comes free, and the family that it is set up for
+Machines = tuple[
+    Array, Array
+]  # when each of a stage's comes free, and the family that it is set up for
 
 
 class Plan(NamedTuple):
@@ -23,8 +33,10 @@ class Plan(NamedTuple):
     priority: Array  # [stages, jobs]: lower goes first, ties to the lower job
     pin: Array  # [stages, jobs]: a machine to use, or -1
     hold: Array  # [stages, jobs]: do not start sooner. A no-wait shop reads the first row alone
-    by_arrival: Array  # from this stage on, the first excepted, jobs go by arrival and priority only breaks ties
-    fill: Array  # whether a multiprocessor task that can start sooner overtakes up to LOOKAHEAD - 1 others
+    # From this stage on, the first excepted, jobs go by arrival and priority only breaks ties.
+    by_arrival: Array
+    # Whether a multiprocessor task that can start sooner overtakes up to LOOKAHEAD - 1 others.
+    fill: Array
 
 
 class Decoded(NamedTuple):
@@ -55,7 +67,9 @@ class Rules(NamedTuple):
 def _queue(floor: Floor, first_key: Array, priority: Array) -> Array:
     job = jnp.arange(len(priority), dtype=jnp.int32)
     real = job < floor.jobs
-    return lax.sort((jnp.where(real, first_key, OVERFLOW), jnp.where(real, priority, 0), job), num_keys=3)[-1]
+    return lax.sort(
+        (jnp.where(real, first_key, OVERFLOW), jnp.where(real, priority, 0), job), num_keys=3
+    )[-1]
 
 
 def _uses(machines: Array, slots: int) -> Array:
@@ -63,7 +77,13 @@ def _uses(machines: Array, slots: int) -> Array:
 
 
 def _put(
-    floor: Floor, calendars: Calendars, plan: Plan, stage: Array, job: Array, machines: Machines, ready: Array
+    floor: Floor,
+    calendars: Calendars,
+    plan: Plan,
+    stage: Array,
+    job: Array,
+    machines: Machines,
+    ready: Array,
 ) -> tuple[Machines, Placement]:
     (free, family), earliest = machines, jnp.maximum(ready, plan.hold[stage, job])
     placed = place(floor, calendars, stage, job, earliest, plan.pin[stage, job], free, family)
@@ -74,77 +94,120 @@ def _put(
 def _by_job(floor: Floor, order: Array, placed: Placement) -> tuple[Array, Placement, Array]:
     """`placed` is [stages, positions] of the one `order`."""
     placed = jax.tree.map(lambda array: array[:, inverse(order)], placed)
-    return jnp.broadcast_to(order, floor.sizes.shape), placed, jnp.maximum(floor.release, placed.end.max(axis=0))
+    return (
+        jnp.broadcast_to(order, floor.sizes.shape),
+        placed,
+        jnp.maximum(floor.release, placed.end.max(axis=0)),
+    )
 
 
-def _in_one_order(floor: Floor, calendars: Calendars, plan: Plan, order: Array) -> tuple[Array, Placement, Array]:
-    def visit(stage: Array, position: Array, machines: Machines, ready: Array) -> tuple[Machines, Array, Placement]:
+def _in_one_order(
+    floor: Floor, calendars: Calendars, plan: Plan, order: Array
+) -> tuple[Array, Placement, Array]:
+    def visit(
+        stage: Array, position: Array, machines: Machines, ready: Array
+    ) -> tuple[Machines, Array, Placement]:
         machines, placed = _put(floor, calendars, plan, stage, order[position], machines, ready)
         return machines, jnp.maximum(placed.end, ready), placed
 
-    return _by_job(floor, order, through_stages(visit, (floor.free, floor.last_family), floor.release[order])[2])
+    return _by_job(
+        floor,
+        order,
+        through_stages(visit, (floor.free, floor.last_family), floor.release[order])[2],
+    )
 
 
 def _stage_by_stage(
     floor: Floor, calendars: Calendars, plan: Plan, order: Array, rules: Rules
 ) -> tuple[Array, Placement, Array]:
-    """No wavefront is possible: the first job at a stage may be the last to leave the one before."""
+    """No wavefront is possible: the first job at a stage may be the last to leave the one
+    before.
+    """
     stages, jobs = floor.sizes.shape
     positions, slots = jnp.arange(jobs, dtype=jnp.int32), floor.free.shape[1]
 
     def brought_forward(queue: Array, pick: Array, position: Array) -> Array:
         passed = (positions > position) & (positions <= pick)
-        return jnp.where(positions == position, queue[pick], jnp.where(passed, jnp.roll(queue, 1), queue))
+        return jnp.where(
+            positions == position, queue[pick], jnp.where(passed, jnp.roll(queue, 1), queue)
+        )
 
     def run_stage(carried: tuple[Array, Array], stage: Array) -> tuple[Any, Any]:
         ready, first_turn = carried
 
         def wait_for_turn(queue: Array, position: Array) -> Array:
-            """Of jobs that arrive together, one that took no time follows the job whose machine it took."""
-            is_tied = (positions >= position) & (positions < floor.jobs) & (ready[queue] == ready[queue[position]])
+            """Of jobs that arrive together, one that took no time follows the job whose machine it
+            took.
+            """
+            is_tied = (
+                (positions >= position)
+                & (positions < floor.jobs)
+                & (ready[queue] == ready[queue[position]])
+            )
             may_go = is_tied & (first_turn[queue] <= position) & (stage >= plan.by_arrival)
-            return brought_forward(queue, jnp.where(may_go.any(), jnp.argmax(may_go), position), position)
+            return brought_forward(
+                queue, jnp.where(may_go.any(), jnp.argmax(may_go), position), position
+            )
 
         def fill_gap(queue: Array, position: Array, free: Array) -> Array:
             soonest = jnp.sort(jnp.where(jnp.arange(slots) < floor.machines[stage], free, OVERFLOW))
             ahead = position + jnp.arange(LOOKAHEAD, dtype=jnp.int32)
             job = queue[jnp.minimum(ahead, jobs - 1)]
             start = jnp.maximum(ready[job], soonest[jnp.maximum(floor.sizes[stage, job], 1) - 1])
-            pick = ahead[jnp.argmin(jnp.where((ahead < floor.jobs) & (plan.fill > 0), start, OVERFLOW))]
+            pick = ahead[
+                jnp.argmin(jnp.where((ahead < floor.jobs) & (plan.fill > 0), start, OVERFLOW))
+            ]
             return brought_forward(queue, pick, position)
 
-        def run_job(state: tuple[Array, Machines], position: Array) -> tuple[tuple[Array, Machines], Placement]:
+        def run_job(
+            state: tuple[Array, Machines], position: Array
+        ) -> tuple[tuple[Array, Machines], Placement]:
             queue, machines = state
             if rules.instant and not rules.one_order:
                 queue = wait_for_turn(queue, position)
             if floor.old_machines.shape[2] > 1:
                 queue = fill_gap(queue, position, machines[0])
-            machines, placed = _put(floor, calendars, plan, stage, queue[position], machines, ready[queue[position]])
+            machines, placed = _put(
+                floor, calendars, plan, stage, queue[position], machines, ready[queue[position]]
+            )
             return (queue, machines), placed
 
         queue = order
         if not rules.one_order:
-            later = _queue(floor, jnp.where(stage >= plan.by_arrival, ready, 0), plan.priority[stage])
+            later = _queue(
+                floor, jnp.where(stage >= plan.by_arrival, ready, 0), plan.priority[stage]
+            )
             queue = jnp.where(stage > 0, later, order)
-        (queue, _), placed = lax.scan(run_job, (queue, (floor.free[stage], floor.last_family[stage])), positions)
+        (queue, _), placed = lax.scan(
+            run_job, (queue, (floor.free[stage], floor.last_family[stage])), positions
+        )
         if rules.no_idle:
-            visits, busy = floor.sizes[stage, queue] > 0, jnp.cumsum(placed.end - placed.start + placed.setup)
+            visits, busy = (
+                floor.sizes[stage, queue] > 0,
+                jnp.cumsum(placed.end - placed.start + placed.setup),
+            )
             delay = jnp.where(visits, placed.end.max() - busy[-1] + busy - placed.end, 0)
             placed = placed._replace(start=placed.start + delay, end=placed.end + delay)
         placed = jax.tree.map(lambda array: array[inverse(queue)], placed)
         visits = floor.sizes[stage] > 0
-        first_turn = jnp.where(visits & (placed.start == placed.end), inverse(queue) - floor.machines[stage] + 1, 0)
+        first_turn = jnp.where(
+            visits & (placed.start == placed.end), inverse(queue) - floor.machines[stage] + 1, 0
+        )
         return (jnp.where(visits, placed.end, ready), first_turn), (queue, placed)
 
     arrivals = floor.release, jnp.zeros_like(positions)
-    (finish, _), (queues, placed) = lax.scan(run_stage, arrivals, jnp.arange(stages, dtype=jnp.int32))
+    (finish, _), (queues, placed) = lax.scan(
+        run_stage, arrivals, jnp.arange(stages, dtype=jnp.int32)
+    )
     return queues, placed, finish
 
 
 def _job_by_job(
     floor: Floor, calendars: Calendars, plan: Plan, order: Array, no_wait: bool
 ) -> tuple[Array, Placement, Array]:
-    """For blocking, and for no-wait, where a job starts later by however long it had to wait, until it need not."""
+    """For blocking, and for no-wait, where a job starts later by however long it had to wait, until
+    it need not.
+    """
     stages = jnp.arange(len(floor.sizes), dtype=jnp.int32)
     same_at_any_time = floor.calendar.shape[1] == floor.durations.shape[2] == 1
 
@@ -154,7 +217,16 @@ def _job_by_job(
 
         def visit(now: Array, stage: Array) -> tuple[Array, Any]:
             earliest = now if no_wait else jnp.maximum(now, plan.hold[stage, job])
-            placed = place(floor, calendars, stage, job, earliest, plan.pin[stage, job], free[stage], family[stage])
+            placed = place(
+                floor,
+                calendars,
+                stage,
+                job,
+                earliest,
+                plan.pin[stage, job],
+                free[stage],
+                family[stage],
+            )
             return jnp.where(visited[stage], placed.end, now), (
                 placed,
                 jnp.where(visited[stage], placed.start - now, 0),
@@ -163,14 +235,25 @@ def _job_by_job(
         def walk(begin: Array) -> tuple[Array, Array, Placement]:
             end, (placed, waits) = lax.scan(visit, begin, stages)
             total = waits.sum(dtype=jnp.int32)
-            return (total > waits[jnp.argmax(visited)]) & (end <= floor.horizon), begin + total, placed
+            return (
+                (total > waits[jnp.argmax(visited)]) & (end <= floor.horizon),
+                begin + total,
+                placed,
+            )
 
         begin = jnp.maximum(floor.release[job], plan.hold[0, job] * no_wait)
         placed = settled(walk, begin, same_at_any_time) if no_wait else walk(begin)[2]
         used = _uses(placed.machines, free.shape[1])
-        following = jnp.where(visited & (stages > stages[:, None]), placed.start, OVERFLOW).min(axis=1)
-        held = _uses(floor.old_machines[:, job], free.shape[1]) & (stages == floor.holding[job])[:, None]
-        free = jnp.where(used, jnp.where(floor.blocks[:, job] > 0, following, placed.end)[:, None], free)
+        following = jnp.where(visited & (stages > stages[:, None]), placed.start, OVERFLOW).min(
+            axis=1
+        )
+        held = (
+            _uses(floor.old_machines[:, job], free.shape[1])
+            & (stages == floor.holding[job])[:, None]
+        )
+        free = jnp.where(
+            used, jnp.where(floor.blocks[:, job] > 0, following, placed.end)[:, None], free
+        )
         free = jnp.where(held, jnp.maximum(free, following[:, None]), free)
         return (free, jnp.where(used, floor.family[job], family)), placed
 
@@ -179,7 +262,9 @@ def _job_by_job(
 
 
 def _retime(floor: Floor, queues: Array, placed: Placement) -> Placement:
-    """Walks backwards, delaying each operation towards its aim as far as its successors and its window allow."""
+    """Walks backwards, delaying each operation towards its aim as far as its successors and its
+    window allow.
+    """
     slots = floor.free.shape[1]
 
     def run_stage(next_of_job: Array, stage: Array) -> tuple[Array, Array]:
@@ -190,10 +275,19 @@ def _retime(floor: Floor, queues: Array, placed: Placement) -> Placement:
             at_due = (next_of_job[job] == OVERFLOW) & (floor.aims_at_due[job] > 0)
             wish = jnp.where(at_due, floor.due[job] - end, floor.aim[stage, job] - start)
             table = jnp.where(next_family < 0, -1, floor.setup_table[stage])
-            limits = jnp.minimum(next_start, room) - setup_time(floor, table, floor.family[job], next_family)
+            limits = jnp.minimum(next_start, room) - setup_time(
+                floor, table, floor.family[job], next_family
+            )
             limit = jnp.minimum(jnp.where(used, limits, OVERFLOW).min(), next_of_job[job])
-            delay = jnp.where(used.any() & (floor.pinned[job] == 0), jnp.maximum(jnp.minimum(wish, limit - end), 0), 0)
-            return (jnp.where(used, start + delay, next_start), jnp.where(used, floor.family[job], next_family)), delay
+            delay = jnp.where(
+                used.any() & (floor.pinned[job] == 0),
+                jnp.maximum(jnp.minimum(wish, limit - end), 0),
+                0,
+            )
+            return (
+                jnp.where(used, start + delay, next_start),
+                jnp.where(used, floor.family[job], next_family),
+            ), delay
 
         nothing = jnp.full(slots, OVERFLOW), jnp.full(slots, -1, jnp.int32)
         delays = lax.scan(run_job, nothing, queues[stage], reverse=True)[1][inverse(queues[stage])]
@@ -205,9 +299,13 @@ def _retime(floor: Floor, queues: Array, placed: Placement) -> Placement:
 
 
 def _weighted_sum(floor: Floor, placed: Placement, finish: Array, station: bool) -> Array:
-    lateness = price(jnp.where(finish > floor.due, floor.late, floor.early), jnp.abs(finish - floor.due))
+    lateness = price(
+        jnp.where(finish > floor.due, floor.late, floor.early), jnp.abs(finish - floor.due)
+    )
     moved = (placed.machines != floor.old_machines).any(axis=2)
-    shift = jnp.where(moved & station, placed.start + floor.old_start, jnp.abs(placed.start - floor.old_start))
+    shift = jnp.where(
+        moved & station, placed.start + floor.old_start, jnp.abs(placed.start - floor.old_start)
+    )
     deviation = price(floor.shift_weight, shift) + jnp.where(moved, floor.move_cost, 0)
     total = lateness.sum(dtype=jnp.int32) + price(floor.span_weight, finish.max())
     return total + jnp.where(floor.old_start >= 0, deviation, 0).sum(dtype=jnp.int32)
@@ -225,7 +323,10 @@ def _threads(floor: Floor, plan: Plan) -> tuple[int, int]:
 
 @twin("decode", _shapes, threads=_threads)
 def decode(floor: Floor, plan: Plan, **flags: bool) -> Decoded:
-    """Schedules each particle's plan. The cost is the makespan, or else the weighted sum that `floor` describes."""
+    """Schedules each particle's plan.
+
+    The cost is the makespan, or else the weighted sum that `floor` describes.
+    """
     rules, calendars = Rules(**flags), calendars_of(floor.calendar)
 
     def decode_one(plan: Plan) -> Decoded:
@@ -241,9 +342,18 @@ def decode(floor: Floor, plan: Plan, **flags: bool) -> Decoded:
             finish = jnp.maximum(finish, placed.end.max(axis=0))
         span, stays = finish.max(), (floor.pinned > 0) & (floor.sizes > 0)
         cost = span if rules.makespan else _weighted_sum(floor, placed, finish, rules.station)
-        cost = jnp.where((span > floor.horizon) | (stays & (placed.start != floor.old_start)).any(), OVERFLOW, cost)
+        cost = jnp.where(
+            (span > floor.horizon) | (stays & (placed.start != floor.old_start)).any(),
+            OVERFLOW,
+            cost,
+        )
         score = jnp.stack(
-            [cost, span, placed.setup.sum(dtype=jnp.int32), (finish >> floor.end_shift).sum(dtype=jnp.int32)]
+            [
+                cost,
+                span,
+                placed.setup.sum(dtype=jnp.int32),
+                (finish >> floor.end_shift).sum(dtype=jnp.int32),
+            ]
         )
         return Decoded(score, inverse(queues), placed.start, placed.end, placed.machines)
 

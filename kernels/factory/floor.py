@@ -1,4 +1,6 @@
-"""The arrays that describe any shop to the general decoder, and the placing of one operation on them."""
+"""The arrays that describe any shop to the general decoder, and the placing of one operation on
+them.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -16,7 +18,10 @@ MEASURES = 4
 
 
 class Floor(NamedTuple):
-    """All int32 unless said. A feature that a shop lacks shrinks its axis to 1, and costs nothing."""
+    """All int32 unless said.
+
+    A feature that a shop lacks shrinks its axis to 1, and costs nothing.
+    """
 
     durations: Array  # [stages, jobs, slots or 1]; -1 where the machine cannot do the job
     sizes: Array  # [stages, jobs]: machines held at once; 0 skips the stage
@@ -29,8 +34,11 @@ class Floor(NamedTuple):
     setup_table: Array  # [stages, slots]: which of `setups` is the machine's; -1 for none
     setups: Array  # [tables, family after, family before]; further columns hold first setups
     calendar_of: Array  # [stages, slots]
-    calendar: Array  # [calendars, windows, 3]: opens, closes, and whether work must not pause at its close
-    blocks: Array  # [stages, jobs]: whether the job holds its machines until its next operation starts
+    # [calendars, windows, 3]: opens, closes, and whether work must not pause at its close
+    calendar: Array
+    blocks: (
+        Array  # [stages, jobs]: whether the job holds its machines until its next operation starts
+    )
     holding: Array  # [jobs]: the stage whose `old_machines` it blocks already, or -1
     pinned: Array  # [jobs]: whether it must keep its `old_start` and `old_machines`
     locked: Array  # [jobs]: jobs with negative values go first at the first stage, in that order
@@ -68,24 +76,44 @@ def ends_on(
     calendars: Calendars, which: Array, free: Array, setup: Array, ready: Array, duration: Array
 ) -> tuple[Array, Array, Array]:
     """The start, end and room of an operation on each of a stage's machines, behind its setup."""
-    return fit(calendars, which, jnp.maximum(ready, setup_end(calendars, which, free, setup)), jnp.maximum(duration, 0))
+    return fit(
+        calendars,
+        which,
+        jnp.maximum(ready, setup_end(calendars, which, free, setup)),
+        jnp.maximum(duration, 0),
+    )
 
 
-def settled(attempt: Callable[[Array], tuple[Array, Array, Any]], ready: Array, second_settles: bool) -> Any:
+def settled(
+    attempt: Callable[[Array], tuple[Array, Array, Any]], ready: Array, second_settles: bool
+) -> Any:
     """Repeats `attempt`, which returns whether it failed, when to try again, and its result."""
     tried = attempt(ready)
-    if second_settles and on_accelerator():  # where a loop of unknown length waits for the host at every turn
-        return jax.tree.map(lambda again, first: jnp.where(tried[0], again, first), attempt(tried[1])[2], tried[2])
+    if (
+        second_settles and on_accelerator()
+    ):  # where a loop of unknown length waits for the host at every turn
+        return jax.tree.map(
+            lambda again, first: jnp.where(tried[0], again, first), attempt(tried[1])[2], tried[2]
+        )
     return lax.while_loop(lambda tried: tried[0], lambda tried: attempt(tried[1]), tried)[2]
 
 
 def place(
-    floor: Floor, calendars: Calendars, stage: Array, job: Array, ready: Array, pin: Array, free: Array, family: Array
+    floor: Floor,
+    calendars: Calendars,
+    stage: Array,
+    job: Array,
+    ready: Array,
+    pin: Array,
+    free: Array,
+    family: Array,
 ) -> Placement:
-    """Puts an operation behind the work on a stage's machines, which are `free` and set up for `family`.
+    """Puts an operation behind the work on a stage's machines, which are `free` and set up for
+    `family`.
 
-    It takes the machine `pin` if that can do the job, and otherwise those on which it ends first. Ties go to its old
-    machines, then to those that idle least (or, beside a pinned machine, that came free first).
+    It takes the machine `pin` if that can do the job, and otherwise those on which it ends first.
+    Ties go to its old machines, then to those that idle least (or, beside a pinned machine, that
+    came free first).
     """
     slots, widest = len(free), floor.old_machines.shape[2]
     machine, size = jnp.arange(slots, dtype=jnp.int32), floor.sizes[stage, job]
@@ -98,7 +126,9 @@ def place(
     tie = jnp.where(pin >= 0, free, NEVER - free)
 
     def attempt(ready: Array) -> tuple[Array, Array, Placement]:
-        start, end, room = ends_on(calendars, floor.calendar_of[stage], free, change, ready, duration)
+        start, end, room = ends_on(
+            calendars, floor.calendar_of[stage], free, change, ready, duration
+        )
         if widest == 1:
             best = jnp.ones(slots, bool)
             for key in (standing, end, moved.astype(jnp.int32), tie):
@@ -110,10 +140,16 @@ def place(
         latest = jnp.where(used, start[chosen], ready).max()
         machines = jnp.where(used, jnp.sort(jnp.where(used, chosen, slots)), -1)
         placement = Placement(
-            start[lead], end[lead], jnp.where(used, room[chosen], OVERFLOW).min(), machines, change[machines[0]]
+            start[lead],
+            end[lead],
+            jnp.where(used, room[chosen], OVERFLOW).min(),
+            machines,
+            change[machines[0]],
         )
         return (used & (start[chosen] != start[lead])).any(), latest, placement
 
     one_calendar = 1 in floor.calendar.shape[:2]
-    start, end, room, machines, setup = attempt(ready)[2] if widest == 1 else settled(attempt, ready, one_calendar)
+    start, end, room, machines, setup = (
+        attempt(ready)[2] if widest == 1 else settled(attempt, ready, one_calendar)
+    )
     return Placement(start * (size > 0), end * (size > 0), room, machines, setup * (size > 0))

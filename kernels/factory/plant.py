@@ -1,7 +1,8 @@
 """Dispatches one job order through all stages, for a whole swarm at once.
 
-Each operation goes behind the work on its chosen machine or, if it has none, on the machine with the least
-end + pull × setup. It takes any shop but those with multiprocessor tasks, no-wait, blocking, no-idle or pins.
+Each operation goes behind the work on its chosen machine or, if it has none, on the machine with
+the least end + pull × setup. It takes any shop but those with multiprocessor tasks, no-wait,
+blocking, no-idle or pins.
 """
 
 from typing import Any
@@ -18,49 +19,93 @@ from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.kernels.wavefront import through_stages
 
 FACTS = 6
-"""A job's record has its release, due date, the bits of its two weights and its family. Next is its release in
-working time if all machines pause for the same breaks, and otherwise -1; machines are then compared in that time. Then
-come its time on every machine, or -1; and with `holds`, each stage's start to wait for, old start and old machine."""
+"""A job's record has its release, due date, the bits of its two weights and its family. Next is its
+release in working time if all machines pause for the same breaks, and otherwise -1; machines are
+then compared in that time. Then come its time on every machine, or -1; and with `holds`, each
+stage's start to wait for, old start and old machine.
+"""
 
 
 def _on_line(floor: Floor, records: Array, order: Array) -> tuple[Array, ...]:
     real, stages = order < floor.jobs, len(floor.free)
-    ends = completions(records[order, FACTS : FACTS + stages] * real[:, None], release=records[order, 0])
+    ends = completions(
+        records[order, FACTS : FACTS + stages] * real[:, None], release=records[order, 0]
+    )
     machines = jnp.broadcast_to(real.astype(jnp.int32)[:, None] - 1, ends.shape)
     return ends[:, -1] * real, machines, ends[-1, :, None], jnp.int32(0), jnp.int32(0)
 
 
 def _in_plant(
-    floor: Floor, records: Array, order: Array, choices: Array, pull: Array, holds: bool, station: bool
+    floor: Floor,
+    records: Array,
+    order: Array,
+    choices: Array,
+    pull: Array,
+    holds: bool,
+    station: bool,
 ) -> tuple[Array, ...]:
-    """By position, the jobs' ends and machines; then the machines' working ends, the setups and the deviation."""
+    """By position, the jobs' ends and machines; then the machines' working ends, the setups and the
+    deviation.
+    """
     slot, calendars = jnp.arange(floor.free.shape[1], dtype=jnp.int32), calendars_of(floor.calendar)
-    columns, plans = FACTS + jnp.cumsum(floor.machines) - floor.machines, FACTS + floor.machines.sum()
+    columns, plans = (
+        FACTS + jnp.cumsum(floor.machines) - floor.machines,
+        FACTS + floor.machines.sum(),
+    )
 
     def worked(end: Array) -> Array:
         return jnp.maximum(end - (records[0, 5] >= 0) * lost_by(calendars, 0, end), 0)
 
-    def visit(stage: Array, position: Array, state: tuple[Array, ...], ready: Array) -> tuple[Any, Array, Array]:
+    def visit(
+        stage: Array, position: Array, state: tuple[Array, ...], ready: Array
+    ) -> tuple[Any, Array, Array]:
         (free, last, setups, deviation), job = state, order[position]
         real, family = (slot < floor.machines[stage]) & (job < floor.jobs), records[job, 4]
         duration = jnp.where(real, records.at[job, columns[stage] + slot].get(mode="clip"), -1)
         setup = setup_time(floor, floor.setup_table[stage], last, family)
         hold, old, old_machine = records.at[job, plans + 3 * stage + jnp.arange(3)].get(mode="clip")
         earliest = jnp.maximum(ready, hold * (choices[job, -1] <= 0)) if holds else ready
-        start, end, _ = ends_on(calendars, floor.calendar_of[stage], free, setup, earliest, duration)
-        key = jnp.where(slot == choices[job, stage], -OVERFLOW, jnp.minimum(worked(end) + pull * setup, OVERFLOW - 1))
-        machine, visits = jnp.argmin(jnp.where(duration < 0, OVERFLOW, key)).astype(jnp.int32), (duration >= 0).any()
+        start, end, _ = ends_on(
+            calendars, floor.calendar_of[stage], free, setup, earliest, duration
+        )
+        key = jnp.where(
+            slot == choices[job, stage],
+            -OVERFLOW,
+            jnp.minimum(worked(end) + pull * setup, OVERFLOW - 1),
+        )
+        machine, visits = (
+            jnp.argmin(jnp.where(duration < 0, OVERFLOW, key)).astype(jnp.int32),
+            (duration >= 0).any(),
+        )
         used = visits & (slot == machine)
         if holds:
             moved = machine != old_machine
             shift = jnp.where(moved & station, start[machine] + old, jnp.abs(start[machine] - old))
-            deviation += (price(floor.shift_weight, shift) + moved * floor.move_cost) * (visits & (old >= 0))
-        state = jnp.where(used, end, free), jnp.where(used, family, last), setups + setup * used, deviation
+            deviation += (price(floor.shift_weight, shift) + moved * floor.move_cost) * (
+                visits & (old >= 0)
+            )
+        state = (
+            jnp.where(used, end, free),
+            jnp.where(used, family, last),
+            setups + setup * used,
+            deviation,
+        )
         return state, jnp.where(visits, end[machine], ready), jnp.where(visits, machine, -1)
 
-    first = floor.free, floor.last_family, jnp.zeros_like(floor.free), jnp.zeros_like(floor.machines)
+    first = (
+        floor.free,
+        floor.last_family,
+        jnp.zeros_like(floor.free),
+        jnp.zeros_like(floor.machines),
+    )
     (free, _, setups, deviations), ends, machines = through_stages(visit, first, records[order, 0])
-    return ends[-1], machines.T, worked(free) * (slot < floor.machines[:, None]), setups.sum(), deviations.sum()
+    return (
+        ends[-1],
+        machines.T,
+        worked(free) * (slot < floor.machines[:, None]),
+        setups.sum(),
+        deviations.sum(),
+    )
 
 
 def follow(
@@ -74,15 +119,29 @@ def follow(
     plain: bool,
     **flags: bool,
 ) -> tuple[Array, Array]:
-    """One order's score, and its machines by position. For the makespan, the ends that it sums are the machines'."""
-    found = _on_line(floor, records, order) if plain else _in_plant(floor, records, order, choices, pull, **flags)
+    """One order's score, and its machines by position.
+
+    For the makespan, the ends that it sums are the machines'.
+    """
+    found = (
+        _on_line(floor, records, order)
+        if plain
+        else _in_plant(floor, records, order, choices, pull, **flags)
+    )
     (ends, machines, free, setups, deviation), (due, early, late) = found, records[order, 1:4].T
-    weights, span = lax.bitcast_convert_type(jnp.where(ends > due, late, early), jnp.float32), ends.max()
-    cost = span if makespan else price(weights, jnp.abs(ends - due)).sum() + deviation + price(floor.span_weight, span)
+    weights, span = (
+        lax.bitcast_convert_type(jnp.where(ends > due, late, early), jnp.float32),
+        ends.max(),
+    )
+    cost = (
+        span
+        if makespan
+        else price(weights, jnp.abs(ends - due)).sum() + deviation + price(floor.span_weight, span)
+    )
     summed = ((free if makespan else ends) >> floor.end_shift).sum()
-    return jnp.stack([jnp.where(span > floor.horizon, OVERFLOW, cost), span, setups, summed]).astype(
-        jnp.int32
-    ), machines
+    return jnp.stack(
+        [jnp.where(span > floor.horizon, OVERFLOW, cost), span, setups, summed]
+    ).astype(jnp.int32), machines
 
 
 def plant_words(floor: Floor, records: Array) -> int:
@@ -91,17 +150,21 @@ def plant_words(floor: Floor, records: Array) -> int:
 
 @twin(
     "dispatch",
-    lambda floor, _, orders, choices, pulls: (ints(MEASURES, len(orders)), ints(*choices.shape[1:], len(orders))),
+    lambda floor, _, orders, choices, pulls: (
+        ints(MEASURES, len(orders)),
+        ints(*choices.shape[1:], len(orders)),
+    ),
     threads=lambda floor, records, orders, *_: (len(orders), plant_words(floor, records)),
 )
 def dispatch(
     floor: Floor, records: Array, orders: Array, choices: Array, pulls: Array, **flags: bool
 ) -> tuple[Array, Array]:
-    """The scores, [MEASURES, particles], of int32 [particles, jobs] orders; and their machines, by position.
+    """The scores, [MEASURES, particles], of int32 [particles, jobs] orders; and their machines, by
+    position.
 
-    `choices` is [particles, jobs, stages + 1]: a machine or -1, and last whether the job ignores its holds. With no
-    rows for jobs, all choose by pull and no machines are returned. `plain` promises one machine a stage, all visited,
-    with no setups, breaks or holds.
+    `choices` is [particles, jobs, stages + 1]: a machine or -1, and last whether the job ignores
+    its holds. With no rows for jobs, all choose by pull and no machines are returned. `plain`
+    promises one machine a stage, all visited, with no setups, breaks or holds.
     """
 
     def one(order: Array, given: Array, pull: Array) -> tuple[Array, Array]:

@@ -21,7 +21,8 @@ class Trials(NamedTuple):
     b: Array
     c: Array
     d: Array
-    freed: Array  # bits 0 to 2: which of [a, b), [b, c) and [c, d) choose anew; bit 3: they ignore their holds
+    # Bits 0 to 2: which of [a, b), [b, c) and [c, d) choose anew; bit 3: they ignore their holds.
+    freed: Array
     stages: Array  # a bit for each stage, modulo 32, at which they do
     leader: Array  # a job whose machines they take, or -1 to choose by pull
     pull: Array
@@ -29,9 +30,15 @@ class Trials(NamedTuple):
 
 def _tried(order: Array, choices: Array, trial: Trials) -> tuple[Array, Array]:
     (a, b, c, d), at = trial[:4], jnp.arange(len(order), dtype=jnp.int32)
-    source = jnp.where(at < a + d - c, at + c - a, jnp.where(at < a + d - b, at + b + c - a - d, at + b - d))
+    source = jnp.where(
+        at < a + d - c, at + c - a, jnp.where(at < a + d - b, at + b + c - a - d, at + b - d)
+    )
     part = (at >= b).astype(jnp.int32) + (at >= c)
-    freed = jnp.zeros(len(order), bool).at[order].set((at >= a) & (at < d) & (trial.freed >> part & 1 == 1))
+    freed = (
+        jnp.zeros(len(order), bool)
+        .at[order]
+        .set((at >= a) & (at < d) & (trial.freed >> part & 1 == 1))
+    )
     stage = jnp.arange(choices.shape[1], dtype=jnp.int32)
     new = jnp.where(trial.leader >= 0, choices[trial.leader], -1).at[-1].set(trial.freed >> 3)
     anew = freed[:, None] & ((trial.stages >> stage % 32 & 1 == 1) | (stage == stage[-1]))
@@ -40,7 +47,11 @@ def _tried(order: Array, choices: Array, trial: Trials) -> tuple[Array, Array]:
 
 @twin(
     "sweep",
-    lambda floor, _, orders, choices, scores, *rest: (ints(*orders.shape), ints(*choices.shape), ints(*scores.shape)),
+    lambda floor, _, orders, choices, scores, *rest: (
+        ints(*orders.shape),
+        ints(*choices.shape),
+        ints(*scores.shape),
+    ),
     threads=lambda floor, records, orders, *_: (
         len(orders),
         4 * plant_words(floor, records) + (3 * len(floor.free) + 1) * orders.shape[1],
@@ -59,22 +70,31 @@ def sweep(
     plain: bool,
     **flags: bool,
 ) -> tuple[Array, Array, Array]:
-    """Each particle takes, at each step, the best trial that it accepts. Returns the orders, choices and scores.
+    """Each particle takes, at each step, the best trial that it accepts.
 
-    `choices` must name a machine for every operation. Steps that run along the order let the twin evaluate from the
-    first change.
+    Returns the orders, choices and scores.
+
+    `choices` must name a machine for every operation. Steps that run along the order let the twin
+    evaluate from the first change.
     """
 
-    def particle(order: Array, choices: Array, score: Array, trials: Trials, allowances: Array) -> tuple[Array, ...]:
+    def particle(
+        order: Array, choices: Array, score: Array, trials: Trials, allowances: Array
+    ) -> tuple[Array, ...]:
         def step(state: Any, drawn: tuple[Trials, Array]) -> tuple[Any, None]:
             def evaluate(trial: Trials) -> tuple[Array, ...]:
                 order, choices = _tried(state[0], state[1], trial)
-                score, machines = follow(floor, records, order, choices, trial.pull, plain=plain, **flags)
+                score, machines = follow(
+                    floor, records, order, choices, trial.pull, plain=plain, **flags
+                )
                 return order, state[1] if plain else choices.at[order, :-1].set(machines), score
 
             tried = jax.vmap(evaluate)(drawn[0])
             over = excess(state[2], tried[2], weights, drawn[1])
-            return tuple(jnp.where(over.min() <= 0, new[over.argmin()], old) for new, old in zip(tried, state)), None
+            return tuple(
+                jnp.where(over.min() <= 0, new[over.argmin()], old)
+                for new, old in zip(tried, state)
+            ), None
 
         return lax.scan(step, (order, choices, score), (trials, allowances))[0]
 

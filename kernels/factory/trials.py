@@ -1,4 +1,6 @@
-"""Proposes a plant's trials: runs of a family move beside their kin, single jobs move or swap, machines change."""
+"""Proposes a plant's trials: runs of a family move beside their kin, single jobs move or swap,
+machines change.
+"""
 
 from typing import NamedTuple
 
@@ -31,27 +33,38 @@ class Mix(NamedTuple):
 
 
 def _runs(family: Array, count: Array) -> tuple[Array, Array, Array]:
-    """For each position: where its run of one family starts and ends, and where that family next comes."""
+    """For each position: where its run of one family starts and ends, and where that family next
+    comes.
+    """
     at = jnp.arange(len(family), dtype=jnp.int32)
     family = jnp.where(at < count, family, len(family) + at)
     starts = family != jnp.roll(family, 1).at[0].set(-1)
     end = lax.cummin(jnp.where(jnp.roll(starts, -1), at + 1, count), reverse=True)
     kin = jnp.argsort(family, stable=True)
     following = jnp.where(family[jnp.roll(kin, -1)] == family[kin], jnp.roll(kin, -1), count)
-    return lax.cummax(jnp.where(starts, at, 0)), end, jnp.zeros_like(at).at[kin].set(following)[end - 1]
+    return (
+        lax.cummax(jnp.where(starts, at, 0)),
+        end,
+        jnp.zeros_like(at).at[kin].set(following)[end - 1],
+    )
 
 
 def _below(draw: Array, limit: Array | int) -> Array:
-    return ((draw & 0xFFFF).astype(jnp.uint32) * jnp.asarray(limit, jnp.uint32) >> 16).astype(jnp.int32)
+    return ((draw & 0xFFFF).astype(jnp.uint32) * jnp.asarray(limit, jnp.uint32) >> 16).astype(
+        jnp.int32
+    )
 
 
 @twin(
     "propose",
-    lambda orders, families, draws, mix: Trials(*[ints(len(orders), *draws.shape[2:])] * len(Trials._fields)),  # type: ignore[arg-type]
+    lambda orders, families, draws, mix: Trials(
+        *[ints(len(orders), *draws.shape[2:])] * len(Trials._fields)  # type: ignore[arg-type]
+    ),
     threads=lambda orders, *rest: (len(orders), 4 * orders.shape[1]),
 )
 def propose(orders: Array, families: Array, draws: Array, mix: Mix) -> Trials:
-    """`draws` is random int32 [particles, 6, steps, TRIALS], and `families` are below the number of jobs.
+    """`draws` is random int32 [particles, 6, steps, TRIALS], and `families` are below the number of
+    jobs.
 
     Steps run along the order. A step's trials lie close together, to share their work.
     """
@@ -62,26 +75,39 @@ def propose(orders: Array, families: Array, draws: Array, mix: Mix) -> Trials:
             return (draws[draw] >> 8 * byte & 127) < share
 
         span, shared = jnp.maximum(count - first, 1), draws[0][:, :1] >> 16
-        anchor = (jnp.arange(steps)[:, None] * (span + SPREAD) + _below(shared, span + SPREAD)) // steps - SPREAD
+        anchor = (
+            jnp.arange(steps)[:, None] * (span + SPREAD) + _below(shared, span + SPREAD)
+        ) // steps - SPREAD
         x = jnp.abs(anchor + _below(draws[0], SPREAD + 1))
         x = jnp.minimum(first + jnp.where(x < span, x, jnp.maximum(2 * span - 2 - x, 0)), count - 1)
         reach = jnp.maximum(jnp.minimum(span, mix.reach) >> (shared & 3), 6)
         y = jnp.minimum(x + 1 + _below(draws[1], jnp.clip(count - 1 - x, 1, reach)), count - 1)
         start, end, again = _runs(families[order], count)
-        joins = chance(3, 0, mix.kin) & (again[x] < jnp.minimum(count, x + 2 * reach)) & (again[x] > x)
+        joins = (
+            chance(3, 0, mix.kin) & (again[x] < jnp.minimum(count, x + 2 * reach)) & (again[x] > x)
+        )
         y, whole, part = jnp.where(joins, again[x], y), chance(3, 1, 38), chance(3, 1, 64)
-        since, between_runs, before = jnp.maximum(start[x], first), chance(3, 2, 90), chance(3, 3, 64)
+        since, between_runs, before = (
+            jnp.maximum(start[x], first),
+            chance(3, 2, 90),
+            chance(3, 3, 64),
+        )
         left = jnp.where(whole, since, x), jnp.where(part, end[x], x + 1)
         right = jnp.where(part, start[y], y), jnp.where(whole, end[y], y + 1)
         into_left = jnp.where(between_runs, jnp.where(before, since, end[x]), x)
-        into_right = jnp.where(between_runs, jnp.where(before & (end[y] > start[y] + 1), start[y], end[y]), y + 1)
+        into_right = jnp.where(
+            between_runs, jnp.where(before & (end[y] > start[y] + 1), start[y], end[y]), y + 1
+        )
 
         stays = chance(2, 0, mix.reassign)
         swaps = chance(2, 1, mix.swap) & ~stays & ~joins
         forward = (chance(2, 2, 64) & ~swaps) | stays
         backward = ~forward & ~swaps
         a, b = (jnp.where(backward, into_left, edge) for edge in left)
-        c, d = (jnp.where(stays, b, jnp.maximum(jnp.where(forward, into_right, edge), b)) for edge in right)
+        c, d = (
+            jnp.where(stays, b, jnp.maximum(jnp.where(forward, into_right, edge), b))
+            for edge in right
+        )
         freed = (
             5 * (stays | chance(4, 0, mix.free))
             + 2 * chance(4, 1, mix.free_between)[:, :1]

@@ -1,6 +1,7 @@
 """`resequence` for multiprocessor tasks: each takes as many of the first free machines as it needs.
 
-Every schedule is matched or beaten by its own sequences, taken by start, so the optimum is within reach.
+Every schedule is matched or beaten by its own sequences, taken by start, so the optimum is within
+reach.
 """
 
 from functools import partial
@@ -15,7 +16,13 @@ from jaxffs.kernels.ranges import OVERFLOW
 
 
 def _sweep_stage(
-    old: Pass, data: tuple[Array, ...], arrival: Array, tail: Array, tolerance: Array, *, count: Array
+    old: Pass,
+    data: tuple[Array, ...],
+    arrival: Array,
+    tail: Array,
+    tolerance: Array,
+    *,
+    count: Array,
 ) -> Pass:
     """`before` has a list of machine times for each job, and a last one for the end of the pass."""
     time, size, machines, idle_weight = data
@@ -35,14 +42,18 @@ def _sweep_stage(
         """The longest path with `a` before `b`, and the machines' idle time plus a constant."""
         free, first = take(free, a)
         free, second = take(free, b)
-        longest = jnp.maximum(jnp.where(real, free - rest, 0).max(), jnp.maximum(first + tail[a], second + tail[b]))
+        longest = jnp.maximum(
+            jnp.where(real, free - rest, 0).max(), jnp.maximum(first + tail[a], second + tail[b])
+        )
         return jnp.stack([longest, jnp.where(real, free, 0).sum(dtype=jnp.int32)])
 
     def place(state: tuple[Array, ...], at: Array) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
         free, rest, job = state
         waiting = old.queue[jnp.minimum(at + 1, count - 1)]
         rest = undo(rest, waiting)
-        longer, idler = (price(free, rest, waiting, job) - price(free, rest, job, waiting)).astype(jnp.float32)
+        longer, idler = (price(free, rest, waiting, job) - price(free, rest, job, waiting)).astype(
+            jnp.float32
+        )
         swap = (at + 1 < count) & (longer + idle_weight * idler < tolerance[at])
         job, waiting = jnp.where(swap, waiting, job), jnp.where(swap, job, waiting)
         after, end = take(free, job)
@@ -53,7 +64,9 @@ def _sweep_stage(
     first: tuple[Array, ...] = jnp.where(real, 0, OVERFLOW).astype(jnp.int32), rest, old.queue[0]
     (last, _, _), (placed, end, before) = lax.scan(place, first, position)
     placed, end = jnp.where(position < count, placed, position), jnp.where(position < count, end, 0)
-    queue = lax.sort((-end, jnp.where(position < count, -position, position), placed), num_keys=2)[2]
+    queue = lax.sort((-end, jnp.where(position < count, -position, position), placed), num_keys=2)[
+        2
+    ]
     before = jnp.broadcast_to(last, old.before.shape).at[placed].set(before)
     return Pass(queue, jnp.zeros_like(time).at[placed].set(end), before, placed)
 
@@ -83,8 +96,15 @@ def repack(
     stages, jobs = sizes.shape
     zeros, lists = jnp.zeros_like(sizes), jnp.zeros((stages, jobs + 1, slots), jnp.int32)
 
-    def anneal(sequences: Array, stream: Array, temperature: Array) -> tuple[Array, Array, Array, Array]:
-        data, first = (times.T, sizes, machines, idle_weights), Pass(sequences, zeros, lists, sequences)
-        return anneal_by_sweeps(partial(_sweep_stage, count=count), data, first, stream, temperature, rounds)
+    def anneal(
+        sequences: Array, stream: Array, temperature: Array
+    ) -> tuple[Array, Array, Array, Array]:
+        data, first = (
+            (times.T, sizes, machines, idle_weights),
+            Pass(sequences, zeros, lists, sequences),
+        )
+        return anneal_by_sweeps(
+            partial(_sweep_stage, count=count), data, first, stream, temperature, rounds
+        )
 
     return jax.vmap(anneal)(sequences, streams, temperatures)

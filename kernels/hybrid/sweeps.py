@@ -1,4 +1,6 @@
-"""Passes over a shop's stages, in turn forwards and mirrored, so that each knows every tail from the one before."""
+"""Passes over a shop's stages, in turn forwards and mirrored, so that each knows every tail from
+the one before.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -19,17 +21,29 @@ class Pass(NamedTuple):
 
 
 SweepStage = Callable[[Pass, tuple[Array, ...], Array, Array, Array], Pass]
-"""Takes one stage of the last pass, that stage's data, and its arrivals, tails and tolerances for swaps."""
+"""Takes one stage of the last pass, that stage's data, and its arrivals, tails and tolerances for
+swaps.
+"""
 
 
-def sweep_threads(times: Array, machines: Array, sequences: Array, *rest: Array, slots: int) -> tuple[int, int]:
+def sweep_threads(
+    times: Array, machines: Array, sequences: Array, *rest: Array, slots: int
+) -> tuple[int, int]:
     return len(sequences), len(machines) * (len(times) + 1) * (8 + slots) + 4 * (slots + 1)
 
 
 def anneal_by_sweeps(
-    sweep_stage: SweepStage, data: tuple[Array, ...], first: Pass, stream: Array, temperature: Array, rounds: Array
+    sweep_stage: SweepStage,
+    data: tuple[Array, ...],
+    first: Pass,
+    stream: Array,
+    temperature: Array,
+    rounds: Array,
 ) -> tuple[Array, Array, Array, Array]:
-    """Follows `first.queue`, then goes there and back. Returns the last sequences and makespan, then the best."""
+    """Follows `first.queue`, then goes there and back.
+
+    Returns the last sequences and makespan, then the best.
+    """
     stages, jobs = first.queue.shape
 
     def sweep(old: Pass, data: tuple[Array, ...], tolerances: Array) -> Pass:
@@ -45,12 +59,18 @@ def anneal_by_sweeps(
         tolerances = temperature * random.logistic(random.fold(streams[:, None], jnp.arange(jobs)))
         return sweep(Pass(*(array[::-1] for array in done)), data, tolerances)
 
-    def there_and_back(number: Array, state: tuple[Pass, Array, Array]) -> tuple[Pass, Array, Array]:
+    def there_and_back(
+        number: Array, state: tuple[Pass, Array, Array]
+    ) -> tuple[Pass, Array, Array]:
         done, best, best_span = state
-        done = turn(turn(done, tuple(array[::-1] for array in data), 2 * number + 1), data, 2 * number + 2)
+        done = turn(
+            turn(done, tuple(array[::-1] for array in data), 2 * number + 1), data, 2 * number + 2
+        )
         span = done.end[-1].max()
         return done, jnp.where(span < best_span, done.placed, best), jnp.minimum(span, best_span)
 
     done = sweep(first, data, jnp.full((stages, jobs), -jnp.inf, jnp.float32))
-    done, best, best_span = lax.fori_loop(0, rounds, there_and_back, (done, done.placed, done.end[-1].max()))
+    done, best, best_span = lax.fori_loop(
+        0, rounds, there_and_back, (done, done.placed, done.end[-1].max())
+    )
     return done.placed, done.end[-1].max(), best, best_span

@@ -1,4 +1,5 @@
-"""Scores and ranks the children of a beam's nodes in plain JAX, written for the way XLA compiles loops on a CPU.
+"""Scores and ranks the children of a beam's nodes in plain JAX, written for the way XLA compiles
+loops on a CPU.
 
 Tables of children are [jobs, width]: with nodes last, every loop vectorises without a remainder.
 """
@@ -14,13 +15,17 @@ from jaxffs.kernels.native.twins import active, ints, on_accelerator, twin
 SIBLINGS = 16
 MOST_PIECES = 8
 MOST_UNROLLED_STAGES = 64
-MANY_STAGES = 30  # from here on a wide beam would fill with nodes that flatter their idle share by growing one end only
+# From here on a wide beam would fill with nodes that flatter their idle share by growing one end
+# only.
+MANY_STAGES = 30
 
 
 def _fold_stages(step: Callable[[Any, Any], Any], state: Any, rows: tuple[Array, ...]) -> Any:
-    """Fully unrolled, this compiles to one loop that stays in registers, many times faster than a scan.
+    """Fully unrolled, this compiles to one loop that stays in registers, many times faster than a
+    scan.
 
-    Partial unrolling is slower than none, so deep shops, which would take long to compile, get none.
+    Partial unrolling is slower than none, so deep shops, which would take long to compile, get
+    none.
     """
     unroll = len(rows[0]) <= MOST_UNROLLED_STAGES
     return lax.scan(lambda state, row: (step(state, row), None), state, rows, unroll=unroll)[0]
@@ -49,13 +54,17 @@ def _idle(times: Array, forward: Array, ends: Array, busy: Array, settled: Array
         return end, state[1] + _share(start - worked, end)
 
     zeros = jnp.zeros((len(times), len(forward)), jnp.int32)
-    return _fold_stages(stage, (zeros, jnp.broadcast_to(settled, zeros.shape)), (times.T, times.T[::-1], ends, busy))[1]
+    return _fold_stages(
+        stage, (zeros, jnp.broadcast_to(settled, zeros.shape)), (times.T, times.T[::-1], ends, busy)
+    )[1]
 
 
 def _highest(merit: Array) -> tuple[Array, Array]:
-    """The columns and rows of the `width` highest merits, best first, with ties to the lower column, then row.
+    """The columns and rows of the `width` highest merits, best first, with ties to the lower
+    column, then row.
 
-    They all lie in the `width` best blocks of siblings, and two small selections are far cheaper than one large.
+    They all lie in the `width` best blocks of siblings, and two small selections are far cheaper
+    than one large.
     """
     blocks, width = len(merit) // SIBLINGS, merit.shape[1]
     merit = merit.reshape(blocks, SIBLINGS, width)
@@ -65,14 +74,22 @@ def _highest(merit: Array) -> tuple[Array, Array]:
 
 
 def _merits(
-    times: Array, nodes: Array, is_open: Array, settings: tuple[Array, ...], tabulate: Callable[..., Array]
+    times: Array,
+    nodes: Array,
+    is_open: Array,
+    settings: tuple[Array, ...],
+    tabulate: Callable[..., Array],
 ) -> tuple[Array, Array, Array]:
-    """`tabulate` applies a function to the jobs' times and rows of tables, or else gives a blank."""
+    """`tabulate` applies a function to the jobs' times and rows of tables, or else gives a
+    blank.
+    """
     (front, back, front_idle, back_idle, work), (incumbent, floor, balance) = nodes, settings
 
     def side(step: int, ends: Array, rest: Array) -> Array:
         def capped(times: Array, is_open: Array) -> Array:
-            return jnp.where(is_open, jnp.minimum(_bounds(times[:, ::step], ends, rest), incumbent), incumbent)
+            return jnp.where(
+                is_open, jnp.minimum(_bounds(times[:, ::step], ends, rest), incumbent), incumbent
+            )
 
         return tabulate(capped, incumbent, times, is_open)
 
@@ -82,14 +99,23 @@ def _merits(
     forward = (counts[0] < counts[1]) | ((counts[0] == counts[1]) & (slacks[0] <= slacks[1]))
     if len(front) >= MANY_STAGES:
         forward = is_open.sum(axis=0) % 2 == 1
-    ends, busy = jnp.where(forward, front, back), jnp.where(forward, front - front_idle, back - back_idle)
+    ends, busy = (
+        jnp.where(forward, front, back),
+        jnp.where(forward, front - front_idle, back - back_idle),
+    )
     shares = jnp.where(forward, _share(back_idle, back), _share(front_idle, front))
     settled = lax.scan(
-        lambda total, share: (total + share, None), jnp.zeros_like(shares[0]), shares, unroll=on_accelerator()
+        lambda total, share: (total + share, None),
+        jnp.zeros_like(shares[0]),
+        shares,
+        unroll=on_accelerator(),
     )[0]
 
     def merit(times: Array, at_front: Array, at_back: Array) -> Array:
-        bound, idle = jnp.where(forward, at_front, at_back), _idle(times, forward, ends, busy, settled)
+        bound, idle = (
+            jnp.where(forward, at_front, at_back),
+            _idle(times, forward, ends, busy, settled),
+        )
         score = jnp.where(
             balance < 0,
             jnp.maximum(bound - floor, 0).astype(jnp.float32) - idle * balance,
@@ -106,40 +132,59 @@ def _merits(
 
 @twin(
     "child_merits",
-    lambda times, nodes, *rest: (ints(len(times), nodes.shape[2]), ints(nodes.shape[2]), ints(nodes.shape[2])),
+    lambda times, nodes, *rest: (
+        ints(len(times), nodes.shape[2]),
+        ints(nodes.shape[2]),
+        ints(nodes.shape[2]),
+    ),
     threads=lambda times, nodes, *rest: (nodes.shape[2], 2 * len(times)),
     lanes=False,
 )
 def child_merits(
     times: Array, nodes: Array, unplaced: Array, live: Array, *settings: Array
 ) -> tuple[Array, Array, Array]:
-    """For every job and node a merit as an integer; which nodes grow forward; and their numbers of children."""
+    """For every job and node a merit as an integer; which nodes grow forward; and their numbers of
+    children.
+    """
     job = jnp.arange(len(times), dtype=jnp.int32)
-    is_open = (unplaced[job // 32] >> (job[:, None] % 32) & 1 == 1) & (jnp.arange(unplaced.shape[1]) < live)
-    merit, forward, counts = _merits(times, nodes, is_open, settings, lambda function, _, *tables: function(*tables))
-    ranked = jnp.where(merit == -jnp.inf, -(2**31), ~lax.bitcast_convert_type(jnp.abs(merit), jnp.int32))
+    is_open = (unplaced[job // 32] >> (job[:, None] % 32) & 1 == 1) & (
+        jnp.arange(unplaced.shape[1]) < live
+    )
+    merit, forward, counts = _merits(
+        times, nodes, is_open, settings, lambda function, _, *tables: function(*tables)
+    )
+    ranked = jnp.where(
+        merit == -jnp.inf, -(2**31), ~lax.bitcast_convert_type(jnp.abs(merit), jnp.int32)
+    )
     return ranked, forward.astype(jnp.int32), counts
 
 
 def best_children(
     times: Array, nodes: Array, unplaced: Array, live: Array, *settings: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """For `beam.beam_level`: the best children's parents and jobs, which nodes grow forward, and how many survive.
+    """For `beam.beam_level`: the best children's parents and jobs, which nodes grow forward, and
+    how many survive.
 
     `settings` are the incumbent, the floor and the balance.
     """
     if on_accelerator() or active() == "threads":
         merit, forward, counts = child_merits(times, nodes, unplaced, live, *settings)
-        parent, job = _highest(jnp.pad(merit, ((0, -len(merit) % SIBLINGS), (0, 0)), constant_values=-(2**31)))
+        parent, job = _highest(
+            jnp.pad(merit, ((0, -len(merit) % SIBLINGS), (0, 0)), constant_values=-(2**31))
+        )
         return parent, job, forward > 0, counts.sum(dtype=jnp.int32)
     width, piece = unplaced.shape[1], SIBLINGS * -(-len(times) // (SIBLINGS * MOST_PIECES))
     rows = piece * -(-len(times) // piece)
 
     # Only jobs that some node has yet to place get a row, which halves the work of a whole pass.
     unplaced = jnp.where(jnp.arange(width) < live, unplaced, 0)
-    wanted = (jnp.bitwise_or.reduce(unplaced, axis=1)[:, None] >> jnp.arange(32, dtype=jnp.int32) & 1).ravel()
+    wanted = (
+        jnp.bitwise_or.reduce(unplaced, axis=1)[:, None] >> jnp.arange(32, dtype=jnp.int32) & 1
+    ).ravel()
     jobs, used = jnp.flatnonzero(wanted, size=rows).astype(jnp.int32), wanted.sum(dtype=jnp.int32)
-    is_open = (unplaced[jobs // 32] >> (jobs[:, None] % 32) & 1 == 1) & (jnp.arange(rows) < used)[:, None]
+    is_open = (unplaced[jobs // 32] >> (jobs[:, None] % 32) & 1 == 1) & (jnp.arange(rows) < used)[
+        :, None
+    ]
 
     def tabulate(function: Callable[..., Array], blank: Array, *tables: Array) -> Array:
         """The loop also keeps XLA from computing a table again for each of its readers."""

@@ -1,7 +1,8 @@
-"""Beam search that grows an order forwards, after Libralesso et al. (EJOR 301, 2022), under any rule but no-idle.
+"""Beam search that grows an order forwards, after Libralesso et al. (EJOR 301, 2022), under any
+rule but no-idle.
 
-A node is an int32 row: the line's state, its last job, its jobs' summed ends, their work, and their work weighted by
-the stages left; then a bit for each job that is still unplaced.
+A node is an int32 row: the line's state, its last job, its jobs' summed ends, their work, and their
+work weighted by the stages left; then a bit for each job that is still unplaced.
 """
 
 from typing import Any, NamedTuple
@@ -41,12 +42,22 @@ def _grown(line: Line, rule: int, nodes: Array, job: Array) -> tuple[Array, ...]
     setups = jnp.moveaxis(line.between[last, job], -1, 0) if rule == SETUPS else 0
     state, times = jnp.broadcast_arrays(state, times)
     state = appended(rule, state, times, setups)
-    return state, ends + state[-1], work + line.times.sum(1)[job], weighted + (line.times * left).sum(1)[job]
+    return (
+        state,
+        ends + state[-1],
+        work + line.times.sum(1)[job],
+        weighted + (line.times * left).sum(1)[job],
+    )
 
 
 def _terms(state: Array, ends: Array, work: Array, weighted: Array) -> tuple[Array, ...]:
     left = jnp.arange(len(state), 0, -1, dtype=jnp.int32).reshape(-1, *[1] * (state.ndim - 1))
-    return ends, state.sum(0, dtype=jnp.int32) - work, (state * left).sum(0, dtype=jnp.int32) - weighted, work
+    return (
+        ends,
+        state.sum(0, dtype=jnp.int32) - work,
+        (state * left).sum(0, dtype=jnp.int32) - weighted,
+        work,
+    )
 
 
 @twin(
@@ -56,15 +67,19 @@ def _terms(state: Array, ends: Array, work: Array, weighted: Array) -> tuple[Arr
     lanes=False,
 )
 def forward_scores(line: Line, nodes: Array, live: Array, weights: Array, *, rule: int) -> Array:
-    """Each child's summed ends, idle time, idle time weighted by the stages left, and work, times `weights`.
+    """Each child's summed ends, idle time, idle time weighted by the stages left, and work, times
+    `weights`.
 
-    Terms count from those of the first node, to stay small. A child that does not exist scores OVERFLOW.
+    Terms count from those of the first node, to stay small. A child that does not exist scores
+    OVERFLOW.
     """
     stages, job = line.times.shape[1], jnp.arange(len(line.times), dtype=jnp.int32)
     terms = _terms(*_grown(line, rule, nodes.T[:, :, None], job[None]))
     origins = _terms(nodes[0, :stages], *nodes[0, stages + 1 : stages + SUMS])
     score = sum(
-        jnp.clip(weight * (term - origin).astype(jnp.float32), -LARGEST_TERM, LARGEST_TERM).astype(jnp.int32)
+        jnp.clip(weight * (term - origin).astype(jnp.float32), -LARGEST_TERM, LARGEST_TERM).astype(
+            jnp.int32
+        )
         for weight, term, origin in zip(weights, terms, origins)
     )
     unplaced = nodes[:, stages + SUMS + job // 32] >> job % 32 & 1 == 1
@@ -75,7 +90,10 @@ def forward_scores(line: Line, nodes: Array, live: Array, weights: Array, *, rul
 def forward_level(
     line: Line, nodes: Array, live: Array, kept: Array, weights: Array, *, rule: int
 ) -> tuple[Array, Array]:
-    """The `kept` best children, in their parents' order, and their choices. Later rows hold anything."""
+    """The `kept` best children, in their parents' order, and their choices.
+
+    Later rows hold anything.
+    """
     (jobs, stages), real = line.times.shape, jnp.arange(len(nodes)) < kept
     child = lax.top_k(~forward_scores(line, nodes, live, weights, rule=rule).ravel(), len(nodes))[1]
     child = jnp.where(real, jnp.sort(jnp.where(real, child, OVERFLOW)), 0)
@@ -86,14 +104,21 @@ def forward_level(
     return jnp.concatenate([state, jnp.stack([job, *sums]), bits]).T, child
 
 
-def grow_forward(line: Line, beam: ForwardBeam, levels: Array, keep: Array, weights: Array, rule: int) -> ForwardBeam:
+def grow_forward(
+    line: Line, beam: ForwardBeam, levels: Array, keep: Array, weights: Array, rule: int
+) -> ForwardBeam:
     """Adds `levels` jobs. `weights` is float32 [jobs, 4], by level."""
 
     def grow(number: Array, beam: ForwardBeam) -> ForwardBeam:
         kept = jnp.minimum(keep, beam.live * (line.count - beam.level))
-        nodes, choices = forward_level(line, beam.nodes, beam.live, kept, weights[beam.level], rule=rule)
+        nodes, choices = forward_level(
+            line, beam.nodes, beam.live, kept, weights[beam.level], rule=rule
+        )
         return ForwardBeam(
-            nodes, kept, beam.level + 1, lax.dynamic_update_index_in_dim(beam.choices, choices, number, 0)
+            nodes,
+            kept,
+            beam.level + 1,
+            lax.dynamic_update_index_in_dim(beam.choices, choices, number, 0),
         )
 
     return lax.fori_loop(0, levels, grow, beam)

@@ -1,4 +1,7 @@
-"""Evaluates job orders on one machine a stage. Times are int32 [jobs, stages]; padding jobs have zero times."""
+"""Evaluates job orders on one machine a stage.
+
+Times are int32 [jobs, stages]; padding jobs have zero times.
+"""
 
 from typing import Any
 
@@ -18,11 +21,16 @@ from jaxffs.kernels.ranges import OVERFLOW, checked_orders, checked_times
 )
 def _makespan(times: Array, orders: Array) -> Array:
     if on_accelerator():
-        return lax.scan(lambda ends, row: (chain(ends, row[orders.T]), None), jnp.zeros_like(orders.T), times.T)[0][-1]
+        return lax.scan(
+            lambda ends, row: (chain(ends, row[orders.T]), None), jnp.zeros_like(orders.T), times.T
+        )[0][-1]
 
     def add_job(free: Array, job: Array) -> tuple[Array, None]:
-        # Gathering whole rows, with particles on the last axis, measured three times faster than anti-diagonals.
-        return chain(free, times.at[job].get(mode="promise_in_bounds", wrap_negative_indices=False).T), None
+        # Gathering whole rows, with particles on the last axis, measured three times faster than
+        # anti-diagonals.
+        return chain(
+            free, times.at[job].get(mode="promise_in_bounds", wrap_negative_indices=False).T
+        ), None
 
     return lax.scan(add_job, jnp.zeros((times.shape[1], len(orders)), jnp.int32), orders.T)[0][-1]
 
@@ -32,11 +40,15 @@ def permutation_makespan(times: ArrayLike, orders: ArrayLike) -> Array:
     """The makespan of each of int32 [..., jobs] orders."""
     (times, fits), orders = checked_times(times), checked_orders(orders)
     chex.assert_shape(times, (orders.shape[-1], None))
-    return jnp.where(fits, _makespan(times, orders.reshape(-1, len(times))), OVERFLOW).reshape(orders.shape[:-1])
+    return jnp.where(fits, _makespan(times, orders.reshape(-1, len(times))), OVERFLOW).reshape(
+        orders.shape[:-1]
+    )
 
 
 def chain(ready: Array, times: Array) -> Array:
-    """End times along axis 0 of work done one piece after another, each piece no sooner than it is `ready`."""
+    """End times along axis 0 of work done one piece after another, each piece no sooner than it is
+    `ready`.
+    """
     if on_accelerator():
         busy = jnp.cumsum(jnp.broadcast_to(times, ready.shape), axis=0)
         return busy + lax.cummax(ready - (busy - times), axis=0)
@@ -51,7 +63,8 @@ def chain(ready: Array, times: Array) -> Array:
 def completions(times: Array, setups: Array | None = None, release: Array | None = None) -> Array:
     """End times of int32 [positions, stages, ...] times that are already in processing order.
 
-    `setups` are laid out alike, and may run before their job arrives. `release` has no axis for the stages.
+    `setups` are laid out alike, and may run before their job arrives. `release` has no axis for the
+    stages.
     """
 
     def add_stage(ready: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:

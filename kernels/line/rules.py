@@ -1,4 +1,7 @@
-"""How a job is added to a line under each rule. A state is int32 [stages, ...], and mirrored states serve as tails."""
+"""How a job is added to a line under each rule.
+
+A state is int32 [stages, ...], and mirrored states serve as tails.
+"""
 
 from typing import NamedTuple
 
@@ -17,19 +20,27 @@ class Line(NamedTuple):
     times: Array  # [jobs, stages]; `jobs` is a multiple of BLOCK
     count: Array  # type: ignore[assignment]
     between: Array  # [job before, job after, stages]
-    around: Array  # [blocks, other job, 2, stages, BLOCK]: the same, into and out of each job of a block
+    # [blocks, other job, 2, stages, BLOCK]: the same, into and out of each job of a block
+    around: Array
 
 
 def appended(rule: int, state: Array, times: Array, setups: Array | int) -> Array:
-    """The state is when each machine comes free; under no-idle, how much later than the one before."""
+    """The state is when each machine comes free; under no-idle, how much later than the one
+    before.
+    """
     if rule == NO_IDLE:
-        return jnp.concatenate([state[:1] + times[:1], jnp.maximum(state[1:] - times[:-1], 0) + times[1:]])
+        return jnp.concatenate(
+            [state[:1] + times[:1], jnp.maximum(state[1:] - times[:-1], 0) + times[1:]]
+        )
     ends = chain(state + setups, times)
     return jnp.concatenate([ends[1:] - times[1:], ends[-1:]]) if rule == BLOCKING else ends
 
 
 def prefixes(rule: int, times: Array, setups: Array | None, counts: Array) -> Array:
-    """The state after each row of int32 [positions, stages, ...] times. A row that does not count has only zeros."""
+    """The state after each row of int32 [positions, stages, ...] times.
+
+    A row that does not count has only zeros.
+    """
 
     def add_job(state: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
         state = jnp.where(row[1], appended(rule, state, row[0], 0), state)

@@ -19,8 +19,14 @@ F = TypeVar("F", bound=Callable[..., Any])
 _tracing = threading.local()
 refused: set[str] = set()
 """Libraries that failed their check."""
-folders = [Path(__file__).parent, *(Path(root, "jaxffs", "kernels", "native") for root in site.getsitepackages())]
-"""Where libraries are looked for. An editable install keeps them in site-packages, away from this file."""
+folders = [
+    Path(__file__).parent,
+    *(Path(root, "jaxffs", "kernels", "native") for root in site.getsitepackages()),
+]
+"""Where libraries are looked for.
+
+An editable install keeps them in site-packages, away from this file.
+"""
 
 
 @functools.cache
@@ -32,7 +38,9 @@ def library(name: str) -> ctypes.CDLL | None:
         except OSError:
             return None
         platform = "CUDA" if name == "cuda" else "cpu"
-        jax.ffi.register_ffi_target(f"jaxffs_{name}", jax.ffi.pycapsule(loaded.JaxffsTwin), platform=platform)
+        jax.ffi.register_ffi_target(
+            f"jaxffs_{name}", jax.ffi.pycapsule(loaded.JaxffsTwin), platform=platform
+        )
         return loaded
     return None
 
@@ -42,18 +50,32 @@ def available() -> tuple[str, ...]:
     """What this install can run on this CPU, slowest first."""
     if (portable := library("portable")) is None:
         return ("jax",)
-    return ("jax", *["threads"] * bool(library("threads")), *INSTRUCTION_SETS[: portable.JaxffsCpuLevel() + 1])
+    return (
+        "jax",
+        *["threads"] * bool(library("threads")),
+        *INSTRUCTION_SETS[: portable.JaxffsCpuLevel() + 1],
+    )
 
 
 def active(platform: str = "cpu") -> str:
     """The kernels that code traced now will use. On a CPU: JAXFFS_KERNELS, or else the fastest."""
     asked = os.environ.get("JAXFFS_KERNELS", "").strip().lower()
-    if (wanted := getattr(_tracing, "kernels", None) or asked or available()[-1]) not in (*available(), "cuda"):
-        raise ValueError(f'JAXFFS_KERNELS is "{wanted}". Unset it, or choose from {", ".join(available())}.')
+    if (wanted := getattr(_tracing, "kernels", None) or asked or available()[-1]) not in (
+        *available(),
+        "cuda",
+    ):
+        raise ValueError(
+            f'JAXFFS_KERNELS is "{wanted}". Unset it, or choose from {", ".join(available())}.'
+        )
     if platform == "cpu":
         wanted = available()[-1] if wanted == "cuda" else wanted
         return wanted if wanted == "jax" or library(wanted) else "jax"
-    usable = platform in ("gpu", "cuda") and wanted != "jax" and "cuda" not in refused and library("cuda")
+    usable = (
+        platform in ("gpu", "cuda")
+        and wanted != "jax"
+        and "cuda" not in refused
+        and library("cuda")
+    )
     return "cuda" if usable else "jax"
 
 
@@ -76,7 +98,11 @@ def on_accelerator() -> bool:
 @contextmanager
 def usual_settings() -> Iterator[None]:
     """Shields kernels, in this thread only, from JAX's strict modes."""
-    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"), jax.transfer_guard("allow"):
+    with (
+        jax.numpy_dtype_promotion("standard"),
+        jax.numpy_rank_promotion("allow"),
+        jax.transfer_guard("allow"),
+    ):
         yield
 
 
@@ -89,13 +115,17 @@ def ints(*shape: int) -> jax.ShapeDtypeStruct:
 
 
 def twin(
-    name: str, results: Callable[..., Any], threads: Callable[..., tuple[int, int]] | None = None, lanes: bool = True
+    name: str,
+    results: Callable[..., Any],
+    threads: Callable[..., tuple[int, int]] | None = None,
+    lanes: bool = True,
 ) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Runs the decorated definition as the native twin `name`, wherever there is one.
 
-    Positional arguments are 32-bit arrays. Keyword arguments are static integers, which reach the twin after the
-    arrays in alphabetical order. `results` maps the positional arguments to the shapes returned. For a CUDA twin,
-    `threads` maps them, and any static `slots`, to the number of threads and the words of scratch for each.
+    Positional arguments are 32-bit arrays. Keyword arguments are static integers, which reach the
+    twin after the arrays in alphabetical order. `results` maps the positional arguments to the
+    shapes returned. For a CUDA twin, `threads` maps them, and any static `slots`, to the number of
+    threads and the words of scratch for each.
     """
 
     def decorate(definition: Callable[..., Any]) -> Callable[..., Any]:
@@ -109,8 +139,14 @@ def twin(
             def native(*arrays: Any) -> Any:
                 shapes, structure = jax.tree.flatten(results(*arrays))
                 sizes = {key: value for key, value in statics.items() if key == "slots"}
-                scratch = [ints(*np.maximum(threads(*arrays, **sizes), (0, 1)))] if threads and by_thread else []
-                call = jax.ffi.ffi_call(f"jaxffs_{kernels}", shapes + scratch, vmap_method="expand_dims")
+                scratch = (
+                    [ints(*np.maximum(threads(*arrays, **sizes), (0, 1)))]
+                    if threads and by_thread
+                    else []
+                )
+                call = jax.ffi.ffi_call(
+                    f"jaxffs_{kernels}", shapes + scratch, vmap_method="expand_dims"
+                )
                 operands = [*jax.tree.leaves(arrays), *map(np.int32, statics.values())]
                 found = call(*operands, name=name, result_rank=np.int32(shapes[0].ndim))
                 return jax.tree.unflatten(structure, found[: len(shapes)])
@@ -118,8 +154,12 @@ def twin(
             return native if kernels != "jax" and (threads if by_thread else lanes) else defined
 
         @functools.cache
-        def compiled(choice: tuple[tuple[str, str], ...], statics: tuple[tuple[str, int], ...]) -> Callable[..., Any]:
-            ways = {platform: built(kernels, platform, dict(statics)) for platform, kernels in choice}
+        def compiled(
+            choice: tuple[tuple[str, str], ...], statics: tuple[tuple[str, int], ...]
+        ) -> Callable[..., Any]:
+            ways = {
+                platform: built(kernels, platform, dict(statics)) for platform, kernels in choice
+            }
             if len(ways) == 1:
                 return jax.jit(*ways.values())
             return jax.jit(lambda *arrays: jax.lax.platform_dependent(*arrays, **ways))
@@ -128,7 +168,8 @@ def twin(
         def run(*arrays: Any, **statics: int) -> Any:
             promised = getattr(_tracing, "platform", None)
             choice = {
-                platform: active(platform) for platform in ([promised] if promised else ["cpu", "cuda", "default"])
+                platform: active(platform)
+                for platform in ([promised] if promised else ["cpu", "cuda", "default"])
             }
             if choice.get("cuda") == choice.get("default"):
                 choice.pop("cuda", None)

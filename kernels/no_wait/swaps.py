@@ -9,7 +9,9 @@ from jaxffs.kernels.native.twins import ints, twin
 
 
 class Walk(NamedTuple):
-    """A path is int32 [jobs + 2]: an order, between two visits to the delay matrix's job of zeros."""
+    """A path is int32 [jobs + 2]: an order, between two visits to the delay matrix's job of
+    zeros.
+    """
 
     path: Array
     cost: Array
@@ -24,7 +26,9 @@ class Walk(NamedTuple):
     lanes=False,
 )
 def swap_jobs(delays: Array, walk: Walk, places: Array, allowances: Array) -> Walk:
-    """Swaps the jobs at each ascending pair of int32 [moves, 2] `places`, unless the rise exceeds its allowance."""
+    """Swaps the jobs at each ascending pair of int32 [moves, 2] `places`, unless the rise exceeds
+    its allowance.
+    """
 
     def swap(walk: Walk, move: tuple[Array, Array]) -> tuple[Walk, None]:
         (path, cost, best_path, best_cost), ((i, j), allowance) = walk, move
@@ -32,7 +36,12 @@ def swap_jobs(delays: Array, walk: Walk, places: Array, allowances: Array) -> Wa
         arcs = jnp.stack([i - 1, i, j - 1, j])
         changes = delays[swapped[arcs], swapped[arcs + 1]] - delays[path[arcs], path[arcs + 1]]
         change = changes.sum() - jnp.where(j == i + 1, changes[1], 0)
-        path, cost = jnp.where(change <= allowance, swapped, path), cost + change * (change <= allowance)
-        return Walk(path, cost, jnp.where(cost < best_cost, path, best_path), jnp.minimum(cost, best_cost)), None
+        path, cost = (
+            jnp.where(change <= allowance, swapped, path),
+            cost + change * (change <= allowance),
+        )
+        return Walk(
+            path, cost, jnp.where(cost < best_cost, path, best_path), jnp.minimum(cost, best_cost)
+        ), None
 
     return lax.scan(swap, walk, (places, allowances))[0]

@@ -29,8 +29,13 @@ def rows_where(chosen: Array, new: Array, old: Array) -> Array:
 
 
 @public
-def fly(swarm: Swarm, inertia: ArrayLike, cognitive: ArrayLike, social: ArrayLike, max_speed: ArrayLike) -> Swarm:
-    """One PSO move. `cognitive` and `social` are c1·r1 and c2·r2, as scalars or one for each key."""
+def fly(
+    swarm: Swarm, inertia: ArrayLike, cognitive: ArrayLike, social: ArrayLike, max_speed: ArrayLike
+) -> Swarm:
+    """One PSO move.
+
+    `cognitive` and `social` are c1·r1 and c2·r2, as scalars or one for each key.
+    """
     chex.assert_equal_shape([swarm.keys, swarm.velocity, swarm.best_keys])
     pull = cognitive * (swarm.best_keys - swarm.keys) + social * (swarm.leader - swarm.keys)
     velocity = jnp.clip(inertia * swarm.velocity + pull, -jnp.asarray(max_speed), max_speed)

@@ -14,7 +14,9 @@ from shops import CLEAN_CSV, JAXFFS, run_command, run_python
 
 
 def test_solve_check_and_reschedule(invoke):
-    solved = invoke("solve shop.csv --machines 2,3,4 --iterations 50 --json -o plan.json -o plan.csv")
+    solved = invoke(
+        "solve shop.csv --machines 2,3,4 --iterations 50 --json -o plan.json -o plan.csv"
+    )
     assert (solved.exit_code, json.loads(solved.stdout)["value"]) == (0, 15)
     assert "4 jobs, 3 stages; machines: Forming (2), CNC (3), Assembly (4)" in solved.stderr
     assert (
@@ -26,22 +28,39 @@ def test_solve_check_and_reschedule(invoke):
     assert wrong.exit_code == 1 and "the stage has 1" in wrong.stdout
     for start in ("plan.json", "plan.csv"):
         assert (
-            '"value":15' in invoke(f"solve shop.csv --machines 2,3,4 --iterations 0 --json --start-from {start}").stdout
+            '"value":15'
+            in invoke(
+                f"solve shop.csv --machines 2,3,4 --iterations 0 --json --start-from {start}"
+            ).stdout
         )
 
     Path("more.csv").write_text("job,CNC,Forming,due\nE,2,1,30\n")
-    replanned = invoke("reschedule plan.json --at 3 --down cnc:1:3-20 --add more.csv --iterations 50 -o new.json")
+    replanned = invoke(
+        "reschedule plan.json --at 3 --down cnc:1:3-20 --add more.csv --iterations 50 -o new.json"
+    )
     assert "cost of shifting right" in replanned.stdout and "old start" in replanned.stdout
-    assert jaxffs.load("new.json").instance.times[-1] == [1, 2, None] and invoke("check new.json").exit_code == 0
+    assert (
+        jaxffs.load("new.json").instance.times[-1] == [1, 2, None]
+        and invoke("check new.json").exit_code == 0
+    )
 
 
 def test_a_bad_file_does_not_stop_the_others(invoke):
     Path("bad.csv").write_text(CLEAN_CSV.replace("7,3", "7o,3"))
     assert invoke("generate --jobs 4 --stages 3 --count 2 -o made").exit_code == 0
-    done = invoke("solve made/random-4x3-1.json bad.csv shop.csv --method pso --iterations 2 --json -o plan.json")
-    assert [json.loads(line)["instance"]["name"] for line in done.stdout.splitlines()] == ["random-4x3-1", "shop"]
+    done = invoke(
+        "solve made/random-4x3-1.json bad.csv shop.csv --method pso --iterations 2 --json -o "
+        "plan.json"
+    )
+    assert [json.loads(line)["instance"]["name"] for line in done.stdout.splitlines()] == [
+        "random-4x3-1",
+        "shop",
+    ]
     assert done.exit_code == 2 and 'bad.csv, row 3, column "CNC"' in done.stderr
-    assert sorted(path.name for path in Path().glob("plan*")) == ["plan-random-4x3-1.json", "plan-shop.json"]
+    assert sorted(path.name for path in Path().glob("plan*")) == [
+        "plan-random-4x3-1.json",
+        "plan-shop.json",
+    ]
 
 
 def test_names_cannot_steer_the_terminal(invoke):
@@ -75,7 +94,11 @@ def test_names_cannot_steer_the_terminal(invoke):
 )
 def test_bad_input_gets_one_message_and_exit_2(invoke, line, message):
     done = invoke(line)
-    assert (done.exit_code, done.stdout, done.stderr.count("error:")) == (2, "", 1) and message in done.stderr
+    assert (done.exit_code, done.stdout, done.stderr.count("error:")) == (
+        2,
+        "",
+        1,
+    ) and message in done.stderr
 
 
 def test_info_says_when_the_kernels_are_the_slower_ones(invoke, kernels_in_use):
@@ -83,7 +106,10 @@ def test_info_says_when_the_kernels_are_the_slower_ones(invoke, kernels_in_use):
 
 
 def test_reading_and_help_never_import_jax():
-    assert run_python("import sys, jaxffs.cli.app; jaxffs.read('ta001'); print('jax' in sys.modules)") == "False\n"
+    assert (
+        run_python("import sys, jaxffs.cli.app; jaxffs.read('ta001'); print('jax' in sys.modules)")
+        == "False\n"
+    )
 
 
 @pytest.mark.slow
@@ -100,7 +126,10 @@ def test_refusals_come_before_large_allocations(tmp_path):
     ]
     for line in lines:
         done = run_command(
-            *line.split(), cwd=tmp_path, ulimit=f"-d {2**19}", env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+            *line.split(),
+            cwd=tmp_path,
+            ulimit=f"-d {2**19}",
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         )
         assert done.returncode == 2 and "past the limit" in done.stderr
 
@@ -111,7 +140,10 @@ def test_ctrl_c_writes_the_best_so_far_and_the_private_cache_hits(tmp_path):
     arguments = ["solve", "ta051", "--method", "pso", "--json", "-o", tmp_path / "plan.json"]
     screen, terminal = pty.openpty()
     with subprocess.Popen(
-        [*JAXFFS, *arguments, "--time-limit", "999"], stdout=subprocess.PIPE, stderr=terminal, env=environment
+        [*JAXFFS, *arguments, "--time-limit", "999"],
+        stdout=subprocess.PIPE,
+        stderr=terminal,
+        env=environment,
     ) as solver:
         os.close(terminal)
         shown = b""
@@ -120,12 +152,18 @@ def test_ctrl_c_writes_the_best_so_far_and_the_private_cache_hits(tmp_path):
         solver.send_signal(signal.SIGINT)
         printed = solver.stdout.read()
     os.close(screen)
-    assert solver.returncode == 130 and json.loads(printed) == json.loads((tmp_path / "plan.json").read_text())
+    assert solver.returncode == 130 and json.loads(printed) == json.loads(
+        (tmp_path / "plan.json").read_text()
+    )
     assert not jaxffs.check(tmp_path / "plan.json")
 
     (cache,) = (tmp_path / "cache").iterdir()
     again = run_command(*arguments, "--iterations", 1, env=environment | {"JAX_LOG_COMPILES": "1"})
-    assert again.returncode == 0 and "Compiling jit(advance)" not in again.stderr and len(list(cache.iterdir())) == 2
+    assert (
+        again.returncode == 0
+        and "Compiling jit(advance)" not in again.stderr
+        and len(list(cache.iterdir())) == 2
+    )
     assert stat.S_IMODE(cache.stat().st_mode) == 0o700
 
 

@@ -24,7 +24,10 @@ def repeated_cell():
                 b"<table:table-row", b'<table:table-row table:number-rows-repeated="90000"'
             )
             target.writestr(
-                name, data.replace(b"<table:table-cell", b'<table:table-cell table:number-columns-repeated="1000"')
+                name,
+                data.replace(
+                    b"<table:table-cell", b'<table:table-cell table:number-columns-repeated="1000"'
+                ),
             )
     return file.getvalue()
 
@@ -34,17 +37,29 @@ def repeated_cell():
     ("name", "content"),
     [
         ("shop.ods", repeated_cell),
-        ("shop.csv", lambda: b"job,a,b\n" + b"".join(b"J%d,5,7\n" % job for job in range(3_000_000))),
-        ("rows.csv", lambda: b"job,stage,time\n" + b"".join(b"J%d,a,7\n" % job for job in range(3_000_000))),
+        (
+            "shop.csv",
+            lambda: b"job,a,b\n" + b"".join(b"J%d,5,7\n" % job for job in range(3_000_000)),
+        ),
+        (
+            "rows.csv",
+            lambda: b"job,stage,time\n" + b"".join(b"J%d,a,7\n" % job for job in range(3_000_000)),
+        ),
         (
             "shop.json",
-            lambda: b'{"stages":[{"machines":1}],"jobs":[' + b'{"times":[1]},' * 8_000_000 + b'{"times":[1]}]}',
+            lambda: (
+                b'{"stages":[{"machines":1}],"jobs":['
+                + b'{"times":[1]},' * 8_000_000
+                + b'{"times":[1]}]}'
+            ),
         ),
     ],
 )
 def test_oversized_files_are_refused_within_500_mb(tmp_path, name, content):
     (tmp_path / name).write_bytes(content())
-    done = run_command("solve", tmp_path / name, ulimit="-d 500000", env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+    done = run_command(
+        "solve", tmp_path / name, ulimit="-d 500000", env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    )
     assert done.returncode == 2 and "past the limit" in done.stderr
 
 
@@ -53,7 +68,9 @@ def test_a_far_due_date_lists_no_more_shifts(monkeypatch):
     monkeypatch.setattr(calendar.limits, "BREAKS", 5000)
     shop = jaxffs.Instance([[30, 20], [40, 20]], [2, 2], due=[10, 9 * 10**8]).to_dict()
     plan = jaxffs.solve(
-        shop | {"shifts": [{"start": 0, "end": 240, "every": 480}]}, objective="tardiness", iterations=5
+        shop | {"shifts": [{"start": 0, "end": 240, "every": 480}]},
+        objective="tardiness",
+        iterations=5,
     )
     plan = pickle.loads(pickle.dumps(plan))
     assert jaxffs.reschedule(plan, 5, time_limit=1e-9).makespan == plan.makespan == 60
@@ -67,7 +84,9 @@ def test_a_few_setups_among_many_families_are_accepted():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("stop", "code"), [(signal.SIGTERM, 143), (signal.SIGHUP, 129), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(
+    ("stop", "code"), [(signal.SIGTERM, 143), (signal.SIGHUP, 129), (signal.SIGKILL, -9)]
+)
 def test_a_stopped_run_leaves_its_best_plan(tmp_path, stop, code):
     with subprocess.Popen(
         [*JAXFFS, "solve", "ta051", "--time-limit", "999", "-o", tmp_path / "plan.csv"],
@@ -88,13 +107,21 @@ def test_a_stopped_run_leaves_its_best_plan(tmp_path, stop, code):
 @pytest.mark.slow
 def test_a_run_that_is_too_short_says_so_and_fills_the_cache_which_heals(tmp_path):
     environment = os.environ | {"JAXFFS_CACHE_DIR": str(tmp_path)}
-    assert "no search ran" in run_command("solve", "ta021", "--time-limit", "0.01", env=environment).stderr
+    assert (
+        "no search ran"
+        in run_command("solve", "ta021", "--time-limit", "0.01", env=environment).stderr
+    )
     for _ in range(1000):
         if len(entries := [path for path in tmp_path.glob("*/*") if not path.suffix]) >= 2:
             break
         time.sleep(0.1)
     for path in entries:
         path.write_bytes(path.read_bytes()[:-9])
-    assert len(entries) >= 2 and run_command("solve", "ta021", "--iterations", "1", env=environment).returncode == 0
-    again = run_command("solve", "ta021", "--iterations", "1", env=environment | {"JAX_LOG_COMPILES": "1"})
+    assert (
+        len(entries) >= 2
+        and run_command("solve", "ta021", "--iterations", "1", env=environment).returncode == 0
+    )
+    again = run_command(
+        "solve", "ta021", "--iterations", "1", env=environment | {"JAX_LOG_COMPILES": "1"}
+    )
     assert "Compiling jit(advance)" not in again.stderr

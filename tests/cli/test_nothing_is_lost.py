@@ -44,10 +44,14 @@ def test_a_limit_on_address_space_leaves_the_plan(invoke):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it needs /dev/full")
-@pytest.mark.parametrize("command", [f"{SOLVE} -o plan.json", "show ta111 --json", "show shop.csv", "--help"])
+@pytest.mark.parametrize(
+    "command", [f"{SOLVE} -o plan.json", "show ta111 --json", "show shop.csv", "--help"]
+)
 def test_a_full_standard_output_gets_one_message(invoke, command):
     with open("/dev/full", "w") as full:
-        done = subprocess.run([*JAXFFS, *command.split()], stdout=full, stderr=subprocess.PIPE, text=True)
+        done = subprocess.run(
+            [*JAXFFS, *command.split()], stdout=full, stderr=subprocess.PIPE, text=True
+        )
     assert done.returncode == 2 and "Traceback" not in done.stderr
     assert done.stderr.count("error: Standard output cannot be written") == 1
     if "-o" in command.split():

@@ -46,23 +46,33 @@ def clock(minute):
 @pytest.mark.parametrize("seed", range(8))
 def test_weekly_shifts_daily_breaks_and_a_holiday(tmp_path, seed, zone):
     rng = np.random.default_rng(seed)
-    start = datetime(2027, *[(3, 24), (10, 27)][seed % 2]) + timedelta(minutes=30 * int(rng.integers(96)))
+    start = datetime(2027, *[(3, 24), (10, 27)][seed % 2]) + timedelta(
+        minutes=30 * int(rng.integers(96))
+    )
     # No edge lies in the hour that daylight saving skips or repeats.
     edges = [minute for minute in range(0, 1440, 30) if not 120 <= minute <= 180]
     shifts = [
-        (int(rng.integers(7)), int(rng.integers(7)), *rng.choice(edges, 2, replace=False).tolist()) for _ in range(3)
+        (int(rng.integers(7)), int(rng.integers(7)), *rng.choice(edges, 2, replace=False).tolist())
+        for _ in range(3)
     ]
-    pause, holiday = rng.choice(edges, 2, replace=False).tolist(), start.date() + timedelta(int(rng.integers(6)))
+    pause, holiday = (
+        rng.choice(edges, 2, replace=False).tolist(),
+        start.date() + timedelta(int(rng.integers(6))),
+    )
     found = working(
         tmp_path,
         start,
         zone,
-        shifts="day,start,end\n" + "".join(f"{DAYS[a]}-{DAYS[b]},{clock(o)},{clock(c)}\n" for a, b, o, c in shifts),
+        shifts="day,start,end\n"
+        + "".join(f"{DAYS[a]}-{DAYS[b]},{clock(o)},{clock(c)}\n" for a, b, o, c in shifts),
         downtime=f"start,end,every\n{clock(pause[0])},{clock(pause[1])},1440\n",
         holidays=f"date,name\n{holiday},Works outing\n",
     )
     assert found == [
-        any(inside(now, [(a + k) % 7 for k in range((b - a) % 7 + 1)], *hours) for a, b, *hours in shifts)
+        any(
+            inside(now, [(a + k) % 7 for k in range((b - a) % 7 + 1)], *hours)
+            for a, b, *hours in shifts
+        )
         and not inside(now, range(7), *pause)
         and now.date() != holiday
         for now in walk(start, zone)
@@ -78,7 +88,9 @@ def test_a_column_for_each_weekday_and_overtime_on_a_date(tmp_path):
         calendar="date,start,end\n2027-01-09,08:00,12:00\n",
     )
     extra = datetime(2027, 1, 9, 8), datetime(2027, 1, 9, 12)
-    assert found == [inside(now, [0, 2], 1320, 360) or extra[0] <= now < extra[1] for now in walk(start)]
+    assert found == [
+        inside(now, [0, 2], 1320, 360) or extra[0] <= now < extra[1] for now in walk(start)
+    ]
 
 
 def test_a_plan_may_not_run_past_the_last_dated_shift(tmp_path):

@@ -26,18 +26,31 @@ def facts(instance):
             shop.due.tolist(),
             instance.spec.time_unit,
         ),
-        [shop.durations(job, stage) for job in range(len(shop.jobs)) for stage in range(len(shop.stages))],
-        {stage: each.between[shop.family][:, shop.family].tolist() for stage, (each, *_) in shop.setups.items()},
+        [
+            shop.durations(job, stage)
+            for job in range(len(shop.jobs))
+            for stage in range(len(shop.stages))
+        ],
+        {
+            stage: each.between[shop.family][:, shop.family].tolist()
+            for stage, (each, *_) in shop.setups.items()
+        },
         [calendar.breaks(*machine).within(0, 16_000) for machine in machines],
     )
 
 
-@pytest.mark.parametrize("folder", sorted((INPUTS / "layouts").iterdir()), ids=lambda folder: folder.name)
+@pytest.mark.parametrize(
+    "folder", sorted((INPUTS / "layouts").iterdir()), ids=lambda folder: folder.name
+)
 def test_each_layout_gives_its_shop(folder):
     with chdir(folder):
-        done = CliRunner().invoke(app, ["show", *json.loads((folder / "about.json").read_text())["input"], "--json"])
+        done = CliRunner().invoke(
+            app, ["show", *json.loads((folder / "about.json").read_text())["input"], "--json"]
+        )
     assert done.exit_code == 0, done.output
-    assert facts(jaxffs.read(json.loads(done.stdout))) == facts(jaxffs.read(folder / "expected.json"))
+    assert facts(jaxffs.read(json.loads(done.stdout))) == facts(
+        jaxffs.read(folder / "expected.json")
+    )
 
 
 @pytest.fixture
@@ -56,7 +69,11 @@ def test_headings_may_be_in_another_language(erp):
     assert (
         erp().times
         == erp(
-            ("orders.csv", "order_id,product_id,quantity,due_minute", "Auftrag,Artikel,Menge,Termin (min)"),
+            (
+                "orders.csv",
+                "order_id,product_id,quantity,due_minute",
+                "Auftrag,Artikel,Menge,Termin (min)",
+            ),
             (
                 "routings.csv",
                 "product_id,sequence,work_center,minutes_per_unit,setup_minutes",
@@ -70,8 +87,14 @@ def test_headings_may_be_in_another_language(erp):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (("orders.csv", "TUB-75", "TUB-57"), r'orders.csv, row 2.*"TUB-57".*routings.csv.*"TUB-75"'),
-        (("machines.csv", "Trimming", "Triming"), '"Trimming" is not in machines.csv. Did you mean "Triming"'),
+        (
+            ("orders.csv", "TUB-75", "TUB-57"),
+            r'orders.csv, row 2.*"TUB-57".*routings.csv.*"TUB-75"',
+        ),
+        (
+            ("machines.csv", "Trimming", "Triming"),
+            '"Trimming" is not in machines.csv. Did you mean "Triming"',
+        ),
         (("routings.csv", "minutes_per_unit", "minutes"), '--column "cycle=minutes"'),
         (("routings.csv", "2.2", "2.z"), "routings.csv, row 3"),
     ],
@@ -97,13 +120,22 @@ def test_setups_by_machine_and_first_setups(tmp_path):
     )
     plan = jaxffs.solve(jaxffs.read(path), iterations=200)
     assert [(op.machines, op.start) for op in plan.operations] == [([1], 0), ([2], 2)]
-    early = plan.to_dict() | {"value": None, "makespan": None, "lower_bound": 0, "status": "feasible"}
+    early = plan.to_dict() | {
+        "value": None,
+        "makespan": None,
+        "lower_bound": 0,
+        "status": "feasible",
+    }
     early["operations"][1] |= {"start": 1, "end": 6}
     assert [found.kind for found in jaxffs.check(early)] == ["setup"]
 
 
 @pytest.mark.parametrize(
-    ("name", "text"), [("shop.fjs", "2 2 1\n2 1 1 5 1 2 5\n2 1 2 5 1 1 5\n"), ("shop.txt", "2 2\n0 5 1 5\n1 5 0 5\n")]
+    ("name", "text"),
+    [
+        ("shop.fjs", "2 2 1\n2 1 1 5 1 2 5\n2 1 2 5 1 1 5\n"),
+        ("shop.txt", "2 2\n0 5 1 5\n1 5 0 5\n"),
+    ],
 )
 def test_a_job_shop_is_refused_with_its_job_and_step(tmp_path, name, text):
     (tmp_path / name).write_text(text)
@@ -113,11 +145,15 @@ def test_a_job_shop_is_refused_with_its_job_and_step(tmp_path, name, text):
 
 def test_the_tardiness_layout(tmp_path):
     (tmp_path / "due.txt").write_text("3\n2\n7 8 9\n1 2\n3 4\n5 6\n")
-    assert jaxffs.read(tmp_path / "due.txt") == jaxffs.Instance([[1, 2], [3, 4], [5, 6]], due=[7, 8, 9], name="due")
+    assert jaxffs.read(tmp_path / "due.txt") == jaxffs.Instance(
+        [[1, 2], [3, 4], [5, 6]], due=[7, 8, 9], name="due"
+    )
 
 
 def test_a_missing_cycle_time_is_pointed_out(tmp_path, caplog):
-    (path := tmp_path / "shop.csv").write_text("job,stage,qty,setup time,cycle time\nA,cut,10,5,2\nA,dry,10,30,\n")
+    (path := tmp_path / "shop.csv").write_text(
+        "job,stage,qty,setup time,cycle time\nA,cut,10,5,2\nA,dry,10,30,\n"
+    )
     assert jaxffs.read(path).times == [[25, 30]]
     assert 'row 3, column "cycle time" is empty' in caplog.text
 

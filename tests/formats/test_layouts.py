@@ -30,7 +30,9 @@ RESAVINGS = [
     str.encode,
     lambda text: text.replace(" ", "\t").replace("\n", "\t\t\r\n").encode("utf-16"),
     lambda text: ("sep=;\n" + text.replace(" ", ";")).encode("utf-8-sig"),
-    lambda text: ("My shop\n\n" + text.upper().replace(" ", "\xa0 ").replace("\n", "\n\n")).encode(),
+    lambda text: (
+        "My shop\n\n" + text.upper().replace(" ", "\xa0 ").replace("\n", "\n\n")
+    ).encode(),
 ]
 
 
@@ -63,16 +65,26 @@ def test_a_file_of_many_lists_them(tmp_path):
 
 
 def test_json_counts_may_have_a_point(tmp_path):
-    (path := tmp_path / "shop.json").write_text('{"stages": [{"machines": 2.0}], "jobs": [{"times": [1.0]}]}')
+    (path := tmp_path / "shop.json").write_text(
+        '{"stages": [{"machines": 2.0}], "jobs": [{"times": [1.0]}]}'
+    )
     assert jaxffs.read(path).machines == (2,)
 
 
 def test_every_public_file_has_its_listed_size(benchmarks):
     for folder in ("vrf", "hybrid", "carlier-neron", "setups", "orlib"):
         for row in csv.DictReader((benchmarks / folder / "reference.csv").read_text().splitlines()):
-            name = {"orlib": "flowshop1", "vrf": f"{row['instance']}_Gap"}.get(folder, row["instance"])
-            shop = jaxffs.read(benchmarks / folder / f"{name}.txt", pick=row["instance"] if folder == "orlib" else None)
-            assert (len(shop.jobs), len(shop.stages)) == (int(row["jobs"]), int(row.get("stages") or row["machines"]))
+            name = {"orlib": "flowshop1", "vrf": f"{row['instance']}_Gap"}.get(
+                folder, row["instance"]
+            )
+            shop = jaxffs.read(
+                benchmarks / folder / f"{name}.txt",
+                pick=row["instance"] if folder == "orlib" else None,
+            )
+            assert (len(shop.jobs), len(shop.stages)) == (
+                int(row["jobs"]),
+                int(row.get("stages") or row["machines"]),
+            )
 
 
 @pytest.mark.parametrize(
@@ -80,7 +92,10 @@ def test_every_public_file_has_its_listed_size(benchmarks):
     [
         ('{"stages": [{"machines": 1}], "jobs": [{"times": [1', "ends too soon"),
         ('{"stages": [{"machines": 1}], "jobs": [{"times": [NaN]}]}', "nan is not"),
-        ('{"stages": [{"machines": 1}], "jobs": [{"times": [1]}], "nowait": true}', 'Did you mean "no_wait"'),
+        (
+            '{"stages": [{"machines": 1}], "jobs": [{"times": [1]}], "nowait": true}',
+            'Did you mean "no_wait"',
+        ),
         ('{"jobs": [], "jobs": []}', "twice"),
         ('{"format": 7, "anything": 1}', "Upgrade"),
         ('{"name": "\\ud800"}', "surrogate"),
@@ -105,7 +120,12 @@ SAMPLES = [
     "A;0,5;1:30;;1;2027-01-05\nB;2;3 min;4;2;13/01/2027 10:00\nTotal;2,5;;;;\n",
     "job,stage,machine,duration,due\nA,a,x,1,5\nA,b,,2,5\nB,a,y,3,\n",
     json.dumps(RICH),
-    json.dumps({"instance": RICH, "operations": [{"job": "1", "stage": "1", "machines": [1], "start": 0, "end": 4}]}),
+    json.dumps(
+        {
+            "instance": RICH,
+            "operations": [{"job": "1", "stage": "1", "machines": [1], "start": 0, "end": 4}],
+        }
+    ),
     *(text for text, _, _ in LAYOUTS.values()),
 ]
 SPLICES = [
@@ -131,14 +151,18 @@ def mutants(count, seed):
         text = rng.choice(SAMPLES)
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(text) + 1)
-            text = text[:at] + rng.choice(SPLICES) + text[at + rng.choice([0, 1, 1, 2, 3, 8, 10**6]) :]
+            text = (
+                text[:at] + rng.choice(SPLICES) + text[at + rng.choice([0, 1, 1, 2, 3, 8, 10**6]) :]
+            )
         yield text
 
 
 def read_or_refuse(path, text):
     path.write_text(text)
     try:
-        jaxffs.check(path) if '"operations"' in text else jaxffs.read(path, start_date="2027-01-04", time_unit="minute")
+        jaxffs.check(path) if '"operations"' in text else jaxffs.read(
+            path, start_date="2027-01-04", time_unit="minute"
+        )
     except InputError as error:
         assert "\n" not in str(error)
         return False

@@ -82,10 +82,16 @@ def test_the_plan_is_the_one_worked_out_by_hand(faults, arguments, minutes):
         ("show a04-capacity-hours", 'column "capacity": it may be hours'),
         ("show a08-max-wait", 'column "max wait (min)": it may be a wait'),
         ("show a10-edited-workbook/quantity-edited.xlsx", 'sheet Orders, row 2, column "quantity"'),
-        ("check a10-edited-workbook/machine-sheet-edited.xlsx", 'sheet Pack - 1, row 3, column "start"'),
+        (
+            "check a10-edited-workbook/machine-sheet-edited.xlsx",
+            'sheet Pack - 1, row 3, column "start"',
+        ),
         ("show empty-quantity", 'empty-quantity, orders.csv, row 3, column "quantity"'),
         ("show empty-orders", "orders.csv: It has no rows"),
-        ("reschedule pin-message-plan.json --at=22 --down=S1:1:22-31 --pin=J0", "no time for its changeover"),
+        (
+            "reschedule pin-message-plan.json --at=22 --down=S1:1:22-31 --pin=J0",
+            "no time for its changeover",
+        ),
         ("show ta001 --transpose", "--transpose has no effect"),
         ("show ta001 --stages A,B", "--stages has no effect"),
         ("show pin-message-plan.json --ignore due", "--ignore has no effect"),
@@ -109,7 +115,9 @@ def test_a_plan_through_the_repeated_hour_reads_back_valid(faults):
 
 
 def test_a_date_with_an_offset_is_taken_at_its_word():
-    frame = pd.DataFrame({"job": ["A"], "Cut (min)": [5], "due": [datetime(2027, 3, 1, 7, tzinfo=UTC)]})
+    frame = pd.DataFrame(
+        {"job": ["A"], "Cut (min)": [5], "due": [datetime(2027, 3, 1, 7, tzinfo=UTC)]}
+    )
     shop = jaxffs.read(frame, start_date="2027-03-01T06:00", time_zone="Europe/Berlin")
     assert shop.to_dict()["jobs"][0]["due"] == 120
 
@@ -154,7 +162,9 @@ def test_a_column_that_cannot_matter_is_set_aside(folder, table, heading, cells)
     assert folder({table: text}).times == TIMES
 
 
-@pytest.mark.parametrize("heading", ["lead time (min)", "Transport (min)", "wait after Cut", "scrap %"])
+@pytest.mark.parametrize(
+    "heading", ["lead time (min)", "Transport (min)", "wait after Cut", "scrap %"]
+)
 def test_numbers_that_read_as_something_else_are_no_stage(folder, heading):
     tables = {"orders": with_column(JOBS, heading, 7, 9), "routings": None}
     with pytest.raises(jaxffs.InputError, match="--ignore"):
@@ -162,12 +172,16 @@ def test_numbers_that_read_as_something_else_are_no_stage(folder, heading):
     assert len(folder(tables, column={"stage": heading}).stages) == 3
 
 
-@pytest.mark.parametrize("heading", ["Transfer press (min)", "Cooling (min)", "Tool grinding (min)"])
+@pytest.mark.parametrize(
+    "heading", ["Transfer press (min)", "Cooling (min)", "Tool grinding (min)"]
+)
 def test_a_stage_may_have_a_doubtful_word_in_its_name(folder, heading):
     assert len(folder({"orders": with_column(JOBS, heading, 7, 9), "routings": None}).stages) == 3
 
 
-@pytest.mark.parametrize(("heading", "cells"), [("cancelled", ("yes", "")), ("active", ("no", "yes"))])
+@pytest.mark.parametrize(
+    ("heading", "cells"), [("cancelled", ("yes", "")), ("active", ("no", "yes"))]
+)
 def test_a_yes_or_no_can_take_an_order_out(folder, heading, cells):
     assert folder({"orders": with_column(ORDERS, heading, *cells)}).jobs == ("B",)
 

@@ -26,16 +26,26 @@ def plan():
             {"name": "cut/[1]", "machines": ["@old", "new one"], "setups": {"x": {"x": 5}}},
             {"name": "pack", "machines": 1},
         ],
-        "jobs": [{"name": name, "times": [40, 30], "due": 100, "family": "x"} for name in AWKWARD_NAMES],
+        "jobs": [
+            {"name": name, "times": [40, 30], "due": 100, "family": "x"} for name in AWKWARD_NAMES
+        ],
         "downtime": [{"stage": "pack", "start": 70, "end": 80}],
     }
     rows = [(0, 1, 0, 40), (1, 2, 0, 80), (2, 1, 45, 110), (3, 2, 45, 140)]
     operations = [
-        {"job": AWKWARD_NAMES[job], "stage": stage, "machines": [machine], "start": start, "end": start + length}
+        {
+            "job": AWKWARD_NAMES[job],
+            "stage": stage,
+            "machines": [machine],
+            "start": start,
+            "end": start + length,
+        }
         for job, cutter, cut, pack in rows
         for stage, machine, start, length in (("cut/[1]", cutter, cut, 40), ("pack", 1, pack, 30))
     ]
-    return jaxffs.load({"instance": shop, "operations": operations, "trace": [[0, 0.0, 200], [5, 0.1, 170]]})
+    return jaxffs.load(
+        {"instance": shop, "operations": operations, "trace": [[0, 0.0, 200], [5, 0.1, 170]]}
+    )
 
 
 def saved(result, path):
@@ -46,7 +56,15 @@ def saved(result, path):
 def test_json_and_csv_read_back(plan, tmp_path):
     assert jaxffs.load(saved(plan, tmp_path / "plan.json")).to_dict() == plan.to_dict()
     rows = list(csv.reader(saved(plan, tmp_path / "plan.csv").read_text().splitlines()))
-    assert rows[1] == ["'=1+1", "cut/[1]", "'@old", "0", "40", "2027-01-04 06:00:00", "2027-01-04 06:40:00"]
+    assert rows[1] == [
+        "'=1+1",
+        "cut/[1]",
+        "'@old",
+        "0",
+        "40",
+        "2027-01-04 06:00:00",
+        "2027-01-04 06:40:00",
+    ]
     for path in (tmp_path / "plan.csv", saved(plan, tmp_path / "plan.xlsx")):
         assert jaxffs.load(path, plan.instance).operations == plan.operations
 
@@ -63,7 +81,9 @@ def test_the_workbook_holds_text_and_a_list_for_each_machine(plan, tmp_path):
         "jaxffs",
     ]
     packing = book.get_sheet_by_name("pack - 1").to_python()
-    assert [row[0] for row in packing[1:]] == AWKWARD_NAMES and [row[-1] for row in packing[1:]] == [0, 10, 40, 70]
+    assert [row[0] for row in packing[1:]] == AWKWARD_NAMES and [
+        row[-1] for row in packing[1:]
+    ] == [0, 10, 40, 70]
     with zipfile.ZipFile(tmp_path / "plan.xlsx") as archive:
         assert not any(b"<f>" in archive.read(name) for name in archive.namelist())
 
@@ -71,8 +91,15 @@ def test_the_workbook_holds_text_and_a_list_for_each_machine(plan, tmp_path):
 def test_pictures(plan, tmp_path):
     assert saved(plan, tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
     assert saved(plan, tmp_path / "plan.pdf").read_bytes().startswith(b"%PDF")
-    texts = {element.text for element in ElementTree.parse(saved(plan, tmp_path / "plan.svg")).iter()}
-    assert {*AWKWARD_NAMES, "setup", "downtime", "late job"} <= texts and "Mon 04 Jan 07:00" in texts
+    texts = {
+        element.text for element in ElementTree.parse(saved(plan, tmp_path / "plan.svg")).iter()
+    }
+    assert {
+        *AWKWARD_NAMES,
+        "setup",
+        "downtime",
+        "late job",
+    } <= texts and "Mon 04 Jan 07:00" in texts
     assert "data:image/png" in plan._repr_html_() and "<i>" not in plan._repr_html_()
 
 
@@ -96,21 +123,26 @@ PROBE = """<script>
 const errors = [];
 for (const level of ["error", "warn"]) console[level] = (...words) => errors.push(words.join(" "));
 for (const event of ["error", "unhandledrejection", "securitypolicyviolation"])
-  addEventListener(event, found => errors.push(event + " " + (found.message || found.reason || found.blockedURI)));
+  addEventListener(event, found =>
+    errors.push(event + " " + (found.message || found.reason || found.blockedURI)));
 function texts(item) { return item.text ? [item.text] : (item.items || []).flatMap(texts); }
 setTimeout(async () => {
-  const view = views[0], canvas = document.querySelector("canvas"), box = canvas.getBoundingClientRect();
-  const labels = texts(view.scenegraph().root), where = {clientX: box.x + 500, clientY: box.y + 55, bubbles: true};
+  const view = views[0], canvas = document.querySelector("canvas"),
+    box = canvas.getBoundingClientRect();
+  const labels = texts(view.scenegraph().root),
+    where = {clientX: box.x + 500, clientY: box.y + 55, bubbles: true};
   for (let x = 200; x < 300; x += 30)
     for (const kind of ["pointermove", "mousemove"])
-      canvas.dispatchEvent(new PointerEvent(kind, {...where, clientX: box.x + x, clientY: box.y + 18}));
+      canvas.dispatchEvent(new PointerEvent(
+        kind, {...where, clientX: box.x + x, clientY: box.y + 18}));
   await view.runAsync();
   await new Promise(resolve => setTimeout(resolve, 200));
   const tip = document.getElementById("vg-tooltip-element")?.textContent;
   canvas.dispatchEvent(new WheelEvent("wheel", {...where, deltaY: -500}));
   await view.runAsync();
   const facts = {errors, labels, tip, zoom: view.signal("zoom").x, charts: views.length,
-    requests: performance.getEntriesByType("resource").length, markup: document.querySelectorAll("b, i").length};
+    requests: performance.getEntriesByType("resource").length,
+    markup: document.querySelectorAll("b, i").length};
   document.body.textContent = "FACTS" + JSON.stringify(facts) + "END";
 }, 3000);
 </script>"""
@@ -118,7 +150,11 @@ setTimeout(async () => {
 
 @pytest.mark.slow
 def test_the_page_works_offline_in_a_browser(plan, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    browser = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
     if browser is None and not os.environ.get("CI"):
         pytest.skip("needs Chromium")
     page = saved(plan, tmp_path / "plan.html")
@@ -146,7 +182,10 @@ def test_the_page_works_offline_in_a_browser(plan, tmp_path):
 
 def test_long_names_stay_apart_and_seconds_show(tmp_path):
     machines = [f"Five-axis machining centre, hall 2, line {letter}" for letter in "AB"]
-    jobs = [{"name": f"WO-2027-{number:06}", "times": [45], "family": f"F{number % 2}"} for number in range(110, 150)]
+    jobs = [
+        {"name": f"WO-2027-{number:06}", "times": [45], "family": f"F{number % 2}"}
+        for number in range(110, 150)
+    ]
     shop = {
         "time_unit": "second",
         "start_date": "2027-01-04T06:00",
@@ -157,5 +196,7 @@ def test_long_names_stay_apart_and_seconds_show(tmp_path):
     names = CalamineWorkbook.from_path(saved(result, tmp_path / "plan.xlsx")).sheet_names
     assert [name[-6:] for name in names[3:5]] == ["line A", "line B"]
     assert b"hh:mm:ss" in zipfile.ZipFile(tmp_path / "plan.xlsx").read("xl/styles.xml")
-    texts = {element.text for element in ElementTree.parse(saved(result, tmp_path / "plan.svg")).iter()}
+    texts = {
+        element.text for element in ElementTree.parse(saved(result, tmp_path / "plan.svg")).iter()
+    }
     assert {"…123", "…124", "Family", "F1"} <= texts

@@ -71,7 +71,9 @@ def test_ods_and_xls(read, tmp_path):
     for (row, column), cell in np.ndenumerate(np.array(ROWS, object)):
         sheet.write(row, column, cell)
     book.save(tmp_path / "shop.xls")
-    assert jaxffs.read(tmp_path / "shop.ods") == jaxffs.read(tmp_path / "shop.xls") == read(CLEAN_CSV)
+    assert (
+        jaxffs.read(tmp_path / "shop.ods") == jaxffs.read(tmp_path / "shop.xls") == read(CLEAN_CSV)
+    )
 
 
 def test_lists_arrays_and_frames():
@@ -79,7 +81,10 @@ def test_lists_arrays_and_frames():
     assert (jaxffs.read(frame).times, jaxffs.read(frame).jobs) == (SINGH, tuple("ABCD"))
     assert jaxffs.read(pandas.DataFrame(SINGH)).times == jaxffs.read(np.array(SINGH)).times == SINGH
     assert jaxffs.read(SINGH, machines=[2, 3, 4]).machines == (2, 3, 4)
-    assert jaxffs.read(pandas.DataFrame({"a": [1.5, None], "b": [2, 3]})).times == [[1.5, 2], [None, 3]]
+    assert jaxffs.read(pandas.DataFrame({"a": [1.5, None], "b": [2, 3]})).times == [
+        [1.5, 2],
+        [None, 3],
+    ]
 
 
 @pytest.mark.parametrize(
@@ -102,7 +107,12 @@ def test_lists_arrays_and_frames():
         ("job,qty,a (s/pc),a setup (min),b (min)\nA,10,3,1,2\n", {}, [[90, 120]], "second"),
         ("job,stage,qty,rate (pcs/h)\nA,a,50,100\n", {}, [[0.5]], "hour"),
         ("job,step,Menge,Stückzeit,Rüstzeit\nA,1,10,0.3,5\n", {}, [[8]], None),
-        ("job,step,n,each\nA,1,10,0.3\n", {"column": {"quantity": "n", "cycle": "each"}}, [[3]], None),
+        (
+            "job,step,n,each\nA,1,10,0.3\n",
+            {"column": {"quantity": "n", "cycle": "each"}},
+            [[3]],
+            None,
+        ),
         ("Machine,x,y\nLathe,1,2\nMill,3,4\n", {"transpose": True}, [[1, 3], [2, 4]], None),
         ("Machine,x,y\nLathe,1,2\nMill,3,4\n", {"column": ["job=Machine"]}, [[1, 2], [3, 4]], None),
         ("job,1,2\nA,5,6\n", {}, [[5, 6]], None),
@@ -111,9 +121,19 @@ def test_lists_arrays_and_frames():
         ("A,5,6\nB,1,2\n", {}, [[5, 6], [1, 2]], None),
         ("Order no,Customer,a,b\n1001,North,5,6\n1002,South,1,2\n", {}, [[5, 6], [1, 2]], None),
         ("job,a: old,a: new,b\nA,5,3,1\nB,,4,1\n", {}, [[[5, 3], 1], [[None, 4], 1]], None),
-        ("job,stage,machine,time\nA,a,old,5\nA,a,new,3\nB,a,new,4\n", {}, [[[5, 3]], [[None, 4]]], None),
+        (
+            "job,stage,machine,time\nA,a,old,5\nA,a,new,3\nB,a,new,4\n",
+            {},
+            [[[5, 3]], [[None, 4]]],
+            None,
+        ),
         ("job,step,stage,time\nA,2,b,5\nA,1,a,3\n", {}, [[3, 5]], None),
-        (workbook(plan=[["job", "a"], [1001, datetime.timedelta(hours=25, minutes=7)]]), {}, [[1507]], "minute"),
+        (
+            workbook(plan=[["job", "a"], [1001, datetime.timedelta(hours=25, minutes=7)]]),
+            {},
+            [[1507]],
+            "minute",
+        ),
     ],
 )
 def test_cells_as_people_type_them(read, content, options, times, unit):
@@ -132,7 +152,9 @@ def test_names_survive_code_pages(read):
         assert read(f"job,a\n{names[0]},1\n{names[1]},2\n".encode(encoding)).jobs == names
 
 
-@pytest.mark.parametrize("due", ["1 Mar 2027", "01-Mar-27", '"March 1, 2027"', "1. März 2027", "2027 Mar 1"])
+@pytest.mark.parametrize(
+    "due", ["1 Mar 2027", "01-Mar-27", '"March 1, 2027"', "1. März 2027", "2027 Mar 1"]
+)
 def test_months_may_have_names(read, due):
     shop = read(f"job,a (h),due\nA,1,{due}\n", start_date="2027-02-28T08:00")
     assert shop.to_dict()["jobs"][0]["due"] == 40
@@ -144,7 +166,9 @@ def test_narrow_floats_mean_what_they_print():
 
 
 def test_dates_weights_sizes_and_machine_counts(read):
-    table = "job,a,a size,release,due,weight\nmachines,3,,,,\nA,1,2,04/01/2027 07:30,13/01/2027,2.5\n"
+    table = (
+        "job,a,a size,release,due,weight\nmachines,3,,,,\nA,1,2,04/01/2027 07:30,13/01/2027,2.5\n"
+    )
     table += "B,2,,,2027-01-04 08:20,\n"
     shop = read(table, start_date="2027-01-04T06:00", time_unit="hour").to_dict()
     assert (shop["time_unit"], shop["stages"][0]["machines"]) == ("minute", 3)
@@ -232,7 +256,9 @@ BAD = [
     ),
     (
         with_sheet(
-            lambda xml: xml.replace(b"</sheetData>", b'<row r="999999"><c r="XFD999999"><v>1</v></c></row></sheetData>')
+            lambda xml: xml.replace(
+                b"</sheetData>", b'<row r="999999"><c r="XFD999999"><v>1</v></c></row></sheetData>'
+            )
         ),
         "cells is past",
     ),

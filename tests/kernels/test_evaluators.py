@@ -23,8 +23,14 @@ def test_permutation_makespan(kernels_in_use, shape):
 def test_hybrid_makespan(kernels_in_use, shape):
     orders, rng = random_orders(19, shape[0]), np.random.default_rng(1)
     for times in hard_tables(*shape):
-        machines, count = rng.integers(1, 9, shape[1]), rng.choice([shape[0], rng.integers(1, shape[0] + 1)])
-        expected = [oracles.hybrid_makespan(times.tolist(), machines, order[:count].tolist()) for order in orders]
+        machines, count = (
+            rng.integers(1, 9, shape[1]),
+            rng.choice([shape[0], rng.integers(1, shape[0] + 1)]),
+        )
+        expected = [
+            oracles.hybrid_makespan(times.tolist(), machines, order[:count].tolist())
+            for order in orders
+        ]
         assert kernels.hybrid_makespan(times, machines, orders, count, slots=8).tolist() == expected
 
 
@@ -32,20 +38,34 @@ def test_hybrid_makespan(kernels_in_use, shape):
 def test_idle_at_ends(kernels_in_use, shape):
     orders, rng, most = random_orders(19, shape[0]), np.random.default_rng(4), (shape[0] + 1) // 2
     for times in hard_tables(*shape):
-        machines, count = rng.integers(1, 9, shape[1], np.int32), rng.integers(most, shape[0] + 1, dtype=np.int32)
+        machines, count = (
+            rng.integers(1, 9, shape[1], np.int32),
+            rng.integers(most, shape[0] + 1, dtype=np.int32),
+        )
         ends = rng.integers(1, most + 1, dtype=np.int32)
-        expected = [oracles.idle_at_ends(times.tolist(), machines, order[:count].tolist(), ends) for order in orders]
-        assert idle_at_ends(times, machines, orders, count, ends, most_ends=most, slots=8).T.tolist() == expected
+        expected = [
+            oracles.idle_at_ends(times.tolist(), machines, order[:count].tolist(), ends)
+            for order in orders
+        ]
+        assert (
+            idle_at_ends(times, machines, orders, count, ends, most_ends=most, slots=8).T.tolist()
+            == expected
+        )
 
 
 @pytest.mark.parametrize("shape", SHAPES[1:4])
 def test_an_accelerators_wavefront_through_hybrid_stages(shape):
     orders, rng = random_orders(5, shape[0]), np.random.default_rng(2)
     for times in hard_tables(*shape):
-        machines, count = rng.integers(1, 9, shape[1], np.int32), rng.integers(1, shape[0] + 1, dtype=np.int32)
+        machines, count = (
+            rng.integers(1, 9, shape[1], np.int32),
+            rng.integers(1, shape[0] + 1, dtype=np.int32),
+        )
         with twins.tracing_for("tpu"):
             spans = kernels.hybrid_makespan(times, machines, orders, count, slots=8).tolist()
-            idle = idle_at_ends(times, machines, orders, count, np.int32(1), most_ends=1, slots=8).T.tolist()
+            idle = idle_at_ends(
+                times, machines, orders, count, np.int32(1), most_ends=1, slots=8
+            ).T.tolist()
         listed = [(times.tolist(), machines, order[:count].tolist()) for order in orders]
         assert spans == [oracles.hybrid_makespan(*each) for each in listed]
         assert idle == [oracles.idle_at_ends(*each, 1) for each in listed]
@@ -78,9 +98,15 @@ def test_overflow_is_never_silent(evaluate):
 
 
 def test_batch_members_stay_independent(kernels_in_use):
-    times, orders = np.random.default_rng(3).integers(0, 50, (3, 6, 4), np.int32), random_orders(10, 6).reshape(2, 5, 6)
+    times, orders = (
+        np.random.default_rng(3).integers(0, 50, (3, 6, 4), np.int32),
+        random_orders(10, 6).reshape(2, 5, 6),
+    )
     nested = jax.vmap(jax.vmap(kernels.permutation_makespan, (None, 0)), (0, None))
-    expected = [[[oracles.permutation_makespan(table, order) for order in row] for row in orders] for table in times]
+    expected = [
+        [[oracles.permutation_makespan(table, order) for order in row] for row in orders]
+        for table in times
+    ]
     assert jax.jit(nested)(times, orders).tolist() == expected
 
 

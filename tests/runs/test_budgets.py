@@ -35,7 +35,9 @@ def test_effort_depends_on_neither_load_nor_kernels_nor_neighbours(kind, monkeyp
     monkeypatch.setattr(turns, "cores", lambda: 6)
     batch = jaxffs.solve_many([shop, shop], objective=objective, effort=0.03, seeds=[3, 4])
     assert batch[0].operations == batch[2].operations == expected.operations
-    monkeypatch.setattr(scheduler.Worker, "publish", lambda self: (time.sleep(0.02 * self.number), publish(self)))
+    monkeypatch.setattr(
+        scheduler.Worker, "publish", lambda self: (time.sleep(0.02 * self.number), publish(self))
+    )
     monkeypatch.setattr(devices, "cores", lambda: 7)
     monkeypatch.setenv("JAXFFS_KERNELS", "threads" if "threads" in twins.available() else "jax")
     assert with_effort(kind).operations == expected.operations
@@ -46,9 +48,12 @@ def test_effort_depends_on_neither_load_nor_kernels_nor_neighbours(kind, monkeyp
 def test_effort_is_the_same_in_plain_jax_on_one_old_core(kind):
     shop, objective = SHOPS[kind]
     code = "import os, jaxffs; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); "
-    code += f"print(jaxffs.solve({shop.to_dict()}, objective={objective!r}, effort=0.03, seed=3).operations)"
+    code += f"print(jaxffs.solve({shop.to_dict()}, "
+    code += f"objective={objective!r}, effort=0.03, seed=3).operations)"
     flags = os.environ["XLA_FLAGS"] + " --xla_cpu_max_isa=SSE4_2"
-    assert run_python(code, JAXFFS_KERNELS="jax", XLA_FLAGS=flags).strip() == str(with_effort(kind).operations)
+    assert run_python(code, JAXFFS_KERNELS="jax", XLA_FLAGS=flags).strip() == str(
+        with_effort(kind).operations
+    )
 
 
 def test_a_result_says_why_it_stopped():
@@ -59,29 +64,49 @@ def test_a_result_says_why_it_stopped():
         "time-limit": {"effort": 1e6, "time_limit": 0.2},
     }
     for reason, budget in budgets.items():
-        assert jaxffs.load(jaxffs.solve(shop, objective=objective, **budget).to_dict()).stopped == reason
+        assert (
+            jaxffs.load(jaxffs.solve(shop, objective=objective, **budget).to_dict()).stopped
+            == reason
+        )
 
 
 def test_progress_gets_checked_results_and_can_stop_the_run():
     seen, (shop, objective) = [], SHOPS["factory"]
-    result = jaxffs.solve(shop, objective=objective, time_limit=600, progress=lambda best: seen.append(best) or True)
-    assert result.stopped == "progress" and result.value <= seen[0].value and jaxffs.check(seen[0]) == []
+    result = jaxffs.solve(
+        shop, objective=objective, time_limit=600, progress=lambda best: seen.append(best) or True
+    )
+    assert (
+        result.stopped == "progress"
+        and result.value <= seen[0].value
+        and jaxffs.check(seen[0]) == []
+    )
 
 
 def test_a_first_plan_at_the_bound_needs_no_search(monkeypatch, caplog):
     monkeypatch.setattr(scheduler.Search, "run", lambda self: pytest.fail("it searched"))
-    assert jaxffs.solve([[1, 5], [2, 5]], time_limit=600).status == "optimal" and "no search" in caplog.text
+    assert (
+        jaxffs.solve([[1, 5], [2, 5]], time_limit=600).status == "optimal"
+        and "no search" in caplog.text
+    )
 
 
 @pytest.mark.slow
 def test_mixed_shops_share_a_program_within_one_deadline():
-    kinds = [{"stages": 2}, {"machines": [2, 3, 5, 2]}, {"family": "factory"}, {"family": "factory", "stages": 9}]
+    kinds = [
+        {"stages": 2},
+        {"machines": [2, 3, 5, 2]},
+        {"family": "factory"},
+        {"family": "factory", "stages": 9},
+    ]
     shops = [jaxffs.generate(10 + 7 * at, seed=at, **kinds[at % 4]) for at in range(12)]
     before = program.program.cache_info().currsize
     results = jaxffs.solve_many(shops, total_time=20, iterations=3)
     assert program.program.cache_info().currsize - before <= 1
     for shop, result in zip(shops, results, strict=True):
-        assert result.value <= jaxffs.solve(shop, time_limit=1e-9).value and jaxffs.check(result.to_dict()) == []
+        assert (
+            result.value <= jaxffs.solve(shop, time_limit=1e-9).value
+            and jaxffs.check(result.to_dict()) == []
+        )
     oracles.assert_feasible(results[1].to_dict())
 
 
@@ -96,7 +121,11 @@ def _solve_in_child(queue):
 def test_after_a_fork_the_error_names_spawn():
     jax.devices()
     context = multiprocessing.get_context("fork")
-    (child := context.Process(target=_solve_in_child, args=[queue := context.Queue()], daemon=True)).start()
+    (
+        child := context.Process(
+            target=_solve_in_child, args=[queue := context.Queue()], daemon=True
+        )
+    ).start()
     assert "spawn" in queue.get(timeout=60)
     child.join()
 
@@ -107,7 +136,8 @@ from jaxffs import kernels as k
 for name, value in {"jax_transfer_guard": "disallow", "jax_numpy_dtype_promotion": "strict",
                     "jax_numpy_rank_promotion": "raise"}.items():
     jax.config.update(name, value)
-times, keys = np.array(jaxffs.taillard(1).times), np.linspace(0, 1, 40, dtype=np.float32).reshape(2, 20)
+times = np.array(jaxffs.taillard(1).times)
+keys = np.linspace(0, 1, 40, dtype=np.float32).reshape(2, 20)
 orders = k.spv(keys)
 swarm = k.remember(k.fly(k.Swarm(keys, keys, keys, np.int32([9999, 9999])), 0.5, 1, 1, 4),
                    k.permutation_makespan(times, orders))
@@ -130,7 +160,8 @@ from jaxffs.search import devices, scheduler
 devices.accelerators, devices.MOST_PARTICLES = lambda: jax.local_devices()[1:], 64
 swarms, adopted, publish, adopt = {}, [], scheduler.Worker.publish, scheduler.Swarms.adopt
 def watch(self):
-    swarms[self.swarms.standings.score.device.id] = self.swarms.particles, int(self.swarms.report.score[:, 0].min())
+    device = self.swarms.standings.score.device.id
+    swarms[device] = self.swarms.particles, int(self.swarms.report.score[:, 0].min())
     publish(self)
     if adopted and len(swarms) == 2:
         self._search.stopping.set()

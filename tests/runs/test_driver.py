@@ -11,7 +11,8 @@ from shops import SINGH, run_python
 
 def test_restarts_and_particles_help_and_seeds_differ():
     one, other, many = (
-        jaxffs.solve("ta021", method="pso", iterations=5, **more) for more in ({}, {"seed": 1}, {"restarts": 16})
+        jaxffs.solve("ta021", method="pso", iterations=5, **more)
+        for more in ({}, {"seed": 1}, {"restarts": 16})
     )
     assert one.operations != other.operations
     assert many.value < one.value and many.parameters["restarts"] == 16
@@ -22,7 +23,10 @@ def test_tied_restarts_give_the_same_winner_however_the_work_is_chunked(monkeypa
     found = []
     for chunk in (1, 40):
         monkeypatch.setattr(swarms.Swarms, "chunk", lambda self, seconds, chunk=chunk: chunk)
-        runs = [jaxffs.solve("ta001", method="pso", iterations=40, restarts=16, seed=seed) for seed in range(5)]
+        runs = [
+            jaxffs.solve("ta001", method="pso", iterations=40, restarts=16, seed=seed)
+            for seed in range(5)
+        ]
         found.append([(run.order, run.iterations) for run in runs])
     assert found[0] == found[1]
 
@@ -38,7 +42,9 @@ def test_a_search_that_never_answers_leaves_a_valid_fallback(monkeypatch, method
     monkeypatch.setattr(scheduler.Search, "_search", lambda self: release.wait())
     try:
         result = jaxffs.solve(
-            jaxffs.generate(30, [2, 3], features=["setups", "downtime"]), method=method, time_limit=0.05
+            jaxffs.generate(30, [2, 3], features=["setups", "downtime"]),
+            method=method,
+            time_limit=0.05,
         )
     finally:
         release.set()
@@ -55,7 +61,9 @@ def test_one_job_and_zero_times(machines):
 def test_a_start_is_never_made_worse():
     best = jaxffs.solve("ta021", iterations=300)
     for start in (best, best.order):
-        assert jaxffs.solve("ta021", method="pso", iterations=5, start_from=start).value == best.value
+        assert (
+            jaxffs.solve("ta021", method="pso", iterations=5, start_from=start).value == best.value
+        )
     fewer = jaxffs.Instance(best.instance.times[:-1])
     assert jaxffs.solve(fewer, method="pso", iterations=0, start_from=best).value <= best.value
     with pytest.raises(jaxffs.InputError, match='names job "21"'):
@@ -93,11 +101,13 @@ before = dict(jax.config.values), dict(os.environ)
 shops = [jaxffs.generate(jobs, [1, 1, 1, 1]) for jobs in (18, 19, 25)]
 results = jaxffs.solve_many(shops, seeds=3, method="pso", iterations=9)
 results.append(jaxffs.solve("ta021", method="pso", iterations=5, restarts=16))
-assert all(jax.config.values[key] == value for key, value in before[0].items()) and before[1] == dict(os.environ)
+assert all(jax.config.values[key] == value for key, value in before[0].items())
+assert before[1] == dict(os.environ)
 from jaxffs.runs.request import Request, Settings
 from jaxffs.search.swarms import Swarms
 brief = Request(results[-1].problem, Settings("pso")).brief
-standings = Swarms(brief, [brief.arrays(20)], [(0, k) for k in range(16)], jax.local_devices()).standings
+seeds = [(0, k) for k in range(16)]
+standings = Swarms(brief, [brief.arrays(20)], seeds, jax.local_devices()).standings
 print(len(standings.score.sharding.device_set), [result.order for result in results])
 """
 
@@ -107,4 +117,7 @@ def test_several_devices_share_the_work_and_give_the_same_results():
     shops = [jaxffs.generate(jobs, [1, 1, 1, 1]) for jobs in (18, 19, 25)]
     results = jaxffs.solve_many(shops, seeds=3, method="pso", iterations=9)
     results.append(jaxffs.solve("ta021", method="pso", iterations=5, restarts=16))
-    assert run_python(ON_DEVICES, JAX_NUM_CPU_DEVICES="3").strip() == f"3 {[result.order for result in results]}"
+    assert (
+        run_python(ON_DEVICES, JAX_NUM_CPU_DEVICES="3").strip()
+        == f"3 {[result.order for result in results]}"
+    )

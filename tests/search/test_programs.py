@@ -30,12 +30,18 @@ CASES = {
 }
 every_case = pytest.mark.parametrize(
     "case",
-    [pytest.param(case, marks=[] if case in ("auto permutation", "pso") else pytest.mark.slow) for case in CASES],
+    [
+        pytest.param(case, marks=[] if case in ("auto permutation", "pso") else pytest.mark.slow)
+        for case in CASES
+    ],
 )
 
 
 def shop_for(case, jobs, seed=0):
-    return jaxffs.read(jaxffs.generate(jobs, CASES[case][1], seed=seed, **CASES[case][2]), blocking="blocking" in case)
+    return jaxffs.read(
+        jaxffs.generate(jobs, CASES[case][1], seed=seed, **CASES[case][2]),
+        blocking="blocking" in case,
+    )
 
 
 def outcome(result):
@@ -44,8 +50,13 @@ def outcome(result):
 
 @every_case
 def test_a_run_depends_on_neither_kernels_nor_neighbours_nor_padding(case, monkeypatch):
-    jobs = 19 if case in ("auto multiprocessor", "auto plant") else 11  # enough for the search on orders
-    shops, settings = [shop_for(case, jobs), shop_for(case, jobs + 3)], {"method": CASES[case][0], "iterations": 12}
+    jobs = (
+        19 if case in ("auto multiprocessor", "auto plant") else 11
+    )  # enough for the search on orders
+    shops, settings = (
+        [shop_for(case, jobs), shop_for(case, jobs + 3)],
+        {"method": CASES[case][0], "iterations": 12},
+    )
     batch = jaxffs.solve_many(shops, seeds=[5, 2**40], **settings)
     for result in batch:
         oracles.assert_feasible(result.to_dict())
@@ -61,7 +72,11 @@ def test_an_accelerators_loop_for_each_phase_takes_the_same_steps(case, monkeypa
         return outcome(jaxffs.solve(shop_for(case, 14), method=case, iterations=8, particles=6))
 
     on_cpu = run()
-    monkeypatch.setattr(swarms, "shape_of", lambda *a, **k: shape_of(*a, **k)._replace(platform="tpu", kernels="jax"))
+    monkeypatch.setattr(
+        swarms,
+        "shape_of",
+        lambda *a, **k: shape_of(*a, **k)._replace(platform="tpu", kernels="jax"),
+    )
     assert run() == on_cpu
     assert on_cpu[2][-1][0] > 4  # the last phase found something
 
@@ -70,10 +85,14 @@ def test_an_accelerators_loop_for_each_phase_takes_the_same_steps(case, monkeypa
 def test_every_step_lowers_for_cuda_without_leaving_the_device(case):
     request = Request(Problem(shop_for(case, 11)), Settings(CASES[case][0]))
     compiled = program(
-        shape_of(request.brief, jax.local_devices(), shared=True)._replace(platform="cuda", kernels="jax")
+        shape_of(request.brief, jax.local_devices(), shared=True)._replace(
+            platform="cuda", kernels="jax"
+        )
     )
     given = request.brief.arrays(16), traced_parameters(request.brief), np.zeros((2, 3), np.uint32)
-    clock = Clock(*(kind(1) for kind in (np.int32, np.float32, np.int32, np.float32, np.int32, np.float32)))
+    clock = Clock(
+        *(kind(1) for kind in (np.int32, np.float32, np.int32, np.float32, np.int32, np.float32))
+    )
     for traced in (
         compiled.init.jitted.trace(*given),
         compiled.advance.jitted.trace(*given, compiled.init.jitted.eval_shape(*given), clock),
@@ -85,16 +104,26 @@ def test_every_step_lowers_for_cuda_without_leaving_the_device(case):
 
 
 def test_the_same_check_sees_the_twins_in_a_cpu_lowering(kernels_in_use):
-    text = jax.jit(lambda keys: jaxffs.kernels.spv(keys)).lower(np.zeros((2, 3), np.float32)).as_text()
+    text = (
+        jax.jit(lambda keys: jaxffs.kernels.spv(keys)).lower(np.zeros((2, 3), np.float32)).as_text()
+    )
     assert ("custom_call @jaxffs_" in text) == (kernels_in_use not in ("jax", "threads"))
 
 
 def test_new_data_seeds_and_parameters_compile_nothing():
     jaxffs.solve(shop_for("pso", 11), method="pso", iterations=3)
     compilations = []
-    jax.monitoring.register_event_duration_secs_listener(lambda event, *_, **__: compilations.append(event))
+    jax.monitoring.register_event_duration_secs_listener(
+        lambda event, *_, **__: compilations.append(event)
+    )
     try:
-        jaxffs.solve(jaxffs.generate(14, [4, 2, 5], seed=9), method="pso", iterations=7, seed=4, parameters={"w": 0.1})
+        jaxffs.solve(
+            jaxffs.generate(14, [4, 2, 5], seed=9),
+            method="pso",
+            iterations=7,
+            seed=4,
+            parameters={"w": 0.1},
+        )
         assert not compilations
         shops = [jaxffs.generate(10 + at % 41, [2, 3], seed=at) for at in range(200)]
         assert len(jaxffs.solve_many(shops, method="pso", iterations=2)) == 200

@@ -24,7 +24,8 @@ def test_no_hybrid_schedule_beats_the_bound():
     for _ in range(40):
         times, machines = rng.integers(0, 9, (4, 2)).tolist(), rng.integers(1, 6, 2).tolist()
         best = min(
-            oracles.sequences_makespan(times, machines, pair) for pair in product(permutations(range(4)), repeat=2)
+            oracles.sequences_makespan(times, machines, pair)
+            for pair in product(permutations(range(4)), repeat=2)
         )
         bound = lower_bound(Problem(jaxffs.Instance(times, machines)))
         assert bound <= best
@@ -36,8 +37,14 @@ def test_no_hybrid_schedule_beats_the_bound():
 def test_bounds_hold_under_every_feature(objective):
     rng = np.random.default_rng(1)
     for seed in range(25):
-        features = ["due", *rng.choice(["multiprocessor", "skips", "unequal", "setups", "release", "downtime"], 2)]
-        problem = Problem(jaxffs.generate(4, rng.integers(1, 6, 2).tolist(), seed=seed, features=features), objective)
+        features = [
+            "due",
+            *rng.choice(["multiprocessor", "skips", "unequal", "setups", "release", "downtime"], 2),
+        ]
+        problem = Problem(
+            jaxffs.generate(4, rng.integers(1, 6, 2).tolist(), seed=seed, features=features),
+            objective,
+        )
         assert lower_bound(problem) <= min(
             problem.value(follow_order(problem, order)) for order in permutations(range(4))
         )
@@ -47,7 +54,11 @@ def every_schedule(problem):
     """Each stage's every order, on every choice of machines."""
     jobs, counts = range(len(problem.shop.jobs)), problem.shop.machines.tolist()
     ways = [
-        [(order, chosen) for order in permutations(jobs) for chosen in product(range(count), repeat=len(jobs))]
+        [
+            (order, chosen)
+            for order in permutations(jobs)
+            for chosen in product(range(count), repeat=len(jobs))
+        ]
         for count in counts
     ]
     for plan in product(*ways):
@@ -63,10 +74,16 @@ def test_bounds_see_setups_speeds_and_calendars_and_hold_against_brute_force():
     sharper, features = 0, ["unequal", "setups", "release", "due", "shifts", "pause"]
     for seed in range(12):
         shop = jaxffs.generate(
-            3 + seed % 2, [[2, 1], [2]][seed % 2], seed=seed, times=(3, 9), features=features[: 5 + (seed % 3 > 0)]
+            3 + seed % 2,
+            [[2, 1], [2]][seed % 2],
+            seed=seed,
+            times=(3, 9),
+            features=features[: 5 + (seed % 3 > 0)],
         )
         schedules = list(every_schedule(Problem(shop)))
         for problem in (Problem(shop, objective) for objective in OBJECTIVES[:3]):
-            assert plain_bound(problem) <= lower_bound(problem) <= min(map(problem.value, schedules))
+            assert (
+                plain_bound(problem) <= lower_bound(problem) <= min(map(problem.value, schedules))
+            )
             sharper += lower_bound(problem) > plain_bound(problem)
     assert sharper > 5

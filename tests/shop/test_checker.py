@@ -10,7 +10,10 @@ from jaxffs.runs.settings import Settings
 from jaxffs.shop.problem import Problem
 
 SHOP = {
-    "stages": [{"name": "a", "machines": 2, "setups": {"X": {"Y": 2}}}, {"name": "b", "machines": 2}],
+    "stages": [
+        {"name": "a", "machines": 2, "setups": {"X": {"Y": 2}}},
+        {"name": "b", "machines": 2},
+    ],
     "jobs": [
         {"name": "X", "times": [3, [2, None]]},
         {"name": "Y", "times": [4, 3], "sizes": [1, 2], "release": 1},
@@ -32,7 +35,9 @@ PLAN = [
 
 def kinds(rows, shop=SHOP, **figures):
     operations = [dict(zip(("job", "stage", "machines", "start", "end"), row)) for row in rows]
-    return Counter(found.kind for found in jaxffs.check({"instance": shop, "operations": operations} | figures))
+    return Counter(
+        found.kind for found in jaxffs.check({"instance": shop, "operations": operations} | figures)
+    )
 
 
 def changed(at, *row):
@@ -68,7 +73,12 @@ def test_waiting_passing_and_false_figures_are_found():
     assert kinds(PLAN, value=11, makespan=13) == {"figure": 2}
     assert kinds(PLAN, status="optimal", lower_bound=10) == {"figure": 1}
     line = jaxffs.Instance([[1, 1, None], [None, 1, 1], [1, None, 1]]).to_dict()
-    circle = [("3", "1", [1], 0, 1), ("1", "1", [1], 1, 2), ("1", "2", [1], 2, 3), ("2", "2", [1], 3, 4)]
+    circle = [
+        ("3", "1", [1], 0, 1),
+        ("1", "1", [1], 1, 2),
+        ("1", "2", [1], 2, 3),
+        ("2", "2", [1], 3, 4),
+    ]
     assert kinds([*circle, ("2", "3", [1], 4, 5), ("3", "3", [1], 5, 6)], line) == {"order": 1}
     assert kinds([*circle, ("2", "3", [1], 4, 5), ("3", "3", [1], 1, 2)], line) == {}
 
@@ -80,9 +90,20 @@ def test_a_long_operation_overlaps_every_one_inside_it():
 
 @pytest.mark.parametrize("no_wait", [False, True])
 def test_it_agrees_with_the_oracle_on_nudged_schedules(no_wait):
-    features = ["skips", "unequal", "setups", "release", "downtime", "shifts", *["pause"] * (not no_wait)]
+    features = [
+        "skips",
+        "unequal",
+        "setups",
+        "release",
+        "downtime",
+        "shifts",
+        *["pause"] * (not no_wait),
+    ]
     shop = jaxffs.generate(6, [2, 2], times=(1, 6), features=features, no_wait=no_wait)
-    valid, verdicts = Request(Problem(shop), Settings()).result(None, Account(0, 0)).to_dict(), set()
+    valid, verdicts = (
+        Request(Problem(shop), Settings()).result(None, Account(0, 0)).to_dict(),
+        set(),
+    )
     for at in range(len(valid["operations"])):
         for step in (-3, -1, 1, 2):
             result = copy.deepcopy(valid)

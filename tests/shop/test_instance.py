@@ -23,7 +23,11 @@ def test_names_default_to_numbers_and_survive_a_round_trip():
     instance = Instance.from_dict(shop())
     assert (instance.jobs, instance.stages, instance.machines) == (("1", "2"), ("cut", "2"), (2, 1))
     assert Instance.from_dict(instance.to_dict()) == instance
-    assert Instance(np.array(SINGH), np.array([2, 3, 4])) == Instance(SINGH, [2, 3, 4]) != Instance(SINGH)
+    assert (
+        Instance(np.array(SINGH), np.array([2, 3, 4]))
+        == Instance(SINGH, [2, 3, 4])
+        != Instance(SINGH)
+    )
 
 
 def test_decimals_are_exact():
@@ -83,9 +87,17 @@ def test_all_taillard_instances_equal_the_published_files(benchmarks):
 
 
 def test_generated_families_have_their_papers_shapes():
-    singh, zeidan = jaxffs.generate(50, family="singh", stages=8, seed=1), jaxffs.generate(200, family="zeidan")
-    assert set(singh.machines) <= {2, 3, 4, 5} and max(max(job["sizes"]) for job in singh.to_dict()["jobs"]) > 1
+    singh, zeidan = (
+        jaxffs.generate(50, family="singh", stages=8, seed=1),
+        jaxffs.generate(200, family="zeidan"),
+    )
+    assert (
+        set(singh.machines) <= {2, 3, 4, 5}
+        and max(max(job["sizes"]) for job in singh.to_dict()["jobs"]) > 1
+    )
     assert (zeidan.machines, np.min(zeidan.times), np.max(zeidan.times)) == ((3, 2), 1, 30)
     assert (
-        jaxffs.generate(9, [2, 2], seed=3) == jaxffs.generate(9, [2, 2], seed=3) != jaxffs.generate(9, [2, 2], seed=4)
+        jaxffs.generate(9, [2, 2], seed=3)
+        == jaxffs.generate(9, [2, 2], seed=3)
+        != jaxffs.generate(9, [2, 2], seed=4)
     )

@@ -1,4 +1,7 @@
-"""Valid plans, broken one rule at a time. The checker and the tests' oracle must refuse them all."""
+"""Valid plans, broken one rule at a time.
+
+The checker and the tests' oracle must refuse them all.
+"""
 
 import copy
 
@@ -29,7 +32,12 @@ def scored(result):
     """With true figures, so that only the broken rule can give a mutant away."""
     makespan = max(op["end"] for op in result["operations"])
     value = oracles.value(result)
-    return result | {"makespan": makespan, "value": float(value), "lower_bound": 0, "status": "feasible"}
+    return result | {
+        "makespan": makespan,
+        "value": float(value),
+        "lower_bound": 0,
+        "status": "feasible",
+    }
 
 
 def oracle_accepts(result):
@@ -68,14 +76,39 @@ MUTANTS = {
     "slower machine": (plan([TWO], [{"times": [[2, 3]]}], LATE), 0, {"machines": [2]}),
     "too many machines": (plan([TWO], [RED], LATE), 0, {"machines": [1, 2]}),
     "one machine twice": (plan([TWO], [RED], LATE), 0, {"machines": [1, 1]}),
-    "too few machines": (plan([TWO], [RED | {"sizes": [2]}], [("A", "S", [1, 2], 0, 2)]), 0, {"machines": [1]}),
-    "a task too short": (plan([TWO], [RED | {"sizes": [2]}], [("A", "S", [1, 2], 0, 2)]), 0, moved(0, 1)),
+    "too few machines": (
+        plan([TWO], [RED | {"sizes": [2]}], [("A", "S", [1, 2], 0, 2)]),
+        0,
+        {"machines": [1]},
+    ),
+    "a task too short": (
+        plan([TWO], [RED | {"sizes": [2]}], [("A", "S", [1, 2], 0, 2)]),
+        0,
+        moved(0, 1),
+    ),
     "setup": (plan([ONE | {"setups": SETUPS}], [RED, BLUE], APART), 1, moved(4, 6)),
-    "setup by job": (plan([ONE | {"setups": [[0, 3], [3, 0]]}], [RED, BLUE], APART), 1, moved(4, 6)),
-    "setup by machine": (plan([TWO | {"machine_setups": {"1": SETUPS}}], [RED, BLUE], APART), 1, moved(4, 6)),
-    "first setup": (plan([ONE | {"setups": SETUPS, "starts_with": "blue"}], [RED], LATE), 0, moved(2, 4)),
+    "setup by job": (
+        plan([ONE | {"setups": [[0, 3], [3, 0]]}], [RED, BLUE], APART),
+        1,
+        moved(4, 6),
+    ),
+    "setup by machine": (
+        plan([TWO | {"machine_setups": {"1": SETUPS}}], [RED, BLUE], APART),
+        1,
+        moved(4, 6),
+    ),
+    "first setup": (
+        plan([ONE | {"setups": SETUPS, "starts_with": "blue"}], [RED], LATE),
+        0,
+        moved(2, 4),
+    ),
     "setup in a break": (
-        plan([ONE | {"setups": SETUPS}], [RED, BLUE], [APART[0], ("B", "S", [1], 7, 9)], downtime=PAUSE),
+        plan(
+            [ONE | {"setups": SETUPS}],
+            [RED, BLUE],
+            [APART[0], ("B", "S", [1], 7, 9)],
+            downtime=PAUSE,
+        ),
         1,
         moved(6, 8),
     ),

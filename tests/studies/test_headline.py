@@ -1,4 +1,7 @@
-"""The stored headline study can be repeated. After a change to `auto` on lines, run it and store it again."""
+"""The stored headline study can be repeated.
+
+After a change to `auto` on lines, run it and store it again.
+"""
 
 import csv
 from pathlib import Path

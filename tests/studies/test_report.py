@@ -6,7 +6,9 @@ import jaxffs
 from jaxffs.studies.statistics import holm
 
 METHODS = ["pso", "pso:w=0:c1=0:c2=0", "pso:w=0.4"]
-RECORDS = dict(zip([f"ta0{number}" for number in range(21, 27)], [2297, 2099, 2326, 2223, 2291, 2226]))
+RECORDS = dict(
+    zip([f"ta0{number}" for number in range(21, 27)], [2297, 2099, 2326, 2223, 2291, 2226])
+)
 
 
 def test_holm_by_hand():
@@ -38,7 +40,12 @@ def test_the_report_equals_statistics_done_from_the_rows(tmp_path):
         0,
     )
     interval = stats.t.interval(0.95, 5, means[0].mean(), stats.sem(means[0]))
-    expected = [gaps["pso"].min(axis=1).mean(), gaps["pso"].mean(), gaps["pso"].std(ddof=1), *interval]
+    expected = [
+        gaps["pso"].min(axis=1).mean(),
+        gaps["pso"].mean(),
+        gaps["pso"].std(ddof=1),
+        *interval,
+    ]
     assert [row[key] for key in ("best", "mean", "sd", "low", "high")] == pytest.approx(expected)
     assert (report.pairs[0]["instances"], report.pairs[0]["p"]) == (
         6,

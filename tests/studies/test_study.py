@@ -20,12 +20,17 @@ COMMAND = ["study", "ta021-ta022", "--methods", "pso", "--iterations", "40", "--
 
 def rows(folder):
     with (folder / "runs.csv").open() as file:
-        return [{key: value for key, value in row.items() if key != "seconds"} for row in csv.DictReader(file)]
+        return [
+            {key: value for key, value in row.items() if key != "seconds"}
+            for row in csv.DictReader(file)
+        ]
 
 
 def stored(folder):
     try:
-        with closing(sqlite3.connect(f"file:{folder}/study.sqlite?mode=ro", uri=True)) as connection:
+        with closing(
+            sqlite3.connect(f"file:{folder}/study.sqlite?mode=ro", uri=True)
+        ) as connection:
             return connection.execute("SELECT COUNT(*) FROM runs").fetchone()[0]
     except sqlite3.OperationalError:
         return 0
@@ -33,22 +38,39 @@ def stored(folder):
 
 @pytest.fixture(scope="module")
 def expected(tmp_path_factory):
-    return rows(jaxffs.study("ta021-ta022", tmp_path_factory.mktemp("whole"), seeds=SEEDS, **SETTINGS).folder)
+    return rows(
+        jaxffs.study(
+            "ta021-ta022", tmp_path_factory.mktemp("whole"), seeds=SEEDS, **SETTINGS
+        ).folder
+    )
 
 
 def test_runs_are_stored_whole_and_extended(tmp_path, expected):
     jaxffs.study("ta021", tmp_path, seeds=2, **SETTINGS)
     first, calls = list(jaxffs.Study(tmp_path).runs()), []
-    study = jaxffs.study("ta021", tmp_path, seeds=4, progress=lambda *counts: calls.append(counts), **SETTINGS)
+    study = jaxffs.study(
+        "ta021", tmp_path, seeds=4, progress=lambda *counts: calls.append(counts), **SETTINGS
+    )
     assert list(study.runs())[:2] == first and (calls[0], calls[-1]) == ((2, 4), (4, 4))
     assert rows(tmp_path) == expected[:4]
-    result, alone = study.result("ta021", "pso", 3), jaxffs.solve("ta021", method="pso", iterations=40, seed=3)
-    assert (result.operations, result.parameters, jaxffs.check(result)) == (alone.operations, alone.parameters, [])
+    result, alone = (
+        study.result("ta021", "pso", 3),
+        jaxffs.solve("ta021", method="pso", iterations=40, seed=3),
+    )
+    assert (result.operations, result.parameters, jaxffs.check(result)) == (
+        alone.operations,
+        alone.parameters,
+        [],
+    )
     assert [point[::2] for point in result.trace] == [point[::2] for point in alone.trace]
     assert json.loads(Store(tmp_path).environments()[0])["jaxffs"] == jaxffs.__version__
 
     other = jaxffs.Instance([[1, 2]], name="ta021")
-    for instance, changes in [("ta021", {"iterations": 41}), ("ta021", {"parameters": {"w": 0.1}}), (other, {})]:
+    for instance, changes in [
+        ("ta021", {"iterations": 41}),
+        ("ta021", {"parameters": {"w": 0.1}}),
+        (other, {}),
+    ]:
         with pytest.raises(InputError, match="Keep to the stored settings"):
             jaxffs.study([instance], tmp_path, **SETTINGS | changes)
 
@@ -57,7 +79,9 @@ def test_runs_are_stored_whole_and_extended(tmp_path, expected):
 def test_it_resumes_after_a_kill_an_interrupt_and_a_full_disk(tmp_path, expected):
     for stop, code in ((signal.SIGKILL, -9), (signal.SIGINT, 130)):
         before = stored(tmp_path)
-        with subprocess.Popen([*JAXFFS, *COMMAND[:-1], "100000", "-o", tmp_path], stderr=subprocess.DEVNULL) as writer:
+        with subprocess.Popen(
+            [*JAXFFS, *COMMAND[:-1], "100000", "-o", tmp_path], stderr=subprocess.DEVNULL
+        ) as writer:
             while stored(tmp_path) <= before:
                 assert writer.poll() is None
                 time.sleep(0.02)
@@ -112,7 +136,9 @@ def test_timed_runs_take_turns(tmp_path):
     assert [run["seed"] for run in study.runs()] == [0, 1] and study.settings["time_limit"] == 0.3
 
 
-def test_a_half_read_study_takes_more_runs_and_says_when_they_are_unlike(tmp_path, monkeypatch, caplog):
+def test_a_half_read_study_takes_more_runs_and_says_when_they_are_unlike(
+    tmp_path, monkeypatch, caplog
+):
     runs = jaxffs.study("ta021", tmp_path / "study", seeds=2, **SETTINGS).runs()
     assert next(runs)["seed"] == 0
     monkeypatch.setattr("jaxffs.search.devices.cores", lambda: 99)
@@ -128,7 +154,9 @@ def test_a_half_read_study_takes_more_runs_and_says_when_they_are_unlike(tmp_pat
 
 def test_runs_are_exported_after_a_failure(tmp_path):
     with pytest.raises(ZeroDivisionError):
-        jaxffs.study("ta021", tmp_path, seeds=2, progress=lambda done, total: 1 / (not done), **SETTINGS)
+        jaxffs.study(
+            "ta021", tmp_path, seeds=2, progress=lambda done, total: 1 / (not done), **SETTINGS
+        )
     assert rows(tmp_path)
 
 
@@ -144,11 +172,15 @@ def test_a_cluster_that_cannot_work_gets_one_message(tmp_path, monkeypatch):
         "local_directory": tmp_path,
     }
     with distributed.LocalCluster(
-        n_workers=0, scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"}, **options
+        n_workers=0,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        **options,
     ) as cluster:
 
         def study(**more):
-            jaxffs.study("ta021", tmp_path / "study", cluster=cluster.scheduler_address, **SETTINGS | more)
+            jaxffs.study(
+                "ta021", tmp_path / "study", cluster=cluster.scheduler_address, **SETTINGS | more
+            )
 
         with pytest.raises(InputError, match="no workers"):
             study()

@@ -23,7 +23,9 @@ from jaxffs.shop.errors import InputError, located, note, quoted
 from jaxffs.shop.instance import Instance
 
 Source = Any
-"""An Instance, a path, a name such as "ta001", a dictionary, nested lists, an array or a data frame."""
+"""An Instance, a path, a name such as "ta001", a dictionary, nested lists, an array or a data
+frame.
+"""
 
 
 def read(
@@ -50,7 +52,10 @@ def read(
     column: Mapping[str, str] | Sequence[str] = (),
     transpose: bool = False,
 ) -> Instance:
-    """Reads a shop. The options are the command's flags. What is set aside is logged as a warning."""
+    """Reads a shop.
+
+    The options are the command's flags. What is set aside is logged as a warning.
+    """
     options = Options(**{name: value for name, value in locals().items() if name != "source"})
     instance, notes = read_shop(source, options)
     for text in notes:
@@ -80,7 +85,11 @@ def _result(data: Any, instance: Instance | None, objective: str | None) -> Resu
             "objective": data.get("objective", "makespan"),
         }
     if objective not in (None, data.get("objective", "makespan")):
-        data = {"instance": data.get("instance"), "operations": data["operations"], "objective": objective}
+        data = {
+            "instance": data.get("instance"),
+            "operations": data["operations"],
+            "objective": objective,
+        }
     return Result.from_dict(data)
 
 
@@ -91,7 +100,9 @@ def _edited(path: FilePath, shop: Instance | None, objective: str | None) -> Res
         data, edited = plan_in_workbook(content, original, shop, notes)
         actual = list(edited.actual)
     elif shop is None:
-        raise InputError("A table of operations does not hold its shop. Name the shop with --instance.")
+        raise InputError(
+            "A table of operations does not hold its shop. Name the shop with --instance."
+        )
     else:
         data, actual = edited_plan(table_in(path, Options(), Notes(), "operations"), shop, None)
     for text in notes:
@@ -124,15 +135,25 @@ def load(
         return _edited(source, shop, objective) if data is None else _result(data, shop, objective)
 
 
-def check(source: Result | Mapping[str, Any] | FilePath, instance: Source = None) -> list[Violation]:
-    """Every violation in anything that `load` opens, each with a `kind` and a `message`. None means it is valid."""
+def check(
+    source: Result | Mapping[str, Any] | FilePath, instance: Source = None
+) -> list[Violation]:
+    """Every violation in anything that `load` opens, each with a `kind` and a `message`.
+
+    None means it is valid.
+    """
     return faults(load(source, instance))
 
 
 def read_start(source: str, instance: Instance) -> Result | list[str]:
-    """What --start-from names: a stored result, a table of operations, or a job order in a file or in the text."""
+    """What --start-from names: a stored result, a table of operations, or a job order in a file or
+    in the text.
+    """
     if not os.path.exists(source):
-        if Path(source).suffix.lower() in (".json", ".csv", ".txt", ".xlsx") and source not in instance.jobs:
+        if (
+            Path(source).suffix.lower() in (".json", ".csv", ".txt", ".xlsx")
+            and source not in instance.jobs
+        ):
             raise InputError(f"There is no file {quoted(source)} to start from. Check the path.")
         names = [name.strip() for name in source.split(",")]
         return source.split() if len(names) == 1 and names[0] not in instance.jobs else names
@@ -147,10 +168,15 @@ def read_start(source: str, instance: Instance) -> Result | list[str]:
         return load(source, instance)
     if len(rows) == 1 and " ".join(map(label, rows[0])) not in instance.jobs:
         return [label(cell) for cell in rows[0] if cell != ""]
-    names = [text if (text := " ".join(map(label, row))) in instance.jobs else label(row[0]) for row in rows]
+    names = [
+        text if (text := " ".join(map(label, row))) in instance.jobs else label(row[0])
+        for row in rows
+    ]
     return (
         names[1:]
-        if names and names[0] not in instance.jobs and ROLE_OF.get(key(names[0])) in ("job", "product")
+        if names
+        and names[0] not in instance.jobs
+        and ROLE_OF.get(key(names[0])) in ("job", "product")
         else names
     )
 

@@ -27,7 +27,12 @@ _WEEKDAYS = (
     "sunday sun su sonntag so dimanche dim domingo dom"
 )
 _DAY_OF = {word: day for day, words in enumerate(_WEEKDAYS.split("|")) for word in words.split()}
-_GROUPS = {"weekdays": range(5), "weekday": range(5), "weekend": range(5, 7), "weekends": range(5, 7)}
+_GROUPS = {
+    "weekdays": range(5),
+    "weekday": range(5),
+    "weekend": range(5, 7),
+    "weekends": range(5, 7),
+}
 _GROUPS |= dict.fromkeys(("daily", "all", "every day", "täglich"), range(7))
 _CLOSED = ("closed", "off", "holiday", "frei", "geschlossen", "fermé", "cerrado")
 _RANGE = r"\s*(?:[-–—]|\.\.|\bto\b|\bbis\b)\s*"
@@ -51,29 +56,50 @@ def weekdays(text: str) -> list[int] | None:
 
 
 def week_as_list(grid: Grid) -> Grid:
-    """A table with a column for each weekday, and cells such as 06:00-14:00, as a row for each shift."""
+    """A table with a column for each weekday, and cells such as 06:00-14:00, as a row for each
+    shift.
+    """
     for at, heading in enumerate(grid.rows[:20]):
         days = [k for k, cell in enumerate(heading.cells) if key(cell) in _DAY_OF]
         if len(days) >= 5:
             others = [k for k, cell in enumerate(heading.cells) if k not in days and cell != ""]
             timed = any(key(heading.cells[k]) in ("start", "from") for k in others)
-            rows = [Row(heading.number, [*(heading.cells[k] for k in others), "day", *["start", "end"] * (not timed)])]
+            rows = [
+                Row(
+                    heading.number,
+                    [*(heading.cells[k] for k in others), "day", *["start", "end"] * (not timed)],
+                )
+            ]
             for number, cells in grid.rows[at + 1 :]:
                 cells = [*cells, *[""] * len(heading.cells)]
                 for k in days:
                     for hours in (
-                        [] if cells[k] in NOTHING or key(cells[k]) in _CLOSED else re.split(r"[,;\n]", label(cells[k]))
+                        []
+                        if cells[k] in NOTHING or key(cells[k]) in _CLOSED
+                        else re.split(r"[,;\n]", label(cells[k]))
                     ):
                         if not timed or _ANSWERS.get(key(hours), True):
-                            ends = [] if timed else [*re.split(_RANGE, hours.strip(), maxsplit=1), ""][:2]
-                            rows.append(Row(number, [*(cells[other] for other in others), heading.cells[k], *ends]))
+                            ends = (
+                                []
+                                if timed
+                                else [*re.split(_RANGE, hours.strip(), maxsplit=1), ""][:2]
+                            )
+                            rows.append(
+                                Row(
+                                    number,
+                                    [*(cells[other] for other in others), heading.cells[k], *ends],
+                                )
+                            )
             return Grid(rows, grid.separator)
     return grid
 
 
 @dataclass
 class _Entry:
-    """One row, or one of its weekdays. Its ends are datetimes on the wall, or values for `Times`."""
+    """One row, or one of its weekdays.
+
+    Its ends are datetimes on the wall, or values for `Times`.
+    """
 
     row: int
     scope: tuple[str | None, str | None]
@@ -101,7 +127,9 @@ class PeriodTable:
             )
             if column.role == "day" and cells and dated and "date" not in sheet.roles:
                 column.role, column.unit = "date", None
-            elif column.role in ("job", "product") or (dated is False and key(column.name) == "holiday"):
+            elif column.role in ("job", "product") or (
+                dated is False and key(column.name) == "holiday"
+            ):
                 column.role = "aside"
         sheet.refuse_other_columns(
             "stage",
@@ -117,8 +145,14 @@ class PeriodTable:
         )
         self.sheet, self.kind = sheet, kind
         self.zone = next(filter(None, sheet.labels(sheet.with_role("zone"))), None)
-        self.columns = {role: sheet.with_role(role) for role in ("start", "end", "day", "date", "every", "pause")}
-        self.cells = {role: list(sheet.cells(c)) if c else [""] * len(sheet.rows) for role, c in self.columns.items()}
+        self.columns = {
+            role: sheet.with_role(role)
+            for role in ("start", "end", "day", "date", "every", "pause")
+        }
+        self.cells = {
+            role: list(sheet.cells(c)) if c else [""] * len(sheet.rows)
+            for role, c in self.columns.items()
+        }
         scopes = zip(*(sheet.labels(sheet.with_role(role)) for role in ("stage", "machine")))
         self.repeats = sheet.values(self.columns["every"], "Give a time.")
         self._scopes = [(stage or None, machine or None) for stage, machine in scopes]
@@ -131,52 +165,111 @@ class PeriodTable:
         cell, column = self.cells[role][row], self.columns[role]
         if cell in NOTHING or column is None:
             return None
-        return self.sheet.value(row, column, cell, "Give a time, a date or a clock time.", dates=True)
+        return self.sheet.value(
+            row, column, cell, "Give a time, a date or a clock time.", dates=True
+        )
 
     def _entries(self, row: int, scope: tuple[str | None, str | None]) -> list[_Entry]:
         cells = {role: listed[row] for role, listed in self.cells.items()}
         if key(cells["pause"]) not in _ANSWERS:
-            raise InputError(f"{self._place(row, 'pause')}: {quoted(cells['pause'])} is unclear. Write yes or no.")
-        pause, every = _ANSWERS[key(cells["pause"])] if cells["pause"] != "" else None, self.repeats[row]
-        date, days = self._value(row, "date"), weekdays(label(cells["day"])) if cells["day"] != "" else []
+            raise InputError(
+                f"{self._place(row, 'pause')}: {quoted(cells['pause'])} is unclear. Write yes or "
+                "no."
+            )
+        pause, every = (
+            _ANSWERS[key(cells["pause"])] if cells["pause"] != "" else None,
+            self.repeats[row],
+        )
+        date, days = (
+            self._value(row, "date"),
+            weekdays(label(cells["day"])) if cells["day"] != "" else [],
+        )
         if date is not None and not isinstance(date, Moment):
-            raise InputError(f"{self._place(row, 'date')}: {quoted(cells['date'])} is no date. Write 2027-01-04.")
+            raise InputError(
+                f"{self._place(row, 'date')}: {quoted(cells['date'])} is no date. Write 2027-01-04."
+            )
         if days is None:
-            raise InputError(f"{self._place(row, 'day')}: {quoted(cells['day'])} is unclear. Write Mon, or Mon-Fri.")
-        if (date or days) and all(cells[role] in NOTHING or key(cells[role]) in _CLOSED for role in ("start", "end")):
+            raise InputError(
+                f"{self._place(row, 'day')}: {quoted(cells['day'])} is unclear. Write Mon, or "
+                "Mon-Fri."
+            )
+        if (date or days) and all(
+            cells[role] in NOTHING or key(cells[role]) in _CLOSED for role in ("start", "end")
+        ):
             if date:
-                return [_Entry(row, scope, date.when, _later(date.when, DAY), every, pause, self.kind != "downtime")]
+                return [
+                    _Entry(
+                        row,
+                        scope,
+                        date.when,
+                        _later(date.when, DAY),
+                        every,
+                        pause,
+                        self.kind != "downtime",
+                    )
+                ]
             return (
                 []
                 if self.kind == "shifts"
-                else [_Entry(row, scope, d * DAY, (d + 1) * DAY, WEEK, pause, always=True) for d in days]
+                else [
+                    _Entry(row, scope, d * DAY, (d + 1) * DAY, WEEK, pause, always=True)
+                    for d in days
+                ]
             )
         opens, closes = (
-            clock_time(cells[role]) if not (c and c.unit) else None for role, c in list(self.columns.items())[:2]
+            clock_time(cells[role]) if not (c and c.unit) else None
+            for role, c in list(self.columns.items())[:2]
         )
         if opens is not None and closes is not None:
             closes += DAY * (closes <= opens)
             if date:
-                return [_Entry(row, scope, _later(date.when, opens), _later(date.when, closes), every, pause)]
+                return [
+                    _Entry(
+                        row,
+                        scope,
+                        _later(date.when, opens),
+                        _later(date.when, closes),
+                        every,
+                        pause,
+                    )
+                ]
             if days:
                 return [
-                    _Entry(row, scope, d * DAY + opens, d * DAY + closes, WEEK, pause, always=True, weekday=d)
+                    _Entry(
+                        row,
+                        scope,
+                        d * DAY + opens,
+                        d * DAY + closes,
+                        WEEK,
+                        pause,
+                        always=True,
+                        weekday=d,
+                    )
                     for d in days
                 ]
             daily = DAY if self.kind == "shifts" else None
             return [
                 _Entry(
-                    row, scope, opens, closes, every or (daily and Lapse(Fraction(daily), "day")), pause, always=True
+                    row,
+                    scope,
+                    opens,
+                    closes,
+                    every or (daily and Lapse(Fraction(daily), "day")),
+                    pause,
+                    always=True,
                 )
             ]
         if date or days:
             raise InputError(
-                f"{self._place(row, 'start' if opens is None else 'end')}: give a clock time, such as 06:00."
+                f"{self._place(row, 'start' if opens is None else 'end')}: give a clock time, such "
+                "as 06:00."
             )
         start = self._value(row, "start")
         if isinstance(start, Moment) and closes is not None:
             end = _later(datetime.combine(start.when, time()), closes)
-            return [_Entry(row, scope, start.when, _later(end, DAY * (end <= start.when)), every, pause)]
+            return [
+                _Entry(row, scope, start.when, _later(end, DAY * (end <= start.when)), every, pause)
+            ]
         end = start if self.kind == "holidays" and cells["end"] == "" else self._value(row, "end")
         for role, value in (("start", start), ("end", end)):
             if value is None:
@@ -189,7 +282,10 @@ class PeriodTable:
     @property
     def first_shift(self) -> datetime | None:
         dated = [
-            e.start for row in self.rows for e in row if isinstance(e.start, datetime) and not (e.closed or e.every)
+            e.start
+            for row in self.rows
+            for e in row
+            if isinstance(e.start, datetime) and not (e.closed or e.every)
         ]
         return min(dated, default=None) if self.kind == "shifts" and not self._is_overtime else None
 
@@ -200,8 +296,16 @@ class PeriodTable:
             def offset(value: Any) -> Any:
                 if not isinstance(value, datetime):
                     return value
-                clock = times.clock(self._place(entry.row, "date" if self.cells["date"][entry.row] != "" else "start"))
-                seconds = (value - clock.start).total_seconds() if entry.every else clock.seconds_to(value)
+                clock = times.clock(
+                    self._place(
+                        entry.row, "date" if self.cells["date"][entry.row] != "" else "start"
+                    )
+                )
+                seconds = (
+                    (value - clock.start).total_seconds()
+                    if entry.every
+                    else clock.seconds_to(value)
+                )
                 return Lapse(Fraction(round(seconds)), "day")
 
             return offset(entry.start), offset(entry.end), entry.every
@@ -210,13 +314,22 @@ class PeriodTable:
             times.start_date and times.clock("").start,
         )
         if not begins:
-            self._note(f"without --start-date, time 0 is {'Monday at ' * weekly}00:00 for the {self.kind}")
+            self._note(
+                f"without --start-date, time 0 is {'Monday at ' * weekly}00:00 for the {self.kind}"
+            )
         since = (
-            begins.weekday() * DAY * weekly + begins.hour * 3600 + begins.minute * 60 + begins.second if begins else 0
+            begins.weekday() * DAY * weekly
+            + begins.hour * 3600
+            + begins.minute * 60
+            + begins.second
+            if begins
+            else 0
         )
         if entry.every is None:
             since -= DAY * (entry.end <= since)
-            self._note("a break between clock times happens once; give `every` or a day to repeat it")
+            self._note(
+                "a break between clock times happens once; give `every` or a day to repeat it"
+            )
         start, end = (Lapse(Fraction(edge - since), "day") for edge in (entry.start, entry.end))
         return start, end, Lapse(Fraction(WEEK), "day") if weekly else entry.every
 
@@ -224,14 +337,21 @@ class PeriodTable:
         self.sheet.notes += [text] * (text not in self.sheet.notes)
 
     def read(self, times: Times) -> Callable[[], list[dict[str, Any]]]:
-        """Returns a function for the periods, once the times are settled. A holiday has the key "closed"."""
+        """Returns a function for the periods, once the times are settled.
+
+        A holiday has the key "closed".
+        """
         entries = [entry for row in self.rows for entry in row]
         offsets, places = (
             [self._offsets(entry, times) for entry in entries],
             self.sheet.at_rows([e.row for e in entries]),
         )
         starts, ends, repeats = (
-            times.keep(places, self.columns[role] or Column(0, role, role, None, role), [each[at] for each in offsets])
+            times.keep(
+                places,
+                self.columns[role] or Column(0, role, role, None, role),
+                [each[at] for each in offsets],
+            )
             for at, role in enumerate(("start", "end", "every"))
         )
 
@@ -241,13 +361,25 @@ class PeriodTable:
             found = []
             for entry, start, end, every in zip(entries, starts, ends, repeats):
                 if end <= start or (every is not None and exact(every) < exact(end) - exact(start)):
-                    fault = "does not end after it starts" if end <= start else "repeats before it ends"
-                    raise InputError(f"row {self.sheet.rows[entry.row].number}: the period {fault}. Correct it.")
-                period = {"stage": entry.scope[0], "machine": entry.scope[1], "every": every, "pause": entry.pause}
+                    fault = (
+                        "does not end after it starts" if end <= start else "repeats before it ends"
+                    )
+                    raise InputError(
+                        f"row {self.sheet.rows[entry.row].number}: the period {fault}. Correct it."
+                    )
+                period = {
+                    "stage": entry.scope[0],
+                    "machine": entry.scope[1],
+                    "every": every,
+                    "pause": entry.pause,
+                }
                 period |= {"closed": entry.closed, "dated": isinstance(entry.start, datetime)}
                 period |= {"weekday": entry.weekday, "overtime": self._is_overtime}
                 period |= {"whole_week": entry.scope in with_days_off}
-                found += [period | {"start": a, "end": b} for a, b in _from_zero(start, end, every, entry.always)]
+                found += [
+                    period | {"start": a, "end": b}
+                    for a, b in _from_zero(start, end, every, entry.always)
+                ]
             return found
 
         return periods
@@ -266,6 +398,8 @@ def _from_zero(start: Any, end: Any, every: Any, always: bool) -> list[tuple[Any
     length, cycle = exact(end) - exact(start), exact(every)
     first = exact(start) % cycle
     parts = (
-        [(first, first + length)] if first + length <= cycle else [(first, cycle), (exact(0), first + length - cycle)]
+        [(first, first + length)]
+        if first + length <= cycle
+        else [(first, cycle), (exact(0), first + length - cycle)]
     )
     return [(plain(a), plain(b)) for a, b in parts]

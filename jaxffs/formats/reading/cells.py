@@ -30,17 +30,26 @@ UNITS = {
 _SHORT_NUMBER = re.compile(r"\d{1,15}(\.\d{1,2})?", re.A)
 _NUMBER = re.compile(r"([+-]?)(\d[\d.,' ]{0,40}|[.,]\d{1,40})(e[+-]?\d{1,3})?", re.A | re.I)
 _CLOCK = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:[.,]\d{1,6})?))?", re.A)
-_TIME_OF_DAY = re.compile(r"(\d{1,2})(?::([0-5]\d)(?::([0-5]\d))?)? ?(?:([ap])\.?m\.?|uhr)?", re.A | re.I)
+_TIME_OF_DAY = re.compile(
+    r"(\d{1,2})(?::([0-5]\d)(?::([0-5]\d))?)? ?(?:([ap])\.?m\.?|uhr)?", re.A | re.I
+)
 _DATE = re.compile(
-    r"(\d{1,4})([-./])(\d{1,2})\2(\d{1,4})(?:[ T,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.0+)?)? ?([ap]m)?)?", re.A | re.I
+    r"(\d{1,4})([-./])(\d{1,2})\2(\d{1,4})(?:[ T,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.0+)?)? "
+    r"?([ap]m)?)?",
+    re.A | re.I,
 )
 _MONTHS = (
-    "jan january januar janvier enero|feb february februar février febrero|mar march märz mär mrz mars marzo|"
-    "apr april avril abril|may mai mayo|jun june juni juin junio|jul july juli juillet julio|aug august août agosto|"
-    "sep sept september septembre septiembre|oct october okt oktober octobre octubre|nov november novembre noviembre|"
+    "jan january januar janvier enero|feb february februar février febrero|mar march märz mär mrz "
+    "mars marzo|"
+    "apr april avril abril|may mai mayo|jun june juni juin junio|jul july juli juillet julio|aug "
+    "august août agosto|"
+    "sep sept september septembre septiembre|oct october okt oktober octobre octubre|nov november "
+    "novembre noviembre|"
     "dec december dez dezember décembre diciembre"
 )
-_NAMED_MONTH = re.compile(rf"(?=.*\d.*\d.*\d).*(?<![^\W\d])({_MONTHS.replace(' ', '|')})(?![^\W\d]).*", re.I)
+_NAMED_MONTH = re.compile(
+    rf"(?=.*\d.*\d.*\d).*(?<![^\W\d])({_MONTHS.replace(' ', '|')})(?![^\W\d]).*", re.I
+)
 _EITHER_WAY = re.compile(r"^[1-9]\d{0,2}[.,]\d{3}$")
 
 
@@ -62,7 +71,11 @@ Value = Number | Lapse | Moment
 
 def label(cell: Any) -> str:
     """A cell as a name: a workbook's 1001.0 is "1001"."""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16 else str(cell)
+    return (
+        str(int(cell))
+        if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16
+        else str(cell)
+    )
 
 
 def key(cell: Any) -> str:
@@ -73,7 +86,9 @@ def key(cell: Any) -> str:
 def clock_time(cell: Any) -> Fraction | None:
     """The seconds since midnight of a time of day, such as 06:00, 24:00 or 6 pm."""
     if isinstance(cell, time):
-        return Fraction(cell.hour * 3600 + cell.minute * 60 + round(cell.second + cell.microsecond / 1e6))
+        return Fraction(
+            cell.hour * 3600 + cell.minute * 60 + round(cell.second + cell.microsecond / 1e6)
+        )
     if isinstance(cell, timedelta):
         return Fraction(round(cell.total_seconds())) if cell <= timedelta(days=1) else None
     parts = _TIME_OF_DAY.fullmatch(_tidy(cell)) if isinstance(cell, str) else None
@@ -89,7 +104,10 @@ def looks_numeric(cell: Any) -> bool:
         return not isinstance(cell, bool)
     text = _tidy(cell)
     return bool(
-        _CLOCK.fullmatch(text) or _DATE.fullmatch(text) or _NUMBER.fullmatch(_split_unit(text)[0]) or _spelt_date(text)
+        _CLOCK.fullmatch(text)
+        or _DATE.fullmatch(text)
+        or _NUMBER.fullmatch(_split_unit(text)[0])
+        or _spelt_date(text)
     )
 
 
@@ -105,7 +123,9 @@ def _spelt_date(text: str) -> Moment | None:
 
     try:
         first, second = (
-            parser.parse(text, Words(dayfirst=not text[:4].isdigit()), default=default, ignoretz=True)
+            parser.parse(
+                text, Words(dayfirst=not text[:4].isdigit()), default=default, ignoretz=True
+            )
             for default in (datetime(2001, 1, 1), datetime(2002, 3, 3, 1))
         )
     except (ValueError, OverflowError):
@@ -118,16 +138,25 @@ def _finite(number: float) -> Number | None:
 
 
 def _tidy(text: str) -> str:
-    return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
+    return (
+        text
+        if text.isascii()
+        else unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
+    )
 
 
 def _split_unit(text: str) -> tuple[str, str | None]:
     parts = re.fullmatch(r"(.*\d) ?([a-z]+)\.?", text[:80], re.I)
-    return (parts[1], UNITS[parts[2].lower()]) if parts and parts[2].lower() in UNITS else (text, None)
+    return (
+        (parts[1], UNITS[parts[2].lower()]) if parts and parts[2].lower() in UNITS else (text, None)
+    )
 
 
 class CellReader:
-    """Reads one table's cells. What one cell leaves open, such as 1,234 or 01/02/2027, the others may settle."""
+    """Reads one table's cells.
+
+    What one cell leaves open, such as 1,234 or 01/02/2027, the others may settle.
+    """
 
     def __init__(self, cells: Iterable[Any], separator: str, options: Options) -> None:
         marks, orders = set(), set()
@@ -161,13 +190,19 @@ class CellReader:
         if isinstance(cell, timedelta):
             return Lapse(Fraction(round(cell.total_seconds() * 100), 100))
         if isinstance(cell, datetime):
-            when = datetime.fromisoformat((cell + timedelta(seconds=0.5 * (cell.year < 9999))).isoformat()[:19])
+            when = datetime.fromisoformat(
+                (cell + timedelta(seconds=0.5 * (cell.year < 9999))).isoformat()[:19]
+            )
             return Moment(when, when.time() == time() and not cell.tzinfo, cell.utcoffset())
         return Moment(datetime.combine(cell, time()), True) if isinstance(cell, date) else None
 
     def _typed(self, text: str) -> Value | None:
         if clock := _CLOCK.fullmatch(text):
-            return Lapse(int(clock[1]) * 3600 + int(clock[2]) * 60 + Fraction((clock[3] or "0").replace(",", ".")))
+            return Lapse(
+                int(clock[1]) * 3600
+                + int(clock[2]) * 60
+                + Fraction((clock[3] or "0").replace(",", "."))
+            )
         if dated := _DATE.fullmatch(text):
             return self._moment(dated)
         if spelt := _spelt_date(text):
@@ -193,7 +228,9 @@ class CellReader:
         elif not self._mark_given:
             mark = found[-1] if found and found.count(found[-1]) == 1 else None
         whole, _, fraction = digits.partition(mark) if mark else (digits, "", "")
-        if not re.fullmatch(r"\d*|[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*", whole) or not re.fullmatch(r"\d*", fraction):
+        if not re.fullmatch(r"\d*|[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*", whole) or not re.fullmatch(
+            r"\d*", fraction
+        ):
             return None
         number = float(f"{sign}{re.sub(r'[^0-9]', '', whole) or 0}.{fraction or 0}{exponent}")
         return _finite(number)
@@ -206,9 +243,13 @@ class CellReader:
             order = self._order or ("dmy" if parts[2] == "." or first == second else None)
             if order is None:
                 raise InputError(
-                    f"{quoted(parts[0])} may have the day or the month first. Give --date-order dmy or mdy."
+                    f"{quoted(parts[0])} may have the day or the month first. Give --date-order "
+                    "dmy or mdy."
                 )
-            year, (day, month) = last + 2000 * (last < 100), (first, second) if order == "dmy" else (second, first)
+            year, (day, month) = (
+                last + 2000 * (last < 100),
+                (first, second) if order == "dmy" else (second, first),
+            )
         hour, minute, seconds = (int(parts[at] or 0) for at in (5, 6, 7))
         if parts[8]:
             hour = hour % 12 + 12 * (parts[8].lower() == "pm")

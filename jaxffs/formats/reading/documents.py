@@ -36,18 +36,24 @@ def _depth(text: str) -> int:
     marks = np.frombuffer(bare.translate(None, bytes(set(range(256)) - set(b'"[]{}'))), np.uint8)
     outside = marks[~np.logical_xor.accumulate(marks == ord('"')) & (marks != ord('"'))]
     return int(
-        np.cumsum(np.where((outside == ord("[")) | (outside == ord("{")), 1, -1).astype(np.int8), dtype=np.int32).max(
-            initial=0
-        )
+        np.cumsum(
+            np.where((outside == ord("[")) | (outside == ord("{")), 1, -1).astype(np.int8),
+            dtype=np.int32,
+        ).max(initial=0)
     )
 
 
 def _items(data: Any, at: int) -> int:
-    """About how many lists and objects the list that opens at `at` holds. It stops counting past the limit."""
+    """About how many lists and objects the list that opens at `at` holds.
+
+    It stops counting past the limit.
+    """
     items, depth, quoted_text = 0, 0, False
     while at < len(data) and items <= limits.JOBS:
         chunk = data[at : at + 2**22].replace(b"\\\\", b"").replace(b'\\"', b"")
-        marks = np.frombuffer(chunk.translate(None, bytes(set(range(256)) - set(b'"[]{}'))), np.uint8)
+        marks = np.frombuffer(
+            chunk.translate(None, bytes(set(range(256)) - set(b'"[]{}'))), np.uint8
+        )
         inside = np.logical_xor.accumulate(np.append(quoted_text, marks == ord('"')))
         opens = np.isin(marks, list(b"[{"))[~inside[1:] & (marks != ord('"'))]
         depths = depth + np.cumsum(np.where(opens, 1, -1))
@@ -55,7 +61,11 @@ def _items(data: Any, at: int) -> int:
         items += int((opens & (depths == 2))[:last].sum())
         if last < len(depths):
             break
-        at, depth, quoted_text = at + 2**22, int(depths[-1]) if len(depths) else depth, bool(inside[-1])
+        at, depth, quoted_text = (
+            at + 2**22,
+            int(depths[-1]) if len(depths) else depth,
+            bool(inside[-1]),
+        )
     return items
 
 
@@ -63,7 +73,9 @@ def refuse_many_jobs(path: Path) -> None:
     """Counts a large JSON file's jobs without reading it into memory."""
     with (
         suppress(OSError),
-        path.open("rb") if path.is_file() and path.stat().st_size > 2**22 else nullcontext() as file,
+        path.open("rb")
+        if path.is_file() and path.stat().st_size > 2**22
+        else nullcontext() as file,
     ):
         if file and re.match(rb"(\xef\xbb\xbf)?\s*[\[{]", file.read(1000)):
             with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
@@ -71,12 +83,16 @@ def refuse_many_jobs(path: Path) -> None:
                 at = opening.end() - 1 if opening else len(data)
                 del opening
                 if _items(data, at) > limits.JOBS:
-                    raise InputError(f"Its number of jobs is past the limit of {limits.JOBS:,}. Split the shop.")
+                    raise InputError(
+                        f"Its number of jobs is past the limit of {limits.JOBS:,}. Split the shop."
+                    )
 
 
 def parse_json(text: str) -> list[Any]:
     """The documents in `text`: usually one, or one on each line."""
-    limits.at_most(limits.JSON_DEPTH, _depth(text), "levels of nesting", "See docs/formats.md for the layout.")
+    limits.at_most(
+        limits.JSON_DEPTH, _depth(text), "levels of nesting", "See docs/formats.md for the layout."
+    )
     decoder, documents, at, blank = (
         json.JSONDecoder(object_pairs_hook=_object, parse_float=_number),
         list[Any](),
@@ -89,12 +105,20 @@ def parse_json(text: str) -> list[Any]:
             documents.append(document)
     except json.JSONDecodeError as error:
         cut = "The file ends too soon" if error.pos >= len(text.rstrip()) else error.msg
-        raise InputError(f"line {error.lineno}, column {error.colno}: {cut}. Correct the JSON.") from None
+        raise InputError(
+            f"line {error.lineno}, column {error.colno}: {cut}. Correct the JSON."
+        ) from None
     except ValueError as error:
-        raise error if isinstance(error, InputError) else InputError("A number is far too long. Correct it.") from None
+        raise (
+            error
+            if isinstance(error, InputError)
+            else InputError("A number is far too long. Correct it.")
+        ) from None
     if re.search(r"\\u[dD][89a-fA-F]", text):
         try:
             json.dumps(documents, ensure_ascii=False).encode()
         except UnicodeError:
-            raise InputError("A name holds half of a surrogate pair. Correct its \\u escape.") from None
+            raise InputError(
+                "A name holds half of a surrogate pair. Correct its \\u escape."
+            ) from None
     return documents

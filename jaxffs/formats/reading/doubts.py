@@ -42,7 +42,9 @@ _LINKS = Topic(
     r"parent|predecessors?|successors?|depends|dependency|prerequisites?|component of|bom|"
     r"vorgänger|nachfolger",
 )
-_CHANGEOVERS = Topic("a changeover", r"change ?overs?|clean ?outs?|tear ?down|umrüst\w*|rüstzeit\w*", "setup")
+_CHANGEOVERS = Topic(
+    "a changeover", r"change ?overs?|clean ?outs?|tear ?down|umrüst\w*|rüstzeit\w*", "setup"
+)
 _HOURS = Topic(
     "working hours",
     r"(h|hrs?|hours|min|minutes|shifts) (per |a )?(day|week|shift)|overtime|calendar|"

@@ -23,7 +23,10 @@ Breakdown = str | Sequence[Any]
 
 
 def time_in(shop: Shop, flag: str, given: Any, after: Number = 0) -> Number:
-    """A number as it is. A date, or a clock time's first occurrence from `after` on, is rounded up to a hundredth."""
+    """A number as it is.
+
+    A date, or a clock time's first occurrence from `after` on, is rounded up to a hundredth.
+    """
     if not isinstance(given, str | date) and not hasattr(given, "hour"):
         return spec.builtin(given)
     try:
@@ -33,47 +36,78 @@ def time_in(shop: Shop, flag: str, given: Any, after: Number = 0) -> Number:
             of_day = clock_time(given := given.strip() if isinstance(given, str) else given)
             value = None if of_day is not None else CellReader([given], ",", Options()).value(given)
     if of_day is None and not isinstance(value, Moment | Lapse):
-        raise InputError(f"{flag} is {quoted(given)}. Give a time such as 120, 14:30 or 2027-01-04T14:30.")
+        raise InputError(
+            f"{flag} is {quoted(given)}. Give a time such as 120, 14:30 or 2027-01-04T14:30."
+        )
     if isinstance(value, Lapse) and shop.clock is None:
         raise InputError(f"{flag} is {quoted(given)}. Give a plain number, in the plan's own unit.")
     if (clock := shop.clock) is None:
         raise InputError(
-            f"{flag} is {quoted(given)}, and the plan has no start date. Give a number, or solve with --start-date."
+            f"{flag} is {quoted(given)}, and the plan has no start date. Give a number, or solve "
+            "with --start-date."
         )
     if of_day is not None:
         base = clock.moment(after)
-        moment = datetime.combine(base.date(), datetime.min.time()) + timedelta(seconds=float(of_day))
+        moment = datetime.combine(base.date(), datetime.min.time()) + timedelta(
+            seconds=float(of_day)
+        )
         value = Moment(moment + timedelta(days=moment < base), False)
-    seconds = value.seconds if isinstance(value, Lapse) else Fraction(clock.seconds_to(value.when, value.offset))  # type: ignore[union-attr]
+    seconds = (
+        value.seconds
+        if isinstance(value, Lapse)
+        else Fraction(clock.seconds_to(value.when, value.offset))  # type: ignore[union-attr]
+    )
     if seconds < 0:
-        raise InputError(f"{flag} is {quoted(given)}, before the plan starts at {clock.start}. Give a later time.")
+        raise InputError(
+            f"{flag} is {quoted(given)}, before the plan starts at {clock.start}. Give a later "
+            "time."
+        )
     return plain(Fraction(math.ceil(100 * seconds / spec.SECONDS_IN[clock.unit]), 100))
 
 
 def _parts(shop: Shop, text: str) -> tuple[str, ...]:
-    """Names and clock times may hold colons, and dates dashes, so this looks for the one way to cut that reads."""
+    """Names and clock times may hold colons, and dates dashes, so this looks for the one way to cut
+    that reads.
+    """
     colons = [at for at, char in enumerate(text[:300]) if char == ":"]
     cuts = [(text[:a], text[a + 1 : b], text[b + 1 :]) for a in colons for b in colons if a < b]
-    known = {name.casefold() for name in shop.stages} | {str(at + 1) for at in range(len(shop.stages))}
+    known = {name.casefold() for name in shop.stages} | {
+        str(at + 1) for at in range(len(shop.stages))
+    }
     reader = CellReader([], ",", Options(date_order="dmy", decimal="point"))
-    for stage, machine, times in sorted(cuts, key=lambda cut: cut[0].strip().casefold() not in known):
+    for stage, machine, times in sorted(
+        cuts, key=lambda cut: cut[0].strip().casefold() not in known
+    ):
         for dash in re.finditer(r"\.\.|[-–/]| to ", times):
             ends = times[: dash.start()].strip(), times[dash.end() :].strip()
             if all(clock_time(end) is not None or reader.value(end) is not None for end in ends):
                 return stage, machine, *ends
-    raise InputError(f"--down {quoted(text)} is unclear. Write STAGE:MACHINE:FROM-TO, such as cnc:2:60-90.")
+    raise InputError(
+        f"--down {quoted(text)} is unclear. Write STAGE:MACHINE:FROM-TO, such as cnc:2:60-90."
+    )
 
 
 def _breakdown(old: Problem, down: Breakdown, at: Number) -> spec.Period:
     shop, down = old.shop, _parts(old.shop, down) if isinstance(down, str) else down
     if len(down) != 4:
-        raise InputError(f"The breakdown {quoted(down)} is unclear. Give (stage, machine, from, to).")
+        raise InputError(
+            f"The breakdown {quoted(down)} is unclear. Give (stage, machine, from, to)."
+        )
     # A clock time means the occurrence nearest to the replanning.
-    start = time_in(shop, "--down", down[2], max(0, at - 43200 / spec.SECONDS_IN[shop.clock.unit]) if shop.clock else 0)
+    start = time_in(
+        shop,
+        "--down",
+        down[2],
+        max(0, at - 43200 / spec.SECONDS_IN[shop.clock.unit]) if shop.clock else 0,
+    )
     given = {"stage": down[0], "machine": down[1], "start": start}
-    period = spec.parse(spec.builtin(given | {"end": time_in(shop, "--down", down[3], start)}), spec.Period)
+    period = spec.parse(
+        spec.builtin(given | {"end": time_in(shop, "--down", down[3], start)}), spec.Period
+    )
     if period.end <= period.start:
-        raise InputError(f"The breakdown runs from {period.start} to {period.end}. Let it end after it starts.")
+        raise InputError(
+            f"The breakdown runs from {period.start} to {period.end}. Let it end after it starts."
+        )
     stage = find("stage", period.stage or "", shop.stages)
     period.stage, period.machine = (
         shop.stages[stage],
@@ -83,7 +117,11 @@ def _breakdown(old: Problem, down: Breakdown, at: Number) -> spec.Period:
 
 
 def replanned(
-    old: Result, at: Time, down: Iterable[Breakdown], freeze: Time | None, options: Mapping[str, Any]
+    old: Result,
+    at: Time,
+    down: Iterable[Breakdown],
+    freeze: Time | None,
+    options: Mapping[str, Any],
 ) -> Problem:
     """`options` are further fields of `Changes`."""
     shop, replan = old.instance.shop, old.problem.replan
@@ -92,6 +130,10 @@ def replanned(
         raise InputError(f"--at is {quoted(at)}. Give a finite time, such as 120.")
     until = None if freeze is None else time_in(shop, "--freeze", freeze, now)
     changes = Changes(
-        now, [_breakdown(old.problem, each, now) for each in down], freeze=until, actual=old.actual, **options
+        now,
+        [_breakdown(old.problem, each, now) for each in down],
+        freeze=until,
+        actual=old.actual,
+        **options,
     )
     return replanning_problem(old.problem, old.schedule, changes)

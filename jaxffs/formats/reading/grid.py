@@ -24,8 +24,13 @@ class Grid(NamedTuple):
 
 
 def grid_of(rows: Any, separator: str = "") -> Grid:
-    trimmed = ([cell.strip(_INVISIBLE) if isinstance(cell, str) else cell for cell in row] for row in rows)
-    return Grid([Row(at, cells) for at, cells in enumerate(trimmed, 1) if cells.count("") < len(cells)], separator)
+    trimmed = (
+        [cell.strip(_INVISIBLE) if isinstance(cell, str) else cell for cell in row] for row in rows
+    )
+    return Grid(
+        [Row(at, cells) for at, cells in enumerate(trimmed, 1) if cells.count("") < len(cells)],
+        separator,
+    )
 
 
 def _separator(text: str) -> str:
@@ -33,7 +38,9 @@ def _separator(text: str) -> str:
 
     def rows_alike(separator: str) -> float:
         widths = Counter(
-            len(row) for row in csv.reader(sample, delimiter=separator, skipinitialspace=True) if len(row) > 1
+            len(row)
+            for row in csv.reader(sample, delimiter=separator, skipinitialspace=True)
+            if len(row) > 1
         )
         if not widths:
             return 0
@@ -45,7 +52,9 @@ def _separator(text: str) -> str:
 
 
 def from_text(
-    text: str, separator: str | None, guard: Callable[[Iterator[list[str]]], Iterator[list[str]]] = iter
+    text: str,
+    separator: str | None,
+    guard: Callable[[Iterator[list[str]]], Iterator[list[str]]] = iter,
 ) -> Grid:
     """`guard` sees the rows as they are read, and may refuse them."""
     limits.at_most(limits.TABLE_BYTES, len(text), "characters in a table")
@@ -57,7 +66,11 @@ def from_text(
         limits.at_most(limits.SHEET_CELLS, text.count(separator) + text.count("\n"), "cells")
         if separator == " ":
             text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).replace("\t", " ")
-        text = re.sub(f'" +(?={re.escape(separator)}|$)', '"', text, flags=re.M) if separator != " " else text
+        text = (
+            re.sub(f'" +(?={re.escape(separator)}|$)', '"', text, flags=re.M)
+            if separator != " "
+            else text
+        )
         reader = csv.reader(
             (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text)),
             delimiter=separator,
@@ -69,7 +82,9 @@ def from_text(
         if isinstance(error, InputError):
             raise
         line = f"line {reader.line_num}: " if reader else ""
-        raise InputError(f"{line}The table is cut short or has a stray quote ({error}). Correct it.") from None
+        raise InputError(
+            f"{line}The table is cut short or has a stray quote ({error}). Correct it."
+        ) from None
 
 
 def is_workbook(data: bytes) -> bool:
@@ -78,7 +93,9 @@ def is_workbook(data: bytes) -> bool:
 
 def transposed(rows: list[Row], separator: str) -> Grid:
     width = max(len(row.cells) for row in rows)
-    return grid_of(zip(*([*row.cells, *[""] * (width - len(row.cells))] for row in rows)), separator)
+    return grid_of(
+        zip(*([*row.cells, *[""] * (width - len(row.cells))] for row in rows)), separator
+    )
 
 
 def from_frame(frame: Any) -> Grid:
@@ -88,11 +105,24 @@ def from_frame(frame: Any) -> Grid:
     else:
         if frame.index.name is not None or frame.index.dtype.kind not in "iu":
             frame = frame.rename_axis(frame.index.name or "job").reset_index()
-        narrow = [name for name, kind in frame.dtypes.items() if str(kind).lower() in ("float16", "float32")]
-        frame = frame.astype(dict.fromkeys(narrow, "string")).astype(dict.fromkeys(narrow, "Float64"))  # 4.9 stays 4.9
-        header, rows = list(frame.columns), frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+        narrow = [
+            name
+            for name, kind in frame.dtypes.items()
+            if str(kind).lower() in ("float16", "float32")
+        ]
+        frame = frame.astype(dict.fromkeys(narrow, "string")).astype(
+            dict.fromkeys(narrow, "Float64")
+        )  # 4.9 stays 4.9
+        header, rows = (
+            list(frame.columns),
+            frame.astype(object).where(frame.notna(), None).to_numpy().tolist(),
+        )
     if all(isinstance(name, int) for name in header):
         header = [f"stage {name + 1}" for name in header]
     return grid_of(
-        [[str(name) for name in header], *(["" if cell is None else cell for cell in row] for row in rows)], ","
+        [
+            [str(name) for name in header],
+            *(["" if cell is None else cell for cell in row] for row in rows),
+        ],
+        ",",
     )

@@ -25,7 +25,10 @@ from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, quoted
 
 _TIME_REMEDY = "Give a duration, or leave the cell empty to skip the stage."
-_SIZE, _SETUP = r"(.+) (?:size|machines needed)", r"(.+) (?:setup|set up)(?: time)?|(?:setup|set up)(?: time)? (.+)"
+_SIZE, _SETUP = (
+    r"(.+) (?:size|machines needed)",
+    r"(.+) (?:setup|set up)(?: time)?|(?:setup|set up)(?: time)? (.+)",
+)
 _NO_STAGES = (
     "aside", "job", "product", "number", "quantity", "date", "day", "count", "base_quantity",
     "speed_factor",
@@ -40,14 +43,20 @@ def _belongs(column: Column, pattern: str) -> str | None:
 
 def _stage_columns(sheet: Sheet, names: Column | None, options: Options) -> list[Column]:
     wanted = [sheet.named(name) for name in options.stages or ()]
-    wanted = wanted or [column for column in sheet.columns if column.asked and column.role in ("stage", "duration")]
+    wanted = wanted or [
+        column for column in sheet.columns if column.asked and column.role in ("stage", "duration")
+    ]
     listed, by_piece = bool(options.stages), bool(sheet.roles & {"cycle", "rate"})
     headings, found = {key(column.name) for column in sheet.columns}, []
     for column in [column for column in sheet.columns if column is not names]:
         cells = [cell for cell in sheet.cells(column) if cell != ""]
         if column in wanted:
             column.role = column.role if column.role in ("cycle", "rate") else None
-        elif column.role in JOB_FIELDS or _belongs(column, _SIZE) or _belongs(column, _SETUP) in headings:
+        elif (
+            column.role in JOB_FIELDS
+            or _belongs(column, _SIZE)
+            or _belongs(column, _SETUP) in headings
+        ):
             continue
         elif column.joins or (column.role in ("quantity", "base_quantity") and by_piece):
             sheet.aside.append(column)
@@ -60,14 +69,25 @@ def _stage_columns(sheet: Sheet, names: Column | None, options: Options) -> list
             set_aside_if_harmless(sheet, column, why, describes_work=False)
         elif not cells:
             sheet.set_aside(column, "empty")
-        elif not any(looks_numeric(cell) or re.match(r"[\d#=]|-\d|nan$|inf$", str(cell), re.I) for cell in cells):
+        elif not any(
+            looks_numeric(cell) or re.match(r"[\d#=]|-\d|nan$|inf$", str(cell), re.I)
+            for cell in cells
+        ):
             set_aside_if_harmless(sheet, column, "text", describes_work=False)
         elif sheet.headed and not column.heading:
-            raise InputError(f"{sheet.place(0, column)}: the column has no heading. Name its stage, or delete it.")
-        elif column.role in ("start", "end", "step", "stage", "machine", "size") or key(column.name) == "setup time":
             raise InputError(
-                f"The column {quoted(column.heading)} may not be a stage. Give --ignore {quoted(column.heading)} or "
-                f"{flag_for('stage', column)}. For a row for each operation, head the columns job, stage and duration."
+                f"{sheet.place(0, column)}: the column has no heading. Name its stage, or delete "
+                "it."
+            )
+        elif (
+            column.role in ("start", "end", "step", "stage", "machine", "size")
+            or key(column.name) == "setup time"
+        ):
+            raise InputError(
+                f"The column {quoted(column.heading)} may not be a stage. Give --ignore "
+                f"{quoted(column.heading)} or "
+                f"{flag_for('stage', column)}. For a row for each operation, head the columns job, "
+                "stage and duration."
             )
         else:
             refuse_as_stage(sheet, column)
@@ -75,14 +95,20 @@ def _stage_columns(sheet: Sheet, names: Column | None, options: Options) -> list
         found += [column] * (column in sheet.columns)
     if not found:
         raise InputError(
-            "It has no column of times. Give a column for each stage, or name the separator with --separator."
+            "It has no column of times. Give a column for each stage, or name the separator with "
+            "--separator."
         )
     bare = [
-        c for c in found if not c.unit and c not in wanted and all(re.fullmatch(r"[\d.,]*", t) for t in sheet.labels(c))
+        c
+        for c in found
+        if not c.unit
+        and c not in wanted
+        and all(re.fullmatch(r"[\d.,]*", t) for t in sheet.labels(c))
     ]
     if bare and sum(bool(column.unit) for column in found) > max(1, len(bare)):
         raise InputError(
-            f"The column {quoted(bare[0].heading)} has no unit, unlike the stages, so may not be one. "
+            f"The column {quoted(bare[0].heading)} has no unit, unlike the stages, so may not be "
+            "one. "
             f"Give --ignore {quoted(bare[0].heading)} or {flag_for('stage', bare[0])}."
         )
     return wanted if listed else found
@@ -95,7 +121,9 @@ def _sums(parts: list[Any], total: Any) -> bool:
     return bool(numbers[-1]) and abs(sum(numbers[:-1]) - numbers[-1]) < 1e-9 * numbers[-1]
 
 
-def _drop_summaries(sheet: Sheet, names: Column | None, columns: list[Column], options: Options) -> list[Any] | None:
+def _drop_summaries(
+    sheet: Sheet, names: Column | None, columns: list[Column], options: Options
+) -> list[Any] | None:
     """Removes an unlabelled total row, and returns the row of machine counts if there is one."""
     labels, counts = sheet.labels(names), None
     for at, text in enumerate(labels):
@@ -110,7 +138,8 @@ def _drop_summaries(sheet: Sheet, names: Column | None, columns: list[Column], o
                 sheet.notes.append(f"row {sheet.rows.pop().number} set aside as a total")
             elif len(sheet.rows) > 3 and not options.stages:
                 raise InputError(
-                    f"row {sheet.rows[-1].number}: it is the sum of the rows above, so may be a total or a job. "
+                    f"row {sheet.rows[-1].number}: it is the sum of the rows above, so may be a "
+                    "total or a job. "
                     'Label it "Total", or move it up if it is a job.'
                 )
     return counts
@@ -118,15 +147,23 @@ def _drop_summaries(sheet: Sheet, names: Column | None, columns: list[Column], o
 
 def row_per_job(sheet: Sheet, times: Times, options: Options) -> Builder:
     limits.at_most(limits.JOBS + 2, len(sheet.rows), "rows of jobs")
-    limits.at_most(limits.OPERATIONS + limits.JOBS * 8, len(sheet.rows) * len(sheet.columns), "operations")
+    limits.at_most(
+        limits.OPERATIONS + limits.JOBS * 8, len(sheet.rows) * len(sheet.columns), "operations"
+    )
     sheet.names = names_column = names_column_of(sheet, bool(options.stages))
     columns = _stage_columns(sheet, names_column, options)
     sheet.drop_empty_rows()
     counts = _drop_summaries(sheet, names_column, columns, options)
-    scaled = {at: for_quantity(sheet, column, times) for at, column in enumerate(columns) if column.role}
-    table = [[None] * len(sheet.rows) if c.role else times.take(sheet, c, _TIME_REMEDY) for c in columns]
+    scaled = {
+        at: for_quantity(sheet, column, times) for at, column in enumerate(columns) if column.role
+    }
+    table = [
+        [None] * len(sheet.rows) if c.role else times.take(sheet, c, _TIME_REMEDY) for c in columns
+    ]
     setups = {
-        _belongs(c, _SETUP): times.take(sheet, c) for c in sheet.columns if c not in columns and _belongs(c, _SETUP)
+        _belongs(c, _SETUP): times.take(sheet, c)
+        for c in sheet.columns
+        if c not in columns and _belongs(c, _SETUP)
     }
     if (
         len(columns) > 2
@@ -135,19 +172,28 @@ def row_per_job(sheet: Sheet, times: Times, options: Options) -> Builder:
         and all(_sums(list(row[:-1]), row[-1]) for row in zip(*table))
     ):
         raise InputError(
-            f"{sheet.place(0, columns[-1])}: the column is the sum of the others, so may be a total or a stage. "
-            f"Give --ignore {quoted(columns[-1].heading)}, or list the stages' columns with --stages."
+            f"{sheet.place(0, columns[-1])}: the column is the sum of the others, so may be a "
+            "total or a stage. "
+            f"Give --ignore {quoted(columns[-1].heading)}, or list the stages' columns with "
+            "--stages."
         )
     names, fields, seen = sheet.labels(names_column), job_fields(sheet, times), dict[str, int]()
     for row, name in enumerate(names if names_column else ()):
         if not name or seen.setdefault(name, row) != row:
-            fault = f"{quoted(name)} is also in row {sheet.rows[seen[name]].number}" if name else "the job has no name"
+            fault = (
+                f"{quoted(name)} is also in row {sheet.rows[seen[name]].number}"
+                if name
+                else "the job has no name"
+            )
             raise InputError(
-                f"{sheet.place(row, names_column or columns[0])}: {fault}. Give each job a name of its own."
+                f"{sheet.place(row, names_column or columns[0])}: {fault}. Give each job a name of "
+                "its own."
             )
 
     # Columns headed "CNC: old" and "CNC: new" are the machines of one stage.
-    prefixes = Counter(column.name.partition(":")[0].strip() for column in columns if ":" in column.name)
+    prefixes = Counter(
+        column.name.partition(":")[0].strip() for column in columns if ":" in column.name
+    )
     groups: list[tuple[str | None, list[int]]] = []
     for at, column in enumerate(columns):
         prefix = column.name.partition(":")[0].strip()
@@ -160,7 +206,8 @@ def row_per_job(sheet: Sheet, times: Times, options: Options) -> Builder:
         if column not in columns and (sized := _belongs(column, _SIZE)):
             if sized not in (known := [key(name) for name, _ in groups]):
                 raise InputError(
-                    f"The column {quoted(column.heading)} gives sizes for no stage. Drop it with --ignore."
+                    f"The column {quoted(column.heading)} gives sizes for no stage. Drop it with "
+                    "--ignore."
                 )
             sizes[known.index(sized)] = plain_numbers(sheet, column)
 
@@ -176,18 +223,29 @@ def row_per_job(sheet: Sheet, times: Times, options: Options) -> Builder:
         by_stage = [
             table[members[0]]
             if len(members) == 1
-            else [list(row) if row.count(None) < len(row) else None for row in zip(*(table[at] for at in members))]
+            else [
+                list(row) if row.count(None) < len(row) else None
+                for row in zip(*(table[at] for at in members))
+            ]
             for _, members in groups
         ]
         jobs = []
         for row, durations in enumerate(zip(*by_stage)):
             if durations.count(None) == len(durations):
                 raise InputError(
-                    f"row {sheet.rows[row].number}: the job has no times. Give it some, or delete the row."
+                    f"row {sheet.rows[row].number}: the job has no times. Give it some, or delete "
+                    "the row."
                 )
             job = {"name": names[row] or None, "times": list(durations), "notes": notes[row]}
-            job |= {"sizes": [sizes[s][row] if s in sizes else 1 for s in range(len(groups))]} if sizes else {}
-            jobs.append(job | {role: values[row] for role, values in fields.items() if values[row] is not None})
+            job |= (
+                {"sizes": [sizes[s][row] if s in sizes else 1 for s in range(len(groups))]}
+                if sizes
+                else {}
+            )
+            jobs.append(
+                job
+                | {role: values[row] for role, values in fields.items() if values[row] is not None}
+            )
         stages = [
             {
                 "name": name,

@@ -26,7 +26,9 @@ def unjoined(place: str, text: str, where: str, known: Iterable[str]) -> InputEr
 
 
 def _keys(orders: Sheet, routings: Sheet) -> tuple[Column, Column]:
-    """The two columns, one of each table, with the most names in common; among equals, those of one role."""
+    """The two columns, one of each table, with the most names in common; among equals, those of one
+    role.
+    """
     naming = ("job", "product", "number", "family", None)
     ours, theirs = ([c for c in sheet.columns if c.role in naming] for sheet in (orders, routings))
     theirs = [c for c in theirs if c.role or c is routings.columns[0]]
@@ -34,11 +36,16 @@ def _keys(orders: Sheet, routings: Sheet) -> tuple[Column, Column]:
     def fit(pair: tuple[Column, Column]) -> tuple[float, bool]:
         known = set(map(folded, routings.labels(pair[1])))
         alike = pair[0].role == pair[1].role is not None or key(pair[0].name) == key(pair[1].name)
-        return sum(folded(text) in known for text in orders.labels(pair[0])) + 0.5 * alike, pair[0].role == "job"
+        return sum(folded(text) in known for text in orders.labels(pair[0])) + 0.5 * alike, pair[
+            0
+        ].role == "job"
 
     pairs = [(a, b) for a in ours for b in theirs]
     if not pairs or not fit(best := max(pairs, key=fit))[0]:
-        raise InputError("No column joins the orders to the routings. Name it in both with --column product=HEADING.")
+        raise InputError(
+            "No column joins the orders to the routings. Name it in both with --column "
+            "product=HEADING."
+        )
     return best
 
 
@@ -62,7 +69,8 @@ def joined(named_orders: Named, named_routings: Named) -> Sheet:
                 raise unjoined(orders.place(at, ours), text, routings_name, routings.labels(theirs))
             if name in seen:
                 raise InputError(
-                    f"{orders.place(at, names)}: {quoted(name)} is there twice. Give each order a name of its own."
+                    f"{orders.place(at, names)}: {quoted(name)} is there twice. Give each order a "
+                    "name of its own."
                 )
             seen.add(name)
     if theirs.role == "job":
@@ -73,14 +81,18 @@ def joined(named_orders: Named, named_routings: Named) -> Sheet:
                 raise unjoined(routings.place(at, theirs), text, orders_name, wanted)
     elif "quantity" in orders.roles and not routings.roles & {"cycle", "rate"}:
         work = [
-            c for c in routings.columns if c.role == "duration" or (c.role is None and not lists_operations(routings))
+            c
+            for c in routings.columns
+            if c.role == "duration" or (c.role is None and not lists_operations(routings))
         ]
         if work and not any(column.asked for column in work):
             raise InputError(
                 f"{routings_name}: {quoted(work[0].heading)} may be for a piece or for an order. "
                 f"Give {flag_for('cycle', work[0])} or {flag_for('duration', work[0])}."
             )
-    limits.at_most(limits.OPERATIONS, sum(len(by_key[folded(text)]) for text in wanted), "operations")
+    limits.at_most(
+        limits.OPERATIONS, sum(len(by_key[folded(text)]) for text in wanted), "operations"
+    )
     width, sheet = max(column.index for column in orders.all_columns) + 1, copy.copy(routings)
     vars(sheet).pop("reader", None)
     sheet.rows = [
@@ -89,7 +101,9 @@ def joined(named_orders: Named, named_routings: Named) -> Sheet:
         for row in by_key[folded(text)]
     ]
     sheet.row_numbers = {
-        orders_name: [order.number for order, text in zip(orders.rows, wanted) for _ in by_key[folded(text)]]
+        orders_name: [
+            order.number for order, text in zip(orders.rows, wanted) for _ in by_key[folded(text)]
+        ]
     }
     for column in orders.columns:
         column.table = orders_name

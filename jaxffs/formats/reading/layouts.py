@@ -32,8 +32,13 @@ class Line(NamedTuple):
 
 
 def _lines(text: str) -> list[Line]:
-    split = (Line(at, re.findall(r'[^\s,;|"\u200b]+', line)) for at, line in enumerate(text.split("\n"), 1))
-    return [line for line in split if line.words and not line.words[0].lower().startswith(("sep=", "#"))]
+    split = (
+        Line(at, re.findall(r'[^\s,;|"\u200b]+', line))
+        for at, line in enumerate(text.split("\n"), 1)
+    )
+    return [
+        line for line in split if line.words and not line.words[0].lower().startswith(("sep=", "#"))
+    ]
 
 
 def _size(lines: list[Line]) -> tuple[int, int, list[Line]]:
@@ -42,7 +47,8 @@ def _size(lines: list[Line]) -> tuple[int, int, list[Line]]:
     counts = [count for line in lines[:used] for count in line.numbers()][:2]
     if len(counts) < 2 or not all(isinstance(count, int) and count > 0 for count in counts):
         raise InputError(
-            f"line {lines[0].number if lines else 1}: the counts of jobs and stages are missing. Start with them."
+            f"line {lines[0].number if lines else 1}: the counts of jobs and stages are missing. "
+            "Start with them."
         )
     limits.check_size(*counts)
     return counts[0], counts[1], lines[used:]
@@ -52,23 +58,32 @@ def _matrix(lines: list[Line], rows: int, width: int, what: str) -> list[list[An
     for line in lines[:rows]:
         if len(line.words) != width:
             raise InputError(
-                f"line {line.number}: it has {len(line.words)} numbers, and {width} belong here. Is it cut short?"
+                f"line {line.number}: it has {len(line.words)} numbers, and {width} belong here. "
+                "Is it cut short?"
             )
     if len(lines) != rows:
         place = f"line {lines[min(rows, len(lines) - 1)].number}: " if lines else ""
         raise InputError(
-            f"{place}There are {len(lines)} rows of {what}, and the heading promises {rows}. Is the file whole?"
+            f"{place}There are {len(lines)} rows of {what}, and the heading promises {rows}. Is "
+            "the file whole?"
         )
     return [line.numbers() for line in lines]
 
 
 def _shop(rows: Any, machines: list[Any] | None = None) -> dict[str, Any]:
     jobs = [{"times": list(row)} for row in rows]
-    return {"stages": [{"machines": count} for count in machines or [1] * len(jobs[0]["times"])], "jobs": jobs}
+    return {
+        "stages": [{"machines": count} for count in machines or [1] * len(jobs[0]["times"])],
+        "jobs": jobs,
+    }
 
 
 def _times(lines: list[Line], jobs: int, stages: int, row_per_job: bool) -> Any:
-    return _matrix(lines, jobs, stages, "jobs") if row_per_job else zip(*_matrix(lines, stages, jobs, "stages"))
+    return (
+        _matrix(lines, jobs, stages, "jobs")
+        if row_per_job
+        else zip(*_matrix(lines, stages, jobs, "stages"))
+    )
 
 
 def _plain(lines: list[Line], row_per_job: bool) -> dict[str, Any]:
@@ -78,16 +93,22 @@ def _plain(lines: list[Line], row_per_job: bool) -> dict[str, Any]:
 
 def _with_machines(lines: list[Line], row_per_job: bool) -> dict[str, Any]:
     jobs, stages, rest = _size(lines)
-    return _shop(_times(rest[1:], jobs, stages, row_per_job), _matrix(rest[:1], 1, stages, "machine counts")[0])
+    return _shop(
+        _times(rest[1:], jobs, stages, row_per_job),
+        _matrix(rest[:1], 1, stages, "machine counts")[0],
+    )
 
 
 def _pairs(lines: list[Line]) -> dict[str, Any]:
     jobs, stages, rest = _size(lines)
     rows = _matrix(rest, jobs, 2 * stages, "jobs")
     for job, (line, row) in enumerate(zip(rest, rows), 1):
-        if steps := [step for step, machine in enumerate(row[::2]) if machine != step + (min(row[::2]) == 1)]:
+        if steps := [
+            step for step, machine in enumerate(row[::2]) if machine != step + (min(row[::2]) == 1)
+        ]:
             raise InputError(
-                f"line {line.number}: job {job} goes to machine {row[2 * steps[0]]} at step {steps[0] + 1}, out of "
+                f"line {line.number}: job {job} goes to machine {row[2 * steps[0]]} at step "
+                f"{steps[0] + 1}, out of "
                 "order, so this is a job shop and no flow shop."
             )
     return _shop(row[1::2] for row in rows)
@@ -123,14 +144,19 @@ def _reldue(lines: list[Line]) -> dict[str, Any]:
     shop = _pairs(lines[: (at := _marker(lines, "reldue"))])
     for job, row in zip(shop["jobs"], _matrix(lines[at + 1 :], len(shop["jobs"]), 4, "dates")):
         job |= {
-            name: value for name, value in zip(("release", "due", "", "tardiness_weight"), row) if name and value != -1
+            name: value
+            for name, value in zip(("release", "due", "", "tardiness_weight"), row)
+            if name and value != -1
         }
     return shop
 
 
 def _sdst(lines: list[Line]) -> dict[str, Any]:
     shop = _pairs(lines[: (at := _marker(lines, "ssd"))])
-    jobs, rest = len(shop["jobs"]), [line for line in lines[at + 1 :] if not re.fullmatch(r"[mM]\d+", line.words[0])]
+    jobs, rest = (
+        len(shop["jobs"]),
+        [line for line in lines[at + 1 :] if not re.fullmatch(r"[mM]\d+", line.words[0])],
+    )
     matrices = _matrix(rest, len(shop["stages"]) * jobs, jobs, "setups")
     for at, stage in enumerate(shop["stages"]):
         stage["setups"] = matrices[at * jobs : (at + 1) * jobs]
@@ -140,7 +166,10 @@ def _sdst(lines: list[Line]) -> dict[str, Any]:
 def _fjs(lines: list[Line]) -> dict[str, Any]:
     jobs, _, rest = _size(lines)
     if len(rest) != jobs:
-        raise InputError(f"There are {len(rest)} rows of jobs, and the heading promises {jobs}. Is the file whole?")
+        raise InputError(
+            f"There are {len(rest)} rows of jobs, and the heading promises {jobs}. Is the file "
+            "whole?"
+        )
     return flow_shop_of([(line.number, line.numbers()) for line in rest])
 
 
@@ -159,14 +188,16 @@ _NUMERIC: dict[str, Callable[[list[Line]], dict[str, Any]]] = {
 
 
 def _sections(lines: list[Line], pattern: str) -> list[tuple[str, list[Line]]]:
-    """The lines of numbers under each line that matches, named by the pattern's group or else by number."""
+    """The lines of numbers under each line that matches, named by the pattern's group or else by
+    number.
+    """
     sections: list[tuple[str, list[Line]]] = []
     for line in lines:
         if heading := re.fullmatch(pattern, " ".join(line.words), re.I):
             sections.append((heading[1] if heading.groups() else str(len(sections) + 1), []))
-        elif sections and 2 * sum(bool(_NUMBER.fullmatch(word)) for word in line.words) > len(line.words) - bool(
-            sections[-1][1]
-        ):
+        elif sections and 2 * sum(bool(_NUMBER.fullmatch(word)) for word in line.words) > len(
+            line.words
+        ) - bool(sections[-1][1]):
             sections[-1][1].append(line)
     if not sections:
         raise InputError("It does not have that layout. Check --format.")
@@ -183,21 +214,29 @@ def _guess(lines: list[Line]) -> tuple[str, list[str]]:
         "carlier-neron": [stages] + [jobs] * stages,
         "job-rows": [stages] * jobs,
         "stage-rows": [jobs] * stages,
-        "setups": [stages] * jobs + [jobs] * (stages * jobs) if stages * jobs <= 2 * len(widths) else [0],
+        "setups": [stages] * jobs + [jobs] * (stages * jobs)
+        if stages * jobs <= 2 * len(widths)
+        else [0],
         "tardiness": [jobs] + [stages] * jobs,
     }
-    # Only these have their counts on two lines; one of them cut short must not pass for a plain matrix.
+    # Only these have their counts on two lines; one of them cut short must not pass for a plain
+    # matrix.
     if len(lines[0].words) == 1:
         del expected["job-rows"], expected["stage-rows"]
     if exact := [name for name, wanted in expected.items() if widths == wanted]:
-        # In a square file, numbers far above the job count are due dates, and no counts of machines.
+        # In a square file, numbers far above the job count are due dates, and no counts of
+        # machines.
         if "tardiness" in exact and rest[0].numeric and max(rest[0].numbers()) > 10 * jobs:
             return "tardiness", []
         return exact[0], exact[1:]
     if len(rest) == jobs and all(line.numeric and operations_in(line.numbers()) for line in rest):
         return "fjs", []
     return max(
-        expected, key=lambda name: (sum(a == b for a, b in zip(widths, expected[name])), -len(expected[name]))
+        expected,
+        key=lambda name: (
+            sum(a == b for a, b in zip(widths, expected[name])),
+            -len(expected[name]),
+        ),
     ), []
 
 
@@ -207,12 +246,22 @@ def detect(text: str) -> str | None:
     joined = [" ".join(line.words).lower() for line in lines]
     if any(line.startswith("number of jobs number of machines") for line in joined):
         return "taillard"
-    if any(re.fullmatch(r"instance \S+", line) for line in joined) and any(line.startswith("+++") for line in joined):
+    if any(re.fullmatch(r"instance \S+", line) for line in joined) and any(
+        line.startswith("+++") for line in joined
+    ):
         return "orlib"
-    if lines and lines[0].numeric and (marker := re.search(r"(?im)^\W*(reldue|ssd)\W*$", text[: limits.TABLE_BYTES])):
+    if (
+        lines
+        and lines[0].numeric
+        and (marker := re.search(r"(?im)^\W*(reldue|ssd)\W*$", text[: limits.TABLE_BYTES]))
+    ):
         return {"reldue": "reldue", "ssd": "sdst"}[marker[1].lower()]
-    counted = len(lines) > 1 and len(lines[0].words) == 3 and all(line.numeric for line in lines[:3])
-    if counted and all(len(line.words) > 3 and operations_in(line.numbers()) for line in lines[1:3]):
+    counted = (
+        len(lines) > 1 and len(lines[0].words) == 3 and all(line.numeric for line in lines[:3])
+    )
+    if counted and all(
+        len(line.words) > 3 and operations_in(line.numbers()) for line in lines[1:3]
+    ):
         return "fjs"
     first = next((at for at, line in enumerate(lines) if line.numeric), len(lines))
     head = lines[first : first + 4]
@@ -227,13 +276,16 @@ def detect(text: str) -> str | None:
         return None  # two numbered columns beside an index, as a data frame is saved
     if len({len(line.words) for line in lines[first:][:50]}) > 1:
         return (
-            "numbers" if len(head[0].words) < max(len(line.words) for line in head) or len(head[0].words) == 1 else None
+            "numbers"
+            if len(head[0].words) < max(len(line.words) for line in head) or len(head[0].words) == 1
+            else None
         )
     # Two columns all the way down: a table, unless the first row happens to describe the rest.
     rows = len(lines) - first - 1
     if first == 0 and head[0].words in ([str(rows), "2"], [str(rows - 1), "2"], [str(rows), "1"]):
         raise InputError(
-            "line 1: it may be a job, or the counts of jobs and stages. Give --format table, job-rows, hybrid or vrf."
+            "line 1: it may be a job, or the counts of jobs and stages. Give --format table, "
+            "job-rows, hybrid or vrf."
         )
     return None
 
@@ -247,7 +299,9 @@ def _with_stages_as_rows(lines: list[Line], layout: str) -> dict[str, Any]:
             stages, jobs, rest = _size(lines)
             return _shop(_times(rest, jobs, stages, row_per_job=False))
     if layout not in _STAGES_AS_ROWS:
-        raise InputError(f"--transpose cannot apply to the layout {layout}, whose rows are jobs. Drop it.")
+        raise InputError(
+            f"--transpose cannot apply to the layout {layout}, whose rows are jobs. Drop it."
+        )
     return _NUMERIC[layout](lines)
 
 

@@ -42,7 +42,11 @@ def lists_machines(sheet: Sheet, titled: bool) -> bool:
 def place_machines(routings: Sheet, named_machines: Named) -> None:
     """Gives routings that name only machines the stages of those."""
     name, machines = named_machines
-    if "stage" in routings.roles or not (column := routings.with_role("machine")) or "machine" not in machines.roles:
+    if (
+        "stage" in routings.roles
+        or not (column := routings.with_role("machine"))
+        or "machine" not in machines.roles
+    ):
         return
     known = machines.labels(machines.with_role("machine"))
     stage_of = dict(zip(map(folded, known), machines.labels(machines.with_role("stage"))))
@@ -51,7 +55,8 @@ def place_machines(routings: Sheet, named_machines: Named) -> None:
         if folded(text) not in stage_of:
             raise unjoined(routings.place(at, column), text, name, known)
         routings.rows[at] = Row(
-            routings.rows[at].number, [*[*routings.rows[at].cells, *[""] * width][:width], stage_of[folded(text)]]
+            routings.rows[at].number,
+            [*[*routings.rows[at].cells, *[""] * width][:width], stage_of[folded(text)]],
         )
     routings.columns.append(Column(width, "stage", "stage", None, "stage"))
 
@@ -98,7 +103,9 @@ def _apply_speeds(shop: dict[str, Any], stage: int, speeds: list[Fraction]) -> N
         times = job["times"][stage]
         if isinstance(times, list) or (times is not None and len(speeds) > 1):
             listed = times if isinstance(times, list) else [times] * len(speeds)
-            job["times"][stage] = [multiplied(time, 1 / speed) for time, speed in zip(listed, cycle(speeds))]
+            job["times"][stage] = [
+                multiplied(time, 1 / speed) for time, speed in zip(listed, cycle(speeds))
+            ]
         else:
             job["times"][stage] = multiplied(times, 1 / speeds[0])
 
@@ -109,7 +116,9 @@ def _rows_of_stage(stage: dict[str, Any], number: int, stages: list[str], name: 
     stations = [title] if key(title) in map(key, stages) else title.split(" or ")
     for station in stations:
         if key(station) not in map(key, stages):
-            raise InputError(f"The stage {quoted(station)} is not in {name}. {suggestion(station, stages)}")
+            raise InputError(
+                f"The stage {quoted(station)} is not in {name}. {suggestion(station, stages)}"
+            )
     return [row for row, text in enumerate(stages) if key(text) in map(key, stations)]
 
 
@@ -118,7 +127,9 @@ def _names_stations(stage: dict[str, Any], stations: list[str]) -> bool:
     return isinstance(routed, list) and set(map(key, routed)) == set(map(key, stations))
 
 
-def _station_to_machines(shop: dict[str, Any], at: int, pool: list[str], stations: list[str]) -> None:
+def _station_to_machines(
+    shop: dict[str, Any], at: int, pool: list[str], stations: list[str]
+) -> None:
     """Where routings name alternative stations, a station's time holds on each of its machines."""
     routed = [key(station) for station in shop["stages"][at]["machines"]]
     for job in shop["jobs"]:
@@ -139,9 +150,16 @@ def add_machines(shop: dict[str, Any], named_machines: Named) -> None:
     for at, stage in enumerate(shop["stages"]):
         rows = _rows_of_stage(stage, at + 1, stages, name)
         if not column and len({speeds[row] for row in rows}) > 1:
-            raise InputError(f"{name}: The stage {quoted(stage['name'])} has two speeds. Give a row for each machine.")
+            raise InputError(
+                f"{name}: The stage {quoted(stage['name'])} has two speeds. Give a row for each "
+                "machine."
+            )
         if _names_stations(stage, [stages[row] for row in rows]):
-            each = [(row, k) for row in rows for k in range(1, 2 if column else 1 + int(counts[row] or 0))]
+            each = [
+                (row, k)
+                for row in rows
+                for k in range(1, 2 if column else 1 + int(counts[row] or 0))
+            ]
             pool = [names[row] or stages[row] + f" {k}" * (counts[row] > 1) for row, k in each]
             _station_to_machines(shop, at, pool, [stages[row] for row, _ in each])
         pool, routed = [names[row] for row in rows], stage["machines"]
@@ -150,9 +168,15 @@ def add_machines(shop: dict[str, Any], named_machines: Named) -> None:
                 raise unjoined(f"stage {quoted(stage['name'])}", machine, name, pool)
             for job in shop["jobs"] if column else ():
                 if isinstance(times := job["times"][at], list):
-                    job["times"][at] = [times[routed.index(each)] if each in routed else None for each in pool]
+                    job["times"][at] = [
+                        times[routed.index(each)] if each in routed else None for each in pool
+                    ]
         stage["machines"] = (
-            pool if column else routed if isinstance(routed, list) else sum(counts[row] or 0 for row in rows)
+            pool
+            if column
+            else routed
+            if isinstance(routed, list)
+            else sum(counts[row] or 0 for row in rows)
         )
         _apply_speeds(shop, at, [speeds[row] for row in (rows if column else rows[:1])])
         for number, row in enumerate(rows):

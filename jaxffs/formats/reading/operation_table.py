@@ -38,9 +38,12 @@ def _is_stage_of_times(sheet: Sheet, column: Column) -> bool:
 
 def lists_operations(sheet: Sheet) -> bool:
     names_stages = any(
-        column.role in ("stage", "step") and not _is_stage_of_times(sheet, column) for column in sheet.columns
+        column.role in ("stage", "step") and not _is_stage_of_times(sheet, column)
+        for column in sheet.columns
     )
-    by_machine = "machine" in sheet.roles and sheet.roles & {"job", "product"} and None not in sheet.roles
+    by_machine = (
+        "machine" in sheet.roles and sheet.roles & {"job", "product"} and None not in sheet.roles
+    )
     return bool(sheet.roles & set(TIMED) and (names_stages or by_machine))
 
 
@@ -85,7 +88,8 @@ def _work(sheet: Sheet, column: Column, times: Times) -> Callable[[], list[Any]]
     counted = next((each for each in sheet.columns if each.role == "quantity"), None)
     if counted and not sheet.roles & {"cycle", "rate"}:
         sheet.notes.append(
-            f"times are not multiplied by {quoted(counted.heading)}; for that, give {flag_for('cycle', column)}"
+            f"times are not multiplied by {quoted(counted.heading)}; for that, give "
+            f"{flag_for('cycle', column)}"
         )
     return lambda: whole
 
@@ -98,7 +102,8 @@ def _durations(sheet: Sheet, times: Times) -> Callable[[], list[Any]]:
     _refuse_unknown_times(sheet, has_work=bool(work or fixed))
     if setup and not work and not fixed:
         raise InputError(
-            f"Its only times are setups. Add the work, or give {flag_for('duration', setup)} if they are all of it."
+            f"Its only times are setups. Add the work, or give {flag_for('duration', setup)} if "
+            "they are all of it."
         )
     _refuse_work_given_twice(sheet, work)
     once = [times.take(sheet, column) for column in (setup, *fixed)]
@@ -106,7 +111,10 @@ def _durations(sheet: Sheet, times: Times) -> Callable[[], list[Any]]:
     if setup and work:
         rows = zip(*map(sheet.cells, work + fixed))
         if blank := [at for at, cells in enumerate(rows) if set(cells) <= set(NOTHING)]:
-            sheet.notes.append(f"{sheet.place(blank[0], work[0])} is empty; such operations take only their setup time")
+            sheet.notes.append(
+                f"{sheet.place(blank[0], work[0])} is empty; such operations take only their setup "
+                "time"
+            )
     return lambda: list(map(summed, *once, *(part() for part in scaled)))
 
 
@@ -114,14 +122,21 @@ def _machines_recur(stages: list[str], machines: list[str]) -> bool:
     return all(machines) and len(set(zip(stages, machines))) > len(set(machines))
 
 
-def _stages_and_machines(sheet: Sheet, names: list[str]) -> tuple[Column, list[str], list[str], list[Any]]:
+def _stages_and_machines(
+    sheet: Sheet, names: list[str]
+) -> tuple[Column, list[str], list[str], list[Any]]:
     """The column that names the stages, and each row's stage, machine and step number."""
     stage, step, machine = (sheet.with_role(role) for role in ("stage", "step", "machine"))
     is_numbered = all(text.isdecimal() for text in sheet.labels(stage))
     if stage and not step and not stage.asked and key(stage.name) == "operation" and is_numbered:
         stage, step = None, stage
     remedy = "Keep one station for each step."
-    if not stage and step and machine and _machines_recur(sheet.labels(step), sheet.labels(machine)):
+    if (
+        not stage
+        and step
+        and machine
+        and _machines_recur(sheet.labels(step), sheet.labels(machine))
+    ):
         # A machine is the same machine at whichever step, so the steps are no stages.
         stage, machine = machine, None
         remedy = f"If each step has machines of its own, give {flag_for('stage', step)}."
@@ -132,11 +147,18 @@ def _stages_and_machines(sheet: Sheet, names: list[str]) -> tuple[Column, list[s
     steps = plain_numbers(sheet, step if stage else None)
     if pooled := pooled_stations(names, steps, stages, remedy):
         sheet.notes.append("rows with one step number are read as alternatives")
-        return column, pooled, [machine or station for machine, station in zip(machines, stages)], steps
+        return (
+            column,
+            pooled,
+            [machine or station for machine, station in zip(machines, stages)],
+            steps,
+        )
     return column, stages, machines, steps
 
 
-def _refuse_other_order(routes: dict[str, list[str]], order: list[str], spelling: dict[str, str]) -> None:
+def _refuse_other_order(
+    routes: dict[str, list[str]], order: list[str], spelling: dict[str, str]
+) -> None:
     """For routes with step numbers, which no list of stages can overrule."""
     place = {stage: at for at, stage in enumerate(order)}
     for job, route in routes.items():
@@ -149,8 +171,12 @@ def _refuse_other_order(routes: dict[str, list[str]], order: list[str], spelling
                 )
 
 
-def _stage_order(routes: dict[str, list[str]], spelling: dict[str, str], options: Options, numbered: bool) -> list[str]:
-    """With `numbered`, the routes come from step numbers, and not just from the order of the rows."""
+def _stage_order(
+    routes: dict[str, list[str]], spelling: dict[str, str], options: Options, numbered: bool
+) -> list[str]:
+    """With `numbered`, the routes come from step numbers, and not just from the order of the
+    rows.
+    """
     if options.stages:
         order = [key(name) for name in options.stages]
         for stage in sorted(set(order) ^ set(spelling)):
@@ -176,16 +202,20 @@ def _stage_order(routes: dict[str, list[str]], spelling: dict[str, str], options
         for job, route in routes.items():
             if (pair := tuple(unclear)) in list(pairwise(route)):
                 raise InputError(
-                    f"Job {quoted(job)} goes to {quoted(spelling[pair[1]])} at step {route.index(pair[1]) + 1}, after "
-                    f"{quoted(spelling[pair[0]])}, and others go the other way, so this is a job shop. {remedy}"
+                    f"Job {quoted(job)} goes to {quoted(spelling[pair[1]])} at step "
+                    f"{route.index(pair[1]) + 1}, after "
+                    f"{quoted(spelling[pair[0]])}, and others go the other way, so this is a job "
+                    f"shop. {remedy}"
                 ) from None
     if unclear and all(stage.isdecimal() and len(stage) < 16 for stage in spelling):
         by_number = sorted(spelling, key=int)
         return by_number if all(int(a) < int(b) for a, b in follows) else order
     if unclear:
         raise InputError(
-            f"The rows do not say whether {quoted(spelling[unclear[0]])} or {quoted(spelling[unclear[1]])} comes "
-            f"first. List the stages in order, as with --stages {quoted(','.join(spelling[stage] for stage in order))}."
+            f"The rows do not say whether {quoted(spelling[unclear[0]])} or "
+            f"{quoted(spelling[unclear[1]])} comes "
+            "first. List the stages in order, as with --stages "
+            f"{quoted(','.join(spelling[stage] for stage in order))}."
         )
     return order
 
@@ -195,7 +225,8 @@ def row_per_operation(sheet: Sheet, times: Times, options: Options) -> Builder:
     job_column = names_column_of(sheet, True)
     if job_column is None:
         raise InputError(
-            'It has a row for each operation, but no column headed "job". Name it with --column job=HEADING.'
+            'It has a row for each operation, but no column headed "job". Name it with --column '
+            "job=HEADING."
         )
     names = sheet.labels(job_column)
     stage_column, stage_names, machines, steps = _stages_and_machines(sheet, names)
@@ -204,7 +235,8 @@ def row_per_operation(sheet: Sheet, times: Times, options: Options) -> Builder:
     for column in [
         c
         for c in sheet.columns
-        if c is not job_column and c.role not in (*JOB_FIELDS, *TIMED, "stage", "step", "machine", "size")
+        if c is not job_column
+        and c.role not in (*JOB_FIELDS, *TIMED, "stage", "step", "machine", "size")
     ]:
         if column.joins or (column.role == "quantity" and sheet.roles & {"cycle", "rate"}):
             sheet.aside.append(column)
@@ -218,13 +250,17 @@ def row_per_operation(sheet: Sheet, times: Times, options: Options) -> Builder:
     for row in sorted(range(len(names)), key=lambda row: steps[row] or 0):
         for column, text in ((job_column, names[row]), (stage_column, stage_names[row])):
             if not text:
-                raise InputError(f"{sheet.place(row, column)}: the cell is empty. Name the job and stage in every row.")
+                raise InputError(
+                    f"{sheet.place(row, column)}: the cell is empty. Name the job and stage in "
+                    "every row."
+                )
         stage = key(stage_names[row]) or stage_names[row]
         spelling.setdefault(stage, stage_names[row])
         rows = listed.setdefault(names[row], {}).setdefault(stage, {})
         if rows and (machines[row] in rows or "" in (*rows, machines[row])):
             raise InputError(
-                f"row {sheet.rows[row].number}: job {quoted(names[row])} is at {quoted(spelling[stage])} twice. "
+                f"row {sheet.rows[row].number}: job {quoted(names[row])} is at "
+                f"{quoted(spelling[stage])} twice. "
                 "Keep one row."
             )
         rows[machines[row]] = row
@@ -244,14 +280,22 @@ def row_per_operation(sheet: Sheet, times: Times, options: Options) -> Builder:
             visits = [listed[name].get(stage, {}) for stage in order]
             job: dict[str, Any] = {"name": name, "times": []}
             for stage, rows in zip(order, visits):
-                each = [durations[rows[machine]] if machine in rows else None for machine in pools[stage]]
+                each = [
+                    durations[rows[machine]] if machine in rows else None
+                    for machine in pools[stage]
+                ]
                 job["times"].append(durations[rows[""]] if "" in rows else each if rows else None)
             if sheet.with_role("size"):
-                job["sizes"] = [max((sizes[row] or 1 for row in rows.values()), default=1) for rows in visits]
+                job["sizes"] = [
+                    max((sizes[row] or 1 for row in rows.values()), default=1) for rows in visits
+                ]
             for role, values in fields.items():
                 given = {values[row] for rows in visits for row in rows.values()} - {None}
                 if len(given) > 1 and role != "product":
-                    raise InputError(f"job {quoted(name)}: its rows differ on the {role.replace('_', ' ')}. Give one.")
+                    raise InputError(
+                        f"job {quoted(name)}: its rows differ on the {role.replace('_', ' ')}. "
+                        "Give one."
+                    )
                 job |= {role: given.pop()} if given else {}
             own = [notes[row] for rows in visits for row in rows.values()]
             jobs.append(
@@ -265,7 +309,9 @@ def row_per_operation(sheet: Sheet, times: Times, options: Options) -> Builder:
                 }
             )
         return {
-            "stages": [{"name": spelling[stage], "machines": list(pools[stage]) or 1} for stage in order],
+            "stages": [
+                {"name": spelling[stage], "machines": list(pools[stage]) or 1} for stage in order
+            ],
             "jobs": jobs,
         }
 

@@ -9,7 +9,16 @@ from jaxffs.shop.errors import InputError, choice, printable, quoted
 from jaxffs.shop.names import find
 from jaxffs.shop.spec import SECONDS_IN
 
-LAYOUTS: tuple[str, ...] = ("taillard", "orlib", "vrf", "hybrid", "carlier-neron", "setups", "job-rows", "stage-rows")
+LAYOUTS: tuple[str, ...] = (
+    "taillard",
+    "orlib",
+    "vrf",
+    "hybrid",
+    "carlier-neron",
+    "setups",
+    "job-rows",
+    "stage-rows",
+)
 LAYOUTS += ("tardiness", "reldue", "sdst", "fjs")
 FilePath = str | os.PathLike[str]
 T = TypeVar("T")
@@ -43,14 +52,21 @@ class Options:
         """The roles and headings of `column`."""
         if isinstance(self.column, Mapping):
             return list(self.column.items())
-        pairs = [text.partition("=") for text in ([self.column] if isinstance(self.column, str) else self.column)]
+        pairs = [
+            text.partition("=")
+            for text in ([self.column] if isinstance(self.column, str) else self.column)
+        ]
         for role, _, heading in pairs:
             if not heading:
-                raise InputError(f"--column is {quoted(role)}. Write ROLE=HEADING, such as due=Promised.")
+                raise InputError(
+                    f"--column is {quoted(role)}. Write ROLE=HEADING, such as due=Promised."
+                )
         return [(role, heading) for role, _, heading in pairs]
 
     def for_side_table(self) -> "Options":
-        return Options(decimal=self.decimal, date_order=self.date_order, column=self.column, ignore=self.ignore)
+        return Options(
+            decimal=self.decimal, date_order=self.date_order, column=self.column, ignore=self.ignore
+        )
 
     def refuse(self, source: str, *names: str) -> None:
         """Refuses those of the options `names` that were given: they cannot apply to `source`."""
@@ -75,9 +91,14 @@ class Options:
             raise InputError('--separator takes one character, such as ";", or the word tab.')
 
 
-def picked(named: Sequence[tuple[str, T]], pick: str | int | None, what: str = "instance") -> tuple[str, T]:
+def picked(
+    named: Sequence[tuple[str, T]], pick: str | int | None, what: str = "instance"
+) -> tuple[str, T]:
     names = [name for name, _ in named]
     if pick is None and len(named) > 1:
         listed = ", ".join(map(printable, names[:40])) + (", ..." if len(names) > 40 else "")
-        raise InputError(f"It holds {len(names)} {what}s: {listed}. Choose one with --pick NAME or --pick NUMBER.")
+        raise InputError(
+            f"It holds {len(names)} {what}s: {listed}. Choose one with --pick NAME or --pick "
+            "NUMBER."
+        )
     return named[0 if pick is None else find(what, pick, names)]

@@ -1,4 +1,6 @@
-"""A plan as a table of operations: typed by hand, or our own workbook after someone has edited it."""
+"""A plan as a table of operations: typed by hand, or our own workbook after someone has edited
+it.
+"""
 
 import base64
 import re
@@ -29,16 +31,22 @@ from jaxffs.shop.spec import SECONDS_IN, Operation
 def stored_in(data: bytes) -> dict[str, Any] | None:
     for _, grid in from_workbook(data, RESULT_SHEET) if is_workbook(data) else ():
         with suppress(ValueError, zlib.error):
-            packed = base64.b64decode("".join(str(cell)[1:] for row in grid.rows for cell in row.cells))
+            packed = base64.b64decode(
+                "".join(str(cell)[1:] for row in grid.rows for cell in row.cells)
+            )
             stored = msgspec.json.decode(zlib.decompressobj().decompress(packed, limits.FILE_BYTES))
             if isinstance(stored, dict) and {"instance", "operations"} <= set(stored):
                 return stored
-        raise InputError(f'Its hidden sheet "{RESULT_SHEET}" is damaged. Save the plan again from its JSON.')
+        raise InputError(
+            f'Its hidden sheet "{RESULT_SHEET}" is damaged. Save the plan again from its JSON.'
+        )
     return None
 
 
 def _known(text: str, names: dict[str, str]) -> str:
-    """The shop's spelling of a name, which a spreadsheet may hold in another case or behind an apostrophe."""
+    """The shop's spelling of a name, which a spreadsheet may hold in another case or behind an
+    apostrophe.
+    """
     return names.get(text) or names.get(text.removeprefix("'")) or names.get(text.casefold(), text)
 
 
@@ -56,7 +64,9 @@ def _machines(text: str, instance: Instance, stage: int) -> list[int]:
         else re.split(r"\s*[+,;&]\s*|\s+", text)
     )
     return [
-        int(part) if part.isdecimal() and len(part) < 10 and part not in names else find_machine(entry, part) + 1
+        int(part)
+        if part.isdecimal() and len(part) < 10 and part not in names
+        else find_machine(entry, part) + 1
         for part in parts
     ]
 
@@ -69,7 +79,9 @@ def _moments(sheet: Sheet, column: Column | None, instance: Instance, near: list
         assert column
         with located(sheet.place(row, column)):
             found.append(
-                None if cell in NOTHING else time_in(shop, "The time", cell, max(0, (near[row] or 0) - half_day))
+                None
+                if cell in NOTHING
+                else time_in(shop, "The time", cell, max(0, (near[row] or 0) - half_day))
             )
     return found or [None] * len(sheet.rows)
 
@@ -87,7 +99,10 @@ def _nearest_reading(instance: Instance, time: Any, near: Any) -> Any:
 
 
 def _either(sheet: Sheet, role: str, instance: Instance, times: Times, planned: list[Any]) -> Any:
-    """Our tables give a time twice, as a number and on the clock. Returns a function for the one that was edited."""
+    """Our tables give a time twice, as a number and on the clock.
+
+    Returns a function for the one that was edited.
+    """
     twice = [column for column in sheet.columns if column.role == role]
     on_clock = next((c for c in twice if len(twice) == 2 and key(c.name) == f"{role} time"), None)
     if on_clock:
@@ -101,12 +116,17 @@ def _either(sheet: Sheet, role: str, instance: Instance, times: Times, planned: 
         ):
             as_written = _nearest_reading(instance, moment, was)
             moment = _nearest_reading(instance, moment, number)
-            if on_clock and moment is not None and (number is None or abs(moment - number) > _slack(instance)):
+            if (
+                on_clock
+                and moment is not None
+                and (number is None or abs(moment - number) > _slack(instance))
+            ):
                 if number in (None, was):
                     numbers[row] = moment
                 elif was is None or abs(as_written - was) > _slack(instance):
                     raise InputError(
-                        f"{sheet.place(row, on_clock)}: it differs from the {role} beside it. Empty one of the two."
+                        f"{sheet.place(row, on_clock)}: it differs from the {role} beside it. "
+                        "Empty one of the two."
                     )
             if column and role == "start" and numbers[row] is None:
                 raise InputError(f"{sheet.place(row, column)}: the cell is empty. Give a time.")
@@ -134,7 +154,10 @@ def _complete(instance: Instance, operations: list[Operation], open_ended: list[
 def edited_plan(
     sheet: Sheet, instance: Instance | None, original: dict[str, Any] | None
 ) -> tuple[dict[str, Any], list[Operation]]:
-    """The data of a result, and the actual times. An end that is left out, or left behind, follows from the start."""
+    """The data of a result, and the actual times.
+
+    An end that is left out, or left behind, follows from the start.
+    """
     instance = instance or Instance.from_dict((original or {})["instance"])
     jobs, stages = (
         {name.casefold(): name for name in names} | {name: name for name in names}
@@ -150,34 +173,54 @@ def edited_plan(
         with located(f"row {row.number}"):
             at = find("stage", _known(stage, stages), instance.stages)
             operations.append(
-                Operation(_known(job, jobs), instance.stages[at], _machines(machines, instance, at), 0, 0)
+                Operation(
+                    _known(job, jobs), instance.stages[at], _machines(machines, instance, at), 0, 0
+                )
             )
     before = {(op["job"], op["stage"]): op for op in original["operations"]} if original else {}
     planned = [before.get((op.job, op.stage), {}) for op in operations]
     times = Times(instance.spec.time_unit, instance.spec.start_date, True, instance.spec.time_zone)
     starts, ends = (
-        _either(sheet, role, instance, times, [was.get(role) for was in planned]) for role in ("start", "end")
+        _either(sheet, role, instance, times, [was.get(role) for was in planned])
+        for role in ("start", "end")
     )
     times.settle(sheet.notes)
     open_ended = []
     for op, start, end, was in zip(operations, starts(), ends(), planned):
-        left_behind = end == was.get("end") and (start, op.machines) != (was.get("start"), was.get("machines"))
+        left_behind = end == was.get("end") and (start, op.machines) != (
+            was.get("start"),
+            was.get("machines"),
+        )
         op.start, op.end = start, start if end is None or left_behind else end
         open_ended += [op] * (end is None or left_behind)
     _complete(instance, operations, open_ended)
 
     actual = []
-    began = _moments(sheet, sheet.with_role("actual_start"), instance, [op.start for op in operations])
+    began = _moments(
+        sheet, sheet.with_role("actual_start"), instance, [op.start for op in operations]
+    )
     ended = _moments(sheet, sheet.with_role("actual_end"), instance, [op.end for op in operations])
     for row, op, start, end in zip(sheet.rows, operations, began, ended):
-        start, end = _nearest_reading(instance, start, op.start), _nearest_reading(instance, end, op.end)
+        start, end = (
+            _nearest_reading(instance, start, op.start),
+            _nearest_reading(instance, end, op.end),
+        )
         if (start, end) != (None, None):
             start = op.start if start is None else start
             if end is not None and end <= start:
-                raise InputError(f"row {row.number}: the actual end is not after the start. Give both actual times.")
-            actual.append(Operation(op.job, op.stage, op.machines, start, start if end is None else end))
+                raise InputError(
+                    f"row {row.number}: the actual end is not after the start. Give both actual "
+                    "times."
+                )
+            actual.append(
+                Operation(op.job, op.stage, op.machines, start, start if end is None else end)
+            )
     listed = msgspec.to_builtins(operations)
     if original and sorted(map(str, listed)) == sorted(map(str, original["operations"])):
         return original, actual
-    kept = {name: original[name] for name in ("instance", "objective", "replan") if original and name in original}
+    kept = {
+        name: original[name]
+        for name in ("instance", "objective", "replan")
+        if original and name in original
+    }
     return kept | {"operations": listed}, actual

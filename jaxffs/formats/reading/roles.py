@@ -9,45 +9,87 @@ from jaxffs.formats.reading.cells import UNITS, key, label
 from jaxffs.shop.errors import InputError, quoted, suggestion
 
 _HEADINGS = {
-    "job": "job|jobs|name|id|order|work order|production order|sales order|wo|po|no|nr|#|lot|batch|auftrag|"
-    "fertigungsauftrag|auftragsnummer|auftragsnr|ordre|commande|of|orden|pedido|trabajo|ordine|ordem|订单|工单|작업|주문",
-    "product": "product|item|part|sku|article|material|artikel|artikelnummer|produkt|teil|produit|producto|artículo|"
-    "prodotto|produto|产品|제품",
-    "stage": "stage|stages|operation|process|station|work center|work centre|workcenter|workcentre|workstation|"
-    "work station|wc|department|machine group|resource group|arbeitsplatz|arbeitsgang|stufe|station de travail|"
-    "poste|poste de charge|étape|etapa|centro de trabajo|operación|opération|fase|工序|공정",
-    "step": "step|sequence|seq|op|op no|op nr|op seq|operation no|operation number|operation seq|operation sequence|"
-    "routing step|vorgang|schritt|folge|séquence|secuencia|paso",
-    "duration": "duration|time|processing time|process time|proc time|run time|runtime|operation time|minutes|hours|"
-    "seconds|dauer|zeit|bearbeitungszeit|durée|temps|duración|tiempo|durata|时间|시간",
-    "setup": "setup|set up|setup time|set up time|setup duration|changeover|changeover time|changeover duration|"
-    "rüstzeit|rüsten|ruestzeit|umrüstzeit|réglage|temps de réglage|preparación|tiempo de preparación",
-    "cycle": "cycle|cycle time|unit time|piece time|takt|takt time|taktzeit|stückzeit|stueckzeit|zykluszeit|"
-    "temps unitaire|temps de cycle|tiempo de ciclo|tiempo unitario",
+    "job": (
+        "job|jobs|name|id|order|work order|production order|sales order|wo|po|no|nr|#|lot|batch|"
+        "auftrag|fertigungsauftrag|auftragsnummer|auftragsnr|ordre|commande|of|orden|pedido|"
+        "trabajo|ordine|ordem|订单|工单|작업|주문"
+    ),
+    "product": (
+        "product|item|part|sku|article|material|artikel|artikelnummer|produkt|teil|produit|"
+        "producto|artículo|prodotto|produto|产品|제품"
+    ),
+    "stage": (
+        "stage|stages|operation|process|station|work center|work centre|workcenter|workcentre|"
+        "workstation|work station|wc|department|machine group|resource group|arbeitsplatz|"
+        "arbeitsgang|stufe|station de travail|poste|poste de charge|étape|etapa|"
+        "centro de trabajo|operación|opération|fase|工序|공정"
+    ),
+    "step": (
+        "step|sequence|seq|op|op no|op nr|op seq|operation no|operation number|operation seq|"
+        "operation sequence|routing step|vorgang|schritt|folge|séquence|secuencia|paso"
+    ),
+    "duration": (
+        "duration|time|processing time|process time|proc time|run time|runtime|operation time|"
+        "minutes|hours|seconds|dauer|zeit|bearbeitungszeit|durée|temps|duración|tiempo|durata|"
+        "时间|시간"
+    ),
+    "setup": (
+        "setup|set up|setup time|set up time|setup duration|changeover|changeover time|"
+        "changeover duration|rüstzeit|rüsten|ruestzeit|umrüstzeit|réglage|temps de réglage|"
+        "preparación|tiempo de preparación"
+    ),
+    "cycle": (
+        "cycle|cycle time|unit time|piece time|takt|takt time|taktzeit|stückzeit|stueckzeit|"
+        "zykluszeit|temps unitaire|temps de cycle|tiempo de ciclo|tiempo unitario"
+    ),
     "fixed": "fixed|fixed time|fixed duration|fixzeit|temps fixe|tiempo fijo",
-    "base_quantity": "base quantity|base qty|per quantity|per qty|reference quantity|basismenge|"
-    "quantité de base|cantidad base",
+    "base_quantity": (
+        "base quantity|base qty|per quantity|per qty|reference quantity|basismenge|"
+        "quantité de base|cantidad base"
+    ),
     "speed_factor": "speed factor|relative speed|speed multiplier",
     "status": "status",
     "rate": "rate|run rate|speed|output|throughput",
-    "quantity": "qty|quantity|units|pieces|pcs|amount|lot size|batch size|order size|demand|menge|stückzahl|anzahl|"
-    "losgröße|quantité|cantidad|quantità|quantidade|数量|수량",
-    "machine": "machine|machines|resource|equipment|maschine|ressource|máquina|macchina|机器|设备|설비|기계",
-    "count": "count|number of machines|no of machines|nr of machines|machine count|capacity|"
-    "parallel machines|anzahl maschinen",
+    "quantity": (
+        "qty|quantity|units|pieces|pcs|amount|lot size|batch size|order size|demand|menge|"
+        "stückzahl|anzahl|losgröße|quantité|cantidad|quantità|quantidade|数量|수량"
+    ),
+    "machine": (
+        "machine|machines|resource|equipment|maschine|ressource|máquina|macchina|机器|设备|"
+        "설비|기계"
+    ),
+    "count": (
+        "count|number of machines|no of machines|nr of machines|machine count|capacity|"
+        "parallel machines|anzahl maschinen"
+    ),
     "size": "size|sizes|machines needed",
-    "release": "release|release date|release time|released|ready|ready time|earliest start|available from|arrival|"
-    "freigabe|frühester start|disponible",
-    "due": "due|due date|due time|duedate|due by|deadline|delivery date|promised|promised date|termin|liefertermin|"
-    "fällig|échéance|délai|date de livraison|fecha de entrega|entrega|scadenza|交期|납기",
+    "release": (
+        "release|release date|release time|released|ready|ready time|earliest start|"
+        "available from|arrival|freigabe|frühester start|disponible"
+    ),
+    "due": (
+        "due|due date|due time|duedate|due by|deadline|delivery date|promised|promised date|"
+        "termin|liefertermin|fällig|échéance|délai|date de livraison|fecha de entrega|"
+        "entrega|scadenza|交期|납기"
+    ),
     "tardiness_weight": "weight|weights|tardiness weight|late weight|tardiness penalty",
     "earliness_weight": "earliness weight|early weight|earliness penalty",
-    "family": "family|product family|setup family|setup group|familie|produktfamilie|famille|familia|famiglia",
-    "starts_with": "starts with|initial family|start family|starting family|current family|initial setup|set up for",
-    "start": "start|starts|begin|from|start time|start date|shift start|from family|from product|from job|previous|"
-    "before|von|beginn|début|de|desde|inicio",
-    "end": "end|ends|to|until|finish|finish time|end time|end date|shift end|to family|to product|to job|"
-    "next|after|bis|nach|ende|fin|vers|hasta",
+    "family": (
+        "family|product family|setup family|setup group|familie|produktfamilie|famille|familia|"
+        "famiglia"
+    ),
+    "starts_with": (
+        "starts with|initial family|start family|starting family|current family|initial setup|"
+        "set up for"
+    ),
+    "start": (
+        "start|starts|begin|from|start time|start date|shift start|from family|from product|"
+        "from job|previous|before|von|beginn|début|de|desde|inicio"
+    ),
+    "end": (
+        "end|ends|to|until|finish|finish time|end time|end date|shift end|to family|to product|"
+        "to job|next|after|bis|nach|ende|fin|vers|hasta"
+    ),
     "actual_start": "actual start",
     "actual_end": "actual end|actual finish",
     "every": "every|repeat|period",
@@ -55,9 +97,12 @@ _HEADINGS = {
     "day": "day|days|weekday|weekdays|day of week|tag|tage|wochentag|jour|jours|día|dia|giorno",
     "date": "date|holiday|holidays|datum|feiertag|fecha|data",
     "zone": "time zone|timezone|zeitzone",
-    "aside": "total|totals|sum|total time|row total|average|priority|price|cost|value|customer|client|note|notes|"
-    "comment|comments|remark|remarks|description|reason|week|order date|index|shift|schicht|équipe|turno|kunde|"
-    "cliente|bemerkung|priorität|gewicht|poids|peso",
+    "aside": (
+        "total|totals|sum|total time|row total|average|priority|price|cost|value|customer|"
+        "client|note|notes|comment|comments|remark|remarks|description|reason|week|order date|"
+        "index|shift|schicht|équipe|turno|kunde|cliente|bemerkung|priorität|gewicht|poids|"
+        "peso"
+    ),
 }
 ROLE_OF = {key(word): role for role, words in _HEADINGS.items() for word in words.split("|")}
 # These headings get their role only in a table that has no other column for it.
@@ -72,9 +117,12 @@ _NO_TIME = re.compile(
     r"kg|tonnes|due|deadline|weight|year|month)\b"
 )
 _OTHER_UNITS = (  # noqa: SIM905
-    "kg g mg t lb lbs oz tons tonnes l ml litres liters m2 m3 mm cm km ft in % $ € £ eur usd gbp °c kwh"
+    "kg g mg t lb lbs oz tons tonnes l ml litres liters m2 m3 mm cm km ft in "
+    "% $ € £ eur usd gbp °c kwh"
 ).split()
-_PIECES = r"(?:pcs?|pieces?|units?|parts?|items?|ea|each|stk|st|stück|pièces?|pce|ud|uds|unidad|pieza)"
+_PIECES = (
+    r"(?:pcs?|pieces?|units?|parts?|items?|ea|each|stk|st|stück|pièces?|pce|ud|uds|unidad|pieza)"
+)
 _MEASURES = r"(?:kg|g|t|lbs?|l|ml|hl|gal|m|m2|m3|ft|tonnes|litres|liters)"
 _PER = r" ?(?:/|per |pro |je |par |por )"
 
@@ -100,8 +148,14 @@ def words_of(heading: str) -> str:
 
 
 def unit_in(text: str) -> tuple[str | None, str | None] | None:
-    """The time unit that a text such as "min", "s/pc" or "kg" gives, and the role that it implies."""
-    text = unicodedata.normalize("NFKC", text).casefold().strip("()[] ").removeprefix("in ").rstrip(".")
+    """The time unit of a text such as "min", "s/pc" or "kg", and the role that it implies."""
+    text = (
+        unicodedata.normalize("NFKC", text)
+        .casefold()
+        .strip("()[] ")
+        .removeprefix("in ")
+        .rstrip(".")
+    )
     amount = f"(?:{_PIECES}|{_MEASURES})"
     patterns = {"cycle": rf"(\w+)\.?{_PER}{amount}", "rate": rf"{amount}{_PER}(\w+)"}
     for role, pattern in patterns.items():
@@ -109,7 +163,13 @@ def unit_in(text: str) -> tuple[str | None, str | None] | None:
             return UNITS[parts[1]], role
     if text in UNITS or re.fullmatch("h?h:mm(:ss)?|m?m:ss", text):
         return UNITS.get(text, "m:ss" if text[0] == "m" else None), None
-    return (None, "quantity") if re.fullmatch(_PIECES, text) else (None, "aside") if text in _OTHER_UNITS else None
+    return (
+        (None, "quantity")
+        if re.fullmatch(_PIECES, text)
+        else (None, "aside")
+        if text in _OTHER_UNITS
+        else None
+    )
 
 
 def with_unit(column: Column, found: tuple[str | None, str | None]) -> None:
@@ -140,9 +200,14 @@ def _as_setup(column: Column, words: list[str]) -> None:
 def column_of(index: int, cell: Any) -> Column:
     heading = " ".join(label(cell).split())
     text = unicodedata.normalize("NFKC", heading[:200])
-    name, found = heading, (UNITS[key(heading)], None) if len(heading) > 3 and key(heading) in UNITS else None
+    name, found = (
+        heading,
+        (UNITS[key(heading)], None) if len(heading) > 3 and key(heading) in UNITS else None,
+    )
     bracketed = re.fullmatch(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]", text)
-    trailing = re.fullmatch(r"(.+?)[_ ](?:in[_ ])?(mins?|minutes?|hours|hrs|seconds|secs?|(?<=_)[hs])", text, re.I)
+    trailing = re.fullmatch(
+        r"(.+?)[_ ](?:in[_ ])?(mins?|minutes?|hours|hrs|seconds|secs?|(?<=_)[hs])", text, re.I
+    )
     if (parts := bracketed or trailing) and (unit := unit_in(parts[2])):
         name, found = parts[1], unit  # type: ignore[assignment]
     column = Column(index, heading, name, None, _role(name))
@@ -162,7 +227,11 @@ def column_of(index: int, cell: Any) -> Column:
 
 def asked_role(word: str) -> str:
     """The role that --column names."""
-    known = {key(role): role for role in _HEADINGS} | {"ignore": "aside", "piece": "cycle", "time per piece": "cycle"}
+    known = {key(role): role for role in _HEADINGS} | {
+        "ignore": "aside",
+        "piece": "cycle",
+        "time per piece": "cycle",
+    }
     if role := known.get(key(word)) or ROLE_OF.get(key(word)):
         return role
     raise InputError(f"--column names the role {quoted(word)}. {suggestion(word, known)}")

@@ -1,4 +1,6 @@
-"""Puts the periods of all calendar tables together: which shifts add to which, and which replace."""
+"""Puts the periods of all calendar tables together: which shifts add to which, and which
+replace.
+"""
 
 from typing import Any
 
@@ -28,7 +30,9 @@ def _inherited(shifts: list[Period], scope: Scope) -> list[Period]:
 
 
 def _adds_to(own: list[Period], inherited: list[Period], notes: list[str]) -> bool:
-    """Whether a stage's or machine's shifts come on top of the shop's, instead of replacing them."""
+    """Whether a stage's or machine's shifts come on top of the shop's, instead of replacing
+    them.
+    """
     regular = _regular(own, _scope(own[0]))
     name = quoted(own[0]["machine"] or own[0]["stage"])
     if not regular:
@@ -75,13 +79,24 @@ def _with_extra_shifts(shifts: list[Period], known: list[Period], notes: list[st
     return shifts
 
 
-def add_periods(shop: dict[str, Any], shifts: list[Period], downtime: list[Period], notes: list[str]) -> None:
-    """Dated shifts become the downtime between them, unless the same machines have shifts that repeat."""
-    downtime, shifts = downtime + [p for p in shifts if p["closed"]], [p for p in shifts if not p["closed"]]
+def add_periods(
+    shop: dict[str, Any], shifts: list[Period], downtime: list[Period], notes: list[str]
+) -> None:
+    """Dated shifts become the downtime between them, unless the same machines have shifts that
+    repeat.
+    """
+    downtime, shifts = (
+        downtime + [p for p in shifts if p["closed"]],
+        [p for p in shifts if not p["closed"]],
+    )
     for period in shifts + downtime:
         period["stage"] = period["stage"] or _stage_of(shop, period["machine"])
     shifts = _with_extra_shifts(shifts, shop.get("shifts", []), notes)
-    repeating = {(p.get("stage"), p.get("machine")) for p in shifts + shop.get("shifts", []) if p.get("every")}
+    repeating = {
+        (p.get("stage"), p.get("machine"))
+        for p in shifts + shop.get("shifts", [])
+        if p.get("every")
+    }
     dated: dict[tuple, list[dict[str, Any]]] = {}
     for period in [p for p in shifts if p["dated"] and not p["every"]]:
         if (scope := (period["stage"], period["machine"])) in repeating:
@@ -91,18 +106,28 @@ def add_periods(shop: dict[str, Any], shifts: list[Period], downtime: list[Perio
             shifts.remove(period)
     for scope in dated:
         if wider := [
-            other for other in {*dated, *repeating} - {scope} if _nested(scope, other) or _nested(other, scope)
+            other
+            for other in {*dated, *repeating} - {scope}
+            if _nested(scope, other) or _nested(other, scope)
         ]:
             raise InputError(
-                f"Dated shifts cannot replace others, as at {quoted(scope[0] or wider[0][0])}. List each stage's own."
+                f"Dated shifts cannot replace others, as at {quoted(scope[0] or wider[0][0])}. "
+                "List each stage's own."
             )
-    pausing = bool(shifts or dated) and all(p.get("pause") for listed in (shifts, *dated.values()) for p in listed)
+    pausing = bool(shifts or dated) and all(
+        p.get("pause") for listed in (shifts, *dated.values()) for p in listed
+    )
     if dated:
         shop["calendar_end"] = max(p["end"] for listed in dated.values() for p in listed)
     for listed in dated.values():
         since, last = 0, listed[0]
-        for period in [*sorted(listed, key=lambda p: p["start"]), last | {"start": shop["calendar_end"]}]:
-            downtime += [last | {"start": since, "end": period["start"]}] * (period["start"] > since)
+        for period in [
+            *sorted(listed, key=lambda p: p["start"]),
+            last | {"start": shop["calendar_end"]},
+        ]:
+            downtime += [last | {"start": since, "end": period["start"]}] * (
+                period["start"] > since
+            )
             since, last = max(since, period["end"]), period
     for name, listed in (("shifts", shifts), ("downtime", downtime)):
         shop[name] = shop.get(name, []) + [
@@ -118,5 +143,7 @@ def _nested(inner: tuple, outer: tuple) -> bool:
 
 def _stage_of(shop: dict[str, Any], machine: str | None) -> str | None:
     """That of a machine whose name no other stage uses."""
-    stages = [s for s in shop["stages"] if isinstance(s["machines"], list) and machine in s["machines"]]
+    stages = [
+        s for s in shop["stages"] if isinstance(s["machines"], list) and machine in s["machines"]
+    ]
     return stages[0].get("name") if len(stages) == 1 else None

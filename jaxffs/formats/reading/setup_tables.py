@@ -21,16 +21,29 @@ _WILDCARDS = ("*", "any", "all", "other", "others", "default", "alle")
 
 
 def matrix_as_list(grid: Grid) -> tuple[Grid, str] | None:
-    """A matrix as rows of from, to and time, and its title. Rows are the family before, unless the corner says not."""
+    """A matrix as rows of from, to and time, and its title.
+
+    Rows are the family before, unless the corner says not.
+    """
     for at, row in enumerate(grid.rows[:20]):
         labels, below = [label(cell) for cell in row.cells], grid.rows[at + 1 :]
-        scoped = [k for k, text in enumerate(labels[:4]) if ROLE_OF.get(key(text)) in ("stage", "machine")]
-        side = next((k for k, cell in enumerate(below[0].cells) if cell != "" and k not in scoped), 0) if below else 0
+        scoped = [
+            k for k, text in enumerate(labels[:4]) if ROLE_OF.get(key(text)) in ("stage", "machine")
+        ]
+        side = (
+            next((k for k, cell in enumerate(below[0].cells) if cell != "" and k not in scoped), 0)
+            if below
+            else 0
+        )
         befores = {label(each.cells[side]) for each in below if len(each.cells) > side}
         afters = [(k, text) for k, text in enumerate(labels) if k > side and text]
         if len(afters) < 2 or 2 * sum(text in befores for _, text in afters) <= len(afters):
             continue
-        title = " ".join(label(cell) for each in grid.rows[:at] for cell in each.cells) + " " + labels[side]
+        title = (
+            " ".join(label(cell) for each in grid.rows[:at] for cell in each.cells)
+            + " "
+            + labels[side]
+        )
         units = [
             found[0]
             for word in re.findall(r"[^\W\d]+", title)
@@ -42,23 +55,36 @@ def matrix_as_list(grid: Grid) -> tuple[Grid, str] | None:
             if re.match(r"(to|nach|next)\b.*\b(from|von|previous)", key(labels[side]))
             else ["from", "to"]
         )
-        rows = [Row(row.number, [*(labels[k] for k in scoped), *ends, f"time ({units[0]})" if units else "time"])]
+        rows = [
+            Row(
+                row.number,
+                [*(labels[k] for k in scoped), *ends, f"time ({units[0]})" if units else "time"],
+            )
+        ]
         for number, cells in below:
             if cells != row.cells and len(cells) > side and cells[side] != "":
                 rows += [
                     Row(number, [*(cells[k] for k in scoped), cells[side], after, cells[k]])
                     for k, after in afters
-                    if k < len(cells) and cells[k] not in (*NOTHING, *"xX" * (label(cells[side]) == after))
+                    if k < len(cells)
+                    and cells[k] not in (*NOTHING, *"xX" * (label(cells[side]) == after))
                 ]
         return Grid(rows, grid.separator), title
     return None
 
 
-def _scope(stages: Stages, stage: str, machine: str, title: str) -> list[tuple[dict[str, Any], int | None]]:
-    """The stages that a row is about, each with its machine. A title that names a stage stands in for the column."""
+def _scope(
+    stages: Stages, stage: str, machine: str, title: str
+) -> list[tuple[dict[str, Any], int | None]]:
+    """The stages that a row is about, each with its machine.
+
+    A title that names a stage stands in for the column.
+    """
     names = [str(each.get("name") or at) for at, each in enumerate(stages, 1)]
     titled = [
-        each for each, name in zip(stages, names) if not name.isdecimal() and f" {key(name)} " in f" {key(title)} "
+        each
+        for each, name in zip(stages, names)
+        if not name.isdecimal() and f" {key(name)} " in f" {key(title)} "
     ]
     chosen = [stages[find("stage", stage, names)]] if stage else titled or stages
     if not machine:
@@ -67,12 +93,14 @@ def _scope(stages: Stages, stage: str, machine: str, title: str) -> list[tuple[d
         chosen = [
             each
             for each in chosen
-            if isinstance(each["machines"], list) and machine.casefold() in map(str.casefold, each["machines"])
+            if isinstance(each["machines"], list)
+            and machine.casefold() in map(str.casefold, each["machines"])
         ]
         if not chosen:
             return [(stages[find("stage or named machine", machine, names)], None)]
     return [
-        (each, find_machine(spec.Stage(name=each.get("name"), machines=each["machines"]), machine)) for each in chosen
+        (each, find_machine(spec.Stage(name=each.get("name"), machines=each["machines"]), machine))
+        for each in chosen
     ]
 
 
@@ -80,7 +108,9 @@ def start_with(stage: dict[str, Any], machine: int | None, family: str) -> None:
     count, known = stage["machines"], stage.get("starts_with")
     count = len(count) if isinstance(count, list) else count
     listed = known if isinstance(known, list) else [known] * count
-    stage["starts_with"] = [family if machine in (None, at) else each for at, each in enumerate(listed)]
+    stage["starts_with"] = [
+        family if machine in (None, at) else each for at, each in enumerate(listed)
+    ]
 
 
 def lone_time(sheet: Sheet) -> Column | None:
@@ -108,13 +138,15 @@ def _table_of(stage: dict[str, Any], machine: int | None) -> dict[str, dict[str,
     if isinstance(stage.get("setups"), list):
         raise InputError("The shop has setups by job already. Give them in one place.")
     if machine is None:
-        return stage.setdefault("setups", {})  # type: ignore[no-any-return]
+        return stage.setdefault("setups", {})
     name = stage["machines"][machine] if isinstance(stage["machines"], list) else str(machine + 1)
-    return stage.setdefault("machine_setups", {}).setdefault(name, {})  # type: ignore[no-any-return]
+    return stage.setdefault("machine_setups", {}).setdefault(name, {})
 
 
 def _families(shop: dict[str, Any], named: set[str]) -> list[str]:
-    """All that a wildcard can stand for: the jobs' families, and the others that the table names."""
+    """All that a wildcard can stand for: the jobs' families, and the others that the table
+    names.
+    """
     jobs = shop["jobs"]
     by_product = not named & {job.get("name") for job in jobs}
     own = [
@@ -126,7 +158,9 @@ def _families(shop: dict[str, Any], named: set[str]) -> list[str]:
 
 def _fill_in(wildcards: list[_Wildcard], families: list[str]) -> None:
     """The more exact row wins, and of two as exact the longer. A family needs none to itself."""
-    limits.at_most(limits.OPERATIONS, len(families) ** 2, "changeovers that * stands for", "Use families.")
+    limits.at_most(
+        limits.OPERATIONS, len(families) ** 2, "changeovers that * stands for", "Use families."
+    )
     for row in sorted(wildcards, key=lambda row: row[:2], reverse=True):
         befores = families if row.before is None else [row.before]
         afters = families if row.after is None else [row.after]
@@ -136,13 +170,21 @@ def _fill_in(wildcards: list[_Wildcard], families: list[str]) -> None:
 
 
 def read_setups(sheet: Sheet, times: Times, title: str = "") -> Callable[[dict[str, Any]], None]:
-    """Returns a function that adds them to a shop. No stage or machine means all, and no "from" a first setup."""
+    """Returns a function that adds them to a shop.
+
+    No stage or machine means all, and no "from" a first setup.
+    """
     if not sheet.roles & {"setup", "duration"} and (unnamed := lone_time(sheet)):
         unnamed.role = "setup"
     needed = ("start", "end", "setup" if "setup" in sheet.roles else "duration")
-    sheet.refuse_other_columns("stage", "machine", "start", "end", "duration", "setup", needed=needed)
+    sheet.refuse_other_columns(
+        "stage", "machine", "start", "end", "duration", "setup", needed=needed
+    )
     if not {"start", "end"} <= sheet.roles:
-        raise InputError('Setups need the columns "from", "to" and "time", or a matrix of families. Head them so.')
+        raise InputError(
+            'Setups need the columns "from", "to" and "time", or a matrix of families. Head them '
+            "so."
+        )
     scopes = [sheet.labels(sheet.with_role(role)) for role in ("stage", "machine", "start", "end")]
     column = sheet.with_role("setup") or sheet.required("duration")
     durations, afters = times.take(sheet, column), set(scopes[3])
@@ -176,7 +218,8 @@ def read_setups(sheet: Sheet, times: Times, title: str = "") -> Callable[[dict[s
                         wildcards.append(_Wildcard(exactness, duration, table, *ends))
                     elif table.setdefault(before, {}).setdefault(after, duration) != duration:
                         raise InputError(
-                            f"The setup from {quoted(before)} to {quoted(after)} is given twice. Keep one."
+                            f"The setup from {quoted(before)} to {quoted(after)} is given twice. "
+                            "Keep one."
                         )
         if wildcards:
             _fill_in(wildcards, _families(shop, named))

@@ -25,7 +25,9 @@ def refuse_shared_machines(stages: list[dict[str, Any]]) -> None:
                 )
 
 
-def pooled_stations(jobs: list[str], steps: list[Any], stations: list[str], remedy: str) -> list[str] | None:
+def pooled_stations(
+    jobs: list[str], steps: list[Any], stations: list[str], remedy: str
+) -> list[str] | None:
     """Each row's stage, where the stations that share a step of a job make up one stage.
 
     None if no step has two stations.

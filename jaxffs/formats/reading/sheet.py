@@ -1,4 +1,6 @@
-"""Finds the table in a grid: its headings, its body without titles and totals, and what each column is for."""
+"""Finds the table in a grid: its headings, its body without titles and totals, and what each column
+is for.
+"""
 
 import copy
 import re
@@ -23,7 +25,8 @@ from jaxffs.formats.reading.roles import (
 from jaxffs.shop.errors import InputError, located, quoted, suggestion
 
 _TOTALS = re.compile(
-    r"(grand |sub ?)?(totals?|sum|summe|gesamt|totaal|totale|totalt|somme|suma|average|mean|итого|合計|合计)( \D*)?"
+    r"(grand |sub ?)?(totals?|sum|summe|gesamt|totaal|totale|totalt|somme|suma|average|mean|итого|"
+    r"合計|合计)( \D*)?"
 )
 _MOST_TITLE_ROWS = 100
 NOTHING = ("", "-", "–", "—", "n/a", "N/A", "n.a.", "N.A.", "n/A", "N/a", "na", "NA")
@@ -52,14 +55,21 @@ def _filled(row: Row) -> list[Any]:
 
 
 def heading_row(rows: list[Row]) -> int | None:
-    """The fullest row of words above the numbers. Stages may be numbered if the corner is a known word, or empty."""
+    """The fullest row of words above the numbers.
+
+    Stages may be numbered if the corner is a known word, or empty.
+    """
     best, best_score, widest_data = None, (0, False), 0
     for at, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         cells, below = _filled(row), rows[at + 1].cells if at + 1 < len(rows) else []
         numbers = [label(cell) for cell in cells if looks_numeric(cell)]
         known = any(column_of(0, cell).role for cell in cells[:100])
-        counting = len(numbers) > 1 and numbers in ([str(k + first) for k in range(len(numbers))] for first in (0, 1))
-        corner = row.cells.index(cells[0]) > 0 and any(cell != "" for cell in below[: row.cells.index(cells[0])])
+        counting = len(numbers) > 1 and numbers in (
+            [str(k + first) for k in range(len(numbers))] for first in (0, 1)
+        )
+        corner = row.cells.index(cells[0]) > 0 and any(
+            cell != "" for cell in below[: row.cells.index(cells[0])]
+        )
         if (
             numbers
             and not (key(cells[0]) in ROLE_OF and (counting or best is None) and len(cells) > 2)
@@ -69,12 +79,17 @@ def heading_row(rows: list[Row]) -> int | None:
             if best is not None and len(cells) >= best_score[0] > 1:
                 break
         elif best == at - 1 and all(
-            isinstance(cell, str) and unit_in(cell) for cell in cells[key(cells[0]) in ("unit", "units") :]
+            isinstance(cell, str) and unit_in(cell)
+            for cell in cells[key(cells[0]) in ("unit", "units") :]
         ):
             continue
         elif (score := (len(cells) + corner, known)) >= best_score and score[0] > widest_data:
             best, best_score = at, score
-    if best is not None and best_score[0] == 1 and any(len(_filled(row)) > 1 for row in rows[best + 1 : best + 4]):
+    if (
+        best is not None
+        and best_score[0] == 1
+        and any(len(_filled(row)) > 1 for row in rows[best + 1 : best + 4])
+    ):
         return None
     return best
 
@@ -103,19 +118,36 @@ class Sheet:
             notes.append(f"{titles} title row{'s' * (titles > 1)} set aside")
         headings = grid.rows[first - 1].cells if self.headed else []
         below = _filled(grid.rows[first]) if self.headed and first + 1 < len(grid.rows) else []
-        found = [unit_in(cell) for cell in below if isinstance(cell, str) and key(cell) not in ("unit", "units", "")]
-        units = grid.rows[first].cells if found and all(found) and all(isinstance(c, str) for c in below) else []
+        found = [
+            unit_in(cell)
+            for cell in below
+            if isinstance(cell, str) and key(cell) not in ("unit", "units", "")
+        ]
+        units = (
+            grid.rows[first].cells
+            if found and all(found) and all(isinstance(c, str) for c in below)
+            else []
+        )
         self.rows = self._body(
-            [row for row in grid.rows[first + bool(units) :] if row.cells != headings and not is_ruled(row)]
+            [
+                row
+                for row in grid.rows[first + bool(units) :]
+                if row.cells != headings and not is_ruled(row)
+            ]
         )
         if not self.rows:
             raise InputError("It has headings but no rows below them. Add a row for each job.")
         width = max(len(headings), *(len(row.cells) for row in self.rows))
         if width > 2**20:
             raise InputError(f"It has {width:,} columns. Check the separator.")
-        columns = [column_of(index, cell) for index, cell in enumerate([*headings, *[""] * (width - len(headings))])]
+        columns = [
+            column_of(index, cell)
+            for index, cell in enumerate([*headings, *[""] * (width - len(headings))])
+        ]
         self.columns = [
-            column for column in columns if column.heading or any(cell != "" for cell in self.cells(column))
+            column
+            for column in columns
+            if column.heading or any(cell != "" for cell in self.cells(column))
         ]
         self.all_columns, self.aside = list(self.columns), list[Column]()
         self.names: Column | None = None  # of the jobs
@@ -152,8 +184,14 @@ class Sheet:
         closed = False
         for at, row in enumerate(rows):
             first = next(cell for cell in row.cells if cell != "")
-            lone = isinstance(first, str) and row.cells.count("") == len(row.cells) - 1 and not looks_numeric(first)
-            apart = at > 0 and (closed or row.number > rows[at - 1].number + 1) and " " in str(first)
+            lone = (
+                isinstance(first, str)
+                and row.cells.count("") == len(row.cells) - 1
+                and not looks_numeric(first)
+            )
+            apart = (
+                at > 0 and (closed or row.number > rows[at - 1].number + 1) and " " in str(first)
+            )
             if isinstance(first, str) and _TOTALS.fullmatch(key(first)):
                 closed = True
                 self.notes.append(f"row {row.number} ({quoted(first)}) set aside as a total")
@@ -166,16 +204,23 @@ class Sheet:
 
     def _refuse_ragged(self, width: int) -> None:
         needed = max(
-            (c.index + 1 for c in self.columns if c.index < width and c.role not in ("aside", "status", "quantity")),
+            (
+                c.index + 1
+                for c in self.columns
+                if c.index < width and c.role not in ("aside", "status", "quantity")
+            ),
             default=0,
         )
         for row in self.rows:
             if len(row.cells) < needed or any(cell != "" for cell in row.cells[width:]):
                 hint = (
-                    " Put quotes around a decimal comma." if self._separator == "," and len(row.cells) > width else ""
+                    " Put quotes around a decimal comma."
+                    if self._separator == "," and len(row.cells) > width
+                    else ""
                 )
                 raise InputError(
-                    f"row {row.number}: it has {len(row.cells)} cells, and the table has {width} columns. "
+                    f"row {row.number}: it has {len(row.cells)} cells, and the table has {width} "
+                    "columns. "
                     f"Give it one cell for each column, empty to skip a stage.{hint}"
                 )
 
@@ -186,7 +231,11 @@ class Sheet:
             for column in self.columns
             if column.role not in ("job", "product", "number", "family", "stage", "status", "aside")
         ]
-        return CellReader((cell for column in columns for cell in self.cells(column)), self._separator, self._options)
+        return CellReader(
+            (cell for column in columns for cell in self.cells(column)),
+            self._separator,
+            self._options,
+        )
 
     def find(self, name: str) -> Column | None:
         return next((c for c in self.columns if key(name) in (key(c.heading), key(c.name))), None)
@@ -194,7 +243,10 @@ class Sheet:
     def named(self, name: str) -> Column:
         if column := self.find(name):
             return column
-        raise InputError(f"There is no column {quoted(name)}. {suggestion(name, [c.heading for c in self.columns])}")
+        raise InputError(
+            f"There is no column {quoted(name)}. "
+            f"{suggestion(name, [c.heading for c in self.columns])}"
+        )
 
     def with_role(self, role: str) -> Column | None:
         found = [column for column in self.columns if column.role == role]
@@ -209,7 +261,8 @@ class Sheet:
     def required(self, role: str) -> Column:
         if (column := self.with_role(role)) is None:
             raise InputError(
-                f"It has no column headed {quoted(role)}. Add one, or name it with --column {role}=HEADING."
+                f"It has no column headed {quoted(role)}. Add one, or name it with --column "
+                f"{role}=HEADING."
             )
         return column
 
@@ -236,11 +289,15 @@ class Sheet:
     def drop_empty_rows(self) -> None:
         """Those whose only content was in columns that are now set aside."""
         self.rows = [
-            row for row in self.rows if any(row.cells[c.index : c.index + 1] not in ([], [""]) for c in self.columns)
+            row
+            for row in self.rows
+            if any(row.cells[c.index : c.index + 1] not in ([], [""]) for c in self.columns)
         ]
 
     def cells(self, column: Column) -> Iterator[Any]:
-        return (row.cells[column.index] if column.index < len(row.cells) else "" for row in self.rows)
+        return (
+            row.cells[column.index] if column.index < len(row.cells) else "" for row in self.rows
+        )
 
     def labels(self, column: Column | None) -> list[str]:
         return [label(cell) for cell in self.cells(column)] if column else [""] * len(self.rows)
@@ -258,11 +315,16 @@ class Sheet:
         heading = quoted(column.heading) if column.heading else column.index + 1
         return self._within_table(column, f"row {number}, column {heading}")
 
-    def values(self, column: Column | None, remedy: str = "Give a number.", dates: bool = False) -> list[Value | None]:
+    def values(
+        self, column: Column | None, remedy: str = "Give a number.", dates: bool = False
+    ) -> list[Value | None]:
         """None for an empty cell."""
         if column is None:
             return [None] * len(self.rows)
-        return [self.value(row, column, cell, remedy, dates) for row, cell in enumerate(self.cells(column))]
+        return [
+            self.value(row, column, cell, remedy, dates)
+            for row, cell in enumerate(self.cells(column))
+        ]
 
     def value(self, row: int, column: Column, cell: Any, remedy: str, dates: bool) -> Value | None:
         try:
@@ -288,5 +350,7 @@ class Sheet:
         if not (isinstance(cell, str) and cell.count(":") == 1):
             return value
         if column.unit in ("minute", "second"):
-            raise InputError(f"{quoted(cell)} may be h:mm or m:ss. End the heading with (h:mm) or (m:ss).")
+            raise InputError(
+                f"{quoted(cell)} may be h:mm or m:ss. End the heading with (h:mm) or (m:ss)."
+            )
         return Lapse(value.seconds / 60, "second") if column.unit == "m:ss" else value

@@ -39,7 +39,9 @@ def expand(source: str) -> list[str]:
     if not ends or os.path.exists(source):
         return [source]
     if not 1 <= int(ends[1]) <= int(ends[2]) <= 120:
-        raise InputError(f"{source} is no range of instances. Give one upwards, within ta001-ta120.")
+        raise InputError(
+            f"{source} is no range of instances. Give one upwards, within ta001-ta120."
+        )
     return [f"ta{number:03}" for number in range(int(ends[1]), int(ends[2]) + 1)]
 
 
@@ -48,7 +50,13 @@ def _tables_in(path: Path, options: Options, notes: Notes) -> list[Table]:
     if grid.is_workbook(data):
         return [Table(f"sheet {name}", name, each) for name, each in from_workbook(data)]
     text = decode(data, options.encoding, notes)
-    return [Table("", path.stem, grid.from_text(text, options.separator, partial(guarded, options=options)))]
+    return [
+        Table(
+            "",
+            path.stem,
+            grid.from_text(text, options.separator, partial(guarded, options=options)),
+        )
+    ]
 
 
 def grid_in(path: FilePath, options: Options, notes: Notes, sheet_name: str) -> grid.Grid:
@@ -69,7 +77,9 @@ def _with_side_tables(
     for kind in ("setups", "downtime", "shifts"):
         if path := getattr(options, kind):
             with located(path):
-                table = Table(printable(path), Path(path).stem, grid_in(path, options, notes, kind), kind)
+                table = Table(
+                    printable(path), Path(path).stem, grid_in(path, options, notes, kind), kind
+                )
             found = [each for each in found if each.kind != kind] + [table]
     return assemble(jobs, found, options, notes)
 
@@ -83,8 +93,13 @@ def _from_json(text: str, options: Options) -> dict[str, Any]:
         documents = documents[0]
     if not all(isinstance(document, dict) for document in documents):
         raise InputError('The JSON is not a shop. Give an object with "stages" and "jobs".')
-    shops = [Result.from_dict(each).instance.to_dict() if "operations" in each else each for each in documents]
-    shop = picked([(str(shop.get("name", at)), shop) for at, shop in enumerate(shops, 1)], options.pick)[1]
+    shops = [
+        Result.from_dict(each).instance.to_dict() if "operations" in each else each
+        for each in documents
+    ]
+    shop = picked(
+        [(str(shop.get("name", at)), shop) for at, shop in enumerate(shops, 1)], options.pick
+    )[1]
     spec.parse(shop, spec.Given)
     return dict(shop)
 
@@ -99,17 +114,26 @@ def _from_tables(tables: list[Table], options: Options, notes: Notes, what: str)
     if options.format == "json":
         options.refuse(f"a {what}", "format")
     tables, options = spare_tables.without_ignored(tables, options, notes)
-    tables = [table._replace(kind=kind_of(table, options) if len(tables) > 1 else "jobs") for table in tables]
+    tables = [
+        table._replace(kind=kind_of(table, options) if len(tables) > 1 else "jobs")
+        for table in tables
+    ]
     tables = spare_tables.without_hidden(tables, options, notes)
     spare_tables.refuse_empty_orders(tables)
     beside = [table for table in tables if table.kind not in ("", "jobs", "routings")]
     rest = [table for table in tables if table not in beside] or [Table("", "", grid.Grid([]))]
-    orders, routings = ([table for table in rest if table.kind == kind] for kind in ("jobs", "routings"))
+    orders, routings = (
+        [table for table in rest if table.kind == kind] for kind in ("jobs", "routings")
+    )
     routed = [
-        table for table in orders if re.fullmatch(r"routings?|routes?|products|arbeitspl\w+|gammes?", key(table.title))
+        table
+        for table in orders
+        if re.fullmatch(r"routings?|routes?|products|arbeitspl\w+|gammes?", key(table.title))
     ]
     orders, routings = [table for table in orders if table not in routed], routings + routed
-    orders = [table for table in orders if re.fullmatch(r"jobs|(\w+ )?orders|aufträge", key(table.title))] or orders
+    orders = [
+        table for table in orders if re.fullmatch(r"jobs|(\w+ )?orders|aufträge", key(table.title))
+    ] or orders
     if options.pick is not None:
         chosen = [picked([(table.title, table) for table in rest], options.pick, what)[1]]
         chosen += routings * (
@@ -125,7 +149,9 @@ def _from_tables(tables: list[Table], options: Options, notes: Notes, what: str)
         chosen = [picked([(table.title, table) for table in likely or rest], None, what)[1]]
     spare_tables.refuse_if_any_matters([table for table in rest if table not in chosen], options)
     if others := [printable(table.title) for table in rest if table not in chosen]:
-        notes.append(f"read the {what} {printable(chosen[0].title)}, and set aside {', '.join(others[:9])}")
+        notes.append(
+            f"read the {what} {printable(chosen[0].title)}, and set aside {', '.join(others[:9])}"
+        )
     if len(chosen) == 1 and not beside:
         chosen = [chosen[0]._replace(name="")]
     text = "\n".join(" ".join(map(label, row.cells)) for row in chosen[0].grid.rows)
@@ -137,7 +163,9 @@ def _has_times(table: Table, options: Options) -> bool:
     """Whether a table of jobs has stages of its own, each with its unit."""
     with located(table.name):
         columns = Sheet(
-            grid.Grid(table.grid.rows[:200], table.grid.separator), options.for_side_table(), Notes()
+            grid.Grid(table.grid.rows[:200], table.grid.separator),
+            options.for_side_table(),
+            Notes(),
         ).columns
     return any(column.role is None and column.unit for column in columns)
 
@@ -167,7 +195,9 @@ def _from_folder(folder: Path, options: Options, notes: Notes) -> dict[str, Any]
 
 def _from_file(path: Path, options: Options, notes: Notes) -> dict[str, Any]:
     if os.path.isdir(path):
-        return _from_folder(path, options, notes) | {"name": path.resolve().name.encode("utf-8", "replace").decode()}
+        return _from_folder(path, options, notes) | {
+            "name": path.resolve().name.encode("utf-8", "replace").decode()
+        }
     refuse_many_jobs(path)
     data = read_bytes(path)
     if grid.is_workbook(data):
@@ -175,14 +205,22 @@ def _from_file(path: Path, options: Options, notes: Notes) -> dict[str, Any]:
             options.refuse("a plan's workbook", "transpose", "pick", "format")
             return _with_side_tables(shop_in_workbook(data, stored, notes), [], options, notes)
         shop = _from_tables(
-            [Table(f"sheet {name}", name, each) for name, each in from_workbook(data)], options, notes, "sheet"
+            [Table(f"sheet {name}", name, each) for name, each in from_workbook(data)],
+            options,
+            notes,
+            "sheet",
         )
     else:
         text, suffix = decode(data, options.encoding, notes), path.suffix.lower()
-        if options.format == "json" or (options.format is None and (looks_like_json(text) or suffix == ".json")):
+        if options.format == "json" or (
+            options.format is None and (looks_like_json(text) or suffix == ".json")
+        ):
             found: Any = _from_json(text, options)
         elif (
-            found := _from_text(text, replace(options, format=options.format or (suffix == ".fjs" and "fjs") or None))
+            found := _from_text(
+                text,
+                replace(options, format=options.format or (suffix == ".fjs" and "fjs") or None),
+            )
         ) is None:
             rows = grid.from_text(text, options.separator, partial(guarded, options=options))
             found = [Table("", "", picked([("1", rows)], options.pick)[1])]
@@ -211,12 +249,18 @@ def read_shop(source: Any, options: Options) -> Reading:
                 return _finished(_from_file(Path(text), options, notes), options, notes)
     if hasattr(source, "columns"):
         return _finished(
-            _with_side_tables([Table("", "", grid.from_frame(source))], [], options, notes), options, notes
+            _with_side_tables([Table("", "", grid.from_frame(source))], [], options, notes),
+            options,
+            notes,
         )
     if isinstance(source, Result):
         source = source.instance
     if not isinstance(source, Instance):
-        source = Instance.from_dict(source) if isinstance(source, Mapping) else Instance(source, options.machines)
+        source = (
+            Instance.from_dict(source)
+            if isinstance(source, Mapping)
+            else Instance(source, options.machines)
+        )
     if options == Options():
         return Reading(source, notes)
     options.refuse("a shop that is not read from a file", "transpose", "format")
@@ -226,13 +270,19 @@ def read_shop(source: Any, options: Options) -> Reading:
 
 
 def read_jobs_for(path: FilePath, instance: Instance) -> Instance:
-    """A table of jobs that are to join `instance`, read in its time unit and with room for their sizes."""
+    """A table of jobs that are to join `instance`, read in its time unit and with room for their
+    sizes.
+    """
     given, notes = instance.spec, Notes()
-    options = Options(time_unit=given.time_unit, start_date=given.start_date, time_zone=given.time_zone)
+    options = Options(
+        time_unit=given.time_unit, start_date=given.start_date, time_zone=given.time_zone
+    )
     with located(path):
         shop = _from_file(Path(path), options, notes)
         for stage in shop["stages"]:
-            stage["machines"] = stage["machines"] if isinstance(stage["machines"], list) else max(instance.machines)
+            stage["machines"] = (
+                stage["machines"] if isinstance(stage["machines"], list) else max(instance.machines)
+            )
         added = _finished(shop, options, notes).instance
     for text in notes:
         note(f"{added.name}: {text}")

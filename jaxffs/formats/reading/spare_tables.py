@@ -22,7 +22,9 @@ def _has_column(table: Table, name: str) -> bool:
     return bool(head and head.find(name))
 
 
-def without_ignored(tables: list[Table], options: Options, notes: Notes) -> tuple[list[Table], Options]:
+def without_ignored(
+    tables: list[Table], options: Options, notes: Notes
+) -> tuple[list[Table], Options]:
     """Drops the tables that --ignore names. A column of that name in another table goes first."""
     columns = []
     for name in options.ignore:
@@ -89,7 +91,8 @@ def refuse_if_any_matters(unused: list[Table], options: Options) -> None:
         if MACHINES_TITLE.fullmatch(key(table.title)):
             if options.pick is None and options.machines is None:
                 raise InputError(
-                    f'{table.name}: It lists no machines. Give it the columns "stage" and "machine", or {to_ignore}.'
+                    f'{table.name}: It lists no machines. Give it the columns "stage" and '
+                    f'"machine", or {to_ignore}.'
                 )
         elif table.kind and (meaning := _what_it_may_hold(table, options)):
             raise InputError(

@@ -1,4 +1,6 @@
-"""Sorts a workbook's sheets, or a folder's files, by what they hold, and puts one shop together from them."""
+"""Sorts a workbook's sheets, or a folder's files, by what they hold, and puts one shop together
+from them.
+"""
 
 import re
 from collections.abc import Iterator
@@ -39,7 +41,9 @@ _TITLES = {
 }
 MACHINES_TITLE = re.compile(r"machines|work ?cent(re|er)s|maschinen|máquinas")
 _SIDE_ROLES = ("stage", "machine", "start", "end", "day", "date", "duration", "setup", "count")
-_JOB_LIKE = re.compile(r"(j|job|order|wo|po|so|lot|batch|auftrag|task|trabajo|commande) ?\d[\d ]*|(job|order) \w+")
+_JOB_LIKE = re.compile(
+    r"(j|job|order|wo|po|so|lot|batch|auftrag|task|trabajo|commande) ?\d[\d ]*|(job|order) \w+"
+)
 MOST_ROWS = limits.JOBS + 1000
 
 
@@ -60,13 +64,22 @@ def head_of(grid: Grid, options: Options) -> Sheet | None:
 def kind_of(table: Table, options: Options) -> str:
     """Empty for a sheet that holds no table."""
     head = head_of(table.grid, options)
-    if head and lists_operations(head) and head.roles & {"job", "product"} and not {"start", "end"} <= head.roles:
+    if (
+        head
+        and lists_operations(head)
+        and head.roles & {"job", "product"}
+        and not {"start", "end"} <= head.roles
+    ):
         return "routings"
-    if kind := next((kind for kind, titles in _TITLES.items() if re.fullmatch(titles, key(table.title))), None):
+    if kind := next(
+        (kind for kind, titles in _TITLES.items() if re.fullmatch(titles, key(table.title))), None
+    ):
         return kind
     if sum(len(row.cells) - row.cells.count("") > 1 for row in table.grid.rows[:200]) <= 1:
         return ""
-    if head and machine_table.lists_machines(head, bool(MACHINES_TITLE.fullmatch(key(table.title)))):
+    if head and machine_table.lists_machines(
+        head, bool(MACHINES_TITLE.fullmatch(key(table.title)))
+    ):
         return "machines"
     if head and {"start", "end"} <= head.roles and not head.roles & {"job", "product"}:
         return (
@@ -76,7 +89,9 @@ def kind_of(table: Table, options: Options) -> str:
             if "day" in head.roles
             else "jobs"
         )
-    return "setups" if head and not head.roles & {"job"} and _is_named_matrix(table.grid) else "jobs"
+    return (
+        "setups" if head and not head.roles & {"job"} and _is_named_matrix(table.grid) else "jobs"
+    )
 
 
 def _is_named_matrix(grid: Grid) -> bool:
@@ -93,12 +108,16 @@ def guarded(rows: Iterator[list[str]], options: Options) -> Iterator[list[str]]:
         if head and head.roles & {"stage", "step", "machine"}
         else None
     )
-    unlimited = options.transpose or (head and column is None and head.roles & {"start", "end", "stage"})
+    unlimited = options.transpose or (
+        head and column is None and head.roles & {"start", "end", "stage"}
+    )
     for number, row in enumerate(chain(first, rows)):
         if not unlimited and any(row):
             jobs.add(number if column is None else (row[column : column + 1] and row[column]) or "")
             if len(jobs) > MOST_ROWS:
-                raise InputError(f"Its number of jobs is past the limit of {limits.JOBS:,}. Split the shop.")
+                raise InputError(
+                    f"Its number of jobs is past the limit of {limits.JOBS:,}. Split the shop."
+                )
         yield row
 
 
@@ -107,11 +126,15 @@ def _jobs_as_rows(grid: Grid, options: Options, notes: Notes) -> Grid:
     if at is None or not grid.rows[at + 1 :]:
         return transposed(grid.rows, grid.separator) if options.transpose and grid.rows else grid
     headings, asked = grid.rows[at].cells, {key(heading) for _, heading in options.roles}
-    body = [row for row in grid.rows[at + 1 :] if any(map(looks_numeric, row.cells))] or grid.rows[at + 1 :]
+    body = [row for row in grid.rows[at + 1 :] if any(map(looks_numeric, row.cells))] or grid.rows[
+        at + 1 :
+    ]
     timed = {k for row in body[:200] for k, cell in enumerate(row.cells) if looks_numeric(cell)}
     naming = {column_of(k, cell).role: k for k, cell in enumerate(headings[:200]) if k not in timed}
     first = next(k for k, cell in enumerate(body[0].cells) if cell != "")
-    side = next((naming[role] for role in ("job", "product", "stage", "machine") if role in naming), first)
+    side = next(
+        (naming[role] for role in ("job", "product", "stage", "machine") if role in naming), first
+    )
     corner = column_of(side, [*headings, ""][min(side, len(headings))])
     others = [cell for k, cell in enumerate(headings) if k != side and k in timed and cell != ""]
     roles = {column_of(0, cell).role for cell in others[:200]}
@@ -121,22 +144,41 @@ def _jobs_as_rows(grid: Grid, options: Options, notes: Notes) -> Grid:
             return grid
         if not by_jobs and corner.role in ("machine", "stage") and roles <= {None} and not asked:
             raise InputError(
-                f"The first column is headed {quoted(corner.heading)}, so a row may be a stage or a job. "
+                f"The first column is headed {quoted(corner.heading)}, so a row may be a stage or "
+                "a job. "
                 f"Give --transpose if it is a stage, or {flag_for('job', corner)} if it is a job."
             )
         if not by_jobs:
             return grid
-        notes.append(f"a row is read as a stage and a column as a job; if not, give {flag_for('job', corner)}")
-    worded = {k for row in body for k, cell in enumerate(row.cells) if cell not in NOTHING and not looks_numeric(cell)}
+        notes.append(
+            "a row is read as a stage and a column as a job; if not, give "
+            f"{flag_for('job', corner)}"
+        )
+    worded = {
+        k
+        for row in body
+        for k, cell in enumerate(row.cells)
+        if cell not in NOTHING and not looks_numeric(cell)
+    }
     remarks = sorted(
-        k for k in worded - timed - {side} if k < len(headings) and column_of(k, headings[k]).role == "aside"
+        k
+        for k in worded - timed - {side}
+        if k < len(headings) and column_of(k, headings[k]).role == "aside"
     )
     notes.extend(f"column {quoted(headings[k])} set aside (text)" for k in remarks)
     rows: list[Row] = []
     unit = f" ({corner.unit})" * bool(corner.unit)
-    for number, cells in [grid.rows[at], *(row for row in grid.rows[at + 1 :] if not is_ruled(row))]:
+    for number, cells in [
+        grid.rows[at],
+        *(row for row in grid.rows[at + 1 :] if not is_ruled(row)),
+    ]:
         name = f"{label([*cells, ''][min(side, len(cells))])}{unit}" if rows else "job"
-        rows.append(Row(number, [name, *(cell for k, cell in enumerate(cells) if k != side and k not in remarks)]))
+        rows.append(
+            Row(
+                number,
+                [name, *(cell for k, cell in enumerate(cells) if k != side and k not in remarks)],
+            )
+        )
     return transposed(rows, grid.separator)
 
 
@@ -166,13 +208,25 @@ def _read_jobs(
         return row_per_operation(sheet, times, options)
 
 
-def _clock_in(options: Options, given: dict[str, Any], periods: list[PeriodTable], notes: Notes) -> tuple[Any, Any]:
-    start, zone = options.start_date or given.get("start_date"), options.time_zone or given.get("time_zone")
-    if start and (zoned := re.fullmatch(r"(.+?)\s*[ \[]([A-Za-z][\w+-]*(?:/[\w+-]+)+|UTC)]?", start)):
+def _clock_in(
+    options: Options, given: dict[str, Any], periods: list[PeriodTable], notes: Notes
+) -> tuple[Any, Any]:
+    start, zone = (
+        options.start_date or given.get("start_date"),
+        options.time_zone or given.get("time_zone"),
+    )
+    if start and (
+        zoned := re.fullmatch(r"(.+?)\s*[ \[]([A-Za-z][\w+-]*(?:/[\w+-]+)+|UTC)]?", start)
+    ):
         start, zone = zoned[1], options.time_zone or zoned[2]
-    if start is None and (first := min(filter(None, (table.first_shift for table in periods)), default=None)):
+    if start is None and (
+        first := min(filter(None, (table.first_shift for table in periods)), default=None)
+    ):
         start = first.isoformat(timespec="minutes")
-        notes.append(f"the plan starts with the first dated shift, at {start}; --start-date sets another time")
+        notes.append(
+            f"the plan starts with the first dated shift, at {start}; --start-date sets another "
+            "time"
+        )
     zone = zone or next(filter(None, (table.zone for table in periods)), None)
     return start and on_the_wall(start, zone), zone
 
@@ -183,7 +237,8 @@ def _side_options(jobs: list[Table] | dict[str, Any], options: Options) -> Optio
     ignored = [
         name
         for name in options.ignore
-        if column_of(0, name).role not in _SIDE_ROLES or not any(head and head.find(name) for head in heads)
+        if column_of(0, name).role not in _SIDE_ROLES
+        or not any(head and head.find(name) for head in heads)
     ]
     return replace(options.for_side_table(), ignore=ignored)
 
@@ -200,7 +255,9 @@ def _refuse_unknown_headings(options: Options, notes: Notes) -> None:
             raise InputError(f"There is no column {quoted(name)}. {suggestion(name, headings)}")
 
 
-def assemble(jobs: list[Table] | dict[str, Any], beside: list[Table], options: Options, notes: Notes) -> dict[str, Any]:
+def assemble(
+    jobs: list[Table] | dict[str, Any], beside: list[Table], options: Options, notes: Notes
+) -> dict[str, Any]:
     """`jobs` is a shop, or its tables: one, or orders and routings."""
     given, plain = jobs if isinstance(jobs, dict) else {}, _side_options(jobs, options)
     if given:
@@ -210,24 +267,43 @@ def assemble(jobs: list[Table] | dict[str, Any], beside: list[Table], options: O
         with notes.within(table.name):
             if table.kind == "machines":
                 if machines:
-                    raise InputError(f"It lists machines, as does {machines[0]}. Keep one of the two.")
+                    raise InputError(
+                        f"It lists machines, as does {machines[0]}. Keep one of the two."
+                    )
                 machines = table.name, Sheet(table.grid, plain, notes, table.name)
                 machine_table.name_stages(machines[1])
                 apply_unit_columns(machines[1])
             elif table.kind == "setups":
                 head = head_of(table.grid, options)
-                grid, title = (not (head and {"start", "end"} <= head.roles) and matrix_as_list(table.grid)) or (
+                grid, title = (
+                    not (head and {"start", "end"} <= head.roles) and matrix_as_list(table.grid)
+                ) or (
                     table.grid,
                     "",
                 )
-                setups.append((table, Sheet(grid, plain, notes, table.name), f"{table.title} {title}" * bool(title)))
+                setups.append(
+                    (
+                        table,
+                        Sheet(grid, plain, notes, table.name),
+                        f"{table.title} {title}" * bool(title),
+                    )
+                )
             else:
                 periods.append(
-                    (table, PeriodTable(Sheet(week_as_list(table.grid), plain, notes, table.name), table.kind))
+                    (
+                        table,
+                        PeriodTable(
+                            Sheet(week_as_list(table.grid), plain, notes, table.name), table.kind
+                        ),
+                    )
                 )
     start, zone = _clock_in(options, given, [each for _, each in periods], notes)
     times = Times(options.time_unit or given.get("time_unit"), start, bool(given), zone)
-    build = (lambda: given) if isinstance(jobs, dict) else _read_jobs(jobs, machines, times, options, notes)
+    build = (
+        (lambda: given)
+        if isinstance(jobs, dict)
+        else _read_jobs(jobs, machines, times, options, notes)
+    )
     builders: list[tuple[Table, Any]] = []
     for table, sheet, title in setups:
         with notes.within(table.name):
@@ -259,7 +335,9 @@ def _count_machines(stages: list[dict[str, Any]], options: Options) -> None:
         return
     counts = builtin(options.machines)
     if not isinstance(counts, list) or len(counts) != len(stages):
-        names = ", ".join(printable(stage.get("name") or at) for at, stage in enumerate(stages[:20], 1))
+        names = ", ".join(
+            printable(stage.get("name") or at) for at, stage in enumerate(stages[:20], 1)
+        )
         raise InputError(
             f"It has {len(stages)} stages ({names}), and --machines is {printable(counts)}. "
             "Give a count for each stage, or drop a column that is no stage with --ignore."
@@ -272,7 +350,11 @@ def _count_machines(stages: list[dict[str, Any]], options: Options) -> None:
 def _products_as_families(shop: dict[str, Any]) -> None:
     """Jobs without a family take their product as one, if the setups are by product."""
     products = [job.pop("product", None) for job in shop["jobs"]]
-    tables = [t for stage in shop["stages"] for t in (stage.get("setups"), *stage.get("machine_setups", {}).values())]
+    tables = [
+        t
+        for stage in shop["stages"]
+        for t in (stage.get("setups"), *stage.get("machine_setups", {}).values())
+    ]
     if {name for table in tables if isinstance(table, dict) for name in table} & set(products):
         for job, product in zip(shop["jobs"], products):
             job["family"] = product

@@ -14,7 +14,9 @@ _UNIT_HEADING = re.compile(r"(.*?) ?(?:units?|uom|unit of measure|einheit|unité
 def _times_without_unit(sheet: Sheet) -> list[Column]:
     timed = [column for column in sheet.columns if column.role in TIMED]
     stages = [
-        column for column in sheet.columns if column.role is None and any(map(looks_numeric, sheet.cells(column)))
+        column
+        for column in sheet.columns
+        if column.role is None and any(map(looks_numeric, sheet.cells(column)))
     ]
     return [column for column in timed or stages if not column.unit]
 

@@ -19,14 +19,19 @@ _DATED = ("due", "release", "start", "end")
 class Times:
     """Hands out each column's values, and converts those lists in place in `settle`.
 
-    Plain numbers are in their heading's unit, or else in `unit`. With `fixed`, that is also the unit of the outcome.
+    Plain numbers are in their heading's unit, or else in `unit`. With `fixed`, that is also the
+    unit of the outcome.
     """
 
-    def __init__(self, unit: str | None, start_date: str | None, fixed: bool = False, zone: str | None = None) -> None:
+    def __init__(
+        self, unit: str | None, start_date: str | None, fixed: bool = False, zone: str | None = None
+    ) -> None:
         self._unit, self.start_date, self.zone, self._fixed = unit, start_date, zone, fixed
         self._columns: list[tuple[Sheet, Column, list[Any]]] = []
 
-    def take(self, sheet: Sheet, column: Column | None, remedy: str = "Give a time.", dates: bool = False) -> list[Any]:
+    def take(
+        self, sheet: Sheet, column: Column | None, remedy: str = "Give a time.", dates: bool = False
+    ) -> list[Any]:
         values = sheet.values(column, remedy, dates)
         return self.keep(sheet, column, values) if column else values
 
@@ -37,23 +42,38 @@ class Times:
     def clock(self, place: str) -> Clock:
         if clock := self.start_date and clock_of(self.start_date, "second", self.zone):
             return clock
-        raise InputError(f"{place}: a date needs the plan's start. Give --start-date, such as 2027-01-04T06:00.")
+        raise InputError(
+            f"{place}: a date needs the plan's start. Give --start-date, such as 2027-01-04T06:00."
+        )
 
     def _refuse_serials(self) -> None:
-        """A spreadsheet's dates are numbers underneath, and come out as such when their format is lost."""
-        plain_times = [(c, [v for v in values if isinstance(v, int | float)]) for _, c, values in self._columns]
+        """A spreadsheet's dates are numbers underneath, and come out as such when their format is
+        lost.
+        """
+        plain_times = [
+            (c, [v for v in values if isinstance(v, int | float)]) for _, c, values in self._columns
+        ]
         work = sum(sum(numbers) for column, numbers in plain_times if column.role not in _DATED)
         today = self.start_date and (self.clock("").start.date() - date(1899, 12, 30)).days
         low, high = (today - 400, today + 2000) if today else (max(43_000, 20 * work), 55_000)
         for (sheet, column, values), (_, numbers) in zip(self._columns, plain_times):
-            if column.role in _DATED and numbers and not column.unit and low <= min(numbers) <= max(numbers) <= high:
+            if (
+                column.role in _DATED
+                and numbers
+                and not column.unit
+                and low <= min(numbers) <= max(numbers) <= high
+            ):
                 raise InputError(
-                    f"{sheet.place(values.index(numbers[0]), column)}: {numbers[0]} may be a spreadsheet's number for "
-                    f"{date.fromordinal(693594 + int(numbers[0]))}. Format the column as dates, or put its unit in "
+                    f"{sheet.place(values.index(numbers[0]), column)}: {numbers[0]} may be a "
+                    "spreadsheet's number for "
+                    f"{date.fromordinal(693594 + int(numbers[0]))}. Format the column as dates, or "
+                    "put its unit in "
                     f'the heading, as in "{column.name} (min)".'
                 )
 
-    def _seconds(self, sheet: Sheet, column: Column, row: int, value: Any, unit: str | None) -> Fraction:
+    def _seconds(
+        self, sheet: Sheet, column: Column, row: int, value: Any, unit: str | None
+    ) -> Fraction:
         if isinstance(value, Lapse):
             return value.seconds
         if isinstance(value, Moment):
@@ -64,7 +84,8 @@ class Times:
             return Fraction(seconds if column.role == "due" else max(seconds, 0))
         if value and unit not in SECONDS_IN:
             raise InputError(
-                f"{sheet.place(row, column)}: {quoted(value)} has no unit, and other times here have one. "
+                f"{sheet.place(row, column)}: {quoted(value)} has no unit, and other times here "
+                "have one. "
                 "Give --time-unit second, minute, hour or day."
             )
         return exact(value) * SECONDS_IN.get(unit or "", 0)
@@ -81,21 +102,36 @@ class Times:
         used = set(headed)
         for sheet, column, values in self._columns:
             used |= {value.unit for value in values if isinstance(value, Lapse)}
-            if column.role == "due" and any(isinstance(value, Moment) and value.whole_day for value in values):
+            if column.role == "due" and any(
+                isinstance(value, Moment) and value.whole_day for value in values
+            ):
                 notes.append("a due date without a time means the end of that day")
             unit = column.unit or default
-            values[:] = [v if v is None else self._seconds(sheet, column, at, v, unit) for at, v in enumerate(values)]
-        coarsest = SECONDS_IN[self._unit] if self._unit else min(SECONDS_IN[unit or ""] for unit in used or {"minute"})
-        distinct = {value for _, _, values in self._columns for value in values if value is not None}
+            values[:] = [
+                v if v is None else self._seconds(sheet, column, at, v, unit)
+                for at, v in enumerate(values)
+            ]
+        coarsest = (
+            SECONDS_IN[self._unit]
+            if self._unit
+            else min(SECONDS_IN[unit or ""] for unit in used or {"minute"})
+        )
+        distinct = {
+            value for _, _, values in self._columns for value in values if value is not None
+        }
         steps = 10**limits.DECIMALS if self._fixed else 1000
         exact_in = (
             name
             for name, size in reversed(SECONDS_IN.items())
-            if size <= coarsest and all((value / size * steps).denominator == 1 for value in distinct)
+            if size <= coarsest
+            and all((value / size * steps).denominator == 1 for value in distinct)
         )
         size = SECONDS_IN[unit := next(exact_in, "second")]
         if self._fixed and unit != self._unit:
-            raise InputError(f"Some of these times are no exact number of {self._unit}s. Use a finer --time-unit.")
+            raise InputError(
+                f"Some of these times are no exact number of {self._unit}s. Use a finer "
+                "--time-unit."
+            )
         for _, _, values in self._columns:
             limits.at_most(
                 limits.TICKS**2,

@@ -66,7 +66,10 @@ def _key(cells: Cells, keys: Sequence[Heading]) -> tuple[str, ...]:
 def _same(old: Any, new: Any) -> bool:
     """Saving a workbook again may turn a date into a datetime, or round a time."""
     if isinstance(old, date) and isinstance(new, date):
-        first, second = (each if isinstance(each, datetime) else datetime.combine(each, time()) for each in (old, new))
+        first, second = (
+            each if isinstance(each, datetime) else datetime.combine(each, time())
+            for each in (old, new)
+        )
         return abs(first - second) < timedelta(seconds=1)
     if isinstance(old, int | float) and isinstance(new, int | float):
         return abs(old - new) < 1e-7
@@ -99,7 +102,9 @@ def _name(edit: Edit, notes: list[str]) -> None:
             "back. Undo that. Move work on the sheet Operations, and add orders with "
             "`jaxffs reschedule --add`."
         )
-    old, new = (shown(cell) if isinstance(cell, date) else label(cell) for cell in (edit.old, edit.new))
+    old, new = (
+        shown(cell) if isinstance(cell, date) else label(cell) for cell in (edit.old, edit.new)
+    )
     change = f"{quoted(old)} was changed to {quoted(new)}"
     if not _changes_the_plan(edit):
         notes.append(f"{edit.place}: {change}, which changes no plan and is not kept")
@@ -110,7 +115,9 @@ def _name(edit: Edit, notes: list[str]) -> None:
         remedy = "type the time on the sheet Operations"
     elif edit.heading == "job due":
         remedy = 'change "promised" on the sheet Orders'
-    raise InputError(f"{edit.place}: {change}, and this cell is not read back. Undo it, and {remedy}.")
+    raise InputError(
+        f"{edit.place}: {change}, and this cell is not read back. Undo it, and {remedy}."
+    )
 
 
 def _due(edit: Edit, plan: Result) -> Number | None:
@@ -128,7 +135,9 @@ def _is_orders(name: str, grid: Grid) -> bool:
     return name == "Orders" or any("planned start" in row.cells for row in grid.rows[:5])
 
 
-def promised_dates(sheets: list[tuple[str, Grid]], plan: Result, notes: list[str]) -> dict[str, Number | None]:
+def promised_dates(
+    sheets: list[tuple[str, Grid]], plan: Result, notes: list[str]
+) -> dict[str, Number | None]:
     """The due dates that were edited on the sheet Orders, by job."""
     written, dates = _written(plan_sheets.order_rows(plan), []), {}
     for name, grid in sheets:
@@ -175,7 +184,9 @@ def _note_other_sheet(name: str, grid: Grid, plan: Result, notes: list[str]) -> 
             notes.append(f"sheet {name}, row {row.number} was edited, and is not read back")
 
 
-def name_other_edits(sheets: list[tuple[str, Grid]], plan: Result, edited: Result, notes: list[str]) -> None:
+def name_other_edits(
+    sheets: list[tuple[str, Grid]], plan: Result, edited: Result, notes: list[str]
+) -> None:
     """`edited` is `plan` with the edits that are taken. A work list may repeat those."""
     lists = [_work_lists(each) for each in dict.fromkeys([plan, edited])]
     operations, listed = _written(operation_rows(plan), [STAGE]), set[tuple]()

@@ -1,4 +1,7 @@
-"""A workbook's sheets as grids. It is sized up first, and its error cells, which would read as empty, are marked."""
+"""A workbook's sheets as grids.
+
+It is sized up first, and its error cells, which would read as empty, are marked.
+"""
 
 import io
 import posixpath
@@ -26,15 +29,31 @@ def _inspect_xlsx(archive: zipfile.ZipFile) -> Errors:
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {link.get("Id"): posixpath.join("/xl", link.get("Target", ""))[1:] for link in links}
     errors: Errors = {}
-    for sheet in map(_plain, ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")):
+    for sheet in map(
+        _plain, ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+    ):
         xml = re.sub(rb"(</?)\w+:", rb"\1", archive.read(targets[sheet["id"]]))
-        last_row = max(map(int, re.findall(rb'<row [^>]*?\br="(\d{1,9})"[^>]*(?<!/)>', xml)), default=0)
+        last_row = max(
+            map(int, re.findall(rb'<row [^>]*?\br="(\d{1,9})"[^>]*(?<!/)>', xml)), default=0
+        )
         columns = set(re.findall(rb'<c (?:[^>]* )?r="([A-Z]{1,3})[^>]*(?<!/)>', xml))
-        limits.at_most(limits.SHEET_CELLS, last_row * max(map(_column_number, columns), default=0), "cells", _REMEDY)
-        failed = rb'<c (?=[^>]*\bt="e")[^>]*\br="([A-Z]{1,3})(\d+)"[^>]*>(?:<f[^>]*>(?:[^<]*</f>)?)?(?:<v>([^<]*))?'
+        limits.at_most(
+            limits.SHEET_CELLS,
+            last_row * max(map(_column_number, columns), default=0),
+            "cells",
+            _REMEDY,
+        )
+        failed = (
+            rb'<c (?=[^>]*\bt="e")[^>]*\br="([A-Z]{1,3})(\d+)"[^>]*>'
+            rb"(?:<f[^>]*>(?:[^<]*</f>)?)?(?:<v>([^<]*))?"
+        )
         unworked = rb'<c r="([A-Z]{1,3})(\d+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>()'
         errors[sheet["name"]] = [
-            (int(row) - 1, _column_number(column) - 1, f"{text.decode() or '#ERROR'} in cell {(column + row).decode()}")
+            (
+                int(row) - 1,
+                _column_number(column) - 1,
+                f"{text.decode() or '#ERROR'} in cell {(column + row).decode()}",
+            )
             for column, row, text in re.findall(failed, xml) + re.findall(unworked, xml)
         ]
     return errors
@@ -55,9 +74,13 @@ def _inspect_ods(archive: zipfile.ZipFile) -> Errors:
             if len(element) or "value-type" in facts:
                 width, repeated = max(width, column + span), repeated + span * height - 1
                 limits.at_most(limits.SHEET_CELLS, (row + height) * width, "cells", _REMEDY)
-                limits.at_most(limits.REPEATED_CELLS, repeated, "repeated cells", "Save the sheet as CSV.")
+                limits.at_most(
+                    limits.REPEATED_CELLS, repeated, "repeated cells", "Save the sheet as CSV."
+                )
                 if "error" in element.attrib.values():
-                    errors.setdefault(name, []).append((row, column, "".join(element.itertext()) or "#ERROR"))
+                    errors.setdefault(name, []).append(
+                        (row, column, "".join(element.itertext()) or "#ERROR")
+                    )
             column += span
         elif (event, tag) == ("end", "table-row"):
             row += height
@@ -88,7 +111,9 @@ def from_workbook(data: bytes, only: str | None = None) -> list[tuple[str, Grid]
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [name for name in book.sheet_names if only in (None, name)]
         shown = {s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible}
-        sheets = [(name, book.get_sheet_by_name(name).to_python(skip_empty_area=False)) for name in names]
+        sheets = [
+            (name, book.get_sheet_by_name(name).to_python(skip_empty_area=False)) for name in names
+        ]
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # the Rust reader can panic, which is no Exception

@@ -29,14 +29,20 @@ def json_bytes(result: Result) -> bytes:
 
 
 def check_output(path: Path, instance: Instance) -> None:
-    """Raises whatever would stop a result for `instance` from being saved, so that no search is wasted."""
+    """Raises whatever would stop a result for `instance` from being saved, so that no search is
+    wasted.
+    """
     suffix, bars = path.suffix.lower(), int(instance.shop.sizes.sum())
     with located(path):
         if suffix not in _WRITERS:
-            raise InputError(f"The extension names no output format. {suggestion(suffix, _WRITERS)}")
+            raise InputError(
+                f"The extension names no output format. {suggestion(suffix, _WRITERS)}"
+            )
         if suffix not in (".json", ".csv"):
             most = limits.WORKBOOK_ROWS if suffix == ".xlsx" else limits.CHART_BARS
-            limits.at_most(most, bars, f"operations in a {suffix} file", "Save it as .csv or .json.")
+            limits.at_most(
+                most, bars, f"operations in a {suffix} file", "Save it as .csv or .json."
+            )
     check_writable(path)
 
 

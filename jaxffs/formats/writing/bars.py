@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 
 from jaxffs.formats.result import Result
-from jaxffs.formats.writing.view import due_date, job_changes, lateness, moves, shortened, shown, when
+from jaxffs.formats.writing.view import (
+    due_date,
+    job_changes,
+    lateness,
+    moves,
+    shortened,
+    shown,
+    when,
+)
 from jaxffs.shop import limits
 from jaxffs.shop.errors import printable
 from jaxffs.shop.problem import Problem
@@ -22,16 +30,30 @@ class Bars:
     def __init__(self, result: Result, interactive: bool) -> None:
         self.result, self.shop, self.interactive = result, result.problem.shop, interactive
         shop, replan = self.shop, result.problem.replan
-        self.plans = {"Before": replan.previous, "After": result.schedule} if replan else {"": result.schedule}
+        self.plans = (
+            {"Before": replan.previous, "After": result.schedule}
+            if replan
+            else {"": result.schedule}
+        )
         self.span = max(1, *(plan.makespan for plan in self.plans.values()))
-        machines = [(stage, k) for stage, size in enumerate(shop.machines.tolist()) for k in range(size)]
+        machines = [
+            (stage, k) for stage, size in enumerate(shop.machines.tolist()) for k in range(size)
+        ]
         if len(machines) > MOST_LABELLED_ROWS:
-            machines = sorted({(row[1], k) for plan in self.plans.values() for row in plan.rows() for k in row[2]})
-        self.rows = dict(zip(machines, shortened([self._row_label(*machine) for machine in machines], ROW_LABEL)))
+            machines = sorted(
+                {(row[1], k) for plan in self.plans.values() for row in plan.rows() for k in row[2]}
+            )
+        self.rows = dict(
+            zip(machines, shortened([self._row_label(*machine) for machine in machines], ROW_LABEL))
+        )
         self.names = [printable(name) for name in shop.jobs]
         # Where a name does not fit its bar, as much of its end as tells all jobs apart stands in.
-        letters = next(k for k in count(3) if len({name[-k:] for name in self.names}) == len(set(self.names)))
-        self.tails = ["…" + name[-letters:] if len(name) > letters + 1 else name for name in self.names]
+        letters = next(
+            k for k in count(3) if len({name[-k:] for name in self.names}) == len(set(self.names))
+        )
+        self.tails = [
+            "…" + name[-letters:] if len(name) > letters + 1 else name for name in self.names
+        ]
         families = [printable(job.family or "none") for job in result.instance.spec.jobs]
         self.by_family = 1 < len(set(families)) <= min(MOST_FAMILIES, len(families) - 1)
         # Without families, neighbours in time differ in colour, whatever the jobs' numbers.
@@ -46,7 +68,11 @@ class Bars:
 
     def x(self, tick: int) -> float:
         moment = when(self.shop, tick)
-        return (moment - datetime(1970, 1, 1)).total_seconds() * 1000 if isinstance(moment, datetime) else moment
+        return (
+            (moment - datetime(1970, 1, 1)).total_seconds() * 1000
+            if isinstance(moment, datetime)
+            else moment
+        )
 
     def _bar(self, kind: str, stage: int, machine: int, start: int, end: int, **more: Any) -> Spec:
         bar = {
@@ -74,12 +100,21 @@ class Bars:
                 "colour": self.colours[task.job],
                 "late": late[task.job] > 0,
             }
-            job |= {"moved": True} if (task.job, task.stage) in moved or shop.jobs[task.job] in added else {}
+            job |= (
+                {"moved": True}
+                if (task.job, task.stage) in moved or shop.jobs[task.job] in added
+                else {}
+            )
             if shop.has_due[task.job] and self.interactive:
-                job["due"] = shown(due_date(shop, task.job)) + f", late by {shop.time(late[task.job])}" * job["late"]
+                job["due"] = (
+                    shown(due_date(shop, task.job))
+                    + f", late by {shop.time(late[task.job])}" * job["late"]
+                )
             bars.append(self._bar("job", *task[:4], **job))
             if task.setup:
-                bars.append(self._bar("setup", *task[:2], task.setup_start, task.setup_end, job=name))
+                bars.append(
+                    self._bar("setup", *task[:2], task.setup_start, task.setup_end, job=name)
+                )
             if task.leaves > task.end:
                 bars.append(self._bar("blocked", *task[:2], task.end, task.leaves, job=name))
         for machine in self.rows if "downtime" in shop.features else ():

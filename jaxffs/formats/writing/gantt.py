@@ -11,7 +11,8 @@ from jaxffs.shop.schedule import Schedule
 
 # Paul Tol's "light" scheme, made for black labels and for colour-blind readers.
 COLOURS = ["#77AADD", "#EE8866", "#EEDD88", "#FFAABB", "#99DDFF", "#44BB99", "#BBCC33", "#AAAA00"]
-# Each has its own height and place in the row, so that none needs its colour: a fill, a share of the row, an offset.
+# Each has its own height and place in the row, so that none needs its colour: a fill, a share of
+# the row, an offset.
 MARKS = {
     "downtime": ("#d9d9d9", 1.0, 0.0),
     "setup": ("#555555", 0.3, 0.0),
@@ -25,14 +26,19 @@ STYLE = {
     "axis": {"labelFontSize": 11, "titleFontSize": 12},
     "title": {"anchor": "start"},
 }
-FOLLOWED = "(find ? indexof(lower(datum.job), lower(find)) >= 0 : followed && datum.job == followed)"
+FOLLOWED = (
+    "(find ? indexof(lower(datum.job), lower(find)) >= 0 : followed && datum.job == followed)"
+)
 
 
 def _palette(count: int) -> list[str]:
     """Further families take the same hues, darker and then paler."""
     tones = [(1, 0), (0.72, 0), (0.45, 140), (0.55, 45), (0.85, -25), (0.25, 185)]
     return [
-        "#" + "".join(f"{max(0, round(int(colour[k : k + 2], 16) * scale + shift)):02x}" for k in (1, 3, 5))
+        "#"
+        + "".join(
+            f"{max(0, round(int(colour[k : k + 2], 16) * scale + shift)):02x}" for k in (1, 3, 5)
+        )
         for scale, shift in tones
         for colour in COLOURS
     ][:count]
@@ -65,14 +71,28 @@ def _panel(chart: Bars, title: str, plan: Schedule, first: bool) -> Spec:
     bars, interactive, rows = chart.of(plan), chart.interactive, len(chart.rows)
     height = min(28 * rows, max(780, 12 * min(rows, MOST_LABELLED_ROWS)))
     x: Spec = {"x": _time_axis(chart), "x2": {"field": "x2"}}
-    y_axis = {"title": None, "labelLimit": 0, "ticks": False, "labels": rows <= MOST_LABELLED_ROWS, "labelPadding": 6}
-    y = {"y": {"field": "machine", "type": "nominal", "scale": {"domain": list(chart.rows.values())}, "axis": y_axis}}
+    y_axis = {
+        "title": None,
+        "labelLimit": 0,
+        "ticks": False,
+        "labels": rows <= MOST_LABELLED_ROWS,
+        "labelPadding": 6,
+    }
+    y = {
+        "y": {
+            "field": "machine",
+            "type": "nominal",
+            "scale": {"domain": list(chart.rows.values())},
+            "axis": y_axis,
+        }
+    }
     fields = ["job", "machine", "time", *["due"] * bool(chart.shop.has_due.any())]
 
     def layer(test: str, mark: Spec, tooltip: list[Any], **encoding: Any) -> Spec:
         if interactive and tooltip:
             encoding["tooltip"] = [
-                {"field": field, "title": "family" if field == "colour" else field} for field in tooltip
+                {"field": field, "title": "family" if field == "colour" else field}
+                for field in tooltip
             ]
         return {
             "transform": [{"filter": test}],
@@ -84,10 +104,16 @@ def _panel(chart: Bars, title: str, plan: Schedule, first: bool) -> Spec:
         return {"type": "bar", "height": band * height / rows, "minBandSize": 0} | more
 
     domain = (
-        sorted(set(chart.colours), key=lambda name: (len(name), name)) if chart.by_family else list(range(JOB_COLOURS))
+        sorted(set(chart.colours), key=lambda name: (len(name), name))
+        if chart.by_family
+        else list(range(JOB_COLOURS))
     )
     legend = {"title": None, "orient": "bottom", "direction": "horizontal"}
-    families = legend | {"title": "Family", "columns": 12, "symbolLimit": 0} if chart.by_family and first else None
+    families = (
+        legend | {"title": "Family", "columns": 12, "symbolLimit": 0}
+        if chart.by_family and first
+        else None
+    )
     fill = {
         "field": "colour",
         "type": "nominal",
@@ -95,25 +121,48 @@ def _panel(chart: Bars, title: str, plan: Schedule, first: bool) -> Spec:
         "legend": families,
     }
     fade = (
-        {"opacity": {"condition": {"test": f"!(find || followed) || {FOLLOWED}", "value": 1}, "value": 0.2}}
+        {
+            "opacity": {
+                "condition": {"test": f"!(find || followed) || {FOLLOWED}", "value": 1},
+                "value": 0.2,
+            }
+        }
         if interactive
         else {}
     )
     outline = {"stroke": "white", "strokeWidth": 0.6 * (len(chart.names) <= 100)}
     layers = [
-        layer("datum.kind == 'job'", bar(0.66, **outline), [*fields, *["colour"] * chart.by_family], fill=fill, **fade)
+        layer(
+            "datum.kind == 'job'",
+            bar(0.66, **outline),
+            [*fields, *["colour"] * chart.by_family],
+            fill=fill,
+            **fade,
+        )
     ]
-    present = {each["kind"] for each in bars} | {name for name in MARKS for each in bars if each.get(name.split()[0])}
+    present = {each["kind"] for each in bars} | {
+        name for name in MARKS for each in bars if each.get(name.split()[0])
+    }
     listed = [name for name in MARKS if name in present]
-    shapes = [f"M-1,{2 * MARKS[name][2] - MARKS[name][1]}h2v{2 * MARKS[name][1]}h-2z" for name in listed]
+    shapes = [
+        f"M-1,{2 * MARKS[name][2] - MARKS[name][1]}h2v{2 * MARKS[name][1]}h-2z" for name in listed
+    ]
     key = {"domain": listed, "range": [MARKS[name][0] for name in listed]}
     # Downtime goes on top, since work that pauses spans it.
     for name in sorted(listed, key=lambda name: name == "downtime"):
-        test = f"datum.{name.split()[0]}" if name in ("late job", "moved") else f"datum.kind == '{name}'"
+        test = (
+            f"datum.{name.split()[0]}"
+            if name in ("late job", "moved")
+            else f"datum.kind == '{name}'"
+        )
         tooltip = [] if name in ("late job", "moved") else ["kind", *fields[name == "downtime" : 3]]
         mark = bar(MARKS[name][1], yOffset=MARKS[name][2] * height / rows)
         symbol = {"expr": f"{shapes}[indexof({listed}, datum.value)]"}
-        colour = {"datum": name, "scale": key, "legend": legend | {"symbolType": symbol, "symbolSize": 250}}
+        colour = {
+            "datum": name,
+            "scale": key,
+            "legend": legend | {"symbolType": symbol, "symbolSize": 250},
+        }
         layers.append(layer(test, mark, tooltip, color=colour))
 
     # A name appears once its bar has room for it, which zooming changes.
@@ -123,7 +172,11 @@ def _panel(chart: Bars, title: str, plan: Schedule, first: bool) -> Spec:
         f"(datum.x2 - datum.x) / {visible} * {WIDTH} > {LETTER} * length(datum.{field}) + 2"
         for field in ("job", "tail")
     )
-    text = {"type": "text", "fontSize": 10, "text": {"expr": f"{whole} ? datum.job : {tail} ? datum.tail : ''"}}
+    text = {
+        "type": "text",
+        "fontSize": 10,
+        "text": {"expr": f"{whole} ? datum.job : {tail} ? datum.tail : ''"},
+    }
     middle = {"calculate": "(+datum.x + +datum.x2) / 2", "as": "middle"}
     centred = y | {"x": x["x"] | {"field": "middle"}}
     names = layer("datum.kind == 'job'" + f" && {tail}" * (not interactive), text, [])
@@ -133,18 +186,34 @@ def _panel(chart: Bars, title: str, plan: Schedule, first: bool) -> Spec:
             {"name": "zoom", "select": {"type": "interval", "encodings": ["x"]}, "bind": "scales"}
         ] * first
         path = layer(
-            "datum.kind == 'job'", {"type": "line", "color": "black", "point": {"color": "black", "size": 60}}, []
+            "datum.kind == 'job'",
+            {"type": "line", "color": "black", "point": {"color": "black", "size": 60}},
+            [],
         )
         # One unseen point stays, since Vega warns of an empty layer.
-        kept = [{"window": [{"op": "row_number", "as": "row"}]}, {"filter": f"datum.row == 1 || {FOLLOWED}"}]
-        seen = {"detail": {"field": "job"}, "opacity": {"condition": {"test": FOLLOWED, "value": 1}, "value": 0}}
-        layers.append(path | {"transform": [*path["transform"], *kept, middle], "encoding": centred | seen})
+        kept = [
+            {"window": [{"op": "row_number", "as": "row"}]},
+            {"filter": f"datum.row == 1 || {FOLLOWED}"},
+        ]
+        seen = {
+            "detail": {"field": "job"},
+            "opacity": {"condition": {"test": FOLLOWED, "value": 1}, "value": 0},
+        }
+        layers.append(
+            path | {"transform": [*path["transform"], *kept, middle], "encoding": centred | seen}
+        )
     if replan := chart.result.problem.replan:
         now = {"values": [{"x": chart.x(min(replan.at, chart.span))}]}
         layers.append(
-            {"data": now, "mark": {"type": "rule", "strokeDash": [5, 3], "clip": True}, "encoding": {"x": x["x"]}}
+            {
+                "data": now,
+                "mark": {"type": "rule", "strokeDash": [5, 3], "clip": True},
+                "encoding": {"x": x["x"]},
+            }
         )
-        title += f" (the dashed line is the replanning at {shown(when(chart.shop, replan.at))})" * first
+        title += (
+            f" (the dashed line is the replanning at {shown(when(chart.shop, replan.at))})" * first
+        )
     return {"data": {"values": bars}, "layer": layers, "width": WIDTH, "height": height} | (
         {"title": title} if title else {}
     )
@@ -152,14 +221,22 @@ def _panel(chart: Bars, title: str, plan: Schedule, first: bool) -> Spec:
 
 def gantt_spec(result: Result, interactive: bool = False) -> Spec:
     chart = Bars(result, interactive)
-    panels = [_panel(chart, title, plan, at == 0) for at, (title, plan) in enumerate(chart.plans.items())]
+    panels = [
+        _panel(chart, title, plan, at == 0) for at, (title, plan) in enumerate(chart.plans.items())
+    ]
     cost = (
-        "" if result.objective == "makespan" else f"{'cost' if len(panels) > 1 else result.objective} {result.value}, "
+        ""
+        if result.objective == "makespan"
+        else f"{'cost' if len(panels) > 1 else result.objective} {result.value}, "
     )
     top: Spec = {"title": f"{printable(result.instance.name)}: {cost}makespan {result.makespan}"}
     if interactive:
         find = {"name": "find", "value": "", "bind": {"input": "search", "name": "Find a job "}}
-        clicked = {"name": "followed", "value": "", "on": [{"events": "click", "update": "datum && datum.job || ''"}]}
+        clicked = {
+            "name": "followed",
+            "value": "",
+            "on": [{"events": "click", "update": "datum && datum.job || ''"}],
+        }
         top = {"params": [find, clicked]}
     resolve = {"scale": {"x": "shared", "color": "independent", "fill": "independent"}}
     return {"vconcat": panels, "resolve": resolve, "config": STYLE, "background": "white"} | top

@@ -9,7 +9,10 @@ from typing import Any
 from jaxffs.formats.writing.drawing import draw
 from jaxffs.shop.errors import printable
 
-_POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data:"
+_POLICY = (
+    "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src "
+    "'unsafe-inline'; img-src data:"
+)
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; margin: 1.5rem; color: #222; background: white }
 h2 { margin: 1.6rem 0 0.4rem; font-size: 1.15rem }
@@ -19,7 +22,8 @@ dl { display: flex; flex-wrap: wrap; gap: 0.6rem 2rem; margin: 0 }
 dt, p { color: #555; font-size: 0.85rem; margin: 0 }
 dd { margin: 0; font-weight: 600 }
 .vega-bindings { margin: 0.4rem 0 }
-@media screen { div.vega-embed { display: flex; flex-direction: column-reverse; align-items: start } }
+@media screen {
+  div.vega-embed { display: flex; flex-direction: column-reverse; align-items: start } }
 @page { size: landscape }
 @media print { body { margin: 0; font-size: 12px } h1 { margin: 0 0 0.5rem }
   canvas { max-width: 100%; max-height: 135mm; width: auto !important; height: auto !important }
@@ -27,8 +31,12 @@ dd { margin: 0; font-weight: 600 }
 """
 _DRAW = """
 Promise.all([...document.querySelectorAll("script[type='application/json']")].map(script =>
-  vegaEmbed(script.previousElementSibling, JSON.parse(script.textContent), {actions: false, renderer: "canvas"})
-)).then(drawn => { window.views = drawn.map(each => each.view); document.body.dataset.charts = drawn.length; });
+  vegaEmbed(script.previousElementSibling, JSON.parse(script.textContent),
+    {actions: false, renderer: "canvas"})
+)).then(drawn => {
+  window.views = drawn.map(each => each.view);
+  document.body.dataset.charts = drawn.length;
+});
 """
 
 
@@ -38,7 +46,9 @@ def element(tag: str, text: object) -> str:
 
 def table(rows: Sequence[Sequence[Any]]) -> str:
     """The first row holds the headings."""
-    lines = ("".join(element("td" if at else "th", cell) for cell in row) for at, row in enumerate(rows))
+    lines = (
+        "".join(element("td" if at else "th", cell) for cell in row) for at, row in enumerate(rows)
+    )
     return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
 
@@ -57,7 +67,8 @@ def page(title: str, parts: Iterable[str]) -> bytes:
     library = _library()
     return (
         f'<!doctype html><html lang="en"><head><meta charset="utf-8">{element("title", title)}'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" '
+        'href="data:,">'
         f"<style>{_STYLE}</style></head><body>{element('h1', title)}{''.join(parts)}"
         f"<script>{library}</script><script>{_DRAW}</script></body></html>"
     ).encode()

@@ -40,7 +40,10 @@ def _utilisation_spec(result: Result) -> Spec:
         },
         "layer": [
             {"mark": "bar", "encoding": {"color": colour}},
-            {"mark": {"type": "text", "align": "left", "dx": 4}, "encoding": {"text": {"field": "label"}}},
+            {
+                "mark": {"type": "text", "align": "left", "dx": 4},
+                "encoding": {"text": {"field": "label"}},
+            },
         ],
         "width": 500,
         "config": STYLE,
@@ -48,9 +51,15 @@ def _utilisation_spec(result: Result) -> Spec:
 
 
 def _convergence_spec(result: Result) -> Spec:
-    points = [{"seconds": seconds, "iteration": at, "value": value} for at, seconds, value in result.trace]
+    points = [
+        {"seconds": seconds, "iteration": at, "value": value} for at, seconds, value in result.trace
+    ]
     points.append(
-        {"seconds": max(result.seconds, points[-1]["seconds"]), "iteration": result.iterations, "value": result.value}
+        {
+            "seconds": max(result.seconds, points[-1]["seconds"]),
+            "iteration": result.iterations,
+            "value": result.value,
+        }
     )
     return {
         "data": {"values": points},
@@ -62,7 +71,12 @@ def _convergence_spec(result: Result) -> Spec:
             "color": "#0072B2",
         },
         "encoding": {
-            "x": {"field": "seconds", "type": "quantitative", "title": "Seconds", "scale": {"zero": True}},
+            "x": {
+                "field": "seconds",
+                "type": "quantitative",
+                "title": "Seconds",
+                "scale": {"zero": True},
+            },
             "y": {
                 "field": "value",
                 "type": "quantitative",
@@ -81,7 +95,8 @@ def _facts(result: Result) -> str:
     return (
         "<dl>"
         + "".join(
-            f"<div>{html.element('dt', key)}{html.element('dd', value)}</div>" for key, value in summary(result)[1:]
+            f"<div>{html.element('dt', key)}{html.element('dd', value)}</div>"
+            for key, value in summary(result)[1:]
         )
         + "</dl>"
     )
@@ -107,13 +122,16 @@ def page_bytes(result: Result) -> bytes:
         html.element("h2", "Schedule"),
         html.element(
             "p",
-            "Scroll to zoom, drag to pan, double-click to reset, and point at a bar for its details. "
+            "Scroll to zoom, drag to pan, double-click to reset, and point at a bar for its "
+            "details. "
             "Click a bar, or type a name, to follow that job.",
         ),
         html.chart(gantt_spec(result, interactive=True)),
         html.element("h2", "Utilisation by stage"),
         html.chart(_utilisation_spec(result)),
-        html.element("h2", "Convergence") + html.chart(_convergence_spec(result)) if result.trace else "",
+        html.element("h2", "Convergence") + html.chart(_convergence_spec(result))
+        if result.trace
+        else "",
         _listing("Late jobs", [["job", "due", "late by"], *late_rows]),
         _listing("What moved", move_rows(result)),
     ]
@@ -125,4 +143,5 @@ def notebook_view(result: Result) -> str:
     if len(result.schedule.job) > MOST_NOTEBOOK_BARS:
         return facts
     picture = b64encode(png_bytes(result)).decode()
-    return f'{facts}<img alt="Gantt chart" style="max-width:100%" src="data:image/png;base64,{picture}">'
+    source = f"data:image/png;base64,{picture}"
+    return f'{facts}<img alt="Gantt chart" style="max-width:100%" src="{source}">'

@@ -28,7 +28,10 @@ def _notes(result: Result) -> tuple[list[str], list[list[str]]]:
     jobs = result.instance.spec.jobs
     headings = list(dict.fromkeys(heading for job in jobs for heading in job.notes))
     family = any(job.family for job in jobs)
-    cells = [[job.family or ""] * family + [job.notes.get(heading, "") for heading in headings] for job in jobs]
+    cells = [
+        [job.family or ""] * family + [job.notes.get(heading, "") for heading in headings]
+        for job in jobs
+    ]
     return ["family"] * family + headings, cells
 
 
@@ -51,10 +54,13 @@ def order_rows(result: Result) -> Iterator[list[Any]]:
     for job, listed in groupby(result.schedule.rows(), lambda row: row[0]):
         rows = list(listed)
         waits = [
-            (row[3] - since, row[1]) for row, since in zip(rows, [int(shop.release[job]), *(row[4] for row in rows)])
+            (row[3] - since, row[1])
+            for row, since in zip(rows, [int(shop.release[job]), *(row[4] for row in rows)])
         ]
         wait, stage = max(waits, key=lambda pair: pair[0])
-        promised, late_by = (due_date(shop, job), shop.time(late[job])) if shop.has_due[job] else ("", "")
+        promised, late_by = (
+            (due_date(shop, job), shop.time(late[job])) if shop.has_due[job] else ("", "")
+        )
         planned = when(shop, rows[0][3]), when(shop, rows[-1][4])
         yield [
             shop.jobs[job],
@@ -70,21 +76,43 @@ def order_rows(result: Result) -> Iterator[list[Any]]:
 def work_list_rows(result: Result) -> tuple[list[str], dict[tuple[int, int], list[list[Any]]]]:
     """The headings, and the rows of each stage and machine."""
     shop, (about, notes) = result.problem.shop, _notes(result)
-    late, dated, blocks = lateness(shop, result.schedule), bool(shop.clock), "blocking" in shop.features
+    late, dated, blocks = (
+        lateness(shop, result.schedule),
+        bool(shop.clock),
+        "blocking" in shop.features,
+    )
 
     def line(task: Task) -> list[Any]:
         start = when(shop, task.start)
-        row: list[Any] = [shop.jobs[task.job], start, when(shop, task.end), *[when(shop, task.leaves)] * blocks]
+        row: list[Any] = [
+            shop.jobs[task.job],
+            start,
+            when(shop, task.end),
+            *[when(shop, task.leaves)] * blocks,
+        ]
         row += [when(shop, task.setup_start) if task.setup else ""] * bool(shop.setups)
         row += [start.date()] if isinstance(start, datetime) else []
         row += [shop.stages[task.stage], shop.machine_name(*task[:2]), *notes[task.job]]
-        due = [due_date(shop, task.job), shop.time(late[task.job])] if shop.has_due[task.job] else ["", ""]
+        due = (
+            [due_date(shop, task.job), shop.time(late[task.job])]
+            if shop.has_due[task.job]
+            else ["", ""]
+        )
         return row + due * bool(shop.has_due.any())
 
-    headings = ["job", "start", "end", *["leaves"] * blocks, *["set up from"] * bool(shop.setups), *["day"] * dated]
+    headings = [
+        "job",
+        "start",
+        "end",
+        *["leaves"] * blocks,
+        *["set up from"] * bool(shop.setups),
+        *["day"] * dated,
+    ]
     headings += ["stage", "machine", *about, *["job due", "job late by"] * bool(shop.has_due.any())]
     lists = {
         machine: [line(task) for task in tasks]
-        for machine, tasks in groupby(work_lists(result.problem, result.schedule), lambda task: task[:2])
+        for machine, tasks in groupby(
+            work_lists(result.problem, result.schedule), lambda task: task[:2]
+        )
     }
     return headings, lists

@@ -31,7 +31,13 @@ class Book:
         self._book = xlsxwriter.Workbook(self._file, {"in_memory": True})
         self.styles = {name: self._book.add_format(style) for name, style in _STYLES.items()}
 
-    def add(self, title: str, rows: Iterable[Sequence[Any]], headed: bool = True, header: str | None = None) -> Any:
+    def add(
+        self,
+        title: str,
+        rows: Iterable[Sequence[Any]],
+        headed: bool = True,
+        header: str | None = None,
+    ) -> Any:
         """`header` heads each printed page, as the title does by default."""
         name = base = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", "_", _cut(title, LONGEST_NAME))
         taken = {sheet.name.lower() for sheet in self._book.worksheets()} | {"history"}
@@ -43,13 +49,26 @@ class Book:
         for at, row in enumerate(rows):
             for column, cell in enumerate(row):
                 if isinstance(cell, date):
-                    style = "day" if not isinstance(cell, datetime) else "second" if seconds else "minute"
+                    style = (
+                        "day"
+                        if not isinstance(cell, datetime)
+                        else "second"
+                        if seconds
+                        else "minute"
+                    )
                     sheet.write_datetime(at, column, cell, self.styles[style])
                 elif not isinstance(cell, str):
                     sheet.write_number(at, column, cell, None if headed else self.styles["left"])
                 elif cell:
-                    sheet.write_string(at, column, cell[:32767], self.styles["heading"] if headed and at == 0 else None)
-                widths[column] = max(widths.get(column, 8), len(str(cell)) + 4 * (type(cell) is date))
+                    sheet.write_string(
+                        at,
+                        column,
+                        cell[:32767],
+                        self.styles["heading"] if headed and at == 0 else None,
+                    )
+                widths[column] = max(
+                    widths.get(column, 8), len(str(cell)) + 4 * (type(cell) is date)
+                )
         for column, width in widths.items():
             sheet.set_column(column, column, min(width, 80) + 2)
         if headed:
@@ -57,7 +76,11 @@ class Book:
             sheet.repeat_rows(0)
         sheet.set_landscape()
         sheet.fit_to_pages(1, 0)
-        sheet.set_header("&L&B " + re.sub(r"[\x00-\x1f]", " ", header or title)[-110:].replace("&", "&&") + "&R&P / &N")
+        sheet.set_header(
+            "&L&B "
+            + re.sub(r"[\x00-\x1f]", " ", header or title)[-110:].replace("&", "&&")
+            + "&R&P / &N"
+        )
         return sheet
 
     def close(self) -> bytes:

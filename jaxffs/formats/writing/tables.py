@@ -12,7 +12,9 @@ from jaxffs.formats.writing.view import machine_names, when
 
 def inert(cell: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
-    if isinstance(cell, str) and (cell.lstrip()[:1] in ("=", "+", "-", "@") or cell[:1] in ("\t", "\r")):
+    if isinstance(cell, str) and (
+        cell.lstrip()[:1] in ("=", "+", "-", "@") or cell[:1] in ("\t", "\r")
+    ):
         return "'" + cell
     return cell.isoformat(" ") if isinstance(cell, datetime) else cell
 
@@ -38,7 +40,12 @@ def operation_rows(result: Result) -> Iterator[list[Any]]:
     ]
     for job, stage, machines, start, end in result.schedule.rows():
         times = [shop.time(start), shop.time(end)]
-        row: list[Any] = [shop.jobs[job], shop.stages[stage], machine_names(shop, stage, machines), *times]
+        row: list[Any] = [
+            shop.jobs[job],
+            shop.stages[stage],
+            machine_names(shop, stage, machines),
+            *times,
+        ]
         row += [when(shop, start), when(shop, end)] if dated else []
         if old:
             was = old.get((job, stage))

@@ -1,4 +1,6 @@
-"""A workbook to start from: a small shop in every sheet that jaxffs reads, with checks on what is typed."""
+"""A workbook to start from: a small shop in every sheet that jaxffs reads, with checks on what is
+typed.
+"""
 
 from typing import Any
 
@@ -6,17 +8,30 @@ from jaxffs.formats.writing.sheets import Book
 
 ROWS = 2000
 GUIDE = [
-    "Replace the examples with your own shop, then run: jaxffs show FILE, and jaxffs solve FILE --objective tardiness",
-    "Jobs: a row for each job, and a column for each stage, in order. Leave a cell empty to skip that stage.",
-    "Due dates are minutes from the start. With --start-date 2027-01-04T06:00 you can type dates instead.",
+    "Replace the examples with your own shop, then run: jaxffs show FILE, and jaxffs solve FILE "
+    "--objective tardiness",
+    "Jobs: a row for each job, and a column for each stage, in order. Leave a cell empty to skip "
+    "that stage.",
+    "Due dates are minutes from the start. With --start-date 2027-01-04T06:00 you can type dates "
+    "instead.",
     "Machines: a row for each machine.",
     "Setups: the changeover between two families. An empty stage or machine means all of them.",
-    "Shifts: when the machines work. With pause, a job may stop at the end of a shift and carry on in the next.",
+    "Shifts: when the machines work. With pause, a job may stop at the end of a shift and carry on "
+    "in the next.",
     "Delete any of the last three sheets that you do not need.",
 ]
 SHEETS: dict[str, list[Any]] = {
     "Jobs": [
-        ["job", "customer", "family", "Cutting (min)", "Welding (min)", "Painting (min)", "due (min)", "weight"],
+        [
+            "job",
+            "customer",
+            "family",
+            "Cutting (min)",
+            "Welding (min)",
+            "Painting (min)",
+            "due (min)",
+            "weight",
+        ],
         ["A-101", "Depot North", "red", 60, 95, 30, 840, 1],
         ["A-102", "Depot North", "blue", 45, 120, 25, 900, 1],
         ["A-103", "Outlet 12", "red", 80, "", 40, 720, 3],
@@ -47,7 +62,12 @@ def template_bytes() -> bytes:
     book = Book()
     book.add("Read me", [[line] for line in GUIDE], headed=False)
     sheets = {name: book.add(name, rows) for name, rows in SHEETS.items()}
-    amount = {"validate": "decimal", "criteria": ">=", "value": 0, "error_message": "Give a number of 0 or more."}
+    amount = {
+        "validate": "decimal",
+        "criteria": ">=",
+        "value": 0,
+        "error_message": "Give a number of 0 or more.",
+    }
     family = {
         "validate": "list",
         "source": f"=Jobs!$C$2:$C${ROWS}",

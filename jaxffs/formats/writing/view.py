@@ -22,7 +22,11 @@ def when(shop: Shop, tick: int) -> datetime | Number:
 def due_date(shop: Shop, job: int) -> date | Number:
     """A job that is due at midnight is due on the day that ends then."""
     due = when(shop, shop.due[job])
-    return (due - timedelta(days=1)).date() if isinstance(due, datetime) and due.time() == time() else due
+    return (
+        (due - timedelta(days=1)).date()
+        if isinstance(due, datetime) and due.time() == time()
+        else due
+    )
 
 
 def shown(moment: date | Number) -> str:
@@ -32,12 +36,21 @@ def shown(moment: date | Number) -> str:
 
 
 def shortened(names: Sequence[str], width: int) -> list[str]:
-    """Names that still differ: what all begin with goes first, then their middles, and at worst they are numbered."""
+    """Names that still differ: what all begin with goes first, then their middles, and at worst
+    they are numbered.
+    """
     if max(map(len, names)) > width and len(set(names)) > 1:
-        common = min(len(os.path.commonprefix(names)), max(map(len, names)) - width + 1, min(map(len, names)) - 1)  # noqa: RUF071
+        common = min(
+            len(os.path.commonprefix(names)),  # noqa: RUF071
+            max(map(len, names)) - width + 1,
+            min(map(len, names)) - 1,
+        )
         names = ["…" + name[common:] for name in names] if common > 1 else names
     half = (width - 1) // 2
-    short = [name if len(name) <= width else name[:half] + "…" + name[half + 1 - width :] for name in names]
+    short = [
+        name if len(name) <= width else name[:half] + "…" + name[half + 1 - width :]
+        for name in names
+    ]
     if len({name.casefold() for name in short}) < len(short):
         return [f"{at} {name[len(str(at)) + 1 - width :]}" for at, name in enumerate(short, 1)]
     return short
@@ -45,18 +58,29 @@ def shortened(names: Sequence[str], width: int) -> list[str]:
 
 def lateness(shop: Shop, schedule: Schedule) -> list[int]:
     """Each job's ticks past its due date; 0 if it is on time or has none."""
-    return list((np.maximum(schedule.finishes(len(shop.due)) - shop.due, 0) * shop.has_due).tolist())
+    return list(
+        (np.maximum(schedule.finishes(len(shop.due)) - shop.due, 0) * shop.has_due).tolist()
+    )
 
 
 def utilisation(result: Result) -> list[float]:
-    """For each stage, the share of its machines' working time up to the makespan that goes to jobs and setups."""
+    """For each stage, the share of its machines' working time up to the makespan that goes to jobs
+    and setups.
+    """
     shop, plan, calendar = result.problem.shop, result.schedule, result.problem.calendar
     busy, span = np.zeros(len(shop.stages)), plan.makespan
     if not shop.features & {"setups", "downtime"}:
-        np.add.at(busy, plan.stage, (plan.end - plan.start) * (plan.machines != NO_MACHINE).sum(axis=1))
+        np.add.at(
+            busy, plan.stage, (plan.end - plan.start) * (plan.machines != NO_MACHINE).sum(axis=1)
+        )
         return list((busy / np.maximum(shop.machines * span, 1)).tolist())
     for task in work_lists(result.problem, plan):
-        busy[task.stage] += task.setup + task.end - task.start - calendar.breaks(*task[:2]).lost(task.start, task.end)
+        busy[task.stage] += (
+            task.setup
+            + task.end
+            - task.start
+            - calendar.breaks(*task[:2]).lost(task.start, task.end)
+        )
     lost = functools.cache(lambda breaks: breaks.lost(0, span))
     hours = [
         sum(span - lost(calendar.breaks(stage, k)) for k in range(count))
@@ -83,7 +107,11 @@ def job_changes(result: Result) -> dict[str, list[str]]:
         return {}
     planned = set(replan.previous.job.tolist())
     added = [name for job, name in enumerate(result.instance.jobs) if job not in planned]
-    return {what: names for what, names in (("added", added), ("cancelled", replan.record.cancelled)) if names}
+    return {
+        what: names
+        for what, names in (("added", added), ("cancelled", replan.record.cancelled))
+        if names
+    }
 
 
 def move_rows(result: Result) -> list[list[str]]:
@@ -92,14 +120,26 @@ def move_rows(result: Result) -> list[list[str]]:
     added = set(changes.get("added", ()))
 
     def cells(row: Row | None) -> tuple[str, str]:
-        return (machine_names(shop, row[1], row[2]), shown(when(shop, row[3]))) if row else ("added", "")
+        return (
+            (machine_names(shop, row[1], row[2]), shown(when(shop, row[3])))
+            if row
+            else ("added", "")
+        )
 
-    pairs = [(None, row) for row in result.schedule.rows() if shop.jobs[row[0]] in added] if added else []
+    pairs = (
+        [(None, row) for row in result.schedule.rows() if shop.jobs[row[0]] in added]
+        if added
+        else []
+    )
     return [
         ["job", "stage", "old machine", "new machine", "old start", "new start"],
         *([name, "", "", "cancelled", "", ""] for name in changes.get("cancelled", ())),
         *(
-            [shop.jobs[new[0]], shop.stages[new[1]], *(cell for pair in zip(cells(old), cells(new)) for cell in pair)]
+            [
+                shop.jobs[new[0]],
+                shop.stages[new[1]],
+                *(cell for pair in zip(cells(old), cells(new)) for cell in pair),
+            ]
             for old, new in [*pairs, *moves(result)]
         ),
     ]
@@ -111,18 +151,39 @@ def summary(result: Result) -> list[tuple[str, str | Number]]:
     if result.objective != "makespan":
         facts.append(("cost" if result.problem.replan else result.objective, result.value))
     if result.right_shift_value is not None:
-        facts += [("cost of shifting right", result.right_shift_value), ("operations moved", len(moves(result)))]
+        facts += [
+            ("cost of shifting right", result.right_shift_value),
+            ("operations moved", len(moves(result))),
+        ]
     for what, names in job_changes(result).items():
-        facts.append((f"jobs {what}", ", ".join(names[:10]) + f" and {len(names) - 10} more" * (len(names) > 10)))
-    facts += [("makespan", result.makespan), ("lower bound", result.lower_bound), ("status", result.status)]
+        facts.append(
+            (
+                f"jobs {what}",
+                ", ".join(names[:10]) + f" and {len(names) - 10} more" * (len(names) > 10),
+            )
+        )
+    facts += [
+        ("makespan", result.makespan),
+        ("lower bound", result.lower_bound),
+        ("status", result.status),
+    ]
     if rules := sorted(shop.features & {"blocking", "no-idle"}):
         facts.append(("rule", ", ".join(rules)))
     if instance.spec.time_unit:
         facts.append(("time unit", instance.spec.time_unit))
     if shop.clock:
-        facts += [("starts", shown(when(shop, 0))), ("ends", shown(when(shop, result.schedule.makespan)))]
+        facts += [
+            ("starts", shown(when(shop, 0))),
+            ("ends", shown(when(shop, result.schedule.makespan))),
+        ]
     if shop.has_due.any():
         facts.append(("late jobs", sum(map(bool, lateness(shop, result.schedule)))))
-    facts.append(("bottleneck", f"stage {shop.stages[int(np.argmax(shares))]}, {max(shares):.0%} busy"))
-    facts += [("method", result.method), ("seed", str(result.seed)), ("seconds", round(result.seconds, 2))]
+    facts.append(
+        ("bottleneck", f"stage {shop.stages[int(np.argmax(shares))]}, {max(shares):.0%} busy")
+    )
+    facts += [
+        ("method", result.method),
+        ("seed", str(result.seed)),
+        ("seconds", round(result.seconds, 2)),
+    ]
     return [*facts, ("stopped by", result.stopped)] if result.stopped else facts

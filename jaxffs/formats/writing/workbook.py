@@ -7,7 +7,12 @@ from typing import Any
 import msgspec
 
 from jaxffs.formats.result import Result
-from jaxffs.formats.writing.plan_sheets import RESULT_SHEET, order_rows, summary_rows, work_list_rows
+from jaxffs.formats.writing.plan_sheets import (
+    RESULT_SHEET,
+    order_rows,
+    summary_rows,
+    work_list_rows,
+)
 from jaxffs.formats.writing.sheets import Book
 from jaxffs.formats.writing.tables import operation_rows
 from jaxffs.formats.writing.view import move_rows, shortened
@@ -18,14 +23,18 @@ MOST_MACHINE_SHEETS = 200
 
 def _add_work_lists(book: Book, result: Result) -> None:
     shop, (headings, lists) = result.problem.shop, work_list_rows(result)
-    names = [f"{shop.stages[stage]} - {shop.machine_name(stage, machine)}" for stage, machine in lists]
+    names = [
+        f"{shop.stages[stage]} - {shop.machine_name(stage, machine)}" for stage, machine in lists
+    ]
     sheets = list(zip(shortened(names, 31), names, lists.values())) if lists else []
     if len(lists) > MOST_MACHINE_SHEETS:
         sheets = [("Work lists", "Work lists", [row for rows in lists.values() for row in rows])]
     page = slice(headings.index("day" if shop.clock else "stage"), headings.index("machine") + 1)
     for title, header, rows in sheets:
         sheet = book.add(title, [headings, *rows], header=header)
-        sheet.set_h_pagebreaks([at + 1 for at in range(1, len(rows)) if rows[at][page] != rows[at - 1][page]])
+        sheet.set_h_pagebreaks(
+            [at + 1 for at in range(1, len(rows)) if rows[at][page] != rows[at - 1][page]]
+        )
         sheet.protect()  # edits here would not be read back
 
 
@@ -45,7 +54,12 @@ def workbook_bytes(result: Result) -> bytes:
     headings, *rows = operation_rows(result)
     rows = [row + _actual_cells(result, actual.get((row[0], row[1]))) for row in rows]
     sheet = book.add("Operations", [[*headings, "actual start", "actual end"], *rows])
-    sheet.set_column(len(headings), len(headings) + 1, 18, book.styles["minute"] if result.problem.shop.clock else None)
+    sheet.set_column(
+        len(headings),
+        len(headings) + 1,
+        18,
+        book.styles["minute"] if result.problem.shop.clock else None,
+    )
     sheet.autofilter(0, 0, len(rows), len(headings) + 1)
     book.add("Orders", order_rows(result))
     if result.problem.replan:
@@ -53,6 +67,8 @@ def workbook_bytes(result: Result) -> bytes:
     _add_work_lists(book, result)
     packed = base64.b64encode(zlib.compress(msgspec.json.encode(result.to_dict()))).decode()
     book.add(
-        RESULT_SHEET, [["." + packed[at : at + 30_000]] for at in range(0, len(packed), 30_000)], headed=False
+        RESULT_SHEET,
+        [["." + packed[at : at + 30_000]] for at in range(0, len(packed), 30_000)],
+        headed=False,
     ).hide()
     return book.close()

@@ -1,4 +1,6 @@
-"""`auto`: a swarm seeded by strong constructions and improved by local search, with an engine for each kind of shop."""
+"""`auto`: a swarm seeded by strong constructions and improved by local search, with an engine for
+each kind of shop.
+"""
 
 from jaxffs.methods.auto.factory import operations, plant
 from jaxffs.methods.auto.hybrid import identical, multiprocessor

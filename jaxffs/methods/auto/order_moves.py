@@ -1,4 +1,7 @@
-"""Insertions and swaps in job orders. Each particle tries many at once, since few would be accepted alone."""
+"""Insertions and swaps in job orders.
+
+Each particle tries many at once, since few would be accepted alone.
+"""
 
 from collections.abc import Callable
 
@@ -19,7 +22,9 @@ def _propose(orders: Array, move: tuple[Array, ...]) -> Array:
     taken, put, swaps = (array[..., None] for array in move)
     slid = jnp.where((position >= taken) & (position < put), jnp.roll(order, -1, axis=2), order)
     slid = jnp.where((position > put) & (position <= taken), jnp.roll(order, 1, axis=2), slid)
-    return jnp.where(position == put, job, jnp.where(swaps, jnp.where(position == taken, other, order), slid))
+    return jnp.where(
+        position == put, job, jnp.where(swaps, jnp.where(position == taken, other, order), slid)
+    )
 
 
 def annealed_orders(
@@ -41,4 +46,6 @@ def annealed_orders(
     )
     moves = taken, (taken + jnp.where(kind & 2 == 0, distance, -distance)) % count, kind & 12 == 0
     allowed = allowances(run.draw(13), temperature, shape)
-    return anneal(scored(orders, costs(orders)), _propose, lambda tried: (tried, costs(tried)), moves, allowed).position
+    return anneal(
+        scored(orders, costs(orders)), _propose, lambda tried: (tried, costs(tried)), moves, allowed
+    ).position

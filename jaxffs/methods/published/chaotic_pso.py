@@ -1,4 +1,6 @@
-"""`chaotic-pso`: Singh and Mahapatra (2011), a swarm for flexible flow shops with multiprocessor tasks."""
+"""`chaotic-pso`: Singh and Mahapatra (2011), a swarm for flexible flow shops with multiprocessor
+tasks.
+"""
 
 from typing import NamedTuple
 
@@ -7,7 +9,13 @@ from jax import Array
 
 from jaxffs.kernels import Swarm, fly, remember
 from jaxffs.kernels.swarm import random
-from jaxffs.methods.published.machine_swarm import decode_keys, in_range, key_shape, spread, swap_within_stage
+from jaxffs.methods.published.machine_swarm import (
+    decode_keys,
+    in_range,
+    key_shape,
+    spread,
+    swap_within_stage,
+)
 from jaxffs.methods.published.pso import global_best, unscored
 from jaxffs.search.engine import Engine, Parameter, Run
 from jaxffs.search.evaluation import only, schedule_of
@@ -34,7 +42,10 @@ class State(NamedTuple):
 
 
 def logistic_map(x: Array, noise: Array) -> Array:
-    """4x(1 - x) in 32-bit fixed point. Noise in the last four bits keeps orbits from dying or merging."""
+    """4x(1 - x) in 32-bit fixed point.
+
+    Noise in the last four bits keeps orbits from dying or merging.
+    """
     high, low, rest_high, rest_low = x >> 16, x & 0xFFFF, ~x >> 16, ~x & 0xFFFF
     product = high * rest_high + (high * rest_low >> 16) + (low * rest_high >> 16)
     return (product << 2) ^ (noise & 15)
@@ -52,22 +63,30 @@ def init(run: Run) -> State:
     swarm = unscored(spread(run, position), (2 * speed - 1) * run.parameters["max_speed"])
     swarm = remember(swarm, decode_keys(run, swarm.keys, False).cost)
     stall = jnp.zeros(run.particles, jnp.int32)
-    return State(swarm, run.parameters["w"], stall, chaos, random.bits(run.draw(3), (run.particles, 4)))
+    return State(
+        swarm, run.parameters["w"], stall, chaos, random.bits(run.draw(3), (run.particles, 4))
+    )
 
 
 def step(run: Run, state: State) -> State:
     settings = run.parameters
     r1, chaos = _draw(run, 0, state.key_chaos)
     r2, chaos = _draw(run, 1, chaos)
-    swarm = fly(state.swarm, state.inertia, settings["c1"] * r1, settings["c2"] * r2, settings["max_speed"])
+    swarm = fly(
+        state.swarm, state.inertia, settings["c1"] * r1, settings["c2"] * r2, settings["max_speed"]
+    )
     draws, mutation_chaos = _draw(run, 2, state.mutation_chaos)
-    limits = jnp.stack([settings["max_stall"], jnp.int32(run.sizes.stages), run.arrays.count, run.arrays.count])
+    limits = jnp.stack(
+        [settings["max_stall"], jnp.int32(run.sizes.stages), run.arrays.count, run.arrays.count]
+    )
     patience, stage, a, b = jnp.minimum((draws * limits).astype(jnp.int32), limits - 1).T
     stalled = (state.stall > patience) & (settings["mutation"] > 0)
     swarm = swarm._replace(keys=swap_within_stage(in_range(run, swarm.keys), stalled, stage, a, b))
     cost = decode_keys(run, swarm.keys, False).cost
     stall = jnp.where(cost < swarm.best_cost, 0, state.stall + 1)
-    return State(remember(swarm, cost), state.inertia * settings["decay"], stall, chaos, mutation_chaos)
+    return State(
+        remember(swarm, cost), state.inertia * settings["decay"], stall, chaos, mutation_chaos
+    )
 
 
 ENGINE = Engine(

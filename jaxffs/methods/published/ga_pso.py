@@ -1,4 +1,7 @@
-"""`ga-pso`: Wang, Zhao and Li (2015). An island GA finds the first global best, and a swarm with GA moves follows."""
+"""`ga-pso`: Wang, Zhao and Li (2015).
+
+An island GA finds the first global best, and a swarm with GA moves follows.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -9,7 +12,13 @@ from jax import Array
 from jaxffs.kernels import Swarm, remember
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.flight import rows_where
-from jaxffs.methods.published.machine_swarm import decode_keys, in_range, key_shape, spread, swap_within_stage
+from jaxffs.methods.published.machine_swarm import (
+    decode_keys,
+    in_range,
+    key_shape,
+    spread,
+    swap_within_stage,
+)
 from jaxffs.methods.published.pso import fly_at_random, global_best, unscored
 from jaxffs.search.engine import Engine, Parameter, Run
 from jaxffs.search.evaluation import only, schedule_of
@@ -33,7 +42,9 @@ class State(NamedTuple):
 
 
 def one_point_crossover(keys: Array, mates: Array, cut: Array, jobs: Array) -> Array:
-    """Each particle takes its mate's genes before its `cut`, counting `jobs` genes for each stage."""
+    """Each particle takes its mate's genes before its `cut`, counting `jobs` genes for each
+    stage.
+    """
     gene = jnp.arange(keys.shape[1])[:, None] * jobs + jnp.arange(keys.shape[2])
     return jnp.where(gene < cut[:, None, None], mates, keys)
 
@@ -47,7 +58,9 @@ def _breed(run: Run, keys: Array, mate: Array, chosen: Array) -> Array:
     keys = one_point_crossover(keys, keys[mate], cut, run.arrays.count)
     mutates = chosen & (random.uniform(run.draw(4), shape) < run.parameters["mutation"] * genes)
     a, b = random.below(run.draw(5), run.arrays.count, (2, run.particles))
-    return swap_within_stage(keys, mutates, random.below(run.draw(6), run.sizes.stages, shape), a, b)
+    return swap_within_stage(
+        keys, mutates, random.below(run.draw(6), run.sizes.stages, shape), a, b
+    )
 
 
 def _scored(run: Run, swarm: Swarm) -> State:
@@ -56,24 +69,36 @@ def _scored(run: Run, swarm: Swarm) -> State:
 
 
 def _generation(run: Run, state: State) -> State:
-    particle, islands = jnp.arange(run.particles), jnp.minimum(run.parameters["islands"], run.particles)
+    particle, islands = (
+        jnp.arange(run.particles),
+        jnp.minimum(run.parameters["islands"], run.particles),
+    )
     island = particle * islands // run.particles
     first, end = jnp.searchsorted(island, island), jnp.searchsorted(island, island, side="right")
     # Fitness is 1 / (1 + cost), as whole shares so that the wheel turns alike on every device.
-    shares = 1 + (2**30 // (run.particles + 1) * ((state.cost.min() + 1.0) / (state.cost + 1.0))).astype(jnp.int32)
+    shares = 1 + (
+        2**30 // (run.particles + 1) * ((state.cost.min() + 1.0) / (state.cost + 1.0))
+    ).astype(jnp.int32)
     wheel = jnp.concatenate([jnp.zeros(1, jnp.int32), jnp.cumsum(shares)])
     spin = wheel[first] + random.below(run.draw(7), wheel[end] - wheel[first], (run.particles,))
     selected = state.swarm.keys[jnp.searchsorted(wheel, spin, side="right") - 1]
     mate = jnp.minimum(first + ((particle - first) ^ 1), end - 1)
-    swarm, cost = _scored(run, state.swarm._replace(keys=_breed(run, selected, mate, particle >= 0)))
+    swarm, cost = _scored(
+        run, state.swarm._replace(keys=_breed(run, selected, mate, particle >= 0))
+    )
     worst = jnp.zeros(run.particles, bool).at[jnp.lexsort((cost, island))[end - 1]].set(True)
     best_cost, best_keys = global_best(swarm)
-    return State(swarm._replace(keys=rows_where(worst, best_keys, swarm.keys)), jnp.where(worst, best_cost, cost))
+    return State(
+        swarm._replace(keys=rows_where(worst, best_keys, swarm.keys)),
+        jnp.where(worst, best_cost, cost),
+    )
 
 
 def init(run: Run) -> State:
     position, speed = (random.uniform(run.draw(label), key_shape(run)) for label in (8, 9))
-    return _scored(run, unscored(spread(run, position), (2 * speed - 1) * run.parameters["max_speed"]))
+    return _scored(
+        run, unscored(spread(run, position), (2 * speed - 1) * run.parameters["max_speed"])
+    )
 
 
 def _release_swarm(run: Run, state: State) -> State:
@@ -95,15 +120,21 @@ def _flight(run: Run, state: State) -> State:
     ranking = jnp.argsort(cost, stable=True)
     rank = jnp.argsort(ranking)
     mate = ranking[jnp.minimum(rank ^ 1, run.particles - 1)]
-    return _scored(run, swarm._replace(keys=_breed(run, swarm.keys, mate, rank < run.particles // 4 * 2)))
+    return _scored(
+        run, swarm._replace(keys=_breed(run, swarm.keys, mate, rank < run.particles // 4 * 2))
+    )
 
 
 def phases(run: Run) -> list[Array]:
-    return [progress > run.parameters["ga_share"] for progress in (run.progress, run.previous_progress)]
+    return [
+        progress > run.parameters["ga_share"] for progress in (run.progress, run.previous_progress)
+    ]
 
 
 def step(run: Run, state: State) -> State:
-    return run.by_phase(*(partial(act, run, state) for act in (_generation, _release_swarm, _flight)))
+    return run.by_phase(
+        *(partial(act, run, state) for act in (_generation, _release_swarm, _flight))
+    )
 
 
 ENGINE = Engine(

@@ -1,4 +1,6 @@
-"""`lox-pso`: Zeidan's improved swarm, which starts from two sorted orders, random ones, and their children."""
+"""`lox-pso`: Zeidan's improved swarm, which starts from two sorted orders, random ones, and their
+children.
+"""
 
 from dataclasses import replace
 
@@ -21,7 +23,11 @@ def linear_order_crossover(parent: Array, donor: Array, first: Array, last: Arra
     donated = inverse(donor)[parent]
     inside = (donated >= first) & (donated < last)
     others = jnp.cumsum(~inside, dtype=jnp.int32) - 1
-    return parent[inverse(jnp.where(inside, donated, jnp.where(others < first, others, others + last - first)))]
+    return parent[
+        inverse(
+            jnp.where(inside, donated, jnp.where(others < first, others, others + last - first))
+        )
+    ]
 
 
 def init(run: Run) -> Swarm:
@@ -30,7 +36,9 @@ def init(run: Run) -> Swarm:
     by_time = rov(jnp.where(run.real, jnp.stack([first_stage, -first_stage]), jnp.inf))
     parents = orders_of(run, random.uniform(run.draw(0), (2 * pairs, len(run.real))))
     cuts = jnp.repeat(jnp.sort(random.below(run.draw(1), run.arrays.count, (pairs, 2))), 2, axis=0)
-    children = jax.vmap(linear_order_crossover)(parents, parents[jnp.arange(2 * pairs) ^ 1], cuts[:, 0], cuts[:, 1] + 1)
+    children = jax.vmap(linear_order_crossover)(
+        parents, parents[jnp.arange(2 * pairs) ^ 1], cuts[:, 0], cuts[:, 1] + 1
+    )
     positions = jnp.concatenate([by_time, inverse(parents), inverse(children)])[: run.particles]
     return pso.start_at(run, positions * (pso.KEY_SPAN / run.arrays.count))
 

@@ -1,4 +1,6 @@
-"""Particles with a key for each stage and job, whose integer part is the machine: `chaotic-pso` and `ga-pso`."""
+"""Particles with a key for each stage and job, whose integer part is the machine: `chaotic-pso` and
+`ga-pso`.
+"""
 
 import jax.numpy as jnp
 from jax import Array
@@ -28,9 +30,15 @@ def decode_keys(run: Run, keys: Array, larger_first: bool) -> Decoded:
 
 
 def swap_within_stage(keys: Array, chosen: Array, stage: Array, a: Array, b: Array) -> Array:
-    """In each `chosen` particle, jobs `a` and `b` trade their keys at `stage`. All four are [particles]."""
+    """In each `chosen` particle, jobs `a` and `b` trade their keys at `stage`.
+
+    All four are [particles].
+    """
     particle = jnp.arange(len(keys))
     b = jnp.where(chosen, b, a)
     return (
-        keys.at[particle, stage, a].set(keys[particle, stage, b]).at[particle, stage, b].set(keys[particle, stage, a])
+        keys.at[particle, stage, a]
+        .set(keys[particle, stage, b])
+        .at[particle, stage, b]
+        .set(keys[particle, stage, a])
     )

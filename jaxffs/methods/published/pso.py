@@ -1,4 +1,6 @@
-"""`pso`: Zeidan, "An improved particle swarm algorithm to find optimal scheduling in two-stage hybrid flow shop"."""
+"""`pso`: Zeidan, "An improved particle swarm algorithm to find optimal scheduling in two-stage
+hybrid flow shop".
+"""
 
 import jax.numpy as jnp
 from jax import Array
@@ -36,7 +38,9 @@ def start_at(run: Run, keys: Array) -> Swarm:
 
 def fly_at_random(run: Run, swarm: Swarm) -> Swarm:
     settings, (r1, r2) = run.parameters, random.uniform_pair(run.draw(1), swarm.keys.shape)
-    return fly(swarm, settings["w"], settings["c1"] * r1, settings["c2"] * r2, settings["max_speed"])
+    return fly(
+        swarm, settings["w"], settings["c1"] * r1, settings["c2"] * r2, settings["max_speed"]
+    )
 
 
 def step(run: Run, swarm: Swarm) -> Swarm:
@@ -49,7 +53,9 @@ def global_best(swarm: Swarm) -> tuple[Array, Array]:
 
 
 def near_enough(run: Run, cost: Array) -> Array:
-    """The gap to the bound that is good enough starts at 0, and widens after every `gap_every` iterations."""
+    """The gap to the bound that is good enough starts at 0, and widens after every `gap_every`
+    iterations.
+    """
     widenings = jnp.maximum(run.iteration - 1, 0) // run.parameters["gap_every"]
     allowed = jnp.minimum(run.parameters["gap_step"] * widenings, run.parameters["max_gap"])
     return 100.0 * (cost - jnp.maximum(run.arrays.bound, 0)) <= allowed * run.arrays.bound

@@ -1,4 +1,6 @@
-"""`pso-sa`: Bewoor, Chandraprakash and Sapkal's PHPSOM for the no-wait flow shop: NEH, a swarm, then annealing."""
+"""`pso-sa`: Bewoor, Chandraprakash and Sapkal's PHPSOM for the no-wait flow shop: NEH, a swarm,
+then annealing.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -54,7 +56,9 @@ def _scored(run: Run, swarm: Swarm, cost: Array, order: Array) -> State:
 def init(run: Run) -> State:
     arrays, keys = run.arrays, jnp.where(run.real, random_keys(run), KEY_SPAN)
     seed = no_wait_neh(
-        arrays.delays, jnp.argsort(-arrays.times.sum(axis=1), stable=True).astype(jnp.int32), arrays.count
+        arrays.delays,
+        jnp.argsort(-arrays.times.sum(axis=1), stable=True).astype(jnp.int32),
+        arrays.count,
     )
     velocity = (2 * random.uniform(run.draw(1), keys.shape) - 1) * run.parameters["max_speed"]
     swarm = unscored(keys.at[0].set(keys_for(keys[0], seed)), velocity)
@@ -64,7 +68,8 @@ def init(run: Run) -> State:
 def _temperatures(settings: Mapping[str, Any]) -> np.ndarray:
     """float32 [blocks, LEVELS], padded with zeros."""
     hot, cold, cooling = (
-        np.float32(settings[name]) for name in ("initial_temperature", "final_temperature", "cooling")
+        np.float32(settings[name])
+        for name in ("initial_temperature", "final_temperature", "cooling")
     )
     levels = []
     while hot > cold:
@@ -89,18 +94,29 @@ def _anneal(run: Run, state: State) -> State:
         places, allowances = jax.vmap(draws)(*levels)
         return swap_jobs(run.arrays.delays, walk, places.reshape(-1, 2), allowances.ravel()), None
 
-    path, numbers = jnp.concatenate([depot, state.order, depot]), jnp.arange(temperatures.size).reshape(-1, LEVELS)
-    *_, path, cost = lax.scan(block, Walk(path, state.cost, path, state.cost), (numbers, temperatures))[0]
+    path, numbers = (
+        jnp.concatenate([depot, state.order, depot]),
+        jnp.arange(temperatures.size).reshape(-1, LEVELS),
+    )
+    *_, path, cost = lax.scan(
+        block, Walk(path, state.cost, path, state.cost), (numbers, temperatures)
+    )[0]
     swarm, leader = state.swarm, jnp.argmin(state.swarm.best_cost)
     keys = keys_for(jnp.where(run.real, swarm.leader, jnp.inf), path[1:-1])
     best_keys = swarm.best_keys.at[leader].set(jnp.where(run.real, keys, KEY_SPAN))
-    return State(swarm._replace(best_keys=best_keys, best_cost=swarm.best_cost.at[leader].set(cost)), cost, path[1:-1])
+    return State(
+        swarm._replace(best_keys=best_keys, best_cost=swarm.best_cost.at[leader].set(cost)),
+        cost,
+        path[1:-1],
+    )
 
 
 def step(run: Run, state: State) -> State:
     settings = run.parameters
     cognitive, social = settings["c1"] * settings["r1"], settings["c2"] * settings["r2"]
-    state = _scored(run, fly(state.swarm, settings["w"], cognitive, social, settings["max_speed"]), *state[1:])
+    state = _scored(
+        run, fly(state.swarm, settings["w"], cognitive, social, settings["max_speed"]), *state[1:]
+    )
     return run.by_phase(lambda: state, lambda: _anneal(run, state))
 
 

@@ -8,7 +8,10 @@ from jaxffs.kernels.native.twins import tracing_for
 
 
 def walked(breaks, ready, duration):
-    """A tick at a time. `breaks` says of each tick in a break whether work must start again after it."""
+    """A tick at a time.
+
+    `breaks` says of each tick in a break whether work must start again after it.
+    """
     done, now = [], ready
     while len(done) < duration:
         done = [*done, now] if now not in breaks else [] if breaks[now] else done
@@ -32,12 +35,17 @@ def test_work_and_setups_end_where_a_walk_over_the_ticks_does(platform, windows)
             now = close + rng.integers(1, 4)
             table[0, at, 1:], table[0, at + 1, 0] = (close, firm), now
             breaks |= dict.fromkeys(range(close, now), firm)
-        ready, duration = rng.integers(0, now + 3, 300, np.int32), rng.integers(1, 12, 300, np.int32)
+        ready, duration = (
+            rng.integers(0, now + 3, 300, np.int32),
+            rng.integers(1, 12, 300, np.int32),
+        )
         work, pauses = list(zip(ready.tolist(), duration.tolist())), dict.fromkeys(breaks, False)
         start, end, setup = np.array(find(table, 0 * ready, ready, duration)).tolist()
         assert list(zip(start, end)) == [walked(breaks, *each) for each in work]
         assert setup == [walked(pauses, *each)[1] for each in work]
 
         start, end, setup = np.array(find(table, 0 * ready, ready, 0 * ready)).tolist()
-        at_an_edge = [next(max(opens, at) for opens, closes, _ in table[0] if closes >= at) for at in ready]
+        at_an_edge = [
+            next(max(opens, at) for opens, closes, _ in table[0] if closes >= at) for at in ready
+        ]
         assert start == end == at_an_edge and setup == ready.tolist()

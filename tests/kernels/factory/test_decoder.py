@@ -29,7 +29,13 @@ def random_plan(rng, stages, jobs):
         return rng.integers(low, high, (6, *shape), np.int32)
 
     hold = draw(0, 40, stages, jobs) * (draw(0, 5, stages, jobs) == 0)
-    return Plan(draw(0, 6, stages, jobs), draw(-4, 3, stages, jobs).clip(-1), hold, draw(1, stages + 1), draw(0, 2))
+    return Plan(
+        draw(0, 6, stages, jobs),
+        draw(-4, 3, stages, jobs).clip(-1),
+        hold,
+        draw(1, stages + 1),
+        draw(0, 2),
+    )
 
 
 def replanned(instance, **options):
@@ -45,10 +51,20 @@ def ruled(rule, pose=Problem):
 
 CASES = {
     "everything": ([2, 3, 2], EVERYTHING, False, lambda shop: Problem(shop, "earliness-tardiness")),
-    "pausing": ([2, 3, 2], [*EVERYTHING, "pause"], False, lambda shop: Problem(shop, "earliness-tardiness")),
+    "pausing": (
+        [2, 3, 2],
+        [*EVERYTHING, "pause"],
+        False,
+        lambda shop: Problem(shop, "earliness-tardiness"),
+    ),
     "no-wait": ([2, 3, 2], EVERYTHING, True, lambda shop: Problem(shop, "flow-time")),
     "multiprocessor": ([2, 3, 4], [*EVERYTHING, "multiprocessor"], False, Problem),
-    "multiprocessor, never down": ([2, 3, 4], ["multiprocessor", "unequal", "setups"], False, Problem),
+    "multiprocessor, never down": (
+        [2, 3, 4],
+        ["multiprocessor", "unequal", "setups"],
+        False,
+        Problem,
+    ),
     "no-wait, never down": ([2, 3, 2], ["skips", "setups", "release"], True, Problem),
     "replanned line": (
         [1, 1, 1],
@@ -56,11 +72,21 @@ CASES = {
         False,
         lambda shop: replanned(shop, interrupted="resume"),
     ),
-    "replanned wide": ([2, 3, 2], ["multiprocessor"], False, lambda shop: replanned(shop, deviation="station")),
+    "replanned wide": (
+        [2, 3, 2],
+        ["multiprocessor"],
+        False,
+        lambda shop: replanned(shop, deviation="station"),
+    ),
     "blocking": ([2, 1, 2], EVERYTHING, False, ruled("blocking")),
     "no-idle": ([1, 1, 1], ["skips", "setups", "release"], False, ruled("no_idle")),
     "replanned blocking": ([2, 1, 2], ["skips", "setups"], False, ruled("blocking", replanned)),
-    "replanned for the makespan": ([2, 3, 2], ["setups"], False, lambda shop: replanned(shop, objective="makespan")),
+    "replanned for the makespan": (
+        [2, 3, 2],
+        ["setups"],
+        False,
+        lambda shop: replanned(shop, objective="makespan"),
+    ),
     "replanned no-wait": ([2, 1, 2], ["skips"], True, replanned),
 }
 
@@ -70,12 +96,21 @@ def test_any_plan_decodes_to_a_valid_schedule_on_every_kernel(on_all_kernels, ca
     machines, features, no_wait, pose = CASES[case]
     for seed in range(6):
         times = (int("setups" in features or seed % 2), 9)
-        problem = pose(jaxffs.generate(9, machines, seed=seed, times=times, features=features, no_wait=no_wait))
-        (run, costs), plan = decoder_for(problem, 12), random_plan(np.random.default_rng(seed), 3, 12)
+        problem = pose(
+            jaxffs.generate(9, machines, seed=seed, times=times, features=features, no_wait=no_wait)
+        )
+        (run, costs), plan = (
+            decoder_for(problem, 12),
+            random_plan(np.random.default_rng(seed), 3, 12),
+        )
         results = on_all_kernels(lambda: run(plan))
         for other in results[1:]:
             jax.tree.map(np.testing.assert_array_equal, other, results[0])
-        again = run(plan._replace(priority=results[0].rank, by_arrival=plan.by_arrival * 0 + 3, fill=plan.fill * 0))
+        again = run(
+            plan._replace(
+                priority=results[0].rank, by_arrival=plan.by_arrival * 0 + 3, fill=plan.fill * 0
+            )
+        )
         np.testing.assert_array_equal(again.start, results[0].start)
         assert (results[0].cost < kernels.OVERFLOW).any()
         for particle in np.flatnonzero(results[0].cost < kernels.OVERFLOW):
@@ -85,7 +120,9 @@ def test_any_plan_decodes_to_a_valid_schedule_on_every_kernel(on_all_kernels, ca
             oracles.assert_feasible(request.result(schedule, Account(0, 0)).to_dict())
 
 
-@pytest.mark.parametrize(("machines", "no_wait"), [([1, 1, 1], False), ([1, 1, 1], True), ([2, 3, 2], False)])
+@pytest.mark.parametrize(
+    ("machines", "no_wait"), [([1, 1, 1], False), ([1, 1, 1], True), ([2, 3, 2], False)]
+)
 @pytest.mark.parametrize("times", [(1, 5), (0, 1), (0, 3)])
 def test_fast_paths_equal_the_general_decoder(machines, no_wait, times):
     for seed in range(36):
@@ -96,7 +133,9 @@ def test_fast_paths_equal_the_general_decoder(machines, no_wait, times):
 def assert_paths_agree(instance, orders, machines, no_wait):
     times, priority = np.array(instance.times), np.tile(np.arange(12, dtype=np.int32), (6, 3, 1))
     priority[:, 0] = np.argsort(orders)
-    plan = Plan(priority, priority * 0 - 1, priority * 0, np.ones(6, np.int32), np.zeros(6, np.int32))
+    plan = Plan(
+        priority, priority * 0 - 1, priority * 0, np.ones(6, np.int32), np.zeros(6, np.int32)
+    )
     if no_wait:
         fast = kernels.no_wait_makespan(kernels.delay_matrix(times), orders)
     else:

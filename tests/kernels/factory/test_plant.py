@@ -29,11 +29,20 @@ CASES = {
 def test_sweeps_score_as_the_general_decoder_does_on_every_kernel(on_all_kernels, case):
     machines, features, objective = CASES[case]
     for seed in range(4):
-        shop = jaxffs.generate(JOBS, machines, seed=seed, times=(1, [9, 9, 3, 99_999][seed]), features=features.split())
+        shop = jaxffs.generate(
+            JOBS, machines, seed=seed, times=(1, [9, 9, 3, 99_999][seed]), features=features.split()
+        )
         brief, rng = Brief(Problem(shop, objective), plant.ENGINE, {}), np.random.default_rng(seed)
         (arrays, rules), shape = (brief.arrays(PADDED), brief.sizes.rules), (PARTICLES, 6, 16)
-        flags = {"holds": rules.retime, "makespan": rules.makespan, "plain": brief.sizes.plain, "station": False}
-        orders = np.hstack([random_orders(PARTICLES, JOBS, seed), np.tile(np.int32([13, 14, 15]), (PARTICLES, 1))])
+        flags = {
+            "holds": rules.retime,
+            "makespan": rules.makespan,
+            "plain": brief.sizes.plain,
+            "station": False,
+        }
+        orders = np.hstack(
+            [random_orders(PARTICLES, JOBS, seed), np.tile(np.int32([13, 14, 15]), (PARTICLES, 1))]
+        )
         wishes, pulls = (
             rng.integers(-2, 2, (PARTICLES, PADDED, 4), np.int32).clip(-1),
             rng.integers(0, 9, PARTICLES, np.int32),
@@ -44,13 +53,29 @@ def test_sweeps_score_as_the_general_decoder_does_on_every_kernel(on_all_kernels
             np.int32([0, JOBS, 3, 16, 64, 30, 30, 90, 30, 40, 50]),
         )
 
-        def run(floor=arrays.floor, given=(arrays.records, orders, wishes, pulls, draws, allowed, mix), flags=flags):
+        def run(
+            floor=arrays.floor,
+            given=(arrays.records, orders, wishes, pulls, draws, allowed, mix),
+            flags=flags,
+        ):
             records, orders, wishes, pulls, draws, allowed, mix = given
-            scores, listed = map(np.asarray, dispatch(floor, records, orders, wishes, pulls, **flags))
-            choices = np.take_along_axis(listed.transpose(2, 0, 1), np.argsort(orders)[..., None], axis=1)
+            scores, listed = map(
+                np.asarray, dispatch(floor, records, orders, wishes, pulls, **flags)
+            )
+            choices = np.take_along_axis(
+                listed.transpose(2, 0, 1), np.argsort(orders)[..., None], axis=1
+            )
             trials = propose(orders, floor.family, draws, Mix(*mix))
             swept = sweep(
-                floor, records, orders, choices, scores.T, trials, allowed, np.float32([1, 0, 0.25, 0]), **flags
+                floor,
+                records,
+                orders,
+                choices,
+                scores.T,
+                trials,
+                allowed,
+                np.float32([1, 0, 0.25, 0]),
+                **flags,
             )
             return [(orders, choices, scores.T), jax.tree.map(np.asarray, swept)]
 
@@ -60,9 +85,15 @@ def test_sweeps_score_as_the_general_decoder_does_on_every_kernel(on_all_kernels
         assert (results[0][0][0] != results[0][1][0]).any()
         for order, choices, scores in results[0]:
             pin = np.ascontiguousarray(choices[..., :3].swapaxes(1, 2))
-            hold = (holds_of(arrays.floor) * (choices[:, None, :, 3] <= 0) * rules.retime).astype(np.int32)
+            hold = (holds_of(arrays.floor) * (choices[:, None, :, 3] <= 0) * rules.retime).astype(
+                np.int32
+            )
             rank = np.repeat(np.argsort(order).astype(np.int32)[:, None], 3, axis=1)
-            plan = Plan(rank, pin, hold, np.full(PARTICLES, 3, np.int32), np.zeros(PARTICLES, np.int32))
+            plan = Plan(
+                rank, pin, hold, np.full(PARTICLES, 3, np.int32), np.zeros(PARTICLES, np.int32)
+            )
             general = decode(arrays.floor, plan, **rules._replace(retime=False)._asdict()).score
-            shared = 3 if rules.makespan else 4  # the last measure only guides, and then has the machines' ends
+            shared = (
+                3 if rules.makespan else 4
+            )  # the last measure only guides, and then has the machines' ends
             np.testing.assert_array_equal(general[:, :shared], scores[:, :shared])

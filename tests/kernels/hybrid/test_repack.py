@@ -30,17 +30,27 @@ def sweep(times, sizes, machines, count, temperature, rounds, slots):
 def test_twins_agree_and_report_true_makespans(on_all_kernels, jobs, stages, slots):
     rng = np.random.default_rng(0)
     for times in hard_tables(jobs, stages):
-        machines, count = rng.integers(1, slots + 1, stages), rng.choice([jobs, rng.integers(1, jobs + 1)])
-        times, sizes = times // max(1, times.sum() // 2**29), rng.integers(1, machines + 1, times.shape)
+        machines, count = (
+            rng.integers(1, slots + 1, stages),
+            rng.choice([jobs, rng.integers(1, jobs + 1)]),
+        )
+        times, sizes = (
+            times // max(1, times.sum() // 2**29),
+            rng.integers(1, machines + 1, times.shape),
+        )
         results = on_all_kernels(lambda: sweep(times, sizes, machines, count, 3, 4, slots))
         assert all(result == results[0] for result in results)
         last, spans, best, best_spans = results[0]
         for sequences, span in zip(last + best, spans + best_spans):
-            assert span == oracles.tasks_makespan(times.tolist(), sizes, machines, [row[:count] for row in sequences])
+            assert span == oracles.tasks_makespan(
+                times.tolist(), sizes, machines, [row[:count] for row in sequences]
+            )
 
 
 def test_sweeps_shorten_random_schedules():
     rng, machines = np.random.default_rng(1), np.array([4, 3, 5])
     times, sizes = rng.integers(1, 99, (13, 3)), rng.integers(1, machines + 1, (13, 3))
-    spans = np.array([sweep(times, sizes, machines, 13, 8, rounds, 8)[3] for rounds in (0, 3, 2000)])
+    spans = np.array(
+        [sweep(times, sizes, machines, 13, 8, rounds, 8)[3] for rounds in (0, 3, 2000)]
+    )
     assert (np.diff(spans, axis=0) < 0).all()

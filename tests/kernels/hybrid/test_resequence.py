@@ -19,12 +19,18 @@ def sweep(times, machines, count, temperature, rounds, by_arrival):
         np.arange(3, dtype=np.uint32),
     )
     found = resequence(
-        *arrays, np.float32(temperature * random.LOG_UNIT), np.int32(rounds), by_arrival=by_arrival, slots=12
+        *arrays,
+        np.float32(temperature * random.LOG_UNIT),
+        np.int32(rounds),
+        by_arrival=by_arrival,
+        slots=12,
     )
     return [array.tolist() for array in found]
 
 
-@pytest.mark.parametrize(("jobs", "stages", "by_arrival"), [(1, 2, False), (13, 3, False), (13, 3, True)])
+@pytest.mark.parametrize(
+    ("jobs", "stages", "by_arrival"), [(1, 2, False), (13, 3, False), (13, 3, True)]
+)
 def test_twins_agree_and_report_true_makespans(on_all_kernels, jobs, stages, by_arrival):
     rng = np.random.default_rng(0)
     for times in hard_tables(jobs, stages):
@@ -34,7 +40,9 @@ def test_twins_agree_and_report_true_makespans(on_all_kernels, jobs, stages, by_
         assert all(result == results[0] for result in results)
         last, spans, best, best_spans = results[0]
         for sequences, span in zip(last + best, spans + best_spans):
-            assert span == oracles.sequences_makespan(times.tolist(), machines, [row[:count] for row in sequences])
+            assert span == oracles.sequences_makespan(
+                times.tolist(), machines, [row[:count] for row in sequences]
+            )
 
 
 def test_sweeps_shorten_random_schedules():

@@ -7,20 +7,29 @@ from jaxffs import kernels
 from shops import hard_tables, random_orders
 
 
-@pytest.mark.parametrize(("jobs", "stages", "particles"), [(1, 2, 5), (2, 1, 1), (8, 3, 35), (11, 2, 3)])
+@pytest.mark.parametrize(
+    ("jobs", "stages", "particles"), [(1, 2, 5), (2, 1, 1), (8, 3, 35), (11, 2, 3)]
+)
 def test_reinsert_finds_the_best_place(on_all_kernels, jobs, stages, particles):
     rng, orders = np.random.default_rng(0), random_orders(particles, jobs)
     for times in hard_tables(jobs, stages):
-        moved, lengths = rng.integers(0, jobs, (particles, 6)), np.append(rng.integers(-1, jobs, 5), jobs - 1)
+        moved, lengths = (
+            rng.integers(0, jobs, (particles, 6)),
+            np.append(rng.integers(-1, jobs, 5), jobs - 1),
+        )
         before, _ = kernels.reinsert(times, orders, moved, np.append(lengths[:5], -1))
-        results = on_all_kernels(lambda: np.column_stack(kernels.reinsert(times, orders, moved, lengths)).tolist())
+        results = on_all_kernels(
+            lambda: np.column_stack(kernels.reinsert(times, orders, moved, lengths)).tolist()
+        )
         assert all(result == results[0] for result in results)
         for (*order, span), was, job in zip(results[0], before.tolist(), moved[:, -1]):
             rest = [other for other in was if other != job]
             options = [[*rest[:at], job, *rest[at:]] for at in range(jobs)]
             assert order in options
             assert span == oracles.permutation_makespan(times.tolist(), order)
-            assert span == min(oracles.permutation_makespan(times.tolist(), option) for option in options)
+            assert span == min(
+                oracles.permutation_makespan(times.tolist(), option) for option in options
+            )
 
 
 def test_neh_matches_a_plain_one_where_nothing_ties(kernels_in_use):

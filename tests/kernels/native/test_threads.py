@@ -22,11 +22,15 @@ def test_each_size_of_row_and_the_plain_jax_for_accelerators(stages):
     for times in hard_tables(5, stages):
         expected = [oracles.permutation_makespan(times.tolist(), order) for order in orders]
         inserted = kernels.best_insertion(times, orders, orders[:, 1])
-        for platform, name in [("tpu", "jax")] + [("cpu", "threads")] * ("threads" in twins.available()):
+        for platform, name in [("tpu", "jax")] + [("cpu", "threads")] * (
+            "threads" in twins.available()
+        ):
             with twins.tracing_for(platform, name):
                 assert kernels.permutation_makespan(times, orders).tolist() == expected
                 jax.tree.map(
-                    np.testing.assert_array_equal, kernels.best_insertion(times, orders, orders[:, 1]), inserted
+                    np.testing.assert_array_equal,
+                    kernels.best_insertion(times, orders, orders[:, 1]),
+                    inserted,
                 )
 
 
@@ -42,9 +46,13 @@ def test_twins_that_fail_their_check_are_refused_with_a_note(monkeypatch, caplog
 
 def test_the_check_exits_with_1_on_a_mismatch(invoke, monkeypatch):
     noise = iter(range(99))
-    monkeypatch.setattr(kernel_check, "cases", lambda: {"unsteady": (lambda x: x + next(noise), (np.int32(1),))})
+    monkeypatch.setattr(
+        kernel_check, "cases", lambda: {"unsteady": (lambda x: x + next(noise), (np.int32(1),))}
+    )
     done = invoke("info --check")
-    assert (done.exit_code, "MISMATCH" in done.stdout) == ((1, True) if twins.active() != "jax" else (0, False))
+    assert (done.exit_code, "MISMATCH" in done.stdout) == (
+        (1, True) if twins.active() != "jax" else (0, False)
+    )
 
 
 def test_a_swarm_that_does_not_fit_is_halved(monkeypatch):
@@ -57,4 +65,8 @@ def test_a_swarm_that_does_not_fit_is_halved(monkeypatch):
 
     monkeypatch.setattr(swarms, "particles_on", lambda device, brief: 200)
     monkeypatch.setattr(swarms.Swarms, "_launch", short_of_memory)
-    assert jaxffs.solve("ta021", method="pso", iterations=1).iterations == 1 and tried == [200, 100, 50]
+    assert jaxffs.solve("ta021", method="pso", iterations=1).iterations == 1 and tried == [
+        200,
+        100,
+        50,
+    ]

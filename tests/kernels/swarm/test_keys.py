@@ -9,16 +9,27 @@ from jaxffs.kernels.swarm import random
 @pytest.mark.parametrize("jobs", [1, 2, 3, 20, 33, 500])
 def test_spv_is_a_stable_argsort(kernels_in_use, jobs):
     rng, shape = np.random.default_rng(jobs), (21, jobs)
-    neighbours = (np.float32(1).view(np.int32) + rng.integers(0, 40, shape, np.int32)).view(np.float32)
+    neighbours = (np.float32(1).view(np.int32) + rng.integers(0, 40, shape, np.int32)).view(
+        np.float32
+    )
     special = rng.choice([0.0, -0.0, np.inf, -np.inf, np.nan, 1e-42, -3e38], shape)
-    for keys in (rng.normal(size=shape), rng.integers(-2, 3, shape), neighbours, -neighbours, special):
+    for keys in (
+        rng.normal(size=shape),
+        rng.integers(-2, 3, shape),
+        neighbours,
+        -neighbours,
+        special,
+    ):
         keys = keys.astype(np.float32)
         np.testing.assert_array_equal(kernels.spv(keys), np.argsort(keys, axis=1, kind="stable"))
 
 
 def test_fly_and_remember_follow_the_textbook():
     swarm = kernels.Swarm(
-        jnp.array([[1.0, 2.0], [0.0, 0.0]]), jnp.ones((2, 2)), jnp.array([[3.0, 2.0], [-1.0, 9.0]]), jnp.array([5, 4])
+        jnp.array([[1.0, 2.0], [0.0, 0.0]]),
+        jnp.ones((2, 2)),
+        jnp.array([[3.0, 2.0], [-1.0, 9.0]]),
+        jnp.array([5, 4]),
     )
     swarm = kernels.fly(swarm, 0.5, 1.0, 0.5, 4.0)
     assert swarm.velocity.tolist() == [[1.5, 4.0], [-1.0, 4.0]]

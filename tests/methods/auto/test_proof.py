@@ -13,7 +13,9 @@ class LoneWorker:
 
     def __init__(self, costs, seconds=60):
         self.costs, self.seconds, order = costs, seconds, np.arange(len(costs) - 1)
-        self.arrays = SimpleNamespace(delays=costs, count=len(order), order=order, grain=costs.mean())
+        self.arrays = SimpleNamespace(
+            delays=costs, count=len(order), order=order, grain=costs.mean()
+        )
         self.order, self.cost, self.proven = order, self.length(order), 0
 
     def length(self, order):

@@ -9,7 +9,9 @@ from jaxffs.shop.problem import Problem
 
 
 class Untimed:
-    """A search and its worker, without a clock or a swarm, which starts from the jobs in their given order."""
+    """A search and its worker, without a clock or a swarm, which starts from the jobs in their
+    given order.
+    """
 
     counted, accelerator = True, None
 
@@ -40,7 +42,10 @@ def test_aiming_low_never_proves_too_much_and_ends_at_the_optimum():
     raised_early = 0
     for seed in range(6):
         search = Untimed(jaxffs.generate(7, stages=6, seed=seed, times=(100, 999)))
-        best, beams = oracles.best_order(search.times, oracles.permutation_makespan), whole_beams.WholeBeams(search)
+        best, beams = (
+            oracles.best_order(search.times, oracles.permutation_makespan),
+            whole_beams.WholeBeams(search),
+        )
         while search.proven < search.cost:
             beams.turn(beams.guides[seed % 4], search)
             assert search.proven <= best <= search.cost

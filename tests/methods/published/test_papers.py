@@ -33,12 +33,24 @@ def machine_orders(instance, keys, larger_first):
     """For each stage and machine, its jobs from 1 in the order that the keys decode to."""
     floor = Request(Problem(instance), Settings("ga-pso")).brief.arrays(len(instance.jobs)).floor
     machine, priority = kernels.machine_keys(np.array([keys]), floor.machines, larger_first)
-    flags = {"makespan": True, "no_wait": False, "one_order": False, "retime": False, "station": False}
+    flags = {
+        "makespan": True,
+        "no_wait": False,
+        "one_order": False,
+        "retime": False,
+        "station": False,
+    }
     flags |= {"blocking": False, "no_idle": False, "instant": False}
-    found = jax.tree.map(lambda array: np.array(array[0]), decode(floor, arrival_plan(priority, machine), **flags))
+    found = jax.tree.map(
+        lambda array: np.array(array[0]), decode(floor, arrival_plan(priority, machine), **flags)
+    )
     return [
         [
-            [job + 1 for job in np.argsort(found.start[stage]) if found.machines[stage, job, 0] == k]
+            [
+                job + 1
+                for job in np.argsort(found.start[stage])
+                if found.machines[stage, job, 0] == k
+            ]
             for k in range(count)
         ]
         for stage, count in enumerate(instance.machines)
@@ -55,7 +67,9 @@ def test_zeidan_spv_and_crossover():
 def test_zeidan_figure_1_sends_each_job_to_the_first_free_machine():
     # The figure gives no times; these produce its picture.
     instance = jaxffs.Instance([[9, 1], [1, 2], [4, 4], [4, 3], [4, 3], [3, 4]], [3, 2])
-    rows = sorted(follow_order(Problem(instance), [1, 2, 5, 0, 3, 4]).rows(), key=lambda row: row[3])
+    rows = sorted(
+        follow_order(Problem(instance), [1, 2, 5, 0, 3, 4]).rows(), key=lambda row: row[3]
+    )
     lists = [
         [row[0] + 1 for row in rows if row[1:3] == (stage, [k])]
         for stage, k in [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1)]
@@ -69,7 +83,10 @@ def test_zeidan_stop_widens_every_50_iterations():
     assert (stuck.value, stuck.lower_bound, stuck.iterations) == (201, 153, 700)
     for gap_step, expected in [(10, 201), (40, 51)]:
         parameters = {"gap_step": gap_step, "max_gap": 50}
-        assert jaxffs.solve(instance, method="pso", iterations=700, parameters=parameters).iterations == expected
+        assert (
+            jaxffs.solve(instance, method="pso", iterations=700, parameters=parameters).iterations
+            == expected
+        )
 
 
 def test_bewoor_tables_2_and_3():
@@ -87,9 +104,17 @@ def test_bewoor_seeds_with_neh_and_anneals_at_the_end():
     for job in longest_first:
         options = [[*order[:at], job, *order[at:]] for at in range(len(order) + 1)]
         order = min(options, key=lambda option: oracles.no_wait_makespan(times, option))
-    assert no_wait_neh(kernels.delay_matrix(np.array(times)), jnp.array(longest_first), 20).tolist() == order
+    assert (
+        no_wait_neh(kernels.delay_matrix(np.array(times)), jnp.array(longest_first), 20).tolist()
+        == order
+    )
     runs = [
-        jaxffs.solve(instance, method="pso-sa", iterations=3, parameters={"annealing": on, "initial_temperature": 30})
+        jaxffs.solve(
+            instance,
+            method="pso-sa",
+            iterations=3,
+            parameters={"annealing": on, "initial_temperature": 30},
+        )
         for on in (0, 1)
     ]
     assert 2044 <= runs[1].value < runs[0].value <= oracles.no_wait_makespan(times, order)
@@ -106,7 +131,10 @@ def test_bewoor_does_not_anneal_from_below_the_final_temperature():
 
 def test_singh_keys_and_optimum():
     instance = jaxffs.Instance(SINGH, [2, 3, 4])
-    assert machine_orders(instance, [[1.05, 2.33, 1.45, 2.67], [1.5] * 4, [1.5] * 4], False)[0] == [[1, 3], [2, 4]]
+    assert machine_orders(instance, [[1.05, 2.33, 1.45, 2.67], [1.5] * 4, [1.5] * 4], False)[0] == [
+        [1, 3],
+        [2, 4],
+    ]
     assert jaxffs.solve(instance, method="chaotic-pso", iterations=5000, restarts=4).value == 15
 
 
@@ -125,11 +153,15 @@ def test_the_logistic_map_is_followed_and_stays_alive():
 def test_wang_chromosome_crossover_and_mutation():
     keys = [[2.3, 1.8, 2.5], [2.8, 2.5, 1.7], [1.1, 1.2, 1.6]]
     for second_job, expected in [(5, [1, 2]), (4, [2, 1])]:
-        orders = machine_orders(jaxffs.Instance([[2, 1, 1], [second_job, 1, 1], [3, 1, 1]], [3, 2, 1]), keys, True)
+        orders = machine_orders(
+            jaxffs.Instance([[2, 1, 1], [second_job, 1, 1], [3, 1, 1]], [3, 2, 1]), keys, True
+        )
         assert orders[:2] == [[[2], [3, 1], []], [[3], expected]]
     parents = jnp.array([[[2.2, 2.7, 2.3], [1.5, 2.4, 2.2]], [[1.1, 2.1, 1.9], [2.1, 1.4, 1.6]]])
     children = one_point_crossover(parents, parents[::-1], jnp.array([2, 2]), 3)
-    np.testing.assert_allclose(children, [[[1.1, 2.1, 2.3], [1.5, 2.4, 2.2]], [[2.2, 2.7, 1.9], [2.1, 1.4, 1.6]]])
+    np.testing.assert_allclose(
+        children, [[[1.1, 2.1, 2.3], [1.5, 2.4, 2.2]], [[2.2, 2.7, 1.9], [2.1, 1.4, 1.6]]]
+    )
     mutant = children[:1]
     for swap in ([0, 0, 2], [1, 1, 2]):
         mutant = swap_within_stage(mutant, jnp.array([True]), *jnp.array(swap)[:, None])
@@ -137,9 +169,15 @@ def test_wang_chromosome_crossover_and_mutation():
 
 
 def test_wang_published_schedule_has_exactly_five_violations():
-    found = jaxffs.check(EXAMPLES / "wang-published-schedule.csv", jaxffs.read(EXAMPLES / "wang.csv"))
+    found = jaxffs.check(
+        EXAMPLES / "wang-published-schedule.csv", jaxffs.read(EXAMPLES / "wang.csv")
+    )
     named = sorted(
-        (each.kind, re.findall('"(Forming|CNC)"', each.message)[0], re.findall(r'ob "(\d+)"', each.message))
+        (
+            each.kind,
+            re.findall('"(Forming|CNC)"', each.message)[0],
+            re.findall(r'ob "(\d+)"', each.message),
+        )
         for each in found
     )
     assert named == [
@@ -153,8 +191,11 @@ def test_wang_published_schedule_has_exactly_five_violations():
 
 def test_a_method_that_cannot_handle_a_shop_names_those_that_can():
     with pytest.raises(
-        jaxffs.InputError, match=r"parallel machines\. These can: auto, pso, lox-pso, chaotic-pso, ga-pso"
+        jaxffs.InputError,
+        match=r"parallel machines\. These can: auto, pso, lox-pso, chaotic-pso, ga-pso",
     ):
         jaxffs.solve(jaxffs.Instance(SINGH, [2, 3, 4]), method="pso-sa")
     with pytest.raises(jaxffs.InputError, match='Did you mean "decay"'):
-        jaxffs.solve(jaxffs.Instance(SINGH, [2, 3, 4]), method="chaotic-pso", parameters={"decai": 1})
+        jaxffs.solve(
+            jaxffs.Instance(SINGH, [2, 3, 4]), method="chaotic-pso", parameters={"decai": 1}
+        )

@@ -53,7 +53,9 @@ def suits(problem: Problem) -> bool:
 
 def _decoded(run: Run, plan: Plan) -> tuple[Position, Array]:
     result = decoded(run, plan)
-    return Position(result.rank, plan.pin, plan.hold, result.start, result.end, result.machines[..., 0]), result.score
+    return Position(
+        result.rank, plan.pin, plan.hold, result.start, result.end, result.machines[..., 0]
+    ), result.score
 
 
 def _plan(run: Run, position: Position) -> Plan:
@@ -61,8 +63,13 @@ def _plan(run: Run, position: Position) -> Plan:
     return Plan(*position[:3], never, 0 * never)
 
 
-def _neighbour(run: Run, position: Position, draws: Array, by_order: Array, in_arrival_order: Array) -> Plan:
-    """One particle's trial. With `by_order` whole jobs move; otherwise single operations and stretches of them too."""
+def _neighbour(
+    run: Run, position: Position, draws: Array, by_order: Array, in_arrival_order: Array
+) -> Plan:
+    """One particle's trial.
+
+    With `by_order` whole jobs move; otherwise single operations and stretches of them too.
+    """
     floor, rules, count = run.arrays.floor, run.sizes.rules, run.arrays.count
     assert floor is not None
     stages, whole_jobs = run.sizes.stages, rules.one_order or rules.no_wait or rules.blocking
@@ -80,7 +87,9 @@ def _neighbour(run: Run, position: Position, draws: Array, by_order: Array, in_a
     first = jnp.where(all_stages | (scope // 100 % 4 == 0), 0, at)
     last = jnp.where(all_stages | (scope // 100 % 4 == 1), stages - 1, at)
     row = position.rank[jnp.where(all_stages, 0, at)]
-    distance = 1 + step % jnp.maximum(1, jnp.where(chance(near, 70), jnp.minimum(NEARBY, count - 1), count - 1))
+    distance = 1 + step % jnp.maximum(
+        1, jnp.where(chance(near, 70), jnp.minimum(NEARBY, count - 1), count - 1)
+    )
     b = jnp.argmax(row == (row[a] + jnp.where(side % 2 == 0, distance, -distance)) % count)
 
     holds = 10 if rules.retime else 0
@@ -89,13 +98,18 @@ def _neighbour(run: Run, position: Position, draws: Array, by_order: Array, in_a
     reorders = ~retimes & ~reassigns
     swaps = reorders & chance(kind // 100, 40)
     stretch = (stage >= first) & (stage <= last) & reorders
-    is_a, is_b, operation = stretch & (job == a), stretch & (job == b) & swaps, (stage == at) & (job == a)
+    is_a, is_b, operation = (
+        stretch & (job == a),
+        stretch & (job == b) & swaps,
+        (stage == at) & (job == a),
+    )
 
     rank_a, rank_b = position.rank[:, a, None], position.rank[:, b, None]
     beside = 2 * rank_b + jnp.where(swaps, 0, jnp.where(row[b] > row[a], 1, -1))
     priority = jnp.where(is_a, beside, jnp.where(is_b, 2 * rank_a, 2 * position.rank))
 
-    # A moved operation takes over the other's machine, keeps its own pin, or is left free to choose.
+    # A moved operation takes over the other's machine, keeps its own pin, or is left free to
+    # choose.
     def pinned(other: Array) -> Array:
         return jnp.where(
             by_order | (machine % 3 == 0),
@@ -115,19 +129,32 @@ def _neighbour(run: Run, position: Position, draws: Array, by_order: Array, in_a
         options = jnp.stack([jnp.int32(0), on_time, floor.old_start[held, a], nudged, nudged])
         target = jnp.clip(options[change % 5], 0, floor.horizon)
         hold = jnp.where(
-            (stage == (0 if rules.no_wait else at)) & (job == a) & (retimes | (rules.no_wait & reorders)),
+            (stage == (0 if rules.no_wait else at))
+            & (job == a)
+            & (retimes | (rules.no_wait & reorders)),
             target,
             hold,
         )
 
     redispatch = jnp.where(by_order, in_arrival_order, chance(follow, 25))
-    by_arrival = jnp.where(redispatch, jnp.where(all_stages & reorders, 1, jnp.where(reorders, last, at) + 1), stages)
-    return Plan(priority, pin, hold, by_arrival.astype(jnp.int32), (by_order | chance(fill, 25)).astype(jnp.int32))
+    by_arrival = jnp.where(
+        redispatch, jnp.where(all_stages & reorders, 1, jnp.where(reorders, last, at) + 1), stages
+    )
+    return Plan(
+        priority,
+        pin,
+        hold,
+        by_arrival.astype(jnp.int32),
+        (by_order | chance(fill, 25)).astype(jnp.int32),
+    )
 
 
 def _start(run: Run) -> Position:
     return _decoded(
-        run, jax.tree.map(lambda array: jnp.broadcast_to(array, (run.particles, *array.shape)), run.arrays.plan)
+        run,
+        jax.tree.map(
+            lambda array: jnp.broadcast_to(array, (run.particles, *array.shape)), run.arrays.plan
+        ),
     )[0]
 
 
@@ -138,7 +165,9 @@ def _steps(sizes: Sizes, trials: Any) -> int:
 def _move_operations(run: Run, particles: Particles, temperature: Array) -> Particles:
     shape = _steps(run.sizes, run.parameters["trials"]), run.particles, run.parameters["trials"]
     draws = (random.bits(run.draw(0), (*shape, DRAWS)) >> 1).astype(jnp.int32)
-    by_order = (run.progress < run.parameters["order_share"]) & ~run.arrays.seeded & (run.sizes.size > 16)
+    by_order = (
+        (run.progress < run.parameters["order_share"]) & ~run.arrays.seeded & (run.sizes.size > 16)
+    )
     in_arrival_order = (jnp.arange(run.particles, dtype=jnp.uint32) + run.swarm) % 2 == 0
 
     def neighbours(position: Position, draws: Array, arrival: Array) -> Plan:
@@ -149,13 +178,24 @@ def _move_operations(run: Run, particles: Particles, temperature: Array) -> Part
 
     weights, temperature = guided(run, particles, temperature, [1, 2.0**-8, 2.0**-14, 0])
     return anneal(
-        particles, propose, partial(_decoded, run), draws, allowances(run.draw(1), temperature, shape), weights
+        particles,
+        propose,
+        partial(_decoded, run),
+        draws,
+        allowances(run.draw(1), temperature, shape),
+        weights,
     )
 
 
 def _moves(run: Run) -> list[Move]:
     scale = SHARPER_FOR_MAKESPAN if run.sizes.rules.makespan else 1
-    return [Move("operations", _move_operations, (scale * run.parameters["hot"], scale * run.parameters["cold"]))]
+    return [
+        Move(
+            "operations",
+            _move_operations,
+            (scale * run.parameters["hot"], scale * run.parameters["cold"]),
+        )
+    ]
 
 
 ENGINE = engine_of(
@@ -164,7 +204,9 @@ ENGINE = engine_of(
     Encoding(_start, lambda run, position: _decoded(run, _plan(run, position)), _moves),
     PARAMETERS,
     particles=lambda sizes: max(1, 128 // sizes.size),
-    export=lambda run, position: only(decoded(run, _plan(run, jax.tree.map(lambda array: array[None], position)))),
+    export=lambda run, position: only(
+        decoded(run, _plan(run, jax.tree.map(lambda array: array[None], position)))
+    ),
     schedule=schedule_of,
     footprint=8,
     work=lambda sizes, shop, settings: (

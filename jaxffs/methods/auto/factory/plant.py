@@ -1,4 +1,6 @@
-"""Plants: annealing on one job order and every operation's machine, then a polish of single operations."""
+"""Plants: annealing on one job order and every operation's machine, then a polish of single
+operations.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -64,13 +66,20 @@ class Position(NamedTuple):
 
 def handles(problem: Problem) -> bool:
     shop = problem.shop
-    small = shop.machines.max() <= MOST_MACHINES and len(shop.jobs) * shop.machines.sum() <= MOST_RECORD_WORDS
+    small = (
+        shop.machines.max() <= MOST_MACHINES
+        and len(shop.jobs) * shop.machines.sum() <= MOST_RECORD_WORDS
+    )
     return small and not problem.features & BEYOND and not problem.pinned
 
 
 def suits(problem: Problem) -> bool:
     """On a few jobs, single operations matter from the start; but a line has none to move."""
-    exact_on_line = problem.shop.one_order and not problem.old_plan and problem.objective != "earliness-tardiness"
+    exact_on_line = (
+        problem.shop.one_order
+        and not problem.old_plan
+        and problem.objective != "earliness-tardiness"
+    )
     return handles(problem) and (len(problem.shop.jobs) > 16 or exact_on_line)
 
 
@@ -80,7 +89,9 @@ def prepare(problem: Problem, arrays: Arrays) -> Arrays:
     if arrays.seeded:
         assert arrays.floor is not None
         # Work that is over, or must lead, is out of the moves' way.
-        stays = np.where(np.any(arrays.floor.sizes, axis=0), arrays.floor.locked, arrays.floor.locked - 1)
+        stays = np.where(
+            np.any(arrays.floor.sizes, axis=0), arrays.floor.locked, arrays.floor.locked - 1
+        )
         stays = np.where(np.any(arrays.floor.locked), arrays.floor.locked, stays)
         starts[:, :count] = arrays.order[np.argsort(stays[arrays.order[:count]], kind="stable")]
     elif windows := usual_windows(problem.shop):
@@ -98,14 +109,23 @@ def _guide(run: Run) -> list[Any]:
     ends = settings["end_weight"] * (1 << arrays.floor.end_shift)
     if run.sizes.rules.makespan:
         return [1, 0, settings["setup_weight"] * 2 / machines, 0.3 * ends / machines]
-    weight = arrays.floor.late.sum() / jobs * (arrays.floor.shift_weight == 0) * (not run.sizes.rules.retime)
+    weight = (
+        arrays.floor.late.sum()
+        / jobs
+        * (arrays.floor.shift_weight == 0)
+        * (not run.sizes.rules.retime)
+    )
     return [1, 0, settings["setup_weight"] * weight, ends / jobs * weight]
 
 
 def _evaluate(run: Run, position: Position, pulls: Array | int = 0) -> tuple[Position, Array]:
     pulls = jnp.broadcast_to(jnp.asarray(pulls, jnp.int32), len(position.order))
-    scores, listed = dispatch(run.arrays.floor, run.arrays.records, *position, pulls, **plant_flags(run))
-    choices = jnp.take_along_axis(jnp.moveaxis(listed, 2, 0), inverse(position.order)[..., None], axis=1)
+    scores, listed = dispatch(
+        run.arrays.floor, run.arrays.records, *position, pulls, **plant_flags(run)
+    )
+    choices = jnp.take_along_axis(
+        jnp.moveaxis(listed, 2, 0), inverse(position.order)[..., None], axis=1
+    )
     return Position(position.order, choices), scores.T
 
 
@@ -117,7 +137,9 @@ def _start(run: Run) -> Position:
     pulls = jnp.tile(jnp.array(START_PULLS, jnp.int32), len(arrays.starts))
     best = jnp.argmin(dispatched(run, orders, pulls)[:, 0])
     position = _evaluate(
-        run, Position(orders[best][None], jnp.pad(arrays.plan.pin.T, ((0, 0), (0, 1)))[None]), pulls[best]
+        run,
+        Position(orders[best][None], jnp.pad(arrays.plan.pin.T, ((0, 0), (0, 1)))[None]),
+        pulls[best],
     )[0]
     return jax.tree.map(lambda array: jnp.repeat(array, run.particles, axis=0), position)
 
@@ -128,17 +150,33 @@ def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
     weights, temperature = guided(run, particles, temperature, _guide(run))
     stays = run.real & jnp.where(floor.locked.any(), floor.locked < 0, ~floor.sizes.any(axis=0))
     settings, rules = run.parameters, run.sizes.rules
-    chances = [settings[name] for name in ("kin", "swap", "reassign", "free", "free_between", "follow")]
+    chances = [
+        settings[name] for name in ("kin", "swap", "reassign", "free", "free_between", "follow")
+    ]
     chances[2] *= not rules.one_order or rules.retime
     sizes = stays.sum(), run.arrays.count, (floor.machines > 0).sum(), settings["reach"]
     mix = Mix(
-        *(jnp.asarray(each).astype(jnp.int32) for each in (*sizes, *(128 * c for c in chances), 50 * rules.retime))
+        *(
+            jnp.asarray(each).astype(jnp.int32)
+            for each in (*sizes, *(128 * c for c in chances), 50 * rules.retime)
+        )
     )
-    families = jnp.where(floor.setup_table.max() >= 0, floor.family, jnp.arange(len(run.real), dtype=jnp.int32))
-    trials = propose(particles.position.order, families, random_draws(run.draw(0), run.particles, steps), mix)
+    families = jnp.where(
+        floor.setup_table.max() >= 0, floor.family, jnp.arange(len(run.real), dtype=jnp.int32)
+    )
+    trials = propose(
+        particles.position.order, families, random_draws(run.draw(0), run.particles, steps), mix
+    )
     allowed = allowances(run.draw(1), temperature, (run.particles, steps, TRIALS))
     *position, score = sweep(
-        floor, run.arrays.records, *particles.position, particles.score, trials, allowed, weights, **plant_flags(run)
+        floor,
+        run.arrays.records,
+        *particles.position,
+        particles.score,
+        trials,
+        allowed,
+        weights,
+        **plant_flags(run),
     )
     return followed_by(particles, scored(Position(*position), score))
 
@@ -158,7 +196,13 @@ def export(run: Run, position: Position) -> Any:
         return position.order
     pin, rules = position.choices[:, :-1].T, run.sizes.rules
     hold = holds_of(run.arrays.floor, jnp) * (position.choices[:, -1] <= 0) * rules.retime
-    plan = Plan(jnp.broadcast_to(inverse(position.order), pin.shape), pin, hold, jnp.int32(len(pin)), jnp.int32(0))
+    plan = Plan(
+        jnp.broadcast_to(inverse(position.order), pin.shape),
+        pin,
+        hold,
+        jnp.int32(len(pin)),
+        jnp.int32(0),
+    )
     flags = rules._replace(retime=False)._asdict()
     return only(decode(run.arrays.floor, jax.tree.map(lambda array: array[None], plan), **flags))
 
@@ -178,7 +222,9 @@ def _search_and_polish(search: Search) -> None:
 
 def _work(sizes: Sizes, shop: Shop, parameters: Mapping[str, Number]) -> float:
     """Holds, and breaks that are no mere change of clock, have to be minded at every operation."""
-    minded = sizes.rules.retime or any(not each.pause or each.stage is not None for each in shop.downtime + shop.shifts)
+    minded = sizes.rules.retime or any(
+        not each.pause or each.stage is not None for each in shop.downtime + shop.shifts
+    )
     fixed, each = (7e-6, 2.4e-9) if sizes.plain else (1.3e-5, 4.5e-8 if minded else 1.3e-8)
     return STEPS * parameters["trials"] * (fixed + each * shop.times.size)
 

@@ -1,4 +1,6 @@
-"""Identical parallel machines: annealing on the job order, read from both ends, then on single operations."""
+"""Identical parallel machines: annealing on the job order, read from both ends, then on single
+operations.
+"""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,7 +15,15 @@ from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.hybrid import two_ends
 from jaxffs.methods.auto.order_moves import TRIALS, annealed_orders
 from jaxffs.search.arrays import Sizes
-from jaxffs.search.core import Encoding, Move, Particles, engine_of, inner_steps, swarm_parameters, walked
+from jaxffs.search.core import (
+    Encoding,
+    Move,
+    Particles,
+    engine_of,
+    inner_steps,
+    swarm_parameters,
+    walked,
+)
 from jaxffs.search.engine import Parameter, Run
 from jaxffs.shop.numbers import Ints
 from jaxffs.shop.plain import first_free
@@ -24,7 +34,12 @@ PARAMETERS = {
     "order_share": Parameter(0.3, 0, 1),
     **swarm_parameters(social=4, order_hot=0.06, order_cold=0.003, hot=0.04, cold=0.005),
 }
-HOTTER = (1.0, 4.0, 2.0, 8.0)  # small shops have time for several particles, and higher barriers to cross
+HOTTER = (
+    1.0,
+    4.0,
+    2.0,
+    8.0,
+)  # small shops have time for several particles, and higher barriers to cross
 
 
 class Sequences(NamedTuple):
@@ -42,14 +57,25 @@ def _rounds(sizes: Sizes) -> int:
 
 def _resequenced(run: Run, position: Sequences, temperature: Array, rounds: int) -> tuple[Any, ...]:
     def anneal(jobs: Array, stream: Array, temperature: Array) -> tuple[Array, ...]:
-        arrays, sweeps = run.arrays, (stream[None], temperature * random.LOG_UNIT, jnp.int32(rounds))
+        arrays, sweeps = (
+            run.arrays,
+            (stream[None], temperature * random.LOG_UNIT, jnp.int32(rounds)),
+        )
         found = resequence(
-            arrays.times, arrays.machines, jobs[None], arrays.count, *sweeps, by_arrival=False, slots=run.sizes.slots
+            arrays.times,
+            arrays.machines,
+            jobs[None],
+            arrays.count,
+            *sweeps,
+            by_arrival=False,
+            slots=run.sizes.slots,
         )
         return tuple(array[0] for array in found)
 
     streams = random.bits(run.draw(0), (len(position.jobs),))
-    last, cost, best, best_cost = jax.vmap(anneal)(position.jobs, streams, jnp.broadcast_to(temperature, streams.shape))
+    last, cost, best, best_cost = jax.vmap(anneal)(
+        position.jobs, streams, jnp.broadcast_to(temperature, streams.shape)
+    )
     return position._replace(jobs=last), cost, position._replace(jobs=best), best_cost
 
 
@@ -60,20 +86,33 @@ def _start(run: Run) -> Sequences:
 
 
 def _move_jobs(run: Run, particles: Particles, temperature: Array) -> Particles:
-    ends, temperature = two_ends.end_jobs(run, run.progress), temperature * two_ends.units_per_tick(run)
+    ends, temperature = (
+        two_ends.end_jobs(run, run.progress),
+        temperature * two_ends.units_per_tick(run),
+    )
     costs, steps = partial(two_ends.estimates, run, ends), 4 * _rounds(run.sizes)
     orders = annealed_orders(run, particles.position.order, costs, temperature, steps, ends=ends)
-    return walked(particles, *_resequenced(run, Sequences(two_ends.joined(run, orders), orders), jnp.float32(0), 1))
+    return walked(
+        particles,
+        *_resequenced(run, Sequences(two_ends.joined(run, orders), orders), jnp.float32(0), 1),
+    )
 
 
 def _swap_operations(run: Run, particles: Particles, temperature: Array) -> Particles:
-    return walked(particles, *_resequenced(run, particles.position, temperature, _rounds(run.sizes)))
+    return walked(
+        particles, *_resequenced(run, particles.position, temperature, _rounds(run.sizes))
+    )
 
 
 def _moves(run: Run) -> list[Move]:
     settings, hotter = run.parameters, jnp.array(HOTTER)[jnp.arange(run.particles) % len(HOTTER)]
     return [
-        Move("jobs", _move_jobs, (settings["order_hot"], settings["order_cold"]), settings["order_share"]),
+        Move(
+            "jobs",
+            _move_jobs,
+            (settings["order_hot"], settings["order_cold"]),
+            settings["order_share"],
+        ),
         Move("operations", _swap_operations, (settings["hot"] * hotter, settings["cold"])),
     ]
 
@@ -85,7 +124,9 @@ def schedule(problem: Problem, solution: tuple[Ints, Ints]) -> Schedule:
 ENGINE = engine_of(
     "hybrid",
     "hybrid",
-    Encoding(_start, lambda run, position: _resequenced(run, position, jnp.float32(0), 0)[:2], _moves),
+    Encoding(
+        _start, lambda run, position: _resequenced(run, position, jnp.float32(0), 0)[:2], _moves
+    ),
     PARAMETERS,
     particles=lambda sizes: max(1, 64 // sizes.size),
     schedule=schedule,

@@ -1,4 +1,6 @@
-"""Multiprocessor tasks on identical machines: annealing on the job order with gap filling, then on single tasks."""
+"""Multiprocessor tasks on identical machines: annealing on the job order with gap filling, then on
+single tasks.
+"""
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -9,7 +11,15 @@ from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.order_moves import annealed_orders
 from jaxffs.search.arrays import Sizes
-from jaxffs.search.core import Encoding, Move, Particles, engine_of, inner_steps, swarm_parameters, walked
+from jaxffs.search.core import (
+    Encoding,
+    Move,
+    Particles,
+    engine_of,
+    inner_steps,
+    swarm_parameters,
+    walked,
+)
 from jaxffs.search.engine import Parameter, Run
 from jaxffs.search.evaluation import decoded_orders
 from jaxffs.shop.numbers import Ints
@@ -33,12 +43,21 @@ def suits(problem: Problem) -> bool:
 def _repacked(run: Run, sequences: Array, temperature: Array, rounds: int) -> tuple[Array, ...]:
     arrays = run.arrays
     assert arrays.floor is not None
-    # Idle time is priced for each machine of the widest task, and matters more the longer the queue.
+    # Idle time is priced for each machine of the widest task, and matters more the longer the
+    # queue.
     widest = 1 << 32 - lax.clz(arrays.floor.sizes.max(axis=1) - 1)
     idle_weights = (0.25 if run.sizes.size <= 64 else 1.0) / widest.astype(jnp.float32)
     streams = random.bits(run.draw(0), (len(sequences),))
     temperatures = jnp.broadcast_to(temperature * random.LOG_UNIT, streams.shape)
-    given = arrays.times, arrays.machines, sequences, arrays.count, streams, temperatures, jnp.int32(rounds)
+    given = (
+        arrays.times,
+        arrays.machines,
+        sequences,
+        arrays.count,
+        streams,
+        temperatures,
+        jnp.int32(rounds),
+    )
     return repack(*given, arrays.floor.sizes, idle_weights, slots=run.sizes.slots)
 
 
@@ -60,7 +79,9 @@ def _move_jobs(run: Run, particles: Particles, temperature: Array) -> Particles:
         run, annealed_orders(run, particles.position[:, 0], costs, temperature, steps, trials), True
     )
     jobs = jnp.broadcast_to(jnp.arange(len(run.real), dtype=jnp.int32), result.start.shape)
-    by_start = lax.sort((jnp.where(run.real, result.start, OVERFLOW), result.end, jobs), num_keys=3)[2]
+    by_start = lax.sort(
+        (jnp.where(run.real, result.start, OVERFLOW), result.end, jobs), num_keys=3
+    )[2]
     return walked(particles, *_repacked(run, by_start, jnp.float32(0), 0))
 
 
@@ -70,8 +91,12 @@ def _swap_tasks(run: Run, particles: Particles, temperature: Array) -> Particles
 
 def _moves(run: Run) -> list[Move]:
     settings = run.parameters
-    jobs = Move("jobs", _move_jobs, (settings["order_hot"], settings["order_cold"]), settings["order_share"])
-    return [jobs] * (run.sizes.size > 16) + [Move("tasks", _swap_tasks, (settings["hot"], settings["cold"]))]
+    jobs = Move(
+        "jobs", _move_jobs, (settings["order_hot"], settings["order_cold"]), settings["order_share"]
+    )
+    return [jobs] * (run.sizes.size > 16) + [
+        Move("tasks", _swap_tasks, (settings["hot"], settings["cold"]))
+    ]
 
 
 def schedule(problem: Problem, sequences: Ints) -> Schedule:
@@ -81,7 +106,11 @@ def schedule(problem: Problem, sequences: Ints) -> Schedule:
 ENGINE = engine_of(
     "multiprocessor",
     "general",
-    Encoding(_start, lambda run, sequences: _repacked(run, sequences, jnp.float32(0), 0)[:2], _moves),  # type: ignore[arg-type, return-value]
+    Encoding(
+        _start,
+        lambda run, sequences: _repacked(run, sequences, jnp.float32(0), 0)[:2],
+        _moves,  # type: ignore[arg-type, return-value]
+    ),  # type: ignore[arg-type, return-value]
     PARAMETERS,
     particles=lambda sizes: max(1, 128 // sizes.size),
     schedule=schedule,

@@ -1,7 +1,9 @@
-"""Reads a hybrid shop's job order from both ends: the first half forwards, and the second in the mirror image.
+"""Reads a hybrid shop's job order from both ends: the first half forwards, and the second in the
+mirror image.
 
-A schedule is as long as its busiest stage's work plus that stage's idle time, and good schedules idle mostly while the
-shop fills and drains. Measuring the two ends alone lets each improve without disturbing the other.
+A schedule is as long as its busiest stage's work plus that stage's idle time, and good schedules
+idle mostly while the shop fills and drains. Measuring the two ends alone lets each improve without
+disturbing the other.
 """
 
 import jax.numpy as jnp
@@ -30,11 +32,19 @@ def end_jobs(run: Run, progress: Array) -> Array:
 
 
 def estimates(run: Run, ends: Array, orders: Array) -> Array:
-    """For int32 [..., jobs] orders, a soft maximum over stages of a machine's work and idle time, less a constant."""
+    """For int32 [..., jobs] orders, a soft maximum over stages of a machine's work and idle time,
+    less a constant.
+    """
     arrays, slots, jobs = run.arrays, run.sizes.slots, orders.shape[-1]
     most_ends = min((jobs + 1) // 2, MOST_ROUNDS * slots)
     idle = idle_at_ends(
-        arrays.times, arrays.machines, orders.reshape(-1, jobs), arrays.count, ends, most_ends=most_ends, slots=slots
+        arrays.times,
+        arrays.machines,
+        orders.reshape(-1, jobs),
+        arrays.count,
+        ends,
+        most_ends=most_ends,
+        slots=slots,
     )
     scale = units_per_tick(run) / arrays.machines[:, None]
     work = jnp.round(arrays.times.sum(0)[:, None] * scale)
@@ -42,7 +52,11 @@ def estimates(run: Run, ends: Array, orders: Array) -> Array:
     top = load.max(0)
     # Whole weights add up alike in any order, and so in any batch.
     weights = (jnp.exp((load - top) / SOFTNESS) * 2**16).astype(jnp.int32).sum(0)
-    return (top + jnp.round(SOFTNESS * jnp.log(weights * 2.0**-16))).astype(jnp.int32).reshape(orders.shape[:-1])
+    return (
+        (top + jnp.round(SOFTNESS * jnp.log(weights * 2.0**-16)))
+        .astype(jnp.int32)
+        .reshape(orders.shape[:-1])
+    )
 
 
 def joined(run: Run, orders: Array) -> Array:
@@ -53,14 +67,22 @@ def joined(run: Run, orders: Array) -> Array:
     def by_arrival(times: Array, machines: Array, orders: Array) -> Array:
         queues = jnp.repeat(orders[:, None], len(machines), axis=1)
         unused = jnp.zeros(len(orders), jnp.uint32), jnp.float32(0), jnp.int32(0)
-        return resequence(times, machines, queues, arrays.count, *unused, by_arrival=True, slots=run.sizes.slots)[0]
+        return resequence(
+            times, machines, queues, arrays.count, *unused, by_arrival=True, slots=run.sizes.slots
+        )[0]
 
     front = by_arrival(arrays.times, arrays.machines, orders)
-    # Jobs start a stage in the reverse of the order in which they leave its image; an empty stage shows the last.
-    image = jnp.pad(arrays.times[:, ::-1], ((0, 0), (0, 1))), jnp.pad(arrays.machines[::-1], (0, 1), constant_values=1)
+    # Jobs start a stage in the reverse of the order in which they leave its image; an empty stage
+    # shows the last.
+    image = (
+        jnp.pad(arrays.times[:, ::-1], ((0, 0), (0, 1))),
+        jnp.pad(arrays.machines[::-1], (0, 1), constant_values=1),
+    )
     back = by_arrival(*image, orders[:, backwards])[:, :0:-1, backwards]
     early = (inverse(orders) < arrays.count // 2)[:, None]
     both = jnp.concatenate([front, back], axis=2)
-    kept = jnp.take_along_axis(early, both, axis=2) == (jnp.arange(2 * len(position)) < len(position))
+    kept = jnp.take_along_axis(early, both, axis=2) == (
+        jnp.arange(2 * len(position)) < len(position)
+    )
     at = jnp.where(kept, jnp.cumsum(kept, axis=2, dtype=jnp.int32) - 1, len(position))
     return jnp.put_along_axis(front, at, both, axis=2, inplace=False, mode="drop")

@@ -1,4 +1,6 @@
-"""One pass of beam search over a window of an order, with the jobs before and after it left in place."""
+"""One pass of beam search over a window of an order, with the jobs before and after it left in
+place.
+"""
 
 import functools
 from collections import deque
@@ -40,16 +42,24 @@ def device_of(worker: Worker) -> Any:
 def width_for(keep: int, kernels: str) -> int:
     """The SIMD twins skip dead nodes, so powers of four do, and halve the compiling."""
     bits = (keep - 1).bit_length()
-    return max(256, 1 << bits + bits % 2) if kernels in twins.INSTRUCTION_SETS else max(WIDTH_STEP, 1 << bits)
+    return (
+        max(256, 1 << bits + bits % 2)
+        if kernels in twins.INSTRUCTION_SETS
+        else max(WIDTH_STEP, 1 << bits)
+    )
 
 
 @functools.cache
-def compiled(function: Callable[..., Any], device: Any, kernels: str, donated: int, **statics: int) -> Compiled:
+def compiled(
+    function: Callable[..., Any], device: Any, kernels: str, donated: int, **statics: int
+) -> Compiled:
     def traced(*arguments: Any) -> Any:
         with twins.tracing_for(device.platform, kernels):
             return function(*arguments, **statics)
 
-    return Compiled(jax.jit(traced, donate_argnums=donated), (function.__name__, kernels, statics), (device,))
+    return Compiled(
+        jax.jit(traced, donate_argnums=donated), (function.__name__, kernels, statics), (device,)
+    )
 
 
 def level_seconds(nodes: int, unplaced: float, stages: int) -> float:
@@ -84,18 +94,37 @@ def beam_pass(
 ) -> Passed:
     """Looks for a makespan under `limit`, and hands the worker whatever it finds or proves."""
     all_times, count, whole = search.arrays.times, len(window), len(window) == search.arrays.count
-    head, jobs, tail = order[: window.start], order[window.start : window.stop], order[window.stop :]
+    head, jobs, tail = (
+        order[: window.start],
+        order[window.start : window.stop],
+        order[window.stop :],
+    )
     times = padded(all_times[jobs], LARGEST_WINDOW if count <= LARGEST_WINDOW else len(order))
-    (front, front_idle), (back, back_idle) = _end_state(all_times[head]), _end_state(all_times[tail][::-1, ::-1])
+    (front, front_idle), (back, back_idle) = (
+        _end_state(all_times[head]),
+        _end_state(all_times[tail][::-1, ::-1]),
+    )
     kernels = twins.active(device_of(worker).platform)
-    ends, outside = np.array([front, back, front_idle, back_idle], np.int32), search.arrays.count - count
+    ends, outside = (
+        np.array([front, back, front_idle, back_idle], np.int32),
+        search.arrays.count - count,
+    )
     shop = jax.device_put((times, np.int32(count)))
-    beam = jax.device_put(open_beam(times, np.int32(count), width_for(keep, kernels), ends, outside, np))
+    beam = jax.device_put(
+        open_beam(times, np.int32(count), width_for(keep, kernels), ends, outside, np)
+    )
     settings = np.int32(keep), np.int32(limit), np.float32(guide)
-    grow = compiled(grow_beam, device_of(worker), kernels, 2).for_arguments(*shop, beam, np.int32(0), *settings)
+    grow = compiled(grow_beam, device_of(worker), kernels, 2).for_arguments(
+        *shop, beam, np.int32(0), *settings
+    )
     began, level, live = worker.now(), 0, 1
     stride = max(
-        1, int(SLICE_SECONDS / level_seconds(keep, count, times.shape[1]) / (30 if in_plain_jax(search) else 1))
+        1,
+        int(
+            SLICE_SECONDS
+            / level_seconds(keep, count, times.shape[1])
+            / (30 if in_plain_jax(search) else 1)
+        ),
     )
     worker.spend(1.5e-3)
     while level < count and live:
@@ -104,7 +133,9 @@ def beam_pass(
         beam, first = grow(*shop, beam, np.int32(level + stride), *settings), level
         level, live, grown = (int(np.asarray(each)) for each in (beam.level, beam.live, beam.grown))
         nodes = grown // max(level - first, 1)
-        worker.spend((level - first) * level_seconds(nodes, count - (first + level) / 2, times.shape[1]))
+        worker.spend(
+            (level - first) * level_seconds(nodes, count - (first + level) / 2, times.shape[1])
+        )
     found, cost = None, limit
     if live:
         middle, cost = _best_of(beam)

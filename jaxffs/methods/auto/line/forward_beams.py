@@ -1,4 +1,6 @@
-"""Forward beams of growing width, which give the swarm its start on flow time, setups and blocking."""
+"""Forward beams of growing width, which give the swarm its start on flow time, setups and
+blocking.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -9,11 +11,19 @@ import numpy as np
 from jaxffs.kernels.line.forward_beam import grow_forward, root
 from jaxffs.kernels.line.rules import Line
 from jaxffs.kernels.native import twins
-from jaxffs.methods.auto.line.beam_pass import FIRST_ON_ACCELERATOR, compiled, device_of, in_plain_jax, width_for
+from jaxffs.methods.auto.line.beam_pass import (
+    FIRST_ON_ACCELERATOR,
+    compiled,
+    device_of,
+    in_plain_jax,
+    width_for,
+)
 from jaxffs.search.devices import widest_beam
 from jaxffs.search.engine import Search, Worker
 
-Guide = tuple[float, float, float]  # the weights of idle time, of idle time by the stages left, and of work
+Guide = tuple[
+    float, float, float
+]  # the weights of idle time, of idle time by the stages left, and of work
 LEVELS = 8  # in a call
 MOST_ENTRIES = 2**26
 TRIAL_SHARE = 0.25  # of the beams' time, for trying the guides
@@ -30,7 +40,12 @@ def _weights(search: Search, line: Line, guide: Guide) -> np.ndarray:
     left = np.maximum(count - 1 - np.arange(jobs), 0)[:, None]
     terms = np.array([0, guide[0], guide[1] / stages, guide[2]]) / stages
     if search.sizes.rules.makespan:
-        weights = np.where(left > 0, terms * np.where([0, 0, 0, 1], left / count, 1), [0, 1 / stages, 0, 0]) * 4096
+        weights = (
+            np.where(
+                left > 0, terms * np.where([0, 0, 0, 1], left / count, 1), [0, 1 / stages, 0, 0]
+            )
+            * 4096
+        )
     else:
         weights = (terms * left + [1, 0, 0, 0]) * 64
     return (weights * 50 / max(float(search.arrays.grain), 1)).astype(np.float32)
@@ -47,10 +62,14 @@ def forward_pass(search: Search, worker: Worker, line: Line, keep: int, guide: G
     for level in range(0, count, LEVELS):
         if not worker.left():
             return None
-        beam = grow(shop, beam, np.int32(levels := min(LEVELS, count - level)), np.int32(keep), weights)
+        beam = grow(
+            shop, beam, np.int32(levels := min(LEVELS, count - level)), np.int32(keep), weights
+        )
         choices += list(np.array(np.asarray(beam.choices)[:levels, :keep]))
         worker.spend(levels * level_seconds(line, keep))
-    costs = np.asarray(beam.nodes)[: int(np.asarray(beam.live)), stages + (-1 if search.sizes.rules.makespan else 1)]
+    costs = np.asarray(beam.nodes)[
+        : int(np.asarray(beam.live)), stages + (-1 if search.sizes.rules.makespan else 1)
+    ]
     node, order = int(costs.argmin()), np.arange(len(search.arrays.times))
     for level in reversed(range(count)):
         node, order[level] = divmod(int(choices[level][node]), jobs)
@@ -65,7 +84,9 @@ def _on_processor(search: Search, line: Line, guides: Sequence[Guide], seconds: 
 
     def widest(seconds: float) -> int:
         each = (level_seconds(line, 2048) - level_seconds(line, 1024)) / 1024 * slowness[0]
-        return int(np.clip(seconds / count / each, 1, MOST_ENTRIES // (count + line.times.shape[1])))
+        return int(
+            np.clip(seconds / count / each, 1, MOST_ENTRIES // (count + line.times.shape[1]))
+        )
 
     def attempt(keep: int, guide: Guide) -> None:
         def task(worker: Worker) -> None:
@@ -85,7 +106,9 @@ def _on_processor(search: Search, line: Line, guides: Sequence[Guide], seconds: 
         attempt(wide, min(costs, key=costs.__getitem__))
 
 
-def _on_accelerator(search: Search, worker: Worker, line: Line, guides: Sequence[Guide]) -> Iterator[None]:
+def _on_accelerator(
+    search: Search, worker: Worker, line: Line, guides: Sequence[Guide]
+) -> Iterator[None]:
     """Every guide, and then the best at four times the width, while that fits the time left."""
     widest = widest_beam(worker.accelerator, *line.times.shape)
     keep, seconds = min(FIRST_ON_ACCELERATOR, widest), 0.0
@@ -93,13 +116,20 @@ def _on_accelerator(search: Search, worker: Worker, line: Line, guides: Sequence
         costs = {}
         for guide in guides:
             began = worker.now()
-            costs[guide], seconds = forward_pass(search, worker, line, keep, guide) or 0, worker.now() - began
+            costs[guide], seconds = (
+                forward_pass(search, worker, line, keep, guide) or 0,
+                worker.now() - began,
+            )
             yield
         guides, keep = [min(costs, key=costs.__getitem__)], 4 * keep
 
 
-def after_beams(beams: Callable[[Search], tuple[Line, Sequence[Guide]] | None], share: float) -> dict[str, Any]:
-    """The fields of an `Engine` that gives `share` of the time to beams, on the shops that have a line and guides."""
+def after_beams(
+    beams: Callable[[Search], tuple[Line, Sequence[Guide]] | None], share: float
+) -> dict[str, Any]:
+    """The fields of an `Engine` that gives `share` of the time to beams, on the shops that have a
+    line and guides.
+    """
 
     def direct(search: Search) -> None:
         if search.parameters["beam"] and (found := beams(search)):

@@ -1,4 +1,6 @@
-"""A line's makespan with setups by job, blocking or no-idle: a forward beam, then annealing by insertion."""
+"""A line's makespan with setups by job, blocking or no-idle: a forward beam, then annealing by
+insertion.
+"""
 
 from typing import Any
 
@@ -11,7 +13,16 @@ from jaxffs.kernels.line.wander import line_makespan, wander
 from jaxffs.kernels.swarm import random
 from jaxffs.methods.auto.line.forward_beams import Guide, after_beams
 from jaxffs.search.arrays import Sizes
-from jaxffs.search.core import Encoding, Move, Particles, allowances, engine_of, inner_steps, swarm_parameters, walked
+from jaxffs.search.core import (
+    Encoding,
+    Move,
+    Particles,
+    allowances,
+    engine_of,
+    inner_steps,
+    swarm_parameters,
+    walked,
+)
 from jaxffs.search.engine import Parameter, Run, Search
 from jaxffs.search.evaluation import schedule_of
 from jaxffs.shop.exact import Shop
@@ -31,7 +42,9 @@ def suits(problem: Problem) -> bool:
     shop, jobs = problem.shop, len(problem.shop.jobs)
     if problem.features == {"setups"}:
         return len(shop.families) == jobs > BLOCK and jobs * shop.times.size <= MOST_SETUPS
-    return problem.features == {"no-idle"} or (problem.features == {"blocking"} and bool(shop.blocks[:, :-1].all()))
+    return problem.features == {"no-idle"} or (
+        problem.features == {"blocking"} and bool(shop.blocks[:, :-1].all())
+    )
 
 
 def _steps(sizes: Sizes) -> int:
@@ -42,10 +55,20 @@ def _insert(run: Run, particles: Particles, temperature: Array) -> Particles:
     line, shape = run.arrays.line, (run.particles, _steps(run.sizes))
     assert line is not None
     # A block's setups stay in the cache for a few steps.
-    turn = jnp.arange(shape[1], dtype=jnp.int32) // 4 + random.below(run.draw(0), 2**16, (run.particles, 1))
+    turn = jnp.arange(shape[1], dtype=jnp.int32) // 4 + random.below(
+        run.draw(0), 2**16, (run.particles, 1)
+    )
     blocks, offsets = turn % -(-line.count // BLOCK), random.below(run.draw(1), SPREAD, shape)
     allowed = allowances(run.draw(2), temperature, (SPREAD + (len(line.times) + 1) * BLOCK,))
-    found = wander(line, particles.position, particles.score[:, 0], blocks, offsets, allowed, rule=run.sizes.line_rule)
+    found = wander(
+        line,
+        particles.position,
+        particles.score[:, 0],
+        blocks,
+        offsets,
+        allowed,
+        rule=run.sizes.line_rule,
+    )
     return walked(particles, *found)
 
 
@@ -72,7 +95,9 @@ def _beams(search: Search) -> tuple[Line, list[Guide]] | None:
 
 
 def _work(sizes: Sizes, shop: Shop, _: object) -> float:
-    return (1.8e-4 + _steps(sizes) * shop.times.size * 2.5e-8) * (0.5 if sizes.line_rule == NO_IDLE else 1)
+    return (1.8e-4 + _steps(sizes) * shop.times.size * 2.5e-8) * (
+        0.5 if sizes.line_rule == NO_IDLE else 1
+    )
 
 
 ENGINE = engine_of(

@@ -10,7 +10,15 @@ from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.line.time_sharing import share_time
 from jaxffs.methods.auto.line.whole_beams import whole_passes
 from jaxffs.search.arrays import Sizes
-from jaxffs.search.core import Encoding, Move, Particles, allowances, anneal, engine_of, swarm_parameters
+from jaxffs.search.core import (
+    Encoding,
+    Move,
+    Particles,
+    allowances,
+    anneal,
+    engine_of,
+    swarm_parameters,
+)
 from jaxffs.search.engine import Parameter, Run
 from jaxffs.search.evaluation import orders_of, schedule_of
 from jaxffs.shop.exact import Shop
@@ -43,7 +51,13 @@ def _seed(run: Run) -> Array:
     order, cost = neh(times, count)
     if run.sizes.size * run.sizes.stages <= LARGEST_SEEDING_BEAM:
         beam = grow_beam(
-            times, count, open_beam(times, count, WIDTH_STEP), count, jnp.int32(WIDTH_STEP), cost, jnp.float32(BY_BOUND)
+            times,
+            count,
+            open_beam(times, count, WIDTH_STEP),
+            count,
+            jnp.int32(WIDTH_STEP),
+            cost,
+            jnp.float32(BY_BOUND),
         )
         found, found_cost = close_beam(beam, count)
         order = jnp.where(found_cost < cost, found, order)
@@ -54,18 +68,25 @@ def _start(run: Run) -> Array:
     orders = orders_of(run, random.uniform(run.draw(0), (run.particles, len(run.real))))
     if run.parameters["seeding"]:
         orders = jnp.broadcast_to(_seed(run), orders.shape)
-    return jnp.where(run.arrays.seeded & (jnp.arange(run.particles) % 2 == 0)[:, None], run.arrays.order, orders)
+    return jnp.where(
+        run.arrays.seeded & (jnp.arange(run.particles) % 2 == 0)[:, None], run.arrays.order, orders
+    )
 
 
 def _rebuild(run: Run, particles: Particles, temperature: Array) -> Particles:
-    """Removes a few jobs, improves the partial order, puts them back, and tries other jobs in every place."""
+    """Removes a few jobs, improves the partial order, puts them back, and tries other jobs in every
+    place.
+    """
     settings, count, jobs = run.parameters, run.arrays.count, len(run.real)
     sweep = min(jobs, _sweep(run.sizes)) * settings["local_search"]
     shuffled = orders_of(run, random.uniform(run.draw(0), particles.position.shape))
     removed = jnp.minimum(settings["removed"], count - 1)
     most_removed = min(settings["removed"], jobs)
     turn = inverse(shuffled)
-    orders = orders_of(run, jnp.where(turn < removed, count + turn, inverse(particles.position)).astype(jnp.float32))
+    orders = orders_of(
+        run,
+        jnp.where(turn < removed, count + turn, inverse(particles.position)).astype(jnp.float32),
+    )
 
     early, back, late = (
         jnp.arange(min(sweep, int(settings["partial"] * run.sizes.size))),
@@ -73,7 +94,9 @@ def _rebuild(run: Run, particles: Particles, temperature: Array) -> Particles:
         jnp.arange(sweep),
     )
     early_share = (settings["partial"] * (count - removed)).astype(jnp.int32)
-    columns = jnp.concatenate([jnp.minimum(removed + early, jobs - 1), back, (count - 1 - late) % count])
+    columns = jnp.concatenate(
+        [jnp.minimum(removed + early, jobs - 1), back, (count - 1 - late) % count]
+    )
     lengths = jnp.concatenate(
         [
             jnp.where(early < early_share, count - removed - 1, -1),

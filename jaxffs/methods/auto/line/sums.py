@@ -1,4 +1,6 @@
-"""Flow time and tardiness on a plain line: the plant's moves, after a forward beam for flow time."""
+"""Flow time and tardiness on a plain line: the plant's moves, after a forward beam for flow
+time.
+"""
 
 from dataclasses import replace
 
@@ -20,7 +22,11 @@ def suits(problem: Problem) -> bool:
 def _beams(search: Search) -> tuple[Line, list[Guide]] | None:
     fits = search.arrays.bound >= 0  # the costs are exact, so the beam's sums cannot overflow
     wanted = search.problem.features == {"the flow-time objective"}
-    return (line_of(search.problem.shop, len(search.arrays.times)), GUIDES) if wanted and fits else None
+    return (
+        (line_of(search.problem.shop, len(search.arrays.times)), GUIDES)
+        if wanted and fits
+        else None
+    )
 
 
 ENGINE = replace(

@@ -1,4 +1,6 @@
-"""Shares a search's budget between whole beams, window beams and the swarm, which trade their best orders."""
+"""Shares a search's budget between whole beams, window beams and the swarm, which trade their best
+orders.
+"""
 
 from functools import partial
 
@@ -15,11 +17,16 @@ JOBS_TO_A_STAGE = 4
 
 def _is_deep(search: Search) -> bool:
     """With so few jobs to a stage, a beam's bounds say little, and local search does better."""
-    return search.sizes.stages >= MANY_STAGES and FEW_JOBS < search.arrays.count < JOBS_TO_A_STAGE * search.sizes.stages
+    return (
+        search.sizes.stages >= MANY_STAGES
+        and FEW_JOBS < search.arrays.count < JOBS_TO_A_STAGE * search.sizes.stages
+    )
 
 
 def _shares(search: Search) -> dict[str, float]:
-    beams, windows, swarm = (0.8, 0.17, 0.03) if search.arrays.count >= MANY_JOBS else (0.4, 0.5, 0.1)
+    beams, windows, swarm = (
+        (0.8, 0.17, 0.03) if search.arrays.count >= MANY_JOBS else (0.4, 0.5, 0.1)
+    )
     if _is_deep(search) and not in_plain_jax(search):
         swarm = windows * 0.6
     return {
@@ -36,8 +43,17 @@ def _iteration_seconds(search: Search) -> float:
 
 
 def share_time(search: Search) -> None:
-    lead, beams, windows, shares = search.lead, WholeBeams(search), WindowBeams(search), _shares(search)
-    turn, spent, payoff = min(LONGEST_TURN, lead.left() / 50), dict.fromkeys(shares, 0.0), dict.fromkeys(shares, 0.0)
+    lead, beams, windows, shares = (
+        search.lead,
+        WholeBeams(search),
+        WindowBeams(search),
+        _shares(search),
+    )
+    turn, spent, payoff = (
+        min(LONGEST_TURN, lead.left() / 50),
+        dict.fromkeys(shares, 0.0),
+        dict.fromkeys(shares, 0.0),
+    )
     if shares["beams"] and search.sizes.stages >= MANY_STAGES and search.arrays.count > FEW_JOBS:
         beams.widen_at_once((0.3 if _is_deep(search) else 0.9) * lead.left())
     # An iteration cannot be cut short, so the swarm waits until its share covers one.
@@ -45,11 +61,14 @@ def share_time(search: Search) -> None:
     while lead.left():
         guide, began, before = beams.next_guide(), lead.now(), lead.cost
         part = min(
-            (part for part, share in shares.items() if share and (part != "beams" or guide)), key=spent.__getitem__
+            (part for part, share in shares.items() if share and (part != "beams" or guide)),
+            key=spent.__getitem__,
         )
         if part == "beams" and guide:
             beside = search.workers - 1 if shares["windows"] and beams.needs_one_core(guide) else 0
-            search.together([partial(beams.turn, guide), *[windows.turn] * beside], guide.seconds / 2)
+            search.together(
+                [partial(beams.turn, guide), *[windows.turn] * beside], guide.seconds / 2
+            )
         elif part == "windows":
             search.together([windows.turn] * search.workers, turn)
         else:

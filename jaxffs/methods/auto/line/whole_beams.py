@@ -1,7 +1,9 @@
-"""Beams over the whole order. Each guide searches for the tightest limit it can meet, and then widens.
+"""Beams over the whole order.
 
-A beam guided by idle time tends to end just under whatever limit it is given. So a pass aims well below the best
-makespan, and the aim is lowered only when passes fail.
+Each guide searches for the tightest limit it can meet, and then widens.
+
+A beam guided by idle time tends to end just under whatever limit it is given. So a pass aims well
+below the best makespan, and the aim is lowered only when passes fail.
 """
 
 import math
@@ -13,7 +15,12 @@ import numpy as np
 
 from jaxffs.kernels.line.beam import BY_BOUND
 from jaxffs.kernels.line.beam_children import MANY_STAGES
-from jaxffs.methods.auto.line.beam_pass import FIRST_ON_ACCELERATOR, LARGEST_WINDOW, beam_pass, in_plain_jax
+from jaxffs.methods.auto.line.beam_pass import (
+    FIRST_ON_ACCELERATOR,
+    LARGEST_WINDOW,
+    beam_pass,
+    in_plain_jax,
+)
 from jaxffs.search.devices import widest_beam
 from jaxffs.search.engine import Search, Worker
 
@@ -35,7 +42,10 @@ class Guide:
 
 
 def guide_values(search: Search) -> list[float]:
-    """No guide suits all shops, even of one size. With many stages, the idle share deserves more weight."""
+    """No guide suits all shops, even of one size.
+
+    With many stages, the idle share deserves more weight.
+    """
     scale = 2.0 ** round(math.log2(max(float(search.arrays.grain), 1) / 50))
     if search.arrays.times.shape[1] >= MANY_STAGES:
         return [3, -1024 * scale, 30, BY_BOUND]
@@ -48,23 +58,38 @@ class WholeBeams:
         jobs, stages = int(search.arrays.count), search.sizes.stages
         entries = MOST_BEAM_ENTRIES // (8 if self.plain else 1)
         self.widest = entries // (4 * (max(jobs, LARGEST_WINDOW) + 15 * stages))
-        # In plain JAX each width is a program of its own, and loading one takes as long as several narrow passes.
+        # In plain JAX each width is a program of its own, and loading one takes as long as several
+        # narrow passes.
         first = 64 if self.plain and jobs * jobs * stages <= 2**24 else 16
         if accelerator:
-            self.widest = widest_beam(accelerator, max(len(search.arrays.times), LARGEST_WINDOW), stages)
+            self.widest = widest_beam(
+                accelerator, max(len(search.arrays.times), LARGEST_WINDOW), stages
+            )
             first = min(FIRST_ON_ACCELERATOR, self.widest)
         self.guides = [Guide(value, first) for value in guide_values(search)]
 
     def widen_at_once(self, seconds: float) -> None:
-        """With many stages only width pays, not aim. Two passes choose a guide, and one takes the rest of the time."""
+        """With many stages only width pays, not aim.
+
+        Two passes choose a guide, and one takes the rest of the time.
+        """
         search, lead, (first, second) = self.search, self.search.lead, self.guides[:2]
-        end, order, count = lead.now() + seconds, np.arange(len(search.arrays.times)), int(search.arrays.count)
+        end, order, count = (
+            lead.now() + seconds,
+            np.arange(len(search.arrays.times)),
+            int(search.arrays.count),
+        )
 
         def attempt(guide: Guide, keep: float) -> tuple[int, float]:
             """Its makespan, and the seconds for each node of width."""
             passes, keep = [], int(np.clip(keep, 16, self.widest))
             search.together(
-                [lambda w: passes.append(beam_pass(search, w, order, range(count), keep, guide.value, limit))], 0
+                [
+                    lambda w: passes.append(
+                        beam_pass(search, w, order, range(count), keep, guide.value, limit)
+                    )
+                ],
+                0,
             )
             return passes[0].cost, max(passes[0].seconds, 1e-6) / keep
 
@@ -72,13 +97,17 @@ class WholeBeams:
         pace = attempt(first, 16)[1]
         if lead.left() and 64 * pace < TRIAL_SHARE * seconds:
             pace = attempt(second, 128)[1]
-        (cost, _), (other, pace) = (attempt(guide, TRIAL_SHARE * seconds / pace) for guide in (first, second))
+        (cost, _), (other, pace) = (
+            attempt(guide, TRIAL_SHARE * seconds / pace) for guide in (first, second)
+        )
         if lead.left():
             attempt(first if cost <= other else second, (end - lead.now()) / pace)
 
     def next_guide(self) -> Guide | None:
         left = self.search.lead.left()
-        able = [each for each in self.guides if each.keep <= self.widest and each.seconds < 0.8 * left]
+        able = [
+            each for each in self.guides if each.keep <= self.widest and each.seconds < 0.8 * left
+        ]
         return min(able, key=lambda guide: guide.spent + guide.seconds, default=None)
 
     def needs_one_core(self, guide: Guide) -> bool:
@@ -89,8 +118,19 @@ class WholeBeams:
         aim = int(min(guide.aim, (cost - worker.proven) // 2, BOLDEST_AIM * cost))
         # Going by job number makes a wider pass retrace a narrower one.
         order = np.arange(len(search.arrays.times))
-        passed = beam_pass(search, worker, order, range(int(search.arrays.count)), guide.keep, guide.value, cost - aim)
-        guide.spent, guide.seconds = guide.spent + passed.seconds, max(guide.seconds, passed.seconds)
+        passed = beam_pass(
+            search,
+            worker,
+            order,
+            range(int(search.arrays.count)),
+            guide.keep,
+            guide.value,
+            cost - aim,
+        )
+        guide.spent, guide.seconds = (
+            guide.spent + passed.seconds,
+            max(guide.seconds, passed.seconds),
+        )
         for other in self.guides:
             other.seconds = other.seconds or guide.seconds
         if passed.order is not None:
@@ -98,7 +138,11 @@ class WholeBeams:
         elif aim > AIM_TO_WIDEN * grain:
             guide.aim = aim // 3
         else:
-            growth = 4 if self.plain or worker.accelerator or passed.seconds < 0.02 * worker.left() else 2
+            growth = (
+                4
+                if self.plain or worker.accelerator or passed.seconds < 0.02 * worker.left()
+                else 2
+            )
             guide.keep, guide.seconds = growth * guide.keep, growth * guide.seconds
             guide.aim = AIM_WHEN_WIDER * grain if search.arrays.count > FEW_JOBS else 0
 

@@ -14,19 +14,40 @@ class WindowBeams:
     def __init__(self, search: Search) -> None:
         self.search, self.guides = search, guide_values(search)
         self.walks = [(search.lead.cost, search.lead.order)] * search.workers
-        self.generators = [np.random.default_rng([search.seed, number]) for number in range(search.workers)]
+        self.generators = [
+            np.random.default_rng([search.seed, number]) for number in range(search.workers)
+        ]
         self.widths = [64] if in_plain_jax(search) else [256, 256, 256, 1024]
 
     def turn(self, worker: Worker) -> None:
-        search, rng, count = self.search, self.generators[worker.number], int(self.search.arrays.count)
+        search, rng, count = (
+            self.search,
+            self.generators[worker.number],
+            int(self.search.arrays.count),
+        )
         drift = round(DRIFT * float(search.arrays.grain))
         while worker.going():
             cost, order = self.walks[worker.number]
-            cost, order = (cost, order) if cost <= worker.cost + drift else (worker.cost, worker.order)
-            size = min(count, int(SMALLEST_WINDOW * (LARGEST_WINDOW / SMALLEST_WINDOW) ** rng.random()))
-            first = int(np.clip(rng.integers(-size // 2, count - size // 2), 0, count - size))
-            guide, limit = self.guides[rng.integers(len(self.guides))], min(cost, worker.cost) + drift + 1
-            passed = beam_pass(
-                search, worker, order, range(first, first + size), int(rng.choice(self.widths)), guide, limit
+            cost, order = (
+                (cost, order) if cost <= worker.cost + drift else (worker.cost, worker.order)
             )
-            self.walks[worker.number] = (cost, order) if passed.order is None else (passed.cost, passed.order)
+            size = min(
+                count, int(SMALLEST_WINDOW * (LARGEST_WINDOW / SMALLEST_WINDOW) ** rng.random())
+            )
+            first = int(np.clip(rng.integers(-size // 2, count - size // 2), 0, count - size))
+            guide, limit = (
+                self.guides[rng.integers(len(self.guides))],
+                min(cost, worker.cost) + drift + 1,
+            )
+            passed = beam_pass(
+                search,
+                worker,
+                order,
+                range(first, first + size),
+                int(rng.choice(self.widths)),
+                guide,
+                limit,
+            )
+            self.walks[worker.number] = (
+                (cost, order) if passed.order is None else (passed.cost, passed.order)
+            )

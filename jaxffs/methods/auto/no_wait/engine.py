@@ -11,7 +11,15 @@ from jaxffs.kernels.swarm import random
 from jaxffs.methods.auto.no_wait import tours
 from jaxffs.methods.auto.no_wait.proof import search_and_prove
 from jaxffs.search.arrays import Arrays, Sizes, kind_of
-from jaxffs.search.core import Encoding, Move, Particles, engine_of, inner_steps, swarm_parameters, walked
+from jaxffs.search.core import (
+    Encoding,
+    Move,
+    Particles,
+    engine_of,
+    inner_steps,
+    swarm_parameters,
+    walked,
+)
 from jaxffs.search.engine import Parameter, Run
 from jaxffs.search.evaluation import schedule_of
 from jaxffs.shop.problem import Problem
@@ -35,9 +43,12 @@ def prepare(problem: Problem, arrays: Arrays) -> Arrays:
     count, costs = int(arrays.count), tours.costs_of(arrays)
     if count <= LARGEST_ASSIGNMENT:
         following, bound, reduced = tours.assignment(costs)
-        order = np.concatenate([tours.order_of(tours.patched(costs, following)), arrays.order[count:]]).astype(np.int32)
+        order = np.concatenate(
+            [tours.order_of(tours.patched(costs, following)), arrays.order[count:]]
+        ).astype(np.int32)
         arrays = arrays._replace(
-            order=np.where(arrays.seeded, arrays.order, order), bound=np.int32(max(bound, arrays.bound))
+            order=np.where(arrays.seeded, arrays.order, order),
+            bound=np.int32(max(bound, arrays.bound)),
         )
     else:
         reduced = costs - costs.min(axis=0)
@@ -69,11 +80,15 @@ def _exchange(run: Run, particles: Particles, temperature: Array) -> Particles:
 
         def opened(tour: Array) -> Array:
             return jnp.where(
-                run.real, tour[(jnp.argmax(tour == arrays.count) + 1 + position) % (arrays.count + 1)], position
+                run.real,
+                tour[(jnp.argmax(tour == arrays.count) + 1 + position) % (arrays.count + 1)],
+                position,
             )
 
         tour = jnp.append(order, jnp.int32(len(order)))
-        tour, cost, best_tour, best_cost = lax.fori_loop(0, inner_steps(STEPS), exchange, (tour, cost, tour, cost))
+        tour, cost, best_tour, best_cost = lax.fori_loop(
+            0, inner_steps(STEPS), exchange, (tour, cost, tour, cost)
+        )
         return opened(tour), cost, opened(best_tour), best_cost
 
     streams = random.bits(run.draw(0), (run.particles,))

@@ -1,7 +1,8 @@
 """Proves a no-wait line's optimum by branch and cut, on one core, while the swarm uses the others.
 
-The subtour LP's reduced costs rule out most arcs. Depth-first passes search the rest for a tour under a ceiling, which
-starts at the LP's bound and rises. Low ceilings keep the LP small, and a pass that finds nothing raises the bound.
+The subtour LP's reduced costs rule out most arcs. Depth-first passes search the rest for a tour
+under a ceiling, which starts at the LP's bound and rises. Low ceilings keep the LP small, and a
+pass that finds nothing raises the bound.
 """
 
 import math
@@ -18,7 +19,10 @@ from jaxffs.search.engine import Search, Worker
 LARGEST_PROOF = 1500
 FIRST_ARCS = 8
 MOST_CUTS = 40
-FIRST_REACH, GROWTH = 0.04, 1.5  # of the ceiling over the bound: in `Arrays.grain`s, and from pass to pass
+FIRST_REACH, GROWTH = (
+    0.04,
+    1.5,
+)  # of the ceiling over the bound: in `Arrays.grain`s, and from pass to pass
 PRIOR = 0.3  # what other arcs' rises count for, in trials of an arc's own
 
 
@@ -31,10 +35,16 @@ class Branch(NamedTuple):
 
 class Proof:
     def __init__(self, arrays: Arrays, worker: Worker, counted: bool = False) -> None:
-        self.arrays, self.worker, self.counted, self.costs = arrays, worker, counted, tours.costs_of(arrays)
+        self.arrays, self.worker, self.counted, self.costs = (
+            arrays,
+            worker,
+            counted,
+            tours.costs_of(arrays),
+        )
         self.nodes = len(self.costs)
         self.slack = 1e-3 + 1e-9 * worker.cost  # rounding that floating-point bounds must allow for
-        # For dropping and for taking each arc: the rises in the bound for a unit of flow, and how many were seen.
+        # For dropping and for taking each arc: the rises in the bound for a unit of flow, and how
+        # many were seen.
         self.rises, self.trials = np.zeros((2, 2, self.nodes, self.nodes), np.float32)
 
     def left(self) -> float:
@@ -58,9 +68,17 @@ class Proof:
         self.worker.offer(order, int(self.costs[np.arange(self.nodes), tour].sum()))
 
     def relax(self) -> tuple[float, Floats, Flags]:
-        """The subtour LP's bound, reduced costs and cuts. Arcs join it as their reduced costs turn negative."""
-        nearest = np.argsort(tours.assignment(self.costs)[2], axis=1)[:, : min(FIRST_ARCS, self.nodes - 1)]
-        tour, present = np.append(self.worker.order[: self.nodes - 1], self.nodes - 1), np.zeros_like(self.costs, bool)
+        """The subtour LP's bound, reduced costs and cuts.
+
+        Arcs join it as their reduced costs turn negative.
+        """
+        nearest = np.argsort(tours.assignment(self.costs)[2], axis=1)[
+            :, : min(FIRST_ARCS, self.nodes - 1)
+        ]
+        tour, present = (
+            np.append(self.worker.order[: self.nodes - 1], self.nodes - 1),
+            np.zeros_like(self.costs, bool),
+        )
         np.put_along_axis(present, nearest, True, axis=1)
         present[tour, np.roll(tour, -1)] = True
         lp = SubtourLp(self.costs, *np.nonzero(present))
@@ -68,7 +86,8 @@ class Proof:
             if lp.cut_off(optimum):
                 continue
             bound, reduced = lp.price(optimum)
-            # Valid for any duals: each node's cheapest arc makes up for reduced costs that are still negative.
+            # Valid for any duals: each node's cheapest arc makes up for reduced costs that are
+            # still negative.
             shortfall = np.minimum(reduced.min(axis=1), 0)
             self.worker.prove(math.ceil(bound + shortfall.sum() - self.slack))
             lp.drop_slack_cuts(optimum)
@@ -80,12 +99,17 @@ class Proof:
         raise TimeoutError
 
     def branches(self, lp: SubtourLp, optimum: Optimum, allowed: Flags) -> list[Branch]:
-        """Drops and takes the split arc that promises to raise both bounds most. A whole flow has no branches."""
+        """Drops and takes the split arc that promises to raise both bounds most.
+
+        A whole flow has no branches.
+        """
         split = np.flatnonzero((optimum.flow > TOLERANCE) & (optimum.flow < 1 - TOLERANCE))
         if not len(split):
             return []
         moved = np.array([optimum.flow[split], 1 - optimum.flow[split]])
-        rises, trials = (table[:, lp.tails[split], lp.heads[split]] for table in (self.rises, self.trials))
+        rises, trials = (
+            table[:, lp.tails[split], lp.heads[split]] for table in (self.rises, self.trials)
+        )
         usual = (rises.sum(axis=1, keepdims=True) + 1) / (trials.sum(axis=1, keepdims=True) + 1)
         choice = np.argmax((moved * (rises + PRIOR * usual) / (trials + PRIOR) + 1e-3).prod(axis=0))
         tail, head = lp.tails[split[choice]], lp.heads[split[choice]]
@@ -96,7 +120,9 @@ class Proof:
         ]
 
     def search(self, lp: SubtourLp, target: int) -> None:
-        """Finds the best tour on the LP's arcs, unless it costs more than `target` or no less than the best so far."""
+        """Finds the best tour on the LP's arcs, unless it costs more than `target` or no less than
+        the best so far.
+        """
         waiting = [Branch(np.ones(len(lp.tails), bool))]
         while waiting:
             branch, ceiling = waiting.pop(), min(target, self.worker.cost - 1) + self.slack
@@ -112,7 +138,9 @@ class Proof:
                 continue
             if len(lp.cuts) > MOST_CUTS:
                 lp.drop_slack_cuts(optimum)
-            if branches := self.branches(lp, optimum, branch.allowed & (optimum.value + optimum.reduced <= ceiling)):
+            if branches := self.branches(
+                lp, optimum, branch.allowed & (optimum.value + optimum.reduced <= ceiling)
+            ):
                 waiting += branches
             else:
                 self.offer(lp, optimum)
@@ -138,5 +166,7 @@ def search_and_prove(search: Search) -> None:
         if search.workers == 1 or search.counted:
             # The proof cannot learn from the swarm while it runs, so the swarm gives it a start.
             search.swarm(search.lead.left() / 30)
-        search.together([prove] + [lambda worker: worker.swarm()] * (search.workers - 1), search.lead.left())
+        search.together(
+            [prove] + [lambda worker: worker.swarm()] * (search.workers - 1), search.lead.left()
+        )
     search.swarm(search.lead.left())

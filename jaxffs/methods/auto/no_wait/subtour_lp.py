@@ -25,7 +25,8 @@ class Optimum(NamedTuple):
 
 
 def thin_sets(nodes: int, tails: Ints, heads: Ints, flow: Floats) -> Flags:
-    """Sets that the flow leaves less than once, among the clusters that form as the best-connected two are joined.
+    """Sets that the flow leaves less than once, among the clusters that form as the best-connected
+    two are joined.
 
     A flow that falls apart always gives one.
     """
@@ -33,7 +34,9 @@ def thin_sets(nodes: int, tails: Ints, heads: Ints, flow: Floats) -> Flags:
     links: list[dict[int, float]] = [{} for _ in range(nodes)]
     for tail, head, amount in zip(tails[used].tolist(), heads[used].tolist(), flow[used].tolist()):
         links[tail][head] = links[head][tail] = links[tail].get(head, 0) + amount
-    pairs = sorted((-amount, a, b) for a, near in enumerate(links) for b, amount in near.items() if a < b)
+    pairs = sorted(
+        (-amount, a, b) for a, near in enumerate(links) for b, amount in near.items() if a < b
+    )
     members, outflow, found = [[node] for node in range(nodes)], [1.0] * nodes, []
     while pairs:
         key, kept, joined = heapq.heappop(pairs)
@@ -70,7 +73,9 @@ class SubtourLp:
         self.cuts = np.zeros((0, self.nodes), bool)
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("presolve", "off")
-        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex needs no setup after a change
+        self._highs.setOptionValue(
+            "simplex_dual_edge_weight_strategy", 1
+        )  # Devex needs no setup after a change
         once = np.ones(2 * self.nodes)
         self._highs.addRows(len(once), once, once, *_ones(np.zeros((len(once), 0), bool)))
         self.add_arcs(tails, heads)
@@ -88,7 +93,9 @@ class SubtourLp:
 
     def add_cuts(self, sets: Flags) -> None:
         leaving = sets[:, self.tails] & ~sets[:, self.heads]
-        self._highs.addRows(len(sets), np.ones(len(sets)), np.full(len(sets), np.inf), *_ones(leaving))
+        self._highs.addRows(
+            len(sets), np.ones(len(sets)), np.full(len(sets), np.inf), *_ones(leaving)
+        )
         self.cuts = np.vstack([self.cuts, sets])
 
     def cut_off(self, optimum: Optimum) -> bool:
@@ -106,10 +113,15 @@ class SubtourLp:
 
     def allow(self, arcs: Flags) -> None:
         count = len(arcs)
-        self._highs.changeColsBounds(count, np.arange(count), np.zeros(count), np.where(arcs, np.inf, 0))
+        self._highs.changeColsBounds(
+            count, np.arange(count), np.zeros(count), np.where(arcs, np.inf, 0)
+        )
 
     def solve(self, seconds: float, ceiling: float = np.inf) -> Optimum | None:
-        """None if no flow costs `ceiling` or less. Raises TimeoutError if HiGHS stops without an answer."""
+        """None if no flow costs `ceiling` or less.
+
+        Raises TimeoutError if HiGHS stops without an answer.
+        """
         from highspy import HighsModelStatus as Status
 
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + seconds)
@@ -122,11 +134,18 @@ class SubtourLp:
         if status != Status.kOptimal or value > ceiling:
             return None
         found = self._highs.getSolution()
-        return Optimum(value, np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
+        return Optimum(
+            value, np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual)
+        )
 
     def price(self, optimum: Optimum) -> tuple[float, Floats]:
-        """The reduced cost of every arc, in the LP or not, and what a tour costs at least on top of its arcs'."""
+        """The reduced cost of every arc, in the LP or not, and what a tour costs at least on top of
+        its arcs'.
+        """
         leave, enter, rewards = np.split(optimum.duals, [self.nodes, 2 * self.nodes])
-        binding, rewards = self.cuts[: len(rewards)][rewards > 0].astype(float), rewards[rewards > 0]
+        binding, rewards = (
+            self.cuts[: len(rewards)][rewards > 0].astype(float),
+            rewards[rewards > 0],
+        )
         reduced = self.costs - leave[:, None] - enter - (binding.T * rewards) @ (1 - binding)
         return leave.sum() + enter.sum() + rewards.sum(), reduced

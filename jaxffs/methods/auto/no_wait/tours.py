@@ -26,15 +26,24 @@ def cheapest_cover(costs: ArrayLike) -> Ints:
 
 
 def assignment(costs: Ints) -> tuple[Ints, int, Ints]:
-    """The cheapest cover, its cost, and reduced costs: how much dearer a cover must be to use each arc."""
+    """The cheapest cover, its cost, and reduced costs: how much dearer a cover must be to use each
+    arc.
+    """
     nodes, following = np.arange(len(costs)), cheapest_cover(costs)
     detours = costs - costs[nodes, following][:, None]
-    # The duals are shortest paths among exchanges of successors. Only rows whose distance fell need another look.
+    # The duals are shortest paths among exchanges of successors. Only rows whose distance fell need
+    # another look.
     distance, fresh = np.zeros(len(nodes), np.int64), nodes
     while len(fresh):
-        shorter = np.minimum(distance, (distance[following[fresh], None] + detours[fresh]).min(axis=0))
+        shorter = np.minimum(
+            distance, (distance[following[fresh], None] + detours[fresh]).min(axis=0)
+        )
         fresh, distance = np.flatnonzero((shorter < distance)[following]), shorter
-    return following, int(costs[nodes, following].sum()), detours + distance[following, None] - distance
+    return (
+        following,
+        int(costs[nodes, following].sum()),
+        detours + distance[following, None] - distance,
+    )
 
 
 def cycles(following: Ints) -> list[Ints]:
@@ -50,13 +59,19 @@ def cycles(following: Ints) -> list[Ints]:
 
 
 def patched(costs: Ints, following: Ints) -> Ints:
-    """Joins the smallest cycle to another by the cheapest exchange of two successors, until one is left."""
+    """Joins the smallest cycle to another by the cheapest exchange of two successors, until one is
+    left.
+    """
     following, nodes = following.copy(), np.arange(len(following))
     while len(found := cycles(following)) > 1:
         inside = min(found, key=len)
         outside, paid = np.setdiff1d(nodes, inside), costs[nodes, following]
-        extra = costs[np.ix_(inside, following[outside])] + costs[np.ix_(outside, following[inside])].T
-        row, column = np.unravel_index(np.argmin(extra - paid[inside, None] - paid[outside]), extra.shape)
+        extra = (
+            costs[np.ix_(inside, following[outside])] + costs[np.ix_(outside, following[inside])].T
+        )
+        row, column = np.unravel_index(
+            np.argmin(extra - paid[inside, None] - paid[outside]), extra.shape
+        )
         pair = [inside[row], outside[column]]
         following[pair] = following[pair[::-1]]
     return following
