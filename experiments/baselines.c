@@ -13,19 +13,21 @@ static double now(void) {
   return t.tv_sec + 1e-9 * t.tv_nsec;
 }
 
-static uint32_t draw(uint64_t *state, uint32_t below) {
+static uint32_t draw(uint64_t* state, uint32_t below) {
   *state = *state * 6364136223846793005u + 1442695040888963407u;
   return (*state >> 32) * below >> 32;
 }
 
-static int accepts(uint64_t *state, int rise, double temperature) {
+static int accepts(uint64_t* state, int rise, double temperature) {
   return rise <= 0 || draw(state, 1 << 30) < exp(-rise / temperature) * (1 << 30);
 }
 
-/* Taillard's acceleration: puts job into order[0..length), and returns the makespan. work holds 2 (length + 1) m. */
-static int insert(const int *restrict p, int m, int *restrict order, int length, int job, int *restrict work) {
+/* Taillard's acceleration: puts job into order[0..length), and returns the makespan. work holds 2
+ * (length + 1) m. */
+static int insert(const int* restrict p, int m, int* restrict order, int length, int job,
+                  int* restrict work) {
   int *heads = work, *tails = work + (length + 1) * m, best = INT32_MAX, place = 0;
-  const int *own = p + job * m;
+  const int* own = p + job * m;
   memset(heads, 0, m * sizeof(int));
   memset(tails + length * m, 0, m * sizeof(int));
   for (int i = 0; i < length; i++) {
@@ -52,22 +54,28 @@ static int insert(const int *restrict p, int m, int *restrict order, int length,
   return best;
 }
 
-/* The same where machines may not idle: each stage starts the largest prefix sum of differences after the one before. */
-static int insert_no_idle(const int *restrict p, int m, int *restrict order, int length, int job, int *restrict work) {
-  int *before = work, *after = work + (length + 1) * m, sums[m], best = INT32_MAX, place = 0, last = p[job * m + m - 1];
-  const int *own = p + job * m;
+/* The same where machines may not idle: each stage starts the largest prefix sum of differences
+ * after the one before. */
+static int insert_no_idle(const int* restrict p, int m, int* restrict order, int length, int job,
+                          int* restrict work) {
+  int *before = work, *after = work + (length + 1) * m, sums[m], best = INT32_MAX, place = 0,
+      last = p[job * m + m - 1];
+  const int* own = p + job * m;
   for (int k = 0; k < m; k++) before[k] = after[length * m + k] = sums[k] = 0;
   for (int i = length - 1; i >= 0; i--) {
-    const int *row = p + order[i] * m;
-    for (int k = 0; k + 1 < m; k++) after[i * m + k] = row[k] + MAX(0, after[(i + 1) * m + k] - row[k + 1]);
+    const int* row = p + order[i] * m;
+    for (int k = 0; k + 1 < m; k++)
+      after[i * m + k] = row[k] + MAX(0, after[(i + 1) * m + k] - row[k + 1]);
     last += row[m - 1];
   }
   for (int i = 0; i <= length; i++) {
     int span = last;
-    for (int k = 0; k + 1 < m; k++) span += MAX(before[k], sums[k] + own[k] + MAX(0, after[i * m + k] - own[k + 1]));
+    for (int k = 0; k + 1 < m; k++)
+      span += MAX(before[k], sums[k] + own[k] + MAX(0, after[i * m + k] - own[k + 1]));
     if (span < best) best = span, place = i;
-    const int *row = p + order[i % (length + !length)] * m;
-    for (int k = 0; k + 1 < m; k++) before[k] = MAX(before[k], sums[k] + row[k]), sums[k] += row[k] - row[k + 1];
+    const int* row = p + order[i % (length + !length)] * m;
+    for (int k = 0; k + 1 < m; k++)
+      before[k] = MAX(before[k], sums[k] + row[k]), sums[k] += row[k] - row[k + 1];
   }
   memmove(order + place + 1, order + place, (length - place) * sizeof(int));
   order[place] = job;
@@ -77,27 +85,31 @@ static int insert_no_idle(const int *restrict p, int m, int *restrict order, int
 static _Thread_local int no_idle;
 #define insert(...) (no_idle ? insert_no_idle : insert)(__VA_ARGS__)
 
-static int take(int *order, int length, int place) {
+static int take(int* order, int length, int place) {
   int job = order[place];
   memmove(order + place, order + place + 1, (length - place - 1) * sizeof(int));
   return job;
 }
 
-static int move_job(const int *p, int m, int *order, int n, int job, int *work) {
+static int move_job(const int* p, int m, int* order, int n, int job, int* work) {
   int place = 0;
   while (order[place] != job) place++;
   return insert(p, m, order, n - 1, take(order, n, place), work);
 }
 
-void best_insertions(const int *p, int n, int m, int *orders, int count, const int *jobs, int moves, int *spans) {
-  int *work = malloc(2 * (n + 1) * m * sizeof(int));
+void best_insertions(const int* p, int n, int m, int* orders, int count, const int* jobs, int moves,
+                     int* spans) {
+  int* work = malloc(2 * (n + 1) * m * sizeof(int));
   for (int i = 0; i < count; i++)
-    for (int k = 0; k < moves; k++) spans[i] = move_job(p, m, orders + i * n, n, jobs[i * moves + k], work);
+    for (int k = 0; k < moves; k++)
+      spans[i] = move_job(p, m, orders + i * n, n, jobs[i * moves + k], work);
   free(work);
 }
 
-/* First free machine, later stages by arrival, with the same sorted-list shortcut as the kernels. */
-static int hybrid(const int *p, int n, int m, const int *machines, const int *order, uint64_t *queue) {
+/* First free machine, later stages by arrival, with the same sorted-list shortcut as the kernels.
+ */
+static int hybrid(const int* p, int n, int m, const int* machines, const int* order,
+                  uint64_t* queue) {
   for (int i = 0; i < n; i++) queue[i] = order[i] + 1;
   for (int k = 0; k < m; k++) {
     uint64_t busy[64] = {0};
@@ -118,21 +130,25 @@ static int hybrid(const int *p, int n, int m, const int *machines, const int *or
   return queue[n - 1] >> 32;
 }
 
-void hybrid_makespans(const int *p, int n, int m, const int *machines, const int *orders, int count, int *spans) {
-  uint64_t *queue = malloc(n * sizeof(uint64_t));
+void hybrid_makespans(const int* p, int n, int m, const int* machines, const int* orders, int count,
+                      int* spans) {
+  uint64_t* queue = malloc(n * sizeof(uint64_t));
   for (int i = 0; i < count; i++) spans[i] = hybrid(p, n, m, machines, orders + i * n, queue);
   free(queue);
 }
 
-static double mean_time(const int *p, int cells) {
+static double mean_time(const int* p, int cells) {
   double total = 0;
   for (int i = 0; i < cells; i++) total += p[i];
   return total / cells;
 }
 
-/* Ruiz and Stuetzle (2007) from NEH; order comes in longest first. Stops at goal. Returns the best makespan. */
-int iterated_greedy(const int *p, int n, int m, int *order, uint64_t seed, double seconds, int goal) {
-  int *work = malloc(2 * (n + 1) * m * sizeof(int)), *trial = malloc(2 * n * sizeof(int)), *jobs = trial + n, cost = 0;
+/* Ruiz and Stuetzle (2007) from NEH; order comes in longest first. Stops at goal. Returns the best
+ * makespan. */
+int iterated_greedy(const int* p, int n, int m, int* order, uint64_t seed, double seconds,
+                    int goal) {
+  int *work = malloc(2 * (n + 1) * m * sizeof(int)), *trial = malloc(2 * n * sizeof(int)),
+      *jobs = trial + n, cost = 0;
   double end = now() + seconds, temperature = 0.04 * mean_time(p, n * m);
   memcpy(jobs, order, n * sizeof(int));
   for (int i = 0; i < n; i++) cost = insert(p, m, order, i, jobs[i], work);
@@ -150,7 +166,8 @@ int iterated_greedy(const int *p, int n, int m, int *order, uint64_t seed, doubl
         span = move_job(p, m, trial, n, job, work);
       }
     }
-    if (accepts(&seed, span - cost, temperature)) cost = span, memcpy(order, trial, n * sizeof(int));
+    if (accepts(&seed, span - cost, temperature))
+      cost = span, memcpy(order, trial, n * sizeof(int));
     if (span < best) best = span;
   }
   free(work), free(trial);
@@ -158,8 +175,9 @@ int iterated_greedy(const int *p, int n, int m, int *order, uint64_t seed, doubl
 }
 
 /* Annealing on a hybrid shop's job order, by insertions and swaps, cooled over the whole time. */
-int annealing(const int *p, int n, int m, const int *machines, int *order, uint64_t seed, double seconds, int goal) {
-  uint64_t *queue = malloc(n * sizeof(uint64_t));
+int annealing(const int* p, int n, int m, const int* machines, int* order, uint64_t seed,
+              double seconds, int goal) {
+  uint64_t* queue = malloc(n * sizeof(uint64_t));
   int *trial = malloc(n * sizeof(int)), cost = hybrid(p, n, m, machines, order, queue), best = cost;
   double began = now(), grain = mean_time(p, n * m);
   for (double share = 0; best > goal && share < 1; share = (now() - began) / seconds) {
@@ -175,7 +193,8 @@ int annealing(const int *p, int n, int m, const int *machines, int *order, uint6
         trial[to] = job;
       }
       int span = hybrid(p, n, m, machines, trial, queue);
-      if (accepts(&seed, span - cost, temperature)) cost = span, memcpy(order, trial, n * sizeof(int));
+      if (accepts(&seed, span - cost, temperature))
+        cost = span, memcpy(order, trial, n * sizeof(int));
       if (span < best) best = span;
     }
   }
@@ -183,7 +202,7 @@ int annealing(const int *p, int n, int m, const int *machines, int *order, uint6
   return best;
 }
 
-int no_idle_greedy(const int *p, int n, int m, int *order, uint64_t seed, double seconds) {
+int no_idle_greedy(const int* p, int n, int m, int* order, uint64_t seed, double seconds) {
   no_idle = 1;
   int best = iterated_greedy(p, n, m, order, seed, seconds, 0);
   no_idle = 0;

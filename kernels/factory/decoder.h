@@ -1,4 +1,5 @@
-// Twin of decoder.decode, one particle at a time. The arrays of a Plan, then the flags, follow the Floor.
+// Twin of decoder.decode, one particle at a time. The arrays of a Plan, then the flags, follow the
+// Floor.
 #pragma once
 #include "floor.h"
 
@@ -6,32 +7,50 @@ template <class C>
 class Decoder {
  public:
   BODY Decoder(const C& call, int32_t* memory)
-      : call(call), stages(call.in[kSizes][0]), jobs(call.in[kSizes][1]), slots(call.in[kFree][1]),
-        speeds(call.in[kDurations][2]), families(call.in[kSetups][1]), columns(call.in[kSetups][2]),
-        windows(call.in[kCalendar][1]), widest(call.in[kOldMachines][2]), count(*in(kCount)), cells(stages * jobs),
-        sizes(in(kSizes)), family(in(kFamily)), tables(in(kSetupTable)), setups(in(kSetups)) {
+      : call(call),
+        stages(call.in[kSizes][0]),
+        jobs(call.in[kSizes][1]),
+        slots(call.in[kFree][1]),
+        speeds(call.in[kDurations][2]),
+        families(call.in[kSetups][1]),
+        columns(call.in[kSetups][2]),
+        windows(call.in[kCalendar][1]),
+        widest(call.in[kOldMachines][2]),
+        count(*in(kCount)),
+        cells(stages * jobs),
+        sizes(in(kSizes)),
+        family(in(kFamily)),
+        tables(in(kSetupTable)),
+        setups(in(kSetups)) {
     Arena<int32_t> arena{memory};
     sequence = arena.take(cells), room = arena.take(cells), changes = arena.take(cells);
     ready = arena.take(jobs), keys = arena.take(jobs), next_of_job = arena.take(jobs);
     free = arena.take(stages * slots), last_family = arena.take(stages * slots);
-    options = reinterpret_cast<Option*>(arena.take(7 * slots)), picks = arena.take(slots + 1), spare = arena.take(2 * slots);
+    options = reinterpret_cast<Option*>(arena.take(7 * slots)), picks = arena.take(slots + 1),
+    spare = arena.take(2 * slots);
   }
 
   BODY void run(int particle) {
     const size_t base = size_t(particle) * cells;
     const bool job_by_job = *in(kNoWait) || *in(kBlocking);
     priority = in(kPriority) + base, pin = in(kPin) + base, hold = in(kHold) + base;
-    start = call.out[2].ints() + base, end = call.out[3].ints() + base, chosen = call.out[4].ints() + base * widest;
-    fill(start, cells, 0), fill(end, cells, 0), fill(changes, cells, 0), fill(chosen, cells * widest, -1);
-    copy(in(kFree), stages * slots, free), copy(in(kLastFamily), stages * slots, last_family), copy(in(kRelease), jobs, ready);
+    start = call.out[2].ints() + base, end = call.out[3].ints() + base,
+    chosen = call.out[4].ints() + base * widest;
+    fill(start, cells, 0), fill(end, cells, 0), fill(changes, cells, 0),
+        fill(chosen, cells * widest, -1);
+    copy(in(kFree), stages * slots, free), copy(in(kLastFamily), stages * slots, last_family),
+        copy(in(kRelease), jobs, ready);
     for (int job = 0; job < jobs; ++job) sequence[job] = job;
     for (int stage = 0; stage < stages; ++stage) {
       int32_t* queue = &sequence[stage * jobs];
       if (stage) copy(queue - jobs, jobs, queue);
-      if (!stage || !(*in(kOneOrder) || job_by_job)) sort(queue, stage, stage >= in(kByArrival)[particle]);
+      if (!stage || !(*in(kOneOrder) || job_by_job))
+        sort(queue, stage, stage >= in(kByArrival)[particle]);
       if (!job_by_job) {
-        const bool by_turns = stage && *in(kInstant) && !*in(kOneOrder) && stage >= in(kByArrival)[particle];
-        const int32_t* earlier_rank = by_turns ? call.out[1].ints() + base + (stage - 1) * jobs : nullptr;
+        const bool by_turns =
+            stage && *in(kInstant) && !*in(kOneOrder) && stage >= in(kByArrival)[particle];
+        const int32_t* earlier_rank =
+            by_turns ? call.out[1].ints() + base + (stage - 1) * jobs : nullptr;
         dispatch(queue, stage, widest > 1 && in(kFill)[particle], earlier_rank);
       }
       if (*in(kNoIdle)) close_gaps(queue, stage);
@@ -39,12 +58,27 @@ class Decoder {
     }
     if (job_by_job)
       for (int i = 0; i < count; ++i) thread_job(sequence[i], *in(kNoWait));
-    else if (*in(kRetime) && !*in(kNoIdle)) retime();
+    else if (*in(kRetime) && !*in(kNoIdle))
+      retime();
     score(call.out[0].ints() + particle * kMeasures);
   }
 
  private:
-  enum { kPriority = kFloorArrays, kPin, kHold, kByArrival, kFill, kBlocking, kInstant, kMakespan, kNoIdle, kNoWait, kOneOrder, kRetime, kStation };
+  enum {
+    kPriority = kFloorArrays,
+    kPin,
+    kHold,
+    kByArrival,
+    kFill,
+    kBlocking,
+    kInstant,
+    kMakespan,
+    kNoIdle,
+    kNoWait,
+    kOneOrder,
+    kRetime,
+    kStation
+  };
   static constexpr int32_t kLookahead = 8;
   struct Option {
     int32_t start, end, room, machine, setup;
@@ -54,32 +88,39 @@ class Decoder {
   const C& call;
   const int stages, jobs, slots, speeds, families, columns, windows, widest, count, cells;
   const int32_t *sizes, *family, *tables, *setups, *priority, *pin, *hold;
-  int32_t *start, *end, *chosen, *sequence, *room, *changes, *free, *last_family, *ready, *keys, *next_of_job, *picks, *spare;
+  int32_t *start, *end, *chosen, *sequence, *room, *changes, *free, *last_family, *ready, *keys,
+      *next_of_job, *picks, *spare;
   Option* options;
 
   BODY const int32_t* in(int which) const { return call.in[which].ints(); }
   BODY int32_t setup(int slot, int before, int after) const {
-    return tables[slot] < 0 ? 0 : setups[(size_t(tables[slot]) * families + after) * columns + before];
+    return tables[slot] < 0 ? 0
+                            : setups[(size_t(tables[slot]) * families + after) * columns + before];
   }
 
   BODY void sort(int32_t* queue, int stage, bool by_arrival) {
     const int32_t *second = priority + stage * jobs, *first = keys;
-    for (int job = 0; job < count; ++job) keys[job] = stage ? (by_arrival ? ready[job] : 0) : in(kLocked)[job];
+    for (int job = 0; job < count; ++job)
+      keys[job] = stage ? (by_arrival ? ready[job] : 0) : in(kLocked)[job];
     const auto key = [=](int job) { return int64_t{first[job]} * (1ll << 32) + second[job]; };
     // The previous stage's order is nearly right.
-    sort_by(queue, count, stage && count <= 512 ? 1 : count / 3, [=](int a, int b) { return key(a) < key(b) + (a < b); });
+    sort_by(queue, count, stage && count <= 512 ? 1 : count / 3,
+            [=](int a, int b) { return key(a) < key(b) + (a < b); });
   }
 
   BODY Option fit_on(int slot, int32_t from, int32_t duration, bool is_setup) const {
     if (windows == 1) return {from, smaller(from + duration, +kNever), kOverflow};
     const int32_t* listed = in(kCalendar) + size_t(in(kCalendarOf)[slot]) * windows * 3;
     int at = 0;
-    for (int span = windows; span > 1; span -= span / 2) at += listed[3 * (at + span / 2 - 1) + 1] < from ? span / 2 : 0;
+    for (int span = windows; span > 1; span -= span / 2)
+      at += listed[3 * (at + span / 2 - 1) + 1] < from ? span / 2 : 0;
     const Fitted fitted = fit(listed, at, from, duration, is_setup);
-    return {fitted.start, fitted.end, fitted.end - fitted.start == duration ? listed[3 * fitted.window + 1] : fitted.end};
+    return {fitted.start, fitted.end,
+            fitted.end - fitted.start == duration ? listed[3 * fitted.window + 1] : fitted.end};
   }
 
-  // Marks the `size` best options. Counting has no branches to mispredict, so it beats sorting a few.
+  // Marks the `size` best options. Counting has no branches to mispredict, so it beats sorting a
+  // few.
   BODY void choose(int able, int size) {
     if (size == 1) {
       int best = 0;
@@ -88,21 +129,26 @@ class Decoder {
     } else if (able <= 16) {
       for (int k = 0, taken = 0; k < able; ++k) {
         int ahead = 0;
-        for (int other = 0; other < able; ++other) ahead += options[other].rank() < options[k].rank() + (other < k);
+        for (int other = 0; other < able; ++other)
+          ahead += options[other].rank() < options[k].rank() + (other < k);
         picks[taken] = k, taken += ahead < size;
       }
     } else {
       const Option* listed = options;
       for (int k = 0; k < able; ++k) picks[k] = k;
-      sort_by(picks, able, able / 3, [=](int a, int b) { return listed[a].rank() < listed[b].rank() + (a < b); });
+      sort_by(picks, able, able / 3,
+              [=](int a, int b) { return listed[a].rank() < listed[b].rank() + (a < b); });
       sort_by(picks, size, size / 3, [](int a, int b) { return a < b; });
     }
   }
 
   BODY void place(int stage, int job, int32_t from) {
-    const int cell = stage * jobs + job, size = sizes[cell], machines = in(kMachines)[stage], wanted = pin[cell];
-    const int32_t *durations = in(kDurations) + size_t(cell) * speeds, *old = in(kOldMachines) + cell * widest;
-    const int32_t *vacant = &free[stage * slots], was_planned = *old >= 0, pinned = in(kPinned)[job];
+    const int cell = stage * jobs + job, size = sizes[cell], machines = in(kMachines)[stage],
+              wanted = pin[cell];
+    const int32_t *durations = in(kDurations) + size_t(cell) * speeds,
+                  *old = in(kOldMachines) + cell * widest;
+    const int32_t *vacant = &free[stage * slots], was_planned = *old >= 0,
+                  pinned = in(kPinned)[job];
     if (pinned) from = larger(from, in(kOldStart)[cell]);
     for (;;) {
       int able = 0;
@@ -110,13 +156,16 @@ class Decoder {
         const int32_t duration = durations[speeds > 1 ? machine : 0];
         if (duration < 0) continue;
         const int32_t change = setup(slot, last_family[slot], family[job]);
-        const int32_t set_up = windows > 1 && !change ? vacant[machine] : fit_on(slot, vacant[machine], change, true).end;
+        const int32_t set_up = windows > 1 && !change
+                                   ? vacant[machine]
+                                   : fit_on(slot, vacant[machine], change, true).end;
         Option& option = options[able++] = fit_on(slot, larger(from, set_up), duration, false);
         bool moved = was_planned;
         for (int k = 0; moved && k < widest; ++k) moved = old[k] != machine;
         option.machine = machine, option.setup = change;
         option.high = uint32_t(pinned ? moved : machine != wanted) << 31 | option.end;
-        option.low = uint32_t(moved) << 31 | uint32_t(wanted >= 0 ? vacant[machine] : kNever - vacant[machine]);
+        option.low = uint32_t(moved) << 31 |
+                     uint32_t(wanted >= 0 ? vacant[machine] : kNever - vacant[machine]);
       }
       choose(able, size);
       int32_t earliest = kOverflow, least_room = kOverflow;
@@ -125,7 +174,8 @@ class Decoder {
         earliest = smaller(earliest, option.start), from = larger(from, option.start);
         least_room = smaller(least_room, option.room), chosen[cell * widest + k] = option.machine;
       }
-      start[cell] = from, end[cell] = options[picks[0]].end, room[cell] = least_room, changes[cell] = options[picks[0]].setup;
+      start[cell] = from, end[cell] = options[picks[0]].end, room[cell] = least_room,
+      changes[cell] = options[picks[0]].setup;
       if (earliest == from) return;
     }
   }
@@ -134,22 +184,27 @@ class Decoder {
     const int cell = stage * jobs + job;
     for (int k = 0; k < sizes[cell]; ++k) {
       const int slot = stage * slots + chosen[cell * widest + k];
-      ready[job] = larger(ready[job], end[cell]), free[slot] = leaves, last_family[slot] = family[job];
+      ready[job] = larger(ready[job], end[cell]), free[slot] = leaves,
+      last_family[slot] = family[job];
     }
   }
 
   BODY void fill_gap(int32_t* queue, int stage, int i) {
     const int machines = in(kMachines)[stage];
     const int32_t* vacant = &free[stage * slots];
-    if (machines > 16) copy(vacant, machines, spare), sort_by(spare, machines, machines / 3, [](int a, int b) { return a < b; });
+    if (machines > 16)
+      copy(vacant, machines, spare),
+          sort_by(spare, machines, machines / 3, [](int a, int b) { return a < b; });
     for (int k = 0; k < machines && machines <= 16; ++k) {
       int ahead = 0;
-      for (int other = 0; other < machines; ++other) ahead += vacant[other] < vacant[k] + (other < k);
+      for (int other = 0; other < machines; ++other)
+        ahead += vacant[other] < vacant[k] + (other < k);
       spare[ahead] = vacant[k];
     }
     int64_t soonest = INT64_MAX;
     for (int at = i; at < smaller(count, i + kLookahead); ++at) {
-      const int32_t begin = larger(ready[queue[at]], spare[larger(sizes[stage * jobs + queue[at]], 1) - 1]);
+      const int32_t begin =
+          larger(ready[queue[at]], spare[larger(sizes[stage * jobs + queue[at]], 1) - 1]);
       soonest = smaller(soonest, int64_t{begin} << 32 | at);
     }
     const int job = queue[uint32_t(soonest)];
@@ -175,7 +230,8 @@ class Decoder {
       if (earlier_rank) wait_for_turn(queue, stage, i, earlier_rank);
       if (fills) fill_gap(queue, stage, i);
       const int job = queue[i], cell = stage * jobs + job;
-      if (sizes[cell]) place(stage, job, larger(ready[job], hold[cell])), commit(stage, job, end[cell]);
+      if (sizes[cell])
+        place(stage, job, larger(ready[job], hold[cell])), commit(stage, job, end[cell]);
     }
   }
 
@@ -188,7 +244,8 @@ class Decoder {
   }
 
   BODY void thread_job(int job, bool no_wait) {
-    for (int32_t from = larger(ready[job], no_wait * hold[job]), wait = 1; wait && from <= kNever;) {
+    for (int32_t from = larger(ready[job], no_wait * hold[job]), wait = 1;
+         wait && from <= kNever;) {
       int32_t now = from;
       bool begun = false;
       wait = 0;
@@ -205,7 +262,8 @@ class Decoder {
       const int cell = stage * jobs + job;
       commit(stage, job, in(kBlocks)[cell] ? following : end[cell]);
       for (int k = 0; k < widest && stage == in(kHolding)[job]; ++k)
-        if (const int held = in(kOldMachines)[cell * widest + k]; held >= 0) free[stage * slots + held] = larger(free[stage * slots + held], following);
+        if (const int held = in(kOldMachines)[cell * widest + k]; held >= 0)
+          free[stage * slots + held] = larger(free[stage * slots + held], following);
       if (sizes[cell]) following = start[cell];
     }
   }
@@ -220,17 +278,20 @@ class Decoder {
         const int job = sequence[stage * jobs + i], cell = stage * jobs + job;
         if (!sizes[cell]) continue;
         const bool last = next_of_job[job] == kOverflow;
-        int32_t delay = last && in(kAimsAtDue)[job] ? in(kDue)[job] - end[cell] : in(kAim)[cell] - start[cell];
+        int32_t delay =
+            last && in(kAimsAtDue)[job] ? in(kDue)[job] - end[cell] : in(kAim)[cell] - start[cell];
         delay = smaller(delay, next_of_job[job] - end[cell]);
         const int32_t* machines = chosen + cell * widest;
         for (int k = 0; k < sizes[cell]; ++k) {
-          const int after = next_family[machines[k]], change = after < 0 ? 0 : setup(stage * slots + machines[k], family[job], after);
+          const int after = next_family[machines[k]],
+                    change = after < 0 ? 0 : setup(stage * slots + machines[k], family[job], after);
           delay = smaller(delay, smaller(next_start[machines[k]], room[cell]) - end[cell] - change);
         }
         if (delay > 0 && !in(kPinned)[job]) start[cell] += delay, end[cell] += delay;
         if (last) ready[job] = end[cell];
         next_of_job[job] = start[cell];
-        for (int k = 0; k < sizes[cell]; ++k) next_start[machines[k]] = start[cell], next_family[machines[k]] = family[job];
+        for (int k = 0; k < sizes[cell]; ++k)
+          next_start[machines[k]] = start[cell], next_family[machines[k]] = family[job];
       }
     }
   }
@@ -238,11 +299,14 @@ class Decoder {
   BODY void score(int32_t* measures) const {
     int32_t span = 0, total = 0, setup_total = 0, ends = 0;
     bool broken = false;
-    const int32_t *due = in(kDue), *old_start = in(kOldStart), end_shift = *in(kEndShift), sums = !*in(kMakespan);
+    const int32_t *due = in(kDue), *old_start = in(kOldStart), end_shift = *in(kEndShift),
+                  sums = !*in(kMakespan);
     for (int job = 0; job < count; ++job) {
       const int32_t lateness = ready[job] - due[job];
       span = larger(span, ready[job]), ends += ready[job] >> end_shift;
-      if (sums) total += price(call.in[lateness > 0 ? kLate : kEarly].floats()[job], larger(lateness, -lateness));
+      if (sums)
+        total += price(call.in[lateness > 0 ? kLate : kEarly].floats()[job],
+                       larger(lateness, -lateness));
     }
     for (int cell = 0; cell < cells; ++cell) setup_total += changes[cell];
     for (int cell = 0; cell < cells; ++cell) {
@@ -251,10 +315,14 @@ class Decoder {
       bool moved = false;
       for (int k = 0; k < widest; ++k) moved |= machines[k] != in(kOldMachines)[cell * widest + k];
       broken |= shift && in(kPinned)[cell % jobs];
-      total += price(*call.in[kShiftWeight].floats(), moved && *in(kStation) ? start[cell] + old_start[cell] : larger(shift, -shift));
+      total +=
+          price(*call.in[kShiftWeight].floats(),
+                moved && *in(kStation) ? start[cell] + old_start[cell] : larger(shift, -shift));
       total += moved ? *in(kMoveCost) : 0;
     }
-    measures[0] = broken || span > *in(kHorizon) ? kOverflow : sums ? total + price(*call.in[kSpanWeight].floats(), span) : span;
+    measures[0] = broken || span > *in(kHorizon) ? kOverflow
+                  : sums ? total + price(*call.in[kSpanWeight].floats(), span)
+                         : span;
     measures[1] = span, measures[2] = setup_total, measures[3] = ends;
   }
 };

@@ -2,13 +2,43 @@
 #pragma once
 #include "../native/body.h"
 
-enum { kDurations, kSizes, kMachines, kCount, kRelease, kFree, kLastFamily, kFamily, kSetupTable, kSetups, kCalendarOf,
-       kCalendar, kBlocks, kHolding, kPinned, kLocked, kDue, kEarly, kLate, kAimsAtDue, kAim, kOldStart, kOldMachines,
-       kShiftWeight, kMoveCost, kSpanWeight, kEndShift, kHorizon, kFloorArrays };
+enum {
+  kDurations,
+  kSizes,
+  kMachines,
+  kCount,
+  kRelease,
+  kFree,
+  kLastFamily,
+  kFamily,
+  kSetupTable,
+  kSetups,
+  kCalendarOf,
+  kCalendar,
+  kBlocks,
+  kHolding,
+  kPinned,
+  kLocked,
+  kDue,
+  kEarly,
+  kLate,
+  kAimsAtDue,
+  kAim,
+  kOldStart,
+  kOldMachines,
+  kShiftWeight,
+  kMoveCost,
+  kSpanWeight,
+  kEndShift,
+  kHorizon,
+  kFloorArrays
+};
 constexpr int32_t kNever = 1 << 30, kMeasures = 4;
 
 template <class F, class V>
-BODY V price(F weight, V ticks) { return to_int(weight * to_float(ticks)); }
+BODY V price(F weight, V ticks) {
+  return to_int(weight * to_float(ticks));
+}
 
 struct Fitted {
   int32_t start, end, window;
@@ -20,7 +50,9 @@ BODY Fitted fit(const int32_t* windows, int at, int32_t from, int32_t duration, 
   for (at *= 3; closes[at] < from;) at += 3;
   int32_t start = larger(from, opens[at]), end = start + duration;
   for (; end > closes[at]; at += 3)
-    if ((firm[at] && !is_setup) || start == closes[at]) start = opens[at + 3], end = start + duration;
-    else end += opens[at + 3] - closes[at];
+    if ((firm[at] && !is_setup) || start == closes[at])
+      start = opens[at + 3], end = start + duration;
+    else
+      end += opens[at + 3] - closes[at];
   return {start, smaller(end, kNever), at / 3};
 }

@@ -7,20 +7,37 @@ enum { kReleaseFact, kDueFact, kEarlyFact, kLateFact, kFamilyFact, kWorkingRelea
 
 struct PlantFacts {
   const int32_t *machines, *tables, *setups, *calendar_of, *calendar, *records;
-  int stages, slots, families, columns, windows, length, count, total, end_shift, move_cost, horizon;
+  int stages, slots, families, columns, windows, length, count, total, end_shift, move_cost,
+      horizon;
   float shift_weight, span_weight;
   bool holds, makespan, plain, station, in_working_time;
 
   template <class C>
   BODY PlantFacts(const C& call, int flags)
-      : machines(call.in[kMachines].ints()), tables(call.in[kSetupTable].ints()), setups(call.in[kSetups].ints()),
-        calendar_of(call.in[kCalendarOf].ints()), calendar(call.in[kCalendar].ints()), records(call.in[kRecords].ints()),
-        stages(call.in[kFree][0]), slots(call.in[kFree][1]), families(call.in[kSetups][1]), columns(call.in[kSetups][2]),
-        windows(call.in[kCalendar][1]), length(call.in[kRecords][1]), count(call.in[kCount].scalar()), total(0),
-        end_shift(call.in[kEndShift].scalar()), move_cost(call.in[kMoveCost].scalar()), horizon(call.in[kHorizon].scalar()),
-        shift_weight(*call.in[kShiftWeight].floats()), span_weight(*call.in[kSpanWeight].floats()),
-        holds(call.in[flags].scalar()), makespan(call.in[flags + 1].scalar()), plain(call.in[flags + 2].scalar()),
-        station(call.in[flags + 3].scalar()), in_working_time(records[kWorkingReleaseFact] >= 0) {
+      : machines(call.in[kMachines].ints()),
+        tables(call.in[kSetupTable].ints()),
+        setups(call.in[kSetups].ints()),
+        calendar_of(call.in[kCalendarOf].ints()),
+        calendar(call.in[kCalendar].ints()),
+        records(call.in[kRecords].ints()),
+        stages(call.in[kFree][0]),
+        slots(call.in[kFree][1]),
+        families(call.in[kSetups][1]),
+        columns(call.in[kSetups][2]),
+        windows(call.in[kCalendar][1]),
+        length(call.in[kRecords][1]),
+        count(call.in[kCount].scalar()),
+        total(0),
+        end_shift(call.in[kEndShift].scalar()),
+        move_cost(call.in[kMoveCost].scalar()),
+        horizon(call.in[kHorizon].scalar()),
+        shift_weight(*call.in[kShiftWeight].floats()),
+        span_weight(*call.in[kSpanWeight].floats()),
+        holds(call.in[flags].scalar()),
+        makespan(call.in[flags + 1].scalar()),
+        plain(call.in[flags + 2].scalar()),
+        station(call.in[flags + 3].scalar()),
+        in_working_time(records[kWorkingReleaseFact] >= 0) {
     if (in_working_time) windows = 1;
     for (int stage = 0; stage < stages; ++stage) total += machines[stage];
   }
@@ -31,37 +48,49 @@ struct PlantFacts {
 struct OneRow {
   int32_t row;
   template <class V>
-  BODY V look_up(const int32_t* table, int length, V index) const { return ::look_up(table + size_t(row) * length, length, index); }
+  BODY V look_up(const int32_t* table, int length, V index) const {
+    return ::look_up(table + size_t(row) * length, length, index);
+  }
 };
 BODY OneRow rows_of(int32_t row) { return {row}; }
 
 // What a Plant and a job's record need, in values of their type.
 template <class C>
-BODY size_t plant_words(const C& call) { return 5 * call.in[kRecords][1] + 2 * (call.in[kFree][0] + 1); }
+BODY size_t plant_words(const C& call) {
+  return 5 * call.in[kRecords][1] + 2 * (call.in[kFree][0] + 1);
+}
 
 // The machines behind the jobs added so far.
 template <class V>
 struct Plant {
-  struct Machine { V free, last, close, window; };
+  struct Machine {
+    V free, last, close, window;
+  };
   const PlantFacts shop;
   Machine* machines;
   V cost{}, span{}, setup_total{}, ends{};
-  int window = 0, lost = 0;  // in working time: a window near the last end, and the length of the breaks before it
+  int window = 0,
+      lost =
+          0;  // in working time: a window near the last end, and the length of the breaks before it
 
-  BODY Plant(const PlantFacts& shop, Arena<V>& arena) : shop(shop), machines(reinterpret_cast<Machine*>(arena.take(4 * shop.total + 4))) {}
+  BODY Plant(const PlantFacts& shop, Arena<V>& arena)
+      : shop(shop), machines(reinterpret_cast<Machine*>(arena.take(4 * shop.total + 4))) {}
 
   template <class C>
   BODY void open(const C& call) {
     for (int stage = 0, at = 0; stage < shop.stages; ++stage)
       for (int slot = stage * shop.slots, k = 0; k < shop.machines[stage]; ++k)
-        machines[at++] = {V{} + call.in[kFree].ints()[slot + k], V{} + call.in[kLastFamily].ints()[slot + k], V{} - 1, V{}};
+        machines[at++] = {V{} + call.in[kFree].ints()[slot + k],
+                          V{} + call.in[kLastFamily].ints()[slot + k], V{} - 1, V{}};
   }
   BODY void resume(const Plant<int32_t>& from) {
     for (int at = 0; at < shop.total; ++at) {
       const auto& machine = from.machines[at];
-      machines[at] = {V{} + machine.free, V{} + machine.last, V{} + machine.close, V{} + machine.window};
+      machines[at] = {V{} + machine.free, V{} + machine.last, V{} + machine.close,
+                      V{} + machine.window};
     }
-    cost = V{} + from.cost, span = V{} + from.span, setup_total = V{} + from.setup_total, ends = V{} + from.ends;
+    cost = V{} + from.cost, span = V{} + from.span, setup_total = V{} + from.setup_total,
+    ends = V{} + from.ends;
     window = from.window, lost = from.lost;
   }
   // After the last job.
@@ -70,24 +99,33 @@ struct Plant {
       if (shop.in_working_time) span = on_the_clock(span);
       for (int at = 0; at < shop.total; ++at) ends += machines[at].free >> shop.end_shift;
     }
-    measures[0] = span > shop.horizon ? V{} + kOverflow : shop.makespan ? span : cost + price(shop.span_weight, span);
+    measures[0] = span > shop.horizon ? V{} + kOverflow
+                  : shop.makespan     ? span
+                                      : cost + price(shop.span_weight, span);
     measures[1] = span, measures[2] = setup_total, measures[3] = ends;
   }
 
   // Copies a lane to or from a plant of its own.
   template <bool kOut>
   BODY void exchange(int lane, Plant<int32_t>& one) {
-    const auto pass = [=](V& ours, int32_t& theirs) { kOut ? theirs = lane_of(ours, lane) : lane_of(ours, lane) = theirs; };
-    for (int at = 0; at < shop.total; ++at) pass(machines[at].free, one.machines[at].free), pass(machines[at].last, one.machines[at].last);
+    const auto pass = [=](V& ours, int32_t& theirs) {
+      kOut ? theirs = lane_of(ours, lane) : lane_of(ours, lane) = theirs;
+    };
+    for (int at = 0; at < shop.total; ++at)
+      pass(machines[at].free, one.machines[at].free),
+          pass(machines[at].last, one.machines[at].last);
     for (int at = 0; at < shop.total && shop.windows > 1; ++at)
-      pass(machines[at].close, one.machines[at].close), pass(machines[at].window, one.machines[at].window);
-    pass(cost, one.cost), pass(span, one.span), pass(setup_total, one.setup_total), pass(ends, one.ends);
+      pass(machines[at].close, one.machines[at].close),
+          pass(machines[at].window, one.machines[at].window);
+    pass(cost, one.cost), pass(span, one.span), pass(setup_total, one.setup_total),
+        pass(ends, one.ends);
   }
 
-  // Adds a job in the lanes where `present` is not 0. J is `int32_t` where it is the same job in all of them, and P
-  // where they share its choices too. `chosen`, if given, receives the machines.
+  // Adds a job in the lanes where `present` is not 0. J is `int32_t` where it is the same job in
+  // all of them, and P where they share its choices too. `chosen`, if given, receives the machines.
   template <class J, class P>
-  BODY void add(const J* record, const P* choices, V pull, V* chosen = nullptr, V present = V{} + 1) {
+  BODY void add(const J* record, const P* choices, V pull, V* chosen = nullptr,
+                V present = V{} + 1) {
     V ready = V{} + record[shop.in_working_time ? kWorkingReleaseFact : kReleaseFact];
     if (shop.plain) {
       for (int stage = 0; stage < shop.stages; ++stage) {
@@ -96,8 +134,9 @@ struct Plant {
       }
       if (chosen) fill(chosen, shop.stages, V{});
     } else {
-      ready = shop.holds || shop.windows > 1 ? route<true>(record, choices, pull, chosen, present, ready)
-                                             : route<false>(record, choices, pull, chosen, present, ready);
+      ready = shop.holds || shop.windows > 1
+                  ? route<true>(record, choices, pull, chosen, present, ready)
+                  : route<false>(record, choices, pull, chosen, present, ready);
     }
     finish(record, ready, present);
   }
@@ -109,15 +148,20 @@ struct Plant {
     if (shop.makespan) return;
     ends += present != 0 ? ready >> shop.end_shift : V{};
     const V late = present != 0 ? ready - record[kDueFact] : V{};
-    cost += price(as_float(late > 0 ? V{} + record[kLateFact] : V{} + record[kEarlyFact]), larger(late, -late));
+    cost += price(as_float(late > 0 ? V{} + record[kLateFact] : V{} + record[kEarlyFact]),
+                  larger(late, -late));
   }
 
  private:
-  struct Option { V start, setup; Machine after; };
+  struct Option {
+    V start, setup;
+    Machine after;
+  };
 
   // Returns the job's end. Without kTimed there are no holds and no breaks to mind.
   template <bool kTimed, class J, class P>
-  LARGE_BODY V route(const J* __restrict record, const P* __restrict choices, V pull, V* __restrict chosen, V present, V ready) {
+  LARGE_BODY V route(const J* __restrict record, const P* __restrict choices, V pull,
+                     V* __restrict chosen, V present, V ready) {
     const auto families = rows_of(record[kFamilyFact]);
     const int stages = shop.stages, slots = shop.slots;
     const J* durations = record + kFacts;
@@ -126,8 +170,13 @@ struct Plant {
     for (int stage = 0, count; stage < stages; ++stage, pool += count, durations += count) {
       count = shop.machines[stage];
       const J* plan = record + kFacts + shop.total + 3 * stage;
-      const V earliest = !(kTimed && shop.holds) ? ready : V{} + choices[stages] > 0 ? ready : larger(ready, V{} + plan[0]);
-      const auto on = [&](int k, auto able) { return option<kTimed>(pool[k], stage * slots + k, record, families, earliest, durations[k], able); };
+      const V earliest = !(kTimed && shop.holds)     ? ready
+                         : V{} + choices[stages] > 0 ? ready
+                                                     : larger(ready, V{} + plan[0]);
+      const auto on = [&](int k, auto able) {
+        return option<kTimed>(pool[k], stage * slots + k, record, families, earliest, durations[k],
+                              able);
+      };
       Option best{};
       V machine = V{} - 1;
       bool placed = false;
@@ -146,21 +195,27 @@ struct Plant {
           if constexpr (!std::is_arithmetic_v<J>) key = durations[k] >= 0 ? key : least;
           const auto better = key < least;
           least = smaller(key, least), machine = better ? V{} + k : machine;
-          best.start = better ? tried.start : best.start, best.setup = better ? tried.setup : best.setup;
+          best.start = better ? tried.start : best.start,
+          best.setup = better ? tried.setup : best.setup;
           put<kTimed>(better, tried.after, best.after);
         }
         best.after.last = V{} + record[kFamilyFact], machine = present != 0 ? machine : V{} - 1;
         if constexpr (kWidth<V> > 1)
           for (int k = 0; k < count; ++k) put<kTimed>(machine == k, best.after, pool[k]);
-        else if (machine >= 0) put<kTimed>(true, best.after, pool[machine]);
+        else if (machine >= 0)
+          put<kTimed>(true, best.after, pool[machine]);
         ready = machine >= 0 ? best.after.free : ready;
       }
       setups += best.setup;
       if (chosen) chosen[stage] = machine;
       if (kTimed && shop.holds) {
-        const V old = present != 0 ? V{} + plan[1] : V{} - 1, shift = best.start - old, distance = larger(shift, -shift);
-        const V moved = price(shop.shift_weight, shop.station ? best.start + old : distance) + shop.move_cost;
-        cost += (machine >= 0) & (old >= 0) ? machine != plan[2] ? moved : price(shop.shift_weight, distance) : V{};
+        const V old = present != 0 ? V{} + plan[1] : V{} - 1, shift = best.start - old,
+                distance = larger(shift, -shift);
+        const V moved =
+            price(shop.shift_weight, shop.station ? best.start + old : distance) + shop.move_cost;
+        cost += (machine >= 0) & (old >= 0)
+                    ? machine != plan[2] ? moved : price(shop.shift_weight, distance)
+                    : V{};
       }
     }
     setup_total += present != 0 ? setups : V{};
@@ -173,7 +228,8 @@ struct Plant {
     while (window && lanes_set(worked <= windows[3 * window] - lost)) lost -= pause(--window);
     while (!lanes_set(worked <= windows[3 * window + 1] - lost)) lost += pause(window++);
     V time = worked + lost;
-    for (int at = window; lanes_set(time > windows[3 * at + 1]); ++at) time = time > windows[3 * at + 1] ? time + pause(at) : time;
+    for (int at = window; lanes_set(time > windows[3 * at + 1]); ++at)
+      time = time > windows[3 * at + 1] ? time + pause(at) : time;
     return time;
   }
 
@@ -184,25 +240,36 @@ struct Plant {
   }
 
   template <bool kTimed, class J, class Rows, class Mask>
-  BODY Option option(const Machine& machine, int slot, const J* record, const Rows& families, V earliest, J duration, Mask able) const {
+  BODY Option option(const Machine& machine, int slot, const J* record, const Rows& families,
+                     V earliest, J duration, Mask able) const {
     const int table = shop.tables[slot];
-    const V setup = table < 0 ? V{} : families.look_up(shop.setups + size_t(table) * shop.families * shop.columns, shop.columns, machine.last);
+    const V setup =
+        table < 0 ? V{}
+                  : families.look_up(shop.setups + size_t(table) * shop.families * shop.columns,
+                                     shop.columns, machine.last);
     const V start = larger(earliest, machine.free + setup);
-    Option found{start, setup, {start + duration, V{} + record[kFamilyFact], machine.close, machine.window}};
+    Option found{
+        start, setup, {start + duration, V{} + record[kFamilyFact], machine.close, machine.window}};
     if (kTimed && shop.windows > 1)
-      if (const unsigned crossing = lanes_set(able & (found.after.free > machine.close)); __builtin_expect(crossing, 0))
+      if (const unsigned crossing = lanes_set(able & (found.after.free > machine.close));
+          __builtin_expect(crossing, 0))
         return across_breaks(found, machine.free, earliest, V{} + duration, slot, crossing);
     return found;
   }
 
-  LARGE_BODY Option across_breaks(Option found, V free, V earliest, V duration, int slot, unsigned lanes) const {
+  LARGE_BODY Option across_breaks(Option found, V free, V earliest, V duration, int slot,
+                                  unsigned lanes) const {
     const int32_t* windows = shop.calendar + size_t(shop.calendar_of[slot]) * shop.windows * 3;
     for (; lanes; lanes &= lanes - 1) {
-      const int lane = first_set(lanes), window = lane_of(found.after.window, lane), setup = lane_of(found.setup, lane);
-      const int32_t set_up = setup ? fit(windows, window, lane_of(free, lane), setup, true).end : lane_of(free, lane);
-      const Fitted fitted = fit(windows, window, larger(set_up, lane_of(earliest, lane)), lane_of(duration, lane), false);
+      const int lane = first_set(lanes), window = lane_of(found.after.window, lane),
+                setup = lane_of(found.setup, lane);
+      const int32_t set_up =
+          setup ? fit(windows, window, lane_of(free, lane), setup, true).end : lane_of(free, lane);
+      const Fitted fitted = fit(windows, window, larger(set_up, lane_of(earliest, lane)),
+                                lane_of(duration, lane), false);
       lane_of(found.start, lane) = fitted.start, lane_of(found.after.free, lane) = fitted.end;
-      lane_of(found.after.window, lane) = fitted.window, lane_of(found.after.close, lane) = windows[3 * fitted.window + 1];
+      lane_of(found.after.window, lane) = fitted.window,
+                                  lane_of(found.after.close, lane) = windows[3 * fitted.window + 1];
     }
     return found;
   }
@@ -216,22 +283,30 @@ BODY void dispatch_orders(const C& call, int first, V* memory) {
   const int lanes = smaller(kWidth<V>, particles - first), listed = call.in[kChoices][1];
   Arena<V> arena{memory};
   Plant<V> plant(shop, arena);
-  V *record = arena.take(shop.length), *choices = arena.take(width), *chosen = arena.take(width), pull{};
+  V *record = arena.take(shop.length), *choices = arena.take(width), *chosen = arena.take(width),
+    pull{};
   const auto put = [&](int32_t* row, V values) { memcpy(row + first, &values, 4 * lanes); };
   plant.open(call), fill(choices, width, V{} - 1);
   memcpy(&pull, call.in[kChoices + 1].ints() + first, 4 * lanes);
   for (int i = 0; i < (listed ? jobs : shop.count); ++i) {
     const int32_t* rows[kWidth<V>];
     for (int lane = 0; lane < kWidth<V>; ++lane) {
-      const size_t at = size_t(first + smaller(lane, lanes - 1)) * jobs, job = within(call.in[kOrders].ints()[at + i], jobs);
+      const size_t at = size_t(first + smaller(lane, lanes - 1)) * jobs,
+                   job = within(call.in[kOrders].ints()[at + i], jobs);
       rows[lane] = shop.record(job);
-      for (int k = 0; k < width && listed; ++k) lane_of(choices[k], lane) = call.in[kChoices].ints()[(at + job) * width + k];
+      for (int k = 0; k < width && listed; ++k)
+        lane_of(choices[k], lane) = call.in[kChoices].ints()[(at + job) * width + k];
     }
-    if (i >= shop.count) fill(chosen, width, V{} - 1);
-    else if constexpr (kWidth<V> == 1) plant.add(rows[0], choices, pull, chosen);
-    else transpose(rows, shop.length, record), plant.add(record, choices, pull, listed ? chosen : nullptr);
+    if (i >= shop.count)
+      fill(chosen, width, V{} - 1);
+    else if constexpr (kWidth<V> == 1)
+      plant.add(rows[0], choices, pull, chosen);
+    else
+      transpose(rows, shop.length, record),
+          plant.add(record, choices, pull, listed ? chosen : nullptr);
     chosen[width - 1] = choices[width - 1];
-    for (int k = 0; k < width && listed; ++k) put(call.out[1].ints() + (size_t(i) * width + k) * particles, chosen[k]);
+    for (int k = 0; k < width && listed; ++k)
+      put(call.out[1].ints() + (size_t(i) * width + k) * particles, chosen[k]);
   }
   V score[kMeasures];
   plant.measure(score);

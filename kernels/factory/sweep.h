@@ -1,5 +1,6 @@
-// Twin of sweep.py. A lane holds one of a particle's trials. All lanes walk along the particle's own order together,
-// each leaving out the jobs that it moves, and putting them in on its own where they belong.
+// Twin of sweep.py. A lane holds one of a particle's trials. All lanes walk along the particle's
+// own order together, each leaving out the jobs that it moves, and putting them in on its own where
+// they belong.
 #pragma once
 #include "plant.h"
 
@@ -14,7 +15,10 @@ struct Trial {
     return (at >= a) & (at < d) ? moved : V{} + at;
   }
   BODY auto frees(V source) const {
-    return (source >= a) & (source < d) & ((freed & (source >= c ? V{} + 4 : source >= b ? V{} + 2 : V{} + 1)) != 0);
+    return (source >= a) & (source < d) &
+           ((freed & (source >= c   ? V{} + 4
+                      : source >= b ? V{} + 2
+                                    : V{} + 1)) != 0);
   }
 };
 
@@ -22,13 +26,27 @@ template <class V, class C>
 class Sweep {
  public:
   BODY Sweep(const C& call, int particle, V* memory, int32_t* words)
-      : call(call), shop(call, kWeights + 1), jobs(call.in[kOrders][1]), width(shop.stages + 1), steps(call.in[kTrialsAt][1]),
-        particle(particle), order(call.out[0].ints() + size_t(particle) * jobs),
-        choices(call.out[1].ints() + size_t(particle) * jobs * width), score(call.out[2].ints() + particle * kMeasures),
-        vectors{memory}, scalars{words}, front(shop, scalars), redone(shop, scalars), plant(shop, vectors),
-        pins(vectors.take(width)), leaders(vectors.take(width)),
-        own_leaders(scalars.take(width)), chosen(scalars.take(width)), moved(scalars.take(jobs)),
-        last_family(scalars.take(shop.total + 1)), links(reinterpret_cast<Link*>(scalars.take(size_t(3) * jobs * shop.stages))),
+      : call(call),
+        shop(call, kWeights + 1),
+        jobs(call.in[kOrders][1]),
+        width(shop.stages + 1),
+        steps(call.in[kTrialsAt][1]),
+        particle(particle),
+        order(call.out[0].ints() + size_t(particle) * jobs),
+        choices(call.out[1].ints() + size_t(particle) * jobs * width),
+        score(call.out[2].ints() + particle * kMeasures),
+        vectors{memory},
+        scalars{words},
+        front(shop, scalars),
+        redone(shop, scalars),
+        plant(shop, vectors),
+        pins(vectors.take(width)),
+        leaders(vectors.take(width)),
+        own_leaders(scalars.take(width)),
+        chosen(scalars.take(width)),
+        moved(scalars.take(jobs)),
+        last_family(scalars.take(shop.total + 1)),
+        links(reinterpret_cast<Link*>(scalars.take(size_t(3) * jobs * shop.stages))),
         linked(!shop.plain && !shop.holds && shop.windows == 1) {}
 
   BODY void run() {
@@ -40,11 +58,13 @@ class Sweep {
     for (int step = 0; step < steps; ++step) {
       // The front stays behind every change that is still to come.
       int reach = shop.count;
-      for (int at = step * kTrials; at < steps * kTrials; ++at) reach = smaller(reach, field(0, 0)[at]);
+      for (int at = step * kTrials; at < steps * kTrials; ++at)
+        reach = smaller(reach, field(0, 0)[at]);
       for (; settled < reach; ++settled) add_unchanged(front, settled);
       Winner winner;
       for (int first = 0; first < kTrials; first += kWidth<V>) evaluate(step, first, winner);
-      if (winner.excess <= 0) accept(trial_at<int32_t>(step, winner.trial)), copy(winner.score, kMeasures, score);
+      if (winner.excess <= 0)
+        accept(trial_at<int32_t>(step, winner.trial)), copy(winner.score, kMeasures, score);
     }
   }
 
@@ -56,7 +76,9 @@ class Sweep {
     int32_t score[kMeasures];
   };
   // An operation of the particle's own schedule. A skipped stage is no time on a spare machine.
-  struct Link { int32_t machine, setup, duration; };
+  struct Link {
+    int32_t machine, setup, duration;
+  };
   const C& call;
   const PlantFacts shop;
   const int jobs, width, steps, particle;
@@ -73,25 +95,35 @@ class Sweep {
 
   // Lists the operations from the front on, as far as a change that ends at `to` can reach.
   BODY void link(int from, int to) {
-    for (int machine = 0; machine < shop.total; ++machine) last_family[machine] = front.machines[machine].last;
+    for (int machine = 0; machine < shop.total; ++machine)
+      last_family[machine] = front.machines[machine].last;
     for (int at = from, waiting = shop.total; at < shop.count && waiting; ++at) {
-      const int32_t *record = shop.record(order[at]), *own = choices + order[at] * width, family = record[kFamilyFact];
+      const int32_t *record = shop.record(order[at]), *own = choices + order[at] * width,
+                    family = record[kFamilyFact];
       for (int stage = 0, first = 0; stage < shop.stages; first += shop.machines[stage++]) {
         Link& link = links[at * shop.stages + stage] = {shop.total, -kOverflow, 0};
         if (own[stage] < 0) continue;
-        const int machine = first + own[stage], table = shop.tables[stage * shop.slots + own[stage]], before = last_family[machine] & ~kNever;
-        link = {machine, table < 0 ? 0 : shop.setups[(size_t(table) * shop.families + family) * shop.columns + before], record[kFacts + machine]};
+        const int machine = first + own[stage],
+                  table = shop.tables[stage * shop.slots + own[stage]],
+                  before = last_family[machine] & ~kNever;
+        link = {machine,
+                table < 0
+                    ? 0
+                    : shop.setups[(size_t(table) * shop.families + family) * shop.columns + before],
+                record[kFacts + machine]};
         waiting -= at >= to && last_family[machine] < kNever;
         last_family[machine] = family | (at >= to ? kNever : 0);
       }
     }
   }
 
-  // Adds the jobs from `from` on. Only each machine's first setup among them can differ from the particle's own.
+  // Adds the jobs from `from` on. Only each machine's first setup among them can differ from the
+  // particle's own.
   BODY void add_rest(Plant<V>& plant, int from) {
     auto* const machines = plant.machines;
     const int stages = shop.stages;
-    fill(last_family, shop.total + 1, 0), last_family[shop.total] = 1, machines[shop.total].free = V{};
+    fill(last_family, shop.total + 1, 0), last_family[shop.total] = 1,
+                                          machines[shop.total].free = V{};
     for (int at = from, waiting = shop.total; at < shop.count && waiting; ++at)
       for (int stage = 0; stage < stages; ++stage) {
         const Link link = links[at * stages + stage];
@@ -99,7 +131,9 @@ class Sweep {
         last_family[link.machine] = 1, --waiting;
         const int table = shop.tables[stage * shop.slots + choices[order[at] * width + stage]];
         if (table < 0) continue;
-        const int32_t* row = shop.setups + (size_t(table) * shop.families + shop.record(order[at])[kFamilyFact]) * shop.columns;
+        const int32_t* row =
+            shop.setups +
+            (size_t(table) * shop.families + shop.record(order[at])[kFamilyFact]) * shop.columns;
         const V more = look_up(row, shop.columns, machines[link.machine].last) - link.setup;
         machines[link.machine].free += more, plant.setup_total += more;
       }
@@ -109,33 +143,40 @@ class Sweep {
       V ready = V{} + record[shop.in_working_time ? kWorkingReleaseFact : kReleaseFact];
       for (const Link *link = links + at * stages, *end = link + stages; link < end; ++link) {
         V& free = machines[link->machine].free;
-        free = ready = larger(ready, free + link->setup) + link->duration, setups += larger(link->setup, 0);
+        free = ready = larger(ready, free + link->setup) + link->duration,
+        setups += larger(link->setup, 0);
       }
       plant.finish(record, ready);
     }
     plant.setup_total += setups;
   }
 
-  BODY const int32_t* field(int which, int step) const { return call.in[kTrialsAt + which].ints() + (size_t(particle) * steps + step) * kTrials; }
+  BODY const int32_t* field(int which, int step) const {
+    return call.in[kTrialsAt + which].ints() + (size_t(particle) * steps + step) * kTrials;
+  }
   template <class T>
   BODY Trial<T> trial_at(int step, int first) const {
     const auto get = [&](int which) { return load<T>(field(which, step) + first); };
     return {get(0), get(1), get(2), get(3), get(4), get(5), get(6), get(7)};
   }
   template <class T>
-  BODY void add_unchanged(Plant<T>& to, int at) const { to.add(shop.record(order[at]), choices + order[at] * width, T{}); }
+  BODY void add_unchanged(Plant<T>& to, int at) const {
+    to.add(shop.record(order[at]), choices + order[at] * width, T{});
+  }
 
   // What a freed job chooses at each stage.
   template <class T>
   BODY void follow(Trial<T> trial, T* wishes) const {
     for (int lane = 0; lane < kWidth<T>; ++lane)
-      for (int k = 0, leader = lane_of(trial.leader, lane); k < shop.stages; ++k) lane_of(wishes[k], lane) = leader < 0 ? -1 : choices[leader * width + k];
+      for (int k = 0, leader = lane_of(trial.leader, lane); k < shop.stages; ++k)
+        lane_of(wishes[k], lane) = leader < 0 ? -1 : choices[leader * width + k];
     wishes[shop.stages] = trial.freed >> 3;
   }
   template <class T>
   BODY void free_pins(const Trial<T>& trial, T source, const T* wishes, T* own) const {
     const auto frees = trial.frees(source);
-    for (int k = 0; k < shop.stages; ++k) own[k] = frees & ((trial.stages >> (k & 31) & 1) != 0) ? wishes[k] : own[k];
+    for (int k = 0; k < shop.stages; ++k)
+      own[k] = frees & ((trial.stages >> (k & 31) & 1) != 0) ? wishes[k] : own[k];
     own[shop.stages] = frees ? wishes[shop.stages] : own[shop.stages];
   }
 
@@ -144,14 +185,16 @@ class Sweep {
     if (shop.plain) {
       V present{};
       lane_of(present, lane) = 1;
-      for (int at = from; at < to; ++at) plant.add(shop.record(order[at]), choices, V{}, nullptr, present);
+      for (int at = from; at < to; ++at)
+        plant.add(shop.record(order[at]), choices, V{}, nullptr, present);
       return;
     }
     plant.template exchange<true>(lane, redone), follow(trial, own_leaders);
     const bool frees = trial.frees(from);
     for (int at = from; at < to; ++at) {
       const int32_t* own = frees && trial.stages == -1 ? own_leaders : choices + order[at] * width;
-      if (frees && trial.stages != -1) copy(own, width, chosen), free_pins(trial, at, own_leaders, chosen), own = chosen;
+      if (frees && trial.stages != -1)
+        copy(own, width, chosen), free_pins(trial, at, own_leaders, chosen), own = chosen;
       redone.add(shop.record(order[at]), own, trial.pull);
     }
     plant.template exchange<false>(lane, redone);
@@ -160,24 +203,29 @@ class Sweep {
   BODY void evaluate(int step, int first, Winner& winner) {
     Trial<V> trial = trial_at<V>(step, first);
     int from = shop.count, to = 0;
-    for (int lane = 0; lane < kWidth<V>; ++lane) from = smaller(from, lane_of(trial.a, lane)), to = larger(to, lane_of(trial.d, lane));
+    for (int lane = 0; lane < kWidth<V>; ++lane)
+      from = smaller(from, lane_of(trial.a, lane)), to = larger(to, lane_of(trial.d, lane));
     Plant<V> plant = this->plant;  // a local copy keeps its sums in registers
     plant.resume(front);
     const bool frees_between = !shop.plain && lanes_set((trial.freed & 2) != 0);
     if (frees_between) follow(trial, leaders);
     for (int at = settled; at < from; ++at) add_unchanged(plant, at);
     for (int at = from;; ++at) {
-      for (unsigned left = lanes_set(((trial.a == at) & (trial.c < trial.d)) | ((trial.d == at) & (trial.a < trial.b))); left; left &= left - 1) {
+      for (unsigned left = lanes_set(((trial.a == at) & (trial.c < trial.d)) |
+                                     ((trial.d == at) & (trial.a < trial.b)));
+           left; left &= left - 1) {
         const int lane = first_set(left);
         const Trial<int32_t> own = trial_at<int32_t>(step, first + lane);
         put_in(plant, lane, own, at == own.a ? own.c : own.a, at == own.a ? own.d : own.b);
       }
       if (at >= to) break;
-      const V present = ((trial.a <= at) & (trial.b > at)) | ((trial.c <= at) & (trial.d > at)) ? V{} : V{} + 1;
+      const V present =
+          ((trial.a <= at) & (trial.b > at)) | ((trial.c <= at) & (trial.d > at)) ? V{} : V{} + 1;
       const int32_t *record = shop.record(order[at]), *own = choices + order[at] * width;
       if (frees_between && lanes_set(trial.frees(V{} + at) & (present != 0))) {
         for (int k = 0; k < width; ++k) pins[k] = V{} + own[k];
-        free_pins(trial, V{} + at, leaders, pins), plant.add(record, pins, trial.pull, nullptr, present);
+        free_pins(trial, V{} + at, leaders, pins),
+            plant.add(record, pins, trial.pull, nullptr, present);
       } else {
         plant.add(record, own, trial.pull, nullptr, present);
       }
@@ -187,7 +235,8 @@ class Sweep {
 
     V measures[kMeasures];
     plant.measure(measures);
-    const float* allowances = call.in[kAllowances].floats() + (size_t(particle) * steps + step) * kTrials + first;
+    const float* allowances =
+        call.in[kAllowances].floats() + (size_t(particle) * steps + step) * kTrials + first;
     for (int lane = 0; lane < kWidth<V>; ++lane) {
       float rise = 0;
       bool same = true;

@@ -6,41 +6,70 @@ template <class C>
 BODY void propose_trials(const C& call, int particle, int32_t* memory) {
   constexpr int kSpread = 12;
   const auto mix = [&](int field) { return call.in[3 + field].scalar(); };
-  const int first = mix(0), count = mix(1), stages = mix(2), farthest = mix(3), kin = mix(4), swap = mix(5), reassign = mix(6);
+  const int first = mix(0), count = mix(1), stages = mix(2), farthest = mix(3), kin = mix(4),
+            swap = mix(5), reassign = mix(6);
   const int free = mix(7), free_between = mix(8), follow = mix(9), eager = mix(10);
-  const int jobs = call.in[0][1], steps = call.in[2][2], cells = steps * kTrials, span = larger(count - first, 1);
+  const int jobs = call.in[0][1], steps = call.in[2][2], cells = steps * kTrials,
+            span = larger(count - first, 1);
   const int32_t *order = call.in[0].ints() + size_t(particle) * jobs, *families = call.in[1].ints();
   int32_t *start = memory, *end = start + jobs, *again = end + jobs, *seen = again + jobs;
   fill(seen, jobs, count);
-  for (int at = 0; at < count; ++at) start[at] = at && families[order[at]] == families[order[at - 1]] ? start[at - 1] : at;
+  for (int at = 0; at < count; ++at)
+    start[at] = at && families[order[at]] == families[order[at - 1]] ? start[at - 1] : at;
   for (int at = count - 1; at >= 0; --at) {
     const bool inside = at + 1 < count && start[at + 1] <= at;
-    end[at] = inside ? end[at + 1] : at + 1, again[at] = inside ? again[at + 1] : seen[families[order[at]]];
+    end[at] = inside ? end[at + 1] : at + 1,
+    again[at] = inside ? again[at + 1] : seen[families[order[at]]];
     seen[families[order[at]]] = at;
   }
   for (int cell = 0; cell < cells; ++cell) {
     const int32_t* draws = call.in[2].ints() + size_t(particle) * 6 * cells + cell;
-    const auto chance = [&](int draw, int byte, int share) { return (draws[draw * cells] >> 8 * byte & 127) < share; };
-    const auto below = [](int32_t draw, uint32_t limit) { return int((draw & 0xffff) * limit >> 16); };
-    const int shared = draws[-(cell % kTrials)] >> 16, reach = larger(smaller(span, farthest) >> (shared & 3), 6);
-    int x = (cell / kTrials * (span + kSpread) + below(shared, span + kSpread)) / steps - kSpread + below(draws[0], kSpread + 1);
+    const auto chance = [&](int draw, int byte, int share) {
+      return (draws[draw * cells] >> 8 * byte & 127) < share;
+    };
+    const auto below = [](int32_t draw, uint32_t limit) {
+      return int((draw & 0xffff) * limit >> 16);
+    };
+    const int shared = draws[-(cell % kTrials)] >> 16,
+              reach = larger(smaller(span, farthest) >> (shared & 3), 6);
+    int x = (cell / kTrials * (span + kSpread) + below(shared, span + kSpread)) / steps - kSpread +
+            below(draws[0], kSpread + 1);
     x = larger(x, -x), x = smaller(first + (x < span ? x : larger(2 * span - 2 - x, 0)), count - 1);
     const bool joins = chance(3, 0, kin) & (again[x] < smaller(count, x + 2 * reach));
-    const int y = joins ? again[x] : smaller(x + 1 + below(draws[cells], smaller(larger(count - 1 - x, 1), reach)), count - 1);
-    const bool whole = chance(3, 1, 38), part = chance(3, 1, 64), between_runs = chance(3, 2, 90), before = chance(3, 3, 64);
-    const int since = larger(start[x], first), into_left = between_runs ? before ? since : end[x] : x;
-    const int into_right = between_runs ? before & (end[y] > start[y] + 1) ? start[y] : end[y] : y + 1;
+    const int y =
+        joins ? again[x]
+              : smaller(x + 1 + below(draws[cells], smaller(larger(count - 1 - x, 1), reach)),
+                        count - 1);
+    const bool whole = chance(3, 1, 38), part = chance(3, 1, 64), between_runs = chance(3, 2, 90),
+               before = chance(3, 3, 64);
+    const int since = larger(start[x], first),
+              into_left = between_runs ? before ? since : end[x] : x;
+    const int into_right =
+        between_runs ? before & (end[y] > start[y] + 1) ? start[y] : end[y] : y + 1;
 
     const bool stays = chance(2, 0, reassign), swaps = chance(2, 1, swap) & !stays & !joins;
     const bool forward = (chance(2, 2, 64) & !swaps) | stays, backward = !forward & !swaps;
-    const int a = backward ? into_left : whole ? since : x, b = backward ? into_left : part ? end[x] : x + 1;
+    const int a = backward ? into_left
+                  : whole  ? since
+                           : x,
+              b = backward ? into_left
+                  : part   ? end[x]
+                           : x + 1;
     const int c = stays ? b : larger(forward ? into_right : part ? start[y] : y, b);
     const int d = stays ? b : larger(forward ? into_right : whole ? end[y] : y + 1, b);
     const int32_t pulls[] = {0, 1, 1, 2, 3, 4, 6, 10};
-    const int32_t fields[] = {a, b, c, d,
-                              5 * (stays | chance(4, 0, free)) + 2 * ((draws[4 * cells - cell % kTrials] >> 8 & 127) < free_between) + 8 * chance(4, 2, eager),
-                              chance(4, 3, 77) & stays ? int32_t(1u << (below(draws[5 * cells], stages) & 31)) : -1,
-                              chance(2, 3, follow) ? order[backward ? x : y] : -1, pulls[draws[5 * cells] >> 16 & 7]};
-    for (int field = 0; field < 8; ++field) call.out[field].ints()[size_t(particle) * cells + cell] = fields[field];
+    const int32_t fields[] = {
+        a,
+        b,
+        c,
+        d,
+        5 * (stays | chance(4, 0, free)) +
+            2 * ((draws[4 * cells - cell % kTrials] >> 8 & 127) < free_between) +
+            8 * chance(4, 2, eager),
+        chance(4, 3, 77) & stays ? int32_t(1u << (below(draws[5 * cells], stages) & 31)) : -1,
+        chance(2, 3, follow) ? order[backward ? x : y] : -1,
+        pulls[draws[5 * cells] >> 16 & 7]};
+    for (int field = 0; field < 8; ++field)
+      call.out[field].ints()[size_t(particle) * cells + cell] = fields[field];
   }
 }

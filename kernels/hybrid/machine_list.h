@@ -5,7 +5,9 @@
 struct MachineList {
   const int size;
   int32_t* const values;
-  BODY MachineList(int size, Arena<int32_t>& arena) : size(size), values(arena.take(size + 1)) { fill(values, size + 1, +kOverflow); }
+  BODY MachineList(int size, Arena<int32_t>& arena) : size(size), values(arena.take(size + 1)) {
+    fill(values, size + 1, +kOverflow);
+  }
   BODY MachineList& operator=(const MachineList& other) { return other.store(values), *this; }
   static BODY int words(int slots) { return slots; }
   BODY void store(int32_t* target) const { copy(values, size, target); }
@@ -13,7 +15,8 @@ struct MachineList {
   BODY void set(int k, int32_t value) { values[k] = value; }
   // Drops the first `count` entries and inserts as many of `value`, which is no smaller.
   BODY void replace_first(int count, int32_t value) {
-    for (int k = 0; k < size; ++k) values[k] = smaller(values[smaller(k + count, size)], larger(values[k], value));
+    for (int k = 0; k < size; ++k)
+      values[k] = smaller(values[smaller(k + count, size)], larger(values[k], value));
   }
   BODY void replace_first(int32_t value) { replace_first(1, value); }
   BODY void restore_first(int count, const int32_t* other) {
@@ -28,7 +31,8 @@ struct MachineList {
   // The same move as free.replace_first(end), made on the jobs beside it.
   BODY void follow(const MachineList& free, int32_t end, int32_t job) {
     int k = 0;
-    for (; k + 1 < size && free.values[k + 1] < end + (values[k + 1] < job); ++k) values[k] = values[k + 1];
+    for (; k + 1 < size && free.values[k + 1] < end + (values[k + 1] < job); ++k)
+      values[k] = values[k + 1];
     values[k] = job;
   }
   BODY int32_t widest_gap(const MachineList& other) const {

@@ -2,10 +2,11 @@
 #pragma once
 #include "../native/orders.h"
 
-// One stage. An entry is end << shift | job + 1, so sorting the machines also sorts the next stage's queue.
-// With `Idle` it returns how long the machines waited for their jobs.
+// One stage. An entry is end << shift | job + 1, so sorting the machines also sorts the next
+// stage's queue. With `Idle` it returns how long the machines waited for their jobs.
 template <class V, int Fixed, bool Idle>
-Ints pass_stage(const TimeTable& times, int stage, int machines, int count, int shift, V* queue, V* spill) {
+Ints pass_stage(const TimeTable& times, int stage, int machines, int count, int shift, V* queue,
+                V* spill) {
   V registers[Fixed + 1], idle{};
   V* busy = Fixed ? registers : spill;
   if (Fixed) machines = Fixed;
@@ -13,22 +14,25 @@ Ints pass_stage(const TimeTable& times, int stage, int machines, int count, int 
   std::fill_n(busy, machines, V{});
   for (int i = 0; i < count; ++i) {
     const V job = queue[i] & tag, leaving = busy[0], start = larger(queue[i], leaving) & ~tag;
-    const V time = __builtin_convertvector(times.at(__builtin_convertvector(job, Ints) - 1, stage), V);
+    const V time =
+        __builtin_convertvector(times.at(__builtin_convertvector(job, Ints) - 1, stage), V);
     V entry = start + (time << shift | job);
     if (Idle) idle += (start - (leaving & ~tag)) >> shift;
-    for (int k = 1; k < machines; ++k) busy[k - 1] = smaller(busy[k], entry), entry = larger(busy[k], entry);
+    for (int k = 1; k < machines; ++k)
+      busy[k - 1] = smaller(busy[k], entry), entry = larger(busy[k], entry);
     busy[machines - 1] = entry;
     if (i >= machines) queue[i - machines] = leaving;
   }
-  for (int k = std::max(0, machines - count); k < machines; ++k) queue[count - machines + k] = busy[k];
+  for (int k = std::max(0, machines - count); k < machines; ++k)
+    queue[count - machines + k] = busy[k];
   return __builtin_convertvector(idle, Ints);
 }
 
 template <class V, bool Idle>
 auto pass_for(int machines) {
-  static constexpr decltype(&pass_stage<V, 0, Idle>) passes[] = {pass_stage<V, 0, Idle>, pass_stage<V, 1, Idle>,
-                                                                 pass_stage<V, 2, Idle>, pass_stage<V, 3, Idle>,
-                                                                 pass_stage<V, 4, Idle>, pass_stage<V, 5, Idle>};
+  static constexpr decltype(&pass_stage<V, 0, Idle>) passes[] = {
+      pass_stage<V, 0, Idle>, pass_stage<V, 1, Idle>, pass_stage<V, 2, Idle>,
+      pass_stage<V, 3, Idle>, pass_stage<V, 4, Idle>, pass_stage<V, 5, Idle>};
   return passes[machines <= 5 ? machines : 0];
 }
 
@@ -38,8 +42,10 @@ void with_entries(const Array& times, Work work) {
   const int cells = times[0] * times[1], shift = 32 - __builtin_clz(times[0]);
   uint64_t total = 0;
   for (int i = 0; i < cells; ++i) total += uint32_t(times.ints()[i]);
-  if (total >> (32 - shift)) work(Vec<uint64_t, 8 * kLanes>{}, shift);
-  else work(Vec<uint32_t>{}, shift);
+  if (total >> (32 - shift))
+    work(Vec<uint64_t, 8 * kLanes>{}, shift);
+  else
+    work(Vec<uint32_t>{}, shift);
 }
 
 inline void hybrid_makespan(const Call& call) {
@@ -73,10 +79,13 @@ inline void idle_at_ends(const Call& call) {
         const int32_t* orders = call.in[2].ints() + size_t(first) * jobs;
         const Ints rows = row_offsets(first, particles, jobs);
         for (int i = 0; i < ends; ++i)
-          queue[i] = __builtin_convertvector(clamped(gather(orders + (mirrored ? count - 1 - i : i), rows), jobs) + 1, V);
+          queue[i] = __builtin_convertvector(
+              clamped(gather(orders + (mirrored ? count - 1 - i : i), rows), jobs) + 1, V);
         for (int i = 0; i < stages; ++i) {
-          const int stage = mirrored ? stages - 1 - i : i, machines = std::clamp(call.in[1].ints()[stage], 1, slots);
-          const Ints waited = pass_for<V, true>(machines)(times, stage, machines, ends, shift, queue, queue + ends);
+          const int stage = mirrored ? stages - 1 - i : i,
+                    machines = std::clamp(call.in[1].ints()[stage], 1, slots);
+          const Ints waited =
+              pass_for<V, true>(machines)(times, stage, machines, ends, shift, queue, queue + ends);
           for (int lane = 0; lane < std::min(kLanes, particles - first); ++lane)
             idle[size_t(stage) * particles + first + lane] += waited[lane];
         }

@@ -2,12 +2,16 @@
 #pragma once
 #include "sweeps.h"
 
-// `before` has a list for each job, and `last` is the one that the stage's previous pass ended with.
+// `before` has a list for each job, and `last` is the one that the stage's previous pass ended
+// with.
 template <class List>
-BODY void repack_stage(const StageLists at, const int32_t* size, float idle_weight, int32_t* before, int32_t* last, Arena<int32_t> arena) {
-  List free(at.machines, arena), rest(at.machines, arena), swapped(at.machines, arena), kept(at.machines, arena);
+BODY void repack_stage(const StageLists at, const int32_t* size, float idle_weight, int32_t* before,
+                       int32_t* last, Arena<int32_t> arena) {
+  List free(at.machines, arena), rest(at.machines, arena), swapped(at.machines, arena),
+      kept(at.machines, arena);
   const int words = List::words(at.machines);
-  for (int k = 0; k < at.machines; ++k) free.set(k, 0), rest.set(k, at.may_swap ? -last[at.machines - 1 - k] : 0);
+  for (int k = 0; k < at.machines; ++k)
+    free.set(k, 0), rest.set(k, at.may_swap ? -last[at.machines - 1 - k] : 0);
   const auto take = [&](List& list, int job) {
     const int32_t end = larger(list.at(size[job] - 1), at.arrival[job]) + at.time[job];
     list.replace_first(size[job], end);
@@ -26,14 +30,16 @@ BODY void repack_stage(const StageLists at, const int32_t* size, float idle_weig
       if (at.may_swap) {
         rest.restore_first(size[waiting], before + waiting * words);
         const int32_t longer = longest(swapped, waiting, job) - longest(kept, job, waiting);
-        if (float(longer) + idle_weight * float(swapped.total_over(kept)) < at.tolerance[i]) trade(job, waiting);
+        if (float(longer) + idle_weight * float(swapped.total_over(kept)) < at.tolerance[i])
+          trade(job, waiting);
       }
     }
     free.store(before + job * words), at.placed[i] = job;
     const int32_t end = at.end[job] = take(free, job);
     // Tasks end nearly in the order they start, so an insertion sort has little to do.
     int k = at.count - 1 - i;
-    for (; k + 1 < at.count && at.end[at.leaving[k + 1]] > end; ++k) at.leaving[k] = at.leaving[k + 1];
+    for (; k + 1 < at.count && at.end[at.leaving[k + 1]] > end; ++k)
+      at.leaving[k] = at.leaving[k + 1];
     at.leaving[k] = job;
   }
   free.store(last);
@@ -41,10 +47,13 @@ BODY void repack_stage(const StageLists at, const int32_t* size, float idle_weig
 
 template <class List, class C>
 BODY void repack_particle(const C& call, int particle, int32_t* memory) {
-  const size_t stages = call.in[2][1], jobs = call.in[2][2], words = List::words(call.in[9].scalar());
+  const size_t stages = call.in[2][1], jobs = call.in[2][2],
+               words = List::words(call.in[9].scalar());
   Arena<int32_t> arena{memory + stages * (jobs + 1) * words};
-  anneal_by_sweeps(call, particle, arena, call.in[5].floats()[particle], false, [&](const StageLists& at) {
-    int32_t* before = memory + at.stage * (jobs + 1) * words;
-    repack_stage<List>(at, call.in[7].ints() + at.stage * jobs, call.in[8].floats()[at.stage], before, before + jobs * words, arena);
-  });
+  anneal_by_sweeps(
+      call, particle, arena, call.in[5].floats()[particle], false, [&](const StageLists& at) {
+        int32_t* before = memory + at.stage * (jobs + 1) * words;
+        repack_stage<List>(at, call.in[7].ints() + at.stage * jobs, call.in[8].floats()[at.stage],
+                           before, before + jobs * words, arena);
+      });
 }

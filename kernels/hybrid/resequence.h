@@ -5,17 +5,23 @@
 template <class List>
 BODY void resequence_stage(const StageLists at, int32_t* before, Arena<int32_t> arena) {
   const int count = at.count, machines = at.machines;
-  // `rest` holds minus the time that each machine's unvisited operations still need, so it ascends too.
-  List free(machines, arena), occupant(machines, arena), rest(machines, arena), trial(machines, arena);
-  struct Price { int32_t longest, idle; };
-  for (int k = 0; k < machines; ++k) free.set(k, 0), occupant.set(k, -1), rest.set(k, k < count ? -at.end[at.queue[k]] : 0);
+  // `rest` holds minus the time that each machine's unvisited operations still need, so it ascends
+  // too.
+  List free(machines, arena), occupant(machines, arena), rest(machines, arena),
+      trial(machines, arena);
+  struct Price {
+    int32_t longest, idle;
+  };
+  for (int k = 0; k < machines; ++k)
+    free.set(k, 0), occupant.set(k, -1), rest.set(k, k < count ? -at.end[at.queue[k]] : 0);
   const auto price = [&](int a, int b) {
     const int32_t first = larger(free.at(0), at.arrival[a]) + at.time[a];
     trial = free;
     trial.replace_first(first);
     const int32_t vacant = trial.at(0), second = larger(vacant, at.arrival[b]) + at.time[b];
     trial.replace_first(second);
-    return Price{larger(trial.widest_gap(rest), larger(first + at.tail[a], second + at.tail[b])), first + second - vacant};
+    return Price{larger(trial.widest_gap(rest), larger(first + at.tail[a], second + at.tail[b])),
+                 first + second - vacant};
   };
   int waiting = at.queue[0];
   rest.replace_first(-before[waiting]);
@@ -26,7 +32,9 @@ BODY void resequence_stage(const StageLists at, int32_t* before, Arena<int32_t> 
       if (at.may_swap) {
         rest.replace_first(-before[waiting]);
         const auto swapped = price(waiting, job), kept = price(job, waiting);
-        if (float(swapped.longest - kept.longest) + 0.5f * float(swapped.idle - kept.idle) < at.tolerance[i]) trade(job, waiting);
+        if (float(swapped.longest - kept.longest) + 0.5f * float(swapped.idle - kept.idle) <
+            at.tolerance[i])
+          trade(job, waiting);
       }
     }
     const int32_t end = larger(free.at(0), at.arrival[job]) + at.time[job];
@@ -44,6 +52,7 @@ BODY void resequence_particle(const C& call, int particle, int32_t* memory) {
   const int jobs = call.in[2][2], cells = call.in[2][1] * jobs;
   Arena<int32_t> arena{memory + cells};
   fill(memory, cells, 0);
-  anneal_by_sweeps(call, particle, arena, *call.in[5].floats(), call.in[7].scalar(),
-                   [&](const StageLists& at) { resequence_stage<List>(at, memory + at.stage * jobs, arena); });
+  anneal_by_sweeps(
+      call, particle, arena, *call.in[5].floats(), call.in[7].scalar(),
+      [&](const StageLists& at) { resequence_stage<List>(at, memory + at.stage * jobs, arena); });
 }

@@ -11,9 +11,13 @@ struct ShortList {
   void store(int32_t* target) const { std::memcpy(target, &values, sizeof values); }
   int32_t at(int k) const { return values[k]; }
   void set(int k, int32_t value) { values[k] = value; }
-  Values shifted() const { return __builtin_shufflevector(values, Values{} + INT32_MAX, 1, 2, 3, 4, 5, 6, 7, 8); }
+  Values shifted() const {
+    return __builtin_shufflevector(values, Values{} + INT32_MAX, 1, 2, 3, 4, 5, 6, 7, 8);
+  }
   // Drops the first entry and inserts `value`, which is no smaller.
-  void replace_first(int32_t value) { values = smaller(shifted(), larger(values, Values{} + value)); }
+  void replace_first(int32_t value) {
+    values = smaller(shifted(), larger(values, Values{} + value));
+  }
   void replace_first(int count, int32_t value) {
     const Values from = kSlots + count;
 #ifdef __AVX2__
@@ -24,10 +28,13 @@ struct ShortList {
 #endif
     values = smaller(from < 8 ? later : Values{} + INT32_MAX, larger(values, Values{} + value));
   }
-  // Puts minus the first `count` of `other` in place of its own. That falls and then rises, so a bitonic merge sorts it.
+  // Puts minus the first `count` of `other` in place of its own. That falls and then rises, so a
+  // bitonic merge sorts it.
   void restore_first(int count, const int32_t* other) {
     values = kSlots < count ? -load<Values>(other) : values;
-    const auto merge = [&](Values facing, int bit) { values = (kSlots & bit) != 0 ? larger(values, facing) : smaller(values, facing); };
+    const auto merge = [&](Values facing, int bit) {
+      values = (kSlots & bit) != 0 ? larger(values, facing) : smaller(values, facing);
+    };
     merge(__builtin_shufflevector(values, values, 4, 5, 6, 7, 0, 1, 2, 3), 4);
     merge(__builtin_shufflevector(values, values, 2, 3, 0, 1, 6, 7, 4, 5), 2);
     merge(__builtin_shufflevector(values, values, 1, 0, 3, 2, 5, 4, 7, 6), 1);

@@ -8,16 +8,27 @@
 class BeamLevel {
  public:
   explicit BeamLevel(const Call& call)
-      : call(call), times(call.in[0].ints()), jobs(call.in[0][0]), stages(call.in[0][1]), width(call.in[2][1]),
-        words(call.in[2][0]), live(call.in[3].scalar()), keep(call.in[4].scalar()), incumbent(call.in[5].scalar()),
-        floor(call.in[6].scalar()), balance(*call.in[7].floats()), table(call.in[0]), at_front(live + kLanes) {}
+      : call(call),
+        times(call.in[0].ints()),
+        jobs(call.in[0][0]),
+        stages(call.in[0][1]),
+        width(call.in[2][1]),
+        words(call.in[2][0]),
+        live(call.in[3].scalar()),
+        keep(call.in[4].scalar()),
+        incumbent(call.in[5].scalar()),
+        floor(call.in[6].scalar()),
+        balance(*call.in[7].floats()),
+        table(call.in[0]),
+        at_front(live + kLanes) {}
 
   void run() {
     const int count = blocks(live, kLanes), per_task = std::clamp(count / 16, 1, 4);
     call.parallel(blocks(count, per_task), int64_t{count} * jobs * stages, [&](int task) {
       thread_local std::vector<uint64_t> found;
       found.clear();
-      for (int block = task * per_task; block < std::min(count, (task + 1) * per_task); ++block) expand(block * kLanes, found);
+      for (int block = task * per_task; block < std::min(count, (task + 1) * per_task); ++block)
+        expand(block * kLanes, found);
       std::lock_guard lock(mutex);
       for (uint64_t child : found)
         if (int32_t(child >> 32) <= worst_kept) children.push_back(child);
@@ -27,7 +38,8 @@ class BeamLevel {
     list_children();
     const int kept = children.size(), built = blocks(kept, kLanes);
     call.parallel(blocks(built, 16), int64_t{kept} * stages, [&](int task) {
-      for (int block = task * 16; block < std::min(built, task * 16 + 16); ++block) build(block * kLanes, kept);
+      for (int block = task * 16; block < std::min(built, task * 16 + 16); ++block)
+        build(block * kLanes, kept);
     });
     *call.out[3].ints() = survivors;
   }
@@ -45,15 +57,22 @@ class BeamLevel {
   std::mutex mutex;
 
   static constexpr int kGroup = 16, kTile = 4;  // a tile's jobs share the loads of each stage
-  struct Side { Ints end, rest, idle; };
-  int32_t* node_at(const Array& nodes, int node) const { return nodes.ints() + size_t(node / kGroup) * 5 * stages * kGroup + node % kGroup; }
+  struct Side {
+    Ints end, rest, idle;
+  };
+  int32_t* node_at(const Array& nodes, int node) const {
+    return nodes.ints() + size_t(node / kGroup) * 5 * stages * kGroup + node % kGroup;
+  }
   static Ints load(const int32_t* source) { return ::load<Ints>(source); }
   static void store(int32_t* target, Ints value) { std::memcpy(target, &value, kBytes); }
-  static Floats share(Ints idle, Ints end) { return to_float(idle) / to_float(larger(end, Ints{} + 1)); }
+  static Floats share(Ints idle, Ints end) {
+    return to_float(idle) / to_float(larger(end, Ints{} + 1));
+  }
 
   // Scores are never negative, so their bits sort as they do.
   Ints score(Ints bound, Floats idle) const {
-    return (Ints)(balance < 0 ? to_float(larger(bound - floor, Ints{})) - idle * balance : to_float(bound) * (idle + balance));
+    return (Ints)(balance < 0 ? to_float(larger(bound - floor, Ints{})) - idle * balance
+                              : to_float(bound) * (idle + balance));
   }
 
   void trim() {
@@ -70,12 +89,15 @@ class BeamLevel {
     EACH_OF_TILE time[at] = times + tile[at] * stages + (kStep < 0 ? stages - 1 : 0);
     for (ptrdiff_t k = 0; k < stages; ++k) {
       const Ints end = side[k].end, rest = side[k].rest;
-      EACH_OF_TILE start[at] = larger(start[at], end), bound[at] = larger(bound[at], start[at] + rest), start[at] += time[at][kStep * k];
+      EACH_OF_TILE start[at] = larger(start[at], end),
+                   bound[at] = larger(bound[at], start[at] + rest),
+                   start[at] += time[at][kStep * k];
     }
     EACH_OF_TILE bounds[at] = bound[at];
   }
 
-  // Adds the idle shares at the growing end. One job of the tile keeps the divider busy beside the others.
+  // Adds the idle shares at the growing end. One job of the tile keeps the divider busy beside the
+  // others.
   template <bool kQuick>
   void add_shares(const int32_t* tile, const Side* side, Ints forward, Floats* shares) const {
     Ints end[kTile] = {};
@@ -87,7 +109,9 @@ class BeamLevel {
       EACH_OF_TILE {
         const Ints start = larger(end[at], free);
         end[at] = start + (forward < 0 ? Ints{} + time[at][k] : Ints{} + time[at][mirror]);
-        sum[at] += kQuick && at ? quick_quotient(to_float(lag + start), to_float(larger(end[at], Ints{} + 1))) : share(lag + start, end[at]);
+        sum[at] += kQuick && at ? quick_quotient(to_float(lag + start),
+                                                 to_float(larger(end[at], Ints{} + 1)))
+                                : share(lag + start, end[at]);
       }
     }
     EACH_OF_TILE shares[at] = sum[at];
@@ -95,11 +119,16 @@ class BeamLevel {
 
   void expand(int first, std::vector<uint64_t>& found) {
     const int room = jobs + kTile;
-    Ints *const at_fronts = scratch<Ints>(3 * room + 6 * stages), *const at_backs = at_fronts + room;
+    Ints *const at_fronts = scratch<Ints>(3 * room + 6 * stages), *const at_backs =
+                                                                      at_fronts + room;
     Side *front = reinterpret_cast<Side*>(at_backs + room), *back = front + stages;
     const Ints alive = row_offsets(0, kLanes, 1) + first < live, limit = Ints{} + incumbent;
-    const auto get = [&](int which, int stage) { return load(node_at(call.in[1], first) + (which * stages + stage) * kGroup); };
-    const auto unplaced = [&](int word) { return load(call.in[2].ints() + size_t(word) * width + first) & alive; };
+    const auto get = [&](int which, int stage) {
+      return load(node_at(call.in[1], first) + (which * stages + stage) * kGroup);
+    };
+    const auto unplaced = [&](int word) {
+      return load(call.in[2].ints() + size_t(word) * width + first) & alive;
+    };
     for (int k = 0, mirror = stages - 1; k < stages; ++k, --mirror) {
       front[k] = {get(kFront, k), get(kUnplaced, k) + get(kBack, mirror), get(kFrontIdle, k)};
       back[k] = {get(kBack, k), get(kUnplaced, mirror) + get(kFront, mirror), get(kBackIdle, k)};
@@ -110,7 +139,8 @@ class BeamLevel {
       odd ^= __builtin_parity(call.in[2].ints()[size_t(word) * width]);
       uint32_t anywhere = 0;
       for (int lane = 0; lane < kLanes; ++lane) anywhere |= unplaced(word)[lane];
-      for (; anywhere; anywhere &= anywhere - 1) open_jobs[open++] = word * 32 + __builtin_ctz(anywhere);
+      for (; anywhere; anywhere &= anywhere - 1)
+        open_jobs[open++] = word * 32 + __builtin_ctz(anywhere);
     }
     std::fill_n(open_jobs + open, kTile, 0);
     const bool in_turn = stages >= kManyStages;
@@ -121,11 +151,15 @@ class BeamLevel {
     Ints front_count{}, back_count{}, front_slack{}, back_slack{};
     for (int at = 0; at < open; ++at) {
       const Ints is_open = (unplaced(open_jobs[at] >> 5) >> (open_jobs[at] & 31) & 1) != 0;
-      const Ints ahead = is_open ? smaller(at_fronts[at], limit) : limit, behind = is_open ? smaller(at_backs[at], limit) : limit;
-      front_count -= ahead < limit, back_count -= behind < limit, front_slack += limit - ahead, back_slack += limit - behind;
+      const Ints ahead = is_open ? smaller(at_fronts[at], limit) : limit,
+                 behind = is_open ? smaller(at_backs[at], limit) : limit;
+      front_count -= ahead < limit, back_count -= behind < limit, front_slack += limit - ahead,
+          back_slack += limit - behind;
       at_fronts[at] = ahead, at_backs[at] = behind;
     }
-    const Ints forward = in_turn ? Ints{} - odd : (front_count < back_count) | ((front_count == back_count) & (front_slack <= back_slack));
+    const Ints forward = in_turn ? Ints{} - odd
+                                 : (front_count < back_count) |
+                                       ((front_count == back_count) & (front_slack <= back_slack));
     const Ints counts = forward ? front_count : back_count;
     store(&at_front[first], forward);
     int total = 0;
@@ -134,7 +168,8 @@ class BeamLevel {
 
     Floats other_idle{};
     for (int k = 0; k < stages; ++k) {
-      other_idle += share(forward ? back[k].idle : front[k].idle, forward ? back[k].end : front[k].end);
+      other_idle +=
+          share(forward ? back[k].idle : front[k].idle, forward ? back[k].end : front[k].end);
       front[k].end = forward ? front[k].end : back[k].end;
       front[k].idle = (forward ? front[k].idle : back[k].idle) - front[k].end;
     }
@@ -142,24 +177,30 @@ class BeamLevel {
     int hopeful = 0;
     for (int at = 0; at < open; ++at) {
       const Ints bound = at_fronts[hopeful] = forward ? at_fronts[at] : at_backs[at];
-      open_jobs[hopeful] = open_jobs[at], hopeful += lanes_set((bound < incumbent) & (score(bound, other_idle) <= worst)) != 0;
+      open_jobs[hopeful] = open_jobs[at],
+      hopeful += lanes_set((bound < incumbent) & (score(bound, other_idle) <= worst)) != 0;
     }
     for (int from = 0; from < hopeful; from += kTile) {
       Floats shares[kTile];
       std::fill_n(shares, kTile, other_idle);
-      if (incumbent <= kQuickQuotients) add_shares<true>(open_jobs + from, front, forward, shares);
-      else add_shares<false>(open_jobs + from, front, forward, shares);
+      if (incumbent <= kQuickQuotients)
+        add_shares<true>(open_jobs + from, front, forward, shares);
+      else
+        add_shares<false>(open_jobs + from, front, forward, shares);
       for (int at = from; at < std::min(hopeful, from + kTile); ++at) {
         const Ints scores = score(at_fronts[at], shares[at - from]);
-        for (unsigned rest = lanes_set((at_fronts[at] < incumbent) & (scores <= worst)); rest; rest &= rest - 1) {
+        for (unsigned rest = lanes_set((at_fronts[at] < incumbent) & (scores <= worst)); rest;
+             rest &= rest - 1) {
           const int lane = __builtin_ctz(rest);
-          found.push_back(uint64_t(scores[lane]) << 32 | uint32_t((first + lane) * jobs + open_jobs[at]));
+          found.push_back(uint64_t(scores[lane]) << 32 |
+                          uint32_t((first + lane) * jobs + open_jobs[at]));
         }
       }
     }
   }
 
-  // Children stay in their parents' order: neighbours then share most placed jobs, which `expand` skips.
+  // Children stay in their parents' order: neighbours then share most placed jobs, which `expand`
+  // skips.
   void list_children() {
     std::vector<int> starts(live + 1);
     for (uint64_t child : children) ++starts[uint32_t(child) / uint32_t(jobs) + 1];
@@ -178,7 +219,8 @@ class BeamLevel {
     Ints parent, job, forward;
     for (int lane = 0; lane < kLanes; ++lane) {
       const uint32_t choice = call.out[2].ints()[std::min(first + lane, kept - 1)];
-      parent[lane] = choice / 2 / uint32_t(jobs), job[lane] = choice / 2 % uint32_t(jobs), forward[lane] = -(choice & 1);
+      parent[lane] = choice / 2 / uint32_t(jobs), job[lane] = choice / 2 % uint32_t(jobs),
+      forward[lane] = -(choice & 1);
     }
     // The parents are in order, so a few permuted loads do the work of a gather.
     Ints *node = scratch<Ints>(6 * stages), *time = node + 5 * stages;
@@ -186,13 +228,17 @@ class BeamLevel {
       const int base = parent[__builtin_ctz(left)] / kLanes * kLanes;
       const Ints lane = parent - base, here = (lane >= 0) & (lane < kLanes);
       const int32_t* source = node_at(call.in[1], base);
-      for (int i = 0; i < 5 * stages; ++i) node[i] = here ? permuted(load(source + i * kGroup), lane) : node[i];
+      for (int i = 0; i < 5 * stages; ++i)
+        node[i] = here ? permuted(load(source + i * kGroup), lane) : node[i];
       left &= ~lanes_set(here);
     }
     int32_t* target = node_at(call.out[0], first);
     const auto get = [&](int which, int stage) { return node[which * stages + stage]; };
-    const auto put = [&](int which, int stage, Ints value) { store(target + (which * stages + stage) * kGroup, value); };
-    for (int k = 0; k < stages; ++k) put(kUnplaced, k, get(kUnplaced, k) - (time[k] = table.at(job, k)));
+    const auto put = [&](int which, int stage, Ints value) {
+      store(target + (which * stages + stage) * kGroup, value);
+    };
+    for (int k = 0; k < stages; ++k)
+      put(kUnplaced, k, get(kUnplaced, k) - (time[k] = table.at(job, k)));
     for (int side : {kFront, kBack}) {
       const Ints grows = side == kFront ? forward : ~forward;
       Ints end{};
@@ -205,7 +251,8 @@ class BeamLevel {
     }
     for (int word = 0; word < words; ++word) {
       const Ints bit = (job >> 5 == word) & (Ints{} + 1) << (job & 31);
-      store(call.out[1].ints() + size_t(word) * width + first, gather(call.in[2].ints() + size_t(word) * width, parent) & ~bit);
+      store(call.out[1].ints() + size_t(word) * width + first,
+            gather(call.in[2].ints() + size_t(word) * width, parent) & ~bit);
     }
   }
 };

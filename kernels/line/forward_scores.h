@@ -1,4 +1,5 @@
-// Scores children as forward_beam.forward_scores does: one in a CUDA thread, or one of a node's in each lane.
+// Scores children as forward_beam.forward_scores does: one in a CUDA thread, or one of a node's in
+// each lane.
 #pragma once
 #include "rules.h"
 
@@ -12,20 +13,26 @@ struct ForwardGuide {
     int32_t total = 0, weighted = 0;
     for (int k = 0; k < stages; ++k) weighted += total += first_node[k];
     const int32_t* sums = first_node + stages;
-    origins[0] = sums[kSummedEnds], origins[1] = total - sums[kWork], origins[2] = weighted - sums[kWeightedWork], origins[3] = sums[kWork];
+    origins[0] = sums[kSummedEnds], origins[1] = total - sums[kWork],
+    origins[2] = weighted - sums[kWeightedWork], origins[3] = sums[kWork];
     copy(given, 4, weights);
   }
 
   template <int kRule, class V, class Time, class Setup>
-  BODY V score(const int32_t* node, int stages, Time time, Setup setup, V work, V weighted_work) const {
+  BODY V score(const int32_t* node, int stages, Time time, Setup setup, V work,
+               V weighted_work) const {
     V total{}, weighted{}, end{};
-    append<kRule, V>(stages, [&](int k) { return node[k]; }, time, setup, [&](int, V state) { weighted += total += end = state; });
+    append<kRule, V>(
+        stages, [&](int k) { return node[k]; }, time, setup,
+        [&](int, V state) { weighted += total += end = state; });
     const int32_t* sums = node + stages;
     work += sums[kWork];
-    const V terms[] = {end + sums[kSummedEnds], total - work, weighted - weighted_work - sums[kWeightedWork], work};
+    const V terms[] = {end + sums[kSummedEnds], total - work,
+                       weighted - weighted_work - sums[kWeightedWork], work};
     V sum{};
     for (int k = 0; k < 4; ++k) {
-      const auto term = weights[k] * to_float(terms[k] - origins[k]), most = decltype(term){} + 0x1p28f;
+      const auto term = weights[k] * to_float(terms[k] - origins[k]),
+                 most = decltype(term){} + 0x1p28f;
       sum += to_int(smaller(larger(term, -most), most));
     }
     return sum;
@@ -35,11 +42,15 @@ struct ForwardGuide {
 template <int kRule, class C>
 BODY void forward_score_thread(const C& call, int child) {
   const int jobs = call.in[0][0], stages = call.in[0][1], number = child / jobs, job = child % jobs;
-  const int32_t *node = call.in[4].ints() + size_t(number) * call.in[4][1], *time = call.in[0].ints() + job * stages;
+  const int32_t *node = call.in[4].ints() + size_t(number) * call.in[4][1],
+                *time = call.in[0].ints() + job * stages;
   int32_t &score = call.out[0].ints()[child] = kOverflow, work = 0, weighted = 0;
   if (number >= call.in[5].scalar() || !(node[stages + kSums + job / 32] >> job % 32 & 1)) return;
-  const int32_t* setups = call.in[2].ints() + (size_t(node[stages + kLastJob]) * (jobs + 1) + job) * stages;
+  const int32_t* setups =
+      call.in[2].ints() + (size_t(node[stages + kLastJob]) * (jobs + 1) + job) * stages;
   for (int k = 0; k < stages; ++k) weighted += work += time[k];
   score = ForwardGuide(call.in[4].ints(), stages, call.in[6].floats())
-              .score<kRule, int32_t>(node, stages, [=](int k) { return time[k]; }, [=](int k) { return setups[k]; }, work, weighted);
+              .score<kRule, int32_t>(
+                  node, stages, [=](int k) { return time[k]; }, [=](int k) { return setups[k]; },
+                  work, weighted);
 }

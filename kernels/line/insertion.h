@@ -1,8 +1,10 @@
-// Twin of insertion.reinsert. Each lane's times are stored in its own job order and shifted by blends, never gathered.
+// Twin of insertion.reinsert. Each lane's times are stored in its own job order and shifted by
+// blends, never gathered.
 #pragma once
 #include "../native/call.h"
 
-// With Pack = 2 a lane holds two stages' times as bytes, which keeps 500 x 20 inside a core's cache.
+// With Pack = 2 a lane holds two stages' times as bytes, which keeps 500 x 20 inside a core's
+// cache.
 template <class T, int Bytes, int Pack>
 void reinsert_block(const Call& call, int first) {
   using V = Vec<T, Bytes>;
@@ -11,24 +13,30 @@ void reinsert_block(const Call& call, int first) {
   const int words = blocks(real_stages, Pack), stages = words * Pack;
   const int lanes = std::min<int>(Bytes / sizeof(T), call.in[1][0] - first);
   V* order = scratch<V>(size_t(jobs + 1) * (words + stages + 1) + 5 * stages);
-  V *__restrict rows = order + jobs + 1, *__restrict heads = rows + size_t(jobs + 1) * words;
-  V *__restrict held = heads + size_t(jobs + 1) * stages, *__restrict moving = held + stages;
-  V *__restrict above = moving + stages, *__restrict tails = above + stages, *__restrict unpacked = tails + stages;
-  const auto part = [](V word, int which) { return Pack == 1 ? word : which ? word >> 8 : word & 255; };
+  V* __restrict rows = order + jobs + 1, * __restrict heads = rows + size_t(jobs + 1) * words;
+  V* __restrict held = heads + size_t(jobs + 1) * stages, * __restrict moving = held + stages;
+  V* __restrict above = moving + stages, * __restrict tails = above + stages, * __restrict unpacked = tails + stages;
+  const auto part = [](V word, int which) {
+    return Pack == 1 ? word : which ? word >> 8 : word & 255;
+  };
   std::vector<T> packed(size_t(jobs) * words);
   for (int j = 0; j < jobs; ++j)
-    for (int k = 0; k < real_stages; ++k) packed[j * words + k / Pack] |= times[j * real_stages + k] << 8 * (k % Pack);
+    for (int k = 0; k < real_stages; ++k)
+      packed[j * words + k / Pack] |= times[j * real_stages + k] << 8 * (k % Pack);
   const auto load = [&](const Array& source, int column, V* row) {
     V job{};
     for (int lane = 0; lane < lanes; ++lane) {
-      const int j = std::clamp(source.ints()[size_t(first + lane) * source[1] + column], 0, jobs - 1);
+      const int j =
+          std::clamp(source.ints()[size_t(first + lane) * source[1] + column], 0, jobs - 1);
       job[lane] = j;
       for (int w = 0; w < words; ++w) row[w][lane] = packed[j * words + w];
     }
     return job;
   };
-  // `rows` lacks one job, `held`, which belongs at `slot`: its insertion is merged into the next removal.
-  for (int i = 0; i < jobs; ++i) order[i] = load(call.in[1], i, i + 1 < jobs ? rows + size_t(i) * words : held);
+  // `rows` lacks one job, `held`, which belongs at `slot`: its insertion is merged into the next
+  // removal.
+  for (int i = 0; i < jobs; ++i)
+    order[i] = load(call.in[1], i, i + 1 < jobs ? rows + size_t(i) * words : held);
   V slot = V{} + T(jobs - 1), best{};
   std::fill_n(heads, stages, V{});
 
@@ -39,17 +47,20 @@ void reinsert_block(const Call& call, int first) {
     V from{};
     for (int i = 0; i < jobs; ++i) from = order[i] == job ? V{} + T(i) : from;
     int reach = length;
-    for (int lane = 0; lane < lanes; ++lane) reach = std::max<int>({reach, int(from[lane]), int(slot[lane])});
+    for (int lane = 0; lane < lanes; ++lane)
+      reach = std::max<int>({reach, int(from[lane]), int(slot[lane])});
 
     for (int i = 0; i < reach; ++i) {
       const V here = V{} + T(i), source = here >= from ? here + 1 : here;
-      const auto up = (source > here) & (source < slot), down = (source == here) & (source > slot), fresh = source == slot;
+      const auto up = (source > here) & (source < slot), down = (source == here) & (source > slot),
+                 fresh = source == slot;
       V *row = rows + size_t(i) * words, *head = heads + size_t(i) * stages, end{};
       for (int w = 0; w < words; ++w) {
         const V old = row[w], word = fresh ? held[w] : up ? row[w + words] : down ? above[w] : old;
         above[w] = old;
         row[w] = word;
-        for (int p = 0; p < Pack; ++p, ++head) head[stages] = end = larger(end, *head) + part(word, p);
+        for (int p = 0; p < Pack; ++p, ++head)
+          head[stages] = end = larger(end, *head) + part(word, p);
       }
       order[i] = here >= from ? order[i + 1] : order[i];
     }
@@ -68,13 +79,16 @@ void reinsert_block(const Call& call, int first) {
           tails[k] = tail = larger(tail, after) + part(row[w], p);
         }
       const auto better = (span < best) | ((span == best) & (idle <= least_idle));
-      best = better ? span : best, least_idle = better ? idle : least_idle, slot = better ? V{} + T(i) : slot;
+      best = better ? span : best, least_idle = better ? idle : least_idle,
+      slot = better ? V{} + T(i) : slot;
     }
-    for (int i = reach; i >= 0; --i) order[i] = slot == T(i) ? job : slot < T(i) ? order[std::max(i - 1, 0)] : order[i];
+    for (int i = reach; i >= 0; --i)
+      order[i] = slot == T(i) ? job : slot < T(i) ? order[std::max(i - 1, 0)] : order[i];
     std::copy_n(moving, words, held);
   }
   for (int lane = 0; lane < lanes; ++lane) {
-    for (int i = 0; i < jobs; ++i) call.out[0].ints()[size_t(first + lane) * jobs + i] = order[i][lane];
+    for (int i = 0; i < jobs; ++i)
+      call.out[0].ints()[size_t(first + lane) * jobs + i] = order[i][lane];
     call.out[1].ints()[first + lane] = best[lane];
   }
 }
@@ -84,12 +98,14 @@ void reinsert_blocks(const Call& call) {
   constexpr int lanes = Bytes / sizeof(T);
   const int count = blocks(call.in[1][0], lanes);
   const int64_t work = int64_t{count} * call.in[0][0] * call.in[0][1] * call.in[2][1];
-  call.parallel(count, work, [&](int block) { reinsert_block<T, Bytes, Pack>(call, block * lanes); });
+  call.parallel(count, work,
+                [&](int block) { reinsert_block<T, Bytes, Pack>(call, block * lanes); });
 }
 
 inline void reinsert(const Call& call) {
   const int jobs = call.in[0][0], stages = call.in[0][1];
-  // A path through the schedule has one cell for each job, plus one for each step to the next stage.
+  // A path through the schedule has one cell for each job, plus one for each step to the next
+  // stage.
   int64_t longest_path = 0, longest_job = 0, longest_time = 0;
   for (int job = 0; job < jobs; ++job) {
     int64_t total = 0, most = 0;
@@ -97,12 +113,17 @@ inline void reinsert(const Call& call) {
       const int64_t time = call.in[0].ints()[job * stages + k];
       total += time, most = std::max(most, time);
     }
-    longest_path += most, longest_job = std::max(longest_job, total), longest_time = std::max(longest_time, most);
+    longest_path += most, longest_job = std::max(longest_job, total),
+                          longest_time = std::max(longest_time, most);
   }
   longest_path += (stages - 1) * longest_time;
   const bool narrow = std::max({longest_path, longest_job * stages, int64_t{jobs}}) <= UINT16_MAX;
-  if (call.in[1][0] <= 4) reinsert_blocks<uint32_t, 16>(call);
-  else if (narrow && longest_time <= UINT8_MAX) reinsert_blocks<uint16_t, kBytes, 2>(call);
-  else if (narrow) reinsert_blocks<uint16_t, kBytes>(call);
-  else reinsert_blocks<uint32_t, kBytes>(call);
+  if (call.in[1][0] <= 4)
+    reinsert_blocks<uint32_t, 16>(call);
+  else if (narrow && longest_time <= UINT8_MAX)
+    reinsert_blocks<uint16_t, kBytes, 2>(call);
+  else if (narrow)
+    reinsert_blocks<uint16_t, kBytes>(call);
+  else
+    reinsert_blocks<uint32_t, kBytes>(call);
 }

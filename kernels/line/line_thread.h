@@ -2,7 +2,8 @@
 #pragma once
 #include "rules.h"
 
-// Working memory in which neighbouring threads' words are neighbours, so that a warp reads one stretch.
+// Working memory in which neighbouring threads' words are neighbours, so that a warp reads one
+// stretch.
 struct Interleaved {
   int32_t* words;
   size_t threads;
@@ -10,7 +11,8 @@ struct Interleaved {
   BODY Interleaved operator+(size_t at) const { return {words + at * threads, threads}; }
 };
 
-// A value for each stage. Up to kMost stay in registers, as loops over them unroll; with 0 they are in memory.
+// A value for each stage. Up to kMost stay in registers, as loops over them unroll; with 0 they are
+// in memory.
 template <int kMost>
 struct StageRow {
   int32_t values[kMost];
@@ -45,11 +47,14 @@ BODY void reinsert_thread(const C& call, int particle, Interleaved memory) {
   const Interleaved order = memory + stages, heads = order + jobs;
   StageRow<kMost> row(memory);
   int32_t best = 0;
-  for (int i = 0; i < jobs; ++i) order[i] = within(call.in[1].ints()[size_t(particle) * jobs + i], jobs);
+  for (int i = 0; i < jobs; ++i)
+    order[i] = within(call.in[1].ints()[size_t(particle) * jobs + i], jobs);
   for (int move = 0; move < moves; ++move) {
-    const int length = smaller(call.in[3].ints()[move], jobs - 1), job = within(call.in[2].ints()[size_t(particle) * moves + move], jobs);
+    const int length = smaller(call.in[3].ints()[move], jobs - 1),
+              job = within(call.in[2].ints()[size_t(particle) * moves + move], jobs);
     if (length < 0) continue;
-    for (int i = 0, passed = 0; i + 1 < jobs; ++i) passed |= order[i] == job, order[i] = order[i + passed];
+    for (int i = 0, passed = 0; i + 1 < jobs; ++i)
+      passed |= order[i] == job, order[i] = order[i + passed];
     EACH_STAGE(k) row[k] = 0;
     for (int i = 0; i <= length; ++i) {
       const int32_t* time = times + order[i] * stages;
@@ -62,7 +67,8 @@ BODY void reinsert_thread(const C& call, int particle, Interleaved memory) {
     int slot = 0;
     best = kOverflow;
     for (int i = length; i >= 0; --i) {
-      const int32_t *own = times + job * stages + last, *before = times + order[larger(i - 1, 0)] * stages + last;
+      const int32_t *own = times + job * stages + last,
+                    *before = times + order[larger(i - 1, 0)] * stages + last;
       int32_t through = 0, span = 0, tail = 0;
       uint32_t idle = 0;
       EACH_STAGE(k) {
@@ -70,7 +76,8 @@ BODY void reinsert_thread(const C& call, int particle, Interleaved memory) {
         span = larger(span, through + heads[i * stages + last - k]), idle += through - row[k];
         row[k] = tail = larger(tail, row[k]) + before[-k];
       }
-      if (span < best || (span == best && idle <= least_idle)) best = span, least_idle = idle, slot = i;
+      if (span < best || (span == best && idle <= least_idle))
+        best = span, least_idle = idle, slot = i;
     }
     for (int i = jobs - 1; i > slot; --i) order[i] = order[i - 1];
     order[slot] = job;
@@ -83,26 +90,31 @@ template <class C>
 BODY void child_merits_thread(const C& call, int node, Interleaved bounds) {
   enum { kFront, kBack, kFrontIdle, kBackIdle, kUnplaced };
   const int jobs = call.in[0][0], stages = call.in[0][1], width = call.in[2][1], last = stages - 1;
-  const int32_t *times = call.in[0].ints(), *nodes = call.in[1].ints() + node, *unplaced = call.in[2].ints() + node;
-  const int32_t live = call.in[3].scalar(), incumbent = call.in[4].scalar(), floor = call.in[5].scalar();
+  const int32_t *times = call.in[0].ints(), *nodes = call.in[1].ints() + node,
+                *unplaced = call.in[2].ints() + node;
+  const int32_t live = call.in[3].scalar(), incumbent = call.in[4].scalar(),
+                floor = call.in[5].scalar();
   const float balance = *call.in[6].floats();
   const auto get = [=](int which, int k) { return nodes[size_t(which * stages + k) * width]; };
   const auto share = [](int32_t idle, int32_t end) { return float(idle) / float(larger(end, 1)); };
   int32_t counts[2] = {}, slacks[2] = {}, open = 0;
-  for (int job = 0; job < jobs; ++job)
-    UNROLL for (int side = kFront; side <= kBack; ++side) {
+  for (int job = 0; job < jobs; ++job) UNROLL for (int side = kFront; side <= kBack; ++side) {
       int32_t bound = incumbent;
       if (node < live && unplaced[size_t(job / 32) * width] >> job % 32 & 1) {
         bound = 0, open += side;
-        for (int k = 0, start = 0; k < stages; start += times[job * stages + (side ? last - k : k)], ++k) {
+        for (int k = 0, start = 0; k < stages;
+             start += times[job * stages + (side ? last - k : k)], ++k) {
           start = larger(start, get(side, k));
-          bound = larger(bound, start + get(kUnplaced, side ? last - k : k) + get(1 - side, last - k));
+          bound =
+              larger(bound, start + get(kUnplaced, side ? last - k : k) + get(1 - side, last - k));
         }
       }
       bounds[2 * job + side] = bound = smaller(bound, incumbent);
       counts[side] += bound < incumbent, slacks[side] += incumbent - bound;
     }
-  const int side = stages >= kManyStages ? open % 2 == 0 : !(counts[0] < counts[1] || (counts[0] == counts[1] && slacks[0] <= slacks[1]));
+  const int side = stages >= kManyStages ? open % 2 == 0
+                                         : !(counts[0] < counts[1] ||
+                                             (counts[0] == counts[1] && slacks[0] <= slacks[1]));
   float settled = 0;
   for (int k = 0; k < stages; ++k) settled += share(get(kBackIdle - side, k), get(kBack - side, k));
   for (int job = 0; job < jobs; ++job) {
@@ -113,8 +125,10 @@ BODY void child_merits_thread(const C& call, int node, Interleaved bounds) {
       end = start + times[job * stages + (side ? last - k : k)];
       idle += share(start - get(side, k) + get(kFrontIdle + side, k), end);
     }
-    const float score = balance < 0 ? float(larger(bound - floor, 0)) - idle * balance : float(bound) * (idle + balance);
-    call.out[0].ints()[size_t(job) * width + node] = bound < incumbent ? ~same_bits<int32_t>(score) : INT32_MIN;
+    const float score = balance < 0 ? float(larger(bound - floor, 0)) - idle * balance
+                                    : float(bound) * (idle + balance);
+    call.out[0].ints()[size_t(job) * width + node] =
+        bound < incumbent ? ~same_bits<int32_t>(score) : INT32_MIN;
   }
   call.out[1].ints()[node] = !side, call.out[2].ints()[node] = (side ? counts[1] : counts[0]);
 }

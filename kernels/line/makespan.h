@@ -11,7 +11,8 @@ inline void permutation_makespan(const Call& call) {
     for (int i = 0; i < jobs; ++i) {
       const Ints job = job_at(i);
       end = Ints{};
-      for (int stage = 0; stage < stages; ++stage) free[stage] = end = larger(end, free[stage]) + times.at(job, stage);
+      for (int stage = 0; stage < stages; ++stage)
+        free[stage] = end = larger(end, free[stage]) + times.at(job, stage);
     }
     return end;
   });

@@ -16,8 +16,10 @@ BODY void append(int stages, From from, Time time, Setup setup, Put put) {
       V start = V{} + from(k);
       if constexpr (kRule == kWithSetups) start += setup(k);
       start = larger(end, start), end = start + time(k);
-      if (kRule != kWithBlocking) put(k, end);
-      else if (k) put(k - 1, start);
+      if (kRule != kWithBlocking)
+        put(k, end);
+      else if (k)
+        put(k - 1, start);
     }
   }
   if (kRule == kWithBlocking) put(stages - 1, end);

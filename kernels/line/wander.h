@@ -5,18 +5,24 @@
 template <int kRule, class V, class C>
 BODY void wander_particle(const C& call, int particle, V* memory) {
   using F = decltype(to_float(V{}));
-  const int jobs = call.in[0][0], stages = call.in[0][1], count = call.in[1].scalar(), steps = call.in[6][1];
+  const int jobs = call.in[0][0], stages = call.in[0][1], count = call.in[1].scalar(),
+            steps = call.in[6][1];
   const int32_t *const times = call.in[0].ints(), *const between = call.in[2].ints();
-  int32_t *const order = call.out[0].ints() + size_t(particle) * jobs, *const best = call.out[2].ints() + size_t(particle) * jobs;
+  int32_t *const order = call.out[0].ints() + size_t(particle) * jobs, *const best =
+                                                                           call.out[2].ints() +
+                                                                           size_t(particle) * jobs;
   int32_t span = call.in[5].ints()[particle], best_span = span;
   copy(call.in[4].ints() + size_t(particle) * jobs, jobs, order), copy(order, jobs, best);
-  V *__restrict heads = memory, *__restrict tail = heads + size_t(jobs + 1) * stages, *__restrict own = tail + stages;
+  V* __restrict heads = memory, * __restrict tail = heads + size_t(jobs + 1) * stages, * __restrict own = tail + stages;
   const auto at = [&](int i) { return i >= 0 && i < count ? order[i] : jobs; };
-  const auto setups = [&](int before, int after) { return between + (size_t(before) * (jobs + 1) + after) * stages; };
+  const auto setups = [&](int before, int after) {
+    return between + (size_t(before) * (jobs + 1) + after) * stages;
+  };
 
   for (int step = 0; step < steps; ++step) {
     const int block = call.in[6].ints()[size_t(particle) * steps + step];
-    const float* allowances = call.in[8].floats() + call.in[7].ints()[size_t(particle) * steps + step];
+    const float* allowances =
+        call.in[8].floats() + call.in[7].ints()[size_t(particle) * steps + step];
     float least = 1;
     int job_moved = 0, place = 0, new_span = 0;
     for (int first = 0; first < kBlock; first += kWidth<V>) {
@@ -28,7 +34,8 @@ BODY void wander_particle(const C& call, int particle, V* memory) {
       }
       fill(heads, stages, V{}), fill(tail, stages, V{});
       for (int i = 0; i < count; ++i) {
-        const int32_t *time = times + order[i] * stages, *usual = setups(at(i - 1), order[i]), *bridged = setups(at(i - 2), order[i]);
+        const int32_t *time = times + order[i] * stages, *usual = setups(at(i - 1), order[i]),
+                      *bridged = setups(at(i - 2), order[i]);
         const auto absent = job == order[i], bridges = job == at(i - 1);
         const V* from = heads + size_t(i) * stages;
         append<kRule, V>(
@@ -37,23 +44,30 @@ BODY void wander_particle(const C& call, int particle, V* memory) {
             [&](int k, V state) { heads[size_t(i + 1) * stages + k] = absent ? from[k] : state; });
       }
       for (int i = count, last = stages - 1; i >= 0; --i) {
-        const int32_t* around = call.in[3].ints() + size_t(block) * (jobs + 1) * 2 * stages * kBlock + first;
-        const int32_t *into = around + size_t(at(i - 1)) * 2 * stages * kBlock, *out_of = around + (size_t(at(i)) * 2 + 1) * stages * kBlock;
+        const int32_t* around =
+            call.in[3].ints() + size_t(block) * (jobs + 1) * 2 * stages * kBlock + first;
+        const int32_t *into = around + size_t(at(i - 1)) * 2 * stages * kBlock,
+                      *out_of = around + (size_t(at(i)) * 2 + 1) * stages * kBlock;
         const V* head = heads + size_t(i) * stages;
         V tried{};
         append<kRule, V>(
-            stages, [&](int k) { return head[k]; }, [&](int k) { return own[k]; }, [&](int k) { return load<V>(into + k * kBlock); },
+            stages, [&](int k) { return head[k]; }, [&](int k) { return own[k]; },
+            [&](int k) { return load<V>(into + k * kBlock); },
             [&](int k, V state) {
               if constexpr (kRule == kWithSetups) state += load<V>(out_of + k * kBlock);
-              if constexpr (kRule == kWithoutIdle) tried += k ? larger(state, tail[stages - k]) : state + tail[0];
-              else tried = larger(tried, state + tail[last - k]);
+              if constexpr (kRule == kWithoutIdle)
+                tried += k ? larger(state, tail[stages - k]) : state + tail[0];
+              else
+                tried = larger(tried, state + tail[last - k]);
             });
         const F excess = to_float(tried - span) - load<F>(allowances + i * kBlock + first);
         const auto absent = job == at(i - 1), bridges = job == at(i);
         const auto better = !absent & !bridges & (job < count) & (excess <= excesses);
-        excesses = better ? excess : excesses, places = better ? V{} + i : places, spans = better ? tried : spans;
+        excesses = better ? excess : excesses, places = better ? V{} + i : places,
+        spans = better ? tried : spans;
         if (!i) break;
-        const int32_t *time = times + order[i - 1] * stages, *usual = setups(order[i - 1], at(i)), *bridged = setups(order[i - 1], at(i + 1));
+        const int32_t *time = times + order[i - 1] * stages, *usual = setups(order[i - 1], at(i)),
+                      *bridged = setups(order[i - 1], at(i + 1));
         append<kRule, V>(
             stages, [&](int k) { return tail[k]; }, [&](int k) { return time[last - k]; },
             [&](int k) { return bridges ? V{} + bridged[last - k] : V{} + usual[last - k]; },
@@ -61,7 +75,8 @@ BODY void wander_particle(const C& call, int particle, V* memory) {
       }
       for (int lane = 0; lane < kWidth<V>; ++lane)
         if (lane_of(excesses, lane) < least)
-          least = lane_of(excesses, lane), job_moved = lane_of(job, lane), place = lane_of(places, lane), new_span = lane_of(spans, lane);
+          least = lane_of(excesses, lane), job_moved = lane_of(job, lane),
+          place = lane_of(places, lane), new_span = lane_of(spans, lane);
     }
     if (least > 0) continue;
     int i = 0;

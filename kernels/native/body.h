@@ -1,5 +1,5 @@
-// What a kernel's body may use. A body is written once: its value type V is `int` in a CUDA thread, and in SIMD lanes
-// one of the vectors of lanes.h, which overloads these functions.
+// What a kernel's body may use. A body is written once: its value type V is `int` in a CUDA thread,
+// and in SIMD lanes one of the vectors of lanes.h, which overloads these functions.
 #pragma once
 #include <cstdint>
 #include <cstring>
@@ -29,9 +29,13 @@ template <class V>
 constexpr int kWidth = sizeof(V) / 4;
 
 template <class V>
-BODY V larger(V a, V b) { return a > b ? a : b; }
+BODY V larger(V a, V b) {
+  return a > b ? a : b;
+}
 template <class V>
-BODY V smaller(V a, V b) { return a < b ? a : b; }
+BODY V smaller(V a, V b) {
+  return a < b ? a : b;
+}
 template <class To, class From>
 BODY To same_bits(From from) {
   To to;
@@ -65,7 +69,9 @@ BODY float as_float(int32_t x) { return same_bits<float>(x); }
 BODY int32_t to_int(float x) { return int32_t(x); }
 BODY unsigned lanes_set(bool mask) { return mask; }
 template <class T, class = std::enable_if_t<std::is_arithmetic_v<T>>>
-BODY T& lane_of(T& value, int) { return value; }
+BODY T& lane_of(T& value, int) {
+  return value;
+}
 BODY int32_t look_up(const int32_t* row, int, int32_t index) { return row[index]; }
 BODY int first_set(unsigned bits) {
 #ifdef __CUDA_ARCH__

@@ -15,7 +15,8 @@ struct Call {
   // Runs task(0..count), and throws std::bad_alloc if any of them did.
   template <class Task>
   void parallel(int count, int64_t total_work, Task task) const {
-    share(count, total_work, [](void* closure, int i) { (*static_cast<Task*>(closure))(i); }, &task);
+    share(
+        count, total_work, [](void* closure, int i) { (*static_cast<Task*>(closure))(i); }, &task);
   }
 
  private:
@@ -45,16 +46,20 @@ struct Call {
   using Shared = std::shared_ptr<Tasks>;
 
   // The caller works too, so a busy pool delays nothing and cannot deadlock.
-  LARGE_BODY void share(int count, int64_t total_work, void (*task)(void*, int), void* closure) const {
+  LARGE_BODY void share(int count, int64_t total_work, void (*task)(void*, int),
+                        void* closure) const {
     constexpr int64_t kWorthWaking = 30000;
-    const int helpers = pool && total_work > kWorthWaking ? std::min(count, pool->threads()) - 1 : 0;
+    const int helpers =
+        pool && total_work > kWorthWaking ? std::min(count, pool->threads()) - 1 : 0;
     if (helpers <= 0) {
       for (int i = 0; i < count; ++i) task(closure, i);
       return;
     }
     const Shared tasks(new Tasks{task, closure, count});
     for (int i = 0; i < helpers; ++i)
-      pool->schedule([](void* own) { (*std::unique_ptr<Shared>(static_cast<Shared*>(own)))->work(); }, new Shared(tasks));
+      pool->schedule(
+          [](void* own) { (*std::unique_ptr<Shared>(static_cast<Shared*>(own)))->work(); },
+          new Shared(tasks));
     tasks->work();
     for (int spin = 0; spin < 50000 && tasks->done < count;) ++spin;
     std::unique_lock lock(tasks->mutex);

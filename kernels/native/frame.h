@@ -1,4 +1,5 @@
-// What XLA hands to a twin, through its C interface: the C++ wrapper costs every library 4 s to build, and 60 KB.
+// What XLA hands to a twin, through its C interface: the C++ wrapper costs every library 4 s to
+// build, and 60 KB.
 #pragma once
 #include <cstring>
 
@@ -6,7 +7,10 @@
 
 #define EXPORTED extern "C" __attribute__((visibility("default")))
 // The arguments of one of XLA's functions.
-#define XLA_ARGUMENTS(function, ...) XLA_FFI_##function##_Args arguments{XLA_FFI_##function##_Args_STRUCT_SIZE, nullptr, __VA_ARGS__}
+#define XLA_ARGUMENTS(function, ...)                            \
+  XLA_FFI_##function##_Args arguments {                         \
+    XLA_FFI_##function##_Args_STRUCT_SIZE, nullptr, __VA_ARGS__ \
+  }
 
 using Buffer = XLA_FFI_Buffer;
 using Error = XLA_FFI_Error*;  // null for none
@@ -31,7 +35,10 @@ class Frame {
     return strlen(twin) == name.len && !memcmp(twin, name.ptr, name.len);
   }
   // How many axes vmap has put in front.
-  int depth() const { return out(0).rank - *static_cast<const int32_t*>(static_cast<const XLA_FFI_Scalar*>(raw.attrs.attrs[1])->value); }
+  int depth() const {
+    return out(0).rank - *static_cast<const int32_t*>(
+                             static_cast<const XLA_FFI_Scalar*>(raw.attrs.attrs[1])->value);
+  }
 
   Error error(XLA_FFI_Error_Code code, const char* message) const {
     XLA_ARGUMENTS(Error_Create, message, code);
@@ -66,9 +73,12 @@ static Error run_twin(const Frame& frame);
 
 EXPORTED Error JaxffsTwin(XLA_FFI_CallFrame* raw) {
   // XLA first asks which version of its interface this is, and refuses one that it cannot serve.
-  if (!raw->extension_start || raw->extension_start->type != XLA_FFI_Extension_Metadata) return run_twin(Frame(*raw));
-  XLA_FFI_Metadata& about = *reinterpret_cast<XLA_FFI_Metadata_Extension*>(raw->extension_start)->metadata;
-  about.api_version = {XLA_FFI_Api_Version_STRUCT_SIZE, nullptr, XLA_FFI_API_MAJOR, XLA_FFI_API_MINOR};
+  if (!raw->extension_start || raw->extension_start->type != XLA_FFI_Extension_Metadata)
+    return run_twin(Frame(*raw));
+  XLA_FFI_Metadata& about =
+      *reinterpret_cast<XLA_FFI_Metadata_Extension*>(raw->extension_start)->metadata;
+  about.api_version = {XLA_FFI_Api_Version_STRUCT_SIZE, nullptr, XLA_FFI_API_MAJOR,
+                       XLA_FFI_API_MINOR};
   about.traits = 0, about.state_type_id = XLA_FFI_UNKNOWN_TYPE_ID;
   return nullptr;
 }

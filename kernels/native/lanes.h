@@ -31,11 +31,14 @@ using Floats = Vec<float>;
 inline Floats to_float(Ints x) { return __builtin_convertvector(x, Floats); }
 inline Floats as_float(Ints x) { return (Floats)x; }
 inline Ints to_int(Floats x) { return __builtin_convertvector(x, Ints); }
-inline int32_t& lane_of(Ints& values, int lane) { return reinterpret_cast<int32_t*>(&values)[lane]; }
+inline int32_t& lane_of(Ints& values, int lane) {
+  return reinterpret_cast<int32_t*>(&values)[lane];
+}
 inline float& lane_of(Floats& values, int lane) { return reinterpret_cast<float*>(&values)[lane]; }
 
-// a / b for whole numbers below kQuickQuotients. Two Newton steps then round just as a division does, since no such
-// quotient lies within 2^-22 of a unit in the last place from a tie; and they leave the slow divider free.
+// a / b for whole numbers below kQuickQuotients. Two Newton steps then round just as a division
+// does, since no such quotient lies within 2^-22 of a unit in the last place from a tie; and they
+// leave the slow divider free.
 constexpr int32_t kQuickQuotients = 1 << 20;
 inline Floats quick_quotient(Floats a, Floats b) {
 #ifdef __AVX512F__
@@ -58,11 +61,15 @@ inline Ints gather(const int32_t* table, Ints index) {
 #endif
 }
 
-// `row[index]`. AVX-512 permutes a short row, whose length is a multiple of 32, far faster than it gathers.
+// `row[index]`. AVX-512 permutes a short row, whose length is a multiple of 32, far faster than it
+// gathers.
 inline Ints look_up(const int32_t* row, int length, Ints index) {
 #ifdef __AVX512F__
   if (length <= 128) {
-    const auto part = [&](int at) { return (Ints)_mm512_permutex2var_epi32(load<__m512i>(row + at), (__m512i)index, load<__m512i>(row + at + 16)); };
+    const auto part = [&](int at) {
+      return (Ints)_mm512_permutex2var_epi32(load<__m512i>(row + at), (__m512i)index,
+                                             load<__m512i>(row + at + 16));
+    };
     Ints found = part(0);
     for (int at = 32; at < length; at += 32) found = index >= at ? part(at) : found;
     return found;
@@ -71,7 +78,8 @@ inline Ints look_up(const int32_t* row, int length, Ints index) {
   return gather(row, index);
 }
 
-// Each lane's row of a table, listed once for many look-ups. Lanes with one row share a permutation of it.
+// Each lane's row of a table, listed once for many look-ups. Lanes with one row share a permutation
+// of it.
 class LaneRows {
  public:
   explicit LaneRows(Ints rows) : rows_(rows) {
@@ -91,7 +99,8 @@ class LaneRows {
         __m512i found = (__m512i)index;
         for (int at = 0; at < count_; ++at) {
           const int32_t* row = start + listed_[at] * length;
-          found = _mm512_mask2_permutex2var_epi32(load<__m512i>(row), found, lanes_[at], load<__m512i>(row + 16));
+          found = _mm512_mask2_permutex2var_epi32(load<__m512i>(row), found, lanes_[at],
+                                                  load<__m512i>(row + 16));
         }
         return (Ints)found;
       };
@@ -113,7 +122,9 @@ inline LaneRows rows_of(Ints rows) { return LaneRows(rows); }
 // columns[k][lane] = rows[lane][k], for a length that is a multiple of 16.
 inline void transpose(const int32_t* const* rows, int length, Ints* columns) {
 #if defined(__AVX512F__)
-#define ZIP(half) half, half + 16, half + 1, half + 17, half + 2, half + 18, half + 3, half + 19, half + 4, half + 20, half + 5, half + 21, half + 6, half + 22, half + 7, half + 23
+#define ZIP(half)                                                                           \
+  half, half + 16, half + 1, half + 17, half + 2, half + 18, half + 3, half + 19, half + 4, \
+      half + 20, half + 5, half + 21, half + 6, half + 22, half + 7, half + 23
 #elif defined(__AVX2__)
 #define ZIP(half) half, half + 8, half + 1, half + 9, half + 2, half + 10, half + 3, half + 11
 #else
@@ -162,17 +173,22 @@ inline unsigned lanes_set(Ints mask) {
 // Where each lane's row starts, relative to row `first`. Spare lanes repeat the last row.
 inline Ints row_offsets(int first, int rows, int width) {
   Ints offsets;
-  for (int lane = 0; lane < kLanes; ++lane) offsets[lane] = std::min(lane, rows - 1 - first) * width;
+  for (int lane = 0; lane < kLanes; ++lane)
+    offsets[lane] = std::min(lane, rows - 1 - first) * width;
   return offsets;
 }
 
 // Job numbers come from callers, so a stray one must not read outside a table.
-inline Ints clamped(Ints job, int jobs) { return smaller(larger(job, Ints{}), Ints{} + (jobs - 1)); }
+inline Ints clamped(Ints job, int jobs) {
+  return smaller(larger(job, Ints{}), Ints{} + (jobs - 1));
+}
 
 // Working memory that a thread keeps between calls: fresh pages cost more than most kernels.
 template <class V>
 V* scratch(size_t count) {
-  struct alignas(64) Line { char bytes[64]; };
+  struct alignas(64) Line {
+    char bytes[64];
+  };
   thread_local std::vector<Line> lines;
   if (lines.size() * 64 < count * sizeof(V)) lines.resize(count * sizeof(V) / 64 + 1);
   return reinterpret_cast<V*>(lines.data());

@@ -21,53 +21,66 @@ static void decode(const Call& call) {
   const int particles = call.out[0][0], stages = call.in[kSizes][0], jobs = call.in[kSizes][1];
   const int per_task = std::max(1, 8192 / (stages * jobs)), slots = call.in[kFree][1];
   call.parallel(blocks(particles, per_task), int64_t{particles} * stages * jobs / 2, [&](int task) {
-    Decoder decoder(call, scratch<int32_t>(size_t(3 * stages + 3) * jobs + size_t(2 * stages + 10) * slots + 1));
-    for (int particle = task * per_task; particle < std::min(particles, (task + 1) * per_task); ++particle) decoder.run(particle);
+    Decoder decoder(call, scratch<int32_t>(size_t(3 * stages + 3) * jobs +
+                                           size_t(2 * stages + 10) * slots + 1));
+    for (int particle = task * per_task; particle < std::min(particles, (task + 1) * per_task);
+         ++particle)
+      decoder.run(particle);
   });
 }
 
 template <class Body>
 static void each_swept(const Call& call, int slots, Body body) {
   const int particles = call.in[2][0], cells = call.in[2][1] * (call.in[2][2] + 1);
-  call.parallel(particles, particles > 2 ? int64_t{particles} * cells * call.in[6].scalar() : 0, [&](int particle) {
-    body(particle, scratch<int32_t>(size_t(cells) * (8 + std::max(slots, 8)) + 4 * (slots + 1)));
-  });
+  call.parallel(particles, particles > 2 ? int64_t{particles} * cells * call.in[6].scalar() : 0,
+                [&](int particle) {
+                  body(particle, scratch<int32_t>(size_t(cells) * (8 + std::max(slots, 8)) +
+                                                  4 * (slots + 1)));
+                });
 }
 
 static void resequence(const Call& call) {
   const bool few = call.in[8].scalar() <= 8;
   each_swept(call, call.in[8].scalar(), [&](int particle, int32_t* memory) {
-    few ? resequence_particle<ShortList>(call, particle, memory) : resequence_particle<MachineList>(call, particle, memory);
+    few ? resequence_particle<ShortList>(call, particle, memory)
+        : resequence_particle<MachineList>(call, particle, memory);
   });
 }
 
 static void repack(const Call& call) {
   const bool few = call.in[9].scalar() <= 8;
   each_swept(call, call.in[9].scalar(), [&](int particle, int32_t* memory) {
-    few ? repack_particle<ShortList>(call, particle, memory) : repack_particle<MachineList>(call, particle, memory);
+    few ? repack_particle<ShortList>(call, particle, memory)
+        : repack_particle<MachineList>(call, particle, memory);
   });
 }
 
 static void dispatch(const Call& call) {
   const int count = blocks(call.in[kOrders][0], kLanes);
-  call.parallel(count, int64_t{count} * call.in[kOrders][1] * call.in[kRecords][1] / 4,
-                [&](int block) { dispatch_orders(call, block * kLanes, scratch<Ints>(plant_words(call))); });
+  call.parallel(
+      count, int64_t{count} * call.in[kOrders][1] * call.in[kRecords][1] / 4,
+      [&](int block) { dispatch_orders(call, block * kLanes, scratch<Ints>(plant_words(call))); });
 }
 
 static void propose(const Call& call) {
-  for (int particle = 0; particle < call.in[0][0]; ++particle) propose_trials(call, particle, scratch<int32_t>(4 * call.in[0][1]));
+  for (int particle = 0; particle < call.in[0][0]; ++particle)
+    propose_trials(call, particle, scratch<int32_t>(4 * call.in[0][1]));
 }
 
 static void sweep(const Call& call) {
   call.parallel(call.in[kOrders][0], call.in[kOrders][0] > 2 ? INT32_MAX : 0, [&](int particle) {
-    Sweep(call, particle, scratch<Ints>(plant_words(call)), scratch<int32_t>(3 * plant_words(call) + size_t(3 * call.in[kFree][0] + 1) * call.in[kOrders][1])).run();
+    Sweep(call, particle, scratch<Ints>(plant_words(call)),
+          scratch<int32_t>(3 * plant_words(call) +
+                           size_t(3 * call.in[kFree][0] + 1) * call.in[kOrders][1]))
+        .run();
   });
 }
 
 static void wander(const Call& call) {
   call.parallel(call.in[4][0], call.in[4][0] > 2 ? INT32_MAX : 0, [&](int particle) {
     Ints* memory = scratch<Ints>(size_t(call.in[0][0] + 3) * call.in[0][1]);
-    with_rule(call.in[9].scalar(), [&](auto rule) { wander_particle<rule>(call, particle, memory); });
+    with_rule(call.in[9].scalar(),
+              [&](auto rule) { wander_particle<rule>(call, particle, memory); });
   });
 }
 
@@ -77,7 +90,8 @@ static Array member_of(const Buffer& buffer, const int64_t* batch, int depth, in
     if (buffer.dims[axis] > 1) offset += member % batch[axis] * members;
     members *= buffer.dims[axis];
   }
-  return {static_cast<int32_t*>(buffer.data) + offset * (elements(buffer) / members), buffer.dims + depth};
+  return {static_cast<int32_t*>(buffer.data) + offset * (elements(buffer) / members),
+          buffer.dims + depth};
 }
 
 static Error run_members(const Frame& frame, void (*twin)(const Call&)) {
@@ -88,9 +102,12 @@ static Error run_members(const Frame& frame, void (*twin)(const Call&)) {
   for (int at = 0; at < frame.inputs(); ++at) work += 4 * elements(frame.in(at));
   try {
     Call{{}, {}, &frame}.parallel(members, work, [&](int member) {
-      Call call{std::vector<Array>(frame.inputs()), std::vector<Array>(frame.outputs()), members == 1 ? &frame : nullptr};
-      for (int at = 0; at < frame.inputs(); ++at) call.in[at] = member_of(frame.in(at), batch, depth, member);
-      for (int at = 0; at < frame.outputs(); ++at) call.out[at] = member_of(frame.out(at), batch, depth, member);
+      Call call{std::vector<Array>(frame.inputs()), std::vector<Array>(frame.outputs()),
+                members == 1 ? &frame : nullptr};
+      for (int at = 0; at < frame.inputs(); ++at)
+        call.in[at] = member_of(frame.in(at), batch, depth, member);
+      for (int at = 0; at < frame.outputs(); ++at)
+        call.out[at] = member_of(frame.out(at), batch, depth, member);
       twin(call);
     });
   } catch (const std::bad_alloc&) {
@@ -123,7 +140,8 @@ static Error run_twin(const Frame& frame) {
 // 0: portable only, 1: AVX2 too, 2: AVX-512 too.
 EXPORTED int JaxffsCpuLevel() {
 #ifdef __x86_64__
-  if (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
+  if (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") &&
+      __builtin_cpu_supports("avx512vl"))
     return 2;
   if (__builtin_cpu_supports("avx2")) return 1;
 #endif

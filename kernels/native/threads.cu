@@ -1,4 +1,5 @@
-// The CUDA twins' entry point for jax.ffi. Built as plain C++, the same handler runs the same grid on the CPU.
+// The CUDA twins' entry point for jax.ffi. Built as plain C++, the same handler runs the same grid
+// on the CPU.
 #include "../factory/decoder.h"
 #include "../factory/trials.h"
 #include "../hybrid/makespan_thread.h"
@@ -29,7 +30,9 @@ struct ThreadCall {
   struct Operands {
     const Operand* listed;
     int member;
-    BODY Array operator[](int at) const { return {listed[at].data + member * listed[at].stride, listed[at].shape}; }
+    BODY Array operator[](int at) const {
+      return {listed[at].data + member * listed[at].stride, listed[at].shape};
+    }
   } in, out;
 };
 
@@ -40,7 +43,8 @@ BODY void run_thread(const Grid& grid, int64_t number) {
   const int member = number / threads, thread = number % threads;
   const ThreadCall call{{grid.in, member}, {grid.out, member}};
   const Array scratch = call.out[grid.scratch];
-  Body::run(call, thread, scratch.ints() + size_t(thread) * scratch[1], Interleaved{scratch.ints() + thread, size_t(threads)});
+  Body::run(call, thread, scratch.ints() + size_t(thread) * scratch[1],
+            Interleaved{scratch.ints() + thread, size_t(threads)});
 }
 
 #ifdef __CUDACC__
@@ -59,7 +63,8 @@ Error launch(const Frame& frame, const Grid& grid, int64_t warps) {
 #else
 template <class Body>
 Error launch(const Frame&, const Grid& grid, int64_t warps) {
-  // Backwards and on spoilt scratch, so that nothing can depend on the order of threads or on cleared memory.
+  // Backwards and on spoilt scratch, so that nothing can depend on the order of threads or on
+  // cleared memory.
   const Operand& scratch = grid.out[grid.scratch];
   memset(scratch.data, 0x55, 4 * scratch.shape[0] * scratch.shape[1] * grid.members);
   for (int64_t number = warps * kWarp - 1; number >= 0; --number) run_thread<Body>(grid, number);
@@ -67,39 +72,59 @@ Error launch(const Frame&, const Grid& grid, int64_t warps) {
 }
 #endif
 
-#define THREAD(Name, ...)                                                                                     \
-  struct Name {                                                                                               \
-    static BODY void run(const ThreadCall& call, int thread, int32_t* memory, Interleaved interleaved) { __VA_ARGS__; } \
+#define THREAD(Name, ...)                                                     \
+  struct Name {                                                               \
+    static BODY void run(const ThreadCall& call, int thread, int32_t* memory, \
+                         Interleaved interleaved) {                           \
+      __VA_ARGS__;                                                            \
+    }                                                                         \
   };
-template <int kMost> THREAD(MakespanThread, makespan_thread<kMost>(call, thread, interleaved))
-template <int kMost> THREAD(ReinsertThread, reinsert_thread<kMost>(call, thread, interleaved))
+template <int kMost>
+THREAD(MakespanThread, makespan_thread<kMost>(call, thread, interleaved))
+template <int kMost>
+THREAD(ReinsertThread, reinsert_thread<kMost>(call, thread, interleaved))
 THREAD(ChildMeritsThread, child_merits_thread(call, thread, interleaved))
-THREAD(ForwardScoreThread, with_rule(call.in[7].scalar(), [&](auto rule) { forward_score_thread<decltype(rule)::value>(call, thread); }))
-THREAD(WanderThread, with_rule(call.in[9].scalar(), [&](auto rule) { wander_particle<decltype(rule)::value>(call, thread, memory); }))
-THREAD(TourThread, tour_length_thread(call, thread))
-THREAD(SwapThread, swap_jobs_thread(call))
-THREAD(HybridThread, hybrid_makespan_thread(call, thread, memory))
-THREAD(IdleThread, idle_at_ends_thread(call, thread, memory))
-THREAD(ResequenceThread, resequence_particle<MachineList>(call, thread, memory))
-THREAD(RepackThread, repack_particle<MachineList>(call, thread, memory))
-THREAD(DecodeThread, Decoder<ThreadCall>(call, memory).run(thread))
-THREAD(DispatchThread, dispatch_orders(call, thread, memory))
-THREAD(ProposeThread, propose_trials(call, thread, memory))
-THREAD(SweepThread, Sweep<int32_t, ThreadCall>(call, thread, memory, memory + plant_words(call)).run())
+    THREAD(ForwardScoreThread,
+           with_rule(call.in[7].scalar(),
+                     [&](auto rule) { forward_score_thread<decltype(rule)::value>(call, thread); }))
+        THREAD(WanderThread, with_rule(call.in[9].scalar(),
+                                       [&](auto rule) {
+                                         wander_particle<decltype(rule)::value>(call, thread,
+                                                                                memory);
+                                       })) THREAD(TourThread, tour_length_thread(call, thread))
+            THREAD(SwapThread, swap_jobs_thread(call))
+                THREAD(HybridThread, hybrid_makespan_thread(call, thread, memory))
+                    THREAD(IdleThread, idle_at_ends_thread(call, thread, memory))
+                        THREAD(ResequenceThread,
+                               resequence_particle<MachineList>(call, thread, memory))
+                            THREAD(RepackThread, repack_particle<MachineList>(call, thread, memory))
+                                THREAD(DecodeThread, Decoder<ThreadCall>(call, memory).run(thread))
+                                    THREAD(DispatchThread, dispatch_orders(call, thread, memory))
+                                        THREAD(ProposeThread, propose_trials(call, thread, memory))
+                                            THREAD(SweepThread,
+                                                   Sweep<int32_t, ThreadCall>(call, thread, memory,
+                                                                              memory +
+                                                                                  plant_words(call))
+                                                       .run())
 
-template <template <int> class Body>
-Error by_stages(const Frame& frame, const Grid& grid, int64_t warps) {
+                                                template <template <int> class Body>
+                                                Error
+    by_stages(const Frame& frame, const Grid& grid, int64_t warps) {
   const int stages = grid.in[0].shape[1];
-  return (stages <= 20 ? launch<Body<20>> : stages <= 60 ? launch<Body<60>> : launch<Body<0>>)(frame, grid, warps);
+  return (stages <= 20   ? launch<Body<20>>
+          : stages <= 60 ? launch<Body<60>>
+                         : launch<Body<0>>)(frame, grid, warps);
 }
 
 // `outer` counts the members of all vmaps but the innermost.
 static Operand operand_of(const Buffer& buffer, const int64_t* batch, int depth, int64_t outer) {
   const int64_t* shape = buffer.dims;
   Operand operand{static_cast<char*>(buffer.data), 4, {}};
-  for (int axis = depth; axis < buffer.rank; ++axis) operand.stride *= operand.shape[axis - depth] = shape[axis];
+  for (int axis = depth; axis < buffer.rank; ++axis)
+    operand.stride *= operand.shape[axis - depth] = shape[axis];
   int64_t size = operand.stride * (depth ? shape[depth - 1] : 1);
-  for (int axis = depth - 2; axis >= 0; outer /= batch[axis], size *= shape[axis--]) operand.data += shape[axis] > 1 ? outer % batch[axis] * size : 0;
+  for (int axis = depth - 2; axis >= 0; outer /= batch[axis], size *= shape[axis--])
+    operand.data += shape[axis] > 1 ? outer % batch[axis] * size : 0;
   if (!depth || shape[depth - 1] == 1) operand.stride = 0;
   return operand;
 }
@@ -113,8 +138,10 @@ static Error launch_members(const Frame& frame, Launch twin) {
   for (int axis = 0; axis + 1 < depth; ++axis) outers *= batch[axis];
   for (int64_t outer = 0; outer < outers; ++outer) {
     Grid grid{{}, {}, frame.outputs() - 1, depth ? int(batch[depth - 1]) : 1};
-    for (int at = 0; at < frame.inputs(); ++at) grid.in[at] = operand_of(frame.in(at), batch, depth, outer);
-    for (int at = 0; at < frame.outputs(); ++at) grid.out[at] = operand_of(frame.out(at), batch, depth, outer);
+    for (int at = 0; at < frame.inputs(); ++at)
+      grid.in[at] = operand_of(frame.in(at), batch, depth, outer);
+    for (int at = 0; at < frame.outputs(); ++at)
+      grid.out[at] = operand_of(frame.out(at), batch, depth, outer);
     const int64_t threads = grid.out[grid.scratch].shape[0] * grid.members;
     if (const Error failure = twin(frame, grid, (threads + kWarp - 1) / kWarp)) return failure;
   }
@@ -122,23 +149,27 @@ static Error launch_members(const Frame& frame, Launch twin) {
 }
 
 static Error run_twin(const Frame& frame) {
-  static const struct { const char* name; Launch launch; } twins[] = {
-      {"permutation_makespan", by_stages<MakespanThread>},
-      {"reinsert", by_stages<ReinsertThread>},
-      {"child_merits", launch<ChildMeritsThread>},
-      {"forward_scores", launch<ForwardScoreThread>},
-      {"wander", launch<WanderThread>},
-      {"tour_length", launch<TourThread>},
-      {"swap_jobs", launch<SwapThread>},
-      {"hybrid_makespan", launch<HybridThread>},
-      {"idle_at_ends", launch<IdleThread>},
-      {"resequence", launch<ResequenceThread>},
-      {"repack", launch<RepackThread>},
-      {"decode", launch<DecodeThread>},
-      {"dispatch", launch<DispatchThread>},
-      {"propose", launch<ProposeThread>},
-      {"sweep", launch<SweepThread>}};
+  static const struct {
+    const char* name;
+    Launch launch;
+  } twins[] = {{"permutation_makespan", by_stages<MakespanThread>},
+               {"reinsert", by_stages<ReinsertThread>},
+               {"child_merits", launch<ChildMeritsThread>},
+               {"forward_scores", launch<ForwardScoreThread>},
+               {"wander", launch<WanderThread>},
+               {"tour_length", launch<TourThread>},
+               {"swap_jobs", launch<SwapThread>},
+               {"hybrid_makespan", launch<HybridThread>},
+               {"idle_at_ends", launch<IdleThread>},
+               {"resequence", launch<ResequenceThread>},
+               {"repack", launch<RepackThread>},
+               {"decode", launch<DecodeThread>},
+               {"dispatch", launch<DispatchThread>},
+               {"propose", launch<ProposeThread>},
+               {"sweep", launch<SweepThread>}};
   for (const auto& twin : twins)
-    if (frame.asks_for(twin.name) && frame.inputs() <= kMostInputs && frame.outputs() <= kMostOutputs) return launch_members(frame, twin.launch);
+    if (frame.asks_for(twin.name) && frame.inputs() <= kMostInputs &&
+        frame.outputs() <= kMostOutputs)
+      return launch_members(frame, twin.launch);
   return frame.error(XLA_FFI_Error_Code_INVALID_ARGUMENT, "no such twin: build the twins again");
 }

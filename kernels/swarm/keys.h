@@ -5,13 +5,19 @@
 inline void spv(const Call& call) {
   const int particles = call.in[0][0], jobs = call.in[0][1];
   call.parallel(blocks(particles, kLanes), int64_t{particles} * jobs * 4, [&](int block) {
-    struct Entry { Ints key, job; };
+    struct Entry {
+      Ints key, job;
+    };
     Entry* entries = scratch<Entry>(jobs);
     const int first = block * kLanes;
     const Ints rows = row_offsets(first, particles, jobs);
     for (int job = 0; job < jobs; ++job) {
-      const Ints bits = gather(call.in[0].ints() + size_t(first) * jobs + job, rows), size = bits & INT32_MAX;
-      entries[job] = {size > 0x7f800000 ? Ints{} + INT32_MAX : bits < 0 ? -size : size, Ints{} + job};
+      const Ints bits = gather(call.in[0].ints() + size_t(first) * jobs + job, rows),
+                 size = bits & INT32_MAX;
+      entries[job] = {size > 0x7f800000 ? Ints{} + INT32_MAX
+                      : bits < 0        ? -size
+                                        : size,
+                      Ints{} + job};
     }
     int top = 1;
     while (2 * top < jobs) top *= 2;
@@ -28,6 +34,7 @@ inline void spv(const Call& call) {
         if (next == run) break;
       }
     for (int lane = 0; lane < std::min(kLanes, particles - first); ++lane)
-      for (int i = 0; i < jobs; ++i) call.out[0].ints()[size_t(first + lane) * jobs + i] = entries[i].job[lane];
+      for (int i = 0; i < jobs; ++i)
+        call.out[0].ints()[size_t(first + lane) * jobs + i] = entries[i].job[lane];
   });
 }
