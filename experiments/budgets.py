@@ -18,7 +18,7 @@ from sets import FIRST_SEED, plants
 from speed import COMMAND, peak_megabytes
 
 import jaxffs
-from jaxffs.shop.dispatch import constructive_schedule
+from jaxffs.shop.first_plans import constructive_schedule
 from jaxffs.shop.problem import Problem
 
 

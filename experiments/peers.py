@@ -11,10 +11,11 @@ from jaxffs import Instance, kernels
 from jaxffs.search.devices import cores
 from jaxffs.shop.bounds import lower_bound
 from jaxffs.shop.checker import violations
-from jaxffs.shop.dispatch import constructive_schedule, plain_schedule
+from jaxffs.shop.exact import Shop
+from jaxffs.shop.first_plans import constructive_schedule, plain_schedule
 from jaxffs.shop.frontier import Frontier
 from jaxffs.shop.problem import Problem
-from jaxffs.shop.schedule import Schedule
+from jaxffs.shop.schedule import Row, Schedule
 
 COST_SCALE = 100
 
@@ -26,6 +27,10 @@ class Answer(NamedTuple):
 
 def _horizon(problem: Problem) -> int:
     return 2 * max(plain_schedule(problem).makespan, int(problem.shop.due.max()))
+
+
+def _durations(shop: Shop, cell: tuple[int, int]) -> list[int]:
+    return shop.durations(shop.operation_at[cell])
 
 
 class _CpSat:
@@ -41,7 +46,10 @@ class _CpSat:
             "setups",
             "downtime",
         }
-        cells = [(job, stage) for job, stage in np.argwhere(self.front.open).tolist()]
+        table = self.shop.operations
+        cells = list(
+            zip(table.job[self.front.open].tolist(), table.stage[self.front.open].tolist())
+        )
         self.start, self.end = (
             {
                 cell: self.model.new_int_var(self.front.ready[cell[0]], self.horizon, "")
@@ -60,8 +68,8 @@ class _CpSat:
                 self.add_machine(stage, machine, here)
             lengths = [
                 self.model.new_int_var(
-                    min(d for d in self.shop.durations(*c) if d >= 0),
-                    max(self.shop.durations(*c)),
+                    min(d for d in _durations(self.shop, c) if d >= 0),
+                    max(_durations(self.shop, c)),
                     "",
                 )
                 for c in here
@@ -81,12 +89,12 @@ class _CpSat:
         model, shop = self.model, self.shop
         breaks = list(self.problem.calendar.breaks(stage, machine).within(0, self.horizon))
         assert all(firm for _, _, firm in breaks), "the model has no pauses"
-        able, spans, lost = [cell for cell in here if shop.durations(*cell)[machine] >= 0], [], {}
+        able, spans, lost = [cell for cell in here if _durations(shop, cell)[machine] >= 0], [], {}
         for cell in able:
             used = self.uses[cell][machine] = model.new_bool_var("")
             spans.append(
                 model.new_optional_interval_var(
-                    self.start[cell], shop.durations(*cell)[machine], self.end[cell], used, ""
+                    self.start[cell], _durations(shop, cell)[machine], self.end[cell], used, ""
                 )
             )
             model.add(self.start[cell] >= self.front.free[stage][machine]).only_enforce_if(used)
@@ -127,7 +135,7 @@ class _CpSat:
         return part
 
     def cost(self) -> Any:
-        finish = {job: end for job, _, _, _, end in sorted(self.front.rows)} | {
+        finish = {row.job: row.end for row in sorted(self.front.rows)} | {
             job: end for (job, _), end in self.end.items()
         }
         if self.problem.objective == "makespan":
@@ -140,7 +148,7 @@ class _CpSat:
             + int(COST_SCALE * late) * self.positive_part(finish[job] - due)
             for job, (due, early, late) in enumerate(self.problem.targets)
         ]
-        for job, stage, machines, start, _ in (
+        for _, job, stage, machines, start, _ in (
             replan.previous.rows() if (replan := self.problem.replan) else ()
         ):
             if replan and (job, stage) in self.start:
@@ -169,7 +177,8 @@ def cp_sat(problem: Problem, seconds: float, to_prove: bool = False) -> Answer:
     value = round(solver.objective_value) / COST_SCALE
     if not built.pooled:
         rows = [
-            (
+            Row(
+                int(problem.shop.operation_at[cell]),
                 *cell,
                 [k for k, used in uses.items() if solver.value(used)],
                 solver.value(built.start[cell]),
@@ -206,7 +215,7 @@ def pyjobshop(problem: Problem, seconds: float) -> Answer:
         route = np.flatnonzero(shop.sizes[j]).tolist()
         for s in route:
             tasks[j, s] = model.add_task(job)
-            for k, (machine, duration) in enumerate(zip(machines[s], shop.durations(j, s))):
+            for k, (machine, duration) in enumerate(zip(machines[s], _durations(shop, (j, s)))):
                 if duration >= 0:
                     modes[j, s, k] = len(modes)
                     model.add_mode(tasks[j, s], machine, duration)
@@ -217,7 +226,9 @@ def pyjobshop(problem: Problem, seconds: float) -> Answer:
     for s, table in shop.setups.items():
         for k, machine in enumerate(machines[s]):
             able = [
-                j for j in np.flatnonzero(shop.sizes[:, s]).tolist() if shop.durations(j, s)[k] >= 0
+                j
+                for j in np.flatnonzero(shop.sizes[:, s]).tolist()
+                if _durations(shop, (j, s))[k] >= 0
             ]
             for a, b in permutations(able, 2):
                 model.add_setup_time(
@@ -228,7 +239,7 @@ def pyjobshop(problem: Problem, seconds: float) -> Answer:
     model.set_objective(weight_makespan=int(not tardiness), weight_total_tardiness=int(tardiness))
     first = [
         ScheduledTask(modes[j, s, k], [int(shop.machines[:s].sum()) + k], start, end)
-        for j, s, (k,), start, end in sorted(constructive_schedule(problem).rows())
+        for _, j, s, (k,), start, end in sorted(constructive_schedule(problem).rows())
     ]
     start = Solution(model.data(), first)
     result = model.solve(

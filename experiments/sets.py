@@ -9,7 +9,8 @@ from common import read_rows
 
 import jaxffs
 from jaxffs.shop.instance import revised
-from jaxffs.shop.problem import OBJECTIVES, Problem
+from jaxffs.shop.measures import OBJECTIVES
+from jaxffs.shop.problem import Problem
 from jaxffs.shop.replanning import Changes, replanning_problem
 from jaxffs.shop.spec import Period
 from jaxffs.studies.records import TAILLARD

@@ -41,6 +41,9 @@ class ShopFlags:
     no_idle: Annotated[
         bool, Option("--no-idle", help="On a line, no machine stands idle between jobs.")
     ] = False
+    overtaking: Annotated[
+        bool, Option("--overtaking", help="Each machine of a line may have its own order.")
+    ] = False
     pick: Annotated[
         str | None, Option(metavar="NAME_OR_NUMBER", help="One instance or sheet of a file.")
     ] = None

@@ -5,6 +5,7 @@ import numpy as np
 from jaxffs.cli.terminal import MOST_ROWS, print_table
 from jaxffs.formats.reading.shops import Reading
 from jaxffs.formats.writing.view import due_date, shown, when
+from jaxffs.shop.bounds import soonest_ends
 from jaxffs.shop.calendar import NEVER, Calendar
 from jaxffs.shop.errors import printable
 from jaxffs.shop.exact import Shop
@@ -21,13 +22,11 @@ _WORDS = {
 def _soonest_end(shop: Shop, calendar: Calendar, job: int) -> int:
     """With the shop to itself."""
     end = int(shop.release[job])
-    for stage in np.flatnonzero(shop.sizes[job]).tolist():
-        ways = {
-            (calendar.breaks(stage, k), time)
-            for k, time in enumerate(shop.durations(job, stage))
-            if time >= 0
-        }
+    for operation in shop.route(job):
+        stage, times = int(shop.operations.stage[operation]), enumerate(shop.durations(operation))
+        ways = {(calendar.breaks(stage, machine), time) for machine, time in times if time >= 0}
         end = min(breaks.fit(end, time)[1] for breaks, time in ways)
+        end += int(shop.operations.wait[operation])
     return end
 
 
@@ -83,9 +82,11 @@ def print_overview(reading: Reading) -> None:
         )
     )
     calendar, dated = Calendar(shop), np.flatnonzero(shop.has_due).tolist()
-    quick = (shop.release + shop.times.sum(axis=1)).tolist()
+    quick = soonest_ends(shop).tolist()
     ends = {
-        job: _soonest_end(shop, calendar, job) if "downtime" in shop.features else quick[job]
+        job: max(quick[job], _soonest_end(shop, calendar, job))
+        if "downtime" in shop.features
+        else quick[job]
         for job in dated
     }
     if late := [job for job in dated if ends[job] > shop.due[job]]:

@@ -22,7 +22,8 @@ def read_problems(
     """The sources that can be read, and whether any could not."""
     from jaxffs.cli.terminal import echo_reading
     from jaxffs.formats.reading.shops import expand, read_shop
-    from jaxffs.shop.problem import OBJECTIVES, Problem
+    from jaxffs.shop.measures import OBJECTIVES
+    from jaxffs.shop.problem import Problem
 
     choice("objective", objective, OBJECTIVES)
     options, names, readings = (

@@ -57,7 +57,8 @@ def echo_reading(reading: Reading, objective: str) -> None:
             ]
         )
     )
-    if skipped := int((ticks.sizes == 0).sum()):
+    if "skipped stages" in ticks.features:
+        skipped = int((ticks.sizes == 0).sum())
         notes.append(
             f"{skipped} empty time{'s' * (skipped > 1)} read as skipped stage{'s' * (skipped > 1)}"
         )

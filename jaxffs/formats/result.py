@@ -9,12 +9,12 @@ from typing import Any, Self
 import msgspec
 
 from jaxffs.shop import spec
-from jaxffs.shop.checker import Violation, violations
+from jaxffs.shop.checker import violations
 from jaxffs.shop.instance import Instance, instance_of
 from jaxffs.shop.numbers import Number, plain
 from jaxffs.shop.problem import Problem
-from jaxffs.shop.replanning import replan_decimals, replanning
-from jaxffs.shop.schedule import Schedule, decimals_needed, line_order
+from jaxffs.shop.replanning import replan_decimals, replanning, stages_changing_over
+from jaxffs.shop.schedule import Schedule, Violation, decimals_needed, line_order
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -101,7 +101,7 @@ class Result:
         decimals = decimals_needed(stored.operations)
         if stored.replan:
             decimals = max(decimals, replan_decimals(stored.replan))
-        instance = instance_of(stored.instance, decimals)
+        instance = instance_of(stored.instance, decimals, stages_changing_over(stored.replan))
         problem = (
             replanning(instance, stored.replan)
             if stored.replan

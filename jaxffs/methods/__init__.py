@@ -21,15 +21,20 @@ METHODS: dict[str, Method] = {
 }
 
 
+def _engine(name: str, problem: Problem) -> Engine | None:
+    """The published methods hold a key for each job, or for each job and stage."""
+    return METHODS[name](problem) if name == "auto" or problem.shop.on_grid else None
+
+
 def engine_for(name: str, problem: Problem) -> Engine:
-    engine = METHODS[choice("method", name, METHODS)](problem)
+    engine = _engine(choice("method", name, METHODS), problem)
     if engine is None:
         kind = (
             f"a shop with {', '.join(sorted(problem.features))}"
             if problem.features
             else "a plain permutation shop"
         )
-        able = ", ".join(other for other, method in METHODS.items() if method(problem))
+        able = ", ".join(other for other in METHODS if _engine(other, problem))
         raise InputError(f"The method {name} cannot handle {kind}. These can: {able}.")
     shop = problem.shop
     for period in (

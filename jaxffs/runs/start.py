@@ -7,13 +7,14 @@ from jaxffs.formats.reading.events import Time, time_in
 from jaxffs.formats.reading.job_orders import job_indexes
 from jaxffs.formats.result import Result
 from jaxffs.shop.checker import violations
-from jaxffs.shop.dispatch import follow_order, shift_right
+from jaxffs.shop.dispatch import follow_order
 from jaxffs.shop.errors import InputError, note
 from jaxffs.shop.instance import revised
 from jaxffs.shop.orders import default_order
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.replanning import keeping
-from jaxffs.shop.schedule import Schedule, decimals_needed, machine_order
+from jaxffs.shop.schedule import Schedule, by_operation, decimals_needed, machine_order
+from jaxffs.shop.shifting import shift_right
 
 Start = Result | Sequence[str | int]
 
@@ -32,13 +33,8 @@ def _following(problem: Problem, named: list[int]) -> Schedule | None:
 
 def _known_part(problem: Problem, start: Result) -> Schedule:
     """The operations of `start` that this shop has."""
-    shop = problem.shop
-    rows = {
-        row[:2]: row
-        for row in Schedule.from_operations(shop, start.operations).rows()
-        if shop.sizes[row[:2]]
-    }
-    return Schedule.from_rows(rows.values())
+    known = Schedule.from_operations(problem.shop, start.operations)
+    return Schedule.from_rows(by_operation(known.rows()).values())
 
 
 def _from_result(problem: Problem, start: Result) -> Schedule | None:

@@ -89,7 +89,7 @@ def sizes_of(problem: Problem, kind: str, published: bool) -> Sizes:
         no_wait=shop.no_wait,
         blocking="blocking" in features,
         no_idle=shop.no_idle,
-        one_order=most == 1,
+        one_order=shop.one_order,
         retime=not published
         and (problem.replan is not None or problem.objective == "earliness-tardiness"),
         station=problem.replan is not None and problem.replan.record.deviation == "station",

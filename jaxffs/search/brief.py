@@ -13,7 +13,7 @@ from jaxffs.search.common_shape import common_sizes, in_common_shape
 from jaxffs.search.costs import Costs, costs_of, horizon_of
 from jaxffs.search.engine import Engine
 from jaxffs.shop.bounds import lower_bound, plain_bound
-from jaxffs.shop.dispatch import constructive_schedule, plain_schedule
+from jaxffs.shop.first_plans import constructive_schedule, plain_schedule
 from jaxffs.shop.numbers import Number
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule

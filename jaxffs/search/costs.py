@@ -50,10 +50,10 @@ def costs_of(problem: Problem, horizon: int) -> Costs:
     due, early, late = zip(*problem.targets)
     shift = problem.replan.stability if problem.replan else Fraction(0)
     move = shift * problem.replan.move_cost / tick if problem.replan else Fraction(0)
-    span = problem.share * (problem.aim == "makespan")
+    span = problem.weight("makespan")
     scale = Fraction(math.lcm(*{weight.denominator for weight in (*early, *late, shift, move)}))
     reach = max([horizon] + [date for date, weight in zip(due, early) if weight]) - min(0, *due)
-    worst = (sum(map(max, early, late)) + span) * reach + (shop.sizes > 0).sum().item() * (
+    worst = (sum(map(max, early, late)) + span) * reach + shop.operation_count * (
         2 * shift * reach + move
     )
     exact = (
@@ -64,7 +64,7 @@ def costs_of(problem: Problem, horizon: int) -> Costs:
     weights = (np.array([float(w * scale) for w in side], np.float32) for side in (early, late))
     return Costs(
         tick / scale,
-        exact,
+        bool(exact),
         horizon,
         np.array(due),
         *weights,  # type: ignore[arg-type]

@@ -92,8 +92,8 @@ def schedule_of(problem: Problem, solution: Any) -> Schedule:
     )
     machines, start, end = grid
     if problem.old_plan is None:
-        return Schedule.from_grid(shop.sizes > 0, machines[:, :, : shop.sizes.max()], start, end)
+        return Schedule.from_grid(shop, machines[:, :, : shop.sizes.max()], start, end)
     front = Frontier(problem)
     return Schedule.from_rows(
-        front.rows + Schedule.from_grid(front.open, machines, start, end).rows()
+        front.rows + Schedule.from_grid(shop, machines, start, end, front.open).rows()
     )

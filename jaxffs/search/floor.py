@@ -95,7 +95,8 @@ def floor_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Floor:
     durations = np.repeat(shop.times.T[:, :, None], slots if shop.unequal else 1, axis=2)
     for stage, table in shop.unequal.items():
         durations[stage, :, : table.shape[1]] = table
-    sizes, release = (shop.sizes * front.open).T, np.array(front.ready)
+    is_open = front.open[shop.operation_at] & (shop.sizes > 0)
+    sizes, release = (shop.sizes * is_open).T, np.array(front.ready)
     widest = (
         1
         if shop.sizes.max() == 1
@@ -111,9 +112,12 @@ def floor_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Floor:
                 plan.machines[:, :widest]
             )
         old_start[old.stage, old.job] = np.where(sizes[old.stage, old.job] > 0, old.start, -1)
-        release = np.where(front.open.any(axis=1), release, settled.finishes(count))
-        locked[leading], pinned[[row[0] for row in problem.pinned]] = np.arange(-len(leading), 0), 1
-        holding[list(front.holding)] = [row[1] for row in front.holding.values()]
+        release = np.where(is_open.any(axis=1), release, settled.finishes(count))
+        locked[leading], pinned[[row.job for row in problem.pinned]] = (
+            np.arange(-len(leading), 0),
+            1,
+        )
+        holding[list(front.holding)] = [row.stage for row in front.holding.values()]
         planned = old.finishes(count)
         pull = np.where(costs.due > planned, costs.early, costs.late)
         aims_at_due = np.where(

@@ -1,90 +1,139 @@
-"""Lower bounds.
+"""Lower bounds. The plain ones relax a shop to identical fastest machines with no setups or breaks.
 
-The plain ones relax a shop to identical fastest machines with no setups or breaks.
+They rest on each operation's head, the least time before it can start, and its tail, the least
+time that must pass after it ends.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple, SupportsInt
 
 import numpy as np
 
 from jaxffs.shop import limits
-from jaxffs.shop.exact import Shop
+from jaxffs.shop.calendar import Breaks
+from jaxffs.shop.exact import UNABLE, Shop
 from jaxffs.shop.numbers import Ints
 from jaxffs.shop.problem import Problem
 
 MOST_FAMILIES = 2000
+MOST_SIZES = 16  # that the packing bound tries at a stage
+PRICE_STEPS = 256  # to the price of the fastest machine's time
 
 
-def _stages(shop: Shop) -> Iterator[tuple[int, Ints, Ints, Ints, Ints]]:
-    """Each stage's machines, and the heads, times, tails and sizes of the jobs that visit it."""
-    done = np.cumsum(shop.times, axis=1)
-    heads, tails = done - shop.times + shop.release[:, None], done[:, -1:] - done
-    for stage, machines in enumerate(shop.machines.tolist()):
-        if (visits := shop.sizes[:, stage] > 0).any():
-            yield (
-                machines,
-                heads[visits, stage],
-                shop.times[visits, stage],
-                tails[visits, stage],
-                shop.sizes[visits, stage],
-            )
+class Load(NamedTuple):
+    """The operations that share the machines of a stage, or the copies of a resource."""
+
+    machines: int
+    heads: Ints
+    times: Ints
+    tails: Ints
+    sizes: Ints
+
+    @property
+    def least_ends(self) -> int:
+        """The time at the two ends in which none of the work can be done."""
+        return int(self.heads.min() + self.tails.min())
+
+    def only(self, chosen: Ints) -> "Load":
+        return Load(self.machines, *(column[chosen] for column in self[1:]))
 
 
-def _parallel(machines: int, heads: Ints, times: Ints, tails: Ints) -> int:
-    used = min(machines, len(times))
-    return -(-int(np.sort(heads)[:used].sum() + times.sum() + np.sort(tails)[:used].sum()) // used)
+def _divided_up(total: SupportsInt, parts: SupportsInt) -> int:
+    return -(-int(total) // int(parts))
+
+
+def _heads_and_tails(shop: Shop) -> tuple[Ints, Ints]:
+    table, first = shop.operations, shop.first_operation
+    done = np.concatenate([[0], np.cumsum(table.time + table.wait)])
+    lengths = done[first[1:]] - done[first[:-1]]
+    starts, later = shop.release.copy(), np.zeros_like(lengths)
+    for job in shop.assembly_order:
+        for part in shop.after.get(job, ()):
+            starts[job] = max(starts[job], starts[part] + lengths[part])
+    for job in reversed(shop.assembly_order):
+        for part in shop.after.get(job, ()):
+            later[part] = max(later[part], lengths[job] + later[job])
+    before = done[:-1] - done[first[:-1]][table.job]
+    return starts[table.job] + before, (lengths + later)[table.job] - before - table.time
+
+
+def soonest_ends(shop: Shop) -> Ints:
+    """When each job could end, with the shop to itself and no breaks."""
+    return (_heads_and_tails(shop)[0] + shop.operations.time)[shop.ends_job]
+
+
+def _all_work(shop: Shop) -> Load:
+    heads, tails = _heads_and_tails(shop)
+    return Load(0, heads, shop.operations.time, tails, shop.operations.size)
+
+
+def _stages(shop: Shop) -> dict[int, Load]:
+    """Those that have work."""
+    work, stage_of = _all_work(shop), shop.operations.stage
+    by_stage = np.argsort(stage_of.astype(np.int16), kind="stable")
+    groups = np.split(by_stage, np.cumsum(np.bincount(stage_of))[:-1])
+    return {
+        stage: work.only(operations)._replace(machines=int(shop.machines[stage]))
+        for stage, operations in enumerate(groups)
+        if len(operations)
+    }
+
+
+def _resources(shop: Shop) -> Iterator[Load]:
+    users: dict[int, list[int]] = {}
+    for operation, needs in shop.needs.items():
+        for resource in needs if shop.operations.time[operation] else ():
+            users.setdefault(resource, []).append(operation)
+    work = _all_work(shop) if users else None
+    for resource, operations in users.items():
+        assert work
+        yield work.only(np.array(operations))._replace(machines=int(shop.resource_counts[resource]))
+
+
+def _parallel(load: Load) -> int:
+    used = min(load.machines, len(load.times))
+    ends = np.sort(load.heads)[:used].sum() + np.sort(load.tails)[:used].sum()
+    return _divided_up(ends + load.times.sum(), used)
 
 
 def santos_bound(shop: Shop) -> int:
-    """Santos's bound: the longest job, and each stage's work between its shortest heads and
-    tails.
-    """
-    longest = int((shop.release + shop.times.sum(axis=1)).max())
-    return max(longest, *(_parallel(*stage[:4]) for stage in _stages(shop)))
+    """Santos's bound: the longest job, and each stage's work between its shortest heads and tails."""
+    loads = [*_stages(shop).values(), *_resources(shop)]
+    return max(int(soonest_ends(shop).max()), *map(_parallel, loads))
 
 
 def oguz_bound(shop: Shop) -> int:
-    """Oguz's bound for multiprocessor tasks, equation 6 in Singh and Mahapatra (2011), rounded
-    up.
-    """
+    """Oguz's bound for multiprocessor tasks, equation 6 in Singh and Mahapatra (2011), rounded up."""
+    loads = _stages(shop).values()
     return max(
-        int(heads.min() + tails.min()) - (-int(times @ sizes) // machines)
-        for machines, heads, times, tails, sizes in _stages(shop)
+        each.least_ends + _divided_up(each.times @ each.sizes, each.machines) for each in loads
     )
 
 
 def _packing_bound(shop: Shop) -> int:
     """Counts the machines that wide tasks waste, by the dual feasible functions of bin packing."""
     best = 0
-    for machines, heads, times, tails, sizes in _stages(shop):
-        for least in np.unique(sizes).tolist()[:16]:
-            wide = sizes >= least
-            best = max(best, _parallel(machines // least, heads[wide], times[wide], tails[wide]))
-            if 2 * least <= machines:
+    for load in _stages(shop).values():
+        for least in np.unique(load.sizes).tolist()[:MOST_SIZES]:
+            wide = load.only(load.sizes >= least)
+            best = max(best, _parallel(wide._replace(machines=load.machines // least)))
+            if 2 * least <= load.machines:
                 # Nothing of size `least` or more fits beside a task wider than `machines - least`.
-                counted = np.where(sizes > machines - least, machines, sizes)[wide]
-                best = max(
-                    best,
-                    int(heads[wide].min() + tails[wide].min())
-                    - (-int(times[wide] @ counted) // machines),
-                )
+                counted = np.where(wide.sizes > load.machines - least, load.machines, wide.sizes)
+                best = max(best, wide.least_ends + _divided_up(wide.times @ counted, load.machines))
     return best
 
 
 def _two_ends_bound(shop: Shop) -> int:
-    """On a lone machine, the first job and the last are not the same one."""
+    """On a lone machine, the first operation and the last are not the same one."""
     best = 0
-    for machines, heads, times, tails, _ in _stages(shop):
+    for machines, heads, times, tails, _ in _stages(shop).values():
         if machines == 1 and len(times) > 1:
             firsts, lasts = np.argsort(heads)[:2], np.argsort(tails)[:2]
-            best = max(
-                best,
-                int(
-                    times.sum() + min(heads[a] + tails[b] for a in firsts for b in lasts if a != b)
-                ),
-            )
+            ends = min(heads[a] + tails[b] for a in firsts for b in lasts if a != b)
+            best = max(best, int(times.sum() + ends))
     return best
 
 
@@ -93,112 +142,104 @@ def _least_setups(shop: Shop, stage: int) -> int:
     present = np.unique(shop.family[shop.sizes[:, stage] > 0])
     if stage not in shop.setups or not 1 < len(present) <= MOST_FAMILIES:
         return 0
-    tables = np.min(
-        [each.between[np.ix_(present, present)] for each in shop.distinct_setups(stage)], axis=0
-    )
-    np.fill_diagonal(tables, tables.max())
-    return int(np.sort(tables.min(axis=0))[: max(0, len(present) - shop.machines[stage])].sum())
+    cells = np.ix_(present, present)
+    shortest = np.min([each.between[cells] for each in shop.distinct_setups(stage)], axis=0)
+    np.fill_diagonal(shortest, shortest.max())
+    changes = max(0, len(present) - shop.machines[stage])
+    return int(np.sort(shortest.min(axis=0))[:changes].sum())
 
 
 def _load_bound(shop: Shop) -> int:
-    """Each stage's work and setups, shared by speed.
-
-    Any prices of the machines' time give a bound.
-    """
+    """Each stage's work and setups, shared by speed. Any prices of the machines' time give a bound."""
     best = 0
-    for stage, (machines, heads, times, tails, _) in zip(
-        np.flatnonzero(shop.sizes.any(axis=0)).tolist(), _stages(shop)
-    ):
-        prices, work = np.ones(machines, np.int64), int(times.sum())
-        if stage in shop.unequal:
-            table = shop.unequal[stage][shop.sizes[:, stage] > 0]
-            able = table >= 0
-            prices = np.rint(
-                256 * (able * times[:, None]).sum(0) / np.maximum((able * table).sum(0), 1)
-            ).astype(int)
-            prices = np.maximum(prices, 1)
+    for stage, load in _stages(shop).items():
+        prices, work = np.ones(load.machines, np.int64), int(load.times.sum())
+        if stage in shop.machine_times:
+            table = shop.machine_times[stage]
+            able = table != UNABLE
+            fastest, own = (able * load.times[:, None]).sum(axis=0), (able * table).sum(axis=0)
+            prices = np.rint(PRICE_STEPS * fastest / np.maximum(own, 1)).astype(int).clip(1)
             work = int(np.where(able, table * prices, np.iinfo(np.int64).max).min(axis=1).sum())
         work += int(prices.min()) * _least_setups(shop, stage)
-        best = max(best, int(heads.min() + tails.min()) - (-work // int(prices.sum())))
+        best = max(best, load.least_ends + _divided_up(work, prices.sum()))
     return best
 
 
+def _stages_of_all_jobs(shop: Shop) -> list[Load]:
+    """Those that every job visits just once. In an assembly, a tail is not the job's own."""
+    visitors = (shop.sizes > 0).sum(axis=0)
+    loads = {} if shop.after else _stages(shop)
+    return [load for at, load in loads.items() if visitors[at] == len(load.times) == len(shop.jobs)]
+
+
 def _queue_ends(shop: Shop) -> list[int]:
-    """The k-th job to end does so no sooner than the k shortest can pass any stage that all jobs
-    visit.
-    """
-    ends = np.sort(shop.release + shop.times.sum(axis=1))
-    for machines, heads, times, tails, _ in _stages(shop):
-        if len(times) == len(ends):
-            ends = np.maximum(
-                ends, heads.min() + tails.min() - (-np.cumsum(np.sort(times)) // machines)
-            )
+    """The k-th job to end does so no sooner than the k shortest can pass a stage that all visit."""
+    ends = np.sort(soonest_ends(shop))
+    for load in _stages_of_all_jobs(shop):
+        ends = np.maximum(
+            ends, load.least_ends - (-np.cumsum(np.sort(load.times)) // load.machines)
+        )
     return list(ends.tolist())
+
+
+def _flow_time_bound(shop: Shop, load: Load) -> int:
+    # Shortest first is best on identical machines. The k-th longest job then delays k / machines.
+    count = len(load.times)
+    delays = np.sort(load.times)[::-1] @ (np.arange(count) // load.machines + 1)
+    return int(count * load.heads.min() + delays + load.tails.sum() - shop.release.sum())
 
 
 def plain_bound(problem: Problem, ends: list[int] | None = None) -> Fraction:
     """`ends` are times before which the jobs cannot end, if better ones are known."""
     shop, unit = problem.shop, Fraction(1, 10**problem.shop.decimals)
     if problem.aim == "makespan":
-        packing = (
-            max(oguz_bound(shop), _packing_bound(shop))
-            if "multiprocessor tasks" in shop.features
-            else 0
-        )
-        return max(santos_bound(shop), _two_ends_bound(shop), packing) * unit * problem.share
-    soonest = ends or (shop.release + shop.times.sum(axis=1)).tolist()
-    total = sum(
-        (late * max(0, end - due) for (due, _, late), end in zip(problem.targets, soonest)),
-        Fraction(0),
-    )
+        span = max(santos_bound(shop), _two_ends_bound(shop))
+        if "multiprocessor tasks" in shop.features:
+            span = max(span, oguz_bound(shop), _packing_bound(shop))
+        return span * unit * problem.weight("makespan")
+    jobs = zip(problem.targets, ends or soonest_ends(shop).tolist())
+    total = sum((target.late * max(0, end - target.due) for target, end in jobs), Fraction(0))
     if problem.objective == "flow-time" and shop.sizes.min() > 0:
-        for machines, heads, times, tails, _ in _stages(shop):
-            # Shortest first is best on identical machines; the k-th longest job then delays ceil(k
-            # / machines) jobs.
-            delays = np.sort(times)[::-1] @ (np.arange(len(times)) // machines + 1)
-            total = max(
-                total,
-                Fraction(int(len(times) * heads.min() + delays + tails.sum() - shop.release.sum())),
-            )
+        for load in _stages_of_all_jobs(shop):
+            total = max(total, Fraction(_flow_time_bound(shop, load)))
     return total * unit
 
 
-def lower_bound(problem: Problem) -> Fraction:
-    """It sees speeds, setups, and the breaks that all machines share, by counting in working
-    time.
-    """
-    shop, unit, breaks = (
-        problem.shop,
-        Fraction(1, 10**problem.shop.decimals),
-        problem.calendar.common(),
-    )
-    if problem.replan and problem.replan.actual:
-        return Fraction(0)  # what was reported may be faster than any plan
+def _in_working_time(shop: Shop, breaks: Breaks) -> Shop:
+    """With a clock that stops in the breaks. A wait may pass in a break, so none is left."""
     listed = breaks.within(0, int(shop.release.max()) + 1)
     since, until = (np.array([0, *(each[side] for each in listed)]) for side in (0, 1))
     last = np.searchsorted(since, shop.release, side="right") - 1
     lost = np.cumsum(until - since)[last] - np.maximum(until[last] - shop.release, 0)
-    working = replace(shop, release=shop.release - lost)
+    operations = shop.operations._replace(wait=np.zeros_like(shop.operations.wait))
+    return replace(shop, release=shop.release - lost, operations=operations)
 
-    def real(ticks: int) -> int:
-        end = breaks.fit(0, ticks, may_pause=True)[1] if "downtime" in shop.features else ticks
-        return end if end <= limits.TICKS else ticks
 
-    def real_ends(ticks: list[int]) -> list[int]:
-        if "downtime" not in shop.features or (last := real(max(ticks))) == max(ticks):
-            return ticks
-        since, until = np.array([each[:2] for each in breaks.within(0, last)]).T
-        lost = np.concatenate([[0], np.cumsum(until - since)])
-        return list((ticks + lost[np.searchsorted(since - lost[:-1], ticks)]).tolist())
+def _on_the_clock(breaks: Breaks, ticks: list[int]) -> list[int]:
+    """The moments at which that much working time has passed."""
+    last = breaks.fit(0, max(ticks), may_pause=True)[1]
+    if last == max(ticks) or last > limits.TICKS:
+        return ticks
+    since, until = np.array([each[:2] for each in breaks.within(0, last)]).T
+    lost = np.concatenate([[0], np.cumsum(until - since)])
+    return list((ticks + lost[np.searchsorted(since - lost[:-1], ticks)]).tolist())
 
+
+def lower_bound(problem: Problem) -> Fraction:
+    """It sees speeds, setups, and the breaks that all machines share, by counting in working time."""
+    if problem.replan and problem.replan.actual:
+        return Fraction(0)  # what was reported may be faster than any plan
+    shop, unit = problem.shop, Fraction(1, 10**problem.shop.decimals)
+    breaks = problem.calendar.common()
+    working = _in_working_time(shop, breaks) if "downtime" in shop.features else shop
     if problem.aim == "makespan":
         span = max(santos_bound(working), _two_ends_bound(working), _load_bound(working))
-        return max(plain_bound(problem), real(span) * unit * problem.share)
-    weighed = sorted((due, late) for due, _, late in problem.targets if late)
-    queued = sum(
-        max(0, end - due) for end, (due, _) in zip(real_ends(_queue_ends(working)), weighed)
-    )
-    soonest = real_ends((working.release + shop.times.sum(axis=1)).tolist())
-    return max(
-        plain_bound(problem, soonest), queued * min((late for _, late in weighed), default=0) * unit
-    )
+        (span,) = _on_the_clock(breaks, [span])
+        return max(plain_bound(problem), span * unit * problem.weight("makespan"))
+
+    targets = sorted((target.due, target.late) for target in problem.targets if target.late)
+    queue = zip(_on_the_clock(breaks, _queue_ends(working)), targets)
+    queued = sum(max(0, end - due) for end, (due, _) in queue)
+    least_weight = min((late for _, late in targets), default=0)
+    soonest = np.maximum(_on_the_clock(breaks, soonest_ends(working).tolist()), soonest_ends(shop))
+    return max(plain_bound(problem, soonest.tolist()), queued * least_weight * unit)

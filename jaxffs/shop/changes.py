@@ -8,13 +8,23 @@ import msgspec
 
 from jaxffs.shop import spec
 from jaxffs.shop.errors import InputError, note, quoted, suggestion
-from jaxffs.shop.instance import Instance, revised
+from jaxffs.shop.instance import Instance
 from jaxffs.shop.names import find
 from jaxffs.shop.schedule import Row
 from jaxffs.shop.setups import family_of, named_families
 
 AddedJobs = Instance | Sequence[Mapping[str, Any]]
 MOST_DOUBTED = 50  # each takes a pass over all the families
+
+
+def _in_other_shop(job: spec.Job, columns: list[int], unnamed: bool) -> spec.Job:
+    """`columns` has the job's stage for each of that shop's, or -1."""
+    return msgspec.structs.replace(
+        job,
+        name=None if unnamed else job.name,
+        times=job.times and [[*job.times, None][column] for column in columns],
+        sizes=job.sizes and [[*job.sizes, 1][column] for column in columns],
+    )
 
 
 def _added(instance: Instance, add: AddedJobs) -> list[spec.Job]:
@@ -44,15 +54,7 @@ def _added(instance: Instance, add: AddedJobs) -> list[spec.Job]:
         numbered = add.jobs == tuple(str(k + 1) for k in range(len(add.jobs))) and bool(
             set(add.jobs) & set(instance.jobs)
         )
-        jobs = [
-            msgspec.structs.replace(
-                job,
-                name=None if numbered else job.name,
-                times=[[*job.times, None][column] for column in columns],
-                sizes=job.sizes and [[*job.sizes, 1][column] for column in columns],
-            )
-            for job in add.spec.jobs
-        ]
+        jobs = [_in_other_shop(job, columns, numbered) for job in add.spec.jobs]
     else:
         jobs = [spec.parse(spec.builtin(job), spec.Job) for job in add]
     taken = {*instance.jobs, *(str(job.name) for job in jobs)}
@@ -114,49 +116,46 @@ def _letters(name: str) -> str:
     return "".join(filter(str.isalpha, name.casefold()))
 
 
-def with_jobs(instance: Instance, add: AddedJobs) -> Instance:
+def added_jobs(instance: Instance, add: AddedJobs) -> list[spec.Job]:
+    """The jobs as the shop would list them."""
     if not (added := _added(instance, add)):
-        return instance
+        return []
     if any(isinstance(stage.setups, list) for stage in instance.spec.stages):
         raise InputError(
             "Jobs cannot be added to a shop with setups by job. Give the setups by family."
         )
     for text in doubt_families(added, instance.spec.stages, strict=isinstance(add, Instance)):
         note(text)
-    return revised(instance, jobs=instance.spec.jobs + added)
+    return added
 
 
-def without_jobs(instance: Instance, cancelled: set[str], begun: list[Row]) -> Instance:
-    """A cancelled job keeps only what it has begun, and is due nowhere."""
-    for name in sorted(cancelled - set(instance.jobs)):
-        raise InputError(
-            f"There is no job {quoted(name)} to cancel. {suggestion(name, instance.jobs)}"
-        )
-    cells, jobs = {row[:2] for row in begun}, {}
-    for at, job in enumerate(instance.spec.jobs):
-        if job.name in cancelled:
-            times = [time if (at, stage) in cells else None for stage, time in enumerate(job.times)]
-            job = msgspec.structs.replace(
-                job, times=times, due=None, earliness_weight=0, tardiness_weight=0
-            )
-        if job.times.count(None) < len(job.times):
-            jobs[at] = job
-    gone = (
-        set(instance.jobs)
-        - {job.name for job in jobs.values()}
-        - {job.family for job in instance.spec.jobs}
-    )
+def _begun_part(job: spec.Job, begun: list[Row]) -> spec.Job:
+    """What stays of a cancelled job. It is due nowhere."""
+    job = msgspec.structs.replace(job, due=None, earliness_weight=0, tardiness_weight=0)
+    if job.steps:
+        *steps, last = job.steps[: len(begun)]
+        last = msgspec.structs.replace(last, wait=0, max_wait=None)
+        return msgspec.structs.replace(job, steps=[*steps, last])
+    stages = {row.stage for row in begun}
+    times = [time if stage in stages else None for stage, time in enumerate(job.times or ())]
+    return msgspec.structs.replace(job, times=times)
+
+
+def _stages_for(instance: Instance, kept: list[int]) -> list[spec.Stage]:
+    """The stages, with setups for the `kept` jobs alone."""
+    families = {job.family for job in instance.spec.jobs}
+    gone = set(instance.jobs) - {instance.jobs[job] for job in kept} - families
 
     def cut(table: Any) -> Any:
         if isinstance(table, list):
-            return [[table[a][b] for b in jobs] for a in jobs]
+            return [[table[before][after] for after in kept] for before in kept]
         return table and {
-            a: {b: t for b, t in row.items() if b not in gone}
-            for a, row in table.items()
-            if a not in gone
+            before: {after: time for after, time in row.items() if after not in gone}
+            for before, row in table.items()
+            if before not in gone
         }
 
-    stages = [
+    return [
         msgspec.structs.replace(
             stage,
             setups=cut(stage.setups),
@@ -164,4 +163,28 @@ def without_jobs(instance: Instance, cancelled: set[str], begun: list[Row]) -> I
         )
         for stage in instance.spec.stages
     ]
-    return revised(instance, jobs=list(jobs.values()), stages=stages) if cancelled else instance
+
+
+def without_jobs(
+    instance: Instance, jobs: list[spec.Job], cancelled: set[str], begun: list[Row]
+) -> dict[str, Any]:
+    """The fields of `instance` that change if it has `jobs`, less what is `cancelled` of them."""
+    for name in sorted(cancelled - set(instance.jobs)):
+        raise InputError(
+            f"There is no job {quoted(name)} to cancel. {suggestion(name, instance.jobs)}"
+        )
+    if not cancelled:
+        return {} if jobs == instance.spec.jobs else {"jobs": jobs}
+    kept = {}
+    for number, job in enumerate(jobs):
+        if job.name not in cancelled:
+            for part in sorted(cancelled & set(map(str, job.after))):
+                raise InputError(
+                    f"Job {quoted(job.name)} needs {quoted(part)}, which is to be cancelled. "
+                    "Cancel both, or neither."
+                )
+            kept[number] = job
+        elif own := [row for row in begun if row.job == number]:
+            kept[number] = _begun_part(job, own)
+    fields = {"jobs": list(kept.values()), "stages": _stages_for(instance, list(kept))}
+    return fields | {"overtaking": instance.shop.overtaking}

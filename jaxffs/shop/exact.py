@@ -1,9 +1,15 @@
-"""A shop in exact integers: the form that everything past the readers works on."""
+"""A shop in exact integers: the form that everything past the readers works on.
+
+A shop is a table of operations. Each belongs to a job, can be done by some machines of one stage,
+and follows the job's operation before it. A job's first also follows the jobs that it is `after`.
+Where all jobs pass the stages in one order, the table has a view as a grid of jobs and stages.
+"""
 
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from graphlib import TopologicalSorter
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +19,16 @@ from jaxffs.shop.numbers import Ints, Number, from_ticks
 
 Flags = NDArray[np.bool_]
 NO_FAMILY = -1  # what a machine has done before its first job
+NO_OPERATION = -1
+UNABLE = -1  # the time of an operation on a machine that cannot do it
+NO_LIMIT = -1  # the longest wait of an operation that has none
+OFF_THE_GRID = frozenset({"own routes", "waits", "assemblies", "resources", "overtaking"})
+"""The features that a grid of jobs and stages cannot express."""
 
 
 class Period(NamedTuple):
+    """Downtime or a shift. Without a stage or machine it holds for all."""
+
     stage: int | None
     machine: int | None
     start: int
@@ -34,73 +47,184 @@ class Setups(NamedTuple):
         return int(self.first[after] if before == NO_FAMILY else self.between[before, after])
 
 
+class Operations(NamedTuple):
+    """The table's columns, each [operations]. Rows go by job, and then along its route."""
+
+    job: Ints
+    stage: Ints
+    time: Ints  # on the fastest machine
+    size: Ints  # the machines that it holds at once
+    wait: Ints  # the least time from its end to the start of the job's next operation
+    max_wait: Ints  # the most, or NO_LIMIT
+    blocks: Flags  # it holds its machines until the job's next operation starts
+
+
 @dataclass(frozen=True, eq=False)
 class Shop:
-    """Times are whole ticks of 10**-decimals units.
-
-    Jobs, stages, machines and families count from 0.
-    """
+    """Times are whole ticks of 10**-decimals units. Everything counts from 0."""
 
     jobs: tuple[str, ...]
     stages: tuple[str, ...]
     machine_names: tuple[list[str] | None, ...]
     families: tuple[str, ...]
+    resources: tuple[str, ...]
     decimals: int
     clock: Clock | None
+
+    operations: Operations
     machines: Ints  # [stages]
-    times: Ints  # [jobs, stages]: on the fastest machine; 0 where skipped
-    sizes: Ints  # [jobs, stages]: machines held at once; 0 where skipped
-    unequal: dict[int, Ints]  # by stage, where machines differ: [jobs, machines], -1 where unable
-    release: Ints
+    machine_times: dict[int, Ints]  # by stage, where machines differ: [its operations, machines]
+    needs: dict[int, tuple[int, ...]]  # by operation: the resources of which it holds one
+    resource_counts: Ints
+
+    release: Ints  # [jobs], as are the next four
     due: Ints  # 0 where not `has_due`
     has_due: Flags
-    weights: list[tuple[Fraction, Fraction]]  # of each job's earliness and tardiness
+    weights: list[tuple[Fraction, Fraction]]  # of earliness and tardiness
     family: Ints
+    after: dict[int, tuple[int, ...]]  # by job: those that must end before it starts
+
     setups: dict[int, list[Setups]]  # by stage, then by machine
+    changing_over: frozenset[str]  # stages that count as having setups, since one is under way
     downtime: list[Period]
     shifts: list[Period]
     calendar_end: int | None
+
+    has_steps: bool  # some job has a route of its own
+    overtaking: bool
     no_wait: bool
-    may_wait: Flags
-    blocks: Flags  # [jobs, stages]: it holds its machines until its next operation starts
+    may_wait: Flags  # [jobs]: exempt from every longest wait
     no_idle: bool
 
     @cached_property
     def one_order(self) -> bool:
-        return bool((self.machines == 1).all())
+        """Whether it is a line, on which all machines take the jobs in the same order."""
+        return bool((self.machines == 1).all()) and not self.overtaking
 
     @cached_property
     def features(self) -> frozenset[str]:
         """Everything beyond a permutation flow shop, under the names that messages use."""
+        table = self.operations
+        has_longest_waits = (table.max_wait != NO_LIMIT).any() and not self.no_wait
         present = {
-            "parallel machines": not self.one_order,
-            "multiprocessor tasks": self.sizes.max() > 1,
-            "skipped stages": self.sizes.min() == 0,
-            "unequal machines": self.unequal,
+            "parallel machines": self.machines.max() > 1,
+            "multiprocessor tasks": table.size.max() > 1,
+            "skipped stages": not self.has_steps and self.sizes.min() == 0,
+            "unequal machines": self.machine_times,
             "setups": self.setups,
             "release dates": self.release.any(),
             "downtime": self.downtime or self.shifts,
             "no-wait": self.no_wait,
             "jobs that may wait": self.may_wait.any(),
-            "blocking": self.blocks.any(),
+            "blocking": table.blocks.any(),
             "no-idle": self.no_idle,
+            "own routes": self.has_steps,
+            "waits": table.wait.any() or has_longest_waits,
+            "assemblies": self.after,
+            "resources": self.needs,
+            "overtaking": self.overtaking and self.machines.max() == 1,
         }
         return frozenset(name for name, used in present.items() if used)
+
+    @property
+    def on_grid(self) -> bool:
+        return not self.features & OFF_THE_GRID
+
+    @property
+    def operation_count(self) -> int:
+        return len(self.operations.job)
+
+    @cached_property
+    def first_operation(self) -> Ints:
+        """[jobs + 1]: where each job's rows begin, and where the table ends."""
+        return np.searchsorted(self.operations.job, np.arange(len(self.jobs) + 1))
+
+    @cached_property
+    def step(self) -> Ints:
+        """[operations]: each one's place in its job's route."""
+        return np.arange(self.operation_count) - self.first_operation[self.operations.job]
+
+    @cached_property
+    def ends_job(self) -> Flags:
+        """[operations]: whether each is its job's last."""
+        return np.append(self.step[1:] == 0, True)
+
+    def route(self, job: int) -> range:
+        return range(self.first_operation[job], self.first_operation[job + 1])
+
+    @cached_property
+    def visit(self) -> Ints:
+        """[operations]: each one's row in its stage's `machine_times`."""
+        stage = self.operations.stage
+        by_stage = np.argsort(stage, kind="stable")
+        first_of_stage = np.searchsorted(stage[by_stage], stage)
+        return np.argsort(by_stage) - first_of_stage
+
+    def durations(self, operation: int) -> list[int]:
+        """On each machine of its stage; UNABLE on those that cannot do it."""
+        stage = int(self.operations.stage[operation])
+        if stage in self.machine_times:
+            return list(self.machine_times[stage][self.visit[operation]].tolist())
+        return [int(self.operations.time[operation])] * int(self.machines[stage])
+
+    @cached_property
+    def assembly_order(self) -> list[int]:
+        """The jobs that are part of any assembly, each behind those that it is after."""
+        return list(TopologicalSorter(self.after).static_order())
+
+    def _grid(self, column: NDArray[Any], fill: int = 0) -> NDArray[Any]:
+        """[jobs, stages], with a job's first visit to each stage."""
+        table = self.operations
+        grid = np.full((len(self.jobs), len(self.stages)), fill, column.dtype)
+        grid[table.job[::-1], table.stage[::-1]] = column[::-1]
+        return grid
+
+    @cached_property
+    def operation_at(self) -> Ints:
+        """[jobs, stages]: a job's first operation at each stage, or NO_OPERATION."""
+        return self._grid(np.arange(self.operation_count), NO_OPERATION)
+
+    @cached_property
+    def times(self) -> Ints:
+        """[jobs, stages]: all of a job's work at each stage, on the fastest machines."""
+        table = self.operations
+        if not self.has_steps:
+            return self._grid(table.time)
+        grid = np.zeros((len(self.jobs), len(self.stages)), np.int64)
+        np.add.at(grid, (table.job, table.stage), table.time)
+        return grid
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """[jobs, stages]: the machines held at once; 0 where the job skips the stage."""
+        return self._grid(self.operations.size)
+
+    @cached_property
+    def blocks(self) -> Flags:
+        """[jobs, stages]."""
+        return self._grid(self.operations.blocks)
+
+    @cached_property
+    def unequal(self) -> dict[int, Ints]:
+        """`machine_times` as [jobs, machines], for a shop on the grid."""
+        grids = {}
+        for stage, times in self.machine_times.items():
+            grids[stage] = np.full((len(self.jobs), times.shape[1]), UNABLE)
+            grids[stage][self.sizes[:, stage] > 0] = times
+        return grids
 
     @cached_property
     def serial_work(self) -> int:
         """Time enough to do everything one operation after another, on machines that never stop."""
-        work = int(self.times.sum())
-        work += sum(
-            int(table.max(axis=1).clip(0).sum() - self.times[:, s].sum())
-            for s, table in self.unequal.items()
-        )
+        table = self.operations
+        work = int(table.time.sum() + table.wait.sum())
+        for stage, times in self.machine_times.items():
+            work += int(times.max(axis=1).sum() - table.time[table.stage == stage].sum())
         for stage in self.setups:
-            longest = [
-                np.maximum(each.between.max(axis=0), each.first)
-                for each in self.distinct_setups(stage)
-            ]
-            work += int(np.max(longest, axis=0)[self.family].sum(dtype=np.int64))
+            setups = self.distinct_setups(stage)
+            longest = np.max([np.maximum(s.between.max(axis=0), s.first) for s in setups], axis=0)
+            jobs = table.job[table.stage == stage] if self.has_steps else slice(None)
+            work += int(longest[self.family[jobs]].sum(dtype=np.int64))
         return work
 
     @cached_property
@@ -111,11 +235,6 @@ class Shop:
 
     def distinct_setups(self, stage: int) -> list[Setups]:
         return list({id(each): each for each in self.setups.get(stage, ())}.values())
-
-    def durations(self, job: int, stage: int) -> list[int]:
-        if stage in self.unequal:
-            return list(self.unequal[stage][job].tolist())
-        return [int(self.times[job, stage])] * int(self.machines[stage])
 
     def time(self, ticks: int) -> Number:
         """In the shop's own unit."""

@@ -1,60 +1,94 @@
-"""The state of a shop behind the operations placed so far, and the placing of one more, without
-JAX.
-"""
+"""The state of a shop behind the operations placed so far, and the placing of one more, without JAX."""
 
 import heapq
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxffs.shop import limits
-from jaxffs.shop.calendar import NEVER
+from jaxffs.shop.calendar import NEVER, Breaks
 from jaxffs.shop.errors import InputError, quoted
-from jaxffs.shop.exact import NO_FAMILY
+from jaxffs.shop.exact import NO_FAMILY, NO_LIMIT, UNABLE
 from jaxffs.shop.problem import Problem
-from jaxffs.shop.schedule import Row
+from jaxffs.shop.schedule import Row, by_operation, in_time_order
 
 MOST_TRIED = 8  # machines beyond an operation's own, at a stage with many
 MOST_RETRIES = 2000
+
+
+class _Option(NamedTuple):
+    machine: int
+    breaks: Breaks
+    free: int  # once it is set up
+    duration: int
+    surcharge: int  # what its setup counts for in the choice
+
+
+class _Fit(NamedTuple):
+    """An option at its first start. The least is the best."""
+
+    merit: int
+    start: int
+    end: int
+    machine: int
 
 
 class Frontier:
     """It begins behind the operations that the problem has settled."""
 
     def __init__(self, problem: Problem) -> None:
-        self.shop, self.calendar, replan = problem.shop, problem.calendar, problem.replan
-        shop, now = self.shop, replan.at if replan else 0
+        shop = self.shop = problem.shop
+        self.calendar = problem.calendar
         self.free = [np.zeros(count, np.int64) for count in shop.machines.tolist()]
         self.family = [[NO_FAMILY] * count for count in shop.machines.tolist()]
         self.first_setups = {
             stage: [each.first for each in listed] for stage, listed in shop.setups.items()
         }
-        self.ready: list[int] = np.maximum(shop.release, now).tolist()
-        self.open = shop.sizes > 0
+        users = np.bincount(
+            [r for needs in shop.needs.values() for r in needs], minlength=len(shop.resources)
+        )
+        self.resource_free = [[0] * count for count in np.minimum(shop.resource_counts, users)]
+        self.ready: list[int] = np.maximum(shop.release, problem.now).tolist()  # by job
+        self.open = np.ones(shop.operation_count, bool)
         self.holding: dict[int, Row] = {}  # by job: the operation whose machines it blocks
         self.rows: list[Row] = []
-        begun = {row[:2] for row in problem.begun}
-        for row in sorted(problem.begun, key=lambda row: row[3:]):
+        self._enter_settled_work(problem)
+
+    def _enter_settled_work(self, problem: Problem) -> None:
+        for row in in_time_order(problem.begun):
             self.commit(row)
-        for stage in shop.setups:
-            self.free[stage] = np.maximum(self.free[stage], now)
-        for (stage, machine), left in replan.changeovers.items() if replan else ():
+        for stage in self.shop.setups:
+            self.free[stage] = np.maximum(self.free[stage], problem.now)
+        for (stage, machine), left in problem.replan.changeovers.items() if problem.replan else ():
             self.family[stage][machine], self.first_setups[stage][machine] = NO_FAMILY, left
-        for row in sorted(
-            (row for row in problem.settled if row[:2] not in begun), key=lambda row: row[3:]
-        ):
-            self.commit(row)
+        begun = by_operation(problem.begun)
+        for row in in_time_order(problem.settled):
+            if row.operation not in begun:
+                self.commit(row)
 
     def commit(self, row: Row) -> None:
-        job, stage, machines, start, end = row
+        shop, table = self.shop, self.shop.operations
         self.rows.append(row)
-        self.ready[job], self.open[job, stage] = max(self.ready[job], end), False
-        for machine in machines:
-            self.free[stage][machine] = max(self.free[stage][machine], end)
-            self.family[stage][machine] = int(self.shop.family[job])
-        if held := self.holding.pop(job, None):
-            self.free[held[1]][held[2]] = np.maximum(self.free[held[1]][held[2]], start)
-        if self.shop.blocks[job, stage]:
-            self.holding[job] = row
+        self.open[row.operation] = False
+        self.ready[row.job] = max(self.ready[row.job], row.end + int(table.wait[row.operation]))
+        for machine in row.machines:
+            self.free[row.stage][machine] = max(self.free[row.stage][machine], row.end)
+            self.family[row.stage][machine] = int(shop.family[row.job])
+        for resource in shop.needs.get(row.operation, ()):
+            self._take(self.resource_free[resource], row)
+        if held := self.holding.pop(row.job, None):
+            free = self.free[held.stage]
+            free[held.machines] = np.maximum(free[held.machines], row.start)
+        if table.blocks[row.operation]:
+            self.holding[row.job] = row
+
+    @staticmethod
+    def _take(copies: list[int], row: Row) -> None:
+        """Takes the copy of a resource that came free last. The others can then serve sooner."""
+        free = max((each for each in copies if each <= row.start), default=min(copies))
+        copies[copies.index(free)] = max(free, row.end)
 
     def setup(self, stage: int, machine: int, job: int) -> int:
         if stage not in self.first_setups:
@@ -64,56 +98,104 @@ class Frontier:
             return int(self.first_setups[stage][machine][after])
         return int(self.shop.setups[stage][machine].between[before, after])
 
-    def _place(
-        self, job: int, stage: int, ready: int, machines: list[int], pull: int
-    ) -> Row | None:
-        size, speeds, options = int(self.shop.sizes[job, stage]), self.shop.unequal.get(stage), []
+    def earliest(self, operation: int) -> int:
+        """The first start that its job, that job's parts, and its resources allow."""
+        job = int(self.shop.operations.job[operation])
+        parts = (self.ready[part] for part in self.shop.after.get(job, ()))
+        copies = (min(self.resource_free[each]) for each in self.shop.needs.get(operation, ()))
+        return max((self.ready[job], *parts, *copies))
+
+    def _options(self, operation: int, machines: Sequence[int], setup_weight: int) -> list[_Option]:
+        table, options = self.shop.operations, []
+        job, stage = int(table.job[operation]), int(table.stage[operation])
+        times = self.shop.machine_times.get(stage)
+        own_times = None if times is None else times[self.shop.visit[operation]]
         for machine in machines:
-            duration = int(self.shop.times[job, stage] if speeds is None else speeds[job, machine])
-            if duration >= 0:
+            duration = int(table.time[operation] if own_times is None else own_times[machine])
+            if duration != UNABLE:
                 breaks, free = self.calendar.breaks(stage, machine), int(self.free[stage][machine])
                 if setup := self.setup(stage, machine, job):
                     free = breaks.fit(free, setup, may_pause=True)[1]
-                options.append((machine, breaks, free, duration, pull * setup * (size == 1)))
+                options.append(_Option(machine, breaks, free, duration, setup_weight * setup))
+        return options
+
+    def _place_among(self, operation: int, ready: int, options: list[_Option]) -> Row | None:
+        table = self.shop.operations
+        size = int(table.size[operation])
         for _ in range(MOST_RETRIES if len(options) >= size else 0):
-            # Machines held together must all run without a pause.
-            spans = [
-                (breaks.fit(max(ready, free), time), k, price)
-                for k, breaks, free, time, price in options
-            ]
-            best = heapq.nsmallest(
-                size, ((end + price, start, end, k) for (start, end), k, price in spans)
-            )
-            if best[-1][2] > limits.TICKS:
+            fits = []
+            for machine, breaks, free, duration, surcharge in options:
+                start, end = breaks.fit(max(ready, free), duration)
+                fits.append(_Fit(end + surcharge * (size == 1), start, end, machine))
+            best = heapq.nsmallest(size, fits)
+            if best[-1].end > limits.TICKS:
                 break
-            if all(fit[1:3] == best[0][1:3] for fit in best):
-                return job, stage, [fit[3] for fit in best], best[0][1], best[0][2]
-            ready = (
-                max(fit[1] for fit in best)
-                if any(fit[1] > ready for fit in best)
-                else max(fit[2] for fit in best)
-            )
+            # Machines that are held together must start and end together.
+            if len({(fit.start, fit.end) for fit in best}) == 1:
+                job, stage = int(table.job[operation]), int(table.stage[operation])
+                machines = sorted(fit.machine for fit in best)
+                return Row(operation, job, stage, machines, best[0].start, best[0].end)
+            latest = max(fit.start for fit in best)
+            ready = latest if latest > ready else max(fit.end for fit in best)
         return None
 
-    def place(
-        self, job: int, stage: int, ready: int, machines: list[int] | None = None, pull: int = 0
-    ) -> Row:
-        """On the given machines, or on those with the least end + `pull` × setup."""
-        free, tried, row = self.free[stage], MOST_TRIED + int(self.shop.sizes[job, stage]), None
-        if not machines and len(free) > 2 * tried:
-            speeds = self.shop.unequal[stage][job] if stage in self.shop.unequal else 0
-            ends = np.where(speeds < 0, NEVER, np.maximum(free, ready) + speeds)
-            row = self._place(
-                job, stage, ready, np.argpartition(ends, tried)[:tried].tolist(), pull
-            )
-        if row := row or self._place(job, stage, ready, machines or list(range(len(free))), pull):
-            return row
-        raise self.never_fits(job, stage)
+    def _likely_machines(self, operation: int, ready: int, count: int) -> list[int]:
+        stage = int(self.shop.operations.stage[operation])
+        times = self.shop.machine_times.get(stage)
+        own_times = 0 if times is None else times[self.shop.visit[operation]]
+        ends = np.where(own_times == UNABLE, NEVER, np.maximum(self.free[stage], ready) + own_times)
+        return list(np.argpartition(ends, count)[:count].tolist())
 
-    def never_fits(self, job: int, stage: int) -> InputError:
+    def place(
+        self,
+        operation: int,
+        ready: int = 0,
+        machines: list[int] | None = None,
+        setup_weight: int = 0,
+    ) -> Row:
+        """On the given machines, or on those with the least end + `setup_weight` × setup."""
+        table, ready = self.shop.operations, max(ready, self.earliest(operation))
+        count = len(self.free[table.stage[operation]])
+        worth_trying = MOST_TRIED + int(table.size[operation])
+        attempts: list[Sequence[int]] = [machines or range(count)]
+        if not machines and count > 2 * worth_trying:
+            attempts.insert(0, self._likely_machines(operation, ready, worth_trying))
+        for candidates in attempts:
+            options = self._options(operation, candidates, setup_weight)
+            if row := self._place_among(operation, ready, options):
+                return row
+        raise self.never_fits(operation)
+
+    def place_chain(self, chain: Sequence[int], place: Callable[[int, int], Row]) -> list[Row]:
+        """Operations of one job, each within the longest wait behind the one before.
+
+        `place` takes an operation and when it is ready. Where a job waits too long, everything
+        that is tied to that wait starts later by the excess.
+        """
+        table, not_before = self.shop.operations, dict.fromkeys(chain, 0)
+        for _ in range(MOST_RETRIES):
+            rows, ready = [], 0
+            for operation in chain:
+                rows.append(place(operation, max(ready, not_before[operation])))
+                ready = rows[-1].end + int(table.wait[operation])
+            delay, is_settled = 0, True
+            for later, earlier in pairwise(reversed(rows)):
+                most = table.max_wait[earlier.operation]
+                excess = later.start + delay - earlier.end - most
+                delay = 0 if most == NO_LIMIT else max(0, int(excess))
+                if delay:
+                    not_before[earlier.operation], is_settled = earlier.start + delay, False
+            if is_settled:
+                return rows
+        raise self.never_fits(chain[0])
+
+    def never_fits(self, operation: int) -> InputError:
+        shop, table = self.shop, self.shop.operations
+        job, stage = shop.jobs[table.job[operation]], shop.stages[table.stage[operation]]
+        rule = " without waiting" * shop.no_wait
+        if not shop.no_wait and table.max_wait[operation] != NO_LIMIT:
+            rule = " within its longest waits"
         return InputError(
-            f"job {quoted(self.shop.jobs[job])}, stage {quoted(self.shop.stages[stage])}: it never "
-            "fits between the "
-            f"breaks{' without waiting' * self.shop.no_wait}. Lengthen the shifts, or let work "
-            "pause across the breaks."
+            f"job {quoted(job)}, stage {quoted(stage)}: it never fits between the breaks{rule}. "
+            "Lengthen the shifts, or let work pause across the breaks."
         )

@@ -96,8 +96,9 @@ class Instance:
 
     @property
     def times(self) -> list[list[Any]]:
-        """A copy of the times as they were given."""
-        return [spec.builtin(job.times) for job in self.spec.jobs]
+        """A copy of the times as they were given: by stage, or for a job with steps by step."""
+        rows = (job.times or [step.time for step in job.steps or ()] for job in self.spec.jobs)
+        return list(map(spec.builtin, rows))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Instance) and _without_notes(self.spec) == _without_notes(
@@ -118,25 +119,33 @@ def _without_notes(given: spec.Given) -> spec.Given:
     )
 
 
-def _exact(given: spec.Given, decimals: int) -> Shop:
+def _exact(given: spec.Given, decimals: int, changing_over: frozenset[str] = frozenset()) -> Shop:
     limits.check_size(len(given.jobs), len(given.stages))
     for items in (given.jobs, given.stages):
         for number, item in enumerate(items, 1):
             item.name = str(number if item.name is None else item.name)  # type: ignore[attr-defined]
-    return scale(given, decimals)
+    return scale(given, decimals, changing_over)
 
 
-def instance_of(given: spec.Given, decimals: int = 0, kind: type[Any] = Instance) -> Any:
+def instance_of(
+    given: spec.Given,
+    decimals: int = 0,
+    changing_over: frozenset[str] = frozenset(),
+    kind: type[Any] = Instance,
+) -> Any:
     """An Instance whose ticks resolve at least `decimals` places."""
     instance = object.__new__(kind)
-    instance.spec, instance.shop = given, _exact(given, decimals)
+    instance.spec, instance.shop = given, _exact(given, decimals, changing_over)
     return instance
 
 
-def revised(instance: Instance, decimals: int = 0, **changes: Any) -> Instance:
-    """A copy with other top-level fields, or finer ticks."""
-    if not changes and decimals <= instance.shop.decimals:
+def revised(
+    instance: Instance, decimals: int = 0, changing_over: Any = frozenset(), **changes: Any
+) -> Instance:
+    """A copy with other top-level fields, finer ticks, or more stages with a setup under way."""
+    shop = instance.shop
+    has_setups = {shop.stages[stage] for stage in shop.setups}
+    if not changes and decimals <= shop.decimals and changing_over <= has_setups:
         return instance
-    return instance_of(
-        msgspec.structs.replace(instance.spec, **changes), max(decimals, instance.shop.decimals)
-    )
+    given = msgspec.structs.replace(instance.spec, **changes)
+    return instance_of(given, max(decimals, shop.decimals), changing_over | shop.changing_over)

@@ -7,122 +7,123 @@ import numpy as np
 from jaxffs.shop import spec
 from jaxffs.shop.errors import InputError, note, quoted
 from jaxffs.shop.exact import NO_FAMILY
+from jaxffs.shop.numbers import Ints
 from jaxffs.shop.problem import Problem
-from jaxffs.shop.schedule import Row, Schedule
-from jaxffs.shop.work_lists import work_lists
+from jaxffs.shop.schedule import Row, Schedule, by_operation, in_time_order
+from jaxffs.shop.work_lists import Booking, work_lists
+
+
+def _setups_left(old: Problem, new: Problem, booking: Booking, done: Row | None) -> Ints | None:
+    """What each family still needs on the machine of `booking`; None if no setup is under way.
+
+    `booking` is the machine's next in the old plan, and `done` the last that it has begun.
+    """
+    shop, finer = new.shop, 10 ** (new.shop.decimals - old.shop.decimals)
+    setups, coming = shop.setups[booking.stage][booking.machine], shop.family[booking.job]
+    before = shop.family[done.job] if done else NO_FAMILY
+    left = np.array(setups.first if before == NO_FAMILY else setups.between[before], np.int64)
+
+    from_last_replan = old.replan.changeovers.get(booking.place) if old.replan else None
+    if done and done.start >= old.now * finer:
+        from_last_replan = None
+    if from_last_replan is not None:
+        left[: len(from_last_replan)] = from_last_replan * finer
+
+    since = max(booking.setup_start * finer, done.end if done else 0)
+    if since >= new.now or not (booking.setup or booking.start * finer < new.now):
+        return None if from_last_replan is None else left
+    worked = new.now - since - new.calendar.breaks(*booking.place).lost(since, new.now)
+    rest = max(0, left[coming] - worked) if booking.setup else 0
+    left = np.maximum(left, setups.between[coming])
+    left[coming] = rest
+    return left
 
 
 def begun_changeovers(old: Problem, plan: Schedule, new: Problem) -> list[spec.Changeover]:
     """The machines that had begun to change over for their next job.
 
-    `new` has the jobs of `old` first.
-
     That job's family needs what is left of the setup. Any other needs the longer of its setups from
-    the two families.
+    the two families. `new` has the jobs of `old` first.
     """
-    assert new.replan
-    shop, at, finer = new.shop, new.replan.at, 10 ** (new.shop.decimals - old.shop.decimals)
-    begun, last, found = (
-        {row[:2] for row in new.begun},
-        dict[tuple[int, int], Row](),
-        dict[tuple[int, int], None](),
-    )
-    for row in sorted(new.begun, key=lambda row: row[3:]):
-        last |= {(row[1], machine): row for machine in row[2]}
-    changeovers, earlier = [], old.replan.changeovers if old.replan else {}
-    for task in work_lists(old, plan) if shop.setups else ():
-        machine = task.stage, task.machine
-        if task.stage not in shop.setups or (task.job, task.stage) in begun or machine in found:
-            continue
-        found[machine], setups, done = (
-            None,
-            shop.setups[task.stage][task.machine],
-            last.get(machine),
-        )
-        before, after = shop.family[done[0]] if done else NO_FAMILY, shop.family[task.job]
-        left = np.array(setups.first if before == NO_FAMILY else setups.between[before], np.int64)
-        since = max(task.setup_start * finer, done[4] if done else 0)
-        undecided = (
-            machine in earlier and old.replan and not (done and done[3] >= old.replan.at * finer)
-        )
-        if undecided:
-            left[: len(earlier[machine])] = earlier[machine] * finer
-        if under_way := since < at and (task.setup > 0 or task.start * finer < at):
-            worked = at - since - new.calendar.breaks(*machine).lost(since, at)
-            rest, left = max(0, left[after] - worked), np.maximum(left, setups.between[after])
-            left[after] = rest * (task.setup > 0)
-        if under_way or undecided:
-            times = {
-                name: shop.time(time) for name, time in zip(shop.families, left.tolist()) if time
-            }
-            changeovers.append(
-                spec.Changeover(stage=shop.stages[task.stage], machine=task.machine + 1, left=times)
-            )
+    shop, begun = new.shop, by_operation(new.begun)
+    last_done = {(row.stage, k): row for row in in_time_order(new.begun) for k in row.machines}
+    coming: dict[tuple[int, int], Booking] = {}
+    for booking in work_lists(old, plan) if shop.setups else ():
+        if booking.stage in shop.setups and booking.operation not in begun:
+            coming.setdefault(booking.place, booking)
+    changeovers = []
+    for (stage, machine), booking in coming.items():
+        left = _setups_left(old, new, booking, last_done.get(booking.place))
+        if left is not None:
+            times = {name: shop.time(time) for name, time in zip(shop.families, left) if time}
+            name = shop.stages[stage]
+            changeovers.append(spec.Changeover(stage=name, machine=machine + 1, left=times))
     return changeovers
+
+
+def _as_reported(problem: Problem, row: Row) -> Row | None:
+    """A row without an end is still running. None if a breakdown makes it start again."""
+    assert problem.replan
+    shop, now = problem.shop, problem.now
+    if max(row.span) > now:
+        raise InputError(
+            f"Job {quoted(shop.jobs[row.job])} at {quoted(shop.stages[row.stage])} has an actual "
+            "time after --at. Correct it, or give a later --at."
+        )
+    if row.start < row.end:
+        return row
+    breaks = problem.calendar.breaks(row.stage, *row.machines)
+    worked = now - row.start - breaks.lost(row.start, now)
+    left = max(0, shop.durations(row.operation)[row.machines[0]] - worked)
+    resumes, end = breaks.fit(now, left)
+    is_cut = resumes > now and any(firm for _, _, firm in breaks.within(now, resumes))
+    if is_cut and problem.replan.record.interrupted != "resume":
+        return None
+    return row._replace(end=end)
+
+
+def _clashes(row: Row, reported: Sequence[Row]) -> bool:
+    """Whether reported work had one of its machines at the time."""
+    overlapping = (other for other in reported if other.start < row.end and row.start < other.end)
+    return any(set(other.machines) & set(row.machines) for other in overlapping)
 
 
 def actual_past(
     old: Problem, new: Problem, reported: Sequence[spec.Operation]
 ) -> list[spec.Operation]:
-    """The reported operations, and those that were to begin before the replanning and nothing
-    contradicts.
-    """
+    """The reported operations, and those that were to begin by now and that nothing contradicts."""
     assert new.replan
-    shop, at = new.shop, new.replan.at
-    earlier = old.replan.record.actual if old.replan else []
+    shop, earlier = new.shop, old.replan.record.actual if old.replan else []
     if not reported and not earlier:
         return []
     typed = Schedule.from_operations(shop, reported)
     for stray in typed.strays:
         raise InputError(f"{stray} Correct the actual times.")
-    past = {row[:2]: row for row in Schedule.from_operations(shop, earlier).rows()}
-    for job, stage, machines, start, end in typed.rows():
-        if max(start, end) > at:
-            raise InputError(
-                f"Job {quoted(shop.jobs[job])} at {quoted(shop.stages[stage])} has an actual time "
-                "after --at. "
-                "Correct it, or give a later --at."
-            )
-        if start < end:
-            past[job, stage] = job, stage, machines, start, end
-            continue
-        breaks, duration = (
-            new.calendar.breaks(stage, *machines),
-            shop.durations(job, stage)[machines[0]],
-        )
-        left = max(0, duration - (at - start - breaks.lost(start, at)))
-        resumes, end = breaks.fit(at, left)
-        if (
-            resumes == at
-            or new.replan.record.interrupted == "resume"
-            or not any(b[2] for b in breaks.within(at, resumes))
-        ):
-            past[job, stage] = job, stage, machines, start, end
-    told, latest, assumed = {row[:2] for row in typed.rows()}, dict[int, int](), 0
-    busy: dict[tuple[int, int], list[Row]] = {}
+    past = by_operation(Schedule.from_operations(shop, earlier).rows())
+    past |= by_operation(filter(None, (_as_reported(new, row) for row in typed.rows())))
+
+    furthest: dict[int, int] = {}
+    at_stage: dict[int, list[Row]] = {}
     for row in past.values():
-        latest[row[0]] = max(latest.get(row[0], 0), row[1])
-        for machine in row[2]:
-            busy.setdefault((row[1], machine), []).append(row)
-    intact = {row[:2]: row for row in new.begun}
-    for job, stage, machines, start, end in sorted(
-        new.replan.previous.rows(), key=lambda row: (row[3], row[1])
+        furthest[row.job] = max(furthest.get(row.job, 0), row.operation)
+        at_stage.setdefault(row.stage, []).append(row)
+
+    told, intact, assumed = set(typed.operation.tolist()), by_operation(new.begun), 0
+    for row in sorted(
+        new.replan.previous.rows(), key=lambda row: (row.start, shop.step[row.operation])
     ):
-        if (job, stage) in past or (job, stage) in told:
+        if row.operation in past or row.operation in told:
             continue
-        route = [
-            past.get((job, before)) for before in np.flatnonzero(shop.sizes[job, :stage]).tolist()
-        ]
-        arrived = all(row and row[4] <= start for row in route)
-        clashes = any(
-            r[3] < end and start < r[4]
-            for machine in machines
-            for r in busy.get((stage, machine), ())
-        )
-        if stage < latest.get(job, 0):
-            past[job, stage] = job, stage, machines, min(start, at), min(end, at)
-        elif (job, stage) in intact and arrived and not clashes:
-            past[job, stage], assumed = intact[job, stage], assumed + 1
+        before = [*range(shop.first_operation[row.job], row.operation)]
+        before += [shop.route(part)[-1] for part in shop.after.get(row.job, ())]
+        arrived = all(at in past and past[at].end <= row.start for at in before)
+        if row.operation < furthest.get(row.job, 0):
+            past[row.operation] = row._replace(
+                start=min(row.start, new.now), end=min(row.end, new.now)
+            )
+        elif row.operation in intact and arrived and not _clashes(row, at_stage.get(row.stage, ())):
+            past[row.operation] = intact[row.operation]
+            assumed += 1
     if assumed and reported:
         note(
             f"{assumed} operations before the replanning have no actual times, and are taken to "

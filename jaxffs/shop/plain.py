@@ -12,7 +12,7 @@ from jaxffs.shop.schedule import NO_MACHINE, Schedule
 
 def _schedule(shop: Shop, end: Ints, machine: Ints | None = None) -> Schedule:
     machine = np.zeros_like(end) if machine is None else machine
-    return Schedule.from_grid(shop.sizes > 0, machine[:, :, None], end - shop.times, end)
+    return Schedule.from_grid(shop, machine[:, :, None], end - shop.times, end)
 
 
 def line(shop: Shop, order: Ints) -> Schedule:
@@ -83,4 +83,4 @@ def first_free_tasks(shop: Shop, sequences: Sequence[Ints] | Ints) -> Schedule:
                 sorted(number for _, number in taken) + [NO_MACHINE] * (held.shape[2] - sizes[job])
             )
         end[:, stage], held[sequence, stage] = ready, numbers
-    return Schedule.from_grid(shop.sizes > 0, held, end - shop.times, end)
+    return Schedule.from_grid(shop, held, end - shop.times, end)

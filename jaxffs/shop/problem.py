@@ -1,6 +1,4 @@
-"""What is to be minimised on a shop, what of an earlier plan must stay, and a schedule's exact
-value.
-"""
+"""What is to be minimised on a shop, and what of an earlier plan must stay."""
 
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -12,13 +10,14 @@ import numpy as np
 from jaxffs.shop import spec
 from jaxffs.shop.calendar import Calendar
 from jaxffs.shop.errors import InputError, choice
-from jaxffs.shop.exact import Shop
+from jaxffs.shop.exact import NO_LIMIT, Shop
 from jaxffs.shop.instance import Instance
+from jaxffs.shop.measures import MEASURES, OBJECTIVES
 from jaxffs.shop.numbers import Ints
-from jaxffs.shop.schedule import Row, Schedule
+from jaxffs.shop.schedule import Row, Schedule, by_operation
 
-OBJECTIVES = ("makespan", "flow-time", "tardiness", "earliness-tardiness")
 REPLAN_OBJECTIVE = "reschedule"
+ZERO = Fraction(0)
 
 
 @dataclass(frozen=True)
@@ -29,9 +28,8 @@ class Replan:
     move_cost: Fraction
     previous: Schedule  # the old plan of the jobs that remain
     actual: list[Row]  # what happened, by plan or not
-    changeovers: dict[tuple[int, int], Ints] = field(
-        default_factory=dict
-    )  # by machine: the setups left, by family
+    # By stage and machine: what is left of a setup under way, for each family.
+    changeovers: dict[tuple[int, int], Ints] = field(default_factory=dict)
 
 
 class Kept(NamedTuple):
@@ -40,6 +38,14 @@ class Kept(NamedTuple):
     plan: Schedule
     jobs: frozenset[int] = frozenset()
     until: int = 0
+
+
+class DueDate(NamedTuple):
+    """A job's, with the price of each tick by which it ends before or after."""
+
+    due: int
+    early: Fraction
+    late: Fraction
 
 
 @dataclass(frozen=True)
@@ -52,14 +58,14 @@ class Problem:
     def __post_init__(self) -> None:
         if self.aim is not None:
             choice("objective", self.aim, OBJECTIVES)
-            if self.aim.endswith("tardiness") and not self.shop.has_due.any():
+            if "tardiness" in self.weights and not self.shop.has_due.any():
                 raise InputError(
                     f"The objective {self.aim} needs due dates. Add them, or choose another."
                 )
         if self.shop.no_idle and (self.replan or self.kept):
             raise InputError(
-                "A no-idle line cannot keep part of a plan, since its machines may not stop. Solve "
-                "anew."
+                "A no-idle line cannot keep part of a plan, since its machines may not stop. "
+                "Solve anew."
             )
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -75,6 +81,11 @@ class Problem:
         """The objective, or the one that a replan weighs against stability."""
         return self.replan.record.objective if self.replan else self.objective
 
+    @property
+    def now(self) -> int:
+        """Nothing that is still to be planned starts sooner."""
+        return self.replan.at if self.replan else 0
+
     @cached_property
     def calendar(self) -> Calendar:
         return Calendar(self.shop)
@@ -87,112 +98,105 @@ class Problem:
             extra.add("rescheduling" if self.replan else f"the {self.objective} objective")
         return self.shop.features | extra
 
-    @property
-    def share(self) -> Fraction:
-        """The weight of the aim."""
-        return 1 - self.replan.stability if self.replan else Fraction(1)
+    @cached_property
+    def weights(self) -> dict[str, Fraction]:
+        """The objective, as the weight of each measure that counts."""
+        stability = self.replan.stability if self.replan else ZERO
+        weights = dict.fromkeys(OBJECTIVES[self.aim or "earliness-tardiness"], 1 - stability)
+        return weights | ({"deviation": stability} if self.replan else {})
+
+    def weight(self, measure: str) -> Fraction:
+        return self.weights.get(measure, ZERO)
 
     @cached_property
-    def targets(self) -> list[tuple[int, Fraction, Fraction]]:
-        """Every aim but the makespan, as each job's due tick and its weights for being early and
-        late.
-        """
-        shop, zero, share = self.shop, Fraction(0), self.share
-        if self.aim == "makespan":
-            return [(0, zero, zero)] * len(shop.jobs)
-        if self.aim == "flow-time":
-            return [(release, zero, share) for release in shop.release.tolist()]
-        due, counts, early = (
-            shop.due,
-            shop.has_due,
-            shop.has_due & (self.aim == "earliness-tardiness"),
-        )
+    def due_dates(self) -> list[DueDate]:
+        """A replan without an objective lets a job without a date be due when it was to end."""
+        shop = self.shop
+        due, may_be_late, may_be_early = shop.due, shop.has_due, shop.has_due
         if self.replan and self.aim is None:
             planned = self.replan.previous.finishes(len(due))
-            due, counts = np.where(counts, due, planned), counts | (planned >= 0)
-            early = ~shop.has_due | self.replan.record.earliness
+            due = np.where(shop.has_due, due, planned)
+            may_be_late = shop.has_due | (planned >= 0)
+            may_be_early = may_be_late & (~shop.has_due | self.replan.record.earliness)
+        dates = zip(due.tolist(), shop.weights, may_be_early, may_be_late)
         return [
-            (tick, share * weights[0] if both else zero, share * weights[1])
-            if counted
-            else (0, zero, zero)
-            for weights, tick, counted, both in zip(shop.weights, due.tolist(), counts, early)
+            DueDate(tick, early if counts_early else ZERO, late)
+            if counts
+            else DueDate(0, ZERO, ZERO)
+            for tick, (early, late), counts_early, counts in dates
         ]
 
+    @cached_property
+    def targets(self) -> list[DueDate]:
+        """What the objective makes of each job's end. The flow time is lateness from the release."""
+        if flow := self.weight("flow-time"):
+            return [DueDate(release, ZERO, flow) for release in self.shop.release.tolist()]
+        if "tardiness" not in self.weights:
+            return [DueDate(0, ZERO, ZERO)] * len(self.shop.jobs)
+        early, late = self.weight("earliness"), self.weight("tardiness")
+        return [DueDate(date.due, early * date.early, late * date.late) for date in self.due_dates]
+
     def value(self, schedule: Schedule) -> Fraction:
-        """In the shop's own time unit."""
-        unit = Fraction(1, 10**self.shop.decimals)
-        total = self.share * schedule.makespan * (self.aim == "makespan")
-        ends = schedule.finishes(len(self.shop.jobs)).tolist()
-        for (due, early, late), end in zip(self.targets, ends) if self.aim != "makespan" else ():
-            if end >= 0:
-                total += late * (end - due) if end > due else early * (due - end)
-        if self.replan is None:
-            return total * unit
-        shift = moves = 0
-        by_station, actual = (
-            self.replan.record.deviation == "station",
-            {row[:2] for row in self.replan.actual},
-        )
-        for (*cell, old_machines, old_start, _), (_, _, machines, start, _) in self.counterparts(
-            schedule
-        ):
-            if tuple(cell) not in actual:
-                moves += (moved := machines != old_machines)
-                shift += start + old_start if moved and by_station else abs(start - old_start)
-        return total * unit + self.replan.stability * (shift * unit + moves * self.replan.move_cost)
+        """Exactly, in the shop's own time unit."""
+        parts = (weight * MEASURES[name](self, schedule) for name, weight in self.weights.items())
+        return sum(parts, ZERO) / 10**self.shop.decimals
 
     def counterparts(self, schedule: Schedule) -> list[tuple[Row, Row]]:
         """Each operation of the old plan beside the same one in `schedule`."""
-        new = {row[:2]: row for row in schedule.rows()} if self.replan else {}
-        return (
-            [(old, new[old[:2]]) for old in self.replan.previous.rows() if old[:2] in new]
-            if self.replan
-            else []
-        )
+        if self.replan is None:
+            return []
+        new = by_operation(schedule.rows())
+        old_rows = self.replan.previous.rows()
+        return [(old, new[old.operation]) for old in old_rows if old.operation in new]
 
     @property
     def old_plan(self) -> Schedule | None:
-        return self.replan.previous if self.replan else self.kept.plan if self.kept else None
+        if self.replan:
+            return self.replan.previous
+        return self.kept.plan if self.kept else None
+
+    def refitted(self, row: Row) -> tuple[int, int]:
+        """The first start and end for the operation on the same machines, from the same start on."""
+        duration = self.shop.durations(row.operation)[row.machines[0]]
+        return self.calendar.breaks(row.stage, *row.machines).fit(row.start, duration)
 
     @cached_property
     def begun(self) -> list[Row]:
         """The operations that replanning must leave alone, with resumed ones at their new end."""
-        if (replan := self.replan) is None:
+        if self.replan is None:
             return []
-        kept = list(replan.actual)
-        # Once actual times are reported, they are all of the past.
-        for job, stage, machines, start, end in () if kept else replan.previous.rows():
-            if start < replan.at:
-                fitted = self.calendar.breaks(stage, *machines).fit(
-                    start, self.shop.durations(job, stage)[machines[0]]
-                )
-                if fitted == (start, end) or (
-                    fitted[0] == start and replan.record.interrupted == "resume"
-                ):
-                    kept.append((job, stage, machines, *fitted))
-        return kept
+        if self.replan.actual:
+            return list(self.replan.actual)  # once reported, they are all of the past
+        resumes, begun = self.replan.record.interrupted == "resume", []
+        for row in self.replan.previous.rows():
+            if row.start < self.now:
+                start, end = self.refitted(row)
+                if start == row.start and (end == row.end or resumes):
+                    begun.append(row._replace(end=end))
+        return begun
 
     @cached_property
     def settled(self) -> list[Row]:
-        """`begun`, the frozen operations, and in a no-wait shop those that must follow either at
-        once.
-        """
+        """`begun`, the frozen operations, and those that a longest wait ties to either."""
         if self.old_plan is None:
             return []
-        rows, cells = self.old_plan.rows(), {row[:2]: row for row in self.begun}
+        shop, rows, settled = self.shop, self.old_plan.rows(), by_operation(self.begun)
         if self.kept:
-            now = self.replan.at if self.replan else 0
-            cells = {row[:2]: row for row in rows if now <= row[3] < self.kept.until} | cells
-        running = {job for job, _ in cells if self.shop.no_wait and not self.shop.may_wait[job]}
-        return list(({row[:2]: row for row in rows if row[0] in running} | cells).values())
+            frozen = (row for row in rows if self.now <= row.start < self.kept.until)
+            settled = by_operation(frozen) | settled
+        running = {row.job for row in settled.values() if not shop.may_wait[row.job]}
+        for row in rows:
+            earlier = row.operation - 1
+            is_tied = earlier in settled and shop.operations.max_wait[earlier] != NO_LIMIT
+            if is_tied or (shop.no_wait and row.job in running):
+                settled.setdefault(row.operation, row)
+        return list(settled.values())
 
     @cached_property
     def pinned(self) -> list[Row]:
         """The pinned jobs' operations that are not settled."""
-        settled = {row[:2] for row in self.settled}
-        kept = self.kept
-        return (
-            [row for row in kept.plan.rows() if row[0] in kept.jobs and row[:2] not in settled]
-            if kept
-            else []
-        )
+        if self.kept is None:
+            return []
+        settled, jobs = by_operation(self.settled), self.kept.jobs
+        rows = self.kept.plan.rows()
+        return [row for row in rows if row.job in jobs and row.operation not in settled]

@@ -2,26 +2,25 @@
 happened.
 """
 
-import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import msgspec
-import numpy as np
 
 from jaxffs.shop import spec
-from jaxffs.shop.changes import AddedJobs, with_jobs, without_jobs
+from jaxffs.shop.changes import AddedJobs, added_jobs, without_jobs
 from jaxffs.shop.checker import violations
-from jaxffs.shop.dispatch import shift_right
 from jaxffs.shop.errors import InputError, choice, quoted
-from jaxffs.shop.exact import Setups, Shop
+from jaxffs.shop.exact import NO_LIMIT, Shop
 from jaxffs.shop.instance import Instance, revised
+from jaxffs.shop.measures import OBJECTIVES
 from jaxffs.shop.names import find
 from jaxffs.shop.numbers import Ints, Number, decimals_of, exact, floats, plain, to_ticks
 from jaxffs.shop.past import actual_past, begun_changeovers
-from jaxffs.shop.problem import OBJECTIVES, REPLAN_OBJECTIVE, Kept, Problem, Replan
-from jaxffs.shop.schedule import Schedule, decimals_needed, machine_order
+from jaxffs.shop.problem import REPLAN_OBJECTIVE, Kept, Problem, Replan
+from jaxffs.shop.schedule import Schedule, by_operation, decimals_needed, machine_order
+from jaxffs.shop.shifting import shift_right
 
 
 @dataclass(frozen=True)
@@ -39,9 +38,8 @@ class Changes:
     objective: str | None = None
     pin: Iterable[str | int] = ()
     freeze: Number | None = None
-    actual: Sequence[
-        spec.Operation
-    ] = ()  # an end equal to the start means that it is still running
+    # An end equal to the start means that it is still running.
+    actual: Sequence[spec.Operation] = ()
 
 
 def decimals_in(flag: str, value: Number) -> int:
@@ -75,38 +73,20 @@ def _changeovers(shop: Shop, stored: list[spec.Changeover]) -> dict[tuple[int, i
     return rows
 
 
-def _with_begun_setups(instance: Instance, stored: list[spec.Changeover]) -> Instance:
-    """A changeover under way still counts at a stage where the jobs that are left need no setups
-    between them.
-    """
-    shop = instance.shop
-    stages = {
-        find("stage", each.stage, shop.stages)
-        for each in stored
-        if each.left.keys() & set(shop.families)
-    }
-    if stages <= shop.setups.keys():
-        return instance
-    count, instance = len(shop.families), copy.copy(instance)
-    none = Setups(np.zeros((count, count), np.int32), np.zeros(count, np.int64))
-    instance.shop = replace(
-        shop, setups={stage: [none] * shop.machines[stage] for stage in stages} | shop.setups
-    )
-    return instance
+def stages_changing_over(record: spec.Replanning | None) -> frozenset[str]:
+    """A setup under way counts even if the jobs that are left need none between them."""
+    changeovers = record.changeovers if record else None
+    return frozenset(each.stage for each in changeovers or () if each.left)
 
 
 def replanning(instance: Instance, record: spec.Replanning) -> Problem:
-    instance = _with_begun_setups(instance, record.changeovers or [])
+    """`instance` must have been built with the record's decimals and `stages_changing_over`."""
     shop = instance.shop
     previous, actual = (
         Schedule.from_operations(shop, listed) for listed in (record.previous, record.actual)
     )
     for plan in (previous, actual):
-        if (
-            plan.strays
-            or (plan.machines[:, 0] < 0).any()
-            or not shop.sizes[plan.job, plan.stage].all()
-        ):
+        if plan.strays or (plan.machines[:, 0] < 0).any():
             raise InputError(
                 "The old plan in `replan.previous` does not belong to this shop. Reschedule again."
             )
@@ -151,71 +131,98 @@ def keeping(
     return problem
 
 
-def _exempted(problem: Problem) -> list[spec.Job]:
-    """A no-wait job that a breakdown catches under way has to wait, and so have those behind it on
-    a line.
+def _jobs_off_plan(problem: Problem) -> set[int]:
+    """Those that a breakdown or a reported delay hits, and those that they hold up."""
+    assert problem.replan
+    shop, previous, now = problem.shop, problem.replan.previous, problem.now
+    begun, hit = by_operation(problem.begun), set()
+    for row in previous.rows():
+        no_longer_fits = problem.refitted(row) != row.span
+        has_strayed = begun.get(row.operation, row).span != row.span
+        was_cut = row.start < now and row.operation not in begun
+        was_hit_before = shop.may_wait[row.job] and row.start >= now
+        if no_longer_fits or has_strayed or was_cut or was_hit_before:
+            hit.add(row.job)
 
-    Under blocking, a job whose operation is cut has left the machine before it for good.
+    # A resumed operation keeps its machine for longer, and so holds up what was to follow there.
+    running_late = [row for row in problem.begun if row.job in hit and row.end > now]
+    held = {(row.stage, machine) for row in running_late for machine in row.machines}
+    held_resources = {each for row in running_late for each in shop.needs.get(row.operation, ())}
+    for row in previous.rows():
+        needs_held = held & {(row.stage, machine) for machine in row.machines}
+        if row.start >= now and (
+            needs_held or held_resources & {*shop.needs.get(row.operation, ())}
+        ):
+            hit.add(row.job)
+    if shop.one_order and hit:
+        order = machine_order(previous, len(shop.jobs))
+        behind = order[min(map(order.index, hit)) :]
+        hit |= set(behind) & set(previous.job[previous.start >= now].tolist())
+    return hit
+
+
+def _exempted(problem: Problem) -> list[spec.Job]:
+    """The jobs, freed of the rules that a breakdown has made impossible.
+
+    A job that is caught under way has to wait, whatever its longest wait. Under blocking, a job
+    whose operation is cut has left the machine before it for good.
     """
     assert problem.replan
-    shop, previous, at = problem.shop, problem.replan.previous, problem.replan.at
-    begun, jobs, hit = (
-        {row[:2]: row for row in problem.begun},
-        list(problem.instance.spec.jobs),
-        set(),
-    )
-    for job, stage, machines, start, end in previous.rows():
-        fitted = problem.calendar.breaks(stage, *machines).fit(
-            start, shop.durations(job, stage)[machines[0]]
-        )
-        strayed = begun.get((job, stage), (job, stage, machines, start, end))[3:] != (start, end)
-        if fitted != (start, end) or strayed or (shop.may_wait[job] and start >= at):
-            hit.add(job)
-        if start < at and (job, stage) not in begun:
-            hit.add(job)
-            before = np.flatnonzero(shop.sizes[job, :stage]).tolist()[-1:]
-            if before and shop.blocks[job, before[0]] and (job, before[0]) in begun:
-                jobs[job] = msgspec.structs.replace(
-                    jobs[job], lifted_after=[*jobs[job].lifted_after, before[0] + 1]
-                )
-    # A resumed operation keeps its machine for longer, and so holds up whatever was to follow it
-    # there.
-    held = {
-        (row[1], machine)
-        for row in problem.begun
-        if row[0] in hit and row[4] > at
-        for machine in row[2]
-    }
-    hit |= {
-        row[0] for row in previous.rows() if row[3] >= at and held & {(row[1], k) for k in row[2]}
-    }
-    if shop.one_order and hit:
-        order = machine_order(previous, len(jobs))
-        hit |= set(order[min(map(order.index, hit)) :]) & set(
-            previous.job[previous.start >= at].tolist()
-        )
-    for job in hit & {job for job, _ in begun} if shop.no_wait else ():
+    shop, table, jobs = problem.shop, problem.shop.operations, list(problem.instance.spec.jobs)
+    begun = by_operation(problem.begun)
+    for row in problem.replan.previous.rows():
+        earlier = row.operation - 1
+        was_cut = row.start < problem.now and row.operation not in begun
+        if was_cut and earlier in begun and table.blocks[earlier]:
+            lifted = [*jobs[row.job].lifted_after, int(table.stage[earlier]) + 1]
+            jobs[row.job] = msgspec.structs.replace(jobs[row.job], lifted_after=lifted)
+    has_limit = set(table.job[table.max_wait != NO_LIMIT].tolist())
+    under_way = {row.job for row in problem.begun if shop.no_wait or row.job in has_limit}
+    for job in under_way & _jobs_off_plan(problem) if under_way else ():
         jobs[job] = msgspec.structs.replace(jobs[job], may_wait=True)
     return jobs
 
 
 def _refuse_rewriting_history(problem: Problem) -> None:
     assert problem.replan
-    shop, at, intact = (
-        problem.shop,
-        problem.replan.at,
-        {(*row[:2], row[4]) for row in problem.begun},
-    )
-    for job, stage, _, start, end in (
-        () if problem.replan.actual else problem.replan.previous.rows()
-    ):
-        if start < at and end <= at and (job, stage, end) not in intact:
+    shop, begun = problem.shop, by_operation(problem.begun)
+    for row in () if problem.replan.actual else problem.replan.previous.rows():
+        is_over = row.start < problem.now and row.end <= problem.now
+        if is_over and begun.get(row.operation) != row:
             raise InputError(
-                f"A breakdown overlaps job {quoted(shop.jobs[job])} at "
-                f"{quoted(shop.stages[stage])}, which "
-                f"ended at {shop.time(end)}, before the replanning. Set --at to when the breakdown "
-                "began."
+                f"A breakdown overlaps job {quoted(shop.jobs[row.job])} at "
+                f"{quoted(shop.stages[row.stage])}, which ended at {shop.time(row.end)}, before "
+                "the replanning. Set --at to when the breakdown began."
             )
+
+
+def _record_of(old: Problem, plan: Schedule, changes: Changes) -> spec.Replanning:
+    """The validated settings, and the old plan."""
+    options = {
+        "deviation": choice("--deviation", changes.deviation, ("shift", "station")),
+        "interrupted": choice("--interrupted", changes.interrupted, ("restart", "resume")),
+        "objective": changes.objective and choice("objective", changes.objective, OBJECTIVES),
+    }
+    numbers = spec.builtin({key: getattr(changes, key) for key in ("at", "stability", "move_cost")})
+    record = spec.parse(numbers | options | {"previous": [], "changeovers": []}, spec.Replanning)
+    replan_decimals(record)
+    record.at, record.stability, record.move_cost = (
+        plain(exact(each)) for each in numbers.values()
+    )
+    record.previous = plan.operations(old.shop)
+    counted_earliness = old.aim == "earliness-tardiness"
+    if old.replan and old.aim is None:
+        counted_earliness = old.replan.record.earliness
+    record.earliness = counted_earliness or changes.objective is not None
+    return record
+
+
+def _of_remaining_work(
+    instance: Instance, operations: list[spec.Operation]
+) -> list[spec.Operation]:
+    """Without the operations that cancelling has taken out of the shop."""
+    known = Schedule.from_operations(instance.shop, operations)
+    return known.operations(instance.shop) if known.strays else operations
 
 
 def replanning_problem(old: Problem, plan: Schedule, changes: Changes) -> Problem:
@@ -224,51 +231,34 @@ def replanning_problem(old: Problem, plan: Schedule, changes: Changes) -> Proble
         raise InputError(
             f"The old plan is not valid. {broken[0]} `jaxffs check` lists everything to correct."
         )
-    options = {
-        "deviation": choice("--deviation", changes.deviation, ("shift", "station")),
-        "interrupted": choice("--interrupted", changes.interrupted, ("restart", "resume")),
-        "objective": changes.objective and choice("objective", changes.objective, OBJECTIVES),
-    }
-    numbers = spec.builtin({key: getattr(changes, key) for key in ("at", "stability", "move_cost")})
-    record = spec.parse(numbers | options | {"previous": [], "changeovers": []}, spec.Replanning)
-    record.previous = plan.operations(old.shop)
-    counted = (
-        old.replan.record.earliness
-        if old.replan and old.aim is None
-        else old.aim == "earliness-tardiness"
-    )
-    record.earliness = counted or changes.objective is not None
-    down = [
-        msgspec.structs.replace(period, pause=changes.interrupted == "resume")
-        for period in changes.down
-    ]
-    decimals = max(replan_decimals(record), decimals_needed(changes.actual))
-    record.at, record.stability, record.move_cost = (plain(exact(numbers[key])) for key in numbers)
-    instance = revised(old.instance, decimals, downtime=old.instance.spec.downtime + down)
-    instance = instance if changes.add is None else with_jobs(instance, changes.add)
-    instance = _with_begun_setups(instance, (old.replan and old.replan.record.changeovers) or [])
-    record.actual = actual_past(old, replanning(instance, record), changes.actual)
-    problem = replanning(instance, record)
-    _refuse_rewriting_history(problem)
-    record.changeovers = begun_changeovers(old, plan, problem)
+    record = _record_of(old, plan, changes)
 
+    # What has happened is worked out on the shop with its breakdowns and with all jobs.
+    resumes = changes.interrupted == "resume"
+    down = [msgspec.structs.replace(period, pause=resumes) for period in changes.down]
+    decimals = max(replan_decimals(record), decimals_needed(changes.actual))
+    added = [] if changes.add is None else added_jobs(old.instance, changes.add)
+    given = old.instance.spec
+    instance = revised(
+        old.instance, decimals, downtime=given.downtime + down, jobs=given.jobs + added
+    )
+    record.actual = actual_past(old, replanning(instance, record), changes.actual)
+    so_far = replanning(instance, record)
+    _refuse_rewriting_history(so_far)
+    record.changeovers = begun_changeovers(old, plan, so_far)
+
+    # The shop that is planned from here on.
     record.cancelled = sorted({str(job) for job in changes.cancel})
-    if (jobs := _exempted(problem)) != instance.spec.jobs:
-        instance = revised(instance, jobs=jobs)
-    instance = without_jobs(instance, set(record.cancelled), problem.begun)
-    visits = {
-        (job.name, stage)
-        for job in instance.spec.jobs
-        for stage, time in zip(instance.stages, job.times)
-        if time is not None
-    }
-    record.previous = [op for op in record.previous if (op.job, op.stage) in visits]
-    record.changeovers = record.changeovers if record.changeovers or instance.shop.setups else None
+    fields = without_jobs(instance, _exempted(so_far), set(record.cancelled), so_far.begun)
+    instance = revised(instance, changing_over=stages_changing_over(record), **fields)
+    record.previous = _of_remaining_work(instance, record.previous)
+    if not record.changeovers and not instance.shop.setups:
+        record.changeovers = None
     problem = replanning(instance, record)
     assert problem.replan
     if broken := violations(problem, shift_right(problem, problem.replan.previous)):
         raise InputError(
-            f"What has already happened cannot stand with these changes. {broken[0]} Try an "
-            "earlier --at."
+            f"What has already happened cannot stand with these changes. {broken[0]} "
+            "Try an earlier --at."
         )
     return keeping(problem, problem.replan.previous, changes.pin, changes.freeze)

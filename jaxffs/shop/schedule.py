@@ -1,96 +1,175 @@
-"""A schedule as flat arrays in ticks.
-
-It may be wrong in any way: judging it is the checker's job.
-"""
+"""A schedule as flat arrays in ticks. It may be wrong in any way: judging it is the checker's job."""
 
 import heapq
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxffs.shop import limits
 from jaxffs.shop.errors import quoted
-from jaxffs.shop.exact import Shop
+from jaxffs.shop.exact import NO_OPERATION, Flags, Shop
 from jaxffs.shop.numbers import Ints, decimals_of, floats, to_ticks
 from jaxffs.shop.spec import Operation
 
-Row = tuple[int, int, list[int], int, int]  # job, stage, machines, start, end
 NO_MACHINE = -1
+
+
+class Row(NamedTuple):
+    """One operation of the shop's table, where and when it is done."""
+
+    operation: int
+    job: int
+    stage: int
+    machines: list[int]
+    start: int
+    end: int
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return self.start, self.end
+
+
+class Violation(NamedTuple):
+    kind: str
+    message: str
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def by_operation(rows: Iterable[Row]) -> dict[int, Row]:
+    return {row.operation: row for row in rows}
+
+
+def in_time_order(rows: Iterable[Row]) -> list[Row]:
+    return sorted(rows, key=lambda row: row.span)
+
+
+class _Matcher:
+    """Finds the operations of a shop that a stored plan's rows stand for."""
+
+    def __init__(self, shop: Shop) -> None:
+        self._shop = shop
+        self._jobs = {name: job for job, name in enumerate(shop.jobs)}
+        self._stages = {name: stage for stage, name in enumerate(shop.stages)}
+        self._visits_taken: dict[tuple[int, int], int] = {}
+        self.strays: list[Violation] = []
+
+    def _operation(self, job: int, stage: int, step: int | None) -> int:
+        """Without a step number, a job's visits to a stage are taken in turn."""
+        shop = self._shop
+        if step is None and not shop.has_steps:
+            return int(shop.operation_at[job, stage])
+        visits = [at for at in shop.route(job) if shop.operations.stage[at] == stage]
+        if step is not None:
+            return next((at for at in visits if shop.step[at] + 1 == step), NO_OPERATION)
+        turn = self._visits_taken[job, stage] = self._visits_taken.get((job, stage), -1) + 1
+        return visits[min(turn, len(visits) - 1)] if visits else NO_OPERATION
+
+    def row(self, given: Operation, start: int, end: int) -> Row | None:
+        job, stage = self._jobs.get(str(given.job)), self._stages.get(str(given.stage))
+        if job is None or stage is None:
+            name = f"job {quoted(given.job)}" if job is None else f"stage {quoted(given.stage)}"
+            complaint = f"An operation names {name}, which is not in the shop."
+            self.strays.append(Violation("unknown", complaint))
+            return None
+        count = self._shop.machines[stage]
+        machines = [machine - 1 for machine in given.machines if 1 <= machine <= count]
+        if len(machines) < len(given.machines):
+            complaint = f"names machines {given.machines}; the stage has {count}."
+            self._complain("unknown", given, complaint)
+        operation = self._operation(job, stage, given.step)
+        if operation == NO_OPERATION:
+            fault = "skips that stage" if given.step is None else "has no such step there"
+            self._complain("extra", given, f"is scheduled, but the job {fault}.")
+            return None
+        return Row(operation, job, stage, machines, start, end)
+
+    def _complain(self, kind: str, given: Operation, complaint: str) -> None:
+        place = f"Job {quoted(given.job)} at {quoted(given.stage)}"
+        self.strays.append(Violation(kind, f"{place} {complaint}"))
 
 
 @dataclass(frozen=True)
 class Schedule:
+    """Its rows go by operation."""
+
+    operation: Ints
     job: Ints
     stage: Ints
-    machines: Ints  # [operations, most held at once], from 0, padded with NO_MACHINE
+    machines: Ints  # [rows, most held at once], from 0, padded with NO_MACHINE
     start: Ints
     end: Ints
-    strays: tuple[str, ...] = ()  # what is wrong with rows that could not be held here
+    strays: tuple[Violation, ...] = ()  # what is wrong with rows that could not be held here
 
     @classmethod
-    def from_rows(cls, rows: Iterable[Row], strays: tuple[str, ...] = ()) -> Self:
-        rows = sorted(rows, key=lambda row: row[:2])
-        widest = max([1] + [len(row[2]) for row in rows])
+    def from_rows(cls, rows: Iterable[Row], strays: tuple[Violation, ...] = ()) -> Self:
+        rows = sorted(rows, key=lambda row: row.operation)
+        widest = max([1] + [len(row.machines) for row in rows])
         limits.at_most(limits.TABLE_ENTRIES, widest * len(rows), "machine assignments")
-        padded = [sorted(row[2]) + [NO_MACHINE] * (widest - len(row[2])) for row in rows]
-        job, stage, start, end = (
-            np.array([row[at] for row in rows], np.int64) for at in (0, 1, 3, 4)
-        )
-        return cls(job, stage, np.array(padded, np.int64).reshape(-1, widest), start, end, strays)
+        padded = [
+            sorted(row.machines) + [NO_MACHINE] * (widest - len(row.machines)) for row in rows
+        ]
+        numbers = [(row.operation, row.job, row.stage, row.start, row.end) for row in rows]
+        operation, job, stage, start, end = np.array(numbers, np.int64).reshape(-1, 5).T.copy()
+        machines = np.array(padded, np.int64).reshape(-1, widest)
+        return cls(operation, job, stage, machines, start, end, strays)
 
     @classmethod
-    def from_grid(cls, visits: NDArray[np.bool_], machines: Ints, start: Ints, end: Ints) -> Self:
-        """From [jobs, stages] arrays, of which `visits` marks the real operations."""
-        job, stage = np.nonzero(visits)
-        machines, start, end = (
-            array[job, stage].astype(np.int64) for array in (machines, start, end)
+    def from_columns(
+        cls, shop: Shop, operation: Ints, machines: Ints, start: Ints, end: Ints
+    ) -> Self:
+        """From arrays with a row for each of the ascending `operation`s."""
+        job, stage = shop.operations.job[operation], shop.operations.stage[operation]
+        machines, start, end = (array.astype(np.int64) for array in (machines, start, end))
+        return cls(operation, job, stage, machines, start, end)
+
+    @classmethod
+    def from_grid(
+        cls, shop: Shop, machines: Ints, start: Ints, end: Ints, included: Flags | None = None
+    ) -> Self:
+        """From [jobs, stages] arrays. `included` marks the operations to take; all by default."""
+        operation = (
+            np.arange(shop.operation_count) if included is None else np.flatnonzero(included)
         )
-        return cls(job, stage, machines, start, end)
+        cells = shop.operations.job[operation], shop.operations.stage[operation]
+        return cls.from_columns(shop, operation, machines[cells], start[cells], end[cells])
 
     @classmethod
     def from_operations(cls, shop: Shop, operations: Sequence[Operation]) -> Self:
         """`shop` must resolve the operations' `decimals_needed`."""
-        jobs, stages = (
-            {name: at for at, name in enumerate(names)} for names in (shop.jobs, shop.stages)
-        )
-        times = to_ticks([[op.start, op.end] for op in operations], shop.decimals).tolist()
-        rows, strays = [], []
-        for op, (start, end) in zip(operations, times):
-            job, stage = jobs.get(str(op.job)), stages.get(str(op.stage))
-            if job is None or stage is None:
-                unknown = f"job {quoted(op.job)}" if job is None else f"stage {quoted(op.stage)}"
-                strays.append(f"An operation names {unknown}, which is not in the shop.")
-                continue
-            real = [machine - 1 for machine in op.machines if 1 <= machine <= shop.machines[stage]]
-            if len(real) < len(op.machines):
-                strays.append(
-                    f"Job {quoted(op.job)} at {quoted(op.stage)} names machines {op.machines}; "
-                    f"the stage has {shop.machines[stage]}."
-                )
-            rows.append((job, stage, real, start, end))
-        return cls.from_rows(rows, tuple(strays))
+        if shop.has_steps:
+            operations = sorted(operations, key=lambda given: given.start)
+        matcher = _Matcher(shop)
+        times = to_ticks([[given.start, given.end] for given in operations], shop.decimals).tolist()
+        rows = [matcher.row(given, *span) for given, span in zip(operations, times)]
+        return cls.from_rows(filter(None, rows), tuple(matcher.strays))
 
-    def rows(self) -> list[Row]:
+    def _columns(self) -> tuple[list, ...]:
         held = self.machines.tolist()
         if (self.machines == NO_MACHINE).any():
             held = [[machine for machine in row if machine != NO_MACHINE] for row in held]
-        return list(
-            zip(
-                self.job.tolist(), self.stage.tolist(), held, self.start.tolist(), self.end.tolist()
-            )
-        )
+        names = self.operation.tolist(), self.job.tolist(), self.stage.tolist()
+        return *names, held, self.start.tolist(), self.end.tolist()
+
+    def rows(self) -> list[Row]:
+        return list(map(Row, *self._columns()))
 
     def operations(self, shop: Shop) -> list[Operation]:
-        jobs, stages = shop.jobs, shop.stages
+        """In the user's own names and unit."""
         time = shop.time if shop.decimals else int
         return [
             Operation(
-                jobs[job], stages[stage], [machine + 1 for machine in held], time(start), time(end)
+                shop.jobs[job],
+                shop.stages[stage],
+                [machine + 1 for machine in machines],
+                time(start),
+                time(end),
+                int(shop.step[operation]) + 1 if shop.has_steps else None,
             )
-            for job, stage, held, start, end in self.rows()
+            for operation, job, stage, machines, start, end in zip(*self._columns())
         ]
 
     @property
@@ -104,17 +183,11 @@ class Schedule:
         return ends
 
     def leaves(self, shop: Shop) -> Ints:
-        """When each operation gives up its machines: at its end, or where it blocks, when the job's
-        next starts.
-        """
+        """When each row gives up its machines: at its end, or if it blocks, when the next starts."""
         leaves = self.end.copy()
         if "blocking" in shop.features:
-            route = np.lexsort((self.stage, self.job))
-            op, following = route[:-1], route[1:]
-            holds = (self.job[op] == self.job[following]) & shop.blocks[
-                self.job[op], self.stage[op]
-            ]
-            leaves[op[holds]] = np.maximum(self.end[op], self.start[following])[holds]
+            holds = (self.job[:-1] == self.job[1:]) & shop.operations.blocks[self.operation[:-1]]
+            leaves[:-1][holds] = np.maximum(self.end[:-1], self.start[1:])[holds]
         return leaves
 
     def job_order(self, jobs: int) -> Ints:
@@ -124,47 +197,49 @@ class Schedule:
         return np.lexsort((self.finishes(jobs), begins))
 
 
+def _neighbours_on_machines(schedule: Schedule, rank: Ints) -> tuple[Ints, Ints]:
+    """The ranks of each two jobs of which the second directly follows the first on some machine."""
+    row, column = np.nonzero(schedule.machines != NO_MACHINE)
+    machine = schedule.machines[row, column]
+    keys = rank[schedule.job[row]], schedule.end[row], schedule.start[row], machine
+    in_turn = np.lexsort((*keys, schedule.stage[row]))
+    row, machine = row[in_turn], machine[in_turn]
+    first, second = row[:-1], row[1:]
+    same_machine = (schedule.stage[first] == schedule.stage[second]) & (machine[:-1] == machine[1:])
+    follows = same_machine & (schedule.start[first] < schedule.end[second])
+    return rank[schedule.job[first[follows]]], rank[schedule.job[second[follows]]]
+
+
 def machine_order(schedule: Schedule, jobs: int) -> list[int]:
     """One job order that every machine follows.
 
     Where there is none, the job that begins first breaks the circle.
     """
-    begins = np.argsort(schedule.job_order(jobs))
-    op, column = np.nonzero(schedule.machines != NO_MACHINE)
-    job, stage, machine = schedule.job[op], schedule.stage[op], schedule.machines[op, column]
-    at = np.lexsort((begins[job], schedule.end[op], schedule.start[op], machine, stage))
-    a, b = at[:-1], at[1:]
-    follows = (
-        (stage[a] == stage[b])
-        & (machine[a] == machine[b])
-        & (schedule.start[op[a]] < schedule.end[op[b]])
-    )
+    by_start = schedule.job_order(jobs)
+    firsts, seconds = _neighbours_on_machines(schedule, np.argsort(by_start))
     behind: list[list[int]] = [[] for _ in range(jobs)]
-    blockers = np.bincount(begins[job[b[follows]]], minlength=jobs).tolist()
-    for first, second in zip(begins[job[a[follows]]].tolist(), begins[job[b[follows]]].tolist()):
+    for first, second in zip(firsts.tolist(), seconds.tolist()):
         behind[first].append(second)
-    unblocked, order, earliest = (
-        [rank for rank in range(jobs) if not blockers[rank]],
-        dict[int, None](),
-        0,
-    )
-    while len(order) < jobs:
-        while earliest in order:
+    waits_for = np.bincount(seconds, minlength=jobs).tolist()
+    unblocked = [rank for rank in range(jobs) if not waits_for[rank]]
+    ranks: dict[int, None] = {}
+    earliest = 0
+    while len(ranks) < jobs:
+        while earliest in ranks:
             earliest += 1
-        if (rank := heapq.heappop(unblocked) if unblocked else earliest) not in order:
-            order[rank] = None
-            for later in behind[rank]:
-                blockers[later] -= 1
-                if not blockers[later]:
-                    heapq.heappush(unblocked, later)
-    return list(np.argsort(begins)[list(order)].tolist())
+        rank = heapq.heappop(unblocked) if unblocked else earliest
+        if rank in ranks:
+            continue
+        ranks[rank] = None
+        for later in behind[rank]:
+            waits_for[later] -= 1
+            if not waits_for[later]:
+                heapq.heappush(unblocked, later)
+    return list(by_start[list(ranks)].tolist())
 
 
 def line_order(schedule: Schedule, jobs: int) -> list[int]:
-    """The jobs of a line by when they begin.
-
-    Jobs that begin together go as later stages take them.
-    """
+    """A line's jobs by when they begin. Those that begin together go as later stages take them."""
     middle = np.full((int(schedule.stage.max(initial=0)) + 1, jobs), -1)
     middle[schedule.stage, schedule.job] = schedule.start + schedule.end
     order = schedule.job_order(jobs) if (middle < 0).any() else np.lexsort(middle[::-1])
@@ -175,4 +250,5 @@ def decimals_needed(operations: Sequence[Operation]) -> int:
     def place(row: int, column: int) -> str:
         return f"operation {row + 1}, {('start', 'end')[column]}"
 
-    return decimals_of(floats([[op.start, op.end] for op in operations], place), place, signed=True)
+    times = floats([[given.start, given.end] for given in operations], place)
+    return decimals_of(times, place, signed=True)

@@ -78,7 +78,7 @@ def _refuse_misspelling(given: spec.Given, labels: set[str]) -> None:
 
 
 def scale_setups(
-    given: spec.Given, machines: list[int], scaler: Scaler
+    given: spec.Given, machines: list[int], scaler: Scaler, changing_over: frozenset[str]
 ) -> tuple[tuple[str, ...], Ints, Callable[[], dict[int, list[Setups]]]]:
     """The families, each job's, and a function that gives the tables once `scaler` has seen every
     time.
@@ -88,6 +88,8 @@ def scale_setups(
     }
     if not stages:
         return ("",), np.zeros(len(given.jobs), np.int64), dict
+    under_way = {at: stage for at, stage in enumerate(given.stages) if stage.name in changing_over}
+    stages = dict(sorted((stages | under_way).items()))
     labels = [family_of(job) for job in given.jobs]
     _refuse_misspelling(given, set(labels))
     by_job = any(isinstance(stage.setups, list) for stage in stages.values())
@@ -141,7 +143,9 @@ def scale_setups(
         made = {key: Setups(dense[key[0]], scaler.ticks(first)) for key, first in firsts.items()}  # type: ignore[arg-type]
         used = {key for key, first in firsts.items() if first.any() or listed[key[0]][1].any()}
         return {
-            at: [made[key] for key in keys] for at, keys in uses.items() if used.intersection(keys)
+            at: [made[key] for key in keys]
+            for at, keys in uses.items()
+            if used.intersection(keys) or at in under_way
         }
 
     family = np.arange(len(labels)) if by_job else np.array([members[label][0] for label in labels])

@@ -31,9 +31,26 @@ class Stage(Record, kw_only=True):
     blocking: bool = False
 
 
+class Step(Record, kw_only=True):
+    """One operation of a job that has its own route."""
+
+    stage: str | int
+    time: Number | list[Number | None]
+    wait: Number = 0  # the least time from its end to the next step's start
+    max_wait: Number | None = None
+    needs: list[str] = []  # resources
+
+
+class Resource(Record, kw_only=True):
+    name: str
+    count: int = 1
+
+
 class Job(Record, kw_only=True):
     name: str | int | None = None
-    times: list[Number | list[Number | None] | None]
+    times: list[Number | list[Number | None] | None] | None = None
+    steps: list[Step] | None = None
+    after: list[str | int] = []
     sizes: list[int | None] | None = None
     release: Number = 0
     due: Number | None = None
@@ -65,7 +82,9 @@ class Given(Record, kw_only=True):
     no_wait: bool = False
     blocking: bool = False
     no_idle: bool = False
+    overtaking: bool = False
     stages: list[Stage]
+    resources: list[Resource] = []
     jobs: list[Job]
     downtime: list[Period] = []
     shifts: list[Period] = []
@@ -83,6 +102,7 @@ class Operation(Record, frozen=False, gc=False):
     machines: list[int]
     start: Number
     end: Number
+    step: int | None = None  # its place in the job's route, from 1, in a shop with steps
 
 
 class Changeover(Record, kw_only=True):
@@ -130,7 +150,15 @@ class Stored(Record, kw_only=True):
 
 
 R = TypeVar("R", bound=Record)
-_RECORD_AT = {"stages": Stage, "jobs": Job, "downtime": Period, "shifts": Period, "instance": Given}
+_RECORD_AT = {
+    "stages": Stage,
+    "jobs": Job,
+    "steps": Step,
+    "resources": Resource,
+    "downtime": Period,
+    "shifts": Period,
+    "instance": Given,
+}
 _RECORD_AT |= {
     "replan": Replanning,
     "operations": Operation,

@@ -6,58 +6,54 @@ import numpy as np
 
 from jaxffs.shop.exact import NO_FAMILY
 from jaxffs.shop.problem import Problem
-from jaxffs.shop.schedule import NO_MACHINE, Schedule
+from jaxffs.shop.schedule import NO_MACHINE, Schedule, by_operation
 
 
-class Task(NamedTuple):
-    """One operation on one of its machines, in ticks."""
+class Booking(NamedTuple):
+    """One operation on one of its machines, in ticks. They sort by machine, then by time."""
 
     stage: int
     machine: int
     start: int
     end: int
-    job: int
     leaves: int  # later than `end` where the job blocks the machine
-    setup: int  # the working time of the setup before it
-    setup_start: int
-    setup_end: int
+    job: int
+    operation: int
+    setup: int = 0  # the working time of the setup before it
+    setup_start: int = 0
+    setup_end: int = 0
+
+    @property
+    def place(self) -> tuple[int, int]:
+        return self.stage, self.machine
 
 
-def work_lists(problem: Problem, schedule: Schedule) -> list[Task]:
-    """By machine, then by time.
-
-    A setup is done as soon as the machine is free for it, but never in a replan's past.
-    """
+def work_lists(problem: Problem, schedule: Schedule) -> list[Booking]:
+    """A setup is done as soon as the machine is free for it, but never in a replan's past."""
     shop, replan, family = problem.shop, problem.replan, problem.shop.family.tolist()
-    leaves, begun = schedule.leaves(shop).tolist(), {row[:2] for row in problem.begun}
-    held = sorted(
-        (stage, machine, start, end, leaving, job)
-        for (job, stage, machines, start, end), leaving in zip(schedule.rows(), leaves)
-        for machine in machines
+    begun = by_operation(problem.begun)
+    bookings = sorted(
+        Booking(
+            row.stage, machine, *row.span, leaves, row.job, row.operation, 0, row.start, row.start
+        )
+        for row, leaves in zip(schedule.rows(), schedule.leaves(shop).tolist())
+        for machine in row.machines
     )
-    tasks: list[Task] = []
-    for stage, machine, start, end, leaving, job in held:
-        length, setup = 0, (start, start)
-        if stage in shop.setups:
-            last = tasks[-1] if tasks and tasks[-1][:2] == (stage, machine) else None
-            free = last.leaves if last else 0
-            length = shop.setups[stage][machine].time(
-                family[last.job] if last else NO_FAMILY, family[job]
-            )
-            if (
-                replan
-                and (job, stage) not in begun
-                and (last is None or (last.job, stage) in begun)
-            ):
-                left = replan.changeovers.get((stage, machine))
-                free, length = (
-                    max(free, replan.at),
-                    length if left is None else int(left[family[job]]),
-                )
-            if length:
-                setup = problem.calendar.breaks(stage, machine).fit(free, length, may_pause=True)
-        tasks.append(Task(stage, machine, start, end, job, leaving, length, *setup))
-    return tasks
+    for at, booking in enumerate(bookings):
+        if booking.stage not in shop.setups:
+            continue
+        last = bookings[at - 1] if at and bookings[at - 1].place == booking.place else None
+        free, old_family = (last.leaves, family[last.job]) if last else (0, NO_FAMILY)
+        setup = shop.setups[booking.stage][booking.machine].time(old_family, family[booking.job])
+        behind_the_past = last is None or last.operation in begun
+        if replan and behind_the_past and booking.operation not in begun:
+            free = max(free, replan.at)
+            if booking.place in replan.changeovers:
+                setup = int(replan.changeovers[booking.place][family[booking.job]])
+        if setup:
+            start, end = problem.calendar.breaks(*booking.place).fit(free, setup, may_pause=True)
+            bookings[at] = booking._replace(setup=setup, setup_start=start, setup_end=end)
+    return bookings
 
 
 def setup_time(problem: Problem, schedule: Schedule) -> int:
@@ -65,18 +61,14 @@ def setup_time(problem: Problem, schedule: Schedule) -> int:
     shop = problem.shop
     if not shop.setups:
         return 0
-    op, column = np.nonzero(schedule.machines != NO_MACHINE)
-    stage, machine = schedule.stage[op], schedule.machines[op, column]
-    order, total, last = np.lexsort((schedule.start[op], machine, stage)), 0, (-1, -1, NO_FAMILY)
-    for s, k, f in zip(
-        stage[order].tolist(),
-        machine[order].tolist(),
-        shop.family[schedule.job[op[order]]].tolist(),
-    ):
-        total += (
-            shop.setups[s][k].time(last[2] if last[:2] == (s, k) else NO_FAMILY, f)
-            if s in shop.setups
-            else 0
-        )
-        last = s, k, f
+    row, column = np.nonzero(schedule.machines != NO_MACHINE)
+    stages, machines = schedule.stage[row], schedule.machines[row, column]
+    in_turn = np.lexsort((schedule.start[row], machines, stages))
+    turns = np.stack([stages, machines, shop.family[schedule.job[row]]], axis=1)[in_turn]
+    total, set_up_for = 0, dict[tuple[int, int], int]()
+    for stage, machine, family in turns.tolist():
+        if stage in shop.setups:
+            before = set_up_for.get((stage, machine), NO_FAMILY)
+            total += shop.setups[stage][machine].time(before, family)
+            set_up_for[stage, machine] = family
     return total

@@ -49,7 +49,7 @@ class Study:
             job, stage, start, end, *machines = packed[1:].reshape(packed[0], -1)
             return Result(
                 Problem(self.instance(instance), self.settings["objective"]),
-                Schedule(job, stage, np.stack(machines, axis=1), start, end),
+                Schedule(np.arange(len(job)), job, stage, np.stack(machines, axis=1), start, end),
                 **{column: getattr(run, column) for column in FIGURES},
                 method=method.partition(":")[0],
                 parameters=json.loads(run.parameters),

@@ -26,11 +26,8 @@ def facts(instance):
             shop.due.tolist(),
             instance.spec.time_unit,
         ),
-        [
-            shop.durations(job, stage)
-            for job in range(len(shop.jobs))
-            for stage in range(len(shop.stages))
-        ],
+        [shop.durations(operation) for operation in range(shop.operation_count)],
+        shop.operation_at.tolist(),
         {
             stage: each.between[shop.family][:, shop.family].tolist()
             for stage, (each, *_) in shop.setups.items()

@@ -9,7 +9,8 @@ import oracles
 from jaxffs.shop.bounds import lower_bound, oguz_bound, plain_bound, santos_bound
 from jaxffs.shop.dispatch import follow_order
 from jaxffs.shop.frontier import Frontier
-from jaxffs.shop.problem import OBJECTIVES, Problem
+from jaxffs.shop.measures import OBJECTIVES
+from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
 
 
@@ -66,7 +67,8 @@ def every_schedule(problem):
         with suppress(jaxffs.InputError):
             for stage, (order, chosen) in enumerate(plan):
                 for job in order:
-                    front.commit(front.place(job, stage, front.ready[job], [chosen[job]]))
+                    operation = problem.shop.operation_at[job, stage]
+                    front.commit(front.place(operation, machines=[chosen[job]]))
             yield Schedule.from_rows(front.rows)
 
 
@@ -81,7 +83,7 @@ def test_bounds_see_setups_speeds_and_calendars_and_hold_against_brute_force():
             features=features[: 5 + (seed % 3 > 0)],
         )
         schedules = list(every_schedule(Problem(shop)))
-        for problem in (Problem(shop, objective) for objective in OBJECTIVES[:3]):
+        for problem in (Problem(shop, objective) for objective in list(OBJECTIVES)[:3]):
             assert (
                 plain_bound(problem) <= lower_bound(problem) <= min(map(problem.value, schedules))
             )

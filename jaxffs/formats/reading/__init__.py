@@ -18,9 +18,9 @@ from jaxffs.formats.reading.roles import ROLE_OF
 from jaxffs.formats.reading.sheet import Notes
 from jaxffs.formats.reading.shops import grid_in, read_jobs_for, read_shop, table_in
 from jaxffs.formats.result import Result, faults
-from jaxffs.shop.checker import Violation
 from jaxffs.shop.errors import InputError, located, note, quoted
 from jaxffs.shop.instance import Instance
+from jaxffs.shop.schedule import Violation
 
 Source = Any
 """An Instance, a path, a name such as "ta001", a dictionary, nested lists, an array or a data
@@ -51,6 +51,7 @@ def read(
     no_idle: bool = False,
     column: Mapping[str, str] | Sequence[str] = (),
     transpose: bool = False,
+    overtaking: bool = False,
 ) -> Instance:
     """Reads a shop.
 

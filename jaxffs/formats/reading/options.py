@@ -46,6 +46,7 @@ class Options:
     no_idle: bool = False
     column: Mapping[str, str] | Sequence[str] = ()
     transpose: bool = False
+    overtaking: bool = False
 
     @property
     def roles(self) -> list[tuple[str, str]]:

@@ -23,8 +23,8 @@ from jaxffs.shop.calendar import Calendar
 from jaxffs.shop.errors import InputError, located
 from jaxffs.shop.instance import Instance, revised
 from jaxffs.shop.names import find, find_machine
-from jaxffs.shop.numbers import exact, plain, to_ticks
-from jaxffs.shop.schedule import decimals_needed
+from jaxffs.shop.numbers import exact, plain
+from jaxffs.shop.schedule import Schedule, decimals_needed
 from jaxffs.shop.spec import SECONDS_IN, Operation
 
 
@@ -141,14 +141,24 @@ def _slack(instance: Instance) -> float:
 
 
 def _complete(instance: Instance, operations: list[Operation], open_ended: list[Operation]) -> None:
+    """Gives each of the `open_ended` operations the end that follows from its start."""
     shop = revised(instance, decimals_needed(operations)).shop
-    calendar, jobs = Calendar(shop), {name: at for at, name in enumerate(shop.jobs)}
+    calendar = Calendar(shop)
+    rows = Schedule.from_operations(shop, operations).rows() if open_ended else []
+    row_at = {
+        (shop.jobs[row.job], shop.stages[row.stage], shop.time(row.start)): row for row in rows
+    }
     for op in open_ended:
-        stage, start = shop.stages.index(str(op.stage)), int(to_ticks(op.start, shop.decimals))
-        if op.job in jobs and op.machines and 0 < op.machines[0] <= shop.machines[stage]:
-            duration = max(0, shop.durations(jobs[str(op.job)], stage)[op.machines[0] - 1])
-            fitted = calendar.breaks(stage, op.machines[0] - 1).fit(start, duration)
-            op.end = shop.time(fitted[1] if fitted[0] == start else start + duration)
+        row = row_at.get((str(op.job), str(op.stage), op.start))
+        if row and row.machines:
+            duration = max(0, shop.durations(row.operation)[row.machines[0]])
+            start, end = calendar.breaks(row.stage, row.machines[0]).fit(row.start, duration)
+            op.end = shop.time(end if start == row.start else row.start + duration)
+
+
+def _steps(sheet: Sheet, instance: Instance) -> list[Any]:
+    """They tell a job's visits to one stage apart."""
+    return sheet.values(sheet.with_role("step") if instance.shop.has_steps else None)
 
 
 def edited_plan(
@@ -177,8 +187,11 @@ def edited_plan(
                     _known(job, jobs), instance.stages[at], _machines(machines, instance, at), 0, 0
                 )
             )
-    before = {(op["job"], op["stage"]): op for op in original["operations"]} if original else {}
-    planned = [before.get((op.job, op.stage), {}) for op in operations]
+    for op, step in zip(operations, _steps(sheet, instance)):
+        op.step = step
+    written = original["operations"] if original else []
+    before = {(op["job"], op["stage"], op.get("step")): op for op in written}
+    planned = [before.get((op.job, op.stage, op.step), {}) for op in operations]
     times = Times(instance.spec.time_unit, instance.spec.start_date, True, instance.spec.time_zone)
     starts, ends = (
         _either(sheet, role, instance, times, [was.get(role) for was in planned])
@@ -213,7 +226,9 @@ def edited_plan(
                     "times."
                 )
             actual.append(
-                Operation(op.job, op.stage, op.machines, start, start if end is None else end)
+                Operation(
+                    op.job, op.stage, op.machines, start, start if end is None else end, op.step
+                )
             )
     listed = msgspec.to_builtins(operations)
     if original and sorted(map(str, listed)) == sorted(map(str, original["operations"])):

@@ -231,7 +231,11 @@ def _from_file(path: Path, options: Options, notes: Notes) -> dict[str, Any]:
 
 
 def _finished(shop: dict[str, Any], options: Options, notes: Notes) -> Reading:
-    shop |= {rule: True for rule in ("no_wait", "blocking", "no_idle") if getattr(options, rule)}
+    shop |= {
+        rule: True
+        for rule in ("no_wait", "blocking", "no_idle", "overtaking")
+        if getattr(options, rule)
+    }
     given = spec.parse(shop, spec.Given)
     notes += doubt_families(given.jobs, given.stages, strict=bool(notes.tables))
     notes += doubt_spellings(given.jobs, given.stages)

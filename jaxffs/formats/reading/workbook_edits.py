@@ -26,7 +26,7 @@ from jaxffs.shop.spec import SECONDS_IN
 
 Heading = tuple[str, int]  # its text, and how many columns before it have the same
 Cells = dict[Heading, Any]
-JOB, STAGE, MACHINE, PROMISED = ("job", 0), ("stage", 0), ("machine", 0), ("promised", 0)
+JOB, STAGE, MACHINE, STEP = ("job", 0), ("stage", 0), ("machine", 0), ("step", 0)
 READ_BACK = ("machine", "start", "end", "start time", "end time", "actual start", "actual end")
 MOST_NOTES = 10
 
@@ -60,7 +60,7 @@ def _written(rows: Iterable[Sequence[Any]], keys: Sequence[Heading]) -> dict[tup
 
 
 def _key(cells: Cells, keys: Sequence[Heading]) -> tuple[str, ...]:
-    return tuple(label(cells.get(each, "")) for each in (*keys, JOB))
+    return tuple(label(cells.get(each, "")) for each in (*keys, STEP, JOB))
 
 
 def _same(old: Any, new: Any) -> bool:
@@ -144,7 +144,7 @@ def promised_dates(
         if not _is_orders(name, grid):
             continue
         for edit in _edits(name, grid, [], written):
-            if edit.heading == PROMISED[0]:
+            if edit.heading == "promised":
                 dates[edit.job] = _due(edit, plan)
             else:
                 _name(edit, notes)

@@ -41,7 +41,12 @@ class Bars:
         ]
         if len(machines) > MOST_LABELLED_ROWS:
             machines = sorted(
-                {(row[1], k) for plan in self.plans.values() for row in plan.rows() for k in row[2]}
+                {
+                    (row.stage, k)
+                    for plan in self.plans.values()
+                    for row in plan.rows()
+                    for k in row.machines
+                }
             )
         self.rows = dict(
             zip(machines, shortened([self._row_label(*machine) for machine in machines], ROW_LABEL))
@@ -89,34 +94,38 @@ class Bars:
         shop, result, late, bars = self.shop, self.result, lateness(self.shop, plan), []
         current = plan is result.schedule
         moved, added = (
-            {new[:2] for _, new in moves(result)} if current else (),
+            {new.operation for _, new in moves(result)} if current else (),
             set(job_changes(result).get("added", ())),
         )
-        for task in work_lists(result.problem if current else Problem(result.instance), plan):
-            name = self.names[task.job]
+        for booking in work_lists(result.problem if current else Problem(result.instance), plan):
+            name = self.names[booking.job]
             job: Spec = {
                 "job": name,
-                "tail": self.tails[task.job],
-                "colour": self.colours[task.job],
-                "late": late[task.job] > 0,
+                "tail": self.tails[booking.job],
+                "colour": self.colours[booking.job],
+                "late": late[booking.job] > 0,
             }
             job |= (
                 {"moved": True}
-                if (task.job, task.stage) in moved or shop.jobs[task.job] in added
+                if booking.operation in moved or shop.jobs[booking.job] in added
                 else {}
             )
-            if shop.has_due[task.job] and self.interactive:
+            if shop.has_due[booking.job] and self.interactive:
                 job["due"] = (
-                    shown(due_date(shop, task.job))
-                    + f", late by {shop.time(late[task.job])}" * job["late"]
+                    shown(due_date(shop, booking.job))
+                    + f", late by {shop.time(late[booking.job])}" * job["late"]
                 )
-            bars.append(self._bar("job", *task[:4], **job))
-            if task.setup:
+            bars.append(self._bar("job", *booking.place, booking.start, booking.end, **job))
+            if booking.setup:
                 bars.append(
-                    self._bar("setup", *task[:2], task.setup_start, task.setup_end, job=name)
+                    self._bar(
+                        "setup", *booking.place, booking.setup_start, booking.setup_end, job=name
+                    )
                 )
-            if task.leaves > task.end:
-                bars.append(self._bar("blocked", *task[:2], task.end, task.leaves, job=name))
+            if booking.leaves > booking.end:
+                bars.append(
+                    self._bar("blocked", *booking.place, booking.end, booking.leaves, job=name)
+                )
         for machine in self.rows if "downtime" in shop.features else ():
             if len(bars) < 2 * limits.CHART_BARS:
                 breaks = result.problem.calendar.breaks(*machine).within(0, self.span)

@@ -7,7 +7,7 @@ from typing import Any
 
 from jaxffs.formats.result import Result
 from jaxffs.formats.writing.view import due_date, lateness, summary, utilisation, when
-from jaxffs.shop.work_lists import Task, work_lists
+from jaxffs.shop.work_lists import Booking, work_lists
 
 RESULT_SHEET = "jaxffs"
 """A hidden sheet with the result's JSON, compressed and in base 64."""
@@ -51,17 +51,15 @@ def order_rows(result: Result) -> Iterator[list[Any]]:
         "waits longest at",
         f"waits{unit}",
     ]
-    for job, listed in groupby(result.schedule.rows(), lambda row: row[0]):
+    for job, listed in groupby(result.schedule.rows(), lambda row: row.job):
         rows = list(listed)
-        waits = [
-            (row[3] - since, row[1])
-            for row, since in zip(rows, [int(shop.release[job]), *(row[4] for row in rows)])
-        ]
+        arrivals = [int(shop.release[job]), *(row.end for row in rows)]
+        waits = [(row.start - arrival, row.stage) for row, arrival in zip(rows, arrivals)]
         wait, stage = max(waits, key=lambda pair: pair[0])
         promised, late_by = (
             (due_date(shop, job), shop.time(late[job])) if shop.has_due[job] else ("", "")
         )
-        planned = when(shop, rows[0][3]), when(shop, rows[-1][4])
+        planned = when(shop, rows[0].start), when(shop, rows[-1].end)
         yield [
             shop.jobs[job],
             *notes[job],
@@ -82,20 +80,21 @@ def work_list_rows(result: Result) -> tuple[list[str], dict[tuple[int, int], lis
         "blocking" in shop.features,
     )
 
-    def line(task: Task) -> list[Any]:
-        start = when(shop, task.start)
+    def line(booking: Booking) -> list[Any]:
+        start = when(shop, booking.start)
         row: list[Any] = [
-            shop.jobs[task.job],
+            shop.jobs[booking.job],
             start,
-            when(shop, task.end),
-            *[when(shop, task.leaves)] * blocks,
+            when(shop, booking.end),
+            *[when(shop, booking.leaves)] * blocks,
         ]
-        row += [when(shop, task.setup_start) if task.setup else ""] * bool(shop.setups)
+        row += [when(shop, booking.setup_start) if booking.setup else ""] * bool(shop.setups)
         row += [start.date()] if isinstance(start, datetime) else []
-        row += [shop.stages[task.stage], shop.machine_name(*task[:2]), *notes[task.job]]
+        row += [shop.stages[booking.stage], shop.machine_name(*booking.place), *notes[booking.job]]
+        row += [int(shop.step[booking.operation]) + 1] * shop.has_steps
         due = (
-            [due_date(shop, task.job), shop.time(late[task.job])]
-            if shop.has_due[task.job]
+            [due_date(shop, booking.job), shop.time(late[booking.job])]
+            if shop.has_due[booking.job]
             else ["", ""]
         )
         return row + due * bool(shop.has_due.any())
@@ -108,11 +107,12 @@ def work_list_rows(result: Result) -> tuple[list[str], dict[tuple[int, int], lis
         *["set up from"] * bool(shop.setups),
         *["day"] * dated,
     ]
-    headings += ["stage", "machine", *about, *["job due", "job late by"] * bool(shop.has_due.any())]
+    headings += ["stage", "machine", *about, *["step"] * shop.has_steps]
+    headings += ["job due", "job late by"] * bool(shop.has_due.any())
     lists = {
-        machine: [line(task) for task in tasks]
-        for machine, tasks in groupby(
-            work_lists(result.problem, result.schedule), lambda task: task[:2]
+        machine: [line(booking) for booking in bookings]
+        for machine, bookings in groupby(
+            work_lists(result.problem, result.schedule), lambda booking: booking.place
         )
     }
     return headings, lists

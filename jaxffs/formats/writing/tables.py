@@ -8,6 +8,7 @@ from typing import Any
 
 from jaxffs.formats.result import Result
 from jaxffs.formats.writing.view import machine_names, when
+from jaxffs.shop.schedule import by_operation
 
 
 def inert(cell: Any) -> Any:
@@ -28,9 +29,10 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
 def operation_rows(result: Result) -> Iterator[list[Any]]:
     """Headings, then the operations by job and stage. `jaxffs check` reads this table back."""
     shop, dated = result.problem.shop, result.problem.shop.clock is not None
-    old = {before[:2]: before for before, _ in result.problem.counterparts(result.schedule)}
+    old = by_operation(before for before, _ in result.problem.counterparts(result.schedule))
     yield [
         "job",
+        *["step"] * shop.has_steps,
         "stage",
         "machine",
         "start",
@@ -38,19 +40,18 @@ def operation_rows(result: Result) -> Iterator[list[Any]]:
         *["start time", "end time"] * dated,
         *["old machine", "old start"] * bool(old),
     ]
-    for job, stage, machines, start, end in result.schedule.rows():
-        times = [shop.time(start), shop.time(end)]
-        row: list[Any] = [
-            shop.jobs[job],
-            shop.stages[stage],
-            machine_names(shop, stage, machines),
-            *times,
-        ]
-        row += [when(shop, start), when(shop, end)] if dated else []
-        if old:
-            was = old.get((job, stage))
-            row += [machine_names(shop, stage, was[2]), shop.time(was[3])] if was else ["", ""]
-        yield row
+    for row in result.schedule.rows():
+        cells: list[Any] = [shop.jobs[row.job]]
+        if shop.has_steps:
+            cells.append(int(shop.step[row.operation]) + 1)
+        cells += [shop.stages[row.stage], machine_names(shop, row), *map(shop.time, row.span)]
+        if dated:
+            cells += [when(shop, row.start), when(shop, row.end)]
+        if was := old.get(row.operation):
+            cells += [machine_names(shop, was), shop.time(was.start)]
+        elif old:
+            cells += ["", ""]
+        yield cells
 
 
 def csv_bytes(result: Result) -> bytes:

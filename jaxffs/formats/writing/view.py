@@ -74,12 +74,12 @@ def utilisation(result: Result) -> list[float]:
             busy, plan.stage, (plan.end - plan.start) * (plan.machines != NO_MACHINE).sum(axis=1)
         )
         return list((busy / np.maximum(shop.machines * span, 1)).tolist())
-    for task in work_lists(result.problem, plan):
-        busy[task.stage] += (
-            task.setup
-            + task.end
-            - task.start
-            - calendar.breaks(*task[:2]).lost(task.start, task.end)
+    for booking in work_lists(result.problem, plan):
+        busy[booking.stage] += (
+            booking.setup
+            + booking.end
+            - booking.start
+            - calendar.breaks(*booking.place).lost(booking.start, booking.end)
         )
     lost = functools.cache(lambda breaks: breaks.lost(0, span))
     hours = [
@@ -93,12 +93,12 @@ def moves(result: Result) -> list[tuple[Row, Row]]:
     """The operations that replanning changed, before and after."""
     return sorted(
         ((old, new) for old, new in result.problem.counterparts(result.schedule) if old != new),
-        key=lambda pair: pair[1][3],
+        key=lambda pair: pair[1].start,
     )
 
 
-def machine_names(shop: Shop, stage: int, machines: list[int]) -> str:
-    return " + ".join(shop.machine_name(stage, machine) for machine in machines)
+def machine_names(shop: Shop, row: Row) -> str:
+    return " + ".join(shop.machine_name(row.stage, machine) for machine in row.machines)
 
 
 def job_changes(result: Result) -> dict[str, list[str]]:
@@ -119,29 +119,17 @@ def move_rows(result: Result) -> list[list[str]]:
     shop, changes = result.problem.shop, job_changes(result)
     added = set(changes.get("added", ()))
 
-    def cells(row: Row | None) -> tuple[str, str]:
-        return (
-            (machine_names(shop, row[1], row[2]), shown(when(shop, row[3])))
-            if row
-            else ("added", "")
-        )
+    def line(old: Row | None, new: Row) -> list[str]:
+        machines = [machine_names(shop, old) if old else "added", machine_names(shop, new)]
+        starts = [shown(when(shop, old.start)) if old else "", shown(when(shop, new.start))]
+        return [shop.jobs[new.job], shop.stages[new.stage], *machines, *starts]
 
-    pairs = (
-        [(None, row) for row in result.schedule.rows() if shop.jobs[row[0]] in added]
-        if added
-        else []
-    )
+    rows = result.schedule.rows() if added else []
     return [
         ["job", "stage", "old machine", "new machine", "old start", "new start"],
         *([name, "", "", "cancelled", "", ""] for name in changes.get("cancelled", ())),
-        *(
-            [
-                shop.jobs[new[0]],
-                shop.stages[new[1]],
-                *(cell for pair in zip(cells(old), cells(new)) for cell in pair),
-            ]
-            for old, new in [*pairs, *moves(result)]
-        ),
+        *(line(None, row) for row in rows if shop.jobs[row.job] in added),
+        *(line(old, new) for old, new in moves(result)),
     ]
 
 

@@ -50,9 +50,10 @@ def _actual_cells(result: Result, actual: Operation | None) -> list[Any]:
 def workbook_bytes(result: Result) -> bytes:
     book = Book()
     book.add("Summary", summary_rows(result), headed=False)
-    actual = {(op.job, op.stage): op for op in result.actual}
+    actual = {(op.job, op.stage, op.step): op for op in result.actual}
     headings, *rows = operation_rows(result)
-    rows = [row + _actual_cells(result, actual.get((row[0], row[1]))) for row in rows]
+    for row, op in zip(rows, result.operations if actual else ()):
+        row += _actual_cells(result, actual.get((op.job, op.stage, op.step)))
     sheet = book.add("Operations", [[*headings, "actual start", "actual end"], *rows])
     sheet.set_column(
         len(headings),

@@ -68,10 +68,10 @@ def test_zeidan_figure_1_sends_each_job_to_the_first_free_machine():
     # The figure gives no times; these produce its picture.
     instance = jaxffs.Instance([[9, 1], [1, 2], [4, 4], [4, 3], [4, 3], [3, 4]], [3, 2])
     rows = sorted(
-        follow_order(Problem(instance), [1, 2, 5, 0, 3, 4]).rows(), key=lambda row: row[3]
+        follow_order(Problem(instance), [1, 2, 5, 0, 3, 4]).rows(), key=lambda row: row.start
     )
     lists = [
-        [row[0] + 1 for row in rows if row[1:3] == (stage, [k])]
+        [row.job + 1 for row in rows if (row.stage, row.machines) == (stage, [k])]
         for stage, k in [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1)]
     ]
     assert lists == [[2, 1], [3, 5], [6, 4], [2, 3, 5], [6, 4, 1]]

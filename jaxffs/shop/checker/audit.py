@@ -1,0 +1,58 @@
+"""What all the checker's clauses need to know about a schedule, and how they word a violation."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxffs.shop.errors import quoted
+from jaxffs.shop.numbers import Ints
+from jaxffs.shop.problem import Problem
+from jaxffs.shop.schedule import NO_MACHINE, Schedule, Violation
+
+Index = int | np.intp
+
+
+class Turns(NamedTuple):
+    """Each use of a machine, by stage, machine and time."""
+
+    row: Ints  # of the schedule
+    stage: Ints
+    machine: Ints
+    start: Ints
+    leaves: Ints
+    follows: Ints  # whether the turn before is on the same machine
+
+
+class Audit:
+    def __init__(self, problem: Problem, schedule: Schedule) -> None:
+        self.problem, self.plan, self.shop = problem, schedule, problem.shop
+        self.time = problem.shop.time
+        self.has_breaks = "downtime" in self.shop.features
+        self.held = (schedule.machines != NO_MACHINE).sum(axis=1)
+        # What is reported to have happened is not judged.
+        reported = [row.operation for row in problem.replan.actual] if problem.replan else []
+        self.judged = ~np.isin(schedule.operation, reported)
+
+    @cached_property
+    def turns(self) -> Turns:
+        plan, leaves = self.plan, self.plan.leaves(self.shop)
+        row, column = np.nonzero(plan.machines != NO_MACHINE)
+        machine = plan.machines[row, column]
+        order = np.lexsort((leaves[row], plan.end[row], plan.start[row], machine, plan.stage[row]))
+        row, machine, stage = row[order], machine[order], plan.stage[row[order]]
+        follows = np.zeros(len(row), bool)
+        follows[1:] = (stage[:-1] == stage[1:]) & (machine[:-1] == machine[1:])
+        return Turns(row, stage, machine, plan.start[row], leaves[row], follows)
+
+    def name(self, operation: Index) -> str:
+        shop, table = self.shop, self.shop.operations
+        job, stage = shop.jobs[table.job[operation]], shop.stages[table.stage[operation]]
+        step = f" (step {shop.step[operation] + 1})" if shop.has_steps else ""
+        return f"Job {quoted(job)} at {quoted(stage)}{step}"
+
+    def found(self, kind: str, row: Index, complaint: str) -> Violation:
+        return Violation(kind, f"{self.name(self.plan.operation[row])} {complaint}.")
+
+    def span(self, row: Index) -> str:
+        return f"{self.time(self.plan.start[row])} to {self.time(self.plan.end[row])}"

@@ -1,0 +1,114 @@
+"""The clauses about what operations share: machines and resources."""
+
+from collections.abc import Container, Iterator
+from itertools import islice
+
+import numpy as np
+
+from jaxffs.shop.checker.audit import Audit
+from jaxffs.shop.errors import quoted
+from jaxffs.shop.exact import NO_FAMILY
+from jaxffs.shop.schedule import Violation, by_operation
+
+MOST_OVERLAPS = 100_000  # their number can be quadratic
+
+
+def _place(audit: Audit, turn: int) -> str:
+    stage, machine = audit.turns.stage[turn], audit.turns.machine[turn]
+    name = quoted(audit.shop.machine_name(stage, machine))
+    return f"On machine {name} of {quoted(audit.shop.stages[stage])}"
+
+
+def _job(audit: Audit, turn: int) -> str:
+    row = audit.turns.row[turn]
+    return f"job {quoted(audit.shop.jobs[audit.plan.job[row]])} ({audit.span(row)})"
+
+
+def _all_overlaps(audit: Audit) -> Iterator[Violation]:
+    turns = audit.turns
+    runs_into_next = turns.follows[1:] & (turns.start[1:] < turns.leaves[:-1])
+    for turn in np.flatnonzero(runs_into_next).tolist():
+        subject = f"{_place(audit, turn)}, {_job(audit, turn)}"
+        for later in range(turn + 1, len(turns.row)):
+            if not turns.follows[later] or turns.start[later] >= turns.leaves[turn]:
+                break
+            if turns.row[later] == turns.row[turn] or not audit.judged[turns.row[later]]:
+                continue
+            if turns.start[later] < audit.plan.end[turns.row[turn]]:
+                yield Violation("overlap", f"{subject} overlaps {_job(audit, later)}.")
+            else:
+                holds = f"holds the machine until {audit.time(turns.leaves[turn])}"
+                yield Violation(
+                    "blocking", f"{subject} {holds}, and so blocks {_job(audit, later)}."
+                )
+
+
+def overlaps(audit: Audit) -> Iterator[Violation]:
+    """A machine has one job at a time."""
+    found = list(islice(_all_overlaps(audit), MOST_OVERLAPS))
+    yield from found
+    if len(found) == MOST_OVERLAPS:
+        yield Violation("overlap", f"There may be more overlaps than these {MOST_OVERLAPS:,}.")
+
+
+def _gap_before(audit: Audit, turn: int, begun: Container[int]) -> Violation | None:
+    turns, shop, replan = audit.turns, audit.shop, audit.problem.replan
+    stage, machine = int(turns.stage[turn]), int(turns.machine[turn])
+    row, earlier_row, follows = turns.row[turn], turns.row[turn - 1], turns.follows[turn]
+    family = shop.family[audit.plan.job[row]]
+    old_family = shop.family[audit.plan.job[earlier_row]] if follows else NO_FAMILY
+    free, start = int(turns.leaves[turn - 1]) if follows else 0, int(turns.start[turn])
+    needed = shop.setups[stage][machine].time(old_family, family) if stage in shop.setups else 0
+
+    kind, since = "setup", ""
+    behind_the_past = not follows or audit.plan.operation[earlier_row] in begun
+    if replan and behind_the_past and audit.plan.operation[row] not in begun:
+        if free < replan.at <= start:
+            kind, free = "replan", replan.at
+            since = f" from the replanning at {audit.time(replan.at)} on"
+        if (stage, machine) in replan.changeovers:
+            needed = int(replan.changeovers[stage, machine][family])
+
+    gap = start - free
+    if audit.has_breaks:
+        gap -= audit.problem.calendar.breaks(stage, machine).lost(free, start)
+    if needed > max(gap, 0):
+        origin = f"from {_job(audit, turn - 1)} to" if follows else "before"
+        setup = f"the setup {origin} {_job(audit, turn)} takes {audit.time(needed)}"
+        room = f"there is time for {audit.time(gap)}{since}"
+        return Violation(kind, f"{_place(audit, turn)}, {setup}, and {room}.")
+    if shop.no_idle and follows and gap > needed:
+        idle = f"follows {audit.time(gap - needed)} of idle time"
+        return Violation("no-idle", f"{_place(audit, turn)}, {_job(audit, turn)} {idle}.")
+    return None
+
+
+def setups(audit: Audit) -> Iterator[Violation]:
+    """Before each operation there is time for its setup, and on a no-idle line no more."""
+    turns, shop = audit.turns, audit.shop
+    has_rule = np.isin(turns.stage, list(shop.setups)) | shop.no_idle
+    is_real = turns.machine < shop.machines[turns.stage]
+    overlaps_earlier = turns.follows & (turns.start < np.roll(turns.leaves, 1))
+    begun = by_operation(audit.problem.begun)
+    for turn in np.flatnonzero(has_rule & is_real & audit.judged[turns.row] & ~overlaps_earlier):
+        if violation := _gap_before(audit, int(turn), begun):
+            yield violation
+
+
+def resources(audit: Audit) -> Iterator[Violation]:
+    """No more operations hold a resource at once than there are of it."""
+    plan, shop = audit.plan, audit.shop
+    events: dict[int, list[tuple[int, int, int]]] = {}
+    for row in np.flatnonzero(plan.start < plan.end).tolist() if shop.needs else ():
+        for resource in shop.needs.get(int(plan.operation[row]), ()):
+            takes, returns = (plan.start[row], 1, row), (plan.end[row], -1, row)
+            events.setdefault(resource, []).extend([takes, returns])
+    for resource, listed in sorted(events.items()):
+        in_use, count = 0, shop.resource_counts[resource]
+        for moment, change, row in sorted(listed):
+            in_use += change
+            if change > 0 and in_use > count and audit.judged[row]:
+                name, when = quoted(shop.resources[resource]), audit.time(moment)
+                yield audit.found(
+                    "resource", row, f"needs {name} at {when}; all {count} are in use"
+                )

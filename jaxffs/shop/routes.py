@@ -1,0 +1,235 @@
+"""Builds the table of operations from the jobs' times, or from their own steps."""
+
+from collections.abc import Callable
+from graphlib import CycleError, TopologicalSorter
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxffs.shop import limits, spec
+from jaxffs.shop.errors import InputError, located, quoted, suggestion
+from jaxffs.shop.exact import NO_LIMIT, UNABLE, Flags, Operations
+from jaxffs.shop.names import find
+from jaxffs.shop.numbers import Ints, Scaler, floats
+
+Floats = NDArray[np.float64]
+
+
+class Routes(NamedTuple):
+    """The operations as they were given, each a time or a list with one for each machine."""
+
+    job: Ints
+    stage: Ints
+    entries: list[Any]
+    steps: dict[int, spec.Step]  # by operation, for the jobs that have them
+
+
+def _refuse_odd_shape(job: spec.Job, stages: int) -> None:
+    if job.steps is not None and (job.times is not None or job.sizes is not None):
+        raise InputError("it has steps beside times or sizes. Give the steps alone.")
+    if job.steps is None and job.times is None:
+        raise InputError('it has no "times". Give one for each stage, or give "steps".')
+    for key, entries in (("times", job.times), ("sizes", job.sizes)):
+        if entries is not None and len(entries) != stages:
+            raise InputError(f"it has {len(entries)} {key} for {stages} stages. Give one each.")
+    if not job.steps and all(time is None for time in job.times or ()):
+        raise InputError("it skips every stage. Give it a time, or remove it.")
+
+
+def routes_of(given: spec.Given) -> Routes:
+    names = [str(stage.name) for stage in given.stages]
+    every_stage = list(range(len(names)))
+    stages: list[int] = []
+    entries: list[Any] = []
+    lengths, steps = [], {}
+    for job in given.jobs:
+        try:
+            _refuse_odd_shape(job, len(names))
+        except InputError as error:
+            raise InputError(f"job {quoted(job.name)}: {error}") from None
+        before = len(entries)
+        if job.times is not None and None not in job.times:
+            stages += every_stage
+            entries += job.times
+        elif job.times is not None:
+            stages += [stage for stage, time in enumerate(job.times) if time is not None]
+            entries += [time for time in job.times if time is not None]
+        for number, step in enumerate(job.steps or (), 1):
+            with located(f"job {quoted(job.name)}, step {number}"):
+                stages.append(find("stage", step.stage, names))
+            steps[len(entries)] = step
+            entries.append(step.time)
+        lengths.append(len(entries) - before)
+    limits.at_most(limits.OPERATIONS, len(entries), "operations")
+    return Routes(np.repeat(np.arange(len(lengths)), lengths), np.array(stages), entries, steps)
+
+
+class OperationTable:
+    """Validates the operations at once, and scales them when `scaler` has seen every time."""
+
+    def __init__(self, given: spec.Given, machines: list[int], scaler: Scaler) -> None:
+        self._given, self._machines, self._scaler = given, machines, scaler
+        self.routes = routes = routes_of(given)
+        self._is_last = np.append(routes.job[1:] != routes.job[:-1], True)
+        self._listed = self._times_by_machine()
+        common = routes.entries
+        if self._listed:
+            common = [0 if isinstance(entry, list) else entry for entry in common]
+        self._common = scaler.add(common, self.place)
+        self._waits = self._given_waits()
+
+    def place(self, operation: int, *_: int) -> str:
+        job = self._given.jobs[self.routes.job[operation]]
+        stage = self._given.stages[self.routes.stage[operation]]
+        return f"job {quoted(job.name)}, stage {quoted(stage.name)}"
+
+    def _refuse_first(self, wrong: Flags, complaint: str | Callable[[int], str]) -> None:
+        for operation in np.flatnonzero(wrong)[:1].tolist():
+            text = complaint if isinstance(complaint, str) else complaint(operation)
+            raise InputError(f"{self.place(operation)}: {text}")
+
+    def _times_by_machine(self) -> dict[int, Floats]:
+        """A table for each stage at which some operation lists a time for each machine."""
+        entries, stage_of = self.routes.entries, self.routes.stage
+        if list not in map(type, entries):
+            return {}
+        entry_count = len(self._given.jobs) * len(self._machines) * max(self._machines)
+        limits.at_most(limits.TABLE_ENTRIES, entry_count, "per-machine times")
+        tables = {}
+        for stage in np.unique(stage_of[[isinstance(each, list) for each in entries]]).tolist():
+            count, here = self._machines[stage], np.flatnonzero(stage_of == stage).tolist()
+            rows = [self._row_of_times(operation, count) for operation in here]
+            tables[stage] = self._scaler.add(rows, lambda row, _, at=here: self.place(at[row]))
+        return tables
+
+    def _row_of_times(self, operation: int, machines: int) -> list[Any]:
+        entry = self.routes.entries[operation]
+        row = entry if isinstance(entry, list) else [entry] * machines
+        if len(row) != machines:
+            raise InputError(
+                f"{self.place(operation)}: {len(row)} times for {machines} machines. Give one each."
+            )
+        if row.count(None) == machines:
+            raise InputError(
+                f"{self.place(operation)}: no machine can do it. "
+                "Give a time, or one null to skip the stage."
+            )
+        return row
+
+    def _given_waits(self) -> Floats:
+        """[operations that are steps, 2]: the least and the longest, which may be NaN."""
+        steps = self.routes.steps
+        for operation, step in steps.items():
+            if step.max_wait is not None and step.max_wait < step.wait:
+                raise InputError(f"{self.place(operation)}: max_wait is below wait. Raise it.")
+            if self._is_last[operation] and (step.wait or step.max_wait is not None):
+                raise InputError(
+                    f"{self.place(operation)}: a job's last step has no next one to wait for. "
+                    "Drop its wait and max_wait."
+                )
+        operations = list(steps)
+        waits = [[step.wait, step.max_wait] for step in steps.values()]
+        return self._scaler.add(waits, lambda row, _: self.place(operations[row])).reshape(-1, 2)
+
+    def _sizes(self, able: Ints) -> Ints:
+        jobs, routes = self._given.jobs, self.routes
+        if all(job.sizes is None for job in jobs):
+            return np.ones_like(able)
+        cells = zip(routes.job.tolist(), routes.stage.tolist())
+        given = [sizes[stage] if (sizes := jobs[job].sizes) else None for job, stage in cells]
+        sizes = floats([1 if size is None else size for size in given], self.place)
+        self._refuse_first(
+            (sizes < 1) | (sizes > able),
+            lambda at: (
+                f"it needs {given[at]} machines at once, and {able[at]} can do it. "
+                f"Give a size from 1 to {able[at]}, or add machines."
+            ),
+        )
+        assignments = len(jobs) * len(self._machines) * sizes.max()
+        limits.at_most(limits.TABLE_ENTRIES, assignments, "machine assignments")
+        return sizes.astype(np.int64)
+
+    def _blocks(self) -> Flags:
+        given, routes = self._given, self.routes
+        stage_blocks = np.array([given.blocking or stage.blocking for stage in given.stages])
+        blocks: Flags = stage_blocks[routes.stage] & ~self._is_last
+        for number, job in enumerate(given.jobs):
+            if job.lifted_after:
+                blocks &= ~((routes.job == number) & np.isin(routes.stage + 1, job.lifted_after))
+        return blocks
+
+    def _scaled_waits(self) -> tuple[Ints, Ints]:
+        given, steps = self._given, list(self.routes.steps)
+        wait = np.zeros(len(self.routes.job), np.int64)
+        max_wait = np.full_like(wait, NO_LIMIT)
+        wait[steps] = self._scaler.ticks(self._waits[:, 0])
+        max_wait[steps] = self._scaler.ticks(self._waits[:, 1], missing=NO_LIMIT)
+        if given.no_wait:
+            max_wait = np.where(self._is_last, NO_LIMIT, wait)
+        may_wait = np.array([job.may_wait for job in given.jobs])
+        return wait, np.where(may_wait[self.routes.job], NO_LIMIT, max_wait)
+
+    def scaled(self, stages_with_setups: list[int]) -> tuple[Operations, dict[int, Ints]]:
+        """The table, and the times by machine at the stages where those differ."""
+        job, stage = self.routes.job, self.routes.stage
+        fastest = self._scaler.ticks(self._common)
+        slowest, able, machine_times = fastest.copy(), np.array(self._machines)[stage], {}
+        for at, values in self._listed.items():
+            times, here = self._scaler.ticks(values, missing=UNABLE), stage == at
+            able[here], slowest[here] = (times != UNABLE).sum(axis=1), times.max(axis=1)
+            fastest[here] = np.where(times == UNABLE, times.max(), times).min(axis=1)
+            if (times != times[:, :1]).any():
+                machine_times[at] = times
+        sizes = self._sizes(able)
+        self._refuse_first(
+            (sizes > 1) & (slowest > fastest),
+            "a multiprocessor task on machines of unequal speed is not supported. "
+            "Give it one time on all the machines that can do it.",
+        )
+        self._refuse_first(
+            np.isin(stage, stages_with_setups) & (fastest == 0),
+            "a time of 0 at a stage with setups is not supported. Skip the stage instead.",
+        )
+        table = Operations(job, stage, fastest, sizes, *self._scaled_waits(), self._blocks())
+        return table, machine_times
+
+    def needs(self) -> dict[int, tuple[int, ...]]:
+        names = [resource.name for resource in self._given.resources]
+        needs = {}
+        for operation, step in self.routes.steps.items():
+            for name in step.needs:
+                if name not in names:
+                    remedy = suggestion(name, names) if names else 'List it under "resources".'
+                    raise InputError(
+                        f"{self.place(operation)}: there is no resource {quoted(name)}. {remedy}"
+                    )
+                if step.needs.count(name) > 1:
+                    raise InputError(
+                        f"{self.place(operation)}: it needs {quoted(name)} twice, and can hold "
+                        "only one. List it once."
+                    )
+            if step.needs:
+                needs[operation] = tuple(map(names.index, step.needs))
+        return needs
+
+
+def assemblies_of(jobs: list[spec.Job]) -> dict[int, tuple[int, ...]]:
+    """By job, those that must end before it starts."""
+    index = {str(job.name): number for number, job in enumerate(jobs)}
+    after = {}
+    for number, job in enumerate(jobs):
+        for name in map(str, job.after):
+            if name not in index:
+                raise InputError(
+                    f"job {quoted(job.name)}: it is after {quoted(name)}, which is no job. "
+                    f"{suggestion(name, index)}"
+                )
+        if job.after:
+            after[number] = tuple(dict.fromkeys(index[str(name)] for name in job.after))
+    try:
+        TopologicalSorter(after).prepare()
+    except CycleError as error:
+        circle = ", ".join(quoted(jobs[number].name) for number in error.args[1][1:10])
+        raise InputError(f'Jobs {circle} wait for each other. Correct their "after".') from None
+    return after

@@ -1,0 +1,166 @@
+"""Repairs an old plan by shifting it right: every machine and sequence stays, and nothing is sooner."""
+
+from collections.abc import Iterable
+
+from jaxffs.shop import limits
+from jaxffs.shop.chains import chains_of, in_feasible_order
+from jaxffs.shop.checker import violations
+from jaxffs.shop.dispatch import first_things_first, job_by_job
+from jaxffs.shop.errors import InputError, quoted
+from jaxffs.shop.exact import NO_LIMIT, UNABLE
+from jaxffs.shop.frontier import MOST_RETRIES, Frontier
+from jaxffs.shop.problem import Problem
+from jaxffs.shop.schedule import Row, Schedule, by_operation, machine_order
+
+LAST_TURN = (limits.TICKS + 1,)
+
+
+class _Shifter:
+    """Places the operations anew: by their `turns`, or with `by_job` whole jobs by their `order`."""
+
+    def __init__(self, problem: Problem, plan: Schedule) -> None:
+        self.problem, self.shop = problem, problem.shop
+        self.old = by_operation(plan.rows())
+        self.turns: dict[int, tuple[int, ...]] = {at: row.span for at, row in self.old.items()}
+        self.order = machine_order(plan, len(self.shop.jobs))
+        self.by_job = self.shop.one_order or self.shop.no_wait
+        self._pins = by_operation(problem.pinned)
+
+    def _old_machines(self, row: Row) -> list[int] | None:
+        """None if they can no longer do the operation."""
+        durations = self.shop.durations(row.operation)
+        is_whole = len(row.machines) == self.shop.operations.size[row.operation]
+        are_able = all(durations[machine] != UNABLE for machine in row.machines)
+        return row.machines if is_whole and are_able else None
+
+    def _chains(self, front: Frontier) -> Iterable[list[int]]:
+        if self.by_job:
+            return job_by_job(front, self.order)
+        rank, job_of = {job: at for at, job in enumerate(self.order)}, self.shop.operations.job
+
+        def turn(chain: list[int]) -> tuple[tuple[int, ...], int]:
+            return self.turns.get(chain[0], LAST_TURN), rank[int(job_of[chain[0]])]
+
+        chains = chains_of(self.shop, front.open, by_blocking=False)
+        return in_feasible_order(self.shop, sorted(chains, key=turn))
+
+    def schedule(self) -> Schedule:
+        front, table = Frontier(self.problem), self.shop.operations
+
+        def place(operation: int, ready: int) -> Row:
+            old = self.old.get(operation)
+            if old is None:
+                return front.place(operation, ready)
+            is_tied = self.shop.step[operation] and table.max_wait[operation - 1] != NO_LIMIT
+            not_before = 0 if is_tied and ready and operation not in self._pins else old.start
+            return front.place(operation, max(ready, not_before), self._old_machines(old))
+
+        chains = {chain[0]: chain for chain in self._chains(front)}
+        for first in list(chains):
+            waiting = [first] if first in chains else []
+            while waiting:
+                rows = front.place_chain(chains[waiting[-1]], place)
+                in_the_way = [
+                    at for at in _blocking(front, rows) if at in chains and at not in waiting
+                ]
+                if in_the_way:
+                    waiting.append(in_the_way[0])
+                    continue
+                del chains[waiting.pop()]
+                for row in rows:
+                    front.commit(row)
+        return Schedule.from_rows(front.rows)
+
+    def put_behind(self, pin: Row, ahead: Row) -> None:
+        self.turns[ahead.operation] = (*self.turns[pin.operation], ahead.start)
+        self.order.remove(ahead.job)
+        self.order.insert(self.order.index(pin.job) + 1, ahead.job)
+
+
+def _blocking(front: Frontier, rows: list[Row]) -> list[int]:
+    """The operations that must start before `rows` can, since their jobs block those machines."""
+    return [
+        held.operation + 1
+        for row in rows
+        for held in front.holding.values()
+        if held.job != row.job
+        and held.stage == row.stage
+        and set(held.machines) & set(row.machines)
+    ]
+
+
+def _changeover_is_cut(problem: Problem, ahead: Row, pin: Row) -> bool:
+    """Whether the setup from work that has begun would fit before `pin`, but for the breaks."""
+    shop = problem.shop
+    if pin.stage not in shop.setups or ahead not in problem.begun:
+        return False
+    families = shop.family[ahead.job], shop.family[pin.job]
+    setup = max(shop.setups[pin.stage][machine].time(*families) for machine in pin.machines)
+    return max(ahead.end, problem.now) + setup <= pin.start
+
+
+def _last_ahead(problem: Problem, rows: dict[int, Row], pin: Row) -> Row | None:
+    """The operation that leaves a machine or resource of `pin` last before it."""
+    needs, placed = problem.shop.needs, rows[pin.operation]
+
+    def competes(row: Row) -> bool:
+        shares_machine = row.stage == pin.stage and set(row.machines) & set(pin.machines)
+        shares_resource = set(needs.get(row.operation, ())) & set(needs.get(pin.operation, ()))
+        return bool(shares_machine or (shares_resource and pin.start < row.end <= placed.start))
+
+    ahead = (row for row in rows.values() if row.start < placed.start and competes(row))
+    return max(ahead, key=lambda row: row.span, default=None)
+
+
+def _late_arrival(problem: Problem, rows: dict[int, Row], pin: Row) -> bool:
+    shop = problem.shop
+    earlier = [shop.route(part)[-1] for part in shop.after.get(pin.job, ())]
+    earlier += range(shop.first_operation[pin.job], pin.operation)
+    return any(rows[at].end + shop.operations.wait[at] > pin.start for at in earlier)
+
+
+def _in_the_way(problem: Problem, schedule: Schedule) -> tuple[Row, Row] | None:
+    """The first pinned operation that could not keep its start, and what can make way for it."""
+    shop, rows = problem.shop, by_operation(schedule.rows() if problem.pinned else ())
+    late = [pin for pin in problem.pinned if rows[pin.operation] != pin]
+    if not late:
+        return None
+    pin = min(late, key=lambda row: row.span)
+    ahead, fixed = _last_ahead(problem, rows, pin), problem.settled + problem.pinned
+    if pin.start < problem.now:
+        reason = "that is in the past, and it was cut short or never begun"
+    elif problem.refitted(pin) != pin.span:
+        reason = "its machine is down then, or its time has changed"
+    elif ahead is None or _late_arrival(problem, rows, pin):
+        reason = "it cannot be there by then"
+    elif _changeover_is_cut(problem, ahead, pin):
+        reason = "the breaks and breakdowns before then leave no time for its changeover"
+    elif ahead in fixed or (shop.one_order and any(row.job == ahead.job for row in fixed)):
+        reason = f"job {quoted(shop.jobs[ahead.job])} has to go first, and leaves it no time"
+    else:
+        return pin, ahead
+    raise InputError(
+        f"Job {quoted(shop.jobs[pin.job])} cannot stay pinned at {quoted(shop.stages[pin.stage])} "
+        f"from {shop.time(pin.start)}: {reason}. Drop that --pin."
+    )
+
+
+def shift_right(problem: Problem, plan: Schedule) -> Schedule:
+    """Jobs that `plan` lacks go last. Work that would delay a pinned operation goes behind it."""
+    shop, shifter = problem.shop, _Shifter(problem, plan)
+    if problem.replan and problem.replan.actual:
+        shifter.order = first_things_first(problem, shifter.order)
+    schedule = shifter.schedule()
+    if "blocking" in shop.features and not shop.one_order:
+        # Jobs can block each other in a circle. Whole jobs, one after another, never do.
+        found = violations(problem, schedule)
+        if any(violation.kind != "pin" for violation in found):
+            shifter.by_job, shifter.order = True, first_things_first(problem, shifter.order)
+            schedule = shifter.schedule()
+    for _ in range(MOST_RETRIES):
+        clash = _in_the_way(problem, schedule)
+        if clash is None:
+            break
+        shifter.put_behind(*clash)
+        schedule = shifter.schedule()
+    return schedule
