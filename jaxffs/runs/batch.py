@@ -13,7 +13,8 @@ import jax
 from jaxffs.formats.result import Result
 from jaxffs.kernels import OVERFLOW
 from jaxffs.runs.request import Account, Request
-from jaxffs.search.arrays import Arrays, bucket
+from jaxffs.search.arrays import Arrays
+from jaxffs.search.padding import bucket
 from jaxffs.search.devices import BYTES_PER_KEY, cores, memory_of, particles_on, plain_jax
 from jaxffs.search.swarms import Swarms
 from jaxffs.shop.errors import InputError

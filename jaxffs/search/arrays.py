@@ -13,7 +13,10 @@ from jaxffs.kernels.factory.floor import Floor
 from jaxffs.kernels.line import rules as line_rules
 from jaxffs.kernels.line.rules import BLOCK, Line
 from jaxffs.search.costs import Costs
-from jaxffs.search.floor import floor_of, padded, plan_of, records_of, rounded_up
+from jaxffs.search.floor import floor_of, plan_of, records_of
+from jaxffs.search.padding import bucket, padded, rounded_up
+from jaxffs.search.general_tables import extent_of
+from jaxffs.kernels.general.tables import Extent
 from jaxffs.shop.bounds import santos_bound
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.orders import default_order
@@ -38,6 +41,9 @@ class Sizes(NamedTuple):
     line_rule: int
     plain: bool  # one machine a stage, all visited, with no setups, breaks or holds
     ties: bool  # schedules of equal cost can differ in makespan or setups, and the search minds
+    extent: Extent | None = None
+    has_families: bool = False
+    has_old_plan: bool = False
 
 
 class Arrays(NamedTuple):
@@ -49,6 +55,9 @@ class Arrays(NamedTuple):
     bound: Any  # the lower bound as a cost; the search stops there
     span_bound: Any  # no makespan is lower
     grain: Any  # float32: about what moving one operation costs; the unit of temperatures
+    mean_time: Any
+    tables: Any = None
+    listings: Any = None
     delays: Any = None  # "no-wait"
     successors: Any = None
     line: Line | None = None  # "line"
@@ -56,18 +65,6 @@ class Arrays(NamedTuple):
     records: Any = None  # "plant"
     starts: Any = None  # int32 [orders, jobs]
     plan: Plan | None = None  # "plant", "general" and "hybrid": a first schedule
-
-
-def bucket(count: int, least: int = 16) -> int:
-    return max(least, 1 << (count - 1).bit_length())
-
-
-def padded_count(jobs: int) -> int:
-    """Shops of like size share a program.
-
-    Large ones, where padding costs, have four to a bucket.
-    """
-    return bucket(jobs) if jobs <= 128 else rounded_up(jobs, bucket(jobs) // 8)
 
 
 def kind_of(problem: Problem) -> str:
@@ -107,9 +104,12 @@ def sizes_of(problem: Problem, kind: str, published: bool) -> Sizes:
         slots=1 if most == 1 else 5 if most <= 5 else bucket(most, 8),
         rules=rules,
         line_rule=max(by_feature.get(feature, line_rules.PLAIN) for feature in ("", *features)),
+        extent=extent_of(shop) if kind == "listing" else None,
+        has_families=kind == "listing" and bool(shop.setups),
+        has_old_plan=kind == "listing" and problem.replan is not None,
         plain=features <= {"release dates", *SUMS},
         ties=not published
-        and kind in ("plant", "general")
+        and kind in ("plant", "general", "listing")
         and (not rules.makespan or "setups" in features),
     )
 
@@ -171,8 +171,16 @@ def lay_out(
         seeded=np.bool_(start is not None),
         bound=np.int32(math.floor(bound / costs.unit) if costs.exact else -1),
         span_bound=np.int32(santos_bound(shop)),
-        grain=np.float32(weight * shop.times.sum() / (shop.sizes > 0).sum()),
+        grain=np.float32(weight * shop.times.sum() / shop.operation_count),
+        mean_time=np.int32(max(1, shop.operations.time.mean())),
     )
+    if sizes.kind == "listing":
+        from jaxffs.methods.auto.general.starts import first_listings
+        from jaxffs.search.general_tables import OpenWork, tables_of
+
+        work = OpenWork(problem)
+        tables = tables_of(work, costs, jobs)
+        return arrays._replace(tables=tables, listings=first_listings(work, costs, start, len(tables.operations)))
     if sizes.kind == "no-wait":
         return arrays._replace(delays=_delays(arrays.times))
     if sizes.kind == "line":

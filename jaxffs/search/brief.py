@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-from jaxffs.search.arrays import Arrays, Sizes, lay_out, padded_count, sizes_of
+from jaxffs.search.arrays import Arrays, Sizes, lay_out, sizes_of
+from jaxffs.search.padding import padded_count
 from jaxffs.search.common_shape import common_sizes, in_common_shape
 from jaxffs.search.costs import Costs, costs_of, horizon_of
 from jaxffs.search.engine import Engine

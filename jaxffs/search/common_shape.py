@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxffs.kernels.ranges import OVERFLOW
-from jaxffs.search.arrays import Arrays, Sizes, bucket
-from jaxffs.search.floor import padded, rounded_up
+from jaxffs.search.arrays import Arrays, Sizes
+from jaxffs.search.padding import bucket
+from jaxffs.search.padding import padded, rounded_up
 
 LEAST_JOBS, STAGE_STEP, LEAST_SLOTS, LEAST_FAMILIES, LEAST_WINDOWS, RECORD_STEP = (
     128,

@@ -12,13 +12,10 @@ from jax import Array, lax
 
 from jaxffs.kernels.native.twins import on_accelerator
 from jaxffs.kernels.swarm import random
-from jaxffs.kernels.swarm.acceptance import excess
+from jaxffs.kernels.swarm.acceptance import RANKED, better, excess
 from jaxffs.kernels.swarm.flight import rows_where
 from jaxffs.search.engine import Engine, Parameter, Run
 
-RANKED = (
-    3  # of a score's measures: the cost, then the makespan and the setup time, which break ties
-)
 QUENCH = 0.985  # from this progress on, a guided search only descends
 LAST_STRETCH = 0.95  # from this progress on, a guide gives way to the cost and its ties
 
@@ -56,13 +53,6 @@ class Encoding(NamedTuple):
 def scored(position: Any, score: Array) -> Particles:
     score = score.reshape(len(score), -1)
     return Particles(position, score, position, score)
-
-
-def better(score: Array, other: Array) -> Array:
-    ahead = jnp.zeros(score.shape[:-1], bool)
-    for at in reversed(range(min(RANKED, score.shape[-1]))):
-        ahead = (score[..., at] < other[..., at]) | ((score[..., at] == other[..., at]) & ahead)
-    return ahead
 
 
 def _pick(chosen: Array, new: Any, old: Any) -> Any:

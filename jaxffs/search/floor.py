@@ -11,25 +11,13 @@ from jaxffs.kernels.factory.decoder import Plan
 from jaxffs.kernels.factory.floor import Floor
 from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.search.costs import Costs
+from jaxffs.search.padding import Words, padded, rounded_up
 from jaxffs.shop import limits
 from jaxffs.shop.dispatch import leading_jobs
 from jaxffs.shop.exact import NO_FAMILY
 from jaxffs.shop.frontier import Frontier
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
-
-Words = NDArray[np.int32]
-
-
-def rounded_up(count: int, step: int) -> int:
-    return -(-count // step) * step
-
-
-def padded(array: NDArray[Any], length: int, axis: int = 0, fill: int = 0) -> NDArray[Any]:
-    shape = (*array.shape[:axis], length, *array.shape[axis + 1 :])
-    result = np.full(shape, fill, np.float32 if array.dtype.kind == "f" else np.int32)
-    result[(slice(None),) * axis + (slice(array.shape[axis]),)] = array
-    return result
 
 
 def _setups(front: Frontier, jobs: int, slots: int) -> dict[str, Words]:

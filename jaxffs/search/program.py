@@ -17,7 +17,7 @@ from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.kernels.swarm import random
 from jaxffs.search.arrays import Arrays, Sizes
 from jaxffs.search.cache import Compiled
-from jaxffs.search.core import better
+from jaxffs.kernels.swarm.acceptance import better
 from jaxffs.search.engine import Engine, Run
 from jaxffs.shop.numbers import Number
 

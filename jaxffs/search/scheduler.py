@@ -21,7 +21,7 @@ import jax
 from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.search import devices, engine
 from jaxffs.search.brief import Brief
-from jaxffs.search.core import RANKED
+from jaxffs.kernels.swarm.acceptance import RANKED
 from jaxffs.search.findings import NOTHING, Findings, Found
 from jaxffs.search.program import LONGEST_CHUNK
 from jaxffs.search.swarms import Swarms

@@ -12,7 +12,7 @@ import numpy as np
 from jaxffs.search import cuda_twins
 from jaxffs.search.arrays import Arrays
 from jaxffs.search.brief import Brief
-from jaxffs.search.core import RANKED
+from jaxffs.kernels.swarm.acceptance import RANKED
 from jaxffs.search.devices import active_kernels, particles_on, plain_jax
 from jaxffs.search.program import LONGEST_CHUNK, Clock, Report, Shape, program
 

@@ -2,12 +2,23 @@
 
 import numpy as np
 
+from jaxffs.shop import limits
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.numbers import Ints
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import machine_order
 
 MOST_TOURED = 500
+WINDOW_SCALES = (0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 3)  # of the usual number of windows
+
+
+def _needed_by(shop: Shop) -> Ints:
+    """Each job's due date, or an earlier one at which an assembly needs it."""
+    due, lengths = np.where(shop.has_due, shop.due, 2 * limits.TICKS), shop.times.sum(axis=1)
+    for job in reversed(shop.assembly_order):
+        for part in shop.after.get(job, ()):
+            due[part] = min(due[part], due[job] - lengths[job])
+    return due
 
 
 def default_order(problem: Problem) -> Ints:
@@ -17,7 +28,7 @@ def default_order(problem: Problem) -> Ints:
         jobs = len(shop.jobs)
         return np.array(machine_order(problem.old_plan, jobs))
     if problem.objective.endswith("tardiness"):
-        return np.lexsort((shop.due, ~shop.has_due))
+        return np.argsort(_needed_by(shop), kind="stable")
     if problem.objective == "flow-time":
         return np.argsort(shop.release + shop.times.sum(axis=1), kind="stable")
     slope = np.arange(len(shop.machines)) * 2 - (len(shop.machines) - 1)
@@ -64,3 +75,15 @@ def grouped_order(
         np.floor(urgency * windows - turn * stagger).clip(0), np.ceil(released * windows - turn)
     )
     return np.lexsort((np.argsort(order), window + turn))
+
+
+def candidate_orders(problem: Problem, most: int) -> list[Ints]:
+    """Orders that group the families within windows of several lengths, and then the default one."""
+    windows = usual_windows(problem.shop)
+    if not windows:
+        return [default_order(problem)]
+    tour = family_tour(problem.shop)
+    ways = [(scale, stagger) for scale in WINDOW_SCALES for stagger in (True, False)][:-1]
+    chosen = ways[:: -(-len(ways) // (most - 1))]
+    grouped = [grouped_order(problem, max(1, round(windows * scale)), tour, stagger) for scale, stagger in chosen]
+    return [*grouped, default_order(problem)]

@@ -20,6 +20,10 @@ struct Array {
   const int64_t* shape;
   BODY int32_t* ints() const { return static_cast<int32_t*>(data); }
   BODY float* floats() const { return static_cast<float*>(data); }
+  template <class Record>
+  BODY const Record* records() const {
+    return static_cast<const Record*>(data);
+  }
   BODY int scalar() const { return *ints(); }
   BODY int operator[](int axis) const { return shape[axis]; }
 };

@@ -5,6 +5,7 @@
 
 #include "../factory/decoder.h"
 #include "../factory/trials.h"
+#include "../general/annealing.h"
 #include "../hybrid/makespan.h"
 #include "../hybrid/repack.h"
 #include "../hybrid/resequence.h"
@@ -84,6 +85,28 @@ static void wander(const Call& call) {
   });
 }
 
+static void decode_listings(const Call& call) {
+  const general::Tables tables(call.in);
+  const int particles = call.in[decode_listings_arg::listing_order][0];
+  const size_t words = general::placing_vectors(tables, general::decoding_extent(call));
+  const int64_t work = particles > 2 ? int64_t{particles} * tables.padded_operations : 0;
+  call.parallel(particles, work, [&](int particle) {
+    general::decode_particle(call, particle, scratch<int32_t>(words + tables.padded_operations));
+  });
+}
+
+static void anneal_listings(const Call& call) {
+  using Annealer = general::Annealer<Ints, Call>;
+  const general::Tables tables(call.in);
+  const general::Extent extent = Annealer::extent_of(call);
+  const int particles = call.in[anneal_listings_arg::listing_order][0];
+  call.parallel(particles, particles > 2 ? INT32_MAX : 0, [&](int particle) {
+    Arena<Ints> vectors{scratch<Ints>(Annealer::vectors(tables, extent))};
+    Arena<int32_t> words{scratch<int32_t>(Annealer::words(tables, extent))};
+    Annealer(call, tables, particle, vectors, words).run();
+  });
+}
+
 static Array member_of(const Buffer& buffer, const int64_t* batch, int depth, int64_t member) {
   int64_t offset = 0, members = 1;
   for (int axis = depth - 1; axis >= 0; member /= batch[axis--]) {
@@ -131,7 +154,9 @@ static Error run_twin(const Frame& frame) {
       {"beam_level", beam_level},
       {"resequence", resequence},
       {"repack", repack},
-      {"decode", decode}};
+      {"decode", decode},
+{"decode_listings", decode_listings},
+{"anneal_listings", anneal_listings}};
   for (const auto& [name, twin] : twins)
     if (frame.asks_for(name)) return run_members(frame, twin);
   return frame.error(XLA_FFI_Error_Code_INVALID_ARGUMENT, "no such twin: reinstall jaxffs");

@@ -2,6 +2,7 @@
 // on the CPU.
 #include "../factory/decoder.h"
 #include "../factory/trials.h"
+#include "../general/annealing.h"
 #include "../hybrid/makespan_thread.h"
 #include "../hybrid/repack.h"
 #include "../hybrid/resequence.h"
@@ -107,7 +108,11 @@ THREAD(ChildMeritsThread, child_merits_thread(call, thread, interleaved))
                                                                                   plant_words(call))
                                                        .run())
 
-                                                template <template <int> class Body>
+                                                THREAD(DecodeListingThread, general::decode_particle(call, thread, memory))
+THREAD(AnnealListingThread, const general::Tables tables(call.in); Arena<int32_t> arena{memory};
+       general::Annealer<int32_t, ThreadCall>(call, tables, thread, arena, arena).run())
+
+template <template <int> class Body>
                                                 Error
     by_stages(const Frame& frame, const Grid& grid, int64_t warps) {
   const int stages = grid.in[0].shape[1];
@@ -164,7 +169,9 @@ static Error run_twin(const Frame& frame) {
                {"resequence", launch<ResequenceThread>},
                {"repack", launch<RepackThread>},
                {"decode", launch<DecodeThread>},
-               {"dispatch", launch<DispatchThread>},
+               {"decode_listings", launch<DecodeListingThread>},
+{"anneal_listings", launch<AnnealListingThread>},
+{"dispatch", launch<DispatchThread>},
                {"propose", launch<ProposeThread>},
                {"sweep", launch<SweepThread>}};
   for (const auto& twin : twins)

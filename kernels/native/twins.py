@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import inspect
 import os
 import site
 import threading
@@ -16,6 +17,8 @@ import numpy as np
 
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")
 F = TypeVar("F", bound=Callable[..., Any])
+DEFINITIONS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {}
+"""By the name of each twin: its definition, and the names of its results."""
 _tracing = threading.local()
 refused: set[str] = set()
 """Libraries that failed their check."""
@@ -119,16 +122,20 @@ def twin(
     results: Callable[..., Any],
     threads: Callable[..., tuple[int, int]] | None = None,
     lanes: bool = True,
+    returns: tuple[str, ...] = (),
 ) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Runs the decorated definition as the native twin `name`, wherever there is one.
 
     Positional arguments are 32-bit arrays. Keyword arguments are static integers, which reach the
     twin after the arrays in alphabetical order. `results` maps the positional arguments to the
-    shapes returned. For a CUDA twin, `threads` maps them, and any static `slots`, to the number of
-    threads and the words of scratch for each.
+    shapes returned. For a CUDA twin, `threads` maps them, and the static ones, to the number of
+    threads and the words of scratch for each. The twin knows its arguments by the definition's
+    names, and its results by `returns`, or by the fields of the NamedTuple that is returned.
     """
 
     def decorate(definition: Callable[..., Any]) -> Callable[..., Any]:
+        DEFINITIONS[name] = definition, returns
+
         def built(kernels: str, platform: str, statics: dict[str, int]) -> Callable[..., Any]:
             by_thread = kernels in ("threads", "cuda")
 
@@ -138,7 +145,9 @@ def twin(
 
             def native(*arrays: Any) -> Any:
                 shapes, structure = jax.tree.flatten(results(*arrays))
-                sizes = {key: value for key, value in statics.items() if key == "slots"}
+                asks_for = inspect.signature(threads).parameters if threads else {}
+                takes_all = any(each.kind == each.VAR_KEYWORD for each in asks_for.values())
+                sizes = {key: statics[key] for key in statics if takes_all or key in asks_for}
                 scratch = (
                     [ints(*np.maximum(threads(*arrays, **sizes), (0, 1)))]
                     if threads and by_thread

@@ -1,11 +1,20 @@
-"""The one rule by which a particle accepts a trial, whether the search core applies it or a kernel
-does.
-"""
+"""How scores compare, and the one rule by which a particle accepts a trial."""
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxffs.kernels.ranges import OVERFLOW
+
+RANKED = 3
+"""So many of a score's measures rank it: the cost, then the makespan and the setup time."""
+
+
+def better(score: Array, other: Array) -> Array:
+    """Whether int32 [..., measures] `score` ranks before `other`."""
+    ahead = jnp.zeros(score.shape[:-1], bool)
+    for at in reversed(range(min(RANKED, score.shape[-1]))):
+        ahead = (score[..., at] < other[..., at]) | ((score[..., at] == other[..., at]) & ahead)
+    return ahead
 
 
 def excess(score: Array, trials: Array, weights: Array, allowance: Array) -> Array:

@@ -14,4 +14,7 @@ KINDS = (makespan, no_wait, identical, multiprocessor, insertion, sums, plant, o
 
 
 def method(problem: Problem) -> Engine | None:
+    import os
+    from jaxffs.methods.auto.general import engine
+    if os.environ.get("G") or not problem.shop.on_grid: return engine.ENGINE
     return next(kind.ENGINE for kind in KINDS if kind.suits(problem))

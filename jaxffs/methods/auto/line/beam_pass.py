@@ -16,7 +16,7 @@ from jaxffs.kernels.native import twins
 from jaxffs.search.cache import Compiled
 from jaxffs.search.devices import processor
 from jaxffs.search.engine import Search, Worker
-from jaxffs.search.floor import padded
+from jaxffs.search.padding import padded
 from jaxffs.shop.numbers import Ints
 
 SLICE_SECONDS = 0.2

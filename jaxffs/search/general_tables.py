@@ -1,0 +1,264 @@
+"""Lays any problem out as the tables of the general engine."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from jaxffs.kernels.general.tables import (
+    NEVER,
+    NONE,
+    ChainRow,
+    Constants,
+    Extent,
+    OperationRow,
+    Tables,
+)
+from jaxffs.kernels.native.records import packed
+from jaxffs.search.costs import Costs
+from jaxffs.search.machine_tables import first_machines, machine_tables
+from jaxffs.search.padding import Words, bucket, padded
+from jaxffs.shop.chains import tied_to_next
+from jaxffs.shop.dispatch import leading_jobs
+from jaxffs.shop.exact import NO_LIMIT, Flags, Shop
+from jaxffs.shop.frontier import Frontier
+from jaxffs.shop.numbers import Ints
+from jaxffs.shop.problem import Problem
+from jaxffs.shop.schedule import Schedule
+
+SUM_BITS = 30  # that a sum of end times may take
+
+
+def extent_of(shop: Shop) -> Extent:
+    """Rounded up, and the same whatever has been done of the shop's work."""
+    route = int(shop.step.max()) + 1
+    route = bucket(route, 2) if shop.has_steps else len(shop.stages)
+    longest_chain = route if tied_to_next(shop).any() else 1
+    return Extent(longest_chain, route, bucket(int(shop.machines.max()), 1))
+
+
+def _ragged(rows: Mapping[int, Sequence[int]], count: int) -> Words:
+    """[count, longest row], padded with NONE."""
+    longest = max(map(len, rows.values()), default=0)
+    table = np.full((count, longest and bucket(longest, 1)), NONE, np.int32)
+    for at, row in rows.items():
+        table[at, : len(row)] = row
+    return table
+
+
+class OpenWork:
+    """The operations that are still to be planned, numbered from 0, and their chains."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.shop, self.front = problem, problem.shop, Frontier(problem)
+        self.operations = np.flatnonzero(self.front.open)  # their rows in the shop's table
+        self.number_of = np.where(self.front.open, np.cumsum(self.front.open) - 1, NONE)
+        self.table = type(self.shop.operations)(*(c[self.operations] for c in self.shop.operations))
+        self.begins_job: Flags = np.diff(self.table.job, prepend=-1) != 0
+        begins_chain = self.begins_job | ~np.roll(tied_to_next(self.shop)[self.operations], 1)
+        self.chain = np.cumsum(begins_chain) - 1  # by operation
+        self.chain_first = np.flatnonzero(begins_chain)
+        self.chain_job = self.table.job[self.chain_first]
+
+    def column_of(self, plan: Schedule | None, values: Ints | None, fill: int = NONE) -> Ints:
+        """The `values` of a plan's rows by open operation, with `fill` for those that it lacks."""
+        shape = () if values is None else values.shape[1:]
+        column = np.full((self.shop.operation_count, *shape), fill)
+        if plan is not None:
+            column[plan.operation] = values
+        return column[self.operations]
+
+    @cached_property
+    def old_start(self) -> Ints:
+        old = self.problem.old_plan
+        return self.column_of(old, old and old.start)
+
+    @cached_property
+    def old_machines(self) -> Ints:
+        old, largest = self.problem.old_plan, bucket(int(self.shop.operations.size.max()), 1)
+        if old is None:
+            return np.full((len(self.operations), largest), NONE)
+        return padded(self.column_of(old, old.machines[:, :largest]), largest, 1, NONE)
+
+    @cached_property
+    def is_pinned(self) -> Flags:
+        return np.isin(self.operations, [row.operation for row in self.problem.pinned])
+
+    @cached_property
+    def always_chooses(self) -> Flags:
+        """Among machines that nothing tells apart, the one that suits best is always right."""
+        shop, calendar = self.shop, self.problem.calendar
+
+        def are_alike(stage: int, count: int) -> bool:
+            calendars = {calendar.breaks(stage, machine) for machine in range(count)}
+            differ = stage in shop.machine_times or stage in shop.setups or len(calendars) > 1
+            return count > 1 and not differ
+
+        alike = np.array([are_alike(*stage) for stage in enumerate(shop.machines.tolist())])
+        keeps_machine = self.is_pinned | ((self.old_start != NONE) & bool(self.problem.replan))
+        return alike[self.table.stage] & ~keeps_machine
+
+    def aims(self, costs: Costs) -> tuple[Ints, Flags]:
+        """Each operation's hold that would cost nothing, and whether that is an end."""
+        job, ends_job = self.table.job, self.shop.ends_job[self.operations]
+        aims_at_due = costs.early > 0
+        if self.problem.replan:
+            # Moving a job towards its due date must be worth the deviation.
+            planned = self.problem.replan.previous.finishes(len(self.shop.jobs))
+            gain = np.where(costs.due > planned, costs.early, costs.late)
+            is_worth_it = (gain > costs.shift_weight) & (self.problem.aim != "flow-time")
+            aims_at_due = np.where(planned >= 0, is_worth_it, aims_at_due)
+        holds_end = ends_job & aims_at_due[job] & ~self.is_pinned
+        due = np.clip(costs.due * (costs.early > 0), 0, costs.horizon // 2)[job]
+        old = np.maximum(self.old_start, 0) * (costs.shift_weight > 0)
+        return np.where(holds_end, due, old), holds_end
+
+
+def _durations(work: OpenWork) -> tuple[Ints, Ints, Flags]:
+    """All durations in one row, where each operation's begin, and whether they differ by machine."""
+    shop, stage = work.shop, work.table.stage
+    rows, begins = [work.table.time], np.arange(len(stage))
+    for at, times in shop.machine_times.items():
+        here = stage == at
+        begins[here] = sum(map(len, rows)) + np.arange(here.sum()) * times.shape[1]
+        rows.append(times[shop.visit[work.operations[here]]].ravel())
+    return np.concatenate(rows), begins, np.isin(stage, list(shop.machine_times))
+
+
+def _release(work: OpenWork) -> Ints:
+    """Behind the settled work of its job, and of the parts that are all settled."""
+    shop, ready = work.shop, np.array(work.front.ready)
+    for job, parts in shop.after.items():
+        ready[job] = max(ready[job], *(work.front.ready[part] for part in parts))
+    return np.where(work.is_pinned, work.old_start, ready[work.table.job])
+
+
+def _operation_rows(work: OpenWork, costs: Costs, padded_count: int) -> tuple[OperationRow, Ints]:
+    shop, table, job = work.shop, work.table, work.table.job
+    durations, durations_at, by_machine = _durations(work)
+    aim, holds_end = work.aims(costs)
+    max_wait = np.roll(table.max_wait, 1)
+    is_held = np.isin(job, list(work.front.holding))
+    rows = OperationRow(
+        first_machine=first_machines(shop.machines)[table.stage],
+        durations_at=durations_at,
+        duration_step=by_machine,
+        family=shop.family[job],
+        previous=np.where(work.begins_job, padded_count, np.arange(len(job)) - 1),
+        wait=np.where(work.begins_job, 0, np.roll(table.wait, 1)),
+        release=_release(work),
+        holds_end=holds_end,
+        ends_job=shop.ends_job[work.operations],
+        old_start=work.old_start if work.problem.replan else NONE,
+        due=costs.due[job],
+        early=costs.early[job],
+        late=costs.late[job],
+        machines=shop.machines[table.stage],
+        size=table.size,
+        max_wait=np.where(work.begins_job | (max_wait == NO_LIMIT), NEVER, max_wait),
+        deadline=np.where(work.is_pinned, work.old_start, NEVER),
+        blocks=table.blocks,
+        unblocks=work.begins_job & is_held,
+        always_chooses=work.always_chooses,
+        is_pinned=work.is_pinned,
+        aim=aim,
+        job=job,
+        stage=table.stage,
+        chain=work.chain,
+    )
+    return rows, durations
+
+
+def _chain_rows(work: OpenWork, rows: OperationRow) -> ChainRow:
+    shop, first, job = work.shop, work.chain_first, work.chain_job
+    length = np.diff(first, append=len(work.operations))
+    linked = [*shop.after, *(part for parts in shop.after.values() for part in parts)]
+    has_parts = work.begins_job & np.isin(work.table.job, list(shop.after))
+    has_needs = np.isin(work.operations, list(shop.needs))
+    is_special = (rows.size > 1) | rows.is_pinned | rows.unblocks
+    stage = work.table.stage[first]
+    return ChainRow(
+        first=first,
+        length=length,
+        is_plain=(length == 1) & ~is_special[first],
+        is_dependent=(has_parts | has_needs)[first],
+        job=job,
+        first_of_job=np.searchsorted(job, job),
+        last_of_job=np.searchsorted(job, job, side="right") - 1,
+        is_linked=np.isin(job, linked),
+        stage=stage,
+        kin=stage * len(shop.families) + shop.family[job],
+    )
+
+
+def _constants(work: OpenWork, costs: Costs) -> Constants:
+    problem, shop = work.problem, work.shop
+    settled = Schedule.from_rows(work.front.rows)
+    is_over = ~np.isin(np.arange(len(shop.jobs)), work.table.job)
+    lateness = (settled.finishes(len(shop.jobs)) - costs.due)[is_over]
+    weight = np.where(lateness > 0, costs.late[is_over], costs.early[is_over])
+    machines = int(shop.machines.sum())
+    # For the makespan, the machines' mean end counts about as much as the jobs'.
+    machine_end_weight = max(1, len(shop.jobs) // machines) * (problem.aim == "makespan")
+    summed_ends = len(shop.jobs) + machine_end_weight * machines
+    leading = leading_jobs(problem) if shop.one_order else []
+    return Constants(
+        chains=len(work.chain_first),
+        leading=np.isin(work.chain_job, leading).sum(),
+        machines=machines,
+        horizon=costs.horizon,
+        settled_cost=(weight * np.abs(lateness).astype(np.float32)).astype(np.int64).sum(),
+        settled_span=settled.makespan,
+        span_only=problem.objective == "makespan",
+        span_weight=costs.span_weight,
+        shift_weight=costs.shift_weight,
+        move_cost=costs.move_cost,
+        by_station=bool(problem.replan and problem.replan.record.deviation == "station"),
+        end_shift=max(0, (costs.horizon * summed_ends).bit_length() - SUM_BITS),
+        machine_end_weight=machine_end_weight,
+    )
+
+
+def _links(work: OpenWork, jobs: int) -> dict[str, Words]:
+    """`parts` and `assemblies`, between jobs that both have open work."""
+    shop, parts, assemblies = work.shop, dict[int, list[int]](), dict[int, list[int]]()
+    for job, listed in shop.after.items():
+        for part in listed:
+            last = work.number_of[shop.route(part)[-1]]
+            if last != NONE and work.front.open[shop.route(job)[0]]:
+                parts.setdefault(job, []).append(last)
+                first_chain = work.chain[work.number_of[shop.route(job)[0]]]
+                assemblies.setdefault(part, []).append(first_chain)
+    return {"parts": _ragged(parts, jobs), "assemblies": _ragged(assemblies, jobs)}
+
+
+def _resources(work: OpenWork, padded_count: int) -> dict[str, Words]:
+    """`needs` and `resource_free`."""
+    needs = {work.number_of[at]: listed for at, listed in work.shop.needs.items() if work.front.open[at]}
+    free = _ragged(dict(enumerate(work.front.resource_free)), len(work.shop.resources))
+    return {"needs": _ragged(needs, padded_count), "resource_free": np.where(free == NONE, NEVER, free)}
+
+
+def tables_of(work: OpenWork, costs: Costs, jobs: int) -> Tables:
+    """`jobs` is the padded count."""
+    shop, extent = work.shop, extent_of(work.shop)
+    count = jobs * extent.longest_route
+    if shop.has_steps:
+        count = min(count, bucket(shop.operation_count))
+    rows, durations = _operation_rows(work, costs, count)
+    operations = padded(packed(rows), count)
+    operations[len(work.operations) :, OperationRow._fields.index("job")] = NONE
+    operation_at = np.full((jobs, len(shop.stages)), NONE, np.int32)
+    backwards = np.arange(len(work.operations))[::-1]
+    operation_at[work.table.job[backwards], work.table.stage[backwards]] = backwards
+    room_for_durations = count * (1 + extent.widest_stage * bool(shop.machine_times))
+    arrays = {
+        "operations": operations,
+        "chains": padded(packed(_chain_rows(work, rows)), count),
+        "constants": packed(_constants(work, costs)),
+        "durations": padded(durations, min(room_for_durations, max(2**16, bucket(len(durations))))),
+        "old_machines": padded(work.old_machines, count, fill=NONE),
+        "operation_at": operation_at,
+    }
+    arrays |= machine_tables(work.front, costs.horizon, work.number_of)
+    return Tables._make((arrays | _links(work, jobs) | _resources(work, count))[name] for name in Tables._fields)

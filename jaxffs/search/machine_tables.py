@@ -1,0 +1,100 @@
+"""The general engine's tables of machines: their state, their setups and their breaks."""
+
+import numpy as np
+
+from jaxffs.kernels.general.tables import NONE, Break, MachineRow
+from jaxffs.kernels.native.records import packed
+from jaxffs.kernels.ranges import OVERFLOW
+from jaxffs.search.padding import Words, bucket, padded, rounded_up
+from jaxffs.shop import limits
+from jaxffs.shop.exact import NO_FAMILY
+from jaxffs.shop.frontier import Frontier
+from jaxffs.shop.numbers import Ints
+
+SETUP_ROW_STEP = 32  # a twin looks a setup up in two vectors of 16 at a time
+
+
+def first_machines(machines: Ints) -> Ints:
+    """The number of each stage's first machine, counted through all stages."""
+    return np.cumsum(machines) - machines
+
+
+class _SetupTables:
+    """Machines with the same setups share a table, [family after, family before].
+
+    A machine that has done nothing yet is set up for a family of its own, whose column follows
+    those of the real families and holds its first setups.
+    """
+
+    def __init__(self, front: Frontier) -> None:
+        self._front, self._families = front, len(front.shop.families)
+        self._tables: dict[int, Ints] = {}
+        self._firsts: dict[int, dict[int, Ints]] = {}
+        for stage, listed in front.shop.setups.items():
+            for setups, first in zip(listed, front.first_setups[stage]):
+                self._tables[id(setups.between)] = setups.between
+                self._firsts.setdefault(id(setups.between), {})[id(first)] = first
+        most_firsts = max(map(len, self._firsts.values()), default=0)
+        self.columns = rounded_up(self._families + most_firsts, SETUP_ROW_STEP)
+
+    def of_machine(self, stage: int, machine: int) -> tuple[int, int, int]:
+        """Where its table begins, the length of a row, and the column that it is set up for."""
+        if stage not in self._front.shop.setups:
+            return 0, 0, 0
+        table = id(self._front.shop.setups[stage][machine].between)
+        family = self._front.family[stage][machine]
+        if family == NO_FAMILY:
+            first = id(self._front.first_setups[stage][machine])
+            family = self._families + list(self._firsts[table]).index(first)
+        begins = (1 + list(self._tables).index(table) * self._families) * self.columns
+        return begins, self.columns, family
+
+    def flat(self) -> Words:
+        """A row of zeros, for the machines without setups, and then each table."""
+        rows = [np.zeros((1, self.columns), np.int32)]
+        for key, between in self._tables.items():
+            rows.append(padded(np.vstack([between, *self._firsts[key].values()]).T, self.columns, 1))
+        words = np.concatenate(rows).ravel()
+        return padded(words, bucket(len(words), 4096) if len(words) < 2**20 else len(words))
+
+
+def _breaks(front: Frontier, horizon: int) -> tuple[Words, list[int]]:
+    """Each distinct calendar's breaks up to the horizon, and which calendar each machine has."""
+    shop, distinct, calendar_of = front.shop, {}, []
+    for stage, count in enumerate(shop.machines.tolist()):
+        for machine in range(count):
+            breaks = front.calendar.breaks(stage, machine)
+            calendar_of.append(distinct.setdefault(breaks, len(distinct)))
+    listed = [breaks.within(0, horizon + 1) for breaks in distinct]
+    most = max(map(len, listed))
+    shape = bucket(len(listed), 1), bucket(most + 1, 8) if most else 1
+    limits.at_most(limits.TABLE_ENTRIES, shape[0] * shape[1], "calendar entries", "Plan a shorter period.")
+    table = np.tile(packed(Break(begin=OVERFLOW, end=OVERFLOW, is_firm=0)), (*shape, 1))
+    for rows, breaks in zip(table, listed):
+        begin, end, is_firm = np.array(breaks, np.int64).reshape(-1, 3).T
+        rows[: len(breaks)] = packed(Break(begin, np.minimum(end, horizon + 1), is_firm))
+    return table, calendar_of
+
+
+def machine_tables(front: Frontier, horizon: int, number_of: Ints) -> dict[str, Words]:
+    """`machines`, `setups` and `breaks`. `number_of` is each operation's row in the engine's table."""
+    shop, setups = front.shop, _SetupTables(front)
+    breaks, calendar_of = _breaks(front, horizon)
+    blocked_for = {
+        (row.stage, machine): number_of[row.operation + 1]
+        for row in front.holding.values()
+        for machine in row.machines
+    }
+    machines = [(stage, k) for stage, count in enumerate(shop.machines) for k in range(count)]
+    setups_at, setup_step, family = zip(*(setups.of_machine(*machine) for machine in machines))
+    rows = MachineRow(
+        setups_at=setups_at,
+        setup_step=setup_step,
+        calendar=calendar_of,
+        free=np.concatenate(front.free),
+        family=family,
+        blocked_for=[blocked_for.get(machine, NONE) for machine in machines],
+    )
+    table = np.tile(packed(MachineRow(0, 0, 0, 0, 0, NONE)), (bucket(len(machines)), 1))
+    table[: len(machines)] = packed(rows)
+    return {"machines": table, "setups": setups.flat(), "breaks": breaks}

@@ -1,0 +1,94 @@
+"""One sweep of annealing along each particle's list.
+
+A cursor moves from the head of the list to its end. At each step the particle evaluates TRIALS
+moves near the cursor, and takes the one that passes the test of acceptance most easily. The twin
+evaluates them side by side in SIMD lanes: all walk the same list from the cursor on, and a lane
+only skips the chains that its trial has moved, and places them where they went.
+"""
+
+from typing import NamedTuple
+
+import chex
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxffs.kernels.general.decoding import decode_one, placing_vectors
+from jaxffs.kernels.general.moves import LONGEST_RUN, WIDEST_WINDOW, Neighbourhood, Trial
+from jaxffs.kernels.general.tables import MEASURES, Constants, Extent, Listing, Tables
+from jaxffs.kernels.native.records import unpacked
+from jaxffs.kernels.native.twins import ints, twin
+from jaxffs.kernels.swarm.acceptance import better, excess
+
+TRIALS = 16
+
+
+class Swept(NamedTuple):
+    """Where the particles ended, and the best that they passed on the way."""
+
+    listing: Listing
+    score: Array
+    best_listing: Listing
+    best_score: Array
+
+
+def _shapes(tables: Tables, listing: Listing, scores: Array, *_: Array) -> tuple:
+    listings, score = Listing._make([ints(*listing.order.shape)] * 3), ints(*scores.shape)
+    return Swept._make([listings, score, listings, score])
+
+
+def _threads(tables: Tables, listing: Listing, *_: Array, **limits: int) -> tuple[int, int]:
+    """As `Annealer::words` and `vectors` in the twin."""
+    extent = Extent(**limits)
+    for_list = 16 * (len(tables.operations) + TRIALS) + 4 * len(tables.machines)
+    for_trial = LONGEST_RUN * (4 * WIDEST_WINDOW + 2 * extent.longest_route)
+    return len(listing.order), 2 * placing_vectors(tables, extent) + for_list + TRIALS * for_trial
+
+
+def _where(condition: Array, new: tuple, old: tuple) -> tuple:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), new, old)  # type: ignore[no-any-return]
+
+
+@twin("anneal_listings", _shapes, threads=_threads)
+def sweep(
+    tables: Tables,
+    listing: Listing,
+    scores: Array,
+    cursors: Array,
+    trials: Array,
+    weights: Array,
+    *,
+    longest_chain: int,
+    longest_route: int,
+    widest_stage: int,
+) -> Swept:
+    """Each particle's listing and score after a step at each of the cursors.
+
+    scores: int32 [particles, MEASURES]. cursors: int32 [steps], ascending and within the list.
+    trials: int32 [particles, steps, fields of Trial, TRIALS]. weights: float32 [MEASURES].
+    """
+    chex.assert_shape(scores, (len(listing.order), MEASURES))
+    chex.assert_shape(trials, (len(scores), len(cursors), len(Trial._fields), TRIALS))
+    extent = Extent(longest_chain, longest_route, widest_stage)
+    has_chains = unpacked(Constants, tables.constants).chains > 0
+
+    def step(swept: Swept, turn: tuple[Array, Trial]) -> tuple[Swept, None]:
+        cursor, trials = turn
+
+        def evaluate(trial: Trial) -> tuple[Listing, Array]:
+            tried = Neighbourhood(tables, extent, swept.listing, cursor).tried(trial)
+            decoded = decode_one(tables, extent, tried, trial.setup_weight)
+            return tried._replace(machine=decoded.machine), decoded.score
+
+        listings, scores = jax.vmap(evaluate)(trials)
+        over = excess(swept.score, scores, weights, trials.allowance)
+        chosen = jax.tree.map(lambda array: array[jnp.argmin(over)], (listings, scores))
+        current = _where((over.min() <= 0) & has_chains, chosen, swept[:2])
+        best = _where(better(current[1], swept.best_score), current, swept[2:])
+        return Swept(*current, *best), None
+
+    def sweep_one(listing: Listing, score: Array, trials: Array) -> Swept:
+        turns = cursors, unpacked(Trial, jnp.moveaxis(trials, 1, -1))
+        return lax.scan(step, Swept(listing, score, listing, score), turns)[0]
+
+    return jax.vmap(sweep_one)(listing, scores, trials)

@@ -1,0 +1,77 @@
+// Twin of decoding.py, one particle at a time.
+#pragma once
+#include "placing.h"
+
+namespace general {
+
+// As `placing_vectors` in decoding.py.
+BODY size_t placing_vectors(const Tables& tables, const Extent& extent) {
+  const size_t for_chain = extent.longest_chain * (3 + tables.old_machines.width);
+  return tables.padded_operations + 1 + for_chain + 3 * extent.widest_stage +
+         4 * tables.constants.machines + tables.all_copies;
+}
+
+template <class C>
+BODY Extent decoding_extent(const C& call) {
+  using arg = decode_listings_arg;
+  return {call.in[arg::longest_chain].scalar(), call.in[arg::longest_route].scalar(),
+          call.in[arg::widest_stage].scalar()};
+}
+
+BODY void sort_by_start(const Tables& tables, const int32_t* order, const int32_t* start,
+                        int32_t* sorted, int32_t* moment) {
+  const int count = tables.constants.chains;
+  for (int place = 0; place < count; ++place) {
+    const bool leads = place < tables.constants.leading;
+    moment[place] = leads ? -1 : start[tables.chains[order[place]].first];
+    sorted[place] = place;
+  }
+  sort_by(sorted, count, count / 3,
+          [=](int a, int b) { return moment[a] < moment[b] || (moment[a] == moment[b] && a < b); });
+  for (int place = 0; place < tables.padded_operations; ++place) {
+    sorted[place] = order[place < count ? sorted[place] : place];
+  }
+}
+
+template <class C>
+BODY void decode_particle(const C& call, int particle, int32_t* memory) {
+  using arg = decode_listings_arg;
+  using result = decode_listings_result;
+  const Tables tables(call.in);
+  const int width = tables.old_machines.width;
+  const size_t count = tables.padded_operations;
+  const size_t first = particle * count;
+  const int32_t* order = call.in[arg::listing_order].ints() + first;
+  int32_t* start = call.out[result::start].ints() + first;
+  int32_t* end = call.out[result::end].ints() + first;
+  int32_t* taken = call.out[result::taken].ints() + first * width;
+  const Choices choices{call.out[result::machine].ints() + first,
+                        call.in[arg::listing_hold].ints() + first,
+                        call.in[arg::setup_weights].ints()[particle], 0};
+  copy(call.in[arg::listing_machine].ints() + first, count, choices.machine);
+  fill(start, count, 0);
+  fill(end, count, 0);
+  fill(taken, count * width, +kNone);
+
+  Arena<int32_t> arena{memory};
+  Placer<int32_t> placer(tables, decoding_extent(call), arena);
+  Progress<int32_t> progress(tables, arena, arena);
+  for (int place = 0; place < tables.constants.chains; ++place) {
+    placer.place(progress, order[place], choices, true);
+    const ChainRow& chain = tables.chains[order[place]];
+    for (int at = 0; at < chain.length; ++at) {
+      const int operation = chain.first + at;
+      const int size = tables.operations[operation].size;
+      int32_t* machines = taken + size_t(operation) * width;
+      start[operation] = placer.spans[at].start;
+      end[operation] = placer.spans[at].end;
+      copy(placer.taken + at * width, size, machines);
+      sort_by(machines, size, 1, [](int a, int b) { return a < b; });
+    }
+  }
+  const Score<int32_t> score = score_of(progress.totals, tables.constants, progress.free);
+  copy(score.measure, kMeasures, call.out[result::score].ints() + particle * kMeasures);
+  sort_by_start(tables, order, start, call.out[result::by_start].ints() + first, arena.take(count));
+}
+
+}  // namespace general

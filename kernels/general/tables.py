@@ -1,0 +1,132 @@
+"""The arrays that describe any shop to the general engine, and a particle's position in it.
+
+Only the operations that are still to be planned are here. They are grouped into chains, each a run
+of one job's operations that is placed in one go; most chains are a single operation. Machines are
+numbered through all stages, except in a position, which counts them within the stage.
+"""
+
+from typing import NamedTuple
+
+from jax import Array
+
+from jaxffs.kernels.native.records import Float, Int, record
+
+NEVER = 1 << 30
+"""Later than any horizon, and early enough that adding a duration cannot overflow."""
+NONE = -1
+CHOOSE = -1
+"""In place of a machine: the operation takes whichever suits it best when its turn comes."""
+MEASURES = 4
+"""A score is the cost, the makespan, the setup time, and a sum of end times that only guides."""
+
+
+@record
+class OperationRow(NamedTuple):
+    first_machine: Int  # of its stage
+    durations_at: Int  # machine k takes `durations[durations_at + k * duration_step]`, or -1
+    duration_step: Int
+    family: Int
+    previous: Int  # the job's operation before it; the padded count of operations if none
+    wait: Int  # the least time from the end of `previous` to its start
+    release: Int
+    holds_end: Int  # 1 if its hold is the least end, and 0 if the least start
+    ends_job: Int
+    old_start: Int  # in the plan that a replan is to stay close to, or NONE
+    due: Int
+    early: Float  # the cost of each tick by which its job ends before `due`
+    late: Float
+    machines: Int  # how many its stage has
+    size: Int  # how many of them it holds
+    max_wait: Int  # the most time from the end of `previous` to its start, or NEVER
+    deadline: Int  # its latest start, or NEVER
+    blocks: Int  # whether it holds its machines until the next operation starts
+    unblocks: Int  # whether settled work holds a machine until it starts
+    always_chooses: Int  # its machine stays CHOOSE, since there is nothing to gain by fixing it
+    is_pinned: Int
+    aim: Int  # the hold that would cost nothing
+    job: Int
+    stage: Int
+    chain: Int
+
+
+@record
+class ChainRow(NamedTuple):
+    first: Int  # operation
+    length: Int
+    is_plain: Int  # one operation on one machine, neither pinned nor awaited by a blocked machine
+    is_dependent: Int  # it needs parts or resources
+    job: Int
+    first_of_job: Int  # the job's first chain
+    last_of_job: Int
+    is_linked: Int  # its job is an assembly, or part of one
+    stage: Int  # of its first operation
+    kin: Int  # equal for the chains of one family at one stage
+
+
+@record
+class MachineRow(NamedTuple):
+    # The setup before family f is in `setups[setups_at + f * setup_step :]`, by the family before.
+    setups_at: Int
+    setup_step: Int
+    calendar: Int
+    free: Int  # behind the settled work
+    family: Int  # that it is then set up for
+    blocked_for: Int  # the operation that it waits to hand its job to, or NONE
+
+
+@record
+class Break(NamedTuple):
+    begin: Int
+    end: Int
+    is_firm: Int  # work must not pause across it
+
+
+@record
+class Constants(NamedTuple):
+    chains: Int  # those from here on are padding
+    leading: Int  # so many chains at the head of the list stay there
+    machines: Int
+    horizon: Int  # a schedule that ends later is not feasible
+    settled_cost: Int
+    settled_span: Int
+    span_only: Int  # the cost is the makespan itself
+    span_weight: Float
+    shift_weight: Float
+    move_cost: Int
+    by_station: Int  # a change of machine counts old start + new start
+    end_shift: Int  # end times lose this many bits, so that their sum fits
+    machine_end_weight: Int  # of a machine's last end in that sum, beside each job's end
+
+
+class Tables(NamedTuple):
+    """All int32. A rule that a shop does not use has an axis of length 0."""
+
+    operations: Array  # [operations] of OperationRow
+    chains: Array  # [operations] of ChainRow
+    machines: Array  # [machines] of MachineRow
+    constants: Array  # Constants
+    durations: Array
+    setups: Array
+    breaks: Array  # [calendars, breaks] of Break, ascending, padded with breaks that never begin
+    parts: Array  # [jobs, most]: the last operation of each job that it is after, or NONE
+    assemblies: Array  # [jobs, most]: the first chain of each job that is after it, or NONE
+    needs: Array  # [operations, most]: resources, or NONE
+    resource_free: Array  # [resources, most]: when each copy comes free; NEVER for padding
+    old_machines: Array  # [operations, largest size]: ascending, padded with NONE
+    operation_at: Array  # [jobs, stages]: a job's first operation there, or NONE
+
+
+class Listing(NamedTuple):
+    """A particle's position. All int32 [..., operations]."""
+
+    order: Array  # the chains by place in the list; padding stays at the end
+    machine: Array  # within the stage, or CHOOSE. A task of several takes its old ones for any other
+    hold: Array  # the operation starts, or ends, no sooner
+
+
+class Extent(NamedTuple):
+    """Static limits on the tables."""
+
+    longest_chain: int
+    longest_route: int
+    widest_stage: int

@@ -1,0 +1,210 @@
+// Written by arguments.py from the Python kernels. Change those, and run it again.
+// clang-format off
+#pragma once
+#include <cstdint>
+
+struct anneal_listings_arg { enum { tables_operations, tables_chains, tables_machines,
+    tables_constants, tables_durations, tables_setups, tables_breaks, tables_parts,
+    tables_assemblies, tables_needs, tables_resource_free, tables_old_machines, tables_operation_at,
+    listing_order, listing_machine, listing_hold, scores, cursors, trials, weights, longest_chain,
+    longest_route, widest_stage }; };
+struct anneal_listings_result { enum { listing_order, listing_machine, listing_hold, score,
+    best_listing_order, best_listing_machine, best_listing_hold, best_score }; };
+struct beam_level_arg { enum { times, nodes, unplaced, live, keep, incumbent, floor, balance }; };
+struct beam_level_result { enum {  }; };
+struct child_merits_arg { enum { times, nodes, unplaced, live }; };
+struct child_merits_result { enum {  }; };
+struct decode_arg { enum { floor_durations, floor_sizes, floor_machines, floor_jobs, floor_release,
+    floor_free, floor_last_family, floor_family, floor_setup_table, floor_setups, floor_calendar_of,
+    floor_calendar, floor_blocks, floor_holding, floor_pinned, floor_locked, floor_due, floor_early,
+    floor_late, floor_aims_at_due, floor_aim, floor_old_start, floor_old_machines,
+    floor_shift_weight, floor_move_cost, floor_span_weight, floor_end_shift, floor_horizon,
+    plan_priority, plan_pin, plan_hold, plan_by_arrival, plan_fill }; };
+struct decode_result { enum { score, rank, start, end, machines }; };
+struct decode_listings_arg { enum { tables_operations, tables_chains, tables_machines,
+    tables_constants, tables_durations, tables_setups, tables_breaks, tables_parts,
+    tables_assemblies, tables_needs, tables_resource_free, tables_old_machines, tables_operation_at,
+    listing_order, listing_machine, listing_hold, setup_weights, longest_chain, longest_route,
+    widest_stage }; };
+struct decode_listings_result { enum { score, machine, by_start, start, end, taken }; };
+struct dispatch_arg { enum { floor_durations, floor_sizes, floor_machines, floor_jobs,
+    floor_release, floor_free, floor_last_family, floor_family, floor_setup_table, floor_setups,
+    floor_calendar_of, floor_calendar, floor_blocks, floor_holding, floor_pinned, floor_locked,
+    floor_due, floor_early, floor_late, floor_aims_at_due, floor_aim, floor_old_start,
+    floor_old_machines, floor_shift_weight, floor_move_cost, floor_span_weight, floor_end_shift,
+    floor_horizon, records, orders, choices, pulls }; };
+struct dispatch_result { enum {  }; };
+struct forward_level_arg { enum { line_times, line_count, line_between, line_around, nodes, live,
+    kept, weights, rule }; };
+struct forward_level_result { enum {  }; };
+struct forward_scores_arg { enum { line_times, line_count, line_between, line_around, nodes, live,
+    weights, rule }; };
+struct forward_scores_result { enum {  }; };
+struct hybrid_makespan_arg { enum { times, machines, orders, count, slots }; };
+struct hybrid_makespan_result { enum {  }; };
+struct idle_at_ends_arg { enum { times, machines, orders, count, ends, most_ends, slots }; };
+struct idle_at_ends_result { enum {  }; };
+struct permutation_makespan_arg { enum { times, orders }; };
+struct permutation_makespan_result { enum {  }; };
+struct propose_arg { enum { orders, families, draws, mix_first, mix_count, mix_stages, mix_reach,
+    mix_kin, mix_swap, mix_reassign, mix_free, mix_free_between, mix_follow, mix_eager }; };
+struct propose_result { enum { a, b, c, d, freed, stages, leader, pull }; };
+struct reinsert_arg { enum { times, orders, jobs, lengths }; };
+struct reinsert_result { enum {  }; };
+struct repack_arg { enum { times, machines, sequences, count, streams, temperatures, rounds, sizes,
+    idle_weights, slots }; };
+struct repack_result { enum {  }; };
+struct resequence_arg { enum { times, machines, sequences, count, streams, temperature, rounds,
+    by_arrival, slots }; };
+struct resequence_result { enum {  }; };
+struct spv_arg { enum { keys }; };
+struct spv_result { enum {  }; };
+struct swap_jobs_arg { enum { delays, walk_path, walk_cost, walk_best_path, walk_best_cost, places,
+    allowances }; };
+struct swap_jobs_result { enum { path, cost, best_path, best_cost }; };
+struct sweep_arg { enum { floor_durations, floor_sizes, floor_machines, floor_jobs, floor_release,
+    floor_free, floor_last_family, floor_family, floor_setup_table, floor_setups, floor_calendar_of,
+    floor_calendar, floor_blocks, floor_holding, floor_pinned, floor_locked, floor_due, floor_early,
+    floor_late, floor_aims_at_due, floor_aim, floor_old_start, floor_old_machines,
+    floor_shift_weight, floor_move_cost, floor_span_weight, floor_end_shift, floor_horizon, records,
+    orders, choices, scores, trials_a, trials_b, trials_c, trials_d, trials_freed, trials_stages,
+    trials_leader, trials_pull, allowances, weights, plain }; };
+struct sweep_result { enum {  }; };
+struct tour_length_arg { enum { delays, orders }; };
+struct tour_length_result { enum {  }; };
+struct wander_arg { enum { line_times, line_count, line_between, line_around, orders, spans, blocks,
+    offsets, allowances, rule }; };
+struct wander_result { enum {  }; };
+
+// Where the arrays of a record are, in any twin that takes it first.
+struct floor_field { enum { durations, sizes, machines, jobs, release, free, last_family, family,
+    setup_table, setups, calendar_of, calendar, blocks, holding, pinned, locked, due, early, late,
+    aims_at_due, aim, old_start, old_machines, shift_weight, move_cost, span_weight, end_shift,
+    horizon }; };
+struct line_field { enum { times, count, between, around }; };
+struct tables_field { enum { operations, chains, machines, constants, durations, setups, breaks,
+    parts, assemblies, needs, resource_free, old_machines, operation_at }; };
+
+namespace general {
+
+constexpr int32_t kRanked = 3;
+constexpr int32_t kNever = 1073741824;
+constexpr int32_t kNone = -1;
+constexpr int32_t kChoose = -1;
+constexpr int32_t kMeasures = 4;
+constexpr int32_t kPausesAnywhere = 0;
+constexpr int32_t kPausesIfAllowed = 1;
+constexpr int32_t kNeverPauses = 2;
+constexpr int32_t kMostRetries = 256;
+constexpr int32_t kLongestRun = 12;
+constexpr int32_t kWidestWindow = 16;
+constexpr int32_t kNoPartner = 0;
+constexpr int32_t kOnMachine = 1;
+constexpr int32_t kAtStage = 2;
+constexpr int32_t kOfFamily = 3;
+constexpr int32_t kAnyChain = 4;
+constexpr int32_t kEarlyMoves = 0;
+constexpr int32_t kLateMoves = 1;
+constexpr int32_t kBothMove = 2;
+constexpr int32_t kKeepMachine = 0;
+constexpr int32_t kPartnersMachine = 1;
+constexpr int32_t kBestMachine = 2;
+constexpr int32_t kRandomMachine = 3;
+constexpr int32_t kOldMachine = 4;
+constexpr int32_t kKeepHold = 0;
+constexpr int32_t kNoHold = 1;
+constexpr int32_t kAimedHold = 2;
+constexpr int32_t kNudgedHold = 3;
+constexpr int32_t kTrials = 16;
+
+struct Break {
+  int32_t begin;
+  int32_t end;
+  int32_t is_firm;
+};
+
+struct ChainRow {
+  int32_t first;
+  int32_t length;
+  int32_t is_plain;
+  int32_t is_dependent;
+  int32_t job;
+  int32_t first_of_job;
+  int32_t last_of_job;
+  int32_t is_linked;
+  int32_t stage;
+  int32_t kin;
+};
+
+struct Constants {
+  int32_t chains;
+  int32_t leading;
+  int32_t machines;
+  int32_t horizon;
+  int32_t settled_cost;
+  int32_t settled_span;
+  int32_t span_only;
+  float span_weight;
+  float shift_weight;
+  int32_t move_cost;
+  int32_t by_station;
+  int32_t end_shift;
+  int32_t machine_end_weight;
+};
+
+struct MachineRow {
+  int32_t setups_at;
+  int32_t setup_step;
+  int32_t calendar;
+  int32_t free;
+  int32_t family;
+  int32_t blocked_for;
+};
+
+struct OperationRow {
+  int32_t first_machine;
+  int32_t durations_at;
+  int32_t duration_step;
+  int32_t family;
+  int32_t previous;
+  int32_t wait;
+  int32_t release;
+  int32_t holds_end;
+  int32_t ends_job;
+  int32_t old_start;
+  int32_t due;
+  float early;
+  float late;
+  int32_t machines;
+  int32_t size;
+  int32_t max_wait;
+  int32_t deadline;
+  int32_t blocks;
+  int32_t unblocks;
+  int32_t always_chooses;
+  int32_t is_pinned;
+  int32_t aim;
+  int32_t job;
+  int32_t stage;
+  int32_t chain;
+};
+
+struct Trial {
+  int32_t offset;
+  int32_t distance;
+  int32_t partner;
+  int32_t movers;
+  int32_t overtakes;
+  int32_t run;
+  int32_t upstream_follows;
+  int32_t downstream_follows;
+  int32_t machine_rule;
+  int32_t others_rule;
+  int32_t pick;
+  int32_t setup_weight;
+  int32_t hold_rule;
+  int32_t nudge;
+  float allowance;
+};
+
+}  // namespace general

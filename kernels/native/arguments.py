@@ -1,0 +1,93 @@
+"""Writes `arguments.h`, in which the twins find the names that the Python kernels declare.
+
+It has each twin's arguments and results by position, the records as structs, and the constants that
+both sides need. Run `python -m jaxffs.kernels.native.arguments` after changing any of them.
+"""
+
+import inspect
+import pkgutil
+import textwrap
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from jaxffs import kernels
+from jaxffs.kernels.native.records import RECORDS, float_fields
+from jaxffs.kernels.native.twins import DEFINITIONS
+
+HEADER = Path(__file__).with_name("arguments.h")
+LINE_WIDTH = 100
+SHARING_CONSTANTS = ("tables", "calendars", "placing", "moves", "annealing")
+"""The modules of the general engine whose whole-number constants its twin uses."""
+
+
+def _is_record(kind: Any) -> bool:
+    return inspect.isclass(kind) and hasattr(kind, "_fields")
+
+
+def _leaves(name: str, kind: Any) -> Iterator[str]:
+    """The arrays in an argument, in the order in which JAX flattens it."""
+    if not _is_record(kind):
+        yield name
+        return
+    for field, field_kind in kind.__annotations__.items():
+        yield from _leaves(f"{name}_{field}".lstrip("_"), field_kind)
+
+
+def _enumeration(name: str, members: list[str]) -> str:
+    text = f"struct {name} {{ enum {{ {', '.join(members)} }}; }};"
+    return textwrap.fill(text, LINE_WIDTH, subsequent_indent="    ")
+
+
+def _twins() -> Iterator[str]:
+    leading: dict[str, Any] = {}
+    for name, (definition, results) in sorted(DEFINITIONS.items()):
+        signature = inspect.signature(definition)
+        parameters = signature.parameters.values()
+        arrays = [each for each in parameters if each.kind == each.POSITIONAL_OR_KEYWORD]
+        statics = sorted(each.name for each in parameters if each.kind == each.KEYWORD_ONLY)
+        names = [leaf for each in arrays for leaf in _leaves(each.name, each.annotation)]
+        yield _enumeration(f"{name}_arg", names + statics)
+        yield _enumeration(f"{name}_result", list(results or _leaves("", signature.return_annotation)))
+        if _is_record(arrays[0].annotation):
+            leading[arrays[0].annotation.__name__.lower()] = arrays[0].annotation
+    yield "\n// Where the arrays of a record are, in any twin that takes it first."
+    for name, kind in sorted(leading.items()):
+        yield _enumeration(f"{name}_field", list(_leaves("", kind)))
+
+
+def _general_engine() -> Iterator[str]:
+    yield "namespace general {\n"
+    modules = [import_module(f"jaxffs.kernels.general.{name}") for name in SHARING_CONSTANTS]
+    constants = {
+        name: value
+        for module in (import_module("jaxffs.kernels.swarm.acceptance"), *modules)
+        for name, value in vars(module).items()
+        if name.isupper() and type(value) is int
+    }
+    for name, value in constants.items():
+        yield f"constexpr int32_t k{name.title().replace('_', '')} = {value};"
+    for kind in sorted(RECORDS, key=lambda kind: kind.__name__):
+        yield f"\nstruct {kind.__name__} {{"
+        for field in kind._fields:
+            yield f"  {'float' if field in float_fields(kind) else 'int32_t'} {field};"
+        yield "};"
+    yield "\n}  // namespace general"
+
+
+def header_text() -> str:
+    for module in pkgutil.walk_packages(kernels.__path__, "jaxffs.kernels."):
+        if ".native" not in module.name:
+            import_module(module.name)
+    opening = [
+        "// Written by arguments.py from the Python kernels. Change those, and run it again.",
+        "// clang-format off",
+        "#pragma once",
+        "#include <cstdint>\n",
+    ]
+    return "\n".join([*opening, *_twins(), "", *_general_engine()]) + "\n"
+
+
+if __name__ == "__main__":
+    HEADER.write_text(header_text())
