@@ -29,10 +29,10 @@ from jaxffs.kernels.native import twins
 from jaxffs.methods.auto.line import beam_pass
 from jaxffs.runs.request import Request
 from jaxffs.runs.settings import Settings
+from jaxffs.runs.swarms import program_for, traced_parameters
 from jaxffs.search import cuda_twins
-from jaxffs.search.arrays import line_of
-from jaxffs.search.program import Clock, program
-from jaxffs.search.swarms import shape_of, traced_parameters
+from jaxffs.search.layouts import line_of
+from jaxffs.search.program import Stretch
 from jaxffs.shop.problem import Problem
 
 PARTICLES = 4096
@@ -170,12 +170,10 @@ def _beam_level(card: str, kernels: str, problem: Problem) -> tuple[int, int]:
 def count(card: str, kernels: str, method: str, problem: Problem) -> tuple[int, int]:
     if method == BEAM:
         return _beam_level(card, kernels, problem)
-    brief = Request(problem, Settings(method, particles=PARTICLES)).brief
-    built = program(
-        shape_of(brief, jax.devices()[:1], True)._replace(platform="cuda", kernels=kernels)
-    )
-    given = brief.arrays(brief.jobs), traced_parameters(brief), np.zeros((1, 3), np.uint32)
-    clock = Clock(
+    request = Request(problem, Settings(method, particles=PARTICLES))
+    built = program_for(request, jax.devices()[:1], True)._replace(platform="cuda", kernels=kernels)
+    given = request.arrays(request.jobs), traced_parameters(request), np.zeros((1, 3), np.uint32)
+    clock = Stretch(
         *(kind(0) for kind in (np.int32, np.float32, np.int32, np.float32, np.int32, np.float32))
     )
     return _launches(

@@ -15,11 +15,11 @@
 // As list_annealer.py fills it in. A job's operations are numbered in the order of its route.
 struct Shop {
   int operations, jobs, machines, families, breaks, aims_at_makespan;
-  const int *job, *stage;            // [operations]
-  const int* duration;               // [operations, machines]; -1 where unable
+  const int *job, *stage;                      // [operations]
+  const int* duration;                         // [operations, machines]; -1 where unable
   const int *release, *due, *weight, *family;  // [jobs]
-  const int* setup;                  // [machines, families + 1 before, families after]
-  const int* calendar;               // [machines, breaks, 3]: begin, end, whether it is firm
+  const int* setup;                            // [machines, families + 1 before, families after]
+  const int* calendar;  // [machines, breaks, 3]: begin, end, whether it is firm
 };
 
 struct Entry {
@@ -35,7 +35,11 @@ struct Outcome {
 class Annealer {
  public:
   Annealer(const Shop& shop, int seed)
-      : shop(shop), random(seed), start(shop.operations), place(shop.operations), first(shop.jobs + 1) {
+      : shop(shop),
+        random(seed),
+        start(shop.operations),
+        place(shop.operations),
+        first(shop.jobs + 1) {
     for (int at = 0; at < shop.operations; ++at) first[shop.job[at] + 1] = at + 1;
   }
 
@@ -105,7 +109,8 @@ class Annealer {
     int best = 0, least = INT32_MAX, from;
     for (int machine = 0; machine < shop.machines; ++machine) {
       if (shop.duration[operation * shop.machines + machine] < 0) continue;
-      const int merit = end_on(operation, machine, from) + setup_weight * setup_for(machine, shop.job[operation]);
+      const int merit =
+          end_on(operation, machine, from) + setup_weight * setup_for(machine, shop.job[operation]);
       if (merit < least) least = merit, best = machine;
     }
     return best;
@@ -144,10 +149,12 @@ class Annealer {
     double least = INFINITY;
     for (const int windows : {1, 2, 4, 8, 16, latest}) {
       List list;
-      for (int operation = 0; operation < shop.operations; ++operation) list.push_back({operation, kUnchosen});
+      for (int operation = 0; operation < shop.operations; ++operation)
+        list.push_back({operation, kUnchosen});
       const auto key = [&](Entry entry) {
         const int job = shop.job[entry.operation];
-        return std::tuple(int64_t{shop.due[job]} * windows / latest, shop.family[job], shop.due[job], job);
+        return std::tuple(int64_t{shop.due[job]} * windows / latest, shop.family[job],
+                          shop.due[job], job);
       };
       std::stable_sort(list.begin(), list.end(), [&](Entry a, Entry b) { return key(a) < key(b); });
       if (const double guide = decode(list).guide; guide < least) least = guide, best = list;
@@ -161,7 +168,8 @@ class Annealer {
 
   void sort_by_start(List& list) {
     decode(list);
-    std::stable_sort(list.begin(), list.end(), [&](Entry a, Entry b) { return start[a.operation] < start[b.operation]; });
+    std::stable_sort(list.begin(), list.end(),
+                     [&](Entry a, Entry b) { return start[a.operation] < start[b.operation]; });
     note_places(list);
   }
 
@@ -170,15 +178,18 @@ class Annealer {
     const bool of_family = shop.families > 1 && uniform() < 0.6;
     int left = 1 + int(std::pow(uniform() < 0.8 ? 6 : shop.jobs, uniform())) / (of_family ? 2 : 1);
     int found = operation;
-    for (int at = place[operation] + direction; at >= 0 && at < shop.operations && left; at += direction) {
+    for (int at = place[operation] + direction; at >= 0 && at < shop.operations && left;
+         at += direction) {
       const int other = list[at].operation;
       const bool is_kin = shop.family[shop.job[other]] == shop.family[shop.job[operation]];
-      if (shop.stage[other] == shop.stage[operation] && (is_kin || !of_family)) found = other, --left;
+      if (shop.stage[other] == shop.stage[operation] && (is_kin || !of_family))
+        found = other, --left;
     }
     return found;
   }
 
-  void move_job(const List& list, int operation, int partner, int direction, int side, bool whole, bool copies) {
+  void move_job(const List& list, int operation, int partner, int direction, int side, bool whole,
+                bool copies) {
     const int job = shop.job[operation], other_job = shop.job[partner];
     int reached = direction > 0 ? 0 : shop.operations;
     const int begin = direction > 0 ? first[job] : first[job + 1] - 1;
@@ -191,7 +202,8 @@ class Annealer {
         goal = mate == own ? goal : place[mate] + side;
         machine = copies && shop.duration[own * shop.machines + theirs] >= 0 ? theirs : kUnchosen;
       }
-      reached = direction > 0 ? std::max({reached, goal, place[own]}) : std::min({reached, goal, place[own]});
+      reached = direction > 0 ? std::max({reached, goal, place[own]})
+                              : std::min({reached, goal, place[own]});
       is_moved[own] = true;
       moved.push_back({reached, {own, machine}});
     }
@@ -202,19 +214,22 @@ class Annealer {
     const int operation = below(shop.operations), direction = below(2) ? 1 : -1;
     const int partner = partner_of(list, operation, direction);
     const int side = below(2);
-    const bool whole = uniform() < 0.4, copies = below(2), with_run = shop.families > 1 && uniform() < 0.2;
+    const bool whole = uniform() < 0.4, copies = below(2),
+               with_run = shop.families > 1 && uniform() < 0.2;
     setup_weight = below(8);
     moved.clear();
     is_moved.assign(shop.operations, false);
     move_job(list, operation, partner, direction, side, whole, copies);
     const int machine = list[place[operation]].machine;
-    for (int at = place[operation] + 1; with_run && at < shop.operations && list[at].operation != partner; ++at) {
+    for (int at = place[operation] + 1;
+         with_run && at < shop.operations && list[at].operation != partner; ++at) {
       if (list[at].machine != machine) continue;
       if (shop.family[shop.job[list[at].operation]] != shop.family[shop.job[operation]]) break;
       move_job(list, list[at].operation, partner, direction, side, whole, copies);
     }
 
-    std::stable_sort(moved.begin(), moved.end(), [](auto& a, auto& b) { return a.first < b.first; });
+    std::stable_sort(moved.begin(), moved.end(),
+                     [](auto& a, auto& b) { return a.first < b.first; });
     tried.clear();
     auto next = moved.begin();
     for (int at = 0; at <= shop.operations; ++at) {
@@ -224,6 +239,7 @@ class Annealer {
   }
 };
 
-extern "C" int64_t anneal(const Shop* shop, int seed, double seconds, double hot, double cold, int64_t* trials) {
+extern "C" int64_t anneal(const Shop* shop, int seed, double seconds, double hot, double cold,
+                          int64_t* trials) {
   return Annealer(*shop, seed).run(seconds, hot, cold, *trials);
 }

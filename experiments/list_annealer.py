@@ -13,7 +13,14 @@ import numpy as np
 from jaxffs.shop.first_plans import plain_schedule
 from jaxffs.shop.problem import Problem
 
-FEATURES = {"parallel machines", "skipped stages", "unequal machines", "setups", "release dates", "downtime"}
+FEATURES = {
+    "parallel machines",
+    "skipped stages",
+    "unequal machines",
+    "setups",
+    "release dates",
+    "downtime",
+}
 HEATS = {"tardiness": (2.0, 0.05), "makespan": (0.1, 0.005)}
 """The first and last temperature, in mean operation times. Tuned on generated shops."""
 NEVER = 2**31 - 1
@@ -65,9 +72,20 @@ def anneal(problem: Problem, seconds: float, seed: int = 0) -> Annealed:
     durations, setups, calendars = _machine_tables(problem)
     weights = np.array([int(late) for _, late in shop.weights]) * shop.has_due
     jobs = shop.release, shop.due, weights, shop.family
-    arrays = [np.ascontiguousarray(each, np.int32) for each in (table.job, table.stage, durations, *jobs, setups, calendars)]
-    counts = shop.operation_count, len(shop.jobs), len(setups), len(shop.families), calendars.shape[1]
-    given = _Shop((*counts, problem.objective == "makespan"), tuple(each.ctypes.data for each in arrays))
+    arrays = [
+        np.ascontiguousarray(each, np.int32)
+        for each in (table.job, table.stage, durations, *jobs, setups, calendars)
+    ]
+    counts = (
+        shop.operation_count,
+        len(shop.jobs),
+        len(setups),
+        len(shop.families),
+        calendars.shape[1],
+    )
+    given = _Shop(
+        (*counts, problem.objective == "makespan"), tuple(each.ctypes.data for each in arrays)
+    )
     unit = table.time.mean() * (weights.mean() if problem.objective == "tardiness" else 1)
     settings = map(ctypes.c_double, (seconds, *(unit * heat for heat in HEATS[problem.objective])))
     trials = ctypes.c_int64()

@@ -12,13 +12,18 @@ Rng = np.random.Generator
 Plant = dict[str, Any]
 
 
-def _stages(rng: Rng, machines: list[int], families: int = 0, longest_setup: int = 0) -> list[Plant]:
-    stages: list[Plant] = [{"name": f"S{at + 1}", "machines": count} for at, count in enumerate(machines)]
+def _stages(
+    rng: Rng, machines: list[int], families: int = 0, longest_setup: int = 0
+) -> list[Plant]:
+    stages: list[Plant] = [
+        {"name": f"S{at + 1}", "machines": count} for at, count in enumerate(machines)
+    ]
     for stage in stages:
         if families and (stage is stages[0] or rng.random() < 0.5):
             times = rng.integers(longest_setup // 5, longest_setup, (families, families)).tolist()
             stage["setups"] = {
-                f"F{a}": {f"F{b}": time for b, time in enumerate(row) if a != b} for a, row in enumerate(times)
+                f"F{a}": {f"F{b}": time for b, time in enumerate(row) if a != b}
+                for a, row in enumerate(times)
             }
     return stages
 
@@ -34,9 +39,13 @@ def _grid(rng: Rng, jobs: int, machines: list[int], families: int, skipped: floa
     speeds = [rng.choice([1, 1, 1.2, 1.5], count) for count in machines]
     listed = []
     for _ in range(jobs):
-        visits = (rng.random(len(machines)) > skipped) | (np.arange(len(machines)) == rng.integers(len(machines)))
+        visits = (rng.random(len(machines)) > skipped) | (
+            np.arange(len(machines)) == rng.integers(len(machines))
+        )
         times = [_times(rng, each) if there else None for each, there in zip(speeds, visits)]
-        listed.append({"times": times} | ({"family": f"F{rng.integers(families)}"} if families else {}))
+        listed.append(
+            {"times": times} | ({"family": f"F{rng.integers(families)}"} if families else {})
+        )
     return {"stages": _stages(rng, machines, families, 40), "jobs": listed}
 
 
@@ -52,7 +61,13 @@ def unlike_shifts(rng: Rng, jobs: int) -> Plant:
     plant = _grid(rng, jobs, rng.integers(2, 5, 4).tolist(), 8, 0.1)
     hours = [(0, 960), (480, 1440), (0, 1200), (240, 1200)]
     shifts = [
-        {"stage": stage["name"], "start": start, "end": end, "every": DAY, "pause": bool(rng.random() < 0.7)}
+        {
+            "stage": stage["name"],
+            "start": start,
+            "end": end,
+            "every": DAY,
+            "pause": bool(rng.random() < 0.7),
+        }
         for stage, (start, end) in zip(plant["stages"], hours)
     ]
     return plant | {"shifts": shifts}
@@ -65,7 +80,10 @@ def _step(rng: Rng, stage: Plant) -> Plant:
 def returns(rng: Rng, jobs: int) -> Plant:
     """Each family has its own route, with second visits and cooling times."""
     stages = _stages(rng, rng.integers(1, 4, 5).tolist(), 10, 45)
-    routes = [[0, 1, 2, *([0, 1] if rng.random() < 0.5 else []), *(rng.permutation(2) + 3)] for _ in range(10)]
+    routes = [
+        [0, 1, 2, *([0, 1] if rng.random() < 0.5 else []), *(rng.permutation(2) + 3)]
+        for _ in range(10)
+    ]
     listed = []
     for family in rng.integers(10, size=jobs).tolist():
         steps = [_step(rng, stages[stage]) for stage in routes[family]]
@@ -82,7 +100,9 @@ def tools(rng: Rng, jobs: int) -> Plant:
         steps[0]["needs"] = [f"tool {family}"]
         steps[1]["needs"] = steps[2]["needs"] = ["operator"]
         listed.append({"family": f"F{family}", "steps": steps})
-    resources = [{"name": f"tool {family}"} for family in range(12)] + [{"name": "operator", "count": 5}]
+    resources = [{"name": f"tool {family}"} for family in range(12)] + [
+        {"name": "operator", "count": 5}
+    ]
     return {"stages": stages, "jobs": listed, "resources": resources}
 
 
@@ -91,7 +111,9 @@ def assemblies(rng: Rng, jobs: int) -> Plant:
     while len(listed) < jobs:
         family, parts = f"F{rng.integers(5)}", int(rng.integers(2, 5))
         for _ in range(parts):
-            listed.append({"family": family, "steps": [_step(rng, stages[at]) for at in rng.permutation(3)]})
+            listed.append(
+                {"family": family, "steps": [_step(rng, stages[at]) for at in rng.permutation(3)]}
+            )
         steps = [_step(rng, stage) for stage in stages[3:]]
         steps = [step | {"time": step["time"] * parts} for step in steps]
         after = list(range(len(listed) - parts + 1, len(listed) + 1))

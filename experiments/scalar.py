@@ -11,8 +11,9 @@ import numpy as np
 from common import HERE
 
 from jaxffs import Instance
-from jaxffs.methods.auto.factory import plant
-from jaxffs.search.brief import Brief
+from jaxffs.methods.auto import plant
+from jaxffs.runs.request import Request
+from jaxffs.runs.settings import Settings
 from jaxffs.search.devices import cores
 from jaxffs.shop.problem import Problem
 
@@ -72,8 +73,11 @@ def plant_arguments(problem: Problem) -> tuple[Any, ...]:
 
     Its only breaks may be one daily pause that all machines share.
     """
-    shop, arrays = problem.shop, Brief(problem, plant.ENGINE, {}).arrays(len(problem.shop.jobs))
-    assert not shop.downtime and len(shop.shifts) <= 1 and arrays.records is not None
+    shop, arrays = (
+        problem.shop,
+        Request(problem, Settings(), engine=plant.ENGINE).arrays(len(problem.shop.jobs)),
+    )
+    assert not shop.downtime and len(shop.shifts) <= 1 and arrays.tables.records is not None
     families, total = len(shop.families), int(shop.machines.sum())
     setups, columns = (
         np.zeros((total, families + 1, families), np.int32),
@@ -85,7 +89,7 @@ def plant_arguments(problem: Problem) -> tuple[Any, ...]:
         ]
     facts = [shop.release, shop.due, [int(late) for _, late in shop.weights], shop.family]
     jobs = np.ascontiguousarray(
-        np.column_stack([*facts, arrays.records[:, 6 : 6 + total]]), np.int32
+        np.column_stack([*facts, arrays.tables.records[:, 6 : 6 + total]]), np.int32
     )
     shift, day = (shop.shifts[0].end, shop.shifts[0].every) if shop.shifts else (1, 1)
     sizes = np.array(

@@ -20,11 +20,10 @@ from jax import lax
 import jaxffs
 from jaxffs import kernels
 from jaxffs.kernels.factory.plant import dispatch
-from jaxffs.methods.auto.factory import plant
+from jaxffs.methods.auto import plant
 from jaxffs.runs.request import Request
 from jaxffs.runs.settings import Settings
-from jaxffs.search.brief import Brief
-from jaxffs.search.swarms import Swarms
+from jaxffs.runs.swarms import Swarms
 from jaxffs.shop.problem import Problem
 
 COMMAND = [sys.executable, "-P", "-m", "jaxffs"]
@@ -66,7 +65,7 @@ def our_pso(particles: int, steps: int) -> Callable[[], None]:
     request = Request(
         Problem(jaxffs.taillard(111)), Settings("pso", NEVER_STOP, particles=particles)
     )
-    swarms = Swarms(request.brief, [request.brief.arrays(500)], [(0, 0)], jax.local_devices()[:1])
+    swarms = Swarms(request, [request.arrays(500)], [(0, 0)], jax.local_devices()[:1])
     return lambda: swarms.advance(steps, 0, 0, 10**6)
 
 
@@ -158,7 +157,7 @@ def one_core() -> Iterator[Row]:
 def factory_decoding() -> Row:
     problem = Problem(jaxffs.generate(400, [3, 4, 2, 3], family="factory", seed=1000), "tardiness")
     arrays, shop = (
-        jax.device_put(Brief(problem, plant.ENGINE, {}).arrays(400)),
+        jax.device_put(Request(problem, Settings(), engine=plant.ENGINE).arrays(400)),
         scalar.plant_arguments(problem),
     )
     orders, costs = (
@@ -166,8 +165,8 @@ def factory_decoding() -> Row:
         np.zeros(1024, np.int32),
     )
     given = (
-        arrays.floor,
-        arrays.records,
+        arrays.tables.floor,
+        arrays.tables.records,
         *jax.device_put((orders, np.zeros((1024, 0, 5), np.int32), costs + 3)),
     )
     decode = jax.jit(

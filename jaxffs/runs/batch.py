@@ -12,11 +12,12 @@ import jax
 
 from jaxffs.formats.result import Result
 from jaxffs.kernels import OVERFLOW
-from jaxffs.runs.request import Account, Request
+from jaxffs.runs.request import Request
+from jaxffs.runs.results import Account, result_of
+from jaxffs.runs.swarms import BYTES_PER_KEY, Swarms, particles_on
 from jaxffs.search.arrays import Arrays
+from jaxffs.search.devices import cores, memory_of, plain_jax
 from jaxffs.search.padding import bucket
-from jaxffs.search.devices import BYTES_PER_KEY, cores, memory_of, particles_on, plain_jax
-from jaxffs.search.swarms import Swarms
 from jaxffs.shop.errors import InputError
 
 CHUNK_SECONDS = 0.25
@@ -61,14 +62,14 @@ def _family(request: Request) -> Hashable:
     settings = request.settings
     features = (
         request.problem.features
-        if request.brief.sizes.kind in ("line", "plant", "general")
+        if request.sizes.kind in ("line", "plant", "staged", "general")
         else None
     )
-    parameters = tuple(request.brief.parameters.items())
+    parameters = tuple(request.parameters.items())
     return (
-        request.brief.engine,
-        request.brief.sizes,
-        request.brief.particles,
+        request.engine,
+        request.sizes,
+        request.particles,
         parameters,
         settings.iterations,
         settings.restarts,
@@ -85,22 +86,20 @@ def chunks(tasks: Iterable[Task], widest: int = MOST_RUNS) -> list[Chunk]:
     for group in groups.values():
         request = group[0].request
         jobs = (
-            request.brief.jobs
-            if all(task.request.brief.jobs == request.brief.jobs for task in group)
-            else request.brief.sizes.size
+            request.jobs
+            if all(task.request.jobs == request.jobs for task in group)
+            else request.sizes.size
         )
-        shop, kind = request.problem.shop, request.brief.sizes.kind
+        shop, kind = request.problem.shop, request.sizes.kind
         tables = (
             jobs * jobs
             if kind == "no-wait"
             else len(shop.setups) * (jobs if kind == "line" else len(shop.families)) ** 2
         )
         run_bytes = request.settings.restarts * (
-            BYTES_PER_KEY
-            * particles_on(jax.local_devices()[0], request.brief)
-            * request.brief.keys(jobs)
+            BYTES_PER_KEY * particles_on(jax.local_devices()[0], request) * request.keys(jobs)
             + 8 * tables
-            + 16 * jobs * request.brief.sizes.stages
+            + 16 * jobs * request.sizes.stages
         )
         fits = int(min(widest, max(1, _budget_bytes() * jax.local_device_count() / run_bytes)))
         share = -(-len(group) // cores()) if jax.default_backend() == "cpu" else len(group)
@@ -123,7 +122,7 @@ def _run_alike(
     filled = [tasks[min(at, len(tasks) - 1)] for at in range(chunk.width)]
     shops = [arrays[task.request] for task in filled for _ in range(restarts)]
     seeds = [(task.seed, restart) for task in filled for restart in range(restarts)]
-    swarms = Swarms(tasks[0].request.brief, shops, seeds, jax.local_devices())
+    swarms = Swarms(tasks[0].request, shops, seeds, jax.local_devices())
     members = [slice(at * restarts, (at + 1) * restarts) for at in range(len(tasks))]
     traces: list[list[tuple[int, float, int]]] = [[] for _ in tasks]
     running = time.monotonic()
@@ -143,16 +142,16 @@ def _run_alike(
     finished: list[Finished] = []
     for (request, seed, label), own, trace in zip(tasks, members, traces):
         bound, (score, _, exported) = int(arrays[request].bound), swarms.found(swarms.leader(own))
-        found = (
-            request.brief.engine.schedule(request.problem, exported)
-            if score[0] < OVERFLOW
-            else None
-        )
+        is_feasible = score[0] < OVERFLOW
+        found = [request.engine.layout.schedule(request.problem, exported)] if is_feasible else []
         ran = swarms.iterations_run(own, bound)
         stopped = "interrupt" if cut_short else "iterations" if ran >= budget else "gap"
         try:
             finished.append(
-                (label, request.result(found, Account(seed, seconds, stopped, ran, trace, bound)))
+                (
+                    label,
+                    result_of(request, found, Account(seed, seconds, stopped, ran, trace, bound)),
+                )
             )
         except InputError as error:
             finished.append((label, error))
@@ -167,7 +166,7 @@ def run_chunk(chunk: Chunk, stop: threading.Event | None = None) -> list[Finishe
         try:
             if task.request not in arrays:
                 with plain_jax():
-                    arrays[task.request] = task.request.brief.arrays(chunk.jobs)
+                    arrays[task.request] = task.request.arrays(chunk.jobs)
         except InputError as error:
             finished.append((task.label, error))
             continue

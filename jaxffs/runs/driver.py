@@ -9,10 +9,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from jaxffs.formats.result import Result
-from jaxffs.runs.request import Account, Request
+from jaxffs.runs.request import Request
+from jaxffs.runs.results import Account, result_of
+from jaxffs.runs.scheduler import THREAD_NAME, Budget, Search
 from jaxffs.runs.settings import checked_seed
 from jaxffs.search.devices import active_kernels
-from jaxffs.search.scheduler import Budget, Search
 from jaxffs.shop.bounds import santos_bound
 from jaxffs.shop.errors import note
 from jaxffs.shop.numbers import Number, plain
@@ -20,7 +21,6 @@ from jaxffs.shop.work_lists import setup_time
 
 POLL_SECONDS = 0.1
 GRACE_SECONDS = 0.05
-THREAD_NAME = "jaxffs-search"
 
 
 class Status(NamedTuple):
@@ -57,11 +57,11 @@ def _finishing_seconds(request: Request) -> float:
 
 def _needs_no_search(request: Request) -> bool:
     """Whether the first plan meets the bound, and leaves no tie to break."""
-    problem, brief = request.problem, request.brief
-    if brief.engine.published or request.settings.iterations is not None:
+    problem = request.problem
+    if request.engine.published or request.settings.iterations is not None:
         return False
-    value, first = request.best_of([brief.fallback, *filter(None, [request.start])])
-    if value > brief.bound:
+    value, first = request.best_of([request.fallback, *filter(None, [request.start])])
+    if value > request.bound:
         return False
     unchanged = (
         problem.replan
@@ -69,7 +69,9 @@ def _needs_no_search(request: Request) -> bool:
         and len(first.job) == len(problem.replan.previous.job)
     )
     shortest = problem.objective == "makespan" or first.makespan <= santos_bound(problem.shop)
-    return bool(not brief.sizes.ties or unchanged or (shortest and not setup_time(problem, first)))
+    return bool(
+        not request.sizes.ties or unchanged or (shortest and not setup_time(problem, first))
+    )
 
 
 def stragglers() -> list[threading.Thread]:
@@ -102,22 +104,13 @@ def run(
     settings, name, seed = request.settings, request.problem.instance.name, checked_seed(seed)
     limit = settings.seconds if limit is None else limit
     deadline = began + limit - min(_finishing_seconds(request), limit / 3)
-    search = Search(
-        request.brief, seed, began, Budget(deadline, settings.iterations, settings.effort)
-    )
+    search = Search(request, seed, began, Budget(deadline, settings.iterations, settings.effort))
     findings, stopped = search.findings, None
 
     def result(stopped: str | None = None) -> Result:
-        trace, best = list(findings.trace), findings.best
-        found = (
-            best.engine.schedule(request.problem, best.exported) if best.engine and trace else None
-        )
-        return request.result(
-            found,
-            Account(
-                seed, time.monotonic() - began, stopped, findings.iterations, trace, findings.proven
-            ),
-        )
+        seconds, trace = time.monotonic() - began, list(findings.trace)
+        account = Account(seed, seconds, stopped, findings.iterations, trace, findings.proven)
+        return result_of(request, search.schedules(), account)
 
     def told() -> object:
         seconds, iterations = (
@@ -125,7 +118,7 @@ def run(
             findings.iterations / (settings.iterations or math.inf),
         )
         share = max(seconds / limit, iterations, search.lead.spent / (settings.effort or math.inf))
-        value = plain(findings.best.cost * request.brief.costs.unit) if findings.trace else None
+        value = plain(findings.best.cost * request.costs.unit) if findings.trace else None
         return watch and watch(Status(share, value, result))
 
     try:
@@ -140,7 +133,7 @@ def run(
         else:
             stopped = "time-limit"
         if not settings.vectorised:
-            _ = request.brief.fallback
+            _ = request.fallback
         while not stopped:
             (findings.news if watch else search.finished).wait(
                 min(POLL_SECONDS, max(0, deadline + GRACE_SECONDS - time.monotonic()))
@@ -153,7 +146,7 @@ def run(
                 stopped = _why(search, request)
             elif now >= deadline + GRACE_SECONDS:
                 stopped = "time-limit"
-            elif settings.stall and findings.trace and now - findings.improved_at >= settings.stall:
+            elif settings.stall and findings.trace and now - search.improved_at >= settings.stall:
                 stopped = "stall"
             elif findings.best.cost <= findings.proven and not (
                 search.counted or search.sizes.ties

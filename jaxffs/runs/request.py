@@ -1,19 +1,24 @@
-"""One run as it was asked for, and its checked result."""
+"""One search as it was asked for. Seeds stay outside, so that all share the work done here."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
-from jaxffs.formats.result import Result
 from jaxffs.methods import engine_for, settle_parameters
-from jaxffs.methods.auto.factory import plant
+from jaxffs.methods.auto import plant
 from jaxffs.runs.settings import Settings
-from jaxffs.search.brief import Brief
+from jaxffs.search.arrays import Arrays, Sizes, Source, common_arrays, sizes_of
+from jaxffs.search.common_shape import common_sizes, in_common_shape
+from jaxffs.search.costs import Costs, costs_of, horizon_of
 from jaxffs.search.devices import refuse_after_fork
+from jaxffs.search.engine import Engine
+from jaxffs.search.padding import padded_count
 from jaxffs.shop import limits
-from jaxffs.shop.checker import violations
-from jaxffs.shop.errors import InputError
-from jaxffs.shop.numbers import plain
+from jaxffs.shop.bounds import lower_bound, plain_bound
+from jaxffs.shop.first_plans import constructive_schedule, plain_schedule
+from jaxffs.shop.numbers import Number
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
 from jaxffs.shop.work_lists import setup_time
@@ -21,19 +26,11 @@ from jaxffs.shop.work_lists import setup_time
 LARGEST_COMMON = 512
 
 
-class Account(NamedTuple):
-    """How a search went."""
-
-    seed: int
-    seconds: float
-    stopped: str | None = None
-    iterations: int = 0
-    trace: Sequence[tuple[int, float, int]] = ()  # iteration, seconds, cost
-    proven: int = 0
-
-
 class Request:
-    """With `common`, a shop that can will share its program with shops of other shapes."""
+    """With `common`, a shop that can will share its program with shops of other shapes.
+
+    `engine` replaces the one that the method would choose.
+    """
 
     def __init__(
         self,
@@ -41,98 +38,88 @@ class Request:
         settings: Settings,
         start: Schedule | None = None,
         common: bool = False,
+        engine: Engine | None = None,
     ) -> None:
         refuse_after_fork()
         self.problem, self.settings, self.start = problem, settings, start
-        engine = engine_for(settings.method, problem)
-        common &= (
-            not (engine.published or settings.parameters)
-            and len(problem.shop.jobs) <= LARGEST_COMMON
-        )
-        if common := common and bool(plant.handles(problem)):
-            engine = plant.ENGINE
-        parameters = settle_parameters(settings.method, engine, settings.parameters)
-        particles, restarts = settings.particles and int(settings.particles), int(settings.restarts)
-        self.brief = Brief(problem, engine, parameters, particles, restarts, start, common)
-        keys = self.brief.particles * self.brief.keys(len(problem.shop.jobs)) * restarts
-        limits.at_most(
-            limits.SWARM_KEYS, keys, "particles × keys", "Use fewer --particles or --restarts."
-        )
+        self.engine = engine or engine_for(settings.method, problem)
+        may_share = not (self.engine.published or settings.parameters) and plant.handles(problem)
+        self.common = common and may_share and len(problem.shop.jobs) <= LARGEST_COMMON
+        if self.common:
+            self.engine = plant.ENGINE
+        self.parameters = settle_parameters(settings.method, self.engine, settings.parameters)
+        self.restarts = int(settings.restarts)
+        self.particles = int(settings.particles or self.engine.particles(self.sizes))
+        keys = self.particles * self.keys(len(problem.shop.jobs)) * self.restarts
+        remedy = "Use fewer --particles or --restarts."
+        limits.at_most(limits.SWARM_KEYS, keys, "particles × keys", remedy)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker looks the engine up itself; a copy would miss its compiled programs.
-        return Request, (self.problem, self.settings, self.start, self.brief.common)
+        return Request, (self.problem, self.settings, self.start, self.common)
+
+    def handed_to(
+        self, engine: Engine, parameters: Mapping[str, Number], start: Schedule | None
+    ) -> "Request":
+        """For another stretch of the same search, whose costs must compare with these."""
+        particles = self.settings.particles if engine is self.engine else None
+        settings = replace(self.settings, parameters=parameters, particles=particles)
+        request = Request(self.problem, settings, start, engine=engine)
+        vars(request).update(costs=self.costs, bound=self.bound, fallback=self.fallback)
+        return request
+
+    @cached_property
+    def sizes(self) -> Sizes:
+        sizes = sizes_of(self.problem, self.engine.layout.kind, self.engine.published)
+        return common_sizes(sizes) if self.common else sizes
+
+    @property
+    def jobs(self) -> int:
+        """With their padding."""
+        return self.sizes.size if self.common else padded_count(len(self.problem.shop.jobs))
+
+    def keys(self, jobs: int) -> int:
+        """How many numbers one particle moves."""
+        sizes, footprint = self.sizes, self.engine.layout.footprint
+        if sizes.extent:
+            return jobs * sizes.extent.longest_route * footprint
+        is_by_stage = sizes.kind in ("hybrid", "plant") and not self.engine.published
+        if sizes.kind != "staged" and not is_by_stage:
+            return jobs * footprint
+        widest_task = int(self.problem.shop.operations.size.max())
+        return jobs * max(footprint, sizes.stages * max(1, widest_task // 4))
+
+    @cached_property
+    def bound(self) -> Fraction:
+        return lower_bound(self.problem)
+
+    @cached_property
+    def fallback(self) -> Schedule:
+        return constructive_schedule(self.problem)
+
+    @cached_property
+    def costs(self) -> Costs:
+        problem, span = self.problem, 0
+        if any(period.every for period in problem.shop.downtime + problem.shop.shifts):
+            typical = plain_schedule(problem) if self.engine.published else self.start
+            span = (typical or self.fallback).makespan
+        return costs_of(problem, horizon_of(problem, span))
+
+    def arrays(self, jobs: int) -> Arrays:
+        # The papers' stop rules know the plain bounds alone.
+        bound = plain_bound(self.problem) if self.engine.published else self.bound
+        start = self.start or (self.fallback if self.problem.old_plan else None)
+        source = Source(self.problem, self.sizes, jobs, self.costs, start)
+        arrays = self.engine.layout.arrays(source, common_arrays(source, bound))
+        return in_common_shape(arrays, self.sizes) if self.common else arrays
 
     def best_of(self, candidates: Sequence[Schedule]) -> tuple[Fraction, Schedule]:
-        """Among equal values the shorter plan wins, then that with less setup.
+        """Among equal values the shorter plan wins, and then that with less setup.
 
         Published methods break no ties.
         """
-        problem = self.problem
-        values = [problem.value(each) for each in candidates]
+        values = [self.problem.value(each) for each in candidates]
         best = [each for each, value in zip(candidates, values) if value == min(values)]
-        if len(best) > 1 and not self.brief.engine.published:
-            return min(values), min(
-                best, key=lambda each: (each.makespan, setup_time(problem, each))
-            )
+        if len(best) > 1 and not self.engine.published:
+            best.sort(key=lambda each: (each.makespan, setup_time(self.problem, each)))
         return min(values), best[0]
-
-    def result(self, found: Schedule | None, account: Account) -> Result:
-        """Checks and scores the best of what the search `found`, the user's start and the
-        fallback.
-        """
-        problem, brief, unit = (
-            self.problem,
-            self.brief,
-            self.brief.costs.unit if account.trace else Fraction(0),
-        )
-        candidates = [schedule for schedule in (self.start, found) if schedule is not None]
-        if found is None or (
-            not brief.engine.published and (problem.old_plan or not self.settings.vectorised)
-        ):
-            candidates.insert(0, brief.fallback)
-        value, schedule = self.best_of(candidates)
-        if (last := problem.shop.calendar_end) is not None and schedule.makespan > last:
-            raise InputError(
-                f"The best plan found ends at {problem.shop.time(schedule.makespan)}, and the last "
-                "dated shift at "
-                f"{problem.shop.time(last)}. Add more shifts, or plan fewer jobs."
-            )
-        bound = max(brief.bound, account.proven * unit)
-        if (broken := violations(problem, schedule)) or bound > value:
-            complaint = broken[0] if broken else f"Its value {value} is below the bound {bound}."
-            raise RuntimeError(
-                f"jaxffs made a schedule that fails its own check, which is a bug. {complaint}"
-            )
-        points = [
-            (int(at), round(when, 4), plain(cost * unit))
-            for at, when, cost in account.trace
-            if cost * unit > value
-        ]
-        at, when = next(
-            (point[:2] for point in account.trace[len(points) :]),
-            (account.iterations, account.seconds),
-        )
-        return Result(
-            problem,
-            schedule,
-            value=plain(value),
-            makespan=problem.shop.time(schedule.makespan),
-            lower_bound=plain(bound),
-            status="optimal" if value == bound else "feasible",
-            method=self.settings.method,
-            seed=account.seed,
-            seconds=round(account.seconds, 4),
-            iterations=account.iterations,
-            parameters={
-                "particles": brief.particles,
-                "restarts": brief.restarts,
-                **brief.parameters,
-            },
-            trace=(*points, (int(at), round(when, 4), plain(value))),
-            right_shift_value=plain(problem.value(brief.fallback)) if problem.replan else None,
-            interrupted=account.stopped == "interrupt",
-            stopped="optimal"
-            if value == bound and account.stopped not in (None, "interrupt")
-            else account.stopped,
-        )

@@ -13,9 +13,9 @@ from jaxffs.formats.result import Result
 from jaxffs.runs import driver
 from jaxffs.runs.batch import Finished, Task, chunks, run_chunks, side_by_side
 from jaxffs.runs.request import Request
+from jaxffs.runs.scheduler import WORKERS_FOR_EFFORT
 from jaxffs.runs.settings import Settings
 from jaxffs.search.devices import cores
-from jaxffs.search.scheduler import WORKERS_FOR_EFFORT
 from jaxffs.shop.errors import InputError
 
 SHORT_TURN = 2.0  # seconds that would not pay for a program of a shop's own
@@ -61,9 +61,7 @@ def _rehearse(request: Request) -> None:
         settings = replace(
             request.settings, time_limit=None, total_time=None, effort=None, iterations=0
         )
-        driver.run(
-            Request(request.problem, settings, None, request.brief.common), 0, time.monotonic()
-        )
+        driver.run(Request(request.problem, settings, None, request.common), 0, time.monotonic())
 
 
 def _within(tasks: Sequence[Task], deadline: float, watches: Watches) -> Iterator[Finished]:
@@ -81,7 +79,7 @@ def _within(tasks: Sequence[Task], deadline: float, watches: Watches) -> Iterato
     compiling.start()
     for task in tasks:
         with suppress(InputError):
-            _ = task.request.brief.fallback, task.request.brief.bound
+            _ = task.request.fallback, task.request.bound
     compiling.join(max(0.0, (deadline - time.monotonic()) / 2))
     overrun = 0.005
     for at, task in enumerate(tasks):

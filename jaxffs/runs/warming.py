@@ -21,9 +21,14 @@ _warm: set[Hashable] = set()
 
 
 def warm_up(request: Request) -> None:
-    brief = request.brief
     if (
-        shape := (brief.engine, brief.sizes, brief.jobs, brief.particles, *brief.parameters.items())
+        shape := (
+            request.engine,
+            request.sizes,
+            request.jobs,
+            request.particles,
+            *request.parameters.items(),
+        )
     ) not in _warm:
         seconds = min(WARM_UP_SECONDS, request.settings.seconds)
         for limit, iterations in ((None, 0), (seconds, request.settings.iterations)):

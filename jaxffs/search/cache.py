@@ -98,6 +98,13 @@ def _store(path: Path, executable: Any) -> None:
         draft.unlink()
 
 
+def _signature(arguments: Any) -> Hashable:
+    import jax
+
+    leaves, structure = jax.tree.flatten(arguments)
+    return structure, *((leaf.shape, leaf.dtype) for leaf in leaves)
+
+
 class Compiled:
     """A jitted function.
 
@@ -110,35 +117,29 @@ class Compiled:
         self._ready: dict[Hashable, Callable[..., Any]] = {}
         self._lock = threading.Lock()
 
+    def _path(self, signature: Hashable) -> Path | None:
+        if not _in_use:
+            return None
+        device, flags = self._devices[0], os.environ.get("XLA_FLAGS")
+        facts = self._key, signature, device.device_kind, device.id, flags, _source_stamp()
+        return _in_use[0] / hashlib.sha256(repr(facts).encode()).hexdigest()
+
     def for_arguments(self, *arguments: Any) -> Callable[..., Any]:
+        """Only their shapes matter."""
         import jax
 
         if len(self._devices) > 1:
             return self.jitted
-        leaves, structure = jax.tree.flatten(arguments)
-        signature, device = (
-            (structure, *((leaf.shape, leaf.dtype) for leaf in leaves)),
-            self._devices[0],
-        )
+        signature = _signature(arguments)
         if signature not in self._ready:
-            with self._lock, jax.default_device(device):
+            with self._lock, jax.default_device(self._devices[0]):
                 if signature not in self._ready:
-                    self._ready[signature] = self._load(signature, arguments, device)
+                    self._ready[signature] = self._load(self._path(signature), arguments)
         return self._ready[signature]
 
-    def _load(self, signature: Hashable, arguments: Any, device: Any) -> Callable[..., Any]:
-        path = None
-        if _in_use:
-            facts = (
-                self._key,
-                signature,
-                device.device_kind,
-                device.id,
-                os.environ.get("XLA_FLAGS"),
-                _source_stamp(),
-            )
-            path = _in_use[0] / hashlib.sha256(repr(facts).encode()).hexdigest()
-        if not (executable := path and _stored(path, device)):
+    def _load(self, path: Path | None, arguments: Any) -> Callable[..., Any]:
+        executable = path and _stored(path, self._devices[0])
+        if not executable:
             executable = self.jitted.lower(*arguments).compile()
             if path:
                 _store(path, executable)

@@ -8,8 +8,7 @@ import numpy as np
 
 from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.search.arrays import Arrays, Sizes
-from jaxffs.search.padding import bucket
-from jaxffs.search.padding import padded, rounded_up
+from jaxffs.search.padding import bucket, padded, rounded_up
 
 LEAST_JOBS, STAGE_STEP, LEAST_SLOTS, LEAST_FAMILIES, LEAST_WINDOWS, RECORD_STEP = (
     128,
@@ -38,8 +37,8 @@ def in_common_shape(arrays: Arrays, sizes: Sizes) -> Arrays:
 
     `arrays` must be padded to `sizes.size` jobs and `sizes.slots` already.
     """
-    floor: Any = arrays.floor
-    plan: Any = arrays.plan
+    floor: Any = arrays.tables.floor
+    plan: Any = arrays.tables.plan
 
     def by_stage(array: Any, fill: int = 0) -> Any:
         return padded(array, sizes.stages, fill=fill)
@@ -71,9 +70,15 @@ def in_common_shape(arrays: Arrays, sizes: Sizes) -> Arrays:
     return arrays._replace(
         times=padded(arrays.times, sizes.stages, 1),
         machines=floor.machines,
-        floor=floor,
-        records=padded(arrays.records, rounded_up(arrays.records.shape[1], RECORD_STEP), 1),
-        plan=plan._replace(
-            priority=by_stage(plan.priority), pin=by_stage(plan.pin, -1), hold=by_stage(plan.hold)
+        tables=arrays.tables._replace(
+            floor=floor,
+            records=padded(
+                arrays.tables.records, rounded_up(arrays.tables.records.shape[1], RECORD_STEP), 1
+            ),
+            plan=plan._replace(
+                priority=by_stage(plan.priority),
+                pin=by_stage(plan.pin, -1),
+                hold=by_stage(plan.hold),
+            ),
         ),
     )

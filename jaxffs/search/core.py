@@ -3,7 +3,7 @@
 A kind of shop supplies an `Encoding`: its positions, their evaluator and its named moves.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +14,7 @@ from jaxffs.kernels.native.twins import on_accelerator
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.acceptance import RANKED, better, excess
 from jaxffs.kernels.swarm.flight import rows_where
-from jaxffs.search.engine import Engine, Parameter, Run
+from jaxffs.search.engine import Algorithm, Parameter, Run
 
 QUENCH = 0.985  # from this progress on, a guided search only descends
 LAST_STRETCH = 0.95  # from this progress on, a guide gives way to the cost and its ties
@@ -38,7 +38,7 @@ class Move(NamedTuple):
 
     name: str
     make: Callable[[Run, Particles, Array], Particles]
-    heat: tuple[Any, Any]  # the first temperature and the last, in grains
+    heat: tuple[Any, Any]  # the first temperature and the last, in `Arrays.temperature_unit`
     until: Any = 1.0  # the progress at which the next move takes over
 
 
@@ -178,7 +178,7 @@ def _cooled(run: Run, hot: Array, cold: Array) -> Array:
         lax.bitcast_convert_type(jnp.asarray(end, jnp.float32), jnp.int32) for end in (hot, cold)
     )
     fall = (jnp.clip(run.progress, 0, 1) * (low - high).astype(jnp.float32)).astype(jnp.int32)
-    return run.arrays.grain * lax.bitcast_convert_type(high + fall, jnp.float32)
+    return run.arrays.temperature_unit * lax.bitcast_convert_type(high + fall, jnp.float32)
 
 
 def _drawn_together(run: Run, particles: Particles) -> Particles:
@@ -204,10 +204,8 @@ def swarm_parameters(social: int, cognitive: int = 0, **heats: float) -> dict[st
     }
 
 
-def engine_of(
-    name: str, kind: str, encoding: Encoding, parameters: Mapping[str, Parameter], **more: Any
-) -> Engine:
-    """`more` are further fields of `Engine`."""
+def annealing(encoding: Encoding) -> Algorithm:
+    """The swarm that makes an encoding's moves, one after another, as it cools."""
 
     def phases(run: Run) -> list[Array]:
         return [run.progress > jnp.float32(move.until) for move in encoding.moves(run)[:-1]]
@@ -233,15 +231,4 @@ def engine_of(
     def init(run: Run) -> Particles:
         return scored(*encoding.evaluate(run, encoding.start(run)))
 
-    return Engine(
-        name,
-        kind,
-        parameters,
-        init=init,
-        step=step,
-        best=global_best,
-        phases=phases,
-        published=False,
-        adopt=adopt,
-        **more,
-    )
+    return Algorithm(init, step, global_best, phases, adopt=adopt)

@@ -9,12 +9,9 @@ import jax
 
 from jaxffs import forks
 from jaxffs.kernels.native import twins
-from jaxffs.search.brief import Brief
 from jaxffs.shop.errors import InputError
 
-BYTES_PER_KEY = 48
 BYTES_PER_CHILD, BYTES_PER_STAGE = 32, 96  # of a beam node
-MOST_PARTICLES = 8192
 USUAL_MEMORY = 8 * 2**30  # of an accelerator that does not say
 
 
@@ -55,15 +52,6 @@ def accelerators() -> list[Any]:
 
 def memory_of(device: Any) -> int:
     return int((device.memory_stats() or {}).get("bytes_limit", USUAL_MEMORY))
-
-
-def particles_on(device: Any, brief: Brief) -> int:
-    """On an accelerator, `auto` fills a quarter of the memory, in whole warps."""
-    if brief.asked_particles or brief.engine.published or device not in accelerators():
-        return brief.particles
-    each = BYTES_PER_KEY * brief.keys(brief.jobs) + 8 * brief.jobs * brief.sizes.stages
-    fitting = min(MOST_PARTICLES, memory_of(device) // 4 // each) // brief.restarts
-    return max(brief.particles, fitting // 32 * 32)
 
 
 def widest_beam(accelerator: Any, jobs: int, stages: int) -> int:

@@ -1,4 +1,4 @@
-"""What a method is: a pure init/step pair, and the few facts the driver needs about it."""
+"""A method on one kind of shop: an algorithm, the layout that it works on, and its pacing."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxffs.kernels.swarm import random
-from jaxffs.search.arrays import Arrays, Sizes
+from jaxffs.search.arrays import Arrays, Sizes, Source
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.numbers import Ints, Number
 from jaxffs.shop.problem import Problem
@@ -28,7 +28,7 @@ class Parameter(NamedTuple):
 class Run(NamedTuple):
     """All that `init` and `step` may read.
 
-    `sizes`, `particles` and static parameters are Python values.
+    `sizes`, `particles` and the static parameters are Python values. The rest is traced.
     """
 
     arrays: Arrays
@@ -36,28 +36,53 @@ class Run(NamedTuple):
     particles: int
     parameters: Mapping[str, Any]
     swarm: Array  # numbers the swarms of one run, so that they can divide the work
-    stream: Array  # fresh for each iteration
+    stream: Array  # of random numbers, fresh for each iteration
     iteration: Array  # from 1; 0 in `init`
-    # The share of the budget used once this iteration ends; under a clock it passes 1 a little
-    # early.
+    # The share of the budget used once this iteration ends. On a clock it passes 1 a little early.
     progress: Array
     previous_progress: Array
-    phase: int | Array = 0  # how many of `Engine.phases` hold in this step
+    phase: int | Array = 0  # how many of `Algorithm.phases` hold in this step
 
     def draw(self, label: int | Array) -> Array:
         return random.fold(self.stream, label)
 
     def by_phase(self, *branches: Callable[[], Any]) -> Any:
-        return (
-            branches[self.phase]()
-            if isinstance(self.phase, int)
-            else lax.switch(self.phase, branches)
-        )
+        if isinstance(self.phase, int):
+            return branches[self.phase]()
+        return lax.switch(self.phase, branches)
+
+    @property
+    def tables(self) -> Any:
+        return self.arrays.tables
 
     @property
     def real(self) -> Array:
         """Which jobs, or positions of an order, are not padding."""
         return jnp.arange(len(self.arrays.times)) < self.arrays.count
+
+
+class Algorithm(NamedTuple):
+    """Pure functions of a `Run` and a state, which is any pytree. The first three are enough."""
+
+    init: Callable[[Run], Any]
+    step: Callable[[Run, Any], Any]
+    best: Callable[[Any], tuple[Array, Any]]  # a state's least cost or score, and its solution
+    # Conditions on the progress and the parameters alone, which come to hold one after another.
+    phases: Callable[[Run], Sequence[Array]] = lambda run: ()
+    done: Callable[[Run, Array], Array] | None = None  # a stop rule of its own, from the best cost
+    adopt: Callable[[Run, Any, Any], Any] | None = None  # takes in another swarm's solution
+
+
+class Layout(NamedTuple):
+    """How a problem becomes arrays, and how a solution on them becomes a schedule."""
+
+    kind: str
+    # Returns the arrays with their `tables`.
+    arrays: Callable[[Source, Arrays], Arrays]
+    schedule: Callable[[Problem, Any], Schedule]  # on the host, from what `export` returned
+    export: Callable[[Run, Any], Any] = lambda run, solution: solution
+    solution_of: Callable[[Arrays, Ints], Any] = lambda arrays, order: order.astype(np.int32)
+    footprint: int = 1  # how many numbers a particle holds for each job, at the least
 
 
 class Worker(Protocol):
@@ -128,44 +153,49 @@ class Search(Protocol):
         """
 
     def hand_over(self, engine: "Engine", parameters: Mapping[str, Number]) -> Callable[[], None]:
-        """Readies another engine, and returns the function that makes it carry on from the best
-        schedule.
+        """Readies another engine. Returns the function that makes it go on from the best so far."""
+
+    def seed_from(self, simpler: Problem, seconds: float, parameters: Mapping[str, Number]) -> None:
+        """Solves a problem with the same operations and fewer rules, and goes on from its plan.
+
+        If that is the best so far, the swarms start there, with `parameters` over their own.
         """
+
+
+def _only_swarms(search: Search) -> None:
+    search.swarm(search.lead.left())
+
+
+class Pacing(NamedTuple):
+    """How an engine of `auto` spends a budget of time or effort."""
+
+    # About the seconds of an iteration for each particle, on the machine where effort was measured.
+    work: Callable[[Sizes, Shop, Mapping[str, Number]], float]
+    direct: Callable[[Search], None] = _only_swarms
+    # An accelerator's other work, a pass for each item. Its swarm gets as long after each.
+    passes: Callable[[Search, Worker], Iterable[object]] = lambda search, worker: ()
+
+
+def _work_of_paper(sizes: Sizes, shop: Shop, parameters: Mapping[str, Number]) -> float:
+    return 5e-7 + shop.times.size * (1e-7 if sizes.kind == "staged" else 1.2e-8)
+
+
+AS_PUBLISHED = Pacing(_work_of_paper)
+"""Just the swarm that was asked for: none for each further core, and no fallback that it lacks."""
 
 
 @dataclass(frozen=True, eq=False)
 class Engine:
-    """A method at work on one kind of shop."""
-
     name: str
-    kind: str  # which fields `Arrays` carries
+    algorithm: Algorithm
+    layout: Layout
     parameters: Mapping[str, Parameter]
     particles: Callable[[Sizes], int]  # the default on a CPU
-    init: Callable[[Run], Any]
-    step: Callable[[Run, Any], Any]
-    best: Callable[[Any], tuple[Array, Any]]  # a state's least cost or score, and its solution
-    schedule: Callable[[Problem, Any], Schedule]  # on the host, from what `export` returned
-    export: Callable[[Run, Any], Any] = lambda run, solution: solution
-    phases: Callable[[Run], Sequence[Array]] = (
-        lambda run: ()
-    )  # conditions on progress and parameters alone
-    done: Callable[[Run, Array], Array] | None = (
-        None  # a stop rule of the method's own, given the best cost
-    )
-    # Runs just as asked: no extra swarm for each core, no idle time or fallback that it lacks.
-    published: bool = True
-    prepare: Callable[[Problem, Arrays], Arrays] = lambda problem, arrays: arrays
-    adopt: Callable[[Run, Any, Any], Any] | None = None  # takes in another swarm's solution
-    solution_of: Callable[[Arrays, Ints], Any] = lambda arrays, order: order.astype(np.int32)
-    direct: Callable[[Search], None] = lambda search: search.swarm(search.lead.left())
-    # An accelerator's other work, a pass for each item. Its swarm gets as long after each.
-    passes: Callable[[Search, Worker], Iterable[object]] = lambda search, worker: ()
-    footprint: int = 1  # how many copies of its keys a particle holds at once
-    # About the seconds that an iteration takes for each particle, on the machine where effort was
-    # measured.
-    work: Callable[[Sizes, Shop, Mapping[str, Number]], float] = lambda sizes, shop, _: (
-        5e-7 + shop.times.size * (1e-7 if sizes.kind == "general" else 1.2e-8)
-    )
+    pacing: Pacing = AS_PUBLISHED
+
+    @property
+    def published(self) -> bool:
+        return self.pacing is AS_PUBLISHED
 
 
 Method = Callable[[Problem], Engine | None]

@@ -24,7 +24,7 @@ def orders_of(run: Run, keys: Array) -> Array:
 
 
 def decoded(run: Run, plan: Plan) -> Decoded:
-    return decode(run.arrays.floor, plan, **run.sizes.rules._asdict())
+    return decode(run.tables.floor, plan, **run.sizes.rules._asdict())
 
 
 def plant_flags(run: Run) -> dict[str, bool]:
@@ -41,7 +41,7 @@ def dispatched(run: Run, orders: Array, pulls: Array) -> Array:
     """The scores of orders on a plant, with every machine chosen by pull."""
     no_choices = jnp.zeros((len(orders), 0, run.sizes.stages + 1), jnp.int32)
     return dispatch(
-        run.arrays.floor, run.arrays.records, orders, no_choices, pulls, **plant_flags(run)
+        run.tables.floor, run.tables.records, orders, no_choices, pulls, **plant_flags(run)
     )[0].T
 
 
@@ -62,7 +62,7 @@ def order_costs(run: Run, orders: Array) -> Array:
     if kind == "permutation":
         return kernels.permutation_makespan(arrays.times, orders)
     if kind == "no-wait":
-        return kernels.no_wait_makespan(arrays.delays, orders)
+        return kernels.no_wait_makespan(arrays.tables.delays, orders)
     if kind == "hybrid":
         return kernels.hybrid_makespan(
             arrays.times, arrays.machines, orders, arrays.count, run.sizes.slots
@@ -78,11 +78,11 @@ def only(batch: Any) -> Any:
 
 def export_order(run: Run, order: Array) -> Any:
     """What `schedule_of` needs for an order."""
-    return only(decoded_orders(run, order[None])) if run.sizes.kind == "general" else order
+    return only(decoded_orders(run, order[None])) if run.sizes.kind == "staged" else order
 
 
 def schedule_of(problem: Problem, solution: Any) -> Schedule:
-    """The schedule of an order or of the general decoder's output."""
+    """The schedule of an order or of the staged decoder's output."""
     shop, count = problem.shop, len(problem.shop.jobs)
     if not isinstance(solution, Decoded):
         return follow_order(problem, solution[:count])

@@ -5,7 +5,6 @@ record.
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxffs.kernels.factory.decoder import Plan
 from jaxffs.kernels.factory.floor import Floor
@@ -141,7 +140,7 @@ def floor_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Floor:
     }
     return Floor(
         **arrays,
-        **_setups(front, jobs, slots),
+        **_setups(front, jobs, slots),  # type: ignore[arg-type]
         **_calendars(problem, costs.horizon, slots),  # type: ignore[arg-type]
     )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from jaxffs.search.machine_tables import first_machines, machine_tables
 from jaxffs.search.padding import Words, bucket, padded
 from jaxffs.shop.chains import tied_to_next
 from jaxffs.shop.dispatch import leading_jobs
-from jaxffs.shop.exact import NO_LIMIT, Flags, Shop
+from jaxffs.shop.exact import NO_LIMIT, Flags, Operations, Shop
 from jaxffs.shop.frontier import Frontier
 from jaxffs.shop.numbers import Ints
 from jaxffs.shop.problem import Problem
@@ -53,7 +54,8 @@ class OpenWork:
         self.problem, self.shop, self.front = problem, problem.shop, Frontier(problem)
         self.operations = np.flatnonzero(self.front.open)  # their rows in the shop's table
         self.number_of = np.where(self.front.open, np.cumsum(self.front.open) - 1, NONE)
-        self.table = type(self.shop.operations)(*(c[self.operations] for c in self.shop.operations))
+        columns: list[Any] = [column[self.operations] for column in self.shop.operations]
+        self.table = Operations(*columns)
         self.begins_job: Flags = np.diff(self.table.job, prepend=-1) != 0
         begins_chain = self.begins_job | ~np.roll(tied_to_next(self.shop)[self.operations], 1)
         self.chain = np.cumsum(begins_chain) - 1  # by operation
@@ -71,7 +73,7 @@ class OpenWork:
     @cached_property
     def old_start(self) -> Ints:
         old = self.problem.old_plan
-        return self.column_of(old, old and old.start)
+        return self.column_of(old, None if old is None else old.start)
 
     @cached_property
     def old_machines(self) -> Ints:
@@ -115,7 +117,7 @@ class OpenWork:
 
 
 def _durations(work: OpenWork) -> tuple[Ints, Ints, Flags]:
-    """All durations in one row, where each operation's begin, and whether they differ by machine."""
+    """All durations in one row, where each operation's begin, and whether they vary by machine."""
     shop, stage = work.shop, work.table.stage
     rows, begins = [work.table.time], np.arange(len(stage))
     for at, times in shop.machine_times.items():
@@ -234,9 +236,14 @@ def _links(work: OpenWork, jobs: int) -> dict[str, Words]:
 
 def _resources(work: OpenWork, padded_count: int) -> dict[str, Words]:
     """`needs` and `resource_free`."""
-    needs = {work.number_of[at]: listed for at, listed in work.shop.needs.items() if work.front.open[at]}
+    needs = {
+        work.number_of[at]: listed for at, listed in work.shop.needs.items() if work.front.open[at]
+    }
     free = _ragged(dict(enumerate(work.front.resource_free)), len(work.shop.resources))
-    return {"needs": _ragged(needs, padded_count), "resource_free": np.where(free == NONE, NEVER, free)}
+    return {
+        "needs": _ragged(needs, padded_count),
+        "resource_free": np.where(free == NONE, NEVER, free),
+    }
 
 
 def tables_of(work: OpenWork, costs: Costs, jobs: int) -> Tables:
@@ -261,4 +268,6 @@ def tables_of(work: OpenWork, costs: Costs, jobs: int) -> Tables:
         "operation_at": operation_at,
     }
     arrays |= machine_tables(work.front, costs.horizon, work.number_of)
-    return Tables._make((arrays | _links(work, jobs) | _resources(work, count))[name] for name in Tables._fields)
+    return Tables._make(
+        (arrays | _links(work, jobs) | _resources(work, count))[name] for name in Tables._fields
+    )

@@ -1,5 +1,7 @@
 """The general engine's tables of machines: their state, their setups and their breaks."""
 
+from typing import Any
+
 import numpy as np
 
 from jaxffs.kernels.general.tables import NONE, Break, MachineRow
@@ -53,14 +55,17 @@ class _SetupTables:
         """A row of zeros, for the machines without setups, and then each table."""
         rows = [np.zeros((1, self.columns), np.int32)]
         for key, between in self._tables.items():
-            rows.append(padded(np.vstack([between, *self._firsts[key].values()]).T, self.columns, 1))
+            rows.append(
+                padded(np.vstack([between, *self._firsts[key].values()]).T, self.columns, 1)
+            )
         words = np.concatenate(rows).ravel()
         return padded(words, bucket(len(words), 4096) if len(words) < 2**20 else len(words))
 
 
 def _breaks(front: Frontier, horizon: int) -> tuple[Words, list[int]]:
     """Each distinct calendar's breaks up to the horizon, and which calendar each machine has."""
-    shop, distinct, calendar_of = front.shop, {}, []
+    shop, calendar_of = front.shop, []
+    distinct: dict[Any, int] = {}
     for stage, count in enumerate(shop.machines.tolist()):
         for machine in range(count):
             breaks = front.calendar.breaks(stage, machine)
@@ -68,7 +73,9 @@ def _breaks(front: Frontier, horizon: int) -> tuple[Words, list[int]]:
     listed = [breaks.within(0, horizon + 1) for breaks in distinct]
     most = max(map(len, listed))
     shape = bucket(len(listed), 1), bucket(most + 1, 8) if most else 1
-    limits.at_most(limits.TABLE_ENTRIES, shape[0] * shape[1], "calendar entries", "Plan a shorter period.")
+    limits.at_most(
+        limits.TABLE_ENTRIES, shape[0] * shape[1], "calendar entries", "Plan a shorter period."
+    )
     table = np.tile(packed(Break(begin=OVERFLOW, end=OVERFLOW, is_firm=0)), (*shape, 1))
     for rows, breaks in zip(table, listed):
         begin, end, is_firm = np.array(breaks, np.int64).reshape(-1, 3).T
@@ -77,7 +84,7 @@ def _breaks(front: Frontier, horizon: int) -> tuple[Words, list[int]]:
 
 
 def machine_tables(front: Frontier, horizon: int, number_of: Ints) -> dict[str, Words]:
-    """`machines`, `setups` and `breaks`. `number_of` is each operation's row in the engine's table."""
+    """`machines`, `setups` and `breaks`. `number_of` is each operation's row in the tables."""
     shop, setups = front.shop, _SetupTables(front)
     breaks, calendar_of = _breaks(front, horizon)
     blocked_for = {

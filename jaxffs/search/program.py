@@ -15,15 +15,17 @@ from jax.sharding import Mesh, PartitionSpec
 from jaxffs.kernels.native import twins
 from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.kernels.swarm import random
+from jaxffs.kernels.swarm.acceptance import better
 from jaxffs.search.arrays import Arrays, Sizes
 from jaxffs.search.cache import Compiled
-from jaxffs.kernels.swarm.acceptance import better
-from jaxffs.search.engine import Engine, Run
+from jaxffs.search.engine import Algorithm, Engine, Run
 from jaxffs.shop.numbers import Number
 
 LONGEST_CHUNK = 512
 ENDED = -1
 TIE_ITERATIONS = 1000  # that go to breaking ties, once the cost has met the bound
+Moment = tuple[Any, Any, Any]  # the iteration, the progress after it, and the progress before
+AT_START: Moment = np.int32(0), np.float32(0), np.float32(0)
 
 
 class Standing(NamedTuple):
@@ -37,7 +39,7 @@ class Standing(NamedTuple):
     iterations: Array
 
 
-class Clock(NamedTuple):
+class Stretch(NamedTuple):
     """The same for all swarms. After iteration i, progress is `base + (i - origin) / span`."""
 
     iteration: Any
@@ -58,8 +60,12 @@ class Turn(NamedTuple):
     standings: Standing
     history: Array
 
+    @property
+    def moment(self) -> Moment:
+        return self.iteration, self.progress, self.previous_progress
 
-class Report(NamedTuple):
+
+class Outcome(NamedTuple):
     """What the host reads after a chunk, with swarms on the first axis."""
 
     score: Any
@@ -72,8 +78,12 @@ class Report(NamedTuple):
     exported: Any
 
 
-class Shape(NamedTuple):
-    """Everything static about a program except its arrays' shapes."""
+class Program(NamedTuple):
+    """Everything static about a compiled search, except its arrays' shapes.
+
+    Its functions take the shop's arrays, the traced parameters, and uint32 [swarms, 3] seeds: the
+    low word, the high word and the swarm's number.
+    """
 
     engine: Engine
     sizes: Sizes
@@ -84,165 +94,155 @@ class Shape(NamedTuple):
     platform: str | None  # None lowers for any
     kernels: str
 
+    @property
+    def init(self) -> Compiled:
+        return _compiled(self, _init)
 
-class Program(NamedTuple):
-    """Each takes the shop, the traced parameters and uint32 [swarms, 3] seeds: low word, high word,
-    swarm number.
-    """
+    @property
+    def advance(self) -> Compiled:
+        """It also takes the standings and a `Stretch`."""
+        return _compiled(self, _advance)
 
-    init: Compiled
-    advance: Compiled  # also takes the standings and a clock
-    adopt: Compiled  # also takes the standings and a solution
-
-
-def _run(
-    shape: Shape, arrays: Arrays, parameters: dict[str, Array], seed: Array, *clock: Any
-) -> Run:
-    stream = random.fold(
-        random.fold(random.fold(random.fold(0, seed[0]), seed[1]), seed[2]), clock[0]
-    )
-    return Run(
-        arrays,
-        shape.sizes,
-        shape.particles,
-        parameters | dict(shape.statics),
-        seed[2],
-        stream,
-        *clock,
-    )
+    @property
+    def adopt(self) -> Compiled:
+        """It also takes the standings and a solution."""
+        return _compiled(self, _adopt)
 
 
-def _observed(engine: Engine, run: Run, state: Any, old: Standing | None) -> Standing:
-    score, solution = engine.best(state)
-    score, done, found_at, iterations = (
-        jnp.atleast_1d(score),
-        jnp.asarray(False),
-        run.iteration,
-        run.iteration,
-    )
+class _Swarms(NamedTuple):
+    """A program with its traced arguments."""
+
+    program: Program
+    arrays: Arrays
+    parameters: dict[str, Array]
+    seeds: Array
+
+    def _run(self, arrays: Arrays, seed: Array, moment: Moment) -> Run:
+        program, stream = self.program, jnp.uint32(0)
+        for label in (*seed, moment[0]):
+            stream = random.fold(stream, label)
+        parameters, timing = self.parameters | dict(program.statics), map(jnp.asarray, moment)
+        return Run(arrays, program.sizes, program.particles, parameters, seed[2], stream, *timing)
+
+    def each(self, function: Callable[..., Any], moment: Moment, *by_swarm: Any) -> Any:
+        """`function` of each swarm's `Run`, and of its part of the further arguments."""
+
+        def one(arrays: Arrays, seed: Array, *own: Any) -> Any:
+            return function(self._run(arrays, seed, moment), *own)
+
+        shared = self.program.shared
+        if len(self.seeds) > 1:
+            axes = None if shared else 0, 0, *[0] * len(by_swarm)
+            return jax.vmap(one, axes)(self.arrays, self.seeds, *by_swarm)
+        # Without vmap, loops and branches need no masks.
+        arrays = self.arrays if shared else jax.tree.map(lambda array: array[0], self.arrays)
+        own = jax.tree.map(lambda array: array[0], (self.seeds, *by_swarm))
+        return jax.tree.map(lambda array: array[None], one(arrays, *own))
+
+
+def _is_settled(run: Run, score: Array, found_at: Array) -> Array:
+    """Whether it has met the bound, and has no tie left that is worth breaking."""
+    settled = score[0] <= run.arrays.bound
+    if run.sizes.ties and len(score) > 1:
+        untied = (score[1] <= run.arrays.span_bound) & (score[2] == 0)
+        settled &= untied | (run.iteration - found_at >= TIE_ITERATIONS)
+    return settled
+
+
+def _observed(algorithm: Algorithm, run: Run, state: Any, old: Standing | None) -> Standing:
+    score, solution = algorithm.best(state)
+    score, done = jnp.atleast_1d(score), jnp.asarray(False)
+    found_at = iterations = run.iteration
     if old is not None:
-        new, done = better(score, old.score) & ~old.done, old.done
+        is_new, done = better(score, old.score) & ~old.done, old.done
         score, solution = jax.tree.map(
-            lambda a, b: jnp.where(new, a, b), (score, solution), (old.score, old.solution)
+            lambda new, kept: jnp.where(is_new, new, kept),
+            (score, solution),
+            (old.score, old.solution),
         )
         found_at = jnp.where(score[0] < old.score[0], found_at, old.found_at)
         iterations = jnp.where(done, old.iterations, iterations)
-    settled = score[0] <= run.arrays.bound
-    if run.sizes.ties:
-        untied = (score[1] <= run.arrays.span_bound) & (score[2] == 0)
-        settled &= untied | (run.iteration - found_at >= TIE_ITERATIONS)
-    done |= settled | (engine.done(run, score[0]) if engine.done else False)
+    done |= _is_settled(run, score, found_at)
+    if algorithm.done:
+        done |= algorithm.done(run, score[0])
     return Standing(state, score, solution, found_at, done, iterations)
 
 
-@functools.lru_cache(maxsize=128)
-def program(shape: Shape) -> Program:
-    engine, zero = shape.engine, (np.int32(0), np.float32(0), np.float32(0))
+def _init(swarms: _Swarms) -> Standing:
+    algorithm = swarms.program.engine.algorithm
+    return swarms.each(lambda run: _observed(algorithm, run, algorithm.init(run), None), AT_START)  # type: ignore[no-any-return]
 
-    def each(
-        function: Callable[..., Any],
-        arrays: Arrays,
-        parameters: Any,
-        seeds: Array,
-        clock: Any,
-        *rest: Any,
-    ) -> Any:
-        def one(arrays: Arrays, seed: Array, *rest: Any) -> Any:
-            return function(_run(shape, arrays, parameters, seed, *map(jnp.asarray, clock)), *rest)
 
-        if len(seeds) > 1:
-            return jax.vmap(one, (None if shape.shared else 0, 0, *[0] * len(rest)))(
-                arrays, seeds, *rest
+def _advance(swarms: _Swarms, standings: Standing, stretch: Stretch) -> tuple[Standing, Outcome]:
+    engine, algorithm = swarms.program.engine, swarms.program.engine.algorithm
+
+    def conditions(moment: Moment) -> Array:
+        return swarms.each(lambda run: jnp.array(algorithm.phases(run), jnp.int32), moment)[0]  # type: ignore[no-any-return]
+
+    def following(done: Array, previous: Array, standings: Standing, history: Array) -> Turn:
+        progress = stretch.base + (done + 1 - stretch.origin).astype(jnp.float32) / stretch.span
+        going = (done < stretch.until) & ~standings.done.all()
+        phase = jnp.where(going, conditions((done + 1, progress, previous)).sum(), ENDED)
+        return Turn(done + 1, progress, previous, phase, standings, history)
+
+    def iterate(turn: Turn, phase: int | Array) -> Turn:
+        def step(run: Run, standing: Standing) -> Standing:
+            state = algorithm.step(run._replace(phase=phase), standing.state)
+            return _observed(algorithm, run, state, standing)
+
+        standings = swarms.each(step, turn.moment, turn.standings)
+        history = turn.history.at[turn.iteration - 1 - stretch.iteration].set(standings.score[:, 0])
+        return following(turn.iteration, turn.progress, standings, history)
+
+    def through_phase(turn: Turn, phase: int) -> Turn:
+        with jax.named_scope("steps"):
+            return lax.while_loop(lambda t: t.phase == phase, lambda t: iterate(t, phase), turn)
+
+    def carry_on(turn: Turn) -> Turn:
+        if not twins.on_accelerator():
+            return iterate(turn, turn.phase)
+        # A GPU waits for the host at a branch, so each phase has its own loop. That takes longer
+        # to compile.
+        return functools.reduce(through_phase, range(len(conditions(turn.moment)) + 1), turn)
+
+    count = len(swarms.seeds)
+    turn = following(
+        stretch.iteration, stretch.progress, standings, jnp.full((LONGEST_CHUNK, count), OVERFLOW)
+    )
+    turn = lax.while_loop(lambda turn: turn.phase != ENDED, carry_on, turn)
+    standings, progress = turn.standings, jnp.full(count, turn.previous_progress)
+    exported = swarms.each(engine.layout.export, AT_START, standings.solution)
+    return standings, Outcome(*standings[1:], progress, turn.history.T, exported)
+
+
+def _adopt(swarms: _Swarms, standings: Standing, solution: Any) -> Standing:
+    adopt = swarms.program.engine.algorithm.adopt
+    assert adopt is not None
+    state = swarms.each(lambda run, state: adopt(run, state, solution), AT_START, standings.state)
+    return standings._replace(state=state)
+
+
+@functools.lru_cache(maxsize=384)
+def _compiled(program: Program, function: Callable[..., Any]) -> Compiled:
+    def on_one_device(arrays: Arrays, parameters: Any, seeds: Array, *rest: Any) -> Any:
+        return function(_Swarms(program, arrays, parameters, seeds), *rest)
+
+    def traced(*arguments: Any) -> Any:
+        with twins.tracing_for(program.platform, program.kernels):
+            if len(program.devices) == 1:
+                return on_one_device(*arguments)
+            split, whole = PartitionSpec("swarms"), PartitionSpec()
+            specs = whole if program.shared else split, whole, split, split, whole
+            mesh = Mesh(np.array(program.devices), "swarms")
+            on_all = jax.shard_map(
+                on_one_device,
+                mesh=mesh,
+                in_specs=specs[: len(arguments)],
+                out_specs=split,
+                check_vma=False,
             )
-        # Without vmap, loops and branches need no masks.
-        own, first = jax.tree.map(
-            lambda array: array[0], (None if shape.shared else arrays, (seeds, *rest))
-        )
-        return jax.tree.map(lambda array: array[None], one(arrays if shape.shared else own, *first))
+            return on_all(*arguments)
 
-    def init(*given: Any) -> Standing:
-        return each(lambda run: _observed(engine, run, engine.init(run), None), *given, zero)
-
-    def advance(
-        arrays: Arrays, parameters: Any, seeds: Array, standings: Standing, clock: Clock
-    ) -> tuple[Standing, Report]:
-        def conditions(iteration: Array, progress: Array, previous: Array) -> Array:
-            given = arrays, parameters, seeds, (iteration, progress, previous)
-            return each(lambda run: jnp.array(engine.phases(run), jnp.int32), *given)[0]
-
-        def following(done: Array, previous: Array, standings: Standing, history: Array) -> Turn:
-            progress = clock.base + (done + 1 - clock.origin).astype(jnp.float32) / clock.span
-            going = (done < clock.until) & ~standings.done.all()
-            phase = jnp.where(going, conditions(done + 1, progress, previous).sum(), ENDED)
-            return Turn(done + 1, progress, previous, phase, standings, history)
-
-        def iterate(turn: Turn, phase: int | Array) -> Turn:
-            def step(run: Run, standing: Standing) -> Standing:
-                return _observed(
-                    engine, run, engine.step(run._replace(phase=phase), standing.state), standing
-                )
-
-            standings = each(step, arrays, parameters, seeds, turn[:3], turn.standings)
-            history = turn.history.at[turn.iteration - 1 - clock.iteration].set(
-                standings.score[:, 0]
-            )
-            return following(turn.iteration, turn.progress, standings, history)
-
-        def through_phase(turn: Turn, phase: int) -> Turn:
-            with jax.named_scope("steps"):
-                return lax.while_loop(
-                    lambda turn: turn.phase == phase, lambda turn: iterate(turn, phase), turn
-                )
-
-        def carry_on(turn: Turn) -> Turn:
-            if not twins.on_accelerator():
-                return iterate(turn, turn.phase)
-            # A GPU waits for the host at a branch, so each phase has its own loop. That takes
-            # longer to compile.
-            return functools.reduce(through_phase, range(len(conditions(*turn[:3])) + 1), turn)
-
-        turn = following(
-            clock.iteration,
-            clock.progress,
-            standings,
-            jnp.full((LONGEST_CHUNK, len(seeds)), OVERFLOW),
-        )
-        turn = lax.while_loop(lambda turn: turn.phase != ENDED, carry_on, turn)
-        standings, progress = turn.standings, jnp.full(len(seeds), turn.previous_progress)
-        exported = each(engine.export, arrays, parameters, seeds, zero, standings.solution)
-        return standings, Report(*standings[1:], progress, turn.history.T, exported)
-
-    def adopt(
-        arrays: Arrays, parameters: Any, seeds: Array, standings: Standing, solution: Any
-    ) -> Standing:
-        take = engine.adopt
-        assert take is not None
-        state = each(
-            lambda run, state: take(run, state, solution),
-            arrays,
-            parameters,
-            seeds,
-            zero,
-            standings.state,
-        )
-        return standings._replace(state=state)
-
-    def compiled(function: Callable[..., Any], arity: int) -> Compiled:
-        @functools.wraps(function)
-        def traced(*arguments: Any) -> Any:
-            with twins.tracing_for(shape.platform, shape.kernels):
-                if len(shape.devices) == 1:
-                    return function(*arguments)
-                split, whole = PartitionSpec("swarms"), PartitionSpec()
-                specs = (whole if shape.shared else split, whole, split, split, whole)[:arity]
-                mesh = Mesh(np.array(shape.devices), "swarms")
-                return jax.shard_map(
-                    function, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False
-                )(*arguments)
-
-        key = function.__name__, shape._replace(engine=engine.name, devices=())  # type: ignore[arg-type]
-        return Compiled(
-            jax.jit(traced, donate_argnums=(3,) if arity > 3 else ()), key, shape.devices
-        )
-
-    return Program(compiled(init, 3), compiled(advance, 5), compiled(adopt, 5))
+    key = function.__name__, program.engine.name, program._replace(devices=())[1:]
+    takes_standings = function is not _init
+    return Compiled(jax.jit(traced, donate_argnums=(3,) * takes_standings), key, program.devices)

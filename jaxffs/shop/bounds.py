@@ -99,13 +99,13 @@ def _parallel(load: Load) -> int:
 
 
 def santos_bound(shop: Shop) -> int:
-    """Santos's bound: the longest job, and each stage's work between its shortest heads and tails."""
+    """Santos's bound: the longest job, and each stage's work between its least head and tail."""
     loads = [*_stages(shop).values(), *_resources(shop)]
     return max(int(soonest_ends(shop).max()), *map(_parallel, loads))
 
 
 def oguz_bound(shop: Shop) -> int:
-    """Oguz's bound for multiprocessor tasks, equation 6 in Singh and Mahapatra (2011), rounded up."""
+    """Oguz's bound for multiprocessor tasks: equation 6 in Singh and Mahapatra (2011)."""
     loads = _stages(shop).values()
     return max(
         each.least_ends + _divided_up(each.times @ each.sizes, each.machines) for each in loads
@@ -150,7 +150,7 @@ def _least_setups(shop: Shop, stage: int) -> int:
 
 
 def _load_bound(shop: Shop) -> int:
-    """Each stage's work and setups, shared by speed. Any prices of the machines' time give a bound."""
+    """Each stage's work and setups, shared by speed. Any prices of machine time give a bound."""
     best = 0
     for stage, load in _stages(shop).items():
         prices, work = np.ones(load.machines, np.int64), int(load.times.sum())
@@ -226,7 +226,7 @@ def _on_the_clock(breaks: Breaks, ticks: list[int]) -> list[int]:
 
 
 def lower_bound(problem: Problem) -> Fraction:
-    """It sees speeds, setups, and the breaks that all machines share, by counting in working time."""
+    """It sees speeds and setups, and counts in working time to see breaks common to all."""
     if problem.replan and problem.replan.actual:
         return Fraction(0)  # what was reported may be faster than any plan
     shop, unit = problem.shop, Fraction(1, 10**problem.shop.decimals)

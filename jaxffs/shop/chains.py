@@ -5,6 +5,7 @@ longest wait, since the next decides how early it can be. On a line, a whole job
 """
 
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,7 +26,7 @@ def chains_of(shop: Shop, included: Flags, by_blocking: bool = True) -> list[lis
     continues &= shop.operations.job[operations[:-1]] == shop.operations.job[operations[1:]]
     edges = [0, *(np.flatnonzero(~continues) + 1).tolist(), len(operations)]
     listed = operations.tolist()
-    return [listed[first:last] for first, last in zip(edges, edges[1:]) if last > first]
+    return [listed[first:last] for first, last in pairwise(edges) if last > first]
 
 
 def in_feasible_order(shop: Shop, chains: Iterable[list[int]]) -> list[list[int]]:

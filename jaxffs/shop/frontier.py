@@ -1,4 +1,4 @@
-"""The state of a shop behind the operations placed so far, and the placing of one more, without JAX."""
+"""The state of a shop behind the operations placed so far, and the host's placing of one more."""
 
 import heapq
 from collections.abc import Callable, Sequence

@@ -78,12 +78,15 @@ def grouped_order(
 
 
 def candidate_orders(problem: Problem, most: int) -> list[Ints]:
-    """Orders that group the families within windows of several lengths, and then the default one."""
+    """Orders that group the families within windows of several lengths, then the default one."""
     windows = usual_windows(problem.shop)
     if not windows:
         return [default_order(problem)]
     tour = family_tour(problem.shop)
     ways = [(scale, stagger) for scale in WINDOW_SCALES for stagger in (True, False)][:-1]
     chosen = ways[:: -(-len(ways) // (most - 1))]
-    grouped = [grouped_order(problem, max(1, round(windows * scale)), tour, stagger) for scale, stagger in chosen]
+    grouped = [
+        grouped_order(problem, max(1, round(windows * scale)), tour, stagger)
+        for scale, stagger in chosen
+    ]
     return [*grouped, default_order(problem)]

@@ -128,7 +128,7 @@ class Problem:
 
     @cached_property
     def targets(self) -> list[DueDate]:
-        """What the objective makes of each job's end. The flow time is lateness from the release."""
+        """What the objective makes of each job's end. Flow time is lateness from the release."""
         if flow := self.weight("flow-time"):
             return [DueDate(release, ZERO, flow) for release in self.shop.release.tolist()]
         if "tardiness" not in self.weights:
@@ -156,7 +156,7 @@ class Problem:
         return self.kept.plan if self.kept else None
 
     def refitted(self, row: Row) -> tuple[int, int]:
-        """The first start and end for the operation on the same machines, from the same start on."""
+        """The operation's first start and end on the same machines, from the same start on."""
         duration = self.shop.durations(row.operation)[row.machines[0]]
         return self.calendar.breaks(row.stage, *row.machines).fit(row.start, duration)
 

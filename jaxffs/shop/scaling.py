@@ -144,7 +144,7 @@ def _weights(given: spec.Given) -> list[tuple[Fraction, Fraction]]:
 
 
 def scale(given: spec.Given, decimals: int, changing_over: frozenset[str]) -> Shop:
-    """The stages named in `changing_over` count as having setups, even if those all take no time."""
+    """The stages named in `changing_over` count as having setups, even if those take no time."""
     if not given.jobs or not given.stages:
         missing = "stages" if given.jobs else "jobs"
         raise InputError(f"The shop has no {missing}. Give at least one.")

@@ -1,4 +1,4 @@
-"""A schedule as flat arrays in ticks. It may be wrong in any way: judging it is the checker's job."""
+"""A schedule as flat arrays in ticks. It may be wrong in any way: the checker judges it."""
 
 import heapq
 from collections.abc import Iterable, Sequence
@@ -183,7 +183,7 @@ class Schedule:
         return ends
 
     def leaves(self, shop: Shop) -> Ints:
-        """When each row gives up its machines: at its end, or if it blocks, when the next starts."""
+        """When each row frees its machines: at its end, or if it blocks, when the next starts."""
         leaves = self.end.copy()
         if "blocking" in shop.features:
             holds = (self.job[:-1] == self.job[1:]) & shop.operations.blocks[self.operation[:-1]]

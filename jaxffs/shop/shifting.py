@@ -1,6 +1,6 @@
-"""Repairs an old plan by shifting it right: every machine and sequence stays, and nothing is sooner."""
+"""Repairs an old plan by shifting it right: machines and sequences stay, and nothing is sooner."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from jaxffs.shop import limits
 from jaxffs.shop.chains import chains_of, in_feasible_order
@@ -10,13 +10,13 @@ from jaxffs.shop.errors import InputError, quoted
 from jaxffs.shop.exact import NO_LIMIT, UNABLE
 from jaxffs.shop.frontier import MOST_RETRIES, Frontier
 from jaxffs.shop.problem import Problem
-from jaxffs.shop.schedule import Row, Schedule, by_operation, machine_order
+from jaxffs.shop.schedule import Row, Schedule, by_operation, in_time_order, machine_order
 
 LAST_TURN = (limits.TICKS + 1,)
 
 
 class _Shifter:
-    """Places the operations anew: by their `turns`, or with `by_job` whole jobs by their `order`."""
+    """Places the operations anew: by their `turns`, or with `by_job` whole jobs by `order`."""
 
     def __init__(self, problem: Problem, plan: Schedule) -> None:
         self.problem, self.shop = problem, problem.shop
@@ -25,6 +25,10 @@ class _Shifter:
         self.order = machine_order(plan, len(self.shop.jobs))
         self.by_job = self.shop.one_order or self.shop.no_wait
         self._pins = by_operation(problem.pinned)
+        self._pins_on: dict[tuple[int, int], list[Row]] = {}
+        for pin in in_time_order(problem.pinned):
+            for machine in pin.machines:
+                self._pins_on.setdefault((pin.stage, machine), []).append(pin)
 
     def _old_machines(self, row: Row) -> list[int] | None:
         """None if they can no longer do the operation."""
@@ -44,6 +48,23 @@ class _Shifter:
         chains = chains_of(self.shop, front.open, by_blocking=False)
         return in_feasible_order(self.shop, sorted(chains, key=turn))
 
+    def _delays(self, row: Row, pin: Row, machine: int) -> bool:
+        """Whether `row`, with the setup after it, leaves the machine too late for `pin`."""
+        shop, setup = self.shop, 0
+        if row.stage in shop.setups:
+            setup = shop.setups[row.stage][machine].time(shop.family[row.job], shop.family[pin.job])
+        breaks = self.problem.calendar.breaks(row.stage, machine)
+        return (breaks.fit(row.end, setup, may_pause=True)[1] if setup else row.end) > pin.start
+
+    def _pinned_ahead(self, front: Frontier, rows: list[Row]) -> Iterator[int]:
+        """The next operation of each pinned job that `rows` would delay, if it can go now."""
+        for row in rows if self._pins and rows[0].operation not in self._pins else ():
+            for machine in row.machines:
+                pins = self._pins_on.get((row.stage, machine), ())
+                pin = next((pin for pin in pins if front.open[pin.operation]), None)
+                if pin and self._delays(row, pin, machine) and pin.job not in self.shop.after:
+                    yield next(at for at in self.shop.route(pin.job) if front.open[at])
+
     def schedule(self) -> Schedule:
         front, table = Frontier(self.problem), self.shop.operations
 
@@ -60,9 +81,8 @@ class _Shifter:
             waiting = [first] if first in chains else []
             while waiting:
                 rows = front.place_chain(chains[waiting[-1]], place)
-                in_the_way = [
-                    at for at in _blocking(front, rows) if at in chains and at not in waiting
-                ]
+                ahead = [*_blocking(front, rows), *self._pinned_ahead(front, rows)]
+                in_the_way = [at for at in ahead if at in chains and at not in waiting]
                 if in_the_way:
                     waiting.append(in_the_way[0])
                     continue

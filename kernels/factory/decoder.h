@@ -8,20 +8,20 @@ class Decoder {
  public:
   BODY Decoder(const C& call, int32_t* memory)
       : call(call),
-        stages(call.in[kSizes][0]),
-        jobs(call.in[kSizes][1]),
-        slots(call.in[kFree][1]),
-        speeds(call.in[kDurations][2]),
-        families(call.in[kSetups][1]),
-        columns(call.in[kSetups][2]),
-        windows(call.in[kCalendar][1]),
-        widest(call.in[kOldMachines][2]),
-        count(*in(kCount)),
+        stages(call.in[floor_field::sizes][0]),
+        jobs(call.in[floor_field::sizes][1]),
+        slots(call.in[floor_field::free][1]),
+        speeds(call.in[floor_field::durations][2]),
+        families(call.in[floor_field::setups][1]),
+        columns(call.in[floor_field::setups][2]),
+        windows(call.in[floor_field::calendar][1]),
+        widest(call.in[floor_field::old_machines][2]),
+        count(*in(floor_field::jobs)),
         cells(stages * jobs),
-        sizes(in(kSizes)),
-        family(in(kFamily)),
-        tables(in(kSetupTable)),
-        setups(in(kSetups)) {
+        sizes(in(floor_field::sizes)),
+        family(in(floor_field::family)),
+        tables(in(floor_field::setup_table)),
+        setups(in(floor_field::setups)) {
     Arena<int32_t> arena{memory};
     sequence = arena.take(cells), room = arena.take(cells), changes = arena.take(cells);
     ready = arena.take(jobs), keys = arena.take(jobs), next_of_job = arena.take(jobs);
@@ -32,53 +32,42 @@ class Decoder {
 
   BODY void run(int particle) {
     const size_t base = size_t(particle) * cells;
-    const bool job_by_job = *in(kNoWait) || *in(kBlocking);
-    priority = in(kPriority) + base, pin = in(kPin) + base, hold = in(kHold) + base;
-    start = call.out[2].ints() + base, end = call.out[3].ints() + base,
-    chosen = call.out[4].ints() + base * widest;
+    const bool job_by_job = *in(decode_arg::no_wait) || *in(decode_arg::blocking);
+    priority = in(decode_arg::plan_priority) + base, pin = in(decode_arg::plan_pin) + base,
+    hold = in(decode_arg::plan_hold) + base;
+    start = call.out[decode_result::start].ints() + base,
+    end = call.out[decode_result::end].ints() + base,
+    chosen = call.out[decode_result::machines].ints() + base * widest;
     fill(start, cells, 0), fill(end, cells, 0), fill(changes, cells, 0),
         fill(chosen, cells * widest, -1);
-    copy(in(kFree), stages * slots, free), copy(in(kLastFamily), stages * slots, last_family),
-        copy(in(kRelease), jobs, ready);
+    copy(in(floor_field::free), stages * slots, free),
+        copy(in(floor_field::last_family), stages * slots, last_family),
+        copy(in(floor_field::release), jobs, ready);
     for (int job = 0; job < jobs; ++job) sequence[job] = job;
     for (int stage = 0; stage < stages; ++stage) {
       int32_t* queue = &sequence[stage * jobs];
       if (stage) copy(queue - jobs, jobs, queue);
-      if (!stage || !(*in(kOneOrder) || job_by_job))
-        sort(queue, stage, stage >= in(kByArrival)[particle]);
+      if (!stage || !(*in(decode_arg::one_order) || job_by_job))
+        sort(queue, stage, stage >= in(decode_arg::plan_by_arrival)[particle]);
       if (!job_by_job) {
-        const bool by_turns =
-            stage && *in(kInstant) && !*in(kOneOrder) && stage >= in(kByArrival)[particle];
+        const bool by_turns = stage && *in(decode_arg::instant) && !*in(decode_arg::one_order) &&
+                              stage >= in(decode_arg::plan_by_arrival)[particle];
         const int32_t* earlier_rank =
-            by_turns ? call.out[1].ints() + base + (stage - 1) * jobs : nullptr;
-        dispatch(queue, stage, widest > 1 && in(kFill)[particle], earlier_rank);
+            by_turns ? call.out[decode_result::rank].ints() + base + (stage - 1) * jobs : nullptr;
+        dispatch(queue, stage, widest > 1 && in(decode_arg::plan_fill)[particle], earlier_rank);
       }
-      if (*in(kNoIdle)) close_gaps(queue, stage);
-      for (int i = 0; i < jobs; ++i) call.out[1].ints()[base + stage * jobs + queue[i]] = i;
+      if (*in(decode_arg::no_idle)) close_gaps(queue, stage);
+      for (int i = 0; i < jobs; ++i)
+        call.out[decode_result::rank].ints()[base + stage * jobs + queue[i]] = i;
     }
     if (job_by_job)
-      for (int i = 0; i < count; ++i) thread_job(sequence[i], *in(kNoWait));
-    else if (*in(kRetime) && !*in(kNoIdle))
+      for (int i = 0; i < count; ++i) thread_job(sequence[i], *in(decode_arg::no_wait));
+    else if (*in(decode_arg::retime) && !*in(decode_arg::no_idle))
       retime();
-    score(call.out[0].ints() + particle * kMeasures);
+    score(call.out[decode_result::score].ints() + particle * kMeasures);
   }
 
  private:
-  enum {
-    kPriority = kFloorArrays,
-    kPin,
-    kHold,
-    kByArrival,
-    kFill,
-    kBlocking,
-    kInstant,
-    kMakespan,
-    kNoIdle,
-    kNoWait,
-    kOneOrder,
-    kRetime,
-    kStation
-  };
   static constexpr int32_t kLookahead = 8;
   struct Option {
     int32_t start, end, room, machine, setup;
@@ -101,7 +90,7 @@ class Decoder {
   BODY void sort(int32_t* queue, int stage, bool by_arrival) {
     const int32_t *second = priority + stage * jobs, *first = keys;
     for (int job = 0; job < count; ++job)
-      keys[job] = stage ? (by_arrival ? ready[job] : 0) : in(kLocked)[job];
+      keys[job] = stage ? (by_arrival ? ready[job] : 0) : in(floor_field::locked)[job];
     const auto key = [=](int job) { return int64_t{first[job]} * (1ll << 32) + second[job]; };
     // The previous stage's order is nearly right.
     sort_by(queue, count, stage && count <= 512 ? 1 : count / 3,
@@ -110,7 +99,8 @@ class Decoder {
 
   BODY Option fit_on(int slot, int32_t from, int32_t duration, bool is_setup) const {
     if (windows == 1) return {from, smaller(from + duration, +kNever), kOverflow};
-    const int32_t* listed = in(kCalendar) + size_t(in(kCalendarOf)[slot]) * windows * 3;
+    const int32_t* listed =
+        in(floor_field::calendar) + size_t(in(floor_field::calendar_of)[slot]) * windows * 3;
     int at = 0;
     for (int span = windows; span > 1; span -= span / 2)
       at += listed[3 * (at + span / 2 - 1) + 1] < from ? span / 2 : 0;
@@ -143,13 +133,13 @@ class Decoder {
   }
 
   BODY void place(int stage, int job, int32_t from) {
-    const int cell = stage * jobs + job, size = sizes[cell], machines = in(kMachines)[stage],
-              wanted = pin[cell];
-    const int32_t *durations = in(kDurations) + size_t(cell) * speeds,
-                  *old = in(kOldMachines) + cell * widest;
+    const int cell = stage * jobs + job, size = sizes[cell],
+              machines = in(floor_field::machines)[stage], wanted = pin[cell];
+    const int32_t *durations = in(floor_field::durations) + size_t(cell) * speeds,
+                  *old = in(floor_field::old_machines) + cell * widest;
     const int32_t *vacant = &free[stage * slots], was_planned = *old >= 0,
-                  pinned = in(kPinned)[job];
-    if (pinned) from = larger(from, in(kOldStart)[cell]);
+                  pinned = in(floor_field::pinned)[job];
+    if (pinned) from = larger(from, in(floor_field::old_start)[cell]);
     for (;;) {
       int able = 0;
       for (int machine = 0, slot = stage * slots; machine < machines; ++machine, ++slot) {
@@ -190,7 +180,7 @@ class Decoder {
   }
 
   BODY void fill_gap(int32_t* queue, int stage, int i) {
-    const int machines = in(kMachines)[stage];
+    const int machines = in(floor_field::machines)[stage];
     const int32_t* vacant = &free[stage * slots];
     if (machines > 16)
       copy(vacant, machines, spare),
@@ -218,7 +208,8 @@ class Decoder {
       const int job = queue[at], cell = (stage - 1) * jobs + job;
       const bool took_no_time = sizes[cell] && start[cell] == end[cell];
       if (ready[job] != ready[queue[i]]) continue;
-      if (took_no_time && earlier_rank[job] - in(kMachines)[stage - 1] + 1 > i) continue;
+      if (took_no_time && earlier_rank[job] - in(floor_field::machines)[stage - 1] + 1 > i)
+        continue;
       for (; at > i; --at) queue[at] = queue[at - 1];
       queue[i] = job;
       return;
@@ -256,13 +247,13 @@ class Decoder {
         begun = true, now = end[cell];
       }
       from += wait;
-      if (!no_wait || now > *in(kHorizon)) break;
+      if (!no_wait || now > *in(floor_field::horizon)) break;
     }
     for (int stage = stages - 1, following = kOverflow; stage >= 0; --stage) {
       const int cell = stage * jobs + job;
-      commit(stage, job, in(kBlocks)[cell] ? following : end[cell]);
-      for (int k = 0; k < widest && stage == in(kHolding)[job]; ++k)
-        if (const int held = in(kOldMachines)[cell * widest + k]; held >= 0)
+      commit(stage, job, in(floor_field::blocks)[cell] ? following : end[cell]);
+      for (int k = 0; k < widest && stage == in(floor_field::holding)[job]; ++k)
+        if (const int held = in(floor_field::old_machines)[cell * widest + k]; held >= 0)
           free[stage * slots + held] = larger(free[stage * slots + held], following);
       if (sizes[cell]) following = start[cell];
     }
@@ -278,8 +269,9 @@ class Decoder {
         const int job = sequence[stage * jobs + i], cell = stage * jobs + job;
         if (!sizes[cell]) continue;
         const bool last = next_of_job[job] == kOverflow;
-        int32_t delay =
-            last && in(kAimsAtDue)[job] ? in(kDue)[job] - end[cell] : in(kAim)[cell] - start[cell];
+        int32_t delay = last && in(floor_field::aims_at_due)[job]
+                            ? in(floor_field::due)[job] - end[cell]
+                            : in(floor_field::aim)[cell] - start[cell];
         delay = smaller(delay, next_of_job[job] - end[cell]);
         const int32_t* machines = chosen + cell * widest;
         for (int k = 0; k < sizes[cell]; ++k) {
@@ -287,7 +279,7 @@ class Decoder {
                     change = after < 0 ? 0 : setup(stage * slots + machines[k], family[job], after);
           delay = smaller(delay, smaller(next_start[machines[k]], room[cell]) - end[cell] - change);
         }
-        if (delay > 0 && !in(kPinned)[job]) start[cell] += delay, end[cell] += delay;
+        if (delay > 0 && !in(floor_field::pinned)[job]) start[cell] += delay, end[cell] += delay;
         if (last) ready[job] = end[cell];
         next_of_job[job] = start[cell];
         for (int k = 0; k < sizes[cell]; ++k)
@@ -299,13 +291,13 @@ class Decoder {
   BODY void score(int32_t* measures) const {
     int32_t span = 0, total = 0, setup_total = 0, ends = 0;
     bool broken = false;
-    const int32_t *due = in(kDue), *old_start = in(kOldStart), end_shift = *in(kEndShift),
-                  sums = !*in(kMakespan);
+    const int32_t *due = in(floor_field::due), *old_start = in(floor_field::old_start),
+                  end_shift = *in(floor_field::end_shift), sums = !*in(decode_arg::makespan);
     for (int job = 0; job < count; ++job) {
       const int32_t lateness = ready[job] - due[job];
       span = larger(span, ready[job]), ends += ready[job] >> end_shift;
       if (sums)
-        total += price(call.in[lateness > 0 ? kLate : kEarly].floats()[job],
+        total += price(call.in[lateness > 0 ? floor_field::late : floor_field::early].floats()[job],
                        larger(lateness, -lateness));
     }
     for (int cell = 0; cell < cells; ++cell) setup_total += changes[cell];
@@ -313,15 +305,16 @@ class Decoder {
       if (old_start[cell] < 0) continue;
       const int32_t *machines = chosen + cell * widest, shift = start[cell] - old_start[cell];
       bool moved = false;
-      for (int k = 0; k < widest; ++k) moved |= machines[k] != in(kOldMachines)[cell * widest + k];
-      broken |= shift && in(kPinned)[cell % jobs];
-      total +=
-          price(*call.in[kShiftWeight].floats(),
-                moved && *in(kStation) ? start[cell] + old_start[cell] : larger(shift, -shift));
-      total += moved ? *in(kMoveCost) : 0;
+      for (int k = 0; k < widest; ++k)
+        moved |= machines[k] != in(floor_field::old_machines)[cell * widest + k];
+      broken |= shift && in(floor_field::pinned)[cell % jobs];
+      total += price(*call.in[floor_field::shift_weight].floats(),
+                     moved && *in(decode_arg::station) ? start[cell] + old_start[cell]
+                                                       : larger(shift, -shift));
+      total += moved ? *in(floor_field::move_cost) : 0;
     }
-    measures[0] = broken || span > *in(kHorizon) ? kOverflow
-                  : sums ? total + price(*call.in[kSpanWeight].floats(), span)
+    measures[0] = broken || span > *in(floor_field::horizon) ? kOverflow
+                  : sums ? total + price(*call.in[floor_field::span_weight].floats(), span)
                          : span;
     measures[1] = span, measures[2] = setup_total, measures[3] = ends;
   }

@@ -322,12 +322,25 @@ def _threads(floor: Floor, plan: Plan) -> tuple[int, int]:
 
 
 @twin("decode", _shapes, threads=_threads)
-def decode(floor: Floor, plan: Plan, **flags: bool) -> Decoded:
+def decode(
+    floor: Floor,
+    plan: Plan,
+    *,
+    makespan: bool,
+    no_wait: bool,
+    blocking: bool,
+    no_idle: bool,
+    one_order: bool,
+    retime: bool,
+    station: bool,
+    instant: bool,
+) -> Decoded:
     """Schedules each particle's plan.
 
     The cost is the makespan, or else the weighted sum that `floor` describes.
     """
-    rules, calendars = Rules(**flags), calendars_of(floor.calendar)
+    rules = Rules(makespan, no_wait, blocking, no_idle, one_order, retime, station, instant)
+    calendars = calendars_of(floor.calendar)
 
     def decode_one(plan: Plan) -> Decoded:
         order = _queue(floor, floor.locked, plan.priority[0])

@@ -1,38 +1,7 @@
-// The arrays of floor.Floor, which come first in a call, and the fitting of work into a calendar.
+// What the twins on a Floor share: prices, and the fitting of work into a calendar.
 #pragma once
 #include "../native/body.h"
 
-enum {
-  kDurations,
-  kSizes,
-  kMachines,
-  kCount,
-  kRelease,
-  kFree,
-  kLastFamily,
-  kFamily,
-  kSetupTable,
-  kSetups,
-  kCalendarOf,
-  kCalendar,
-  kBlocks,
-  kHolding,
-  kPinned,
-  kLocked,
-  kDue,
-  kEarly,
-  kLate,
-  kAimsAtDue,
-  kAim,
-  kOldStart,
-  kOldMachines,
-  kShiftWeight,
-  kMoveCost,
-  kSpanWeight,
-  kEndShift,
-  kHorizon,
-  kFloorArrays
-};
 constexpr int32_t kNever = 1 << 30, kMeasures = 4;
 
 template <class F, class V>

@@ -2,7 +2,8 @@
 #pragma once
 #include "floor.h"
 
-enum { kRecords = kFloorArrays, kOrders, kChoices };
+// `dispatch` and `sweep` begin with the same arguments.
+static_assert(int(dispatch_arg::choices) == int(sweep_arg::choices));
 enum { kReleaseFact, kDueFact, kEarlyFact, kLateFact, kFamilyFact, kWorkingReleaseFact, kFacts };
 
 struct PlantFacts {
@@ -12,31 +13,31 @@ struct PlantFacts {
   float shift_weight, span_weight;
   bool holds, makespan, plain, station, in_working_time;
 
-  template <class C>
-  BODY PlantFacts(const C& call, int flags)
-      : machines(call.in[kMachines].ints()),
-        tables(call.in[kSetupTable].ints()),
-        setups(call.in[kSetups].ints()),
-        calendar_of(call.in[kCalendarOf].ints()),
-        calendar(call.in[kCalendar].ints()),
-        records(call.in[kRecords].ints()),
-        stages(call.in[kFree][0]),
-        slots(call.in[kFree][1]),
-        families(call.in[kSetups][1]),
-        columns(call.in[kSetups][2]),
-        windows(call.in[kCalendar][1]),
-        length(call.in[kRecords][1]),
-        count(call.in[kCount].scalar()),
+  template <class C, class Arg>
+  BODY PlantFacts(const C& call, Arg)
+      : machines(call.in[floor_field::machines].ints()),
+        tables(call.in[floor_field::setup_table].ints()),
+        setups(call.in[floor_field::setups].ints()),
+        calendar_of(call.in[floor_field::calendar_of].ints()),
+        calendar(call.in[floor_field::calendar].ints()),
+        records(call.in[dispatch_arg::records].ints()),
+        stages(call.in[floor_field::free][0]),
+        slots(call.in[floor_field::free][1]),
+        families(call.in[floor_field::setups][1]),
+        columns(call.in[floor_field::setups][2]),
+        windows(call.in[floor_field::calendar][1]),
+        length(call.in[dispatch_arg::records][1]),
+        count(call.in[floor_field::jobs].scalar()),
         total(0),
-        end_shift(call.in[kEndShift].scalar()),
-        move_cost(call.in[kMoveCost].scalar()),
-        horizon(call.in[kHorizon].scalar()),
-        shift_weight(*call.in[kShiftWeight].floats()),
-        span_weight(*call.in[kSpanWeight].floats()),
-        holds(call.in[flags].scalar()),
-        makespan(call.in[flags + 1].scalar()),
-        plain(call.in[flags + 2].scalar()),
-        station(call.in[flags + 3].scalar()),
+        end_shift(call.in[floor_field::end_shift].scalar()),
+        move_cost(call.in[floor_field::move_cost].scalar()),
+        horizon(call.in[floor_field::horizon].scalar()),
+        shift_weight(*call.in[floor_field::shift_weight].floats()),
+        span_weight(*call.in[floor_field::span_weight].floats()),
+        holds(call.in[Arg::holds].scalar()),
+        makespan(call.in[Arg::makespan].scalar()),
+        plain(call.in[Arg::plain].scalar()),
+        station(call.in[Arg::station].scalar()),
         in_working_time(records[kWorkingReleaseFact] >= 0) {
     if (in_working_time) windows = 1;
     for (int stage = 0; stage < stages; ++stage) total += machines[stage];
@@ -57,7 +58,7 @@ BODY OneRow rows_of(int32_t row) { return {row}; }
 // What a Plant and a job's record need, in values of their type.
 template <class C>
 BODY size_t plant_words(const C& call) {
-  return 5 * call.in[kRecords][1] + 2 * (call.in[kFree][0] + 1);
+  return 5 * call.in[dispatch_arg::records][1] + 2 * (call.in[floor_field::free][0] + 1);
 }
 
 // The machines behind the jobs added so far.
@@ -80,8 +81,8 @@ struct Plant {
   BODY void open(const C& call) {
     for (int stage = 0, at = 0; stage < shop.stages; ++stage)
       for (int slot = stage * shop.slots, k = 0; k < shop.machines[stage]; ++k)
-        machines[at++] = {V{} + call.in[kFree].ints()[slot + k],
-                          V{} + call.in[kLastFamily].ints()[slot + k], V{} - 1, V{}};
+        machines[at++] = {V{} + call.in[floor_field::free].ints()[slot + k],
+                          V{} + call.in[floor_field::last_family].ints()[slot + k], V{} - 1, V{}};
   }
   BODY void resume(const Plant<int32_t>& from) {
     for (int at = 0; at < shop.total; ++at) {
@@ -278,24 +279,26 @@ struct Plant {
 // Particles `first` and on, one in each lane.
 template <class V, class C>
 BODY void dispatch_orders(const C& call, int first, V* memory) {
-  const PlantFacts shop(call, kChoices + 2);
-  const int particles = call.in[kOrders][0], jobs = call.in[kOrders][1], width = shop.stages + 1;
-  const int lanes = smaller(kWidth<V>, particles - first), listed = call.in[kChoices][1];
+  const PlantFacts shop(call, dispatch_arg{});
+  const int particles = call.in[dispatch_arg::orders][0], jobs = call.in[dispatch_arg::orders][1],
+            width = shop.stages + 1;
+  const int lanes = smaller(kWidth<V>, particles - first),
+            listed = call.in[dispatch_arg::choices][1];
   Arena<V> arena{memory};
   Plant<V> plant(shop, arena);
   V *record = arena.take(shop.length), *choices = arena.take(width), *chosen = arena.take(width),
     pull{};
   const auto put = [&](int32_t* row, V values) { memcpy(row + first, &values, 4 * lanes); };
   plant.open(call), fill(choices, width, V{} - 1);
-  memcpy(&pull, call.in[kChoices + 1].ints() + first, 4 * lanes);
+  memcpy(&pull, call.in[dispatch_arg::pulls].ints() + first, 4 * lanes);
   for (int i = 0; i < (listed ? jobs : shop.count); ++i) {
     const int32_t* rows[kWidth<V>];
     for (int lane = 0; lane < kWidth<V>; ++lane) {
       const size_t at = size_t(first + smaller(lane, lanes - 1)) * jobs,
-                   job = within(call.in[kOrders].ints()[at + i], jobs);
+                   job = within(call.in[dispatch_arg::orders].ints()[at + i], jobs);
       rows[lane] = shop.record(job);
       for (int k = 0; k < width && listed; ++k)
-        lane_of(choices[k], lane) = call.in[kChoices].ints()[(at + job) * width + k];
+        lane_of(choices[k], lane) = call.in[dispatch_arg::choices].ints()[(at + job) * width + k];
     }
     if (i >= shop.count)
       fill(chosen, width, V{} - 1);
@@ -306,9 +309,11 @@ BODY void dispatch_orders(const C& call, int first, V* memory) {
           plant.add(record, choices, pull, listed ? chosen : nullptr);
     chosen[width - 1] = choices[width - 1];
     for (int k = 0; k < width && listed; ++k)
-      put(call.out[1].ints() + (size_t(i) * width + k) * particles, chosen[k]);
+      put(call.out[dispatch_result::machines].ints() + (size_t(i) * width + k) * particles,
+          chosen[k]);
   }
   V score[kMeasures];
   plant.measure(score);
-  for (int k = 0; k < kMeasures; ++k) put(call.out[0].ints() + size_t(k) * particles, score[k]);
+  for (int k = 0; k < kMeasures; ++k)
+    put(call.out[dispatch_result::scores].ints() + size_t(k) * particles, score[k]);
 }

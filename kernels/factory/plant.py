@@ -155,9 +155,19 @@ def plant_words(floor: Floor, records: Array) -> int:
         ints(*choices.shape[1:], len(orders)),
     ),
     threads=lambda floor, records, orders, *_: (len(orders), plant_words(floor, records)),
+    returns=("scores", "machines"),
 )
 def dispatch(
-    floor: Floor, records: Array, orders: Array, choices: Array, pulls: Array, **flags: bool
+    floor: Floor,
+    records: Array,
+    orders: Array,
+    choices: Array,
+    pulls: Array,
+    *,
+    holds: bool,
+    makespan: bool,
+    plain: bool,
+    station: bool,
 ) -> tuple[Array, Array]:
     """The scores, [MEASURES, particles], of int32 [particles, jobs] orders; and their machines, by
     position.
@@ -166,6 +176,7 @@ def dispatch(
     its holds. With no rows for jobs, all choose by pull and no machines are returned. `plain`
     promises one machine a stage, all visited, with no setups, breaks or holds.
     """
+    flags = {"holds": holds, "makespan": makespan, "plain": plain, "station": station}
 
     def one(order: Array, given: Array, pull: Array) -> tuple[Array, Array]:
         own = given if len(given) else jnp.full((len(order), given.shape[1]), -1)

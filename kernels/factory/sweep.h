@@ -27,14 +27,14 @@ class Sweep {
  public:
   BODY Sweep(const C& call, int particle, V* memory, int32_t* words)
       : call(call),
-        shop(call, kWeights + 1),
-        jobs(call.in[kOrders][1]),
+        shop(call, sweep_arg{}),
+        jobs(call.in[sweep_arg::orders][1]),
         width(shop.stages + 1),
-        steps(call.in[kTrialsAt][1]),
+        steps(call.in[sweep_arg::trials_a][1]),
         particle(particle),
-        order(call.out[0].ints() + size_t(particle) * jobs),
-        choices(call.out[1].ints() + size_t(particle) * jobs * width),
-        score(call.out[2].ints() + particle * kMeasures),
+        order(call.out[sweep_result::orders].ints() + size_t(particle) * jobs),
+        choices(call.out[sweep_result::choices].ints() + size_t(particle) * jobs * width),
+        score(call.out[sweep_result::scores].ints() + particle * kMeasures),
         vectors{memory},
         scalars{words},
         front(shop, scalars),
@@ -50,9 +50,10 @@ class Sweep {
         linked(!shop.plain && !shop.holds && shop.windows == 1) {}
 
   BODY void run() {
-    copy(call.in[kOrders].ints() + size_t(particle) * jobs, jobs, order);
-    copy(call.in[kChoices].ints() + size_t(particle) * jobs * width, jobs * width, choices);
-    copy(call.in[kScores].ints() + particle * kMeasures, kMeasures, score);
+    copy(call.in[sweep_arg::orders].ints() + size_t(particle) * jobs, jobs, order);
+    copy(call.in[sweep_arg::choices].ints() + size_t(particle) * jobs * width, jobs * width,
+         choices);
+    copy(call.in[sweep_arg::scores].ints() + particle * kMeasures, kMeasures, score);
     front.open(call);
     if (linked) link(0, shop.count);
     for (int step = 0; step < steps; ++step) {
@@ -69,7 +70,6 @@ class Sweep {
   }
 
  private:
-  enum { kScores = kChoices + 1, kTrialsAt, kAllowances = kTrialsAt + 8, kWeights };
   struct Winner {
     float excess = 1;
     int trial = 0;
@@ -152,7 +152,8 @@ class Sweep {
   }
 
   BODY const int32_t* field(int which, int step) const {
-    return call.in[kTrialsAt + which].ints() + (size_t(particle) * steps + step) * kTrials;
+    return call.in[sweep_arg::trials_a + which].ints() +
+           (size_t(particle) * steps + step) * kTrials;
   }
   template <class T>
   BODY Trial<T> trial_at(int step, int first) const {
@@ -235,14 +236,14 @@ class Sweep {
 
     V measures[kMeasures];
     plant.measure(measures);
-    const float* allowances =
-        call.in[kAllowances].floats() + (size_t(particle) * steps + step) * kTrials + first;
+    const float* allowances = call.in[sweep_arg::allowances].floats() +
+                              (size_t(particle) * steps + step) * kTrials + first;
     for (int lane = 0; lane < kWidth<V>; ++lane) {
       float rise = 0;
       bool same = true;
       for (int k = 0; k < kMeasures; ++k) {
         const int32_t change = lane_of(measures[k], lane) - score[k];
-        rise += call.in[kWeights].floats()[k] * float(change), same &= !change;
+        rise += call.in[sweep_arg::weights].floats()[k] * float(change), same &= !change;
       }
       const float excess = same ? 0 : rise - allowances[lane];
       if (lane_of(measures[0], lane) == kOverflow || excess >= winner.excess) continue;

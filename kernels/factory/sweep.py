@@ -56,6 +56,7 @@ def _tried(order: Array, choices: Array, trial: Trials) -> tuple[Array, Array]:
         len(orders),
         4 * plant_words(floor, records) + (3 * len(floor.free) + 1) * orders.shape[1],
     ),
+    returns=("orders", "choices", "scores"),
 )
 def sweep(
     floor: Floor,
@@ -67,8 +68,10 @@ def sweep(
     allowances: Array,
     weights: Array,
     *,
+    holds: bool,
+    makespan: bool,
     plain: bool,
-    **flags: bool,
+    station: bool,
 ) -> tuple[Array, Array, Array]:
     """Each particle takes, at each step, the best trial that it accepts.
 
@@ -77,6 +80,7 @@ def sweep(
     `choices` must name a machine for every operation. Steps that run along the order let the twin
     evaluate from the first change.
     """
+    flags = {"holds": holds, "makespan": makespan, "plain": plain, "station": station}
 
     def particle(
         order: Array, choices: Array, score: Array, trials: Trials, allowances: Array
@@ -84,9 +88,7 @@ def sweep(
         def step(state: Any, drawn: tuple[Trials, Array]) -> tuple[Any, None]:
             def evaluate(trial: Trials) -> tuple[Array, ...]:
                 order, choices = _tried(state[0], state[1], trial)
-                score, machines = follow(
-                    floor, records, order, choices, trial.pull, plain=plain, **flags
-                )
+                score, machines = follow(floor, records, order, choices, trial.pull, **flags)
                 return order, state[1] if plain else choices.at[order, :-1].set(machines), score
 
             tried = jax.vmap(evaluate)(drawn[0])

@@ -5,13 +5,18 @@
 template <class C>
 BODY void propose_trials(const C& call, int particle, int32_t* memory) {
   constexpr int kSpread = 12;
-  const auto mix = [&](int field) { return call.in[3 + field].scalar(); };
-  const int first = mix(0), count = mix(1), stages = mix(2), farthest = mix(3), kin = mix(4),
-            swap = mix(5), reassign = mix(6);
-  const int free = mix(7), free_between = mix(8), follow = mix(9), eager = mix(10);
-  const int jobs = call.in[0][1], steps = call.in[2][2], cells = steps * kTrials,
-            span = larger(count - first, 1);
-  const int32_t *order = call.in[0].ints() + size_t(particle) * jobs, *families = call.in[1].ints();
+  using Arg = propose_arg;
+  const auto given = [&](int argument) { return call.in[argument].scalar(); };
+  const int first = given(Arg::mix_first), count = given(Arg::mix_count);
+  const int stages = given(Arg::mix_stages), farthest = given(Arg::mix_reach);
+  const int kin = given(Arg::mix_kin), swap = given(Arg::mix_swap);
+  const int reassign = given(Arg::mix_reassign), follow = given(Arg::mix_follow);
+  const int free = given(Arg::mix_free), free_between = given(Arg::mix_free_between);
+  const int eager = given(Arg::mix_eager);
+  const int jobs = call.in[propose_arg::orders][1], steps = call.in[propose_arg::draws][2],
+            cells = steps * kTrials, span = larger(count - first, 1);
+  const int32_t *order = call.in[propose_arg::orders].ints() + size_t(particle) * jobs,
+                *families = call.in[propose_arg::families].ints();
   int32_t *start = memory, *end = start + jobs, *again = end + jobs, *seen = again + jobs;
   fill(seen, jobs, count);
   for (int at = 0; at < count; ++at)
@@ -23,7 +28,7 @@ BODY void propose_trials(const C& call, int particle, int32_t* memory) {
     seen[families[order[at]]] = at;
   }
   for (int cell = 0; cell < cells; ++cell) {
-    const int32_t* draws = call.in[2].ints() + size_t(particle) * 6 * cells + cell;
+    const int32_t* draws = call.in[propose_arg::draws].ints() + size_t(particle) * 6 * cells + cell;
     const auto chance = [&](int draw, int byte, int share) {
       return (draws[draw * cells] >> 8 * byte & 127) < share;
     };

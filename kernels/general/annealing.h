@@ -17,7 +17,8 @@ class Annealer {
   }
   BODY static size_t words(const Tables& tables, const Extent& extent) {
     const size_t for_trial = kLongestRun * (4 * kWidestWindow + 2 * extent.longest_route);
-    return 16 * (tables.padded_operations + kTrials) + kTrials * for_trial + 4 * tables.constants.machines;
+    return 16 * (tables.padded_operations + kTrials) + kTrials * for_trial +
+           4 * tables.constants.machines;
   }
 
   BODY Annealer(const C& call, const Tables& tables, int particle, Arena<V>& vectors,
@@ -31,7 +32,8 @@ class Annealer {
         placer(tables, extent_of(call), vectors),
         at_cursor(tables, vectors, words),
         tried(tables, vectors, words),
-        bookings(reinterpret_cast<Booking*>(words.take(sizeof(Booking) / 4 * tables.padded_operations))),
+        bookings(
+            reinterpret_cast<Booking*>(words.take(sizeof(Booking) / 4 * tables.padded_operations))),
         first_edit(words.take(tables.padded_operations + 1)),
         skipping(words.take(tables.padded_operations + 1)),
         all_edits(reinterpret_cast<Edit*>(words.take(4 * kTrials * kMostEdits))),
@@ -104,7 +106,8 @@ class Annealer {
 
   BODY void book(int chain) { bookings[chain] = placer.book(chain, current_choices()); }
 
-  BODY void place_chain(Progress<V>& progress, int chain, const Booking& booking, const Choices& choices, V lanes) {
+  BODY void place_chain(Progress<V>& progress, int chain, const Booking& booking,
+                        const Choices& choices, V lanes) {
     if (booking.flags & Booking::kIsNotPlain) {
       placer.place(progress, chain, choices, lanes);
     } else {
@@ -143,11 +146,14 @@ class Annealer {
       const int lane = number % kWidth<V>;
       const Edits edits = edits_of(number);
       const int offset = edit.choices - tables.chains[edit.chain].first;
-      const Choices choices{edits.machine + offset, edits.hold + offset, trials[lane].setup_weight, lane};
+      const Choices choices{edits.machine + offset, edits.hold + offset, trials[lane].setup_weight,
+                            lane};
       if (lane_of(alive, lane)) {
-if (edits.machine[edit.choices] == kChoose) placer.choose_in_lane(tried, edit.chain, choices);
-place_chain(tried, edit.chain, placer.book(edit.chain, choices), choices, lanes_in(1 << lane));
-}
+        if (edits.machine[edit.choices] == kChoose)
+          placer.choose_in_lane(tried, edit.chain, choices);
+        place_chain(tried, edit.chain, placer.book(edit.chain, choices), choices,
+                    lanes_in(1 << lane));
+      }
     }
     first_edit[place] = kNone;
   }
@@ -176,7 +182,8 @@ place_chain(tried, edit.chain, placer.book(edit.chain, choices), choices, lanes_
     const V so_far[kMeasures] = {cost, totals.span, totals.setup, totals.job_ends};
     Floats rise{};
     for (int at = 0; at < kMeasures; ++at) rise += weights[at] * to_float(so_far[at] - score[at]);
-    alive = alive && rise <= larger(allowances, Floats{}) && totals.span <= tables.constants.horizon;
+    alive =
+        alive && rise <= larger(allowances, Floats{}) && totals.span <= tables.constants.horizon;
   }
 
   // Walks the list from the cursor to its end, in all lanes at once.

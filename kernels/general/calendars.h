@@ -25,7 +25,8 @@ BODY Span<V> fit(const Break* next, V ready, V duration, int pausing, Lanes lane
   return {start, end};
 }
 
-// Work behind its setup, on a machine that is `free`. It moves `next_break` past those that are over.
+// Work behind its setup, on a machine that is `free`. It moves `next_break` past those that are
+// over.
 template <class V, class Lanes>
 BODY Span<V> fit_behind_setup(const Break* breaks, int32_t& next_break, V free, V setup, V ready,
                               int duration, int pausing, Lanes lanes) {

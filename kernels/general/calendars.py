@@ -1,4 +1,4 @@
-"""The rule of calendars: work starts outside a break, and pauses across one or waits for its end."""
+"""The rule of calendars: work starts outside a break, and pauses across one or waits it out."""
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -10,7 +10,9 @@ PAUSES_ANYWHERE, PAUSES_IF_ALLOWED, NEVER_PAUSES = range(3)
 """As a setup does, as work on one machine does, and as a task of several machines does."""
 
 
-def fit(calendar: Array, ready: Array, duration: Array, pausing: Array | int) -> tuple[Array, Array]:
+def fit(
+    calendar: Array, ready: Array, duration: Array, pausing: Array | int
+) -> tuple[Array, Array]:
     """The first start and end of work that is `ready`.
 
     calendar: [breaks] of Break. The others are scalars.

@@ -37,7 +37,10 @@ class Decoded(NamedTuple):
 
 
 def decode_one(tables: Tables, extent: Extent, listing: Listing, setup_weight: Array) -> Decoded:
-    constants, rows = unpacked(Constants, tables.constants), unpacked(OperationRow, tables.operations)
+    constants, rows = (
+        unpacked(Constants, tables.constants),
+        unpacked(OperationRow, tables.operations),
+    )
     placer = Placer(tables, extent, listing, setup_weight)
     count, largest_size = tables.old_machines.shape
     steps = jnp.arange(extent.longest_chain)
@@ -54,7 +57,11 @@ def decode_one(tables: Tables, extent: Extent, listing: Listing, setup_weight: A
         taken = taken.at[operations].set(jax.vmap(in_order)(placed.taken), mode="drop")
         return progress, start, taken
 
-    empty = before_any_chain(tables), jnp.zeros(count, jnp.int32), jnp.full_like(tables.old_machines, NONE)
+    empty = (
+        before_any_chain(tables),
+        jnp.zeros(count, jnp.int32),
+        jnp.full_like(tables.old_machines, NONE),
+    )
     progress, start, taken = lax.fori_loop(0, constants.chains, place, empty)
 
     is_filled_in = (listing.machine == CHOOSE) & (rows.size == 1) & (rows.always_chooses == 0)

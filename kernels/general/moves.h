@@ -103,7 +103,8 @@ class Neighbourhood {
 
   BODY static void sort_by_target(Edits& edits) {
     for (int at = 1; at < edits.count; ++at) {
-      for (Edit* edit = edits.listed + at; edit > edits.listed && edit[-1].target > edit->target; --edit) {
+      for (Edit* edit = edits.listed + at; edit > edits.listed && edit[-1].target > edit->target;
+           --edit) {
         trade(edit[-1], *edit);
       }
     }
@@ -130,7 +131,8 @@ class Neighbourhood {
   BODY bool joins_run(int chain, const Mover* movers, int length) const {
     const ChainRow& row = tables.chains[chain];
     bool is_new_job = row.job != tables.chains[movers[0].partner].job;
-    for (int at = 0; at < length; ++at) is_new_job &= row.job != tables.chains[movers[at].chain].job;
+    for (int at = 0; at < length; ++at)
+      is_new_job &= row.job != tables.chains[movers[at].chain].job;
     return is_new_job && row.kin == tables.chains[movers[0].chain].kin;
   }
 
@@ -184,7 +186,8 @@ class Neighbourhood {
     const ChainRow& own = tables.chains[mover.chain];
     const int front = larger(cursor, tables.constants.leading);
     const int latest_first = larger(own.first_of_job, own.last_of_job - kWidestWindow + 1);
-    const int first = smaller(larger(mover.chain - kWidestWindow / 2, own.first_of_job), latest_first);
+    const int first =
+        smaller(larger(mover.chain - kWidestWindow / 2, own.first_of_job), latest_first);
     Window window{first, smaller(own.last_of_job, first + kWidestWindow - 1), front, count};
     if (first > own.first_of_job) {
       window.lowest = larger(front, place_of[first - 1] + 1);
@@ -238,14 +241,17 @@ class Neighbourhood {
       edits.listed[edits.count++] = {chain, *target, edits.operations, kNone};
       const ChainRow& row = tables.chains[chain];
       for (int operation = row.first; operation < row.first + row.length; ++operation) {
-        const bool is_picked = chain == mover.chain && (row.length == 1 || operation == row.first + trial.pick % row.length);
+        const bool is_picked =
+            chain == mover.chain &&
+            (row.length == 1 || operation == row.first + trial.pick % row.length);
         edits.machine[edits.operations] = new_machine(operation, is_picked, trial, mover);
         edits.hold[edits.operations++] = new_hold(operation, is_picked, trial);
       }
     }
   }
 
-  BODY int new_machine(int operation, bool is_picked, const Trial& trial, const Mover& mover) const {
+  BODY int new_machine(int operation, bool is_picked, const Trial& trial,
+                       const Mover& mover) const {
     const OperationRow& row = tables.operations[operation];
     const int rule = is_picked ? trial.machine_rule : trial.others_rule;
     if (rule == kKeepMachine || row.always_chooses || row.is_pinned) return machine[operation];

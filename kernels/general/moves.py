@@ -87,7 +87,9 @@ class Neighbourhood(NamedTuple):
         chains, order = self._chains, self.listing.order
         first, stage = chains.first[order], chains.stage[order]
         machine = self.listing.machine[first]
-        on_machine = jnp.where(machine == CHOOSE, -1 - stage, self._rows.first_machine[first] + machine)
+        on_machine = jnp.where(
+            machine == CHOOSE, -1 - stage, self._rows.first_machine[first] + machine
+        )
         alike = jnp.zeros_like(stage)
         return jnp.stack([alike, on_machine, stage, chains.kin[order], alike])
 
@@ -98,7 +100,7 @@ class Neighbourhood(NamedTuple):
         return jnp.where(is_like.any(), jnp.argmax(is_like), NONE).astype(jnp.int32)
 
     def _run_from(self, place: Array, before: Array, partner: Array, length: Array) -> Array:
-        """[LONGEST_RUN]: the chain at `place`, and those of its family that follow on its machine."""
+        """[LONGEST_RUN]: the chain at `place`, and those of its family next on its machine."""
         chains, order, on_machine = self._chains, self.listing.order, self._keys()[ON_MACHINE]
 
         def extend(at: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -106,8 +108,12 @@ class Neighbourhood(NamedTuple):
             following = self._next_like(on_machine, last, last + 1)
             chain = order[following]
             job = chains.job[chain]
-            is_new_job = (job != chains.job[partner]) & ~((run != NONE) & (chains.job[run] == job)).any()
-            goes_on = (run[at - 1] != NONE) & (at < length) & (following != NONE) & (following < before)
+            is_new_job = (job != chains.job[partner]) & ~(
+                (run != NONE) & (chains.job[run] == job)
+            ).any()
+            goes_on = (
+                (run[at - 1] != NONE) & (at < length) & (following != NONE) & (following < before)
+            )
             goes_on &= (chains.kin[chain] == chains.kin[run[0]]) & is_new_job
             return run.at[at].set(jnp.where(goes_on, chain, NONE)), following
 
@@ -123,10 +129,14 @@ class Neighbourhood(NamedTuple):
         nearest = self._next_like(keys, early_place, early_place + 1)
         late_place = jnp.where(late_place == NONE, nearest, late_place)
         early, late = order[early_place], order[late_place]
-        stays = (trial.partner == NO_PARTNER) | (late_place == NONE) | (early_place < constants.leading)
+        stays = (
+            (trial.partner == NO_PARTNER) | (late_place == NONE) | (early_place < constants.leading)
+        )
         stays |= chains.job[early] == chains.job[late]
         # Two jobs that may depend on each other must not pass in opposite directions.
-        swaps = (trial.movers == BOTH_MOVE) & ((chains.is_linked[early] & chains.is_linked[late]) == 0)
+        swaps = (trial.movers == BOTH_MOVE) & (
+            (chains.is_linked[early] & chains.is_linked[late]) == 0
+        )
 
         goes_later = trial.movers == EARLY_MOVES
         partner = jnp.where(goes_later, late, early)
@@ -167,11 +177,19 @@ class Neighbourhood(NamedTuple):
         may_move = jnp.where(mover.partner == NONE, window == mover.chain, may_move)
 
         parts, assemblies = self.tables.parts[own.job], self.tables.assemblies[own.job]
-        behind_parts = jnp.where(parts == NONE, 0, place_of[self._rows.chain[parts]] + 1).max(initial=0)
-        lowest = jnp.maximum(front, jnp.where(first > own.first_of_job, place_of[first - 1] + 1, behind_parts))
+        behind_parts = jnp.where(parts == NONE, 0, place_of[self._rows.chain[parts]] + 1).max(
+            initial=0
+        )
+        lowest = jnp.maximum(
+            front, jnp.where(first > own.first_of_job, place_of[first - 1] + 1, behind_parts)
+        )
         count, beyond = self._constants.chains, first + WIDEST_WINDOW
-        before_assemblies = jnp.where(assemblies == NONE, count, place_of[assemblies]).min(initial=len(place_of))
-        highest = jnp.minimum(count, jnp.where(beyond <= own.last_of_job, place_of[beyond], before_assemblies))
+        before_assemblies = jnp.where(assemblies == NONE, count, place_of[assemblies]).min(
+            initial=len(place_of)
+        )
+        highest = jnp.minimum(
+            count, jnp.where(beyond <= own.last_of_job, place_of[beyond], before_assemblies)
+        )
         return window, may_move & (mover.chain != NONE), lowest, highest
 
     def targets(self, place_of: Array, trial: Trial, mover: Mover) -> tuple[Array, Array]:
@@ -187,8 +205,12 @@ class Neighbourhood(NamedTuple):
         goal = jnp.where((is_mover | (follows != 0)) & (mover.partner != NONE), goal, place)
 
         later = lax.cummax(jnp.where(may_move, jnp.maximum(place, goal), 0))
-        earlier = lax.cummin(jnp.where(may_move, jnp.minimum(place, goal), len(place_of)), reverse=True)
-        target = jnp.where(mover.goes_later, jnp.minimum(later, highest), jnp.maximum(earlier, lowest))
+        earlier = lax.cummin(
+            jnp.where(may_move, jnp.minimum(place, goal), len(place_of)), reverse=True
+        )
+        target = jnp.where(
+            mover.goes_later, jnp.minimum(later, highest), jnp.maximum(earlier, lowest)
+        )
         # A chain must be listed anew, too, if the next would otherwise land in front of it.
         is_jumped = jnp.append(may_move[1:] & (target[1:] == place[:-1]), False)
         changes = may_move & (is_mover | (target != place) | is_jumped)
@@ -204,15 +226,23 @@ class Neighbourhood(NamedTuple):
 
         mate = self._mate(operation, mover)
         partners = jnp.where(mate == NONE, CHOOSE, self.listing.machine[mate])
-        wish = jnp.where(rule == PARTNERS_MACHINE, partners, (trial.pick >> 8) % jnp.maximum(row.machines, 1))
+        wish = jnp.where(
+            rule == PARTNERS_MACHINE, partners, (trial.pick >> 8) % jnp.maximum(row.machines, 1)
+        )
         is_able = self.tables.durations[row.durations_at + wish * row.duration_step] >= 0
-        wish = jnp.where((rule != BEST_MACHINE) & (wish != CHOOSE) & is_able & (row.size == 1), wish, CHOOSE)
+        wish = jnp.where(
+            (rule != BEST_MACHINE) & (wish != CHOOSE) & is_able & (row.size == 1), wish, CHOOSE
+        )
         wish = jnp.where(rule == OLD_MACHINE, self.tables.old_machines[operation, 0], wish)
         keeps_machine = (rule == KEEP_MACHINE) | (row.always_chooses != 0) | (row.is_pinned != 0)
 
-        nudged = jnp.clip(jnp.where(hold > 0, hold, row.aim) + trial.nudge, 0, self._constants.horizon)
+        nudged = jnp.clip(
+            jnp.where(hold > 0, hold, row.aim) + trial.nudge, 0, self._constants.horizon
+        )
         holds = jnp.stack([hold, jnp.zeros_like(hold), row.aim, jnp.where(is_picked, nudged, hold)])
-        return jnp.where(keeps_machine, machine, wish), jnp.where(row.is_pinned, hold, holds[trial.hold_rule])
+        return jnp.where(keeps_machine, machine, wish), jnp.where(
+            row.is_pinned, hold, holds[trial.hold_rule]
+        )
 
     def tried(self, trial: Trial) -> Listing:
         """The listing that the trial leads to."""

@@ -11,7 +11,8 @@ struct Progress {
   V* free;
   V* family;
   V* resource_free;
-  // No lane is free before any earlier break ends. For each machine, and then for each pool of them.
+  // No lane is free before any earlier break ends. For each machine, and then for each pool of
+  // them.
   int32_t* next_break;
   Totals<V> totals;
 
@@ -99,8 +100,8 @@ class Placer {
       const int setup = setups[facts.setups_at + row.family * facts.setup_step + family];
       const int earliest = larger(ready, choices.hold[operation] - row.holds_end * duration);
       int32_t next_break = progress.next_break[number];
-      const Span<int32_t> span = fit_behind_setup(breaks, next_break, free, setup, earliest, duration,
-                                                  kPausesIfAllowed, AllLanes{});
+      const Span<int32_t> span = fit_behind_setup(breaks, next_break, free, setup, earliest,
+                                                  duration, kPausesIfAllowed, AllLanes{});
       const int merit = span.end + choices.setup_weight * setup;
       const bool is_better = (merit < best_merit) | ((merit == best_merit) & (free > best_free));
       best = is_better ? machine : best;
@@ -121,18 +122,21 @@ class Placer {
     booking.previous = row.previous;
     booking.wait = row.wait;
     booking.duration = tables.duration(row, within_stage);
-    booking.earliest = larger(row.release, choices.hold[facts.first] - row.holds_end * booking.duration);
+    booking.earliest =
+        larger(row.release, choices.hold[facts.first] - row.holds_end * booking.duration);
     booking.setups_at = machine.setups_at + row.family * machine.setup_step;
     booking.machine = row.first_machine + within_stage;
     booking.family = row.family;
     booking.pool = wanted == kChoose ? row.machines : 0;
     booking.flags = row.ends_job || row.old_start != kNone ? Booking::kIsCounted : 0;
     if (facts.is_dependent) booking.flags |= Booking::kIsDependent;
-    if (!facts.is_plain || (wanted == kChoose && !row.always_chooses)) booking.flags |= Booking::kIsNotPlain;
+    if (!facts.is_plain || (wanted == kChoose && !row.always_chooses))
+      booking.flags |= Booking::kIsNotPlain;
     return booking;
   }
 
-  // The same as `place`, and much faster, for a plain chain. Lanes that are not `alive` may go wrong.
+  // The same as `place`, and much faster, for a plain chain. Lanes that are not `alive` may go
+  // wrong.
   template <class Lanes>
   BODY void place_booked(Progress<V>& progress, const Booking& booking, Lanes lanes, V alive) {
     V ready = before_never(larger(end[booking.previous] + booking.wait, all<V>(booking.earliest)));
@@ -186,15 +190,17 @@ class Placer {
   const int32_t* setups;
   int setup_step;
   const Break* breaks;  // null if there are none
-  V* end;  // by operation
+  V* end;               // by operation
   V* not_before;
   Option* options;  // by machine of the stage
 
   BODY V setup_on(const Progress<V>& progress, const OperationRow& row, int machine) const {
     const MachineRow& facts = tables.machines[row.first_machine + machine];
     if (!facts.setup_step) return V{};
-    const int32_t* by_family_before = tables.setups + facts.setups_at + row.family * facts.setup_step;
-    return look_up(by_family_before, facts.setup_step, progress.family[row.first_machine + machine]);
+    const int32_t* by_family_before =
+        tables.setups + facts.setups_at + row.family * facts.setup_step;
+    return look_up(by_family_before, facts.setup_step,
+                   progress.family[row.first_machine + machine]);
   }
 
   BODY Span<V> on_machine(Progress<V>& progress, const OperationRow& row, int machine, V ready,
@@ -202,8 +208,8 @@ class Placer {
     const int duration = tables.duration(row, machine);
     const int number = row.first_machine + machine;
     ready = larger(ready, all<V>(hold - row.holds_end * duration));
-    return fit_behind_setup(breaks, progress.next_break[number], progress.free[number], setup, ready,
-                            duration, pausing, lanes);
+    return fit_behind_setup(breaks, progress.next_break[number], progress.free[number], setup,
+                            ready, duration, pausing, lanes);
   }
 
   BODY void occupy(Progress<V>& progress, const OperationRow& row, int machine, V leaves, V setup,
@@ -222,7 +228,8 @@ class Placer {
       if (part == kNone) break;
       ready = larger(ready, end[part]);
     }
-    return before_never(larger(ready, resources_available(tables, progress.resource_free, operation)));
+    return before_never(
+        larger(ready, resources_available(tables, progress.resource_free, operation)));
   }
 
   // Takes the machines of least merit, one after another. Of equals, the one that came free last.
@@ -275,12 +282,13 @@ class Placer {
     }
   }
 
-  BODY Span<V> place_operation(Progress<V>& progress, int operation, V arrival, const Choices& choices,
-                               V* picks, V lanes) {
+  BODY Span<V> place_operation(Progress<V>& progress, int operation, V arrival,
+                               const Choices& choices, V* picks, V lanes) {
     const OperationRow& row = tables.operations[operation];
     const int wanted = choices.machine[operation];
     const bool is_given = row.size == 1 && wanted != kChoose;
     const int pausing = row.size == 1 ? kPausesIfAllowed : kNeverPauses;
+    const int setup_weight = row.size == 1 ? choices.setup_weight : 0;
     const V ready = ready_at(progress, operation, arrival);
     const int first = is_given ? wanted : 0;
     const int last = is_given ? wanted : row.machines - 1;
@@ -289,7 +297,7 @@ class Placer {
       const V setup = setup_on(progress, row, machine);
       const int hold = choices.hold[operation];
       const Span<V> span = on_machine(progress, row, machine, ready, hold, setup, pausing, lanes);
-      options[machine] = {span, span.end + choices.setup_weight * setup};
+      options[machine] = {span, span.end + setup_weight * setup};
     }
 
     if (wanted == kChoose) {
@@ -319,7 +327,8 @@ class Placer {
     return is_delayed;
   }
 
-  BODY void within_waits(Progress<V>& progress, const ChainRow& chain, const Choices& choices, V lanes) {
+  BODY void within_waits(Progress<V>& progress, const ChainRow& chain, const Choices& choices,
+                         V lanes) {
     fill(not_before, chain.length, V{});
     V is_delayed{};
     for (int tries = 0; tries < kMostRetries; ++tries) {
@@ -347,7 +356,8 @@ class Placer {
     return moved;
   }
 
-  BODY void commit(Progress<V>& progress, const ChainRow& chain, int at, const Choices& choices, V lanes) {
+  BODY void commit(Progress<V>& progress, const ChainRow& chain, int at, const Choices& choices,
+                   V lanes) {
     const int operation = chain.first + at;
     const OperationRow& row = tables.operations[operation];
     V* picks = taken + at * tables.old_machines.width;

@@ -118,7 +118,9 @@ class Placer(NamedTuple):
         start, end = fit(breaks, jnp.maximum(jnp.maximum(ready, held), set_up), duration, pausing)
 
         given = jnp.where(row.size == 1, slots == wanted, self._old_machines(operation))
-        chosen = self._chosen(end + self.setup_weight * setup, free, able, row.size)
+        # A task of several machines chooses at every decoding, so no trial may sway it.
+        setup_weight = jnp.where(row.size == 1, self.setup_weight, 0)
+        chosen = self._chosen(end + setup_weight * setup, free, able, row.size)
         taken = jnp.where(wanted == CHOOSE, chosen, given)
 
         def latest(times: Array) -> Array:
@@ -180,7 +182,9 @@ class Placer(NamedTuple):
         at_once = jnp.zeros(self.extent.longest_chain, jnp.int32)
         if self.extent.longest_chain == 1:
             return self._attempt(progress, chain, at_once)
-        nothing = Placement(at_once, at_once, jnp.zeros((len(at_once), self.extent.widest_stage), bool))
+        nothing = Placement(
+            at_once, at_once, jnp.zeros((len(at_once), self.extent.widest_stage), bool)
+        )
         _, _, placed = lax.while_loop(must_retry, retry, (jnp.int32(0), at_once, nothing))
         return placed._replace(end=jnp.where(self._delays(chain, placed).any(), NEVER, placed.end))
 

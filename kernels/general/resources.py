@@ -1,4 +1,4 @@
-"""The rule of resources: from its start to its end, an operation holds one copy of each that it needs."""
+"""The rule of resources: from start to end, an operation holds one copy of each that it needs."""
 
 import jax.numpy as jnp
 from jax import Array

@@ -120,7 +120,9 @@ class Listing(NamedTuple):
     """A particle's position. All int32 [..., operations]."""
 
     order: Array  # the chains by place in the list; padding stays at the end
-    machine: Array  # within the stage, or CHOOSE. A task of several takes its old ones for any other
+    machine: (
+        Array  # within the stage, or CHOOSE. A task of several takes its old ones for any other
+    )
     hold: Array  # the operation starts, or ends, no sooner
 
 

@@ -49,15 +49,18 @@ void with_entries(const Array& times, Work work) {
 }
 
 inline void hybrid_makespan(const Call& call) {
-  const int stages = call.in[0][1], count = call.in[3].scalar(), slots = call.in[4].scalar();
-  const TimeTable times(call.in[0]);
-  with_entries(call.in[0], [&](auto entry, int shift) {
+  const int stages = call.in[hybrid_makespan_arg::times][1],
+            count = call.in[hybrid_makespan_arg::count].scalar(),
+            slots = call.in[hybrid_makespan_arg::slots].scalar();
+  const TimeTable times(call.in[hybrid_makespan_arg::times]);
+  with_entries(call.in[hybrid_makespan_arg::times], [&](auto entry, int shift) {
     using V = decltype(entry);
-    for_each_block(call, call.in[2], stages, [&](auto job_at) {
+    for_each_block(call, call.in[hybrid_makespan_arg::orders], stages, [&](auto job_at) {
       V* queue = scratch<V>(count + slots);
       for (int i = 0; i < count; ++i) queue[i] = __builtin_convertvector(job_at(i) + 1, V);
       for (int stage = 0; stage < stages; ++stage) {
-        const int machines = std::clamp(call.in[1].ints()[stage], 1, slots);
+        const int machines =
+            std::clamp(call.in[hybrid_makespan_arg::machines].ints()[stage], 1, slots);
         pass_for<V, false>(machines)(times, stage, machines, count, shift, queue, queue + count);
       }
       return __builtin_convertvector(queue[count - 1] >> shift, Ints);
@@ -66,24 +69,29 @@ inline void hybrid_makespan(const Call& call) {
 }
 
 inline void idle_at_ends(const Call& call) {
-  const int jobs = call.in[0][0], stages = call.in[0][1], particles = call.in[2][0];
-  const int count = call.in[3].scalar(), ends = call.in[4].scalar(), slots = call.in[6].scalar();
-  const TimeTable times(call.in[0]);
-  int32_t* idle = call.out[0].ints();
+  const int jobs = call.in[idle_at_ends_arg::times][0],
+            stages = call.in[idle_at_ends_arg::times][1],
+            particles = call.in[idle_at_ends_arg::orders][0];
+  const int count = call.in[idle_at_ends_arg::count].scalar(),
+            ends = call.in[idle_at_ends_arg::ends].scalar(),
+            slots = call.in[idle_at_ends_arg::slots].scalar();
+  const TimeTable times(call.in[idle_at_ends_arg::times]);
+  int32_t* idle = call.out[idle_at_ends_result::idle].ints();
   std::fill_n(idle, size_t(stages) * particles, 0);
-  with_entries(call.in[0], [&](auto entry, int shift) {
+  with_entries(call.in[idle_at_ends_arg::times], [&](auto entry, int shift) {
     using V = decltype(entry);
     V* queue = scratch<V>(ends + slots);
     for (int first = 0; first < particles; first += kLanes)
       for (const bool mirrored : {false, true}) {
-        const int32_t* orders = call.in[2].ints() + size_t(first) * jobs;
+        const int32_t* orders = call.in[idle_at_ends_arg::orders].ints() + size_t(first) * jobs;
         const Ints rows = row_offsets(first, particles, jobs);
         for (int i = 0; i < ends; ++i)
           queue[i] = __builtin_convertvector(
               clamped(gather(orders + (mirrored ? count - 1 - i : i), rows), jobs) + 1, V);
         for (int i = 0; i < stages; ++i) {
           const int stage = mirrored ? stages - 1 - i : i,
-                    machines = std::clamp(call.in[1].ints()[stage], 1, slots);
+                    machines =
+                        std::clamp(call.in[idle_at_ends_arg::machines].ints()[stage], 1, slots);
           const Ints waited =
               pass_for<V, true>(machines)(times, stage, machines, ends, shift, queue, queue + ends);
           for (int lane = 0; lane < std::min(kLanes, particles - first); ++lane)

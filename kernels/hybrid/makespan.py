@@ -69,6 +69,7 @@ def _threads(
     "hybrid_makespan",
     lambda times, machines, orders, count: ints(orders.shape[0]),
     threads=_threads,
+    returns=("makespans",),
 )
 def _makespan(times: Array, machines: Array, orders: Array, count: Array, *, slots: int) -> Array:
     return hybrid_ends(times, machines, orders, count, slots)[0][-1, count - 1]
@@ -99,6 +100,7 @@ def hybrid_makespan(
     "idle_at_ends",
     lambda times, machines, orders, *rest: ints(len(machines), len(orders)),
     threads=_threads,
+    returns=("idle",),
 )
 def idle_at_ends(
     times: Array,

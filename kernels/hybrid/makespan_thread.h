@@ -7,14 +7,18 @@
 template <class C, class Idled>
 BODY int32_t pass_hybrid(const C& call, int particle, int count, bool mirrored, int slots,
                          int32_t* memory, Idled idled) {
-  const int jobs = call.in[0][0], stages = call.in[0][1], last = call.in[3].scalar() - 1;
-  const int32_t *times = call.in[0].ints(), *order = call.in[2].ints() + size_t(particle) * jobs;
+  const int jobs = call.in[hybrid_makespan_arg::times][0],
+            stages = call.in[hybrid_makespan_arg::times][1],
+            last = call.in[hybrid_makespan_arg::count].scalar() - 1;
+  const int32_t *times = call.in[hybrid_makespan_arg::times].ints(),
+                *order = call.in[hybrid_makespan_arg::orders].ints() + size_t(particle) * jobs;
   int32_t *queue = memory, *arrival = memory + jobs;
   for (int i = 0; i < count; ++i)
     queue[i] = within(order[mirrored ? last - i : i], jobs), arrival[i] = 0;
   for (int at = 0; at < stages; ++at) {
     const int stage = mirrored ? stages - 1 - at : at,
-              machines = 1 + within(call.in[1].ints()[stage] - 1, slots);
+              machines =
+                  1 + within(call.in[hybrid_makespan_arg::machines].ints()[stage] - 1, slots);
     Arena<int32_t> arena{memory + 2 * jobs};
     MachineList free(machines, arena), occupant(machines, arena);
     for (int k = 0; k < machines; ++k) free.set(k, 0), occupant.set(k, -1);
@@ -35,17 +39,18 @@ BODY int32_t pass_hybrid(const C& call, int particle, int count, bool mirrored, 
 
 template <class C>
 BODY void hybrid_makespan_thread(const C& call, int particle, int32_t* memory) {
-  call.out[0].ints()[particle] = pass_hybrid(call, particle, call.in[3].scalar(), false,
-                                             call.in[4].scalar(), memory, [](int, int32_t) {});
+  call.out[hybrid_makespan_result::makespans].ints()[particle] =
+      pass_hybrid(call, particle, call.in[hybrid_makespan_arg::count].scalar(), false,
+                  call.in[hybrid_makespan_arg::slots].scalar(), memory, [](int, int32_t) {});
 }
 
 template <class C>
 BODY void idle_at_ends_thread(const C& call, int particle, int32_t* memory) {
-  int32_t* idle = call.out[0].ints() + particle;
-  const size_t particles = call.in[2][0];
+  int32_t* idle = call.out[idle_at_ends_result::idle].ints() + particle;
+  const size_t particles = call.in[idle_at_ends_arg::orders][0];
   for (int mirrored = 0; mirrored < 2; ++mirrored)
-    pass_hybrid(call, particle, call.in[4].scalar(), mirrored, call.in[6].scalar(), memory,
-                [=](int stage, int32_t waited) {
+    pass_hybrid(call, particle, call.in[idle_at_ends_arg::ends].scalar(), mirrored,
+                call.in[idle_at_ends_arg::slots].scalar(), memory, [=](int stage, int32_t waited) {
                   idle[stage * particles] = waited + (mirrored ? idle[stage * particles] : 0);
                 });
 }

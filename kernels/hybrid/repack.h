@@ -47,13 +47,14 @@ BODY void repack_stage(const StageLists at, const int32_t* size, float idle_weig
 
 template <class List, class C>
 BODY void repack_particle(const C& call, int particle, int32_t* memory) {
-  const size_t stages = call.in[2][1], jobs = call.in[2][2],
-               words = List::words(call.in[9].scalar());
+  const size_t stages = call.in[repack_arg::sequences][1], jobs = call.in[repack_arg::sequences][2],
+               words = List::words(call.in[repack_arg::slots].scalar());
   Arena<int32_t> arena{memory + stages * (jobs + 1) * words};
-  anneal_by_sweeps(
-      call, particle, arena, call.in[5].floats()[particle], false, [&](const StageLists& at) {
-        int32_t* before = memory + at.stage * (jobs + 1) * words;
-        repack_stage<List>(at, call.in[7].ints() + at.stage * jobs, call.in[8].floats()[at.stage],
-                           before, before + jobs * words, arena);
-      });
+  anneal_by_sweeps(call, particle, arena, call.in[repack_arg::temperatures].floats()[particle],
+                   false, [&](const StageLists& at) {
+                     int32_t* before = memory + at.stage * (jobs + 1) * words;
+                     repack_stage<List>(at, call.in[repack_arg::sizes].ints() + at.stage * jobs,
+                                        call.in[repack_arg::idle_weights].floats()[at.stage],
+                                        before, before + jobs * words, arena);
+                   });
 }

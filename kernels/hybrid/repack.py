@@ -75,6 +75,7 @@ def _sweep_stage(
     "repack",
     lambda _, machines, sequences, *rest: (ints(*sequences.shape), ints(sequences.shape[0])) * 2,
     threads=sweep_threads,
+    returns=("sequences", "spans", "best_sequences", "best_spans"),
 )
 def repack(
     times: Array,

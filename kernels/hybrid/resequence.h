@@ -49,10 +49,12 @@ BODY void resequence_stage(const StageLists at, int32_t* before, Arena<int32_t> 
 
 template <class List, class C>
 BODY void resequence_particle(const C& call, int particle, int32_t* memory) {
-  const int jobs = call.in[2][2], cells = call.in[2][1] * jobs;
+  const int jobs = call.in[resequence_arg::sequences][2],
+            cells = call.in[resequence_arg::sequences][1] * jobs;
   Arena<int32_t> arena{memory + cells};
   fill(memory, cells, 0);
-  anneal_by_sweeps(
-      call, particle, arena, *call.in[5].floats(), call.in[7].scalar(),
-      [&](const StageLists& at) { resequence_stage<List>(at, memory + at.stage * jobs, arena); });
+  anneal_by_sweeps(call, particle, arena, *call.in[resequence_arg::temperature].floats(),
+                   call.in[resequence_arg::by_arrival].scalar(), [&](const StageLists& at) {
+                     resequence_stage<List>(at, memory + at.stage * jobs, arena);
+                   });
 }

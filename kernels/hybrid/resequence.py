@@ -102,6 +102,7 @@ def _sweep_stage(
     "resequence",
     lambda _, machines, sequences, *rest: (ints(*sequences.shape), ints(sequences.shape[0])) * 2,
     threads=sweep_threads,
+    returns=("sequences", "spans", "best_sequences", "best_spans"),
 )
 def resequence(
     times: Array,

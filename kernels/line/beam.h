@@ -9,17 +9,17 @@ class BeamLevel {
  public:
   explicit BeamLevel(const Call& call)
       : call(call),
-        times(call.in[0].ints()),
-        jobs(call.in[0][0]),
-        stages(call.in[0][1]),
-        width(call.in[2][1]),
-        words(call.in[2][0]),
-        live(call.in[3].scalar()),
-        keep(call.in[4].scalar()),
-        incumbent(call.in[5].scalar()),
-        floor(call.in[6].scalar()),
-        balance(*call.in[7].floats()),
-        table(call.in[0]),
+        times(call.in[beam_level_arg::times].ints()),
+        jobs(call.in[beam_level_arg::times][0]),
+        stages(call.in[beam_level_arg::times][1]),
+        width(call.in[beam_level_arg::unplaced][1]),
+        words(call.in[beam_level_arg::unplaced][0]),
+        live(call.in[beam_level_arg::live].scalar()),
+        keep(call.in[beam_level_arg::keep].scalar()),
+        incumbent(call.in[beam_level_arg::incumbent].scalar()),
+        floor(call.in[beam_level_arg::floor].scalar()),
+        balance(*call.in[beam_level_arg::balance].floats()),
+        table(call.in[beam_level_arg::times]),
         at_front(live + kLanes) {}
 
   void run() {
@@ -41,7 +41,7 @@ class BeamLevel {
       for (int block = task * 16; block < std::min(built, task * 16 + 16); ++block)
         build(block * kLanes, kept);
     });
-    *call.out[3].ints() = survivors;
+    *call.out[beam_level_result::survivors].ints() = survivors;
   }
 
  private:
@@ -124,10 +124,11 @@ class BeamLevel {
     Side *front = reinterpret_cast<Side*>(at_backs + room), *back = front + stages;
     const Ints alive = row_offsets(0, kLanes, 1) + first < live, limit = Ints{} + incumbent;
     const auto get = [&](int which, int stage) {
-      return load(node_at(call.in[1], first) + (which * stages + stage) * kGroup);
+      return load(node_at(call.in[beam_level_arg::nodes], first) +
+                  (which * stages + stage) * kGroup);
     };
     const auto unplaced = [&](int word) {
-      return load(call.in[2].ints() + size_t(word) * width + first) & alive;
+      return load(call.in[beam_level_arg::unplaced].ints() + size_t(word) * width + first) & alive;
     };
     for (int k = 0, mirror = stages - 1; k < stages; ++k, --mirror) {
       front[k] = {get(kFront, k), get(kUnplaced, k) + get(kBack, mirror), get(kFrontIdle, k)};
@@ -136,7 +137,7 @@ class BeamLevel {
     int32_t* const open_jobs = reinterpret_cast<int32_t*>(back + stages);
     int open = 0, odd = 0;
     for (int word = 0; word < words; ++word) {
-      odd ^= __builtin_parity(call.in[2].ints()[size_t(word) * width]);
+      odd ^= __builtin_parity(call.in[beam_level_arg::unplaced].ints()[size_t(word) * width]);
       uint32_t anywhere = 0;
       for (int lane = 0; lane < kLanes; ++lane) anywhere |= unplaced(word)[lane];
       for (; anywhere; anywhere &= anywhere - 1)
@@ -205,7 +206,7 @@ class BeamLevel {
     std::vector<int> starts(live + 1);
     for (uint64_t child : children) ++starts[uint32_t(child) / uint32_t(jobs) + 1];
     for (int node = 0; node < live; ++node) starts[node + 1] += starts[node];
-    int32_t* choices = call.out[2].ints();
+    int32_t* choices = call.out[beam_level_result::choices].ints();
     std::fill_n(choices, width, 0);
     for (uint64_t child : children) {
       const int parent = uint32_t(child) / uint32_t(jobs);
@@ -218,7 +219,8 @@ class BeamLevel {
   void build(int first, int kept) const {
     Ints parent, job, forward;
     for (int lane = 0; lane < kLanes; ++lane) {
-      const uint32_t choice = call.out[2].ints()[std::min(first + lane, kept - 1)];
+      const uint32_t choice =
+          call.out[beam_level_result::choices].ints()[std::min(first + lane, kept - 1)];
       parent[lane] = choice / 2 / uint32_t(jobs), job[lane] = choice / 2 % uint32_t(jobs),
       forward[lane] = -(choice & 1);
     }
@@ -227,12 +229,12 @@ class BeamLevel {
     for (unsigned left = (1u << kLanes) - 1; left;) {
       const int base = parent[__builtin_ctz(left)] / kLanes * kLanes;
       const Ints lane = parent - base, here = (lane >= 0) & (lane < kLanes);
-      const int32_t* source = node_at(call.in[1], base);
+      const int32_t* source = node_at(call.in[beam_level_arg::nodes], base);
       for (int i = 0; i < 5 * stages; ++i)
         node[i] = here ? permuted(load(source + i * kGroup), lane) : node[i];
       left &= ~lanes_set(here);
     }
-    int32_t* target = node_at(call.out[0], first);
+    int32_t* target = node_at(call.out[beam_level_result::nodes], first);
     const auto get = [&](int which, int stage) { return node[which * stages + stage]; };
     const auto put = [&](int which, int stage, Ints value) {
       store(target + (which * stages + stage) * kGroup, value);
@@ -251,8 +253,8 @@ class BeamLevel {
     }
     for (int word = 0; word < words; ++word) {
       const Ints bit = (job >> 5 == word) & (Ints{} + 1) << (job & 31);
-      store(call.out[1].ints() + size_t(word) * width + first,
-            gather(call.in[2].ints() + size_t(word) * width, parent) & ~bit);
+      store(call.out[beam_level_result::unplaced].ints() + size_t(word) * width + first,
+            gather(call.in[beam_level_arg::unplaced].ints() + size_t(word) * width, parent) & ~bit);
     }
   }
 };

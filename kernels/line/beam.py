@@ -56,6 +56,7 @@ def makespans(nodes: Any) -> Any:
         ints(bits.shape[1]),
         ints(),
     ),
+    returns=("nodes", "unplaced", "choices", "survivors"),
 )
 def beam_level(
     times: Array,

@@ -139,13 +139,19 @@ def _merits(
     ),
     threads=lambda times, nodes, *rest: (nodes.shape[2], 2 * len(times)),
     lanes=False,
+    returns=("merits", "grows_forward", "children"),
 )
 def child_merits(
-    times: Array, nodes: Array, unplaced: Array, live: Array, *settings: Array
+    times: Array,
+    nodes: Array,
+    unplaced: Array,
+    live: Array,
+    incumbent: Array,
+    floor: Array,
+    balance: Array,
 ) -> tuple[Array, Array, Array]:
-    """For every job and node a merit as an integer; which nodes grow forward; and their numbers of
-    children.
-    """
+    """Each child's merit as an integer [jobs, nodes]; which nodes grow forward; their children."""
+    settings = incumbent, floor, balance
     job = jnp.arange(len(times), dtype=jnp.int32)
     is_open = (unplaced[job // 32] >> (job[:, None] % 32) & 1 == 1) & (
         jnp.arange(unplaced.shape[1]) < live

@@ -6,11 +6,15 @@
 template <int kRule>
 void forward_level_for(const Call& call) {
   constexpr int kNodesPerTask = 256;
-  const int jobs = call.in[0][0], stages = call.in[0][1], width = call.in[4][0],
-            length = call.in[4][1];
-  const int live = call.in[5].scalar(), kept = call.in[6].scalar(), words = length - stages - kSums;
-  const int32_t *times = call.in[0].ints(), *nodes = call.in[4].ints();
-  const ForwardGuide guide(nodes, stages, call.in[7].floats());
+  const int jobs = call.in[forward_level_arg::line_times][0],
+            stages = call.in[forward_level_arg::line_times][1],
+            width = call.in[forward_level_arg::nodes][0],
+            length = call.in[forward_level_arg::nodes][1];
+  const int live = call.in[forward_level_arg::live].scalar(),
+            kept = call.in[forward_level_arg::kept].scalar(), words = length - stages - kSums;
+  const int32_t *times = call.in[forward_level_arg::line_times].ints(),
+                *nodes = call.in[forward_level_arg::nodes].ints();
+  const ForwardGuide guide(nodes, stages, call.in[forward_level_arg::weights].floats());
   std::vector<int64_t> children;  // score << 32 | node * jobs + job
   std::atomic<int32_t> worst_kept{kOverflow - 1};
   std::mutex mutex;
@@ -30,7 +34,8 @@ void forward_level_for(const Call& call) {
       for (int node = first; node < last; ++node)
         anywhere |= nodes[size_t(node) * length + stages + kSums + word];
       for (; anywhere; anywhere &= anywhere - 1)
-        if (const int job = word * 32 + first_set(anywhere); job < call.in[1].scalar())
+        if (const int job = word * 32 + first_set(anywhere);
+            job < call.in[forward_level_arg::line_count].scalar())
           listed.push_back(job);
     }
     const int count = blocks(listed.size(), kLanes), real = listed.size();
@@ -50,7 +55,7 @@ void forward_level_for(const Call& call) {
       for (int block = 0, at = 0; block < count; ++block, at += kLanes) {
         const Ints* column = table + block * (stages + 2);
         const int32_t* into =
-            call.in[3].ints() +
+            call.in[forward_level_arg::line_around].ints() +
             (size_t(at / kBlock) * (jobs + 1) + node[stages + kLastJob]) * 2 * stages * kBlock +
             at % kBlock;
         const Ints scores = guide.score<kRule, Ints>(
@@ -71,7 +76,7 @@ void forward_level_for(const Call& call) {
   });
   trim(children);
 
-  int32_t* choices = call.out[1].ints();
+  int32_t* choices = call.out[forward_level_result::choices].ints();
   std::vector<int> starts(live + 1);
   for (int64_t child : children) ++starts[uint32_t(child) / uint32_t(jobs) + 1];
   for (int node = 0; node < live; ++node) starts[node + 1] += starts[node];
@@ -84,9 +89,10 @@ void forward_level_for(const Call& call) {
       const int job = choices[number] % jobs;
       const int32_t *parent = nodes + size_t(choices[number] / jobs) * length,
                     *time = times + job * stages;
-      const int32_t* setups =
-          call.in[2].ints() + (size_t(parent[stages + kLastJob]) * (jobs + 1) + job) * stages;
-      int32_t *node = call.out[0].ints() + size_t(number) * length, *sums = node + stages, work = 0;
+      const int32_t* setups = call.in[forward_level_arg::line_between].ints() +
+                              (size_t(parent[stages + kLastJob]) * (jobs + 1) + job) * stages;
+      int32_t *node = call.out[forward_level_result::nodes].ints() + size_t(number) * length,
+              *sums = node + stages, work = 0;
       std::copy_n(parent + stages, length - stages, sums);
       append<kRule, int32_t>(
           stages, [&](int k) { return parent[k]; }, [&](int k) { return time[k]; },
@@ -99,5 +105,6 @@ void forward_level_for(const Call& call) {
 }
 
 inline void forward_level(const Call& call) {
-  with_rule(call.in[8].scalar(), [&](auto rule) { forward_level_for<rule>(call); });
+  with_rule(call.in[forward_level_arg::rule].scalar(),
+            [&](auto rule) { forward_level_for<rule>(call); });
 }

@@ -65,6 +65,7 @@ def _terms(state: Array, ends: Array, work: Array, weighted: Array) -> tuple[Arr
     lambda line, nodes, *rest: ints(len(nodes), len(line.times)),
     threads=lambda line, nodes, *rest: (len(nodes) * len(line.times), 0),
     lanes=False,
+    returns=("scores",),
 )
 def forward_scores(line: Line, nodes: Array, live: Array, weights: Array, *, rule: int) -> Array:
     """Each child's summed ends, idle time, idle time weighted by the stages left, and work, times
@@ -86,7 +87,11 @@ def forward_scores(line: Line, nodes: Array, live: Array, weights: Array, *, rul
     return jnp.where(unplaced & (jnp.arange(len(nodes)) < live)[:, None], score, OVERFLOW)
 
 
-@twin("forward_level", lambda line, nodes, *rest: (ints(*nodes.shape), ints(len(nodes))))
+@twin(
+    "forward_level",
+    lambda line, nodes, *rest: (ints(*nodes.shape), ints(len(nodes))),
+    returns=("nodes", "choices"),
+)
 def forward_level(
     line: Line, nodes: Array, live: Array, kept: Array, weights: Array, *, rule: int
 ) -> tuple[Array, Array]:

@@ -41,15 +41,22 @@ struct ForwardGuide {
 
 template <int kRule, class C>
 BODY void forward_score_thread(const C& call, int child) {
-  const int jobs = call.in[0][0], stages = call.in[0][1], number = child / jobs, job = child % jobs;
-  const int32_t *node = call.in[4].ints() + size_t(number) * call.in[4][1],
-                *time = call.in[0].ints() + job * stages;
-  int32_t &score = call.out[0].ints()[child] = kOverflow, work = 0, weighted = 0;
-  if (number >= call.in[5].scalar() || !(node[stages + kSums + job / 32] >> job % 32 & 1)) return;
-  const int32_t* setups =
-      call.in[2].ints() + (size_t(node[stages + kLastJob]) * (jobs + 1) + job) * stages;
+  const int jobs = call.in[forward_scores_arg::line_times][0],
+            stages = call.in[forward_scores_arg::line_times][1], number = child / jobs,
+            job = child % jobs;
+  const int32_t *node = call.in[forward_scores_arg::nodes].ints() +
+                        size_t(number) * call.in[forward_scores_arg::nodes][1],
+                *time = call.in[forward_scores_arg::line_times].ints() + job * stages;
+  int32_t &score = call.out[forward_scores_result::scores].ints()[child] = kOverflow, work = 0,
+          weighted = 0;
+  if (number >= call.in[forward_scores_arg::live].scalar() ||
+      !(node[stages + kSums + job / 32] >> job % 32 & 1))
+    return;
+  const int32_t* setups = call.in[forward_scores_arg::line_between].ints() +
+                          (size_t(node[stages + kLastJob]) * (jobs + 1) + job) * stages;
   for (int k = 0; k < stages; ++k) weighted += work += time[k];
-  score = ForwardGuide(call.in[4].ints(), stages, call.in[6].floats())
+  score = ForwardGuide(call.in[forward_scores_arg::nodes].ints(), stages,
+                       call.in[forward_scores_arg::weights].floats())
               .score<kRule, int32_t>(
                   node, stages, [=](int k) { return time[k]; }, [=](int k) { return setups[k]; },
                   work, weighted);

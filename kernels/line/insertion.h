@@ -8,10 +8,12 @@
 template <class T, int Bytes, int Pack>
 void reinsert_block(const Call& call, int first) {
   using V = Vec<T, Bytes>;
-  const int32_t *times = call.in[0].ints(), *lengths = call.in[3].ints();
-  const int jobs = call.in[0][0], real_stages = call.in[0][1], moves = call.in[2][1];
+  const int32_t *times = call.in[reinsert_arg::times].ints(),
+                *lengths = call.in[reinsert_arg::lengths].ints();
+  const int jobs = call.in[reinsert_arg::times][0], real_stages = call.in[reinsert_arg::times][1],
+            moves = call.in[reinsert_arg::jobs][1];
   const int words = blocks(real_stages, Pack), stages = words * Pack;
-  const int lanes = std::min<int>(Bytes / sizeof(T), call.in[1][0] - first);
+  const int lanes = std::min<int>(Bytes / sizeof(T), call.in[reinsert_arg::orders][0] - first);
   V* order = scratch<V>(size_t(jobs + 1) * (words + stages + 1) + 5 * stages);
   V* __restrict rows = order + jobs + 1, * __restrict heads = rows + size_t(jobs + 1) * words;
   V* __restrict held = heads + size_t(jobs + 1) * stages, * __restrict moving = held + stages;
@@ -36,14 +38,15 @@ void reinsert_block(const Call& call, int first) {
   // `rows` lacks one job, `held`, which belongs at `slot`: its insertion is merged into the next
   // removal.
   for (int i = 0; i < jobs; ++i)
-    order[i] = load(call.in[1], i, i + 1 < jobs ? rows + size_t(i) * words : held);
+    order[i] =
+        load(call.in[reinsert_arg::orders], i, i + 1 < jobs ? rows + size_t(i) * words : held);
   V slot = V{} + T(jobs - 1), best{};
   std::fill_n(heads, stages, V{});
 
   for (int move = 0; move < moves; ++move) {
     const int length = std::min(lengths[move], jobs - 1);
     if (length < 0) continue;
-    const V job = load(call.in[2], move, moving);
+    const V job = load(call.in[reinsert_arg::jobs], move, moving);
     V from{};
     for (int i = 0; i < jobs; ++i) from = order[i] == job ? V{} + T(i) : from;
     int reach = length;
@@ -88,29 +91,30 @@ void reinsert_block(const Call& call, int first) {
   }
   for (int lane = 0; lane < lanes; ++lane) {
     for (int i = 0; i < jobs; ++i)
-      call.out[0].ints()[size_t(first + lane) * jobs + i] = order[i][lane];
-    call.out[1].ints()[first + lane] = best[lane];
+      call.out[reinsert_result::orders].ints()[size_t(first + lane) * jobs + i] = order[i][lane];
+    call.out[reinsert_result::makespans].ints()[first + lane] = best[lane];
   }
 }
 
 template <class T, int Bytes, int Pack = 1>
 void reinsert_blocks(const Call& call) {
   constexpr int lanes = Bytes / sizeof(T);
-  const int count = blocks(call.in[1][0], lanes);
-  const int64_t work = int64_t{count} * call.in[0][0] * call.in[0][1] * call.in[2][1];
+  const int count = blocks(call.in[reinsert_arg::orders][0], lanes);
+  const int64_t work = int64_t{count} * call.in[reinsert_arg::times][0] *
+                       call.in[reinsert_arg::times][1] * call.in[reinsert_arg::jobs][1];
   call.parallel(count, work,
                 [&](int block) { reinsert_block<T, Bytes, Pack>(call, block * lanes); });
 }
 
 inline void reinsert(const Call& call) {
-  const int jobs = call.in[0][0], stages = call.in[0][1];
+  const int jobs = call.in[reinsert_arg::times][0], stages = call.in[reinsert_arg::times][1];
   // A path through the schedule has one cell for each job, plus one for each step to the next
   // stage.
   int64_t longest_path = 0, longest_job = 0, longest_time = 0;
   for (int job = 0; job < jobs; ++job) {
     int64_t total = 0, most = 0;
     for (int k = 0; k < stages; ++k) {
-      const int64_t time = call.in[0].ints()[job * stages + k];
+      const int64_t time = call.in[reinsert_arg::times].ints()[job * stages + k];
       total += time, most = std::max(most, time);
     }
     longest_path += most, longest_job = std::max(longest_job, total),
@@ -118,7 +122,7 @@ inline void reinsert(const Call& call) {
   }
   longest_path += (stages - 1) * longest_time;
   const bool narrow = std::max({longest_path, longest_job * stages, int64_t{jobs}}) <= UINT16_MAX;
-  if (call.in[1][0] <= 4)
+  if (call.in[reinsert_arg::orders][0] <= 4)
     reinsert_blocks<uint32_t, 16>(call);
   else if (narrow && longest_time <= UINT8_MAX)
     reinsert_blocks<uint16_t, kBytes, 2>(call);

@@ -14,6 +14,7 @@ from jaxffs.kernels.ranges import OVERFLOW, checked_jobs, checked_orders, checke
     "reinsert",
     lambda times, orders, jobs, lengths: (ints(*orders.shape), ints(orders.shape[0])),
     threads=lambda times, orders, *rest: (len(orders), (len(times) + 1) * (times.shape[1] + 1)),
+    returns=("orders", "makespans"),
 )
 def _reinsert(times: Array, orders: Array, jobs: Array, lengths: Array) -> tuple[Array, Array]:
     positions = jnp.arange(len(times), dtype=jnp.int32)[:, None]

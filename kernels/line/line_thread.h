@@ -27,8 +27,10 @@ struct StageRow<0> : Interleaved {
 
 template <int kMost, class C>
 BODY void makespan_thread(const C& call, int particle, Interleaved memory) {
-  const int jobs = call.in[0][0], stages = call.in[0][1];
-  const int32_t *times = call.in[0].ints(), *order = call.in[1].ints() + size_t(particle) * jobs;
+  const int jobs = call.in[permutation_makespan_arg::times][0],
+            stages = call.in[permutation_makespan_arg::times][1];
+  const int32_t *times = call.in[permutation_makespan_arg::times].ints(),
+                *order = call.in[permutation_makespan_arg::orders].ints() + size_t(particle) * jobs;
   StageRow<kMost> free(memory);
   int32_t end = 0;
   EACH_STAGE(k) free[k] = 0;
@@ -37,21 +39,23 @@ BODY void makespan_thread(const C& call, int particle, Interleaved memory) {
     end = 0;
     EACH_STAGE(k) free[k] = end = larger(end, free[k]) + time[k];
   }
-  call.out[0].ints()[particle] = end;
+  call.out[permutation_makespan_result::makespans].ints()[particle] = end;
 }
 
 template <int kMost, class C>
 BODY void reinsert_thread(const C& call, int particle, Interleaved memory) {
-  const int jobs = call.in[0][0], stages = call.in[0][1], moves = call.in[2][1], last = stages - 1;
-  const int32_t* times = call.in[0].ints();
+  const int jobs = call.in[reinsert_arg::times][0], stages = call.in[reinsert_arg::times][1],
+            moves = call.in[reinsert_arg::jobs][1], last = stages - 1;
+  const int32_t* times = call.in[reinsert_arg::times].ints();
   const Interleaved order = memory + stages, heads = order + jobs;
   StageRow<kMost> row(memory);
   int32_t best = 0;
   for (int i = 0; i < jobs; ++i)
-    order[i] = within(call.in[1].ints()[size_t(particle) * jobs + i], jobs);
+    order[i] = within(call.in[reinsert_arg::orders].ints()[size_t(particle) * jobs + i], jobs);
   for (int move = 0; move < moves; ++move) {
-    const int length = smaller(call.in[3].ints()[move], jobs - 1),
-              job = within(call.in[2].ints()[size_t(particle) * moves + move], jobs);
+    const int length = smaller(call.in[reinsert_arg::lengths].ints()[move], jobs - 1),
+              job =
+                  within(call.in[reinsert_arg::jobs].ints()[size_t(particle) * moves + move], jobs);
     if (length < 0) continue;
     for (int i = 0, passed = 0; i + 1 < jobs; ++i)
       passed |= order[i] == job, order[i] = order[i + passed];
@@ -82,19 +86,24 @@ BODY void reinsert_thread(const C& call, int particle, Interleaved memory) {
     for (int i = jobs - 1; i > slot; --i) order[i] = order[i - 1];
     order[slot] = job;
   }
-  for (int i = 0; i < jobs; ++i) call.out[0].ints()[size_t(particle) * jobs + i] = order[i];
-  call.out[1].ints()[particle] = best;
+  for (int i = 0; i < jobs; ++i)
+    call.out[reinsert_result::orders].ints()[size_t(particle) * jobs + i] = order[i];
+  call.out[reinsert_result::makespans].ints()[particle] = best;
 }
 
 template <class C>
 BODY void child_merits_thread(const C& call, int node, Interleaved bounds) {
   enum { kFront, kBack, kFrontIdle, kBackIdle, kUnplaced };
-  const int jobs = call.in[0][0], stages = call.in[0][1], width = call.in[2][1], last = stages - 1;
-  const int32_t *times = call.in[0].ints(), *nodes = call.in[1].ints() + node,
-                *unplaced = call.in[2].ints() + node;
-  const int32_t live = call.in[3].scalar(), incumbent = call.in[4].scalar(),
-                floor = call.in[5].scalar();
-  const float balance = *call.in[6].floats();
+  const int jobs = call.in[child_merits_arg::times][0],
+            stages = call.in[child_merits_arg::times][1],
+            width = call.in[child_merits_arg::unplaced][1], last = stages - 1;
+  const int32_t *times = call.in[child_merits_arg::times].ints(),
+                *nodes = call.in[child_merits_arg::nodes].ints() + node,
+                *unplaced = call.in[child_merits_arg::unplaced].ints() + node;
+  const int32_t live = call.in[child_merits_arg::live].scalar(),
+                incumbent = call.in[child_merits_arg::incumbent].scalar(),
+                floor = call.in[child_merits_arg::floor].scalar();
+  const float balance = *call.in[child_merits_arg::balance].floats();
   const auto get = [=](int which, int k) { return nodes[size_t(which * stages + k) * width]; };
   const auto share = [](int32_t idle, int32_t end) { return float(idle) / float(larger(end, 1)); };
   int32_t counts[2] = {}, slacks[2] = {}, open = 0;
@@ -127,8 +136,9 @@ BODY void child_merits_thread(const C& call, int node, Interleaved bounds) {
     }
     const float score = balance < 0 ? float(larger(bound - floor, 0)) - idle * balance
                                     : float(bound) * (idle + balance);
-    call.out[0].ints()[size_t(job) * width + node] =
+    call.out[child_merits_result::merits].ints()[size_t(job) * width + node] =
         bound < incumbent ? ~same_bits<int32_t>(score) : INT32_MIN;
   }
-  call.out[1].ints()[node] = !side, call.out[2].ints()[node] = (side ? counts[1] : counts[0]);
+  call.out[child_merits_result::grows_forward].ints()[node] = !side,
+  call.out[child_merits_result::children].ints()[node] = (side ? counts[1] : counts[0]);
 }

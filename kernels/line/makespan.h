@@ -3,9 +3,10 @@
 #include "../native/orders.h"
 
 inline void permutation_makespan(const Call& call) {
-  const int jobs = call.in[0][0], stages = call.in[0][1];
-  const TimeTable times(call.in[0]);
-  for_each_block(call, call.in[1], stages, [&](auto job_at) {
+  const int jobs = call.in[permutation_makespan_arg::times][0],
+            stages = call.in[permutation_makespan_arg::times][1];
+  const TimeTable times(call.in[permutation_makespan_arg::times]);
+  for_each_block(call, call.in[permutation_makespan_arg::orders], stages, [&](auto job_at) {
     Ints *free = scratch<Ints>(stages), end{};
     std::fill_n(free, stages, Ints{});
     for (int i = 0; i < jobs; ++i) {

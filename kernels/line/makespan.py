@@ -18,6 +18,7 @@ from jaxffs.kernels.ranges import OVERFLOW, checked_orders, checked_times
     "permutation_makespan",
     lambda times, orders: ints(orders.shape[0]),
     threads=lambda times, orders: (len(orders), times.shape[1]),
+    returns=("makespans",),
 )
 def _makespan(times: Array, orders: Array) -> Array:
     if on_accelerator():

@@ -5,14 +5,17 @@
 template <int kRule, class V, class C>
 BODY void wander_particle(const C& call, int particle, V* memory) {
   using F = decltype(to_float(V{}));
-  const int jobs = call.in[0][0], stages = call.in[0][1], count = call.in[1].scalar(),
-            steps = call.in[6][1];
-  const int32_t *const times = call.in[0].ints(), *const between = call.in[2].ints();
-  int32_t *const order = call.out[0].ints() + size_t(particle) * jobs, *const best =
-                                                                           call.out[2].ints() +
-                                                                           size_t(particle) * jobs;
-  int32_t span = call.in[5].ints()[particle], best_span = span;
-  copy(call.in[4].ints() + size_t(particle) * jobs, jobs, order), copy(order, jobs, best);
+  const int jobs = call.in[wander_arg::line_times][0], stages = call.in[wander_arg::line_times][1],
+            count = call.in[wander_arg::line_count].scalar(),
+            steps = call.in[wander_arg::blocks][1];
+  const int32_t *const times = call.in[wander_arg::line_times].ints(),
+                       *const between = call.in[wander_arg::line_between].ints();
+  int32_t *const order = call.out[wander_result::orders].ints() + size_t(particle) * jobs,
+                 *const best =
+                     call.out[wander_result::best_orders].ints() + size_t(particle) * jobs;
+  int32_t span = call.in[wander_arg::spans].ints()[particle], best_span = span;
+  copy(call.in[wander_arg::orders].ints() + size_t(particle) * jobs, jobs, order),
+      copy(order, jobs, best);
   V* __restrict heads = memory, * __restrict tail = heads + size_t(jobs + 1) * stages, * __restrict own = tail + stages;
   const auto at = [&](int i) { return i >= 0 && i < count ? order[i] : jobs; };
   const auto setups = [&](int before, int after) {
@@ -20,9 +23,9 @@ BODY void wander_particle(const C& call, int particle, V* memory) {
   };
 
   for (int step = 0; step < steps; ++step) {
-    const int block = call.in[6].ints()[size_t(particle) * steps + step];
-    const float* allowances =
-        call.in[8].floats() + call.in[7].ints()[size_t(particle) * steps + step];
+    const int block = call.in[wander_arg::blocks].ints()[size_t(particle) * steps + step];
+    const float* allowances = call.in[wander_arg::allowances].floats() +
+                              call.in[wander_arg::offsets].ints()[size_t(particle) * steps + step];
     float least = 1;
     int job_moved = 0, place = 0, new_span = 0;
     for (int first = 0; first < kBlock; first += kWidth<V>) {
@@ -44,8 +47,8 @@ BODY void wander_particle(const C& call, int particle, V* memory) {
             [&](int k, V state) { heads[size_t(i + 1) * stages + k] = absent ? from[k] : state; });
       }
       for (int i = count, last = stages - 1; i >= 0; --i) {
-        const int32_t* around =
-            call.in[3].ints() + size_t(block) * (jobs + 1) * 2 * stages * kBlock + first;
+        const int32_t* around = call.in[wander_arg::line_around].ints() +
+                                size_t(block) * (jobs + 1) * 2 * stages * kBlock + first;
         const int32_t *into = around + size_t(at(i - 1)) * 2 * stages * kBlock,
                       *out_of = around + (size_t(at(i)) * 2 + 1) * stages * kBlock;
         const V* head = heads + size_t(i) * stages;
@@ -86,5 +89,6 @@ BODY void wander_particle(const C& call, int particle, V* memory) {
     order[i] = job_moved, span = new_span;
     if (span < best_span) best_span = span, copy(order, count, best);
   }
-  call.out[1].ints()[particle] = span, call.out[3].ints()[particle] = best_span;
+  call.out[wander_result::spans].ints()[particle] = span,
+  call.out[wander_result::best_spans].ints()[particle] = best_span;
 }

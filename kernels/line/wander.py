@@ -51,6 +51,7 @@ def line_makespan(line: Line, rule: int, order: Array) -> Array:
     "wander",
     lambda line, orders, *rest: (ints(*orders.shape), ints(len(orders))) * 2,
     threads=lambda line, orders, *rest: (len(orders), (len(line.times) + 3) * line.times.shape[1]),
+    returns=("orders", "spans", "best_orders", "best_spans"),
 )
 def wander(
     line: Line,

@@ -11,15 +11,16 @@ struct anneal_listings_arg { enum { tables_operations, tables_chains, tables_mac
 struct anneal_listings_result { enum { listing_order, listing_machine, listing_hold, score,
     best_listing_order, best_listing_machine, best_listing_hold, best_score }; };
 struct beam_level_arg { enum { times, nodes, unplaced, live, keep, incumbent, floor, balance }; };
-struct beam_level_result { enum {  }; };
-struct child_merits_arg { enum { times, nodes, unplaced, live }; };
-struct child_merits_result { enum {  }; };
+struct beam_level_result { enum { nodes, unplaced, choices, survivors }; };
+struct child_merits_arg { enum { times, nodes, unplaced, live, incumbent, floor, balance }; };
+struct child_merits_result { enum { merits, grows_forward, children }; };
 struct decode_arg { enum { floor_durations, floor_sizes, floor_machines, floor_jobs, floor_release,
     floor_free, floor_last_family, floor_family, floor_setup_table, floor_setups, floor_calendar_of,
     floor_calendar, floor_blocks, floor_holding, floor_pinned, floor_locked, floor_due, floor_early,
     floor_late, floor_aims_at_due, floor_aim, floor_old_start, floor_old_machines,
     floor_shift_weight, floor_move_cost, floor_span_weight, floor_end_shift, floor_horizon,
-    plan_priority, plan_pin, plan_hold, plan_by_arrival, plan_fill }; };
+    plan_priority, plan_pin, plan_hold, plan_by_arrival, plan_fill, blocking, instant, makespan,
+    no_idle, no_wait, one_order, retime, station }; };
 struct decode_result { enum { score, rank, start, end, machines }; };
 struct decode_listings_arg { enum { tables_operations, tables_chains, tables_machines,
     tables_constants, tables_durations, tables_setups, tables_breaks, tables_parts,
@@ -32,33 +33,33 @@ struct dispatch_arg { enum { floor_durations, floor_sizes, floor_machines, floor
     floor_calendar_of, floor_calendar, floor_blocks, floor_holding, floor_pinned, floor_locked,
     floor_due, floor_early, floor_late, floor_aims_at_due, floor_aim, floor_old_start,
     floor_old_machines, floor_shift_weight, floor_move_cost, floor_span_weight, floor_end_shift,
-    floor_horizon, records, orders, choices, pulls }; };
-struct dispatch_result { enum {  }; };
+    floor_horizon, records, orders, choices, pulls, holds, makespan, plain, station }; };
+struct dispatch_result { enum { scores, machines }; };
 struct forward_level_arg { enum { line_times, line_count, line_between, line_around, nodes, live,
     kept, weights, rule }; };
-struct forward_level_result { enum {  }; };
+struct forward_level_result { enum { nodes, choices }; };
 struct forward_scores_arg { enum { line_times, line_count, line_between, line_around, nodes, live,
     weights, rule }; };
-struct forward_scores_result { enum {  }; };
+struct forward_scores_result { enum { scores }; };
 struct hybrid_makespan_arg { enum { times, machines, orders, count, slots }; };
-struct hybrid_makespan_result { enum {  }; };
+struct hybrid_makespan_result { enum { makespans }; };
 struct idle_at_ends_arg { enum { times, machines, orders, count, ends, most_ends, slots }; };
-struct idle_at_ends_result { enum {  }; };
+struct idle_at_ends_result { enum { idle }; };
 struct permutation_makespan_arg { enum { times, orders }; };
-struct permutation_makespan_result { enum {  }; };
+struct permutation_makespan_result { enum { makespans }; };
 struct propose_arg { enum { orders, families, draws, mix_first, mix_count, mix_stages, mix_reach,
     mix_kin, mix_swap, mix_reassign, mix_free, mix_free_between, mix_follow, mix_eager }; };
 struct propose_result { enum { a, b, c, d, freed, stages, leader, pull }; };
 struct reinsert_arg { enum { times, orders, jobs, lengths }; };
-struct reinsert_result { enum {  }; };
+struct reinsert_result { enum { orders, makespans }; };
 struct repack_arg { enum { times, machines, sequences, count, streams, temperatures, rounds, sizes,
     idle_weights, slots }; };
-struct repack_result { enum {  }; };
+struct repack_result { enum { sequences, spans, best_sequences, best_spans }; };
 struct resequence_arg { enum { times, machines, sequences, count, streams, temperature, rounds,
     by_arrival, slots }; };
-struct resequence_result { enum {  }; };
+struct resequence_result { enum { sequences, spans, best_sequences, best_spans }; };
 struct spv_arg { enum { keys }; };
-struct spv_result { enum {  }; };
+struct spv_result { enum { orders }; };
 struct swap_jobs_arg { enum { delays, walk_path, walk_cost, walk_best_path, walk_best_cost, places,
     allowances }; };
 struct swap_jobs_result { enum { path, cost, best_path, best_cost }; };
@@ -68,13 +69,13 @@ struct sweep_arg { enum { floor_durations, floor_sizes, floor_machines, floor_jo
     floor_late, floor_aims_at_due, floor_aim, floor_old_start, floor_old_machines,
     floor_shift_weight, floor_move_cost, floor_span_weight, floor_end_shift, floor_horizon, records,
     orders, choices, scores, trials_a, trials_b, trials_c, trials_d, trials_freed, trials_stages,
-    trials_leader, trials_pull, allowances, weights, plain }; };
-struct sweep_result { enum {  }; };
+    trials_leader, trials_pull, allowances, weights, holds, makespan, plain, station }; };
+struct sweep_result { enum { orders, choices, scores }; };
 struct tour_length_arg { enum { delays, orders }; };
-struct tour_length_result { enum {  }; };
+struct tour_length_result { enum { lengths }; };
 struct wander_arg { enum { line_times, line_count, line_between, line_around, orders, spans, blocks,
     offsets, allowances, rule }; };
-struct wander_result { enum {  }; };
+struct wander_result { enum { orders, spans, best_orders, best_spans }; };
 
 // Where the arrays of a record are, in any twin that takes it first.
 struct floor_field { enum { durations, sizes, machines, jobs, release, free, last_family, family,

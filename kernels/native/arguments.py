@@ -49,7 +49,9 @@ def _twins() -> Iterator[str]:
         statics = sorted(each.name for each in parameters if each.kind == each.KEYWORD_ONLY)
         names = [leaf for each in arrays for leaf in _leaves(each.name, each.annotation)]
         yield _enumeration(f"{name}_arg", names + statics)
-        yield _enumeration(f"{name}_result", list(results or _leaves("", signature.return_annotation)))
+        yield _enumeration(
+            f"{name}_result", list(results or _leaves("", signature.return_annotation))
+        )
         if _is_record(arrays[0].annotation):
             leading[arrays[0].annotation.__name__.lower()] = arrays[0].annotation
     yield "\n// Where the arrays of a record are, in any twin that takes it first."

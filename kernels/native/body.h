@@ -5,6 +5,8 @@
 #include <cstring>
 #include <type_traits>
 
+#include "arguments.h"
+
 #ifdef __CUDACC__
 #define BODY __host__ __device__ __forceinline__
 #define LARGE_BODY BODY

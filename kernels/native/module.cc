@@ -19,8 +19,9 @@
 
 // The bodies that are shared with the CUDA twins get their particles and their memory here.
 static void decode(const Call& call) {
-  const int particles = call.out[0][0], stages = call.in[kSizes][0], jobs = call.in[kSizes][1];
-  const int per_task = std::max(1, 8192 / (stages * jobs)), slots = call.in[kFree][1];
+  const int particles = call.out[decode_result::score][0], stages = call.in[floor_field::sizes][0],
+            jobs = call.in[floor_field::sizes][1];
+  const int per_task = std::max(1, 8192 / (stages * jobs)), slots = call.in[floor_field::free][1];
   call.parallel(blocks(particles, per_task), int64_t{particles} * stages * jobs / 2, [&](int task) {
     Decoder decoder(call, scratch<int32_t>(size_t(3 * stages + 3) * jobs +
                                            size_t(2 * stages + 10) * slots + 1));
@@ -32,57 +33,66 @@ static void decode(const Call& call) {
 
 template <class Body>
 static void each_swept(const Call& call, int slots, Body body) {
-  const int particles = call.in[2][0], cells = call.in[2][1] * (call.in[2][2] + 1);
-  call.parallel(particles, particles > 2 ? int64_t{particles} * cells * call.in[6].scalar() : 0,
-                [&](int particle) {
-                  body(particle, scratch<int32_t>(size_t(cells) * (8 + std::max(slots, 8)) +
-                                                  4 * (slots + 1)));
-                });
+  const int particles = call.in[resequence_arg::sequences][0],
+            cells =
+                call.in[resequence_arg::sequences][1] * (call.in[resequence_arg::sequences][2] + 1);
+  call.parallel(
+      particles,
+      particles > 2 ? int64_t{particles} * cells * call.in[resequence_arg::rounds].scalar() : 0,
+      [&](int particle) {
+        body(particle,
+             scratch<int32_t>(size_t(cells) * (8 + std::max(slots, 8)) + 4 * (slots + 1)));
+      });
 }
 
 static void resequence(const Call& call) {
-  const bool few = call.in[8].scalar() <= 8;
-  each_swept(call, call.in[8].scalar(), [&](int particle, int32_t* memory) {
+  const bool few = call.in[resequence_arg::slots].scalar() <= 8;
+  each_swept(call, call.in[resequence_arg::slots].scalar(), [&](int particle, int32_t* memory) {
     few ? resequence_particle<ShortList>(call, particle, memory)
         : resequence_particle<MachineList>(call, particle, memory);
   });
 }
 
 static void repack(const Call& call) {
-  const bool few = call.in[9].scalar() <= 8;
-  each_swept(call, call.in[9].scalar(), [&](int particle, int32_t* memory) {
+  const bool few = call.in[repack_arg::slots].scalar() <= 8;
+  each_swept(call, call.in[repack_arg::slots].scalar(), [&](int particle, int32_t* memory) {
     few ? repack_particle<ShortList>(call, particle, memory)
         : repack_particle<MachineList>(call, particle, memory);
   });
 }
 
 static void dispatch(const Call& call) {
-  const int count = blocks(call.in[kOrders][0], kLanes);
+  const int count = blocks(call.in[dispatch_arg::orders][0], kLanes);
   call.parallel(
-      count, int64_t{count} * call.in[kOrders][1] * call.in[kRecords][1] / 4,
+      count,
+      int64_t{count} * call.in[dispatch_arg::orders][1] * call.in[dispatch_arg::records][1] / 4,
       [&](int block) { dispatch_orders(call, block * kLanes, scratch<Ints>(plant_words(call))); });
 }
 
 static void propose(const Call& call) {
-  for (int particle = 0; particle < call.in[0][0]; ++particle)
-    propose_trials(call, particle, scratch<int32_t>(4 * call.in[0][1]));
+  for (int particle = 0; particle < call.in[propose_arg::orders][0]; ++particle)
+    propose_trials(call, particle, scratch<int32_t>(4 * call.in[propose_arg::orders][1]));
 }
 
 static void sweep(const Call& call) {
-  call.parallel(call.in[kOrders][0], call.in[kOrders][0] > 2 ? INT32_MAX : 0, [&](int particle) {
-    Sweep(call, particle, scratch<Ints>(plant_words(call)),
-          scratch<int32_t>(3 * plant_words(call) +
-                           size_t(3 * call.in[kFree][0] + 1) * call.in[kOrders][1]))
-        .run();
-  });
+  call.parallel(call.in[dispatch_arg::orders][0],
+                call.in[dispatch_arg::orders][0] > 2 ? INT32_MAX : 0, [&](int particle) {
+                  Sweep(call, particle, scratch<Ints>(plant_words(call)),
+                        scratch<int32_t>(3 * plant_words(call) +
+                                         size_t(3 * call.in[floor_field::free][0] + 1) *
+                                             call.in[dispatch_arg::orders][1]))
+                      .run();
+                });
 }
 
 static void wander(const Call& call) {
-  call.parallel(call.in[4][0], call.in[4][0] > 2 ? INT32_MAX : 0, [&](int particle) {
-    Ints* memory = scratch<Ints>(size_t(call.in[0][0] + 3) * call.in[0][1]);
-    with_rule(call.in[9].scalar(),
-              [&](auto rule) { wander_particle<rule>(call, particle, memory); });
-  });
+  call.parallel(call.in[wander_arg::orders][0], call.in[wander_arg::orders][0] > 2 ? INT32_MAX : 0,
+                [&](int particle) {
+                  Ints* memory = scratch<Ints>(size_t(call.in[wander_arg::line_times][0] + 3) *
+                                               call.in[wander_arg::line_times][1]);
+                  with_rule(call.in[wander_arg::rule].scalar(),
+                            [&](auto rule) { wander_particle<rule>(call, particle, memory); });
+                });
 }
 
 static void decode_listings(const Call& call) {
@@ -155,8 +165,8 @@ static Error run_twin(const Frame& frame) {
       {"resequence", resequence},
       {"repack", repack},
       {"decode", decode},
-{"decode_listings", decode_listings},
-{"anneal_listings", anneal_listings}};
+      {"decode_listings", decode_listings},
+      {"anneal_listings", anneal_listings}};
   for (const auto& [name, twin] : twins)
     if (frame.asks_for(name)) return run_members(frame, twin);
   return frame.error(XLA_FFI_Error_Code_INVALID_ARGUMENT, "no such twin: reinstall jaxffs");

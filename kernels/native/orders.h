@@ -12,7 +12,8 @@ void for_each_block(const Call& call, const Array& orders, int stages, Cost cost
     const Ints costs = cost([&](int i) {
       return clamped(gather(orders.ints() + size_t(first) * jobs + i, rows), jobs);
     });
-    std::memcpy(call.out[0].ints() + first, &costs, 4 * std::min(kLanes, particles - first));
+    std::memcpy(call.out[permutation_makespan_result::makespans].ints() + first, &costs,
+                4 * std::min(kLanes, particles - first));
   });
 }
 

@@ -4,7 +4,7 @@ A table of records is one int32 array with the fields on its last axis. A field 
 as a float is held by its bits.
 """
 
-from typing import Any, NamedTuple, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,7 +13,7 @@ from jax import Array, lax
 R = TypeVar("R", bound=NamedTuple)
 Int = Any
 """One field's int32 value, or its whole column."""
-Float = Any | float
+Float = Annotated[Any, "float32"]
 """The same for float32."""
 
 RECORDS: list[Any] = []

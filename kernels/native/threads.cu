@@ -79,43 +79,37 @@ Error launch(const Frame&, const Grid& grid, int64_t warps) {
                          Interleaved interleaved) {                           \
       __VA_ARGS__;                                                            \
     }                                                                         \
-  };
-template <int kMost>
-THREAD(MakespanThread, makespan_thread<kMost>(call, thread, interleaved))
-template <int kMost>
-THREAD(ReinsertThread, reinsert_thread<kMost>(call, thread, interleaved))
-THREAD(ChildMeritsThread, child_merits_thread(call, thread, interleaved))
-    THREAD(ForwardScoreThread,
-           with_rule(call.in[7].scalar(),
-                     [&](auto rule) { forward_score_thread<decltype(rule)::value>(call, thread); }))
-        THREAD(WanderThread, with_rule(call.in[9].scalar(),
-                                       [&](auto rule) {
-                                         wander_particle<decltype(rule)::value>(call, thread,
-                                                                                memory);
-                                       })) THREAD(TourThread, tour_length_thread(call, thread))
-            THREAD(SwapThread, swap_jobs_thread(call))
-                THREAD(HybridThread, hybrid_makespan_thread(call, thread, memory))
-                    THREAD(IdleThread, idle_at_ends_thread(call, thread, memory))
-                        THREAD(ResequenceThread,
-                               resequence_particle<MachineList>(call, thread, memory))
-                            THREAD(RepackThread, repack_particle<MachineList>(call, thread, memory))
-                                THREAD(DecodeThread, Decoder<ThreadCall>(call, memory).run(thread))
-                                    THREAD(DispatchThread, dispatch_orders(call, thread, memory))
-                                        THREAD(ProposeThread, propose_trials(call, thread, memory))
-                                            THREAD(SweepThread,
-                                                   Sweep<int32_t, ThreadCall>(call, thread, memory,
-                                                                              memory +
-                                                                                  plant_words(call))
-                                                       .run())
+  }
 
-                                                THREAD(DecodeListingThread, general::decode_particle(call, thread, memory))
+template <int kMost>
+THREAD(MakespanThread, makespan_thread<kMost>(call, thread, interleaved));
+template <int kMost>
+THREAD(ReinsertThread, reinsert_thread<kMost>(call, thread, interleaved));
+THREAD(ChildMeritsThread, child_merits_thread(call, thread, interleaved));
+THREAD(ForwardScoreThread, with_rule(call.in[forward_scores_arg::rule].scalar(), [&](auto rule) {
+         forward_score_thread<decltype(rule)::value>(call, thread);
+       }));
+THREAD(WanderThread, with_rule(call.in[wander_arg::rule].scalar(), [&](auto rule) {
+         wander_particle<decltype(rule)::value>(call, thread, memory);
+       }));
+THREAD(TourThread, tour_length_thread(call, thread));
+THREAD(SwapThread, swap_jobs_thread(call));
+THREAD(HybridThread, hybrid_makespan_thread(call, thread, memory));
+THREAD(IdleThread, idle_at_ends_thread(call, thread, memory));
+THREAD(ResequenceThread, resequence_particle<MachineList>(call, thread, memory));
+THREAD(RepackThread, repack_particle<MachineList>(call, thread, memory));
+THREAD(DecodeThread, Decoder<ThreadCall>(call, memory).run(thread));
+THREAD(DispatchThread, dispatch_orders(call, thread, memory));
+THREAD(ProposeThread, propose_trials(call, thread, memory));
+THREAD(SweepThread,
+       Sweep<int32_t, ThreadCall>(call, thread, memory, memory + plant_words(call)).run());
+THREAD(DecodeListingThread, general::decode_particle(call, thread, memory));
 THREAD(AnnealListingThread, const general::Tables tables(call.in); Arena<int32_t> arena{memory};
-       general::Annealer<int32_t, ThreadCall>(call, tables, thread, arena, arena).run())
+       general::Annealer<int32_t, ThreadCall>(call, tables, thread, arena, arena).run());
 
 template <template <int> class Body>
-                                                Error
-    by_stages(const Frame& frame, const Grid& grid, int64_t warps) {
-  const int stages = grid.in[0].shape[1];
+Error by_stages(const Frame& frame, const Grid& grid, int64_t warps) {
+  const int stages = grid.in[permutation_makespan_arg::times].shape[1];
   return (stages <= 20   ? launch<Body<20>>
           : stages <= 60 ? launch<Body<60>>
                          : launch<Body<0>>)(frame, grid, warps);
@@ -170,8 +164,8 @@ static Error run_twin(const Frame& frame) {
                {"repack", launch<RepackThread>},
                {"decode", launch<DecodeThread>},
                {"decode_listings", launch<DecodeListingThread>},
-{"anneal_listings", launch<AnnealListingThread>},
-{"dispatch", launch<DispatchThread>},
+               {"anneal_listings", launch<AnnealListingThread>},
+               {"dispatch", launch<DispatchThread>},
                {"propose", launch<ProposeThread>},
                {"sweep", launch<SweepThread>}};
   for (const auto& twin : twins)

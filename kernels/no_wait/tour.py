@@ -38,6 +38,7 @@ def delay_matrix(times: ArrayLike) -> Array:
     lambda delays, orders: ints(len(orders)),
     threads=lambda _, orders: (len(orders), 0),
     lanes=False,
+    returns=("lengths",),
 )
 def _tour_length(delays: Array, orders: Array) -> Array:
     following = jnp.concatenate(

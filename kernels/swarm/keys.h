@@ -3,7 +3,7 @@
 #include "../native/call.h"
 
 inline void spv(const Call& call) {
-  const int particles = call.in[0][0], jobs = call.in[0][1];
+  const int particles = call.in[spv_arg::keys][0], jobs = call.in[spv_arg::keys][1];
   call.parallel(blocks(particles, kLanes), int64_t{particles} * jobs * 4, [&](int block) {
     struct Entry {
       Ints key, job;
@@ -12,7 +12,7 @@ inline void spv(const Call& call) {
     const int first = block * kLanes;
     const Ints rows = row_offsets(first, particles, jobs);
     for (int job = 0; job < jobs; ++job) {
-      const Ints bits = gather(call.in[0].ints() + size_t(first) * jobs + job, rows),
+      const Ints bits = gather(call.in[spv_arg::keys].ints() + size_t(first) * jobs + job, rows),
                  size = bits & INT32_MAX;
       entries[job] = {size > 0x7f800000 ? Ints{} + INT32_MAX
                       : bits < 0        ? -size
@@ -35,6 +35,6 @@ inline void spv(const Call& call) {
       }
     for (int lane = 0; lane < std::min(kLanes, particles - first); ++lane)
       for (int i = 0; i < jobs; ++i)
-        call.out[0].ints()[size_t(first + lane) * jobs + i] = entries[i].job[lane];
+        call.out[spv_result::orders].ints()[size_t(first + lane) * jobs + i] = entries[i].job[lane];
   });
 }

@@ -8,7 +8,7 @@ from jax.typing import ArrayLike
 from jaxffs.kernels.native.twins import ints, on_accelerator, public, twin
 
 
-@twin("spv", lambda keys: ints(*keys.shape))
+@twin("spv", lambda keys: ints(*keys.shape), returns=("orders",))
 def _spv(keys: Array) -> Array:
     jobs = keys.shape[1]
     raw = lax.bitcast_convert_type(keys, jnp.int32)

@@ -8,8 +8,8 @@ import pytest
 import jaxffs
 import oracles
 from jaxffs.kernels.native import twins
-from jaxffs.runs import turns
-from jaxffs.search import devices, program, scheduler
+from jaxffs.runs import scheduler, turns
+from jaxffs.search import devices, program
 from shops import run_python
 
 SHOPS = {
@@ -156,7 +156,8 @@ def test_it_works_under_jaxs_strict_modes():
 
 BESIDE = """
 import jax, jaxffs
-from jaxffs.search import devices, scheduler
+from jaxffs.runs import scheduler
+from jaxffs.search import devices
 devices.accelerators, devices.MOST_PARTICLES = lambda: jax.local_devices()[1:], 64
 swarms, adopted, publish, adopt = {}, [], scheduler.Worker.publish, scheduler.Swarms.adopt
 def watch(self):
@@ -181,7 +182,8 @@ def test_an_accelerator_searches_beside_the_cpu_and_they_share_their_bests():
 BEAMS_BESIDE = """
 import jax, jaxffs
 from jaxffs.methods.auto.line import beam_pass, forward_beams
-from jaxffs.search import devices, scheduler
+from jaxffs.runs import scheduler
+from jaxffs.search import devices
 devices.accelerators, devices.MOST_PARTICLES = lambda: jax.local_devices()[1:], 32
 devices.memory_of = lambda device: 2**23
 offer, compiled, widths = scheduler.Worker.offer, beam_pass.compiled, set()

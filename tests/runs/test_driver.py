@@ -5,7 +5,7 @@ import pytest
 
 import jaxffs
 import oracles
-from jaxffs.search import scheduler, swarms
+from jaxffs.runs import scheduler, swarms
 from shops import SINGH, run_python
 
 
@@ -104,10 +104,10 @@ results.append(jaxffs.solve("ta021", method="pso", iterations=5, restarts=16))
 assert all(jax.config.values[key] == value for key, value in before[0].items())
 assert before[1] == dict(os.environ)
 from jaxffs.runs.request import Request, Settings
-from jaxffs.search.swarms import Swarms
-brief = Request(results[-1].problem, Settings("pso")).brief
+from jaxffs.runs.swarms import Swarms
+request = Request(results[-1].problem, Settings("pso"))
 seeds = [(0, k) for k in range(16)]
-standings = Swarms(brief, [brief.arrays(20)], seeds, jax.local_devices()).standings
+standings = Swarms(request, [request.arrays(20)], seeds, jax.local_devices()).standings
 print(len(standings.score.sharding.device_set), [result.order for result in results])
 """
 

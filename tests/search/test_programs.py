@@ -6,11 +6,11 @@ import pytest
 
 import jaxffs
 import oracles
+from jaxffs.runs import swarms
 from jaxffs.runs.request import Request
 from jaxffs.runs.settings import Settings
-from jaxffs.search import swarms
-from jaxffs.search.program import Clock, program
-from jaxffs.search.swarms import shape_of, traced_parameters
+from jaxffs.runs.swarms import program_for, traced_parameters
+from jaxffs.search.program import Stretch
 from jaxffs.shop.problem import Problem
 
 CASES = {
@@ -74,8 +74,8 @@ def test_an_accelerators_loop_for_each_phase_takes_the_same_steps(case, monkeypa
     on_cpu = run()
     monkeypatch.setattr(
         swarms,
-        "shape_of",
-        lambda *a, **k: shape_of(*a, **k)._replace(platform="tpu", kernels="jax"),
+        "program_for",
+        lambda *a, **k: program_for(*a, **k)._replace(platform="tpu", kernels="jax"),
     )
     assert run() == on_cpu
     assert on_cpu[2][-1][0] > 4  # the last phase found something
@@ -84,13 +84,11 @@ def test_an_accelerators_loop_for_each_phase_takes_the_same_steps(case, monkeypa
 @every_case
 def test_every_step_lowers_for_cuda_without_leaving_the_device(case):
     request = Request(Problem(shop_for(case, 11)), Settings(CASES[case][0]))
-    compiled = program(
-        shape_of(request.brief, jax.local_devices(), shared=True)._replace(
-            platform="cuda", kernels="jax"
-        )
+    compiled = program_for(request, jax.local_devices(), shared=True)._replace(
+        platform="cuda", kernels="jax"
     )
-    given = request.brief.arrays(16), traced_parameters(request.brief), np.zeros((2, 3), np.uint32)
-    clock = Clock(
+    given = request.arrays(16), traced_parameters(request), np.zeros((2, 3), np.uint32)
+    clock = Stretch(
         *(kind(1) for kind in (np.int32, np.float32, np.int32, np.float32, np.int32, np.float32))
     )
     for traced in (

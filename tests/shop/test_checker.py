@@ -5,7 +5,8 @@ import pytest
 
 import jaxffs
 import oracles
-from jaxffs.runs.request import Account, Request
+from jaxffs.runs.request import Request
+from jaxffs.runs.results import Account, result_of
 from jaxffs.runs.settings import Settings
 from jaxffs.shop.problem import Problem
 
@@ -101,7 +102,7 @@ def test_it_agrees_with_the_oracle_on_nudged_schedules(no_wait):
     ]
     shop = jaxffs.generate(6, [2, 2], times=(1, 6), features=features, no_wait=no_wait)
     valid, verdicts = (
-        Request(Problem(shop), Settings()).result(None, Account(0, 0)).to_dict(),
+        result_of(Request(Problem(shop), Settings()), [], Account(0, 0)).to_dict(),
         set(),
     )
     for at in range(len(valid["operations"])):

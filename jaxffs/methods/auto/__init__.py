@@ -1,20 +1,19 @@
-"""`auto`: a swarm seeded by strong constructions and improved by local search, with an engine for
-each kind of shop.
+"""`auto`: a swarm that is seeded by strong constructions and improved by local search.
+
+The general engine takes any shop. A special engine goes before it where it is clearly better.
 """
 
-from jaxffs.methods.auto.factory import operations, plant
+from jaxffs.methods.auto import plant
+from jaxffs.methods.auto.general import engine as general
 from jaxffs.methods.auto.hybrid import identical, multiprocessor
-from jaxffs.methods.auto.line import insertion, makespan, sums
+from jaxffs.methods.auto.line import insertion, makespan, no_idle, sums
 from jaxffs.methods.auto.no_wait import engine as no_wait
 from jaxffs.search.engine import Engine
 from jaxffs.shop.problem import Problem
 
 # The first that suits a problem takes it.
-KINDS = (makespan, no_wait, identical, multiprocessor, insertion, sums, plant, operations)
+SPECIAL = (makespan, no_wait, identical, multiprocessor, insertion, no_idle, sums, plant)
 
 
 def method(problem: Problem) -> Engine | None:
-    import os
-    from jaxffs.methods.auto.general import engine
-    if os.environ.get("G") or not problem.shop.on_grid: return engine.ENGINE
-    return next(kind.ENGINE for kind in KINDS if kind.suits(problem))
+    return next((kind.ENGINE for kind in SPECIAL if kind.suits(problem)), general.ENGINE)

@@ -17,8 +17,9 @@ from jaxffs.methods.published.machine_swarm import (
     swap_within_stage,
 )
 from jaxffs.methods.published.pso import global_best, unscored
-from jaxffs.search.engine import Engine, Parameter, Run
-from jaxffs.search.evaluation import only, schedule_of
+from jaxffs.search.engine import Algorithm, Engine, Parameter, Run
+from jaxffs.search.evaluation import only
+from jaxffs.search.layouts import STAGED
 from jaxffs.shop.problem import Problem
 
 PARAMETERS = {
@@ -91,14 +92,10 @@ def step(run: Run, state: State) -> State:
 
 ENGINE = Engine(
     "chaotic-pso",
-    "general",
+    Algorithm(init, step, lambda state: global_best(state.swarm)),
+    STAGED._replace(export=lambda run, keys: only(decode_keys(run, keys[None], False))),
     PARAMETERS,
     particles=lambda sizes: 15,
-    init=init,
-    step=step,
-    best=lambda state: global_best(state.swarm),
-    export=lambda run, keys: only(decode_keys(run, keys[None], False)),
-    schedule=schedule_of,
 )
 
 

@@ -20,8 +20,9 @@ from jaxffs.methods.published.machine_swarm import (
     swap_within_stage,
 )
 from jaxffs.methods.published.pso import fly_at_random, global_best, unscored
-from jaxffs.search.engine import Engine, Parameter, Run
-from jaxffs.search.evaluation import only, schedule_of
+from jaxffs.search.engine import Algorithm, Engine, Parameter, Run
+from jaxffs.search.evaluation import only
+from jaxffs.search.layouts import STAGED
 from jaxffs.shop.problem import Problem
 
 PARAMETERS = {
@@ -139,15 +140,10 @@ def step(run: Run, state: State) -> State:
 
 ENGINE = Engine(
     "ga-pso",
-    "general",
+    Algorithm(init, step, lambda state: global_best(state.swarm), phases),
+    STAGED._replace(export=lambda run, keys: only(decode_keys(run, keys[None], True))),
     PARAMETERS,
     particles=lambda sizes: 30,
-    init=init,
-    step=step,
-    phases=phases,
-    best=lambda state: global_best(state.swarm),
-    export=lambda run, keys: only(decode_keys(run, keys[None], True)),
-    schedule=schedule_of,
 )
 
 

@@ -2,8 +2,6 @@
 children.
 """
 
-from dataclasses import replace
-
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -12,10 +10,8 @@ from jaxffs.kernels import Swarm, rov
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.published import pso
-from jaxffs.search.arrays import kind_of
-from jaxffs.search.engine import Engine, Run
+from jaxffs.search.engine import Run
 from jaxffs.search.evaluation import orders_of
-from jaxffs.shop.problem import Problem
 
 
 def linear_order_crossover(parent: Array, donor: Array, first: Array, last: Array) -> Array:
@@ -43,8 +39,4 @@ def init(run: Run) -> Swarm:
     return pso.start_at(run, positions * (pso.KEY_SPAN / run.arrays.count))
 
 
-ENGINES = {kind: replace(engine, name="lox-pso", init=init) for kind, engine in pso.ENGINES.items()}
-
-
-def method(problem: Problem) -> Engine | None:
-    return ENGINES[kind_of(problem)]
+method = pso.on_every_layout("lox-pso", init)

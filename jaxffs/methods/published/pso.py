@@ -2,15 +2,17 @@
 hybrid flow shop".
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array
 
 from jaxffs.kernels import OVERFLOW, Swarm, fly, remember
 from jaxffs.kernels.swarm import random
-from jaxffs.search.arrays import kind_of
-from jaxffs.search.engine import Engine, Parameter, Run
-from jaxffs.search.evaluation import export_order, order_costs, orders_of, schedule_of
-from jaxffs.shop.problem import Problem
+from jaxffs.search.engine import Algorithm, Engine, Method, Parameter, Run
+from jaxffs.search.evaluation import export_order, order_costs, orders_of
+from jaxffs.search.layouts import FOR_ORDERS, fastest_for_orders
 
 KEY_SPAN = 4.0
 PARAMETERS = {
@@ -61,22 +63,17 @@ def near_enough(run: Run, cost: Array) -> Array:
     return 100.0 * (cost - jnp.maximum(run.arrays.bound, 0)) <= allowed * run.arrays.bound
 
 
-ENGINES = {
-    kind: Engine(
-        "pso",
-        kind,
-        PARAMETERS,
-        particles=lambda sizes: 50,
-        init=lambda run: start_at(run, random_keys(run)),
-        step=step,
-        best=global_best,
-        export=lambda run, keys: export_order(run, orders_of(run, keys)),
-        schedule=schedule_of,
-        done=near_enough,
-    )
-    for kind in ("permutation", "no-wait", "hybrid", "plant", "general")
-}
+def _export(run: Run, keys: Array) -> Any:
+    return export_order(run, orders_of(run, keys))
 
 
-def method(problem: Problem) -> Engine | None:
-    return ENGINES[kind_of(problem)]
+def on_every_layout(name: str, init: Callable[[Run], Swarm]) -> Method:
+    algorithm = Algorithm(init, step, global_best, done=near_enough)
+    engines = {
+        layout: Engine(name, algorithm, layout._replace(export=_export), PARAMETERS, lambda _: 50)
+        for layout in FOR_ORDERS
+    }
+    return lambda problem: engines[fastest_for_orders(problem)]
+
+
+method = on_every_layout("pso", lambda run: start_at(run, random_keys(run)))

@@ -15,9 +15,8 @@ from jaxffs.kernels.no_wait.swaps import Walk, swap_jobs
 from jaxffs.kernels.no_wait.tour import no_wait_neh
 from jaxffs.kernels.swarm import random
 from jaxffs.methods.published.pso import KEY_SPAN, random_keys, unscored
-from jaxffs.search.arrays import kind_of
-from jaxffs.search.engine import Engine, Parameter, Run
-from jaxffs.search.evaluation import schedule_of
+from jaxffs.search.engine import Algorithm, Engine, Parameter, Run
+from jaxffs.search.layouts import NO_WAIT, fastest_for_orders
 from jaxffs.shop.problem import Problem
 
 PARAMETERS = {
@@ -48,7 +47,7 @@ def keys_for(keys: Array, order: Array) -> Array:
 
 def _scored(run: Run, swarm: Swarm, cost: Array, order: Array) -> State:
     orders = rov(jnp.where(run.real, swarm.keys, jnp.inf))
-    costs = no_wait_makespan(run.arrays.delays, orders)
+    costs = no_wait_makespan(run.tables.delays, orders)
     order = jnp.where(costs.min() < cost, orders[jnp.argmin(costs)], order)
     return State(remember(swarm, costs), jnp.minimum(cost, costs.min()), order)
 
@@ -56,13 +55,13 @@ def _scored(run: Run, swarm: Swarm, cost: Array, order: Array) -> State:
 def init(run: Run) -> State:
     arrays, keys = run.arrays, jnp.where(run.real, random_keys(run), KEY_SPAN)
     seed = no_wait_neh(
-        arrays.delays,
+        arrays.tables.delays,
         jnp.argsort(-arrays.times.sum(axis=1), stable=True).astype(jnp.int32),
         arrays.count,
     )
     velocity = (2 * random.uniform(run.draw(1), keys.shape) - 1) * run.parameters["max_speed"]
     swarm = unscored(keys.at[0].set(keys_for(keys[0], seed)), velocity)
-    return _scored(run, swarm, no_wait_makespan(arrays.delays, seed), seed)
+    return _scored(run, swarm, no_wait_makespan(arrays.tables.delays, seed), seed)
 
 
 def _temperatures(settings: Mapping[str, Any]) -> np.ndarray:
@@ -92,7 +91,7 @@ def _anneal(run: Run, state: State) -> State:
 
     def block(walk: Walk, levels: tuple[Array, Any]) -> tuple[Walk, None]:
         places, allowances = jax.vmap(draws)(*levels)
-        return swap_jobs(run.arrays.delays, walk, places.reshape(-1, 2), allowances.ravel()), None
+        return swap_jobs(run.tables.delays, walk, places.reshape(-1, 2), allowances.ravel()), None
 
     path, numbers = (
         jnp.concatenate([depot, state.order, depot]),
@@ -127,16 +126,12 @@ def phases(run: Run) -> list[Array]:
 
 ENGINE = Engine(
     "pso-sa",
-    "no-wait",
+    Algorithm(init, step, lambda state: (state.cost, state.order), phases),
+    NO_WAIT,
     PARAMETERS,
     particles=lambda sizes: 50,
-    init=init,
-    step=step,
-    phases=phases,
-    best=lambda state: (state.cost, state.order),
-    schedule=schedule_of,
 )
 
 
 def method(problem: Problem) -> Engine | None:
-    return ENGINE if kind_of(problem) == "no-wait" else None
+    return ENGINE if fastest_for_orders(problem) is NO_WAIT else None

@@ -7,10 +7,10 @@ import oracles
 from jaxffs import kernels
 from jaxffs.formats.reading import events
 from jaxffs.kernels.factory.decoder import Plan, decode
-from jaxffs.methods.auto.factory import operations
-from jaxffs.runs.request import Account, Request
+from jaxffs.methods.auto.line import no_idle
+from jaxffs.runs.request import Request
+from jaxffs.runs.results import Account, result_of
 from jaxffs.runs.settings import Settings
-from jaxffs.search.brief import Brief
 from jaxffs.search.evaluation import schedule_of
 from jaxffs.shop.problem import Problem
 from shops import random_orders, slow_but
@@ -19,9 +19,9 @@ EVERYTHING = ["skips", "unequal", "setups", "release", "due", "downtime", "shift
 
 
 def decoder_for(problem, jobs):
-    brief = Brief(problem, operations.ENGINE, {})
-    floor, flags = brief.arrays(jobs).floor, brief.sizes.rules._asdict()
-    return lambda plan: jax.tree.map(np.asarray, decode(floor, plan, **flags)), brief.costs
+    request = Request(problem, Settings(), engine=no_idle.ENGINE)
+    floor, flags = request.arrays(jobs).tables.floor, request.sizes.rules._asdict()
+    return lambda plan: jax.tree.map(np.asarray, decode(floor, plan, **flags)), request.costs
 
 
 def random_plan(rng, stages, jobs):
@@ -39,7 +39,7 @@ def random_plan(rng, stages, jobs):
 
 
 def replanned(instance, **options):
-    old = Request(Problem(instance), Settings()).result(None, Account(0, 0))
+    old = result_of(Request(Problem(instance), Settings()), [], Account(0, 0))
     at, added = old.makespan // 3, [{"times": [3, 4, 5], "family": "A"}]
     options = {"stability": 0.25, "move_cost": 3, "add": added, "cancel": ["3"]} | options
     return events.replanned(old, at, [(2, 1, at, at + 15)], None, options)
@@ -117,7 +117,7 @@ def test_any_plan_decodes_to_a_valid_schedule_on_every_kernel(on_all_kernels, ca
             schedule = schedule_of(problem, jax.tree.map(lambda array: array[particle], results[0]))
             assert problem.value(schedule) == int(results[0].cost[particle]) * costs.unit
             request = Request(problem, Settings("pso"))
-            oracles.assert_feasible(request.result(schedule, Account(0, 0)).to_dict())
+            oracles.assert_feasible(result_of(request, [schedule], Account(0, 0)).to_dict())
 
 
 @pytest.mark.parametrize(

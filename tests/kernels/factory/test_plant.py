@@ -7,8 +7,9 @@ from jaxffs.kernels.factory.decoder import Plan, decode
 from jaxffs.kernels.factory.plant import dispatch
 from jaxffs.kernels.factory.sweep import sweep
 from jaxffs.kernels.factory.trials import Mix, propose
-from jaxffs.methods.auto.factory import plant
-from jaxffs.search.brief import Brief
+from jaxffs.methods.auto import plant
+from jaxffs.runs.request import Request
+from jaxffs.runs.settings import Settings
 from jaxffs.search.floor import holds_of
 from jaxffs.shop.problem import Problem
 from shops import random_orders, slow_but
@@ -32,12 +33,15 @@ def test_sweeps_score_as_the_general_decoder_does_on_every_kernel(on_all_kernels
         shop = jaxffs.generate(
             JOBS, machines, seed=seed, times=(1, [9, 9, 3, 99_999][seed]), features=features.split()
         )
-        brief, rng = Brief(Problem(shop, objective), plant.ENGINE, {}), np.random.default_rng(seed)
-        (arrays, rules), shape = (brief.arrays(PADDED), brief.sizes.rules), (PARTICLES, 6, 16)
+        request, rng = (
+            Request(Problem(shop, objective), Settings(), engine=plant.ENGINE),
+            np.random.default_rng(seed),
+        )
+        (arrays, rules), shape = (request.arrays(PADDED), request.sizes.rules), (PARTICLES, 6, 16)
         flags = {
             "holds": rules.retime,
             "makespan": rules.makespan,
-            "plain": brief.sizes.plain,
+            "plain": request.sizes.plain,
             "station": False,
         }
         orders = np.hstack(
@@ -49,13 +53,13 @@ def test_sweeps_score_as_the_general_decoder_does_on_every_kernel(on_all_kernels
         )
         draws = rng.integers(-(2**31), 2**31, (PARTICLES, 6, *shape[1:]), np.int32)
         allowed, mix = (
-            (rng.integers(0, 9, shape) * arrays.grain).astype(np.float32),
+            (rng.integers(0, 9, shape) * arrays.temperature_unit).astype(np.float32),
             np.int32([0, JOBS, 3, 16, 64, 30, 30, 90, 30, 40, 50]),
         )
 
         def run(
-            floor=arrays.floor,
-            given=(arrays.records, orders, wishes, pulls, draws, allowed, mix),
+            floor=arrays.tables.floor,
+            given=(arrays.tables.records, orders, wishes, pulls, draws, allowed, mix),
             flags=flags,
         ):
             records, orders, wishes, pulls, draws, allowed, mix = given
@@ -85,14 +89,16 @@ def test_sweeps_score_as_the_general_decoder_does_on_every_kernel(on_all_kernels
         assert (results[0][0][0] != results[0][1][0]).any()
         for order, choices, scores in results[0]:
             pin = np.ascontiguousarray(choices[..., :3].swapaxes(1, 2))
-            hold = (holds_of(arrays.floor) * (choices[:, None, :, 3] <= 0) * rules.retime).astype(
-                np.int32
-            )
+            hold = (
+                holds_of(arrays.tables.floor) * (choices[:, None, :, 3] <= 0) * rules.retime
+            ).astype(np.int32)
             rank = np.repeat(np.argsort(order).astype(np.int32)[:, None], 3, axis=1)
             plan = Plan(
                 rank, pin, hold, np.full(PARTICLES, 3, np.int32), np.zeros(PARTICLES, np.int32)
             )
-            general = decode(arrays.floor, plan, **rules._replace(retime=False)._asdict()).score
+            general = decode(
+                arrays.tables.floor, plan, **rules._replace(retime=False)._asdict()
+            ).score
             shared = (
                 3 if rules.makespan else 4
             )  # the last measure only guides, and then has the machines' ends

@@ -9,7 +9,7 @@ import oracles
 from jaxffs.kernels.line import rules
 from jaxffs.kernels.line.forward_beam import grow_forward, root
 from jaxffs.kernels.line.wander import wander
-from jaxffs.search.arrays import line_of
+from jaxffs.search.layouts import line_of
 from shops import random_orders
 
 

@@ -6,7 +6,8 @@ import jaxffs
 import oracles
 from jaxffs import kernels
 from jaxffs.kernels.native import twins
-from jaxffs.search import cuda_twins, kernel_check, swarms
+from jaxffs.runs import swarms
+from jaxffs.search import cuda_twins, kernel_check
 from shops import hard_tables, random_orders
 
 
@@ -63,7 +64,7 @@ def test_a_swarm_that_does_not_fit_is_halved(monkeypatch):
             raise MemoryError
         launch(self, shape, given)
 
-    monkeypatch.setattr(swarms, "particles_on", lambda device, brief: 200)
+    monkeypatch.setattr(swarms, "particles_on", lambda device, request: 200)
     monkeypatch.setattr(swarms.Swarms, "_launch", short_of_memory)
     assert jaxffs.solve("ta021", method="pso", iterations=1).iterations == 1 and tried == [
         200,

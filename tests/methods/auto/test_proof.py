@@ -14,7 +14,10 @@ class LoneWorker:
     def __init__(self, costs, seconds=60):
         self.costs, self.seconds, order = costs, seconds, np.arange(len(costs) - 1)
         self.arrays = SimpleNamespace(
-            delays=costs, count=len(order), order=order, grain=costs.mean()
+            tables=SimpleNamespace(delays=costs),
+            count=len(order),
+            order=order,
+            temperature_unit=costs.mean(),
         )
         self.order, self.cost, self.proven = order, self.length(order), 0
 

@@ -21,10 +21,10 @@ JOBS, PADDED, MACHINES = 13, 16, [3, 1, 2, 4]
 def case():
     shop = jaxffs.generate(JOBS, MACHINES, times=(0, 20))
     request, orders = Request(Problem(shop), Settings(iterations=1)), random_orders(5, JOBS)
-    arrays = jax.tree.map(jax.numpy.asarray, request.brief.arrays(PADDED))
+    arrays = jax.tree.map(jax.numpy.asarray, request.arrays(PADDED))
     padded = np.hstack([orders, np.tile(np.arange(JOBS, PADDED, dtype=np.int32), (5, 1))])
     return (
-        Run(arrays, request.brief.sizes, 5, {}, *[0] * 5),
+        Run(arrays, request.sizes, 5, {}, *[0] * 5),
         [list(row) for row in shop.times],
         padded,
     )

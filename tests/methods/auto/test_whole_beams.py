@@ -17,8 +17,8 @@ class Untimed:
 
     def __init__(self, instance):
         self.times, self.proven = instance.times, 0
-        brief = Request(Problem(instance), Settings()).brief
-        self.arrays, self.sizes, self.lead = brief.arrays(len(self.times)), brief.sizes, self
+        request = Request(Problem(instance), Settings())
+        self.arrays, self.sizes, self.lead = request.arrays(len(self.times)), request.sizes, self
         self.cost = oracles.permutation_makespan(self.times, range(len(self.times)))
 
     def now(self):

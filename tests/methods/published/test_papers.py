@@ -31,7 +31,7 @@ EXAMPLES = Path(__file__).parents[3] / "examples"
 
 def machine_orders(instance, keys, larger_first):
     """For each stage and machine, its jobs from 1 in the order that the keys decode to."""
-    floor = Request(Problem(instance), Settings("ga-pso")).brief.arrays(len(instance.jobs)).floor
+    floor = Request(Problem(instance), Settings("ga-pso")).arrays(len(instance.jobs)).tables.floor
     machine, priority = kernels.machine_keys(np.array([keys]), floor.machines, larger_first)
     flags = {
         "makespan": True,

@@ -33,7 +33,7 @@ def _feasible(work: OpenWork, keys: Ints) -> Ints:
 
 
 def _staggered(work: OpenWork, jobs: list[int], pace: float) -> Ints:
-    """The chains by when they would start, if one of `jobs` entered an empty shop every `pace` ticks."""
+    """The chains by when they would start, if `jobs` entered an empty shop `pace` ticks apart."""
     length = work.table.time + work.table.wait
     before = (np.cumsum(length) - length)[work.chain_first]
     head = before - before[np.searchsorted(work.chain_job, work.chain_job)]
@@ -75,7 +75,9 @@ def _following(work: OpenWork, costs: Costs, plan: Schedule) -> Iterator[tuple[I
                 yield order, heads_only, holds
 
 
-def first_listings(work: OpenWork, costs: Costs, plan: Schedule | None, padded_count: int) -> Listing:
+def first_listings(
+    work: OpenWork, costs: Costs, plan: Schedule | None, padded_count: int
+) -> Listing:
     """int32 [starts, operations]. They follow `plan` if there is one."""
     found = _dispatched(work, costs) if plan is None else _following(work, costs, plan)
     count = STARTS if padded_count < MANY_OPERATIONS else FEW_STARTS

@@ -1,4 +1,7 @@
-"""Draws the settings of a sweep's trials. `kernels.general.moves` says what each does."""
+"""Draws the settings of a sweep's trials. `kernels.general.moves` says what each setting does.
+
+The shares were tuned by stochastic approximation on the plants of `experiments/plant_shapes.py`.
+"""
 
 from typing import Any
 
@@ -8,99 +11,141 @@ from jax import Array, lax
 from jaxffs.kernels.general import moves
 from jaxffs.kernels.general.annealing import TRIALS
 from jaxffs.kernels.general.moves import Trial
+from jaxffs.kernels.general.tables import Constants
 from jaxffs.kernels.swarm import random
 from jaxffs.search.core import allowances
 from jaxffs.search.engine import Run
 
-import os
-X = {k: float(v) for k, v in (p.split("=") for p in os.environ.get("X", "").split(",") if p)}
+# Of the partners that are not sought by family.
+ON_MACHINE_SHARE, ANY_CHAIN_SHARE = 0.45, 0.05
+KIN_OVERTAKES_SHARE = 0.3  # otherwise a mover stops beside its kin, without passing it
+HALF_FOLLOWS_SHARE = 0.6  # of the moves that do not take the whole job along
+RUN_SHARE, WHOLE_RUN_SHARE = 0.35, 0.75
+# How machines are chosen. Beside its kin, an operation saves a setup only on the kin's machine.
+BESIDE_KIN = {moves.PARTNERS_MACHINE: 0.9, moves.BEST_MACHINE: 0.08}
+BESIDE_OTHERS = {moves.PARTNERS_MACHINE: 0.3, moves.BEST_MACHINE: 0.55}
+MOVER_COPIES_SHARE, SWAP_COPIES_SHARE, RANDOM_MACHINE_SHARE = 0.4, 0.65, 0.6
+MOST_SETUP_WEIGHT = 16
+# Where waiting can pay: in a replan, or if earliness costs.
+RETIMES_SHARE, RETURNS_SHARE = 0.15, 0.3
+HOLD_SHARES = {moves.NO_HOLD: 0.15, moves.AIMED_HOLD: 0.35, moves.NUDGED_HOLD: 0.25}
+LONGEST_NUDGE = 4  # mean operation times
+
+BYTE = 256
 
 
 class _Dice:
-    """Each throw is a fresh byte of random bits for every trial."""
+    """Each throw gives every trial fresh random bits."""
 
     def __init__(self, run: Run, shape: tuple[int, ...]) -> None:
-        self._bits, self._throws = random.bits(run.draw(0), shape), 0
+        self._stream, self._words = random.bits(run.draw(0), shape), 0
+        self._bytes: list[Array] = []
 
-    def word(self) -> Array:
+    def _next_word(self) -> Array:
+        self._words += 1
+        return random.fold(self._stream, self._words)
+
+    def number(self) -> Array:
         """int32, not negative."""
-        self._throws += 4 - self._throws % 4 + 4
-        return (random.fold(self._bits, self._throws // 4 - 1) >> 1).astype(jnp.int32)
+        return (self._next_word() >> 1).astype(jnp.int32)
 
-    def byte(self) -> Array:
-        word, part = divmod(self._throws, 4)
-        self._throws += 1
-        return ((random.fold(self._bits, word) >> 8 * part) & 0xFF).astype(jnp.int32)
+    def _byte(self) -> Array:
+        if not self._bytes:
+            word = self._next_word()
+            self._bytes = [((word >> shift) % BYTE).astype(jnp.int32) for shift in (0, 8, 16, 24)]
+        return self._bytes.pop()
 
     def chance(self, share: Any) -> Array:
-        return self.byte() < 256 * share
+        return self._byte() < BYTE * share
 
     def one_of(self, shares: dict[int, Any], otherwise: int) -> Array:
-        byte, chosen, reached = self.byte(), jnp.int32(otherwise), sum(shares.values())
-        for option, share in reversed(shares.items()):
-            chosen = jnp.where(byte < 256 * reached, option, chosen)
-            reached -= share
+        byte, chosen = self._byte(), jnp.int32(otherwise)
+        for option, share in shares.items():
+            width = jnp.asarray(BYTE * share).astype(jnp.int32)
+            chosen = jnp.where((byte >= 0) & (byte < width), option, chosen)
+            byte -= width
         return chosen
 
     def spread(self, limit: Any) -> Array:
         """From 0 to below `limit`, with each order of magnitude about as likely."""
         limit = jnp.maximum(jnp.asarray(limit, jnp.int32), 1)
-        magnitudes = 32 - lax.clz(limit)
-        halvings = self.byte() * magnitudes >> 8
-        return lax.rem(self.word(), limit) >> halvings
+        halvings = self._byte() * (32 - lax.clz(limit)) // BYTE
+        return lax.rem(self.number(), limit) >> halvings
 
 
-def draw_trials(run: Run, steps: int, chains: Array, temperature: Array) -> Array:
-    """int32 [particles, steps, fields of Trial, TRIALS]."""
-    shape, settings, rules = (run.particles, steps, TRIALS), run.parameters, run.sizes.rules
-    P = settings
-    dice = _Dice(run, shape)
-    has_choice = run.sizes.extent.widest_stage > 1
-    holds = rules.retime
-    stays = settings["reassign"] * has_choice + 0.15 * holds
-    kin = settings["kin"] * run.sizes.has_families
-    partner = dice.one_of(
-        {
-            moves.NO_PARTNER: stays,
-            moves.OF_FAMILY: (1 - stays) * kin,
-            moves.ON_MACHINE: (1 - stays) * (1 - kin) * P["onm"],
-            moves.ANY_CHAIN: (1 - stays) * (1 - kin) * P["anyc"],
-        },
-        moves.AT_STAGE,
+def _partners(run: Run, dice: _Dice, has_families: Array) -> Array:
+    settings, has_choice = run.parameters, run.arrays.machines.max() > 1
+    stays = dice.chance(settings["reassign"] * has_choice + RETIMES_SHARE * run.sizes.rules.retime)
+    seeks_kin = dice.chance(settings["kin"] * has_families)
+    others = {moves.ON_MACHINE: ON_MACHINE_SHARE, moves.ANY_CHAIN: ANY_CHAIN_SHARE}
+    partner = jnp.where(seeks_kin, moves.OF_FAMILY, dice.one_of(others, moves.AT_STAGE))
+    return jnp.where(stays, moves.NO_PARTNER, partner)
+
+
+def _machine_rules(run: Run, dice: _Dice, partner: Array, movers: Array) -> tuple[Array, Array]:
+    """For the picked operation, and for the others that move."""
+    beside_kin = dice.one_of(BESIDE_KIN, moves.KEEP_MACHINE)
+    beside_other = dice.one_of(BESIDE_OTHERS, moves.KEEP_MACHINE)
+    others = jnp.where(partner == moves.OF_FAMILY, beside_kin, beside_other)
+    trades_machines = (movers == moves.BOTH_MOVE) & dice.chance(SWAP_COPIES_SHARE)
+    others = jnp.where(trades_machines, moves.PARTNERS_MACHINE, others)
+
+    picked = jnp.where(dice.chance(MOVER_COPIES_SHARE), moves.PARTNERS_MACHINE, others)
+    in_place = dice.one_of({moves.RANDOM_MACHINE: RANDOM_MACHINE_SHARE}, moves.BEST_MACHINE)
+    if not run.sizes.rules.retime:
+        return jnp.where(partner == moves.NO_PARTNER, in_place, picked), others
+
+    only_retimes = dice.chance(0.5)
+    picked = jnp.where(partner == moves.NO_PARTNER, in_place, picked)
+    picked = jnp.where((partner == moves.NO_PARTNER) & only_retimes, moves.KEEP_MACHINE, picked)
+    others = jnp.where((partner == moves.NO_PARTNER) & only_retimes, moves.KEEP_MACHINE, others)
+    returns = dice.chance(RETURNS_SHARE) & (run.tables.shop.old_machines >= 0).any()
+    return jnp.where(returns, moves.OLD_MACHINE, picked), jnp.where(
+        returns, moves.OLD_MACHINE, others
     )
-    is_kin, in_place = partner == moves.OF_FAMILY, partner == moves.NO_PARTNER
-    movers = dice.one_of({moves.BOTH_MOVE: settings["swap"], moves.EARLY_MOVES: (1 - settings["swap"]) / 2}, moves.LATE_MOVES)
-    whole = dice.chance(settings["follow"])
-    part = dice.chance(P["part"])
-    upper = dice.chance(0.5)
-    is_run = dice.chance(P["runs"] * run.sizes.has_families)
-    others = dice.one_of({moves.PARTNERS_MACHINE: jnp.where(is_kin, P["kcopy"], P["copy"]), moves.BEST_MACHINE: jnp.where(is_kin, P["kbest"], P["best"])}, moves.KEEP_MACHINE)
-    others = jnp.where(movers == moves.BOTH_MOVE, jnp.where(dice.chance(P["scopy"]), moves.PARTNERS_MACHINE, others), others)
-    on_own = dice.one_of({moves.RANDOM_MACHINE: 0.6}, moves.BEST_MACHINE)
-    own = jnp.where(in_place, on_own, jnp.where(dice.chance(P["ocopy"]), moves.PARTNERS_MACHINE, others))
-    hold_rule = jnp.full(shape, moves.KEEP_HOLD)
-    if holds:
-        hold_rule = dice.one_of({moves.NO_HOLD: 0.15, moves.AIMED_HOLD: 0.35, moves.NUDGED_HOLD: 0.25}, moves.KEEP_HOLD)
-        own = jnp.where(in_place & dice.chance(0.5), moves.KEEP_MACHINE, own)
-    if run.sizes.has_old_plan:
-        returns = dice.chance(0.3)
-        own, others = (jnp.where(returns, moves.OLD_MACHINE, rule) for rule in (own, others))
-    nudge = 1 + dice.spread(4 * run.arrays.mean_time)
+
+
+def _holds(run: Run, dice: _Dice, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """The rule for holds, and the nudge."""
+    if not run.sizes.rules.retime:
+        return jnp.full(shape, moves.KEEP_HOLD), jnp.zeros(shape, jnp.int32)
+    nudge = 1 + dice.spread(LONGEST_NUDGE * run.tables.mean_time)
+    return dice.one_of(HOLD_SHARES, moves.KEEP_HOLD), jnp.where(dice.chance(0.5), nudge, -nudge)
+
+
+def draw_trials(run: Run, constants: Constants, steps: int, temperature: Array) -> Array:
+    """int32 [particles, steps, fields of Trial, TRIALS]."""
+    shape, settings = (run.particles, steps, TRIALS), run.parameters
+    dice, has_families = _Dice(run, shape), run.tables.has_families
+    partner = _partners(run, dice, has_families)
+    one_mover = jnp.where(dice.chance(0.5), moves.EARLY_MOVES, moves.LATE_MOVES)
+    movers = jnp.where(dice.chance(settings["swap"]), moves.BOTH_MOVE, one_mover)
+    joins_kin = (partner == moves.OF_FAMILY) & (movers != moves.BOTH_MOVE)
+
+    whole_job, half_of_job = dice.chance(settings["follow"]), dice.chance(HALF_FOLLOWS_SHARE)
+    first_half = dice.chance(0.5)
+    part_of_run = 2 + dice.spread(moves.LONGEST_RUN)
+    run_length = jnp.where(dice.chance(WHOLE_RUN_SHARE), moves.LONGEST_RUN, part_of_run)
+
+    machine_rule, others_rule = _machine_rules(run, dice, partner, movers)
+    hold_rule, nudge = _holds(run, dice, shape)
+    places_per_step = constants.chains // steps + 1
+    places_per_job = constants.chains // run.arrays.count + 1
     trial = Trial(
-        offset=lax.rem(dice.word(), 2 * (chains // steps + 2)),
-        distance=dice.spread(jnp.minimum(settings["reach"] * run.sizes.extent.longest_route, chains)),
+        offset=lax.rem(dice.number(), 2 * places_per_step + 2),
+        distance=dice.spread(jnp.minimum(settings["reach"] * places_per_job, constants.chains)),
         partner=partner,
         movers=movers,
-        overtakes=~is_kin | (movers == moves.BOTH_MOVE) | dice.chance(P["kover"]),
-        run=jnp.where(is_run, jnp.where(dice.chance(P["fullrun"]), moves.LONGEST_RUN, 2 + dice.spread(moves.LONGEST_RUN)), 1),
-        upstream_follows=whole | (part & upper),
-        downstream_follows=whole | (part & ~upper),
-        machine_rule=own,
-        others_rule=others,
-        pick=dice.word(),
-        setup_weight=dice.spread(16),
+        overtakes=~joins_kin | dice.chance(KIN_OVERTAKES_SHARE),
+        run=jnp.where(dice.chance(RUN_SHARE * has_families), run_length, 1),
+        upstream_follows=whole_job | (half_of_job & first_half),
+        downstream_follows=whole_job | (half_of_job & ~first_half),
+        machine_rule=machine_rule,
+        others_rule=others_rule,
+        pick=dice.number(),
+        setup_weight=dice.spread(MOST_SETUP_WEIGHT),
         hold_rule=hold_rule,
-        nudge=jnp.where(dice.chance(0.5), nudge, -nudge),
+        nudge=nudge,
         allowance=lax.bitcast_convert_type(allowances(run.draw(1), temperature, shape), jnp.int32),
     )
     return jnp.stack([field.astype(jnp.int32) for field in trial], axis=2)

@@ -19,12 +19,15 @@ from jaxffs.search.core import (
     Encoding,
     Move,
     Particles,
-    engine_of,
+    annealing,
     inner_steps,
     swarm_parameters,
     walked,
 )
-from jaxffs.search.engine import Parameter, Run
+from jaxffs.search.engine import Engine, Pacing, Parameter, Run
+from jaxffs.search.layouts import (
+    HYBRID,
+)
 from jaxffs.shop.numbers import Ints
 from jaxffs.shop.plain import first_free
 from jaxffs.shop.problem import Problem
@@ -80,8 +83,7 @@ def _resequenced(run: Run, position: Sequences, temperature: Array, rounds: int)
 
 
 def _start(run: Run) -> Sequences:
-    assert run.arrays.plan is not None
-    jobs = jnp.tile(inverse(run.arrays.plan.priority), (run.particles, 1, 1))
+    jobs = jnp.tile(inverse(run.tables.priority), (run.particles, 1, 1))
     return Sequences(jobs, jobs[:, 0])
 
 
@@ -121,15 +123,16 @@ def schedule(problem: Problem, solution: tuple[Ints, Ints]) -> Schedule:
     return first_free(problem.shop, solution[0][:, : len(problem.shop.jobs)])
 
 
-ENGINE = engine_of(
+def _evaluate(run: Run, position: Sequences) -> tuple[Sequences, Array]:
+    position, cost, *_ = _resequenced(run, position, jnp.float32(0), 0)
+    return position, cost
+
+
+ENGINE = Engine(
     "hybrid",
-    "hybrid",
-    Encoding(
-        _start, lambda run, position: _resequenced(run, position, jnp.float32(0), 0)[:2], _moves
-    ),
+    annealing(Encoding(_start, _evaluate, _moves)),
+    HYBRID._replace(schedule=schedule, footprint=TRIALS),
     PARAMETERS,
     particles=lambda sizes: max(1, 64 // sizes.size),
-    schedule=schedule,
-    footprint=TRIALS,
-    work=lambda sizes, shop, _: _rounds(sizes) * (6e-6 + 1e-7 * shop.times.size),
+    pacing=Pacing(lambda sizes, shop, _: _rounds(sizes) * (6e-6 + 1e-7 * shop.times.size)),
 )

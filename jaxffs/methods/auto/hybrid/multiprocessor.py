@@ -15,13 +15,16 @@ from jaxffs.search.core import (
     Encoding,
     Move,
     Particles,
-    engine_of,
+    annealing,
     inner_steps,
     swarm_parameters,
     walked,
 )
-from jaxffs.search.engine import Parameter, Run
+from jaxffs.search.engine import Engine, Pacing, Parameter, Run
 from jaxffs.search.evaluation import decoded_orders
+from jaxffs.search.layouts import (
+    STAGED,
+)
 from jaxffs.shop.numbers import Ints
 from jaxffs.shop.plain import first_free_tasks
 from jaxffs.shop.problem import Problem
@@ -42,10 +45,9 @@ def suits(problem: Problem) -> bool:
 
 def _repacked(run: Run, sequences: Array, temperature: Array, rounds: int) -> tuple[Array, ...]:
     arrays = run.arrays
-    assert arrays.floor is not None
     # Idle time is priced for each machine of the widest task, and matters more the longer the
     # queue.
-    widest = 1 << 32 - lax.clz(arrays.floor.sizes.max(axis=1) - 1)
+    widest = 1 << 32 - lax.clz(arrays.tables.floor.sizes.max(axis=1) - 1)
     idle_weights = (0.25 if run.sizes.size <= 64 else 1.0) / widest.astype(jnp.float32)
     streams = random.bits(run.draw(0), (len(sequences),))
     temperatures = jnp.broadcast_to(temperature * random.LOG_UNIT, streams.shape)
@@ -58,7 +60,7 @@ def _repacked(run: Run, sequences: Array, temperature: Array, rounds: int) -> tu
         temperatures,
         jnp.int32(rounds),
     )
-    return repack(*given, arrays.floor.sizes, idle_weights, slots=run.sizes.slots)
+    return repack(*given, arrays.tables.floor.sizes, idle_weights, slots=run.sizes.slots)
 
 
 def _rounds(sizes: Sizes) -> int:
@@ -66,8 +68,7 @@ def _rounds(sizes: Sizes) -> int:
 
 
 def _start(run: Run) -> Array:
-    assert run.arrays.plan is not None
-    return jnp.tile(inverse(run.arrays.plan.priority), (run.particles, 1, 1))
+    return jnp.tile(inverse(run.tables.plan.priority), (run.particles, 1, 1))
 
 
 def _move_jobs(run: Run, particles: Particles, temperature: Array) -> Particles:
@@ -103,17 +104,16 @@ def schedule(problem: Problem, sequences: Ints) -> Schedule:
     return first_free_tasks(problem.shop, sequences[:, : len(problem.shop.jobs)])
 
 
-ENGINE = engine_of(
+def _evaluate(run: Run, sequences: Array) -> tuple[Array, Array]:
+    sequences, cost, *_ = _repacked(run, sequences, jnp.float32(0), 0)
+    return sequences, cost
+
+
+ENGINE = Engine(
     "multiprocessor",
-    "general",
-    Encoding(
-        _start,
-        lambda run, sequences: _repacked(run, sequences, jnp.float32(0), 0)[:2],
-        _moves,  # type: ignore[arg-type, return-value]
-    ),  # type: ignore[arg-type, return-value]
+    annealing(Encoding(_start, _evaluate, _moves)),
+    STAGED._replace(schedule=schedule, footprint=8),
     PARAMETERS,
     particles=lambda sizes: max(1, 128 // sizes.size),
-    schedule=schedule,
-    footprint=8,
-    work=lambda sizes, shop, _: _rounds(sizes) * (3e-6 + 3.3e-7 * shop.times.size),
+    pacing=Pacing(lambda sizes, shop, _: _rounds(sizes) * (3e-6 + 3.3e-7 * shop.times.size)),
 )

@@ -20,7 +20,7 @@ FIRST_ROUNDS, MOST_ROUNDS = 3, 20  # an end's jobs for each machine of the wides
 
 
 def units_per_tick(run: Run) -> Array:
-    return UNITS / jnp.maximum(run.arrays.grain, 1e-6)
+    return UNITS / jnp.maximum(run.arrays.temperature_unit, 1e-6)
 
 
 def end_jobs(run: Run, progress: Array) -> Array:

@@ -3,7 +3,6 @@ blocking.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import jax
 import numpy as np
@@ -19,7 +18,7 @@ from jaxffs.methods.auto.line.beam_pass import (
     width_for,
 )
 from jaxffs.search.devices import widest_beam
-from jaxffs.search.engine import Search, Worker
+from jaxffs.search.engine import Pacing, Search, Worker
 
 Guide = tuple[
     float, float, float
@@ -48,7 +47,7 @@ def _weights(search: Search, line: Line, guide: Guide) -> np.ndarray:
         )
     else:
         weights = (terms * left + [1, 0, 0, 0]) * 64
-    return (weights * 50 / max(float(search.arrays.grain), 1)).astype(np.float32)
+    return (weights * 50 / max(float(search.arrays.temperature_unit), 1)).astype(np.float32)
 
 
 def forward_pass(search: Search, worker: Worker, line: Line, keep: int, guide: Guide) -> int | None:
@@ -125,11 +124,9 @@ def _on_accelerator(
 
 
 def after_beams(
-    beams: Callable[[Search], tuple[Line, Sequence[Guide]] | None], share: float
-) -> dict[str, Any]:
-    """The fields of an `Engine` that gives `share` of the time to beams, on the shops that have a
-    line and guides.
-    """
+    pacing: Pacing, beams: Callable[[Search], tuple[Line, Sequence[Guide]] | None], share: float
+) -> Pacing:
+    """With `share` of the time for beams first, on the shops that have a line and guides."""
 
     def direct(search: Search) -> None:
         if search.parameters["beam"] and (found := beams(search)):
@@ -140,4 +137,4 @@ def after_beams(
         if search.parameters["beam"] and (found := beams(search)):
             yield from _on_accelerator(search, worker, *found)
 
-    return {"direct": direct, "passes": passes}
+    return pacing._replace(direct=direct, passes=passes)

@@ -18,13 +18,15 @@ from jaxffs.search.core import (
     Move,
     Particles,
     allowances,
-    engine_of,
+    annealing,
     inner_steps,
     swarm_parameters,
     walked,
 )
-from jaxffs.search.engine import Parameter, Run, Search
-from jaxffs.search.evaluation import schedule_of
+from jaxffs.search.engine import Engine, Pacing, Parameter, Run, Search
+from jaxffs.search.layouts import (
+    LINE,
+)
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.problem import Problem
 
@@ -33,6 +35,7 @@ PARAMETERS = {
     **swarm_parameters(social=10, hot=1.0, cold=1.0),
 }
 MOST_SETUPS = 2**23
+BEAMS_SHARE = 0.3
 SPREAD = 1024  # of the offsets into the allowances
 HEATS = {SETUPS: (0.11, 0.018), BLOCKING: (0.08, 0.03), NO_IDLE: (0.4, 0.008)}
 GUIDES: list[Guide] = [(1, 0, 0), (1, 1, 0), (0.5, 1, -0.1), (1, 0, -0.1)]
@@ -52,8 +55,7 @@ def _steps(sizes: Sizes) -> int:
 
 
 def _insert(run: Run, particles: Particles, temperature: Array) -> Particles:
-    line, shape = run.arrays.line, (run.particles, _steps(run.sizes))
-    assert line is not None
+    line, shape = run.tables, (run.particles, _steps(run.sizes))
     # A block's setups stay in the cache for a few steps.
     turn = jnp.arange(shape[1], dtype=jnp.int32) // 4 + random.below(
         run.draw(0), 2**16, (run.particles, 1)
@@ -73,15 +75,14 @@ def _insert(run: Run, particles: Particles, temperature: Array) -> Particles:
 
 
 def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:
-    line = run.arrays.line
-    assert line is not None
+    line = run.tables
     return orders, jax.vmap(lambda order: line_makespan(line, run.sizes.line_rule, order))(orders)
 
 
 def _moves(run: Run) -> list[Move]:
     hot: Any
     cold: Any
-    (hot, cold), line = HEATS[run.sizes.line_rule], run.arrays.line
+    (hot, cold), line = HEATS[run.sizes.line_rule], run.tables
     if line and run.sizes.line_rule == SETUPS:
         # Longer setups are higher barriers. Those after the first job stand for all.
         work, setups = (table.sum().astype(jnp.float32) for table in (line.times, line.between[0]))
@@ -90,7 +91,7 @@ def _moves(run: Run) -> list[Move]:
 
 
 def _beams(search: Search) -> tuple[Line, list[Guide]] | None:
-    line = search.arrays.line
+    line = search.arrays.tables
     return (line, GUIDES) if line and search.sizes.line_rule != NO_IDLE else None
 
 
@@ -100,14 +101,15 @@ def _work(sizes: Sizes, shop: Shop, _: object) -> float:
     )
 
 
-ENGINE = engine_of(
+def _start(run: Run) -> Array:
+    return jnp.tile(run.arrays.order, (run.particles, 1))
+
+
+ENGINE = Engine(
     "insertion",
-    "line",
-    Encoding(lambda run: jnp.tile(run.arrays.order, (run.particles, 1)), _evaluate, _moves),
+    annealing(Encoding(_start, _evaluate, _moves)),
+    LINE._replace(footprint=4),
     PARAMETERS,
     particles=lambda sizes: 6 if sizes.line_rule == NO_IDLE else 1,
-    schedule=schedule_of,
-    footprint=4,
-    work=_work,
-    **after_beams(_beams, 0.3),
+    pacing=after_beams(Pacing(_work), _beams, BEAMS_SHARE),
 )

@@ -16,11 +16,14 @@ from jaxffs.search.core import (
     Particles,
     allowances,
     anneal,
-    engine_of,
+    annealing,
     swarm_parameters,
 )
-from jaxffs.search.engine import Parameter, Run
-from jaxffs.search.evaluation import orders_of, schedule_of
+from jaxffs.search.engine import Engine, Pacing, Parameter, Run
+from jaxffs.search.evaluation import orders_of
+from jaxffs.search.layouts import (
+    PERMUTATION,
+)
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.problem import Problem
 
@@ -121,19 +124,20 @@ def _work(sizes: Sizes, shop: Shop, _: object) -> float:
     return 6e-6 + min(_sweep(sizes), len(shop.jobs)) * shop.times.size * 3.6e-8 / _particles(sizes)
 
 
-ENGINE = engine_of(
+def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:
+    return orders, permutation_makespan(run.arrays.times, orders)
+
+
+def _moves(run: Run) -> list[Move]:
+    temperature = run.parameters["temperature"]
+    return [Move("rebuild", _rebuild, (temperature, temperature))]
+
+
+ENGINE = Engine(
     "permutation",
-    "permutation",
-    Encoding(
-        _start,
-        lambda run, orders: (orders, permutation_makespan(run.arrays.times, orders)),
-        lambda run: [Move("rebuild", _rebuild, (run.parameters["temperature"],) * 2)],
-    ),
+    annealing(Encoding(_start, _evaluate, _moves)),
+    PERMUTATION._replace(footprint=4),
     PARAMETERS,
-    particles=_particles,
-    schedule=schedule_of,
-    direct=share_time,
-    passes=whole_passes,
-    footprint=4,
-    work=_work,
+    _particles,
+    Pacing(_work, share_time, whole_passes),
 )

@@ -5,13 +5,15 @@ time.
 from dataclasses import replace
 
 from jaxffs.kernels.line.rules import Line
-from jaxffs.methods.auto.factory import plant
+from jaxffs.methods.auto import plant
 from jaxffs.methods.auto.line.forward_beams import Guide, after_beams
-from jaxffs.search.arrays import SUMS, line_of
+from jaxffs.search.arrays import SUMS
 from jaxffs.search.core import swarm_parameters
 from jaxffs.search.engine import Parameter, Search
+from jaxffs.search.layouts import line_of
 from jaxffs.shop.problem import Problem
 
+BEAMS_SHARE = 0.7
 GUIDES: list[Guide] = [(1, 0, 0), (0.7, 0.6, 0), (1.5, 0, 0.1), (0.5, 1, 0.1), (1, 1, 0)]
 
 
@@ -38,5 +40,5 @@ ENGINE = replace(
         "reach": Parameter(128, 1, 10**5),
         **swarm_parameters(social=10, hot=8.0, cold=0.35),
     },
-    **after_beams(_beams, 0.7),
+    pacing=after_beams(plant.ENGINE.pacing, _beams, BEAMS_SHARE),
 )

@@ -46,7 +46,7 @@ def guide_values(search: Search) -> list[float]:
 
     With many stages, the idle share deserves more weight.
     """
-    scale = 2.0 ** round(math.log2(max(float(search.arrays.grain), 1) / 50))
+    scale = 2.0 ** round(math.log2(max(float(search.arrays.temperature_unit), 1) / 50))
     if search.arrays.times.shape[1] >= MANY_STAGES:
         return [3, -1024 * scale, 30, BY_BOUND]
     return [BY_BOUND, -128 * scale, 3, 1000]
@@ -114,7 +114,7 @@ class WholeBeams:
         return self.plain or guide.keep <= WIDEST_ON_ONE_CORE
 
     def turn(self, guide: Guide, worker: Worker) -> None:
-        search, cost, grain = self.search, worker.cost, float(self.search.arrays.grain)
+        search, cost, grain = self.search, worker.cost, float(self.search.arrays.temperature_unit)
         aim = int(min(guide.aim, (cost - worker.proven) // 2, BOLDEST_AIM * cost))
         # Going by job number makes a wider pass retrace a narrower one.
         order = np.arange(len(search.arrays.times))

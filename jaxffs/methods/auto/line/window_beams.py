@@ -25,7 +25,7 @@ class WindowBeams:
             self.generators[worker.number],
             int(self.search.arrays.count),
         )
-        drift = round(DRIFT * float(search.arrays.grain))
+        drift = round(DRIFT * float(search.arrays.temperature_unit))
         while worker.going():
             cost, order = self.walks[worker.number]
             cost, order = (

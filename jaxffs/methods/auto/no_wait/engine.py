@@ -10,18 +10,21 @@ from jaxffs.kernels.no_wait.tour import exchange_segments
 from jaxffs.kernels.swarm import random
 from jaxffs.methods.auto.no_wait import tours
 from jaxffs.methods.auto.no_wait.proof import search_and_prove
-from jaxffs.search.arrays import Arrays, Sizes, kind_of
+from jaxffs.search.arrays import Arrays, Sizes, Source
 from jaxffs.search.core import (
     Encoding,
     Move,
     Particles,
-    engine_of,
+    annealing,
     inner_steps,
     swarm_parameters,
     walked,
 )
-from jaxffs.search.engine import Parameter, Run
-from jaxffs.search.evaluation import schedule_of
+from jaxffs.search.engine import Engine, Pacing, Parameter, Run
+from jaxffs.search.layouts import (
+    NO_WAIT,
+    fastest_for_orders,
+)
 from jaxffs.shop.problem import Problem
 
 PARAMETERS = {"proof": Parameter(1, 0, 1), **swarm_parameters(social=10, hot=0.1, cold=0.02)}
@@ -31,15 +34,16 @@ STEPS = 16
 
 
 def suits(problem: Problem) -> bool:
-    return kind_of(problem) == "no-wait"
+    return fastest_for_orders(problem) is NO_WAIT
 
 
 def _tries(sizes: Sizes) -> int:
     return min(32, max(2, sizes.size // 16))
 
 
-def prepare(problem: Problem, arrays: Arrays) -> Arrays:
+def _arrays(source: Source, arrays: Arrays) -> Arrays:
     """Adds candidate successors by reduced cost, the patched tour, and the assignment bound."""
+    arrays = NO_WAIT.arrays(source, arrays)
     count, costs = int(arrays.count), tours.costs_of(arrays)
     if count <= LARGEST_ASSIGNMENT:
         following, bound, reduced = tours.assignment(costs)
@@ -56,7 +60,7 @@ def prepare(problem: Problem, arrays: Arrays) -> Arrays:
     for first in range(0, count + 1, 256):
         nearest = np.argsort(reduced[first : min(first + 256, count + 1)], axis=1, kind="stable")
         successors[first : first + len(nearest)] = nearest[:, np.arange(CANDIDATES) % (count + 1)]
-    return arrays._replace(successors=successors)
+    return arrays._replace(tables=arrays.tables._replace(successors=successors))
 
 
 def _exchange(run: Run, particles: Particles, temperature: Array) -> Particles:
@@ -69,7 +73,13 @@ def _exchange(run: Run, particles: Particles, temperature: Array) -> Particles:
             tour, cost, best_tour, best_cost = state
             draw = random.fold(stream, number)
             tour, change = exchange_segments(
-                arrays.delays, arrays.successors, tour, arrays.count + 1, draw, temperature, tries
+                arrays.tables.delays,
+                arrays.tables.successors,
+                tour,
+                arrays.count + 1,
+                draw,
+                temperature,
+                tries,
             )
             return (
                 tour,
@@ -95,18 +105,27 @@ def _exchange(run: Run, particles: Particles, temperature: Array) -> Particles:
     return walked(particles, *jax.vmap(walk)(particles.position, particles.score[:, 0], streams))
 
 
-ENGINE = engine_of(
+def _start(run: Run) -> Array:
+    return jnp.tile(run.arrays.order, (run.particles, 1))
+
+
+def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:
+    return orders, no_wait_makespan(run.tables.delays, orders)
+
+
+def _moves(run: Run) -> list[Move]:
+    return [Move("segments", _exchange, (run.parameters["hot"], run.parameters["cold"]))]
+
+
+def _work(sizes: Sizes, *_: object) -> float:
+    return STEPS * (7e-6 + 2e-6 * _tries(sizes) + 1.4e-8 * sizes.size)
+
+
+ENGINE = Engine(
     "no-wait",
-    "no-wait",
-    Encoding(
-        lambda run: jnp.tile(run.arrays.order, (run.particles, 1)),
-        lambda run, orders: (orders, no_wait_makespan(run.arrays.delays, orders)),
-        lambda run: [Move("segments", _exchange, (run.parameters["hot"], run.parameters["cold"]))],
-    ),
+    annealing(Encoding(_start, _evaluate, _moves)),
+    NO_WAIT._replace(arrays=_arrays),
     PARAMETERS,
     particles=lambda sizes: 4,
-    schedule=schedule_of,
-    prepare=prepare,
-    direct=search_and_prove,
-    work=lambda sizes, *_: STEPS * (7e-6 + 2e-6 * _tries(sizes) + 1.4e-8 * sizes.size),
+    pacing=Pacing(_work, search_and_prove),
 )

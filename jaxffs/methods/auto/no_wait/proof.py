@@ -148,7 +148,7 @@ class Proof:
     def run(self) -> None:
         with suppress(TimeoutError):
             bound, reduced, cuts = self.relax()
-            reach = max(1, FIRST_REACH * float(self.arrays.grain))
+            reach = max(1, FIRST_REACH * float(self.arrays.temperature_unit))
             while self.left():
                 target = min(math.ceil(bound + reach), self.worker.cost - 1)
                 lp = SubtourLp(self.costs, *np.nonzero(bound + reduced <= target + self.slack))

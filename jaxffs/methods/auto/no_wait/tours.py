@@ -14,7 +14,9 @@ FORBIDDEN = 2**30
 
 def costs_of(arrays: Arrays) -> Ints:
     nodes = int(arrays.count) + 1
-    costs: Ints = np.array(arrays.delays[:nodes, :nodes], np.int64 if nodes < 4000 else np.int32)
+    costs: Ints = np.array(
+        arrays.tables.delays[:nodes, :nodes], np.int64 if nodes < 4000 else np.int32
+    )
     np.fill_diagonal(costs, FORBIDDEN)
     return costs
 

@@ -19,13 +19,16 @@ from typing import Any, NamedTuple
 import jax
 
 from jaxffs.kernels.ranges import OVERFLOW
-from jaxffs.search import devices, engine
-from jaxffs.search.brief import Brief
 from jaxffs.kernels.swarm.acceptance import RANKED
-from jaxffs.search.findings import NOTHING, Findings, Found
+from jaxffs.runs.findings import NOTHING, Findings, Found
+from jaxffs.runs.request import Request
+from jaxffs.runs.swarms import Swarms
+from jaxffs.search import devices, engine
 from jaxffs.search.program import LONGEST_CHUNK
-from jaxffs.search.swarms import Swarms
 from jaxffs.shop.numbers import Ints, Number
+from jaxffs.shop.problem import Problem
+from jaxffs.shop.schedule import Schedule
+from jaxffs.shop.simpler import with_all_rules
 
 CHUNK_SECONDS = 0.03
 ROUND_SECONDS = 0.4
@@ -33,6 +36,7 @@ COOLED_AT = 0.97  # the share of the time at which progress reaches 1
 MIGRATIONS = (0.25, 0.5, 0.7, 0.85)  # progress at which swarms that lag join the best
 MOST_WORKERS = 16
 WORKERS_FOR_EFFORT = 2  # on any machine
+THREAD_NAME = "jaxffs-search"
 
 
 class Budget(NamedTuple):
@@ -71,7 +75,7 @@ class Worker:
 
     def left(self) -> float:
         search = self._search
-        if search.stopping.is_set() or (self.cost <= self.proven and not search.sizes.ties):
+        if search.is_stopping or (self.cost <= self.proven and not search.sizes.ties):
             return 0.0
         on_clock = max(0.0, search.budget.deadline - time.monotonic())
         return (
@@ -90,13 +94,13 @@ class Worker:
         self, score: tuple[int, ...], solution: Any, exported: Any, foreign: bool, steps: Any
     ) -> None:
         rank = *score, *[int(OVERFLOW)] * (RANKED - len(score)), self._search.round, self.number
-        found = Found(rank, solution, exported, self._search.brief.engine, foreign)
+        found = Found(rank, solution, exported, self._search.request.engine, foreign)
         self.best = min(self.best, found, key=lambda each: each.rank)
         self._search.findings.record(found, steps)
 
     def offer(self, order: Ints, cost: int) -> None:
         search = self._search
-        solution = search.brief.engine.solution_of(search.arrays, order)
+        solution = search.request.engine.layout.solution_of(search.arrays, order)
         self._record((cost,), solution, order, True, [(search.findings.iterations, cost)])
 
     def prove(self, bound: int) -> None:
@@ -105,7 +109,7 @@ class Worker:
 
     def publish(self) -> None:
         search, swarms = self._search, self.swarms
-        members, findings = slice(0, search.brief.restarts), search.findings
+        members, findings = slice(0, search.request.restarts), search.findings
         findings.iterations = max(
             findings.iterations, swarms.iterations_run(members, int(search.arrays.bound))
         )
@@ -121,17 +125,17 @@ class Worker:
 
     def swarm(self) -> None:
         search, swarms, known = self._search, self.swarms, self._known()
-        most, (begin, end), brief = search.budget.iterations, search.cooling, search.brief
+        most, (begin, end), request = search.budget.iterations, search.cooling, search.request
         if (
             (known.foreign or self.accelerator is not None)
-            and known.engine is brief.engine
+            and known.engine is request.engine
             and known.cost < swarms.report.score[:, 0].min()
         ):
             swarms.adopt(known.solution)
         work = (
-            brief.engine.work(brief.sizes, brief.problem.shop, brief.parameters)
+            request.engine.pacing.work(request.sizes, request.problem.shop, request.parameters)
             * swarms.particles
-            * brief.restarts
+            * request.restarts
         )
         while self.going() and not self.finished:
             seconds = min(CHUNK_SECONDS, self.until - self.now())
@@ -165,18 +169,23 @@ class Search:
     It works in its own thread, so that the caller can stop it while JAX compiles.
     """
 
-    def __init__(self, brief: Brief, seed: int, began: float, budget: Budget) -> None:
-        self.brief, self.problem, self.sizes, self.parameters = (
-            brief,
-            brief.problem,
-            brief.sizes,
-            brief.parameters,
-        )
+    def __init__(
+        self,
+        request: Request,
+        seed: int,
+        began: float,
+        budget: Budget,
+        parent: "Search | None" = None,
+    ) -> None:
+        self.request, self.problem, self.sizes = request, request.problem, request.sizes
+        self.parameters: Mapping[str, Number] = request.parameters
         self.seed, self.budget, self.counted = seed, budget, budget.effort is not None
         self.findings, self.round, self.workers = Findings(began), 0, 1
         self.stopping, self.finished = threading.Event(), threading.Event()
         self.error: BaseException | None = None
-        self._team = [Worker(self, 0)]
+        self._team, self._parent = [Worker(self, 0)], parent
+        self._seeding: Search | None = None
+        self._seed_plans: list[Schedule] = []
         self._pool: ThreadPoolExecutor
         self.cooling, self._migrations = (0.0, math.inf), list(MIGRATIONS)
 
@@ -246,53 +255,98 @@ class Search:
                 for swarms in ranked[(len(ranked) + 1) // 2 :]:
                     swarms.follow(ranked[0])
 
-    def _swarms(self, brief: Brief, arrays: Any, number: int, where: Sequence[Any]) -> Swarms:
+    def _swarms(self, request: Request, arrays: Any, number: int, where: Sequence[Any]) -> Swarms:
         return Swarms(
-            brief,
+            request,
             [arrays],
-            [(self.seed, number * brief.restarts + k) for k in range(brief.restarts)],
+            [(self.seed, number * request.restarts + k) for k in range(request.restarts)],
             where,
         )
 
     def _launch(self, where: Sequence[Any]) -> None:
         def launch(worker: Any) -> None:
-            worker.swarms = self._swarms(self.brief, self.arrays, worker.number, where)
+            worker.swarms = self._swarms(self.request, self.arrays, worker.number, where)
             worker.publish()
 
         self.together([launch] * self.workers, 0)
 
+    def _go_on_with(self, request: Request) -> None:
+        self.request, self.sizes, self.arrays = request, request.sizes, request.arrays(request.jobs)
+        self._launch([devices.processor()])
+
     def hand_over(
         self, engine: engine.Engine, parameters: Mapping[str, Number]
     ) -> Callable[[], None]:
-        defaults = {key: parameter.default for key, parameter in engine.parameters.items()}
-        brief = replace(
-            self.brief, engine=engine, parameters=defaults | dict(parameters), asked_particles=None
-        )
-        vars(brief).update(
-            costs=self.brief.costs, bound=self.brief.bound, fallback=self.brief.fallback
-        )
-        where = [devices.processor()]
+        ahead = self.request.handed_to(engine, parameters, self.request.start)
         compiled = self._pool.submit(
-            lambda: self._swarms(brief, brief.arrays(brief.jobs), 0, where)
+            lambda: self._swarms(ahead, ahead.arrays(ahead.jobs), 0, [devices.processor()])
         )
 
         def switch() -> None:
-            best = self.findings.best
-            if best.engine and self.lead.left():
+            # On a clock, it is not worth waiting for a program.
+            if self.lead.left() and (self.counted or compiled.done()):
                 compiled.result()
-                vars(brief).update(start=best.engine.schedule(self.problem, best.exported))
-                self.brief, self.sizes, self.arrays = brief, brief.sizes, brief.arrays(brief.jobs)
-                self._launch(where)
+                start = next(iter(self.schedules()), self.request.start)
+                self._go_on_with(self.request.handed_to(engine, parameters, start))
 
         return switch
 
+    def seed_from(self, simpler: Problem, seconds: float, parameters: Mapping[str, Number]) -> None:
+        request, now = self.request, time.monotonic()
+        settings = replace(request.settings, parameters={}, particles=None)
+        budget = self.budget._replace(effort=seconds) if self.counted else Budget(now + seconds)
+        seeding = self._seeding = Search(Request(simpler, settings), self.seed, now, budget, self)
+        # In a thread, since on a clock it may still be compiling when its time is up.
+        threading.Thread(target=seeding.run, name=THREAD_NAME).start()
+        seeding.finished.wait(None if self.counted else seconds + CHUNK_SECONDS)
+        seeding.stopping.set()
+        if seeding.error:
+            raise seeding.error
+        self.lead.spend(seeding.lead.spent)
+        self._seed_plans, self._seeding = self._seeding_plans(), None
+        if self._seed_plans and self.lead.left():
+            value, start = request.best_of(self.schedules())
+            if value == self.problem.value(self._seed_plans[0]):
+                request = request.handed_to(
+                    request.engine, {**request.parameters, **parameters}, start
+                )
+                self._go_on_with(request)
+
+    def _seeding_plans(self) -> list[Schedule]:
+        seeding = self._seeding
+        plans = (
+            [with_all_rules(self.problem, plan) for plan in seeding.schedules()] if seeding else []
+        )
+        return [plan for plan in plans if plan] or self._seed_plans
+
+    def schedules(self) -> list[Schedule]:
+        """The best so far, and the best that a search on a simpler problem has led to."""
+        best = self.findings.best
+        own = (
+            [best.engine.layout.schedule(self.problem, best.exported)]
+            if best.engine and best.cost < OVERFLOW
+            else []
+        )
+        return own + self._seeding_plans()
+
+    @property
+    def improved_at(self) -> float:
+        seeding = self._seeding
+        return max(self.findings.improved_at, seeding.findings.improved_at if seeding else 0)
+
+    @property
+    def is_stopping(self) -> bool:
+        return self.stopping.is_set() or (self._parent is not None and self._parent.is_stopping)
+
     def _accelerate(self, device: Any, number: int) -> None:
         """An accelerator works beside the rounds, and trades bests with them."""
-        worker, brief = Worker(self, number, device), self.brief
-        worker.swarms = self._swarms(brief, self.arrays, number, [device])
+        worker, request = Worker(self, number, device), self.request
+        worker.swarms = self._swarms(request, self.arrays, number, [device])
         worker.publish()
-        passes = iter(brief.engine.passes(self, worker) if self.budget.iterations is None else ())
-        while worker.left() and not worker.finished and self.brief is brief:
+        passes = iter(
+            request.engine.pacing.passes(self, worker) if self.budget.iterations is None else ()
+        )
+        while worker.left() and not worker.finished and self.request is request:
             began = worker.now()
             # A pass that does not fit ends the passes, and leaves the swarm.
             with suppress(MemoryError), devices.plain_jax(), jax.default_device(device):
@@ -301,12 +355,16 @@ class Search:
             worker.swarm()
 
     def _search(self) -> None:
-        brief, budget = self.brief, self.budget
-        self.arrays = brief.arrays(brief.jobs)
+        request, budget = self.request, self.budget
+        self.arrays = request.arrays(request.jobs)
         self.findings.prove(int(self.arrays.bound))
-        shares_time = not brief.engine.published and (self.counted or budget.deadline < math.inf)
+        shares_time = not request.engine.published and (self.counted or budget.deadline < math.inf)
         # Restarts, or a swarm that large, keep every core busy already.
-        if shares_time and brief.restarts == 1 and brief.particles * brief.keys(brief.jobs) < 2**22:
+        if (
+            shares_time
+            and request.restarts == 1
+            and request.particles * request.keys(request.jobs) < 2**22
+        ):
             self.workers = (
                 WORKERS_FOR_EFFORT if self.counted else min(devices.cores(), MOST_WORKERS)
             )
@@ -322,8 +380,8 @@ class Search:
                     self._pool.submit(self._accelerate, each, self.workers + k)
                     for k, each in enumerate(beside)
                 ]
-                if budget.iterations is None and not brief.common:
-                    brief.engine.direct(self)
+                if budget.iterations is None and not request.common:
+                    request.engine.pacing.direct(self)
                 else:
                     self.swarm(math.inf)
             finally:

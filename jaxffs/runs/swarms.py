@@ -9,26 +9,39 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxffs.kernels.swarm.acceptance import RANKED
+from jaxffs.runs.request import Request
 from jaxffs.search import cuda_twins
 from jaxffs.search.arrays import Arrays
-from jaxffs.search.brief import Brief
-from jaxffs.kernels.swarm.acceptance import RANKED
-from jaxffs.search.devices import active_kernels, particles_on, plain_jax
-from jaxffs.search.program import LONGEST_CHUNK, Clock, Report, Shape, program
+from jaxffs.search.devices import accelerators, active_kernels, memory_of, plain_jax
+from jaxffs.search.program import LONGEST_CHUNK, Outcome, Program, Stretch
+
+BYTES_PER_KEY = 48
+MOST_PARTICLES = 8192
+WARP = 32
 
 
-def shape_of(brief: Brief, devices: Sequence[Any], shared: bool) -> Shape:
+def particles_on(device: Any, request: Request) -> int:
+    """On an accelerator, `auto` fills a quarter of the memory, in whole warps."""
+    if request.settings.particles or request.engine.published or device not in accelerators():
+        return request.particles
+    each = BYTES_PER_KEY * request.keys(request.jobs) + 8 * request.jobs * request.sizes.stages
+    fitting = min(MOST_PARTICLES, memory_of(device) // 4 // each) // request.restarts
+    return max(request.particles, fitting // WARP * WARP)
+
+
+def program_for(request: Request, devices: Sequence[Any], shared: bool) -> Program:
     statics = tuple(
         (key, value)
-        for key, value in brief.parameters.items()
-        if brief.engine.parameters[key].static
+        for key, value in request.parameters.items()
+        if request.engine.parameters[key].static
     )
     if devices[0].platform == "gpu":
         cuda_twins.vet(devices[0])
-    platform, particles = devices[0].platform, particles_on(devices[0], brief)
-    return Shape(
-        brief.engine,
-        brief.sizes,
+    platform, particles = devices[0].platform, particles_on(devices[0], request)
+    return Program(
+        request.engine,
+        request.sizes,
         particles,
         statics,
         shared,
@@ -38,11 +51,11 @@ def shape_of(brief: Brief, devices: Sequence[Any], shared: bool) -> Shape:
     )
 
 
-def traced_parameters(brief: Brief) -> dict[str, Any]:
+def traced_parameters(request: Request) -> dict[str, Any]:
     return {
         key: np.int32(value) if isinstance(value, int) else np.float32(value)
-        for key, value in brief.parameters.items()
-        if not brief.engine.parameters[key].static
+        for key, value in request.parameters.items()
+        if not request.engine.parameters[key].static
     }
 
 
@@ -54,50 +67,49 @@ class Swarms:
 
     def __init__(
         self,
-        brief: Brief,
+        request: Request,
         shops: Sequence[Arrays],
         seeds: Sequence[tuple[int, int]],
         devices: Sequence[Any],
     ) -> None:
         """Where the device's own size of swarm does not fit, it is halved until it does."""
-        shape = shape_of(brief, devices[: len(seeds)], shared=len(shops) == 1)
+        program = program_for(request, devices[: len(seeds)], shared=len(shops) == 1)
         # Every device needs as many swarms as the others, so the last is repeated.
         members = np.minimum(
-            np.arange(-(-len(seeds) // len(shape.devices)) * len(shape.devices)), len(seeds) - 1
+            np.arange(-(-len(seeds) // len(program.devices)) * len(program.devices)), len(seeds) - 1
         )
         arrays = (
             shops[0]
-            if shape.shared
+            if program.shared
             else jax.tree.map(lambda *arrays: np.stack(arrays)[members], *shops)
         )
         words = np.array(
             [(seed & 0xFFFFFFFF, seed >> 32, number) for seed, number in seeds], np.uint32
         )[members]
-        self._device = shape.devices[0] if len(shape.devices) == 1 else None
+        self._device = program.devices[0] if len(program.devices) == 1 else None
         self.iteration, self.progress, self._pace = 0, 0.0, 0.0
         while True:
             try:
-                return self._launch(shape, (arrays, traced_parameters(brief), words))
+                return self._launch(program, (arrays, traced_parameters(request), words))
             except MemoryError:
-                if shape.particles <= brief.particles:
+                if program.particles <= request.particles:
                     raise
-                shape = shape._replace(particles=max(brief.particles, shape.particles // 2))
+                program = program._replace(particles=max(request.particles, program.particles // 2))
 
-    def _launch(self, shape: Shape, given: Any) -> None:
-        self.particles, self._program = shape.particles, program(shape)
+    def _launch(self, program: Program, given: Any) -> None:
+        self.particles, self._program = program.particles, program
         with plain_jax():
             self._given = jax.device_put(given, self._device) if self._device else given
-            self.standings = self._program.init(*self._given)
-            self._advance = self._program.advance.for_arguments(
-                *self._given, self.standings, self._clock(0, 0, 0, 1)
-            )
+            self.standings = program.init(*self._given)
+            stretch = self._stretch(0, 0, 0, 1)
+            self._advance = program.advance.for_arguments(*self._given, self.standings, stretch)
         self.advance(0, 0, 0, 1)
 
-    def _clock(self, iterations: int, base: float, origin: int, span: float) -> Clock:
+    def _stretch(self, iterations: int, base: float, origin: int, span: float) -> Stretch:
         counts = [
             np.int32(count) for count in (self.iteration, self.iteration + iterations, origin)
         ]
-        return Clock(
+        return Stretch(
             counts[0],
             np.float32(self.progress),
             counts[1],
@@ -122,13 +134,13 @@ class Swarms:
         return iterations * self._pace
 
     def advance(self, iterations: int, base: float, origin: int, span: float) -> None:
-        """Runs a chunk; `Clock` says what the other arguments mean."""
+        """Runs a chunk; `Stretch` says what the other arguments mean."""
         began, self.chunk_start = time.monotonic(), self.iteration
         with plain_jax():
             self.standings, report = self._advance(
-                *self._given, self.standings, self._clock(iterations, base, origin, span)
+                *self._given, self.standings, self._stretch(iterations, base, origin, span)
             )
-            self.report: Report = jax.tree.map(np.asarray, report)
+            self.report: Outcome = jax.tree.map(np.asarray, report)
         self.iteration, self.progress = (
             self.iteration + iterations,
             float(self.report.progress.max()),

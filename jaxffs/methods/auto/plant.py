@@ -15,30 +15,33 @@ from jaxffs.kernels.factory.plant import dispatch
 from jaxffs.kernels.factory.sweep import TRIALS, sweep
 from jaxffs.kernels.factory.trials import Mix, propose, random_draws
 from jaxffs.kernels.swarm.keys import inverse
-from jaxffs.methods.auto.factory import operations
-from jaxffs.search.arrays import Arrays, Sizes
+from jaxffs.methods.auto.general import engine as general
+from jaxffs.search.arrays import Arrays, Sizes, Source
 from jaxffs.search.core import (
     Encoding,
     Move,
     Particles,
     allowances,
-    engine_of,
+    annealing,
     followed_by,
     guided,
     inner_steps,
     scored,
     swarm_parameters,
 )
-from jaxffs.search.engine import Parameter, Run, Search
-from jaxffs.search.evaluation import dispatched, only, plant_flags, schedule_of
+from jaxffs.search.engine import Engine, Pacing, Parameter, Run, Search
+from jaxffs.search.evaluation import dispatched, only, plant_flags
 from jaxffs.search.floor import holds_of
+from jaxffs.search.layouts import (
+    PLANT,
+)
 from jaxffs.shop.exact import Shop
-from jaxffs.shop.numbers import Number
-from jaxffs.shop.orders import family_tour, grouped_order, usual_windows
+from jaxffs.shop.numbers import Ints, Number
+from jaxffs.shop.orders import WINDOW_SCALES, candidate_orders
 from jaxffs.shop.problem import Problem
 
 PARAMETERS = {
-    "order_share": Parameter(0.85, 0, 1),
+    "order_share": Parameter(0.65, 0, 1),
     "trials": Parameter(3, 1, 1024, static=True),
     "reach": Parameter(256, 1, 10**5),
     "kin": Parameter(0.6, 0, 1),
@@ -53,9 +56,11 @@ PARAMETERS = {
 }
 BEYOND = {"multiprocessor tasks", "no-wait", "blocking", "no-idle"}
 MOST_MACHINES, MOST_RECORD_WORDS = 64, 10**7
-LARGEST_POLISHED, LARGEST_RETIMED = 64, 256  # past these, the time is better spent on the order
 STEPS = 8  # for each of `trials`
-WINDOW_SCALES = (0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 3)
+# Where stages have so many machines, jobs overtake each other all the time. One order then gets
+# only this part of its usual share, and the general engine starts as hot as it would alone.
+WIDE_STAGE, WIDE_SHARE = 5, 0.25
+SECONDS_TO_COMPILE = 2  # a shorter run would end before the general engine was ready
 START_PULLS = (1, 3, 7, 15)
 
 
@@ -70,7 +75,7 @@ def handles(problem: Problem) -> bool:
         shop.machines.max() <= MOST_MACHINES
         and len(shop.jobs) * shop.machines.sum() <= MOST_RECORD_WORDS
     )
-    return small and not problem.features & BEYOND and not problem.pinned
+    return small and shop.on_grid and not problem.features & BEYOND and not problem.pinned
 
 
 def suits(problem: Problem) -> bool:
@@ -83,36 +88,35 @@ def suits(problem: Problem) -> bool:
     return handles(problem) and (len(problem.shop.jobs) > 16 or exact_on_line)
 
 
-def prepare(problem: Problem, arrays: Arrays) -> Arrays:
+def _arrays(source: Source, arrays: Arrays) -> Arrays:
     """Adds first orders that group the families within windows of several lengths."""
+    problem, arrays = source.problem, PLANT.arrays(source, arrays)
     starts, count = np.tile(arrays.order, (len(WINDOW_SCALES) * 2, 1)), int(arrays.count)
     if arrays.seeded:
-        assert arrays.floor is not None
         # Work that is over, or must lead, is out of the moves' way.
         stays = np.where(
-            np.any(arrays.floor.sizes, axis=0), arrays.floor.locked, arrays.floor.locked - 1
+            np.any(arrays.tables.floor.sizes, axis=0),
+            arrays.tables.floor.locked,
+            arrays.tables.floor.locked - 1,
         )
-        stays = np.where(np.any(arrays.floor.locked), arrays.floor.locked, stays)
+        stays = np.where(np.any(arrays.tables.floor.locked), arrays.tables.floor.locked, stays)
         starts[:, :count] = arrays.order[np.argsort(stays[arrays.order[:count]], kind="stable")]
-    elif windows := usual_windows(problem.shop):
-        tour = family_tour(problem.shop)
-        for at in range(len(starts) - 1):
-            scaled = max(1, round(windows * WINDOW_SCALES[at // 2]))
-            starts[at, :count] = grouped_order(problem, scaled, tour, stagger=at % 2 == 0)
-    return arrays._replace(starts=starts)
+    else:
+        for at, order in enumerate(candidate_orders(problem, len(starts))):
+            starts[at, :count] = order
+    return arrays._replace(tables=arrays.tables._replace(starts=starts))
 
 
 def _guide(run: Run) -> list[Any]:
     arrays, settings = run.arrays, run.parameters
-    assert arrays.floor is not None
     jobs, machines = arrays.count.astype(jnp.float32), arrays.machines.sum().astype(jnp.float32)
-    ends = settings["end_weight"] * (1 << arrays.floor.end_shift)
+    ends = settings["end_weight"] * (1 << arrays.tables.floor.end_shift)
     if run.sizes.rules.makespan:
         return [1, 0, settings["setup_weight"] * 2 / machines, 0.3 * ends / machines]
     weight = (
-        arrays.floor.late.sum()
+        arrays.tables.floor.late.sum()
         / jobs
-        * (arrays.floor.shift_weight == 0)
+        * (arrays.tables.floor.shift_weight == 0)
         * (not run.sizes.rules.retime)
     )
     return [1, 0, settings["setup_weight"] * weight, ends / jobs * weight]
@@ -121,7 +125,7 @@ def _guide(run: Run) -> list[Any]:
 def _evaluate(run: Run, position: Position, pulls: Array | int = 0) -> tuple[Position, Array]:
     pulls = jnp.broadcast_to(jnp.asarray(pulls, jnp.int32), len(position.order))
     scores, listed = dispatch(
-        run.arrays.floor, run.arrays.records, *position, pulls, **plant_flags(run)
+        run.tables.floor, run.tables.records, *position, pulls, **plant_flags(run)
     )
     choices = jnp.take_along_axis(
         jnp.moveaxis(listed, 2, 0), inverse(position.order)[..., None], axis=1
@@ -132,21 +136,19 @@ def _evaluate(run: Run, position: Position, pulls: Array | int = 0) -> tuple[Pos
 def _start(run: Run) -> Position:
     """The best of the first orders, each with several pulls."""
     arrays = run.arrays
-    assert arrays.plan is not None
-    orders = jnp.repeat(arrays.starts, len(START_PULLS), axis=0)
-    pulls = jnp.tile(jnp.array(START_PULLS, jnp.int32), len(arrays.starts))
+    orders = jnp.repeat(arrays.tables.starts, len(START_PULLS), axis=0)
+    pulls = jnp.tile(jnp.array(START_PULLS, jnp.int32), len(arrays.tables.starts))
     best = jnp.argmin(dispatched(run, orders, pulls)[:, 0])
     position = _evaluate(
         run,
-        Position(orders[best][None], jnp.pad(arrays.plan.pin.T, ((0, 0), (0, 1)))[None]),
+        Position(orders[best][None], jnp.pad(arrays.tables.plan.pin.T, ((0, 0), (0, 1)))[None]),
         pulls[best],
     )[0]
     return jax.tree.map(lambda array: jnp.repeat(array, run.particles, axis=0), position)
 
 
 def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
-    floor, steps = run.arrays.floor, inner_steps(STEPS) * run.parameters["trials"]
-    assert floor is not None
+    floor, steps = run.tables.floor, inner_steps(STEPS) * run.parameters["trials"]
     weights, temperature = guided(run, particles, temperature, _guide(run))
     stays = run.real & jnp.where(floor.locked.any(), floor.locked < 0, ~floor.sizes.any(axis=0))
     settings, rules = run.parameters, run.sizes.rules
@@ -170,7 +172,7 @@ def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
     allowed = allowances(run.draw(1), temperature, (run.particles, steps, TRIALS))
     *position, score = sweep(
         floor,
-        run.arrays.records,
+        run.tables.records,
         *particles.position,
         particles.score,
         trials,
@@ -195,7 +197,7 @@ def export(run: Run, position: Position) -> Any:
     if run.sizes.plain:
         return position.order
     pin, rules = position.choices[:, :-1].T, run.sizes.rules
-    hold = holds_of(run.arrays.floor, jnp) * (position.choices[:, -1] <= 0) * rules.retime
+    hold = holds_of(run.tables.floor, jnp) * (position.choices[:, -1] <= 0) * rules.retime
     plan = Plan(
         jnp.broadcast_to(inverse(position.order), pin.shape),
         pin,
@@ -204,17 +206,18 @@ def export(run: Run, position: Position) -> Any:
         jnp.int32(0),
     )
     flags = rules._replace(retime=False)._asdict()
-    return only(decode(run.arrays.floor, jax.tree.map(lambda array: array[None], plan), **flags))
+    return only(decode(run.tables.floor, jax.tree.map(lambda array: array[None], plan), **flags))
 
 
 def _search_and_polish(search: Search) -> None:
-    rules, share = search.sizes.rules, search.parameters["order_share"]
-    polishes = share < 1 and search.sizes.size <= (
-        LARGEST_RETIMED if rules.retime else LARGEST_POLISHED * (not rules.one_order)
-    )
-    if not polishes or search.lead.left() < 2:
+    share = search.parameters["order_share"]
+    is_short = search.lead.left() < SECONDS_TO_COMPILE and not search.counted
+    if share == 1 or is_short or search.sizes.plain:
         return search.swarm(search.lead.left())
-    switch = search.hand_over(operations.ENGINE, operations.POLISH)
+    polish = general.POLISH
+    if search.problem.shop.machines.mean() >= WIDE_STAGE:
+        share, polish = WIDE_SHARE * share, {}
+    switch = search.hand_over(general.ENGINE, polish)
     search.swarm(share * search.lead.left(), cooling=True)
     switch()
     search.swarm(search.lead.left(), cooling=True)
@@ -229,19 +232,16 @@ def _work(sizes: Sizes, shop: Shop, parameters: Mapping[str, Number]) -> float:
     return STEPS * parameters["trials"] * (fixed + each * shop.times.size)
 
 
-ENGINE = engine_of(
+def _solution_of(arrays: Arrays, order: Ints) -> Position:
+    choices = np.zeros((len(order), len(arrays.machines) + 1), np.int32)
+    return Position._make((order.astype(np.int32), choices))
+
+
+ENGINE = Engine(
     "plant",
-    "plant",
-    Encoding(_start, _evaluate, _moves),
+    annealing(Encoding(_start, _evaluate, _moves)),
+    PLANT._replace(arrays=_arrays, export=export, solution_of=_solution_of, footprint=4),
     PARAMETERS,
     particles=lambda sizes: 1,
-    export=export,
-    schedule=schedule_of,
-    prepare=prepare,
-    solution_of=lambda arrays, order: Position._make(
-        (order.astype(np.int32), np.zeros((len(order), len(arrays.machines) + 1), np.int32))
-    ),
-    direct=_search_and_polish,
-    footprint=4,
-    work=_work,
+    pacing=Pacing(_work, _search_and_polish),
 )

@@ -1,1 +1,0 @@
-"""Shops with any features: unequal machines, setups, calendars, replanning."""

@@ -1,0 +1,66 @@
+"""The general engine's arrays, and the way from a listing on them to its score and its schedule."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxffs.kernels.general.decoding import Decoded, decode
+from jaxffs.kernels.general.tables import Listing, Tables
+from jaxffs.methods.auto.general.starts import first_listings
+from jaxffs.search.arrays import Arrays, Source
+from jaxffs.search.engine import Layout, Run
+from jaxffs.search.general_tables import OpenWork, tables_of
+from jaxffs.shop.frontier import Frontier
+from jaxffs.shop.problem import Problem
+from jaxffs.shop.schedule import Schedule
+
+NUMBERS_PER_OPERATION = 8  # that a particle holds, with its best and a twin's working memory
+
+
+class GeneralTables(NamedTuple):
+    shop: Tables
+    starts: Listing
+    mean_time: Any  # int32: of an operation
+    has_families: Any  # whether changing between them takes time
+
+
+def _arrays(source: Source, arrays: Arrays) -> Arrays:
+    work = OpenWork(source.problem)
+    shop = tables_of(work, source.costs, source.jobs)
+    starts = first_listings(work, source.costs, source.start, len(shop.operations))
+    mean_time = np.int32(max(1, work.shop.operations.time.mean()))
+    return arrays._replace(
+        tables=GeneralTables(shop, starts, mean_time, np.bool_(bool(work.shop.setups)))
+    )
+
+
+def extent(run: Run) -> dict[str, int]:
+    assert run.sizes.extent
+    return run.sizes.extent._asdict()
+
+
+def decoded(run: Run, listing: Listing, setup_weights: Array | None = None) -> Decoded:
+    if setup_weights is None:
+        setup_weights = jnp.zeros(len(listing.order), jnp.int32)
+    return decode(run.tables.shop, listing, setup_weights, **extent(run))  # type: ignore[no-any-return]
+
+
+def _export(run: Run, listing: Listing) -> tuple[Array, ...]:
+    found = decoded(run, jax.tree.map(lambda array: array[None], listing))
+    return found.taken[0], found.start[0], found.end[0]
+
+
+def _schedule(problem: Problem, exported: tuple[Any, ...]) -> Schedule:
+    shop, front = problem.shop, Frontier(problem)
+    operations = np.flatnonzero(front.open)
+    taken, start, end = (array[: len(operations)] for array in exported)
+    planned = Schedule.from_columns(
+        shop, operations, taken[:, : shop.operations.size.max()], start, end
+    )
+    return Schedule.from_rows(front.rows + planned.rows()) if front.rows else planned
+
+
+LAYOUT = Layout("general", _arrays, _schedule, _export, footprint=NUMBERS_PER_OPERATION)

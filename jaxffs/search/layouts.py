@@ -1,0 +1,109 @@
+"""The layouts on which a solution is an order of jobs, from the fastest to the most general."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxffs.kernels.factory.decoder import Plan
+from jaxffs.kernels.factory.floor import Floor
+from jaxffs.kernels.line.rules import BLOCK, Line
+from jaxffs.search.arrays import SUMS, Arrays, Source
+from jaxffs.search.engine import Layout
+from jaxffs.search.evaluation import schedule_of
+from jaxffs.search.floor import floor_of, plan_of, records_of
+from jaxffs.search.padding import Words, padded, rounded_up
+from jaxffs.shop.exact import Shop
+from jaxffs.shop.problem import Problem
+
+LARGEST_DELAY_MATRIX = 10_000
+ROWS_AT_ONCE = 256  # of a delay matrix, to keep the work in the cache
+
+
+class NoWaitTables(NamedTuple):
+    delays: Any  # int32 [jobs + 1, jobs + 1], as `kernels.delay_matrix`
+    successors: Any = None  # int32 [jobs + 1, candidates]
+
+
+class StagedTables(NamedTuple):
+    """For the decoder that goes stage by stage."""
+
+    floor: Floor
+    plan: Plan  # a first schedule
+
+
+class PlantTables(NamedTuple):
+    floor: Floor
+    plan: Plan
+    records: Any  # as `kernels.factory.plant` reads them
+    starts: Any = None  # int32 [orders, jobs]
+
+
+def line_of(shop: Shop, jobs: int) -> Line:
+    jobs, (count, stages) = rounded_up(jobs, BLOCK), shop.times.shape
+    # The row after the jobs' holds the first setups.
+    between = np.zeros(((jobs + 1) * bool(shop.setups), jobs + 1, stages), np.int32)
+    for stage, (setups,) in shop.setups.items():
+        between[:count, :count, stage] = setups.between[np.ix_(shop.family, shop.family)]
+        between[jobs, :count, stage] = setups.first[shop.family]
+    sides = np.zeros((2, 0, jobs, stages), np.int32)
+    if shop.setups:
+        sides = np.stack([between, between.swapaxes(0, 1)])[:, :, :jobs]
+    by_block = sides.reshape(2, len(between), jobs // BLOCK, BLOCK, stages)
+    around = np.ascontiguousarray(by_block.transpose(2, 1, 0, 4, 3))
+    return Line._make((padded(shop.times, jobs), np.int32(count), between, around))
+
+
+def _delays(times: Words) -> Words:
+    """As `kernels.delay_matrix`, without compiling."""
+    rows = np.pad(times, ((0, 1), (0, 0)))
+    leaves = np.cumsum(rows, axis=1, dtype=np.int32)
+    delays = np.zeros((len(rows), len(rows)), np.int32)
+    for ends, starts in zip(leaves.T, (leaves - rows).T):
+        for first in range(0, len(rows), ROWS_AT_ONCE):
+            part = slice(first, first + ROWS_AT_ONCE)
+            np.maximum(delays[part], ends[part, None] - starts, out=delays[part])
+    return delays
+
+
+def _with_line(source: Source, arrays: Arrays) -> Arrays:
+    return arrays._replace(tables=line_of(source.problem.shop, source.jobs))
+
+
+def _with_delays(source: Source, arrays: Arrays) -> Arrays:
+    return arrays._replace(tables=NoWaitTables(_delays(arrays.times)))
+
+
+def _with_plan(source: Source, arrays: Arrays) -> Arrays:
+    return arrays._replace(tables=plan_of(source.problem, arrays.order, source.start))
+
+
+def _with_floor(source: Source, arrays: Arrays) -> Arrays:
+    floor = floor_of(source.problem, source.costs, source.jobs, source.sizes.slots)
+    return arrays._replace(tables=StagedTables(floor, _with_plan(source, arrays).tables))
+
+
+def _with_records(source: Source, arrays: Arrays) -> Arrays:
+    floor, plan = _with_floor(source, arrays).tables
+    records = records_of(floor, source.sizes.rules.retime)
+    return arrays._replace(tables=PlantTables(floor, plan, records))
+
+
+PERMUTATION = Layout("permutation", lambda source, arrays: arrays, schedule_of)
+LINE = Layout("line", _with_line, schedule_of)
+NO_WAIT = Layout("no-wait", _with_delays, schedule_of)
+HYBRID = Layout("hybrid", _with_plan, schedule_of)
+PLANT = Layout("plant", _with_records, schedule_of)
+STAGED = Layout("staged", _with_floor, schedule_of)
+FOR_ORDERS = (PERMUTATION, NO_WAIT, HYBRID, PLANT, STAGED)
+
+
+def fastest_for_orders(problem: Problem) -> Layout:
+    """Of those that handle all of a problem's features."""
+    features = problem.features
+    if not features:
+        return PERMUTATION
+    if features == {"no-wait"} and len(problem.shop.jobs) <= LARGEST_DELAY_MATRIX:
+        return NO_WAIT
+    if features == {"parallel machines"}:
+        return HYBRID
+    return PLANT if features <= {"setups", "release dates", *SUMS} else STAGED
