@@ -1,7 +1,7 @@
 """Slow, obvious evaluators that share nothing with jaxffs."""
 
 from fractions import Fraction
-from itertools import pairwise, permutations
+from itertools import pairwise, permutations, product
 from math import inf
 
 
@@ -195,9 +195,37 @@ def _setup(shop, stage, machine, before, after):
     return _number(own.get(old, {}).get(new, table.get(old, {}).get(new, 0)))
 
 
-def _assert_work_is_done(shop, job, stage, op):
-    time, machines = job["times"][stage], op["machines"]
-    assert len(set(machines)) == len(machines) == (job.get("sizes") or [1] * (stage + 1))[stage]
+def _route(shop, job):
+    """The job's steps, each with its stage's index."""
+    if "steps" in job:
+        stages = _stage_names(shop)
+        return [step | {"stage": stages.index(step["stage"])} for step in job["steps"]]
+    sizes = job.get("sizes") or [1] * len(job["times"])
+    return [
+        {"stage": stage, "time": time, "size": sizes[stage]}
+        for stage, time in enumerate(job["times"])
+        if time is not None
+    ]
+
+
+def _by_step(shop, operations):
+    """By job and place in its route: the step, with the operation's keys but the stage's index."""
+    stages, jobs = _stage_names(shop), {job["name"]: job for job in shop["jobs"]}
+    found = {}
+    for op in operations:
+        if op["job"] in jobs:
+            route = _route(shop, jobs[op["job"]])
+            visited = [stages[step["stage"]] for step in route]
+            assert op["stage"] in visited
+            place = op["step"] - 1 if "step" in op else visited.index(op["stage"])
+            assert 0 <= place < len(route) and visited[place] == op["stage"]
+            found[op["job"], place] = route[place] | op | {"stage": route[place]["stage"]}
+    return {key: op | {"next": found.get((key[0], key[1] + 1))} for key, op in found.items()}
+
+
+def _assert_work_is_done(shop, job, op):
+    time, stage, machines = op["time"], op["stage"], op["machines"]
+    assert len(set(machines)) == len(machines) == op.get("size", 1)
     assert op["start"] >= job.get("release", 0)
     assert op["start"] <= op["end"] <= shop.get("calendar_end", inf)
     for machine in machines:
@@ -211,22 +239,34 @@ def _assert_work_is_done(shop, job, stage, op):
             assert not down[0][0] and not down[-1][0]
 
 
-def _leaves(shop, job, stage, ops):
-    """When the job gives up its machines at a stage."""
-    later = [
-        op["start"] for (name, s), op in sorted(ops.items()) if name == job["name"] and s > stage
-    ]
-    blocks = shop.get("blocking") or shop["stages"][stage].get("blocking")
-    if blocks and later and stage + 1 not in job.get("lifted_after", ()):
-        return later[0]
-    return ops[job["name"], stage]["end"]
+def _assert_wait_is_kept(shop, job, op):
+    least = op.get("wait", 0)
+    most = least if shop["no_wait"] else op.get("max_wait", inf)
+    assert least <= op["next"]["start"] - op["end"] <= (inf if job.get("may_wait") else most)
+
+
+def _assert_resources_suffice(shop, ops):
+    for resource in shop.get("resources", []):
+        users = [op for op in ops.values() if resource["name"] in op.get("needs", ())]
+        for moment in (op["start"] for op in users):
+            assert sum(op["start"] <= moment < op["end"] for op in users) <= resource.get(
+                "count", 1
+            )
+
+
+def _leaves(shop, job, op):
+    """When the job gives up the operation's machines."""
+    blocks = shop.get("blocking") or shop["stages"][op["stage"]].get("blocking")
+    if blocks and op["next"] and op["stage"] + 1 not in job.get("lifted_after", ()):
+        return op["next"]["start"]
+    return op["end"]
 
 
 def _assert_machine_is_not_shared(result, stage, machine, ops):
     shop, replan = result["instance"], result.get("replan") or {}
     jobs = {job["name"]: job for job in shop["jobs"]}
-    line = [op for (_, s), op in ops.items() if s == stage and machine in op["machines"]]
-    line.sort(key=lambda op: (op["start"], op["end"], _leaves(shop, jobs[op["job"]], stage, ops)))
+    line = [op for op in ops.values() if op["stage"] == stage and machine in op["machines"]]
+    line.sort(key=lambda op: (op["start"], op["end"], _leaves(shop, jobs[op["job"]], op)))
     under_way = [
         each["left"]
         for each in replan.get("changeovers") or ()
@@ -234,7 +274,7 @@ def _assert_machine_is_not_shared(result, stage, machine, ops):
     ]
     for earlier, op in pairwise([None, *line]):
         before, job = earlier and jobs[earlier["job"]], jobs[op["job"]]
-        free = _leaves(shop, before, stage, ops) if earlier else 0
+        free = _leaves(shop, before, earlier) if earlier else 0
         setup = _setup(shop, stage, machine, before, job)
         assert free <= op["start"]
         now = replan.get("at", inf)
@@ -252,12 +292,18 @@ def _assert_machine_is_not_shared(result, stage, machine, ops):
         assert not (shop.get("no_idle") and earlier) or gap == setup
 
 
+def _keeps_one_order(shop):
+    is_line = all(len(_machine_names(stage)) == 1 for stage in shop["stages"])
+    has_routes = any("steps" in job or "after" in job for job in shop["jobs"])
+    return is_line and not (has_routes or shop.get("overtaking") or shop.get("resources"))
+
+
 def _assert_one_order(ops):
     """Takes away jobs that no other must precede, until none is left."""
     precedes = {
-        (a[0], b[0])
-        for a, b in permutations(ops, 2)
-        if a[1] == b[1] and ops[a]["start"] + ops[a]["end"] < ops[b]["start"] + ops[b]["end"]
+        (a["job"], b["job"])
+        for a, b in permutations(ops.values(), 2)
+        if a["stage"] == b["stage"] and a["start"] + a["end"] < b["start"] + b["end"]
     }
     while precedes:
         leaders = {a for a, _ in precedes} - {b for _, b in precedes}
@@ -272,12 +318,12 @@ def _is_cut(shop, stage, op, now):
 
 
 def _assert_past_is_kept(result, ops):
-    replan, stages = result["replan"], _stage_names(result["instance"])
+    replan = result["replan"]
     past = replan.get("actual") or [op for op in replan["previous"] if op["start"] < replan["at"]]
-    past = {(op["job"], stages.index(op["stage"])): op for op in past}
+    past = _by_step(result["instance"], past)
     for cell, op in ops.items():
         old = past.get(cell)
-        is_cut = old and _is_cut(result["instance"], cell[1], old, replan["at"])
+        is_cut = old and _is_cut(result["instance"], op["stage"], old, replan["at"])
         if old and (not is_cut or op["start"] < replan["at"]):
             assert (op["start"], op["machines"]) == (old["start"], old["machines"])
         else:
@@ -286,30 +332,30 @@ def _assert_past_is_kept(result, ops):
 
 def assert_feasible(result):
     """Replays a result's dictionary, moment by moment where there are breaks."""
-    shop, stages = result["instance"], _stage_names(result["instance"])
+    shop = result["instance"]
     jobs = {job["name"]: job for job in shop["jobs"]}
-    assert all(op["stage"] in stages for op in result["operations"])
-    ops = {(op["job"], stages.index(op["stage"])): op for op in result["operations"]}
-    wanted = {
-        (name, s)
-        for name, job in jobs.items()
-        for s, time in enumerate(job["times"])
-        if time is not None
-    }
-    assert set(ops) == wanted and len(ops) == len(result["operations"])
-    for (name, stage), op in ops.items():
-        _assert_work_is_done(shop, jobs[name], stage, op)
-        if earlier := [ops[name, s]["end"] for s in range(stage) if (name, s) in ops]:
-            may_wait = not shop["no_wait"] or jobs[name].get("may_wait")
-            assert op["start"] >= earlier[-1] if may_wait else op["start"] == earlier[-1]
-    for stage, machine in {(s, k) for (_, s), op in ops.items() for k in op["machines"]}:
+    ops = _by_step(shop, result["operations"])
+    assert len(ops) == len(result["operations"])
+    assert len(ops) == sum(len(_route(shop, job)) for job in jobs.values())
+    for (name, _), op in ops.items():
+        _assert_work_is_done(shop, jobs[name], op)
+        if op["next"]:
+            _assert_wait_is_kept(shop, jobs[name], op)
+        parts = jobs[name].get("after", ())
+        assert all(other["end"] <= op["start"] for other in ops.values() if other["job"] in parts)
+    for stage, machine in {(op["stage"], k) for op in ops.values() for k in op["machines"]}:
         _assert_machine_is_not_shared(result, stage, machine, ops)
-    if all(len(_machine_names(stage)) == 1 for stage in shop["stages"]):
+    _assert_resources_suffice(shop, ops)
+    if _keeps_one_order(shop):
         _assert_one_order(ops)
     if result.get("replan"):
         _assert_past_is_kept(result, ops)
     assert result["makespan"] == max(op["end"] for op in ops.values())
     assert _number(result["value"]) == value(result)
+
+
+def _key(op):
+    return op["job"], op["stage"], op.get("step")
 
 
 def value(result):
@@ -324,7 +370,7 @@ def value(result):
         return max(ends.values())
     if result["objective"] == "flow-time":
         return sum(ends[job["name"]] - _number(job.get("release", 0)) for job in jobs)
-    old = {(op["job"], op["stage"]): op for op in replan["previous"]} if replan else {}
+    old = {_key(op): op for op in replan["previous"]} if replan else {}
     aim = replan.get("objective") if replan else result["objective"]
     total = max(ends.values()) * (aim == "makespan")
     for job in jobs:
@@ -344,7 +390,7 @@ def value(result):
         return total
     deviation = 0
     for op in result["operations"]:
-        if was := old.get((op["job"], op["stage"])):
+        if was := old.get(_key(op)):
             moved, new, then = (
                 op["machines"] != was["machines"],
                 _number(op["start"]),
@@ -355,3 +401,64 @@ def value(result):
             )
             deviation += moved * _number(replan["move_cost"])
     return (1 - _number(replan["stability"])) * total + _number(replan["stability"]) * deviation
+
+
+def best_plant_value(shop, objective):
+    """The optimum of a tiny plant without breaks, by every order and machine of its operations.
+
+    Each choice of sequences is timed by raising starts until every rule holds, so that a longest
+    wait can push an earlier step back. Operations must take time.
+    """
+    jobs = {job["name"]: job for job in shop["jobs"]}
+    steps = {
+        (name, place): step
+        for name, job in jobs.items()
+        for place, step in enumerate(_route(shop, job))
+    }
+    counts = {resource["name"]: resource.get("count", 1) for resource in shop.get("resources", [])}
+
+    def holdings(step):
+        """Each choice of a machine with its time, and of a copy of every resource."""
+        machines = range(len(_machine_names(shop["stages"][step["stage"]])))
+        times = step["time"] if isinstance(step["time"], list) else [step["time"]] * len(machines)
+        copies = [[(name, k) for k in range(counts[name])] for name in step.get("needs", ())]
+        able = [machine for machine in machines if times[machine] is not None]
+        return [(times[k], [(step["stage"], k), *held]) for k in able for held in product(*copies)]
+
+    def arcs_of(time, lines):
+        """Triples (a, b, lag): b starts at least lag after a starts."""
+        for (name, place), step in steps.items():
+            this, following = (name, place), (name, place + 1)
+            if following in steps:
+                yield this, following, time[this] + step.get("wait", 0)
+            if "max_wait" in step:
+                yield following, this, -time[this] - step["max_wait"]
+            parts = [key for key in steps if key[0] in jobs[name].get("after", ())]
+            yield from ((part, this, time[part]) for part in parts)
+        for (holder, machine), line in lines:
+            for a, b in pairwise(line):
+                is_machine = holder not in counts
+                setup = is_machine and _setup(shop, holder, machine + 1, jobs[a[0]], jobs[b[0]])
+                yield a, b, time[a] + setup
+
+    def timed_value(time, lines):
+        start = {key: jobs[key[0]].get("release", 0) for key in steps}
+        arcs = list(arcs_of(time, lines))
+        for _ in range(len(steps) + 1):
+            broken = [(a, b, lag) for a, b, lag in arcs if start[b] < start[a] + lag]
+            if not broken:
+                ops = [{"job": key[0], "end": start[key] + time[key]} for key in steps]
+                return value({"instance": shop, "objective": objective, "operations": ops})
+            for a, b, lag in broken:
+                start[b] = max(start[b], start[a] + lag)
+        return inf
+
+    best = inf
+    for choice in product(*map(holdings, steps.values())):
+        time, users = {}, {}
+        for key, (time[key], held) in zip(steps, choice):
+            for each in held:
+                users.setdefault(each, []).append(key)
+        for lines in product(*map(permutations, users.values())):
+            best = min(best, timed_value(time, list(zip(users, lines))))
+    return best

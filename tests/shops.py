@@ -3,6 +3,7 @@
 import datetime
 import io
 import os
+import random
 import subprocess
 import sys
 from pathlib import Path
@@ -31,6 +32,59 @@ def hard_tables(jobs, stages):
 
 def random_orders(count, jobs, seed=0):
     return np.argsort(np.random.default_rng(seed).random((count, jobs)), axis=1).astype(np.int32)
+
+
+PLANT_RULES = ("unequal", "setups", "release", "wait", "max_wait", "needs", "after")
+BREAKS = ("downtime", "shifts", "pause")
+
+
+def random_plant(seed, rules, jobs=5, steps=3, machines=(2, 1, 2)):
+    """A small shop whose jobs have their own routes, with each of `rules` here and there."""
+    rng = random.Random(seed)
+    stages = [{"name": f"S{at}", "machines": count} for at, count in enumerate(machines)]
+
+    def sometimes(rule):
+        return rule in rules and rng.random() < 0.4
+
+    def step(is_last):
+        stage = rng.choice(stages)
+        least = 0 if "zeros" in rules and "setups" not in stage else 1
+        found = {"stage": stage["name"], "time": rng.randint(least, 6)}
+        if sometimes("unequal"):
+            others = [rng.choice([None, 2, 5]) for _ in range(stage["machines"] - 1)]
+            found["time"] = rng.sample([found["time"], *others], stage["machines"])
+        if not is_last and sometimes("wait"):
+            found["wait"] = rng.randint(1, 5)
+        if not is_last and sometimes("max_wait"):
+            found["max_wait"] = found.get("wait", 0) + rng.randint(0, 3)
+        if sometimes("needs"):
+            found["needs"] = rng.choice([["tool"], ["operator"], ["tool", "operator"]])
+        return found
+
+    def job(number):
+        length = rng.randint(max(1, steps - 1), steps)
+        found = {"name": f"J{number}", "family": rng.choice("ab"), "due": rng.randint(3, 6 * jobs)}
+        found["steps"] = [step(place == length - 1) for place in range(length)]
+        if sometimes("release"):
+            found["release"] = rng.randint(1, 9)
+        if number and sometimes("after"):
+            found["after"] = [f"J{part}" for part in rng.sample(range(number), min(number, 2))]
+        return found
+
+    for stage in stages:
+        if sometimes("setups"):
+            stage["setups"] = {"a": {"b": rng.randint(1, 4)}, "b": {"a": rng.randint(1, 4)}}
+        if sometimes("blocking"):
+            stage["blocking"] = True
+    shop = {"stages": stages, "jobs": [job(number) for number in range(jobs)]}
+    if "needs" in rules:
+        shop["resources"] = [{"name": "tool", "count": 1}, {"name": "operator", "count": 2}]
+    pause = "pause" in rules
+    if "downtime" in rules:
+        shop["downtime"] = [{"stage": "S0", "machine": 1, "start": 4, "end": 9, "pause": pause}]
+    if "shifts" in rules:
+        shop["shifts"] = [{"start": 0, "end": 40, "every": 45, "pause": pause}]
+    return shop
 
 
 JAXFFS = [sys.executable, "-P", "-m", "jaxffs"]

@@ -11,19 +11,21 @@ import pytest
 import jaxffs
 import oracles
 from jaxffs.formats.reading import events
-from jaxffs.runs.request import Account, Request
+from jaxffs.runs.request import Request
+from jaxffs.runs.results import Account, result_of
 from jaxffs.runs.settings import Settings
 from jaxffs.shop.problem import Problem
+from shops import BREAKS, PLANT_RULES, random_plant
 
 
 def plan(stages, jobs, operations, **more):
-    """An operation is its job, stage, machines, start and end."""
+    """An operation is its job, stage, machines, start and end, and perhaps its step."""
     shop = {
         "no_wait": False,
         "stages": [{"name": name} | stage for name, stage in zip("ST", stages)],
         "jobs": [{"name": name} | job for name, job in zip("AB", jobs)],
     }
-    keys = ("job", "stage", "machines", "start", "end")
+    keys = ("job", "stage", "machines", "start", "end", "step")
     listed = [dict(zip(keys, operation)) for operation in operations]
     return scored({"instance": shop | more, "objective": "makespan", "operations": listed})
 
@@ -57,6 +59,13 @@ APART = [("A", "S", [1], 0, 2), ("B", "S", [1], 5, 7)]
 LATE = [("A", "S", [1], 5, 7)]
 SHIFTS = [{"start": 0, "end": 9, "every": 20}, {"stage": "S", "start": 5, "end": 9, "every": 20}]
 PAUSE = [{"start": 3, "end": 5, "pause": True}]
+RETURNS = [("A", "S", [1], 0, 2, 1), ("A", "S", [1], 4, 6, 2)]
+WITH_TOOL = {"steps": [{"stage": "S", "time": 2, "needs": ["tool"]}]}
+ON_TWO_MACHINES = [("A", "S", [1], 0, 2, 1), ("B", "S", [2], 5, 7, 1)]
+
+
+def twice(**first):
+    return [{"steps": [{"stage": "S", "time": 2} | first, {"stage": "S", "time": 2}]}]
 
 
 def moved(start, end, **more):
@@ -122,6 +131,15 @@ MUTANTS = {
     "off shift": (plan([ONE], [RED], LATE, shifts=SHIFTS[:1]), 0, moved(10, 12)),
     "the shop's shift for the stage's": (plan([ONE], [RED], LATE, shifts=SHIFTS), 0, moved(0, 2)),
     "past the calendar": (plan([ONE], [RED], LATE, calendar_end=7), 0, moved(6, 8)),
+    "order of steps": (plan([TWO], twice(), RETURNS), 0, moved(7, 9)),
+    "least wait": (plan([ONE], twice(wait=2), RETURNS), 1, moved(3, 5)),
+    "longest wait": (plan([ONE], twice(max_wait=2), RETURNS), 1, moved(5, 7)),
+    "assembly": (plan([TWO], [RED, BLUE | {"after": ["A"]}], APART), 1, moved(1, 3, machines=[2])),
+    "resource": (
+        plan([TWO], [WITH_TOOL] * 2, ON_TWO_MACHINES, resources=[{"name": "tool"}]),
+        1,
+        moved(1, 3),
+    ),
     "another's operation": (plan([TWO], [RED, BLUE], APART), 1, {"job": "A"}),
 }
 
@@ -153,7 +171,7 @@ def test_a_replan_that_rewrites_the_past_is_refused_by_both(at, change):
 
 
 def first_plan(problem):
-    return Request(problem, Settings()).result(None, Account(0, 0))
+    return result_of(Request(problem, Settings()), [], Account(0, 0))
 
 
 RANDOM_SHOPS = {
@@ -167,13 +185,19 @@ RANDOM_SHOPS = {
 }
 
 
-@pytest.mark.parametrize("kind", RANDOM_SHOPS)
-def test_the_checker_and_the_oracle_agree_on_random_mutants(kind):
+def random_shop(kind, seed):
+    if kind == "routes":
+        return jaxffs.read(random_plant(seed, PLANT_RULES + BREAKS))
     machines, features, rules = RANDOM_SHOPS[kind]
+    shop = jaxffs.generate(5, machines, seed=seed, times=(1, 6), features=features.split())
+    return jaxffs.read(shop, **rules)
+
+
+@pytest.mark.parametrize("kind", [*RANDOM_SHOPS, "routes"])
+def test_the_checker_and_the_oracle_agree_on_random_mutants(kind):
     verdicts = []
     for seed in range(5):
-        shop = jaxffs.generate(5, machines, seed=seed, times=(1, 6), features=features.split())
-        result = first_plan(Problem(jaxffs.read(shop, **rules)))
+        result = first_plan(Problem(random_shop(kind, seed)))
         if kind == "replanned":
             result = first_plan(events.replanned(result, result.makespan // 3, [], None, {}))
         rng = np.random.default_rng(seed)
