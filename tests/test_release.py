@@ -22,7 +22,8 @@ def describe(thing):
     """A callable's parameters, with positions and defaults, and a class's own public members."""
     facts = []
     if inspect.isclass(thing):
-        members = [*vars(thing), *vars(thing).get("__annotations__", ())]
+        ours = [vars(kind) for kind in thing.__mro__ if kind.__module__.startswith("jaxffs")]
+        members = [name for own in ours for name in (*own, *own.get("__annotations__", ()))]
         facts += sorted({f".{name}" for name in members if not name.startswith("_")})
     if callable(thing) and thing not in (jaxffs.Result, jaxffs.InputError):
         for at, parameter in enumerate(inspect.signature(thing).parameters.values()):

@@ -1,98 +1,27 @@
-"""A schedule with its shop, its score, and how it was found."""
+"""A solution as users hold it, which can be saved, loaded and shown."""
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any, Self
 
-import msgspec
-
+from jaxffs.formats import writing
+from jaxffs.formats.solution import Solution
 from jaxffs.shop import spec
 from jaxffs.shop.checker import violations
-from jaxffs.shop.instance import Instance, instance_of
-from jaxffs.shop.numbers import Number, plain
+from jaxffs.shop.instance import instance_of
+from jaxffs.shop.numbers import plain
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.replanning import replan_decimals, replanning, stages_changing_over
-from jaxffs.shop.schedule import Schedule, Violation, decimals_needed, line_order
+from jaxffs.shop.schedule import Schedule, Violation, decimals_needed
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Result:
+class Result(Solution):
     """What `solve`, `reschedule` and `load` return.
 
     `status` is "optimal" only if the run proved it.
     """
-
-    problem: Problem  # these two are for jaxffs itself, and may change
-    schedule: Schedule
-    value: Number
-    makespan: Number
-    lower_bound: Number
-    status: str
-    method: str
-    seed: int
-    seconds: float
-    iterations: int = 0
-    parameters: Mapping[str, Number] = field(default_factory=dict)
-    trace: tuple[
-        tuple[int, float, Number], ...
-    ] = ()  # iteration, seconds and value at each improvement
-    right_shift_value: Number | None = None
-    interrupted: bool = False
-    stopped: str | None = None  # why the search ended
-    actual: tuple[spec.Operation, ...] = ()  # as typed into the plan's workbook
-
-    @property
-    def instance(self) -> Instance:
-        return self.problem.instance
-
-    @property
-    def objective(self) -> str:
-        return self.problem.objective
-
-    @cached_property
-    def operations(self) -> list[spec.Operation]:
-        return self.schedule.operations(self.instance.shop)
-
-    @property
-    def order(self) -> list[str]:
-        """The jobs by when they begin."""
-        return [self.instance.jobs[job] for job in self.order_indexes]
-
-    @property
-    def order_indexes(self) -> list[int]:
-        """The same as places in `instance.jobs`, from 0, as the kernels take them."""
-        jobs = len(self.instance.jobs)
-        if self.instance.shop.one_order:
-            return line_order(self.schedule, jobs)
-        return list(self.schedule.job_order(jobs).tolist())
-
-    def to_dict(self) -> dict[str, Any]:
-        scalars = (
-            "objective",
-            "value",
-            "makespan",
-            "lower_bound",
-            "status",
-            "method",
-            "seed",
-            "seconds",
-            "iterations",
-        )
-        data = {"format": spec.FORMAT, "instance": self.instance.to_dict()} | {
-            key: getattr(self, key) for key in scalars
-        }
-        data |= {
-            "parameters": dict(self.parameters),
-            "trace": [list(point) for point in self.trace],
-        }
-        data |= {"stopped": self.stopped} if self.stopped else {}
-        if replan := self.problem.replan:
-            data["replan"] = msgspec.to_builtins(
-                msgspec.structs.replace(replan.record, right_shift_value=self.right_shift_value)
-            )
-        return data | {"operations": msgspec.to_builtins(self.operations)}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
@@ -127,9 +56,7 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes .json, .csv, .xlsx, .png, .svg, .pdf or .html, atomically."""
-        from jaxffs.formats.writing import save
-
-        save(self, path)
+        writing.save(self, path)
 
     def _repr_html_(self) -> str:
         from jaxffs.formats.writing.page import notebook_view

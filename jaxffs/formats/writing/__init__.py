@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 
 from jaxffs.formats.files import check_writable, write_bytes
-from jaxffs.formats.result import Result
+from jaxffs.formats.solution import Solution
 from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, located, note, suggestion
 from jaxffs.shop.instance import Instance
@@ -24,7 +24,7 @@ _WRITERS = {
 DATA_SUFFIXES = (".json", ".csv", ".xlsx")  # the others are drawn
 
 
-def json_bytes(result: Result) -> bytes:
+def json_bytes(result: Solution) -> bytes:
     return msgspec.json.encode(result.to_dict()) + b"\n"
 
 
@@ -46,7 +46,7 @@ def check_output(path: Path, instance: Instance) -> None:
     check_writable(path)
 
 
-def save(result: Result, path: str | os.PathLike[str]) -> None:
+def save(result: Solution, path: str | os.PathLike[str]) -> None:
     check_output(path := Path(path), result.instance)
     module, writer = _WRITERS[path.suffix.lower()]
     with located(path):

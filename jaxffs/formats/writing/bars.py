@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxffs.formats.result import Result
+from jaxffs.formats.solution import Solution
 from jaxffs.formats.writing.view import (
     due_date,
     job_changes,
@@ -27,7 +27,7 @@ MOST_LABELLED_ROWS, MOST_FAMILIES, ROW_LABEL, JOB_COLOURS = 150, 48, 44, 8
 
 
 class Bars:
-    def __init__(self, result: Result, interactive: bool) -> None:
+    def __init__(self, result: Solution, interactive: bool) -> None:
         self.result, self.shop, self.interactive = result, result.problem.shop, interactive
         shop, replan = self.shop, result.problem.replan
         self.plans = (

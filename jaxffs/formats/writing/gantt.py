@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jaxffs.formats.result import Result
+from jaxffs.formats.solution import Solution
 from jaxffs.formats.writing.bars import JOB_COLOURS, MOST_LABELLED_ROWS, Bars, Spec
 from jaxffs.formats.writing.drawing import draw
 from jaxffs.formats.writing.view import shown, when
@@ -219,7 +219,7 @@ def _panel(chart: Bars, title: str, plan: Schedule, first: bool) -> Spec:
     )
 
 
-def gantt_spec(result: Result, interactive: bool = False) -> Spec:
+def gantt_spec(result: Solution, interactive: bool = False) -> Spec:
     chart = Bars(result, interactive)
     panels = [
         _panel(chart, title, plan, at == 0) for at, (title, plan) in enumerate(chart.plans.items())
@@ -242,13 +242,13 @@ def gantt_spec(result: Result, interactive: bool = False) -> Spec:
     return {"vconcat": panels, "resolve": resolve, "config": STYLE, "background": "white"} | top
 
 
-def png_bytes(result: Result) -> bytes:
+def png_bytes(result: Solution) -> bytes:
     return draw("vegalite_to_png", gantt_spec(result), scale=1.5, allowed_base_urls=[])
 
 
-def svg_bytes(result: Result) -> bytes:
+def svg_bytes(result: Solution) -> bytes:
     return draw("vegalite_to_svg", gantt_spec(result), allowed_base_urls=[])
 
 
-def pdf_bytes(result: Result) -> bytes:
+def pdf_bytes(result: Solution) -> bytes:
     return draw("vegalite_to_pdf", gantt_spec(result), allowed_base_urls=[])

@@ -2,7 +2,7 @@
 
 from base64 import b64encode
 
-from jaxffs.formats.result import Result
+from jaxffs.formats.solution import Solution
 from jaxffs.formats.writing import html
 from jaxffs.formats.writing.bars import Spec
 from jaxffs.formats.writing.gantt import STYLE, gantt_spec, png_bytes
@@ -13,7 +13,7 @@ MOST_TABLE_ROWS = 500
 MOST_NOTEBOOK_BARS = 20_000
 
 
-def _utilisation_spec(result: Result) -> Spec:
+def _utilisation_spec(result: Solution) -> Spec:
     shares = utilisation(result)
     stages = [printable(name) for name in result.instance.stages]
     values = [
@@ -50,7 +50,7 @@ def _utilisation_spec(result: Result) -> Spec:
     }
 
 
-def _convergence_spec(result: Result) -> Spec:
+def _convergence_spec(result: Solution) -> Spec:
     points = [
         {"seconds": seconds, "iteration": at, "value": value} for at, seconds, value in result.trace
     ]
@@ -91,7 +91,7 @@ def _convergence_spec(result: Result) -> Spec:
     }
 
 
-def _facts(result: Result) -> str:
+def _facts(result: Solution) -> str:
     return (
         "<dl>"
         + "".join(
@@ -110,7 +110,7 @@ def _listing(title: str, rows: list[list[str]]) -> str:
     return html.element("h2", title) + html.table(rows[: MOST_TABLE_ROWS + 1]) + more
 
 
-def page_bytes(result: Result) -> bytes:
+def page_bytes(result: Solution) -> bytes:
     shop, late = result.problem.shop, lateness(result.problem.shop, result.schedule)
     late_rows = [
         [shop.jobs[job], shown(due_date(shop, job)), str(shop.time(late[job]))]
@@ -138,7 +138,7 @@ def page_bytes(result: Result) -> bytes:
     return html.page(result.instance.name, parts)
 
 
-def notebook_view(result: Result) -> str:
+def notebook_view(result: Solution) -> str:
     facts = html.table(list(zip(*summary(result))))
     if len(result.schedule.job) > MOST_NOTEBOOK_BARS:
         return facts

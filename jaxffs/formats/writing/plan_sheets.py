@@ -5,7 +5,7 @@ from datetime import datetime
 from itertools import groupby
 from typing import Any
 
-from jaxffs.formats.result import Result
+from jaxffs.formats.solution import Solution
 from jaxffs.formats.writing.view import due_date, lateness, summary, utilisation, when
 from jaxffs.shop.work_lists import Booking, work_lists
 
@@ -17,13 +17,13 @@ HOW_TO_EDIT = (
 )
 
 
-def summary_rows(result: Result) -> list[tuple[Any, ...]]:
+def summary_rows(result: Solution) -> list[tuple[Any, ...]]:
     shares = zip(result.instance.stages, utilisation(result))
     busy = [(f"stage {name}, % busy", round(100 * share, 1)) for name, share in shares]
     return [*summary(result), (), *busy, (), ("to edit", HOW_TO_EDIT)]
 
 
-def _notes(result: Result) -> tuple[list[str], list[list[str]]]:
+def _notes(result: Solution) -> tuple[list[str], list[list[str]]]:
     """The headings of the columns that were set aside, and each job's cells."""
     jobs = result.instance.spec.jobs
     headings = list(dict.fromkeys(heading for job in jobs for heading in job.notes))
@@ -35,7 +35,7 @@ def _notes(result: Result) -> tuple[list[str], list[list[str]]]:
     return ["family"] * family + headings, cells
 
 
-def order_rows(result: Result) -> Iterator[list[Any]]:
+def order_rows(result: Solution) -> Iterator[list[Any]]:
     shop, (headings, notes) = result.problem.shop, _notes(result)
     late, unit = (
         lateness(shop, result.schedule),
@@ -71,7 +71,7 @@ def order_rows(result: Result) -> Iterator[list[Any]]:
         ]
 
 
-def work_list_rows(result: Result) -> tuple[list[str], dict[tuple[int, int], list[list[Any]]]]:
+def work_list_rows(result: Solution) -> tuple[list[str], dict[tuple[int, int], list[list[Any]]]]:
     """The headings, and the rows of each stage and machine."""
     shop, (about, notes) = result.problem.shop, _notes(result)
     late, dated, blocks = (

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
-from jaxffs.formats.result import Result
+from jaxffs.formats.solution import Solution
 from jaxffs.formats.writing.view import machine_names, when
 from jaxffs.shop.schedule import by_operation
 
@@ -26,7 +26,7 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
     return text.getvalue()
 
 
-def operation_rows(result: Result) -> Iterator[list[Any]]:
+def operation_rows(result: Solution) -> Iterator[list[Any]]:
     """Headings, then the operations by job and stage. `jaxffs check` reads this table back."""
     shop, dated = result.problem.shop, result.problem.shop.clock is not None
     old = by_operation(before for before, _ in result.problem.counterparts(result.schedule))
@@ -54,7 +54,7 @@ def operation_rows(result: Result) -> Iterator[list[Any]]:
         yield cells
 
 
-def csv_bytes(result: Result) -> bytes:
+def csv_bytes(result: Solution) -> bytes:
     text = csv_text(operation_rows(result))
     # Without the byte-order mark, Excel reads UTF-8 as its own code page.
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")

@@ -7,7 +7,7 @@ from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
-from jaxffs.formats.result import Result
+from jaxffs.formats.solution import Solution
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.numbers import Number
 from jaxffs.shop.schedule import NO_MACHINE, Row, Schedule
@@ -63,7 +63,7 @@ def lateness(shop: Shop, schedule: Schedule) -> list[int]:
     )
 
 
-def utilisation(result: Result) -> list[float]:
+def utilisation(result: Solution) -> list[float]:
     """For each stage, the share of its machines' working time up to the makespan that goes to jobs
     and setups.
     """
@@ -89,7 +89,7 @@ def utilisation(result: Result) -> list[float]:
     return list((busy / np.maximum(hours, 1)).tolist())
 
 
-def moves(result: Result) -> list[tuple[Row, Row]]:
+def moves(result: Solution) -> list[tuple[Row, Row]]:
     """The operations that replanning changed, before and after."""
     return sorted(
         ((old, new) for old, new in result.problem.counterparts(result.schedule) if old != new),
@@ -101,7 +101,7 @@ def machine_names(shop: Shop, row: Row) -> str:
     return " + ".join(shop.machine_name(row.stage, machine) for machine in row.machines)
 
 
-def job_changes(result: Result) -> dict[str, list[str]]:
+def job_changes(result: Solution) -> dict[str, list[str]]:
     """The jobs that a replan added, and those that it cancelled."""
     if (replan := result.problem.replan) is None:
         return {}
@@ -114,7 +114,7 @@ def job_changes(result: Result) -> dict[str, list[str]]:
     }
 
 
-def move_rows(result: Result) -> list[list[str]]:
+def move_rows(result: Solution) -> list[list[str]]:
     """Under a row of headings: the cancelled jobs, the added operations, and `moves`."""
     shop, changes = result.problem.shop, job_changes(result)
     added = set(changes.get("added", ()))
@@ -133,7 +133,7 @@ def move_rows(result: Result) -> list[list[str]]:
     ]
 
 
-def summary(result: Result) -> list[tuple[str, str | Number]]:
+def summary(result: Solution) -> list[tuple[str, str | Number]]:
     instance, shop, shares = result.instance, result.problem.shop, utilisation(result)
     facts: list[tuple[str, str | Number]] = [("shop", instance.name)]
     if result.objective != "makespan":

@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from jaxffs.formats.result import Result
+from jaxffs.formats.solution import Solution
 from jaxffs.formats.writing.plan_sheets import (
     RESULT_SHEET,
     order_rows,
@@ -21,7 +21,7 @@ from jaxffs.shop.spec import Operation
 MOST_MACHINE_SHEETS = 200
 
 
-def _add_work_lists(book: Book, result: Result) -> None:
+def _add_work_lists(book: Book, result: Solution) -> None:
     shop, (headings, lists) = result.problem.shop, work_list_rows(result)
     names = [
         f"{shop.stages[stage]} - {shop.machine_name(stage, machine)}" for stage, machine in lists
@@ -38,7 +38,7 @@ def _add_work_lists(book: Book, result: Result) -> None:
         sheet.protect()  # edits here would not be read back
 
 
-def _actual_cells(result: Result, actual: Operation | None) -> list[Any]:
+def _actual_cells(result: Solution, actual: Operation | None) -> list[Any]:
     """An actual end equal to the start means that the work is still running."""
     if actual is None:
         return []
@@ -47,7 +47,7 @@ def _actual_cells(result: Result, actual: Operation | None) -> list[Any]:
     return [clock.moment(time) if clock else time for time in times]
 
 
-def workbook_bytes(result: Result) -> bytes:
+def workbook_bytes(result: Solution) -> bytes:
     book = Book()
     book.add("Summary", summary_rows(result), headed=False)
     actual = {(op.job, op.stage, op.step): op for op in result.actual}
