@@ -111,7 +111,8 @@ def curves(data: Path) -> Iterator[Row]:
             )
     for shop, reference in shops:
         for seconds in (1, 10, 60, 10 * LONGER):
-            began, goal = time.monotonic(), int(ours[shop.name, 10].value) * (seconds > 60)
+            began = time.monotonic()
+            goal = int(ours[shop.name, 10].value) * (seconds > 60)
             value = scalar.search(shop, seconds, goal)
             yield row(
                 shop,
@@ -166,9 +167,11 @@ def pure_jax(data: Path) -> Iterator[Row]:
 
 def huge(data: Path) -> Iterator[Row]:
     """Run it alone: the peak memory is the whole process's."""
-    shop, began = jaxffs.generate(5000, stages=20, seed=1000), time.monotonic()
+    shop = jaxffs.generate(5000, stages=20, seed=1000)
+    began = time.monotonic()
     result = jaxffs.solve(shop)
-    seconds, peak = time.monotonic() - began, peak_mb()
+    seconds = time.monotonic() - began
+    peak = peak_mb()
     neh = int(jaxffs.kernels.neh(np.array(shop.times))[1])
     yield {
         "instance": shop.name,

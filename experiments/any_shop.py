@@ -53,7 +53,8 @@ def rules(data: Path) -> Iterator[Row]:
         # Tasks of two machines cannot pause, so the nights stay off the spare stage.
         for stage in shop["stages"][:-1]:
             shop["shifts"] += [each | {"stage": stage["name"]} for each in made.to_dict()["shifts"]]
-        blocking, task = copy.deepcopy(shop), copy.deepcopy(shop)
+        blocking = copy.deepcopy(shop)
+        task = copy.deepcopy(shop)
         blocking["stages"][-2]["blocking"] = True
         task["jobs"][0]["sizes"] = [1] * len(made.stages) + [2]
         rough = jaxffs.solve(shop, objective="tardiness", time_limit=1e-9)
@@ -99,7 +100,8 @@ def trial_rates(data: Path) -> Iterator[Row]:
     """Of the general engine and the scalar annealer, each on one core for a whole cooling."""
     shops = [plant("wide", 80, FIRST_SEED), plant("skips", 300, FIRST_SEED)]
     for shop in [*shops, jaxffs.generate(1000, family="factory", seed=FIRST_SEED)]:
-        problem, iterations = Problem(shop, "tardiness"), 200_000 // len(shop.jobs)
+        problem = Problem(shop, "tardiness")
+        iterations = 200_000 // len(shop.jobs)
         request = Request(problem, Settings(), engine=general.ENGINE)
         trials = TRIALS * general.steps_per_sweep(request.sizes, request.parameters["trials"])
         _run(problem, general.ENGINE, iterations=0)

@@ -48,7 +48,8 @@ def rows(
     cases: list[Case], named: list[str], stored: list[Row], seconds: float, peers_every: int
 ) -> Iterator[Row]:
     for number, case in enumerate(cases):
-        shop, result = case.problem.instance, solve(case.problem, seconds)
+        shop = case.problem.instance
+        result = solve(case.problem, seconds)
         about = {
             "instance": shop.name,
             "group": size_of(shop),
@@ -77,7 +78,8 @@ def rows(
             if "pyjobshop" not in peer or not shop.shop.setups or len(shop.jobs) <= 150
         ]
         for peer in able if peers_every and number % peers_every == 0 else ():
-            began, answer = time.monotonic(), PEERS[peer](case.problem, seconds)
+            began = time.monotonic()
+            answer = PEERS[peer](case.problem, seconds)
             yield about | {
                 "solver": peer,
                 "value": answer.value,

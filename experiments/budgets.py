@@ -25,7 +25,8 @@ from jaxffs.shop.problem import Problem
 def cold_plants(data: Path) -> Iterator[Row]:
     """The command, from an empty cache."""
     for case in (*plants(data, "tardiness"), *plants(data, "makespan")):
-        name, objective = case.problem.instance.name, case.problem.objective
+        name = case.problem.instance.name
+        objective = case.problem.objective
         command = [
             *COMMAND,
             "solve",
@@ -54,7 +55,9 @@ def batch() -> Iterator[Row]:
     """The command, from an empty cache."""
     shops = []
     for number in range(1000):
-        jobs, stages, seed = 10 + number * 37 % 91, 2 + number // 3 % 9, FIRST_SEED + number
+        jobs = 10 + number * 37 % 91
+        stages = 2 + number // 3 % 9
+        seed = FIRST_SEED + number
         machines = [[1] * stages, [2 + (number + k) % 3 for k in range(stages)], None][number % 3]
         more = {} if machines else {"family": "factory", "stages": stages}
         shops.append(jaxffs.generate(jobs, machines, seed=seed, **more))
@@ -62,17 +65,13 @@ def batch() -> Iterator[Row]:
         paths = [Path(folder, f"{number}.json") for number in range(len(shops))]
         for shop, path in zip(shops, paths):
             path.write_text(json.dumps(shop.to_dict()))
-        command, began = (
-            [*COMMAND, "solve", *paths, "--json", "--total-time", "58"],
-            time.monotonic(),
-        )
+        command = [*COMMAND, "solve", *paths, "--json", "--total-time", "58"]
+        began = time.monotonic()
         done = subprocess.run(
             command, check=True, capture_output=True, env=os.environ | {"JAXFFS_CACHE_DIR": folder}
         )
-    seconds, values = (
-        time.monotonic() - began,
-        [json.loads(line)["value"] for line in done.stdout.splitlines()],
-    )
+    seconds = time.monotonic() - began
+    values = [json.loads(line)["value"] for line in done.stdout.splitlines()]
     gains = [
         constructive_schedule(Problem(shop)).makespan - value
         for shop, value in zip(shops, values, strict=True)
@@ -106,10 +105,8 @@ def large_plants() -> Iterator[Row]:
     shop["stages"][0] |= {"machine_setups": {"2": slower}, "starts_with": "F1"}
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "shop.json")).write_text(json.dumps(shop))
-        began, peak = (
-            time.monotonic(),
-            peak_megabytes(*COMMAND, "solve", str(path), "--objective", "tardiness"),
-        )
+        began = time.monotonic()
+        peak = peak_megabytes(*COMMAND, "solve", str(path), "--objective", "tardiness")
     seconds = round(time.monotonic() - began, 1)
     yield {
         "work": "3,000 jobs with setups by machine, as a command",

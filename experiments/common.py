@@ -16,7 +16,8 @@ from jaxffs.search.cache import use_compile_cache
 from jaxffs.studies.environment import environment
 
 HERE = Path(__file__).parent
-RESULTS, STUDIES = HERE / "results", HERE / "studies"
+RESULTS = HERE / "results"
+STUDIES = HERE / "studies"
 Row = dict[str, Any]
 
 use_compile_cache()
@@ -32,7 +33,8 @@ def read_rows(path: Path) -> list[Row]:
 
 def save(name: str, rows: Iterable[Row]) -> None:
     """Prints each row as it comes, and replaces `results/<name>.csv` once all have."""
-    facts, kept = json.loads(environment()), []
+    facts = json.loads(environment())
+    kept = []
     hardware = (
         f"{facts['processor']}, {facts['cores']} cores, {facts['kernels']}, {facts['devices'][0]}"
     )

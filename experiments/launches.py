@@ -53,10 +53,8 @@ def _line(objective: str = "makespan", **rule: bool) -> Problem:
 
 
 def cases() -> Iterator[tuple[str, str, Problem]]:
-    hybrid, tasks = (
-        Problem(jaxffs.generate(100, [3] * 10)),
-        Problem(jaxffs.generate(50, family="singh", stages=5)),
-    )
+    hybrid = Problem(jaxffs.generate(100, [3] * 10))
+    tasks = Problem(jaxffs.generate(50, family="singh", stages=5))
     yield "pso", "ta111", _line()
     yield "auto", "ta111", _line()
     yield "auto", "ta111, no-wait", _line(no_wait=True)
@@ -152,17 +150,16 @@ def _launches(card: str, jitted: Any, *given: Any) -> tuple[int, int]:
 
 
 def _beam_level(card: str, kernels: str, problem: Problem) -> tuple[int, int]:
-    line, one = line_of(problem.shop, len(problem.shop.jobs)), np.int32(1)
+    line = line_of(problem.shop, len(problem.shop.jobs))
+    one = np.int32(1)
     if problem.objective == "makespan":
         beam = open_beam(line.times, line.count, PARTICLES, xp=np)
         grow = beam_pass.compiled(grow_beam, _absent(card), kernels, 2)
         return _launches(
             card, grow.jitted, line.times, line.count, beam, one, one, one, np.float32(1)
         )
-    beam, weights = (
-        root(line.times, int(line.count), PARTICLES, 8),
-        np.zeros((len(line.times), 4), np.float32),
-    )
+    beam = root(line.times, int(line.count), PARTICLES, 8)
+    weights = np.zeros((len(line.times), 4), np.float32)
     grow = beam_pass.compiled(grow_forward, _absent(card), kernels, 1, rule=0)
     return _launches(card, grow.jitted, line, beam, one, one, weights)
 
@@ -186,14 +183,10 @@ def rows(plain: bool, faults: list[str]) -> Iterator[Row]:
         counts = {card: count(card, "cuda", method, problem) for card in CARDS}
         budgets = dict.fromkeys(CARDS, 60 if method == "pso" else 300)
         if plain or method == "pso":
-            counts[PLAIN], budgets[PLAIN] = (
-                count("A100", "jax", method, problem),
-                2500 if method == "pso" else math.inf,
-            )
-        launches, waits = (
-            {key: each[0] for key, each in counts.items()},
-            max(each[1] for each in counts.values()),
-        )
+            counts[PLAIN] = count("A100", "jax", method, problem)
+            budgets[PLAIN] = 2500 if method == "pso" else math.inf
+        launches = {key: each[0] for key, each in counts.items()}
+        waits = max(each[1] for each in counts.values())
         faults += [
             f"{method} on {shop} is over its budget: {key}"
             for key in counts
@@ -210,7 +203,8 @@ if __name__ == "__main__":
         action="store_true",
         help="count every program in plain JAX too, and store the rows",
     )
-    plain, built = parser.parse_args().plain, cuda_twins.folder()
+    plain = parser.parse_args().plain
+    built = cuda_twins.folder()
     if not (built and cuda_twins.found() and twins.active("cuda") == "cuda"):
         sys.exit("the CUDA twins are not built, or do not load")
     said = (built / "registers.txt").read_text()

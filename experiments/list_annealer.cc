@@ -45,7 +45,8 @@ class Annealer {
 
   int64_t run(double seconds, double hot, double cold, int64_t& trials) {
     const auto began = std::chrono::steady_clock::now();
-    List list = best_dispatch(), tried;
+    List list = best_dispatch();
+    List tried;
     Outcome current = decode(list);
     int64_t best = current.cost;
     double temperature = hot;
@@ -106,12 +107,17 @@ class Annealer {
   }
 
   int best_machine(int operation) const {
-    int best = 0, least = INT32_MAX, from;
+    int best = 0;
+    int least = INT32_MAX;
+    int from;
     for (int machine = 0; machine < shop.machines; ++machine) {
       if (shop.duration[operation * shop.machines + machine] < 0) continue;
       const int merit =
           end_on(operation, machine, from) + setup_weight * setup_for(machine, shop.job[operation]);
-      if (merit < least) least = merit, best = machine;
+      if (merit < least) {
+        least = merit;
+        best = machine;
+      }
     }
     return best;
   }
@@ -129,7 +135,9 @@ class Annealer {
       ready[job] = free[machine] = end_on(operation, machine, start[operation]);
       set_up_for[machine] = shop.family[job];
       const int* pauses = shop.calendar + 3 * machine * shop.breaks;
-      while (pauses[3 * next_break[machine] + 1] <= free[machine]) ++next_break[machine];
+      while (pauses[3 * next_break[machine] + 1] <= free[machine]) {
+        ++next_break[machine];
+      }
     }
     int64_t tardiness = 0;
     for (int job = 0; job < shop.jobs; ++job) {
@@ -137,7 +145,9 @@ class Annealer {
     }
     const int makespan = *std::max_element(ready.begin(), ready.end());
     const double mean_end = std::accumulate(ready.begin(), ready.end(), 0.0) / shop.jobs;
-    if (!shop.aims_at_makespan) return {tardiness, tardiness + setups + mean_end};
+    if (!shop.aims_at_makespan) {
+      return {tardiness, tardiness + setups + mean_end};
+    }
     const double machine_ends = std::accumulate(free.begin(), free.end(), 0.0);
     return {makespan, makespan + mean_end + (setups + machine_ends) / shop.machines};
   }
@@ -149,15 +159,19 @@ class Annealer {
     double least = INFINITY;
     for (const int windows : {1, 2, 4, 8, 16, latest}) {
       List list;
-      for (int operation = 0; operation < shop.operations; ++operation)
+      for (int operation = 0; operation < shop.operations; ++operation) {
         list.push_back({operation, kUnchosen});
+      }
       const auto key = [&](Entry entry) {
         const int job = shop.job[entry.operation];
         return std::tuple(int64_t{shop.due[job]} * windows / latest, shop.family[job],
                           shop.due[job], job);
       };
       std::stable_sort(list.begin(), list.end(), [&](Entry a, Entry b) { return key(a) < key(b); });
-      if (const double guide = decode(list).guide; guide < least) least = guide, best = list;
+      if (const double guide = decode(list).guide; guide < least) {
+        least = guide;
+        best = list;
+      }
     }
     return best;
   }
@@ -182,22 +196,28 @@ class Annealer {
          at += direction) {
       const int other = list[at].operation;
       const bool is_kin = shop.family[shop.job[other]] == shop.family[shop.job[operation]];
-      if (shop.stage[other] == shop.stage[operation] && (is_kin || !of_family))
-        found = other, --left;
+      if (shop.stage[other] == shop.stage[operation] && (is_kin || !of_family)) {
+        found = other;
+        --left;
+      }
     }
     return found;
   }
 
   void move_job(const List& list, int operation, int partner, int direction, int side, bool whole,
                 bool copies) {
-    const int job = shop.job[operation], other_job = shop.job[partner];
+    const int job = shop.job[operation];
+    const int other_job = shop.job[partner];
     int reached = direction > 0 ? 0 : shop.operations;
     const int begin = direction > 0 ? first[job] : first[job + 1] - 1;
     const size_t listed = moved.size();
     for (int own = begin; own >= first[job] && own < first[job + 1]; own += direction) {
-      int goal = place[own], machine = list[place[own]].machine;
+      int goal = place[own];
+      int machine = list[place[own]].machine;
       for (int mate = first[other_job]; mate < first[other_job + 1]; ++mate) {
-        if (shop.stage[mate] != shop.stage[own] || !(whole || own == operation)) continue;
+        if (shop.stage[mate] != shop.stage[own] || !(whole || own == operation)) {
+          continue;
+        }
         const int theirs = list[place[mate]].machine;
         goal = mate == own ? goal : place[mate] + side;
         machine = copies && shop.duration[own * shop.machines + theirs] >= 0 ? theirs : kUnchosen;
@@ -211,11 +231,13 @@ class Annealer {
   }
 
   void propose(const List& list, List& tried) {
-    const int operation = below(shop.operations), direction = below(2) ? 1 : -1;
+    const int operation = below(shop.operations);
+    const int direction = below(2) ? 1 : -1;
     const int partner = partner_of(list, operation, direction);
     const int side = below(2);
-    const bool whole = uniform() < 0.4, copies = below(2),
-               with_run = shop.families > 1 && uniform() < 0.2;
+    const bool whole = uniform() < 0.4;
+    const bool copies = below(2);
+    const bool with_run = shop.families > 1 && uniform() < 0.2;
     setup_weight = below(8);
     moved.clear();
     is_moved.assign(shop.operations, false);
@@ -224,7 +246,9 @@ class Annealer {
     for (int at = place[operation] + 1;
          with_run && at < shop.operations && list[at].operation != partner; ++at) {
       if (list[at].machine != machine) continue;
-      if (shop.family[shop.job[list[at].operation]] != shop.family[shop.job[operation]]) break;
+      if (shop.family[shop.job[list[at].operation]] != shop.family[shop.job[operation]]) {
+        break;
+      }
       move_job(list, list[at].operation, partner, direction, side, whole, copies);
     }
 
@@ -233,8 +257,12 @@ class Annealer {
     tried.clear();
     auto next = moved.begin();
     for (int at = 0; at <= shop.operations; ++at) {
-      for (; next != moved.end() && next->first == at; ++next) tried.push_back(next->second);
-      if (at < shop.operations && !is_moved[list[at].operation]) tried.push_back(list[at]);
+      for (; next != moved.end() && next->first == at; ++next) {
+        tried.push_back(next->second);
+      }
+      if (at < shop.operations && !is_moved[list[at].operation]) {
+        tried.push_back(list[at]);
+      }
     }
   }
 };

@@ -38,7 +38,8 @@ class _Shop(ctypes.Structure):
 @functools.cache
 def _library() -> ctypes.CDLL:
     with tempfile.TemporaryDirectory() as folder:
-        source, built = Path(__file__).with_suffix(".cc"), Path(folder, "annealer.so")
+        source = Path(__file__).with_suffix(".cc")
+        built = Path(folder, "annealer.so")
         flags = ["-std=c++17", "-O3", "-march=native", "-shared", "-fPIC"]
         subprocess.run(["g++", *flags, source, "-o", built], check=True)
         library = ctypes.CDLL(str(built))
@@ -48,7 +49,8 @@ def _library() -> ctypes.CDLL:
 
 def _machine_tables(problem: Problem) -> list[np.ndarray]:
     """The durations, setups and calendars, with machines numbered through all stages."""
-    shop, families = problem.shop, len(problem.shop.families)
+    shop = problem.shop
+    families = len(problem.shop.families)
     machines = [(stage, k) for stage, count in enumerate(shop.machines) for k in range(count)]
     durations = np.full((shop.operation_count, len(machines)), -1)
     for operation, stage in enumerate(shop.operations.stage):
@@ -67,7 +69,8 @@ def _machine_tables(problem: Problem) -> list[np.ndarray]:
 
 def anneal(problem: Problem, seconds: float, seed: int = 0) -> Annealed:
     """On one core. It lets jobs overtake, so it is no peer on a line."""
-    shop, table = problem.shop, problem.shop.operations
+    shop = problem.shop
+    table = problem.shop.operations
     assert shop.features <= FEATURES and not shop.one_order and not shop.decimals
     durations, setups, calendars = _machine_tables(problem)
     weights = np.array([int(late) for _, late in shop.weights]) * shop.has_due
@@ -89,6 +92,7 @@ def anneal(problem: Problem, seconds: float, seed: int = 0) -> Annealed:
     unit = table.time.mean() * (weights.mean() if problem.objective == "tardiness" else 1)
     settings = map(ctypes.c_double, (seconds, *(unit * heat for heat in HEATS[problem.objective])))
     trials = ctypes.c_int64()
-    library, began = _library(), time.monotonic()
+    library = _library()
+    began = time.monotonic()
     value = library.anneal(ctypes.byref(given), seed + 1, *settings, ctypes.byref(trials))
     return Annealed(value, trials.value / (time.monotonic() - began))

@@ -39,8 +39,11 @@ class _CpSat:
     def __init__(self, problem: Problem) -> None:
         from ortools.sat.python import cp_model
 
-        self.problem, self.shop, self.front = problem, problem.shop, Frontier(problem)
-        self.model, self.horizon = cp_model.CpModel(), _horizon(problem)
+        self.problem = problem
+        self.shop = problem.shop
+        self.front = Frontier(problem)
+        self.model = cp_model.CpModel()
+        self.horizon = _horizon(problem)
         self.pooled = not problem.replan and not self.shop.features & {
             "unequal machines",
             "setups",
@@ -86,10 +89,13 @@ class _CpSat:
         self.model.minimize(self.objective)
 
     def add_machine(self, stage: int, machine: int, here: list[tuple[int, int]]) -> None:
-        model, shop = self.model, self.shop
+        model = self.model
+        shop = self.shop
         breaks = list(self.problem.calendar.breaks(stage, machine).within(0, self.horizon))
         assert all(firm for _, _, firm in breaks), "the model has no pauses"
-        able, spans, lost = [cell for cell in here if _durations(shop, cell)[machine] >= 0], [], {}
+        able = [cell for cell in here if _durations(shop, cell)[machine] >= 0]
+        spans = []
+        lost = {}
         for cell in able:
             used = self.uses[cell][machine] = model.new_bool_var("")
             spans.append(
@@ -152,7 +158,8 @@ class _CpSat:
             replan.previous.rows() if (replan := self.problem.replan) else ()
         ):
             if replan and (job, stage) in self.start:
-                shift, weight = self.start[job, stage] - start, int(COST_SCALE * replan.stability)
+                shift = self.start[job, stage] - start
+                weight = int(COST_SCALE * replan.stability)
                 terms.append(weight * (self.positive_part(shift) + self.positive_part(-shift)))
                 terms.append(
                     weight * int(replan.move_cost) * (1 - self.uses[job, stage][machines[0]])
@@ -164,11 +171,10 @@ def cp_sat(problem: Problem, seconds: float, to_prove: bool = False) -> Answer:
     """`to_prove` adds the portfolio of eight workers, and our bound on the makespan."""
     from ortools.sat.python import cp_model
 
-    built, solver = _CpSat(problem), cp_model.CpSolver()
-    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = (
-        seconds,
-        8 if to_prove else cores(),
-    )
+    built = _CpSat(problem)
+    solver = cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds = seconds
+    solver.parameters.num_workers = 8 if to_prove else cores()
     if to_prove and problem.objective == "makespan":
         built.model.add(built.objective >= COST_SCALE * int(lower_bound(problem)))
     status = solver.solve(built.model)
@@ -198,8 +204,11 @@ def pyjobshop(problem: Problem, seconds: float) -> Answer:
     """For the makespan or weighted tardiness, from our constructive plan. It takes no pauses."""
     from pyjobshop import Model, ScheduledTask, Solution, SolveStatus
 
-    shop, model, tardiness = problem.shop, Model(), problem.objective == "tardiness"
-    horizon, modes = _horizon(problem), {}
+    shop = problem.shop
+    model = Model()
+    tardiness = problem.objective == "tardiness"
+    horizon = _horizon(problem)
+    modes = {}
     machines = [
         [
             model.add_machine(

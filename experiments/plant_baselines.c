@@ -27,22 +27,39 @@ static State opening(const Plant* p) {
 
 static void add_job(const Plant* p, State* s, int job) {
   const Sizes* n = p->n;
-  const int *own = facts(p, job), paused = n->shift < n->day;
-  int ready = own[RELEASE], into = paused ? ready % n->day : 0;
-  if (paused) ready = ready / n->day * n->shift + (into < n->shift ? into : n->shift);
+  const int* own = facts(p, job);
+  const int paused = n->shift < n->day;
+  int ready = own[RELEASE];
+  int into = paused ? ready % n->day : 0;
+  if (paused) {
+    ready = ready / n->day * n->shift + (into < n->shift ? into : n->shift);
+  }
   for (int stage = 0, first = 0; stage < n->stages; first += p->machines[stage++]) {
-    int least = INT32_MAX, chosen = -1, end = ready, setup = 0;
+    int least = INT32_MAX;
+    int chosen = -1;
+    int end = ready;
+    int setup = 0;
     for (int k = first; k < first + p->machines[stage]; k++) {
       if (own[FACTS + k] < 0) continue;
       int change = p->setups[(k * (n->families + 1) + s->last[k]) * n->families + own[FAMILY]];
-      int done = MAX(ready, s->free[k] + change) + own[FACTS + k], key = done + p->pull * change;
-      if (key < least) least = key, chosen = k, end = done, setup = change;
+      int done = MAX(ready, s->free[k] + change) + own[FACTS + k];
+      int key = done + p->pull * change;
+      if (key < least) {
+        least = key;
+        chosen = k;
+        end = done;
+        setup = change;
+      }
     }
-    if (chosen >= 0)
-      s->free[chosen] = ready = end, s->last[chosen] = own[FAMILY], s->setup += setup;
+    if (chosen >= 0) {
+      s->free[chosen] = ready = end;
+      s->last[chosen] = own[FAMILY];
+      s->setup += setup;
+    }
   }
   if (paused) ready += (ready - 1) / n->shift * (n->day - n->shift);
-  s->span = MAX(s->span, ready), s->ends += ready,
+  s->span = MAX(s->span, ready);
+  s->ends += ready;
   s->late += (int64_t)own[WEIGHT] * MAX(0, ready - own[DUE]);
 }
 
@@ -70,12 +87,15 @@ static int by_key(const void* a, const void* b) {
 
 /* The best of the orders that group the families within 1, 2, 4 ... windows of due dates. */
 static void start(const Plant* p, int* order) {
-  int jobs = p->n->jobs, latest = 1;
-  int64_t keys[jobs], best = INT64_MAX;
+  int jobs = p->n->jobs;
+  int latest = 1;
+  int64_t keys[jobs];
+  int64_t best = INT64_MAX;
   for (int j = 0; j < jobs; j++) latest = MAX(latest, facts(p, j)[DUE] + 1);
   for (int64_t windows = 1; windows <= 64; windows *= 2) {
-    for (int j = 0; j < jobs; j++)
+    for (int j = 0; j < jobs; j++) {
       keys[j] = (facts(p, j)[DUE] * windows / latest * p->n->families + family(p, j)) * jobs + j;
+    }
     qsort(keys, jobs, sizeof *keys, by_key);
     State s = opening(p);
     for (int at = 0; at < jobs; at++) add_job(p, &s, keys[at] % jobs);
@@ -88,26 +108,35 @@ static void start(const Plant* p, int* order) {
 /* Moves a run of one family or its tail, moves a job, or swaps two. Returns the first place that
  * changed. */
 static int propose(const Plant* p, int* order, uint64_t* seed) {
-  int jobs = p->n->jobs, kind = draw(seed, 10), from = draw(seed, jobs), length = 1,
-      own = family(p, order[from]);
-  int reach = draw(seed, 3) ? 12 + jobs / 10 : jobs, kin = draw(seed, 4), run[jobs];
+  int jobs = p->n->jobs;
+  int kind = draw(seed, 10);
+  int from = draw(seed, jobs);
+  int length = 1;
+  int own = family(p, order[from]);
+  int reach = draw(seed, 3) ? 12 + jobs / 10 : jobs;
+  int kin = draw(seed, 4);
+  int run[jobs];
   if (kind < 4) {
-    if (draw(seed, 2))
+    if (draw(seed, 2)) {
       while (from && family(p, order[from - 1]) == own) from--;
+    }
     while (from + length < jobs && family(p, order[from + length]) == own) length++;
   }
-  int rest = jobs - length, low = MAX(0, from - reach),
-      high = from + reach < rest ? from + reach : rest;
+  int rest = jobs - length;
+  int low = MAX(0, from - reach);
+  int high = from + reach < rest ? from + reach : rest;
   int to = low + draw(seed, high - low + 1);
   if (kind == 9) {
     int job = order[from];
-    order[from] = order[to], order[to] = job;
+    order[from] = order[to];
+    order[to] = job;
   } else {
     memcpy(run, order + from, length * sizeof(int));
     memmove(order + from, order + from + length, (rest - from) * sizeof(int));
     for (int tries = 0; tries < 40 && to > 0 && to < rest;
          tries++, to = low + draw(seed, high - low + 1)) {
-      int left = family(p, order[to - 1]), right = family(p, order[to]);
+      int left = family(p, order[to - 1]);
+      int right = family(p, order[to]);
       if (kin ? left == own || right == own : left != right) break;
     }
     memmove(order + to + length, order + to, (rest - to) * sizeof(int));
@@ -119,15 +148,23 @@ static int propose(const Plant* p, int* order, uint64_t* seed) {
 int anneal_plant(const Sizes* n, const int* machines, const int* rows, const int* setups, int pull,
                  uint64_t seed, double seconds) {
   const Plant p = {n, machines, rows, setups, pull};
-  int jobs = n->jobs, order[jobs], trial[jobs];
+  int jobs = n->jobs;
+  int order[jobs];
+  int trial[jobs];
   State* states = malloc((jobs + 1) * sizeof(State));
-  double began = now(), grain = 0;
-  start(&p, order), states[0] = opening(&p);
-  for (int at = 0; at < jobs; at++)
-    states[at + 1] = states[at], add_job(&p, &states[at + 1], order[at]);
-  for (int j = 0; j < jobs; j++)
-    for (int k = 0; k < n->total; k++)
+  double began = now();
+  double grain = 0;
+  start(&p, order);
+  states[0] = opening(&p);
+  for (int at = 0; at < jobs; at++) {
+    states[at + 1] = states[at];
+    add_job(&p, &states[at + 1], order[at]);
+  }
+  for (int j = 0; j < jobs; j++) {
+    for (int k = 0; k < n->total; k++) {
       grain += MAX(0, facts(&p, j)[FACTS + k]) / (double)(jobs * n->total);
+    }
+  }
   int64_t best = cost_of(&p, &states[jobs]);
   for (double share = 0; share < 1 && best; share = (now() - began) / seconds) {
     double temperature = grain * (n->makespan ? 0.5 : 20) * pow(0.03, share);
@@ -135,13 +172,16 @@ int anneal_plant(const Sizes* n, const int* machines, const int* rows, const int
       double limit =
           guide(&p, &states[jobs]) - temperature * log((draw(&seed, 1 << 30) + 1.0) / (1 << 30));
       memcpy(trial, order, jobs * sizeof(int));
-      int first = propose(&p, trial, &seed), at = first;
+      int first = propose(&p, trial, &seed);
+      int at = first;
       State s = states[first];
       while (at < jobs && guide(&p, &s) <= limit) add_job(&p, &s, trial[at++]);
       if (at < jobs || guide(&p, &s) > limit) continue;
       memcpy(order, trial, jobs * sizeof(int));
-      for (at = first; at < jobs; at++)
-        states[at + 1] = states[at], add_job(&p, &states[at + 1], order[at]);
+      for (at = first; at < jobs; at++) {
+        states[at + 1] = states[at];
+        add_job(&p, &states[at + 1], order[at]);
+      }
       if (cost_of(&p, &s) < best) best = cost_of(&p, &s);
     }
   }

@@ -94,7 +94,8 @@ def returns(rng: Rng, jobs: int) -> Plant:
 
 def tools(rng: Rng, jobs: int) -> Plant:
     """Each family has one tool for the first stage, and two stages share their operators."""
-    stages, listed = _stages(rng, [5, 3, 3, 2], 12, 80), []
+    stages = _stages(rng, [5, 3, 3, 2], 12, 80)
+    listed = []
     for family in rng.integers(12, size=jobs).tolist():
         steps = [_step(rng, stage) for stage in stages]
         steps[0]["needs"] = [f"tool {family}"]
@@ -107,9 +108,11 @@ def tools(rng: Rng, jobs: int) -> Plant:
 
 
 def assemblies(rng: Rng, jobs: int) -> Plant:
-    stages, listed = _stages(rng, [2, 3, 2, 1, 1], 5, 30), list[Plant]()
+    stages = _stages(rng, [2, 3, 2, 1, 1], 5, 30)
+    listed = list[Plant]()
     while len(listed) < jobs:
-        family, parts = f"F{rng.integers(5)}", int(rng.integers(2, 5))
+        family = f"F{rng.integers(5)}"
+        parts = int(rng.integers(2, 5))
         for _ in range(parts):
             listed.append(
                 {"family": family, "steps": [_step(rng, stages[at]) for at in rng.permutation(3)]}

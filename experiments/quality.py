@@ -65,7 +65,8 @@ PLANS: dict[str, Callable[[Path], Plan]] = {
 
 def keep_record(name: str, reference: float, result: jaxffs.Result) -> None:
     """A line's order says it all. The best one of each instance stays."""
-    path, key = RESULTS / "below-reference.json", f"{name} {result.instance.name}"
+    path = RESULTS / "below-reference.json"
+    key = f"{name} {result.instance.name}"
     kept = json.loads(path.read_text())
     if key not in kept or result.value < kept[key]["value"]:
         assert not jaxffs.check(result)

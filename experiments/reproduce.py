@@ -23,7 +23,8 @@ def compared(
     study: jaxffs.Study, reference: Any, methods: Sequence[str], published: Mapping[str, str]
 ) -> Iterator[Row]:
     """Each method over all instances, tested against the first."""
-    report, cells = jaxffs.report(study, reference=reference), gaps_of(study, reference).cells
+    report = jaxffs.report(study, reference=reference)
+    cells = gaps_of(study, reference).cells
     for method in methods:
         gaps = np.array([cell.gaps for cell in cells if cell.method == method])
         test = next(
@@ -91,10 +92,8 @@ def singh_sweeps() -> Iterator[Row]:
 
 
 def bewoor() -> Iterator[Row]:
-    shops, methods = (
-        [jaxffs.taillard(number, no_wait=True) for number in range(1, 121)],
-        ["pso-sa", "pso-sa:annealing=0"],
-    )
+    shops = [jaxffs.taillard(number, no_wait=True) for number in range(1, 121)]
+    methods = ["pso-sa", "pso-sa:annealing=0"]
     study = jaxffs.study(shops, STUDIES / "bewoor", methods=methods, seeds=2, iterations=300)
     yield from compared(study, None, methods, {"pso-sa": "below the optima"})
 

@@ -73,16 +73,13 @@ def plant_arguments(problem: Problem) -> tuple[Any, ...]:
 
     Its only breaks may be one daily pause that all machines share.
     """
-    shop, arrays = (
-        problem.shop,
-        Request(problem, Settings(), engine=plant.ENGINE).arrays(len(problem.shop.jobs)),
-    )
+    shop = problem.shop
+    arrays = Request(problem, Settings(), engine=plant.ENGINE).arrays(len(problem.shop.jobs))
     assert not shop.downtime and len(shop.shifts) <= 1 and arrays.tables.records is not None
-    families, total = len(shop.families), int(shop.machines.sum())
-    setups, columns = (
-        np.zeros((total, families + 1, families), np.int32),
-        np.cumsum(shop.machines) - shop.machines,
-    )
+    families = len(shop.families)
+    total = int(shop.machines.sum())
+    setups = np.zeros((total, families + 1, families), np.int32)
+    columns = np.cumsum(shop.machines) - shop.machines
     for stage, tables in shop.setups.items():
         setups[columns[stage] : columns[stage] + len(tables)] = [
             np.vstack(table) for table in tables

@@ -26,10 +26,8 @@ def timed(*arguments: object) -> tuple[float, float]:
 
 
 def seeds() -> Iterator[Row]:
-    shop, settings = (
-        jaxffs.taillard(21),
-        {"method": "pso", "iterations": 100, "parameters": NEVER_STOP},
-    )
+    shop = jaxffs.taillard(21)
+    settings = {"method": "pso", "iterations": 100, "parameters": NEVER_STOP}
     init, run = evosax_pso(shop.times, 50)
     evosax = jax.jit(jax.vmap(lambda key: run(init(key), key, 100).best_fitness))
     ours, loop, theirs = best_times(

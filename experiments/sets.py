@@ -30,7 +30,8 @@ def size_of(shop: jaxffs.Instance) -> str:
 
 
 def taillard(numbers: Iterable[int], objective: str = "makespan", rule: str = "") -> list[Case]:
-    records, rules = TAILLARD.get((objective, rule), [None] * 120), {rule: True} if rule else {}
+    records = TAILLARD.get((objective, rule), [None] * 120)
+    rules = {rule: True} if rule else {}
     return [
         Case(Problem(revised(jaxffs.taillard(n), **rules), objective), records[n - 1])
         for n in numbers
@@ -117,7 +118,8 @@ def _breakdowns(sizes: list[int], machines: list[int]) -> Iterator[Case]:
     for number, jobs in enumerate(sizes):
         shop = jaxffs.generate(jobs, machines, family="wang", seed=FIRST_SEED + number)
         plan = jaxffs.solve(shop, objective="earliness-tardiness", iterations=2000)
-        at, stage = int(plan.makespan // 4), number % len(machines)
+        at = int(plan.makespan // 4)
+        stage = number % len(machines)
         down = Period(stage=stage + 1, machine=1, start=at, end=at + int(plan.makespan // 3))
         changes = Changes(at, [down], move_cost=10 * (number % 2))
         yield Case(replanning_problem(plan.problem, plan.schedule, changes))

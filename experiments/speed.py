@@ -83,8 +83,10 @@ def row(work: str, ours: float, baseline: float | None, unit: str, target: str) 
 
 def swarm_steps() -> Iterator[Row]:
     init, run = evosax_pso(jaxffs.taillard(111).times, 1024)
-    state, run = jax.jit(init)(jax.random.key(0)), jax.jit(run, static_argnums=2)
-    small, large = our_pso(1024, 5), our_pso(10_000, 5)
+    state = jax.jit(init)(jax.random.key(0))
+    run = jax.jit(run, static_argnums=2)
+    small = our_pso(1024, 5)
+    large = our_pso(10_000, 5)
     os.environ["JAXFFS_KERNELS"] = "jax"
     pure = our_pso(1024, 5)
     del os.environ["JAXFFS_KERNELS"]
@@ -106,12 +108,12 @@ def swarm_steps() -> Iterator[Row]:
 
 
 def one_core() -> Iterator[Row]:
-    rng, times = np.random.default_rng(0), np.array(jaxffs.taillard(111).times, np.int32)
-    orders, jobs = (
-        np.argsort(rng.random((32, 500))).astype(np.int32),
-        rng.integers(0, 500, (32, 200), np.int32),
-    )
-    spans, reinsert = np.zeros(4096, np.int32), jax.jit(kernels.reinsert)
+    rng = np.random.default_rng(0)
+    times = np.array(jaxffs.taillard(111).times, np.int32)
+    orders = np.argsort(rng.random((32, 500))).astype(np.int32)
+    jobs = rng.integers(0, 500, (32, 200), np.int32)
+    spans = np.zeros(4096, np.int32)
+    reinsert = jax.jit(kernels.reinsert)
     seconds = best_times(
         lambda: reinsert(times, orders, jobs, np.full(200, 499)),
         lambda: scalar.call("best_insertions", times, 500, 20, orders.copy(), 32, jobs, 200, spans),
@@ -135,12 +137,11 @@ def one_core() -> Iterator[Row]:
         "10×",
     )
 
-    times, machines = rng.integers(1, 100, (100, 10), np.int32), np.full(10, 3, np.int32)
+    times = rng.integers(1, 100, (100, 10), np.int32)
+    machines = np.full(10, 3, np.int32)
     orders = np.argsort(rng.random((4096, 100))).astype(np.int32)
-    decode, on_device = (
-        jax.jit(lambda times, orders: kernels.hybrid_makespan(times, machines, orders)),
-        jnp.asarray(orders),
-    )
+    decode = jax.jit(lambda times, orders: kernels.hybrid_makespan(times, machines, orders))
+    on_device = jnp.asarray(orders)
     seconds = best_times(
         lambda: decode(times, on_device),
         lambda: scalar.call("hybrid_makespans", times, 100, 10, machines, orders, 4096, spans),
@@ -156,14 +157,10 @@ def one_core() -> Iterator[Row]:
 
 def factory_decoding() -> Row:
     problem = Problem(jaxffs.generate(400, [3, 4, 2, 3], family="factory", seed=1000), "tardiness")
-    arrays, shop = (
-        jax.device_put(Request(problem, Settings(), engine=plant.ENGINE).arrays(400)),
-        scalar.plant_arguments(problem),
-    )
-    orders, costs = (
-        np.argsort(np.random.default_rng(0).random((1024, 400))).astype(np.int32),
-        np.zeros(1024, np.int32),
-    )
+    arrays = jax.device_put(Request(problem, Settings(), engine=plant.ENGINE).arrays(400))
+    shop = scalar.plant_arguments(problem)
+    orders = np.argsort(np.random.default_rng(0).random((1024, 400))).astype(np.int32)
+    costs = np.zeros(1024, np.int32)
     given = (
         arrays.tables.floor,
         arrays.tables.records,

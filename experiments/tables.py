@@ -17,7 +17,8 @@ HERE = Path(__file__).parent
 Row = dict[str, str]
 Table = list[list[object]]
 UNMEASURED = "not measured"
-HARD_SIZES, HARD_FLOW_TIME = ("50x20", "100x20", "200x20"), ("ta051", "ta081", "ta101", "ta111")
+HARD_SIZES = ("50x20", "100x20", "200x20")
+HARD_FLOW_TIME = ("ta051", "ta081", "ta101", "ta111")
 PEERS = {"scalar": "scalar C", "lkh": "LKH", "pyjobshop": "PyJobShop", "cp-sat": "CP-SAT"}
 PEERS |= {
     "annealer": "scalar C at 60 s",
@@ -40,7 +41,8 @@ def rows(name: str, solver: str | None = None) -> list[Row]:
 
 
 def gap(row: Row, reference: str | None = None) -> float:
-    value, base = float(row["value"]), float(reference or row["reference"])
+    value = float(row["value"])
+    base = float(reference or row["reference"])
     return 0.0 if value == base else 100 * (value / base - 1) if base else math.inf
 
 
@@ -63,7 +65,8 @@ def grouped(some: Iterable[Row], column: str) -> dict[str, list[Row]]:
 
 def paired(name: str, peer: str) -> list[tuple[Row, Row]]:
     """A peer's rows follow `auto`'s for the same instance."""
-    pairs, ours = [], {}
+    pairs = []
+    ours = {}
     for row in rows(name):
         ours = row if row["solver"] == "auto" else ours
         pairs += [(ours, row)] * (row["solver"] == peer)
@@ -87,7 +90,8 @@ def against_peer(name: str, peer: str) -> str:
     if not (pairs := paired(name, peer)):
         return UNMEASURED
     gaps = [gap(theirs, ours["value"]) for ours, theirs in pairs if theirs["value"]]
-    ahead, level = sum(each > 0 for each in gaps) + len(pairs) - len(gaps), gaps.count(0)
+    ahead = sum(each > 0 for each in gaps) + len(pairs) - len(gaps)
+    level = gaps.count(0)
     none = f", and found nothing on {len(pairs) - len(gaps)}" if len(gaps) < len(pairs) else ""
     margin = f"is {fmean(gaps):.2f}% worse on average" if gaps else "has no result"
     behind = len(pairs) - ahead - level
@@ -167,7 +171,8 @@ def lines() -> Table:
 
 
 def spread() -> Table:
-    headline, vrf = grouped(rows("headline"), "group"), rows("vrf")
+    headline = grouped(rows("headline"), "group")
+    vrf = rows("vrf")
     listed = {f"Makespan, {size}, `--effort 10`": headline[size] for size in HARD_SIZES} | {
         "Flow time, ta051, 081, 101 and 111": where(rows("flow-time"), "instance", *HARD_FLOW_TIME),
         "VRF, 60 stages": [row for row in vrf if row["group"].endswith("x60")],
@@ -246,11 +251,9 @@ def learning() -> Table:
 
 
 def targets() -> Table:
-    no_wait, hybrid, cold = (
-        rows("no-wait", "auto"),
-        rows("hybrid"),
-        grouped(rows("cold-plants"), "objective"),
-    )
+    no_wait = rows("no-wait", "auto")
+    hybrid = rows("hybrid")
+    cold = grouped(rows("cold-plants"), "objective")
     at_best = count(
         hybrid,
         lambda row: (
@@ -337,7 +340,8 @@ def curves() -> Table:
     table: Table = [["Shops", "Solver", *(f"{budget} s" for budget in budgets)]]
     for kind, some in (("Taillard", _curve_rows(True)), ("Hybrid", _curve_rows(False))):
         for solver, runs in grouped(some, "solver").items():
-            by_budget, shops = grouped(runs, "budget"), len(grouped(runs, "instance"))
+            by_budget = grouped(runs, "budget")
+            shops = len(grouped(runs, "instance"))
             table.append(
                 [
                     f"{kind} ({shops})",

@@ -51,7 +51,8 @@ def solve(
     names, and the answer is never worse; `pin` and `freeze` keep part of it. `progress` gets each
     new best, and stops the run by returning True. Ctrl-C returns the best so far.
     """
-    began, problem = time.monotonic(), Problem(read(instance), objective)
+    began = time.monotonic()
+    problem = Problem(read(instance), objective)
     settings = Settings(
         method, parameters or {}, time_limit, iterations, particles, restarts, effort, stall
     )
@@ -100,7 +101,8 @@ def solve_many(
         if isinstance(seeds, Iterable)
         else range(seed, seed + (1 if seeds is None else checked_seed(seeds)))
     )
-    chosen, tasks = [checked_seed(each) for each in listed], list[Task]()
+    chosen = [checked_seed(each) for each in listed]
+    tasks = list[Task]()
     for number, source in enumerate(instances, 1):
         with located(f"instance {number}"):
             request = Request(Problem(read(source), objective), settings)

@@ -29,7 +29,8 @@ def checked_times(times: ArrayLike) -> tuple[Array, Array]:
         return jnp.asarray(values, jnp.int32), jnp.asarray(True)
     narrow = times.astype(jnp.int32)
     # The float sum rules out a second wrap of the exact one.
-    rough, exact = times.astype(jnp.float32).sum(), narrow.astype(jnp.uint32).sum(dtype=jnp.uint32)
+    rough = times.astype(jnp.float32).sum()
+    exact = narrow.astype(jnp.uint32).sum(dtype=jnp.uint32)
     return narrow, (times.min() >= 0) & (rough < 3e9) & (exact < np.uint32(OVERFLOW))
 
 

@@ -43,10 +43,8 @@ def info(
         if cuda_twins.wanted()
         else "not installed"
     )
-    facts, rows = (
-        json.loads(environment()) | {"CUDA twins": built},
-        list(check_devices()) if check else [],
-    )
+    facts = json.loads(environment()) | {"CUDA twins": built}
+    rows = list(check_devices()) if check else []
     if as_json:
         print(json.dumps(facts | ({"checks": [row._asdict() for row in rows]} if check else {})))
     else:

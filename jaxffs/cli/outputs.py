@@ -85,7 +85,8 @@ class Checkpoints:
             paths[0].with_name(f"{paths[0].stem}.unfinished.json") if paths and not own else None
         )
         self._path = own[0] if own else self._spare
-        self._next, self._saved = time.monotonic() + FIRST_SAVE_SECONDS, list[Number | None]([None])
+        self._next = time.monotonic() + FIRST_SAVE_SECONDS
+        self._saved = list[Number | None]([None])
 
     def __call__(self, status: Status) -> None:
         if (

@@ -23,7 +23,8 @@ def _soonest_end(shop: Shop, calendar: Calendar, job: int) -> int:
     """With the shop to itself."""
     end = int(shop.release[job])
     for operation in shop.route(job):
-        stage, times = int(shop.operations.stage[operation]), enumerate(shop.durations(operation))
+        stage = int(shop.operations.stage[operation])
+        times = enumerate(shop.durations(operation))
         ways = {(calendar.breaks(stage, machine), time) for machine, time in times if time >= 0}
         end = min(breaks.fit(end, time)[1] for breaks, time in ways)
         end += int(shop.operations.wait[operation])
@@ -31,7 +32,8 @@ def _soonest_end(shop: Shop, calendar: Calendar, job: int) -> int:
 
 
 def print_overview(reading: Reading) -> None:
-    shop, unit = reading.instance.shop, reading.instance.spec.time_unit
+    shop = reading.instance.shop
+    unit = reading.instance.spec.time_unit
     columns: list[list[str | int]] = [
         [name, column.heading or column.index + 1, role, "" if role == "day" else column.unit or ""]
         for name, sheet in reading.notes.tables
@@ -81,7 +83,8 @@ def print_overview(reading: Reading) -> None:
             "machines."
         )
     )
-    calendar, dated = Calendar(shop), np.flatnonzero(shop.has_due).tolist()
+    calendar = Calendar(shop)
+    dated = np.flatnonzero(shop.has_due).tolist()
     quick = soonest_ends(shop).tolist()
     ends = {
         job: max(quick[job], _soonest_end(shop, calendar, job))

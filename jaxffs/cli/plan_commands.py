@@ -94,7 +94,8 @@ def check(
     result = jaxffs.load(source or [], given, objective=objective)
     if result.actual:
         note("its actual times are not checked; `jaxffs reschedule` plans on from them")
-    found, value = faults(result), plain(result.problem.value(result.schedule))
+    found = faults(result)
+    value = plain(result.problem.value(result.schedule))
     makespan = result.instance.shop.time(result.schedule.makespan)
     if json:
         verdict = {

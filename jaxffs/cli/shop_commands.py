@@ -26,11 +26,9 @@ def read_problems(
     from jaxffs.shop.problem import Problem
 
     choice("objective", objective, OBJECTIVES)
-    options, names, readings = (
-        shop.options(),
-        [name for source in sources for name in expand(source)],
-        [],
-    )
+    options = shop.options()
+    names = [name for source in sources for name in expand(source)]
+    readings = []
     for name in names:
         try:
             reading = read_shop(name, options)

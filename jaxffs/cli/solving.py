@@ -39,10 +39,14 @@ class Errand:
         total_time: float | None = None,
     ) -> None:
         """The clock runs from `began`. `failed` says that some input could not be read."""
-        self.cached, self.began = bool(use_compile_cache()), began
+        self.cached = bool(use_compile_cache())
+        self.began = began
         settings = Settings(flags.method, **search.keywords(), total_time=total_time)
-        seed, taken = checked_seed(search.seed), set[str]()
-        self.as_json, self.failed, self.several = flags.json, failed, len(problems) + failed > 1
+        seed = checked_seed(search.seed)
+        taken = set[str]()
+        self.as_json = flags.json
+        self.failed = failed
+        self.several = len(problems) + failed > 1
         self.tasks: list[Task] = []
         self.outputs: list[list[Path]] = []
         self.checkpoints: dict[int, Checkpoints] = {}
@@ -114,7 +118,8 @@ class Errand:
 
     def run_one(self, poll: Callable[[], None]) -> int:
         """Returns the exit code. `poll` raises on Ctrl-C."""
-        (request, seed, _), save = self.tasks[0], self._checkpoints(self.tasks[0])
+        request, seed, _ = self.tasks[0]
+        save = self._checkpoints(self.tasks[0])
         with progress_bar() as update, located(request.problem.instance.name):
 
             def watch(status: driver.Status) -> None:
@@ -141,7 +146,8 @@ class Errand:
     def run_many(self) -> int:
         """Returns the exit code. Results come out in the order of the inputs."""
         waiting: dict[int, Result | InputError] = {}
-        delivered, total = 0, len(self.tasks)
+        delivered = 0
+        total = len(self.tasks)
         try:
             with (
                 progress_bar() as update,

@@ -36,7 +36,9 @@ def print_table(rows: Sequence[Sequence[object]]) -> None:
 
 
 def echo_reading(reading: Reading, objective: str) -> None:
-    instance, ticks, notes = reading.instance, reading.instance.shop, list(reading.notes)
+    instance = reading.instance
+    ticks = reading.instance.shop
+    notes = list(reading.notes)
     stages = ", ".join(
         f"{name} ({count})" for name, count in zip(instance.stages[:12], instance.machines)
     )

@@ -22,15 +22,17 @@ def factory(
     counts = np.array(machines or rng.integers(1, 5, stages or rng.integers(3, 7)))
     limits.at_most(limits.TABLE_ENTRIES, jobs * int(counts.sum()), "per-machine times")
     families = int(np.clip(jobs / rng.uniform(3, 16), 2, rng.integers(12, 41)))
-    load, setup_ratio, tightness = (
-        rng.uniform(1.0, 1.4),
-        rng.uniform(0.4, 1.8),
-        rng.uniform(0.1, 0.4),
-    )
+    load = rng.uniform(1.0, 1.4)
+    setup_ratio = rng.uniform(0.4, 1.8)
+    tightness = rng.uniform(0.1, 0.4)
     popularity = rng.dirichlet(np.full(families, 2.0))
-    family, quantity = rng.choice(families, jobs, p=popularity), rng.uniform(0.5, 1.6, jobs)
+    family = rng.choice(families, jobs, p=popularity)
+    quantity = rng.uniform(0.5, 1.6, jobs)
     visits = (rng.random((families, len(counts))) > 0.15) | (np.arange(len(counts)) == 0)
-    listed, columns, busiest, routes = [], [], 0.0, np.zeros(jobs)
+    listed = []
+    columns = []
+    busiest = 0.0
+    routes = np.zeros(jobs)
     for stage, count in enumerate(counts.tolist()):
         speeds = rng.choice([1, 1, 1.25, 1.6], count)
         usual = 16 * (1 / speeds).sum() * rng.uniform(0.8, 1.2)
@@ -50,10 +52,8 @@ def factory(
             ]
         )
         work = times.min(axis=1) * visits[family, stage]
-        busiest, routes = (
-            max(busiest, work.sum() * speeds.min() ** -1 / (1 / speeds).sum()),
-            routes + work,
-        )
+        busiest = max(busiest, work.sum() * speeds.min() ** -1 / (1 / speeds).sum())
+        routes = routes + work
         listed.append({"name": f"S{stage + 1}", "machines": count})
         if stage == 0 or rng.random() < 0.7:
             table = (

@@ -110,10 +110,8 @@ def generate(
             }
     pause = "pause" in wanted
     if "downtime" in wanted:
-        starts, lengths = (
-            rng.integers(0, span, len(counts)).tolist(),
-            rng.integers(1, 2 * high + 2, len(counts)).tolist(),
-        )
+        starts = rng.integers(0, span, len(counts)).tolist()
+        lengths = rng.integers(1, 2 * high + 2, len(counts)).tolist()
         shop["downtime"] = [
             {
                 "stage": str(s + 1),

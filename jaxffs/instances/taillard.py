@@ -65,7 +65,8 @@ def taillard(number: int, *, no_wait: bool = False) -> Instance:
             f"There is no ta{number:03}. Taillard's instances run from ta001 to ta120."
         )
     (jobs, stages), seeds = list(_SEEDS.items())[(number - 1) // 10]
-    state, draws = seeds[(number - 1) % 10], []
+    state = seeds[(number - 1) % 10]
+    draws = []
     for _ in range(jobs * stages):
         state = state * 16807 % _MODULUS
         draws.append(1 + state * 99 // _MODULUS)

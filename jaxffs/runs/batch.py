@@ -90,7 +90,8 @@ def chunks(tasks: Iterable[Task], widest: int = MOST_RUNS) -> list[Chunk]:
             if all(task.request.jobs == request.jobs for task in group)
             else request.sizes.size
         )
-        shop, kind = request.problem.shop, request.sizes.kind
+        shop = request.problem.shop
+        kind = request.sizes.kind
         tables = (
             jobs * jobs
             if kind == "no-wait"
@@ -116,9 +117,11 @@ def chunks(tasks: Iterable[Task], widest: int = MOST_RUNS) -> list[Chunk]:
 def _run_alike(
     chunk: Chunk, arrays: dict[Request, Arrays], stop: threading.Event
 ) -> list[Finished]:
-    began, tasks = time.monotonic(), chunk.tasks
+    began = time.monotonic()
+    tasks = chunk.tasks
     settings = tasks[0].request.settings
-    budget, restarts = settings.iterations or 0, settings.restarts
+    budget = settings.iterations or 0
+    restarts = settings.restarts
     filled = [tasks[min(at, len(tasks) - 1)] for at in range(chunk.width)]
     shops = [arrays[task.request] for task in filled for _ in range(restarts)]
     seeds = [(task.seed, restart) for task in filled for restart in range(restarts)]
@@ -135,13 +138,12 @@ def _run_alike(
         if swarms.iteration >= budget or swarms.report.done.all() or stop.is_set():
             break
         swarms.advance(min(swarms.chunk(CHUNK_SECONDS), budget - swarms.iteration), 0, 0, budget)
-    seconds, cut_short = (
-        (time.monotonic() - began) / len(tasks),
-        swarms.iteration < budget and not swarms.report.done.all(),
-    )
+    seconds = (time.monotonic() - began) / len(tasks)
+    cut_short = swarms.iteration < budget and not swarms.report.done.all()
     finished: list[Finished] = []
     for (request, seed, label), own, trace in zip(tasks, members, traces):
-        bound, (score, _, exported) = int(arrays[request].bound), swarms.found(swarms.leader(own))
+        bound = int(arrays[request].bound)
+        score, _, exported = swarms.found(swarms.leader(own))
         is_feasible = score[0] < OVERFLOW
         found = [request.engine.layout.schedule(request.problem, exported)] if is_feasible else []
         ran = swarms.iterations_run(own, bound)
@@ -188,7 +190,8 @@ def side_by_side(
     On Ctrl-C this yields what the running pieces have, then raises.
     """
     stop = threading.Event()
-    pool, running = ThreadPoolExecutor(workers), deque[Future[R]]()
+    pool = ThreadPoolExecutor(workers)
+    running = deque[Future[R]]()
     try:
         for piece in pieces:
             running.append(pool.submit(work, piece, stop))

@@ -101,22 +101,24 @@ def run(
     `limit` replaces that limit.
     """
     active_kernels()
-    settings, name, seed = request.settings, request.problem.instance.name, checked_seed(seed)
+    settings = request.settings
+    name = request.problem.instance.name
+    seed = checked_seed(seed)
     limit = settings.seconds if limit is None else limit
     deadline = began + limit - min(_finishing_seconds(request), limit / 3)
     search = Search(request, seed, began, Budget(deadline, settings.iterations, settings.effort))
-    findings, stopped = search.findings, None
+    findings = search.findings
+    stopped = None
 
     def result(stopped: str | None = None) -> Result:
-        seconds, trace = time.monotonic() - began, list(findings.trace)
+        seconds = time.monotonic() - began
+        trace = list(findings.trace)
         account = Account(seed, seconds, stopped, findings.iterations, trace, findings.proven)
         return result_of(request, search.schedules(), account)
 
     def told() -> object:
-        seconds, iterations = (
-            time.monotonic() - began,
-            findings.iterations / (settings.iterations or math.inf),
-        )
+        seconds = time.monotonic() - began
+        iterations = findings.iterations / (settings.iterations or math.inf)
         share = max(seconds / limit, iterations, search.lead.spent / (settings.effort or math.inf))
         value = plain(findings.best.cost * request.costs.unit) if findings.trace else None
         return watch and watch(Status(share, value, result))
@@ -139,7 +141,8 @@ def run(
                 min(POLL_SECONDS, max(0, deadline + GRACE_SECONDS - time.monotonic()))
             )
             findings.news.clear()
-            finished, now = search.finished.is_set(), time.monotonic()
+            finished = search.finished.is_set()
+            now = time.monotonic()
             if watch and told():
                 stopped = "progress"
             elif finished:

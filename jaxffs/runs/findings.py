@@ -27,15 +27,20 @@ NOTHING = Found((int(OVERFLOW),), None, None, None)
 
 class Findings:
     def __init__(self, began: float) -> None:
-        self.began, self.improved_at, self._lock = began, began, threading.Lock()
-        self.best, self.proven, self.iterations = NOTHING, -1, 0
+        self.began = began
+        self.improved_at = began
+        self._lock = threading.Lock()
+        self.best = NOTHING
+        self.proven = -1
+        self.iterations = 0
         self.trace: list[tuple[int, float, int]] = []  # iteration, seconds, cost
         self.news = threading.Event()
 
     def record(self, found: Found, improvements: list[tuple[int, int]]) -> None:
         with self._lock:
             if found.rank < self.best.rank:
-                now, since = time.monotonic(), self.trace[-1][0] if self.trace else 0
+                now = time.monotonic()
+                since = self.trace[-1][0] if self.trace else 0
                 self.trace += [
                     (max(at, since), now - self.began, c)
                     for at, c in improvements

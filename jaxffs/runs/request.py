@@ -41,7 +41,9 @@ class Request:
         engine: Engine | None = None,
     ) -> None:
         refuse_after_fork()
-        self.problem, self.settings, self.start = problem, settings, start
+        self.problem = problem
+        self.settings = settings
+        self.start = start
         self.engine = engine or engine_for(settings.method, problem)
         may_share = not (self.engine.published or settings.parameters) and plant.handles(problem)
         self.common = common and may_share and len(problem.shop.jobs) <= LARGEST_COMMON
@@ -80,7 +82,8 @@ class Request:
 
     def keys(self, jobs: int) -> int:
         """How many numbers one particle moves."""
-        sizes, footprint = self.sizes, self.engine.layout.footprint
+        sizes = self.sizes
+        footprint = self.engine.layout.footprint
         if sizes.extent:
             return jobs * sizes.extent.longest_route * footprint
         is_by_stage = sizes.kind in ("hybrid", "plant") and not self.engine.published
@@ -99,7 +102,8 @@ class Request:
 
     @cached_property
     def costs(self) -> Costs:
-        problem, span = self.problem, 0
+        problem = self.problem
+        span = 0
         if any(period.every for period in problem.shop.downtime + problem.shop.shifts):
             typical = plain_schedule(problem) if self.engine.published else self.start
             span = (typical or self.fallback).makespan

@@ -25,7 +25,8 @@ class Account(NamedTuple):
 
 
 def _assert_sound(problem: Problem, schedule: Schedule, value: Fraction, bound: Fraction) -> None:
-    shop, last = problem.shop, problem.shop.calendar_end
+    shop = problem.shop
+    last = problem.shop.calendar_end
     if last is not None and schedule.makespan > last:
         raise InputError(
             f"The best plan found ends at {shop.time(schedule.makespan)}, and the last dated shift "
@@ -61,7 +62,8 @@ def result_of(request: Request, found: Sequence[Schedule], account: Account) -> 
     bound = max(request.bound, account.proven * unit)
     _assert_sound(problem, schedule, value, bound)
 
-    is_optimal, ended_by_itself = value == bound, account.stopped not in (None, "interrupt")
+    is_optimal = value == bound
+    ended_by_itself = account.stopped not in (None, "interrupt")
     sizes = {"particles": request.particles, "restarts": request.restarts}
     return Result(
         problem,

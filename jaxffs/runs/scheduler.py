@@ -49,9 +49,14 @@ class Worker:
     """Implements `engine.Worker`."""
 
     def __init__(self, search: "Search", number: int, accelerator: Any = None) -> None:
-        self.number, self._search, self.accelerator = number, search, accelerator
+        self.number = number
+        self._search = search
+        self.accelerator = accelerator
         self.swarms: Swarms
-        self.best, self.bound, self.spent, self.until = NOTHING, -1, 0.0, math.inf
+        self.best = NOTHING
+        self.bound = -1
+        self.spent = 0.0
+        self.until = math.inf
 
     def _known(self) -> Found:
         return self.best if self._search.counted else self._search.findings.best
@@ -108,12 +113,15 @@ class Worker:
         self._search.findings.prove(bound)
 
     def publish(self) -> None:
-        search, swarms = self._search, self.swarms
-        members, findings = slice(0, search.request.restarts), search.findings
+        search = self._search
+        swarms = self.swarms
+        members = slice(0, search.request.restarts)
+        findings = search.findings
         findings.iterations = max(
             findings.iterations, swarms.iterations_run(members, int(search.arrays.bound))
         )
-        found, foreign = swarms.found(swarms.leader(members)), self.accelerator is not None
+        found = swarms.found(swarms.leader(members))
+        foreign = self.accelerator is not None
         self._record(*found, foreign, swarms.improvements(members, findings.best.cost))
 
     @property
@@ -124,8 +132,12 @@ class Worker:
         )
 
     def swarm(self) -> None:
-        search, swarms, known = self._search, self.swarms, self._known()
-        most, (begin, end), request = search.budget.iterations, search.cooling, search.request
+        search = self._search
+        swarms = self.swarms
+        known = self._known()
+        most = search.budget.iterations
+        begin, end = search.cooling
+        request = search.request
         if (
             (known.foreign or self.accelerator is not None)
             and known.engine is request.engine
@@ -177,17 +189,26 @@ class Search:
         budget: Budget,
         parent: "Search | None" = None,
     ) -> None:
-        self.request, self.problem, self.sizes = request, request.problem, request.sizes
+        self.request = request
+        self.problem = request.problem
+        self.sizes = request.sizes
         self.parameters: Mapping[str, Number] = request.parameters
-        self.seed, self.budget, self.counted = seed, budget, budget.effort is not None
-        self.findings, self.round, self.workers = Findings(began), 0, 1
-        self.stopping, self.finished = threading.Event(), threading.Event()
+        self.seed = seed
+        self.budget = budget
+        self.counted = budget.effort is not None
+        self.findings = Findings(began)
+        self.round = 0
+        self.workers = 1
+        self.stopping = threading.Event()
+        self.finished = threading.Event()
         self.error: BaseException | None = None
-        self._team, self._parent = [Worker(self, 0)], parent
+        self._team = [Worker(self, 0)]
+        self._parent = parent
         self._seeding: Search | None = None
         self._seed_plans: list[Schedule] = []
         self._pool: ThreadPoolExecutor
-        self.cooling, self._migrations = (0.0, math.inf), list(MIGRATIONS)
+        self.cooling = (0.0, math.inf)
+        self._migrations = list(MIGRATIONS)
 
     @property
     def lead(self) -> Worker:
@@ -202,10 +223,13 @@ class Search:
             raise
 
     def together(self, tasks: Sequence[Callable[[engine.Worker], None]], seconds: float) -> None:
-        team, now = self._team[: len(tasks)], self.lead.now()
+        team = self._team[: len(tasks)]
+        now = self.lead.now()
         self.round += 1
         for worker in team:
-            worker.best, worker.bound, worker.spent = self.findings.best, self.findings.proven, now
+            worker.best = self.findings.best
+            worker.bound = self.findings.proven
+            worker.spent = now
             worker.until = now + seconds if self.counted or worker is self.lead else math.inf
         others = [
             self._pool.submit(self._shielded, task, worker)
@@ -224,10 +248,8 @@ class Search:
         self.lead.spent = max(worker.spent for worker in team)
 
     def _cool_over(self, seconds: float) -> None:
-        self.cooling, self._migrations = (
-            (self.lead.now(), self.lead.now() + seconds),
-            list(MIGRATIONS),
-        )
+        self.cooling = (self.lead.now(), self.lead.now() + seconds)
+        self._migrations = list(MIGRATIONS)
 
     def swarm(self, seconds: float, cooling: bool = False) -> None:
         end = self.lead.now() + seconds
@@ -271,7 +293,9 @@ class Search:
         self.together([launch] * self.workers, 0)
 
     def _go_on_with(self, request: Request) -> None:
-        self.request, self.sizes, self.arrays = request, request.sizes, request.arrays(request.jobs)
+        self.request = request
+        self.sizes = request.sizes
+        self.arrays = request.arrays(request.jobs)
         self._launch([devices.processor()])
 
     def hand_over(
@@ -292,7 +316,8 @@ class Search:
         return switch
 
     def seed_from(self, simpler: Problem, seconds: float, parameters: Mapping[str, Number]) -> None:
-        request, now = self.request, time.monotonic()
+        request = self.request
+        now = time.monotonic()
         settings = replace(request.settings, parameters={}, particles=None)
         budget = self.budget._replace(effort=seconds) if self.counted else Budget(now + seconds)
         seeding = self._seeding = Search(Request(simpler, settings), self.seed, now, budget, self)
@@ -303,7 +328,8 @@ class Search:
         if seeding.error:
             raise seeding.error
         self.lead.spend(seeding.lead.spent)
-        self._seed_plans, self._seeding = self._seeding_plans(), None
+        self._seed_plans = self._seeding_plans()
+        self._seeding = None
         if self._seed_plans and self.lead.left():
             value, start = request.best_of(self.schedules())
             if value == self.problem.value(self._seed_plans[0]):
@@ -340,7 +366,8 @@ class Search:
 
     def _accelerate(self, device: Any, number: int) -> None:
         """An accelerator works beside the rounds, and trades bests with them."""
-        worker, request = Worker(self, number, device), self.request
+        worker = Worker(self, number, device)
+        request = self.request
         worker.swarms = self._swarms(request, self.arrays, number, [device])
         worker.publish()
         passes = iter(
@@ -355,7 +382,8 @@ class Search:
             worker.swarm()
 
     def _search(self) -> None:
-        request, budget = self.request, self.budget
+        request = self.request
+        budget = self.budget
         self.arrays = request.arrays(request.jobs)
         self.findings.prove(int(self.arrays.bound))
         shares_time = not request.engine.published and (self.counted or budget.deadline < math.inf)

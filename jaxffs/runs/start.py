@@ -38,7 +38,8 @@ def _known_part(problem: Problem, start: Result) -> Schedule:
 
 
 def _from_result(problem: Problem, start: Result) -> Schedule | None:
-    shop, theirs = problem.shop, start.instance.shop
+    shop = problem.shop
+    theirs = start.instance.shop
     index = {name: job for job, name in enumerate(shop.jobs)}
     order = [
         index[name]

@@ -38,7 +38,8 @@ def program_for(request: Request, devices: Sequence[Any], shared: bool) -> Progr
     )
     if devices[0].platform == "gpu":
         cuda_twins.vet(devices[0])
-    platform, particles = devices[0].platform, particles_on(devices[0], request)
+    platform = devices[0].platform
+    particles = particles_on(devices[0], request)
     return Program(
         request.engine,
         request.sizes,
@@ -87,7 +88,9 @@ class Swarms:
             [(seed & 0xFFFFFFFF, seed >> 32, number) for seed, number in seeds], np.uint32
         )[members]
         self._device = program.devices[0] if len(program.devices) == 1 else None
-        self.iteration, self.progress, self._pace = 0, 0.0, 0.0
+        self.iteration = 0
+        self.progress = 0.0
+        self._pace = 0.0
         while True:
             try:
                 return self._launch(program, (arrays, traced_parameters(request), words))
@@ -97,7 +100,8 @@ class Swarms:
                 program = program._replace(particles=max(request.particles, program.particles // 2))
 
     def _launch(self, program: Program, given: Any) -> None:
-        self.particles, self._program = program.particles, program
+        self.particles = program.particles
+        self._program = program
         with plain_jax():
             self._given = jax.device_put(given, self._device) if self._device else given
             self.standings = program.init(*self._given)
@@ -135,7 +139,8 @@ class Swarms:
 
     def advance(self, iterations: int, base: float, origin: int, span: float) -> None:
         """Runs a chunk; `Stretch` says what the other arguments mean."""
-        began, self.chunk_start = time.monotonic(), self.iteration
+        began = time.monotonic()
+        self.chunk_start = self.iteration
         with plain_jax():
             self.standings, report = self._advance(
                 *self._given, self.standings, self._stretch(iterations, base, origin, span)

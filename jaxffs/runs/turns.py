@@ -83,7 +83,8 @@ def _within(tasks: Sequence[Task], deadline: float, watches: Watches) -> Iterato
     compiling.join(max(0.0, (deadline - time.monotonic()) / 2))
     overrun = 0.005
     for at, task in enumerate(tasks):
-        began, waiting = time.monotonic(), len(tasks) - at
+        began = time.monotonic()
+        waiting = len(tasks) - at
         limit = min(
             task.request.settings.seconds, max(1e-9, (deadline - began) / waiting - overrun)
         )

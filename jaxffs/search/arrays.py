@@ -62,7 +62,8 @@ class Arrays(NamedTuple):
 
 
 def _rules_of(problem: Problem, kind: str, published: bool) -> Rules:
-    shop, replan = problem.shop, problem.replan
+    shop = problem.shop
+    replan = problem.replan
     return Rules(
         makespan=problem.objective == "makespan",
         no_wait=shop.no_wait,
@@ -76,8 +77,10 @@ def _rules_of(problem: Problem, kind: str, published: bool) -> Rules:
 
 
 def sizes_of(problem: Problem, kind: str, published: bool) -> Sizes:
-    shop, features = problem.shop, problem.features
-    rules, widest = _rules_of(problem, kind, published), int(shop.machines.max())
+    shop = problem.shop
+    features = problem.features
+    rules = _rules_of(problem, kind, published)
+    widest = int(shop.machines.max())
     by_feature = {
         "setups": line_rules.SETUPS,
         "blocking": line_rules.BLOCKING,
@@ -100,7 +103,8 @@ def sizes_of(problem: Problem, kind: str, published: bool) -> Sizes:
 def common_arrays(source: Source, bound: Fraction) -> Arrays:
     """Those that every layout has."""
     problem, sizes, jobs, costs, start = source
-    shop, count = problem.shop, len(problem.shop.jobs)
+    shop = problem.shop
+    count = len(problem.shop.jobs)
     order = default_order(problem) if start is None else np.array(machine_order(start, count))
     weight = 1.0
     if not sizes.rules.makespan:

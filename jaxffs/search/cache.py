@@ -113,14 +113,17 @@ class Compiled:
 
     def __init__(self, jitted: Any, key: object, devices: tuple[Any, ...]) -> None:
         """`key` must spell out all that is static about it."""
-        self.jitted, self._key, self._devices = jitted, key, devices
+        self.jitted = jitted
+        self._key = key
+        self._devices = devices
         self._ready: dict[Hashable, Callable[..., Any]] = {}
         self._lock = threading.Lock()
 
     def _path(self, signature: Hashable) -> Path | None:
         if not _in_use:
             return None
-        device, flags = self._devices[0], os.environ.get("XLA_FLAGS")
+        device = self._devices[0]
+        flags = os.environ.get("XLA_FLAGS")
         facts = self._key, signature, device.device_kind, device.id, flags, _source_stamp()
         return _in_use[0] / hashlib.sha256(repr(facts).encode()).hexdigest()
 

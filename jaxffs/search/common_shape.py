@@ -10,14 +10,12 @@ from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.search.arrays import Arrays, Sizes
 from jaxffs.search.padding import bucket, padded, rounded_up
 
-LEAST_JOBS, STAGE_STEP, LEAST_SLOTS, LEAST_FAMILIES, LEAST_WINDOWS, RECORD_STEP = (
-    128,
-    10,
-    8,
-    32,
-    128,
-    96,
-)
+LEAST_JOBS = 128
+STAGE_STEP = 10
+LEAST_SLOTS = 8
+LEAST_FAMILIES = 32
+LEAST_WINDOWS = 128
+RECORD_STEP = 96
 
 
 def common_sizes(sizes: Sizes) -> Sizes:

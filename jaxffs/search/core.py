@@ -111,10 +111,8 @@ def guided(
     `guide` smooths the cost for most of a run. At the end, or at the bound, what breaks ties takes
     its place.
     """
-    at_bound, jobs = (
-        particles.best_score[:, 0].min() <= run.arrays.bound,
-        run.arrays.count.astype(jnp.float32),
-    )
+    at_bound = particles.best_score[:, 0].min() <= run.arrays.bound
+    jobs = run.arrays.count.astype(jnp.float32)
     weights = jnp.where(
         run.progress < LAST_STRETCH, jnp.array(guide), jnp.array([1, 2.0**-8, 2.0**-14, 0])
     )
@@ -189,7 +187,8 @@ def _drawn_together(run: Run, particles: Particles) -> Particles:
     def due(times: Array) -> Array:
         return jnp.floor(run.progress * times) > jnp.floor(run.previous_progress * times)
 
-    cost, (score, position) = particles.score[:, 0], global_best(particles)
+    cost = particles.score[:, 0]
+    score, position = global_best(particles)
     # In a device's large swarm, one particle in 32 does.
     worst = jnp.zeros(len(cost), bool).at[lax.top_k(cost, max(1, len(cost) // 32))[1]].set(True)
     particles = _moved(particles, worst & due(run.parameters["cognitive"]), *particles[2:])

@@ -31,7 +31,8 @@ class Costs(NamedTuple):
 
 def horizon_of(problem: Problem, typical_span: int) -> int:
     """No sensible schedule ends later. `typical_span` matters only where breaks repeat."""
-    shop, old = problem.shop, problem.old_plan
+    shop = problem.shop
+    old = problem.old_plan
     horizon = shop.serial_span + max(
         problem.replan.at if problem.replan else 0, old.makespan if old else 0
     )
@@ -43,7 +44,8 @@ def horizon_of(problem: Problem, typical_span: int) -> int:
 
 
 def costs_of(problem: Problem, horizon: int) -> Costs:
-    shop, tick = problem.shop, Fraction(1, 10**problem.shop.decimals)
+    shop = problem.shop
+    tick = Fraction(1, 10**problem.shop.decimals)
     if problem.objective == "makespan":
         nothing = np.zeros(len(shop.due), np.float32)
         return Costs(tick, True, horizon, shop.due, nothing, nothing)
@@ -60,7 +62,8 @@ def costs_of(problem: Problem, horizon: int) -> Costs:
         max(*early, *late, 2 * shift, span) * scale * reach <= 2**24 and worst * scale < OVERFLOW
     )
     if worst * scale > 2**30:
-        scale, exact = 2**30 / worst, False
+        scale = 2**30 / worst
+        exact = False
     weights = (np.array([float(w * scale) for w in side], np.float32) for side in (early, late))
     return Costs(
         tick / scale,

@@ -58,7 +58,8 @@ def decoded_orders(run: Run, orders: Array, fill: bool = False) -> Decoded:
 
 
 def order_costs(run: Run, orders: Array) -> Array:
-    arrays, kind = run.arrays, run.sizes.kind
+    arrays = run.arrays
+    kind = run.sizes.kind
     if kind == "permutation":
         return kernels.permutation_makespan(arrays.times, orders)
     if kind == "no-wait":
@@ -83,7 +84,8 @@ def export_order(run: Run, order: Array) -> Any:
 
 def schedule_of(problem: Problem, solution: Any) -> Schedule:
     """The schedule of an order or of the staged decoder's output."""
-    shop, count = problem.shop, len(problem.shop.jobs)
+    shop = problem.shop
+    count = len(problem.shop.jobs)
     if not isinstance(solution, Decoded):
         return follow_order(problem, solution[:count])
     grid = (

@@ -20,12 +20,11 @@ from jaxffs.shop.schedule import Schedule
 
 
 def _setups(front: Frontier, jobs: int, slots: int) -> dict[str, Words]:
-    shop, known = front.shop, len(front.shop.families)
+    shop = front.shop
+    known = len(front.shop.families)
     families = (jobs if known == len(shop.jobs) else rounded_up(known, 8)) if shop.setups else 1
-    table_of, last = (
-        np.full((len(shop.stages), slots), -1, np.int32),
-        np.zeros((len(shop.stages), slots), np.int32),
-    )
+    table_of = np.full((len(shop.stages), slots), -1, np.int32)
+    last = np.zeros((len(shop.stages), slots), np.int32)
     tables: dict[int, tuple[int, Any, dict[int, tuple[int, Any]]]] = {}
     for stage, listed in shop.setups.items():
         for machine, (setups, first) in enumerate(zip(listed, front.first_setups[stage])):
@@ -52,7 +51,8 @@ def _setups(front: Frontier, jobs: int, slots: int) -> dict[str, Words]:
 
 
 def _calendars(problem: Problem, horizon: int, slots: int) -> dict[str, Words]:
-    shop, distinct = problem.shop, dict[tuple[int, bool], tuple[int, Any]]()
+    shop = problem.shop
+    distinct = dict[tuple[int, bool], tuple[int, Any]]()
     calendar_of = np.zeros((len(shop.stages), slots), np.int32)
     for stage, count in enumerate(shop.machines.tolist()) if "downtime" in shop.features else ():
         # Machines held together cannot each pause in their own way.
@@ -77,33 +77,37 @@ def _calendars(problem: Problem, horizon: int, slots: int) -> dict[str, Words]:
 
 
 def floor_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Floor:
-    shop, front = problem.shop, Frontier(problem)
+    shop = problem.shop
+    front = Frontier(problem)
     count, stages = shop.times.shape
     durations = np.repeat(shop.times.T[:, :, None], slots if shop.unequal else 1, axis=2)
     for stage, table in shop.unequal.items():
         durations[stage, :, : table.shape[1]] = table
     is_open = front.open[shop.operation_at] & (shop.sizes > 0)
-    sizes, release = (shop.sizes * is_open).T, np.array(front.ready)
+    sizes = (shop.sizes * is_open).T
+    release = np.array(front.ready)
     widest = (
         1
         if shop.sizes.max() == 1
         else min(slots, max(5, 1 << (int(shop.sizes.max()) - 1).bit_length()))
     )
-    old_start, old_machines = np.full((stages, count), -1), np.full((stages, count, widest), -1)
-    (locked, pinned), holding = np.zeros((2, count), np.int64), np.full(count, -1)
-    aim, aims_at_due = old_start, costs.early > 0
+    old_start = np.full((stages, count), -1)
+    old_machines = np.full((stages, count, widest), -1)
+    locked, pinned = np.zeros((2, count), np.int64)
+    holding = np.full(count, -1)
+    aim = old_start
+    aims_at_due = costs.early > 0
     if old := problem.old_plan:
-        settled, leading = Schedule.from_rows(front.rows), leading_jobs(problem)
+        settled = Schedule.from_rows(front.rows)
+        leading = leading_jobs(problem)
         for plan in (old, settled):
             old_machines[plan.stage, plan.job, : min(widest, plan.machines.shape[1])] = (
                 plan.machines[:, :widest]
             )
         old_start[old.stage, old.job] = np.where(sizes[old.stage, old.job] > 0, old.start, -1)
         release = np.where(is_open.any(axis=1), release, settled.finishes(count))
-        locked[leading], pinned[[row.job for row in problem.pinned]] = (
-            np.arange(-len(leading), 0),
-            1,
-        )
+        locked[leading] = np.arange(-len(leading), 0)
+        pinned[[row.job for row in problem.pinned]] = 1
         holding[list(front.holding)] = [row.stage for row in front.holding.values()]
         planned = old.finishes(count)
         pull = np.where(costs.due > planned, costs.early, costs.late)
@@ -174,7 +178,8 @@ def _working_release(floor: Any, holds: bool) -> Words:
 
 def records_of(floor: Any, holds: bool) -> Words:
     """A row for each job, as `kernels.factory.plant` reads it."""
-    jobs, weights = len(floor.due), (floor.early.view(np.int32), floor.late.view(np.int32))
+    jobs = len(floor.due)
+    weights = (floor.early.view(np.int32), floor.late.view(np.int32))
     columns = [
         np.stack(
             [floor.release, floor.due, *weights, floor.family, _working_release(floor, holds)], 1
@@ -198,9 +203,11 @@ def records_of(floor: Any, holds: bool) -> Words:
 
 def plan_of(problem: Problem, order: Words, start: Schedule | None) -> Plan:
     """The plan that follows `start`, or else sends `order` through every stage."""
-    shop, stages = problem.shop, len(problem.shop.stages)
+    shop = problem.shop
+    stages = len(problem.shop.stages)
     priority = np.tile(np.argsort(order).astype(np.int32), (stages, 1))
-    pin, hold = np.full_like(priority, -1), np.zeros_like(priority)
+    pin = np.full_like(priority, -1)
+    hold = np.zeros_like(priority)
     if start is not None:
         pin[start.stage, start.job] = start.machines[:, 0]
         if not (shop.one_order or shop.features & {"no-wait", "blocking"}):

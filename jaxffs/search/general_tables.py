@@ -51,7 +51,9 @@ class OpenWork:
     """The operations that are still to be planned, numbered from 0, and their chains."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.shop, self.front = problem, problem.shop, Frontier(problem)
+        self.problem = problem
+        self.shop = problem.shop
+        self.front = Frontier(problem)
         self.operations = np.flatnonzero(self.front.open)  # their rows in the shop's table
         self.number_of = np.where(self.front.open, np.cumsum(self.front.open) - 1, NONE)
         columns: list[Any] = [column[self.operations] for column in self.shop.operations]
@@ -77,7 +79,8 @@ class OpenWork:
 
     @cached_property
     def old_machines(self) -> Ints:
-        old, largest = self.problem.old_plan, bucket(int(self.shop.operations.size.max()), 1)
+        old = self.problem.old_plan
+        largest = bucket(int(self.shop.operations.size.max()), 1)
         if old is None:
             return np.full((len(self.operations), largest), NONE)
         return padded(self.column_of(old, old.machines[:, :largest]), largest, 1, NONE)
@@ -89,7 +92,8 @@ class OpenWork:
     @cached_property
     def always_chooses(self) -> Flags:
         """Among machines that nothing tells apart, the one that suits best is always right."""
-        shop, calendar = self.shop, self.problem.calendar
+        shop = self.shop
+        calendar = self.problem.calendar
 
         def are_alike(stage: int, count: int) -> bool:
             calendars = {calendar.breaks(stage, machine) for machine in range(count)}
@@ -102,7 +106,8 @@ class OpenWork:
 
     def aims(self, costs: Costs) -> tuple[Ints, Flags]:
         """Each operation's hold that would cost nothing, and whether that is an end."""
-        job, ends_job = self.table.job, self.shop.ends_job[self.operations]
+        job = self.table.job
+        ends_job = self.shop.ends_job[self.operations]
         aims_at_due = costs.early > 0
         if self.problem.replan:
             # Moving a job towards its due date must be worth the deviation.
@@ -118,8 +123,10 @@ class OpenWork:
 
 def _durations(work: OpenWork) -> tuple[Ints, Ints, Flags]:
     """All durations in one row, where each operation's begin, and whether they vary by machine."""
-    shop, stage = work.shop, work.table.stage
-    rows, begins = [work.table.time], np.arange(len(stage))
+    shop = work.shop
+    stage = work.table.stage
+    rows = [work.table.time]
+    begins = np.arange(len(stage))
     for at, times in shop.machine_times.items():
         here = stage == at
         begins[here] = sum(map(len, rows)) + np.arange(here.sum()) * times.shape[1]
@@ -129,14 +136,17 @@ def _durations(work: OpenWork) -> tuple[Ints, Ints, Flags]:
 
 def _release(work: OpenWork) -> Ints:
     """Behind the settled work of its job, and of the parts that are all settled."""
-    shop, ready = work.shop, np.array(work.front.ready)
+    shop = work.shop
+    ready = np.array(work.front.ready)
     for job, parts in shop.after.items():
         ready[job] = max(ready[job], *(work.front.ready[part] for part in parts))
     return np.where(work.is_pinned, work.old_start, ready[work.table.job])
 
 
 def _operation_rows(work: OpenWork, costs: Costs, padded_count: int) -> tuple[OperationRow, Ints]:
-    shop, table, job = work.shop, work.table, work.table.job
+    shop = work.shop
+    table = work.table
+    job = work.table.job
     durations, durations_at, by_machine = _durations(work)
     aim, holds_end = work.aims(costs)
     max_wait = np.roll(table.max_wait, 1)
@@ -172,7 +182,9 @@ def _operation_rows(work: OpenWork, costs: Costs, padded_count: int) -> tuple[Op
 
 
 def _chain_rows(work: OpenWork, rows: OperationRow) -> ChainRow:
-    shop, first, job = work.shop, work.chain_first, work.chain_job
+    shop = work.shop
+    first = work.chain_first
+    job = work.chain_job
     length = np.diff(first, append=len(work.operations))
     linked = [*shop.after, *(part for parts in shop.after.values() for part in parts)]
     has_parts = work.begins_job & np.isin(work.table.job, list(shop.after))
@@ -194,7 +206,8 @@ def _chain_rows(work: OpenWork, rows: OperationRow) -> ChainRow:
 
 
 def _constants(work: OpenWork, costs: Costs) -> Constants:
-    problem, shop = work.problem, work.shop
+    problem = work.problem
+    shop = work.shop
     settled = Schedule.from_rows(work.front.rows)
     is_over = ~np.isin(np.arange(len(shop.jobs)), work.table.job)
     lateness = (settled.finishes(len(shop.jobs)) - costs.due)[is_over]
@@ -223,7 +236,9 @@ def _constants(work: OpenWork, costs: Costs) -> Constants:
 
 def _links(work: OpenWork, jobs: int) -> dict[str, Words]:
     """`parts` and `assemblies`, between jobs that both have open work."""
-    shop, parts, assemblies = work.shop, dict[int, list[int]](), dict[int, list[int]]()
+    shop = work.shop
+    parts = dict[int, list[int]]()
+    assemblies = dict[int, list[int]]()
     for job, listed in shop.after.items():
         for part in listed:
             last = work.number_of[shop.route(part)[-1]]
@@ -248,7 +263,8 @@ def _resources(work: OpenWork, padded_count: int) -> dict[str, Words]:
 
 def tables_of(work: OpenWork, costs: Costs, jobs: int) -> Tables:
     """`jobs` is the padded count."""
-    shop, extent = work.shop, extent_of(work.shop)
+    shop = work.shop
+    extent = extent_of(work.shop)
     count = jobs * extent.longest_route
     if shop.has_steps:
         count = min(count, bucket(shop.operation_count))

@@ -34,10 +34,15 @@ from jaxffs.shop.problem import Problem
 Case = tuple[Callable[..., Any], tuple[Any, ...]]
 """A kernel and its arguments."""
 
-JOBS, STAGES, STEPS = 32, 3, 3
-MACHINES, SLOTS = (2, 1, 3), 5
+JOBS = 32
+STAGES = 3
+STEPS = 3
+MACHINES = (2, 1, 3)
+SLOTS = 5
 PARTICLES = 37  # fills no whole number of lanes
-LONGEST_TIME, HORIZON, TYPICAL_SPAN = 9, 5000, 300
+LONGEST_TIME = 9
+HORIZON = 5000
+TYPICAL_SPAN = 300
 BEAM_WIDTH, DRAWS = 32, 600
 PLANT_FEATURES = ("skips", "unequal", "setups", "release", "due", "shifts", "downtime")
 GUIDE = np.array([1, 0, 0.5, 0], np.float32)
@@ -61,12 +66,16 @@ class Cases:
         return self.below(limit, *shape).astype(np.float32)
 
     def line(self) -> dict[str, Case]:
-        times, orders = self.times, self.orders
+        times = self.times
+        orders = self.orders
         shop = generate(JOBS, stages=STAGES, times=(1, LONGEST_TIME), features=["setups"]).shop
-        line, levels = line_of(shop, JOBS), 6
+        line = line_of(shop, JOBS)
+        levels = 6
 
         def beam(times: Any) -> Any:
-            keep, incumbent, balance = _int(BEAM_WIDTH - 3), _int(HORIZON), np.float32(3)
+            keep = _int(BEAM_WIDTH - 3)
+            incumbent = _int(HORIZON)
+            balance = np.float32(3)
             jobs, *settings = jax.device_put((_int(JOBS), keep, incumbent, balance))
             opened = open_beam(times, jobs, BEAM_WIDTH)
             return close_beam(grow_beam(times, jobs, opened, jobs, *settings), jobs)
@@ -75,10 +84,12 @@ class Cases:
             return grow_forward(line, beam, _int(levels), _int(BEAM_WIDTH), weights, SETUPS)
 
         spans = TYPICAL_SPAN + self.below(50, PARTICLES)
-        blocks, offsets = self.below(2, PARTICLES, STEPS), self.below(9, PARTICLES, STEPS)
+        blocks = self.below(2, PARTICLES, STEPS)
+        offsets = self.below(9, PARTICLES, STEPS)
         wandered = line, orders, spans, blocks, offsets, self.floats_below(5, DRAWS)
         lengths = np.full(STEPS, JOBS - 1, np.int32)
-        first_level, weights = root(times, JOBS, BEAM_WIDTH, levels), np.ones((JOBS, 4), np.float32)
+        first_level = root(times, JOBS, BEAM_WIDTH, levels)
+        weights = np.ones((JOBS, 4), np.float32)
         return {
             "spv": (kernels.spv, (self.floats_below(9, PARTICLES, JOBS),)),
             "permutation_makespan": (kernels.permutation_makespan, (times, orders)),
@@ -103,7 +114,8 @@ class Cases:
         on_orders = self.times, machines, self.orders
         streams = self.below(2**31, PARTICLES).astype(np.uint32)
         on_sequences = self.times, machines, self.sequences, _int(JOBS), streams
-        heat, rounds = np.float32(1e-7), _int(2)
+        heat = np.float32(1e-7)
+        rounds = _int(2)
         sizes = 1 + self.below(9, STAGES, JOBS) % machines[:, None]
         packing = np.full(PARTICLES, heat), rounds, sizes, np.full(STAGES, 0.25, np.float32)
         idle = partial(idle_at_ends, most_ends=9, slots=SLOTS)
@@ -120,7 +132,8 @@ class Cases:
         source = Source(problem, sizes, JOBS, costs_of(problem, HORIZON), None)
         tables = PLANT.arrays(source, common_arrays(source, Fraction(0))).tables
         flags = {"holds": False, "makespan": False, "plain": False, "station": False}
-        extents, chances = (0, JOBS, STAGES, 16), (64, 20, 30, 100, 30, 40, 0)
+        extents = (0, JOBS, STAGES, 16)
+        chances = (64, 20, 30, 100, 30, 40, 0)
         mix = Mix._make(map(_int, extents + chances))
 
         def swept(dispatched: tuple[Any, ...], draws: Any, allowed: Any) -> Any:
@@ -138,7 +151,8 @@ class Cases:
             by_arrival=1 + self.below(STAGES, PARTICLES),
             fill=self.below(2, PARTICLES),
         )
-        choices, pulls = self.below(2, PARTICLES, JOBS, STAGES + 1) - 1, self.below(5, PARTICLES)
+        choices = self.below(2, PARTICLES, JOBS, STAGES + 1) - 1
+        pulls = self.below(5, PARTICLES)
         dispatched = tables.floor, tables.records, self.orders, choices, pulls
         draws = self.below(2**31, PARTICLES, 6, STEPS, TRIALS)
         allowed = self.floats_below(200, PARTICLES, STEPS, TRIALS)
@@ -175,9 +189,11 @@ class Cases:
 
     def general(self, problem: Problem, steps: int = STEPS) -> dict[str, Case]:
         """From the list of the operations as they stand in the shop, where parts come first."""
-        work, extent = OpenWork(problem), extent_of(problem.shop)._asdict()
+        work = OpenWork(problem)
+        extent = extent_of(problem.shop)._asdict()
         tables = tables_of(work, costs_of(problem, HORIZON), JOBS)
-        particles, chains = 3, len(work.chain_first)
+        particles = 3
+        chains = len(work.chain_first)
         order = np.tile(np.arange(len(tables.operations), dtype=np.int32), (particles, 1))
         listing = Listing._make([order, np.full_like(order, CHOOSE), np.zeros_like(order)])
         decoded = tables, listing, np.arange(particles, dtype=np.int32)

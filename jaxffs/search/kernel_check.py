@@ -47,12 +47,14 @@ def _compared(name: str, case: Case, device: Any, kernels: str) -> Comparison:
     """An accelerator has plain JAX of its own, so that too is held to the CPU's definition."""
     defined, plain_microseconds = _run(case, device, "jax")
     expected = defined if device.platform == "cpu" else _run(case, processor(), "jax")[0]
-    found, microseconds = defined, plain_microseconds
+    found = defined
+    microseconds = plain_microseconds
     if kernels != "jax":
         try:
             found, microseconds = _run(case, device, kernels)
         except jax.errors.JaxRuntimeError:
-            found, microseconds = [None], 0.0
+            found = [None]
+            microseconds = 0.0
     equal = all(map(np.array_equal, found + defined, expected * 2))
     where = f"{device.device_kind} {device.id}"
     return Comparison(

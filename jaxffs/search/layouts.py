@@ -39,7 +39,8 @@ class PlantTables(NamedTuple):
 
 
 def line_of(shop: Shop, jobs: int) -> Line:
-    jobs, (count, stages) = rounded_up(jobs, BLOCK), shop.times.shape
+    jobs = rounded_up(jobs, BLOCK)
+    count, stages = shop.times.shape
     # The row after the jobs' holds the first setups.
     between = np.zeros(((jobs + 1) * bool(shop.setups), jobs + 1, stages), np.int32)
     for stage, (setups,) in shop.setups.items():

@@ -29,7 +29,8 @@ class _SetupTables:
     """
 
     def __init__(self, front: Frontier) -> None:
-        self._front, self._families = front, len(front.shop.families)
+        self._front = front
+        self._families = len(front.shop.families)
         self._tables: dict[int, Ints] = {}
         self._firsts: dict[int, dict[int, Ints]] = {}
         for stage, listed in front.shop.setups.items():
@@ -64,7 +65,8 @@ class _SetupTables:
 
 def _breaks(front: Frontier, horizon: int) -> tuple[Words, list[int]]:
     """Each distinct calendar's breaks up to the horizon, and which calendar each machine has."""
-    shop, calendar_of = front.shop, []
+    shop = front.shop
+    calendar_of = []
     distinct: dict[Any, int] = {}
     for stage, count in enumerate(shop.machines.tolist()):
         for machine in range(count):
@@ -85,7 +87,8 @@ def _breaks(front: Frontier, horizon: int) -> tuple[Words, list[int]]:
 
 def machine_tables(front: Frontier, horizon: int, number_of: Ints) -> dict[str, Words]:
     """`machines`, `setups` and `breaks`. `number_of` is each operation's row in the tables."""
-    shop, setups = front.shop, _SetupTables(front)
+    shop = front.shop
+    setups = _SetupTables(front)
     breaks, calendar_of = _breaks(front, horizon)
     blocked_for = {
         (row.stage, machine): number_of[row.operation + 1]

@@ -118,10 +118,12 @@ class _Swarms(NamedTuple):
     seeds: Array
 
     def _run(self, arrays: Arrays, seed: Array, moment: Moment) -> Run:
-        program, stream = self.program, jnp.uint32(0)
+        program = self.program
+        stream = jnp.uint32(0)
         for label in (*seed, moment[0]):
             stream = random.fold(stream, label)
-        parameters, timing = self.parameters | dict(program.statics), map(jnp.asarray, moment)
+        parameters = self.parameters | dict(program.statics)
+        timing = map(jnp.asarray, moment)
         return Run(arrays, program.sizes, program.particles, parameters, seed[2], stream, *timing)
 
     def each(self, function: Callable[..., Any], moment: Moment, *by_swarm: Any) -> Any:
@@ -151,10 +153,12 @@ def _is_settled(run: Run, score: Array, found_at: Array) -> Array:
 
 def _observed(algorithm: Algorithm, run: Run, state: Any, old: Standing | None) -> Standing:
     score, solution = algorithm.best(state)
-    score, done = jnp.atleast_1d(score), jnp.asarray(False)
+    score = jnp.atleast_1d(score)
+    done = jnp.asarray(False)
     found_at = iterations = run.iteration
     if old is not None:
-        is_new, done = better(score, old.score) & ~old.done, old.done
+        is_new = better(score, old.score) & ~old.done
+        done = old.done
         score, solution = jax.tree.map(
             lambda new, kept: jnp.where(is_new, new, kept),
             (score, solution),
@@ -174,7 +178,8 @@ def _init(swarms: _Swarms) -> Standing:
 
 
 def _advance(swarms: _Swarms, standings: Standing, stretch: Stretch) -> tuple[Standing, Outcome]:
-    engine, algorithm = swarms.program.engine, swarms.program.engine.algorithm
+    engine = swarms.program.engine
+    algorithm = swarms.program.engine.algorithm
 
     def conditions(moment: Moment) -> Array:
         return swarms.each(lambda run: jnp.array(algorithm.phases(run), jnp.int32), moment)[0]  # type: ignore[no-any-return]
@@ -210,7 +215,8 @@ def _advance(swarms: _Swarms, standings: Standing, stretch: Stretch) -> tuple[St
         stretch.iteration, stretch.progress, standings, jnp.full((LONGEST_CHUNK, count), OVERFLOW)
     )
     turn = lax.while_loop(lambda turn: turn.phase != ENDED, carry_on, turn)
-    standings, progress = turn.standings, jnp.full(count, turn.previous_progress)
+    standings = turn.standings
+    progress = jnp.full(count, turn.previous_progress)
     exported = swarms.each(engine.layout.export, AT_START, standings.solution)
     return standings, Outcome(*standings[1:], progress, turn.history.T, exported)
 
@@ -231,7 +237,8 @@ def _compiled(program: Program, function: Callable[..., Any]) -> Compiled:
         with twins.tracing_for(program.platform, program.kernels):
             if len(program.devices) == 1:
                 return on_one_device(*arguments)
-            split, whole = PartitionSpec("swarms"), PartitionSpec()
+            split = PartitionSpec("swarms")
+            whole = PartitionSpec()
             specs = whole if program.shared else split, whole, split, split, whole
             mesh = Mesh(np.array(program.devices), "swarms")
             on_all = jax.shard_map(

@@ -45,10 +45,12 @@ def _divided_up(total: SupportsInt, parts: SupportsInt) -> int:
 
 
 def _heads_and_tails(shop: Shop) -> tuple[Ints, Ints]:
-    table, first = shop.operations, shop.first_operation
+    table = shop.operations
+    first = shop.first_operation
     done = np.concatenate([[0], np.cumsum(table.time + table.wait)])
     lengths = done[first[1:]] - done[first[:-1]]
-    starts, later = shop.release.copy(), np.zeros_like(lengths)
+    starts = shop.release.copy()
+    later = np.zeros_like(lengths)
     for job in shop.assembly_order:
         for part in shop.after.get(job, ()):
             starts[job] = max(starts[job], starts[part] + lengths[part])
@@ -71,7 +73,8 @@ def _all_work(shop: Shop) -> Load:
 
 def _stages(shop: Shop) -> dict[int, Load]:
     """Those that have work."""
-    work, stage_of = _all_work(shop), shop.operations.stage
+    work = _all_work(shop)
+    stage_of = shop.operations.stage
     by_stage = np.argsort(stage_of.astype(np.int16), kind="stable")
     groups = np.split(by_stage, np.cumsum(np.bincount(stage_of))[:-1])
     return {
@@ -131,7 +134,8 @@ def _two_ends_bound(shop: Shop) -> int:
     best = 0
     for machines, heads, times, tails, _ in _stages(shop).values():
         if machines == 1 and len(times) > 1:
-            firsts, lasts = np.argsort(heads)[:2], np.argsort(tails)[:2]
+            firsts = np.argsort(heads)[:2]
+            lasts = np.argsort(tails)[:2]
             ends = min(heads[a] + tails[b] for a in firsts for b in lasts if a != b)
             best = max(best, int(times.sum() + ends))
     return best
@@ -153,11 +157,13 @@ def _load_bound(shop: Shop) -> int:
     """Each stage's work and setups, shared by speed. Any prices of machine time give a bound."""
     best = 0
     for stage, load in _stages(shop).items():
-        prices, work = np.ones(load.machines, np.int64), int(load.times.sum())
+        prices = np.ones(load.machines, np.int64)
+        work = int(load.times.sum())
         if stage in shop.machine_times:
             table = shop.machine_times[stage]
             able = table != UNABLE
-            fastest, own = (able * load.times[:, None]).sum(axis=0), (able * table).sum(axis=0)
+            fastest = (able * load.times[:, None]).sum(axis=0)
+            own = (able * table).sum(axis=0)
             prices = np.rint(PRICE_STEPS * fastest / np.maximum(own, 1)).astype(int).clip(1)
             work = int(np.where(able, table * prices, np.iinfo(np.int64).max).min(axis=1).sum())
         work += int(prices.min()) * _least_setups(shop, stage)
@@ -191,7 +197,8 @@ def _flow_time_bound(shop: Shop, load: Load) -> int:
 
 def plain_bound(problem: Problem, ends: list[int] | None = None) -> Fraction:
     """`ends` are times before which the jobs cannot end, if better ones are known."""
-    shop, unit = problem.shop, Fraction(1, 10**problem.shop.decimals)
+    shop = problem.shop
+    unit = Fraction(1, 10**problem.shop.decimals)
     if problem.aim == "makespan":
         span = max(santos_bound(shop), _two_ends_bound(shop))
         if "multiprocessor tasks" in shop.features:
@@ -229,7 +236,8 @@ def lower_bound(problem: Problem) -> Fraction:
     """It sees speeds and setups, and counts in working time to see breaks common to all."""
     if problem.replan and problem.replan.actual:
         return Fraction(0)  # what was reported may be faster than any plan
-    shop, unit = problem.shop, Fraction(1, 10**problem.shop.decimals)
+    shop = problem.shop
+    unit = Fraction(1, 10**problem.shop.decimals)
     breaks = problem.calendar.common()
     working = _in_working_time(shop, breaks) if "downtime" in shop.features else shop
     if problem.aim == "makespan":

@@ -21,10 +21,12 @@ def _repeated(shop: Shop, period: Period, until: int) -> Iterator[Break]:
     count = max(1, (until - period.start) // period.every + 2) if period.every else 1
     limits.at_most(limits.BREAKS, count, "repeats of a shift or break", "Plan a shorter period.")
     for k in range(count):
-        start, end = period.start + k * period.every, period.end + k * period.every
+        start = period.start + k * period.every
+        end = period.end + k * period.every
         if period.every and shop.clock and shop.clock.zone is not UTC:
             # What repeats follows the clock on the wall.
-            tick, clock = SECONDS_IN[shop.clock.unit] / 10**shop.decimals, shop.clock
+            tick = SECONDS_IN[shop.clock.unit] / 10**shop.decimals
+            clock = shop.clock
             start, end = (
                 round(clock.seconds_to(clock.start + timedelta(0, t * tick)) / tick)
                 for t in (start, end)
@@ -37,7 +39,8 @@ class Breaks:
     """The breaks of all `rotas` together, disjoint and in order. Two threads may share one."""
 
     def __init__(self, shop: Shop, rotas: Iterable[Rota]) -> None:
-        self._shop, self._rotas = shop, list(rotas)
+        self._shop = shop
+        self._rotas = list(rotas)
         periods = [period for rota in self._rotas for kind in rota for period in kind]
         repeats = {period.every for period in periods if period.every}
         # Past `_irregular`, work that finds no room within `_cycle` never will.
@@ -56,7 +59,9 @@ class Breaks:
                 if start > since:
                     breaks.append((since, start, firm))
                 since, firm = max((since, firm), (end, ends_firm))
-        starts, ends, firms = list[int](), list[int](), list[bool]()
+        starts = list[int]()
+        ends = list[int]()
+        firms = list[bool]()
         for start, end, firm in sorted(breaks):
             if ends and start <= ends[-1]:
                 ends[-1], firms[-1] = max(ends[-1], end), firms[-1] or firm
@@ -89,10 +94,13 @@ class Breaks:
         end = ready + duration
         while end < NEVER:
             until, starts, ends, firm = self._up_to(end + self._cycle)
-            start, end, at = ready, ready + duration, bisect_right(ends, ready)
+            start = ready
+            end = ready + duration
+            at = bisect_right(ends, ready)
             while at < len(starts) and starts[at] < end:
                 if starts[at] <= start or (firm[at] and not may_pause):
-                    start, end = ends[at], ends[at] + duration
+                    start = ends[at]
+                    end = ends[at] + duration
                     if start > max(ready, self._irregular) + self._cycle:
                         return NEVER, NEVER
                 else:
@@ -107,7 +115,8 @@ class Calendar:
     """Each machine's breaks. Machines with the same rota share them."""
 
     def __init__(self, shop: Shop) -> None:
-        self._shop, self._known = shop, dict[object, Breaks]()
+        self._shop = shop
+        self._known = dict[object, Breaks]()
         self._periods: dict[tuple, tuple[list[Period], list[Period]]] = defaultdict(
             lambda: ([], [])
         )

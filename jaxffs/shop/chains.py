@@ -31,7 +31,8 @@ def chains_of(shop: Shop, included: Flags, by_blocking: bool = True) -> list[lis
 
 def in_feasible_order(shop: Shop, chains: Iterable[list[int]]) -> list[list[int]]:
     """The same chains, each put off just until those that it follows have gone."""
-    chains, job_of = list(chains), shop.operations.job
+    chains = list(chains)
+    job_of = shop.operations.job
     left: dict[int, list[int]] = {}  # by job: the first operations of its chains, the next one last
     for first in sorted((chain[0] for chain in chains), reverse=True):
         left.setdefault(int(job_of[first]), []).append(first)
@@ -40,7 +41,8 @@ def in_feasible_order(shop: Shop, chains: Iterable[list[int]]) -> list[list[int]
         for part in parts:
             assemblies.setdefault(part, []).append(job)
 
-    ordered, put_off = [], dict[int, list[int]]()
+    ordered = []
+    put_off = dict[int, list[int]]()
     for chain in chains:
         put_off[chain[0]] = chain
         may_go_on = [int(job_of[chain[0]])]

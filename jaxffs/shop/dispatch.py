@@ -31,7 +31,8 @@ def _stage_by_stage(front: Frontier, order: Sequence[int], by_arrival: bool) -> 
 
 def staggered(front: Frontier, order: Sequence[int], pace: float) -> list[list[int]]:
     """Chains by when they would start in an empty shop that a job enters every `pace` ticks."""
-    shop, table = front.shop, front.shop.operations
+    shop = front.shop
+    table = front.shop.operations
     length = table.time + table.wait
     before = np.cumsum(length) - length
     moment = np.argsort(order)[table.job] * pace + before - before[shop.first_operation[table.job]]
@@ -52,7 +53,8 @@ def follow_order(
 
     Later stages take them by arrival, or in the same order.
     """
-    shop, order = problem.shop, np.asarray(order)
+    shop = problem.shop
+    order = np.asarray(order)
     if problem.old_plan is None:
         if shop.features == {"no-wait"}:
             return plain.no_wait_line(shop, order)
@@ -61,7 +63,8 @@ def follow_order(
         if shop.features <= {"release dates", "parallel machines"}:
             return plain.first_free(shop, [order] * (1 if by_arrival else len(shop.machines)))
 
-    front, jobs = Frontier(problem), first_things_first(problem, order.tolist())
+    front = Frontier(problem)
+    jobs = first_things_first(problem, order.tolist())
     chains: Iterable[list[int]]
     if shop.features & {"no-wait", "blocking"}:
         chains = job_by_job(front, jobs)

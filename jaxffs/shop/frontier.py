@@ -69,7 +69,8 @@ class Frontier:
                 self.commit(row)
 
     def commit(self, row: Row) -> None:
-        shop, table = self.shop, self.shop.operations
+        shop = self.shop
+        table = self.shop.operations
         self.rows.append(row)
         self.open[row.operation] = False
         self.ready[row.job] = max(self.ready[row.job], row.end + int(table.wait[row.operation]))
@@ -93,7 +94,8 @@ class Frontier:
     def setup(self, stage: int, machine: int, job: int) -> int:
         if stage not in self.first_setups:
             return 0
-        before, after = self.family[stage][machine], self.shop.family[job]
+        before = self.family[stage][machine]
+        after = self.shop.family[job]
         if before == NO_FAMILY:
             return int(self.first_setups[stage][machine][after])
         return int(self.shop.setups[stage][machine].between[before, after])
@@ -106,14 +108,17 @@ class Frontier:
         return max((self.ready[job], *parts, *copies))
 
     def _options(self, operation: int, machines: Sequence[int], setup_weight: int) -> list[_Option]:
-        table, options = self.shop.operations, []
-        job, stage = int(table.job[operation]), int(table.stage[operation])
+        table = self.shop.operations
+        options = []
+        job = int(table.job[operation])
+        stage = int(table.stage[operation])
         times = self.shop.machine_times.get(stage)
         own_times = None if times is None else times[self.shop.visit[operation]]
         for machine in machines:
             duration = int(table.time[operation] if own_times is None else own_times[machine])
             if duration != UNABLE:
-                breaks, free = self.calendar.breaks(stage, machine), int(self.free[stage][machine])
+                breaks = self.calendar.breaks(stage, machine)
+                free = int(self.free[stage][machine])
                 if setup := self.setup(stage, machine, job):
                     free = breaks.fit(free, setup, may_pause=True)[1]
                 options.append(_Option(machine, breaks, free, duration, setup_weight * setup))
@@ -132,7 +137,8 @@ class Frontier:
                 break
             # Machines that are held together must start and end together.
             if len({(fit.start, fit.end) for fit in best}) == 1:
-                job, stage = int(table.job[operation]), int(table.stage[operation])
+                job = int(table.job[operation])
+                stage = int(table.stage[operation])
                 machines = sorted(fit.machine for fit in best)
                 return Row(operation, job, stage, machines, best[0].start, best[0].end)
             latest = max(fit.start for fit in best)
@@ -154,7 +160,8 @@ class Frontier:
         setup_weight: int = 0,
     ) -> Row:
         """On the given machines, or on those with the least end + `setup_weight` × setup."""
-        table, ready = self.shop.operations, max(ready, self.earliest(operation))
+        table = self.shop.operations
+        ready = max(ready, self.earliest(operation))
         count = len(self.free[table.stage[operation]])
         worth_trying = MOST_TRIED + int(table.size[operation])
         attempts: list[Sequence[int]] = [machines or range(count)]
@@ -172,9 +179,11 @@ class Frontier:
         `place` takes an operation and when it is ready. Where a job waits too long, everything
         that is tied to that wait starts later by the excess.
         """
-        table, not_before = self.shop.operations, dict.fromkeys(chain, 0)
+        table = self.shop.operations
+        not_before = dict.fromkeys(chain, 0)
         for _ in range(MOST_RETRIES):
-            rows, ready = [], 0
+            rows = []
+            ready = 0
             for operation in chain:
                 rows.append(place(operation, max(ready, not_before[operation])))
                 ready = rows[-1].end + int(table.wait[operation])
@@ -184,14 +193,17 @@ class Frontier:
                 excess = later.start + delay - earlier.end - most
                 delay = 0 if most == NO_LIMIT else max(0, int(excess))
                 if delay:
-                    not_before[earlier.operation], is_settled = earlier.start + delay, False
+                    not_before[earlier.operation] = earlier.start + delay
+                    is_settled = False
             if is_settled:
                 return rows
         raise self.never_fits(chain[0])
 
     def never_fits(self, operation: int) -> InputError:
-        shop, table = self.shop, self.shop.operations
-        job, stage = shop.jobs[table.job[operation]], shop.stages[table.stage[operation]]
+        shop = self.shop
+        table = self.shop.operations
+        job = shop.jobs[table.job[operation]]
+        stage = shop.stages[table.stage[operation]]
         rule = " without waiting" * shop.no_wait
         if not shop.no_wait and table.max_wait[operation] != NO_LIMIT:
             rule = " within its longest waits"

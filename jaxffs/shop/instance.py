@@ -135,7 +135,8 @@ def instance_of(
 ) -> Any:
     """An Instance whose ticks resolve at least `decimals` places."""
     instance = object.__new__(kind)
-    instance.spec, instance.shop = given, _exact(given, decimals, changing_over)
+    instance.spec = given
+    instance.shop = _exact(given, decimals, changing_over)
     return instance
 
 

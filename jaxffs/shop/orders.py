@@ -14,7 +14,8 @@ WINDOW_SCALES = (0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 3)  # of the usual number of w
 
 def _needed_by(shop: Shop) -> Ints:
     """Each job's due date, or an earlier one at which an assembly needs it."""
-    due, lengths = np.where(shop.has_due, shop.due, 2 * limits.TICKS), shop.times.sum(axis=1)
+    due = np.where(shop.has_due, shop.due, 2 * limits.TICKS)
+    lengths = shop.times.sum(axis=1)
     for job in reversed(shop.assembly_order):
         for part in shop.after.get(job, ()):
             due[part] = min(due[part], due[job] - lengths[job])
@@ -64,7 +65,8 @@ def grouped_order(
     With `stagger`, each family's windows begin at its turn in the tour, so that none waits for a
     whole round.
     """
-    shop, order = problem.shop, default_order(problem)
+    shop = problem.shop
+    order = default_order(problem)
     turn = (family_tour(shop) if tour is None else tour)[shop.family] / len(shop.families)
     urgency = np.argsort(order) / len(order)
     loads = (shop.times.sum(axis=0) / shop.machines).max()

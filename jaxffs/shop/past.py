@@ -18,8 +18,10 @@ def _setups_left(old: Problem, new: Problem, booking: Booking, done: Row | None)
 
     `booking` is the machine's next in the old plan, and `done` the last that it has begun.
     """
-    shop, finer = new.shop, 10 ** (new.shop.decimals - old.shop.decimals)
-    setups, coming = shop.setups[booking.stage][booking.machine], shop.family[booking.job]
+    shop = new.shop
+    finer = 10 ** (new.shop.decimals - old.shop.decimals)
+    setups = shop.setups[booking.stage][booking.machine]
+    coming = shop.family[booking.job]
     before = shop.family[done.job] if done else NO_FAMILY
     left = np.array(setups.first if before == NO_FAMILY else setups.between[before], np.int64)
 
@@ -45,7 +47,8 @@ def begun_changeovers(old: Problem, plan: Schedule, new: Problem) -> list[spec.C
     That job's family needs what is left of the setup. Any other needs the longer of its setups from
     the two families. `new` has the jobs of `old` first.
     """
-    shop, begun = new.shop, by_operation(new.begun)
+    shop = new.shop
+    begun = by_operation(new.begun)
     last_done = {(row.stage, k): row for row in in_time_order(new.begun) for k in row.machines}
     coming: dict[tuple[int, int], Booking] = {}
     for booking in work_lists(old, plan) if shop.setups else ():
@@ -64,7 +67,8 @@ def begun_changeovers(old: Problem, plan: Schedule, new: Problem) -> list[spec.C
 def _as_reported(problem: Problem, row: Row) -> Row | None:
     """A row without an end is still running. None if a breakdown makes it start again."""
     assert problem.replan
-    shop, now = problem.shop, problem.now
+    shop = problem.shop
+    now = problem.now
     if max(row.span) > now:
         raise InputError(
             f"Job {quoted(shop.jobs[row.job])} at {quoted(shop.stages[row.stage])} has an actual "
@@ -93,7 +97,8 @@ def actual_past(
 ) -> list[spec.Operation]:
     """The reported operations, and those that were to begin by now and that nothing contradicts."""
     assert new.replan
-    shop, earlier = new.shop, old.replan.record.actual if old.replan else []
+    shop = new.shop
+    earlier = old.replan.record.actual if old.replan else []
     if not reported and not earlier:
         return []
     typed = Schedule.from_operations(shop, reported)
@@ -108,7 +113,9 @@ def actual_past(
         furthest[row.job] = max(furthest.get(row.job, 0), row.operation)
         at_stage.setdefault(row.stage, []).append(row)
 
-    told, intact, assumed = set(typed.operation.tolist()), by_operation(new.begun), 0
+    told = set(typed.operation.tolist())
+    intact = by_operation(new.begun)
+    assumed = 0
     for row in sorted(
         new.replan.previous.rows(), key=lambda row: (row.start, shop.step[row.operation])
     ):

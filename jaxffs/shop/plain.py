@@ -16,10 +16,13 @@ def _schedule(shop: Shop, end: Ints, machine: Ints | None = None) -> Schedule:
 
 
 def line(shop: Shop, order: Ints) -> Schedule:
-    end, ready = np.zeros_like(shop.times), shop.release.copy()
+    end = np.zeros_like(shop.times)
+    ready = shop.release.copy()
     for stage in np.flatnonzero(shop.sizes.any(axis=0)).tolist():
         jobs = order[shop.sizes[order, stage] > 0]
-        times, family, first = shop.times[jobs, stage], shop.family[jobs], 0
+        times = shop.times[jobs, stage]
+        family = shop.family[jobs]
+        first = 0
         busy = np.cumsum(times)
         if stage in shop.setups:
             busy[1:] += np.cumsum(shop.setups[stage][0].between[family[:-1], family[1:]])
@@ -30,7 +33,8 @@ def line(shop: Shop, order: Ints) -> Schedule:
 
 
 def no_wait_line(shop: Shop, order: Ints) -> Schedule:
-    end, leaves = np.empty_like(shop.times), np.cumsum(shop.times[order], axis=1)
+    end = np.empty_like(shop.times)
+    leaves = np.cumsum(shop.times[order], axis=1)
     delays = (leaves[:-1] - (leaves - shop.times[order])[1:]).max(axis=1)
     end[order] = leaves + np.concatenate([[0], np.cumsum(delays)])[:, None]
     return _schedule(shop, end)
@@ -41,29 +45,31 @@ def first_free(shop: Shop, sequences: Sequence[Ints] | Ints) -> Schedule:
 
     Stages past `sequences` take jobs by arrival.
     """
-    end, machine, ready = (
-        np.empty_like(shop.times),
-        np.empty_like(shop.times),
-        shop.release.tolist(),
-    )
+    end = np.empty_like(shop.times)
+    machine = np.empty_like(shop.times)
+    ready = shop.release.tolist()
     queue: list[int] = []
     for stage in range(len(shop.machines)):
         queue = sequences[stage].tolist() if stage < len(sequences) else queue
-        times, count = shop.times[:, stage].tolist(), int(shop.machines[stage])
-        busy, leaving = [(0, -1, number) for number in range(count)], []
+        times = shop.times[:, stage].tolist()
+        count = int(shop.machines[stage])
+        busy = [(0, -1, number) for number in range(count)]
+        leaving = []
         for job in queue:
             free, _, number = busy[0]
             ready[job] = max(ready[job], free) + times[job]
             leaving.append(heapq.heapreplace(busy, (ready[job], job, number)))
         _, jobs, numbers = zip(*(leaving + sorted(busy))[count:])
         queue = list(jobs)
-        end[:, stage], machine[queue, stage] = ready, numbers
+        end[:, stage] = ready
+        machine[queue, stage] = numbers
     return _schedule(shop, end, machine)
 
 
 def first_free_tasks(shop: Shop, sequences: Sequence[Ints] | Ints) -> Schedule:
     """Like `first_free`, each multiprocessor task taking as many machines as it needs."""
-    end, ready = np.empty_like(shop.times), shop.release.tolist()
+    end = np.empty_like(shop.times)
+    ready = shop.release.tolist()
     held = np.full((*end.shape, shop.sizes.max()), NO_MACHINE)
     sequence: list[int] = []
     for stage in range(len(shop.machines)):
@@ -72,8 +78,10 @@ def first_free_tasks(shop: Shop, sequences: Sequence[Ints] | Ints) -> Schedule:
             if stage < len(sequences)
             else sorted(sequence, key=ready.__getitem__)
         )
-        times, sizes = shop.times[:, stage].tolist(), shop.sizes[:, stage].tolist()
-        busy, numbers = [(0, number) for number in range(shop.machines[stage])], []
+        times = shop.times[:, stage].tolist()
+        sizes = shop.sizes[:, stage].tolist()
+        busy = [(0, number) for number in range(shop.machines[stage])]
+        numbers = []
         for job in sequence:
             taken = [heapq.heappop(busy) for _ in range(sizes[job])]
             ready[job] = max(ready[job], taken[-1][0]) + times[job]
@@ -82,5 +90,6 @@ def first_free_tasks(shop: Shop, sequences: Sequence[Ints] | Ints) -> Schedule:
             numbers.append(
                 sorted(number for _, number in taken) + [NO_MACHINE] * (held.shape[2] - sizes[job])
             )
-        end[:, stage], held[sequence, stage] = ready, numbers
+        end[:, stage] = ready
+        held[sequence, stage] = numbers
     return Schedule.from_grid(shop, held, end - shop.times, end)

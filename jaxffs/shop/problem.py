@@ -112,7 +112,9 @@ class Problem:
     def due_dates(self) -> list[DueDate]:
         """A replan without an objective lets a job without a date be due when it was to end."""
         shop = self.shop
-        due, may_be_late, may_be_early = shop.due, shop.has_due, shop.has_due
+        due = shop.due
+        may_be_late = shop.has_due
+        may_be_early = shop.has_due
         if self.replan and self.aim is None:
             planned = self.replan.previous.finishes(len(due))
             due = np.where(shop.has_due, due, planned)
@@ -133,7 +135,8 @@ class Problem:
             return [DueDate(release, ZERO, flow) for release in self.shop.release.tolist()]
         if "tardiness" not in self.weights:
             return [DueDate(0, ZERO, ZERO)] * len(self.shop.jobs)
-        early, late = self.weight("earliness"), self.weight("tardiness")
+        early = self.weight("earliness")
+        late = self.weight("tardiness")
         return [DueDate(date.due, early * date.early, late * date.late) for date in self.due_dates]
 
     def value(self, schedule: Schedule) -> Fraction:
@@ -167,7 +170,8 @@ class Problem:
             return []
         if self.replan.actual:
             return list(self.replan.actual)  # once reported, they are all of the past
-        resumes, begun = self.replan.record.interrupted == "resume", []
+        resumes = self.replan.record.interrupted == "resume"
+        begun = []
         for row in self.replan.previous.rows():
             if row.start < self.now:
                 start, end = self.refitted(row)
@@ -180,7 +184,9 @@ class Problem:
         """`begun`, the frozen operations, and those that a longest wait ties to either."""
         if self.old_plan is None:
             return []
-        shop, rows, settled = self.shop, self.old_plan.rows(), by_operation(self.begun)
+        shop = self.shop
+        rows = self.old_plan.rows()
+        settled = by_operation(self.begun)
         if self.kept:
             frozen = (row for row in rows if self.now <= row.start < self.kept.until)
             settled = by_operation(frozen) | settled
@@ -197,6 +203,7 @@ class Problem:
         """The pinned jobs' operations that are not settled."""
         if self.kept is None:
             return []
-        settled, jobs = by_operation(self.settled), self.kept.jobs
+        settled = by_operation(self.settled)
+        jobs = self.kept.jobs
         rows = self.kept.plan.rows()
         return [row for row in rows if row.job in jobs and row.operation not in settled]

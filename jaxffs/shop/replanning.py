@@ -90,10 +90,8 @@ def replanning(instance: Instance, record: spec.Replanning) -> Problem:
             raise InputError(
                 "The old plan in `replan.previous` does not belong to this shop. Reschedule again."
             )
-    at, weights = (
-        int(to_ticks(record.at, shop.decimals)),
-        (exact(record.stability), exact(record.move_cost)),
-    )
+    at = int(to_ticks(record.at, shop.decimals))
+    weights = (exact(record.stability), exact(record.move_cost))
     replan = Replan(
         record, at, *weights, previous, actual.rows(), _changeovers(shop, record.changeovers or [])
     )
@@ -111,7 +109,8 @@ def keeping(
     """With the operations of the `pin` jobs, and those that start before `freeze`, held as in
     `plan`.
     """
-    shop, planned = problem.shop, set(plan.job.tolist())
+    shop = problem.shop
+    planned = set(plan.job.tolist())
     jobs = frozenset(find("job to pin called", str(name), shop.jobs) for name in pin)
     if not jobs and freeze is None:
         return problem
@@ -134,8 +133,11 @@ def keeping(
 def _jobs_off_plan(problem: Problem) -> set[int]:
     """Those that a breakdown or a reported delay hits, and those that they hold up."""
     assert problem.replan
-    shop, previous, now = problem.shop, problem.replan.previous, problem.now
-    begun, hit = by_operation(problem.begun), set()
+    shop = problem.shop
+    previous = problem.replan.previous
+    now = problem.now
+    begun = by_operation(problem.begun)
+    hit = set()
     for row in previous.rows():
         no_longer_fits = problem.refitted(row) != row.span
         has_strayed = begun.get(row.operation, row).span != row.span
@@ -168,7 +170,9 @@ def _exempted(problem: Problem) -> list[spec.Job]:
     whose operation is cut has left the machine before it for good.
     """
     assert problem.replan
-    shop, table, jobs = problem.shop, problem.shop.operations, list(problem.instance.spec.jobs)
+    shop = problem.shop
+    table = problem.shop.operations
+    jobs = list(problem.instance.spec.jobs)
     begun = by_operation(problem.begun)
     for row in problem.replan.previous.rows():
         earlier = row.operation - 1
@@ -185,7 +189,8 @@ def _exempted(problem: Problem) -> list[spec.Job]:
 
 def _refuse_rewriting_history(problem: Problem) -> None:
     assert problem.replan
-    shop, begun = problem.shop, by_operation(problem.begun)
+    shop = problem.shop
+    begun = by_operation(problem.begun)
     for row in () if problem.replan.actual else problem.replan.previous.rows():
         is_over = row.start < problem.now and row.end <= problem.now
         if is_over and begun.get(row.operation) != row:

@@ -42,7 +42,8 @@ def routes_of(given: spec.Given) -> Routes:
     every_stage = list(range(len(names)))
     stages: list[int] = []
     entries: list[Any] = []
-    lengths, steps = [], {}
+    lengths = []
+    steps = {}
     for job in given.jobs:
         try:
             _refuse_odd_shape(job, len(names))
@@ -69,7 +70,9 @@ class OperationTable:
     """Validates the operations at once, and scales them when `scaler` has seen every time."""
 
     def __init__(self, given: spec.Given, machines: list[int], scaler: Scaler) -> None:
-        self._given, self._machines, self._scaler = given, machines, scaler
+        self._given = given
+        self._machines = machines
+        self._scaler = scaler
         self.routes = routes = routes_of(given)
         self._is_last = np.append(routes.job[1:] != routes.job[:-1], True)
         self._listed = self._times_by_machine()
@@ -91,14 +94,16 @@ class OperationTable:
 
     def _times_by_machine(self) -> dict[int, Floats]:
         """A table for each stage at which some operation lists a time for each machine."""
-        entries, stage_of = self.routes.entries, self.routes.stage
+        entries = self.routes.entries
+        stage_of = self.routes.stage
         if list not in map(type, entries):
             return {}
         entry_count = len(self._given.jobs) * len(self._machines) * max(self._machines)
         limits.at_most(limits.TABLE_ENTRIES, entry_count, "per-machine times")
         tables = {}
         for stage in np.unique(stage_of[[isinstance(each, list) for each in entries]]).tolist():
-            count, here = self._machines[stage], np.flatnonzero(stage_of == stage).tolist()
+            count = self._machines[stage]
+            here = np.flatnonzero(stage_of == stage).tolist()
             rows = [self._row_of_times(operation, count) for operation in here]
             tables[stage] = self._scaler.add(rows, lambda row, _, at=here: self.place(at[row]))
         return tables
@@ -133,7 +138,8 @@ class OperationTable:
         return self._scaler.add(waits, lambda row, _: self.place(operations[row])).reshape(-1, 2)
 
     def _sizes(self, able: Ints) -> Ints:
-        jobs, routes = self._given.jobs, self.routes
+        jobs = self._given.jobs
+        routes = self.routes
         if all(job.sizes is None for job in jobs):
             return np.ones_like(able)
         cells = zip(routes.job.tolist(), routes.stage.tolist())
@@ -151,7 +157,8 @@ class OperationTable:
         return sizes.astype(np.int64)
 
     def _blocks(self) -> Flags:
-        given, routes = self._given, self.routes
+        given = self._given
+        routes = self.routes
         stage_blocks = np.array([given.blocking or stage.blocking for stage in given.stages])
         blocks: Flags = stage_blocks[routes.stage] & ~self._is_last
         for number, job in enumerate(given.jobs):
@@ -160,7 +167,8 @@ class OperationTable:
         return blocks
 
     def _scaled_waits(self) -> tuple[Ints, Ints]:
-        given, steps = self._given, list(self.routes.steps)
+        given = self._given
+        steps = list(self.routes.steps)
         wait = np.zeros(len(self.routes.job), np.int64)
         max_wait = np.full_like(wait, NO_LIMIT)
         wait[steps] = self._scaler.ticks(self._waits[:, 0])
@@ -172,11 +180,15 @@ class OperationTable:
 
     def scaled(self, stages_with_setups: list[int]) -> tuple[Operations, dict[int, Ints]]:
         """The table, and the times by machine at the stages where those differ."""
-        job, stage = self.routes.job, self.routes.stage
+        job = self.routes.job
+        stage = self.routes.stage
         fastest = self._scaler.ticks(self._common)
-        slowest, able, machine_times = fastest.copy(), np.array(self._machines)[stage], {}
+        slowest = fastest.copy()
+        able = np.array(self._machines)[stage]
+        machine_times = {}
         for at, values in self._listed.items():
-            times, here = self._scaler.ticks(values, missing=UNABLE), stage == at
+            times = self._scaler.ticks(values, missing=UNABLE)
+            here = stage == at
             able[here], slowest[here] = (times != UNABLE).sum(axis=1), times.max(axis=1)
             fastest[here] = np.where(times == UNABLE, times.max(), times).min(axis=1)
             if (times != times[:, :1]).any():

@@ -53,7 +53,8 @@ def _periods(given: spec.Given, key: str, scaler: Scaler) -> Callable[[], list[P
     values = scaler.add(
         [[p.start, p.end, p.every] for p in periods], lambda row, _: f"{key} {row + 1}"
     )
-    targets, stage_names = [], [str(stage.name) for stage in given.stages]
+    targets = []
+    stage_names = [str(stage.name) for stage in given.stages]
     repeating = {(period.stage, period.machine) for period in periods if period.every}
     for number, period in enumerate(periods, 1):
         if period.end <= period.start:
@@ -112,7 +113,8 @@ def _refuse_unsupported_mixes(shop: Shop) -> None:
         return
     # A chain is placed in one go, so its operations do not see each other's setups.
     for chain in chains_of(shop, np.ones(shop.operation_count, bool)):
-        job, stages = shop.operations.job[chain[0]], shop.operations.stage[chain].tolist()
+        job = shop.operations.job[chain[0]]
+        stages = shop.operations.stage[chain].tolist()
         for stage in {stage for stage in stages if stages.count(stage) > 1}:
             family = shop.family[job]
             if any(each.between[family, family] for each in shop.distinct_setups(stage)):
@@ -153,17 +155,20 @@ def scale(given: spec.Given, decimals: int, changing_over: frozenset[str]) -> Sh
     clock = clock_of(given.start_date, given.time_unit, given.time_zone)
 
     # The scaler must see every time before it can scale any.
-    machines, scaler = _machine_counts(given), Scaler(decimals)
+    machines = _machine_counts(given)
+    scaler = Scaler(decimals)
     table = OperationTable(given, machines, scaler)
     release = scaler.add(*_job_fields(given, "release"))[:, 0]
     due = scaler.add(*_job_fields(given, "due"), signed=True)[:, 0]
     families, family, scaled_setups = scale_setups(given, machines, scaler, changing_over)
     calendar_end = scaler.add([given.calendar_end], lambda _: "calendar_end")
-    downtime, shifts = _periods(given, "downtime", scaler), _periods(given, "shifts", scaler)
+    downtime = _periods(given, "downtime", scaler)
+    shifts = _periods(given, "shifts", scaler)
 
     setups = scaled_setups()
     operations, machine_times = table.scaled(list(setups))
-    after, has_steps = assemblies_of(given.jobs), bool(table.routes.steps)
+    after = assemblies_of(given.jobs)
+    has_steps = bool(table.routes.steps)
     named = (stage.machines if isinstance(stage.machines, list) else None for stage in given.stages)
     shop = Shop(
         jobs=tuple(str(job.name) for job in given.jobs),

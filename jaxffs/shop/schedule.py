@@ -69,7 +69,8 @@ class _Matcher:
         return visits[min(turn, len(visits) - 1)] if visits else NO_OPERATION
 
     def row(self, given: Operation, start: int, end: int) -> Row | None:
-        job, stage = self._jobs.get(str(given.job)), self._stages.get(str(given.stage))
+        job = self._jobs.get(str(given.job))
+        stage = self._stages.get(str(given.stage))
         if job is None or stage is None:
             name = f"job {quoted(given.job)}" if job is None else f"stage {quoted(given.stage)}"
             complaint = f"An operation names {name}, which is not in the shop."
@@ -122,7 +123,8 @@ class Schedule:
         cls, shop: Shop, operation: Ints, machines: Ints, start: Ints, end: Ints
     ) -> Self:
         """From arrays with a row for each of the ascending `operation`s."""
-        job, stage = shop.operations.job[operation], shop.operations.stage[operation]
+        job = shop.operations.job[operation]
+        stage = shop.operations.stage[operation]
         machines, start, end = (array.astype(np.int64) for array in (machines, start, end))
         return cls(operation, job, stage, machines, start, end)
 
@@ -203,8 +205,10 @@ def _neighbours_on_machines(schedule: Schedule, rank: Ints) -> tuple[Ints, Ints]
     machine = schedule.machines[row, column]
     keys = rank[schedule.job[row]], schedule.end[row], schedule.start[row], machine
     in_turn = np.lexsort((*keys, schedule.stage[row]))
-    row, machine = row[in_turn], machine[in_turn]
-    first, second = row[:-1], row[1:]
+    row = row[in_turn]
+    machine = machine[in_turn]
+    first = row[:-1]
+    second = row[1:]
     same_machine = (schedule.stage[first] == schedule.stage[second]) & (machine[:-1] == machine[1:])
     follows = same_machine & (schedule.start[first] < schedule.end[second])
     return rank[schedule.job[first[follows]]], rank[schedule.job[second[follows]]]

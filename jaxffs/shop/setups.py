@@ -60,7 +60,8 @@ def _refuse_misspelling(given: spec.Given, labels: set[str]) -> None:
     """A standing table may list families that are not in this plan, unless that looks like a
     misspelling.
     """
-    named, starts = named_families(given.stages), {START}
+    named = named_families(given.stages)
+    starts = {START}
     for stage in given.stages:
         starts |= set(
             filter(

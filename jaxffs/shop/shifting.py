@@ -19,7 +19,8 @@ class _Shifter:
     """Places the operations anew: by their `turns`, or with `by_job` whole jobs by `order`."""
 
     def __init__(self, problem: Problem, plan: Schedule) -> None:
-        self.problem, self.shop = problem, problem.shop
+        self.problem = problem
+        self.shop = problem.shop
         self.old = by_operation(plan.rows())
         self.turns: dict[int, tuple[int, ...]] = {at: row.span for at, row in self.old.items()}
         self.order = machine_order(plan, len(self.shop.jobs))
@@ -40,7 +41,8 @@ class _Shifter:
     def _chains(self, front: Frontier) -> Iterable[list[int]]:
         if self.by_job:
             return job_by_job(front, self.order)
-        rank, job_of = {job: at for at, job in enumerate(self.order)}, self.shop.operations.job
+        rank = {job: at for at, job in enumerate(self.order)}
+        job_of = self.shop.operations.job
 
         def turn(chain: list[int]) -> tuple[tuple[int, ...], int]:
             return self.turns.get(chain[0], LAST_TURN), rank[int(job_of[chain[0]])]
@@ -50,7 +52,8 @@ class _Shifter:
 
     def _delays(self, row: Row, pin: Row, machine: int) -> bool:
         """Whether `row`, with the setup after it, leaves the machine too late for `pin`."""
-        shop, setup = self.shop, 0
+        shop = self.shop
+        setup = 0
         if row.stage in shop.setups:
             setup = shop.setups[row.stage][machine].time(shop.family[row.job], shop.family[pin.job])
         breaks = self.problem.calendar.breaks(row.stage, machine)
@@ -66,7 +69,8 @@ class _Shifter:
                     yield next(at for at in self.shop.route(pin.job) if front.open[at])
 
     def schedule(self) -> Schedule:
-        front, table = Frontier(self.problem), self.shop.operations
+        front = Frontier(self.problem)
+        table = self.shop.operations
 
         def place(operation: int, ready: int) -> Row:
             old = self.old.get(operation)
@@ -121,7 +125,8 @@ def _changeover_is_cut(problem: Problem, ahead: Row, pin: Row) -> bool:
 
 def _last_ahead(problem: Problem, rows: dict[int, Row], pin: Row) -> Row | None:
     """The operation that leaves a machine or resource of `pin` last before it."""
-    needs, placed = problem.shop.needs, rows[pin.operation]
+    needs = problem.shop.needs
+    placed = rows[pin.operation]
 
     def competes(row: Row) -> bool:
         shares_machine = row.stage == pin.stage and set(row.machines) & set(pin.machines)
@@ -141,12 +146,14 @@ def _late_arrival(problem: Problem, rows: dict[int, Row], pin: Row) -> bool:
 
 def _in_the_way(problem: Problem, schedule: Schedule) -> tuple[Row, Row] | None:
     """The first pinned operation that could not keep its start, and what can make way for it."""
-    shop, rows = problem.shop, by_operation(schedule.rows() if problem.pinned else ())
+    shop = problem.shop
+    rows = by_operation(schedule.rows() if problem.pinned else ())
     late = [pin for pin in problem.pinned if rows[pin.operation] != pin]
     if not late:
         return None
     pin = min(late, key=lambda row: row.span)
-    ahead, fixed = _last_ahead(problem, rows, pin), problem.settled + problem.pinned
+    ahead = _last_ahead(problem, rows, pin)
+    fixed = problem.settled + problem.pinned
     if pin.start < problem.now:
         reason = "that is in the past, and it was cut short or never begun"
     elif problem.refitted(pin) != pin.span:
@@ -167,7 +174,8 @@ def _in_the_way(problem: Problem, schedule: Schedule) -> tuple[Row, Row] | None:
 
 def shift_right(problem: Problem, plan: Schedule) -> Schedule:
     """Jobs that `plan` lacks go last. Work that would delay a pinned operation goes behind it."""
-    shop, shifter = problem.shop, _Shifter(problem, plan)
+    shop = problem.shop
+    shifter = _Shifter(problem, plan)
     if problem.replan and problem.replan.actual:
         shifter.order = first_things_first(problem, shifter.order)
     schedule = shifter.schedule()

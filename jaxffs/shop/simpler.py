@@ -22,13 +22,16 @@ def _drawn_to_pin(problem: Problem, job: spec.Job, rows: list[Row]) -> spec.Job:
     """It is released when it is to start, and urgently due when it is to end."""
     shop = problem.shop
     weight = PIN_URGENCY * max(1, *(each.tardiness_weight for each in problem.instance.spec.jobs))
-    start, end = shop.time(rows[0].start), shop.time(rows[-1].end)
+    start = shop.time(rows[0].start)
+    end = shop.time(rows[-1].end)
     return msgspec.structs.replace(job, release=start, due=end, tardiness_weight=weight)
 
 
 def without_rare_rules(problem: Problem) -> Problem | None:
     """It has the same operations. None if there is no rare rule, or one that must stay."""
-    shop, given, table = problem.shop, problem.instance.spec, problem.shop.operations
+    shop = problem.shop
+    given = problem.instance.spec
+    table = problem.shop.operations
     bound_by_rule = table.blocks | (table.size > 1)
     bound_by_rule[[row.operation for row in problem.pinned]] = True
     must_stay = shop.features & (OFF_THE_GRID - {"overtaking"} | {"no-wait"})

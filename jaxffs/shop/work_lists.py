@@ -30,7 +30,9 @@ class Booking(NamedTuple):
 
 def work_lists(problem: Problem, schedule: Schedule) -> list[Booking]:
     """A setup is done as soon as the machine is free for it, but never in a replan's past."""
-    shop, replan, family = problem.shop, problem.replan, problem.shop.family.tolist()
+    shop = problem.shop
+    replan = problem.replan
+    family = problem.shop.family.tolist()
     begun = by_operation(problem.begun)
     bookings = sorted(
         Booking(
@@ -62,10 +64,12 @@ def setup_time(problem: Problem, schedule: Schedule) -> int:
     if not shop.setups:
         return 0
     row, column = np.nonzero(schedule.machines != NO_MACHINE)
-    stages, machines = schedule.stage[row], schedule.machines[row, column]
+    stages = schedule.stage[row]
+    machines = schedule.machines[row, column]
     in_turn = np.lexsort((schedule.start[row], machines, stages))
     turns = np.stack([stages, machines, shop.family[schedule.job[row]]], axis=1)[in_turn]
-    total, set_up_for = 0, dict[tuple[int, int], int]()
+    total = 0
+    set_up_for = dict[tuple[int, int], int]()
     for stage, machine, family in turns.tolist():
         if stage in shop.setups:
             before = set_up_for.get((stage, machine), NO_FAMILY)

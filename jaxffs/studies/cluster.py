@@ -77,7 +77,8 @@ def _quiet() -> Iterator[None]:
 
 
 def _threads(client: Any, address: str, patience: float) -> int:
-    began, told = time.monotonic(), False
+    began = time.monotonic()
+    told = False
     while client.status == "running" and not (threads := sum(client.nthreads().values())):
         if time.monotonic() - began > patience:
             raise InputError(
@@ -104,7 +105,9 @@ def perform_on(address: str, pieces: Iterable[Chunk | Task]) -> Iterator[list[Re
         raise InputError(
             '--cluster needs Dask. Install the extra with: pip install ".[cluster]"'
         ) from None
-    waiting, running, work = iter(pieces), set[Any](), _on_worker()
+    waiting = iter(pieces)
+    running = set[Any]()
+    work = _on_worker()
     with _quiet():
         try:
             client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)

@@ -78,8 +78,10 @@ def _record(instance: Instance, objective: str) -> int | None:
 
 
 def gaps_of(study: Study, references: References | None) -> Gaps:
-    settings, store = study.settings, Store(study.folder)
-    objective, timed = settings["objective"], bool(settings["time_limit"] or settings.get("effort"))
+    settings = study.settings
+    store = Store(study.folder)
+    objective = settings["objective"]
+    timed = bool(settings["time_limit"] or settings.get("effort"))
     extremes = list(
         store.rows(
             "SELECT instance, MAX(lower_bound), MIN(value), MAX(iterations), MAX(seconds) FROM "
@@ -126,7 +128,9 @@ def gaps_of(study: Study, references: References | None) -> Gaps:
             name,
         )
         for method, runs in groupby(rows, lambda row: row[0]):
-            values, seconds, total = [], 0.0, np.zeros(len(moments))
+            values = []
+            seconds = 0.0
+            total = np.zeros(len(moments))
             for _, value, took, text in runs:
                 trace = np.array(json.loads(text), np.float64)
                 reached = np.searchsorted(

@@ -56,12 +56,11 @@ def plots(gaps: Gaps, summary: Table) -> dict[str, Spec]:
     grouped = defaultdict(list)
     for cell in gaps.cells:
         grouped[cell.group, cell.method].append(cell)
-    curves, boxes = [], []
+    curves = []
+    boxes = []
     for (group, method), cells in grouped.items():
-        label, curve = (
-            {"group": group, "method": method},
-            np.mean([cell.curve for cell in cells], axis=0),
-        )
+        label = {"group": group, "method": method}
+        curve = np.mean([cell.curve for cell in cells], axis=0)
         curves += [
             label | {"at": at, "gap": gap}
             for at, gap in zip(gaps.moments.tolist(), curve.tolist())

@@ -48,7 +48,8 @@ def _method_settings(
     labels: Sequence[str], common: Settings, problems: list[Problem]
 ) -> dict[str, Settings]:
     """A label is a method and any settings of its own, as in "pso:w=0.5:particles=20"."""
-    settings, unused = {}, set(common.parameters)
+    settings = {}
+    unused = set(common.parameters)
     for label in labels:
         method, *pairs = label.split(":")
         own: dict[str, Any] = parse_parameters(pairs)
@@ -146,13 +147,15 @@ def study(
         "auto", parameters or {}, time_limit, iterations, particles, restarts, effort, stall
     )
     problems = [Problem(shop, objective) for shop in names.values()]
-    settings, requests = _method_settings(labels, common, problems), dict[str, list[Request]]()
+    settings = _method_settings(labels, common, problems)
+    requests = dict[str, list[Request]]()
     for problem in problems:
         with located(f"instance {quoted(problem.instance.name)}"):
             for label in labels:
                 requests.setdefault(label, []).append(Request(problem, settings[label]))
 
-    store, timed = Store(folder), common.seconds < math.inf
+    store = Store(folder)
+    timed = common.seconds < math.inf
     try:
         lock = FileLock(make_folder(store.folder) / "study.lock").acquire(timeout=0)
     except Timeout:
@@ -189,11 +192,10 @@ def study(
         done = sum(count for name, label, count in counts if name in names and label in settings)
         report = progress or (lambda done, total: None)
         report(done, total)
-        seen, told = (
-            set(store.environments())
-            | ({environment()} if done < total and not cluster else set()),
-            "",
+        seen = set(store.environments()) | (
+            {environment()} if done < total and not cluster else set()
         )
+        told = ""
         try:
             for finished in chain(
                 [[]], _performed(_missing(store, requests, chosen), common, cluster)

@@ -16,10 +16,8 @@ Table = list[dict[str, Any]]
 
 
 def _summary(group: str, method: str, cells: list[Cell]) -> dict[str, Any]:
-    means, runs = (
-        np.array([cell.gaps.mean() for cell in cells]),
-        np.concatenate([cell.gaps for cell in cells]),
-    )
+    means = np.array([cell.gaps.mean() for cell in cells])
+    runs = np.concatenate([cell.gaps for cell in cells])
     sample = means if len(cells) > 1 else runs
     margin = (
         stats.t.ppf(0.975, len(sample) - 1) * sample.std(ddof=1) / len(sample) ** 0.5
@@ -71,7 +69,8 @@ def _mean_gaps(cells: list[Cell]) -> dict[str, dict[str, float]]:
 
 def pairwise_tests(cells: list[Cell]) -> Table:
     """Wilcoxon's signed-rank test for each two methods, on the instances that both ran."""
-    means, rows = _mean_gaps(cells), list[dict[str, Any]]()
+    means = _mean_gaps(cells)
+    rows = list[dict[str, Any]]()
     for first, second in combinations(means, 2):
         differences = np.round(
             [
@@ -103,7 +102,8 @@ def friedman_ranks(cells: list[Cell]) -> Table:
     shared = sorted(set.intersection(*map(set, means.values())))
     if len(means) < 2 or not shared:
         return []
-    table, p = np.array([[gaps[name] for name in shared] for gaps in means.values()]), None
+    table = np.array([[gaps[name] for name in shared] for gaps in means.values()])
+    p = None
     if len(means) > 2 and len(shared) > 1:
         p = float(stats.friedmanchisquare(*table).pvalue) if np.ptp(table, axis=0).any() else 1.0
     ranks = stats.rankdata(table, axis=0).mean(axis=1).tolist()

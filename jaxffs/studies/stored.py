@@ -24,7 +24,8 @@ class Study:
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.folder, self._store = Path(folder), Store(folder)
+        self.folder = Path(folder)
+        self._store = Store(folder)
 
     @property
     def settings(self) -> dict[str, Any]:

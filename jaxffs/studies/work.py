@@ -21,7 +21,8 @@ from jaxffs.studies.store import Record, record_of
 
 def records(finished: Iterable[Finished]) -> list[Record]:
     """Runs that were cut short are left out, to be done again."""
-    kept, facts = [], environment()
+    kept = []
+    facts = environment()
     for (instance, method), result in finished:
         if isinstance(result, InputError):
             raise InputError(f"instance {quoted(instance)}, {result}")

@@ -35,7 +35,8 @@ def calendars_of(table: Array) -> Calendars:
     opens, closes, firm = jnp.moveaxis(table, 2, 0)
     breaks = jnp.maximum(opens - jnp.pad(closes[:, :-1], ((0, 0), (1, 0))), 0)
     lost = jnp.cumsum(breaks, axis=1, dtype=jnp.int32)
-    first_tick, last_tick = jnp.maximum(opens - lost, 0), closes - lost
+    first_tick = jnp.maximum(opens - lost, 0)
+    last_tick = closes - lost
     barrier = lax.cummin(jnp.where(firm == 1, last_tick, OVERFLOW), axis=1, reverse=True)
     longest = [barrier - first_tick]
     while longest[-1].shape[1] > 2:
@@ -89,7 +90,8 @@ def _walked(
 ) -> tuple[Array, Array, Array]:
     def cross(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         at, start, end = state
-        again, reopens = (firm[at] == 1) | (start == closes[at]), opens[at + 1]
+        again = (firm[at] == 1) | (start == closes[at])
+        reopens = opens[at + 1]
         return (
             at + 1,
             jnp.where(again, reopens, start),
@@ -132,10 +134,8 @@ def fit(
     tick = jnp.where(tick + duration <= _get(calendars.barrier, which, at), tick, later)
     ticks = jnp.stack([tick + 1, tick + duration])
     first, last = jnp.where(duration > 0, _first_reaching(calendars.last_tick, which, ticks), at)
-    start, end = (
-        tick + _get(calendars.lost, which, first),
-        ticks[1] + _get(calendars.lost, which, last),
-    )
+    start = tick + _get(calendars.lost, which, first)
+    end = ticks[1] + _get(calendars.lost, which, last)
     return (
         start,
         jnp.minimum(end, NEVER),

@@ -23,32 +23,42 @@ class Decoder {
         tables(in(floor_field::setup_table)),
         setups(in(floor_field::setups)) {
     Arena<int32_t> arena{memory};
-    sequence = arena.take(cells), room = arena.take(cells), changes = arena.take(cells);
-    ready = arena.take(jobs), keys = arena.take(jobs), next_of_job = arena.take(jobs);
-    free = arena.take(stages * slots), last_family = arena.take(stages * slots);
-    options = reinterpret_cast<Option*>(arena.take(7 * slots)), picks = arena.take(slots + 1),
+    sequence = arena.take(cells);
+    room = arena.take(cells);
+    changes = arena.take(cells);
+    ready = arena.take(jobs);
+    keys = arena.take(jobs);
+    next_of_job = arena.take(jobs);
+    free = arena.take(stages * slots);
+    last_family = arena.take(stages * slots);
+    options = reinterpret_cast<Option*>(arena.take(7 * slots));
+    picks = arena.take(slots + 1);
     spare = arena.take(2 * slots);
   }
 
   BODY void run(int particle) {
     const size_t base = size_t(particle) * cells;
     const bool job_by_job = *in(decode_arg::no_wait) || *in(decode_arg::blocking);
-    priority = in(decode_arg::plan_priority) + base, pin = in(decode_arg::plan_pin) + base,
+    priority = in(decode_arg::plan_priority) + base;
+    pin = in(decode_arg::plan_pin) + base;
     hold = in(decode_arg::plan_hold) + base;
-    start = call.out[decode_result::start].ints() + base,
-    end = call.out[decode_result::end].ints() + base,
+    start = call.out[decode_result::start].ints() + base;
+    end = call.out[decode_result::end].ints() + base;
     chosen = call.out[decode_result::machines].ints() + base * widest;
-    fill(start, cells, 0), fill(end, cells, 0), fill(changes, cells, 0),
-        fill(chosen, cells * widest, -1);
-    copy(in(floor_field::free), stages * slots, free),
-        copy(in(floor_field::last_family), stages * slots, last_family),
-        copy(in(floor_field::release), jobs, ready);
+    fill(start, cells, 0);
+    fill(end, cells, 0);
+    fill(changes, cells, 0);
+    fill(chosen, cells * widest, -1);
+    copy(in(floor_field::free), stages * slots, free);
+    copy(in(floor_field::last_family), stages * slots, last_family);
+    copy(in(floor_field::release), jobs, ready);
     for (int job = 0; job < jobs; ++job) sequence[job] = job;
     for (int stage = 0; stage < stages; ++stage) {
       int32_t* queue = &sequence[stage * jobs];
       if (stage) copy(queue - jobs, jobs, queue);
-      if (!stage || !(*in(decode_arg::one_order) || job_by_job))
+      if (!stage || !(*in(decode_arg::one_order) || job_by_job)) {
         sort(queue, stage, stage >= in(decode_arg::plan_by_arrival)[particle]);
+      }
       if (!job_by_job) {
         const bool by_turns = stage && *in(decode_arg::instant) && !*in(decode_arg::one_order) &&
                               stage >= in(decode_arg::plan_by_arrival)[particle];
@@ -57,13 +67,17 @@ class Decoder {
         dispatch(queue, stage, widest > 1 && in(decode_arg::plan_fill)[particle], earlier_rank);
       }
       if (*in(decode_arg::no_idle)) close_gaps(queue, stage);
-      for (int i = 0; i < jobs; ++i)
+      for (int i = 0; i < jobs; ++i) {
         call.out[decode_result::rank].ints()[base + stage * jobs + queue[i]] = i;
+      }
     }
-    if (job_by_job)
-      for (int i = 0; i < count; ++i) thread_job(sequence[i], *in(decode_arg::no_wait));
-    else if (*in(decode_arg::retime) && !*in(decode_arg::no_idle))
+    if (job_by_job) {
+      for (int i = 0; i < count; ++i) {
+        thread_job(sequence[i], *in(decode_arg::no_wait));
+      }
+    } else if (*in(decode_arg::retime) && !*in(decode_arg::no_idle)) {
       retime();
+    }
     score(call.out[decode_result::score].ints() + particle * kMeasures);
   }
 
@@ -88,9 +102,11 @@ class Decoder {
   }
 
   BODY void sort(int32_t* queue, int stage, bool by_arrival) {
-    const int32_t *second = priority + stage * jobs, *first = keys;
-    for (int job = 0; job < count; ++job)
+    const int32_t* second = priority + stage * jobs;
+    const int32_t* first = keys;
+    for (int job = 0; job < count; ++job) {
       keys[job] = stage ? (by_arrival ? ready[job] : 0) : in(floor_field::locked)[job];
+    }
     const auto key = [=](int job) { return int64_t{first[job]} * (1ll << 32) + second[job]; };
     // The previous stage's order is nearly right.
     sort_by(queue, count, stage && count <= 512 ? 1 : count / 3,
@@ -98,12 +114,15 @@ class Decoder {
   }
 
   BODY Option fit_on(int slot, int32_t from, int32_t duration, bool is_setup) const {
-    if (windows == 1) return {from, smaller(from + duration, +kNever), kOverflow};
+    if (windows == 1) {
+      return {from, smaller(from + duration, +kNever), kOverflow};
+    }
     const int32_t* listed =
         in(floor_field::calendar) + size_t(in(floor_field::calendar_of)[slot]) * windows * 3;
     int at = 0;
-    for (int span = windows; span > 1; span -= span / 2)
+    for (int span = windows; span > 1; span -= span / 2) {
       at += listed[3 * (at + span / 2 - 1) + 1] < from ? span / 2 : 0;
+    }
     const Fitted fitted = fit(listed, at, from, duration, is_setup);
     return {fitted.start, fitted.end,
             fitted.end - fitted.start == duration ? listed[3 * fitted.window + 1] : fitted.end};
@@ -114,14 +133,18 @@ class Decoder {
   BODY void choose(int able, int size) {
     if (size == 1) {
       int best = 0;
-      for (int k = 1; k < able; ++k) best = options[k].rank() < options[best].rank() ? k : best;
+      for (int k = 1; k < able; ++k) {
+        best = options[k].rank() < options[best].rank() ? k : best;
+      }
       picks[0] = best;
     } else if (able <= 16) {
       for (int k = 0, taken = 0; k < able; ++k) {
         int ahead = 0;
-        for (int other = 0; other < able; ++other)
+        for (int other = 0; other < able; ++other) {
           ahead += options[other].rank() < options[k].rank() + (other < k);
-        picks[taken] = k, taken += ahead < size;
+        }
+        picks[taken] = k;
+        taken += ahead < size;
       }
     } else {
       const Option* listed = options;
@@ -133,12 +156,15 @@ class Decoder {
   }
 
   BODY void place(int stage, int job, int32_t from) {
-    const int cell = stage * jobs + job, size = sizes[cell],
-              machines = in(floor_field::machines)[stage], wanted = pin[cell];
-    const int32_t *durations = in(floor_field::durations) + size_t(cell) * speeds,
-                  *old = in(floor_field::old_machines) + cell * widest;
-    const int32_t *vacant = &free[stage * slots], was_planned = *old >= 0,
-                  pinned = in(floor_field::pinned)[job];
+    const int cell = stage * jobs + job;
+    const int size = sizes[cell];
+    const int machines = in(floor_field::machines)[stage];
+    const int wanted = pin[cell];
+    const int32_t* durations = in(floor_field::durations) + size_t(cell) * speeds;
+    const int32_t* old = in(floor_field::old_machines) + cell * widest;
+    const int32_t* vacant = &free[stage * slots];
+    const int32_t was_planned = *old >= 0;
+    const int32_t pinned = in(floor_field::pinned)[job];
     if (pinned) from = larger(from, in(floor_field::old_start)[cell]);
     for (;;) {
       int able = 0;
@@ -152,19 +178,25 @@ class Decoder {
         Option& option = options[able++] = fit_on(slot, larger(from, set_up), duration, false);
         bool moved = was_planned;
         for (int k = 0; moved && k < widest; ++k) moved = old[k] != machine;
-        option.machine = machine, option.setup = change;
+        option.machine = machine;
+        option.setup = change;
         option.high = uint32_t(pinned ? moved : machine != wanted) << 31 | option.end;
         option.low = uint32_t(moved) << 31 |
                      uint32_t(wanted >= 0 ? vacant[machine] : kNever - vacant[machine]);
       }
       choose(able, size);
-      int32_t earliest = kOverflow, least_room = kOverflow;
+      int32_t earliest = kOverflow;
+      int32_t least_room = kOverflow;
       for (int k = 0; k < size; ++k) {
         const Option& option = options[picks[k]];
-        earliest = smaller(earliest, option.start), from = larger(from, option.start);
-        least_room = smaller(least_room, option.room), chosen[cell * widest + k] = option.machine;
+        earliest = smaller(earliest, option.start);
+        from = larger(from, option.start);
+        least_room = smaller(least_room, option.room);
+        chosen[cell * widest + k] = option.machine;
       }
-      start[cell] = from, end[cell] = options[picks[0]].end, room[cell] = least_room,
+      start[cell] = from;
+      end[cell] = options[picks[0]].end;
+      room[cell] = least_room;
       changes[cell] = options[picks[0]].setup;
       if (earliest == from) return;
     }
@@ -174,7 +206,8 @@ class Decoder {
     const int cell = stage * jobs + job;
     for (int k = 0; k < sizes[cell]; ++k) {
       const int slot = stage * slots + chosen[cell * widest + k];
-      ready[job] = larger(ready[job], end[cell]), free[slot] = leaves,
+      ready[job] = larger(ready[job], end[cell]);
+      free[slot] = leaves;
       last_family[slot] = family[job];
     }
   }
@@ -182,13 +215,15 @@ class Decoder {
   BODY void fill_gap(int32_t* queue, int stage, int i) {
     const int machines = in(floor_field::machines)[stage];
     const int32_t* vacant = &free[stage * slots];
-    if (machines > 16)
+    if (machines > 16) {
       copy(vacant, machines, spare),
           sort_by(spare, machines, machines / 3, [](int a, int b) { return a < b; });
+    }
     for (int k = 0; k < machines && machines <= 16; ++k) {
       int ahead = 0;
-      for (int other = 0; other < machines; ++other)
+      for (int other = 0; other < machines; ++other) {
         ahead += vacant[other] < vacant[k] + (other < k);
+      }
       spare[ahead] = vacant[k];
     }
     int64_t soonest = INT64_MAX;
@@ -205,11 +240,13 @@ class Decoder {
   // Of jobs that arrive together, one that took no time follows the job whose machine it took.
   BODY void wait_for_turn(int32_t* queue, int stage, int i, const int32_t* earlier_rank) {
     for (int at = i; at < count; ++at) {
-      const int job = queue[at], cell = (stage - 1) * jobs + job;
+      const int job = queue[at];
+      const int cell = (stage - 1) * jobs + job;
       const bool took_no_time = sizes[cell] && start[cell] == end[cell];
       if (ready[job] != ready[queue[i]]) continue;
-      if (took_no_time && earlier_rank[job] - in(floor_field::machines)[stage - 1] + 1 > i)
+      if (took_no_time && earlier_rank[job] - in(floor_field::machines)[stage - 1] + 1 > i) {
         continue;
+      }
       for (; at > i; --at) queue[at] = queue[at - 1];
       queue[i] = job;
       return;
@@ -220,18 +257,23 @@ class Decoder {
     for (int i = 0; i < count; ++i) {
       if (earlier_rank) wait_for_turn(queue, stage, i, earlier_rank);
       if (fills) fill_gap(queue, stage, i);
-      const int job = queue[i], cell = stage * jobs + job;
-      if (sizes[cell])
-        place(stage, job, larger(ready[job], hold[cell])), commit(stage, job, end[cell]);
+      const int job = queue[i];
+      const int cell = stage * jobs + job;
+      if (sizes[cell]) {
+        place(stage, job, larger(ready[job], hold[cell]));
+        commit(stage, job, end[cell]);
+      }
     }
   }
 
   BODY void close_gaps(const int32_t* queue, int stage) {
-    for (int i = count - 1, next = free[stage * slots]; i >= 0; --i)
+    for (int i = count - 1, next = free[stage * slots]; i >= 0; --i) {
       if (const int cell = stage * jobs + queue[i]; sizes[cell]) {
-        start[cell] += next - end[cell], ready[queue[i]] = end[cell] = next;
+        start[cell] += next - end[cell];
+        ready[queue[i]] = end[cell] = next;
         next = start[cell] - changes[cell];
       }
+    }
   }
 
   BODY void thread_job(int job, bool no_wait) {
@@ -244,7 +286,8 @@ class Decoder {
         if (!sizes[cell]) continue;
         place(stage, job, no_wait ? now : larger(now, hold[cell]));
         (begun ? wait : from) += start[cell] - now;
-        begun = true, now = end[cell];
+        begun = true;
+        now = end[cell];
       }
       from += wait;
       if (!no_wait || now > *in(floor_field::horizon)) break;
@@ -252,21 +295,26 @@ class Decoder {
     for (int stage = stages - 1, following = kOverflow; stage >= 0; --stage) {
       const int cell = stage * jobs + job;
       commit(stage, job, in(floor_field::blocks)[cell] ? following : end[cell]);
-      for (int k = 0; k < widest && stage == in(floor_field::holding)[job]; ++k)
-        if (const int held = in(floor_field::old_machines)[cell * widest + k]; held >= 0)
+      for (int k = 0; k < widest && stage == in(floor_field::holding)[job]; ++k) {
+        if (const int held = in(floor_field::old_machines)[cell * widest + k]; held >= 0) {
           free[stage * slots + held] = larger(free[stage * slots + held], following);
+        }
+      }
       if (sizes[cell]) following = start[cell];
     }
   }
 
   // Walks backwards, delaying each operation towards its aim as far as its successors allow.
   BODY void retime() {
-    int32_t *next_start = spare, *next_family = spare + slots;
+    int32_t* next_start = spare;
+    int32_t* next_family = spare + slots;
     fill(next_of_job, jobs, +kOverflow);
     for (int stage = stages - 1; stage >= 0; --stage) {
-      fill(next_start, slots, +kOverflow), fill(next_family, slots, -1);
+      fill(next_start, slots, +kOverflow);
+      fill(next_family, slots, -1);
       for (int i = count - 1; i >= 0; --i) {
-        const int job = sequence[stage * jobs + i], cell = stage * jobs + job;
+        const int job = sequence[stage * jobs + i];
+        const int cell = stage * jobs + job;
         if (!sizes[cell]) continue;
         const bool last = next_of_job[job] == kOverflow;
         int32_t delay = last && in(floor_field::aims_at_due)[job]
@@ -275,38 +323,52 @@ class Decoder {
         delay = smaller(delay, next_of_job[job] - end[cell]);
         const int32_t* machines = chosen + cell * widest;
         for (int k = 0; k < sizes[cell]; ++k) {
-          const int after = next_family[machines[k]],
-                    change = after < 0 ? 0 : setup(stage * slots + machines[k], family[job], after);
+          const int after = next_family[machines[k]];
+          const int change = after < 0 ? 0 : setup(stage * slots + machines[k], family[job], after);
           delay = smaller(delay, smaller(next_start[machines[k]], room[cell]) - end[cell] - change);
         }
-        if (delay > 0 && !in(floor_field::pinned)[job]) start[cell] += delay, end[cell] += delay;
+        if (delay > 0 && !in(floor_field::pinned)[job]) {
+          start[cell] += delay;
+          end[cell] += delay;
+        }
         if (last) ready[job] = end[cell];
         next_of_job[job] = start[cell];
-        for (int k = 0; k < sizes[cell]; ++k)
-          next_start[machines[k]] = start[cell], next_family[machines[k]] = family[job];
+        for (int k = 0; k < sizes[cell]; ++k) {
+          next_start[machines[k]] = start[cell];
+          next_family[machines[k]] = family[job];
+        }
       }
     }
   }
 
   BODY void score(int32_t* measures) const {
-    int32_t span = 0, total = 0, setup_total = 0, ends = 0;
+    int32_t span = 0;
+    int32_t total = 0;
+    int32_t setup_total = 0;
+    int32_t ends = 0;
     bool broken = false;
-    const int32_t *due = in(floor_field::due), *old_start = in(floor_field::old_start),
-                  end_shift = *in(floor_field::end_shift), sums = !*in(decode_arg::makespan);
+    const int32_t* due = in(floor_field::due);
+    const int32_t* old_start = in(floor_field::old_start);
+    const int32_t end_shift = *in(floor_field::end_shift);
+    const int32_t sums = !*in(decode_arg::makespan);
     for (int job = 0; job < count; ++job) {
       const int32_t lateness = ready[job] - due[job];
-      span = larger(span, ready[job]), ends += ready[job] >> end_shift;
-      if (sums)
+      span = larger(span, ready[job]);
+      ends += ready[job] >> end_shift;
+      if (sums) {
         total += price(call.in[lateness > 0 ? floor_field::late : floor_field::early].floats()[job],
                        larger(lateness, -lateness));
+      }
     }
     for (int cell = 0; cell < cells; ++cell) setup_total += changes[cell];
     for (int cell = 0; cell < cells; ++cell) {
       if (old_start[cell] < 0) continue;
-      const int32_t *machines = chosen + cell * widest, shift = start[cell] - old_start[cell];
+      const int32_t* machines = chosen + cell * widest;
+      const int32_t shift = start[cell] - old_start[cell];
       bool moved = false;
-      for (int k = 0; k < widest; ++k)
+      for (int k = 0; k < widest; ++k) {
         moved |= machines[k] != in(floor_field::old_machines)[cell * widest + k];
+      }
       broken |= shift && in(floor_field::pinned)[cell % jobs];
       total += price(*call.in[floor_field::shift_weight].floats(),
                      moved && *in(decode_arg::station) ? start[cell] + old_start[cell]
@@ -316,6 +378,8 @@ class Decoder {
     measures[0] = broken || span > *in(floor_field::horizon) ? kOverflow
                   : sums ? total + price(*call.in[floor_field::span_weight].floats(), span)
                          : span;
-    measures[1] = span, measures[2] = setup_total, measures[3] = ends;
+    measures[1] = span;
+    measures[2] = setup_total;
+    measures[3] = ends;
   }
 };

@@ -85,7 +85,8 @@ def _put(
     machines: Machines,
     ready: Array,
 ) -> tuple[Machines, Placement]:
-    (free, family), earliest = machines, jnp.maximum(ready, plan.hold[stage, job])
+    free, family = machines
+    earliest = jnp.maximum(ready, plan.hold[stage, job])
     placed = place(floor, calendars, stage, job, earliest, plan.pin[stage, job], free, family)
     used = _uses(placed.machines, len(free))
     return (jnp.where(used, placed.end, free), jnp.where(used, floor.family[job], family)), placed
@@ -124,7 +125,8 @@ def _stage_by_stage(
     before.
     """
     stages, jobs = floor.sizes.shape
-    positions, slots = jnp.arange(jobs, dtype=jnp.int32), floor.free.shape[1]
+    positions = jnp.arange(jobs, dtype=jnp.int32)
+    slots = floor.free.shape[1]
 
     def brought_forward(queue: Array, pick: Array, position: Array) -> Array:
         passed = (positions > position) & (positions <= pick)
@@ -182,10 +184,8 @@ def _stage_by_stage(
             run_job, (queue, (floor.free[stage], floor.last_family[stage])), positions
         )
         if rules.no_idle:
-            visits, busy = (
-                floor.sizes[stage, queue] > 0,
-                jnp.cumsum(placed.end - placed.start + placed.setup),
-            )
+            visits = floor.sizes[stage, queue] > 0
+            busy = jnp.cumsum(placed.end - placed.start + placed.setup)
             delay = jnp.where(visits, placed.end.max() - busy[-1] + busy - placed.end, 0)
             placed = placed._replace(start=placed.start + delay, end=placed.end + delay)
         placed = jax.tree.map(lambda array: array[inverse(queue)], placed)
@@ -312,12 +312,14 @@ def _weighted_sum(floor: Floor, placed: Placement, finish: Array, station: bool)
 
 
 def _shapes(floor: Floor, plan: Plan) -> Decoded:
-    grid, widest = ints(*plan.priority.shape), floor.old_machines.shape[2]
+    grid = ints(*plan.priority.shape)
+    widest = floor.old_machines.shape[2]
     return Decoded(ints(len(plan.priority), MEASURES), grid, grid, grid, ints(*grid.shape, widest))  # type: ignore[arg-type]
 
 
 def _threads(floor: Floor, plan: Plan) -> tuple[int, int]:
-    (stages, jobs), slots = floor.sizes.shape, floor.free.shape[1]
+    stages, jobs = floor.sizes.shape
+    slots = floor.free.shape[1]
     return len(plan.priority), (3 * stages + 3) * jobs + (2 * stages + 10) * slots + 1
 
 
@@ -353,7 +355,8 @@ def decode(
         if rules.retime and not (rules.no_wait or rules.blocking or rules.no_idle):
             placed = _retime(floor, queues, placed)
             finish = jnp.maximum(finish, placed.end.max(axis=0))
-        span, stays = finish.max(), (floor.pinned > 0) & (floor.sizes > 0)
+        span = finish.max()
+        stays = (floor.pinned > 0) & (floor.sizes > 0)
         cost = span if rules.makespan else _weighted_sum(floor, placed, finish, rules.station)
         cost = jnp.where(
             (span > floor.horizon) | (stays & (placed.start != floor.old_start)).any(),

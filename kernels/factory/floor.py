@@ -115,8 +115,10 @@ def place(
     Ties go to its old machines, then to those that idle least (or, beside a pinned machine, that
     came free first).
     """
-    slots, widest = len(free), floor.old_machines.shape[2]
-    machine, size = jnp.arange(slots, dtype=jnp.int32), floor.sizes[stage, job]
+    slots = len(free)
+    widest = floor.old_machines.shape[2]
+    machine = jnp.arange(slots, dtype=jnp.int32)
+    size = floor.sizes[stage, job]
     duration = jnp.broadcast_to(floor.durations[stage, job], (slots,))
     unable = (duration < 0) | (machine >= floor.machines[stage])
     change = setup_time(floor, floor.setup_table[stage], family, floor.family[job])
@@ -136,7 +138,8 @@ def place(
             chosen = jnp.argmax(best).astype(jnp.int32)[None]
         else:
             chosen = lax.sort((standing, end, moved, tie, machine), num_keys=5)[-1][:widest]
-        used, lead = jnp.arange(widest) < size, chosen[0]
+        used = jnp.arange(widest) < size
+        lead = chosen[0]
         latest = jnp.where(used, start[chosen], ready).max()
         machines = jnp.where(used, jnp.sort(jnp.where(used, chosen, slots)), -1)
         placement = Placement(

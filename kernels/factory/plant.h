@@ -79,10 +79,12 @@ struct Plant {
 
   template <class C>
   BODY void open(const C& call) {
-    for (int stage = 0, at = 0; stage < shop.stages; ++stage)
-      for (int slot = stage * shop.slots, k = 0; k < shop.machines[stage]; ++k)
+    for (int stage = 0, at = 0; stage < shop.stages; ++stage) {
+      for (int slot = stage * shop.slots, k = 0; k < shop.machines[stage]; ++k) {
         machines[at++] = {V{} + call.in[floor_field::free].ints()[slot + k],
                           V{} + call.in[floor_field::last_family].ints()[slot + k], V{} - 1, V{}};
+      }
+    }
   }
   BODY void resume(const Plant<int32_t>& from) {
     for (int at = 0; at < shop.total; ++at) {
@@ -90,20 +92,27 @@ struct Plant {
       machines[at] = {V{} + machine.free, V{} + machine.last, V{} + machine.close,
                       V{} + machine.window};
     }
-    cost = V{} + from.cost, span = V{} + from.span, setup_total = V{} + from.setup_total,
+    cost = V{} + from.cost;
+    span = V{} + from.span;
+    setup_total = V{} + from.setup_total;
     ends = V{} + from.ends;
-    window = from.window, lost = from.lost;
+    window = from.window;
+    lost = from.lost;
   }
   // After the last job.
   BODY void measure(V* measures) {
     if (shop.makespan) {
       if (shop.in_working_time) span = on_the_clock(span);
-      for (int at = 0; at < shop.total; ++at) ends += machines[at].free >> shop.end_shift;
+      for (int at = 0; at < shop.total; ++at) {
+        ends += machines[at].free >> shop.end_shift;
+      }
     }
     measures[0] = span > shop.horizon ? V{} + kOverflow
                   : shop.makespan     ? span
                                       : cost + price(shop.span_weight, span);
-    measures[1] = span, measures[2] = setup_total, measures[3] = ends;
+    measures[1] = span;
+    measures[2] = setup_total;
+    measures[3] = ends;
   }
 
   // Copies a lane to or from a plant of its own.
@@ -112,14 +121,18 @@ struct Plant {
     const auto pass = [=](V& ours, int32_t& theirs) {
       kOut ? theirs = lane_of(ours, lane) : lane_of(ours, lane) = theirs;
     };
-    for (int at = 0; at < shop.total; ++at)
-      pass(machines[at].free, one.machines[at].free),
-          pass(machines[at].last, one.machines[at].last);
-    for (int at = 0; at < shop.total && shop.windows > 1; ++at)
-      pass(machines[at].close, one.machines[at].close),
-          pass(machines[at].window, one.machines[at].window);
-    pass(cost, one.cost), pass(span, one.span), pass(setup_total, one.setup_total),
-        pass(ends, one.ends);
+    for (int at = 0; at < shop.total; ++at) {
+      pass(machines[at].free, one.machines[at].free);
+      pass(machines[at].last, one.machines[at].last);
+    }
+    for (int at = 0; at < shop.total && shop.windows > 1; ++at) {
+      pass(machines[at].close, one.machines[at].close);
+      pass(machines[at].window, one.machines[at].window);
+    }
+    pass(cost, one.cost);
+    pass(span, one.span);
+    pass(setup_total, one.setup_total);
+    pass(ends, one.ends);
   }
 
   // Adds a job in the lanes where `present` is not 0. J is `int32_t` where it is the same job in
@@ -131,9 +144,12 @@ struct Plant {
     if (shop.plain) {
       for (int stage = 0; stage < shop.stages; ++stage) {
         V& free = machines[stage].free;
-        ready = larger(ready, free) + record[kFacts + stage], free = present != 0 ? ready : free;
+        ready = larger(ready, free) + record[kFacts + stage];
+        free = present != 0 ? ready : free;
       }
-      if (chosen) fill(chosen, shop.stages, V{});
+      if (chosen) {
+        fill(chosen, shop.stages, V{});
+      }
     } else {
       ready = shop.holds || shop.windows > 1
                   ? route<true>(record, choices, pull, chosen, present, ready)
@@ -164,7 +180,8 @@ struct Plant {
   LARGE_BODY V route(const J* __restrict record, const P* __restrict choices, V pull,
                      V* __restrict chosen, V present, V ready) {
     const auto families = rows_of(record[kFamilyFact]);
-    const int stages = shop.stages, slots = shop.slots;
+    const int stages = shop.stages;
+    const int slots = shop.slots;
     const J* durations = record + kFacts;
     Machine* __restrict pool = machines;
     V setups{};
@@ -181,37 +198,51 @@ struct Plant {
       Option best{};
       V machine = V{} - 1;
       bool placed = false;
-      if constexpr (std::is_arithmetic_v<P>)
+      if constexpr (std::is_arithmetic_v<P>) {
         if (const int k = choices[stage]; unsigned(k) < unsigned(count) && durations[k] >= 0) {
-          best = on(k, present != 0), put<kTimed>(present != 0, best.after, pool[k]);
-          ready = best.after.free, machine = V{} + k, placed = true;
+          best = on(k, present != 0);
+          put<kTimed>(present != 0, best.after, pool[k]);
+          ready = best.after.free;
+          machine = V{} + k;
+          placed = true;
         }
+      }
       if (!placed) {
         V least = V{} + kOverflow;
         for (int k = 0; k < count; ++k) {
           if (std::is_arithmetic_v<J> && !lanes_set(durations[k] >= 0)) continue;
           const Option tried = on(k, (V{} + durations[k] >= 0) & (present != 0));
           V key = smaller(tried.after.free + pull * tried.setup, V{} + (kOverflow - 1));
-          if constexpr (!std::is_arithmetic_v<P>) key = choices[stage] == k ? V{} - kOverflow : key;
-          if constexpr (!std::is_arithmetic_v<J>) key = durations[k] >= 0 ? key : least;
+          if constexpr (!std::is_arithmetic_v<P>) {
+            key = choices[stage] == k ? V{} - kOverflow : key;
+          }
+          if constexpr (!std::is_arithmetic_v<J>) {
+            key = durations[k] >= 0 ? key : least;
+          }
           const auto better = key < least;
-          least = smaller(key, least), machine = better ? V{} + k : machine;
-          best.start = better ? tried.start : best.start,
+          least = smaller(key, least);
+          machine = better ? V{} + k : machine;
+          best.start = better ? tried.start : best.start;
           best.setup = better ? tried.setup : best.setup;
           put<kTimed>(better, tried.after, best.after);
         }
-        best.after.last = V{} + record[kFamilyFact], machine = present != 0 ? machine : V{} - 1;
-        if constexpr (kWidth<V> > 1)
-          for (int k = 0; k < count; ++k) put<kTimed>(machine == k, best.after, pool[k]);
-        else if (machine >= 0)
+        best.after.last = V{} + record[kFamilyFact];
+        machine = present != 0 ? machine : V{} - 1;
+        if constexpr (kWidth<V> > 1) {
+          for (int k = 0; k < count; ++k) {
+            put<kTimed>(machine == k, best.after, pool[k]);
+          }
+        } else if (machine >= 0) {
           put<kTimed>(true, best.after, pool[machine]);
+        }
         ready = machine >= 0 ? best.after.free : ready;
       }
       setups += best.setup;
       if (chosen) chosen[stage] = machine;
       if (kTimed && shop.holds) {
-        const V old = present != 0 ? V{} + plan[1] : V{} - 1, shift = best.start - old,
-                distance = larger(shift, -shift);
+        const V old = present != 0 ? V{} + plan[1] : V{} - 1;
+        const V shift = best.start - old;
+        const V distance = larger(shift, -shift);
         const V moved =
             price(shop.shift_weight, shop.station ? best.start + old : distance) + shop.move_cost;
         cost += (machine >= 0) & (old >= 0)
@@ -226,18 +257,27 @@ struct Plant {
   BODY V on_the_clock(V worked) {
     const int32_t* windows = shop.calendar;
     const auto pause = [=](int after) { return windows[3 * after + 3] - windows[3 * after + 1]; };
-    while (window && lanes_set(worked <= windows[3 * window] - lost)) lost -= pause(--window);
-    while (!lanes_set(worked <= windows[3 * window + 1] - lost)) lost += pause(window++);
+    while (window && lanes_set(worked <= windows[3 * window] - lost)) {
+      lost -= pause(--window);
+    }
+    while (!lanes_set(worked <= windows[3 * window + 1] - lost)) {
+      lost += pause(window++);
+    }
     V time = worked + lost;
-    for (int at = window; lanes_set(time > windows[3 * at + 1]); ++at)
+    for (int at = window; lanes_set(time > windows[3 * at + 1]); ++at) {
       time = time > windows[3 * at + 1] ? time + pause(at) : time;
+    }
     return time;
   }
 
   template <bool kTimed, class Mask>
   static BODY void put(Mask mask, const Machine& from, Machine& to) {
-    to.free = mask ? from.free : to.free, to.last = mask ? from.last : to.last;
-    if (kTimed) to.close = mask ? from.close : to.close, to.window = mask ? from.window : to.window;
+    to.free = mask ? from.free : to.free;
+    to.last = mask ? from.last : to.last;
+    if (kTimed) {
+      to.close = mask ? from.close : to.close;
+      to.window = mask ? from.window : to.window;
+    }
   }
 
   template <bool kTimed, class J, class Rows, class Mask>
@@ -251,10 +291,12 @@ struct Plant {
     const V start = larger(earliest, machine.free + setup);
     Option found{
         start, setup, {start + duration, V{} + record[kFamilyFact], machine.close, machine.window}};
-    if (kTimed && shop.windows > 1)
+    if (kTimed && shop.windows > 1) {
       if (const unsigned crossing = lanes_set(able & (found.after.free > machine.close));
-          __builtin_expect(crossing, 0))
+          __builtin_expect(crossing, 0)) {
         return across_breaks(found, machine.free, earliest, V{} + duration, slot, crossing);
+      }
+    }
     return found;
   }
 
@@ -262,15 +304,17 @@ struct Plant {
                                   unsigned lanes) const {
     const int32_t* windows = shop.calendar + size_t(shop.calendar_of[slot]) * shop.windows * 3;
     for (; lanes; lanes &= lanes - 1) {
-      const int lane = first_set(lanes), window = lane_of(found.after.window, lane),
-                setup = lane_of(found.setup, lane);
+      const int lane = first_set(lanes);
+      const int window = lane_of(found.after.window, lane);
+      const int setup = lane_of(found.setup, lane);
       const int32_t set_up =
           setup ? fit(windows, window, lane_of(free, lane), setup, true).end : lane_of(free, lane);
       const Fitted fitted = fit(windows, window, larger(set_up, lane_of(earliest, lane)),
                                 lane_of(duration, lane), false);
-      lane_of(found.start, lane) = fitted.start, lane_of(found.after.free, lane) = fitted.end;
-      lane_of(found.after.window, lane) = fitted.window,
-                                  lane_of(found.after.close, lane) = windows[3 * fitted.window + 1];
+      lane_of(found.start, lane) = fitted.start;
+      lane_of(found.after.free, lane) = fitted.end;
+      lane_of(found.after.window, lane) = fitted.window;
+      lane_of(found.after.close, lane) = windows[3 * fitted.window + 1];
     }
     return found;
   }
@@ -280,40 +324,48 @@ struct Plant {
 template <class V, class C>
 BODY void dispatch_orders(const C& call, int first, V* memory) {
   const PlantFacts shop(call, dispatch_arg{});
-  const int particles = call.in[dispatch_arg::orders][0], jobs = call.in[dispatch_arg::orders][1],
-            width = shop.stages + 1;
-  const int lanes = smaller(kWidth<V>, particles - first),
-            listed = call.in[dispatch_arg::choices][1];
+  const int particles = call.in[dispatch_arg::orders][0];
+  const int jobs = call.in[dispatch_arg::orders][1];
+  const int width = shop.stages + 1;
+  const int lanes = smaller(kWidth<V>, particles - first);
+  const int listed = call.in[dispatch_arg::choices][1];
   Arena<V> arena{memory};
   Plant<V> plant(shop, arena);
-  V *record = arena.take(shop.length), *choices = arena.take(width), *chosen = arena.take(width),
-    pull{};
+  V* record = arena.take(shop.length);
+  V* choices = arena.take(width);
+  V* chosen = arena.take(width);
+  V pull{};
   const auto put = [&](int32_t* row, V values) { memcpy(row + first, &values, 4 * lanes); };
-  plant.open(call), fill(choices, width, V{} - 1);
+  plant.open(call);
+  fill(choices, width, V{} - 1);
   memcpy(&pull, call.in[dispatch_arg::pulls].ints() + first, 4 * lanes);
   for (int i = 0; i < (listed ? jobs : shop.count); ++i) {
     const int32_t* rows[kWidth<V>];
     for (int lane = 0; lane < kWidth<V>; ++lane) {
-      const size_t at = size_t(first + smaller(lane, lanes - 1)) * jobs,
-                   job = within(call.in[dispatch_arg::orders].ints()[at + i], jobs);
+      const size_t at = size_t(first + smaller(lane, lanes - 1)) * jobs;
+      const size_t job = within(call.in[dispatch_arg::orders].ints()[at + i], jobs);
       rows[lane] = shop.record(job);
-      for (int k = 0; k < width && listed; ++k)
+      for (int k = 0; k < width && listed; ++k) {
         lane_of(choices[k], lane) = call.in[dispatch_arg::choices].ints()[(at + job) * width + k];
+      }
     }
-    if (i >= shop.count)
+    if (i >= shop.count) {
       fill(chosen, width, V{} - 1);
-    else if constexpr (kWidth<V> == 1)
+    } else if constexpr (kWidth<V> == 1) {
       plant.add(rows[0], choices, pull, chosen);
-    else
-      transpose(rows, shop.length, record),
-          plant.add(record, choices, pull, listed ? chosen : nullptr);
+    } else {
+      transpose(rows, shop.length, record);
+      plant.add(record, choices, pull, listed ? chosen : nullptr);
+    }
     chosen[width - 1] = choices[width - 1];
-    for (int k = 0; k < width && listed; ++k)
+    for (int k = 0; k < width && listed; ++k) {
       put(call.out[dispatch_result::machines].ints() + (size_t(i) * width + k) * particles,
           chosen[k]);
+    }
   }
   V score[kMeasures];
   plant.measure(score);
-  for (int k = 0; k < kMeasures; ++k)
+  for (int k = 0; k < kMeasures; ++k) {
     put(call.out[dispatch_result::scores].ints() + size_t(k) * particles, score[k]);
+  }
 }

@@ -27,7 +27,8 @@ stage's start to wait for, old start and old machine.
 
 
 def _on_line(floor: Floor, records: Array, order: Array) -> tuple[Array, ...]:
-    real, stages = order < floor.jobs, len(floor.free)
+    real = order < floor.jobs
+    stages = len(floor.free)
     ends = completions(
         records[order, FACTS : FACTS + stages] * real[:, None], release=records[order, 0]
     )
@@ -47,11 +48,10 @@ def _in_plant(
     """By position, the jobs' ends and machines; then the machines' working ends, the setups and the
     deviation.
     """
-    slot, calendars = jnp.arange(floor.free.shape[1], dtype=jnp.int32), calendars_of(floor.calendar)
-    columns, plans = (
-        FACTS + jnp.cumsum(floor.machines) - floor.machines,
-        FACTS + floor.machines.sum(),
-    )
+    slot = jnp.arange(floor.free.shape[1], dtype=jnp.int32)
+    calendars = calendars_of(floor.calendar)
+    columns = FACTS + jnp.cumsum(floor.machines) - floor.machines
+    plans = FACTS + floor.machines.sum()
 
     def worked(end: Array) -> Array:
         return jnp.maximum(end - (records[0, 5] >= 0) * lost_by(calendars, 0, end), 0)
@@ -59,8 +59,10 @@ def _in_plant(
     def visit(
         stage: Array, position: Array, state: tuple[Array, ...], ready: Array
     ) -> tuple[Any, Array, Array]:
-        (free, last, setups, deviation), job = state, order[position]
-        real, family = (slot < floor.machines[stage]) & (job < floor.jobs), records[job, 4]
+        free, last, setups, deviation = state
+        job = order[position]
+        real = (slot < floor.machines[stage]) & (job < floor.jobs)
+        family = records[job, 4]
         duration = jnp.where(real, records.at[job, columns[stage] + slot].get(mode="clip"), -1)
         setup = setup_time(floor, floor.setup_table[stage], last, family)
         hold, old, old_machine = records.at[job, plans + 3 * stage + jnp.arange(3)].get(mode="clip")
@@ -73,10 +75,8 @@ def _in_plant(
             -OVERFLOW,
             jnp.minimum(worked(end) + pull * setup, OVERFLOW - 1),
         )
-        machine, visits = (
-            jnp.argmin(jnp.where(duration < 0, OVERFLOW, key)).astype(jnp.int32),
-            (duration >= 0).any(),
-        )
+        machine = jnp.argmin(jnp.where(duration < 0, OVERFLOW, key)).astype(jnp.int32)
+        visits = (duration >= 0).any()
         used = visits & (slot == machine)
         if holds:
             moved = machine != old_machine
@@ -128,11 +128,10 @@ def follow(
         if plain
         else _in_plant(floor, records, order, choices, pull, **flags)
     )
-    (ends, machines, free, setups, deviation), (due, early, late) = found, records[order, 1:4].T
-    weights, span = (
-        lax.bitcast_convert_type(jnp.where(ends > due, late, early), jnp.float32),
-        ends.max(),
-    )
+    ends, machines, free, setups, deviation = found
+    due, early, late = records[order, 1:4].T
+    weights = lax.bitcast_convert_type(jnp.where(ends > due, late, early), jnp.float32)
+    span = ends.max()
     cost = (
         span
         if makespan

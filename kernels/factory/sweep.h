@@ -59,13 +59,18 @@ class Sweep {
     for (int step = 0; step < steps; ++step) {
       // The front stays behind every change that is still to come.
       int reach = shop.count;
-      for (int at = step * kTrials; at < steps * kTrials; ++at)
+      for (int at = step * kTrials; at < steps * kTrials; ++at) {
         reach = smaller(reach, field(0, 0)[at]);
+      }
       for (; settled < reach; ++settled) add_unchanged(front, settled);
       Winner winner;
-      for (int first = 0; first < kTrials; first += kWidth<V>) evaluate(step, first, winner);
-      if (winner.excess <= 0)
-        accept(trial_at<int32_t>(step, winner.trial)), copy(winner.score, kMeasures, score);
+      for (int first = 0; first < kTrials; first += kWidth<V>) {
+        evaluate(step, first, winner);
+      }
+      if (winner.excess <= 0) {
+        accept(trial_at<int32_t>(step, winner.trial));
+        copy(winner.score, kMeasures, score);
+      }
     }
   }
 
@@ -95,17 +100,19 @@ class Sweep {
 
   // Lists the operations from the front on, as far as a change that ends at `to` can reach.
   BODY void link(int from, int to) {
-    for (int machine = 0; machine < shop.total; ++machine)
+    for (int machine = 0; machine < shop.total; ++machine) {
       last_family[machine] = front.machines[machine].last;
+    }
     for (int at = from, waiting = shop.total; at < shop.count && waiting; ++at) {
-      const int32_t *record = shop.record(order[at]), *own = choices + order[at] * width,
-                    family = record[kFamilyFact];
+      const int32_t* record = shop.record(order[at]);
+      const int32_t* own = choices + order[at] * width;
+      const int32_t family = record[kFamilyFact];
       for (int stage = 0, first = 0; stage < shop.stages; first += shop.machines[stage++]) {
         Link& link = links[at * shop.stages + stage] = {shop.total, -kOverflow, 0};
         if (own[stage] < 0) continue;
-        const int machine = first + own[stage],
-                  table = shop.tables[stage * shop.slots + own[stage]],
-                  before = last_family[machine] & ~kNever;
+        const int machine = first + own[stage];
+        const int table = shop.tables[stage * shop.slots + own[stage]];
+        const int before = last_family[machine] & ~kNever;
         link = {machine,
                 table < 0
                     ? 0
@@ -122,28 +129,32 @@ class Sweep {
   BODY void add_rest(Plant<V>& plant, int from) {
     auto* const machines = plant.machines;
     const int stages = shop.stages;
-    fill(last_family, shop.total + 1, 0), last_family[shop.total] = 1,
-                                          machines[shop.total].free = V{};
-    for (int at = from, waiting = shop.total; at < shop.count && waiting; ++at)
+    fill(last_family, shop.total + 1, 0);
+    last_family[shop.total] = 1;
+    machines[shop.total].free = V{};
+    for (int at = from, waiting = shop.total; at < shop.count && waiting; ++at) {
       for (int stage = 0; stage < stages; ++stage) {
         const Link link = links[at * stages + stage];
         if (last_family[link.machine]) continue;
-        last_family[link.machine] = 1, --waiting;
+        last_family[link.machine] = 1;
+        --waiting;
         const int table = shop.tables[stage * shop.slots + choices[order[at] * width + stage]];
         if (table < 0) continue;
         const int32_t* row =
             shop.setups +
             (size_t(table) * shop.families + shop.record(order[at])[kFamilyFact]) * shop.columns;
         const V more = look_up(row, shop.columns, machines[link.machine].last) - link.setup;
-        machines[link.machine].free += more, plant.setup_total += more;
+        machines[link.machine].free += more;
+        plant.setup_total += more;
       }
+    }
     int32_t setups = 0;
     for (int at = from; at < shop.count; ++at) {
       const int32_t* record = shop.record(order[at]);
       V ready = V{} + record[shop.in_working_time ? kWorkingReleaseFact : kReleaseFact];
       for (const Link *link = links + at * stages, *end = link + stages; link < end; ++link) {
         V& free = machines[link->machine].free;
-        free = ready = larger(ready, free + link->setup) + link->duration,
+        free = ready = larger(ready, free + link->setup) + link->duration;
         setups += larger(link->setup, 0);
       }
       plant.finish(record, ready);
@@ -168,16 +179,19 @@ class Sweep {
   // What a freed job chooses at each stage.
   template <class T>
   BODY void follow(Trial<T> trial, T* wishes) const {
-    for (int lane = 0; lane < kWidth<T>; ++lane)
-      for (int k = 0, leader = lane_of(trial.leader, lane); k < shop.stages; ++k)
+    for (int lane = 0; lane < kWidth<T>; ++lane) {
+      for (int k = 0, leader = lane_of(trial.leader, lane); k < shop.stages; ++k) {
         lane_of(wishes[k], lane) = leader < 0 ? -1 : choices[leader * width + k];
+      }
+    }
     wishes[shop.stages] = trial.freed >> 3;
   }
   template <class T>
   BODY void free_pins(const Trial<T>& trial, T source, const T* wishes, T* own) const {
     const auto frees = trial.frees(source);
-    for (int k = 0; k < shop.stages; ++k)
+    for (int k = 0; k < shop.stages; ++k) {
       own[k] = frees & ((trial.stages >> (k & 31) & 1) != 0) ? wishes[k] : own[k];
+    }
     own[shop.stages] = frees ? wishes[shop.stages] : own[shop.stages];
   }
 
@@ -186,16 +200,21 @@ class Sweep {
     if (shop.plain) {
       V present{};
       lane_of(present, lane) = 1;
-      for (int at = from; at < to; ++at)
+      for (int at = from; at < to; ++at) {
         plant.add(shop.record(order[at]), choices, V{}, nullptr, present);
+      }
       return;
     }
-    plant.template exchange<true>(lane, redone), follow(trial, own_leaders);
+    plant.template exchange<true>(lane, redone);
+    follow(trial, own_leaders);
     const bool frees = trial.frees(from);
     for (int at = from; at < to; ++at) {
       const int32_t* own = frees && trial.stages == -1 ? own_leaders : choices + order[at] * width;
-      if (frees && trial.stages != -1)
-        copy(own, width, chosen), free_pins(trial, at, own_leaders, chosen), own = chosen;
+      if (frees && trial.stages != -1) {
+        copy(own, width, chosen);
+        free_pins(trial, at, own_leaders, chosen);
+        own = chosen;
+      }
       redone.add(shop.record(order[at]), own, trial.pull);
     }
     plant.template exchange<false>(lane, redone);
@@ -203,9 +222,12 @@ class Sweep {
 
   BODY void evaluate(int step, int first, Winner& winner) {
     Trial<V> trial = trial_at<V>(step, first);
-    int from = shop.count, to = 0;
-    for (int lane = 0; lane < kWidth<V>; ++lane)
-      from = smaller(from, lane_of(trial.a, lane)), to = larger(to, lane_of(trial.d, lane));
+    int from = shop.count;
+    int to = 0;
+    for (int lane = 0; lane < kWidth<V>; ++lane) {
+      from = smaller(from, lane_of(trial.a, lane));
+      to = larger(to, lane_of(trial.d, lane));
+    }
     Plant<V> plant = this->plant;  // a local copy keeps its sums in registers
     plant.resume(front);
     const bool frees_between = !shop.plain && lanes_set((trial.freed & 2) != 0);
@@ -222,11 +244,14 @@ class Sweep {
       if (at >= to) break;
       const V present =
           ((trial.a <= at) & (trial.b > at)) | ((trial.c <= at) & (trial.d > at)) ? V{} : V{} + 1;
-      const int32_t *record = shop.record(order[at]), *own = choices + order[at] * width;
+      const int32_t* record = shop.record(order[at]);
+      const int32_t* own = choices + order[at] * width;
       if (frees_between && lanes_set(trial.frees(V{} + at) & (present != 0))) {
-        for (int k = 0; k < width; ++k) pins[k] = V{} + own[k];
-        free_pins(trial, V{} + at, leaders, pins),
-            plant.add(record, pins, trial.pull, nullptr, present);
+        for (int k = 0; k < width; ++k) {
+          pins[k] = V{} + own[k];
+        }
+        free_pins(trial, V{} + at, leaders, pins);
+        plant.add(record, pins, trial.pull, nullptr, present);
       } else {
         plant.add(record, own, trial.pull, nullptr, present);
       }
@@ -243,19 +268,26 @@ class Sweep {
       bool same = true;
       for (int k = 0; k < kMeasures; ++k) {
         const int32_t change = lane_of(measures[k], lane) - score[k];
-        rise += call.in[sweep_arg::weights].floats()[k] * float(change), same &= !change;
+        rise += call.in[sweep_arg::weights].floats()[k] * float(change);
+        same &= !change;
       }
       const float excess = same ? 0 : rise - allowances[lane];
-      if (lane_of(measures[0], lane) == kOverflow || excess >= winner.excess) continue;
-      winner.excess = excess, winner.trial = first + lane;
-      for (int k = 0; k < kMeasures; ++k) winner.score[k] = lane_of(measures[k], lane);
+      if (lane_of(measures[0], lane) == kOverflow || excess >= winner.excess) {
+        continue;
+      }
+      winner.excess = excess;
+      winner.trial = first + lane;
+      for (int k = 0; k < kMeasures; ++k) {
+        winner.score[k] = lane_of(measures[k], lane);
+      }
     }
   }
 
   BODY void accept(const Trial<int32_t> trial) {
     for (int at = trial.a; at < trial.d; ++at) moved[at] = order[trial.source(at)];
     if (!shop.plain && (trial.freed & 7)) {
-      redone.resume(front), follow(trial, own_leaders);
+      redone.resume(front);
+      follow(trial, own_leaders);
       for (int at = settled; at < trial.a; ++at) add_unchanged(redone, at);
       for (int at = trial.a; at < trial.d; ++at) {
         int32_t* own = choices + moved[at] * width;

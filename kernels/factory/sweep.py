@@ -29,7 +29,8 @@ class Trials(NamedTuple):
 
 
 def _tried(order: Array, choices: Array, trial: Trials) -> tuple[Array, Array]:
-    (a, b, c, d), at = trial[:4], jnp.arange(len(order), dtype=jnp.int32)
+    a, b, c, d = trial[:4]
+    at = jnp.arange(len(order), dtype=jnp.int32)
     source = jnp.where(
         at < a + d - c, at + c - a, jnp.where(at < a + d - b, at + b + c - a - d, at + b - d)
     )

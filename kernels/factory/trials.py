@@ -68,13 +68,16 @@ def propose(orders: Array, families: Array, draws: Array, mix: Mix) -> Trials:
 
     Steps run along the order. A step's trials lie close together, to share their work.
     """
-    first, count, steps = mix.first, mix.count, draws.shape[2]
+    first = mix.first
+    count = mix.count
+    steps = draws.shape[2]
 
     def one(order: Array, draws: Array) -> Trials:
         def chance(draw: int, byte: int, share: Array | int) -> Array:
             return (draws[draw] >> 8 * byte & 127) < share
 
-        span, shared = jnp.maximum(count - first, 1), draws[0][:, :1] >> 16
+        span = jnp.maximum(count - first, 1)
+        shared = draws[0][:, :1] >> 16
         anchor = (
             jnp.arange(steps)[:, None] * (span + SPREAD) + _below(shared, span + SPREAD)
         ) // steps - SPREAD
@@ -86,12 +89,12 @@ def propose(orders: Array, families: Array, draws: Array, mix: Mix) -> Trials:
         joins = (
             chance(3, 0, mix.kin) & (again[x] < jnp.minimum(count, x + 2 * reach)) & (again[x] > x)
         )
-        y, whole, part = jnp.where(joins, again[x], y), chance(3, 1, 38), chance(3, 1, 64)
-        since, between_runs, before = (
-            jnp.maximum(start[x], first),
-            chance(3, 2, 90),
-            chance(3, 3, 64),
-        )
+        y = jnp.where(joins, again[x], y)
+        whole = chance(3, 1, 38)
+        part = chance(3, 1, 64)
+        since = jnp.maximum(start[x], first)
+        between_runs = chance(3, 2, 90)
+        before = chance(3, 3, 64)
         left = jnp.where(whole, since, x), jnp.where(part, end[x], x + 1)
         right = jnp.where(part, start[y], y), jnp.where(whole, end[y], y + 1)
         into_left = jnp.where(between_runs, jnp.where(before, since, end[x]), x)

@@ -45,7 +45,9 @@ class Annealer {
     fill(skipping, tables.padded_operations + 1, 0);
     copy(call.in[arg::scores].ints() + particle * kMeasures, kMeasures, score);
     copy(score, kMeasures, best_score);
-    for (int lane = 0; lane < kWidth<V>; ++lane) lane_of(lane_bits, lane) = 1 << lane;
+    for (int lane = 0; lane < kWidth<V>; ++lane) {
+      lane_of(lane_bits, lane) = 1 << lane;
+    }
     for (int chain = 0; chain < tables.constants.chains; ++chain) book(chain);
   }
 
@@ -57,7 +59,9 @@ class Annealer {
         place_chain(at_cursor, chain, bookings[chain], current_choices(), all<V>(-1));
       }
       least_excess = __builtin_inff();
-      for (int first = 0; first < kTrials; first += kWidth<V>) try_moves(step, first);
+      for (int first = 0; first < kTrials; first += kWidth<V>) {
+        try_moves(step, first);
+      }
       if (least_excess <= 0) accept();
     }
     if (is_at_best) save_best();
@@ -149,8 +153,9 @@ class Annealer {
       const Choices choices{edits.machine + offset, edits.hold + offset, trials[lane].setup_weight,
                             lane};
       if (lane_of(alive, lane)) {
-        if (edits.machine[edit.choices] == kChoose)
+        if (edits.machine[edit.choices] == kChoose) {
           placer.choose_in_lane(tried, edit.chain, choices);
+        }
         place_chain(tried, edit.chain, placer.book(edit.chain, choices), choices,
                     lanes_in(1 << lane));
       }
@@ -181,7 +186,9 @@ class Annealer {
     const V cost = tables.constants.span_only ? totals.span : totals.cost;
     const V so_far[kMeasures] = {cost, totals.span, totals.setup, totals.job_ends};
     Floats rise{};
-    for (int at = 0; at < kMeasures; ++at) rise += weights[at] * to_float(so_far[at] - score[at]);
+    for (int at = 0; at < kMeasures; ++at) {
+      rise += weights[at] * to_float(so_far[at] - score[at]);
+    }
     alive =
         alive && rise <= larger(allowances, Floats{}) && totals.span <= tables.constants.horizon;
   }
@@ -190,7 +197,9 @@ class Annealer {
   BODY void walk(const Trial* trials) {
     const int count = tables.constants.chains;
     decltype(to_float(V{})) allowances;
-    for (int lane = 0; lane < kWidth<V>; ++lane) lane_of(allowances, lane) = trials[lane].allowance;
+    for (int lane = 0; lane < kWidth<V>; ++lane) {
+      lane_of(allowances, lane) = trials[lane].allowance;
+    }
     tried.set_to(at_cursor, tables);
     alive = all<V>(-1);
     int place = cursor;
@@ -200,7 +209,9 @@ class Annealer {
         if (first_edit[place] != kNone) place_edits_at(place, trials);
         const int chain = current.order[place];
         const V lanes = alive && lanes_in(~skipping[place]);
-        if (lanes_set(lanes)) place_chain(tried, chain, bookings[chain], current_choices(), lanes);
+        if (lanes_set(lanes)) {
+          place_chain(tried, chain, bookings[chain], current_choices(), lanes);
+        }
         skipping[place++] = 0;
       }
       drop_hopeless(allowances);
@@ -236,7 +247,9 @@ class Annealer {
     Score<V> scores = score_of(tried.totals, tables.constants, tried.free);
     for (int lane = 0; lane < kWidth<V>; ++lane) {
       Score<int32_t> own;
-      for (int at = 0; at < kMeasures; ++at) own.measure[at] = lane_of(scores.measure[at], lane);
+      for (int at = 0; at < kMeasures; ++at) {
+        own.measure[at] = lane_of(scores.measure[at], lane);
+      }
       const float excess = excess_of(own, trials[lane].allowance);
       if (lane_of(alive, lane) && excess < least_excess) {
         least_excess = excess;
@@ -249,7 +262,9 @@ class Annealer {
   // As `better` in acceptance.py.
   BODY bool beats_best(const Score<int32_t>& new_score) const {
     for (int at = 0; at < kRanked; ++at) {
-      if (new_score.measure[at] != best_score[at]) return new_score.measure[at] < best_score[at];
+      if (new_score.measure[at] != best_score[at]) {
+        return new_score.measure[at] < best_score[at];
+      }
     }
     return false;
   }

@@ -33,7 +33,8 @@ class Swept(NamedTuple):
 
 
 def _shapes(tables: Tables, listing: Listing, scores: Array, *_: Array) -> tuple:
-    listings, score = Listing._make([ints(*listing.order.shape)] * 3), ints(*scores.shape)
+    listings = Listing._make([ints(*listing.order.shape)] * 3)
+    score = ints(*scores.shape)
     return Swept._make([listings, score, listings, score])
 
 

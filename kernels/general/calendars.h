@@ -32,7 +32,9 @@ BODY Span<V> fit_behind_setup(const Break* breaks, int32_t& next_break, V free, 
                               int duration, int pausing, Lanes lanes) {
   const V start = larger(ready, before_never(free + setup));
   const Span<V> without_breaks{start, before_never(start + duration)};
-  if (!breaks || !any(lanes, without_breaks.end > breaks[next_break].begin)) return without_breaks;
+  if (!breaks || !any(lanes, without_breaks.end > breaks[next_break].begin)) {
+    return without_breaks;
+  }
   while (!lanes_set(free < breaks[next_break].end)) ++next_break;
   const V set_up = fit(breaks + next_break, free, setup, kPausesAnywhere, lanes).end;
   return fit(breaks + next_break, larger(ready, set_up), all<V>(duration), pausing, lanes);

@@ -37,10 +37,8 @@ class Decoded(NamedTuple):
 
 
 def decode_one(tables: Tables, extent: Extent, listing: Listing, setup_weight: Array) -> Decoded:
-    constants, rows = (
-        unpacked(Constants, tables.constants),
-        unpacked(OperationRow, tables.operations),
-    )
+    constants = unpacked(Constants, tables.constants)
+    rows = unpacked(OperationRow, tables.operations)
     placer = Placer(tables, extent, listing, setup_weight)
     count, largest_size = tables.old_machines.shape
     steps = jnp.arange(extent.longest_chain)
@@ -87,7 +85,8 @@ def placing_vectors(tables: Tables, extent: Extent) -> int:
 
 
 def _shapes(tables: Tables, listing: Listing, setup_weights: Array) -> tuple:
-    particles, each = len(listing.order), ints(*listing.order.shape)
+    particles = len(listing.order)
+    each = ints(*listing.order.shape)
     taken = ints(particles, *tables.old_machines.shape)
     return Decoded._make([ints(particles, MEASURES), each, each, each, each, taken])
 

@@ -123,7 +123,9 @@ class Neighbourhood {
   }
 
   BODY int find_late_place(const Trial& trial, int early_place) const {
-    if (trial.partner == kNoPartner || early_place < tables.constants.leading) return kNone;
+    if (trial.partner == kNoPartner || early_place < tables.constants.leading) {
+      return kNone;
+    }
     const int place = next_like(trial.partner, early_place, early_place + 1 + trial.distance);
     return place == kNone ? next_like(trial.partner, early_place, early_place + 1) : place;
   }
@@ -131,8 +133,9 @@ class Neighbourhood {
   BODY bool joins_run(int chain, const Mover* movers, int length) const {
     const ChainRow& row = tables.chains[chain];
     bool is_new_job = row.job != tables.chains[movers[0].partner].job;
-    for (int at = 0; at < length; ++at)
+    for (int at = 0; at < length; ++at) {
       is_new_job &= row.job != tables.chains[movers[at].chain].job;
+    }
     return is_new_job && row.kin == tables.chains[movers[0].chain].kin;
   }
 
@@ -158,7 +161,9 @@ class Neighbourhood {
     int length = 1;
     for (; length < smaller(trial.run, +kLongestRun); ++length) {
       place = next_like(kOnMachine, place, place + 1);
-      if (place == kNone || place >= before || !joins_run(order[place], movers, length)) break;
+      if (place == kNone || place >= before || !joins_run(order[place], movers, length)) {
+        break;
+      }
       movers[length] = {order[place], movers[0].partner, goes_later};
     }
     return length;
@@ -182,7 +187,9 @@ class Neighbourhood {
   };
 
   BODY Window window_of(int cursor, const Mover& mover) const {
-    if (mover.partner == kNone) return {mover.chain, mover.chain, 0, count};
+    if (mover.partner == kNone) {
+      return {mover.chain, mover.chain, 0, count};
+    }
     const ChainRow& own = tables.chains[mover.chain];
     const int front = larger(cursor, tables.constants.leading);
     const int latest_first = larger(own.first_of_job, own.last_of_job - kWidestWindow + 1);
@@ -211,7 +218,9 @@ class Neighbourhood {
 
   BODY int goal_of(int chain, const Trial& trial, const Mover& mover) const {
     const bool follows = chain < mover.chain ? trial.upstream_follows : trial.downstream_follows;
-    if (mover.partner == kNone || (chain != mover.chain && !follows)) return place_of[chain];
+    if (mover.partner == kNone || (chain != mover.chain && !follows)) {
+      return place_of[chain];
+    }
     const int side = mover.goes_later ? trial.overtakes : 1 - trial.overtakes;
     const int mate = chain == mover.chain ? kNone : mate_of(tables.chains[chain].first, mover);
     if (mate != kNone) return place_of[tables.operations[mate].chain] + side;
@@ -237,7 +246,9 @@ class Neighbourhood {
     for (int chain = window.first; chain <= window.last; ++chain) {
       const int* target = targets + (chain - window.first);
       const bool is_jumped = chain < window.last && target[1] == place_of[chain];
-      if (chain != mover.chain && *target == place_of[chain] && !is_jumped) continue;
+      if (chain != mover.chain && *target == place_of[chain] && !is_jumped) {
+        continue;
+      }
       edits.listed[edits.count++] = {chain, *target, edits.operations, kNone};
       const ChainRow& row = tables.chains[chain];
       for (int operation = row.first; operation < row.first + row.length; ++operation) {
@@ -254,7 +265,9 @@ class Neighbourhood {
                        const Mover& mover) const {
     const OperationRow& row = tables.operations[operation];
     const int rule = is_picked ? trial.machine_rule : trial.others_rule;
-    if (rule == kKeepMachine || row.always_chooses || row.is_pinned) return machine[operation];
+    if (rule == kKeepMachine || row.always_chooses || row.is_pinned) {
+      return machine[operation];
+    }
     if (rule == kOldMachine) return tables.old_machines.row(operation)[0];
     if (rule == kBestMachine || row.size > 1) return kChoose;
     int wish = kChoose;

@@ -84,8 +84,10 @@ class Neighbourhood(NamedTuple):
 
     def _keys(self) -> Array:
         """[ways to find a partner, places]: a partner has the same key."""
-        chains, order = self._chains, self.listing.order
-        first, stage = chains.first[order], chains.stage[order]
+        chains = self._chains
+        order = self.listing.order
+        first = chains.first[order]
+        stage = chains.stage[order]
         machine = self.listing.machine[first]
         on_machine = jnp.where(
             machine == CHOOSE, -1 - stage, self._rows.first_machine[first] + machine
@@ -101,7 +103,9 @@ class Neighbourhood(NamedTuple):
 
     def _run_from(self, place: Array, before: Array, partner: Array, length: Array) -> Array:
         """[LONGEST_RUN]: the chain at `place`, and those of its family next on its machine."""
-        chains, order, on_machine = self._chains, self.listing.order, self._keys()[ON_MACHINE]
+        chains = self._chains
+        order = self.listing.order
+        on_machine = self._keys()[ON_MACHINE]
 
         def extend(at: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
             run, last = state
@@ -122,13 +126,16 @@ class Neighbourhood(NamedTuple):
 
     def movers(self, trial: Trial) -> Mover:
         """Each field is [LONGEST_RUN]."""
-        chains, order, constants = self._chains, self.listing.order, self._constants
+        chains = self._chains
+        order = self.listing.order
+        constants = self._constants
         early_place = jnp.clip(self.cursor + trial.offset, 0, jnp.maximum(constants.chains - 1, 0))
         keys = self._keys()[trial.partner]
         late_place = self._next_like(keys, early_place, early_place + 1 + trial.distance)
         nearest = self._next_like(keys, early_place, early_place + 1)
         late_place = jnp.where(late_place == NONE, nearest, late_place)
-        early, late = order[early_place], order[late_place]
+        early = order[early_place]
+        late = order[late_place]
         stays = (
             (trial.partner == NO_PARTNER) | (late_place == NONE) | (early_place < constants.leading)
         )
@@ -157,8 +164,10 @@ class Neighbourhood(NamedTuple):
 
     def _mate(self, operation: Array, mover: Mover) -> Array:
         """The operation of the partner's job at the same stage, or NONE."""
-        chains, rows = self._chains, self._rows
-        job, stage = chains.job[mover.partner], rows.stage[operation]
+        chains = self._chains
+        rows = self._rows
+        job = chains.job[mover.partner]
+        stage = rows.stage[operation]
         # Where jobs return to a stage, the visit as far from the partner as this is from the mover.
         alongside = operation + chains.first[mover.partner] - chains.first[mover.chain]
         exists = (alongside >= 0) & (alongside < len(rows.job))
@@ -176,14 +185,16 @@ class Neighbourhood(NamedTuple):
         may_move = (window <= own.last_of_job) & (place_of[window] >= front)
         may_move = jnp.where(mover.partner == NONE, window == mover.chain, may_move)
 
-        parts, assemblies = self.tables.parts[own.job], self.tables.assemblies[own.job]
+        parts = self.tables.parts[own.job]
+        assemblies = self.tables.assemblies[own.job]
         behind_parts = jnp.where(parts == NONE, 0, place_of[self._rows.chain[parts]] + 1).max(
             initial=0
         )
         lowest = jnp.maximum(
             front, jnp.where(first > own.first_of_job, place_of[first - 1] + 1, behind_parts)
         )
-        count, beyond = self._constants.chains, first + WIDEST_WINDOW
+        count = self._constants.chains
+        beyond = first + WIDEST_WINDOW
         before_assemblies = jnp.where(assemblies == NONE, count, place_of[assemblies]).min(
             initial=len(place_of)
         )
@@ -195,7 +206,8 @@ class Neighbourhood(NamedTuple):
     def targets(self, place_of: Array, trial: Trial, mover: Mover) -> tuple[Array, Array]:
         """The chains that change, padded with NONE, and the places that they go in front of."""
         window, may_move, lowest, highest = self._window(place_of, mover)
-        place, is_mover = place_of[window], window == mover.chain
+        place = place_of[window]
+        is_mover = window == mover.chain
         side = jnp.where(mover.goes_later, trial.overtakes, 1 - trial.overtakes)
         mate = self._mate(self._chains.first[window], mover)
         beside_mate = place_of[self._rows.chain[mate]] + side
@@ -222,7 +234,8 @@ class Neighbourhood(NamedTuple):
         own = unpacked(ChainRow, self.tables.chains[mover.chain])
         is_picked = operation == own.first + trial.pick % jnp.maximum(own.length, 1)
         rule = jnp.where(is_picked, trial.machine_rule, trial.others_rule)
-        machine, hold = self.listing.machine[operation], self.listing.hold[operation]
+        machine = self.listing.machine[operation]
+        hold = self.listing.hold[operation]
 
         mate = self._mate(operation, mover)
         partners = jnp.where(mate == NONE, CHOOSE, self.listing.machine[mate])

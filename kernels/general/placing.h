@@ -130,8 +130,9 @@ class Placer {
     booking.pool = wanted == kChoose ? row.machines : 0;
     booking.flags = row.ends_job || row.old_start != kNone ? Booking::kIsCounted : 0;
     if (facts.is_dependent) booking.flags |= Booking::kIsDependent;
-    if (!facts.is_plain || (wanted == kChoose && !row.always_chooses))
+    if (!facts.is_plain || (wanted == kChoose && !row.always_chooses)) {
       booking.flags |= Booking::kIsNotPlain;
+    }
     return booking;
   }
 
@@ -140,7 +141,9 @@ class Placer {
   template <class Lanes>
   BODY void place_booked(Progress<V>& progress, const Booking& booking, Lanes lanes, V alive) {
     V ready = before_never(larger(end[booking.previous] + booking.wait, all<V>(booking.earliest)));
-    if (booking.flags & Booking::kIsDependent) ready = ready_at(progress, booking.operation, ready);
+    if (booking.flags & Booking::kIsDependent) {
+      ready = ready_at(progress, booking.operation, ready);
+    }
 
     V* free = progress.free + booking.machine;
     Span<V> span;
@@ -177,7 +180,9 @@ class Placer {
     const bool unblocks = tables.operations[facts.first].unblocks;
     if (unblocks) give_up_machines(progress, facts.first, lanes);
     within_waits(progress, facts, choices, lanes);
-    for (int at = 0; at < facts.length; ++at) commit(progress, facts, at, choices, lanes);
+    for (int at = 0; at < facts.length; ++at) {
+      commit(progress, facts, at, choices, lanes);
+    }
     if (unblocks) keep_machines_until(progress, facts.first, spans[0].start, lanes);
   }
 
@@ -196,7 +201,9 @@ class Placer {
 
   BODY V setup_on(const Progress<V>& progress, const OperationRow& row, int machine) const {
     const MachineRow& facts = tables.machines[row.first_machine + machine];
-    if (!facts.setup_step) return V{};
+    if (!facts.setup_step) {
+      return V{};
+    }
     const int32_t* by_family_before =
         tables.setups + facts.setups_at + row.family * facts.setup_step;
     return look_up(by_family_before, facts.setup_step,

@@ -102,15 +102,18 @@ class Placer(NamedTuple):
 
     def _operation(self, progress: Progress, operation: Array, arrival: Array) -> Placement:
         """Where the operation would go if its job came at `arrival`."""
-        row, slots = self._row(operation), jnp.arange(self.extent.widest_stage, dtype=jnp.int32)
-        machines, wanted = self._machines_of_stage(row), self.listing.machine[operation]
+        row = self._row(operation)
+        slots = jnp.arange(self.extent.widest_stage, dtype=jnp.int32)
+        machines = self._machines_of_stage(row)
+        wanted = self.listing.machine[operation]
         duration = self.tables.durations[row.durations_at + slots * row.duration_step]
         able = (slots < row.machines) & (duration >= 0)
         duration = jnp.where(able, duration, 0)
         breaks = self.tables.breaks[unpacked(MachineRow, self.tables.machines[machines]).calendar]
         fit = jax.vmap(calendars.fit, in_axes=(0, 0, 0, None))
 
-        free, setup = progress.free[machines], self._setups(progress, row)
+        free = progress.free[machines]
+        setup = self._setups(progress, row)
         set_up = fit(breaks, free, setup, calendars.PAUSES_ANYWHERE)[1]
         held = self.listing.hold[operation] - row.holds_end * duration
         ready = jnp.minimum(jnp.maximum(arrival, self._ready(progress, operation, row)), NEVER)
@@ -192,7 +195,8 @@ class Placer(NamedTuple):
         constants = unpacked(Constants, self.tables.constants)
 
         def visit(at: Array, progress: Progress) -> Progress:
-            operation, row = chain.first + at, self._row(chain.first + at)
+            operation = chain.first + at
+            row = self._row(chain.first + at)
             start, end, taken = (column[at] for column in placed)
             leaves = jnp.where(row.blocks, placed.start[at + 1], end)
             machines = jnp.where(taken, self._machines_of_stage(row), len(progress.free))

@@ -15,8 +15,9 @@ struct MachineList {
   BODY void set(int k, int32_t value) { values[k] = value; }
   // Drops the first `count` entries and inserts as many of `value`, which is no smaller.
   BODY void replace_first(int count, int32_t value) {
-    for (int k = 0; k < size; ++k)
+    for (int k = 0; k < size; ++k) {
       values[k] = smaller(values[smaller(k + count, size)], larger(values[k], value));
+    }
   }
   BODY void replace_first(int32_t value) { replace_first(1, value); }
   BODY void restore_first(int count, const int32_t* other) {
@@ -31,13 +32,16 @@ struct MachineList {
   // The same move as free.replace_first(end), made on the jobs beside it.
   BODY void follow(const MachineList& free, int32_t end, int32_t job) {
     int k = 0;
-    for (; k + 1 < size && free.values[k + 1] < end + (values[k + 1] < job); ++k)
+    for (; k + 1 < size && free.values[k + 1] < end + (values[k + 1] < job); ++k) {
       values[k] = values[k + 1];
+    }
     values[k] = job;
   }
   BODY int32_t widest_gap(const MachineList& other) const {
     int32_t widest = 0;
-    for (int k = 0; k < size; ++k) widest = larger(widest, values[k] - other.values[k]);
+    for (int k = 0; k < size; ++k) {
+      widest = larger(widest, values[k] - other.values[k]);
+    }
     return widest;
   }
 };

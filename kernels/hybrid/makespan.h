@@ -13,18 +13,23 @@ Ints pass_stage(const TimeTable& times, int stage, int machines, int count, int 
   const V tag = V{} + ((1 << shift) - 1);
   std::fill_n(busy, machines, V{});
   for (int i = 0; i < count; ++i) {
-    const V job = queue[i] & tag, leaving = busy[0], start = larger(queue[i], leaving) & ~tag;
+    const V job = queue[i] & tag;
+    const V leaving = busy[0];
+    const V start = larger(queue[i], leaving) & ~tag;
     const V time =
         __builtin_convertvector(times.at(__builtin_convertvector(job, Ints) - 1, stage), V);
     V entry = start + (time << shift | job);
     if (Idle) idle += (start - (leaving & ~tag)) >> shift;
-    for (int k = 1; k < machines; ++k)
-      busy[k - 1] = smaller(busy[k], entry), entry = larger(busy[k], entry);
+    for (int k = 1; k < machines; ++k) {
+      busy[k - 1] = smaller(busy[k], entry);
+      entry = larger(busy[k], entry);
+    }
     busy[machines - 1] = entry;
     if (i >= machines) queue[i - machines] = leaving;
   }
-  for (int k = std::max(0, machines - count); k < machines; ++k)
+  for (int k = std::max(0, machines - count); k < machines; ++k) {
     queue[count - machines + k] = busy[k];
+  }
   return __builtin_convertvector(idle, Ints);
 }
 
@@ -39,25 +44,29 @@ auto pass_for(int machines) {
 // Calls work(entry, shift) with the narrowest kind of entry that holds every end time.
 template <class Work>
 void with_entries(const Array& times, Work work) {
-  const int cells = times[0] * times[1], shift = 32 - __builtin_clz(times[0]);
+  const int cells = times[0] * times[1];
+  const int shift = 32 - __builtin_clz(times[0]);
   uint64_t total = 0;
   for (int i = 0; i < cells; ++i) total += uint32_t(times.ints()[i]);
-  if (total >> (32 - shift))
+  if (total >> (32 - shift)) {
     work(Vec<uint64_t, 8 * kLanes>{}, shift);
-  else
+  } else {
     work(Vec<uint32_t>{}, shift);
+  }
 }
 
 inline void hybrid_makespan(const Call& call) {
-  const int stages = call.in[hybrid_makespan_arg::times][1],
-            count = call.in[hybrid_makespan_arg::count].scalar(),
-            slots = call.in[hybrid_makespan_arg::slots].scalar();
+  const int stages = call.in[hybrid_makespan_arg::times][1];
+  const int count = call.in[hybrid_makespan_arg::count].scalar();
+  const int slots = call.in[hybrid_makespan_arg::slots].scalar();
   const TimeTable times(call.in[hybrid_makespan_arg::times]);
   with_entries(call.in[hybrid_makespan_arg::times], [&](auto entry, int shift) {
     using V = decltype(entry);
     for_each_block(call, call.in[hybrid_makespan_arg::orders], stages, [&](auto job_at) {
       V* queue = scratch<V>(count + slots);
-      for (int i = 0; i < count; ++i) queue[i] = __builtin_convertvector(job_at(i) + 1, V);
+      for (int i = 0; i < count; ++i) {
+        queue[i] = __builtin_convertvector(job_at(i) + 1, V);
+      }
       for (int stage = 0; stage < stages; ++stage) {
         const int machines =
             std::clamp(call.in[hybrid_makespan_arg::machines].ints()[stage], 1, slots);
@@ -69,34 +78,37 @@ inline void hybrid_makespan(const Call& call) {
 }
 
 inline void idle_at_ends(const Call& call) {
-  const int jobs = call.in[idle_at_ends_arg::times][0],
-            stages = call.in[idle_at_ends_arg::times][1],
-            particles = call.in[idle_at_ends_arg::orders][0];
-  const int count = call.in[idle_at_ends_arg::count].scalar(),
-            ends = call.in[idle_at_ends_arg::ends].scalar(),
-            slots = call.in[idle_at_ends_arg::slots].scalar();
+  const int jobs = call.in[idle_at_ends_arg::times][0];
+  const int stages = call.in[idle_at_ends_arg::times][1];
+  const int particles = call.in[idle_at_ends_arg::orders][0];
+  const int count = call.in[idle_at_ends_arg::count].scalar();
+  const int ends = call.in[idle_at_ends_arg::ends].scalar();
+  const int slots = call.in[idle_at_ends_arg::slots].scalar();
   const TimeTable times(call.in[idle_at_ends_arg::times]);
   int32_t* idle = call.out[idle_at_ends_result::idle].ints();
   std::fill_n(idle, size_t(stages) * particles, 0);
   with_entries(call.in[idle_at_ends_arg::times], [&](auto entry, int shift) {
     using V = decltype(entry);
     V* queue = scratch<V>(ends + slots);
-    for (int first = 0; first < particles; first += kLanes)
+    for (int first = 0; first < particles; first += kLanes) {
       for (const bool mirrored : {false, true}) {
         const int32_t* orders = call.in[idle_at_ends_arg::orders].ints() + size_t(first) * jobs;
         const Ints rows = row_offsets(first, particles, jobs);
-        for (int i = 0; i < ends; ++i)
+        for (int i = 0; i < ends; ++i) {
           queue[i] = __builtin_convertvector(
               clamped(gather(orders + (mirrored ? count - 1 - i : i), rows), jobs) + 1, V);
+        }
         for (int i = 0; i < stages; ++i) {
-          const int stage = mirrored ? stages - 1 - i : i,
-                    machines =
-                        std::clamp(call.in[idle_at_ends_arg::machines].ints()[stage], 1, slots);
+          const int stage = mirrored ? stages - 1 - i : i;
+          const int machines =
+              std::clamp(call.in[idle_at_ends_arg::machines].ints()[stage], 1, slots);
           const Ints waited =
               pass_for<V, true>(machines)(times, stage, machines, ends, shift, queue, queue + ends);
-          for (int lane = 0; lane < std::min(kLanes, particles - first); ++lane)
+          for (int lane = 0; lane < std::min(kLanes, particles - first); ++lane) {
             idle[size_t(stage) * particles + first + lane] += waited[lane];
+          }
         }
       }
+    }
   });
 }

@@ -34,12 +34,14 @@ def hybrid_ends(times: Array, machines: Array, orders: Array, count: Array, slot
     the next stage's queue without a sort. Jobs that end together leave by job number, but none
     before the job whose machine it took.
     """
-    jobs, by_stage = len(times), times.T
+    jobs = len(times)
+    by_stage = times.T
 
     def take(
         stage: Array, position: Array, busy: Entries, queued: Entries
     ) -> tuple[Entries, Entries, None]:
-        (free, occupant), job = busy, jnp.where(position < count, queued[1], jobs)
+        free, occupant = busy
+        job = jnp.where(position < count, queued[1], jobs)
         end = jnp.maximum(queued[0], free[0]) + by_stage.at[stage, job].get(mode="clip")
         end = jnp.where(position < count, end, OVERFLOW)
         ahead = (free < end) | ((free == end) & (occupant < job))
@@ -88,7 +90,8 @@ def hybrid_makespan(
     `slots` is a static limit on the machines of a stage; give it when `machines` is traced.
     """
     slots = slots or int(np.max(machines))
-    (times, fits), orders = checked_times(times), checked_orders(orders)
+    times, fits = checked_times(times)
+    orders = checked_orders(orders)
     machines = jnp.asarray(machines, jnp.int32)
     chex.assert_shape(times, (orders.shape[-1], len(machines)))
     count = jnp.clip(jnp.asarray(len(times) if count is None else count, jnp.int32), 1, len(times))

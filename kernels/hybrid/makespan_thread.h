@@ -7,31 +7,45 @@
 template <class C, class Idled>
 BODY int32_t pass_hybrid(const C& call, int particle, int count, bool mirrored, int slots,
                          int32_t* memory, Idled idled) {
-  const int jobs = call.in[hybrid_makespan_arg::times][0],
-            stages = call.in[hybrid_makespan_arg::times][1],
-            last = call.in[hybrid_makespan_arg::count].scalar() - 1;
-  const int32_t *times = call.in[hybrid_makespan_arg::times].ints(),
-                *order = call.in[hybrid_makespan_arg::orders].ints() + size_t(particle) * jobs;
-  int32_t *queue = memory, *arrival = memory + jobs;
-  for (int i = 0; i < count; ++i)
-    queue[i] = within(order[mirrored ? last - i : i], jobs), arrival[i] = 0;
+  const int jobs = call.in[hybrid_makespan_arg::times][0];
+  const int stages = call.in[hybrid_makespan_arg::times][1];
+  const int last = call.in[hybrid_makespan_arg::count].scalar() - 1;
+  const int32_t* times = call.in[hybrid_makespan_arg::times].ints();
+  const int32_t* order = call.in[hybrid_makespan_arg::orders].ints() + size_t(particle) * jobs;
+  int32_t* queue = memory;
+  int32_t* arrival = memory + jobs;
+  for (int i = 0; i < count; ++i) {
+    queue[i] = within(order[mirrored ? last - i : i], jobs);
+    arrival[i] = 0;
+  }
   for (int at = 0; at < stages; ++at) {
-    const int stage = mirrored ? stages - 1 - at : at,
-              machines =
-                  1 + within(call.in[hybrid_makespan_arg::machines].ints()[stage] - 1, slots);
+    const int stage = mirrored ? stages - 1 - at : at;
+    const int machines =
+        1 + within(call.in[hybrid_makespan_arg::machines].ints()[stage] - 1, slots);
     Arena<int32_t> arena{memory + 2 * jobs};
-    MachineList free(machines, arena), occupant(machines, arena);
-    for (int k = 0; k < machines; ++k) free.set(k, 0), occupant.set(k, -1);
+    MachineList free(machines, arena);
+    MachineList occupant(machines, arena);
+    for (int k = 0; k < machines; ++k) {
+      free.set(k, 0);
+      occupant.set(k, -1);
+    }
     int32_t idle = 0;
     for (int i = 0; i < count; ++i) {
-      const int32_t job = queue[i], start = larger(arrival[i], free.at(0)),
-                    end = start + times[job * stages + stage];
+      const int32_t job = queue[i];
+      const int32_t start = larger(arrival[i], free.at(0));
+      const int32_t end = start + times[job * stages + stage];
       idle += start - free.at(0);
-      if (i >= machines) queue[i - machines] = occupant.at(0), arrival[i - machines] = free.at(0);
-      occupant.follow(free, end, job), free.replace_first(end);
+      if (i >= machines) {
+        queue[i - machines] = occupant.at(0);
+        arrival[i - machines] = free.at(0);
+      }
+      occupant.follow(free, end, job);
+      free.replace_first(end);
     }
-    for (int k = larger(0, machines - count); k < machines; ++k)
-      queue[count - machines + k] = occupant.at(k), arrival[count - machines + k] = free.at(k);
+    for (int k = larger(0, machines - count); k < machines; ++k) {
+      queue[count - machines + k] = occupant.at(k);
+      arrival[count - machines + k] = free.at(k);
+    }
     idled(stage, idle);
   }
   return arrival[count - 1];
@@ -48,9 +62,10 @@ template <class C>
 BODY void idle_at_ends_thread(const C& call, int particle, int32_t* memory) {
   int32_t* idle = call.out[idle_at_ends_result::idle].ints() + particle;
   const size_t particles = call.in[idle_at_ends_arg::orders][0];
-  for (int mirrored = 0; mirrored < 2; ++mirrored)
+  for (int mirrored = 0; mirrored < 2; ++mirrored) {
     pass_hybrid(call, particle, call.in[idle_at_ends_arg::ends].scalar(), mirrored,
                 call.in[idle_at_ends_arg::slots].scalar(), memory, [=](int stage, int32_t waited) {
                   idle[stage * particles] = waited + (mirrored ? idle[stage * particles] : 0);
                 });
+  }
 }

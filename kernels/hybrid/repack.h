@@ -7,18 +7,23 @@
 template <class List>
 BODY void repack_stage(const StageLists at, const int32_t* size, float idle_weight, int32_t* before,
                        int32_t* last, Arena<int32_t> arena) {
-  List free(at.machines, arena), rest(at.machines, arena), swapped(at.machines, arena),
-      kept(at.machines, arena);
+  List free(at.machines, arena);
+  List rest(at.machines, arena);
+  List swapped(at.machines, arena);
+  List kept(at.machines, arena);
   const int words = List::words(at.machines);
-  for (int k = 0; k < at.machines; ++k)
-    free.set(k, 0), rest.set(k, at.may_swap ? -last[at.machines - 1 - k] : 0);
+  for (int k = 0; k < at.machines; ++k) {
+    free.set(k, 0);
+    rest.set(k, at.may_swap ? -last[at.machines - 1 - k] : 0);
+  }
   const auto take = [&](List& list, int job) {
     const int32_t end = larger(list.at(size[job] - 1), at.arrival[job]) + at.time[job];
     list.replace_first(size[job], end);
     return end;
   };
   const auto longest = [&](List& trial, int a, int b) {
-    const int32_t first = take(trial = free, a), second = take(trial, b);
+    const int32_t first = take(trial = free, a);
+    const int32_t second = take(trial, b);
     return larger(trial.widest_gap(rest), larger(first + at.tail[a], second + at.tail[b]));
   };
   int waiting = at.queue[0];
@@ -30,16 +35,19 @@ BODY void repack_stage(const StageLists at, const int32_t* size, float idle_weig
       if (at.may_swap) {
         rest.restore_first(size[waiting], before + waiting * words);
         const int32_t longer = longest(swapped, waiting, job) - longest(kept, job, waiting);
-        if (float(longer) + idle_weight * float(swapped.total_over(kept)) < at.tolerance[i])
+        if (float(longer) + idle_weight * float(swapped.total_over(kept)) < at.tolerance[i]) {
           trade(job, waiting);
+        }
       }
     }
-    free.store(before + job * words), at.placed[i] = job;
+    free.store(before + job * words);
+    at.placed[i] = job;
     const int32_t end = at.end[job] = take(free, job);
     // Tasks end nearly in the order they start, so an insertion sort has little to do.
     int k = at.count - 1 - i;
-    for (; k + 1 < at.count && at.end[at.leaving[k + 1]] > end; ++k)
+    for (; k + 1 < at.count && at.end[at.leaving[k + 1]] > end; ++k) {
       at.leaving[k] = at.leaving[k + 1];
+    }
     at.leaving[k] = job;
   }
   free.store(last);
@@ -47,8 +55,9 @@ BODY void repack_stage(const StageLists at, const int32_t* size, float idle_weig
 
 template <class List, class C>
 BODY void repack_particle(const C& call, int particle, int32_t* memory) {
-  const size_t stages = call.in[repack_arg::sequences][1], jobs = call.in[repack_arg::sequences][2],
-               words = List::words(call.in[repack_arg::slots].scalar());
+  const size_t stages = call.in[repack_arg::sequences][1];
+  const size_t jobs = call.in[repack_arg::sequences][2];
+  const size_t words = List::words(call.in[repack_arg::slots].scalar());
   Arena<int32_t> arena{memory + stages * (jobs + 1) * words};
   anneal_by_sweeps(call, particle, arena, call.in[repack_arg::temperatures].floats()[particle],
                    false, [&](const StageLists& at) {

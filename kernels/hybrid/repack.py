@@ -26,8 +26,10 @@ def _sweep_stage(
 ) -> Pass:
     """`before` has a list of machine times for each job, and a last one for the end of the pass."""
     time, size, machines, idle_weight = data
-    jobs, slots = len(time), old.before.shape[1]
-    slot, position = jnp.arange(slots), jnp.arange(jobs, dtype=jnp.int32)
+    jobs = len(time)
+    slots = old.before.shape[1]
+    slot = jnp.arange(slots)
+    position = jnp.arange(jobs, dtype=jnp.int32)
     real = slot < machines
 
     def take(free: Array, job: Array) -> tuple[Array, Array]:
@@ -63,7 +65,8 @@ def _sweep_stage(
     rest = undo(jnp.sort(jnp.where(real, -old.before[jobs], OVERFLOW)), old.queue[0])
     first: tuple[Array, ...] = jnp.where(real, 0, OVERFLOW).astype(jnp.int32), rest, old.queue[0]
     (last, _, _), (placed, end, before) = lax.scan(place, first, position)
-    placed, end = jnp.where(position < count, placed, position), jnp.where(position < count, end, 0)
+    placed = jnp.where(position < count, placed, position)
+    end = jnp.where(position < count, end, 0)
     queue = lax.sort((-end, jnp.where(position < count, -position, position), placed), num_keys=2)[
         2
     ]
@@ -95,15 +98,14 @@ def repack(
     Each stage's float32 price of idle time must be a power of two, for all devices to round alike.
     """
     stages, jobs = sizes.shape
-    zeros, lists = jnp.zeros_like(sizes), jnp.zeros((stages, jobs + 1, slots), jnp.int32)
+    zeros = jnp.zeros_like(sizes)
+    lists = jnp.zeros((stages, jobs + 1, slots), jnp.int32)
 
     def anneal(
         sequences: Array, stream: Array, temperature: Array
     ) -> tuple[Array, Array, Array, Array]:
-        data, first = (
-            (times.T, sizes, machines, idle_weights),
-            Pass(sequences, zeros, lists, sequences),
-        )
+        data = (times.T, sizes, machines, idle_weights)
+        first = Pass(sequences, zeros, lists, sequences)
         return anneal_by_sweeps(
             partial(_sweep_stage, count=count), data, first, stream, temperature, rounds
         )

@@ -4,21 +4,28 @@
 
 template <class List>
 BODY void resequence_stage(const StageLists at, int32_t* before, Arena<int32_t> arena) {
-  const int count = at.count, machines = at.machines;
+  const int count = at.count;
+  const int machines = at.machines;
   // `rest` holds minus the time that each machine's unvisited operations still need, so it ascends
   // too.
-  List free(machines, arena), occupant(machines, arena), rest(machines, arena),
-      trial(machines, arena);
+  List free(machines, arena);
+  List occupant(machines, arena);
+  List rest(machines, arena);
+  List trial(machines, arena);
   struct Price {
     int32_t longest, idle;
   };
-  for (int k = 0; k < machines; ++k)
-    free.set(k, 0), occupant.set(k, -1), rest.set(k, k < count ? -at.end[at.queue[k]] : 0);
+  for (int k = 0; k < machines; ++k) {
+    free.set(k, 0);
+    occupant.set(k, -1);
+    rest.set(k, k < count ? -at.end[at.queue[k]] : 0);
+  }
   const auto price = [&](int a, int b) {
     const int32_t first = larger(free.at(0), at.arrival[a]) + at.time[a];
     trial = free;
     trial.replace_first(first);
-    const int32_t vacant = trial.at(0), second = larger(vacant, at.arrival[b]) + at.time[b];
+    const int32_t vacant = trial.at(0);
+    const int32_t second = larger(vacant, at.arrival[b]) + at.time[b];
     trial.replace_first(second);
     return Price{larger(trial.widest_gap(rest), larger(first + at.tail[a], second + at.tail[b])),
                  first + second - vacant};
@@ -31,26 +38,31 @@ BODY void resequence_stage(const StageLists at, int32_t* before, Arena<int32_t> 
       waiting = at.queue[i + 1];
       if (at.may_swap) {
         rest.replace_first(-before[waiting]);
-        const auto swapped = price(waiting, job), kept = price(job, waiting);
+        const auto swapped = price(waiting, job);
+        const auto kept = price(job, waiting);
         if (float(swapped.longest - kept.longest) + 0.5f * float(swapped.idle - kept.idle) <
-            at.tolerance[i])
+            at.tolerance[i]) {
           trade(job, waiting);
+        }
       }
     }
     const int32_t end = larger(free.at(0), at.arrival[job]) + at.time[job];
-    at.placed[i] = job, at.end[job] = end, before[job] = free.at(0);
+    at.placed[i] = job;
+    at.end[job] = end;
+    before[job] = free.at(0);
     if (i >= machines) at.leaving[count - 1 - i + machines] = occupant.at(0);
     occupant.follow(free, end, job);
     free.replace_first(end);
   }
-  for (int k = 0; k < machines; ++k)
+  for (int k = 0; k < machines; ++k) {
     if (machines - 1 - k < count) at.leaving[machines - 1 - k] = occupant.at(k);
+  }
 }
 
 template <class List, class C>
 BODY void resequence_particle(const C& call, int particle, int32_t* memory) {
-  const int jobs = call.in[resequence_arg::sequences][2],
-            cells = call.in[resequence_arg::sequences][1] * jobs;
+  const int jobs = call.in[resequence_arg::sequences][2];
+  const int cells = call.in[resequence_arg::sequences][1] * jobs;
   Arena<int32_t> arena{memory + cells};
   fill(memory, cells, 0);
   anneal_by_sweeps(call, particle, arena, *call.in[resequence_arg::temperature].floats(),

@@ -35,7 +35,8 @@ def _sweep_stage(
     slots: int,
 ) -> Pass:
     time, machines = data
-    jobs, slot = len(time), jnp.arange(slots)
+    jobs = len(time)
+    slot = jnp.arange(slots)
     real = slot < machines
 
     def price(free: Array, rest: Array, a: Array, b: Array) -> Array:
@@ -121,7 +122,8 @@ def resequence(
     With `by_arrival` only the first stage's sequence is read. `temperature` is in ticks times
     `random.LOG_UNIT`. Returns the last sequences and makespans, then the best.
     """
-    jobs, sweep_stage = sequences.shape[2], partial(_sweep_stage, count=count, slots=slots)
+    jobs = sequences.shape[2]
+    sweep_stage = partial(_sweep_stage, count=count, slots=slots)
 
     def anneal(sequences: Array, stream: Array) -> tuple[Array, Array, Array, Array]:
         if by_arrival:

@@ -47,7 +47,8 @@ struct ShortList {
   }
   // The same move as free.replace_first(end), made on the jobs beside it.
   void follow(const ShortList& free, int32_t end, int32_t job) {
-    const Values first = {-1}, ahead = (free.values < end - (values < job)) | first;
+    const Values first = {-1};
+    const Values ahead = (free.values < end - (values < job)) | first;
     values = free.shifted() < end - (shifted() < job) ? shifted() : ahead ? Values{} + job : values;
   }
   int32_t widest_gap(const ShortList& other) const {

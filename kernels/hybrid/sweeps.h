@@ -31,39 +31,52 @@ template <class C, class SweepStage>
 BODY void anneal_by_sweeps(const C& call, int particle, Arena<int32_t>& arena, float temperature,
                            bool by_arrival, SweepStage sweep_stage) {
   const auto& in = call.in;
-  const int stages = in[resequence_arg::sequences][1], jobs = in[resequence_arg::sequences][2],
-            cells = stages * jobs, count = in[resequence_arg::count].scalar(),
-            rounds = in[resequence_arg::rounds].scalar();
-  int32_t *times = arena.take(cells), *ends = arena.take(cells + 2 * jobs),
-          *queues = arena.take(cells), *leaving = arena.take(cells);
+  const int stages = in[resequence_arg::sequences][1];
+  const int jobs = in[resequence_arg::sequences][2];
+  const int cells = stages * jobs;
+  const int count = in[resequence_arg::count].scalar();
+  const int rounds = in[resequence_arg::rounds].scalar();
+  int32_t* times = arena.take(cells);
+  int32_t* ends = arena.take(cells + 2 * jobs);
+  int32_t* queues = arena.take(cells);
+  int32_t* leaving = arena.take(cells);
   float* tolerance = reinterpret_cast<float*>(arena.take(jobs));
-  int32_t *placed = call.out[resequence_result::sequences].ints() + size_t(particle) * cells,
-          *best = call.out[resequence_result::best_sequences].ints() + size_t(particle) * cells;
-  int32_t &span = call.out[resequence_result::spans].ints()[particle],
-          &best_span = call.out[resequence_result::best_spans].ints()[particle];
+  int32_t* placed = call.out[resequence_result::sequences].ints() + size_t(particle) * cells;
+  int32_t* best = call.out[resequence_result::best_sequences].ints() + size_t(particle) * cells;
+  int32_t& span = call.out[resequence_result::spans].ints()[particle];
+  int32_t& best_span = call.out[resequence_result::best_spans].ints()[particle];
   copy(in[resequence_arg::sequences].ints() + size_t(particle) * cells, cells, placed);
-  copy(placed, cells, queues), copy(placed, cells, leaving), fill(ends, cells + 2 * jobs, 0);
-  for (int stage = 0; stage < stages; ++stage)
-    for (int job = 0; job < jobs; ++job)
+  copy(placed, cells, queues);
+  copy(placed, cells, leaving);
+  fill(ends, cells + 2 * jobs, 0);
+  for (int stage = 0; stage < stages; ++stage) {
+    for (int job = 0; job < jobs; ++job) {
       times[stage * jobs + job] = in[resequence_arg::times].ints()[job * stages + stage];
+    }
+  }
   best_span = INT32_MAX;
   for (int pass = 0; pass <= 2 * rounds; ++pass, trade(queues, leaving)) {
     const int step = pass % 2 ? -1 : 1;
     for (int i = 0, stage = pass % 2 ? stages - 1 : 0; i < stages; ++i, stage += step) {
       const uint32_t stream =
           mix(in[resequence_arg::streams].ints()[particle] + (pass * stages + i) * 0x9e3779b9u);
-      for (int k = 0; k < count; ++k)
+      for (int k = 0; k < count; ++k) {
         tolerance[k] = temperature * logistic(mix(stream + k * 0x9e3779b9u));
+      }
       const int row = stage * jobs;
       int32_t* end = &ends[row + jobs];
-      for (int k = 0; k < count && by_arrival && !pass && stage; ++k)
+      for (int k = 0; k < count && by_arrival && !pass && stage; ++k) {
         queues[row + k] = leaving[row - jobs + count - 1 - k];
+      }
       sweep_stage(StageLists{stage, count, in[resequence_arg::machines].ints()[stage], pass > 0,
                              &times[row], end - step * jobs, end + step * jobs, end, &queues[row],
                              tolerance, placed + row, &leaving[row]});
     }
     if (pass % 2) continue;
     span = ends[cells + leaving[cells - jobs]];
-    if (span < best_span) best_span = span, copy(placed, cells, best);
+    if (span < best_span) {
+      best_span = span;
+      copy(placed, cells, best);
+    }
   }
 }

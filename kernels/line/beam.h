@@ -23,23 +23,28 @@ class BeamLevel {
         at_front(live + kLanes) {}
 
   void run() {
-    const int count = blocks(live, kLanes), per_task = std::clamp(count / 16, 1, 4);
+    const int count = blocks(live, kLanes);
+    const int per_task = std::clamp(count / 16, 1, 4);
     call.parallel(blocks(count, per_task), int64_t{count} * jobs * stages, [&](int task) {
       thread_local std::vector<uint64_t> found;
       found.clear();
-      for (int block = task * per_task; block < std::min(count, (task + 1) * per_task); ++block)
+      for (int block = task * per_task; block < std::min(count, (task + 1) * per_task); ++block) {
         expand(block * kLanes, found);
+      }
       std::lock_guard lock(mutex);
-      for (uint64_t child : found)
+      for (uint64_t child : found) {
         if (int32_t(child >> 32) <= worst_kept) children.push_back(child);
+      }
       if (children.size() >= 2 * size_t(keep)) trim();
     });
     if (children.size() > size_t(keep)) trim();
     list_children();
-    const int kept = children.size(), built = blocks(kept, kLanes);
+    const int kept = children.size();
+    const int built = blocks(kept, kLanes);
     call.parallel(blocks(built, 16), int64_t{kept} * stages, [&](int task) {
-      for (int block = task * 16; block < std::min(built, task * 16 + 16); ++block)
+      for (int block = task * 16; block < std::min(built, task * 16 + 16); ++block) {
         build(block * kLanes, kept);
+      }
     });
     *call.out[beam_level_result::survivors].ints() = survivors;
   }
@@ -84,11 +89,13 @@ class BeamLevel {
   // The bounds of a tile's children at one end.
   template <int kStep>
   void bound_tile(const int32_t* tile, const Side* side, Ints* bounds) const {
-    Ints start[kTile] = {}, bound[kTile] = {};
+    Ints start[kTile] = {};
+    Ints bound[kTile] = {};
     const int32_t* time[kTile];
     EACH_OF_TILE time[at] = times + tile[at] * stages + (kStep < 0 ? stages - 1 : 0);
     for (ptrdiff_t k = 0; k < stages; ++k) {
-      const Ints end = side[k].end, rest = side[k].rest;
+      const Ints end = side[k].end;
+      const Ints rest = side[k].rest;
       EACH_OF_TILE start[at] = larger(start[at], end),
                    bound[at] = larger(bound[at], start[at] + rest),
                    start[at] += time[at][kStep * k];
@@ -105,7 +112,8 @@ class BeamLevel {
     const int32_t* time[kTile];
     EACH_OF_TILE time[at] = times + tile[at] * stages, sum[at] = shares[at];
     for (ptrdiff_t k = 0, mirror = stages - 1; k < stages; ++k, --mirror) {
-      const Ints free = side[k].end, lag = side[k].idle;
+      const Ints free = side[k].end;
+      const Ints lag = side[k].idle;
       EACH_OF_TILE {
         const Ints start = larger(end[at], free);
         end[at] = start + (forward < 0 ? Ints{} + time[at][k] : Ints{} + time[at][mirror]);
@@ -119,10 +127,12 @@ class BeamLevel {
 
   void expand(int first, std::vector<uint64_t>& found) {
     const int room = jobs + kTile;
-    Ints *const at_fronts = scratch<Ints>(3 * room + 6 * stages), *const at_backs =
-                                                                      at_fronts + room;
-    Side *front = reinterpret_cast<Side*>(at_backs + room), *back = front + stages;
-    const Ints alive = row_offsets(0, kLanes, 1) + first < live, limit = Ints{} + incumbent;
+    Ints* const at_fronts = scratch<Ints>(3 * room + 6 * stages);
+    Ints* const at_backs = at_fronts + room;
+    Side* front = reinterpret_cast<Side*>(at_backs + room);
+    Side* back = front + stages;
+    const Ints alive = row_offsets(0, kLanes, 1) + first < live;
+    const Ints limit = Ints{} + incumbent;
     const auto get = [&](int which, int stage) {
       return load(node_at(call.in[beam_level_arg::nodes], first) +
                   (which * stages + stage) * kGroup);
@@ -135,13 +145,15 @@ class BeamLevel {
       back[k] = {get(kBack, k), get(kUnplaced, mirror) + get(kFront, mirror), get(kBackIdle, k)};
     }
     int32_t* const open_jobs = reinterpret_cast<int32_t*>(back + stages);
-    int open = 0, odd = 0;
+    int open = 0;
+    int odd = 0;
     for (int word = 0; word < words; ++word) {
       odd ^= __builtin_parity(call.in[beam_level_arg::unplaced].ints()[size_t(word) * width]);
       uint32_t anywhere = 0;
       for (int lane = 0; lane < kLanes; ++lane) anywhere |= unplaced(word)[lane];
-      for (; anywhere; anywhere &= anywhere - 1)
+      for (; anywhere; anywhere &= anywhere - 1) {
         open_jobs[open++] = word * 32 + __builtin_ctz(anywhere);
+      }
     }
     std::fill_n(open_jobs + open, kTile, 0);
     const bool in_turn = stages >= kManyStages;
@@ -152,11 +164,14 @@ class BeamLevel {
     Ints front_count{}, back_count{}, front_slack{}, back_slack{};
     for (int at = 0; at < open; ++at) {
       const Ints is_open = (unplaced(open_jobs[at] >> 5) >> (open_jobs[at] & 31) & 1) != 0;
-      const Ints ahead = is_open ? smaller(at_fronts[at], limit) : limit,
-                 behind = is_open ? smaller(at_backs[at], limit) : limit;
-      front_count -= ahead < limit, back_count -= behind < limit, front_slack += limit - ahead,
-          back_slack += limit - behind;
-      at_fronts[at] = ahead, at_backs[at] = behind;
+      const Ints ahead = is_open ? smaller(at_fronts[at], limit) : limit;
+      const Ints behind = is_open ? smaller(at_backs[at], limit) : limit;
+      front_count -= ahead < limit;
+      back_count -= behind < limit;
+      front_slack += limit - ahead;
+      back_slack += limit - behind;
+      at_fronts[at] = ahead;
+      at_backs[at] = behind;
     }
     const Ints forward = in_turn ? Ints{} - odd
                                  : (front_count < back_count) |
@@ -178,16 +193,17 @@ class BeamLevel {
     int hopeful = 0;
     for (int at = 0; at < open; ++at) {
       const Ints bound = at_fronts[hopeful] = forward ? at_fronts[at] : at_backs[at];
-      open_jobs[hopeful] = open_jobs[at],
+      open_jobs[hopeful] = open_jobs[at];
       hopeful += lanes_set((bound < incumbent) & (score(bound, other_idle) <= worst)) != 0;
     }
     for (int from = 0; from < hopeful; from += kTile) {
       Floats shares[kTile];
       std::fill_n(shares, kTile, other_idle);
-      if (incumbent <= kQuickQuotients)
+      if (incumbent <= kQuickQuotients) {
         add_shares<true>(open_jobs + from, front, forward, shares);
-      else
+      } else {
         add_shares<false>(open_jobs + from, front, forward, shares);
+      }
       for (int at = from; at < std::min(hopeful, from + kTile); ++at) {
         const Ints scores = score(at_fronts[at], shares[at - from]);
         for (unsigned rest = lanes_set((at_fronts[at] < incumbent) & (scores <= worst)); rest;
@@ -212,8 +228,11 @@ class BeamLevel {
       const int parent = uint32_t(child) / uint32_t(jobs);
       choices[starts[parent]++] = uint32_t(child) * 2 + (at_front[parent] != 0);
     }
-    for (int node = 0, begin = 0; node < live; begin = starts[node++])
-      if (starts[node] - begin > 1) std::sort(choices + begin, choices + starts[node]);
+    for (int node = 0, begin = 0; node < live; begin = starts[node++]) {
+      if (starts[node] - begin > 1) {
+        std::sort(choices + begin, choices + starts[node]);
+      }
+    }
   }
 
   void build(int first, int kept) const {
@@ -221,17 +240,21 @@ class BeamLevel {
     for (int lane = 0; lane < kLanes; ++lane) {
       const uint32_t choice =
           call.out[beam_level_result::choices].ints()[std::min(first + lane, kept - 1)];
-      parent[lane] = choice / 2 / uint32_t(jobs), job[lane] = choice / 2 % uint32_t(jobs),
+      parent[lane] = choice / 2 / uint32_t(jobs);
+      job[lane] = choice / 2 % uint32_t(jobs);
       forward[lane] = -(choice & 1);
     }
     // The parents are in order, so a few permuted loads do the work of a gather.
-    Ints *node = scratch<Ints>(6 * stages), *time = node + 5 * stages;
+    Ints* node = scratch<Ints>(6 * stages);
+    Ints* time = node + 5 * stages;
     for (unsigned left = (1u << kLanes) - 1; left;) {
       const int base = parent[__builtin_ctz(left)] / kLanes * kLanes;
-      const Ints lane = parent - base, here = (lane >= 0) & (lane < kLanes);
+      const Ints lane = parent - base;
+      const Ints here = (lane >= 0) & (lane < kLanes);
       const int32_t* source = node_at(call.in[beam_level_arg::nodes], base);
-      for (int i = 0; i < 5 * stages; ++i)
+      for (int i = 0; i < 5 * stages; ++i) {
         node[i] = here ? permuted(load(source + i * kGroup), lane) : node[i];
+      }
       left &= ~lanes_set(here);
     }
     int32_t* target = node_at(call.out[beam_level_result::nodes], first);
@@ -239,13 +262,15 @@ class BeamLevel {
     const auto put = [&](int which, int stage, Ints value) {
       store(target + (which * stages + stage) * kGroup, value);
     };
-    for (int k = 0; k < stages; ++k)
+    for (int k = 0; k < stages; ++k) {
       put(kUnplaced, k, get(kUnplaced, k) - (time[k] = table.at(job, k)));
+    }
     for (int side : {kFront, kBack}) {
       const Ints grows = side == kFront ? forward : ~forward;
       Ints end{};
       for (int k = 0; k < stages; ++k) {
-        const Ints free = get(side, k), start = larger(end, free);
+        const Ints free = get(side, k);
+        const Ints start = larger(end, free);
         end = start + time[side == kFront ? k : stages - 1 - k];
         put(side, k, grows ? end : free);
         put(side + kFrontIdle, k, get(side + kFrontIdle, k) + ((start - free) & grows));

@@ -75,20 +75,22 @@ def beam_level(
     share + `balance`), or if that is negative by bound + idle share × |balance|. Returns their
     nodes, unplaced jobs and choices, and how many children there were. Dead columns hold anything.
     """
-    jobs, width, nodes = len(times), unplaced.shape[1], ungrouped(nodes)
+    jobs = len(times)
+    width = unplaced.shape[1]
+    nodes = ungrouped(nodes)
     parent, job, forward, survivors = best_children(
         times, nodes, unplaced, live, incumbent, floor, balance
     )
     kept = jnp.arange(width) < jnp.minimum(survivors, keep)
     child = jnp.where(kept, jnp.sort(jnp.where(kept, parent * jobs + job, OVERFLOW)), 0)
 
-    parent, job = child // jobs, child % jobs
-    (front, back, front_idle, back_idle, work), time, grows = (
-        nodes[:, :, parent],
-        times[job].T,
-        forward[parent],
-    )
-    ahead, behind = chain(front, time), chain(back, time[::-1])
+    parent = child // jobs
+    job = child % jobs
+    front, back, front_idle, back_idle, work = nodes[:, :, parent]
+    time = times[job].T
+    grows = forward[parent]
+    ahead = chain(front, time)
+    behind = chain(back, time[::-1])
     grown = [
         jnp.where(grows, ahead, front),
         jnp.where(grows, back, behind),
@@ -111,8 +113,10 @@ def open_beam(
     `ends`, int32 [4, stages], is the front, back and idle times that `outside` other jobs leave.
     """
     chex.assert_is_divisible(width, WIDTH_STEP)
-    (jobs, stages), int32 = times.shape, jnp.int32.dtype
-    bit, first = xp.arange(32, dtype=int32), 32 * xp.arange(-(-jobs // 32), dtype=int32)
+    jobs, stages = times.shape
+    int32 = jnp.int32.dtype
+    bit = xp.arange(32, dtype=int32)
+    first = 32 * xp.arange(-(-jobs // 32), dtype=int32)
     words = xp.where(first[:, None] + bit < count, 1 << bit, 0).sum(axis=1, dtype=int32)
     root = xp.concatenate(
         [
@@ -122,7 +126,8 @@ def open_beam(
     )
     nodes = xp.broadcast_to(root[..., None], (width // WIDTH_STEP, *root.shape, WIDTH_STEP))
     unplaced = xp.broadcast_to(words[:, None], (len(words), width))
-    choices, floor = xp.zeros((jobs, width), int32), (root[0] + root[1, ::-1] + root[4]).max()
+    choices = xp.zeros((jobs, width), int32)
+    floor = (root[0] + root[1, ::-1] + root[4]).max()
     return Beam(
         nodes,
         unplaced,
@@ -153,17 +158,16 @@ def grow_beam(
     """
 
     def grow(beam: Beam) -> Beam:
-        placed, left = (
-            (beam.outside + beam.level + 1).astype(jnp.float32),
-            (count - beam.level).astype(jnp.float32),
-        )
+        placed = (beam.outside + beam.level + 1).astype(jnp.float32)
+        left = (count - beam.level).astype(jnp.float32)
         balance = jnp.where(guide > 0, guide * (placed / left), guide).astype(jnp.float32)
         nodes, unplaced, choices, survivors = beam_level(
             times, beam.nodes, beam.unplaced, beam.live, keep, incumbent, beam.floor, balance
         )
         choices = lax.dynamic_update_index_in_dim(beam.choices, choices, beam.level, 0)
         exhaustive = beam.exhaustive & (survivors <= keep)
-        live, grown = jnp.minimum(survivors, keep), beam.grown + beam.live
+        live = jnp.minimum(survivors, keep)
+        grown = beam.grown + beam.live
         return Beam(nodes, unplaced, choices, live, beam.level + 1, exhaustive, grown, *beam[-2:])
 
     beam = beam._replace(grown=0 * beam.grown)
@@ -180,7 +184,8 @@ def close_beam(beam: Beam, count: Array) -> tuple[Array, Array]:
     spans = jnp.where(jnp.arange(width) < beam.live, makespans(beam.nodes), OVERFLOW)
 
     def step_back(node: Array, level: Array) -> tuple[Array, tuple[Array, Array]]:
-        choice, real = beam.choices[level, node], level < count
+        choice = beam.choices[level, node]
+        real = level < count
         place = jnp.where(
             real, jnp.where(choice % 2 == 1, level, 2 * jobs - level), 2 * jobs + level
         )

@@ -66,7 +66,8 @@ def _highest(merit: Array) -> tuple[Array, Array]:
     They all lie in the `width` best blocks of siblings, and two small selections are far cheaper
     than one large.
     """
-    blocks, width = len(merit) // SIBLINGS, merit.shape[1]
+    blocks = len(merit) // SIBLINGS
+    width = merit.shape[1]
     merit = merit.reshape(blocks, SIBLINGS, width)
     column, block = jnp.divmod(jnp.sort(lax.top_k(merit.max(axis=1).T.ravel(), width)[1]), blocks)
     at, sibling = jnp.divmod(lax.top_k(merit[block, :, column].ravel(), width)[1], SIBLINGS)
@@ -83,7 +84,8 @@ def _merits(
     """`tabulate` applies a function to the jobs' times and rows of tables, or else gives a
     blank.
     """
-    (front, back, front_idle, back_idle, work), (incumbent, floor, balance) = nodes, settings
+    front, back, front_idle, back_idle, work = nodes
+    incumbent, floor, balance = settings
 
     def side(step: int, ends: Array, rest: Array) -> Array:
         def capped(times: Array, is_open: Array) -> Array:
@@ -93,16 +95,15 @@ def _merits(
 
         return tabulate(capped, incumbent, times, is_open)
 
-    at_front, at_back = side(1, front, work + back[::-1]), side(-1, back, (work + front)[::-1])
+    at_front = side(1, front, work + back[::-1])
+    at_back = side(-1, back, (work + front)[::-1])
     counts = [(bounds < incumbent).sum(axis=0, dtype=jnp.int32) for bounds in (at_front, at_back)]
     slacks = [(incumbent - bounds).sum(axis=0, dtype=jnp.int32) for bounds in (at_front, at_back)]
     forward = (counts[0] < counts[1]) | ((counts[0] == counts[1]) & (slacks[0] <= slacks[1]))
     if len(front) >= MANY_STAGES:
         forward = is_open.sum(axis=0) % 2 == 1
-    ends, busy = (
-        jnp.where(forward, front, back),
-        jnp.where(forward, front - front_idle, back - back_idle),
-    )
+    ends = jnp.where(forward, front, back)
+    busy = jnp.where(forward, front - front_idle, back - back_idle)
     shares = jnp.where(forward, _share(back_idle, back), _share(front_idle, front))
     settled = lax.scan(
         lambda total, share: (total + share, None),
@@ -112,10 +113,8 @@ def _merits(
     )[0]
 
     def merit(times: Array, at_front: Array, at_back: Array) -> Array:
-        bound, idle = (
-            jnp.where(forward, at_front, at_back),
-            _idle(times, forward, ends, busy, settled),
-        )
+        bound = jnp.where(forward, at_front, at_back)
+        idle = _idle(times, forward, ends, busy, settled)
         score = jnp.where(
             balance < 0,
             jnp.maximum(bound - floor, 0).astype(jnp.float32) - idle * balance,
@@ -179,7 +178,8 @@ def best_children(
             jnp.pad(merit, ((0, -len(merit) % SIBLINGS), (0, 0)), constant_values=-(2**31))
         )
         return parent, job, forward > 0, counts.sum(dtype=jnp.int32)
-    width, piece = unplaced.shape[1], SIBLINGS * -(-len(times) // (SIBLINGS * MOST_PIECES))
+    width = unplaced.shape[1]
+    piece = SIBLINGS * -(-len(times) // (SIBLINGS * MOST_PIECES))
     rows = piece * -(-len(times) // piece)
 
     # Only jobs that some node has yet to place get a row, which halves the work of a whole pass.
@@ -187,7 +187,8 @@ def best_children(
     wanted = (
         jnp.bitwise_or.reduce(unplaced, axis=1)[:, None] >> jnp.arange(32, dtype=jnp.int32) & 1
     ).ravel()
-    jobs, used = jnp.flatnonzero(wanted, size=rows).astype(jnp.int32), wanted.sum(dtype=jnp.int32)
+    jobs = jnp.flatnonzero(wanted, size=rows).astype(jnp.int32)
+    used = wanted.sum(dtype=jnp.int32)
     is_open = (unplaced[jobs // 32] >> (jobs[:, None] % 32) & 1 == 1) & (jnp.arange(rows) < used)[
         :, None
     ]

@@ -6,14 +6,15 @@
 template <int kRule>
 void forward_level_for(const Call& call) {
   constexpr int kNodesPerTask = 256;
-  const int jobs = call.in[forward_level_arg::line_times][0],
-            stages = call.in[forward_level_arg::line_times][1],
-            width = call.in[forward_level_arg::nodes][0],
-            length = call.in[forward_level_arg::nodes][1];
-  const int live = call.in[forward_level_arg::live].scalar(),
-            kept = call.in[forward_level_arg::kept].scalar(), words = length - stages - kSums;
-  const int32_t *times = call.in[forward_level_arg::line_times].ints(),
-                *nodes = call.in[forward_level_arg::nodes].ints();
+  const int jobs = call.in[forward_level_arg::line_times][0];
+  const int stages = call.in[forward_level_arg::line_times][1];
+  const int width = call.in[forward_level_arg::nodes][0];
+  const int length = call.in[forward_level_arg::nodes][1];
+  const int live = call.in[forward_level_arg::live].scalar();
+  const int kept = call.in[forward_level_arg::kept].scalar();
+  const int words = length - stages - kSums;
+  const int32_t* times = call.in[forward_level_arg::line_times].ints();
+  const int32_t* nodes = call.in[forward_level_arg::nodes].ints();
   const ForwardGuide guide(nodes, stages, call.in[forward_level_arg::weights].floats());
   std::vector<int64_t> children;  // score << 32 | node * jobs + job
   std::atomic<int32_t> worst_kept{kOverflow - 1};
@@ -25,33 +26,42 @@ void forward_level_for(const Call& call) {
   };
 
   call.parallel(blocks(live, kNodesPerTask), int64_t{live} * jobs * stages / 16, [&](int task) {
-    const int first = task * kNodesPerTask, last = std::min(live, first + kNodesPerTask);
+    const int first = task * kNodesPerTask;
+    const int last = std::min(live, first + kNodesPerTask);
     // Only jobs that one of these nodes has yet to place get a lane. Setups are stored by job
     // number, so there all do.
     std::vector<int32_t> listed;
     for (int word = 0; word < words; ++word) {
       uint32_t anywhere = kRule == kWithSetups ? ~0u : 0;
-      for (int node = first; node < last; ++node)
+      for (int node = first; node < last; ++node) {
         anywhere |= nodes[size_t(node) * length + stages + kSums + word];
-      for (; anywhere; anywhere &= anywhere - 1)
+      }
+      for (; anywhere; anywhere &= anywhere - 1) {
         if (const int job = word * 32 + first_set(anywhere);
-            job < call.in[forward_level_arg::line_count].scalar())
+            job < call.in[forward_level_arg::line_count].scalar()) {
           listed.push_back(job);
+        }
+      }
     }
-    const int count = blocks(listed.size(), kLanes), real = listed.size();
+    const int count = blocks(listed.size(), kLanes);
+    const int real = listed.size();
     Ints* table = scratch<Ints>(size_t(count) * (stages + 2));
     for (int at = 0; at < count * kLanes; ++at) {
       Ints* column = table + at / kLanes * (stages + 2);
-      int32_t work = 0, weighted = 0;
-      for (int k = 0; k < stages; ++k)
+      int32_t work = 0;
+      int32_t weighted = 0;
+      for (int k = 0; k < stages; ++k) {
         weighted += work += column[k][at % kLanes] =
             times[listed[std::min(at, real - 1)] * stages + k];
-      column[stages][at % kLanes] = work, column[stages + 1][at % kLanes] = weighted;
+      }
+      column[stages][at % kLanes] = work;
+      column[stages + 1][at % kLanes] = weighted;
     }
     std::vector<int64_t> found;
     for (int number = first; number < last; ++number) {
-      const int32_t *node = nodes + size_t(number) * length, *unplaced = node + stages + kSums,
-                    worst = worst_kept.load(std::memory_order_relaxed);
+      const int32_t* node = nodes + size_t(number) * length;
+      const int32_t* unplaced = node + stages + kSums;
+      const int32_t worst = worst_kept.load(std::memory_order_relaxed);
       for (int block = 0, at = 0; block < count; ++block, at += kLanes) {
         const Ints* column = table + block * (stages + 2);
         const int32_t* into =
@@ -62,11 +72,13 @@ void forward_level_for(const Call& call) {
             node, stages, [&](int k) { return column[k]; },
             [&](int k) { return load<Ints>(into + k * kBlock); }, column[stages],
             column[stages + 1]);
-        for (unsigned hopeful = lanes_set(scores <= worst); hopeful; hopeful &= hopeful - 1)
+        for (unsigned hopeful = lanes_set(scores <= worst); hopeful; hopeful &= hopeful - 1) {
           if (const int lane = first_set(hopeful);
-              at + lane < real && unplaced[listed[at + lane] / 32] >> listed[at + lane] % 32 & 1)
+              at + lane < real && unplaced[listed[at + lane] / 32] >> listed[at + lane] % 32 & 1) {
             found.push_back(int64_t{scores[lane]} * (1ll << 32) +
                             (number * jobs + listed[at + lane]));
+          }
+        }
       }
       if (found.size() >= 2 * size_t(kept)) trim(found);
     }
@@ -81,24 +93,31 @@ void forward_level_for(const Call& call) {
   for (int64_t child : children) ++starts[uint32_t(child) / uint32_t(jobs) + 1];
   for (int node = 0; node < live; ++node) starts[node + 1] += starts[node];
   std::fill_n(choices, width, 0);
-  for (int64_t child : children)
+  for (int64_t child : children) {
     choices[starts[uint32_t(child) / uint32_t(jobs)]++] = uint32_t(child);
+  }
   sort_by(choices, kept, 1, std::less{});
   call.parallel(blocks(kept, 1024), int64_t{kept} * stages, [&](int task) {
     for (int number = task * 1024; number < std::min(kept, task * 1024 + 1024); ++number) {
       const int job = choices[number] % jobs;
-      const int32_t *parent = nodes + size_t(choices[number] / jobs) * length,
-                    *time = times + job * stages;
+      const int32_t* parent = nodes + size_t(choices[number] / jobs) * length;
+      const int32_t* time = times + job * stages;
       const int32_t* setups = call.in[forward_level_arg::line_between].ints() +
                               (size_t(parent[stages + kLastJob]) * (jobs + 1) + job) * stages;
-      int32_t *node = call.out[forward_level_result::nodes].ints() + size_t(number) * length,
-              *sums = node + stages, work = 0;
+      int32_t* node = call.out[forward_level_result::nodes].ints() + size_t(number) * length;
+      int32_t* sums = node + stages;
+      int32_t work = 0;
       std::copy_n(parent + stages, length - stages, sums);
       append<kRule, int32_t>(
           stages, [&](int k) { return parent[k]; }, [&](int k) { return time[k]; },
           [&](int k) { return setups[k]; },
-          [&](int k, int32_t state) { node[k] = state, sums[kWeightedWork] += work += time[k]; });
-      sums[kLastJob] = job, sums[kSummedEnds] += node[stages - 1], sums[kWork] += work,
+          [&](int k, int32_t state) {
+            node[k] = state;
+            sums[kWeightedWork] += work += time[k];
+          });
+      sums[kLastJob] = job;
+      sums[kSummedEnds] += node[stages - 1];
+      sums[kWork] += work;
       sums[kSums + job / 32] &= ~(1u << job % 32);
     }
   });

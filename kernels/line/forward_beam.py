@@ -37,8 +37,10 @@ def root(times: np.ndarray, count: int, width: int, levels: int) -> ForwardBeam:
 def _grown(line: Line, rule: int, nodes: Array, job: Array) -> tuple[Array, ...]:
     """`nodes` is [fields, ...], and `job` broadcasts against its other axes."""
     stages = line.times.shape[1]
-    state, (last, ends, work, weighted) = nodes[:stages], nodes[stages : stages + SUMS]
-    times, left = jnp.moveaxis(line.times[job], -1, 0), jnp.arange(stages, 0, -1, dtype=jnp.int32)
+    state = nodes[:stages]
+    last, ends, work, weighted = nodes[stages : stages + SUMS]
+    times = jnp.moveaxis(line.times[job], -1, 0)
+    left = jnp.arange(stages, 0, -1, dtype=jnp.int32)
     setups = jnp.moveaxis(line.between[last, job], -1, 0) if rule == SETUPS else 0
     state, times = jnp.broadcast_arrays(state, times)
     state = appended(rule, state, times, setups)
@@ -74,7 +76,8 @@ def forward_scores(line: Line, nodes: Array, live: Array, weights: Array, *, rul
     Terms count from those of the first node, to stay small. A child that does not exist scores
     OVERFLOW.
     """
-    stages, job = line.times.shape[1], jnp.arange(len(line.times), dtype=jnp.int32)
+    stages = line.times.shape[1]
+    job = jnp.arange(len(line.times), dtype=jnp.int32)
     terms = _terms(*_grown(line, rule, nodes.T[:, :, None], job[None]))
     origins = _terms(nodes[0, :stages], *nodes[0, stages + 1 : stages + SUMS])
     score = sum(
@@ -99,10 +102,12 @@ def forward_level(
 
     Later rows hold anything.
     """
-    (jobs, stages), real = line.times.shape, jnp.arange(len(nodes)) < kept
+    jobs, stages = line.times.shape
+    real = jnp.arange(len(nodes)) < kept
     child = lax.top_k(~forward_scores(line, nodes, live, weights, rule=rule).ravel(), len(nodes))[1]
     child = jnp.where(real, jnp.sort(jnp.where(real, child, OVERFLOW)), 0)
-    parents, job = nodes[child // jobs].T, child % jobs
+    parents = nodes[child // jobs].T
+    job = child % jobs
     state, *sums = _grown(line, rule, parents, job)
     bits = parents[stages + SUMS :]
     bits &= ~jnp.where(jnp.arange(len(bits))[:, None] == job // 32, 1 << job % 32, 0)

@@ -10,11 +10,14 @@ struct ForwardGuide {
   int32_t origins[4];
 
   BODY ForwardGuide(const int32_t* first_node, int stages, const float* given) {
-    int32_t total = 0, weighted = 0;
+    int32_t total = 0;
+    int32_t weighted = 0;
     for (int k = 0; k < stages; ++k) weighted += total += first_node[k];
     const int32_t* sums = first_node + stages;
-    origins[0] = sums[kSummedEnds], origins[1] = total - sums[kWork],
-    origins[2] = weighted - sums[kWeightedWork], origins[3] = sums[kWork];
+    origins[0] = sums[kSummedEnds];
+    origins[1] = total - sums[kWork];
+    origins[2] = weighted - sums[kWeightedWork];
+    origins[3] = sums[kWork];
     copy(given, 4, weights);
   }
 
@@ -31,8 +34,8 @@ struct ForwardGuide {
                        weighted - weighted_work - sums[kWeightedWork], work};
     V sum{};
     for (int k = 0; k < 4; ++k) {
-      const auto term = weights[k] * to_float(terms[k] - origins[k]),
-                 most = decltype(term){} + 0x1p28f;
+      const auto term = weights[k] * to_float(terms[k] - origins[k]);
+      const auto most = decltype(term){} + 0x1p28f;
       sum += to_int(smaller(larger(term, -most), most));
     }
     return sum;
@@ -41,17 +44,20 @@ struct ForwardGuide {
 
 template <int kRule, class C>
 BODY void forward_score_thread(const C& call, int child) {
-  const int jobs = call.in[forward_scores_arg::line_times][0],
-            stages = call.in[forward_scores_arg::line_times][1], number = child / jobs,
-            job = child % jobs;
-  const int32_t *node = call.in[forward_scores_arg::nodes].ints() +
-                        size_t(number) * call.in[forward_scores_arg::nodes][1],
-                *time = call.in[forward_scores_arg::line_times].ints() + job * stages;
-  int32_t &score = call.out[forward_scores_result::scores].ints()[child] = kOverflow, work = 0,
-          weighted = 0;
+  const int jobs = call.in[forward_scores_arg::line_times][0];
+  const int stages = call.in[forward_scores_arg::line_times][1];
+  const int number = child / jobs;
+  const int job = child % jobs;
+  const int32_t* node = call.in[forward_scores_arg::nodes].ints() +
+                        size_t(number) * call.in[forward_scores_arg::nodes][1];
+  const int32_t* time = call.in[forward_scores_arg::line_times].ints() + job * stages;
+  int32_t& score = call.out[forward_scores_result::scores].ints()[child] = kOverflow;
+  int32_t work = 0;
+  int32_t weighted = 0;
   if (number >= call.in[forward_scores_arg::live].scalar() ||
-      !(node[stages + kSums + job / 32] >> job % 32 & 1))
+      !(node[stages + kSums + job / 32] >> job % 32 & 1)) {
     return;
+  }
   const int32_t* setups = call.in[forward_scores_arg::line_between].ints() +
                           (size_t(node[stages + kLastJob]) * (jobs + 1) + job) * stages;
   for (int k = 0; k < stages; ++k) weighted += work += time[k];

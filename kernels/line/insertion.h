@@ -8,23 +8,31 @@
 template <class T, int Bytes, int Pack>
 void reinsert_block(const Call& call, int first) {
   using V = Vec<T, Bytes>;
-  const int32_t *times = call.in[reinsert_arg::times].ints(),
-                *lengths = call.in[reinsert_arg::lengths].ints();
-  const int jobs = call.in[reinsert_arg::times][0], real_stages = call.in[reinsert_arg::times][1],
-            moves = call.in[reinsert_arg::jobs][1];
-  const int words = blocks(real_stages, Pack), stages = words * Pack;
+  const int32_t* times = call.in[reinsert_arg::times].ints();
+  const int32_t* lengths = call.in[reinsert_arg::lengths].ints();
+  const int jobs = call.in[reinsert_arg::times][0];
+  const int real_stages = call.in[reinsert_arg::times][1];
+  const int moves = call.in[reinsert_arg::jobs][1];
+  const int words = blocks(real_stages, Pack);
+  const int stages = words * Pack;
   const int lanes = std::min<int>(Bytes / sizeof(T), call.in[reinsert_arg::orders][0] - first);
   V* order = scratch<V>(size_t(jobs + 1) * (words + stages + 1) + 5 * stages);
-  V* __restrict rows = order + jobs + 1, * __restrict heads = rows + size_t(jobs + 1) * words;
-  V* __restrict held = heads + size_t(jobs + 1) * stages, * __restrict moving = held + stages;
-  V* __restrict above = moving + stages, * __restrict tails = above + stages, * __restrict unpacked = tails + stages;
+  V* __restrict rows = order + jobs + 1;
+  V* __restrict heads = rows + size_t(jobs + 1) * words;
+  V* __restrict held = heads + size_t(jobs + 1) * stages;
+  V* __restrict moving = held + stages;
+  V* __restrict above = moving + stages;
+  V* __restrict tails = above + stages;
+  V* __restrict unpacked = tails + stages;
   const auto part = [](V word, int which) {
     return Pack == 1 ? word : which ? word >> 8 : word & 255;
   };
   std::vector<T> packed(size_t(jobs) * words);
-  for (int j = 0; j < jobs; ++j)
-    for (int k = 0; k < real_stages; ++k)
+  for (int j = 0; j < jobs; ++j) {
+    for (int k = 0; k < real_stages; ++k) {
       packed[j * words + k / Pack] |= times[j * real_stages + k] << 8 * (k % Pack);
+    }
+  }
   const auto load = [&](const Array& source, int column, V* row) {
     V job{};
     for (int lane = 0; lane < lanes; ++lane) {
@@ -37,10 +45,12 @@ void reinsert_block(const Call& call, int first) {
   };
   // `rows` lacks one job, `held`, which belongs at `slot`: its insertion is merged into the next
   // removal.
-  for (int i = 0; i < jobs; ++i)
+  for (int i = 0; i < jobs; ++i) {
     order[i] =
         load(call.in[reinsert_arg::orders], i, i + 1 < jobs ? rows + size_t(i) * words : held);
-  V slot = V{} + T(jobs - 1), best{};
+  }
+  V slot = V{} + T(jobs - 1);
+  V best{};
   std::fill_n(heads, stages, V{});
 
   for (int move = 0; move < moves; ++move) {
@@ -48,31 +58,44 @@ void reinsert_block(const Call& call, int first) {
     if (length < 0) continue;
     const V job = load(call.in[reinsert_arg::jobs], move, moving);
     V from{};
-    for (int i = 0; i < jobs; ++i) from = order[i] == job ? V{} + T(i) : from;
+    for (int i = 0; i < jobs; ++i) {
+      from = order[i] == job ? V{} + T(i) : from;
+    }
     int reach = length;
-    for (int lane = 0; lane < lanes; ++lane)
+    for (int lane = 0; lane < lanes; ++lane) {
       reach = std::max<int>({reach, int(from[lane]), int(slot[lane])});
+    }
 
     for (int i = 0; i < reach; ++i) {
-      const V here = V{} + T(i), source = here >= from ? here + 1 : here;
-      const auto up = (source > here) & (source < slot), down = (source == here) & (source > slot),
-                 fresh = source == slot;
-      V *row = rows + size_t(i) * words, *head = heads + size_t(i) * stages, end{};
+      const V here = V{} + T(i);
+      const V source = here >= from ? here + 1 : here;
+      const auto up = (source > here) & (source < slot);
+      const auto down = (source == here) & (source > slot);
+      const auto fresh = source == slot;
+      V* row = rows + size_t(i) * words;
+      V* head = heads + size_t(i) * stages;
+      V end{};
       for (int w = 0; w < words; ++w) {
-        const V old = row[w], word = fresh ? held[w] : up ? row[w + words] : down ? above[w] : old;
+        const V old = row[w];
+        const V word = fresh ? held[w] : up ? row[w + words] : down ? above[w] : old;
         above[w] = old;
         row[w] = word;
-        for (int p = 0; p < Pack; ++p, ++head)
+        for (int p = 0; p < Pack; ++p, ++head) {
           head[stages] = end = larger(end, *head) + part(word, p);
+        }
       }
       order[i] = here >= from ? order[i + 1] : order[i];
     }
     V least_idle = best = ~V{};
-    for (int k = 0; k < stages; ++k) tails[k] = V{}, unpacked[k] = part(moving[k / Pack], k % Pack);
+    for (int k = 0; k < stages; ++k) {
+      tails[k] = V{};
+      unpacked[k] = part(moving[k / Pack], k % Pack);
+    }
     for (int i = length; i >= 0; --i) {
-      const V *row = rows + size_t(std::max(i - 1, 0)) * words, *head = heads + size_t(i) * stages;
+      const V* row = rows + size_t(std::max(i - 1, 0)) * words;
+      const V* head = heads + size_t(i) * stages;
       V through{}, span{}, idle{}, tail{};
-      for (ptrdiff_t w = words - 1; w >= 0; --w)
+      for (ptrdiff_t w = words - 1; w >= 0; --w) {
         for (int p = Pack - 1; p >= 0; --p) {
           const ptrdiff_t k = w * Pack + p;
           const V after = tails[k];
@@ -81,17 +104,21 @@ void reinsert_block(const Call& call, int first) {
           idle += through - after;
           tails[k] = tail = larger(tail, after) + part(row[w], p);
         }
+      }
       const auto better = (span < best) | ((span == best) & (idle <= least_idle));
-      best = better ? span : best, least_idle = better ? idle : least_idle,
+      best = better ? span : best;
+      least_idle = better ? idle : least_idle;
       slot = better ? V{} + T(i) : slot;
     }
-    for (int i = reach; i >= 0; --i)
+    for (int i = reach; i >= 0; --i) {
       order[i] = slot == T(i) ? job : slot < T(i) ? order[std::max(i - 1, 0)] : order[i];
+    }
     std::copy_n(moving, words, held);
   }
   for (int lane = 0; lane < lanes; ++lane) {
-    for (int i = 0; i < jobs; ++i)
+    for (int i = 0; i < jobs; ++i) {
       call.out[reinsert_result::orders].ints()[size_t(first + lane) * jobs + i] = order[i][lane];
+    }
     call.out[reinsert_result::makespans].ints()[first + lane] = best[lane];
   }
 }
@@ -107,27 +134,34 @@ void reinsert_blocks(const Call& call) {
 }
 
 inline void reinsert(const Call& call) {
-  const int jobs = call.in[reinsert_arg::times][0], stages = call.in[reinsert_arg::times][1];
+  const int jobs = call.in[reinsert_arg::times][0];
+  const int stages = call.in[reinsert_arg::times][1];
   // A path through the schedule has one cell for each job, plus one for each step to the next
   // stage.
-  int64_t longest_path = 0, longest_job = 0, longest_time = 0;
+  int64_t longest_path = 0;
+  int64_t longest_job = 0;
+  int64_t longest_time = 0;
   for (int job = 0; job < jobs; ++job) {
-    int64_t total = 0, most = 0;
+    int64_t total = 0;
+    int64_t most = 0;
     for (int k = 0; k < stages; ++k) {
       const int64_t time = call.in[reinsert_arg::times].ints()[job * stages + k];
-      total += time, most = std::max(most, time);
+      total += time;
+      most = std::max(most, time);
     }
-    longest_path += most, longest_job = std::max(longest_job, total),
-                          longest_time = std::max(longest_time, most);
+    longest_path += most;
+    longest_job = std::max(longest_job, total);
+    longest_time = std::max(longest_time, most);
   }
   longest_path += (stages - 1) * longest_time;
   const bool narrow = std::max({longest_path, longest_job * stages, int64_t{jobs}}) <= UINT16_MAX;
-  if (call.in[reinsert_arg::orders][0] <= 4)
+  if (call.in[reinsert_arg::orders][0] <= 4) {
     reinsert_blocks<uint32_t, 16>(call);
-  else if (narrow && longest_time <= UINT8_MAX)
+  } else if (narrow && longest_time <= UINT8_MAX) {
     reinsert_blocks<uint16_t, kBytes, 2>(call);
-  else if (narrow)
+  } else if (narrow) {
     reinsert_blocks<uint16_t, kBytes>(call);
-  else
+  } else {
     reinsert_blocks<uint32_t, kBytes>(call);
+  }
 }

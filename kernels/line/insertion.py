@@ -22,7 +22,8 @@ def _reinsert(times: Array, orders: Array, jobs: Array, lengths: Array) -> tuple
     def move(
         state: tuple[Array, Array], step: tuple[Array, Array]
     ) -> tuple[tuple[Array, Array], None]:
-        (order, _), (job, length) = state, step
+        order, _ = state
+        job, length = step
         rest = jnp.where(
             positions >= jnp.argmax(order == job, axis=0), jnp.roll(order, -1, axis=0), order
         )
@@ -63,7 +64,8 @@ def reinsert(
     that the last move arranged.
     """
     times, fits = checked_times(times)
-    orders, jobs = checked_orders(orders), checked_jobs(jobs, len(times))
+    orders = checked_orders(orders)
+    jobs = checked_jobs(jobs, len(times))
     lengths = jnp.asarray(lengths, jnp.int32)
     chex.assert_shape(times, (orders.shape[1], None))
     chex.assert_shape(jobs, (len(orders), len(lengths)))

@@ -27,10 +27,10 @@ struct StageRow<0> : Interleaved {
 
 template <int kMost, class C>
 BODY void makespan_thread(const C& call, int particle, Interleaved memory) {
-  const int jobs = call.in[permutation_makespan_arg::times][0],
-            stages = call.in[permutation_makespan_arg::times][1];
-  const int32_t *times = call.in[permutation_makespan_arg::times].ints(),
-                *order = call.in[permutation_makespan_arg::orders].ints() + size_t(particle) * jobs;
+  const int jobs = call.in[permutation_makespan_arg::times][0];
+  const int stages = call.in[permutation_makespan_arg::times][1];
+  const int32_t* times = call.in[permutation_makespan_arg::times].ints();
+  const int32_t* order = call.in[permutation_makespan_arg::orders].ints() + size_t(particle) * jobs;
   StageRow<kMost> free(memory);
   int32_t end = 0;
   EACH_STAGE(k) free[k] = 0;
@@ -44,21 +44,27 @@ BODY void makespan_thread(const C& call, int particle, Interleaved memory) {
 
 template <int kMost, class C>
 BODY void reinsert_thread(const C& call, int particle, Interleaved memory) {
-  const int jobs = call.in[reinsert_arg::times][0], stages = call.in[reinsert_arg::times][1],
-            moves = call.in[reinsert_arg::jobs][1], last = stages - 1;
+  const int jobs = call.in[reinsert_arg::times][0];
+  const int stages = call.in[reinsert_arg::times][1];
+  const int moves = call.in[reinsert_arg::jobs][1];
+  const int last = stages - 1;
   const int32_t* times = call.in[reinsert_arg::times].ints();
-  const Interleaved order = memory + stages, heads = order + jobs;
+  const Interleaved order = memory + stages;
+  const Interleaved heads = order + jobs;
   StageRow<kMost> row(memory);
   int32_t best = 0;
-  for (int i = 0; i < jobs; ++i)
+  for (int i = 0; i < jobs; ++i) {
     order[i] = within(call.in[reinsert_arg::orders].ints()[size_t(particle) * jobs + i], jobs);
+  }
   for (int move = 0; move < moves; ++move) {
-    const int length = smaller(call.in[reinsert_arg::lengths].ints()[move], jobs - 1),
-              job =
-                  within(call.in[reinsert_arg::jobs].ints()[size_t(particle) * moves + move], jobs);
+    const int length = smaller(call.in[reinsert_arg::lengths].ints()[move], jobs - 1);
+    const int job =
+        within(call.in[reinsert_arg::jobs].ints()[size_t(particle) * moves + move], jobs);
     if (length < 0) continue;
-    for (int i = 0, passed = 0; i + 1 < jobs; ++i)
-      passed |= order[i] == job, order[i] = order[i + passed];
+    for (int i = 0, passed = 0; i + 1 < jobs; ++i) {
+      passed |= order[i] == job;
+      order[i] = order[i + passed];
+    }
     EACH_STAGE(k) row[k] = 0;
     for (int i = 0; i <= length; ++i) {
       const int32_t* time = times + order[i] * stages;
@@ -71,46 +77,58 @@ BODY void reinsert_thread(const C& call, int particle, Interleaved memory) {
     int slot = 0;
     best = kOverflow;
     for (int i = length; i >= 0; --i) {
-      const int32_t *own = times + job * stages + last,
-                    *before = times + order[larger(i - 1, 0)] * stages + last;
-      int32_t through = 0, span = 0, tail = 0;
+      const int32_t* own = times + job * stages + last;
+      const int32_t* before = times + order[larger(i - 1, 0)] * stages + last;
+      int32_t through = 0;
+      int32_t span = 0;
+      int32_t tail = 0;
       uint32_t idle = 0;
       EACH_STAGE(k) {
         through = larger(through, row[k]) + own[-k];
-        span = larger(span, through + heads[i * stages + last - k]), idle += through - row[k];
+        span = larger(span, through + heads[i * stages + last - k]);
+        idle += through - row[k];
         row[k] = tail = larger(tail, row[k]) + before[-k];
       }
-      if (span < best || (span == best && idle <= least_idle))
-        best = span, least_idle = idle, slot = i;
+      if (span < best || (span == best && idle <= least_idle)) {
+        best = span;
+        least_idle = idle;
+        slot = i;
+      }
     }
     for (int i = jobs - 1; i > slot; --i) order[i] = order[i - 1];
     order[slot] = job;
   }
-  for (int i = 0; i < jobs; ++i)
+  for (int i = 0; i < jobs; ++i) {
     call.out[reinsert_result::orders].ints()[size_t(particle) * jobs + i] = order[i];
+  }
   call.out[reinsert_result::makespans].ints()[particle] = best;
 }
 
 template <class C>
 BODY void child_merits_thread(const C& call, int node, Interleaved bounds) {
   enum { kFront, kBack, kFrontIdle, kBackIdle, kUnplaced };
-  const int jobs = call.in[child_merits_arg::times][0],
-            stages = call.in[child_merits_arg::times][1],
-            width = call.in[child_merits_arg::unplaced][1], last = stages - 1;
-  const int32_t *times = call.in[child_merits_arg::times].ints(),
-                *nodes = call.in[child_merits_arg::nodes].ints() + node,
-                *unplaced = call.in[child_merits_arg::unplaced].ints() + node;
-  const int32_t live = call.in[child_merits_arg::live].scalar(),
-                incumbent = call.in[child_merits_arg::incumbent].scalar(),
-                floor = call.in[child_merits_arg::floor].scalar();
+  const int jobs = call.in[child_merits_arg::times][0];
+  const int stages = call.in[child_merits_arg::times][1];
+  const int width = call.in[child_merits_arg::unplaced][1];
+  const int last = stages - 1;
+  const int32_t* times = call.in[child_merits_arg::times].ints();
+  const int32_t* nodes = call.in[child_merits_arg::nodes].ints() + node;
+  const int32_t* unplaced = call.in[child_merits_arg::unplaced].ints() + node;
+  const int32_t live = call.in[child_merits_arg::live].scalar();
+  const int32_t incumbent = call.in[child_merits_arg::incumbent].scalar();
+  const int32_t floor = call.in[child_merits_arg::floor].scalar();
   const float balance = *call.in[child_merits_arg::balance].floats();
   const auto get = [=](int which, int k) { return nodes[size_t(which * stages + k) * width]; };
   const auto share = [](int32_t idle, int32_t end) { return float(idle) / float(larger(end, 1)); };
-  int32_t counts[2] = {}, slacks[2] = {}, open = 0;
-  for (int job = 0; job < jobs; ++job) UNROLL for (int side = kFront; side <= kBack; ++side) {
+  int32_t counts[2] = {};
+  int32_t slacks[2] = {};
+  int32_t open = 0;
+  for (int job = 0; job < jobs; ++job) {
+    UNROLL for (int side = kFront; side <= kBack; ++side) {
       int32_t bound = incumbent;
       if (node < live && unplaced[size_t(job / 32) * width] >> job % 32 & 1) {
-        bound = 0, open += side;
+        bound = 0;
+        open += side;
         for (int k = 0, start = 0; k < stages;
              start += times[job * stages + (side ? last - k : k)], ++k) {
           start = larger(start, get(side, k));
@@ -119,13 +137,17 @@ BODY void child_merits_thread(const C& call, int node, Interleaved bounds) {
         }
       }
       bounds[2 * job + side] = bound = smaller(bound, incumbent);
-      counts[side] += bound < incumbent, slacks[side] += incumbent - bound;
+      counts[side] += bound < incumbent;
+      slacks[side] += incumbent - bound;
     }
+  }
   const int side = stages >= kManyStages ? open % 2 == 0
                                          : !(counts[0] < counts[1] ||
                                              (counts[0] == counts[1] && slacks[0] <= slacks[1]));
   float settled = 0;
-  for (int k = 0; k < stages; ++k) settled += share(get(kBackIdle - side, k), get(kBack - side, k));
+  for (int k = 0; k < stages; ++k) {
+    settled += share(get(kBackIdle - side, k), get(kBack - side, k));
+  }
   for (int job = 0; job < jobs; ++job) {
     const int32_t bound = bounds[2 * job + side];
     float idle = settled;
@@ -139,6 +161,6 @@ BODY void child_merits_thread(const C& call, int node, Interleaved bounds) {
     call.out[child_merits_result::merits].ints()[size_t(job) * width + node] =
         bound < incumbent ? ~same_bits<int32_t>(score) : INT32_MIN;
   }
-  call.out[child_merits_result::grows_forward].ints()[node] = !side,
+  call.out[child_merits_result::grows_forward].ints()[node] = !side;
   call.out[child_merits_result::children].ints()[node] = (side ? counts[1] : counts[0]);
 }

@@ -39,7 +39,8 @@ def _makespan(times: Array, orders: Array) -> Array:
 @public
 def permutation_makespan(times: ArrayLike, orders: ArrayLike) -> Array:
     """The makespan of each of int32 [..., jobs] orders."""
-    (times, fits), orders = checked_times(times), checked_orders(orders)
+    times, fits = checked_times(times)
+    orders = checked_orders(orders)
     chex.assert_shape(times, (orders.shape[-1], None))
     return jnp.where(fits, _makespan(times, orders.reshape(-1, len(times))), OVERFLOW).reshape(
         orders.shape[:-1]

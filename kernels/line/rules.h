@@ -14,12 +14,16 @@ BODY void append(int stages, From from, Time time, Setup setup, Put put) {
       put(k, (k ? larger(V{} + from(k) - time(k - 1), V{}) : V{} + from(0)) + time(k));
     } else {
       V start = V{} + from(k);
-      if constexpr (kRule == kWithSetups) start += setup(k);
-      start = larger(end, start), end = start + time(k);
-      if (kRule != kWithBlocking)
+      if constexpr (kRule == kWithSetups) {
+        start += setup(k);
+      }
+      start = larger(end, start);
+      end = start + time(k);
+      if (kRule != kWithBlocking) {
         put(k, end);
-      else if (k)
+      } else if (k) {
         put(k - 1, start);
+      }
     }
   }
   if (kRule == kWithBlocking) put(stages - 1, end);
@@ -27,8 +31,16 @@ BODY void append(int stages, From from, Time time, Setup setup, Put put) {
 
 template <class Task>
 BODY void with_rule(int rule, Task task) {
-  if (rule == kPlain) task(std::integral_constant<int, kPlain>{});
-  if (rule == kWithSetups) task(std::integral_constant<int, kWithSetups>{});
-  if (rule == kWithBlocking) task(std::integral_constant<int, kWithBlocking>{});
-  if (rule == kWithoutIdle) task(std::integral_constant<int, kWithoutIdle>{});
+  if (rule == kPlain) {
+    task(std::integral_constant<int, kPlain>{});
+  }
+  if (rule == kWithSetups) {
+    task(std::integral_constant<int, kWithSetups>{});
+  }
+  if (rule == kWithBlocking) {
+    task(std::integral_constant<int, kWithBlocking>{});
+  }
+  if (rule == kWithoutIdle) {
+    task(std::integral_constant<int, kWithoutIdle>{});
+  }
 }

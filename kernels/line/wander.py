@@ -20,8 +20,10 @@ def _rows(
 
     A `step` of -1 mirrors the line.
     """
-    job, at = order[::step, None], jnp.arange(len(order), dtype=jnp.int32)[:, None]
-    counts, setups = (job != absent) & (job < line.count), None
+    job = order[::step, None]
+    at = jnp.arange(len(order), dtype=jnp.int32)[:, None]
+    counts = (job != absent) & (job < line.count)
+    setups = None
     if rule == SETUPS:
         before = lax.cummax(jnp.where(counts, at + 1, 0), axis=0)[:-1]
         last = jnp.pad(job[:, 0], (1, 0), constant_values=len(order))[
@@ -70,14 +72,18 @@ def wander(
     k`. Returns the last orders and makespans, then the best.
     """
     jobs = len(line.times)
-    place, lane = jnp.arange(jobs + 1, dtype=jnp.int32)[:, None], jnp.arange(BLOCK, dtype=jnp.int32)
+    place = jnp.arange(jobs + 1, dtype=jnp.int32)[:, None]
+    lane = jnp.arange(BLOCK, dtype=jnp.int32)
 
     def step(state: Any, drawn: tuple[Array, Array]) -> tuple[Any, None]:
-        (order, span, best, best_span), job, at = state, drawn[0] * BLOCK + lane, place[:-1, 0]
+        order, span, best, best_span = state
+        job = drawn[0] * BLOCK + lane
+        at = place[:-1, 0]
         heads, tails = _heads_and_tails(line, rule, order, job)
         into = out_of = jnp.int32(0)
         if rule == SETUPS:
-            listed, around = jnp.where(at < line.count, order, jobs), line.around[drawn[0]]
+            listed = jnp.where(at < line.count, order, jobs)
+            around = line.around[drawn[0]]
             into = around[jnp.pad(listed, (1, 0), constant_values=jobs), 0].swapaxes(0, 1)
             out_of = around[jnp.pad(listed, (0, 1), constant_values=jobs), 1].swapaxes(0, 1)
         times = jnp.broadcast_to(line.times[job].T[:, None], heads.shape)
@@ -90,7 +96,8 @@ def wander(
             1,
         )
         which, to = jnp.divmod(jnp.argmin(over.T), jobs + 1)
-        since, accepted = home[which], over.min() <= 0
+        since = home[which]
+        accepted = over.min() <= 0
         target = jnp.where(to > since, to - 1, to)
         source = at + ((at >= since) & (at < target)) - ((at > target) & (at <= since))
         order = jnp.where(accepted, order[jnp.where(at == target, since, source)], order)

@@ -65,7 +65,8 @@ BODY void fill(T* target, size_t count, T value) {
 template <class T>
 BODY void trade(T& a, T& b) {
   const T first = a;
-  a = b, b = first;
+  a = b;
+  b = first;
 }
 BODY int blocks(int items, int size) { return (items + size - 1) / size; }
 BODY int within(int index, int size) { return index < 0 ? 0 : index < size ? index : size - 1; }
@@ -95,7 +96,9 @@ BODY void sort_by(int32_t* items, int count, int widest_gap, Earlier earlier) {
     for (int i = gap; i < count; ++i) {
       const int32_t item = items[i];
       int k = i;
-      for (; k >= gap && earlier(item, items[k - gap]); k -= gap) items[k] = items[k - gap];
+      for (; k >= gap && earlier(item, items[k - gap]); k -= gap) {
+        items[k] = items[k - gap];
+      }
       items[k] = item;
     }
     if (gap == 1) return;

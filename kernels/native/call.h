@@ -56,10 +56,11 @@ struct Call {
       return;
     }
     const Shared tasks(new Tasks{task, closure, count});
-    for (int i = 0; i < helpers; ++i)
+    for (int i = 0; i < helpers; ++i) {
       pool->schedule(
           [](void* own) { (*std::unique_ptr<Shared>(static_cast<Shared*>(own)))->work(); },
           new Shared(tasks));
+    }
     tasks->work();
     for (int spin = 0; spin < 50000 && tasks->done < count;) ++spin;
     std::unique_lock lock(tasks->mutex);

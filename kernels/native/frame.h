@@ -73,12 +73,14 @@ static Error run_twin(const Frame& frame);
 
 EXPORTED Error JaxffsTwin(XLA_FFI_CallFrame* raw) {
   // XLA first asks which version of its interface this is, and refuses one that it cannot serve.
-  if (!raw->extension_start || raw->extension_start->type != XLA_FFI_Extension_Metadata)
+  if (!raw->extension_start || raw->extension_start->type != XLA_FFI_Extension_Metadata) {
     return run_twin(Frame(*raw));
+  }
   XLA_FFI_Metadata& about =
       *reinterpret_cast<XLA_FFI_Metadata_Extension*>(raw->extension_start)->metadata;
   about.api_version = {XLA_FFI_Api_Version_STRUCT_SIZE, nullptr, XLA_FFI_API_MAJOR,
                        XLA_FFI_API_MINOR};
-  about.traits = 0, about.state_type_id = XLA_FFI_UNKNOWN_TYPE_ID;
+  about.traits = 0;
+  about.state_type_id = XLA_FFI_UNKNOWN_TYPE_ID;
   return nullptr;
 }

@@ -105,7 +105,9 @@ class LaneRows {
         return (Ints)found;
       };
       Ints found = part(table);
-      for (int at = 32; at < length; at += 32) found = index >= at ? part(table + at) : found;
+      for (int at = 32; at < length; at += 32) {
+        found = index >= at ? part(table + at) : found;
+      }
       return found;
     }
 #endif
@@ -114,7 +116,8 @@ class LaneRows {
 
  private:
   Ints rows_;
-  int count_ = 0, listed_[kLanes];
+  int count_ = 0;
+  int listed_[kLanes];
   uint16_t lanes_[kLanes];
 };
 inline LaneRows rows_of(Ints rows) { return LaneRows(rows); }
@@ -173,8 +176,9 @@ inline unsigned lanes_set(Ints mask) {
 // Where each lane's row starts, relative to row `first`. Spare lanes repeat the last row.
 inline Ints row_offsets(int first, int rows, int width) {
   Ints offsets;
-  for (int lane = 0; lane < kLanes; ++lane)
+  for (int lane = 0; lane < kLanes; ++lane) {
     offsets[lane] = std::min(lane, rows - 1 - first) * width;
+  }
   return offsets;
 }
 
@@ -190,6 +194,8 @@ V* scratch(size_t count) {
     char bytes[64];
   };
   thread_local std::vector<Line> lines;
-  if (lines.size() * 64 < count * sizeof(V)) lines.resize(count * sizeof(V) / 64 + 1);
+  if (lines.size() * 64 < count * sizeof(V)) {
+    lines.resize(count * sizeof(V) / 64 + 1);
+  }
   return reinterpret_cast<V*>(lines.data());
 }

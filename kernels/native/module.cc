@@ -19,23 +19,26 @@
 
 // The bodies that are shared with the CUDA twins get their particles and their memory here.
 static void decode(const Call& call) {
-  const int particles = call.out[decode_result::score][0], stages = call.in[floor_field::sizes][0],
-            jobs = call.in[floor_field::sizes][1];
-  const int per_task = std::max(1, 8192 / (stages * jobs)), slots = call.in[floor_field::free][1];
+  const int particles = call.out[decode_result::score][0];
+  const int stages = call.in[floor_field::sizes][0];
+  const int jobs = call.in[floor_field::sizes][1];
+  const int per_task = std::max(1, 8192 / (stages * jobs));
+  const int slots = call.in[floor_field::free][1];
   call.parallel(blocks(particles, per_task), int64_t{particles} * stages * jobs / 2, [&](int task) {
     Decoder decoder(call, scratch<int32_t>(size_t(3 * stages + 3) * jobs +
                                            size_t(2 * stages + 10) * slots + 1));
     for (int particle = task * per_task; particle < std::min(particles, (task + 1) * per_task);
-         ++particle)
+         ++particle) {
       decoder.run(particle);
+    }
   });
 }
 
 template <class Body>
 static void each_swept(const Call& call, int slots, Body body) {
-  const int particles = call.in[resequence_arg::sequences][0],
-            cells =
-                call.in[resequence_arg::sequences][1] * (call.in[resequence_arg::sequences][2] + 1);
+  const int particles = call.in[resequence_arg::sequences][0];
+  const int cells =
+      call.in[resequence_arg::sequences][1] * (call.in[resequence_arg::sequences][2] + 1);
   call.parallel(
       particles,
       particles > 2 ? int64_t{particles} * cells * call.in[resequence_arg::rounds].scalar() : 0,
@@ -70,8 +73,9 @@ static void dispatch(const Call& call) {
 }
 
 static void propose(const Call& call) {
-  for (int particle = 0; particle < call.in[propose_arg::orders][0]; ++particle)
+  for (int particle = 0; particle < call.in[propose_arg::orders][0]; ++particle) {
     propose_trials(call, particle, scratch<int32_t>(4 * call.in[propose_arg::orders][1]));
+  }
 }
 
 static void sweep(const Call& call) {
@@ -118,7 +122,8 @@ static void anneal_listings(const Call& call) {
 }
 
 static Array member_of(const Buffer& buffer, const int64_t* batch, int depth, int64_t member) {
-  int64_t offset = 0, members = 1;
+  int64_t offset = 0;
+  int64_t members = 1;
   for (int axis = depth - 1; axis >= 0; member /= batch[axis--]) {
     if (buffer.dims[axis] > 1) offset += member % batch[axis] * members;
     members *= buffer.dims[axis];
@@ -130,17 +135,20 @@ static Array member_of(const Buffer& buffer, const int64_t* batch, int depth, in
 static Error run_members(const Frame& frame, void (*twin)(const Call&)) {
   const int64_t* batch = frame.out(0).dims;
   const int depth = frame.depth();
-  int64_t members = elements(frame.out(0)) > 0, work = 0;
+  int64_t members = elements(frame.out(0)) > 0;
+  int64_t work = 0;
   for (int axis = 0; axis < depth; ++axis) members *= batch[axis];
   for (int at = 0; at < frame.inputs(); ++at) work += 4 * elements(frame.in(at));
   try {
     Call{{}, {}, &frame}.parallel(members, work, [&](int member) {
       Call call{std::vector<Array>(frame.inputs()), std::vector<Array>(frame.outputs()),
                 members == 1 ? &frame : nullptr};
-      for (int at = 0; at < frame.inputs(); ++at)
+      for (int at = 0; at < frame.inputs(); ++at) {
         call.in[at] = member_of(frame.in(at), batch, depth, member);
-      for (int at = 0; at < frame.outputs(); ++at)
+      }
+      for (int at = 0; at < frame.outputs(); ++at) {
         call.out[at] = member_of(frame.out(at), batch, depth, member);
+      }
       twin(call);
     });
   } catch (const std::bad_alloc&) {
@@ -167,8 +175,9 @@ static Error run_twin(const Frame& frame) {
       {"decode", decode},
       {"decode_listings", decode_listings},
       {"anneal_listings", anneal_listings}};
-  for (const auto& [name, twin] : twins)
+  for (const auto& [name, twin] : twins) {
     if (frame.asks_for(name)) return run_members(frame, twin);
+  }
   return frame.error(XLA_FFI_Error_Code_INVALID_ARGUMENT, "no such twin: reinstall jaxffs");
 }
 
@@ -176,8 +185,9 @@ static Error run_twin(const Frame& frame) {
 EXPORTED int JaxffsCpuLevel() {
 #ifdef __x86_64__
   if (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") &&
-      __builtin_cpu_supports("avx512vl"))
+      __builtin_cpu_supports("avx512vl")) {
     return 2;
+  }
   if (__builtin_cpu_supports("avx2")) return 1;
 #endif
   return 0;

@@ -10,7 +10,8 @@ import sys
 from pathlib import Path
 
 SOURCES = Path(__file__).parents[1]
-PACKAGE, LIBRARY = "jaxffs_cuda", "libtwins-cuda.so"
+PACKAGE = "jaxffs_cuda"
+LIBRARY = "libtwins-cuda.so"
 # Later cards compile the last one's PTX when they first load it.
 ARCHITECTURES = (
     "compute_75,code=compute_75",
@@ -45,7 +46,8 @@ def build(folder: Path) -> None:
         )
     ):
         raise OSError("there is no nvcc.")
-    draft, headers = folder / "draft.so", Path(jaxlib.__file__).with_name("include")
+    draft = folder / "draft.so"
+    headers = Path(jaxlib.__file__).with_name("include")
     command = [
         compiler,
         *FLAGS.split(),

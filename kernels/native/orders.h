@@ -5,7 +5,9 @@
 // Calls cost(job_at) for each block of orders, where job_at(i) is the i-th job of every lane.
 template <class Cost>
 void for_each_block(const Call& call, const Array& orders, int stages, Cost cost) {
-  const int particles = orders[0], jobs = orders[1], count = blocks(particles, kLanes);
+  const int particles = orders[0];
+  const int jobs = orders[1];
+  const int count = blocks(particles, kLanes);
   call.parallel(count, int64_t{count} * jobs * stages / 2, [&](int block) {
     const int first = block * kLanes;
     const Ints rows = row_offsets(first, particles, jobs);
@@ -24,12 +26,16 @@ class TimeTable {
   explicit TimeTable(const Array& times) : times_(times.ints()), stages_(times[1]) {
 #ifdef __AVX512F__
     const int jobs = times[0];
-    if (jobs > 256 || *std::max_element(times_, times_ + jobs * stages_) > UINT16_MAX) return;
+    if (jobs > 256 || *std::max_element(times_, times_ + jobs * stages_) > UINT16_MAX) {
+      return;
+    }
     pairs_ = blocks(jobs, 64);
     narrow_.resize(stages_ * pairs_ * 64);
-    for (int job = 0; job < jobs; ++job)
-      for (int stage = 0; stage < stages_; ++stage)
+    for (int job = 0; job < jobs; ++job) {
+      for (int stage = 0; stage < stages_; ++stage) {
         narrow_[stage * pairs_ * 64 + job] = times_[job * stages_ + stage];
+      }
+    }
 #endif
   }
 
@@ -43,7 +49,9 @@ class TimeTable {
             _mm512_loadu_si512(row + 64 * pair + 32));
       };
       Ints time = look(0);
-      for (int pair = 1; pair < pairs_; ++pair) time = job >= 64 * pair ? look(pair) : time;
+      for (int pair = 1; pair < pairs_; ++pair) {
+        time = job >= 64 * pair ? look(pair) : time;
+      }
       return time;
     }
 #endif
@@ -52,6 +60,7 @@ class TimeTable {
 
  private:
   const int32_t* times_;
-  int stages_, pairs_ = 0;
+  int stages_;
+  int pairs_ = 0;
   std::vector<uint16_t> narrow_;
 };

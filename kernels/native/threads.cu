@@ -41,7 +41,8 @@ template <class Body>
 BODY void run_thread(const Grid& grid, int64_t number) {
   const int64_t threads = grid.out[grid.scratch].shape[0];
   if (number >= threads * grid.members) return;
-  const int member = number / threads, thread = number % threads;
+  const int member = number / threads;
+  const int thread = number % threads;
   const ThreadCall call{{grid.in, member}, {grid.out, member}};
   const Array scratch = call.out[grid.scratch];
   Body::run(call, thread, scratch.ints() + size_t(thread) * scratch[1],
@@ -57,7 +58,10 @@ template <class Body>
 Error launch(const Frame& frame, const Grid& grid, int64_t warps) {
   void* stream;
   if (const Error failure = frame.stream(stream)) return failure;
-  each_thread<Body><<<warps, kWarp, 0, static_cast<cudaStream_t>(stream)>>>(grid);
+  each_thread<Body> < < < warps;
+  kWarp;
+  0;
+  static_cast<cudaStream_t>(stream) >>> (grid);
   const cudaError_t failure = cudaGetLastError();
   return failure ? frame.error(XLA_FFI_Error_Code_INTERNAL, cudaGetErrorString(failure)) : nullptr;
 }
@@ -68,7 +72,9 @@ Error launch(const Frame&, const Grid& grid, int64_t warps) {
   // cleared memory.
   const Operand& scratch = grid.out[grid.scratch];
   memset(scratch.data, 0x55, 4 * scratch.shape[0] * scratch.shape[1] * grid.members);
-  for (int64_t number = warps * kWarp - 1; number >= 0; --number) run_thread<Body>(grid, number);
+  for (int64_t number = warps * kWarp - 1; number >= 0; --number) {
+    run_thread<Body>(grid, number);
+  }
   return nullptr;
 }
 #endif
@@ -119,11 +125,13 @@ Error by_stages(const Frame& frame, const Grid& grid, int64_t warps) {
 static Operand operand_of(const Buffer& buffer, const int64_t* batch, int depth, int64_t outer) {
   const int64_t* shape = buffer.dims;
   Operand operand{static_cast<char*>(buffer.data), 4, {}};
-  for (int axis = depth; axis < buffer.rank; ++axis)
+  for (int axis = depth; axis < buffer.rank; ++axis) {
     operand.stride *= operand.shape[axis - depth] = shape[axis];
+  }
   int64_t size = operand.stride * (depth ? shape[depth - 1] : 1);
-  for (int axis = depth - 2; axis >= 0; outer /= batch[axis], size *= shape[axis--])
+  for (int axis = depth - 2; axis >= 0; outer /= batch[axis], size *= shape[axis--]) {
     operand.data += shape[axis] > 1 ? outer % batch[axis] * size : 0;
+  }
   if (!depth || shape[depth - 1] == 1) operand.stride = 0;
   return operand;
 }
@@ -137,12 +145,16 @@ static Error launch_members(const Frame& frame, Launch twin) {
   for (int axis = 0; axis + 1 < depth; ++axis) outers *= batch[axis];
   for (int64_t outer = 0; outer < outers; ++outer) {
     Grid grid{{}, {}, frame.outputs() - 1, depth ? int(batch[depth - 1]) : 1};
-    for (int at = 0; at < frame.inputs(); ++at)
+    for (int at = 0; at < frame.inputs(); ++at) {
       grid.in[at] = operand_of(frame.in(at), batch, depth, outer);
-    for (int at = 0; at < frame.outputs(); ++at)
+    }
+    for (int at = 0; at < frame.outputs(); ++at) {
       grid.out[at] = operand_of(frame.out(at), batch, depth, outer);
+    }
     const int64_t threads = grid.out[grid.scratch].shape[0] * grid.members;
-    if (const Error failure = twin(frame, grid, (threads + kWarp - 1) / kWarp)) return failure;
+    if (const Error failure = twin(frame, grid, (threads + kWarp - 1) / kWarp)) {
+      return failure;
+    }
   }
   return nullptr;
 }
@@ -168,9 +180,11 @@ static Error run_twin(const Frame& frame) {
                {"dispatch", launch<DispatchThread>},
                {"propose", launch<ProposeThread>},
                {"sweep", launch<SweepThread>}};
-  for (const auto& twin : twins)
+  for (const auto& twin : twins) {
     if (frame.asks_for(twin.name) && frame.inputs() <= kMostInputs &&
-        frame.outputs() <= kMostOutputs)
+        frame.outputs() <= kMostOutputs) {
       return launch_members(frame, twin.launch);
+    }
+  }
   return frame.error(XLA_FFI_Error_Code_INVALID_ARGUMENT, "no such twin: build the twins again");
 }

@@ -86,7 +86,8 @@ def active(platform: str = "cpu") -> str:
 def tracing_for(platform: str | None, kernels: str | None = None) -> Iterator[None]:
     """Promises where traced code will run, which spares tracing the branch that is not taken."""
     outer = getattr(_tracing, "platform", None), getattr(_tracing, "kernels", None)
-    _tracing.platform, _tracing.kernels = platform, kernels or outer[1]
+    _tracing.platform = platform
+    _tracing.kernels = kernels or outer[1]
     try:
         yield
     finally:

@@ -31,15 +31,14 @@ def swap_jobs(delays: Array, walk: Walk, places: Array, allowances: Array) -> Wa
     """
 
     def swap(walk: Walk, move: tuple[Array, Array]) -> tuple[Walk, None]:
-        (path, cost, best_path, best_cost), ((i, j), allowance) = walk, move
+        path, cost, best_path, best_cost = walk
+        (i, j), allowance = move
         swapped = path.at[i].set(path[j]).at[j].set(path[i])
         arcs = jnp.stack([i - 1, i, j - 1, j])
         changes = delays[swapped[arcs], swapped[arcs + 1]] - delays[path[arcs], path[arcs + 1]]
         change = changes.sum() - jnp.where(j == i + 1, changes[1], 0)
-        path, cost = (
-            jnp.where(change <= allowance, swapped, path),
-            cost + change * (change <= allowance),
-        )
+        path = jnp.where(change <= allowance, swapped, path)
+        cost = cost + change * (change <= allowance)
         return Walk(
             path, cost, jnp.where(cost < best_cost, path, best_path), jnp.minimum(cost, best_cost)
         ), None

@@ -62,14 +62,14 @@ def no_wait_neh(delays: Array, order: Array, count: Array) -> Array:
     """Inserts the first `count` jobs of `order` one by one, each at the earliest of its best
     places.
     """
-    depot, positions = len(order), jnp.arange(len(order), dtype=jnp.int32)
+    depot = len(order)
+    positions = jnp.arange(len(order), dtype=jnp.int32)
 
     def insert(placed: Array, order: Array) -> Array:
-        job, shifted = order[placed], jnp.roll(order, 1)
-        before, after = (
-            jnp.where(positions > 0, shifted, depot),
-            jnp.where(positions < placed, order, depot),
-        )
+        job = order[placed]
+        shifted = jnp.roll(order, 1)
+        before = jnp.where(positions > 0, shifted, depot)
+        after = jnp.where(positions < placed, order, depot)
         added = delays[before, job] + delays[job, after] - delays[before, after]
         slot = jnp.argmin(jnp.where(positions <= placed, added, OVERFLOW))
         return jnp.where(
@@ -111,13 +111,15 @@ def exchange_segments(
         return table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
     cut = random.below(random.fold(stream, 0), length, (tries,))[:, None, None]
-    a, after_a = get(tour, cut), get(tour, wrap(cut + 1))
+    a = get(tour, cut)
+    after_a = get(tour, wrap(cut + 1))
     after_b = get(successors, a[:, 0, 0])[:, :, None]
     b = get(tour, wrap(get(place, after_b) - 1))
     after_c = get(successors, b[:, :, 0])
     c = get(tour, wrap(get(place, after_c) - 1))
     # Counted from the node after the cut, the segments are [0, first) and [first, second).
-    first, second = wrap(get(place, after_b) - cut - 1), wrap(get(place, after_c) - cut - 1)
+    first = wrap(get(place, after_b) - cut - 1)
+    second = wrap(get(place, after_c) - cut - 1)
     change = (get(delays, a, after_b) - get(delays, a, after_a) - get(delays, b, after_b)) + (
         get(delays, b, after_c) + get(delays, c, after_a) - get(delays, c, after_c)
     )

@@ -27,7 +27,8 @@ def _spv(keys: Array) -> Array:
 
     def exchange(ranked: Array, order: Array, parity: int) -> tuple[Array, Array]:
         swap = (ranked[:, :-1] > ranked[:, 1:]) & (positions[:-1] % 2 == parity)
-        up, down = jnp.pad(swap, ((0, 0), (0, 1))), jnp.pad(swap, ((0, 0), (1, 0)))
+        up = jnp.pad(swap, ((0, 0), (0, 1)))
+        down = jnp.pad(swap, ((0, 0), (1, 0)))
         ranked, order = (
             jnp.where(up, jnp.roll(row, -1, 1), jnp.where(down, jnp.roll(row, 1, 1), row))
             for row in (ranked, order)
@@ -76,7 +77,8 @@ def machine_keys(
     The integer part is the machine. The lower priority goes first: the smaller fraction, or the
     larger.
     """
-    keys, machines = jnp.asarray(keys, jnp.float32), jnp.asarray(machines, jnp.int32)
+    keys = jnp.asarray(keys, jnp.float32)
+    machines = jnp.asarray(machines, jnp.int32)
     chex.assert_shape(keys, (..., machines.shape[0], None))
     whole = jnp.floor(keys)
     fraction = ((keys - whole) * 2.0**23).astype(jnp.int32)

@@ -96,7 +96,8 @@ def _result(data: Any, instance: Instance | None, objective: str | None) -> Resu
 
 def _edited(path: FilePath, shop: Instance | None, objective: str | None) -> Result:
     """From a plan's workbook, or from a table of operations."""
-    content, notes = read_bytes(Path(path)), Notes()
+    content = read_bytes(Path(path))
+    notes = Notes()
     if original := stored_in(content):
         data, edited = plan_in_workbook(content, original, shop, notes)
         actual = list(edited.actual)

@@ -16,7 +16,8 @@ from jaxffs.formats.reading.units import Times
 from jaxffs.shop.errors import InputError, quoted
 from jaxffs.shop.numbers import exact, plain
 
-DAY, WEEK = 86400, 7 * 86400
+DAY = 86400
+WEEK = 7 * 86400
 _ANSWERS = dict.fromkeys(("yes", "y", "true", "1", "x", "ja", "oui", "sí"), True)
 _ANSWERS |= dict.fromkeys(("no", "n", "false", "0", "", "nein", "non"), False)
 _WEEKDAYS = (
@@ -143,7 +144,8 @@ class PeriodTable:
             "start",
             needed=("date",) if kind == "holidays" else ("start", "end"),
         )
-        self.sheet, self.kind = sheet, kind
+        self.sheet = sheet
+        self.kind = kind
         self.zone = next(filter(None, sheet.labels(sheet.with_role("zone"))), None)
         self.columns = {
             role: sheet.with_role(role)
@@ -162,7 +164,8 @@ class PeriodTable:
         return self.sheet.place(row, self.columns[role] or self.sheet.required(role))
 
     def _value(self, row: int, role: str) -> Any:
-        cell, column = self.cells[role][row], self.columns[role]
+        cell = self.cells[role][row]
+        column = self.columns[role]
         if cell in NOTHING or column is None:
             return None
         return self.sheet.value(
@@ -176,14 +179,10 @@ class PeriodTable:
                 f"{self._place(row, 'pause')}: {quoted(cells['pause'])} is unclear. Write yes or "
                 "no."
             )
-        pause, every = (
-            _ANSWERS[key(cells["pause"])] if cells["pause"] != "" else None,
-            self.repeats[row],
-        )
-        date, days = (
-            self._value(row, "date"),
-            weekdays(label(cells["day"])) if cells["day"] != "" else [],
-        )
+        pause = _ANSWERS[key(cells["pause"])] if cells["pause"] != "" else None
+        every = self.repeats[row]
+        date = self._value(row, "date")
+        days = weekdays(label(cells["day"])) if cells["day"] != "" else []
         if date is not None and not isinstance(date, Moment):
             raise InputError(
                 f"{self._place(row, 'date')}: {quoted(cells['date'])} is no date. Write 2027-01-04."
@@ -309,10 +308,8 @@ class PeriodTable:
                 return Lapse(Fraction(round(seconds)), "day")
 
             return offset(entry.start), offset(entry.end), entry.every
-        weekly, begins = (
-            entry.every == WEEK and self.cells["day"][entry.row] != "",
-            times.start_date and times.clock("").start,
-        )
+        weekly = entry.every == WEEK and self.cells["day"][entry.row] != ""
+        begins = times.start_date and times.clock("").start
         if not begins:
             self._note(
                 f"without --start-date, time 0 is {'Monday at ' * weekly}00:00 for the {self.kind}"
@@ -342,10 +339,8 @@ class PeriodTable:
         A holiday has the key "closed".
         """
         entries = [entry for row in self.rows for entry in row]
-        offsets, places = (
-            [self._offsets(entry, times) for entry in entries],
-            self.sheet.at_rows([e.row for e in entries]),
-        )
+        offsets = [self._offsets(entry, times) for entry in entries]
+        places = self.sheet.at_rows([e.row for e in entries])
         starts, ends, repeats = (
             times.keep(
                 places,
@@ -395,7 +390,8 @@ def _from_zero(start: Any, end: Any, every: Any, always: bool) -> list[tuple[Any
         return [(max(start, 0), end)] * (end > 0)
     if start >= 0 and not always:
         return [(start, end)]
-    length, cycle = exact(end) - exact(start), exact(every)
+    length = exact(end) - exact(start)
+    cycle = exact(every)
     first = exact(start) % cycle
     parts = (
         [(first, first + length)]

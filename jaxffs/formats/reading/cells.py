@@ -159,7 +159,8 @@ class CellReader:
     """
 
     def __init__(self, cells: Iterable[Any], separator: str, options: Options) -> None:
-        marks, orders = set(), set()
+        marks = set()
+        orders = set()
         for text in {cell for cell in cells if isinstance(cell, str) and not cell.isdigit()}:
             text = _split_unit(_tidy(text))[0]
             if dated := _DATE.fullmatch(text):
@@ -174,7 +175,8 @@ class CellReader:
         self._mark = {"point": ".", "comma": ","}.get(options.decimal or "") or (
             marks.pop() if len(marks) == 1 else None
         )
-        self._mark_given, self._separator = options.decimal is not None, separator
+        self._mark_given = options.decimal is not None
+        self._separator = separator
         self._order = options.date_order or (orders.pop() if len(orders) == 1 else None)
 
     def value(self, cell: Any) -> Value | None:
@@ -217,7 +219,8 @@ class CellReader:
         if not (parts := _NUMBER.fullmatch(text)):
             return None
         sign, digits, exponent = parts.groups("")
-        mark, found = self._mark, re.findall("[.,]", digits)
+        mark = self._mark
+        found = re.findall("[.,]", digits)
         if _EITHER_WAY.fullmatch(digits) and not exponent:
             mark = mark or ("." if "." in digits and self._separator in (",", " ") else None)
             if mark is None:
@@ -238,7 +241,9 @@ class CellReader:
     def _moment(self, parts: re.Match[str]) -> Moment | None:
         first, second, last = (int(parts[at]) for at in (1, 3, 4))
         if len(parts[1]) == 4:
-            year, month, day = first, second, last
+            year = first
+            month = second
+            day = last
         else:
             order = self._order or ("dmy" if parts[2] == "." or first == second else None)
             if order is None:
@@ -246,10 +251,8 @@ class CellReader:
                     f"{quoted(parts[0])} may have the day or the month first. Give --date-order "
                     "dmy or mdy."
                 )
-            year, (day, month) = (
-                last + 2000 * (last < 100),
-                (first, second) if order == "dmy" else (second, first),
-            )
+            year = last + 2000 * (last < 100)
+            day, month = (first, second) if order == "dmy" else (second, first)
         hour, minute, seconds = (int(parts[at] or 0) for at in (5, 6, 7))
         if parts[8]:
             hour = hour % 12 + 12 * (parts[8].lower() == "pm")

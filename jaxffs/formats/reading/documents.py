@@ -48,7 +48,9 @@ def _items(data: Any, at: int) -> int:
 
     It stops counting past the limit.
     """
-    items, depth, quoted_text = 0, 0, False
+    items = 0
+    depth = 0
+    quoted_text = False
     while at < len(data) and items <= limits.JOBS:
         chunk = data[at : at + 2**22].replace(b"\\\\", b"").replace(b'\\"', b"")
         marks = np.frombuffer(
@@ -61,11 +63,9 @@ def _items(data: Any, at: int) -> int:
         items += int((opens & (depths == 2))[:last].sum())
         if last < len(depths):
             break
-        at, depth, quoted_text = (
-            at + 2**22,
-            int(depths[-1]) if len(depths) else depth,
-            bool(inside[-1]),
-        )
+        at = at + 2**22
+        depth = int(depths[-1]) if len(depths) else depth
+        quoted_text = bool(inside[-1])
     return items
 
 
@@ -93,12 +93,10 @@ def parse_json(text: str) -> list[Any]:
     limits.at_most(
         limits.JSON_DEPTH, _depth(text), "levels of nesting", "See docs/formats.md for the layout."
     )
-    decoder, documents, at, blank = (
-        json.JSONDecoder(object_pairs_hook=_object, parse_float=_number),
-        list[Any](),
-        0,
-        re.compile(r"\s*"),
-    )
+    decoder = json.JSONDecoder(object_pairs_hook=_object, parse_float=_number)
+    documents = list[Any]()
+    at = 0
+    blank = re.compile(r"\s*")
     try:
         while (at := blank.match(text, at).end()) < len(text) or not documents:  # type: ignore[union-attr]
             document, at = decoder.raw_decode(text, at)

@@ -88,7 +88,8 @@ def _parts(shop: Shop, text: str) -> tuple[str, ...]:
 
 
 def _breakdown(old: Problem, down: Breakdown, at: Number) -> spec.Period:
-    shop, down = old.shop, _parts(old.shop, down) if isinstance(down, str) else down
+    shop = old.shop
+    down = _parts(old.shop, down) if isinstance(down, str) else down
     if len(down) != 4:
         raise InputError(
             f"The breakdown {quoted(down)} is unclear. Give (stage, machine, from, to)."
@@ -124,7 +125,8 @@ def replanned(
     options: Mapping[str, Any],
 ) -> Problem:
     """`options` are further fields of `Changes`."""
-    shop, replan = old.instance.shop, old.problem.replan
+    shop = old.instance.shop
+    replan = old.problem.replan
     now = time_in(shop, "--at", at, replan.record.at if replan else 0)
     if not isinstance(now, int | float) or not math.isfinite(now):
         raise InputError(f"--at is {quoted(at)}. Give a finite time, such as 120.")

@@ -12,7 +12,8 @@ def operations_in(numbers: list[Any]) -> list[dict[int, Any]] | None:
     """A job's row: its count of operations, and for each a count of machines, then pairs of machine
     and time.
     """
-    operations, at = [], 1
+    operations = []
+    at = 1
     while (
         at < len(numbers)
         and isinstance(count := numbers[at], int)
@@ -32,7 +33,8 @@ def operations_in(numbers: list[Any]) -> list[dict[int, Any]] | None:
 
 def flow_shop_of(rows: list[tuple[int, list[Any]]]) -> dict[str, Any]:
     """Machines that share an operation form a stage."""
-    jobs, pools = [], dict[int, frozenset[int]]()
+    jobs = []
+    pools = dict[int, frozenset[int]]()
     for line, numbers in rows:
         if not (operations := operations_in(numbers)):
             raise InputError(f"line {line}: its counts do not match its numbers. Is it cut short?")

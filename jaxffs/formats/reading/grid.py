@@ -59,7 +59,8 @@ def from_text(
     """`guard` sees the rows as they are read, and may refuse them."""
     limits.at_most(limits.TABLE_BYTES, len(text), "characters in a table")
     if declared := re.match(r'"?sep=(.)"?[ ,;\t]*\n', text, re.I):
-        text, separator = "\n" + text[declared.end() :], separator or declared[1]
+        text = "\n" + text[declared.end() :]
+        separator = separator or declared[1]
     reader = None
     try:
         separator = "\t" if separator == "tab" else separator or _separator(text)
@@ -101,7 +102,8 @@ def transposed(rows: list[Row], separator: str) -> Grid:
 def from_frame(frame: Any) -> Grid:
     """A pandas or polars data frame. An index that is not just row numbers names the jobs."""
     if hasattr(frame, "iter_rows"):
-        header, rows = list(frame.columns), [list(row) for row in frame.iter_rows()]
+        header = list(frame.columns)
+        rows = [list(row) for row in frame.iter_rows()]
     else:
         if frame.index.name is not None or frame.index.dtype.kind not in "iu":
             frame = frame.rename_axis(frame.index.name or "job").reset_index()
@@ -113,10 +115,8 @@ def from_frame(frame: Any) -> Grid:
         frame = frame.astype(dict.fromkeys(narrow, "string")).astype(
             dict.fromkeys(narrow, "Float64")
         )  # 4.9 stays 4.9
-        header, rows = (
-            list(frame.columns),
-            frame.astype(object).where(frame.notna(), None).to_numpy().tolist(),
-        )
+        header = list(frame.columns)
+        rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     if all(isinstance(name, int) for name in header):
         header = [f"stage {name + 1}" for name in header]
     return grid_of(

@@ -25,10 +25,8 @@ from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, quoted
 
 _TIME_REMEDY = "Give a duration, or leave the cell empty to skip the stage."
-_SIZE, _SETUP = (
-    r"(.+) (?:size|machines needed)",
-    r"(.+) (?:setup|set up)(?: time)?|(?:setup|set up)(?: time)? (.+)",
-)
+_SIZE = r"(.+) (?:size|machines needed)"
+_SETUP = r"(.+) (?:setup|set up)(?: time)?|(?:setup|set up)(?: time)? (.+)"
 _NO_STAGES = (
     "aside", "job", "product", "number", "quantity", "date", "day", "count", "base_quantity",
     "speed_factor",
@@ -46,8 +44,10 @@ def _stage_columns(sheet: Sheet, names: Column | None, options: Options) -> list
     wanted = wanted or [
         column for column in sheet.columns if column.asked and column.role in ("stage", "duration")
     ]
-    listed, by_piece = bool(options.stages), bool(sheet.roles & {"cycle", "rate"})
-    headings, found = {key(column.name) for column in sheet.columns}, []
+    listed = bool(options.stages)
+    by_piece = bool(sheet.roles & {"cycle", "rate"})
+    headings = {key(column.name) for column in sheet.columns}
+    found = []
     for column in [column for column in sheet.columns if column is not names]:
         cells = [cell for cell in sheet.cells(column) if cell != ""]
         if column in wanted:
@@ -125,7 +125,8 @@ def _drop_summaries(
     sheet: Sheet, names: Column | None, columns: list[Column], options: Options
 ) -> list[Any] | None:
     """Removes an unlabelled total row, and returns the row of machine counts if there is one."""
-    labels, counts = sheet.labels(names), None
+    labels = sheet.labels(names)
+    counts = None
     for at, text in enumerate(labels):
         if key(text) in ("machines", "number of machines", "machine count"):
             counts = [sheet.values(column, _TIME_REMEDY)[at] or 1 for column in columns]
@@ -177,7 +178,9 @@ def row_per_job(sheet: Sheet, times: Times, options: Options) -> Builder:
             f"Give --ignore {quoted(columns[-1].heading)}, or list the stages' columns with "
             "--stages."
         )
-    names, fields, seen = sheet.labels(names_column), job_fields(sheet, times), dict[str, int]()
+    names = sheet.labels(names_column)
+    fields = job_fields(sheet, times)
+    seen = dict[str, int]()
     for row, name in enumerate(names if names_column else ()):
         if not name or seen.setdefault(name, row) != row:
             fault = (

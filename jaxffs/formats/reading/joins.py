@@ -51,7 +51,8 @@ def _keys(orders: Sheet, routings: Sheet) -> tuple[Column, Column]:
 
 def joined(named_orders: Named, named_routings: Named) -> Sheet:
     """A row for each of an order's routing rows, with the columns of both."""
-    (orders_name, orders), (routings_name, routings) = named_orders, named_routings
+    orders_name, orders = named_orders
+    routings_name, routings = named_routings
     ours, theirs = _keys(orders, routings)
     ours.joins = True
     for name, sheet in (named_orders, named_routings):
@@ -63,7 +64,9 @@ def joined(named_orders: Named, named_routings: Named) -> Sheet:
     for text, row in zip(routings.labels(theirs), routings.rows):
         by_key.setdefault(folded(text), []).append(row)
     with orders.notes.within(orders_name):
-        names, wanted, seen = names_column_of(orders, True) or ours, orders.labels(ours), set[str]()
+        names = names_column_of(orders, True) or ours
+        wanted = orders.labels(ours)
+        seen = set[str]()
         for at, (name, text) in enumerate(zip(orders.labels(names), wanted)):
             if folded(text) not in by_key:
                 raise unjoined(orders.place(at, ours), text, routings_name, routings.labels(theirs))
@@ -93,7 +96,8 @@ def joined(named_orders: Named, named_routings: Named) -> Sheet:
     limits.at_most(
         limits.OPERATIONS, sum(len(by_key[folded(text)]) for text in wanted), "operations"
     )
-    width, sheet = max(column.index for column in orders.all_columns) + 1, copy.copy(routings)
+    width = max(column.index for column in orders.all_columns) + 1
+    sheet = copy.copy(routings)
     vars(sheet).pop("reader", None)
     sheet.rows = [
         Row(row.number, [*order.cells, *[""] * width][:width] + row.cells)
@@ -112,7 +116,9 @@ def joined(named_orders: Named, named_routings: Named) -> Sheet:
         elif column.role not in (*JOB_FIELDS, "quantity", "product"):
             if column is not ours:
                 refuse_if_it_matters(orders, column, describes_work=False)
-            column.role, column.asked, column.overruled = "aside", False, True
+            column.role = "aside"
+            column.asked = False
+            column.overruled = True
     others = []
     for column in routings.columns:
         if column.role == "quantity" and "quantity" in orders.roles:
@@ -122,6 +128,7 @@ def joined(named_orders: Named, named_routings: Named) -> Sheet:
             others.append(replace(column, index=column.index + width))
     for column in others:
         column.role = "aside" if column.role == "job" else column.role
-    sheet.columns, sheet.aside = orders.columns + others, list(orders.aside)
+    sheet.columns = orders.columns + others
+    sheet.aside = list(orders.aside)
     sheet.all_columns = list(sheet.columns)
     return sheet

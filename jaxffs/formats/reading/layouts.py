@@ -116,10 +116,8 @@ def _pairs(lines: list[Line]) -> dict[str, Any]:
 
 def _setups(lines: list[Line]) -> dict[str, Any]:
     jobs, stages, rest = _size(lines)
-    shop, matrices = (
-        _shop(_matrix(rest[:jobs], jobs, stages, "jobs")),
-        _matrix(rest[jobs:], stages * jobs, jobs, "setups"),
-    )
+    shop = _shop(_matrix(rest[:jobs], jobs, stages, "jobs"))
+    matrices = _matrix(rest[jobs:], stages * jobs, jobs, "setups")
     for at, stage in enumerate(shop["stages"]):
         stage["setups"] = matrices[at * jobs : (at + 1) * jobs]
     return shop
@@ -153,10 +151,8 @@ def _reldue(lines: list[Line]) -> dict[str, Any]:
 
 def _sdst(lines: list[Line]) -> dict[str, Any]:
     shop = _pairs(lines[: (at := _marker(lines, "ssd"))])
-    jobs, rest = (
-        len(shop["jobs"]),
-        [line for line in lines[at + 1 :] if not re.fullmatch(r"[mM]\d+", line.words[0])],
-    )
+    jobs = len(shop["jobs"])
+    rest = [line for line in lines[at + 1 :] if not re.fullmatch(r"[mM]\d+", line.words[0])]
     matrices = _matrix(rest, len(shop["stages"]) * jobs, jobs, "setups")
     for at, stage in enumerate(shop["stages"]):
         stage["setups"] = matrices[at * jobs : (at + 1) * jobs]

@@ -78,7 +78,8 @@ def _refuse_hours_as_count(sheet: Sheet, counted: Column) -> None:
 def _machine_columns(sheet: Sheet) -> tuple[Column | None, Column | None]:
     """The column that names machines, or else the one that counts them. The rest is set aside."""
     refuse_stopped_rows(sheet)
-    stages, named = sheet.labels(sheet.with_role("stage")), sheet.with_role("machine")
+    stages = sheet.labels(sheet.with_role("stage"))
+    named = sheet.with_role("machine")
     counts = [column for column in sheet.columns if column.role == "count"]
     capacities = [c for c in sheet.columns if key(c.name).startswith("capacity") and not c.asked]
     counts = [column for column in counts if column not in capacities] or counts
@@ -162,7 +163,8 @@ def add_machines(shop: dict[str, Any], named_machines: Named) -> None:
             ]
             pool = [names[row] or stages[row] + f" {k}" * (counts[row] > 1) for row, k in each]
             _station_to_machines(shop, at, pool, [stages[row] for row, _ in each])
-        pool, routed = [names[row] for row in rows], stage["machines"]
+        pool = [names[row] for row in rows]
+        routed = stage["machines"]
         if isinstance(routed, list):
             for machine in {*routed} - {*pool} if column else ():
                 raise unjoined(f"stage {quoted(stage['name'])}", machine, name, pool)

@@ -138,7 +138,8 @@ def _stages_and_machines(
         and _machines_recur(sheet.labels(step), sheet.labels(machine))
     ):
         # A machine is the same machine at whichever step, so the steps are no stages.
-        stage, machine = machine, None
+        stage = machine
+        machine = None
         remedy = f"If each step has machines of its own, give {flag_for('stage', step)}."
         sheet.notes.append(f"a machine is read as the same one at every step. {remedy}")
     column = stage or step or sheet.required("machine")
@@ -231,7 +232,8 @@ def row_per_operation(sheet: Sheet, times: Times, options: Options) -> Builder:
     names = sheet.labels(job_column)
     stage_column, stage_names, machines, steps = _stages_and_machines(sheet, names)
     settled = _durations(sheet, times)
-    sizes, fields = plain_numbers(sheet, sheet.with_role("size")), job_fields(sheet, times)
+    sizes = plain_numbers(sheet, sheet.with_role("size"))
+    fields = job_fields(sheet, times)
     for column in [
         c
         for c in sheet.columns
@@ -275,7 +277,9 @@ def row_per_operation(sheet: Sheet, times: Times, options: Options) -> Builder:
     _refuse_other_order(routes if numbered else {}, order, spelling)
 
     def build() -> dict[str, Any]:
-        jobs, durations, notes = [], settled(), notes_of(sheet)
+        jobs = []
+        durations = settled()
+        notes = notes_of(sheet)
         for name in dict.fromkeys(names):
             visits = [listed[name].get(stage, {}) for stage in order]
             job: dict[str, Any] = {"name": name, "times": []}

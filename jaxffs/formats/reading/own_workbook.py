@@ -28,13 +28,16 @@ def plan_in_workbook(
     data: bytes, stored: dict[str, Any], shop: Instance | None, notes: list[str]
 ) -> tuple[dict[str, Any], Result]:
     """The data of the edited plan, and its result. `shop` stands in for the workbook's own."""
-    sheets, written, remarks = from_workbook(data), Result.from_dict(stored), list[str]()
+    sheets = from_workbook(data)
+    written = Result.from_dict(stored)
+    remarks = list[str]()
     operations = [grid for name, grid in sheets if key(name) == "operations"]
     if not operations:
         raise InputError('Its sheet "Operations" is gone. Restore it, or give it that name again.')
     plan, actual = edited_plan(Sheet(operations[0], Options(), Notes()), shop, stored)
     if dates := promised_dates(sheets, written, remarks):
-        plan, first = _with_dates(plan, dates), quoted(next(iter(dates)))
+        plan = _with_dates(plan, dates)
+        first = quoted(next(iter(dates)))
         outcome = "is taken" if shop is None else "is not used, since the shop is given apart"
         more = f" and {len(dates) - 1} more" * (len(dates) > 1)
         notes.append(f"the new promised date of {first}{more} {outcome}")

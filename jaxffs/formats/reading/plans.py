@@ -73,7 +73,8 @@ def _machines(text: str, instance: Instance, stage: int) -> list[int]:
 
 def _moments(sheet: Sheet, column: Column | None, instance: Instance, near: list[Any]) -> list[Any]:
     """Numbers, dates, or clock times within half a day of `near`."""
-    shop, found = instance.shop, list[Any]()
+    shop = instance.shop
+    found = list[Any]()
     half_day = 43200 / SECONDS_IN[shop.clock.unit] if shop.clock else 0
     for row, cell in enumerate(sheet.cells(column)) if column else ():
         assert column
@@ -204,7 +205,8 @@ def edited_plan(
             was.get("start"),
             was.get("machines"),
         )
-        op.start, op.end = start, start if end is None or left_behind else end
+        op.start = start
+        op.end = start if end is None or left_behind else end
         open_ended += [op] * (end is None or left_behind)
     _complete(instance, operations, open_ended)
 
@@ -214,10 +216,8 @@ def edited_plan(
     )
     ended = _moments(sheet, sheet.with_role("actual_end"), instance, [op.end for op in operations])
     for row, op, start, end in zip(sheet.rows, operations, began, ended):
-        start, end = (
-            _nearest_reading(instance, start, op.start),
-            _nearest_reading(instance, end, op.end),
-        )
+        start = _nearest_reading(instance, start, op.start)
+        end = _nearest_reading(instance, end, op.end)
         if (start, end) != (None, None):
             start = op.start if start is None else start
             if end is not None and end <= start:

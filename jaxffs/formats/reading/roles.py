@@ -200,10 +200,8 @@ def _as_setup(column: Column, words: list[str]) -> None:
 def column_of(index: int, cell: Any) -> Column:
     heading = " ".join(label(cell).split())
     text = unicodedata.normalize("NFKC", heading[:200])
-    name, found = (
-        heading,
-        (UNITS[key(heading)], None) if len(heading) > 3 and key(heading) in UNITS else None,
-    )
+    name = heading
+    found = (UNITS[key(heading)], None) if len(heading) > 3 and key(heading) in UNITS else None
     bracketed = re.fullmatch(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]", text)
     trailing = re.fullmatch(
         r"(.+?)[_ ](?:in[_ ])?(mins?|minutes?|hours|hrs|seconds|secs?|(?<=_)[hs])", text, re.I
@@ -221,7 +219,8 @@ def column_of(index: int, cell: Any) -> Column:
         units = [UNITS[word] for word in each[1].split() if word in UNITS]
         column.role, column.unit = "cycle", column.unit or next(iter(units), None)
     elif rate := re.fullmatch(rf"{_PIECES} per (\w+)", key(heading)):
-        column.role, column.unit = "rate", UNITS.get(rate[1])
+        column.role = "rate"
+        column.unit = UNITS.get(rate[1])
     return column
 
 

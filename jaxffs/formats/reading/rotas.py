@@ -37,7 +37,8 @@ def _adds_to(own: list[Period], inherited: list[Period], notes: list[str]) -> bo
     name = quoted(own[0]["machine"] or own[0]["stage"])
     if not regular:
         return True
-    own_days, usual_days = _weekdays(regular), _weekdays(inherited)
+    own_days = _weekdays(regular)
+    usual_days = _weekdays(inherited)
     if not own_days or not usual_days or any(period["whole_week"] for period in own):
         return False
     days_off = 'a row that says "closed" for its other days'
@@ -85,10 +86,8 @@ def add_periods(
     """Dated shifts become the downtime between them, unless the same machines have shifts that
     repeat.
     """
-    downtime, shifts = (
-        downtime + [p for p in shifts if p["closed"]],
-        [p for p in shifts if not p["closed"]],
-    )
+    downtime = downtime + [p for p in shifts if p["closed"]]
+    shifts = [p for p in shifts if not p["closed"]]
     for period in shifts + downtime:
         period["stage"] = period["stage"] or _stage_of(shop, period["machine"])
     shifts = _with_extra_shifts(shifts, shop.get("shifts", []), notes)
@@ -120,7 +119,8 @@ def add_periods(
     if dated:
         shop["calendar_end"] = max(p["end"] for listed in dated.values() for p in listed)
     for listed in dated.values():
-        since, last = 0, listed[0]
+        since = 0
+        last = listed[0]
         for period in [
             *sorted(listed, key=lambda p: p["start"]),
             last | {"start": shop["calendar_end"]},
@@ -128,7 +128,8 @@ def add_periods(
             downtime += [last | {"start": since, "end": period["start"]}] * (
                 period["start"] > since
             )
-            since, last = max(since, period["end"]), period
+            since = max(since, period["end"])
+            last = period
     for name, listed in (("shifts", shifts), ("downtime", downtime)):
         shop[name] = shop.get(name, []) + [
             {k: v for k, v in p.items() if k in _KEYS}

@@ -26,7 +26,8 @@ def matrix_as_list(grid: Grid) -> tuple[Grid, str] | None:
     Rows are the family before, unless the corner says not.
     """
     for at, row in enumerate(grid.rows[:20]):
-        labels, below = [label(cell) for cell in row.cells], grid.rows[at + 1 :]
+        labels = [label(cell) for cell in row.cells]
+        below = grid.rows[at + 1 :]
         scoped = [
             k for k, text in enumerate(labels[:4]) if ROLE_OF.get(key(text)) in ("stage", "machine")
         ]
@@ -105,7 +106,8 @@ def _scope(
 
 
 def start_with(stage: dict[str, Any], machine: int | None, family: str) -> None:
-    count, known = stage["machines"], stage.get("starts_with")
+    count = stage["machines"]
+    known = stage.get("starts_with")
     count = len(count) if isinstance(count, list) else count
     listed = known if isinstance(known, list) else [known] * count
     stage["starts_with"] = [
@@ -187,14 +189,16 @@ def read_setups(sheet: Sheet, times: Times, title: str = "") -> Callable[[dict[s
         )
     scopes = [sheet.labels(sheet.with_role(role)) for role in ("stage", "machine", "start", "end")]
     column = sheet.with_role("setup") or sheet.required("duration")
-    durations, afters = times.take(sheet, column), set(scopes[3])
+    durations = times.take(sheet, column)
+    afters = set(scopes[3])
     if "" in afters:
         place = sheet.place(scopes[3].index(""), sheet.required("end"))
         raise InputError(f"{place}: the cell is empty. Name a family, or write * for any.")
 
     def add_to(shop: dict[str, Any]) -> None:
         in_use = {job.get(field) for job in shop["jobs"] for field in ("family", "product", "name")}
-        wildcards, named = list[_Wildcard](), set[str]()
+        wildcards = list[_Wildcard]()
+        named = set[str]()
 
         def family(text: str) -> str | None:
             return None if text.casefold() in _WILDCARDS and text not in in_use else text

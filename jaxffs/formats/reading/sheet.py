@@ -59,9 +59,12 @@ def heading_row(rows: list[Row]) -> int | None:
 
     Stages may be numbered if the corner is a known word, or empty.
     """
-    best, best_score, widest_data = None, (0, False), 0
+    best = None
+    best_score = (0, False)
+    widest_data = 0
     for at, row in enumerate(rows[:_MOST_TITLE_ROWS]):
-        cells, below = _filled(row), rows[at + 1].cells if at + 1 < len(rows) else []
+        cells = _filled(row)
+        below = rows[at + 1].cells if at + 1 < len(rows) else []
         numbers = [label(cell) for cell in cells if looks_numeric(cell)]
         known = any(column_of(0, cell).role for cell in cells[:100])
         counting = len(numbers) > 1 and numbers in (
@@ -84,7 +87,8 @@ def heading_row(rows: list[Row]) -> int | None:
         ):
             continue
         elif (score := (len(cells) + corner, known)) >= best_score and score[0] > widest_data:
-            best, best_score = at, score
+            best = at
+            best_score = score
     if (
         best is not None
         and best_score[0] == 1
@@ -103,7 +107,9 @@ class Sheet:
     def __init__(self, grid: Grid, options: Options, notes: Notes, name: str = "") -> None:
         if not grid.rows:
             raise InputError("It is empty. Give a table with a row for each job.")
-        self.notes, self._separator, self._options = notes, grid.separator, options
+        self.notes = notes
+        self._separator = grid.separator
+        self._options = options
         self.name = name
         self.left_out: list[Row] = []  # orders that are not to be planned
         self.row_numbers: dict[str, list[int]] = {}  # in a joined sheet, by table
@@ -149,7 +155,8 @@ class Sheet:
             for column in columns
             if column.heading or any(cell != "" for cell in self.cells(column))
         ]
-        self.all_columns, self.aside = list(self.columns), list[Column]()
+        self.all_columns = list(self.columns)
+        self.aside = list[Column]()
         self.names: Column | None = None  # of the jobs
         notes.tables.append((name, self))
         for column, cell in zip(columns, units):
@@ -169,7 +176,8 @@ class Sheet:
                     is_rival = rival.role == role and rival is not chosen and not rival.asked
                     if is_rival and not (role == "cycle" and rival.unit):
                         rival.role, rival.overruled = "aside", True
-                chosen.role, chosen.asked = role, True
+                chosen.role = role
+                chosen.asked = True
         for role, headings in SECOND_CHOICES.items():
             for column in self.columns:
                 if role not in self.roles and not column.asked and key(column.name) in headings:

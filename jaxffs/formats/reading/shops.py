@@ -130,7 +130,8 @@ def _from_tables(tables: list[Table], options: Options, notes: Notes, what: str)
         for table in orders
         if re.fullmatch(r"routings?|routes?|products|arbeitspl\w+|gammes?", key(table.title))
     ]
-    orders, routings = [table for table in orders if table not in routed], routings + routed
+    orders = [table for table in orders if table not in routed]
+    routings = routings + routed
     orders = [
         table for table in orders if re.fullmatch(r"jobs|(\w+ )?orders|aufträge", key(table.title))
     ] or orders
@@ -211,7 +212,8 @@ def _from_file(path: Path, options: Options, notes: Notes) -> dict[str, Any]:
             "sheet",
         )
     else:
-        text, suffix = decode(data, options.encoding, notes), path.suffix.lower()
+        text = decode(data, options.encoding, notes)
+        suffix = path.suffix.lower()
         if options.format == "json" or (
             options.format is None and (looks_like_json(text) or suffix == ".json")
         ):
@@ -277,7 +279,8 @@ def read_jobs_for(path: FilePath, instance: Instance) -> Instance:
     """A table of jobs that are to join `instance`, read in its time unit and with room for their
     sizes.
     """
-    given, notes = instance.spec, Notes()
+    given = instance.spec
+    notes = Notes()
     options = Options(
         time_unit=given.time_unit, start_date=given.start_date, time_zone=given.time_zone
     )

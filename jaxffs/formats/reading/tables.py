@@ -102,7 +102,8 @@ def _is_named_matrix(grid: Grid) -> bool:
 def guarded(rows: Iterator[list[str]], options: Options) -> Iterator[list[str]]:
     """Refuses a text table of too many jobs as soon as that shows."""
     first = list(islice(rows, 200))
-    head, jobs = head_of(grid_of(first), options) if len(first) == 200 else None, set[object]()
+    head = head_of(grid_of(first), options) if len(first) == 200 else None
+    jobs = set[object]()
     column = (
         next((c.index for c in head.columns if c.role == "job"), None)
         if head and head.roles & {"stage", "step", "machine"}
@@ -125,7 +126,8 @@ def _jobs_as_rows(grid: Grid, options: Options, notes: Notes) -> Grid:
     at = heading_row(grid.rows)
     if at is None or not grid.rows[at + 1 :]:
         return transposed(grid.rows, grid.separator) if options.transpose and grid.rows else grid
-    headings, asked = grid.rows[at].cells, {key(heading) for _, heading in options.roles}
+    headings = grid.rows[at].cells
+    asked = {key(heading) for _, heading in options.roles}
     body = [row for row in grid.rows[at + 1 :] if any(map(looks_numeric, row.cells))] or grid.rows[
         at + 1 :
     ]
@@ -211,14 +213,13 @@ def _read_jobs(
 def _clock_in(
     options: Options, given: dict[str, Any], periods: list[PeriodTable], notes: Notes
 ) -> tuple[Any, Any]:
-    start, zone = (
-        options.start_date or given.get("start_date"),
-        options.time_zone or given.get("time_zone"),
-    )
+    start = options.start_date or given.get("start_date")
+    zone = options.time_zone or given.get("time_zone")
     if start and (
         zoned := re.fullmatch(r"(.+?)\s*[ \[]([A-Za-z][\w+-]*(?:/[\w+-]+)+|UTC)]?", start)
     ):
-        start, zone = zoned[1], options.time_zone or zoned[2]
+        start = zoned[1]
+        zone = options.time_zone or zoned[2]
     if start is None and (
         first := min(filter(None, (table.first_shift for table in periods)), default=None)
     ):
@@ -259,10 +260,13 @@ def assemble(
     jobs: list[Table] | dict[str, Any], beside: list[Table], options: Options, notes: Notes
 ) -> dict[str, Any]:
     """`jobs` is a shop, or its tables: one, or orders and routings."""
-    given, plain = jobs if isinstance(jobs, dict) else {}, _side_options(jobs, options)
+    given = jobs if isinstance(jobs, dict) else {}
+    plain = _side_options(jobs, options)
     if given:
         options.refuse("a shop that is no table of jobs", "stages")
-    periods, setups, machines = list[tuple[Table, PeriodTable]](), [], None
+    periods = list[tuple[Table, PeriodTable]]()
+    setups = []
+    machines = None
     for table in beside:
         with notes.within(table.name):
             if table.kind == "machines":
@@ -312,7 +316,8 @@ def assemble(
         with notes.within(table.name):
             builders.append((table, each.read(times)))
     _refuse_unknown_headings(options, notes)
-    unit, shop = times.settle(notes), build()
+    unit = times.settle(notes)
+    shop = build()
     if machines:
         machine_table.add_machines(shop, machines)
     if not given or machines:

@@ -26,7 +26,10 @@ class Times:
     def __init__(
         self, unit: str | None, start_date: str | None, fixed: bool = False, zone: str | None = None
     ) -> None:
-        self._unit, self.start_date, self.zone, self._fixed = unit, start_date, zone, fixed
+        self._unit = unit
+        self.start_date = start_date
+        self.zone = zone
+        self._fixed = fixed
         self._columns: list[tuple[Sheet, Column, list[Any]]] = []
 
     def take(

@@ -26,7 +26,10 @@ from jaxffs.shop.spec import SECONDS_IN
 
 Heading = tuple[str, int]  # its text, and how many columns before it have the same
 Cells = dict[Heading, Any]
-JOB, STAGE, MACHINE, STEP = ("job", 0), ("stage", 0), ("machine", 0), ("step", 0)
+JOB = ("job", 0)
+STAGE = ("stage", 0)
+MACHINE = ("machine", 0)
+STEP = ("step", 0)
 READ_BACK = ("machine", "start", "end", "start time", "end time", "actual start", "actual end")
 MOST_NOTES = 10
 
@@ -47,7 +50,8 @@ class Edit(NamedTuple):
 def _records(rows: Sequence[tuple[int, Sequence[Any]]]) -> Iterator[tuple[int, Cells]]:
     """Each row's number and cells, below the first row that has the heading "job"."""
     top = next((at for at, (_, cells) in enumerate(rows) if "job" in cells), len(rows))
-    seen, headings = Counter[str](), []
+    seen = Counter[str]()
+    headings = []
     for cell in rows[top][1] if top < len(rows) else ():
         headings.append((label(cell), seen[label(cell)]))
         seen[label(cell)] += 1
@@ -139,7 +143,8 @@ def promised_dates(
     sheets: list[tuple[str, Grid]], plan: Result, notes: list[str]
 ) -> dict[str, Number | None]:
     """The due dates that were edited on the sheet Orders, by job."""
-    written, dates = _written(plan_sheets.order_rows(plan), []), {}
+    written = _written(plan_sheets.order_rows(plan), [])
+    dates = {}
     for name, grid in sheets:
         if not _is_orders(name, grid):
             continue
@@ -189,7 +194,8 @@ def name_other_edits(
 ) -> None:
     """`edited` is `plan` with the edits that are taken. A work list may repeat those."""
     lists = [_work_lists(each) for each in dict.fromkeys([plan, edited])]
-    operations, listed = _written(operation_rows(plan), [STAGE]), set[tuple]()
+    operations = _written(operation_rows(plan), [STAGE])
+    listed = set[tuple]()
     for name, grid in sheets:
         headings = {cell for row in grid.rows[:5] for cell in row.cells}
         if name == plan_sheets.RESULT_SHEET or _is_orders(name, grid):

@@ -62,17 +62,27 @@ def _inspect_xlsx(archive: zipfile.ZipFile) -> Errors:
 def _inspect_ods(archive: zipfile.ZipFile) -> Errors:
     """A few bytes can repeat a cell without end."""
     errors: Errors = {}
-    name, row, column, width, height, repeated = "", 0, 0, 0, 0, 0
+    name = ""
+    row = 0
+    column = 0
+    width = 0
+    height = 0
+    repeated = 0
     for event, element in ElementTree.iterparse(archive.open("content.xml"), ("start", "end")):
-        tag, facts = element.tag.rpartition("}")[2], _plain(element)
+        tag = element.tag.rpartition("}")[2]
+        facts = _plain(element)
         if (event, tag) == ("start", "table"):
-            name, row, width = facts.get("name", ""), 0, 0
+            name = facts.get("name", "")
+            row = 0
+            width = 0
         elif (event, tag) == ("start", "table-row"):
-            column, height = 0, int(facts.get("number-rows-repeated", 1))
+            column = 0
+            height = int(facts.get("number-rows-repeated", 1))
         elif event == "end" and tag in ("table-cell", "covered-table-cell"):
             span = int(facts.get("number-columns-repeated", 1))
             if len(element) or "value-type" in facts:
-                width, repeated = max(width, column + span), repeated + span * height - 1
+                width = max(width, column + span)
+                repeated = repeated + span * height - 1
                 limits.at_most(limits.SHEET_CELLS, (row + height) * width, "cells", _REMEDY)
                 limits.at_most(
                     limits.REPEATED_CELLS, repeated, "repeated cells", "Save the sheet as CSV."
@@ -90,7 +100,8 @@ def _inspect_ods(archive: zipfile.ZipFile) -> Errors:
 
 def _inspect(data: bytes) -> Errors:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size, names = sum(member.file_size for member in archive.infolist()), archive.namelist()
+        size = sum(member.file_size for member in archive.infolist())
+        names = archive.namelist()
         limits.at_most(limits.UNPACKED_BYTES, size, "unpacked bytes", "Save the one sheet as CSV.")
         return (
             _inspect_ods(archive)

@@ -32,7 +32,8 @@ def check_output(path: Path, instance: Instance) -> None:
     """Raises whatever would stop a result for `instance` from being saved, so that no search is
     wasted.
     """
-    suffix, bars = path.suffix.lower(), int(instance.shop.operations.size.sum())
+    suffix = path.suffix.lower()
+    bars = int(instance.shop.operations.size.sum())
     with located(path):
         if suffix not in _WRITERS:
             raise InputError(

@@ -23,13 +23,19 @@ from jaxffs.shop.schedule import Schedule
 from jaxffs.shop.work_lists import work_lists
 
 Spec = dict[str, Any]
-MOST_LABELLED_ROWS, MOST_FAMILIES, ROW_LABEL, JOB_COLOURS = 150, 48, 44, 8
+MOST_LABELLED_ROWS = 150
+MOST_FAMILIES = 48
+ROW_LABEL = 44
+JOB_COLOURS = 8
 
 
 class Bars:
     def __init__(self, result: Solution, interactive: bool) -> None:
-        self.result, self.shop, self.interactive = result, result.problem.shop, interactive
-        shop, replan = self.shop, result.problem.replan
+        self.result = result
+        self.shop = result.problem.shop
+        self.interactive = interactive
+        shop = self.shop
+        replan = result.problem.replan
         self.plans = (
             {"Before": replan.previous, "After": result.schedule}
             if replan
@@ -91,12 +97,13 @@ class Bars:
         return bar | more
 
     def of(self, plan: Schedule) -> list[Spec]:
-        shop, result, late, bars = self.shop, self.result, lateness(self.shop, plan), []
+        shop = self.shop
+        result = self.result
+        late = lateness(self.shop, plan)
+        bars = []
         current = plan is result.schedule
-        moved, added = (
-            {new.operation for _, new in moves(result)} if current else (),
-            set(job_changes(result).get("added", ())),
-        )
+        moved = {new.operation for _, new in moves(result)} if current else ()
+        added = set(job_changes(result).get("added", ()))
         for booking in work_lists(result.problem if current else Problem(result.instance), plan):
             name = self.names[booking.job]
             job: Spec = {

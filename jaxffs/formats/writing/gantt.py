@@ -45,10 +45,8 @@ def _palette(count: int) -> list[str]:
 
 
 def _time_axis(chart: Bars) -> Spec:
-    scale, unit = (
-        {"domainMin": chart.x(0), "domainMax": chart.x(chart.span), "nice": False},
-        chart.result.instance.spec.time_unit,
-    )
+    scale = {"domainMin": chart.x(0), "domainMax": chart.x(chart.span), "nice": False}
+    unit = chart.result.instance.spec.time_unit
     if not chart.shop.clock:
         return {
             "field": "x",
@@ -68,7 +66,9 @@ def _time_axis(chart: Bars) -> Spec:
 
 
 def _panel(chart: Bars, title: str, plan: Schedule, first: bool) -> Spec:
-    bars, interactive, rows = chart.of(plan), chart.interactive, len(chart.rows)
+    bars = chart.of(plan)
+    interactive = chart.interactive
+    rows = len(chart.rows)
     height = min(28 * rows, max(780, 12 * min(rows, MOST_LABELLED_ROWS)))
     x: Spec = {"x": _time_axis(chart), "x2": {"field": "x2"}}
     y_axis = {

@@ -111,7 +111,8 @@ def _listing(title: str, rows: list[list[str]]) -> str:
 
 
 def page_bytes(result: Solution) -> bytes:
-    shop, late = result.problem.shop, lateness(result.problem.shop, result.schedule)
+    shop = result.problem.shop
+    late = lateness(result.problem.shop, result.schedule)
     late_rows = [
         [shop.jobs[job], shown(due_date(shop, job)), str(shop.time(late[job]))]
         for job in sorted(range(len(late)), key=lambda job: -late[job])

@@ -36,11 +36,10 @@ def _notes(result: Solution) -> tuple[list[str], list[list[str]]]:
 
 
 def order_rows(result: Solution) -> Iterator[list[Any]]:
-    shop, (headings, notes) = result.problem.shop, _notes(result)
-    late, unit = (
-        lateness(shop, result.schedule),
-        f" ({result.instance.spec.time_unit}s)" * bool(result.instance.spec.time_unit),
-    )
+    shop = result.problem.shop
+    headings, notes = _notes(result)
+    late = lateness(shop, result.schedule)
+    unit = f" ({result.instance.spec.time_unit}s)" * bool(result.instance.spec.time_unit)
     yield [
         "job",
         *headings,
@@ -73,12 +72,11 @@ def order_rows(result: Solution) -> Iterator[list[Any]]:
 
 def work_list_rows(result: Solution) -> tuple[list[str], dict[tuple[int, int], list[list[Any]]]]:
     """The headings, and the rows of each stage and machine."""
-    shop, (about, notes) = result.problem.shop, _notes(result)
-    late, dated, blocks = (
-        lateness(shop, result.schedule),
-        bool(shop.clock),
-        "blocking" in shop.features,
-    )
+    shop = result.problem.shop
+    about, notes = _notes(result)
+    late = lateness(shop, result.schedule)
+    dated = bool(shop.clock)
+    blocks = "blocking" in shop.features
 
     def line(booking: Booking) -> list[Any]:
         start = when(shop, booking.start)

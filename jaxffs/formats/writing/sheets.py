@@ -44,7 +44,9 @@ class Book:
         while name.lower() in taken:
             name = f"{_cut(base, LONGEST_NAME - 6)} ({len(taken)})"
             taken.add(str(len(taken)))
-        sheet, widths, rows = self._book.add_worksheet(name), dict[int, int](), list(rows)
+        sheet = self._book.add_worksheet(name)
+        widths = dict[int, int]()
+        rows = list(rows)
         seconds = any(isinstance(cell, datetime) and cell.second for row in rows for cell in row)
         for at, row in enumerate(rows):
             for column, cell in enumerate(row):

@@ -28,7 +28,8 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
 
 def operation_rows(result: Solution) -> Iterator[list[Any]]:
     """Headings, then the operations by job and stage. `jaxffs check` reads this table back."""
-    shop, dated = result.problem.shop, result.problem.shop.clock is not None
+    shop = result.problem.shop
+    dated = result.problem.shop.clock is not None
     old = by_operation(before for before, _ in result.problem.counterparts(result.schedule))
     yield [
         "job",

@@ -67,8 +67,11 @@ def utilisation(result: Solution) -> list[float]:
     """For each stage, the share of its machines' working time up to the makespan that goes to jobs
     and setups.
     """
-    shop, plan, calendar = result.problem.shop, result.schedule, result.problem.calendar
-    busy, span = np.zeros(len(shop.stages)), plan.makespan
+    shop = result.problem.shop
+    plan = result.schedule
+    calendar = result.problem.calendar
+    busy = np.zeros(len(shop.stages))
+    span = plan.makespan
     if not shop.features & {"setups", "downtime"}:
         np.add.at(
             busy, plan.stage, (plan.end - plan.start) * (plan.machines != NO_MACHINE).sum(axis=1)
@@ -116,7 +119,8 @@ def job_changes(result: Solution) -> dict[str, list[str]]:
 
 def move_rows(result: Solution) -> list[list[str]]:
     """Under a row of headings: the cancelled jobs, the added operations, and `moves`."""
-    shop, changes = result.problem.shop, job_changes(result)
+    shop = result.problem.shop
+    changes = job_changes(result)
     added = set(changes.get("added", ()))
 
     def line(old: Row | None, new: Row) -> list[str]:
@@ -134,7 +138,9 @@ def move_rows(result: Solution) -> list[list[str]]:
 
 
 def summary(result: Solution) -> list[tuple[str, str | Number]]:
-    instance, shop, shares = result.instance, result.problem.shop, utilisation(result)
+    instance = result.instance
+    shop = result.problem.shop
+    shares = utilisation(result)
     facts: list[tuple[str, str | Number]] = [("shop", instance.name)]
     if result.objective != "makespan":
         facts.append(("cost" if result.problem.replan else result.objective, result.value))

@@ -22,7 +22,8 @@ MOST_MACHINE_SHEETS = 200
 
 
 def _add_work_lists(book: Book, result: Solution) -> None:
-    shop, (headings, lists) = result.problem.shop, work_list_rows(result)
+    shop = result.problem.shop
+    headings, lists = work_list_rows(result)
     names = [
         f"{shop.stages[stage]} - {shop.machine_name(stage, machine)}" for stage, machine in lists
     ]

@@ -17,7 +17,8 @@ NEARBY = 12
 
 
 def _propose(orders: Array, move: tuple[Array, ...]) -> Array:
-    order, position = orders[:, None], jnp.arange(orders.shape[1], dtype=jnp.int32)
+    order = orders[:, None]
+    position = jnp.arange(orders.shape[1], dtype=jnp.int32)
     job, other = (jnp.take_along_axis(orders, at, axis=1)[..., None] for at in move[:2])
     taken, put, swaps = (array[..., None] for array in move)
     slid = jnp.where((position >= taken) & (position < put), jnp.roll(order, -1, axis=2), order)
@@ -37,8 +38,10 @@ def annealed_orders(
     ends: Array | None = None,
 ) -> Array:
     """`costs` scores int32 [orders, jobs]. Moves start within `ends` places of an end."""
-    shape, count = (inner_steps(steps), len(orders), trials), run.arrays.count
-    taken, kind = random.below(run.draw(10), count, shape), random.bits(run.draw(11), shape)
+    shape = (inner_steps(steps), len(orders), trials)
+    count = run.arrays.count
+    taken = random.below(run.draw(10), count, shape)
+    kind = random.bits(run.draw(11), shape)
     if ends is not None:
         taken = (random.below(run.draw(10), 2 * ends, shape) - ends) % count
     distance = 1 + random.below(

@@ -55,7 +55,8 @@ PARAMETERS = {
     **swarm_parameters(social=10, hot=7.0, cold=0.4),
 }
 BEYOND = {"multiprocessor tasks", "no-wait", "blocking", "no-idle"}
-MOST_MACHINES, MOST_RECORD_WORDS = 64, 10**7
+MOST_MACHINES = 64
+MOST_RECORD_WORDS = 10**7
 STEPS = 8  # for each of `trials`
 # Where stages have so many machines, jobs overtake each other all the time. One order then gets
 # only this part of its usual share, and the general engine starts as hot as it would alone.
@@ -90,8 +91,10 @@ def suits(problem: Problem) -> bool:
 
 def _arrays(source: Source, arrays: Arrays) -> Arrays:
     """Adds first orders that group the families within windows of several lengths."""
-    problem, arrays = source.problem, PLANT.arrays(source, arrays)
-    starts, count = np.tile(arrays.order, (len(WINDOW_SCALES) * 2, 1)), int(arrays.count)
+    problem = source.problem
+    arrays = PLANT.arrays(source, arrays)
+    starts = np.tile(arrays.order, (len(WINDOW_SCALES) * 2, 1))
+    count = int(arrays.count)
     if arrays.seeded:
         # Work that is over, or must lead, is out of the moves' way.
         stays = np.where(
@@ -108,8 +111,10 @@ def _arrays(source: Source, arrays: Arrays) -> Arrays:
 
 
 def _guide(run: Run) -> list[Any]:
-    arrays, settings = run.arrays, run.parameters
-    jobs, machines = arrays.count.astype(jnp.float32), arrays.machines.sum().astype(jnp.float32)
+    arrays = run.arrays
+    settings = run.parameters
+    jobs = arrays.count.astype(jnp.float32)
+    machines = arrays.machines.sum().astype(jnp.float32)
     ends = settings["end_weight"] * (1 << arrays.tables.floor.end_shift)
     if run.sizes.rules.makespan:
         return [1, 0, settings["setup_weight"] * 2 / machines, 0.3 * ends / machines]
@@ -148,10 +153,12 @@ def _start(run: Run) -> Position:
 
 
 def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
-    floor, steps = run.tables.floor, inner_steps(STEPS) * run.parameters["trials"]
+    floor = run.tables.floor
+    steps = inner_steps(STEPS) * run.parameters["trials"]
     weights, temperature = guided(run, particles, temperature, _guide(run))
     stays = run.real & jnp.where(floor.locked.any(), floor.locked < 0, ~floor.sizes.any(axis=0))
-    settings, rules = run.parameters, run.sizes.rules
+    settings = run.parameters
+    rules = run.sizes.rules
     chances = [
         settings[name] for name in ("kin", "swap", "reassign", "free", "free_between", "follow")
     ]
@@ -184,11 +191,13 @@ def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
 
 
 def _moves(run: Run) -> list[Move]:
-    hot, cold = run.parameters["hot"], run.parameters["cold"]
+    hot = run.parameters["hot"]
+    cold = run.parameters["cold"]
     if run.sizes.rules.makespan:
         # A long order has too few moves for each job to recover from melting.
         scale = jnp.minimum(1, 200 / run.arrays.count.astype(jnp.float32))
-        hot, cold = 0.16 * scale * hot, 0.06 * scale * cold
+        hot = 0.16 * scale * hot
+        cold = 0.06 * scale * cold
     return [Move("sweep", _sweep, (hot, cold))]
 
 
@@ -196,7 +205,8 @@ def export(run: Run, position: Position) -> Any:
     """A plain line's order says it all; elsewhere the general decoder gives the times."""
     if run.sizes.plain:
         return position.order
-    pin, rules = position.choices[:, :-1].T, run.sizes.rules
+    pin = position.choices[:, :-1].T
+    rules = run.sizes.rules
     hold = holds_of(run.tables.floor, jnp) * (position.choices[:, -1] <= 0) * rules.retime
     plan = Plan(
         jnp.broadcast_to(inverse(position.order), pin.shape),
@@ -216,7 +226,8 @@ def _search_and_polish(search: Search) -> None:
         return search.swarm(search.lead.left())
     polish = general.POLISH
     if search.problem.shop.machines.mean() >= WIDE_STAGE:
-        share, polish = WIDE_SHARE * share, {}
+        share = WIDE_SHARE * share
+        polish = {}
     switch = search.hand_over(general.ENGINE, polish)
     search.swarm(share * search.lead.left(), cooling=True)
     switch()

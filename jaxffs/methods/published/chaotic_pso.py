@@ -47,7 +47,10 @@ def logistic_map(x: Array, noise: Array) -> Array:
 
     Noise in the last four bits keeps orbits from dying or merging.
     """
-    high, low, rest_high, rest_low = x >> 16, x & 0xFFFF, ~x >> 16, ~x & 0xFFFF
+    high = x >> 16
+    low = x & 0xFFFF
+    rest_high = ~x >> 16
+    rest_low = ~x & 0xFFFF
     product = high * rest_high + (high * rest_low >> 16) + (low * rest_high >> 16)
     return (product << 2) ^ (noise & 15)
 

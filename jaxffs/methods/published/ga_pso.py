@@ -52,7 +52,8 @@ def one_point_crossover(keys: Array, mates: Array, cut: Array, jobs: Array) -> A
 
 def _breed(run: Run, keys: Array, mate: Array, chosen: Array) -> Array:
     """Crossover of the `chosen` particles with their mates, then mutation."""
-    shape, genes = (run.particles,), run.sizes.stages * run.arrays.count
+    shape = (run.particles,)
+    genes = run.sizes.stages * run.arrays.count
     pair = jnp.minimum(jnp.arange(run.particles), mate)
     crosses = chosen & (random.uniform(run.draw(2), shape)[pair] < run.parameters["crossover"])
     cut = jnp.where(crosses, 1 + random.below(run.draw(3), genes - 1, shape)[pair], 0)
@@ -70,12 +71,11 @@ def _scored(run: Run, swarm: Swarm) -> State:
 
 
 def _generation(run: Run, state: State) -> State:
-    particle, islands = (
-        jnp.arange(run.particles),
-        jnp.minimum(run.parameters["islands"], run.particles),
-    )
+    particle = jnp.arange(run.particles)
+    islands = jnp.minimum(run.parameters["islands"], run.particles)
     island = particle * islands // run.particles
-    first, end = jnp.searchsorted(island, island), jnp.searchsorted(island, island, side="right")
+    first = jnp.searchsorted(island, island)
+    end = jnp.searchsorted(island, island, side="right")
     # Fitness is 1 / (1 + cost), as whole shares so that the wheel turns alike on every device.
     shares = 1 + (
         2**30 // (run.particles + 1) * ((state.cost.min() + 1.0) / (state.cost + 1.0))
@@ -104,7 +104,8 @@ def init(run: Run) -> State:
 
 def _release_swarm(run: Run, state: State) -> State:
     """A random swarm whose global best is the GA's result."""
-    (best_cost, best_keys), (swarm, cost) = global_best(state.swarm), init(run)
+    best_cost, best_keys = global_best(state.swarm)
+    swarm, cost = init(run)
     heir = jnp.arange(run.particles) == jnp.argmax(cost)
     return State(
         swarm._replace(

@@ -39,7 +39,8 @@ def start_at(run: Run, keys: Array) -> Swarm:
 
 
 def fly_at_random(run: Run, swarm: Swarm) -> Swarm:
-    settings, (r1, r2) = run.parameters, random.uniform_pair(run.draw(1), swarm.keys.shape)
+    settings = run.parameters
+    r1, r2 = random.uniform_pair(run.draw(1), swarm.keys.shape)
     return fly(
         swarm, settings["w"], settings["c1"] * r1, settings["c2"] * r2, settings["max_speed"]
     )

@@ -53,7 +53,8 @@ def _scored(run: Run, swarm: Swarm, cost: Array, order: Array) -> State:
 
 
 def init(run: Run) -> State:
-    arrays, keys = run.arrays, jnp.where(run.real, random_keys(run), KEY_SPAN)
+    arrays = run.arrays
+    keys = jnp.where(run.real, random_keys(run), KEY_SPAN)
     seed = no_wait_neh(
         arrays.tables.delays,
         jnp.argsort(-arrays.times.sum(axis=1), stable=True).astype(jnp.int32),
@@ -79,7 +80,8 @@ def _temperatures(settings: Mapping[str, Any]) -> np.ndarray:
 
 def _anneal(run: Run, state: State) -> State:
     """Swaps on the global best: as many as there are jobs at each temperature."""
-    temperatures, depot = _temperatures(run.parameters), jnp.full(1, len(run.real), jnp.int32)
+    temperatures = _temperatures(run.parameters)
+    depot = jnp.full(1, len(run.real), jnp.int32)
 
     def draws(number: Array, temperature: Array) -> tuple[Array, Array]:
         stream = random.fold(run.draw(2), number)
@@ -93,14 +95,13 @@ def _anneal(run: Run, state: State) -> State:
         places, allowances = jax.vmap(draws)(*levels)
         return swap_jobs(run.tables.delays, walk, places.reshape(-1, 2), allowances.ravel()), None
 
-    path, numbers = (
-        jnp.concatenate([depot, state.order, depot]),
-        jnp.arange(temperatures.size).reshape(-1, LEVELS),
-    )
+    path = jnp.concatenate([depot, state.order, depot])
+    numbers = jnp.arange(temperatures.size).reshape(-1, LEVELS)
     *_, path, cost = lax.scan(
         block, Walk(path, state.cost, path, state.cost), (numbers, temperatures)
     )[0]
-    swarm, leader = state.swarm, jnp.argmin(state.swarm.best_cost)
+    swarm = state.swarm
+    leader = jnp.argmin(state.swarm.best_cost)
     keys = keys_for(jnp.where(run.real, swarm.leader, jnp.inf), path[1:-1])
     best_keys = swarm.best_keys.at[leader].set(jnp.where(run.real, keys, KEY_SPAN))
     return State(
@@ -112,7 +113,8 @@ def _anneal(run: Run, state: State) -> State:
 
 def step(run: Run, state: State) -> State:
     settings = run.parameters
-    cognitive, social = settings["c1"] * settings["r1"], settings["c2"] * settings["r2"]
+    cognitive = settings["c1"] * settings["r1"]
+    social = settings["c2"] * settings["r2"]
     state = _scored(
         run, fly(state.swarm, settings["w"], cognitive, social, settings["max_speed"]), *state[1:]
     )

@@ -26,7 +26,9 @@ class Turns(NamedTuple):
 
 class Audit:
     def __init__(self, problem: Problem, schedule: Schedule) -> None:
-        self.problem, self.plan, self.shop = problem, schedule, problem.shop
+        self.problem = problem
+        self.plan = schedule
+        self.shop = problem.shop
         self.time = problem.shop.time
         self.has_breaks = "downtime" in self.shop.features
         self.held = (schedule.machines != NO_MACHINE).sum(axis=1)
@@ -36,7 +38,8 @@ class Audit:
 
     @cached_property
     def turns(self) -> Turns:
-        plan, leaves = self.plan, self.plan.leaves(self.shop)
+        plan = self.plan
+        leaves = self.plan.leaves(self.shop)
         row, column = np.nonzero(plan.machines != NO_MACHINE)
         machine = plan.machines[row, column]
         order = np.lexsort((leaves[row], plan.end[row], plan.start[row], machine, plan.stage[row]))
@@ -46,8 +49,10 @@ class Audit:
         return Turns(row, stage, machine, plan.start[row], leaves[row], follows)
 
     def name(self, operation: Index) -> str:
-        shop, table = self.shop, self.shop.operations
-        job, stage = shop.jobs[table.job[operation]], shop.stages[table.stage[operation]]
+        shop = self.shop
+        table = self.shop.operations
+        job = shop.jobs[table.job[operation]]
+        stage = shop.stages[table.stage[operation]]
         step = f" (step {shop.step[operation] + 1})" if shop.has_steps else ""
         return f"Job {quoted(job)} at {quoted(stage)}{step}"
 

@@ -14,7 +14,8 @@ MOST_OVERLAPS = 100_000  # their number can be quadratic
 
 
 def _place(audit: Audit, turn: int) -> str:
-    stage, machine = audit.turns.stage[turn], audit.turns.machine[turn]
+    stage = audit.turns.stage[turn]
+    machine = audit.turns.machine[turn]
     name = quoted(audit.shop.machine_name(stage, machine))
     return f"On machine {name} of {quoted(audit.shop.stages[stage])}"
 
@@ -52,19 +53,26 @@ def overlaps(audit: Audit) -> Iterator[Violation]:
 
 
 def _gap_before(audit: Audit, turn: int, begun: Container[int]) -> Violation | None:
-    turns, shop, replan = audit.turns, audit.shop, audit.problem.replan
-    stage, machine = int(turns.stage[turn]), int(turns.machine[turn])
-    row, earlier_row, follows = turns.row[turn], turns.row[turn - 1], turns.follows[turn]
+    turns = audit.turns
+    shop = audit.shop
+    replan = audit.problem.replan
+    stage = int(turns.stage[turn])
+    machine = int(turns.machine[turn])
+    row = turns.row[turn]
+    earlier_row = turns.row[turn - 1]
+    follows = turns.follows[turn]
     family = shop.family[audit.plan.job[row]]
     old_family = shop.family[audit.plan.job[earlier_row]] if follows else NO_FAMILY
-    free, start = int(turns.leaves[turn - 1]) if follows else 0, int(turns.start[turn])
+    free = int(turns.leaves[turn - 1]) if follows else 0
+    start = int(turns.start[turn])
     needed = shop.setups[stage][machine].time(old_family, family) if stage in shop.setups else 0
 
     kind, since = "setup", ""
     behind_the_past = not follows or audit.plan.operation[earlier_row] in begun
     if replan and behind_the_past and audit.plan.operation[row] not in begun:
         if free < replan.at <= start:
-            kind, free = "replan", replan.at
+            kind = "replan"
+            free = replan.at
             since = f" from the replanning at {audit.time(replan.at)} on"
         if (stage, machine) in replan.changeovers:
             needed = int(replan.changeovers[stage, machine][family])
@@ -85,7 +93,8 @@ def _gap_before(audit: Audit, turn: int, begun: Container[int]) -> Violation | N
 
 def setups(audit: Audit) -> Iterator[Violation]:
     """Before each operation there is time for its setup, and on a no-idle line no more."""
-    turns, shop = audit.turns, audit.shop
+    turns = audit.turns
+    shop = audit.shop
     has_rule = np.isin(turns.stage, list(shop.setups)) | shop.no_idle
     is_real = turns.machine < shop.machines[turns.stage]
     overlaps_earlier = turns.follows & (turns.start < np.roll(turns.leaves, 1))
@@ -97,18 +106,22 @@ def setups(audit: Audit) -> Iterator[Violation]:
 
 def resources(audit: Audit) -> Iterator[Violation]:
     """No more operations hold a resource at once than there are of it."""
-    plan, shop = audit.plan, audit.shop
+    plan = audit.plan
+    shop = audit.shop
     events: dict[int, list[tuple[int, int, int]]] = {}
     for row in np.flatnonzero(plan.start < plan.end).tolist() if shop.needs else ():
         for resource in shop.needs.get(int(plan.operation[row]), ()):
-            takes, returns = (plan.start[row], 1, row), (plan.end[row], -1, row)
+            takes = (plan.start[row], 1, row)
+            returns = (plan.end[row], -1, row)
             events.setdefault(resource, []).extend([takes, returns])
     for resource, listed in sorted(events.items()):
-        in_use, count = 0, shop.resource_counts[resource]
+        in_use = 0
+        count = shop.resource_counts[resource]
         for moment, change, row in sorted(listed):
             in_use += change
             if change > 0 and in_use > count and audit.judged[row]:
-                name, when = quoted(shop.resources[resource]), audit.time(moment)
+                name = quoted(shop.resources[resource])
+                when = audit.time(moment)
                 yield audit.found(
                     "resource", row, f"needs {name} at {when}; all {count} are in use"
                 )

@@ -24,8 +24,10 @@ def coverage(audit: Audit) -> Iterator[Violation]:
 
 def assignments(audit: Audit) -> Iterator[Violation]:
     """It holds as many different machines of its stage as its size says."""
-    plan, needed = audit.plan, audit.shop.operations.size[audit.plan.operation]
-    later, earlier = plan.machines[:, 1:], plan.machines[:, :-1]
+    plan = audit.plan
+    needed = audit.shop.operations.size[audit.plan.operation]
+    later = plan.machines[:, 1:]
+    earlier = plan.machines[:, :-1]
     repeats = ((later == earlier) & (later != NO_MACHINE)).sum(axis=1)
     for row in np.flatnonzero((audit.held != needed) | (repeats > 0)):
         held = audit.held[row] - repeats[row]
@@ -36,8 +38,10 @@ def assignments(audit: Audit) -> Iterator[Violation]:
 
 def _needed_times(audit: Audit) -> tuple[Ints, list[Violation]]:
     """Each row's time on its machines; UNABLE, with a violation, if one of them cannot do it."""
-    plan, shop = audit.plan, audit.shop
-    needed, unable = shop.operations.time[plan.operation], []
+    plan = audit.plan
+    shop = audit.shop
+    needed = shop.operations.time[plan.operation]
+    unable = []
     for stage, table in shop.machine_times.items():
         for row in np.flatnonzero((plan.stage == stage) & audit.judged):
             times = table[shop.visit[plan.operation[row]]]
@@ -90,8 +94,10 @@ def calendar_end(audit: Audit) -> Iterator[Violation]:
 
 def kept_work(audit: Audit) -> Iterator[Violation]:
     """What has begun, or is pinned or frozen, stays. Nothing else starts in the past."""
-    problem, now = audit.problem, audit.time(audit.problem.now)
-    begun, kept = by_operation(problem.begun), by_operation(problem.settled + problem.pinned)
+    problem = audit.problem
+    now = audit.time(audit.problem.now)
+    begun = by_operation(problem.begun)
+    kept = by_operation(problem.settled + problem.pinned)
     for at, row in enumerate(audit.plan.rows() if problem.old_plan else ()):
         if row != begun.get(row.operation, row):
             yield audit.found("replan", at, f"had begun before {now}, and must stay as it was")

@@ -14,21 +14,27 @@ from jaxffs.shop.schedule import Violation
 
 def releases(audit: Audit) -> Iterator[Violation]:
     """No job starts before its release."""
-    plan, release = audit.plan, audit.shop.release[audit.plan.job]
+    plan = audit.plan
+    release = audit.shop.release[audit.plan.job]
     for row in np.flatnonzero((plan.start < release) & audit.judged):
-        start, earliest = audit.time(plan.start[row]), audit.time(release[row])
+        start = audit.time(plan.start[row])
+        earliest = audit.time(release[row])
         yield audit.found("release", row, f"starts at {start}, before its release at {earliest}")
 
 
 def waits(audit: Audit) -> Iterator[Violation]:
     """Between two operations a job waits no less than it must, and no longer than it may."""
-    plan, shop, earlier = audit.plan, audit.shop, audit.plan.operation[:-1]
-    least, most = shop.operations.wait[earlier], shop.operations.max_wait[earlier]
+    plan = audit.plan
+    shop = audit.shop
+    earlier = audit.plan.operation[:-1]
+    least = shop.operations.wait[earlier]
+    most = shop.operations.max_wait[earlier]
     gap = plan.start[1:] - plan.end[:-1]
     in_turn = (plan.job[:-1] == plan.job[1:]) & (earlier < plan.operation[1:]) & audit.judged[1:]
     too_long = (most != NO_LIMIT) & (gap > most)
     for at in np.flatnonzero(in_turn & ((gap < least) | too_long)):
-        starts, ends = f"starts at {audit.time(plan.start[at + 1])}", audit.time(plan.end[at])
+        starts = f"starts at {audit.time(plan.start[at + 1])}"
+        ends = audit.time(plan.end[at])
         stage = quoted(shop.stages[plan.stage[at]])
         left = f"{starts}, but it left {stage} at {ends}"
         if gap[at] < 0:
@@ -43,7 +49,8 @@ def waits(audit: Audit) -> Iterator[Violation]:
 
 def assemblies(audit: Audit) -> Iterator[Violation]:
     """A job starts once those that it is after have ended."""
-    plan, shop = audit.plan, audit.shop
+    plan = audit.plan
+    shop = audit.shop
     ends = plan.finishes(len(shop.jobs)) if shop.after else ()
     for row in np.flatnonzero(np.isin(plan.job, list(shop.after)) & audit.judged):
         is_first = shop.step[plan.operation[row]] == 0
@@ -56,7 +63,8 @@ def assemblies(audit: Audit) -> Iterator[Violation]:
 
 def one_order(audit: Audit) -> Iterator[Violation]:
     """On a line, one job order must explain all the machines."""
-    plan, shop = audit.plan, audit.shop
+    plan = audit.plan
+    shop = audit.shop
     if not shop.one_order or not audit.judged.all():
         return
     middle = np.full((len(shop.jobs), len(shop.stages)), -1, np.int64)

@@ -52,8 +52,11 @@ POLISH = {"hot": 0.3, "cold": 0.02}
 START_SETUP_WEIGHTS = (1, 3, 7, 15)
 # The makespan moves by less than a sum over jobs does.
 HOT_FOR_MAKESPAN, COLD_FOR_MAKESPAN = 0.26, 0.05
-SETUPS_FOR_MAKESPAN, ENDS_FOR_MAKESPAN = 4.5, 0.25
-FEWEST_STEPS, MOST_STEPS, STEPS_ON_ACCELERATOR = 32, 256, 32
+SETUPS_FOR_MAKESPAN = 4.5
+ENDS_FOR_MAKESPAN = 0.25
+FEWEST_STEPS = 32
+MOST_STEPS = 256
+STEPS_ON_ACCELERATOR = 32
 CELLS_PER_ITERATION = 2**22  # keeps an iteration of a huge shop short
 FEW_JOBS = 30  # on up to so many, this engine needs no other's plan
 
@@ -65,10 +68,12 @@ def _evaluate(run: Run, listing: Listing) -> tuple[Listing, Array]:
 
 def _start(run: Run) -> Listing:
     """The best of the first listings, each with several weights of setups."""
-    starts, weights = run.tables.starts, jnp.array(START_SETUP_WEIGHTS, jnp.int32)
+    starts = run.tables.starts
+    weights = jnp.array(START_SETUP_WEIGHTS, jnp.int32)
     tried = jax.tree.map(lambda array: jnp.repeat(array, len(weights), axis=0), starts)
     found = decoded(run, tried, jnp.tile(weights, len(starts.order)))
-    best, chosen = jnp.argmin(found.score[:, 0]), tried._replace(machine=found.machine)
+    best = jnp.argmin(found.score[:, 0])
+    chosen = tried._replace(machine=found.machine)
     return Listing(*(jnp.tile(array[best], (run.particles, 1)) for array in chosen))
 
 
@@ -83,11 +88,10 @@ def steps_per_sweep(sizes: Sizes, trials: Any) -> int:
 
 def _guide(run: Run, constants: Constants) -> list[Any]:
     """The weights of the cost, the makespan, the setup time and the sum of ends."""
-    settings, jobs = run.parameters, run.arrays.count.astype(jnp.float32)
-    setups, mean_end = (
-        settings["setup_weight"],
-        settings["end_weight"] * (1 << constants.end_shift) / jobs,
-    )
+    settings = run.parameters
+    jobs = run.arrays.count.astype(jnp.float32)
+    setups = settings["setup_weight"]
+    mean_end = settings["end_weight"] * (1 << constants.end_shift) / jobs
     if run.sizes.rules.makespan:
         return [
             1,
@@ -122,14 +126,17 @@ def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
 
 
 def _moves(run: Run) -> list[Move]:
-    hot, cold = run.parameters["hot"], run.parameters["cold"]
+    hot = run.parameters["hot"]
+    cold = run.parameters["cold"]
     if run.sizes.rules.makespan:
-        hot, cold = HOT_FOR_MAKESPAN * hot, COLD_FOR_MAKESPAN * cold
+        hot = HOT_FOR_MAKESPAN * hot
+        cold = COLD_FOR_MAKESPAN * cold
     return [Move("sweep", _sweep, (hot, cold))]
 
 
 def _seed_and_search(search: Search) -> None:
-    share, is_large = search.parameters["order_share"], len(search.problem.shop.jobs) > FEW_JOBS
+    share = search.parameters["order_share"]
+    is_large = len(search.problem.shop.jobs) > FEW_JOBS
     wants_seed = share and (is_large or "overtaking" in search.problem.features)
     if wants_seed and (simpler := without_rare_rules(search.problem)):
         search.seed_from(simpler, share * search.lead.left(), POLISH)

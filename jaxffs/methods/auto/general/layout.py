@@ -54,7 +54,8 @@ def _export(run: Run, listing: Listing) -> tuple[Array, ...]:
 
 
 def _schedule(problem: Problem, exported: tuple[Any, ...]) -> Schedule:
-    shop, front = problem.shop, Frontier(problem)
+    shop = problem.shop
+    front = Frontier(problem)
     operations = np.flatnonzero(front.open)
     taken, start, end = (array[: len(operations)] for array in exported)
     planned = Schedule.from_columns(

@@ -43,7 +43,9 @@ def _staggered(work: OpenWork, jobs: list[int], pace: float) -> Ints:
 
 def _dispatched(work: OpenWork, costs: Costs) -> Iterator[tuple[Ints, Ints, Ints]]:
     """Orders of jobs, with every machine left to be chosen."""
-    shop, choose, aims = work.shop, np.full(len(work.operations), CHOOSE), work.aims(costs)[0]
+    shop = work.shop
+    choose = np.full(len(work.operations), CHOOSE)
+    aims = work.aims(costs)[0]
     pace = usual_pace(work.problem)
     paces = [JOB_BY_JOB] if shop.on_grid else [JOB_BY_JOB, pace, pace / 4]
     orders = candidate_orders(work.problem, STARTS // len(paces))

@@ -24,7 +24,9 @@ RUN_SHARE, WHOLE_RUN_SHARE = 0.35, 0.75
 # How machines are chosen. Beside its kin, an operation saves a setup only on the kin's machine.
 BESIDE_KIN = {moves.PARTNERS_MACHINE: 0.9, moves.BEST_MACHINE: 0.08}
 BESIDE_OTHERS = {moves.PARTNERS_MACHINE: 0.3, moves.BEST_MACHINE: 0.55}
-MOVER_COPIES_SHARE, SWAP_COPIES_SHARE, RANDOM_MACHINE_SHARE = 0.4, 0.65, 0.6
+MOVER_COPIES_SHARE = 0.4
+SWAP_COPIES_SHARE = 0.65
+RANDOM_MACHINE_SHARE = 0.6
 MOST_SETUP_WEIGHT = 16
 # Where waiting can pay: in a replan, or if earliness costs.
 RETIMES_SHARE, RETURNS_SHARE = 0.15, 0.3
@@ -38,7 +40,8 @@ class _Dice:
     """Each throw gives every trial fresh random bits."""
 
     def __init__(self, run: Run, shape: tuple[int, ...]) -> None:
-        self._stream, self._words = random.bits(run.draw(0), shape), 0
+        self._stream = random.bits(run.draw(0), shape)
+        self._words = 0
         self._bytes: list[Array] = []
 
     def _next_word(self) -> Array:
@@ -59,7 +62,8 @@ class _Dice:
         return self._byte() < BYTE * share
 
     def one_of(self, shares: dict[int, Any], otherwise: int) -> Array:
-        byte, chosen = self._byte(), jnp.int32(otherwise)
+        byte = self._byte()
+        chosen = jnp.int32(otherwise)
         for option, share in shares.items():
             width = jnp.asarray(BYTE * share).astype(jnp.int32)
             chosen = jnp.where((byte >= 0) & (byte < width), option, chosen)
@@ -74,7 +78,8 @@ class _Dice:
 
 
 def _partners(run: Run, dice: _Dice, has_families: Array) -> Array:
-    settings, has_choice = run.parameters, run.arrays.machines.max() > 1
+    settings = run.parameters
+    has_choice = run.arrays.machines.max() > 1
     stays = dice.chance(settings["reassign"] * has_choice + RETIMES_SHARE * run.sizes.rules.retime)
     seeks_kin = dice.chance(settings["kin"] * has_families)
     others = {moves.ON_MACHINE: ON_MACHINE_SHARE, moves.ANY_CHAIN: ANY_CHAIN_SHARE}
@@ -115,14 +120,17 @@ def _holds(run: Run, dice: _Dice, shape: tuple[int, ...]) -> tuple[Array, Array]
 
 def draw_trials(run: Run, constants: Constants, steps: int, temperature: Array) -> Array:
     """int32 [particles, steps, fields of Trial, TRIALS]."""
-    shape, settings = (run.particles, steps, TRIALS), run.parameters
-    dice, has_families = _Dice(run, shape), run.tables.has_families
+    shape = (run.particles, steps, TRIALS)
+    settings = run.parameters
+    dice = _Dice(run, shape)
+    has_families = run.tables.has_families
     partner = _partners(run, dice, has_families)
     one_mover = jnp.where(dice.chance(0.5), moves.EARLY_MOVES, moves.LATE_MOVES)
     movers = jnp.where(dice.chance(settings["swap"]), moves.BOTH_MOVE, one_mover)
     joins_kin = (partner == moves.OF_FAMILY) & (movers != moves.BOTH_MOVE)
 
-    whole_job, half_of_job = dice.chance(settings["follow"]), dice.chance(HALF_FOLLOWS_SHARE)
+    whole_job = dice.chance(settings["follow"])
+    half_of_job = dice.chance(HALF_FOLLOWS_SHARE)
     first_half = dice.chance(0.5)
     part_of_run = 2 + dice.spread(moves.LONGEST_RUN)
     run_length = jnp.where(dice.chance(WHOLE_RUN_SHARE), moves.LONGEST_RUN, part_of_run)

@@ -60,10 +60,8 @@ def _rounds(sizes: Sizes) -> int:
 
 def _resequenced(run: Run, position: Sequences, temperature: Array, rounds: int) -> tuple[Any, ...]:
     def anneal(jobs: Array, stream: Array, temperature: Array) -> tuple[Array, ...]:
-        arrays, sweeps = (
-            run.arrays,
-            (stream[None], temperature * random.LOG_UNIT, jnp.int32(rounds)),
-        )
+        arrays = run.arrays
+        sweeps = (stream[None], temperature * random.LOG_UNIT, jnp.int32(rounds))
         found = resequence(
             arrays.times,
             arrays.machines,
@@ -88,11 +86,10 @@ def _start(run: Run) -> Sequences:
 
 
 def _move_jobs(run: Run, particles: Particles, temperature: Array) -> Particles:
-    ends, temperature = (
-        two_ends.end_jobs(run, run.progress),
-        temperature * two_ends.units_per_tick(run),
-    )
-    costs, steps = partial(two_ends.estimates, run, ends), 4 * _rounds(run.sizes)
+    ends = two_ends.end_jobs(run, run.progress)
+    temperature = temperature * two_ends.units_per_tick(run)
+    costs = partial(two_ends.estimates, run, ends)
+    steps = 4 * _rounds(run.sizes)
     orders = annealed_orders(run, particles.position.order, costs, temperature, steps, ends=ends)
     return walked(
         particles,
@@ -107,7 +104,8 @@ def _swap_operations(run: Run, particles: Particles, temperature: Array) -> Part
 
 
 def _moves(run: Run) -> list[Move]:
-    settings, hotter = run.parameters, jnp.array(HOTTER)[jnp.arange(run.particles) % len(HOTTER)]
+    settings = run.parameters
+    hotter = jnp.array(HOTTER)[jnp.arange(run.particles) % len(HOTTER)]
     return [
         Move(
             "jobs",

@@ -75,7 +75,8 @@ def _move_jobs(run: Run, particles: Particles, temperature: Array) -> Particles:
     def costs(orders: Array) -> Array:
         return decoded_orders(run, orders, fill=True).cost
 
-    steps, trials = _rounds(run.sizes), run.parameters["trials"]
+    steps = _rounds(run.sizes)
+    trials = run.parameters["trials"]
     result = decoded_orders(
         run, annealed_orders(run, particles.position[:, 0], costs, temperature, steps, trials), True
     )

@@ -25,7 +25,8 @@ def units_per_tick(run: Run) -> Array:
 
 def end_jobs(run: Run, progress: Array) -> Array:
     """How many jobs make up an end. It grows, so that the outermost jobs settle first."""
-    half, widest = (run.arrays.count + 1) // 2, run.arrays.machines.max()
+    half = (run.arrays.count + 1) // 2
+    widest = run.arrays.machines.max()
     most = jnp.minimum(half, MOST_ROUNDS * widest)
     least = jnp.minimum(most, FIRST_ROUNDS * widest)
     return jnp.round(least * (most / least) ** jnp.clip(progress, 0, 1)).astype(jnp.int32)
@@ -35,7 +36,9 @@ def estimates(run: Run, ends: Array, orders: Array) -> Array:
     """For int32 [..., jobs] orders, a soft maximum over stages of a machine's work and idle time,
     less a constant.
     """
-    arrays, slots, jobs = run.arrays, run.sizes.slots, orders.shape[-1]
+    arrays = run.arrays
+    slots = run.sizes.slots
+    jobs = orders.shape[-1]
     most_ends = min((jobs + 1) // 2, MOST_ROUNDS * slots)
     idle = idle_at_ends(
         arrays.times,
@@ -61,7 +64,8 @@ def estimates(run: Run, ends: Array, orders: Array) -> Array:
 
 def joined(run: Run, orders: Array) -> Array:
     """The sequences, int32 [particles, stages, jobs], of int32 [particles, jobs] orders."""
-    arrays, position = run.arrays, jnp.arange(orders.shape[1], dtype=jnp.int32)
+    arrays = run.arrays
+    position = jnp.arange(orders.shape[1], dtype=jnp.int32)
     backwards = jnp.where(run.real, arrays.count - 1 - position, position)
 
     def by_arrival(times: Array, machines: Array, orders: Array) -> Array:

@@ -70,7 +70,8 @@ def level_seconds(nodes: int, unplaced: float, stages: int) -> float:
 
 def _end_state(rows: Ints) -> tuple[Ints, Ints]:
     """When each stage finishes these jobs, and how long it idles."""
-    ends, last = np.zeros(len(rows), np.int64), np.zeros(rows.shape[1], np.int64)
+    ends = np.zeros(len(rows), np.int64)
+    last = np.zeros(rows.shape[1], np.int64)
     busy = np.cumsum(rows, axis=0)
     for stage, (done, before) in enumerate(zip(busy.T, (busy - rows).T) if len(rows) else ()):
         ends = done + np.maximum.accumulate(ends - before)
@@ -80,8 +81,10 @@ def _end_state(rows: Ints) -> tuple[Ints, Ints]:
 
 def _best_of(beam: Beam) -> tuple[list[int], int]:
     """`close_beam` on the host, which spares compiling it for every width."""
-    spans, choices = makespans(np.asarray(beam.nodes))[: int(beam.live)], np.asarray(beam.choices)
-    node, order = int(spans.argmin()), deque[int]()
+    spans = makespans(np.asarray(beam.nodes))[: int(beam.live)]
+    choices = np.asarray(beam.choices)
+    node = int(spans.argmin())
+    order = deque[int]()
     for level in reversed(range(int(beam.level))):
         child, at_front = divmod(int(choices[level, node]), 2)
         node, job = divmod(child, len(choices))
@@ -93,22 +96,18 @@ def beam_pass(
     search: Search, worker: Worker, order: Ints, window: range, keep: int, guide: float, limit: int
 ) -> Passed:
     """Looks for a makespan under `limit`, and hands the worker whatever it finds or proves."""
-    all_times, count, whole = search.arrays.times, len(window), len(window) == search.arrays.count
-    head, jobs, tail = (
-        order[: window.start],
-        order[window.start : window.stop],
-        order[window.stop :],
-    )
+    all_times = search.arrays.times
+    count = len(window)
+    whole = len(window) == search.arrays.count
+    head = order[: window.start]
+    jobs = order[window.start : window.stop]
+    tail = order[window.stop :]
     times = padded(all_times[jobs], LARGEST_WINDOW if count <= LARGEST_WINDOW else len(order))
-    (front, front_idle), (back, back_idle) = (
-        _end_state(all_times[head]),
-        _end_state(all_times[tail][::-1, ::-1]),
-    )
+    front, front_idle = _end_state(all_times[head])
+    back, back_idle = _end_state(all_times[tail][::-1, ::-1])
     kernels = twins.active(device_of(worker).platform)
-    ends, outside = (
-        np.array([front, back, front_idle, back_idle], np.int32),
-        search.arrays.count - count,
-    )
+    ends = np.array([front, back, front_idle, back_idle], np.int32)
+    outside = search.arrays.count - count
     shop = jax.device_put((times, np.int32(count)))
     beam = jax.device_put(
         open_beam(times, np.int32(count), width_for(keep, kernels), ends, outside, np)
@@ -117,7 +116,9 @@ def beam_pass(
     grow = compiled(grow_beam, device_of(worker), kernels, 2).for_arguments(
         *shop, beam, np.int32(0), *settings
     )
-    began, level, live = worker.now(), 0, 1
+    began = worker.now()
+    level = 0
+    live = 1
     stride = max(
         1,
         int(
@@ -130,13 +131,15 @@ def beam_pass(
     while level < count and live:
         if not worker.left():
             return Passed(None, limit, worker.now() - began)
-        beam, first = grow(*shop, beam, np.int32(level + stride), *settings), level
+        beam = grow(*shop, beam, np.int32(level + stride), *settings)
+        first = level
         level, live, grown = (int(np.asarray(each)) for each in (beam.level, beam.live, beam.grown))
         nodes = grown // max(level - first, 1)
         worker.spend(
             (level - first) * level_seconds(nodes, count - (first + level) / 2, times.shape[1])
         )
-    found, cost = None, limit
+    found = None
+    cost = limit
     if live:
         middle, cost = _best_of(beam)
         worker.offer(found := np.concatenate([head, jobs[middle], tail]), cost)

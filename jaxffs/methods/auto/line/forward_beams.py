@@ -29,13 +29,15 @@ TRIAL_SHARE = 0.25  # of the beams' time, for trying the guides
 
 
 def level_seconds(line: Line, keep: int) -> float:
-    jobs, stages = int(line.count), line.times.shape[1]
+    jobs = int(line.count)
+    stages = line.times.shape[1]
     scored = jobs * (1.5 if len(line.between) else 0.7)
     return 6e-5 + keep * (3.6e-7 + scored * (stages + 12) * 2.1e-10) * (0.55 if keep > 256 else 1)
 
 
 def _weights(search: Search, line: Line, guide: Guide) -> np.ndarray:
-    (jobs, stages), count = line.times.shape, int(line.count)
+    jobs, stages = line.times.shape
+    count = int(line.count)
     left = np.maximum(count - 1 - np.arange(jobs), 0)[:, None]
     terms = np.array([0, guide[0], guide[1] / stages, guide[2]]) / stages
     if search.sizes.rules.makespan:
@@ -52,12 +54,15 @@ def _weights(search: Search, line: Line, guide: Guide) -> np.ndarray:
 
 def forward_pass(search: Search, worker: Worker, line: Line, keep: int, guide: Guide) -> int | None:
     """Hands the worker the best order, and returns its cost; None if the budget ran out."""
-    (jobs, stages), count, device = line.times.shape, int(line.count), device_of(worker)
+    jobs, stages = line.times.shape
+    count = int(line.count)
+    device = device_of(worker)
     width = width_for(keep, kernels := twins.active(device.platform))
     beam, shop, weights = jax.device_put(
         (root(np.asarray(line.times), count, width, LEVELS), line, _weights(search, line, guide))
     )
-    grow, choices = compiled(grow_forward, device, kernels, 1, rule=search.sizes.line_rule), []
+    grow = compiled(grow_forward, device, kernels, 1, rule=search.sizes.line_rule)
+    choices = []
     for level in range(0, count, LEVELS):
         if not worker.left():
             return None
@@ -69,7 +74,8 @@ def forward_pass(search: Search, worker: Worker, line: Line, keep: int, guide: G
     costs = np.asarray(beam.nodes)[
         : int(np.asarray(beam.live)), stages + (-1 if search.sizes.rules.makespan else 1)
     ]
-    node, order = int(costs.argmin()), np.arange(len(search.arrays.times))
+    node = int(costs.argmin())
+    order = np.arange(len(search.arrays.times))
     for level in reversed(range(count)):
         node, order[level] = divmod(int(choices[level][node]), jobs)
     worker.offer(order, int(costs.min()))
@@ -78,8 +84,11 @@ def forward_pass(search: Search, worker: Worker, line: Line, keep: int, guide: G
 
 def _on_processor(search: Search, line: Line, guides: Sequence[Guide], seconds: float) -> None:
     """Narrow passes choose among the guides, and one wide pass takes the rest of the time."""
-    lead, end, count = search.lead, search.lead.now() + seconds, int(line.count)
-    slowness, costs = [10.0 if in_plain_jax(search) else 1.0], dict[Guide, int]()
+    lead = search.lead
+    end = search.lead.now() + seconds
+    count = int(line.count)
+    slowness = [10.0 if in_plain_jax(search) else 1.0]
+    costs = dict[Guide, int]()
 
     def widest(seconds: float) -> int:
         each = (level_seconds(line, 2048) - level_seconds(line, 1024)) / 1024 * slowness[0]
@@ -93,7 +102,8 @@ def _on_processor(search: Search, line: Line, guides: Sequence[Guide], seconds: 
 
         search.together([task], 0)
 
-    narrow, paces = widest(TRIAL_SHARE * seconds / len(guides)), []
+    narrow = widest(TRIAL_SHARE * seconds / len(guides))
+    paces = []
     for guide in guides:
         began = lead.now()
         attempt(narrow, guide)
@@ -110,7 +120,8 @@ def _on_accelerator(
 ) -> Iterator[None]:
     """Every guide, and then the best at four times the width, while that fits the time left."""
     widest = widest_beam(worker.accelerator, *line.times.shape)
-    keep, seconds = min(FIRST_ON_ACCELERATOR, widest), 0.0
+    keep = min(FIRST_ON_ACCELERATOR, widest)
+    seconds = 0.0
     while keep <= widest and 4 * seconds < worker.left():
         costs = {}
         for guide in guides:
@@ -120,7 +131,8 @@ def _on_accelerator(
                 worker.now() - began,
             )
             yield
-        guides, keep = [min(costs, key=costs.__getitem__)], 4 * keep
+        guides = [min(costs, key=costs.__getitem__)]
+        keep = 4 * keep
 
 
 def after_beams(

@@ -42,7 +42,8 @@ GUIDES: list[Guide] = [(1, 0, 0), (1, 1, 0), (0.5, 1, -0.1), (1, 0, -0.1)]
 
 
 def suits(problem: Problem) -> bool:
-    shop, jobs = problem.shop, len(problem.shop.jobs)
+    shop = problem.shop
+    jobs = len(problem.shop.jobs)
     if problem.features == {"setups"}:
         return len(shop.families) == jobs > BLOCK and jobs * shop.times.size <= MOST_SETUPS
     return problem.features == {"no-idle"} or (
@@ -55,12 +56,14 @@ def _steps(sizes: Sizes) -> int:
 
 
 def _insert(run: Run, particles: Particles, temperature: Array) -> Particles:
-    line, shape = run.tables, (run.particles, _steps(run.sizes))
+    line = run.tables
+    shape = (run.particles, _steps(run.sizes))
     # A block's setups stay in the cache for a few steps.
     turn = jnp.arange(shape[1], dtype=jnp.int32) // 4 + random.below(
         run.draw(0), 2**16, (run.particles, 1)
     )
-    blocks, offsets = turn % -(-line.count // BLOCK), random.below(run.draw(1), SPREAD, shape)
+    blocks = turn % -(-line.count // BLOCK)
+    offsets = random.below(run.draw(1), SPREAD, shape)
     allowed = allowances(run.draw(2), temperature, (SPREAD + (len(line.times) + 1) * BLOCK,))
     found = wander(
         line,
@@ -82,11 +85,13 @@ def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:
 def _moves(run: Run) -> list[Move]:
     hot: Any
     cold: Any
-    (hot, cold), line = HEATS[run.sizes.line_rule], run.tables
+    hot, cold = HEATS[run.sizes.line_rule]
+    line = run.tables
     if line and run.sizes.line_rule == SETUPS:
         # Longer setups are higher barriers. Those after the first job stand for all.
         work, setups = (table.sum().astype(jnp.float32) for table in (line.times, line.between[0]))
-        hot, cold = hot * ((work + setups) / work), cold * ((work + 4 * setups) / work)
+        hot = hot * ((work + setups) / work)
+        cold = cold * ((work + 4 * setups) / work)
     return [Move("insert", _insert, (hot * run.parameters["hot"], cold * run.parameters["cold"]))]
 
 

@@ -50,7 +50,8 @@ def _sweep(sizes: Sizes) -> int:
 
 
 def _seed(run: Run) -> Array:
-    times, count = run.arrays.times, run.arrays.count
+    times = run.arrays.times
+    count = run.arrays.count
     order, cost = neh(times, count)
     if run.sizes.size * run.sizes.stages <= LARGEST_SEEDING_BEAM:
         beam = grow_beam(
@@ -80,7 +81,9 @@ def _rebuild(run: Run, particles: Particles, temperature: Array) -> Particles:
     """Removes a few jobs, improves the partial order, puts them back, and tries other jobs in every
     place.
     """
-    settings, count, jobs = run.parameters, run.arrays.count, len(run.real)
+    settings = run.parameters
+    count = run.arrays.count
+    jobs = len(run.real)
     sweep = min(jobs, _sweep(run.sizes)) * settings["local_search"]
     shuffled = orders_of(run, random.uniform(run.draw(0), particles.position.shape))
     removed = jnp.minimum(settings["removed"], count - 1)
@@ -91,11 +94,9 @@ def _rebuild(run: Run, particles: Particles, temperature: Array) -> Particles:
         jnp.where(turn < removed, count + turn, inverse(particles.position)).astype(jnp.float32),
     )
 
-    early, back, late = (
-        jnp.arange(min(sweep, int(settings["partial"] * run.sizes.size))),
-        jnp.arange(most_removed),
-        jnp.arange(sweep),
-    )
+    early = jnp.arange(min(sweep, int(settings["partial"] * run.sizes.size)))
+    back = jnp.arange(most_removed)
+    late = jnp.arange(sweep)
     early_share = (settings["partial"] * (count - removed)).astype(jnp.int32)
     columns = jnp.concatenate(
         [jnp.minimum(removed + early, jobs - 1), back, (count - 1 - late) % count]

@@ -30,7 +30,8 @@ PARAMETERS = {
     **swarm_parameters(social=10, hot=1.0, cold=0.02),
 }
 SHARPER_FOR_MAKESPAN = 0.15
-MOST_STEPS, CELLS_PER_ITERATION = 16, 2**16
+MOST_STEPS = 16
+CELLS_PER_ITERATION = 2**16
 
 
 def suits(problem: Problem) -> bool:
@@ -46,7 +47,9 @@ def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:
 
 
 def _move_jobs(run: Run, particles: Particles, temperature: Array) -> Particles:
-    costs, steps, trials = partial(order_costs, run), _steps(run.sizes), run.parameters["trials"]
+    costs = partial(order_costs, run)
+    steps = _steps(run.sizes)
+    trials = run.parameters["trials"]
     orders = annealed_orders(run, particles.position, costs, temperature, steps, trials)
     return followed_by(particles, scored(*_evaluate(run, orders)))
 

@@ -43,23 +43,21 @@ def _iteration_seconds(search: Search) -> float:
 
 
 def share_time(search: Search) -> None:
-    lead, beams, windows, shares = (
-        search.lead,
-        WholeBeams(search),
-        WindowBeams(search),
-        _shares(search),
-    )
-    turn, spent, payoff = (
-        min(LONGEST_TURN, lead.left() / 50),
-        dict.fromkeys(shares, 0.0),
-        dict.fromkeys(shares, 0.0),
-    )
+    lead = search.lead
+    beams = WholeBeams(search)
+    windows = WindowBeams(search)
+    shares = _shares(search)
+    turn = min(LONGEST_TURN, lead.left() / 50)
+    spent = dict.fromkeys(shares, 0.0)
+    payoff = dict.fromkeys(shares, 0.0)
     if shares["beams"] and search.sizes.stages >= MANY_STAGES and search.arrays.count > FEW_JOBS:
         beams.widen_at_once((0.3 if _is_deep(search) else 0.9) * lead.left())
     # An iteration cannot be cut short, so the swarm waits until its share covers one.
     spent["swarm"] = _iteration_seconds(search) / shares["swarm"]
     while lead.left():
-        guide, began, before = beams.next_guide(), lead.now(), lead.cost
+        guide = beams.next_guide()
+        began = lead.now()
+        before = lead.cost
         part = min(
             (part for part, share in shares.items() if share and (part != "beams" or guide)),
             key=spent.__getitem__,

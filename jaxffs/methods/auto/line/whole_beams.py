@@ -54,8 +54,10 @@ def guide_values(search: Search) -> list[float]:
 
 class WholeBeams:
     def __init__(self, search: Search, accelerator: Any = None) -> None:
-        self.search, self.plain = search, in_plain_jax(search)
-        jobs, stages = int(search.arrays.count), search.sizes.stages
+        self.search = search
+        self.plain = in_plain_jax(search)
+        jobs = int(search.arrays.count)
+        stages = search.sizes.stages
         entries = MOST_BEAM_ENTRIES // (8 if self.plain else 1)
         self.widest = entries // (4 * (max(jobs, LARGEST_WINDOW) + 15 * stages))
         # In plain JAX each width is a program of its own, and loading one takes as long as several
@@ -73,16 +75,17 @@ class WholeBeams:
 
         Two passes choose a guide, and one takes the rest of the time.
         """
-        search, lead, (first, second) = self.search, self.search.lead, self.guides[:2]
-        end, order, count = (
-            lead.now() + seconds,
-            np.arange(len(search.arrays.times)),
-            int(search.arrays.count),
-        )
+        search = self.search
+        lead = self.search.lead
+        first, second = self.guides[:2]
+        end = lead.now() + seconds
+        order = np.arange(len(search.arrays.times))
+        count = int(search.arrays.count)
 
         def attempt(guide: Guide, keep: float) -> tuple[int, float]:
             """Its makespan, and the seconds for each node of width."""
-            passes, keep = [], int(np.clip(keep, 16, self.widest))
+            passes = []
+            keep = int(np.clip(keep, 16, self.widest))
             search.together(
                 [
                     lambda w: passes.append(
@@ -93,7 +96,8 @@ class WholeBeams:
             )
             return passes[0].cost, max(passes[0].seconds, 1e-6) / keep
 
-        limit, self.guides = lead.cost + lead.cost // 8, []
+        limit = lead.cost + lead.cost // 8
+        self.guides = []
         pace = attempt(first, 16)[1]
         if lead.left() and 64 * pace < TRIAL_SHARE * seconds:
             pace = attempt(second, 128)[1]
@@ -114,7 +118,9 @@ class WholeBeams:
         return self.plain or guide.keep <= WIDEST_ON_ONE_CORE
 
     def turn(self, guide: Guide, worker: Worker) -> None:
-        search, cost, grain = self.search, worker.cost, float(self.search.arrays.temperature_unit)
+        search = self.search
+        cost = worker.cost
+        grain = float(self.search.arrays.temperature_unit)
         aim = int(min(guide.aim, (cost - worker.proven) // 2, BOLDEST_AIM * cost))
         # Going by job number makes a wider pass retrace a narrower one.
         order = np.arange(len(search.arrays.times))

@@ -12,7 +12,8 @@ DRIFT = 0.07  # in grains: how far above the best a window search may wander
 
 class WindowBeams:
     def __init__(self, search: Search) -> None:
-        self.search, self.guides = search, guide_values(search)
+        self.search = search
+        self.guides = guide_values(search)
         self.walks = [(search.lead.cost, search.lead.order)] * search.workers
         self.generators = [
             np.random.default_rng([search.seed, number]) for number in range(search.workers)
@@ -20,11 +21,9 @@ class WindowBeams:
         self.widths = [64] if in_plain_jax(search) else [256, 256, 256, 1024]
 
     def turn(self, worker: Worker) -> None:
-        search, rng, count = (
-            self.search,
-            self.generators[worker.number],
-            int(self.search.arrays.count),
-        )
+        search = self.search
+        rng = self.generators[worker.number]
+        count = int(self.search.arrays.count)
         drift = round(DRIFT * float(search.arrays.temperature_unit))
         while worker.going():
             cost, order = self.walks[worker.number]
@@ -35,10 +34,8 @@ class WindowBeams:
                 count, int(SMALLEST_WINDOW * (LARGEST_WINDOW / SMALLEST_WINDOW) ** rng.random())
             )
             first = int(np.clip(rng.integers(-size // 2, count - size // 2), 0, count - size))
-            guide, limit = (
-                self.guides[rng.integers(len(self.guides))],
-                min(cost, worker.cost) + drift + 1,
-            )
+            guide = self.guides[rng.integers(len(self.guides))]
+            limit = min(cost, worker.cost) + drift + 1
             passed = beam_pass(
                 search,
                 worker,

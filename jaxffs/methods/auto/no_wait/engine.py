@@ -44,7 +44,8 @@ def _tries(sizes: Sizes) -> int:
 def _arrays(source: Source, arrays: Arrays) -> Arrays:
     """Adds candidate successors by reduced cost, the patched tour, and the assignment bound."""
     arrays = NO_WAIT.arrays(source, arrays)
-    count, costs = int(arrays.count), tours.costs_of(arrays)
+    count = int(arrays.count)
+    costs = tours.costs_of(arrays)
     if count <= LARGEST_ASSIGNMENT:
         following, bound, reduced = tours.assignment(costs)
         order = np.concatenate(
@@ -65,7 +66,8 @@ def _arrays(source: Source, arrays: Arrays) -> Arrays:
 
 def _exchange(run: Run, particles: Particles, temperature: Array) -> Particles:
     """Node `count` closes the tour: it is either padding or the delay matrix's own job of zeros."""
-    arrays, position = run.arrays, jnp.arange(len(run.real), dtype=jnp.int32)
+    arrays = run.arrays
+    position = jnp.arange(len(run.real), dtype=jnp.int32)
     tries = _tries(run.sizes)
 
     def walk(order: Array, cost: Array, stream: Array) -> tuple[Array, Array, Array, Array]:

@@ -35,12 +35,10 @@ class Branch(NamedTuple):
 
 class Proof:
     def __init__(self, arrays: Arrays, worker: Worker, counted: bool = False) -> None:
-        self.arrays, self.worker, self.counted, self.costs = (
-            arrays,
-            worker,
-            counted,
-            tours.costs_of(arrays),
-        )
+        self.arrays = arrays
+        self.worker = worker
+        self.counted = counted
+        self.costs = tours.costs_of(arrays)
         self.nodes = len(self.costs)
         self.slack = 1e-3 + 1e-9 * worker.cost  # rounding that floating-point bounds must allow for
         # For dropping and for taking each arc: the rises in the bound for a unit of flow, and how
@@ -75,10 +73,8 @@ class Proof:
         nearest = np.argsort(tours.assignment(self.costs)[2], axis=1)[
             :, : min(FIRST_ARCS, self.nodes - 1)
         ]
-        tour, present = (
-            np.append(self.worker.order[: self.nodes - 1], self.nodes - 1),
-            np.zeros_like(self.costs, bool),
-        )
+        tour = np.append(self.worker.order[: self.nodes - 1], self.nodes - 1)
+        present = np.zeros_like(self.costs, bool)
         np.put_along_axis(present, nearest, True, axis=1)
         present[tour, np.roll(tour, -1)] = True
         lp = SubtourLp(self.costs, *np.nonzero(present))
@@ -112,8 +108,10 @@ class Proof:
         )
         usual = (rises.sum(axis=1, keepdims=True) + 1) / (trials.sum(axis=1, keepdims=True) + 1)
         choice = np.argmax((moved * (rises + PRIOR * usual) / (trials + PRIOR) + 1e-3).prod(axis=0))
-        tail, head = lp.tails[split[choice]], lp.heads[split[choice]]
-        same_tail, same_head = lp.tails == tail, lp.heads == head
+        tail = lp.tails[split[choice]]
+        head = lp.heads[split[choice]]
+        same_tail = lp.tails == tail
+        same_head = lp.heads == head
         return [
             Branch(allowed & kept, optimum.value, (side, tail, head), moved[side, choice])
             for side, kept in enumerate([~(same_tail & same_head), same_tail == same_head])
@@ -125,7 +123,8 @@ class Proof:
         """
         waiting = [Branch(np.ones(len(lp.tails), bool))]
         while waiting:
-            branch, ceiling = waiting.pop(), min(target, self.worker.cost - 1) + self.slack
+            branch = waiting.pop()
+            ceiling = min(target, self.worker.cost - 1) + self.slack
             lp.allow(branch.allowed)
             optimum = self.solve(lp, ceiling)
             while optimum and lp.cut_off(optimum):

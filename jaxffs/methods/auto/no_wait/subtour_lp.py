@@ -37,7 +37,9 @@ def thin_sets(nodes: int, tails: Ints, heads: Ints, flow: Floats) -> Flags:
     pairs = sorted(
         (-amount, a, b) for a, near in enumerate(links) for b, amount in near.items() if a < b
     )
-    members, outflow, found = [[node] for node in range(nodes)], [1.0] * nodes, []
+    members = [[node] for node in range(nodes)]
+    outflow = [1.0] * nodes
+    found = []
     while pairs:
         key, kept, joined = heapq.heappop(pairs)
         if links[kept].get(joined) != -key:
@@ -68,7 +70,9 @@ class SubtourLp:
     def __init__(self, costs: Ints, tails: Ints, heads: Ints) -> None:
         import highspy
 
-        self.costs, self.nodes, self._highs = costs, len(costs), highspy.Highs()
+        self.costs = costs
+        self.nodes = len(costs)
+        self._highs = highspy.Highs()
         self.tails = self.heads = np.zeros(0, np.int64)
         self.cuts = np.zeros((0, self.nodes), bool)
         self._highs.setOptionValue("output_flag", False)
@@ -81,7 +85,8 @@ class SubtourLp:
         self.add_arcs(tails, heads)
 
     def add_arcs(self, tails: Ints, heads: Ints) -> None:
-        count, first = len(tails), np.arange(len(tails))
+        count = len(tails)
+        first = np.arange(len(tails))
         cut_arcs, cuts = np.nonzero((self.cuts[:, tails] & ~self.cuts[:, heads]).T)
         arcs = np.concatenate([first, first, cut_arcs])
         by_arc = np.argsort(arcs, kind="stable")
@@ -128,7 +133,8 @@ class SubtourLp:
         self._highs.setOptionValue("objective_bound", ceiling)
         self._highs.run()
         self.pivots = max(0, self._highs.getInfo().simplex_iteration_count)
-        status, value = self._highs.getModelStatus(), self._highs.getObjectiveValue()
+        status = self._highs.getModelStatus()
+        value = self._highs.getObjectiveValue()
         if status not in (Status.kOptimal, Status.kInfeasible, Status.kObjectiveBound):
             raise TimeoutError(status)
         if status != Status.kOptimal or value > ceiling:
@@ -143,9 +149,7 @@ class SubtourLp:
         its arcs'.
         """
         leave, enter, rewards = np.split(optimum.duals, [self.nodes, 2 * self.nodes])
-        binding, rewards = (
-            self.cuts[: len(rewards)][rewards > 0].astype(float),
-            rewards[rewards > 0],
-        )
+        binding = self.cuts[: len(rewards)][rewards > 0].astype(float)
+        rewards = rewards[rewards > 0]
         reduced = self.costs - leave[:, None] - enter - (binding.T * rewards) @ (1 - binding)
         return leave.sum() + enter.sum() + rewards.sum(), reduced

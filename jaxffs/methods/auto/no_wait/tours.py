@@ -31,16 +31,19 @@ def assignment(costs: Ints) -> tuple[Ints, int, Ints]:
     """The cheapest cover, its cost, and reduced costs: how much dearer a cover must be to use each
     arc.
     """
-    nodes, following = np.arange(len(costs)), cheapest_cover(costs)
+    nodes = np.arange(len(costs))
+    following = cheapest_cover(costs)
     detours = costs - costs[nodes, following][:, None]
     # The duals are shortest paths among exchanges of successors. Only rows whose distance fell need
     # another look.
-    distance, fresh = np.zeros(len(nodes), np.int64), nodes
+    distance = np.zeros(len(nodes), np.int64)
+    fresh = nodes
     while len(fresh):
         shorter = np.minimum(
             distance, (distance[following[fresh], None] + detours[fresh]).min(axis=0)
         )
-        fresh, distance = np.flatnonzero((shorter < distance)[following]), shorter
+        fresh = np.flatnonzero((shorter < distance)[following])
+        distance = shorter
     return (
         following,
         int(costs[nodes, following].sum()),
@@ -49,7 +52,9 @@ def assignment(costs: Ints) -> tuple[Ints, int, Ints]:
 
 
 def cycles(following: Ints) -> list[Ints]:
-    found, seen, successor = [], np.zeros(len(following), bool), following.tolist()
+    found = []
+    seen = np.zeros(len(following), bool)
+    successor = following.tolist()
     for first in range(len(successor)):
         if not seen[first]:
             cycle = [first]
@@ -67,7 +72,8 @@ def patched(costs: Ints, following: Ints) -> Ints:
     following, nodes = following.copy(), np.arange(len(following))
     while len(found := cycles(following)) > 1:
         inside = min(found, key=len)
-        outside, paid = np.setdiff1d(nodes, inside), costs[nodes, following]
+        outside = np.setdiff1d(nodes, inside)
+        paid = costs[nodes, following]
         extra = (
             costs[np.ix_(inside, following[outside])] + costs[np.ix_(outside, following[inside])].T
         )
