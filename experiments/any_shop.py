@@ -103,7 +103,7 @@ def trial_rates(data: Path) -> Iterator[Row]:
         problem = Problem(shop, "tardiness")
         iterations = 200_000 // len(shop.jobs)
         request = Request(problem, Settings(), engine=general.ENGINE)
-        trials = TRIALS * general.steps_per_sweep(request.sizes, request.parameters["trials"])
+        trials = TRIALS * general.steps_per_sweep(request.profile, request.parameters["trials"])
         _run(problem, general.ENGINE, iterations=0)
         start_up = _run(problem, general.ENGINE, iterations=0).seconds
         result = _run(problem, general.ENGINE, iterations=iterations)

@@ -21,7 +21,7 @@ FEATURES = {
     "release dates",
     "downtime",
 }
-HEATS = {"tardiness": (2.0, 0.05), "makespan": (0.1, 0.005)}
+HEATS = {"tardiness": (0.6, 0.03), "makespan": (0.15, 0.01)}
 """The first and last temperature, in mean operation times. Tuned on generated shops."""
 NEVER = 2**31 - 1
 

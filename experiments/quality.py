@@ -21,7 +21,7 @@ EFFORT = {"effort": 10}
 EACH_SIZE = range(10, 121, 10)
 
 
-class Plan(NamedTuple):
+class Campaign(NamedTuple):
     cases: Sequence[Case]  # run with one seed
     hard: Sequence[Case] = ()  # run with `seeds`
     settings: dict[str, Any] = {}  # noqa: RUF012
@@ -36,9 +36,9 @@ def _hard_flow_time() -> list[Case]:
     return taillard([int(name.removeprefix("ta")) for name in HARD_FLOW_TIME], "flow-time")
 
 
-def _vrf(data: Path) -> Plan:
+def _vrf(data: Path) -> Campaign:
     cases = files(data / "vrf", "makespan", "_Gap")[3:]
-    return Plan(cases, [case for case in cases if len(case.problem.instance.stages) == 60])
+    return Campaign(cases, [case for case in cases if len(case.problem.instance.stages) == 60])
 
 
 def _hybrid(data: Path) -> list[Case]:
@@ -46,20 +46,20 @@ def _hybrid(data: Path) -> list[Case]:
     return files(data / "hybrid", "stage_bound")[5::6]
 
 
-PLANS: dict[str, Callable[[Path], Plan]] = {
-    "headline": lambda data: Plan(taillard(range(1, 121)), _hard_taillard(), EFFORT),
-    "taillard": lambda data: Plan(taillard(range(1, 121))),
-    "flow-time": lambda data: Plan(taillard(EACH_SIZE, "flow-time"), _hard_flow_time()),
-    "flow-time-effort": lambda data: Plan(_hard_flow_time(), settings=EFFORT),
-    "blocking": lambda data: Plan(taillard(EACH_SIZE, rule="blocking")),
-    "setups": lambda data: Plan(files(data / "setups", "makespan")),
-    "tardiness": lambda data: Plan(files(data / "tardiness", "tardiness")),
+CAMPAIGNS: dict[str, Callable[[Path], Campaign]] = {
+    "headline": lambda data: Campaign(taillard(range(1, 121)), _hard_taillard(), EFFORT),
+    "taillard": lambda data: Campaign(taillard(range(1, 121))),
+    "flow-time": lambda data: Campaign(taillard(EACH_SIZE, "flow-time"), _hard_flow_time()),
+    "flow-time-effort": lambda data: Campaign(_hard_flow_time(), settings=EFFORT),
+    "blocking": lambda data: Campaign(taillard(EACH_SIZE, rule="blocking")),
+    "setups": lambda data: Campaign(files(data / "setups", "makespan")),
+    "tardiness": lambda data: Campaign(files(data / "tardiness", "tardiness")),
     "vrf": _vrf,
-    "hybrid": lambda data: Plan(_hybrid(data)),
-    "hybrid-effort": lambda data: Plan(_hybrid(data), settings=EFFORT),
-    "plant-makespan": lambda data: Plan([], plants(data, "makespan")),
-    "plant-tardiness": lambda data: Plan(cases := plants(data, "tardiness"), cases[1:]),
-    "plant-effort": lambda data: Plan([], plants(data, "tardiness")[1:], EFFORT),
+    "hybrid": lambda data: Campaign(_hybrid(data)),
+    "hybrid-effort": lambda data: Campaign(_hybrid(data), settings=EFFORT),
+    "plant-makespan": lambda data: Campaign([], plants(data, "makespan")),
+    "plant-tardiness": lambda data: Campaign(cases := plants(data, "tardiness"), cases[1:]),
+    "plant-effort": lambda data: Campaign([], plants(data, "tardiness")[1:], EFFORT),
 }
 
 
@@ -93,13 +93,13 @@ def rows(name: str, study: jaxffs.Study, cases: dict[str, Case]) -> Iterator[Row
             keep_record(name.removesuffix("-effort"), case.reference or 0, result)
 
 
-def perform(name: str, plan: Plan) -> None:
-    cases = {case.problem.instance.name: case for case in (*plan.cases, *plan.hard)}
-    for listed, seeds in ((plan.cases, 1), (plan.hard, plan.seeds)):
+def perform(name: str, campaign: Campaign) -> None:
+    cases = {case.problem.instance.name: case for case in (*campaign.cases, *campaign.hard)}
+    for listed, seeds in ((campaign.cases, 1), (campaign.hard, campaign.seeds)):
         if shops := [case.problem.instance for case in listed]:
             objective = listed[0].problem.objective
             study = jaxffs.study(
-                shops, STUDIES / name, seeds=seeds, objective=objective, **plan.settings
+                shops, STUDIES / name, seeds=seeds, objective=objective, **campaign.settings
             )
     save(name, rows(name, study, cases))
     report = jaxffs.report(
@@ -111,11 +111,11 @@ def perform(name: str, plan: Plan) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "studies", nargs="*", metavar="STUDY", help=f"{', '.join(PLANS)}; all by default"
+        "studies", nargs="*", metavar="STUDY", help=f"{', '.join(CAMPAIGNS)}; all by default"
     )
     parser.add_argument(
         "--data", type=Path, default=Path("benchmarks"), help="the folder of public instance files"
     )
     given = parser.parse_args()
-    for name in given.studies or PLANS:
-        perform(name, PLANS[name](given.data))
+    for name in given.studies or CAMPAIGNS:
+        perform(name, CAMPAIGNS[name](given.data))

@@ -162,7 +162,7 @@ def factory_decoding() -> Row:
     orders = np.argsort(np.random.default_rng(0).random((1024, 400))).astype(np.int32)
     costs = np.zeros(1024, np.int32)
     given = (
-        arrays.tables.floor,
+        arrays.tables.staged,
         arrays.tables.records,
         *jax.device_put((orders, np.zeros((1024, 0, 5), np.int32), costs + 3)),
     )

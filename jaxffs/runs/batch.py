@@ -62,13 +62,13 @@ def _family(request: Request) -> Hashable:
     settings = request.settings
     features = (
         request.problem.features
-        if request.sizes.kind in ("line", "plant", "staged", "general")
+        if request.profile.kind in ("line", "plant", "staged", "general")
         else None
     )
     parameters = tuple(request.parameters.items())
     return (
         request.engine,
-        request.sizes,
+        request.profile,
         request.particles,
         parameters,
         settings.iterations,
@@ -88,10 +88,10 @@ def chunks(tasks: Iterable[Task], widest: int = MOST_RUNS) -> list[Chunk]:
         jobs = (
             request.jobs
             if all(task.request.jobs == request.jobs for task in group)
-            else request.sizes.size
+            else request.profile.size
         )
         shop = request.problem.shop
-        kind = request.sizes.kind
+        kind = request.profile.kind
         tables = (
             jobs * jobs
             if kind == "no-wait"
@@ -100,7 +100,7 @@ def chunks(tasks: Iterable[Task], widest: int = MOST_RUNS) -> list[Chunk]:
         run_bytes = request.settings.restarts * (
             BYTES_PER_KEY * particles_on(jax.local_devices()[0], request) * request.keys(jobs)
             + 8 * tables
-            + 16 * jobs * request.sizes.stages
+            + 16 * jobs * request.profile.stages
         )
         fits = int(min(widest, max(1, _budget_bytes() * jax.local_device_count() / run_bytes)))
         share = -(-len(group) // cores()) if jax.default_backend() == "cpu" else len(group)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from jaxffs.formats.result import Result
 from jaxffs.runs.request import Request
 from jaxffs.runs.results import Account, result_of
-from jaxffs.runs.scheduler import THREAD_NAME, Budget, Search
+from jaxffs.runs.scheduler import THREAD_NAME, Budget, Scheduler
 from jaxffs.runs.settings import checked_seed
 from jaxffs.search.devices import active_kernels
 from jaxffs.shop.bounds import santos_bound
@@ -70,7 +70,7 @@ def _needs_no_search(request: Request) -> bool:
     )
     shortest = problem.objective == "makespan" or first.makespan <= santos_bound(problem.shop)
     return bool(
-        not request.sizes.ties or unchanged or (shortest and not setup_time(problem, first))
+        not request.profile.ties or unchanged or (shortest and not setup_time(problem, first))
     )
 
 
@@ -79,7 +79,7 @@ def stragglers() -> list[threading.Thread]:
     return [thread for thread in threading.enumerate() if thread.name == THREAD_NAME]
 
 
-def _why(search: Search, request: Request) -> str:
+def _why(search: Scheduler, request: Request) -> str:
     """Of a search that ended by itself."""
     settings = request.settings
     if settings.iterations is not None and search.findings.iterations >= settings.iterations:
@@ -106,7 +106,7 @@ def run(
     seed = checked_seed(seed)
     limit = settings.seconds if limit is None else limit
     deadline = began + limit - min(_finishing_seconds(request), limit / 3)
-    search = Search(request, seed, began, Budget(deadline, settings.iterations, settings.effort))
+    search = Scheduler(request, seed, began, Budget(deadline, settings.iterations, settings.effort))
     findings = search.findings
     stopped = None
 
@@ -152,7 +152,7 @@ def run(
             elif settings.stall and findings.trace and now - search.improved_at >= settings.stall:
                 stopped = "stall"
             elif findings.best.cost <= findings.proven and not (
-                search.counted or search.sizes.ties
+                search.counted or search.profile.ties
             ):
                 stopped = "optimal"
     except KeyboardInterrupt:

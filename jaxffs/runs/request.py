@@ -9,8 +9,8 @@ from typing import Any
 from jaxffs.methods import engine_for, settle_parameters
 from jaxffs.methods.auto import plant
 from jaxffs.runs.settings import Settings
-from jaxffs.search.arrays import Arrays, Sizes, Source, common_arrays, sizes_of
-from jaxffs.search.common_shape import common_sizes, in_common_shape
+from jaxffs.search.arrays import Arrays, Profile, Source, common_arrays, profile_of
+from jaxffs.search.common_shape import common_profile, in_common_shape
 from jaxffs.search.costs import Costs, costs_of, horizon_of
 from jaxffs.search.devices import refuse_after_fork
 from jaxffs.search.engine import Engine
@@ -51,7 +51,7 @@ class Request:
             self.engine = plant.ENGINE
         self.parameters = settle_parameters(settings.method, self.engine, settings.parameters)
         self.restarts = int(settings.restarts)
-        self.particles = int(settings.particles or self.engine.particles(self.sizes))
+        self.particles = int(settings.particles or self.engine.particles(self.profile))
         keys = self.particles * self.keys(len(problem.shop.jobs)) * self.restarts
         remedy = "Use fewer --particles or --restarts."
         limits.at_most(limits.SWARM_KEYS, keys, "particles × keys", remedy)
@@ -71,26 +71,26 @@ class Request:
         return request
 
     @cached_property
-    def sizes(self) -> Sizes:
-        sizes = sizes_of(self.problem, self.engine.layout.kind, self.engine.published)
-        return common_sizes(sizes) if self.common else sizes
+    def profile(self) -> Profile:
+        profile = profile_of(self.problem, self.engine.layout.kind, self.engine.published)
+        return common_profile(profile) if self.common else profile
 
     @property
     def jobs(self) -> int:
         """With their padding."""
-        return self.sizes.size if self.common else padded_count(len(self.problem.shop.jobs))
+        return self.profile.size if self.common else padded_count(len(self.problem.shop.jobs))
 
     def keys(self, jobs: int) -> int:
         """How many numbers one particle moves."""
-        sizes = self.sizes
+        profile = self.profile
         footprint = self.engine.layout.footprint
-        if sizes.extent:
-            return jobs * sizes.extent.longest_route * footprint
-        is_by_stage = sizes.kind in ("hybrid", "plant") and not self.engine.published
-        if sizes.kind != "staged" and not is_by_stage:
+        if profile.extent:
+            return jobs * profile.extent.longest_route * footprint
+        is_by_stage = profile.kind in ("hybrid", "plant") and not self.engine.published
+        if profile.kind != "staged" and not is_by_stage:
             return jobs * footprint
         widest_task = int(self.problem.shop.operations.size.max())
-        return jobs * max(footprint, sizes.stages * max(1, widest_task // 4))
+        return jobs * max(footprint, profile.stages * max(1, widest_task // 4))
 
     @cached_property
     def bound(self) -> Fraction:
@@ -113,9 +113,9 @@ class Request:
         # The papers' stop rules know the plain bounds alone.
         bound = plain_bound(self.problem) if self.engine.published else self.bound
         start = self.start or (self.fallback if self.problem.old_plan else None)
-        source = Source(self.problem, self.sizes, jobs, self.costs, start)
+        source = Source(self.problem, self.profile, jobs, self.costs, start)
         arrays = self.engine.layout.arrays(source, common_arrays(source, bound))
-        return in_common_shape(arrays, self.sizes) if self.common else arrays
+        return in_common_shape(arrays, self.profile) if self.common else arrays
 
     def best_of(self, candidates: Sequence[Schedule]) -> tuple[Fraction, Schedule]:
         """Among equal values the shorter plan wins, and then that with less setup.

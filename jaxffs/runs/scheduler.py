@@ -45,10 +45,10 @@ class Budget(NamedTuple):
     effort: float | None = None
 
 
-class Worker:
+class ThreadWorker:
     """Implements `engine.Worker`."""
 
-    def __init__(self, search: "Search", number: int, accelerator: Any = None) -> None:
+    def __init__(self, search: "Scheduler", number: int, accelerator: Any = None) -> None:
         self.number = number
         self._search = search
         self.accelerator = accelerator
@@ -80,7 +80,7 @@ class Worker:
 
     def left(self) -> float:
         search = self._search
-        if search.is_stopping or (self.cost <= self.proven and not search.sizes.ties):
+        if search.is_stopping or (self.cost <= self.proven and not search.profile.ties):
             return 0.0
         on_clock = max(0.0, search.budget.deadline - time.monotonic())
         return (
@@ -145,7 +145,7 @@ class Worker:
         ):
             swarms.adopt(known.solution)
         work = (
-            request.engine.pacing.work(request.sizes, request.problem.shop, request.parameters)
+            request.engine.pacing.work(request.profile, request.problem.shop, request.parameters)
             * swarms.particles
             * request.restarts
         )
@@ -175,7 +175,7 @@ class Worker:
             self.publish()
 
 
-class Search:
+class Scheduler:
     """Implements `engine.Search`.
 
     It works in its own thread, so that the caller can stop it while JAX compiles.
@@ -187,11 +187,11 @@ class Search:
         seed: int,
         began: float,
         budget: Budget,
-        parent: "Search | None" = None,
+        parent: "Scheduler | None" = None,
     ) -> None:
         self.request = request
         self.problem = request.problem
-        self.sizes = request.sizes
+        self.profile = request.profile
         self.parameters: Mapping[str, Number] = request.parameters
         self.seed = seed
         self.budget = budget
@@ -202,19 +202,19 @@ class Search:
         self.stopping = threading.Event()
         self.finished = threading.Event()
         self.error: BaseException | None = None
-        self._team = [Worker(self, 0)]
+        self._team = [ThreadWorker(self, 0)]
         self._parent = parent
-        self._seeding: Search | None = None
+        self._seeding: Scheduler | None = None
         self._seed_plans: list[Schedule] = []
         self._pool: ThreadPoolExecutor
         self.cooling = (0.0, math.inf)
         self._migrations = list(MIGRATIONS)
 
     @property
-    def lead(self) -> Worker:
+    def lead(self) -> ThreadWorker:
         return self._team[0]
 
-    def _shielded(self, task: Callable[[Worker], None], worker: Worker) -> None:
+    def _shielded(self, task: Callable[[ThreadWorker], None], worker: ThreadWorker) -> None:
         try:
             with devices.plain_jax(), jax.default_device(devices.processor()):
                 task(worker)
@@ -239,7 +239,7 @@ class Search:
             self._shielded(tasks[0], self.lead)
         finally:
             # No other worker can beat what the lead has proved, and ties go to the lead.
-            if not self.counted or (self.lead.cost <= self.lead.proven and not self.sizes.ties):
+            if not self.counted or (self.lead.cost <= self.lead.proven and not self.profile.ties):
                 for worker in team:
                     worker.until = -math.inf
             for other in others:
@@ -261,7 +261,7 @@ class Search:
                 ROUND_SECONDS,
                 max(CHUNK_SECONDS, (self.cooling[1] - self.cooling[0]) / 20),
             )
-            self.together([Worker.swarm] * self.workers, length)  # type: ignore[list-item]
+            self.together([ThreadWorker.swarm] * self.workers, length)  # type: ignore[list-item]
             if any(worker.finished for worker in self._team):
                 self.stopping.set()
             elif (
@@ -294,7 +294,7 @@ class Search:
 
     def _go_on_with(self, request: Request) -> None:
         self.request = request
-        self.sizes = request.sizes
+        self.profile = request.profile
         self.arrays = request.arrays(request.jobs)
         self._launch([devices.processor()])
 
@@ -320,7 +320,9 @@ class Search:
         now = time.monotonic()
         settings = replace(request.settings, parameters={}, particles=None)
         budget = self.budget._replace(effort=seconds) if self.counted else Budget(now + seconds)
-        seeding = self._seeding = Search(Request(simpler, settings), self.seed, now, budget, self)
+        seeding = self._seeding = Scheduler(
+            Request(simpler, settings), self.seed, now, budget, self
+        )
         # In a thread, since on a clock it may still be compiling when its time is up.
         threading.Thread(target=seeding.run, name=THREAD_NAME).start()
         seeding.finished.wait(None if self.counted else seconds + CHUNK_SECONDS)
@@ -366,7 +368,7 @@ class Search:
 
     def _accelerate(self, device: Any, number: int) -> None:
         """An accelerator works beside the rounds, and trades bests with them."""
-        worker = Worker(self, number, device)
+        worker = ThreadWorker(self, number, device)
         request = self.request
         worker.swarms = self._swarms(request, self.arrays, number, [device])
         worker.publish()
@@ -396,7 +398,7 @@ class Search:
             self.workers = (
                 WORKERS_FOR_EFFORT if self.counted else min(devices.cores(), MOST_WORKERS)
             )
-        self._team += [Worker(self, number) for number in range(1, self.workers)]
+        self._team += [ThreadWorker(self, number) for number in range(1, self.workers)]
         beside = devices.accelerators() if shares_time and not self.counted else []
         with ThreadPoolExecutor(self.workers + len(beside)) as self._pool:
             try:

@@ -25,7 +25,7 @@ def particles_on(device: Any, request: Request) -> int:
     """On an accelerator, `auto` fills a quarter of the memory, in whole warps."""
     if request.settings.particles or request.engine.published or device not in accelerators():
         return request.particles
-    each = BYTES_PER_KEY * request.keys(request.jobs) + 8 * request.jobs * request.sizes.stages
+    each = BYTES_PER_KEY * request.keys(request.jobs) + 8 * request.jobs * request.profile.stages
     fitting = min(MOST_PARTICLES, memory_of(device) // 4 // each) // request.restarts
     return max(request.particles, fitting // WARP * WARP)
 
@@ -42,7 +42,7 @@ def program_for(request: Request, devices: Sequence[Any], shared: bool) -> Progr
     particles = particles_on(devices[0], request)
     return Program(
         request.engine,
-        request.sizes,
+        request.profile,
         particles,
         statics,
         shared,

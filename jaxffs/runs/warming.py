@@ -24,7 +24,7 @@ def warm_up(request: Request) -> None:
     if (
         shape := (
             request.engine,
-            request.sizes,
+            request.profile,
             request.jobs,
             request.particles,
             *request.parameters.items(),

@@ -21,7 +21,7 @@ SUMS = {"the flow-time objective", "the tardiness objective"}
 FEW_MACHINES = 5  # stages with up to so many share a program
 
 
-class Sizes(NamedTuple):
+class Profile(NamedTuple):
     """The static facts that a program is compiled for, besides array shapes.
 
     None depends on the padding.
@@ -42,7 +42,7 @@ class Source(NamedTuple):
     """What a problem's arrays are made from."""
 
     problem: Problem
-    sizes: Sizes
+    profile: Profile
     jobs: int  # with their padding
     costs: Costs
     start: Schedule | None
@@ -76,7 +76,7 @@ def _rules_of(problem: Problem, kind: str, published: bool) -> Rules:
     )
 
 
-def sizes_of(problem: Problem, kind: str, published: bool) -> Sizes:
+def profile_of(problem: Problem, kind: str, published: bool) -> Profile:
     shop = problem.shop
     features = problem.features
     rules = _rules_of(problem, kind, published)
@@ -87,7 +87,7 @@ def sizes_of(problem: Problem, kind: str, published: bool) -> Sizes:
         "no-idle": line_rules.NO_IDLE,
     }
     has_scores = not published and kind in ("plant", "staged", "general")
-    return Sizes(
+    return Profile(
         kind=kind,
         size=bucket(len(shop.jobs)),
         stages=len(shop.stages),
@@ -102,12 +102,12 @@ def sizes_of(problem: Problem, kind: str, published: bool) -> Sizes:
 
 def common_arrays(source: Source, bound: Fraction) -> Arrays:
     """Those that every layout has."""
-    problem, sizes, jobs, costs, start = source
+    problem, profile, jobs, costs, start = source
     shop = problem.shop
     count = len(problem.shop.jobs)
     order = default_order(problem) if start is None else np.array(machine_order(start, count))
     weight = 1.0
-    if not sizes.rules.makespan:
+    if not profile.rules.makespan:
         weight = float(costs.late.mean() + costs.shift_weight + costs.span_weight)
     return Arrays(
         times=padded(shop.times, jobs),

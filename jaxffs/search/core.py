@@ -117,7 +117,7 @@ def guided(
         run.progress < LAST_STRETCH, jnp.array(guide), jnp.array([1, 2.0**-8, 2.0**-14, 0])
     )
     weights = jnp.where(at_bound, jnp.array([2.0**24, 1, 2.0**-4, 2.0**-4 / jobs]), weights)
-    tick = run.arrays.times.sum() / (jobs * run.sizes.stages)
+    tick = run.arrays.times.sum() / (jobs * run.profile.stages)
     powers_of_two = lax.bitcast_convert_type(
         lax.bitcast_convert_type(weights, jnp.int32) >> 23 << 23, jnp.float32
     )

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxffs.kernels.swarm import random
-from jaxffs.search.arrays import Arrays, Sizes, Source
+from jaxffs.search.arrays import Arrays, Profile, Source
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.numbers import Ints, Number
 from jaxffs.shop.problem import Problem
@@ -28,11 +28,11 @@ class Parameter(NamedTuple):
 class Run(NamedTuple):
     """All that `init` and `step` may read.
 
-    `sizes`, `particles` and the static parameters are Python values. The rest is traced.
+    `profile`, `particles` and the static parameters are Python values. The rest is traced.
     """
 
     arrays: Arrays
-    sizes: Sizes
+    profile: Profile
     particles: int
     parameters: Mapping[str, Any]
     swarm: Array  # numbers the swarms of one run, so that they can divide the work
@@ -133,7 +133,7 @@ class Search(Protocol):
 
     problem: Problem
     arrays: Arrays
-    sizes: Sizes
+    profile: Profile
     parameters: Mapping[str, Number]
     seed: int
     workers: int
@@ -170,14 +170,14 @@ class Pacing(NamedTuple):
     """How an engine of `auto` spends a budget of time or effort."""
 
     # About the seconds of an iteration for each particle, on the machine where effort was measured.
-    work: Callable[[Sizes, Shop, Mapping[str, Number]], float]
+    work: Callable[[Profile, Shop, Mapping[str, Number]], float]
     direct: Callable[[Search], None] = _only_swarms
     # An accelerator's other work, a pass for each item. Its swarm gets as long after each.
     passes: Callable[[Search, Worker], Iterable[object]] = lambda search, worker: ()
 
 
-def _work_of_paper(sizes: Sizes, shop: Shop, parameters: Mapping[str, Number]) -> float:
-    return 5e-7 + shop.times.size * (1e-7 if sizes.kind == "staged" else 1.2e-8)
+def _work_of_paper(profile: Profile, shop: Shop, parameters: Mapping[str, Number]) -> float:
+    return 5e-7 + shop.times.size * (1e-7 if profile.kind == "staged" else 1.2e-8)
 
 
 AS_PUBLISHED = Pacing(_work_of_paper)
@@ -190,7 +190,7 @@ class Engine:
     algorithm: Algorithm
     layout: Layout
     parameters: Mapping[str, Parameter]
-    particles: Callable[[Sizes], int]  # the default on a CPU
+    particles: Callable[[Profile], int]  # the default on a CPU
     pacing: Pacing = AS_PUBLISHED
 
     @property

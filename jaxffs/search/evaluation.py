@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxffs import kernels
-from jaxffs.kernels.factory.decoder import Decoded, Plan, decode
+from jaxffs.kernels.factory.decoder import StagedPlan, StagedSchedule, decode
 from jaxffs.kernels.factory.plant import dispatch
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.search.engine import Run
@@ -23,50 +23,50 @@ def orders_of(run: Run, keys: Array) -> Array:
     return kernels.spv(jnp.where(run.real, keys, jnp.inf))
 
 
-def decoded(run: Run, plan: Plan) -> Decoded:
-    return decode(run.tables.floor, plan, **run.sizes.rules._asdict())
+def decoded(run: Run, plan: StagedPlan) -> StagedSchedule:
+    return decode(run.tables.staged, plan, **run.profile.rules._asdict())
 
 
 def plant_flags(run: Run) -> dict[str, bool]:
-    rules = run.sizes.rules
+    rules = run.profile.rules
     return {
         "holds": rules.retime,
         "makespan": rules.makespan,
-        "plain": run.sizes.plain,
+        "plain": run.profile.plain,
         "station": rules.station,
     }
 
 
-def dispatched(run: Run, orders: Array, pulls: Array) -> Array:
-    """The scores of orders on a plant, with every machine chosen by pull."""
-    no_choices = jnp.zeros((len(orders), 0, run.sizes.stages + 1), jnp.int32)
+def dispatched(run: Run, orders: Array, setup_biases: Array) -> Array:
+    """The scores of orders on a plant, with every machine chosen by setup bias."""
+    no_choices = jnp.zeros((len(orders), 0, run.profile.stages + 1), jnp.int32)
     return dispatch(
-        run.tables.floor, run.tables.records, orders, no_choices, pulls, **plant_flags(run)
+        run.tables.staged, run.tables.records, orders, no_choices, setup_biases, **plant_flags(run)
     )[0].T
 
 
-def arrival_plan(priority: Array, pin: Array) -> Plan:
+def arrival_plan(priority: Array, machine_wish: Array) -> StagedPlan:
     """The first stage goes by priority, the others by arrival."""
     ones = jnp.ones(len(priority), jnp.int32)
-    return Plan(priority, pin, jnp.zeros_like(pin), ones, 0 * ones)
+    return StagedPlan(priority, machine_wish, jnp.zeros_like(machine_wish), ones, 0 * ones)
 
 
-def decoded_orders(run: Run, orders: Array, fill: bool = False) -> Decoded:
-    priority = jnp.repeat(inverse(orders)[:, None], run.sizes.stages, axis=1)
+def decoded_orders(run: Run, orders: Array, fill: bool = False) -> StagedSchedule:
+    priority = jnp.repeat(inverse(orders)[:, None], run.profile.stages, axis=1)
     plan = arrival_plan(priority, jnp.full_like(priority, -1))
     return decoded(run, plan._replace(fill=plan.fill + fill))
 
 
 def order_costs(run: Run, orders: Array) -> Array:
     arrays = run.arrays
-    kind = run.sizes.kind
+    kind = run.profile.kind
     if kind == "permutation":
         return kernels.permutation_makespan(arrays.times, orders)
     if kind == "no-wait":
         return kernels.no_wait_makespan(arrays.tables.delays, orders)
     if kind == "hybrid":
         return kernels.hybrid_makespan(
-            arrays.times, arrays.machines, orders, arrays.count, run.sizes.slots
+            arrays.times, arrays.machines, orders, arrays.count, run.profile.slots
         )
     if kind == "plant":
         return dispatched(run, orders, jnp.zeros_like(orders[:, 0]))[:, 0]
@@ -79,14 +79,14 @@ def only(batch: Any) -> Any:
 
 def export_order(run: Run, order: Array) -> Any:
     """What `schedule_of` needs for an order."""
-    return only(decoded_orders(run, order[None])) if run.sizes.kind == "staged" else order
+    return only(decoded_orders(run, order[None])) if run.profile.kind == "staged" else order
 
 
 def schedule_of(problem: Problem, solution: Any) -> Schedule:
     """The schedule of an order or of the staged decoder's output."""
     shop = problem.shop
     count = len(problem.shop.jobs)
-    if not isinstance(solution, Decoded):
+    if not isinstance(solution, StagedSchedule):
         return follow_order(problem, solution[:count])
     grid = (
         np.swapaxes(array, 0, 1)[:count, : len(shop.stages)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxffs import kernels
 from jaxffs.instances.generator import generate
-from jaxffs.kernels.factory.decoder import Plan, decode
+from jaxffs.kernels.factory.decoder import StagedPlan, decode
 from jaxffs.kernels.factory.plant import dispatch
 from jaxffs.kernels.factory.sweep import TRIALS, sweep
 from jaxffs.kernels.factory.trials import Mix, propose
@@ -25,7 +25,7 @@ from jaxffs.kernels.line.rules import SETUPS
 from jaxffs.kernels.line.wander import wander
 from jaxffs.kernels.native.records import packed
 from jaxffs.kernels.no_wait.swaps import Walk, swap_jobs
-from jaxffs.search.arrays import Source, common_arrays, sizes_of
+from jaxffs.search.arrays import Source, common_arrays, profile_of
 from jaxffs.search.costs import costs_of
 from jaxffs.search.general_tables import OpenWork, extent_of, tables_of
 from jaxffs.search.layouts import PLANT, line_of
@@ -128,8 +128,8 @@ class Cases:
         }
 
     def plant(self, problem: Problem) -> dict[str, Case]:
-        sizes = sizes_of(problem, PLANT.kind, published=False)
-        source = Source(problem, sizes, JOBS, costs_of(problem, HORIZON), None)
+        profile = profile_of(problem, PLANT.kind, published=False)
+        source = Source(problem, profile, JOBS, costs_of(problem, HORIZON), None)
         tables = PLANT.arrays(source, common_arrays(source, Fraction(0))).tables
         flags = {"holds": False, "makespan": False, "plain": False, "station": False}
         extents = (0, JOBS, STAGES, 16)
@@ -137,27 +137,29 @@ class Cases:
         mix = Mix._make(map(_int, extents + chances))
 
         def swept(dispatched: tuple[Any, ...], draws: Any, allowed: Any) -> Any:
-            floor, records, orders, *_ = dispatched
+            staged, records, orders, *_ = dispatched
             scores, listed = dispatch(*dispatched, **flags)
             choices = jax.vmap(lambda order, rows: rows[order.argsort()], (0, 2))(orders, listed)
-            trials = propose(orders, floor.family, draws, mix)
-            return sweep(floor, records, orders, choices, scores.T, trials, allowed, GUIDE, **flags)
+            trials = propose(orders, staged.family, draws, mix)
+            return sweep(
+                staged, records, orders, choices, scores.T, trials, allowed, GUIDE, **flags
+            )
 
         grid = PARTICLES, STAGES, JOBS
-        plan = Plan(
+        plan = StagedPlan(
             priority=self.below(6, *grid),
-            pin=self.below(2, *grid) - 1,
+            machine_wish=self.below(2, *grid) - 1,
             hold=self.below(9, *grid),
             by_arrival=1 + self.below(STAGES, PARTICLES),
             fill=self.below(2, PARTICLES),
         )
         choices = self.below(2, PARTICLES, JOBS, STAGES + 1) - 1
-        pulls = self.below(5, PARTICLES)
-        dispatched = tables.floor, tables.records, self.orders, choices, pulls
+        setup_biases = self.below(5, PARTICLES)
+        dispatched = tables.staged, tables.records, self.orders, choices, setup_biases
         draws = self.below(2**31, PARTICLES, 6, STEPS, TRIALS)
         allowed = self.floats_below(200, PARTICLES, STEPS, TRIALS)
         return {
-            "decode": (partial(decode, **sizes.rules._asdict()), (tables.floor, plan)),
+            "decode": (partial(decode, **profile.rules._asdict()), (tables.staged, plan)),
             "dispatch": (partial(dispatch, **flags), dispatched),
             "sweep": (swept, (dispatched, draws, allowed)),
         }
@@ -180,7 +182,7 @@ class Cases:
             machine_rule=each(moves.OLD_MACHINE + 1),
             others_rule=each(moves.OLD_MACHINE + 1),
             pick=each(2**31),
-            setup_weight=each(4),
+            setup_bias=each(4),
             hold_rule=each(2) * each(moves.NUDGED_HOLD + 1),
             nudge=each(2 * LONGEST_TIME) - LONGEST_TIME,
             allowance=each(200),

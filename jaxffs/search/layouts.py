@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxffs.kernels.factory.decoder import Plan
-from jaxffs.kernels.factory.floor import Floor
+from jaxffs.kernels.factory.decoder import StagedPlan
+from jaxffs.kernels.factory.staged_shop import StagedShop
 from jaxffs.kernels.line.rules import BLOCK, Line
 from jaxffs.search.arrays import SUMS, Arrays, Source
 from jaxffs.search.engine import Layout
 from jaxffs.search.evaluation import schedule_of
-from jaxffs.search.floor import floor_of, plan_of, records_of
 from jaxffs.search.padding import Words, padded, rounded_up
+from jaxffs.search.staged_shop import plan_of, records_of, staged_shop_of
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.problem import Problem
 
@@ -27,13 +27,13 @@ class NoWaitTables(NamedTuple):
 class StagedTables(NamedTuple):
     """For the decoder that goes stage by stage."""
 
-    floor: Floor
-    plan: Plan  # a first schedule
+    staged: StagedShop
+    plan: StagedPlan  # a first schedule
 
 
 class PlantTables(NamedTuple):
-    floor: Floor
-    plan: Plan
+    staged: StagedShop
+    plan: StagedPlan
     records: Any  # as `kernels.factory.plant` reads them
     starts: Any = None  # int32 [orders, jobs]
 
@@ -78,15 +78,15 @@ def _with_plan(source: Source, arrays: Arrays) -> Arrays:
     return arrays._replace(tables=plan_of(source.problem, arrays.order, source.start))
 
 
-def _with_floor(source: Source, arrays: Arrays) -> Arrays:
-    floor = floor_of(source.problem, source.costs, source.jobs, source.sizes.slots)
-    return arrays._replace(tables=StagedTables(floor, _with_plan(source, arrays).tables))
+def _with_staged_shop(source: Source, arrays: Arrays) -> Arrays:
+    staged = staged_shop_of(source.problem, source.costs, source.jobs, source.profile.slots)
+    return arrays._replace(tables=StagedTables(staged, _with_plan(source, arrays).tables))
 
 
 def _with_records(source: Source, arrays: Arrays) -> Arrays:
-    floor, plan = _with_floor(source, arrays).tables
-    records = records_of(floor, source.sizes.rules.retime)
-    return arrays._replace(tables=PlantTables(floor, plan, records))
+    staged, plan = _with_staged_shop(source, arrays).tables
+    records = records_of(staged, source.profile.rules.retime)
+    return arrays._replace(tables=PlantTables(staged, plan, records))
 
 
 PERMUTATION = Layout("permutation", lambda source, arrays: arrays, schedule_of)
@@ -94,7 +94,7 @@ LINE = Layout("line", _with_line, schedule_of)
 NO_WAIT = Layout("no-wait", _with_delays, schedule_of)
 HYBRID = Layout("hybrid", _with_plan, schedule_of)
 PLANT = Layout("plant", _with_records, schedule_of)
-STAGED = Layout("staged", _with_floor, schedule_of)
+STAGED = Layout("staged", _with_staged_shop, schedule_of)
 FOR_ORDERS = (PERMUTATION, NO_WAIT, HYBRID, PLANT, STAGED)
 
 

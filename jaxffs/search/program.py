@@ -16,7 +16,7 @@ from jaxffs.kernels.native import twins
 from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.acceptance import better
-from jaxffs.search.arrays import Arrays, Sizes
+from jaxffs.search.arrays import Arrays, Profile
 from jaxffs.search.cache import Compiled
 from jaxffs.search.engine import Algorithm, Engine, Run
 from jaxffs.shop.numbers import Number
@@ -86,7 +86,7 @@ class Program(NamedTuple):
     """
 
     engine: Engine
-    sizes: Sizes
+    profile: Profile
     particles: int
     statics: tuple[tuple[str, Number], ...]
     shared: bool  # all swarms search one shop
@@ -124,7 +124,7 @@ class _Swarms(NamedTuple):
             stream = random.fold(stream, label)
         parameters = self.parameters | dict(program.statics)
         timing = map(jnp.asarray, moment)
-        return Run(arrays, program.sizes, program.particles, parameters, seed[2], stream, *timing)
+        return Run(arrays, program.profile, program.particles, parameters, seed[2], stream, *timing)
 
     def each(self, function: Callable[..., Any], moment: Moment, *by_swarm: Any) -> Any:
         """`function` of each swarm's `Run`, and of its part of the further arguments."""
@@ -145,7 +145,7 @@ class _Swarms(NamedTuple):
 def _is_settled(run: Run, score: Array, found_at: Array) -> Array:
     """Whether it has met the bound, and has no tie left that is worth breaking."""
     settled = score[0] <= run.arrays.bound
-    if run.sizes.ties and len(score) > 1:
+    if run.profile.ties and len(score) > 1:
         untied = (score[1] <= run.arrays.span_bound) & (score[2] == 0)
         settled &= untied | (run.iteration - found_at >= TIE_ITERATIONS)
     return settled

@@ -9,15 +9,15 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, timedelta
 
 from jaxffs.shop import limits
-from jaxffs.shop.exact import Period, Shop
+from jaxffs.shop.exact import Shop, TickPeriod
 from jaxffs.shop.spec import SECONDS_IN
 
 Break = tuple[int, int, bool]  # start, end, and whether work must not pause across it
-Rota = tuple[tuple[Period, ...], tuple[Period, ...]]  # a machine's downtime and its shifts
+Rota = tuple[tuple[TickPeriod, ...], tuple[TickPeriod, ...]]  # a machine's downtime and its shifts
 NEVER = 2 * limits.TICKS
 
 
-def _repeated(shop: Shop, period: Period, until: int) -> Iterator[Break]:
+def _repeated(shop: Shop, period: TickPeriod, until: int) -> Iterator[Break]:
     count = max(1, (until - period.start) // period.every + 2) if period.every else 1
     limits.at_most(limits.BREAKS, count, "repeats of a shift or break", "Plan a shorter period.")
     for k in range(count):
@@ -117,7 +117,7 @@ class Calendar:
     def __init__(self, shop: Shop) -> None:
         self._shop = shop
         self._known = dict[object, Breaks]()
-        self._periods: dict[tuple, tuple[list[Period], list[Period]]] = defaultdict(
+        self._periods: dict[tuple, tuple[list[TickPeriod], list[TickPeriod]]] = defaultdict(
             lambda: ([], [])
         )
         for kind, periods in enumerate((shop.downtime, shop.shifts)):

@@ -47,7 +47,7 @@ def usual_pace(problem: Problem) -> float:
 
 
 def follow_order(
-    problem: Problem, order: Sequence[int] | Ints, by_arrival: bool = True, setup_weight: int = 0
+    problem: Problem, order: Sequence[int] | Ints, by_arrival: bool = True, setup_bias: int = 0
 ) -> Schedule:
     """Starts the jobs in `order`, each as soon as it can.
 
@@ -76,7 +76,7 @@ def follow_order(
         )
 
     def place(operation: int, ready: int) -> Row:
-        return front.place(operation, ready, setup_weight=setup_weight)
+        return front.place(operation, ready, setup_bias=setup_bias)
 
     for chain in chains:
         for row in front.place_chain(chain, place):

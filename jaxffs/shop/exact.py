@@ -26,7 +26,7 @@ OFF_THE_GRID = frozenset({"own routes", "waits", "assemblies", "resources", "ove
 """The features that a grid of jobs and stages cannot express."""
 
 
-class Period(NamedTuple):
+class TickPeriod(NamedTuple):
     """Downtime or a shift. Without a stage or machine it holds for all."""
 
     stage: int | None
@@ -86,8 +86,8 @@ class Shop:
 
     setups: dict[int, list[Setups]]  # by stage, then by machine
     changing_over: frozenset[str]  # stages that count as having setups, since one is under way
-    downtime: list[Period]
-    shifts: list[Period]
+    downtime: list[TickPeriod]
+    shifts: list[TickPeriod]
     calendar_end: int | None
 
     has_steps: bool  # some job has a route of its own

@@ -7,7 +7,7 @@ from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
 from jaxffs.shop.shifting import shift_right
 
-USUAL_SETUP_WEIGHT = 3  # in the choice of a machine, a tick of setup counts as this many more
+USUAL_SETUP_BIAS = 3  # in the choice of a machine, a tick of setup counts as this many more
 
 
 def plain_schedule(problem: Problem) -> Schedule:
@@ -26,4 +26,4 @@ def constructive_schedule(problem: Problem) -> Schedule:
         return plain_schedule(problem)
     order = grouped_order(problem, windows)
     by_arrival = not problem.shop.on_grid
-    return follow_order(problem, order, by_arrival, USUAL_SETUP_WEIGHT)
+    return follow_order(problem, order, by_arrival, USUAL_SETUP_BIAS)

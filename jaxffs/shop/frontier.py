@@ -107,7 +107,7 @@ class Frontier:
         copies = (min(self.resource_free[each]) for each in self.shop.needs.get(operation, ()))
         return max((self.ready[job], *parts, *copies))
 
-    def _options(self, operation: int, machines: Sequence[int], setup_weight: int) -> list[_Option]:
+    def _options(self, operation: int, machines: Sequence[int], setup_bias: int) -> list[_Option]:
         table = self.shop.operations
         options = []
         job = int(table.job[operation])
@@ -121,7 +121,7 @@ class Frontier:
                 free = int(self.free[stage][machine])
                 if setup := self.setup(stage, machine, job):
                     free = breaks.fit(free, setup, may_pause=True)[1]
-                options.append(_Option(machine, breaks, free, duration, setup_weight * setup))
+                options.append(_Option(machine, breaks, free, duration, setup_bias * setup))
         return options
 
     def _place_among(self, operation: int, ready: int, options: list[_Option]) -> Row | None:
@@ -157,9 +157,9 @@ class Frontier:
         operation: int,
         ready: int = 0,
         machines: list[int] | None = None,
-        setup_weight: int = 0,
+        setup_bias: int = 0,
     ) -> Row:
-        """On the given machines, or on those with the least end + `setup_weight` × setup."""
+        """On the given machines, or on those with the least end + `setup_bias` × setup."""
         table = self.shop.operations
         ready = max(ready, self.earliest(operation))
         count = len(self.free[table.stage[operation]])
@@ -168,7 +168,7 @@ class Frontier:
         if not machines and count > 2 * worth_trying:
             attempts.insert(0, self._likely_machines(operation, ready, worth_trying))
         for candidates in attempts:
-            options = self._options(operation, candidates, setup_weight)
+            options = self._options(operation, candidates, setup_bias)
             if row := self._place_among(operation, ready, options):
                 return row
         raise self.never_fits(operation)

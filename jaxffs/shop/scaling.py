@@ -11,7 +11,7 @@ from jaxffs.shop import limits, spec
 from jaxffs.shop.chains import chains_of
 from jaxffs.shop.clock import clock_of
 from jaxffs.shop.errors import InputError, quoted
-from jaxffs.shop.exact import OFF_THE_GRID, Period, Shop
+from jaxffs.shop.exact import OFF_THE_GRID, Shop, TickPeriod
 from jaxffs.shop.names import find, find_machine
 from jaxffs.shop.numbers import Ints, Scaler, exact
 from jaxffs.shop.routes import OperationTable, assemblies_of
@@ -40,7 +40,7 @@ def _machine_counts(given: spec.Given) -> list[int]:
     return counts
 
 
-def _periods(given: spec.Given, key: str, scaler: Scaler) -> Callable[[], list[Period]]:
+def _periods(given: spec.Given, key: str, scaler: Scaler) -> Callable[[], list[TickPeriod]]:
     """Checks the periods now, and returns a function that scales them once every time has been
     seen.
     """
@@ -83,7 +83,7 @@ def _periods(given: spec.Given, key: str, scaler: Scaler) -> Callable[[], list[P
         )
         targets.append((stage, machine))
     return lambda: [
-        Period._make((*at, *row, p.pause))
+        TickPeriod._make((*at, *row, p.pause))
         for at, row, p in zip(targets, scaler.ticks(values).tolist(), periods)
     ]
 

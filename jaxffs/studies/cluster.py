@@ -15,7 +15,7 @@ from typing import Any
 import jaxffs
 from jaxffs.runs.batch import Chunk, Task
 from jaxffs.shop.errors import InputError, note, printable, quoted
-from jaxffs.studies.store import Record
+from jaxffs.studies.store import RunRecord
 
 CONNECT_SECONDS = 10
 JOIN_SECONDS, REJOIN_SECONDS = (
@@ -97,7 +97,7 @@ def _refuse(worker: str, complaint: object) -> None:
         raise InputError(f"The worker {quoted(worker)} {printable(complaint)} {RESUME}")
 
 
-def perform_on(address: str, pieces: Iterable[Chunk | Task]) -> Iterator[list[Record]]:
+def perform_on(address: str, pieces: Iterable[Chunk | Task]) -> Iterator[list[RunRecord]]:
     """The scheduler gives a lost worker's pieces to the others."""
     try:
         import distributed

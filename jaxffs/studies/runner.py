@@ -24,7 +24,7 @@ from jaxffs.shop.numbers import Number
 from jaxffs.shop.problem import Problem
 from jaxffs.studies.cluster import perform_on
 from jaxffs.studies.environment import differences, environment
-from jaxffs.studies.store import Record, Store
+from jaxffs.studies.store import RunRecord, Store
 from jaxffs.studies.stored import Study
 from jaxffs.studies.work import perform, records
 
@@ -86,7 +86,7 @@ def _chunked(tasks: Iterator[Task], widest: int) -> Iterator[Chunk]:
 
 def _performed(
     tasks: Iterator[Task], settings: Settings, cluster: str | None
-) -> Iterator[list[Record]]:
+) -> Iterator[list[RunRecord]]:
     if cluster:
         return perform_on(cluster, _chunked(tasks, CLUSTER_CHUNK) if settings.vectorised else tasks)
     if settings.vectorised:

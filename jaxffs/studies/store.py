@@ -42,7 +42,7 @@ LATER_SETTINGS = ("effort", "stall")  # stored only where they are set
 PAGE = 10_000
 
 
-class Record(NamedTuple):
+class RunRecord(NamedTuple):
     """A finished run, as it travels from a worker to the database."""
 
     instance: str
@@ -62,7 +62,7 @@ class Record(NamedTuple):
     environment: str
 
 
-def record_of(method: str, result: Result, facts: str) -> Record:
+def record_of(method: str, result: Result, facts: str) -> RunRecord:
     plan = result.schedule
     columns = np.vstack([plan.job, plan.stage, plan.start, plan.end, plan.machines.T])
     packed = zlib.compress(np.append(len(columns), columns).astype("<i4").tobytes(), 1)
@@ -70,7 +70,7 @@ def record_of(method: str, result: Result, facts: str) -> Record:
     texts = (
         msgspec.json.encode(value).decode() for value in (dict(result.parameters), result.trace)
     )
-    return Record(result.instance.name, method, *figures, *texts, packed, facts)  # type: ignore[call-arg]
+    return RunRecord(result.instance.name, method, *figures, *texts, packed, facts)  # type: ignore[call-arg]
 
 
 def _missing_columns(connection: sqlite3.Connection) -> list[str]:
@@ -135,9 +135,9 @@ class Store:
         listed = ", ".join("NULL" if name in missing else name for name in columns)
         return f"SELECT {listed} FROM runs "
 
-    def record(self, instance: str, method: str, seed: int) -> Record | None:
-        query = self._select(Record._fields) + "WHERE instance = ? AND method = ? AND seed = ?"
-        return next((Record(*row) for row in self.rows(query, instance, method, seed)), None)
+    def record(self, instance: str, method: str, seed: int) -> RunRecord | None:
+        query = self._select(RunRecord._fields) + "WHERE instance = ? AND method = ? AND seed = ?"
+        return next((RunRecord(*row) for row in self.rows(query, instance, method, seed)), None)
 
     def runs(self) -> Iterator[dict[str, Any]]:
         query = self._select(COLUMNS)
@@ -209,17 +209,18 @@ class Store:
                     *shop.shop.times.shape,
                 )
 
-    def add(self, records: list[Record]) -> None:
+    def add(self, records: list[RunRecord]) -> None:
         with self._connection(write=True) as connection:
             connection.executemany(
                 "INSERT OR IGNORE INTO environments (facts) VALUES (?)",
                 {record[-1:] for record in records},
             )
             values = (
-                f"{'?, ' * (len(Record._fields) - 1)}(SELECT id FROM environments WHERE facts = ?)"
+                f"{'?, ' * (len(RunRecord._fields) - 1)}(SELECT id FROM environments "
+                "WHERE facts = ?)"
             )
             connection.executemany(
-                f"INSERT OR IGNORE INTO runs ({', '.join(Record._fields)}) VALUES ({values})",
+                f"INSERT OR IGNORE INTO runs ({', '.join(RunRecord._fields)}) VALUES ({values})",
                 records,
             )
 

@@ -16,10 +16,10 @@ from jaxffs.runs.warming import warm_up
 from jaxffs.search.cache import private_folder
 from jaxffs.shop.errors import InputError, note, quoted
 from jaxffs.studies.environment import environment
-from jaxffs.studies.store import Record, record_of
+from jaxffs.studies.store import RunRecord, record_of
 
 
-def records(finished: Iterable[Finished]) -> list[Record]:
+def records(finished: Iterable[Finished]) -> list[RunRecord]:
     """Runs that were cut short are left out, to be done again."""
     kept = []
     facts = environment()
@@ -56,7 +56,7 @@ def _own_cores() -> Iterator[None]:
         yield
 
 
-def perform(piece: Chunk | Task) -> list[Record]:
+def perform(piece: Chunk | Task) -> list[RunRecord]:
     if isinstance(piece, Chunk):
         return records(run_chunk(piece))
     with ExitStack() as fair:

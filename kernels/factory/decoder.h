@@ -1,27 +1,27 @@
 // Twin of decoder.decode, one particle at a time. The arrays of a Plan, then the flags, follow the
-// Floor.
+// StagedShop.
 #pragma once
-#include "floor.h"
+#include "staged_shop.h"
 
 template <class C>
 class Decoder {
  public:
   BODY Decoder(const C& call, int32_t* memory)
       : call(call),
-        stages(call.in[floor_field::sizes][0]),
-        jobs(call.in[floor_field::sizes][1]),
-        slots(call.in[floor_field::free][1]),
-        speeds(call.in[floor_field::durations][2]),
-        families(call.in[floor_field::setups][1]),
-        columns(call.in[floor_field::setups][2]),
-        windows(call.in[floor_field::calendar][1]),
-        widest(call.in[floor_field::old_machines][2]),
-        count(*in(floor_field::jobs)),
+        stages(call.in[staged_shop_field::sizes][0]),
+        jobs(call.in[staged_shop_field::sizes][1]),
+        slots(call.in[staged_shop_field::free][1]),
+        speeds(call.in[staged_shop_field::durations][2]),
+        families(call.in[staged_shop_field::setups][1]),
+        columns(call.in[staged_shop_field::setups][2]),
+        windows(call.in[staged_shop_field::calendar][1]),
+        widest(call.in[staged_shop_field::old_machines][2]),
+        count(*in(staged_shop_field::jobs)),
         cells(stages * jobs),
-        sizes(in(floor_field::sizes)),
-        family(in(floor_field::family)),
-        tables(in(floor_field::setup_table)),
-        setups(in(floor_field::setups)) {
+        sizes(in(staged_shop_field::sizes)),
+        family(in(staged_shop_field::family)),
+        tables(in(staged_shop_field::setup_table)),
+        setups(in(staged_shop_field::setups)) {
     Arena<int32_t> arena{memory};
     sequence = arena.take(cells);
     room = arena.take(cells);
@@ -40,7 +40,7 @@ class Decoder {
     const size_t base = size_t(particle) * cells;
     const bool job_by_job = *in(decode_arg::no_wait) || *in(decode_arg::blocking);
     priority = in(decode_arg::plan_priority) + base;
-    pin = in(decode_arg::plan_pin) + base;
+    wish = in(decode_arg::plan_machine_wish) + base;
     hold = in(decode_arg::plan_hold) + base;
     start = call.out[decode_result::start].ints() + base;
     end = call.out[decode_result::end].ints() + base;
@@ -49,9 +49,9 @@ class Decoder {
     fill(end, cells, 0);
     fill(changes, cells, 0);
     fill(chosen, cells * widest, -1);
-    copy(in(floor_field::free), stages * slots, free);
-    copy(in(floor_field::last_family), stages * slots, last_family);
-    copy(in(floor_field::release), jobs, ready);
+    copy(in(staged_shop_field::free), stages * slots, free);
+    copy(in(staged_shop_field::last_family), stages * slots, last_family);
+    copy(in(staged_shop_field::release), jobs, ready);
     for (int job = 0; job < jobs; ++job) sequence[job] = job;
     for (int stage = 0; stage < stages; ++stage) {
       int32_t* queue = &sequence[stage * jobs];
@@ -90,7 +90,7 @@ class Decoder {
   };
   const C& call;
   const int stages, jobs, slots, speeds, families, columns, windows, widest, count, cells;
-  const int32_t *sizes, *family, *tables, *setups, *priority, *pin, *hold;
+  const int32_t *sizes, *family, *tables, *setups, *priority, *wish, *hold;
   int32_t *start, *end, *chosen, *sequence, *room, *changes, *free, *last_family, *ready, *keys,
       *next_of_job, *picks, *spare;
   Option* options;
@@ -105,7 +105,7 @@ class Decoder {
     const int32_t* second = priority + stage * jobs;
     const int32_t* first = keys;
     for (int job = 0; job < count; ++job) {
-      keys[job] = stage ? (by_arrival ? ready[job] : 0) : in(floor_field::locked)[job];
+      keys[job] = stage ? (by_arrival ? ready[job] : 0) : in(staged_shop_field::locked)[job];
     }
     const auto key = [=](int job) { return int64_t{first[job]} * (1ll << 32) + second[job]; };
     // The previous stage's order is nearly right.
@@ -117,8 +117,8 @@ class Decoder {
     if (windows == 1) {
       return {from, smaller(from + duration, +kNever), kOverflow};
     }
-    const int32_t* listed =
-        in(floor_field::calendar) + size_t(in(floor_field::calendar_of)[slot]) * windows * 3;
+    const int32_t* listed = in(staged_shop_field::calendar) +
+                            size_t(in(staged_shop_field::calendar_of)[slot]) * windows * 3;
     int at = 0;
     for (int span = windows; span > 1; span -= span / 2) {
       at += listed[3 * (at + span / 2 - 1) + 1] < from ? span / 2 : 0;
@@ -158,14 +158,14 @@ class Decoder {
   BODY void place(int stage, int job, int32_t from) {
     const int cell = stage * jobs + job;
     const int size = sizes[cell];
-    const int machines = in(floor_field::machines)[stage];
-    const int wanted = pin[cell];
-    const int32_t* durations = in(floor_field::durations) + size_t(cell) * speeds;
-    const int32_t* old = in(floor_field::old_machines) + cell * widest;
+    const int machines = in(staged_shop_field::machines)[stage];
+    const int wanted = wish[cell];
+    const int32_t* durations = in(staged_shop_field::durations) + size_t(cell) * speeds;
+    const int32_t* old = in(staged_shop_field::old_machines) + cell * widest;
     const int32_t* vacant = &free[stage * slots];
     const int32_t was_planned = *old >= 0;
-    const int32_t pinned = in(floor_field::pinned)[job];
-    if (pinned) from = larger(from, in(floor_field::old_start)[cell]);
+    const int32_t pinned = in(staged_shop_field::pinned)[job];
+    if (pinned) from = larger(from, in(staged_shop_field::old_start)[cell]);
     for (;;) {
       int able = 0;
       for (int machine = 0, slot = stage * slots; machine < machines; ++machine, ++slot) {
@@ -213,7 +213,7 @@ class Decoder {
   }
 
   BODY void fill_gap(int32_t* queue, int stage, int i) {
-    const int machines = in(floor_field::machines)[stage];
+    const int machines = in(staged_shop_field::machines)[stage];
     const int32_t* vacant = &free[stage * slots];
     if (machines > 16) {
       copy(vacant, machines, spare),
@@ -244,7 +244,7 @@ class Decoder {
       const int cell = (stage - 1) * jobs + job;
       const bool took_no_time = sizes[cell] && start[cell] == end[cell];
       if (ready[job] != ready[queue[i]]) continue;
-      if (took_no_time && earlier_rank[job] - in(floor_field::machines)[stage - 1] + 1 > i) {
+      if (took_no_time && earlier_rank[job] - in(staged_shop_field::machines)[stage - 1] + 1 > i) {
         continue;
       }
       for (; at > i; --at) queue[at] = queue[at - 1];
@@ -290,13 +290,13 @@ class Decoder {
         now = end[cell];
       }
       from += wait;
-      if (!no_wait || now > *in(floor_field::horizon)) break;
+      if (!no_wait || now > *in(staged_shop_field::horizon)) break;
     }
     for (int stage = stages - 1, following = kOverflow; stage >= 0; --stage) {
       const int cell = stage * jobs + job;
-      commit(stage, job, in(floor_field::blocks)[cell] ? following : end[cell]);
-      for (int k = 0; k < widest && stage == in(floor_field::holding)[job]; ++k) {
-        if (const int held = in(floor_field::old_machines)[cell * widest + k]; held >= 0) {
+      commit(stage, job, in(staged_shop_field::blocks)[cell] ? following : end[cell]);
+      for (int k = 0; k < widest && stage == in(staged_shop_field::holding)[job]; ++k) {
+        if (const int held = in(staged_shop_field::old_machines)[cell * widest + k]; held >= 0) {
           free[stage * slots + held] = larger(free[stage * slots + held], following);
         }
       }
@@ -317,9 +317,9 @@ class Decoder {
         const int cell = stage * jobs + job;
         if (!sizes[cell]) continue;
         const bool last = next_of_job[job] == kOverflow;
-        int32_t delay = last && in(floor_field::aims_at_due)[job]
-                            ? in(floor_field::due)[job] - end[cell]
-                            : in(floor_field::aim)[cell] - start[cell];
+        int32_t delay = last && in(staged_shop_field::aims_at_due)[job]
+                            ? in(staged_shop_field::due)[job] - end[cell]
+                            : in(staged_shop_field::aim)[cell] - start[cell];
         delay = smaller(delay, next_of_job[job] - end[cell]);
         const int32_t* machines = chosen + cell * widest;
         for (int k = 0; k < sizes[cell]; ++k) {
@@ -327,7 +327,7 @@ class Decoder {
           const int change = after < 0 ? 0 : setup(stage * slots + machines[k], family[job], after);
           delay = smaller(delay, smaller(next_start[machines[k]], room[cell]) - end[cell] - change);
         }
-        if (delay > 0 && !in(floor_field::pinned)[job]) {
+        if (delay > 0 && !in(staged_shop_field::pinned)[job]) {
           start[cell] += delay;
           end[cell] += delay;
         }
@@ -347,16 +347,17 @@ class Decoder {
     int32_t setup_total = 0;
     int32_t ends = 0;
     bool broken = false;
-    const int32_t* due = in(floor_field::due);
-    const int32_t* old_start = in(floor_field::old_start);
-    const int32_t end_shift = *in(floor_field::end_shift);
+    const int32_t* due = in(staged_shop_field::due);
+    const int32_t* old_start = in(staged_shop_field::old_start);
+    const int32_t end_shift = *in(staged_shop_field::end_shift);
     const int32_t sums = !*in(decode_arg::makespan);
     for (int job = 0; job < count; ++job) {
       const int32_t lateness = ready[job] - due[job];
       span = larger(span, ready[job]);
       ends += ready[job] >> end_shift;
       if (sums) {
-        total += price(call.in[lateness > 0 ? floor_field::late : floor_field::early].floats()[job],
+        total += price(call.in[lateness > 0 ? staged_shop_field::late : staged_shop_field::early]
+                           .floats()[job],
                        larger(lateness, -lateness));
       }
     }
@@ -367,16 +368,16 @@ class Decoder {
       const int32_t shift = start[cell] - old_start[cell];
       bool moved = false;
       for (int k = 0; k < widest; ++k) {
-        moved |= machines[k] != in(floor_field::old_machines)[cell * widest + k];
+        moved |= machines[k] != in(staged_shop_field::old_machines)[cell * widest + k];
       }
-      broken |= shift && in(floor_field::pinned)[cell % jobs];
-      total += price(*call.in[floor_field::shift_weight].floats(),
+      broken |= shift && in(staged_shop_field::pinned)[cell % jobs];
+      total += price(*call.in[staged_shop_field::shift_weight].floats(),
                      moved && *in(decode_arg::station) ? start[cell] + old_start[cell]
                                                        : larger(shift, -shift));
-      total += moved ? *in(floor_field::move_cost) : 0;
+      total += moved ? *in(staged_shop_field::move_cost) : 0;
     }
-    measures[0] = broken || span > *in(floor_field::horizon) ? kOverflow
-                  : sums ? total + price(*call.in[floor_field::span_weight].floats(), span)
+    measures[0] = broken || span > *in(staged_shop_field::horizon) ? kOverflow
+                  : sums ? total + price(*call.in[staged_shop_field::span_weight].floats(), span)
                          : span;
     measures[1] = span;
     measures[2] = setup_total;

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxffs.kernels.factory.calendar import Calendars, calendars_of
-from jaxffs.kernels.factory.floor import (
+from jaxffs.kernels.factory.staged_shop import (
     MEASURES,
-    Floor,
-    Placement,
+    StagedShop,
+    StagePlacement,
     place,
     price,
     settled,
@@ -27,11 +27,11 @@ Machines = tuple[
 ]  # when each of a stage's comes free, and the family that it is set up for
 
 
-class Plan(NamedTuple):
+class StagedPlan(NamedTuple):
     """What a search may choose, all int32 with particles on the first axis."""
 
     priority: Array  # [stages, jobs]: lower goes first, ties to the lower job
-    pin: Array  # [stages, jobs]: a machine to use, or -1
+    machine_wish: Array  # [stages, jobs]: a machine to use, or -1
     hold: Array  # [stages, jobs]: do not start sooner. A no-wait shop reads the first row alone
     # From this stage on, the first excepted, jobs go by arrival and priority only breaks ties.
     by_arrival: Array
@@ -39,7 +39,7 @@ class Plan(NamedTuple):
     fill: Array
 
 
-class Decoded(NamedTuple):
+class StagedSchedule(NamedTuple):
     score: Array  # [MEASURES]
     rank: Array  # [stages, jobs]: the order used. As a priority it gives the same schedule again
     start: Array  # [stages, jobs]; 0 where skipped
@@ -64,9 +64,9 @@ class Rules(NamedTuple):
     instant: bool  # some operations take no time
 
 
-def _queue(floor: Floor, first_key: Array, priority: Array) -> Array:
+def _queue(staged: StagedShop, first_key: Array, priority: Array) -> Array:
     job = jnp.arange(len(priority), dtype=jnp.int32)
-    real = job < floor.jobs
+    real = job < staged.jobs
     return lax.sort(
         (jnp.where(real, first_key, OVERFLOW), jnp.where(real, priority, 0), job), num_keys=3
     )[-1]
@@ -77,56 +77,60 @@ def _uses(machines: Array, slots: int) -> Array:
 
 
 def _put(
-    floor: Floor,
+    staged: StagedShop,
     calendars: Calendars,
-    plan: Plan,
+    plan: StagedPlan,
     stage: Array,
     job: Array,
     machines: Machines,
     ready: Array,
-) -> tuple[Machines, Placement]:
+) -> tuple[Machines, StagePlacement]:
     free, family = machines
     earliest = jnp.maximum(ready, plan.hold[stage, job])
-    placed = place(floor, calendars, stage, job, earliest, plan.pin[stage, job], free, family)
+    placed = place(
+        staged, calendars, stage, job, earliest, plan.machine_wish[stage, job], free, family
+    )
     used = _uses(placed.machines, len(free))
-    return (jnp.where(used, placed.end, free), jnp.where(used, floor.family[job], family)), placed
+    return (jnp.where(used, placed.end, free), jnp.where(used, staged.family[job], family)), placed
 
 
-def _by_job(floor: Floor, order: Array, placed: Placement) -> tuple[Array, Placement, Array]:
+def _by_job(
+    staged: StagedShop, order: Array, placed: StagePlacement
+) -> tuple[Array, StagePlacement, Array]:
     """`placed` is [stages, positions] of the one `order`."""
     placed = jax.tree.map(lambda array: array[:, inverse(order)], placed)
     return (
-        jnp.broadcast_to(order, floor.sizes.shape),
+        jnp.broadcast_to(order, staged.sizes.shape),
         placed,
-        jnp.maximum(floor.release, placed.end.max(axis=0)),
+        jnp.maximum(staged.release, placed.end.max(axis=0)),
     )
 
 
 def _in_one_order(
-    floor: Floor, calendars: Calendars, plan: Plan, order: Array
-) -> tuple[Array, Placement, Array]:
+    staged: StagedShop, calendars: Calendars, plan: StagedPlan, order: Array
+) -> tuple[Array, StagePlacement, Array]:
     def visit(
         stage: Array, position: Array, machines: Machines, ready: Array
-    ) -> tuple[Machines, Array, Placement]:
-        machines, placed = _put(floor, calendars, plan, stage, order[position], machines, ready)
+    ) -> tuple[Machines, Array, StagePlacement]:
+        machines, placed = _put(staged, calendars, plan, stage, order[position], machines, ready)
         return machines, jnp.maximum(placed.end, ready), placed
 
     return _by_job(
-        floor,
+        staged,
         order,
-        through_stages(visit, (floor.free, floor.last_family), floor.release[order])[2],
+        through_stages(visit, (staged.free, staged.last_family), staged.release[order])[2],
     )
 
 
 def _stage_by_stage(
-    floor: Floor, calendars: Calendars, plan: Plan, order: Array, rules: Rules
-) -> tuple[Array, Placement, Array]:
+    staged: StagedShop, calendars: Calendars, plan: StagedPlan, order: Array, rules: Rules
+) -> tuple[Array, StagePlacement, Array]:
     """No wavefront is possible: the first job at a stage may be the last to leave the one
     before.
     """
-    stages, jobs = floor.sizes.shape
+    stages, jobs = staged.sizes.shape
     positions = jnp.arange(jobs, dtype=jnp.int32)
-    slots = floor.free.shape[1]
+    slots = staged.free.shape[1]
 
     def brought_forward(queue: Array, pick: Array, position: Array) -> Array:
         passed = (positions > position) & (positions <= pick)
@@ -143,7 +147,7 @@ def _stage_by_stage(
             """
             is_tied = (
                 (positions >= position)
-                & (positions < floor.jobs)
+                & (positions < staged.jobs)
                 & (ready[queue] == ready[queue[position]])
             )
             may_go = is_tied & (first_turn[queue] <= position) & (stage >= plan.by_arrival)
@@ -152,50 +156,52 @@ def _stage_by_stage(
             )
 
         def fill_gap(queue: Array, position: Array, free: Array) -> Array:
-            soonest = jnp.sort(jnp.where(jnp.arange(slots) < floor.machines[stage], free, OVERFLOW))
+            soonest = jnp.sort(
+                jnp.where(jnp.arange(slots) < staged.machines[stage], free, OVERFLOW)
+            )
             ahead = position + jnp.arange(LOOKAHEAD, dtype=jnp.int32)
             job = queue[jnp.minimum(ahead, jobs - 1)]
-            start = jnp.maximum(ready[job], soonest[jnp.maximum(floor.sizes[stage, job], 1) - 1])
+            start = jnp.maximum(ready[job], soonest[jnp.maximum(staged.sizes[stage, job], 1) - 1])
             pick = ahead[
-                jnp.argmin(jnp.where((ahead < floor.jobs) & (plan.fill > 0), start, OVERFLOW))
+                jnp.argmin(jnp.where((ahead < staged.jobs) & (plan.fill > 0), start, OVERFLOW))
             ]
             return brought_forward(queue, pick, position)
 
         def run_job(
             state: tuple[Array, Machines], position: Array
-        ) -> tuple[tuple[Array, Machines], Placement]:
+        ) -> tuple[tuple[Array, Machines], StagePlacement]:
             queue, machines = state
             if rules.instant and not rules.one_order:
                 queue = wait_for_turn(queue, position)
-            if floor.old_machines.shape[2] > 1:
+            if staged.old_machines.shape[2] > 1:
                 queue = fill_gap(queue, position, machines[0])
             machines, placed = _put(
-                floor, calendars, plan, stage, queue[position], machines, ready[queue[position]]
+                staged, calendars, plan, stage, queue[position], machines, ready[queue[position]]
             )
             return (queue, machines), placed
 
         queue = order
         if not rules.one_order:
             later = _queue(
-                floor, jnp.where(stage >= plan.by_arrival, ready, 0), plan.priority[stage]
+                staged, jnp.where(stage >= plan.by_arrival, ready, 0), plan.priority[stage]
             )
             queue = jnp.where(stage > 0, later, order)
         (queue, _), placed = lax.scan(
-            run_job, (queue, (floor.free[stage], floor.last_family[stage])), positions
+            run_job, (queue, (staged.free[stage], staged.last_family[stage])), positions
         )
         if rules.no_idle:
-            visits = floor.sizes[stage, queue] > 0
+            visits = staged.sizes[stage, queue] > 0
             busy = jnp.cumsum(placed.end - placed.start + placed.setup)
             delay = jnp.where(visits, placed.end.max() - busy[-1] + busy - placed.end, 0)
             placed = placed._replace(start=placed.start + delay, end=placed.end + delay)
         placed = jax.tree.map(lambda array: array[inverse(queue)], placed)
-        visits = floor.sizes[stage] > 0
+        visits = staged.sizes[stage] > 0
         first_turn = jnp.where(
-            visits & (placed.start == placed.end), inverse(queue) - floor.machines[stage] + 1, 0
+            visits & (placed.start == placed.end), inverse(queue) - staged.machines[stage] + 1, 0
         )
         return (jnp.where(visits, placed.end, ready), first_turn), (queue, placed)
 
-    arrivals = floor.release, jnp.zeros_like(positions)
+    arrivals = staged.release, jnp.zeros_like(positions)
     (finish, _), (queues, placed) = lax.scan(
         run_stage, arrivals, jnp.arange(stages, dtype=jnp.int32)
     )
@@ -203,27 +209,29 @@ def _stage_by_stage(
 
 
 def _job_by_job(
-    floor: Floor, calendars: Calendars, plan: Plan, order: Array, no_wait: bool
-) -> tuple[Array, Placement, Array]:
+    staged: StagedShop, calendars: Calendars, plan: StagedPlan, order: Array, no_wait: bool
+) -> tuple[Array, StagePlacement, Array]:
     """For blocking, and for no-wait, where a job starts later by however long it had to wait, until
     it need not.
     """
-    stages = jnp.arange(len(floor.sizes), dtype=jnp.int32)
-    same_at_any_time = floor.calendar.shape[1] == floor.durations.shape[2] == 1
+    stages = jnp.arange(len(staged.sizes), dtype=jnp.int32)
+    same_at_any_time = staged.calendar.shape[1] == staged.durations.shape[2] == 1
 
-    def run_job(state: tuple[Array, Array], job: Array) -> tuple[tuple[Array, Array], Placement]:
+    def run_job(
+        state: tuple[Array, Array], job: Array
+    ) -> tuple[tuple[Array, Array], StagePlacement]:
         free, family = state
-        visited = floor.sizes[:, job] > 0
+        visited = staged.sizes[:, job] > 0
 
         def visit(now: Array, stage: Array) -> tuple[Array, Any]:
             earliest = now if no_wait else jnp.maximum(now, plan.hold[stage, job])
             placed = place(
-                floor,
+                staged,
                 calendars,
                 stage,
                 job,
                 earliest,
-                plan.pin[stage, job],
+                plan.machine_wish[stage, job],
                 free[stage],
                 family[stage],
             )
@@ -232,101 +240,105 @@ def _job_by_job(
                 jnp.where(visited[stage], placed.start - now, 0),
             )
 
-        def walk(begin: Array) -> tuple[Array, Array, Placement]:
+        def walk(begin: Array) -> tuple[Array, Array, StagePlacement]:
             end, (placed, waits) = lax.scan(visit, begin, stages)
             total = waits.sum(dtype=jnp.int32)
             return (
-                (total > waits[jnp.argmax(visited)]) & (end <= floor.horizon),
+                (total > waits[jnp.argmax(visited)]) & (end <= staged.horizon),
                 begin + total,
                 placed,
             )
 
-        begin = jnp.maximum(floor.release[job], plan.hold[0, job] * no_wait)
+        begin = jnp.maximum(staged.release[job], plan.hold[0, job] * no_wait)
         placed = settled(walk, begin, same_at_any_time) if no_wait else walk(begin)[2]
         used = _uses(placed.machines, free.shape[1])
         following = jnp.where(visited & (stages > stages[:, None]), placed.start, OVERFLOW).min(
             axis=1
         )
         held = (
-            _uses(floor.old_machines[:, job], free.shape[1])
-            & (stages == floor.holding[job])[:, None]
+            _uses(staged.old_machines[:, job], free.shape[1])
+            & (stages == staged.holding[job])[:, None]
         )
         free = jnp.where(
-            used, jnp.where(floor.blocks[:, job] > 0, following, placed.end)[:, None], free
+            used, jnp.where(staged.blocks[:, job] > 0, following, placed.end)[:, None], free
         )
         free = jnp.where(held, jnp.maximum(free, following[:, None]), free)
-        return (free, jnp.where(used, floor.family[job], family)), placed
+        return (free, jnp.where(used, staged.family[job], family)), placed
 
-    placed = lax.scan(run_job, (floor.free, floor.last_family), order)[1]
-    return _by_job(floor, order, jax.tree.map(lambda array: array.swapaxes(0, 1), placed))
+    placed = lax.scan(run_job, (staged.free, staged.last_family), order)[1]
+    return _by_job(staged, order, jax.tree.map(lambda array: array.swapaxes(0, 1), placed))
 
 
-def _retime(floor: Floor, queues: Array, placed: Placement) -> Placement:
+def _retime(staged: StagedShop, queues: Array, placed: StagePlacement) -> StagePlacement:
     """Walks backwards, delaying each operation towards its aim as far as its successors and its
     window allow.
     """
-    slots = floor.free.shape[1]
+    slots = staged.free.shape[1]
 
     def run_stage(next_of_job: Array, stage: Array) -> tuple[Array, Array]:
         def run_job(state: tuple[Array, Array], job: Array) -> tuple[tuple[Array, Array], Array]:
             next_start, next_family = state
             start, end, room, machines, _ = (array[stage, job] for array in placed)
             used = _uses(machines, slots)
-            at_due = (next_of_job[job] == OVERFLOW) & (floor.aims_at_due[job] > 0)
-            wish = jnp.where(at_due, floor.due[job] - end, floor.aim[stage, job] - start)
-            table = jnp.where(next_family < 0, -1, floor.setup_table[stage])
+            at_due = (next_of_job[job] == OVERFLOW) & (staged.aims_at_due[job] > 0)
+            wish = jnp.where(at_due, staged.due[job] - end, staged.aim[stage, job] - start)
+            table = jnp.where(next_family < 0, -1, staged.setup_table[stage])
             limits = jnp.minimum(next_start, room) - setup_time(
-                floor, table, floor.family[job], next_family
+                staged, table, staged.family[job], next_family
             )
             limit = jnp.minimum(jnp.where(used, limits, OVERFLOW).min(), next_of_job[job])
             delay = jnp.where(
-                used.any() & (floor.pinned[job] == 0),
+                used.any() & (staged.pinned[job] == 0),
                 jnp.maximum(jnp.minimum(wish, limit - end), 0),
                 0,
             )
             return (
                 jnp.where(used, start + delay, next_start),
-                jnp.where(used, floor.family[job], next_family),
+                jnp.where(used, staged.family[job], next_family),
             ), delay
 
         nothing = jnp.full(slots, OVERFLOW), jnp.full(slots, -1, jnp.int32)
         delays = lax.scan(run_job, nothing, queues[stage], reverse=True)[1][inverse(queues[stage])]
-        return jnp.where(floor.sizes[stage] > 0, placed.start[stage] + delays, next_of_job), delays
+        return jnp.where(staged.sizes[stage] > 0, placed.start[stage] + delays, next_of_job), delays
 
     stages = jnp.arange(len(queues), dtype=jnp.int32)
-    delays = lax.scan(run_stage, jnp.full_like(floor.due, OVERFLOW), stages, reverse=True)[1]
+    delays = lax.scan(run_stage, jnp.full_like(staged.due, OVERFLOW), stages, reverse=True)[1]
     return placed._replace(start=placed.start + delays, end=placed.end + delays)
 
 
-def _weighted_sum(floor: Floor, placed: Placement, finish: Array, station: bool) -> Array:
+def _weighted_sum(
+    staged: StagedShop, placed: StagePlacement, finish: Array, station: bool
+) -> Array:
     lateness = price(
-        jnp.where(finish > floor.due, floor.late, floor.early), jnp.abs(finish - floor.due)
+        jnp.where(finish > staged.due, staged.late, staged.early), jnp.abs(finish - staged.due)
     )
-    moved = (placed.machines != floor.old_machines).any(axis=2)
+    moved = (placed.machines != staged.old_machines).any(axis=2)
     shift = jnp.where(
-        moved & station, placed.start + floor.old_start, jnp.abs(placed.start - floor.old_start)
+        moved & station, placed.start + staged.old_start, jnp.abs(placed.start - staged.old_start)
     )
-    deviation = price(floor.shift_weight, shift) + jnp.where(moved, floor.move_cost, 0)
-    total = lateness.sum(dtype=jnp.int32) + price(floor.span_weight, finish.max())
-    return total + jnp.where(floor.old_start >= 0, deviation, 0).sum(dtype=jnp.int32)
+    deviation = price(staged.shift_weight, shift) + jnp.where(moved, staged.move_cost, 0)
+    total = lateness.sum(dtype=jnp.int32) + price(staged.span_weight, finish.max())
+    return total + jnp.where(staged.old_start >= 0, deviation, 0).sum(dtype=jnp.int32)
 
 
-def _shapes(floor: Floor, plan: Plan) -> Decoded:
+def _shapes(staged: StagedShop, plan: StagedPlan) -> StagedSchedule:
     grid = ints(*plan.priority.shape)
-    widest = floor.old_machines.shape[2]
-    return Decoded(ints(len(plan.priority), MEASURES), grid, grid, grid, ints(*grid.shape, widest))  # type: ignore[arg-type]
+    widest = staged.old_machines.shape[2]
+    return StagedSchedule(
+        ints(len(plan.priority), MEASURES), grid, grid, grid, ints(*grid.shape, widest)
+    )  # type: ignore[arg-type]
 
 
-def _threads(floor: Floor, plan: Plan) -> tuple[int, int]:
-    stages, jobs = floor.sizes.shape
-    slots = floor.free.shape[1]
+def _threads(staged: StagedShop, plan: StagedPlan) -> tuple[int, int]:
+    stages, jobs = staged.sizes.shape
+    slots = staged.free.shape[1]
     return len(plan.priority), (3 * stages + 3) * jobs + (2 * stages + 10) * slots + 1
 
 
 @twin("decode", _shapes, threads=_threads)
 def decode(
-    floor: Floor,
-    plan: Plan,
+    staged: StagedShop,
+    plan: StagedPlan,
     *,
     makespan: bool,
     no_wait: bool,
@@ -336,30 +348,30 @@ def decode(
     retime: bool,
     station: bool,
     instant: bool,
-) -> Decoded:
+) -> StagedSchedule:
     """Schedules each particle's plan.
 
-    The cost is the makespan, or else the weighted sum that `floor` describes.
+    The cost is the makespan, or else the weighted sum that `staged` describes.
     """
     rules = Rules(makespan, no_wait, blocking, no_idle, one_order, retime, station, instant)
-    calendars = calendars_of(floor.calendar)
+    calendars = calendars_of(staged.calendar)
 
-    def decode_one(plan: Plan) -> Decoded:
-        order = _queue(floor, floor.locked, plan.priority[0])
+    def decode_one(plan: StagedPlan) -> StagedSchedule:
+        order = _queue(staged, staged.locked, plan.priority[0])
         if rules.no_wait or rules.blocking:
-            queues, placed, finish = _job_by_job(floor, calendars, plan, order, rules.no_wait)
+            queues, placed, finish = _job_by_job(staged, calendars, plan, order, rules.no_wait)
         elif rules.one_order and not rules.no_idle:
-            queues, placed, finish = _in_one_order(floor, calendars, plan, order)
+            queues, placed, finish = _in_one_order(staged, calendars, plan, order)
         else:
-            queues, placed, finish = _stage_by_stage(floor, calendars, plan, order, rules)
+            queues, placed, finish = _stage_by_stage(staged, calendars, plan, order, rules)
         if rules.retime and not (rules.no_wait or rules.blocking or rules.no_idle):
-            placed = _retime(floor, queues, placed)
+            placed = _retime(staged, queues, placed)
             finish = jnp.maximum(finish, placed.end.max(axis=0))
         span = finish.max()
-        stays = (floor.pinned > 0) & (floor.sizes > 0)
-        cost = span if rules.makespan else _weighted_sum(floor, placed, finish, rules.station)
+        stays = (staged.pinned > 0) & (staged.sizes > 0)
+        cost = span if rules.makespan else _weighted_sum(staged, placed, finish, rules.station)
         cost = jnp.where(
-            (span > floor.horizon) | (stays & (placed.start != floor.old_start)).any(),
+            (span > staged.horizon) | (stays & (placed.start != staged.old_start)).any(),
             OVERFLOW,
             cost,
         )
@@ -368,9 +380,9 @@ def decode(
                 cost,
                 span,
                 placed.setup.sum(dtype=jnp.int32),
-                (finish >> floor.end_shift).sum(dtype=jnp.int32),
+                (finish >> staged.end_shift).sum(dtype=jnp.int32),
             ]
         )
-        return Decoded(score, inverse(queues), placed.start, placed.end, placed.machines)
+        return StagedSchedule(score, inverse(queues), placed.start, placed.end, placed.machines)
 
     return jax.vmap(decode_one)(plan)

@@ -1,6 +1,6 @@
 // Twin of plant.py, with a particle in each lane.
 #pragma once
-#include "floor.h"
+#include "staged_shop.h"
 
 // `dispatch` and `sweep` begin with the same arguments.
 static_assert(int(dispatch_arg::choices) == int(sweep_arg::choices));
@@ -15,25 +15,25 @@ struct PlantFacts {
 
   template <class C, class Arg>
   BODY PlantFacts(const C& call, Arg)
-      : machines(call.in[floor_field::machines].ints()),
-        tables(call.in[floor_field::setup_table].ints()),
-        setups(call.in[floor_field::setups].ints()),
-        calendar_of(call.in[floor_field::calendar_of].ints()),
-        calendar(call.in[floor_field::calendar].ints()),
+      : machines(call.in[staged_shop_field::machines].ints()),
+        tables(call.in[staged_shop_field::setup_table].ints()),
+        setups(call.in[staged_shop_field::setups].ints()),
+        calendar_of(call.in[staged_shop_field::calendar_of].ints()),
+        calendar(call.in[staged_shop_field::calendar].ints()),
         records(call.in[dispatch_arg::records].ints()),
-        stages(call.in[floor_field::free][0]),
-        slots(call.in[floor_field::free][1]),
-        families(call.in[floor_field::setups][1]),
-        columns(call.in[floor_field::setups][2]),
-        windows(call.in[floor_field::calendar][1]),
+        stages(call.in[staged_shop_field::free][0]),
+        slots(call.in[staged_shop_field::free][1]),
+        families(call.in[staged_shop_field::setups][1]),
+        columns(call.in[staged_shop_field::setups][2]),
+        windows(call.in[staged_shop_field::calendar][1]),
         length(call.in[dispatch_arg::records][1]),
-        count(call.in[floor_field::jobs].scalar()),
+        count(call.in[staged_shop_field::jobs].scalar()),
         total(0),
-        end_shift(call.in[floor_field::end_shift].scalar()),
-        move_cost(call.in[floor_field::move_cost].scalar()),
-        horizon(call.in[floor_field::horizon].scalar()),
-        shift_weight(*call.in[floor_field::shift_weight].floats()),
-        span_weight(*call.in[floor_field::span_weight].floats()),
+        end_shift(call.in[staged_shop_field::end_shift].scalar()),
+        move_cost(call.in[staged_shop_field::move_cost].scalar()),
+        horizon(call.in[staged_shop_field::horizon].scalar()),
+        shift_weight(*call.in[staged_shop_field::shift_weight].floats()),
+        span_weight(*call.in[staged_shop_field::span_weight].floats()),
         holds(call.in[Arg::holds].scalar()),
         makespan(call.in[Arg::makespan].scalar()),
         plain(call.in[Arg::plain].scalar()),
@@ -58,7 +58,7 @@ BODY OneRow rows_of(int32_t row) { return {row}; }
 // What a Plant and a job's record need, in values of their type.
 template <class C>
 BODY size_t plant_words(const C& call) {
-  return 5 * call.in[dispatch_arg::records][1] + 2 * (call.in[floor_field::free][0] + 1);
+  return 5 * call.in[dispatch_arg::records][1] + 2 * (call.in[staged_shop_field::free][0] + 1);
 }
 
 // The machines behind the jobs added so far.
@@ -81,8 +81,9 @@ struct Plant {
   BODY void open(const C& call) {
     for (int stage = 0, at = 0; stage < shop.stages; ++stage) {
       for (int slot = stage * shop.slots, k = 0; k < shop.machines[stage]; ++k) {
-        machines[at++] = {V{} + call.in[floor_field::free].ints()[slot + k],
-                          V{} + call.in[floor_field::last_family].ints()[slot + k], V{} - 1, V{}};
+        machines[at++] = {V{} + call.in[staged_shop_field::free].ints()[slot + k],
+                          V{} + call.in[staged_shop_field::last_family].ints()[slot + k], V{} - 1,
+                          V{}};
       }
     }
   }
@@ -138,7 +139,7 @@ struct Plant {
   // Adds a job in the lanes where `present` is not 0. J is `int32_t` where it is the same job in
   // all of them, and P where they share its choices too. `chosen`, if given, receives the machines.
   template <class J, class P>
-  BODY void add(const J* record, const P* choices, V pull, V* chosen = nullptr,
+  BODY void add(const J* record, const P* choices, V setup_bias, V* chosen = nullptr,
                 V present = V{} + 1) {
     V ready = V{} + record[shop.in_working_time ? kWorkingReleaseFact : kReleaseFact];
     if (shop.plain) {
@@ -152,8 +153,8 @@ struct Plant {
       }
     } else {
       ready = shop.holds || shop.windows > 1
-                  ? route<true>(record, choices, pull, chosen, present, ready)
-                  : route<false>(record, choices, pull, chosen, present, ready);
+                  ? route<true>(record, choices, setup_bias, chosen, present, ready)
+                  : route<false>(record, choices, setup_bias, chosen, present, ready);
     }
     finish(record, ready, present);
   }
@@ -177,7 +178,7 @@ struct Plant {
 
   // Returns the job's end. Without kTimed there are no holds and no breaks to mind.
   template <bool kTimed, class J, class P>
-  LARGE_BODY V route(const J* __restrict record, const P* __restrict choices, V pull,
+  LARGE_BODY V route(const J* __restrict record, const P* __restrict choices, V setup_bias,
                      V* __restrict chosen, V present, V ready) {
     const auto families = rows_of(record[kFamilyFact]);
     const int stages = shop.stages;
@@ -212,7 +213,7 @@ struct Plant {
         for (int k = 0; k < count; ++k) {
           if (std::is_arithmetic_v<J> && !lanes_set(durations[k] >= 0)) continue;
           const Option tried = on(k, (V{} + durations[k] >= 0) & (present != 0));
-          V key = smaller(tried.after.free + pull * tried.setup, V{} + (kOverflow - 1));
+          V key = smaller(tried.after.free + setup_bias * tried.setup, V{} + (kOverflow - 1));
           if constexpr (!std::is_arithmetic_v<P>) {
             key = choices[stage] == k ? V{} - kOverflow : key;
           }
@@ -334,11 +335,11 @@ BODY void dispatch_orders(const C& call, int first, V* memory) {
   V* record = arena.take(shop.length);
   V* choices = arena.take(width);
   V* chosen = arena.take(width);
-  V pull{};
+  V setup_bias{};
   const auto put = [&](int32_t* row, V values) { memcpy(row + first, &values, 4 * lanes); };
   plant.open(call);
   fill(choices, width, V{} - 1);
-  memcpy(&pull, call.in[dispatch_arg::pulls].ints() + first, 4 * lanes);
+  memcpy(&setup_bias, call.in[dispatch_arg::setup_biases].ints() + first, 4 * lanes);
   for (int i = 0; i < (listed ? jobs : shop.count); ++i) {
     const int32_t* rows[kWidth<V>];
     for (int lane = 0; lane < kWidth<V>; ++lane) {
@@ -352,10 +353,10 @@ BODY void dispatch_orders(const C& call, int first, V* memory) {
     if (i >= shop.count) {
       fill(chosen, width, V{} - 1);
     } else if constexpr (kWidth<V> == 1) {
-      plant.add(rows[0], choices, pull, chosen);
+      plant.add(rows[0], choices, setup_bias, chosen);
     } else {
       transpose(rows, shop.length, record);
-      plant.add(record, choices, pull, listed ? chosen : nullptr);
+      plant.add(record, choices, setup_bias, listed ? chosen : nullptr);
     }
     chosen[width - 1] = choices[width - 1];
     for (int k = 0; k < width && listed; ++k) {

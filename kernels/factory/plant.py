@@ -1,7 +1,7 @@
 """Dispatches one job order through all stages, for a whole swarm at once.
 
 Each operation goes behind the work on its chosen machine or, if it has none, on the machine with
-the least end + pull × setup. It takes any shop but those with multiprocessor tasks, no-wait,
+the least end + setup bias × setup. It takes any shop but those with multiprocessor tasks, no-wait,
 blocking, no-idle or pins.
 """
 
@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxffs.kernels.factory.calendar import calendars_of, lost_by
-from jaxffs.kernels.factory.floor import MEASURES, Floor, ends_on, price, setup_time
+from jaxffs.kernels.factory.staged_shop import MEASURES, StagedShop, ends_on, price, setup_time
 from jaxffs.kernels.line.makespan import completions
 from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.ranges import OVERFLOW
@@ -26,9 +26,9 @@ stage's start to wait for, old start and old machine.
 """
 
 
-def _on_line(floor: Floor, records: Array, order: Array) -> tuple[Array, ...]:
-    real = order < floor.jobs
-    stages = len(floor.free)
+def _on_line(staged: StagedShop, records: Array, order: Array) -> tuple[Array, ...]:
+    real = order < staged.jobs
+    stages = len(staged.free)
     ends = completions(
         records[order, FACTS : FACTS + stages] * real[:, None], release=records[order, 0]
     )
@@ -37,21 +37,21 @@ def _on_line(floor: Floor, records: Array, order: Array) -> tuple[Array, ...]:
 
 
 def _in_plant(
-    floor: Floor,
+    staged: StagedShop,
     records: Array,
     order: Array,
     choices: Array,
-    pull: Array,
+    setup_bias: Array,
     holds: bool,
     station: bool,
 ) -> tuple[Array, ...]:
     """By position, the jobs' ends and machines; then the machines' working ends, the setups and the
     deviation.
     """
-    slot = jnp.arange(floor.free.shape[1], dtype=jnp.int32)
-    calendars = calendars_of(floor.calendar)
-    columns = FACTS + jnp.cumsum(floor.machines) - floor.machines
-    plans = FACTS + floor.machines.sum()
+    slot = jnp.arange(staged.free.shape[1], dtype=jnp.int32)
+    calendars = calendars_of(staged.calendar)
+    columns = FACTS + jnp.cumsum(staged.machines) - staged.machines
+    plans = FACTS + staged.machines.sum()
 
     def worked(end: Array) -> Array:
         return jnp.maximum(end - (records[0, 5] >= 0) * lost_by(calendars, 0, end), 0)
@@ -61,19 +61,19 @@ def _in_plant(
     ) -> tuple[Any, Array, Array]:
         free, last, setups, deviation = state
         job = order[position]
-        real = (slot < floor.machines[stage]) & (job < floor.jobs)
+        real = (slot < staged.machines[stage]) & (job < staged.jobs)
         family = records[job, 4]
         duration = jnp.where(real, records.at[job, columns[stage] + slot].get(mode="clip"), -1)
-        setup = setup_time(floor, floor.setup_table[stage], last, family)
+        setup = setup_time(staged, staged.setup_table[stage], last, family)
         hold, old, old_machine = records.at[job, plans + 3 * stage + jnp.arange(3)].get(mode="clip")
         earliest = jnp.maximum(ready, hold * (choices[job, -1] <= 0)) if holds else ready
         start, end, _ = ends_on(
-            calendars, floor.calendar_of[stage], free, setup, earliest, duration
+            calendars, staged.calendar_of[stage], free, setup, earliest, duration
         )
         key = jnp.where(
             slot == choices[job, stage],
             -OVERFLOW,
-            jnp.minimum(worked(end) + pull * setup, OVERFLOW - 1),
+            jnp.minimum(worked(end) + setup_bias * setup, OVERFLOW - 1),
         )
         machine = jnp.argmin(jnp.where(duration < 0, OVERFLOW, key)).astype(jnp.int32)
         visits = (duration >= 0).any()
@@ -81,7 +81,7 @@ def _in_plant(
         if holds:
             moved = machine != old_machine
             shift = jnp.where(moved & station, start[machine] + old, jnp.abs(start[machine] - old))
-            deviation += (price(floor.shift_weight, shift) + moved * floor.move_cost) * (
+            deviation += (price(staged.shift_weight, shift) + moved * staged.move_cost) * (
                 visits & (old >= 0)
             )
         state = (
@@ -93,27 +93,27 @@ def _in_plant(
         return state, jnp.where(visits, end[machine], ready), jnp.where(visits, machine, -1)
 
     first = (
-        floor.free,
-        floor.last_family,
-        jnp.zeros_like(floor.free),
-        jnp.zeros_like(floor.machines),
+        staged.free,
+        staged.last_family,
+        jnp.zeros_like(staged.free),
+        jnp.zeros_like(staged.machines),
     )
     (free, _, setups, deviations), ends, machines = through_stages(visit, first, records[order, 0])
     return (
         ends[-1],
         machines.T,
-        worked(free) * (slot < floor.machines[:, None]),
+        worked(free) * (slot < staged.machines[:, None]),
         setups.sum(),
         deviations.sum(),
     )
 
 
 def follow(
-    floor: Floor,
+    staged: StagedShop,
     records: Array,
     order: Array,
     choices: Array,
-    pull: Array,
+    setup_bias: Array,
     *,
     makespan: bool,
     plain: bool,
@@ -124,9 +124,9 @@ def follow(
     For the makespan, the ends that it sums are the machines'.
     """
     found = (
-        _on_line(floor, records, order)
+        _on_line(staged, records, order)
         if plain
-        else _in_plant(floor, records, order, choices, pull, **flags)
+        else _in_plant(staged, records, order, choices, setup_bias, **flags)
     )
     ends, machines, free, setups, deviation = found
     due, early, late = records[order, 1:4].T
@@ -135,33 +135,33 @@ def follow(
     cost = (
         span
         if makespan
-        else price(weights, jnp.abs(ends - due)).sum() + deviation + price(floor.span_weight, span)
+        else price(weights, jnp.abs(ends - due)).sum() + deviation + price(staged.span_weight, span)
     )
-    summed = ((free if makespan else ends) >> floor.end_shift).sum()
+    summed = ((free if makespan else ends) >> staged.end_shift).sum()
     return jnp.stack(
-        [jnp.where(span > floor.horizon, OVERFLOW, cost), span, setups, summed]
+        [jnp.where(span > staged.horizon, OVERFLOW, cost), span, setups, summed]
     ).astype(jnp.int32), machines
 
 
-def plant_words(floor: Floor, records: Array) -> int:
-    return 5 * records.shape[1] + 2 * (len(floor.free) + 1)
+def plant_words(staged: StagedShop, records: Array) -> int:
+    return 5 * records.shape[1] + 2 * (len(staged.free) + 1)
 
 
 @twin(
     "dispatch",
-    lambda floor, _, orders, choices, pulls: (
+    lambda staged, _, orders, choices, setup_biases: (
         ints(MEASURES, len(orders)),
         ints(*choices.shape[1:], len(orders)),
     ),
-    threads=lambda floor, records, orders, *_: (len(orders), plant_words(floor, records)),
+    threads=lambda staged, records, orders, *_: (len(orders), plant_words(staged, records)),
     returns=("scores", "machines"),
 )
 def dispatch(
-    floor: Floor,
+    staged: StagedShop,
     records: Array,
     orders: Array,
     choices: Array,
-    pulls: Array,
+    setup_biases: Array,
     *,
     holds: bool,
     makespan: bool,
@@ -172,14 +172,14 @@ def dispatch(
     position.
 
     `choices` is [particles, jobs, stages + 1]: a machine or -1, and last whether the job ignores
-    its holds. With no rows for jobs, all choose by pull and no machines are returned. `plain`
+    its holds. With no rows for jobs, all choose by setup bias and no machines are returned. `plain`
     promises one machine a stage, all visited, with no setups, breaks or holds.
     """
     flags = {"holds": holds, "makespan": makespan, "plain": plain, "station": station}
 
-    def one(order: Array, given: Array, pull: Array) -> tuple[Array, Array]:
+    def one(order: Array, given: Array, setup_bias: Array) -> tuple[Array, Array]:
         own = given if len(given) else jnp.full((len(order), given.shape[1]), -1)
-        score, machines = follow(floor, records, order, own, pull, **flags)
+        score, machines = follow(staged, records, order, own, setup_bias, **flags)
         return score, jnp.concatenate([machines, own[order, -1:]], axis=1)[: len(given)]
 
-    return jax.vmap(one, out_axes=-1)(orders, choices, pulls)
+    return jax.vmap(one, out_axes=-1)(orders, choices, setup_biases)

@@ -8,7 +8,7 @@ constexpr int kTrials = 16;
 
 template <class V>
 struct Trial {
-  V a, b, c, d, freed, stages, leader, pull;
+  V a, b, c, d, freed, stages, leader, setup_bias;
 
   BODY V source(int at) const {
     const V moved = at < a + d - c ? at + c - a : at < a + d - b ? at + b + c - a - d : at + b - d;
@@ -40,7 +40,7 @@ class Sweep {
         front(shop, scalars),
         redone(shop, scalars),
         plant(shop, vectors),
-        pins(vectors.take(width)),
+        wishes(vectors.take(width)),
         leaders(vectors.take(width)),
         own_leaders(scalars.take(width)),
         chosen(scalars.take(width)),
@@ -93,7 +93,7 @@ class Sweep {
   Arena<int32_t> scalars;
   Plant<int32_t> front, redone;
   Plant<V> plant;
-  V *const pins, *const leaders;
+  V *const wishes, *const leaders;
   int32_t *const own_leaders, *const chosen, *const moved, *const last_family;
   Link* const links;
   const bool linked;
@@ -215,7 +215,7 @@ class Sweep {
         free_pins(trial, at, own_leaders, chosen);
         own = chosen;
       }
-      redone.add(shop.record(order[at]), own, trial.pull);
+      redone.add(shop.record(order[at]), own, trial.setup_bias);
     }
     plant.template exchange<false>(lane, redone);
   }
@@ -248,12 +248,12 @@ class Sweep {
       const int32_t* own = choices + order[at] * width;
       if (frees_between && lanes_set(trial.frees(V{} + at) & (present != 0))) {
         for (int k = 0; k < width; ++k) {
-          pins[k] = V{} + own[k];
+          wishes[k] = V{} + own[k];
         }
-        free_pins(trial, V{} + at, leaders, pins);
-        plant.add(record, pins, trial.pull, nullptr, present);
+        free_pins(trial, V{} + at, leaders, wishes);
+        plant.add(record, wishes, trial.setup_bias, nullptr, present);
       } else {
-        plant.add(record, own, trial.pull, nullptr, present);
+        plant.add(record, own, trial.setup_bias, nullptr, present);
       }
     }
     if (linked) add_rest(plant, to);
@@ -292,7 +292,7 @@ class Sweep {
       for (int at = trial.a; at < trial.d; ++at) {
         int32_t* own = choices + moved[at] * width;
         free_pins(trial, trial.source(at), own_leaders, own);
-        redone.add(shop.record(moved[at]), own, trial.pull, chosen);
+        redone.add(shop.record(moved[at]), own, trial.setup_bias, chosen);
         copy(chosen, shop.stages, own);
       }
     }

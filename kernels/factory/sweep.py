@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxffs.kernels.factory.floor import Floor
 from jaxffs.kernels.factory.plant import follow, plant_words
+from jaxffs.kernels.factory.staged_shop import StagedShop
 from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.swarm.acceptance import excess
 
@@ -24,8 +24,8 @@ class Trials(NamedTuple):
     # Bits 0 to 2: which of [a, b), [b, c) and [c, d) choose anew; bit 3: they ignore their holds.
     freed: Array
     stages: Array  # a bit for each stage, modulo 32, at which they do
-    leader: Array  # a job whose machines they take, or -1 to choose by pull
-    pull: Array
+    leader: Array  # a job whose machines they take, or -1 to choose by setup bias
+    setup_bias: Array
 
 
 def _tried(order: Array, choices: Array, trial: Trials) -> tuple[Array, Array]:
@@ -48,19 +48,19 @@ def _tried(order: Array, choices: Array, trial: Trials) -> tuple[Array, Array]:
 
 @twin(
     "sweep",
-    lambda floor, _, orders, choices, scores, *rest: (
+    lambda staged, _, orders, choices, scores, *rest: (
         ints(*orders.shape),
         ints(*choices.shape),
         ints(*scores.shape),
     ),
-    threads=lambda floor, records, orders, *_: (
+    threads=lambda staged, records, orders, *_: (
         len(orders),
-        4 * plant_words(floor, records) + (3 * len(floor.free) + 1) * orders.shape[1],
+        4 * plant_words(staged, records) + (3 * len(staged.free) + 1) * orders.shape[1],
     ),
     returns=("orders", "choices", "scores"),
 )
 def sweep(
-    floor: Floor,
+    staged: StagedShop,
     records: Array,
     orders: Array,
     choices: Array,
@@ -89,7 +89,7 @@ def sweep(
         def step(state: Any, drawn: tuple[Trials, Array]) -> tuple[Any, None]:
             def evaluate(trial: Trials) -> tuple[Array, ...]:
                 order, choices = _tried(state[0], state[1], trial)
-                score, machines = follow(floor, records, order, choices, trial.pull, **flags)
+                score, machines = follow(staged, records, order, choices, trial.setup_bias, **flags)
                 return order, state[1] if plain else choices.at[order, :-1].set(machines), score
 
             tried = jax.vmap(evaluate)(drawn[0])

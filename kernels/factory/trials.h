@@ -74,7 +74,7 @@ BODY void propose_trials(const C& call, int particle, int32_t* memory) {
     const int b = backward ? into_left : part ? end[x] : x + 1;
     const int c = stays ? b : larger(forward ? into_right : part ? start[y] : y, b);
     const int d = stays ? b : larger(forward ? into_right : whole ? end[y] : y + 1, b);
-    const int32_t pulls[] = {0, 1, 1, 2, 3, 4, 6, 10};
+    const int32_t setup_biases[] = {0, 1, 1, 2, 3, 4, 6, 10};
     const int32_t fields[] = {
         a,
         b,
@@ -85,7 +85,7 @@ BODY void propose_trials(const C& call, int particle, int32_t* memory) {
             8 * chance(4, 2, eager),
         chance(4, 3, 77) & stays ? int32_t(1u << (below(draws[5 * cells], stages) & 31)) : -1,
         chance(2, 3, follow) ? order[backward ? x : y] : -1,
-        pulls[draws[5 * cells] >> 16 & 7]};
+        setup_biases[draws[5 * cells] >> 16 & 7]};
     for (int field = 0; field < 8; ++field) {
       call.out[field].ints()[size_t(particle) * cells + cell] = fields[field];
     }

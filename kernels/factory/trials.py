@@ -12,7 +12,7 @@ from jaxffs.kernels.factory.sweep import TRIALS, Trials
 from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.swarm import random
 
-PULLS = (0, 1, 1, 2, 3, 4, 6, 10)
+SETUP_BIASES = (0, 1, 1, 2, 3, 4, 6, 10)
 SPREAD = 12  # of a step's trials along the order
 
 
@@ -118,7 +118,7 @@ def propose(orders: Array, families: Array, draws: Array, mix: Mix) -> Trials:
         )
         stages = jnp.where(chance(4, 3, 77) & stays, 1 << (_below(draws[5], mix.stages) & 31), -1)
         leader = jnp.where(chance(2, 3, mix.follow), order[jnp.where(backward, x, y)], -1)
-        fields = a, b, c, d, freed, stages, leader, jnp.array(PULLS)[draws[5] >> 16 & 7]
+        fields = a, b, c, d, freed, stages, leader, jnp.array(SETUP_BIASES)[draws[5] >> 16 & 7]
         return Trials(*(field.astype(jnp.int32) for field in fields))
 
     return jax.vmap(one)(orders, draws)

@@ -150,7 +150,7 @@ class Annealer {
       const int lane = number % kWidth<V>;
       const Edits edits = edits_of(number);
       const int offset = edit.choices - tables.chains[edit.chain].first;
-      const Choices choices{edits.machine + offset, edits.hold + offset, trials[lane].setup_weight,
+      const Choices choices{edits.machine + offset, edits.hold + offset, trials[lane].setup_bias,
                             lane};
       if (lane_of(alive, lane)) {
         if (edits.machine[edit.choices] == kChoose) {

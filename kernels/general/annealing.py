@@ -78,7 +78,7 @@ def sweep(
 
         def evaluate(trial: Trial) -> tuple[Listing, Array]:
             tried = Neighbourhood(tables, extent, swept.listing, cursor).tried(trial)
-            decoded = decode_one(tables, extent, tried, trial.setup_weight)
+            decoded = decode_one(tables, extent, tried, trial.setup_bias)
             return tried._replace(machine=decoded.machine), decoded.score
 
         listings, scores = jax.vmap(evaluate)(trials)

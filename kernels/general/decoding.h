@@ -47,7 +47,7 @@ BODY void decode_particle(const C& call, int particle, int32_t* memory) {
   int32_t* taken = call.out[result::taken].ints() + first * width;
   const Choices choices{call.out[result::machine].ints() + first,
                         call.in[arg::listing_hold].ints() + first,
-                        call.in[arg::setup_weights].ints()[particle], 0};
+                        call.in[arg::setup_biases].ints()[particle], 0};
   copy(call.in[arg::listing_machine].ints() + first, count, choices.machine);
   fill(start, count, 0);
   fill(end, count, 0);

@@ -36,10 +36,10 @@ class Decoded(NamedTuple):
     taken: Array  # [operations, largest size]: machines, ascending, padded with NONE
 
 
-def decode_one(tables: Tables, extent: Extent, listing: Listing, setup_weight: Array) -> Decoded:
+def decode_one(tables: Tables, extent: Extent, listing: Listing, setup_bias: Array) -> Decoded:
     constants = unpacked(Constants, tables.constants)
     rows = unpacked(OperationRow, tables.operations)
-    placer = Placer(tables, extent, listing, setup_weight)
+    placer = Placer(tables, extent, listing, setup_bias)
     count, largest_size = tables.old_machines.shape
     steps = jnp.arange(extent.longest_chain)
 
@@ -84,7 +84,7 @@ def placing_vectors(tables: Tables, extent: Extent) -> int:
     return operations + 1 + for_chain + 4 * len(tables.machines) + tables.resource_free.size
 
 
-def _shapes(tables: Tables, listing: Listing, setup_weights: Array) -> tuple:
+def _shapes(tables: Tables, listing: Listing, setup_biases: Array) -> tuple:
     particles = len(listing.order)
     each = ints(*listing.order.shape)
     taken = ints(particles, *tables.old_machines.shape)
@@ -99,13 +99,13 @@ def _threads(tables: Tables, listing: Listing, *_: Array, **extent: int) -> tupl
 def decode(
     tables: Tables,
     listing: Listing,
-    setup_weights: Array,
+    setup_biases: Array,
     *,
     longest_chain: int,
     longest_route: int,
     widest_stage: int,
 ) -> Decoded:
-    """The schedule of each particle's listing. setup_weights: int32 [particles], for `Placer`."""
-    chex.assert_shape(list(listing), (len(setup_weights), len(tables.operations)))
+    """The schedule of each particle's listing. setup_biases: int32 [particles], for `Placer`."""
+    chex.assert_shape(list(listing), (len(setup_biases), len(tables.operations)))
     extent = Extent(longest_chain, longest_route, widest_stage)
-    return jax.vmap(lambda *own: decode_one(tables, extent, *own))(listing, setup_weights)
+    return jax.vmap(lambda *own: decode_one(tables, extent, *own))(listing, setup_biases)

@@ -50,7 +50,7 @@ class Trial(NamedTuple):
     machine_rule: Int  # for the mover's picked operation
     others_rule: Int  # for the other operations that move
     pick: Int  # random, and not negative: it picks that operation, and a random machine
-    setup_weight: Int  # in the choice of the best machine
+    setup_bias: Int  # in the choice of the best machine
     hold_rule: Int
     nudge: Int  # for the picked operation's hold
     allowance: Float  # the rise in the guide that is accepted

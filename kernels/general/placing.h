@@ -47,7 +47,7 @@ struct Progress {
 struct Choices {
   int32_t* machine;
   const int32_t* hold;
-  int setup_weight, lane;
+  int setup_bias, lane;
 };
 
 // What placing a plain chain needs to know, gathered in one place.
@@ -102,7 +102,7 @@ class Placer {
       int32_t next_break = progress.next_break[number];
       const Span<int32_t> span = fit_behind_setup(breaks, next_break, free, setup, earliest,
                                                   duration, kPausesIfAllowed, AllLanes{});
-      const int merit = span.end + choices.setup_weight * setup;
+      const int merit = span.end + choices.setup_bias * setup;
       const bool is_better = (merit < best_merit) | ((merit == best_merit) & (free > best_free));
       best = is_better ? machine : best;
       best_merit = is_better ? merit : best_merit;
@@ -295,7 +295,7 @@ class Placer {
     const int wanted = choices.machine[operation];
     const bool is_given = row.size == 1 && wanted != kChoose;
     const int pausing = row.size == 1 ? kPausesIfAllowed : kNeverPauses;
-    const int setup_weight = row.size == 1 ? choices.setup_weight : 0;
+    const int setup_bias = row.size == 1 ? choices.setup_bias : 0;
     const V ready = ready_at(progress, operation, arrival);
     const int first = is_given ? wanted : 0;
     const int last = is_given ? wanted : row.machines - 1;
@@ -304,7 +304,7 @@ class Placer {
       const V setup = setup_on(progress, row, machine);
       const int hold = choices.hold[operation];
       const Span<V> span = on_machine(progress, row, machine, ready, hold, setup, pausing, lanes);
-      options[machine] = {span, span.end + setup_weight * setup};
+      options[machine] = {span, span.end + setup_bias * setup};
     }
 
     if (wanted == kChoose) {

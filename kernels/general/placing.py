@@ -59,12 +59,12 @@ def before_any_chain(tables: Tables) -> Progress:
 
 
 class Placer(NamedTuple):
-    """In the choice of a machine, each tick of setup counts as `setup_weight` ticks more."""
+    """In the choice of a machine, each tick of setup counts as `setup_bias` ticks more."""
 
     tables: Tables
     extent: Extent
     listing: Listing
-    setup_weight: Array
+    setup_bias: Array
 
     def _row(self, operation: Array) -> OperationRow:
         return unpacked(OperationRow, self.tables.operations[operation])
@@ -122,8 +122,8 @@ class Placer(NamedTuple):
 
         given = jnp.where(row.size == 1, slots == wanted, self._old_machines(operation))
         # A task of several machines chooses at every decoding, so no trial may sway it.
-        setup_weight = jnp.where(row.size == 1, self.setup_weight, 0)
-        chosen = self._chosen(end + setup_weight * setup, free, able, row.size)
+        setup_bias = jnp.where(row.size == 1, self.setup_bias, 0)
+        chosen = self._chosen(end + setup_bias * setup, free, able, row.size)
         taken = jnp.where(wanted == CHOOSE, chosen, given)
 
         def latest(times: Array) -> Array:

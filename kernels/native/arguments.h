@@ -14,26 +14,28 @@ struct beam_level_arg { enum { times, nodes, unplaced, live, keep, incumbent, fl
 struct beam_level_result { enum { nodes, unplaced, choices, survivors }; };
 struct child_merits_arg { enum { times, nodes, unplaced, live, incumbent, floor, balance }; };
 struct child_merits_result { enum { merits, grows_forward, children }; };
-struct decode_arg { enum { floor_durations, floor_sizes, floor_machines, floor_jobs, floor_release,
-    floor_free, floor_last_family, floor_family, floor_setup_table, floor_setups, floor_calendar_of,
-    floor_calendar, floor_blocks, floor_holding, floor_pinned, floor_locked, floor_due, floor_early,
-    floor_late, floor_aims_at_due, floor_aim, floor_old_start, floor_old_machines,
-    floor_shift_weight, floor_move_cost, floor_span_weight, floor_end_shift, floor_horizon,
-    plan_priority, plan_pin, plan_hold, plan_by_arrival, plan_fill, blocking, instant, makespan,
-    no_idle, no_wait, one_order, retime, station }; };
+struct decode_arg { enum { staged_durations, staged_sizes, staged_machines, staged_jobs,
+    staged_release, staged_free, staged_last_family, staged_family, staged_setup_table,
+    staged_setups, staged_calendar_of, staged_calendar, staged_blocks, staged_holding,
+    staged_pinned, staged_locked, staged_due, staged_early, staged_late, staged_aims_at_due,
+    staged_aim, staged_old_start, staged_old_machines, staged_shift_weight, staged_move_cost,
+    staged_span_weight, staged_end_shift, staged_horizon, plan_priority, plan_machine_wish,
+    plan_hold, plan_by_arrival, plan_fill, blocking, instant, makespan, no_idle, no_wait, one_order,
+    retime, station }; };
 struct decode_result { enum { score, rank, start, end, machines }; };
 struct decode_listings_arg { enum { tables_operations, tables_chains, tables_machines,
     tables_constants, tables_durations, tables_setups, tables_breaks, tables_parts,
     tables_assemblies, tables_needs, tables_resource_free, tables_old_machines, tables_operation_at,
-    listing_order, listing_machine, listing_hold, setup_weights, longest_chain, longest_route,
+    listing_order, listing_machine, listing_hold, setup_biases, longest_chain, longest_route,
     widest_stage }; };
 struct decode_listings_result { enum { score, machine, by_start, start, end, taken }; };
-struct dispatch_arg { enum { floor_durations, floor_sizes, floor_machines, floor_jobs,
-    floor_release, floor_free, floor_last_family, floor_family, floor_setup_table, floor_setups,
-    floor_calendar_of, floor_calendar, floor_blocks, floor_holding, floor_pinned, floor_locked,
-    floor_due, floor_early, floor_late, floor_aims_at_due, floor_aim, floor_old_start,
-    floor_old_machines, floor_shift_weight, floor_move_cost, floor_span_weight, floor_end_shift,
-    floor_horizon, records, orders, choices, pulls, holds, makespan, plain, station }; };
+struct dispatch_arg { enum { staged_durations, staged_sizes, staged_machines, staged_jobs,
+    staged_release, staged_free, staged_last_family, staged_family, staged_setup_table,
+    staged_setups, staged_calendar_of, staged_calendar, staged_blocks, staged_holding,
+    staged_pinned, staged_locked, staged_due, staged_early, staged_late, staged_aims_at_due,
+    staged_aim, staged_old_start, staged_old_machines, staged_shift_weight, staged_move_cost,
+    staged_span_weight, staged_end_shift, staged_horizon, records, orders, choices, setup_biases,
+    holds, makespan, plain, station }; };
 struct dispatch_result { enum { scores, machines }; };
 struct forward_level_arg { enum { line_times, line_count, line_between, line_around, nodes, live,
     kept, weights, rule }; };
@@ -49,7 +51,7 @@ struct permutation_makespan_arg { enum { times, orders }; };
 struct permutation_makespan_result { enum { makespans }; };
 struct propose_arg { enum { orders, families, draws, mix_first, mix_count, mix_stages, mix_reach,
     mix_kin, mix_swap, mix_reassign, mix_free, mix_free_between, mix_follow, mix_eager }; };
-struct propose_result { enum { a, b, c, d, freed, stages, leader, pull }; };
+struct propose_result { enum { a, b, c, d, freed, stages, leader, setup_bias }; };
 struct reinsert_arg { enum { times, orders, jobs, lengths }; };
 struct reinsert_result { enum { orders, makespans }; };
 struct repack_arg { enum { times, machines, sequences, count, streams, temperatures, rounds, sizes,
@@ -63,13 +65,14 @@ struct spv_result { enum { orders }; };
 struct swap_jobs_arg { enum { delays, walk_path, walk_cost, walk_best_path, walk_best_cost, places,
     allowances }; };
 struct swap_jobs_result { enum { path, cost, best_path, best_cost }; };
-struct sweep_arg { enum { floor_durations, floor_sizes, floor_machines, floor_jobs, floor_release,
-    floor_free, floor_last_family, floor_family, floor_setup_table, floor_setups, floor_calendar_of,
-    floor_calendar, floor_blocks, floor_holding, floor_pinned, floor_locked, floor_due, floor_early,
-    floor_late, floor_aims_at_due, floor_aim, floor_old_start, floor_old_machines,
-    floor_shift_weight, floor_move_cost, floor_span_weight, floor_end_shift, floor_horizon, records,
-    orders, choices, scores, trials_a, trials_b, trials_c, trials_d, trials_freed, trials_stages,
-    trials_leader, trials_pull, allowances, weights, holds, makespan, plain, station }; };
+struct sweep_arg { enum { staged_durations, staged_sizes, staged_machines, staged_jobs,
+    staged_release, staged_free, staged_last_family, staged_family, staged_setup_table,
+    staged_setups, staged_calendar_of, staged_calendar, staged_blocks, staged_holding,
+    staged_pinned, staged_locked, staged_due, staged_early, staged_late, staged_aims_at_due,
+    staged_aim, staged_old_start, staged_old_machines, staged_shift_weight, staged_move_cost,
+    staged_span_weight, staged_end_shift, staged_horizon, records, orders, choices, scores,
+    trials_a, trials_b, trials_c, trials_d, trials_freed, trials_stages, trials_leader,
+    trials_setup_bias, allowances, weights, holds, makespan, plain, station }; };
 struct sweep_result { enum { orders, choices, scores }; };
 struct tour_length_arg { enum { delays, orders }; };
 struct tour_length_result { enum { lengths }; };
@@ -78,11 +81,11 @@ struct wander_arg { enum { line_times, line_count, line_between, line_around, or
 struct wander_result { enum { orders, spans, best_orders, best_spans }; };
 
 // Where the arrays of a record are, in any twin that takes it first.
-struct floor_field { enum { durations, sizes, machines, jobs, release, free, last_family, family,
-    setup_table, setups, calendar_of, calendar, blocks, holding, pinned, locked, due, early, late,
-    aims_at_due, aim, old_start, old_machines, shift_weight, move_cost, span_weight, end_shift,
-    horizon }; };
 struct line_field { enum { times, count, between, around }; };
+struct staged_shop_field { enum { durations, sizes, machines, jobs, release, free, last_family,
+    family, setup_table, setups, calendar_of, calendar, blocks, holding, pinned, locked, due, early,
+    late, aims_at_due, aim, old_start, old_machines, shift_weight, move_cost, span_weight,
+    end_shift, horizon }; };
 struct tables_field { enum { operations, chains, machines, constants, durations, setups, breaks,
     parts, assemblies, needs, resource_free, old_machines, operation_at }; };
 
@@ -202,7 +205,7 @@ struct Trial {
   int32_t machine_rule;
   int32_t others_rule;
   int32_t pick;
-  int32_t setup_weight;
+  int32_t setup_bias;
   int32_t hold_rule;
   int32_t nudge;
   float allowance;

@@ -6,6 +6,7 @@ both sides need. Run `python -m jaxffs.kernels.native.arguments` after changing 
 
 import inspect
 import pkgutil
+import re
 import textwrap
 from collections.abc import Iterator
 from importlib import import_module
@@ -53,7 +54,8 @@ def _twins() -> Iterator[str]:
             f"{name}_result", list(results or _leaves("", signature.return_annotation))
         )
         if _is_record(arrays[0].annotation):
-            leading[arrays[0].annotation.__name__.lower()] = arrays[0].annotation
+            words = re.findall("[A-Z][a-z]*", arrays[0].annotation.__name__)
+            leading["_".join(words).lower()] = arrays[0].annotation
     yield "\n// Where the arrays of a record are, in any twin that takes it first."
     for name, kind in sorted(leading.items()):
         yield _enumeration(f"{name}_field", list(_leaves("", kind)))

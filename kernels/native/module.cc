@@ -20,10 +20,10 @@
 // The bodies that are shared with the CUDA twins get their particles and their memory here.
 static void decode(const Call& call) {
   const int particles = call.out[decode_result::score][0];
-  const int stages = call.in[floor_field::sizes][0];
-  const int jobs = call.in[floor_field::sizes][1];
+  const int stages = call.in[staged_shop_field::sizes][0];
+  const int jobs = call.in[staged_shop_field::sizes][1];
   const int per_task = std::max(1, 8192 / (stages * jobs));
-  const int slots = call.in[floor_field::free][1];
+  const int slots = call.in[staged_shop_field::free][1];
   call.parallel(blocks(particles, per_task), int64_t{particles} * stages * jobs / 2, [&](int task) {
     Decoder decoder(call, scratch<int32_t>(size_t(3 * stages + 3) * jobs +
                                            size_t(2 * stages + 10) * slots + 1));
@@ -83,7 +83,7 @@ static void sweep(const Call& call) {
                 call.in[dispatch_arg::orders][0] > 2 ? INT32_MAX : 0, [&](int particle) {
                   Sweep(call, particle, scratch<Ints>(plant_words(call)),
                         scratch<int32_t>(3 * plant_words(call) +
-                                         size_t(3 * call.in[floor_field::free][0] + 1) *
+                                         size_t(3 * call.in[staged_shop_field::free][0] + 1) *
                                              call.in[dispatch_arg::orders][1]))
                       .run();
                 });

@@ -114,7 +114,8 @@ def public(kernel: F) -> F:
     return cast(F, usual_settings()(kernel))
 
 
-def ints(*shape: int) -> jax.ShapeDtypeStruct:
+def ints(*shape: int) -> Any:
+    """The shape of an int32 result."""
     return jax.ShapeDtypeStruct(shape, jnp.int32)
 
 

@@ -30,13 +30,19 @@ def with_effort(kind):
 @pytest.mark.parametrize("kind", SHOPS)
 @pytest.mark.slow
 def test_effort_depends_on_neither_load_nor_kernels_nor_neighbours(kind, monkeypatch):
-    (shop, objective), expected, publish = SHOPS[kind], with_effort(kind), scheduler.Worker.publish
+    (shop, objective), expected, publish = (
+        SHOPS[kind],
+        with_effort(kind),
+        scheduler.ThreadWorker.publish,
+    )
     assert expected.stopped in ("effort", "optimal")
     monkeypatch.setattr(turns, "cores", lambda: 6)
     batch = jaxffs.solve_many([shop, shop], objective=objective, effort=0.03, seeds=[3, 4])
     assert batch[0].operations == batch[2].operations == expected.operations
     monkeypatch.setattr(
-        scheduler.Worker, "publish", lambda self: (time.sleep(0.02 * self.number), publish(self))
+        scheduler.ThreadWorker,
+        "publish",
+        lambda self: (time.sleep(0.02 * self.number), publish(self)),
     )
     monkeypatch.setattr(devices, "cores", lambda: 7)
     monkeypatch.setenv("JAXFFS_KERNELS", "threads" if "threads" in twins.available() else "jax")
@@ -83,7 +89,7 @@ def test_progress_gets_checked_results_and_can_stop_the_run():
 
 
 def test_a_first_plan_at_the_bound_needs_no_search(monkeypatch, caplog):
-    monkeypatch.setattr(scheduler.Search, "run", lambda self: pytest.fail("it searched"))
+    monkeypatch.setattr(scheduler.Scheduler, "run", lambda self: pytest.fail("it searched"))
     assert (
         jaxffs.solve([[1, 5], [2, 5]], time_limit=600).status == "optimal"
         and "no search" in caplog.text
@@ -159,14 +165,14 @@ import jax, jaxffs
 from jaxffs.runs import scheduler
 from jaxffs.search import devices
 devices.accelerators, devices.MOST_PARTICLES = lambda: jax.local_devices()[1:], 64
-swarms, adopted, publish, adopt = {}, [], scheduler.Worker.publish, scheduler.Swarms.adopt
+swarms, adopted, publish, adopt = {}, [], scheduler.ThreadWorker.publish, scheduler.Swarms.adopt
 def watch(self):
     device = self.swarms.standings.score.device.id
     swarms[device] = self.swarms.particles, int(self.swarms.report.score[:, 0].min())
     publish(self)
     if adopted and len(swarms) == 2:
         self._search.stopping.set()
-scheduler.Worker.publish = watch
+scheduler.ThreadWorker.publish = watch
 scheduler.Swarms.adopt = lambda self, solution: (adopt(self, solution), adopted.append(self))
 shop = jaxffs.generate(40, [2, 1, 3], family="factory")
 result = jaxffs.solve(shop, objective="flow-time", time_limit=120, parameters={"order_share": 1})
@@ -186,7 +192,7 @@ from jaxffs.runs import scheduler
 from jaxffs.search import devices
 devices.accelerators, devices.MOST_PARTICLES = lambda: jax.local_devices()[1:], 32
 devices.memory_of = lambda device: 2**23
-offer, compiled, widths = scheduler.Worker.offer, beam_pass.compiled, set()
+offer, compiled, widths = scheduler.ThreadWorker.offer, beam_pass.compiled, set()
 def watch(self, order, cost):
     if self.accelerator:
         offer(self, order, cost)
@@ -200,8 +206,8 @@ def spy(function, device, *rest, **statics):
         return for_arguments(program, *given)
     program.for_arguments = seen
     return program
-scheduler.Worker.offer, beam_pass.compiled, forward_beams.compiled = watch, spy, spy
-scheduler.Worker.swarm = lambda self: None
+scheduler.ThreadWorker.offer, beam_pass.compiled, forward_beams.compiled = watch, spy, spy
+scheduler.ThreadWorker.swarm = lambda self: None
 for objective in ("makespan", "flow-time"):
     shop = jaxffs.generate(60, stages=15)
     start = jaxffs.solve(shop, objective=objective, iterations=0).value

@@ -39,7 +39,7 @@ def test_it_stops_at_the_bound():
 @pytest.mark.parametrize("method", ["auto", "pso"])
 def test_a_search_that_never_answers_leaves_a_valid_fallback(monkeypatch, method):
     release = threading.Event()
-    monkeypatch.setattr(scheduler.Search, "_search", lambda self: release.wait())
+    monkeypatch.setattr(scheduler.Scheduler, "_search", lambda self: release.wait())
     try:
         result = jaxffs.solve(
             jaxffs.generate(30, [2, 3], features=["setups", "downtime"]),

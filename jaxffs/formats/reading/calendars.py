@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from jaxffs.formats.reading.cells import Lapse, Moment, clock_time, key, label
-from jaxffs.formats.reading.grid import Grid, Row
+from jaxffs.formats.reading.grid import Grid, GridRow
 from jaxffs.formats.reading.roles import Column
 from jaxffs.formats.reading.sheet import NOTHING, Sheet
 from jaxffs.formats.reading.statuses import refuse_stopped_rows
@@ -66,7 +66,7 @@ def week_as_list(grid: Grid) -> Grid:
             others = [k for k, cell in enumerate(heading.cells) if k not in days and cell != ""]
             timed = any(key(heading.cells[k]) in ("start", "from") for k in others)
             rows = [
-                Row(
+                GridRow(
                     heading.number,
                     [*(heading.cells[k] for k in others), "day", *["start", "end"] * (not timed)],
                 )
@@ -86,7 +86,7 @@ def week_as_list(grid: Grid) -> Grid:
                                 else [*re.split(_RANGE, hours.strip(), maxsplit=1), ""][:2]
                             )
                             rows.append(
-                                Row(
+                                GridRow(
                                     number,
                                     [*(cells[other] for other in others), heading.cells[k], *ends],
                                 )

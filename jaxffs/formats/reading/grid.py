@@ -12,13 +12,13 @@ from jaxffs.shop.errors import InputError
 _INVISIBLE = " \t\n\xa0\u202f\u2009\u3000\u200b\ufeff"
 
 
-class Row(NamedTuple):
+class GridRow(NamedTuple):
     number: int  # as a spreadsheet shows it
     cells: list[Any]  # "" where empty
 
 
 class Grid(NamedTuple):
-    rows: list[Row]  # none is empty
+    rows: list[GridRow]  # none is empty
     separator: str = ""
     hidden: bool = False  # as a workbook's sheet can be
 
@@ -28,7 +28,7 @@ def grid_of(rows: Any, separator: str = "") -> Grid:
         [cell.strip(_INVISIBLE) if isinstance(cell, str) else cell for cell in row] for row in rows
     )
     return Grid(
-        [Row(at, cells) for at, cells in enumerate(trimmed, 1) if cells.count("") < len(cells)],
+        [GridRow(at, cells) for at, cells in enumerate(trimmed, 1) if cells.count("") < len(cells)],
         separator,
     )
 
@@ -92,7 +92,7 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def transposed(rows: list[Row], separator: str) -> Grid:
+def transposed(rows: list[GridRow], separator: str) -> Grid:
     width = max(len(row.cells) for row in rows)
     return grid_of(
         zip(*([*row.cells, *[""] * (width - len(row.cells))] for row in rows)), separator

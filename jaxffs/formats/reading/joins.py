@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from jaxffs.formats.reading.cells import key, label
 from jaxffs.formats.reading.doubts import refuse_if_it_matters
-from jaxffs.formats.reading.grid import Row
+from jaxffs.formats.reading.grid import GridRow
 from jaxffs.formats.reading.job_columns import JOB_FIELDS, names_column_of
 from jaxffs.formats.reading.operation_table import lists_operations
 from jaxffs.formats.reading.roles import TIMED, Column, flag_for
@@ -60,7 +60,7 @@ def joined(named_orders: Named, named_routings: Named) -> Sheet:
             for column in sheet.columns:
                 if column.role in (*TIMED, *JOB_FIELDS[:-1], "quantity"):
                     sheet.values(column, dates=column.role in ("due", "release"))
-    by_key: dict[str, list[Row]] = {}
+    by_key: dict[str, list[GridRow]] = {}
     for text, row in zip(routings.labels(theirs), routings.rows):
         by_key.setdefault(folded(text), []).append(row)
     with orders.notes.within(orders_name):
@@ -100,7 +100,7 @@ def joined(named_orders: Named, named_routings: Named) -> Sheet:
     sheet = copy.copy(routings)
     vars(sheet).pop("reader", None)
     sheet.rows = [
-        Row(row.number, [*order.cells, *[""] * width][:width] + row.cells)
+        GridRow(row.number, [*order.cells, *[""] * width][:width] + row.cells)
         for order, text in zip(orders.rows, wanted)
         for row in by_key[folded(text)]
     ]

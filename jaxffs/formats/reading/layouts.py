@@ -15,7 +15,7 @@ _LOOKAHEAD = 200_000
 _STAGES_AS_ROWS = ("stage-rows", "carlier-neron")
 
 
-class Line(NamedTuple):
+class TextLine(NamedTuple):
     number: int
     words: list[str]
 
@@ -31,9 +31,9 @@ class Line(NamedTuple):
         return [int(value) if value == int(value) else value for value in values]
 
 
-def _lines(text: str) -> list[Line]:
+def _lines(text: str) -> list[TextLine]:
     split = (
-        Line(at, re.findall(r'[^\s,;|"\u200b]+', line))
+        TextLine(at, re.findall(r'[^\s,;|"\u200b]+', line))
         for at, line in enumerate(text.split("\n"), 1)
     )
     return [
@@ -41,7 +41,7 @@ def _lines(text: str) -> list[Line]:
     ]
 
 
-def _size(lines: list[Line]) -> tuple[int, int, list[Line]]:
+def _size(lines: list[TextLine]) -> tuple[int, int, list[TextLine]]:
     """The counts of jobs and stages, on one line or two, and the lines after them."""
     used = 2 if lines and len(lines[0].words) == 1 else 1
     counts = [count for line in lines[:used] for count in line.numbers()][:2]
@@ -54,7 +54,7 @@ def _size(lines: list[Line]) -> tuple[int, int, list[Line]]:
     return counts[0], counts[1], lines[used:]
 
 
-def _matrix(lines: list[Line], rows: int, width: int, what: str) -> list[list[Any]]:
+def _matrix(lines: list[TextLine], rows: int, width: int, what: str) -> list[list[Any]]:
     for line in lines[:rows]:
         if len(line.words) != width:
             raise InputError(
@@ -78,7 +78,7 @@ def _shop(rows: Any, machines: list[Any] | None = None) -> dict[str, Any]:
     }
 
 
-def _times(lines: list[Line], jobs: int, stages: int, row_per_job: bool) -> Any:
+def _times(lines: list[TextLine], jobs: int, stages: int, row_per_job: bool) -> Any:
     return (
         _matrix(lines, jobs, stages, "jobs")
         if row_per_job
@@ -86,12 +86,12 @@ def _times(lines: list[Line], jobs: int, stages: int, row_per_job: bool) -> Any:
     )
 
 
-def _plain(lines: list[Line], row_per_job: bool) -> dict[str, Any]:
+def _plain(lines: list[TextLine], row_per_job: bool) -> dict[str, Any]:
     jobs, stages, rest = _size(lines)
     return _shop(_times(rest, jobs, stages, row_per_job))
 
 
-def _with_machines(lines: list[Line], row_per_job: bool) -> dict[str, Any]:
+def _with_machines(lines: list[TextLine], row_per_job: bool) -> dict[str, Any]:
     jobs, stages, rest = _size(lines)
     return _shop(
         _times(rest[1:], jobs, stages, row_per_job),
@@ -99,7 +99,7 @@ def _with_machines(lines: list[Line], row_per_job: bool) -> dict[str, Any]:
     )
 
 
-def _pairs(lines: list[Line]) -> dict[str, Any]:
+def _pairs(lines: list[TextLine]) -> dict[str, Any]:
     jobs, stages, rest = _size(lines)
     rows = _matrix(rest, jobs, 2 * stages, "jobs")
     for job, (line, row) in enumerate(zip(rest, rows), 1):
@@ -114,7 +114,7 @@ def _pairs(lines: list[Line]) -> dict[str, Any]:
     return _shop(row[1::2] for row in rows)
 
 
-def _setups(lines: list[Line]) -> dict[str, Any]:
+def _setups(lines: list[TextLine]) -> dict[str, Any]:
     jobs, stages, rest = _size(lines)
     shop = _shop(_matrix(rest[:jobs], jobs, stages, "jobs"))
     matrices = _matrix(rest[jobs:], stages * jobs, jobs, "setups")
@@ -123,7 +123,7 @@ def _setups(lines: list[Line]) -> dict[str, Any]:
     return shop
 
 
-def _tardiness(lines: list[Line]) -> dict[str, Any]:
+def _tardiness(lines: list[TextLine]) -> dict[str, Any]:
     jobs, stages, rest = _size(lines)
     shop = _shop(_matrix(rest[1:], jobs, stages, "jobs"))
     for job, due in zip(shop["jobs"], _matrix(rest[:1], 1, jobs, "due dates")[0]):
@@ -131,14 +131,14 @@ def _tardiness(lines: list[Line]) -> dict[str, Any]:
     return shop
 
 
-def _marker(lines: list[Line], word: str) -> int:
+def _marker(lines: list[TextLine], word: str) -> int:
     for at, line in enumerate(lines):
         if [each.lower() for each in line.words] == [word]:
             return at
     raise InputError("It does not have that layout. Check --format.")
 
 
-def _reldue(lines: list[Line]) -> dict[str, Any]:
+def _reldue(lines: list[TextLine]) -> dict[str, Any]:
     shop = _pairs(lines[: (at := _marker(lines, "reldue"))])
     for job, row in zip(shop["jobs"], _matrix(lines[at + 1 :], len(shop["jobs"]), 4, "dates")):
         job |= {
@@ -149,7 +149,7 @@ def _reldue(lines: list[Line]) -> dict[str, Any]:
     return shop
 
 
-def _sdst(lines: list[Line]) -> dict[str, Any]:
+def _sdst(lines: list[TextLine]) -> dict[str, Any]:
     shop = _pairs(lines[: (at := _marker(lines, "ssd"))])
     jobs = len(shop["jobs"])
     rest = [line for line in lines[at + 1 :] if not re.fullmatch(r"[mM]\d+", line.words[0])]
@@ -159,7 +159,7 @@ def _sdst(lines: list[Line]) -> dict[str, Any]:
     return shop
 
 
-def _fjs(lines: list[Line]) -> dict[str, Any]:
+def _fjs(lines: list[TextLine]) -> dict[str, Any]:
     jobs, _, rest = _size(lines)
     if len(rest) != jobs:
         raise InputError(
@@ -169,7 +169,7 @@ def _fjs(lines: list[Line]) -> dict[str, Any]:
     return flow_shop_of([(line.number, line.numbers()) for line in rest])
 
 
-_NUMERIC: dict[str, Callable[[list[Line]], dict[str, Any]]] = {
+_NUMERIC: dict[str, Callable[[list[TextLine]], dict[str, Any]]] = {
     "vrf": _pairs,
     "hybrid": partial(_with_machines, row_per_job=True),
     "carlier-neron": partial(_with_machines, row_per_job=False),
@@ -183,11 +183,11 @@ _NUMERIC: dict[str, Callable[[list[Line]], dict[str, Any]]] = {
 }
 
 
-def _sections(lines: list[Line], pattern: str) -> list[tuple[str, list[Line]]]:
+def _sections(lines: list[TextLine], pattern: str) -> list[tuple[str, list[TextLine]]]:
     """The lines of numbers under each line that matches, named by the pattern's group or else by
     number.
     """
-    sections: list[tuple[str, list[Line]]] = []
+    sections: list[tuple[str, list[TextLine]]] = []
     for line in lines:
         if heading := re.fullmatch(pattern, " ".join(line.words), re.I):
             sections.append((heading[1] if heading.groups() else str(len(sections) + 1), []))
@@ -200,7 +200,7 @@ def _sections(lines: list[Line], pattern: str) -> list[tuple[str, list[Line]]]:
     return sections
 
 
-def _guess(lines: list[Line]) -> tuple[str, list[str]]:
+def _guess(lines: list[TextLine]) -> tuple[str, list[str]]:
     """The layout that the widths of the lines suggest, and any other that they fit as well."""
     jobs, stages, rest = _size(lines)
     widths = [len(line.words) for line in rest]
@@ -286,7 +286,7 @@ def detect(text: str) -> str | None:
     return None
 
 
-def _with_stages_as_rows(lines: list[Line], layout: str) -> dict[str, Any]:
+def _with_stages_as_rows(lines: list[TextLine], layout: str) -> dict[str, Any]:
     """For --transpose. The line of sizes may then give the stages first."""
     if layout == "numbers":
         guess, others = _guess(lines)

@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxffs.formats.reading.cells import key
 from jaxffs.formats.reading.doubts import set_aside_if_harmless
-from jaxffs.formats.reading.grid import Row
+from jaxffs.formats.reading.grid import GridRow
 from jaxffs.formats.reading.job_columns import divisors, multiplied, plain_numbers
 from jaxffs.formats.reading.joins import Named, folded, unjoined
 from jaxffs.formats.reading.roles import TIMED, Column, flag_for
@@ -54,7 +54,7 @@ def place_machines(routings: Sheet, named_machines: Named) -> None:
     for at, text in enumerate(routings.labels(column)):
         if folded(text) not in stage_of:
             raise unjoined(routings.place(at, column), text, name, known)
-        routings.rows[at] = Row(
+        routings.rows[at] = GridRow(
             routings.rows[at].number,
             [*[*routings.rows[at].cells, *[""] * width][:width], stage_of[folded(text)]],
         )

@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from jaxffs.formats.reading.cells import key, label, looks_numeric
-from jaxffs.formats.reading.grid import Grid, Row
+from jaxffs.formats.reading.grid import Grid, GridRow
 from jaxffs.formats.reading.roles import ROLE_OF, Column, unit_in
 from jaxffs.formats.reading.sheet import NOTHING, Sheet
 from jaxffs.formats.reading.units import Times
@@ -57,7 +57,7 @@ def matrix_as_list(grid: Grid) -> tuple[Grid, str] | None:
             else ["from", "to"]
         )
         rows = [
-            Row(
+            GridRow(
                 row.number,
                 [*(labels[k] for k in scoped), *ends, f"time ({units[0]})" if units else "time"],
             )
@@ -65,7 +65,7 @@ def matrix_as_list(grid: Grid) -> tuple[Grid, str] | None:
         for number, cells in below:
             if cells != row.cells and len(cells) > side and cells[side] != "":
                 rows += [
-                    Row(number, [*(cells[k] for k in scoped), cells[side], after, cells[k]])
+                    GridRow(number, [*(cells[k] for k in scoped), cells[side], after, cells[k]])
                     for k, after in afters
                     if k < len(cells)
                     and cells[k] not in (*NOTHING, *"xX" * (label(cells[side]) == after))

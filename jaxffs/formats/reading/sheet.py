@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from jaxffs.formats.reading.cells import CellReader, Lapse, Moment, Value, key, label, looks_numeric
-from jaxffs.formats.reading.grid import Grid, Row
+from jaxffs.formats.reading.grid import Grid, GridRow
 from jaxffs.formats.reading.options import Options
 from jaxffs.formats.reading.roles import (
     ROLE_OF,
@@ -50,11 +50,11 @@ class Notes(list[str]):
                 raise
 
 
-def _filled(row: Row) -> list[Any]:
+def _filled(row: GridRow) -> list[Any]:
     return [cell for cell in row.cells if cell != ""]
 
 
-def heading_row(rows: list[Row]) -> int | None:
+def heading_row(rows: list[GridRow]) -> int | None:
     """The fullest row of words above the numbers.
 
     Stages may be numbered if the corner is a known word, or empty.
@@ -98,7 +98,7 @@ def heading_row(rows: list[Row]) -> int | None:
     return best
 
 
-def is_ruled(row: Row) -> bool:
+def is_ruled(row: GridRow) -> bool:
     """Nothing but dashes, as under headings that have no unit."""
     return all(isinstance(cell, str) and not cell.strip("-–—") for cell in row.cells)
 
@@ -111,7 +111,7 @@ class Sheet:
         self._separator = grid.separator
         self._options = options
         self.name = name
-        self.left_out: list[Row] = []  # orders that are not to be planned
+        self.left_out: list[GridRow] = []  # orders that are not to be planned
         self.row_numbers: dict[str, list[int]] = {}  # in a joined sheet, by table
         at = heading_row(grid.rows)
         self.headed = at is not None
@@ -187,8 +187,8 @@ class Sheet:
     def roles(self) -> set[str | None]:
         return {column.role for column in self.columns}
 
-    def _body(self, rows: list[Row]) -> list[Row]:
-        body: list[Row] = []
+    def _body(self, rows: list[GridRow]) -> list[GridRow]:
+        body: list[GridRow] = []
         closed = False
         for at, row in enumerate(rows):
             first = next(cell for cell in row.cells if cell != "")

@@ -12,7 +12,7 @@ from jaxffs.formats.reading import joins, machine_table
 from jaxffs.formats.reading.calendars import PeriodTable, week_as_list
 from jaxffs.formats.reading.cells import key, label, looks_numeric
 from jaxffs.formats.reading.doubts import doubt_further_quantities
-from jaxffs.formats.reading.grid import Grid, Row, grid_of, transposed
+from jaxffs.formats.reading.grid import Grid, GridRow, grid_of, transposed
 from jaxffs.formats.reading.job_columns import Builder, names_column_of
 from jaxffs.formats.reading.job_table import row_per_job
 from jaxffs.formats.reading.operation_table import lists_operations, row_per_operation
@@ -168,7 +168,7 @@ def _jobs_as_rows(grid: Grid, options: Options, notes: Notes) -> Grid:
         if k < len(headings) and column_of(k, headings[k]).role == "aside"
     )
     notes.extend(f"column {quoted(headings[k])} set aside (text)" for k in remarks)
-    rows: list[Row] = []
+    rows: list[GridRow] = []
     unit = f" ({corner.unit})" * bool(corner.unit)
     for number, cells in [
         grid.rows[at],
@@ -176,7 +176,7 @@ def _jobs_as_rows(grid: Grid, options: Options, notes: Notes) -> Grid:
     ]:
         name = f"{label([*cells, ''][min(side, len(cells))])}{unit}" if rows else "job"
         rows.append(
-            Row(
+            GridRow(
                 number,
                 [name, *(cell for k, cell in enumerate(cells) if k != side and k not in remarks)],
             )

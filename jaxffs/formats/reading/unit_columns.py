@@ -3,7 +3,7 @@
 import re
 
 from jaxffs.formats.reading.cells import key, label, looks_numeric
-from jaxffs.formats.reading.grid import Row
+from jaxffs.formats.reading.grid import GridRow
 from jaxffs.formats.reading.roles import ROLE_OF, TIMED, Column, unit_in, with_unit, words_of
 from jaxffs.formats.reading.sheet import NOTHING, Sheet
 from jaxffs.shop.errors import InputError, quoted
@@ -47,7 +47,7 @@ def _write_units_into_cells(sheet: Sheet, units: Column, column: Column) -> None
             )
         cells = list(sheet.rows[at].cells)
         cells[column.index] = f"{label(cell)} {unit}"
-        sheet.rows[at] = Row(sheet.rows[at].number, cells)
+        sheet.rows[at] = GridRow(sheet.rows[at].number, cells)
 
 
 def apply_unit_columns(sheet: Sheet) -> None:

@@ -10,13 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxffs.kernels.factory.decoder import Plan, decode
+from jaxffs.kernels.factory.decoder import StagedPlan, decode
 from jaxffs.kernels.factory.plant import dispatch
 from jaxffs.kernels.factory.sweep import TRIALS, sweep
 from jaxffs.kernels.factory.trials import Mix, propose, random_draws
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.general import engine as general
-from jaxffs.search.arrays import Arrays, Sizes, Source
+from jaxffs.search.arrays import Arrays, Profile, Source
 from jaxffs.search.core import (
     Encoding,
     Move,
@@ -31,10 +31,10 @@ from jaxffs.search.core import (
 )
 from jaxffs.search.engine import Engine, Pacing, Parameter, Run, Search
 from jaxffs.search.evaluation import dispatched, only, plant_flags
-from jaxffs.search.floor import holds_of
 from jaxffs.search.layouts import (
     PLANT,
 )
+from jaxffs.search.staged_shop import holds_of
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.numbers import Ints, Number
 from jaxffs.shop.orders import WINDOW_SCALES, candidate_orders
@@ -62,7 +62,7 @@ STEPS = 8  # for each of `trials`
 # only this part of its usual share, and the general engine starts as hot as it would alone.
 WIDE_STAGE, WIDE_SHARE = 5, 0.25
 SECONDS_TO_COMPILE = 2  # a shorter run would end before the general engine was ready
-START_PULLS = (1, 3, 7, 15)
+START_SETUP_BIASES = (1, 3, 7, 15)
 
 
 class Position(NamedTuple):
@@ -98,11 +98,11 @@ def _arrays(source: Source, arrays: Arrays) -> Arrays:
     if arrays.seeded:
         # Work that is over, or must lead, is out of the moves' way.
         stays = np.where(
-            np.any(arrays.tables.floor.sizes, axis=0),
-            arrays.tables.floor.locked,
-            arrays.tables.floor.locked - 1,
+            np.any(arrays.tables.staged.sizes, axis=0),
+            arrays.tables.staged.locked,
+            arrays.tables.staged.locked - 1,
         )
-        stays = np.where(np.any(arrays.tables.floor.locked), arrays.tables.floor.locked, stays)
+        stays = np.where(np.any(arrays.tables.staged.locked), arrays.tables.staged.locked, stays)
         starts[:, :count] = arrays.order[np.argsort(stays[arrays.order[:count]], kind="stable")]
     else:
         for at, order in enumerate(candidate_orders(problem, len(starts))):
@@ -115,22 +115,24 @@ def _guide(run: Run) -> list[Any]:
     settings = run.parameters
     jobs = arrays.count.astype(jnp.float32)
     machines = arrays.machines.sum().astype(jnp.float32)
-    ends = settings["end_weight"] * (1 << arrays.tables.floor.end_shift)
-    if run.sizes.rules.makespan:
+    ends = settings["end_weight"] * (1 << arrays.tables.staged.end_shift)
+    if run.profile.rules.makespan:
         return [1, 0, settings["setup_weight"] * 2 / machines, 0.3 * ends / machines]
     weight = (
-        arrays.tables.floor.late.sum()
+        arrays.tables.staged.late.sum()
         / jobs
-        * (arrays.tables.floor.shift_weight == 0)
-        * (not run.sizes.rules.retime)
+        * (arrays.tables.staged.shift_weight == 0)
+        * (not run.profile.rules.retime)
     )
     return [1, 0, settings["setup_weight"] * weight, ends / jobs * weight]
 
 
-def _evaluate(run: Run, position: Position, pulls: Array | int = 0) -> tuple[Position, Array]:
-    pulls = jnp.broadcast_to(jnp.asarray(pulls, jnp.int32), len(position.order))
+def _evaluate(
+    run: Run, position: Position, setup_biases: Array | int = 0
+) -> tuple[Position, Array]:
+    setup_biases = jnp.broadcast_to(jnp.asarray(setup_biases, jnp.int32), len(position.order))
     scores, listed = dispatch(
-        run.tables.floor, run.tables.records, *position, pulls, **plant_flags(run)
+        run.tables.staged, run.tables.records, *position, setup_biases, **plant_flags(run)
     )
     choices = jnp.take_along_axis(
         jnp.moveaxis(listed, 2, 0), inverse(position.order)[..., None], axis=1
@@ -139,46 +141,48 @@ def _evaluate(run: Run, position: Position, pulls: Array | int = 0) -> tuple[Pos
 
 
 def _start(run: Run) -> Position:
-    """The best of the first orders, each with several pulls."""
+    """The best of the first orders, each with several setup biases."""
     arrays = run.arrays
-    orders = jnp.repeat(arrays.tables.starts, len(START_PULLS), axis=0)
-    pulls = jnp.tile(jnp.array(START_PULLS, jnp.int32), len(arrays.tables.starts))
-    best = jnp.argmin(dispatched(run, orders, pulls)[:, 0])
+    orders = jnp.repeat(arrays.tables.starts, len(START_SETUP_BIASES), axis=0)
+    setup_biases = jnp.tile(jnp.array(START_SETUP_BIASES, jnp.int32), len(arrays.tables.starts))
+    best = jnp.argmin(dispatched(run, orders, setup_biases)[:, 0])
     position = _evaluate(
         run,
-        Position(orders[best][None], jnp.pad(arrays.tables.plan.pin.T, ((0, 0), (0, 1)))[None]),
-        pulls[best],
+        Position(
+            orders[best][None], jnp.pad(arrays.tables.plan.machine_wish.T, ((0, 0), (0, 1)))[None]
+        ),
+        setup_biases[best],
     )[0]
     return jax.tree.map(lambda array: jnp.repeat(array, run.particles, axis=0), position)
 
 
 def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
-    floor = run.tables.floor
+    staged = run.tables.staged
     steps = inner_steps(STEPS) * run.parameters["trials"]
     weights, temperature = guided(run, particles, temperature, _guide(run))
-    stays = run.real & jnp.where(floor.locked.any(), floor.locked < 0, ~floor.sizes.any(axis=0))
+    stays = run.real & jnp.where(staged.locked.any(), staged.locked < 0, ~staged.sizes.any(axis=0))
     settings = run.parameters
-    rules = run.sizes.rules
+    rules = run.profile.rules
     chances = [
         settings[name] for name in ("kin", "swap", "reassign", "free", "free_between", "follow")
     ]
     chances[2] *= not rules.one_order or rules.retime
-    sizes = stays.sum(), run.arrays.count, (floor.machines > 0).sum(), settings["reach"]
+    extents = stays.sum(), run.arrays.count, (staged.machines > 0).sum(), settings["reach"]
     mix = Mix(
         *(
             jnp.asarray(each).astype(jnp.int32)
-            for each in (*sizes, *(128 * c for c in chances), 50 * rules.retime)
+            for each in (*extents, *(128 * c for c in chances), 50 * rules.retime)
         )
     )
     families = jnp.where(
-        floor.setup_table.max() >= 0, floor.family, jnp.arange(len(run.real), dtype=jnp.int32)
+        staged.setup_table.max() >= 0, staged.family, jnp.arange(len(run.real), dtype=jnp.int32)
     )
     trials = propose(
         particles.position.order, families, random_draws(run.draw(0), run.particles, steps), mix
     )
     allowed = allowances(run.draw(1), temperature, (run.particles, steps, TRIALS))
     *position, score = sweep(
-        floor,
+        staged,
         run.tables.records,
         *particles.position,
         particles.score,
@@ -193,7 +197,7 @@ def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
 def _moves(run: Run) -> list[Move]:
     hot = run.parameters["hot"]
     cold = run.parameters["cold"]
-    if run.sizes.rules.makespan:
+    if run.profile.rules.makespan:
         # A long order has too few moves for each job to recover from melting.
         scale = jnp.minimum(1, 200 / run.arrays.count.astype(jnp.float32))
         hot = 0.16 * scale * hot
@@ -203,26 +207,26 @@ def _moves(run: Run) -> list[Move]:
 
 def export(run: Run, position: Position) -> Any:
     """A plain line's order says it all; elsewhere the general decoder gives the times."""
-    if run.sizes.plain:
+    if run.profile.plain:
         return position.order
-    pin = position.choices[:, :-1].T
-    rules = run.sizes.rules
-    hold = holds_of(run.tables.floor, jnp) * (position.choices[:, -1] <= 0) * rules.retime
-    plan = Plan(
-        jnp.broadcast_to(inverse(position.order), pin.shape),
-        pin,
+    machine_wish = position.choices[:, :-1].T
+    rules = run.profile.rules
+    hold = holds_of(run.tables.staged, jnp) * (position.choices[:, -1] <= 0) * rules.retime
+    plan = StagedPlan(
+        jnp.broadcast_to(inverse(position.order), machine_wish.shape),
+        machine_wish,
         hold,
-        jnp.int32(len(pin)),
+        jnp.int32(len(machine_wish)),
         jnp.int32(0),
     )
     flags = rules._replace(retime=False)._asdict()
-    return only(decode(run.tables.floor, jax.tree.map(lambda array: array[None], plan), **flags))
+    return only(decode(run.tables.staged, jax.tree.map(lambda array: array[None], plan), **flags))
 
 
 def _search_and_polish(search: Search) -> None:
     share = search.parameters["order_share"]
     is_short = search.lead.left() < SECONDS_TO_COMPILE and not search.counted
-    if share == 1 or is_short or search.sizes.plain:
+    if share == 1 or is_short or search.profile.plain:
         return search.swarm(search.lead.left())
     polish = general.POLISH
     if search.problem.shop.machines.mean() >= WIDE_STAGE:
@@ -234,12 +238,12 @@ def _search_and_polish(search: Search) -> None:
     search.swarm(search.lead.left(), cooling=True)
 
 
-def _work(sizes: Sizes, shop: Shop, parameters: Mapping[str, Number]) -> float:
+def _work(profile: Profile, shop: Shop, parameters: Mapping[str, Number]) -> float:
     """Holds, and breaks that are no mere change of clock, have to be minded at every operation."""
-    minded = sizes.rules.retime or any(
+    minded = profile.rules.retime or any(
         not each.pause or each.stage is not None for each in shop.downtime + shop.shifts
     )
-    fixed, each = (7e-6, 2.4e-9) if sizes.plain else (1.3e-5, 4.5e-8 if minded else 1.3e-8)
+    fixed, each = (7e-6, 2.4e-9) if profile.plain else (1.3e-5, 4.5e-8 if minded else 1.3e-8)
     return STEPS * parameters["trials"] * (fixed + each * shop.times.size)
 
 
@@ -253,6 +257,6 @@ ENGINE = Engine(
     annealing(Encoding(_start, _evaluate, _moves)),
     PLANT._replace(arrays=_arrays, export=export, solution_of=_solution_of, footprint=4),
     PARAMETERS,
-    particles=lambda sizes: 1,
+    particles=lambda profile: 1,
     pacing=Pacing(_work, _search_and_polish),
 )

@@ -34,7 +34,7 @@ PARAMETERS = {
 }
 
 
-class State(NamedTuple):
+class ChaoticSwarm(NamedTuple):
     swarm: Swarm
     inertia: Array
     stall: Array  # [particles]: iterations since its personal best improved
@@ -61,18 +61,18 @@ def _draw(run: Run, label: int, chaos: Array) -> tuple[Array, Array]:
     return (chaos >> 8).astype(jnp.float32) * 2.0**-24, chaos
 
 
-def init(run: Run) -> State:
+def init(run: Run) -> ChaoticSwarm:
     position, chaos = _draw(run, 1, random.bits(run.draw(0), key_shape(run)))
     speed, chaos = _draw(run, 2, chaos)
     swarm = unscored(spread(run, position), (2 * speed - 1) * run.parameters["max_speed"])
     swarm = remember(swarm, decode_keys(run, swarm.keys, False).cost)
     stall = jnp.zeros(run.particles, jnp.int32)
-    return State(
+    return ChaoticSwarm(
         swarm, run.parameters["w"], stall, chaos, random.bits(run.draw(3), (run.particles, 4))
     )
 
 
-def step(run: Run, state: State) -> State:
+def step(run: Run, state: ChaoticSwarm) -> ChaoticSwarm:
     settings = run.parameters
     r1, chaos = _draw(run, 0, state.key_chaos)
     r2, chaos = _draw(run, 1, chaos)
@@ -81,14 +81,14 @@ def step(run: Run, state: State) -> State:
     )
     draws, mutation_chaos = _draw(run, 2, state.mutation_chaos)
     limits = jnp.stack(
-        [settings["max_stall"], jnp.int32(run.sizes.stages), run.arrays.count, run.arrays.count]
+        [settings["max_stall"], jnp.int32(run.profile.stages), run.arrays.count, run.arrays.count]
     )
     patience, stage, a, b = jnp.minimum((draws * limits).astype(jnp.int32), limits - 1).T
     stalled = (state.stall > patience) & (settings["mutation"] > 0)
     swarm = swarm._replace(keys=swap_within_stage(in_range(run, swarm.keys), stalled, stage, a, b))
     cost = decode_keys(run, swarm.keys, False).cost
     stall = jnp.where(cost < swarm.best_cost, 0, state.stall + 1)
-    return State(
+    return ChaoticSwarm(
         remember(swarm, cost), state.inertia * settings["decay"], stall, chaos, mutation_chaos
     )
 
@@ -98,7 +98,7 @@ ENGINE = Engine(
     Algorithm(init, step, lambda state: global_best(state.swarm)),
     STAGED._replace(export=lambda run, keys: only(decode_keys(run, keys[None], False))),
     PARAMETERS,
-    particles=lambda sizes: 15,
+    particles=lambda profile: 15,
 )
 
 

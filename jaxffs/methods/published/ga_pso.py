@@ -37,7 +37,7 @@ PARAMETERS = {
 }
 
 
-class State(NamedTuple):
+class Populations(NamedTuple):
     swarm: Swarm
     cost: Array  # of the current keys
 
@@ -53,7 +53,7 @@ def one_point_crossover(keys: Array, mates: Array, cut: Array, jobs: Array) -> A
 def _breed(run: Run, keys: Array, mate: Array, chosen: Array) -> Array:
     """Crossover of the `chosen` particles with their mates, then mutation."""
     shape = (run.particles,)
-    genes = run.sizes.stages * run.arrays.count
+    genes = run.profile.stages * run.arrays.count
     pair = jnp.minimum(jnp.arange(run.particles), mate)
     crosses = chosen & (random.uniform(run.draw(2), shape)[pair] < run.parameters["crossover"])
     cut = jnp.where(crosses, 1 + random.below(run.draw(3), genes - 1, shape)[pair], 0)
@@ -61,16 +61,16 @@ def _breed(run: Run, keys: Array, mate: Array, chosen: Array) -> Array:
     mutates = chosen & (random.uniform(run.draw(4), shape) < run.parameters["mutation"] * genes)
     a, b = random.below(run.draw(5), run.arrays.count, (2, run.particles))
     return swap_within_stage(
-        keys, mutates, random.below(run.draw(6), run.sizes.stages, shape), a, b
+        keys, mutates, random.below(run.draw(6), run.profile.stages, shape), a, b
     )
 
 
-def _scored(run: Run, swarm: Swarm) -> State:
+def _scored(run: Run, swarm: Swarm) -> Populations:
     cost = decode_keys(run, swarm.keys, True).cost
-    return State(remember(swarm, cost), cost)
+    return Populations(remember(swarm, cost), cost)
 
 
-def _generation(run: Run, state: State) -> State:
+def _generation(run: Run, state: Populations) -> Populations:
     particle = jnp.arange(run.particles)
     islands = jnp.minimum(run.parameters["islands"], run.particles)
     island = particle * islands // run.particles
@@ -89,25 +89,25 @@ def _generation(run: Run, state: State) -> State:
     )
     worst = jnp.zeros(run.particles, bool).at[jnp.lexsort((cost, island))[end - 1]].set(True)
     best_cost, best_keys = global_best(swarm)
-    return State(
+    return Populations(
         swarm._replace(keys=rows_where(worst, best_keys, swarm.keys)),
         jnp.where(worst, best_cost, cost),
     )
 
 
-def init(run: Run) -> State:
+def init(run: Run) -> Populations:
     position, speed = (random.uniform(run.draw(label), key_shape(run)) for label in (8, 9))
     return _scored(
         run, unscored(spread(run, position), (2 * speed - 1) * run.parameters["max_speed"])
     )
 
 
-def _release_swarm(run: Run, state: State) -> State:
+def _release_swarm(run: Run, state: Populations) -> Populations:
     """A random swarm whose global best is the GA's result."""
     best_cost, best_keys = global_best(state.swarm)
     swarm, cost = init(run)
     heir = jnp.arange(run.particles) == jnp.argmax(cost)
-    return State(
+    return Populations(
         swarm._replace(
             best_keys=rows_where(heir, best_keys, swarm.best_keys),
             best_cost=jnp.where(heir, best_cost, swarm.best_cost),
@@ -116,7 +116,7 @@ def _release_swarm(run: Run, state: State) -> State:
     )
 
 
-def _flight(run: Run, state: State) -> State:
+def _flight(run: Run, state: Populations) -> Populations:
     swarm = fly_at_random(run, state.swarm)
     swarm, cost = _scored(run, swarm._replace(keys=in_range(run, swarm.keys)))
     ranking = jnp.argsort(cost, stable=True)
@@ -133,7 +133,7 @@ def phases(run: Run) -> list[Array]:
     ]
 
 
-def step(run: Run, state: State) -> State:
+def step(run: Run, state: Populations) -> Populations:
     return run.by_phase(
         *(partial(act, run, state) for act in (_generation, _release_swarm, _flight))
     )
@@ -144,7 +144,7 @@ ENGINE = Engine(
     Algorithm(init, step, lambda state: global_best(state.swarm), phases),
     STAGED._replace(export=lambda run, keys: only(decode_keys(run, keys[None], True))),
     PARAMETERS,
-    particles=lambda sizes: 30,
+    particles=lambda profile: 30,
 )
 
 

@@ -6,13 +6,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxffs.kernels import machine_keys
-from jaxffs.kernels.factory.decoder import Decoded
+from jaxffs.kernels.factory.decoder import StagedSchedule
 from jaxffs.search.engine import Run
 from jaxffs.search.evaluation import arrival_plan, decoded
 
 
 def key_shape(run: Run) -> tuple[int, int, int]:
-    return run.particles, run.sizes.stages, len(run.real)
+    return run.particles, run.profile.stages, len(run.real)
 
 
 def in_range(run: Run, keys: Array) -> Array:
@@ -24,7 +24,7 @@ def spread(run: Run, uniforms: Array) -> Array:
     return in_range(run, 1 + uniforms * run.arrays.machines[:, None])
 
 
-def decode_keys(run: Run, keys: Array, larger_first: bool) -> Decoded:
+def decode_keys(run: Run, keys: Array, larger_first: bool) -> StagedSchedule:
     machine, priority = machine_keys(keys, run.arrays.machines, larger_first)
     return decoded(run, arrival_plan(priority, machine))
 

@@ -34,7 +34,7 @@ PARAMETERS = {
 LEVELS = 32  # of temperature, drawn at once
 
 
-class State(NamedTuple):
+class AnnealedSwarm(NamedTuple):
     swarm: Swarm
     cost: Array
     order: Array  # the global best; tied keys could not always express it
@@ -45,14 +45,14 @@ def keys_for(keys: Array, order: Array) -> Array:
     return jnp.sort(keys)[order]
 
 
-def _scored(run: Run, swarm: Swarm, cost: Array, order: Array) -> State:
+def _scored(run: Run, swarm: Swarm, cost: Array, order: Array) -> AnnealedSwarm:
     orders = rov(jnp.where(run.real, swarm.keys, jnp.inf))
     costs = no_wait_makespan(run.tables.delays, orders)
     order = jnp.where(costs.min() < cost, orders[jnp.argmin(costs)], order)
-    return State(remember(swarm, costs), jnp.minimum(cost, costs.min()), order)
+    return AnnealedSwarm(remember(swarm, costs), jnp.minimum(cost, costs.min()), order)
 
 
-def init(run: Run) -> State:
+def init(run: Run) -> AnnealedSwarm:
     arrays = run.arrays
     keys = jnp.where(run.real, random_keys(run), KEY_SPAN)
     seed = no_wait_neh(
@@ -78,7 +78,7 @@ def _temperatures(settings: Mapping[str, Any]) -> np.ndarray:
     return np.pad(np.array(levels, np.float32), (0, -len(levels) % LEVELS)).reshape(-1, LEVELS)
 
 
-def _anneal(run: Run, state: State) -> State:
+def _anneal(run: Run, state: AnnealedSwarm) -> AnnealedSwarm:
     """Swaps on the global best: as many as there are jobs at each temperature."""
     temperatures = _temperatures(run.parameters)
     depot = jnp.full(1, len(run.real), jnp.int32)
@@ -104,14 +104,14 @@ def _anneal(run: Run, state: State) -> State:
     leader = jnp.argmin(state.swarm.best_cost)
     keys = keys_for(jnp.where(run.real, swarm.leader, jnp.inf), path[1:-1])
     best_keys = swarm.best_keys.at[leader].set(jnp.where(run.real, keys, KEY_SPAN))
-    return State(
+    return AnnealedSwarm(
         swarm._replace(best_keys=best_keys, best_cost=swarm.best_cost.at[leader].set(cost)),
         cost,
         path[1:-1],
     )
 
 
-def step(run: Run, state: State) -> State:
+def step(run: Run, state: AnnealedSwarm) -> AnnealedSwarm:
     settings = run.parameters
     cognitive = settings["c1"] * settings["r1"]
     social = settings["c2"] * settings["r2"]

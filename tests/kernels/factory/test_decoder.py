@@ -6,7 +6,7 @@ import jaxffs
 import oracles
 from jaxffs import kernels
 from jaxffs.formats.reading import events
-from jaxffs.kernels.factory.decoder import Plan, decode
+from jaxffs.kernels.factory.decoder import StagedPlan, decode
 from jaxffs.methods.auto.line import no_idle
 from jaxffs.runs.request import Request
 from jaxffs.runs.results import Account, result_of
@@ -20,8 +20,8 @@ EVERYTHING = ["skips", "unequal", "setups", "release", "due", "downtime", "shift
 
 def decoder_for(problem, jobs):
     request = Request(problem, Settings(), engine=no_idle.ENGINE)
-    floor, flags = request.arrays(jobs).tables.floor, request.sizes.rules._asdict()
-    return lambda plan: jax.tree.map(np.asarray, decode(floor, plan, **flags)), request.costs
+    staged, flags = request.arrays(jobs).tables.staged, request.profile.rules._asdict()
+    return lambda plan: jax.tree.map(np.asarray, decode(staged, plan, **flags)), request.costs
 
 
 def random_plan(rng, stages, jobs):
@@ -29,7 +29,7 @@ def random_plan(rng, stages, jobs):
         return rng.integers(low, high, (6, *shape), np.int32)
 
     hold = draw(0, 40, stages, jobs) * (draw(0, 5, stages, jobs) == 0)
-    return Plan(
+    return StagedPlan(
         draw(0, 6, stages, jobs),
         draw(-4, 3, stages, jobs).clip(-1),
         hold,
@@ -133,7 +133,7 @@ def test_fast_paths_equal_the_general_decoder(machines, no_wait, times):
 def assert_paths_agree(instance, orders, machines, no_wait):
     times, priority = np.array(instance.times), np.tile(np.arange(12, dtype=np.int32), (6, 3, 1))
     priority[:, 0] = np.argsort(orders)
-    plan = Plan(
+    plan = StagedPlan(
         priority, priority * 0 - 1, priority * 0, np.ones(6, np.int32), np.zeros(6, np.int32)
     )
     if no_wait:

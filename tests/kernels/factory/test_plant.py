@@ -3,14 +3,14 @@ import numpy as np
 import pytest
 
 import jaxffs
-from jaxffs.kernels.factory.decoder import Plan, decode
+from jaxffs.kernels.factory.decoder import StagedPlan, decode
 from jaxffs.kernels.factory.plant import dispatch
 from jaxffs.kernels.factory.sweep import sweep
 from jaxffs.kernels.factory.trials import Mix, propose
 from jaxffs.methods.auto import plant
 from jaxffs.runs.request import Request
 from jaxffs.runs.settings import Settings
-from jaxffs.search.floor import holds_of
+from jaxffs.search.staged_shop import holds_of
 from jaxffs.shop.problem import Problem
 from shops import random_orders, slow_but
 
@@ -37,17 +37,17 @@ def test_sweeps_score_as_the_general_decoder_does_on_every_kernel(on_all_kernels
             Request(Problem(shop, objective), Settings(), engine=plant.ENGINE),
             np.random.default_rng(seed),
         )
-        (arrays, rules), shape = (request.arrays(PADDED), request.sizes.rules), (PARTICLES, 6, 16)
+        (arrays, rules), shape = (request.arrays(PADDED), request.profile.rules), (PARTICLES, 6, 16)
         flags = {
             "holds": rules.retime,
             "makespan": rules.makespan,
-            "plain": request.sizes.plain,
+            "plain": request.profile.plain,
             "station": False,
         }
         orders = np.hstack(
             [random_orders(PARTICLES, JOBS, seed), np.tile(np.int32([13, 14, 15]), (PARTICLES, 1))]
         )
-        wishes, pulls = (
+        wishes, setup_biases = (
             rng.integers(-2, 2, (PARTICLES, PADDED, 4), np.int32).clip(-1),
             rng.integers(0, 9, PARTICLES, np.int32),
         )
@@ -58,20 +58,20 @@ def test_sweeps_score_as_the_general_decoder_does_on_every_kernel(on_all_kernels
         )
 
         def run(
-            floor=arrays.tables.floor,
-            given=(arrays.tables.records, orders, wishes, pulls, draws, allowed, mix),
+            staged=arrays.tables.staged,
+            given=(arrays.tables.records, orders, wishes, setup_biases, draws, allowed, mix),
             flags=flags,
         ):
-            records, orders, wishes, pulls, draws, allowed, mix = given
+            records, orders, wishes, setup_biases, draws, allowed, mix = given
             scores, listed = map(
-                np.asarray, dispatch(floor, records, orders, wishes, pulls, **flags)
+                np.asarray, dispatch(staged, records, orders, wishes, setup_biases, **flags)
             )
             choices = np.take_along_axis(
                 listed.transpose(2, 0, 1), np.argsort(orders)[..., None], axis=1
             )
-            trials = propose(orders, floor.family, draws, Mix(*mix))
+            trials = propose(orders, staged.family, draws, Mix(*mix))
             swept = sweep(
-                floor,
+                staged,
                 records,
                 orders,
                 choices,
@@ -88,16 +88,20 @@ def test_sweeps_score_as_the_general_decoder_does_on_every_kernel(on_all_kernels
             jax.tree.map(np.testing.assert_array_equal, other, results[0])
         assert (results[0][0][0] != results[0][1][0]).any()
         for order, choices, scores in results[0]:
-            pin = np.ascontiguousarray(choices[..., :3].swapaxes(1, 2))
+            machine_wish = np.ascontiguousarray(choices[..., :3].swapaxes(1, 2))
             hold = (
-                holds_of(arrays.tables.floor) * (choices[:, None, :, 3] <= 0) * rules.retime
+                holds_of(arrays.tables.staged) * (choices[:, None, :, 3] <= 0) * rules.retime
             ).astype(np.int32)
             rank = np.repeat(np.argsort(order).astype(np.int32)[:, None], 3, axis=1)
-            plan = Plan(
-                rank, pin, hold, np.full(PARTICLES, 3, np.int32), np.zeros(PARTICLES, np.int32)
+            plan = StagedPlan(
+                rank,
+                machine_wish,
+                hold,
+                np.full(PARTICLES, 3, np.int32),
+                np.zeros(PARTICLES, np.int32),
             )
             general = decode(
-                arrays.tables.floor, plan, **rules._replace(retime=False)._asdict()
+                arrays.tables.staged, plan, **rules._replace(retime=False)._asdict()
             ).score
             shared = (
                 3 if rules.makespan else 4

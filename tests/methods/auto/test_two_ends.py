@@ -24,7 +24,7 @@ def case():
     arrays = jax.tree.map(jax.numpy.asarray, request.arrays(PADDED))
     padded = np.hstack([orders, np.tile(np.arange(JOBS, PADDED, dtype=np.int32), (5, 1))])
     return (
-        Run(arrays, request.sizes, 5, {}, *[0] * 5),
+        Run(arrays, request.profile, 5, {}, *[0] * 5),
         [list(row) for row in shop.times],
         padded,
     )

@@ -18,7 +18,11 @@ class Untimed:
     def __init__(self, instance):
         self.times, self.proven = instance.times, 0
         request = Request(Problem(instance), Settings())
-        self.arrays, self.sizes, self.lead = request.arrays(len(self.times)), request.sizes, self
+        self.arrays, self.profile, self.lead = (
+            request.arrays(len(self.times)),
+            request.profile,
+            self,
+        )
         self.cost = oracles.permutation_makespan(self.times, range(len(self.times)))
 
     def now(self):

@@ -31,8 +31,8 @@ EXAMPLES = Path(__file__).parents[3] / "examples"
 
 def machine_orders(instance, keys, larger_first):
     """For each stage and machine, its jobs from 1 in the order that the keys decode to."""
-    floor = Request(Problem(instance), Settings("ga-pso")).arrays(len(instance.jobs)).tables.floor
-    machine, priority = kernels.machine_keys(np.array([keys]), floor.machines, larger_first)
+    staged = Request(Problem(instance), Settings("ga-pso")).arrays(len(instance.jobs)).tables.staged
+    machine, priority = kernels.machine_keys(np.array([keys]), staged.machines, larger_first)
     flags = {
         "makespan": True,
         "no_wait": False,
@@ -42,7 +42,7 @@ def machine_orders(instance, keys, larger_first):
     }
     flags |= {"blocking": False, "no_idle": False, "instant": False}
     found = jax.tree.map(
-        lambda array: np.array(array[0]), decode(floor, arrival_plan(priority, machine), **flags)
+        lambda array: np.array(array[0]), decode(staged, arrival_plan(priority, machine), **flags)
     )
     return [
         [

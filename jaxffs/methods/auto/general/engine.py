@@ -20,7 +20,7 @@ from jaxffs.kernels.swarm.acceptance import better
 from jaxffs.kernels.swarm.flight import rows_where
 from jaxffs.methods.auto.general.layout import LAYOUT, decoded, extent
 from jaxffs.methods.auto.general.trials import draw_trials
-from jaxffs.search.arrays import Sizes
+from jaxffs.search.arrays import Profile
 from jaxffs.search.core import (
     Encoding,
     Move,
@@ -49,7 +49,7 @@ PARAMETERS = {
 }
 POLISH = {"hot": 0.3, "cold": 0.02}
 """The temperatures for a plan that another engine has already searched."""
-START_SETUP_WEIGHTS = (1, 3, 7, 15)
+START_SETUP_BIASES = (1, 3, 7, 15)
 # The makespan moves by less than a sum over jobs does.
 HOT_FOR_MAKESPAN, COLD_FOR_MAKESPAN = 0.26, 0.05
 SETUPS_FOR_MAKESPAN = 4.5
@@ -69,7 +69,7 @@ def _evaluate(run: Run, listing: Listing) -> tuple[Listing, Array]:
 def _start(run: Run) -> Listing:
     """The best of the first listings, each with several weights of setups."""
     starts = run.tables.starts
-    weights = jnp.array(START_SETUP_WEIGHTS, jnp.int32)
+    weights = jnp.array(START_SETUP_BIASES, jnp.int32)
     tried = jax.tree.map(lambda array: jnp.repeat(array, len(weights), axis=0), starts)
     found = decoded(run, tried, jnp.tile(weights, len(starts.order)))
     best = jnp.argmin(found.score[:, 0])
@@ -77,11 +77,11 @@ def _start(run: Run) -> Listing:
     return Listing(*(jnp.tile(array[best], (run.particles, 1)) for array in chosen))
 
 
-def steps_per_sweep(sizes: Sizes, trials: Any) -> int:
+def steps_per_sweep(profile: Profile, trials: Any) -> int:
     """In a sweep: one for every two chains. `trials` scales that, from its default on."""
-    assert sizes.extent
-    operations = sizes.size * sizes.extent.longest_route
-    steps = min(max(operations // sizes.extent.longest_chain // 2, FEWEST_STEPS), MOST_STEPS)
+    assert profile.extent
+    operations = profile.size * profile.extent.longest_route
+    steps = min(max(operations // profile.extent.longest_chain // 2, FEWEST_STEPS), MOST_STEPS)
     steps = min(steps, CELLS_PER_ITERATION // operations) * trials // PARAMETERS["trials"].default
     return int(max(4, min(steps, STEPS_ON_ACCELERATOR) if on_accelerator() else steps))
 
@@ -92,14 +92,14 @@ def _guide(run: Run, constants: Constants) -> list[Any]:
     jobs = run.arrays.count.astype(jnp.float32)
     setups = settings["setup_weight"]
     mean_end = settings["end_weight"] * (1 << constants.end_shift) / jobs
-    if run.sizes.rules.makespan:
+    if run.profile.rules.makespan:
         return [
             1,
             0,
             SETUPS_FOR_MAKESPAN * setups / constants.machines,
             ENDS_FOR_MAKESPAN * mean_end,
         ]
-    if run.sizes.rules.retime:
+    if run.profile.rules.retime:
         return [1, 0, 0, 0]  # sooner is not always better
     mean_weight = run.arrays.temperature_unit / run.tables.mean_time
     return [1, 0, setups * mean_weight, mean_end * mean_weight]
@@ -115,7 +115,7 @@ def _sorted_by_start(run: Run, listing: Listing, score: Array) -> tuple[Listing,
 def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
     constants = unpacked(Constants, run.tables.shop.constants)
     weights, temperature = guided(run, particles, temperature, _guide(run, constants))
-    steps = steps_per_sweep(run.sizes, run.parameters["trials"])
+    steps = steps_per_sweep(run.profile, run.parameters["trials"])
     step = jnp.arange(steps, dtype=jnp.int32)
     cursors = step * (constants.chains // steps) + step * (constants.chains % steps) // steps
     trials = draw_trials(run, constants, steps, temperature)
@@ -128,7 +128,7 @@ def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
 def _moves(run: Run) -> list[Move]:
     hot = run.parameters["hot"]
     cold = run.parameters["cold"]
-    if run.sizes.rules.makespan:
+    if run.profile.rules.makespan:
         hot = HOT_FOR_MAKESPAN * hot
         cold = COLD_FOR_MAKESPAN * cold
     return [Move("sweep", _sweep, (hot, cold))]
@@ -143,11 +143,13 @@ def _seed_and_search(search: Search) -> None:
     search.swarm(search.lead.left(), cooling=True)
 
 
-def _work(sizes: Sizes, shop: Shop, parameters: Mapping[str, Number]) -> float:
+def _work(profile: Profile, shop: Shop, parameters: Mapping[str, Number]) -> float:
     each = 6e-9 + 4e-9 * ("downtime" in shop.features) + 6e-9 * bool(shop.needs)
-    if sizes.extent and (sizes.extent.longest_chain > 1 or "multiprocessor tasks" in shop.features):
+    if profile.extent and (
+        profile.extent.longest_chain > 1 or "multiprocessor tasks" in shop.features
+    ):
         each = 7e-8
-    return steps_per_sweep(sizes, parameters["trials"]) * (1e-5 + each * shop.operation_count)
+    return steps_per_sweep(profile, parameters["trials"]) * (1e-5 + each * shop.operation_count)
 
 
 ENGINE = Engine(
@@ -155,6 +157,6 @@ ENGINE = Engine(
     annealing(Encoding(_start, _evaluate, _moves)),
     LAYOUT,
     PARAMETERS,
-    particles=lambda sizes: 1,
+    particles=lambda profile: 1,
     pacing=Pacing(_work, _seed_and_search),
 )

@@ -38,14 +38,14 @@ def _arrays(source: Source, arrays: Arrays) -> Arrays:
 
 
 def extent(run: Run) -> dict[str, int]:
-    assert run.sizes.extent
-    return run.sizes.extent._asdict()
+    assert run.profile.extent
+    return run.profile.extent._asdict()
 
 
-def decoded(run: Run, listing: Listing, setup_weights: Array | None = None) -> Decoded:
-    if setup_weights is None:
-        setup_weights = jnp.zeros(len(listing.order), jnp.int32)
-    return decode(run.tables.shop, listing, setup_weights, **extent(run))  # type: ignore[no-any-return]
+def decoded(run: Run, listing: Listing, setup_biases: Array | None = None) -> Decoded:
+    if setup_biases is None:
+        setup_biases = jnp.zeros(len(listing.order), jnp.int32)
+    return decode(run.tables.shop, listing, setup_biases, **extent(run))  # type: ignore[no-any-return]
 
 
 def _export(run: Run, listing: Listing) -> tuple[Array, ...]:

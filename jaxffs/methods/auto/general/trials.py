@@ -27,7 +27,7 @@ BESIDE_OTHERS = {moves.PARTNERS_MACHINE: 0.3, moves.BEST_MACHINE: 0.55}
 MOVER_COPIES_SHARE = 0.4
 SWAP_COPIES_SHARE = 0.65
 RANDOM_MACHINE_SHARE = 0.6
-MOST_SETUP_WEIGHT = 16
+MOST_SETUP_BIAS = 16
 # Where waiting can pay: in a replan, or if earliness costs.
 RETIMES_SHARE, RETURNS_SHARE = 0.15, 0.3
 HOLD_SHARES = {moves.NO_HOLD: 0.15, moves.AIMED_HOLD: 0.35, moves.NUDGED_HOLD: 0.25}
@@ -80,7 +80,9 @@ class _Dice:
 def _partners(run: Run, dice: _Dice, has_families: Array) -> Array:
     settings = run.parameters
     has_choice = run.arrays.machines.max() > 1
-    stays = dice.chance(settings["reassign"] * has_choice + RETIMES_SHARE * run.sizes.rules.retime)
+    stays = dice.chance(
+        settings["reassign"] * has_choice + RETIMES_SHARE * run.profile.rules.retime
+    )
     seeks_kin = dice.chance(settings["kin"] * has_families)
     others = {moves.ON_MACHINE: ON_MACHINE_SHARE, moves.ANY_CHAIN: ANY_CHAIN_SHARE}
     partner = jnp.where(seeks_kin, moves.OF_FAMILY, dice.one_of(others, moves.AT_STAGE))
@@ -97,7 +99,7 @@ def _machine_rules(run: Run, dice: _Dice, partner: Array, movers: Array) -> tupl
 
     picked = jnp.where(dice.chance(MOVER_COPIES_SHARE), moves.PARTNERS_MACHINE, others)
     in_place = dice.one_of({moves.RANDOM_MACHINE: RANDOM_MACHINE_SHARE}, moves.BEST_MACHINE)
-    if not run.sizes.rules.retime:
+    if not run.profile.rules.retime:
         return jnp.where(partner == moves.NO_PARTNER, in_place, picked), others
 
     only_retimes = dice.chance(0.5)
@@ -112,7 +114,7 @@ def _machine_rules(run: Run, dice: _Dice, partner: Array, movers: Array) -> tupl
 
 def _holds(run: Run, dice: _Dice, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """The rule for holds, and the nudge."""
-    if not run.sizes.rules.retime:
+    if not run.profile.rules.retime:
         return jnp.full(shape, moves.KEEP_HOLD), jnp.zeros(shape, jnp.int32)
     nudge = 1 + dice.spread(LONGEST_NUDGE * run.tables.mean_time)
     return dice.one_of(HOLD_SHARES, moves.KEEP_HOLD), jnp.where(dice.chance(0.5), nudge, -nudge)
@@ -151,7 +153,7 @@ def draw_trials(run: Run, constants: Constants, steps: int, temperature: Array) 
         machine_rule=machine_rule,
         others_rule=others_rule,
         pick=dice.number(),
-        setup_weight=dice.spread(MOST_SETUP_WEIGHT),
+        setup_bias=dice.spread(MOST_SETUP_BIAS),
         hold_rule=hold_rule,
         nudge=nudge,
         allowance=lax.bitcast_convert_type(allowances(run.draw(1), temperature, shape), jnp.int32),

@@ -14,7 +14,7 @@ from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.hybrid import two_ends
 from jaxffs.methods.auto.order_moves import TRIALS, annealed_orders
-from jaxffs.search.arrays import Sizes
+from jaxffs.search.arrays import Profile
 from jaxffs.search.core import (
     Encoding,
     Move,
@@ -54,8 +54,8 @@ def suits(problem: Problem) -> bool:
     return problem.features == {"parallel machines"}
 
 
-def _rounds(sizes: Sizes) -> int:
-    return max(1, min(inner_steps(16), 2**18 // (sizes.size * sizes.stages)))
+def _rounds(profile: Profile) -> int:
+    return max(1, min(inner_steps(16), 2**18 // (profile.size * profile.stages)))
 
 
 def _resequenced(run: Run, position: Sequences, temperature: Array, rounds: int) -> tuple[Any, ...]:
@@ -69,7 +69,7 @@ def _resequenced(run: Run, position: Sequences, temperature: Array, rounds: int)
             arrays.count,
             *sweeps,
             by_arrival=False,
-            slots=run.sizes.slots,
+            slots=run.profile.slots,
         )
         return tuple(array[0] for array in found)
 
@@ -89,7 +89,7 @@ def _move_jobs(run: Run, particles: Particles, temperature: Array) -> Particles:
     ends = two_ends.end_jobs(run, run.progress)
     temperature = temperature * two_ends.units_per_tick(run)
     costs = partial(two_ends.estimates, run, ends)
-    steps = 4 * _rounds(run.sizes)
+    steps = 4 * _rounds(run.profile)
     orders = annealed_orders(run, particles.position.order, costs, temperature, steps, ends=ends)
     return walked(
         particles,
@@ -99,7 +99,7 @@ def _move_jobs(run: Run, particles: Particles, temperature: Array) -> Particles:
 
 def _swap_operations(run: Run, particles: Particles, temperature: Array) -> Particles:
     return walked(
-        particles, *_resequenced(run, particles.position, temperature, _rounds(run.sizes))
+        particles, *_resequenced(run, particles.position, temperature, _rounds(run.profile))
     )
 
 
@@ -131,6 +131,6 @@ ENGINE = Engine(
     annealing(Encoding(_start, _evaluate, _moves)),
     HYBRID._replace(schedule=schedule, footprint=TRIALS),
     PARAMETERS,
-    particles=lambda sizes: max(1, 64 // sizes.size),
-    pacing=Pacing(lambda sizes, shop, _: _rounds(sizes) * (6e-6 + 1e-7 * shop.times.size)),
+    particles=lambda profile: max(1, 64 // profile.size),
+    pacing=Pacing(lambda profile, shop, _: _rounds(profile) * (6e-6 + 1e-7 * shop.times.size)),
 )

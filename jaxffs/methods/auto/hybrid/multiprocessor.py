@@ -10,7 +10,7 @@ from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.order_moves import annealed_orders
-from jaxffs.search.arrays import Sizes
+from jaxffs.search.arrays import Profile
 from jaxffs.search.core import (
     Encoding,
     Move,
@@ -47,8 +47,8 @@ def _repacked(run: Run, sequences: Array, temperature: Array, rounds: int) -> tu
     arrays = run.arrays
     # Idle time is priced for each machine of the widest task, and matters more the longer the
     # queue.
-    widest = 1 << 32 - lax.clz(arrays.tables.floor.sizes.max(axis=1) - 1)
-    idle_weights = (0.25 if run.sizes.size <= 64 else 1.0) / widest.astype(jnp.float32)
+    widest = 1 << 32 - lax.clz(arrays.tables.staged.sizes.max(axis=1) - 1)
+    idle_weights = (0.25 if run.profile.size <= 64 else 1.0) / widest.astype(jnp.float32)
     streams = random.bits(run.draw(0), (len(sequences),))
     temperatures = jnp.broadcast_to(temperature * random.LOG_UNIT, streams.shape)
     given = (
@@ -60,11 +60,11 @@ def _repacked(run: Run, sequences: Array, temperature: Array, rounds: int) -> tu
         temperatures,
         jnp.int32(rounds),
     )
-    return repack(*given, arrays.tables.floor.sizes, idle_weights, slots=run.sizes.slots)
+    return repack(*given, arrays.tables.staged.sizes, idle_weights, slots=run.profile.slots)
 
 
-def _rounds(sizes: Sizes) -> int:
-    return max(1, min(inner_steps(32), 2**18 // (sizes.size * sizes.stages)))
+def _rounds(profile: Profile) -> int:
+    return max(1, min(inner_steps(32), 2**18 // (profile.size * profile.stages)))
 
 
 def _start(run: Run) -> Array:
@@ -75,7 +75,7 @@ def _move_jobs(run: Run, particles: Particles, temperature: Array) -> Particles:
     def costs(orders: Array) -> Array:
         return decoded_orders(run, orders, fill=True).cost
 
-    steps = _rounds(run.sizes)
+    steps = _rounds(run.profile)
     trials = run.parameters["trials"]
     result = decoded_orders(
         run, annealed_orders(run, particles.position[:, 0], costs, temperature, steps, trials), True
@@ -88,7 +88,7 @@ def _move_jobs(run: Run, particles: Particles, temperature: Array) -> Particles:
 
 
 def _swap_tasks(run: Run, particles: Particles, temperature: Array) -> Particles:
-    return walked(particles, *_repacked(run, particles.position, temperature, _rounds(run.sizes)))
+    return walked(particles, *_repacked(run, particles.position, temperature, _rounds(run.profile)))
 
 
 def _moves(run: Run) -> list[Move]:
@@ -96,7 +96,7 @@ def _moves(run: Run) -> list[Move]:
     jobs = Move(
         "jobs", _move_jobs, (settings["order_hot"], settings["order_cold"]), settings["order_share"]
     )
-    return [jobs] * (run.sizes.size > 16) + [
+    return [jobs] * (run.profile.size > 16) + [
         Move("tasks", _swap_tasks, (settings["hot"], settings["cold"]))
     ]
 
@@ -115,6 +115,6 @@ ENGINE = Engine(
     annealing(Encoding(_start, _evaluate, _moves)),
     STAGED._replace(schedule=schedule, footprint=8),
     PARAMETERS,
-    particles=lambda sizes: max(1, 128 // sizes.size),
-    pacing=Pacing(lambda sizes, shop, _: _rounds(sizes) * (3e-6 + 3.3e-7 * shop.times.size)),
+    particles=lambda profile: max(1, 128 // profile.size),
+    pacing=Pacing(lambda profile, shop, _: _rounds(profile) * (3e-6 + 3.3e-7 * shop.times.size)),
 )

@@ -14,7 +14,7 @@ from jaxffs.kernels.hybrid.resequence import resequence
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.search.engine import Run
 
-UNITS = 1024  # of an estimate, in a `Arrays.grain`
+UNITS = 1024  # of an estimate, in a `Arrays.temperature_unit`
 SOFTNESS = 0.2 * UNITS  # stages this near to the busiest count too
 FIRST_ROUNDS, MOST_ROUNDS = 3, 20  # an end's jobs for each machine of the widest stage
 
@@ -37,7 +37,7 @@ def estimates(run: Run, ends: Array, orders: Array) -> Array:
     less a constant.
     """
     arrays = run.arrays
-    slots = run.sizes.slots
+    slots = run.profile.slots
     jobs = orders.shape[-1]
     most_ends = min((jobs + 1) // 2, MOST_ROUNDS * slots)
     idle = idle_at_ends(
@@ -72,7 +72,7 @@ def joined(run: Run, orders: Array) -> Array:
         queues = jnp.repeat(orders[:, None], len(machines), axis=1)
         unused = jnp.zeros(len(orders), jnp.uint32), jnp.float32(0), jnp.int32(0)
         return resequence(
-            times, machines, queues, arrays.count, *unused, by_arrival=True, slots=run.sizes.slots
+            times, machines, queues, arrays.count, *unused, by_arrival=True, slots=run.profile.slots
         )[0]
 
     front = by_arrival(arrays.times, arrays.machines, orders)

@@ -40,7 +40,7 @@ def _weights(search: Search, line: Line, guide: Guide) -> np.ndarray:
     count = int(line.count)
     left = np.maximum(count - 1 - np.arange(jobs), 0)[:, None]
     terms = np.array([0, guide[0], guide[1] / stages, guide[2]]) / stages
-    if search.sizes.rules.makespan:
+    if search.profile.rules.makespan:
         weights = (
             np.where(
                 left > 0, terms * np.where([0, 0, 0, 1], left / count, 1), [0, 1 / stages, 0, 0]
@@ -61,7 +61,7 @@ def forward_pass(search: Search, worker: Worker, line: Line, keep: int, guide: G
     beam, shop, weights = jax.device_put(
         (root(np.asarray(line.times), count, width, LEVELS), line, _weights(search, line, guide))
     )
-    grow = compiled(grow_forward, device, kernels, 1, rule=search.sizes.line_rule)
+    grow = compiled(grow_forward, device, kernels, 1, rule=search.profile.line_rule)
     choices = []
     for level in range(0, count, LEVELS):
         if not worker.left():
@@ -72,7 +72,7 @@ def forward_pass(search: Search, worker: Worker, line: Line, keep: int, guide: G
         choices += list(np.array(np.asarray(beam.choices)[:levels, :keep]))
         worker.spend(levels * level_seconds(line, keep))
     costs = np.asarray(beam.nodes)[
-        : int(np.asarray(beam.live)), stages + (-1 if search.sizes.rules.makespan else 1)
+        : int(np.asarray(beam.live)), stages + (-1 if search.profile.rules.makespan else 1)
     ]
     node = int(costs.argmin())
     order = np.arange(len(search.arrays.times))

@@ -12,7 +12,7 @@ from jaxffs.kernels.line.rules import BLOCK, BLOCKING, NO_IDLE, SETUPS, Line
 from jaxffs.kernels.line.wander import line_makespan, wander
 from jaxffs.kernels.swarm import random
 from jaxffs.methods.auto.line.forward_beams import Guide, after_beams
-from jaxffs.search.arrays import Sizes
+from jaxffs.search.arrays import Profile
 from jaxffs.search.core import (
     Encoding,
     Move,
@@ -51,13 +51,13 @@ def suits(problem: Problem) -> bool:
     )
 
 
-def _steps(sizes: Sizes) -> int:
-    return max(4, min(inner_steps(128), 2**19 // (sizes.size * sizes.stages)))
+def _steps(profile: Profile) -> int:
+    return max(4, min(inner_steps(128), 2**19 // (profile.size * profile.stages)))
 
 
 def _insert(run: Run, particles: Particles, temperature: Array) -> Particles:
     line = run.tables
-    shape = (run.particles, _steps(run.sizes))
+    shape = (run.particles, _steps(run.profile))
     # A block's setups stay in the cache for a few steps.
     turn = jnp.arange(shape[1], dtype=jnp.int32) // 4 + random.below(
         run.draw(0), 2**16, (run.particles, 1)
@@ -72,22 +72,22 @@ def _insert(run: Run, particles: Particles, temperature: Array) -> Particles:
         blocks,
         offsets,
         allowed,
-        rule=run.sizes.line_rule,
+        rule=run.profile.line_rule,
     )
     return walked(particles, *found)
 
 
 def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:
     line = run.tables
-    return orders, jax.vmap(lambda order: line_makespan(line, run.sizes.line_rule, order))(orders)
+    return orders, jax.vmap(lambda order: line_makespan(line, run.profile.line_rule, order))(orders)
 
 
 def _moves(run: Run) -> list[Move]:
     hot: Any
     cold: Any
-    hot, cold = HEATS[run.sizes.line_rule]
+    hot, cold = HEATS[run.profile.line_rule]
     line = run.tables
-    if line and run.sizes.line_rule == SETUPS:
+    if line and run.profile.line_rule == SETUPS:
         # Longer setups are higher barriers. Those after the first job stand for all.
         work, setups = (table.sum().astype(jnp.float32) for table in (line.times, line.between[0]))
         hot = hot * ((work + setups) / work)
@@ -97,12 +97,12 @@ def _moves(run: Run) -> list[Move]:
 
 def _beams(search: Search) -> tuple[Line, list[Guide]] | None:
     line = search.arrays.tables
-    return (line, GUIDES) if line and search.sizes.line_rule != NO_IDLE else None
+    return (line, GUIDES) if line and search.profile.line_rule != NO_IDLE else None
 
 
-def _work(sizes: Sizes, shop: Shop, _: object) -> float:
-    return (1.8e-4 + _steps(sizes) * shop.times.size * 2.5e-8) * (
-        0.5 if sizes.line_rule == NO_IDLE else 1
+def _work(profile: Profile, shop: Shop, _: object) -> float:
+    return (1.8e-4 + _steps(profile) * shop.times.size * 2.5e-8) * (
+        0.5 if profile.line_rule == NO_IDLE else 1
     )
 
 
@@ -115,6 +115,6 @@ ENGINE = Engine(
     annealing(Encoding(_start, _evaluate, _moves)),
     LINE._replace(footprint=4),
     PARAMETERS,
-    particles=lambda sizes: 6 if sizes.line_rule == NO_IDLE else 1,
+    particles=lambda profile: 6 if profile.line_rule == NO_IDLE else 1,
     pacing=after_beams(Pacing(_work), _beams, BEAMS_SHARE),
 )

@@ -9,7 +9,7 @@ from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.line.time_sharing import share_time
 from jaxffs.methods.auto.line.whole_beams import whole_passes
-from jaxffs.search.arrays import Sizes
+from jaxffs.search.arrays import Profile
 from jaxffs.search.core import (
     Encoding,
     Move,
@@ -45,15 +45,15 @@ def suits(problem: Problem) -> bool:
     return not problem.features
 
 
-def _sweep(sizes: Sizes) -> int:
-    return max(4, CELLS_PER_ITERATION // (sizes.size * sizes.stages))
+def _jobs_reinserted(profile: Profile) -> int:
+    return max(4, CELLS_PER_ITERATION // (profile.size * profile.stages))
 
 
 def _seed(run: Run) -> Array:
     times = run.arrays.times
     count = run.arrays.count
     order, cost = neh(times, count)
-    if run.sizes.size * run.sizes.stages <= LARGEST_SEEDING_BEAM:
+    if run.profile.size * run.profile.stages <= LARGEST_SEEDING_BEAM:
         beam = grow_beam(
             times,
             count,
@@ -84,7 +84,7 @@ def _rebuild(run: Run, particles: Particles, temperature: Array) -> Particles:
     settings = run.parameters
     count = run.arrays.count
     jobs = len(run.real)
-    sweep = min(jobs, _sweep(run.sizes)) * settings["local_search"]
+    reinserted = min(jobs, _jobs_reinserted(run.profile)) * settings["local_search"]
     shuffled = orders_of(run, random.uniform(run.draw(0), particles.position.shape))
     removed = jnp.minimum(settings["removed"], count - 1)
     most_removed = min(settings["removed"], jobs)
@@ -94,9 +94,9 @@ def _rebuild(run: Run, particles: Particles, temperature: Array) -> Particles:
         jnp.where(turn < removed, count + turn, inverse(particles.position)).astype(jnp.float32),
     )
 
-    early = jnp.arange(min(sweep, int(settings["partial"] * run.sizes.size)))
+    early = jnp.arange(min(reinserted, int(settings["partial"] * run.profile.size)))
     back = jnp.arange(most_removed)
-    late = jnp.arange(sweep)
+    late = jnp.arange(reinserted)
     early_share = (settings["partial"] * (count - removed)).astype(jnp.int32)
     columns = jnp.concatenate(
         [jnp.minimum(removed + early, jobs - 1), back, (count - 1 - late) % count]
@@ -117,12 +117,14 @@ def _rebuild(run: Run, particles: Particles, temperature: Array) -> Particles:
     return anneal(particles, lambda _, orders: orders[:, None], evaluate, orders[None], allowed)
 
 
-def _particles(sizes: Sizes) -> int:
-    return 32 if sizes.size * sizes.stages <= 2**15 else 4
+def _particles(profile: Profile) -> int:
+    return 32 if profile.size * profile.stages <= 2**15 else 4
 
 
-def _work(sizes: Sizes, shop: Shop, _: object) -> float:
-    return 6e-6 + min(_sweep(sizes), len(shop.jobs)) * shop.times.size * 3.6e-8 / _particles(sizes)
+def _work(profile: Profile, shop: Shop, _: object) -> float:
+    return 6e-6 + min(
+        _jobs_reinserted(profile), len(shop.jobs)
+    ) * shop.times.size * 3.6e-8 / _particles(profile)
 
 
 def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxffs.methods.auto.order_moves import TRIALS, annealed_orders
-from jaxffs.search.arrays import Sizes
+from jaxffs.search.arrays import Profile
 from jaxffs.search.core import (
     Encoding,
     Move,
@@ -38,8 +38,8 @@ def suits(problem: Problem) -> bool:
     return problem.shop.no_idle
 
 
-def _steps(sizes: Sizes) -> int:
-    return max(1, min(MOST_STEPS, CELLS_PER_ITERATION // (sizes.size * sizes.stages)))
+def _steps(profile: Profile) -> int:
+    return max(1, min(MOST_STEPS, CELLS_PER_ITERATION // (profile.size * profile.stages)))
 
 
 def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:
@@ -48,14 +48,14 @@ def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:
 
 def _move_jobs(run: Run, particles: Particles, temperature: Array) -> Particles:
     costs = partial(order_costs, run)
-    steps = _steps(run.sizes)
+    steps = _steps(run.profile)
     trials = run.parameters["trials"]
     orders = annealed_orders(run, particles.position, costs, temperature, steps, trials)
     return followed_by(particles, scored(*_evaluate(run, orders)))
 
 
 def _moves(run: Run) -> list[Move]:
-    scale = SHARPER_FOR_MAKESPAN if run.sizes.rules.makespan else 1
+    scale = SHARPER_FOR_MAKESPAN if run.profile.rules.makespan else 1
     heat = scale * run.parameters["hot"], scale * run.parameters["cold"]
     return [Move("jobs", _move_jobs, heat)]
 
@@ -69,10 +69,10 @@ ENGINE = Engine(
     annealing(Encoding(_start, _evaluate, _moves)),
     STAGED._replace(export=export_order, footprint=TRIALS),
     PARAMETERS,
-    particles=lambda sizes: max(1, 128 // sizes.size),
+    particles=lambda profile: max(1, 128 // profile.size),
     pacing=Pacing(
-        lambda sizes, shop, settings: (
-            (_steps(sizes) * settings["trials"] + 2) * (1e-6 + 5e-8 * shop.times.size)
+        lambda profile, shop, settings: (
+            (_steps(profile) * settings["trials"] + 2) * (1e-6 + 5e-8 * shop.times.size)
         )
     ),
 )

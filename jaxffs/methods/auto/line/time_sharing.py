@@ -18,8 +18,8 @@ JOBS_TO_A_STAGE = 4
 def _is_deep(search: Search) -> bool:
     """With so few jobs to a stage, a beam's bounds say little, and local search does better."""
     return (
-        search.sizes.stages >= MANY_STAGES
-        and FEW_JOBS < search.arrays.count < JOBS_TO_A_STAGE * search.sizes.stages
+        search.profile.stages >= MANY_STAGES
+        and FEW_JOBS < search.arrays.count < JOBS_TO_A_STAGE * search.profile.stages
     )
 
 
@@ -50,7 +50,7 @@ def share_time(search: Search) -> None:
     turn = min(LONGEST_TURN, lead.left() / 50)
     spent = dict.fromkeys(shares, 0.0)
     payoff = dict.fromkeys(shares, 0.0)
-    if shares["beams"] and search.sizes.stages >= MANY_STAGES and search.arrays.count > FEW_JOBS:
+    if shares["beams"] and search.profile.stages >= MANY_STAGES and search.arrays.count > FEW_JOBS:
         beams.widen_at_once((0.3 if _is_deep(search) else 0.9) * lead.left())
     # An iteration cannot be cut short, so the swarm waits until its share covers one.
     spent["swarm"] = _iteration_seconds(search) / shares["swarm"]

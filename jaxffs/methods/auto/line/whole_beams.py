@@ -57,7 +57,7 @@ class WholeBeams:
         self.search = search
         self.plain = in_plain_jax(search)
         jobs = int(search.arrays.count)
-        stages = search.sizes.stages
+        stages = search.profile.stages
         entries = MOST_BEAM_ENTRIES // (8 if self.plain else 1)
         self.widest = entries // (4 * (max(jobs, LARGEST_WINDOW) + 15 * stages))
         # In plain JAX each width is a program of its own, and loading one takes as long as several
@@ -120,7 +120,7 @@ class WholeBeams:
     def turn(self, guide: Guide, worker: Worker) -> None:
         search = self.search
         cost = worker.cost
-        grain = float(self.search.arrays.temperature_unit)
+        unit = float(self.search.arrays.temperature_unit)
         aim = int(min(guide.aim, (cost - worker.proven) // 2, BOLDEST_AIM * cost))
         # Going by job number makes a wider pass retrace a narrower one.
         order = np.arange(len(search.arrays.times))
@@ -141,7 +141,7 @@ class WholeBeams:
             other.seconds = other.seconds or guide.seconds
         if passed.order is not None:
             guide.aim = max(aim, 1)
-        elif aim > AIM_TO_WIDEN * grain:
+        elif aim > AIM_TO_WIDEN * unit:
             guide.aim = aim // 3
         else:
             growth = (
@@ -150,7 +150,7 @@ class WholeBeams:
                 else 2
             )
             guide.keep, guide.seconds = growth * guide.keep, growth * guide.seconds
-            guide.aim = AIM_WHEN_WIDER * grain if search.arrays.count > FEW_JOBS else 0
+            guide.aim = AIM_WHEN_WIDER * unit if search.arrays.count > FEW_JOBS else 0
 
 
 def whole_passes(search: Search, worker: Worker) -> Iterator[None]:

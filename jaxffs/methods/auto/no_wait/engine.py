@@ -10,7 +10,7 @@ from jaxffs.kernels.no_wait.tour import exchange_segments
 from jaxffs.kernels.swarm import random
 from jaxffs.methods.auto.no_wait import tours
 from jaxffs.methods.auto.no_wait.proof import search_and_prove
-from jaxffs.search.arrays import Arrays, Sizes, Source
+from jaxffs.search.arrays import Arrays, Profile, Source
 from jaxffs.search.core import (
     Encoding,
     Move,
@@ -37,8 +37,8 @@ def suits(problem: Problem) -> bool:
     return fastest_for_orders(problem) is NO_WAIT
 
 
-def _tries(sizes: Sizes) -> int:
-    return min(32, max(2, sizes.size // 16))
+def _tries(profile: Profile) -> int:
+    return min(32, max(2, profile.size // 16))
 
 
 def _arrays(source: Source, arrays: Arrays) -> Arrays:
@@ -68,7 +68,7 @@ def _exchange(run: Run, particles: Particles, temperature: Array) -> Particles:
     """Node `count` closes the tour: it is either padding or the delay matrix's own job of zeros."""
     arrays = run.arrays
     position = jnp.arange(len(run.real), dtype=jnp.int32)
-    tries = _tries(run.sizes)
+    tries = _tries(run.profile)
 
     def walk(order: Array, cost: Array, stream: Array) -> tuple[Array, Array, Array, Array]:
         def exchange(number: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -119,8 +119,8 @@ def _moves(run: Run) -> list[Move]:
     return [Move("segments", _exchange, (run.parameters["hot"], run.parameters["cold"]))]
 
 
-def _work(sizes: Sizes, *_: object) -> float:
-    return STEPS * (7e-6 + 2e-6 * _tries(sizes) + 1.4e-8 * sizes.size)
+def _work(profile: Profile, *_: object) -> float:
+    return STEPS * (7e-6 + 2e-6 * _tries(profile) + 1.4e-8 * profile.size)
 
 
 ENGINE = Engine(
@@ -128,6 +128,6 @@ ENGINE = Engine(
     annealing(Encoding(_start, _evaluate, _moves)),
     NO_WAIT._replace(arrays=_arrays),
     PARAMETERS,
-    particles=lambda sizes: 4,
+    particles=lambda profile: 4,
     pacing=Pacing(_work, search_and_prove),
 )

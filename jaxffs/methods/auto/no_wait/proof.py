@@ -22,7 +22,7 @@ MOST_CUTS = 40
 FIRST_REACH, GROWTH = (
     0.04,
     1.5,
-)  # of the ceiling over the bound: in `Arrays.grain`s, and from pass to pass
+)  # of the ceiling over the bound: in `Arrays.temperature_unit`s, and from pass to pass
 PRIOR = 0.3  # what other arcs' rises count for, in trials of an arc's own
 
 

@@ -1,4 +1,4 @@
-// What the twins on a Floor share: prices, and the fitting of work into a calendar.
+// What the twins on a StagedShop share: prices, and the fitting of work into a calendar.
 #pragma once
 #include "../native/body.h"
 

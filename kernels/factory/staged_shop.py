@@ -17,7 +17,7 @@ MEASURES = 4
 """A score is the cost, the makespan, the setup time and the sum of the jobs' ends."""
 
 
-class Floor(NamedTuple):
+class StagedShop(NamedTuple):
     """All int32 unless said.
 
     A feature that a shop lacks shrinks its axis to 1, and costs nothing.
@@ -56,7 +56,7 @@ class Floor(NamedTuple):
     horizon: Array  # schedules that end later cost OVERFLOW
 
 
-class Placement(NamedTuple):
+class StagePlacement(NamedTuple):
     start: Array
     end: Array
     room: Array  # how late it could end without meeting a break
@@ -68,8 +68,8 @@ def price(weight: Array, ticks: Array) -> Array:
     return (weight * ticks.astype(jnp.float32)).astype(jnp.int32)
 
 
-def setup_time(floor: Floor, table: Array, before: Array, after: Array) -> Array:
-    return jnp.where(table >= 0, floor.setups[table, after, before], 0)
+def setup_time(staged: StagedShop, table: Array, before: Array, after: Array) -> Array:
+    return jnp.where(table >= 0, staged.setups[table, after, before], 0)
 
 
 def ends_on(
@@ -99,37 +99,39 @@ def settled(
 
 
 def place(
-    floor: Floor,
+    staged: StagedShop,
     calendars: Calendars,
     stage: Array,
     job: Array,
     ready: Array,
-    pin: Array,
+    machine_wish: Array,
     free: Array,
     family: Array,
-) -> Placement:
+) -> StagePlacement:
     """Puts an operation behind the work on a stage's machines, which are `free` and set up for
     `family`.
 
-    It takes the machine `pin` if that can do the job, and otherwise those on which it ends first.
-    Ties go to its old machines, then to those that idle least (or, beside a pinned machine, that
-    came free first).
+    It takes the machine `machine_wish` if that can do the job, and otherwise those on which it ends
+    first. Ties go to its old machines, then to those that idle least (or, beside a pinned machine,
+    that came free first).
     """
     slots = len(free)
-    widest = floor.old_machines.shape[2]
+    widest = staged.old_machines.shape[2]
     machine = jnp.arange(slots, dtype=jnp.int32)
-    size = floor.sizes[stage, job]
-    duration = jnp.broadcast_to(floor.durations[stage, job], (slots,))
-    unable = (duration < 0) | (machine >= floor.machines[stage])
-    change = setup_time(floor, floor.setup_table[stage], family, floor.family[job])
-    moved = (machine[:, None] != floor.old_machines[stage, job]).all(axis=1)
-    standing = jnp.where(unable, 2, jnp.where(floor.pinned[job] > 0, moved, machine != pin))
-    ready = jnp.maximum(ready, floor.pinned[job] * floor.old_start[stage, job])
-    tie = jnp.where(pin >= 0, free, NEVER - free)
+    size = staged.sizes[stage, job]
+    duration = jnp.broadcast_to(staged.durations[stage, job], (slots,))
+    unable = (duration < 0) | (machine >= staged.machines[stage])
+    change = setup_time(staged, staged.setup_table[stage], family, staged.family[job])
+    moved = (machine[:, None] != staged.old_machines[stage, job]).all(axis=1)
+    standing = jnp.where(
+        unable, 2, jnp.where(staged.pinned[job] > 0, moved, machine != machine_wish)
+    )
+    ready = jnp.maximum(ready, staged.pinned[job] * staged.old_start[stage, job])
+    tie = jnp.where(machine_wish >= 0, free, NEVER - free)
 
-    def attempt(ready: Array) -> tuple[Array, Array, Placement]:
+    def attempt(ready: Array) -> tuple[Array, Array, StagePlacement]:
         start, end, room = ends_on(
-            calendars, floor.calendar_of[stage], free, change, ready, duration
+            calendars, staged.calendar_of[stage], free, change, ready, duration
         )
         if widest == 1:
             best = jnp.ones(slots, bool)
@@ -142,7 +144,7 @@ def place(
         lead = chosen[0]
         latest = jnp.where(used, start[chosen], ready).max()
         machines = jnp.where(used, jnp.sort(jnp.where(used, chosen, slots)), -1)
-        placement = Placement(
+        placement = StagePlacement(
             start[lead],
             end[lead],
             jnp.where(used, room[chosen], OVERFLOW).min(),
@@ -151,8 +153,8 @@ def place(
         )
         return (used & (start[chosen] != start[lead])).any(), latest, placement
 
-    one_calendar = 1 in floor.calendar.shape[:2]
+    one_calendar = 1 in staged.calendar.shape[:2]
     start, end, room, machines, setup = (
         attempt(ready)[2] if widest == 1 else settled(attempt, ready, one_calendar)
     )
-    return Placement(start * (size > 0), end * (size > 0), room, machines, setup * (size > 0))
+    return StagePlacement(start * (size > 0), end * (size > 0), room, machines, setup * (size > 0))

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxffs.kernels.factory.decoder import Plan
-from jaxffs.kernels.factory.floor import Floor
+from jaxffs.kernels.factory.decoder import StagedPlan
+from jaxffs.kernels.factory.staged_shop import StagedShop
 from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.search.costs import Costs
 from jaxffs.search.padding import Words, padded, rounded_up
@@ -76,7 +76,7 @@ def _calendars(problem: Problem, horizon: int, slots: int) -> dict[str, Words]:
     return {"calendar_of": calendar_of, "calendar": table}
 
 
-def floor_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Floor:
+def staged_shop_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> StagedShop:
     shop = problem.shop
     front = Frontier(problem)
     count, stages = shop.times.shape
@@ -110,9 +110,11 @@ def floor_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Floor:
         pinned[[row.job for row in problem.pinned]] = 1
         holding[list(front.holding)] = [row.stage for row in front.holding.values()]
         planned = old.finishes(count)
-        pull = np.where(costs.due > planned, costs.early, costs.late)
+        setup_bias = np.where(costs.due > planned, costs.early, costs.late)
         aims_at_due = np.where(
-            planned >= 0, (pull > costs.shift_weight) & (problem.aim != "flow-time"), aims_at_due
+            planned >= 0,
+            (setup_bias > costs.shift_weight) & (problem.aim != "flow-time"),
+            aims_at_due,
         )
         # An added job that aims at its due date has no start to keep, so it makes way for those
         # that do.
@@ -142,50 +144,53 @@ def floor_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Floor:
         "end_shift": np.int32(max(0, (costs.horizon * count).bit_length() - 30)),
         "horizon": np.int32(costs.horizon),
     }
-    return Floor(
+    return StagedShop(
         **arrays,
         **_setups(front, jobs, slots),  # type: ignore[arg-type]
         **_calendars(problem, costs.horizon, slots),  # type: ignore[arg-type]
     )
 
 
-def holds_of(floor: Any, xp: Any = np) -> Any:
+def holds_of(staged: Any, xp: Any = np) -> Any:
     """[stages, jobs]: the start that each operation waits for, its old one or that which ends it
     when due.
     """
-    visits = floor.sizes > 0
+    visits = staged.sizes > 0
     is_last = visits & (xp.cumsum(visits[::-1], axis=0)[::-1] == 1)
-    fastest = xp.where(floor.durations < 0, OVERFLOW, floor.durations).min(axis=2)
-    old = xp.maximum(floor.old_start, 0) * (floor.shift_weight > 0)
+    fastest = xp.where(staged.durations < 0, OVERFLOW, staged.durations).min(axis=2)
+    old = xp.maximum(staged.old_start, 0) * (staged.shift_weight > 0)
     return xp.where(
-        is_last & (floor.aims_at_due > 0), xp.clip(floor.due - fastest, 0, floor.horizon // 2), old
+        is_last & (staged.aims_at_due > 0),
+        xp.clip(staged.due - fastest, 0, staged.horizon // 2),
+        old,
     )
 
 
-def _working_release(floor: Any, holds: bool) -> Words:
-    opens, closes, firm = floor.calendar[0].T.astype(np.int64)
+def _working_release(staged: Any, holds: bool) -> Words:
+    opens, closes, firm = staged.calendar[0].T.astype(np.int64)
     pauses = len(opens) > 1 and not (
-        floor.calendar_of.any() or firm.any() or holds or floor.old_machines.max() >= 0
+        staged.calendar_of.any() or firm.any() or holds or staged.old_machines.max() >= 0
     )
-    if not pauses or ((floor.durations == 0).any(axis=2) & (floor.sizes > 0)).any():
-        return np.full_like(floor.release, -1)
-    window = np.searchsorted(closes, floor.release)
+    if not pauses or ((staged.durations == 0).any(axis=2) & (staged.sizes > 0)).any():
+        return np.full_like(staged.release, -1)
+    window = np.searchsorted(closes, staged.release)
     return (
-        np.maximum(floor.release, opens[window])
+        np.maximum(staged.release, opens[window])
         - np.cumsum(opens - np.append(0, closes[:-1]))[window]
     ).astype(np.int32)
 
 
-def records_of(floor: Any, holds: bool) -> Words:
+def records_of(staged: Any, holds: bool) -> Words:
     """A row for each job, as `kernels.factory.plant` reads it."""
-    jobs = len(floor.due)
-    weights = (floor.early.view(np.int32), floor.late.view(np.int32))
+    jobs = len(staged.due)
+    weights = (staged.early.view(np.int32), staged.late.view(np.int32))
     columns = [
         np.stack(
-            [floor.release, floor.due, *weights, floor.family, _working_release(floor, holds)], 1
+            [staged.release, staged.due, *weights, staged.family, _working_release(staged, holds)],
+            1,
         )
     ]
-    for durations, sizes, machines in zip(floor.durations, floor.sizes, floor.machines):
+    for durations, sizes, machines in zip(staged.durations, staged.sizes, staged.machines):
         columns.append(
             np.where(
                 sizes[:, None] > 0, np.broadcast_to(durations[:, :machines], (jobs, machines)), -1
@@ -193,7 +198,7 @@ def records_of(floor: Any, holds: bool) -> Words:
         )
     if holds:
         columns.append(
-            np.stack([holds_of(floor), floor.old_start, floor.old_machines[..., 0]]).T.reshape(
+            np.stack([holds_of(staged), staged.old_start, staged.old_machines[..., 0]]).T.reshape(
                 jobs, -1
             )
         )
@@ -201,19 +206,25 @@ def records_of(floor: Any, holds: bool) -> Words:
     return padded(table, rounded_up(table.shape[1], 16), 1)
 
 
-def plan_of(problem: Problem, order: Words, start: Schedule | None) -> Plan:
+def plan_of(problem: Problem, order: Words, start: Schedule | None) -> StagedPlan:
     """The plan that follows `start`, or else sends `order` through every stage."""
     shop = problem.shop
     stages = len(problem.shop.stages)
     priority = np.tile(np.argsort(order).astype(np.int32), (stages, 1))
-    pin = np.full_like(priority, -1)
+    machine_wish = np.full_like(priority, -1)
     hold = np.zeros_like(priority)
     if start is not None:
-        pin[start.stage, start.job] = start.machines[:, 0]
+        machine_wish[start.stage, start.job] = start.machines[:, 0]
         if not (shop.one_order or shop.features & {"no-wait", "blocking"}):
             moment = np.full(priority.shape, np.iinfo(np.int64).max)
             moment[start.stage, start.job] = 2 * start.start + (start.end > start.start)
             priority = np.argsort(np.argsort(moment, kind="stable")).astype(np.int32)
         if problem.old_plan and "blocking" in shop.features:
             hold[start.stage, start.job] = start.start
-    return Plan(priority, pin, hold, np.int32(stages if start is not None else 1), np.int32(0))  # type: ignore[arg-type]
+    return StagedPlan(
+        priority,
+        machine_wish,
+        hold,
+        np.int32(stages if start is not None else 1),
+        np.int32(0),  # type: ignore[arg-type]
+    )  # type: ignore[arg-type]
