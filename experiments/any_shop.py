@@ -51,8 +51,9 @@ def rules(data: Path) -> Iterator[Row]:
         made = jaxffs.generate(jobs, family="factory", seed=FIRST_SEED + number + 1)
         shop = _with_spare_stage(made) | {"shifts": [], "name": made.name}
         # Tasks of two machines cannot pause, so the nights stay off the spare stage.
+        nights = made.to_dict().get("shifts", [])
         for stage in shop["stages"][:-1]:
-            shop["shifts"] += [each | {"stage": stage["name"]} for each in made.to_dict()["shifts"]]
+            shop["shifts"] += [each | {"stage": stage["name"]} for each in nights]
         blocking = copy.deepcopy(shop)
         task = copy.deepcopy(shop)
         blocking["stages"][-2]["blocking"] = True

@@ -17,6 +17,7 @@ from sets import FIRST_SEED
 import jaxffs
 from jaxffs.shop.bounds import oguz_bound, santos_bound
 from jaxffs.studies.gaps import gaps_of
+from jaxffs.studies.sources import Sources
 
 
 def compared(
@@ -24,7 +25,7 @@ def compared(
 ) -> Iterator[Row]:
     """Each method over all instances, tested against the first."""
     report = jaxffs.report(study, reference=reference)
-    cells = gaps_of(study, reference).cells
+    cells = gaps_of(Sources([study]), reference).cells
     for method in methods:
         gaps = np.array([cell.gaps for cell in cells if cell.method == method])
         test = next(

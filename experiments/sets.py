@@ -9,7 +9,7 @@ from common import read_rows
 
 import jaxffs
 from jaxffs.shop.instance import revised
-from jaxffs.shop.measures import OBJECTIVES
+from jaxffs.shop.objectives import OBJECTIVES
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.replanning import Changes, replanning_problem
 from jaxffs.shop.spec import Period
