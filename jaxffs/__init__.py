@@ -18,15 +18,21 @@ if (Path(__file__).parents[1] / "kernels" / "native" / "twins.py").exists():
 _HOMES = {
     "InputError": "shop.errors",
     "Instance": "shop.instance",
+    "Method": "methods.keyed.method",
     "Result": "formats.result",
     "Study": "studies.stored",
     "check": "formats.reading",
+    "evaluator": "api",
     "generate": "instances.generator",
+    "hypervolume": "formats.analysis",
     "load": "formats.reading",
+    "pareto": "api",
     "read": "formats.reading",
     "report": "studies.report",
     "reschedule": "api",
+    "simulate": "formats.analysis",
     "solve": "api",
+    "solve_array": "kernels.line.greedy",
     "solve_many": "api",
     "study": "studies.runner",
     "taillard": "instances.taillard",
@@ -34,15 +40,21 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from jaxffs.api import evaluator as evaluator
+    from jaxffs.api import pareto as pareto
     from jaxffs.api import reschedule as reschedule
     from jaxffs.api import solve as solve
     from jaxffs.api import solve_many as solve_many
+    from jaxffs.formats.analysis import hypervolume as hypervolume
+    from jaxffs.formats.analysis import simulate as simulate
     from jaxffs.formats.reading import check as check
     from jaxffs.formats.reading import load as load
     from jaxffs.formats.reading import read as read
     from jaxffs.formats.result import Result as Result
     from jaxffs.instances.generator import generate as generate
     from jaxffs.instances.taillard import taillard as taillard
+    from jaxffs.kernels.line.greedy import solve_array as solve_array
+    from jaxffs.methods.keyed.method import Method as Method
     from jaxffs.shop.errors import InputError as InputError
     from jaxffs.shop.instance import Instance as Instance
     from jaxffs.studies.report import report as report

@@ -358,6 +358,16 @@ def _key(op):
     return op["job"], op["stage"], op.get("step")
 
 
+def _setup_time(result):
+    shop, last, total = result["instance"], {}, 0
+    jobs = {job["name"]: job for job in shop["jobs"]}
+    for op in sorted(result["operations"], key=lambda op: op["start"]):
+        for place in ((_stage_names(shop).index(op["stage"]), k) for k in op["machines"]):
+            total += _setup(shop, *place, last.get(place), jobs[op["job"]])
+            last[place] = jobs[op["job"]]
+    return total
+
+
 def value(result):
     jobs, replan = result["instance"]["jobs"], result.get("replan")
     ends = {
@@ -366,26 +376,30 @@ def value(result):
         )
         for job in jobs
     }
-    if result["objective"] == "makespan":
-        return max(ends.values())
-    if result["objective"] == "flow-time":
-        return sum(ends[job["name"]] - _number(job.get("release", 0)) for job in jobs)
     old = {_key(op): op for op in replan["previous"]} if replan else {}
     aim = replan.get("objective") if replan else result["objective"]
-    total = max(ends.values()) * (aim == "makespan")
+    measures = dict.fromkeys(
+        ["flow-time", "tardiness", "earliness", "late-jobs", "max-tardiness"], 0
+    )
+    measures["makespan"] = max(ends.values())
     for job in jobs:
-        planned = max(
-            (op["end"] for op in old.values() if op["job"] == job["name"] and aim is None),
-            default=None,
-        )
-        due, early = job.get("due", planned), aim == "earliness-tardiness"
-        early |= aim is None and ("due" not in job or replan.get("earliness", True))
-        if aim == "flow-time":
-            total += ends[job["name"]] - _number(job.get("release", 0))
-        elif due is not None and aim != "makespan":
-            late = ends[job["name"]] - _number(due)
-            total += _number(job.get("tardiness_weight", 1)) * max(late, 0)
-            total += _number(job.get("earliness_weight", 1)) * max(-late, 0) * early
+        end = ends[job["name"]]
+        planned = [op["end"] for op in old.values() if op["job"] == job["name"] and aim is None]
+        due = job.get("due", max(planned, default=None))
+        measures["flow-time"] += end - _number(job.get("release", 0))
+        if due is not None:
+            late, weight = end - _number(due), _number(job.get("tardiness_weight", 1))
+            counts_early = aim or "due" not in job or replan.get("earliness", True)
+            measures["tardiness"] += weight * max(late, 0)
+            measures["late-jobs"] += weight * (late > 0)
+            measures["max-tardiness"] = max(measures["max-tardiness"], late)
+            if counts_early:
+                measures["earliness"] += _number(job.get("earliness_weight", 1)) * max(-late, 0)
+    measures["earliness-tardiness"] = measures["earliness"] + measures["tardiness"]
+    if "setup-time" in (aim or ""):
+        measures["setup-time"] = _setup_time(result)
+    terms = (term.partition("=") for term in (aim or "earliness-tardiness").split(","))
+    total = sum(_number(weight or 1) * measures[name] for name, _, weight in terms)
     if not replan:
         return total
     deviation = 0

@@ -15,6 +15,9 @@ import xlsxwriter
 INPUTS = Path(__file__).parent / "inputs"
 SINGH = [[7, 4, 2], [2, 7, 3], [5, 3, 1], [4, 5, 2]]  # optimum 15 on 2, 3 and 4 machines
 CLEAN_CSV = "job,Forming,CNC,Assembly\nA,7,4,2\nB,2,7,3\nC,5,3,1\nD,4,5,2\n"
+GUIDE = (Path(__file__).parents[1] / "docs" / "own-method.md").read_text()
+CLIMB = GUIDE.split("```python")[1].partition("result = ")[0]
+"""The source of the guide's method."""
 AWKWARD_NAMES = ["=1+1", "</script><b>B", "[red]C", 'D, "big"']
 
 

@@ -27,7 +27,7 @@ def blocks(page):
         pytest.param(
             page,
             id=page.name,
-            marks=[pytest.mark.slow] if page.stem in ("planning", "studies") else [],
+            marks=[pytest.mark.slow] if page.stem in ("planning", "studies", "own-method") else [],
         )
         for page in PAGES
         if blocks(page)
@@ -37,9 +37,10 @@ def test_examples(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(settings, "DEFAULT_TIME_LIMIT", 1.0)
+    members = {}
     for language, text in blocks(page):
         if language == "python":
-            exec(text, {})
+            exec(text, members)
         elif language == "json":
             assert jaxffs.solve(json.loads(text), time_limit=0.01).operations
         else:

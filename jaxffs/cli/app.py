@@ -6,7 +6,13 @@ import typer
 from typer import Option
 
 import jaxffs
-from jaxffs.cli import machine_commands, plan_commands, shop_commands, study_commands
+from jaxffs.cli import (
+    analysis_commands,
+    machine_commands,
+    plan_commands,
+    shop_commands,
+    study_commands,
+)
 
 app = typer.Typer(
     help="Schedule jobs through stages of machines. Try: jaxffs solve ta001",
@@ -37,6 +43,8 @@ for each in (
     plan_commands.solve,
     plan_commands.check,
     plan_commands.reschedule,
+    analysis_commands.simulate,
+    analysis_commands.pareto,
     study_commands.study,
     study_commands.report,
     shop_commands.show,

@@ -110,10 +110,14 @@ class SearchFlags:
         list[str] | None, Option(metavar="NAME=VALUE", help="A parameter of the method.")
     ] = None
     time_limit: Annotated[
-        float | None, Option(metavar="SECONDS", help="For each instance; 10 by default.")
+        str | None,
+        Option(metavar="SECONDS", help="For each instance; 10 by default. Or as n*m*30ms."),
     ] = None
     iterations: Annotated[
         int | None, Option(metavar="N", help="Alone: no clock, and repeatable results.")
+    ] = None
+    evaluations: Annotated[
+        int | None, Option(metavar="N", help="Schedules to evaluate; repeatable.")
     ] = None
     effort: Annotated[
         float | None, Option(metavar="N", help="Counted work, about N seconds; repeatable.")
@@ -127,19 +131,26 @@ class SearchFlags:
 
     def keywords(self) -> dict[str, Any]:
         """As `Settings` and `study` take them."""
-        from jaxffs.methods import parse_parameters
+        from jaxffs.methods.parameters import parse_parameters
 
         budget = {
             key: getattr(self, key)
-            for key in ("time_limit", "iterations", "particles", "restarts", "effort", "stall")
+            for key in ("iterations", "evaluations", "particles", "restarts", "effort", "stall")
         }
+        budget["time_limit"] = self.time_limit
+        with suppress(ValueError):
+            budget["time_limit"] = self.time_limit and float(self.time_limit)
         return budget | {"parameters": parse_parameters(self.param or [])}
 
 
 @dataclass
 class RunFlags:
     method: Annotated[
-        str, Option(metavar="NAME", help="auto, pso, lox-pso, chaotic-pso, pso-sa or ga-pso.")
+        str,
+        Option(
+            metavar="NAME",
+            help="auto, pso, lox-pso, chaotic-pso, pso-sa, ga-pso, ig, neh, or FILE.py:NAME.",
+        ),
     ] = "auto"
     start_from: Annotated[
         str | None, Option(metavar="PLAN", help="A result, a schedule, or jobs as B,A,C.")
@@ -166,7 +177,12 @@ Instances = Annotated[
     ),
 ]
 Objective = Annotated[
-    str, Option(metavar="NAME", help="makespan, flow-time, tardiness or earliness-tardiness.")
+    str,
+    Option(
+        metavar="NAME",
+        help="makespan, flow-time, tardiness, earliness-tardiness, earliness, late-jobs, "
+        "max-tardiness, setup-time, or a sum such as tardiness=1,setup-time=0.5.",
+    ),
 ]
 
 

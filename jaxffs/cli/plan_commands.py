@@ -78,8 +78,7 @@ def check(
     from jaxffs.cli.terminal import echo_reading
     from jaxffs.formats.reading import read_start
     from jaxffs.formats.reading.shops import read_shop
-    from jaxffs.formats.result import faults
-    from jaxffs.shop.numbers import plain
+    from jaxffs.formats.result import faults, true_value
 
     if instance is None and shop != ShopFlags():
         raise InputError(
@@ -95,7 +94,7 @@ def check(
     if result.actual:
         note("its actual times are not checked; `jaxffs reschedule` plans on from them")
     found = faults(result)
-    value = plain(result.problem.value(result.schedule))
+    value = true_value(result)
     makespan = result.instance.shop.time(result.schedule.makespan)
     if json:
         verdict = {

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import jaxffs
 from jaxffs.cli.flags import ShopFlags, command, complain, counts
-from jaxffs.shop.errors import InputError, choice, located, printable, quoted
+from jaxffs.shop.errors import InputError, located, printable, quoted
 
 if TYPE_CHECKING:
     from jaxffs.shop.problem import Problem
@@ -17,15 +17,15 @@ MOST_ECHOES = 20
 
 
 def read_problems(
-    sources: list[str], shop: ShopFlags, objective: str
+    sources: list[str], shop: ShopFlags, objective: str, aims_at_due_dates: bool = False
 ) -> tuple[list["Problem"], bool]:
     """The sources that can be read, and whether any could not."""
     from jaxffs.cli.terminal import echo_reading
     from jaxffs.formats.reading.shops import expand, read_shop
-    from jaxffs.shop.measures import OBJECTIVES
+    from jaxffs.shop.objectives import objective_name
     from jaxffs.shop.problem import Problem
 
-    choice("objective", objective, OBJECTIVES)
+    objective = objective_name(objective)
     options = shop.options()
     names = [name for source in sources for name in expand(source)]
     readings = []
@@ -42,7 +42,7 @@ def read_problems(
             or reading.notes
             or "skipped stages" in reading.instance.shop.features
         ):
-            echo_reading(reading, objective)
+            echo_reading(reading, "" if aims_at_due_dates else objective)
     return [problem for _, problem in readings], len(readings) < len(names)
 
 

@@ -15,6 +15,7 @@ from jaxffs.formats.result import Result
 from jaxffs.formats.writing import DATA_SUFFIXES, check_output
 from jaxffs.runs import driver
 from jaxffs.runs.batch import Task
+from jaxffs.runs.own_code import method_of
 from jaxffs.runs.request import Request
 from jaxffs.runs.settings import Settings, checked_seed
 from jaxffs.runs.start import started
@@ -41,7 +42,7 @@ class Errand:
         """The clock runs from `began`. `failed` says that some input could not be read."""
         self.cached = bool(use_compile_cache())
         self.began = began
-        settings = Settings(flags.method, **search.keywords(), total_time=total_time)
+        settings = Settings(method_of(flags.method), **search.keywords(), total_time=total_time)
         seed = checked_seed(search.seed)
         taken = set[str]()
         self.as_json = flags.json

@@ -18,7 +18,10 @@ def study(
     *,
     output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="The study's folder.")],
     methods: Annotated[
-        str, Option(metavar="A,B", help="Each may carry settings, as in pso:w=0.5:c1=1.")
+        str,
+        Option(
+            metavar="A,B", help="Each may carry settings, as in pso:w=0.5:c1=1, or be FILE.py:NAME."
+        ),
     ] = "auto",
     seeds: Annotated[int, Option(metavar="N", help="Runs of each method on each instance.")] = 10,
     cluster: Annotated[
@@ -65,7 +68,13 @@ def study(
 
 @command
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder.")],
+    folders: Annotated[
+        list[Path],
+        Argument(metavar="DIR...", help="Studies' folders, or CSV files of other programs' runs."),
+    ],
+    control: Annotated[
+        str | None, Option(metavar="METHOD", help="Test against this method only.")
+    ] = None,
     reference: Annotated[
         Path | None, Option(metavar="FILE", help="Your own table: instance, value.")
     ] = None,
@@ -77,10 +86,12 @@ def report(
     from jaxffs.cli.terminal import print_table
     from jaxffs.studies.report import KEY, TITLES, as_text
 
-    for name, table in jaxffs.report(folder, reference=reference, output=output)._asdict().items():
+    found = jaxffs.report(folders, reference=reference, output=output, control=control)
+    for name, table in found._asdict().items():
         if table:
             print(TITLES[name])
             print_table(as_text(table))
             print(f"{KEY}\n" * (name == "summary"))
-    if (page := (output or folder) / "report.html").exists():
+    page = (output or folders[0]) / "report.html"
+    if (output or len(folders) == 1) and page.exists():
         print(printable(f"Plots are in {page}, beside report.csv and report.tex."))

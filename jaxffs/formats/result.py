@@ -1,5 +1,6 @@
 """A solution as users hold it, which can be saved, loaded and shown."""
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,8 +10,9 @@ from jaxffs.formats import writing
 from jaxffs.formats.solution import Solution
 from jaxffs.shop import spec
 from jaxffs.shop.checker import violations
+from jaxffs.shop.errors import note
 from jaxffs.shop.instance import instance_of
-from jaxffs.shop.numbers import plain
+from jaxffs.shop.numbers import Number, plain
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.replanning import replan_decimals, replanning, stages_changing_over
 from jaxffs.shop.schedule import Schedule, Violation, decimals_needed
@@ -36,13 +38,18 @@ class Result(Solution):
             if stored.replan
             else Problem(instance, stored.objective)
         )
+        if stored.value is None and not problem.has_value:
+            note(
+                f"the code of {problem.objective} is not stored, so the plan is valued by makespan"
+            )
+            problem = Problem(instance)
         schedule = Schedule.from_operations(instance.shop, stored.operations)
         return cls(
             problem,
             schedule,
             plain(problem.value(schedule)) if stored.value is None else stored.value,
             instance.shop.time(schedule.makespan) if stored.makespan is None else stored.makespan,
-            stored.lower_bound,
+            -math.inf if stored.lower_bound is None else stored.lower_bound,
             stored.status,
             stored.method,
             stored.seed,
@@ -52,6 +59,8 @@ class Result(Solution):
             tuple(stored.trace),
             stored.replan.right_shift_value if stored.replan else None,
             stopped=stored.stopped,
+            evaluations=stored.evaluations,
+            objectives=stored.objectives,
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -68,11 +77,17 @@ class Result(Solution):
         return f"<Result {self.instance.name!r}: {score}>"
 
 
+def true_value(result: Result) -> Number:
+    """What the schedule comes to. Without a user's function, the stored value is taken on trust."""
+    problem = result.problem
+    return plain(problem.value(result.schedule)) if problem.has_value else result.value
+
+
 def faults(result: Result) -> list[Violation]:
     """The schedule's violations, and any figure that it does not bear out."""
     found = violations(result.problem, result.schedule)
     true = {
-        "value": plain(result.problem.value(result.schedule)),
+        "value": true_value(result),
         "makespan": result.instance.shop.time(result.schedule.makespan),
     }
     for key, figure in true.items():

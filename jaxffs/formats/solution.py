@@ -1,5 +1,6 @@
 """A schedule with its shop, its score, and how it was found."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -35,6 +36,8 @@ class Solution:
     interrupted: bool = False
     stopped: str | None = None  # why the search ended
     actual: tuple[spec.Operation, ...] = ()  # as typed into the plan's workbook
+    evaluations: int | None = None  # of schedules, for a method that can count them
+    objectives: Mapping[str, Number] = field(default_factory=dict)  # all values, on a front
 
     @property
     def instance(self) -> Instance:
@@ -80,7 +83,14 @@ class Solution:
             "parameters": dict(self.parameters),
             "trace": [list(point) for point in self.trace],
         }
-        data |= {"stopped": self.stopped} if self.stopped else {}
+        if self.lower_bound == -math.inf:
+            data["lower_bound"] = None
+        optional = {
+            "stopped": self.stopped,
+            "evaluations": self.evaluations,
+            "objectives": dict(self.objectives),
+        }
+        data |= {key: value for key, value in optional.items() if value}
         if replan := self.problem.replan:
             data["replan"] = msgspec.to_builtins(
                 msgspec.structs.replace(replan.record, right_shift_value=self.right_shift_value)

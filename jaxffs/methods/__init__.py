@@ -1,91 +1,87 @@
-"""The methods by name."""
+"""The methods by name, and the engine that a method has for a problem."""
 
-import math
-from collections.abc import Iterable, Mapping
-from numbers import Real
+from collections.abc import Callable
+from dataclasses import replace
+
+import jax.numpy as jnp
 
 from jaxffs.methods import auto
+from jaxffs.methods.classic import ig, neh
+from jaxffs.methods.keyed.method import Method, engine_of
 from jaxffs.methods.published import chaotic_pso, ga_pso, lox_pso, pso, pso_sa
-from jaxffs.search.engine import Engine, Method
+from jaxffs.search.engine import Engine, EngineChoice
 from jaxffs.shop.errors import InputError, choice, quoted
-from jaxffs.shop.numbers import Number
-from jaxffs.shop.problem import Problem
+from jaxffs.shop.problem import OTHER_MEASURES, Problem
 
-METHODS: dict[str, Method] = {
+
+class Unsuited(InputError):
+    """A method cannot handle a shop."""
+
+
+def _published(method: EngineChoice) -> EngineChoice:
+    """They hold a key for each job, or for each job and stage, and put a price on each end."""
+
+    def engine(problem: Problem) -> Engine | None:
+        is_beyond = problem.features & {OTHER_MEASURES, "uncertain times"}
+        return method(problem) if problem.shop.on_grid and not is_beyond else None
+
+    return engine
+
+
+def _for_plain_lines(method: Method, adjust: Callable[[Engine], Engine]) -> EngineChoice:
+    return lambda problem: None if problem.features else adjust(engine_of(method, problem))
+
+
+def _as_neh(engine: Engine) -> Engine:
+    at_once = engine.algorithm._replace(done=lambda run, cost: jnp.asarray(True))
+    return replace(engine, algorithm=at_once, evaluations=lambda jobs, *_: neh.evaluations(jobs))
+
+
+METHODS: dict[str, EngineChoice] = {
     "auto": auto.method,
-    "pso": pso.method,
-    "lox-pso": lox_pso.method,
-    "chaotic-pso": chaotic_pso.method,
-    "pso-sa": pso_sa.method,
-    "ga-pso": ga_pso.method,
+    "pso": _published(pso.method),
+    "lox-pso": _published(lox_pso.method),
+    "chaotic-pso": _published(chaotic_pso.method),
+    "pso-sa": _published(pso_sa.method),
+    "ga-pso": _published(ga_pso.method),
+    "ig": _for_plain_lines(ig.METHOD, lambda engine: replace(engine, evaluations=ig.evaluations)),
+    "neh": _for_plain_lines(neh.METHOD, _as_neh),
 }
 
 
-def _engine(name: str, problem: Problem) -> Engine | None:
-    """The published methods hold a key for each job, or for each job and stage."""
-    return METHODS[name](problem) if name == "auto" or problem.shop.on_grid else None
-
-
-def engine_for(name: str, problem: Problem) -> Engine:
-    engine = _engine(choice("method", name, METHODS), problem)
-    if engine is None:
-        kind = (
-            f"a shop with {', '.join(sorted(problem.features))}"
-            if problem.features
-            else "a plain permutation shop"
-        )
-        able = ", ".join(other for other in METHODS if _engine(other, problem))
-        raise InputError(f"The method {name} cannot handle {kind}. These can: {able}.")
+def _refuse_pausing_tasks(problem: Problem) -> None:
     shop = problem.shop
-    for period in (
-        shop.downtime + shop.shifts
-        if "multiprocessor tasks" in shop.features and not problem.replan
-        else ()
-    ):
-        if (
-            period.pause
-            and (shop.sizes if period.stage is None else shop.sizes[:, period.stage]).max() > 1
-        ):
+    if problem.replan or "multiprocessor tasks" not in shop.features:
+        return
+    for period in shop.downtime + shop.shifts:
+        sizes = shop.sizes if period.stage is None else shop.sizes[:, period.stage]
+        if period.pause and sizes.max() > 1:
             raise InputError(
                 "Multiprocessor tasks that pause across breaks are not supported. Turn `pause` off "
                 "there."
             )
+
+
+def name_of(method: object) -> str:
+    if isinstance(method, Method):
+        if method.name in METHODS:
+            raise InputError(f"The name {method.name} is taken. Give your method another.")
+        return method.name
+    if not isinstance(method, str):
+        raise InputError(
+            f"The method {quoted(getattr(method, '__name__', method))} is no name. Give names, "
+            'such as "auto" or "pso:w=0.5", or a jaxffs.Method.'
+        )
+    return choice("method", method, METHODS)
+
+
+def engine_for(method: str | Method, problem: Problem) -> Engine:
+    name = name_of(method)
+    engine = engine_of(method, problem) if isinstance(method, Method) else METHODS[name](problem)
+    if engine is None:
+        features = ", ".join(sorted(problem.features))
+        kind = f"a shop with {features}" if features else "a plain permutation shop"
+        able = ", ".join(other for other, choose in METHODS.items() if choose(problem))
+        raise Unsuited(f"The method {name} cannot handle {kind}. These can: {able}.")
+    _refuse_pausing_tasks(problem)
     return engine
-
-
-def parse_parameters(pairs: Iterable[str]) -> dict[str, Number]:
-    """From texts such as "w=0.5"."""
-    parsed: dict[str, Number] = {}
-    for pair in pairs:
-        name, _, text = pair.partition("=")
-        try:
-            value = float(
-                {"true": "1", "on": "1", "false": "0", "off": "0"}.get(text.lower(), text)
-            )
-        except ValueError:
-            raise InputError(
-                f"The parameter {quoted(pair)} is unclear. Write NAME=NUMBER, such as w=0.7."
-            ) from None
-        parsed[name.strip().replace("-", "_")] = int(value) if value.is_integer() else value
-    return parsed
-
-
-def settle_parameters(name: str, engine: Engine, given: Mapping[str, Number]) -> dict[str, Number]:
-    """The defaults, with `given` checked and laid over them."""
-    values = {key: parameter.default for key, parameter in engine.parameters.items()}
-    for key, value in given.items():
-        default, low, high, _ = engine.parameters[
-            choice(f"parameter of {name} (on this shop) called", key, values)
-        ]
-        whole = isinstance(default, int)
-        if not (
-            isinstance(value, Real)
-            and low <= value <= high
-            and (not whole or value == math.floor(value))
-        ):
-            kind = "a whole number" if whole else "a number"
-            raise InputError(
-                f"The parameter {key} is {quoted(value)}. Give {kind} from {low:g} to {high:g}."
-            )
-        values[key] = type(default)(value)
-    return values

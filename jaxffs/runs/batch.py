@@ -62,12 +62,13 @@ def _family(request: Request) -> Hashable:
     settings = request.settings
     features = (
         request.problem.features
-        if request.profile.kind in ("line", "plant", "staged", "general")
+        if request.profile.kind in ("line", "plant", "staged", "general", "keyed")
         else None
     )
     parameters = tuple(request.parameters.items())
     return (
-        request.engine,
+        request.engine.name,
+        request.code,
         request.profile,
         request.particles,
         parameters,
@@ -147,7 +148,8 @@ def _run_alike(
         is_feasible = score[0] < OVERFLOW
         found = [request.engine.layout.schedule(request.problem, exported)] if is_feasible else []
         ran = swarms.iterations_run(own, bound)
-        stopped = "interrupt" if cut_short else "iterations" if ran >= budget else "gap"
+        counted = "evaluations" if settings.evaluations else "iterations"
+        stopped = "interrupt" if cut_short else counted if ran >= budget else "gap"
         try:
             finished.append(
                 (

@@ -16,8 +16,8 @@ from jaxffs.runs.settings import checked_seed
 from jaxffs.search.devices import active_kernels
 from jaxffs.shop.bounds import santos_bound
 from jaxffs.shop.errors import note
+from jaxffs.shop.measures import setup_time
 from jaxffs.shop.numbers import Number, plain
-from jaxffs.shop.work_lists import setup_time
 
 POLL_SECONDS = 0.1
 GRACE_SECONDS = 0.05
@@ -60,6 +60,8 @@ def _needs_no_search(request: Request) -> bool:
     problem = request.problem
     if request.engine.published or request.settings.iterations is not None:
         return False
+    if problem.uncertainty:
+        return False
     value, first = request.best_of([request.fallback, *filter(None, [request.start])])
     if value > request.bound:
         return False
@@ -70,7 +72,7 @@ def _needs_no_search(request: Request) -> bool:
     )
     shortest = problem.objective == "makespan" or first.makespan <= santos_bound(problem.shop)
     return bool(
-        not request.profile.ties or unchanged or (shortest and not setup_time(problem, first))
+        not request.profile.ties or unchanged or (shortest and not setup_time(problem.shop, first))
     )
 
 
@@ -83,7 +85,7 @@ def _why(search: Scheduler, request: Request) -> str:
     """Of a search that ended by itself."""
     settings = request.settings
     if settings.iterations is not None and search.findings.iterations >= settings.iterations:
-        return "iterations"
+        return "evaluations" if settings.evaluations else "iterations"
     if time.monotonic() >= search.budget.deadline:
         return "time-limit"
     return "effort" if settings.effort and search.lead.now() >= settings.effort else "gap"
@@ -120,7 +122,7 @@ def run(
         seconds = time.monotonic() - began
         iterations = findings.iterations / (settings.iterations or math.inf)
         share = max(seconds / limit, iterations, search.lead.spent / (settings.effort or math.inf))
-        value = plain(findings.best.cost * request.costs.unit) if findings.trace else None
+        value = plain(request.value_of(findings.best.cost)) if findings.trace else None
         return watch and watch(Status(share, value, result))
 
     try:

@@ -1,27 +1,33 @@
 """One search as it was asked for. Seeds stay outside, so that all share the work done here."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from jaxffs.methods import engine_for, settle_parameters
+from jaxffs.methods import Unsuited, engine_for, name_of
 from jaxffs.methods.auto import plant
-from jaxffs.runs.settings import Settings
+from jaxffs.methods.keyed.method import Method, Traced, traced
+from jaxffs.methods.parameters import settle_parameters
+from jaxffs.runs.settings import MOST_ITERATIONS, Settings
 from jaxffs.search.arrays import Arrays, Profile, Source, common_arrays, profile_of
 from jaxffs.search.common_shape import common_profile, in_common_shape
-from jaxffs.search.costs import Costs, costs_of, horizon_of
+from jaxffs.search.costs import Costs, costs_of, horizon_of, unranked
 from jaxffs.search.devices import refuse_after_fork
-from jaxffs.search.engine import Engine
+from jaxffs.search.engine import Engine, Evaluations
+from jaxffs.search.general_tables import OpenWork
 from jaxffs.search.padding import padded_count
 from jaxffs.shop import limits
 from jaxffs.shop.bounds import lower_bound, plain_bound
+from jaxffs.shop.errors import InputError
 from jaxffs.shop.first_plans import constructive_schedule, plain_schedule
+from jaxffs.shop.measures import setup_time
 from jaxffs.shop.numbers import Number
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
-from jaxffs.shop.work_lists import setup_time
+from jaxffs.shop.simulation import risk_value
 
 LARGEST_COMMON = 512
 
@@ -42,19 +48,80 @@ class Request:
     ) -> None:
         refuse_after_fork()
         self.problem = problem
-        self.settings = settings
+        self.settings = settings.for_size(len(problem.shop.jobs), len(problem.shop.stages))
+        self.method = name_of(settings.method)
         self.start = start
         self.engine = engine or engine_for(settings.method, problem)
-        may_share = not (self.engine.published or settings.parameters) and plant.handles(problem)
+        may_share = not (
+            self.engine.published or settings.parameters
+        ) and not self.engine.layout.kind.startswith("keyed")
+        may_share = may_share and plant.handles(problem)
         self.common = common and may_share and len(problem.shop.jobs) <= LARGEST_COMMON
         if self.common:
             self.engine = plant.ENGINE
-        self.parameters = settle_parameters(settings.method, self.engine, settings.parameters)
+        self.parameters = settle_parameters(self.method, self.engine, settings.parameters)
         self.restarts = int(settings.restarts)
         self.particles = int(settings.particles or self.engine.particles(self.profile))
         keys = self.particles * self.keys(len(problem.shop.jobs)) * self.restarts
         remedy = "Use fewer --particles or --restarts."
         limits.at_most(limits.SWARM_KEYS, keys, "particles × keys", remedy)
+        self.code = self._users_code()
+        if settings.evaluations is not None:
+            self.settings = replace(
+                self.settings, iterations=self._iterations_for(settings.evaluations)
+            )
+
+    @cached_property
+    def shape(self) -> tuple[int, int, int]:
+        """The keys of a user's method, the jobs and the stages."""
+        shop = self.problem.shop
+        is_simple = shop.one_order and not self.problem.old_plan
+        dimension = len(shop.jobs) if is_simple else len(OpenWork(self.problem).chain_first)
+        return max(1, dimension), len(shop.jobs), len(shop.stages)
+
+    def traced_at(self, shape: tuple[int, int, int]) -> Traced | None:
+        """None unless the method is a user's."""
+        method, known = self.settings.method, self.settings.traces
+        if not isinstance(method, Method):
+            return None
+        key = method.name, shape, self.particles, *self.parameters.items()
+        if key not in known:
+            known[key] = traced(method, shape, self.particles, self.parameters)
+        found: Traced = known[key]
+        return found
+
+    def _users_code(self) -> str:
+        """A digest of the user's method and objective. Tracing them shows any mistake at once."""
+        function = self.problem.function
+        of_objective = function.code(len(self.problem.shop.jobs)) if function else ""
+        of_method = isinstance(self.settings.method, Method) and self.traced_at(self.shape)
+        return of_objective + (of_method.code if of_method else "")
+
+    @cached_property
+    def evaluations(self) -> Evaluations | None:
+        """Of all restarts together. None where their number is not fixed."""
+        count = self.engine.evaluations
+        found = (
+            count(len(self.problem.shop.jobs), self.particles, self.parameters) if count else None
+        )
+        if isinstance(self.settings.method, Method) and (own := self.traced_at(self.shape)):
+            found = own.evaluations
+        return found and Evaluations(*(self.restarts * each for each in found))
+
+    def _iterations_for(self, budget: int) -> int:
+        if self.evaluations is None:
+            raise Unsuited(
+                f"The method {self.method} evaluates no fixed number of schedules in a step, so it "
+                "cannot keep to --evaluations. Give it --iterations, --effort or a time limit."
+            )
+        first, each = self.evaluations
+        if budget < first:
+            raise InputError(
+                f"--evaluations is {budget}, and the method {self.method} needs {first} to start. "
+                "Give at least that."
+            )
+        most = MOST_ITERATIONS if self.settings.iterations is None else self.settings.iterations
+        return min(most, (budget - first) // each if each else 0)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker looks the engine up itself; a copy would miss its compiled programs.
@@ -78,7 +145,8 @@ class Request:
     @property
     def jobs(self) -> int:
         """With their padding."""
-        return self.profile.size if self.common else padded_count(len(self.problem.shop.jobs))
+        is_settled = self.common or self.profile.goal
+        return self.profile.size if is_settled else padded_count(len(self.problem.shop.jobs))
 
     def keys(self, jobs: int) -> int:
         """How many numbers one particle moves."""
@@ -93,8 +161,13 @@ class Request:
         return jobs * max(footprint, profile.stages * max(1, widest_task // 4))
 
     @cached_property
-    def bound(self) -> Fraction:
-        return lower_bound(self.problem)
+    def bound(self) -> Fraction | float:
+        """Nothing is known of a user's function."""
+        return -math.inf if self.problem.function else lower_bound(self.problem)
+
+    def value_of(self, cost: int) -> Fraction:
+        """What a cost of the search stands for."""
+        return unranked(cost) if self.profile.goal else cost * self.costs.unit
 
     @cached_property
     def fallback(self) -> Schedule:
@@ -122,8 +195,10 @@ class Request:
 
         Published methods break no ties.
         """
+        if self.problem.uncertainty:
+            candidates = [min(candidates, key=lambda each: risk_value(self.problem, each))]
         values = [self.problem.value(each) for each in candidates]
         best = [each for each, value in zip(candidates, values) if value == min(values)]
         if len(best) > 1 and not self.engine.published:
-            best.sort(key=lambda each: (each.makespan, setup_time(self.problem, each)))
+            best.sort(key=lambda each: (each.makespan, setup_time(self.problem.shop, each)))
         return min(values), best[0]

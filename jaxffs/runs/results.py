@@ -1,6 +1,8 @@
 """Turns what a search found into a checked result."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -11,6 +13,7 @@ from jaxffs.shop.errors import InputError
 from jaxffs.shop.numbers import Number, plain
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
+from jaxffs.shop.simulation import risk_value
 
 
 class Account(NamedTuple):
@@ -24,7 +27,9 @@ class Account(NamedTuple):
     proven: int = 0
 
 
-def _assert_sound(problem: Problem, schedule: Schedule, value: Fraction, bound: Fraction) -> None:
+def _assert_sound(
+    problem: Problem, schedule: Schedule, value: Fraction, bound: Fraction | float
+) -> None:
     shop = problem.shop
     last = problem.shop.calendar_end
     if last is not None and schedule.makespan > last:
@@ -40,45 +45,71 @@ def _assert_sound(problem: Problem, schedule: Schedule, value: Fraction, bound: 
         )
 
 
-def _trace(account: Account, unit: Fraction, value: Fraction) -> list[tuple[int, float, Number]]:
+def _trace(request: Request, account: Account, value: Fraction) -> list[tuple[int, float, Number]]:
     """It ends at the exact `value`, even where the search's costs were rounded."""
-    points = [(at, when, cost * unit) for at, when, cost in account.trace if cost * unit > value]
-    later = account.trace[len(points) :]
+    steps = [] if request.problem.uncertainty else account.trace
+    points = [(at, when, request.value_of(cost)) for at, when, cost in steps]
+    above = [point for point in points if point[2] > value]
+    later = account.trace[len(above) :] if steps else account.trace[-1:]
     at, when = later[0][:2] if later else (account.iterations, account.seconds)
     return [
-        (int(at), round(when, 4), plain(each)) for at, when, each in [*points, (at, when, value)]
+        (int(at), round(when, 4), plain(each)) for at, when, each in [*above, (at, when, value)]
     ]
 
 
-def result_of(request: Request, found: Sequence[Schedule], account: Account) -> Result:
-    """Checks and scores the best of what was `found`, the user's start and the fallback."""
+def _parameters(request: Request, schedule: Schedule) -> dict[str, Number]:
+    parameters = {
+        "particles": request.particles,
+        "restarts": request.restarts,
+        **request.parameters,
+    }
+    if uncertainty := request.problem.uncertainty:
+        parameters["scenarios"] = len(uncertainty.factors)
+        if math.isfinite(risked := risk_value(request.problem, schedule)):
+            parameters["risk_value"] = risked
+    return parameters
+
+
+def _result(request: Request, schedule: Schedule, value: Fraction, account: Account) -> Result:
     problem = request.problem
-    candidates = [request.start, *found] if request.start else list(found)
-    has_fallback = problem.old_plan or not request.settings.vectorised
-    if not found or (has_fallback and not request.engine.published):
-        candidates.insert(0, request.fallback)
-    value, schedule = request.best_of(candidates)
-    unit = request.costs.unit if account.trace else Fraction(0)
-    bound = max(request.bound, account.proven * unit)
+    has_proof = account.trace and account.proven >= 0 and not request.profile.goal
+    bound = max(request.bound, account.proven * request.costs.unit) if has_proof else request.bound
     _assert_sound(problem, schedule, value, bound)
 
-    is_optimal = value == bound
+    is_optimal = value == bound and not problem.uncertainty
     ended_by_itself = account.stopped not in (None, "interrupt")
-    sizes = {"particles": request.particles, "restarts": request.restarts}
+    counts = request.evaluations if account.trace else None
     return Result(
         problem,
         schedule,
         value=plain(value),
         makespan=problem.shop.time(schedule.makespan),
-        lower_bound=plain(bound),
+        lower_bound=bound if isinstance(bound, float) else plain(bound),
         status="optimal" if is_optimal else "feasible",
-        method=request.settings.method,
+        method=request.method,
         seed=account.seed,
         seconds=round(account.seconds, 4),
         iterations=account.iterations,
-        parameters=sizes | request.parameters,
-        trace=tuple(_trace(account, unit, value)),
+        parameters=_parameters(request, schedule),
+        trace=tuple(_trace(request, account, value)),
         right_shift_value=plain(problem.value(request.fallback)) if problem.replan else None,
         interrupted=account.stopped == "interrupt",
         stopped="optimal" if is_optimal and ended_by_itself else account.stopped,
+        evaluations=counts and counts.first + counts.each * account.iterations,
     )
+
+
+def result_of(request: Request, found: Sequence[Schedule], account: Account) -> Result:
+    """Checks and scores the best of what was `found`, the user's start and the fallback."""
+    candidates = [request.start, *found] if request.start else list(found)
+    has_fallback = request.problem.old_plan or not request.settings.vectorised
+    if not found or (has_fallback and not request.engine.published):
+        candidates.insert(0, request.fallback)
+    value, schedule = request.best_of(candidates)
+    return _result(request, schedule, value, account)
+
+
+def result_of_plan(request: Request, schedule: Schedule, account: Account, method: str) -> Result:
+    """Checks and scores a schedule that the request's own method did not find."""
+    result = _result(request, schedule, request.problem.value(schedule), account)
+    return replace(result, method=method, parameters={})

@@ -1,15 +1,24 @@
-"""A run's budget and sizes, checked before any work begins."""
+"""A run's method, budget and sizes, checked before any work begins."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import re
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
 
 from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, quoted
 from jaxffs.shop.numbers import Number
 
+if TYPE_CHECKING:
+    from jaxffs.methods.keyed.method import Method
+
 DEFAULT_TIME_LIMIT = 10.0
+LONGEST_BUDGET = 1e9
+MOST_ITERATIONS = 2**31 - 1
+_FACTOR = r"(?:[nm]|\d+\.?\d*|\.\d+)"
+_SCALED_LIMIT = re.compile(rf"({_FACTOR}(?:[*/]{_FACTOR})*)\*?(ms|s|)")
 
 
 def whole(flag: str, value: object, low: int, high: int) -> int:
@@ -24,46 +33,70 @@ def checked_seed(seed: object) -> int:
     return whole("--seed", seed, 0, 2**63 - 1)
 
 
+def scaled_seconds(limit: str, jobs: int, stages: int) -> float:
+    """Of a limit such as "n*m*30ms", in which n is the jobs and m the stages."""
+    parts = _SCALED_LIMIT.fullmatch(limit.replace(" ", ""))
+    terms = re.findall(rf"([*/])({_FACTOR})", f"*{parts[1]}") if parts else []
+    factors = [(sign, {"n": jobs, "m": stages}.get(text) or float(text)) for sign, text in terms]
+    if not parts or not all(factor for _, factor in factors):
+        raise InputError(
+            f"--time-limit is {quoted(limit)}. Give a number of seconds above 0, or a product "
+            'with the jobs n and the stages m, such as "n*m*30ms".'
+        )
+    product = math.prod(factor if sign == "*" else 1 / factor for sign, factor in factors)
+    return product / 1000 if parts[2] == "ms" else product
+
+
 @dataclass(frozen=True)
 class Settings:
-    method: str = "auto"
+    method: "str | Method" = "auto"
     parameters: Mapping[str, Number] = field(default_factory=dict)
-    time_limit: float | None = None
+    time_limit: float | str | None = None  # as text, it scales with the shop
     iterations: int | None = None
     particles: int | None = None
     restarts: int = 1
     effort: float | None = None
     stall: float | None = None
     total_time: float | None = None
+    evaluations: int | None = None
+    # What tracing a user's method has shown, so that shops of one shape need it only once.
+    traces: dict[Hashable, Any] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         for name in ("time_limit", "effort", "stall", "total_time"):
-            if (amount := getattr(self, name)) is not None and not (
-                isinstance(amount, Real) and 0 < amount < 1e9  # type: ignore[operator]
+            amount: Any = getattr(self, name)
+            if name == "time_limit" and isinstance(amount, str):
+                amount = scaled_seconds(amount, 1, 1)
+            if amount is not None and not (
+                isinstance(amount, Real) and 0 < float(amount) < LONGEST_BUDGET
             ):
                 unit = " of seconds" * (name != "effort")
                 raise InputError(
                     f"--{name.replace('_', '-')} is {quoted(amount)}. Give a number{unit} above 0."
                 )
         if self.iterations is not None:
-            whole("--iterations", self.iterations, 0, 2**31 - 1)
+            whole("--iterations", self.iterations, 0, MOST_ITERATIONS)
+        if self.evaluations is not None:
+            whole("--evaluations", self.evaluations, 1, 2**63 - 1)
         if self.particles is not None:
             whole("--particles", self.particles, 1, limits.SWARM_KEYS)
         whole("--restarts", self.restarts, 1, limits.SWARM_KEYS)
 
+    def for_size(self, jobs: int, stages: int) -> "Settings":
+        if not isinstance(self.time_limit, str):
+            return self
+        return replace(self, time_limit=scaled_seconds(self.time_limit, jobs, stages))
+
     @property
     def seconds(self) -> float:
-        """The time limit in force: with iterations or effort alone there is none."""
-        counted = self.iterations is not None or self.effort is not None
-        return min(
-            self.time_limit or math.inf,
-            self.total_time or math.inf,
-            math.inf if counted or self.time_limit or self.total_time else DEFAULT_TIME_LIMIT,
-        )
+        """The time limit in force, once `for_size`. A counted budget alone has none."""
+        given = [float(each) for each in (self.time_limit, self.total_time) if each]
+        is_counted = (self.iterations, self.effort, self.evaluations) != (None, None, None)
+        return min(given, default=math.inf if is_counted else DEFAULT_TIME_LIMIT)
 
     @property
     def on_clock(self) -> bool:
-        return self.seconds < math.inf or self.stall is not None
+        return bool(self.time_limit) or self.seconds < math.inf or self.stall is not None
 
     @property
     def vectorised(self) -> bool:

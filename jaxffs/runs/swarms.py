@@ -14,7 +14,7 @@ from jaxffs.runs.request import Request
 from jaxffs.search import cuda_twins
 from jaxffs.search.arrays import Arrays
 from jaxffs.search.devices import accelerators, active_kernels, memory_of, plain_jax
-from jaxffs.search.program import LONGEST_CHUNK, Outcome, Program, Stretch
+from jaxffs.search.program import LONGEST_CHUNK, Program, Snapshot, Stretch
 
 BYTES_PER_KEY = 48
 MOST_PARTICLES = 8192
@@ -49,6 +49,7 @@ def program_for(request: Request, devices: Sequence[Any], shared: bool) -> Progr
         tuple(devices),
         platform,
         active_kernels(platform),
+        request.code,
     )
 
 
@@ -145,7 +146,7 @@ class Swarms:
             self.standings, report = self._advance(
                 *self._given, self.standings, self._stretch(iterations, base, origin, span)
             )
-            self.report: Outcome = jax.tree.map(np.asarray, report)
+            self.report: Snapshot = jax.tree.map(np.asarray, report)
         self.iteration, self.progress = (
             self.iteration + iterations,
             float(self.report.progress.max()),

@@ -23,7 +23,8 @@ _warm: set[Hashable] = set()
 def warm_up(request: Request) -> None:
     if (
         shape := (
-            request.engine,
+            request.engine.name,
+            request.code,
             request.profile,
             request.jobs,
             request.particles,
@@ -38,6 +39,7 @@ def warm_up(request: Request) -> None:
                 iterations=iterations,
                 effort=None,
                 total_time=None,
+                evaluations=None,
             )
             if driver.run(Request(request.problem, settings), 0, time.monotonic()).interrupted:
                 raise KeyboardInterrupt
@@ -48,6 +50,8 @@ def leave_compiling(request: Request) -> None:
     """The command has to exit on time, which would otherwise lose the compilation, run after
     run.
     """
+    if request.code:
+        return  # another process could not be sure to see the same user's code
     with suppress(OSError), tempfile.TemporaryFile() as file:
         pickle.dump(request, file)
         file.seek(0)

@@ -14,11 +14,27 @@ from jaxffs.search.general_tables import extent_of
 from jaxffs.search.padding import bucket, padded
 from jaxffs.shop.bounds import santos_bound
 from jaxffs.shop.orders import default_order
-from jaxffs.shop.problem import Problem
+from jaxffs.shop.problem import OwnFunction, Problem
 from jaxffs.shop.schedule import Schedule, machine_order
 
 SUMS = {"the flow-time objective", "the tardiness objective"}
+KEYED = ("keyed-line", "keyed-no-idle", "keyed")
+"""The layouts that run users' code, which must see no padding."""
 FEW_MACHINES = 5  # stages with up to so many share a program
+
+
+class Goal(NamedTuple):
+    """What a search on keys makes of an outcome."""
+
+    measures: tuple[str, ...]  # those that have a weight
+    function: OwnFunction | None
+    risk: str | float | None
+    scenarios: int
+
+
+def goal_of(problem: Problem) -> Goal:
+    factors, risk = problem.uncertainty or ([None], None)
+    return Goal(tuple(problem.weights), problem.function, risk, len(factors))
 
 
 class Profile(NamedTuple):
@@ -36,6 +52,7 @@ class Profile(NamedTuple):
     plain: bool  # one machine a stage, all visited, with no setups, breaks or holds
     ties: bool  # schedules of equal cost can differ in makespan or setups, and the search minds
     extent: Extent | None  # for the general engine
+    goal: Goal | None = None  # for a search on keys
 
 
 class Source(NamedTuple):
@@ -70,7 +87,8 @@ def _rules_of(problem: Problem, kind: str, published: bool) -> Rules:
         blocking="blocking" in shop.features,
         no_idle=shop.no_idle,
         one_order=shop.one_order,
-        retime=not published and (replan is not None or "earliness" in problem.weights),
+        retime=not (published or kind in KEYED)
+        and (replan is not None or "earliness" in problem.weights),
         station=replan is not None and replan.record.deviation == "station",
         instant=kind == "staged" and bool((shop.operations.time == 0).any()),
     )
@@ -89,33 +107,34 @@ def profile_of(problem: Problem, kind: str, published: bool) -> Profile:
     has_scores = not published and kind in ("plant", "staged", "general")
     return Profile(
         kind=kind,
-        size=bucket(len(shop.jobs)),
+        size=len(shop.jobs) if kind in KEYED else bucket(len(shop.jobs)),
         stages=len(shop.stages),
         slots=1 if widest == 1 else FEW_MACHINES if widest <= FEW_MACHINES else bucket(widest, 8),
         rules=rules,
         line_rule=max(by_feature.get(feature, line_rules.PLAIN) for feature in ("", *features)),
         plain=features <= {"release dates", *SUMS},
         ties=has_scores and (not rules.makespan or "setups" in features),
-        extent=extent_of(shop) if kind == "general" else None,
+        extent=extent_of(shop) if kind in ("general", "keyed") else None,
+        goal=goal_of(problem) if kind in KEYED else None,
     )
 
 
-def common_arrays(source: Source, bound: Fraction) -> Arrays:
+def common_arrays(source: Source, bound: Fraction | float) -> Arrays:
     """Those that every layout has."""
     problem, profile, jobs, costs, start = source
     shop = problem.shop
     count = len(problem.shop.jobs)
     order = default_order(problem) if start is None else np.array(machine_order(start, count))
-    weight = 1.0
-    if not profile.rules.makespan:
-        weight = float(costs.late.mean() + costs.shift_weight + costs.span_weight)
+    mean_time = shop.times.sum() / shop.operation_count
+    weight = 1.0 if profile.rules.makespan else costs.typical_weight(max(1, mean_time))
+    has_bound = costs.exact and profile.goal is None
     return Arrays(
         times=padded(shop.times, jobs),
         machines=shop.machines.astype(np.int32),
         count=np.int32(count),
         order=np.concatenate([order, np.arange(count, jobs)]).astype(np.int32),
         seeded=np.bool_(start is not None),
-        bound=np.int32(math.floor(bound / costs.unit) if costs.exact else -1),
+        bound=np.int32(math.floor(bound / costs.unit) if has_bound else -1),
         span_bound=np.int32(santos_bound(shop)),
         temperature_unit=np.float32(weight * shop.times.sum() / shop.operation_count),
     )

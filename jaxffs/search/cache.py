@@ -105,6 +105,12 @@ def _signature(arguments: Any) -> Hashable:
     return structure, *((leaf.shape, leaf.dtype) for leaf in leaves)
 
 
+@functools.lru_cache(maxsize=384)
+def _executables(key: str, devices: tuple[Any, ...]) -> tuple[dict[Hashable, Any], threading.Lock]:
+    """Those in memory, by the shapes of their arguments."""
+    return {}, threading.Lock()
+
+
 class Compiled:
     """A jitted function.
 
@@ -116,8 +122,7 @@ class Compiled:
         self.jitted = jitted
         self._key = key
         self._devices = devices
-        self._ready: dict[Hashable, Callable[..., Any]] = {}
-        self._lock = threading.Lock()
+        self._ready, self._lock = _executables(repr(key), devices)
 
     def _path(self, signature: Hashable) -> Path | None:
         if not _in_use:

@@ -167,7 +167,7 @@ def anneal(
     return lax.scan(step, particles, (draws, allowed))[0]
 
 
-def _cooled(run: Run, hot: Array, cold: Array) -> Array:
+def cooled(progress: Array, hot: Array, cold: Array) -> Array:
     """Falls about geometrically.
 
     A float's bits stand in for its logarithm, which devices would round differently.
@@ -175,8 +175,8 @@ def _cooled(run: Run, hot: Array, cold: Array) -> Array:
     high, low = (
         lax.bitcast_convert_type(jnp.asarray(end, jnp.float32), jnp.int32) for end in (hot, cold)
     )
-    fall = (jnp.clip(run.progress, 0, 1) * (low - high).astype(jnp.float32)).astype(jnp.int32)
-    return run.arrays.temperature_unit * lax.bitcast_convert_type(high + fall, jnp.float32)
+    fall = (jnp.clip(progress, 0, 1) * (low - high).astype(jnp.float32)).astype(jnp.int32)
+    return lax.bitcast_convert_type(high + fall, jnp.float32)
 
 
 def _drawn_together(run: Run, particles: Particles) -> Particles:
@@ -217,7 +217,8 @@ def annealing(encoding: Encoding) -> Algorithm:
             own = run._replace(
                 progress=(run.progress - ends[at]) / jnp.maximum(ends[at + 1] - ends[at], 1e-6)
             )
-            return lambda: moves[at].make(own, particles, _cooled(own, *moves[at].heat))
+            temperature = run.arrays.temperature_unit * cooled(own.progress, *moves[at].heat)
+            return lambda: moves[at].make(own, particles, temperature)
 
         return _drawn_together(run, run.by_phase(*map(turn, range(len(moves)))))
 

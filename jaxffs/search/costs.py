@@ -2,17 +2,25 @@
 
 import math
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 from numpy.typing import NDArray
 
 from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.shop import limits
+from jaxffs.shop.measures import NEED_DUE_DATES
 from jaxffs.shop.numbers import Ints
 from jaxffs.shop.problem import Problem
 
 MOST_PERIODS = 500  # for which a search looks ahead to a due date
+OPERATIONS_TO_LATENESS = 4  # a delay of about so many operations makes a job late
+COST_OF_LATE_JOB = 256  # at the least, so that a guide has room below it
+EXACT_IN_FLOATS = 2**24
+LARGEST_COST = 2**30
+SIGN_BIT = np.uint32(2**31)
 
 
 class Costs(NamedTuple):
@@ -27,6 +35,35 @@ class Costs(NamedTuple):
     shift_weight: float = 0.0
     move_cost: int = 0
     span_weight: float = 0.0
+    # Only the general engine knows the rest.
+    late_cost: Any = 0  # by job: of being late at all
+    flow_weight: float = 0.0  # of the flow time, if `late` is taken by a due date
+    setup_weight: float = 0.0
+    worst_weight: float = 0.0  # of the largest tardiness
+
+    def typical_weight(self, mean_time: float) -> float:
+        """About what it costs to delay a job by one tick."""
+        of_each_job = self.late.mean() + self.flow_weight + self.shift_weight
+        of_lateness = np.mean(self.late_cost) / (OPERATIONS_TO_LATENESS * mean_time)
+        of_whole = self.span_weight + self.setup_weight + self.worst_weight
+        return float(of_each_job + of_lateness + of_whole)
+
+
+def ranked(value: Array) -> Array:
+    """A float32 as a cost of the same order, not negative, for a search on keys.
+
+    It loses its last bit. What is not finite becomes OVERFLOW.
+    """
+    bits = lax.bitcast_convert_type(value, jnp.uint32)
+    in_order = jnp.where(bits >= SIGN_BIT, ~bits, bits | SIGN_BIT)
+    return jnp.where(jnp.isfinite(value), (in_order >> 1).astype(jnp.int32), OVERFLOW)
+
+
+def unranked(cost: int) -> Fraction:
+    """The value that `ranked` was given, to the digits that it kept."""
+    in_order = np.uint32(2 * cost)
+    bits = in_order ^ SIGN_BIT if in_order >= SIGN_BIT else ~(in_order + np.uint32(1))
+    return Fraction(f"{bits.view(np.float32):.7g}")
 
 
 def horizon_of(problem: Problem, typical_span: int) -> int:
@@ -40,6 +77,8 @@ def horizon_of(problem: Problem, typical_span: int) -> int:
         horizon = 3 * max(
             typical_span, min(int(shop.due.max()), MOST_PERIODS * min(periods))
         ) + 2 * max(periods)
+    if problem.uncertainty:
+        horizon = math.ceil(horizon * max(1, problem.uncertainty.factors.max()))
     return min(horizon, limits.TICKS)
 
 
@@ -50,28 +89,44 @@ def costs_of(problem: Problem, horizon: int) -> Costs:
         nothing = np.zeros(len(shop.due), np.float32)
         return Costs(tick, True, horizon, shop.due, nothing, nothing)
     due, early, late = zip(*problem.targets)
-    shift = problem.replan.stability if problem.replan else Fraction(0)
+    shift = problem.weight("deviation")
     move = shift * problem.replan.move_cost / tick if problem.replan else Fraction(0)
-    span = problem.weight("makespan")
-    scale = Fraction(math.lcm(*{weight.denominator for weight in (*early, *late, shift, move)}))
+    span, setup, worst = map(problem.weight, ("makespan", "setup-time", "max-tardiness"))
+    flow = problem.weight("flow-time") * (not NEED_DUE_DATES.isdisjoint(problem.weights))
+    late_costs = [problem.weight("late-jobs") * date.late / tick for date in problem.due_dates]
+
+    by_tick = {*early, *late, shift, span, setup, worst, flow}
+    scale = Fraction(math.lcm(*(each.denominator for each in {*by_tick, move, *late_costs})))
+    if any(late_costs):
+        scale *= math.ceil(COST_OF_LATE_JOB / (max(late_costs) * scale))
     reach = max([horizon] + [date for date, weight in zip(due, early) if weight]) - min(0, *due)
-    worst = (sum(map(max, early, late)) + span) * reach + shop.operation_count * (
-        2 * shift * reach + move
-    )
-    exact = (
-        max(*early, *late, 2 * shift, span) * scale * reach <= 2**24 and worst * scale < OVERFLOW
-    )
-    if worst * scale > 2**30:
-        scale = 2**30 / worst
+    of_jobs = (sum(map(max, early, late)) + flow * len(due)) * reach + sum(late_costs)
+    of_operations = shop.operation_count * (2 * shift * reach + move)
+    longest_setups = shop.serial_work * int(shop.operations.size.max())
+    most = of_jobs + of_operations + (span + worst) * reach + setup * longest_setups
+    largest_product = max(max(*by_tick, 2 * shift) * reach, setup * longest_setups)
+    exact = largest_product * scale <= EXACT_IN_FLOATS
+    if setup and problem.replan:
+        exact = False  # the search counts only what is left of a setup under way
+    if most * scale > LARGEST_COST:
+        scale = LARGEST_COST / most
         exact = False
-    weights = (np.array([float(w * scale) for w in side], np.float32) for side in (early, late))
+
+    def scaled(weights: Any) -> Any:
+        return np.array([float(weight * scale) for weight in weights], np.float32)
+
     return Costs(
-        tick / scale,
-        bool(exact),
-        horizon,
-        np.array(due),
-        *weights,  # type: ignore[arg-type]
-        float(shift * scale),
-        int(move * scale),
-        float(span * scale),
-    )  # type: ignore[call-arg, arg-type]
+        unit=tick / scale,
+        exact=bool(exact),
+        horizon=horizon,
+        due=np.array(due),
+        early=scaled(early),
+        late=scaled(late),
+        shift_weight=float(shift * scale),
+        move_cost=int(move * scale),
+        span_weight=float(span * scale),
+        late_cost=np.array([int(cost * scale) for cost in late_costs]),
+        flow_weight=float(flow * scale),
+        setup_weight=float(setup * scale),
+        worst_weight=float(worst * scale),
+    )

@@ -184,6 +184,17 @@ AS_PUBLISHED = Pacing(_work_of_paper)
 """Just the swarm that was asked for: none for each further core, and no fallback that it lacks."""
 
 
+class Evaluations(NamedTuple):
+    """How many schedules one swarm evaluates."""
+
+    first: int  # in `init`
+    each: int  # in a step
+
+
+def once_a_particle(jobs: int, particles: int, parameters: Mapping[str, Number]) -> Evaluations:
+    return Evaluations(particles, particles)
+
+
 @dataclass(frozen=True, eq=False)
 class Engine:
     name: str
@@ -192,11 +203,13 @@ class Engine:
     parameters: Mapping[str, Parameter]
     particles: Callable[[Profile], int]  # the default on a CPU
     pacing: Pacing = AS_PUBLISHED
+    # From the jobs, the particles and the parameters, where the count is fixed.
+    evaluations: Callable[[int, int, Mapping[str, Number]], Evaluations] | None = None
 
     @property
     def published(self) -> bool:
         return self.pacing is AS_PUBLISHED
 
 
-Method = Callable[[Problem], Engine | None]
+EngineChoice = Callable[[Problem], Engine | None]
 """Gives the engine for a problem, or None if the method cannot handle it."""

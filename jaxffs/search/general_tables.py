@@ -23,6 +23,7 @@ from jaxffs.shop.chains import tied_to_next
 from jaxffs.shop.dispatch import leading_jobs
 from jaxffs.shop.exact import NO_LIMIT, Flags, Operations, Shop
 from jaxffs.shop.frontier import Frontier
+from jaxffs.shop.measures import setup_time
 from jaxffs.shop.numbers import Ints
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
@@ -165,6 +166,9 @@ def _operation_rows(work: OpenWork, costs: Costs, padded_count: int) -> tuple[Op
         due=costs.due[job],
         early=costs.early[job],
         late=costs.late[job],
+        late_cost=np.broadcast_to(costs.late_cost, len(shop.jobs))[job],
+        has_due=shop.has_due[job],
+        job_release=shop.release[job],
         machines=shop.machines[table.stage],
         size=table.size,
         max_wait=np.where(work.begins_job | (max_wait == NO_LIMIT), NEVER, max_wait),
@@ -205,13 +209,27 @@ def _chain_rows(work: OpenWork, rows: OperationRow) -> ChainRow:
     )
 
 
+def _settled_jobs(work: OpenWork, costs: Costs, settled: Schedule) -> tuple[int, int]:
+    """The cost of the jobs that have no open work, and their largest tardiness."""
+    shop = work.shop
+    is_over = ~np.isin(np.arange(len(shop.jobs)), work.table.job)
+    ends = settled.finishes(len(shop.jobs))
+    lateness = ends - costs.due
+
+    def price(weight: Any, ticks: Ints) -> Ints:
+        return (np.float32(weight) * ticks.astype(np.float32)).astype(np.int64)
+
+    cost = price(np.where(lateness > 0, costs.late, costs.early), np.abs(lateness))
+    cost += price(costs.flow_weight, (ends - shop.release).clip(0))
+    cost += (lateness > 0) * costs.late_cost
+    return int(cost[is_over].sum()), int(lateness[is_over & shop.has_due].max(initial=0))
+
+
 def _constants(work: OpenWork, costs: Costs) -> Constants:
     problem = work.problem
     shop = work.shop
     settled = Schedule.from_rows(work.front.rows)
-    is_over = ~np.isin(np.arange(len(shop.jobs)), work.table.job)
-    lateness = (settled.finishes(len(shop.jobs)) - costs.due)[is_over]
-    weight = np.where(lateness > 0, costs.late[is_over], costs.early[is_over])
+    settled_cost, settled_worst = _settled_jobs(work, costs, settled)
     machines = int(shop.machines.sum())
     # For the makespan, the machines' mean end counts about as much as the jobs'.
     machine_end_weight = max(1, len(shop.jobs) // machines) * (problem.aim == "makespan")
@@ -222,10 +240,16 @@ def _constants(work: OpenWork, costs: Costs) -> Constants:
         leading=np.isin(work.chain_job, leading).sum(),
         machines=machines,
         horizon=costs.horizon,
-        settled_cost=(weight * np.abs(lateness).astype(np.float32)).astype(np.int64).sum(),
+        settled_cost=settled_cost,
         settled_span=settled.makespan,
         span_only=problem.objective == "makespan",
         span_weight=costs.span_weight,
+        flow_weight=costs.flow_weight,
+        setup_weight=costs.setup_weight,
+        worst_weight=costs.worst_weight,
+        settled_worst=settled_worst,
+        counts_more=bool(costs.flow_weight or costs.worst_weight or np.any(costs.late_cost)),
+        settled_setup=setup_time(shop, settled),
         shift_weight=costs.shift_weight,
         move_cost=costs.move_cost,
         by_station=bool(problem.replan and problem.replan.record.deviation == "station"),

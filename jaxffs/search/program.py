@@ -3,6 +3,7 @@ device.
 """
 
 import functools
+import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -65,7 +66,7 @@ class Turn(NamedTuple):
         return self.iteration, self.progress, self.previous_progress
 
 
-class Outcome(NamedTuple):
+class Snapshot(NamedTuple):
     """What the host reads after a chunk, with swarms on the first axis."""
 
     score: Any
@@ -93,6 +94,7 @@ class Program(NamedTuple):
     devices: tuple[Any, ...]
     platform: str | None  # None lowers for any
     kernels: str
+    code: str = ""  # a digest of any user's functions in it
 
     @property
     def init(self) -> Compiled:
@@ -177,7 +179,7 @@ def _init(swarms: _Swarms) -> Standing:
     return swarms.each(lambda run: _observed(algorithm, run, algorithm.init(run), None), AT_START)  # type: ignore[no-any-return]
 
 
-def _advance(swarms: _Swarms, standings: Standing, stretch: Stretch) -> tuple[Standing, Outcome]:
+def _advance(swarms: _Swarms, standings: Standing, stretch: Stretch) -> tuple[Standing, Snapshot]:
     engine = swarms.program.engine
     algorithm = swarms.program.engine.algorithm
 
@@ -218,7 +220,7 @@ def _advance(swarms: _Swarms, standings: Standing, stretch: Stretch) -> tuple[St
     standings = turn.standings
     progress = jnp.full(count, turn.previous_progress)
     exported = swarms.each(engine.layout.export, AT_START, standings.solution)
-    return standings, Outcome(*standings[1:], progress, turn.history.T, exported)
+    return standings, Snapshot(*standings[1:], progress, turn.history.T, exported)
 
 
 def _adopt(swarms: _Swarms, standings: Standing, solution: Any) -> Standing:
@@ -228,8 +230,7 @@ def _adopt(swarms: _Swarms, standings: Standing, solution: Any) -> Standing:
     return standings._replace(state=state)
 
 
-@functools.lru_cache(maxsize=384)
-def _compiled(program: Program, function: Callable[..., Any]) -> Compiled:
+def _jitted(program: Program, function: Callable[..., Any]) -> Compiled:
     def on_one_device(arrays: Arrays, parameters: Any, seeds: Array, *rest: Any) -> Any:
         return function(_Swarms(program, arrays, parameters, seeds), *rest)
 
@@ -253,3 +254,16 @@ def _compiled(program: Program, function: Callable[..., Any]) -> Compiled:
     key = function.__name__, program.engine.name, program._replace(devices=())[1:]
     takes_standings = function is not _init
     return Compiled(jax.jit(traced, donate_argnums=(3,) * takes_standings), key, program.devices)
+
+
+_remembered = functools.lru_cache(maxsize=384)(_jitted)
+_lock = threading.Lock()
+
+
+def _compiled(program: Program, function: Callable[..., Any]) -> Compiled:
+    """A user's functions are not kept, since what they refer to may change.
+
+    Their executables are.
+    """
+    with _lock:
+        return _jitted(program, function) if program.code else _remembered(program, function)

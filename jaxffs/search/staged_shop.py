@@ -221,10 +221,5 @@ def plan_of(problem: Problem, order: Words, start: Schedule | None) -> StagedPla
             priority = np.argsort(np.argsort(moment, kind="stable")).astype(np.int32)
         if problem.old_plan and "blocking" in shop.features:
             hold[start.stage, start.job] = start.start
-    return StagedPlan(
-        priority,
-        machine_wish,
-        hold,
-        np.int32(stages if start is not None else 1),
-        np.int32(0),  # type: ignore[arg-type]
-    )  # type: ignore[arg-type]
+    by_arrival = np.int32(stages if start is not None else 1)
+    return StagedPlan._make((priority, machine_wish, hold, by_arrival, np.int32(0)))

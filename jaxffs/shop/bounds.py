@@ -240,14 +240,17 @@ def lower_bound(problem: Problem) -> Fraction:
     unit = Fraction(1, 10**problem.shop.decimals)
     breaks = problem.calendar.common()
     working = _in_working_time(shop, breaks) if "downtime" in shop.features else shop
-    if problem.aim == "makespan":
+    of_span = Fraction(0)
+    if "makespan" in problem.weights:
         span = max(santos_bound(working), _two_ends_bound(working), _load_bound(working))
         (span,) = _on_the_clock(breaks, [span])
-        return max(plain_bound(problem), span * unit * problem.weight("makespan"))
+        of_span = span * unit * problem.weight("makespan")
+    if problem.aim == "makespan":
+        return max(plain_bound(problem), of_span)
 
     targets = sorted((target.due, target.late) for target in problem.targets if target.late)
     queue = zip(_on_the_clock(breaks, _queue_ends(working)), targets)
     queued = sum(max(0, end - due) for end, (due, _) in queue)
     least_weight = min((late for _, late in targets), default=0)
     soonest = np.maximum(_on_the_clock(breaks, soonest_ends(working).tolist()), soonest_ends(shop))
-    return max(plain_bound(problem, soonest.tolist()), queued * least_weight * unit)
+    return of_span + max(plain_bound(problem, soonest.tolist()), queued * least_weight * unit)

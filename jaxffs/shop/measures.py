@@ -1,67 +1,84 @@
-"""The measures of a schedule, each defined once and exactly. An objective is weights over them."""
+"""The measures of a schedule, each defined once. An objective is weights over them.
 
-from collections.abc import Callable, Iterator
-from fractions import Fraction
-from typing import TYPE_CHECKING
+A measure takes an outcome and uses only what NumPy and JAX arrays both offer. So the same lines
+value a result exactly, in fractions; many scenarios, in floats; and a swarm, on a device.
+"""
 
-from jaxffs.shop.schedule import Schedule
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-if TYPE_CHECKING:
-    from jaxffs.shop.problem import Problem
+import numpy as np
 
-OBJECTIVES = {
-    "makespan": ("makespan",),
-    "flow-time": ("flow-time",),
-    "tardiness": ("tardiness",),
-    "earliness-tardiness": ("earliness", "tardiness"),
-}
-"""The measures that each objective adds up."""
+from jaxffs.shop import limits
+from jaxffs.shop.exact import NO_FAMILY, Shop
+from jaxffs.shop.schedule import NO_MACHINE, Schedule
+
+LONGEST_EARLINESS = 4 * limits.TICKS  # keeps that of a job without a due date finite
 
 
-def _job_ends(problem: "Problem", schedule: Schedule) -> Iterator[tuple[int, int]]:
-    """Each job that has an operation, and when it ends."""
-    ends = schedule.finishes(len(problem.shop.jobs)).tolist()
-    return ((job, end) for job, end in enumerate(ends) if end >= 0)
+class Outcome(NamedTuple):
+    """What a schedule comes to, in the shop's own time unit, with the jobs in the shop's order."""
+
+    end: Any  # [..., jobs], as are the next five
+    release: Any
+    due: Any  # infinite for a job that has none
+    start: Any
+    tardiness_weight: Any  # 0 for a job without a due date
+    earliness_weight: Any
+    setup_time: Any  # [...]: of all machines together
 
 
-def makespan(problem: "Problem", schedule: Schedule) -> Fraction:
-    return Fraction(schedule.makespan)
+def makespan(outcome: Outcome) -> Any:
+    return outcome.end.max(axis=-1)
 
 
-def flow_time(problem: "Problem", schedule: Schedule) -> Fraction:
-    release = problem.shop.release.tolist()
-    return Fraction(sum(max(0, end - release[job]) for job, end in _job_ends(problem, schedule)))
+def flow_time(outcome: Outcome) -> Any:
+    return (outcome.end - outcome.release).clip(0).sum(axis=-1)
 
 
-def tardiness(problem: "Problem", schedule: Schedule) -> Fraction:
-    ends = ((problem.due_dates[job], end) for job, end in _job_ends(problem, schedule))
-    return sum((date.late * (end - date.due) for date, end in ends if end > date.due), Fraction(0))
+def tardiness(outcome: Outcome) -> Any:
+    return (outcome.tardiness_weight * (outcome.end - outcome.due).clip(0)).sum(axis=-1)
 
 
-def earliness(problem: "Problem", schedule: Schedule) -> Fraction:
-    ends = ((problem.due_dates[job], end) for job, end in _job_ends(problem, schedule))
-    return sum((date.early * (date.due - end) for date, end in ends if end < date.due), Fraction(0))
+def earliness(outcome: Outcome) -> Any:
+    ahead = (outcome.due - outcome.end).clip(0, LONGEST_EARLINESS)
+    return (outcome.earliness_weight * ahead).sum(axis=-1)
 
 
-def deviation(problem: "Problem", schedule: Schedule) -> Fraction:
-    """How far a replan's operations have moved, in time and between machines."""
-    assert problem.replan
-    by_station = problem.replan.record.deviation == "station"
-    reported = {row.operation for row in problem.replan.actual}
-    shift = moves = 0
-    for old, new in problem.counterparts(schedule):
-        if old.operation not in reported:
-            moved = old.machines != new.machines
-            moves += moved
-            shift += new.start + old.start if moved and by_station else abs(new.start - old.start)
-    return shift + moves * problem.replan.move_cost * 10**problem.shop.decimals
+def late_jobs(outcome: Outcome) -> Any:
+    return (outcome.tardiness_weight * (outcome.end > outcome.due)).sum(axis=-1)
 
 
-MEASURES: dict[str, Callable[["Problem", Schedule], Fraction]] = {
+def max_tardiness(outcome: Outcome) -> Any:
+    return (outcome.end - outcome.due).clip(0).max(axis=-1)
+
+
+MEASURES: dict[str, Callable[[Outcome], Any]] = {
     "makespan": makespan,
     "flow-time": flow_time,
     "tardiness": tardiness,
     "earliness": earliness,
-    "deviation": deviation,
+    "late-jobs": late_jobs,
+    "max-tardiness": max_tardiness,
+    "setup-time": lambda outcome: outcome.setup_time,
 }
-"""All in ticks."""
+NEED_DUE_DATES = frozenset({"tardiness", "earliness", "late-jobs", "max-tardiness"})
+
+
+def setup_time(shop: Shop, schedule: Schedule) -> int:
+    """Of all machines together, in ticks."""
+    if not shop.setups:
+        return 0
+    row, column = np.nonzero(schedule.machines != NO_MACHINE)
+    stages = schedule.stage[row]
+    machines = schedule.machines[row, column]
+    in_turn = np.lexsort((schedule.start[row], machines, stages))
+    turns = np.stack([stages, machines, shop.family[schedule.job[row]]], axis=1)[in_turn]
+    total = 0
+    set_up_for = dict[tuple[int, int], int]()
+    for stage, machine, family in turns.tolist():
+        if stage in shop.setups:
+            before = set_up_for.get((stage, machine), NO_FAMILY)
+            total += shop.setups[stage][machine].time(before, family)
+            set_up_for[stage, machine] = family
+    return total

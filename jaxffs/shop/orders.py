@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxffs.shop import limits
 from jaxffs.shop.exact import Shop
+from jaxffs.shop.measures import NEED_DUE_DATES
 from jaxffs.shop.numbers import Ints
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import machine_order
@@ -22,15 +23,21 @@ def _needed_by(shop: Shop) -> Ints:
     return due
 
 
+def _aims_at_due_dates(problem: Problem) -> bool:
+    if problem.function:
+        return bool(problem.shop.has_due.any())
+    return problem.replan is None and not NEED_DUE_DATES.isdisjoint(problem.weights)
+
+
 def default_order(problem: Problem) -> Ints:
     """That of the old plan, or by due date, shortest first, or by Palmer's slope."""
     shop = problem.shop
     if problem.old_plan:
         jobs = len(shop.jobs)
         return np.array(machine_order(problem.old_plan, jobs))
-    if problem.objective.endswith("tardiness"):
+    if _aims_at_due_dates(problem):
         return np.argsort(_needed_by(shop), kind="stable")
-    if problem.objective == "flow-time":
+    if "flow-time" in problem.weights:
         return np.argsort(shop.release + shop.times.sum(axis=1), kind="stable")
     slope = np.arange(len(shop.machines)) * 2 - (len(shop.machines) - 1)
     return np.lexsort((-(shop.times @ slope), shop.release))
@@ -71,7 +78,7 @@ def grouped_order(
     urgency = np.argsort(order) / len(order)
     loads = (shop.times.sum(axis=0) / shop.machines).max()
     released = np.minimum(shop.release / max(1.3 * loads, shop.release.max(), 1), 1)
-    if not problem.objective.endswith("tardiness"):
+    if not _aims_at_due_dates(problem):
         urgency = released if shop.release.any() else urgency
     window = np.maximum(
         np.floor(urgency * windows - turn * stagger).clip(0), np.ceil(released * windows - turn)

@@ -1,23 +1,26 @@
 """What is to be minimised on a shop, and what of an earlier plan must stay."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from jaxffs.shop import spec
 from jaxffs.shop.calendar import Calendar
-from jaxffs.shop.errors import InputError, choice
+from jaxffs.shop.errors import InputError
 from jaxffs.shop.exact import NO_LIMIT, Shop
 from jaxffs.shop.instance import Instance
-from jaxffs.shop.measures import MEASURES, OBJECTIVES
-from jaxffs.shop.numbers import Ints
+from jaxffs.shop.measures import MEASURES, NEED_DUE_DATES, Outcome, setup_time
+from jaxffs.shop.numbers import Ints, exact
+from jaxffs.shop.objectives import OWN, weights_of
 from jaxffs.shop.schedule import Row, Schedule, by_operation
 
 REPLAN_OBJECTIVE = "reschedule"
 ZERO = Fraction(0)
+OTHER_MEASURES = "measures beyond a price on each job's end"
 
 
 @dataclass(frozen=True)
@@ -48,20 +51,41 @@ class DueDate(NamedTuple):
     late: Fraction
 
 
+class OwnFunction(Protocol):
+    """A user's objective."""
+
+    def __call__(self, outcome: Outcome) -> Any:
+        """On a device, for one outcome."""
+
+    def __hash__(self) -> int:
+        """It is static in a compiled program."""
+
+    def on_host(self, outcomes: Outcome) -> Any:
+        """In 64-bit floats, for one outcome or an array of them."""
+
+    def code(self, jobs: int) -> str:
+        """A digest of what it computes."""
+
+
+class Uncertainty(NamedTuple):
+    factors: Any  # float [scenarios, jobs, stages]: of the shop's own times
+    risk: str | float  # "mean", or the quantile of the objective that counts
+
+
 @dataclass(frozen=True)
 class Problem:
     instance: Instance  # for results and outputs; the search reads `shop` alone
     objective: str = "makespan"
     replan: Replan | None = None
     kept: Kept | None = None
+    function: OwnFunction | None = None  # a stored result has only its name, in `objective`
+    uncertainty: Uncertainty | None = None
 
     def __post_init__(self) -> None:
-        if self.aim is not None:
-            choice("objective", self.aim, OBJECTIVES)
-            if "tardiness" in self.weights and not self.shop.has_due.any():
-                raise InputError(
-                    f"The objective {self.aim} needs due dates. Add them, or choose another."
-                )
+        if NEED_DUE_DATES & set(self.weights) and self.aim and not self.shop.has_due.any():
+            raise InputError(
+                f"The objective {self.aim} needs due dates. Add them, or choose another."
+            )
         if self.shop.no_idle and (self.replan or self.kept):
             raise InputError(
                 "A no-idle line cannot keep part of a plan, since its machines may not stop. "
@@ -70,7 +94,7 @@ class Problem:
 
     def __reduce__(self) -> tuple[object, ...]:
         # What it has worked out since is large, and not all of it can be pickled.
-        return Problem, (self.instance, self.objective, self.replan, self.kept)
+        return Problem, tuple(getattr(self, each.name) for each in fields(self))
 
     @property
     def shop(self) -> Shop:
@@ -96,13 +120,30 @@ class Problem:
         extra = {"pinned work"} if self.kept else set()
         if self.objective != "makespan":
             extra.add("rescheduling" if self.replan else f"the {self.objective} objective")
+        if self.uncertainty:
+            extra.add("uncertain times")
+        if not self.prices_ends:
+            extra.add(OTHER_MEASURES)
         return self.shop.features | extra
+
+    @property
+    def prices_ends(self) -> bool:
+        """Whether `targets`, with the makespan and the deviation, are all of the objective."""
+        of_jobs = set(self.weights) - {"makespan", "deviation"}
+        is_priced = of_jobs == {"flow-time"} or of_jobs <= {"tardiness", "earliness"}
+        return is_priced and not self.objective.startswith(OWN)
+
+    @property
+    def has_value(self) -> bool:
+        """False for a stored result of a user's function."""
+        return self.function is not None or not self.objective.startswith(OWN)
 
     @cached_property
     def weights(self) -> dict[str, Fraction]:
         """The objective, as the weight of each measure that counts."""
         stability = self.replan.stability if self.replan else ZERO
-        weights = dict.fromkeys(OBJECTIVES[self.aim or "earliness-tardiness"], 1 - stability)
+        given = weights_of(self.aim or "earliness-tardiness")
+        weights = {measure: (1 - stability) * weight for measure, weight in given.items()}
         return weights | ({"deviation": stability} if self.replan else {})
 
     def weight(self, measure: str) -> Fraction:
@@ -130,19 +171,82 @@ class Problem:
 
     @cached_property
     def targets(self) -> list[DueDate]:
-        """What the objective makes of each job's end. Flow time is lateness from the release."""
-        if flow := self.weight("flow-time"):
-            return [DueDate(release, ZERO, flow) for release in self.shop.release.tolist()]
-        if "tardiness" not in self.weights:
-            return [DueDate(0, ZERO, ZERO)] * len(self.shop.jobs)
+        """The price on each job's end. Without due dates in it, flow time is lateness too."""
         early = self.weight("earliness")
         late = self.weight("tardiness")
+        if not NEED_DUE_DATES & set(self.weights):
+            flow = self.weight("flow-time")
+            releases = (self.shop.release * bool(flow)).tolist()
+            return [DueDate(release, ZERO, flow) for release in releases]
         return [DueDate(date.due, early * date.early, late * date.late) for date in self.due_dates]
+
+    def _in_unit(self, ticks: Any) -> Any:
+        """As Python's exact numbers."""
+        whole = np.asarray(ticks).astype(object)
+        return whole * Fraction(1, 10**self.shop.decimals) if self.shop.decimals else whole
+
+    @cached_property
+    def _job_facts(self) -> Outcome:
+        """An outcome without the schedule's part."""
+        due, early, late = zip(*self.due_dates)
+        has_due = self.shop.has_due | np.array(late, bool) | np.array(early, bool)
+        return Outcome(
+            end=None,
+            release=self._in_unit(self.shop.release),
+            due=np.where(has_due, self._in_unit(due), math.inf),
+            start=None,
+            tardiness_weight=np.array(late, object),
+            earliness_weight=np.array(early, object),
+            setup_time=None,
+        )
+
+    def job_facts(self, kind: type[Any]) -> Outcome:
+        """The same in floats of that kind."""
+        return Outcome._make(
+            each if each is None else each.astype(kind) for each in self._job_facts
+        )
+
+    def outcome(self, schedule: Schedule) -> Outcome:
+        """In exact numbers. A job that has no operation counts for nothing."""
+        jobs = len(self.shop.jobs)
+        ends = schedule.finishes(jobs)
+        starts = ends.copy()
+        np.minimum.at(starts, schedule.job, schedule.start)
+        counts_setups = self.function or "setup-time" in self.weights
+        setups = setup_time(self.shop, schedule) if counts_setups else 0
+        return self._job_facts._replace(
+            end=self._in_unit(ends.clip(0)),
+            start=self._in_unit(starts.clip(0)),
+            earliness_weight=np.where(ends >= 0, self._job_facts.earliness_weight, 0),
+            setup_time=Fraction(setups, 10**self.shop.decimals),
+        )
 
     def value(self, schedule: Schedule) -> Fraction:
         """Exactly, in the shop's own time unit."""
-        parts = (weight * MEASURES[name](self, schedule) for name, weight in self.weights.items())
-        return sum(parts, ZERO) / 10**self.shop.decimals
+        if self.objective == "makespan":
+            return Fraction(schedule.makespan, 10**self.shop.decimals)
+        outcome = self.outcome(schedule)
+        if self.function:
+            in_floats = Outcome._make(np.asarray(each, np.float64) for each in outcome)
+            return exact(float(self.function.on_host(in_floats)))
+        counted = [name for name in MEASURES if name in self.weights]
+        total = sum((self.weights[name] * MEASURES[name](outcome) for name in counted), ZERO)
+        return total + self.weight("deviation") * self._deviation(schedule)
+
+    def _deviation(self, schedule: Schedule) -> Fraction:
+        """How far a replan's operations have moved, in time and between machines."""
+        if self.replan is None:
+            return ZERO
+        by_station = self.replan.record.deviation == "station"
+        reported = by_operation(self.replan.actual)
+        shift = moves = 0
+        for old, new in self.counterparts(schedule):
+            if old.operation not in reported:
+                moved = old.machines != new.machines
+                moves += moved
+                in_full = moved and by_station
+                shift += new.start + old.start if in_full else abs(new.start - old.start)
+        return Fraction(shift, 10**self.shop.decimals) + moves * self.replan.move_cost
 
     def counterparts(self, schedule: Schedule) -> list[tuple[Row, Row]]:
         """Each operation of the old plan beside the same one in `schedule`."""

@@ -14,9 +14,9 @@ from jaxffs.shop.checker import violations
 from jaxffs.shop.errors import InputError, choice, quoted
 from jaxffs.shop.exact import NO_LIMIT, Shop
 from jaxffs.shop.instance import Instance, revised
-from jaxffs.shop.measures import OBJECTIVES
 from jaxffs.shop.names import find
 from jaxffs.shop.numbers import Ints, Number, decimals_of, exact, floats, plain, to_ticks
+from jaxffs.shop.objectives import objective_name
 from jaxffs.shop.past import actual_past, begun_changeovers
 from jaxffs.shop.problem import REPLAN_OBJECTIVE, Kept, Problem, Replan
 from jaxffs.shop.schedule import Schedule, by_operation, decimals_needed, machine_order
@@ -206,7 +206,7 @@ def _record_of(old: Problem, plan: Schedule, changes: Changes) -> spec.Replannin
     options = {
         "deviation": choice("--deviation", changes.deviation, ("shift", "station")),
         "interrupted": choice("--interrupted", changes.interrupted, ("restart", "resume")),
-        "objective": changes.objective and choice("objective", changes.objective, OBJECTIVES),
+        "objective": None if changes.objective is None else objective_name(changes.objective),
     }
     numbers = spec.builtin({key: getattr(changes, key) for key in ("at", "stability", "move_cost")})
     record = spec.parse(numbers | options | {"previous": [], "changeovers": []}, spec.Replanning)
@@ -215,7 +215,7 @@ def _record_of(old: Problem, plan: Schedule, changes: Changes) -> spec.Replannin
         plain(exact(each)) for each in numbers.values()
     )
     record.previous = plan.operations(old.shop)
-    counted_earliness = old.aim == "earliness-tardiness"
+    counted_earliness = "earliness" in old.weights
     if old.replan and old.aim is None:
         counted_earliness = old.replan.record.earliness
     record.earliness = counted_earliness or changes.objective is not None

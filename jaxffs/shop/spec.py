@@ -136,7 +136,7 @@ class Stored(Record, kw_only=True):
     objective: str = "makespan"
     value: Number | None = None
     makespan: Number | None = None
-    lower_bound: Number = 0
+    lower_bound: Number | None = 0  # none is known for a user's function
     status: Literal["optimal", "feasible"] = "feasible"
     method: str = "given"
     seed: int = 0
@@ -145,6 +145,8 @@ class Stored(Record, kw_only=True):
     parameters: dict[str, Number] = {}
     trace: list[tuple[int, float, Number]] = []
     stopped: str | None = None
+    evaluations: int | None = None
+    objectives: dict[str, Number] = {}
     replan: Replanning | None = None
     operations: list[Operation]
 

@@ -2,11 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from jaxffs.shop.exact import NO_FAMILY
 from jaxffs.shop.problem import Problem
-from jaxffs.shop.schedule import NO_MACHINE, Schedule, by_operation
+from jaxffs.shop.schedule import Schedule, by_operation
 
 
 class Booking(NamedTuple):
@@ -56,23 +54,3 @@ def work_lists(problem: Problem, schedule: Schedule) -> list[Booking]:
             start, end = problem.calendar.breaks(*booking.place).fit(free, setup, may_pause=True)
             bookings[at] = booking._replace(setup=setup, setup_start=start, setup_end=end)
     return bookings
-
-
-def setup_time(problem: Problem, schedule: Schedule) -> int:
-    """Of all machines together."""
-    shop = problem.shop
-    if not shop.setups:
-        return 0
-    row, column = np.nonzero(schedule.machines != NO_MACHINE)
-    stages = schedule.stage[row]
-    machines = schedule.machines[row, column]
-    in_turn = np.lexsort((schedule.start[row], machines, stages))
-    turns = np.stack([stages, machines, shop.family[schedule.job[row]]], axis=1)[in_turn]
-    total = 0
-    set_up_for = dict[tuple[int, int], int]()
-    for stage, machine, family in turns.tolist():
-        if stage in shop.setups:
-            before = set_up_for.get((stage, machine), NO_FAMILY)
-            total += shop.setups[stage][machine].time(before, family)
-            set_up_for[stage, machine] = family
-    return total

@@ -3,13 +3,18 @@
 Only this process writes, so workers need no shared folder.
 """
 
+import inspect
 import logging
+import os
 import pickle
+import sys
 import time
 from asyncio import CancelledError
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import jaxffs
@@ -97,7 +102,49 @@ def _refuse(worker: str, complaint: object) -> None:
         raise InputError(f"The worker {quoted(worker)} {printable(complaint)} {RESUME}")
 
 
-def perform_on(address: str, pieces: Iterable[Chunk | Task]) -> Iterator[list[RunRecord]]:
+def _modules_beside(functions: Iterable[Callable[..., Any]]) -> list[ModuleType]:
+    """Those that lie in a folder with a user's function, and so are not installed on the
+    workers.
+    """
+    unwrapped = (inspect.unwrap(getattr(each, "func", each)) for each in functions)
+    files = (each.__code__.co_filename for each in unwrapped if hasattr(each, "__code__"))
+    folders = {Path(file).resolve().parent for file in files if os.path.isfile(file)}
+    installed = [Path(each).resolve() for each in (sys.prefix, *jaxffs.__path__[:1])]
+
+    def is_users(module: ModuleType) -> bool:
+        file = vars(module).get("__file__")
+        places = Path(file).resolve().parents if file else ()
+        return bool(places) and places[0] in folders and not set(installed) & set(places)
+
+    return [
+        each for each in list(sys.modules.values()) if inspect.ismodule(each) and is_users(each)
+    ]
+
+
+def _pickled(piece: Chunk | Task, modules: list[ModuleType]) -> bytes:
+    """With the code of those modules, where the piece uses it."""
+    import cloudpickle
+
+    new = [
+        each for each in modules if each.__name__ not in cloudpickle.list_registry_pickle_by_value()
+    ]
+    try:
+        for module in new:
+            cloudpickle.register_pickle_by_value(module)
+        return bytes(cloudpickle.dumps(piece))
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(
+            f"Your method or objective cannot be sent to the workers ({printable(error)}). Let it "
+            "refer only to functions, numbers and arrays."
+        ) from None
+    finally:
+        for module in {each.__name__: each for each in new}.values():
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def perform_on(
+    address: str, pieces: Iterable[Chunk | Task], functions: Iterable[Callable[..., Any]] = ()
+) -> Iterator[list[RunRecord]]:
     """The scheduler gives a lost worker's pieces to the others."""
     try:
         import distributed
@@ -108,6 +155,7 @@ def perform_on(address: str, pieces: Iterable[Chunk | Task]) -> Iterator[list[Ru
     waiting = iter(pieces)
     running = set[Any]()
     work = _on_worker()
+    modules = _modules_beside(functions)
     with _quiet():
         try:
             client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -128,7 +176,9 @@ def perform_on(address: str, pieces: Iterable[Chunk | Task]) -> Iterator[list[Ru
                 )
                 for piece in islice(waiting, max(0, room)):
                     running.add(
-                        client.submit(work, jaxffs.__version__, pickle.dumps(piece), pure=False)
+                        client.submit(
+                            work, jaxffs.__version__, _pickled(piece, modules), pure=False
+                        )
                     )
                 if not running:
                     return

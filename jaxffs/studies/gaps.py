@@ -1,10 +1,8 @@
 """Each stored run as a gap to its instance's reference value."""
 
-import json
 import os
 import re
 from collections.abc import Mapping
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +17,7 @@ from jaxffs.shop.errors import InputError, located, quoted
 from jaxffs.shop.instance import Instance, revised
 from jaxffs.shop.numbers import Number
 from jaxffs.studies.records import TAILLARD
-from jaxffs.studies.store import Store
-from jaxffs.studies.stored import Study
+from jaxffs.studies.sources import Extremes, Sources, StoredRun
 
 References = Mapping[str, Number] | str | os.PathLike[str]
 Floats = NDArray[np.float64]
@@ -77,78 +74,75 @@ def _record(instance: Instance, objective: str) -> int | None:
     return records[int(number[1]) - 1] if genuine else None
 
 
-def gaps_of(study: Study, references: References | None) -> Gaps:
-    settings = study.settings
-    store = Store(study.folder)
-    objective = settings["objective"]
-    timed = bool(settings["time_limit"] or settings.get("effort"))
-    extremes = list(
-        store.rows(
-            "SELECT instance, MAX(lower_bound), MIN(value), MAX(iterations), MAX(seconds) FROM "
-            "runs GROUP BY 1"
-        )
-    )
-    if not extremes:
-        raise InputError(f"{study.folder}: The study has no finished runs yet. Run it first.")
+def _given_references(sources: Sources, references: References | None) -> Mapping[str, Number]:
+    names = list(sources.extremes())
     if isinstance(references, str | os.PathLike):
-        rules = study.instance(extremes[0][0]).shop.features & {"no-wait", "blocking", "no-idle"}
+        objective = sources.objective or "makespan"
+        first = sources.instance(names[0])
+        rules = first.shop.features & {"no-wait", "blocking", "no-idle"} if first else ()
         own = [key(f"{rule} {objective}") for rule in rules] + [key(objective)]
         references = _read_references(references, ["value", "reference", "best known", *own])
-    if references is not None and not any(row[0] in references for row in extremes):
+    if references is not None and not any(name in references for name in names):
         raise InputError(
-            "The reference values name none of the study's instances, such as "
-            f"{quoted(extremes[0][0])}."
+            f"The reference values name none of the study's instances, such as {quoted(names[0])}."
         )
-    longest = (
-        settings["time_limit"] or max(row[4] for row in extremes)
-        if timed
-        else max(1, *(row[3] for row in extremes))
-    )
-    moments = (
-        np.linspace(0, longest, CURVE_POINTS + 1)[1:]
-        if timed
-        else np.unique(np.geomspace(1, longest, CURVE_POINTS).round())
-    )
+    return references or {}
+
+
+def _moments(sources: Sources, extremes: list[Extremes]) -> tuple[Floats, bool]:
+    """Where the curves are sampled, and whether those are seconds rather than iterations."""
+    settings = [each.study.settings for each in sources.studies]
+    if not any(each["time_limit"] or each.get("effort") for each in settings):
+        longest = max(1, *(each.iterations for each in extremes))
+        return np.unique(np.geomspace(1, longest, CURVE_POINTS).round()), False
+    limits = [each["time_limit"] for each in settings]
+    are_plain = all(isinstance(limit, int | float) for limit in limits)
+    seconds = max(limits) if are_plain else max(each.seconds for each in extremes)
+    return np.linspace(0, seconds, CURVE_POINTS + 1)[1:], True
+
+
+def _curve(run: StoredRun, moments: Floats, timed: bool) -> Floats:
+    """Its value at each moment; NaN before it has one."""
+    if run.trace is None:
+        return np.full(len(moments), np.nan)
+    iterations, seconds, values = np.array(run.trace, np.float64).T
+    reached = np.maximum.accumulate(seconds if timed else iterations)
+    return np.append(np.nan, values)[np.searchsorted(reached, moments, side="right")]
+
+
+def _by_size(cell: Cell) -> list[float]:
+    return [int(size) for size in cell.group.split("x")] if cell.group[0].isdigit() else [np.inf]
+
+
+def gaps_of(sources: Sources, references: References | None) -> Gaps:
+    extremes = sources.extremes()
+    given = _given_references(sources, references)
+    moments, timed = _moments(sources, list(extremes.values()))
     cells = []
-    for name, bound, best, *_ in extremes:
-        instance = study.instance(name)
+    for name, (bound, best, *_) in extremes.items():
+        instance = sources.instance(name)
         options = {
-            "your reference": (references or {}).get(name),
-            "best known": _record(instance, objective),
+            "your reference": given.get(name),
+            "best known": instance and _record(instance, sources.objective or "makespan"),
             "lower bound": bound,
             "best found": best,
         }
-        against, reference = next(
-            ((what, value) for what, value in options.items() if value and value > 0),
-            ("zero, in units", 0),
-        )
-        rows = store.rows(
-            "SELECT method, value, seconds, trace FROM runs WHERE instance = ? ORDER BY method, "
-            "seed",
-            name,
-        )
-        for method, runs in groupby(rows, lambda row: row[0]):
-            values = []
-            seconds = 0.0
-            total = np.zeros(len(moments))
-            for _, value, took, text in runs:
-                trace = np.array(json.loads(text), np.float64)
-                reached = np.searchsorted(
-                    np.maximum.accumulate(trace[:, int(timed)]), moments, side="right"
-                )
-                total += np.append(np.nan, trace[:, 2])[reached]
-                values.append(value)
-                seconds += took
-            gaps, curve = (
-                (np.array(v) - reference) * (100 / reference if reference else 1)
-                for v in (values, total / len(values))
+        usable = ((what, value) for what, value in options.items() if value and value > 0)
+        against, reference = next(usable, ("zero, in units", 0))
+        scale = 100 / reference if reference else 1
+        for method, runs in sources.runs(name).items():
+            values = np.array([run.value for run in runs])
+            curves = (_curve(run, moments, timed) for run in runs)
+            curve = sum(curves, np.zeros(len(moments))) / len(runs)
+            cell = Cell(
+                instance=name,
+                method=method,
+                group=sources.size(name, instance),
+                against=against,
+                gaps=(values - reference) * scale,
+                at_bound=int((values == bound).sum()),
+                seconds=sum(run.seconds for run in runs),
+                curve=(curve - reference) * scale,
             )
-            group = f"{len(instance.jobs)}x{len(instance.stages)}"
-            cells.append(
-                Cell(name, method, group, against, gaps, values.count(bound), seconds, curve)
-            )
-    return Gaps(
-        sorted(cells, key=lambda cell: [int(size) for size in cell.group.split("x")]),
-        moments,
-        timed,
-    )
+            cells.append(cell)
+    return Gaps(sorted(cells, key=_by_size), moments, timed)

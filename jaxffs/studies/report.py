@@ -1,6 +1,7 @@
 """A study's tables and plots, as CSV, LaTeX and one offline page."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,13 +9,15 @@ from jaxffs.formats.files import check_writable, make_folder, write_bytes
 from jaxffs.formats.writing import html
 from jaxffs.formats.writing.tables import csv_text
 from jaxffs.shop.errors import InputError, note, printable
+from jaxffs.studies import latex
 from jaxffs.studies.environment import differences
-from jaxffs.studies.gaps import References, gaps_of
+from jaxffs.studies.gaps import Gaps, References, gaps_of
 from jaxffs.studies.plots import plots
+from jaxffs.studies.sources import Sources
 from jaxffs.studies.statistics import Table, friedman_ranks, pairwise_tests, summaries
-from jaxffs.studies.store import Store
 from jaxffs.studies.stored import Study
 
+Runs = str | os.PathLike[str] | Study
 TITLES = {
     "summary": "Gap in percent, by size group",
     "pairs": (
@@ -28,17 +31,6 @@ KEY = (
     "instances (over seeds if there is one instance). at bound: percent of runs at a proven lower "
     "bound."
 )
-_LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
-    char: f"\\text{name}{{}}"
-    for char, name in {
-        "\\": "backslash",
-        "~": "asciitilde",
-        "^": "asciicircum",
-        "<": "less",
-        ">": "greater",
-        "|": "bar",
-    }.items()
-}
 
 
 class Report(NamedTuple):
@@ -66,72 +58,62 @@ def as_text(table: Table) -> list[list[str]]:
     ]
 
 
-def _latex(title: str, table: Table) -> str:
-    head, *body = (
-        " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\"
-        for row in as_text(table)
-    )
-    columns = "".join("l" if isinstance(value, str) else "r" for value in table[0].values())
-    lines = [
-        r"\begin{table}",
-        r"\centering\small",
-        rf"\caption{{{title}}}",
-        rf"\begin{{tabular}}{{{columns}}}",
-        r"\hline",
-        head,
-        r"\hline",
-    ]
-    return "\n".join([*lines, *body, r"\hline", r"\end{tabular}", r"\end{table}", ""])
+def _write(folder: Path, title: str, found: Report, gaps: Gaps, remark: str) -> None:
+    tables = {name: table for name, table in found._asdict().items() if table}
+    in_latex = [latex.size_by_method(found.summary)]
+    parts = [html.element("p", remark)]
+    for name, table in tables.items():
+        text = csv_text([list(table[0]), *(list(row.values()) for row in table)])
+        write_bytes(folder / f"{'report' if name == 'summary' else name}.csv", text.encode())
+        in_latex.append(latex.as_it_is(TITLES[name], table, as_text(table)))
+        key = html.element("p", KEY * (name == "summary"))
+        parts.append(html.element("h2", TITLES[name]) + html.table(as_text(table)) + key)
+    write_bytes(folder / "report.tex", "\n".join(in_latex).encode())
+    for heading, spec in plots(gaps, found.summary).items():
+        parts.append(html.element("h2", heading) + html.chart(spec))
+    write_bytes(folder / "report.html", html.page(title, parts))
 
 
 def report(
-    folder: str | os.PathLike[str] | Study,
+    folder: Runs | Sequence[Runs],
     *,
     reference: References | None = None,
     output: str | os.PathLike[str] | None = None,
+    control: str | None = None,
 ) -> Report:
-    """Writes report.csv, pairs.csv, ranks.csv, report.tex and report.html into `output`, or the
-    study's folder.
+    """Writes report.csv, pairs.csv, ranks.csv, report.tex and report.html.
+
+    `folder` is a study, or a list of studies and of tables with a row for each run. The files go to
+    `output`, or else into a lone study's folder. With `control`, only that method is tested against
+    the others.
 
     Gaps are to `reference` (instance names and values, or a table of them), or else to Taillard's
     records, or else to the best lower bound that any run proved. The column `gap_to` says which.
     """
-    study = folder if isinstance(folder, Study) else Study(folder)
-    gaps = gaps_of(study, reference)
-    found = Report(summaries(gaps.cells), pairwise_tests(gaps.cells), friedman_ranks(gaps.cells))
-    tables = {name: table for name, table in found._asdict().items() if table}
-    if unlike := differences(Store(study.folder).environments()):
+    given: Sequence[Runs] = folder if isinstance(folder, list | tuple) else [folder]  # type: ignore[list-item]
+    sources = Sources(given)
+    gaps = gaps_of(sources, reference)
+    cells = gaps.cells
+    found = Report(summaries(cells), pairwise_tests(cells, control), friedman_ranks(cells))
+    environments = {facts: None for each in sources.studies for facts in each.store.environments()}
+    unlike = differences(list(environments)) if environments else ""
+    if unlike:
         note(unlike)
-    target = study.folder if output is None else make_folder(Path(output))
-    try:
-        check_writable(target / "report.html")
-    except InputError:
-        if output is not None:
-            raise
-        note(
-            f"{study.folder}: The study is read-only, so no files were written. Give -o FOLDER for "
-            "those."
-        )
-        return found
-    for name, table in tables.items():
-        text = csv_text([list(table[0]), *(list(row.values()) for row in table)])
-        write_bytes(target / f"{'report' if name == 'summary' else name}.csv", text.encode())
-    write_bytes(
-        target / "report.tex",
-        "\n".join(_latex(TITLES[name], table) for name, table in tables.items()).encode(),
-    )
-    parts = [
-        html.element("h2", TITLES[name])
-        + html.table(as_text(table))
-        + html.element("p", KEY * (name == "summary"))
-        for name, table in tables.items()
-    ]
-    parts += [
-        html.element("h2", title) + html.chart(spec)
-        for title, spec in plots(gaps, found.summary).items()
-    ]
-    write_bytes(
-        target / "report.html",
-        html.page(f"Study {study.folder.resolve().name}", [html.element("p", unlike), *parts]),
-    )
+    title = f"Study {', '.join(each.name for each in sources.studies)}"
+    if output is not None:
+        check_writable(make_folder(Path(output)) / "report.html")
+        _write(Path(output), title, found, gaps, unlike)
+    elif len(given) > 1 or not sources.studies:
+        note("this report is not of one study, so no files were written. Give -o FOLDER for those.")
+    else:
+        own = sources.studies[0].study.folder
+        try:
+            check_writable(own / "report.html")
+        except InputError:
+            note(
+                f"{own}: The study is read-only, so no files were written. Give -o FOLDER for "
+                "those."
+            )
+        else:
+            _write(own, title, found, gaps, unlike)
     return found

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from jaxffs.shop.errors import choice
 from jaxffs.studies.gaps import Cell
 
 Table = list[dict[str, Any]]
@@ -24,6 +25,7 @@ def _summary(group: str, method: str, cells: list[Cell]) -> dict[str, Any]:
         if len(sample) > 1
         else None
     )
+    seconds = sum(cell.seconds for cell in cells) / len(runs)
     return {
         "group": group,
         "method": method,
@@ -36,7 +38,7 @@ def _summary(group: str, method: str, cells: list[Cell]) -> dict[str, Any]:
         "low": None if margin is None else float(means.mean() - margin),
         "high": None if margin is None else float(means.mean() + margin),
         "at_bound": 100 * sum(cell.at_bound for cell in cells) / len(runs),
-        "seconds": sum(cell.seconds for cell in cells) / len(runs),
+        "seconds": None if np.isnan(seconds) else seconds,
     }
 
 
@@ -67,11 +69,18 @@ def _mean_gaps(cells: list[Cell]) -> dict[str, dict[str, float]]:
     return means
 
 
-def pairwise_tests(cells: list[Cell]) -> Table:
-    """Wilcoxon's signed-rank test for each two methods, on the instances that both ran."""
+def pairwise_tests(cells: list[Cell], control: str | None = None) -> Table:
+    """Wilcoxon's signed-rank test for each two methods, on the instances that both ran.
+
+    With a `control`, only it is tested against each other one.
+    """
     means = _mean_gaps(cells)
     rows = list[dict[str, Any]]()
-    for first, second in combinations(means, 2):
+    pairs = list(combinations(means, 2))
+    if control is not None:
+        choice("method in these runs called", control, means)
+        pairs = [(control, other) for other in means if other != control]
+    for first, second in pairs:
         differences = np.round(
             [
                 gap - means[second][name]

@@ -2,11 +2,13 @@
 
 import csv
 import json
+import math
 import os
 import sqlite3
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +21,7 @@ from jaxffs.formats.writing.tables import inert
 from jaxffs.shop.errors import InputError, printable, quoted
 from jaxffs.shop.instance import Instance
 from jaxffs.shop.numbers import Number
+from jaxffs.version import VERSION
 
 FORMAT = 1
 _SCHEMA = f"""
@@ -30,16 +33,33 @@ CREATE TABLE environments (id INTEGER PRIMARY KEY, facts TEXT UNIQUE NOT NULL);
 CREATE TABLE runs (
     instance TEXT, method TEXT, seed INTEGER, value NUMERIC, seconds REAL, makespan NUMERIC,
     lower_bound NUMERIC, status TEXT, iterations INTEGER, parameters TEXT, trace TEXT,
-    schedule BLOB, environment INTEGER, stopped TEXT, PRIMARY KEY (instance, method, seed)
+    schedule BLOB, environment INTEGER, stopped TEXT, evaluations INTEGER,
+    PRIMARY KEY (instance, method, seed)
 );
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
-FIGURES = ("seed", "value", "seconds", "makespan", "lower_bound", "status", "iterations", "stopped")
+FIGURES = (
+    "seed",
+    "value",
+    "seconds",
+    "makespan",
+    "lower_bound",
+    "status",
+    "iterations",
+    "stopped",
+    "evaluations",
+)
 COLUMNS = ("instance", "method", *FIGURES)
-LATER_COLUMNS = {"stopped": "TEXT"}  # an older study gains them when it is next written
-LATER_SETTINGS = ("effort", "stall")  # stored only where they are set
+LATER_COLUMNS = {"stopped": "TEXT", "evaluations": "INTEGER"}
+"""An older study gains them when it is next written."""
+LATER_SETTINGS = ("effort", "stall", "evaluations")  # stored only where they are set
 PAGE = 10_000
+# Digests of users' code. They can be compared only under the versions that made them.
+_CODE_SCHEMA = """CREATE TABLE IF NOT EXISTS code (
+    label TEXT, shape TEXT, versions TEXT, digest TEXT, PRIMARY KEY (label, shape, versions))"""
+Shape = tuple[int, int, int]
+"""The keys of a user's method, the jobs and the stages."""
 
 
 class RunRecord(NamedTuple):
@@ -51,10 +71,11 @@ class RunRecord(NamedTuple):
     value: Number
     seconds: float
     makespan: Number
-    lower_bound: Number
+    lower_bound: Number | None
     status: str
     iterations: int
     stopped: str | None
+    evaluations: int | None
     parameters: str
     trace: str
     # Zlib of little-endian int32: the row length, then columns job, stage, start, end, machines.
@@ -66,7 +87,8 @@ def record_of(method: str, result: Result, facts: str) -> RunRecord:
     plan = result.schedule
     columns = np.vstack([plan.job, plan.stage, plan.start, plan.end, plan.machines.T])
     packed = zlib.compress(np.append(len(columns), columns).astype("<i4").tobytes(), 1)
-    figures = (getattr(result, column) for column in FIGURES)
+    figures = [getattr(result, column) for column in FIGURES]
+    figures = [None if each == -math.inf else each for each in figures]
     texts = (
         msgspec.json.encode(value).decode() for value in (dict(result.parameters), result.trace)
     )
@@ -78,8 +100,70 @@ def _missing_columns(connection: sqlite3.Connection) -> list[str]:
     return [name for name in LATER_COLUMNS if name not in present]
 
 
-def _same_shop(stored: Any, given: Any) -> bool:
-    return Instance.from_dict(stored) == Instance.from_dict(given)
+class _Registry:
+    """Until a study has a run, anything about it may still change."""
+
+    def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
+        self._execute = connection.execute
+        self._folder = folder
+        self._has_runs = bool(self._execute("SELECT 1 FROM runs LIMIT 1").fetchone())
+
+    def _stored(self, table: str, column: str, name: str) -> Any:
+        row = self._execute(f"SELECT {column} FROM {table} WHERE name = ?", (name,)).fetchone()
+        return json.loads(row[0]) if row else None
+
+    def _write(self, table: str, *row: Any) -> None:
+        self._execute(f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+
+    def _refuse(self, problem: str) -> None:
+        raise InputError(
+            f"{printable(self._folder)}: {problem} Keep to the stored settings, or give another "
+            "folder."
+        )
+
+    def setting(self, name: str, value: Any) -> None:
+        stored = self._stored("settings", "value", name)
+        if self._has_runs and stored != value:
+            self._refuse(
+                f"This study was run with --{name.replace('_', '-')} {stored}, not {value}."
+            )
+        if not self._has_runs and (name not in LATER_SETTINGS or (stored, value) != (None, None)):
+            self._write("settings", name, json.dumps(value))
+
+    def method(self, label: str, described: Any) -> None:
+        stored = self._stored("methods", "settings", label)
+        if not (self._has_runs and stored):
+            self._write("methods", label, json.dumps(described))
+        elif stored != described:
+            self._refuse(f"This study ran {quoted(label)} with {stored}, not {described}.")
+
+    def instance(self, shop: Instance) -> None:
+        stored = self._stored("instances", "shop", shop.name)
+        if not (self._has_runs and stored):
+            self._write("instances", shop.name, *shop.shop.times.shape, json.dumps(shop.to_dict()))
+        elif stored != shop.to_dict() and Instance.from_dict(stored) != shop:
+            self._refuse(f"This study has another shop named {quoted(shop.name)}.")
+
+    def code(
+        self, code_at: Callable[[str, Shape], str | None], shapes: set[tuple[str, Shape]]
+    ) -> None:
+        """The code is also traced on the shapes of earlier calls, so that new shops hide no
+        edit.
+        """
+        self._execute(_CODE_SCHEMA)
+        if not self._has_runs:
+            self._execute("DELETE FROM code")
+        versions = f"jaxffs {VERSION}, jax {version('jax')}"
+        query = "SELECT label, shape, digest FROM code WHERE versions = ?"
+        for label, shape, digest in self._execute(query, (versions,)).fetchall():
+            if code_at(label, tuple(json.loads(shape))) not in (None, digest):
+                raise InputError(
+                    f"{printable(self._folder)}: This study has runs of another version of "
+                    f"{quoted(label)}: its code has changed. Give it a new name, or give another "
+                    "folder."
+                )
+        for label, shape in shapes:
+            self._write("code", label, json.dumps(shape), versions, code_at(label, shape))
 
 
 class Store:
@@ -102,13 +186,14 @@ class Store:
             )
         try:
             with closing(sqlite3.connect(self._address(write), timeout=60, uri=True)) as connection:
-                version = connection.execute("PRAGMA user_version").fetchone()[0]
-                if version > FORMAT:
+                stored_format = connection.execute("PRAGMA user_version").fetchone()[0]
+                if stored_format > FORMAT:
                     raise InputError(
-                        f"{printable(self.folder)}: This study is format {version}. Upgrade jaxffs "
+                        f"{printable(self.folder)}: This study is format {stored_format}. Upgrade "
+                        "jaxffs "
                         "to open it."
                     )
-                if version == 0 and write:
+                if stored_format == 0 and write:
                     connection.executescript(_SCHEMA)
                 for name in _missing_columns(connection) if write else ():
                     connection.execute(f"ALTER TABLE runs ADD COLUMN {name} {LATER_COLUMNS[name]}")
@@ -149,65 +234,37 @@ class Store:
     def environments(self) -> list[str]:
         return [facts for (facts,) in self.rows("SELECT facts FROM environments ORDER BY id")]
 
+    def methods(self) -> dict[str, str]:
+        """By label: its settings as JSON, and the digests of any user's code."""
+        described = dict(self.rows("SELECT name, settings FROM methods"))
+        if self.rows("SELECT 1 FROM sqlite_master WHERE name = 'code'"):
+            for label, digest in self.rows("SELECT label, digest FROM code ORDER BY 1, 2"):
+                if label in described:
+                    described[label] += digest
+        return described
+
     def register(
-        self, settings: Mapping[str, Any], instances: Iterable[Instance], methods: Mapping[str, Any]
+        self,
+        settings: Mapping[str, Any],
+        instances: Iterable[Instance],
+        methods: Mapping[str, Any],
+        code_at: Callable[[str, Shape], str | None],
+        shapes: set[tuple[str, Shape]],
     ) -> None:
-        """Stores what is new, and refuses what differs from that under which runs were made."""
+        """Stores what is new, and refuses what differs from that under which runs were made.
 
-        def agree(
-            table: str, column: str, name: str, value: Any, complaint: str, *more: int
-        ) -> None:
-            row = connection.execute(
-                f"SELECT {column} FROM {table} WHERE name = ?", (name,)
-            ).fetchone()
-            stored = row and json.loads(row[0])
-            if (
-                started
-                and (row or table == "settings")
-                and stored != value
-                and not (table == "instances" and _same_shop(stored, value))
-            ):
-                problem = complaint.format(
-                    name=quoted(name), old=stored, new=value, flag=name.replace("_", "-")
-                )
-                raise InputError(
-                    f"{printable(self.folder)}: {problem} Keep to the stored settings, or give "
-                    "another folder."
-                )
-            slots = ", ".join("?" * (2 + len(more)))
-            if not (row and started) and (row or value is not None or name not in LATER_SETTINGS):
-                connection.execute(
-                    f"INSERT OR REPLACE INTO {table} VALUES ({slots})",
-                    (name, *more, json.dumps(value)),
-                )
-
+        `shapes` are those on which users' code is to run, and `code_at` gives its digests.
+        """
         with self._connection(write=True) as connection:
-            started = connection.execute("SELECT 1 FROM runs LIMIT 1").fetchone()
+            registry = _Registry(connection, self.folder)
             for name, value in settings.items():
-                agree(
-                    "settings",
-                    "value",
-                    name,
-                    value,
-                    "This study was run with --{flag} {old}, not {new}.",
-                )
-            for name, value in methods.items():
-                agree(
-                    "methods",
-                    "settings",
-                    name,
-                    value,
-                    "This study ran {name} with {old}, not {new}.",
-                )
+                registry.setting(name, value)
+            for label, described in methods.items():
+                registry.method(label, described)
             for shop in instances:
-                agree(
-                    "instances",
-                    "shop",
-                    shop.name,
-                    shop.to_dict(),
-                    "This study has another shop named {name}.",
-                    *shop.shop.times.shape,
-                )
+                registry.instance(shop)
+            if shapes:
+                registry.code(code_at, shapes)
 
     def add(self, records: list[RunRecord]) -> None:
         with self._connection(write=True) as connection:

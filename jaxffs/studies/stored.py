@@ -1,6 +1,7 @@
 """A stored study, as users open it."""
 
 import json
+import math
 import os
 import zlib
 from collections.abc import Iterator
@@ -48,10 +49,13 @@ class Study:
         if run := self._store.record(instance, method, seed):
             packed = np.frombuffer(zlib.decompress(run.schedule), "<i4").astype(np.int64)
             job, stage, start, end, *machines = packed[1:].reshape(packed[0], -1)
+            figures = {column: getattr(run, column) for column in FIGURES}
+            if run.lower_bound is None:
+                figures["lower_bound"] = -math.inf
             return Result(
                 Problem(self.instance(instance), self.settings["objective"]),
                 Schedule(np.arange(len(job)), job, stage, np.stack(machines, axis=1), start, end),
-                **{column: getattr(run, column) for column in FIGURES},
+                **figures,
                 method=method.partition(":")[0],
                 parameters=json.loads(run.parameters),
                 trace=tuple(map(tuple, json.loads(run.trace))),

@@ -6,7 +6,7 @@ namespace general {
 
 template <class V>
 struct Totals {
-  V cost, span, setup, job_ends;
+  V cost, span, setup, job_ends, worst;
 };
 
 template <class V>
@@ -21,13 +21,24 @@ BODY V distance(V a, int b) {
 
 template <class V>
 BODY Totals<V> settled_totals(const Constants& constants) {
-  return {all<V>(constants.settled_cost), all<V>(constants.settled_span), V{}, V{}};
+  return {all<V>(constants.settled_cost), all<V>(constants.settled_span), V{}, V{},
+          all<V>(constants.settled_worst)};
 }
 
 template <class V>
 BODY V lateness(const OperationRow& row, V end) {
   const auto ticks = to_float(distance(end, row.due));
   return to_int(end > row.due ? row.late * ticks : row.early * ticks);
+}
+
+// The measures that few objectives have. Without their weights they change no cost.
+template <class V, class Lanes>
+BODY void count_more(Totals<V>& totals, const Constants& constants, const OperationRow& row, V end,
+                     Lanes lanes) {
+  const V flow = to_int(constants.flow_weight * to_float(end - row.job_release));
+  const V being_late = end > row.due ? all<V>(row.late_cost) : V{};
+  totals.cost += where(lanes, flow + being_late, V{});
+  if (row.has_due) totals.worst = larger(totals.worst, where(lanes, end - row.due, V{}));
 }
 
 template <class V>
@@ -46,6 +57,7 @@ BODY void count(Totals<V>& totals, const Constants& constants, const OperationRo
     totals.cost += where(lanes, lateness(row, span.end), V{});
     totals.span = larger(totals.span, where(lanes, span.end, V{}));
     totals.job_ends += where(lanes, span.end >> constants.end_shift, V{});
+    if (constants.counts_more) count_more(totals, constants, row, span.end, lanes);
   }
   if (row.old_start != kNone) {
     totals.cost += where(lanes, deviation<V>(constants, row, span.start, has_moved()), V{});
@@ -54,7 +66,9 @@ BODY void count(Totals<V>& totals, const Constants& constants, const OperationRo
 
 template <class V>
 BODY Score<V> score_of(const Totals<V>& totals, const Constants& constants, const V* free) {
-  const V weighted = totals.cost + to_int(constants.span_weight * to_float(totals.span));
+  V weighted = totals.cost + to_int(constants.span_weight * to_float(totals.span));
+  weighted += to_int(constants.setup_weight * to_float(totals.setup + constants.settled_setup));
+  weighted += to_int(constants.worst_weight * to_float(totals.worst));
   V ends = totals.job_ends;
   for (int machine = 0; machine < constants.machines; ++machine) {
     ends += constants.machine_end_weight * (free[machine] >> constants.end_shift);

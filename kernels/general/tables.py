@@ -35,6 +35,9 @@ class OperationRow(NamedTuple):
     due: Int
     early: Float  # the cost of each tick by which its job ends before `due`
     late: Float
+    late_cost: Int  # of ending after `due` at all
+    has_due: Int
+    job_release: Int
     machines: Int  # how many its stage has
     size: Int  # how many of them it holds
     max_wait: Int  # the most time from the end of `previous` to its start, or NEVER
@@ -91,6 +94,12 @@ class Constants(NamedTuple):
     settled_span: Int
     span_only: Int  # the cost is the makespan itself
     span_weight: Float
+    flow_weight: Float
+    setup_weight: Float
+    worst_weight: Float  # of the largest tardiness
+    settled_worst: Int
+    counts_more: Int  # there is a flow weight, a worst weight or a late cost
+    settled_setup: Int
     shift_weight: Float
     move_cost: Int
     by_station: Int  # a change of machine counts old start + new start

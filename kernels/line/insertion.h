@@ -51,6 +51,7 @@ void reinsert_block(const Call& call, int first) {
   }
   V slot = V{} + T(jobs - 1);
   V best{};
+  const V idle_mask = call.in[reinsert_arg::minds_idle].scalar() ? ~V{} : V{};
   std::fill_n(heads, stages, V{});
 
   for (int move = 0; move < moves; ++move) {
@@ -105,6 +106,7 @@ void reinsert_block(const Call& call, int first) {
           tails[k] = tail = larger(tail, after) + part(row[w], p);
         }
       }
+      idle &= idle_mask;
       const auto better = (span < best) | ((span == best) & (idle <= least_idle));
       best = better ? span : best;
       least_idle = better ? idle : least_idle;

@@ -16,7 +16,9 @@ from jaxffs.kernels.ranges import OVERFLOW, checked_jobs, checked_orders, checke
     threads=lambda times, orders, *rest: (len(orders), (len(times) + 1) * (times.shape[1] + 1)),
     returns=("orders", "makespans"),
 )
-def _reinsert(times: Array, orders: Array, jobs: Array, lengths: Array) -> tuple[Array, Array]:
+def _reinsert(
+    times: Array, orders: Array, jobs: Array, lengths: Array, *, minds_idle: bool
+) -> tuple[Array, Array]:
     positions = jnp.arange(len(times), dtype=jnp.int32)[:, None]
 
     def move(
@@ -38,7 +40,7 @@ def _reinsert(times: Array, orders: Array, jobs: Array, lengths: Array) -> tuple
         tails = tails[::-1].transpose(1, 0, 2)
         through = chain(tails, times[job].T[::-1, None])
         span = jnp.where(positions <= length, (through + heads).max(axis=0), OVERFLOW)
-        idle = (through - tails).astype(jnp.uint32).sum(axis=0, dtype=jnp.uint32)
+        idle = (through - tails).astype(jnp.uint32).sum(axis=0, dtype=jnp.uint32) * minds_idle
         best = span.min(axis=0)
         slot = jnp.argmin(jnp.where(span == best, idle, ~jnp.uint32(0)), axis=0)
         order = jnp.where(
@@ -69,8 +71,18 @@ def reinsert(
     lengths = jnp.asarray(lengths, jnp.int32)
     chex.assert_shape(times, (orders.shape[1], None))
     chex.assert_shape(jobs, (len(orders), len(lengths)))
-    orders, spans = _reinsert(times, orders, jobs, jnp.minimum(lengths, len(times) - 1))
+    orders, spans = _reinsert(
+        times, orders, jobs, jnp.minimum(lengths, len(times) - 1), minds_idle=True
+    )
     return orders, jnp.where(fits, spans, OVERFLOW)
+
+
+def reinsert_earliest(
+    times: Array, order: Array, jobs: Array, lengths: Array
+) -> tuple[Array, Array]:
+    """`reinsert` in one order, with ties going to the earliest place, as in the first papers."""
+    orders, spans = _reinsert(times, order[None], jobs[None], lengths, minds_idle=False)
+    return orders[0], spans[0]
 
 
 @public

@@ -89,6 +89,7 @@ BODY void reinsert_thread(const C& call, int particle, Interleaved memory) {
         idle += through - row[k];
         row[k] = tail = larger(tail, row[k]) + before[-k];
       }
+      idle *= call.in[reinsert_arg::minds_idle].scalar();
       if (span < best || (span == best && idle <= least_idle)) {
         best = span;
         least_idle = idle;

@@ -52,7 +52,7 @@ struct permutation_makespan_result { enum { makespans }; };
 struct propose_arg { enum { orders, families, draws, mix_first, mix_count, mix_stages, mix_reach,
     mix_kin, mix_swap, mix_reassign, mix_free, mix_free_between, mix_follow, mix_eager }; };
 struct propose_result { enum { a, b, c, d, freed, stages, leader, setup_bias }; };
-struct reinsert_arg { enum { times, orders, jobs, lengths }; };
+struct reinsert_arg { enum { times, orders, jobs, lengths, minds_idle }; };
 struct reinsert_result { enum { orders, makespans }; };
 struct repack_arg { enum { times, machines, sequences, count, streams, temperatures, rounds, sizes,
     idle_weights, slots }; };
@@ -149,6 +149,12 @@ struct Constants {
   int32_t settled_span;
   int32_t span_only;
   float span_weight;
+  float flow_weight;
+  float setup_weight;
+  float worst_weight;
+  int32_t settled_worst;
+  int32_t counts_more;
+  int32_t settled_setup;
   float shift_weight;
   int32_t move_cost;
   int32_t by_station;
@@ -179,6 +185,9 @@ struct OperationRow {
   int32_t due;
   float early;
   float late;
+  int32_t late_cost;
+  int32_t has_due;
+  int32_t job_release;
   int32_t machines;
   int32_t size;
   int32_t max_wait;

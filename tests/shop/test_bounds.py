@@ -9,7 +9,7 @@ import oracles
 from jaxffs.shop.bounds import lower_bound, oguz_bound, plain_bound, santos_bound
 from jaxffs.shop.dispatch import follow_order
 from jaxffs.shop.frontier import Frontier
-from jaxffs.shop.measures import OBJECTIVES
+from jaxffs.shop.objectives import OBJECTIVES
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
 

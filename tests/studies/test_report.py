@@ -67,3 +67,29 @@ def test_a_namesake_is_not_measured_against_the_record(tmp_path):
     impostor = jaxffs.Instance(jaxffs.taillard(22).times, name="ta021")
     jaxffs.study([impostor], tmp_path, methods=["pso"], seeds=1, iterations=1)
     assert jaxffs.report(tmp_path).summary[0]["gap_to"] == "lower bound"
+
+
+def test_one_report_covers_several_studies_and_another_programs_runs(invoke):
+    for folder, method in (("first", "neh"), ("second", "neh,pso")):
+        assert (
+            invoke(
+                f"study ta001-ta002 --methods {method} --seeds 2 --iterations 1 -o {folder}"
+            ).exit_code
+            == 0
+        )
+    with open("theirs.csv", "w") as table:
+        table.write("Instance,Run,Makespan\nta001,1,1278\nta001,2,1278\nta002,1,1359\n")
+    found = jaxffs.report(["first", "second", "theirs.csv"], control="theirs", output="all")
+    summary = {row["method"]: row for row in found.summary}
+    assert (summary["theirs"]["mean"], summary["theirs"]["runs"], summary["neh"]["runs"]) == (
+        0,
+        3,
+        4,
+    )
+    assert [(row["first"], row["second"]) for row in found.pairs] == [
+        ("theirs", "neh"),
+        ("theirs", "pso"),
+    ]
+    with open("all/report.tex") as latex:
+        assert "size & neh & pso & theirs" in (text := latex.read()) and r"\textbf{0.000}" in text
+    assert 'Did you mean "neh"' in invoke("report first theirs.csv --control ne").stderr

@@ -1,4 +1,5 @@
 import csv
+import importlib
 import json
 import signal
 import sqlite3
@@ -11,7 +12,7 @@ import pytest
 import jaxffs
 from jaxffs import InputError
 from jaxffs.studies.store import Store
-from shops import JAXFFS, run_command
+from shops import CLIMB, JAXFFS, run_command
 
 SEEDS = 600
 SETTINGS = {"methods": ["pso"], "iterations": 40}
@@ -195,3 +196,32 @@ def test_a_cluster_that_cannot_work_gets_one_message(tmp_path, monkeypatch):
                 client.run(exec, code)
                 with pytest.raises(InputError, match=f'The worker "tcp://127.0.0.1:.*{message}'):
                     study()
+
+
+@pytest.mark.slow
+def test_a_users_method_reaches_workers_that_cannot_import_it(tmp_path, monkeypatch):
+    import distributed
+
+    (tmp_path / "own").mkdir()
+    (tmp_path / "own" / "own_climb.py").write_text(CLIMB)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    with distributed.LocalCluster(
+        n_workers=1,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        local_directory=tmp_path,
+        **options,
+    ) as cluster:
+        monkeypatch.syspath_prepend(tmp_path / "own")
+        methods = [
+            importlib.import_module("own_climb").climb,
+            f"{tmp_path}/own/own_climb.py:climb:reach=0.1",
+        ]
+        settings = {
+            "methods": methods,
+            "seeds": 2,
+            "iterations": 9,
+            "objective": lambda o: o.end.sum(),
+        }
+        jaxffs.study("ta001", tmp_path / "there", cluster=cluster.scheduler_address, **settings)
+    jaxffs.study("ta001", tmp_path / "here", **settings)
+    assert rows(tmp_path / "there") == rows(tmp_path / "here") != []

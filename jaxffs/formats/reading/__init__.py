@@ -20,6 +20,7 @@ from jaxffs.formats.reading.shops import grid_in, read_jobs_for, read_shop, tabl
 from jaxffs.formats.result import Result, faults
 from jaxffs.shop.errors import InputError, located, note, quoted
 from jaxffs.shop.instance import Instance
+from jaxffs.shop.objectives import objective_name
 from jaxffs.shop.schedule import Violation
 
 Source = Any
@@ -124,6 +125,7 @@ def load(
     jobs' names in exactly that order.
     """
     shop = None if instance is None else read(instance)
+    objective = None if objective is None else objective_name(objective)
     if isinstance(source, Result):
         if shop is None and objective is None:
             return source

@@ -158,7 +158,7 @@ def summary(result: Solution) -> list[tuple[str, str | Number]]:
         )
     facts += [
         ("makespan", result.makespan),
-        ("lower bound", result.lower_bound),
+        ("lower bound", "unknown" if result.lower_bound == -np.inf else result.lower_bound),
         ("status", result.status),
     ]
     if rules := sorted(shop.features & {"blocking", "no-idle"}):

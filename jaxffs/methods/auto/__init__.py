@@ -8,6 +8,7 @@ from jaxffs.methods.auto.general import engine as general
 from jaxffs.methods.auto.hybrid import identical, multiprocessor
 from jaxffs.methods.auto.line import insertion, makespan, no_idle, sums
 from jaxffs.methods.auto.no_wait import engine as no_wait
+from jaxffs.methods.keyed import engine as keyed
 from jaxffs.search.engine import Engine
 from jaxffs.shop.problem import Problem
 
@@ -16,4 +17,6 @@ SPECIAL = (makespan, no_wait, identical, multiprocessor, insertion, no_idle, sum
 
 
 def method(problem: Problem) -> Engine | None:
+    if keyed.suits(problem):
+        return keyed.engine_for(problem)
     return next((kind.ENGINE for kind in SPECIAL if kind.suits(problem)), general.ENGINE)

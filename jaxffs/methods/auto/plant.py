@@ -38,7 +38,7 @@ from jaxffs.search.staged_shop import holds_of
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.numbers import Ints, Number
 from jaxffs.shop.orders import WINDOW_SCALES, candidate_orders
-from jaxffs.shop.problem import Problem
+from jaxffs.shop.problem import OTHER_MEASURES, Problem
 
 PARAMETERS = {
     "order_share": Parameter(0.65, 0, 1),
@@ -54,7 +54,7 @@ PARAMETERS = {
     "end_weight": Parameter(1.0, 0, 1000),
     **swarm_parameters(social=10, hot=7.0, cold=0.4),
 }
-BEYOND = {"multiprocessor tasks", "no-wait", "blocking", "no-idle"}
+BEYOND = {"multiprocessor tasks", "no-wait", "blocking", "no-idle", OTHER_MEASURES}
 MOST_MACHINES = 64
 MOST_RECORD_WORDS = 10**7
 STEPS = 8  # for each of `trials`
@@ -82,9 +82,7 @@ def handles(problem: Problem) -> bool:
 def suits(problem: Problem) -> bool:
     """On a few jobs, single operations matter from the start; but a line has none to move."""
     exact_on_line = (
-        problem.shop.one_order
-        and not problem.old_plan
-        and problem.objective != "earliness-tardiness"
+        problem.shop.one_order and not problem.old_plan and "earliness" not in problem.weights
     )
     return handles(problem) and (len(problem.shop.jobs) > 16 or exact_on_line)
 

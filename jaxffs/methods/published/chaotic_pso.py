@@ -17,7 +17,7 @@ from jaxffs.methods.published.machine_swarm import (
     swap_within_stage,
 )
 from jaxffs.methods.published.pso import global_best, unscored
-from jaxffs.search.engine import Algorithm, Engine, Parameter, Run
+from jaxffs.search.engine import Algorithm, Engine, Parameter, Run, once_a_particle
 from jaxffs.search.evaluation import only
 from jaxffs.search.layouts import STAGED
 from jaxffs.shop.problem import Problem
@@ -99,6 +99,7 @@ ENGINE = Engine(
     STAGED._replace(export=lambda run, keys: only(decode_keys(run, keys[None], False))),
     PARAMETERS,
     particles=lambda profile: 15,
+    evaluations=once_a_particle,
 )
 
 

@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxffs.kernels import OVERFLOW, Swarm, fly, remember
 from jaxffs.kernels.swarm import random
-from jaxffs.search.engine import Algorithm, Engine, Method, Parameter, Run
+from jaxffs.search.engine import Algorithm, Engine, EngineChoice, Parameter, Run, once_a_particle
 from jaxffs.search.evaluation import export_order, order_costs, orders_of
 from jaxffs.search.layouts import FOR_ORDERS, fastest_for_orders
 
@@ -68,10 +68,17 @@ def _export(run: Run, keys: Array) -> Any:
     return export_order(run, orders_of(run, keys))
 
 
-def on_every_layout(name: str, init: Callable[[Run], Swarm]) -> Method:
+def on_every_layout(name: str, init: Callable[[Run], Swarm]) -> EngineChoice:
     algorithm = Algorithm(init, step, global_best, done=near_enough)
     engines = {
-        layout: Engine(name, algorithm, layout._replace(export=_export), PARAMETERS, lambda _: 50)
+        layout: Engine(
+            name,
+            algorithm,
+            layout._replace(export=_export),
+            PARAMETERS,
+            lambda _: 50,
+            evaluations=once_a_particle,
+        )
         for layout in FOR_ORDERS
     }
     return lambda problem: engines[fastest_for_orders(problem)]

@@ -41,10 +41,12 @@ def routed(seed, rules):
 
 
 TASKS = ["multiprocessor", "setups", "due", "downtime"]
+EVERY_MEASURE = "makespan,flow-time,tardiness,earliness,late-jobs=9,max-tardiness,setup-time=2"
 PROBLEMS = {
     "routes": lambda seed: Problem(routed(seed, PLANT_RULES + BREAKS), "tardiness"),
     "routes that block": lambda seed: Problem(routed(seed, (*PLANT_RULES, "blocking", "zeros"))),
     "earliness": lambda seed: Problem(grid_shop(seed), "earliness-tardiness"),
+    "every measure": lambda seed: Problem(grid_shop(seed), EVERY_MEASURE),
     "no-wait": lambda seed: Problem(grid_shop(seed, no_wait=True), "flow-time"),
     "tasks that block": lambda seed: Problem(grid_shop(seed, TASKS, blocking=True)),
     "pins": lambda seed: pinned(grid_shop(seed)),

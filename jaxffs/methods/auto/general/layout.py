@@ -53,7 +53,7 @@ def _export(run: Run, listing: Listing) -> tuple[Array, ...]:
     return found.taken[0], found.start[0], found.end[0]
 
 
-def _schedule(problem: Problem, exported: tuple[Any, ...]) -> Schedule:
+def schedule_of_columns(problem: Problem, exported: tuple[Any, ...]) -> Schedule:
     shop = problem.shop
     front = Frontier(problem)
     operations = np.flatnonzero(front.open)
@@ -64,4 +64,4 @@ def _schedule(problem: Problem, exported: tuple[Any, ...]) -> Schedule:
     return Schedule.from_rows(front.rows + planned.rows()) if front.rows else planned
 
 
-LAYOUT = Layout("general", _arrays, _schedule, _export, footprint=NUMBERS_PER_OPERATION)
+LAYOUT = Layout("general", _arrays, schedule_of_columns, _export, footprint=NUMBERS_PER_OPERATION)

@@ -1,0 +1,1 @@
+"""Two baselines for a line's makespan, written as a user would write a `Method`."""

@@ -1,0 +1,34 @@
+"""`neh`: Nawaz, Enscore and Ham, "A heuristic algorithm for the m-machine, n-job flow-shop
+sequencing problem", Omega 11 (1983).
+
+The jobs are taken longest first, and each goes to its best place among those before it.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxffs.kernels.line.insertion import reinsert_earliest
+from jaxffs.kernels.swarm.keys import inverse
+from jaxffs.methods.keyed.method import Method
+from jaxffs.search.engine import Evaluations
+
+
+def constructed(times: Array) -> tuple[Array, Array]:
+    """The order and its makespan. times: int32 [jobs, stages]."""
+    longest_first = jnp.argsort(-times.sum(axis=1), stable=True).astype(jnp.int32)
+    placed = jnp.arange(len(times), dtype=jnp.int32)
+    return reinsert_earliest(times, longest_first, longest_first, placed)
+
+
+def evaluations(jobs: int) -> Evaluations:
+    """Each place that is tried counts as one."""
+    return Evaluations(first=jobs * (jobs + 1) // 2, each=0)
+
+
+METHOD = Method(
+    "neh",
+    init=lambda run: constructed(run.times)[0],
+    step=lambda run, order: order,
+    best=inverse,
+    particles=1,
+)

@@ -1,0 +1,150 @@
+"""From positions to their outcomes, in every scenario, and from those to costs."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxffs import kernels
+from jaxffs.kernels.factory.decoder import decode as decode_staged
+from jaxffs.kernels.general.decoding import Decoded
+from jaxffs.kernels.general.tables import NONE
+from jaxffs.kernels.line.makespan import chain
+from jaxffs.kernels.swarm.keys import inverse
+from jaxffs.methods.keyed.layout import LINE, NO_IDLE_LINE, Position, decoded
+from jaxffs.search.arrays import Arrays, Goal, Profile
+from jaxffs.search.evaluation import arrival_plan
+from jaxffs.shop.measures import MEASURES, Outcome
+
+COST, SETUP_TIME = 0, 2  # places in a decoder's score
+
+
+class Timing(NamedTuple):
+    """In ticks."""
+
+    start: Array  # [particles, scenarios, jobs]
+    end: Array
+    setup_time: Array  # [particles, scenarios]
+    is_feasible: Array
+
+
+def _on_line(arrays: Arrays, orders: Array) -> Timing:
+    tables = arrays.tables
+    times = jnp.asarray(arrays.times)[..., None]  # [jobs, stages, scenarios]
+    if len(tables.factors):
+        times = times * jnp.moveaxis(tables.factors, 0, -1)
+    release = jnp.asarray(tables.release, times.dtype)
+
+    def add_job(free: Array, jobs: Array) -> tuple[Array, tuple[Array, Array]]:
+        start = jnp.maximum(free[0], release[jobs, None])
+        ends = chain(free.at[0].set(start), times[jobs].swapaxes(0, 1))
+        return ends, (start, ends[-1])
+
+    _, stages, scenarios = times.shape
+    all_free = jnp.zeros((stages, len(orders), scenarios), times.dtype)
+    by_place = lax.scan(add_job, all_free, orders.T)[1]
+    place = inverse(orders)[:, None]
+    start, end = (jnp.take_along_axis(jnp.moveaxis(each, 0, -1), place, -1) for each in by_place)
+    return Timing(start, end, jnp.zeros(end.shape[:2]), jnp.ones(end.shape[:2], bool))
+
+
+def _on_no_idle_line(arrays: Arrays, profile: Profile, orders: Array) -> Timing:
+    staged = arrays.tables.part
+    priority = jnp.repeat(inverse(orders)[:, None], profile.stages, axis=1)
+    plan = arrival_plan(priority, jnp.full_like(priority, NONE))
+    found = decode_staged(staged, plan, **profile.rules._asdict())
+    start = jnp.where(staged.sizes > 0, found.start, kernels.OVERFLOW).min(axis=1)
+    timing = start, found.end.max(axis=1), found.score[:, SETUP_TIME], jnp.ones(len(orders), bool)
+    return Timing._make(each[:, None] for each in timing)
+
+
+def _timing_of(arrays: Arrays, found: Decoded) -> Timing:
+    """Without the axis of scenarios."""
+    first, last = arrays.tables.part.operations_of.T
+    began, ended = arrays.tables.part.settled.T
+    start = jnp.where(began == NONE, found.start[:, first], began)
+    end = jnp.where(last == NONE, ended, found.end[:, last])
+    return Timing(start, end, found.score[:, SETUP_TIME], found.score[:, COST] != kernels.OVERFLOW)
+
+
+def _in_scenarios(arrays: Arrays, profile: Profile, position: Position, found: Decoded) -> Timing:
+    """Each operation stays on the machine that it took with the shop's own times."""
+    part = arrays.tables.part
+    shop = part.shop
+    is_single = (found.taken[..., 1:] == NONE).all(axis=-1) & (found.taken[..., 0] != NONE)
+    kept = position._replace(machine=jnp.where(is_single, found.taken[..., 0], position.machine))
+
+    def in_scenario(factors: Array) -> Timing:
+        scaled = jnp.round(shop.durations * factors.ravel()[part.cell_of]).astype(jnp.int32)
+        durations = jnp.where(shop.durations < 0, shop.durations, scaled)
+        return _timing_of(arrays, decoded(profile, shop._replace(durations=durations), kept))
+
+    by_scenario = lax.map(in_scenario, arrays.tables.factors)
+    return Timing._make(each.swapaxes(0, 1) for each in by_scenario)
+
+
+def _outcomes(arrays: Arrays, timing: Timing) -> Outcome:
+    """Every job of a schedule that does not fit ends at infinity."""
+    facts = arrays.tables.facts
+    tick = arrays.tables.tick
+    end = jnp.where(timing.is_feasible[..., None], timing.end * tick, jnp.inf)
+    for_each = jax.tree.map(lambda fact: jnp.broadcast_to(fact, end.shape), facts)
+    outcome: Outcome = for_each._replace(
+        end=end, start=timing.start * tick, setup_time=timing.setup_time * tick
+    )
+    return outcome
+
+
+class Evaluated(NamedTuple):
+    position: Position  # with the machines that were chosen
+    outcomes: Outcome  # [particles, scenarios, ...]; the shop's own times are the one scenario
+    decoder_cost: Array | None = None
+
+
+def evaluated(
+    arrays: Arrays, profile: Profile, position: Position, setup_bias: int = 0
+) -> Evaluated:
+    if profile.kind == LINE.kind:
+        return Evaluated(position, _outcomes(arrays, _on_line(arrays, position.order)))
+    if profile.kind == NO_IDLE_LINE.kind:
+        timing = _on_no_idle_line(arrays, profile, position.order)
+        return Evaluated(position, _outcomes(arrays, timing))
+    found = decoded(profile, arrays.tables.part.shop, position, setup_bias)
+    position = position._replace(machine=found.machine)
+    if len(arrays.tables.factors):
+        timing = _in_scenarios(arrays, profile, position, found)
+        return Evaluated(position, _outcomes(arrays, timing))
+    timing = Timing._make(each[:, None] for each in _timing_of(arrays, found))
+    return Evaluated(position, _outcomes(arrays, timing), found.score[:, COST])
+
+
+def values_of(goal: Goal, weights: Array, outcomes: Outcome) -> Array:
+    """float32 [particles, scenarios]."""
+    if goal.function:
+        values = jax.vmap(jax.vmap(goal.function))(outcomes)
+    else:
+        values = sum(
+            weights[at] * MEASURES[name](outcomes) for at, name in enumerate(goal.measures)
+        )
+    is_usable = jnp.isfinite(outcomes.end[..., 0]) & ~jnp.isnan(values)
+    return jnp.where(is_usable, values, jnp.inf).astype(jnp.float32)
+
+
+def costs(
+    arrays: Arrays, profile: Profile, position: Position, setup_bias: int = 0
+) -> tuple[Position, Array]:
+    """The positions with their machines, and float32 [particles] values of the objective."""
+    goal = profile.goal
+    tables = arrays.tables
+    assert goal
+    if profile.kind == LINE.kind and profile.rules.makespan and goal.risk is None:
+        return position, tables.tick * kernels.permutation_makespan(arrays.times, position.order)
+    position, outcomes, decoder_cost = evaluated(arrays, profile, position, setup_bias)
+    if decoder_cost is not None and not goal.function:
+        is_feasible = decoder_cost != kernels.OVERFLOW
+        return position, jnp.where(is_feasible, decoder_cost * tables.cost_unit, jnp.inf)
+    values = values_of(goal, tables.weights, outcomes)
+    if not isinstance(goal.risk, float):
+        return position, values.mean(axis=1)
+    return position, jnp.nan_to_num(jnp.quantile(values, goal.risk, axis=1), nan=jnp.inf)

@@ -1,0 +1,54 @@
+"""A user's objective: a JAX function from one outcome to a number."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxffs.methods.keyed.tracing import digest, in_users_terms
+from jaxffs.search.devices import processor
+from jaxffs.shop.errors import InputError
+from jaxffs.shop.measures import Outcome
+
+
+class OwnObjective:
+    """Implements `OwnFunction`. Make one for each call, so that it sees the user's latest code."""
+
+    def __init__(self, function: Callable[[Outcome], Any]) -> None:
+        self.function = function
+        self.name = getattr(function, "__name__", type(function).__name__).strip("<>")
+        self._codes: dict[int, str] = {}
+
+    def __repr__(self) -> str:
+        return f"OwnObjective({self.name})"
+
+    def __call__(self, outcome: Outcome) -> jax.Array:
+        with in_users_terms(f"The objective {self.name}"):
+            value = jnp.asarray(self.function(outcome))
+        if value.shape != ():
+            raise InputError(
+                f"The objective {self.name} returned shape {list(value.shape)}, and one number was "
+                "expected. Reduce it, as with .sum() or .max()."
+            )
+        return value.astype(outcome.end.dtype)
+
+    def on_host(self, outcomes: Outcome) -> Any:
+        with jax.enable_x64(True), jax.default_device(processor()):
+            value = jax.vmap(self) if outcomes.end.ndim > 1 else self
+            values = np.asarray(value(Outcome._make(map(jnp.asarray, outcomes))))
+        if outcomes.end.ndim == 1 and not np.isfinite(values):
+            raise InputError(
+                f"The objective {self.name} gives {values} for a valid schedule. Let it return a "
+                "finite number; mind that a job without a due date is due at infinity."
+            )
+        return values
+
+    def code(self, jobs: int) -> str:
+        if jobs not in self._codes:
+            by_job = jax.ShapeDtypeStruct((jobs,), jnp.float32)
+            outcome = Outcome._make([by_job] * len(Outcome._fields))
+            outcome = outcome._replace(setup_time=jax.ShapeDtypeStruct((), jnp.float32))
+            self._codes[jobs] = digest(self, outcome)[0]
+        return self._codes[jobs]

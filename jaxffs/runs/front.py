@@ -1,0 +1,208 @@
+"""The Pareto front of several objectives.
+
+`auto` first finds each end of the front. Then one swarm spreads between them: each particle anneals
+its own weighted sum. Whatever the particles pass goes to an archive that keeps what is not
+dominated, and now and then each particle returns to the archive's best for its weights.
+"""
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxffs.formats.result import Result
+from jaxffs.kernels.native.twins import tracing_for
+from jaxffs.kernels.swarm import random
+from jaxffs.methods.keyed import engine as keyed
+from jaxffs.methods.keyed import walk
+from jaxffs.methods.keyed.layout import Position, keys_following, position_of
+from jaxffs.methods.keyed.outcomes import evaluated, values_of
+from jaxffs.runs import driver
+from jaxffs.runs.evaluator import plan_of
+from jaxffs.runs.request import Request
+from jaxffs.runs.results import Account, result_of_plan
+from jaxffs.runs.settings import Settings
+from jaxffs.search.arrays import goal_of
+from jaxffs.search.devices import plain_jax
+from jaxffs.shop.dominance import undominated
+from jaxffs.shop.numbers import plain
+from jaxffs.shop.problem import Problem
+
+ENDS_SHARE = 0.5  # of the time or effort
+PARTICLES, TRIALS, STEPS = 32, 8, 16
+CHUNKS_PER_COOLING = 48
+HOT, COLD = 0.12, 0.01  # in typical changes
+MOST_KEPT = 256
+SECONDS_PER_RESULT = 2e-3
+
+
+class Archive:
+    """Positions that no other one dominates, on the host."""
+
+    def __init__(self, position: Position, values: np.ndarray) -> None:
+        self.position = jax.tree.map(lambda array: np.asarray(array)[:0], position)
+        self.values = np.asarray(values)[:0]
+        self.add(position, values)
+
+    def add(self, position: Position, values: Any) -> None:
+        values = np.asarray(values)
+        is_covered = (self.values[None] <= values[:, None]).all(axis=2).any(axis=1)
+        news = np.flatnonzero(~is_covered & np.isfinite(values).all(axis=1))
+        values = np.vstack([self.values, values[news]])
+        kept = undominated(values)
+        if len(kept) > MOST_KEPT:
+            kept = kept[np.linspace(0, len(kept) - 1, MOST_KEPT).round().astype(int)]
+        pairs = zip(self.position, position)
+        self.position = Position._make(
+            np.vstack([old, np.asarray(new)[news]])[kept] for old, new in pairs
+        )
+        self.values = values[kept]
+
+    def spread(self) -> np.ndarray:
+        """[objectives]: from the least value to the largest, and above 0."""
+        least = np.maximum(np.abs(self.values).max(axis=0) * 1e-3, 1e-9)
+        return np.maximum(np.ptp(self.values, axis=0), least)
+
+    def best_for(self, weights: np.ndarray) -> tuple[Position, np.ndarray]:
+        """weights: [particles, objectives]."""
+        rows = np.argmin(weights @ self.values.T, axis=1)
+        return Position._make(array[rows] for array in self.position), self.values[rows]
+
+
+class _FrontSwarm:
+    def __init__(self, problems: Sequence[Problem], settings: Settings) -> None:
+        plain_problem = Problem(problems[0].instance)
+        self.request = Request(plain_problem, Settings(), engine=keyed.engine_for(plain_problem))
+        self.arrays = self.request.arrays(self.request.jobs)
+        self.particles = (settings.particles or PARTICLES) * settings.restarts
+        self._problems = problems
+        self.evaluate = jax.jit(self._evaluate)
+        self.advance = jax.jit(self._advance)
+
+    def _evaluate(self, arrays: Any, position: Position) -> tuple[Position, Array]:
+        """The values are [particles, objectives]."""
+        with tracing_for(jax.default_backend()):
+            found = evaluated(arrays, self.request.profile, position, walk.SETUP_BIAS)
+        columns = []
+        for problem in self._problems:
+            weights = jnp.array([float(weight) for weight in problem.weights.values()])
+            columns.append(values_of(goal_of(problem), weights, found.outcomes)[:, 0])
+        return found.position, jnp.stack(columns, axis=1)
+
+    def _advance(self, arrays: Any, state: Any, weights: Array, heat: Array, stream: Array) -> Any:
+        """The last state, and each step's positions and values in one row."""
+
+        def step(state: tuple[Position, Array], stream: Array) -> tuple[Any, Any]:
+            position, values = state
+            with tracing_for(jax.default_backend()):
+                tried = walk.neighbours(stream, arrays.tables, walk.repeated(position, TRIALS))
+            tried, tried_values = self._evaluate(arrays, tried)
+            by_particle = tried_values.reshape(len(values), TRIALS, -1)
+            sums = (by_particle * weights[:, None]).sum(axis=2)
+            changes = sums - (values * weights).sum(axis=1, keepdims=True)
+            temperature = heat * jax.vmap(walk.typical_change)(changes)[:, None]
+            moves, chosen = walk.accepted(
+                random.fold(stream, -1), 0 * sums[:, 0], changes, temperature
+            )
+            best_trials = jax.tree.map(lambda array: array[chosen], (tried, tried_values))
+            return walk.taken(moves, best_trials, state), best_trials
+
+        state, passed = lax.scan(step, state, random.bits(stream, (STEPS,)))
+        return state, jax.tree.map(lambda array: jnp.concatenate(array), passed)
+
+    def weights(self, rng: np.random.Generator, archive: Archive) -> np.ndarray:
+        shares = rng.dirichlet(np.ones(len(self._problems)), self.particles).clip(1e-3)
+        return (shares / archive.spread()).astype(np.float32)
+
+
+def _chunks_allowed(swarm: _FrontSwarm, settings: Settings) -> float:
+    request = swarm.request
+    work = (
+        STEPS
+        * swarm.particles
+        * TRIALS
+        * keyed.work_of_trial(request.profile, request.problem.shop)
+    )
+    by_effort = (1 - ENDS_SHARE) * settings.effort / work if settings.effort else math.inf
+    return min(by_effort, math.inf if settings.iterations is None else settings.iterations / STEPS)
+
+
+def _ends(problems: Sequence[Problem], settings: Settings, seed: int, until: float) -> list[Result]:
+    ends: list[Result] = []
+    for done, problem in enumerate(problems):
+        began = time.monotonic()
+        seconds = max(1e-9, (until - began) / (len(problems) - done)) if until < math.inf else None
+        effort = settings.effort and settings.effort * ENDS_SHARE / len(problems)
+        own = replace(settings, time_limit=seconds, effort=effort, particles=None, restarts=1)
+        ends.append(driver.run(Request(problem, own), seed, began))
+        if ends[-1].interrupted:
+            break
+    return ends
+
+
+def _spread(
+    swarm: _FrontSwarm, archive: Archive, settings: Settings, seed: int, until: float
+) -> int:
+    """Returns the steps that were made."""
+    rng = np.random.default_rng(seed)
+    most = _chunks_allowed(swarm, settings)
+    cooling = int(min(CHUNKS_PER_COOLING, most + 1))
+    chunk = 0
+    improved_at = time.monotonic()
+    with suppress(KeyboardInterrupt):
+        while chunk < most and time.monotonic() < until - SECONDS_PER_RESULT * len(archive.values):
+            if chunk % cooling == 0:
+                weights = swarm.weights(rng, archive)
+                state = archive.best_for(weights)
+            heat = np.float32(HOT * (COLD / HOT) ** (chunk % cooling / cooling))
+            stream = rng.integers(2**32, dtype=np.uint32)
+            state, passed = swarm.advance(swarm.arrays, state, weights, heat, stream)
+            before = archive.values
+            archive.add(*passed)
+            chunk += 1
+            if not np.array_equal(before, archive.values):
+                improved_at = time.monotonic()
+            if time.monotonic() - improved_at > (settings.stall or math.inf):
+                break
+    return chunk * STEPS
+
+
+def front_of(
+    problems: Sequence[Problem], settings: Settings, seed: int, began: float
+) -> list[Result]:
+    """By the first objective, which is also each result's own."""
+    settings = settings.for_size(*problems[0].shop.times.shape)
+    ends = _ends(problems, settings, seed, began + ENDS_SHARE * settings.seconds)
+    plans = [end.schedule for end in ends]
+    steps = 0
+    if not ends[-1].interrupted:
+        swarm = _FrontSwarm(problems, settings)
+        keys = [keys_following(problems[0], plan) for plan in plans]
+        keys += list(swarm.arrays.tables.starts)
+        with plain_jax():
+            first = jax.jit(position_of)(swarm.arrays.tables, np.array(keys, np.float32))
+            archive = Archive(*swarm.evaluate(swarm.arrays, first))
+            if len(archive.values):
+                steps = _spread(swarm, archive, settings, seed, began + settings.seconds)
+            for row in zip(*archive.position):
+                plans.append(plan_of(swarm.request, swarm.arrays, Position._make(row)))
+
+    exact = np.array([[problem.value(plan) for problem in problems] for plan in plans])
+    request = Request(problems[0], Settings())
+    account = Account(seed, time.monotonic() - began, iterations=steps)
+    names = [problem.objective for problem in problems]
+    return [
+        replace(
+            result_of_plan(request, plans[at], account, "pareto"),
+            objectives=dict(zip(names, map(plain, exact[at]))),
+            interrupted=ends[-1].interrupted,
+        )
+        for at in undominated(exact.astype(np.float64))
+    ]
