@@ -68,7 +68,7 @@ def study(
 
 @command
 def report(
-    folders: Annotated[
+    folder: Annotated[
         list[Path],
         Argument(metavar="DIR...", help="Studies' folders, or CSV files of other programs' runs."),
     ],
@@ -86,12 +86,12 @@ def report(
     from jaxffs.cli.terminal import print_table
     from jaxffs.studies.report import KEY, TITLES, as_text
 
-    found = jaxffs.report(folders, reference=reference, output=output, control=control)
+    found = jaxffs.report(folder, reference=reference, output=output, control=control)
     for name, table in found._asdict().items():
         if table:
             print(TITLES[name])
             print_table(as_text(table))
             print(f"{KEY}\n" * (name == "summary"))
-    page = (output or folders[0]) / "report.html"
-    if (output or len(folders) == 1) and page.exists():
+    page = (output or folder[0]) / "report.html"
+    if (output or len(folder) == 1) and page.exists():
         print(printable(f"Plots are in {page}, beside report.csv and report.tex."))
