@@ -134,10 +134,11 @@ def test_setups_by_machine_and_first_setups(tmp_path):
         ("shop.txt", "2 2\n0 5 1 5\n1 5 0 5\n"),
     ],
 )
-def test_a_job_shop_is_refused_with_its_job_and_step(tmp_path, name, text):
+def test_a_job_shop_is_read_with_its_routes(tmp_path, name, text):
     (tmp_path / name).write_text(text)
-    with pytest.raises(jaxffs.InputError, match=r"job 2 .* step [12].*job shop"):
-        jaxffs.read(tmp_path / name)
+    plan = jaxffs.solve(tmp_path / name, time_limit=1e-9)
+    second_job = [(op.stage, *op.machines) for op in plan.operations if op.job == "2"]
+    assert second_job in ([("2", 1), ("1", 1)], [("1", 2), ("1", 1)])
 
 
 def test_the_tardiness_layout(tmp_path):

@@ -96,6 +96,13 @@ def topic_of(text: str) -> Topic | None:
 
 def _refusal(sheet: Sheet, column: Column, meaning: str, role: str | None = None) -> InputError:
     to_use = f"Give {flag_for(role, column)} if it is" if role else "jaxffs cannot plan for that"
+    is_of_step = sheet.roles & {"stage", "step"} and sheet.roles & set(TIMED) and not column.table
+    is_overlap = re.search("transfer|overlap|send ahead", words_of(column.heading))
+    if meaning == _WAITS.meaning and is_of_step and not is_overlap:
+        to_use = (
+            f"Give {flag_for('wait', column)} if it is the least time from this step to the next, "
+            f"or {flag_for('max_wait', column)} if it is the most"
+        )
     return InputError(
         f"{sheet.column_place(column)}: it may be {meaning}. {to_use}. "
         f"To plan without it, give --ignore {quoted(column.heading)}."

@@ -1,9 +1,10 @@
-"""Flexible job shops, as in .fjs files, that turn out to be flow shops."""
+"""Flexible job shops, as in .fjs files. Those that turn out to be flow shops are read as such."""
 
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import Any
 
+from jaxffs.formats.reading.job_shops import flexible_shop_of
 from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError
 
@@ -31,8 +32,8 @@ def operations_in(numbers: list[Any]) -> list[dict[int, Any]] | None:
     return operations if at == len(numbers) and len(operations) == numbers[0] else None
 
 
-def flow_shop_of(rows: list[tuple[int, list[Any]]]) -> dict[str, Any]:
-    """Machines that share an operation form a stage."""
+def shop_of(rows: list[tuple[int, list[Any]]], machines: int) -> dict[str, Any]:
+    """In a flow shop, machines that share an operation form a stage."""
     jobs = []
     pools = dict[int, frozenset[int]]()
     for line, numbers in rows:
@@ -48,18 +49,14 @@ def flow_shop_of(rows: list[tuple[int, list[Any]]]) -> dict[str, Any]:
     routes = [[min(pools[min(operation)]) for operation in operations] for operations in jobs]
     follows: dict[int, set[int]] = {stage: set() for stage in sorted(map(min, set(pools.values())))}
     limits.check_size(len(jobs), len(follows))
-    for job, route in enumerate(routes):
-        for step, (before, after) in enumerate(pairwise(route), 2):
+    for route in routes:
+        for before, after in pairwise(route):
             if before not in follows[after]:
                 follows[after].add(before)
                 try:
                     TopologicalSorter(follows).prepare()
                 except CycleError:
-                    raise InputError(
-                        f"line {rows[job][0]}: job {job + 1} goes back at step {step} to machine "
-                        f"{min(jobs[job][step - 1])}, whose stage comes earlier, so this is a job "
-                        "shop."
-                    ) from None
+                    return flexible_shop_of(jobs, machines)
     stages = [sorted(pools[stage]) for stage in TopologicalSorter(follows).static_order()]
 
     def times(operations: list[dict[int, Any]], pool: list[int]) -> Any:

@@ -10,6 +10,7 @@ from jaxffs.formats.reading.grid import GridRow
 from jaxffs.formats.reading.job_columns import JOB_FIELDS, names_column_of
 from jaxffs.formats.reading.operation_table import lists_operations
 from jaxffs.formats.reading.roles import TIMED, Column, flag_for
+from jaxffs.formats.reading.route_columns import OF_ORDERS
 from jaxffs.formats.reading.sheet import Sheet
 from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, quoted, suggestion
@@ -113,7 +114,7 @@ def joined(named_orders: Named, named_routings: Named) -> Sheet:
         column.table = orders_name
         if column is names:
             column.role, column.asked = "job", True
-        elif column.role not in (*JOB_FIELDS, "quantity", "product"):
+        elif column.role not in (*JOB_FIELDS, *OF_ORDERS, "quantity", "product"):
             if column is not ours:
                 refuse_if_it_matters(orders, column, describes_work=False)
             column.role = "aside"
@@ -129,6 +130,7 @@ def joined(named_orders: Named, named_routings: Named) -> Sheet:
     for column in others:
         column.role = "aside" if column.role == "job" else column.role
     sheet.columns = orders.columns + others
+    sheet.left_out = orders.left_out
     sheet.aside = list(orders.aside)
     sheet.all_columns = list(sheet.columns)
     return sheet

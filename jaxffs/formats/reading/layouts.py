@@ -5,7 +5,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from jaxffs.formats.reading.fjs import flow_shop_of, operations_in
+from jaxffs.formats.reading.fjs import operations_in, shop_of
+from jaxffs.formats.reading.job_shops import assembly_shop_of, job_shop_of
 from jaxffs.formats.reading.options import Options, picked
 from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, quoted
@@ -102,15 +103,9 @@ def _with_machines(lines: list[TextLine], row_per_job: bool) -> dict[str, Any]:
 def _pairs(lines: list[TextLine]) -> dict[str, Any]:
     jobs, stages, rest = _size(lines)
     rows = _matrix(rest, jobs, 2 * stages, "jobs")
-    for job, (line, row) in enumerate(zip(rest, rows), 1):
-        if steps := [
-            step for step, machine in enumerate(row[::2]) if machine != step + (min(row[::2]) == 1)
-        ]:
-            raise InputError(
-                f"line {line.number}: job {job} goes to machine {row[2 * steps[0]]} at step "
-                f"{steps[0] + 1}, out of "
-                "order, so this is a job shop and no flow shop."
-            )
+    in_order = [list(range(first, first + stages)) for first in (0, 1)]
+    if any(row[::2] not in in_order for row in rows):
+        return job_shop_of([(line.number, row) for line, row in zip(rest, rows)])
     return _shop(row[1::2] for row in rows)
 
 
@@ -160,13 +155,46 @@ def _sdst(lines: list[TextLine]) -> dict[str, Any]:
 
 
 def _fjs(lines: list[TextLine]) -> dict[str, Any]:
-    jobs, _, rest = _size(lines)
+    jobs, machines, rest = _size(lines)
     if len(rest) != jobs:
         raise InputError(
             f"There are {len(rest)} rows of jobs, and the heading promises {jobs}. Is the file "
             "whole?"
         )
-    return flow_shop_of([(line.number, line.numbers()) for line in rest])
+    return shop_of([(line.number, line.numbers()) for line in rest], machines)
+
+
+def _assembly(lines: list[TextLine]) -> dict[str, Any]:
+    count, arcs, machines = _matrix(lines[:1], 1, 3, "sizes")[0]
+    if not all(isinstance(each, int) and each >= 0 for each in (count, arcs, machines)):
+        raise InputError(
+            f"line {lines[0].number}: give the counts of operations, arcs and machines."
+        )
+    links = _matrix(lines[1 : 1 + arcs], arcs, 2, "arcs")
+    operations = []
+    for line in lines[1 + arcs :]:
+        found = operations_in([1, *line.numbers()])
+        if not found:
+            raise InputError(
+                f"line {line.number}: its count does not match its numbers. Is it cut short?"
+            )
+        operations += found
+    if len(operations) != count:
+        raise InputError(
+            f"There are {len(operations)} operations, and the heading promises {count}. Is the "
+            "file whole?"
+        )
+    return assembly_shop_of(operations, links, machines)
+
+
+def _is_assembly(lines: list[TextLine]) -> bool:
+    """Three counts, and then as many pairs as the second says."""
+    if not lines or len(lines[0].words) != 3 or not all(map(str.isdecimal, lines[0].words)):
+        return False
+    arcs = int(lines[0].words[1][:9])
+    pairs, rest = lines[1 : 1 + arcs], lines[1 + arcs :]
+    are_pairs = all(line.numeric and len(line.words) == 2 for line in pairs)
+    return bool(pairs) and are_pairs and all(len(line.words) % 2 for line in rest[:1])
 
 
 _NUMERIC: dict[str, Callable[[list[TextLine]], dict[str, Any]]] = {
@@ -178,6 +206,8 @@ _NUMERIC: dict[str, Callable[[list[TextLine]], dict[str, Any]]] = {
     "reldue": _reldue,
     "sdst": _sdst,
     "fjs": _fjs,
+    "jobshop": _pairs,
+    "assembly": _assembly,
     "job-rows": partial(_plain, row_per_job=True),
     "stage-rows": partial(_plain, row_per_job=False),
 }
@@ -252,6 +282,8 @@ def detect(text: str) -> str | None:
         and (marker := re.search(r"(?im)^\W*(reldue|ssd)\W*$", text[: limits.TABLE_BYTES]))
     ):
         return {"reldue": "reldue", "ssd": "sdst"}[marker[1].lower()]
+    if _is_assembly(lines):
+        return "assembly"
     counted = (
         len(lines) > 1 and len(lines[0].words) == 3 and all(line.numeric for line in lines[:3])
     )

@@ -1,5 +1,6 @@
 """A table of work centres: the machines of each stage, by name or by count."""
 
+from collections.abc import Callable
 from fractions import Fraction
 from itertools import cycle
 from typing import Any
@@ -98,17 +99,39 @@ def _machine_columns(sheet: Sheet) -> tuple[Column | None, Column | None]:
     return named, None if named else counted
 
 
+def _change_times(shop: dict[str, Any], stage: int, change: Callable[[Any], Any]) -> None:
+    """Of every operation at the stage."""
+    name = shop["stages"][stage].get("name")
+    for job in shop["jobs"]:
+        if job.get("times") and job["times"][stage] is not None:
+            job["times"][stage] = change(job["times"][stage])
+        for step in job.get("steps") or ():
+            if step["stage"] in (name, stage + 1):
+                step["time"] = change(step["time"])
+
+
+def _pick_times(shop: dict[str, Any], stage: int, places: list[int | None]) -> None:
+    """Lists of times by machine are rearranged: `places` has each new entry's old place."""
+
+    def picked(times: Any) -> Any:
+        if not isinstance(times, list):
+            return times
+        return [None if place is None else times[place] for place in places]
+
+    _change_times(shop, stage, picked)
+
+
 def _apply_speeds(shop: dict[str, Any], stage: int, speeds: list[Fraction]) -> None:
     """`speeds` has a factor for each machine of the stage, or one for all of them."""
-    for job in shop["jobs"] if set(speeds) != {1} else ():
-        times = job["times"][stage]
-        if isinstance(times, list) or (times is not None and len(speeds) > 1):
-            listed = times if isinstance(times, list) else [times] * len(speeds)
-            job["times"][stage] = [
-                multiplied(time, 1 / speed) for time, speed in zip(listed, cycle(speeds))
-            ]
-        else:
-            job["times"][stage] = multiplied(times, 1 / speeds[0])
+
+    def at_speed(times: Any) -> Any:
+        if not isinstance(times, list) and len(speeds) == 1:
+            return multiplied(times, 1 / speeds[0])
+        listed = times if isinstance(times, list) else [times] * len(speeds)
+        return [multiplied(time, 1 / speed) for time, speed in zip(listed, cycle(speeds))]
+
+    if set(speeds) != {1}:
+        _change_times(shop, stage, at_speed)
 
 
 def _rows_of_stage(stage: dict[str, Any], number: int, stages: list[str], name: str) -> list[int]:
@@ -133,9 +156,7 @@ def _station_to_machines(
 ) -> None:
     """Where routings name alternative stations, a station's time holds on each of its machines."""
     routed = [key(station) for station in shop["stages"][at]["machines"]]
-    for job in shop["jobs"]:
-        if isinstance(times := job["times"][at], list):
-            job["times"][at] = [times[routed.index(key(station))] for station in stations]
+    _pick_times(shop, at, [routed.index(key(station)) for station in stations])
     shop["stages"][at]["machines"] = pool
 
 
@@ -168,11 +189,10 @@ def add_machines(shop: dict[str, Any], named_machines: Named) -> None:
         if isinstance(routed, list):
             for machine in {*routed} - {*pool} if column else ():
                 raise unjoined(f"stage {quoted(stage['name'])}", machine, name, pool)
-            for job in shop["jobs"] if column else ():
-                if isinstance(times := job["times"][at], list):
-                    job["times"][at] = [
-                        times[routed.index(each)] if each in routed else None for each in pool
-                    ]
+            if column:
+                _pick_times(
+                    shop, at, [routed.index(each) if each in routed else None for each in pool]
+                )
         stage["machines"] = (
             pool
             if column

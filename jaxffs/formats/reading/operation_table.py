@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxffs.formats.reading.cells import key, looks_numeric
 from jaxffs.formats.reading.doubts import refuse_if_it_matters, set_aside_if_harmless
@@ -20,6 +20,13 @@ from jaxffs.formats.reading.job_columns import (
 )
 from jaxffs.formats.reading.options import Options
 from jaxffs.formats.reading.roles import TIMED, Column, flag_for
+from jaxffs.formats.reading.route_columns import (
+    OF_ORDERS,
+    OF_STEPS,
+    StepRules,
+    assemblies,
+    step_rules,
+)
 from jaxffs.formats.reading.shared_machines import pooled_stations
 from jaxffs.formats.reading.sheet import NOTHING, Sheet
 from jaxffs.formats.reading.units import Times
@@ -122,15 +129,27 @@ def _machines_recur(stages: list[str], machines: list[str]) -> bool:
     return all(machines) and len(set(zip(stages, machines))) > len(set(machines))
 
 
-def _stages_and_machines(
-    sheet: Sheet, names: list[str]
-) -> tuple[Column, list[str], list[str], list[Any]]:
-    """The column that names the stages, and each row's stage, machine and step number."""
+class _Places(NamedTuple):
+    column: Column  # that names the stages
+    stages: list[str]  # by row, as are the next two
+    machines: list[str]
+    steps: list[Any]
+    are_pooled: bool = False  # stations that are alternatives have become one stage's machines
+
+
+class _Visit(NamedTuple):
+    """One operation."""
+
+    stage: str
+    step: Any
+    rows: dict[str, int]  # by machine; under "" if any can do it
+
+
+def _stages_and_machines(sheet: Sheet, names: list[str]) -> _Places:
     stage, step, machine = (sheet.with_role(role) for role in ("stage", "step", "machine"))
     is_numbered = all(text.isdecimal() for text in sheet.labels(stage))
     if stage and not step and not stage.asked and key(stage.name) == "operation" and is_numbered:
         stage, step = None, stage
-    remedy = "Keep one station for each step."
     if (
         not stage
         and step
@@ -146,15 +165,11 @@ def _stages_and_machines(
     stages = sheet.labels(column)
     machines = sheet.labels(machine if machine is not column else None)
     steps = plain_numbers(sheet, step if stage else None)
-    if pooled := pooled_stations(names, steps, stages, remedy):
+    if pooled := pooled_stations(names, steps, stages):
         sheet.notes.append("rows with one step number are read as alternatives")
-        return (
-            column,
-            pooled,
-            [machine or station for machine, station in zip(machines, stages)],
-            steps,
-        )
-    return column, stages, machines, steps
+        stations = [machine or station for machine, station in zip(machines, stages)]
+        return _Places(column, pooled, stations, steps, are_pooled=True)
+    return _Places(column, stages, machines, steps)
 
 
 def _refuse_other_order(
@@ -193,8 +208,9 @@ def _stage_order(
     for before, after in follows:
         sorter.add(after, before)
     order = list(spelling)
-    remedy = "If the rows are just out of order, list the stages with --stages."
-    remedy = "Correct the step numbers if they are wrong." if numbered else remedy
+    remedy = (
+        "Number its steps, or if the rows are just out of order, list the stages with --stages."
+    )
     try:
         order = list(sorter.static_order())
         unclear = next((pair for pair in pairwise(order) if pair not in follows), None)
@@ -221,7 +237,136 @@ def _stage_order(
     return order
 
 
-def row_per_operation(sheet: Sheet, times: Times, options: Options) -> Builder:
+def _set_aside_unused(sheet: Sheet, job_column: Column) -> None:
+    used = (*JOB_FIELDS, *TIMED, *OF_STEPS, *OF_ORDERS, "stage", "step", "machine", "size")
+    is_by_piece = sheet.roles & {"cycle", "rate"}
+    for column in [
+        each for each in sheet.columns if each is not job_column and each.role not in used
+    ]:
+        if column.joins or (column.role == "quantity" and is_by_piece):
+            sheet.aside.append(column)
+        elif column.role == "quantity" and not column.asked:
+            sheet.set_aside(column, "not used")
+        elif column.role != "base_quantity" or "cycle" not in sheet.roles:
+            set_aside_if_harmless(sheet, column, "not used", describes_work=True)
+
+
+class _Routes:
+    """Each job's visits, in the order of their steps, and the stages that they name."""
+
+    def __init__(self, sheet: Sheet, job_column: Column, places: _Places) -> None:
+        self.names = sheet.labels(job_column)
+        self.are_numbered = None not in places.steps
+        self.spelling: dict[str, str] = {}  # by the key of each stage
+        self.machines: dict[str, dict[str, None]] = {}
+        self.of_job: dict[str, list[_Visit]] = {name: [] for name in self.names}
+        self._places = places
+        for row in sorted(range(len(self.names)), key=lambda row: places.steps[row] or 0):
+            for column, text in (
+                (job_column, self.names[row]),
+                (places.column, places.stages[row]),
+            ):
+                if not text:
+                    raise InputError(
+                        f"{sheet.place(row, column)}: the cell is empty. Name the job and stage in "
+                        "every row."
+                    )
+            self._add(sheet, row)
+        limits.check_size(len(self.of_job), len(self.spelling))
+
+    def _add(self, sheet: Sheet, row: int) -> None:
+        _, stages, machines, steps, are_pooled = self._places
+        stage = key(stages[row]) or stages[row]
+        machine = machines[row]
+        self.spelling.setdefault(stage, stages[row])
+        self.machines.setdefault(stage, {}).update({machine: None} if machine else {})
+        route = self.of_job[self.names[row]]
+        visit = next((each for each in reversed(route) if each.stage == stage), None)
+        clashes = visit and (machine in visit.rows or "" in (*visit.rows, machine))
+        if visit and self.are_numbered and visit.step != steps[row]:
+            # Rows for other machines in a run are alternatives, however they are numbered.
+            is_return = clashes or are_pooled or visit is not route[-1]
+            visit = None if is_return else visit
+        if visit and clashes:
+            raise InputError(
+                f"row {sheet.rows[row].number}: job {quoted(self.names[row])} is at "
+                f"{quoted(self.spelling[stage])} twice. Keep one row, or number the steps if it "
+                "returns there."
+            )
+        if visit is None:
+            visit = _Visit(stage, steps[row], {})
+            route.append(visit)
+        visit.rows[machine] = row
+
+    def stage_order(self, options: Options) -> list[str] | None:
+        """None if the jobs have routes of their own."""
+        routes = {name: [visit.stage for visit in route] for name, route in self.of_job.items()}
+        if any(len(set(route)) < len(route) for route in routes.values()):
+            options.refuse("jobs that return to a stage", "stages")
+            return None
+        places = self._places
+        numbers = {(key(name) or name, step) for name, step in zip(places.stages, places.steps)}
+        if len(numbers) == len(self.spelling) == len({step for _, step in numbers} - {None}):
+            routes[""] = [stage for stage, _ in sorted(numbers, key=lambda pair: pair[1])]
+        try:
+            order = _stage_order(routes, self.spelling, options, self.are_numbered)
+        except InputError:
+            if options.stages or not self.are_numbered:
+                raise
+            return None
+        _refuse_other_order(routes if self.are_numbered else {}, order, self.spelling)
+        return order
+
+    def time(self, visit: _Visit, durations: list[Any]) -> Any:
+        if "" in visit.rows:
+            return durations[visit.rows[""]]
+        by_machine = {machine: durations[row] for machine, row in visit.rows.items()}
+        return [by_machine.get(machine) for machine in self.machines[visit.stage]]
+
+
+def _facts_of_job(
+    name: str, rows: list[int], fields: dict[str, list[Any]], notes: list[dict[str, str]]
+) -> dict[str, Any]:
+    """What its rows agree on."""
+    job: dict[str, Any] = {"name": name}
+    for role, values in fields.items():
+        given = {values[row] for row in rows} - {None}
+        if len(given) > 1 and role != "product":
+            raise InputError(
+                f"job {quoted(name)}: its rows differ on the {role.replace('_', ' ')}. Give one."
+            )
+        job |= {role: given.pop()} if given else {}
+    first, *others = (notes[row] for row in rows)
+    common = {
+        heading: text
+        for heading, text in first.items()
+        if all(each.get(heading) == text for each in others)
+    }
+    return job | {"notes": common}
+
+
+def _rules_of_step(sheet: Sheet, visit: _Visit, rules: StepRules, is_last: bool) -> dict[str, Any]:
+    def of_row(row: int) -> dict[str, Any]:
+        wait = summed(*(column[row] for column in rules.wait)) or None
+        given = {"wait": wait, "max_wait": rules.max_wait[row], "needs": rules.needs[row] or None}
+        return {name: value for name, value in given.items() if value is not None}
+
+    row, *alternatives = visit.rows.values()
+    step = of_row(row)
+    place = f"row {sheet.rows[row].number}"
+    if any(of_row(other) != step for other in alternatives):
+        raise InputError(f"{place}: its alternatives differ on waits or tools. Give them the same.")
+    if is_last and "wait" in step:
+        raise InputError(
+            f"{place}: it has a wait, and no step comes after it. Empty the cell, or add a last "
+            "step with a time of 0."
+        )
+    return {name: value for name, value in step.items() if not (is_last and name == "max_wait")}
+
+
+def row_per_operation(
+    sheet: Sheet, times: Times, options: Options, resources: list[Sheet]
+) -> Builder:
     limits.at_most(limits.OPERATIONS, len(sheet.rows), "operations")
     job_column = names_column_of(sheet, True)
     if job_column is None:
@@ -229,94 +374,59 @@ def row_per_operation(sheet: Sheet, times: Times, options: Options) -> Builder:
             'It has a row for each operation, but no column headed "job". Name it with --column '
             "job=HEADING."
         )
-    names = sheet.labels(job_column)
-    stage_column, stage_names, machines, steps = _stages_and_machines(sheet, names)
+    places = _stages_and_machines(sheet, sheet.labels(job_column))
     settled = _durations(sheet, times)
     sizes = plain_numbers(sheet, sheet.with_role("size"))
     fields = job_fields(sheet, times)
-    for column in [
-        c
-        for c in sheet.columns
-        if c is not job_column
-        and c.role not in (*JOB_FIELDS, *TIMED, "stage", "step", "machine", "size")
-    ]:
-        if column.joins or (column.role == "quantity" and sheet.roles & {"cycle", "rate"}):
-            sheet.aside.append(column)
-        elif column.role == "quantity" and not column.asked:
-            sheet.set_aside(column, "not used")
-        elif column.role != "base_quantity" or "cycle" not in sheet.roles:
-            set_aside_if_harmless(sheet, column, "not used", describes_work=True)
-    spelling: dict[str, str] = {}
-    listed: dict[str, dict[str, dict[str, int]]] = {}  # the row of each job, stage and machine
-    pools: dict[str, dict[str, None]] = {}
-    for row in sorted(range(len(names)), key=lambda row: steps[row] or 0):
-        for column, text in ((job_column, names[row]), (stage_column, stage_names[row])):
-            if not text:
-                raise InputError(
-                    f"{sheet.place(row, column)}: the cell is empty. Name the job and stage in "
-                    "every row."
-                )
-        stage = key(stage_names[row]) or stage_names[row]
-        spelling.setdefault(stage, stage_names[row])
-        rows = listed.setdefault(names[row], {}).setdefault(stage, {})
-        if rows and (machines[row] in rows or "" in (*rows, machines[row])):
-            raise InputError(
-                f"row {sheet.rows[row].number}: job {quoted(names[row])} is at "
-                f"{quoted(spelling[stage])} twice. "
-                "Keep one row."
-            )
-        rows[machines[row]] = row
-        pools.setdefault(stage, {}).update({machines[row]: None} if machines[row] else {})
-    limits.check_size(len(listed), len(spelling))
-    routes = {name: list(route) for name, route in listed.items()}
-    numbers = {(key(name) or name, step) for name, step in zip(stage_names, steps)}
-    if len(numbers) == len(spelling) == len({step for _, step in numbers} - {None}):
-        routes[""] = [stage for stage, _ in sorted(numbers, key=lambda pair: pair[1])]
-    numbered = None not in steps
-    order = _stage_order(routes, spelling, options, numbered)
-    _refuse_other_order(routes if numbered else {}, order, spelling)
+    _set_aside_unused(sheet, job_column)
+    routes = _Routes(sheet, job_column, places)
+    rules = step_rules(sheet, times, resources)
+    after = assemblies(sheet, routes.names)
+    order = routes.stage_order(options)
+    has_steps = order is None or bool(sheet.roles & set(OF_STEPS))
+    stages = order or list(routes.spelling)
+    if has_steps and any(size not in (None, 1) for size in sizes):
+        raise InputError(
+            "Operations of several machines cannot have own routes, waits or tools. Drop one."
+        )
+
+    def as_steps(route: list[_Visit], durations: list[Any]) -> dict[str, Any]:
+        in_turn = (
+            route if order is None else sorted(route, key=lambda visit: stages.index(visit.stage))
+        )
+        done = [visit for visit in in_turn if routes.time(visit, durations) is not None]
+        steps = [
+            {"stage": routes.spelling[visit.stage], "time": routes.time(visit, durations)}
+            | _rules_of_step(sheet, visit, rules, is_last=visit is done[-1])
+            for visit in done
+        ]
+        return {"steps": steps}
+
+    def as_times(route: list[_Visit], durations: list[Any]) -> dict[str, Any]:
+        at_stage = {visit.stage: visit for visit in route}
+        visits = [at_stage.get(stage) for stage in stages]
+        work: dict[str, Any] = {
+            "times": [visit and routes.time(visit, durations) for visit in visits]
+        }
+        if "size" in sheet.roles:
+            rows = (visit.rows.values() if visit else () for visit in visits)
+            work["sizes"] = [max((sizes[row] or 1 for row in own), default=1) for own in rows]
+        return work
 
     def build() -> dict[str, Any]:
-        jobs = []
         durations = settled()
         notes = notes_of(sheet)
-        for name in dict.fromkeys(names):
-            visits = [listed[name].get(stage, {}) for stage in order]
-            job: dict[str, Any] = {"name": name, "times": []}
-            for stage, rows in zip(order, visits):
-                each = [
-                    durations[rows[machine]] if machine in rows else None
-                    for machine in pools[stage]
-                ]
-                job["times"].append(durations[rows[""]] if "" in rows else each if rows else None)
-            if sheet.with_role("size"):
-                job["sizes"] = [
-                    max((sizes[row] or 1 for row in rows.values()), default=1) for rows in visits
-                ]
-            for role, values in fields.items():
-                given = {values[row] for rows in visits for row in rows.values()} - {None}
-                if len(given) > 1 and role != "product":
-                    raise InputError(
-                        f"job {quoted(name)}: its rows differ on the {role.replace('_', ' ')}. "
-                        "Give one."
-                    )
-                job |= {role: given.pop()} if given else {}
-            own = [notes[row] for rows in visits for row in rows.values()]
+        jobs = []
+        for name, route in routes.of_job.items():
+            rows = [row for visit in route for row in visit.rows.values()]
+            work = (as_steps if has_steps else as_times)(route, durations)
             jobs.append(
-                job
-                | {
-                    "notes": {
-                        heading: text
-                        for heading, text in own[0].items()
-                        if all(each.get(heading) == text for each in own)
-                    }
-                }
+                _facts_of_job(name, rows, fields, notes) | work | {"after": after.get(name, [])}
             )
-        return {
-            "stages": [
-                {"name": spelling[stage], "machines": list(pools[stage]) or 1} for stage in order
-            ],
-            "jobs": jobs,
-        }
+        listed = [
+            {"name": routes.spelling[stage], "machines": list(routes.machines[stage]) or 1}
+            for stage in stages
+        ]
+        return {"stages": listed, "jobs": jobs, "resources": rules.resources}
 
     return build

@@ -19,7 +19,7 @@ LAYOUTS: tuple[str, ...] = (
     "job-rows",
     "stage-rows",
 )
-LAYOUTS += ("tardiness", "reldue", "sdst", "fjs")
+LAYOUTS += ("tardiness", "reldue", "sdst", "fjs", "jobshop", "assembly")
 FilePath = str | os.PathLike[str]
 T = TypeVar("T")
 
@@ -73,7 +73,7 @@ class Options:
         """Refuses those of the options `names` that were given: they cannot apply to `source`."""
         for name in names:
             if getattr(self, name) or (name == "pick" and self.pick is not None):
-                raise InputError(f"--{name} has no effect on {source}. Drop it.")
+                raise InputError(f"--{name.replace('_', '-')} has no effect on {source}. Drop it.")
 
     def __post_init__(self) -> None:
         for what, word, known in (

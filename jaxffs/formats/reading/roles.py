@@ -110,6 +110,23 @@ SECOND_CHOICES = {
     "due": ("need date", "need by", "required date", "required by", "requested date"),
     "release": ("material available", "material ready", "material date", "not before"),
 }
+# Patterns for the whole of a heading that has its role only among operations and their orders.
+ROUTE_HEADINGS = {
+    "max_wait": r"(max|maximum|longest) (wait|waiting|hold|holding|lag|delay)( time)?( after)?|"
+    r"max(imale)? (wartezeit|liegezeit)|attente max(imale)?|espera máxima|attesa massima",
+    "wait": r"(min|minimum|least) (wait|waiting|lag|delay)( time)?( after)?|"
+    r"wait(ing)? (time )?after|"
+    r"(cooling|cool down|drying|curing|resting|settling|move|transport|transit) time|"
+    r"(abkühl|trocken|liege|transport)zeit|temps de (refroidissement|séchage)|"
+    r"tiempo de (enfriamiento|secado)|tempo di raffreddamento",
+    "tool": r"(tools?|tooling|mou?lds?|dies?|fixtures?|jigs?)( id| no| nr| name| code| required)?|"
+    r"werkzeuge?|outils?|outillage|moldes?|herramientas?|stampo|ferramentas?",
+    "labour": r"(run )?(labou?r|operators?|crew)( class| type| group| skill| pool)?|bediener|"
+    r"opérateurs?|operarios?",
+    "parent": r"parent( (work|production|manufacturing))?( order| job| wo)?( id| no| nr)?|"
+    r"component of|übergeordneter auftrag|ordre parent|orden padre",
+    "after": r"(predecessors?|prerequisites?)( orders?| jobs?)?|depends on|vorgänger",
+}
 TIMED = ("duration", "setup", "cycle", "rate", "fixed")
 _NAMING = ("job", "product", "stage", "step", "machine", "family", "aside")
 _NO_TIME = re.compile(
@@ -226,7 +243,9 @@ def column_of(index: int, cell: Any) -> Column:
 
 def asked_role(word: str) -> str:
     """The role that --column names."""
-    known = {key(role): role for role in _HEADINGS} | {
+    known = {
+        key(role): role for role in (*_HEADINGS, *ROUTE_HEADINGS, "pieces_done", "time_left")
+    } | {
         "ignore": "aside",
         "piece": "cycle",
         "time per piece": "cycle",

@@ -25,9 +25,7 @@ def refuse_shared_machines(stages: list[dict[str, Any]]) -> None:
                 )
 
 
-def pooled_stations(
-    jobs: list[str], steps: list[Any], stations: list[str], remedy: str
-) -> list[str] | None:
+def pooled_stations(jobs: list[str], steps: list[Any], stations: list[str]) -> list[str] | None:
     """Each row's stage, where the stations that share a step of a job make up one stage.
 
     None if no step has two stations.
@@ -45,12 +43,4 @@ def pooled_stations(
         pool_of |= dict.fromkeys(pool, pool)
     stage_of = {name: " or ".join(sorted(pool.values())) for name, pool in pool_of.items()}
 
-    step_at: dict[tuple[str, str], Any] = {}
-    for job, step, station in zip(jobs, steps, stations):
-        stage = stage_of[key(station)]
-        if step_at.setdefault((job, stage), step) != step:
-            raise InputError(
-                f"job {quoted(job)}: it has two steps on {quoted(stage)}, which are alternatives "
-                f"elsewhere, and a job that returns to a stage cannot be planned. {remedy}"
-            )
     return [stage_of[key(station)] for station in stations]

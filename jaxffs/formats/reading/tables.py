@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
-from jaxffs.formats.reading import joins, machine_table
+from jaxffs.formats.reading import joins, machine_table, route_columns
 from jaxffs.formats.reading.calendars import PeriodTable, week_as_list
 from jaxffs.formats.reading.cells import key, label, looks_numeric
 from jaxffs.formats.reading.doubts import doubt_further_quantities
@@ -51,7 +51,7 @@ class Table(NamedTuple):
     name: str  # as messages say it; empty for a file's only table
     title: str
     grid: Grid
-    kind: str = ""  # a key of `_TITLES`, "machines", "routings" or "jobs"
+    kind: str = ""  # a key of `_TITLES`, "machines", "resources", "routings" or "jobs"
 
 
 def head_of(grid: Grid, options: Options) -> Sheet | None:
@@ -75,6 +75,8 @@ def kind_of(table: Table, options: Options) -> str:
         (kind for kind, titles in _TITLES.items() if re.fullmatch(titles, key(table.title))), None
     ):
         return kind
+    if head and route_columns.lists_resources(head):
+        return "resources"
     if sum(len(row.cells) - row.cells.count("") > 1 for row in table.grid.rows[:200]) <= 1:
         return ""
     if head and machine_table.lists_machines(
@@ -185,7 +187,12 @@ def _jobs_as_rows(grid: Grid, options: Options, notes: Notes) -> Grid:
 
 
 def _read_jobs(
-    tables: list[Table], machines: joins.Named | None, times: Times, options: Options, notes: Notes
+    tables: list[Table],
+    machines: joins.Named | None,
+    resources: list[Sheet],
+    times: Times,
+    options: Options,
+    notes: Notes,
 ) -> Builder:
     """From one table, or from orders and then their routings."""
     sheets = []
@@ -200,6 +207,9 @@ def _read_jobs(
             elif sheet.columns:
                 drop_stopped_orders(sheet, names_column_of(sheet, True))
             sheets.append((table.name, sheet))
+    if lists_operations(sheets[-1][1]):
+        route_columns.claim_route_columns(sheets[0][1], route_columns.OF_ORDERS)
+        route_columns.claim_route_columns(sheets[-1][1], route_columns.OF_STEPS)
     if not (sheet := joins.joined(*sheets) if len(sheets) == 2 else sheets[0][1]).columns:
         raise InputError("No column is left. Ignore fewer.")
     with notes.within(tables[-1].name):
@@ -207,7 +217,7 @@ def _read_jobs(
             return row_per_job(sheet, times, options)
         if machines:
             machine_table.place_machines(sheet, machines)
-        return row_per_operation(sheet, times, options)
+        return row_per_operation(sheet, times, options, resources)
 
 
 def _clock_in(
@@ -267,6 +277,7 @@ def assemble(
     periods = list[tuple[Table, PeriodTable]]()
     setups = []
     machines = None
+    resources = []
     for table in beside:
         with notes.within(table.name):
             if table.kind == "machines":
@@ -277,6 +288,8 @@ def assemble(
                 machines = table.name, Sheet(table.grid, plain, notes, table.name)
                 machine_table.name_stages(machines[1])
                 apply_unit_columns(machines[1])
+            elif table.kind == "resources":
+                resources.append(Sheet(table.grid, plain, notes, table.name))
             elif table.kind == "setups":
                 head = head_of(table.grid, options)
                 grid, title = (
@@ -306,7 +319,7 @@ def assemble(
     build = (
         (lambda: given)
         if isinstance(jobs, dict)
-        else _read_jobs(jobs, machines, times, options, notes)
+        else _read_jobs(jobs, machines, resources, times, options, notes)
     )
     builders: list[tuple[Table, Any]] = []
     for table, sheet, title in setups:
@@ -318,6 +331,14 @@ def assemble(
     _refuse_unknown_headings(options, notes)
     unit = times.settle(notes)
     shop = build()
+    for sheet in resources if not shop.get("resources") else ():
+        raise InputError(
+            f"{sheet.name}: It may hold people or tools that the work needs, and no operation "
+            "names "
+            "one. Add a column of them to the routings, or give --ignore "
+            f"{quoted(_title_of(sheet, beside))} "
+            "to plan without it."
+        )
     if machines:
         machine_table.add_machines(shop, machines)
     if not given or machines:
@@ -333,6 +354,10 @@ def assemble(
     add_periods(shop, found[True], found[False], notes)
     _products_as_families(shop)
     return shop | {"time_unit": unit, "start_date": start, "time_zone": zone}
+
+
+def _title_of(sheet: Sheet, tables: list[Table]) -> str:
+    return next(table.title for table in tables if table.name == sheet.name)
 
 
 def _count_machines(stages: list[dict[str, Any]], options: Options) -> None:

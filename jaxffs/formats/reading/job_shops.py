@@ -1,0 +1,69 @@
+"""The public layouts of shops in which each job has its own route."""
+
+from collections import Counter
+from typing import Any
+
+from jaxffs.shop import limits
+from jaxffs.shop.errors import InputError
+
+Operation = dict[int, Any]
+"""The time on each machine that can do it."""
+
+
+def job_shop_of(rows: list[tuple[int, list[Any]]]) -> dict[str, Any]:
+    """Each row, with its line, has pairs of machine and time. A machine is a stage."""
+    first = min(min(row[::2]) for _, row in rows)
+    machines = list(range(int(first), int(first) + len(rows[0][1]) // 2))
+    for job, (line, row) in enumerate(rows, 1):
+        if first not in (0, 1) or sorted(row[::2]) != machines:
+            raise InputError(
+                f"line {line}: job {job} does not visit each of the {len(machines)} machines once. "
+                "Correct it."
+            )
+    routes = (zip(row[::2], row[1::2]) for _, row in rows)
+    jobs = [[{"stage": at - first + 1, "time": time} for at, time in route] for route in routes]
+    return {
+        "stages": [{"machines": 1} for _ in machines],
+        "jobs": [{"steps": each} for each in jobs],
+    }
+
+
+def flexible_shop_of(jobs: list[list[Operation]], count: int) -> dict[str, Any]:
+    """One stage of `count` machines, which the operations number from 0 or from 1."""
+    named = {machine for operations in jobs for operation in operations for machine in operation}
+    first = 0 if 0 in named else 1
+    limits.at_most(limits.TABLE_ENTRIES, count * sum(map(len, jobs)), "per-machine times")
+    machines = range(first, first + count)
+    for machine in sorted(named - set(machines)):
+        raise InputError(f"It names machine {machine}, and its heading has {count}. Correct one.")
+
+    def step(operation: Operation) -> dict[str, Any]:
+        return {"stage": 1, "time": [operation.get(machine) for machine in machines]}
+
+    return {
+        "stages": [{"machines": count}],
+        "jobs": [{"steps": list(map(step, operations))} for operations in jobs],
+    }
+
+
+def assembly_shop_of(
+    operations: list[Operation], arcs: list[list[Any]], count: int
+) -> dict[str, Any]:
+    """Each run of operations without a fork or a join is a job."""
+    for arc in arcs:
+        if not set(arc) <= set(range(len(operations))):
+            raise InputError(f"The arc {arc[0]} {arc[1]} names no operation. Count them from 0.")
+    leaving, entering = (Counter(arc[side] for arc in arcs) for side in (0, 1))
+    following = {a: b for a, b in arcs if leaving[a] == entering[b] == 1}
+    runs = [[at] for at in sorted(set(range(len(operations))) - set(following.values()))]
+    for run in runs:
+        while run[-1] in following:
+            run.append(following[run[-1]])
+    job_of = {at: number for number, run in enumerate(runs) for at in run}
+    if len(job_of) < len(operations):
+        raise InputError("Its arcs run in a circle. Correct them.")
+    shop = flexible_shop_of([[operations[at] for at in run] for run in runs], count)
+    for before, after in arcs:
+        if following.get(before) != after:
+            shop["jobs"][job_of[after]].setdefault("after", []).append(job_of[before] + 1)
+    return shop

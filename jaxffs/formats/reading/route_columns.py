@@ -1,0 +1,124 @@
+"""The columns that say more about a route than its work: waits, tools, people and parent orders."""
+
+import re
+from typing import Any, NamedTuple
+
+from jaxffs.formats.reading.cells import key, looks_numeric
+from jaxffs.formats.reading.doubts import refuse_if_it_matters
+from jaxffs.formats.reading.job_columns import plain_numbers
+from jaxffs.formats.reading.roles import ROUTE_HEADINGS, Column, words_of
+from jaxffs.formats.reading.sheet import NOTHING, Sheet
+from jaxffs.formats.reading.units import Times
+from jaxffs.shop.errors import InputError, quoted, suggestion
+
+OF_STEPS = ("wait", "max_wait", "tool", "labour")
+OF_ORDERS = ("parent", "after")
+_COUNT = re.compile(r".*\b(count|headcount|qty|quantity|number|available|copies|units|anzahl)\b.*")
+_SEPARATORS = re.compile(r"\s*[,;+]\s*")
+
+
+def _route_role(column: Column) -> str | None:
+    words = words_of(column.name)
+    return next(
+        (role for role, pattern in ROUTE_HEADINGS.items() if re.fullmatch(pattern, words)), None
+    )
+
+
+def claim_route_columns(sheet: Sheet, roles: tuple[str, ...]) -> None:
+    """Elsewhere than in operations and their orders, such headings are refused."""
+    for column in sheet.columns:
+        role = _route_role(column)
+        cells = [cell for cell in sheet.cells(column) if cell not in (*NOTHING, 0, "0")]
+        # Numbers under "operators" count people, and name none.
+        is_usable = cells and not (role in ("tool", "labour") and all(map(looks_numeric, cells)))
+        if role in roles and is_usable and not (column.asked or column.overruled):
+            column.role = role
+
+
+def lists_resources(sheet: Sheet) -> bool:
+    is_named = any(_route_role(first) in ("tool", "labour") for first in sheet.columns[:1])
+    is_about_work = sheet.roles & {"stage", "machine", "product", "job", "start", "duration"}
+    return is_named and not is_about_work and any(map(_is_count, sheet.columns[1:]))
+
+
+def _is_count(column: Column) -> bool:
+    return column.role in ("count", "quantity") or bool(_COUNT.fullmatch(words_of(column.name)))
+
+
+def _counts(sheets: list[Sheet]) -> dict[str, tuple[str, Any]]:
+    """By key: a resource's name, and how many there are."""
+    counts = {}
+    for sheet in sheets:
+        names, *others = sheet.columns
+        counted = next(filter(_is_count, others))
+        for column in others:
+            if column is not counted:
+                refuse_if_it_matters(sheet, column, describes_work=True)
+        for row, (name, count) in enumerate(
+            zip(sheet.labels(names), plain_numbers(sheet, counted))
+        ):
+            if count is None or count % 1 or key(name) in counts:
+                raise InputError(
+                    f"{sheet.place(row, counted)}: give {quoted(name)} one row, with a whole "
+                    "number."
+                )
+            counts[key(name)] = name, int(count)
+    return counts
+
+
+def _names(cell: str) -> list[str]:
+    return [name for name in _SEPARATORS.split(cell) if name not in NOTHING]
+
+
+class StepRules(NamedTuple):
+    """Each list has an entry for each row. The waits are final once the times are settled."""
+
+    wait: list[list[Any]]  # from each such column; they add up
+    max_wait: list[Any]
+    needs: list[list[str]]
+    resources: list[dict[str, Any]]
+
+
+def step_rules(sheet: Sheet, times: Times, resource_tables: list[Sheet]) -> StepRules:
+    counts = _counts(resource_tables)
+    needs: list[list[str]] = [[] for _ in sheet.rows]
+    used: dict[str, tuple[str, Any]] = {}
+    for column in (each for each in sheet.columns if each.role in ("tool", "labour")):
+        for row, cell in enumerate(sheet.labels(column)):
+            for name in [cell] if key(cell) in counts else _names(cell):
+                if key(name) not in counts and (counts or column.role == "labour"):
+                    known = [known for known, _ in counts.values()]
+                    remedy = (
+                        suggestion(name, known) if known else "Add a table of names and counts."
+                    )
+                    raise InputError(
+                        f"{sheet.place(row, column)}: nothing says how many {quoted(name)} there "
+                        f"are. {remedy} To plan without them, give --ignore "
+                        f"{quoted(column.heading)}."
+                    )
+                needs[row].append(used.setdefault(key(name), counts.get(key(name), (name, 1)))[0])
+    if used and not counts:
+        sheet.notes.append("no table counts the tools, so there is one of each")
+    waits = [times.take(sheet, column) for column in sheet.columns if column.role == "wait"]
+    resources = [{"name": name, "count": count} for name, count in used.values()]
+    return StepRules(waits, times.take(sheet, sheet.with_role("max_wait")), needs, resources)
+
+
+def assemblies(sheet: Sheet, names: list[str]) -> dict[str, list[str]]:
+    """By order: those that must end before it starts."""
+    known = {key(name): name for name in names}
+    left_out = {key(cell) for row in sheet.left_out for cell in row.cells}
+    after: dict[str, dict[str, None]] = {}
+    for column in (each for each in sheet.columns if each.role in OF_ORDERS):
+        for row, cell in enumerate(sheet.labels(column)):
+            for text in [cell] if key(cell) in known else _names(cell):
+                if key(text) in known:
+                    pair = names[row], known[key(text)]
+                    part, assembly = pair if column.role == "parent" else reversed(pair)
+                    after.setdefault(assembly, {})[part] = None
+                elif key(text) not in left_out or column.role == "after":
+                    raise InputError(
+                        f"{sheet.place(row, column)}: {quoted(text)} is no order to plan. "
+                        f"{suggestion(text, known.values())} If it is finished, empty the cell."
+                    )
+    return {assembly: list(parts) for assembly, parts in after.items()}
