@@ -7,6 +7,7 @@ import argparse
 import sys
 import time
 from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Any
 
 import jax
@@ -21,7 +22,7 @@ from jaxffs.formats.analysis import front_points, usual_reference
 from jaxffs.shop.dominance import hypervolume
 
 SECONDS = 10
-PARTICLES, STEPS, REACH = 256, 2000, 0.05
+PARTICLES, REACH = 256, 0.05
 SMALL_SHOPS, GREEDY_ITERATIONS, REMOVED = 1000, 100, 4
 
 
@@ -38,7 +39,7 @@ def _first(cost: Callable[[Any], Any], key: Any, jobs: int) -> Any:
     return keys, cost(keys)
 
 
-def overhead() -> Iterator[Row]:
+def overhead(steps: int) -> Iterator[Row]:
     """A method through `Method`, against the same loop by hand on the kernels."""
     method = jaxffs.Method(
         "climb",
@@ -57,14 +58,14 @@ def overhead() -> Iterator[Row]:
         def step(at: Any, state: Any) -> Any:
             return _climb(cost, jax.random.fold_in(key, at), state)
 
-        return jax.lax.fori_loop(0, STEPS, step, _first(cost, key, len(times)))
+        return jax.lax.fori_loop(0, steps, step, _first(cost, key, len(times)))
 
     ours, theirs = best_times(
-        lambda: jaxffs.solve(shop, method=method, iterations=STEPS).value,
+        lambda: jaxffs.solve(shop, method=method, iterations=steps).value,
         lambda: by_hand(np.array(shop.times), jax.random.key(0)),
-        rounds=3,
+        rounds=2,
     )
-    work = f"{STEPS:,} steps of {PARTICLES} particles on ta051, in seconds"
+    work = f"{steps:,} steps of {PARTICLES} particles on ta051, in seconds"
     yield {"what": work, "jaxffs": round(ours, 2), "against": "by hand", "that": round(theirs, 2)}
 
 
@@ -107,8 +108,8 @@ def small_shops() -> Iterator[Row]:
     theirs = _cpu_seconds(lambda: plain(times, keys))
     contenders = {
         "`solve_array`, 20 iterations": lambda: in_array(times, keys),
-        "`solve_many`, 10 iterations": lambda: [
-            each.value for each in jaxffs.solve_many(shops, iterations=10)
+        "`solve_many`, 5 iterations": lambda: [
+            each.value for each in jaxffs.solve_many(shops, iterations=5)
         ],
     }
     for name, work in contenders.items():
@@ -196,7 +197,7 @@ if __name__ == "__main__":
     parser.add_argument("--sizes", type=int, default=12, help="of Taillard's, for ig")
     given = parser.parse_args()
     parts = {
-        "overhead": overhead,
+        "overhead": lambda: chain(overhead(2000), overhead(20_000)),
         "small-shops": small_shops,
         "own-objective": own_objective,
         "scenarios": scenarios,

@@ -300,18 +300,22 @@ class Scheduler:
 
     def hand_over(
         self, engine: engine.Engine, parameters: Mapping[str, Number]
-    ) -> Callable[[], None]:
+    ) -> Callable[[], bool]:
         ahead = self.request.handed_to(engine, parameters, self.request.start)
         compiled = self._pool.submit(
             lambda: self._swarms(ahead, ahead.arrays(ahead.jobs), 0, [devices.processor()])
         )
 
-        def switch() -> None:
+        def switch() -> bool:
+            if not self.lead.left():
+                return True
             # On a clock, it is not worth waiting for a program.
-            if self.lead.left() and (self.counted or compiled.done()):
-                compiled.result()
-                start = next(iter(self.schedules()), self.request.start)
-                self._go_on_with(self.request.handed_to(engine, parameters, start))
+            if not (self.counted or compiled.done()):
+                return False
+            compiled.result()
+            start = next(iter(self.schedules()), self.request.start)
+            self._go_on_with(self.request.handed_to(engine, parameters, start))
+            return True
 
         return switch
 

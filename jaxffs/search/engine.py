@@ -152,8 +152,11 @@ class Search(Protocol):
         With `cooling`, they cool in these seconds rather than over the whole budget.
         """
 
-    def hand_over(self, engine: "Engine", parameters: Mapping[str, Number]) -> Callable[[], None]:
-        """Readies another engine. Returns the function that makes it go on from the best so far."""
+    def hand_over(self, engine: "Engine", parameters: Mapping[str, Number]) -> Callable[[], bool]:
+        """Readies another engine. Returns a function that makes it go on from the best so far.
+
+        That does nothing, and returns False, while the engine is still compiling.
+        """
 
     def seed_from(self, simpler: Problem, seconds: float, parameters: Mapping[str, Number]) -> None:
         """Solves a problem with the same operations and fewer rules, and goes on from its plan.

@@ -41,7 +41,7 @@ from jaxffs.shop.orders import WINDOW_SCALES, candidate_orders
 from jaxffs.shop.problem import OTHER_MEASURES, Problem
 
 PARAMETERS = {
-    "order_share": Parameter(0.65, 0, 1),
+    "order_share": Parameter(0.87, 0, 1),
     "trials": Parameter(3, 1, 1024, static=True),
     "reach": Parameter(256, 1, 10**5),
     "kin": Parameter(0.6, 0, 1),
@@ -58,10 +58,13 @@ BEYOND = {"multiprocessor tasks", "no-wait", "blocking", "no-idle", OTHER_MEASUR
 MOST_MACHINES = 64
 MOST_RECORD_WORDS = 10**7
 STEPS = 8  # for each of `trials`
-# Where stages have so many machines, jobs overtake each other all the time. One order then gets
-# only this part of its usual share, and the general engine starts as hot as it would alone.
-WIDE_STAGE, WIDE_SHARE = 5, 0.25
+# One order gets only a part of its usual share where it is soon settled, on few jobs; and where
+# stages have so many machines that jobs overtake each other all the time.
+FEW_JOBS, SHARE_FOR_FEW = 160, 0.75
+WIDE_STAGE, SHARE_FOR_WIDE = 5, 0.1
+HEAT_FOR_WIDE = {"hot": 0.45, "cold": 0.02}
 SECONDS_TO_COMPILE = 2  # a shorter run would end before the general engine was ready
+SECONDS_BETWEEN_TRIES = 0.1
 START_SETUP_BIASES = (1, 3, 7, 15)
 
 
@@ -228,11 +231,14 @@ def _search_and_polish(search: Search) -> None:
         return search.swarm(search.lead.left())
     polish = general.POLISH
     if search.problem.shop.machines.mean() >= WIDE_STAGE:
-        share = WIDE_SHARE * share
-        polish = {}
+        share *= SHARE_FOR_WIDE
+        polish = HEAT_FOR_WIDE
+    elif len(search.problem.shop.jobs) <= FEW_JOBS:
+        share *= SHARE_FOR_FEW
     switch = search.hand_over(general.ENGINE, polish)
     search.swarm(share * search.lead.left(), cooling=True)
-    switch()
+    while not switch():
+        search.swarm(SECONDS_BETWEEN_TRIES)
     search.swarm(search.lead.left(), cooling=True)
 
 

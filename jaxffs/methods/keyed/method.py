@@ -16,7 +16,7 @@ from jax import Array, lax
 from jaxffs.kernels.native.twins import on_accelerator
 from jaxffs.methods.keyed.layout import Position, layout_for, position_of
 from jaxffs.methods.keyed.outcomes import costs
-from jaxffs.methods.keyed.tracing import digest, in_users_terms, results_of
+from jaxffs.methods.keyed.tracing import digest, in_users_terms, results_of, trace
 from jaxffs.search.costs import ranked
 from jaxffs.search.engine import Algorithm, Engine, Evaluations, Parameter, Run
 from jaxffs.shop.errors import InputError, quoted
@@ -208,10 +208,10 @@ def traced(
 
     moment = np.int32(0), np.float32(0)
     arguments = np.zeros(2, np.uint32), moment, real, np.zeros((jobs, stages), np.int32)
-    _, of_init = digest(functools.partial(begin, 0), *arguments)
-    code, of_both = digest(functools.partial(begin, 1), *arguments)
-    first, both = (results_of("_stand_in_for_cost", each) for each in (of_init, of_both))
-    return Traced(code, None if math.isnan(both) else Evaluations(int(first), int(both - first)))
+    of_init, of_both = (trace(functools.partial(begin, steps), *arguments) for steps in (0, 1))
+    first = results_of("_stand_in_for_cost", of_init.jaxpr.jaxpr)
+    each = results_of("_stand_in_for_cost", of_both.jaxpr.jaxpr) - first
+    return Traced(digest(of_both), None if math.isnan(each) else Evaluations(int(first), int(each)))
 
 
 def _export(export: Callable[[Run, Position], Any], run: Run, keys: Array) -> Any:

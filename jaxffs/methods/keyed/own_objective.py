@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxffs.methods.keyed.tracing import digest, in_users_terms
+from jaxffs.methods.keyed.tracing import digest, in_users_terms, trace
 from jaxffs.search.devices import processor
 from jaxffs.shop.errors import InputError
 from jaxffs.shop.measures import Outcome
@@ -50,5 +50,5 @@ class OwnObjective:
             by_job = jax.ShapeDtypeStruct((jobs,), jnp.float32)
             outcome = Outcome._make([by_job] * len(Outcome._fields))
             outcome = outcome._replace(setup_time=jax.ShapeDtypeStruct((), jnp.float32))
-            self._codes[jobs] = digest(self, outcome)[0]
+            self._codes[jobs] = digest(trace(self, outcome))
         return self._codes[jobs]

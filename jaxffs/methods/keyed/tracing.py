@@ -46,17 +46,22 @@ def in_users_terms(subject: str) -> Iterator[None]:
         raise InputError(f"{subject} failed{_users_line(error)}, with {reason}") from error
 
 
-def digest(function: Callable[..., Any], *arguments: Any) -> tuple[str, Jaxpr]:
-    """Of the traced code, with every function and constant that it uses; and that code."""
+def trace(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Afresh, whatever JAX remembers of the function."""
 
     def afresh(*arguments: Any) -> Any:
         with twins.tracing_for("cpu", "jax"):
             return function(*arguments)
 
     with plain_jax():
-        traced = jax.jit(afresh, keep_unused=True).trace(*arguments)
+        return jax.jit(afresh, keep_unused=True).trace(*arguments)
+
+
+def digest(traced: Any) -> str:
+    """Of traced code, with every function and constant that it uses."""
+    with plain_jax():
         text = traced.lower(lowering_platforms=("cpu",)).as_text()
-    return hashlib.sha256(text.encode()).hexdigest()[:16], traced.jaxpr.jaxpr
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def _inner(value: Any) -> Iterator[Jaxpr]:
