@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 from jaxffs.formats.reading import Source, load, read
 from jaxffs.formats.reading.events import Breakdown, Time, replanned
+from jaxffs.formats.reading.mornings import replanned_for_today
+from jaxffs.formats.reading.options import FilePath, Options
 from jaxffs.formats.result import Result
 from jaxffs.methods.keyed.method import Method
 from jaxffs.runs import driver
@@ -24,6 +26,8 @@ from jaxffs.shop.measures import Outcome
 from jaxffs.shop.numbers import Number
 from jaxffs.shop.simulation import with_scenarios
 
+USUAL_STABILITY = float("0.5")
+"""An object of its own, so that a call that gives 0.5 can be told from one that gives nothing."""
 Progress = Callable[[Result], object]
 Objective = str | Mapping[str, Number] | Callable[[Outcome], Any]
 
@@ -156,7 +160,7 @@ def reschedule(
     down: Iterable[Breakdown] = (),
     add: AddedJobs | None = None,
     cancel: Iterable[str | int] = (),
-    stability: Number = 0.5,
+    stability: Number = USUAL_STABILITY,
     move_cost: Number = 0,
     deviation: Literal["shift", "station"] = "shift",
     interrupted: Literal["restart", "resume"] = "restart",
@@ -172,14 +176,19 @@ def reschedule(
     stall: float | None = None,
     pin: Iterable[str | int] = (),
     freeze: Time | None = None,
-    progress: Progress | None = None,
+    progress: Progress | FilePath | None = None,
     evaluations: int | None = None,
+    shop: Source = None,
 ) -> Result:
     """Replans a Result, or a stored one, from time `at`.
 
     `down` lists breakdowns as (stage, machine, from, to) or "stage:machine:from-to". `add` is an
     Instance or a list of jobs as in JSON. The cost is (1 - stability) × `objective` + stability ×
     deviation. Times may be dates.
+
+    `shop` is a fresh export of the whole shop, and a path as `progress` a table of what is done or
+    running. With either, the objective is the old plan's and the stability 0, unless they are
+    given.
     """
     began = time.monotonic()
     changes = {
@@ -192,7 +201,15 @@ def reschedule(
         "pin": _listed(pin),
         "objective": objective,
     }
-    problem = replanned(load(result), at, _listed(down), freeze, changes)
+    table = None if callable(progress) else progress
+    old = load(result)
+    if shop is None and table is None:
+        problem = replanned(old, at, _listed(down), freeze, changes)
+    else:
+        changes["stability"] = 0 if stability is USUAL_STABILITY else stability
+        problem = replanned_for_today(
+            old, at, shop, table, Options(), _listed(down), freeze, changes
+        )
     problem, start = started(problem, start_from)
     settings = Settings(
         method_of(method),
@@ -205,7 +222,8 @@ def reschedule(
         stall=stall,
         evaluations=evaluations,
     )
-    return driver.run(Request(problem, settings, start), seed, began, driver.on_new_best(progress))
+    watch = driver.on_new_best(progress if callable(progress) else None)
+    return driver.run(Request(problem, settings, start), seed, began, watch)
 
 
 def evaluator(instance: Source, *, objective: Objective = "makespan") -> Evaluator:

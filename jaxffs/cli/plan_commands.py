@@ -129,6 +129,12 @@ def reschedule(
     ],
     *,
     at: Annotated[str, Option(metavar="TIME", help="Now: operations that began earlier stay.")],
+    today: Annotated[
+        str | None, Option("--shop", metavar="TODAY", help="A fresh export of the whole shop.")
+    ] = None,
+    progress: Annotated[
+        Path | None, Option(metavar="FILE", help="What is done, running or not started.")
+    ] = None,
     objective: Annotated[
         str | None, Option(metavar="NAME", help="What to weigh against stability.")
     ] = None,
@@ -140,8 +146,9 @@ def reschedule(
     ] = None,
     cancel: Annotated[list[str] | None, Option(metavar="JOB", help="A job to drop.")] = None,
     stability: Annotated[
-        float, Option(metavar="SHARE", help="The weight of deviation, from 0 to 1.")
-    ] = 0.5,
+        float | None,
+        Option(metavar="SHARE", help="Deviation's weight: 0.5, or 0 with --shop or --progress."),
+    ] = None,
     move_cost: Annotated[float, Option(metavar="C", help="The deviation of changing machine.")] = 0,
     deviation: Annotated[
         str, Option(metavar="shift|station", help="How a change of machine counts.")
@@ -151,14 +158,24 @@ def reschedule(
     ] = "restart",
     run: RunFlags,
     search: SearchFlags,
+    shop: ShopFlags,
 ) -> int:
-    """Replan after breakdowns, or with jobs added or cancelled."""
+    """Replan from today's export and progress, after breakdowns, or with jobs added or
+    cancelled.
+    """
     began = time.monotonic()
     from jaxffs.formats.reading import read_added_jobs
     from jaxffs.formats.reading.events import replanned
+    from jaxffs.formats.reading.mornings import replanned_for_today
 
     old = jaxffs.load(result)
+    is_morning = today is not None or progress is not None
+    if not is_morning and shop != ShopFlags():
+        raise InputError("A plan holds its own shop. To read another, give --shop.")
+    if stability is None:
+        stability = 0 if is_morning else 0.5
     options = {
+        "objective": objective,
         "stability": stability,
         "move_cost": move_cost,
         "deviation": deviation,
@@ -169,12 +186,16 @@ def reschedule(
         "cancel": cancel or [],
         "pin": run.pin or [],
     }
-    problem = replanned(old, at, down or [], run.freeze, options | jobs | {"objective": objective})
+    changes = down or [], run.freeze, options | jobs
+    if is_morning:
+        problem = replanned_for_today(old, at, today, progress, shop.options(), *changes)
+    else:
+        problem = replanned(old, at, *changes)
     return _solve(
         [problem],
         search,
         replace(run, pin=None, freeze=None),
         began=began,
-        inputs=[add],
+        inputs=[add, today, progress, shop.setups, shop.downtime, shop.shifts],
         old_plan=result,
     )

@@ -34,6 +34,11 @@ class Replan:
     # By stage and machine: what is left of a setup under way, for each family.
     changeovers: dict[tuple[int, int], Ints] = field(default_factory=dict)
 
+    @property
+    def is_reported(self) -> bool:
+        """Whether `actual` says what has happened, rather than the old plan."""
+        return bool(self.actual) or self.record.reported
+
 
 class Kept(NamedTuple):
     """What --pin and --freeze hold of a plan."""
@@ -272,7 +277,7 @@ class Problem:
         """The operations that replanning must leave alone, with resumed ones at their new end."""
         if self.replan is None:
             return []
-        if self.replan.actual:
+        if self.replan.is_reported:
             return list(self.replan.actual)  # once reported, they are all of the past
         resumes = self.replan.record.interrupted == "resume"
         begun = []

@@ -191,7 +191,7 @@ def _refuse_rewriting_history(problem: Problem) -> None:
     assert problem.replan
     shop = problem.shop
     begun = by_operation(problem.begun)
-    for row in () if problem.replan.actual else problem.replan.previous.rows():
+    for row in () if problem.replan.is_reported else problem.replan.previous.rows():
         is_over = row.start < problem.now and row.end <= problem.now
         if is_over and begun.get(row.operation) != row:
             raise InputError(
@@ -201,7 +201,7 @@ def _refuse_rewriting_history(problem: Problem) -> None:
             )
 
 
-def _record_of(old: Problem, plan: Schedule, changes: Changes) -> spec.Replanning:
+def record_of(old: Problem, plan: Schedule, changes: Changes) -> spec.Replanning:
     """The validated settings, and the old plan."""
     options = {
         "deviation": choice("--deviation", changes.deviation, ("shift", "station")),
@@ -236,7 +236,7 @@ def replanning_problem(old: Problem, plan: Schedule, changes: Changes) -> Proble
         raise InputError(
             f"The old plan is not valid. {broken[0]} `jaxffs check` lists everything to correct."
         )
-    record = _record_of(old, plan, changes)
+    record = record_of(old, plan, changes)
 
     # What has happened is worked out on the shop with its breakdowns and with all jobs.
     resumes = changes.interrupted == "resume"

@@ -176,7 +176,7 @@ def shift_right(problem: Problem, plan: Schedule) -> Schedule:
     """Jobs that `plan` lacks go last. Work that would delay a pinned operation goes behind it."""
     shop = problem.shop
     shifter = _Shifter(problem, plan)
-    if problem.replan and problem.replan.actual:
+    if problem.replan and problem.replan.is_reported:
         shifter.order = first_things_first(problem, shifter.order)
     schedule = shifter.schedule()
     if "blocking" in shop.features and not shop.one_order:

@@ -128,6 +128,9 @@ class Replanning(Record, kw_only=True):
     changeovers: list[Changeover] | None = None
     actual: list[Operation] = []
     cancelled: list[str] = []
+    reported: bool = False  # `actual` is all of the past, even if it is empty
+    altered: list[str] = []
+    was_late: list[str] | None = None
 
 
 class Stored(Record, kw_only=True):

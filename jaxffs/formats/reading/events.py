@@ -13,6 +13,7 @@ from jaxffs.formats.result import Result
 from jaxffs.shop import spec
 from jaxffs.shop.errors import InputError, located, quoted
 from jaxffs.shop.exact import Shop
+from jaxffs.shop.instance import Instance
 from jaxffs.shop.names import find, find_machine
 from jaxffs.shop.numbers import Number, plain
 from jaxffs.shop.problem import Problem
@@ -87,9 +88,9 @@ def _parts(shop: Shop, text: str) -> tuple[str, ...]:
     )
 
 
-def _breakdown(old: Problem, down: Breakdown, at: Number) -> spec.Period:
-    shop = old.shop
-    down = _parts(old.shop, down) if isinstance(down, str) else down
+def _breakdown(instance: Instance, down: Breakdown, at: Number) -> spec.Period:
+    shop = instance.shop
+    down = _parts(shop, down) if isinstance(down, str) else down
     if len(down) != 4:
         raise InputError(
             f"The breakdown {quoted(down)} is unclear. Give (stage, machine, from, to)."
@@ -112,9 +113,33 @@ def _breakdown(old: Problem, down: Breakdown, at: Number) -> spec.Period:
     stage = find("stage", period.stage or "", shop.stages)
     period.stage, period.machine = (
         shop.stages[stage],
-        find_machine(old.instance.spec.stages[stage], period.machine or "") + 1,
+        find_machine(instance.spec.stages[stage], period.machine or "") + 1,
     )
     return period
+
+
+def changes_for(
+    old: Result,
+    instance: Instance,
+    at: Time,
+    down: Iterable[Breakdown],
+    freeze: Time | None,
+    options: Mapping[str, Any],
+) -> Changes:
+    """`options` are its further fields."""
+    shop = instance.shop
+    replan = old.problem.replan
+    now = time_in(shop, "--at", at, replan.record.at if replan else 0)
+    if not isinstance(now, int | float) or not math.isfinite(now):
+        raise InputError(f"--at is {quoted(at)}. Give a finite time, such as 120.")
+    until = None if freeze is None else time_in(shop, "--freeze", freeze, now)
+    return Changes(
+        now,
+        [_breakdown(instance, each, now) for each in down],
+        freeze=until,
+        actual=old.actual,
+        **options,
+    )
 
 
 def replanned(
@@ -124,18 +149,5 @@ def replanned(
     freeze: Time | None,
     options: Mapping[str, Any],
 ) -> Problem:
-    """`options` are further fields of `Changes`."""
-    shop = old.instance.shop
-    replan = old.problem.replan
-    now = time_in(shop, "--at", at, replan.record.at if replan else 0)
-    if not isinstance(now, int | float) or not math.isfinite(now):
-        raise InputError(f"--at is {quoted(at)}. Give a finite time, such as 120.")
-    until = None if freeze is None else time_in(shop, "--freeze", freeze, now)
-    changes = Changes(
-        now,
-        [_breakdown(old.problem, each, now) for each in down],
-        freeze=until,
-        actual=old.actual,
-        **options,
-    )
+    changes = changes_for(old, old.instance, at, down, freeze, options)
     return replanning_problem(old.problem, old.schedule, changes)

@@ -13,6 +13,8 @@ from jaxffs.shop.numbers import Number
 from jaxffs.shop.schedule import NO_MACHINE, Row, Schedule
 from jaxffs.shop.work_lists import work_lists
 
+MOST_NAMED = 10
+
 
 def when(shop: Shop, tick: int) -> datetime | Number:
     """On the wall clock, if the shop has a start date."""
@@ -104,17 +106,37 @@ def machine_names(shop: Shop, row: Row) -> str:
     return " + ".join(shop.machine_name(row.stage, machine) for machine in row.machines)
 
 
+def late_jobs(result: Solution) -> list[str]:
+    """The latest first."""
+    shop = result.problem.shop
+    late_by = lateness(shop, result.schedule)
+    jobs = sorted((job for job, late in enumerate(late_by) if late), key=lambda job: -late_by[job])
+    return [shop.jobs[job] for job in jobs]
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:MOST_NAMED]) + f" and {len(names) - MOST_NAMED} more" * (
+        len(names) > MOST_NAMED
+    )
+
+
 def job_changes(result: Solution) -> dict[str, list[str]]:
-    """The jobs that a replan added, and those that it cancelled."""
+    """The jobs that a replan added or cancelled, and what else it changed about any."""
     if (replan := result.problem.replan) is None:
         return {}
     planned = set(replan.previous.job.tolist())
     added = [name for job, name in enumerate(result.instance.jobs) if job not in planned]
-    return {
-        what: names
-        for what, names in (("added", added), ("cancelled", replan.record.cancelled))
-        if names
+    changes = {
+        "added": added,
+        "cancelled": replan.record.cancelled,
+        "altered": replan.record.altered,
     }
+    if replan.record.was_late is not None:
+        late, was_late = set(late_jobs(result)), set(replan.record.was_late)
+        newly_late, recovered = late - was_late, was_late - late
+        changes["newly late"] = [name for name in result.instance.jobs if name in newly_late]
+        changes["on time again"] = [name for name in result.instance.jobs if name in recovered]
+    return {what: names for what, names in changes.items() if names}
 
 
 def move_rows(result: Solution) -> list[list[str]]:
@@ -150,12 +172,7 @@ def summary(result: Solution) -> list[tuple[str, str | Number]]:
             ("operations moved", len(moves(result))),
         ]
     for what, names in job_changes(result).items():
-        facts.append(
-            (
-                f"jobs {what}",
-                ", ".join(names[:10]) + f" and {len(names) - 10} more" * (len(names) > 10),
-            )
-        )
+        facts.append((f"jobs {what}", _listed(names)))
     facts += [
         ("makespan", result.makespan),
         ("lower bound", "unknown" if result.lower_bound == -np.inf else result.lower_bound),
@@ -171,7 +188,9 @@ def summary(result: Solution) -> list[tuple[str, str | Number]]:
             ("ends", shown(when(shop, result.schedule.makespan))),
         ]
     if shop.has_due.any():
-        facts.append(("late jobs", sum(map(bool, lateness(shop, result.schedule)))))
+        late = late_jobs(result)
+        facts.append(("late jobs", len(late)))
+        facts += [("late", _listed(late))] * bool(late)
     facts.append(
         ("bottleneck", f"stage {shop.stages[int(np.argmax(shares))]}, {max(shares):.0%} busy")
     )
