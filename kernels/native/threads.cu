@@ -58,10 +58,7 @@ template <class Body>
 Error launch(const Frame& frame, const Grid& grid, int64_t warps) {
   void* stream;
   if (const Error failure = frame.stream(stream)) return failure;
-  each_thread<Body> < < < warps;
-  kWarp;
-  0;
-  static_cast<cudaStream_t>(stream) >>> (grid);
+  each_thread<Body><<<warps, kWarp, 0, static_cast<cudaStream_t>(stream)>>>(grid);
   const cudaError_t failure = cudaGetLastError();
   return failure ? frame.error(XLA_FFI_Error_Code_INTERNAL, cudaGetErrorString(failure)) : nullptr;
 }
