@@ -9,9 +9,8 @@ from jaxffs.search.engine import Engine
 
 
 class Found(NamedTuple):
-    rank: tuple[
-        int, ...
-    ]  # the score, then the round and the worker, so that equals merge in a fixed order
+    # The score, then the round and the worker, so that equals merge in a fixed order.
+    rank: tuple[int, ...]
     solution: Any
     exported: Any
     engine: Engine | None

@@ -18,11 +18,19 @@ from jaxffs.search.engine import Algorithm, Parameter, Run
 
 QUENCH = 0.985  # from this progress on, a guided search only descends
 LAST_STRETCH = 0.95  # from this progress on, a guide gives way to the cost and its ties
+QUENCHED = 2.0**-16  # of the temperature
+COST_THEN_TIES = (1, 2.0**-8, 2.0**-14, 0)
+FORBIDDING, SLIGHT = 2.0**24, 2.0**-4
+HEAT_AT_BOUND = 0.05  # in mean times
+MANTISSA_BITS = 23
+ALLOWANCE_STEPS = 16  # in a cost of 1
+PARTICLES_PER_FOLLOWER = 32  # of a device's large swarm, one in so many is drawn together
 
 
 class Particles(NamedTuple):
-    """A position is an array or a tuple of arrays, and a score is int32 [measures]; particles come
-    first.
+    """Particles are on the first axis.
+
+    A position is an array or a tuple of them, and a score is int32 [measures].
     """
 
     position: Any
@@ -32,9 +40,7 @@ class Particles(NamedTuple):
 
 
 class Move(NamedTuple):
-    """`make` takes the run, with its progress counted within this move's turn, the particles and a
-    temperature.
-    """
+    """`make` takes a run, the particles and a temperature. Progress counts within its turn."""
 
     name: str
     make: Callable[[Run, Particles, Array], Particles]
@@ -44,9 +50,8 @@ class Move(NamedTuple):
 
 class Encoding(NamedTuple):
     start: Callable[[Run], Any]  # the first positions
-    evaluate: Callable[
-        [Run, Any], tuple[Any, Array]
-    ]  # positions as they decode, and their scores or bare costs
+    # Gives the positions as they decode, and their scores or bare costs.
+    evaluate: Callable[[Run, Any], tuple[Any, Array]]
     moves: Callable[[Run], Sequence[Move]]
 
 
@@ -61,24 +66,26 @@ def _pick(chosen: Array, new: Any, old: Any) -> Any:
 
 def followed_by(particles: Particles, new: Particles) -> Particles:
     """`new`, with whichever personal bests are better."""
-    return Particles(
-        *new[:2], *_pick(better(new.best_score, particles.best_score), new[2:], particles[2:])
+    is_better = better(new.best_score, particles.best_score)
+    return new._replace(
+        best_position=_pick(is_better, new.best_position, particles.best_position),
+        best_score=_pick(is_better, new.best_score, particles.best_score),
     )
 
 
 def walked(
     particles: Particles, position: Any, score: Array, best_position: Any, best_score: Array
 ) -> Particles:
-    """After a kernel that makes many moves, and returns where they ended and the best on the
-    way.
-    """
-    return followed_by(
-        particles, Particles(*scored(position, score)[:2], *scored(best_position, best_score)[2:])
-    )
+    """After a kernel that returns where its many moves ended, and the best on the way."""
+    best = scored(best_position, best_score)
+    ended = scored(position, score)._replace(best_position=best.position, best_score=best.score)
+    return followed_by(particles, ended)
 
 
 def _moved(particles: Particles, chosen: Array, position: Any, score: Array) -> Particles:
-    return followed_by(particles, scored(*_pick(chosen, (position, score), particles[:2])))
+    position = _pick(chosen, position, particles.position)
+    score = _pick(chosen, score, particles.score)
+    return followed_by(particles, scored(position, score))
 
 
 def global_best(particles: Particles) -> tuple[Array, Any]:
@@ -95,12 +102,15 @@ def allowances(stream: Array, temperature: Array, shape: tuple[int, ...]) -> Arr
 
     Rounding makes comparisons the same on every device.
     """
-    return (
-        jnp.round(
-            random.logistic(random.bits(stream, shape)) * (temperature * (16 * random.LOG_UNIT))
-        )
-        / 16
-    )
+    noise = random.logistic(random.bits(stream, shape))
+    in_steps = noise * (temperature * (ALLOWANCE_STEPS * random.LOG_UNIT))
+    return jnp.round(in_steps) / ALLOWANCE_STEPS
+
+
+def _power_of_two_below(weights: Array) -> Array:
+    """Products with these are exact, so all devices accept the same trials."""
+    bits = lax.bitcast_convert_type(weights, jnp.int32)
+    return lax.bitcast_convert_type(bits >> MANTISSA_BITS << MANTISSA_BITS, jnp.float32)
 
 
 def guided(
@@ -108,21 +118,20 @@ def guided(
 ) -> tuple[Array, Array]:
     """The weights of a score's four measures, and the temperature for them.
 
-    `guide` smooths the cost for most of a run. At the end, or at the bound, what breaks ties takes
-    its place.
+    For most of a run the weights are `guide`, which smooths the cost. In the last stretch only the
+    cost counts, and what breaks its ties. Once the cost has met its bound it may not rise, and the
+    particles anneal on the makespan and the setups instead.
     """
-    at_bound = particles.best_score[:, 0].min() <= run.arrays.bound
     jobs = run.arrays.count.astype(jnp.float32)
-    weights = jnp.where(
-        run.progress < LAST_STRETCH, jnp.array(guide), jnp.array([1, 2.0**-8, 2.0**-14, 0])
-    )
-    weights = jnp.where(at_bound, jnp.array([2.0**24, 1, 2.0**-4, 2.0**-4 / jobs]), weights)
-    tick = run.arrays.times.sum() / (jobs * run.profile.stages)
-    powers_of_two = lax.bitcast_convert_type(
-        lax.bitcast_convert_type(weights, jnp.int32) >> 23 << 23, jnp.float32
-    )
-    quenched = jnp.where(run.progress < QUENCH, temperature, temperature * 2.0**-16)
-    return powers_of_two, jnp.where(at_bound, 0.05 * tick, quenched)
+    mean_time = run.arrays.times.sum() / (jobs * run.profile.stages)
+    is_at_bound = particles.best_score[:, 0].min() <= run.arrays.bound
+    at_bound = jnp.array([FORBIDDING, 1, SLIGHT, SLIGHT / jobs])
+
+    weights = jnp.where(run.progress < LAST_STRETCH, jnp.array(guide), jnp.array(COST_THEN_TIES))
+    weights = jnp.where(is_at_bound, at_bound, weights)
+    temperature = jnp.where(run.progress < QUENCH, temperature, temperature * QUENCHED)
+    temperature = jnp.where(is_at_bound, HEAT_AT_BOUND * mean_time, temperature)
+    return _power_of_two_below(weights), temperature
 
 
 def inner_steps(on_cpu: int) -> int:
@@ -145,24 +154,19 @@ def anneal(
     row.
     """
     _, count, trials = allowed.shape
+    weights = jnp.ones(1) if weights is None else weights
+
+    def in_one_row(array: Array) -> Array:
+        return array.reshape(count * trials, *array.shape[2:])
 
     def step(particles: Particles, drawn: tuple[Any, Array]) -> tuple[Particles, None]:
-        tried = jax.tree.map(
-            lambda array: array.reshape(-1, *array.shape[2:]), propose(particles.position, drawn[0])
-        )
-        position, score = scored(*evaluate(tried))[:2]
-        over = excess(
-            particles.score,
-            score.reshape(count, trials, -1),
-            jnp.ones(1) if weights is None else weights,
-            drawn[1],
-        )
-        choice = jnp.argmin(over, axis=1) + trials * jnp.arange(count)
-        return _moved(
-            particles,
-            over.min(axis=1) <= 0,
-            *jax.tree.map(lambda array: array[choice], (position, score)),
-        ), None
+        draws, allowed = drawn
+        proposed = jax.tree.map(in_one_row, propose(particles.position, draws))
+        tried = scored(*evaluate(proposed))
+        over = excess(particles.score, tried.score.reshape(count, trials, -1), weights, allowed)
+        best_trial = jnp.argmin(over, axis=1) + trials * jnp.arange(count)
+        chosen = jax.tree.map(lambda array: array[best_trial], tried)
+        return _moved(particles, over.min(axis=1) <= 0, chosen.position, chosen.score), None
 
     return lax.scan(step, particles, (draws, allowed))[0]
 
@@ -189,10 +193,11 @@ def _drawn_together(run: Run, particles: Particles) -> Particles:
 
     cost = particles.score[:, 0]
     score, position = global_best(particles)
-    # In a device's large swarm, one particle in 32 does.
-    worst = jnp.zeros(len(cost), bool).at[lax.top_k(cost, max(1, len(cost) // 32))[1]].set(True)
-    particles = _moved(particles, worst & due(run.parameters["cognitive"]), *particles[2:])
-    return _moved(particles, worst & due(run.parameters["social"]), position, score)
+    followers = max(1, len(cost) // PARTICLES_PER_FOLLOWER)
+    is_worst = jnp.zeros(len(cost), bool).at[lax.top_k(cost, followers)[1]].set(True)
+    returns = is_worst & due(run.parameters["cognitive"])
+    particles = _moved(particles, returns, particles.best_position, particles.best_score)
+    return _moved(particles, is_worst & due(run.parameters["social"]), position, score)
 
 
 def swarm_parameters(social: int, cognitive: int = 0, **heats: float) -> dict[str, Parameter]:

@@ -1,8 +1,6 @@
-"""The arrays of shops with features: setups, calendars, what stays of an old plan, and each job's
-record.
-"""
+"""A shop on the grid as arrays by stage, with what stays of an old plan, and each job's record."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,69 +8,100 @@ from jaxffs.kernels.factory.decoder import StagedPlan
 from jaxffs.kernels.factory.staged_shop import StagedShop
 from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.search.costs import Costs
-from jaxffs.search.padding import Words, padded, rounded_up
+from jaxffs.search.padding import Words, bucket, padded, rounded_up
 from jaxffs.shop import limits
+from jaxffs.shop.calendar import Breaks
 from jaxffs.shop.dispatch import leading_jobs
-from jaxffs.shop.exact import NO_FAMILY
+from jaxffs.shop.exact import NO_FAMILY, Shop
 from jaxffs.shop.frontier import Frontier
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
 
+FAMILY_STEP, COLUMN_STEP, RECORD_STEP = 8, 32, 16  # sizes are rounded up to these
+FEW_FAMILIES, FEW_WINDOWS, FEW_HELD = 64, 4, 5  # shops with up to so many share a program
+SUM_BITS = 30
+NONE = -1
 
-def _setups(front: Frontier, jobs: int, slots: int) -> dict[str, Words]:
-    shop = front.shop
-    known = len(front.shop.families)
-    families = (jobs if known == len(shop.jobs) else rounded_up(known, 8)) if shop.setups else 1
-    table_of = np.full((len(shop.stages), slots), -1, np.int32)
-    last = np.zeros((len(shop.stages), slots), np.int32)
-    tables: dict[int, tuple[int, Any, dict[int, tuple[int, Any]]]] = {}
-    for stage, listed in shop.setups.items():
-        for machine, (setups, first) in enumerate(zip(listed, front.first_setups[stage])):
-            table_of[stage, machine], _, firsts = tables.setdefault(
-                id(setups.between), (len(tables), setups.between, {})
-            )
-            last[stage, machine] = front.family[stage][machine]
-            if last[stage, machine] == NO_FAMILY:
-                last[stage, machine] = known + firsts.setdefault(id(first), (len(firsts), first))[0]
-    columns = rounded_up(
-        known + max((len(firsts) for *_, firsts in tables.values()), default=0), 32
-    )
-    columns = max(columns, rounded_up(families + (families > 64), 32))
+
+class _SetupTable(NamedTuple):
+    """Machines with the same setups share one."""
+
+    number: int
+    between: Any
+    firsts: dict[int, tuple[int, Any]]  # by identity: each row of first setups, and its number
+
+    def column_of(self, first: Any) -> int:
+        """First setups stand beside the families, as if they were a family before."""
+        number, _ = self.firsts.setdefault(id(first), (len(self.firsts), first))
+        return len(self.between) + number
+
+    def write_into(self, array: Words) -> None:
+        """array: [family after, family before]."""
+        families = len(self.between)
+        before, after = np.nonzero(self.between)
+        array[after, before] = self.between[before, after]
+        for number, first in self.firsts.values():
+            array[:families, families + number] = first
+
+
+def _shape_of_setups(shop: Shop, tables: list[_SetupTable], jobs: int) -> tuple[int, int, int]:
+    known = len(shop.families)
+    families = jobs if known == len(shop.jobs) else rounded_up(known, FAMILY_STEP)
+    families = families if tables else 1
+    has_many = families > FEW_FAMILIES
+    most_firsts = max((len(table.firsts) for table in tables), default=0)
+    columns = rounded_up(max(known + most_firsts, families + has_many), COLUMN_STEP)
     # Spare tables let shops with setups at other stages share a program.
-    spare = len(shop.stages) if tables and families <= 64 else 1
-    arrays = np.zeros((max(len(tables), spare), families, columns), np.int32)
-    for number, between, firsts in tables.values():
-        before, after = np.nonzero(between)
-        arrays[number, after, before] = between[before, after]
-        for column, first in firsts.values():
-            arrays[number, :known, known + column] = first
-    family = padded(shop.family * bool(shop.setups), jobs)
-    return {"family": family, "setup_table": table_of, "setups": arrays, "last_family": last}
+    least_tables = len(shop.stages) if tables and not has_many else 1
+    return max(len(tables), least_tables), families, columns
 
 
-def _calendars(problem: Problem, horizon: int, slots: int) -> dict[str, Words]:
+def _setups(front: Frontier, jobs: int, slots: int) -> dict[str, Any]:
+    shop = front.shop
+    table_of = np.full((len(shop.stages), slots), NONE, np.int32)
+    last = np.zeros_like(table_of)
+    tables: dict[int, _SetupTable] = {}
+    for stage, listed in shop.setups.items():
+        for machine, setups in enumerate(listed):
+            new = _SetupTable(len(tables), setups.between, {})
+            table = tables.setdefault(id(setups.between), new)
+            table_of[stage, machine] = table.number
+            family = front.family[stage][machine]
+            first = front.first_setups[stage][machine]
+            last[stage, machine] = table.column_of(first) if family == NO_FAMILY else family
+    arrays = np.zeros(_shape_of_setups(shop, list(tables.values()), jobs), np.int32)
+    for table in tables.values():
+        table.write_into(arrays[table.number])
+    families = padded(shop.family * bool(shop.setups), jobs)
+    return {"family": families, "setup_table": table_of, "setups": arrays, "last_family": last}
+
+
+def _calendars(problem: Problem, horizon: int, slots: int) -> dict[str, Any]:
+    """Each calendar is its windows of work: when one opens, closes, and whether that is firm."""
     shop = problem.shop
-    distinct = dict[tuple[int, bool], tuple[int, Any]]()
+    distinct: dict[tuple[Breaks, bool], int] = {}
     calendar_of = np.zeros((len(shop.stages), slots), np.int32)
     for stage, count in enumerate(shop.machines.tolist()) if "downtime" in shop.features else ():
         # Machines held together cannot each pause in their own way.
-        firm = bool(shop.sizes[:, stage].max() > 1)
+        never_pauses = bool(shop.sizes[:, stage].max() > 1)
         for machine in range(count):
-            breaks = problem.calendar.breaks(stage, machine)
-            calendar_of[stage, machine] = distinct.setdefault(
-                (id(breaks), firm), (len(distinct), breaks)
-            )[0]
-    listed = [breaks.within(0, horizon + 1) for _, breaks in distinct.values()]
+            kind = problem.calendar.breaks(stage, machine), never_pauses
+            calendar_of[stage, machine] = distinct.setdefault(kind, len(distinct))
+    listed = [breaks.within(0, horizon + 1) for breaks, _ in distinct]
     most = max(map(len, listed), default=0)
-    shape = 1 << max(len(listed) - 1, 0).bit_length(), max(4, 1 << most.bit_length()) if most else 1
-    limits.at_most(
-        limits.TABLE_ENTRIES, shape[0] * shape[1], "calendar entries", "Plan a shorter period."
-    )
-    table = np.tile(np.array([0, OVERFLOW, 0], np.int32), (*shape, 1))
-    for windows, breaks, (_, firm) in zip(table, listed, distinct):
+    calendars = bucket(max(len(listed), 1), 1)
+    length = bucket(most + 1, FEW_WINDOWS) if most else 1
+    remedy = "Plan a shorter period."
+    limits.at_most(limits.TABLE_ENTRIES, calendars * length, "calendar entries", remedy)
+
+    always_open = np.array([0, OVERFLOW, 0], np.int32)
+    table = np.tile(always_open, (calendars, length, 1))
+    for windows, breaks, (_, never_pauses) in zip(table, listed, distinct):
+        opens, closes, is_firm = windows.T
         starts, ends, firms = np.array(breaks, np.int64).reshape(-1, 3).T
-        windows[1 : len(breaks) + 1, 0] = np.minimum(ends, horizon + 1)
-        windows[: len(breaks), 1], windows[: len(breaks), 2] = starts, firms | firm
+        opens[1 : len(breaks) + 1] = np.minimum(ends, horizon + 1)
+        closes[: len(breaks)] = starts
+        is_firm[: len(breaks)] = firms | never_pauses
     return {"calendar_of": calendar_of, "calendar": table}
 
 
@@ -86,11 +115,8 @@ def staged_shop_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Sta
     is_open = front.open[shop.operation_at] & (shop.sizes > 0)
     sizes = (shop.sizes * is_open).T
     release = np.array(front.ready)
-    widest = (
-        1
-        if shop.sizes.max() == 1
-        else min(slots, max(5, 1 << (int(shop.sizes.max()) - 1).bit_length()))
-    )
+    largest_task = int(shop.sizes.max())
+    widest = 1 if largest_task == 1 else min(slots, bucket(largest_task, FEW_HELD))
     old_start = np.full((stages, count), -1)
     old_machines = np.full((stages, count, widest), -1)
     locked, pinned = np.zeros((2, count), np.int64)
@@ -110,15 +136,13 @@ def staged_shop_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Sta
         pinned[[row.job for row in problem.pinned]] = 1
         holding[list(front.holding)] = [row.stage for row in front.holding.values()]
         planned = old.finishes(count)
-        setup_bias = np.where(costs.due > planned, costs.early, costs.late)
-        aims_at_due = np.where(
-            planned >= 0,
-            (setup_bias > costs.shift_weight) & (problem.aim != "flow-time"),
-            aims_at_due,
-        )
+        gain = np.where(costs.due > planned, costs.early, costs.late)
+        is_worth_moving = (gain > costs.shift_weight) & (problem.aim != "flow-time")
+        aims_at_due = np.where(planned >= 0, is_worth_moving, aims_at_due)
         # An added job that aims at its due date has no start to keep, so it makes way for those
         # that do.
-        waits = (planned < 0) & aims_at_due & (np.cumsum(sizes[::-1] > 0, axis=0)[::-1] > 1)
+        visits_left = np.cumsum(sizes[::-1] > 0, axis=0)[::-1]
+        waits = (planned < 0) & aims_at_due & (visits_left > 1)
         aim = np.where(waits, costs.horizon, old_start) * (costs.shift_weight > 0)
     arrays: dict[str, Any] = {
         "durations": padded(durations, jobs, 1),
@@ -141,14 +165,11 @@ def staged_shop_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Sta
         "shift_weight": np.float32(costs.shift_weight),
         "move_cost": np.int32(costs.move_cost),
         "span_weight": np.float32(costs.span_weight),
-        "end_shift": np.int32(max(0, (costs.horizon * count).bit_length() - 30)),
+        "end_shift": np.int32(max(0, (costs.horizon * count).bit_length() - SUM_BITS)),
         "horizon": np.int32(costs.horizon),
     }
-    return StagedShop(
-        **arrays,
-        **_setups(front, jobs, slots),  # type: ignore[arg-type]
-        **_calendars(problem, costs.horizon, slots),  # type: ignore[arg-type]
-    )
+    arrays |= _setups(front, jobs, slots) | _calendars(problem, costs.horizon, slots)
+    return StagedShop(**arrays)
 
 
 def holds_of(staged: Any, xp: Any = np) -> Any:
@@ -167,43 +188,33 @@ def holds_of(staged: Any, xp: Any = np) -> Any:
 
 
 def _working_release(staged: Any, holds: bool) -> Words:
-    opens, closes, firm = staged.calendar[0].T.astype(np.int64)
-    pauses = len(opens) > 1 and not (
-        staged.calendar_of.any() or firm.any() or holds or staged.old_machines.max() >= 0
-    )
-    if not pauses or ((staged.durations == 0).any(axis=2) & (staged.sizes > 0)).any():
-        return np.full_like(staged.release, -1)
+    """NONE unless the breaks only stop the clock, for all machines alike."""
+    opens, closes, is_firm = staged.calendar[0].T.astype(np.int64)
+    only_pauses = len(opens) > 1 and not staged.calendar_of.any() and not is_firm.any()
+    minds_the_clock = holds or staged.old_machines.max() >= 0
+    has_instants = ((staged.durations == 0).any(axis=2) & (staged.sizes > 0)).any()
+    if not only_pauses or minds_the_clock or has_instants:
+        return np.full_like(staged.release, NONE)
     window = np.searchsorted(closes, staged.release)
-    return (
-        np.maximum(staged.release, opens[window])
-        - np.cumsum(opens - np.append(0, closes[:-1]))[window]
-    ).astype(np.int32)
+    lost_before = np.cumsum(opens - np.append(0, closes[:-1]))
+    start = np.maximum(staged.release, opens[window])
+    return (start - lost_before[window]).astype(np.int32)
 
 
 def records_of(staged: Any, holds: bool) -> Words:
     """A row for each job, as `kernels.factory.plant` reads it."""
     jobs = len(staged.due)
-    weights = (staged.early.view(np.int32), staged.late.view(np.int32))
-    columns = [
-        np.stack(
-            [staged.release, staged.due, *weights, staged.family, _working_release(staged, holds)],
-            1,
-        )
-    ]
+    weights = staged.early.view(np.int32), staged.late.view(np.int32)
+    facts = [staged.release, staged.due, *weights, staged.family, _working_release(staged, holds)]
+    columns = [np.stack(facts, axis=1)]
     for durations, sizes, machines in zip(staged.durations, staged.sizes, staged.machines):
-        columns.append(
-            np.where(
-                sizes[:, None] > 0, np.broadcast_to(durations[:, :machines], (jobs, machines)), -1
-            )
-        )
+        by_machine = np.broadcast_to(durations[:, :machines], (jobs, machines))
+        columns.append(np.where(sizes[:, None] > 0, by_machine, NONE))
     if holds:
-        columns.append(
-            np.stack([holds_of(staged), staged.old_start, staged.old_machines[..., 0]]).T.reshape(
-                jobs, -1
-            )
-        )
+        old_plan = np.stack([holds_of(staged), staged.old_start, staged.old_machines[..., 0]])
+        columns.append(old_plan.T.reshape(jobs, -1))
     table = np.hstack(columns)
-    return padded(table, rounded_up(table.shape[1], 16), 1)
+    return padded(table, rounded_up(table.shape[1], RECORD_STEP), 1)
 
 
 def plan_of(problem: Problem, order: Words, start: Schedule | None) -> StagedPlan:

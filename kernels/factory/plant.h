@@ -1,10 +1,13 @@
-// Twin of plant.py, with a particle in each lane.
+// Twin of plant.py, with a particle in each lane. `V{} + x` puts x in every lane, and `mask ? a :
+// b` chooses lane by lane.
 #pragma once
 #include "staged_shop.h"
 
 // `dispatch` and `sweep` begin with the same arguments.
 static_assert(int(dispatch_arg::choices) == int(sweep_arg::choices));
 enum { kReleaseFact, kDueFact, kEarlyFact, kLateFact, kFamilyFact, kWorkingReleaseFact, kFacts };
+enum { kHoldFact, kOldStartFact, kOldMachineFact, kOldPlanFacts };  // for each stage
+enum { kOpens, kCloses, kIsFirm, kWindowFacts };                    // of a calendar's window
 
 struct PlantFacts {
   const int32_t *machines, *tables, *setups, *calendar_of, *calendar, *records;
@@ -65,14 +68,17 @@ BODY size_t plant_words(const C& call) {
 template <class V>
 struct Plant {
   struct Machine {
-    V free, last, close, window;
+    V free;
+    V last;   // the family that it is set up for
+    V close;  // of the window that it is in
+    V window;
   };
   const PlantFacts shop;
   Machine* machines;
   V cost{}, span{}, setup_total{}, ends{};
-  int window = 0,
-      lost =
-          0;  // in working time: a window near the last end, and the length of the breaks before it
+  // In working time: a window near the last end, and the length of the breaks before it.
+  int window = 0;
+  int lost = 0;
 
   BODY Plant(const PlantFacts& shop, Arena<V>& arena)
       : shop(shop), machines(reinterpret_cast<Machine*>(arena.take(4 * shop.total + 4))) {}
@@ -108,9 +114,8 @@ struct Plant {
         ends += machines[at].free >> shop.end_shift;
       }
     }
-    measures[0] = span > shop.horizon ? V{} + kOverflow
-                  : shop.makespan     ? span
-                                      : cost + price(shop.span_weight, span);
+    const V weighted = shop.makespan ? span : cost + price(shop.span_weight, span);
+    measures[0] = span > shop.horizon ? V{} + kOverflow : weighted;
     measures[1] = span;
     measures[2] = setup_total;
     measures[3] = ends;
@@ -166,8 +171,8 @@ struct Plant {
     if (shop.makespan) return;
     ends += present != 0 ? ready >> shop.end_shift : V{};
     const V late = present != 0 ? ready - record[kDueFact] : V{};
-    cost += price(as_float(late > 0 ? V{} + record[kLateFact] : V{} + record[kEarlyFact]),
-                  larger(late, -late));
+    const V weight = late > 0 ? V{} + record[kLateFact] : V{} + record[kEarlyFact];
+    cost += price(as_float(weight), larger(late, -late));
   }
 
  private:
@@ -188,10 +193,12 @@ struct Plant {
     V setups{};
     for (int stage = 0, count; stage < stages; ++stage, pool += count, durations += count) {
       count = shop.machines[stage];
-      const J* plan = record + kFacts + shop.total + 3 * stage;
-      const V earliest = !(kTimed && shop.holds)     ? ready
-                         : V{} + choices[stages] > 0 ? ready
-                                                     : larger(ready, V{} + plan[0]);
+      const J* old_plan = record + kFacts + shop.total + kOldPlanFacts * stage;
+      V earliest = ready;
+      if (kTimed && shop.holds) {
+        const auto ignores_holds = V{} + choices[stages] > 0;
+        earliest = ignores_holds ? ready : larger(ready, V{} + old_plan[kHoldFact]);
+      }
       const auto on = [&](int k, auto able) {
         return option<kTimed>(pool[k], stage * slots + k, record, families, earliest, durations[k],
                               able);
@@ -240,33 +247,34 @@ struct Plant {
       }
       setups += best.setup;
       if (chosen) chosen[stage] = machine;
-      if (kTimed && shop.holds) {
-        const V old = present != 0 ? V{} + plan[1] : V{} - 1;
-        const V shift = best.start - old;
-        const V distance = larger(shift, -shift);
-        const V moved =
-            price(shop.shift_weight, shop.station ? best.start + old : distance) + shop.move_cost;
-        cost += (machine >= 0) & (old >= 0)
-                    ? machine != plan[2] ? moved : price(shop.shift_weight, distance)
-                    : V{};
-      }
+      if (kTimed && shop.holds) cost += deviation(old_plan, best.start, machine, present);
     }
     setup_total += present != 0 ? setups : V{};
     return ready;
   }
 
+  template <class J>
+  BODY V deviation(const J* old_plan, V start, V machine, V present) const {
+    const V old_start = present != 0 ? V{} + old_plan[kOldStartFact] : V{} - 1;
+    const V distance = larger(start - old_start, old_start - start);
+    const V if_kept = price(shop.shift_weight, distance);
+    const V shift_if_moved = shop.station ? start + old_start : distance;
+    const V if_moved = price(shop.shift_weight, shift_if_moved) + shop.move_cost;
+    const V either = machine != old_plan[kOldMachineFact] ? if_moved : if_kept;
+    return (machine >= 0) & (old_start >= 0) ? either : V{};
+  }
+
+  // The moment at which so much working time has passed.
   BODY V on_the_clock(V worked) {
     const int32_t* windows = shop.calendar;
-    const auto pause = [=](int after) { return windows[3 * after + 3] - windows[3 * after + 1]; };
-    while (window && lanes_set(worked <= windows[3 * window] - lost)) {
-      lost -= pause(--window);
-    }
-    while (!lanes_set(worked <= windows[3 * window + 1] - lost)) {
-      lost += pause(window++);
-    }
+    const auto opens = [=](int at) { return windows[kWindowFacts * at + kOpens]; };
+    const auto closes = [=](int at) { return windows[kWindowFacts * at + kCloses]; };
+    const auto pause_after = [=](int at) { return opens(at + 1) - closes(at); };
+    while (window && lanes_set(worked <= opens(window) - lost)) lost -= pause_after(--window);
+    while (!lanes_set(worked <= closes(window) - lost)) lost += pause_after(window++);
     V time = worked + lost;
-    for (int at = window; lanes_set(time > windows[3 * at + 1]); ++at) {
-      time = time > windows[3 * at + 1] ? time + pause(at) : time;
+    for (int at = window; lanes_set(time > closes(at)); ++at) {
+      time = time > closes(at) ? time + pause_after(at) : time;
     }
     return time;
   }
@@ -303,7 +311,8 @@ struct Plant {
 
   LARGE_BODY Option across_breaks(Option found, V free, V earliest, V duration, int slot,
                                   unsigned lanes) const {
-    const int32_t* windows = shop.calendar + size_t(shop.calendar_of[slot]) * shop.windows * 3;
+    const int32_t* windows =
+        shop.calendar + size_t(shop.calendar_of[slot]) * shop.windows * kWindowFacts;
     for (; lanes; lanes &= lanes - 1) {
       const int lane = first_set(lanes);
       const int window = lane_of(found.after.window, lane);
@@ -315,7 +324,7 @@ struct Plant {
       lane_of(found.start, lane) = fitted.start;
       lane_of(found.after.free, lane) = fitted.end;
       lane_of(found.after.window, lane) = fitted.window;
-      lane_of(found.after.close, lane) = windows[3 * fitted.window + 1];
+      lane_of(found.after.close, lane) = windows[kWindowFacts * fitted.window + kCloses];
     }
     return found;
   }

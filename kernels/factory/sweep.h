@@ -6,19 +6,35 @@
 
 constexpr int kTrials = 16;
 
+constexpr int kFreesEarly = 1;
+constexpr int kFreesBetween = 2;
+constexpr int kFreesLate = 4;
+constexpr int kIgnoresHolds = 8;
+constexpr int kAllStages = -1;
+constexpr int kNoLeader = -1;
+
 template <class V>
 struct Trial {
-  V a, b, c, d, freed, stages, leader, setup_bias;
+  V early_start, early_end, late_start, late_end, freed, stages, leader, setup_bias;
 
-  BODY V source(int at) const {
-    const V moved = at < a + d - c ? at + c - a : at < a + d - b ? at + b + c - a - d : at + b - d;
-    return (at >= a) & (at < d) ? moved : V{} + at;
+  BODY auto concerns(V place) const { return (place >= early_start) & (place < late_end); }
+
+  // Where the job comes from that the trial puts at `place`.
+  BODY V source(int place) const {
+    const V late_length = late_end - late_start;
+    const V early_length = early_end - early_start;
+    const V from_late = place + late_start - early_start;
+    const V from_between = place + early_length - late_length;
+    const V from_early = place + early_end - late_end;
+    V moved = place < late_end - early_length ? from_between : from_early;
+    moved = place < early_start + late_length ? from_late : moved;
+    return concerns(V{} + place) ? moved : V{} + place;
   }
+
   BODY auto frees(V source) const {
-    return (source >= a) & (source < d) &
-           ((freed & (source >= c   ? V{} + 4
-                      : source >= b ? V{} + 2
-                                    : V{} + 1)) != 0);
+    V part = source >= early_end ? V{} + kFreesBetween : V{} + kFreesEarly;
+    part = source >= late_start ? V{} + kFreesLate : part;
+    return concerns(source) & ((freed & part) != 0);
   }
 };
 
@@ -30,7 +46,7 @@ class Sweep {
         shop(call, sweep_arg{}),
         jobs(call.in[sweep_arg::orders][1]),
         width(shop.stages + 1),
-        steps(call.in[sweep_arg::trials_a][1]),
+        steps(call.in[sweep_arg::trials_early_start][1]),
         particle(particle),
         order(call.out[sweep_result::orders].ints() + size_t(particle) * jobs),
         choices(call.out[sweep_result::choices].ints() + size_t(particle) * jobs * width),
@@ -163,7 +179,7 @@ class Sweep {
   }
 
   BODY const int32_t* field(int which, int step) const {
-    return call.in[sweep_arg::trials_a + which].ints() +
+    return call.in[sweep_arg::trials_early_start + which].ints() +
            (size_t(particle) * steps + step) * kTrials;
   }
   template <class T>
@@ -187,7 +203,7 @@ class Sweep {
     wishes[shop.stages] = trial.freed >> 3;
   }
   template <class T>
-  BODY void free_pins(const Trial<T>& trial, T source, const T* wishes, T* own) const {
+  BODY void free_choices(const Trial<T>& trial, T source, const T* wishes, T* own) const {
     const auto frees = trial.frees(source);
     for (int k = 0; k < shop.stages; ++k) {
       own[k] = frees & ((trial.stages >> (k & 31) & 1) != 0) ? wishes[k] : own[k];
@@ -209,10 +225,11 @@ class Sweep {
     follow(trial, own_leaders);
     const bool frees = trial.frees(from);
     for (int at = from; at < to; ++at) {
-      const int32_t* own = frees && trial.stages == -1 ? own_leaders : choices + order[at] * width;
-      if (frees && trial.stages != -1) {
+      const int32_t* own =
+          frees && trial.stages == kAllStages ? own_leaders : choices + order[at] * width;
+      if (frees && trial.stages != kAllStages) {
         copy(own, width, chosen);
-        free_pins(trial, at, own_leaders, chosen);
+        free_choices(trial, at, own_leaders, chosen);
         own = chosen;
       }
       redone.add(shop.record(order[at]), own, trial.setup_bias);
@@ -225,32 +242,35 @@ class Sweep {
     int from = shop.count;
     int to = 0;
     for (int lane = 0; lane < kWidth<V>; ++lane) {
-      from = smaller(from, lane_of(trial.a, lane));
-      to = larger(to, lane_of(trial.d, lane));
+      from = smaller(from, lane_of(trial.early_start, lane));
+      to = larger(to, lane_of(trial.late_end, lane));
     }
     Plant<V> plant = this->plant;  // a local copy keeps its sums in registers
     plant.resume(front);
-    const bool frees_between = !shop.plain && lanes_set((trial.freed & 2) != 0);
+    const bool frees_between = !shop.plain && lanes_set((trial.freed & kFreesBetween) != 0);
     if (frees_between) follow(trial, leaders);
     for (int at = settled; at < from; ++at) add_unchanged(plant, at);
     for (int at = from;; ++at) {
-      for (unsigned left = lanes_set(((trial.a == at) & (trial.c < trial.d)) |
-                                     ((trial.d == at) & (trial.a < trial.b)));
-           left; left &= left - 1) {
+      const auto takes_late = (trial.early_start == at) & (trial.late_start < trial.late_end);
+      const auto takes_early = (trial.late_end == at) & (trial.early_start < trial.early_end);
+      for (unsigned left = lanes_set(takes_late | takes_early); left; left &= left - 1) {
         const int lane = first_set(left);
         const Trial<int32_t> own = trial_at<int32_t>(step, first + lane);
-        put_in(plant, lane, own, at == own.a ? own.c : own.a, at == own.a ? own.d : own.b);
+        const bool is_late = at == own.early_start;
+        const int start = is_late ? own.late_start : own.early_start;
+        put_in(plant, lane, own, start, is_late ? own.late_end : own.early_end);
       }
       if (at >= to) break;
-      const V present =
-          ((trial.a <= at) & (trial.b > at)) | ((trial.c <= at) & (trial.d > at)) ? V{} : V{} + 1;
+      const auto is_early = (trial.early_start <= at) & (trial.early_end > at);
+      const auto is_late = (trial.late_start <= at) & (trial.late_end > at);
+      const V present = is_early | is_late ? V{} : V{} + 1;
       const int32_t* record = shop.record(order[at]);
       const int32_t* own = choices + order[at] * width;
       if (frees_between && lanes_set(trial.frees(V{} + at) & (present != 0))) {
         for (int k = 0; k < width; ++k) {
           wishes[k] = V{} + own[k];
         }
-        free_pins(trial, V{} + at, leaders, wishes);
+        free_choices(trial, V{} + at, leaders, wishes);
         plant.add(record, wishes, trial.setup_bias, nullptr, present);
       } else {
         plant.add(record, own, trial.setup_bias, nullptr, present);
@@ -284,19 +304,19 @@ class Sweep {
   }
 
   BODY void accept(const Trial<int32_t> trial) {
-    for (int at = trial.a; at < trial.d; ++at) moved[at] = order[trial.source(at)];
-    if (!shop.plain && (trial.freed & 7)) {
+    for (int at = trial.early_start; at < trial.late_end; ++at) moved[at] = order[trial.source(at)];
+    if (!shop.plain && (trial.freed & ~kIgnoresHolds)) {
       redone.resume(front);
       follow(trial, own_leaders);
-      for (int at = settled; at < trial.a; ++at) add_unchanged(redone, at);
-      for (int at = trial.a; at < trial.d; ++at) {
+      for (int at = settled; at < trial.early_start; ++at) add_unchanged(redone, at);
+      for (int at = trial.early_start; at < trial.late_end; ++at) {
         int32_t* own = choices + moved[at] * width;
-        free_pins(trial, trial.source(at), own_leaders, own);
+        free_choices(trial, trial.source(at), own_leaders, own);
         redone.add(shop.record(moved[at]), own, trial.setup_bias, chosen);
         copy(chosen, shop.stages, own);
       }
     }
-    copy(moved + trial.a, trial.d - trial.a, order + trial.a);
-    if (linked) link(settled, trial.d);
+    copy(moved + trial.early_start, trial.late_end - trial.early_start, order + trial.early_start);
+    if (linked) link(settled, trial.late_end);
   }
 };

@@ -1,64 +1,84 @@
-"""Anneals a plant's job order and machines, with many trials at each step."""
+"""Anneals a plant's job order and machines, with many trials at each step.
+
+A trial lets an early stretch of the order trade places with a late one. Either may be empty, which
+makes it a move. Some of the jobs concerned are freed: they choose their machines anew.
+"""
 
 from typing import Any, NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxffs.kernels.factory.plant import follow, plant_words
-from jaxffs.kernels.factory.staged_shop import StagedShop
+from jaxffs.kernels.factory.plant import ANY_MACHINE, follow, plant_words
+from jaxffs.kernels.factory.staged_shop import MEASURES, StagedShop
 from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.swarm.acceptance import excess
 
 TRIALS = 16
+FREES_EARLY, FREES_BETWEEN, FREES_LATE, IGNORES_HOLDS = 1, 2, 4, 8
+NO_LEADER = -1
 
 
 class Trials(NamedTuple):
-    """All int32 [particles, steps, TRIALS]. The jobs in [a, b) and those in [c, d) trade places."""
+    """All int32 [particles, steps, TRIALS]. The ends are exclusive."""
 
-    a: Array
-    b: Array
-    c: Array
-    d: Array
-    # Bits 0 to 2: which of [a, b), [b, c) and [c, d) choose anew; bit 3: they ignore their holds.
-    freed: Array
-    stages: Array  # a bit for each stage, modulo 32, at which they do
-    leader: Array  # a job whose machines they take, or -1 to choose by setup bias
+    early_start: Array
+    early_end: Array
+    late_start: Array
+    late_end: Array
+    freed: Array  # a sum of FREES_EARLY to IGNORES_HOLDS
+    stages: Array  # a bit for each stage, modulo 32, at which the freed jobs choose
+    leader: Array  # a job whose machines they take, or NO_LEADER
     setup_bias: Array
 
 
-def _tried(order: Array, choices: Array, trial: Trials) -> tuple[Array, Array]:
-    a, b, c, d = trial[:4]
-    at = jnp.arange(len(order), dtype=jnp.int32)
-    source = jnp.where(
-        at < a + d - c, at + c - a, jnp.where(at < a + d - b, at + b + c - a - d, at + b - d)
-    )
-    part = (at >= b).astype(jnp.int32) + (at >= c)
-    freed = (
-        jnp.zeros(len(order), bool)
-        .at[order]
-        .set((at >= a) & (at < d) & (trial.freed >> part & 1 == 1))
-    )
-    stage = jnp.arange(choices.shape[1], dtype=jnp.int32)
-    new = jnp.where(trial.leader >= 0, choices[trial.leader], -1).at[-1].set(trial.freed >> 3)
-    anew = freed[:, None] & ((trial.stages >> stage % 32 & 1 == 1) | (stage == stage[-1]))
-    return order[jnp.where((at >= a) & (at < d), source, at)], jnp.where(anew, new, choices)
+class _Particle(NamedTuple):
+    order: Array
+    choices: Array
+    score: Array
 
 
-@twin(
-    "sweep",
-    lambda staged, _, orders, choices, scores, *rest: (
-        ints(*orders.shape),
-        ints(*choices.shape),
-        ints(*scores.shape),
-    ),
-    threads=lambda staged, records, orders, *_: (
-        len(orders),
-        4 * plant_words(staged, records) + (3 * len(staged.free) + 1) * orders.shape[1],
-    ),
-    returns=("orders", "choices", "scores"),
-)
+def _reordered(order: Array, trial: Trials) -> Array:
+    place = jnp.arange(len(order), dtype=jnp.int32)
+    late_length = trial.late_end - trial.late_start
+    early_length = trial.early_end - trial.early_start
+    from_late = place + trial.late_start - trial.early_start
+    from_between = place + early_length - late_length
+    from_early = place + trial.early_end - trial.late_end
+    source = jnp.where(place < trial.late_end - early_length, from_between, from_early)
+    source = jnp.where(place < trial.early_start + late_length, from_late, source)
+    changes = (place >= trial.early_start) & (place < trial.late_end)
+    return order[jnp.where(changes, source, place)]
+
+
+def _with_freed(order: Array, choices: Array, trial: Trials) -> Array:
+    place = jnp.arange(len(order), dtype=jnp.int32)
+    part = jnp.where(place < trial.late_start, FREES_BETWEEN, FREES_LATE)
+    part = jnp.where(place < trial.early_end, FREES_EARLY, part)
+    is_concerned = (place >= trial.early_start) & (place < trial.late_end)
+    is_freed = jnp.zeros(len(order), bool).at[order].set(is_concerned & (trial.freed & part != 0))
+
+    column = jnp.arange(choices.shape[1], dtype=jnp.int32)
+    is_chosen_anew = (trial.stages >> column % 32 & 1 == 1) | (column == column[-1])
+    wishes = jnp.where(trial.leader == NO_LEADER, ANY_MACHINE, choices[trial.leader])
+    wishes = wishes.at[-1].set(trial.freed // IGNORES_HOLDS)
+    return jnp.where(is_freed[:, None] & is_chosen_anew, wishes, choices)
+
+
+def _shapes(staged: StagedShop, records: Array, *given: Any) -> tuple[Any, ...]:
+    orders, choices, scores, *_ = given
+    return ints(*orders.shape), ints(*choices.shape), ints(*scores.shape)
+
+
+def _threads(staged: StagedShop, records: Array, orders: Array, *_: Any) -> tuple[int, int]:
+    particles, jobs = orders.shape
+    for_links = (3 * len(staged.free) + 1) * jobs
+    return particles, 4 * plant_words(staged, records) + for_links
+
+
+@twin("sweep", _shapes, threads=_threads, returns=("orders", "choices", "scores"))
 def sweep(
     staged: StagedShop,
     records: Array,
@@ -73,32 +93,34 @@ def sweep(
     makespan: bool,
     plain: bool,
     station: bool,
-) -> tuple[Array, Array, Array]:
-    """Each particle takes, at each step, the best trial that it accepts.
+) -> tuple[Array, ...]:
+    """The orders, choices and scores, once each step has taken the best trial that it accepts.
 
-    Returns the orders, choices and scores.
-
-    `choices` must name a machine for every operation. Steps that run along the order let the twin
-    evaluate from the first change.
+    orders: int32 [particles, jobs]. choices: as for `dispatch`, with a machine for every operation.
+    scores: int32 [particles, MEASURES]. allowances: float32 [particles, steps, TRIALS].
+    weights: float32 [MEASURES]. Steps that run along the order let the twin evaluate from the first
+    change.
     """
+    chex.assert_shape(scores, (len(orders), MEASURES))
+    chex.assert_equal_shape([*trials, allowances])
     flags = {"holds": holds, "makespan": makespan, "plain": plain, "station": station}
 
-    def particle(
-        order: Array, choices: Array, score: Array, trials: Trials, allowances: Array
-    ) -> tuple[Array, ...]:
-        def step(state: Any, drawn: tuple[Trials, Array]) -> tuple[Any, None]:
-            def evaluate(trial: Trials) -> tuple[Array, ...]:
-                order, choices = _tried(state[0], state[1], trial)
-                score, machines = follow(staged, records, order, choices, trial.setup_bias, **flags)
-                return order, state[1] if plain else choices.at[order, :-1].set(machines), score
+    def tried(particle: _Particle, trial: Trials) -> _Particle:
+        order = _reordered(particle.order, trial)
+        wishes = _with_freed(particle.order, particle.choices, trial)
+        score, machines = follow(staged, records, order, wishes, trial.setup_bias, **flags)
+        chosen = particle.choices if plain else wishes.at[order, :-1].set(machines)
+        return _Particle(order, chosen, score)
 
-            tried = jax.vmap(evaluate)(drawn[0])
-            over = excess(state[2], tried[2], weights, drawn[1])
-            return tuple(
-                jnp.where(over.min() <= 0, new[over.argmin()], old)
-                for new, old in zip(tried, state)
-            ), None
+    def step(particle: _Particle, drawn: tuple[Trials, Array]) -> tuple[_Particle, None]:
+        trials, allowed = drawn
+        candidates = jax.vmap(tried, (None, 0))(particle, trials)
+        over = excess(particle.score, candidates.score, weights, allowed)
+        best = (field[over.argmin()] for field in candidates)
+        fields = (jnp.where(over.min() <= 0, new, old) for new, old in zip(best, particle))
+        return _Particle._make(fields), None
 
-        return lax.scan(step, (order, choices, score), (trials, allowances))[0]
+    def sweep_one(particle: _Particle, drawn: tuple[Trials, Array]) -> _Particle:
+        return lax.scan(step, particle, drawn)[0]
 
-    return jax.vmap(particle)(orders, choices, scores, trials, allowances)  # type: ignore[return-value]
+    return tuple(jax.vmap(sweep_one)(_Particle(orders, choices, scores), (trials, allowances)))

@@ -1,93 +1,178 @@
-// Twin of trials.propose, which XLA takes seconds to compile.
+// Twin of trials.py, which XLA takes seconds to compile. It proposes one trial after another.
 #pragma once
 #include "sweep.h"
 
 template <class C>
-BODY void propose_trials(const C& call, int particle, int32_t* memory) {
-  constexpr int kSpread = 12;
-  using Arg = propose_arg;
-  const auto given = [&](int argument) { return call.in[argument].scalar(); };
-  const int first = given(Arg::mix_first);
-  const int count = given(Arg::mix_count);
-  const int stages = given(Arg::mix_stages);
-  const int farthest = given(Arg::mix_reach);
-  const int kin = given(Arg::mix_kin);
-  const int swap = given(Arg::mix_swap);
-  const int reassign = given(Arg::mix_reassign);
-  const int follow = given(Arg::mix_follow);
-  const int free = given(Arg::mix_free);
-  const int free_between = given(Arg::mix_free_between);
-  const int eager = given(Arg::mix_eager);
-  const int jobs = call.in[propose_arg::orders][1];
-  const int steps = call.in[propose_arg::draws][2];
-  const int cells = steps * kTrials;
-  const int span = larger(count - first, 1);
-  const int32_t* order = call.in[propose_arg::orders].ints() + size_t(particle) * jobs;
-  const int32_t* families = call.in[propose_arg::families].ints();
-  int32_t* start = memory;
-  int32_t* end = start + jobs;
-  int32_t* again = end + jobs;
-  int32_t* seen = again + jobs;
-  fill(seen, jobs, count);
-  for (int at = 0; at < count; ++at) {
-    start[at] = at && families[order[at]] == families[order[at - 1]] ? start[at - 1] : at;
-  }
-  for (int at = count - 1; at >= 0; --at) {
-    const bool inside = at + 1 < count && start[at + 1] <= at;
-    end[at] = inside ? end[at + 1] : at + 1;
-    again[at] = inside ? again[at + 1] : seen[families[order[at]]];
-    seen[families[order[at]]] = at;
-  }
-  for (int cell = 0; cell < cells; ++cell) {
-    const int32_t* draws = call.in[propose_arg::draws].ints() + size_t(particle) * 6 * cells + cell;
-    const auto chance = [&](int draw, int byte, int share) {
-      return (draws[draw * cells] >> 8 * byte & 127) < share;
-    };
-    const auto below = [](int32_t draw, uint32_t limit) {
-      return int((draw & 0xffff) * limit >> 16);
-    };
-    const int shared = draws[-(cell % kTrials)] >> 16;
-    const int reach = larger(smaller(span, farthest) >> (shared & 3), 6);
-    int x = (cell / kTrials * (span + kSpread) + below(shared, span + kSpread)) / steps - kSpread +
-            below(draws[0], kSpread + 1);
-    x = larger(x, -x);
-    x = smaller(first + (x < span ? x : larger(2 * span - 2 - x, 0)), count - 1);
-    const bool joins = chance(3, 0, kin) & (again[x] < smaller(count, x + 2 * reach));
-    const int y =
-        joins ? again[x]
-              : smaller(x + 1 + below(draws[cells], smaller(larger(count - 1 - x, 1), reach)),
-                        count - 1);
-    const bool whole = chance(3, 1, 38);
-    const bool part = chance(3, 1, 64);
-    const bool between_runs = chance(3, 2, 90);
-    const bool before = chance(3, 3, 64);
-    const int since = larger(start[x], first);
-    const int into_left = between_runs ? before ? since : end[x] : x;
-    const int into_right =
-        between_runs ? before & (end[y] > start[y] + 1) ? start[y] : end[y] : y + 1;
+class Proposer {
+ public:
+  BODY Proposer(const C& call, int particle, int32_t* memory)
+      : call(call),
+        particle(particle),
+        jobs(call.in[Arg::orders][1]),
+        steps(call.in[Arg::draws][2]),
+        cells(steps * kTrials),
+        first(given(Arg::mix_first)),
+        count(given(Arg::mix_count)),
+        movable(larger(count - first, 1)),
+        order(call.in[Arg::orders].ints() + size_t(particle) * jobs),
+        draws(call.in[Arg::draws].ints() + size_t(particle) * kWords * cells),
+        run_start(memory),
+        run_end(run_start + jobs),
+        next_kin(run_end + jobs),
+        first_of_family(next_kin + jobs) {}
 
-    const bool stays = chance(2, 0, reassign);
-    const bool swaps = chance(2, 1, swap) & !stays & !joins;
-    const bool forward = (chance(2, 2, 64) & !swaps) | stays;
-    const bool backward = !forward & !swaps;
-    const int a = backward ? into_left : whole ? since : x;
-    const int b = backward ? into_left : part ? end[x] : x + 1;
-    const int c = stays ? b : larger(forward ? into_right : part ? start[y] : y, b);
-    const int d = stays ? b : larger(forward ? into_right : whole ? end[y] : y + 1, b);
-    const int32_t setup_biases[] = {0, 1, 1, 2, 3, 4, 6, 10};
-    const int32_t fields[] = {
-        a,
-        b,
-        c,
-        d,
-        5 * (stays | chance(4, 0, free)) +
-            2 * ((draws[4 * cells - cell % kTrials] >> 8 & 127) < free_between) +
-            8 * chance(4, 2, eager),
-        chance(4, 3, 77) & stays ? int32_t(1u << (below(draws[5 * cells], stages) & 31)) : -1,
-        chance(2, 3, follow) ? order[backward ? x : y] : -1,
-        setup_biases[draws[5 * cells] >> 16 & 7]};
-    for (int field = 0; field < 8; ++field) {
-      call.out[field].ints()[size_t(particle) * cells + cell] = fields[field];
+  BODY void run() {
+    find_runs();
+    for (cell = 0; cell < cells; ++cell) write(propose());
+  }
+
+ private:
+  using Arg = propose_arg;
+  using Result = propose_result;
+  enum Word { kEarlyWord, kLateWord, kKindWord, kRunWord, kMachineWord, kStageWord, kWords };
+  static constexpr int kCertain = 128;
+  static constexpr int kEven = 64;
+  static constexpr int kWholeRunChance = 38;
+  static constexpr int kBetweenRunsChance = 90;
+  static constexpr int kOneStageChance = 77;
+  static constexpr int kSpread = 12;
+  static constexpr int kLeastReach = 6;
+  struct Side {
+    int start, end, landing;
+  };
+
+  const C& call;
+  const int particle, jobs, steps, cells, first, count, movable;
+  const int32_t* const order;
+  const int32_t* const draws;
+  int32_t* const run_start;
+  int32_t* const run_end;
+  int32_t* const next_kin;
+  int32_t* const first_of_family;  // behind the place that `find_runs` has come back to
+  int cell = 0;                    // step * kTrials + trial
+
+  BODY int given(int argument) const { return call.in[argument].scalar(); }
+  BODY int32_t word(Word which) const { return draws[which * cells + cell]; }
+  // That of the step's first trial, for what all its trials share.
+  BODY int32_t shared_word(Word which) const {
+    return draws[which * cells + cell - cell % kTrials];
+  }
+  BODY static int below(int32_t word, uint32_t limit) { return (word & 0xffff) * limit >> 16; }
+  BODY static bool chance(int32_t word, int byte, int out_of_certain) {
+    return (word >> 8 * byte & (kCertain - 1)) < out_of_certain;
+  }
+
+  BODY void find_runs() {
+    const int32_t* families = call.in[Arg::families].ints();
+    for (int at = 0; at < count; ++at) {
+      const bool goes_on = at && families[order[at]] == families[order[at - 1]];
+      run_start[at] = goes_on ? run_start[at - 1] : at;
+    }
+    fill(first_of_family, jobs, count);
+    for (int at = count - 1; at >= 0; --at) {
+      const int family = families[order[at]];
+      const bool goes_on = at + 1 < count && run_start[at + 1] <= at;
+      run_end[at] = goes_on ? run_end[at + 1] : at + 1;
+      next_kin[at] = goes_on ? next_kin[at + 1] : first_of_family[family];
+      first_of_family[family] = at;
     }
   }
+
+  BODY int early_place() const {
+    const int length = movable + kSpread;
+    const int jitter = below(shared_word(kEarlyWord) >> 16, length);
+    const int anchor = (cell / kTrials * length + jitter) / steps - kSpread;
+    const int signed_offset = anchor + below(word(kEarlyWord), kSpread + 1);
+    const int offset = larger(signed_offset, -signed_offset);
+    const int reflected = larger(2 * movable - 2 - offset, 0);
+    return smaller(first + (offset < movable ? offset : reflected), count - 1);
+  }
+
+  BODY int late_place(int early, bool& joins_kin) const {
+    const int halvings = shared_word(kEarlyWord) >> 16 & 3;
+    const int reach = larger(smaller(movable, given(Arg::mix_reach)) >> halvings, +kLeastReach);
+    const int room = smaller(larger(count - 1 - early, 1), reach);
+    const int anywhere = smaller(early + 1 + below(word(kLateWord), room), count - 1);
+    const bool kin_is_near = next_kin[early] < smaller(count, early + 2 * reach);
+    joins_kin = kin_is_near & chance(word(kRunWord), 0, given(Arg::mix_kin));
+    return joins_kin ? next_kin[early] : anywhere;
+  }
+
+  BODY void find_sides(int early, int late, Side& early_side, Side& late_side) const {
+    const bool takes_whole_run = chance(word(kRunWord), 1, kWholeRunChance);
+    const bool takes_inner_part = chance(word(kRunWord), 1, kEven);
+    const bool lands_between_runs = chance(word(kRunWord), 2, kBetweenRunsChance);
+    const bool lands_before = chance(word(kRunWord), 3, kEven);
+
+    const int early_start = larger(run_start[early], first);
+    const int early_edge = lands_before ? early_start : run_end[early];
+    early_side.start = takes_whole_run ? early_start : early;
+    early_side.end = takes_inner_part ? run_end[early] : early + 1;
+    early_side.landing = lands_between_runs ? early_edge : early;
+
+    const bool is_late_run_long = run_end[late] > run_start[late] + 1;
+    const int late_edge = lands_before & is_late_run_long ? run_start[late] : run_end[late];
+    late_side.start = takes_inner_part ? run_start[late] : late;
+    late_side.end = takes_whole_run ? run_end[late] : late + 1;
+    late_side.landing = lands_between_runs ? late_edge : late + 1;
+  }
+
+  BODY int freed(bool stays) const {
+    const bool frees_movers = stays | chance(word(kMachineWord), 0, given(Arg::mix_free));
+    const bool frees_between = chance(shared_word(kMachineWord), 1, given(Arg::mix_free_between));
+    const bool ignores_holds = chance(word(kMachineWord), 2, given(Arg::mix_eager));
+    return (kFreesEarly | kFreesLate) * frees_movers + kFreesBetween * frees_between +
+           kIgnoresHolds * ignores_holds;
+  }
+
+  BODY Trial<int32_t> propose() const {
+    bool joins_kin;
+    const int early_at = early_place();
+    const int late_at = late_place(early_at, joins_kin);
+    Side early, late;
+    find_sides(early_at, late_at, early, late);
+
+    const int32_t kind = word(kKindWord);
+    const bool stays = chance(kind, 0, given(Arg::mix_reassign));
+    const bool swaps = chance(kind, 1, given(Arg::mix_swap)) & !stays & !joins_kin;
+    const bool goes_later = (chance(kind, 2, kEven) & !swaps) | stays;
+    const bool goes_earlier = !goes_later & !swaps;
+
+    Trial<int32_t> trial;
+    trial.early_start = goes_earlier ? early.landing : early.start;
+    trial.early_end = goes_earlier ? early.landing : early.end;
+    const auto late_edge = [&](int own) {
+      const int edge = larger(goes_later ? late.landing : own, trial.early_end);
+      return stays ? trial.early_end : edge;
+    };
+    trial.late_start = late_edge(late.start);
+    trial.late_end = late_edge(late.end);
+    trial.freed = freed(stays);
+
+    const bool at_one_stage = stays & chance(word(kMachineWord), 3, kOneStageChance);
+    const int stage = below(word(kStageWord), given(Arg::mix_stages));
+    trial.stages = at_one_stage ? int32_t(1u << (stage & 31)) : kAllStages;
+    const int new_neighbour = order[goes_earlier ? early_at : late_at];
+    trial.leader = chance(kind, 3, given(Arg::mix_follow)) ? new_neighbour : kNoLeader;
+    const int32_t setup_biases[] = {0, 1, 1, 2, 3, 4, 6, 10};
+    trial.setup_bias = setup_biases[word(kStageWord) >> 16 & 7];
+    return trial;
+  }
+
+  BODY void write(const Trial<int32_t>& trial) const {
+    const size_t at = size_t(particle) * cells + cell;
+    call.out[Result::early_start].ints()[at] = trial.early_start;
+    call.out[Result::early_end].ints()[at] = trial.early_end;
+    call.out[Result::late_start].ints()[at] = trial.late_start;
+    call.out[Result::late_end].ints()[at] = trial.late_end;
+    call.out[Result::freed].ints()[at] = trial.freed;
+    call.out[Result::stages].ints()[at] = trial.stages;
+    call.out[Result::leader].ints()[at] = trial.leader;
+    call.out[Result::setup_bias].ints()[at] = trial.setup_bias;
+  }
+};
+
+template <class C>
+BODY void propose_trials(const C& call, int particle, int32_t* memory) {
+  Proposer<C>(call, particle, memory).run();
 }

@@ -1,23 +1,46 @@
-"""Proposes a plant's trials: runs of a family move beside their kin, single jobs move or swap,
-machines change.
+"""Proposes the trials of a plant's sweep.
+
+A trial picks an early place in the order and a late one. The jobs at one of them move to the other,
+or the two swap, or the early ones stay and only choose their machines anew. A job can take its run
+along: the neighbours of its family. Landing beside its own family saves a changeover, so the late
+place is often where that family comes next.
+
+Random numbers are dear, so each of a trial's few random words serves several choices.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxffs.kernels.factory.sweep import TRIALS, Trials
+from jaxffs.kernels.factory.sweep import (
+    FREES_BETWEEN,
+    FREES_EARLY,
+    FREES_LATE,
+    IGNORES_HOLDS,
+    NO_LEADER,
+    TRIALS,
+    Trials,
+)
 from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.swarm import random
 
-SETUP_BIASES = (0, 1, 1, 2, 3, 4, 6, 10)
+# What each random word decides.
+EARLY_WORD, LATE_WORD, KIND_WORD, RUN_WORD, MACHINE_WORD, STAGE_WORD = range(6)
+WORDS = 6
+CERTAIN = 128
+"""Chances are out of this. Those below were tuned on generated factories."""
+EVEN, WHOLE_RUN_CHANCE, BETWEEN_RUNS_CHANCE, ONE_STAGE_CHANCE = 64, 38, 90, 77
 SPREAD = 12  # of a step's trials along the order
+LEAST_REACH = 6
+SETUP_BIASES = (0, 1, 1, 2, 3, 4, 6, 10)
+ALL_STAGES = -1
 
 
 class Mix(NamedTuple):
-    """All int32. Chances are out of 128."""
+    """All int32. Chances are out of CERTAIN."""
 
     first: Array  # the first position that may change
     count: Array  # type: ignore[assignment]
@@ -32,97 +55,158 @@ class Mix(NamedTuple):
     eager: Array  # that they ignore their holds
 
 
-def _runs(family: Array, count: Array) -> tuple[Array, Array, Array]:
-    """For each position: where its run of one family starts and ends, and where that family next
-    comes.
-    """
-    at = jnp.arange(len(family), dtype=jnp.int32)
-    family = jnp.where(at < count, family, len(family) + at)
-    starts = family != jnp.roll(family, 1).at[0].set(-1)
-    end = lax.cummin(jnp.where(jnp.roll(starts, -1), at + 1, count), reverse=True)
-    kin = jnp.argsort(family, stable=True)
-    following = jnp.where(family[jnp.roll(kin, -1)] == family[kin], jnp.roll(kin, -1), count)
+class Runs(NamedTuple):
+    """For each place in the order, of its run of one family."""
+
+    start: Array
+    end: Array
+    next_kin: Array  # where that family comes again; `count` if it does not
+
+
+def _runs(family: Array, count: Array) -> Runs:
+    place = jnp.arange(len(family), dtype=jnp.int32)
+    family = jnp.where(place < count, family, len(family) + place)
+    begins_run = family != jnp.roll(family, 1).at[0].set(-1)
+    ends_run = jnp.roll(begins_run, -1)
+    start = lax.cummax(jnp.where(begins_run, place, 0))
+    end = lax.cummin(jnp.where(ends_run, place + 1, count), reverse=True)
+
+    by_family = jnp.argsort(family, stable=True)
+    following = jnp.roll(by_family, -1)
+    following = jnp.where(family[following] == family[by_family], following, count)
+    next_of_family = jnp.zeros_like(place).at[by_family].set(following)
+    return Runs(start, end, next_of_family[end - 1])
+
+
+def _below(word: Array, limit: Array | int) -> Array:
+    """From the word's low half."""
+    low = (word & 0xFFFF).astype(jnp.uint32)
+    return (low * jnp.asarray(limit, jnp.uint32) >> 16).astype(jnp.int32)
+
+
+def _chance(word: Array, byte: int, chance: Array | int) -> Array:
+    return (word >> 8 * byte) % CERTAIN < chance
+
+
+def _early_places(words: Array, mix: Mix) -> Array:
+    """They advance along the order from step to step, and are reflected at its two ends."""
+    steps = len(words)
+    movable = jnp.maximum(mix.count - mix.first, 1)
+    length = movable + SPREAD
+    jitter = _below(words[:, :1] >> 16, length)
+    anchor = (jnp.arange(steps)[:, None] * length + jitter) // steps - SPREAD
+    offset = jnp.abs(anchor + _below(words, SPREAD + 1))
+    reflected = jnp.maximum(2 * movable - 2 - offset, 0)
+    offset = jnp.where(offset < movable, offset, reflected)
+    return jnp.minimum(mix.first + offset, mix.count - 1)
+
+
+def _late_places(draws: Array, mix: Mix, early: Array, runs: Runs) -> tuple[Array, Array]:
+    """And whether each is beside the early job's family."""
+    movable = jnp.maximum(mix.count - mix.first, 1)
+    halvings = draws[EARLY_WORD][:, :1] >> 16 & 3
+    reach = jnp.maximum(jnp.minimum(movable, mix.reach) >> halvings, LEAST_REACH)
+    room = jnp.clip(mix.count - 1 - early, 1, reach)
+    anywhere = jnp.minimum(early + 1 + _below(draws[LATE_WORD], room), mix.count - 1)
+
+    kin = runs.next_kin[early]
+    kin_is_near = (kin > early) & (kin < jnp.minimum(mix.count, early + 2 * reach))
+    joins_kin = kin_is_near & _chance(draws[RUN_WORD], 0, mix.kin)
+    return jnp.where(joins_kin, kin, anywhere), joins_kin
+
+
+class _Side(NamedTuple):
+    """The jobs that would move from one of the two places, and where others would land there."""
+
+    start: Array
+    end: Array
+    landing: Array
+
+
+def _sides(word: Array, mix: Mix, early: Array, late: Array, runs: Runs) -> tuple[_Side, _Side]:
+    takes_whole_run = _chance(word, 1, WHOLE_RUN_CHANCE)
+    takes_inner_part = _chance(word, 1, EVEN)
+    lands_between_runs = _chance(word, 2, BETWEEN_RUNS_CHANCE)
+    lands_before = _chance(word, 3, EVEN)
+
+    early_start = jnp.maximum(runs.start[early], mix.first)
+    early_edge = jnp.where(lands_before, early_start, runs.end[early])
+    is_late_run_long = runs.end[late] > runs.start[late] + 1
+    late_edge = jnp.where(lands_before & is_late_run_long, runs.start[late], runs.end[late])
+    early_side = _Side(
+        start=jnp.where(takes_whole_run, early_start, early),
+        end=jnp.where(takes_inner_part, runs.end[early], early + 1),
+        landing=jnp.where(lands_between_runs, early_edge, early),
+    )
+    late_side = _Side(
+        start=jnp.where(takes_inner_part, runs.start[late], late),
+        end=jnp.where(takes_whole_run, runs.end[late], late + 1),
+        landing=jnp.where(lands_between_runs, late_edge, late + 1),
+    )
+    return early_side, late_side
+
+
+def _freed(word: Array, mix: Mix, stays: Array) -> Array:
+    frees_movers = stays | _chance(word, 0, mix.free)
+    frees_between = _chance(word, 1, mix.free_between)[:, :1]
     return (
-        lax.cummax(jnp.where(starts, at, 0)),
-        end,
-        jnp.zeros_like(at).at[kin].set(following)[end - 1],
+        (FREES_EARLY | FREES_LATE) * frees_movers
+        + FREES_BETWEEN * frees_between
+        + IGNORES_HOLDS * _chance(word, 2, mix.eager)
     )
 
 
-def _below(draw: Array, limit: Array | int) -> Array:
-    return ((draw & 0xFFFF).astype(jnp.uint32) * jnp.asarray(limit, jnp.uint32) >> 16).astype(
-        jnp.int32
+def _propose_for(order: Array, draws: Array, families: Array, mix: Mix) -> Trials:
+    runs = _runs(families[order], mix.count)
+    early_place = _early_places(draws[EARLY_WORD], mix)
+    late_place, joins_kin = _late_places(draws, mix, early_place, runs)
+    early, late = _sides(draws[RUN_WORD], mix, early_place, late_place, runs)
+
+    kind = draws[KIND_WORD]
+    stays = _chance(kind, 0, mix.reassign)
+    swaps = _chance(kind, 1, mix.swap) & ~stays & ~joins_kin
+    goes_later = (_chance(kind, 2, EVEN) & ~swaps) | stays
+    goes_earlier = ~goes_later & ~swaps
+    early_end = jnp.where(goes_earlier, early.landing, early.end)
+
+    def late_edge(own: Array) -> Array:
+        edge = jnp.maximum(jnp.where(goes_later, late.landing, own), early_end)
+        return jnp.where(stays, early_end, edge)
+
+    at_one_stage = stays & _chance(draws[MACHINE_WORD], 3, ONE_STAGE_CHANCE)
+    stage = _below(draws[STAGE_WORD], mix.stages)
+    new_neighbour = order[jnp.where(goes_earlier, early_place, late_place)]
+    bias_number = (draws[STAGE_WORD] >> 16) % len(SETUP_BIASES)
+    trials = Trials(
+        early_start=jnp.where(goes_earlier, early.landing, early.start),
+        early_end=early_end,
+        late_start=late_edge(late.start),
+        late_end=late_edge(late.end),
+        freed=_freed(draws[MACHINE_WORD], mix, stays),
+        stages=jnp.where(at_one_stage, 1 << stage % 32, ALL_STAGES),
+        leader=jnp.where(_chance(kind, 3, mix.follow), new_neighbour, NO_LEADER),
+        setup_bias=jnp.array(SETUP_BIASES)[bias_number],
     )
+    return Trials._make(field.astype(jnp.int32) for field in trials)
 
 
-@twin(
-    "propose",
-    lambda orders, families, draws, mix: Trials(
-        *[ints(len(orders), *draws.shape[2:])] * len(Trials._fields)  # type: ignore[arg-type]
-    ),
-    threads=lambda orders, *rest: (len(orders), 4 * orders.shape[1]),
-)
+def _shapes(orders: Array, families: Array, draws: Array, mix: Mix) -> Any:
+    each = ints(len(orders), *draws.shape[2:])
+    return Trials._make([each] * len(Trials._fields))
+
+
+@twin("propose", _shapes, threads=lambda orders, *rest: (len(orders), 4 * orders.shape[1]))
 def propose(orders: Array, families: Array, draws: Array, mix: Mix) -> Trials:
-    """`draws` is random int32 [particles, 6, steps, TRIALS], and `families` are below the number of
-    jobs.
+    """Each particle's trials for a sweep. A step's lie close together, to share their work.
 
-    Steps run along the order. A step's trials lie close together, to share their work.
+    orders: int32 [particles, jobs]. families: int32 [jobs], below the number of jobs.
+    draws: random int32 [particles, WORDS, steps, TRIALS].
     """
-    first = mix.first
-    count = mix.count
-    steps = draws.shape[2]
-
-    def one(order: Array, draws: Array) -> Trials:
-        def chance(draw: int, byte: int, share: Array | int) -> Array:
-            return (draws[draw] >> 8 * byte & 127) < share
-
-        span = jnp.maximum(count - first, 1)
-        shared = draws[0][:, :1] >> 16
-        anchor = (
-            jnp.arange(steps)[:, None] * (span + SPREAD) + _below(shared, span + SPREAD)
-        ) // steps - SPREAD
-        x = jnp.abs(anchor + _below(draws[0], SPREAD + 1))
-        x = jnp.minimum(first + jnp.where(x < span, x, jnp.maximum(2 * span - 2 - x, 0)), count - 1)
-        reach = jnp.maximum(jnp.minimum(span, mix.reach) >> (shared & 3), 6)
-        y = jnp.minimum(x + 1 + _below(draws[1], jnp.clip(count - 1 - x, 1, reach)), count - 1)
-        start, end, again = _runs(families[order], count)
-        joins = (
-            chance(3, 0, mix.kin) & (again[x] < jnp.minimum(count, x + 2 * reach)) & (again[x] > x)
-        )
-        y = jnp.where(joins, again[x], y)
-        whole = chance(3, 1, 38)
-        part = chance(3, 1, 64)
-        since = jnp.maximum(start[x], first)
-        between_runs = chance(3, 2, 90)
-        before = chance(3, 3, 64)
-        left = jnp.where(whole, since, x), jnp.where(part, end[x], x + 1)
-        right = jnp.where(part, start[y], y), jnp.where(whole, end[y], y + 1)
-        into_left = jnp.where(between_runs, jnp.where(before, since, end[x]), x)
-        into_right = jnp.where(
-            between_runs, jnp.where(before & (end[y] > start[y] + 1), start[y], end[y]), y + 1
-        )
-
-        stays = chance(2, 0, mix.reassign)
-        swaps = chance(2, 1, mix.swap) & ~stays & ~joins
-        forward = (chance(2, 2, 64) & ~swaps) | stays
-        backward = ~forward & ~swaps
-        a, b = (jnp.where(backward, into_left, edge) for edge in left)
-        c, d = (
-            jnp.where(stays, b, jnp.maximum(jnp.where(forward, into_right, edge), b))
-            for edge in right
-        )
-        freed = (
-            5 * (stays | chance(4, 0, mix.free))
-            + 2 * chance(4, 1, mix.free_between)[:, :1]
-            + 8 * chance(4, 2, mix.eager)
-        )
-        stages = jnp.where(chance(4, 3, 77) & stays, 1 << (_below(draws[5], mix.stages) & 31), -1)
-        leader = jnp.where(chance(2, 3, mix.follow), order[jnp.where(backward, x, y)], -1)
-        fields = a, b, c, d, freed, stages, leader, jnp.array(SETUP_BIASES)[draws[5] >> 16 & 7]
-        return Trials(*(field.astype(jnp.int32) for field in fields))
-
-    return jax.vmap(one)(orders, draws)
+    chex.assert_shape(draws, (len(orders), WORDS, None, TRIALS))
+    chex.assert_shape(families, orders.shape[1:])
+    return jax.vmap(_propose_for, (0, 0, None, None))(orders, draws, families, mix)
 
 
 def random_draws(stream: Array, particles: int, steps: int) -> Array:
-    return lax.bitcast_convert_type(random.bits(stream, (particles, 6, steps, TRIALS)), jnp.int32)
+    bits = random.bits(stream, (particles, WORDS, steps, TRIALS))
+    return lax.bitcast_convert_type(bits, jnp.int32)

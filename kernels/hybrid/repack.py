@@ -6,6 +6,7 @@ reach.
 
 from functools import partial
 
+import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -44,18 +45,17 @@ def _sweep_stage(
         """The longest path with `a` before `b`, and the machines' idle time plus a constant."""
         free, first = take(free, a)
         free, second = take(free, b)
-        longest = jnp.maximum(
-            jnp.where(real, free - rest, 0).max(), jnp.maximum(first + tail[a], second + tail[b])
-        )
+        through_machines = jnp.where(real, free - rest, 0).max()
+        through_jobs = jnp.maximum(first + tail[a], second + tail[b])
+        longest = jnp.maximum(through_machines, through_jobs)
         return jnp.stack([longest, jnp.where(real, free, 0).sum(dtype=jnp.int32)])
 
     def place(state: tuple[Array, ...], at: Array) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
         free, rest, job = state
         waiting = old.queue[jnp.minimum(at + 1, count - 1)]
         rest = undo(rest, waiting)
-        longer, idler = (price(free, rest, waiting, job) - price(free, rest, job, waiting)).astype(
-            jnp.float32
-        )
+        change = price(free, rest, waiting, job) - price(free, rest, job, waiting)
+        longer, idler = change.astype(jnp.float32)
         swap = (at + 1 < count) & (longer + idle_weight * idler < tolerance[at])
         job, waiting = jnp.where(swap, waiting, job), jnp.where(swap, job, waiting)
         after, end = take(free, job)
@@ -63,13 +63,13 @@ def _sweep_stage(
 
     # Minus the time that each machine's unvisited tasks still need, so that it ascends like `free`.
     rest = undo(jnp.sort(jnp.where(real, -old.before[jobs], OVERFLOW)), old.queue[0])
-    first: tuple[Array, ...] = jnp.where(real, 0, OVERFLOW).astype(jnp.int32), rest, old.queue[0]
+    all_free = jnp.where(real, 0, OVERFLOW).astype(jnp.int32)
+    first: tuple[Array, ...] = all_free, rest, old.queue[0]
     (last, _, _), (placed, end, before) = lax.scan(place, first, position)
     placed = jnp.where(position < count, placed, position)
     end = jnp.where(position < count, end, 0)
-    queue = lax.sort((-end, jnp.where(position < count, -position, position), placed), num_keys=2)[
-        2
-    ]
+    latest_first = jnp.where(position < count, -position, position)
+    *_, queue = lax.sort((-end, latest_first, placed), num_keys=2)
     before = jnp.broadcast_to(last, old.before.shape).at[placed].set(before)
     return Pass(queue, jnp.zeros_like(time).at[placed].set(end), before, placed)
 
@@ -98,6 +98,7 @@ def repack(
     Each stage's float32 price of idle time must be a power of two, for all devices to round alike.
     """
     stages, jobs = sizes.shape
+    chex.assert_shape(sequences, (len(streams), stages, jobs))
     zeros = jnp.zeros_like(sizes)
     lists = jnp.zeros((stages, jobs + 1, slots), jnp.int32)
 

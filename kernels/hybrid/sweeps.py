@@ -48,7 +48,8 @@ def anneal_by_sweeps(
 
     def sweep(old: Pass, data: tuple[Array, ...], tolerances: Array) -> Pass:
         def stage(arrival: Array, row: tuple[Any, ...]) -> tuple[Array, Pass]:
-            new = sweep_stage(row[0], row[1], arrival, row[2], row[3])
+            old_pass, own_data, tails, own_tolerances = row
+            new = sweep_stage(old_pass, own_data, arrival, tails, own_tolerances)
             return new.end, new
 
         tails = jnp.pad(old.end[1:], ((0, 1), (0, 0)))
@@ -56,16 +57,17 @@ def anneal_by_sweeps(
 
     def turn(done: Pass, data: tuple[Array, ...], number: Array) -> Pass:
         streams = random.fold(stream, number * stages + jnp.arange(stages))
-        tolerances = temperature * random.logistic(random.fold(streams[:, None], jnp.arange(jobs)))
+        bits = random.fold(streams[:, None], jnp.arange(jobs))
+        tolerances = temperature * random.logistic(bits)
         return sweep(Pass(*(array[::-1] for array in done)), data, tolerances)
 
     def there_and_back(
         number: Array, state: tuple[Pass, Array, Array]
     ) -> tuple[Pass, Array, Array]:
         done, best, best_span = state
-        done = turn(
-            turn(done, tuple(array[::-1] for array in data), 2 * number + 1), data, 2 * number + 2
-        )
+        mirrored = tuple(array[::-1] for array in data)
+        there = turn(done, mirrored, 2 * number + 1)
+        done = turn(there, data, 2 * number + 2)
         span = done.end[-1].max()
         return done, jnp.where(span < best_span, done.placed, best), jnp.minimum(span, best_span)
 

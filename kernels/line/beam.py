@@ -11,22 +11,22 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxffs.kernels.line.beam_children import best_children
+from jaxffs.kernels.line.job_sets import first_jobs, without_job
 from jaxffs.kernels.line.makespan import chain
 from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.ranges import OVERFLOW
 
 WIDTH_STEP = 16
+FRONT, BACK, FRONT_IDLE, BACK_IDLE, WORK = range(5)
+"""A node's rows. Those of the back have the stages mirrored, and WORK is what is unplaced."""
+NODE_ROWS = 5
 BY_BOUND = -1 / 16  # the guide that ranks by bound, with the idle share breaking ties
 
 
 class Beam(NamedTuple):
-    # int32 [width / 16, 5, stages, 16]: front, back (stages mirrored), their idle times, unplaced
-    # work
-    nodes: Array
+    nodes: Array  # int32 [width / WIDTH_STEP, NODE_ROWS, stages, WIDTH_STEP]
     unplaced: Array  # int32 [words, width]: one bit a job
-    choices: (
-        Array  # int32 [jobs, width]: for each level, (parent * jobs + job) * 2 + grew at the front
-    )
+    choices: Array  # int32 [levels, width]: (parent * jobs + job) * 2 + grew at the front
     live: Array
     level: Array
     exhaustive: Array  # no child has been dropped for lack of room
@@ -36,7 +36,7 @@ class Beam(NamedTuple):
 
 
 def ungrouped(nodes: Any) -> Any:
-    """[5, stages, width].
+    """[NODE_ROWS, stages, width].
 
     Nodes are stored in groups so that a CPU finds each group in one stretch of memory.
     """
@@ -45,7 +45,7 @@ def ungrouped(nodes: Any) -> Any:
 
 def makespans(nodes: Any) -> Any:
     """Of nodes with every job placed."""
-    return (nodes[:, 0] + nodes[:, 1, ::-1]).max(axis=1).ravel()
+    return (nodes[:, FRONT] + nodes[:, BACK, ::-1]).max(axis=1).ravel()
 
 
 @twin(
@@ -77,6 +77,7 @@ def beam_level(
     """
     jobs = len(times)
     width = unplaced.shape[1]
+    chex.assert_shape(nodes, (width // WIDTH_STEP, NODE_ROWS, times.shape[1], WIDTH_STEP))
     nodes = ungrouped(nodes)
     parent, job, forward, survivors = best_children(
         times, nodes, unplaced, live, incumbent, floor, balance
@@ -98,9 +99,10 @@ def beam_level(
         back_idle + jnp.where(grows, 0, behind - time[::-1] - back),
         work - time,
     ]
-    bit = jnp.where(jnp.arange(len(unplaced))[:, None] == job // 32, 1 << (job % 32), 0)
-    nodes = jnp.stack(grown).reshape(5, -1, width // WIDTH_STEP, WIDTH_STEP).transpose(2, 0, 1, 3)
-    return nodes, unplaced[:, parent] & ~bit, jnp.where(kept, child * 2 + grows, 0), survivors
+    in_groups = jnp.stack(grown).reshape(NODE_ROWS, -1, width // WIDTH_STEP, WIDTH_STEP)
+    choices = jnp.where(kept, child * 2 + grows, 0)
+    still_unplaced = without_job(unplaced[:, parent], job)
+    return in_groups.transpose(2, 0, 1, 3), still_unplaced, choices, survivors
 
 
 def open_beam(
@@ -115,9 +117,7 @@ def open_beam(
     chex.assert_is_divisible(width, WIDTH_STEP)
     jobs, stages = times.shape
     int32 = jnp.int32.dtype
-    bit = xp.arange(32, dtype=int32)
-    first = 32 * xp.arange(-(-jobs // 32), dtype=int32)
-    words = xp.where(first[:, None] + bit < count, 1 << bit, 0).sum(axis=1, dtype=int32)
+    words = first_jobs(jobs, count, xp)
     root = xp.concatenate(
         [
             xp.zeros((4, stages), int32) if ends is None else ends,
@@ -127,17 +127,17 @@ def open_beam(
     nodes = xp.broadcast_to(root[..., None], (width // WIDTH_STEP, *root.shape, WIDTH_STEP))
     unplaced = xp.broadcast_to(words[:, None], (len(words), width))
     choices = xp.zeros((jobs, width), int32)
-    floor = (root[0] + root[1, ::-1] + root[4]).max()
+    floor = (root[FRONT] + root[BACK, ::-1] + root[WORK]).max()
     return Beam(
-        nodes,
-        unplaced,
-        choices,
-        xp.int32(1),
-        xp.int32(0),
-        xp.asarray(True),
-        xp.int32(0),
-        floor,
-        xp.int32(outside),
+        nodes=nodes,
+        unplaced=unplaced,
+        choices=choices,
+        live=xp.int32(1),
+        level=xp.int32(0),
+        exhaustive=xp.asarray(True),
+        grown=xp.int32(0),
+        floor=floor,
+        outside=xp.int32(outside),
     )
 
 
@@ -164,11 +164,15 @@ def grow_beam(
         nodes, unplaced, choices, survivors = beam_level(
             times, beam.nodes, beam.unplaced, beam.live, keep, incumbent, beam.floor, balance
         )
-        choices = lax.dynamic_update_index_in_dim(beam.choices, choices, beam.level, 0)
-        exhaustive = beam.exhaustive & (survivors <= keep)
-        live = jnp.minimum(survivors, keep)
-        grown = beam.grown + beam.live
-        return Beam(nodes, unplaced, choices, live, beam.level + 1, exhaustive, grown, *beam[-2:])
+        return beam._replace(
+            nodes=nodes,
+            unplaced=unplaced,
+            choices=lax.dynamic_update_index_in_dim(beam.choices, choices, beam.level, 0),
+            live=jnp.minimum(survivors, keep),
+            level=beam.level + 1,
+            exhaustive=beam.exhaustive & (survivors <= keep),
+            grown=beam.grown + beam.live,
+        )
 
     beam = beam._replace(grown=0 * beam.grown)
     return lax.while_loop(
@@ -183,21 +187,16 @@ def close_beam(beam: Beam, count: Array) -> tuple[Array, Array]:
     jobs, width = beam.choices.shape
     spans = jnp.where(jnp.arange(width) < beam.live, makespans(beam.nodes), OVERFLOW)
 
-    def step_back(node: Array, level: Array) -> tuple[Array, tuple[Array, Array]]:
-        choice = beam.choices[level, node]
-        real = level < count
-        place = jnp.where(
-            real, jnp.where(choice % 2 == 1, level, 2 * jobs - level), 2 * jobs + level
-        )
-        return jnp.where(real, choice // 2 // jobs, node), (
-            jnp.where(real, choice // 2 % jobs, level),
-            place,
-        )
+    def step_back(node: Array, level: Array) -> tuple[Array, Any]:
+        child, grew_at_front = jnp.divmod(beam.choices[level, node], 2)
+        parent, job = jnp.divmod(child, jobs)
+        is_real = level < count
+        # The front fills from the left, the back from the right, and padding goes behind both.
+        place = jnp.where(grew_at_front == 1, level, 2 * jobs - level)
+        place = jnp.where(is_real, place, 2 * jobs + level)
+        return jnp.where(is_real, parent, node), (jnp.where(is_real, job, level), place)
 
-    job, place = lax.scan(
-        step_back,
-        jnp.argmin(spans).astype(jnp.int32),
-        jnp.arange(jobs, dtype=jnp.int32),
-        reverse=True,
-    )[1]
+    best_node = jnp.argmin(spans).astype(jnp.int32)
+    levels = jnp.arange(jobs, dtype=jnp.int32)
+    _, (job, place) = lax.scan(step_back, best_node, levels, reverse=True)
     return job[jnp.argsort(place)], spans.min()

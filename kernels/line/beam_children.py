@@ -1,7 +1,7 @@
-"""Scores and ranks the children of a beam's nodes in plain JAX, written for the way XLA compiles
-loops on a CPU.
+"""Scores and ranks the children of a beam's nodes, in plain JAX.
 
-Tables of children are [jobs, width]: with nodes last, every loop vectorises without a remainder.
+It is written for the way XLA compiles loops on a CPU. Tables of children are [jobs, width]: with
+the nodes last, every loop vectorises without a remainder.
 """
 
 from collections.abc import Callable
@@ -10,9 +10,11 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxffs.kernels.line.job_sets import WORD, has_bit, members
 from jaxffs.kernels.native.twins import active, ints, on_accelerator, twin
 
 SIBLINGS = 16
+NO_MERIT = -(2**31)
 MOST_PIECES = 8
 MOST_UNROLLED_STAGES = 64
 # From here on a wide beam would fill with nodes that flatter their idle share by growing one end
@@ -36,12 +38,17 @@ def _share(idle: Array, end: Array) -> Array:
 
 
 def _bounds(times: Array, ends: Array, rest: Array) -> Array:
-    def stage(state: tuple[Array, Array], row: tuple[Array, Array, Array]) -> tuple[Array, Array]:
-        start = jnp.maximum(state[0], row[1])
-        return start + row[0][:, None], jnp.maximum(state[1], start + row[2])
+    """Each job's bound, if it joins the side whose machines come free at `ends`."""
+
+    def stage(state: tuple[Array, Array], row: tuple[Array, ...]) -> tuple[Array, Array]:
+        arrival, bound = state
+        time, free, still_to_do = row
+        start = jnp.maximum(arrival, free)
+        return start + time[:, None], jnp.maximum(bound, start + still_to_do)
 
     zeros = jnp.zeros((len(times), ends.shape[1]), jnp.int32)
-    return _fold_stages(stage, (zeros, zeros), (times.T, ends, rest))[1]
+    _, bounds = _fold_stages(stage, (zeros, zeros), (times.T, ends, rest))
+    return bounds
 
 
 def _idle(times: Array, forward: Array, ends: Array, busy: Array, settled: Array) -> Array:
@@ -49,14 +56,15 @@ def _idle(times: Array, forward: Array, ends: Array, busy: Array, settled: Array
 
     def stage(state: tuple[Array, Array], row: tuple[Array, ...]) -> tuple[Array, Array]:
         ahead, behind, free, worked = row
-        start = jnp.maximum(state[0], free)
+        arrival, shares = state
+        start = jnp.maximum(arrival, free)
         end = start + jnp.where(forward, ahead[:, None], behind[:, None])
-        return end, state[1] + _share(start - worked, end)
+        return end, shares + _share(start - worked, end)
 
     zeros = jnp.zeros((len(times), len(forward)), jnp.int32)
-    return _fold_stages(
-        stage, (zeros, jnp.broadcast_to(settled, zeros.shape)), (times.T, times.T[::-1], ends, busy)
-    )[1]
+    first = zeros, jnp.broadcast_to(settled, zeros.shape)
+    _, shares = _fold_stages(stage, first, (times.T, times.T[::-1], ends, busy))
+    return shares
 
 
 def _highest(merit: Array) -> tuple[Array, Array]:
@@ -69,9 +77,17 @@ def _highest(merit: Array) -> tuple[Array, Array]:
     blocks = len(merit) // SIBLINGS
     width = merit.shape[1]
     merit = merit.reshape(blocks, SIBLINGS, width)
-    column, block = jnp.divmod(jnp.sort(lax.top_k(merit.max(axis=1).T.ravel(), width)[1]), blocks)
-    at, sibling = jnp.divmod(lax.top_k(merit[block, :, column].ravel(), width)[1], SIBLINGS)
+    _, best_blocks = lax.top_k(merit.max(axis=1).T.ravel(), width)
+    column, block = jnp.divmod(jnp.sort(best_blocks), blocks)
+    _, best_within = lax.top_k(merit[block, :, column].ravel(), width)
+    at, sibling = jnp.divmod(best_within, SIBLINGS)
     return column[at], block[at] * SIBLINGS + sibling
+
+
+def _room(bounds: Array, incumbent: Array) -> tuple[Array, Array]:
+    """By node: how many children lie under the incumbent, and how far in all."""
+    count = (bounds < incumbent).sum(axis=0, dtype=jnp.int32)
+    return count, (incumbent - bounds).sum(axis=0, dtype=jnp.int32)
 
 
 def _merits(
@@ -97,9 +113,10 @@ def _merits(
 
     at_front = side(1, front, work + back[::-1])
     at_back = side(-1, back, (work + front)[::-1])
-    counts = [(bounds < incumbent).sum(axis=0, dtype=jnp.int32) for bounds in (at_front, at_back)]
-    slacks = [(incumbent - bounds).sum(axis=0, dtype=jnp.int32) for bounds in (at_front, at_back)]
-    forward = (counts[0] < counts[1]) | ((counts[0] == counts[1]) & (slacks[0] <= slacks[1]))
+    front_count, front_slack = _room(at_front, incumbent)
+    back_count, back_slack = _room(at_back, incumbent)
+    is_tighter = (front_count == back_count) & (front_slack <= back_slack)
+    forward = (front_count < back_count) | is_tighter
     if len(front) >= MANY_STAGES:
         forward = is_open.sum(axis=0) % 2 == 1
     ends = jnp.where(forward, front, back)
@@ -115,17 +132,15 @@ def _merits(
     def merit(times: Array, at_front: Array, at_back: Array) -> Array:
         bound = jnp.where(forward, at_front, at_back)
         idle = _idle(times, forward, ends, busy, settled)
-        score = jnp.where(
-            balance < 0,
-            jnp.maximum(bound - floor, 0).astype(jnp.float32) - idle * balance,
-            bound.astype(jnp.float32) * (idle + balance),
-        )
+        by_bound = jnp.maximum(bound - floor, 0).astype(jnp.float32) - idle * balance
+        by_idle = bound.astype(jnp.float32) * (idle + balance)
+        score = jnp.where(balance < 0, by_bound, by_idle)
         return jnp.where(bound < incumbent, -score, -jnp.inf)
 
     return (
         tabulate(merit, jnp.float32(-jnp.inf), times, at_front, at_back),
         forward,
-        jnp.where(forward, counts[0], counts[1]),
+        jnp.where(forward, front_count, back_count),
     )
 
 
@@ -152,15 +167,13 @@ def child_merits(
     """Each child's merit as an integer [jobs, nodes]; which nodes grow forward; their children."""
     settings = incumbent, floor, balance
     job = jnp.arange(len(times), dtype=jnp.int32)
-    is_open = (unplaced[job // 32] >> (job[:, None] % 32) & 1 == 1) & (
-        jnp.arange(unplaced.shape[1]) < live
-    )
+    is_open = members(unplaced, job) & (jnp.arange(unplaced.shape[1]) < live)
     merit, forward, counts = _merits(
         times, nodes, is_open, settings, lambda function, _, *tables: function(*tables)
     )
-    ranked = jnp.where(
-        merit == -jnp.inf, -(2**31), ~lax.bitcast_convert_type(jnp.abs(merit), jnp.int32)
-    )
+    # A float's bits keep its order, so a device can rank them as integers.
+    bits = lax.bitcast_convert_type(jnp.abs(merit), jnp.int32)
+    ranked = jnp.where(merit == -jnp.inf, NO_MERIT, ~bits)
     return ranked, forward.astype(jnp.int32), counts
 
 
@@ -175,7 +188,7 @@ def best_children(
     if on_accelerator() or active() == "threads":
         merit, forward, counts = child_merits(times, nodes, unplaced, live, *settings)
         parent, job = _highest(
-            jnp.pad(merit, ((0, -len(merit) % SIBLINGS), (0, 0)), constant_values=-(2**31))
+            jnp.pad(merit, ((0, -len(merit) % SIBLINGS), (0, 0)), constant_values=NO_MERIT)
         )
         return parent, job, forward > 0, counts.sum(dtype=jnp.int32)
     width = unplaced.shape[1]
@@ -184,14 +197,11 @@ def best_children(
 
     # Only jobs that some node has yet to place get a row, which halves the work of a whole pass.
     unplaced = jnp.where(jnp.arange(width) < live, unplaced, 0)
-    wanted = (
-        jnp.bitwise_or.reduce(unplaced, axis=1)[:, None] >> jnp.arange(32, dtype=jnp.int32) & 1
-    ).ravel()
+    anywhere = jnp.bitwise_or.reduce(unplaced, axis=1)
+    wanted = has_bit(anywhere[:, None], jnp.arange(WORD, dtype=jnp.int32)).ravel()
     jobs = jnp.flatnonzero(wanted, size=rows).astype(jnp.int32)
     used = wanted.sum(dtype=jnp.int32)
-    is_open = (unplaced[jobs // 32] >> (jobs[:, None] % 32) & 1 == 1) & (jnp.arange(rows) < used)[
-        :, None
-    ]
+    is_open = members(unplaced, jobs) & (jnp.arange(rows) < used)[:, None]
 
     def tabulate(function: Callable[..., Array], blank: Array, *tables: Array) -> Array:
         """The loop also keeps XLA from computing a table again for each of its readers."""

@@ -7,10 +7,12 @@ work weighted by the stages left; then a bit for each job that is still unplaced
 
 from typing import Any, NamedTuple
 
+import chex
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxffs.kernels.line.job_sets import WORD, first_jobs, has_bit, without_job
 from jaxffs.kernels.line.rules import SETUPS, Line, appended
 from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.ranges import OVERFLOW
@@ -28,9 +30,10 @@ class ForwardBeam(NamedTuple):
 
 def root(times: np.ndarray, count: int, width: int, levels: int) -> ForwardBeam:
     jobs, stages = times.shape
-    bits = np.packbits(np.arange(-(-jobs // 32) * 32) < count, bitorder="little").view("<i4")
+    bits = first_jobs(jobs, count, np)
     nodes = np.zeros((width, stages + SUMS + len(bits)), np.int32)
-    nodes[0, stages], nodes[0, stages + SUMS :] = jobs, bits
+    nodes[0, stages] = jobs
+    nodes[0, stages + SUMS :] = bits
     return ForwardBeam(nodes, np.int32(1), np.int32(0), np.zeros((levels, width), np.int32))
 
 
@@ -80,14 +83,14 @@ def forward_scores(line: Line, nodes: Array, live: Array, weights: Array, *, rul
     job = jnp.arange(len(line.times), dtype=jnp.int32)
     terms = _terms(*_grown(line, rule, nodes.T[:, :, None], job[None]))
     origins = _terms(nodes[0, :stages], *nodes[0, stages + 1 : stages + SUMS])
-    score = sum(
-        jnp.clip(weight * (term - origin).astype(jnp.float32), -LARGEST_TERM, LARGEST_TERM).astype(
-            jnp.int32
-        )
+    weighted = (
+        weight * (term - origin).astype(jnp.float32)
         for weight, term, origin in zip(weights, terms, origins)
     )
-    unplaced = nodes[:, stages + SUMS + job // 32] >> job % 32 & 1 == 1
-    return jnp.where(unplaced & (jnp.arange(len(nodes)) < live)[:, None], score, OVERFLOW)
+    score = sum(jnp.clip(each, -LARGEST_TERM, LARGEST_TERM).astype(jnp.int32) for each in weighted)
+    is_unplaced = has_bit(nodes[:, stages + SUMS + job // WORD], job)
+    is_live = jnp.arange(len(nodes)) < live
+    return jnp.where(is_unplaced & is_live[:, None], score, OVERFLOW)
 
 
 @twin(
@@ -104,13 +107,14 @@ def forward_level(
     """
     jobs, stages = line.times.shape
     real = jnp.arange(len(nodes)) < kept
-    child = lax.top_k(~forward_scores(line, nodes, live, weights, rule=rule).ravel(), len(nodes))[1]
+    chex.assert_shape(weights, (SUMS,))
+    scores = forward_scores(line, nodes, live, weights, rule=rule)
+    _, child = lax.top_k(~scores.ravel(), len(nodes))
     child = jnp.where(real, jnp.sort(jnp.where(real, child, OVERFLOW)), 0)
     parents = nodes[child // jobs].T
     job = child % jobs
     state, *sums = _grown(line, rule, parents, job)
-    bits = parents[stages + SUMS :]
-    bits &= ~jnp.where(jnp.arange(len(bits))[:, None] == job // 32, 1 << job % 32, 0)
+    bits = without_job(parents[stages + SUMS :], job)
     return jnp.concatenate([state, jnp.stack([job, *sums]), bits]).T, child
 
 

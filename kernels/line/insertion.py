@@ -1,4 +1,8 @@
-"""Best insertion with Taillard's acceleration, and NEH on top of it."""
+"""Best insertion with Taillard's acceleration (EJOR 47, 1990), and NEH on top of it.
+
+The heads say when each machine is through the jobs before a place, and the tails how long it needs
+from that place on. With both, a job's makespan at any place takes one pass over the stages.
+"""
 
 import chex
 import jax.numpy as jnp
@@ -10,47 +14,63 @@ from jaxffs.kernels.native.twins import ints, public, twin
 from jaxffs.kernels.ranges import OVERFLOW, checked_jobs, checked_orders, checked_times
 
 
+def _heads_and_tails(rows: Array) -> tuple[Array, Array]:
+    """Each [stages, places, particles], with the stages mirrored. rows: [places, stages,
+    particles].
+    """
+    # They are one computation, on the order and on its mirror image side by side.
+    both = completions(jnp.concatenate([rows, rows[::-1, ::-1]], axis=2))
+    ends, tails = jnp.split(both, 2, axis=2)
+    heads = jnp.roll(ends, 1, axis=0).at[0].set(0)
+    return heads.swapaxes(0, 1)[::-1], tails[::-1].swapaxes(0, 1)
+
+
+def _inserted(
+    times: Array, order: Array, job: Array, length: Array, minds_idle: bool
+) -> tuple[Array, Array]:
+    """order: [jobs, particles]. job: [particles]."""
+    place = jnp.arange(len(times), dtype=jnp.int32)[:, None]
+    home = jnp.argmax(order == job, axis=0)
+    others = jnp.where(place >= home, jnp.roll(order, -1, axis=0), order)
+    rows = jnp.where((place < length)[:, None], times[others].swapaxes(1, 2), 0)
+    heads, tails = _heads_and_tails(rows)
+
+    tails_with_job = chain(tails, times[job].T[::-1, None])
+    spans = jnp.where(place <= length, (tails_with_job + heads).max(axis=0), OVERFLOW)
+    growth = (tails_with_job - tails).astype(jnp.uint32)
+    idle = growth.sum(axis=0, dtype=jnp.uint32) * minds_idle
+    best = spans.min(axis=0)
+    target = jnp.argmin(jnp.where(spans == best, idle, ~jnp.uint32(0)), axis=0)
+    from_target_on = jnp.where(place == target, job, jnp.roll(others, 1, axis=0))
+    return jnp.where(place < target, others, from_target_on), best
+
+
+def _threads(times: Array, orders: Array, *_: Array) -> tuple[int, int]:
+    jobs, stages = times.shape
+    return len(orders), (jobs + 1) * (stages + 1)
+
+
 @twin(
     "reinsert",
-    lambda times, orders, jobs, lengths: (ints(*orders.shape), ints(orders.shape[0])),
-    threads=lambda times, orders, *rest: (len(orders), (len(times) + 1) * (times.shape[1] + 1)),
+    lambda times, orders, *_: (ints(*orders.shape), ints(len(orders))),
+    threads=_threads,
     returns=("orders", "makespans"),
 )
 def _reinsert(
     times: Array, orders: Array, jobs: Array, lengths: Array, *, minds_idle: bool
 ) -> tuple[Array, Array]:
-    positions = jnp.arange(len(times), dtype=jnp.int32)[:, None]
-
     def move(
-        state: tuple[Array, Array], step: tuple[Array, Array]
+        old: tuple[Array, Array], turn: tuple[Array, Array]
     ) -> tuple[tuple[Array, Array], None]:
-        order, _ = state
-        job, length = step
-        rest = jnp.where(
-            positions >= jnp.argmax(order == job, axis=0), jnp.roll(order, -1, axis=0), order
-        )
-        rows = jnp.where((positions < length)[:, None], times[rest].transpose(0, 2, 1), 0)
-        # Heads and tails are one computation, on the order and on its mirror image side by side.
-        heads, tails = jnp.split(
-            completions(jnp.concatenate([rows, rows[::-1, ::-1]], axis=2)), 2, axis=2
-        )
-        heads = jnp.where(positions[:, None] > 0, jnp.roll(heads, 1, axis=0), 0).transpose(1, 0, 2)[
-            ::-1
-        ]
-        tails = tails[::-1].transpose(1, 0, 2)
-        through = chain(tails, times[job].T[::-1, None])
-        span = jnp.where(positions <= length, (through + heads).max(axis=0), OVERFLOW)
-        idle = (through - tails).astype(jnp.uint32).sum(axis=0, dtype=jnp.uint32) * minds_idle
-        best = span.min(axis=0)
-        slot = jnp.argmin(jnp.where(span == best, idle, ~jnp.uint32(0)), axis=0)
-        order = jnp.where(
-            positions < slot, rest, jnp.where(positions == slot, job, jnp.roll(rest, 1, axis=0))
-        )
-        return (jnp.where(length < 0, state[0], order), jnp.where(length < 0, state[1], best)), None
+        old_order, old_span = old
+        job, length = turn
+        order, span = _inserted(times, old_order, job, length, minds_idle)
+        is_skipped = length < 0
+        order = jnp.where(is_skipped, old_order, order)
+        return (order, jnp.where(is_skipped, old_span, span)), None
 
-    order, span = lax.scan(move, (orders.T, jnp.zeros(len(orders), jnp.int32)), (jobs.T, lengths))[
-        0
-    ]
+    no_spans = jnp.zeros(len(orders), jnp.int32)
+    (order, span), _ = lax.scan(move, (orders.T, no_spans), (jobs.T, lengths))
     return order.T, span
 
 

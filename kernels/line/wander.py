@@ -1,10 +1,13 @@
 """Anneals a line's makespan by insertion, under any rule.
 
-Heads and tails price all places for 16 jobs at once.
+A step takes a block of jobs. For each of them, the heads and tails of the order without it give the
+makespan of every place that it could go to, as in Taillard's acceleration. The insertion that
+passes the test of acceptance most easily is made.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -12,49 +15,98 @@ from jax import Array, lax
 from jaxffs.kernels.line.rules import BLOCK, SETUPS, Line, appended, joined, prefixes
 from jaxffs.kernels.native.twins import ints, twin
 
+FORWARDS, MIRRORED = 1, -1
+INTO, OUT_OF = 0, 1  # in `Line.around`
+REFUSED = 1  # an excess above 0
 
-def _rows(
-    line: Line, rule: int, order: Array, absent: Array, step: int
-) -> tuple[Array, Array | None, Array]:
-    """Each place's times and setups, [jobs, stages, absent], and whether it counts.
 
-    A `step` of -1 mirrors the line.
-    """
-    job = order[::step, None]
-    at = jnp.arange(len(order), dtype=jnp.int32)[:, None]
+class _Rows(NamedTuple):
+    """By place in the order, with a column for each job that is left out."""
+
+    times: Array  # [jobs, stages, columns]
+    setups: Array | None
+    counts: Array  # bool [jobs, 1, columns]: the place has neither that job nor padding
+
+
+class _Walker(NamedTuple):
+    order: Array
+    span: Array
+    best_order: Array
+    best_span: Array
+
+
+def _setups_before(line: Line, job: Array, counts: Array, direction: int) -> Array:
+    """From the last job that counts. job: [jobs, 1]."""
+    place = jnp.arange(len(job), dtype=jnp.int32)[:, None]
+    passed = lax.cummax(jnp.where(counts, place + 1, 0), axis=0)[:-1]
+    behind_none = jnp.pad(job[:, 0], (1, 0), constant_values=len(job))
+    last = behind_none[jnp.pad(passed, ((1, 0), (0, 0)))]
+    pair = (last, job)[::direction]
+    return line.between[pair].swapaxes(1, 2)[:, ::direction] * counts[:, None]
+
+
+def _rows(line: Line, rule: int, order: Array, absent: Array, direction: int) -> _Rows:
+    job = order[::direction, None]
     counts = (job != absent) & (job < line.count)
-    setups = None
-    if rule == SETUPS:
-        before = lax.cummax(jnp.where(counts, at + 1, 0), axis=0)[:-1]
-        last = jnp.pad(job[:, 0], (1, 0), constant_values=len(order))[
-            jnp.pad(before, ((1, 0), (0, 0)))
-        ]
-        setups = line.between[(last, job)[::step]].swapaxes(1, 2)[:, ::step] * counts[:, None]
-    return line.times[job[:, 0], ::step, None] * counts[:, None], setups, counts[:, None]
+    times = line.times[job[:, 0], ::direction, None] * counts[:, None]
+    setups = _setups_before(line, job, counts, direction) if rule == SETUPS else None
+    return _Rows(times, setups, counts[:, None])
 
 
 def _heads_and_tails(line: Line, rule: int, order: Array, absent: Array) -> tuple[Array, Array]:
-    """[stages, jobs + 1, absent]: before each place of `order`, and from it on.
-
-    Each column leaves out one job.
-    """
-    both = (_rows(line, rule, order, absent, step) for step in (1, -1))
-    states = prefixes(rule, *jax.tree.map(lambda *sides: jnp.concatenate(sides, axis=2), *both))
-    heads, tails = jnp.split(jnp.pad(states, ((1, 0), (0, 0), (0, 0))).swapaxes(0, 1), 2, axis=2)
+    """Each [stages, jobs + 1, absent]: the state before each place of `order`, and from it on."""
+    sides = (_rows(line, rule, order, absent, each) for each in (FORWARDS, MIRRORED))
+    side_by_side = jax.tree.map(lambda *both: jnp.concatenate(both, axis=2), *sides)
+    states = jnp.pad(prefixes(rule, *side_by_side), ((1, 0), (0, 0), (0, 0)))
+    heads, tails = jnp.split(states.swapaxes(0, 1), 2, axis=2)
     return heads, tails[:, ::-1]
 
 
 def line_makespan(line: Line, rule: int, order: Array) -> Array:
-    head = prefixes(rule, *_rows(line, rule, order, jnp.full(1, -1, jnp.int32), 1))[-1]
+    nobody = jnp.full(1, -1, jnp.int32)
+    head = prefixes(rule, *_rows(line, rule, order, nobody, FORWARDS))[-1]
     return joined(rule, head, jnp.zeros_like(head), 0)[0]
 
 
-@twin(
-    "wander",
-    lambda line, orders, *rest: (ints(*orders.shape), ints(len(orders))) * 2,
-    threads=lambda line, orders, *rest: (len(orders), (len(line.times) + 3) * line.times.shape[1]),
-    returns=("orders", "spans", "best_orders", "best_spans"),
-)
+def _setups_around(line: Line, order: Array, block: Array) -> tuple[Array, Array]:
+    """Each [stages, places, BLOCK]: into a job of the block that goes there, and out of it."""
+    nobody = len(order)
+    listed = jnp.where(jnp.arange(len(order)) < line.count, order, nobody)
+    before = jnp.pad(listed, (1, 0), constant_values=nobody)
+    after = jnp.pad(listed, (0, 1), constant_values=nobody)
+    around = line.around[block]
+    return around[before, INTO].swapaxes(0, 1), around[after, OUT_OF].swapaxes(0, 1)
+
+
+def _insertions(line: Line, rule: int, order: Array, block: Array, jobs: Array) -> Array:
+    """The makespans, [places, BLOCK], with each of the block's `jobs` at each place."""
+    heads, tails = _heads_and_tails(line, rule, order, jobs)
+    into = out_of = jnp.int32(0)
+    if rule == SETUPS:
+        into, out_of = _setups_around(line, order, block)
+    times = jnp.broadcast_to(line.times[jobs].T[:, None], heads.shape)
+    return joined(rule, appended(rule, heads, times, into), tails, out_of)
+
+
+def _moved(order: Array, home: Array, in_front_of: Array) -> Array:
+    place = jnp.arange(len(order), dtype=jnp.int32)
+    target = jnp.where(in_front_of > home, in_front_of - 1, in_front_of)
+    slides_up = (place >= home) & (place < target)
+    slides_down = (place > target) & (place <= home)
+    source = jnp.where(place == target, home, place + slides_up - slides_down)
+    return order[source]
+
+
+def _shapes(line: Line, orders: Array, *_: Array) -> Any:
+    return (ints(*orders.shape), ints(len(orders))) * 2
+
+
+def _threads(line: Line, orders: Array, *_: Array) -> tuple[int, int]:
+    jobs, stages = line.times.shape
+    return len(orders), (jobs + 3) * stages
+
+
+@twin("wander", _shapes, threads=_threads, returns=("orders", "spans", "best_orders", "best_spans"))
 def wander(
     line: Line,
     orders: Array,
@@ -64,52 +116,36 @@ def wander(
     allowances: Array,
     *,
     rule: int,
-) -> tuple[Array, Array, Array, Array]:
-    """At each step a particle makes the best insertion that it accepts of a job in block
-    `blocks[particle, step]`.
+) -> tuple[Array, ...]:
+    """The orders and makespans after the last step, and then the best on the way.
 
-    Putting the block's job k at place i has the allowance at `offsets[particle, step] + i * BLOCK +
-    k`. Returns the last orders and makespans, then the best.
+    orders: int32 [particles, jobs]. spans: [particles]. blocks, offsets: [particles, steps].
+    allowances: a float32 row. That for job k of the block at place i is at offset + i * BLOCK + k.
     """
-    jobs = len(line.times)
-    place = jnp.arange(jobs + 1, dtype=jnp.int32)[:, None]
+    chex.assert_shape(orders, (len(spans), len(line.times)))
+    chex.assert_shape([blocks, offsets], (len(spans), None))
+    place = jnp.arange(len(line.times) + 1, dtype=jnp.int32)[:, None]
     lane = jnp.arange(BLOCK, dtype=jnp.int32)
 
-    def step(state: Any, drawn: tuple[Array, Array]) -> tuple[Any, None]:
-        order, span, best, best_span = state
-        job = drawn[0] * BLOCK + lane
-        at = place[:-1, 0]
-        heads, tails = _heads_and_tails(line, rule, order, job)
-        into = out_of = jnp.int32(0)
-        if rule == SETUPS:
-            listed = jnp.where(at < line.count, order, jobs)
-            around = line.around[drawn[0]]
-            into = around[jnp.pad(listed, (1, 0), constant_values=jobs), 0].swapaxes(0, 1)
-            out_of = around[jnp.pad(listed, (0, 1), constant_values=jobs), 1].swapaxes(0, 1)
-        times = jnp.broadcast_to(line.times[job].T[:, None], heads.shape)
-        tried = joined(rule, appended(rule, heads, times, into), tails, out_of)
-        home = jnp.argmax(order[:, None] == job, axis=0)
-        over = (tried - span).astype(jnp.float32) - allowances[drawn[1] + place * BLOCK + lane]
-        over = jnp.where(
-            (place <= line.count) & (job < line.count) & (place != home) & (place != home + 1),
-            over,
-            1,
-        )
-        which, to = jnp.divmod(jnp.argmin(over.T), jobs + 1)
-        since = home[which]
-        accepted = over.min() <= 0
-        target = jnp.where(to > since, to - 1, to)
-        source = at + ((at >= since) & (at < target)) - ((at > target) & (at <= since))
-        order = jnp.where(accepted, order[jnp.where(at == target, since, source)], order)
-        span = jnp.where(accepted, tried[to, which], span)
-        return (
-            order,
-            span,
-            jnp.where(span < best_span, order, best),
-            jnp.minimum(span, best_span),
-        ), None
+    def step(old: _Walker, drawn: tuple[Array, Array]) -> tuple[_Walker, None]:
+        block, offset = drawn
+        jobs = block * BLOCK + lane
+        tried = _insertions(line, rule, old.order, block, jobs)
+        home = jnp.argmax(old.order[:, None] == jobs, axis=0)
+        is_real = (place <= line.count) & (jobs < line.count)
+        is_elsewhere = (place != home) & (place != home + 1)
+        rise = (tried - old.span).astype(jnp.float32)
+        excess = rise - allowances[offset + place * BLOCK + lane]
+        excess = jnp.where(is_real & is_elsewhere, excess, REFUSED)
 
-    def particle(order: Array, span: Array, blocks: Array, offsets: Array) -> tuple[Array, ...]:
-        return lax.scan(step, (order, span, order, span), (blocks, offsets))[0]
+        mover, target = jnp.divmod(jnp.argmin(excess.T), len(place))
+        is_accepted = excess.min() <= 0
+        order = jnp.where(is_accepted, _moved(old.order, home[mover], target), old.order)
+        span = jnp.where(is_accepted, tried[target, mover], old.span)
+        best_order = jnp.where(span < old.best_span, order, old.best_order)
+        return _Walker(order, span, best_order, jnp.minimum(span, old.best_span)), None
 
-    return jax.vmap(particle)(orders, spans, blocks, offsets)  # type: ignore[return-value]
+    def wander_one(order: Array, span: Array, blocks: Array, offsets: Array) -> _Walker:
+        return lax.scan(step, _Walker(order, span, order, span), (blocks, offsets))[0]
+
+    return tuple(jax.vmap(wander_one)(orders, spans, blocks, offsets))

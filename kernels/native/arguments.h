@@ -51,7 +51,8 @@ struct permutation_makespan_arg { enum { times, orders }; };
 struct permutation_makespan_result { enum { makespans }; };
 struct propose_arg { enum { orders, families, draws, mix_first, mix_count, mix_stages, mix_reach,
     mix_kin, mix_swap, mix_reassign, mix_free, mix_free_between, mix_follow, mix_eager }; };
-struct propose_result { enum { a, b, c, d, freed, stages, leader, setup_bias }; };
+struct propose_result { enum { early_start, early_end, late_start, late_end, freed, stages, leader,
+    setup_bias }; };
 struct reinsert_arg { enum { times, orders, jobs, lengths, minds_idle }; };
 struct reinsert_result { enum { orders, makespans }; };
 struct repack_arg { enum { times, machines, sequences, count, streams, temperatures, rounds, sizes,
@@ -71,8 +72,9 @@ struct sweep_arg { enum { staged_durations, staged_sizes, staged_machines, stage
     staged_pinned, staged_locked, staged_due, staged_early, staged_late, staged_aims_at_due,
     staged_aim, staged_old_start, staged_old_machines, staged_shift_weight, staged_move_cost,
     staged_span_weight, staged_end_shift, staged_horizon, records, orders, choices, scores,
-    trials_a, trials_b, trials_c, trials_d, trials_freed, trials_stages, trials_leader,
-    trials_setup_bias, allowances, weights, holds, makespan, plain, station }; };
+    trials_early_start, trials_early_end, trials_late_start, trials_late_end, trials_freed,
+    trials_stages, trials_leader, trials_setup_bias, allowances, weights, holds, makespan, plain,
+    station }; };
 struct sweep_result { enum { orders, choices, scores }; };
 struct tour_length_arg { enum { delays, orders }; };
 struct tour_length_result { enum { lengths }; };

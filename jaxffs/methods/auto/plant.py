@@ -1,5 +1,7 @@
-"""Plants: annealing on one job order and every operation's machine, then a polish of single
-operations.
+"""Plants: annealing on one job order and every operation's machine.
+
+One order for all stages keeps the families together, which single operations would find only
+slowly. The general engine then polishes that plan, and lets jobs overtake each other.
 """
 
 from collections.abc import Mapping
@@ -13,7 +15,7 @@ from jax import Array
 from jaxffs.kernels.factory.decoder import StagedPlan, decode
 from jaxffs.kernels.factory.plant import dispatch
 from jaxffs.kernels.factory.sweep import TRIALS, sweep
-from jaxffs.kernels.factory.trials import Mix, propose, random_draws
+from jaxffs.kernels.factory.trials import CERTAIN, Mix, propose, random_draws
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.general import engine as general
 from jaxffs.search.arrays import Arrays, Profile, Source
@@ -31,9 +33,7 @@ from jaxffs.search.core import (
 )
 from jaxffs.search.engine import Engine, Pacing, Parameter, Run, Search
 from jaxffs.search.evaluation import dispatched, only, plant_flags
-from jaxffs.search.layouts import (
-    PLANT,
-)
+from jaxffs.search.layouts import PLANT
 from jaxffs.search.staged_shop import holds_of
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.numbers import Ints, Number
@@ -54,6 +54,7 @@ PARAMETERS = {
     "end_weight": Parameter(1.0, 0, 1000),
     **swarm_parameters(social=10, hot=7.0, cold=0.4),
 }
+CHANCES = ("kin", "swap", "reassign", "free", "free_between", "follow")
 BEYOND = {"multiprocessor tasks", "no-wait", "blocking", "no-idle", OTHER_MEASURES}
 MOST_MACHINES = 64
 MOST_RECORD_WORDS = 10**7
@@ -66,6 +67,14 @@ HEAT_FOR_WIDE = {"hot": 0.45, "cold": 0.02}
 SECONDS_TO_COMPILE = 2  # a shorter run would end before the general engine was ready
 SECONDS_BETWEEN_TRIES = 0.1
 START_SETUP_BIASES = (1, 3, 7, 15)
+MOST_FOR_OPERATIONS = 16  # on so few jobs, single operations matter from the start
+EAGER_CHANCE = 50  # out of CERTAIN
+# The makespan moves by less than a sum over jobs does. These were tuned on generated factories.
+HOT_FOR_MAKESPAN, COLD_FOR_MAKESPAN = 0.16, 0.06
+SETUPS_FOR_MAKESPAN, ENDS_FOR_MAKESPAN = 2, 0.3
+LONG_ORDER = 200
+# The seconds of a step, and more for each operation, on the machine where effort was measured.
+WORK_ON_LINE, WORK_IN_PLANT, WORK_WITH_BREAKS = (7e-6, 2.4e-9), (1.3e-5, 1.3e-8), (1.3e-5, 4.5e-8)
 
 
 class Position(NamedTuple):
@@ -75,124 +84,103 @@ class Position(NamedTuple):
 
 def handles(problem: Problem) -> bool:
     shop = problem.shop
-    small = (
-        shop.machines.max() <= MOST_MACHINES
-        and len(shop.jobs) * shop.machines.sum() <= MOST_RECORD_WORDS
-    )
-    return small and shop.on_grid and not problem.features & BEYOND and not problem.pinned
+    record_words = len(shop.jobs) * shop.machines.sum()
+    is_small = shop.machines.max() <= MOST_MACHINES and record_words <= MOST_RECORD_WORDS
+    return is_small and shop.on_grid and not problem.features & BEYOND and not problem.pinned
 
 
 def suits(problem: Problem) -> bool:
-    """On a few jobs, single operations matter from the start; but a line has none to move."""
-    exact_on_line = (
-        problem.shop.one_order and not problem.old_plan and "earliness" not in problem.weights
-    )
-    return handles(problem) and (len(problem.shop.jobs) > 16 or exact_on_line)
+    may_hold_back = problem.old_plan or "earliness" in problem.weights
+    order_says_all = problem.shop.one_order and not may_hold_back
+    return handles(problem) and (order_says_all or len(problem.shop.jobs) > MOST_FOR_OPERATIONS)
+
+
+def _settled_first(staged: Any, order: Ints) -> Ints:
+    """Work that must lead, or else that is over, is out of the moves' way."""
+    is_over = ~np.any(staged.sizes, axis=0)
+    rank = staged.locked if np.any(staged.locked) else -is_over.astype(int)
+    return order[np.argsort(rank[order], kind="stable")]
 
 
 def _arrays(source: Source, arrays: Arrays) -> Arrays:
     """Adds first orders that group the families within windows of several lengths."""
-    problem = source.problem
     arrays = PLANT.arrays(source, arrays)
     starts = np.tile(arrays.order, (len(WINDOW_SCALES) * 2, 1))
     count = int(arrays.count)
     if arrays.seeded:
-        # Work that is over, or must lead, is out of the moves' way.
-        stays = np.where(
-            np.any(arrays.tables.staged.sizes, axis=0),
-            arrays.tables.staged.locked,
-            arrays.tables.staged.locked - 1,
-        )
-        stays = np.where(np.any(arrays.tables.staged.locked), arrays.tables.staged.locked, stays)
-        starts[:, :count] = arrays.order[np.argsort(stays[arrays.order[:count]], kind="stable")]
+        starts[:, :count] = _settled_first(arrays.tables.staged, arrays.order[:count])
     else:
-        for at, order in enumerate(candidate_orders(problem, len(starts))):
+        for at, order in enumerate(candidate_orders(source.problem, len(starts))):
             starts[at, :count] = order
     return arrays._replace(tables=arrays.tables._replace(starts=starts))
 
 
 def _guide(run: Run) -> list[Any]:
-    arrays = run.arrays
-    settings = run.parameters
-    jobs = arrays.count.astype(jnp.float32)
-    machines = arrays.machines.sum().astype(jnp.float32)
-    ends = settings["end_weight"] * (1 << arrays.tables.staged.end_shift)
+    """The weights of the cost, the makespan, the setup time and the sum of ends."""
+    staged = run.tables.staged
+    setups = run.parameters["setup_weight"]
+    ends = run.parameters["end_weight"] * (1 << staged.end_shift)
     if run.profile.rules.makespan:
-        return [1, 0, settings["setup_weight"] * 2 / machines, 0.3 * ends / machines]
-    weight = (
-        arrays.tables.staged.late.sum()
-        / jobs
-        * (arrays.tables.staged.shift_weight == 0)
-        * (not run.profile.rules.retime)
-    )
-    return [1, 0, settings["setup_weight"] * weight, ends / jobs * weight]
+        machines = run.arrays.machines.sum().astype(jnp.float32)
+        return [1, 0, setups * SETUPS_FOR_MAKESPAN / machines, ENDS_FOR_MAKESPAN * ends / machines]
+    jobs = run.arrays.count.astype(jnp.float32)
+    sooner_is_better = (staged.shift_weight == 0) & (not run.profile.rules.retime)
+    mean_weight = staged.late.sum() / jobs * sooner_is_better
+    return [1, 0, setups * mean_weight, ends / jobs * mean_weight]
 
 
-def _evaluate(
-    run: Run, position: Position, setup_biases: Array | int = 0
-) -> tuple[Position, Array]:
-    setup_biases = jnp.broadcast_to(jnp.asarray(setup_biases, jnp.int32), len(position.order))
-    scores, listed = dispatch(
-        run.tables.staged, run.tables.records, *position, setup_biases, **plant_flags(run)
-    )
-    choices = jnp.take_along_axis(
-        jnp.moveaxis(listed, 2, 0), inverse(position.order)[..., None], axis=1
-    )
-    return Position(position.order, choices), scores.T
+def _evaluate(run: Run, position: Position, setup_bias: Array | int = 0) -> tuple[Position, Array]:
+    tables = run.tables
+    biases = jnp.full(len(position.order), setup_bias, jnp.int32)
+    scores, listed = dispatch(tables.staged, tables.records, *position, biases, **plant_flags(run))
+    by_position = jnp.moveaxis(listed, 2, 0)
+    by_job = jnp.take_along_axis(by_position, inverse(position.order)[..., None], axis=1)
+    return Position(position.order, by_job), scores.T
 
 
 def _start(run: Run) -> Position:
     """The best of the first orders, each with several setup biases."""
-    arrays = run.arrays
-    orders = jnp.repeat(arrays.tables.starts, len(START_SETUP_BIASES), axis=0)
-    setup_biases = jnp.tile(jnp.array(START_SETUP_BIASES, jnp.int32), len(arrays.tables.starts))
-    best = jnp.argmin(dispatched(run, orders, setup_biases)[:, 0])
-    position = _evaluate(
-        run,
-        Position(
-            orders[best][None], jnp.pad(arrays.tables.plan.machine_wish.T, ((0, 0), (0, 1)))[None]
-        ),
-        setup_biases[best],
-    )[0]
-    return jax.tree.map(lambda array: jnp.repeat(array, run.particles, axis=0), position)
+    starts = run.tables.starts
+    orders = jnp.repeat(starts, len(START_SETUP_BIASES), axis=0)
+    biases = jnp.tile(jnp.array(START_SETUP_BIASES, jnp.int32), len(starts))
+    best = jnp.argmin(dispatched(run, orders, biases)[:, 0])
+    wishes = jnp.pad(run.tables.plan.machine_wish.T, ((0, 0), (0, 1)))
+    position, _ = _evaluate(run, Position(orders[best][None], wishes[None]), biases[best])
+    return Position._make(jnp.repeat(array, run.particles, axis=0) for array in position)
+
+
+def _mix(run: Run) -> Mix:
+    staged = run.tables.staged
+    rules = run.profile.rules
+    is_over = ~staged.sizes.any(axis=0)
+    stays = run.real & jnp.where(staged.locked.any(), staged.locked < 0, is_over)
+    chance = {name: CERTAIN * run.parameters[name] for name in CHANCES}
+    chance["reassign"] *= not rules.one_order or rules.retime
+    mix = Mix(
+        first=stays.sum(),
+        count=run.arrays.count,
+        stages=(staged.machines > 0).sum(),
+        reach=run.parameters["reach"],
+        eager=jnp.int32(EAGER_CHANCE * rules.retime),
+        **chance,
+    )
+    return Mix._make(jnp.asarray(each).astype(jnp.int32) for each in mix)
 
 
 def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
-    staged = run.tables.staged
+    staged, _, records, _ = run.tables
     steps = inner_steps(STEPS) * run.parameters["trials"]
     weights, temperature = guided(run, particles, temperature, _guide(run))
-    stays = run.real & jnp.where(staged.locked.any(), staged.locked < 0, ~staged.sizes.any(axis=0))
-    settings = run.parameters
-    rules = run.profile.rules
-    chances = [
-        settings[name] for name in ("kin", "swap", "reassign", "free", "free_between", "follow")
-    ]
-    chances[2] *= not rules.one_order or rules.retime
-    extents = stays.sum(), run.arrays.count, (staged.machines > 0).sum(), settings["reach"]
-    mix = Mix(
-        *(
-            jnp.asarray(each).astype(jnp.int32)
-            for each in (*extents, *(128 * c for c in chances), 50 * rules.retime)
-        )
-    )
-    families = jnp.where(
-        staged.setup_table.max() >= 0, staged.family, jnp.arange(len(run.real), dtype=jnp.int32)
-    )
-    trials = propose(
-        particles.position.order, families, random_draws(run.draw(0), run.particles, steps), mix
-    )
+    has_setups = staged.setup_table.max() >= 0
+    families = jnp.where(has_setups, staged.family, jnp.arange(len(run.real), dtype=jnp.int32))
+    draws = random_draws(run.draw(0), run.particles, steps)
+    trials = propose(particles.position.order, families, draws, _mix(run))
     allowed = allowances(run.draw(1), temperature, (run.particles, steps, TRIALS))
-    *position, score = sweep(
-        staged,
-        run.tables.records,
-        *particles.position,
-        particles.score,
-        trials,
-        allowed,
-        weights,
-        **plant_flags(run),
+    before = *particles.position, particles.score
+    order, choices, score = sweep(
+        staged, records, *before, trials, allowed, weights, **plant_flags(run)
     )
-    return followed_by(particles, scored(Position(*position), score))
+    return followed_by(particles, scored(Position(order, choices), score))
 
 
 def _moves(run: Run) -> list[Move]:
@@ -200,28 +188,29 @@ def _moves(run: Run) -> list[Move]:
     cold = run.parameters["cold"]
     if run.profile.rules.makespan:
         # A long order has too few moves for each job to recover from melting.
-        scale = jnp.minimum(1, 200 / run.arrays.count.astype(jnp.float32))
-        hot = 0.16 * scale * hot
-        cold = 0.06 * scale * cold
+        scale = jnp.minimum(1, LONG_ORDER / run.arrays.count.astype(jnp.float32))
+        hot = HOT_FOR_MAKESPAN * scale * hot
+        cold = COLD_FOR_MAKESPAN * scale * cold
     return [Move("sweep", _sweep, (hot, cold))]
 
 
 def export(run: Run, position: Position) -> Any:
-    """A plain line's order says it all; elsewhere the general decoder gives the times."""
+    """A plain line's order says it all; elsewhere the staged decoder gives the times."""
     if run.profile.plain:
         return position.order
-    machine_wish = position.choices[:, :-1].T
+    staged = run.tables.staged
     rules = run.profile.rules
-    hold = holds_of(run.tables.staged, jnp) * (position.choices[:, -1] <= 0) * rules.retime
+    machines = position.choices[:, :-1].T
+    keeps_holds = (position.choices[:, -1] <= 0) & rules.retime
     plan = StagedPlan(
-        jnp.broadcast_to(inverse(position.order), machine_wish.shape),
-        machine_wish,
-        hold,
-        jnp.int32(len(machine_wish)),
-        jnp.int32(0),
+        priority=jnp.broadcast_to(inverse(position.order), machines.shape),
+        machine_wish=machines,
+        hold=holds_of(staged, jnp) * keeps_holds,
+        by_arrival=jnp.int32(len(machines)),
+        fill=jnp.int32(0),
     )
-    flags = rules._replace(retime=False)._asdict()
-    return only(decode(run.tables.staged, jax.tree.map(lambda array: array[None], plan), **flags))
+    alone = jax.tree.map(lambda array: array[None], plan)
+    return only(decode(staged, alone, **rules._replace(retime=False)._asdict()))
 
 
 def _search_and_polish(search: Search) -> None:
@@ -244,10 +233,11 @@ def _search_and_polish(search: Search) -> None:
 
 def _work(profile: Profile, shop: Shop, parameters: Mapping[str, Number]) -> float:
     """Holds, and breaks that are no mere change of clock, have to be minded at every operation."""
-    minded = profile.rules.retime or any(
-        not each.pause or each.stage is not None for each in shop.downtime + shop.shifts
-    )
-    fixed, each = (7e-6, 2.4e-9) if profile.plain else (1.3e-5, 4.5e-8 if minded else 1.3e-8)
+    periods = shop.downtime + shop.shifts
+    has_own_breaks = any(not each.pause or each.stage is not None for each in periods)
+    fixed, each = WORK_WITH_BREAKS if profile.rules.retime or has_own_breaks else WORK_IN_PLANT
+    if profile.plain:
+        fixed, each = WORK_ON_LINE
     return STEPS * parameters["trials"] * (fixed + each * shop.times.size)
 
 
