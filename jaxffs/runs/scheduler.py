@@ -11,7 +11,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -19,20 +19,19 @@ from typing import Any, NamedTuple
 import jax
 
 from jaxffs.kernels.ranges import OVERFLOW
-from jaxffs.kernels.swarm.acceptance import RANKED
-from jaxffs.runs.findings import NOTHING, Findings, Found
+from jaxffs.runs.findings import Findings
 from jaxffs.runs.request import Request
 from jaxffs.runs.swarms import Swarms
+from jaxffs.runs.workers import CHUNK_SECONDS, ThreadWorker
 from jaxffs.search import devices, engine
-from jaxffs.search.program import LONGEST_CHUNK
-from jaxffs.shop.numbers import Ints, Number
+from jaxffs.shop.numbers import Number
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
 from jaxffs.shop.simpler import with_all_rules
 
-CHUNK_SECONDS = 0.03
 ROUND_SECONDS = 0.4
-COOLED_AT = 0.97  # the share of the time at which progress reaches 1
+LEAST_ROUNDS = 20  # in a cooling
+KEYS_FOR_ALL_CORES = 2**22  # a swarm of so many keeps every core busy by itself
 MIGRATIONS = (0.25, 0.5, 0.7, 0.85)  # progress at which swarms that lag join the best
 MOST_WORKERS = 16
 WORKERS_FOR_EFFORT = 2  # on any machine
@@ -43,136 +42,6 @@ class Budget(NamedTuple):
     deadline: float  # by `time.monotonic`
     iterations: int | None = None
     effort: float | None = None
-
-
-class ThreadWorker:
-    """Implements `engine.Worker`."""
-
-    def __init__(self, search: "Scheduler", number: int, accelerator: Any = None) -> None:
-        self.number = number
-        self._search = search
-        self.accelerator = accelerator
-        self.swarms: Swarms
-        self.best = NOTHING
-        self.bound = -1
-        self.spent = 0.0
-        self.until = math.inf
-
-    def _known(self) -> Found:
-        return self.best if self._search.counted else self._search.findings.best
-
-    @property
-    def cost(self) -> int:
-        return self._known().cost
-
-    @property
-    def order(self) -> Ints:
-        return self._known().exported
-
-    @property
-    def proven(self) -> int:
-        return self.bound if self._search.counted else self._search.findings.proven
-
-    def now(self) -> float:
-        return (
-            self.spent if self._search.counted else time.monotonic() - self._search.findings.began
-        )
-
-    def left(self) -> float:
-        search = self._search
-        if search.is_stopping or (self.cost <= self.proven and not search.profile.ties):
-            return 0.0
-        on_clock = max(0.0, search.budget.deadline - time.monotonic())
-        return (
-            max(0.0, search.budget.effort - self.spent) * bool(on_clock)
-            if search.budget.effort
-            else on_clock
-        )
-
-    def going(self) -> bool:
-        return bool(self.left()) and self.now() < self.until
-
-    def spend(self, seconds: float) -> None:
-        self.spent += seconds
-
-    def _record(
-        self, score: tuple[int, ...], solution: Any, exported: Any, foreign: bool, steps: Any
-    ) -> None:
-        rank = *score, *[int(OVERFLOW)] * (RANKED - len(score)), self._search.round, self.number
-        found = Found(rank, solution, exported, self._search.request.engine, foreign)
-        self.best = min(self.best, found, key=lambda each: each.rank)
-        self._search.findings.record(found, steps)
-
-    def offer(self, order: Ints, cost: int) -> None:
-        search = self._search
-        solution = search.request.engine.layout.solution_of(search.arrays, order)
-        self._record((cost,), solution, order, True, [(search.findings.iterations, cost)])
-
-    def prove(self, bound: int) -> None:
-        self.bound = max(self.bound, bound)
-        self._search.findings.prove(bound)
-
-    def publish(self) -> None:
-        search = self._search
-        swarms = self.swarms
-        members = slice(0, search.request.restarts)
-        findings = search.findings
-        findings.iterations = max(
-            findings.iterations, swarms.iterations_run(members, int(search.arrays.bound))
-        )
-        found = swarms.found(swarms.leader(members))
-        foreign = self.accelerator is not None
-        self._record(*found, foreign, swarms.improvements(members, findings.best.cost))
-
-    @property
-    def finished(self) -> bool:
-        most = self._search.budget.iterations
-        return bool(self.swarms.report.done.all()) or (
-            most is not None and self.swarms.iteration >= most
-        )
-
-    def swarm(self) -> None:
-        search = self._search
-        swarms = self.swarms
-        known = self._known()
-        most = search.budget.iterations
-        begin, end = search.cooling
-        request = search.request
-        if (
-            (known.foreign or self.accelerator is not None)
-            and known.engine is request.engine
-            and known.cost < swarms.report.score[:, 0].min()
-        ):
-            swarms.adopt(known.solution)
-        work = (
-            request.engine.pacing.work(request.profile, request.problem.shop, request.parameters)
-            * swarms.particles
-            * request.restarts
-        )
-        while self.going() and not self.finished:
-            seconds = min(CHUNK_SECONDS, self.until - self.now())
-            count = (
-                min(math.ceil(seconds / work), LONGEST_CHUNK)
-                if search.counted
-                else swarms.chunk(seconds)
-            )
-            count = max(1, count if most is None else min(count, most - swarms.iteration))
-            if most is not None and end == math.inf:
-                swarms.advance(count, 0, 0, most)
-            else:
-                then = self.now() + (count * work if search.counted else swarms.duration(count))
-                goal = max(
-                    (then - begin) / (COOLED_AT * (end - begin)),
-                    (swarms.iteration + count) / most + 1e-6 if most else 0,
-                )
-                swarms.advance(
-                    count,
-                    swarms.progress,
-                    swarms.iteration,
-                    count / max(goal - swarms.progress, 1e-9),
-                )
-            self.spent += count * work
-            self.publish()
 
 
 class Scheduler:
@@ -239,7 +108,7 @@ class Scheduler:
             self._shielded(tasks[0], self.lead)
         finally:
             # No other worker can beat what the lead has proved, and ties go to the lead.
-            if not self.counted or (self.lead.cost <= self.lead.proven and not self.profile.ties):
+            if not self.counted or self.lead.is_at_optimum:
                 for worker in team:
                     worker.until = -math.inf
             for other in others:
@@ -251,39 +120,35 @@ class Scheduler:
         self.cooling = (self.lead.now(), self.lead.now() + seconds)
         self._migrations = list(MIGRATIONS)
 
+    def _migrate_if_due(self) -> None:
+        """The worse half of the workers go on from the best one's swarms."""
+        is_due = self._migrations and self.lead.swarms.progress >= self._migrations[0]
+        if not (is_due and self.parameters.get("social")):
+            return
+        self._migrations.pop(0)
+        ranked = sorted((worker.swarms for worker in self._team), key=lambda each: each.best_cost)
+        for swarms in ranked[(len(ranked) + 1) // 2 :]:
+            swarms.follow(ranked[0])
+
     def swarm(self, seconds: float, cooling: bool = False) -> None:
         end = self.lead.now() + seconds
         if cooling:
             self._cool_over(seconds)
+        hottest, coldest = self.cooling
+        longest_round = min(ROUND_SECONDS, max(CHUNK_SECONDS, (coldest - hottest) / LEAST_ROUNDS))
+        tasks: list[Any] = [ThreadWorker.swarm] * self.workers
         while self.lead.left() and self.lead.now() < end:
-            length = min(
-                end - self.lead.now(),
-                ROUND_SECONDS,
-                max(CHUNK_SECONDS, (self.cooling[1] - self.cooling[0]) / 20),
-            )
-            self.together([ThreadWorker.swarm] * self.workers, length)  # type: ignore[list-item]
+            self.together(tasks, min(end - self.lead.now(), longest_round))
             if any(worker.finished for worker in self._team):
                 self.stopping.set()
-            elif (
-                self._migrations
-                and self.lead.swarms.progress >= self._migrations[0]
-                and self.parameters.get("social")
-            ):
-                self._migrations.pop(0)
-                ranked = sorted(
-                    (worker.swarms for worker in self._team),
-                    key=lambda each: each.report.score[:, 0].min(),
-                )
-                for swarms in ranked[(len(ranked) + 1) // 2 :]:
-                    swarms.follow(ranked[0])
+            else:
+                self._migrate_if_due()
 
     def _swarms(self, request: Request, arrays: Any, number: int, where: Sequence[Any]) -> Swarms:
-        return Swarms(
-            request,
-            [arrays],
-            [(self.seed, number * request.restarts + k) for k in range(request.restarts)],
-            where,
-        )
+        """Those of the worker with that number."""
+        first = number * request.restarts
+        seeds = [(self.seed, first + restart) for restart in range(request.restarts)]
+        return Swarms(request, [arrays], seeds, where)
 
     def _launch(self, where: Sequence[Any]) -> None:
         def launch(worker: Any) -> None:
@@ -346,20 +211,17 @@ class Scheduler:
 
     def _seeding_plans(self) -> list[Schedule]:
         seeding = self._seeding
-        plans = (
-            [with_all_rules(self.problem, plan) for plan in seeding.schedules()] if seeding else []
-        )
-        return [plan for plan in plans if plan] or self._seed_plans
+        if seeding is None:
+            return self._seed_plans
+        repaired = (with_all_rules(self.problem, plan) for plan in seeding.schedules())
+        return [plan for plan in repaired if plan] or self._seed_plans
 
     def schedules(self) -> list[Schedule]:
         """The best so far, and the best that a search on a simpler problem has led to."""
         best = self.findings.best
-        own = (
-            [best.engine.layout.schedule(self.problem, best.exported)]
-            if best.engine and best.cost < OVERFLOW
-            else []
-        )
-        return own + self._seeding_plans()
+        if best.engine is None or best.cost == OVERFLOW:
+            return self._seeding_plans()
+        return [best.engine.layout.schedule(self.problem, best.exported), *self._seeding_plans()]
 
     @property
     def improved_at(self) -> float:
@@ -373,8 +235,14 @@ class Scheduler:
     def _accelerate(self, device: Any, number: int) -> None:
         """An accelerator works beside the rounds, and trades bests with them."""
         worker = ThreadWorker(self, number, device)
-        request = self.request
-        worker.swarms = self._swarms(request, self.arrays, number, [device])
+        self._accelerate_request(worker, self.request)
+        while worker.left() and worker.swarms.request is not self.request:
+            self._accelerate_request(worker, self.request)
+
+    def _accelerate_request(self, worker: ThreadWorker, request: Request) -> None:
+        """Until the search ends, or hands over to another engine."""
+        device = worker.accelerator
+        worker.swarms = self._swarms(request, request.arrays(request.jobs), worker.number, [device])
         worker.publish()
         passes = iter(
             request.engine.pacing.passes(self, worker) if self.budget.iterations is None else ()
@@ -387,37 +255,39 @@ class Scheduler:
             worker.until = worker.now() + max(ROUND_SECONDS, worker.now() - began)
             worker.swarm()
 
+    def _worker_count(self) -> int:
+        """Restarts, or a large swarm, keep every core busy already."""
+        request = self.request
+        keys = request.particles * request.keys(request.jobs)
+        if request.restarts > 1 or keys >= KEYS_FOR_ALL_CORES:
+            return 1
+        return WORKERS_FOR_EFFORT if self.counted else min(devices.cores(), MOST_WORKERS)
+
+    def _direct(self, accelerators: Sequence[Any]) -> list[Future[None]]:
+        """Spends the budget. Returns the accelerators' work, which ends when the search stops."""
+        on_cpu = accelerators or self.counted
+        self._launch([devices.processor()] if on_cpu else jax.local_devices())
+        self._cool_over(self.lead.left())
+        numbered = enumerate(accelerators, self.workers)
+        helpers = [self._pool.submit(self._accelerate, each, number) for number, each in numbered]
+        if self.budget.iterations is None and not self.request.common:
+            self.request.engine.pacing.direct(self)
+        else:
+            self.swarm(math.inf)
+        return helpers
+
     def _search(self) -> None:
         request = self.request
-        budget = self.budget
         self.arrays = request.arrays(request.jobs)
         self.findings.prove(int(self.arrays.bound))
-        shares_time = not request.engine.published and (self.counted or budget.deadline < math.inf)
-        # Restarts, or a swarm that large, keep every core busy already.
-        if (
-            shares_time
-            and request.restarts == 1
-            and request.particles * request.keys(request.jobs) < 2**22
-        ):
-            self.workers = (
-                WORKERS_FOR_EFFORT if self.counted else min(devices.cores(), MOST_WORKERS)
-            )
+        has_seconds = self.counted or self.budget.deadline < math.inf
+        shares_time = has_seconds and not request.engine.published
+        self.workers = self._worker_count() if shares_time else 1
         self._team += [ThreadWorker(self, number) for number in range(1, self.workers)]
-        beside = devices.accelerators() if shares_time and not self.counted else []
-        with ThreadPoolExecutor(self.workers + len(beside)) as self._pool:
+        accelerators = devices.accelerators() if shares_time and not self.counted else []
+        with ThreadPoolExecutor(self.workers + len(accelerators)) as self._pool:
             try:
-                self._launch(
-                    [devices.processor()] if beside or self.counted else jax.local_devices()
-                )
-                self._cool_over(self.lead.left())
-                helpers = [
-                    self._pool.submit(self._accelerate, each, self.workers + k)
-                    for k, each in enumerate(beside)
-                ]
-                if budget.iterations is None and not request.common:
-                    request.engine.pacing.direct(self)
-                else:
-                    self.swarm(math.inf)
+                helpers = self._direct(accelerators)
             finally:
                 self.stopping.set()
             for helper in helpers:

@@ -89,6 +89,7 @@ class Swarms:
             [(seed & 0xFFFFFFFF, seed >> 32, number) for seed, number in seeds], np.uint32
         )[members]
         self._device = program.devices[0] if len(program.devices) == 1 else None
+        self.request = request
         self.iteration = 0
         self.progress = 0.0
         self._pace = 0.0
@@ -134,6 +135,10 @@ class Swarms:
                 min(LONGEST_CHUNK, 4 * self.iteration + 1),
             )
         )
+
+    @property
+    def best_cost(self) -> int:
+        return int(self.report.score[:, 0].min())
 
     def duration(self, iterations: int) -> float:
         return iterations * self._pace

@@ -105,9 +105,10 @@ def test_mixed_shops_share_a_program_within_one_deadline():
         {"family": "factory", "stages": 9},
     ]
     shops = [jaxffs.generate(10 + 7 * at, seed=at, **kinds[at % 4]) for at in range(12)]
-    before = program.program.cache_info().currsize
+    before = program._remembered.cache_info().currsize
     results = jaxffs.solve_many(shops, total_time=20, iterations=3)
-    assert program.program.cache_info().currsize - before <= 1
+    functions_of_a_program = 2  # one starts the swarms, and one advances them
+    assert program._remembered.cache_info().currsize - before <= functions_of_a_program
     for shop, result in zip(shops, results, strict=True):
         assert (
             result.value <= jaxffs.solve(shop, time_limit=1e-9).value
@@ -162,9 +163,10 @@ def test_it_works_under_jaxs_strict_modes():
 
 BESIDE = """
 import jax, jaxffs
-from jaxffs.runs import scheduler
+from jaxffs.runs import scheduler, swarms
 from jaxffs.search import devices
-devices.accelerators, devices.MOST_PARTICLES = lambda: jax.local_devices()[1:], 64
+devices.accelerators = swarms.accelerators = lambda: jax.local_devices()[1:]
+swarms.MOST_PARTICLES = 64
 swarms, adopted, publish, adopt = {}, [], scheduler.ThreadWorker.publish, scheduler.Swarms.adopt
 def watch(self):
     device = self.swarms.standings.score.device.id
@@ -185,12 +187,37 @@ def test_an_accelerator_searches_beside_the_cpu_and_they_share_their_bests():
     assert run_python(BESIDE, JAX_NUM_CPU_DEVICES="2") == "1 64 True True\n"
 
 
+HANDED_OVER = """
+import jax, jaxffs
+from jaxffs.runs.workers import ThreadWorker
+from jaxffs.search import devices
+devices.accelerators = lambda: jax.local_devices()[1:]
+engines, publish = set(), ThreadWorker.publish
+def watch(self):
+    publish(self)
+    if self.accelerator:
+        engines.add(self.swarms.request.engine.name)
+        if len(engines) == 2:
+            self._search.stopping.set()
+ThreadWorker.publish = watch
+shop = jaxffs.generate(40, [2, 1, 3], family="factory")
+early = {"order_share": 0.01}
+result = jaxffs.solve(shop, objective="flow-time", time_limit=120, parameters=early)
+print(len(engines), jaxffs.check(result))
+"""
+
+
+@pytest.mark.slow
+def test_an_accelerator_follows_the_search_to_another_engine():
+    assert run_python(HANDED_OVER, JAX_NUM_CPU_DEVICES="2") == "2 []\n"
+
+
 BEAMS_BESIDE = """
 import jax, jaxffs
 from jaxffs.methods.auto.line import beam_pass, forward_beams
 from jaxffs.runs import scheduler
 from jaxffs.search import devices
-devices.accelerators, devices.MOST_PARTICLES = lambda: jax.local_devices()[1:], 32
+devices.accelerators = lambda: jax.local_devices()[1:]
 devices.memory_of = lambda device: 2**23
 offer, compiled, widths = scheduler.ThreadWorker.offer, beam_pass.compiled, set()
 def watch(self, order, cost):
