@@ -37,6 +37,14 @@ def factory(**rules):
     return jaxffs.read(jaxffs.generate(120, family="factory", seed=3), **rules)
 
 
+def rushed_factory():
+    """Few late jobs would make the tardiness a matter of luck."""
+    shop = factory().to_dict()
+    for job in shop["jobs"]:
+        job["due"] = int(0.8 * job["due"])
+    return shop
+
+
 def solving(make_shop, objective="makespan"):
     return lambda **settings: jaxffs.solve(make_shop(), objective=objective, **settings)
 
@@ -72,7 +80,7 @@ CASES = {
     "multiprocessor": (solving(lambda: hybrid("multiprocessor")), 2065, MELTED_ORDERS),
     "multiprocessor, setups": (solving(lambda: hybrid("multiprocessor", "setups")), 2131, MELTED),
     "plant": (solving(factory), 3578, MELTED_PLANT),
-    "plant, tardiness": (solving(factory, "tardiness"), 340, MELTED_PLANT),
+    "plant, tardiness": (solving(rushed_factory, "tardiness"), 13000, MELTED_PLANT),
     "plant, flow time": (solving(factory, "flow-time"), 182057, MELTED_PLANT),
     "plant, earliness": (solving(factory, "earliness-tardiness"), 25234, MELTED_PLANT),
     "plant, a pin": (with_pin, 5063, MELTED | {"order_share": 0}),
