@@ -186,14 +186,17 @@ def rows(plain: bool, faults: list[str]) -> Iterator[Row]:
             counts[PLAIN] = count("A100", "jax", method, problem)
             budgets[PLAIN] = 2500 if method == "pso" else math.inf
         launches = {key: each[0] for key, each in counts.items()}
-        waits = max(each[1] for each in counts.values())
+        waits = max(counts[card][1] for card in CARDS)
+        waits_in_plain_jax = counts[PLAIN][1] if PLAIN in counts else None
         faults += [
             f"{method} on {shop} is over its budget: {key}"
             for key in counts
             if launches[key] > budgets[key]
         ]
-        faults += [f"{method} on {shop} waits for the host"] * bool(waits)
-        yield {"method": method, "shop": shop, **launches, "host_waits": waits}
+        if waits or (method == "pso" and waits_in_plain_jax):
+            faults.append(f"{method} on {shop} waits for the host")
+        all_waits = {"host_waits": waits, "host_waits_in_plain_JAX": waits_in_plain_jax}
+        yield {"method": method, "shop": shop, **launches, **all_waits}
 
 
 if __name__ == "__main__":

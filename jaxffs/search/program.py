@@ -256,7 +256,7 @@ def _jitted(program: Program, function: Callable[..., Any]) -> Compiled:
     return Compiled(jax.jit(traced, donate_argnums=(3,) * takes_standings), key, program.devices)
 
 
-_remembered = functools.lru_cache(maxsize=384)(_jitted)
+remembered = functools.lru_cache(maxsize=384)(_jitted)
 _lock = threading.Lock()
 
 
@@ -266,4 +266,4 @@ def _compiled(program: Program, function: Callable[..., Any]) -> Compiled:
     Their executables are.
     """
     with _lock:
-        return _jitted(program, function) if program.code else _remembered(program, function)
+        return _jitted(program, function) if program.code else remembered(program, function)

@@ -9,7 +9,7 @@
 
 #ifdef __CUDACC__
 #define BODY __host__ __device__ __forceinline__
-#define LARGE_BODY BODY
+#define LARGE_BODY __host__ __device__ __noinline__  // inlined, it needs too many registers
 #define UNROLL _Pragma("unroll")
 #else
 #define BODY inline __attribute__((always_inline))

@@ -105,10 +105,10 @@ def test_mixed_shops_share_a_program_within_one_deadline():
         {"family": "factory", "stages": 9},
     ]
     shops = [jaxffs.generate(10 + 7 * at, seed=at, **kinds[at % 4]) for at in range(12)]
-    before = program._remembered.cache_info().currsize
+    before = program.remembered.cache_info().currsize
     results = jaxffs.solve_many(shops, total_time=20, iterations=3)
     functions_of_a_program = 2  # one starts the swarms, and one advances them
-    assert program._remembered.cache_info().currsize - before <= functions_of_a_program
+    assert program.remembered.cache_info().currsize - before <= functions_of_a_program
     for shop, result in zip(shops, results, strict=True):
         assert (
             result.value <= jaxffs.solve(shop, time_limit=1e-9).value
