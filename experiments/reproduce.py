@@ -66,6 +66,26 @@ def singh() -> Iterator[Row]:
     )
 
 
+def singh_limits() -> Iterator[Row]:
+    """How near to the paper's bound a strong search gets, and how near any schedule can."""
+    shops = [
+        jaxffs.generate(jobs, family="singh", stages=stages, seed=FIRST_SEED)
+        for jobs in (10, 20, 50, 100)
+        for stages in (2, 5, 8)
+    ]
+    papers_bounds = np.array([oguz_bound(shop.shop) for shop in shops])
+    swarms = jaxffs.solve_many(shops, method="chaotic-pso", iterations=1000)
+    autos = [jaxffs.solve(shop, effort=1) for shop in shops]
+    makespans = {
+        "`chaotic-pso`, 1,000 iterations": [result.value for result in swarms],
+        "`auto`, `--effort 1`": [result.value for result in autos],
+        "Our proven lower bound": [result.lower_bound for result in autos],
+    }
+    for name, values in makespans.items():
+        gaps = 100 * (np.array(values) / papers_bounds - 1)
+        yield {"what": name, "instances": len(shops), "mean gap": f"{gaps.mean():.1f}%"}
+
+
 def singh_sweeps() -> Iterator[Row]:
     """Figures 5 to 7: 30 jobs with times from 5 to 50."""
     for stages, machines, particles in [
@@ -155,7 +175,7 @@ def wang() -> Iterator[Row]:
 
 if __name__ == "__main__":
     papers = {
-        "singh": (singh, singh_sweeps),
+        "singh": (singh, singh_limits, singh_sweeps),
         "bewoor": (bewoor,),
         "wang": (wang,),
         "zeidan": (zeidan,),

@@ -17,6 +17,7 @@ HERE = Path(__file__).parent
 Row = dict[str, str]
 Table = list[list[object]]
 UNMEASURED = "not measured"
+UNSHOWN = ("commit", "hardware", "target")
 HARD_SIZES = ("50x20", "100x20", "200x20")
 HARD_FLOW_TIME = ("ta051", "ta081", "ta101", "ta111")
 PEERS = {"scalar": "scalar C", "lkh": "LKH", "pyjobshop": "PyJobShop", "cp-sat": "CP-SAT"}
@@ -86,18 +87,6 @@ def against_optima(name: str) -> str:
     ) + unproven
 
 
-def against_peer(name: str, peer: str) -> str:
-    if not (pairs := paired(name, peer)):
-        return UNMEASURED
-    gaps = [gap(theirs, ours["value"]) for ours, theirs in pairs if theirs["value"]]
-    ahead = sum(each > 0 for each in gaps) + len(pairs) - len(gaps)
-    level = gaps.count(0)
-    none = f", and found nothing on {len(pairs) - len(gaps)}" if len(gaps) < len(pairs) else ""
-    margin = f"is {fmean(gaps):.2f}% worse on average" if gaps else "has no result"
-    behind = len(pairs) - ahead - level
-    return f"ahead on {ahead}, level on {level}, behind on {behind}; {PEERS[peer]} {margin}{none}"
-
-
 def ratio(some: list[Row]) -> str:
     """The geometric mean of the value over the reference, where that is above 0."""
     plants = [runs for runs in grouped(some, "instance").values() if float(runs[0]["reference"])]
@@ -123,7 +112,6 @@ def each_size(name: str) -> list[Row]:
 
 
 def headline() -> Table:
-    proven = count(rows("no-wait", "auto"), lambda row: row["proven"] == "1")
     return [
         ["10 s an instance, two cores", "Result"],
         [
@@ -142,7 +130,6 @@ def headline() -> Table:
         ),
         sampled("Taillard flow time", each_size("flow-time"), 120),
         sampled("Taillard blocking", rows("blocking"), 120),
-        ["No-wait Taillard: proven optimal (version 0.1)", proven],
         sampled("Hybrid: mean gap over the stage bound", rows("hybrid"), 48),
     ]
 
@@ -187,42 +174,23 @@ def spread() -> Table:
     ]
 
 
-def effort() -> Table:
-    def compared(
-        label: str, timed: str, counted: list[Row], summary: Callable[[list[Row]], str], target: str
-    ) -> list[object]:
-        found = {(row["instance"], row["seed"]): row for row in rows(timed)}
-        runs = [row for row in counted if (row["instance"], row["seed"]) in found]
-        beside = [found[row["instance"], row["seed"]] for row in runs]
-        seconds = [float(row["seconds"]) for row in runs if row["proven"] == "0"]
-        return [
-            label,
-            len(runs),
-            summary(beside),
-            summary(runs),
-            f"{min(seconds):.1f} to {max(seconds):.1f}",
-            target,
-        ]
+def _beside_timed(label: str, timed: str, counted: list[Row], places: int = 2) -> list[object]:
+    """A row of the effort table: the `counted` runs, and the same ones of the set `timed`."""
+    found = {(row["instance"], row["seed"]): row for row in rows(timed)}
+    runs = [row for row in counted if (row["instance"], row["seed"]) in found]
+    beside = [found[row["instance"], row["seed"]] for row in runs]
+    seconds = [float(row["seconds"]) for row in runs if row["proven"] == "0"]
+    gaps = [mean_gap(beside, places), mean_gap(runs, places)]
+    return [label, len(runs), *gaps, f"{min(seconds):.1f} to {max(seconds):.1f}"]
 
+
+def effort() -> Table:
     deep = [row for row in rows("headline") if row["group"].endswith("x20")]
     return [
-        ["Set", "Runs", "10 s", "`--effort 10`", "Its seconds, unless proven", "Target"],
-        compared(
-            "Taillard makespan, 20 stages",
-            "taillard",
-            deep,
-            partial(mean_gap, places=3),
-            "within 0.05",
-        ),
-        compared("Flow time", "flow-time", rows("flow-time-effort"), mean_gap, "within 0.15"),
-        compared("Hybrid", "hybrid", rows("hybrid-effort"), mean_gap, "within 0.15"),
-        compared(
-            "Factory tardiness over the reference",
-            "plant-tardiness",
-            rows("plant-effort"),
-            ratio,
-            "within 10%",
-        ),
+        ["Set", "Runs", "10 s", "`--effort 10`", "Its seconds, unless proven"],
+        _beside_timed("Taillard makespan, 20 stages", "taillard", deep, places=3),
+        _beside_timed("Flow time", "flow-time", rows("flow-time-effort")),
+        _beside_timed("Hybrid", "hybrid", rows("hybrid-effort")),
     ]
 
 
@@ -233,93 +201,38 @@ def records() -> Table:
     ]
 
 
-def learning() -> Table:
-    names = {
-        "auto": "Learning",
-        "auto:learning=0": "Today's swarm",
-        "auto:learning=0:social=0": "No swarm moves",
-    }
-    return [["Variant", "Against", "Difference in mean gap", "p"]] + [
-        [
-            names[row["first"]],
-            names[row["second"]],
-            f"{float(row['difference']):+.3f}",
-            f"{float(row['p']):.2f}",
-        ]
-        for row in rows("reports/learning")
-    ]
+def _level_with_cp(row: Row) -> bool:
+    return float(row["value"]) <= min(float(row["cp_sat_900s"]), float(row["cp_optimizer_900s"]))
 
 
-def targets() -> Table:
-    no_wait = rows("no-wait", "auto")
+def quality() -> Table:
     hybrid = rows("hybrid")
     cold = grouped(rows("cold-plants"), "objective")
-    at_best = count(
-        hybrid,
-        lambda row: (
-            float(row["value"]) <= min(float(row["cp_sat_900s"]), float(row["cp_optimizer_900s"]))
-        ),
-    )
     named = [row for row in rows("setups") if row["instance"].startswith("SDST")]
     hard = where(rows("flow-time"), "instance", *HARD_FLOW_TIME)
     return [
-        ["Set", "Result", "Target"],
-        ["Factories, tardiness over the reference", ratio(rows("plant-tardiness")), "≤ 0.80"],
-        ["The same from an empty cache", ratio(cold["tardiness"]), "≤ 1.3"],
-        ["Factories, makespan over the reference", ratio(rows("plant-makespan")), "≤ 0.985"],
-        ["The same from an empty cache", ratio(cold["makespan"]), "≤ 1.02"],
+        ["Set", "Result"],
+        ["Factories, tardiness over the reference", ratio(rows("plant-tardiness"))],
+        ["The same from an empty cache", ratio(cold["tardiness"])],
+        ["Factories, makespan over the reference", ratio(rows("plant-makespan"))],
+        ["The same from an empty cache", ratio(cold["makespan"])],
         [
             "Generated factories, 8 and 10 jobs, against CP-SAT's optima",
             against_optima("factory-small"),
-            "≤ 1%",
         ],
-        [*sampled("Taillard makespan", rows("taillard"), 120), "≤ 0.035%"],
-        [*sampled("Taillard flow time", each_size("flow-time"), 120), "≤ 0.3%"],
-        ["The same on ta051, 081, 101 and 111", mean_gap(hard, 3), "≤ 0.4%"],
-        [*sampled("Taillard blocking", rows("blocking"), 120), "≤ 0.6%"],
-        [*sampled("Setups", rows("setups"), 21), "≤ 0.1%"],
-        [*sampled("Those named SDST", named, 12), "≤ 0.2%"],
-        [*sampled("Tardiness", rows("tardiness"), 12), "≤ 1.5%"],
-        [*sampled("VRF from 100 jobs", rows("vrf"), 16), "≤ 0.3%"],
-        [*sampled("Hybrid, over the stage bound", hybrid, 48), "≤ 2.5%"],
-        ["Hybrid, level with or ahead of CP-SAT and CP Optimizer at 900 s", at_best, "all"],
-        ["Taillard, 500 × 20, pure JAX †", mean_gap(rows("pure-jax"), 3), "≤ 0.35%"],
+        sampled("Taillard makespan", rows("taillard"), 120),
+        sampled("Taillard flow time", each_size("flow-time"), 120),
+        ["The same on ta051, 081, 101 and 111", mean_gap(hard, 3)],
+        sampled("Taillard blocking", rows("blocking"), 120),
+        sampled("Setups", rows("setups"), 21),
+        sampled("Those named SDST", named, 12),
+        sampled("Tardiness", rows("tardiness"), 12),
+        sampled("VRF from 100 jobs", rows("vrf"), 16),
+        sampled("Hybrid, over the stage bound", hybrid, 48),
         [
-            "No-wait Taillard, proven optimal †",
-            count(no_wait, lambda row: row["proven"] == "1"),
-            "up to 100 jobs",
+            "Hybrid, level with or ahead of CP-SAT and CP Optimizer at 900 s",
+            count(hybrid, _level_with_cp),
         ],
-        [
-            "Carlier–Néron, at the optimum †",
-            count(rows("carlier-neron", "auto"), lambda row: gap(row) <= 0),
-            "all",
-        ],
-        [
-            "Multiprocessor, 10 jobs, against CP-SAT's optima †",
-            against_optima("multiprocessor-small"),
-            "≤ 0.3%",
-        ],
-        [
-            "Multiprocessor, 50 and 100 jobs †",
-            against_peer("multiprocessor-large", "cp-sat"),
-            "ahead",
-        ],
-        [
-            "Two stages, 3 + 2 machines, against CP-SAT's optima †",
-            against_optima("two-stage"),
-            "every optimum",
-        ],
-        [
-            "Mixed features, 8 to 10 jobs, against CP-SAT's optima †",
-            against_optima("mixed-small"),
-            "≤ 2%",
-        ],
-        [
-            "Breakdowns, 10 to 14 jobs, against CP-SAT's optima †",
-            against_optima("breakdowns-small"),
-            "≤ 3%",
-        ],
-        ["Breakdowns, 100 jobs × 5 stages †", against_peer("breakdowns-large", "cp-sat"), "ahead"],
     ]
 
 
@@ -335,70 +248,9 @@ def peers() -> Table:
     return table
 
 
-def curves() -> Table:
-    budgets = ("1", "10", "60", "100")
-    table: Table = [["Shops", "Solver", *(f"{budget} s" for budget in budgets)]]
-    for kind, some in (("Taillard", _curve_rows(True)), ("Hybrid", _curve_rows(False))):
-        for solver, runs in grouped(some, "solver").items():
-            by_budget = grouped(runs, "budget")
-            shops = len(grouped(runs, "instance"))
-            table.append(
-                [
-                    f"{kind} ({shops})",
-                    PEERS.get(solver, "`auto`"),
-                    *(_cell(by_budget[each]) for each in budgets),
-                ]
-            )
-    return table
-
-
-def _curve_rows(taillard: bool) -> list[Row]:
-    return [row for row in rows("curves") if row["instance"].startswith("ta") == taillard]
-
-
-def _cell(some: list[Row]) -> str:
-    found = [row for row in some if row["value"]]
-    if not found:
-        return "nothing" if some else ""
-    return mean_gap(found) + (
-        f" (nothing on {len(some) - len(found)})" if len(found) < len(some) else ""
-    )
-
-
-def catching_up() -> Table:
-    table: Table = [["Instance", "Size", "`auto`, 10 s", "Scalar C", "`auto`, 60 s"]]
-    for name, some in grouped(rows("curves"), "instance").items():
-        runs = {(row["solver"], row["budget"]): row for row in some}
-        ours = runs["auto", "10"]
-
-        def verdict(peer: str, ours: Row = ours, some: list[Row] = some) -> str:
-            theirs = grouped(some, "solver")[peer]
-            level = [
-                row
-                for row in theirs
-                if row["value"] and float(row["value"]) <= float(ours["value"])
-            ]
-            if level:
-                seconds = min(float(row["seconds"] or row["budget"]) for row in level)
-                return f"level within {seconds:g} s"
-            return f"{_cell(theirs[-1:])} at {theirs[-1]['budget']} s" if theirs else "not run"
-
-        cells = _cell([ours]), verdict("scalar"), _cell([runs["auto", "60"]])
-        table.append([name, ours["group"], *cells])
-    return table
-
-
-def ablation() -> Table:
-    table: Table = [["Shops", "Variant", "Mean gap"]]
-    for kind, listed in grouped(rows("ablation"), "kind").items():
-        for number, (variant, some) in enumerate(grouped(listed, "solver").items()):
-            table.append(["" if number else f"{kind} ({len(some)})", variant, mean_gap(some)])
-    return table
-
-
 def as_stored(*names: str) -> Table:
     listed = [
-        {key: value for key, value in row.items() if key not in ("commit", "hardware")}
+        {key: value for key, value in row.items() if key not in UNSHOWN}
         for name in names
         for row in rows(name)
     ]
@@ -413,20 +265,18 @@ TABLES: dict[str, Callable[[], Table]] = {
     function.__name__: function
     for function in (
         headline,
-        targets,
+        quality,
         factory,
         lines,
         spread,
         effort,
         records,
-        learning,
         peers,
-        curves,
-        catching_up,
-        ablation,
     )
 }
-TABLES["scale"] = lambda: as_stored("scale-seeds", "scale-shops", "scale-studies", "scale-sizes")
+TABLES["open-swarm"] = partial(
+    as_stored, "open-overhead", "open-small-shops", "open-own-objective", "open-scenarios"
+)
 
 
 def markdown(match: re.Match[str]) -> str:
