@@ -13,7 +13,9 @@ def better(score: Array, other: Array) -> Array:
     """Whether int32 [..., measures] `score` ranks before `other`."""
     ahead = jnp.zeros(score.shape[:-1], bool)
     for at in reversed(range(min(RANKED, score.shape[-1]))):
-        ahead = (score[..., at] < other[..., at]) | ((score[..., at] == other[..., at]) & ahead)
+        wins = score[..., at] < other[..., at]
+        ties = score[..., at] == other[..., at]
+        ahead = wins | (ties & ahead)
     return ahead
 
 
