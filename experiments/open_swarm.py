@@ -18,8 +18,6 @@ from sets import FIRST_SEED, taillard
 
 import jaxffs
 from jaxffs import kernels
-from jaxffs.formats.analysis import front_points, usual_reference
-from jaxffs.shop.dominance import hypervolume
 
 SECONDS = 10
 PARTICLES, REACH = 256, 0.05
@@ -146,6 +144,7 @@ def fronts(peer_seconds: float) -> Iterator[Row]:
     """The hypervolume is up to a tenth beyond the worst values of the two fronts."""
     sys.path.append(str(HERE.parent / "examples"))
     from pymoo.algorithms.moo.nsga2 import NSGA2
+    from pymoo.indicators.hv import HV
     from pymoo.optimize import minimize
     from pymoo.termination.max_time import TimeBasedTermination
     from with_pymoo import Shop
@@ -153,12 +152,14 @@ def fronts(peer_seconds: float) -> Iterator[Row]:
     for number in (11, 41, 81):
         name = f"ta{number:03}"
         jaxffs.pareto(name, effort=0.1)
-        ours = front_points(jaxffs.pareto(name, time_limit=SECONDS))
+        front = jaxffs.pareto(name, time_limit=SECONDS)
+        ours = np.array([list(each.objectives.values()) for each in front], float)
         theirs = minimize(
             Shop(name), NSGA2(pop_size=100), TimeBasedTermination(peer_seconds), seed=0
         ).F
-        reference = usual_reference(np.vstack([ours, theirs]))
-        volumes = [round(hypervolume(points, reference)) for points in (ours, theirs)]
+        both = np.vstack([ours, theirs])
+        volume = HV(both.max(axis=0) + np.ptp(both, axis=0) / 10)
+        volumes = [round(volume(points)) for points in (ours, theirs)]
         peer = f"pymoo's NSGA-II, {peer_seconds:g} s"
         yield {
             "what": f"The front of {name}: hypervolume",
