@@ -20,6 +20,7 @@ from jax import Array, lax
 from jaxffs.formats.result import Result
 from jaxffs.kernels.native.twins import tracing_for
 from jaxffs.kernels.swarm import random
+from jaxffs.kernels.swarm.annealing import either
 from jaxffs.methods.keyed import engine as keyed
 from jaxffs.methods.keyed import walk
 from jaxffs.methods.keyed.layout import Position, keys_following, position_of
@@ -112,7 +113,7 @@ class _FrontSwarm:
                 random.fold(stream, -1), 0 * sums[:, 0], changes, temperature
             )
             best_trials = jax.tree.map(lambda array: array[chosen], (tried, tried_values))
-            return walk.taken(moves, best_trials, state), best_trials
+            return either(moves, best_trials, state), best_trials
 
         state, passed = lax.scan(step, state, random.bits(stream, (STEPS,)))
         return state, jax.tree.map(lambda array: jnp.concatenate(array), passed)

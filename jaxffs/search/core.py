@@ -12,8 +12,8 @@ from jax import Array, lax
 
 from jaxffs.kernels.native.twins import on_accelerator
 from jaxffs.kernels.swarm import random
-from jaxffs.kernels.swarm.acceptance import RANKED, better, excess
-from jaxffs.kernels.swarm.flight import rows_where
+from jaxffs.kernels.swarm.acceptance import RANKED, excess
+from jaxffs.kernels.swarm.annealing import Particles, Tried, anneal, followed_by, moved, scored
 from jaxffs.search.engine import Algorithm, Parameter, Run
 
 QUENCH = 0.985  # from this progress on, a guided search only descends
@@ -25,18 +25,6 @@ HEAT_AT_BOUND = 0.05  # in mean times
 MANTISSA_BITS = 23
 ALLOWANCE_STEPS = 16  # in a cost of 1
 PARTICLES_PER_FOLLOWER = 32  # of a device's large swarm, one in so many is drawn together
-
-
-class Particles(NamedTuple):
-    """Particles are on the first axis.
-
-    A position is an array or a tuple of them, and a score is int32 [measures].
-    """
-
-    position: Any
-    score: Array
-    best_position: Any
-    best_score: Array
 
 
 class Move(NamedTuple):
@@ -55,24 +43,6 @@ class Encoding(NamedTuple):
     moves: Callable[[Run], Sequence[Move]]
 
 
-def scored(position: Any, score: Array) -> Particles:
-    score = score.reshape(len(score), -1)
-    return Particles(position, score, position, score)
-
-
-def _pick(chosen: Array, new: Any, old: Any) -> Any:
-    return jax.tree.map(lambda a, b: rows_where(chosen, a, b), new, old)
-
-
-def followed_by(particles: Particles, new: Particles) -> Particles:
-    """`new`, with whichever personal bests are better."""
-    is_better = better(new.best_score, particles.best_score)
-    return new._replace(
-        best_position=_pick(is_better, new.best_position, particles.best_position),
-        best_score=_pick(is_better, new.best_score, particles.best_score),
-    )
-
-
 def walked(
     particles: Particles, position: Any, score: Array, best_position: Any, best_score: Array
 ) -> Particles:
@@ -80,12 +50,6 @@ def walked(
     best = scored(best_position, best_score)
     ended = scored(position, score)._replace(best_position=best.position, best_score=best.score)
     return followed_by(particles, ended)
-
-
-def _moved(particles: Particles, chosen: Array, position: Any, score: Array) -> Particles:
-    position = _pick(chosen, position, particles.position)
-    score = _pick(chosen, score, particles.score)
-    return followed_by(particles, scored(position, score))
 
 
 def global_best(particles: Particles) -> tuple[Array, Any]:
@@ -139,36 +103,32 @@ def inner_steps(on_cpu: int) -> int:
     return min(on_cpu, 4) if on_accelerator() else on_cpu
 
 
-def anneal(
+def anneal_by_evaluating(
     particles: Particles,
-    propose: Callable[[Any, Any], Any],
+    propose: Callable[[Any, Array], Any],
     evaluate: Callable[[Any], tuple[Any, Array]],
-    draws: Any,
     allowed: Array,
-    weights: Array | None = None,
 ) -> Particles:
-    """At each step every particle proposes its trials, and takes the best that it accepts.
+    """Annealing on bare costs, with every trial evaluated in full.
 
-    `allowed` is [steps, particles, trials], and `draws` has steps first too. `propose` turns the
-    positions and a step's draws into [particles, trials] proposals, which `evaluate` gets in one
-    row.
+    allowed: [steps, particles, trials]. `propose` turns the positions and a step's number into
+    [particles, trials] proposals, which `evaluate` gets in one row.
     """
-    _, count, trials = allowed.shape
-    weights = jnp.ones(1) if weights is None else weights
+    steps, count, trials = allowed.shape
 
     def in_one_row(array: Array) -> Array:
         return array.reshape(count * trials, *array.shape[2:])
 
-    def step(particles: Particles, drawn: tuple[Any, Array]) -> tuple[Particles, None]:
-        draws, allowed = drawn
-        proposed = jax.tree.map(in_one_row, propose(particles.position, draws))
-        tried = scored(*evaluate(proposed))
-        over = excess(particles.score, tried.score.reshape(count, trials, -1), weights, allowed)
-        best_trial = jnp.argmin(over, axis=1) + trials * jnp.arange(count)
-        chosen = jax.tree.map(lambda array: array[best_trial], tried)
-        return _moved(particles, over.min(axis=1) <= 0, chosen.position, chosen.score), None
+    def by_particle(array: Array) -> Array:
+        return array.reshape(count, trials, *array.shape[1:])
 
-    return lax.scan(step, particles, (draws, allowed))[0]
+    def try_moves(position: Any, score: Array, step: Array) -> Tried:
+        proposed = jax.tree.map(in_one_row, propose(position, step))
+        tried = jax.tree.map(by_particle, scored(*evaluate(proposed)))
+        over = excess(score, tried.score, jnp.ones(1), allowed[step])
+        return Tried(tried.position, tried.score, over)
+
+    return anneal(particles, try_moves, steps)
 
 
 def cooled(progress: Array, hot: Array, cold: Array) -> Array:
@@ -196,8 +156,8 @@ def _drawn_together(run: Run, particles: Particles) -> Particles:
     followers = max(1, len(cost) // PARTICLES_PER_FOLLOWER)
     is_worst = jnp.zeros(len(cost), bool).at[lax.top_k(cost, followers)[1]].set(True)
     returns = is_worst & due(run.parameters["cognitive"])
-    particles = _moved(particles, returns, particles.best_position, particles.best_score)
-    return _moved(particles, is_worst & due(run.parameters["social"]), position, score)
+    particles = moved(particles, returns, particles.best_position, particles.best_score)
+    return moved(particles, is_worst & due(run.parameters["social"]), position, score)
 
 
 def swarm_parameters(social: int, cognitive: int = 0, **heats: float) -> dict[str, Parameter]:
@@ -231,7 +191,7 @@ def annealing(encoding: Encoding) -> Algorithm:
         """The worse half of the swarm moves there."""
         rank = jnp.argsort(jnp.argsort(particles.score[:, 0]))
         found = scored(*encoding.evaluate(run, jax.tree.map(lambda array: array[None], position)))
-        return _moved(particles, rank >= len(rank) // 2, *found[:2])
+        return moved(particles, rank >= len(rank) // 2, *found[:2])
 
     def init(run: Run) -> Particles:
         return scored(*encoding.evaluate(run, encoding.start(run)))

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import chex
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxffs.kernels.factory.plant import ANY_MACHINE, follow, plant_words
 from jaxffs.kernels.factory.staged_shop import MEASURES, StagedShop
 from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.swarm.acceptance import excess
+from jaxffs.kernels.swarm.annealing import Tried, anneal, scored
 
 TRIALS = 16
 FREES_EARLY, FREES_BETWEEN, FREES_LATE, IGNORES_HOLDS = 1, 2, 4, 8
@@ -34,10 +35,9 @@ class Trials(NamedTuple):
     setup_bias: Array
 
 
-class _Particle(NamedTuple):
+class _Position(NamedTuple):
     order: Array
     choices: Array
-    score: Array
 
 
 def _reordered(order: Array, trial: Trials) -> Array:
@@ -105,22 +105,18 @@ def sweep(
     chex.assert_equal_shape([*trials, allowances])
     flags = {"holds": holds, "makespan": makespan, "plain": plain, "station": station}
 
-    def tried(particle: _Particle, trial: Trials) -> _Particle:
-        order = _reordered(particle.order, trial)
-        wishes = _with_freed(particle.order, particle.choices, trial)
+    def try_one(old: _Position, trial: Trials) -> tuple[_Position, Array]:
+        order = _reordered(old.order, trial)
+        wishes = _with_freed(old.order, old.choices, trial)
         score, machines = follow(staged, records, order, wishes, trial.setup_bias, **flags)
-        chosen = particle.choices if plain else wishes.at[order, :-1].set(machines)
-        return _Particle(order, chosen, score)
+        chosen = old.choices if plain else wishes.at[order, :-1].set(machines)
+        return _Position(order, chosen), score
 
-    def step(particle: _Particle, drawn: tuple[Trials, Array]) -> tuple[_Particle, None]:
-        trials, allowed = drawn
-        candidates = jax.vmap(tried, (None, 0))(particle, trials)
-        over = excess(particle.score, candidates.score, weights, allowed)
-        best = (field[over.argmin()] for field in candidates)
-        fields = (jnp.where(over.min() <= 0, new, old) for new, old in zip(best, particle))
-        return _Particle._make(fields), None
+    def try_moves(position: _Position, score: Array, step: Array) -> Tried:
+        drawn = Trials._make(field[:, step] for field in trials)
+        positions, tried_scores = jax.vmap(jax.vmap(try_one, (None, 0)))(position, drawn)
+        over = excess(score, tried_scores, weights, allowances[:, step])
+        return Tried(positions, tried_scores, over)
 
-    def sweep_one(particle: _Particle, drawn: tuple[Trials, Array]) -> _Particle:
-        return lax.scan(step, particle, drawn)[0]
-
-    return tuple(jax.vmap(sweep_one)(_Particle(orders, choices, scores), (trials, allowances)))
+    ended = anneal(scored(_Position(orders, choices), scores), try_moves, allowances.shape[1])
+    return *ended.position, ended.score

@@ -11,14 +11,15 @@ from typing import NamedTuple
 import chex
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxffs.kernels.general.decoding import decode_one, placing_vectors
 from jaxffs.kernels.general.moves import LONGEST_RUN, WIDEST_WINDOW, Neighbourhood, Trial
 from jaxffs.kernels.general.tables import MEASURES, Constants, Extent, Listing, Tables
 from jaxffs.kernels.native.records import unpacked
 from jaxffs.kernels.native.twins import ints, twin
-from jaxffs.kernels.swarm.acceptance import better, excess
+from jaxffs.kernels.swarm.acceptance import excess
+from jaxffs.kernels.swarm.annealing import Tried, anneal, scored
 
 TRIALS = 16
 
@@ -46,10 +47,6 @@ def _threads(tables: Tables, listing: Listing, *_: Array, **limits: int) -> tupl
     return len(listing.order), 2 * placing_vectors(tables, extent) + for_list + TRIALS * for_trial
 
 
-def _where(condition: Array, new: tuple, old: tuple) -> tuple:
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), new, old)  # type: ignore[no-any-return]
-
-
 @twin("anneal_listings", _shapes, threads=_threads)
 def sweep(
     tables: Tables,
@@ -73,23 +70,16 @@ def sweep(
     extent = Extent(longest_chain, longest_route, widest_stage)
     has_chains = unpacked(Constants, tables.constants).chains > 0
 
-    def step(swept: Swept, turn: tuple[Array, Trial]) -> tuple[Swept, None]:
-        cursor, trials = turn
+    def try_one(listing: Listing, cursor: Array, trial: Trial) -> tuple[Listing, Array]:
+        tried = Neighbourhood(tables, extent, listing, cursor).tried(trial)
+        decoded = decode_one(tables, extent, tried, trial.setup_bias)
+        return tried._replace(machine=decoded.machine), decoded.score
 
-        def evaluate(trial: Trial) -> tuple[Listing, Array]:
-            tried = Neighbourhood(tables, extent, swept.listing, cursor).tried(trial)
-            decoded = decode_one(tables, extent, tried, trial.setup_bias)
-            return tried._replace(machine=decoded.machine), decoded.score
+    def try_moves(listing: Listing, score: Array, step: Array) -> Tried:
+        drawn = unpacked(Trial, trials[:, step].swapaxes(1, 2))
+        try_all = jax.vmap(jax.vmap(try_one, (None, None, 0)), (0, None, 0))
+        listings, tried_scores = try_all(listing, cursors[step], drawn)
+        over = excess(score, tried_scores, weights, drawn.allowance)
+        return Tried(listings, tried_scores, jnp.where(has_chains, over, jnp.inf))
 
-        listings, scores = jax.vmap(evaluate)(trials)
-        over = excess(swept.score, scores, weights, trials.allowance)
-        chosen = jax.tree.map(lambda array: array[jnp.argmin(over)], (listings, scores))
-        current = _where((over.min() <= 0) & has_chains, chosen, swept[:2])
-        best = _where(better(current[1], swept.best_score), current, swept[2:])
-        return Swept(*current, *best), None
-
-    def sweep_one(listing: Listing, score: Array, trials: Array) -> Swept:
-        turns = cursors, unpacked(Trial, jnp.moveaxis(trials, 1, -1))
-        return lax.scan(step, Swept(listing, score, listing, score), turns)[0]
-
-    return jax.vmap(sweep_one)(listing, scores, trials)
+    return Swept(*anneal(scored(listing, scores), try_moves, len(cursors)))

@@ -5,10 +5,12 @@ the one before.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxffs.kernels.swarm import random
+from jaxffs.kernels.swarm.annealing import Tried, anneal, only_trial, scored
 
 
 class Pass(NamedTuple):
@@ -61,18 +63,17 @@ def anneal_by_sweeps(
         tolerances = temperature * random.logistic(bits)
         return sweep(Pass(*(array[::-1] for array in done)), data, tolerances)
 
-    def there_and_back(
-        number: Array, state: tuple[Pass, Array, Array]
-    ) -> tuple[Pass, Array, Array]:
-        done, best, best_span = state
+    def there_and_back(done: Pass, number: Array) -> tuple[Pass, Array]:
         mirrored = tuple(array[::-1] for array in data)
         there = turn(done, mirrored, 2 * number + 1)
-        done = turn(there, data, 2 * number + 2)
-        span = done.end[-1].max()
-        return done, jnp.where(span < best_span, done.placed, best), jnp.minimum(span, best_span)
+        back = turn(there, data, 2 * number + 2)
+        return back, back.end[-1].max()
+
+    def try_moves(done: Pass, _: Array, number: Array) -> Tried:
+        """Each swap has passed its own test, so a round is always taken."""
+        return only_trial(*jax.vmap(there_and_back, (0, None))(done, number))
 
     done = sweep(first, data, jnp.full((stages, jobs), -jnp.inf, jnp.float32))
-    done, best, best_span = lax.fori_loop(
-        0, rounds, there_and_back, (done, done.placed, done.end[-1].max())
-    )
-    return done.placed, done.end[-1].max(), best, best_span
+    alone = scored(Pass._make(array[None] for array in done), done.end[-1].max()[None])
+    ended = jax.tree.map(lambda array: array[0], anneal(alone, try_moves, rounds))
+    return ended.position.placed, ended.score[0], ended.best_position.placed, ended.best_score[0]

@@ -7,14 +7,14 @@ their best places, tries other jobs in every place, and keeps the result unless 
 import chex
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
 from jaxffs.kernels.line.insertion import neh, reinsert
 from jaxffs.kernels.native.twins import public
 from jaxffs.kernels.ranges import OVERFLOW, checked_times
 from jaxffs.kernels.swarm import random
-from jaxffs.kernels.swarm.flight import rows_where
+from jaxffs.kernels.swarm.annealing import Tried, anneal, only_trial, scored
 from jaxffs.kernels.swarm.keys import inverse, spv
 
 REMOVED, MOST_REINSERTED = 4, 50
@@ -48,21 +48,16 @@ def solve_array(
     temperature = TEMPERATURE * times.astype(jnp.float32).mean()
     seed = jax.random.bits(key, dtype=jnp.uint32)
 
-    def iterate(iteration: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        orders, spans, best_order, best_span = state
+    def try_moves(orders: Array, scores: Array, iteration: Array) -> Tried:
         stream = random.fold(seed, iteration)
-        tried, tried_spans = _rebuilt(times, orders, random.fold(stream, 0))
-        allowed = -temperature * jnp.log1p(-random.uniform(random.fold(stream, 1), spans.shape))
-        accepts = (tried_spans - spans).astype(jnp.float32) <= allowed
-        is_best = tried_spans.min() < best_span
-        return (
-            rows_where(accepts, tried, orders),
-            jnp.where(accepts, tried_spans, spans),
-            jnp.where(is_best, tried[jnp.argmin(tried_spans)], best_order),
-            jnp.where(is_best, tried_spans.min(), best_span),
-        )
+        tried, spans = _rebuilt(times, orders, random.fold(stream, 0))
+        chance = random.uniform(random.fold(stream, 1), spans.shape)
+        allowed = -temperature * jnp.log1p(-chance)
+        rise = (spans - scores[:, 0]).astype(jnp.float32)
+        return only_trial(tried, spans, rise - allowed)
 
     order, span = neh(times)
-    first = jnp.tile(order, (particles, 1)), jnp.full(particles, span), order, span
-    _, _, order, span = lax.fori_loop(0, iterations, iterate, first)
-    return order, jnp.where(fits, span, OVERFLOW)
+    first = scored(jnp.tile(order, (particles, 1)), jnp.full(particles, span))
+    ended = anneal(first, try_moves, jnp.asarray(iterations))
+    leader = jnp.argmin(ended.best_score[:, 0])
+    return ended.best_position[leader], jnp.where(fits, ended.best_score[leader, 0], OVERFLOW)

@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from jaxffs.kernels.line.rules import BLOCK, SETUPS, Line, appended, joined, prefixes
 from jaxffs.kernels.native.twins import ints, twin
+from jaxffs.kernels.swarm.annealing import Tried, anneal, only_trial, scored
 
 FORWARDS, MIRRORED = 1, -1
 INTO, OUT_OF = 0, 1  # in `Line.around`
@@ -26,13 +27,6 @@ class _Rows(NamedTuple):
     times: Array  # [jobs, stages, columns]
     setups: Array | None
     counts: Array  # bool [jobs, 1, columns]: the place has neither that job nor padding
-
-
-class _Walker(NamedTuple):
-    order: Array
-    span: Array
-    best_order: Array
-    best_span: Array
 
 
 def _setups_before(line: Line, job: Array, counts: Array, direction: int) -> Array:
@@ -127,25 +121,23 @@ def wander(
     place = jnp.arange(len(line.times) + 1, dtype=jnp.int32)[:, None]
     lane = jnp.arange(BLOCK, dtype=jnp.int32)
 
-    def step(old: _Walker, drawn: tuple[Array, Array]) -> tuple[_Walker, None]:
-        block, offset = drawn
+    def easiest(order: Array, span: Array, block: Array, offset: Array) -> tuple[Array, ...]:
+        """One particle's insertion of least excess: the order, its makespan and the excess."""
         jobs = block * BLOCK + lane
-        tried = _insertions(line, rule, old.order, block, jobs)
-        home = jnp.argmax(old.order[:, None] == jobs, axis=0)
+        tried = _insertions(line, rule, order, block, jobs)
+        home = jnp.argmax(order[:, None] == jobs, axis=0)
         is_real = (place <= line.count) & (jobs < line.count)
         is_elsewhere = (place != home) & (place != home + 1)
-        rise = (tried - old.span).astype(jnp.float32)
+        rise = (tried - span).astype(jnp.float32)
         excess = rise - allowances[offset + place * BLOCK + lane]
         excess = jnp.where(is_real & is_elsewhere, excess, REFUSED)
 
         mover, target = jnp.divmod(jnp.argmin(excess.T), len(place))
-        is_accepted = excess.min() <= 0
-        order = jnp.where(is_accepted, _moved(old.order, home[mover], target), old.order)
-        span = jnp.where(is_accepted, tried[target, mover], old.span)
-        best_order = jnp.where(span < old.best_span, order, old.best_order)
-        return _Walker(order, span, best_order, jnp.minimum(span, old.best_span)), None
+        return _moved(order, home[mover], target), tried[target, mover], excess.min()
 
-    def wander_one(order: Array, span: Array, blocks: Array, offsets: Array) -> _Walker:
-        return lax.scan(step, _Walker(order, span, order, span), (blocks, offsets))[0]
+    def try_moves(orders: Array, scores: Array, step: Array) -> Tried:
+        drawn = blocks[:, step], offsets[:, step]
+        return only_trial(*jax.vmap(easiest)(orders, scores[:, 0], *drawn))
 
-    return tuple(jax.vmap(wander_one)(orders, spans, blocks, offsets))
+    ended = anneal(scored(orders, spans), try_moves, blocks.shape[1])
+    return ended.position, ended.score[:, 0], ended.best_position, ended.best_score[:, 0]

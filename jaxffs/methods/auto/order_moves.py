@@ -4,28 +4,57 @@ Each particle tries many at once, since few would be accepted alone.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxffs.kernels.swarm import random
-from jaxffs.search.core import allowances, anneal, inner_steps, scored
+from jaxffs.kernels.swarm.annealing import scored
+from jaxffs.search.core import allowances, anneal_by_evaluating, inner_steps
 from jaxffs.search.engine import Run
 
 TRIALS = 16
-NEARBY = 12
+NEARBY = 12  # places
+
+# Random bits, which say yes if they are all 0.
+STAYS_NEARBY, GOES_LATER, SWAPS = 0b0001, 0b0010, 0b1100
 
 
-def _propose(orders: Array, move: tuple[Array, ...]) -> Array:
+class _Moves(NamedTuple):
+    """Each [steps, particles, trials]."""
+
+    source: Array
+    target: Array
+    swaps: Array
+
+
+def _drawn(run: Run, shape: tuple[int, ...], ends: Array | None) -> _Moves:
+    count = run.arrays.count
+    source = random.below(run.draw(10), count, shape)
+    if ends is not None:
+        source = (random.below(run.draw(10), 2 * ends, shape) - ends) % count
+    kind = random.bits(run.draw(11), shape)
+    reach = jnp.where(kind & STAYS_NEARBY == 0, jnp.minimum(NEARBY, count - 1), count - 1)
+    distance = 1 + random.below(run.draw(12), reach, shape)
+    target = source + jnp.where(kind & GOES_LATER == 0, distance, -distance)
+    return _Moves(source, target % count, kind & SWAPS == 0)
+
+
+def _proposed(orders: Array, moves: _Moves) -> Array:
+    """[particles, trials, jobs], from [particles, jobs] orders and one step's moves."""
     order = orders[:, None]
-    position = jnp.arange(orders.shape[1], dtype=jnp.int32)
-    job, other = (jnp.take_along_axis(orders, at, axis=1)[..., None] for at in move[:2])
-    taken, put, swaps = (array[..., None] for array in move)
-    slid = jnp.where((position >= taken) & (position < put), jnp.roll(order, -1, axis=2), order)
-    slid = jnp.where((position > put) & (position <= taken), jnp.roll(order, 1, axis=2), slid)
-    return jnp.where(
-        position == put, job, jnp.where(swaps, jnp.where(position == taken, other, order), slid)
-    )
+    place = jnp.arange(orders.shape[1], dtype=jnp.int32)
+    job = jnp.take_along_axis(orders, moves.source, axis=1)[..., None]
+    displaced = jnp.take_along_axis(orders, moves.target, axis=1)[..., None]
+    source, target, swaps = (array[..., None] for array in moves)
+
+    slides_up = (place >= source) & (place < target)
+    slides_down = (place > target) & (place <= source)
+    slid = jnp.where(slides_up, jnp.roll(order, -1, axis=2), order)
+    slid = jnp.where(slides_down, jnp.roll(order, 1, axis=2), slid)
+    swapped = jnp.where(place == source, displaced, order)
+    return jnp.where(place == target, job, jnp.where(swaps, swapped, slid))
 
 
 def annealed_orders(
@@ -39,16 +68,14 @@ def annealed_orders(
 ) -> Array:
     """`costs` scores int32 [orders, jobs]. Moves start within `ends` places of an end."""
     shape = (inner_steps(steps), len(orders), trials)
-    count = run.arrays.count
-    taken = random.below(run.draw(10), count, shape)
-    kind = random.bits(run.draw(11), shape)
-    if ends is not None:
-        taken = (random.below(run.draw(10), 2 * ends, shape) - ends) % count
-    distance = 1 + random.below(
-        run.draw(12), jnp.where(kind & 1 == 0, jnp.minimum(NEARBY, count - 1), count - 1), shape
-    )
-    moves = taken, (taken + jnp.where(kind & 2 == 0, distance, -distance)) % count, kind & 12 == 0
+    moves = _drawn(run, shape, ends)
+
+    def propose(orders: Array, step: Array) -> Array:
+        return _proposed(orders, _Moves._make(array[step] for array in moves))
+
+    def evaluate(orders: Array) -> tuple[Array, Array]:
+        return orders, costs(orders)
+
     allowed = allowances(run.draw(13), temperature, shape)
-    return anneal(
-        scored(orders, costs(orders)), _propose, lambda tried: (tried, costs(tried)), moves, allowed
-    ).position
+    annealed = anneal_by_evaluating(scored(*evaluate(orders)), propose, evaluate, allowed)
+    return jnp.asarray(annealed.position)

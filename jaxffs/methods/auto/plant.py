@@ -16,19 +16,17 @@ from jaxffs.kernels.factory.decoder import StagedPlan, decode
 from jaxffs.kernels.factory.plant import dispatch
 from jaxffs.kernels.factory.sweep import TRIALS, sweep
 from jaxffs.kernels.factory.trials import CERTAIN, Mix, propose, random_draws
+from jaxffs.kernels.swarm.annealing import Particles, followed_by, scored
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.general import engine as general
 from jaxffs.search.arrays import Arrays, Profile, Source
 from jaxffs.search.core import (
     Encoding,
     Move,
-    Particles,
     allowances,
     annealing,
-    followed_by,
     guided,
     inner_steps,
-    scored,
     swarm_parameters,
 )
 from jaxffs.search.engine import Engine, Pacing, Parameter, Run, Search

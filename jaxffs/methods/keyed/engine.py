@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxffs.kernels.swarm.annealing import either
 from jaxffs.methods.keyed import walk
 from jaxffs.methods.keyed.layout import (
     ANY_SHOP,
@@ -67,7 +68,7 @@ def step(run: Run, walkers: Walkers) -> Walkers:
     temperature = walkers.unit * cooled(run.progress, run.parameters["hot"], run.parameters["cold"])
     by_particle = tried_costs.reshape(-1, trials)
     moves, chosen = walk.accepted(run.draw(1), walkers.cost, by_particle, temperature)
-    position, cost = walk.taken(moves, (_row(tried, chosen), tried_costs[chosen]), walkers[:2])
+    position, cost = either(moves, (_row(tried, chosen), tried_costs[chosen]), walkers[:2])
     return Walkers(position, cost, walkers.unit)
 
 
@@ -78,7 +79,7 @@ def best(walkers: Walkers) -> tuple[Array, Position]:
 def adopt(run: Run, walkers: Walkers, position: Position) -> Walkers:
     """The first particle moves there."""
     found = _evaluate(run, jax.tree.map(lambda array: array[None], position))
-    position, cost = walk.taken(jnp.arange(run.particles) == 0, found, walkers[:2])
+    position, cost = either(jnp.arange(run.particles) == 0, found, walkers[:2])
     return Walkers(position, cost, walkers.unit)
 
 

@@ -7,14 +7,12 @@ another machine. What moves chooses its machines anew.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxffs.kernels.general.tables import CHOOSE, OperationRow
 from jaxffs.kernels.native.records import unpacked
 from jaxffs.kernels.swarm import random
-from jaxffs.kernels.swarm.flight import rows_where
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.keyed.layout import GeneralPart, KeyedTables, Position, feasible_order
 from jaxffs.search.core import allowances
@@ -97,11 +95,6 @@ def neighbours(stream: Array, tables: KeyedTables, position: Position) -> Positi
 
 def repeated(position: Position, times: int) -> Position:
     return Position._make(jnp.repeat(array, times, axis=0) for array in position)
-
-
-def taken(chosen: Array, new: Any, old: Any) -> Any:
-    """chosen: bool [particles]."""
-    return jax.tree.map(lambda first, second: rows_where(chosen, first, second), new, old)
 
 
 def accepted(

@@ -17,19 +17,11 @@ from jaxffs.kernels.general.tables import Constants, Listing
 from jaxffs.kernels.native.records import unpacked
 from jaxffs.kernels.native.twins import on_accelerator
 from jaxffs.kernels.swarm.acceptance import better
-from jaxffs.kernels.swarm.flight import rows_where
+from jaxffs.kernels.swarm.annealing import Particles, either
 from jaxffs.methods.auto.general.layout import LAYOUT, decoded, extent
 from jaxffs.methods.auto.general.trials import draw_trials
 from jaxffs.search.arrays import Profile
-from jaxffs.search.core import (
-    Encoding,
-    Move,
-    Particles,
-    annealing,
-    guided,
-    swarm_parameters,
-    walked,
-)
+from jaxffs.search.core import Encoding, Move, annealing, guided, swarm_parameters, walked
 from jaxffs.search.engine import Engine, Pacing, Parameter, Run, Search
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.numbers import Number
@@ -109,7 +101,8 @@ def _sorted_by_start(run: Run, listing: Listing, score: Array) -> tuple[Listing,
     """Unless that is worse, as it can be when a chain of several operations is placed in one go."""
     by_start = _evaluate(run, listing._replace(order=decoded(run, listing).by_start))
     is_worse = better(score, by_start[1])
-    return jax.tree.map(lambda old, new: rows_where(is_worse, old, new), (listing, score), by_start)  # type: ignore[no-any-return]
+    listing, score = either(is_worse, (listing, score), by_start)
+    return listing, score
 
 
 def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:

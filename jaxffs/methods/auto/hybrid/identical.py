@@ -11,19 +11,12 @@ from jax import Array
 
 from jaxffs.kernels.hybrid.resequence import resequence
 from jaxffs.kernels.swarm import random
+from jaxffs.kernels.swarm.annealing import Particles
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.hybrid import two_ends
 from jaxffs.methods.auto.order_moves import TRIALS, annealed_orders
 from jaxffs.search.arrays import Profile
-from jaxffs.search.core import (
-    Encoding,
-    Move,
-    Particles,
-    annealing,
-    inner_steps,
-    swarm_parameters,
-    walked,
-)
+from jaxffs.search.core import Encoding, Move, annealing, inner_steps, swarm_parameters, walked
 from jaxffs.search.engine import Engine, Pacing, Parameter, Run
 from jaxffs.search.layouts import (
     HYBRID,

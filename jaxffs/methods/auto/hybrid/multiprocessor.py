@@ -8,18 +8,11 @@ from jax import Array, lax
 from jaxffs.kernels.hybrid.repack import repack
 from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.kernels.swarm import random
+from jaxffs.kernels.swarm.annealing import Particles
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.order_moves import annealed_orders
 from jaxffs.search.arrays import Profile
-from jaxffs.search.core import (
-    Encoding,
-    Move,
-    Particles,
-    annealing,
-    inner_steps,
-    swarm_parameters,
-    walked,
-)
+from jaxffs.search.core import Encoding, Move, annealing, inner_steps, swarm_parameters, walked
 from jaxffs.search.engine import Engine, Pacing, Parameter, Run
 from jaxffs.search.evaluation import decoded_orders
 from jaxffs.search.layouts import (

@@ -11,12 +11,12 @@ from jax import Array
 from jaxffs.kernels.line.rules import BLOCK, BLOCKING, NO_IDLE, SETUPS, Line
 from jaxffs.kernels.line.wander import line_makespan, wander
 from jaxffs.kernels.swarm import random
+from jaxffs.kernels.swarm.annealing import Particles
 from jaxffs.methods.auto.line.forward_beams import Guide, after_beams
 from jaxffs.search.arrays import Profile
 from jaxffs.search.core import (
     Encoding,
     Move,
-    Particles,
     allowances,
     annealing,
     inner_steps,

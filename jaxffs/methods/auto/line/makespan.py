@@ -6,6 +6,7 @@ from jax import Array
 from jaxffs.kernels import neh, permutation_makespan, reinsert
 from jaxffs.kernels.line.beam import BY_BOUND, WIDTH_STEP, close_beam, grow_beam, open_beam
 from jaxffs.kernels.swarm import random
+from jaxffs.kernels.swarm.annealing import Particles
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.line.time_sharing import share_time
 from jaxffs.methods.auto.line.whole_beams import whole_passes
@@ -13,9 +14,8 @@ from jaxffs.search.arrays import Profile
 from jaxffs.search.core import (
     Encoding,
     Move,
-    Particles,
     allowances,
-    anneal,
+    anneal_by_evaluating,
     annealing,
     swarm_parameters,
 )
@@ -114,7 +114,7 @@ def _rebuild(run: Run, particles: Particles, temperature: Array) -> Particles:
 
     # Equal makespans are the usual way across this landscape, so no allowance is negative.
     allowed = jnp.maximum(allowances(run.draw(1), temperature, (1, run.particles, 1)), 0)
-    return anneal(particles, lambda _, orders: orders[:, None], evaluate, orders[None], allowed)
+    return anneal_by_evaluating(particles, lambda *_: orders[:, None], evaluate, allowed)
 
 
 def _particles(profile: Profile) -> int:

@@ -8,17 +8,10 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
+from jaxffs.kernels.swarm.annealing import Particles, followed_by, scored
 from jaxffs.methods.auto.order_moves import TRIALS, annealed_orders
 from jaxffs.search.arrays import Profile
-from jaxffs.search.core import (
-    Encoding,
-    Move,
-    Particles,
-    annealing,
-    followed_by,
-    scored,
-    swarm_parameters,
-)
+from jaxffs.search.core import Encoding, Move, annealing, swarm_parameters
 from jaxffs.search.engine import Engine, Pacing, Parameter, Run
 from jaxffs.search.evaluation import export_order, order_costs
 from jaxffs.search.layouts import STAGED

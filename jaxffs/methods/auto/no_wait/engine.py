@@ -1,25 +1,20 @@
 """The no-wait line: patched assignment cycles as the seed, then annealing by segment exchange."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxffs.kernels import no_wait_makespan
 from jaxffs.kernels.no_wait.tour import exchange_segments
 from jaxffs.kernels.swarm import random
+from jaxffs.kernels.swarm.annealing import Particles, Tried, anneal, only_trial, scored
 from jaxffs.methods.auto.no_wait import tours
 from jaxffs.methods.auto.no_wait.proof import search_and_prove
 from jaxffs.search.arrays import Arrays, Profile, Source
-from jaxffs.search.core import (
-    Encoding,
-    Move,
-    Particles,
-    annealing,
-    inner_steps,
-    swarm_parameters,
-    walked,
-)
+from jaxffs.search.core import Encoding, Move, annealing, inner_steps, swarm_parameters, walked
 from jaxffs.search.engine import Engine, Pacing, Parameter, Run
 from jaxffs.search.layouts import (
     NO_WAIT,
@@ -64,47 +59,34 @@ def _arrays(source: Source, arrays: Arrays) -> Arrays:
     return arrays._replace(tables=arrays.tables._replace(successors=successors))
 
 
+def _opened(run: Run, tour: Array) -> Array:
+    """The order that follows the node which closes the tour."""
+    nodes = run.arrays.count + 1
+    place = jnp.arange(len(run.real), dtype=jnp.int32)
+    first = jnp.argmax(tour == run.arrays.count) + 1
+    return jnp.where(run.real, tour[(first + place) % nodes], place)
+
+
 def _exchange(run: Run, particles: Particles, temperature: Array) -> Particles:
     """Node `count` closes the tour: it is either padding or the delay matrix's own job of zeros."""
-    arrays = run.arrays
-    position = jnp.arange(len(run.real), dtype=jnp.int32)
+    tables = run.tables
+    nodes = run.arrays.count + 1
     tries = _tries(run.profile)
-
-    def walk(order: Array, cost: Array, stream: Array) -> tuple[Array, Array, Array, Array]:
-        def exchange(number: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-            tour, cost, best_tour, best_cost = state
-            draw = random.fold(stream, number)
-            tour, change = exchange_segments(
-                arrays.tables.delays,
-                arrays.tables.successors,
-                tour,
-                arrays.count + 1,
-                draw,
-                temperature,
-                tries,
-            )
-            return (
-                tour,
-                cost + change,
-                jnp.where(cost + change < best_cost, tour, best_tour),
-                jnp.minimum(cost + change, best_cost),
-            )
-
-        def opened(tour: Array) -> Array:
-            return jnp.where(
-                run.real,
-                tour[(jnp.argmax(tour == arrays.count) + 1 + position) % (arrays.count + 1)],
-                position,
-            )
-
-        tour = jnp.append(order, jnp.int32(len(order)))
-        tour, cost, best_tour, best_cost = lax.fori_loop(
-            0, inner_steps(STEPS), exchange, (tour, cost, tour, cost)
-        )
-        return opened(tour), cost, opened(best_tour), best_cost
-
     streams = random.bits(run.draw(0), (run.particles,))
-    return walked(particles, *jax.vmap(walk)(particles.position, particles.score[:, 0], streams))
+
+    def exchange(tour: Array, stream: Array) -> tuple[Array, Array]:
+        delays, successors = tables.delays, tables.successors
+        return exchange_segments(delays, successors, tour, nodes, stream, temperature, tries)
+
+    def try_moves(tours: Array, scores: Array, step: Array) -> Tried:
+        tours, changes = jax.vmap(exchange)(tours, random.fold(streams, step))
+        return only_trial(tours, scores[:, 0] + changes)
+
+    closed = jnp.pad(particles.position, ((0, 0), (0, 1)), constant_values=len(run.real))
+    ended = anneal(scored(closed, particles.score), try_moves, inner_steps(STEPS))
+    opened = jax.vmap(partial(_opened, run))
+    orders, best_orders = opened(ended.position), opened(ended.best_position)
+    return walked(particles, orders, ended.score, best_orders, ended.best_score)
 
 
 def _start(run: Run) -> Array:
