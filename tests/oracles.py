@@ -1,7 +1,7 @@
 """Slow, obvious evaluators that share nothing with jaxffs."""
 
 from fractions import Fraction
-from itertools import pairwise, permutations, product
+from itertools import groupby, pairwise, permutations, product
 from math import inf
 
 
@@ -232,26 +232,60 @@ def _assert_work_is_done(shop, job, op):
         assert 1 <= machine <= len(_machine_names(shop["stages"][stage]))
         needed = time[machine - 1] if isinstance(time, list) else time
         assert needed is not None
-        assert _working(shop, stage, machines, op["start"], op["end"]) == _number(needed)
+        needed = _number(needed) + _number(op.get("setup", 0))
+        assert _working(shop, stage, machines, op["start"], op["end"]) == needed
         if _has_breaks(shop) and op["start"] < op["end"]:
             down = [_is_down(shop, stage, machine, at) for at in range(op["start"], op["end"])]
             assert all(may_pause for _, may_pause in down)
             assert not down[0][0] and not down[-1][0]
 
 
+def _run_time(op):
+    return _number(
+        op["time"][op["machines"][0] - 1] if isinstance(op["time"], list) else op["time"]
+    )
+
+
+def _assert_pieces_arrive(shop, job, op):
+    """The next step starts behind the first batch, and works on the last once that is there."""
+    share, later = min(1, _number(op["transfer"]) / _number(job["quantity"])), op["next"]
+    wait = op.get("wait", 0)
+    first_leaves = min(later["start"] - wait, op["end"])
+    done = _working(shop, op["stage"], op["machines"], op["start"], first_leaves)
+    assert first_leaves >= op["start"] and done >= op.get("setup", 0) + share * _run_time(op)
+    last_arrives = max(op["end"] + wait, later["start"])
+    left = _working(shop, later["stage"], later["machines"], last_arrives, later["end"])
+    assert last_arrives <= later["end"] and left >= share * _run_time(later)
+
+
 def _assert_wait_is_kept(shop, job, op):
+    if "transfer" in op:
+        return _assert_pieces_arrive(shop, job, op)
     least = op.get("wait", 0)
     most = least if shop["no_wait"] else op.get("max_wait", inf)
     assert least <= op["next"]["start"] - op["end"] <= (inf if job.get("may_wait") else most)
 
 
+def _spans_holding(shop, op, name):
+    set_up = op["start"] + (0 if _has_breaks(shop) else op.get("setup", 0))
+    while _working(shop, op["stage"], op["machines"], op["start"], set_up) < op.get("setup", 0):
+        set_up += 1
+    spans = {"setup_needs": (op["start"], set_up), "needs": (set_up, op["end"])}
+    return [span for key, span in spans.items() if name in op.get(key, ())]
+
+
 def _assert_resources_suffice(shop, ops):
     for resource in shop.get("resources", []):
-        users = [op for op in ops.values() if resource["name"] in op.get("needs", ())]
-        for moment in (op["start"] for op in users):
-            assert sum(op["start"] <= moment < op["end"] for op in users) <= resource.get(
-                "count", 1
-            )
+        spans = [span for op in ops.values() for span in _spans_holding(shop, op, resource["name"])]
+        for moment, _ in spans:
+            assert sum(start <= moment < end for start, end in spans) <= resource.get("count", 1)
+
+
+def _first_of_each_load(line, jobs, capacity):
+    loads = [list(load) for _, load in groupby(line, lambda op: (op["start"], op["end"]))]
+    for load in loads:
+        assert len(load) <= capacity and len({jobs[op["job"]].get("family") for op in load}) == 1
+    return [load[0] for load in loads]
 
 
 def _leaves(shop, job, op):
@@ -267,6 +301,8 @@ def _assert_machine_is_not_shared(result, stage, machine, ops):
     jobs = {job["name"]: job for job in shop["jobs"]}
     line = [op for op in ops.values() if op["stage"] == stage and machine in op["machines"]]
     line.sort(key=lambda op: (op["start"], op["end"], _leaves(shop, jobs[op["job"]], op)))
+    if (capacity := shop["stages"][stage].get("capacity", 1)) > 1:
+        line = _first_of_each_load(line, jobs, capacity)
     under_way = [
         each["left"]
         for each in replan.get("changeovers") or ()
@@ -295,6 +331,7 @@ def _assert_machine_is_not_shared(result, stage, machine, ops):
 def _keeps_one_order(shop):
     is_line = all(len(_machine_names(stage)) == 1 for stage in shop["stages"])
     has_routes = any("steps" in job or "after" in job for job in shop["jobs"])
+    has_routes |= any(stage.get("capacity", 1) > 1 for stage in shop["stages"])
     return is_line and not (has_routes or shop.get("overtaking") or shop.get("resources"))
 
 

@@ -38,6 +38,7 @@ def random_orders(count, jobs, seed=0):
 
 
 PLANT_RULES = ("unequal", "setups", "release", "wait", "max_wait", "needs", "after")
+RARE_RULES = ("transfer", "fitter", "oven")
 BREAKS = ("downtime", "shifts", "pause")
 
 
@@ -62,12 +63,20 @@ def random_plant(seed, rules, jobs=5, steps=3, machines=(2, 1, 2)):
             found["max_wait"] = found.get("wait", 0) + rng.randint(0, 3)
         if sometimes("needs"):
             found["needs"] = rng.choice([["tool"], ["operator"], ["tool", "operator"]])
+        if sometimes("fitter"):
+            found |= {"setup": rng.randint(1, 3), "setup_needs": [rng.choice(["tool", "operator"])]}
+        if not ("max_wait" in found or stage.get("blocking")) and sometimes("transfer"):
+            found["transfer"] = rng.randint(1, 2)
+        if "capacity" in stage:
+            found["time"] = rng.choice([5, 5, 6])
         return found
 
     def job(number):
         length = rng.randint(max(1, steps - 1), steps)
         found = {"name": f"J{number}", "family": rng.choice("ab"), "due": rng.randint(3, 6 * jobs)}
         found["steps"] = [step(place == length - 1) for place in range(length)]
+        if "transfer" in rules:
+            found["quantity"] = 4
         if sometimes("release"):
             found["release"] = rng.randint(1, 9)
         if number and sometimes("after"):
@@ -79,8 +88,10 @@ def random_plant(seed, rules, jobs=5, steps=3, machines=(2, 1, 2)):
             stage["setups"] = {"a": {"b": rng.randint(1, 4)}, "b": {"a": rng.randint(1, 4)}}
         if sometimes("blocking"):
             stage["blocking"] = True
+    if "oven" in rules:
+        stages[-1] |= {"capacity": rng.randint(2, 3), "blocking": False}
     shop = {"stages": stages, "jobs": [job(number) for number in range(jobs)]}
-    if "needs" in rules:
+    if "needs" in rules or "fitter" in rules:
         shop["resources"] = [{"name": "tool", "count": 1}, {"name": "operator", "count": 2}]
     pause = "pause" in rules
     if "downtime" in rules:

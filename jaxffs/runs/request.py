@@ -152,6 +152,8 @@ class Request:
         """How many numbers one particle moves."""
         profile = self.profile
         footprint = self.engine.layout.footprint
+        if profile.operations:
+            return profile.operations * footprint
         if profile.extent:
             return jobs * profile.extent.longest_route * footprint
         is_by_stage = profile.kind in ("hybrid", "plant") and not self.engine.published

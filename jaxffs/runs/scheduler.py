@@ -157,11 +157,15 @@ class Scheduler:
 
         self.together([launch] * self.workers, 0)
 
-    def _go_on_with(self, request: Request) -> None:
+    def _switch_to(self, request: Request) -> None:
         self.request = request
         self.profile = request.profile
         self.arrays = request.arrays(request.jobs)
         self._launch([devices.processor()])
+
+    def go_on_with(self, parameters: Mapping[str, Number]) -> None:
+        request = self.request
+        self._switch_to(request.handed_to(request.engine, parameters, request.start))
 
     def hand_over(
         self, engine: engine.Engine, parameters: Mapping[str, Number]
@@ -179,7 +183,7 @@ class Scheduler:
                 return False
             compiled.result()
             start = next(iter(self.schedules()), self.request.start)
-            self._go_on_with(self.request.handed_to(engine, parameters, start))
+            self._switch_to(self.request.handed_to(engine, parameters, start))
             return True
 
         return switch
@@ -207,7 +211,7 @@ class Scheduler:
                 request = request.handed_to(
                     request.engine, {**request.parameters, **parameters}, start
                 )
-                self._go_on_with(request)
+                self._switch_to(request)
 
     def _seeding_plans(self) -> list[Schedule]:
         seeding = self._seeding
@@ -261,7 +265,8 @@ class Scheduler:
         keys = request.particles * request.keys(request.jobs)
         if request.restarts > 1 or keys >= KEYS_FOR_ALL_CORES:
             return 1
-        return WORKERS_FOR_EFFORT if self.counted else min(devices.cores(), MOST_WORKERS)
+        cores = WORKERS_FOR_EFFORT if self.counted else devices.cores()
+        return min(max(1, cores // request.engine.pacing.cores_per_swarm), MOST_WORKERS)
 
     def _direct(self, accelerators: Sequence[Any]) -> list[Future[None]]:
         """Spends the budget. Returns the accelerators' work, which ends when the search stops."""

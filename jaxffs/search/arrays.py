@@ -53,6 +53,7 @@ class Profile(NamedTuple):
     ties: bool  # schedules of equal cost can differ in makespan or setups, and the search minds
     extent: Extent | None  # for the general engine
     goal: Goal | None = None  # for a search on keys
+    operations: int = 0  # rounded up, for a search along critical paths
 
 
 class Source(NamedTuple):
@@ -116,6 +117,7 @@ def profile_of(problem: Problem, kind: str, published: bool) -> Profile:
         ties=has_scores and (not rules.makespan or "setups" in features),
         extent=extent_of(shop) if kind in ("general", "keyed") else None,
         goal=goal_of(problem) if kind in KEYED else None,
+        operations=bucket(shop.operation_count) if kind == "paths" else 0,
     )
 
 

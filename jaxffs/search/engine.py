@@ -158,6 +158,9 @@ class Search(Protocol):
         That does nothing, and returns False, while the engine is still compiling.
         """
 
+    def go_on_with(self, parameters: Mapping[str, Number]) -> None:
+        """Starts the swarms anew with other parameters, none of which may be static."""
+
     def seed_from(self, simpler: Problem, seconds: float, parameters: Mapping[str, Number]) -> None:
         """Solves a problem with the same operations and fewer rules, and goes on from its plan.
 
@@ -177,6 +180,7 @@ class Pacing(NamedTuple):
     direct: Callable[[Search], None] = _only_swarms
     # An accelerator's other work, a pass for each item. Its swarm gets as long after each.
     passes: Callable[[Search, Worker], Iterable[object]] = lambda search, worker: ()
+    cores_per_swarm: int = 1  # its twin spreads the particles over so many
 
 
 def _work_of_paper(profile: Profile, shop: Shop, parameters: Mapping[str, Number]) -> float:

@@ -18,7 +18,7 @@ from jaxffs.kernels.general.tables import (
 from jaxffs.kernels.native.records import packed
 from jaxffs.search.costs import Costs
 from jaxffs.search.machine_tables import first_machines, machine_tables
-from jaxffs.search.padding import Words, bucket, padded
+from jaxffs.search.padding import Words, bucket, padded, ragged
 from jaxffs.shop.chains import tied_to_next
 from jaxffs.shop.dispatch import leading_jobs
 from jaxffs.shop.exact import NO_LIMIT, Flags, Operations, Shop
@@ -37,15 +37,6 @@ def extent_of(shop: Shop) -> Extent:
     route = bucket(route, 2) if shop.has_steps else len(shop.stages)
     longest_chain = route if tied_to_next(shop).any() else 1
     return Extent(longest_chain, route, bucket(int(shop.machines.max()), 1))
-
-
-def _ragged(rows: Mapping[int, Sequence[int]], count: int) -> Words:
-    """[count, longest row], padded with NONE."""
-    longest = max(map(len, rows.values()), default=0)
-    table = np.full((count, longest and bucket(longest, 1)), NONE, np.int32)
-    for at, row in rows.items():
-        table[at, : len(row)] = row
-    return table
 
 
 class OpenWork:
@@ -178,6 +169,9 @@ def _operation_rows(work: OpenWork, costs: Costs, padded_count: int) -> tuple[Op
         always_chooses=work.always_chooses,
         is_pinned=work.is_pinned,
         aim=aim,
+        own_setup=table.own_setup,
+        recipe=shop.recipe[work.operations],
+        capacity=shop.capacity[table.stage],
         job=job,
         stage=table.stage,
         chain=work.chain,
@@ -192,9 +186,10 @@ def _chain_rows(work: OpenWork, rows: OperationRow) -> ChainRow:
     length = np.diff(first, append=len(work.operations))
     linked = [*shop.after, *(part for parts in shop.after.values() for part in parts)]
     has_parts = work.begins_job & np.isin(work.table.job, list(shop.after))
-    has_needs = np.isin(work.operations, list(shop.needs))
-    is_special = (rows.size > 1) | rows.is_pinned | rows.unblocks
+    has_needs = np.isin(work.operations, [*shop.needs, *shop.setup_needs])
+    is_special = (rows.size > 1) | rows.is_pinned | rows.unblocks | (rows.recipe != NONE)
     stage = work.table.stage[first]
+    by_family = stage * len(shop.families) + shop.family[job]
     return ChainRow(
         first=first,
         length=length,
@@ -205,7 +200,7 @@ def _chain_rows(work: OpenWork, rows: OperationRow) -> ChainRow:
         last_of_job=np.searchsorted(job, job, side="right") - 1,
         is_linked=np.isin(job, linked),
         stage=stage,
-        kin=stage * len(shop.families) + shop.family[job],
+        kin=np.where(rows.recipe[first] == NONE, by_family, -1 - rows.recipe[first]),
     )
 
 
@@ -270,18 +265,21 @@ def _links(work: OpenWork, jobs: int) -> dict[str, Words]:
                 parts.setdefault(job, []).append(last)
                 first_chain = work.chain[work.number_of[shop.route(job)[0]]]
                 assemblies.setdefault(part, []).append(first_chain)
-    return {"parts": _ragged(parts, jobs), "assemblies": _ragged(assemblies, jobs)}
+    return {"parts": ragged(parts, jobs, NONE), "assemblies": ragged(assemblies, jobs, NONE)}
 
 
 def _resources(work: OpenWork, padded_count: int) -> dict[str, Words]:
-    """`needs` and `resource_free`."""
-    needs = {
-        work.number_of[at]: listed for at, listed in work.shop.needs.items() if work.front.open[at]
-    }
-    free = _ragged(dict(enumerate(work.front.resource_free)), len(work.shop.resources))
+    """`needs`, `setup_needs` and `resource_free`."""
+
+    def of_open_work(needs: Mapping[int, Sequence[int]]) -> Words:
+        rows = {work.number_of[at]: listed for at, listed in needs.items() if work.front.open[at]}
+        return ragged(rows, padded_count, NONE)
+
+    free = dict(enumerate(work.front.resource_free))
     return {
-        "needs": _ragged(needs, padded_count),
-        "resource_free": np.where(free == NONE, NEVER, free),
+        "needs": of_open_work(work.shop.needs),
+        "setup_needs": of_open_work(work.shop.setup_needs),
+        "resource_free": ragged(free, len(free), NEVER),
     }
 
 

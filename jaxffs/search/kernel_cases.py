@@ -25,10 +25,14 @@ from jaxffs.kernels.line.rules import SETUPS
 from jaxffs.kernels.line.wander import wander
 from jaxffs.kernels.native.records import packed
 from jaxffs.kernels.no_wait.swaps import Walk, swap_jobs
+from jaxffs.kernels.paths.graph import Sequences
+from jaxffs.kernels.paths.tabu import tabu_search
 from jaxffs.search.arrays import Source, common_arrays, profile_of
 from jaxffs.search.costs import costs_of
 from jaxffs.search.general_tables import OpenWork, extent_of, tables_of
+from jaxffs.search.graphs import graph_of
 from jaxffs.search.layouts import PLANT, line_of
+from jaxffs.shop.exact import Shop
 from jaxffs.shop.problem import Problem
 
 Case = tuple[Callable[..., Any], tuple[Any, ...]]
@@ -45,6 +49,7 @@ HORIZON = 5000
 TYPICAL_SPAN = 300
 BEAM_WIDTH, DRAWS = 32, 600
 PLANT_FEATURES = ("skips", "unequal", "setups", "release", "due", "shifts", "downtime")
+TENURE = np.array([3, 5], np.int32)
 GUIDE = np.array([1, 0, 0.5, 0], np.float32)
 
 
@@ -164,6 +169,16 @@ class Cases:
             "sweep": (swept, (dispatched, draws, allowed)),
         }
 
+    def paths(self, shop: Shop, steps: int = 20) -> dict[str, Case]:
+        """From the operations as they stand in the shop, each on its first machine."""
+        graph = graph_of(shop)
+        particles = 3
+        order = np.tile(np.arange(len(graph.release), dtype=np.int32), (particles, 1))
+        sequences = Sequences._make([order, np.zeros_like(order)])
+        streams = self.below(2**31, particles).astype(np.uint32)
+        search = partial(tabu_search, machines=int(shop.machines.sum()))
+        return {"tabu_search": (search, (graph, sequences, streams, _int(steps), TENURE))}
+
     def trials(self, particles: int, steps: int, chains: int) -> Any:
         """With every setting drawn evenly, also in mixes that the engine would not draw."""
 
@@ -217,4 +232,4 @@ def cases() -> dict[str, Case]:
     plant = generate(JOBS, list(MACHINES), times=(1, LONGEST_TIME), features=PLANT_FEATURES)
     problem = Problem(plant, "tardiness")
     on_orders = made.line() | made.no_wait() | made.hybrid()
-    return on_orders | made.plant(problem) | made.general(problem)
+    return on_orders | made.plant(problem) | made.general(problem) | made.paths(plant.shop)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxffs.kernels.general.tables import NONE, Break, MachineRow
+from jaxffs.kernels.general.tables import NONE, Break, Load, MachineRow
 from jaxffs.kernels.native.records import packed
 from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.search.padding import Words, bucket, padded, rounded_up
@@ -86,7 +86,7 @@ def _breaks(front: Frontier, horizon: int) -> tuple[Words, list[int]]:
 
 
 def machine_tables(front: Frontier, horizon: int, number_of: Ints) -> dict[str, Words]:
-    """`machines`, `setups` and `breaks`. `number_of` is each operation's row in the tables."""
+    """By their names in `Tables`. `number_of` is each operation's row there."""
     shop = front.shop
     setups = _SetupTables(front)
     breaks, calendar_of = _breaks(front, horizon)
@@ -107,4 +107,6 @@ def machine_tables(front: Frontier, horizon: int, number_of: Ints) -> dict[str, 
     )
     table = np.tile(packed(MachineRow(0, 0, 0, 0, 0, NONE)), (bucket(len(machines)), 1))
     table[: len(machines)] = packed(rows)
-    return {"machines": table, "setups": setups.flat(), "breaks": breaks}
+    ovens = len(table) if "ovens" in shop.features else 0
+    loads = np.tile(packed(Load(start=NONE, recipe=NONE, room=0)), (ovens, 1))
+    return {"machines": table, "setups": setups.flat(), "breaks": breaks, "loads": loads}

@@ -1,5 +1,6 @@
 """Rounds sizes up, so that shops of like size share a compiled program."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -28,3 +29,12 @@ def padded(array: NDArray[Any], length: int, axis: int = 0, fill: int = 0) -> ND
     result = np.full(shape, fill, np.float32 if array.dtype.kind == "f" else np.int32)
     result[(slice(None),) * axis + (slice(array.shape[axis]),)] = array
     return result
+
+
+def ragged(rows: Mapping[int, Any], count: int, fill: int, least_width: int = 0) -> Words:
+    """[count, longest row], with the rows that are given."""
+    longest = max([least_width, *map(len, rows.values())])
+    table = np.full((count, longest and bucket(longest, 1)), fill, np.int32)
+    for at, row in rows.items():
+        table[at, : len(row)] = row
+    return table

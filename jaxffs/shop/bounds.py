@@ -44,7 +44,7 @@ def _divided_up(total: SupportsInt, parts: SupportsInt) -> int:
     return -(-int(total) // int(parts))
 
 
-def _heads_and_tails(shop: Shop) -> tuple[Ints, Ints]:
+def heads_and_tails(shop: Shop) -> tuple[Ints, Ints]:
     table = shop.operations
     first = shop.first_operation
     done = np.concatenate([[0], np.cumsum(table.time + table.wait)])
@@ -63,36 +63,43 @@ def _heads_and_tails(shop: Shop) -> tuple[Ints, Ints]:
 
 def soonest_ends(shop: Shop) -> Ints:
     """When each job could end, with the shop to itself and no breaks."""
-    return (_heads_and_tails(shop)[0] + shop.operations.time)[shop.ends_job]
+    return (heads_and_tails(shop)[0] + shop.operations.time)[shop.ends_job]
 
 
 def _all_work(shop: Shop) -> Load:
-    heads, tails = _heads_and_tails(shop)
+    heads, tails = heads_and_tails(shop)
     return Load(0, heads, shop.operations.time, tails, shop.operations.size)
 
 
 def _stages(shop: Shop) -> dict[int, Load]:
-    """Those that have work."""
+    """Those that have work. Each place in an oven counts as a machine."""
+    places = shop.machines * shop.capacity
     work = _all_work(shop)
     stage_of = shop.operations.stage
     by_stage = np.argsort(stage_of.astype(np.int16), kind="stable")
     groups = np.split(by_stage, np.cumsum(np.bincount(stage_of))[:-1])
     return {
-        stage: work.only(operations)._replace(machines=int(shop.machines[stage]))
+        stage: work.only(operations)._replace(machines=int(places[stage]))
         for stage, operations in enumerate(groups)
         if len(operations)
     }
 
 
 def _resources(shop: Shop) -> Iterator[Load]:
-    users: dict[int, list[int]] = {}
-    for operation, needs in shop.needs.items():
-        for resource in needs if shop.operations.time[operation] else ():
-            users.setdefault(resource, []).append(operation)
-    work = _all_work(shop) if users else None
-    for resource, operations in users.items():
-        assert work
-        yield work.only(np.array(operations))._replace(machines=int(shop.resource_counts[resource]))
+    """An operation's own setup and its work count as two."""
+    if not shop.resources:
+        return
+    whole = _all_work(shop)
+    own_setup = shop.operations.own_setup
+    in_setup = whole._replace(times=own_setup, tails=whole.tails + whole.times - own_setup)
+    at_work = whole._replace(heads=whole.heads + own_setup, times=whole.times - own_setup)
+    uses: dict[int, list[tuple[int, ...]]] = {}
+    for part, needs in ((in_setup, shop.setup_needs), (at_work, shop.needs)):
+        for at, resources in needs.items():
+            for resource in resources if part.times[at] else ():
+                uses.setdefault(resource, []).append(tuple(column[at] for column in part[1:]))
+    for resource, rows in uses.items():
+        yield Load(int(shop.resource_counts[resource]), *np.array(rows).T)
 
 
 def _parallel(load: Load) -> int:
@@ -159,7 +166,7 @@ def _load_bound(shop: Shop) -> int:
     for stage, load in _stages(shop).items():
         prices = np.ones(load.machines, np.int64)
         work = int(load.times.sum())
-        if stage in shop.machine_times:
+        if stage in shop.machine_times and shop.capacity[stage] == 1:
             table = shop.machine_times[stage]
             able = table != UNABLE
             fastest = (able * load.times[:, None]).sum(axis=0)
@@ -218,7 +225,7 @@ def _in_working_time(shop: Shop, breaks: Breaks) -> Shop:
     since, until = (np.array([0, *(each[side] for each in listed)]) for side in (0, 1))
     last = np.searchsorted(since, shop.release, side="right") - 1
     lost = np.cumsum(until - since)[last] - np.maximum(until[last] - shop.release, 0)
-    operations = shop.operations._replace(wait=np.zeros_like(shop.operations.wait))
+    operations = shop.operations._replace(wait=np.minimum(shop.operations.wait, 0))
     return replace(shop, release=shop.release - lost, operations=operations)
 
 

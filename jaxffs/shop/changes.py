@@ -134,7 +134,7 @@ def _begun_part(job: spec.Job, begun: list[Row]) -> spec.Job:
     job = msgspec.structs.replace(job, due=None, earliness_weight=0, tardiness_weight=0)
     if job.steps:
         *steps, last = job.steps[: len(begun)]
-        last = msgspec.structs.replace(last, wait=0, max_wait=None)
+        last = msgspec.structs.replace(last, wait=0, max_wait=None, transfer=None)
         return msgspec.structs.replace(job, steps=[*steps, last])
     stages = {row.stage for row in begun}
     times = [time if stage in stages else None for stage, time in enumerate(job.times or ())]

@@ -22,7 +22,11 @@ NO_FAMILY = -1  # what a machine has done before its first job
 NO_OPERATION = -1
 UNABLE = -1  # the time of an operation on a machine that cannot do it
 NO_LIMIT = -1  # the longest wait of an operation that has none
-OFF_THE_GRID = frozenset({"own routes", "waits", "assemblies", "resources", "overtaking"})
+NO_RECIPE = -1  # of an operation that has its machine to itself
+
+OFF_THE_GRID = frozenset(
+    {"own routes", "waits", "assemblies", "resources", "overtaking", "transfer batches", "ovens"}
+)
 """The features that a grid of jobs and stages cannot express."""
 
 
@@ -54,9 +58,12 @@ class Operations(NamedTuple):
     stage: Ints
     time: Ints  # on the fastest machine
     size: Ints  # the machines that it holds at once
-    wait: Ints  # the least time from its end to the start of the job's next operation
+    # The least time from its end to the start of the job's next operation. It is negative where
+    # the first pieces go ahead.
+    wait: Ints
     max_wait: Ints  # the most, or NO_LIMIT
     blocks: Flags  # it holds its machines until the job's next operation starts
+    own_setup: Ints  # the first part of its time, in which it holds its `setup_needs`
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +80,10 @@ class Shop:
 
     operations: Operations
     machines: Ints  # [stages]
+    capacity: Ints  # [stages]: the jobs in one load
     machine_times: dict[int, Ints]  # by stage, where machines differ: [its operations, machines]
     needs: dict[int, tuple[int, ...]]  # by operation: the resources of which it holds one
+    setup_needs: dict[int, tuple[int, ...]]
     resource_counts: Ints
 
     release: Ints  # [jobs], as are the next four
@@ -82,6 +91,7 @@ class Shop:
     has_due: Flags
     weights: list[tuple[Fraction, Fraction]]  # of earliness and tardiness
     family: Ints
+    load_family: Ints  # equal for the jobs that may share a load
     after: dict[int, tuple[int, ...]]  # by job: those that must end before it starts
 
     setups: dict[int, list[Setups]]  # by stage, then by machine
@@ -119,9 +129,11 @@ class Shop:
             "blocking": table.blocks.any(),
             "no-idle": self.no_idle,
             "own routes": self.has_steps,
-            "waits": table.wait.any() or has_longest_waits,
+            "waits": (table.wait > 0).any() or has_longest_waits,
+            "transfer batches": (table.wait < 0).any(),
+            "ovens": self.capacity.max() > 1,
             "assemblies": self.after,
-            "resources": self.needs,
+            "resources": self.needs or self.setup_needs,
             "overtaking": self.overtaking and self.machines.max() == 1,
         }
         return frozenset(name for name, used in present.items() if used)
@@ -166,6 +178,21 @@ class Shop:
         if stage in self.machine_times:
             return list(self.machine_times[stage][self.visit[operation]].tolist())
         return [int(self.operations.time[operation])] * int(self.machines[stage])
+
+    def resources_of(self, operation: int) -> set[int]:
+        """All that it holds at some time."""
+        return {*self.needs.get(operation, ()), *self.setup_needs.get(operation, ())}
+
+    @cached_property
+    def recipe(self) -> Ints:
+        """[operations]: equal for those that can go into one load of an oven, or NO_RECIPE."""
+        table = self.operations
+        recipes = np.full(self.operation_count, NO_RECIPE)
+        known: dict[tuple[int, ...], int] = {}
+        for at in np.flatnonzero(self.capacity[table.stage] > 1).tolist():
+            facts = table.stage[at], self.load_family[table.job[at]], *self.durations(at)
+            recipes[at] = known.setdefault(facts, len(known))
+        return recipes
 
     @cached_property
     def assembly_order(self) -> list[int]:
@@ -217,7 +244,7 @@ class Shop:
     def serial_work(self) -> int:
         """Time enough to do everything one operation after another, on machines that never stop."""
         table = self.operations
-        work = int(table.time.sum() + table.wait.sum())
+        work = int(table.time.sum() + table.wait.clip(0).sum())
         for stage, times in self.machine_times.items():
             work += int(times.max(axis=1).sum() - table.time[table.stage == stage].sum())
         for stage in self.setups:

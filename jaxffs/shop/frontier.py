@@ -1,8 +1,8 @@
 """The state of a shop behind the operations placed so far, and the host's placing of one more."""
 
 import heapq
+import itertools
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +10,8 @@ import numpy as np
 from jaxffs.shop import limits
 from jaxffs.shop.calendar import NEVER, Breaks
 from jaxffs.shop.errors import InputError, quoted
-from jaxffs.shop.exact import NO_FAMILY, NO_LIMIT, UNABLE
-from jaxffs.shop.problem import Problem
+from jaxffs.shop.exact import NO_FAMILY, NO_LIMIT, NO_RECIPE, UNABLE
+from jaxffs.shop.problem import Holding, Problem
 from jaxffs.shop.schedule import Row, by_operation, in_time_order
 
 MOST_TRIED = 8  # machines beyond an operation's own, at a stage with many
@@ -24,6 +24,16 @@ class _Option(NamedTuple):
     free: int  # once it is set up
     duration: int
     surcharge: int  # what its setup counts for in the choice
+    load: tuple[int, int] | None  # the start and end of one that the operation may join
+
+
+class _Load(NamedTuple):
+    """An oven's last."""
+
+    start: int
+    end: int
+    recipe: int
+    room: int
 
 
 class _Fit(NamedTuple):
@@ -40,15 +50,16 @@ class Frontier:
 
     def __init__(self, problem: Problem) -> None:
         shop = self.shop = problem.shop
+        self.problem = problem
         self.calendar = problem.calendar
         self.free = [np.zeros(count, np.int64) for count in shop.machines.tolist()]
         self.family = [[NO_FAMILY] * count for count in shop.machines.tolist()]
         self.first_setups = {
             stage: [each.first for each in listed] for stage, listed in shop.setups.items()
         }
-        users = np.bincount(
-            [r for needs in shop.needs.values() for r in needs], minlength=len(shop.resources)
-        )
+        self._loads: dict[tuple[int, int], _Load] = {}  # by stage and machine
+        needed = itertools.chain(*shop.needs.values(), *shop.setup_needs.values())
+        users = np.bincount(np.fromiter(needed, int), minlength=len(shop.resources))
         self.resource_free = [[0] * count for count in np.minimum(shop.resource_counts, users)]
         self.ready: list[int] = np.maximum(shop.release, problem.now).tolist()  # by job
         self.open = np.ones(shop.operation_count, bool)
@@ -77,19 +88,32 @@ class Frontier:
         for machine in row.machines:
             self.free[row.stage][machine] = max(self.free[row.stage][machine], row.end)
             self.family[row.stage][machine] = int(shop.family[row.job])
-        for resource in shop.needs.get(row.operation, ()):
-            self._take(self.resource_free[resource], row)
+        for holding in self.problem.holdings(row) if self.resource_free else ():
+            self._take(holding)
+        if shop.recipe[row.operation] != NO_RECIPE:
+            self._load(row)
         if held := self.holding.pop(row.job, None):
             free = self.free[held.stage]
             free[held.machines] = np.maximum(free[held.machines], row.start)
         if table.blocks[row.operation]:
             self.holding[row.job] = row
 
-    @staticmethod
-    def _take(copies: list[int], row: Row) -> None:
+    def _take(self, holding: Holding) -> None:
         """Takes the copy of a resource that came free last. The others can then serve sooner."""
-        free = max((each for each in copies if each <= row.start), default=min(copies))
-        copies[copies.index(free)] = max(free, row.end)
+        copies = self.resource_free[holding.resource]
+        free = max((each for each in copies if each <= holding.start), default=min(copies))
+        copies[copies.index(free)] = max(free, holding.end)
+
+    def _load(self, row: Row) -> None:
+        oven = row.stage, row.machines[0]
+        last = self._loads.get(oven)
+        room = last.room if last and last.start == row.start else self.shop.capacity[row.stage]
+        self._loads[oven] = _Load(*row.span, self.shop.recipe[row.operation], room - 1)
+
+    def _load_to_join(self, operation: int, stage: int, machine: int) -> tuple[int, int] | None:
+        last = self._loads.get((stage, machine))
+        has_room = last and last.room > 0 and last.recipe == self.shop.recipe[operation]
+        return (last.start, last.end) if last and has_room else None
 
     def setup(self, stage: int, machine: int, job: int) -> int:
         if stage not in self.first_setups:
@@ -104,8 +128,16 @@ class Frontier:
         """The first start that its job, that job's parts, and its resources allow."""
         job = int(self.shop.operations.job[operation])
         parts = (self.ready[part] for part in self.shop.after.get(job, ()))
-        copies = (min(self.resource_free[each]) for each in self.shop.needs.get(operation, ()))
-        return max((self.ready[job], *parts, *copies))
+        earliest = max((self.ready[job], *parts))
+        if not self.resource_free:
+            return earliest
+        own_setup = int(self.shop.operations.own_setup[operation])
+        for_setup = self._all_free(self.shop.setup_needs.get(operation, ()))
+        for_work = self._all_free(self.shop.needs.get(operation, ()))
+        return max(earliest, for_setup, for_work - own_setup)
+
+    def _all_free(self, resources: Sequence[int]) -> int:
+        return max((min(self.resource_free[each]) for each in resources), default=0)
 
     def _options(self, operation: int, machines: Sequence[int], setup_bias: int) -> list[_Option]:
         table = self.shop.operations
@@ -121,7 +153,8 @@ class Frontier:
                 free = int(self.free[stage][machine])
                 if setup := self.setup(stage, machine, job):
                     free = breaks.fit(free, setup, may_pause=True)[1]
-                options.append(_Option(machine, breaks, free, duration, setup_bias * setup))
+                load = self._load_to_join(operation, stage, machine)
+                options.append(_Option(machine, breaks, free, duration, setup_bias * setup, load))
         return options
 
     def _place_among(self, operation: int, ready: int, options: list[_Option]) -> Row | None:
@@ -129,8 +162,9 @@ class Frontier:
         size = int(table.size[operation])
         for _ in range(MOST_RETRIES if len(options) >= size else 0):
             fits = []
-            for machine, breaks, free, duration, surcharge in options:
-                start, end = breaks.fit(max(ready, free), duration)
+            for machine, breaks, free, duration, surcharge, load in options:
+                joins = load and ready <= load[0]
+                start, end = load if load and joins else breaks.fit(max(ready, free), duration)
                 fits.append(_Fit(end + surcharge * (size == 1), start, end, machine))
             best = heapq.nsmallest(size, fits)
             if best[-1].end > limits.TICKS:
@@ -186,9 +220,10 @@ class Frontier:
             ready = 0
             for operation in chain:
                 rows.append(place(operation, max(ready, not_before[operation])))
-                ready = rows[-1].end + int(table.wait[operation])
+                # They do not see each other's machines and resources, so they must not overlap.
+                ready = rows[-1].end + max(0, int(table.wait[operation]))
             delay, is_settled = 0, True
-            for later, earlier in pairwise(reversed(rows)):
+            for later, earlier in itertools.pairwise(reversed(rows)):
                 most = table.max_wait[earlier.operation]
                 excess = later.start + delay - earlier.end - most
                 delay = 0 if most == NO_LIMIT else max(0, int(excess))

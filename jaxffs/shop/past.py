@@ -86,10 +86,11 @@ def _as_reported(problem: Problem, row: Row) -> Row | None:
     return row._replace(end=end)
 
 
-def _clashes(row: Row, reported: Sequence[Row]) -> bool:
+def _clashes(row: Row, reported: Sequence[Row], is_oven: bool) -> bool:
     """Whether reported work had one of its machines at the time."""
     overlapping = (other for other in reported if other.start < row.end and row.start < other.end)
-    return any(set(other.machines) & set(row.machines) for other in overlapping)
+    rivals = (other for other in overlapping if not (is_oven and other.span == row.span))
+    return any(set(other.machines) & set(row.machines) for other in rivals)
 
 
 def actual_past(
@@ -123,12 +124,15 @@ def actual_past(
             continue
         before = [*range(shop.first_operation[row.job], row.operation)]
         before += [shop.route(part)[-1] for part in shop.after.get(row.job, ())]
-        arrived = all(at in past and past[at].end <= row.start for at in before)
+        ahead = (-shop.operations.wait[before]).clip(0).sum()
+        arrived = all(at in past and past[at].end - ahead <= row.start for at in before)
+        is_oven = shop.capacity[row.stage] > 1
+        has_room = not _clashes(row, at_stage.get(row.stage, ()), is_oven)
         if row.operation < furthest.get(row.job, 0):
             past[row.operation] = row._replace(
                 start=min(row.start, new.now), end=min(row.end, new.now)
             )
-        elif row.operation in intact and arrived and not _clashes(row, at_stage.get(row.stage, ())):
+        elif row.operation in intact and arrived and has_room:
             past[row.operation] = intact[row.operation]
             assumed += 1
     if assumed and reported:

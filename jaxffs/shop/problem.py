@@ -56,6 +56,14 @@ class DueDate(NamedTuple):
     late: Fraction
 
 
+class Holding(NamedTuple):
+    """One copy of a resource, for a time."""
+
+    resource: int
+    start: int
+    end: int
+
+
 class OwnFunction(Protocol):
     """A user's objective."""
 
@@ -271,6 +279,18 @@ class Problem:
         """The operation's first start and end on the same machines, from the same start on."""
         duration = self.shop.durations(row.operation)[row.machines[0]]
         return self.calendar.breaks(row.stage, *row.machines).fit(row.start, duration)
+
+    def holdings(self, row: Row) -> list[Holding]:
+        """The resources that it holds: first those of its own setup, then those of its work."""
+        shop = self.shop
+        set_up = row.start
+        if own_setup := int(shop.operations.own_setup[row.operation]):
+            breaks = self.calendar.breaks(row.stage, *row.machines)
+            set_up = min(row.end, breaks.fit(row.start, own_setup, may_pause=True)[1])
+        in_setup = shop.setup_needs.get(row.operation, ())
+        at_work = shop.needs.get(row.operation, ())
+        holdings = [Holding(resource, row.start, set_up) for resource in in_setup]
+        return holdings + [Holding(resource, set_up, row.end) for resource in at_work]
 
     @cached_property
     def begun(self) -> list[Row]:

@@ -149,12 +149,10 @@ def _jobs_off_plan(problem: Problem) -> set[int]:
     # A resumed operation keeps its machine for longer, and so holds up what was to follow there.
     running_late = [row for row in problem.begun if row.job in hit and row.end > now]
     held = {(row.stage, machine) for row in running_late for machine in row.machines}
-    held_resources = {each for row in running_late for each in shop.needs.get(row.operation, ())}
+    held_resources = {each for row in running_late for each in shop.resources_of(row.operation)}
     for row in previous.rows():
         needs_held = held & {(row.stage, machine) for machine in row.machines}
-        if row.start >= now and (
-            needs_held or held_resources & {*shop.needs.get(row.operation, ())}
-        ):
+        if row.start >= now and (needs_held or held_resources & shop.resources_of(row.operation)):
             hit.add(row.job)
     if shop.one_order and hit:
         order = machine_order(previous, len(shop.jobs))

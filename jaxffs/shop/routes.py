@@ -1,7 +1,9 @@
 """Builds the table of operations from the jobs' times, or from their own steps."""
 
 from collections.abc import Callable
+from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ from jaxffs.shop import limits, spec
 from jaxffs.shop.errors import InputError, located, quoted, suggestion
 from jaxffs.shop.exact import NO_LIMIT, UNABLE, Flags, Operations
 from jaxffs.shop.names import find
-from jaxffs.shop.numbers import Ints, Scaler, floats
+from jaxffs.shop.numbers import Ints, Scaler, exact, floats
 
 Floats = NDArray[np.float64]
 
@@ -81,6 +83,7 @@ class OperationTable:
             common = [0 if isinstance(entry, list) else entry for entry in common]
         self._common = scaler.add(common, self.place)
         self._waits = self._given_waits()
+        self._own_setups = self._given_setups()
 
     def place(self, operation: int, *_: int) -> str:
         job = self._given.jobs[self.routes.job[operation]]
@@ -137,6 +140,44 @@ class OperationTable:
         waits = [[step.wait, step.max_wait] for step in steps.values()]
         return self._scaler.add(waits, lambda row, _: self.place(operations[row])).reshape(-1, 2)
 
+    def _given_setups(self) -> Floats:
+        """[operations that are steps]."""
+        steps = self.routes.steps
+        for operation, step in steps.items():
+            if step.setup_needs and not step.setup:
+                raise InputError(
+                    f"{self.place(operation)}: it has setup_needs. Give its setup too."
+                )
+        operations = list(steps)
+        setups = [step.setup for step in steps.values()]
+        return self._scaler.add(setups, lambda row: self.place(operations[row]))
+
+    def _transfer_share(self, operation: int) -> Fraction:
+        """Of its job, in one batch."""
+        transfer = self.routes.steps[operation].transfer
+        quantity = self._given.jobs[self.routes.job[operation]].quantity
+        if transfer is None or quantity is None or not (0 < transfer < inf and 0 < quantity < inf):
+            raise InputError(
+                f"{self.place(operation)}: its transfer is {transfer}, and the job's quantity "
+                f"{quantity}. Give both as numbers above 0."
+            )
+        return min(exact(transfer) / exact(quantity), Fraction(1))
+
+    def _overlaps(self, work: Ints, own_setup: Ints) -> Ints:
+        """[operations]: how long before its end the job's next operation can start.
+
+        That one needs the first batch to start, and cannot end until it has worked on the last.
+        Both are reckoned on the fastest machines, so they hold on any, and across any break.
+        """
+        overlaps = np.zeros_like(work)
+        for at, step in self.routes.steps.items():
+            if step.transfer is not None and not self._is_last[at]:
+                rest = 1 - self._transfer_share(at)
+                behind_first = int(rest * int(work[at]))
+                before_last = int(rest * int(work[at + 1])) + own_setup[at + 1]
+                overlaps[at] = min(behind_first, before_last)
+        return overlaps
+
     def _sizes(self, able: Ints) -> Ints:
         jobs = self._given.jobs
         routes = self.routes
@@ -185,6 +226,8 @@ class OperationTable:
         fastest = self._scaler.ticks(self._common)
         slowest = fastest.copy()
         able = np.array(self._machines)[stage]
+        own_setup = np.zeros_like(fastest)
+        own_setup[list(self.routes.steps)] = self._scaler.ticks(self._own_setups)
         machine_times = {}
         for at, values in self._listed.items():
             times = self._scaler.ticks(values, missing=UNABLE)
@@ -192,7 +235,7 @@ class OperationTable:
             able[here], slowest[here] = (times != UNABLE).sum(axis=1), times.max(axis=1)
             fastest[here] = np.where(times == UNABLE, times.max(), times).min(axis=1)
             if (times != times[:, :1]).any():
-                machine_times[at] = times
+                machine_times[at] = np.where(times == UNABLE, UNABLE, times + own_setup[here, None])
         sizes = self._sizes(able)
         self._refuse_first(
             (sizes > 1) & (slowest > fastest),
@@ -200,29 +243,40 @@ class OperationTable:
             "Give it one time on all the machines that can do it.",
         )
         self._refuse_first(
-            np.isin(stage, stages_with_setups) & (fastest == 0),
+            np.isin(stage, stages_with_setups) & (fastest + own_setup == 0),
             "a time of 0 at a stage with setups is not supported. Skip the stage instead.",
         )
-        table = Operations(job, stage, fastest, sizes, *self._scaled_waits(), self._blocks())
+        wait, max_wait = self._scaled_waits()
+        blocks = self._blocks()
+        overlap = self._overlaps(fastest, own_setup)
+        self._refuse_first(
+            (overlap > 0) & (blocks | (max_wait != NO_LIMIT)),
+            "a transfer batch cannot be combined with blocking, no-wait or a longest wait at the "
+            "same step. Drop one.",
+        )
+        time = fastest + own_setup
+        table = Operations(job, stage, time, sizes, wait - overlap, max_wait, blocks, own_setup)
         return table, machine_times
 
-    def needs(self) -> dict[int, tuple[int, ...]]:
+    def needs(self, key: str) -> dict[int, tuple[int, ...]]:
+        """`key` is "needs" or "setup_needs"."""
         names = [resource.name for resource in self._given.resources]
         needs = {}
         for operation, step in self.routes.steps.items():
-            for name in step.needs:
+            listed = getattr(step, key)
+            for name in listed:
                 if name not in names:
                     remedy = suggestion(name, names) if names else 'List it under "resources".'
                     raise InputError(
                         f"{self.place(operation)}: there is no resource {quoted(name)}. {remedy}"
                     )
-                if step.needs.count(name) > 1:
+                if listed.count(name) > 1:
                     raise InputError(
                         f"{self.place(operation)}: it needs {quoted(name)} twice, and can hold "
                         "only one. List it once."
                     )
-            if step.needs:
-                needs[operation] = tuple(map(names.index, step.needs))
+            if listed:
+                needs[operation] = tuple(map(names.index, listed))
         return needs
 
 

@@ -14,6 +14,7 @@ from jaxffs.shop.errors import InputError, quoted
 from jaxffs.shop.exact import OFF_THE_GRID, Shop, TickPeriod
 from jaxffs.shop.names import find, find_machine
 from jaxffs.shop.numbers import Ints, Scaler, exact
+from jaxffs.shop.ovens import capacities, load_families, refuse_unsupported_ovens
 from jaxffs.shop.routes import OperationTable, assemblies_of
 from jaxffs.shop.setups import scale_setups
 
@@ -168,6 +169,7 @@ def scale(given: spec.Given, decimals: int, changing_over: frozenset[str]) -> Sh
     setups = scaled_setups()
     operations, machine_times = table.scaled(list(setups))
     after = assemblies_of(given.jobs)
+    capacity = capacities(given)
     has_steps = bool(table.routes.steps)
     named = (stage.machines if isinstance(stage.machines, list) else None for stage in given.stages)
     shop = Shop(
@@ -180,14 +182,17 @@ def scale(given: spec.Given, decimals: int, changing_over: frozenset[str]) -> Sh
         clock=clock,
         operations=operations,
         machines=np.array(machines),
+        capacity=capacity,
         machine_times=machine_times,
-        needs=table.needs(),
+        needs=table.needs("needs"),
+        setup_needs=table.needs("setup_needs"),
         resource_counts=_resource_counts(given),
         release=scaler.ticks(release),
         due=scaler.ticks(due),
         has_due=~np.isnan(due),
         weights=_weights(given),
         family=family,
+        load_family=load_families(given, family if setups else None),
         after=after,
         setups=setups,
         changing_over=changing_over,
@@ -195,11 +200,14 @@ def scale(given: spec.Given, decimals: int, changing_over: frozenset[str]) -> Sh
         shifts=shifts(),
         calendar_end=None if given.calendar_end is None else int(scaler.ticks(calendar_end)[0]),
         has_steps=has_steps,
-        overtaking=given.overtaking or has_steps or bool(after or given.resources),
+        overtaking=given.overtaking
+        or has_steps
+        or bool(after or given.resources or capacity.max() > 1),
         no_wait=given.no_wait,
         may_wait=np.array([job.may_wait and (given.no_wait or has_steps) for job in given.jobs]),
         no_idle=given.no_idle,
     )
     _refuse_unsupported_mixes(shop)
+    refuse_unsupported_ovens(shop)
     _refuse_too_many_ticks(shop)
     return shop

@@ -125,12 +125,12 @@ def _changeover_is_cut(problem: Problem, ahead: Row, pin: Row) -> bool:
 
 def _last_ahead(problem: Problem, rows: dict[int, Row], pin: Row) -> Row | None:
     """The operation that leaves a machine or resource of `pin` last before it."""
-    needs = problem.shop.needs
+    resources_of = problem.shop.resources_of
     placed = rows[pin.operation]
 
     def competes(row: Row) -> bool:
         shares_machine = row.stage == pin.stage and set(row.machines) & set(pin.machines)
-        shares_resource = set(needs.get(row.operation, ())) & set(needs.get(pin.operation, ()))
+        shares_resource = resources_of(row.operation) & resources_of(pin.operation)
         return bool(shares_machine or (shares_resource and pin.start < row.end <= placed.start))
 
     ahead = (row for row in rows.values() if row.start < placed.start and competes(row))

@@ -28,6 +28,10 @@ MOST_RETRIES = 256  # for one job of a line
 
 def factors_of(problem: Problem, times: Any) -> Floats:
     """Scenarios' times as multiples of the shop's own. Both are [scenarios, jobs, stages]."""
+    beyond = set(problem.shop.features & {"ovens", "transfer batches"})
+    beyond |= {"setups of a step's own"} if problem.shop.operations.own_setup.any() else set()
+    if beyond:
+        raise InputError(f"Uncertain times cannot be combined with {min(beyond)}. Drop one.")
     own = problem.shop.times / 10**problem.shop.decimals
     try:
         given = np.asarray(spec.builtin(times) if isinstance(times, list) else times, np.float64)

@@ -29,6 +29,7 @@ class Stage(Record, kw_only=True):
         None  # the family that each machine is set up for at time 0
     )
     blocking: bool = False
+    capacity: int = 1  # the jobs of one family that a machine takes together, as an oven does
 
 
 class Step(Record, kw_only=True):
@@ -39,6 +40,9 @@ class Step(Record, kw_only=True):
     wait: Number = 0  # the least time from its end to the next step's start
     max_wait: Number | None = None
     needs: list[str] = []  # resources
+    setup: Number = 0  # on the machine, just before `time`
+    setup_needs: list[str] = []  # held during `setup`, in place of `needs`
+    transfer: Number | None = None  # of the job's `quantity`, so much goes on at a time
 
 
 class Resource(Record, kw_only=True):
@@ -57,6 +61,7 @@ class Job(Record, kw_only=True):
     earliness_weight: Number = 1
     tardiness_weight: Number = 1
     family: str | None = None
+    quantity: Number | None = None
     may_wait: bool = False
     lifted_after: list[
         int

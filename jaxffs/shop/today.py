@@ -178,6 +178,7 @@ def _row(problem: Problem, now: int, report: Reported, old: Row | None, arrival:
 def _past(problem: Problem, now: int, reported: list[Reported], old: dict[int, Row]) -> list[Row]:
     shop = problem.shop
     is_done = {report.operation: report.is_done for report in reported}
+    waits = shop.operations.wait
     rows: dict[int, Row] = {}
     for report in sorted(reported, key=lambda each: each.operation):
         at = report.operation
@@ -188,7 +189,8 @@ def _past(problem: Problem, now: int, reported: list[Reported], old: dict[int, R
             else [shop.route(part)[-1] for part in shop.after.get(job, ())]
         )
         for before in awaited:
-            if not is_done.get(before):
+            sends_ahead = before in is_done and shop.operations.wait[before] < 0
+            if not (is_done.get(before) or sends_ahead):
                 state = "is running" if before in is_done else "has not started"
                 raise InputError(
                     f"{_name(shop, at)} has begun, but {_name(shop, before)}, which comes first, "
@@ -196,9 +198,8 @@ def _past(problem: Problem, now: int, reported: list[Reported], old: dict[int, R
                 )
         if at in rows:
             raise InputError(f"{_name(shop, at)} is reported twice. Keep one row.")
-        arrival = max(
-            [int(shop.release[job]), *(rows[each].end for each in awaited if each in rows)]
-        )
+        arrivals = (rows[each].end + min(0, waits[each]) for each in awaited if each in rows)
+        arrival = int(max([shop.release[job], *arrivals]))
         rows[at] = _row(problem, now, report, old.get(at), arrival)
 
     running = [row for row in rows.values() if not is_done[row.operation]]
@@ -206,7 +207,7 @@ def _past(problem: Problem, now: int, reported: list[Reported], old: dict[int, R
         (row.stage, machine, row.operation) for row in running for machine in row.machines
     )
     for first, second in pairwise(held):
-        if first[:2] == second[:2]:
+        if first[:2] == second[:2] and shop.capacity[first[0]] == 1:
             raise InputError(
                 f"{_name(shop, first[2])} and {_name(shop, second[2])} are both running on machine "
                 f"{quoted(shop.machine_name(*first[:2]))}. Correct one, or name their machines."

@@ -8,7 +8,7 @@ namespace general {
 BODY size_t placing_vectors(const Tables& tables, const Extent& extent) {
   const size_t for_chain = extent.longest_chain * (3 + tables.old_machines.width);
   return tables.padded_operations + 1 + for_chain + 3 * extent.widest_stage +
-         4 * tables.constants.machines + tables.all_copies;
+         4 * tables.constants.machines + 3 * tables.ovens + tables.all_copies;
 }
 
 template <class C>

@@ -81,7 +81,8 @@ def placing_vectors(tables: Tables, extent: Extent) -> int:
     """The working memory of a twin's `Placer` and one `Progress`."""
     operations, largest_size = tables.old_machines.shape
     for_chain = extent.longest_chain * (3 + largest_size) + 3 * extent.widest_stage
-    return operations + 1 + for_chain + 4 * len(tables.machines) + tables.resource_free.size
+    for_machines = 4 * len(tables.machines) + tables.loads.size
+    return operations + 1 + for_chain + for_machines + tables.resource_free.size
 
 
 def _shapes(tables: Tables, listing: Listing, setup_biases: Array) -> tuple:

@@ -1,6 +1,7 @@
 // Twin of placing.py. Each lane follows a schedule of its own, and all place the same chain.
 #pragma once
 #include "measures.h"
+#include "ovens.h"
 #include "resources.h"
 
 namespace general {
@@ -11,6 +12,7 @@ struct Progress {
   V* free;
   V* family;
   V* resource_free;
+  LastLoad<V>* loads;
   // No lane is free before any earlier break ends. For each machine, and then for each pool of
   // them.
   int32_t* next_break;
@@ -20,6 +22,7 @@ struct Progress {
       : free(vectors.take(tables.constants.machines)),
         family(vectors.take(tables.constants.machines)),
         resource_free(vectors.take(tables.all_copies)),
+        loads(reinterpret_cast<LastLoad<V>*>(vectors.take(3 * tables.ovens))),
         next_break(words.take(2 * tables.constants.machines)),
         totals(settled_totals<V>(tables.constants)) {
     for (int machine = 0; machine < tables.constants.machines; ++machine) {
@@ -29,6 +32,7 @@ struct Progress {
       next_break[machine] = tables.first_break(machine);
       next_break[tables.constants.machines + machine] = tables.first_break(machine);
     }
+    fill(loads, tables.ovens, LastLoad<V>{all<V>(kNone), all<V>(kNone), V{}});
     for (int at = 0; at < tables.all_copies; ++at) {
       resource_free[at] = all<V>(tables.resource_free[at]);
     }
@@ -38,6 +42,7 @@ struct Progress {
     copy(other.free, tables.constants.machines, free);
     copy(other.family, tables.constants.machines, family);
     copy(other.resource_free, tables.all_copies, resource_free);
+    copy(other.loads, tables.ovens, loads);
     copy(other.next_break, 2 * tables.constants.machines, next_break);
     totals = other.totals;
   }
@@ -147,16 +152,17 @@ class Placer {
 
     V* free = progress.free + booking.machine;
     Span<V> span;
+    int32_t& next_break =
+        progress.next_break[booking.machine + (booking.pool ? tables.constants.machines : 0)];
     if (booking.pool) {
-      int32_t& next_break = progress.next_break[tables.constants.machines + booking.machine];
       span = fit_behind_setup(breaks, next_break, soonest_of(free, booking.pool), V{}, ready,
                               booking.duration, kPausesIfAllowed, alive);
       take_one_of(free, booking.pool, span, lanes);
     } else {
       V& family = progress.family[booking.machine];
       const V setup = setup_step ? look_up(setups + booking.setups_at, setup_step, family) : V{};
-      span = fit_behind_setup(breaks, progress.next_break[booking.machine], *free, setup, ready,
-                              booking.duration, kPausesIfAllowed, alive);
+      span = fit_behind_setup(breaks, next_break, *free, setup, ready, booking.duration,
+                              kPausesIfAllowed, alive);
       *free = where(lanes, span.end, *free);
       family = where(lanes, all<V>(booking.family), family);
       progress.totals.setup += where(lanes, setup, V{});
@@ -164,7 +170,7 @@ class Placer {
     end[booking.operation] = where(lanes, span.end, end[booking.operation]);
 
     if (booking.flags & Booking::kIsDependent) {
-      take_resources(tables, progress.resource_free, booking.operation, span, lanes);
+      take_resources(tables, progress.resource_free, booking.operation, span, next_break, lanes);
     }
     if (booking.flags & Booking::kIsCounted) {
       const OperationRow& row = tables.operations[booking.operation];
@@ -215,8 +221,10 @@ class Placer {
     const int duration = tables.duration(row, machine);
     const int number = row.first_machine + machine;
     ready = larger(ready, all<V>(hold - row.holds_end * duration));
-    return fit_behind_setup(breaks, progress.next_break[number], progress.free[number], setup,
-                            ready, duration, pausing, lanes);
+    const V free = progress.free[number];
+    const Span<V> alone = fit_behind_setup(breaks, progress.next_break[number], free, setup, ready,
+                                           duration, pausing, lanes);
+    return row.recipe == kNone ? alone : progress.loads[number].joined(row, ready, alone, free);
   }
 
   BODY void occupy(Progress<V>& progress, const OperationRow& row, int machine, V leaves, V setup,
@@ -379,9 +387,14 @@ class Placer {
     const int last = is_given ? wanted : row.machines - 1;
     for (int machine = first; machine <= last; ++machine) {
       const V takes_it = lanes && is_among(picks, row.size, machine);
+      const int number = row.first_machine + machine;
       occupy(progress, row, machine, leaves, setup_on(progress, row, machine), takes_it);
+      if (row.recipe != kNone) progress.loads[number].take(row, spans[at].start, takes_it);
+      // Only operations of one machine need resources.
+      const int first_break = tables.first_break(number);
+      const int next_break = row.recipe == kNone ? progress.next_break[number] : first_break;
+      take_resources(tables, progress.resource_free, operation, spans[at], next_break, takes_it);
     }
-    take_resources(tables, progress.resource_free, operation, spans[at], lanes);
     end[operation] = where(lanes, spans[at].end, end[operation]);
     count(progress.totals, tables.constants, row, spans[at], lanes,
           [&] { return has_moved(operation, picks, row.size); });

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxffs.kernels.general import calendars, measures, resources
+from jaxffs.kernels.general import calendars, measures, ovens, resources
 from jaxffs.kernels.general.tables import (
     CHOOSE,
     NEVER,
@@ -37,6 +37,7 @@ class Progress(NamedTuple):
     free: Array  # [machines]
     family: Array  # [machines]: what each is set up for
     resource_free: Array  # [resources, copies]
+    loads: Array  # as in `Tables`
     end: Array  # [operations + 1]; the last is 0
     totals: measures.Totals
 
@@ -53,6 +54,7 @@ def before_any_chain(tables: Tables) -> Progress:
         free=jnp.where(machines.blocked_for == NONE, machines.free, NEVER),
         family=machines.family,
         resource_free=tables.resource_free,
+        loads=tables.loads,
         end=jnp.zeros(len(tables.operations) + 1, jnp.int32),
         totals=measures.settled_totals(unpacked(Constants, tables.constants)),
     )
@@ -86,8 +88,24 @@ class Placer(NamedTuple):
         """When its release, its job's parts and its resources let it start."""
         parts = self.tables.parts[row.job]
         parts_done = jnp.where(parts == NONE, 0, progress.end[parts]).max(initial=0)
-        needs_met = resources.available(progress.resource_free, self.tables.needs[operation])
+        for_setup = resources.available(progress.resource_free, self.tables.setup_needs[operation])
+        for_work = resources.available(progress.resource_free, self.tables.needs[operation])
+        needs_met = jnp.maximum(for_setup, for_work - row.own_setup)
         return jnp.maximum(row.release, jnp.maximum(parts_done, needs_met))
+
+    def _with_resources(self, progress: Progress, operation: Array, placed: Placement) -> Array:
+        """`resource_free` behind one operation."""
+        tables = self.tables
+        if not tables.resource_free.size:
+            return progress.resource_free
+        row = self._row(operation)
+        machine = unpacked(MachineRow, tables.machines[row.first_machine + placed.taken.argmax()])
+        calendar = tables.breaks[machine.calendar]
+        _, set_up = calendars.fit(calendar, placed.start, row.own_setup, calendars.PAUSES_ANYWHERE)
+        set_up = jnp.where(row.own_setup > 0, set_up, placed.start)
+        free = progress.resource_free
+        free = resources.taken(free, tables.setup_needs[operation], placed.start, set_up)
+        return resources.taken(free, tables.needs[operation], set_up, placed.end)
 
     def _chosen(self, merit: Array, free: Array, able: Array, size: Array) -> Array:
         """The `size` machines of least merit. Of equals, the one that came free last."""
@@ -118,7 +136,10 @@ class Placer(NamedTuple):
         held = self.listing.hold[operation] - row.holds_end * duration
         ready = jnp.minimum(jnp.maximum(arrival, self._ready(progress, operation, row)), NEVER)
         pausing = jnp.where(row.size == 1, calendars.PAUSES_IF_ALLOWED, calendars.NEVER_PAUSES)
-        start, end = fit(breaks, jnp.maximum(jnp.maximum(ready, held), set_up), duration, pausing)
+        ready = jnp.maximum(ready, held)
+        start, end = fit(breaks, jnp.maximum(ready, set_up), duration, pausing)
+        if len(progress.loads):
+            start, end = ovens.joined(progress.loads[machines], row, ready, (start, end), free)
 
         given = jnp.where(row.size == 1, slots == wanted, self._old_machines(operation))
         # A task of several machines chooses at every decoding, so no trial may sway it.
@@ -203,11 +224,18 @@ class Placer(NamedTuple):
             setup = jnp.where(taken, self._setups(progress, row), 0).sum(dtype=jnp.int32)
             moved = (taken != self._old_machines(operation)).any()
             totals = measures.counted(progress.totals, constants, row, start, end, moved)
-            needs = self.tables.needs[operation]
+            loads = progress.loads
+            if len(loads):
+                loads = loads.at[machines].set(
+                    ovens.loaded(loads[machines], row, start), mode="drop"
+                )
             return Progress(
                 free=progress.free.at[machines].set(leaves, mode="drop"),
                 family=progress.family.at[machines].set(row.family, mode="drop"),
-                resource_free=resources.taken(progress.resource_free, needs, start, end),
+                resource_free=self._with_resources(
+                    progress, operation, Placement(start, end, taken)
+                ),
+                loads=loads,
                 end=progress.end.at[operation].set(end),
                 totals=totals._replace(setup=totals.setup + setup),
             )

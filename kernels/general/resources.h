@@ -27,21 +27,42 @@ BODY void take_one_of(V* copies, int count, Span<V> span, Lanes lanes) {
 }
 
 template <class V>
-BODY V resources_available(const Tables& tables, const V* free, int operation) {
+BODY V all_available(const Tables& tables, const V* free, Row needs) {
   V latest{};
-  for (const int resource : tables.needs.row(operation)) {
+  for (const int resource : needs) {
     if (resource == kNone) break;
     latest = larger(latest, soonest_of(free + resource * tables.copies, tables.copies));
   }
   return latest;
 }
 
+// The first start that the operation's resources allow.
+template <class V>
+BODY V resources_available(const Tables& tables, const V* free, int operation) {
+  const V for_setup = all_available(tables, free, tables.setup_needs.row(operation));
+  const V for_work = all_available(tables, free, tables.needs.row(operation));
+  return larger(for_setup, for_work - tables.operations[operation].own_setup);
+}
+
 template <class V, class Lanes>
-BODY void take_resources(const Tables& tables, V* free, int operation, Span<V> span, Lanes lanes) {
-  for (const int resource : tables.needs.row(operation)) {
+BODY void take_all(const Tables& tables, V* free, Row needs, Span<V> span, Lanes lanes) {
+  for (const int resource : needs) {
     if (resource == kNone) break;
     take_one_of(free + resource * tables.copies, tables.copies, span, lanes);
   }
+}
+
+// `next_break` is that of the operation's machine, as for `fit`.
+template <class V, class Lanes>
+BODY void take_resources(const Tables& tables, V* free, int operation, Span<V> span, int next_break,
+                         Lanes lanes) {
+  if (const int own_setup = tables.operations[operation].own_setup) {
+    const Break* next = tables.breaks + next_break;
+    const V set_up = fit(next, span.start, all<V>(own_setup), kPausesAnywhere, lanes).end;
+    take_all(tables, free, tables.setup_needs.row(operation), Span<V>{span.start, set_up}, lanes);
+    span.start = set_up;
+  }
+  take_all(tables, free, tables.needs.row(operation), span, lanes);
 }
 
 }  // namespace general

@@ -1,4 +1,7 @@
-"""The rule of resources: from start to end, an operation holds one copy of each that it needs."""
+"""The rule of resources: an operation holds one copy of each that it needs.
+
+It holds its `setup_needs` during its own setup, and its `needs` from then to its end.
+"""
 
 import jax.numpy as jnp
 from jax import Array

@@ -5,21 +5,6 @@
 
 namespace general {
 
-struct Row {
-  const int32_t* first;
-  int width;
-  BODY const int32_t* begin() const { return first; }
-  BODY const int32_t* end() const { return first + width; }
-  BODY int operator[](int at) const { return first[at]; }
-};
-
-struct Matrix {
-  const int32_t* cells;
-  int width;
-  BODY Matrix(Array array) : cells(array.ints()), width(array[1]) {}
-  BODY Row row(int at) const { return {cells + size_t(at) * width, width}; }
-};
-
 struct Extent {
   int longest_chain, longest_route, widest_stage;
 };
@@ -32,9 +17,10 @@ struct Tables {
   const int32_t* durations;
   const int32_t* setups;
   const Break* breaks;
-  Matrix parts, assemblies, needs, old_machines, operation_at;
+  Matrix parts, assemblies, needs, setup_needs, old_machines, operation_at;
   const int32_t* resource_free;
   int padded_operations, breaks_per_calendar, copies, all_copies;
+  int ovens;  // all machines count, if any is one
   bool has_breaks;
   int setup_step = 0;  // of any machine that has setups
 
@@ -50,6 +36,7 @@ struct Tables {
         parts(in[tables_field::parts]),
         assemblies(in[tables_field::assemblies]),
         needs(in[tables_field::needs]),
+        setup_needs(in[tables_field::setup_needs]),
         old_machines(in[tables_field::old_machines]),
         operation_at(in[tables_field::operation_at]),
         resource_free(in[tables_field::resource_free].ints()),
@@ -57,6 +44,7 @@ struct Tables {
         breaks_per_calendar(in[tables_field::breaks][1]),
         copies(in[tables_field::resource_free][1]),
         all_copies(in[tables_field::resource_free][0] * copies),
+        ovens(in[tables_field::loads][0] ? constants.machines : 0),
         has_breaks(breaks_per_calendar > 1) {
     for (int machine = 0; machine < constants.machines; ++machine) {
       setup_step = larger(setup_step, machines[machine].setup_step);

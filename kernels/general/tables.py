@@ -47,6 +47,9 @@ class OperationRow(NamedTuple):
     always_chooses: Int  # its machine stays CHOOSE, since there is nothing to gain by fixing it
     is_pinned: Int
     aim: Int  # the hold that would cost nothing
+    own_setup: Int  # the first part of its time, in which it holds its `setup_needs`
+    recipe: Int  # equal for those that may share a load of an oven, or NONE
+    capacity: Int  # of such a load
     job: Int
     stage: Int
     chain: Int
@@ -56,7 +59,7 @@ class OperationRow(NamedTuple):
 class ChainRow(NamedTuple):
     first: Int  # operation
     length: Int
-    is_plain: Int  # one operation on one machine, neither pinned nor awaited by a blocked machine
+    is_plain: Int  # one operation with a machine to itself, not pinned, and unblocking none
     is_dependent: Int  # it needs parts or resources
     job: Int
     first_of_job: Int  # the job's first chain
@@ -82,6 +85,15 @@ class Break(NamedTuple):
     begin: Int
     end: Int
     is_firm: Int  # work must not pause across it
+
+
+@record
+class Load(NamedTuple):
+    """The last that a machine has taken."""
+
+    start: Int
+    recipe: Int
+    room: Int  # for so many more jobs
 
 
 @record
@@ -120,7 +132,9 @@ class Tables(NamedTuple):
     parts: Array  # [jobs, most]: the last operation of each job that it is after, or NONE
     assemblies: Array  # [jobs, most]: the first chain of each job that is after it, or NONE
     needs: Array  # [operations, most]: resources, or NONE
+    setup_needs: Array
     resource_free: Array  # [resources, most]: when each copy comes free; NEVER for padding
+    loads: Array  # [machines] of Load, if there are ovens
     old_machines: Array  # [operations, largest size]: ascending, padded with NONE
     operation_at: Array  # [jobs, stages]: a job's first operation there, or NONE
 

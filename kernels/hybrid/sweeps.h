@@ -1,17 +1,7 @@
 // Twin of sweeps.anneal_by_sweeps. One long chain beats sixteen short ones here, so it is scalar.
 #pragma once
+#include "../swarm/random.h"
 #include "machine_list.h"
-
-BODY uint32_t mix(uint32_t x) {
-  x = (x ^ x >> 16) * 0x7feb352du;
-  x = (x ^ x >> 15) * 0x846ca68bu;
-  return x ^ x >> 16;
-}
-
-BODY float logistic(uint32_t bits) {
-  const float pair[] = {float(int32_t(bits & 0xffff) + 1), float(0x10000 - int32_t(bits & 0xffff))};
-  return float(same_bits<int32_t>(pair[0]) - same_bits<int32_t>(pair[1]));
-}
 
 struct StageLists {
   int stage, count, machines;
@@ -58,10 +48,9 @@ BODY void anneal_by_sweeps(const C& call, int particle, Arena<int32_t>& arena, f
   for (int pass = 0; pass <= 2 * rounds; ++pass, trade(queues, leaving)) {
     const int step = pass % 2 ? -1 : 1;
     for (int i = 0, stage = pass % 2 ? stages - 1 : 0; i < stages; ++i, stage += step) {
-      const uint32_t stream =
-          mix(in[resequence_arg::streams].ints()[particle] + (pass * stages + i) * 0x9e3779b9u);
+      const uint32_t stream = fold(in[resequence_arg::streams].ints()[particle], pass * stages + i);
       for (int k = 0; k < count; ++k) {
-        tolerance[k] = temperature * logistic(mix(stream + k * 0x9e3779b9u));
+        tolerance[k] = temperature * logistic(fold(stream, k));
       }
       const int row = stage * jobs;
       int32_t* end = &ends[row + jobs];

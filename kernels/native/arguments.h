@@ -5,9 +5,9 @@
 
 struct anneal_listings_arg { enum { tables_operations, tables_chains, tables_machines,
     tables_constants, tables_durations, tables_setups, tables_breaks, tables_parts,
-    tables_assemblies, tables_needs, tables_resource_free, tables_old_machines, tables_operation_at,
-    listing_order, listing_machine, listing_hold, scores, cursors, trials, weights, longest_chain,
-    longest_route, widest_stage }; };
+    tables_assemblies, tables_needs, tables_setup_needs, tables_resource_free, tables_loads,
+    tables_old_machines, tables_operation_at, listing_order, listing_machine, listing_hold, scores,
+    cursors, trials, weights, longest_chain, longest_route, widest_stage }; };
 struct anneal_listings_result { enum { listing_order, listing_machine, listing_hold, score,
     best_listing_order, best_listing_machine, best_listing_hold, best_score }; };
 struct beam_level_arg { enum { times, nodes, unplaced, live, keep, incumbent, floor, balance }; };
@@ -25,9 +25,9 @@ struct decode_arg { enum { staged_durations, staged_sizes, staged_machines, stag
 struct decode_result { enum { score, rank, start, end, machines }; };
 struct decode_listings_arg { enum { tables_operations, tables_chains, tables_machines,
     tables_constants, tables_durations, tables_setups, tables_breaks, tables_parts,
-    tables_assemblies, tables_needs, tables_resource_free, tables_old_machines, tables_operation_at,
-    listing_order, listing_machine, listing_hold, setup_biases, longest_chain, longest_route,
-    widest_stage }; };
+    tables_assemblies, tables_needs, tables_setup_needs, tables_resource_free, tables_loads,
+    tables_old_machines, tables_operation_at, listing_order, listing_machine, listing_hold,
+    setup_biases, longest_chain, longest_route, widest_stage }; };
 struct decode_listings_result { enum { score, machine, by_start, start, end, taken }; };
 struct dispatch_arg { enum { staged_durations, staged_sizes, staged_machines, staged_jobs,
     staged_release, staged_free, staged_last_family, staged_family, staged_setup_table,
@@ -76,6 +76,11 @@ struct sweep_arg { enum { staged_durations, staged_sizes, staged_machines, stage
     trials_stages, trials_leader, trials_setup_bias, allowances, weights, holds, makespan, plain,
     station }; };
 struct sweep_result { enum { orders, choices, scores }; };
+struct tabu_search_arg { enum { graph_machine_of, graph_time_of, graph_predecessors,
+    graph_successors, graph_wait_before, graph_wait_after, graph_release, graph_count,
+    sequences_order, sequences_option, streams, steps, tenure, machines }; };
+struct tabu_search_result { enum { sequences_order, sequences_option, makespan,
+    best_sequences_order, best_sequences_option, best_makespan }; };
 struct tour_length_arg { enum { delays, orders }; };
 struct tour_length_result { enum { lengths }; };
 struct wander_arg { enum { line_times, line_count, line_between, line_around, orders, spans, blocks,
@@ -83,17 +88,20 @@ struct wander_arg { enum { line_times, line_count, line_between, line_around, or
 struct wander_result { enum { orders, spans, best_orders, best_spans }; };
 
 // Where the arrays of a record are, in any twin that takes it first.
+struct graph_field { enum { machine_of, time_of, predecessors, successors, wait_before, wait_after,
+    release, count }; };
 struct line_field { enum { times, count, between, around }; };
 struct staged_shop_field { enum { durations, sizes, machines, jobs, release, free, last_family,
     family, setup_table, setups, calendar_of, calendar, blocks, holding, pinned, locked, due, early,
     late, aims_at_due, aim, old_start, old_machines, shift_weight, move_cost, span_weight,
     end_shift, horizon }; };
 struct tables_field { enum { operations, chains, machines, constants, durations, setups, breaks,
-    parts, assemblies, needs, resource_free, old_machines, operation_at }; };
+    parts, assemblies, needs, setup_needs, resource_free, loads, old_machines, operation_at }; };
+
+constexpr int32_t kRanked = 3;
 
 namespace general {
 
-constexpr int32_t kRanked = 3;
 constexpr int32_t kNever = 1073741824;
 constexpr int32_t kNone = -1;
 constexpr int32_t kChoose = -1;
@@ -164,6 +172,12 @@ struct Constants {
   int32_t machine_end_weight;
 };
 
+struct Load {
+  int32_t start;
+  int32_t recipe;
+  int32_t room;
+};
+
 struct MachineRow {
   int32_t setups_at;
   int32_t setup_step;
@@ -199,6 +213,9 @@ struct OperationRow {
   int32_t always_chooses;
   int32_t is_pinned;
   int32_t aim;
+  int32_t own_setup;
+  int32_t recipe;
+  int32_t capacity;
   int32_t job;
   int32_t stage;
   int32_t chain;
@@ -223,3 +240,16 @@ struct Trial {
 };
 
 }  // namespace general
+
+namespace paths {
+
+constexpr int32_t kNoMachine = -1;
+constexpr int32_t kLongestSlide = 48;
+constexpr int32_t kTabuSlots = 8192;
+constexpr int32_t kTabuStride = 1181;
+constexpr int32_t kTabuEstimate = 1073741825;
+constexpr int32_t kForPath = 0;
+constexpr int32_t kForTies = 1;
+constexpr int32_t kForTenure = 2;
+
+}  // namespace paths

@@ -16,11 +16,15 @@ from typing import Any
 from jaxffs import kernels
 from jaxffs.kernels.native.records import RECORDS, float_fields
 from jaxffs.kernels.native.twins import DEFINITIONS
+from jaxffs.kernels.swarm.acceptance import RANKED
 
 HEADER = Path(__file__).with_name("arguments.h")
 LINE_WIDTH = 100
-SHARING_CONSTANTS = ("tables", "calendars", "placing", "moves", "annealing")
-"""The modules of the general engine whose whole-number constants its twin uses."""
+SHARING_CONSTANTS = {
+    "general": ("tables", "calendars", "placing", "moves", "annealing"),
+    "paths": ("graph", "tabu"),
+}
+"""By folder, which is a namespace too: the modules whose whole-number constants twins use."""
 
 
 def _is_record(kind: Any) -> bool:
@@ -61,23 +65,24 @@ def _twins() -> Iterator[str]:
         yield _enumeration(f"{name}_field", list(_leaves("", kind)))
 
 
-def _general_engine() -> Iterator[str]:
-    yield "namespace general {\n"
-    modules = [import_module(f"jaxffs.kernels.general.{name}") for name in SHARING_CONSTANTS]
+def _namespace(folder: str) -> Iterator[str]:
+    yield f"\nnamespace {folder} {{\n"
+    package = f"jaxffs.kernels.{folder}"
     constants = {
         name: value
-        for module in (import_module("jaxffs.kernels.swarm.acceptance"), *modules)
-        for name, value in vars(module).items()
+        for module in SHARING_CONSTANTS[folder]
+        for name, value in vars(import_module(f"{package}.{module}")).items()
         if name.isupper() and type(value) is int
     }
     for name, value in constants.items():
         yield f"constexpr int32_t k{name.title().replace('_', '')} = {value};"
-    for kind in sorted(RECORDS, key=lambda kind: kind.__name__):
+    records = [kind for kind in RECORDS if kind.__module__.startswith(package)]
+    for kind in sorted(records, key=lambda kind: kind.__name__):
         yield f"\nstruct {kind.__name__} {{"
         for field in kind._fields:
             yield f"  {'float' if field in float_fields(kind) else 'int32_t'} {field};"
         yield "};"
-    yield "\n}  // namespace general"
+    yield f"\n}}  // namespace {folder}"
 
 
 def header_text() -> str:
@@ -90,7 +95,9 @@ def header_text() -> str:
         "#pragma once",
         "#include <cstdint>\n",
     ]
-    return "\n".join([*opening, *_twins(), "", *_general_engine()]) + "\n"
+    namespaces = [line for folder in SHARING_CONSTANTS for line in _namespace(folder)]
+    ranked = f"\nconstexpr int32_t kRanked = {RANKED};"
+    return "\n".join([*opening, *_twins(), ranked, *namespaces]) + "\n"
 
 
 if __name__ == "__main__":

@@ -30,6 +30,21 @@ struct Array {
   BODY int operator[](int axis) const { return shape[axis]; }
 };
 
+struct Row {
+  const int32_t* first;
+  int width;
+  BODY const int32_t* begin() const { return first; }
+  BODY const int32_t* end() const { return first + width; }
+  BODY int operator[](int at) const { return first[at]; }
+};
+
+struct Matrix {
+  const int32_t* cells;
+  int width;
+  BODY Matrix(Array array) : cells(array.ints()), width(array[1]) {}
+  BODY Row row(int at) const { return {cells + size_t(at) * width, width}; }
+};
+
 constexpr int32_t kOverflow = INT32_MAX;
 template <class V>
 constexpr int kWidth = sizeof(V) / 4;

@@ -15,6 +15,7 @@
 #include "../line/insertion.h"
 #include "../line/makespan.h"
 #include "../line/wander.h"
+#include "../paths/tabu.h"
 #include "../swarm/keys.h"
 
 // The bodies that are shared with the CUDA twins get their particles and their memory here.
@@ -121,6 +122,16 @@ static void anneal_listings(const Call& call) {
   });
 }
 
+static void tabu_search(const Call& call) {
+  using Search = paths::TabuSearch<Call>;
+  const int particles = call.in[tabu_search_arg::streams][0];
+  const int64_t steps = call.in[tabu_search_arg::steps].scalar();
+  const int64_t work = particles * steps * call.in[tabu_search_arg::graph_release][0];
+  call.parallel(particles, work, [&](int particle) {
+    Search(call, particle, {scratch<int32_t>(Search::words(call))}).run();
+  });
+}
+
 static Array member_of(const Buffer& buffer, const int64_t* batch, int depth, int64_t member) {
   int64_t offset = 0;
   int64_t members = 1;
@@ -173,6 +184,7 @@ static Error run_twin(const Frame& frame) {
       {"resequence", resequence},
       {"repack", repack},
       {"decode", decode},
+      {"tabu_search", tabu_search},
       {"decode_listings", decode_listings},
       {"anneal_listings", anneal_listings}};
   for (const auto& [name, twin] : twins) {

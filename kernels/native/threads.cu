@@ -11,6 +11,7 @@
 #include "../line/wander.h"
 #include "../no_wait/swaps.h"
 #include "../no_wait/tour.h"
+#include "../paths/tabu.h"
 #include "frame.h"
 
 constexpr int kWarp = 32, kMostInputs = 48, kMostOutputs = 9, kMostAxes = 5;
@@ -106,6 +107,7 @@ THREAD(DispatchThread, dispatch_orders(call, thread, memory));
 THREAD(ProposeThread, propose_trials(call, thread, memory));
 THREAD(SweepThread,
        Sweep<int32_t, ThreadCall>(call, thread, memory, memory + plant_words(call)).run());
+THREAD(TabuThread, paths::TabuSearch<ThreadCall>(call, thread, {memory}).run());
 THREAD(DecodeListingThread, general::decode_particle(call, thread, memory));
 THREAD(AnnealListingThread, const general::Tables tables(call.in); Arena<int32_t> arena{memory};
        general::Annealer<int32_t, ThreadCall>(call, tables, thread, arena, arena).run());
@@ -174,6 +176,7 @@ static Error run_twin(const Frame& frame) {
                {"decode", launch<DecodeThread>},
                {"decode_listings", launch<DecodeListingThread>},
                {"anneal_listings", launch<AnnealListingThread>},
+               {"tabu_search", launch<TabuThread>},
                {"dispatch", launch<DispatchThread>},
                {"propose", launch<ProposeThread>},
                {"sweep", launch<SweepThread>}};

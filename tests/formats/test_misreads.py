@@ -78,7 +78,6 @@ def test_the_plan_is_the_one_worked_out_by_hand(faults, arguments, minutes):
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
-        ("show a01-shared-machine", '"VMC-7" is under both "Drill" and "Tap"'),
         ("show a04-capacity-hours", 'column "capacity": it may be hours'),
         ("show a08-max-wait", 'column "max wait (min)": it may be a wait'),
         ("show a10-edited-workbook/quantity-edited.xlsx", 'sheet Orders, row 2, column "quantity"'),

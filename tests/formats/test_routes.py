@@ -11,8 +11,7 @@ import oracles
 from shops import INPUTS, slow_but
 
 PLANTS = INPUTS / "plants"
-SOLVED = ("free-routes", "re-entry", "alternatives", "waits", "assembly", "tool", "overtaking")
-REFUSED = {"transfer": "Transfer Qty", "oven": "Batch", "operators": "Setup Labor"}
+SOLVED = sorted(folder.name for folder in PLANTS.iterdir())
 
 
 @pytest.mark.parametrize("name", slow_but(SOLVED, "re-entry", "tool"))
@@ -22,12 +21,6 @@ def test_a_plant_is_solved_to_its_proved_optimum(name):
     result = jaxffs.solve(shop, iterations=200)
     oracles.assert_feasible(result.to_dict())
     assert result.value == about["makespan_minutes"]
-
-
-@pytest.mark.parametrize("name", REFUSED)
-def test_a_rule_that_cannot_be_planned_is_refused_by_its_column(name):
-    with pytest.raises(jaxffs.InputError, match=REFUSED[name]):
-        jaxffs.read(PLANTS / name)
 
 
 def edited(folder, name, table, old, new):
@@ -56,6 +49,46 @@ def test_an_unclear_wait_is_refused_with_a_flag_that_works(tmp_path):
 def test_a_slip_in_a_route_is_named(tmp_path, edit, message):
     with pytest.raises(jaxffs.InputError, match=message):
         jaxffs.read(edited(tmp_path, *edit))
+
+
+def test_a_machine_under_two_stages_does_one_thing_at_a_time():
+    shop = jaxffs.read(INPUTS / "faults" / "a01-shared-machine")
+    result = jaxffs.solve(shop, time_limit=1e-9)
+    oracles.assert_feasible(result.to_dict())
+    assert shop.stages == ("Drill or Tap",)
+    assert result.value == sum(time for job in shop.times for time in job for time in time)
+
+
+def test_a_shared_machine_keeps_its_changeovers_and_its_downtime(tmp_path):
+    tables = {
+        "machines": "stage,machine\nDrill,VMC-7\nTap,VMC-7\nTap,Tapper\nPack,Bench",
+        "orders": "job,family,Drill,Tap,Pack\nA,red,4,5,1\nB,blue,3,6,1",
+        "setups": "stage,from,to,time\nDrill,red,blue,9",
+        "downtime": "stage,start,end\nTap,20,30",
+    }
+    for name, text in tables.items():
+        (tmp_path / f"{name}.csv").write_text(text)
+    shop = jaxffs.read(tmp_path).to_dict()
+    assert [step["time"] for step in shop["jobs"][0]["steps"]] == [[4, None], [5, 5], 1]
+    assert shop["stages"][0]["machine_setups"] == {"VMC-7": {"red": {"blue": 9}}}
+    assert [each["machine"] for each in shop["downtime"]] == ["VMC-7", "Tapper"]
+
+
+@pytest.mark.parametrize(
+    ("plant", "table", "heading", "unclear", "role"),
+    [
+        ("oven", "machines.csv", "Batch Capacity (orders)", "Batch Capacity", "capacity"),
+        ("transfer", "routings.csv", "Transfer Qty", "Overlap", "transfer"),
+        ("operators", "routings.csv", "Setup Labor", "Staff A", "setup_labour"),
+    ],
+)
+def test_an_unclear_rule_is_refused_with_a_flag_that_works(
+    tmp_path, plant, table, heading, unclear, role
+):
+    folder = edited(tmp_path, plant, table, heading, unclear)
+    with pytest.raises(jaxffs.InputError, match=f'--column "{role}={unclear}"'):
+        jaxffs.read(folder)
+    assert jaxffs.read(folder, column={role: unclear}) == jaxffs.read(PLANTS / plant)
 
 
 def test_an_assembly_file_keeps_its_forks_and_joins(tmp_path):

@@ -83,6 +83,7 @@ _MEANING_OF_ROLE = {
     "base_quantity": "the quantity that times are for",
     "speed_factor": _SPEEDS.meaning,
     "machine": "the machine that has to do the work",
+    "capacity": _BATCHES.meaning,
     "size": "how many machines the work holds",
 }
 
@@ -98,7 +99,16 @@ def _refusal(sheet: Sheet, column: Column, meaning: str, role: str | None = None
     to_use = f"Give {flag_for(role, column)} if it is" if role else "jaxffs cannot plan for that"
     is_of_step = sheet.roles & {"stage", "step"} and sheet.roles & set(TIMED) and not column.table
     is_overlap = re.search("transfer|overlap|send ahead", words_of(column.heading))
-    if meaning == _WAITS.meaning and is_of_step and not is_overlap:
+    if meaning == _WAITS.meaning and is_of_step and is_overlap:
+        to_use = f"Give {flag_for('transfer', column)} if it is the pieces that go on at a time"
+    elif meaning == _BATCHES.meaning and not sheet.roles & set(TIMED):
+        to_use = f"Give {flag_for('capacity', column)} if it is the orders that one load holds"
+    elif meaning == _RESOURCES.meaning and is_of_step:
+        to_use = (
+            f"Give {flag_for('labour', column)} if it names what the work needs, or "
+            f"{flag_for('setup_labour', column)} if only its setup does"
+        )
+    elif meaning == _WAITS.meaning and is_of_step:
         to_use = (
             f"Give {flag_for('wait', column)} if it is the least time from this step to the next, "
             f"or {flag_for('max_wait', column)} if it is the most"

@@ -1,5 +1,6 @@
 """A table of work centres: the machines of each stage, by name or by count."""
 
+import re
 from collections.abc import Callable
 from fractions import Fraction
 from itertools import cycle
@@ -17,6 +18,7 @@ from jaxffs.formats.reading.statuses import refuse_stopped_rows
 from jaxffs.shop.errors import InputError, quoted, suggestion
 
 LEAST_DOUBTFUL_CAPACITY = 40  # a week of hours
+_OF_ORDERS = re.compile(r"\b(orders?|jobs?|lots?|aufträge|ordres|órdenes|ordini|ordens)\b")
 
 
 def name_stages(sheet: Sheet) -> None:
@@ -35,7 +37,7 @@ def lists_machines(sheet: Sheet, titled: bool) -> bool:
     if titled:
         name_stages(sheet)
     about = sheet.roles & {"job", "product", "start", "end", "day", "date", *TIMED[:3]}
-    has_machines = bool(sheet.roles & {"machine", "count", "quantity"})
+    has_machines = bool(sheet.roles & {"machine", "count", "quantity", "capacity"})
     only_stages = titled and sheet.aside and sheet.roles <= {"stage", "aside", None}
     return "stage" in sheet.roles and bool(has_machines or only_stages) and not about
 
@@ -91,7 +93,7 @@ def _machine_columns(sheet: Sheet) -> tuple[Column | None, Column | None]:
         named, counted = None, named
     if counted and not named:
         _refuse_hours_as_count(sheet, counted)
-    used = ("stage", "starts_with", "family", "speed_factor")
+    used = ("stage", "starts_with", "family", "speed_factor", "capacity")
     for other in [c for c in sheet.columns if c is not (named or counted) and c.role not in used]:
         all_ones = set(sheet.labels(other)) <= {"", "1"}
         other.overruled |= all_ones or other in capacities
@@ -160,6 +162,31 @@ def _station_to_machines(
     shop["stages"][at]["machines"] = pool
 
 
+def _capacities(sheet: Sheet) -> list[int]:
+    """By row: the orders that one load holds."""
+    column = sheet.with_role("capacity")
+    numbers = [number or 1 for number in plain_numbers(sheet, column)]
+    if column and not (column.asked or _OF_ORDERS.search(key(column.heading))) and max(numbers) > 1:
+        raise InputError(
+            f"{sheet.column_place(column)}: it may count pieces or weight, and only whole orders "
+            f"can be planned into a load. Give {flag_for('capacity', column)} if it counts orders, "
+            f"or --ignore {quoted(column.heading)} for one at a time."
+        )
+    for row in (row for row, number in enumerate(numbers) if column and number % 1):
+        assert column
+        raise InputError(f"{sheet.place(row, column)}: give a whole number of orders.")
+    return list(map(int, numbers))
+
+
+def _set_capacity(stage: dict[str, Any], capacities: set[int], table: str) -> None:
+    if len(capacities) > 1:
+        raise InputError(
+            f"{table}: The machines of {quoted(stage['name'])} differ in the orders that they "
+            "hold, which cannot be planned. Give all the smallest number."
+        )
+    stage["capacity"] = max(capacities, default=1)
+
+
 def add_machines(shop: dict[str, Any], named_machines: Named) -> None:
     """A row for each machine and its stage, or for each stage and its count."""
     name, sheet = named_machines
@@ -169,8 +196,11 @@ def add_machines(shop: dict[str, Any], named_machines: Named) -> None:
     counts = plain_numbers(sheet, counted) if counted else [1] * len(stages)
     starts = sheet.labels(sheet.with_role("starts_with") or sheet.with_role("family"))
     speeds = divisors(sheet, sheet.with_role("speed_factor"))
+    capacities = _capacities(sheet)
     for at, stage in enumerate(shop["stages"]):
         rows = _rows_of_stage(stage, at + 1, stages, name)
+        if "capacity" in sheet.roles:
+            _set_capacity(stage, {capacities[row] for row in rows}, name)
         if not column and len({speeds[row] for row in rows}) > 1:
             raise InputError(
                 f"{name}: The stage {quoted(stage['name'])} has two speeds. Give a row for each "

@@ -1,23 +1,19 @@
 """Jobs and stages from a table with a row for each operation."""
 
-import re
-from collections.abc import Callable
-from graphlib import CycleError, TopologicalSorter
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 from jaxffs.formats.reading.cells import key, looks_numeric
-from jaxffs.formats.reading.doubts import refuse_if_it_matters, set_aside_if_harmless
+from jaxffs.formats.reading.doubts import set_aside_if_harmless
 from jaxffs.formats.reading.job_columns import (
     JOB_FIELDS,
     Builder,
-    for_quantity,
     job_fields,
     names_column_of,
     notes_of,
     plain_numbers,
     summed,
 )
+from jaxffs.formats.reading.operation_times import RowTimes, row_times
 from jaxffs.formats.reading.options import Options
 from jaxffs.formats.reading.roles import TIMED, Column, flag_for
 from jaxffs.formats.reading.route_columns import (
@@ -29,9 +25,10 @@ from jaxffs.formats.reading.route_columns import (
 )
 from jaxffs.formats.reading.shared_machines import pooled_stations
 from jaxffs.formats.reading.sheet import NOTHING, Sheet
+from jaxffs.formats.reading.stage_order import refuse_other_order, stage_order
 from jaxffs.formats.reading.units import Times
 from jaxffs.shop import limits
-from jaxffs.shop.errors import InputError, quoted, suggestion
+from jaxffs.shop.errors import InputError, quoted
 
 
 def _is_stage_of_times(sheet: Sheet, column: Column) -> bool:
@@ -52,77 +49,6 @@ def lists_operations(sheet: Sheet) -> bool:
         "machine" in sheet.roles and sheet.roles & {"job", "product"} and None not in sheet.roles
     )
     return bool(sheet.roles & set(TIMED) and (names_stages or by_machine))
-
-
-def _refuse_unknown_times(sheet: Sheet, has_work: bool) -> None:
-    for column in sheet.columns:
-        timed = column.unit or re.search(r"time|zeit|temps|tiempo", key(column.name))
-        has_numbers = any(map(looks_numeric, sheet.cells(column)))
-        if column.role is not None or not has_numbers or (has_work and not timed):
-            continue
-        refuse_if_it_matters(sheet, column, describes_work=False)
-        if has_work:
-            uses = f"{flag_for('fixed', column)} if it keeps the machine busy once for each order"
-        else:
-            uses = (
-                f"{flag_for('cycle', column)} for a time a piece, "
-                f"{flag_for('duration', column)} for a whole one, "
-                f"{flag_for('rate', column)} for pieces in a unit of time"
-            )
-        raise InputError(
-            f"{sheet.column_place(column)}: it may be part of the work. Give {uses}, or "
-            f"--ignore {quoted(column.heading)} to plan without it."
-        )
-
-
-def _refuse_work_given_twice(sheet: Sheet, work: list[Column]) -> None:
-    """Each row may give its work in a column of its own choice."""
-    for row, cells in enumerate(zip(*map(sheet.cells, work))):
-        filled = [column for column, cell in zip(work, cells) if cell not in (*NOTHING, 0, "0")]
-        if len(filled) > 1:
-            first, second = filled[:2]
-            adds_up = f"{flag_for('fixed', first)} if they add up, or " * (first.role == "duration")
-            raise InputError(
-                f"{sheet.place(row, first)}: both it and {quoted(second.heading)} give the work. "
-                f"Give {adds_up}--ignore {quoted(first.heading)} if they say the same."
-            )
-
-
-def _work(sheet: Sheet, column: Column, times: Times) -> Callable[[], list[Any]]:
-    if column.role != "duration":
-        return for_quantity(sheet, column, times)
-    whole = times.take(sheet, column, "Give a duration, or delete the row to skip the stage.")
-    counted = next((each for each in sheet.columns if each.role == "quantity"), None)
-    if counted and not sheet.roles & {"cycle", "rate"}:
-        sheet.notes.append(
-            f"times are not multiplied by {quoted(counted.heading)}; for that, give "
-            f"{flag_for('cycle', column)}"
-        )
-    return lambda: whole
-
-
-def _durations(sheet: Sheet, times: Times) -> Callable[[], list[Any]]:
-    """Setup + fixed times + quantity × time a piece, or whichever of those the table has."""
-    setup = sheet.with_role("setup")
-    fixed = [column for column in sheet.columns if column.role == "fixed"]
-    work = [column for role in ("duration", "cycle", "rate") if (column := sheet.with_role(role))]
-    _refuse_unknown_times(sheet, has_work=bool(work or fixed))
-    if setup and not work and not fixed:
-        raise InputError(
-            f"Its only times are setups. Add the work, or give {flag_for('duration', setup)} if "
-            "they are all of it."
-        )
-    _refuse_work_given_twice(sheet, work)
-    once = [times.take(sheet, column) for column in (setup, *fixed)]
-    scaled = [_work(sheet, column, times) for column in work]
-    if setup and work:
-        rows = zip(*map(sheet.cells, work + fixed))
-        if blank := [at for at, cells in enumerate(rows) if set(cells) <= set(NOTHING)]:
-            sheet.notes.append(
-                f"{sheet.place(blank[0], work[0])} is empty; such operations take only their setup "
-                "time"
-            )
-    return lambda: list(map(summed, *once, *(part() for part in scaled)))
 
 
 def _machines_recur(stages: list[str], machines: list[str]) -> bool:
@@ -170,71 +96,6 @@ def _stages_and_machines(sheet: Sheet, names: list[str]) -> _Places:
         stations = [machine or station for machine, station in zip(machines, stages)]
         return _Places(column, pooled, stations, steps, are_pooled=True)
     return _Places(column, stages, machines, steps)
-
-
-def _refuse_other_order(
-    routes: dict[str, list[str]], order: list[str], spelling: dict[str, str]
-) -> None:
-    """For routes with step numbers, which no list of stages can overrule."""
-    place = {stage: at for at, stage in enumerate(order)}
-    for job, route in routes.items():
-        for before, after in pairwise(route):
-            if job and place[before] > place[after]:
-                raise InputError(
-                    f"By its step numbers, job {quoted(job)} goes to {quoted(spelling[before])} "
-                    f"before {quoted(spelling[after])}, against the order of the stages. "
-                    "Correct the steps, or --stages."
-                )
-
-
-def _stage_order(
-    routes: dict[str, list[str]], spelling: dict[str, str], options: Options, numbered: bool
-) -> list[str]:
-    """With `numbered`, the routes come from step numbers, and not just from the order of the
-    rows.
-    """
-    if options.stages:
-        order = [key(name) for name in options.stages]
-        for stage in sorted(set(order) ^ set(spelling)):
-            raise InputError(
-                f"--stages and the table differ on {quoted(spelling.get(stage, stage))}. "
-                f"{suggestion(stage, spelling.values())}"
-            )
-        return order
-    if all(stage.isdecimal() and len(stage) < 16 for stage in spelling) and not numbered:
-        return sorted(spelling, key=int)
-    sorter: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(spelling, ()))
-    follows = {pair for route in routes.values() for pair in pairwise(route)}
-    for before, after in follows:
-        sorter.add(after, before)
-    order = list(spelling)
-    remedy = (
-        "Number its steps, or if the rows are just out of order, list the stages with --stages."
-    )
-    try:
-        order = list(sorter.static_order())
-        unclear = next((pair for pair in pairwise(order) if pair not in follows), None)
-    except CycleError as cycle:
-        unclear = cycle.args[1][:2]
-        for job, route in routes.items():
-            if (pair := tuple(unclear)) in list(pairwise(route)):
-                raise InputError(
-                    f"Job {quoted(job)} goes to {quoted(spelling[pair[1]])} at step "
-                    f"{route.index(pair[1]) + 1}, after "
-                    f"{quoted(spelling[pair[0]])}, and others go the other way, so this is a job "
-                    f"shop. {remedy}"
-                ) from None
-    if unclear and all(stage.isdecimal() and len(stage) < 16 for stage in spelling):
-        by_number = sorted(spelling, key=int)
-        return by_number if all(int(a) < int(b) for a, b in follows) else order
-    if unclear:
-        raise InputError(
-            f"The rows do not say whether {quoted(spelling[unclear[0]])} or "
-            f"{quoted(spelling[unclear[1]])} comes "
-            "first. List the stages in order, as with --stages "
-            f"{quoted(','.join(spelling[stage] for stage in order))}."
-        )
-    return order
 
 
 def _set_aside_unused(sheet: Sheet, job_column: Column) -> None:
@@ -309,12 +170,12 @@ class _Routes:
         if len(numbers) == len(self.spelling) == len({step for _, step in numbers} - {None}):
             routes[""] = [stage for stage, _ in sorted(numbers, key=lambda pair: pair[1])]
         try:
-            order = _stage_order(routes, self.spelling, options, self.are_numbered)
+            order = stage_order(routes, self.spelling, options, self.are_numbered)
         except InputError:
             if options.stages or not self.are_numbered:
                 raise
             return None
-        _refuse_other_order(routes if self.are_numbered else {}, order, self.spelling)
+        refuse_other_order(routes if self.are_numbered else {}, order, self.spelling)
         return order
 
     def time(self, visit: _Visit, durations: list[Any]) -> Any:
@@ -345,23 +206,33 @@ def _facts_of_job(
     return job | {"notes": common}
 
 
-def _rules_of_step(sheet: Sheet, visit: _Visit, rules: StepRules, is_last: bool) -> dict[str, Any]:
+def _rules_of_step(
+    sheet: Sheet, visit: _Visit, rules: StepRules, setups: list[Any], is_last: bool
+) -> dict[str, Any]:
     def of_row(row: int) -> dict[str, Any]:
-        wait = summed(*(column[row] for column in rules.wait)) or None
-        given = {"wait": wait, "max_wait": rules.max_wait[row], "needs": rules.needs[row] or None}
-        return {name: value for name, value in given.items() if value is not None}
+        setup = setups[row] if rules.parts_setup else None
+        given = {
+            "wait": summed(*(column[row] for column in rules.wait)),
+            "needs": rules.needs(row, in_setup=False),
+            "setup": setup,
+            "setup_needs": setup and rules.needs(row, in_setup=True),
+            "transfer": None if is_last else rules.transfer[row],
+        }
+        step = {name: value for name, value in given.items() if value}
+        has_limit = rules.max_wait[row] is not None and not is_last
+        return step | ({"max_wait": rules.max_wait[row]} if has_limit else {})
 
     row, *alternatives = visit.rows.values()
     step = of_row(row)
     place = f"row {sheet.rows[row].number}"
     if any(of_row(other) != step for other in alternatives):
-        raise InputError(f"{place}: its alternatives differ on waits or tools. Give them the same.")
+        raise InputError(f"{place}: its alternatives differ on more than time. Give them the same.")
     if is_last and "wait" in step:
         raise InputError(
             f"{place}: it has a wait, and no step comes after it. Empty the cell, or add a last "
             "step with a time of 0."
         )
-    return {name: value for name, value in step.items() if not (is_last and name == "max_wait")}
+    return step
 
 
 def row_per_operation(
@@ -375,9 +246,11 @@ def row_per_operation(
             "job=HEADING."
         )
     places = _stages_and_machines(sheet, sheet.labels(job_column))
-    settled = _durations(sheet, times)
+    settled = row_times(sheet, times)
     sizes = plain_numbers(sheet, sheet.with_role("size"))
     fields = job_fields(sheet, times)
+    if "transfer" in sheet.roles:
+        fields["quantity"] = plain_numbers(sheet, sheet.required("quantity"))
     _set_aside_unused(sheet, job_column)
     routes = _Routes(sheet, job_column, places)
     rules = step_rules(sheet, times, resources)
@@ -390,14 +263,15 @@ def row_per_operation(
             "Operations of several machines cannot have own routes, waits or tools. Drop one."
         )
 
-    def as_steps(route: list[_Visit], durations: list[Any]) -> dict[str, Any]:
+    def as_steps(route: list[_Visit], timed: RowTimes, whole: list[Any]) -> dict[str, Any]:
         in_turn = (
             route if order is None else sorted(route, key=lambda visit: stages.index(visit.stage))
         )
-        done = [visit for visit in in_turn if routes.time(visit, durations) is not None]
+        done = [visit for visit in in_turn if routes.time(visit, whole) is not None]
+        durations = timed.work if rules.parts_setup else whole
         steps = [
-            {"stage": routes.spelling[visit.stage], "time": routes.time(visit, durations)}
-            | _rules_of_step(sheet, visit, rules, is_last=visit is done[-1])
+            {"stage": routes.spelling[visit.stage], "time": routes.time(visit, durations) or 0}
+            | _rules_of_step(sheet, visit, rules, timed.setup, is_last=visit is done[-1])
             for visit in done
         ]
         return {"steps": steps}
@@ -414,12 +288,13 @@ def row_per_operation(
         return work
 
     def build() -> dict[str, Any]:
-        durations = settled()
+        timed = settled()
+        whole = timed.whole
         notes = notes_of(sheet)
         jobs = []
         for name, route in routes.of_job.items():
             rows = [row for visit in route for row in visit.rows.values()]
-            work = (as_steps if has_steps else as_times)(route, durations)
+            work = as_steps(route, timed, whole) if has_steps else as_times(route, whole)
             jobs.append(
                 _facts_of_job(name, rows, fields, notes) | work | {"after": after.get(name, [])}
             )

@@ -87,6 +87,7 @@ def _operation(today: Instance, job: int, stage: str, step: Any, turn: int) -> i
 
 def _quantity(today: Instance, job: int, given: Any) -> Any:
     """The row's own, or the one that came through from the orders."""
+    given = today.spec.jobs[job].quantity if given is None else given
     for heading, text in today.spec.jobs[job].notes.items() if given is None else ():
         if column_of(0, heading).role == "quantity" and re.fullmatch(r"\d+(\.\d+)?", text):
             return float(text)

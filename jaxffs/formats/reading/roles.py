@@ -42,7 +42,14 @@ _HEADINGS = {
         "cycle|cycle time|unit time|piece time|takt|takt time|taktzeit|stückzeit|stueckzeit|"
         "zykluszeit|temps unitaire|temps de cycle|tiempo de ciclo|tiempo unitario"
     ),
-    "fixed": "fixed|fixed time|fixed duration|fixzeit|temps fixe|tiempo fijo",
+    "fixed": (
+        "fixed|fixed time|fixed duration|batch time|load time|time per batch|time per load|fixzeit|"
+        "chargenzeit|chargendauer|temps fixe|temps par lot|tiempo fijo|tiempo por lote|tempo fisso"
+    ),
+    "capacity": (
+        "batch capacity|load capacity|oven capacity|orders per load|orders per batch|jobs per load|"
+        "jobs per batch|chargenkapazität|aufträge je charge|capacité de charge|capacidad de carga"
+    ),
     "base_quantity": (
         "base quantity|base qty|per quantity|per qty|reference quantity|basismenge|"
         "quantité de base|cantidad base"
@@ -123,6 +130,11 @@ ROUTE_HEADINGS = {
     r"werkzeuge?|outils?|outillage|moldes?|herramientas?|stampo|ferramentas?",
     "labour": r"(run )?(labou?r|operators?|crew)( class| type| group| skill| pool)?|bediener|"
     r"opérateurs?|operarios?",
+    "setup_labour": r"(set ?up|changeover) (labou?r|operators?|crew)( class| type| group| skill)?|"
+    r"fitters?|setters?|einrichter|rüstpersonal|régleurs?|preparador(es)?|attrezzist[ai]",
+    "transfer": r"(transfer|send ahead|overlap|move) (qty|quantity|batch|lot)( size| qty)?|"
+    r"transfer size|(mindest)?weitergabemenge|(lot|quantité) de transfert|"
+    r"(lote|cantidad) de transferencia|lotto di trasferimento|lote de transferência",
     "parent": r"parent( (work|production|manufacturing))?( order| job| wo)?( id| no| nr)?|"
     r"component of|übergeordneter auftrag|ordre parent|orden padre",
     "after": r"(predecessors?|prerequisites?)( orders?| jobs?)?|depends on|vorgänger",
@@ -225,12 +237,16 @@ def column_of(index: int, cell: Any) -> Column:
     )
     if (parts := bracketed or trailing) and (unit := unit_in(parts[2])):
         name, found = parts[1], unit  # type: ignore[assignment]
+    elif bracketed and ROLE_OF.get(key(bracketed[1])) == "capacity":
+        name = bracketed[1]
     column = Column(index, heading, name, None, _role(name))
     if found:
         with_unit(column, found)
     if found and bracketed and (measure := re.search(rf"\b{_MEASURES}\b", key(bracketed[2]))):
         column.measure = None if ":" in bracketed[2] else measure[0]
-    if once := re.fullmatch(r"(.+) per (?:batch|lot|order|job|run)", key(name)):
+    if ROLE_OF.get(key(name)) == "capacity":
+        column.role = "capacity"
+    elif once := re.fullmatch(r"(.+) per (?:batch|lot|order|job|run)", key(name)):
         _as_setup(column, once[1].split())
     elif each := re.fullmatch(rf"(.*?) ?(?:per|pro|je|par|por) {_PIECES}", key(name)):
         units = [UNITS[word] for word in each[1].split() if word in UNITS]

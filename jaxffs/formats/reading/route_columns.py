@@ -11,10 +11,15 @@ from jaxffs.formats.reading.sheet import NOTHING, Sheet
 from jaxffs.formats.reading.units import Times
 from jaxffs.shop.errors import InputError, quoted, suggestion
 
-OF_STEPS = ("wait", "max_wait", "tool", "labour")
+RESOURCES = ("tool", "labour", "setup_labour")
+OF_STEPS = ("wait", "max_wait", "transfer", *RESOURCES)
 OF_ORDERS = ("parent", "after")
 _COUNT = re.compile(r".*\b(count|headcount|qty|quantity|number|available|copies|units|anzahl)\b.*")
 _SEPARATORS = re.compile(r"\s*[,;+]\s*")
+
+
+Counts = dict[str, tuple[str, Any]]
+"""By key: a resource's name, and how many there are."""
 
 
 def _route_role(column: Column) -> str | None:
@@ -30,13 +35,13 @@ def claim_route_columns(sheet: Sheet, roles: tuple[str, ...]) -> None:
         role = _route_role(column)
         cells = [cell for cell in sheet.cells(column) if cell not in (*NOTHING, 0, "0")]
         # Numbers under "operators" count people, and name none.
-        is_usable = cells and not (role in ("tool", "labour") and all(map(looks_numeric, cells)))
+        is_usable = cells and not (role in RESOURCES and all(map(looks_numeric, cells)))
         if role in roles and is_usable and not (column.asked or column.overruled):
             column.role = role
 
 
 def lists_resources(sheet: Sheet) -> bool:
-    is_named = any(_route_role(first) in ("tool", "labour") for first in sheet.columns[:1])
+    is_named = any(_route_role(first) in RESOURCES for first in sheet.columns[:1])
     is_about_work = sheet.roles & {"stage", "machine", "product", "job", "start", "duration"}
     return is_named and not is_about_work and any(map(_is_count, sheet.columns[1:]))
 
@@ -45,8 +50,7 @@ def _is_count(column: Column) -> bool:
     return column.role in ("count", "quantity") or bool(_COUNT.fullmatch(words_of(column.name)))
 
 
-def _counts(sheets: list[Sheet]) -> dict[str, tuple[str, Any]]:
-    """By key: a resource's name, and how many there are."""
+def _counts(sheets: list[Sheet]) -> Counts:
     counts = {}
     for sheet in sheets:
         names, *others = sheet.columns
@@ -75,33 +79,52 @@ class StepRules(NamedTuple):
 
     wait: list[list[Any]]  # from each such column; they add up
     max_wait: list[Any]
-    needs: list[list[str]]
+    transfer: list[Any]
+    held: dict[str, list[list[str]]]  # by role, the names of resources
     resources: list[dict[str, Any]]
+    parts_setup: bool  # a step's setup must be told from its work
+
+    def needs(self, row: int, in_setup: bool) -> list[str]:
+        """A tool is needed throughout, and so is the labour, unless the setup has its own."""
+        people = "setup_labour" if in_setup and "setup_labour" in self.held else "labour"
+        names = (
+            name for role in ("tool", people) if role in self.held for name in self.held[role][row]
+        )
+        return list(dict.fromkeys(names))
+
+
+def _resource(sheet: Sheet, row: int, column: Column, name: str, counts: Counts) -> tuple[str, Any]:
+    """Its name as it is counted, and its count. Of a tool that no table counts there is one."""
+    if key(name) in counts or not (counts or column.role != "tool"):
+        return counts.get(key(name), (name, 1))
+    known = [known for known, _ in counts.values()]
+    remedy = suggestion(name, known) if known else "Add a table of names and counts."
+    raise InputError(
+        f"{sheet.place(row, column)}: nothing says how many {quoted(name)} there are. {remedy} "
+        f"To plan without them, give --ignore {quoted(column.heading)}."
+    )
 
 
 def step_rules(sheet: Sheet, times: Times, resource_tables: list[Sheet]) -> StepRules:
     counts = _counts(resource_tables)
-    needs: list[list[str]] = [[] for _ in sheet.rows]
-    used: dict[str, tuple[str, Any]] = {}
-    for column in (each for each in sheet.columns if each.role in ("tool", "labour")):
+    held: dict[str, list[list[str]]] = {}
+    used: Counts = {}
+    for column in (each for each in sheet.columns if each.role in RESOURCES):
+        by_row = held.setdefault(str(column.role), [[] for _ in sheet.rows])
         for row, cell in enumerate(sheet.labels(column)):
-            for name in [cell] if key(cell) in counts else _names(cell):
-                if key(name) not in counts and (counts or column.role == "labour"):
-                    known = [known for known, _ in counts.values()]
-                    remedy = (
-                        suggestion(name, known) if known else "Add a table of names and counts."
-                    )
-                    raise InputError(
-                        f"{sheet.place(row, column)}: nothing says how many {quoted(name)} there "
-                        f"are. {remedy} To plan without them, give --ignore "
-                        f"{quoted(column.heading)}."
-                    )
-                needs[row].append(used.setdefault(key(name), counts.get(key(name), (name, 1)))[0])
+            for text in [cell] if key(cell) in counts else _names(cell):
+                name, _ = used.setdefault(key(text), _resource(sheet, row, column, text, counts))
+                by_row[row].append(name)
     if used and not counts:
         sheet.notes.append("no table counts the tools, so there is one of each")
-    waits = [times.take(sheet, column) for column in sheet.columns if column.role == "wait"]
-    resources = [{"name": name, "count": count} for name, count in used.values()]
-    return StepRules(waits, times.take(sheet, sheet.with_role("max_wait")), needs, resources)
+    return StepRules(
+        wait=[times.take(sheet, column) for column in sheet.columns if column.role == "wait"],
+        max_wait=times.take(sheet, sheet.with_role("max_wait")),
+        transfer=plain_numbers(sheet, sheet.with_role("transfer")),
+        held=held,
+        resources=[{"name": name, "count": count} for name, count in used.values()],
+        parts_setup=bool(sheet.roles & {"setup_labour", "transfer"}),
+    )
 
 
 def assemblies(sheet: Sheet, names: list[str]) -> dict[str, list[str]]:

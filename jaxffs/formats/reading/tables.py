@@ -20,7 +20,7 @@ from jaxffs.formats.reading.options import Options
 from jaxffs.formats.reading.roles import column_of, flag_for
 from jaxffs.formats.reading.rotas import add_periods
 from jaxffs.formats.reading.setup_tables import lone_time, matrix_as_list, read_setups
-from jaxffs.formats.reading.shared_machines import refuse_shared_machines
+from jaxffs.formats.reading.shared_machines import pool_shared_machines
 from jaxffs.formats.reading.sheet import NOTHING, Notes, Sheet, heading_row, is_ruled
 from jaxffs.formats.reading.statuses import drop_stopped_orders, refuse_stopped_rows
 from jaxffs.formats.reading.unit_columns import apply_unit_columns
@@ -341,8 +341,6 @@ def assemble(
         )
     if machines:
         machine_table.add_machines(shop, machines)
-    if not given or machines:
-        refuse_shared_machines(shop["stages"])
     _count_machines(shop["stages"], options)
     found: dict[bool, list[dict[str, Any]]] = {True: [], False: []}
     for table, builder in builders:
@@ -352,6 +350,8 @@ def assemble(
             else:
                 found[table.kind in ("shifts", "overtime")] += builder()
     add_periods(shop, found[True], found[False], notes)
+    if not given or machines:
+        pool_shared_machines(shop, notes)
     _products_as_families(shop)
     return shop | {"time_unit": unit, "start_date": start, "time_zone": zone}
 

@@ -8,12 +8,13 @@ from jaxffs.methods.auto.general import engine as general
 from jaxffs.methods.auto.hybrid import identical, multiprocessor
 from jaxffs.methods.auto.line import insertion, makespan, no_idle, sums
 from jaxffs.methods.auto.no_wait import engine as no_wait
+from jaxffs.methods.auto.paths import engine as paths
 from jaxffs.methods.keyed import engine as keyed
 from jaxffs.search.engine import Engine
 from jaxffs.shop.problem import Problem
 
 # The first that suits a problem takes it.
-SPECIAL = (makespan, no_wait, identical, multiprocessor, insertion, no_idle, sums, plant)
+SPECIAL = (makespan, no_wait, identical, multiprocessor, insertion, no_idle, sums, plant, paths)
 
 
 def method(problem: Problem) -> Engine | None:

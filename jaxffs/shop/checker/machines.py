@@ -25,6 +25,16 @@ def _job(audit: Audit, turn: int) -> str:
     return f"job {quoted(audit.shop.jobs[audit.plan.job[row]])} ({audit.span(row)})"
 
 
+def _share_a_load(audit: Audit, turn: int, later: int) -> bool:
+    """Whether both are in one load of an oven, with room for all from `turn` to `later`."""
+    plan = audit.plan
+    shop = audit.shop
+    rows = audit.turns.row[[turn, later]]
+    facts = plan.start[rows], plan.end[rows], shop.load_family[plan.job[rows]]
+    has_room = later - turn < shop.capacity[audit.turns.stage[turn]]
+    return bool(has_room and all(first == second for first, second in facts))
+
+
 def _all_overlaps(audit: Audit) -> Iterator[Violation]:
     turns = audit.turns
     runs_into_next = turns.follows[1:] & (turns.start[1:] < turns.leaves[:-1])
@@ -35,7 +45,12 @@ def _all_overlaps(audit: Audit) -> Iterator[Violation]:
                 break
             if turns.row[later] == turns.row[turn] or not audit.judged[turns.row[later]]:
                 continue
-            if turns.start[later] < audit.plan.end[turns.row[turn]]:
+            if _share_a_load(audit, turn, later):
+                continue
+            if (capacity := audit.shop.capacity[turns.stage[turn]]) > 1:
+                rule = f"A load is up to {capacity} jobs of one family, with one start and end."
+                yield Violation("overlap", f"{subject} overlaps {_job(audit, later)}. {rule}")
+            elif turns.start[later] < audit.plan.end[turns.row[turn]]:
                 yield Violation("overlap", f"{subject} overlaps {_job(audit, later)}.")
             else:
                 holds = f"holds the machine until {audit.time(turns.leaves[turn])}"
@@ -45,7 +60,7 @@ def _all_overlaps(audit: Audit) -> Iterator[Violation]:
 
 
 def overlaps(audit: Audit) -> Iterator[Violation]:
-    """A machine has one job at a time."""
+    """A machine has one job at a time, and an oven one load."""
     found = list(islice(_all_overlaps(audit), MOST_OVERLAPS))
     yield from found
     if len(found) == MOST_OVERLAPS:
@@ -109,11 +124,10 @@ def resources(audit: Audit) -> Iterator[Violation]:
     plan = audit.plan
     shop = audit.shop
     events: dict[int, list[tuple[int, int, int]]] = {}
-    for row in np.flatnonzero(plan.start < plan.end).tolist() if shop.needs else ():
-        for resource in shop.needs.get(int(plan.operation[row]), ()):
-            takes = (plan.start[row], 1, row)
-            returns = (plan.end[row], -1, row)
-            events.setdefault(resource, []).extend([takes, returns])
+    for at, row in enumerate(plan.rows() if shop.resources else ()):
+        for resource, start, end in audit.problem.holdings(row):
+            if start < end:
+                events.setdefault(resource, []).extend([(start, 1, at), (end, -1, at)])
     for resource, listed in sorted(events.items()):
         in_use = 0
         count = shop.resource_counts[resource]

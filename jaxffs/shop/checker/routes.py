@@ -37,7 +37,11 @@ def waits(audit: Audit) -> Iterator[Violation]:
         ends = audit.time(plan.end[at])
         stage = quoted(shop.stages[plan.stage[at]])
         left = f"{starts}, but it left {stage} at {ends}"
-        if gap[at] < 0:
+        if least[at] < 0 and gap[at] < least[at]:
+            soonest = audit.time(plan.end[at] + least[at])
+            complaint = f"{starts}; its pieces come from {stage} in time for a start at {soonest}"
+            yield audit.found("precedence", at + 1, complaint)
+        elif gap[at] < 0:
             yield audit.found("precedence", at + 1, f"{starts}, before it leaves {stage} at {ends}")
         elif gap[at] < least[at]:
             yield audit.found("wait", at + 1, f"{left} and must wait {audit.time(least[at])}")

@@ -11,7 +11,7 @@ from jaxffs.kernels.native import arguments, twins
 from jaxffs.runs.start import started
 from jaxffs.search.kernel_cases import Cases
 from jaxffs.shop.problem import Problem
-from shops import BREAKS, PLANT_RULES, random_plant, slow_but
+from shops import BREAKS, PLANT_RULES, RARE_RULES, random_plant, slow_but
 
 GRID = ["skips", "unequal", "setups", "release", "due", "downtime", "shifts"]
 STEPS = 40
@@ -45,6 +45,8 @@ EVERY_MEASURE = "makespan,flow-time,tardiness,earliness,late-jobs=9,max-tardines
 PROBLEMS = {
     "routes": lambda seed: Problem(routed(seed, PLANT_RULES + BREAKS), "tardiness"),
     "routes that block": lambda seed: Problem(routed(seed, (*PLANT_RULES, "blocking", "zeros"))),
+    "ovens and fitters": lambda seed: Problem(routed(seed, PLANT_RULES + RARE_RULES + BREAKS)),
+    "fitters": lambda seed: Problem(routed(seed, ("needs", "fitter", "transfer", *BREAKS))),
     "earliness": lambda seed: Problem(grid_shop(seed), "earliness-tardiness"),
     "every measure": lambda seed: Problem(grid_shop(seed), EVERY_MEASURE),
     "no-wait": lambda seed: Problem(grid_shop(seed, no_wait=True), "flow-time"),

@@ -6,9 +6,9 @@ import pytest
 
 import jaxffs
 import oracles
-from shops import BREAKS, PLANT_RULES, random_plant, slow_but
+from shops import BREAKS, PLANT_RULES, RARE_RULES, random_plant, slow_but
 
-EVERY_RULE = (*PLANT_RULES, *BREAKS, "blocking", "zeros")
+EVERY_RULE = (*PLANT_RULES, *RARE_RULES, *BREAKS, "blocking", "zeros")
 OBJECTIVES = ("makespan", "tardiness", "flow-time", "earliness-tardiness")
 
 
@@ -73,7 +73,7 @@ def test_a_pinned_job_stays_while_the_rest_improves(seed):
 
 @pytest.mark.parametrize("suffix", [".json", ".xlsx"])
 def test_a_plan_with_routes_is_stored_whole(suffix, tmp_path):
-    plan = solved(random_plant(3, PLANT_RULES + BREAKS, jobs=8), time_limit=1e-9)
+    plan = solved(random_plant(3, PLANT_RULES + RARE_RULES + BREAKS, jobs=8), time_limit=1e-9)
     plan.save(tmp_path / f"plan{suffix}")
     loaded = jaxffs.load(tmp_path / f"plan{suffix}")
     assert (loaded.instance.to_dict(), loaded.operations) == (

@@ -50,6 +50,10 @@ FEWEST_STEPS = 32
 MOST_STEPS = 256
 STEPS_ON_ACCELERATOR = 32
 CELLS_PER_ITERATION = 2**22  # keeps an iteration of a huge shop short
+# Seconds, on the machine where effort was measured.
+WORK_OF_STEP, WORK_OF_OPERATION, WORK_OF_CHAINED = 1e-5, 6e-9, 7e-8
+WORK_OF_RULE = {"downtime": 4e-9, "resources": 6e-9, "ovens": 1e-8}
+
 FEW_JOBS = 30  # on up to so many, this engine needs no other's plan
 
 
@@ -137,12 +141,12 @@ def _seed_and_search(search: Search) -> None:
 
 
 def _work(profile: Profile, shop: Shop, parameters: Mapping[str, Number]) -> float:
-    each = 6e-9 + 4e-9 * ("downtime" in shop.features) + 6e-9 * bool(shop.needs)
-    if profile.extent and (
-        profile.extent.longest_chain > 1 or "multiprocessor tasks" in shop.features
-    ):
-        each = 7e-8
-    return steps_per_sweep(profile, parameters["trials"]) * (1e-5 + each * shop.operation_count)
+    assert profile.extent
+    each = WORK_OF_OPERATION + sum(WORK_OF_RULE.get(name, 0) for name in shop.features)
+    if profile.extent.longest_chain > 1 or "multiprocessor tasks" in shop.features:
+        each = WORK_OF_CHAINED
+    steps = steps_per_sweep(profile, parameters["trials"])
+    return steps * (WORK_OF_STEP + each * shop.operation_count)
 
 
 ENGINE = Engine(

@@ -24,7 +24,7 @@ class GeneralTables(NamedTuple):
     shop: Tables
     starts: Listing
     mean_time: Any  # int32: of an operation
-    has_families: Any  # whether changing between them takes time
+    has_families: Any  # whether keeping them together saves setups or loads
 
 
 def _arrays(source: Source, arrays: Arrays) -> Arrays:
@@ -32,9 +32,8 @@ def _arrays(source: Source, arrays: Arrays) -> Arrays:
     shop = tables_of(work, source.costs, source.jobs)
     starts = first_listings(work, source.costs, source.start, len(shop.operations))
     mean_time = np.int32(max(1, work.shop.operations.time.mean()))
-    return arrays._replace(
-        tables=GeneralTables(shop, starts, mean_time, np.bool_(bool(work.shop.setups)))
-    )
+    has_families = np.bool_(bool(work.shop.setups) or "ovens" in work.shop.features)
+    return arrays._replace(tables=GeneralTables(shop, starts, mean_time, has_families))
 
 
 def extent(run: Run) -> dict[str, int]:

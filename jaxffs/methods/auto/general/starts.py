@@ -55,6 +55,17 @@ def _dispatched(work: OpenWork, costs: Costs) -> Iterator[tuple[Ints, Ints, Ints
                 yield _staggered(work, order.tolist(), each), choose, holds
 
 
+def _ranks_by_start(work: OpenWork, plan: Schedule, start: Ints) -> Ints:
+    """Of operations that start together, one that takes no time goes first.
+
+    In an oven it is the one that comes last, so that the others can join its load.
+    """
+    arrival = np.roll(work.column_of(plan, plan.end, fill=0) + work.table.wait, 1)
+    is_loaded = work.shop.capacity[work.table.stage] > 1
+    lateness = np.where(work.begins_job, work.shop.release[work.table.job], arrival) * is_loaded
+    return np.argsort(np.lexsort((-lateness, work.table.time > 0, start)))
+
+
 def _following(work: OpenWork, costs: Costs, plan: Schedule) -> Iterator[tuple[Ints, Ints, Ints]]:
     """Several, since a chain is placed in one go, and so may not fit just as it was."""
     start = work.column_of(plan, plan.start, fill=costs.horizon)
@@ -68,8 +79,7 @@ def _following(work: OpenWork, costs: Costs, plan: Schedule) -> Iterator[tuple[I
     as_it_was = np.where(holds_end, work.column_of(plan, plan.end, fill=0), start)
     has_order = work.shop.one_order and leading_jobs(work.problem)
     by_job = _staggered(work, machine_order(plan, len(work.shop.jobs)), JOB_BY_JOB)
-    # Of operations that start together, one that takes no time goes first.
-    by_start = _feasible(work, (2 * start + (work.table.time > 0))[work.chain_first])
+    by_start = _feasible(work, _ranks_by_start(work, plan, start)[work.chain_first])
     for holds in [aims, as_it_was, 0 * aims][: 1 + 2 * aims.any()]:
         for order in [by_job] if has_order else [by_start, by_job]:
             yield order, machine, holds

@@ -1,0 +1,225 @@
+"""Each particle runs a tabu search along critical paths, and is drawn to the others' bests.
+
+When a particle's search stalls, it goes to a point on the way from its own best to another's, and
+searches on from there. This is path relinking, as in TS/PR (Peng, Lü and Cheng, C&OR 53, 2015) and
+MAE (Ding et al., IEEE Access 7, 2019). A point on the way lists the operations by a weighted mean
+of their places in the two schedules, so it keeps every order on which those agree.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxffs.kernels.native.twins import active
+from jaxffs.kernels.paths.graph import Sequences
+from jaxffs.kernels.paths.tabu import Searched, tabu_search
+from jaxffs.kernels.ranges import OVERFLOW
+from jaxffs.kernels.swarm import random
+from jaxffs.kernels.swarm.annealing import either
+from jaxffs.kernels.swarm.keys import inverse
+from jaxffs.methods.auto.paths.layout import LAYOUT
+from jaxffs.search.arrays import Profile
+from jaxffs.search.engine import Algorithm, Engine, Pacing, Parameter, Run, Search
+from jaxffs.search.graphs import able_machines
+from jaxffs.shop.exact import NO_LIMIT, Shop
+from jaxffs.shop.numbers import Number
+from jaxffs.shop.problem import Problem
+from jaxffs.shop.simpler import without_rare_rules
+
+PARAMETERS = {
+    "order_share": Parameter(0.3, 0, 1),
+    "steps": Parameter(1000, 1, 10**6),
+    "patience": Parameter(4, 1, 10**6),
+    "tenure": Parameter(6, 0, 10**4),
+    "machine_tenure": Parameter(15, 0, 10**4),
+    "social": Parameter(1, 0, 1),
+    "apart": Parameter(0.15, 0, 1),
+}
+HANDLED = {
+    "own routes",
+    "overtaking",
+    "assemblies",
+    "parallel machines",
+    "unequal machines",
+    "skipped stages",
+    "release dates",
+    "waits",
+}
+MOST_OPERATIONS = 4096  # a step's time grows with them, and so do the steps that are needed
+MANY_OPERATIONS = 1024  # from here on there is time for only half the particles
+PARTICLES = 8
+ELITE = 16  # in a wider swarm, only the bests of so many draw particles
+STEPS_IN_PLAIN_JAX = 10  # on a clock, where a whole iteration would outlast it
+
+# A point lies so many 256ths of the way from one schedule to the other.
+WHOLE_WAY, NEAREST, FURTHEST = 256, 76, 180
+
+# Seconds on two cores, on the machine where effort was measured.
+WORK_OF_STEP, WORK_OF_OPERATION, WORK_OF_OPTION = 2e-7, 2e-9, 2e-9
+
+
+class Held(NamedTuple):
+    """A schedule for each particle."""
+
+    sequences: Sequences
+    makespan: Array
+
+
+class Walkers(NamedTuple):
+    position: Sequences
+    found: Held  # the best since the particle was last drawn
+    idle: Array  # [particles]: iterations since that improved
+    best: Held
+    guide: Array  # [particles]: the particle that it was last drawn to
+    spread: Array  # the mean distance between the first positions
+
+
+def suits(problem: Problem) -> bool:
+    """Estimates and the tests for cycles hold only where a path's length is a plain sum."""
+    shop = problem.shop
+    is_plain_sum = problem.features <= HANDLED and (shop.operations.max_wait == NO_LIMIT).all()
+    is_in_range = shop.operations.time.min() > 0 and shop.operation_count <= MOST_OPERATIONS
+    return bool(is_plain_sum and is_in_range and not shop.on_grid)
+
+
+def _searched(run: Run, position: Sequences, steps: Array) -> Searched:
+    settings = run.parameters
+    streams = random.bits(run.draw(0), (len(position.order),))
+    tenure = jnp.stack([settings["tenure"], settings["machine_tenure"]])
+    machines = len(run.tables.machines)
+    searched: Searched = tabu_search(
+        run.tables.graph, position, streams, steps, tenure, machines=machines
+    )
+    return searched
+
+
+def _listed_by(run: Run, keys: Array) -> Array:
+    """int32 [particles, operations], with the padding last."""
+    is_padding = jnp.arange(keys.shape[1]) >= run.tables.graph.count
+    return jnp.lexsort((keys, jnp.broadcast_to(is_padding, keys.shape))).astype(jnp.int32)
+
+
+def _of(chosen: Array, held: Held) -> Held:
+    picked: Held = jax.tree.map(lambda array: array[chosen], held)
+    return picked
+
+
+def _distance(first: Held, second: Held) -> Array:
+    """[particles]: by how many places the operations' order differs, in all."""
+    places = inverse(first.sequences.order) - inverse(second.sequences.order)
+    return jnp.abs(places).sum(axis=1).astype(jnp.float32)
+
+
+def init(run: Run) -> Walkers:
+    """Without a plan to start from, each job enters the shop at a random time."""
+    tables = run.tables
+    shape = (run.particles, len(tables.head))
+    given = jax.tree.map(lambda array: jnp.broadcast_to(array, shape), tables.start)
+    delay = random.below(run.draw(1), tables.head.max() + 1, shape)[:, tables.group]
+    at_random = _listed_by(run, tables.head + delay)
+    order = jnp.where(run.arrays.seeded, given.order, at_random)
+    first = _searched(run, given._replace(order=order), jnp.int32(0))
+
+    held = Held(first.sequences, first.makespan)
+    particle = jnp.arange(run.particles, dtype=jnp.int32)
+    spread = _distance(held, _of(jnp.roll(particle, 1), held)).mean()
+    return Walkers(held.sequences, held, 0 * particle, held, particle, spread)
+
+
+def _between(run: Run, own: Sequences, guide: Sequences) -> Sequences:
+    """Each operation takes the guide's machine as likely as the point is near to the guide."""
+    share = NEAREST + random.below(run.draw(2), FURTHEST - NEAREST, (run.particles, 1))
+    keys = (WHOLE_WAY - share) * inverse(own.order) + share * inverse(guide.order)
+    follows = random.below(run.draw(3), WHOLE_WAY, own.option.shape) < share
+    return Sequences(_listed_by(run, keys), jnp.where(follows, guide.option, own.option))
+
+
+def _copies_guide(run: Run, walkers: Walkers, found: Held) -> Array:
+    """Such a best would cost the swarm its variety. That matters less as the budget runs out."""
+    guides = _of(walkers.guide, walkers.best)
+    near = run.parameters["apart"] * (1 - run.progress) * walkers.spread
+    is_other = walkers.guide != jnp.arange(run.particles)
+    return is_other & (_distance(found, guides) <= near) & (guides.makespan <= found.makespan)
+
+
+def _parents(run: Run, makespans: Array) -> tuple[Array, Array]:
+    """Each [particles]: whose best a particle sets out from, and whose it is drawn to.
+
+    One of the elite sets out from its own. Its guide is another of the elite, likelier a good one.
+    """
+    particle = jnp.arange(run.particles, dtype=jnp.int32)
+    elite = min(ELITE, run.particles)
+    ranking = jnp.argsort(makespans, stable=True).astype(jnp.int32)
+    own_rank = inverse(ranking)
+    own_rank = jnp.where(
+        own_rank < elite, own_rank, random.below(run.draw(4), elite, particle.shape)
+    )
+    other_rank = random.below(run.draw(5), elite - 1, (2, run.particles)).min(axis=0)
+    other_rank = jnp.minimum(other_rank + (other_rank >= own_rank), elite - 1)
+    is_social = run.parameters["social"] > 0
+    own, guide = (jnp.where(is_social, ranking[rank], particle) for rank in (own_rank, other_rank))
+    return own, guide
+
+
+def step(run: Run, old: Walkers) -> Walkers:
+    searched = _searched(run, old.position, run.parameters["steps"])
+    passed = Held(searched.best_sequences, searched.best_makespan)
+    found = either(passed.makespan <= old.found.makespan, passed, old.found)
+    idle = jnp.where(passed.makespan < old.found.makespan, 0, old.idle + 1)
+    has_stalled = idle >= run.parameters["patience"]
+
+    is_new_best = (found.makespan <= old.best.makespan) & ~_copies_guide(run, old, found)
+    best = either(has_stalled & is_new_best, found, old.best)
+    own, guide = _parents(run, best.makespan)
+    drawn = _between(run, _of(own, best).sequences, _of(guide, best).sequences)
+    return Walkers(
+        position=either(has_stalled, drawn, searched.sequences),
+        found=found._replace(makespan=jnp.where(has_stalled, OVERFLOW, found.makespan)),
+        idle=jnp.where(has_stalled, 0, idle),
+        best=best,
+        guide=jnp.where(has_stalled, guide, old.guide),
+        spread=old.spread,
+    )
+
+
+def best(walkers: Walkers) -> tuple[Array, Sequences]:
+    held = either(walkers.found.makespan < walkers.best.makespan, walkers.found, walkers.best)
+    leader = jnp.argmin(held.makespan)
+    return held.makespan[leader], Sequences._make(array[leader] for array in held.sequences)
+
+
+def _work(profile: Profile, shop: Shop, parameters: Mapping[str, Number]) -> float:
+    """A change of machine is tried in every gap of every other machine that can do the work."""
+    operations = shop.operation_count
+    other_options = sum(map(len, able_machines(shop))) - operations
+    each = WORK_OF_STEP + WORK_OF_OPERATION * operations + WORK_OF_OPTION * other_options
+    return parameters["steps"] * each
+
+
+def _seed_and_search(search: Search) -> None:
+    """A line first gets a plan without overtaking, from its own engine."""
+    share = search.parameters["order_share"]
+    settings = dict(search.parameters)
+    if active() == "jax" and not search.counted:
+        settings["steps"] = STEPS_IN_PLAIN_JAX
+        search.go_on_with(settings)
+    if share and (simpler := without_rare_rules(search.problem)):
+        search.seed_from(simpler, share * search.lead.left(), settings)
+    search.swarm(search.lead.left(), cooling=True)
+
+
+def _particles(profile: Profile) -> int:
+    return PARTICLES if profile.operations <= MANY_OPERATIONS else PARTICLES // 2
+
+
+ENGINE = Engine(
+    "paths",
+    Algorithm(init, step, best),
+    LAYOUT,
+    PARAMETERS,
+    _particles,
+    Pacing(_work, _seed_and_search, cores_per_swarm=2),
+)

@@ -1,0 +1,1 @@
+"""Tabu search along critical paths, for the makespan of job shops and their kin."""
