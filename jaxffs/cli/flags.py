@@ -90,6 +90,9 @@ class ShopFlags:
     date_order: Annotated[str | None, Option(metavar="dmy|mdy", help="How to read 01/02/2027.")] = (
         None
     )
+    corrections: Annotated[
+        Path | None, Option(metavar="FILE", help="Flags that `show --save-corrections` has kept.")
+    ] = None
 
     def options(self) -> "Options":
         from jaxffs.formats.reading.options import Options
@@ -194,7 +197,7 @@ class _Notes(logging.Handler):
 
 def complain(error: object) -> None:
     with suppress(OSError):
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
 
 
 def complain_of_output(error: OSError) -> None:

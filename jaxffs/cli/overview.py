@@ -1,22 +1,17 @@
 """What `jaxffs show` prints."""
 
+from typing import Any
+
 import numpy as np
 
 from jaxffs.cli.terminal import MOST_ROWS, print_table
 from jaxffs.formats.reading.shops import Reading
+from jaxffs.formats.reading.understanding import column_rows
 from jaxffs.formats.writing.view import due_date, shown, when
 from jaxffs.shop.bounds import soonest_ends
 from jaxffs.shop.calendar import NEVER, Calendar
 from jaxffs.shop.errors import printable
 from jaxffs.shop.exact import Shop
-
-_WORDS = {
-    None: "stage",
-    "aside": "set aside",
-    "cycle": "time a piece",
-    "start": "start or from",
-    "end": "end or to",
-}
 
 
 def _soonest_end(shop: Shop, calendar: Calendar, job: int) -> int:
@@ -31,58 +26,47 @@ def _soonest_end(shop: Shop, calendar: Calendar, job: int) -> int:
     return end
 
 
+def _stage_rows(shop: Shop, unit: str | None) -> tuple[list[list[Any]], str]:
+    """Under a row of headings, and the name of the stage with the highest load."""
+    work = (shop.times * shop.sizes).sum(axis=0)
+    loads = work / (shop.machines * shop.capacity) / 10**shop.decimals
+    has_ovens = "ovens" in shop.features
+    headings = ["stage", "machines", "jobs", f"work ({unit}s)" if unit else "work"]
+    rows: list[list[Any]] = [[*headings, "load a machine", "setups", *["jobs at once"] * has_ovens]]
+    for at, name in enumerate(shop.stages[:MOST_ROWS]):
+        jobs = (shop.sizes[:, at] > 0).sum()
+        figures = shop.machines[at], jobs, shop.time(work[at]), f"{loads[at]:.6g}"
+        rows.append([name, *figures, "yes" * (at in shop.setups), *[shop.capacity[at]] * has_ovens])
+    return rows, shop.stages[int(np.argmax(loads))]
+
+
+def _resource_rows(shop: Shop) -> list[list[Any]]:
+    table = shop.operations
+    work = np.zeros(len(shop.resources), int)
+    for at, resources in shop.setup_needs.items():
+        work[list(resources)] += table.own_setup[at]
+    for at, resources in shop.needs.items():
+        work[list(resources)] += table.time[at] - table.own_setup[at]
+    rows = zip(shop.resources, shop.resource_counts.tolist(), map(shop.time, work))
+    return [["resource", "count", "work"], *map(list, rows)]
+
+
 def print_overview(reading: Reading) -> None:
     shop = reading.instance.shop
-    unit = reading.instance.spec.time_unit
-    columns: list[list[str | int]] = [
-        [name, column.heading or column.index + 1, role, "" if role == "day" else column.unit or ""]
-        for name, sheet in reading.notes.tables
-        for column in sheet.all_columns[:MOST_ROWS]
-        for role in [
-            "job"
-            if column is sheet.names
-            else "set aside"
-            if column.set_aside
-            else _WORDS.get(column.role, str(column.role).replace("_", " "))
-        ]
-    ]
+    columns = [row for name, sheet in reading.notes.tables for row in column_rows(name, sheet)]
     if columns:
-        named = any(row[0] for row in columns)
-        columns.insert(0, ["table", "column", "role", "unit"])
-        print_table([row[not named :] for row in columns])
-        print()
-    work = (shop.times * shop.sizes).sum(axis=0)
-    loads = work / shop.machines / 10**shop.decimals
-    rows = [
-        [
-            name,
-            shop.machines[at],
-            (shop.sizes[:, at] > 0).sum(),
-            shop.time(work[at]),
-            f"{loads[at]:.6g}",
-            "yes" * (at in shop.setups),
-        ]
-        for at, name in enumerate(shop.stages[:MOST_ROWS])
-    ]
-    print_table(
-        [
-            [
-                "stage",
-                "machines",
-                "jobs",
-                f"work ({unit}s)" if unit else "work",
-                "load a machine",
-                "setups",
-            ],
-            *rows,
-        ]
-    )
-    print(
-        printable(
-            f"The bottleneck is stage {shop.stages[int(np.argmax(loads))]}, by work on the fastest "
-            "machines."
+        is_named = any(row[0] for row in columns)
+        print_table(
+            [row[not is_named :] for row in [("table", "column", "role", "unit"), *columns]]
         )
-    )
+        print()
+    stages, busiest = _stage_rows(shop, reading.instance.spec.time_unit)
+    print_table(stages)
+    print(printable(f"The bottleneck is stage {busiest}, by work on the fastest machines."))
+    if shop.resources:
+        print()
+        print_table(_resource_rows(shop)[: MOST_ROWS + 1])
+
     calendar = Calendar(shop)
     dated = np.flatnonzero(shop.has_due).tolist()
     quick = soonest_ends(shop).tolist()

@@ -53,6 +53,9 @@ def show(
     ],
     *,
     json: Annotated[bool, Option("--json", help="Print the instance as JSON.")] = False,
+    save_corrections: Annotated[
+        Path | None, Option(metavar="FILE", help="Keep the flags on how to read it.")
+    ] = None,
     shop: ShopFlags,
 ) -> None:
     """Print a shop as it was understood: columns, loads, and jobs that cannot be on time."""
@@ -63,6 +66,11 @@ def show(
     from jaxffs.formats.reading.shops import read_shop
 
     echo_reading(reading := read_shop(instance, shop.options()), "")
+    if save_corrections:
+        from jaxffs.formats.reading import corrections
+
+        options = corrections.corrected(instance, shop.options(), [])
+        corrections.save_corrections(save_corrections, options)
     if json:
         sys.stdout.buffer.write(msgspec.json.encode(reading.instance.to_dict()) + b"\n")
     else:
@@ -70,17 +78,23 @@ def show(
 
 
 @command
-def template(file: Annotated[Path, Argument(metavar="FILE", help="A new .xlsx file.")]) -> None:
+def template(
+    file: Annotated[Path, Argument(metavar="FILE", help="A new .xlsx file.")],
+    *,
+    routes: Annotated[
+        bool, Option("--routes", help="Orders and routings, with waits, tools, people and ovens.")
+    ] = False,
+) -> None:
     """Write a workbook with an example shop, to fill in."""
     from jaxffs.formats.files import check_writable, write_bytes
-    from jaxffs.formats.writing.template import template_bytes
+    from jaxffs.formats.writing.template import routes_template_bytes, template_bytes
 
     if file.suffix.lower() != ".xlsx":
         raise InputError(f"{printable(file)}: The template is a workbook. End the name with .xlsx.")
     check_writable(file)
     if file.exists():
         raise InputError(f"{printable(file)}: It exists, and would be lost. Give another name.")
-    write_bytes(file, template_bytes())
+    write_bytes(file, routes_template_bytes() if routes else template_bytes())
     print(printable(f"Fill in {file}, then run: jaxffs show {file}"))
 
 
@@ -92,7 +106,10 @@ def generate(
         int | None, Option(metavar="N", help="Stages, if --machines is not given.")
     ] = None,
     family: Annotated[
-        str | None, Option(metavar="NAME", help="taillard, singh, zeidan, wang or factory.")
+        str | None,
+        Option(
+            metavar="NAME", help="taillard, singh, zeidan, wang, factory, job-shop or workshop."
+        ),
     ] = None,
     times: Annotated[str | None, Option(metavar="1-99", help="The range of the times.")] = None,
     features: Annotated[

@@ -9,7 +9,7 @@ from jaxffs.formats.reading.shops import Reading
 from jaxffs.formats.result import Result
 from jaxffs.formats.writing import json_bytes
 from jaxffs.formats.writing.tables import operation_rows
-from jaxffs.formats.writing.view import move_rows, summary
+from jaxffs.formats.writing.view import move_rows, summary_in_words
 from jaxffs.shop.errors import printable
 
 MOST_ROWS = 60
@@ -80,7 +80,7 @@ def print_result(result: Result, as_json: bool, brief: bool) -> None:
         score = f"{result.objective} {result.value}, bound {result.lower_bound}, {result.status}"
         print(printable(f"{result.instance.name}: {score}"))
     else:
-        print_table([*summary(result), ("check", "passed")])
+        print_table([*summary_in_words(result), ("check", "passed")])
         print()
         if result.problem.replan:
             rows = move_rows(result)

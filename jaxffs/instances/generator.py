@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxffs.instances.factory import factory
+from jaxffs.instances.workshop import job_shop, workshop
 from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, choice
 from jaxffs.shop.instance import Instance
@@ -21,7 +22,14 @@ FEATURES = (
     "shifts",
     "pause",
 )
-FAMILIES = ("taillard", "singh", "zeidan", "wang", "factory")
+FAMILIES = ("taillard", "singh", "zeidan", "wang", "factory", "job-shop", "workshop")
+
+
+def _checked(times: tuple[int, int]) -> tuple[int, int]:
+    low, high = times
+    if not 0 <= low <= high <= limits.TICKS:
+        raise InputError(f"Times from {low} to {high} make no range. Give one such as 1-99.")
+    return times
 
 
 def generate(
@@ -51,6 +59,17 @@ def generate(
             f"--stages says {stages} and --machines lists {len(machines)}. Drop --stages."
         )
     limits.check_size(jobs, len(machines) if machines else stages or 5)
+    if family in ("job-shop", "workshop"):
+        if wanted or no_wait or (times and family == "workshop"):
+            raise InputError(
+                f"A {family} has its own rules. Drop --features, --no-wait and --times."
+            )
+        given = list(Instance([[0] * len(machines)], machines).machines) if machines else None
+        if family == "workshop":
+            shop = workshop(jobs, given, stages, seed)
+        else:
+            shop = job_shop(jobs, given or [1] * (stages or 5), seed, _checked(times or (1, 99)))
+        return Instance.from_dict(shop | ({"name": name} if name else {}))
     if family == "factory":
         if wanted - {"shifts", "pause"} or times:
             raise InputError(
@@ -76,11 +95,8 @@ def generate(
             rng.integers(2, 6, stages or 5).tolist() if family == "singh" else [1] * (stages or 5)
         )
     counts = np.array(Instance([[0] * len(machines)], machines).machines)
-    low, high = times or {"singh": (1, 100), "zeidan": (1, 30), "wang": (25, 52)}.get(
-        family or "", (1, 99)
-    )
-    if not 0 <= low <= high <= limits.TICKS:
-        raise InputError(f"Times from {low} to {high} make no range. Give one such as 1-99.")
+    usual_times = {"singh": (1, 100), "zeidan": (1, 30), "wang": (25, 52)}
+    low, high = _checked(times or usual_times.get(family or "", (1, 99)))
     wanted |= {"singh": {"multiprocessor"}, "wang": {"due"}}.get(family or "", set())
     if "unequal" in wanted:
         limits.at_most(limits.TABLE_ENTRIES, jobs * int(counts.sum()), "per-machine times")

@@ -1,5 +1,6 @@
 """The methods by name, and the engine that a method has for a problem."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -7,29 +8,21 @@ import jax.numpy as jnp
 
 from jaxffs.methods import auto
 from jaxffs.methods.classic import ig, neh
-from jaxffs.methods.keyed.method import Method, engine_of
+from jaxffs.methods.keyed.method import Method, engine_of, on_any_shop
 from jaxffs.methods.published import chaotic_pso, ga_pso, lox_pso, pso, pso_sa
 from jaxffs.search.engine import Engine, EngineChoice
 from jaxffs.shop.errors import InputError, choice, quoted
-from jaxffs.shop.problem import OTHER_MEASURES, Problem
+from jaxffs.shop.problem import OTHER_MEASURES as OTHER_MEASURES
+from jaxffs.shop.problem import Problem
 
 
 class Unsuited(InputError):
     """A method cannot handle a shop."""
 
 
-def _published(method: EngineChoice) -> EngineChoice:
-    """They hold a key for each job, or for each job and stage, and put a price on each end."""
-
-    def engine(problem: Problem) -> Engine | None:
-        is_beyond = problem.features & {OTHER_MEASURES, "uncertain times"}
-        return method(problem) if problem.shop.on_grid and not is_beyond else None
-
-    return engine
-
-
 def _for_plain_lines(method: Method, adjust: Callable[[Engine], Engine]) -> EngineChoice:
-    return lambda problem: None if problem.features else adjust(engine_of(method, problem))
+    engine = functools.cache(lambda decoding: adjust(engine_of(method, decoding)))
+    return lambda problem: None if problem.features else engine(on_any_shop(problem))
 
 
 def _as_neh(engine: Engine) -> Engine:
@@ -39,11 +32,11 @@ def _as_neh(engine: Engine) -> Engine:
 
 METHODS: dict[str, EngineChoice] = {
     "auto": auto.method,
-    "pso": _published(pso.method),
-    "lox-pso": _published(lox_pso.method),
-    "chaotic-pso": _published(chaotic_pso.method),
-    "pso-sa": _published(pso_sa.method),
-    "ga-pso": _published(ga_pso.method),
+    "pso": pso.method,
+    "lox-pso": lox_pso.method,
+    "chaotic-pso": chaotic_pso.method,
+    "pso-sa": pso_sa.method,
+    "ga-pso": ga_pso.method,
     "ig": _for_plain_lines(ig.METHOD, lambda engine: replace(engine, evaluations=ig.evaluations)),
     "neh": _for_plain_lines(neh.METHOD, _as_neh),
 }
@@ -77,7 +70,11 @@ def name_of(method: object) -> str:
 
 def engine_for(method: str | Method, problem: Problem) -> Engine:
     name = name_of(method)
-    engine = engine_of(method, problem) if isinstance(method, Method) else METHODS[name](problem)
+    engine: Engine | None
+    if isinstance(method, Method):
+        engine = engine_of(method, on_any_shop(problem))
+    else:
+        engine = METHODS[name](problem)
     if engine is None:
         features = ", ".join(sorted(problem.features))
         kind = f"a shop with {features}" if features else "a plain permutation shop"

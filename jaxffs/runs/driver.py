@@ -13,14 +13,22 @@ from jaxffs.runs.request import Request
 from jaxffs.runs.results import Account, result_of
 from jaxffs.runs.scheduler import THREAD_NAME, Budget, Scheduler
 from jaxffs.runs.settings import checked_seed
+from jaxffs.search.arrays import Profile
 from jaxffs.search.devices import active_kernels
+from jaxffs.shop import host_search
 from jaxffs.shop.bounds import santos_bound
 from jaxffs.shop.errors import note
 from jaxffs.shop.measures import setup_time
 from jaxffs.shop.numbers import Number, plain
+from jaxffs.shop.schedule import Schedule
 
 POLL_SECONDS = 0.1
 GRACE_SECONDS = 0.05
+
+# Compiling may take so many seconds. Under a shorter limit, the host first searches a tiny shop.
+SECONDS_TO_COMPILE = 5
+HOST_SHARE, MOST_HOST_SECONDS = 0.7, 1.0
+_searched_before: set[Profile] = set()
 
 
 class Status(NamedTuple):
@@ -76,6 +84,20 @@ def _needs_no_search(request: Request) -> bool:
     )
 
 
+def _search_on_host(request: Request, seed: int, seconds_left: float) -> list[Schedule]:
+    """It goes before the real search, since beside JAX's tracing it would hardly get a turn."""
+    may_be_late = seconds_left < SECONDS_TO_COMPILE and request.profile not in _searched_before
+    if request.engine.published or not (may_be_late and host_search.is_tiny(request.problem)):
+        return []
+    end = time.monotonic() + min(HOST_SHARE * seconds_left, MOST_HOST_SECONDS)
+    best = []
+    for found in host_search.trials(request.problem, seed):
+        best = [found] if found else best
+        if time.monotonic() > end or (found and request.problem.value(found) <= request.bound):
+            break
+    return best
+
+
 def stragglers() -> list[threading.Thread]:
     """Searches that outlived their run, as one that was still compiling will."""
     return [thread for thread in threading.enumerate() if thread.name == THREAD_NAME]
@@ -111,12 +133,13 @@ def run(
     search = Scheduler(request, seed, began, Budget(deadline, settings.iterations, settings.effort))
     findings = search.findings
     stopped = None
+    on_host: list[Schedule] = []
 
     def result(stopped: str | None = None) -> Result:
         seconds = time.monotonic() - began
         trace = list(findings.trace)
         account = Account(seed, seconds, stopped, findings.iterations, trace, findings.proven)
-        return result_of(request, search.schedules(), account)
+        return result_of(request, search.schedules() + on_host, account)
 
     def told() -> object:
         seconds = time.monotonic() - began
@@ -133,6 +156,7 @@ def run(
                 watch(Status(1, first.value, lambda: first))
             return first
         if search.lead.left():
+            on_host += _search_on_host(request, seed, deadline - time.monotonic())
             threading.Thread(target=search.run, name=THREAD_NAME).start()
         else:
             stopped = "time-limit"
@@ -163,8 +187,10 @@ def run(
         search.stopping.set()
     if search.error:
         raise search.error
+    if findings.iterations:
+        _searched_before.add(request.profile)
     outcome = result(stopped)
-    searched = findings.iterations or findings.best.foreign or settings.iterations == 0
+    searched = findings.iterations or findings.best.foreign or on_host or settings.iterations == 0
     if stopped in ("time-limit", "interrupt") and not searched and outcome.status != "optimal":
         note(
             f"{name}: no search ran before the {stopped.replace('-', ' ')}, so this is a first "

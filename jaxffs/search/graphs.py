@@ -17,7 +17,7 @@ def able_machines(shop: Shop) -> list[list[int]]:
     return [[k for k, time in enumerate(times) if time != UNABLE] for times in durations]
 
 
-def job_arcs(shop: Shop) -> list[tuple[int, int]]:
+def _arcs(shop: Shop) -> list[tuple[int, int]]:
     """From each operation to those that follow it in its job or assembly."""
     arcs = [(at, at + 1) for at in np.flatnonzero(~shop.ends_job).tolist()]
     for job, parts in shop.after.items():
@@ -35,7 +35,7 @@ def graph_of(shop: Shop) -> Graph:
 
     predecessors: dict[int, list[int]] = {0: []}
     successors: dict[int, list[int]] = {0: []}
-    for earlier, later in job_arcs(shop):
+    for earlier, later in _arcs(shop):
         predecessors.setdefault(later, []).append(earlier)
         successors.setdefault(earlier, []).append(later)
     return Graph._make(

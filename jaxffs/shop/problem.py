@@ -300,13 +300,19 @@ class Problem:
         if self.replan.is_reported:
             return list(self.replan.actual)  # once reported, they are all of the past
         resumes = self.replan.record.interrupted == "resume"
-        begun = []
+        begun: dict[int, Row] = {}
         for row in self.replan.previous.rows():
-            if row.start < self.now:
+            if row.start < self.now and self._has_its_pieces(row, begun):
                 start, end = self.refitted(row)
                 if start == row.start and (end == row.end or resumes):
-                    begun.append(row._replace(end=end))
-        return begun
+                    begun[row.operation] = row._replace(end=end)
+        return list(begun.values())
+
+    def _has_its_pieces(self, row: Row, begun: dict[int, Row]) -> bool:
+        """Work that began on a transfer batch starts again if the step that feeds it is held up."""
+        wait = self.shop.operations.wait[row.operation - 1]
+        feeder = begun.get(row.operation - 1)
+        return bool(wait >= 0 or (feeder and feeder.end + wait <= row.start))
 
     @cached_property
     def settled(self) -> list[Row]:

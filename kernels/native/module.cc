@@ -123,12 +123,15 @@ static void anneal_listings(const Call& call) {
 }
 
 static void tabu_search(const Call& call) {
-  using Search = paths::TabuSearch<Call>;
+  using Search = paths::TabuSearch<Call, false>;
+  using PlainSearch = paths::TabuSearch<Call, true>;
+  const bool is_plain = paths::is_plain(call);
   const int particles = call.in[tabu_search_arg::streams][0];
   const int64_t steps = call.in[tabu_search_arg::steps].scalar();
   const int64_t work = particles * steps * call.in[tabu_search_arg::graph_release][0];
   call.parallel(particles, work, [&](int particle) {
-    Search(call, particle, {scratch<int32_t>(Search::words(call))}).run();
+    const Arena<int32_t> words{scratch<int32_t>(Search::words(call))};
+    is_plain ? PlainSearch(call, particle, words).run() : Search(call, particle, words).run();
   });
 }
 

@@ -107,7 +107,7 @@ THREAD(DispatchThread, dispatch_orders(call, thread, memory));
 THREAD(ProposeThread, propose_trials(call, thread, memory));
 THREAD(SweepThread,
        Sweep<int32_t, ThreadCall>(call, thread, memory, memory + plant_words(call)).run());
-THREAD(TabuThread, paths::TabuSearch<ThreadCall>(call, thread, {memory}).run());
+THREAD(TabuThread, paths::TabuSearch<ThreadCall, false>(call, thread, {memory}).run());
 THREAD(DecodeListingThread, general::decode_particle(call, thread, memory));
 THREAD(AnnealListingThread, const general::Tables tables(call.in); Arena<int32_t> arena{memory};
        general::Annealer<int32_t, ThreadCall>(call, tables, thread, arena, arena).run());

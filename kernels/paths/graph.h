@@ -5,24 +5,33 @@
 
 namespace paths {
 
+// With what the passes need in one place. `earlier` and `later` are its first neighbours in its
+// job.
 struct Node {
   int32_t end, rest, time;
   int32_t before, after;  // on its machine
-  int32_t machine, option;
+  int32_t earlier, later;
   int32_t place;  // in the order
 };
 
+struct Choice {
+  int32_t machine, option;
+};
+
+// In a plain shop no operation has a release, a wait, or a second neighbour in its job.
+template <bool kIsPlain>
 class Graph {
  public:
   const int nothing;  // stands for no operation
   const int count, options, machines;
   Node* const nodes;
+  Choice* const choices;
   int32_t* const order;
   int32_t* const first_on;  // by machine
   int32_t* const last_on;
 
   BODY static size_t words(int operations, int machines) {
-    return (sizeof(Node) / 4 + 3) * (operations + 1) + 2 * machines;
+    return ((sizeof(Node) + sizeof(Choice)) / 4 + 3) * (operations + 1) + 2 * machines;
   }
 
   template <class Arrays>
@@ -32,6 +41,7 @@ class Graph {
         options(in[graph_field::machine_of][1]),
         machines(machines),
         nodes(reinterpret_cast<Node*>(words.take(sizeof(Node) / 4 * (nothing + 1)))),
+        choices(reinterpret_cast<Choice*>(words.take(sizeof(Choice) / 4 * (nothing + 1)))),
         order(words.take(nothing + 1)),
         first_on(words.take(machines)),
         last_on(words.take(machines)),
@@ -57,11 +67,13 @@ class Graph {
   BODY int wait_of(int operation) const { return wait_before[operation]; }
 
   BODY void load(const int32_t* listed, const int32_t* option) {
-    nodes[nothing] = {0, 0, 0, nothing, nothing, 0, 0, 0};
+    nodes[nothing] = {0, 0, 0, nothing, nothing, nothing, nothing, 0};
     fill(first_on, machines, nothing);
     fill(last_on, machines, nothing);
     for (int place = 0; place < count; ++place) {
       const int operation = listed[place];
+      nodes[operation].earlier = predecessors.row(operation)[0];
+      nodes[operation].later = successors.row(operation)[0];
       put(operation, place);
       link(operation, option[operation], last_on[machine_of(operation, option[operation])]);
     }
@@ -70,16 +82,18 @@ class Graph {
 
   // When its job lets it start.
   BODY int ready(int operation) const {
+    int latest = nodes[nodes[operation].earlier].end;
+    if (kIsPlain) return latest;
     const Row earlier = predecessors.row(operation);
-    int latest = nodes[earlier[0]].end;
     for (int at = 1; at < earlier.width; ++at) latest = larger(latest, nodes[earlier[at]].end);
     return larger(release[operation], latest + wait_before[operation]);
   }
 
   // The longest path behind it that begins in its job.
   BODY int remaining(int operation) const {
+    int longest = nodes[nodes[operation].later].rest;
+    if (kIsPlain) return longest;
     const Row later = successors.row(operation);
-    int longest = nodes[later[0]].rest;
     for (int at = 1; at < later.width; ++at) longest = larger(longest, nodes[later[at]].rest);
     return longest + wait_after[operation];
   }
@@ -95,7 +109,7 @@ class Graph {
   // Puts the operation on that option's machine, behind `before`. That must make no cycle.
   BODY void move(int operation, int option, int before) {
     const Node old = nodes[operation];
-    join(old.before, old.after, old.machine);
+    join(old.before, old.after, choices[operation].machine);
     link(operation, option, before);
     const int after = nodes[operation].after;
     int first = old.place;
@@ -131,13 +145,12 @@ class Graph {
   }
 
   BODY void link(int operation, int option, int before) {
-    Node& node = nodes[operation];
-    node.option = option;
-    node.machine = machine_of(operation, option);
-    node.time = time_of(operation, option);
-    const int after = before == nothing ? first_on[node.machine] : nodes[before].after;
-    join(before, operation, node.machine);
-    join(operation, after, node.machine);
+    const int machine = machine_of(operation, option);
+    choices[operation] = {machine, option};
+    nodes[operation].time = time_of(operation, option);
+    const int after = before == nothing ? first_on[machine] : nodes[before].after;
+    join(before, operation, machine);
+    join(operation, after, machine);
   }
 
   // Carries the operation at place `from` past `to`, with all between that it must stay ahead of.
@@ -166,13 +179,19 @@ class Graph {
 
   // Ends can have changed from place `first` on, and rests up to place `last`.
   BODY void find_paths(int first, int last) {
-    for (int place = first; place < count; ++place) {
-      Node& node = nodes[order[place]];
-      node.end = node.time + larger(ready(order[place]), nodes[node.before].end);
+    // Copies, which the compiler knows that no store changes.
+    const int32_t* const listed = order;
+    Node* const all = nodes;
+    const int end = count;
+    for (int place = first; place < end; ++place) {
+      Node& node = all[listed[place]];
+      const int by_job = kIsPlain ? all[node.earlier].end : ready(listed[place]);
+      node.end = node.time + larger(by_job, all[node.before].end);
     }
     for (int place = last; place >= 0; --place) {
-      Node& node = nodes[order[place]];
-      node.rest = node.time + larger(remaining(order[place]), nodes[node.after].rest);
+      Node& node = all[listed[place]];
+      const int by_job = kIsPlain ? all[node.later].rest : remaining(listed[place]);
+      node.rest = node.time + larger(by_job, all[node.after].rest);
     }
   }
 };

@@ -5,13 +5,13 @@
 
 namespace paths {
 
-template <class C>
+template <class C, bool kIsPlain>
 class TabuSearch {
  public:
   BODY static size_t words(const C& call) {
     const int operations = call.in[arg::graph_release][0];
     const int machines = call.in[arg::machines].scalar();
-    return Graph::words(operations, machines) + 3 * (operations + 1) + kTabuSlots;
+    return Graph<kIsPlain>::words(operations, machines) + 3 * (operations + 1) + kTabuSlots;
   }
 
   BODY TabuSearch(const C& call, int particle, Arena<int32_t> words)
@@ -69,7 +69,7 @@ class TabuSearch {
 
   const C& call;
   const int particle;
-  Graph graph;
+  Graph<kIsPlain> graph;
   Node* const nodes;
   const int nothing;
   Critical* const path;  // from its last operation to its first
@@ -83,7 +83,7 @@ class TabuSearch {
   BODY void save(int32_t* order, int32_t* option) const {
     for (int at = 0; at < nothing; ++at) {
       order[at] = at < graph.count ? graph.order[at] : at;
-      option[at] = at < graph.count ? nodes[at].option : 0;
+      option[at] = at < graph.count ? graph.choices[at].option : 0;
     }
   }
 
@@ -176,7 +176,8 @@ class TabuSearch {
 
       const int next = kForwards ? nodes[passed].after : nodes[passed].before;
       const int through = larger(own_near, passed_until) + node.time + larger(own_far, far(next));
-      offer(mover, node.option, kForwards ? passed : next, larger(leaving, through), is_tabu);
+      offer(mover, graph.choices[mover].option, kForwards ? passed : next, larger(leaving, through),
+            is_tabu);
     }
   }
 
@@ -192,7 +193,7 @@ class TabuSearch {
       const int least = ready + time + remaining;
       const bool cannot_win =
           (is_tabu && least >= record ? kTabuEstimate : least) > easiest.estimate;
-      if (cannot_win || option == nodes[mover].option) continue;
+      if (cannot_win || option == graph.choices[mover].option) continue;
 
       int before = nothing;
       int after = graph.first_on[machine];
@@ -223,7 +224,7 @@ class TabuSearch {
   BODY void forbid_undoing(uint32_t chance) {
     const int mover = easiest.operation;
     const Node& node = nodes[mover];
-    const bool changes_machine = easiest.option != node.option;
+    const bool changes_machine = easiest.option != graph.choices[mover].option;
     const int least = call.in[arg::tenure].ints()[changes_machine];
     const int expiry = step + 1 + least + (chance >> 1) % (least + 1);
     if (changes_machine) {
@@ -239,5 +240,17 @@ class TabuSearch {
     }
   }
 };
+
+template <class C>
+BODY bool is_plain(const C& call) {
+  using arg = tabu_search_arg;
+  bool is_plain =
+      call.in[arg::graph_predecessors][1] == 1 && call.in[arg::graph_successors][1] == 1;
+  for (int at = 0; at < call.in[arg::graph_release][0]; ++at) {
+    is_plain &=
+        !call.in[arg::graph_release].ints()[at] && !call.in[arg::graph_wait_after].ints()[at];
+  }
+  return is_plain;
+}
 
 }  // namespace paths

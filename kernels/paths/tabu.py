@@ -278,7 +278,7 @@ def _shapes(graph: Graph, sequences: Sequences, *_: Array) -> tuple:
 
 def _threads(graph: Graph, sequences: Sequences, *_: Array, machines: int) -> tuple[int, int]:
     """As `TabuSearch::words` in the twin."""
-    return len(sequences.order), 14 * (len(graph.release) + 1) + 2 * machines + TABU_SLOTS
+    return len(sequences.order), 16 * (len(graph.release) + 1) + 2 * machines + TABU_SLOTS
 
 
 @twin("tabu_search", _shapes, threads=_threads)

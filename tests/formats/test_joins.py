@@ -45,9 +45,9 @@ def test_each_layout_gives_its_shop(folder):
             app, ["show", *json.loads((folder / "about.json").read_text())["input"], "--json"]
         )
     assert done.exit_code == 0, done.output
-    assert facts(jaxffs.read(json.loads(done.stdout))) == facts(
-        jaxffs.read(folder / "expected.json")
-    )
+    found, expected = json.loads(done.stdout), jaxffs.read(folder / "expected.json")
+    found["jobs"].sort(key=lambda job: expected.jobs.index(job["name"]))
+    assert facts(jaxffs.read(found)) == facts(expected)
 
 
 @pytest.fixture

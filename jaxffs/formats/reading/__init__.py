@@ -10,11 +10,12 @@ from jaxffs.formats.files import decode, read_bytes
 from jaxffs.formats.reading import grid
 from jaxffs.formats.reading.cells import key, label
 from jaxffs.formats.reading.documents import looks_like_json, parse_json, refuse_many_jobs
+from jaxffs.formats.reading.headings import ROLE_OF
 from jaxffs.formats.reading.job_orders import plan_of_order
 from jaxffs.formats.reading.options import FilePath, Options
 from jaxffs.formats.reading.own_workbook import plan_in_workbook
 from jaxffs.formats.reading.plans import edited_plan, stored_in
-from jaxffs.formats.reading.roles import ROLE_OF
+from jaxffs.formats.reading.rush_orders import names_only_products, rush_orders
 from jaxffs.formats.reading.sheet import Notes
 from jaxffs.formats.reading.shops import grid_in, read_jobs_for, read_shop, table_in
 from jaxffs.formats.result import Result, faults
@@ -53,6 +54,7 @@ def read(
     column: Mapping[str, str] | Sequence[str] = (),
     transpose: bool = False,
     overtaking: bool = False,
+    corrections: FilePath | None = None,
 ) -> Instance:
     """Reads a shop.
 
@@ -185,12 +187,23 @@ def read_start(source: str, instance: Instance) -> Result | list[str]:
     )
 
 
+def _rush_orders(path: FilePath, instance: Instance) -> list[Any]:
+    """Empty if the table gives times of its own."""
+    notes = Notes()
+    with located(path):
+        sheet = table_in(path, Options(), notes, "orders")
+        jobs = rush_orders(sheet, instance) if names_only_products(sheet) else []
+    for text in notes if jobs else ():
+        note(f"{os.fspath(path)}: {text}")
+    return jobs
+
+
 def read_added_jobs(path: FilePath, instance: Instance) -> Instance | list[Any]:
     """What --add names: a table of jobs, a whole shop, or JSON with just its jobs."""
     with located(path):
         stored = _stored(path)
     if stored is None:
-        return read_jobs_for(path, instance)
+        return _rush_orders(path, instance) or read_jobs_for(path, instance)
     if isinstance(stored, dict) and "stages" in stored:
         return read(path)
     jobs = stored.get("jobs", [stored]) if isinstance(stored, dict) else stored

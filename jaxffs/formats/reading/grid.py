@@ -16,6 +16,11 @@ class GridRow(NamedTuple):
     number: int  # as a spreadsheet shows it
     cells: list[Any]  # "" where empty
 
+    def with_cell(self, index: int, cell: Any) -> "GridRow":
+        cells = [*self.cells, *[""] * (index + 1 - len(self.cells))]
+        cells[index] = cell
+        return GridRow(self.number, cells)
+
 
 class Grid(NamedTuple):
     rows: list[GridRow]  # none is empty

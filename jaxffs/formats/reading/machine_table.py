@@ -8,7 +8,6 @@ from typing import Any
 
 from jaxffs.formats.reading.cells import key
 from jaxffs.formats.reading.doubts import set_aside_if_harmless
-from jaxffs.formats.reading.grid import GridRow
 from jaxffs.formats.reading.job_columns import divisors, multiplied, plain_numbers
 from jaxffs.formats.reading.joins import Named, folded, unjoined
 from jaxffs.formats.reading.roles import TIMED, Column, flag_for
@@ -53,15 +52,11 @@ def place_machines(routings: Sheet, named_machines: Named) -> None:
         return
     known = machines.labels(machines.with_role("machine"))
     stage_of = dict(zip(map(folded, known), machines.labels(machines.with_role("stage"))))
-    width = max(len(row.cells) for row in routings.rows)
-    for at, text in enumerate(routings.labels(column)):
+    named = routings.labels(column)
+    for at, text in enumerate(named):
         if folded(text) not in stage_of:
             raise unjoined(routings.place(at, column), text, name, known)
-        routings.rows[at] = GridRow(
-            routings.rows[at].number,
-            [*[*routings.rows[at].cells, *[""] * width][:width], stage_of[folded(text)]],
-        )
-    routings.columns.append(Column(width, "stage", "stage", None, "stage"))
+    routings.add_column("stage", "stage", [stage_of[folded(text)] for text in named])
 
 
 def _refuse_hours_as_count(sheet: Sheet, counted: Column) -> None:

@@ -47,6 +47,7 @@ class Options:
     column: Mapping[str, str] | Sequence[str] = ()
     transpose: bool = False
     overtaking: bool = False
+    corrections: FilePath | None = None
 
     @property
     def roles(self) -> list[tuple[str, str]]:

@@ -6,139 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from jaxffs.formats.reading.cells import UNITS, key, label
+from jaxffs.formats.reading.headings import HEADINGS, ROLE_OF, ROUTE_HEADINGS
 from jaxffs.shop.errors import InputError, quoted, suggestion
 
-_HEADINGS = {
-    "job": (
-        "job|jobs|name|id|order|work order|production order|sales order|wo|po|no|nr|#|lot|batch|"
-        "auftrag|fertigungsauftrag|auftragsnummer|auftragsnr|ordre|commande|of|orden|pedido|"
-        "trabajo|ordine|ordem|订单|工单|작업|주문"
-    ),
-    "product": (
-        "product|item|part|sku|article|material|artikel|artikelnummer|produkt|teil|produit|"
-        "producto|artículo|prodotto|produto|产品|제품"
-    ),
-    "stage": (
-        "stage|stages|operation|process|station|work center|work centre|workcenter|workcentre|"
-        "workstation|work station|wc|department|machine group|resource group|arbeitsplatz|"
-        "arbeitsgang|stufe|station de travail|poste|poste de charge|étape|etapa|"
-        "centro de trabajo|operación|opération|fase|工序|공정"
-    ),
-    "step": (
-        "step|sequence|seq|op|op no|op nr|op seq|operation no|operation number|operation seq|"
-        "operation sequence|routing step|vorgang|schritt|folge|séquence|secuencia|paso"
-    ),
-    "duration": (
-        "duration|time|processing time|process time|proc time|run time|runtime|operation time|"
-        "minutes|hours|seconds|dauer|zeit|bearbeitungszeit|durée|temps|duración|tiempo|durata|"
-        "时间|시간"
-    ),
-    "setup": (
-        "setup|set up|setup time|set up time|setup duration|changeover|changeover time|"
-        "changeover duration|rüstzeit|rüsten|ruestzeit|umrüstzeit|réglage|temps de réglage|"
-        "preparación|tiempo de preparación"
-    ),
-    "cycle": (
-        "cycle|cycle time|unit time|piece time|takt|takt time|taktzeit|stückzeit|stueckzeit|"
-        "zykluszeit|temps unitaire|temps de cycle|tiempo de ciclo|tiempo unitario"
-    ),
-    "fixed": (
-        "fixed|fixed time|fixed duration|batch time|load time|time per batch|time per load|fixzeit|"
-        "chargenzeit|chargendauer|temps fixe|temps par lot|tiempo fijo|tiempo por lote|tempo fisso"
-    ),
-    "capacity": (
-        "batch capacity|load capacity|oven capacity|orders per load|orders per batch|jobs per load|"
-        "jobs per batch|chargenkapazität|aufträge je charge|capacité de charge|capacidad de carga"
-    ),
-    "base_quantity": (
-        "base quantity|base qty|per quantity|per qty|reference quantity|basismenge|"
-        "quantité de base|cantidad base"
-    ),
-    "speed_factor": "speed factor|relative speed|speed multiplier",
-    "status": "status",
-    "rate": "rate|run rate|speed|output|throughput",
-    "quantity": (
-        "qty|quantity|units|pieces|pcs|amount|lot size|batch size|order size|demand|menge|"
-        "stückzahl|anzahl|losgröße|quantité|cantidad|quantità|quantidade|数量|수량"
-    ),
-    "machine": (
-        "machine|machines|resource|equipment|maschine|ressource|máquina|macchina|机器|设备|"
-        "설비|기계"
-    ),
-    "count": (
-        "count|number of machines|no of machines|nr of machines|machine count|capacity|"
-        "parallel machines|anzahl maschinen"
-    ),
-    "size": "size|sizes|machines needed",
-    "release": (
-        "release|release date|release time|released|ready|ready time|earliest start|"
-        "available from|arrival|freigabe|frühester start|disponible"
-    ),
-    "due": (
-        "due|due date|due time|duedate|due by|deadline|delivery date|promised|promised date|"
-        "termin|liefertermin|fällig|échéance|délai|date de livraison|fecha de entrega|"
-        "entrega|scadenza|交期|납기"
-    ),
-    "tardiness_weight": "weight|weights|tardiness weight|late weight|tardiness penalty",
-    "earliness_weight": "earliness weight|early weight|earliness penalty",
-    "family": (
-        "family|product family|setup family|setup group|familie|produktfamilie|famille|familia|"
-        "famiglia"
-    ),
-    "starts_with": (
-        "starts with|initial family|start family|starting family|current family|initial setup|"
-        "set up for"
-    ),
-    "start": (
-        "start|starts|begin|from|start time|start date|shift start|from family|from product|"
-        "from job|previous|before|von|beginn|début|de|desde|inicio"
-    ),
-    "end": (
-        "end|ends|to|until|finish|finish time|end time|end date|shift end|to family|to product|"
-        "to job|next|after|bis|nach|ende|fin|vers|hasta"
-    ),
-    "actual_start": "actual start",
-    "actual_end": "actual end|actual finish",
-    "every": "every|repeat|period",
-    "pause": "pause",
-    "day": "day|days|weekday|weekdays|day of week|tag|tage|wochentag|jour|jours|día|dia|giorno",
-    "date": "date|holiday|holidays|datum|feiertag|fecha|data",
-    "zone": "time zone|timezone|zeitzone",
-    "aside": (
-        "total|totals|sum|total time|row total|average|priority|price|cost|value|customer|"
-        "client|note|notes|comment|comments|remark|remarks|description|reason|week|order date|"
-        "index|shift|schicht|équipe|turno|kunde|cliente|bemerkung|priorität|gewicht|poids|"
-        "peso"
-    ),
-}
-ROLE_OF = {key(word): role for role, words in _HEADINGS.items() for word in words.split("|")}
-# These headings get their role only in a table that has no other column for it.
-SECOND_CHOICES = {
-    "due": ("need date", "need by", "required date", "required by", "requested date"),
-    "release": ("material available", "material ready", "material date", "not before"),
-}
-# Patterns for the whole of a heading that has its role only among operations and their orders.
-ROUTE_HEADINGS = {
-    "max_wait": r"(max|maximum|longest) (wait|waiting|hold|holding|lag|delay)( time)?( after)?|"
-    r"max(imale)? (wartezeit|liegezeit)|attente max(imale)?|espera máxima|attesa massima",
-    "wait": r"(min|minimum|least) (wait|waiting|lag|delay)( time)?( after)?|"
-    r"wait(ing)? (time )?after|"
-    r"(cooling|cool down|drying|curing|resting|settling|move|transport|transit) time|"
-    r"(abkühl|trocken|liege|transport)zeit|temps de (refroidissement|séchage)|"
-    r"tiempo de (enfriamiento|secado)|tempo di raffreddamento",
-    "tool": r"(tools?|tooling|mou?lds?|dies?|fixtures?|jigs?)( id| no| nr| name| code| required)?|"
-    r"werkzeuge?|outils?|outillage|moldes?|herramientas?|stampo|ferramentas?",
-    "labour": r"(run )?(labou?r|operators?|crew)( class| type| group| skill| pool)?|bediener|"
-    r"opérateurs?|operarios?",
-    "setup_labour": r"(set ?up|changeover) (labou?r|operators?|crew)( class| type| group| skill)?|"
-    r"fitters?|setters?|einrichter|rüstpersonal|régleurs?|preparador(es)?|attrezzist[ai]",
-    "transfer": r"(transfer|send ahead|overlap|move) (qty|quantity|batch|lot)( size| qty)?|"
-    r"transfer size|(mindest)?weitergabemenge|(lot|quantité) de transfert|"
-    r"(lote|cantidad) de transferencia|lotto di trasferimento|lote de transferência",
-    "parent": r"parent( (work|production|manufacturing))?( order| job| wo)?( id| no| nr)?|"
-    r"component of|übergeordneter auftrag|ordre parent|orden padre",
-    "after": r"(predecessors?|prerequisites?)( orders?| jobs?)?|depends on|vorgänger",
-}
 TIMED = ("duration", "setup", "cycle", "rate", "fixed")
 _NAMING = ("job", "product", "stage", "step", "machine", "family", "aside")
 _NO_TIME = re.compile(
@@ -153,6 +23,7 @@ _PIECES = (
     r"(?:pcs?|pieces?|units?|parts?|items?|ea|each|stk|st|stück|pièces?|pce|ud|uds|unidad|pieza)"
 )
 _MEASURES = r"(?:kg|g|t|lbs?|l|ml|hl|gal|m|m2|m3|ft|tonnes|litres|liters)"
+_NUMBER_OF = r"(?:no?|nr|num[eé]ro|número|code|código|codice|cód|cod) (?:d[aeiou]l? |d )?(.+)"
 _PER = r" ?(?:/|per |pro |je |par |por )"
 
 
@@ -214,6 +85,10 @@ def _role(name: str) -> str | None:
     if numbered := re.fullmatch(r"(.+) (no|nr|id|number|nummer|#|code|ref|name)", words):
         role = ROLE_OF.get(numbered[1])
         return role if role in _NAMING else None if numbered[2] == "name" else "number"
+    if numbered := re.fullmatch(_NUMBER_OF, words):
+        role = ROLE_OF.get(numbered[1])
+        if role in _NAMING:
+            return role
     if re.search(r"\b(qty|quantity|menge|quantité|cantidad)\b", words):
         return "quantity"
     return "aside" if _NO_TIME.search(words) else None
@@ -260,7 +135,7 @@ def column_of(index: int, cell: Any) -> Column:
 def asked_role(word: str) -> str:
     """The role that --column names."""
     known = {
-        key(role): role for role in (*_HEADINGS, *ROUTE_HEADINGS, "pieces_done", "time_left")
+        key(role): role for role in (*HEADINGS, *ROUTE_HEADINGS, "pieces_done", "time_left")
     } | {
         "ignore": "aside",
         "piece": "cycle",

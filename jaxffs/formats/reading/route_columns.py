@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 from jaxffs.formats.reading.cells import key, looks_numeric
 from jaxffs.formats.reading.doubts import refuse_if_it_matters
+from jaxffs.formats.reading.headings import ROUTE_HEADINGS
 from jaxffs.formats.reading.job_columns import plain_numbers
-from jaxffs.formats.reading.roles import ROUTE_HEADINGS, Column, words_of
+from jaxffs.formats.reading.roles import Column, words_of
 from jaxffs.formats.reading.sheet import NOTHING, Sheet
 from jaxffs.formats.reading.units import Times
 from jaxffs.shop.errors import InputError, quoted, suggestion

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from jaxffs.formats.reading.cells import key, label, looks_numeric
 from jaxffs.formats.reading.grid import Grid, GridRow
-from jaxffs.formats.reading.roles import ROLE_OF, Column, unit_in
+from jaxffs.formats.reading.headings import ROLE_OF
+from jaxffs.formats.reading.roles import Column, unit_in
 from jaxffs.formats.reading.sheet import NOTHING, Sheet
 from jaxffs.formats.reading.units import Times
 from jaxffs.shop import limits, spec

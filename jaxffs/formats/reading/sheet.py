@@ -11,17 +11,9 @@ from typing import Any
 
 from jaxffs.formats.reading.cells import CellReader, Lapse, Moment, Value, key, label, looks_numeric
 from jaxffs.formats.reading.grid import Grid, GridRow
+from jaxffs.formats.reading.headings import ROLE_OF, SECOND_CHOICES
 from jaxffs.formats.reading.options import Options
-from jaxffs.formats.reading.roles import (
-    ROLE_OF,
-    SECOND_CHOICES,
-    Column,
-    asked_role,
-    column_of,
-    flag_for,
-    unit_in,
-    with_unit,
-)
+from jaxffs.formats.reading.roles import Column, asked_role, column_of, flag_for, unit_in, with_unit
 from jaxffs.shop.errors import InputError, located, quoted, suggestion
 
 _TOTALS = re.compile(
@@ -37,6 +29,7 @@ class Notes(list[str]):
 
     def __init__(self) -> None:
         self.tables: list[tuple[str, Sheet]] = []
+        self.found: list[tuple[str, str, Sheet]] = []  # of several: name, kind and first rows
 
     @contextmanager
     def within(self, name: str) -> Iterator[None]:
@@ -347,6 +340,13 @@ class Sheet:
         except InputError as error:
             raise InputError(f"{self.place(row, column)}: {error}") from None
         return value
+
+    def add_column(self, heading: str, role: str, cells: list[Any]) -> Column:
+        width = max(len(row.cells) for row in self.rows)
+        width = max(width, *(column.index + 1 for column in self.all_columns))
+        self.rows = [row.with_cell(width, cell) for row, cell in zip(self.rows, cells)]
+        self.columns.append(column := Column(width, heading, heading, None, role))
+        return column
 
     def at_rows(self, rows: list[int]) -> "Sheet":
         chosen = copy.copy(self)

@@ -11,12 +11,16 @@ from typing import Any, NamedTuple
 from jaxffs.formats.files import decode, read_bytes
 from jaxffs.formats.reading import grid, layouts, spare_tables
 from jaxffs.formats.reading.cells import key, label
+from jaxffs.formats.reading.corrections import corrected
 from jaxffs.formats.reading.documents import looks_like_json, parse_json, refuse_many_jobs
+from jaxffs.formats.reading.headings import ORDERS_TITLE, PRODUCTS_TITLE, ROUTINGS_TITLE
+from jaxffs.formats.reading.master_data import with_master_data
 from jaxffs.formats.reading.options import LAYOUTS, FilePath, Options, picked
 from jaxffs.formats.reading.own_workbook import shop_in_workbook
 from jaxffs.formats.reading.plans import stored_in
 from jaxffs.formats.reading.sheet import Notes, Sheet
-from jaxffs.formats.reading.tables import Table, assemble, guarded, kind_of
+from jaxffs.formats.reading.tables import Table, assemble, guarded, head_of, kind_of
+from jaxffs.formats.reading.understanding import explain_refusal
 from jaxffs.formats.reading.workbooks import from_workbook
 from jaxffs.formats.result import Result
 from jaxffs.instances.taillard import taillard
@@ -118,7 +122,10 @@ def _from_tables(tables: list[Table], options: Options, notes: Notes, what: str)
         table._replace(kind=kind_of(table, options) if len(tables) > 1 else "jobs")
         for table in tables
     ]
+    heads = ((table.name, table.kind, head_of(table.grid, options)) for table in tables)
+    notes.found = [(name, kind, head) for name, kind, head in heads if head and len(tables) > 1]
     tables = spare_tables.without_hidden(tables, options, notes)
+    tables = tables if options.pick is not None else with_master_data(tables, options, notes)
     spare_tables.refuse_empty_orders(tables)
     beside = [table for table in tables if table.kind not in ("", "jobs", "routings")]
     rest = [table for table in tables if table not in beside] or [Table("", "", grid.Grid([]))]
@@ -128,13 +135,14 @@ def _from_tables(tables: list[Table], options: Options, notes: Notes, what: str)
     routed = [
         table
         for table in orders
-        if re.fullmatch(r"routings?|routes?|products|arbeitspl\w+|gammes?", key(table.title))
+        if ROUTINGS_TITLE.fullmatch(key(table.title))
+        or (PRODUCTS_TITLE.fullmatch(key(table.title)) and not routings)
     ]
     orders = [table for table in orders if table not in routed]
     routings = routings + routed
-    orders = [
-        table for table in orders if re.fullmatch(r"jobs|(\w+ )?orders|aufträge", key(table.title))
-    ] or orders
+    orders = [table for table in orders if ORDERS_TITLE.fullmatch(key(table.title))] or orders
+    if options.pick is None and not routings and len(rest) == 2:
+        orders, routings = _jobs_and_their_times(rest, options) or (orders, routings)
     if options.pick is not None:
         chosen = [picked([(table.title, table) for table in rest], options.pick, what)[1]]
         chosen += routings * (
@@ -158,6 +166,18 @@ def _from_tables(tables: list[Table], options: Options, notes: Notes, what: str)
     text = "\n".join(" ".join(map(label, row.cells)) for row in chosen[0].grid.rows)
     layout = len(chosen) == 1 and _from_text(text, replace(options, pick=None))
     return _with_side_tables(layout or chosen, beside, options, notes)
+
+
+def _jobs_and_their_times(
+    tables: list[Table], options: Options
+) -> tuple[list[Table], list[Table]] | None:
+    """Of two tables with a row for each job, if only one has stages."""
+    heads = [head_of(table.grid, options) for table in tables]
+    if not all(head and "job" in head.roles for head in heads):
+        return None
+    timed = [table for table in tables if _has_times(table, options)]
+    facts = [table for table, head in zip(tables, heads) if head and None not in head.roles]
+    return (facts, timed) if len(facts) == len(timed) == 1 else None
 
 
 def _has_times(table: Table, options: Options) -> bool:
@@ -246,6 +266,14 @@ def _finished(shop: dict[str, Any], options: Options, notes: Notes) -> Reading:
 
 def read_shop(source: Any, options: Options) -> Reading:
     notes = Notes()
+    try:
+        return _read(source, corrected(source, options, notes), notes)
+    except InputError as error:
+        explain_refusal(error, notes)
+        raise
+
+
+def _read(source: Any, options: Options, notes: Notes) -> Reading:
     if isinstance(source, str | os.PathLike):
         text = os.fsdecode(source)
         if (number := re.fullmatch(r"ta(\d{1,4})", text, re.I)) and not os.path.isfile(text):

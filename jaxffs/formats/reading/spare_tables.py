@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from jaxffs.formats.reading.cells import key
 from jaxffs.formats.reading.doubts import topic_of
+from jaxffs.formats.reading.headings import MACHINES_TITLE, ORDERS_TITLE
 from jaxffs.formats.reading.options import Options
 from jaxffs.formats.reading.roles import TIMED, column_of
 from jaxffs.formats.reading.sheet import Notes
-from jaxffs.formats.reading.tables import MACHINES_TITLE, Table, head_of
+from jaxffs.formats.reading.tables import Table, head_of
 from jaxffs.shop.errors import InputError, printable, quoted
 
 _RECORDS = re.compile(
@@ -60,7 +61,7 @@ def refuse_empty_orders(tables: list[Table]) -> None:
     for table in tables:
         rows = table.grid.rows
         roles = {column_of(0, cell).role for cell in rows[-1].cells} if rows else set()
-        is_titled = re.fullmatch(r"jobs|(\w+ )?orders|aufträge", key(table.title))
+        is_titled = ORDERS_TITLE.fullmatch(key(table.title))
         if not table.kind and ("job" in roles or is_titled):
             raise InputError(f"{table.name}: It has no rows of orders. Add a row for each order.")
 

@@ -13,6 +13,7 @@ from jaxffs.formats.reading.calendars import PeriodTable, week_as_list
 from jaxffs.formats.reading.cells import key, label, looks_numeric
 from jaxffs.formats.reading.doubts import doubt_further_quantities
 from jaxffs.formats.reading.grid import Grid, GridRow, grid_of, transposed
+from jaxffs.formats.reading.headings import MACHINES_TITLE, TITLES
 from jaxffs.formats.reading.job_columns import Builder, names_column_of
 from jaxffs.formats.reading.job_table import row_per_job
 from jaxffs.formats.reading.operation_table import lists_operations, row_per_operation
@@ -23,6 +24,13 @@ from jaxffs.formats.reading.setup_tables import lone_time, matrix_as_list, read_
 from jaxffs.formats.reading.shared_machines import pool_shared_machines
 from jaxffs.formats.reading.sheet import NOTHING, Notes, Sheet, heading_row, is_ruled
 from jaxffs.formats.reading.statuses import drop_stopped_orders, refuse_stopped_rows
+from jaxffs.formats.reading.tidying import (
+    lines_in,
+    name_lines_as_machines,
+    repeat_names,
+    split_at_breaks,
+    tell_apart,
+)
 from jaxffs.formats.reading.unit_columns import apply_unit_columns
 from jaxffs.formats.reading.units import Times
 from jaxffs.shop import limits
@@ -30,16 +38,6 @@ from jaxffs.shop.clock import on_the_wall
 from jaxffs.shop.errors import InputError, printable, quoted, suggestion
 from jaxffs.shop.spec import builtin
 
-_TITLES = {
-    "setups": r"(set ?ups?|change ?overs?|rüstzeiten|rüstmatrix|umrüst\w*|réglages|cambios)\b.*|"
-    r".* (setups|changeovers?)",
-    "holidays": r"(public )?holidays?|feiertage|jours fériés|festivos",
-    "overtime": r"over ?times?|extra (shifts?|hours)|überstunden|zusatzschichten|heures sup\w*",
-    "downtime": r"down ?times?|maintenance|breaks|outages|stillstand|wartung|pausen|mantenimiento",
-    "shifts": r"shifts?( \w+)?|calendar|working (hours|times?)|"
-    r"schichten|schichtplan|kalender|horaires|turnos|calendario",
-}
-MACHINES_TITLE = re.compile(r"machines|work ?cent(re|er)s|maschinen|máquinas")
 _SIDE_ROLES = ("stage", "machine", "start", "end", "day", "date", "duration", "setup", "count")
 _JOB_LIKE = re.compile(
     r"(j|job|order|wo|po|so|lot|batch|auftrag|task|trabajo|commande) ?\d[\d ]*|(job|order) \w+"
@@ -51,7 +49,7 @@ class Table(NamedTuple):
     name: str  # as messages say it; empty for a file's only table
     title: str
     grid: Grid
-    kind: str = ""  # a key of `_TITLES`, "machines", "resources", "routings" or "jobs"
+    kind: str = ""  # a key of `TITLES`, "machines", "resources", "routings" or "jobs"
 
 
 def head_of(grid: Grid, options: Options) -> Sheet | None:
@@ -71,8 +69,10 @@ def kind_of(table: Table, options: Options) -> str:
         and not {"start", "end"} <= head.roles
     ):
         return "routings"
+    if head and lines_in(head):
+        return "routings"
     if kind := next(
-        (kind for kind, titles in _TITLES.items() if re.fullmatch(titles, key(table.title))), None
+        (kind for kind, titles in TITLES.items() if re.fullmatch(titles, key(table.title))), None
     ):
         return kind
     if head and route_columns.lists_resources(head):
@@ -201,6 +201,10 @@ def _read_jobs(
             grid = _jobs_as_rows(table.grid, options, notes) if table is tables[-1] else table.grid
             sheet = Sheet(grid, options, notes, table.name)
             apply_unit_columns(sheet)
+            tell_apart(sheet)
+            name_lines_as_machines(sheet)
+            if lists_operations(sheet):
+                repeat_names(sheet)
             doubt_further_quantities(sheet)
             if table is not tables[0]:
                 refuse_stopped_rows(sheet)
@@ -288,6 +292,7 @@ def assemble(
                 machines = table.name, Sheet(table.grid, plain, notes, table.name)
                 machine_table.name_stages(machines[1])
                 apply_unit_columns(machines[1])
+                tell_apart(machines[1])
             elif table.kind == "resources":
                 resources.append(Sheet(table.grid, plain, notes, table.name))
             elif table.kind == "setups":
@@ -310,7 +315,10 @@ def assemble(
                     (
                         table,
                         PeriodTable(
-                            Sheet(week_as_list(table.grid), plain, notes, table.name), table.kind
+                            split_at_breaks(
+                                Sheet(week_as_list(table.grid), plain, notes, table.name)
+                            ),
+                            table.kind,
                         ),
                     )
                 )

@@ -4,7 +4,8 @@ import re
 
 from jaxffs.formats.reading.cells import key, label, looks_numeric
 from jaxffs.formats.reading.grid import GridRow
-from jaxffs.formats.reading.roles import ROLE_OF, TIMED, Column, unit_in, with_unit, words_of
+from jaxffs.formats.reading.headings import ROLE_OF
+from jaxffs.formats.reading.roles import TIMED, Column, unit_in, with_unit, words_of
 from jaxffs.formats.reading.sheet import NOTHING, Sheet
 from jaxffs.shop.errors import InputError, quoted
 

@@ -172,8 +172,18 @@ def _texts(cells: Sequence[Any]) -> tuple[str, ...]:
     return tuple(label(cell) for cell in cells if cell != "")
 
 
+def _name_edited_days(grid: Grid, plan: Result, notes: list[str]) -> None:
+    written = grid_of(plan_sheets.day_rows(plan)).rows
+    for old, new in zip(written, grid.rows):
+        if not all(map(_same, old.cells, new.cells)):
+            place = f"sheet {plan_sheets.DAYS_SHEET}, row {new.number}"
+            notes.append(f"{place} was edited, and is not read back")
+
+
 def _note_other_sheet(name: str, grid: Grid, plan: Result, notes: list[str]) -> None:
     writers: dict[str, Any] = {"Summary": plan_sheets.summary_rows, "Moved": move_rows}
+    if name == plan_sheets.DAYS_SHEET and plan.instance.shop.clock:
+        return _name_edited_days(grid, plan, notes)
     written = writers.get(name)
     if written is None:
         if kind_of(Table(name, name, grid), Options()) not in ("", "jobs") or topic_of(name):

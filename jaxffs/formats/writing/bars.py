@@ -1,7 +1,7 @@
 """The bars of a Gantt chart, as plain records."""
 
 from datetime import datetime
-from itertools import count
+from itertools import count, groupby
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from jaxffs.formats.solution import Solution
 from jaxffs.formats.writing.view import (
     due_date,
+    duration,
     job_changes,
     lateness,
     moves,
@@ -18,15 +19,58 @@ from jaxffs.formats.writing.view import (
 )
 from jaxffs.shop import limits
 from jaxffs.shop.errors import printable
+from jaxffs.shop.exact import Shop
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
-from jaxffs.shop.work_lists import work_lists
+from jaxffs.shop.work_lists import Booking, work_lists
 
 Spec = dict[str, Any]
 MOST_LABELLED_ROWS = 150
 MOST_FAMILIES = 48
 ROW_LABEL = 44
 JOB_COLOURS = 8
+
+
+Track = tuple[int, int, int]
+"""A row of the chart: a stage, a machine and a place in it; or RESOURCE, a resource and a copy."""
+RESOURCE = -1
+
+
+def _places(spans: list[tuple[int, int]]) -> list[int]:
+    """For each of the spans, by start: the first place that is free then."""
+    ends: list[int] = []
+    places = []
+    for start, end in spans:
+        place = next((at for at, free in enumerate(ends) if free <= start), len(ends))
+        ends[place : place + 1] = [end]
+        places.append(place)
+    return places
+
+
+def _holdings(problem: Problem, plan: Schedule) -> list[tuple[Track, int, int, int]]:
+    """Each use of a resource: its track, job, start and end."""
+    uses = sorted(
+        (*holding, row.job)
+        for row in (plan.rows() if problem.shop.resources else ())
+        for holding in problem.holdings(row)
+        if holding.start < holding.end
+    )
+    listed = []
+    for resource, grouped in groupby(uses, lambda use: use[0]):
+        own = list(grouped)
+        for copy, (_, start, end, job) in zip(_places([use[1:3] for use in own]), own):
+            listed.append(((RESOURCE, resource, copy), job, start, end))
+    return listed
+
+
+def _tracks(shop: Shop, bookings: list[Booking]) -> list[Track]:
+    """The jobs of one load lie side by side."""
+    tracks = []
+    for machine, grouped in groupby(bookings, lambda booking: booking.place):
+        spans = [(booking.start, booking.end) for booking in grouped]
+        places = _places(spans) if shop.capacity[machine[0]] > 1 else [0] * len(spans)
+        tracks += [(*machine, place) for place in places]
+    return tracks
 
 
 class Bars:
@@ -42,21 +86,8 @@ class Bars:
             else {"": result.schedule}
         )
         self.span = max(1, *(plan.makespan for plan in self.plans.values()))
-        machines = [
-            (stage, k) for stage, size in enumerate(shop.machines.tolist()) for k in range(size)
-        ]
-        if len(machines) > MOST_LABELLED_ROWS:
-            machines = sorted(
-                {
-                    (row.stage, k)
-                    for plan in self.plans.values()
-                    for row in plan.rows()
-                    for k in row.machines
-                }
-            )
-        self.rows = dict(
-            zip(machines, shortened([self._row_label(*machine) for machine in machines], ROW_LABEL))
-        )
+        tracks = self._all_tracks()
+        self.rows = dict(zip(tracks, shortened(list(map(self._label, tracks)), ROW_LABEL)))
         self.names = [printable(name) for name in shop.jobs]
         # Where a name does not fit its bar, as much of its end as tells all jobs apart stands in.
         letters = next(
@@ -71,11 +102,30 @@ class Bars:
         turns = np.argsort(next(iter(self.plans.values())).job_order(len(shop.jobs))) % JOB_COLOURS
         self.colours = families if self.by_family else turns.tolist()
 
-    def _row_label(self, stage: int, machine: int) -> str:
-        name = printable(self.shop.stages[stage])
+    def _all_tracks(self) -> list[Track]:
+        """Machines, and then resources. Of very many machines, only those that are used."""
+        shop = self.shop
+        problem = Problem(self.result.instance)
+        tracks = set[Track]()
+        if shop.machines.sum() <= MOST_LABELLED_ROWS:
+            counts = enumerate(shop.machines.tolist())
+            tracks = {(stage, machine, 0) for stage, size in counts for machine in range(size)}
+        for plan in self.plans.values():
+            tracks.update(_tracks(shop, work_lists(problem, plan)))
+            tracks.update(use[0] for use in _holdings(problem, plan))
+        return sorted(tracks, key=lambda track: (track[0] == RESOURCE, track))
+
+    def _label(self, track: Track) -> str:
+        shop = self.shop
+        stage, machine, place = track
+        if stage == RESOURCE:
+            name = printable(shop.resources[machine])
+            return f"{name} [{place + 1}]"
+        name = printable(shop.stages[stage])
         name = f"Stage {name}" if name.isdecimal() else name
-        alone = self.result.instance.spec.stages[stage].machines == 1
-        return name if alone else f"{name} · {printable(self.shop.machine_name(stage, machine))}"
+        if self.result.instance.spec.stages[stage].machines != 1:
+            name = f"{name} · {printable(shop.machine_name(stage, machine))}"
+        return f"{name} ({place + 1})" if shop.capacity[stage] > 1 else name
 
     def x(self, tick: int) -> float:
         moment = when(self.shop, tick)
@@ -85,10 +135,10 @@ class Bars:
             else moment
         )
 
-    def _bar(self, kind: str, stage: int, machine: int, start: int, end: int, **more: Any) -> Spec:
+    def _bar(self, kind: str, track: Track, start: int, end: int, **more: Any) -> Spec:
         bar = {
             "kind": kind,
-            "machine": self.rows[stage, machine],
+            "machine": self.rows[track],
             "x": self.x(start),
             "x2": self.x(min(end, self.span)),
         }
@@ -96,45 +146,45 @@ class Bars:
             bar["time"] = " to ".join(shown(when(self.shop, tick)) for tick in (start, end))
         return bar | more
 
+    def _about_job(self, job: int, late_by: int) -> Spec:
+        facts: Spec = {
+            "job": self.names[job],
+            "tail": self.tails[job],
+            "colour": self.colours[job],
+            "late": late_by > 0,
+        }
+        if self.shop.has_due[job] and self.interactive:
+            remark = f", late by {duration(self.result, late_by)}" if late_by else ""
+            facts["due"] = shown(due_date(self.shop, job)) + remark
+        return facts
+
     def of(self, plan: Schedule) -> list[Spec]:
         shop = self.shop
         result = self.result
-        late = lateness(self.shop, plan)
-        bars = []
-        current = plan is result.schedule
-        moved = {new.operation for _, new in moves(result)} if current else ()
+        late = lateness(shop, plan)
+        is_current = plan is result.schedule
+        problem = result.problem if is_current else Problem(result.instance)
+        moved = {new.operation for _, new in moves(result)} if is_current else ()
         added = set(job_changes(result).get("added", ()))
-        for booking in work_lists(result.problem if current else Problem(result.instance), plan):
-            name = self.names[booking.job]
-            job: Spec = {
-                "job": name,
-                "tail": self.tails[booking.job],
-                "colour": self.colours[booking.job],
-                "late": late[booking.job] > 0,
-            }
-            job |= (
-                {"moved": True}
-                if booking.operation in moved or shop.jobs[booking.job] in added
-                else {}
-            )
-            if shop.has_due[booking.job] and self.interactive:
-                job["due"] = (
-                    shown(due_date(shop, booking.job))
-                    + f", late by {shop.time(late[booking.job])}" * job["late"]
-                )
-            bars.append(self._bar("job", *booking.place, booking.start, booking.end, **job))
+
+        bars = []
+        bookings = work_lists(problem, plan)
+        for booking, track in zip(bookings, _tracks(shop, bookings)):
+            facts = self._about_job(booking.job, late[booking.job])
+            if booking.operation in moved or shop.jobs[booking.job] in added:
+                facts["moved"] = True
+            bars.append(self._bar("job", track, booking.start, booking.end, **facts))
+            name = facts["job"]
             if booking.setup:
-                bars.append(
-                    self._bar(
-                        "setup", *booking.place, booking.setup_start, booking.setup_end, job=name
-                    )
-                )
+                span = booking.setup_start, booking.setup_end
+                bars.append(self._bar("setup", track, *span, job=name))
             if booking.leaves > booking.end:
-                bars.append(
-                    self._bar("blocked", *booking.place, booking.end, booking.leaves, job=name)
-                )
-        for machine in self.rows if "downtime" in shop.features else ():
-            if len(bars) < 2 * limits.CHART_BARS:
-                breaks = result.problem.calendar.breaks(*machine).within(0, self.span)
-                bars += [self._bar("downtime", *machine, start, end) for start, end, _ in breaks]
+                bars.append(self._bar("blocked", track, booking.end, booking.leaves, job=name))
+        for track, job, start, end in _holdings(problem, plan):
+            bars.append(self._bar("job", track, start, end, **self._about_job(job, late[job])))
+
+        for track in self.rows if "downtime" in shop.features else ():
+            if track[0] != RESOURCE and len(bars) < 2 * limits.CHART_BARS:
+                breaks = result.problem.calendar.breaks(*track[:2]).within(0, self.span)
+                bars += [self._bar("downtime", track, start, end) for start, end, _ in breaks]
         return bars

@@ -4,13 +4,12 @@ from typing import Any
 
 from jaxffs.formats.solution import Solution
 from jaxffs.formats.writing.bars import JOB_COLOURS, MOST_LABELLED_ROWS, Bars, Spec
+from jaxffs.formats.writing.colours import palette
 from jaxffs.formats.writing.drawing import draw
 from jaxffs.formats.writing.view import shown, when
 from jaxffs.shop.errors import printable
 from jaxffs.shop.schedule import Schedule
 
-# Paul Tol's "light" scheme, made for black labels and for colour-blind readers.
-COLOURS = ["#77AADD", "#EE8866", "#EEDD88", "#FFAABB", "#99DDFF", "#44BB99", "#BBCC33", "#AAAA00"]
 # Each has its own height and place in the row, so that none needs its colour: a fill, a share of
 # the row, an offset.
 MARKS = {
@@ -29,19 +28,6 @@ STYLE = {
 FOLLOWED = (
     "(find ? indexof(lower(datum.job), lower(find)) >= 0 : followed && datum.job == followed)"
 )
-
-
-def _palette(count: int) -> list[str]:
-    """Further families take the same hues, darker and then paler."""
-    tones = [(1, 0), (0.72, 0), (0.45, 140), (0.55, 45), (0.85, -25), (0.25, 185)]
-    return [
-        "#"
-        + "".join(
-            f"{max(0, round(int(colour[k : k + 2], 16) * scale + shift)):02x}" for k in (1, 3, 5)
-        )
-        for scale, shift in tones
-        for colour in COLOURS
-    ][:count]
 
 
 def _time_axis(chart: Bars) -> Spec:
@@ -117,7 +103,7 @@ def _panel(chart: Bars, title: str, plan: Schedule, first: bool) -> Spec:
     fill = {
         "field": "colour",
         "type": "nominal",
-        "scale": {"domain": domain, "range": _palette(len(domain))},
+        "scale": {"domain": domain, "range": palette(domain)},
         "legend": families,
     }
     fade = (

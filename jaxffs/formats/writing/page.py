@@ -6,7 +6,15 @@ from jaxffs.formats.solution import Solution
 from jaxffs.formats.writing import html
 from jaxffs.formats.writing.bars import Spec
 from jaxffs.formats.writing.gantt import STYLE, gantt_spec, png_bytes
-from jaxffs.formats.writing.view import due_date, lateness, move_rows, shown, summary, utilisation
+from jaxffs.formats.writing.view import (
+    due_date,
+    duration,
+    lateness,
+    move_rows,
+    shown,
+    summary_in_words,
+    utilisation,
+)
 from jaxffs.shop.errors import printable
 
 MOST_TABLE_ROWS = 500
@@ -96,7 +104,7 @@ def _facts(result: Solution) -> str:
         "<dl>"
         + "".join(
             f"<div>{html.element('dt', key)}{html.element('dd', value)}</div>"
-            for key, value in summary(result)[1:]
+            for key, value in summary_in_words(result)[1:]
         )
         + "</dl>"
     )
@@ -114,7 +122,7 @@ def page_bytes(result: Solution) -> bytes:
     shop = result.problem.shop
     late = lateness(result.problem.shop, result.schedule)
     late_rows = [
-        [shop.jobs[job], shown(due_date(shop, job)), str(shop.time(late[job]))]
+        [shop.jobs[job], shown(due_date(shop, job)), duration(result, late[job])]
         for job in sorted(range(len(late)), key=lambda job: -late[job])
         if late[job]
     ]
@@ -140,7 +148,7 @@ def page_bytes(result: Solution) -> bytes:
 
 
 def notebook_view(result: Solution) -> str:
-    facts = html.table(list(zip(*summary(result))))
+    facts = html.table(list(zip(*summary_in_words(result))))
     if len(result.schedule.job) > MOST_NOTEBOOK_BARS:
         return facts
     picture = b64encode(png_bytes(result)).decode()

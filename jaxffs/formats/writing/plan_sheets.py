@@ -1,14 +1,15 @@
 """The rows of a plan's workbook. Reading one back compares it with these."""
 
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from itertools import groupby
 from typing import Any
 
 from jaxffs.formats.solution import Solution
-from jaxffs.formats.writing.view import due_date, lateness, summary, utilisation, when
+from jaxffs.formats.writing.view import due_date, duration, lateness, summary, utilisation, when
 from jaxffs.shop.work_lists import Booking, work_lists
 
+DAYS_SHEET = "Days"
 RESULT_SHEET = "jaxffs"
 """A hidden sheet with the result's JSON, compressed and in base 64."""
 HOW_TO_EDIT = (
@@ -40,6 +41,7 @@ def order_rows(result: Solution) -> Iterator[list[Any]]:
     headings, notes = _notes(result)
     late = lateness(shop, result.schedule)
     unit = f" ({result.instance.spec.time_unit}s)" * bool(result.instance.spec.time_unit)
+    in_words = result.instance.spec.time_unit in ("second", "minute")
     yield [
         "job",
         *headings,
@@ -49,6 +51,7 @@ def order_rows(result: Solution) -> Iterator[list[Any]]:
         f"late by{unit}",
         "waits longest at",
         f"waits{unit}",
+        *["lateness in words", "wait in words"] * in_words,
     ]
     for job, listed in groupby(result.schedule.rows(), lambda row: row.job):
         rows = list(listed)
@@ -67,6 +70,7 @@ def order_rows(result: Solution) -> Iterator[list[Any]]:
             late_by,
             shop.stages[stage] * (wait > 0),
             shop.time(wait),
+            *[duration(result, ticks) * (ticks > 0) for ticks in (late[job], wait)] * in_words,
         ]
 
 
@@ -114,3 +118,30 @@ def work_list_rows(result: Solution) -> tuple[list[str], dict[tuple[int, int], l
         )
     }
     return headings, lists
+
+
+def _days_of_work(result: Solution, booking: Booking) -> Iterator[date]:
+    """Those on which the machine works on it. It may pause across whole days."""
+    shop = result.problem.shop
+    breaks = result.problem.calendar.breaks(*booking.place).within(booking.start, booking.end)
+    edges = [booking.start, *(edge for since, until, _ in breaks for edge in (since, until))]
+    for begins, ends in zip(edges[::2], [*edges[1::2], booking.end]):
+        first, last = when(shop, begins), when(shop, max(begins, ends - 1))
+        assert isinstance(first, datetime) and isinstance(last, datetime)
+        for days in range((last.date() - first.date()).days + 1):
+            yield first.date() + timedelta(days)
+
+
+def day_rows(result: Solution) -> list[list[Any]]:
+    """For a shop with a start date: what is worked on each day, machine by machine."""
+    shop = result.problem.shop
+    listed = []
+    for booking in work_lists(result.problem, result.schedule):
+        days = list(dict.fromkeys(_days_of_work(result, booking)))
+        machine = shop.stages[booking.stage], shop.machine_name(*booking.place)
+        span = when(shop, booking.start), when(shop, booking.end)
+        for day in days:
+            remarks = ["carried over"] * (day != days[0]) + ["goes on"] * (day != days[-1])
+            listed.append([day, *machine, shop.jobs[booking.job], *span, ", ".join(remarks)])
+    listed.sort(key=lambda row: row[0])
+    return [["day", "stage", "machine", "job", "from", "until", "remark"], *listed]

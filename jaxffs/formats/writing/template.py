@@ -92,3 +92,68 @@ def template_bytes() -> bytes:
     for name, first, last, rule in rules:
         sheets[name].data_validation(1, first, ROWS, last, rule)
     return book.close()
+
+
+ROUTES_GUIDE = [
+    GUIDE[0],
+    "Orders: a row for each. An order with a parent must end before that one starts.",
+    "Routings: a row for each step of a product, in any order of work centres. Rows with one step "
+    "number are alternatives.",
+    "A cooling time is the least wait after a step, and a max wait the most. With a transfer qty, "
+    "the next step starts once so many pieces are done.",
+    "A tool is held throughout a step, the setup labour in its setup, and the run labour after.",
+    "Machines: a row for each. One with a batch capacity takes so many orders of a family at once.",
+    "Resources: how many there are of each tool and each kind of labour.",
+    "An oven's time for a load stands under setup time, with no time a piece.",
+    "Delete any column that you do not need.",
+]
+ROUTES_SHEETS: dict[str, list[Any]] = {
+    "Orders": [
+        ["order", "product", "quantity", "family", "due (min)", "parent order"],
+        ["WO-1", "Frame", 20, "grey", "", "WO-3"],
+        ["WO-2", "Panel", 40, "white", "", "WO-3"],
+        ["WO-3", "Cabinet", 20, "white", 900, ""],
+        ["WO-4", "Panel", 30, "white", 420, ""],
+        ["WO-5", "Frame", 10, "grey", 480, ""],
+    ],
+    "Routings": [
+        [
+            "product",
+            "step",
+            "work centre",
+            "setup time (min)",
+            "run time (min/pc)",
+            "transfer qty",
+            "cooling time (min)",
+            "max wait (min)",
+            "tool",
+            "setup labour",
+            "run labour",
+        ],
+        ["Frame", 10, "Press", 20, 2, 5, "", "", "Die A", "Fitter", "Operator"],
+        ["Frame", 20, "Weld", "", 4, "", 30, "", "", "", "Operator"],
+        ["Frame", 30, "Press", 10, 1, "", "", "", "", "Fitter", "Operator"],
+        ["Frame", 40, "Oven", 60, 0, "", "", "", "", "", ""],
+        ["Panel", 10, "Press", 15, 1, 10, "", "", "Die A", "Fitter", "Operator"],
+        ["Panel", 20, "Coat", "", 1.5, "", "", 90, "", "", ""],
+        ["Panel", 30, "Oven", 60, 0, "", "", "", "", "", ""],
+        ["Cabinet", 10, "Weld", "", 6, "", "", "", "", "", "Operator"],
+    ],
+    "Machines": [
+        ["work centre", "machine", "batch capacity (orders)"],
+        ["Press", "Press 1", ""],
+        ["Press", "Press 2", ""],
+        ["Weld", "Cell", ""],
+        ["Coat", "Booth", ""],
+        ["Oven", "Oven 1", 2],
+    ],
+    "Resources": [["labour", "count"], ["Operator", 2], ["Fitter", 1], ["Die A", 1]],
+}
+
+
+def routes_template_bytes() -> bytes:
+    book = Book()
+    book.add("Read me", [[line] for line in ROUTES_GUIDE], headed=False)
+    for name, rows in ROUTES_SHEETS.items():
+        book.add(name, rows)
+    return book.close()

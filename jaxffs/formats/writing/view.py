@@ -11,6 +11,7 @@ from jaxffs.formats.solution import Solution
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.numbers import Number
 from jaxffs.shop.schedule import NO_MACHINE, Row, Schedule
+from jaxffs.shop.spec import SECONDS_IN
 from jaxffs.shop.work_lists import work_lists
 
 MOST_NAMED = 10
@@ -35,6 +36,21 @@ def shown(moment: date | Number) -> str:
     if isinstance(moment, datetime):
         return moment.isoformat(" ", "seconds" if moment.second else "minutes")
     return str(moment)
+
+
+def in_hours(shop_time: Number, unit: str | None) -> str:
+    """Such as "26 h 05 min". A time without a unit stays as it is."""
+    if unit is None:
+        return str(shop_time)
+    minutes, seconds = divmod(round(shop_time * SECONDS_IN[unit]), 60)
+    hours, minutes = divmod(minutes, 60)
+    if hours:
+        return f"{hours} h {minutes:02} min"
+    return f"{minutes} min" + f" {seconds:02} s" * bool(seconds)
+
+
+def duration(result: Solution, ticks: int) -> str:
+    return in_hours(result.instance.shop.time(ticks), result.instance.spec.time_unit)
 
 
 def shortened(names: Sequence[str], width: int) -> list[str]:
@@ -78,7 +94,7 @@ def utilisation(result: Solution) -> list[float]:
         np.add.at(
             busy, plan.stage, (plan.end - plan.start) * (plan.machines != NO_MACHINE).sum(axis=1)
         )
-        return list((busy / np.maximum(shop.machines * span, 1)).tolist())
+        return list((busy / np.maximum(shop.machines * shop.capacity * span, 1)).tolist())
     for booking in work_lists(result.problem, plan):
         busy[booking.stage] += (
             booking.setup
@@ -91,7 +107,7 @@ def utilisation(result: Solution) -> list[float]:
         sum(span - lost(calendar.breaks(stage, k)) for k in range(count))
         for stage, count in enumerate(shop.machines.tolist())
     ]
-    return list((busy / np.maximum(hours, 1)).tolist())
+    return list((busy / np.maximum(hours * shop.capacity, 1)).tolist())
 
 
 def moves(result: Solution) -> list[tuple[Row, Row]]:
@@ -200,3 +216,19 @@ def summary(result: Solution) -> list[tuple[str, str | Number]]:
         ("seconds", round(result.seconds, 2)),
     ]
     return [*facts, ("stopped by", result.stopped)] if result.stopped else facts
+
+
+def summary_in_words(result: Solution) -> list[tuple[str, str | Number]]:
+    """With hours and minutes beside each long duration."""
+    unit = result.instance.spec.time_unit
+    are_times = {"makespan", "flow-time", "max-tardiness", "setup-time"}
+    if set(result.instance.shop.weights) == {(1, 1)}:
+        are_times |= {"tardiness", "earliness", "earliness-tardiness"}
+
+    def worded(name: str, value: str | Number) -> str | Number:
+        if isinstance(value, str) or name not in are_times or unit not in ("second", "minute"):
+            return value
+        is_long = value * SECONDS_IN[unit] >= SECONDS_IN["hour"]
+        return f"{value} ({in_hours(value, unit)})" if is_long else value
+
+    return [(name, worded(name, value)) for name, value in summary(result)]

@@ -8,7 +8,9 @@ import msgspec
 
 from jaxffs.formats.solution import Solution
 from jaxffs.formats.writing.plan_sheets import (
+    DAYS_SHEET,
     RESULT_SHEET,
+    day_rows,
     order_rows,
     summary_rows,
     work_list_rows,
@@ -16,6 +18,7 @@ from jaxffs.formats.writing.plan_sheets import (
 from jaxffs.formats.writing.sheets import Book
 from jaxffs.formats.writing.tables import operation_rows
 from jaxffs.formats.writing.view import move_rows, shortened
+from jaxffs.shop import limits
 from jaxffs.shop.spec import Operation
 
 MOST_MACHINE_SHEETS = 200
@@ -30,13 +33,22 @@ def _add_work_lists(book: Book, result: Solution) -> None:
     sheets = list(zip(shortened(names, 31), names, lists.values())) if lists else []
     if len(lists) > MOST_MACHINE_SHEETS:
         sheets = [("Work lists", "Work lists", [row for rows in lists.values() for row in rows])]
-    page = slice(headings.index("day" if shop.clock else "stage"), headings.index("machine") + 1)
+    page = slice(headings.index("stage"), headings.index("machine") + 1)
     for title, header, rows in sheets:
         sheet = book.add(title, [headings, *rows], header=header)
         sheet.set_h_pagebreaks(
             [at + 1 for at in range(1, len(rows)) if rows[at][page] != rows[at - 1][page]]
         )
         sheet.protect()  # edits here would not be read back
+
+
+def _add_days(book: Book, result: Solution) -> None:
+    """Each day is printed from a new page."""
+    rows = day_rows(result)[: limits.WORKBOOK_ROWS]
+    sheet = book.add(DAYS_SHEET, rows)
+    sheet.set_portrait()
+    sheet.set_h_pagebreaks([at for at in range(2, len(rows)) if rows[at][0] != rows[at - 1][0]])
+    sheet.protect()
 
 
 def _actual_cells(result: Solution, actual: Operation | None) -> list[Any]:
@@ -66,6 +78,8 @@ def workbook_bytes(result: Solution) -> bytes:
     book.add("Orders", order_rows(result))
     if result.problem.replan:
         book.add("Moved", move_rows(result))
+    if result.problem.shop.clock:
+        _add_days(book, result)
     _add_work_lists(book, result)
     packed = base64.b64encode(zlib.compress(msgspec.json.encode(result.to_dict()))).decode()
     book.add(

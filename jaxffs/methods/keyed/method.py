@@ -3,7 +3,7 @@
 import functools
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -14,11 +14,12 @@ import numpy as np
 from jax import Array, lax
 
 from jaxffs.kernels.native.twins import on_accelerator
+from jaxffs.kernels.swarm import random
 from jaxffs.methods.keyed.layout import Position, layout_for, position_of
 from jaxffs.methods.keyed.outcomes import costs
 from jaxffs.methods.keyed.tracing import digest, in_users_terms, results_of, trace
 from jaxffs.search.costs import ranked
-from jaxffs.search.engine import Algorithm, Engine, Evaluations, Parameter, Run
+from jaxffs.search.engine import Algorithm, Engine, Evaluations, Layout, Parameter, Run
 from jaxffs.shop.errors import InputError, quoted
 from jaxffs.shop.numbers import Number
 from jaxffs.shop.problem import Problem
@@ -37,6 +38,26 @@ class MethodRun(NamedTuple):
     parameters: Mapping[str, Any]  # whole numbers as Python's, the others as arrays
     cost: Callable[[Array], Array]  # from keys [..., dimension] to float32 [...]; lower is better
     times: Array  # int32 [jobs, stages], as the kernels take them
+    machines: Array  # int32 [stages]
+    jobs: Array  # their number; the published methods' arrays may be longer, with padding
+    stream: Array  # uint32, new at every step
+    previous_progress: Array
+    phase: int | Array  # how many of the method's `phases` hold
+
+    def draw(self, label: int) -> Array:
+        """A stream of its own for each label, for random numbers that cost less than JAX's."""
+        return random.fold(self.stream, label)
+
+    def by_phase(self, *branches: Callable[[], Any]) -> Any:
+        """What the branch of this phase returns."""
+        if isinstance(self.phase, int):
+            return branches[self.phase]()
+        return lax.switch(self.phase, branches)
+
+    @property
+    def real(self) -> Array:
+        """bool [jobs]: which are not padding."""
+        return jnp.arange(len(self.times)) < self.jobs
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +66,8 @@ class Method:
 
     `init(run)` returns a state, which is any pytree; `step(run, state)` returns the next; and
     `best(state)` returns the keys of its best particle. `parameters` are the defaults for
-    `run.parameters`, and `particles` is the default for `run.particles`.
+    `run.parameters`, and `particles` is the default for `run.particles`. `phases(run)` lists
+    conditions on the progress that come to hold one after another, for `run.by_phase`.
     """
 
     name: str
@@ -54,6 +76,7 @@ class Method:
     best: Callable[[Any], Array]
     parameters: Mapping[str, Number] = field(default_factory=dict)
     particles: int = USUAL_PARTICLES
+    phases: Callable[[MethodRun], Sequence[Array]] = lambda run: ()
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and re.fullmatch(r"[^:,]+", self.name)):
@@ -126,24 +149,55 @@ def checked_keys(keys: Any, dimension: int, taker: str) -> Array:
     return keys
 
 
-def _costs_of_keys(run: Run, keys: Array) -> Array:
-    dimension = len(run.tables.job_of)
+class Decoding(NamedTuple):
+    """What keys stand for. Each paper has its own, and users' methods have `on_any_shop`."""
+
+    layout: Layout  # its `export` takes one particle's keys
+    dimension: Callable[[Run], int]
+    costs: Callable[[Run, Array], Array]  # from [particles, dimension]
+
+
+def _costs_on_any_shop(run: Run, keys: Array) -> Array:
+    return costs(run.arrays, run.profile, position_of(run.tables, keys))[1]
+
+
+def _export(export: Callable[[Run, Position], Any], run: Run, keys: Array) -> Any:
+    position = position_of(run.tables, keys[None])
+    return export(run, Position._make(array[0] for array in position))
+
+
+@functools.cache
+def _decoding_on(layout: Layout) -> Decoding:
+    layout = layout._replace(export=functools.partial(_export, layout.export))
+    return Decoding(layout, lambda run: len(run.tables.job_of), _costs_on_any_shop)
+
+
+def on_any_shop(problem: Problem) -> Decoding:
+    return _decoding_on(layout_for(problem))
+
+
+def _costs_of_keys(decoding: Decoding, run: Run, keys: Array) -> Array:
+    dimension = decoding.dimension(run)
     keys = checked_keys(keys, dimension, "run.cost")
-    position = position_of(run.tables, keys.reshape(-1, dimension))
-    return costs(run.arrays, run.profile, position)[1].reshape(keys.shape[:-1])
+    return decoding.costs(run, keys.reshape(-1, dimension)).reshape(keys.shape[:-1])
 
 
-def _as_users_see(run: Run) -> MethodRun:
+def _as_users_see(decoding: Decoding, run: Run) -> MethodRun:
     words = jnp.stack([run.draw(0), run.draw(1)])
     return MethodRun(
         key=jax.random.wrap_key_data(words, impl="threefry2x32"),
         iteration=jnp.maximum(run.iteration - 1, 0),
         progress=jnp.minimum(run.progress, 1),
         particles=run.particles,
-        dimension=len(run.tables.job_of),
+        dimension=decoding.dimension(run),
         parameters=run.parameters,
-        cost=functools.partial(_costs_of_keys, run),
+        cost=functools.partial(_costs_of_keys, decoding, run),
         times=run.arrays.times,
+        machines=run.arrays.machines,
+        jobs=run.arrays.count,
+        stream=run.stream,
+        previous_progress=run.previous_progress,
+        phase=run.phase,
     )
 
 
@@ -153,17 +207,17 @@ class _State(NamedTuple):
     best_cost: Array
 
 
-def _algorithm(method: _Checked) -> Algorithm:
+def _algorithm(method: _Checked, decoding: Decoding) -> Algorithm:
     """The cost of the best keys is worked out here, so that a method cannot be wrong about it."""
 
     def init(run: Run) -> _State:
-        given = _as_users_see(run)
+        given = _as_users_see(decoding, run)
         state = method.init(given)
         keys = method.best(state, given.dimension)
         return _State(state, keys, given.cost(keys))
 
     def step(run: Run, old: _State) -> _State:
-        given = _as_users_see(run)
+        given = _as_users_see(decoding, run)
         state = method.step(given, old.users)
         keys = method.best(state, given.dimension)
         if on_accelerator():
@@ -171,7 +225,14 @@ def _algorithm(method: _Checked) -> Algorithm:
         is_new = (keys != old.best_keys).any()
         return _State(state, keys, lax.cond(is_new, given.cost, lambda _: old.best_cost, keys))
 
-    return Algorithm(init, step, lambda state: (ranked(state.best_cost), state.best_keys))
+    def best(state: _State) -> tuple[Array, Array]:
+        is_whole = jnp.issubdtype(state.best_cost.dtype, jnp.integer)
+        return state.best_cost if is_whole else ranked(state.best_cost), state.best_keys
+
+    def phases(run: Run) -> Sequence[Array]:
+        return method.method.phases(_as_users_see(decoding, run))
+
+    return Algorithm(init, step, best, phases)
 
 
 @jax.jit
@@ -197,29 +258,30 @@ def traced(
         result: Array = _stand_in_for_cost(checked_keys(keys, dimension, "run.cost"))
         return result
 
-    def begin(
-        steps: int, words: Array, moment: tuple[Array, Array], real: Any, times: Array
-    ) -> Any:
-        key = jax.random.wrap_key_data(words, impl="threefry2x32")
-        run = MethodRun(key, *moment, particles, dimension, whole | real, cost, times)
+    def begin(steps: int, arrays: dict[str, Any]) -> Any:
+        key = jax.random.wrap_key_data(arrays["key"], impl="threefry2x32")
+        given = arrays | {"key": key, "parameters": whole | arrays["parameters"]}
+        run = MethodRun(particles=particles, dimension=dimension, cost=cost, **given)
         state = checked.init(run)
         state = checked.step(run, state) if steps else state
         return state, checked.best(state, dimension)
 
-    moment = np.int32(0), np.float32(0)
-    arguments = np.zeros(2, np.uint32), moment, real, np.zeros((jobs, stages), np.int32)
-    of_init, of_both = (trace(functools.partial(begin, steps), *arguments) for steps in (0, 1))
+    arrays: dict[str, Any] = {
+        "key": np.zeros(2, np.uint32),
+        "stream": np.uint32(0),
+        "parameters": real,
+        "times": np.zeros((jobs, stages), np.int32),
+        "machines": np.zeros(stages, np.int32),
+    }
+    arrays |= dict.fromkeys(("iteration", "jobs", "phase"), np.int32(0))
+    arrays |= dict.fromkeys(("progress", "previous_progress"), np.float32(0))
+    of_init, of_both = (trace(functools.partial(begin, steps), arrays) for steps in (0, 1))
     first = results_of("_stand_in_for_cost", of_init.jaxpr.jaxpr)
     each = results_of("_stand_in_for_cost", of_both.jaxpr.jaxpr) - first
     return Traced(digest(of_both), None if math.isnan(each) else Evaluations(int(first), int(each)))
 
 
-def _export(export: Callable[[Run, Position], Any], run: Run, keys: Array) -> Any:
-    position = position_of(run.tables, keys[None])
-    return export(run, Position._make(array[0] for array in position))
-
-
-def engine_of(method: Method, problem: Problem) -> Engine:
+def engine_of(method: Method, decoding: Decoding) -> Engine:
     """A whole number may set a size, so it is static."""
     parameters = {
         name: Parameter(int(value), -math.inf, math.inf, static=True)
@@ -227,7 +289,6 @@ def engine_of(method: Method, problem: Problem) -> Engine:
         else Parameter(float(value), -math.inf, math.inf)
         for name, value in method.parameters.items()
     }
-    layout = layout_for(problem)
-    layout = layout._replace(export=functools.partial(_export, layout.export))
-    algorithm = _algorithm(_Checked(method))
-    return Engine(method.name, algorithm, layout, parameters, lambda _: int(method.particles))
+    algorithm = _algorithm(_Checked(method), decoding)
+    particles = int(method.particles)
+    return Engine(method.name, algorithm, decoding.layout, parameters, lambda _: particles)

@@ -1,1 +1,1 @@
-"""The published methods, one paper a file."""
+"""The published methods, one paper a file, each written as a `Method`."""

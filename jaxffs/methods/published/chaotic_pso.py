@@ -9,17 +9,21 @@ from jax import Array
 
 from jaxffs.kernels import Swarm, fly, remember
 from jaxffs.kernels.swarm import random
+from jaxffs.methods.keyed.method import Method, MethodRun
 from jaxffs.methods.published.machine_swarm import (
-    decode_keys,
+    costs_of,
     in_range,
     key_shape,
     spread,
     swap_within_stage,
 )
-from jaxffs.methods.published.pso import global_best, unscored
-from jaxffs.search.engine import Algorithm, Engine, Parameter, Run, once_a_particle
-from jaxffs.search.evaluation import only
-from jaxffs.search.layouts import STAGED
+from jaxffs.methods.published.papers import (
+    Paper,
+    by_machine_keys,
+    defaults,
+)
+from jaxffs.methods.published.pso import first_swarm
+from jaxffs.search.engine import Engine, Parameter
 from jaxffs.shop.problem import Problem
 
 PARAMETERS = {
@@ -55,24 +59,25 @@ def logistic_map(x: Array, noise: Array) -> Array:
     return (product << 2) ^ (noise & 15)
 
 
-def _draw(run: Run, label: int, chaos: Array) -> tuple[Array, Array]:
+def _draw(run: MethodRun, label: int, chaos: Array) -> tuple[Array, Array]:
     noise = random.bits(run.draw(label), chaos.shape)
     chaos = jnp.where(run.parameters["chaos"] > 0, logistic_map(chaos, noise), noise)
     return (chaos >> 8).astype(jnp.float32) * 2.0**-24, chaos
 
 
-def init(run: Run) -> ChaoticSwarm:
+def init(run: MethodRun) -> ChaoticSwarm:
     position, chaos = _draw(run, 1, random.bits(run.draw(0), key_shape(run)))
     speed, chaos = _draw(run, 2, chaos)
-    swarm = unscored(spread(run, position), (2 * speed - 1) * run.parameters["max_speed"])
-    swarm = remember(swarm, decode_keys(run, swarm.keys, False).cost)
+    keys = spread(run, position)
+    velocity = (2 * speed - 1) * run.parameters["max_speed"]
+    swarm = first_swarm(keys, velocity, costs_of(run, keys))
     stall = jnp.zeros(run.particles, jnp.int32)
     return ChaoticSwarm(
         swarm, run.parameters["w"], stall, chaos, random.bits(run.draw(3), (run.particles, 4))
     )
 
 
-def step(run: Run, state: ChaoticSwarm) -> ChaoticSwarm:
+def step(run: MethodRun, state: ChaoticSwarm) -> ChaoticSwarm:
     settings = run.parameters
     r1, chaos = _draw(run, 0, state.key_chaos)
     r2, chaos = _draw(run, 1, chaos)
@@ -80,27 +85,23 @@ def step(run: Run, state: ChaoticSwarm) -> ChaoticSwarm:
         state.swarm, state.inertia, settings["c1"] * r1, settings["c2"] * r2, settings["max_speed"]
     )
     draws, mutation_chaos = _draw(run, 2, state.mutation_chaos)
-    limits = jnp.stack(
-        [settings["max_stall"], jnp.int32(run.profile.stages), run.arrays.count, run.arrays.count]
-    )
+    limits = jnp.stack([settings["max_stall"], jnp.int32(len(run.machines)), run.jobs, run.jobs])
     patience, stage, a, b = jnp.minimum((draws * limits).astype(jnp.int32), limits - 1).T
     stalled = (state.stall > patience) & (settings["mutation"] > 0)
     swarm = swarm._replace(keys=swap_within_stage(in_range(run, swarm.keys), stalled, stage, a, b))
-    cost = decode_keys(run, swarm.keys, False).cost
+    cost = costs_of(run, swarm.keys)
     stall = jnp.where(cost < swarm.best_cost, 0, state.stall + 1)
     return ChaoticSwarm(
         remember(swarm, cost), state.inertia * settings["decay"], stall, chaos, mutation_chaos
     )
 
 
-ENGINE = Engine(
-    "chaotic-pso",
-    Algorithm(init, step, lambda state: global_best(state.swarm)),
-    STAGED._replace(export=lambda run, keys: only(decode_keys(run, keys[None], False))),
-    PARAMETERS,
-    particles=lambda profile: 15,
-    evaluations=once_a_particle,
-)
+def best(state: ChaoticSwarm) -> Array:
+    return state.swarm.leader.ravel()
+
+
+METHOD = Method("chaotic-pso", init, step, best, defaults(PARAMETERS), particles=15)
+ENGINE = Paper(METHOD, PARAMETERS).engines()(by_machine_keys(larger_first=False))
 
 
 def method(problem: Problem) -> Engine | None:

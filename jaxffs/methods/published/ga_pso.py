@@ -12,17 +12,22 @@ from jax import Array
 from jaxffs.kernels import Swarm, remember
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.flight import rows_where
+from jaxffs.methods.keyed.method import Method, MethodRun
 from jaxffs.methods.published.machine_swarm import (
-    decode_keys,
+    costs_of,
     in_range,
     key_shape,
     spread,
     swap_within_stage,
 )
-from jaxffs.methods.published.pso import fly_at_random, global_best, unscored
-from jaxffs.search.engine import Algorithm, Engine, Parameter, Run
-from jaxffs.search.evaluation import only
-from jaxffs.search.layouts import STAGED
+from jaxffs.methods.published.papers import (
+    Paper,
+    by_machine_keys,
+    defaults,
+    fits_papers,
+)
+from jaxffs.methods.published.pso import first_swarm, fly_at_random
+from jaxffs.search.engine import Engine, Parameter
 from jaxffs.shop.problem import Problem
 
 PARAMETERS = {
@@ -50,27 +55,27 @@ def one_point_crossover(keys: Array, mates: Array, cut: Array, jobs: Array) -> A
     return jnp.where(gene < cut[:, None, None], mates, keys)
 
 
-def _breed(run: Run, keys: Array, mate: Array, chosen: Array) -> Array:
+def _breed(run: MethodRun, keys: Array, mate: Array, chosen: Array) -> Array:
     """Crossover of the `chosen` particles with their mates, then mutation."""
     shape = (run.particles,)
-    genes = run.profile.stages * run.arrays.count
+    genes = len(run.machines) * run.jobs
     pair = jnp.minimum(jnp.arange(run.particles), mate)
     crosses = chosen & (random.uniform(run.draw(2), shape)[pair] < run.parameters["crossover"])
     cut = jnp.where(crosses, 1 + random.below(run.draw(3), genes - 1, shape)[pair], 0)
-    keys = one_point_crossover(keys, keys[mate], cut, run.arrays.count)
+    keys = one_point_crossover(keys, keys[mate], cut, run.jobs)
     mutates = chosen & (random.uniform(run.draw(4), shape) < run.parameters["mutation"] * genes)
-    a, b = random.below(run.draw(5), run.arrays.count, (2, run.particles))
+    a, b = random.below(run.draw(5), run.jobs, (2, run.particles))
     return swap_within_stage(
-        keys, mutates, random.below(run.draw(6), run.profile.stages, shape), a, b
+        keys, mutates, random.below(run.draw(6), len(run.machines), shape), a, b
     )
 
 
-def _scored(run: Run, swarm: Swarm) -> Populations:
-    cost = decode_keys(run, swarm.keys, True).cost
+def _scored(run: MethodRun, swarm: Swarm) -> Populations:
+    cost = costs_of(run, swarm.keys)
     return Populations(remember(swarm, cost), cost)
 
 
-def _generation(run: Run, state: Populations) -> Populations:
+def _generation(run: MethodRun, state: Populations) -> Populations:
     particle = jnp.arange(run.particles)
     islands = jnp.minimum(run.parameters["islands"], run.particles)
     island = particle * islands // run.particles
@@ -88,23 +93,23 @@ def _generation(run: Run, state: Populations) -> Populations:
         run, state.swarm._replace(keys=_breed(run, selected, mate, particle >= 0))
     )
     worst = jnp.zeros(run.particles, bool).at[jnp.lexsort((cost, island))[end - 1]].set(True)
-    best_cost, best_keys = global_best(swarm)
+    best_cost, best_keys = swarm.best_cost.min(), swarm.leader
     return Populations(
         swarm._replace(keys=rows_where(worst, best_keys, swarm.keys)),
         jnp.where(worst, best_cost, cost),
     )
 
 
-def init(run: Run) -> Populations:
+def init(run: MethodRun) -> Populations:
     position, speed = (random.uniform(run.draw(label), key_shape(run)) for label in (8, 9))
-    return _scored(
-        run, unscored(spread(run, position), (2 * speed - 1) * run.parameters["max_speed"])
-    )
+    keys = spread(run, position)
+    cost = costs_of(run, keys)
+    return Populations(first_swarm(keys, (2 * speed - 1) * run.parameters["max_speed"], cost), cost)
 
 
-def _release_swarm(run: Run, state: Populations) -> Populations:
+def _release_swarm(run: MethodRun, state: Populations) -> Populations:
     """A random swarm whose global best is the GA's result."""
-    best_cost, best_keys = global_best(state.swarm)
+    best_cost, best_keys = state.swarm.best_cost.min(), state.swarm.leader
     swarm, cost = init(run)
     heir = jnp.arange(run.particles) == jnp.argmax(cost)
     return Populations(
@@ -116,7 +121,7 @@ def _release_swarm(run: Run, state: Populations) -> Populations:
     )
 
 
-def _flight(run: Run, state: Populations) -> Populations:
+def _flight(run: MethodRun, state: Populations) -> Populations:
     swarm = fly_at_random(run, state.swarm)
     swarm, cost = _scored(run, swarm._replace(keys=in_range(run, swarm.keys)))
     ranking = jnp.argsort(cost, stable=True)
@@ -127,26 +132,26 @@ def _flight(run: Run, state: Populations) -> Populations:
     )
 
 
-def phases(run: Run) -> list[Array]:
-    return [
-        progress > run.parameters["ga_share"] for progress in (run.progress, run.previous_progress)
-    ]
+def phases(run: MethodRun) -> list[Array]:
+    """The GA, one step that releases the swarm, and its flight."""
+    share = run.parameters["ga_share"]
+    return [run.progress > share, run.previous_progress > share]
 
 
-def step(run: Run, state: Populations) -> Populations:
-    return run.by_phase(
-        *(partial(act, run, state) for act in (_generation, _release_swarm, _flight))
-    )
+def step(run: MethodRun, state: Populations) -> Populations:
+    acts = _generation, _release_swarm, _flight
+    moved: Populations = run.by_phase(*(partial(act, run, state) for act in acts))
+    return moved
 
 
-ENGINE = Engine(
-    "ga-pso",
-    Algorithm(init, step, lambda state: global_best(state.swarm), phases),
-    STAGED._replace(export=lambda run, keys: only(decode_keys(run, keys[None], True))),
-    PARAMETERS,
-    particles=lambda profile: 30,
-)
+def best(state: Populations) -> Array:
+    return state.swarm.leader.ravel()
+
+
+METHOD = Method("ga-pso", init, step, best, defaults(PARAMETERS), particles=30, phases=phases)
+PAPER = Paper(METHOD, PARAMETERS, evaluates_once=False)
+ENGINE = PAPER.engines()(by_machine_keys(larger_first=True))
 
 
 def method(problem: Problem) -> Engine | None:
-    return None if "no-wait" in problem.features else ENGINE
+    return ENGINE if fits_papers(problem) and "no-wait" not in problem.features else None

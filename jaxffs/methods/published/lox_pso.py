@@ -2,16 +2,17 @@
 children.
 """
 
+from dataclasses import replace
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxffs.kernels import Swarm, rov
+from jaxffs.kernels import Swarm, rov, spv
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.keys import inverse
+from jaxffs.methods.keyed.method import MethodRun
 from jaxffs.methods.published import pso
-from jaxffs.search.engine import Run
-from jaxffs.search.evaluation import orders_of
 
 
 def linear_order_crossover(parent: Array, donor: Array, first: Array, last: Array) -> Array:
@@ -26,17 +27,28 @@ def linear_order_crossover(parent: Array, donor: Array, first: Array, last: Arra
     ]
 
 
-def init(run: Run) -> Swarm:
+def _parents_and_children(run: MethodRun, is_real: Array) -> Array:
+    """The place of each job in pairs of random orders, and then in their children."""
     pairs = max(1, -(-(run.particles - 2) // 4))
-    first_stage = run.arrays.times[:, 0].astype(jnp.float32)
-    by_time = rov(jnp.where(run.real, jnp.stack([first_stage, -first_stage]), jnp.inf))
-    parents = orders_of(run, random.uniform(run.draw(0), (2 * pairs, len(run.real))))
-    cuts = jnp.repeat(jnp.sort(random.below(run.draw(1), run.arrays.count, (pairs, 2))), 2, axis=0)
-    children = jax.vmap(linear_order_crossover)(
-        parents, parents[jnp.arange(2 * pairs) ^ 1], cuts[:, 0], cuts[:, 1] + 1
-    )
-    positions = jnp.concatenate([by_time, inverse(parents), inverse(children)])[: run.particles]
-    return pso.start_at(run, positions * (pso.KEY_SPAN / run.arrays.count))
+    keys = random.uniform(run.draw(0), (2 * pairs, run.dimension))
+    parents = spv(jnp.where(is_real, keys, jnp.inf))
+    mates = parents[jnp.arange(2 * pairs) ^ 1]
+    cuts = jnp.sort(random.below(run.draw(1), is_real.sum(), (pairs, 2)))
+    first, last = jnp.repeat(cuts, 2, axis=0).T
+    children = jax.vmap(linear_order_crossover)(parents, mates, first, last + 1)
+    return inverse(jnp.concatenate([parents, children]))
 
 
-method = pso.on_every_layout("lox-pso", init)
+def init(run: MethodRun) -> Swarm:
+    """Where keys stand for single operations, the two sorted orders are those of the jobs."""
+    is_by_job = run.dimension == len(run.times)
+    is_real = run.real if is_by_job else jnp.ones(run.dimension, bool)
+    first_stage = run.times[:, 0] if is_by_job else jnp.arange(run.dimension)
+    both_ways = jnp.stack([first_stage, -first_stage]).astype(jnp.float32)
+    by_time = rov(jnp.where(is_real, both_ways, jnp.inf))
+    places = jnp.concatenate([by_time, _parents_and_children(run, is_real)])[: run.particles]
+    return pso.start_at(run, places * (pso.KEY_SPAN / is_real.sum()))
+
+
+METHOD = replace(pso.METHOD, name="lox-pso", init=init)
+method = pso.on_every_shop(METHOD)

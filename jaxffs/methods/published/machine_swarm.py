@@ -5,28 +5,25 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxffs.kernels import machine_keys
-from jaxffs.kernels.factory.decoder import StagedSchedule
-from jaxffs.search.engine import Run
-from jaxffs.search.evaluation import arrival_plan, decoded
+from jaxffs.methods.keyed.method import MethodRun
 
 
-def key_shape(run: Run) -> tuple[int, int, int]:
-    return run.particles, run.profile.stages, len(run.real)
+def key_shape(run: MethodRun) -> tuple[int, int, int]:
+    return run.particles, len(run.machines), len(run.real)
 
 
-def in_range(run: Run, keys: Array) -> Array:
+def in_range(run: MethodRun, keys: Array) -> Array:
     """Keys clipped to [1, 1 + machines)."""
-    return jnp.clip(keys, 1, (run.arrays.machines[:, None] + 1) * jnp.float32(1 - 2.0**-23))
+    return jnp.clip(keys, 1, (run.machines[:, None] + 1) * jnp.float32(1 - 2.0**-23))
 
 
-def spread(run: Run, uniforms: Array) -> Array:
-    return in_range(run, 1 + uniforms * run.arrays.machines[:, None])
+def spread(run: MethodRun, uniforms: Array) -> Array:
+    return in_range(run, 1 + uniforms * run.machines[:, None])
 
 
-def decode_keys(run: Run, keys: Array, larger_first: bool) -> StagedSchedule:
-    machine, priority = machine_keys(keys, run.arrays.machines, larger_first)
-    return decoded(run, arrival_plan(priority, machine))
+def costs_of(run: MethodRun, keys: Array) -> Array:
+    """keys: [particles, stages, jobs]."""
+    return run.cost(keys.reshape(len(keys), -1))
 
 
 def swap_within_stage(keys: Array, chosen: Array, stage: Array, a: Array, b: Array) -> Array:

@@ -2,17 +2,16 @@
 hybrid flow shop".
 """
 
-from collections.abc import Callable
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array
 
-from jaxffs.kernels import OVERFLOW, Swarm, fly, remember
+from jaxffs.kernels import Swarm, fly, remember
 from jaxffs.kernels.swarm import random
-from jaxffs.search.engine import Algorithm, Engine, EngineChoice, Parameter, Run, once_a_particle
-from jaxffs.search.evaluation import export_order, order_costs, orders_of
-from jaxffs.search.layouts import FOR_ORDERS, fastest_for_orders
+from jaxffs.methods.keyed.method import Method, MethodRun, on_any_shop
+from jaxffs.methods.published.papers import Paper, by_job_order, defaults, fits_papers
+from jaxffs.search.engine import Engine, EngineChoice, Parameter, Run
+from jaxffs.search.layouts import fastest_for_orders
+from jaxffs.shop.problem import Problem
 
 KEY_SPAN = 4.0
 PARAMETERS = {
@@ -26,19 +25,23 @@ PARAMETERS = {
 }
 
 
-def random_keys(run: Run) -> Array:
-    return KEY_SPAN * random.uniform(run.draw(0), (run.particles, len(run.real)))
+def random_keys(run: MethodRun) -> Array:
+    return KEY_SPAN * random.uniform(run.draw(0), (run.particles, run.dimension))
 
 
-def unscored(keys: Array, velocity: Array) -> Swarm:
-    return Swarm(keys, velocity, keys, jnp.full(len(keys), OVERFLOW))
+def first_swarm(keys: Array, velocity: Array, cost: Array) -> Swarm:
+    return Swarm(keys, velocity, best_keys=keys, best_cost=cost)
 
 
-def start_at(run: Run, keys: Array) -> Swarm:
-    return remember(unscored(keys, jnp.zeros_like(keys)), order_costs(run, orders_of(run, keys)))
+def start_at(run: MethodRun, keys: Array) -> Swarm:
+    return first_swarm(keys, jnp.zeros_like(keys), run.cost(keys))
 
 
-def fly_at_random(run: Run, swarm: Swarm) -> Swarm:
+def init(run: MethodRun) -> Swarm:
+    return start_at(run, random_keys(run))
+
+
+def fly_at_random(run: MethodRun, swarm: Swarm) -> Swarm:
     settings = run.parameters
     r1, r2 = random.uniform_pair(run.draw(1), swarm.keys.shape)
     return fly(
@@ -46,13 +49,13 @@ def fly_at_random(run: Run, swarm: Swarm) -> Swarm:
     )
 
 
-def step(run: Run, swarm: Swarm) -> Swarm:
+def step(run: MethodRun, swarm: Swarm) -> Swarm:
     swarm = fly_at_random(run, swarm)
-    return remember(swarm, order_costs(run, orders_of(run, swarm.keys)))
+    return remember(swarm, run.cost(swarm.keys))
 
 
-def global_best(swarm: Swarm) -> tuple[Array, Array]:
-    return swarm.best_cost.min(), swarm.leader
+def best(swarm: Swarm) -> Array:
+    return swarm.leader
 
 
 def near_enough(run: Run, cost: Array) -> Array:
@@ -64,24 +67,18 @@ def near_enough(run: Run, cost: Array) -> Array:
     return 100.0 * (cost - jnp.maximum(run.arrays.bound, 0)) <= allowed * run.arrays.bound
 
 
-def _export(run: Run, keys: Array) -> Any:
-    return export_order(run, orders_of(run, keys))
+def on_every_shop(method: Method) -> EngineChoice:
+    """Beyond the paper's shops, keys stand for what they do in a user's method."""
+    as_published = Paper(method, PARAMETERS, done=near_enough).engines()
+    elsewhere = Paper(method, PARAMETERS).engines()
+
+    def engine(problem: Problem) -> Engine:
+        if fits_papers(problem):
+            return as_published(by_job_order(fastest_for_orders(problem)))
+        return elsewhere(on_any_shop(problem))
+
+    return engine
 
 
-def on_every_layout(name: str, init: Callable[[Run], Swarm]) -> EngineChoice:
-    algorithm = Algorithm(init, step, global_best, done=near_enough)
-    engines = {
-        layout: Engine(
-            name,
-            algorithm,
-            layout._replace(export=_export),
-            PARAMETERS,
-            lambda _: 50,
-            evaluations=once_a_particle,
-        )
-        for layout in FOR_ORDERS
-    }
-    return lambda problem: engines[fastest_for_orders(problem)]
-
-
-method = on_every_layout("pso", lambda run: start_at(run, random_keys(run)))
+METHOD = Method("pso", init, step, best, defaults(PARAMETERS), particles=50)
+method = on_every_shop(METHOD)

@@ -10,12 +10,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxffs.kernels import Swarm, fly, no_wait_makespan, remember, rov
+from jaxffs.kernels import Swarm, delay_matrix, fly, remember, rov
 from jaxffs.kernels.no_wait.swaps import Walk, swap_jobs
 from jaxffs.kernels.no_wait.tour import no_wait_neh
 from jaxffs.kernels.swarm import random
-from jaxffs.methods.published.pso import KEY_SPAN, random_keys, unscored
-from jaxffs.search.engine import Algorithm, Engine, Parameter, Run
+from jaxffs.methods.keyed.method import Method, MethodRun
+from jaxffs.methods.published.papers import (
+    BY_RANKS,
+    Paper,
+    defaults,
+    fits_papers,
+)
+from jaxffs.methods.published.pso import KEY_SPAN, first_swarm, random_keys
+from jaxffs.search.engine import Engine, Parameter
 from jaxffs.search.layouts import NO_WAIT, fastest_for_orders
 from jaxffs.shop.problem import Problem
 
@@ -45,24 +52,20 @@ def keys_for(keys: Array, order: Array) -> Array:
     return jnp.sort(keys)[order]
 
 
-def _scored(run: Run, swarm: Swarm, cost: Array, order: Array) -> AnnealedSwarm:
+def _scored(run: MethodRun, swarm: Swarm, cost: Array, order: Array) -> AnnealedSwarm:
     orders = rov(jnp.where(run.real, swarm.keys, jnp.inf))
-    costs = no_wait_makespan(run.tables.delays, orders)
+    costs = run.cost(swarm.keys)
     order = jnp.where(costs.min() < cost, orders[jnp.argmin(costs)], order)
     return AnnealedSwarm(remember(swarm, costs), jnp.minimum(cost, costs.min()), order)
 
 
-def init(run: Run) -> AnnealedSwarm:
-    arrays = run.arrays
+def init(run: MethodRun) -> AnnealedSwarm:
+    longest_first = jnp.argsort(-run.times.sum(axis=1), stable=True).astype(jnp.int32)
+    seed = no_wait_neh(delay_matrix(run.times), longest_first, run.jobs)
     keys = jnp.where(run.real, random_keys(run), KEY_SPAN)
-    seed = no_wait_neh(
-        arrays.tables.delays,
-        jnp.argsort(-arrays.times.sum(axis=1), stable=True).astype(jnp.int32),
-        arrays.count,
-    )
+    keys = keys.at[0].set(keys_for(keys[0], seed))
     velocity = (2 * random.uniform(run.draw(1), keys.shape) - 1) * run.parameters["max_speed"]
-    swarm = unscored(keys.at[0].set(keys_for(keys[0], seed)), velocity)
-    return _scored(run, swarm, no_wait_makespan(arrays.tables.delays, seed), seed)
+    return _scored(run, first_swarm(keys, velocity, run.cost(keys)), run.cost(seed), seed)
 
 
 def _temperatures(settings: Mapping[str, Any]) -> np.ndarray:
@@ -78,14 +81,15 @@ def _temperatures(settings: Mapping[str, Any]) -> np.ndarray:
     return np.pad(np.array(levels, np.float32), (0, -len(levels) % LEVELS)).reshape(-1, LEVELS)
 
 
-def _anneal(run: Run, state: AnnealedSwarm) -> AnnealedSwarm:
+def _anneal(run: MethodRun, state: AnnealedSwarm) -> AnnealedSwarm:
     """Swaps on the global best: as many as there are jobs at each temperature."""
     temperatures = _temperatures(run.parameters)
+    delays = delay_matrix(run.times)
     depot = jnp.full(1, len(run.real), jnp.int32)
 
     def draws(number: Array, temperature: Array) -> tuple[Array, Array]:
         stream = random.fold(run.draw(2), number)
-        places = 1 + jnp.sort(random.below(stream, run.arrays.count, (len(run.real), 2)))
+        places = 1 + jnp.sort(random.below(stream, run.jobs, (len(run.real), 2)))
         heat = -np.float32(run.parameters["cooling"]) * temperature
         allowances = heat * jnp.log1p(-random.uniform(stream + 1, run.real.shape))
         # Padding swaps a job with itself.
@@ -93,7 +97,7 @@ def _anneal(run: Run, state: AnnealedSwarm) -> AnnealedSwarm:
 
     def block(walk: Walk, levels: tuple[Array, Any]) -> tuple[Walk, None]:
         places, allowances = jax.vmap(draws)(*levels)
-        return swap_jobs(run.tables.delays, walk, places.reshape(-1, 2), allowances.ravel()), None
+        return swap_jobs(delays, walk, places.reshape(-1, 2), allowances.ravel()), None
 
     path = jnp.concatenate([depot, state.order, depot])
     numbers = jnp.arange(temperatures.size).reshape(-1, LEVELS)
@@ -111,7 +115,7 @@ def _anneal(run: Run, state: AnnealedSwarm) -> AnnealedSwarm:
     )
 
 
-def step(run: Run, state: AnnealedSwarm) -> AnnealedSwarm:
+def step(run: MethodRun, state: AnnealedSwarm) -> AnnealedSwarm:
     settings = run.parameters
     cognitive = settings["c1"] * settings["r1"]
     social = settings["c2"] * settings["r2"]
@@ -121,19 +125,19 @@ def step(run: Run, state: AnnealedSwarm) -> AnnealedSwarm:
     return run.by_phase(lambda: state, lambda: _anneal(run, state))
 
 
-def phases(run: Run) -> list[Array]:
+def phases(run: MethodRun) -> list[Array]:
     """The step in which the budget ends anneals."""
     return [(run.progress >= 1) & (run.previous_progress < 1) & (run.parameters["annealing"] > 0)]
 
 
-ENGINE = Engine(
-    "pso-sa",
-    Algorithm(init, step, lambda state: (state.cost, state.order), phases),
-    NO_WAIT,
-    PARAMETERS,
-    particles=lambda sizes: 50,
-)
+def best(state: AnnealedSwarm) -> Array:
+    """An order is its own ranks."""
+    return state.order
+
+
+METHOD = Method("pso-sa", init, step, best, defaults(PARAMETERS), particles=50, phases=phases)
+ENGINE = Paper(METHOD, PARAMETERS, evaluates_once=False).engines()(BY_RANKS)
 
 
 def method(problem: Problem) -> Engine | None:
-    return ENGINE if fastest_for_orders(problem) is NO_WAIT else None
+    return ENGINE if fits_papers(problem) and fastest_for_orders(problem) is NO_WAIT else None

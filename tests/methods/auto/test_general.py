@@ -1,11 +1,15 @@
 """The general engine on shops with their own routes, against the oracle and brute force."""
 
 import random
+from itertools import islice
 
 import pytest
 
 import jaxffs
 import oracles
+from jaxffs.shop import host_search
+from jaxffs.shop.checker import violations
+from jaxffs.shop.problem import Problem
 from shops import BREAKS, PLANT_RULES, RARE_RULES, random_plant, slow_but
 
 EVERY_RULE = (*PLANT_RULES, *RARE_RULES, *BREAKS, "blocking", "zeros")
@@ -86,3 +90,12 @@ def test_overtaking_finds_what_one_order_cannot():
     times = [[4, 1, 1, 4], [1, 4, 4, 1]]
     assert oracles.best_order(times, oracles.permutation_makespan) == 14
     assert solved(jaxffs.read(times, overtaking=True), iterations=20).value == 12
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_search_on_the_host_reaches_the_optimum_of_a_tiny_plant(seed):
+    rules = [rule for rule in PLANT_RULES if rule != "max_wait"]
+    problem = Problem(jaxffs.read(random_plant(seed, rules, 3, 2)), "tardiness")
+    *_, best = filter(None, islice(host_search.trials(problem, seed), 500))
+    assert not violations(problem, best)
+    assert problem.value(best) == oracles.best_plant_value(problem.instance.to_dict(), "tardiness")

@@ -55,6 +55,7 @@ WORK_OF_STEP, WORK_OF_OPERATION, WORK_OF_CHAINED = 1e-5, 6e-9, 7e-8
 WORK_OF_RULE = {"downtime": 4e-9, "resources": 6e-9, "ovens": 1e-8}
 
 FEW_JOBS = 30  # on up to so many, this engine needs no other's plan
+SHARE_FOR_FEW = 0.2  # except under overtaking, where that plan then takes little time
 
 
 def _evaluate(run: Run, listing: Listing) -> tuple[Listing, Array]:
@@ -135,6 +136,7 @@ def _seed_and_search(search: Search) -> None:
     share = search.parameters["order_share"]
     is_large = len(search.problem.shop.jobs) > FEW_JOBS
     wants_seed = share and (is_large or "overtaking" in search.problem.features)
+    share *= 1 if is_large else SHARE_FOR_FEW
     if wants_seed and (simpler := without_rare_rules(search.problem)):
         search.seed_from(simpler, share * search.lead.left(), POLISH)
     search.swarm(search.lead.left(), cooling=True)

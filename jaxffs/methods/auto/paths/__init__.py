@@ -1,1 +1,1 @@
-"""The makespan of job shops, flexible job shops, assemblies and lines with overtaking."""
+"""The makespan of job shops, flexible job shops and assemblies."""

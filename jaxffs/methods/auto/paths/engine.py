@@ -27,14 +27,13 @@ from jaxffs.search.graphs import able_machines
 from jaxffs.shop.exact import NO_LIMIT, Shop
 from jaxffs.shop.numbers import Number
 from jaxffs.shop.problem import Problem
-from jaxffs.shop.simpler import without_rare_rules
 
 PARAMETERS = {
-    "order_share": Parameter(0.3, 0, 1),
+    "order_share": Parameter(0.8, 0, 1),  # accepted, as on any shop, but there is no job order
     "steps": Parameter(1000, 1, 10**6),
     "patience": Parameter(4, 1, 10**6),
     "tenure": Parameter(6, 0, 10**4),
-    "machine_tenure": Parameter(15, 0, 10**4),
+    "machine_tenure": Parameter(12, 0, 10**4),
     "social": Parameter(1, 0, 1),
     "apart": Parameter(0.15, 0, 1),
 }
@@ -58,7 +57,7 @@ STEPS_IN_PLAIN_JAX = 10  # on a clock, where a whole iteration would outlast it
 WHOLE_WAY, NEAREST, FURTHEST = 256, 76, 180
 
 # Seconds on two cores, on the machine where effort was measured.
-WORK_OF_STEP, WORK_OF_OPERATION, WORK_OF_OPTION = 2e-7, 2e-9, 2e-9
+WORK_OF_STEP, WORK_OF_OPERATION, WORK_OF_OPTION = 5e-7, 2e-9, 3e-9
 
 
 class Held(NamedTuple):
@@ -78,11 +77,14 @@ class Walkers(NamedTuple):
 
 
 def suits(problem: Problem) -> bool:
-    """Estimates and the tests for cycles hold only where a path's length is a plain sum."""
+    """Estimates and the tests for cycles hold only where a path's length is a plain sum.
+
+    Where all jobs take one route, the general engine gains more, by moving whole jobs.
+    """
     shop = problem.shop
     is_plain_sum = problem.features <= HANDLED and (shop.operations.max_wait == NO_LIMIT).all()
     is_in_range = shop.operations.time.min() > 0 and shop.operation_count <= MOST_OPERATIONS
-    return bool(is_plain_sum and is_in_range and not shop.on_grid)
+    return bool(is_plain_sum and is_in_range and (shop.has_steps or shop.after))
 
 
 def _searched(run: Run, position: Sequences, steps: Array) -> Searched:
@@ -199,16 +201,10 @@ def _work(profile: Profile, shop: Shop, parameters: Mapping[str, Number]) -> flo
     return parameters["steps"] * each
 
 
-def _seed_and_search(search: Search) -> None:
-    """A line first gets a plan without overtaking, from its own engine."""
-    share = search.parameters["order_share"]
-    settings = dict(search.parameters)
+def _search(search: Search) -> None:
     if active() == "jax" and not search.counted:
-        settings["steps"] = STEPS_IN_PLAIN_JAX
-        search.go_on_with(settings)
-    if share and (simpler := without_rare_rules(search.problem)):
-        search.seed_from(simpler, share * search.lead.left(), settings)
-    search.swarm(search.lead.left(), cooling=True)
+        search.go_on_with({**search.parameters, "steps": STEPS_IN_PLAIN_JAX})
+    search.swarm(search.lead.left())
 
 
 def _particles(profile: Profile) -> int:
@@ -221,5 +217,5 @@ ENGINE = Engine(
     LAYOUT,
     PARAMETERS,
     _particles,
-    Pacing(_work, _seed_and_search, cores_per_swarm=2),
+    Pacing(_work, _search, cores_per_swarm=2),
 )

@@ -4,13 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from jaxffs.kernels.paths.graph import Graph, Sequences
 from jaxffs.search.arrays import Arrays, Source
 from jaxffs.search.engine import Layout, Run
-from jaxffs.search.graphs import able_machines, graph_of, job_arcs
+from jaxffs.search.graphs import able_machines, graph_of
 from jaxffs.search.padding import bucket, padded
 from jaxffs.shop.bounds import heads_and_tails
 from jaxffs.shop.exact import Shop
@@ -37,10 +35,13 @@ def sequences_following(shop: Shop, plan: Schedule, count: int) -> Sequences:
     return Sequences._make([by_start.astype(np.int32), padded(options, count)])
 
 
-def _groups(shop: Shop, count: int) -> Ints:
-    earlier, later = np.array(job_arcs(shop), int).reshape(-1, 2).T
-    arcs = coo_array((np.ones(len(earlier)), (earlier, later)), shape=(count, count))
-    return np.asarray(connected_components(arcs, directed=False)[1])
+def _groups(shop: Shop) -> Ints:
+    """[operations]: the least job that each one's is linked to, through any assemblies."""
+    group = np.arange(len(shop.jobs))
+    for job, parts in shop.after.items():
+        linked = np.isin(group, group[[job, *parts]])
+        group[linked] = group[linked].min()
+    return group[shop.operations.job]
 
 
 def _arrays(source: Source, arrays: Arrays) -> Arrays:
@@ -52,7 +53,7 @@ def _arrays(source: Source, arrays: Arrays) -> Arrays:
         graph=graph,
         start=sequences_following(shop, plan, count),
         head=padded(heads_and_tails(shop)[0], count),
-        group=padded(_groups(shop, count), count),
+        group=padded(_groups(shop), count),
         machines=np.zeros(bucket(int(shop.machines.sum()), 4), np.int32),
     )
     return arrays._replace(tables=tables)

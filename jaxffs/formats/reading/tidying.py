@@ -1,0 +1,123 @@
+"""Brings the ways in which people keep a table to the one that the joins expect."""
+
+import re
+from itertools import pairwise
+
+from jaxffs.formats.reading.calendars import DAY
+from jaxffs.formats.reading.cells import clock_time, key, looks_numeric
+from jaxffs.formats.reading.headings import BREAK_HEADINGS, LINE_HEADING
+from jaxffs.formats.reading.roles import Column, words_of
+from jaxffs.formats.reading.sheet import NOTHING, Sheet
+from jaxffs.shop.errors import InputError
+
+_WORK_CENTRE = re.compile(r".*(cent(er|re|ro)|station|platz|poste|puesto|posto|group).*")
+_ACTIVITY = re.compile(r"operation|process|arbeitsgang|op[eé]ra(tion|ción|zione|ção)( name)?")
+
+
+def _rivals(sheet: Sheet, role: str) -> list[Column]:
+    found = [column for column in sheet.columns if column.role == role]
+    return found if len(found) > 1 and not any(column.asked for column in found) else []
+
+
+def _are_numbers(sheet: Sheet, column: Column) -> bool:
+    return all(looks_numeric(cell) for cell in sheet.cells(column) if cell not in NOTHING)
+
+
+def _say_the_same(sheet: Sheet, first: Column, second: Column) -> bool:
+    """As an id and its name do."""
+    pairs = set(zip(sheet.labels(first), sheet.labels(second)))
+    return len(pairs) == len(set(sheet.labels(first))) == len(set(sheet.labels(second)))
+
+
+def _overrule(sheet: Sheet, column: Column, why: str) -> None:
+    column.overruled = True
+    sheet.set_aside(column, why)
+
+
+def tell_apart(sheet: Sheet) -> None:
+    """Settles two columns that could have one role, where their cells show what each is."""
+    for column in _rivals(sheet, "stage"):
+        is_activity = _ACTIVITY.fullmatch(words_of(column.name))
+        others = [each for each in _rivals(sheet, "stage") if each is not column]
+        if not (is_activity and any(_WORK_CENTRE.fullmatch(key(each.name)) for each in others)):
+            continue
+        if _are_numbers(sheet, column) and "step" not in sheet.roles:
+            column.role = "step"
+        else:
+            _overrule(sheet, column, "the work centre is the stage")
+    for role in ("stage", "machine", "family", "due", "release", "quantity"):
+        rivals = _rivals(sheet, role)
+        for column in [each for each in rivals if not any(sheet.labels(each))][: len(rivals) - 1]:
+            _overrule(sheet, column, "empty")
+    for role in ("stage", "machine"):
+        rivals = _rivals(sheet, role)
+        if len(rivals) == 2 and _say_the_same(sheet, *rivals):
+            by_id = min(rivals, key=lambda column: "name" in key(column.name).split())
+            has_numbers = [column for column in rivals if _are_numbers(sheet, column)]
+            if len(has_numbers) == 1 or "name" in " ".join(key(each.name) for each in rivals):
+                _overrule(sheet, has_numbers[0] if has_numbers else by_id, "another names the same")
+
+
+def repeat_names(sheet: Sheet) -> None:
+    """In a block of rows for each job, its name may stand in the first row alone."""
+    naming = [column for column in sheet.columns if column.role in ("job", "product")]
+    names = sheet.labels(naming[0]) if naming else []
+    given = [name for name in names if name]
+    if not names or not names[0] or all(names) or len(set(given)) < len(given):
+        return
+    for at in (at for at, name in enumerate(names) if not name):
+        sheet.rows[at] = sheet.rows[at].with_cell(naming[0].index, names[at - 1])
+        names[at] = names[at - 1]
+    sheet.notes.append("a row without a name is read as part of the job above it")
+
+
+def lines_in(sheet: Sheet) -> Column | None:
+    """Rates by product and line, with no steps, say which lines can make a whole product."""
+    has_rates = "product" in sheet.roles and sheet.roles & {"rate", "cycle"}
+    if not has_rates or sheet.roles & {"job", "stage", "step", "machine"}:
+        return None
+    return next((each for each in sheet.columns if LINE_HEADING.fullmatch(key(each.name))), None)
+
+
+def name_lines_as_machines(sheet: Sheet) -> None:
+    if lines := lines_in(sheet):
+        lines.role = "machine"
+        sheet.add_column("stage", "stage", ["Lines"] * len(sheet.rows))
+        sheet.notes.append("an order runs on any one of the lines that are listed for it")
+
+
+def _break_columns(sheet: Sheet, edge: str) -> list[Column]:
+    pattern = BREAK_HEADINGS[edge]
+    return [column for column in sheet.columns if re.fullmatch(pattern, words_of(column.name))]
+
+
+def split_at_breaks(sheet: Sheet) -> Sheet:
+    """A shift with columns for its breaks becomes a row for each stretch between them."""
+    begins, ends = _break_columns(sheet, "start"), _break_columns(sheet, "end")
+    if not begins or len(begins) != len(ends):
+        return sheet
+    for column in begins + ends:
+        column.role = "aside"
+    opens, closes = sheet.required("start"), sheet.required("end")
+    cells = {column.index: list(sheet.cells(column)) for column in (opens, closes, *begins, *ends)}
+    rows = []
+    for at, row in enumerate(sheet.rows):
+        breaks = [(cells[a.index][at], cells[b.index][at]) for a, b in zip(begins, ends)]
+        edges = [edge for pair in breaks if not set(pair) <= set(NOTHING) for edge in pair]
+        edges = [cells[opens.index][at], *edges, cells[closes.index][at]]
+        if len(edges) > 2 and not _follow_on_the_clock(edges):
+            raise InputError(
+                f"{sheet.place(at, begins[0])}: the breaks do not lie within the shift, one after "
+                "another. Give each a start and an end, such as 10:00 and 10:30."
+            )
+        for start, end in zip(edges[::2], edges[1::2]):
+            rows.append(row.with_cell(opens.index, start).with_cell(closes.index, end))
+    sheet.rows = rows
+    return sheet
+
+
+def _follow_on_the_clock(cells: list[object]) -> bool:
+    """Whether they are clock times that ascend within a day, perhaps across midnight."""
+    times = [time for time in map(clock_time, cells) if time is not None]
+    steps = [(later - earlier) % DAY for earlier, later in pairwise(times)]
+    return len(times) == len(cells) and all(steps) and sum(steps) <= DAY
