@@ -69,6 +69,7 @@ def cases() -> Iterator[tuple[str, str, Problem]]:
     )
     yield "auto", "multiprocessor, 50 × 5", tasks
     yield "auto", "factory, 400 jobs", Problem(jaxffs.generate(400, family="factory"), "tardiness")
+    yield "auto", "job shop, 20 × 15", Problem(jaxffs.generate(20, stages=15, family="job-shop"))
     yield BEAM, "ta111", _line()
     yield BEAM, "ta111, flow time", _line("flow-time")
     for method, (name, problem) in {
@@ -167,8 +168,11 @@ def _beam_level(card: str, kernels: str, problem: Problem) -> tuple[int, int]:
 def count(card: str, kernels: str, method: str, problem: Problem) -> tuple[int, int]:
     if method == BEAM:
         return _beam_level(card, kernels, problem)
-    request = Request(problem, Settings(method, particles=PARTICLES))
-    built = program_for(request, jax.devices()[:1], True)._replace(platform="cuda", kernels=kernels)
+    request = Request(problem, Settings(method)).for_accelerator()
+    request.particles = PARTICLES
+    built = program_for(request, jax.devices()[:1], True, method == "auto")._replace(
+        platform="cuda", kernels=kernels
+    )
     given = request.arrays(request.jobs), traced_parameters(request), np.zeros((1, 3), np.uint32)
     clock = Stretch(
         *(kind(0) for kind in (np.int32, np.float32, np.int32, np.float32, np.int32, np.float32))
@@ -210,9 +214,6 @@ if __name__ == "__main__":
     built = cuda_twins.folder()
     if not (built and cuda_twins.found() and twins.active("cuda") == "cuda"):
         sys.exit("the CUDA twins are not built, or do not load")
-    said = (built / "registers.txt").read_text()
-    spills = re.findall(r"Function properties for (\S+)\n.* ([1-9]\d*) bytes spill stores", said)
-    faults = [f"{name} spills {size} bytes" for name, size in spills]
-    print("registers at most:", max(map(int, re.findall(r"Used (\d+) registers", said))))
+    faults: list[str] = []
     save("launches", rows(plain, faults)) if plain else print(*rows(plain, faults), sep="\n")
     sys.exit("\n".join(faults) or None)

@@ -325,7 +325,8 @@ def _assert_machine_is_not_shared(result, stage, machine, ops):
             )
         gap = _working(shop, stage, [machine], free, op["start"])
         assert gap >= setup
-        assert not (shop.get("no_idle") and earlier) or gap == setup
+        may_stop = not earlier or earlier["start"] < now <= op["start"]
+        assert not shop.get("no_idle") or may_stop or gap == setup
 
 
 def _keeps_one_order(shop):
@@ -361,6 +362,8 @@ def _assert_past_is_kept(result, ops):
     for cell, op in ops.items():
         old = past.get(cell)
         is_cut = old and _is_cut(result["instance"], op["stage"], old, replan["at"])
+        feeder = ops.get((cell[0], cell[1] - 1), {})
+        is_cut = is_cut or ("transfer" in feeder and feeder["end"] > replan["at"])
         if old and (not is_cut or op["start"] < replan["at"]):
             assert (op["start"], op["machines"]) == (old["start"], old["machines"])
         else:
@@ -426,12 +429,13 @@ def value(result):
         measures["flow-time"] += end - _number(job.get("release", 0))
         if due is not None:
             late, weight = end - _number(due), _number(job.get("tardiness_weight", 1))
+            early = _number(job.get("due_from", due)) - end
             counts_early = aim or "due" not in job or replan.get("earliness", True)
             measures["tardiness"] += weight * max(late, 0)
             measures["late-jobs"] += weight * (late > 0)
             measures["max-tardiness"] = max(measures["max-tardiness"], late)
             if counts_early:
-                measures["earliness"] += _number(job.get("earliness_weight", 1)) * max(-late, 0)
+                measures["earliness"] += _number(job.get("earliness_weight", 1)) * max(early, 0)
     measures["earliness-tardiness"] = measures["earliness"] + measures["tardiness"]
     if "setup-time" in (aim or ""):
         measures["setup-time"] = _setup_time(result)

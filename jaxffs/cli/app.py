@@ -10,6 +10,7 @@ from jaxffs.cli import (
     analysis_commands,
     machine_commands,
     plan_commands,
+    question_commands,
     shop_commands,
     study_commands,
 )
@@ -43,6 +44,9 @@ for each in (
     plan_commands.solve,
     plan_commands.check,
     plan_commands.reschedule,
+    question_commands.explain,
+    question_commands.promise,
+    question_commands.compare,
     analysis_commands.simulate,
     analysis_commands.pareto,
     study_commands.study,

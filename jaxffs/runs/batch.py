@@ -1,20 +1,23 @@
 """Runs many (request, seed) pairs under an iteration budget, as a few vectorised programs."""
 
+import math
 import os
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import jax
 
 from jaxffs.formats.result import Result
 from jaxffs.kernels import OVERFLOW
+from jaxffs.runs.placement import fastest_devices, give_up_accelerators
 from jaxffs.runs.request import Request
 from jaxffs.runs.results import Account, result_of
-from jaxffs.runs.swarms import BYTES_PER_KEY, Swarms, particles_on
+from jaxffs.runs.swarms import BYTES_PER_KEY, Swarms
 from jaxffs.search.arrays import Arrays
 from jaxffs.search.devices import cores, memory_of, plain_jax
 from jaxffs.search.padding import bucket
@@ -39,6 +42,7 @@ class Chunk(NamedTuple):
     tasks: Sequence[Task]
     jobs: int
     width: int
+    alike: int = 1  # so many chunks of its shape are planned
 
 
 Finished = tuple[Any, Result | InputError]
@@ -59,23 +63,9 @@ def _budget_bytes() -> float:
 
 
 def _family(request: Request) -> Hashable:
-    settings = request.settings
-    features = (
-        request.problem.features
-        if request.profile.kind in ("line", "plant", "staged", "general", "keyed")
-        else None
-    )
-    parameters = tuple(request.parameters.items())
-    return (
-        request.engine.name,
-        request.code,
-        request.profile,
-        request.particles,
-        parameters,
-        settings.iterations,
-        settings.restarts,
-        features,
-    )
+    arrays_follow_features = request.profile.kind in ("line", "plant", "staged", "general", "keyed")
+    features = request.problem.features if arrays_follow_features else None
+    return request.kind, request.settings.iterations, features
 
 
 def chunks(tasks: Iterable[Task], widest: int = MOST_RUNS) -> list[Chunk]:
@@ -99,7 +89,7 @@ def chunks(tasks: Iterable[Task], widest: int = MOST_RUNS) -> list[Chunk]:
             else len(shop.setups) * (jobs if kind == "line" else len(shop.families)) ** 2
         )
         run_bytes = request.settings.restarts * (
-            BYTES_PER_KEY * particles_on(jax.local_devices()[0], request) * request.keys(jobs)
+            BYTES_PER_KEY * request.particles * request.keys(jobs)
             + 8 * tables
             + 16 * jobs * request.profile.stages
         )
@@ -109,10 +99,14 @@ def chunks(tasks: Iterable[Task], widest: int = MOST_RUNS) -> list[Chunk]:
         # Shops of like size finish together.
         group.sort(key=lambda task: len(task.request.problem.shop.jobs))
         planned += [
-            Chunk(group[first : first + width], jobs, width)
+            Chunk(group[first : first + width], jobs, width, -(-len(group) // width))
             for first in range(0, len(group), width)
         ]
     return planned
+
+
+def _shape(chunk: Chunk) -> Hashable:
+    return chunk.tasks[0].request.kind, chunk.jobs, chunk.width
 
 
 def _run_alike(
@@ -126,7 +120,8 @@ def _run_alike(
     filled = [tasks[min(at, len(tasks) - 1)] for at in range(chunk.width)]
     shops = [arrays[task.request] for task in filled for _ in range(restarts)]
     seeds = [(task.seed, restart) for task in filled for restart in range(restarts)]
-    swarms = Swarms(tasks[0].request, shops, seeds, jax.local_devices())
+    launch = partial(Swarms, tasks[0].request, shops, seeds)
+    swarms = launch(fastest_devices(launch, _shape(chunk), budget * chunk.alike, math.inf))
     members = [slice(at * restarts, (at + 1) * restarts) for at in range(len(tasks))]
     traces: list[list[tuple[int, float, int]]] = [[] for _ in tasks]
     running = time.monotonic()
@@ -180,7 +175,14 @@ def run_chunk(chunk: Chunk, stop: threading.Event | None = None) -> list[Finishe
         ).append(task)
     for tasks in alike.values():
         width = chunk.width if len(alike) == 1 else bucket(len(tasks), 1)
-        finished += _run_alike(Chunk(tasks, chunk.jobs, width), arrays, stop or threading.Event())
+        part = chunk._replace(tasks=tasks, width=width)
+        run = partial(_run_alike, part, arrays, stop or threading.Event())
+        try:
+            finished += run()
+        except jax.errors.JaxRuntimeError as error:
+            if not give_up_accelerators(_shape(part), error):
+                raise
+            finished += run()
     return finished
 
 

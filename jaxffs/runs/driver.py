@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from jaxffs.formats.result import Result
+from jaxffs.runs import calming
 from jaxffs.runs.request import Request
 from jaxffs.runs.results import Account, result_of
 from jaxffs.runs.scheduler import THREAD_NAME, Budget, Scheduler
@@ -60,7 +61,7 @@ def _finishing_seconds(request: Request) -> float:
     each += 8e-6 * (problem.replan is not None) + 6e-6 * len(
         problem.features & {"downtime", "setups", "multiprocessor tasks"}
     )
-    return GRACE_SECONDS + each * problem.shop.times.size
+    return GRACE_SECONDS + each * problem.shop.times.size + calming.seconds_needed(request)
 
 
 def _needs_no_search(request: Request) -> bool:
@@ -73,11 +74,7 @@ def _needs_no_search(request: Request) -> bool:
     value, first = request.best_of([request.fallback, *filter(None, [request.start])])
     if value > request.bound:
         return False
-    unchanged = (
-        problem.replan
-        and problem.replan.stability
-        and len(first.job) == len(problem.replan.previous.job)
-    )
+    unchanged = problem.replan and len(first.job) == len(problem.replan.previous.job)
     shortest = problem.objective == "makespan" or first.makespan <= santos_bound(problem.shop)
     return bool(
         not request.profile.ties or unchanged or (shortest and not setup_time(problem.shop, first))

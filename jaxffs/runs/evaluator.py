@@ -16,6 +16,7 @@ from jaxffs.methods.keyed.outcomes import evaluated
 from jaxffs.runs.request import Request
 from jaxffs.runs.results import Account, result_of_plan
 from jaxffs.runs.settings import Settings
+from jaxffs.search import cuda_twins
 from jaxffs.search.devices import plain_jax
 from jaxffs.shop.errors import InputError
 from jaxffs.shop.measures import Outcome
@@ -27,6 +28,7 @@ class Evaluator:
     """Call it with float keys [..., dimension]. It works under `jit` and `vmap`."""
 
     def __init__(self, problem: Problem) -> None:
+        cuda_twins.vet_all()
         self._request = Request(problem, Settings(), engine=keyed.engine_for(problem))
         self._arrays = self._request.arrays(self._request.jobs)
         self._outcomes = jax.jit(self._outcomes_of)

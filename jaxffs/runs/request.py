@@ -1,7 +1,7 @@
 """One search as it was asked for. Seeds stay outside, so that all share the work done here."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -137,6 +137,10 @@ class Request:
         vars(request).update(costs=self.costs, bound=self.bound, fallback=self.fallback)
         return request
 
+    def for_accelerator(self) -> "Request":
+        other = self.engine.pacing.on_accelerator
+        return self.handed_to(other, {}, self.start) if other and not self.common else self
+
     @cached_property
     def profile(self) -> Profile:
         profile = profile_of(self.problem, self.engine.layout.kind, self.engine.published)
@@ -147,6 +151,12 @@ class Request:
         """With their padding."""
         is_settled = self.common or self.profile.goal
         return self.profile.size if is_settled else padded_count(len(self.problem.shop.jobs))
+
+    @property
+    def kind(self) -> Hashable:
+        """Equal for requests that can share a program."""
+        sizes = self.profile, self.particles, self.restarts
+        return self.engine.name, self.code, *sizes, *self.parameters.items()
 
     def keys(self, jobs: int) -> int:
         """How many numbers one particle moves."""

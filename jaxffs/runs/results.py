@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from jaxffs.formats.result import Result
+from jaxffs.runs import calming
 from jaxffs.runs.request import Request
 from jaxffs.shop.checker import violations
 from jaxffs.shop.errors import InputError
@@ -106,6 +107,9 @@ def result_of(request: Request, found: Sequence[Schedule], account: Account) -> 
     if not found or (has_fallback and not request.engine.published):
         candidates.insert(0, request.fallback)
     value, schedule = request.best_of(candidates)
+    if account.stopped not in (None, "interrupt") and calming.is_wanted(request):
+        schedule = calming.calmed(request, schedule)
+        value = request.problem.value(schedule)
     return _result(request, schedule, value, account)
 
 

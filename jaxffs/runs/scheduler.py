@@ -14,11 +14,13 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 
 from jaxffs.kernels.ranges import OVERFLOW
+from jaxffs.runs import placement
 from jaxffs.runs.findings import Findings
 from jaxffs.runs.request import Request
 from jaxffs.runs.swarms import Swarms
@@ -144,11 +146,13 @@ class Scheduler:
             else:
                 self._migrate_if_due()
 
-    def _swarms(self, request: Request, arrays: Any, number: int, where: Sequence[Any]) -> Swarms:
+    def _swarms(
+        self, request: Request, arrays: Any, number: int, where: Sequence[Any], wide: bool = False
+    ) -> Swarms:
         """Those of the worker with that number."""
         first = number * request.restarts
         seeds = [(self.seed, first + restart) for restart in range(request.restarts)]
-        return Swarms(request, [arrays], seeds, where)
+        return Swarms(request, [arrays], seeds, where, wide)
 
     def _launch(self, where: Sequence[Any]) -> None:
         def launch(worker: Any) -> None:
@@ -237,16 +241,24 @@ class Scheduler:
         return self.stopping.is_set() or (self._parent is not None and self._parent.is_stopping)
 
     def _accelerate(self, device: Any, number: int) -> None:
-        """An accelerator works beside the rounds, and trades bests with them."""
+        """An accelerator works beside the rounds, and trades bests with them.
+
+        If it fails, the CPU's search goes on.
+        """
         worker = ThreadWorker(self, number, device)
-        self._accelerate_request(worker, self.request)
-        while worker.left() and worker.swarms.request is not self.request:
-            self._accelerate_request(worker, self.request)
+        try:
+            request = None
+            while worker.left() and request is not self.request:
+                request = self.request
+                self._accelerate_request(worker, request)
+        except (jax.errors.JaxRuntimeError, MemoryError) as error:
+            placement.note_failure(error)
 
     def _accelerate_request(self, worker: ThreadWorker, request: Request) -> None:
         """Until the search ends, or hands over to another engine."""
         device = worker.accelerator
-        worker.swarms = self._swarms(request, request.arrays(request.jobs), worker.number, [device])
+        own = request.for_accelerator()
+        worker.swarms = self._swarms(own, own.arrays(own.jobs), worker.number, [device], wide=True)
         worker.publish()
         passes = iter(
             request.engine.pacing.passes(self, worker) if self.budget.iterations is None else ()
@@ -268,10 +280,14 @@ class Scheduler:
         cores = WORKERS_FOR_EFFORT if self.counted else devices.cores()
         return min(max(1, cores // request.engine.pacing.cores_per_swarm), MOST_WORKERS)
 
+    def _fastest(self) -> list[Any]:
+        launch = partial(self._swarms, self.request, self.arrays, 0)
+        iterations = math.inf if self.budget.iterations is None else self.budget.iterations
+        return placement.fastest_devices(launch, self.request.kind, iterations, self.lead.left())
+
     def _direct(self, accelerators: Sequence[Any]) -> list[Future[None]]:
         """Spends the budget. Returns the accelerators' work, which ends when the search stops."""
-        on_cpu = accelerators or self.counted
-        self._launch([devices.processor()] if on_cpu else jax.local_devices())
+        self._launch([devices.processor()] if accelerators or self.counted else self._fastest())
         self._cool_over(self.lead.left())
         numbered = enumerate(accelerators, self.workers)
         helpers = [self._pool.submit(self._accelerate, each, number) for number, each in numbered]
@@ -298,10 +314,19 @@ class Scheduler:
             for helper in helpers:
                 helper.result()
 
+    def _search_on_any_device(self) -> None:
+        try:
+            self._search()
+        except jax.errors.JaxRuntimeError as error:
+            if not placement.give_up_accelerators(self.request.kind, error):
+                raise
+            self.stopping.clear()
+            self._search()
+
     def run(self) -> None:
         try:
             with devices.plain_jax():
-                self._search()
+                self._search_on_any_device()
         except BaseException as error:
             self.error = error
         finally:

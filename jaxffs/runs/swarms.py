@@ -9,28 +9,30 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxffs.kernels.native.twins import WARP
 from jaxffs.kernels.swarm.acceptance import RANKED
 from jaxffs.runs.request import Request
 from jaxffs.search import cuda_twins
 from jaxffs.search.arrays import Arrays
-from jaxffs.search.devices import accelerators, active_kernels, memory_of, plain_jax
+from jaxffs.search.devices import active_kernels, memory_of, plain_jax
 from jaxffs.search.program import LONGEST_CHUNK, Program, Snapshot, Stretch
 
 BYTES_PER_KEY = 48
 MOST_PARTICLES = 8192
-WARP = 32
 
 
 def particles_on(device: Any, request: Request) -> int:
-    """On an accelerator, `auto` fills a quarter of the memory, in whole warps."""
-    if request.settings.particles or request.engine.published or device not in accelerators():
+    """A wide swarm fills a quarter of the memory, in whole warps."""
+    if request.settings.particles:
         return request.particles
     each = BYTES_PER_KEY * request.keys(request.jobs) + 8 * request.jobs * request.profile.stages
     fitting = min(MOST_PARTICLES, memory_of(device) // 4 // each) // request.restarts
     return max(request.particles, fitting // WARP * WARP)
 
 
-def program_for(request: Request, devices: Sequence[Any], shared: bool) -> Program:
+def program_for(
+    request: Request, devices: Sequence[Any], shared: bool, wide: bool = False
+) -> Program:
     statics = tuple(
         (key, value)
         for key, value in request.parameters.items()
@@ -39,10 +41,10 @@ def program_for(request: Request, devices: Sequence[Any], shared: bool) -> Progr
     if devices[0].platform == "gpu":
         cuda_twins.vet(devices[0])
     platform = devices[0].platform
-    particles = particles_on(devices[0], request)
+    particles = particles_on(devices[0], request) if wide else request.particles
     return Program(
         request.engine,
-        request.profile,
+        request.profile._replace(wide=wide),
         particles,
         statics,
         shared,
@@ -73,9 +75,10 @@ class Swarms:
         shops: Sequence[Arrays],
         seeds: Sequence[tuple[int, int]],
         devices: Sequence[Any],
+        wide: bool = False,
     ) -> None:
-        """Where the device's own size of swarm does not fit, it is halved until it does."""
-        program = program_for(request, devices[: len(seeds)], shared=len(shops) == 1)
+        """Where a `wide` swarm does not fit, it is halved until it does."""
+        program = program_for(request, devices[: len(seeds)], len(shops) == 1, wide)
         # Every device needs as many swarms as the others, so the last is repeated.
         members = np.minimum(
             np.arange(-(-len(seeds) // len(program.devices)) * len(program.devices)), len(seeds) - 1

@@ -21,16 +21,7 @@ _warm: set[Hashable] = set()
 
 
 def warm_up(request: Request) -> None:
-    if (
-        shape := (
-            request.engine.name,
-            request.code,
-            request.profile,
-            request.jobs,
-            request.particles,
-            *request.parameters.items(),
-        )
-    ) not in _warm:
+    if (shape := (request.kind, request.jobs)) not in _warm:
         seconds = min(WARM_UP_SECONDS, request.settings.seconds)
         for limit, iterations in ((None, 0), (seconds, request.settings.iterations)):
             settings = replace(

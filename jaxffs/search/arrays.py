@@ -54,6 +54,7 @@ class Profile(NamedTuple):
     extent: Extent | None  # for the general engine
     goal: Goal | None = None  # for a search on keys
     operations: int = 0  # rounded up, for a search along critical paths
+    wide: bool = False  # an accelerator's own swarm, of many particles that make few moves each
 
 
 class Source(NamedTuple):

@@ -8,6 +8,7 @@ import hashlib
 import os
 import pickle
 import platform
+import re
 import threading
 from collections.abc import Callable, Hashable
 from contextlib import suppress
@@ -15,6 +16,9 @@ from pathlib import Path
 from typing import Any
 
 from jaxffs.version import VERSION
+
+MOST_BYTES = 2**30
+_ENTRY = re.compile("[0-9a-f]{64}")
 
 
 def private_folder(name: str, root: Path | None = None) -> Path | None:
@@ -49,6 +53,17 @@ def _processor() -> str:
 _in_use: list[Path] = []
 
 
+def prune(root: Path, most_bytes: int = MOST_BYTES) -> None:
+    """Deletes the programs that were used longest ago, of any version, until the rest fit."""
+    with suppress(OSError):
+        entries = [(path.stat(), path) for path in root.glob("*/*") if _ENTRY.fullmatch(path.name)]
+        total = 0
+        for facts, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+            total += facts.st_size
+            if total > most_bytes:
+                path.unlink(missing_ok=True)
+
+
 def use_compile_cache() -> Path | None:
     """It changes no setting of JAX's."""
     import jax
@@ -78,6 +93,8 @@ def _stored(path: Path, device: Any) -> Any:
     with suppress(Exception):
         data = path.read_bytes()
         if hashlib.sha256(data[32:]).digest() == data[:32]:
+            with suppress(OSError):
+                path.touch()  # for `prune`
             payload, takes, gives = pickle.loads(data[32:])
             return deserialize_and_load(
                 payload, takes, gives, backend=device.client, execution_devices=[device]
@@ -96,6 +113,7 @@ def _store(path: Path, executable: Any) -> None:
         draft.replace(path)
     with suppress(OSError):
         draft.unlink()
+    prune(path.parents[1])
 
 
 def _signature(arguments: Any) -> Hashable:

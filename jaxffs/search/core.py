@@ -10,10 +10,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxffs.kernels.native.twins import on_accelerator
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.acceptance import RANKED, excess
 from jaxffs.kernels.swarm.annealing import Particles, Tried, anneal, followed_by, moved, scored
+from jaxffs.search.arrays import Profile
 from jaxffs.search.engine import Algorithm, Parameter, Run
 
 QUENCH = 0.985  # from this progress on, a guided search only descends
@@ -24,7 +24,12 @@ FORBIDDING, SLIGHT = 2.0**24, 2.0**-4
 HEAT_AT_BOUND = 0.05  # in mean times
 MANTISSA_BITS = 23
 ALLOWANCE_STEPS = 16  # in a cost of 1
-PARTICLES_PER_FOLLOWER = 32  # of a device's large swarm, one in so many is drawn together
+STEPS_OF_WIDE_SWARM = 4
+PARTICLES_PER_FOLLOWER = 32  # one in so many is drawn together
+MOST_WITHOUT_SELECTION = 32  # particles
+SELECTIONS = 100  # in a run
+PARTICLES_PER_RIVAL, MOST_RIVALS = 8, 256
+LABEL_OF_SELECTION = 99  # for its random numbers
 
 
 class Move(NamedTuple):
@@ -98,9 +103,9 @@ def guided(
     return _power_of_two_below(weights), temperature
 
 
-def inner_steps(on_cpu: int) -> int:
-    """An accelerator pays for each step's launches, and has its many particles instead."""
-    return min(on_cpu, 4) if on_accelerator() else on_cpu
+def inner_steps(profile: Profile, usual: int) -> int:
+    """A wide swarm has its many particles instead."""
+    return min(usual, STEPS_OF_WIDE_SWARM) if profile.wide else usual
 
 
 def anneal_by_evaluating(
@@ -143,21 +148,41 @@ def cooled(progress: Array, hot: Array, cold: Array) -> Array:
     return lax.bitcast_convert_type(high + fall, jnp.float32)
 
 
+def _is_due(run: Run, times: Array) -> Array:
+    """Of something that happens so many times in a run."""
+    return jnp.floor(run.progress * times) > jnp.floor(run.previous_progress * times)
+
+
 def _drawn_together(run: Run, particles: Particles) -> Particles:
     """`social` times in a run the worst particle joins the global best, and `cognitive` times its
     own best.
     """
 
-    def due(times: Array) -> Array:
-        return jnp.floor(run.progress * times) > jnp.floor(run.previous_progress * times)
-
     cost = particles.score[:, 0]
     score, position = global_best(particles)
     followers = max(1, len(cost) // PARTICLES_PER_FOLLOWER)
     is_worst = jnp.zeros(len(cost), bool).at[lax.top_k(cost, followers)[1]].set(True)
-    returns = is_worst & due(run.parameters["cognitive"])
+    returns = is_worst & _is_due(run, run.parameters["cognitive"])
     particles = moved(particles, returns, particles.best_position, particles.best_score)
-    return moved(particles, is_worst & due(run.parameters["social"]), position, score)
+    return moved(particles, is_worst & _is_due(run, run.parameters["social"]), position, score)
+
+
+def _selected(run: Run, particles: Particles) -> Particles:
+    """Each particle meets some others, and goes to where the best of them is, if that is better.
+
+    That is how a GPU's thousands of short chains add up to a long one.
+    """
+    count = len(particles.score)
+    if count <= MOST_WITHOUT_SELECTION:
+        return particles
+    cost = particles.score[:, 0]
+    rivals = min(count // PARTICLES_PER_RIVAL, MOST_RIVALS)
+    met = random.below(run.draw(LABEL_OF_SELECTION), count, (count, rivals))
+    rival = jnp.take_along_axis(met, jnp.argmin(cost[met], axis=1, keepdims=True), axis=1)[:, 0]
+    is_due = _is_due(run, SELECTIONS * (run.parameters["social"] > 0))
+    follows = is_due & (cost[rival] < cost)
+    position, score = jax.tree.map(lambda array: array[rival], particles[:2])
+    return moved(particles, follows, position, score)
 
 
 def swarm_parameters(social: int, cognitive: int = 0, **heats: float) -> dict[str, Parameter]:
@@ -185,7 +210,8 @@ def annealing(encoding: Encoding) -> Algorithm:
             temperature = run.arrays.temperature_unit * cooled(own.progress, *moves[at].heat)
             return lambda: moves[at].make(own, particles, temperature)
 
-        return _drawn_together(run, run.by_phase(*map(turn, range(len(moves)))))
+        stepped = run.by_phase(*map(turn, range(len(moves))))
+        return _selected(run, _drawn_together(run, stepped))
 
     def adopt(run: Run, particles: Particles, position: Any) -> Particles:
         """The worse half of the swarm moves there."""

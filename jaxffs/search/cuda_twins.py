@@ -3,7 +3,9 @@ check.
 """
 
 import functools
+import hashlib
 import importlib.util
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +13,11 @@ import jax
 
 from jaxffs.kernels.native import nvcc, twins
 from jaxffs.search.cache import private_folder
+from jaxffs.search.devices import accelerators
 from jaxffs.search.kernel_check import passes
 from jaxffs.shop.errors import InputError, note
+
+PASSED, FAILED = "passed", "failed"
 
 
 def _cached() -> Path | None:
@@ -56,6 +61,30 @@ def build() -> None:
         ) from None
 
 
+def _verdict_file(device: Any) -> Path | None:
+    """One for each kind of card, driver and build."""
+    facts = f"{device.device_kind} {device.client.platform_version}"
+    cached = _cached()
+    return cached and cached / f"verdict-{hashlib.sha256(facts.encode()).hexdigest()[:16]}"
+
+
+def remember(device: Any, has_passed: bool) -> None:
+    with suppress(OSError):
+        if path := _verdict_file(device):
+            path.write_text(PASSED if has_passed else FAILED)
+
+
+def _has_passed(device: Any) -> bool:
+    """The check compiles for many seconds, so it runs only if no verdict is stored."""
+    with suppress(OSError):
+        path = _verdict_file(device)
+        if path and (verdict := path.read_text()) in (PASSED, FAILED):
+            return verdict == PASSED
+    has_passed = passes(device, "cuda")
+    remember(device, has_passed)
+    return has_passed
+
+
 @functools.cache
 def vet(device: Any) -> None:
     """Before a GPU's first program. Whatever is wrong, one note says so and plain JAX runs."""
@@ -64,9 +93,16 @@ def vet(device: Any) -> None:
             "the CUDA twins are not built or do not load, so the GPU runs slower plain JAX; run "
             "`jaxffs info --check`"
         )
-    elif twins.active(device.platform) == "cuda" and not passes(device, "cuda"):
+    elif twins.active(device.platform) == "cuda" and not _has_passed(device):
         twins.refused.add("cuda")
         note(
             "the CUDA twins failed their check, so the GPU runs slower plain JAX; `jaxffs info "
             "--check` says which"
         )
+
+
+def vet_all() -> None:
+    """For code that the user places on a device, and that should find the twins there."""
+    for device in accelerators():
+        if device.platform == "gpu":
+            vet(device)

@@ -13,6 +13,17 @@ from jaxffs.shop.errors import InputError
 
 BYTES_PER_CHILD, BYTES_PER_STAGE = 32, 96  # of a beam node
 USUAL_MEMORY = 8 * 2**30  # of an accelerator that does not say
+SIGNS_OF_A_CARD = ("/dev/nvidia0", "/dev/nvidiactl", "/proc/driver/nvidia/gpus")
+
+
+def _keep_the_cpu() -> None:
+    """JAX_PLATFORMS=cuda would leave no CPU to work on. The GPU stays the default."""
+    platforms = jax.config.jax_platforms
+    if platforms and "cpu" not in platforms.split(","):
+        jax.config.update("jax_platforms", f"{platforms},cpu")
+
+
+_keep_the_cpu()
 
 
 def cores() -> int:
@@ -35,7 +46,7 @@ def active_kernels(platform: str = "cpu") -> str:
 
 
 def processor() -> Any:
-    """The CPU as a device; the default device where JAX was told to leave the CPU out."""
+    """The CPU as a device; the default device where JAX had already started without the CPU."""
     try:
         return jax.local_devices(backend="cpu")[0]
     except RuntimeError:
@@ -48,6 +59,17 @@ def accelerators() -> list[Any]:
         for device in jax.local_devices()
         if device != processor() and device.platform != "cpu"
     ]
+
+
+def why_card_is_unusable() -> str | None:
+    """JAX's own words, if the machine has an NVIDIA card and JAX has not found it."""
+    if not any(map(os.path.exists, SIGNS_OF_A_CARD)):
+        return None
+    try:
+        jax.local_devices(backend="cuda")
+    except RuntimeError as error:
+        return str(error)
+    return None
 
 
 def memory_of(device: Any) -> int:

@@ -180,6 +180,7 @@ class Pacing(NamedTuple):
     direct: Callable[[Search], None] = _only_swarms
     # An accelerator's other work, a pass for each item. Its swarm gets as long after each.
     passes: Callable[[Search, Worker], Iterable[object]] = lambda search, worker: ()
+    on_accelerator: "Engine | None" = None  # whose twin suits one better than its own does
     cores_per_swarm: int = 1  # its twin spreads the particles over so many
 
 

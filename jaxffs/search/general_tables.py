@@ -108,7 +108,9 @@ class OpenWork:
             is_worth_it = (gain > costs.shift_weight) & (self.problem.aim != "flow-time")
             aims_at_due = np.where(planned >= 0, is_worth_it, aims_at_due)
         holds_end = ends_job & aims_at_due[job] & ~self.is_pinned
-        due = np.clip(costs.due * (costs.early > 0), 0, costs.horizon // 2)[job]
+        due = np.clip((costs.due - self.shop.window) * (costs.early > 0), 0, costs.horizon // 2)[
+            job
+        ]
         old = np.maximum(self.old_start, 0) * (costs.shift_weight > 0)
         return np.where(holds_end, due, old), holds_end
 
@@ -155,6 +157,7 @@ def _operation_rows(work: OpenWork, costs: Costs, padded_count: int) -> tuple[Op
         ends_job=shop.ends_job[work.operations],
         old_start=work.old_start if work.problem.replan else NONE,
         due=costs.due[job],
+        due_from=(costs.due - shop.window)[job],
         early=costs.early[job],
         late=costs.late[job],
         late_cost=np.broadcast_to(costs.late_cost, len(shop.jobs))[job],
@@ -214,7 +217,10 @@ def _settled_jobs(work: OpenWork, costs: Costs, settled: Schedule) -> tuple[int,
     def price(weight: Any, ticks: Ints) -> Ints:
         return (np.float32(weight) * ticks.astype(np.float32)).astype(np.int64)
 
-    cost = price(np.where(lateness > 0, costs.late, costs.early), np.abs(lateness))
+    cost = price(
+        np.where(lateness > 0, costs.late, costs.early),
+        np.maximum(lateness, -lateness - shop.window).clip(0),
+    )
     cost += price(costs.flow_weight, (ends - shop.release).clip(0))
     cost += (lateness > 0) * costs.late_cost
     return int(cost[is_over].sum()), int(lateness[is_over & shop.has_due].max(initial=0))

@@ -11,7 +11,7 @@ from jaxffs.kernels.native import twins
 from jaxffs.search.devices import plain_jax, processor
 from jaxffs.search.kernel_cases import Case, cases
 
-QUICK = ("permutation_makespan", "reinsert", "hybrid_makespan", "dispatch")
+QUICK = ("permutation_makespan", "reinsert", "hybrid_makespan", "dispatch", "anneal_listings")
 TIMED_CALLS = 4  # the first compiles, and the fastest counts
 
 
@@ -22,6 +22,7 @@ class Comparison(NamedTuple):
     microseconds: float
     plain_microseconds: float
     equal: bool
+    error: str = ""  # the device's own words
 
 
 def _run(case: Case, device: Any, kernels: str) -> tuple[list[Any], float]:
@@ -45,21 +46,18 @@ def _run(case: Case, device: Any, kernels: str) -> tuple[list[Any], float]:
 
 def _compared(name: str, case: Case, device: Any, kernels: str) -> Comparison:
     """An accelerator has plain JAX of its own, so that too is held to the CPU's definition."""
-    defined, plain_microseconds = _run(case, device, "jax")
-    expected = defined if device.platform == "cpu" else _run(case, processor(), "jax")[0]
-    found = defined
-    microseconds = plain_microseconds
-    if kernels != "jax":
-        try:
-            found, microseconds = _run(case, device, kernels)
-        except jax.errors.JaxRuntimeError:
-            found = [None]
-            microseconds = 0.0
-    equal = all(map(np.array_equal, found + defined, expected * 2))
     where = f"{device.device_kind} {device.id}"
-    return Comparison(
-        name, where, kernels, round(microseconds, 1), round(plain_microseconds, 1), equal
-    )
+    try:
+        defined, plain_microseconds = _run(case, device, "jax")
+        found, microseconds = defined, plain_microseconds
+        if kernels != "jax":
+            found, microseconds = _run(case, device, kernels)
+    except jax.errors.JaxRuntimeError as error:
+        return Comparison(name, where, kernels, 0, 0, equal=False, error=str(error))
+    expected = defined if device.platform == "cpu" else _run(case, processor(), "jax")[0]
+    equal = all(map(np.array_equal, found + defined, expected * 2))
+    times = round(microseconds, 1), round(plain_microseconds, 1)
+    return Comparison(name, where, kernels, *times, equal)
 
 
 def check(device: Any, kernels: str, names: tuple[str, ...] = ()) -> Iterator[Comparison]:
@@ -73,6 +71,6 @@ def passes(device: Any, kernels: str) -> bool:
     return all(row.equal for row in check(device, kernels, QUICK))
 
 
-def check_devices() -> Iterator[Comparison]:
-    for device in dict.fromkeys([*jax.local_devices(backend="cpu"), *jax.local_devices()]):
-        yield from check(device, twins.active(device.platform))
+def check_device(device: Any) -> list[Comparison]:
+    """With the kernels that a search would use there."""
+    return list(check(device, twins.active(device.platform)))

@@ -131,7 +131,9 @@ def added_jobs(instance: Instance, add: AddedJobs) -> list[spec.Job]:
 
 def _begun_part(job: spec.Job, begun: list[Row]) -> spec.Job:
     """What stays of a cancelled job. It is due nowhere."""
-    job = msgspec.structs.replace(job, due=None, earliness_weight=0, tardiness_weight=0)
+    job = msgspec.structs.replace(
+        job, due=None, due_from=None, earliness_weight=0, tardiness_weight=0
+    )
     if job.steps:
         *steps, last = job.steps[: len(begun)]
         last = msgspec.structs.replace(last, wait=0, max_wait=None, transfer=None)

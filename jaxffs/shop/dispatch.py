@@ -1,6 +1,7 @@
 """Schedules that follow an order of jobs, built without JAX."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -46,6 +47,28 @@ def usual_pace(problem: Problem) -> float:
     return float(((shop.times * shop.sizes).sum(axis=0) / shop.machines).max() / len(shop.jobs))
 
 
+def without_idling(front: Frontier, order: Sequence[int]) -> Schedule:
+    """On a no-idle line: each machine starts as early as lets it do all its open work in one go."""
+    shop = front.shop
+    for stage in range(len(shop.stages)):
+        visits = zip(order, shop.operation_at[order, stage].tolist())
+        queue = [(job, at) for job, at in visits if at >= 0 and front.open[at]]
+        if not queue:
+            continue
+        jobs, operations = map(list, zip(*queue))
+        times = shop.operations.time[operations]
+        setups = [front.setup(stage, 0, jobs[0])]
+        for pair in pairwise(shop.family[jobs]):
+            setups.append(shop.setups[stage][0].time(*pair) if stage in shop.setups else 0)
+        offsets = np.cumsum(times + setups) - times
+        begin = max(front.free[stage][0], (np.take(front.ready, jobs) - offsets).max())
+        for job, at, start, time in zip(
+            jobs, operations, (begin + offsets).tolist(), times.tolist()
+        ):
+            front.commit(Row(at, job, stage, [0], start, start + time))
+    return Schedule.from_rows(front.rows)
+
+
 def follow_order(
     problem: Problem, order: Sequence[int] | Ints, by_arrival: bool = True, setup_bias: int = 0
 ) -> Schedule:
@@ -65,6 +88,8 @@ def follow_order(
 
     front = Frontier(problem)
     jobs = first_things_first(problem, order.tolist())
+    if shop.no_idle:
+        return without_idling(front, jobs)
     chains: Iterable[list[int]]
     if shop.features & {"no-wait", "blocking"}:
         chains = job_by_job(front, jobs)

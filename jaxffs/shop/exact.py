@@ -86,8 +86,9 @@ class Shop:
     setup_needs: dict[int, tuple[int, ...]]
     resource_counts: Ints
 
-    release: Ints  # [jobs], as are the next four
+    release: Ints  # [jobs], as are the next six
     due: Ints  # 0 where not `has_due`
+    window: Ints  # how long before `due` a job can end without being early
     has_due: Flags
     weights: list[tuple[Fraction, Fraction]]  # of earliness and tardiness
     family: Ints

@@ -10,10 +10,15 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
+import numpy as np
+
 from jaxffs.shop.chains import chains_of, in_feasible_order
+from jaxffs.shop.checker import violations
+from jaxffs.shop.dispatch import first_things_first
 from jaxffs.shop.errors import InputError
 from jaxffs.shop.exact import UNABLE
 from jaxffs.shop.frontier import Frontier
+from jaxffs.shop.orders import default_order
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Row, Schedule
 
@@ -32,8 +37,8 @@ class _Plan(NamedTuple):
 def is_tiny(problem: Problem) -> bool:
     """And free of the rules that placing a list in turn cannot keep."""
     shop = problem.shop
-    is_plain = not (problem.old_plan or problem.uncertainty or problem.function or shop.no_idle)
-    return is_plain and shop.operation_count <= MOST_OPERATIONS
+    is_plain = not (problem.kept or problem.uncertainty or problem.function or shop.no_idle)
+    return is_plain and 0 < shop.operation_count - len(problem.settled) <= MOST_OPERATIONS
 
 
 def _schedule(problem: Problem, plan: _Plan) -> Schedule:
@@ -72,7 +77,10 @@ def trials(problem: Problem, seed: int) -> Iterator[Schedule | None]:
     """Without end: after each trial its schedule if that is a new best, and otherwise None."""
     shop = problem.shop
     dice = random.Random(seed)
-    plan = _Plan(in_feasible_order(shop, chains_of(shop, Frontier(problem).open)), {})
+    turn = np.argsort(first_things_first(problem, default_order(problem).tolist()))
+    chains = chains_of(shop, Frontier(problem).open)
+    chains.sort(key=lambda chain: turn[shop.operations.job[chain[0]]])
+    plan = _Plan(in_feasible_order(shop, chains), {})
     value = best = math.inf
     while True:
         for left in range(TRIALS_IN_ROUND, 0, -1):
@@ -81,9 +89,11 @@ def trials(problem: Problem, seed: int) -> Iterator[Schedule | None]:
             with suppress(InputError):  # it never fits between the breaks
                 schedule = _schedule(problem, tried)
                 tried_value = float(problem.value(schedule))
-                allowance = HOT * best * left / TRIALS_IN_ROUND * dice.expovariate(1)
-                if tried_value <= value + allowance:
+                allowance = HOT * min(best, value) * left / TRIALS_IN_ROUND * dice.expovariate(1)
+                is_accepted = tried_value <= value + allowance
+                # In a replan, a list can put work ahead of what has to lead.
+                if is_accepted and not (problem.replan and violations(problem, schedule)):
                     plan, value = tried, tried_value
-                if tried_value < best:
-                    best, found = tried_value, schedule
+                    found = schedule if value < best else None
+                    best = min(best, value)
             yield found

@@ -26,6 +26,7 @@ class Outcome(NamedTuple):
     tardiness_weight: Any  # 0 for a job without a due date
     earliness_weight: Any
     setup_time: Any  # [...]: of all machines together
+    due_from: Any  # [..., jobs]: a job is early only before this
 
 
 def makespan(outcome: Outcome) -> Any:
@@ -41,7 +42,7 @@ def tardiness(outcome: Outcome) -> Any:
 
 
 def earliness(outcome: Outcome) -> Any:
-    ahead = (outcome.due - outcome.end).clip(0, LONGEST_EARLINESS)
+    ahead = (outcome.due_from - outcome.end).clip(0, LONGEST_EARLINESS)
     return (outcome.earliness_weight * ahead).sum(axis=-1)
 
 

@@ -99,10 +99,10 @@ class Problem:
             raise InputError(
                 f"The objective {self.aim} needs due dates. Add them, or choose another."
             )
-        if self.shop.no_idle and (self.replan or self.kept):
+        if self.shop.no_idle and self.kept:
             raise InputError(
                 "A no-idle line cannot keep part of a plan, since its machines may not stop. "
-                "Solve anew."
+                "Drop --pin and --freeze."
             )
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -144,7 +144,8 @@ class Problem:
         """Whether `targets`, with the makespan and the deviation, are all of the objective."""
         of_jobs = set(self.weights) - {"makespan", "deviation"}
         is_priced = of_jobs == {"flow-time"} or of_jobs <= {"tardiness", "earliness"}
-        return is_priced and not self.objective.startswith(OWN)
+        has_windows = "earliness" in self.weights and self.shop.window.any()
+        return is_priced and not has_windows and not self.objective.startswith(OWN)
 
     @property
     def has_value(self) -> bool:
@@ -211,6 +212,7 @@ class Problem:
             tardiness_weight=np.array(late, object),
             earliness_weight=np.array(early, object),
             setup_time=None,
+            due_from=np.where(has_due, self._in_unit(due - self.shop.window), math.inf),
         )
 
     def job_facts(self, kind: type[Any]) -> Outcome:

@@ -146,6 +146,17 @@ def _weights(given: spec.Given) -> list[tuple[Fraction, Fraction]]:
     return [distinct[early, late] for early, late in rows]
 
 
+def _given_windows(given: spec.Given, scaler: Scaler) -> Any:
+    """Each job's `due_from`, or NaN."""
+    for job in given.jobs:
+        if job.due_from is not None and (job.due is None or job.due < job.due_from):
+            raise InputError(
+                f"job {quoted(job.name)}: it is due from {job.due_from}. Give it a due date that "
+                "is no earlier."
+            )
+    return scaler.add(*_job_fields(given, "due_from"), signed=True)[:, 0]
+
+
 def scale(given: spec.Given, decimals: int, changing_over: frozenset[str]) -> Shop:
     """The stages named in `changing_over` count as having setups, even if those take no time."""
     if not given.jobs or not given.stages:
@@ -161,6 +172,7 @@ def scale(given: spec.Given, decimals: int, changing_over: frozenset[str]) -> Sh
     table = OperationTable(given, machines, scaler)
     release = scaler.add(*_job_fields(given, "release"))[:, 0]
     due = scaler.add(*_job_fields(given, "due"), signed=True)[:, 0]
+    due_from = _given_windows(given, scaler)
     families, family, scaled_setups = scale_setups(given, machines, scaler, changing_over)
     calendar_end = scaler.add([given.calendar_end], lambda _: "calendar_end")
     downtime = _periods(given, "downtime", scaler)
@@ -189,6 +201,7 @@ def scale(given: spec.Given, decimals: int, changing_over: frozenset[str]) -> Sh
         resource_counts=_resource_counts(given),
         release=scaler.ticks(release),
         due=scaler.ticks(due),
+        window=np.where(np.isnan(due_from), 0, scaler.ticks(due) - scaler.ticks(due_from)),
         has_due=~np.isnan(due),
         weights=_weights(given),
         family=family,

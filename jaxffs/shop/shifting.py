@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from jaxffs.shop import limits
 from jaxffs.shop.chains import chains_of, in_feasible_order
 from jaxffs.shop.checker import violations
-from jaxffs.shop.dispatch import first_things_first, job_by_job
+from jaxffs.shop.dispatch import first_things_first, follow_order, job_by_job
 from jaxffs.shop.errors import InputError, quoted
 from jaxffs.shop.exact import NO_LIMIT, UNABLE
 from jaxffs.shop.frontier import MOST_RETRIES, Frontier
@@ -175,6 +175,8 @@ def _in_the_way(problem: Problem, schedule: Schedule) -> tuple[Row, Row] | None:
 def shift_right(problem: Problem, plan: Schedule) -> Schedule:
     """Jobs that `plan` lacks go last. Work that would delay a pinned operation goes behind it."""
     shop = problem.shop
+    if shop.no_idle:
+        return follow_order(problem, machine_order(plan, len(shop.jobs)))
     shifter = _Shifter(problem, plan)
     if problem.replan and problem.replan.is_reported:
         shifter.order = first_things_first(problem, shifter.order)

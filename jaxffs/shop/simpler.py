@@ -24,7 +24,9 @@ def _drawn_to_pin(problem: Problem, job: spec.Job, rows: list[Row]) -> spec.Job:
     weight = PIN_URGENCY * max(1, *(each.tardiness_weight for each in problem.instance.spec.jobs))
     start = shop.time(rows[0].start)
     end = shop.time(rows[-1].end)
-    return msgspec.structs.replace(job, release=start, due=end, tardiness_weight=weight)
+    return msgspec.structs.replace(
+        job, release=start, due=end, due_from=None, tardiness_weight=weight
+    )
 
 
 def without_rare_rules(problem: Problem) -> Problem | None:

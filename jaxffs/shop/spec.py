@@ -58,6 +58,7 @@ class Job(Record, kw_only=True):
     sizes: list[int | None] | None = None
     release: Number = 0
     due: Number | None = None
+    due_from: Number | None = None  # it is early only before this; by default, before `due`
     earliness_weight: Number = 1
     tardiness_weight: Number = 1
     family: str | None = None

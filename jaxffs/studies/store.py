@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from importlib.metadata import version
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 import msgspec
@@ -60,6 +60,12 @@ _CODE_SCHEMA = """CREATE TABLE IF NOT EXISTS code (
     label TEXT, shape TEXT, versions TEXT, digest TEXT, PRIMARY KEY (label, shape, versions))"""
 Shape = tuple[int, int, int]
 """The keys of a user's method, the jobs and the stages."""
+
+
+def sqlite_address(path: PurePath) -> str:
+    """SQLite takes no host there, so a Windows share's server becomes part of the path."""
+    address = path.as_uri()
+    return address if address.startswith("file:///") else address.replace("file://", "file:////", 1)
 
 
 class RunRecord(NamedTuple):
@@ -175,7 +181,7 @@ class Store:
 
     def _address(self, write: bool) -> str:
         writable = write or (os.access(self._path, os.W_OK) and os.access(self.folder, os.W_OK))
-        return self._path.absolute().as_uri() + "?mode=ro" * (not writable)
+        return sqlite_address(self._path.absolute()) + "?mode=ro" * (not writable)
 
     @contextmanager
     def _connection(self, write: bool = False) -> Iterator[sqlite3.Connection]:

@@ -39,12 +39,19 @@ def _shapes(tables: Tables, listing: Listing, scores: Array, *_: Array) -> tuple
     return Swept._make([listings, score, listings, score])
 
 
-def _threads(tables: Tables, listing: Listing, *_: Array, **limits: int) -> tuple[int, int]:
-    """As `Annealer::words` and `vectors` in the twin."""
-    extent = Extent(**limits)
-    for_list = 16 * (len(tables.operations) + TRIALS) + 4 * len(tables.machines)
-    for_trial = LONGEST_RUN * (4 * WIDEST_WINDOW + 2 * extent.longest_route)
-    return len(listing.order), 2 * placing_vectors(tables, extent) + for_list + TRIALS * for_trial
+def _words_of_walker(tables: Tables) -> int:
+    return 16 * (len(tables.operations) + TRIALS)
+
+
+def _words_of_trial(tables: Tables, extent: Extent) -> int:
+    for_edits = LONGEST_RUN * (4 * WIDEST_WINDOW + 2 * extent.longest_route)
+    for_walk = 2 * (len(tables.operations) + 1) + 4 * len(tables.machines)
+    return 2 * placing_vectors(tables, extent) + for_walk + for_edits
+
+
+def _threads(tables: Tables, listing: Listing, *_: Array, **extent: int) -> tuple[int, int]:
+    words = _words_of_walker(tables) + TRIALS * _words_of_trial(tables, Extent(**extent))
+    return len(listing.order), words
 
 
 @twin("anneal_listings", _shapes, threads=_threads)

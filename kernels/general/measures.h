@@ -27,7 +27,7 @@ BODY Totals<V> settled_totals(const Constants& constants) {
 
 template <class V>
 BODY V lateness(const OperationRow& row, V end) {
-  const auto ticks = to_float(distance(end, row.due));
+  const auto ticks = to_float(larger(larger(end - row.due, row.due_from - end), V{}));
   return to_int(end > row.due ? row.late * ticks : row.early * ticks);
 }
 

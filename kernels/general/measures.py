@@ -33,7 +33,8 @@ def settled_totals(constants: Constants) -> Totals:
 
 def _cost_of_job(constants: Constants, row: OperationRow, end: Array) -> Array:
     is_late = end > row.due
-    lateness = price(jnp.where(is_late, row.late, row.early), jnp.abs(end - row.due))
+    ticks = jnp.where(is_late, end - row.due, jnp.maximum(row.due_from - end, 0))
+    lateness = price(jnp.where(is_late, row.late, row.early), ticks)
     flow = price(constants.flow_weight, end - row.job_release)
     return lateness + flow + jnp.where(is_late, row.late_cost, 0)
 

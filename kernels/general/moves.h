@@ -42,7 +42,10 @@ class Neighbourhood {
         count(tables.constants.chains),
         key_stride(tables.padded_operations + kTrials),
         keys(words.take(kKeyKinds * key_stride)),
-        spare(words.take(tables.padded_operations)) {
+        spare(words.take(tables.padded_operations)) {}
+
+  // Once the listing is in its arrays.
+  BODY void index() {
     fill(keys, kKeyKinds * key_stride, 0);
     for (int place = 0; place < count; ++place) put(order[place], place);
   }

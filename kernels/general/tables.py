@@ -33,7 +33,8 @@ class OperationRow(NamedTuple):
     ends_job: Int
     old_start: Int  # in the plan that a replan is to stay close to, or NONE
     due: Int
-    early: Float  # the cost of each tick by which its job ends before `due`
+    due_from: Int
+    early: Float  # the cost of each tick by which its job ends before `due_from`
     late: Float
     late_cost: Int  # of ending after `due` at all
     has_due: Int

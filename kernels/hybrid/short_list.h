@@ -11,9 +11,7 @@ struct ShortList {
   void store(int32_t* target) const { std::memcpy(target, &values, sizeof values); }
   int32_t at(int k) const { return values[k]; }
   void set(int k, int32_t value) { values[k] = value; }
-  Values shifted() const {
-    return __builtin_shufflevector(values, Values{} + INT32_MAX, 1, 2, 3, 4, 5, 6, 7, 8);
-  }
+  Values shifted() const { return SHUFFLED(values, Values{} + INT32_MAX, 1, 2, 3, 4, 5, 6, 7, 8); }
   // Drops the first entry and inserts `value`, which is no smaller.
   void replace_first(int32_t value) {
     values = smaller(shifted(), larger(values, Values{} + value));
@@ -35,14 +33,14 @@ struct ShortList {
     const auto merge = [&](Values facing, int bit) {
       values = (kSlots & bit) != 0 ? larger(values, facing) : smaller(values, facing);
     };
-    merge(__builtin_shufflevector(values, values, 4, 5, 6, 7, 0, 1, 2, 3), 4);
-    merge(__builtin_shufflevector(values, values, 2, 3, 0, 1, 6, 7, 4, 5), 2);
-    merge(__builtin_shufflevector(values, values, 1, 0, 3, 2, 5, 4, 7, 6), 1);
+    merge(SHUFFLED(values, values, 4, 5, 6, 7, 0, 1, 2, 3), 4);
+    merge(SHUFFLED(values, values, 2, 3, 0, 1, 6, 7, 4, 5), 2);
+    merge(SHUFFLED(values, values, 1, 0, 3, 2, 5, 4, 7, 6), 1);
   }
   int32_t total_over(const ShortList& other) const {
     Values sums = values - other.values;
-    sums += __builtin_shufflevector(sums, sums, 4, 5, 6, 7, 0, 1, 2, 3);
-    sums += __builtin_shufflevector(sums, sums, 2, 3, 0, 1, 6, 7, 4, 5);
+    sums += SHUFFLED(sums, sums, 4, 5, 6, 7, 0, 1, 2, 3);
+    sums += SHUFFLED(sums, sums, 2, 3, 0, 1, 6, 7, 4, 5);
     return sums[0] + sums[1];
   }
   // The same move as free.replace_first(end), made on the jobs beside it.
@@ -53,8 +51,8 @@ struct ShortList {
   }
   int32_t widest_gap(const ShortList& other) const {
     Values gaps = values - other.values;
-    gaps = larger(gaps, __builtin_shufflevector(gaps, gaps, 4, 5, 6, 7, 0, 1, 2, 3));
-    gaps = larger(gaps, __builtin_shufflevector(gaps, gaps, 2, 3, 0, 1, 6, 7, 4, 5));
-    return larger(gaps, __builtin_shufflevector(gaps, gaps, 1, 0, 3, 2, 5, 4, 7, 6))[0];
+    gaps = larger(gaps, SHUFFLED(gaps, gaps, 4, 5, 6, 7, 0, 1, 2, 3));
+    gaps = larger(gaps, SHUFFLED(gaps, gaps, 2, 3, 0, 1, 6, 7, 4, 5));
+    return larger(gaps, SHUFFLED(gaps, gaps, 1, 0, 3, 2, 5, 4, 7, 6))[0];
   }
 };

@@ -10,6 +10,7 @@ import chex
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxffs.kernels.division import quotient
 from jaxffs.kernels.line.beam_children import best_children
 from jaxffs.kernels.line.job_sets import first_jobs, without_job
 from jaxffs.kernels.line.makespan import chain
@@ -160,7 +161,7 @@ def grow_beam(
     def grow(beam: Beam) -> Beam:
         placed = (beam.outside + beam.level + 1).astype(jnp.float32)
         left = (count - beam.level).astype(jnp.float32)
-        balance = jnp.where(guide > 0, guide * (placed / left), guide).astype(jnp.float32)
+        balance = jnp.where(guide > 0, guide * quotient(placed, left), guide).astype(jnp.float32)
         nodes, unplaced, choices, survivors = beam_level(
             times, beam.nodes, beam.unplaced, beam.live, keep, incumbent, beam.floor, balance
         )

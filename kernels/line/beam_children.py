@@ -10,6 +10,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxffs.kernels.division import quotient
 from jaxffs.kernels.line.job_sets import WORD, has_bit, members
 from jaxffs.kernels.native.twins import active, ints, on_accelerator, twin
 
@@ -34,7 +35,7 @@ def _fold_stages(step: Callable[[Any, Any], Any], state: Any, rows: tuple[Array,
 
 
 def _share(idle: Array, end: Array) -> Array:
-    return idle.astype(jnp.float32) / jnp.maximum(end, 1).astype(jnp.float32)
+    return quotient(idle.astype(jnp.float32), jnp.maximum(end, 1).astype(jnp.float32))
 
 
 def _bounds(times: Array, ends: Array, rest: Array) -> Array:
@@ -151,7 +152,7 @@ def _merits(
         ints(nodes.shape[2]),
         ints(nodes.shape[2]),
     ),
-    threads=lambda times, nodes, *rest: (nodes.shape[2], 2 * len(times)),
+    threads=lambda times, nodes, *rest: (nodes.shape[2], 2 * len(times) + nodes[..., 0].size),
     lanes=False,
     returns=("merits", "grows_forward", "children"),
 )

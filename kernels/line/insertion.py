@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxffs.kernels.line.makespan import chain, completions
-from jaxffs.kernels.native.twins import ints, public, twin
+from jaxffs.kernels.native.twins import WARP, ints, public, twin
 from jaxffs.kernels.ranges import OVERFLOW, checked_jobs, checked_orders, checked_times
 
 
@@ -47,7 +47,8 @@ def _inserted(
 
 def _threads(times: Array, orders: Array, *_: Array) -> tuple[int, int]:
     jobs, stages = times.shape
-    return len(orders), (jobs + 1) * (stages + 1)
+    heads = (jobs + WARP) * (stages + WARP * (stages > WARP))
+    return len(orders), jobs + heads
 
 
 @twin(

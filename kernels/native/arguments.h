@@ -199,6 +199,7 @@ struct OperationRow {
   int32_t ends_job;
   int32_t old_start;
   int32_t due;
+  int32_t due_from;
   float early;
   float late;
   int32_t late_cost;

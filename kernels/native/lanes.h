@@ -19,6 +19,14 @@ constexpr int kBytes = 16;
 #endif
 constexpr int kLanes = kBytes / 4;
 
+// Lanes of two vectors, by their numbers through both. GCC has Clang's builtin only from 12 on.
+#ifdef __clang__
+#define SHUFFLED(first, second, ...) __builtin_shufflevector(first, second, __VA_ARGS__)
+#else
+#define SHUFFLED(first, second, ...) \
+  __builtin_shuffle(first, second, std::decay_t<decltype(first)>{__VA_ARGS__})
+#endif
+
 template <class T, int Bytes>
 struct VectorOf {
   typedef T type __attribute__((vector_size(Bytes)));
@@ -140,8 +148,8 @@ inline void transpose(const int32_t* const* rows, int length, Ints* columns) {
     for (int round = 1; round < kLanes; round *= 2) {
 #pragma GCC unroll 8
       for (int k = 0; k < kLanes / 2; ++k) {
-        b[2 * k] = __builtin_shufflevector(a[k], a[k + kLanes / 2], ZIP(0));
-        b[2 * k + 1] = __builtin_shufflevector(a[k], a[k + kLanes / 2], ZIP(kLanes / 2));
+        b[2 * k] = SHUFFLED(a[k], a[k + kLanes / 2], ZIP(0));
+        b[2 * k + 1] = SHUFFLED(a[k], a[k + kLanes / 2], ZIP(kLanes / 2));
       }
 #pragma GCC unroll 16
       for (int k = 0; k < kLanes; ++k) a[k] = b[k];

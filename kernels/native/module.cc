@@ -112,13 +112,15 @@ static void decode_listings(const Call& call) {
 
 static void anneal_listings(const Call& call) {
   using Annealer = general::Annealer<Ints, Call>;
+  using Trier = general::Trier<Ints>;
   const general::Tables tables(call.in);
   const general::Extent extent = Annealer::extent_of(call);
   const int particles = call.in[anneal_listings_arg::listing_order][0];
   call.parallel(particles, particles > 2 ? INT32_MAX : 0, [&](int particle) {
-    Arena<Ints> vectors{scratch<Ints>(Annealer::vectors(tables, extent))};
-    Arena<int32_t> words{scratch<int32_t>(Annealer::words(tables, extent))};
-    Annealer(call, tables, particle, vectors, words).run();
+    const size_t words = Annealer::words(tables) + Trier::words(tables, extent, general::kTrials);
+    general::anneal_in_lanes<Ints>(call, tables, particle,
+                                   {scratch<Ints>(Trier::vectors(tables, extent))},
+                                   {scratch<int32_t>(words)});
   });
 }
 

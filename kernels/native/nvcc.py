@@ -12,12 +12,9 @@ from pathlib import Path
 SOURCES = Path(__file__).parents[1]
 PACKAGE = "jaxffs_cuda"
 LIBRARY = "libtwins-cuda.so"
-# Later cards compile the last one's PTX when they first load it.
-ARCHITECTURES = (
-    "compute_75,code=compute_75",
-    "compute_80,code=sm_80",
-    "compute_90,code=[sm_90,compute_90]",
-)
+# From the T4 to the RTX 50. Each also serves the later cards of its first digit. A driver refuses
+# PTX that is newer than itself, so that is only a last resort, for cards still to come.
+ARCHITECTURES = (75, 80, 90, 100, 120)
 # Fused multiply-adds would round differently from the JAX definitions.
 FLAGS = (
     "-std=c++17 -O2 --fmad=false -w -t 0 -shared -Xcompiler -fPIC,-fvisibility=hidden -Xptxas -v"
@@ -32,35 +29,27 @@ def stamp() -> str:
     return hashlib.sha256(text).hexdigest()[:12]
 
 
-def build(folder: Path) -> None:
-    """With pip's compiler, or else the machine's.
+def _compiler() -> Path:
+    """pip's, or else the machine's."""
+    from_pip = [str(Path(root, "nvidia", "cu13", "bin")) for root in sys.path]
+    for path in (*from_pip, None):
+        if found := shutil.which("nvcc", path=path):
+            return Path(found)
+    raise OSError("there is no nvcc.")
 
-    What it says of registers and spills is kept beside the library.
-    """
+
+def build(folder: Path) -> None:
+    """What the compiler says of registers and spills is kept beside the library."""
     import jaxlib
 
-    from_pip = (str(Path(root, "nvidia", "cu13", "bin")) for root in sys.path)
-    if not (
-        compiler := next(
-            filter(None, (shutil.which("nvcc", path=path) for path in (*from_pip, None))), None
-        )
-    ):
-        raise OSError("there is no nvcc.")
+    compiler = _compiler()
     draft = folder / "draft.so"
     headers = Path(jaxlib.__file__).with_name("include")
-    command = [
-        compiler,
-        *FLAGS.split(),
-        "-isystem",
-        headers,
-        f"-L{Path(compiler).parents[1] / 'lib'}",
-        "-o",
-        draft,
-    ]
-    command += [
-        *(f"-gencode=arch={each}" for each in ARCHITECTURES),
-        SOURCES / "native" / "threads.cu",
-    ]
+    targets = [f"-gencode=arch=compute_{each},code=sm_{each}" for each in ARCHITECTURES]
+    targets.append(f"-gencode=arch=compute_{ARCHITECTURES[-1]},code=compute_{ARCHITECTURES[-1]}")
+    folders = ["-isystem", headers, f"-L{compiler.parents[1] / 'lib'}"]
+    source = SOURCES / "native" / "threads.cu"
+    command = [compiler, *FLAGS.split(), *folders, *targets, "-o", draft, source]
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
     if done.returncode:
         raise OSError(done.stderr.strip()[-600:])

@@ -2,19 +2,25 @@
 // on the CPU.
 #include "../factory/decoder.h"
 #include "../factory/trials.h"
-#include "../general/annealing.h"
+#include "../general/annealing_warp.h"
 #include "../hybrid/makespan_thread.h"
 #include "../hybrid/repack.h"
 #include "../hybrid/resequence.h"
 #include "../line/forward_scores.h"
-#include "../line/line_thread.h"
+#include "../line/beam_warp.h"
+#include "../line/insertion_warp.h"
+#include "../line/makespan_thread.h"
 #include "../line/wander.h"
 #include "../no_wait/swaps.h"
 #include "../no_wait/tour.h"
 #include "../paths/tabu.h"
 #include "frame.h"
 
-constexpr int kWarp = 32, kMostInputs = 48, kMostOutputs = 9, kMostAxes = 5;
+// An SM holds 32 blocks but 64 warps.
+constexpr int kWarpsInBlock = 2;
+// Blocks that must fit an SM at once, which caps a thread at 64 registers.
+constexpr int kLeastBlocks = 16;
+constexpr int kMostInputs = 48, kMostOutputs = 9, kMostAxes = 5;
 
 // An array, with the distance between the members of the innermost vmap.
 struct Operand {
@@ -38,47 +44,69 @@ struct ThreadCall {
   } in, out;
 };
 
+// A body runs in a thread or in a warp, and each of those has a row of the scratch.
 template <class Body>
-BODY void run_thread(const Grid& grid, int64_t number) {
-  const int64_t threads = grid.out[grid.scratch].shape[0];
-  if (number >= threads * grid.members) return;
-  const int member = number / threads;
-  const int thread = number % threads;
+WARP_BODY void run_body(const Grid& grid, int64_t number) {
+  const int64_t rows = grid.out[grid.scratch].shape[0];
+  if (number >= rows * grid.members) return;
+  const int member = number / rows;
+  const int row = number % rows;
   const ThreadCall call{{grid.in, member}, {grid.out, member}};
   const Array scratch = call.out[grid.scratch];
-  Body::run(call, thread, scratch.ints() + size_t(thread) * scratch[1],
-            Interleaved{scratch.ints() + thread, size_t(threads)});
+  Body::run(call, row, scratch.ints() + size_t(row) * scratch[1],
+            Interleaved{scratch.ints() + row, size_t(rows)});
 }
 
 #ifdef __CUDACC__
 template <class Body>
 __global__ void __launch_bounds__(kWarp, 1) each_thread(const __grid_constant__ Grid grid) {
-  run_thread<Body>(grid, int64_t{blockIdx.x} * kWarp + threadIdx.x);
+  run_body<Body>(grid, int64_t{blockIdx.x} * kWarp + threadIdx.x);
 }
+
 template <class Body>
-Error launch(const Frame& frame, const Grid& grid, int64_t warps) {
-  void* stream;
-  if (const Error failure = frame.stream(stream)) return failure;
-  each_thread<Body><<<warps, kWarp, 0, static_cast<cudaStream_t>(stream)>>>(grid);
+__global__ void __launch_bounds__(kWarpsInBlock* kWarp, Body::kBlocks)
+    each_warp(const __grid_constant__ Grid grid) {
+  run_body<Body>(grid, int64_t{blockIdx.x} * kWarpsInBlock + threadIdx.x / kWarp);
+}
+
+template <class Body>
+Error launch(const Frame& frame, const Grid& grid, int64_t bodies) {
+  void* found;
+  if (const Error failure = frame.stream(found)) return failure;
+  const auto stream = static_cast<cudaStream_t>(found);
+  if constexpr (Body::kIsWarp) {
+    const int64_t count = (bodies + kWarpsInBlock - 1) / kWarpsInBlock;
+    each_warp<Body><<<count, kWarpsInBlock * kWarp, 0, stream>>>(grid);
+  } else {
+    each_thread<Body><<<(bodies + kWarp - 1) / kWarp, kWarp, 0, stream>>>(grid);
+  }
   const cudaError_t failure = cudaGetLastError();
   return failure ? frame.error(XLA_FFI_Error_Code_INTERNAL, cudaGetErrorString(failure)) : nullptr;
 }
 #else
 template <class Body>
-Error launch(const Frame&, const Grid& grid, int64_t warps) {
-  // Backwards and on spoilt scratch, so that nothing can depend on the order of threads or on
-  // cleared memory.
+Error launch(const Frame&, const Grid& grid, int64_t bodies) {
+  // Backwards, past the end, and on spoilt scratch, so that nothing can depend on the order of the
+  // bodies or on cleared memory.
   const Operand& scratch = grid.out[grid.scratch];
   memset(scratch.data, 0x55, 4 * scratch.shape[0] * scratch.shape[1] * grid.members);
-  for (int64_t number = warps * kWarp - 1; number >= 0; --number) {
-    run_thread<Body>(grid, number);
-  }
+  for (int64_t number = bodies; number >= 0; --number) run_body<Body>(grid, number);
   return nullptr;
 }
 #endif
 
+#define WARP(Name, blocks, ...)                                                                 \
+  struct Name {                                                                                 \
+    static constexpr bool kIsWarp = true;                                                       \
+    static constexpr int kBlocks = blocks;                                                      \
+    static WARP_BODY void run(const ThreadCall& call, int warp, int32_t* memory, Interleaved) { \
+      __VA_ARGS__;                                                                              \
+    }                                                                                           \
+  }
+
 #define THREAD(Name, ...)                                                     \
   struct Name {                                                               \
+    static constexpr bool kIsWarp = false;                                    \
     static BODY void run(const ThreadCall& call, int thread, int32_t* memory, \
                          Interleaved interleaved) {                           \
       __VA_ARGS__;                                                            \
@@ -87,9 +115,12 @@ Error launch(const Frame&, const Grid& grid, int64_t warps) {
 
 template <int kMost>
 THREAD(MakespanThread, makespan_thread<kMost>(call, thread, interleaved));
+template <int kEach>
+WARP(InsertionWarp, kEach <= 2 ? kLeastBlocks : 1,
+     WarpInsertion<kEach, ThreadCall>(call, warp, memory).run());
 template <int kMost>
-THREAD(ReinsertThread, reinsert_thread<kMost>(call, thread, interleaved));
-THREAD(ChildMeritsThread, child_merits_thread(call, thread, interleaved));
+WARP(ChildrenWarp, kLeastBlocks, WarpChildren<kMost, ThreadCall>(call, warp, memory).run());
+WARP(AnnealingWarp, kLeastBlocks, general::anneal_on_warp(call, warp, memory));
 THREAD(ForwardScoreThread, with_rule(call.in[forward_scores_arg::rule].scalar(), [&](auto rule) {
          forward_score_thread<decltype(rule)::value>(call, thread);
        }));
@@ -109,15 +140,23 @@ THREAD(SweepThread,
        Sweep<int32_t, ThreadCall>(call, thread, memory, memory + plant_words(call)).run());
 THREAD(TabuThread, paths::TabuSearch<ThreadCall, false>(call, thread, {memory}).run());
 THREAD(DecodeListingThread, general::decode_particle(call, thread, memory));
-THREAD(AnnealListingThread, const general::Tables tables(call.in); Arena<int32_t> arena{memory};
-       general::Annealer<int32_t, ThreadCall>(call, tables, thread, arena, arena).run());
+
+// Stage counts are static, by bucket. These twins all take the times first.
+static int stages_of(const Grid& grid) { return grid.in[0].shape[1]; }
 
 template <template <int> class Body>
-Error by_stages(const Frame& frame, const Grid& grid, int64_t warps) {
-  const int stages = grid.in[permutation_makespan_arg::times].shape[1];
-  return (stages <= 20   ? launch<Body<20>>
-          : stages <= 60 ? launch<Body<60>>
-                         : launch<Body<0>>)(frame, grid, warps);
+Error by_stages(const Frame& frame, const Grid& grid, int64_t bodies) {
+  if (stages_of(grid) <= 20) return launch<Body<20>>(frame, grid, bodies);
+  if (stages_of(grid) <= 60) return launch<Body<60>>(frame, grid, bodies);
+  return launch<Body<0>>(frame, grid, bodies);
+}
+
+static Error insertions(const Frame& frame, const Grid& grid, int64_t bodies) {
+  const int each_lane_has = blocks(stages_of(grid), kWarp);
+  if (each_lane_has <= 1) return launch<InsertionWarp<1>>(frame, grid, bodies);
+  if (each_lane_has <= 2) return launch<InsertionWarp<2>>(frame, grid, bodies);
+  if (each_lane_has <= kWarp) return launch<InsertionWarp<kWarp>>(frame, grid, bodies);
+  return frame.error(XLA_FFI_Error_Code_INVALID_ARGUMENT, "more than 1,024 stages");
 }
 
 // `outer` counts the members of all vmaps but the innermost.
@@ -150,10 +189,8 @@ static Error launch_members(const Frame& frame, Launch twin) {
     for (int at = 0; at < frame.outputs(); ++at) {
       grid.out[at] = operand_of(frame.out(at), batch, depth, outer);
     }
-    const int64_t threads = grid.out[grid.scratch].shape[0] * grid.members;
-    if (const Error failure = twin(frame, grid, (threads + kWarp - 1) / kWarp)) {
-      return failure;
-    }
+    const int64_t bodies = grid.out[grid.scratch].shape[0] * grid.members;
+    if (const Error failure = twin(frame, grid, bodies)) return failure;
   }
   return nullptr;
 }
@@ -163,8 +200,8 @@ static Error run_twin(const Frame& frame) {
     const char* name;
     Launch launch;
   } twins[] = {{"permutation_makespan", by_stages<MakespanThread>},
-               {"reinsert", by_stages<ReinsertThread>},
-               {"child_merits", launch<ChildMeritsThread>},
+               {"reinsert", insertions},
+               {"child_merits", by_stages<ChildrenWarp>},
                {"forward_scores", launch<ForwardScoreThread>},
                {"wander", launch<WanderThread>},
                {"tour_length", launch<TourThread>},
@@ -175,7 +212,7 @@ static Error run_twin(const Frame& frame) {
                {"repack", launch<RepackThread>},
                {"decode", launch<DecodeThread>},
                {"decode_listings", launch<DecodeListingThread>},
-               {"anneal_listings", launch<AnnealListingThread>},
+               {"anneal_listings", launch<AnnealingWarp>},
                {"tabu_search", launch<TabuThread>},
                {"dispatch", launch<DispatchThread>},
                {"propose", launch<ProposeThread>},

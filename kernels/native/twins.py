@@ -16,12 +16,14 @@ import jax.numpy as jnp
 import numpy as np
 
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")
+WARP = 32
 F = TypeVar("F", bound=Callable[..., Any])
 DEFINITIONS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {}
 """By the name of each twin: its definition, and the names of its results."""
 _tracing = threading.local()
 refused: set[str] = set()
 """Libraries that failed their check."""
+load_errors: dict[str, str] = {}
 folders = [
     Path(__file__).parent,
     *(Path(root, "jaxffs", "kernels", "native") for root in site.getsitepackages()),
@@ -38,7 +40,8 @@ def library(name: str) -> ctypes.CDLL | None:
     for path in filter(Path.exists, (folder / f"libtwins-{name}.so" for folder in folders)):
         try:
             loaded = ctypes.CDLL(str(path))
-        except OSError:
+        except OSError as error:
+            load_errors[name] = str(error)
             return None
         platform = "CUDA" if name == "cuda" else "cpu"
         jax.ffi.register_ffi_target(
@@ -131,7 +134,7 @@ def twin(
     Positional arguments are 32-bit arrays. Keyword arguments are static integers, which reach the
     twin after the arrays in alphabetical order. `results` maps the positional arguments to the
     shapes returned. For a CUDA twin, `threads` maps them, and the static ones, to the number of
-    threads and the words of scratch for each. The twin knows its arguments by the definition's
+    threads or warps and the scratch words of each. The twin knows its arguments by the definition's
     names, and its results by `returns`, or by the fields of the NamedTuple that is returned.
     """
 

@@ -125,7 +125,7 @@ def test_a_date_with_an_offset_is_taken_at_its_word():
     ("table", "heading", "cells"),
     [
         ("routings", "efficiency", (85, 90)),
-        ("routings", "Transfer Qty", (5, 5)),
+        ("routings", "overlap", (5, 5)),
         ("routings", "lot size", (5, 5)),
         ("routings", "setup operator", ("T1", "")),
         ("routings", "coefficient", (2, 3)),

@@ -6,14 +6,17 @@ import re
 import shutil
 import subprocess
 import zipfile
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import pytest
 from python_calamine import CalamineWorkbook
 
 import jaxffs
-from jaxffs.formats.writing.view import utilisation
-from shops import AWKWARD_NAMES
+from jaxffs.formats.writing.colours import palette
+from jaxffs.formats.writing.gantt import gantt_spec
+from jaxffs.formats.writing.view import in_hours, utilisation
+from shops import AWKWARD_NAMES, INPUTS
 
 
 @pytest.fixture(scope="module")
@@ -78,6 +81,7 @@ def test_the_workbook_holds_text_and_a_list_for_each_machine(plan, tmp_path):
         "cut__1_ - @old",
         "cut__1_ - new one",
         "pack - 1",
+        "Days",
         "jaxffs",
     ]
     packing = book.get_sheet_by_name("pack - 1").to_python()
@@ -200,3 +204,37 @@ def test_long_names_stay_apart_and_seconds_show(tmp_path):
         element.text for element in ElementTree.parse(saved(result, tmp_path / "plan.svg")).iter()
     }
     assert {"…123", "…124", "Family", "F1"} <= texts
+
+
+def test_a_days_list_has_the_work_that_is_carried_over(tmp_path):
+    plan = jaxffs.load(INPUTS / "daily" / "monday-plan.json")
+    book = CalamineWorkbook.from_path(saved(plan, tmp_path / "plan.xlsx"))
+    rows = book.get_sheet_by_name("Days").to_python()[1:]
+    overnight = [op for op in plan.operations if op.start < 480 < op.end]
+    assert overnight and len(rows) == len(plan.operations) + len(overnight)
+    carried = [(str(row[0]), row[3]) for row in rows if row[-1] == "carried over"]
+    assert carried == [("2027-03-02", op.job) for op in overnight]
+
+
+def test_a_family_that_is_named_for_a_colour_is_drawn_in_it():
+    red, blue, other, dark_red = (
+        bytes.fromhex(colour[1:]) for colour in palette(["Red", "bleu", "steel", "dark red"])
+    )
+    assert red[0] == max(red) and blue[2] == max(blue) and dark_red[0] == max(dark_red)
+    assert len({red, blue, other, dark_red}) == 4
+
+
+def test_the_chart_has_a_row_for_each_resource_in_use_and_each_place_in_an_oven():
+    for name, row in (("operators", "Fitter [1]"), ("oven", "Oven · OVEN-1 (2)")):
+        plan = jaxffs.solve(INPUTS / "plants" / name, time_limit=1e-9)
+        plan = plan if name == "operators" else jaxffs.solve(plan.instance, iterations=200)
+        bars = gantt_spec(plan)["vconcat"][0]["data"]["values"]
+        on_row = sorted((bar["x"], bar["x2"]) for bar in bars if bar["machine"] == row)
+        assert on_row and all(a[1] <= b[0] for a, b in pairwise(on_row))
+
+
+@pytest.mark.parametrize(
+    ("time", "unit", "text"), [(93900, "second", "26 h 05 min"), (2.5, "minute", "2 min 30 s")]
+)
+def test_durations_read_as_hours_and_minutes(time, unit, text):
+    assert in_hours(time, unit) == text

@@ -165,7 +165,7 @@ BESIDE = """
 import jax, jaxffs
 from jaxffs.runs import scheduler, swarms
 from jaxffs.search import devices
-devices.accelerators = swarms.accelerators = lambda: jax.local_devices()[1:]
+devices.accelerators = lambda: jax.local_devices()[1:]
 swarms.MOST_PARTICLES = 64
 swarms, adopted, publish, adopt = {}, [], scheduler.ThreadWorker.publish, scheduler.Swarms.adopt
 def watch(self):
@@ -176,8 +176,8 @@ def watch(self):
         self._search.stopping.set()
 scheduler.ThreadWorker.publish = watch
 scheduler.Swarms.adopt = lambda self, solution: (adopt(self, solution), adopted.append(self))
-shop = jaxffs.generate(40, [2, 1, 3], family="factory")
-result = jaxffs.solve(shop, objective="flow-time", time_limit=120, parameters={"order_share": 1})
+shop = jaxffs.generate(40, [3] * 8)
+result = jaxffs.solve(shop, time_limit=120)
 print(swarms[0][0], swarms[1][0], result.value <= min(swarms[0][1], swarms[1][1]), bool(adopted))
 """
 
@@ -196,7 +196,7 @@ engines, publish = set(), ThreadWorker.publish
 def watch(self):
     publish(self)
     if self.accelerator:
-        engines.add(self.swarms.request.engine.name)
+        engines.add(self.swarms.request)
         if len(engines) == 2:
             self._search.stopping.set()
 ThreadWorker.publish = watch

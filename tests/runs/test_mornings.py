@@ -99,3 +99,28 @@ def test_day_after_day_plans_stay_valid_and_do_not_grow(tmp_path):
         assert jaxffs.check(plan.to_dict()) == [] and oracles.value(plan.to_dict()) == plan.value
         sizes.append(len(json.dumps(plan.to_dict())))
     assert max(sizes) < 1.5 * sizes[0] and len(coming) < 140
+
+
+def test_a_replan_changes_a_machine_only_for_a_gain():
+    shop = jaxffs.generate(14, [3, 3], seed=4, features=["unequal"]).to_dict()
+    for job in shop["jobs"]:
+        job["due"] = 10_000
+    old = jaxffs.solve(shop, objective="tardiness", time_limit=1e-9)
+    late = max(old.operations, key=lambda op: op.end)
+    rushed = jaxffs.Instance.from_dict(shop).to_dict()
+    next(job for job in rushed["jobs"] if job["name"] == late.job)["due"] = late.end - 1
+    plan = jaxffs.reschedule(old, 0, shop=rushed, iterations=40)
+    before = {(op.job, op.stage): op.machines for op in old.operations}
+    moved = [op for op in plan.operations if op.machines != before[op.job, op.stage]]
+    assert plan.value == 0 and len(moved) <= 2
+
+
+@pytest.mark.parametrize("features", [(), ("setups",)])
+def test_a_no_idle_line_stops_once_for_a_replan(features):
+    made = jaxffs.generate(9, stages=3, seed=2, features=[*features, "due"])
+    old = jaxffs.solve(jaxffs.read(made, no_idle=True), time_limit=1e-9)
+    rush = [{"name": "rush", "times": [9, 9, 9], "family": "A", "due": 1, "tardiness_weight": 50}]
+    given = {"add": rush, "objective": "tardiness", "stability": 0}
+    plan = jaxffs.reschedule(old, old.makespan // 4, **given, iterations=30)
+    oracles.assert_feasible(plan.to_dict())
+    assert plan.value < plan.right_shift_value

@@ -79,6 +79,10 @@ HEADINGS = {
         "termin|liefertermin|fällig|échéance|délai|date de livraison|fecha de entrega|"
         "entrega|scadenza|交期|납기"
     ),
+    "due_from": (
+        "due from|earliest due|earliest due date|earliest delivery|earliest delivery date|"
+        "deliver from|frühester liefertermin|livraison au plus tôt|entrega más temprana"
+    ),
     "tardiness_weight": "weight|weights|tardiness weight|late weight|tardiness penalty",
     "earliness_weight": "earliness weight|early weight|earliness penalty",
     "family": (
@@ -124,7 +128,7 @@ ERP_HEADINGS = {
     ),
     "product": (
         "production item|item to manufacture|source no|finished product|product variant|matnr|"
-        "materialnummer|herkunftsnr|articolo|materiale|artigo"
+        "materialnummer|artikelnr|herkunftsnr|articolo|materiale|artigo"
     ),
     "stage": (
         "workstation type|work center group|work centre group|arbpl|arbeitsplatzgruppe|"

@@ -18,7 +18,7 @@ from jaxffs.shop.numbers import exact, plain
 from jaxffs.shop.spec import SECONDS_IN
 
 Builder = Callable[[], dict[str, Any]]  # call it once the times are settled
-JOB_FIELDS = ("release", "due", "earliness_weight", "tardiness_weight", "family")
+JOB_FIELDS = ("release", "due", "due_from", "earliness_weight", "tardiness_weight", "family")
 
 
 def plain_numbers(sheet: Sheet, column: Column | None) -> list[Any]:

@@ -60,7 +60,7 @@ def joined(named_orders: Named, named_routings: Named) -> Sheet:
         with sheet.notes.within(name):
             for column in sheet.columns:
                 if column.role in (*TIMED, *JOB_FIELDS[:-1], "quantity"):
-                    sheet.values(column, dates=column.role in ("due", "release"))
+                    sheet.values(column, dates=column.role in ("due", "due_from", "release"))
     by_key: dict[str, list[GridRow]] = {}
     for text, row in zip(routings.labels(theirs), routings.rows):
         by_key.setdefault(folded(text), []).append(row)

@@ -335,7 +335,11 @@ class Sheet:
             if isinstance(value, Lapse):
                 value = self._clock(value, cell, column)
             size = value.seconds if isinstance(value, Lapse) else value
-            if not isinstance(size, Moment | None) and size < 0 and column.role != "due":
+            if (
+                not isinstance(size, Moment | None)
+                and size < 0
+                and column.role not in ("due", "due_from")
+            ):
                 raise InputError(f"{quoted(cell)} is negative. {remedy}")
         except InputError as error:
             raise InputError(f"{self.place(row, column)}: {error}") from None

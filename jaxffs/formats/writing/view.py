@@ -130,7 +130,7 @@ def late_jobs(result: Solution) -> list[str]:
     return [shop.jobs[job] for job in jobs]
 
 
-def _listed(names: list[str]) -> str:
+def listed(names: list[str]) -> str:
     return ", ".join(names[:MOST_NAMED]) + f" and {len(names) - MOST_NAMED} more" * (
         len(names) > MOST_NAMED
     )
@@ -188,7 +188,7 @@ def summary(result: Solution) -> list[tuple[str, str | Number]]:
             ("operations moved", len(moves(result))),
         ]
     for what, names in job_changes(result).items():
-        facts.append((f"jobs {what}", _listed(names)))
+        facts.append((f"jobs {what}", listed(names)))
     facts += [
         ("makespan", result.makespan),
         ("lower bound", "unknown" if result.lower_bound == -np.inf else result.lower_bound),
@@ -206,7 +206,7 @@ def summary(result: Solution) -> list[tuple[str, str | Number]]:
     if shop.has_due.any():
         late = late_jobs(result)
         facts.append(("late jobs", len(late)))
-        facts += [("late", _listed(late))] * bool(late)
+        facts += [("late", listed(late))] * bool(late)
     facts.append(
         ("bottleneck", f"stage {shop.stages[int(np.argmax(shares))]}, {max(shares):.0%} busy")
     )

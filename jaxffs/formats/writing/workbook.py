@@ -78,9 +78,9 @@ def workbook_bytes(result: Solution) -> bytes:
     book.add("Orders", order_rows(result))
     if result.problem.replan:
         book.add("Moved", move_rows(result))
+    _add_work_lists(book, result)
     if result.problem.shop.clock:
         _add_days(book, result)
-    _add_work_lists(book, result)
     packed = base64.b64encode(zlib.compress(msgspec.json.encode(result.to_dict()))).decode()
     book.add(
         RESULT_SHEET,

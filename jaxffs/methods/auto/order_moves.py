@@ -67,7 +67,7 @@ def annealed_orders(
     ends: Array | None = None,
 ) -> Array:
     """`costs` scores int32 [orders, jobs]. Moves start within `ends` places of an end."""
-    shape = (inner_steps(steps), len(orders), trials)
+    shape = (inner_steps(run.profile, steps), len(orders), trials)
     moves = _drawn(run, shape, ends)
 
     def propose(orders: Array, step: Array) -> Array:

@@ -167,7 +167,7 @@ def _mix(run: Run) -> Mix:
 
 def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
     staged, _, records, _ = run.tables
-    steps = inner_steps(STEPS) * run.parameters["trials"]
+    steps = inner_steps(run.profile, STEPS) * run.parameters["trials"]
     weights, temperature = guided(run, particles, temperature, _guide(run))
     has_setups = staged.setup_table.max() >= 0
     families = jnp.where(has_setups, staged.family, jnp.arange(len(run.real), dtype=jnp.int32))
@@ -250,5 +250,5 @@ ENGINE = Engine(
     PLANT._replace(arrays=_arrays, export=export, solution_of=_solution_of, footprint=4),
     PARAMETERS,
     particles=lambda profile: 1,
-    pacing=Pacing(_work, _search_and_polish),
+    pacing=Pacing(_work, _search_and_polish, on_accelerator=general.ENGINE),
 )

@@ -100,14 +100,18 @@ def _gap_before(audit: Audit, turn: int, begun: Container[int]) -> Violation | N
         setup = f"the setup {origin} {_job(audit, turn)} takes {audit.time(needed)}"
         room = f"there is time for {audit.time(gap)}{since}"
         return Violation(kind, f"{_place(audit, turn)}, {setup}, and {room}.")
-    if shop.no_idle and follows and gap > needed:
+    may_stop = not follows or (replan and behind_the_past)
+    if shop.no_idle and not may_stop and gap > needed:
         idle = f"follows {audit.time(gap - needed)} of idle time"
         return Violation("no-idle", f"{_place(audit, turn)}, {_job(audit, turn)} {idle}.")
     return None
 
 
 def setups(audit: Audit) -> Iterator[Violation]:
-    """Before each operation there is time for its setup, and on a no-idle line no more."""
+    """Before each operation there is time for its setup, and on a no-idle line no more.
+
+    A replan lets each machine of such a line stop once, behind the work that has begun.
+    """
     turns = audit.turns
     shop = audit.shop
     has_rule = np.isin(turns.stage, list(shop.setups)) | shop.no_idle

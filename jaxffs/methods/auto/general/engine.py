@@ -15,7 +15,6 @@ from jax import Array
 from jaxffs.kernels.general.annealing import sweep
 from jaxffs.kernels.general.tables import Constants, Listing
 from jaxffs.kernels.native.records import unpacked
-from jaxffs.kernels.native.twins import on_accelerator
 from jaxffs.kernels.swarm.acceptance import better
 from jaxffs.kernels.swarm.annealing import Particles, either
 from jaxffs.methods.auto.general.layout import LAYOUT, decoded, extent
@@ -48,7 +47,7 @@ SETUPS_FOR_MAKESPAN = 4.5
 ENDS_FOR_MAKESPAN = 0.25
 FEWEST_STEPS = 32
 MOST_STEPS = 256
-STEPS_ON_ACCELERATOR = 32
+STEPS_OF_WIDE_SWARM = 32
 CELLS_PER_ITERATION = 2**22  # keeps an iteration of a huge shop short
 # Seconds, on the machine where effort was measured.
 WORK_OF_STEP, WORK_OF_OPERATION, WORK_OF_CHAINED = 1e-5, 6e-9, 7e-8
@@ -80,7 +79,7 @@ def steps_per_sweep(profile: Profile, trials: Any) -> int:
     operations = profile.size * profile.extent.longest_route
     steps = min(max(operations // profile.extent.longest_chain // 2, FEWEST_STEPS), MOST_STEPS)
     steps = min(steps, CELLS_PER_ITERATION // operations) * trials // PARAMETERS["trials"].default
-    return int(max(4, min(steps, STEPS_ON_ACCELERATOR) if on_accelerator() else steps))
+    return int(max(4, min(steps, STEPS_OF_WIDE_SWARM) if profile.wide else steps))
 
 
 def _guide(run: Run, constants: Constants) -> list[Any]:

@@ -21,7 +21,7 @@ JOB_BY_JOB = 2.0**31
 """A pace at which each job is listed whole before the next."""
 
 
-def _feasible(work: OpenWork, keys: Ints) -> Ints:
+def feasible(work: OpenWork, keys: Ints) -> Ints:
     """The chains by ascending `keys`, except that none goes before one that it follows."""
     order = np.argsort(keys, kind="stable")
     same_job = work.chain_job[1:] == work.chain_job[:-1]
@@ -38,7 +38,7 @@ def _staggered(work: OpenWork, jobs: list[int], pace: float) -> Ints:
     before = (np.cumsum(length) - length)[work.chain_first]
     head = before - before[np.searchsorted(work.chain_job, work.chain_job)]
     rank = np.argsort(first_things_first(work.problem, jobs))
-    return _feasible(work, rank[work.chain_job] * pace + head)
+    return feasible(work, rank[work.chain_job] * pace + head)
 
 
 def _dispatched(work: OpenWork, costs: Costs) -> Iterator[tuple[Ints, Ints, Ints]]:
@@ -79,7 +79,7 @@ def _following(work: OpenWork, costs: Costs, plan: Schedule) -> Iterator[tuple[I
     as_it_was = np.where(holds_end, work.column_of(plan, plan.end, fill=0), start)
     has_order = work.shop.one_order and leading_jobs(work.problem)
     by_job = _staggered(work, machine_order(plan, len(work.shop.jobs)), JOB_BY_JOB)
-    by_start = _feasible(work, _ranks_by_start(work, plan, start)[work.chain_first])
+    by_start = feasible(work, _ranks_by_start(work, plan, start)[work.chain_first])
     for holds in [aims, as_it_was, 0 * aims][: 1 + 2 * aims.any()]:
         for order in [by_job] if has_order else [by_start, by_job]:
             yield order, machine, holds

@@ -48,7 +48,7 @@ def suits(problem: Problem) -> bool:
 
 
 def _rounds(profile: Profile) -> int:
-    return max(1, min(inner_steps(16), 2**18 // (profile.size * profile.stages)))
+    return max(1, min(inner_steps(profile, 16), 2**18 // (profile.size * profile.stages)))
 
 
 def _resequenced(run: Run, position: Sequences, temperature: Array, rounds: int) -> tuple[Any, ...]:

@@ -57,7 +57,7 @@ def _repacked(run: Run, sequences: Array, temperature: Array, rounds: int) -> tu
 
 
 def _rounds(profile: Profile) -> int:
-    return max(1, min(inner_steps(32), 2**18 // (profile.size * profile.stages)))
+    return max(1, min(inner_steps(profile, 32), 2**18 // (profile.size * profile.stages)))
 
 
 def _start(run: Run) -> Array:

@@ -52,7 +52,7 @@ def suits(problem: Problem) -> bool:
 
 
 def _steps(profile: Profile) -> int:
-    return max(4, min(inner_steps(128), 2**19 // (profile.size * profile.stages)))
+    return max(4, min(inner_steps(profile, 128), 2**19 // (profile.size * profile.stages)))
 
 
 def _insert(run: Run, particles: Particles, temperature: Array) -> Particles:

@@ -40,5 +40,5 @@ ENGINE = replace(
         "reach": Parameter(128, 1, 10**5),
         **swarm_parameters(social=10, hot=8.0, cold=0.35),
     },
-    pacing=after_beams(plant.ENGINE.pacing, _beams, BEAMS_SHARE),
+    pacing=after_beams(plant.ENGINE.pacing._replace(on_accelerator=None), _beams, BEAMS_SHARE),
 )

@@ -83,7 +83,7 @@ def _exchange(run: Run, particles: Particles, temperature: Array) -> Particles:
         return only_trial(tours, scores[:, 0] + changes)
 
     closed = jnp.pad(particles.position, ((0, 0), (0, 1)), constant_values=len(run.real))
-    ended = anneal(scored(closed, particles.score), try_moves, inner_steps(STEPS))
+    ended = anneal(scored(closed, particles.score), try_moves, inner_steps(run.profile, STEPS))
     opened = jax.vmap(partial(_opened, run))
     orders, best_orders = opened(ended.position), opened(ended.best_position)
     return walked(particles, orders, ended.score, best_orders, ended.best_score)

@@ -1,0 +1,63 @@
+"""Times a few solves on each device, for a report on what an accelerator is worth."""
+
+import time
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax
+
+from jaxffs.instances.generator import generate
+from jaxffs.instances.taillard import taillard
+from jaxffs.runs.request import Request
+from jaxffs.runs.settings import Settings
+from jaxffs.runs.swarms import Swarms
+from jaxffs.search import devices
+from jaxffs.shop.problem import Problem
+
+SECONDS = 3.0
+CHUNK_SECONDS = 0.05
+
+
+class DeviceTrial(NamedTuple):
+    shop: str
+    device: str
+    particles: int = 0
+    seconds_to_start: float = 0
+    iterations: int = 0
+    seconds: float = 0
+    value: float | None = None
+    error: str = ""
+
+
+def _problems() -> Iterator[Problem]:
+    yield Problem(taillard(111))
+    yield Problem(generate(400, family="factory"), "tardiness")
+    yield Problem(generate(200, family="workshop"), "tardiness")
+    yield Problem(generate(20, stages=15, family="job-shop"))
+
+
+def _trial(problem: Problem, device: Any) -> DeviceTrial:
+    """`auto`'s swarm alone, as wide as the device takes it."""
+    about = problem.instance.name, f"{device.device_kind} {device.id}"
+    wide = device != devices.processor()
+    request = Request(problem, Settings())
+    request = request.for_accelerator() if wide else request
+    began = time.monotonic()
+    try:
+        swarms = Swarms(request, [request.arrays(request.jobs)], [(0, 0)], [device], wide)
+        ready = time.monotonic()
+        while (elapsed := time.monotonic() - ready) < SECONDS and not swarms.report.done.all():
+            count = swarms.chunk(CHUNK_SECONDS)
+            swarms.advance(
+                count, elapsed / SECONDS, swarms.iteration, count * SECONDS / CHUNK_SECONDS
+            )
+    except (jax.errors.JaxRuntimeError, MemoryError) as error:
+        return DeviceTrial(*about, error=str(error))
+    counts = swarms.particles, round(ready - began, 1), swarms.iteration, round(elapsed, 2)
+    return DeviceTrial(*about, *counts, float(request.value_of(swarms.best_cost)))
+
+
+def device_trials() -> Iterator[DeviceTrial]:
+    for problem in _problems():
+        for device in (devices.processor(), *devices.accelerators()[:1]):
+            yield _trial(problem, device)

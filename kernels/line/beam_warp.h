@@ -1,0 +1,126 @@
+// CUDA twin of beam_children.child_merits, with a warp for each node and a lane for each child.
+#pragma once
+#include "../native/warp.h"
+#include "rules.h"
+
+// Loops over stages unroll up to kMost. With 0 they do not.
+template <int kMost, class C>
+class WarpChildren {
+ public:
+  WARP_BODY WarpChildren(const C& call, int node, int32_t* memory)
+      : call(call),
+        node(node),
+        jobs(call.in[arg::times][0]),
+        stages(call.in[arg::times][1]),
+        width(call.in[arg::unplaced][1]),
+        incumbent(call.in[arg::incumbent].scalar()),
+        times(call.in[arg::times].ints()),
+        bounds(memory),
+        rows(memory + 2 * jobs) {}
+
+  WARP_BODY void run() {
+    const int32_t* nodes = call.in[arg::nodes].ints() + node;
+    each_item(kRows * stages, [&](int at, int) { rows[at] = nodes[size_t(at) * width]; });
+    const Tally front = bound_children<kFront>();
+    const Tally back = bound_children<kBack>();
+    const bool front_is_tighter = front.children < back.children ||
+                                  (front.children == back.children && front.slack <= back.slack);
+    const bool grows_forward = stages >= kManyStages ? front.open % 2 : front_is_tighter;
+    grows_forward ? rate_children<kFront>() : rate_children<kBack>();
+    in_lane(0, [&] {
+      call.out[result::grows_forward].ints()[node] = grows_forward;
+      call.out[result::children].ints()[node] = grows_forward ? front.children : back.children;
+    });
+  }
+
+ private:
+  using arg = child_merits_arg;
+  using result = child_merits_result;
+  enum { kFront, kBack, kFrontIdle, kBackIdle, kUnplaced, kRows };
+
+  struct Tally {
+    int32_t open;      // jobs that are not placed
+    int32_t children;  // those of them that could still beat the incumbent
+    int32_t slack;     // by how much, in all
+  };
+
+  const C& call;
+  const int node, jobs, stages, width, incumbent;
+  const int32_t* const times;
+  int32_t* const bounds;  // [side, jobs]
+  int32_t* const rows;    // the node's, [kRows, stages]
+
+  WARP_BODY int32_t row(int which, int stage) const { return rows[which * stages + stage]; }
+
+  // A side counts the stages from its own end.
+  template <int kSide>
+  WARP_BODY int mirrored(int stage) const {
+    return kSide == kBack ? stages - 1 - stage : stage;
+  }
+
+  WARP_BODY static float share(int32_t idle, int32_t end) {
+    return float(idle) / float(larger(end, 1));
+  }
+
+  WARP_BODY bool is_open(int job) const {
+    const int32_t word = call.in[arg::unplaced].ints()[size_t(job / 32) * width + node];
+    return node < call.in[arg::live].scalar() && word >> job % 32 & 1;
+  }
+
+  template <int kSide>
+  WARP_BODY int32_t bound_of(int job) const {
+    int32_t bound = 0;
+    int32_t start = 0;
+    EACH_STAGE(stage) {
+      start = larger(start, row(kSide, stage));
+      const int32_t rest = row(kUnplaced, mirrored<kSide>(stage));
+      bound = larger(bound, start + rest + row(kBack - kSide, stages - 1 - stage));
+      start += times[job * stages + mirrored<kSide>(stage)];
+    }
+    return smaller(bound, incumbent);
+  }
+
+  template <int kSide>
+  WARP_BODY Tally bound_children() {
+    PerLane<int32_t> open = in_all_lanes(0), children = open, slack = open;
+    each_item(jobs, [&](int job, int lane) {
+      const bool counts = is_open(job);
+      const int32_t bound = bounds[kSide * jobs + job] = counts ? bound_of<kSide>(job) : incumbent;
+      open[lane] += counts;
+      children[lane] += bound < incumbent;
+      slack[lane] += incumbent - bound;
+    });
+    return {sum_of(open), sum_of(children), sum_of(slack)};
+  }
+
+  template <int kSide>
+  WARP_BODY float idle_with(int job, float settled) const {
+    int32_t end = 0;
+    for (int stage = 0; stage < stages; ++stage) {
+      const int32_t start = larger(end, row(kSide, stage));
+      end = start + times[job * stages + mirrored<kSide>(stage)];
+      settled += share(start - row(kSide, stage) + row(kFrontIdle + kSide, stage), end);
+    }
+    return settled;
+  }
+
+  template <int kSide>
+  WARP_BODY void rate_children() {
+    const int32_t floor = call.in[arg::floor].scalar();
+    const float balance = *call.in[arg::balance].floats();
+    float settled = 0;
+    for (int stage = 0; stage < stages; ++stage) {
+      settled += share(row(kBackIdle - kSide, stage), row(kBack - kSide, stage));
+    }
+    each_item(jobs, [&](int job, int) {
+      const int32_t bound = bounds[kSide * jobs + job];
+      int32_t merit = INT32_MIN;
+      if (bound < incumbent) {
+        const float idle = idle_with<kSide>(job, settled);
+        const float by_bound = float(larger(bound - floor, 0)) - idle * balance;
+        merit = ~same_bits<int32_t>(balance < 0 ? by_bound : float(bound) * (idle + balance));
+      }
+      call.out[result::merits].ints()[size_t(job) * width + node] = merit;
+    });
+  }
+};
