@@ -20,8 +20,10 @@ import jaxffs
 from jaxffs.kernels.general.annealing import TRIALS
 from jaxffs.methods.auto.general import engine as general
 from jaxffs.runs import driver
+from jaxffs.runs.batch import Task
 from jaxffs.runs.request import Request
 from jaxffs.runs.settings import Settings
+from jaxffs.runs.turns import run_all, run_timed
 from jaxffs.shop.problem import Problem
 
 SECONDS, CORES = 10, 2
@@ -130,18 +132,59 @@ def engines(data: Path) -> Iterator[Row]:
         "multiprocessor, 100 × 5": Problem(made(100, [5] * 5, features=["multiprocessor"])),
         "factory, 400 jobs, tardiness": Problem(made(400, family="factory"), "tardiness"),
         "the same, makespan": Problem(made(400, family="factory")),
+        "job shop, 30 × 20": Problem(made(30, stages=20, family="job-shop")),
     }
     for name, problem in problems.items():
         values = []
         for engine in (None, general.ENGINE):
             _run(problem, engine, effort=WARM_UP_EFFORT)
             values.append(_run(problem, engine, time_limit=SECONDS_FOR_ENGINES).value)
-        special, alone = values
-        margin = f"{100 * (alone / special - 1):.1f}%"
-        yield {"shop": name, "special_engine": special, "general_engine": alone, "margin": margin}
+        yield _margin(name, *values, "special_engine", "general_engine")
 
 
-PARTS = {part.__name__: part for part in (rules, plants, annealer, trial_rates, engines)}
+def window_beams(data: Path) -> Iterator[Row]:
+    """Lines with and without them."""
+    for jobs in (50, 100, 200):
+        shops = [jaxffs.generate(jobs, stages=20, seed=FIRST_SEED + at) for at in range(2)]
+        sums = []
+        for windows in (1, 0):
+            settings: dict[str, Any] = {"parameters": {"windows": windows}}
+            jaxffs.solve(shops[0], effort=1, **settings)
+            runs = jaxffs.solve_many(shops, time_limit=SECONDS_FOR_ENGINES, **settings)
+            sums.append(sum(run.value for run in runs))
+        yield _margin(f"two lines, {jobs} × 20: window beams", *sums, "with", "without")
+
+
+def common_shape(data: Path) -> Iterator[Row]:
+    """Many unlike shops within one deadline, as one shape and on the general engine alone.
+
+    Run it with an empty JAXFFS_CACHE_DIR, since compiling is what the shape saves.
+    """
+    shops = [jaxffs.generate(20 + at, family="factory", seed=FIRST_SEED + at) for at in range(100)]
+    problems = [Problem(shop) for shop in shops]
+    settings = Settings(total_time=SECONDS)
+    sums = []
+    for engine in (None, general.ENGINE):
+        began = time.monotonic()
+        tasks = [Task(Request(each, settings, engine=engine), 0, 0) for each in problems]
+        share = SECONDS / len(tasks)
+        if engine:
+            ends = (began + share * (at + 1) for at in range(len(tasks)))
+            turns = zip(tasks, ends)
+            runs = [run_timed(task, None, max(1e-9, end - time.monotonic())) for task, end in turns]
+        else:
+            runs = [finished for (finished,) in run_all(tasks, began)]
+        sums.append(sum(result.value for _, result in runs))
+    yield _margin("100 unlike factories in 10 s in all: one common shape", *sums, "with", "without")
+
+
+def _margin(shop: str, better: float, worse: float, *names: str) -> Row:
+    margin = f"{100 * (worse / better - 1):.2f}%"
+    return {"shop": shop} | dict(zip(names, (better, worse))) | {"margin": margin}
+
+
+MEASURED = (rules, plants, annealer, trial_rates, engines, window_beams, common_shape)
+PARTS = {part.__name__: part for part in MEASURED}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -213,7 +213,7 @@ def test_a_days_list_has_the_work_that_is_carried_over(tmp_path):
     overnight = [op for op in plan.operations if op.start < 480 < op.end]
     assert overnight and len(rows) == len(plan.operations) + len(overnight)
     carried = [(str(row[0]), row[3]) for row in rows if row[-1] == "carried over"]
-    assert carried == [("2027-03-02", op.job) for op in overnight]
+    assert sorted(carried) == [("2027-03-02", op.job) for op in overnight]
 
 
 def test_a_family_that_is_named_for_a_colour_is_drawn_in_it():

@@ -76,7 +76,7 @@ class Method:
     best: Callable[[Any], Array]
     parameters: Mapping[str, Number] = field(default_factory=dict)
     particles: int = USUAL_PARTICLES
-    phases: Callable[[MethodRun], Sequence[Array]] = lambda run: ()
+    phases: Callable[[MethodRun], Sequence[Array]] | None = None
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and re.fullmatch(r"[^:,]+", self.name)):
@@ -230,7 +230,8 @@ def _algorithm(method: _Checked, decoding: Decoding) -> Algorithm:
         return state.best_cost if is_whole else ranked(state.best_cost), state.best_keys
 
     def phases(run: Run) -> Sequence[Array]:
-        return method.method.phases(_as_users_see(decoding, run))
+        conditions = method.method.phases
+        return conditions(_as_users_see(decoding, run)) if conditions else ()
 
     return Algorithm(init, step, best, phases)
 
