@@ -32,6 +32,12 @@ PEER_SETS = {
     "no-idle": ", no-idle",
     "hybrid-peers": ", hybrid",
 }
+JOB_SHOPS = {
+    "real-jobshop": "Job shops",
+    "real-flexible": "Flexible job shops",
+    "real-assembly": "Assemblies",
+    "real-overtaking": "Lines with overtaking",
+}
 
 
 def rows(name: str, solver: str | None = None) -> list[Row]:
@@ -51,6 +57,11 @@ def mean_gap(some: list[Row], places: int = 2) -> str:
     """Seeds are averaged first, as in a report."""
     means = [fmean(map(gap, runs)) for runs in grouped(some, "instance").values()]
     return f"{fmean(means):.{places}f}%" if some else UNMEASURED
+
+
+def mean_of(some: list[Row], column: str) -> str:
+    """For a column of percentages."""
+    return f"{fmean(float(row[column]) for row in some):.2f}%" if some else UNMEASURED
 
 
 def count(some: list[Row], test: Callable[[Row], bool]) -> str:
@@ -131,6 +142,11 @@ def headline() -> Table:
         sampled("Taillard flow time", each_size("flow-time"), 120),
         sampled("Taillard blocking", rows("blocking"), 120),
         sampled("Hybrid: mean gap over the stage bound", rows("hybrid"), 48),
+        *(
+            [f"{JOB_SHOPS[name]}: mean gap to the records ({len(some)})", mean_of(some, "gap")]
+            for name in ("real-jobshop", "real-flexible")
+            if (some := rows(name))
+        ),
     ]
 
 
@@ -248,6 +264,20 @@ def peers() -> Table:
     return table
 
 
+def job_shops() -> Table:
+    table: Table = [["Set", "Files", "`auto`", "Its worst", "On the peer's files", "PyJobShop"]]
+    for name, label in JOB_SHOPS.items():
+        some = rows(name)
+        worst = max(some, key=lambda row: float(row["gap"]))
+        shared = [row for row in some if row.get("pyjobshop_gap")]
+        solved = [row for row in shared if row["pyjobshop_gap"] != "inf"]
+        unsolved = f", and no plan on {len(shared) - len(solved)} more" * (solved != shared)
+        ours = [mean_of(some, "gap"), f"{mean_of([worst], 'gap')} ({worst['instance']})"]
+        beside = [mean_of(solved, "gap"), mean_of(solved, "pyjobshop_gap") + unsolved]
+        table.append([label, len(some), *ours, *beside])
+    return table
+
+
 def as_stored(*names: str) -> Table:
     listed = [
         {key: value for key, value in row.items() if key not in UNSHOWN}
@@ -274,6 +304,8 @@ TABLES: dict[str, Callable[[], Table]] = {
         peers,
     )
 }
+TABLES["job-shops"] = job_shops
+TABLES["parts"] = partial(as_stored, "any-shop-window-beams", "any-shop-common-shape")
 TABLES["open-swarm"] = partial(
     as_stored, "open-overhead", "open-small-shops", "open-own-objective", "open-scenarios"
 )
