@@ -4,7 +4,8 @@ An accelerator runs all the stages at once, each a little behind the last.
 """
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,58 +18,91 @@ Cell = Callable[[Array, Array, Any, Any], tuple[Any, Any, Any]]
 
 Returns the state, the item to hand on, and an output.
 """
+Outcome = tuple[Any, Any, Any]
+"""The last states, and as [stages, positions] the items that were handed on and the outputs."""
+
+
+class _Row(NamedTuple):
+    """The stages, and the arguments of `through_stages`."""
+
+    cell: Cell
+    numbers: Array
+    lags: Array
+    length: int  # of the items
+    longest_lag: int
+
+    def _item_at(self, items: Any, position: Array) -> Any:
+        within = jnp.minimum(position, self.length - 1)
+        return jax.tree.map(lambda array: array[within], items)
+
+    def _window(self, array: Array, first: Array) -> Array:
+        return lax.dynamic_slice_in_dim(array, first, self.length)
+
+    def stage_by_stage(self, states: Any, items: Any) -> Outcome:
+        positions = jnp.arange(self.length + self.longest_lag, dtype=jnp.int32)
+
+        def run_stage(items: Any, of_stage: tuple[Array, Any, Array]) -> tuple[Any, Outcome]:
+            stage, first_state, lag = of_stage
+
+            def visit(state: Any, position: Array) -> tuple[Any, Any]:
+                item = self._item_at(items, position)
+                state, *results = self.cell(stage, position, state, item)
+                return state, results
+
+            state, results = lax.scan(visit, first_state, positions)
+            handed, outputs = jax.tree.map(lambda array: self._window(array, lag), results)
+            return handed, (state, handed, outputs)
+
+        return lax.scan(run_stage, items, (self.numbers, states, self.lags))[1]
+
+    def _visit_in_turn(self, stage: Array, position: Array, old: Any, item: Any) -> Outcome:
+        """Before its first item and after its last, a stage keeps its state."""
+        within = jnp.clip(position, 0, self.length + self.longest_lag - 1)
+        new, handed, output = self.cell(stage, within, old, item)
+        state = jax.tree.map(partial(jnp.where, position == within), new, old)
+        return state, handed, output
+
+    def wave_by_wave(self, states: Any, items: Any) -> Outcome:
+        stages = len(self.numbers)
+        begins = self.numbers + jnp.cumsum(self.lags, dtype=jnp.int32) - self.lags
+        visit_all = jax.vmap(self._visit_in_turn)
+
+        def one_stage_on(entering: Array, handed: Array) -> Array:
+            return jnp.concatenate([entering[None], handed[:-1]])
+
+        def run_wave(carry: tuple[Any, Any], wave: Array) -> tuple[Any, Any]:
+            states, handed = carry
+            arriving = jax.tree.map(one_stage_on, self._item_at(items, wave), handed)
+            states, handed, outputs = visit_all(self.numbers, wave - begins, states, arriving)
+            return (states, handed), (handed, outputs)
+
+        def nothing(array: Array) -> Array:
+            return jnp.zeros((stages, *array.shape[1:]), array.dtype)
+
+        def by_stage(by_wave: Array) -> Array:
+            return jax.vmap(self._window, (1, 0))(by_wave, begins + self.lags)
+
+        count = self.length + stages * (self.longest_lag + 1) - 1
+        waves = jnp.arange(count, dtype=jnp.int32)
+        first = states, jax.tree.map(nothing, items)
+        (states, _), results = lax.scan(run_wave, first, waves)
+        handed, outputs = jax.tree.map(by_stage, results)
+        return states, handed, outputs
 
 
 def through_stages(
     cell: Cell, states: Any, items: Any, lags: Array | None = None, longest_lag: int = 0
-) -> tuple[Any, Any, Any]:
-    """Returns the last states, and as [stages, positions] the items that were handed on and the
-    outputs.
+) -> Outcome:
+    """`states` has stages first, and `items` positions.
 
-    `states` has stages first, and `items` positions. A stage with a lag hands on each item that
-    many positions late, so it runs past the last item, on arbitrary ones; its last state then means
-    nothing.
+    A stage with a lag hands on each item that many positions late. So it runs past the last item,
+    on arbitrary ones, and its last state then means nothing.
     """
-    stages, length = (len(jax.tree.leaves(tree)[0]) for tree in (states, items))
+    stages = len(jax.tree.leaves(states)[0])
+    length = len(jax.tree.leaves(items)[0])
     numbers = jnp.arange(stages, dtype=jnp.int32)
-    lags = 0 * numbers if lags is None else lags
-
-    def item_at(items: Any, position: Array) -> Any:
-        return jax.tree.map(lambda array: array[jnp.minimum(position, length - 1)], items)
-
-    def window(array: Array, first: Array) -> Array:
-        return lax.dynamic_slice_in_dim(array, first, length)
-
-    def run_stage(items: Any, row: tuple[Array, Any, Array]) -> tuple[Any, Any]:
-        def visit(state: Any, position: Array) -> tuple[Any, Any]:
-            state, *results = cell(row[0], position, state, item_at(items, position))
-            return state, results
-
-        state, results = lax.scan(visit, row[1], jnp.arange(length + longest_lag, dtype=jnp.int32))
-        handed, outputs = jax.tree.map(lambda array: window(array, row[2]), results)
-        return handed, (state, handed, outputs)
-
-    if not on_accelerator():
-        return lax.scan(run_stage, items, (numbers, states, lags))[1]
-
-    def visit_in_turn(stage: Array, position: Array, old: Any, item: Any) -> tuple[Any, Any, Any]:
-        within = jnp.clip(position, 0, length + longest_lag - 1)
-        new, *results = cell(stage, within, old, item)
-        return jax.tree.map(lambda a, b: jnp.where(position == within, a, b), new, old), *results
-
-    def run_wave(carry: tuple[Any, Any], wave: Array) -> tuple[tuple[Any, Any], Any]:
-        arriving = jax.tree.map(
-            lambda a, b: jnp.concatenate([a[None], b[:-1]]), item_at(items, wave), carry[1]
-        )
-        states, handed, outputs = jax.vmap(visit_in_turn)(
-            numbers, wave - begins, carry[0], arriving
-        )
-        return (states, handed), (handed, outputs)
-
-    begins = numbers + jnp.cumsum(lags, dtype=jnp.int32) - lags
-    nothing = jax.tree.map(lambda array: jnp.zeros((stages, *array.shape[1:]), array.dtype), items)
-    waves = jnp.arange(length + stages * (longest_lag + 1) - 1, dtype=jnp.int32)
-    (states, _), results = lax.scan(run_wave, (states, nothing), waves)
-    return states, *jax.tree.map(
-        lambda array: jax.vmap(window, (1, 0))(array, begins + lags), results
-    )
+    lags = jnp.zeros_like(numbers) if lags is None else lags
+    row = _Row(cell, numbers, lags, length, longest_lag)
+    if on_accelerator():
+        return row.wave_by_wave(states, items)
+    return row.stage_by_stage(states, items)

@@ -36,7 +36,9 @@ def _stage_rows(shop: Shop, unit: str | None) -> tuple[list[list[Any]], str]:
     for at, name in enumerate(shop.stages[:MOST_ROWS]):
         jobs = (shop.sizes[:, at] > 0).sum()
         figures = shop.machines[at], jobs, shop.time(work[at]), f"{loads[at]:.6g}"
-        rows.append([name, *figures, "yes" * (at in shop.setups), *[shop.capacity[at]] * has_ovens])
+        has_setups = "yes" if at in shop.setups else ""
+        capacity = [shop.capacity[at]] if has_ovens else []
+        rows.append([name, *figures, has_setups, *capacity])
     return rows, shop.stages[int(np.argmax(loads))]
 
 

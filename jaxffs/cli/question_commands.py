@@ -94,7 +94,8 @@ def promise(
     changes = {"add": read_added_jobs(add, old.instance), "stability": 0, "objective": objective}
     problem = replanned(old, at, [], None, changes)
     plan = promised(problem, Settings(**search.keywords()), search.seed, began)
-    _print(answers.promises(plan, list(range(len(old.instance.jobs), len(plan.instance.jobs)))))
+    added = range(len(old.instance.jobs), len(plan.instance.jobs))
+    _print(answers.promises(plan, list(added)))
     print("No other order becomes late, or later than it is.")
     for path in output or ():
         plan.save(path)
@@ -109,8 +110,9 @@ def _with_changes(plan: "Result", shop: ShopFlags, search: SearchFlags) -> "Resu
             "--shop` and these flags, and compare the two plans."
         )
     changed = read_shop(plan.instance, shop.options()).instance
-    settings = {"objective": plan.objective, "start_from": plan, "seed": search.seed}
-    return jaxffs.solve(changed, **settings, **search.keywords())
+    return jaxffs.solve(
+        changed, objective=plan.objective, start_from=plan, seed=search.seed, **search.keywords()
+    )
 
 
 @command

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxffs.formats.reading import load
 from jaxffs.formats.result import Result
@@ -12,9 +11,9 @@ from jaxffs.shop import dominance, limits
 from jaxffs.shop.checker import violations
 from jaxffs.shop.errors import InputError
 from jaxffs.shop.measures import Outcome
+from jaxffs.shop.numbers import Floats
 from jaxffs.shop.simulation import factors_of, simulated_outcomes, simulated_values
 
-Floats = NDArray[np.float64]
 REFERENCE_MARGIN = 0.1  # of the front's range, beyond its worst values
 
 
@@ -53,7 +52,8 @@ def under_spread(result: Result, spread: float, scenarios: int, seed: int) -> Ou
 
 def front_points(front: Sequence[Result]) -> Floats:
     """[results, objectives]."""
-    if not front or len({tuple(each.objectives) for each in front}) > 1 or not front[0].objectives:
+    kinds = {tuple(each.objectives) for each in front}
+    if len(kinds) != 1 or not front[0].objectives:
         raise InputError("This is not a front. Give the results of one call of jaxffs.pareto.")
     return np.array([list(each.objectives.values()) for each in front], np.float64)
 

@@ -70,8 +70,10 @@ def _east_asian(data: bytes) -> str | None:
 def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     """Text with plain line ends, from whatever the file was saved as."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if marked is None and data[:400].count(0) > len(data[:400]) / 4:
-        marked = "utf-16-le" if data[1:400:2].count(0) > data[0:400:2].count(0) else "utf-16-be"
+    head = data[:400]
+    if marked is None and head.count(0) > len(head) / 4:
+        has_low_byte_first = head[1::2].count(0) > head[::2].count(0)
+        marked = "utf-16-le" if has_low_byte_first else "utf-16-be"
     try:
         text = data.decode(marked or encoding or "utf-8")
     except LookupError:

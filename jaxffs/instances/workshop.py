@@ -35,7 +35,7 @@ def job_shop(jobs: int, machines: list[int], seed: int, times: tuple[int, int]) 
 def _routing(rng: np.random.Generator, machines: list[int], tools: int) -> list[dict[str, Any]]:
     """For one piece. Products may return to a stage, and all end in the oven, which is last."""
     others = len(machines) - 1
-    stages = np.sort(rng.integers(others, size=others)) if others else []
+    stages: Any = np.sort(rng.integers(others, size=others)) if others else []
     steps = []
     for stage in rng.permutation(stages) if rng.random() < 0.3 else stages:
         step: dict[str, Any] = {
@@ -77,7 +77,10 @@ def workshop(
         ]
         for step in steps:
             load[step["stage"] - 1] += step["time"] / machines[step["stage"] - 1]
-        job = {"name": f"WO-{number + 1}", "family": FAMILIES[product % len(FAMILIES)]}
+        job: dict[str, Any] = {
+            "name": f"WO-{number + 1}",
+            "family": FAMILIES[product % len(FAMILIES)],
+        }
         has_part = number and "after" not in listed[-1] and rng.random() < IS_PART
         parts = {"after": [listed[-1]["name"]]} if has_part else {}
         listed.append(job | {"quantity": quantity, "steps": steps} | parts)
@@ -85,8 +88,12 @@ def workshop(
     load[-1] /= OVEN_CAPACITY
     span = load.max() * DAY / SHIFT
     for job in listed:
-        job["due"] = int(sum(step["time"] for step in job["steps"]) + span * rng.uniform(0.2, 1.1))
-    changeovers = {a: {b: int(rng.integers(5, 30)) for b in FAMILIES if a != b} for a in FAMILIES}
+        own_work = sum(step["time"] for step in job["steps"])
+        job["due"] = int(own_work + span * rng.uniform(0.2, 1.1))
+    changeovers = {
+        before: {after: int(rng.integers(5, 30)) for after in FAMILIES if after != before}
+        for before in FAMILIES
+    }
     named: list[dict[str, Any]] = [
         {"name": f"S{at + 1}", "machines": count} for at, count in enumerate(machines)
     ]

@@ -87,7 +87,7 @@ def _search_on_host(request: Request, seed: int, seconds_left: float) -> list[Sc
     if request.engine.published or not (may_be_late and host_search.is_tiny(request.problem)):
         return []
     end = time.monotonic() + min(HOST_SHARE * seconds_left, MOST_HOST_SECONDS)
-    best = []
+    best: list[Schedule] = []
     for found in host_search.trials(request.problem, seed):
         best = [found] if found else best
         if time.monotonic() > end or (found and request.problem.value(found) <= request.bound):

@@ -37,7 +37,8 @@ class Evaluator:
     def _outcomes_of(self, arrays: Any, keys: Array) -> Outcome:
         position = position_of(arrays.tables, keys.reshape(-1, self.dimension))
         outcomes = evaluated(arrays, self._request.profile, position).outcomes
-        return Outcome._make(each.reshape(keys.shape[:-1] + each.shape[2:]) for each in outcomes)
+        batch = keys.shape[:-1]
+        return Outcome._make(each.reshape(batch + each.shape[2:]) for each in outcomes)
 
     def __call__(self, keys: Any) -> Outcome:
         with usual_settings():

@@ -54,7 +54,8 @@ class Archive:
 
     def add(self, position: Position, values: Any) -> None:
         values = np.asarray(values)
-        is_covered = (self.values[None] <= values[:, None]).all(axis=2).any(axis=1)
+        is_no_better = (self.values[None] <= values[:, None]).all(axis=2)
+        is_covered = is_no_better.any(axis=1)
         news = np.flatnonzero(~is_covered & np.isfinite(values).all(axis=1))
         values = np.vstack([self.values, values[news]])
         kept = undominated(values)
@@ -68,7 +69,8 @@ class Archive:
 
     def spread(self) -> np.ndarray:
         """[objectives]: from the least value to the largest, and above 0."""
-        least = np.maximum(np.abs(self.values).max(axis=0) * 1e-3, 1e-9)
+        largest = np.abs(self.values).max(axis=0)
+        least = np.maximum(largest * 1e-3, 1e-9)
         return np.maximum(np.ptp(self.values, axis=0), least)
 
     def best_for(self, weights: np.ndarray) -> tuple[Position, np.ndarray]:
@@ -139,7 +141,8 @@ def _ends(problems: Sequence[Problem], settings: Settings, seed: int, until: flo
     ends: list[Result] = []
     for done, problem in enumerate(problems):
         began = time.monotonic()
-        seconds = max(1e-9, (until - began) / (len(problems) - done)) if until < math.inf else None
+        share = (until - began) / (len(problems) - done)
+        seconds = max(1e-9, share) if until < math.inf else None
         effort = settings.effort and settings.effort * ENDS_SHARE / len(problems)
         own = replace(settings, time_limit=seconds, effort=effort, particles=None, restarts=1)
         ends.append(driver.run(Request(problem, own), seed, began))

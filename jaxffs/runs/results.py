@@ -53,9 +53,8 @@ def _trace(request: Request, account: Account, value: Fraction) -> list[tuple[in
     above = [point for point in points if point[2] > value]
     later = account.trace[len(above) :] if steps else account.trace[-1:]
     at, when = later[0][:2] if later else (account.iterations, account.seconds)
-    return [
-        (int(at), round(when, 4), plain(each)) for at, when, each in [*above, (at, when, value)]
-    ]
+    points = [*above, (at, when, value)]
+    return [(int(at), round(when, 4), plain(each)) for at, when, each in points]
 
 
 def _parameters(request: Request, schedule: Schedule) -> dict[str, Number]:

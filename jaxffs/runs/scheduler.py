@@ -258,7 +258,8 @@ class Scheduler:
         """Until the search ends, or hands over to another engine."""
         device = worker.accelerator
         own = request.for_accelerator()
-        worker.swarms = self._swarms(own, own.arrays(own.jobs), worker.number, [device], wide=True)
+        arrays = own.arrays(own.jobs)
+        worker.swarms = self._swarms(own, arrays, worker.number, [device], wide=True)
         worker.publish()
         passes = iter(
             request.engine.pacing.passes(self, worker) if self.budget.iterations is None else ()

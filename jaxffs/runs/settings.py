@@ -37,7 +37,8 @@ def scaled_seconds(limit: str, jobs: int, stages: int) -> float:
     """Of a limit such as "n*m*30ms", in which n is the jobs and m the stages."""
     parts = _SCALED_LIMIT.fullmatch(limit.replace(" ", ""))
     terms = re.findall(rf"([*/])({_FACTOR})", f"*{parts[1]}") if parts else []
-    factors = [(sign, {"n": jobs, "m": stages}.get(text) or float(text)) for sign, text in terms]
+    sizes = {"n": jobs, "m": stages}
+    factors = [(sign, sizes.get(text) or float(text)) for sign, text in terms]
     if not parts or not all(factor for _, factor in factors):
         raise InputError(
             f"--time-limit is {quoted(limit)}. Give a number of seconds above 0, or a product "

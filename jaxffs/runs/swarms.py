@@ -15,6 +15,7 @@ from jaxffs.runs.request import Request
 from jaxffs.search import cuda_twins
 from jaxffs.search.arrays import Arrays
 from jaxffs.search.devices import active_kernels, memory_of, plain_jax
+from jaxffs.search.padding import rounded_up
 from jaxffs.search.program import LONGEST_CHUNK, Program, Snapshot, Stretch
 
 BYTES_PER_KEY = 48
@@ -80,9 +81,8 @@ class Swarms:
         """Where a `wide` swarm does not fit, it is halved until it does."""
         program = program_for(request, devices[: len(seeds)], len(shops) == 1, wide)
         # Every device needs as many swarms as the others, so the last is repeated.
-        members = np.minimum(
-            np.arange(-(-len(seeds) // len(program.devices)) * len(program.devices)), len(seeds) - 1
-        )
+        count = rounded_up(len(seeds), len(program.devices))
+        members = np.minimum(np.arange(count), len(seeds) - 1)
         arrays = (
             shops[0]
             if program.shared
@@ -178,7 +178,8 @@ class Swarms:
 
         Of two equals the earlier wins, however the work was chunked.
         """
-        keys = self.report.found_at[members], *self.report.score[members, :RANKED].T[::-1]
+        scores = self.report.score[members, :RANKED]
+        keys = self.report.found_at[members], *scores.T[::-1]
         return members.start + int(np.lexsort(keys)[0])
 
     def iterations_run(self, members: slice, bound: int) -> int:
@@ -205,6 +206,5 @@ class Swarms:
             costs = self.report.score[members, 0].min(keepdims=True)
         running = np.minimum.accumulate(np.concatenate([[best], costs]))
         first = self.iteration - len(costs) + 1
-        return [
-            (first + int(at), int(costs[at])) for at in np.flatnonzero(running[1:] < running[:-1])
-        ]
+        improved = np.flatnonzero(running[1:] < running[:-1]).tolist()
+        return [(first + at, int(costs[at])) for at in improved]

@@ -56,7 +56,8 @@ _in_use: list[Path] = []
 def prune(root: Path, most_bytes: int = MOST_BYTES) -> None:
     """Deletes the programs that were used longest ago, of any version, until the rest fit."""
     with suppress(OSError):
-        entries = [(path.stat(), path) for path in root.glob("*/*") if _ENTRY.fullmatch(path.name)]
+        paths = (path for path in root.glob("*/*") if _ENTRY.fullmatch(path.name))
+        entries = [(path.stat(), path) for path in paths]
         total = 0
         for facts, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
             total += facts.st_size

@@ -144,7 +144,8 @@ def cooled(progress: Array, hot: Array, cold: Array) -> Array:
     high, low = (
         lax.bitcast_convert_type(jnp.asarray(end, jnp.float32), jnp.int32) for end in (hot, cold)
     )
-    fall = (jnp.clip(progress, 0, 1) * (low - high).astype(jnp.float32)).astype(jnp.int32)
+    whole_fall = (low - high).astype(jnp.float32)
+    fall = (jnp.clip(progress, 0, 1) * whole_fall).astype(jnp.int32)
     return lax.bitcast_convert_type(high + fall, jnp.float32)
 
 
@@ -161,7 +162,8 @@ def _drawn_together(run: Run, particles: Particles) -> Particles:
     cost = particles.score[:, 0]
     score, position = global_best(particles)
     followers = max(1, len(cost) // PARTICLES_PER_FOLLOWER)
-    is_worst = jnp.zeros(len(cost), bool).at[lax.top_k(cost, followers)[1]].set(True)
+    _, worst = lax.top_k(cost, followers)
+    is_worst = jnp.zeros(len(cost), bool).at[worst].set(True)
     returns = is_worst & _is_due(run, run.parameters["cognitive"])
     particles = moved(particles, returns, particles.best_position, particles.best_score)
     return moved(particles, is_worst & _is_due(run, run.parameters["social"]), position, score)
@@ -178,7 +180,8 @@ def _selected(run: Run, particles: Particles) -> Particles:
     cost = particles.score[:, 0]
     rivals = min(count // PARTICLES_PER_RIVAL, MOST_RIVALS)
     met = random.below(run.draw(LABEL_OF_SELECTION), count, (count, rivals))
-    rival = jnp.take_along_axis(met, jnp.argmin(cost[met], axis=1, keepdims=True), axis=1)[:, 0]
+    best_met = jnp.argmin(cost[met], axis=1, keepdims=True)
+    rival = jnp.take_along_axis(met, best_met, axis=1)[:, 0]
     is_due = _is_due(run, SELECTIONS * (run.parameters["social"] > 0))
     follows = is_due & (cost[rival] < cost)
     position, score = jax.tree.map(lambda array: array[rival], particles[:2])
@@ -204,9 +207,8 @@ def annealing(encoding: Encoding) -> Algorithm:
         ends = [jnp.float32(0), *(jnp.float32(move.until) for move in moves)]
 
         def turn(at: int) -> Callable[[], Particles]:
-            own = run._replace(
-                progress=(run.progress - ends[at]) / jnp.maximum(ends[at + 1] - ends[at], 1e-6)
-            )
+            length = jnp.maximum(ends[at + 1] - ends[at], 1e-6)
+            own = run._replace(progress=(run.progress - ends[at]) / length)
             temperature = run.arrays.temperature_unit * cooled(own.progress, *moves[at].heat)
             return lambda: moves[at].make(own, particles, temperature)
 

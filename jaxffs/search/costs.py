@@ -99,7 +99,8 @@ def costs_of(problem: Problem, horizon: int) -> Costs:
     scale = Fraction(math.lcm(*(each.denominator for each in {*by_tick, move, *late_costs})))
     if any(late_costs):
         scale *= math.ceil(COST_OF_LATE_JOB / (max(late_costs) * scale))
-    reach = max([horizon] + [date for date, weight in zip(due, early) if weight]) - min(0, *due)
+    awaited = [date for date, weight in zip(due, early) if weight]
+    reach = max([horizon, *awaited]) - min(0, *due)
     of_jobs = (sum(map(max, early, late)) + flow * len(due)) * reach + sum(late_costs)
     of_operations = shop.operation_count * (2 * shift * reach + move)
     longest_setups = shop.serial_work * int(shop.operations.size.max())

@@ -37,9 +37,10 @@ def folder() -> Path | None:
         if package
         else []
     )
-    return next(
-        (each for each in (*installed, _cached()) if each and (each / nvcc.LIBRARY).exists()), None
-    )
+    for each in (*installed, _cached()):
+        if each and (each / nvcc.LIBRARY).exists():
+            return each
+    return None
 
 
 def found() -> bool:

@@ -18,7 +18,7 @@ SIGNS_OF_A_CARD = ("/dev/nvidia0", "/dev/nvidiactl", "/proc/driver/nvidia/gpus")
 
 def _keep_the_cpu() -> None:
     """JAX_PLATFORMS=cuda would leave no CPU to work on. The GPU stays the default."""
-    platforms = jax.config.jax_platforms
+    platforms = jax.config.values["jax_platforms"]
     if platforms and "cpu" not in platforms.split(","):
         jax.config.update("jax_platforms", f"{platforms},cpu")
 

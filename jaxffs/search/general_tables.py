@@ -108,9 +108,8 @@ class OpenWork:
             is_worth_it = (gain > costs.shift_weight) & (self.problem.aim != "flow-time")
             aims_at_due = np.where(planned >= 0, is_worth_it, aims_at_due)
         holds_end = ends_job & aims_at_due[job] & ~self.is_pinned
-        due = np.clip((costs.due - self.shop.window) * (costs.early > 0), 0, costs.horizon // 2)[
-            job
-        ]
+        due_from = (costs.due - self.shop.window) * (costs.early > 0)
+        due = np.clip(due_from, 0, costs.horizon // 2)[job]
         old = np.maximum(self.old_start, 0) * (costs.shift_weight > 0)
         return np.where(holds_end, due, old), holds_end
 
@@ -123,7 +122,8 @@ def _durations(work: OpenWork) -> tuple[Ints, Ints, Flags]:
     begins = np.arange(len(stage))
     for at, times in shop.machine_times.items():
         here = stage == at
-        begins[here] = sum(map(len, rows)) + np.arange(here.sum()) * times.shape[1]
+        used = sum(map(len, rows))
+        begins[here] = used + np.arange(here.sum()) * times.shape[1]
         rows.append(times[shop.visit[work.operations[here]]].ravel())
     return np.concatenate(rows), begins, np.isin(stage, list(shop.machine_times))
 
@@ -223,7 +223,8 @@ def _settled_jobs(work: OpenWork, costs: Costs, settled: Schedule) -> tuple[int,
     )
     cost += price(costs.flow_weight, (ends - shop.release).clip(0))
     cost += (lateness > 0) * costs.late_cost
-    return int(cost[is_over].sum()), int(lateness[is_over & shop.has_due].max(initial=0))
+    worst = lateness[is_over & shop.has_due].max(initial=0)
+    return int(cost[is_over].sum()), int(worst)
 
 
 def _constants(work: OpenWork, costs: Costs) -> Constants:

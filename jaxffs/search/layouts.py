@@ -42,7 +42,8 @@ def line_of(shop: Shop, jobs: int) -> Line:
     jobs = rounded_up(jobs, BLOCK)
     count, stages = shop.times.shape
     # The row after the jobs' holds the first setups.
-    between = np.zeros(((jobs + 1) * bool(shop.setups), jobs + 1, stages), np.int32)
+    rows = jobs + 1 if shop.setups else 0
+    between = np.zeros((rows, jobs + 1, stages), np.int32)
     for stage, (setups,) in shop.setups.items():
         between[:count, :count, stage] = setups.between[np.ix_(shop.family, shop.family)]
         between[jobs, :count, stage] = setups.first[shop.family]

@@ -56,9 +56,8 @@ class _SetupTables:
         """A row of zeros, for the machines without setups, and then each table."""
         rows = [np.zeros((1, self.columns), np.int32)]
         for key, between in self._tables.items():
-            rows.append(
-                padded(np.vstack([between, *self._firsts[key].values()]).T, self.columns, 1)
-            )
+            with_firsts = np.vstack([between, *self._firsts[key].values()])
+            rows.append(padded(with_firsts.T, self.columns, 1))
         words = np.concatenate(rows).ravel()
         return padded(words, bucket(len(words), 4096) if len(words) < 2**20 else len(words))
 
@@ -78,7 +77,8 @@ def _breaks(front: Frontier, horizon: int) -> tuple[Words, list[int]]:
     limits.at_most(
         limits.TABLE_ENTRIES, shape[0] * shape[1], "calendar entries", "Plan a shorter period."
     )
-    table = np.tile(packed(Break(begin=OVERFLOW, end=OVERFLOW, is_firm=0)), (*shape, 1))
+    never = Break(begin=OVERFLOW, end=OVERFLOW, is_firm=0)
+    table = np.tile(packed(never), (*shape, 1))
     for rows, breaks in zip(table, listed):
         begin, end, is_firm = np.array(breaks, np.int64).reshape(-1, 3).T
         rows[: len(breaks)] = packed(Break(begin, np.minimum(end, horizon + 1), is_firm))
@@ -105,8 +105,10 @@ def machine_tables(front: Frontier, horizon: int, number_of: Ints) -> dict[str, 
         family=family,
         blocked_for=[blocked_for.get(machine, NONE) for machine in machines],
     )
-    table = np.tile(packed(MachineRow(0, 0, 0, 0, 0, NONE)), (bucket(len(machines)), 1))
+    unused = MachineRow(0, 0, 0, 0, 0, NONE)
+    table = np.tile(packed(unused), (bucket(len(machines)), 1))
     table[: len(machines)] = packed(rows)
     ovens = len(table) if "ovens" in shop.features else 0
-    loads = np.tile(packed(Load(start=NONE, recipe=NONE, room=0)), (ovens, 1))
+    empty = Load(start=NONE, recipe=NONE, room=0)
+    loads = np.tile(packed(empty), (ovens, 1))
     return {"machines": table, "setups": setups.flat(), "breaks": breaks, "loads": loads}

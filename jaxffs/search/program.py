@@ -198,7 +198,8 @@ def _advance(swarms: _Swarms, standings: Standing, stretch: Stretch) -> tuple[St
             return _observed(algorithm, run, state, standing)
 
         standings = swarms.each(step, turn.moment, turn.standings)
-        history = turn.history.at[turn.iteration - 1 - stretch.iteration].set(standings.score[:, 0])
+        row = turn.iteration - 1 - stretch.iteration
+        history = turn.history.at[row].set(standings.score[:, 0])
         return following(turn.iteration, turn.progress, standings, history)
 
     def through_phase(turn: Turn, phase: int) -> Turn:

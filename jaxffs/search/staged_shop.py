@@ -109,7 +109,8 @@ def staged_shop_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Sta
     shop = problem.shop
     front = Frontier(problem)
     count, stages = shop.times.shape
-    durations = np.repeat(shop.times.T[:, :, None], slots if shop.unequal else 1, axis=2)
+    speeds = slots if shop.unequal else 1
+    durations = np.repeat(shop.times.T[:, :, None], speeds, axis=2)
     for stage, table in shop.unequal.items():
         durations[stage, :, : table.shape[1]] = table
     is_open = front.open[shop.operation_at] & (shop.sizes > 0)
@@ -130,7 +131,8 @@ def staged_shop_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Sta
             old_machines[plan.stage, plan.job, : min(widest, plan.machines.shape[1])] = (
                 plan.machines[:, :widest]
             )
-        old_start[old.stage, old.job] = np.where(sizes[old.stage, old.job] > 0, old.start, -1)
+        cells = old.stage, old.job
+        old_start[cells] = np.where(sizes[cells] > 0, old.start, -1)
         release = np.where(is_open.any(axis=1), release, settled.finishes(count))
         locked[leading] = np.arange(-len(leading), 0)
         pinned[[row.job for row in problem.pinned]] = 1
@@ -192,7 +194,8 @@ def _working_release(staged: Any, holds: bool) -> Words:
     opens, closes, is_firm = staged.calendar[0].T.astype(np.int64)
     only_pauses = len(opens) > 1 and not staged.calendar_of.any() and not is_firm.any()
     minds_the_clock = holds or staged.old_machines.max() >= 0
-    has_instants = ((staged.durations == 0).any(axis=2) & (staged.sizes > 0)).any()
+    is_instant = (staged.durations == 0).any(axis=2)
+    has_instants = (is_instant & (staged.sizes > 0)).any()
     if not only_pauses or minds_the_clock or has_instants:
         return np.full_like(staged.release, NONE)
     window = np.searchsorted(closes, staged.release)

@@ -104,7 +104,7 @@ def _resources(shop: Shop) -> Iterator[Load]:
 
 def _parallel(load: Load) -> int:
     used = min(load.machines, len(load.times))
-    ends = np.sort(load.heads)[:used].sum() + np.sort(load.tails)[:used].sum()
+    ends = sum(np.sort(each)[:used].sum() for each in (load.heads, load.tails))
     return _divided_up(ends + load.times.sum(), used)
 
 
@@ -172,7 +172,8 @@ def _load_bound(shop: Shop) -> int:
             fastest = (able * load.times[:, None]).sum(axis=0)
             own = (able * table).sum(axis=0)
             prices = np.rint(PRICE_STEPS * fastest / np.maximum(own, 1)).astype(int).clip(1)
-            work = int(np.where(able, table * prices, np.iinfo(np.int64).max).min(axis=1).sum())
+            priced = np.where(able, table * prices, np.iinfo(np.int64).max)
+            work = int(priced.min(axis=1).sum())
         work += int(prices.min()) * _least_setups(shop, stage)
         best = max(best, load.least_ends + _divided_up(work, prices.sum()))
     return best
@@ -182,7 +183,8 @@ def _stages_of_all_jobs(shop: Shop) -> list[Load]:
     """Those that every job visits just once. In an assembly, a tail is not the job's own."""
     visitors = (shop.sizes > 0).sum(axis=0)
     loads = {} if shop.after else _stages(shop)
-    return [load for at, load in loads.items() if visitors[at] == len(load.times) == len(shop.jobs)]
+    jobs = len(shop.jobs)
+    return [load for at, load in loads.items() if visitors[at] == len(load.times) == jobs]
 
 
 def _queue_ends(shop: Shop) -> list[int]:
@@ -198,8 +200,10 @@ def _queue_ends(shop: Shop) -> list[int]:
 def _flow_time_bound(shop: Shop, load: Load) -> int:
     # Shortest first is best on identical machines. The k-th longest job then delays k / machines.
     count = len(load.times)
-    delays = np.sort(load.times)[::-1] @ (np.arange(count) // load.machines + 1)
-    return int(count * load.heads.min() + delays + load.tails.sum() - shop.release.sum())
+    longest_first = np.sort(load.times)[::-1]
+    delays = longest_first @ (np.arange(count) // load.machines + 1)
+    ends = count * load.heads.min() + delays + load.tails.sum()
+    return int(ends - shop.release.sum())
 
 
 def plain_bound(problem: Problem, ends: list[int] | None = None) -> Fraction:
@@ -212,7 +216,8 @@ def plain_bound(problem: Problem, ends: list[int] | None = None) -> Fraction:
             span = max(span, oguz_bound(shop), _packing_bound(shop))
         return span * unit * problem.weight("makespan")
     jobs = zip(problem.targets, ends or soonest_ends(shop).tolist())
-    total = sum((target.late * max(0, end - target.due) for target, end in jobs), Fraction(0))
+    costs = (target.late * max(0, end - target.due) for target, end in jobs)
+    total = sum(costs, Fraction(0))
     if problem.objective == "flow-time" and shop.sizes.min() > 0:
         for load in _stages_of_all_jobs(shop):
             total = max(total, Fraction(_flow_time_bound(shop, load)))
@@ -222,7 +227,8 @@ def plain_bound(problem: Problem, ends: list[int] | None = None) -> Fraction:
 def _in_working_time(shop: Shop, breaks: Breaks) -> Shop:
     """With a clock that stops in the breaks. A wait may pass in a break, so none is left."""
     listed = breaks.within(0, int(shop.release.max()) + 1)
-    since, until = (np.array([0, *(each[side] for each in listed)]) for side in (0, 1))
+    since = np.array([0, *(start for start, _, _ in listed)])
+    until = np.array([0, *(end for _, end, _ in listed)])
     last = np.searchsorted(since, shop.release, side="right") - 1
     lost = np.cumsum(until - since)[last] - np.maximum(until[last] - shop.release, 0)
     operations = shop.operations._replace(wait=np.minimum(shop.operations.wait, 0))
@@ -236,7 +242,8 @@ def _on_the_clock(breaks: Breaks, ticks: list[int]) -> list[int]:
         return ticks
     since, until = np.array([each[:2] for each in breaks.within(0, last)]).T
     lost = np.concatenate([[0], np.cumsum(until - since)])
-    return list((ticks + lost[np.searchsorted(since - lost[:-1], ticks)]).tolist())
+    breaks_passed = np.searchsorted(since - lost[:-1], ticks)
+    return list((ticks + lost[breaks_passed]).tolist())
 
 
 def lower_bound(problem: Problem) -> Fraction:

@@ -64,9 +64,12 @@ class Breaks:
         firms = list[bool]()
         for start, end, firm in sorted(breaks):
             if ends and start <= ends[-1]:
-                ends[-1], firms[-1] = max(ends[-1], end), firms[-1] or firm
+                ends[-1] = max(ends[-1], end)
+                firms[-1] |= firm
             else:
-                starts.append(start), ends.append(end), firms.append(firm)  # type: ignore[func-returns-value]
+                starts.append(start)
+                ends.append(end)
+                firms.append(firm)
         return until, starts, ends, firms
 
     def _up_to(self, time: int) -> tuple[int, list[int], list[int], list[bool]]:
@@ -149,6 +152,6 @@ class Calendar:
     def common(self) -> Breaks:
         """Breaks that every machine has."""
         downtime, shifts = self._periods.get((None, None), ([], []))
-        return Breaks(
-            self._shop, [(tuple(downtime), tuple(shifts) * (len(shifts) == len(self._shop.shifts)))]
-        )
+        if len(shifts) < len(self._shop.shifts):  # some machines have their own
+            shifts = []
+        return Breaks(self._shop, [(tuple(downtime), tuple(shifts))])

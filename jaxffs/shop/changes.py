@@ -42,7 +42,8 @@ def _added(instance: Instance, add: AddedJobs) -> list[spec.Job]:
                 for column, name in enumerate(add.stages)
             }
             columns = [given.get(stage, -1) for stage in range(len(instance.stages))]
-        if None not in (units := {add.spec.time_unit, instance.spec.time_unit}) and len(units) > 1:
+        units = {add.spec.time_unit, instance.spec.time_unit}
+        if None not in units and len(units) > 1:
             raise InputError(
                 f"The added jobs are timed in {add.spec.time_unit}s. Use "
                 f"{instance.spec.time_unit}s."
@@ -51,9 +52,8 @@ def _added(instance: Instance, add: AddedJobs) -> list[spec.Job]:
             raise InputError(
                 "The added jobs come with setups or breaks of their own. Give the jobs alone."
             )
-        numbered = add.jobs == tuple(str(k + 1) for k in range(len(add.jobs))) and bool(
-            set(add.jobs) & set(instance.jobs)
-        )
+        numbers = tuple(str(at + 1) for at in range(len(add.jobs)))
+        numbered = add.jobs == numbers and bool(set(add.jobs) & set(instance.jobs))
         jobs = [_in_other_shop(job, columns, numbered) for job in add.spec.jobs]
     else:
         jobs = [spec.parse(spec.builtin(job), spec.Job) for job in add]
@@ -89,7 +89,8 @@ def doubt_families(
                 "Did you mean "
                 f"{quoted(folded[close[0]])}? If not, list a setup for it, even of 0."
             )
-    listed = ", ".join(map(quoted, list(unlisted)[:5])) + ", ..." * (len(unlisted) > 5)
+    listed = ", ".join(map(quoted, list(unlisted)[:5]))
+    listed += ", ..." if len(unlisted) > 5 else ""
     return [
         f"the setups never name the family {listed}, so changing to or from it takes no time"
     ] * bool(unlisted)

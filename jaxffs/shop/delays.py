@@ -59,7 +59,8 @@ class Delays:
 
     def _all_in_use(self, resource: int, wait: Span) -> Iterator[_Cause]:
         shop = self._problem.shop
-        uses = [use for use in self._uses[resource] if use[0] < wait[1] and wait[0] < use[1]]
+        since, until = wait
+        uses = [use for use in self._uses[resource] if use[0] < until and since < use[1]]
         edges = sorted({edge for use in uses for edge in use[:2]})
         for span in pairwise(edges):
             users = [job for start, end, job in uses if start <= span[0] < end]
@@ -107,7 +108,8 @@ class Delays:
                     jobs += (cause.job,)
                 delays[cause.name] = Delay(row, cause.name, known.ticks + ticks, jobs)
         yield from delays.values()
-        if paused := self._problem.calendar.breaks(row.stage, *row.machines).lost(*row.span):
+        breaks = self._problem.calendar.breaks(row.stage, *row.machines)
+        if paused := breaks.lost(*row.span):
             yield Delay(row, f"{HOURS}, once begun", paused)
 
     def of_job(self, job: int) -> list[Delay]:

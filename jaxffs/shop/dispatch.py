@@ -44,7 +44,8 @@ def staggered(front: Frontier, order: Sequence[int], pace: float) -> list[list[i
 def usual_pace(problem: Problem) -> float:
     """The ticks that the busiest stage needs for a job."""
     shop = problem.shop
-    return float(((shop.times * shop.sizes).sum(axis=0) / shop.machines).max() / len(shop.jobs))
+    loads = (shop.times * shop.sizes).sum(axis=0) / shop.machines
+    return float(loads.max() / len(shop.jobs))
 
 
 def without_idling(front: Frontier, order: Sequence[int]) -> Schedule:
@@ -61,7 +62,8 @@ def without_idling(front: Frontier, order: Sequence[int]) -> Schedule:
         for pair in pairwise(shop.family[jobs]):
             setups.append(shop.setups[stage][0].time(*pair) if stage in shop.setups else 0)
         offsets = np.cumsum(times + setups) - times
-        begin = max(front.free[stage][0], (np.take(front.ready, jobs) - offsets).max())
+        all_arrive_in_time = (np.take(front.ready, jobs) - offsets).max()
+        begin = max(front.free[stage][0], all_arrive_in_time)
         for job, at, start, time in zip(
             jobs, operations, (begin + offsets).tolist(), times.tolist()
         ):

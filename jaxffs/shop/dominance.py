@@ -1,11 +1,8 @@
 """Points of several objectives, all to be minimised: which are dominated, and what they cover."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from jaxffs.shop.numbers import Ints
-
-Floats = NDArray[np.float64]
+from jaxffs.shop.numbers import Floats, Ints
 
 
 def undominated(points: Floats) -> Ints:
@@ -30,5 +27,6 @@ def hypervolume(points: Floats, reference: Floats) -> float:
         return float(reference[0] - inside.min())
     inside = inside[undominated(inside)]
     widths = np.diff(inside[:, 0], append=reference[0])
-    slices = (hypervolume(inside[: at + 1, 1:], reference[1:]) for at in range(len(inside)))
+    others = inside[:, 1:]
+    slices = (hypervolume(others[: at + 1], reference[1:]) for at in range(len(inside)))
     return float(widths @ list(slices))

@@ -247,10 +247,12 @@ class Shop:
         table = self.operations
         work = int(table.time.sum() + table.wait.clip(0).sum())
         for stage, times in self.machine_times.items():
-            work += int(times.max(axis=1).sum() - table.time[table.stage == stage].sum())
+            on_fastest = table.time[table.stage == stage].sum()
+            work += int(times.max(axis=1).sum() - on_fastest)
         for stage in self.setups:
             setups = self.distinct_setups(stage)
-            longest = np.max([np.maximum(s.between.max(axis=0), s.first) for s in setups], axis=0)
+            longest_into = [np.maximum(each.between.max(axis=0), each.first) for each in setups]
+            longest = np.max(longest_into, axis=0)
             jobs = table.job[table.stage == stage] if self.has_steps else slice(None)
             work += int(longest[self.family[jobs]].sum(dtype=np.int64))
         return work
@@ -259,10 +261,16 @@ class Shop:
     def serial_span(self) -> int:
         """The same after the latest date, were there no repeating breaks."""
         dates = [period.end for period in self.downtime + self.shifts]
-        return max([int(self.release.max()), int(self.due.max()), *dates]) + self.serial_work
+        dates += [int(self.release.max()), int(self.due.max())]
+        return max(dates) + self.serial_work
+
+    def last_of_parts(self, job: int) -> list[int]:
+        """The last operation of each job that this one has to wait for."""
+        return [self.route(part)[-1] for part in self.after.get(job, ())]
 
     def distinct_setups(self, stage: int) -> list[Setups]:
-        return list({id(each): each for each in self.setups.get(stage, ())}.values())
+        by_identity = {id(each): each for each in self.setups.get(stage, ())}
+        return list(by_identity.values())
 
     def time(self, ticks: int) -> Number:
         """In the shop's own unit."""

@@ -84,9 +84,11 @@ class Frontier:
         table = self.shop.operations
         self.rows.append(row)
         self.open[row.operation] = False
-        self.ready[row.job] = max(self.ready[row.job], row.end + int(table.wait[row.operation]))
+        may_go_on = row.end + int(table.wait[row.operation])
+        self.ready[row.job] = max(self.ready[row.job], may_go_on)
+        free = self.free[row.stage]
         for machine in row.machines:
-            self.free[row.stage][machine] = max(self.free[row.stage][machine], row.end)
+            free[machine] = max(free[machine], row.end)
             self.family[row.stage][machine] = int(shop.family[row.job])
         for holding in self.problem.holdings(row) if self.resource_free else ():
             self._take(holding)

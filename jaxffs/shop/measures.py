@@ -74,7 +74,8 @@ def setup_time(shop: Shop, schedule: Schedule) -> int:
     stages = schedule.stage[row]
     machines = schedule.machines[row, column]
     in_turn = np.lexsort((schedule.start[row], machines, stages))
-    turns = np.stack([stages, machines, shop.family[schedule.job[row]]], axis=1)[in_turn]
+    families = shop.family[schedule.job[row]]
+    turns = np.stack([stages, machines, families], axis=1)[in_turn]
     total = 0
     set_up_for = dict[tuple[int, int], int]()
     for stage, machine, family in turns.tolist():

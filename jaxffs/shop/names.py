@@ -22,7 +22,8 @@ def find(what: str, wanted: str | int, names: Sequence[str]) -> int:
             == 1
         ):
             return alike[0]
-    if str(wanted).isdecimal() and len(str(wanted)) < 10 and 1 <= int(wanted) <= len(names):
+    is_number = str(wanted).isdecimal() and len(str(wanted)) < 10
+    if is_number and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
     raise InputError(f"There is no {what} {quoted(wanted)}. {suggestion(wanted, names)}")
 

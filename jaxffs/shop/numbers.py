@@ -12,9 +12,10 @@ from jaxffs.shop.errors import InputError
 
 Number = int | float
 Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
 
 
-def floats(values: ArrayLike, place: Callable[..., str]) -> NDArray[np.float64]:
+def floats(values: ArrayLike, place: Callable[..., str]) -> Floats:
     try:
         return np.array(values, dtype=np.float64)
     except OverflowError:
@@ -80,9 +81,7 @@ class Scaler:
     def __init__(self, decimals: int) -> None:
         self.decimals = decimals
 
-    def add(
-        self, values: Any, place: Callable[..., str], signed: bool = False
-    ) -> NDArray[np.float64]:
+    def add(self, values: Any, place: Callable[..., str], signed: bool = False) -> Floats:
         """`values` as floats, with NaN for None."""
         array = floats(values, place)
         given = array

@@ -55,7 +55,8 @@ def family_tour(shop: Shop) -> Ints:
     count = len(shop.families)
     if count > MOST_TOURED or not shop.setups:
         return np.arange(count)
-    costs = np.sum([listed[0].between / len(listed) for listed in shop.setups.values()], axis=0)
+    by_stage = [listed[0].between / len(listed) for listed in shop.setups.values()]
+    costs = np.sum(by_stage, axis=0)
     tour = [0]
     while len(tour) < count:
         costs[:, tour[-1]] = np.inf

@@ -123,7 +123,7 @@ def actual_past(
         if row.operation in past or row.operation in told:
             continue
         before = [*range(shop.first_operation[row.job], row.operation)]
-        before += [shop.route(part)[-1] for part in shop.after.get(row.job, ())]
+        before += shop.last_of_parts(row.job)
         ahead = (-shop.operations.wait[before]).clip(0).sum()
         arrived = all(at in past and past[at].end - ahead <= row.start for at in before)
         is_oven = shop.capacity[row.stage] > 1

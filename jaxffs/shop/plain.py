@@ -25,8 +25,9 @@ def line(shop: Shop, order: Ints) -> Schedule:
         first = 0
         busy = np.cumsum(times)
         if stage in shop.setups:
-            busy[1:] += np.cumsum(shop.setups[stage][0].between[family[:-1], family[1:]])
-            first = shop.setups[stage][0].first[family[0]]
+            setups = shop.setups[stage][0]
+            busy[1:] += np.cumsum(setups.between[family[:-1], family[1:]])
+            first = setups.first[family[0]]
         idle = np.maximum(np.maximum.accumulate(ready[jobs] - (busy - times)), first)
         end[jobs, stage] = ready[jobs] = busy + (idle[-1] if shop.no_idle else idle)
     return _schedule(shop, end)
@@ -35,7 +36,8 @@ def line(shop: Shop, order: Ints) -> Schedule:
 def no_wait_line(shop: Shop, order: Ints) -> Schedule:
     end = np.empty_like(shop.times)
     leaves = np.cumsum(shop.times[order], axis=1)
-    delays = (leaves[:-1] - (leaves - shop.times[order])[1:]).max(axis=1)
+    enters = leaves - shop.times[order]
+    delays = (leaves[:-1] - enters[1:]).max(axis=1)
     end[order] = leaves + np.concatenate([[0], np.cumsum(delays)])[:, None]
     return _schedule(shop, end)
 

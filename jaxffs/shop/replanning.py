@@ -2,9 +2,9 @@
 happened.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import msgspec
 
@@ -120,9 +120,8 @@ def keeping(
             "--pin."
         )
     decimals_in("--freeze", freeze or 0)
-    problem = replace(
-        problem, kept=Kept(plan, jobs, -(-exact(freeze or 0) * 10**shop.decimals // Fraction(1)))
-    )
+    until = math.ceil(exact(freeze or 0) * 10**shop.decimals)
+    problem = replace(problem, kept=Kept(plan, jobs, until))
     if broken := violations(problem, shift_right(problem, plan)):
         raise InputError(
             f"What is pinned or frozen cannot stay. {broken[0]} Freeze less, or drop a --pin."

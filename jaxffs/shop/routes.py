@@ -7,15 +7,12 @@ from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxffs.shop import limits, spec
 from jaxffs.shop.errors import InputError, located, quoted, suggestion
 from jaxffs.shop.exact import NO_LIMIT, UNABLE, Flags, Operations
 from jaxffs.shop.names import find
-from jaxffs.shop.numbers import Ints, Scaler, exact, floats
-
-Floats = NDArray[np.float64]
+from jaxffs.shop.numbers import Floats, Ints, Scaler, exact, floats
 
 
 class Routes(NamedTuple):
@@ -65,7 +62,8 @@ def routes_of(given: spec.Given) -> Routes:
             entries.append(step.time)
         lengths.append(len(entries) - before)
     limits.at_most(limits.OPERATIONS, len(entries), "operations")
-    return Routes(np.repeat(np.arange(len(lengths)), lengths), np.array(stages), entries, steps)
+    jobs = np.repeat(np.arange(len(lengths)), lengths)
+    return Routes(jobs, np.array(stages), entries, steps)
 
 
 class OperationTable:
@@ -138,7 +136,8 @@ class OperationTable:
                 )
         operations = list(steps)
         waits = [[step.wait, step.max_wait] for step in steps.values()]
-        return self._scaler.add(waits, lambda row, _: self.place(operations[row])).reshape(-1, 2)
+        scaled = self._scaler.add(waits, lambda row, _: self.place(operations[row]))
+        return scaled.reshape(-1, 2)
 
     def _given_setups(self) -> Floats:
         """[operations that are steps]."""
@@ -232,7 +231,8 @@ class OperationTable:
         for at, values in self._listed.items():
             times = self._scaler.ticks(values, missing=UNABLE)
             here = stage == at
-            able[here], slowest[here] = (times != UNABLE).sum(axis=1), times.max(axis=1)
+            able[here] = (times != UNABLE).sum(axis=1)
+            slowest[here] = times.max(axis=1)
             fastest[here] = np.where(times == UNABLE, times.max(), times).min(axis=1)
             if (times != times[:, :1]).any():
                 machine_times[at] = np.where(times == UNABLE, UNABLE, times + own_setup[here, None])
@@ -296,6 +296,7 @@ def assemblies_of(jobs: list[spec.Job]) -> dict[int, tuple[int, ...]]:
     try:
         TopologicalSorter(after).prepare()
     except CycleError as error:
-        circle = ", ".join(quoted(jobs[number].name) for number in error.args[1][1:10])
+        _, cycle = error.args
+        circle = ", ".join(quoted(jobs[number].name) for number in cycle[1:10])
         raise InputError(f'Jobs {circle} wait for each other. Correct their "after".') from None
     return after

@@ -70,7 +70,8 @@ def _periods(given: spec.Given, key: str, scaler: Scaler) -> Callable[[], list[T
         )
         if not regular:
             raise InputError(f"{key} {number}: a shift repeats. Give its period as `every`.")
-        if period.every is not None and period.every < (period.end - period.start) * (1 - 1e-12):
+        length = (period.end - period.start) * (1 - 1e-12)  # less the rounding of floats
+        if period.every is not None and period.every < length:
             raise InputError(
                 f"{key} {number}: it repeats before it ends. Make `every` at least its length."
             )
@@ -130,7 +131,8 @@ def _refuse_too_many_ticks(shop: Shop) -> None:
     step = f"steps of {10.0**-shop.decimals:g} in all the work and the latest date together"
     remedy = "Round the times, use a coarser unit, or correct a date that is far off."
     limits.at_most(limits.TICKS, shop.operations.time.sum(dtype=np.float64), step, remedy)
-    limits.at_most(limits.TICKS, shop.serial_span - min(int(shop.due.min()), 0), step, remedy)
+    earliest = min(int(shop.due.min()), 0)
+    limits.at_most(limits.TICKS, shop.serial_span - earliest, step, remedy)
 
 
 def _job_fields(given: spec.Given, *keys: str) -> tuple[list[list[Any]], Callable[..., str]]:
@@ -142,7 +144,8 @@ def _job_fields(given: spec.Given, *keys: str) -> tuple[list[list[Any]], Callabl
 def _weights(given: spec.Given) -> list[tuple[Fraction, Fraction]]:
     rows, place = _job_fields(given, "earliness_weight", "tardiness_weight")
     Scaler(0).add(rows, place)
-    distinct = {(early, late): (exact(early), exact(late)) for early, late in set(map(tuple, rows))}
+    pairs = set(map(tuple, rows))
+    distinct = {(early, late): (exact(early), exact(late)) for early, late in pairs}
     return [distinct[early, late] for early, late in rows]
 
 

@@ -114,7 +114,8 @@ class Schedule:
             sorted(row.machines) + [NO_MACHINE] * (widest - len(row.machines)) for row in rows
         ]
         numbers = [(row.operation, row.job, row.stage, row.start, row.end) for row in rows]
-        operation, job, stage, start, end = np.array(numbers, np.int64).reshape(-1, 5).T.copy()
+        columns = np.array(numbers, np.int64).reshape(-1, 5).T
+        operation, job, stage, start, end = columns.copy()
         machines = np.array(padded, np.int64).reshape(-1, widest)
         return cls(operation, job, stage, machines, start, end, strays)
 
@@ -188,8 +189,9 @@ class Schedule:
         """When each row frees its machines: at its end, or if it blocks, when the next starts."""
         leaves = self.end.copy()
         if "blocking" in shop.features:
-            holds = (self.job[:-1] == self.job[1:]) & shop.operations.blocks[self.operation[:-1]]
-            leaves[:-1][holds] = np.maximum(self.end[:-1], self.start[1:])[holds]
+            has_next = self.job[:-1] == self.job[1:]
+            holds = np.flatnonzero(has_next & shop.operations.blocks[self.operation[:-1]])
+            leaves[holds] = np.maximum(self.end[holds], self.start[holds + 1])
         return leaves
 
     def job_order(self, jobs: int) -> Ints:
@@ -209,7 +211,8 @@ def _neighbours_on_machines(schedule: Schedule, rank: Ints) -> tuple[Ints, Ints]
     machine = machine[in_turn]
     first = row[:-1]
     second = row[1:]
-    same_machine = (schedule.stage[first] == schedule.stage[second]) & (machine[:-1] == machine[1:])
+    same_stage = schedule.stage[first] == schedule.stage[second]
+    same_machine = same_stage & (machine[:-1] == machine[1:])
     follows = same_machine & (schedule.start[first] < schedule.end[second])
     return rank[schedule.job[first[follows]]], rank[schedule.job[second[follows]]]
 
@@ -246,7 +249,8 @@ def line_order(schedule: Schedule, jobs: int) -> list[int]:
     """A line's jobs by when they begin. Those that begin together go as later stages take them."""
     middle = np.full((int(schedule.stage.max(initial=0)) + 1, jobs), -1)
     middle[schedule.stage, schedule.job] = schedule.start + schedule.end
-    order = schedule.job_order(jobs) if (middle < 0).any() else np.lexsort(middle[::-1])
+    has_skips = (middle < 0).any()
+    order = schedule.job_order(jobs) if has_skips else np.lexsort(middle[::-1])
     return list(order.tolist())
 
 

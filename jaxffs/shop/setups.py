@@ -149,8 +149,9 @@ def scale_setups(
             if used.intersection(keys) or at in under_way
         }
 
-    family = np.arange(len(labels)) if by_job else np.array([members[label][0] for label in labels])
-    return tuple(str(job.name) for job in given.jobs) if by_job else tuple(classes), family, scaled
+    if by_job:
+        return tuple(str(job.name) for job in given.jobs), np.arange(len(labels)), scaled
+    return tuple(classes), np.array([members[label][0] for label in labels]), scaled
 
 
 def _cells(table: Any, members: dict[str, list[int]], place: str) -> tuple[Any, Any]:
@@ -168,6 +169,6 @@ def _cells(table: Any, members: dict[str, list[int]], place: str) -> tuple[Any, 
         for a in members.get(before, ())
         for b in members.get(after, ())
     ]
-    return tuple(np.array([entry[k] for entry in entries], np.int64) for k in (0, 1)), [
-        entry[2] for entry in entries
-    ]
+    befores = np.array([before for before, _, _ in entries], np.int64)
+    afters = np.array([after for _, after, _ in entries], np.int64)
+    return (befores, afters), [time for _, _, time in entries]

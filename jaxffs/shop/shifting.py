@@ -55,9 +55,11 @@ class _Shifter:
         shop = self.shop
         setup = 0
         if row.stage in shop.setups:
-            setup = shop.setups[row.stage][machine].time(shop.family[row.job], shop.family[pin.job])
+            setups = shop.setups[row.stage][machine]
+            setup = setups.time(shop.family[row.job], shop.family[pin.job])
         breaks = self.problem.calendar.breaks(row.stage, machine)
-        return (breaks.fit(row.end, setup, may_pause=True)[1] if setup else row.end) > pin.start
+        set_up = breaks.fit(row.end, setup, may_pause=True)[1] if setup else row.end
+        return set_up > pin.start
 
     def _pinned_ahead(self, front: Frontier, rows: list[Row]) -> Iterator[int]:
         """The next operation of each pinned job that `rows` would delay, if it can go now."""
@@ -139,7 +141,7 @@ def _last_ahead(problem: Problem, rows: dict[int, Row], pin: Row) -> Row | None:
 
 def _late_arrival(problem: Problem, rows: dict[int, Row], pin: Row) -> bool:
     shop = problem.shop
-    earlier = [shop.route(part)[-1] for part in shop.after.get(pin.job, ())]
+    earlier = shop.last_of_parts(pin.job)
     earlier += range(shop.first_operation[pin.job], pin.operation)
     return any(rows[at].end + shop.operations.wait[at] > pin.start for at in earlier)
 

@@ -15,12 +15,12 @@ from jaxffs.shop import limits, spec
 from jaxffs.shop.errors import InputError, quoted
 from jaxffs.shop.exact import NO_LIMIT
 from jaxffs.shop.measures import MEASURES, Outcome, setup_time
+from jaxffs.shop.numbers import Floats
 from jaxffs.shop.objectives import weights_of
 from jaxffs.shop.problem import Problem, Uncertainty
 from jaxffs.shop.schedule import Row, Schedule, by_operation, in_time_order, machine_order
 from jaxffs.shop.work_lists import Booking, work_lists
 
-Floats = NDArray[np.float64]
 ROUNDING = 1e-6  # of a tick
 HORIZON_SPANS = 8  # a scenario that takes so many times its due length counts as never ending
 MOST_RETRIES = 256  # for one job of a line
@@ -78,7 +78,8 @@ class _Hours(NamedTuple):
 
     def worked(self, moment: Floats) -> tuple[Floats, Any]:
         """The working time up to each moment, and the break that holds or follows it."""
-        at = np.minimum(np.searchsorted(self.until, moment, side="right"), len(self.since) - 1)
+        at = np.searchsorted(self.until, moment, side="right")
+        at = np.minimum(at, len(self.since) - 1)
         return np.minimum(moment, self.since[at]) - self.lost_before[at], at
 
     def end_of(self, ready: Floats, work: Any) -> Floats:
@@ -92,7 +93,8 @@ class _Hours(NamedTuple):
         start = ready
         while True:
             at = self.worked(start)[1]
-            start = np.where((start >= self.since[at]) & (work > 0), self.until[at], start)
+            is_in_break = (start >= self.since[at]) & (work > 0)
+            start = np.where(is_in_break, self.until[at], start)
             end = self.end_of(start, work)
             firm = self.next_firm[self.worked(start)[1]]
             is_cut = (self.since[firm] + ROUNDING < end) & np.isfinite(start) & (work > 0)
@@ -103,7 +105,8 @@ class _Hours(NamedTuple):
 
 def _hours(breaks: list[tuple[int, int, bool]], horizon: int) -> _Hours:
     last = max(horizon, breaks[-1][1] + 1 if breaks else 0)
-    since, until, is_firm = np.array([*breaks, (last, np.inf, True)], np.float64).T
+    closing = (last, np.inf, True)
+    since, until, is_firm = np.array([*breaks, closing], np.float64).T
     lost_before = np.append(0, np.cumsum(until - since)[:-1])
     firm_places = np.flatnonzero(is_firm)
     next_firm = firm_places[np.searchsorted(firm_places, np.arange(len(since)))]
@@ -132,10 +135,12 @@ class _Simulation:
         self.rows = by_operation(plan.rows())
         self.begun = by_operation(problem.begun)
         durations = [shop.durations(at)[row.machines[0]] for at, row in self.rows.items()]
-        self.work = np.array(durations)[:, None] * factors[:, plan.job, plan.stage].T
+        own_factors = factors[:, plan.job, plan.stage].T
+        self.work = np.array(durations)[:, None] * own_factors
         self.start = np.zeros_like(self.work)  # [operations, scenarios]
         self.end = np.zeros_like(self.work)
-        self.not_before = np.maximum(shop.release[plan.job], problem.now)[:, None] + self.start
+        released = np.maximum(shop.release[plan.job], problem.now)
+        self.not_before = released[:, None] + self.start
         for row in problem.pinned + problem.settled:
             self.not_before[row.operation] = row.start
         self.horizon = int(HORIZON_SPANS * (plan.makespan + 1) * max(1, factors.max()))
@@ -166,7 +171,8 @@ class _Simulation:
                 free = np.maximum(free, self.start[at + 1])
         if not booking.setup:
             return free
-        return self._hours(*booking.place).end_of(np.maximum(free, self.problem.now), booking.setup)
+        begins = np.maximum(free, self.problem.now)
+        return self._hours(*booking.place).end_of(begins, booking.setup)
 
     def _place(self, at: int) -> bool:
         """Returns whether the operation moved."""
@@ -175,7 +181,7 @@ class _Simulation:
         if at in self.begun:
             self.start[at], self.end[at] = row.span
             return False
-        awaited = [shop.route(part)[-1] for part in shop.after.get(row.job, ())]
+        awaited = shop.last_of_parts(row.job)
         awaited += self.after_users.get(at, [])
         earliest = [self.not_before[at], *(self.end[each] for each in awaited)]
         if shop.step[at]:

@@ -108,9 +108,9 @@ def _old_rows(today: Instance, operations: Sequence[spec.Operation]) -> dict[int
         machines = [machine - 1 for machine in op.machines]
         if _can_take(shop, at, machines):
             span = to_ticks([op.start, op.end], shop.decimals).tolist()
-            rows[at] = Row(
-                at, int(shop.operations.job[at]), int(shop.operations.stage[at]), machines, *span
-            )
+            job = int(shop.operations.job[at])
+            stage = int(shop.operations.stage[at])
+            rows[at] = Row(at, job, stage, machines, *span)
     return rows
 
 
@@ -183,11 +183,7 @@ def _past(problem: Problem, now: int, reported: list[Reported], old: dict[int, R
     for report in sorted(reported, key=lambda each: each.operation):
         at = report.operation
         job = int(shop.operations.job[at])
-        awaited = (
-            [at - 1]
-            if shop.step[at]
-            else [shop.route(part)[-1] for part in shop.after.get(job, ())]
-        )
+        awaited = [at - 1] if shop.step[at] else shop.last_of_parts(job)
         for before in awaited:
             sends_ahead = before in is_done and shop.operations.wait[before] < 0
             if not (is_done.get(before) or sends_ahead):
@@ -267,9 +263,8 @@ def problem_for_today(
     past = _past(Problem(today), int(to_ticks(record.at, shop.decimals)), reported, old_rows)
 
     ends = plan.finishes(len(old.shop.jobs))
-    record.was_late = [
-        name for name, late in zip(old.shop.jobs, old.shop.has_due & (ends > old.shop.due)) if late
-    ]
+    is_late = old.shop.has_due & (ends > old.shop.due)
+    record.was_late = [name for name, late in zip(old.shop.jobs, is_late) if late]
     record.cancelled = sorted(set(old.shop.jobs) - set(shop.jobs))
     record.altered = _altered(old.instance, today)
     record.previous = Schedule.from_rows(old_rows.values()).operations(shop)

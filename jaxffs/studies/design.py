@@ -131,7 +131,8 @@ class Design:
         function = self.problems[0].function
         if function and label == self.problems[0].objective:
             return function.code(shape[1])
-        request = next((each for (_, own), each in self.requests.items() if own == label), None)
+        requests = (each for (_, own), each in self.requests.items() if own == label)
+        request = next(requests, None)
         found = request and request.traced_at(shape)
         return found.code if found else None
 

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxffs.formats.reading.cells import key
 from jaxffs.formats.reading.options import Options
@@ -15,12 +14,11 @@ from jaxffs.formats.reading.shops import table_in
 from jaxffs.instances.taillard import taillard
 from jaxffs.shop.errors import InputError, located, quoted
 from jaxffs.shop.instance import Instance, revised
-from jaxffs.shop.numbers import Number
+from jaxffs.shop.numbers import Floats, Number
 from jaxffs.studies.records import TAILLARD
 from jaxffs.studies.sources import Extremes, Sources, StoredRun
 
 References = Mapping[str, Number] | str | os.PathLike[str]
-Floats = NDArray[np.float64]
 CURVE_POINTS = 60
 
 
@@ -68,9 +66,11 @@ def _record(instance: Instance, objective: str) -> int | None:
     """Taillard's record, if this is truly his instance and not just its namesake."""
     number = re.fullmatch(r"ta(\d{3})", instance.name)
     rule = "no_wait" if instance.no_wait else "blocking" if instance.spec.blocking else ""
-    if not (number and 1 <= int(number[1]) <= 120 and (records := TAILLARD.get((objective, rule)))):
+    records = TAILLARD.get((objective, rule))
+    if not (number and records and 1 <= int(number[1]) <= len(records)):
         return None
-    genuine = instance == revised(taillard(int(number[1])), **({rule: True} if rule else {}))
+    rules = {rule: True} if rule else {}
+    genuine = instance == revised(taillard(int(number[1])), **rules)
     return records[int(number[1]) - 1] if genuine else None
 
 
@@ -111,7 +111,9 @@ def _curve(run: StoredRun, moments: Floats, timed: bool) -> Floats:
 
 
 def _by_size(cell: Cell) -> list[float]:
-    return [int(size) for size in cell.group.split("x")] if cell.group[0].isdigit() else [np.inf]
+    if not cell.group[0].isdigit():
+        return [np.inf]
+    return [int(size) for size in cell.group.split("x")]
 
 
 def gaps_of(sources: Sources, references: References | None) -> Gaps:

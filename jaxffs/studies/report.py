@@ -63,7 +63,8 @@ def _write(folder: Path, title: str, found: Report, gaps: Gaps, remark: str) -> 
     in_latex = [latex.size_by_method(found.summary)]
     parts = [html.element("p", remark)]
     for name, table in tables.items():
-        text = csv_text([list(table[0]), *(list(row.values()) for row in table)])
+        rows = [list(row.values()) for row in table]
+        text = csv_text([list(table[0]), *rows])
         write_bytes(folder / f"{'report' if name == 'summary' else name}.csv", text.encode())
         in_latex.append(latex.as_it_is(TITLES[name], table, as_text(table)))
         key = html.element("p", KEY * (name == "summary"))

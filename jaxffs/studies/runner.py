@@ -35,7 +35,8 @@ def _missing(store: Store, design: Design, seeds: range) -> Iterator[Task]:
     for (name, label), request in design.requests.items():
         for first in range(0, len(seeds), WINDOW):
             window = seeds[first : first + WINDOW]
-            stored = {seed for (seed,) in store.rows(query, name, label, window[0], window[-1])}
+            rows = store.rows(query, name, label, window[0], window[-1])
+            stored = {seed for (seed,) in rows}
             yield from (Task(request, seed, (name, label)) for seed in window if seed not in stored)
 
 

@@ -100,9 +100,8 @@ def pairwise_tests(cells: list[Cell], control: str | None = None) -> Table:
                     "p": p,
                 }
             )
-    return [
-        row | {"p_holm": adjusted} for row, adjusted in zip(rows, holm([row["p"] for row in rows]))
-    ]
+    adjusted = holm([row["p"] for row in rows])
+    return [row | {"p_holm": p} for row, p in zip(rows, adjusted)]
 
 
 def friedman_ranks(cells: list[Cell]) -> Table:
@@ -114,7 +113,8 @@ def friedman_ranks(cells: list[Cell]) -> Table:
     table = np.array([[gaps[name] for name in shared] for gaps in means.values()])
     p = None
     if len(means) > 2 and len(shared) > 1:
-        p = float(stats.friedmanchisquare(*table).pvalue) if np.ptp(table, axis=0).any() else 1.0
+        differ = np.ptp(table, axis=0).any()
+        p = float(stats.friedmanchisquare(*table).pvalue) if differ else 1.0
     ranks = stats.rankdata(table, axis=0).mean(axis=1).tolist()
     return [
         {"method": method, "mean_rank": rank, "instances": len(shared), "p_friedman": p}

@@ -146,7 +146,8 @@ class _Registry:
     def instance(self, shop: Instance) -> None:
         stored = self._stored("instances", "shop", shop.name)
         if not (self._has_runs and stored):
-            self._write("instances", shop.name, *shop.shop.times.shape, json.dumps(shop.to_dict()))
+            jobs, stages = shop.shop.times.shape
+            self._write("instances", shop.name, jobs, stages, json.dumps(shop.to_dict()))
         elif stored != shop.to_dict() and Instance.from_dict(stored) != shop:
             self._refuse(f"This study has another shop named {quoted(shop.name)}.")
 
@@ -180,7 +181,8 @@ class Store:
         self._path = self.folder / "study.sqlite"
 
     def _address(self, write: bool) -> str:
-        writable = write or (os.access(self._path, os.W_OK) and os.access(self.folder, os.W_OK))
+        writable = write or all(os.access(path, os.W_OK) for path in (self._path, self.folder))
+
         return sqlite_address(self._path.absolute()) + "?mode=ro" * (not writable)
 
     @contextmanager

@@ -31,16 +31,18 @@ class Calendars(NamedTuple):
 
 
 def calendars_of(table: Array) -> Calendars:
-    """`table` is `Floor.calendar`."""
+    """`table` is `StagedShop.calendar`."""
     opens, closes, firm = jnp.moveaxis(table, 2, 0)
-    breaks = jnp.maximum(opens - jnp.pad(closes[:, :-1], ((0, 0), (1, 0))), 0)
+    previous_closes = jnp.pad(closes[:, :-1], ((0, 0), (1, 0)))
+    breaks = jnp.maximum(opens - previous_closes, 0)
     lost = jnp.cumsum(breaks, axis=1, dtype=jnp.int32)
     first_tick = jnp.maximum(opens - lost, 0)
     last_tick = closes - lost
     barrier = lax.cummin(jnp.where(firm == 1, last_tick, OVERFLOW), axis=1, reverse=True)
     longest = [barrier - first_tick]
     while longest[-1].shape[1] > 2:
-        longest.append(longest[-1].reshape(len(table), -1, 2).max(axis=2))
+        pairs = longest[-1].reshape(len(table), -1, 2)
+        longest.append(pairs.max(axis=2))
     return Calendars(opens, closes, firm, lost, first_tick, last_tick, barrier, longest)
 
 
@@ -51,9 +53,9 @@ def _get(table: Array, which: Array | int, at: Array) -> Array:
 def _first_reaching(ascending: Array, which: Array | int, value: Array) -> Array:
     at = jnp.zeros_like(value)
     for level in reversed(range((ascending.shape[1] - 1).bit_length())):
-        at = jnp.where(
-            _get(ascending, which, at + ((1 << level) - 1)) < value, at + (1 << level), at
-        )
+        stride = 1 << level
+        is_beyond = _get(ascending, which, at + (stride - 1)) < value
+        at = jnp.where(is_beyond, at + stride, at)
     return at
 
 

@@ -91,8 +91,8 @@ class Decoder {
   const C& call;
   const int stages, jobs, slots, speeds, families, columns, windows, widest, count, cells;
   const int32_t *sizes, *family, *tables, *setups, *priority, *wish, *hold;
-  int32_t *start, *end, *chosen, *sequence, *room, *changes, *free, *last_family, *ready, *keys,
-      *next_of_job, *picks, *spare;
+  int32_t *start, *end, *chosen, *sequence, *room, *changes;
+  int32_t *free, *last_family, *ready, *keys, *next_of_job, *picks, *spare;
   Option* options;
 
   BODY const int32_t* in(int which) const { return call.in[which].ints(); }
@@ -107,10 +107,15 @@ class Decoder {
     for (int job = 0; job < count; ++job) {
       keys[job] = stage ? (by_arrival ? ready[job] : 0) : in(staged_shop_field::locked)[job];
     }
-    const auto key = [=](int job) { return int64_t{first[job]} * (1ll << 32) + second[job]; };
-    // The previous stage's order is nearly right.
-    sort_by(queue, count, stage && count <= 512 ? 1 : count / 3,
-            [=](int a, int b) { return key(a) < key(b) + (a < b); });
+    const auto key = [=](int job) {
+      const int64_t high = int64_t{first[job]} * (1ll << 32);
+      return high + second[job];
+    };
+    const auto goes_first = [=](int a, int b) { return key(a) < key(b) + (a < b); };
+    // The previous stage's order is nearly right, so a plain insertion sort does for a short queue.
+    constexpr int kShortQueue = 512;
+    const int first_gap = stage && count <= kShortQueue ? 1 : count / 3;
+    sort_by(queue, count, first_gap, goes_first);
   }
 
   BODY Option fit_on(int slot, int32_t from, int32_t duration, bool is_setup) const {
@@ -149,8 +154,11 @@ class Decoder {
     } else {
       const Option* listed = options;
       for (int k = 0; k < able; ++k) picks[k] = k;
-      sort_by(picks, able, able / 3,
-              [=](int a, int b) { return listed[a].rank() < listed[b].rank() + (a < b); });
+      const auto is_better = [=](int a, int b) {
+        const bool wins_tie = a < b;
+        return listed[a].rank() < listed[b].rank() + wins_tie;
+      };
+      sort_by(picks, able, able / 3, is_better);
       sort_by(picks, size, size / 3, [](int a, int b) { return a < b; });
     }
   }
@@ -228,12 +236,13 @@ class Decoder {
     }
     int64_t soonest = INT64_MAX;
     for (int at = i; at < smaller(count, i + kLookahead); ++at) {
-      const int32_t begin =
-          larger(ready[queue[at]], spare[larger(sizes[stage * jobs + queue[at]], 1) - 1]);
+      const int size = larger(sizes[stage * jobs + queue[at]], 1);
+      const int32_t begin = larger(ready[queue[at]], spare[size - 1]);
       soonest = smaller(soonest, int64_t{begin} << 32 | at);
     }
-    const int job = queue[uint32_t(soonest)];
-    for (int at = uint32_t(soonest); at > i; --at) queue[at] = queue[at - 1];
+    const int place = uint32_t(soonest);
+    const int job = queue[place];
+    for (int at = place; at > i; --at) queue[at] = queue[at - 1];
     queue[i] = job;
   }
 
@@ -325,7 +334,8 @@ class Decoder {
         for (int k = 0; k < sizes[cell]; ++k) {
           const int after = next_family[machines[k]];
           const int change = after < 0 ? 0 : setup(stage * slots + machines[k], family[job], after);
-          delay = smaller(delay, smaller(next_start[machines[k]], room[cell]) - end[cell] - change);
+          const int32_t limit = smaller(next_start[machines[k]], room[cell]);
+          delay = smaller(delay, limit - end[cell] - change);
         }
         if (delay > 0 && !in(staged_shop_field::pinned)[job]) {
           start[cell] += delay;

@@ -91,7 +91,9 @@ def _put(
         staged, calendars, stage, job, earliest, plan.machine_wish[stage, job], free, family
     )
     used = _uses(placed.machines, len(free))
-    return (jnp.where(used, placed.end, free), jnp.where(used, staged.family[job], family)), placed
+    free = jnp.where(used, placed.end, free)
+    family = jnp.where(used, staged.family[job], family)
+    return (free, family), placed
 
 
 def _by_job(
@@ -161,7 +163,8 @@ def _stage_by_stage(
             )
             ahead = position + jnp.arange(LOOKAHEAD, dtype=jnp.int32)
             job = queue[jnp.minimum(ahead, jobs - 1)]
-            start = jnp.maximum(ready[job], soonest[jnp.maximum(staged.sizes[stage, job], 1) - 1])
+            size = jnp.maximum(staged.sizes[stage, job], 1)
+            start = jnp.maximum(ready[job], soonest[size - 1])
             pick = ahead[
                 jnp.argmin(jnp.where((ahead < staged.jobs) & (plan.fill > 0), start, OVERFLOW))
             ]
@@ -192,7 +195,8 @@ def _stage_by_stage(
         if rules.no_idle:
             visits = staged.sizes[stage, queue] > 0
             busy = jnp.cumsum(placed.end - placed.start + placed.setup)
-            delay = jnp.where(visits, placed.end.max() - busy[-1] + busy - placed.end, 0)
+            idle = placed.end.max() - busy[-1]
+            delay = jnp.where(visits, idle + busy - placed.end, 0)
             placed = placed._replace(start=placed.start + delay, end=placed.end + delay)
         placed = jax.tree.map(lambda array: array[inverse(queue)], placed)
         visits = staged.sizes[stage] > 0
@@ -259,9 +263,8 @@ def _job_by_job(
             _uses(staged.old_machines[:, job], free.shape[1])
             & (stages == staged.holding[job])[:, None]
         )
-        free = jnp.where(
-            used, jnp.where(staged.blocks[:, job] > 0, following, placed.end)[:, None], free
-        )
+        leaves = jnp.where(staged.blocks[:, job] > 0, following, placed.end)
+        free = jnp.where(used, leaves[:, None], free)
         free = jnp.where(held, jnp.maximum(free, following[:, None]), free)
         return (free, jnp.where(used, staged.family[job], family)), placed
 
@@ -298,7 +301,8 @@ def _retime(staged: StagedShop, queues: Array, placed: StagePlacement) -> StageP
             ), delay
 
         nothing = jnp.full(slots, OVERFLOW), jnp.full(slots, -1, jnp.int32)
-        delays = lax.scan(run_job, nothing, queues[stage], reverse=True)[1][inverse(queues[stage])]
+        _, by_position = lax.scan(run_job, nothing, queues[stage], reverse=True)
+        delays = by_position[inverse(queues[stage])]
         return jnp.where(staged.sizes[stage] > 0, placed.start[stage] + delays, next_of_job), delays
 
     stages = jnp.arange(len(queues), dtype=jnp.int32)

@@ -61,7 +61,9 @@ BODY OneRow rows_of(int32_t row) { return {row}; }
 // What a Plant and a job's record need, in values of their type.
 template <class C>
 BODY size_t plant_words(const C& call) {
-  return 5 * call.in[dispatch_arg::records][1] + 2 * (call.in[staged_shop_field::free][0] + 1);
+  const int record_words = call.in[dispatch_arg::records][1];
+  const int stages = call.in[staged_shop_field::free][0];
+  return 5 * record_words + 2 * (stages + 1);
 }
 
 // The machines behind the jobs added so far.
@@ -87,17 +89,16 @@ struct Plant {
   BODY void open(const C& call) {
     for (int stage = 0, at = 0; stage < shop.stages; ++stage) {
       for (int slot = stage * shop.slots, k = 0; k < shop.machines[stage]; ++k) {
-        machines[at++] = {V{} + call.in[staged_shop_field::free].ints()[slot + k],
-                          V{} + call.in[staged_shop_field::last_family].ints()[slot + k], V{} - 1,
-                          V{}};
+        const int32_t free = call.in[staged_shop_field::free].ints()[slot + k];
+        const int32_t family = call.in[staged_shop_field::last_family].ints()[slot + k];
+        machines[at++] = {all<V>(free), all<V>(family), all<V>(-1), V{}};
       }
     }
   }
   BODY void resume(const Plant<int32_t>& from) {
     for (int at = 0; at < shop.total; ++at) {
-      const auto& machine = from.machines[at];
-      machines[at] = {V{} + machine.free, V{} + machine.last, V{} + machine.close,
-                      V{} + machine.window};
+      const auto [free, last, close, window] = from.machines[at];
+      machines[at] = {all<V>(free), all<V>(last), all<V>(close), all<V>(window)};
     }
     cost = V{} + from.cost;
     span = V{} + from.span;
@@ -345,7 +346,9 @@ BODY void dispatch_orders(const C& call, int first, V* memory) {
   V* choices = arena.take(width);
   V* chosen = arena.take(width);
   V setup_bias{};
-  const auto put = [&](int32_t* row, V values) { memcpy(row + first, &values, 4 * lanes); };
+  const auto put = [&](int32_t* row, V values) {
+    memcpy(row + first, &values, sizeof(int32_t) * lanes);
+  };
   plant.open(call);
   fill(choices, width, V{} - 1);
   memcpy(&setup_bias, call.in[dispatch_arg::setup_biases].ints() + first, 4 * lanes);
@@ -356,7 +359,8 @@ BODY void dispatch_orders(const C& call, int first, V* memory) {
       const size_t job = within(call.in[dispatch_arg::orders].ints()[at + i], jobs);
       rows[lane] = shop.record(job);
       for (int k = 0; k < width && listed; ++k) {
-        lane_of(choices[k], lane) = call.in[dispatch_arg::choices].ints()[(at + job) * width + k];
+        const size_t cell = (at + job) * width + k;
+        lane_of(choices[k], lane) = call.in[dispatch_arg::choices].ints()[cell];
       }
     }
     if (i >= shop.count) {

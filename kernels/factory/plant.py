@@ -86,7 +86,8 @@ def _in_plant(
         job = order[position]
         family = records[job, FAMILY]
         is_real = (slot < staged.machines[stage]) & (job < staged.jobs)
-        duration = jnp.where(is_real, records.at[job, times_at[stage] + slot].get(mode="clip"), -1)
+        duration = records.at[job, times_at[stage] + slot].get(mode="clip")
+        duration = jnp.where(is_real, duration, -1)
         old_plan = records.at[job, old_plan_at + OLD_PLAN_FACTS * stage].get(mode="clip")
         hold, old_start, old_machine = old_plan
         keeps_holds = choices[job, -1] <= 0
@@ -118,7 +119,8 @@ def _in_plant(
     first = _Stage(staged.free, staged.last_family, no_setups, jnp.zeros_like(staged.machines))
     last, ends, machines = through_stages(visit, first, records[order, RELEASE])
     free = worked(last.free) * (slot < staged.machines[:, None])
-    return _Followed(ends[-1], machines.T, free, last.setups.sum(), last.deviation.sum())
+    setups = last.setups.sum()
+    return _Followed(ends[-1], machines.T, free, setups, last.deviation.sum())
 
 
 def _cost_of_jobs(records: Array, order: Array, ends: Array) -> Array:

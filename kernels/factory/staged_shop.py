@@ -3,6 +3,7 @@ them.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -88,14 +89,13 @@ def settled(
     attempt: Callable[[Array], tuple[Array, Array, Any]], ready: Array, second_settles: bool
 ) -> Any:
     """Repeats `attempt`, which returns whether it failed, when to try again, and its result."""
-    tried = attempt(ready)
-    if (
-        second_settles and on_accelerator()
-    ):  # where a loop of unknown length waits for the host at every turn
-        return jax.tree.map(
-            lambda again, first: jnp.where(tried[0], again, first), attempt(tried[1])[2], tried[2]
-        )
-    return lax.while_loop(lambda tried: tried[0], lambda tried: attempt(tried[1]), tried)[2]
+    first = has_failed, retry_at, result = attempt(ready)
+    if second_settles and on_accelerator():
+        # There, a loop of unknown length waits for the host at every turn.
+        *_, second_result = attempt(retry_at)
+        return jax.tree.map(partial(jnp.where, has_failed), second_result, result)
+    *_, result = lax.while_loop(lambda tried: tried[0], lambda tried: attempt(tried[1]), first)
+    return result
 
 
 def place(
@@ -139,7 +139,8 @@ def place(
                 best &= key == jnp.where(best, key, OVERFLOW).min()
             chosen = jnp.argmax(best).astype(jnp.int32)[None]
         else:
-            chosen = lax.sort((standing, end, moved, tie, machine), num_keys=5)[-1][:widest]
+            *_, ranking = lax.sort((standing, end, moved, tie, machine), num_keys=5)
+            chosen = ranking[:widest]
         used = jnp.arange(widest) < size
         lead = chosen[0]
         latest = jnp.where(used, start[chosen], ready).max()
@@ -157,4 +158,5 @@ def place(
     start, end, room, machines, setup = (
         attempt(ready)[2] if widest == 1 else settled(attempt, ready, one_calendar)
     )
-    return StagePlacement(start * (size > 0), end * (size > 0), room, machines, setup * (size > 0))
+    visits = size > 0
+    return StagePlacement(start * visits, end * visits, room, machines, setup * visits)

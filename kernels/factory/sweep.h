@@ -206,7 +206,8 @@ class Sweep {
   BODY void free_choices(const Trial<T>& trial, T source, const T* wishes, T* own) const {
     const auto frees = trial.frees(source);
     for (int k = 0; k < shop.stages; ++k) {
-      own[k] = frees & ((trial.stages >> (k & 31) & 1) != 0) ? wishes[k] : own[k];
+      const auto is_stage_freed = (trial.stages >> (k & 31) & 1) != 0;
+      own[k] = frees & is_stage_freed ? wishes[k] : own[k];
     }
     own[shop.stages] = frees ? wishes[shop.stages] : own[shop.stages];
   }
@@ -304,7 +305,9 @@ class Sweep {
   }
 
   BODY void accept(const Trial<int32_t> trial) {
-    for (int at = trial.early_start; at < trial.late_end; ++at) moved[at] = order[trial.source(at)];
+    for (int at = trial.early_start; at < trial.late_end; ++at) {
+      moved[at] = order[trial.source(at)];
+    }
     if (!shop.plain && (trial.freed & ~kIgnoresHolds)) {
       redone.resume(front);
       follow(trial, own_leaders);

@@ -58,7 +58,8 @@ def _with_freed(order: Array, choices: Array, trial: Trials) -> Array:
     part = jnp.where(place < trial.late_start, FREES_BETWEEN, FREES_LATE)
     part = jnp.where(place < trial.early_end, FREES_EARLY, part)
     is_concerned = (place >= trial.early_start) & (place < trial.late_end)
-    is_freed = jnp.zeros(len(order), bool).at[order].set(is_concerned & (trial.freed & part != 0))
+    by_place = is_concerned & (trial.freed & part != 0)
+    is_freed = jnp.zeros(len(order), bool).at[order].set(by_place)
 
     column = jnp.arange(choices.shape[1], dtype=jnp.int32)
     is_chosen_anew = (trial.stages >> column % 32 & 1 == 1) | (column == column[-1])

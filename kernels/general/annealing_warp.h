@@ -31,7 +31,8 @@ WARP_BODY void anneal_on_warp(const C& call, int particle, int32_t* memory) {
       triers[lane].advance_to(annealer.cursor_at(step));
       triers[lane].try_moves(annealer.trials_at(step) + lane, 0, verdicts[lane]);
     });
-    const float least = least_of(PerLane<float>([&](int lane) { return verdicts[lane].excess; }));
+    const PerLane<float> excesses([&](int lane) { return verdicts[lane].excess; });
+    const float least = least_of(excesses);
     if (least > 0) continue;
     const auto if_least = [&](int lane) { return verdicts[lane].excess == least ? lane : kWarp; };
     const int winner = least_of(PerLane<int32_t>(if_least));

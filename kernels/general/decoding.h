@@ -26,8 +26,10 @@ BODY void sort_by_start(const Tables& tables, const int32_t* order, const int32_
     moment[place] = leads ? -1 : start[tables.chains[order[place]].first];
     sorted[place] = place;
   }
-  sort_by(sorted, count, count / 3,
-          [=](int a, int b) { return moment[a] < moment[b] || (moment[a] == moment[b] && a < b); });
+  const auto is_sooner = [=](int a, int b) {
+    return moment[a] < moment[b] || (moment[a] == moment[b] && a < b);
+  };
+  sort_by(sorted, count, count / 3, is_sooner);
   for (int place = 0; place < tables.padded_operations; ++place) {
     sorted[place] = order[place < count ? sorted[place] : place];
   }
@@ -71,7 +73,8 @@ BODY void decode_particle(const C& call, int particle, int32_t* memory) {
   }
   const Score<int32_t> score = score_of(progress.totals, tables.constants, progress.free);
   copy(score.measure, kMeasures, call.out[result::score].ints() + particle * kMeasures);
-  sort_by_start(tables, order, start, call.out[result::by_start].ints() + first, arena.take(count));
+  int32_t* by_start = call.out[result::by_start].ints() + first;
+  sort_by_start(tables, order, start, by_start, arena.take(count));
 }
 
 }  // namespace general

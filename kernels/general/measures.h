@@ -38,7 +38,8 @@ BODY void count_more(Totals<V>& totals, const Constants& constants, const Operat
   const V flow = to_int(constants.flow_weight * to_float(end - row.job_release));
   const V being_late = end > row.due ? all<V>(row.late_cost) : V{};
   totals.cost += where(lanes, flow + being_late, V{});
-  if (row.has_due) totals.worst = larger(totals.worst, where(lanes, end - row.due, V{}));
+  const V lateness = where(lanes, end - row.due, V{});
+  if (row.has_due) totals.worst = larger(totals.worst, lateness);
 }
 
 template <class V>
@@ -60,7 +61,8 @@ BODY void count(Totals<V>& totals, const Constants& constants, const OperationRo
     if (constants.counts_more) count_more(totals, constants, row, span.end, lanes);
   }
   if (row.old_start != kNone) {
-    totals.cost += where(lanes, deviation<V>(constants, row, span.start, has_moved()), V{});
+    const V moved = deviation<V>(constants, row, span.start, has_moved());
+    totals.cost += where(lanes, moved, V{});
   }
 }
 

@@ -157,10 +157,13 @@ class Neighbourhood(NamedTuple):
         as_run = Mover(run, jnp.full_like(run, partner), jnp.full(LONGEST_RUN, goes_later))
         pair = jnp.where(turn == 0, early, jnp.where(turn == 1, late, NONE))
         as_swap = Mover(pair, jnp.where(turn == 0, late, early), turn == 0)
-        in_place = Mover(jnp.where(turn == 0, early, NONE), jnp.full_like(run, NONE), turn == 0)
-        return jax.tree.map(  # type: ignore[no-any-return]
-            lambda *ways: jnp.select([stays, swaps], ways[:2], ways[2]), in_place, as_swap, as_run
-        )
+        only_early = jnp.where(turn == 0, early, NONE)
+        in_place = Mover(only_early, jnp.full_like(run, NONE), turn == 0)
+
+        def chosen(in_place: Array, as_swap: Array, as_run: Array) -> Array:
+            return jnp.select([stays, swaps], [in_place, as_swap], as_run)
+
+        return Mover._make(map(chosen, in_place, as_swap, as_run))
 
     def _mate(self, operation: Array, mover: Mover) -> Array:
         """The operation of the partner's job at the same stage, or NONE."""
@@ -249,13 +252,13 @@ class Neighbourhood(NamedTuple):
         wish = jnp.where(rule == OLD_MACHINE, self.tables.old_machines[operation, 0], wish)
         keeps_machine = (rule == KEEP_MACHINE) | (row.always_chooses != 0) | (row.is_pinned != 0)
 
-        nudged = jnp.clip(
-            jnp.where(hold > 0, hold, row.aim) + trial.nudge, 0, self._constants.horizon
-        )
-        holds = jnp.stack([hold, jnp.zeros_like(hold), row.aim, jnp.where(is_picked, nudged, hold)])
-        return jnp.where(keeps_machine, machine, wish), jnp.where(
-            row.is_pinned, hold, holds[trial.hold_rule]
-        )
+        unnudged = jnp.where(hold > 0, hold, row.aim)
+        nudged = jnp.clip(unnudged + trial.nudge, 0, self._constants.horizon)
+        nudged = jnp.where(is_picked, nudged, hold)
+        holds = jnp.stack([hold, jnp.zeros_like(hold), row.aim, nudged])
+        new_machine = jnp.where(keeps_machine, machine, wish)
+        new_hold = jnp.where(row.is_pinned, hold, holds[trial.hold_rule])
+        return new_machine, new_hold
 
     def tried(self, trial: Trial) -> Listing:
         """The listing that the trial leads to."""
@@ -274,7 +277,8 @@ class Neighbourhood(NamedTuple):
 
         steps = jnp.arange(self.extent.longest_chain, dtype=jnp.int32)
         operations = self._chains.first[chains][..., None] + steps
-        exists = (chains != NONE)[..., None] & (steps < self._chains.length[chains][..., None])
+        lengths = jnp.where(chains == NONE, 0, self._chains.length[chains])
+        exists = steps < lengths[..., None]
         new_machine, new_hold = jax.vmap(lambda *own: self.choices(trial, *own))(movers, operations)
         operations = jnp.where(exists, operations, count)
         machine = machine.at[operations].set(new_machine, mode="drop")

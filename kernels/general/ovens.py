@@ -18,7 +18,8 @@ def joined(
     load = unpacked(Load, loads)
     joins = (row.recipe != NONE) & (load.recipe == row.recipe)
     joins &= (load.room > 0) & (ready <= load.start)
-    return jnp.where(joins, load.start, alone[0]), jnp.where(joins, free, alone[1])
+    start, end = alone
+    return jnp.where(joins, load.start, start), jnp.where(joins, free, end)
 
 
 def loaded(loads: Array, row: OperationRow, start: Array) -> Array:

@@ -32,7 +32,8 @@ struct Progress {
       next_break[machine] = tables.first_break(machine);
       next_break[tables.constants.machines + machine] = tables.first_break(machine);
     }
-    fill(loads, tables.ovens, LastLoad<V>{all<V>(kNone), all<V>(kNone), V{}});
+    const V none = all<V>(kNone);
+    fill(loads, tables.ovens, LastLoad<V>{none, none, V{}});
     for (int at = 0; at < tables.all_copies; ++at) {
       resource_free[at] = all<V>(tables.resource_free[at]);
     }
@@ -145,7 +146,8 @@ class Placer {
   // wrong.
   template <class Lanes>
   BODY void place_booked(Progress<V>& progress, const Booking& booking, Lanes lanes, V alive) {
-    V ready = before_never(larger(end[booking.previous] + booking.wait, all<V>(booking.earliest)));
+    const V arrival = end[booking.previous] + booking.wait;
+    V ready = before_never(larger(arrival, all<V>(booking.earliest)));
     if (booking.flags & Booking::kIsDependent) {
       ready = ready_at(progress, booking.operation, ready);
     }

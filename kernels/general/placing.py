@@ -186,7 +186,8 @@ class Placer(NamedTuple):
             at = chain.length - 1 - steps_back
             most = self._row(chain.first + at).max_wait
             excess = placed.start[at] + delays[at] - placed.end[at - 1] - most
-            return delays.at[at - 1].set(jnp.where(most == NEVER, 0, jnp.maximum(excess, 0)))
+            delay = jnp.where(most == NEVER, 0, jnp.maximum(excess, 0))
+            return delays.at[at - 1].set(delay)
 
         delays = lax.fori_loop(0, chain.length - 1, visit, jnp.zeros_like(placed.start))
         horizon = unpacked(Constants, self.tables.constants).horizon
@@ -210,7 +211,8 @@ class Placer(NamedTuple):
             at_once, at_once, jnp.zeros((len(at_once), self.extent.widest_stage), bool)
         )
         _, _, placed = lax.while_loop(must_retry, retry, (jnp.int32(0), at_once, nothing))
-        return placed._replace(end=jnp.where(self._delays(chain, placed).any(), NEVER, placed.end))
+        waits_too_long = self._delays(chain, placed).any()
+        return placed._replace(end=jnp.where(waits_too_long, NEVER, placed.end))
 
     def _commit(self, progress: Progress, chain: ChainRow, placed: Placement) -> Progress:
         constants = unpacked(Constants, self.tables.constants)

@@ -59,7 +59,8 @@ BODY void take_resources(const Tables& tables, V* free, int operation, Span<V> s
   if (const int own_setup = tables.operations[operation].own_setup) {
     const Break* next = tables.breaks + next_break;
     const V set_up = fit(next, span.start, all<V>(own_setup), kPausesAnywhere, lanes).end;
-    take_all(tables, free, tables.setup_needs.row(operation), Span<V>{span.start, set_up}, lanes);
+    const Span<V> setup{span.start, set_up};
+    take_all(tables, free, tables.setup_needs.row(operation), setup, lanes);
     span.start = set_up;
   }
   take_all(tables, free, tables.needs.row(operation), span, lanes);

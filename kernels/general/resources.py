@@ -20,5 +20,6 @@ def taken(free: Array, needs: Array, start: Array, end: Array) -> Array:
     """`free` once the operation holds the copies that came free last before its start."""
     for resource in needs:
         copy = jnp.argmax(jnp.where(free[resource] <= start, free[resource], -1))
-        free = free.at[resource, copy].set(jnp.where(resource == NONE, free[resource, copy], end))
+        until = jnp.where(resource == NONE, free[resource, copy], end)
+        free = free.at[resource, copy].set(until)
     return free

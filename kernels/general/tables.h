@@ -60,11 +60,6 @@ struct Tables {
 };
 
 template <class V>
-BODY V all(int32_t value) {
-  return V{} + value;
-}
-
-template <class V>
 BODY V before_never(V time) {
   return smaller(time, all<V>(kNever));
 }

@@ -78,7 +78,9 @@ class Trier {
     Score<V> scores = score_of(tried.totals, tables.constants, tried.free);
     for (int lane = 0; lane < kWidth<V>; ++lane) {
       Score<int32_t> own;
-      for (int at = 0; at < kMeasures; ++at) own.measure[at] = lane_of(scores.measure[at], lane);
+      for (int at = 0; at < kMeasures; ++at) {
+        own.measure[at] = lane_of(scores.measure[at], lane);
+      }
       const float excess = excess_of(own, trials[lane].allowance);
       if (lane_of(alive, lane) && excess < easiest.excess) easiest = {excess, edits[lane], own};
     }

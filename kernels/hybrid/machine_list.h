@@ -16,7 +16,8 @@ struct MachineList {
   // Drops the first `count` entries and inserts as many of `value`, which is no smaller.
   BODY void replace_first(int count, int32_t value) {
     for (int k = 0; k < size; ++k) {
-      values[k] = smaller(values[smaller(k + count, size)], larger(values[k], value));
+      const int32_t moved_up = values[smaller(k + count, size)];
+      values[k] = smaller(moved_up, larger(values[k], value));
     }
   }
   BODY void replace_first(int32_t value) { replace_first(1, value); }
@@ -32,7 +33,8 @@ struct MachineList {
   // The same move as free.replace_first(end), made on the jobs beside it.
   BODY void follow(const MachineList& free, int32_t end, int32_t job) {
     int k = 0;
-    for (; k + 1 < size && free.values[k + 1] < end + (values[k + 1] < job); ++k) {
+    const auto is_ahead = [&](int at) { return free.values[at] < end + (values[at] < job); };
+    for (; k + 1 < size && is_ahead(k + 1); ++k) {
       values[k] = values[k + 1];
     }
     values[k] = job;

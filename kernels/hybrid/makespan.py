@@ -1,6 +1,4 @@
-"""Decodes a job order on identical parallel machines: first free machine, later stages by
-arrival.
-"""
+"""Decodes a job order on identical machines: the first free one, and later stages by arrival."""
 
 import chex
 import jax.numpy as jnp
@@ -16,19 +14,16 @@ Entries = tuple[Array, Array]  # end times and their jobs
 
 
 def replace_first(listed: Array, value: Array, ahead: Array) -> Array:
-    """Drops `listed[0]` and inserts `value` behind the entries marked `ahead`, which must be a
-    prefix.
-    """
-    slot = jnp.arange(len(listed)).reshape((-1,) + (1,) * (listed.ndim - 1))
-    shifts = jnp.roll(ahead, -1, axis=0) & (slot < len(listed) - 1)
-    return jnp.where(
-        shifts, jnp.roll(listed, -1, axis=0), jnp.where(ahead | (slot == 0), value, listed)
-    )
+    """Drops `listed[0]`, and inserts `value` behind the entries marked `ahead`, a prefix."""
+    slots = len(listed)
+    slot = jnp.expand_dims(jnp.arange(slots), range(1, listed.ndim))
+    shifts = jnp.roll(ahead, -1, axis=0) & (slot < slots - 1)
+    with_value = jnp.where(ahead | (slot == 0), value, listed)
+    return jnp.where(shifts, jnp.roll(listed, -1, axis=0), with_value)
 
 
 def hybrid_ends(times: Array, machines: Array, orders: Array, count: Array, slots: int) -> Entries:
-    """Each stage's end times and jobs, int32 [stages, jobs, particles], in the order that the jobs
-    leave it.
+    """Each stage's ends and jobs as they leave it, both int32 [stages, jobs, particles].
 
     The machines are a sorted list. Each job displaces the first entry, so the displaced entries are
     the next stage's queue without a sort. Jobs that end together leave by job number, but none
@@ -41,24 +36,24 @@ def hybrid_ends(times: Array, machines: Array, orders: Array, count: Array, slot
         stage: Array, position: Array, busy: Entries, queued: Entries
     ) -> tuple[Entries, Entries, None]:
         free, occupant = busy
-        job = jnp.where(position < count, queued[1], jobs)
-        end = jnp.maximum(queued[0], free[0]) + by_stage.at[stage, job].get(mode="clip")
+        arrival, job = queued
+        job = jnp.where(position < count, job, jobs)
+        time = by_stage.at[stage, job].get(mode="clip")
+        end = jnp.maximum(arrival, free[0]) + time
         end = jnp.where(position < count, end, OVERFLOW)
-        ahead = (free < end) | ((free == end) & (occupant < job))
-        return (
-            (replace_first(free, end, ahead), replace_first(occupant, job, ahead)),
-            (free[0], occupant[0]),
-            None,
-        )
 
-    real = jnp.broadcast_to(
-        (jnp.arange(slots) < machines[:, None])[..., None], (len(machines), slots, len(orders))
-    )
-    idle = (
-        jnp.where(real, 0, OVERFLOW).astype(jnp.int32),
-        jnp.where(real, -1, jobs).astype(jnp.int32),
-    )
-    return through_stages(take, idle, (jnp.zeros_like(orders.T), orders.T), machines, slots)[1]
+        ahead = (free < end) | ((free == end) & (occupant < job))
+        busy = replace_first(free, end, ahead), replace_first(occupant, job, ahead)
+        displaced = free[0], occupant[0]
+        return busy, displaced, None
+
+    real = jnp.arange(slots) < machines[:, None]
+    real = jnp.broadcast_to(real[..., None], (*real.shape, len(orders)))
+    all_free = jnp.where(real, 0, OVERFLOW).astype(jnp.int32)
+    nobody = jnp.where(real, -1, jobs).astype(jnp.int32)
+    first_queue = jnp.zeros_like(orders.T), orders.T
+    _, leaving, _ = through_stages(take, (all_free, nobody), first_queue, machines, slots)
+    return leaving  # type: ignore[no-any-return]
 
 
 def _threads(
@@ -74,7 +69,8 @@ def _threads(
     returns=("makespans",),
 )
 def _makespan(times: Array, machines: Array, orders: Array, count: Array, *, slots: int) -> Array:
-    return hybrid_ends(times, machines, orders, count, slots)[0][-1, count - 1]
+    ends, _ = hybrid_ends(times, machines, orders, count, slots)
+    return ends[-1, count - 1]
 
 
 @public
@@ -94,8 +90,10 @@ def hybrid_makespan(
     orders = checked_orders(orders)
     machines = jnp.asarray(machines, jnp.int32)
     chex.assert_shape(times, (orders.shape[-1], len(machines)))
-    count = jnp.clip(jnp.asarray(len(times) if count is None else count, jnp.int32), 1, len(times))
-    spans = _makespan(times, machines, orders.reshape(-1, len(times)), count, slots=slots)
+    jobs = len(times)
+    count = jnp.asarray(jobs if count is None else count, jnp.int32)
+    count = jnp.clip(count, 1, jobs)
+    spans = _makespan(times, machines, orders.reshape(-1, jobs), count, slots=slots)
     return jnp.where(fits, spans, OVERFLOW).reshape(orders.shape[:-1])
 
 
@@ -115,8 +113,7 @@ def idle_at_ends(
     most_ends: int,
     slots: int,
 ) -> Array:
-    """How long each stage's machines stand idle, int32 [stages, particles], among the first and the
-    last `ends` jobs.
+    """The idle time among the first and the last `ends` jobs, int32 [stages, particles].
 
     The last jobs are decoded in the shop's mirror image. `ends` is at most `count` and `most_ends`.
     """
@@ -126,12 +123,11 @@ def idle_at_ends(
         end, job = hybrid_ends(times, machines, opening, ends, slots)
         work = jnp.take_along_axis(times.T[:, :, None], job, axis=1, mode="clip")
         last_on_machine = position[:, None] >= ends - machines[:, None, None]
-        return jnp.where(
-            position[:, None] < ends, jnp.where(last_on_machine, end, 0) - work, 0
-        ).sum(1, jnp.int32)
+        span = jnp.where(last_on_machine, end, 0)
+        counts = position[:, None] < ends
+        return jnp.where(counts, span - work, 0).sum(1, jnp.int32)
 
+    opening = orders[:, :most_ends]
     closing = orders[:, jnp.maximum(count - 1 - position, 0)]
-    return (
-        idle(times, machines, orders[:, :most_ends])
-        + idle(times[:, ::-1], machines[::-1], closing)[::-1]
-    )
+    mirrored = idle(times[:, ::-1], machines[::-1], closing)
+    return idle(times, machines, opening) + mirrored[::-1]

@@ -17,14 +17,16 @@ BODY void repack_stage(const StageLists at, const int32_t* size, float idle_weig
     rest.set(k, at.may_swap ? -last[at.machines - 1 - k] : 0);
   }
   const auto take = [&](List& list, int job) {
-    const int32_t end = larger(list.at(size[job] - 1), at.arrival[job]) + at.time[job];
+    const int32_t all_free = list.at(size[job] - 1);
+    const int32_t end = larger(all_free, at.arrival[job]) + at.time[job];
     list.replace_first(size[job], end);
     return end;
   };
   const auto longest = [&](List& trial, int a, int b) {
     const int32_t first = take(trial = free, a);
     const int32_t second = take(trial, b);
-    return larger(trial.widest_gap(rest), larger(first + at.tail[a], second + at.tail[b]));
+    const int32_t through_jobs = larger(first + at.tail[a], second + at.tail[b]);
+    return larger(trial.widest_gap(rest), through_jobs);
   };
   int waiting = at.queue[0];
   if (at.may_swap) rest.restore_first(size[waiting], before + waiting * words);
@@ -45,7 +47,8 @@ BODY void repack_stage(const StageLists at, const int32_t* size, float idle_weig
     const int32_t end = at.end[job] = take(free, job);
     // Tasks end nearly in the order they start, so an insertion sort has little to do.
     int k = at.count - 1 - i;
-    for (; k + 1 < at.count && at.end[at.leaving[k + 1]] > end; ++k) {
+    const auto ends_later = [&](int place) { return at.end[at.leaving[place]] > end; };
+    for (; k + 1 < at.count && ends_later(k + 1); ++k) {
       at.leaving[k] = at.leaving[k + 1];
     }
     at.leaving[k] = job;
@@ -59,11 +62,13 @@ BODY void repack_particle(const C& call, int particle, int32_t* memory) {
   const size_t jobs = call.in[repack_arg::sequences][2];
   const size_t words = List::words(call.in[repack_arg::slots].scalar());
   Arena<int32_t> arena{memory + stages * (jobs + 1) * words};
-  anneal_by_sweeps(call, particle, arena, call.in[repack_arg::temperatures].floats()[particle],
-                   false, [&](const StageLists& at) {
-                     int32_t* before = memory + at.stage * (jobs + 1) * words;
-                     repack_stage<List>(at, call.in[repack_arg::sizes].ints() + at.stage * jobs,
-                                        call.in[repack_arg::idle_weights].floats()[at.stage],
-                                        before, before + jobs * words, arena);
-                   });
+  const auto sweep_stage = [&](const StageLists& at) {
+    int32_t* before = memory + at.stage * (jobs + 1) * words;
+    int32_t* last = before + jobs * words;
+    const int32_t* sizes = call.in[repack_arg::sizes].ints() + at.stage * jobs;
+    const float idle_weight = call.in[repack_arg::idle_weights].floats()[at.stage];
+    repack_stage<List>(at, sizes, idle_weight, before, last, arena);
+  };
+  const float temperature = call.in[repack_arg::temperatures].floats()[particle];
+  anneal_by_sweeps(call, particle, arena, temperature, /*by_arrival=*/false, sweep_stage);
 }

@@ -5,15 +5,24 @@ reach.
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxffs.kernels.hybrid.sweeps import Pass, anneal_by_sweeps, sweep_threads
-from jaxffs.kernels.native.twins import ints, twin
+from jaxffs.kernels.hybrid.sweeps import Pass, Swept, anneal_by_sweeps, sweep_shapes, sweep_threads
+from jaxffs.kernels.native.twins import twin
 from jaxffs.kernels.ranges import OVERFLOW
+
+
+class _Walk(NamedTuple):
+    """One stage, part of the way through a pass. Each list is [slots], and ascends."""
+
+    free: Array  # when the machines come free
+    rest: Array  # minus the time that each machine's unvisited tasks still need
+    job: Array  # the next to be placed, unless it swaps with the one behind it
 
 
 def _sweep_stage(
@@ -50,8 +59,8 @@ def _sweep_stage(
         longest = jnp.maximum(through_machines, through_jobs)
         return jnp.stack([longest, jnp.where(real, free, 0).sum(dtype=jnp.int32)])
 
-    def place(state: tuple[Array, ...], at: Array) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
-        free, rest, job = state
+    def place(walk: _Walk, at: Array) -> tuple[_Walk, tuple[Array, ...]]:
+        free, rest, job = walk
         waiting = old.queue[jnp.minimum(at + 1, count - 1)]
         rest = undo(rest, waiting)
         change = price(free, rest, waiting, job) - price(free, rest, job, waiting)
@@ -59,13 +68,15 @@ def _sweep_stage(
         swap = (at + 1 < count) & (longer + idle_weight * idler < tolerance[at])
         job, waiting = jnp.where(swap, waiting, job), jnp.where(swap, job, waiting)
         after, end = take(free, job)
-        return (jnp.where(at < count, after, free), rest, waiting), (job, end, free)
+        after = jnp.where(at < count, after, free)
+        return _Walk(after, rest, waiting), (job, end, free)
 
-    # Minus the time that each machine's unvisited tasks still need, so that it ascends like `free`.
-    rest = undo(jnp.sort(jnp.where(real, -old.before[jobs], OVERFLOW)), old.queue[0])
+    whole_rest = jnp.sort(jnp.where(real, -old.before[jobs], OVERFLOW))
     all_free = jnp.where(real, 0, OVERFLOW).astype(jnp.int32)
-    first: tuple[Array, ...] = all_free, rest, old.queue[0]
+    first_job = old.queue[0]
+    first = _Walk(all_free, undo(whole_rest, first_job), first_job)
     (last, _, _), (placed, end, before) = lax.scan(place, first, position)
+
     placed = jnp.where(position < count, placed, position)
     end = jnp.where(position < count, end, 0)
     latest_first = jnp.where(position < count, -position, position)
@@ -74,12 +85,7 @@ def _sweep_stage(
     return Pass(queue, jnp.zeros_like(time).at[placed].set(end), before, placed)
 
 
-@twin(
-    "repack",
-    lambda _, machines, sequences, *rest: (ints(*sequences.shape), ints(sequences.shape[0])) * 2,
-    threads=sweep_threads,
-    returns=("sequences", "spans", "best_sequences", "best_spans"),
-)
+@twin("repack", sweep_shapes, threads=sweep_threads)
 def repack(
     times: Array,
     machines: Array,
@@ -92,7 +98,7 @@ def repack(
     idle_weights: Array,
     *,
     slots: int,
-) -> tuple[Array, Array, Array, Array]:
+) -> Swept:
     """Like `resequence`, with a temperature for each particle and int32 [stages, jobs] `sizes`.
 
     Each stage's float32 price of idle time must be a power of two, for all devices to round alike.
@@ -102,13 +108,11 @@ def repack(
     zeros = jnp.zeros_like(sizes)
     lists = jnp.zeros((stages, jobs + 1, slots), jnp.int32)
 
-    def anneal(
-        sequences: Array, stream: Array, temperature: Array
-    ) -> tuple[Array, Array, Array, Array]:
-        data = (times.T, sizes, machines, idle_weights)
+    sweep_stage = partial(_sweep_stage, count=count)
+    data = times.T, sizes, machines, idle_weights
+
+    def anneal(sequences: Array, stream: Array, temperature: Array) -> Swept:
         first = Pass(sequences, zeros, lists, sequences)
-        return anneal_by_sweeps(
-            partial(_sweep_stage, count=count), data, first, stream, temperature, rounds
-        )
+        return anneal_by_sweeps(sweep_stage, data, first, stream, temperature, rounds)
 
     return jax.vmap(anneal)(sequences, streams, temperatures)

@@ -6,8 +6,8 @@ template <class List>
 BODY void resequence_stage(const StageLists at, int32_t* before, Arena<int32_t> arena) {
   const int count = at.count;
   const int machines = at.machines;
-  // `rest` holds minus the time that each machine's unvisited operations still need, so it ascends
-  // too.
+  constexpr float kIdleWeight = 0.5f;
+  // The lists are those of `_Walk`.
   List free(machines, arena);
   List occupant(machines, arena);
   List rest(machines, arena);
@@ -27,8 +27,9 @@ BODY void resequence_stage(const StageLists at, int32_t* before, Arena<int32_t> 
     const int32_t vacant = trial.at(0);
     const int32_t second = larger(vacant, at.arrival[b]) + at.time[b];
     trial.replace_first(second);
-    return Price{larger(trial.widest_gap(rest), larger(first + at.tail[a], second + at.tail[b])),
-                 first + second - vacant};
+    const int32_t through_jobs = larger(first + at.tail[a], second + at.tail[b]);
+    const int32_t longest = larger(trial.widest_gap(rest), through_jobs);
+    return Price{longest, first + second - vacant};
   };
   int waiting = at.queue[0];
   rest.replace_first(-before[waiting]);
@@ -40,10 +41,9 @@ BODY void resequence_stage(const StageLists at, int32_t* before, Arena<int32_t> 
         rest.replace_first(-before[waiting]);
         const auto swapped = price(waiting, job);
         const auto kept = price(job, waiting);
-        if (float(swapped.longest - kept.longest) + 0.5f * float(swapped.idle - kept.idle) <
-            at.tolerance[i]) {
-          trade(job, waiting);
-        }
+        const float longer = swapped.longest - kept.longest;
+        const float idler = swapped.idle - kept.idle;
+        if (longer + kIdleWeight * idler < at.tolerance[i]) trade(job, waiting);
       }
     }
     const int32_t end = larger(free.at(0), at.arrival[job]) + at.time[job];
@@ -65,8 +65,10 @@ BODY void resequence_particle(const C& call, int particle, int32_t* memory) {
   const int cells = call.in[resequence_arg::sequences][1] * jobs;
   Arena<int32_t> arena{memory + cells};
   fill(memory, cells, 0);
-  anneal_by_sweeps(call, particle, arena, *call.in[resequence_arg::temperature].floats(),
-                   call.in[resequence_arg::by_arrival].scalar(), [&](const StageLists& at) {
-                     resequence_stage<List>(at, memory + at.stage * jobs, arena);
-                   });
+  const auto sweep_stage = [&](const StageLists& at) {
+    resequence_stage<List>(at, memory + at.stage * jobs, arena);
+  };
+  const float temperature = *call.in[resequence_arg::temperature].floats();
+  const bool by_arrival = call.in[resequence_arg::by_arrival].scalar();
+  anneal_by_sweeps(call, particle, arena, temperature, by_arrival, sweep_stage);
 }

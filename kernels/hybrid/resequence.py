@@ -9,15 +9,28 @@ make room.
 """
 
 from functools import partial
+from typing import NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxffs.kernels.hybrid.makespan import hybrid_ends, replace_first
-from jaxffs.kernels.hybrid.sweeps import Pass, anneal_by_sweeps, sweep_threads
-from jaxffs.kernels.native.twins import ints, twin
+from jaxffs.kernels.hybrid.sweeps import Pass, Swept, anneal_by_sweeps, sweep_shapes, sweep_threads
+from jaxffs.kernels.native.twins import twin
 from jaxffs.kernels.ranges import OVERFLOW
+
+IDLE_WEIGHT = 0.5
+
+
+class _Walk(NamedTuple):
+    """One stage, part of the way through a pass. Each list is [slots], and ascends."""
+
+    free: Array  # when the machines come free
+    occupant: Array  # their last jobs, beside `free`
+    rest: Array  # minus the time that each machine's unvisited operations still need
+    job: Array  # the next to be placed, unless it swaps with the one behind it
 
 
 def _insert(listed: Array, value: Array) -> Array:
@@ -44,67 +57,58 @@ def _sweep_stage(
         first = jnp.maximum(free[0], arrival[a]) + time[a]
         free = _insert(free, first)
         second = jnp.maximum(free[0], arrival[b]) + time[b]
-        joined = jnp.where(real, _insert(free, second) - rest, 0).max()
-        return jnp.stack(
-            [
-                jnp.maximum(joined, jnp.maximum(first + tail[a], second + tail[b])),
-                first + second - free[0],
-            ]
-        )
+        through_machines = jnp.where(real, _insert(free, second) - rest, 0).max()
+        through_jobs = jnp.maximum(first + tail[a], second + tail[b])
+        longest = jnp.maximum(through_machines, through_jobs)
+        return jnp.stack([longest, first + second - free[0]])
 
-    def place(
-        state: tuple[Array, ...], position: Array
-    ) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
-        free, occupant, rest, job = state
+    def place(walk: _Walk, position: Array) -> tuple[_Walk, tuple[Array, ...]]:
+        free, occupant, rest, job = walk
         waiting = old.queue[jnp.minimum(position + 1, count - 1)]
         rest = _insert(rest, -old.before[waiting])
-        longer, idler = (price(free, rest, waiting, job) - price(free, rest, job, waiting)).astype(
-            jnp.float32
-        )
-        swap = (position + 1 < count) & (
-            longer + 0.5 * idler < tolerance[jnp.minimum(position, jobs - 1)]
-        )
-        job, waiting = jnp.where(swap, waiting, job), jnp.where(swap, job, waiting)
-        end = jnp.where(position < count, jnp.maximum(free[0], arrival[job]) + time[job], OVERFLOW)
+
+        change = price(free, rest, waiting, job) - price(free, rest, job, waiting)
+        longer, idler = change.astype(jnp.float32)
+        allowed = tolerance[jnp.minimum(position, jobs - 1)]
+        swaps = (position + 1 < count) & (longer + IDLE_WEIGHT * idler < allowed)
+        job, waiting = jnp.where(swaps, waiting, job), jnp.where(swaps, job, waiting)
+
+        start = jnp.maximum(free[0], arrival[job])
+        end = jnp.where(position < count, start + time[job], OVERFLOW)
         ahead = (free < end) | ((free == end) & (occupant < job))
-        state = _insert(free, end), replace_first(occupant, job, ahead), rest, waiting
-        return state, (job, end, free[0], occupant[0])
+        occupants = replace_first(occupant, job, ahead)
+        walk = _Walk(_insert(free, end), occupants, rest, waiting)
+        return walk, (job, end, free[0], occupant[0])
 
-    # Minus the time that each machine's unvisited operations still need, so that it ascends like
-    # `free`.
-    rest = jnp.where(
-        real, jnp.where(slot < count, -old.end[old.queue[jnp.minimum(slot, jobs - 1)]], 0), OVERFLOW
+    last_to_end = old.queue[jnp.minimum(slot, jobs - 1)]
+    rest = jnp.where(slot < count, -old.end[last_to_end], 0)
+    rest = jnp.where(real, rest, OVERFLOW)
+    all_free = jnp.where(real, 0, OVERFLOW).astype(jnp.int32)
+    first = _Walk(
+        free=all_free,
+        occupant=jnp.full_like(all_free, -1),
+        rest=_insert(rest, -old.before[old.queue[0]]),
+        job=old.queue[0],
     )
-    free = jnp.where(real, 0, OVERFLOW).astype(jnp.int32)
-    first: tuple[Array, ...] = (
-        free,
-        jnp.full_like(free, -1),
-        _insert(rest, -old.before[old.queue[0]]),
-        old.queue[0],
-    )
-    placed, end, before, leaving = lax.scan(
-        place, first, jnp.arange(jobs + slots, dtype=jnp.int32)
-    )[1]
+    # The walk goes on past the last job, until every machine has given up its occupant.
+    steps = jnp.arange(jobs + slots, dtype=jnp.int32)
+    _, by_step = lax.scan(place, first, steps)
+    placed, end, before, leaving = by_step
+
     position = jnp.arange(jobs, dtype=jnp.int32)
-    placed = jnp.where(position < count, placed[:jobs], position)
-    end, before = (
-        jnp.zeros_like(time).at[placed].set(jnp.where(position < count, x[:jobs], 0))
-        for x in (end, before)
-    )
-    return Pass(
-        jnp.where(position < count, leaving[machines + count - 1 - position], position),
-        end,
-        before,
-        placed,
-    )
+    is_job = position < count
+    placed = jnp.where(is_job, placed[:jobs], position)
+
+    def by_job(column: Array) -> Array:
+        values = jnp.where(is_job, column[:jobs], 0)
+        return jnp.zeros_like(time).at[placed].set(values)
+
+    last_first = leaving[machines + count - 1 - position]
+    queue = jnp.where(is_job, last_first, position)
+    return Pass(queue, by_job(end), by_job(before), placed)
 
 
-@twin(
-    "resequence",
-    lambda _, machines, sequences, *rest: (ints(*sequences.shape), ints(sequences.shape[0])) * 2,
-    threads=sweep_threads,
-    returns=("sequences", "spans", "best_sequences", "best_spans"),
-)
+@twin("resequence", sweep_shapes, threads=sweep_threads)
 def resequence(
     times: Array,
     machines: Array,
@@ -116,24 +120,25 @@ def resequence(
     *,
     by_arrival: bool,
     slots: int,
-) -> tuple[Array, Array, Array, Array]:
+) -> Swept:
     """Sweeps int32 [particles, stages, jobs] sequences back and forth `rounds` times.
 
     With `by_arrival` only the first stage's sequence is read. `temperature` is in ticks times
-    `random.LOG_UNIT`. Returns the last sequences and makespans, then the best.
+    `random.LOG_UNIT`.
     """
-    jobs = sequences.shape[2]
+    jobs, stages = times.shape
+    chex.assert_shape(sequences, (len(streams), stages, jobs))
     sweep_stage = partial(_sweep_stage, count=count, slots=slots)
+    data = times.T, machines
 
-    def anneal(sequences: Array, stream: Array) -> tuple[Array, Array, Array, Array]:
+    def anneal(sequences: Array, stream: Array) -> Swept:
         if by_arrival:
-            leaving = hybrid_ends(times, machines, sequences[:1], count, slots)[1][:-1, :, 0]
-            sequences = sequences.at[1:].set(
-                jnp.where(jnp.arange(jobs) < count, leaving, sequences[1:])
-            )
-        first = Pass(sequences, jnp.zeros_like(sequences), jnp.zeros_like(sequences), sequences)
-        return anneal_by_sweeps(
-            sweep_stage, (times.T, machines), first, stream, temperature, rounds
-        )
+            _, leaving = hybrid_ends(times, machines, sequences[:1], count, slots)
+            arriving = leaving[:-1, :, 0]
+            later = jnp.where(jnp.arange(jobs) < count, arriving, sequences[1:])
+            sequences = sequences.at[1:].set(later)
+        zeros = jnp.zeros_like(sequences)
+        first = Pass(sequences, zeros, zeros, sequences)
+        return anneal_by_sweeps(sweep_stage, data, first, stream, temperature, rounds)
 
     return jax.vmap(anneal)(sequences, streams)

@@ -46,22 +46,28 @@ BODY void anneal_by_sweeps(const C& call, int particle, Arena<int32_t>& arena, f
   }
   best_span = INT32_MAX;
   for (int pass = 0; pass <= 2 * rounds; ++pass, trade(queues, leaving)) {
-    const int step = pass % 2 ? -1 : 1;
-    for (int i = 0, stage = pass % 2 ? stages - 1 : 0; i < stages; ++i, stage += step) {
+    const bool is_mirrored = pass % 2;
+    const int step = is_mirrored ? -1 : 1;
+    for (int i = 0; i < stages; ++i) {
+      const int stage = is_mirrored ? stages - 1 - i : i;
       const uint32_t stream = fold(in[resequence_arg::streams].ints()[particle], pass * stages + i);
       for (int k = 0; k < count; ++k) {
         tolerance[k] = temperature * logistic(fold(stream, k));
       }
       const int row = stage * jobs;
       int32_t* end = &ends[row + jobs];
-      for (int k = 0; k < count && by_arrival && !pass && stage; ++k) {
+      const bool follows_arrivals = by_arrival && pass == 0 && stage > 0;
+      for (int k = 0; k < count && follows_arrivals; ++k) {
         queues[row + k] = leaving[row - jobs + count - 1 - k];
       }
-      sweep_stage(StageLists{stage, count, in[resequence_arg::machines].ints()[stage], pass > 0,
-                             &times[row], end - step * jobs, end + step * jobs, end, &queues[row],
-                             tolerance, placed + row, &leaving[row]});
+      const int machines = in[resequence_arg::machines].ints()[stage];
+      const bool may_swap = pass > 0;
+      const int32_t* arrival = end - step * jobs;
+      const int32_t* tail = end + step * jobs;
+      sweep_stage(StageLists{stage, count, machines, may_swap, &times[row], arrival, tail, end,
+                             &queues[row], tolerance, placed + row, &leaving[row]});
     }
-    if (pass % 2) continue;
+    if (is_mirrored) continue;
     span = ends[cells + leaving[cells - jobs]];
     if (span < best_span) {
       best_span = span;

@@ -1,5 +1,6 @@
-"""Passes over a shop's stages, in turn forwards and mirrored, so that each knows every tail from
-the one before.
+"""Passes over a shop's stages, in turn forwards and mirrored.
+
+So each pass knows every operation's tail from the one before.
 """
 
 from collections.abc import Callable
@@ -9,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxffs.kernels.native.twins import ints
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.annealing import Tried, anneal, only_trial, scored
 
@@ -22,16 +24,32 @@ class Pass(NamedTuple):
     placed: Array  # jobs in the order they took machines
 
 
+class Swept(NamedTuple):
+    """Where the particles ended, and the best that they passed on the way."""
+
+    sequences: Array  # int32 [particles, stages, jobs]
+    spans: Array  # int32 [particles]
+    best_sequences: Array
+    best_spans: Array
+
+
 SweepStage = Callable[[Pass, tuple[Array, ...], Array, Array, Array], Pass]
-"""Takes one stage of the last pass, that stage's data, and its arrivals, tails and tolerances for
-swaps.
-"""
+"""Takes one stage of the last pass, its data, and its arrivals, tails and tolerances for swaps."""
+
+WORDS_OF_CELL, MACHINE_LISTS = 8, 4  # of a twin's scratch
+
+
+def sweep_shapes(times: Array, machines: Array, sequences: Array, *rest: Array) -> Swept:
+    each = ints(*sequences.shape), ints(len(sequences))
+    return Swept._make([*each, *each])
 
 
 def sweep_threads(
     times: Array, machines: Array, sequences: Array, *rest: Array, slots: int
 ) -> tuple[int, int]:
-    return len(sequences), len(machines) * (len(times) + 1) * (8 + slots) + 4 * (slots + 1)
+    cells = len(machines) * (len(times) + 1)
+    words = cells * (WORDS_OF_CELL + slots) + MACHINE_LISTS * (slots + 1)
+    return len(sequences), words
 
 
 def anneal_by_sweeps(
@@ -41,11 +59,8 @@ def anneal_by_sweeps(
     stream: Array,
     temperature: Array,
     rounds: Array,
-) -> tuple[Array, Array, Array, Array]:
-    """Follows `first.queue`, then goes there and back.
-
-    Returns the last sequences and makespan, then the best.
-    """
+) -> Swept:
+    """One particle follows `first.queue`, and then goes there and back `rounds` times."""
     stages, jobs = first.queue.shape
 
     def sweep(old: Pass, data: tuple[Array, ...], tolerances: Array) -> Pass:
@@ -55,7 +70,8 @@ def anneal_by_sweeps(
             return new.end, new
 
         tails = jnp.pad(old.end[1:], ((0, 1), (0, 0)))
-        return lax.scan(stage, jnp.zeros(jobs, jnp.int32), (old, data, tails, tolerances))[1]
+        at_once = jnp.zeros(jobs, jnp.int32)
+        return lax.scan(stage, at_once, (old, data, tails, tolerances))[1]
 
     def turn(done: Pass, data: tuple[Array, ...], number: Array) -> Pass:
         streams = random.fold(stream, number * stages + jnp.arange(stages))
@@ -73,7 +89,14 @@ def anneal_by_sweeps(
         """Each swap has passed its own test, so a round is always taken."""
         return only_trial(*jax.vmap(there_and_back, (0, None))(done, number))
 
-    done = sweep(first, data, jnp.full((stages, jobs), -jnp.inf, jnp.float32))
-    alone = scored(Pass._make(array[None] for array in done), done.end[-1].max()[None])
+    no_swaps = jnp.full((stages, jobs), -jnp.inf, jnp.float32)
+    done = sweep(first, data, no_swaps)
+    makespan = done.end[-1].max()
+    alone = scored(Pass._make(array[None] for array in done), makespan[None])
     ended = jax.tree.map(lambda array: array[0], anneal(alone, try_moves, rounds))
-    return ended.position.placed, ended.score[0], ended.best_position.placed, ended.best_score[0]
+    return Swept(
+        sequences=ended.position.placed,
+        spans=ended.score[0],
+        best_sequences=ended.best_position.placed,
+        best_spans=ended.best_score[0],
+    )

@@ -28,7 +28,8 @@ class BeamLevel {
     call.parallel(blocks(count, per_task), int64_t{count} * jobs * stages, [&](int task) {
       thread_local std::vector<uint64_t> found;
       found.clear();
-      for (int block = task * per_task; block < std::min(count, (task + 1) * per_task); ++block) {
+      const int last = std::min(count, (task + 1) * per_task);
+      for (int block = task * per_task; block < last; ++block) {
         expand(block * kLanes, found);
       }
       std::lock_guard lock(mutex);
@@ -116,7 +117,8 @@ class BeamLevel {
       const Ints lag = side[k].idle;
       EACH_OF_TILE {
         const Ints start = larger(end[at], free);
-        end[at] = start + (forward < 0 ? Ints{} + time[at][k] : Ints{} + time[at][mirror]);
+        const Ints if_forward = Ints{} + time[at][k];
+        end[at] = start + (forward < 0 ? if_forward : Ints{} + time[at][mirror]);
         sum[at] += kQuick && at ? quick_quotient(to_float(lag + start),
                                                  to_float(larger(end[at], Ints{} + 1)))
                                 : share(lag + start, end[at]);
@@ -141,8 +143,10 @@ class BeamLevel {
       return load(call.in[beam_level_arg::unplaced].ints() + size_t(word) * width + first) & alive;
     };
     for (int k = 0, mirror = stages - 1; k < stages; ++k, --mirror) {
-      front[k] = {get(kFront, k), get(kUnplaced, k) + get(kBack, mirror), get(kFrontIdle, k)};
-      back[k] = {get(kBack, k), get(kUnplaced, mirror) + get(kFront, mirror), get(kBackIdle, k)};
+      const Ints after_front = get(kUnplaced, k) + get(kBack, mirror);
+      const Ints after_back = get(kUnplaced, mirror) + get(kFront, mirror);
+      front[k] = {get(kFront, k), after_front, get(kFrontIdle, k)};
+      back[k] = {get(kBack, k), after_back, get(kBackIdle, k)};
     }
     int32_t* const open_jobs = reinterpret_cast<int32_t*>(back + stages);
     int open = 0;
@@ -184,10 +188,11 @@ class BeamLevel {
 
     Floats other_idle{};
     for (int k = 0; k < stages; ++k) {
-      other_idle +=
-          share(forward ? back[k].idle : front[k].idle, forward ? back[k].end : front[k].end);
-      front[k].end = forward ? front[k].end : back[k].end;
-      front[k].idle = (forward ? front[k].idle : back[k].idle) - front[k].end;
+      auto& ahead = front[k];
+      const auto& behind = back[k];
+      other_idle += share(forward ? behind.idle : ahead.idle, forward ? behind.end : ahead.end);
+      ahead.end = forward ? ahead.end : behind.end;
+      ahead.idle = (forward ? ahead.idle : behind.idle) - ahead.end;
     }
     const int32_t worst = worst_kept.load(std::memory_order_relaxed);
     int hopeful = 0;
@@ -263,7 +268,8 @@ class BeamLevel {
       store(target + (which * stages + stage) * kGroup, value);
     };
     for (int k = 0; k < stages; ++k) {
-      put(kUnplaced, k, get(kUnplaced, k) - (time[k] = table.at(job, k)));
+      time[k] = table.at(job, k);
+      put(kUnplaced, k, get(kUnplaced, k) - time[k]);
     }
     for (int side : {kFront, kBack}) {
       const Ints grows = side == kFront ? forward : ~forward;

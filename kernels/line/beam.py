@@ -46,7 +46,8 @@ def ungrouped(nodes: Any) -> Any:
 
 def makespans(nodes: Any) -> Any:
     """Of nodes with every job placed."""
-    return (nodes[:, FRONT] + nodes[:, BACK, ::-1]).max(axis=1).ravel()
+    through_stages = nodes[:, FRONT] + nodes[:, BACK, ::-1]
+    return through_stages.max(axis=1).ravel()
 
 
 @twin(
@@ -84,7 +85,8 @@ def beam_level(
         times, nodes, unplaced, live, incumbent, floor, balance
     )
     kept = jnp.arange(width) < jnp.minimum(survivors, keep)
-    child = jnp.where(kept, jnp.sort(jnp.where(kept, parent * jobs + job, OVERFLOW)), 0)
+    numbers = jnp.where(kept, parent * jobs + job, OVERFLOW)
+    child = jnp.where(kept, jnp.sort(numbers), 0)
 
     parent = child // jobs
     job = child % jobs

@@ -31,7 +31,11 @@ def _fold_stages(step: Callable[[Any, Any], Any], state: Any, rows: tuple[Array,
     none.
     """
     unroll = len(rows[0]) <= MOST_UNROLLED_STAGES
-    return lax.scan(lambda state, row: (step(state, row), None), state, rows, unroll=unroll)[0]
+
+    def visit(state: Any, row: Any) -> tuple[Any, None]:
+        return step(state, row), None
+
+    return lax.scan(visit, state, rows, unroll=unroll)[0]
 
 
 def _share(idle: Array, end: Array) -> Array:
@@ -188,9 +192,9 @@ def best_children(
     """
     if on_accelerator() or active() == "threads":
         merit, forward, counts = child_merits(times, nodes, unplaced, live, *settings)
-        parent, job = _highest(
-            jnp.pad(merit, ((0, -len(merit) % SIBLINGS), (0, 0)), constant_values=NO_MERIT)
-        )
+        missing = -len(merit) % SIBLINGS
+        padded = jnp.pad(merit, ((0, missing), (0, 0)), constant_values=NO_MERIT)
+        parent, job = _highest(padded)
         return parent, job, forward > 0, counts.sum(dtype=jnp.int32)
     width = unplaced.shape[1]
     piece = SIBLINGS * -(-len(times) // (SIBLINGS * MOST_PIECES))
@@ -211,7 +215,8 @@ def best_children(
             pieces = (lax.dynamic_slice_in_dim(each, number * piece, piece) for each in tables)
             return lax.dynamic_update_slice_in_dim(table, function(*pieces), number * piece, 0)
 
-        return lax.fori_loop(0, -(-used // piece), fill, jnp.full((rows, width), blank))
+        pieces_used = (used + piece - 1) // piece
+        return lax.fori_loop(0, pieces_used, fill, jnp.full((rows, width), blank))
 
     merit, forward, counts = _merits(times[jobs], nodes, is_open, settings, tabulate)
     parent, row = _highest(merit)

@@ -25,7 +25,8 @@ void forward_level_for(const Call& call) {
     worst_kept = std::min<int32_t>(worst_kept, found.back() >> 32);
   };
 
-  call.parallel(blocks(live, kNodesPerTask), int64_t{live} * jobs * stages / 16, [&](int task) {
+  const int64_t total_work = int64_t{live} * jobs * stages / kBlock;
+  call.parallel(blocks(live, kNodesPerTask), total_work, [&](int task) {
     const int first = task * kNodesPerTask;
     const int last = std::min(live, first + kNodesPerTask);
     // Only jobs that one of these nodes has yet to place get a lane. Setups are stored by job
@@ -48,14 +49,18 @@ void forward_level_for(const Call& call) {
     Ints* table = scratch<Ints>(size_t(count) * (stages + 2));
     for (int at = 0; at < count * kLanes; ++at) {
       Ints* column = table + at / kLanes * (stages + 2);
+      const int lane = at % kLanes;
+      const int job = listed[std::min(at, real - 1)];
       int32_t work = 0;
       int32_t weighted = 0;
       for (int k = 0; k < stages; ++k) {
-        weighted += work += column[k][at % kLanes] =
-            times[listed[std::min(at, real - 1)] * stages + k];
+        const int32_t time = times[job * stages + k];
+        column[k][lane] = time;
+        work += time;
+        weighted += work;
       }
-      column[stages][at % kLanes] = work;
-      column[stages + 1][at % kLanes] = weighted;
+      column[stages][lane] = work;
+      column[stages + 1][lane] = weighted;
     }
     std::vector<int64_t> found;
     for (int number = first; number < last; ++number) {
@@ -73,11 +78,12 @@ void forward_level_for(const Call& call) {
             [&](int k) { return load<Ints>(into + k * kBlock); }, column[stages],
             column[stages + 1]);
         for (unsigned hopeful = lanes_set(scores <= worst); hopeful; hopeful &= hopeful - 1) {
-          if (const int lane = first_set(hopeful);
-              at + lane < real && unplaced[listed[at + lane] / 32] >> listed[at + lane] % 32 & 1) {
-            found.push_back(int64_t{scores[lane]} * (1ll << 32) +
-                            (number * jobs + listed[at + lane]));
-          }
+          const int lane = first_set(hopeful);
+          if (at + lane >= real) continue;
+          const int job = listed[at + lane];
+          const bool is_unplaced = unplaced[job / 32] >> job % 32 & 1;
+          const int64_t rank = int64_t{scores[lane]} * (1ll << 32);
+          if (is_unplaced) found.push_back(rank + (number * jobs + job));
         }
       }
       if (found.size() >= 2 * size_t(kept)) trim(found);
@@ -88,6 +94,7 @@ void forward_level_for(const Call& call) {
   });
   trim(children);
 
+  // A counting sort by parent leaves little for the insertion sort to do.
   int32_t* choices = call.out[forward_level_result::choices].ints();
   std::vector<int> starts(live + 1);
   for (int64_t child : children) ++starts[uint32_t(child) / uint32_t(jobs) + 1];
@@ -97,8 +104,11 @@ void forward_level_for(const Call& call) {
     choices[starts[uint32_t(child) / uint32_t(jobs)]++] = uint32_t(child);
   }
   sort_by(choices, kept, 1, std::less{});
-  call.parallel(blocks(kept, 1024), int64_t{kept} * stages, [&](int task) {
-    for (int number = task * 1024; number < std::min(kept, task * 1024 + 1024); ++number) {
+  constexpr int kChildrenPerTask = 1024;
+  call.parallel(blocks(kept, kChildrenPerTask), int64_t{kept} * stages, [&](int task) {
+    const int first = task * kChildrenPerTask;
+    const int last = std::min(kept, first + kChildrenPerTask);
+    for (int number = first; number < last; ++number) {
       const int job = choices[number] % jobs;
       const int32_t* parent = nodes + size_t(choices[number] / jobs) * length;
       const int32_t* time = times + job * stages;
@@ -108,13 +118,15 @@ void forward_level_for(const Call& call) {
       int32_t* sums = node + stages;
       int32_t work = 0;
       std::copy_n(parent + stages, length - stages, sums);
-      append<kRule, int32_t>(
-          stages, [&](int k) { return parent[k]; }, [&](int k) { return time[k]; },
-          [&](int k) { return setups[k]; },
-          [&](int k, int32_t state) {
-            node[k] = state;
-            sums[kWeightedWork] += work += time[k];
-          });
+      const auto parent_at = [&](int k) { return parent[k]; };
+      const auto time_at = [&](int k) { return time[k]; };
+      const auto setup_at = [&](int k) { return setups[k]; };
+      const auto keep = [&](int k, int32_t state) {
+        node[k] = state;
+        work += time[k];
+        sums[kWeightedWork] += work;
+      };
+      append<kRule, int32_t>(stages, parent_at, time_at, setup_at, keep);
       sums[kLastJob] = job;
       sums[kSummedEnds] += node[stages - 1];
       sums[kWork] += work;

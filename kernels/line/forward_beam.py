@@ -34,7 +34,8 @@ def root(times: np.ndarray, count: int, width: int, levels: int) -> ForwardBeam:
     nodes = np.zeros((width, stages + SUMS + len(bits)), np.int32)
     nodes[0, stages] = jobs
     nodes[0, stages + SUMS :] = bits
-    return ForwardBeam(nodes, np.int32(1), np.int32(0), np.zeros((levels, width), np.int32))
+    history = np.zeros((levels, width), np.int32)
+    return ForwardBeam(nodes, np.int32(1), np.int32(0), history)
 
 
 def _grown(line: Line, rule: int, nodes: Array, job: Array) -> tuple[Array, ...]:
@@ -56,7 +57,8 @@ def _grown(line: Line, rule: int, nodes: Array, job: Array) -> tuple[Array, ...]
 
 
 def _terms(state: Array, ends: Array, work: Array, weighted: Array) -> tuple[Array, ...]:
-    left = jnp.arange(len(state), 0, -1, dtype=jnp.int32).reshape(-1, *[1] * (state.ndim - 1))
+    left = jnp.arange(len(state), 0, -1, dtype=jnp.int32)
+    left = jnp.expand_dims(left, range(1, state.ndim))
     return (
         ends,
         state.sum(0, dtype=jnp.int32) - work,

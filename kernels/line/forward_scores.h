@@ -61,9 +61,9 @@ BODY void forward_score_thread(const C& call, int child) {
   const int32_t* setups = call.in[forward_scores_arg::line_between].ints() +
                           (size_t(node[stages + kLastJob]) * (jobs + 1) + job) * stages;
   for (int k = 0; k < stages; ++k) weighted += work += time[k];
-  score = ForwardGuide(call.in[forward_scores_arg::nodes].ints(), stages,
-                       call.in[forward_scores_arg::weights].floats())
-              .score<kRule, int32_t>(
-                  node, stages, [=](int k) { return time[k]; }, [=](int k) { return setups[k]; },
-                  work, weighted);
+  const ForwardGuide guide(call.in[forward_scores_arg::nodes].ints(), stages,
+                           call.in[forward_scores_arg::weights].floats());
+  const auto time_at = [=](int k) { return time[k]; };
+  const auto setup_at = [=](int k) { return setups[k]; };
+  score = guide.score<kRule, int32_t>(node, stages, time_at, setup_at, work, weighted);
 }

@@ -28,7 +28,8 @@ def _rebuilt(times: Array, orders: Array, stream: Array) -> tuple[Array, Array]:
     shuffled = spv(random.uniform(stream, orders.shape))
     turn = inverse(shuffled)
     with_those_last = spv(jnp.where(turn < removed, jobs + turn, inverse(orders)))
-    moved = jnp.hstack([shuffled[:, :removed], shuffled[:, ::-1][:, :reinserted]])
+    from_the_end = shuffled[:, ::-1]
+    moved = jnp.hstack([shuffled[:, :removed], from_the_end[:, :reinserted]])
     lengths = jnp.minimum(jobs - removed + jnp.arange(removed + reinserted), jobs - 1)
     return reinsert(times, with_those_last, moved, lengths)
 

@@ -15,7 +15,8 @@ void reinsert_block(const Call& call, int first) {
   const int moves = call.in[reinsert_arg::jobs][1];
   const int words = blocks(real_stages, Pack);
   const int stages = words * Pack;
-  const int lanes = std::min<int>(Bytes / sizeof(T), call.in[reinsert_arg::orders][0] - first);
+  const int particles_left = call.in[reinsert_arg::orders][0] - first;
+  const int lanes = std::min<int>(Bytes / sizeof(T), particles_left);
   V* order = scratch<V>(size_t(jobs + 1) * (words + stages + 1) + 5 * stages);
   V* __restrict rows = order + jobs + 1;
   V* __restrict heads = rows + size_t(jobs + 1) * words;
@@ -36,18 +37,19 @@ void reinsert_block(const Call& call, int first) {
   const auto load = [&](const Array& source, int column, V* row) {
     V job{};
     for (int lane = 0; lane < lanes; ++lane) {
-      const int j =
-          std::clamp(source.ints()[size_t(first + lane) * source[1] + column], 0, jobs - 1);
-      job[lane] = j;
-      for (int w = 0; w < words; ++w) row[w][lane] = packed[j * words + w];
+      const int32_t* listed = source.ints() + size_t(first + lane) * source[1];
+      const int number = std::clamp(listed[column], 0, jobs - 1);
+      const T* own = &packed[number * words];
+      job[lane] = number;
+      for (int w = 0; w < words; ++w) row[w][lane] = own[w];
     }
     return job;
   };
   // `rows` lacks one job, `held`, which belongs at `slot`: its insertion is merged into the next
   // removal.
   for (int i = 0; i < jobs; ++i) {
-    order[i] =
-        load(call.in[reinsert_arg::orders], i, i + 1 < jobs ? rows + size_t(i) * words : held);
+    V* row = i + 1 < jobs ? rows + size_t(i) * words : held;
+    order[i] = load(call.in[reinsert_arg::orders], i, row);
   }
   V slot = V{} + T(jobs - 1);
   V best{};
@@ -64,9 +66,11 @@ void reinsert_block(const Call& call, int first) {
     }
     int reach = length;
     for (int lane = 0; lane < lanes; ++lane) {
-      reach = std::max<int>({reach, int(from[lane]), int(slot[lane])});
+      const int furthest = std::max(from[lane], slot[lane]);
+      reach = std::max(reach, furthest);
     }
 
+    // Forwards: takes the job out, puts the last one in, and works out the heads.
     for (int i = 0; i < reach; ++i) {
       const V here = V{} + T(i);
       const V source = here >= from ? here + 1 : here;
@@ -87,6 +91,7 @@ void reinsert_block(const Call& call, int first) {
       }
       order[i] = here >= from ? order[i + 1] : order[i];
     }
+    // Backwards: grows the tails, and prices the job at each place.
     V least_idle = best = ~V{};
     for (int k = 0; k < stages; ++k) {
       tails[k] = V{};
@@ -113,14 +118,14 @@ void reinsert_block(const Call& call, int first) {
       slot = better ? V{} + T(i) : slot;
     }
     for (int i = reach; i >= 0; --i) {
-      order[i] = slot == T(i) ? job : slot < T(i) ? order[std::max(i - 1, 0)] : order[i];
+      const V shifted = slot < T(i) ? order[std::max(i - 1, 0)] : order[i];
+      order[i] = slot == T(i) ? job : shifted;
     }
     std::copy_n(moving, words, held);
   }
   for (int lane = 0; lane < lanes; ++lane) {
-    for (int i = 0; i < jobs; ++i) {
-      call.out[reinsert_result::orders].ints()[size_t(first + lane) * jobs + i] = order[i][lane];
-    }
+    int32_t* own = call.out[reinsert_result::orders].ints() + size_t(first + lane) * jobs;
+    for (int i = 0; i < jobs; ++i) own[i] = order[i][lane];
     call.out[reinsert_result::makespans].ints()[first + lane] = best[lane];
   }
 }

@@ -32,7 +32,8 @@ def _inserted(
     place = jnp.arange(len(times), dtype=jnp.int32)[:, None]
     home = jnp.argmax(order == job, axis=0)
     others = jnp.where(place >= home, jnp.roll(order, -1, axis=0), order)
-    rows = jnp.where((place < length)[:, None], times[others].swapaxes(1, 2), 0)
+    is_placed = place < length
+    rows = jnp.where(is_placed[:, None], times[others].swapaxes(1, 2), 0)
     heads, tails = _heads_and_tails(rows)
 
     tails_with_job = chain(tails, times[job].T[::-1, None])
@@ -71,7 +72,8 @@ def _reinsert(
         return (order, jnp.where(is_skipped, old_span, span)), None
 
     no_spans = jnp.zeros(len(orders), jnp.int32)
-    (order, span), _ = lax.scan(move, (orders.T, no_spans), (jobs.T, lengths))
+    first = orders.T, no_spans
+    (order, span), _ = lax.scan(move, first, (jobs.T, lengths))
     return order.T, span
 
 
@@ -111,7 +113,8 @@ def best_insertion(times: ArrayLike, orders: ArrayLike, jobs: ArrayLike) -> tupl
     """Moves `jobs[p]` to its best place in `orders[p]`. Returns the orders and their makespans."""
     orders = checked_orders(orders)
     count = orders.shape[1]
-    return reinsert(times, orders, checked_jobs(jobs, count)[:, None], jnp.array([count - 1]))
+    one_move = checked_jobs(jobs, count)[:, None]
+    return reinsert(times, orders, one_move, jnp.array([count - 1]))
 
 
 @public

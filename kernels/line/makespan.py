@@ -21,19 +21,24 @@ from jaxffs.kernels.ranges import OVERFLOW, checked_orders, checked_times
     returns=("makespans",),
 )
 def _makespan(times: Array, orders: Array) -> Array:
-    if on_accelerator():
-        return lax.scan(
-            lambda ends, row: (chain(ends, row[orders.T]), None), jnp.zeros_like(orders.T), times.T
-        )[0][-1]
+    """orders: int32 [particles, jobs]. Returns [particles]."""
+    by_position = orders.T
+
+    def add_stage(arrivals: Array, of_stage: Array) -> tuple[Array, None]:
+        return chain(arrivals, of_stage[by_position]), None
 
     def add_job(free: Array, job: Array) -> tuple[Array, None]:
         # Gathering whole rows, with particles on the last axis, measured three times faster than
         # anti-diagonals.
-        return chain(
-            free, times.at[job].get(mode="promise_in_bounds", wrap_negative_indices=False).T
-        ), None
+        rows = times.at[job].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        return chain(free, rows.T), None
 
-    return lax.scan(add_job, jnp.zeros((times.shape[1], len(orders)), jnp.int32), orders.T)[0][-1]
+    if on_accelerator():
+        ends, _ = lax.scan(add_stage, jnp.zeros_like(by_position), times.T)
+    else:
+        all_free = jnp.zeros((times.shape[1], len(orders)), jnp.int32)
+        ends, _ = lax.scan(add_job, all_free, by_position)
+    return ends[-1]
 
 
 @public
@@ -42,21 +47,19 @@ def permutation_makespan(times: ArrayLike, orders: ArrayLike) -> Array:
     times, fits = checked_times(times)
     orders = checked_orders(orders)
     chex.assert_shape(times, (orders.shape[-1], None))
-    return jnp.where(fits, _makespan(times, orders.reshape(-1, len(times))), OVERFLOW).reshape(
-        orders.shape[:-1]
-    )
+    spans = _makespan(times, orders.reshape(-1, len(times)))
+    return jnp.where(fits, spans, OVERFLOW).reshape(orders.shape[:-1])
 
 
 def chain(ready: Array, times: Array) -> Array:
-    """End times along axis 0 of work done one piece after another, each piece no sooner than it is
-    `ready`.
-    """
+    """The ends of pieces done one after another along axis 0, each no sooner than it is `ready`."""
     if on_accelerator():
         busy = jnp.cumsum(jnp.broadcast_to(times, ready.shape), axis=0)
         return busy + lax.cummax(ready - (busy - times), axis=0)
 
     def follow(end: Array, piece: tuple[Array, Array]) -> tuple[Array, Array]:
-        end = jnp.maximum(end, piece[0]) + piece[1]
+        is_ready_at, time = piece
+        end = jnp.maximum(end, is_ready_at) + time
         return end, end
 
     return lax.scan(follow, jnp.zeros_like(ready[0]), (ready, times))[1]
@@ -70,16 +73,26 @@ def completions(times: Array, setups: Array | None = None, release: Array | None
     """
 
     def add_stage(ready: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-        ends = row[0] + jnp.maximum(lax.cummax(ready - row[0] + row[1], axis=0), 0)
+        busy, work = row
+        idle = lax.cummax(ready - busy + work, axis=0)
+        ends = busy + jnp.maximum(idle, 0)
         return ends, ends
 
     def add_job(free: Array, row: tuple[Array, Any, Any]) -> tuple[Array, Array]:
-        ready = free if setups is None else free + row[1]
-        ends = chain(ready if release is None else ready.at[0].max(row[2]), row[0])
+        work, setup, released = row
+        ready = free if setup is None else free + setup
+        if released is not None:
+            ready = ready.at[0].max(released)
+        ends = chain(ready, work)
         return ends, ends
 
     if not on_accelerator():
-        return lax.scan(add_job, jnp.zeros_like(times[0]), (times, setups, release))[1]
-    busy = jnp.cumsum(times if setups is None else times + setups, axis=0, dtype=jnp.int32)
+        all_free = jnp.zeros_like(times[0])
+        return lax.scan(add_job, all_free, (times, setups, release))[1]
+
+    occupied = times if setups is None else times + setups
+    busy = jnp.cumsum(occupied, axis=0, dtype=jnp.int32)
     ready = jnp.zeros_like(times[:, 0]) if release is None else release
-    return lax.scan(add_stage, ready, (busy.swapaxes(0, 1), times.swapaxes(0, 1)))[1].swapaxes(0, 1)
+    by_stage = busy.swapaxes(0, 1), times.swapaxes(0, 1)
+    _, ends = lax.scan(add_stage, ready, by_stage)
+    return ends.swapaxes(0, 1)

@@ -11,7 +11,9 @@ BODY void append(int stages, From from, Time time, Setup setup, Put put) {
   V end{};
   for (int k = 0; k < stages; ++k) {
     if constexpr (kRule == kWithoutIdle) {
-      put(k, (k ? larger(V{} + from(k) - time(k - 1), V{}) : V{} + from(0)) + time(k));
+      V lag = V{} + from(k);
+      if (k) lag = larger(lag - time(k - 1), V{});
+      put(k, lag + time(k));
     } else {
       V start = V{} + from(k);
       if constexpr (kRule == kWithSetups) {

@@ -25,15 +25,19 @@ class Line(NamedTuple):
 
 
 def appended(rule: int, state: Array, times: Array, setups: Array | int) -> Array:
-    """The state is when each machine comes free; under no-idle, how much later than the one
-    before.
+    """The state after one more job. `times` and `setups` are laid out like it.
+
+    It is when each machine comes free; under no-idle, how much later than the one before.
     """
     if rule == NO_IDLE:
-        return jnp.concatenate(
-            [state[:1] + times[:1], jnp.maximum(state[1:] - times[:-1], 0) + times[1:]]
-        )
+        first = state[:1] + times[:1]
+        lags_left = jnp.maximum(state[1:] - times[:-1], 0)
+        return jnp.concatenate([first, lags_left + times[1:]])
     ends = chain(state + setups, times)
-    return jnp.concatenate([ends[1:] - times[1:], ends[-1:]]) if rule == BLOCKING else ends
+    if rule == BLOCKING:
+        next_starts = ends[1:] - times[1:]
+        return jnp.concatenate([next_starts, ends[-1:]])
+    return ends
 
 
 def prefixes(rule: int, times: Array, setups: Array | None, counts: Array) -> Array:
@@ -43,7 +47,8 @@ def prefixes(rule: int, times: Array, setups: Array | None, counts: Array) -> Ar
     """
 
     def add_job(state: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-        state = jnp.where(row[1], appended(rule, state, row[0], 0), state)
+        work, does_count = row
+        state = jnp.where(does_count, appended(rule, state, work, 0), state)
         return state, state
 
     if rule == BLOCKING:
@@ -57,5 +62,6 @@ def prefixes(rule: int, times: Array, setups: Array | None, counts: Array) -> Ar
 def joined(rule: int, head: Array, tail: Array, setups: Array | int) -> Array:
     """The makespan of a prefix and a mirrored suffix."""
     if rule == NO_IDLE:
-        return head[0] + tail[0] + jnp.maximum(head[1:], tail[:0:-1]).sum(axis=0, dtype=jnp.int32)
+        lags = jnp.maximum(head[1:], tail[:0:-1])
+        return head[0] + tail[0] + lags.sum(axis=0, dtype=jnp.int32)
     return (head + setups + tail[::-1]).max(axis=0)

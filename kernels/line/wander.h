@@ -20,7 +20,10 @@ BODY void wander_particle(const C& call, int particle, V* memory) {
   V* __restrict heads = memory;
   V* __restrict tail = heads + size_t(jobs + 1) * stages;
   V* __restrict own = tail + stages;
-  const auto at = [&](int i) { return i >= 0 && i < count ? order[i] : jobs; };
+  const auto at = [&](int place) {
+    const bool is_inside = place >= 0 && place < count;
+    return is_inside ? order[place] : jobs;  // which stands for no job
+  };
   const auto setups = [&](int before, int after) {
     return between + (size_t(before) * (jobs + 1) + after) * stages;
   };
@@ -51,10 +54,14 @@ BODY void wander_particle(const C& call, int particle, V* memory) {
         const auto absent = job == order[i];
         const auto bridges = job == at(i - 1);
         const V* from = heads + size_t(i) * stages;
-        append<kRule, V>(
-            stages, [&](int k) { return from[k]; }, [&](int k) { return time[k]; },
-            [&](int k) { return bridges ? V{} + bridged[k] : V{} + usual[k]; },
-            [&](int k, V state) { heads[size_t(i + 1) * stages + k] = absent ? from[k] : state; });
+        V* next = heads + size_t(i + 1) * stages;
+        const auto head_at = [&](int k) { return from[k]; };
+        const auto time_at = [&](int k) { return time[k]; };
+        const auto setup_at = [&](int k) {
+          return bridges ? all<V>(bridged[k]) : all<V>(usual[k]);
+        };
+        const auto keep = [&](int k, V state) { next[k] = absent ? from[k] : state; };
+        append<kRule, V>(stages, head_at, time_at, setup_at, keep);
       }
       for (int i = count, last = stages - 1; i >= 0; --i) {
         const int32_t* around = call.in[wander_arg::line_around].ints() +
@@ -63,19 +70,20 @@ BODY void wander_particle(const C& call, int particle, V* memory) {
         const int32_t* out_of = around + (size_t(at(i)) * 2 + 1) * stages * kBlock;
         const V* head = heads + size_t(i) * stages;
         V tried{};
-        append<kRule, V>(
-            stages, [&](int k) { return head[k]; }, [&](int k) { return own[k]; },
-            [&](int k) { return load<V>(into + k * kBlock); },
-            [&](int k, V state) {
-              if constexpr (kRule == kWithSetups) {
-                state += load<V>(out_of + k * kBlock);
-              }
-              if constexpr (kRule == kWithoutIdle) {
-                tried += k ? larger(state, tail[stages - k]) : state + tail[0];
-              } else {
-                tried = larger(tried, state + tail[last - k]);
-              }
-            });
+        const auto head_at = [&](int k) { return head[k]; };
+        const auto own_at = [&](int k) { return own[k]; };
+        const auto setup_into = [&](int k) { return load<V>(into + k * kBlock); };
+        const auto join_tail = [&](int k, V state) {
+          if constexpr (kRule == kWithSetups) {
+            state += load<V>(out_of + k * kBlock);
+          }
+          if constexpr (kRule == kWithoutIdle) {
+            tried += k ? larger(state, tail[stages - k]) : state + tail[0];
+          } else {
+            tried = larger(tried, state + tail[last - k]);
+          }
+        };
+        append<kRule, V>(stages, head_at, own_at, setup_into, join_tail);
         const F excess = to_float(tried - span) - load<F>(allowances + i * kBlock + first);
         const auto absent = job == at(i - 1);
         const auto bridges = job == at(i);
@@ -87,10 +95,14 @@ BODY void wander_particle(const C& call, int particle, V* memory) {
         const int32_t* time = times + order[i - 1] * stages;
         const int32_t* usual = setups(order[i - 1], at(i));
         const int32_t* bridged = setups(order[i - 1], at(i + 1));
-        append<kRule, V>(
-            stages, [&](int k) { return tail[k]; }, [&](int k) { return time[last - k]; },
-            [&](int k) { return bridges ? V{} + bridged[last - k] : V{} + usual[last - k]; },
-            [&](int k, V state) { tail[k] = absent ? tail[k] : state; });
+        const auto tail_at = [&](int k) { return tail[k]; };
+        const auto time_at = [&](int k) { return time[last - k]; };
+        const auto setup_at = [&](int k) {
+          const int stage = last - k;
+          return bridges ? all<V>(bridged[stage]) : all<V>(usual[stage]);
+        };
+        const auto keep = [&](int k, V state) { tail[k] = absent ? tail[k] : state; };
+        append<kRule, V>(stages, tail_at, time_at, setup_at, keep);
       }
       for (int lane = 0; lane < kWidth<V>; ++lane) {
         if (lane_of(excesses, lane) < least) {

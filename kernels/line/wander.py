@@ -51,7 +51,8 @@ def _heads_and_tails(line: Line, rule: int, order: Array, absent: Array) -> tupl
     """Each [stages, jobs + 1, absent]: the state before each place of `order`, and from it on."""
     sides = (_rows(line, rule, order, absent, each) for each in (FORWARDS, MIRRORED))
     side_by_side = jax.tree.map(lambda *both: jnp.concatenate(both, axis=2), *sides)
-    states = jnp.pad(prefixes(rule, *side_by_side), ((1, 0), (0, 0), (0, 0)))
+    states = prefixes(rule, *side_by_side)
+    states = jnp.pad(states, ((1, 0), (0, 0), (0, 0)))  # before the first job
     heads, tails = jnp.split(states.swapaxes(0, 1), 2, axis=2)
     return heads, tails[:, ::-1]
 

@@ -49,6 +49,12 @@ constexpr int32_t kOverflow = INT32_MAX;
 template <class V>
 constexpr int kWidth = sizeof(V) / 4;
 
+// In every lane.
+template <class V>
+BODY V all(int32_t value) {
+  return V{} + value;
+}
+
 template <class V>
 BODY V larger(V a, V b) {
   return a > b ? a : b;

@@ -15,8 +15,11 @@ struct Call {
   // Runs task(0..count), and throws std::bad_alloc if any of them did.
   template <class Task>
   void parallel(int count, int64_t total_work, Task task) const {
-    share(
-        count, total_work, [](void* closure, int i) { (*static_cast<Task*>(closure))(i); }, &task);
+    const auto run = [](void* closure, int number) {
+      Task& own = *static_cast<Task*>(closure);
+      own(number);
+    };
+    share(count, total_work, run, &task);
   }
 
  private:
@@ -56,10 +59,12 @@ struct Call {
       return;
     }
     const Shared tasks(new Tasks{task, closure, count});
+    const auto help = [](void* own) {
+      const std::unique_ptr<Shared> held(static_cast<Shared*>(own));
+      (*held)->work();
+    };
     for (int i = 0; i < helpers; ++i) {
-      pool->schedule(
-          [](void* own) { (*std::unique_ptr<Shared>(static_cast<Shared*>(own)))->work(); },
-          new Shared(tasks));
+      pool->schedule(help, new Shared(tasks));
     }
     tasks->work();
     for (int spin = 0; spin < 50000 && tasks->done < count;) ++spin;

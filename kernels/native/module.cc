@@ -19,92 +19,112 @@
 #include "../swarm/keys.h"
 
 // The bodies that are shared with the CUDA twins get their particles and their memory here.
+
+constexpr int64_t kMuchWork = INT32_MAX;
+
+// A timed run has a swarm of one or two particles on each core, which must not share threads.
+static int64_t work_to_share(int particles, int64_t work) { return particles > 2 ? work : 0; }
+
 static void decode(const Call& call) {
+  constexpr int kCellsPerTask = 8192;
   const int particles = call.out[decode_result::score][0];
   const int stages = call.in[staged_shop_field::sizes][0];
   const int jobs = call.in[staged_shop_field::sizes][1];
-  const int per_task = std::max(1, 8192 / (stages * jobs));
   const int slots = call.in[staged_shop_field::free][1];
-  call.parallel(blocks(particles, per_task), int64_t{particles} * stages * jobs / 2, [&](int task) {
-    Decoder decoder(call, scratch<int32_t>(size_t(3 * stages + 3) * jobs +
-                                           size_t(2 * stages + 10) * slots + 1));
-    for (int particle = task * per_task; particle < std::min(particles, (task + 1) * per_task);
-         ++particle) {
-      decoder.run(particle);
+  const int per_task = std::max(1, kCellsPerTask / (stages * jobs));
+  const int64_t work = int64_t{particles} * stages * jobs / 2;
+  const size_t words_for_jobs = size_t(3 * stages + 3) * jobs;
+  const size_t words_for_machines = size_t(2 * stages + 10) * slots + 1;
+  call.parallel(blocks(particles, per_task), work, [&](int task) {
+    Decoder decoder(call, scratch<int32_t>(words_for_jobs + words_for_machines));
+    const int first = task * per_task;
+    const int last = std::min(particles, first + per_task);
+    for (int particle = first; particle < last; ++particle) decoder.run(particle);
+  });
+}
+
+// As sweeps.sweep_threads.
+template <class Body>
+static void each_swept(const Call& call, int slots, Body body) {
+  constexpr int kWordsOfCell = 8, kMachineLists = 4;
+  const Array& sequences = call.in[resequence_arg::sequences];
+  const int particles = sequences[0];
+  const size_t cells = sequences[1] * (sequences[2] + 1);
+  const int rounds = call.in[resequence_arg::rounds].scalar();
+  const int words_of_list = std::max(slots, ShortList::kSize);
+  const size_t words = cells * (kWordsOfCell + words_of_list) + kMachineLists * (slots + 1);
+  const int64_t work = work_to_share(particles, particles * cells * rounds);
+  call.parallel(particles, work, [&](int particle) { body(particle, scratch<int32_t>(words)); });
+}
+
+static void resequence(const Call& call) {
+  const int slots = call.in[resequence_arg::slots].scalar();
+  each_swept(call, slots, [&](int particle, int32_t* memory) {
+    if (slots <= ShortList::kSize) {
+      resequence_particle<ShortList>(call, particle, memory);
+    } else {
+      resequence_particle<MachineList>(call, particle, memory);
     }
   });
 }
 
-template <class Body>
-static void each_swept(const Call& call, int slots, Body body) {
-  const int particles = call.in[resequence_arg::sequences][0];
-  const int cells =
-      call.in[resequence_arg::sequences][1] * (call.in[resequence_arg::sequences][2] + 1);
-  call.parallel(
-      particles,
-      particles > 2 ? int64_t{particles} * cells * call.in[resequence_arg::rounds].scalar() : 0,
-      [&](int particle) {
-        body(particle,
-             scratch<int32_t>(size_t(cells) * (8 + std::max(slots, 8)) + 4 * (slots + 1)));
-      });
-}
-
-static void resequence(const Call& call) {
-  const bool few = call.in[resequence_arg::slots].scalar() <= 8;
-  each_swept(call, call.in[resequence_arg::slots].scalar(), [&](int particle, int32_t* memory) {
-    few ? resequence_particle<ShortList>(call, particle, memory)
-        : resequence_particle<MachineList>(call, particle, memory);
-  });
-}
-
 static void repack(const Call& call) {
-  const bool few = call.in[repack_arg::slots].scalar() <= 8;
-  each_swept(call, call.in[repack_arg::slots].scalar(), [&](int particle, int32_t* memory) {
-    few ? repack_particle<ShortList>(call, particle, memory)
-        : repack_particle<MachineList>(call, particle, memory);
+  const int slots = call.in[repack_arg::slots].scalar();
+  each_swept(call, slots, [&](int particle, int32_t* memory) {
+    if (slots <= ShortList::kSize) {
+      repack_particle<ShortList>(call, particle, memory);
+    } else {
+      repack_particle<MachineList>(call, particle, memory);
+    }
   });
 }
 
 static void dispatch(const Call& call) {
   const int count = blocks(call.in[dispatch_arg::orders][0], kLanes);
-  call.parallel(
-      count,
-      int64_t{count} * call.in[dispatch_arg::orders][1] * call.in[dispatch_arg::records][1] / 4,
-      [&](int block) { dispatch_orders(call, block * kLanes, scratch<Ints>(plant_words(call))); });
+  const int jobs = call.in[dispatch_arg::orders][1];
+  const int record_words = call.in[dispatch_arg::records][1];
+  const int64_t work = int64_t{count} * jobs * record_words / 4;
+  call.parallel(count, work, [&](int block) {
+    Ints* vectors = scratch<Ints>(plant_words(call));
+    dispatch_orders(call, block * kLanes, vectors);
+  });
 }
 
 static void propose(const Call& call) {
-  for (int particle = 0; particle < call.in[propose_arg::orders][0]; ++particle) {
-    propose_trials(call, particle, scratch<int32_t>(4 * call.in[propose_arg::orders][1]));
+  const int particles = call.in[propose_arg::orders][0];
+  const int jobs = call.in[propose_arg::orders][1];
+  for (int particle = 0; particle < particles; ++particle) {
+    propose_trials(call, particle, scratch<int32_t>(4 * jobs));
   }
 }
 
 static void sweep(const Call& call) {
-  call.parallel(call.in[dispatch_arg::orders][0],
-                call.in[dispatch_arg::orders][0] > 2 ? INT32_MAX : 0, [&](int particle) {
-                  Sweep(call, particle, scratch<Ints>(plant_words(call)),
-                        scratch<int32_t>(3 * plant_words(call) +
-                                         size_t(3 * call.in[staged_shop_field::free][0] + 1) *
-                                             call.in[dispatch_arg::orders][1]))
-                      .run();
-                });
+  const int particles = call.in[dispatch_arg::orders][0];
+  const int jobs = call.in[dispatch_arg::orders][1];
+  const int stages = call.in[staged_shop_field::free][0];
+  const size_t vectors = plant_words(call);
+  const size_t words = 3 * vectors + size_t(3 * stages + 1) * jobs;
+  call.parallel(particles, work_to_share(particles, kMuchWork), [&](int particle) {
+    Sweep(call, particle, scratch<Ints>(vectors), scratch<int32_t>(words)).run();
+  });
 }
 
 static void wander(const Call& call) {
-  call.parallel(call.in[wander_arg::orders][0], call.in[wander_arg::orders][0] > 2 ? INT32_MAX : 0,
-                [&](int particle) {
-                  Ints* memory = scratch<Ints>(size_t(call.in[wander_arg::line_times][0] + 3) *
-                                               call.in[wander_arg::line_times][1]);
-                  with_rule(call.in[wander_arg::rule].scalar(),
-                            [&](auto rule) { wander_particle<rule>(call, particle, memory); });
-                });
+  const int particles = call.in[wander_arg::orders][0];
+  const int jobs = call.in[wander_arg::line_times][0];
+  const int stages = call.in[wander_arg::line_times][1];
+  call.parallel(particles, work_to_share(particles, kMuchWork), [&](int particle) {
+    Ints* memory = scratch<Ints>(size_t(jobs + 3) * stages);
+    with_rule(call.in[wander_arg::rule].scalar(),
+              [&](auto rule) { wander_particle<rule>(call, particle, memory); });
+  });
 }
 
 static void decode_listings(const Call& call) {
   const general::Tables tables(call.in);
   const int particles = call.in[decode_listings_arg::listing_order][0];
   const size_t words = general::placing_vectors(tables, general::decoding_extent(call));
-  const int64_t work = particles > 2 ? int64_t{particles} * tables.padded_operations : 0;
+  const int64_t work = work_to_share(particles, int64_t{particles} * tables.padded_operations);
   call.parallel(particles, work, [&](int particle) {
     general::decode_particle(call, particle, scratch<int32_t>(words + tables.padded_operations));
   });
@@ -116,7 +136,7 @@ static void anneal_listings(const Call& call) {
   const general::Tables tables(call.in);
   const general::Extent extent = Annealer::extent_of(call);
   const int particles = call.in[anneal_listings_arg::listing_order][0];
-  call.parallel(particles, particles > 2 ? INT32_MAX : 0, [&](int particle) {
+  call.parallel(particles, work_to_share(particles, kMuchWork), [&](int particle) {
     const size_t words = Annealer::words(tables) + Trier::words(tables, extent, general::kTrials);
     general::anneal_in_lanes<Ints>(call, tables, particle,
                                    {scratch<Ints>(Trier::vectors(tables, extent))},
@@ -137,6 +157,7 @@ static void tabu_search(const Call& call) {
   });
 }
 
+// An operand that is not batched along an axis has the length 1 there.
 static Array member_of(const Buffer& buffer, const int64_t* batch, int depth, int64_t member) {
   int64_t offset = 0;
   int64_t members = 1;
@@ -154,11 +175,16 @@ static Error run_members(const Frame& frame, void (*twin)(const Call&)) {
   int64_t members = elements(frame.out(0)) > 0;
   int64_t work = 0;
   for (int axis = 0; axis < depth; ++axis) members *= batch[axis];
-  for (int at = 0; at < frame.inputs(); ++at) work += 4 * elements(frame.in(at));
+  for (int at = 0; at < frame.inputs(); ++at) {
+    work += sizeof(int32_t) * elements(frame.in(at));
+  }
+  // Only a lone member may share its own work among the threads.
+  const Frame* threads = members == 1 ? &frame : nullptr;
   try {
     Call{{}, {}, &frame}.parallel(members, work, [&](int member) {
-      Call call{std::vector<Array>(frame.inputs()), std::vector<Array>(frame.outputs()),
-                members == 1 ? &frame : nullptr};
+      Call call{{}, {}, threads};
+      call.in.resize(frame.inputs());
+      call.out.resize(frame.outputs());
       for (int at = 0; at < frame.inputs(); ++at) {
         call.in[at] = member_of(frame.in(at), batch, depth, member);
       }

@@ -167,8 +167,10 @@ static Operand operand_of(const Buffer& buffer, const int64_t* batch, int depth,
     operand.stride *= operand.shape[axis - depth] = shape[axis];
   }
   int64_t size = operand.stride * (depth ? shape[depth - 1] : 1);
-  for (int axis = depth - 2; axis >= 0; outer /= batch[axis], size *= shape[axis--]) {
-    operand.data += shape[axis] > 1 ? outer % batch[axis] * size : 0;
+  for (int axis = depth - 2; axis >= 0; --axis) {
+    if (shape[axis] > 1) operand.data += outer % batch[axis] * size;
+    outer /= batch[axis];
+    size *= shape[axis];
   }
   if (!depth || shape[depth - 1] == 1) operand.stride = 0;
   return operand;
@@ -182,7 +184,8 @@ static Error launch_members(const Frame& frame, Launch twin) {
   int64_t outers = elements(frame.out(0)) > 0;
   for (int axis = 0; axis + 1 < depth; ++axis) outers *= batch[axis];
   for (int64_t outer = 0; outer < outers; ++outer) {
-    Grid grid{{}, {}, frame.outputs() - 1, depth ? int(batch[depth - 1]) : 1};
+    const int members = depth ? batch[depth - 1] : 1;
+    Grid grid{{}, {}, frame.outputs() - 1, members};
     for (int at = 0; at < frame.inputs(); ++at) {
       grid.in[at] = operand_of(frame.in(at), batch, depth, outer);
     }

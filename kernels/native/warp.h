@@ -35,7 +35,8 @@ WARP_BODY void synchronise() { __syncwarp(); }
 // Each lane gets the value of the lane that `source` names for it.
 template <class T, class Source>
 WARP_BODY PerLane<T> shuffled(PerLane<T>& values, Source source) {
-  return PerLane<T>([&](int lane) { return __shfl_sync(kAllLanes, values.own, source(lane)); });
+  const auto fetch = [&](int lane) { return __shfl_sync(kAllLanes, values.own, source(lane)); };
+  return PerLane<T>(fetch);
 }
 
 template <class T>
@@ -67,7 +68,8 @@ inline void synchronise() {}
 
 template <class T, class Source>
 PerLane<T> shuffled(PerLane<T>& values, Source source) {
-  return PerLane<T>([&](int lane) { return values[source(lane) & (kWarp - 1)]; });
+  const auto fetch = [&](int lane) { return values[source(lane) & (kWarp - 1)]; };
+  return PerLane<T>(fetch);
 }
 
 template <class T>

@@ -13,20 +13,25 @@ BODY void swap_jobs_thread(const C& call) {
   int32_t best_cost = call.in[swap_jobs_arg::walk_best_cost].scalar();
   copy(call.in[swap_jobs_arg::walk_path].ints(), nodes + 1, path);
   copy(call.in[swap_jobs_arg::walk_best_path].ints(), nodes + 1, best_path);
-  const auto arc = [&](int at) { return delays[size_t(path[at]) * nodes + path[at + 1]]; };
+  const auto arc = [&](int at) {
+    const size_t job = path[at];
+    return delays[job * nodes + path[at + 1]];
+  };
   for (int move = 0; move < call.in[swap_jobs_arg::places][0]; ++move) {
-    const int i = places[2 * move];
-    const int j = places[2 * move + 1];
+    const int early = places[2 * move];
+    const int late = places[2 * move + 1];
     const auto around = [&] {
-      return arc(i - 1) + arc(i) + (j == i + 1 ? 0 : arc(j - 1)) + arc(j);
+      const int32_t into_late = late == early + 1 ? 0 : arc(late - 1);
+      return arc(early - 1) + arc(early) + into_late + arc(late);
     };
     const int32_t before = around();
-    trade(path[i], path[j]);
-    if (const int32_t change = around() - before;
-        float(change) <= call.in[swap_jobs_arg::allowances].floats()[move]) {
+    trade(path[early], path[late]);
+    const int32_t change = around() - before;
+    const float allowance = call.in[swap_jobs_arg::allowances].floats()[move];
+    if (float(change) <= allowance) {
       cost += change;
     } else {
-      trade(path[i], path[j]);
+      trade(path[early], path[late]);
     }
     if (cost < best_cost) {
       best_cost = cost;

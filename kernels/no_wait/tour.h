@@ -6,11 +6,13 @@ template <class C>
 BODY void tour_length_thread(const C& call, int particle) {
   const int jobs = call.in[tour_length_arg::orders][1];
   const int32_t* order = call.in[tour_length_arg::orders].ints() + size_t(particle) * jobs;
+  const int32_t* delays = call.in[tour_length_arg::delays].ints();
+  const int depot = jobs;
   int32_t length = 0;
-  for (int i = 0; i < jobs; ++i) {
-    length +=
-        call.in[tour_length_arg::delays].ints()[size_t(within(order[i], jobs)) * (jobs + 1) +
-                                                (i + 1 < jobs ? within(order[i + 1], jobs) : jobs)];
+  for (int place = 0; place < jobs; ++place) {
+    const size_t job = within(order[place], jobs);
+    const int next = place + 1 < jobs ? within(order[place + 1], jobs) : depot;
+    length += delays[job * (jobs + 1) + next];
   }
   call.out[tour_length_result::lengths].ints()[particle] = length;
 }

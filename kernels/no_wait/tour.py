@@ -13,23 +13,24 @@ from jaxffs.kernels.swarm.keys import inverse
 
 @public
 def delay_matrix(times: ArrayLike) -> Array:
-    """int32 [jobs + 1, jobs + 1]: the least time from the start of the row's job to the start of
-    the column's.
+    """The least time from the start of the row's job to the start of the column's.
 
-    The last index is a job of zeros that opens and closes the tour, so padding jobs are copies of
-    it.
+    times: int32 [jobs, stages]. Returns [jobs + 1, jobs + 1]. The last index is a job of zeros that
+    opens and closes the tour, so padding jobs are copies of it.
     """
     times, fits = checked_times(times)
     chex.assert_rank(times, 2)
     padded = jnp.pad(times, ((0, 1), (0, 0))).T
     leaves = jnp.cumsum(padded, axis=0)
+    enters = leaves - padded
 
     def widen(delays: Array, stage: tuple[Array, Array]) -> tuple[Array, None]:
-        return jnp.maximum(delays, stage[0][:, None] - stage[1]), None
+        first_leaves, second_enters = stage
+        return jnp.maximum(delays, first_leaves[:, None] - second_enters), None
 
-    delays = lax.scan(
-        widen, jnp.zeros((len(times) + 1,) * 2, jnp.int32), (leaves, leaves - padded)
-    )[0]
+    nodes = len(times) + 1
+    no_delays = jnp.zeros((nodes, nodes), jnp.int32)
+    delays, _ = lax.scan(widen, no_delays, (leaves, enters))
     return jnp.where(fits, delays, OVERFLOW)
 
 
@@ -41,27 +42,26 @@ def delay_matrix(times: ArrayLike) -> Array:
     returns=("lengths",),
 )
 def _tour_length(delays: Array, orders: Array) -> Array:
-    following = jnp.concatenate(
-        [orders[:, 1:], jnp.full_like(orders[:, :1], len(delays) - 1)], axis=-1
-    )
-    return delays.at[orders, following].get(mode="promise_in_bounds").sum(axis=-1, dtype=jnp.int32)
+    """delays: int32 [jobs + 1, jobs + 1]. orders: [particles, jobs]. Returns [particles]."""
+    depot = jnp.full_like(orders[:, :1], len(delays) - 1)
+    following = jnp.concatenate([orders[:, 1:], depot], axis=-1)
+    arcs = delays.at[orders, following].get(mode="promise_in_bounds")
+    return arcs.sum(axis=-1, dtype=jnp.int32)
 
 
 @public
 def no_wait_makespan(delays: Array, orders: ArrayLike) -> Array:
     """The makespan of each of int32 [..., jobs] orders, from their `delay_matrix`."""
     orders = checked_orders(orders)
-    chex.assert_shape(delays, (orders.shape[-1] + 1,) * 2)
-    spans = _tour_length(
-        jnp.asarray(delays, jnp.int32), orders.reshape(-1, orders.shape[-1])
-    ).reshape(orders.shape[:-1])
+    *batch, jobs = orders.shape
+    chex.assert_shape(delays, (jobs + 1, jobs + 1))
+    spans = _tour_length(jnp.asarray(delays, jnp.int32), orders.reshape(-1, jobs))
+    spans = spans.reshape(batch)
     return jnp.where(delays[0, 0] == OVERFLOW, OVERFLOW, spans)
 
 
 def no_wait_neh(delays: Array, order: Array, count: Array) -> Array:
-    """Inserts the first `count` jobs of `order` one by one, each at the earliest of its best
-    places.
-    """
+    """Inserts the first `count` jobs of int32 [jobs] `order`, each at its earliest best place."""
     depot = len(order)
     positions = jnp.arange(len(order), dtype=jnp.int32)
 
@@ -72,11 +72,9 @@ def no_wait_neh(delays: Array, order: Array, count: Array) -> Array:
         after = jnp.where(positions < placed, order, depot)
         added = delays[before, job] + delays[job, after] - delays[before, after]
         slot = jnp.argmin(jnp.where(positions <= placed, added, OVERFLOW))
-        return jnp.where(
-            positions == slot,
-            job,
-            jnp.where((positions > slot) & (positions <= placed), shifted, order),
-        )
+        makes_room = (positions > slot) & (positions <= placed)
+        with_room = jnp.where(makes_room, shifted, order)
+        return jnp.where(positions == slot, job, with_room)
 
     return lax.fori_loop(1, count, insert, order)
 
@@ -92,52 +90,60 @@ def exchange_segments(
 ) -> tuple[Array, Array]:
     """One annealing move on the cycle `tour[:length]`: two neighbouring segments swap places.
 
-    Returns the cost change.
+    This is the one 3-opt move that reverses nothing, and or-opt is its short case. It cuts behind
+    three nodes a, b and c. From each of `tries` random nodes a, two of the three new arcs come from
+    the candidate lists.
 
-    This is the one 3-opt move that reverses nothing, and or-opt is its short case. From each of
-    `tries` random cuts, two of the three new arcs come from the candidate lists `successors`, int32
-    [nodes, candidates].
+    successors: int32 [nodes, candidates]. tour: [nodes]. Returns the tour and its change of cost.
     """
+    chex.assert_shape(successors, (len(tour), None))
     place = inverse(tour)
 
     def wrap(position: Array) -> Array:
-        return jnp.where(
-            position >= length,
-            position - length,
-            jnp.where(position < 0, position + length, position),
-        )
+        from_below = jnp.where(position < 0, position + length, position)
+        return jnp.where(position >= length, position - length, from_below)
 
     def get(table: Array, *index: Array) -> Array:
         return table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
-    cut = random.below(random.fold(stream, 0), length, (tries,))[:, None, None]
+    def node_before(node: Array) -> Array:
+        return get(tour, wrap(get(place, node) - 1))
+
+    def arc(source: Array, target: Array) -> Array:
+        return get(delays, source, target)
+
+    # The axes are [tries, candidates for a's new arc, candidates for b's].
+    cut = random.below(random.fold(stream, 0), length, (tries,))
+    cut = cut[:, None, None]
     a = get(tour, cut)
     after_a = get(tour, wrap(cut + 1))
     after_b = get(successors, a[:, 0, 0])[:, :, None]
-    b = get(tour, wrap(get(place, after_b) - 1))
+    b = node_before(after_b)
     after_c = get(successors, b[:, :, 0])
-    c = get(tour, wrap(get(place, after_c) - 1))
+    c = node_before(after_c)
+    change = arc(a, after_b) - arc(a, after_a) - arc(b, after_b)
+    change += arc(b, after_c) + arc(c, after_a) - arc(c, after_c)
+
     # Counted from the node after the cut, the segments are [0, first) and [first, second).
     first = wrap(get(place, after_b) - cut - 1)
     second = wrap(get(place, after_c) - cut - 1)
-    change = (get(delays, a, after_b) - get(delays, a, after_a) - get(delays, b, after_b)) + (
-        get(delays, b, after_c) + get(delays, c, after_a) - get(delays, c, after_c)
-    )
-    noise = random.logistic(random.bits(random.fold(stream, 1), change.shape)) * (
-        temperature * random.LOG_UNIT
-    )
-    appeal = jnp.where(
-        (first > 0) & (second > first), change + noise.astype(jnp.int32), OVERFLOW
-    ).ravel()
-    best = jnp.argmin(appeal)
-    cut, first, second, change = (
-        jnp.broadcast_to(x, change.shape).ravel()[best] for x in (cut, first, second, change)
-    )
+    is_move = (first > 0) & (second > first)
+    drawn = random.bits(random.fold(stream, 1), change.shape)
+    noise = random.logistic(drawn) * (temperature * random.LOG_UNIT)
+    excess = jnp.where(is_move, change + noise.astype(jnp.int32), OVERFLOW)
+
+    best = jnp.argmin(excess)
+
+    def of_best(values: Array) -> Array:
+        return jnp.broadcast_to(values, excess.shape).ravel()[best]
+
+    cut, first, second, change = map(of_best, (cut, first, second, change))
+    is_accepted = of_best(excess) < 0
 
     positions = jnp.arange(len(tour), dtype=jnp.int32)
-    source = jnp.where(positions < second - first, positions + first, positions - (second - first))
-    source = wrap(jnp.where(positions < second, source, positions) + cut + 1)
-    accept = appeal[best] < 0
-    return get(tour, jnp.where(accept & (positions < length), source, positions)), jnp.where(
-        accept, change, 0
-    )
+    second_size = second - first
+    source = jnp.where(positions < second_size, positions + first, positions - second_size)
+    source = jnp.where(positions < second, source, positions)
+    source = wrap(source + cut + 1)
+    source = jnp.where(is_accepted & (positions < length), source, positions)
+    return get(tour, source), jnp.where(is_accepted, change, 0)

@@ -85,7 +85,9 @@ class Graph {
     int latest = nodes[nodes[operation].earlier].end;
     if (kIsPlain) return latest;
     const Row earlier = predecessors.row(operation);
-    for (int at = 1; at < earlier.width; ++at) latest = larger(latest, nodes[earlier[at]].end);
+    for (int at = 1; at < earlier.width; ++at) {
+      latest = larger(latest, nodes[earlier[at]].end);
+    }
     return larger(release[operation], latest + wait_before[operation]);
   }
 
@@ -94,7 +96,9 @@ class Graph {
     int longest = nodes[nodes[operation].later].rest;
     if (kIsPlain) return longest;
     const Row later = successors.row(operation);
-    for (int at = 1; at < later.width; ++at) longest = larger(longest, nodes[later[at]].rest);
+    for (int at = 1; at < later.width; ++at) {
+      longest = larger(longest, nodes[later[at]].rest);
+    }
     return longest + wait_after[operation];
   }
 

@@ -24,7 +24,7 @@ class Graph(NamedTuple):
     wait_before: Array  # [operations]: behind its predecessors
     wait_after: Array
     release: Array
-    count: Array  # of the operations that are not padding
+    count: Array  # type: ignore[assignment]  # of the operations that are not padding
 
 
 class Sequences(NamedTuple):
@@ -76,14 +76,19 @@ def _longest(times: Array, on_machine: Array, in_job: Array, wait: Array, least:
     """Lengthens all paths at once, until none grows."""
 
     def by_job(through: Array) -> Array:
-        return jnp.pad(jnp.maximum(least, through[in_job].max(axis=1) + wait), (0, 1))
+        longest = through[in_job].max(axis=1) + wait
+        return jnp.pad(jnp.maximum(least, longest), (0, 1))
 
     def lengthen(paths: tuple[Array, Array]) -> tuple[Array, Array]:
         _, through = paths
         return through, times + jnp.maximum(by_job(through), through[on_machine])
 
+    def has_grown(paths: tuple[Array, Array]) -> Array:
+        before, after = paths
+        return (before != after).any()
+
     first = jnp.full_like(times, -1), times
-    through, _ = lax.while_loop(lambda paths: (paths[0] != paths[1]).any(), lengthen, first)
+    through, _ = lax.while_loop(has_grown, lengthen, first)
     return Side(through, by_job(through))
 
 

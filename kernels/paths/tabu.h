@@ -90,8 +90,9 @@ class TabuSearch {
   BODY void save_by_start(int32_t* order, int32_t* option) const {
     save(order, option);
     const Node* all = nodes;
+    const auto start = [=](int operation) { return all[operation].end - all[operation].time; };
     sort_by(order, graph.count, graph.count / 3, [=](int first, int second) {
-      const int gap = (all[first].end - all[first].time) - (all[second].end - all[second].time);
+      const int gap = start(first) - start(second);
       return gap < 0 || (gap == 0 && first < second);
     });
   }
@@ -218,7 +219,8 @@ class TabuSearch {
       offer_slides<true>(path + at);
       offer_slides<false>(path + at);
     }
-    for (int at = 0; at < length && graph.options > 1; ++at) offer_transfers(path[at].operation);
+    if (graph.options <= 1) return;
+    for (int at = 0; at < length; ++at) offer_transfers(path[at].operation);
   }
 
   BODY void forbid_undoing(uint32_t chance) {
@@ -247,8 +249,9 @@ BODY bool is_plain(const C& call) {
   bool is_plain =
       call.in[arg::graph_predecessors][1] == 1 && call.in[arg::graph_successors][1] == 1;
   for (int at = 0; at < call.in[arg::graph_release][0]; ++at) {
-    is_plain &=
-        !call.in[arg::graph_release].ints()[at] && !call.in[arg::graph_wait_after].ints()[at];
+    const bool is_released_late = call.in[arg::graph_release].ints()[at];
+    const bool has_wait = call.in[arg::graph_wait_after].ints()[at];
+    is_plain &= !is_released_late && !has_wait;
   }
   return is_plain;
 }

@@ -149,7 +149,8 @@ def _slides(
         return new, Moves(mover, links.option, before, estimate, new.is_tabu)
 
     no = jnp.zeros(nothing, bool)
-    first = _Slide(mover, near.through[behind[mover]], 0 * mover, path.holds[mover], no, no)
+    neighbour = behind[mover]
+    first = _Slide(mover, near.through[neighbour], 0 * mover, path.holds[mover], no, no)
     return lax.scan(pass_one, first, length=min(LONGEST_SLIDE, nothing))[1]
 
 

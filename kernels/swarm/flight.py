@@ -25,7 +25,8 @@ class Swarm(NamedTuple):
 
 def rows_where(chosen: Array, new: Array, old: Array) -> Array:
     """`new` for the particles that are `chosen`, `old` for the others."""
-    return jnp.where(chosen.reshape(chosen.shape + (1,) * (old.ndim - chosen.ndim)), new, old)
+    rows = jnp.expand_dims(chosen, range(chosen.ndim, old.ndim))
+    return jnp.where(rows, new, old)
 
 
 @public

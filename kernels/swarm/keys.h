@@ -2,45 +2,61 @@
 #pragma once
 #include "../native/call.h"
 
+struct KeyedJobs {
+  Ints key, job;
+};
+
+// They compare as the floats do, with NaN last.
+inline Ints as_integers(Ints bits) {
+  constexpr int32_t kInfinity = 0x7f800000;
+  const Ints size = bits & INT32_MAX;
+  const Ints with_sign = bits < 0 ? -size : size;
+  return size > kInfinity ? Ints{} + INT32_MAX : with_sign;
+}
+
+inline void put_in_order(KeyedJobs& early, KeyedJobs& late) {
+  const KeyedJobs a = early;
+  const KeyedJobs b = late;
+  // Adding the comparison's -1 lets the lower job win a tie.
+  const Ints swaps = a.key > b.key + (a.job > b.job);
+  early = {smaller(a.key, b.key), swaps ? b.job : a.job};
+  late = {larger(a.key, b.key), swaps ? a.job : b.job};
+}
+
+// Knuth, The Art of Computer Programming, algorithm 5.2.2M.
+inline void merge_exchange(KeyedJobs* entries, int count) {
+  const auto pass = [&](int run, int offset, int gap) {
+    for (int base = offset; base + gap < count; base += 2 * run) {
+      const int last = std::min(base + run, count - gap);
+      for (int at = base; at < last; ++at) put_in_order(entries[at], entries[at + gap]);
+    }
+  };
+  int top = 1;
+  while (2 * top < count) top *= 2;
+  for (int run = top; run > 0; run /= 2) {
+    pass(run, 0, run);
+    for (int reach = top; reach > run; reach /= 2) pass(run, run, reach - run);
+  }
+}
+
 inline void spv(const Call& call) {
   const int particles = call.in[spv_arg::keys][0];
   const int jobs = call.in[spv_arg::keys][1];
   call.parallel(blocks(particles, kLanes), int64_t{particles} * jobs * 4, [&](int block) {
-    struct Entry {
-      Ints key, job;
-    };
-    Entry* entries = scratch<Entry>(jobs);
     const int first = block * kLanes;
+    const int32_t* keys = call.in[spv_arg::keys].ints() + size_t(first) * jobs;
     const Ints rows = row_offsets(first, particles, jobs);
+    KeyedJobs* entries = scratch<KeyedJobs>(jobs);
     for (int job = 0; job < jobs; ++job) {
-      const Ints bits = gather(call.in[spv_arg::keys].ints() + size_t(first) * jobs + job, rows);
-      const Ints size = bits & INT32_MAX;
-      entries[job] = {size > 0x7f800000 ? Ints{} + INT32_MAX
-                      : bits < 0        ? -size
-                                        : size,
-                      Ints{} + job};
+      entries[job] = {as_integers(gather(keys + job, rows)), Ints{} + job};
     }
-    int top = 1;
-    while (2 * top < jobs) top *= 2;
-    for (int run = top; run > 0; run /= 2) {
-      for (int next = top, offset = 0, gap = run;; gap = next - run, next /= 2, offset = run) {
-        for (int base = offset; base + gap < jobs; base += 2 * run) {
-          for (int i = base; i < std::min(base + run, jobs - gap); ++i) {
-            const Entry a = entries[i];
-            const Entry b = entries[i + gap];
-            // Adding the comparison's -1 lets the lower job win a tie.
-            const Ints swap = a.key > b.key + (a.job > b.job);
-            entries[i] = {smaller(a.key, b.key), swap ? b.job : a.job};
-            entries[i + gap] = {larger(a.key, b.key), swap ? a.job : b.job};
-          }
-        }
-        if (next == run) break;
-      }
-    }
-    for (int lane = 0; lane < std::min(kLanes, particles - first); ++lane) {
-      for (int i = 0; i < jobs; ++i) {
-        call.out[spv_result::orders].ints()[size_t(first + lane) * jobs + i] = entries[i].job[lane];
-      }
+
+    merge_exchange(entries, jobs);
+
+    const int lanes = std::min(kLanes, particles - first);
+    for (int lane = 0; lane < lanes; ++lane) {
+      int32_t* order = call.out[spv_result::orders].ints() + size_t(first + lane) * jobs;
+      for (int at = 0; at < jobs; ++at) order[at] = entries[at].job[lane];
     }
   });
 }

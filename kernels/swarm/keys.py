@@ -7,40 +7,63 @@ from jax.typing import ArrayLike
 
 from jaxffs.kernels.native.twins import ints, on_accelerator, public, twin
 
+# The bits of a float32.
+ALL_BUT_SIGN, INFINITY, MANTISSA_BITS = 0x7FFFFFFF, 0x7F800000, 23
+
+_Sorting = tuple[Array, Array]  # keys, and beside them their jobs
+
+
+def _as_integers(keys: Array) -> Array:
+    """They compare as the floats do, with NaN last."""
+    raw = lax.bitcast_convert_type(keys, jnp.int32)
+    size = raw & ALL_BUT_SIGN
+    signed = jnp.where(raw < 0, -size, size)
+    return jnp.where(size > INFINITY, ALL_BUT_SIGN, signed)
+
+
+def _descents(keys: Array) -> Array:
+    return keys[:, :-1] > keys[:, 1:]
+
+
+def _exchanged(sorting: _Sorting, parity: int) -> _Sorting:
+    """Neighbours in the wrong order trade places, at every even place or every odd one."""
+    keys, order = sorting
+    places = jnp.arange(keys.shape[1] - 1, dtype=jnp.int32)
+    swaps = _descents(keys) & (places % 2 == parity)
+    takes_next = jnp.pad(swaps, ((0, 0), (0, 1)))
+    takes_previous = jnp.pad(swaps, ((0, 0), (1, 0)))
+
+    def exchange(rows: Array) -> Array:
+        otherwise = jnp.where(takes_previous, jnp.roll(rows, 1, axis=1), rows)
+        return jnp.where(takes_next, jnp.roll(rows, -1, axis=1), otherwise)
+
+    return exchange(keys), exchange(order)
+
 
 @twin("spv", lambda keys: ints(*keys.shape), returns=("orders",))
 def _spv(keys: Array) -> Array:
+    """keys: float32 [particles, jobs]. Returns int32 orders of that shape."""
     jobs = keys.shape[1]
-    raw = lax.bitcast_convert_type(keys, jnp.int32)
-    size = raw & 0x7FFFFFFF
-    exact = jnp.where(size > 0x7F800000, 0x7FFFFFFF, jnp.where(raw < 0, -size, size))
+    exact = _as_integers(keys)
     if on_accelerator():
         return jnp.argsort(exact, axis=1, stable=True).astype(jnp.int32)
+
     # One integer array sorts several times faster than a key and index pair, so the job takes the
     # low bits.
     low = (1 << (jobs - 1).bit_length()) - 1
-    positions = jnp.arange(jobs, dtype=jnp.int32)
-    order = lax.sort((exact & ~low) | positions, is_stable=False) & low
+    tagged = (exact & ~low) | jnp.arange(jobs, dtype=jnp.int32)
+    order = lax.sort(tagged, is_stable=False) & low
     if jobs == 1:
         return order
-    ranked = jnp.take_along_axis(exact, order, axis=1, mode="promise_in_bounds")
-
-    def exchange(ranked: Array, order: Array, parity: int) -> tuple[Array, Array]:
-        swap = (ranked[:, :-1] > ranked[:, 1:]) & (positions[:-1] % 2 == parity)
-        up = jnp.pad(swap, ((0, 0), (0, 1)))
-        down = jnp.pad(swap, ((0, 0), (1, 0)))
-        ranked, order = (
-            jnp.where(up, jnp.roll(row, -1, 1), jnp.where(down, jnp.roll(row, 1, 1), row))
-            for row in (ranked, order)
-        )
-        return ranked, order
 
     # Keys that differ only in those low bits are now neighbours; a few exchanges put them right.
-    return lax.while_loop(
-        lambda pair: (pair[0][:, :-1] > pair[0][:, 1:]).any(),
-        lambda pair: exchange(*exchange(*pair, 0), 1),
+    ranked = jnp.take_along_axis(exact, order, axis=1, mode="promise_in_bounds")
+    _, order = lax.while_loop(
+        lambda sorting: _descents(sorting[0]).any(),
+        lambda sorting: _exchanged(_exchanged(sorting, 0), 1),
         (ranked, order),
-    )[1]
+    )
+    return order
 
 
 @public
@@ -71,17 +94,16 @@ def rov(keys: ArrayLike) -> Array:
 def machine_keys(
     keys: ArrayLike, machines: ArrayLike, larger_first: bool = False
 ) -> tuple[Array, Array]:
-    """Splits float32 [..., stages, jobs] keys in [1, 1 + machines) into a machine from 0 and a
-    priority.
+    """Splits float32 [..., stages, jobs] keys in [1, 1 + machines) into machines and priorities.
 
-    The integer part is the machine. The lower priority goes first: the smaller fraction, or the
-    larger.
+    The integer part gives the machine, from 0. The lower priority goes first: the smaller fraction,
+    or the larger.
     """
     keys = jnp.asarray(keys, jnp.float32)
     machines = jnp.asarray(machines, jnp.int32)
     chex.assert_shape(keys, (..., machines.shape[0], None))
     whole = jnp.floor(keys)
-    fraction = ((keys - whole) * 2.0**23).astype(jnp.int32)
-    return jnp.clip(
-        whole.astype(jnp.int32) - 1, 0, machines[:, None] - 1
-    ), -fraction if larger_first else fraction
+    machine = jnp.clip(whole.astype(jnp.int32) - 1, 0, machines[:, None] - 1)
+    fraction = ((keys - whole) * 2.0**MANTISSA_BITS).astype(jnp.int32)
+    priority = -fraction if larger_first else fraction
+    return machine, priority

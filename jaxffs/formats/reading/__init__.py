@@ -170,14 +170,14 @@ def read_start(source: str, instance: Instance) -> Result | list[str]:
         if stored is not None:
             return _result(stored, None, None)
         rows = [row.cells for row in grid_in(source, Options(), Notes(), "operations").rows]
-    if any({"stage", "start"} <= {ROLE_OF.get(key(cell)) for cell in row} for row in rows[:20]):
-        return load(source, instance)
-    if len(rows) == 1 and " ".join(map(label, rows[0])) not in instance.jobs:
+    for row in rows[:20]:
+        roles = {ROLE_OF.get(key(cell)) for cell in row}
+        if {"stage", "start"} <= roles:
+            return load(source, instance)
+    lines = [" ".join(map(label, row)) for row in rows]
+    if len(rows) == 1 and lines[0] not in instance.jobs:
         return [label(cell) for cell in rows[0] if cell != ""]
-    names = [
-        text if (text := " ".join(map(label, row))) in instance.jobs else label(row[0])
-        for row in rows
-    ]
+    names = [line if line in instance.jobs else label(row[0]) for line, row in zip(lines, rows)]
     return (
         names[1:]
         if names

@@ -48,7 +48,9 @@ def weekdays(text: str) -> list[int] | None:
         if key(part) in _GROUPS:
             days += _GROUPS[key(part)]
         elif len(ends) == 2 and ends[0] is not None and ends[1] is not None:
-            days += [(ends[0] + step) % 7 for step in range((ends[1] - ends[0]) % 7 + 1)]
+            first, last = ends[0], ends[1]
+            count = (last - first) % 7 + 1
+            days += [(first + step) % 7 for step in range(count)]
         elif words and -1 not in words:
             days += words
         else:

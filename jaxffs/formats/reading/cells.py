@@ -39,18 +39,25 @@ _DATE = re.compile(
     re.A | re.I,
 )
 _MONTHS = (
-    "jan january januar janvier enero|feb february februar février febrero|mar march märz mär mrz "
-    "mars marzo|"
-    "apr april avril abril|may mai mayo|jun june juni juin junio|jul july juli juillet julio|aug "
-    "august août agosto|"
-    "sep sept september septembre septiembre|oct october okt oktober octobre octubre|nov november "
-    "novembre noviembre|"
-    "dec december dez dezember décembre diciembre"
+    "jan january januar janvier enero",
+    "feb february februar février febrero",
+    "mar march märz mär mrz mars marzo",
+    "apr april avril abril",
+    "may mai mayo",
+    "jun june juni juin junio",
+    "jul july juli juillet julio",
+    "aug august août agosto",
+    "sep sept september septembre septiembre",
+    "oct october okt oktober octobre octubre",
+    "nov november novembre noviembre",
+    "dec december dez dezember décembre diciembre",
 )
-_NAMED_MONTH = re.compile(
-    rf"(?=.*\d.*\d.*\d).*(?<![^\W\d])({_MONTHS.replace(' ', '|')})(?![^\W\d]).*", re.I
-)
-_EITHER_WAY = re.compile(r"^[1-9]\d{0,2}[.,]\d{3}$")
+_ANY_MONTH = "|".join(" ".join(_MONTHS).split())
+_NAMED_MONTH = re.compile(rf"(?=.*\d.*\d.*\d).*(?<![^\W\d])({_ANY_MONTH})(?![^\W\d]).*", re.I)
+_EITHER_WAY = re.compile(r"^[1-9]\d{0,2}[.,]\d{3}$")  # a decimal, or a number in the thousands
+_GROUPED_DIGITS = re.compile(r"\d*|[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*")
+_MARKS = {"point": ".", "comma": ","}
+_OTHER_MARK = {".": ",", ",": "."}
 
 
 class Lapse(NamedTuple):
@@ -71,11 +78,8 @@ Value = Number | Lapse | Moment
 
 def label(cell: Any) -> str:
     """A cell as a name: a workbook's 1001.0 is "1001"."""
-    return (
-        str(int(cell))
-        if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16
-        else str(cell)
-    )
+    is_whole = isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16
+    return str(int(cell) if is_whole else cell)
 
 
 def key(cell: Any) -> str:
@@ -83,20 +87,29 @@ def key(cell: Any) -> str:
     return " ".join(re.findall(r"[^\W_]+|#", unicodedata.normalize("NFKC", label(cell)).casefold()))
 
 
+def _seconds(hours: int | str, minutes: int | str, seconds: int | str) -> Fraction:
+    """A part that was left out is empty."""
+    whole = int(hours) * SECONDS_IN["hour"] + int(minutes or 0) * SECONDS_IN["minute"]
+    return whole + Fraction(str(seconds or 0).replace(",", "."))
+
+
+def _on_24_hours(hour: int, half: str) -> int:
+    """`half` is empty, or begins as "am" or "pm" does."""
+    return hour % 12 + 12 * (half[0].lower() == "p") if half else hour
+
+
 def clock_time(cell: Any) -> Fraction | None:
     """The seconds since midnight of a time of day, such as 06:00, 24:00 or 6 pm."""
     if isinstance(cell, time):
-        return Fraction(
-            cell.hour * 3600 + cell.minute * 60 + round(cell.second + cell.microsecond / 1e6)
-        )
+        return _seconds(cell.hour, cell.minute, round(cell.second + cell.microsecond / 1e6))
     if isinstance(cell, timedelta):
         return Fraction(round(cell.total_seconds())) if cell <= timedelta(days=1) else None
     parts = _TIME_OF_DAY.fullmatch(_tidy(cell)) if isinstance(cell, str) else None
-    if not parts or not (parts[2] or parts[4]):
+    if not parts:
         return None
-    hour = int(parts[1]) % 12 + 12 * (parts[4].lower() == "p") if parts[4] else int(parts[1])
-    seconds = hour * 3600 + int(parts[2] or 0) * 60 + int(parts[3] or 0)
-    return Fraction(seconds) if seconds <= 86400 else None
+    hour, minute, second, half = parts.groups("")
+    seconds = _seconds(_on_24_hours(int(hour), half), minute, second)
+    return seconds if (minute or half) and seconds <= SECONDS_IN["day"] else None
 
 
 def looks_numeric(cell: Any) -> bool:
@@ -118,7 +131,7 @@ def _spelt_date(text: str) -> Moment | None:
     from dateutil import parser
 
     class Words(parser.parserinfo):
-        MONTHS = [tuple(names.split()) for names in _MONTHS.split("|")]  # type: ignore[misc]  # noqa: RUF012
+        MONTHS = [tuple(names.split()) for names in _MONTHS]  # type: ignore[misc]  # noqa: RUF012
         JUMP = [*parser.parserinfo.JUMP, "de", "um", "à"]  # noqa: RUF012
 
     try:
@@ -138,18 +151,43 @@ def _finite(number: float) -> Number | None:
 
 
 def _tidy(text: str) -> str:
-    return (
-        text
-        if text.isascii()
-        else unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
-    )
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
 
 
 def _split_unit(text: str) -> tuple[str, str | None]:
     parts = re.fullmatch(r"(.*\d) ?([a-z]+)\.?", text[:80], re.I)
-    return (
-        (parts[1], UNITS[parts[2].lower()]) if parts and parts[2].lower() in UNITS else (text, None)
-    )
+    if parts and (unit := UNITS.get(parts[2].lower())):
+        return parts[1], unit
+    return text, None
+
+
+def _shown_date_order(text: str) -> str | None:
+    """A date shows it if one of its first two numbers is too large for a month."""
+    parts = _DATE.fullmatch(text)
+    if not parts or len(parts[1]) > 2:
+        return None
+    first, second = int(parts[1]), int(parts[3])
+    if max(first, second) <= len(_MONTHS):
+        return None
+    return "dmy" if first > second else "mdy"
+
+
+def _shown_decimal_mark(text: str) -> str | None:
+    """A number's last mark is the decimal one, unless it repeats."""
+    if _DATE.fullmatch(text) or not _NUMBER.fullmatch(text):
+        return None
+    marks = re.findall("[.,]", text)
+    if not marks or _EITHER_WAY.search(text.lstrip("+-")):
+        return None
+    last: str = marks[-1]
+    return last if marks.count(last) == 1 else _OTHER_MARK[last]
+
+
+def _agreed(shown: Iterable[str | None]) -> str | None:
+    distinct = set(shown) - {None}
+    return distinct.pop() if len(distinct) == 1 else None
 
 
 class CellReader:
@@ -159,25 +197,12 @@ class CellReader:
     """
 
     def __init__(self, cells: Iterable[Any], separator: str, options: Options) -> None:
-        marks = set()
-        orders = set()
-        for text in {cell for cell in cells if isinstance(cell, str) and not cell.isdigit()}:
-            text = _split_unit(_tidy(text))[0]
-            if dated := _DATE.fullmatch(text):
-                if len(dated[1]) <= 2 and max(first := int(dated[1]), second := int(dated[3])) > 12:
-                    orders.add("dmy" if first > second else "mdy")
-            elif (
-                _NUMBER.fullmatch(text)
-                and not _EITHER_WAY.search(text.lstrip("+-"))
-                and (found := re.findall("[.,]", text))
-            ):
-                marks.add(found[-1] if found.count(found[-1]) == 1 else ".,"[found[-1] == "."])
-        self._mark = {"point": ".", "comma": ","}.get(options.decimal or "") or (
-            marks.pop() if len(marks) == 1 else None
-        )
+        typed = {cell for cell in cells if isinstance(cell, str) and not cell.isdigit()}
+        texts = [_split_unit(_tidy(text))[0] for text in typed]
+        self._mark = _MARKS.get(options.decimal or "") or _agreed(map(_shown_decimal_mark, texts))
         self._mark_given = options.decimal is not None
         self._separator = separator
-        self._order = options.date_order or (orders.pop() if len(orders) == 1 else None)
+        self._order = options.date_order or _agreed(map(_shown_date_order, texts))
 
     def value(self, cell: Any) -> Value | None:
         """None if the cell is no number, duration or date."""
@@ -192,19 +217,14 @@ class CellReader:
         if isinstance(cell, timedelta):
             return Lapse(Fraction(round(cell.total_seconds() * 100), 100))
         if isinstance(cell, datetime):
-            when = datetime.fromisoformat(
-                (cell + timedelta(seconds=0.5 * (cell.year < 9999))).isoformat()[:19]
-            )
+            half_second = timedelta(seconds=0.5 * (cell.year < date.max.year))
+            when = datetime(*(cell + half_second).timetuple()[:6])
             return Moment(when, when.time() == time() and not cell.tzinfo, cell.utcoffset())
         return Moment(datetime.combine(cell, time()), True) if isinstance(cell, date) else None
 
     def _typed(self, text: str) -> Value | None:
         if clock := _CLOCK.fullmatch(text):
-            return Lapse(
-                int(clock[1]) * 3600
-                + int(clock[2]) * 60
-                + Fraction((clock[3] or "0").replace(",", "."))
-            )
+            return Lapse(_seconds(*clock.groups("")))
         if dated := _DATE.fullmatch(text):
             return self._moment(dated)
         if spelt := _spelt_date(text):
@@ -231,11 +251,10 @@ class CellReader:
         elif not self._mark_given:
             mark = found[-1] if found and found.count(found[-1]) == 1 else None
         whole, _, fraction = digits.partition(mark) if mark else (digits, "", "")
-        if not re.fullmatch(r"\d*|[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*", whole) or not re.fullmatch(
-            r"\d*", fraction
-        ):
+        if not _GROUPED_DIGITS.fullmatch(whole) or not re.fullmatch(r"\d*", fraction):
             return None
-        number = float(f"{sign}{re.sub(r'[^0-9]', '', whole) or 0}.{fraction or 0}{exponent}")
+        whole = re.sub("[^0-9]", "", whole)
+        number = float(f"{sign}{whole or 0}.{fraction or 0}{exponent}")
         return _finite(number)
 
     def _moment(self, parts: re.Match[str]) -> Moment | None:
@@ -254,8 +273,7 @@ class CellReader:
             year = last + 2000 * (last < 100)
             day, month = (first, second) if order == "dmy" else (second, first)
         hour, minute, seconds = (int(parts[at] or 0) for at in (5, 6, 7))
-        if parts[8]:
-            hour = hour % 12 + 12 * (parts[8].lower() == "pm")
+        hour = _on_24_hours(hour, parts[8] or "")
         try:
             return Moment(datetime(year, month, day, hour, minute, seconds), parts[5] is None)
         except ValueError:

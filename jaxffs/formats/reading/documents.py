@@ -3,15 +3,24 @@
 import json
 import mmap
 import re
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, quoted
+
+CHUNK_BYTES = 2**22
+EXACT_FLOATS = 2**53
+_QUOTE = ord('"')
+_ALL_BUT_MARKS = bytes(set(range(256)) - set(b'"[]{}'))
+_OPENS_AS_JSON = re.compile(rb"(\xef\xbb\xbf)?\s*[\[{]")
+_LIST_OF_ROWS = rb"\A\s*\[(?=\s*\[)"
+_LIST_OF_JOBS = rb'"jobs"\s*:\s*\['
 
 
 def looks_like_json(text: str) -> bool:
@@ -28,19 +37,30 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _number(text: str) -> int | float:
     """Some writers give every number a point, counts of machines too."""
-    return int(number) if (number := float(text)).is_integer() and abs(number) < 2**53 else number
+    number = float(text)
+    return int(number) if number.is_integer() and abs(number) < EXACT_FLOATS else number
+
+
+def _brackets(chunk: bytes, in_text: bool = False) -> tuple[NDArray[np.bool_], bool]:
+    """Whether each bracket outside of quotes opens, and whether the chunk ends within quotes."""
+    unescaped = chunk.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, _ALL_BUT_MARKS), np.uint8)
+    is_quote = marks == _QUOTE
+    is_in_text = np.logical_xor.accumulate(np.append(in_text, is_quote))
+    brackets = marks[~is_in_text[1:] & ~is_quote]
+    opens = (brackets == ord("[")) | (brackets == ord("{"))
+    return opens, bool(is_in_text[-1])
+
+
+def _depths(opens: NDArray[np.bool_]) -> NDArray[np.int32]:
+    """After each bracket."""
+    steps = np.where(opens, np.int8(1), np.int8(-1))
+    return np.cumsum(steps, dtype=np.int32)
 
 
 def _depth(text: str) -> int:
-    bare = text.encode("utf-8", "replace").replace(b"\\\\", b"").replace(b'\\"', b"")
-    marks = np.frombuffer(bare.translate(None, bytes(set(range(256)) - set(b'"[]{}'))), np.uint8)
-    outside = marks[~np.logical_xor.accumulate(marks == ord('"')) & (marks != ord('"'))]
-    return int(
-        np.cumsum(
-            np.where((outside == ord("[")) | (outside == ord("{")), 1, -1).astype(np.int8),
-            dtype=np.int32,
-        ).max(initial=0)
-    )
+    opens, _ = _brackets(text.encode("utf-8", "replace"))
+    return int(_depths(opens).max(initial=0))
 
 
 def _items(data: Any, at: int) -> int:
@@ -50,42 +70,36 @@ def _items(data: Any, at: int) -> int:
     """
     items = 0
     depth = 0
-    quoted_text = False
+    in_text = False
     while at < len(data) and items <= limits.JOBS:
-        chunk = data[at : at + 2**22].replace(b"\\\\", b"").replace(b'\\"', b"")
-        marks = np.frombuffer(
-            chunk.translate(None, bytes(set(range(256)) - set(b'"[]{}'))), np.uint8
-        )
-        inside = np.logical_xor.accumulate(np.append(quoted_text, marks == ord('"')))
-        opens = np.isin(marks, list(b"[{"))[~inside[1:] & (marks != ord('"'))]
-        depths = depth + np.cumsum(np.where(opens, 1, -1))
-        last = int(np.argmax(depths == 0)) if (depths == 0).any() else len(depths)
-        items += int((opens & (depths == 2))[:last].sum())
-        if last < len(depths):
-            break
-        at = at + 2**22
+        opens, in_text = _brackets(data[at : at + CHUNK_BYTES], in_text)
+        depths = depth + _depths(opens)
+        opens_item = opens & (depths == 2)
+        if (has_closed := depths == 0).any():
+            return items + int(opens_item[: has_closed.argmax()].sum())
+        items += int(opens_item.sum())
+        at += CHUNK_BYTES
         depth = int(depths[-1]) if len(depths) else depth
-        quoted_text = bool(inside[-1])
     return items
+
+
+def _jobs_in(data: Any) -> int:
+    opening = re.search(_LIST_OF_ROWS + b"|" + _LIST_OF_JOBS, data)
+    return _items(data, opening.end() - 1) if opening else 0
 
 
 def refuse_many_jobs(path: Path) -> None:
     """Counts a large JSON file's jobs without reading it into memory."""
-    with (
-        suppress(OSError),
-        path.open("rb")
-        if path.is_file() and path.stat().st_size > 2**22
-        else nullcontext() as file,
-    ):
-        if file and re.match(rb"(\xef\xbb\xbf)?\s*[\[{]", file.read(1000)):
-            with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-                opening = re.search(rb'\A\s*\[(?=\s*\[)|"jobs"\s*:\s*\[', data)
-                at = opening.end() - 1 if opening else len(data)
-                del opening
-                if _items(data, at) > limits.JOBS:
-                    raise InputError(
-                        f"Its number of jobs is past the limit of {limits.JOBS:,}. Split the shop."
-                    )
+    jobs = 0
+    with suppress(OSError):
+        if not path.is_file() or path.stat().st_size <= CHUNK_BYTES:
+            return
+        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+            jobs = _jobs_in(data) if _OPENS_AS_JSON.match(data[:1000]) else 0
+    if jobs > limits.JOBS:
+        raise InputError(
+            f"Its number of jobs is past the limit of {limits.JOBS:,}. Split the shop."
+        )
 
 
 def parse_json(text: str) -> list[Any]:
@@ -106,12 +120,10 @@ def parse_json(text: str) -> list[Any]:
         raise InputError(
             f"line {error.lineno}, column {error.colno}: {cut}. Correct the JSON."
         ) from None
-    except ValueError as error:
-        raise (
-            error
-            if isinstance(error, InputError)
-            else InputError("A number is far too long. Correct it.")
-        ) from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError("A number is far too long. Correct it.") from None
     if re.search(r"\\u[dD][89a-fA-F]", text):
         try:
             json.dumps(documents, ensure_ascii=False).encode()

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, timedelta
 from fractions import Fraction
+from itertools import combinations
 from typing import Any
 
 from jaxffs.formats.reading.cells import CellReader, Lapse, Moment, clock_time
@@ -71,7 +72,10 @@ def _parts(shop: Shop, text: str) -> tuple[str, ...]:
     that reads.
     """
     colons = [at for at, char in enumerate(text[:300]) if char == ":"]
-    cuts = [(text[:a], text[a + 1 : b], text[b + 1 :]) for a in colons for b in colons if a < b]
+    cuts = [
+        (text[:first], text[first + 1 : second], text[second + 1 :])
+        for first, second in combinations(colons, 2)
+    ]
     known = {name.casefold() for name in shop.stages} | {
         str(at + 1) for at in range(len(shop.stages))
     }

@@ -47,7 +47,8 @@ def shop_of(rows: list[tuple[int, list[Any]]], machines: int) -> dict[str, Any]:
                 )
                 pools |= dict.fromkeys(pool, pool)
     routes = [[min(pools[min(operation)]) for operation in operations] for operations in jobs]
-    follows: dict[int, set[int]] = {stage: set() for stage in sorted(map(min, set(pools.values())))}
+    first_machines = sorted(map(min, set(pools.values())))
+    follows: dict[int, set[int]] = {stage: set() for stage in first_machines}
     limits.check_size(len(jobs), len(follows))
     for route in routes:
         for before, after in pairwise(route):

@@ -32,10 +32,9 @@ def grid_of(rows: Any, separator: str = "") -> Grid:
     trimmed = (
         [cell.strip(_INVISIBLE) if isinstance(cell, str) else cell for cell in row] for row in rows
     )
-    return Grid(
-        [GridRow(at, cells) for at, cells in enumerate(trimmed, 1) if cells.count("") < len(cells)],
-        separator,
-    )
+    numbered = (GridRow(at, cells) for at, cells in enumerate(trimmed, 1))
+    filled = [row for row in numbered if row.cells.count("") < len(row.cells)]
+    return Grid(filled, separator)
 
 
 def _separator(text: str) -> str:
@@ -99,9 +98,8 @@ def is_workbook(data: bytes) -> bool:
 
 def transposed(rows: list[GridRow], separator: str) -> Grid:
     width = max(len(row.cells) for row in rows)
-    return grid_of(
-        zip(*([*row.cells, *[""] * (width - len(row.cells))] for row in rows)), separator
-    )
+    padded = (row.cells + [""] * (width - len(row.cells)) for row in rows)
+    return grid_of(zip(*padded), separator)
 
 
 def from_frame(frame: Any) -> Grid:

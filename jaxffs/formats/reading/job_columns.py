@@ -71,9 +71,9 @@ def names_column_of(sheet: Sheet, stages_given: bool) -> Column | None:
     first = sheet.columns[0]
     cells = [cell for cell in sheet.cells(first) if cell != ""]
     words = [cell for cell in cells if not looks_numeric(cell)]
-    if first.role is None and (
-        (sheet.headed and not first.heading) or any(not c[:1].isdigit() for c in map(str, words))
-    ):
+    has_no_heading = sheet.headed and not first.heading
+    has_names = any(not str(word)[:1].isdigit() for word in words)
+    if first.role is None and (has_no_heading or has_names):
         return first if 2 * len(words) >= len(cells) or not first.heading else None
     counts = all(
         str(a).isdecimal() and len(a) < 16 and str(int(a) + 1) == b
@@ -97,7 +97,9 @@ def names_column_of(sheet: Sheet, stages_given: bool) -> Column | None:
 def notes_of(sheet: Sheet) -> list[dict[str, str]]:
     """Each row's cells in the columns that were set aside."""
     columns = {
-        c.heading: sheet.labels(c) for c in sheet.aside if c.heading and "total" not in key(c.name)
+        column.heading: sheet.labels(column)
+        for column in sheet.aside
+        if column.heading and "total" not in key(column.name)
     }
     return [
         {heading: cells[row] for heading, cells in columns.items() if cells[row]}
@@ -169,6 +171,6 @@ def for_quantity(sheet: Sheet, column: Column, times: Times) -> Callable[[], lis
 
 def summed(*parts: Any) -> Any:
     given = [part for part in parts if part is not None]
-    return (
-        given[0] if len(given) == 1 else plain(sum(map(exact, given), exact(0))) if given else None
-    )
+    if len(given) <= 1:
+        return given[0] if given else None
+    return plain(sum(map(exact, given), exact(0)))

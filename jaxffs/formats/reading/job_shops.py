@@ -13,7 +13,8 @@ Operation = dict[int, Any]
 def job_shop_of(rows: list[tuple[int, list[Any]]]) -> dict[str, Any]:
     """Each row, with its line, has pairs of machine and time. A machine is a stage."""
     first = min(min(row[::2]) for _, row in rows)
-    machines = list(range(int(first), int(first) + len(rows[0][1]) // 2))
+    _, first_row = rows[0]
+    machines = [int(first) + number for number in range(len(first_row) // 2)]
     for job, (line, row) in enumerate(rows, 1):
         if first not in (0, 1) or sorted(row[::2]) != machines:
             raise InputError(
@@ -55,7 +56,8 @@ def assembly_shop_of(
             raise InputError(f"The arc {arc[0]} {arc[1]} names no operation. Count them from 0.")
     leaving, entering = (Counter(arc[side] for arc in arcs) for side in (0, 1))
     following = {a: b for a, b in arcs if leaving[a] == entering[b] == 1}
-    runs = [[at] for at in sorted(set(range(len(operations))) - set(following.values()))]
+    openers = set(range(len(operations))) - set(following.values())
+    runs = [[at] for at in sorted(openers)]
     for run in runs:
         while run[-1] in following:
             run.append(following[run[-1]])

@@ -118,7 +118,8 @@ def _sums(parts: list[Any], total: Any) -> bool:
     numbers = [value[0] if isinstance(value, tuple) else value or 0 for value in (*parts, total)]
     if not all(isinstance(number, Real) and -1e300 < number < 1e300 for number in numbers):  # type: ignore
         return False
-    return bool(numbers[-1]) and abs(sum(numbers[:-1]) - numbers[-1]) < 1e-9 * numbers[-1]
+    *terms, last = numbers
+    return bool(last) and abs(sum(terms) - last) < 1e-9 * last
 
 
 def _drop_summaries(
@@ -170,7 +171,7 @@ def row_per_job(sheet: Sheet, times: Times, options: Options) -> Builder:
         len(columns) > 2
         and len(sheet.rows) > 2
         and not options.stages
-        and all(_sums(list(row[:-1]), row[-1]) for row in zip(*table))
+        and all(_sums(parts, total) for *parts, total in zip(*table))
     ):
         raise InputError(
             f"{sheet.place(0, columns[-1])}: the column is the sum of the others, so may be a "

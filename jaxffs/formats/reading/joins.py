@@ -1,8 +1,9 @@
 """Joins orders to their routings."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import product
 
 from jaxffs.formats.reading.cells import key, label
 from jaxffs.formats.reading.doubts import refuse_if_it_matters
@@ -16,6 +17,7 @@ from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, quoted, suggestion
 
 Named = tuple[str, Sheet]
+_NAMING_ROLES = ("job", "product", "number", "family", None)
 
 
 def folded(text: str) -> str:
@@ -27,22 +29,21 @@ def unjoined(place: str, text: str, where: str, known: Iterable[str]) -> InputEr
 
 
 def _keys(orders: Sheet, routings: Sheet) -> tuple[Column, Column]:
-    """The two columns, one of each table, with the most names in common; among equals, those of one
-    role.
-    """
-    naming = ("job", "product", "number", "family", None)
-    ours, theirs = ([c for c in sheet.columns if c.role in naming] for sheet in (orders, routings))
-    theirs = [c for c in theirs if c.role or c is routings.columns[0]]
+    """The two columns, one of each table, with the most names in common."""
+    of_orders = [column for column in orders.columns if column.role in _NAMING_ROLES]
+    of_routings = [column for column in routings.columns if column.role in _NAMING_ROLES]
+    of_routings = [column for column in of_routings if column.role or column is routings.columns[0]]
 
-    def fit(pair: tuple[Column, Column]) -> tuple[float, bool]:
-        known = set(map(folded, routings.labels(pair[1])))
-        alike = pair[0].role == pair[1].role is not None or key(pair[0].name) == key(pair[1].name)
-        return sum(folded(text) in known for text in orders.labels(pair[0])) + 0.5 * alike, pair[
-            0
-        ].role == "job"
+    def fit(pair: tuple[Column, Column]) -> tuple[int, bool, bool]:
+        ours, theirs = pair
+        known = set(map(folded, routings.labels(theirs)))
+        shared = sum(folded(text) in known for text in orders.labels(ours))
+        has_same_role = ours.role is not None and ours.role == theirs.role
+        is_alike = has_same_role or key(ours.name) == key(theirs.name)
+        return shared, is_alike, ours.role == "job"
 
-    pairs = [(a, b) for a in ours for b in theirs]
-    if not pairs or not fit(best := max(pairs, key=fit))[0]:
+    best = max(product(of_orders, of_routings), key=fit, default=None)
+    if best is None or not any(fit(best)[:2]):
         raise InputError(
             "No column joins the orders to the routings. Name it in both with --column "
             "product=HEADING."
@@ -50,87 +51,118 @@ def _keys(orders: Sheet, routings: Sheet) -> tuple[Column, Column]:
     return best
 
 
-def joined(named_orders: Named, named_routings: Named) -> Sheet:
-    """A row for each of an order's routing rows, with the columns of both."""
-    orders_name, orders = named_orders
-    routings_name, routings = named_routings
-    ours, theirs = _keys(orders, routings)
-    ours.joins = True
-    for name, sheet in (named_orders, named_routings):
-        with sheet.notes.within(name):
-            for column in sheet.columns:
-                if column.role in (*TIMED, *JOB_FIELDS[:-1], "quantity"):
-                    sheet.values(column, dates=column.role in ("due", "due_from", "release"))
-    by_key: dict[str, list[GridRow]] = {}
-    for text, row in zip(routings.labels(theirs), routings.rows):
-        by_key.setdefault(folded(text), []).append(row)
-    with orders.notes.within(orders_name):
-        names = names_column_of(orders, True) or ours
-        wanted = orders.labels(ours)
+def _check_cells(name: str, sheet: Sheet) -> None:
+    """Before the join, while a bad cell can still be named by its own table and row."""
+    with sheet.notes.within(name):
+        for column in sheet.columns:
+            if column.role in (*TIMED, *JOB_FIELDS[:-1], "quantity"):
+                sheet.values(column, dates=column.role in ("due", "due_from", "release"))
+
+
+class _Join:
+    def __init__(self, named_orders: Named, named_routings: Named) -> None:
+        self.orders_name, self.orders = named_orders
+        self.routings_name, self.routings = named_routings
+        self.order_key, self.routing_key = _keys(self.orders, self.routings)
+        self.order_key.joins = True
+        _check_cells(*named_orders)
+        _check_cells(*named_routings)
+
+        self.known = self.routings.labels(self.routing_key)
+        self.rows_of: dict[str, list[GridRow]] = {}
+        for text, row in zip(self.known, self.routings.rows):
+            self.rows_of.setdefault(folded(text), []).append(row)
+        with self.orders.notes.within(self.orders_name):
+            self.names = names_column_of(self.orders, True) or self.order_key
+            self.wanted = self.orders.labels(self.order_key)
+            self._check_orders()
+        if self.routing_key.role == "job":
+            self._refuse_routings_without_order()
+        else:
+            self._refuse_unclear_times()
+
+    def _check_orders(self) -> None:
+        orders = self.orders
         seen = set[str]()
-        for at, (name, text) in enumerate(zip(orders.labels(names), wanted)):
-            if folded(text) not in by_key:
-                raise unjoined(orders.place(at, ours), text, routings_name, routings.labels(theirs))
+        for at, (name, text) in enumerate(zip(orders.labels(self.names), self.wanted)):
+            if folded(text) not in self.rows_of:
+                place = orders.place(at, self.order_key)
+                raise unjoined(place, text, self.routings_name, self.known)
             if name in seen:
                 raise InputError(
-                    f"{orders.place(at, names)}: {quoted(name)} is there twice. Give each order a "
-                    "name of its own."
+                    f"{orders.place(at, self.names)}: {quoted(name)} is there twice. Give each "
+                    "order a name of its own."
                 )
             seen.add(name)
-    if theirs.role == "job":
-        left_out = [label(row.cells[ours.index]) for row in orders.left_out]
-        known = set(map(folded, wanted + left_out))
-        for at, text in enumerate(routings.labels(theirs)):
-            if folded(text) not in known:
-                raise unjoined(routings.place(at, theirs), text, orders_name, wanted)
-    elif "quantity" in orders.roles and not routings.roles & {"cycle", "rate"}:
-        work = [
-            c
-            for c in routings.columns
-            if c.role == "duration" or (c.role is None and not lists_operations(routings))
-        ]
+
+    def _refuse_routings_without_order(self) -> None:
+        left_out = [label(row.cells[self.order_key.index]) for row in self.orders.left_out]
+        ordered = set(map(folded, self.wanted + left_out))
+        for at, text in enumerate(self.known):
+            if folded(text) not in ordered:
+                place = self.routings.place(at, self.routing_key)
+                raise unjoined(place, text, self.orders_name, self.wanted)
+
+    def _refuse_unclear_times(self) -> None:
+        routings = self.routings
+        if "quantity" not in self.orders.roles or routings.roles & {"cycle", "rate"}:
+            return
+        roles_of_work = ("duration",) if lists_operations(routings) else ("duration", None)
+        work = [column for column in routings.columns if column.role in roles_of_work]
         if work and not any(column.asked for column in work):
+            first = work[0]
             raise InputError(
-                f"{routings_name}: {quoted(work[0].heading)} may be for a piece or for an order. "
-                f"Give {flag_for('cycle', work[0])} or {flag_for('duration', work[0])}."
+                f"{self.routings_name}: {quoted(first.heading)} may be for a piece or for an "
+                f"order. Give {flag_for('cycle', first)} or {flag_for('duration', first)}."
             )
-    limits.at_most(
-        limits.OPERATIONS, sum(len(by_key[folded(text)]) for text in wanted), "operations"
-    )
-    width = max(column.index for column in orders.all_columns) + 1
-    sheet = copy.copy(routings)
-    vars(sheet).pop("reader", None)
-    sheet.rows = [
-        GridRow(row.number, [*order.cells, *[""] * width][:width] + row.cells)
-        for order, text in zip(orders.rows, wanted)
-        for row in by_key[folded(text)]
-    ]
-    sheet.row_numbers = {
-        orders_name: [
-            order.number for order, text in zip(orders.rows, wanted) for _ in by_key[folded(text)]
-        ]
-    }
-    for column in orders.columns:
-        column.table = orders_name
-        if column is names:
-            column.role, column.asked = "job", True
-        elif column.role not in (*JOB_FIELDS, *OF_ORDERS, "quantity", "product"):
-            if column is not ours:
-                refuse_if_it_matters(orders, column, describes_work=False)
-            column.role = "aside"
-            column.asked = False
-            column.overruled = True
-    others = []
-    for column in routings.columns:
-        if column.role == "quantity" and "quantity" in orders.roles:
-            # Beside routings by job it repeats the order's. A product's would be a size of lot.
-            refuse_if_it_matters(routings, column, describes_work=theirs.role != "job")
-        elif column is not theirs:
-            others.append(replace(column, index=column.index + width))
-    for column in others:
-        column.role = "aside" if column.role == "job" else column.role
-    sheet.columns = orders.columns + others
-    sheet.left_out = orders.left_out
-    sheet.aside = list(orders.aside)
-    sheet.all_columns = list(sheet.columns)
-    return sheet
+
+    def _columns_of_orders(self) -> list[Column]:
+        for column in self.orders.columns:
+            column.table = self.orders_name
+            if column is self.names:
+                column.role = "job"
+                column.asked = True
+            elif column.role not in (*JOB_FIELDS, *OF_ORDERS, "quantity", "product"):
+                if column is not self.order_key:
+                    refuse_if_it_matters(self.orders, column, describes_work=False)
+                column.role = "aside"
+                column.asked = False
+                column.overruled = True
+        return self.orders.columns
+
+    def _columns_of_routings(self, offset: int) -> Iterator[Column]:
+        is_by_job = self.routing_key.role == "job"
+        for column in self.routings.columns:
+            if column.role == "quantity" and "quantity" in self.orders.roles:
+                # Beside routings by job it repeats the order's. A product's would be a size of lot.
+                refuse_if_it_matters(self.routings, column, describes_work=not is_by_job)
+            elif column is not self.routing_key:
+                role = "aside" if column.role == "job" else column.role
+                yield replace(column, index=column.index + offset, role=role)
+
+    def sheet(self) -> Sheet:
+        orders = self.orders
+        routes = [self.rows_of[folded(text)] for text in self.wanted]
+        limits.at_most(limits.OPERATIONS, sum(map(len, routes)), "operations")
+        width = max(column.index for column in orders.all_columns) + 1
+        rows = []
+        order_numbers = []
+        for order, route in zip(orders.rows, routes):
+            cells = (order.cells + [""] * width)[:width]
+            rows += [GridRow(step.number, cells + step.cells) for step in route]
+            order_numbers += [order.number] * len(route)
+
+        sheet = copy.copy(self.routings)
+        vars(sheet).pop("reader", None)  # it was made for the routings' cells alone
+        sheet.rows = rows
+        sheet.row_numbers = {self.orders_name: order_numbers}
+        sheet.columns = [*self._columns_of_orders(), *self._columns_of_routings(width)]
+        sheet.left_out = orders.left_out
+        sheet.aside = list(orders.aside)
+        sheet.all_columns = list(sheet.columns)
+        return sheet
+
+
+def joined(named_orders: Named, named_routings: Named) -> Sheet:
+    """A row for each of an order's routing rows, with the columns of both."""
+    return _Join(named_orders, named_routings).sheet()

@@ -37,9 +37,8 @@ def _lines(text: str) -> list[TextLine]:
         TextLine(at, re.findall(r'[^\s,;|"\u200b]+', line))
         for at, line in enumerate(text.split("\n"), 1)
     )
-    return [
-        line for line in split if line.words and not line.words[0].lower().startswith(("sep=", "#"))
-    ]
+    filled = (line for line in split if line.words)
+    return [line for line in filled if not line.words[0].lower().startswith(("sep=", "#"))]
 
 
 def _size(lines: list[TextLine]) -> tuple[int, int, list[TextLine]]:
@@ -121,7 +120,8 @@ def _setups(lines: list[TextLine]) -> dict[str, Any]:
 def _tardiness(lines: list[TextLine]) -> dict[str, Any]:
     jobs, stages, rest = _size(lines)
     shop = _shop(_matrix(rest[1:], jobs, stages, "jobs"))
-    for job, due in zip(shop["jobs"], _matrix(rest[:1], 1, jobs, "due dates")[0]):
+    (dates,) = _matrix(rest[:1], 1, jobs, "due dates")
+    for job, due in zip(shop["jobs"], dates):
         job["due"] = due
     return shop
 
@@ -134,8 +134,10 @@ def _marker(lines: list[TextLine], word: str) -> int:
 
 
 def _reldue(lines: list[TextLine]) -> dict[str, Any]:
-    shop = _pairs(lines[: (at := _marker(lines, "reldue"))])
-    for job, row in zip(shop["jobs"], _matrix(lines[at + 1 :], len(shop["jobs"]), 4, "dates")):
+    marker = _marker(lines, "reldue")
+    shop = _pairs(lines[:marker])
+    dates = _matrix(lines[marker + 1 :], len(shop["jobs"]), 4, "dates")
+    for job, row in zip(shop["jobs"], dates):
         job |= {
             name: value
             for name, value in zip(("release", "due", "", "tardiness_weight"), row)
@@ -145,9 +147,11 @@ def _reldue(lines: list[TextLine]) -> dict[str, Any]:
 
 
 def _sdst(lines: list[TextLine]) -> dict[str, Any]:
-    shop = _pairs(lines[: (at := _marker(lines, "ssd"))])
+    marker = _marker(lines, "ssd")
+    shop = _pairs(lines[:marker])
     jobs = len(shop["jobs"])
-    rest = [line for line in lines[at + 1 :] if not re.fullmatch(r"[mM]\d+", line.words[0])]
+    machine_title = re.compile(r"[mM]\d+")
+    rest = [line for line in lines[marker + 1 :] if not machine_title.fullmatch(line.words[0])]
     matrices = _matrix(rest, len(shop["stages"]) * jobs, jobs, "setups")
     for at, stage in enumerate(shop["stages"]):
         stage["setups"] = matrices[at * jobs : (at + 1) * jobs]
@@ -189,7 +193,8 @@ def _assembly(lines: list[TextLine]) -> dict[str, Any]:
 
 def _is_assembly(lines: list[TextLine]) -> bool:
     """Three counts, and then as many pairs as the second says."""
-    if not lines or len(lines[0].words) != 3 or not all(map(str.isdecimal, lines[0].words)):
+    counts = lines[0].words if lines else []
+    if len(counts) != 3 or not all(map(str.isdecimal, counts)):
         return False
     arcs = int(lines[0].words[1][:9])
     pairs, rest = lines[1 : 1 + arcs], lines[1 + arcs :]
@@ -220,7 +225,8 @@ def _sections(lines: list[TextLine], pattern: str) -> list[tuple[str, list[TextL
     sections: list[tuple[str, list[TextLine]]] = []
     for line in lines:
         if heading := re.fullmatch(pattern, " ".join(line.words), re.I):
-            sections.append((heading[1] if heading.groups() else str(len(sections) + 1), []))
+            name = heading[1] if heading.groups() else str(len(sections) + 1)
+            sections.append((name, []))
         elif sections and 2 * sum(bool(_NUMBER.fullmatch(word)) for word in line.words) > len(
             line.words
         ) - bool(sections[-1][1]):
@@ -284,9 +290,8 @@ def detect(text: str) -> str | None:
         return {"reldue": "reldue", "ssd": "sdst"}[marker[1].lower()]
     if _is_assembly(lines):
         return "assembly"
-    counted = (
-        len(lines) > 1 and len(lines[0].words) == 3 and all(line.numeric for line in lines[:3])
-    )
+    opens_with_numbers = all(line.numeric for line in lines[:3])
+    counted = len(lines) > 1 and len(lines[0].words) == 3 and opens_with_numbers
     if counted and all(
         len(line.words) > 3 and operations_in(line.numbers()) for line in lines[1:3]
     ):
@@ -303,14 +308,13 @@ def detect(text: str) -> str | None:
     if re.match(r"[,;\t][01][,;\t][12]\n[^,;\t]", text):
         return None  # two numbered columns beside an index, as a data frame is saved
     if len({len(line.words) for line in lines[first:][:50]}) > 1:
-        return (
-            "numbers"
-            if len(head[0].words) < max(len(line.words) for line in head) or len(head[0].words) == 1
-            else None
-        )
+        widths = [len(line.words) for line in head]
+        opens_with_counts = widths[0] < max(widths) or widths[0] == 1
+        return "numbers" if opens_with_counts else None
     # Two columns all the way down: a table, unless the first row happens to describe the rest.
     rows = len(lines) - first - 1
-    if first == 0 and head[0].words in ([str(rows), "2"], [str(rows - 1), "2"], [str(rows), "1"]):
+    sizes = (f"{rows} 2", f"{rows - 1} 2", f"{rows} 1")
+    if first == 0 and " ".join(head[0].words) in sizes:
         raise InputError(
             "line 1: it may be a job, or the counts of jobs and stages. Give --format table, "
             "job-rows, hybrid or vrf."

@@ -36,7 +36,8 @@ def _id_and_name(sheet: Sheet, role: str) -> tuple[Column, Column] | None:
 
 
 def _with_cells(table: Table, sheet: Sheet, column: Column, cells: list[str]) -> Table:
-    new = {row.number: row.with_cell(column.index, cell) for row, cell in zip(sheet.rows, cells)}
+    pairs = zip(sheet.rows, cells)
+    new = {row.number: row.with_cell(column.index, cell) for row, cell in pairs}
     rows = [new.get(row.number, row) for row in table.grid.rows]
     return table._replace(grid=table.grid._replace(rows=rows))
 
@@ -90,9 +91,8 @@ def _with_families(orders: Table, products: Sheet, options: Options) -> Table:
                 "no family. Add it there."
             )
     width = max(len(row.cells) for row in orders.grid.rows)
-    cells = {
-        row.number: family_of[folded(text)] for row, text in zip(sheet.rows, sheet.labels(named[0]))
-    }
+    ordered = zip(sheet.rows, sheet.labels(named[0]))
+    cells = {row.number: family_of[folded(text)] for row, text in ordered}
     heading = orders.grid.rows[heading_row(orders.grid.rows) or 0].number
     cells[heading] = "family"
     rows = [row.with_cell(width, cells.get(row.number, "")) for row in orders.grid.rows]

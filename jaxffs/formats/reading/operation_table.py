@@ -122,7 +122,8 @@ class _Routes:
         self.machines: dict[str, dict[str, None]] = {}
         self.of_job: dict[str, list[_Visit]] = {name: [] for name in self.names}
         self._places = places
-        for row in sorted(range(len(self.names)), key=lambda row: places.steps[row] or 0):
+        steps = [step or 0 for step in places.steps]
+        for row in sorted(range(len(steps)), key=steps.__getitem__):
             for column, text in (
                 (job_column, self.names[row]),
                 (places.column, places.stages[row]),
@@ -167,7 +168,8 @@ class _Routes:
             return None
         places = self._places
         numbers = {(key(name) or name, step) for name, step in zip(places.stages, places.steps)}
-        if len(numbers) == len(self.spelling) == len({step for _, step in numbers} - {None}):
+        distinct_steps = {step for _, step in numbers} - {None}
+        if len(numbers) == len(self.spelling) == len(distinct_steps):
             routes[""] = [stage for stage, _ in sorted(numbers, key=lambda pair: pair[1])]
         try:
             order = stage_order(routes, self.spelling, options, self.are_numbered)

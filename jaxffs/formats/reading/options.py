@@ -98,7 +98,8 @@ def picked(
 ) -> tuple[str, T]:
     names = [name for name, _ in named]
     if pick is None and len(named) > 1:
-        listed = ", ".join(map(printable, names[:40])) + (", ..." if len(names) > 40 else "")
+        listed = ", ".join(map(printable, names[:40]))
+        listed += ", ..." if len(names) > 40 else ""
         raise InputError(
             f"It holds {len(names)} {what}s: {listed}. Choose one with --pick NAME or --pick "
             "NUMBER."

@@ -17,9 +17,8 @@ from jaxffs.shop.numbers import Number
 
 def _with_dates(plan: dict[str, Any], dates: dict[str, Number | None]) -> dict[str, Any]:
     """The stored figures no longer hold, so they are left out."""
-    jobs = [
-        job | {"due": dates.get(job["name"], job.get("due"))} for job in plan["instance"]["jobs"]
-    ]
+    given = plan["instance"]["jobs"]
+    jobs = [job | {"due": dates.get(job["name"], job.get("due"))} for job in given]
     kept = {name: plan[name] for name in ("objective", "replan", "operations") if name in plan}
     return kept | {"instance": plan["instance"] | {"jobs": jobs}}
 

@@ -44,10 +44,9 @@ def stored_in(data: bytes) -> dict[str, Any] | None:
 
 
 def _known(text: str, names: dict[str, str]) -> str:
-    """The shop's spelling of a name, which a spreadsheet may hold in another case or behind an
-    apostrophe.
-    """
-    return names.get(text) or names.get(text.removeprefix("'")) or names.get(text.casefold(), text)
+    """The shop's spelling of a name. A spreadsheet may change its case, or add an apostrophe."""
+    as_typed = names.get(text) or names.get(text.removeprefix("'"))
+    return as_typed or names.get(text.casefold(), text)
 
 
 def _machines(text: str, instance: Instance, stage: int) -> list[int]:
@@ -105,7 +104,8 @@ def _either(sheet: Sheet, role: str, instance: Instance, times: Times, planned: 
     Returns a function for the one that was edited.
     """
     twice = [column for column in sheet.columns if column.role == role]
-    on_clock = next((c for c in twice if len(twice) == 2 and key(c.name) == f"{role} time"), None)
+    named_as_time = (column for column in twice if key(column.name) == f"{role} time")
+    on_clock = next(named_as_time, None) if len(twice) == 2 else None
     if on_clock:
         on_clock.role = "aside"
     column = sheet.required(role) if role == "start" else sheet.with_role(role)

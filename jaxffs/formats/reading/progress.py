@@ -132,7 +132,8 @@ def _reported(sheet: Sheet, today: Instance, day_before: Any) -> list[Reported]:
     turns: dict[tuple[int, str], int] = {}
     found = []
     gone: dict[str, None] = {}
-    for row in sorted(range(len(names)), key=lambda row: (steps[row] or 0, starts[row] or 0)):
+    moments = [(step or 0, start or 0) for step, start in zip(steps, starts)]
+    for row in sorted(range(len(names)), key=moments.__getitem__):
         place = f"row {sheet.rows[row].number}"
         with located(place):
             job = jobs.get(names[row], jobs.get(key(names[row])))
@@ -149,7 +150,8 @@ def _reported(sheet: Sheet, today: Instance, day_before: Any) -> list[Reported]:
                     )
                 gone[names[row]] = None
                 continue
-            turn = turns[job, key(stages[row])] = turns.get((job, key(stages[row])), -1) + 1
+            visit = job, key(stages[row])
+            turn = turns[visit] = turns.get(visit, -1) + 1
             operation = _operation(today, job, stages[row], steps[row], turn)
             stage = today.spec.stages[today.shop.operations.stage[operation]]
             machine = [find_machine(stage, machines[row])] if machines[row] else None

@@ -1,7 +1,6 @@
-"""Puts the periods of all calendar tables together: which shifts add to which, and which
-replace.
-"""
+"""Puts the periods of all calendar tables together: which shifts add to which, or replace them."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from jaxffs.shop.errors import InputError, quoted
@@ -19,8 +18,18 @@ def _weekdays(periods: list[Period]) -> set[int]:
     return {period["weekday"] for period in periods if period.get("weekday") is not None}
 
 
+def _nested(inner: Scope, outer: Scope) -> bool:
+    stage, _ = inner
+    return outer in ((None, None), (stage, None))
+
+
+def _repeating(shifts: list[Period]) -> list[Period]:
+    return [period for period in shifts if period.get("every")]
+
+
 def _regular(shifts: list[Period], scope: Scope) -> list[Period]:
-    return [p for p in shifts if _scope(p) == scope and p.get("every") and not p.get("overtime")]
+    own = (period for period in _repeating(shifts) if _scope(period) == scope)
+    return [period for period in own if not period.get("overtime")]
 
 
 def _inherited(shifts: list[Period], scope: Scope) -> list[Period]:
@@ -30,9 +39,7 @@ def _inherited(shifts: list[Period], scope: Scope) -> list[Period]:
 
 
 def _adds_to(own: list[Period], inherited: list[Period], notes: list[str]) -> bool:
-    """Whether a stage's or machine's shifts come on top of the shop's, instead of replacing
-    them.
-    """
+    """Whether a stage's or machine's shifts come on top of the shop's, not in their place."""
     regular = _regular(own, _scope(own[0]))
     name = quoted(own[0]["machine"] or own[0]["stage"])
     if not regular:
@@ -58,93 +65,99 @@ def _adds_to(own: list[Period], inherited: list[Period], notes: list[str]) -> bo
 def _with_extra_shifts(shifts: list[Period], known: list[Period], notes: list[str]) -> list[Period]:
     """In a shop, a stage's shifts replace the shop's. So extra ones bring copies of the usual."""
     shifts = list(shifts)
-    for scope in sorted(dict.fromkeys(map(_scope, shifts)), key=lambda scope: -scope.count(None)):
+    scopes = dict.fromkeys(map(_scope, shifts))
+    for scope in sorted(scopes, key=lambda scope: -scope.count(None)):  # the widest first
         own = [period for period in shifts if _scope(period) == scope]
         inherited = _inherited(shifts + known, scope)
         if inherited and not _regular(known, scope) and _adds_to(own, inherited, notes):
-            copied = {"stage": scope[0], "machine": scope[1], "dated": False, "whole_week": False}
+            stage, machine = scope
+            copied = {"stage": stage, "machine": machine, "dated": False, "whole_week": False}
             shifts += [period | copied for period in inherited]
-    for extra in [period for period in shifts if period.get("overtime")]:
-        usual = _regular(shifts + known, _scope(extra))
-        if not usual and not any(p["dated"] and not p.get("overtime") for p in shifts):
-            raise InputError(
-                "There is overtime, but there are no shifts for it to add to. Add a table of "
-                "shifts, or give --ignore with the overtime's table."
-            )
-        if usual and extra["pause"] is None:
-            extra["pause"] = usual[0].get("pause")
-        # Overtime for the whole shop is also for the stages that have shifts of their own.
-        inner = {_scope(p) for p in shifts if p.get("every") and _nested(_scope(p), _scope(extra))}
-        for stage, machine in sorted(inner - {_scope(extra)}, key=str):
-            shifts.append(extra | {"stage": stage, "machine": machine})
+    for overtime in [period for period in shifts if period.get("overtime")]:
+        shifts += _copies_of_overtime(overtime, shifts, known)
     return shifts
+
+
+def _copies_of_overtime(extra: Period, shifts: list[Period], known: list[Period]) -> list[Period]:
+    """Overtime for the whole shop is also for the stages that have shifts of their own."""
+    scope = _scope(extra)
+    usual = _regular(shifts + known, scope)
+    has_dated = any(period["dated"] and not period.get("overtime") for period in shifts)
+    if not usual and not has_dated:
+        raise InputError(
+            "There is overtime, but there are no shifts for it to add to. Add a table of "
+            "shifts, or give --ignore with the overtime's table."
+        )
+    if usual and extra["pause"] is None:
+        extra["pause"] = usual[0].get("pause")
+    others = set(map(_scope, _repeating(shifts))) - {scope}
+    inner = sorted((other for other in others if _nested(other, scope)), key=str)
+    return [extra | {"stage": stage, "machine": machine} for stage, machine in inner]
+
+
+def _take_dated(shifts: list[Period], repeating: set[Scope]) -> dict[Scope, list[Period]]:
+    """Removes the dated shifts of machines that have no others from `shifts`, and returns them."""
+    dated: dict[Scope, list[Period]] = {}
+    for period in [each for each in shifts if each["dated"] and not each["every"]]:
+        if _scope(period) in repeating:
+            period["once"] = True
+        else:
+            dated.setdefault(_scope(period), []).append(period)
+            shifts.remove(period)
+    for scope in dated:
+        for other in {*dated, *repeating} - {scope}:
+            if _nested(scope, other) or _nested(other, scope):
+                raise InputError(
+                    f"Dated shifts cannot replace others, as at {quoted(scope[0] or other[0])}. "
+                    "List each stage's own."
+                )
+    return dated
+
+
+def _gaps(shifts: list[Period], until: Any) -> Iterator[Period]:
+    """The downtime between dated shifts. Each stretch pauses work if the shift before it does."""
+    since = 0
+    last = shifts[0]
+    in_turn = sorted(shifts, key=lambda period: period["start"])
+    for period in [*in_turn, last | {"start": until}]:
+        if period["start"] > since:
+            yield last | {"start": since, "end": period["start"]}
+        since = max(since, period["end"])
+        last = period
+
+
+def _as_json(period: Period, closed_days_pause: bool) -> Period:
+    is_left_open = period.get("closed") and period["pause"] is None
+    pauses = closed_days_pause if is_left_open else bool(period.get("pause"))
+    kept = {name: value for name, value in period.items() if name in _KEYS}
+    return kept | {"pause": pauses}
+
+
+def _stage_of(shop: dict[str, Any], machine: str | None) -> str | None:
+    """That of a machine whose name no other stage uses."""
+    named = (stage for stage in shop["stages"] if isinstance(stage["machines"], list))
+    stages = [stage for stage in named if machine in stage["machines"]]
+    return stages[0].get("name") if len(stages) == 1 else None
 
 
 def add_periods(
     shop: dict[str, Any], shifts: list[Period], downtime: list[Period], notes: list[str]
 ) -> None:
-    """Dated shifts become the downtime between them, unless the same machines have shifts that
-    repeat.
-    """
-    downtime = downtime + [p for p in shifts if p["closed"]]
-    shifts = [p for p in shifts if not p["closed"]]
+    """Dated shifts become the downtime between them, unless their machines have repeating ones."""
+    downtime = downtime + [period for period in shifts if period["closed"]]
+    shifts = [period for period in shifts if not period["closed"]]
     for period in shifts + downtime:
         period["stage"] = period["stage"] or _stage_of(shop, period["machine"])
-    shifts = _with_extra_shifts(shifts, shop.get("shifts", []), notes)
-    repeating = {
-        (p.get("stage"), p.get("machine"))
-        for p in shifts + shop.get("shifts", [])
-        if p.get("every")
-    }
-    dated: dict[tuple, list[dict[str, Any]]] = {}
-    for period in [p for p in shifts if p["dated"] and not p["every"]]:
-        if (scope := (period["stage"], period["machine"])) in repeating:
-            period["once"] = True
-        else:
-            dated.setdefault(scope, []).append(period)
-            shifts.remove(period)
-    for scope in dated:
-        if wider := [
-            other
-            for other in {*dated, *repeating} - {scope}
-            if _nested(scope, other) or _nested(other, scope)
-        ]:
-            raise InputError(
-                f"Dated shifts cannot replace others, as at {quoted(scope[0] or wider[0][0])}. "
-                "List each stage's own."
-            )
-    pausing = bool(shifts or dated) and all(
-        p.get("pause") for listed in (shifts, *dated.values()) for p in listed
-    )
+    known = shop.get("shifts", [])
+    shifts = _with_extra_shifts(shifts, known, notes)
+    all_pause = bool(shifts) and all(period.get("pause") for period in shifts)
+
+    repeating = set(map(_scope, _repeating(shifts + known)))
+    dated = _take_dated(shifts, repeating)
     if dated:
-        shop["calendar_end"] = max(p["end"] for listed in dated.values() for p in listed)
-    for listed in dated.values():
-        since = 0
-        last = listed[0]
-        for period in [
-            *sorted(listed, key=lambda p: p["start"]),
-            last | {"start": shop["calendar_end"]},
-        ]:
-            downtime += [last | {"start": since, "end": period["start"]}] * (
-                period["start"] > since
-            )
-            since = max(since, period["end"])
-            last = period
-    for name, listed in (("shifts", shifts), ("downtime", downtime)):
-        shop[name] = shop.get(name, []) + [
-            {k: v for k, v in p.items() if k in _KEYS}
-            | {"pause": pausing if p.get("closed") and p["pause"] is None else bool(p.get("pause"))}
-            for p in listed
-        ]
+        shop["calendar_end"] = max(period["end"] for own in dated.values() for period in own)
+    for own in dated.values():
+        downtime += _gaps(own, shop["calendar_end"])
 
-
-def _nested(inner: tuple, outer: tuple) -> bool:
-    return outer in ((None, None), (inner[0], None))
-
-
-def _stage_of(shop: dict[str, Any], machine: str | None) -> str | None:
-    """That of a machine whose name no other stage uses."""
-    stages = [
-        s for s in shop["stages"] if isinstance(s["machines"], list) and machine in s["machines"]
-    ]
-    return stages[0].get("name") if len(stages) == 1 else None
+    for name, periods in (("shifts", shifts), ("downtime", downtime)):
+        shop[name] = shop.get(name, []) + [_as_json(period, all_pause) for period in periods]

@@ -24,7 +24,8 @@ def names_only_products(sheet: Sheet) -> bool:
 
 def _noted(job: spec.Job, role: str) -> str | None:
     """What came through from the job's order, in the column of that role."""
-    return next((text for name, text in job.notes.items() if column_of(0, name).role == role), None)
+    texts = (text for name, text in job.notes.items() if column_of(0, name).role == role)
+    return next(texts, None)
 
 
 def _known_orders(instance: Instance) -> dict[str, dict[Fraction, spec.Job]]:
@@ -47,7 +48,8 @@ def _on_line(first: Any, second: Any, share: Fraction) -> Any:
         return [_on_line(a, b, share) for a, b in zip(first, second)]
     if first is None or second is None:
         return first
-    return multiplied(1, max(Fraction(0), exact(first) + share * (exact(second) - exact(first))))
+    time = exact(first) + share * (exact(second) - exact(first))
+    return multiplied(1, max(Fraction(0), time))
 
 
 def _work_for(quantity: Fraction, known: dict[Fraction, spec.Job]) -> list[Any]:
@@ -56,9 +58,8 @@ def _work_for(quantity: Fraction, known: dict[Fraction, spec.Job]) -> list[Any]:
     if quantity in known:
         return _work(known[quantity])
     if least < most:
-        return list(
-            _on_line(_work(known[least]), _work(known[most]), (quantity - least) / (most - least))
-        )
+        share = (quantity - least) / (most - least)
+        return list(_on_line(_work(known[least]), _work(known[most]), share))
     work = _work(known[most])
     nothing = [[0] * len(time) if isinstance(time, list) else 0 for time in work]
     return list(_on_line(work, nothing, 1 - quantity / most))

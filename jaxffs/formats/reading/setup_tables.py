@@ -29,9 +29,8 @@ def matrix_as_list(grid: Grid) -> tuple[Grid, str] | None:
     for at, row in enumerate(grid.rows[:20]):
         labels = [label(cell) for cell in row.cells]
         below = grid.rows[at + 1 :]
-        scoped = [
-            k for k, text in enumerate(labels[:4]) if ROLE_OF.get(key(text)) in ("stage", "machine")
-        ]
+        roles = [ROLE_OF.get(key(text)) for text in labels[:4]]
+        scoped = [k for k, role in enumerate(roles) if role in ("stage", "machine")]
         side = (
             next((k for k, cell in enumerate(below[0].cells) if cell != "" and k not in scoped), 0)
             if below

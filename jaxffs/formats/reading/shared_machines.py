@@ -28,10 +28,11 @@ def _sharing(stages: list[Entry]) -> list[list[Entry]]:
     for stage in stages:
         keys = (key(name) or name for name in _machine_names(stage))
         names = {name for name in keys if not _WITHIN_A_STAGE.fullmatch(name)}
-        linked = [group for group in groups if group[0] & names]
-        groups = [group for group in groups if not group[0] & names]
+        linked = [(known, others) for known, others in groups if known & names]
+        groups = [(known, others) for known, others in groups if not known & names]
         members = [each for _, others in linked for each in others]
-        groups.append((names.union(*(group[0] for group in linked)), [*members, stage]))
+        all_names = names.union(*(known for known, _ in linked))
+        groups.append((all_names, [*members, stage]))
     return [members for _, members in groups if len(members) > 1]
 
 
@@ -96,7 +97,8 @@ def _agreed(shop: Entry, stages: list[Entry]) -> dict[str, Entry]:
 
 def _pool(shop: Entry, stages: list[Entry]) -> None:
     name = " or ".join(stage["name"] for stage in stages)
-    if len({(stage.get("capacity", 1), stage.get("blocking", False)) for stage in stages}) > 1:
+    kinds = {(stage.get("capacity", 1), stage.get("blocking", False)) for stage in stages}
+    if len(kinds) > 1:
         raise InputError(f"{quoted(name)} share a machine, and differ in kind. Give them the same.")
     machines = _agreed(shop, stages)
     member = {stage["name"]: stage for stage in stages}

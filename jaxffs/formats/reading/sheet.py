@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import compress, count
 from typing import Any
 
 from jaxffs.formats.reading.cells import CellReader, Lapse, Moment, Value, key, label, looks_numeric
@@ -108,11 +109,8 @@ class Sheet:
         self.row_numbers: dict[str, list[int]] = {}  # in a joined sheet, by table
         at = heading_row(grid.rows)
         self.headed = at is not None
-        first = (
-            at + 1
-            if at is not None
-            else next((k for k, r in enumerate(grid.rows) if any(map(looks_numeric, r.cells))), 0)
-        )
+        has_numbers = (any(map(looks_numeric, row.cells)) for row in grid.rows)
+        first = next(compress(count(), has_numbers), 0) if at is None else at + 1
         if titles := first - self.headed:
             notes.append(f"{titles} title row{'s' * (titles > 1)} set aside")
         headings = grid.rows[first - 1].cells if self.headed else []
@@ -239,7 +237,10 @@ class Sheet:
         )
 
     def find(self, name: str) -> Column | None:
-        return next((c for c in self.columns if key(name) in (key(c.heading), key(c.name))), None)
+        for column in self.columns:
+            if key(name) in (key(column.heading), key(column.name)):
+                return column
+        return None
 
     def named(self, name: str) -> Column:
         if column := self.find(name):

@@ -101,9 +101,8 @@ def _from_json(text: str, options: Options) -> dict[str, Any]:
         Result.from_dict(each).instance.to_dict() if "operations" in each else each
         for each in documents
     ]
-    shop = picked(
-        [(str(shop.get("name", at)), shop) for at, shop in enumerate(shops, 1)], options.pick
-    )[1]
+    named = [(str(shop.get("name", at)), shop) for at, shop in enumerate(shops, 1)]
+    _, shop = picked(named, options.pick)
     spec.parse(shop, spec.Given)
     return dict(shop)
 
@@ -123,12 +122,14 @@ def _from_tables(tables: list[Table], options: Options, notes: Notes, what: str)
         for table in tables
     ]
     heads = ((table.name, table.kind, head_of(table.grid, options)) for table in tables)
-    notes.found = [(name, kind, head) for name, kind, head in heads if head and len(tables) > 1]
+    headed = [(name, kind, head) for name, kind, head in heads if head]
+    notes.found = headed if len(tables) > 1 else []
     tables = spare_tables.without_hidden(tables, options, notes)
     tables = tables if options.pick is not None else with_master_data(tables, options, notes)
     spare_tables.refuse_empty_orders(tables)
     beside = [table for table in tables if table.kind not in ("", "jobs", "routings")]
-    rest = [table for table in tables if table not in beside] or [Table("", "", grid.Grid([]))]
+    rest = [table for table in tables if table not in beside]
+    rest = rest or [Table("", "", grid.Grid([]))]
     orders, routings = (
         [table for table in rest if table.kind == kind] for kind in ("jobs", "routings")
     )
@@ -163,7 +164,8 @@ def _from_tables(tables: list[Table], options: Options, notes: Notes, what: str)
         )
     if len(chosen) == 1 and not beside:
         chosen = [chosen[0]._replace(name="")]
-    text = "\n".join(" ".join(map(label, row.cells)) for row in chosen[0].grid.rows)
+    lines = (" ".join(map(label, row.cells)) for row in chosen[0].grid.rows)
+    text = "\n".join(lines)
     layout = len(chosen) == 1 and _from_text(text, replace(options, pick=None))
     return _with_side_tables(layout or chosen, beside, options, notes)
 

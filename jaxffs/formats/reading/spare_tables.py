@@ -29,7 +29,8 @@ def without_ignored(
     """Drops the tables that --ignore names. A column of that name in another table goes first."""
     columns = []
     for name in options.ignore:
-        named = [table for table in tables if key(name) in (key(table.title), key(table.name))]
+        wanted = key(name)
+        named = [table for table in tables if wanted in (key(table.title), key(table.name))]
         others = [table for table in tables if table not in named]
         if not named or not others or any(_has_column(table, name) for table in others):
             columns.append(name)

@@ -77,7 +77,8 @@ def kind_of(table: Table, options: Options) -> str:
         return kind
     if head and route_columns.lists_resources(head):
         return "resources"
-    if sum(len(row.cells) - row.cells.count("") > 1 for row in table.grid.rows[:200]) <= 1:
+    filled = (len(row.cells) - row.cells.count("") for row in table.grid.rows[:200])
+    if sum(cells > 1 for cells in filled) <= 1:
         return ""
     if head and machine_table.lists_machines(
         head, bool(MACHINES_TITLE.fullmatch(key(table.title)))
@@ -98,7 +99,8 @@ def kind_of(table: Table, options: Options) -> str:
 
 def _is_named_matrix(grid: Grid) -> bool:
     found = matrix_as_list(Grid(grid.rows[:60]))
-    return bool(found and len(found[0].rows) > 1 and not looks_numeric(found[0].rows[1].cells[-2]))
+    rows = found[0].rows if found else []
+    return len(rows) > 1 and not looks_numeric(rows[1].cells[-2])
 
 
 def guarded(rows: Iterator[list[str]], options: Options) -> Iterator[list[str]]:
@@ -130,11 +132,11 @@ def _jobs_as_rows(grid: Grid, options: Options, notes: Notes) -> Grid:
         return transposed(grid.rows, grid.separator) if options.transpose and grid.rows else grid
     headings = grid.rows[at].cells
     asked = {key(heading) for _, heading in options.roles}
-    body = [row for row in grid.rows[at + 1 :] if any(map(looks_numeric, row.cells))] or grid.rows[
-        at + 1 :
-    ]
+    below = grid.rows[at + 1 :]
+    body = [row for row in below if any(map(looks_numeric, row.cells))] or below
     timed = {k for row in body[:200] for k, cell in enumerate(row.cells) if looks_numeric(cell)}
-    naming = {column_of(k, cell).role: k for k, cell in enumerate(headings[:200]) if k not in timed}
+    untimed = ((k, cell) for k, cell in enumerate(headings[:200]) if k not in timed)
+    naming = {column_of(k, cell).role: k for k, cell in untimed}
     first = next(k for k, cell in enumerate(body[0].cells) if cell != "")
     side = next(
         (naming[role] for role in ("job", "product", "stage", "machine") if role in naming), first
@@ -214,7 +216,8 @@ def _read_jobs(
     if lists_operations(sheets[-1][1]):
         route_columns.claim_route_columns(sheets[0][1], route_columns.OF_ORDERS)
         route_columns.claim_route_columns(sheets[-1][1], route_columns.OF_STEPS)
-    if not (sheet := joins.joined(*sheets) if len(sheets) == 2 else sheets[0][1]).columns:
+    sheet = joins.joined(*sheets) if len(sheets) == 2 else sheets[0][1]
+    if not sheet.columns:
         raise InputError("No column is left. Ignore fewer.")
     with notes.within(tables[-1].name):
         if not lists_operations(sheet):

@@ -25,8 +25,8 @@ def _are_numbers(sheet: Sheet, column: Column) -> bool:
 
 def _say_the_same(sheet: Sheet, first: Column, second: Column) -> bool:
     """As an id and its name do."""
-    pairs = set(zip(sheet.labels(first), sheet.labels(second)))
-    return len(pairs) == len(set(sheet.labels(first))) == len(set(sheet.labels(second)))
+    ids, names = sheet.labels(first), sheet.labels(second)
+    return len(set(zip(ids, names))) == len(set(ids)) == len(set(names))
 
 
 def _overrule(sheet: Sheet, column: Column, why: str) -> None:
@@ -47,7 +47,8 @@ def tell_apart(sheet: Sheet) -> None:
             _overrule(sheet, column, "the work centre is the stage")
     for role in ("stage", "machine", "family", "due", "release", "quantity"):
         rivals = _rivals(sheet, role)
-        for column in [each for each in rivals if not any(sheet.labels(each))][: len(rivals) - 1]:
+        empty = [column for column in rivals if not any(sheet.labels(column))]
+        for column in empty[: len(rivals) - 1]:
             _overrule(sheet, column, "empty")
     for role in ("stage", "machine"):
         rivals = _rivals(sheet, role)
@@ -66,8 +67,8 @@ def repeat_names(sheet: Sheet) -> None:
     if not names or not names[0] or all(names) or len(set(given)) < len(given):
         return
     for at in (at for at, name in enumerate(names) if not name):
-        sheet.rows[at] = sheet.rows[at].with_cell(naming[0].index, names[at - 1])
         names[at] = names[at - 1]
+        sheet.rows[at] = sheet.rows[at].with_cell(naming[0].index, names[at])
     sheet.notes.append("a row without a name is read as part of the job above it")
 
 
@@ -99,7 +100,8 @@ def split_at_breaks(sheet: Sheet) -> Sheet:
     for column in begins + ends:
         column.role = "aside"
     opens, closes = sheet.required("start"), sheet.required("end")
-    cells = {column.index: list(sheet.cells(column)) for column in (opens, closes, *begins, *ends)}
+    timed = (opens, closes, *begins, *ends)
+    cells = {column.index: list(sheet.cells(column)) for column in timed}
     rows = []
     for at, row in enumerate(sheet.rows):
         breaks = [(cells[a.index][at], cells[b.index][at]) for a, b in zip(begins, ends)]

@@ -54,7 +54,8 @@ class Times:
         lost.
         """
         plain_times = [
-            (c, [v for v in values if isinstance(v, int | float)]) for _, c, values in self._columns
+            (column, [value for value in values if isinstance(value, int | float)])
+            for _, column, values in self._columns
         ]
         work = sum(sum(numbers) for column, numbers in plain_times if column.role not in _DATED)
         today = self.start_date and (self.clock("").start.date() - date(1899, 12, 30)).days

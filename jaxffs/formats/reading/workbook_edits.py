@@ -49,7 +49,8 @@ class Edit(NamedTuple):
 
 def _records(rows: Sequence[tuple[int, Sequence[Any]]]) -> Iterator[tuple[int, Cells]]:
     """Each row's number and cells, below the first row that has the heading "job"."""
-    top = next((at for at, (_, cells) in enumerate(rows) if "job" in cells), len(rows))
+    headed = (at for at, (_, cells) in enumerate(rows) if "job" in cells)
+    top = next(headed, len(rows))
     seen = Counter[str]()
     headings = []
     for cell in rows[top][1] if top < len(rows) else ():

@@ -16,46 +16,58 @@ from jaxffs.shop.errors import InputError
 Errors = dict[str, list[tuple[int, int, str]]]  # by sheet: row, column and text
 _REMEDY = "Delete the stray cells far from the table."
 
+# An xlsx sheet is searched as text, which is many times faster than parsing it.
+_NAMESPACE = re.compile(rb"(</?)\w+:")
+_NOT_EMPTY = rb"[^>]*(?<!/)>"  # the rest of a tag that does not close itself
+_ROW_NUMBER = re.compile(rb'<row [^>]*?\br="(\d{1,9})"' + _NOT_EMPTY)
+_COLUMN_LETTERS = re.compile(rb'<c (?:[^>]* )?r="([A-Z]{1,3})' + _NOT_EMPTY)
+_ADDRESS = rb'r="([A-Z]{1,3})(\d+)"'
+_ANY_FORMULA = rb"(?:<f[^>]*>(?:[^<]*</f>)?)?"
+_NO_VALUE = rb"(?:<v ?/>|<v></v>)?"
+# Each of these finds a cell's column, its row and the error's text.
+_FAILED_CELL = re.compile(
+    rb'<c (?=[^>]*\bt="e")[^>]*\b' + _ADDRESS + rb"[^>]*>" + _ANY_FORMULA + rb"(?:<v>([^<]*))?"
+)
+_UNWORKED_CELL = re.compile(
+    rb"<c " + _ADDRESS + rb'(?: s="\d+")?><f>[^<]*</f>' + _NO_VALUE + rb"</c>()"
+)
+
 
 def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+    """A is 1, and AA is 27."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number
 
 
 def _plain(element: ElementTree.Element) -> dict[str, str]:
+    """Its attributes, without their namespaces."""
     return {name.rpartition("}")[2]: value for name, value in element.attrib.items()}
+
+
+def _inspect_sheet(xml: bytes) -> list[tuple[int, int, str]]:
+    xml = _NAMESPACE.sub(rb"\1", xml)
+    rows = max(map(int, _ROW_NUMBER.findall(xml)), default=0)
+    letters = set(_COLUMN_LETTERS.findall(xml))
+    columns = max(map(_column_number, letters), default=0)
+    limits.at_most(limits.SHEET_CELLS, rows * columns, "cells", _REMEDY)
+
+    errors = []
+    for column, row, text in _FAILED_CELL.findall(xml) + _UNWORKED_CELL.findall(xml):
+        complaint = f"{text.decode() or '#ERROR'} in cell {(column + row).decode()}"
+        errors.append((int(row) - 1, _column_number(column) - 1, complaint))
+    return errors
 
 
 def _inspect_xlsx(archive: zipfile.ZipFile) -> Errors:
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {link.get("Id"): posixpath.join("/xl", link.get("Target", ""))[1:] for link in links}
+    target_of = {link.get("Id"): link.get("Target", "") for link in links}
+    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
     errors: Errors = {}
-    for sheet in map(
-        _plain, ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-    ):
-        xml = re.sub(rb"(</?)\w+:", rb"\1", archive.read(targets[sheet["id"]]))
-        last_row = max(
-            map(int, re.findall(rb'<row [^>]*?\br="(\d{1,9})"[^>]*(?<!/)>', xml)), default=0
-        )
-        columns = set(re.findall(rb'<c (?:[^>]* )?r="([A-Z]{1,3})[^>]*(?<!/)>', xml))
-        limits.at_most(
-            limits.SHEET_CELLS,
-            last_row * max(map(_column_number, columns), default=0),
-            "cells",
-            _REMEDY,
-        )
-        failed = (
-            rb'<c (?=[^>]*\bt="e")[^>]*\br="([A-Z]{1,3})(\d+)"[^>]*>'
-            rb"(?:<f[^>]*>(?:[^<]*</f>)?)?(?:<v>([^<]*))?"
-        )
-        unworked = rb'<c r="([A-Z]{1,3})(\d+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>()'
-        errors[sheet["name"]] = [
-            (
-                int(row) - 1,
-                _column_number(column) - 1,
-                f"{text.decode() or '#ERROR'} in cell {(column + row).decode()}",
-            )
-            for column, row, text in re.findall(failed, xml) + re.findall(unworked, xml)
-        ]
+    for sheet in map(_plain, book.iterfind(".//{*}sheet")):
+        member = posixpath.join("/xl", target_of[sheet["id"]]).removeprefix("/")
+        errors[sheet["name"]] = _inspect_sheet(archive.read(member))
     return errors
 
 
@@ -103,13 +115,9 @@ def _inspect(data: bytes) -> Errors:
         size = sum(member.file_size for member in archive.infolist())
         names = archive.namelist()
         limits.at_most(limits.UNPACKED_BYTES, size, "unpacked bytes", "Save the one sheet as CSV.")
-        return (
-            _inspect_ods(archive)
-            if "content.xml" in names
-            else _inspect_xlsx(archive)
-            if "xl/workbook.xml" in names
-            else {}
-        )
+        if "content.xml" in names:
+            return _inspect_ods(archive)
+        return _inspect_xlsx(archive) if "xl/workbook.xml" in names else {}
 
 
 def from_workbook(data: bytes, only: str | None = None) -> list[tuple[str, Grid]]:

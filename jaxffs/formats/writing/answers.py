@@ -7,6 +7,7 @@ from jaxffs.formats.writing.view import (
     due_date,
     duration,
     lateness,
+    latest_first,
     listed,
     shown,
     summary_in_words,
@@ -38,7 +39,8 @@ def promises(result: Solution, jobs: list[int]) -> Rows:
     for job in jobs:
         due = shown(due_date(shop, job)) if shop.has_due[job] else ""
         late_by = duration(result, late[job]) if late[job] else ""
-        rows.append([shop.jobs[job], shown(when(shop, ends[job])), due, late_by])
+        end = shown(when(shop, ends[job]))
+        rows.append([shop.jobs[job], end, due, late_by])
     return rows
 
 
@@ -47,7 +49,7 @@ def late_orders(result: Solution, delays: Delays) -> Rows:
     shop = result.problem.shop
     late = lateness(shop, result.schedule)
     rows = [["late order", "by", "waits longest for", "at", "how long"]]
-    for job in sorted((job for job, by in enumerate(late) if by), key=lambda job: -late[job]):
+    for job in latest_first(late):
         cause = ["nothing: its own work takes too long", "", ""]
         if worst := max(delays.of_job(job), key=lambda delay: delay.ticks, default=None):
             cause = [worst.cause, shop.stages[worst.row.stage], duration(result, worst.ticks)]
@@ -76,10 +78,11 @@ def bottlenecks(result: Solution, delays: Delays) -> Rows:
 def side_by_side(plans: dict[str, Solution]) -> Rows:
     summaries = [dict(summary_in_words(plan)) for plan in plans.values()]
     facts = dict.fromkeys(name for each in summaries for name in each if name not in NOT_COMPARED)
-    return [
-        ["", *plans],
-        *([name, *(str(each.get(name, "")) for each in summaries)] for name in facts),
-    ]
+    rows = [["", *plans]]
+    for name in facts:
+        values = (str(each.get(name, "")) for each in summaries)
+        rows.append([name, *values])
+    return rows
 
 
 def orders_that_differ(plans: dict[str, Solution]) -> Rows:
@@ -95,4 +98,5 @@ def orders_that_differ(plans: dict[str, Solution]) -> Rows:
     states = [late_by(plan) for plan in plans.values()]
     jobs = dict.fromkeys(job for each in states for job in each)
     rows = ([job, *(each.get(job, "not planned") for each in states)] for job in jobs)
-    return [["order", *plans], *(row for row in rows if len(set(row[1:])) > 1)]
+    differing = [row for row in rows if len(set(row[1:])) > 1]
+    return [["order", *plans], *differing]

@@ -58,7 +58,8 @@ def _holdings(problem: Problem, plan: Schedule) -> list[tuple[Track, int, int, i
     listed = []
     for resource, grouped in groupby(uses, lambda use: use[0]):
         own = list(grouped)
-        for copy, (_, start, end, job) in zip(_places([use[1:3] for use in own]), own):
+        places = _places([(start, end) for _, start, end, _ in own])
+        for copy, (_, start, end, job) in zip(places, own):
             listed.append(((RESOURCE, resource, copy), job, start, end))
     return listed
 
@@ -66,10 +67,10 @@ def _holdings(problem: Problem, plan: Schedule) -> list[tuple[Track, int, int, i
 def _tracks(shop: Shop, bookings: list[Booking]) -> list[Track]:
     """The jobs of one load lie side by side."""
     tracks = []
-    for machine, grouped in groupby(bookings, lambda booking: booking.place):
+    for (stage, machine), grouped in groupby(bookings, lambda booking: booking.place):
         spans = [(booking.start, booking.end) for booking in grouped]
-        places = _places(spans) if shop.capacity[machine[0]] > 1 else [0] * len(spans)
-        tracks += [(*machine, place) for place in places]
+        places = _places(spans) if shop.capacity[stage] > 1 else [0] * len(spans)
+        tracks += [(stage, machine, place) for place in places]
     return tracks
 
 
@@ -90,16 +91,16 @@ class Bars:
         self.rows = dict(zip(tracks, shortened(list(map(self._label, tracks)), ROW_LABEL)))
         self.names = [printable(name) for name in shop.jobs]
         # Where a name does not fit its bar, as much of its end as tells all jobs apart stands in.
-        letters = next(
-            k for k in count(3) if len({name[-k:] for name in self.names}) == len(set(self.names))
-        )
+        distinct = len(set(self.names))
+        letters = next(k for k in count(3) if len({name[-k:] for name in self.names}) == distinct)
         self.tails = [
             "…" + name[-letters:] if len(name) > letters + 1 else name for name in self.names
         ]
         families = [printable(job.family or "none") for job in result.instance.spec.jobs]
         self.by_family = 1 < len(set(families)) <= min(MOST_FAMILIES, len(families) - 1)
         # Without families, neighbours in time differ in colour, whatever the jobs' numbers.
-        turns = np.argsort(next(iter(self.plans.values())).job_order(len(shop.jobs))) % JOB_COLOURS
+        first_plan, *_ = self.plans.values()
+        turns = np.argsort(first_plan.job_order(len(shop.jobs))) % JOB_COLOURS
         self.colours = families if self.by_family else turns.tolist()
 
     def _all_tracks(self) -> list[Track]:
@@ -181,7 +182,8 @@ class Bars:
             if booking.leaves > booking.end:
                 bars.append(self._bar("blocked", track, booking.end, booking.leaves, job=name))
         for track, job, start, end in _holdings(problem, plan):
-            bars.append(self._bar("job", track, start, end, **self._about_job(job, late[job])))
+            about = self._about_job(job, late[job])
+            bars.append(self._bar("job", track, start, end, **about))
 
         for track in self.rows if "downtime" in shop.features else ():
             if track[0] != RESOURCE and len(bars) < 2 * limits.CHART_BARS:

@@ -58,9 +58,8 @@ def order_rows(result: Solution) -> Iterator[list[Any]]:
         arrivals = [int(shop.release[job]), *(row.end for row in rows)]
         waits = [(row.start - arrival, row.stage) for row, arrival in zip(rows, arrivals)]
         wait, stage = max(waits, key=lambda pair: pair[0])
-        promised, late_by = (
-            (due_date(shop, job), shop.time(late[job])) if shop.has_due[job] else ("", "")
-        )
+        promised = due_date(shop, job) if shop.has_due[job] else ""
+        late_by = shop.time(late[job]) if shop.has_due[job] else ""
         planned = when(shop, rows[0].start), when(shop, rows[-1].end)
         yield [
             shop.jobs[job],
@@ -92,7 +91,8 @@ def work_list_rows(result: Solution) -> tuple[list[str], dict[tuple[int, int], l
         ]
         row += [when(shop, booking.setup_start) if booking.setup else ""] * bool(shop.setups)
         row += [start.date()] if isinstance(start, datetime) else []
-        row += [shop.stages[booking.stage], shop.machine_name(*booking.place), *notes[booking.job]]
+        row += [shop.stages[booking.stage], shop.machine_name(*booking.place)]
+        row += notes[booking.job]
         row += [int(shop.step[booking.operation]) + 1] * shop.has_steps
         due = (
             [due_date(shop, booking.job), shop.time(late[booking.job])]

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import Any
@@ -10,12 +11,12 @@ from jaxffs.formats.solution import Solution
 from jaxffs.formats.writing.view import machine_names, when
 from jaxffs.shop.schedule import by_operation
 
+_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
+
 
 def inert(cell: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
-    if isinstance(cell, str) and (
-        cell.lstrip()[:1] in ("=", "+", "-", "@") or cell[:1] in ("\t", "\r")
-    ):
+    if isinstance(cell, str) and _FORMULA.match(cell):
         return "'" + cell
     return cell.isoformat(" ") if isinstance(cell, datetime) else cell
 
@@ -45,7 +46,8 @@ def operation_rows(result: Solution) -> Iterator[list[Any]]:
         cells: list[Any] = [shop.jobs[row.job]]
         if shop.has_steps:
             cells.append(int(shop.step[row.operation]) + 1)
-        cells += [shop.stages[row.stage], machine_names(shop, row), *map(shop.time, row.span)]
+        cells += [shop.stages[row.stage], machine_names(shop, row)]
+        cells += map(shop.time, row.span)
         if dated:
             cells += [when(shop, row.start), when(shop, row.end)]
         if was := old.get(row.operation):

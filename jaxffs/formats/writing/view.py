@@ -76,9 +76,14 @@ def shortened(names: Sequence[str], width: int) -> list[str]:
 
 def lateness(shop: Shop, schedule: Schedule) -> list[int]:
     """Each job's ticks past its due date; 0 if it is on time or has none."""
-    return list(
-        (np.maximum(schedule.finishes(len(shop.due)) - shop.due, 0) * shop.has_due).tolist()
-    )
+    past_due = schedule.finishes(len(shop.due)) - shop.due
+    return list((past_due.clip(0) * shop.has_due).tolist())
+
+
+def latest_first(late_by: list[int]) -> list[int]:
+    """The jobs that are late."""
+    late = (job for job, ticks in enumerate(late_by) if ticks)
+    return sorted(late, key=lambda job: -late_by[job])
 
 
 def utilisation(result: Solution) -> list[float]:
@@ -91,9 +96,8 @@ def utilisation(result: Solution) -> list[float]:
     busy = np.zeros(len(shop.stages))
     span = plan.makespan
     if not shop.features & {"setups", "downtime"}:
-        np.add.at(
-            busy, plan.stage, (plan.end - plan.start) * (plan.machines != NO_MACHINE).sum(axis=1)
-        )
+        held = (plan.machines != NO_MACHINE).sum(axis=1)
+        np.add.at(busy, plan.stage, (plan.end - plan.start) * held)
         return list((busy / np.maximum(shop.machines * shop.capacity * span, 1)).tolist())
     for booking in work_lists(result.problem, plan):
         busy[booking.stage] += (
@@ -125,9 +129,7 @@ def machine_names(shop: Shop, row: Row) -> str:
 def late_jobs(result: Solution) -> list[str]:
     """The latest first."""
     shop = result.problem.shop
-    late_by = lateness(shop, result.schedule)
-    jobs = sorted((job for job, late in enumerate(late_by) if late), key=lambda job: -late_by[job])
-    return [shop.jobs[job] for job in jobs]
+    return [shop.jobs[job] for job in latest_first(lateness(shop, result.schedule))]
 
 
 def listed(names: list[str]) -> str:

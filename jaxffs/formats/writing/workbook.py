@@ -24,6 +24,11 @@ from jaxffs.shop.spec import Operation
 MOST_MACHINE_SHEETS = 200
 
 
+def _page_breaks(groups: list[Any]) -> list[int]:
+    """The sheet's rows at which a new group begins. `groups` are of those below the headings."""
+    return [at + 1 for at in range(1, len(groups)) if groups[at] != groups[at - 1]]
+
+
 def _add_work_lists(book: Book, result: Solution) -> None:
     shop = result.problem.shop
     headings, lists = work_list_rows(result)
@@ -36,9 +41,7 @@ def _add_work_lists(book: Book, result: Solution) -> None:
     page = slice(headings.index("stage"), headings.index("machine") + 1)
     for title, header, rows in sheets:
         sheet = book.add(title, [headings, *rows], header=header)
-        sheet.set_h_pagebreaks(
-            [at + 1 for at in range(1, len(rows)) if rows[at][page] != rows[at - 1][page]]
-        )
+        sheet.set_h_pagebreaks(_page_breaks([row[page] for row in rows]))
         sheet.protect()  # edits here would not be read back
 
 
@@ -47,7 +50,7 @@ def _add_days(book: Book, result: Solution) -> None:
     rows = day_rows(result)[: limits.WORKBOOK_ROWS]
     sheet = book.add(DAYS_SHEET, rows)
     sheet.set_portrait()
-    sheet.set_h_pagebreaks([at for at in range(2, len(rows)) if rows[at][0] != rows[at - 1][0]])
+    sheet.set_h_pagebreaks(_page_breaks([day for day, *_ in rows[1:]]))
     sheet.protect()
 
 

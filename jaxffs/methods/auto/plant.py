@@ -72,7 +72,9 @@ HOT_FOR_MAKESPAN, COLD_FOR_MAKESPAN = 0.16, 0.06
 SETUPS_FOR_MAKESPAN, ENDS_FOR_MAKESPAN = 2, 0.3
 LONG_ORDER = 200
 # The seconds of a step, and more for each operation, on the machine where effort was measured.
-WORK_ON_LINE, WORK_IN_PLANT, WORK_WITH_BREAKS = (7e-6, 2.4e-9), (1.3e-5, 1.3e-8), (1.3e-5, 4.5e-8)
+WORK_ON_LINE = (7e-6, 2.4e-9)
+WORK_IN_PLANT = (1.3e-5, 1.3e-8)
+WORK_WITH_BREAKS = (1.3e-5, 4.5e-8)
 
 
 class Position(NamedTuple):
@@ -170,7 +172,8 @@ def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
     steps = inner_steps(run.profile, STEPS) * run.parameters["trials"]
     weights, temperature = guided(run, particles, temperature, _guide(run))
     has_setups = staged.setup_table.max() >= 0
-    families = jnp.where(has_setups, staged.family, jnp.arange(len(run.real), dtype=jnp.int32))
+    each_its_own = jnp.arange(len(run.real), dtype=jnp.int32)
+    families = jnp.where(has_setups, staged.family, each_its_own)
     draws = random_draws(run.draw(0), run.particles, steps)
     trials = propose(particles.position.order, families, draws, _mix(run))
     allowed = allowances(run.draw(1), temperature, (run.particles, steps, TRIALS))

@@ -67,7 +67,8 @@ class KeyedTables(NamedTuple):
 def _job_keys(source: Source) -> np.ndarray:
     """[STARTS, jobs]."""
     orders = candidate_orders(source.problem, STARTS)
-    return np.argsort([orders[at % len(orders)] for at in range(STARTS)]).astype(np.float32)
+    starts = [orders[at % len(orders)] for at in range(STARTS)]
+    return np.argsort(starts).astype(np.float32)
 
 
 def keys_following(problem: Problem, plan: Schedule) -> np.ndarray:
@@ -75,7 +76,8 @@ def keys_following(problem: Problem, plan: Schedule) -> np.ndarray:
     work = OpenWork(problem)
     if problem.shop.one_order:
         return np.argsort(machine_order(plan, len(problem.shop.jobs)))[work.chain_job]
-    return np.argsort(np.argsort(work.column_of(plan, plan.start)[work.chain_first], kind="stable"))
+    starts = work.column_of(plan, plan.start)[work.chain_first]
+    return np.argsort(np.argsort(starts, kind="stable"))
 
 
 def _for_line(source: Source, arrays: Arrays) -> Arrays:
@@ -108,7 +110,8 @@ def _assemblies(work: OpenWork, tables: Tables, job_of: np.ndarray) -> tuple[np.
     last_chains = np.where(parts == NONE, NONE, np.append(work.chain, NONE)[parts])
     depth: dict[int, int] = {}
     for job in work.shop.assembly_order:
-        depth[job] = max((depth[part] + 1 for part in work.shop.after.get(job, ())), default=0)
+        parts_of_job = work.shop.after.get(job, ())
+        depth[job] = max((depth[part] + 1 for part in parts_of_job), default=0)
     return last_chains, max(depth.values(), default=0)
 
 

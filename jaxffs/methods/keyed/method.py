@@ -279,7 +279,8 @@ def traced(
     of_init, of_both = (trace(functools.partial(begin, steps), arrays) for steps in (0, 1))
     first = results_of("_stand_in_for_cost", of_init.jaxpr.jaxpr)
     each = results_of("_stand_in_for_cost", of_both.jaxpr.jaxpr) - first
-    return Traced(digest(of_both), None if math.isnan(each) else Evaluations(int(first), int(each)))
+    evaluations = None if math.isnan(each) else Evaluations(int(first), int(each))
+    return Traced(digest(of_both), evaluations)
 
 
 def engine_of(method: Method, decoding: Decoding) -> Engine:

@@ -45,8 +45,10 @@ def _on_line(arrays: Arrays, orders: Array) -> Timing:
     all_free = jnp.zeros((stages, len(orders), scenarios), times.dtype)
     by_place = lax.scan(add_job, all_free, orders.T)[1]
     place = inverse(orders)[:, None]
-    start, end = (jnp.take_along_axis(jnp.moveaxis(each, 0, -1), place, -1) for each in by_place)
-    return Timing(start, end, jnp.zeros(end.shape[:2]), jnp.ones(end.shape[:2], bool))
+    places_last = (jnp.moveaxis(each, 0, -1) for each in by_place)
+    start, end = (jnp.take_along_axis(each, place, -1) for each in places_last)
+    shape = end.shape[:2]
+    return Timing(start, end, jnp.zeros(shape), jnp.ones(shape, bool))
 
 
 def _on_no_idle_line(arrays: Arrays, profile: Profile, orders: Array) -> Timing:
@@ -55,7 +57,8 @@ def _on_no_idle_line(arrays: Arrays, profile: Profile, orders: Array) -> Timing:
     plan = arrival_plan(priority, jnp.full_like(priority, NONE))
     found = decode_staged(staged, plan, **profile.rules._asdict())
     start = jnp.where(staged.sizes > 0, found.start, kernels.OVERFLOW).min(axis=1)
-    timing = start, found.end.max(axis=1), found.score[:, SETUP_TIME], jnp.ones(len(orders), bool)
+    is_valid = jnp.ones(len(orders), bool)
+    timing = start, found.end.max(axis=1), found.score[:, SETUP_TIME], is_valid
     return Timing._make(each[:, None] for each in timing)
 
 
@@ -72,8 +75,9 @@ def _in_scenarios(arrays: Arrays, profile: Profile, position: Position, found: D
     """Each operation stays on the machine that it took with the shop's own times."""
     part = arrays.tables.part
     shop = part.shop
-    is_single = (found.taken[..., 1:] == NONE).all(axis=-1) & (found.taken[..., 0] != NONE)
-    kept = position._replace(machine=jnp.where(is_single, found.taken[..., 0], position.machine))
+    first, others = found.taken[..., 0], found.taken[..., 1:]
+    is_single = (first != NONE) & (others == NONE).all(axis=-1)
+    kept = position._replace(machine=jnp.where(is_single, first, position.machine))
 
     def in_scenario(factors: Array) -> Timing:
         scaled = jnp.round(shop.durations * factors.ravel()[part.cell_of]).astype(jnp.int32)

@@ -15,7 +15,11 @@ from jaxffs.kernels.native import twins
 from jaxffs.search.devices import plain_jax
 from jaxffs.shop.errors import InputError
 
-_LIBRARIES = Path(jax.__file__).parent, Path(__file__).parents[2], Path(twins.__file__).parents[1]
+_LIBRARIES = (
+    Path(jax.__file__).parent,
+    Path(__file__).parents[2],  # jaxffs
+    Path(twins.__file__).parents[1],  # its kernels
+)
 _PYTHON_ON_ARRAYS = (
     jax.errors.ConcretizationTypeError,
     jax.errors.TracerArrayConversionError,

@@ -110,11 +110,13 @@ def accepted(
     rise = tried - current[:, None]
     excess = jnp.where(rise == 0, 0, rise - allowed * (temperature / ALLOWANCE_STEPS))
     excess = jnp.where(jnp.isinf(tried), jnp.inf, excess)
-    return excess.min(axis=1) <= 0, jnp.argmin(excess, axis=1) + trials * jnp.arange(particles)
+    easiest = jnp.argmin(excess, axis=1) + trials * jnp.arange(particles)
+    return excess.min(axis=1) <= 0, easiest
 
 
 def typical_change(changes: Array) -> Array:
     """The median size of those that are finite and not 0; a temperature's natural unit."""
     sizes = jnp.abs(changes)
-    median = jnp.nanmedian(jnp.where(jnp.isfinite(sizes) & (sizes > 0), sizes, jnp.nan), axis=0)
+    counts = jnp.isfinite(sizes) & (sizes > 0)
+    median = jnp.nanmedian(jnp.where(counts, sizes, jnp.nan), axis=0)
     return jnp.where(jnp.isnan(median), 1, median)

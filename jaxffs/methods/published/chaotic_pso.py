@@ -72,9 +72,8 @@ def init(run: MethodRun) -> ChaoticSwarm:
     velocity = (2 * speed - 1) * run.parameters["max_speed"]
     swarm = first_swarm(keys, velocity, costs_of(run, keys))
     stall = jnp.zeros(run.particles, jnp.int32)
-    return ChaoticSwarm(
-        swarm, run.parameters["w"], stall, chaos, random.bits(run.draw(3), (run.particles, 4))
-    )
+    mutation_chaos = random.bits(run.draw(3), (run.particles, 4))
+    return ChaoticSwarm(swarm, run.parameters["w"], stall, chaos, mutation_chaos)
 
 
 def step(run: MethodRun, state: ChaoticSwarm) -> ChaoticSwarm:
@@ -85,8 +84,10 @@ def step(run: MethodRun, state: ChaoticSwarm) -> ChaoticSwarm:
         state.swarm, state.inertia, settings["c1"] * r1, settings["c2"] * r2, settings["max_speed"]
     )
     draws, mutation_chaos = _draw(run, 2, state.mutation_chaos)
-    limits = jnp.stack([settings["max_stall"], jnp.int32(len(run.machines)), run.jobs, run.jobs])
-    patience, stage, a, b = jnp.minimum((draws * limits).astype(jnp.int32), limits - 1).T
+    stages = jnp.int32(len(run.machines))
+    limits = jnp.stack([settings["max_stall"], stages, run.jobs, run.jobs])
+    drawn = (draws * limits).astype(jnp.int32)
+    patience, stage, a, b = jnp.minimum(drawn, limits - 1).T
     stalled = (state.stall > patience) & (settings["mutation"] > 0)
     swarm = swarm._replace(keys=swap_within_stage(in_range(run, swarm.keys), stalled, stage, a, b))
     cost = costs_of(run, swarm.keys)

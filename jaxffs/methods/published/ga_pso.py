@@ -48,10 +48,9 @@ class Populations(NamedTuple):
 
 
 def one_point_crossover(keys: Array, mates: Array, cut: Array, jobs: Array) -> Array:
-    """Each particle takes its mate's genes before its `cut`, counting `jobs` genes for each
-    stage.
-    """
-    gene = jnp.arange(keys.shape[1])[:, None] * jobs + jnp.arange(keys.shape[2])
+    """Each particle takes its mate's genes before its `cut`. A stage has `jobs` genes."""
+    _, stages, places = keys.shape
+    gene = jnp.arange(stages)[:, None] * jobs + jnp.arange(places)
     return jnp.where(gene < cut[:, None, None], mates, keys)
 
 
@@ -61,7 +60,8 @@ def _breed(run: MethodRun, keys: Array, mate: Array, chosen: Array) -> Array:
     genes = len(run.machines) * run.jobs
     pair = jnp.minimum(jnp.arange(run.particles), mate)
     crosses = chosen & (random.uniform(run.draw(2), shape)[pair] < run.parameters["crossover"])
-    cut = jnp.where(crosses, 1 + random.below(run.draw(3), genes - 1, shape)[pair], 0)
+    cut = 1 + random.below(run.draw(3), genes - 1, shape)[pair]
+    cut = jnp.where(crosses, cut, 0)
     keys = one_point_crossover(keys, keys[mate], cut, run.jobs)
     mutates = chosen & (random.uniform(run.draw(4), shape) < run.parameters["mutation"] * genes)
     a, b = random.below(run.draw(5), run.jobs, (2, run.particles))
@@ -82,17 +82,19 @@ def _generation(run: MethodRun, state: Populations) -> Populations:
     first = jnp.searchsorted(island, island)
     end = jnp.searchsorted(island, island, side="right")
     # Fitness is 1 / (1 + cost), as whole shares so that the wheel turns alike on every device.
-    shares = 1 + (
-        2**30 // (run.particles + 1) * ((state.cost.min() + 1.0) / (state.cost + 1.0))
-    ).astype(jnp.int32)
+    fitness = (state.cost.min() + 1.0) / (state.cost + 1.0)
+    largest_share = 2**30 // (run.particles + 1)
+    shares = 1 + (largest_share * fitness).astype(jnp.int32)
     wheel = jnp.concatenate([jnp.zeros(1, jnp.int32), jnp.cumsum(shares)])
-    spin = wheel[first] + random.below(run.draw(7), wheel[end] - wheel[first], (run.particles,))
+    of_island = wheel[end] - wheel[first]
+    spin = wheel[first] + random.below(run.draw(7), of_island, (run.particles,))
     selected = state.swarm.keys[jnp.searchsorted(wheel, spin, side="right") - 1]
     mate = jnp.minimum(first + ((particle - first) ^ 1), end - 1)
     swarm, cost = _scored(
         run, state.swarm._replace(keys=_breed(run, selected, mate, particle >= 0))
     )
-    worst = jnp.zeros(run.particles, bool).at[jnp.lexsort((cost, island))[end - 1]].set(True)
+    worst_of_island = jnp.lexsort((cost, island))[end - 1]
+    worst = jnp.zeros(run.particles, bool).at[worst_of_island].set(True)
     best_cost, best_keys = swarm.best_cost.min(), swarm.leader
     return Populations(
         swarm._replace(keys=rows_where(worst, best_keys, swarm.keys)),
@@ -101,7 +103,8 @@ def _generation(run: MethodRun, state: Populations) -> Populations:
 
 
 def init(run: MethodRun) -> Populations:
-    position, speed = (random.uniform(run.draw(label), key_shape(run)) for label in (8, 9))
+    position = random.uniform(run.draw(8), key_shape(run))
+    speed = random.uniform(run.draw(9), key_shape(run))
     keys = spread(run, position)
     cost = costs_of(run, keys)
     return Populations(first_swarm(keys, (2 * speed - 1) * run.parameters["max_speed"], cost), cost)

@@ -64,7 +64,8 @@ def init(run: MethodRun) -> AnnealedSwarm:
     seed = no_wait_neh(delay_matrix(run.times), longest_first, run.jobs)
     keys = jnp.where(run.real, random_keys(run), KEY_SPAN)
     keys = keys.at[0].set(keys_for(keys[0], seed))
-    velocity = (2 * random.uniform(run.draw(1), keys.shape) - 1) * run.parameters["max_speed"]
+    either_way = 2 * random.uniform(run.draw(1), keys.shape) - 1
+    velocity = either_way * run.parameters["max_speed"]
     return _scored(run, first_swarm(keys, velocity, run.cost(keys)), run.cost(seed), seed)
 
 
@@ -78,7 +79,8 @@ def _temperatures(settings: Mapping[str, Any]) -> np.ndarray:
     while hot > cold:
         levels.append(hot)
         hot *= cooling
-    return np.pad(np.array(levels, np.float32), (0, -len(levels) % LEVELS)).reshape(-1, LEVELS)
+    levels += [np.float32(0)] * (-len(levels) % LEVELS)
+    return np.array(levels, np.float32).reshape(-1, LEVELS)
 
 
 def _anneal(run: MethodRun, state: AnnealedSwarm) -> AnnealedSwarm:
@@ -89,7 +91,8 @@ def _anneal(run: MethodRun, state: AnnealedSwarm) -> AnnealedSwarm:
 
     def draws(number: Array, temperature: Array) -> tuple[Array, Array]:
         stream = random.fold(run.draw(2), number)
-        places = 1 + jnp.sort(random.below(stream, run.jobs, (len(run.real), 2)))
+        pairs = random.below(stream, run.jobs, (len(run.real), 2))
+        places = 1 + jnp.sort(pairs)
         heat = -np.float32(run.parameters["cooling"]) * temperature
         allowances = heat * jnp.log1p(-random.uniform(stream + 1, run.real.shape))
         # Padding swaps a job with itself.

@@ -42,10 +42,12 @@ class Audit:
         leaves = self.plan.leaves(self.shop)
         row, column = np.nonzero(plan.machines != NO_MACHINE)
         machine = plan.machines[row, column]
-        order = np.lexsort((leaves[row], plan.end[row], plan.start[row], machine, plan.stage[row]))
-        row, machine, stage = row[order], machine[order], plan.stage[row[order]]
+        times = leaves[row], plan.end[row], plan.start[row]
+        order = np.lexsort((*times, machine, plan.stage[row]))
+        row, machine = row[order], machine[order]
+        stage = plan.stage[row]
         follows = np.zeros(len(row), bool)
-        follows[1:] = (stage[:-1] == stage[1:]) & (machine[:-1] == machine[1:])
+        follows[1:] = (np.diff(stage) == 0) & (np.diff(machine) == 0)
         return Turns(row, stage, machine, plan.start[row], leaves[row], follows)
 
     def name(self, operation: Index) -> str:

@@ -131,15 +131,14 @@ def resources(audit: Audit) -> Iterator[Violation]:
     for at, row in enumerate(plan.rows() if shop.resources else ()):
         for resource, start, end in audit.problem.holdings(row):
             if start < end:
-                events.setdefault(resource, []).extend([(start, 1, at), (end, -1, at)])
+                taken, given_back = (start, 1, at), (end, -1, at)
+                events.setdefault(resource, []).extend([taken, given_back])
     for resource, listed in sorted(events.items()):
         in_use = 0
         count = shop.resource_counts[resource]
-        for moment, change, row in sorted(listed):
+        for moment, change, at in sorted(listed):
             in_use += change
-            if change > 0 and in_use > count and audit.judged[row]:
+            if change > 0 and in_use > count and audit.judged[at]:
                 name = quoted(shop.resources[resource])
                 when = audit.time(moment)
-                yield audit.found(
-                    "resource", row, f"needs {name} at {when}; all {count} are in use"
-                )
+                yield audit.found("resource", at, f"needs {name} at {when}; all {count} are in use")

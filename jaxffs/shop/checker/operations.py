@@ -32,7 +32,8 @@ def assignments(audit: Audit) -> Iterator[Violation]:
     for row in np.flatnonzero((audit.held != needed) | (repeats > 0)):
         held = audit.held[row] - repeats[row]
         yield audit.found("machines", row, f"holds {held} machines and needs {needed[row]}")
-    for row in np.flatnonzero(plan.machines.max(axis=1) >= audit.shop.machines[plan.stage]):
+    highest = plan.machines.max(axis=1)
+    for row in np.flatnonzero(highest >= audit.shop.machines[plan.stage]):
         yield audit.found("machines", row, "is on a machine that the stage does not have")
 
 
@@ -77,7 +78,8 @@ def durations(audit: Audit) -> Iterator[Violation]:
             yield audit.found("downtime", at, complaint)
         # One that just ignores a break has had its violation.
         if not (clash and worked[at] == needed[at]):
-            worked[at] -= audit.problem.calendar.breaks(row.stage, *row.machines).lost(*row.span)
+            own_breaks = audit.problem.calendar.breaks(row.stage, *row.machines)
+            worked[at] -= own_breaks.lost(*row.span)
     for wrong in np.flatnonzero(audit.judged & (needed != UNABLE) & (worked != needed)):
         complaint = f"works for {audit.time(worked[wrong])} and needs {audit.time(needed[wrong])}"
         yield audit.found("duration", wrong, complaint)

@@ -30,7 +30,8 @@ def waits(audit: Audit) -> Iterator[Violation]:
     least = shop.operations.wait[earlier]
     most = shop.operations.max_wait[earlier]
     gap = plan.start[1:] - plan.end[:-1]
-    in_turn = (plan.job[:-1] == plan.job[1:]) & (earlier < plan.operation[1:]) & audit.judged[1:]
+    is_same_job = plan.job[:-1] == plan.job[1:]
+    in_turn = is_same_job & (earlier < plan.operation[1:]) & audit.judged[1:]
     too_long = (most != NO_LIMIT) & (gap > most)
     for at in np.flatnonzero(in_turn & ((gap < least) | too_long)):
         starts = f"starts at {audit.time(plan.start[at + 1])}"
@@ -74,7 +75,8 @@ def one_order(audit: Audit) -> Iterator[Violation]:
     middle = np.full((len(shop.jobs), len(shop.stages)), -1, np.int64)
     middle[plan.job, plan.stage] = np.maximum(plan.start + plan.end, 0)
     in_order = middle[np.lexsort(middle.T[::-1])]
-    if (middle >= 0).all() and (np.diff(in_order, axis=0) >= 0).all():
+    ascends = (np.diff(in_order, axis=0) >= 0).all()
+    if ascends and (middle >= 0).all():
         return
     for tangle in _tangles(middle):
         names = ", ".join(quoted(shop.jobs[job]) for job in tangle)
@@ -97,7 +99,8 @@ def _tangles(middle: Ints) -> list[Ints]:
         arcs += [np.stack([moment, present]), np.stack([present, moment + 1])]
         nodes += len(present) + 1
     tails, heads = np.concatenate(arcs, axis=1)
-    graph = coo_array((np.ones(len(tails), bool), (tails, heads)), shape=(nodes, nodes))
+    ones = np.ones(len(tails), bool)
+    graph = coo_array((ones, (tails, heads)), shape=(nodes, nodes))
     labels = connected_components(graph, connection="strong")[1][:jobs]
     by_label = np.argsort(labels, kind="stable")
     edges = np.flatnonzero(np.diff(labels[by_label], prepend=-1, append=-1))

@@ -25,7 +25,8 @@ def feasible(work: OpenWork, keys: Ints) -> Ints:
     """The chains by ascending `keys`, except that none goes before one that it follows."""
     order = np.argsort(keys, kind="stable")
     same_job = work.chain_job[1:] == work.chain_job[:-1]
-    if not work.shop.after and not (same_job & (keys[1:] < keys[:-1])).any():
+    keeps_routes = not (same_job & (keys[1:] < keys[:-1])).any()
+    if keeps_routes and not work.shop.after:
         return order
     firsts = work.operations[work.chain_first[order]].tolist()
     in_turn = in_feasible_order(work.shop, ([first] for first in firsts))

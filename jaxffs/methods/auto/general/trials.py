@@ -55,7 +55,8 @@ class _Dice:
     def _byte(self) -> Array:
         if not self._bytes:
             word = self._next_word()
-            self._bytes = [((word >> shift) % BYTE).astype(jnp.int32) for shift in (0, 8, 16, 24)]
+            shifted = (word >> shift for shift in (0, 8, 16, 24))
+            self._bytes = [(each % BYTE).astype(jnp.int32) for each in shifted]
         return self._bytes.pop()
 
     def chance(self, share: Any) -> Array:

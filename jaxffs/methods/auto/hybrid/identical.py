@@ -21,6 +21,7 @@ from jaxffs.search.engine import Engine, Pacing, Parameter, Run
 from jaxffs.search.layouts import (
     HYBRID,
 )
+from jaxffs.shop.exact import Shop
 from jaxffs.shop.numbers import Ints
 from jaxffs.shop.plain import first_free
 from jaxffs.shop.problem import Problem
@@ -41,6 +42,10 @@ HOTTER = (
 class Sequences(NamedTuple):
     jobs: Array  # int32 [particles, stages, jobs]
     order: Array  # int32 [particles, jobs]: where the search on orders stands
+
+
+# Seconds, on the machine where effort was measured.
+WORK_OF_ROUND, WORK_OF_OPERATION = 6e-6, 1e-7
 
 
 def suits(problem: Problem) -> bool:
@@ -119,11 +124,15 @@ def _evaluate(run: Run, position: Sequences) -> tuple[Sequences, Array]:
     return position, cost
 
 
+def _work(profile: Profile, shop: Shop, _: object) -> float:
+    return _rounds(profile) * (WORK_OF_ROUND + WORK_OF_OPERATION * shop.times.size)
+
+
 ENGINE = Engine(
     "hybrid",
     annealing(Encoding(_start, _evaluate, _moves)),
     HYBRID._replace(schedule=schedule, footprint=TRIALS),
     PARAMETERS,
     particles=lambda profile: max(1, 64 // profile.size),
-    pacing=Pacing(lambda profile, shop, _: _rounds(profile) * (6e-6 + 1e-7 * shop.times.size)),
+    pacing=Pacing(_work),
 )

@@ -18,6 +18,7 @@ from jaxffs.search.evaluation import decoded_orders
 from jaxffs.search.layouts import (
     STAGED,
 )
+from jaxffs.shop.exact import Shop
 from jaxffs.shop.numbers import Ints
 from jaxffs.shop.plain import first_free_tasks
 from jaxffs.shop.problem import Problem
@@ -29,6 +30,8 @@ PARAMETERS = {
     **swarm_parameters(social=4, cognitive=10, order_hot=0.1, order_cold=0.01, hot=0.5, cold=0.04),
 }
 MOST_MACHINES = 32  # a sweep's work and memory grow with them
+# Seconds, on the machine where effort was measured.
+WORK_OF_ROUND, WORK_OF_OPERATION = 3e-6, 3.3e-7
 
 
 def suits(problem: Problem) -> bool:
@@ -103,11 +106,15 @@ def _evaluate(run: Run, sequences: Array) -> tuple[Array, Array]:
     return sequences, cost
 
 
+def _work(profile: Profile, shop: Shop, _: object) -> float:
+    return _rounds(profile) * (WORK_OF_ROUND + WORK_OF_OPERATION * shop.times.size)
+
+
 ENGINE = Engine(
     "multiprocessor",
     annealing(Encoding(_start, _evaluate, _moves)),
     STAGED._replace(schedule=schedule, footprint=8),
     PARAMETERS,
     particles=lambda profile: max(1, 128 // profile.size),
-    pacing=Pacing(lambda profile, shop, _: _rounds(profile) * (3e-6 + 3.3e-7 * shop.times.size)),
+    pacing=Pacing(_work),
 )

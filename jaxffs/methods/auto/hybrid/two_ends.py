@@ -1,5 +1,4 @@
-"""Reads a hybrid shop's job order from both ends: the first half forwards, and the second in the
-mirror image.
+"""Reads a hybrid shop's job order from both ends: half forwards, and half in the mirror image.
 
 A schedule is as long as its busiest stage's work plus that stage's idle time, and good schedules
 idle mostly while the shop fills and drains. Measuring the two ends alone lets each improve without
@@ -17,6 +16,7 @@ from jaxffs.search.engine import Run
 UNITS = 1024  # of an estimate, in a `Arrays.temperature_unit`
 SOFTNESS = 0.2 * UNITS  # stages this near to the busiest count too
 FIRST_ROUNDS, MOST_ROUNDS = 3, 20  # an end's jobs for each machine of the widest stage
+WHOLE_WEIGHT = 2**16
 
 
 def units_per_tick(run: Run) -> Array:
@@ -29,12 +29,22 @@ def end_jobs(run: Run, progress: Array) -> Array:
     widest = run.arrays.machines.max()
     most = jnp.minimum(half, MOST_ROUNDS * widest)
     least = jnp.minimum(most, FIRST_ROUNDS * widest)
-    return jnp.round(least * (most / least) ** jnp.clip(progress, 0, 1)).astype(jnp.int32)
+    growth = (most / least) ** jnp.clip(progress, 0, 1)
+    return jnp.round(least * growth).astype(jnp.int32)
+
+
+def _soft_maximum(loads: Array) -> Array:
+    """Over the first axis. Whole weights add up alike in any order, and so in any batch."""
+    top = loads.max(0)
+    weights = jnp.exp((loads - top) / SOFTNESS) * WHOLE_WEIGHT
+    total = weights.astype(jnp.int32).sum(0) * (1 / WHOLE_WEIGHT)
+    return top + jnp.round(SOFTNESS * jnp.log(total))
 
 
 def estimates(run: Run, ends: Array, orders: Array) -> Array:
-    """For int32 [..., jobs] orders, a soft maximum over stages of a machine's work and idle time,
-    less a constant.
+    """The makespans of int32 [..., jobs] orders, roughly and less a constant.
+
+    Each is a soft maximum, over the stages, of a machine's work and idle time.
     """
     arrays = run.arrays
     slots = run.profile.slots
@@ -51,15 +61,8 @@ def estimates(run: Run, ends: Array, orders: Array) -> Array:
     )
     scale = units_per_tick(run) / arrays.machines[:, None]
     work = jnp.round(arrays.times.sum(0)[:, None] * scale)
-    load = jnp.round(idle * scale) + (work - work.max())
-    top = load.max(0)
-    # Whole weights add up alike in any order, and so in any batch.
-    weights = (jnp.exp((load - top) / SOFTNESS) * 2**16).astype(jnp.int32).sum(0)
-    return (
-        (top + jnp.round(SOFTNESS * jnp.log(weights * 2.0**-16)))
-        .astype(jnp.int32)
-        .reshape(orders.shape[:-1])
-    )
+    loads = jnp.round(idle * scale) + (work - work.max())
+    return _soft_maximum(loads).astype(jnp.int32).reshape(orders.shape[:-1])
 
 
 def joined(run: Run, orders: Array) -> Array:
@@ -71,22 +74,23 @@ def joined(run: Run, orders: Array) -> Array:
     def by_arrival(times: Array, machines: Array, orders: Array) -> Array:
         queues = jnp.repeat(orders[:, None], len(machines), axis=1)
         unused = jnp.zeros(len(orders), jnp.uint32), jnp.float32(0), jnp.int32(0)
-        return resequence(
-            times, machines, queues, arrays.count, *unused, by_arrival=True, slots=run.profile.slots
-        )[0]
+        statics = {"by_arrival": True, "slots": run.profile.slots}
+        return resequence(times, machines, queues, arrays.count, *unused, **statics).sequences
 
     front = by_arrival(arrays.times, arrays.machines, orders)
     # Jobs start a stage in the reverse of the order in which they leave its image; an empty stage
     # shows the last.
-    image = (
-        jnp.pad(arrays.times[:, ::-1], ((0, 0), (0, 1))),
-        jnp.pad(arrays.machines[::-1], (0, 1), constant_values=1),
-    )
-    back = by_arrival(*image, orders[:, backwards])[:, :0:-1, backwards]
-    early = (inverse(orders) < arrays.count // 2)[:, None]
+    mirrored_times = jnp.pad(arrays.times[:, ::-1], ((0, 0), (0, 1)))
+    mirrored_machines = jnp.pad(arrays.machines[::-1], (0, 1), constant_values=1)
+    in_image = by_arrival(mirrored_times, mirrored_machines, orders[:, backwards])
+    back = in_image[:, :0:-1, backwards]
+
+    # The early half of the jobs keeps its sequence in `front`, and the late half that in `back`.
+    jobs = len(position)
     both = jnp.concatenate([front, back], axis=2)
-    kept = jnp.take_along_axis(early, both, axis=2) == (
-        jnp.arange(2 * len(position)) < len(position)
-    )
-    at = jnp.where(kept, jnp.cumsum(kept, axis=2, dtype=jnp.int32) - 1, len(position))
-    return jnp.put_along_axis(front, at, both, axis=2, inplace=False, mode="drop")
+    is_early = inverse(orders) < arrays.count // 2
+    is_of_front = jnp.arange(2 * jobs) < jobs
+    kept = jnp.take_along_axis(is_early[:, None], both, axis=2) == is_of_front
+    place = jnp.cumsum(kept, axis=2, dtype=jnp.int32) - 1
+    place = jnp.where(kept, place, jobs)
+    return jnp.put_along_axis(front, place, both, axis=2, inplace=False, mode="drop")

@@ -73,7 +73,8 @@ def _end_state(rows: Ints) -> tuple[Ints, Ints]:
     ends = np.zeros(len(rows), np.int64)
     last = np.zeros(rows.shape[1], np.int64)
     busy = np.cumsum(rows, axis=0)
-    for stage, (done, before) in enumerate(zip(busy.T, (busy - rows).T) if len(rows) else ()):
+    by_stage = zip(busy.T, (busy - rows).T) if len(rows) else ()
+    for stage, (done, before) in enumerate(by_stage):
         ends = done + np.maximum.accumulate(ends - before)
         last[stage] = ends[-1]
     return last, last - rows.sum(axis=0)
@@ -133,7 +134,8 @@ def beam_pass(
             return Passed(None, limit, worker.now() - began)
         beam = grow(*shop, beam, np.int32(level + stride), *settings)
         first = level
-        level, live, grown = (int(np.asarray(each)) for each in (beam.level, beam.live, beam.grown))
+        counts = beam.level, beam.live, beam.grown
+        level, live, grown = (int(np.asarray(each)) for each in counts)
         nodes = grown // max(level - first, 1)
         worker.spend(
             (level - first) * level_seconds(nodes, count - (first + level) / 2, times.shape[1])

@@ -1,8 +1,7 @@
-"""Forward beams of growing width, which give the swarm its start on flow time, setups and
-blocking.
-"""
+"""Forward beams, which give the swarm its start on flow time, setups and blocking."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -20,36 +19,49 @@ from jaxffs.methods.auto.line.beam_pass import (
 from jaxffs.search.devices import widest_beam
 from jaxffs.search.engine import Pacing, Search, Worker
 
-Guide = tuple[
-    float, float, float
-]  # the weights of idle time, of idle time by the stages left, and of work
 LEVELS = 8  # in a call
 MOST_ENTRIES = 2**26
 TRIAL_SHARE = 0.25  # of the beams' time, for trying the guides
+WIDE_PASS_SHARE = 0.95  # of what is left of it
+SLOWNESS_OF_PLAIN_JAX = 10.0
+# Scores are whole numbers. These keep them fine enough where the mean time is USUAL_TIME.
+SCALE_FOR_MAKESPAN, SCALE_FOR_FLOW_TIME, USUAL_TIME = 4096, 64, 50
+# Seconds, on the machine where effort was measured. A wide beam has both cores.
+WORK_OF_LEVEL, WORK_OF_NODE, WORK_OF_CELL = 6e-5, 3.6e-7, 2.1e-10
+CELLS_BESIDE_STAGES = 12
+NARROW, SHARE_WHEN_WIDE = 256, 0.55
+
+
+class Guide(NamedTuple):
+    """The weights of what a beam ranks its nodes by."""
+
+    idle: float
+    early_idle: float = 0  # idle time, by the stages that are left
+    work: float = 0
 
 
 def level_seconds(line: Line, keep: int) -> float:
-    jobs = int(line.count)
     stages = line.times.shape[1]
-    scored = jobs * (1.5 if len(line.between) else 0.7)
-    return 6e-5 + keep * (3.6e-7 + scored * (stages + 12) * 2.1e-10) * (0.55 if keep > 256 else 1)
+    has_setups = len(line.between) > 0
+    children = int(line.count) * (1.5 if has_setups else 0.7)
+    of_node = WORK_OF_NODE + children * (stages + CELLS_BESIDE_STAGES) * WORK_OF_CELL
+    return WORK_OF_LEVEL + keep * of_node * (SHARE_WHEN_WIDE if keep > NARROW else 1)
 
 
 def _weights(search: Search, line: Line, guide: Guide) -> np.ndarray:
+    """float32 [levels, 4]: those of the summed ends, and then the guide's."""
     jobs, stages = line.times.shape
     count = int(line.count)
     left = np.maximum(count - 1 - np.arange(jobs), 0)[:, None]
-    terms = np.array([0, guide[0], guide[1] / stages, guide[2]]) / stages
+    terms = np.array([0, guide.idle, guide.early_idle / stages, guide.work]) / stages
     if search.profile.rules.makespan:
-        weights = (
-            np.where(
-                left > 0, terms * np.where([0, 0, 0, 1], left / count, 1), [0, 1 / stages, 0, 0]
-            )
-            * 4096
-        )
+        with_fading_work = terms * np.where([0, 0, 0, 1], left / count, 1)
+        at_last_level = [0, 1 / stages, 0, 0]
+        weights = np.where(left > 0, with_fading_work, at_last_level) * SCALE_FOR_MAKESPAN
     else:
-        weights = (terms * left + [1, 0, 0, 0]) * 64
-    return (weights * 50 / max(float(search.arrays.temperature_unit), 1)).astype(np.float32)
+        weights = (terms * left + [1, 0, 0, 0]) * SCALE_FOR_FLOW_TIME
+    mean_time = max(float(search.arrays.temperature_unit), 1)
+    return (weights * USUAL_TIME / mean_time).astype(np.float32)
 
 
 def forward_pass(search: Search, worker: Worker, line: Line, keep: int, guide: Guide) -> int | None:
@@ -57,23 +69,23 @@ def forward_pass(search: Search, worker: Worker, line: Line, keep: int, guide: G
     jobs, stages = line.times.shape
     count = int(line.count)
     device = device_of(worker)
-    width = width_for(keep, kernels := twins.active(device.platform))
-    beam, shop, weights = jax.device_put(
-        (root(np.asarray(line.times), count, width, LEVELS), line, _weights(search, line, guide))
-    )
+    kernels = twins.active(device.platform)
+    empty = root(np.asarray(line.times), count, width_for(keep, kernels), LEVELS)
+    beam, shop, weights = jax.device_put((empty, line, _weights(search, line, guide)))
     grow = compiled(grow_forward, device, kernels, 1, rule=search.profile.line_rule)
+
     choices = []
     for level in range(0, count, LEVELS):
         if not worker.left():
             return None
-        beam = grow(
-            shop, beam, np.int32(levels := min(LEVELS, count - level)), np.int32(keep), weights
-        )
-        choices += list(np.array(np.asarray(beam.choices)[:levels, :keep]))
+        levels = min(LEVELS, count - level)
+        beam = grow(shop, beam, np.int32(levels), np.int32(keep), weights)
+        choices += list(np.asarray(beam.choices)[:levels, :keep].copy())
         worker.spend(levels * level_seconds(line, keep))
-    costs = np.asarray(beam.nodes)[
-        : int(np.asarray(beam.live)), stages + (-1 if search.profile.rules.makespan else 1)
-    ]
+
+    last_end, summed_ends = stages - 1, stages + 1  # columns of a node
+    live = np.asarray(beam.nodes)[: int(np.asarray(beam.live))]
+    costs = live[:, last_end if search.profile.rules.makespan else summed_ends]
     node = int(costs.argmin())
     order = np.arange(len(search.arrays.times))
     for level in reversed(range(count)):
@@ -82,19 +94,18 @@ def forward_pass(search: Search, worker: Worker, line: Line, keep: int, guide: G
     return int(costs.min())
 
 
+def _widest_within(line: Line, seconds: float, slowness: float) -> int:
+    count = int(line.count)
+    of_node = (level_seconds(line, 2048) - level_seconds(line, 1024)) / 1024 * slowness
+    fitting = MOST_ENTRIES // (count + line.times.shape[1])
+    return int(np.clip(seconds / count / of_node, 1, fitting))
+
+
 def _on_processor(search: Search, line: Line, guides: Sequence[Guide], seconds: float) -> None:
     """Narrow passes choose among the guides, and one wide pass takes the rest of the time."""
     lead = search.lead
-    end = search.lead.now() + seconds
-    count = int(line.count)
-    slowness = [10.0 if in_plain_jax(search) else 1.0]
+    end = lead.now() + seconds
     costs = dict[Guide, int]()
-
-    def widest(seconds: float) -> int:
-        each = (level_seconds(line, 2048) - level_seconds(line, 1024)) / 1024 * slowness[0]
-        return int(
-            np.clip(seconds / count / each, 1, MOST_ENTRIES // (count + line.times.shape[1]))
-        )
 
     def attempt(keep: int, guide: Guide) -> None:
         def task(worker: Worker) -> None:
@@ -102,16 +113,20 @@ def _on_processor(search: Search, line: Line, guides: Sequence[Guide], seconds: 
 
         search.together([task], 0)
 
-    narrow = widest(TRIAL_SHARE * seconds / len(guides))
-    paces = []
+    slowness = SLOWNESS_OF_PLAIN_JAX if in_plain_jax(search) else 1.0
+    narrow = _widest_within(line, TRIAL_SHARE * seconds / len(guides), slowness)
+    expected = int(line.count) * level_seconds(line, narrow)
+    slownesses = []
     for guide in guides:
         began = lead.now()
         attempt(narrow, guide)
-        paces.append((lead.now() - began) / (count * level_seconds(line, narrow)))
+        slownesses.append((lead.now() - began) / expected)
         if lead.now() > end - seconds / 2:
             break
-    slowness[0] = float(np.median(paces))
-    if (wide := widest(0.95 * (end - lead.now()))) > narrow and lead.left():
+
+    left = WIDE_PASS_SHARE * (end - lead.now())
+    wide = _widest_within(line, left, float(np.median(slownesses)))
+    if wide > narrow and lead.left():
         attempt(wide, min(costs, key=costs.__getitem__))
 
 
@@ -126,10 +141,8 @@ def _on_accelerator(
         costs = {}
         for guide in guides:
             began = worker.now()
-            costs[guide], seconds = (
-                forward_pass(search, worker, line, keep, guide) or 0,
-                worker.now() - began,
-            )
+            costs[guide] = forward_pass(search, worker, line, keep, guide) or 0
+            seconds = worker.now() - began
             yield
         guides = [min(costs, key=costs.__getitem__)]
         keep = 4 * keep

@@ -1,5 +1,7 @@
-"""A line's makespan with setups by job, blocking or no-idle: a forward beam, then annealing by
-insertion.
+"""A line's makespan with setups by job, blocking or no-idle.
+
+A forward beam gives the start. Each step then prices a block of jobs at every place, from the
+order's heads and tails, and annealing accepts at most one of those insertions.
 """
 
 from typing import Any
@@ -24,9 +26,7 @@ from jaxffs.search.core import (
     walked,
 )
 from jaxffs.search.engine import Engine, Pacing, Parameter, Run, Search
-from jaxffs.search.layouts import (
-    LINE,
-)
+from jaxffs.search.layouts import LINE
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.problem import Problem
 
@@ -38,33 +38,44 @@ MOST_SETUPS = 2**23
 BEAMS_SHARE = 0.3
 SPREAD = 1024  # of the offsets into the allowances
 HEATS = {SETUPS: (0.11, 0.018), BLOCKING: (0.08, 0.03), NO_IDLE: (0.4, 0.008)}
-GUIDES: list[Guide] = [(1, 0, 0), (1, 1, 0), (0.5, 1, -0.1), (1, 0, -0.1)]
+GUIDES = [
+    Guide(idle=1),
+    Guide(idle=1, early_idle=1),
+    Guide(idle=0.5, early_idle=1, work=-0.1),
+    Guide(idle=1, work=-0.1),
+]
+FEWEST_STEPS, MOST_STEPS, CELLS_PER_ITERATION = 4, 128, 2**19
+STEPS_PER_BLOCK = 4  # so that its setups stay in the cache
+# Seconds, on the machine where effort was measured.
+WORK_OF_ITERATION, WORK_OF_CELL = 1.8e-4, 2.5e-8
 
 
 def suits(problem: Problem) -> bool:
     shop = problem.shop
-    jobs = len(problem.shop.jobs)
+    jobs = len(shop.jobs)
     if problem.features == {"setups"}:
         return len(shop.families) == jobs > BLOCK and jobs * shop.times.size <= MOST_SETUPS
-    return problem.features == {"no-idle"} or (
-        problem.features == {"blocking"} and bool(shop.blocks[:, :-1].all())
-    )
+    if problem.features == {"blocking"}:
+        return bool(shop.blocks[:, :-1].all())
+    return problem.features == {"no-idle"}
 
 
 def _steps(profile: Profile) -> int:
-    return max(4, min(inner_steps(profile, 128), 2**19 // (profile.size * profile.stages)))
+    affordable = CELLS_PER_ITERATION // (profile.size * profile.stages)
+    return max(FEWEST_STEPS, min(inner_steps(profile, MOST_STEPS), affordable))
 
 
 def _insert(run: Run, particles: Particles, temperature: Array) -> Particles:
     line = run.tables
-    shape = (run.particles, _steps(run.profile))
-    # A block's setups stay in the cache for a few steps.
-    turn = jnp.arange(shape[1], dtype=jnp.int32) // 4 + random.below(
-        run.draw(0), 2**16, (run.particles, 1)
-    )
-    blocks = turn % -(-line.count // BLOCK)
-    offsets = random.below(run.draw(1), SPREAD, shape)
-    allowed = allowances(run.draw(2), temperature, (SPREAD + (len(line.times) + 1) * BLOCK,))
+    steps = _steps(run.profile)
+    first_turn = random.below(run.draw(0), 2**16, (run.particles, 1))
+    turns = first_turn + jnp.arange(steps, dtype=jnp.int32) // STEPS_PER_BLOCK
+    block_count = (line.count + BLOCK - 1) // BLOCK
+    blocks = turns % block_count
+    # All steps share one row of allowances, each from its own offset on.
+    offsets = random.below(run.draw(1), SPREAD, (run.particles, steps))
+    trials = (len(line.times) + 1) * BLOCK
+    allowed = allowances(run.draw(2), temperature, (SPREAD + trials,))
     found = wander(
         line,
         particles.position,
@@ -89,7 +100,8 @@ def _moves(run: Run) -> list[Move]:
     line = run.tables
     if line and run.profile.line_rule == SETUPS:
         # Longer setups are higher barriers. Those after the first job stand for all.
-        work, setups = (table.sum().astype(jnp.float32) for table in (line.times, line.between[0]))
+        work = line.times.sum().astype(jnp.float32)
+        setups = line.between[0].sum().astype(jnp.float32)
         hot = hot * ((work + setups) / work)
         cold = cold * ((work + 4 * setups) / work)
     return [Move("insert", _insert, (hot * run.parameters["hot"], cold * run.parameters["cold"]))]
@@ -101,9 +113,8 @@ def _beams(search: Search) -> tuple[Line, list[Guide]] | None:
 
 
 def _work(profile: Profile, shop: Shop, _: object) -> float:
-    return (1.8e-4 + _steps(profile) * shop.times.size * 2.5e-8) * (
-        0.5 if profile.line_rule == NO_IDLE else 1
-    )
+    seconds = WORK_OF_ITERATION + _steps(profile) * shop.times.size * WORK_OF_CELL
+    return seconds / 2 if profile.line_rule == NO_IDLE else seconds
 
 
 def _start(run: Run) -> Array:

@@ -39,6 +39,10 @@ PARAMETERS = {
 }
 CELLS_PER_ITERATION = 2**20
 LARGEST_SEEDING_BEAM = 2**14
+SKIPPED = -1  # as the length of an insertion
+PARTICLES, PARTICLES_ON_HUGE_LINE, HUGE_LINE = 32, 4, 2**15
+# Seconds, on the machine where effort was measured.
+WORK_OF_ITERATION, WORK_OF_CELL = 6e-6, 3.6e-8
 
 
 def suits(problem: Problem) -> bool:
@@ -69,18 +73,16 @@ def _seed(run: Run) -> Array:
 
 
 def _start(run: Run) -> Array:
-    orders = orders_of(run, random.uniform(run.draw(0), (run.particles, len(run.real))))
+    keys = random.uniform(run.draw(0), (run.particles, len(run.real)))
+    orders = orders_of(run, keys)
     if run.parameters["seeding"]:
         orders = jnp.broadcast_to(_seed(run), orders.shape)
-    return jnp.where(
-        run.arrays.seeded & (jnp.arange(run.particles) % 2 == 0)[:, None], run.arrays.order, orders
-    )
+    takes_given = run.arrays.seeded & (jnp.arange(run.particles) % 2 == 0)
+    return jnp.where(takes_given[:, None], run.arrays.order, orders)
 
 
 def _rebuild(run: Run, particles: Particles, temperature: Array) -> Particles:
-    """Removes a few jobs, improves the partial order, puts them back, and tries other jobs in every
-    place.
-    """
+    """Removes a few jobs, improves the rest, puts them back, and then reinserts others."""
     settings = run.parameters
     count = run.arrays.count
     jobs = len(run.real)
@@ -89,23 +91,22 @@ def _rebuild(run: Run, particles: Particles, temperature: Array) -> Particles:
     removed = jnp.minimum(settings["removed"], count - 1)
     most_removed = min(settings["removed"], jobs)
     turn = inverse(shuffled)
-    orders = orders_of(
-        run,
-        jnp.where(turn < removed, count + turn, inverse(particles.position)).astype(jnp.float32),
-    )
+    removed_last = jnp.where(turn < removed, count + turn, inverse(particles.position))
+    orders = orders_of(run, removed_last.astype(jnp.float32))
 
+    # The three series of insertions: within the partial order, back in, and within the whole.
     early = jnp.arange(min(reinserted, int(settings["partial"] * run.profile.size)))
     back = jnp.arange(most_removed)
     late = jnp.arange(reinserted)
-    early_share = (settings["partial"] * (count - removed)).astype(jnp.int32)
-    columns = jnp.concatenate(
-        [jnp.minimum(removed + early, jobs - 1), back, (count - 1 - late) % count]
-    )
+    kept = count - removed
+    early_count = (settings["partial"] * kept).astype(jnp.int32)
+    early_columns = jnp.minimum(removed + early, jobs - 1)
+    columns = jnp.concatenate([early_columns, back, (count - 1 - late) % count])
     lengths = jnp.concatenate(
         [
-            jnp.where(early < early_share, count - removed - 1, -1),
-            jnp.where(back < removed, count - removed + back, -1),
-            jnp.where(late < count, count - 1, -1),
+            jnp.where(early < early_count, kept - 1, SKIPPED),
+            jnp.where(back < removed, kept + back, SKIPPED),
+            jnp.where(late < count, count - 1, SKIPPED),
         ]
     )
 
@@ -113,18 +114,18 @@ def _rebuild(run: Run, particles: Particles, temperature: Array) -> Particles:
         return reinsert(run.arrays.times, orders, shuffled[:, columns], lengths)
 
     # Equal makespans are the usual way across this landscape, so no allowance is negative.
-    allowed = jnp.maximum(allowances(run.draw(1), temperature, (1, run.particles, 1)), 0)
+    allowed = allowances(run.draw(1), temperature, (1, run.particles, 1))
+    allowed = jnp.maximum(allowed, 0)
     return anneal_by_evaluating(particles, lambda *_: orders[:, None], evaluate, allowed)
 
 
 def _particles(profile: Profile) -> int:
-    return 32 if profile.size * profile.stages <= 2**15 else 4
+    return PARTICLES if profile.size * profile.stages <= HUGE_LINE else PARTICLES_ON_HUGE_LINE
 
 
 def _work(profile: Profile, shop: Shop, _: object) -> float:
-    return 6e-6 + min(
-        _jobs_reinserted(profile), len(shop.jobs)
-    ) * shop.times.size * 3.6e-8 / _particles(profile)
+    insertions = min(_jobs_reinserted(profile), len(shop.jobs))
+    return WORK_OF_ITERATION + insertions * shop.times.size * WORK_OF_CELL / _particles(profile)
 
 
 def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:

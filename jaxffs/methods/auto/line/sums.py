@@ -1,6 +1,4 @@
-"""Flow time and tardiness on a plain line: the plant's moves, after a forward beam for flow
-time.
-"""
+"""Flow time and tardiness on a plain line: the plant's moves, after a forward beam."""
 
 from dataclasses import replace
 
@@ -14,7 +12,13 @@ from jaxffs.search.layouts import line_of
 from jaxffs.shop.problem import Problem
 
 BEAMS_SHARE = 0.7
-GUIDES: list[Guide] = [(1, 0, 0), (0.7, 0.6, 0), (1.5, 0, 0.1), (0.5, 1, 0.1), (1, 1, 0)]
+GUIDES = [
+    Guide(idle=1),
+    Guide(idle=0.7, early_idle=0.6),
+    Guide(idle=1.5, work=0.1),
+    Guide(idle=0.5, early_idle=1, work=0.1),
+    Guide(idle=1, early_idle=1),
+]
 
 
 def suits(problem: Problem) -> bool:
@@ -24,11 +28,9 @@ def suits(problem: Problem) -> bool:
 def _beams(search: Search) -> tuple[Line, list[Guide]] | None:
     fits = search.arrays.bound >= 0  # the costs are exact, so the beam's sums cannot overflow
     wanted = search.problem.features == {"the flow-time objective"}
-    return (
-        (line_of(search.problem.shop, len(search.arrays.times)), GUIDES)
-        if wanted and fits
-        else None
-    )
+    if not (wanted and fits):
+        return None
+    return line_of(search.problem.shop, len(search.arrays.times)), GUIDES
 
 
 ENGINE = replace(

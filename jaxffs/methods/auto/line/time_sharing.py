@@ -72,5 +72,6 @@ def share_time(search: Search) -> None:
         else:
             search.swarm(turn)
         # A part that has lately improved the best is charged less for its time.
-        spent[part] += (lead.now() - began) / (shares[part] * (1 + 2 * payoff[part]))
+        entitlement = shares[part] * (1 + 2 * payoff[part])
+        spent[part] += (lead.now() - began) / entitlement
         payoff[part] = (payoff[part] + (lead.cost < before)) / 2

@@ -7,7 +7,9 @@ from jaxffs.methods.auto.line.whole_beams import guide_values
 from jaxffs.search.engine import Search, Worker
 
 SMALLEST_WINDOW = 20
-DRIFT = 0.07  # in grains: how far above the best a window search may wander
+DRIFT = 0.07  # in mean times: how far above the best a window search may wander
+WIDTHS = (256, 256, 256, 1024)  # one of them is drawn for each window
+WIDTHS_IN_PLAIN_JAX = (64,)
 
 
 class WindowBeams:
@@ -18,33 +20,30 @@ class WindowBeams:
         self.generators = [
             np.random.default_rng([search.seed, number]) for number in range(search.workers)
         ]
-        self.widths = [64] if in_plain_jax(search) else [256, 256, 256, 1024]
+        self.widths = WIDTHS_IN_PLAIN_JAX if in_plain_jax(search) else WIDTHS
+
+    def _window(self, rng: np.random.Generator) -> range:
+        """Its size is even on a scale of logarithms, and the order's ends get their full share."""
+        count = int(self.search.arrays.count)
+        growth = (LARGEST_WINDOW / SMALLEST_WINDOW) ** rng.random()
+        size = min(count, int(SMALLEST_WINDOW * growth))
+        drawn = rng.integers(-size // 2, count - size // 2)
+        first = int(np.clip(drawn, 0, count - size))
+        return range(first, first + size)
 
     def turn(self, worker: Worker) -> None:
         search = self.search
         rng = self.generators[worker.number]
-        count = int(self.search.arrays.count)
         drift = round(DRIFT * float(search.arrays.temperature_unit))
         while worker.going():
             cost, order = self.walks[worker.number]
-            cost, order = (
-                (cost, order) if cost <= worker.cost + drift else (worker.cost, worker.order)
-            )
-            size = min(
-                count, int(SMALLEST_WINDOW * (LARGEST_WINDOW / SMALLEST_WINDOW) ** rng.random())
-            )
-            first = int(np.clip(rng.integers(-size // 2, count - size // 2), 0, count - size))
+            if cost > worker.cost + drift:
+                cost, order = worker.cost, worker.order
+            window = self._window(rng)
             guide = self.guides[rng.integers(len(self.guides))]
+            width = int(rng.choice(self.widths))
             limit = min(cost, worker.cost) + drift + 1
-            passed = beam_pass(
-                search,
-                worker,
-                order,
-                range(first, first + size),
-                int(rng.choice(self.widths)),
-                guide,
-                limit,
-            )
-            self.walks[worker.number] = (
-                (cost, order) if passed.order is None else (passed.cost, passed.order)
-            )
+            passed = beam_pass(search, worker, order, window, width, guide, limit)
+            if passed.order is not None:
+                cost, order = passed.cost, passed.order
+            self.walks[worker.number] = cost, order

@@ -24,6 +24,7 @@ from jaxffs.shop.problem import Problem
 
 PARAMETERS = {"proof": Parameter(1, 0, 1), **swarm_parameters(social=10, hot=0.1, cold=0.02)}
 CANDIDATES = 6
+ROWS_AT_ONCE = 256  # of the delay matrix, to keep their sorting small
 LARGEST_ASSIGNMENT = 2500
 STEPS = 16
 
@@ -53,9 +54,10 @@ def _arrays(source: Source, arrays: Arrays) -> Arrays:
     else:
         reduced = costs - costs.min(axis=0)
     successors = np.zeros((len(arrays.times) + 1, CANDIDATES), np.int32)
-    for first in range(0, count + 1, 256):
-        nearest = np.argsort(reduced[first : min(first + 256, count + 1)], axis=1, kind="stable")
-        successors[first : first + len(nearest)] = nearest[:, np.arange(CANDIDATES) % (count + 1)]
+    for first in range(0, count + 1, ROWS_AT_ONCE):
+        last = min(first + ROWS_AT_ONCE, count + 1)
+        nearest = np.argsort(reduced[first:last], axis=1, kind="stable")
+        successors[first:last] = nearest[:, np.arange(CANDIDATES) % (count + 1)]
     return arrays._replace(tables=arrays.tables._replace(successors=successors))
 
 
@@ -82,7 +84,8 @@ def _exchange(run: Run, particles: Particles, temperature: Array) -> Particles:
         tours, changes = jax.vmap(exchange)(tours, random.fold(streams, step))
         return only_trial(tours, scores[:, 0] + changes)
 
-    closed = jnp.pad(particles.position, ((0, 0), (0, 1)), constant_values=len(run.real))
+    depot = len(run.real)
+    closed = jnp.pad(particles.position, ((0, 0), (0, 1)), constant_values=depot)
     ended = anneal(scored(closed, particles.score), try_moves, inner_steps(run.profile, STEPS))
     opened = jax.vmap(partial(_opened, run))
     orders, best_orders = opened(ended.position), opened(ended.best_position)

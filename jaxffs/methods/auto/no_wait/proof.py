@@ -12,18 +12,23 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxffs.methods.auto.no_wait import tours
-from jaxffs.methods.auto.no_wait.subtour_lp import TOLERANCE, Flags, Floats, Optimum, SubtourLp
+from jaxffs.methods.auto.no_wait.subtour_lp import TOLERANCE, Optimum, SubtourLp
 from jaxffs.search.arrays import Arrays
 from jaxffs.search.engine import Search, Worker
+from jaxffs.shop.exact import Flags
+from jaxffs.shop.numbers import Floats
 
 LARGEST_PROOF = 1500
 FIRST_ARCS = 8
 MOST_CUTS = 40
-FIRST_REACH, GROWTH = (
-    0.04,
-    1.5,
-)  # of the ceiling over the bound: in `Arrays.temperature_unit`s, and from pass to pass
+FIRST_REACH = 0.04  # of the ceiling over the bound, in mean times
+GROWTH = 1.5  # of that reach, from pass to pass
 PRIOR = 0.3  # what other arcs' rises count for, in trials of an arc's own
+LEAST_PROMISE = 1e-3  # so that one side's promise of nothing does not hide the other's
+HEAD_START = 30  # on one worker, the swarm first gets one part in so many of the time
+# Seconds, on the machine where effort was measured.
+WORK_OF_SOLVE, WORK_OF_NODE, WORK_OF_PIVOT, WORK_OF_ARC = 1e-3, 1.4e-5, 3.5e-5, 2e-7
+WORK_OF_PATCHED_ARC = 3.5e-7
 
 
 class Branch(NamedTuple):
@@ -43,7 +48,9 @@ class Proof:
         self.slack = 1e-3 + 1e-9 * worker.cost  # rounding that floating-point bounds must allow for
         # For dropping and for taking each arc: the rises in the bound for a unit of flow, and how
         # many were seen.
-        self.rises, self.trials = np.zeros((2, 2, self.nodes, self.nodes), np.float32)
+        shape = (2, self.nodes, self.nodes)
+        self.rises = np.zeros(shape, np.float32)
+        self.trials = np.zeros(shape, np.float32)
 
     def left(self) -> float:
         if seconds := self.worker.left():
@@ -53,26 +60,27 @@ class Proof:
     def solve(self, lp: SubtourLp, ceiling: float = np.inf) -> Optimum | None:
         seconds = self.left()
         optimum = lp.solve(math.inf if self.counted else seconds, ceiling)
-        self.worker.spend(1e-3 + 1.4e-5 * self.nodes + lp.pivots * (3.5e-5 + 2e-7 * len(lp.tails)))
+        of_pivot = WORK_OF_PIVOT + WORK_OF_ARC * len(lp.tails)
+        self.worker.spend(WORK_OF_SOLVE + WORK_OF_NODE * self.nodes + lp.pivots * of_pivot)
         return optimum
 
     def offer(self, lp: SubtourLp, optimum: Optimum) -> None:
         """Hands in a tour close to the flow, and the flow itself if that is one."""
         wishes = self.costs.astype(float)
-        self.worker.spend(3.5e-7 * self.costs.size)
+        self.worker.spend(WORK_OF_PATCHED_ARC * self.costs.size)
         wishes[lp.tails, lp.heads] -= optimum.flow * self.worker.cost
         tour = tours.patched(self.costs, tours.cheapest_cover(wishes))
         order = np.concatenate([tours.order_of(tour), self.arrays.order[self.nodes - 1 :]])
-        self.worker.offer(order, int(self.costs[np.arange(self.nodes), tour].sum()))
+        length = self.costs[np.arange(self.nodes), tour].sum()
+        self.worker.offer(order, int(length))
 
     def relax(self) -> tuple[float, Floats, Flags]:
         """The subtour LP's bound, reduced costs and cuts.
 
         Arcs join it as their reduced costs turn negative.
         """
-        nearest = np.argsort(tours.assignment(self.costs)[2], axis=1)[
-            :, : min(FIRST_ARCS, self.nodes - 1)
-        ]
+        *_, dearer_by = tours.assignment(self.costs)
+        nearest = np.argsort(dearer_by, axis=1)[:, : min(FIRST_ARCS, self.nodes - 1)]
         tour = np.append(self.worker.order[: self.nodes - 1], self.nodes - 1)
         present = np.zeros_like(self.costs, bool)
         np.put_along_axis(present, nearest, True, axis=1)
@@ -102,25 +110,30 @@ class Proof:
         split = np.flatnonzero((optimum.flow > TOLERANCE) & (optimum.flow < 1 - TOLERANCE))
         if not len(split):
             return []
-        moved = np.array([optimum.flow[split], 1 - optimum.flow[split]])
-        rises, trials = (
-            table[:, lp.tails[split], lp.heads[split]] for table in (self.rises, self.trials)
-        )
-        usual = (rises.sum(axis=1, keepdims=True) + 1) / (trials.sum(axis=1, keepdims=True) + 1)
-        choice = np.argmax((moved * (rises + PRIOR * usual) / (trials + PRIOR) + 1e-3).prod(axis=0))
-        tail = lp.tails[split[choice]]
-        head = lp.heads[split[choice]]
+
+        # The first axis is the side: the arc is dropped, or taken.
+        flow = optimum.flow[split]
+        moved = np.array([flow, 1 - flow])
+        tails, heads = lp.tails[split], lp.heads[split]
+        rises = self.rises[:, tails, heads]
+        trials = self.trials[:, tails, heads]
+        all_rises = rises.sum(axis=1, keepdims=True) + 1
+        usual = all_rises / (trials.sum(axis=1, keepdims=True) + 1)
+        promises = moved * (rises + PRIOR * usual) / (trials + PRIOR)
+        choice = np.argmax((promises + LEAST_PROMISE).prod(axis=0))
+
+        tail, head = tails[choice], heads[choice]
         same_tail = lp.tails == tail
         same_head = lp.heads == head
+        if_dropped = ~(same_tail & same_head)
+        if_taken = same_tail == same_head
         return [
             Branch(allowed & kept, optimum.value, (side, tail, head), moved[side, choice])
-            for side, kept in enumerate([~(same_tail & same_head), same_tail == same_head])
+            for side, kept in enumerate([if_dropped, if_taken])
         ]
 
     def search(self, lp: SubtourLp, target: int) -> None:
-        """Finds the best tour on the LP's arcs, unless it costs more than `target` or no less than
-        the best so far.
-        """
+        """Finds the best tour on the LP's arcs, if it is within `target` and a new best."""
         waiting = [Branch(np.ones(len(lp.tails), bool))]
         while waiting:
             branch = waiting.pop()
@@ -137,9 +150,8 @@ class Proof:
                 continue
             if len(lp.cuts) > MOST_CUTS:
                 lp.drop_slack_cuts(optimum)
-            if branches := self.branches(
-                lp, optimum, branch.allowed & (optimum.value + optimum.reduced <= ceiling)
-            ):
+            is_hopeful = optimum.value + optimum.reduced <= ceiling
+            if branches := self.branches(lp, optimum, branch.allowed & is_hopeful):
                 waiting += branches
             else:
                 self.offer(lp, optimum)
@@ -164,8 +176,7 @@ def search_and_prove(search: Search) -> None:
     if search.parameters["proof"] and search.arrays.count <= LARGEST_PROOF and search.lead.left():
         if search.workers == 1 or search.counted:
             # The proof cannot learn from the swarm while it runs, so the swarm gives it a start.
-            search.swarm(search.lead.left() / 30)
-        search.together(
-            [prove] + [lambda worker: worker.swarm()] * (search.workers - 1), search.lead.left()
-        )
+            search.swarm(search.lead.left() / HEAD_START)
+        swarms = [lambda worker: worker.swarm()] * (search.workers - 1)
+        search.together([prove, *swarms], search.lead.left())
     search.swarm(search.lead.left())

@@ -7,14 +7,13 @@ import heapq
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from jaxffs.shop.numbers import Ints
+from jaxffs.shop.exact import Flags
+from jaxffs.shop.numbers import Floats, Ints
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
 TOLERANCE = 1e-6
-THIN = 0.99
+THIN = 0.99  # a set that less flow leaves is worth a cut
+DEVEX = 1  # HiGHS's pricing that needs no setup after a change
 
 
 class Optimum(NamedTuple):
@@ -25,17 +24,21 @@ class Optimum(NamedTuple):
 
 
 def thin_sets(nodes: int, tails: Ints, heads: Ints, flow: Floats) -> Flags:
-    """Sets that the flow leaves less than once, among the clusters that form as the best-connected
-    two are joined.
+    """bool [sets, nodes]: sets that the flow leaves less than once.
 
-    A flow that falls apart always gives one.
+    They are sought among the clusters that form as the two best-connected ones are joined, again
+    and again. A flow that falls apart always gives one.
     """
     used = (flow > TOLERANCE) & (tails != heads)
+    arcs = (column[used].tolist() for column in (tails, heads, flow))
     links: list[dict[int, float]] = [{} for _ in range(nodes)]
-    for tail, head, amount in zip(tails[used].tolist(), heads[used].tolist(), flow[used].tolist()):
+    for tail, head, amount in zip(*arcs):
         links[tail][head] = links[head][tail] = links[tail].get(head, 0) + amount
     pairs = sorted(
-        (-amount, a, b) for a, near in enumerate(links) for b, amount in near.items() if a < b
+        (-amount, node, other)
+        for node, near in enumerate(links)
+        for other, amount in near.items()
+        if node < other
     )
     members = [[node] for node in range(nodes)]
     outflow = [1.0] * nodes
@@ -63,7 +66,13 @@ def thin_sets(nodes: int, tails: Ints, heads: Ints, flow: Floats) -> Flags:
 def _ones(matrix: Flags) -> tuple[int, Ints, Ints, Floats]:
     """A sparse matrix as HiGHS takes it."""
     lines, places = np.nonzero(matrix)
-    return len(lines), np.searchsorted(lines, np.arange(len(matrix))), places, np.ones(len(lines))
+    starts = np.searchsorted(lines, np.arange(len(matrix)))
+    return len(lines), starts, places, np.ones(len(lines))
+
+
+def _leaves(sets: Flags, tails: Ints, heads: Ints) -> Flags:
+    """[sets, arcs]."""
+    return sets[:, tails] & ~sets[:, heads]
 
 
 class SubtourLp:
@@ -77,30 +86,34 @@ class SubtourLp:
         self.cuts = np.zeros((0, self.nodes), bool)
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("presolve", "off")
-        self._highs.setOptionValue(
-            "simplex_dual_edge_weight_strategy", 1
-        )  # Devex needs no setup after a change
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
         once = np.ones(2 * self.nodes)
-        self._highs.addRows(len(once), once, once, *_ones(np.zeros((len(once), 0), bool)))
+        no_arcs = np.zeros((len(once), 0), bool)
+        self._highs.addRows(len(once), once, once, *_ones(no_arcs))
         self.add_arcs(tails, heads)
 
     def add_arcs(self, tails: Ints, heads: Ints) -> None:
+        """Each has a 1 in the rows of its tail, its head, and the cuts that it leaves."""
         count = len(tails)
-        first = np.arange(len(tails))
-        cut_arcs, cuts = np.nonzero((self.cuts[:, tails] & ~self.cuts[:, heads]).T)
-        arcs = np.concatenate([first, first, cut_arcs])
+        each_arc = np.arange(count)
+        cut_arcs, cuts = np.nonzero(_leaves(self.cuts, tails, heads).T)
+        arcs = np.concatenate([each_arc, each_arc, cut_arcs])
+        rows = np.concatenate([tails, self.nodes + heads, 2 * self.nodes + cuts])
         by_arc = np.argsort(arcs, kind="stable")
-        rows = np.concatenate([tails, self.nodes + heads, 2 * self.nodes + cuts])[by_arc]
-        entries = len(rows), np.searchsorted(arcs[by_arc], first), rows, np.ones(len(rows))
+        starts = np.searchsorted(arcs[by_arc], each_arc)
+        entries = len(rows), starts, rows[by_arc], np.ones(len(rows))
+
         costs = self.costs[tails, heads].astype(float)
-        self._highs.addCols(count, costs, np.zeros(count), np.full(count, np.inf), *entries)
-        self.tails, self.heads = np.append(self.tails, tails), np.append(self.heads, heads)
+        least, most = np.zeros(count), np.full(count, np.inf)
+        self._highs.addCols(count, costs, least, most, *entries)
+        self.tails = np.append(self.tails, tails)
+        self.heads = np.append(self.heads, heads)
 
     def add_cuts(self, sets: Flags) -> None:
-        leaving = sets[:, self.tails] & ~sets[:, self.heads]
-        self._highs.addRows(
-            len(sets), np.ones(len(sets)), np.full(len(sets), np.inf), *_ones(leaving)
-        )
+        count = len(sets)
+        least, most = np.ones(count), np.full(count, np.inf)
+        leaving = _leaves(sets, self.tails, self.heads)
+        self._highs.addRows(count, least, most, *_ones(leaving))
         self.cuts = np.vstack([self.cuts, sets])
 
     def cut_off(self, optimum: Optimum) -> bool:
@@ -111,7 +124,7 @@ class SubtourLp:
 
     def drop_slack_cuts(self, optimum: Optimum) -> None:
         used = optimum.flow > TOLERANCE
-        leaving = self.cuts[:, self.tails[used]] & ~self.cuts[:, self.heads[used]]
+        leaving = _leaves(self.cuts, self.tails[used], self.heads[used])
         slack = np.flatnonzero(leaving @ optimum.flow[used] > 1 + TOLERANCE)
         self._highs.deleteRows(len(slack), 2 * self.nodes + slack)
         self.cuts = np.delete(self.cuts, slack, axis=0)
@@ -145,9 +158,7 @@ class SubtourLp:
         )
 
     def price(self, optimum: Optimum) -> tuple[float, Floats]:
-        """The reduced cost of every arc, in the LP or not, and what a tour costs at least on top of
-        its arcs'.
-        """
+        """What a tour costs at least on top of its arcs' reduced costs; and those, of every arc."""
         leave, enter, rewards = np.split(optimum.duals, [self.nodes, 2 * self.nodes])
         binding = self.cuts[: len(rewards)][rewards > 0].astype(float)
         rewards = rewards[rewards > 0]

@@ -74,9 +74,9 @@ def patched(costs: Ints, following: Ints) -> Ints:
         inside = min(found, key=len)
         outside = np.setdiff1d(nodes, inside)
         paid = costs[nodes, following]
-        extra = (
-            costs[np.ix_(inside, following[outside])] + costs[np.ix_(outside, following[inside])].T
-        )
+        going_out = costs[np.ix_(inside, following[outside])]
+        coming_in = costs[np.ix_(outside, following[inside])]
+        extra = going_out + coming_in.T
         row, column = np.unravel_index(
             np.argmin(extra - paid[inside, None] - paid[outside]), extra.shape
         )

@@ -120,7 +120,8 @@ def init(run: Run) -> Walkers:
     tables = run.tables
     shape = (run.particles, len(tables.head))
     given = jax.tree.map(lambda array: jnp.broadcast_to(array, shape), tables.start)
-    delay = random.below(run.draw(1), tables.head.max() + 1, shape)[:, tables.group]
+    delay_of_group = random.below(run.draw(1), tables.head.max() + 1, shape)
+    delay = delay_of_group[:, tables.group]
     at_random = _listed_by(run, tables.head + delay)
     order = jnp.where(run.arrays.seeded, given.order, at_random)
     first = _searched(run, given._replace(order=order), jnp.int32(0))
@@ -159,7 +160,8 @@ def _parents(run: Run, makespans: Array) -> tuple[Array, Array]:
     own_rank = jnp.where(
         own_rank < elite, own_rank, random.below(run.draw(4), elite, particle.shape)
     )
-    other_rank = random.below(run.draw(5), elite - 1, (2, run.particles)).min(axis=0)
+    two_ranks = random.below(run.draw(5), elite - 1, (2, run.particles))
+    other_rank = two_ranks.min(axis=0)
     other_rank = jnp.minimum(other_rank + (other_rank >= own_rank), elite - 1)
     is_social = run.parameters["social"] > 0
     own, guide = (jnp.where(is_social, ranking[rank], particle) for rank in (own_rank, other_rank))
