@@ -19,12 +19,12 @@ from jaxffs.kernels.swarm.acceptance import better
 from jaxffs.kernels.swarm.annealing import Particles, either
 from jaxffs.methods.auto.general.layout import LAYOUT, decoded, extent
 from jaxffs.methods.auto.general.trials import draw_trials
+from jaxffs.methods.auto.seeding import seed_from_simpler_shop
 from jaxffs.search.arrays import Profile
 from jaxffs.search.core import Encoding, Move, annealing, guided, swarm_parameters, walked
 from jaxffs.search.engine import Engine, Pacing, Parameter, Run, Search
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.numbers import Number
-from jaxffs.shop.simpler import without_rare_rules
 
 PARAMETERS = {
     "order_share": Parameter(0.8, 0, 1),
@@ -52,9 +52,6 @@ CELLS_PER_ITERATION = 2**22  # keeps an iteration of a huge shop short
 # Seconds, on the machine where effort was measured.
 WORK_OF_STEP, WORK_OF_OPERATION, WORK_OF_CHAINED = 1e-5, 6e-9, 7e-8
 WORK_OF_RULE = {"downtime": 4e-9, "resources": 6e-9, "ovens": 1e-8}
-
-FEW_JOBS = 30  # on up to so many, this engine needs no other's plan
-SHARE_FOR_FEW = 0.2  # except under overtaking, where that plan then takes little time
 
 
 def _evaluate(run: Run, listing: Listing) -> tuple[Listing, Array]:
@@ -132,12 +129,7 @@ def _moves(run: Run) -> list[Move]:
 
 
 def _seed_and_search(search: Search) -> None:
-    share = search.parameters["order_share"]
-    is_large = len(search.problem.shop.jobs) > FEW_JOBS
-    wants_seed = share and (is_large or "overtaking" in search.problem.features)
-    share *= 1 if is_large else SHARE_FOR_FEW
-    if wants_seed and (simpler := without_rare_rules(search.problem)):
-        search.seed_from(simpler, share * search.lead.left(), POLISH)
+    seed_from_simpler_shop(search, POLISH)
     search.swarm(search.lead.left(), cooling=True)
 
 

@@ -21,6 +21,7 @@ from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.annealing import either
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.paths.layout import LAYOUT
+from jaxffs.methods.auto.seeding import seed_from_simpler_shop
 from jaxffs.search.arrays import Profile
 from jaxffs.search.engine import Algorithm, Engine, Pacing, Parameter, Run, Search
 from jaxffs.search.graphs import able_machines
@@ -29,7 +30,7 @@ from jaxffs.shop.numbers import Number
 from jaxffs.shop.problem import Problem
 
 PARAMETERS = {
-    "order_share": Parameter(0.8, 0, 1),  # accepted, as on any shop, but there is no job order
+    "order_share": Parameter(0.8, 0, 1),  # of a line, for its best plan without overtaking
     "steps": Parameter(1000, 1, 10**6),
     "patience": Parameter(4, 1, 10**6),
     "tenure": Parameter(6, 0, 10**4),
@@ -79,12 +80,13 @@ class Walkers(NamedTuple):
 def suits(problem: Problem) -> bool:
     """Estimates and the tests for cycles hold only where a path's length is a plain sum.
 
-    Where all jobs take one route, the general engine gains more, by moving whole jobs.
+    Where all jobs take one route on parallel machines, engines that move whole jobs gain more.
     """
     shop = problem.shop
     is_plain_sum = problem.features <= HANDLED and (shop.operations.max_wait == NO_LIMIT).all()
     is_in_range = shop.operations.time.min() > 0 and shop.operation_count <= MOST_OPERATIONS
-    return bool(is_plain_sum and is_in_range and (shop.has_steps or shop.after))
+    has_own_orders = shop.has_steps or shop.after or "overtaking" in shop.features
+    return bool(is_plain_sum and is_in_range and has_own_orders)
 
 
 def _searched(run: Run, position: Sequences, steps: Array) -> Searched:
@@ -204,8 +206,11 @@ def _work(profile: Profile, shop: Shop, parameters: Mapping[str, Number]) -> flo
 
 
 def _search(search: Search) -> None:
-    if active() == "jax" and not search.counted:
-        search.go_on_with({**search.parameters, "steps": STEPS_IN_PLAIN_JAX})
+    is_slow = active() == "jax" and not search.counted
+    changes = {"steps": STEPS_IN_PLAIN_JAX} if is_slow else {}
+    if changes:
+        search.go_on_with({**search.parameters, **changes})
+    seed_from_simpler_shop(search, changes)
     search.swarm(search.lead.left())
 
 
