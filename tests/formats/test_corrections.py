@@ -74,6 +74,26 @@ def test_an_operation_beside_its_work_centre_is_told_apart_by_its_cells(tmp_path
     assert jaxffs.read(folder).stages == ("Saw", "Mill")
 
 
+@pytest.mark.parametrize(("lot", "times"), [(0, [35, 40]), (5, [19, 16])])
+def test_business_centrals_run_time_is_for_a_piece_or_a_lot(tmp_path, lot, times):
+    (tmp_path / "orders.csv").write_text("Status,No.,Source No.,Quantity\nReleased,101,Desk,10\n")
+    (tmp_path / "routings.csv").write_text(
+        "Prod. Order No.,Operation No.,Type,Work Center No.,Setup Time,Run Time,Wait Time,"
+        "Move Time,Lot Size,Concurrent Capacities,Send-Ahead Quantity\n"
+        f"101,10,Work Center,Saw,15,2,30,5,{lot},1,0\n"
+        f"101,20,Work Center,Booth,10,3,0,0,{lot},1,0\n"
+    )
+    shop = jaxffs.read(tmp_path)
+    assert shop.times == [times] and shop.to_dict()["jobs"][0]["steps"][0]["wait"] == 35
+
+
+def test_frepples_duration_is_fixed_beside_its_duration_per_piece(tmp_path):
+    folder = export(tmp_path, *EXPORTS["frePPLe"])
+    rows = "item,sequence,operation,duration,duration_per\nP,1,Saw,15,2\nP,2,Mill,0,3\n"
+    (folder / "routings.csv").write_text(rows)
+    assert jaxffs.read(folder, time_unit="minute").times == [[35, 30], [55, 60]]
+
+
 def test_a_list_of_products_gives_the_orders_their_families(tmp_path):
     products = "item,description,family\nP,Panel,white\nQ,Post,black\n"
     shop = jaxffs.read(export(tmp_path, *EXPORTS["frePPLe"], products=products))

@@ -30,6 +30,7 @@ _WAITS = Topic(
 _SPEEDS = Topic(
     "how fast the work goes",
     r"efficiency|oee|utili[sz]ation|availability|performance|speed|factor|multiplier|scrap|yield|"
+    r"concurrent capacit(y|ies)|"
     r"cavities|passes|repeats|wirkungsgrad|nutzungsgrad|zeitgrad|ausschuss|rendement|eficiencia",
 )
 _RESOURCES = Topic(

@@ -183,6 +183,14 @@ ROLE_OF = {
     for word in words.split("|")
 }
 
+# Some headings mean more in one ERP's routings, which the first ones here give away.
+_BUSINESS_CENTRAL = {"run time": "cycle", "lot size": "base_quantity", "wait time": "wait"}
+ERP_MEANINGS = (
+    ({"prod order no", "operation no", "run time"}, _BUSINESS_CENTRAL),
+    ({"routing no", "operation no", "run time"}, _BUSINESS_CENTRAL),
+    ({"duration", "duration per"}, {"duration": "fixed"}),  # frePPLe
+)
+
 # These headings get their role only in a table that has no other column for it.
 SECOND_CHOICES = {
     "due": ("need date", "need by", "required date", "required by", "requested date"),

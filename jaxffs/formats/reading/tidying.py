@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from jaxffs.formats.reading.calendars import DAY
 from jaxffs.formats.reading.cells import clock_time, key, looks_numeric
-from jaxffs.formats.reading.headings import BREAK_HEADINGS, LINE_HEADING
+from jaxffs.formats.reading.headings import BREAK_HEADINGS, ERP_MEANINGS, LINE_HEADING
 from jaxffs.formats.reading.roles import Column, words_of
 from jaxffs.formats.reading.sheet import NOTHING, Sheet
 from jaxffs.shop.errors import InputError
@@ -34,8 +34,23 @@ def _overrule(sheet: Sheet, column: Column, why: str) -> None:
     sheet.set_aside(column, why)
 
 
+def _as_its_erp_means(sheet: Sheet) -> None:
+    """An ERP fills a column that is not in use with zeros."""
+    named = {words_of(column.name): column for column in sheet.columns}
+    meanings = next((roles for signs, roles in ERP_MEANINGS if signs <= set(named)), {})
+    for name, role in meanings.items():
+        column = named.get(name)
+        if column is None or column.asked or column.role in (role, "rate", "aside"):
+            continue
+        if role == "base_quantity" and set(sheet.labels(column)) <= {"", "0"}:
+            _overrule(sheet, column, "not in use")
+        else:
+            column.role = role
+
+
 def tell_apart(sheet: Sheet) -> None:
     """Settles two columns that could have one role, where their cells show what each is."""
+    _as_its_erp_means(sheet)
     for column in _rivals(sheet, "stage"):
         is_activity = _ACTIVITY.fullmatch(words_of(column.name))
         others = [each for each in _rivals(sheet, "stage") if each is not column]
