@@ -130,6 +130,8 @@ def engines(data: Path) -> Iterator[Row]:
         "the same, no-wait": Problem(jaxffs.read(line, no_wait=True)),
         "hybrid, 100 × 10": Problem(made(100, [3] * 10)),
         "multiprocessor, 100 × 5": Problem(made(100, [5] * 5, features=["multiprocessor"])),
+        "multiprocessor, 100 × 8": Problem(made(100, [5] * 8, features=["multiprocessor"])),
+        "multiprocessor, 50 × 8": Problem(made(50, stages=8, family="singh")),
         "factory, 400 jobs, tardiness": Problem(made(400, family="factory"), "tardiness"),
         "the same, makespan": Problem(made(400, family="factory")),
         "job shop, 30 × 20": Problem(made(30, stages=20, family="job-shop")),

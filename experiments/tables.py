@@ -18,6 +18,7 @@ Row = dict[str, str]
 Table = list[list[object]]
 UNMEASURED = "not measured"
 UNSHOWN = ("commit", "hardware", "target")
+DAYS_IN_ROW = 10
 HARD_SIZES = ("50x20", "100x20", "200x20")
 HARD_FLOW_TIME = ("ta051", "ta081", "ta101", "ta111")
 PEERS = {"scalar": "scalar C", "lkh": "LKH", "pyjobshop": "PyJobShop", "cp-sat": "CP-SAT"}
@@ -278,6 +279,17 @@ def job_shops() -> Table:
     return table
 
 
+def mornings() -> Table:
+    days = rows("mornings-month")
+    table: Table = [["Days", "Orders shipped", "Violations", "Most seconds", "Largest file"]]
+    for first in range(0, len(days), DAYS_IN_ROW):
+        some = days[first : first + DAYS_IN_ROW]
+        sums = (sum(int(day[name]) for day in some) for name in ("orders_shipped", "violations"))
+        seconds, size = (max(float(day[name]) for day in some) for name in ("seconds", "kB"))
+        table.append([f"{first + 1} to {first + len(some)}", *sums, seconds, f"{size:.0f} kB"])
+    return table
+
+
 def as_stored(*names: str) -> Table:
     listed = [
         {key: value for key, value in row.items() if key not in UNSHOWN}
@@ -302,6 +314,7 @@ TABLES: dict[str, Callable[[], Table]] = {
         effort,
         records,
         peers,
+        mornings,
     )
 }
 TABLES["job-shops"] = job_shops

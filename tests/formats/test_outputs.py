@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import zipfile
 from itertools import pairwise
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -152,8 +153,7 @@ setTimeout(async () => {
 </script>"""
 
 
-@pytest.mark.slow
-def test_the_page_works_offline_in_a_browser(plan, tmp_path):
+def seen_in_browser(plan, tmp_path):
     browser = (
         shutil.which("chromium")
         or shutil.which("chromium-browser")
@@ -178,7 +178,22 @@ def test_the_page_works_offline_in_a_browser(plan, tmp_path):
     dom = subprocess.run(
         [browser, *flags, "--dump-dom", page.as_uri()], capture_output=True, text=True, timeout=200
     ).stdout
-    facts = json.loads(html.unescape(re.search(r"<body[^>]*>FACTS(.*)END", dom)[1]))
+    return json.loads(html.unescape(re.search(r"<body[^>]*>FACTS(.*)END", dom)[1]))
+
+
+@pytest.mark.slow
+def test_a_workshops_page_has_rows_for_its_people_and_tools(tmp_path):
+    workshop = Path(__file__).parents[2] / "examples" / "workshop"
+    plan = jaxffs.solve(jaxffs.read(workshop, start_date="2027-01-04T06:00"), time_limit=1e-9)
+    facts = seen_in_browser(plan, tmp_path)
+    assert facts["errors"] == []
+    for name in ("Operator", "Fitter", "Die A", "Oven"):
+        assert any(name in label for label in facts["labels"])
+
+
+@pytest.mark.slow
+def test_the_page_works_offline_in_a_browser(plan, tmp_path):
+    facts = seen_in_browser(plan, tmp_path)
     assert (facts["errors"], facts["requests"], facts["markup"], facts["charts"]) == ([], 0, 0, 3)
     assert set(AWKWARD_NAMES) <= set(facts["labels"]) and "2027-01-04" in facts["tip"]
     assert 0 < facts["zoom"][1] - facts["zoom"][0] < 170 * 60_000
