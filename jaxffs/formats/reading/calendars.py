@@ -1,100 +1,25 @@
 """Shifts, downtime and holidays as people write them: offsets, dates, clock times, weekdays."""
 
-import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 from fractions import Fraction
 from typing import Any
 
 from jaxffs.formats.reading.cells import Lapse, Moment, clock_time, key, label
-from jaxffs.formats.reading.grid import Grid, GridRow
 from jaxffs.formats.reading.roles import Column
 from jaxffs.formats.reading.sheet import NOTHING, Sheet
 from jaxffs.formats.reading.statuses import refuse_stopped_rows
 from jaxffs.formats.reading.units import Times
+from jaxffs.formats.reading.weekdays import ANSWERS, CLOSED, weekdays
 from jaxffs.shop.errors import InputError, quoted
 from jaxffs.shop.numbers import exact, plain
 
 DAY = 86400
-WEEK = 7 * 86400
-_ANSWERS = dict.fromkeys(("yes", "y", "true", "1", "x", "ja", "oui", "sí"), True)
-_ANSWERS |= dict.fromkeys(("no", "n", "false", "0", "", "nein", "non"), False)
-_WEEKDAYS = (
-    "monday mon mo montag lundi lun lunes|tuesday tue tues tu dienstag di mardi mar martes|"
-    "wednesday wed we mittwoch mi mercredi mer miércoles mié|"
-    "thursday thu thur thurs th donnerstag do jeudi jeu jueves jue|"
-    "friday fri fr freitag vendredi ven viernes vie|saturday sat sa samstag samedi sam sábado sáb|"
-    "sunday sun su sonntag so dimanche dim domingo dom"
-)
-_DAY_OF = {word: day for day, words in enumerate(_WEEKDAYS.split("|")) for word in words.split()}
-_GROUPS = {
-    "weekdays": range(5),
-    "weekday": range(5),
-    "weekend": range(5, 7),
-    "weekends": range(5, 7),
-}
-_GROUPS |= dict.fromkeys(("daily", "all", "every day", "täglich"), range(7))
-_CLOSED = ("closed", "off", "holiday", "frei", "geschlossen", "fermé", "cerrado")
-_RANGE = r"\s*(?:[-–—]|\.\.|\bto\b|\bbis\b)\s*"
-
-
-def weekdays(text: str) -> list[int] | None:
-    """Of a text such as "Mon-Fri" or "Sat, Sun"; Monday is 0."""
-    days: list[int] = []
-    for part in re.split(r"[,;/&+]|\band\b", text):
-        ends = [_DAY_OF.get(key(end)) for end in re.split(_RANGE, part.strip())]
-        words = [_DAY_OF.get(word, -1) for word in key(part).split()]
-        if key(part) in _GROUPS:
-            days += _GROUPS[key(part)]
-        elif len(ends) == 2 and ends[0] is not None and ends[1] is not None:
-            first, last = ends[0], ends[1]
-            count = (last - first) % 7 + 1
-            days += [(first + step) % 7 for step in range(count)]
-        elif words and -1 not in words:
-            days += words
-        else:
-            return None
-    return sorted(set(days))
-
-
-def week_as_list(grid: Grid) -> Grid:
-    """A table with a column for each weekday, and cells such as 06:00-14:00, as a row for each
-    shift.
-    """
-    for at, heading in enumerate(grid.rows[:20]):
-        days = [k for k, cell in enumerate(heading.cells) if key(cell) in _DAY_OF]
-        if len(days) >= 5:
-            others = [k for k, cell in enumerate(heading.cells) if k not in days and cell != ""]
-            timed = any(key(heading.cells[k]) in ("start", "from") for k in others)
-            rows = [
-                GridRow(
-                    heading.number,
-                    [*(heading.cells[k] for k in others), "day", *["start", "end"] * (not timed)],
-                )
-            ]
-            for number, cells in grid.rows[at + 1 :]:
-                cells = [*cells, *[""] * len(heading.cells)]
-                for k in days:
-                    for hours in (
-                        []
-                        if cells[k] in NOTHING or key(cells[k]) in _CLOSED
-                        else re.split(r"[,;\n]", label(cells[k]))
-                    ):
-                        if not timed or _ANSWERS.get(key(hours), True):
-                            ends = (
-                                []
-                                if timed
-                                else [*re.split(_RANGE, hours.strip(), maxsplit=1), ""][:2]
-                            )
-                            rows.append(
-                                GridRow(
-                                    number,
-                                    [*(cells[other] for other in others), heading.cells[k], *ends],
-                                )
-                            )
-            return Grid(rows, grid.separator)
-    return grid
+WEEK = 7 * DAY
+LAST_DAY = datetime(9999, 12, 28)  # a few more still fit into a date
+_ROLES_OF_PERIOD = ("start", "end", "day", "date", "every", "pause")
+_ROLES = ("stage", "machine", "day", "date", "zone", "pause", "every", "end", "start")
 
 
 @dataclass
@@ -115,52 +40,44 @@ class _Entry:
     weekday: int | None = None
 
 
+def _settle_roles(sheet: Sheet) -> None:
+    """A column of days may hold dates, and one headed "holiday" their names."""
+    for column in sheet.columns:
+        if column.role in ("job", "product"):
+            column.role = "aside"
+        if column.role not in ("day", "date"):
+            continue
+        cells = [cell for cell in sheet.cells(column) if cell != ""]
+        are_dates = all(isinstance(sheet.reader.value(cell), Moment) for cell in cells)
+        if column.role == "day" and cells and are_dates and "date" not in sheet.roles:
+            column.role = "date"
+            column.unit = None
+        elif not are_dates and key(column.name) == "holiday":
+            column.role = "aside"
+
+
 class PeriodTable:
     def __init__(self, sheet: Sheet, kind: str) -> None:
         """`kind` is "shifts", "overtime", "downtime" or "holidays"."""
         self._is_overtime = kind == "overtime"
-        kind = "shifts" if self._is_overtime else kind
-        refuse_stopped_rows(sheet)
-        for column in sheet.columns:
-            cells = [cell for cell in sheet.cells(column) if cell != ""]
-            dated = (
-                all(isinstance(sheet.reader.value(cell), Moment) for cell in cells)
-                if column.role in ("day", "date")
-                else None
-            )
-            if column.role == "day" and cells and dated and "date" not in sheet.roles:
-                column.role, column.unit = "date", None
-            elif column.role in ("job", "product") or (
-                dated is False and key(column.name) == "holiday"
-            ):
-                column.role = "aside"
-        sheet.refuse_other_columns(
-            "stage",
-            "machine",
-            "day",
-            "date",
-            "zone",
-            "pause",
-            "every",
-            "end",
-            "start",
-            needed=("date",) if kind == "holidays" else ("start", "end"),
-        )
+        self.kind = "shifts" if self._is_overtime else kind
         self.sheet = sheet
-        self.kind = kind
+        refuse_stopped_rows(sheet)
+        _settle_roles(sheet)
+        needed = ("date",) if kind == "holidays" else ("start", "end")
+        sheet.refuse_other_columns(*_ROLES, needed=needed)
+
         self.zone = next(filter(None, sheet.labels(sheet.with_role("zone"))), None)
-        self.columns = {
-            role: sheet.with_role(role)
-            for role in ("start", "end", "day", "date", "every", "pause")
-        }
+        self.columns = {role: sheet.with_role(role) for role in _ROLES_OF_PERIOD}
         self.cells = {
-            role: list(sheet.cells(c)) if c else [""] * len(sheet.rows)
-            for role, c in self.columns.items()
+            role: list(sheet.cells(column)) if column else [""] * len(sheet.rows)
+            for role, column in self.columns.items()
         }
-        scopes = zip(*(sheet.labels(sheet.with_role(role)) for role in ("stage", "machine")))
+        stages, machines = (sheet.labels(sheet.with_role(role)) for role in ("stage", "machine"))
+        scopes = [(stage or None, machine or None) for stage, machine in zip(stages, machines)]
         self.repeats = sheet.values(self.columns["every"], "Give a time.")
-        self._scopes = [(stage or None, machine or None) for stage, machine in scopes]
-        self.rows = [self._entries(row, scope) for row, scope in enumerate(self._scopes)]
+        self.rows = [self._entries(row, scope) for row, scope in enumerate(scopes)]
+        self._with_days_off = {scope for scope, row in zip(scopes, self.rows) if not row}
 
     def _place(self, row: int, role: str) -> str:
         return self.sheet.place(row, self.columns[role] or self.sheet.required(role))
@@ -174,166 +91,161 @@ class PeriodTable:
             row, column, cell, "Give a time, a date or a clock time.", dates=True
         )
 
-    def _entries(self, row: int, scope: tuple[str | None, str | None]) -> list[_Entry]:
-        cells = {role: listed[row] for role, listed in self.cells.items()}
-        if key(cells["pause"]) not in _ANSWERS:
-            raise InputError(
-                f"{self._place(row, 'pause')}: {quoted(cells['pause'])} is unclear. Write yes or "
-                "no."
-            )
-        pause = _ANSWERS[key(cells["pause"])] if cells["pause"] != "" else None
-        every = self.repeats[row]
+    def _cell(self, row: int, role: str) -> Any:
+        return self.cells[role][row]
+
+    def _unclear(self, row: int, role: str, fault: str) -> InputError:
+        return InputError(f"{self._place(row, role)}: {quoted(self._cell(row, role))} {fault}")
+
+    def _pause(self, row: int) -> bool | None:
+        cell = self._cell(row, "pause")
+        if key(cell) not in ANSWERS:
+            raise self._unclear(row, "pause", "is unclear. Write yes or no.")
+        return ANSWERS[key(cell)] if cell != "" else None
+
+    def _date(self, row: int) -> datetime | None:
         date = self._value(row, "date")
-        days = weekdays(label(cells["day"])) if cells["day"] != "" else []
         if date is not None and not isinstance(date, Moment):
-            raise InputError(
-                f"{self._place(row, 'date')}: {quoted(cells['date'])} is no date. Write 2027-01-04."
-            )
+            raise self._unclear(row, "date", "is no date. Write 2027-01-04.")
+        return date.when if date else None
+
+    def _days(self, row: int) -> list[int]:
+        cell = self._cell(row, "day")
+        days = weekdays(label(cell)) if cell != "" else []
         if days is None:
-            raise InputError(
-                f"{self._place(row, 'day')}: {quoted(cells['day'])} is unclear. Write Mon, or "
-                "Mon-Fri."
-            )
-        if (date or days) and all(
-            cells[role] in NOTHING or key(cells[role]) in _CLOSED for role in ("start", "end")
-        ):
-            if date:
-                return [
-                    _Entry(
-                        row,
-                        scope,
-                        date.when,
-                        _later(date.when, DAY),
-                        every,
-                        pause,
-                        self.kind != "downtime",
-                    )
-                ]
-            return (
-                []
-                if self.kind == "shifts"
-                else [
-                    _Entry(row, scope, d * DAY, (d + 1) * DAY, WEEK, pause, always=True)
-                    for d in days
-                ]
-            )
-        opens, closes = (
-            clock_time(cells[role]) if not (c and c.unit) else None
-            for role, c in list(self.columns.items())[:2]
-        )
-        if opens is not None and closes is not None:
-            closes += DAY * (closes <= opens)
-            if date:
-                return [
-                    _Entry(
-                        row,
-                        scope,
-                        _later(date.when, opens),
-                        _later(date.when, closes),
-                        every,
-                        pause,
-                    )
-                ]
-            if days:
-                return [
-                    _Entry(
-                        row,
-                        scope,
-                        d * DAY + opens,
-                        d * DAY + closes,
-                        WEEK,
-                        pause,
-                        always=True,
-                        weekday=d,
-                    )
-                    for d in days
-                ]
-            daily = DAY if self.kind == "shifts" else None
-            return [
-                _Entry(
-                    row,
-                    scope,
-                    opens,
-                    closes,
-                    every or (daily and Lapse(Fraction(daily), "day")),
-                    pause,
-                    always=True,
-                )
-            ]
-        if date or days:
-            raise InputError(
-                f"{self._place(row, 'start' if opens is None else 'end')}: give a clock time, such "
-                "as 06:00."
-            )
+            raise self._unclear(row, "day", "is unclear. Write Mon, or Mon-Fri.")
+        return days
+
+    def _clock_time(self, row: int, role: str) -> Fraction | None:
+        """Under a heading with a unit, 6:00 is a duration."""
+        column = self.columns[role]
+        return None if column and column.unit else clock_time(self._cell(row, role))
+
+    def _whole_days(self, blank: _Entry, date: datetime | None, days: list[int]) -> list[_Entry]:
+        if date:
+            is_holiday = self.kind != "downtime"
+            return [replace(blank, start=date, end=_later(date, DAY), closed=is_holiday)]
+        if self.kind == "shifts":
+            return []  # days off
+        weekly = replace(blank, every=WEEK, always=True)
+        return [replace(weekly, start=day * DAY, end=(day + 1) * DAY) for day in days]
+
+    def _on_the_clock(self, hours: _Entry, date: datetime | None, days: list[int]) -> list[_Entry]:
+        """The ends of `hours` are seconds from midnight."""
+        if date:
+            return [replace(hours, start=_later(date, hours.start), end=_later(date, hours.end))]
+        if not days:
+            daily = _lapse(DAY) if self.kind == "shifts" else None
+            return [replace(hours, every=hours.every or daily, always=True)]
+        weekly = replace(hours, every=WEEK, always=True)
+        return [
+            replace(weekly, start=day * DAY + hours.start, end=day * DAY + hours.end, weekday=day)
+            for day in days
+        ]
+
+    def _between_moments(self, blank: _Entry, closes: Fraction | None) -> _Entry:
+        """Or between two offsets. An end that is only a clock time is the next such time."""
+        row = blank.row
         start = self._value(row, "start")
         if isinstance(start, Moment) and closes is not None:
-            end = _later(datetime.combine(start.when, time()), closes)
-            return [
-                _Entry(row, scope, start.when, _later(end, DAY * (end <= start.when)), every, pause)
-            ]
-        end = start if self.kind == "holidays" and cells["end"] == "" else self._value(row, "end")
+            same_day = _later(datetime.combine(start.when, time()), closes)
+            return replace(
+                blank, start=start.when, end=_later(same_day, DAY * (same_day <= start.when))
+            )
+
+        is_holiday = self.kind == "holidays"
+        end = start if is_holiday and self._cell(row, "end") == "" else self._value(row, "end")
         for role, value in (("start", start), ("end", end)):
             if value is None:
                 raise InputError(f"{self._place(row, role)}: the cell is empty. Give a time.")
-        if isinstance(end, Moment) and end.whole_day and (self.kind == "holidays" or end == start):
-            end = Moment(_later(end.when, DAY), True)  # type: ignore[assignment]
-        ends = (value.when if isinstance(value, Moment) else value for value in (start, end))
-        return [_Entry(row, scope, *ends, every, pause, self.kind == "holidays")]  # type: ignore[call-arg, misc, arg-type]
+        if isinstance(end, Moment) and end.whole_day and (is_holiday or end == start):
+            end = Moment(_later(end.when, DAY), True)
+        start, end = (each.when if isinstance(each, Moment) else each for each in (start, end))
+        return replace(blank, start=start, end=end, closed=is_holiday)
+
+    def _entries(self, row: int, scope: tuple[str | None, str | None]) -> list[_Entry]:
+        blank = _Entry(row, scope, None, None, self.repeats[row], self._pause(row))
+        date = self._date(row)
+        days = self._days(row)
+        edges = [self._cell(row, role) for role in ("start", "end")]
+        if (date or days) and all(edge in NOTHING or key(edge) in CLOSED for edge in edges):
+            return self._whole_days(blank, date, days)
+
+        opens = self._clock_time(row, "start")
+        closes = self._clock_time(row, "end")
+        if opens is not None and closes is not None:
+            closes += DAY if closes <= opens else 0
+            return self._on_the_clock(replace(blank, start=opens, end=closes), date, days)
+        if date or days:
+            place = self._place(row, "start" if opens is None else "end")
+            raise InputError(f"{place}: give a clock time, such as 06:00.")
+        return [self._between_moments(blank, closes)]
 
     @property
     def first_shift(self) -> datetime | None:
-        dated = [
-            e.start
-            for row in self.rows
-            for e in row
-            if isinstance(e.start, datetime) and not (e.closed or e.every)
-        ]
-        return min(dated, default=None) if self.kind == "shifts" and not self._is_overtime else None
+        if self.kind != "shifts" or self._is_overtime:
+            return None
+        once = (entry for row in self.rows for entry in row if not (entry.closed or entry.every))
+        starts = (entry.start for entry in once if isinstance(entry.start, datetime))
+        return min(starts, default=None)
+
+    def _elapsed(self, entry: _Entry, edge: Any, times: Times) -> Any:
+        """What repeats is counted on the wall clock, and anything else in elapsed time."""
+        if not isinstance(edge, datetime):
+            return edge
+        role = "date" if self.cells["date"][entry.row] != "" else "start"
+        clock = times.clock(self._place(entry.row, role))
+        if entry.every:
+            return _lapse(round((edge - clock.start).total_seconds()))
+        return _lapse(round(clock.seconds_to(edge)))
 
     def _offsets(self, entry: _Entry, times: Times) -> tuple[Any, Any, Any]:
-        """What repeats is counted on the wall clock, and anything else in elapsed time."""
+        """Its start and end from time 0, and how often it repeats."""
         if not entry.always:
+            start, end = (self._elapsed(entry, edge, times) for edge in (entry.start, entry.end))
+            return start, end, entry.every
 
-            def offset(value: Any) -> Any:
-                if not isinstance(value, datetime):
-                    return value
-                clock = times.clock(
-                    self._place(
-                        entry.row, "date" if self.cells["date"][entry.row] != "" else "start"
-                    )
-                )
-                seconds = (
-                    (value - clock.start).total_seconds()
-                    if entry.every
-                    else clock.seconds_to(value)
-                )
-                return Lapse(Fraction(round(seconds)), "day")
-
-            return offset(entry.start), offset(entry.end), entry.every
-        weekly = entry.every == WEEK and self.cells["day"][entry.row] != ""
-        begins = times.start_date and times.clock("").start
-        if not begins:
-            self._note(
-                f"without --start-date, time 0 is {'Monday at ' * weekly}00:00 for the {self.kind}"
-            )
-        since = (
-            begins.weekday() * DAY * weekly
-            + begins.hour * 3600
-            + begins.minute * 60
-            + begins.second
-            if begins
-            else 0
-        )
+        is_weekly = entry.every == WEEK and self.cells["day"][entry.row] != ""
+        since = 0  # from midnight, or from Monday's, to time 0
+        if times.start_date:
+            begins = times.clock("").start
+            since = (begins - datetime.combine(begins, time())).seconds
+            since += begins.weekday() * DAY if is_weekly else 0
+        else:
+            midnight = "Monday at 00:00" if is_weekly else "00:00"
+            self._note(f"without --start-date, time 0 is {midnight} for the {self.kind}")
         if entry.every is None:
-            since -= DAY * (entry.end <= since)
+            since -= DAY if entry.end <= since else 0
             self._note(
                 "a break between clock times happens once; give `every` or a day to repeat it"
             )
-        start, end = (Lapse(Fraction(edge - since), "day") for edge in (entry.start, entry.end))
-        return start, end, Lapse(Fraction(WEEK), "day") if weekly else entry.every
+        every = _lapse(WEEK) if is_weekly else entry.every
+        return _lapse(entry.start - since), _lapse(entry.end - since), every
 
     def _note(self, text: str) -> None:
-        self.sheet.notes += [text] * (text not in self.sheet.notes)
+        if text not in self.sheet.notes:
+            self.sheet.notes.append(text)
+
+    def _periods(self, entry: _Entry, start: Any, end: Any, every: Any) -> list[dict[str, Any]]:
+        place = f"row {self.sheet.rows[entry.row].number}"
+        if end <= start:
+            raise InputError(f"{place}: the period does not end after it starts. Correct it.")
+        if every is not None and exact(every) < exact(end) - exact(start):
+            raise InputError(f"{place}: the period repeats before it ends. Correct it.")
+        stage, machine = entry.scope
+        period = {
+            "stage": stage,
+            "machine": machine,
+            "every": every,
+            "pause": entry.pause,
+            "closed": entry.closed,
+            "dated": isinstance(entry.start, datetime),
+            "weekday": entry.weekday,
+            "overtime": self._is_overtime,
+            "whole_week": entry.scope in self._with_days_off,
+        }
+        parts = _from_zero(start, end, every, entry.always)
+        return [period | {"start": since, "end": until} for since, until in parts]
 
     def read(self, times: Times) -> Callable[[], list[dict[str, Any]]]:
         """Returns a function for the periods, once the times are settled.
@@ -342,62 +254,32 @@ class PeriodTable:
         """
         entries = [entry for row in self.rows for entry in row]
         offsets = [self._offsets(entry, times) for entry in entries]
-        places = self.sheet.at_rows([e.row for e in entries])
-        starts, ends, repeats = (
-            times.keep(
-                places,
-                self.columns[role] or Column(0, role, role, None, role),
-                [each[at] for each in offsets],
-            )
-            for at, role in enumerate(("start", "end", "every"))
-        )
+        places = self.sheet.at_rows([entry.row for entry in entries])
+        kept = []
+        for at, role in enumerate(("start", "end", "every")):
+            column = self.columns[role] or Column(0, role, role, None, role)
+            kept.append(times.keep(places, column, [each[at] for each in offsets]))
+        return lambda: [period for each in zip(entries, *kept) for period in self._periods(*each)]
 
-        with_days_off = {scope for scope, row in zip(self._scopes, self.rows) if not row}
 
-        def periods() -> list[dict[str, Any]]:
-            found = []
-            for entry, start, end, every in zip(entries, starts, ends, repeats):
-                if end <= start or (every is not None and exact(every) < exact(end) - exact(start)):
-                    fault = (
-                        "does not end after it starts" if end <= start else "repeats before it ends"
-                    )
-                    raise InputError(
-                        f"row {self.sheet.rows[entry.row].number}: the period {fault}. Correct it."
-                    )
-                period = {
-                    "stage": entry.scope[0],
-                    "machine": entry.scope[1],
-                    "every": every,
-                    "pause": entry.pause,
-                }
-                period |= {"closed": entry.closed, "dated": isinstance(entry.start, datetime)}
-                period |= {"weekday": entry.weekday, "overtime": self._is_overtime}
-                period |= {"whole_week": entry.scope in with_days_off}
-                found += [
-                    period | {"start": a, "end": b}
-                    for a, b in _from_zero(start, end, every, entry.always)
-                ]
-            return found
-
-        return periods
+def _lapse(seconds: Any) -> Lapse:
+    """In the coarsest unit, so that it does not decide the shop's."""
+    return Lapse(Fraction(seconds), "day")
 
 
 def _later(moment: datetime, seconds: Any) -> datetime:
-    return min(moment, datetime(9999, 12, 28)) + timedelta(seconds=float(seconds))
+    return min(moment, LAST_DAY) + timedelta(seconds=float(seconds))
 
 
 def _from_zero(start: Any, end: Any, every: Any, always: bool) -> list[tuple[Any, Any]]:
     """A period that is under way at time 0 is cut in two there. If it repeats, both parts do."""
     if every is None:
-        return [(max(start, 0), end)] * (end > 0)
+        return [(max(start, 0), end)] if end > 0 else []
     if start >= 0 and not always:
         return [(start, end)]
-    length = exact(end) - exact(start)
     cycle = exact(every)
     first = exact(start) % cycle
-    parts = (
-        [(first, first + length)]
-        if first + length <= cycle
-        else [(first, cycle), (exact(0), first + length - cycle)]
-    )
-    return [(plain(a), plain(b)) for a, b in parts]
+    last = first + exact(end) - exact(start)
+    if last <= cycle:
+        return [(plain(first), plain(last))]
+    return [(plain(first), plain(cycle)), (0, plain(last - cycle))]

@@ -1,14 +1,11 @@
 """Jobs and stages from a table with a row for each job."""
 
-import re
 from collections import Counter
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
-from jaxffs.formats.reading.cells import key, looks_numeric
-from jaxffs.formats.reading.doubts import refuse_as_stage, set_aside_if_harmless
+from jaxffs.formats.reading.cells import key
 from jaxffs.formats.reading.job_columns import (
-    JOB_FIELDS,
     Builder,
     for_quantity,
     job_fields,
@@ -18,100 +15,20 @@ from jaxffs.formats.reading.job_columns import (
     summed,
 )
 from jaxffs.formats.reading.options import Options
-from jaxffs.formats.reading.roles import Column, flag_for
+from jaxffs.formats.reading.roles import Column
 from jaxffs.formats.reading.sheet import Sheet
+from jaxffs.formats.reading.stage_columns import (
+    SETUP_OF_STAGE,
+    SIZE_OF_STAGE,
+    stage_columns,
+    stage_named_in,
+)
 from jaxffs.formats.reading.units import Times
 from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, quoted
 
+SUMMARY_ROWS, OTHER_COLUMNS = 2, 8  # that the limits leave room for
 _TIME_REMEDY = "Give a duration, or leave the cell empty to skip the stage."
-_SIZE = r"(.+) (?:size|machines needed)"
-_SETUP = r"(.+) (?:setup|set up)(?: time)?|(?:setup|set up)(?: time)? (.+)"
-_NO_STAGES = (
-    "aside", "job", "product", "number", "quantity", "date", "day", "count", "base_quantity",
-    "speed_factor",
-)  # fmt: skip
-
-
-def _belongs(column: Column, pattern: str) -> str | None:
-    """The stage that a column such as "CNC size" is about."""
-    parts = re.fullmatch(pattern, key(column.name)) if column.role is None else None
-    return parts and parts[parts.lastindex or 0]
-
-
-def _stage_columns(sheet: Sheet, names: Column | None, options: Options) -> list[Column]:
-    wanted = [sheet.named(name) for name in options.stages or ()]
-    wanted = wanted or [
-        column for column in sheet.columns if column.asked and column.role in ("stage", "duration")
-    ]
-    listed = bool(options.stages)
-    by_piece = bool(sheet.roles & {"cycle", "rate"})
-    headings = {key(column.name) for column in sheet.columns}
-    found = []
-    for column in [column for column in sheet.columns if column is not names]:
-        cells = [cell for cell in sheet.cells(column) if cell != ""]
-        if column in wanted:
-            column.role = column.role if column.role in ("cycle", "rate") else None
-        elif (
-            column.role in JOB_FIELDS
-            or _belongs(column, _SIZE)
-            or _belongs(column, _SETUP) in headings
-        ):
-            continue
-        elif column.joins or (column.role in ("quantity", "base_quantity") and by_piece):
-            sheet.aside.append(column)
-            continue
-        elif listed:
-            sheet.set_aside(column, "not among --stages")
-        elif column.role in _NO_STAGES:
-            aims = "due" in key(column.name).split() and "due" not in sheet.roles
-            why = "not a stage" + f"; for due dates, give {flag_for('due', column)}" * aims
-            set_aside_if_harmless(sheet, column, why, describes_work=False)
-        elif not cells:
-            sheet.set_aside(column, "empty")
-        elif not any(
-            looks_numeric(cell) or re.match(r"[\d#=]|-\d|nan$|inf$", str(cell), re.I)
-            for cell in cells
-        ):
-            set_aside_if_harmless(sheet, column, "text", describes_work=False)
-        elif sheet.headed and not column.heading:
-            raise InputError(
-                f"{sheet.place(0, column)}: the column has no heading. Name its stage, or delete "
-                "it."
-            )
-        elif (
-            column.role in ("start", "end", "step", "stage", "machine", "size")
-            or key(column.name) == "setup time"
-        ):
-            raise InputError(
-                f"The column {quoted(column.heading)} may not be a stage. Give --ignore "
-                f"{quoted(column.heading)} or "
-                f"{flag_for('stage', column)}. For a row for each operation, head the columns job, "
-                "stage and duration."
-            )
-        else:
-            refuse_as_stage(sheet, column)
-            column.role = column.role if column.role in ("cycle", "rate") else None
-        found += [column] * (column in sheet.columns)
-    if not found:
-        raise InputError(
-            "It has no column of times. Give a column for each stage, or name the separator with "
-            "--separator."
-        )
-    bare = [
-        c
-        for c in found
-        if not c.unit
-        and c not in wanted
-        and all(re.fullmatch(r"[\d.,]*", t) for t in sheet.labels(c))
-    ]
-    if bare and sum(bool(column.unit) for column in found) > max(1, len(bare)):
-        raise InputError(
-            f"The column {quoted(bare[0].heading)} has no unit, unlike the stages, so may not be "
-            "one. "
-            f"Give --ignore {quoted(bare[0].heading)} or {flag_for('stage', bare[0])}."
-        )
-    return wanted if listed else found
 
 
 def _sums(parts: list[Any], total: Any) -> bool:
@@ -147,120 +64,139 @@ def _drop_summaries(
     return counts
 
 
-def row_per_job(sheet: Sheet, times: Times, options: Options) -> Builder:
-    limits.at_most(limits.JOBS + 2, len(sheet.rows), "rows of jobs")
-    limits.at_most(
-        limits.OPERATIONS + limits.JOBS * 8, len(sheet.rows) * len(sheet.columns), "operations"
-    )
-    sheet.names = names_column = names_column_of(sheet, bool(options.stages))
-    columns = _stage_columns(sheet, names_column, options)
-    sheet.drop_empty_rows()
-    counts = _drop_summaries(sheet, names_column, columns, options)
-    scaled = {
-        at: for_quantity(sheet, column, times) for at, column in enumerate(columns) if column.role
-    }
-    table = [
-        [None] * len(sheet.rows) if c.role else times.take(sheet, c, _TIME_REMEDY) for c in columns
-    ]
-    setups = {
-        _belongs(c, _SETUP): times.take(sheet, c)
-        for c in sheet.columns
-        if c not in columns and _belongs(c, _SETUP)
-    }
-    if (
-        len(columns) > 2
-        and len(sheet.rows) > 2
-        and not options.stages
-        and all(_sums(parts, total) for *parts, total in zip(*table))
-    ):
-        raise InputError(
-            f"{sheet.place(0, columns[-1])}: the column is the sum of the others, so may be a "
-            "total or a stage. "
-            f"Give --ignore {quoted(columns[-1].heading)}, or list the stages' columns with "
-            "--stages."
-        )
-    names = sheet.labels(names_column)
-    fields = job_fields(sheet, times)
-    seen = dict[str, int]()
-    for row, name in enumerate(names if names_column else ()):
-        if not name or seen.setdefault(name, row) != row:
-            fault = (
-                f"{quoted(name)} is also in row {sheet.rows[seen[name]].number}"
-                if name
-                else "the job has no name"
-            )
-            raise InputError(
-                f"{sheet.place(row, names_column or columns[0])}: {fault}. Give each job a name of "
-                "its own."
-            )
+class _Stage(NamedTuple):
+    name: str | None
+    members: list[int]  # its columns, counted among those of stages
 
-    # Columns headed "CNC: old" and "CNC: new" are the machines of one stage.
-    prefixes = Counter(
-        column.name.partition(":")[0].strip() for column in columns if ":" in column.name
-    )
-    groups: list[tuple[str | None, list[int]]] = []
-    for at, column in enumerate(columns):
-        prefix = column.name.partition(":")[0].strip()
-        if prefixes[prefix] > 1 and groups and groups[-1][0] == prefix:
-            groups[-1][1].append(at)
+
+def _grouped(columns: list[Column]) -> list[_Stage]:
+    """Columns headed "CNC: old" and "CNC: new" are the machines of one stage."""
+    prefixes = [column.name.partition(":")[0].strip() for column in columns]
+    uses = Counter(prefix for prefix, column in zip(prefixes, columns) if ":" in column.name)
+    stages: list[_Stage] = []
+    for at, (prefix, column) in enumerate(zip(prefixes, columns)):
+        if uses[prefix] <= 1:
+            stages.append(_Stage(column.name or None, [at]))
+        elif stages and stages[-1].name == prefix:
+            stages[-1].members.append(at)
         else:
-            groups.append((prefix if prefixes[prefix] > 1 else column.name or None, [at]))
-    sizes = {}
-    for column in sheet.columns:
-        if column not in columns and (sized := _belongs(column, _SIZE)):
-            if sized not in (known := [key(name) for name, _ in groups]):
-                raise InputError(
-                    f"The column {quoted(column.heading)} gives sizes for no stage. Drop it with "
-                    "--ignore."
-                )
-            sizes[known.index(sized)] = plain_numbers(sheet, column)
+            stages.append(_Stage(prefix, [at]))
+    return stages
 
-    def build() -> dict[str, Any]:
-        for at, column in enumerate(columns):
-            table[at] = scaled[at]() if at in scaled else table[at]
-            if key(column.name) in setups:
-                table[at] = [
-                    time if time is None else summed(time, setup)
-                    for time, setup in zip(table[at], setups[key(column.name)])
-                ]
+
+def _refuse_repeated_names(sheet: Sheet, column: Column) -> None:
+    first_row = dict[str, int]()
+    for row, name in enumerate(sheet.labels(column)):
+        if not name:
+            fault = "the job has no name"
+        elif first_row.setdefault(name, row) != row:
+            fault = f"{quoted(name)} is also in row {sheet.rows[first_row[name]].number}"
+        else:
+            continue
+        raise InputError(f"{sheet.place(row, column)}: {fault}. Give each job a name of its own.")
+
+
+class _JobTable:
+    """It takes its cells at once, and can build the shop when the times are settled."""
+
+    def __init__(self, sheet: Sheet, times: Times, options: Options) -> None:
+        self.sheet = sheet
+        sheet.names = names = names_column_of(sheet, bool(options.stages))
+        self.columns = columns = stage_columns(sheet, names, options)
+        sheet.drop_empty_rows()
+        self.counts = _drop_summaries(sheet, names, columns, options)
+        self.others = [column for column in sheet.columns if column not in columns]
+
+        numbered = list(enumerate(columns))
+        self.by_piece = {at: for_quantity(sheet, each, times) for at, each in numbered if each.role}
+        self.whole = {
+            at: times.take(sheet, each, _TIME_REMEDY) for at, each in numbered if not each.role
+        }
+        self.setups = {
+            stage: times.take(sheet, column)
+            for column in self.others
+            if (stage := stage_named_in(column, SETUP_OF_STAGE))
+        }
+        if not options.stages:
+            self._refuse_total_column()
+        self.fields = job_fields(sheet, times)
+        if names:
+            _refuse_repeated_names(sheet, names)
+        self.stages = _grouped(columns)
+        self.sizes = self._sizes()
+
+    def _refuse_total_column(self) -> None:
+        sheet = self.sheet
+        if len(self.columns) <= 2 or len(sheet.rows) <= 2:
+            return
+        unknown = [None] * len(sheet.rows)
+        table = [self.whole.get(at, unknown) for at in range(len(self.columns))]
+        if all(_sums(parts, total) for *parts, total in zip(*table)):
+            last = self.columns[-1]
+            raise InputError(
+                f"{sheet.place(0, last)}: the column is the sum of the others, so may be a total "
+                f"or a stage. Give --ignore {quoted(last.heading)}, or list the stages' columns "
+                "with --stages."
+            )
+
+    def _sizes(self) -> dict[int, list[Any]]:
+        """By stage, where they are given."""
+        known = [key(stage.name) for stage in self.stages]
+        sizes = {}
+        for column in self.others:
+            if stage := stage_named_in(column, SIZE_OF_STAGE):
+                if stage not in known:
+                    raise InputError(
+                        f"The column {quoted(column.heading)} gives sizes for no stage. Drop it "
+                        "with --ignore."
+                    )
+                sizes[known.index(stage)] = plain_numbers(self.sheet, column)
+        return sizes
+
+    def _times_in(self, at: int) -> list[Any]:
+        """Of that column, with their setups."""
+        times = self.by_piece[at]() if at in self.by_piece else self.whole[at]
+        if (setups := self.setups.get(key(self.columns[at].name))) is None:
+            return times
+        return [time if time is None else summed(time, setup) for time, setup in zip(times, setups)]
+
+    def _times_at(self, stage: _Stage) -> list[Any]:
+        by_machine = [self._times_in(at) for at in stage.members]
+        if len(by_machine) == 1:
+            return by_machine[0]
+        return [list(row) if row.count(None) < len(row) else None for row in zip(*by_machine)]
+
+    def _machines_of(self, stage: _Stage) -> Any:
+        if len(stage.members) > 1:
+            return [self.columns[at].name.partition(":")[2].strip() for at in stage.members]
+        return self.counts[stage.members[0]] if self.counts else 1
+
+    def _facts_of(self, row: int) -> dict[str, Any]:
+        facts = {role: values[row] for role, values in self.fields.items()}
+        if sizes := self.sizes:
+            stages = range(len(self.stages))
+            facts["sizes"] = [sizes[at][row] if at in sizes else 1 for at in stages]
+        return {name: value for name, value in facts.items() if value is not None}
+
+    def build(self) -> dict[str, Any]:
+        sheet = self.sheet
+        names = sheet.labels(sheet.names)
         notes = notes_of(sheet)
-        by_stage = [
-            table[members[0]]
-            if len(members) == 1
-            else [
-                list(row) if row.count(None) < len(row) else None
-                for row in zip(*(table[at] for at in members))
-            ]
-            for _, members in groups
-        ]
         jobs = []
-        for row, durations in enumerate(zip(*by_stage)):
-            if durations.count(None) == len(durations):
+        for row, times in enumerate(zip(*map(self._times_at, self.stages))):
+            if times.count(None) == len(times):
                 raise InputError(
                     f"row {sheet.rows[row].number}: the job has no times. Give it some, or delete "
                     "the row."
                 )
-            job = {"name": names[row] or None, "times": list(durations), "notes": notes[row]}
-            job |= (
-                {"sizes": [sizes[s][row] if s in sizes else 1 for s in range(len(groups))]}
-                if sizes
-                else {}
-            )
-            jobs.append(
-                job
-                | {role: values[row] for role, values in fields.items() if values[row] is not None}
-            )
-        stages = [
-            {
-                "name": name,
-                "machines": [columns[at].name.partition(":")[2].strip() for at in members]
-                if len(members) > 1
-                else counts[members[0]]
-                if counts
-                else 1,
-            }
-            for name, members in groups
-        ]
+            job = {"name": names[row] or None, "times": list(times), "notes": notes[row]}
+            jobs.append(job | self._facts_of(row))
+        stages = [{"name": each.name, "machines": self._machines_of(each)} for each in self.stages]
         return {"stages": stages, "jobs": jobs}
 
-    return build
+
+def row_per_job(sheet: Sheet, times: Times, options: Options) -> Builder:
+    limits.at_most(limits.JOBS + SUMMARY_ROWS, len(sheet.rows), "rows of jobs")
+    cells = len(sheet.rows) * len(sheet.columns)
+    limits.at_most(limits.OPERATIONS + limits.JOBS * OTHER_COLUMNS, cells, "operations")
+    return _JobTable(sheet, times, options).build

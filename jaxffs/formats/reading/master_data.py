@@ -11,7 +11,7 @@ from jaxffs.formats.reading.joins import folded
 from jaxffs.formats.reading.options import Options
 from jaxffs.formats.reading.roles import TIMED, Column
 from jaxffs.formats.reading.sheet import Notes, Sheet, heading_row
-from jaxffs.formats.reading.tables import Table, head_of
+from jaxffs.formats.reading.table_kinds import Table, head_of
 from jaxffs.shop.errors import InputError, printable, quoted
 
 _ID_WORDS = {"id", "no", "nr", "number", "code", "#"}

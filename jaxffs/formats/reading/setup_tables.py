@@ -1,15 +1,12 @@
-"""Setups, as a list of from, to and time, or as a matrix with the families as headings."""
+"""Setups, as a list of from, to and time."""
 
-import re
 from collections.abc import Callable
 from itertools import product
 from typing import Any, NamedTuple
 
-from jaxffs.formats.reading.cells import key, label, looks_numeric
-from jaxffs.formats.reading.grid import Grid, GridRow
-from jaxffs.formats.reading.headings import ROLE_OF
-from jaxffs.formats.reading.roles import Column, unit_in
-from jaxffs.formats.reading.sheet import NOTHING, Sheet
+from jaxffs.formats.reading.cells import key, looks_numeric
+from jaxffs.formats.reading.roles import Column
+from jaxffs.formats.reading.sheet import Sheet
 from jaxffs.formats.reading.units import Times
 from jaxffs.shop import limits, spec
 from jaxffs.shop.errors import InputError, located, quoted
@@ -19,59 +16,6 @@ from jaxffs.shop.setups import START
 Stages = list[dict[str, Any]]
 _STARTS = ("", "start", "initial", "first")
 _WILDCARDS = ("*", "any", "all", "other", "others", "default", "alle")
-
-
-def matrix_as_list(grid: Grid) -> tuple[Grid, str] | None:
-    """A matrix as rows of from, to and time, and its title.
-
-    Rows are the family before, unless the corner says not.
-    """
-    for at, row in enumerate(grid.rows[:20]):
-        labels = [label(cell) for cell in row.cells]
-        below = grid.rows[at + 1 :]
-        roles = [ROLE_OF.get(key(text)) for text in labels[:4]]
-        scoped = [k for k, role in enumerate(roles) if role in ("stage", "machine")]
-        side = (
-            next((k for k, cell in enumerate(below[0].cells) if cell != "" and k not in scoped), 0)
-            if below
-            else 0
-        )
-        befores = {label(each.cells[side]) for each in below if len(each.cells) > side}
-        afters = [(k, text) for k, text in enumerate(labels) if k > side and text]
-        if len(afters) < 2 or 2 * sum(text in befores for _, text in afters) <= len(afters):
-            continue
-        title = (
-            " ".join(label(cell) for each in grid.rows[:at] for cell in each.cells)
-            + " "
-            + labels[side]
-        )
-        units = [
-            found[0]
-            for word in re.findall(r"[^\W\d]+", title)
-            if len(word) > 1 or f"({word})" in title
-            if (found := unit_in(word)) and found[0]
-        ]
-        ends = (
-            ["to", "from"]
-            if re.match(r"(to|nach|next)\b.*\b(from|von|previous)", key(labels[side]))
-            else ["from", "to"]
-        )
-        rows = [
-            GridRow(
-                row.number,
-                [*(labels[k] for k in scoped), *ends, f"time ({units[0]})" if units else "time"],
-            )
-        ]
-        for number, cells in below:
-            if cells != row.cells and len(cells) > side and cells[side] != "":
-                rows += [
-                    GridRow(number, [*(cells[k] for k in scoped), cells[side], after, cells[k]])
-                    for k, after in afters
-                    if k < len(cells)
-                    and cells[k] not in (*NOTHING, *"xX" * (label(cells[side]) == after))
-                ]
-        return Grid(rows, grid.separator), title
-    return None
 
 
 def _scope(

@@ -13,13 +13,14 @@ from jaxffs.formats.reading import grid, layouts, spare_tables
 from jaxffs.formats.reading.cells import key, label
 from jaxffs.formats.reading.corrections import corrected
 from jaxffs.formats.reading.documents import looks_like_json, parse_json, refuse_many_jobs
-from jaxffs.formats.reading.headings import ORDERS_TITLE, PRODUCTS_TITLE, ROUTINGS_TITLE
+from jaxffs.formats.reading.job_sources import job_sources
 from jaxffs.formats.reading.master_data import with_master_data
 from jaxffs.formats.reading.options import LAYOUTS, FilePath, Options, picked
 from jaxffs.formats.reading.own_workbook import shop_in_workbook
 from jaxffs.formats.reading.plans import stored_in
 from jaxffs.formats.reading.sheet import Notes, Sheet
-from jaxffs.formats.reading.tables import Table, assemble, guarded, head_of, kind_of
+from jaxffs.formats.reading.table_kinds import Table, head_of, kind_of
+from jaxffs.formats.reading.tables import assemble, guarded
 from jaxffs.formats.reading.understanding import explain_refusal
 from jaxffs.formats.reading.workbooks import from_workbook
 from jaxffs.formats.result import Result
@@ -130,67 +131,20 @@ def _from_tables(tables: list[Table], options: Options, notes: Notes, what: str)
     beside = [table for table in tables if table.kind not in ("", "jobs", "routings")]
     rest = [table for table in tables if table not in beside]
     rest = rest or [Table("", "", grid.Grid([]))]
-    orders, routings = (
-        [table for table in rest if table.kind == kind] for kind in ("jobs", "routings")
-    )
-    routed = [
-        table
-        for table in orders
-        if ROUTINGS_TITLE.fullmatch(key(table.title))
-        or (PRODUCTS_TITLE.fullmatch(key(table.title)) and not routings)
-    ]
-    orders = [table for table in orders if table not in routed]
-    routings = routings + routed
-    orders = [table for table in orders if ORDERS_TITLE.fullmatch(key(table.title))] or orders
-    if options.pick is None and not routings and len(rest) == 2:
-        orders, routings = _jobs_and_their_times(rest, options) or (orders, routings)
-    if options.pick is not None:
-        chosen = [picked([(table.title, table) for table in rest], options.pick, what)[1]]
-        chosen += routings * (
-            len(routings) == 1
-            and chosen[0].kind == "jobs"
-            and chosen[0] not in routings
-            and not _has_times(chosen[0], options)
-        )
-    elif len(orders) == len(routings) == 1 and not _has_times(orders[0], options):
-        chosen = orders + routings
-    else:
-        likely = orders if orders and key(orders[0].title) == "jobs" else orders + routings
-        chosen = [picked([(table.title, table) for table in likely or rest], None, what)[1]]
-    spare_tables.refuse_if_any_matters([table for table in rest if table not in chosen], options)
-    if others := [printable(table.title) for table in rest if table not in chosen]:
-        notes.append(
-            f"read the {what} {printable(chosen[0].title)}, and set aside {', '.join(others[:9])}"
-        )
-    if len(chosen) == 1 and not beside:
-        chosen = [chosen[0]._replace(name="")]
-    lines = (" ".join(map(label, row.cells)) for row in chosen[0].grid.rows)
-    text = "\n".join(lines)
-    layout = len(chosen) == 1 and _from_text(text, replace(options, pick=None))
-    return _with_side_tables(layout or chosen, beside, options, notes)
+    chosen = job_sources(rest, options, what)
+    spare = [table for table in rest if table not in chosen]
+    spare_tables.refuse_if_any_matters(spare, options)
+    if spare:
+        titles = ", ".join(printable(table.title) for table in spare[:9])
+        notes.append(f"read the {what} {printable(chosen[0].title)}, and set aside {titles}")
+    if len(chosen) > 1:
+        return _with_side_tables(chosen, beside, options, notes)
 
-
-def _jobs_and_their_times(
-    tables: list[Table], options: Options
-) -> tuple[list[Table], list[Table]] | None:
-    """Of two tables with a row for each job, if only one has stages."""
-    heads = [head_of(table.grid, options) for table in tables]
-    if not all(head and "job" in head.roles for head in heads):
-        return None
-    timed = [table for table in tables if _has_times(table, options)]
-    facts = [table for table, head in zip(tables, heads) if head and None not in head.roles]
-    return (facts, timed) if len(facts) == len(timed) == 1 else None
-
-
-def _has_times(table: Table, options: Options) -> bool:
-    """Whether a table of jobs has stages of its own, each with its unit."""
-    with located(table.name):
-        columns = Sheet(
-            grid.Grid(table.grid.rows[:200], table.grid.separator),
-            options.for_side_table(),
-            Notes(),
-        ).columns
-    return any(column.role is None and column.unit for column in columns)
+    # A lone table needs no name in messages, and may be a benchmark file that was pasted in.
+    only = chosen[0] if beside else chosen[0]._replace(name="")
+    text = "\n".join(" ".join(map(label, row.cells)) for row in only.grid.rows)
+    layout = _from_text(text, replace(options, pick=None))
+    return _with_side_tables(layout or [only], beside, options, notes)
 
 
 def _from_folder(folder: Path, options: Options, notes: Notes) -> dict[str, Any]:
@@ -216,6 +170,18 @@ def _from_folder(folder: Path, options: Options, notes: Notes) -> dict[str, Any]
     return _from_tables(tables, options, notes, "table")
 
 
+def _from_file_text(text: str, suffix: str, options: Options) -> list[Table] | dict[str, Any]:
+    seems_json = looks_like_json(text) or suffix == ".json"
+    if options.format == "json" or (options.format is None and seems_json):
+        return _from_json(text, options)
+    layout = options.format or ("fjs" if suffix == ".fjs" else None)
+    if (shop := _from_text(text, replace(options, format=layout))) is not None:
+        return shop
+    rows = grid.from_text(text, options.separator, partial(guarded, options=options))
+    _, rows = picked([("1", rows)], options.pick)
+    return [Table("", "", rows)]
+
+
 def _from_file(path: Path, options: Options, notes: Notes) -> dict[str, Any]:
     if os.path.isdir(path):
         return _from_folder(path, options, notes) | {
@@ -234,20 +200,7 @@ def _from_file(path: Path, options: Options, notes: Notes) -> dict[str, Any]:
             "sheet",
         )
     else:
-        text = decode(data, options.encoding, notes)
-        suffix = path.suffix.lower()
-        if options.format == "json" or (
-            options.format is None and (looks_like_json(text) or suffix == ".json")
-        ):
-            found: Any = _from_json(text, options)
-        elif (
-            found := _from_text(
-                text,
-                replace(options, format=options.format or (suffix == ".fjs" and "fjs") or None),
-            )
-        ) is None:
-            rows = grid.from_text(text, options.separator, partial(guarded, options=options))
-            found = [Table("", "", picked([("1", rows)], options.pick)[1])]
+        found = _from_file_text(decode(data, options.encoding, notes), path.suffix.lower(), options)
         shop = _with_side_tables(found, [], options, notes)
     stem = path.stem.encode("utf-8", "replace").decode()
     name = f"{stem}-{shop.pop('suffix')}" if "suffix" in shop else stem

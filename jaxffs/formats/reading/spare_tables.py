@@ -9,7 +9,7 @@ from jaxffs.formats.reading.headings import MACHINES_TITLE, ORDERS_TITLE
 from jaxffs.formats.reading.options import Options
 from jaxffs.formats.reading.roles import TIMED, column_of
 from jaxffs.formats.reading.sheet import Notes
-from jaxffs.formats.reading.tables import Table, head_of
+from jaxffs.formats.reading.table_kinds import Table, head_of
 from jaxffs.shop.errors import InputError, printable, quoted
 
 _RECORDS = re.compile(

@@ -15,7 +15,7 @@ from jaxffs.formats.reading.events import time_in
 from jaxffs.formats.reading.grid import Grid, grid_of
 from jaxffs.formats.reading.options import Options
 from jaxffs.formats.reading.roles import column_of
-from jaxffs.formats.reading.tables import Table, kind_of
+from jaxffs.formats.reading.table_kinds import Table, kind_of
 from jaxffs.formats.result import Result
 from jaxffs.formats.writing import plan_sheets
 from jaxffs.formats.writing.tables import operation_rows

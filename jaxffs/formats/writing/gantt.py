@@ -1,6 +1,7 @@
 """The Gantt chart, as one Vega-Lite specification for pictures and for the page."""
 
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 from jaxffs.formats.solution import Solution
 from jaxffs.formats.writing.bars import JOB_COLOURS, MOST_LABELLED_ROWS, Bars, Spec
@@ -10,16 +11,41 @@ from jaxffs.formats.writing.view import shown, when
 from jaxffs.shop.errors import printable
 from jaxffs.shop.schedule import Schedule
 
-# Each has its own height and place in the row, so that none needs its colour: a fill, a share of
-# the row, an offset.
+
+class Mark(NamedTuple):
+    """Each has its own height and place in the row, so that none needs its colour."""
+
+    fill: str
+    share: float  # of the row's height
+    offset: float = 0.0
+    tooltip: tuple[str, ...] = ()
+    flag: str = ""  # of the job's bar that it lies on; without one, it has bars of its own kind
+
+    def is_on(self, name: str, bar: Spec) -> bool:
+        return bool(bar.get(self.flag)) if self.flag else bar["kind"] == name
+
+    @property
+    def shape(self) -> str:
+        """For the legend, as an SVG path."""
+        return f"M-1,{2 * self.offset - self.share}h2v{2 * self.share}h-2z"
+
+
 MARKS = {
-    "downtime": ("#d9d9d9", 1.0, 0.0),
-    "setup": ("#555555", 0.3, 0.0),
-    "blocked": ("#888888", 0.08, 0.0),
-    "late job": ("#000000", 0.13, 0.41),
-    "moved": ("#0044AA", 0.13, -0.41),
+    "downtime": Mark("#d9d9d9", 1.0, tooltip=("kind", "machine", "time")),
+    "setup": Mark("#555555", 0.3, tooltip=("kind", "job", "machine", "time")),
+    "blocked": Mark("#888888", 0.08, tooltip=("kind", "job", "machine", "time")),
+    "late job": Mark("#000000", 0.13, 0.41, flag="late"),
+    "moved": Mark("#0044AA", 0.13, -0.41, flag="moved"),
 }
-WIDTH, LETTER = 1100, 6
+JOB_SHARE = 0.66  # of the row's height
+MOST_OUTLINED_JOBS = 100
+# In pixels.
+WIDTH, USUAL_HEIGHT = 1100, 780
+USUAL_ROW, THINNEST_ROW, LETTER = 28, 12, 6
+
+IS_JOB = "datum.kind == 'job'"
+LEGEND: Spec = {"title": None, "orient": "bottom", "direction": "horizontal"}
+ZOOM = {"name": "zoom", "select": {"type": "interval", "encodings": ["x"]}, "bind": "scales"}
 STYLE = {
     "view": {"stroke": "#bbbbbb"},
     "axis": {"labelFontSize": 11, "titleFontSize": 12},
@@ -51,31 +77,33 @@ def _time_axis(chart: Bars) -> Spec:
     return {"field": "x", "type": "temporal", "scale": scale | {"type": "utc"}, "axis": axis}
 
 
-def _panel(chart: Bars, title: str, plan: Schedule, first: bool) -> Spec:
-    bars = chart.of(plan)
-    interactive = chart.interactive
-    rows = len(chart.rows)
-    height = min(28 * rows, max(780, 12 * min(rows, MOST_LABELLED_ROWS)))
-    x: Spec = {"x": _time_axis(chart), "x2": {"field": "x2"}}
-    y_axis = {
+def _machine_axis(chart: Bars) -> Spec:
+    axis = {
         "title": None,
         "labelLimit": 0,
         "ticks": False,
-        "labels": rows <= MOST_LABELLED_ROWS,
+        "labels": len(chart.rows) <= MOST_LABELLED_ROWS,
         "labelPadding": 6,
     }
-    y = {
-        "y": {
-            "field": "machine",
-            "type": "nominal",
-            "scale": {"domain": list(chart.rows.values())},
-            "axis": y_axis,
-        }
-    }
-    fields = ["job", "machine", "time", *["due"] * bool(chart.shop.has_due.any())]
+    scale = {"domain": list(chart.rows.values())}
+    return {"field": "machine", "type": "nominal", "scale": scale, "axis": axis}
 
-    def layer(test: str, mark: Spec, tooltip: list[Any], **encoding: Any) -> Spec:
-        if interactive and tooltip:
+
+class _Panel:
+    """The chart of one plan, layer by layer. Only the first panel has a legend and the zoom."""
+
+    def __init__(self, chart: Bars, plan: Schedule, is_first: bool) -> None:
+        self.chart = chart
+        self.is_first = is_first
+        self.bars = chart.of(plan)
+        rows = len(chart.rows)
+        needed = THINNEST_ROW * min(rows, MOST_LABELLED_ROWS)
+        self.height = min(USUAL_ROW * rows, max(USUAL_HEIGHT, needed))
+        self.x = _time_axis(chart)
+        self.y = _machine_axis(chart)
+
+    def _layer(self, test: str, mark: Spec, tooltip: Sequence[str] = (), **encoding: Any) -> Spec:
+        if self.chart.interactive and tooltip:
             encoding["tooltip"] = [
                 {"field": field, "title": "family" if field == "colour" else field}
                 for field in tooltip
@@ -83,138 +111,112 @@ def _panel(chart: Bars, title: str, plan: Schedule, first: bool) -> Spec:
         return {
             "transform": [{"filter": test}],
             "mark": mark | {"clip": True, "aria": False},
-            "encoding": x | y | encoding,
+            "encoding": {"x": self.x, "x2": {"field": "x2"}, "y": self.y} | encoding,
         }
 
-    def bar(band: float, **more: Any) -> Spec:
-        return {"type": "bar", "height": band * height / rows, "minBandSize": 0} | more
+    def _pixels(self, share_of_row: float) -> float:
+        return share_of_row * self.height / len(self.chart.rows)
 
-    domain = (
-        sorted(set(chart.colours), key=lambda name: (len(name), name))
-        if chart.by_family
-        else list(range(JOB_COLOURS))
-    )
-    legend = {"title": None, "orient": "bottom", "direction": "horizontal"}
-    families = (
-        legend | {"title": "Family", "columns": 12, "symbolLimit": 0}
-        if chart.by_family and first
-        else None
-    )
-    fill = {
-        "field": "colour",
-        "type": "nominal",
-        "scale": {"domain": domain, "range": palette(domain)},
-        "legend": families,
-    }
-    fade = (
-        {
-            "opacity": {
-                "condition": {"test": f"!(find || followed) || {FOLLOWED}", "value": 1},
-                "value": 0.2,
-            }
-        }
-        if interactive
-        else {}
-    )
-    outline = {"stroke": "white", "strokeWidth": 0.6 * (len(chart.names) <= 100)}
-    layers = [
-        layer(
-            "datum.kind == 'job'",
-            bar(0.66, **outline),
-            [*fields, *["colour"] * chart.by_family],
-            fill=fill,
-            **fade,
-        )
-    ]
-    present = {each["kind"] for each in bars} | {
-        name for name in MARKS for each in bars if each.get(name.split()[0])
-    }
-    listed = [name for name in MARKS if name in present]
-    shapes = [
-        f"M-1,{2 * MARKS[name][2] - MARKS[name][1]}h2v{2 * MARKS[name][1]}h-2z" for name in listed
-    ]
-    key = {"domain": listed, "range": [MARKS[name][0] for name in listed]}
-    # Downtime goes on top, since work that pauses spans it.
-    for name in sorted(listed, key=lambda name: name == "downtime"):
-        test = (
-            f"datum.{name.split()[0]}"
-            if name in ("late job", "moved")
-            else f"datum.kind == '{name}'"
-        )
-        tooltip = [] if name in ("late job", "moved") else ["kind", *fields[name == "downtime" : 3]]
-        mark = bar(MARKS[name][1], yOffset=MARKS[name][2] * height / rows)
-        symbol = {"expr": f"{shapes}[indexof({listed}, datum.value)]"}
-        colour = {
-            "datum": name,
-            "scale": key,
-            "legend": legend | {"symbolType": symbol, "symbolSize": 250},
-        }
-        layers.append(layer(test, mark, tooltip, color=colour))
+    def _bar(self, share_of_row: float, **more: Any) -> Spec:
+        return {"type": "bar", "height": self._pixels(share_of_row), "minBandSize": 0} | more
 
-    # A name appears once its bar has room for it, which zooming changes.
-    visible = f"{chart.x(chart.span) - chart.x(0)}"
-    visible = f"(zoom.x ? zoom.x[1] - zoom.x[0] : {visible})" if interactive else visible
-    whole, tail = (
-        f"(datum.x2 - datum.x) / {visible} * {WIDTH} > {LETTER} * length(datum.{field}) + 2"
-        for field in ("job", "tail")
-    )
-    text = {
-        "type": "text",
-        "fontSize": 10,
-        "text": {"expr": f"{whole} ? datum.job : {tail} ? datum.tail : ''"},
-    }
-    middle = {"calculate": "(+datum.x + +datum.x2) / 2", "as": "middle"}
-    centred = y | {"x": x["x"] | {"field": "middle"}}
-    names = layer("datum.kind == 'job'" + f" && {tail}" * (not interactive), text, [])
-    layers.append(names | {"transform": [*names["transform"], middle], "encoding": centred})
-    if interactive:
-        layers[0]["params"] = [
-            {"name": "zoom", "select": {"type": "interval", "encodings": ["x"]}, "bind": "scales"}
-        ] * first
-        path = layer(
-            "datum.kind == 'job'",
-            {"type": "line", "color": "black", "point": {"color": "black", "size": 60}},
-            [],
-        )
+    def _fill(self) -> Spec:
+        chart = self.chart
+        domain: list[Any] = list(range(JOB_COLOURS))
+        legend = None
+        if chart.by_family:
+            domain = sorted(set(chart.colours), key=lambda name: (len(name), name))
+        if chart.by_family and self.is_first:
+            legend = LEGEND | {"title": "Family", "columns": 12, "symbolLimit": 0}
+        scale = {"domain": domain, "range": palette(domain)}
+        return {"field": "colour", "type": "nominal", "scale": scale, "legend": legend}
+
+    def _jobs(self) -> Spec:
+        chart = self.chart
+        tooltip = ["job", "machine", "time"]
+        tooltip += ["due"] if chart.shop.has_due.any() else []
+        tooltip += ["colour"] if chart.by_family else []
+        outline = 0.6 if len(chart.names) <= MOST_OUTLINED_JOBS else 0
+        bar = self._bar(JOB_SHARE, stroke="white", strokeWidth=outline)
+        layer = self._layer(IS_JOB, bar, tooltip, fill=self._fill())
+        if chart.interactive:
+            is_shown = {"test": f"!(find || followed) || {FOLLOWED}", "value": 1}
+            layer["encoding"]["opacity"] = {"condition": is_shown, "value": 0.2}
+            layer["params"] = [ZOOM] if self.is_first else []
+        return layer
+
+    def _marks(self) -> Iterator[Spec]:
+        present = [name for name in MARKS if any(MARKS[name].is_on(name, bar) for bar in self.bars)]
+        scale = {"domain": present, "range": [MARKS[name].fill for name in present]}
+        shapes = [MARKS[name].shape for name in present]
+        symbol = {"expr": f"{shapes}[indexof({present}, datum.value)]"}
+        legend = LEGEND | {"symbolType": symbol, "symbolSize": 250}
+        # Downtime goes on top, since work that pauses spans it.
+        for name in sorted(present, key=lambda name: name == "downtime"):
+            mark = MARKS[name]
+            test = f"datum.{mark.flag}" if mark.flag else f"datum.kind == '{name}'"
+            bar = self._bar(mark.share, yOffset=self._pixels(mark.offset))
+            colour = {"datum": name, "scale": scale, "legend": legend}
+            yield self._layer(test, bar, mark.tooltip, color=colour)
+
+    def _at_middles(self, layer: Spec, *steps: Spec, **encoding: Any) -> Spec:
+        middle = {"calculate": "(+datum.x + +datum.x2) / 2", "as": "middle"}
+        centred = {"y": self.y, "x": self.x | {"field": "middle"}}
+        transform = [*layer["transform"], *steps, middle]
+        return layer | {"transform": transform, "encoding": centred | encoding}
+
+    def _names(self) -> Spec:
+        """A name appears once its bar has room for it, which zooming changes."""
+        chart = self.chart
+        visible = f"{chart.x(chart.span) - chart.x(0)}"
+        if chart.interactive:
+            visible = f"(zoom.x ? zoom.x[1] - zoom.x[0] : {visible})"
+        room = f"(datum.x2 - datum.x) / {visible} * {WIDTH}"
+        name_fits = f"{room} > {LETTER} * length(datum.job) + 2"
+        tail_fits = f"{room} > {LETTER} * length(datum.tail) + 2"
+        text = {"expr": f"{name_fits} ? datum.job : {tail_fits} ? datum.tail : ''"}
+        test = IS_JOB if chart.interactive else f"{IS_JOB} && {tail_fits}"
+        return self._at_middles(self._layer(test, {"type": "text", "fontSize": 10, "text": text}))
+
+    def _followed_route(self) -> Spec:
+        line = {"type": "line", "color": "black", "point": {"color": "black", "size": 60}}
         # One unseen point stays, since Vega warns of an empty layer.
-        kept = [
-            {"window": [{"op": "row_number", "as": "row"}]},
-            {"filter": f"datum.row == 1 || {FOLLOWED}"},
-        ]
-        seen = {
-            "detail": {"field": "job"},
-            "opacity": {"condition": {"test": FOLLOWED, "value": 1}, "value": 0},
+        numbered = {"window": [{"op": "row_number", "as": "row"}]}
+        kept = {"filter": f"datum.row == 1 || {FOLLOWED}"}
+        opacity = {"condition": {"test": FOLLOWED, "value": 1}, "value": 0}
+        layer = self._layer(IS_JOB, line)
+        return self._at_middles(layer, numbered, kept, detail={"field": "job"}, opacity=opacity)
+
+    def _dashed_line(self, tick: int) -> Spec:
+        return {
+            "data": {"values": [{"x": self.chart.x(min(tick, self.chart.span))}]},
+            "mark": {"type": "rule", "strokeDash": [5, 3], "clip": True},
+            "encoding": {"x": self.x},
         }
-        layers.append(
-            path | {"transform": [*path["transform"], *kept, middle], "encoding": centred | seen}
-        )
-    if replan := chart.result.problem.replan:
-        now = {"values": [{"x": chart.x(min(replan.at, chart.span))}]}
-        layers.append(
-            {
-                "data": now,
-                "mark": {"type": "rule", "strokeDash": [5, 3], "clip": True},
-                "encoding": {"x": x["x"]},
-            }
-        )
-        title += (
-            f" (the dashed line is the replanning at {shown(when(chart.shop, replan.at))})" * first
-        )
-    return {"data": {"values": bars}, "layer": layers, "width": WIDTH, "height": height} | (
-        {"title": title} if title else {}
-    )
+
+    def spec(self, title: str) -> Spec:
+        chart = self.chart
+        layers = [self._jobs(), *self._marks(), self._names()]
+        if chart.interactive:
+            layers.append(self._followed_route())
+        if replan := chart.result.problem.replan:
+            layers.append(self._dashed_line(replan.at))
+            if self.is_first:
+                now = shown(when(chart.shop, replan.at))
+                title += f" (the dashed line is the replanning at {now})"
+        panel: Spec = {"data": {"values": self.bars}, "layer": layers}
+        panel |= {"width": WIDTH, "height": self.height}
+        return panel | {"title": title} if title else panel
 
 
 def gantt_spec(result: Solution, interactive: bool = False) -> Spec:
     chart = Bars(result, interactive)
     panels = [
-        _panel(chart, title, plan, at == 0) for at, (title, plan) in enumerate(chart.plans.items())
+        _Panel(chart, plan, is_first=at == 0).spec(title)
+        for at, (title, plan) in enumerate(chart.plans.items())
     ]
-    cost = (
-        ""
-        if result.objective == "makespan"
-        else f"{'cost' if len(panels) > 1 else result.objective} {result.value}, "
-    )
+    aim = "cost" if len(panels) > 1 else result.objective
+    cost = "" if result.objective == "makespan" else f"{aim} {result.value}, "
     top: Spec = {"title": f"{printable(result.instance.name)}: {cost}makespan {result.makespan}"}
     if interactive:
         find = {"name": "find", "value": "", "bind": {"input": "search", "name": "Find a job "}}
