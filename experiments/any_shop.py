@@ -169,11 +169,11 @@ def common_shape(data: Path) -> Iterator[Row]:
     for engine in (None, general.ENGINE):
         began = time.monotonic()
         tasks = [Task(Request(each, settings, engine=engine), 0, 0) for each in problems]
-        share = SECONDS / len(tasks)
         if engine:
-            ends = (began + share * (at + 1) for at in range(len(tasks)))
-            turns = zip(tasks, ends)
-            runs = [run_timed(task, None, max(1e-9, end - time.monotonic())) for task, end in turns]
+            runs = []
+            for number, task in enumerate(tasks, 1):
+                left = began + SECONDS * number / len(tasks) - time.monotonic()
+                runs.append(run_timed(task, None, max(1e-9, left)))
         else:
             runs = [finished for (finished,) in run_all(tasks, began)]
         sums.append(sum(result.value for _, result in runs))

@@ -58,7 +58,9 @@ def batch() -> Iterator[Row]:
         jobs = 10 + number * 37 % 91
         stages = 2 + number // 3 % 9
         seed = FIRST_SEED + number
-        machines = [[1] * stages, [2 + (number + k) % 3 for k in range(stages)], None][number % 3]
+        line = [1] * stages
+        hybrid = [2 + (number + stage) % 3 for stage in range(stages)]
+        machines = (line, hybrid, None)[number % 3]
         more = {} if machines else {"family": "factory", "stages": stages}
         shops.append(jaxffs.generate(jobs, machines, seed=seed, **more))
     with tempfile.TemporaryDirectory() as folder:

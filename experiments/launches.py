@@ -174,9 +174,8 @@ def count(card: str, kernels: str, method: str, problem: Problem) -> tuple[int, 
         platform="cuda", kernels=kernels
     )
     given = request.arrays(request.jobs), traced_parameters(request), np.zeros((1, 3), np.uint32)
-    clock = Stretch(
-        *(kind(0) for kind in (np.int32, np.float32, np.int32, np.float32, np.int32, np.float32))
-    )
+    kinds = (np.int32, np.float32) * 3
+    clock = Stretch(*(kind(0) for kind in kinds))
     return _launches(
         card, built.advance.jitted, *given, jax.eval_shape(built.init.jitted, *given), clock
     )

@@ -167,7 +167,8 @@ class Annealer {
         return std::tuple(int64_t{shop.due[job]} * windows / latest, shop.family[job],
                           shop.due[job], job);
       };
-      std::stable_sort(list.begin(), list.end(), [&](Entry a, Entry b) { return key(a) < key(b); });
+      const auto goes_first = [&](Entry a, Entry b) { return key(a) < key(b); };
+      std::stable_sort(list.begin(), list.end(), goes_first);
       if (const double guide = decode(list).guide; guide < least) {
         least = guide;
         best = list;

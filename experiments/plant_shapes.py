@@ -31,7 +31,8 @@ def _stages(
 def _times(rng: Rng, speeds: np.ndarray) -> list[int | None]:
     """On machines of unequal speed, of which some cannot do it."""
     usual = rng.uniform(6, 34) * (1 / speeds).sum()
-    able = (rng.random(len(speeds)) < 0.7) | (np.arange(len(speeds)) == rng.integers(len(speeds)))
+    able = rng.random(len(speeds)) < 0.7
+    able[rng.integers(len(speeds))] = True
     return [int(usual * speed) + 1 if can else None for speed, can in zip(speeds, able)]
 
 
@@ -80,10 +81,13 @@ def _step(rng: Rng, stage: Plant) -> Plant:
 def returns(rng: Rng, jobs: int) -> Plant:
     """Each family has its own route, with second visits and cooling times."""
     stages = _stages(rng, rng.integers(1, 4, 5).tolist(), 10, 45)
-    routes = [
-        [0, 1, 2, *([0, 1] if rng.random() < 0.5 else []), *(rng.permutation(2) + 3)]
-        for _ in range(10)
-    ]
+
+    def route() -> list[int]:
+        second_pass = [0, 1] if rng.random() < 0.5 else []
+        last_two = rng.permutation(2) + 3
+        return [0, 1, 2, *second_pass, *last_two]
+
+    routes = [route() for _ in range(10)]
     listed = []
     for family in rng.integers(10, size=jobs).tolist():
         steps = [_step(rng, stages[stage]) for stage in routes[family]]
@@ -134,7 +138,8 @@ def plant(shape: str, jobs: int, seed: int) -> jaxffs.Instance:
     rng = np.random.default_rng([seed, jobs, list(SHAPES).index(shape)])
     data = SHAPES[shape](rng, jobs) | {"name": f"{shape}-{jobs}-{seed}"}
     shop = jaxffs.Instance.from_dict(data).shop
-    load = (shop.times.sum(axis=0) / shop.machines).max() * (1.5 if shop.shifts else 1)
+    loads = shop.times.sum(axis=0) / shop.machines
+    load = loads.max() * (1.5 if shop.shifts else 1)
     span = load * (1.3 if shop.setups else 1.15)
     parts = {part for listed in shop.after.values() for part in listed}
     for number, (job, length) in enumerate(zip(data["jobs"], shop.times.sum(axis=1))):

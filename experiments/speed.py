@@ -37,14 +37,18 @@ def evosax_pso(times: Any, particles: int) -> tuple[Callable[..., Any], Callable
     times = jnp.asarray(times)
 
     def makespan(keys: Any) -> Any:
-        def add_job(free: Any, row: Any) -> Any:
-            return lax.scan(
-                lambda end, cell: (jnp.maximum(end, cell[0]) + cell[1],) * 2, 0, (free, row)
-            )[1], None
+        def add_operation(arrival: Any, cell: Any) -> Any:
+            free, time = cell
+            end = jnp.maximum(arrival, free) + time
+            return end, end
 
-        return lax.scan(add_job, jnp.zeros(times.shape[1], jnp.int32), times[jnp.argsort(keys)])[0][
-            -1
-        ].astype(jnp.float32)
+        def add_job(free: Any, row: Any) -> Any:
+            _, ends = lax.scan(add_operation, 0, (free, row))
+            return ends, None
+
+        all_free = jnp.zeros(times.shape[1], jnp.int32)
+        ends, _ = lax.scan(add_job, all_free, times[jnp.argsort(keys)])
+        return ends[-1].astype(jnp.float32)
 
     pso = PSO(population_size=particles, solution=jnp.zeros(len(times)))
 
@@ -54,11 +58,14 @@ def evosax_pso(times: Any, particles: int) -> tuple[Callable[..., Any], Callable
 
     def step(state: Any, key: Any) -> Any:
         population, state = pso.ask(key, state, pso.default_params)
-        return pso.tell(key, population, jax.vmap(makespan)(population), state, pso.default_params)[
-            0
-        ], None
+        costs = jax.vmap(makespan)(population)
+        state, _ = pso.tell(key, population, costs, state, pso.default_params)
+        return state, None
 
-    return init, lambda state, key, steps: lax.scan(step, state, jax.random.split(key, steps))[0]
+    def run(state: Any, key: Any, steps: int) -> Any:
+        return lax.scan(step, state, jax.random.split(key, steps))[0]
+
+    return init, run
 
 
 def our_pso(particles: int, steps: int) -> Callable[[], None]:

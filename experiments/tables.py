@@ -296,11 +296,8 @@ def as_stored(*names: str) -> Table:
         for name in names
         for row in rows(name)
     ]
-    return (
-        [[key.replace("_", " ") for key in listed[0]], *(list(row.values()) for row in listed)]
-        if listed
-        else [[]]
-    )
+    headings = [key.replace("_", " ") for key in listed[0]] if listed else []
+    return [[*headings], *(list(row.values()) for row in listed)]
 
 
 TABLES: dict[str, Callable[[], Table]] = {
@@ -325,19 +322,13 @@ TABLES["open-swarm"] = partial(
 
 
 def markdown(match: re.Match[str]) -> str:
-    head, *body = TABLES[match[2]]() if match[2] in TABLES else as_stored(match[2])
-    lines = ["| " + " | ".join(map(str, row)) + " |" for row in (head, ["---"] * len(head), *body)]
-    return "\n".join(
-        [
-            match[1],
-            *(
-                lines
-                if body
-                else ["Not measured; the command is [below](benchmarks.md#running-them)."]
-            ),
-            match[3],
-        ]
-    )
+    opening, name, closing = match.groups()
+    head, *body = TABLES[name]() if name in TABLES else as_stored(name)
+    ruled = [head, ["---"] * len(head), *body]
+    lines = [f"| {' | '.join(map(str, row))} |" for row in ruled]
+    if not body:
+        lines = ["Not measured; the command is [below](benchmarks.md#running-them)."]
+    return "\n".join([opening, *lines, closing])
 
 
 if __name__ == "__main__":

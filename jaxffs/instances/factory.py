@@ -31,7 +31,7 @@ class _Orders(NamedTuple):
     setup_ratio: float
 
 
-class _Stage(NamedTuple):
+class _DrawnStage(NamedTuple):
     entry: dict[str, Any]  # as JSON gives it
     times: list[Any]  # each job's entry
     work: Floats  # [jobs], on the fastest machine
@@ -47,7 +47,7 @@ def _changeovers(rng: Generator, families: int, usual: float) -> dict[str, dict[
     }
 
 
-def _stage(rng: Generator, number: int, machines: int, orders: _Orders, visits: Any) -> _Stage:
+def _stage(rng: Generator, number: int, machines: int, orders: _Orders, visits: Any) -> _DrawnStage:
     """`visits` is bool [jobs]."""
     slowness = rng.choice(SLOWNESSES, machines)
     capacity = (1 / slowness).sum()
@@ -69,7 +69,7 @@ def _stage(rng: Generator, number: int, machines: int, orders: _Orders, visits: 
         entry["setups"] = _changeovers(rng, orders.families, orders.setup_ratio * usual)
     work = times.min(axis=1) * visits
     length = work.sum() * slowness.min() ** -1 / capacity
-    return _Stage(entry, entries, work, length)
+    return _DrawnStage(entry, entries, work, length)
 
 
 def factory(

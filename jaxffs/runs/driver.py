@@ -1,6 +1,4 @@
-"""Owns the clock and Ctrl-C for one run, and turns whatever the search has by then into a checked
-result.
-"""
+"""Owns the clock and Ctrl-C for one run, and makes a checked result of what the search has."""
 
 import math
 import threading
@@ -25,6 +23,8 @@ from jaxffs.shop.schedule import Schedule
 
 POLL_SECONDS = 0.1
 GRACE_SECONDS = 0.05
+# To build and check one operation of the schedule.
+SECONDS_ON_LINE, SECONDS_ELSEWHERE, SECONDS_IN_REPLAN, SECONDS_OF_RULE = 1.5e-6, 4e-6, 8e-6, 6e-6
 
 # Compiling may take so many seconds. Under a shorter limit, the host first searches a tiny shop.
 SECONDS_TO_COMPILE = 5
@@ -57,10 +57,9 @@ def on_new_best(progress: Callable[[Result], object] | None) -> Watch | None:
 def _finishing_seconds(request: Request) -> float:
     """About how long it takes to build and check the schedule."""
     problem = request.problem
-    each = 1.5e-6 if problem.shop.one_order else 4e-6
-    each += 8e-6 * (problem.replan is not None) + 6e-6 * len(
-        problem.features & {"downtime", "setups", "multiprocessor tasks"}
-    )
+    each = SECONDS_ON_LINE if problem.shop.one_order else SECONDS_ELSEWHERE
+    each += SECONDS_IN_REPLAN if problem.replan else 0
+    each += SECONDS_OF_RULE * len(problem.features & {"downtime", "setups", "multiprocessor tasks"})
     return GRACE_SECONDS + each * problem.shop.times.size + calming.seconds_needed(request)
 
 
@@ -100,14 +99,92 @@ def stragglers() -> list[threading.Thread]:
     return [thread for thread in threading.enumerate() if thread.name == THREAD_NAME]
 
 
-def _why(search: Scheduler, request: Request) -> str:
-    """Of a search that ended by itself."""
-    settings = request.settings
-    if settings.iterations is not None and search.findings.iterations >= settings.iterations:
-        return "evaluations" if settings.evaluations else "iterations"
-    if time.monotonic() >= search.budget.deadline:
-        return "time-limit"
-    return "effort" if settings.effort and search.lead.now() >= settings.effort else "gap"
+class _Supervisor:
+    """Waits beside a run's search, and decides when and why it stops."""
+
+    def __init__(
+        self, request: Request, seed: int, began: float, watch: Watch | None, limit: float
+    ) -> None:
+        settings = request.settings
+        self.request = request
+        self.seed = seed
+        self.began = began
+        self.watch = watch
+        self.limit = limit
+        self.deadline = began + limit - min(_finishing_seconds(request), limit / 3)
+        budget = Budget(self.deadline, settings.iterations, settings.effort)
+        self.search = Scheduler(request, seed, began, budget)
+        self.findings = self.search.findings
+        self.on_host: list[Schedule] = []
+
+    def result(self, stopped: str | None = None) -> Result:
+        findings = self.findings
+        seconds = time.monotonic() - self.began
+        trace = list(findings.trace)
+        account = Account(self.seed, seconds, stopped, findings.iterations, trace, findings.proven)
+        return result_of(self.request, self.search.schedules() + self.on_host, account)
+
+    def _status(self) -> Status:
+        settings = self.request.settings
+        findings = self.findings
+        shares = (
+            (time.monotonic() - self.began) / self.limit,
+            findings.iterations / (settings.iterations or math.inf),
+            self.search.lead.spent / (settings.effort or math.inf),
+        )
+        value = plain(self.request.value_of(findings.best.cost)) if findings.trace else None
+        return Status(max(shares), value, self.result)
+
+    def _why_it_ended(self) -> str:
+        settings = self.request.settings
+        if settings.iterations is not None and self.findings.iterations >= settings.iterations:
+            return "evaluations" if settings.evaluations else "iterations"
+        if time.monotonic() >= self.deadline:
+            return "time-limit"
+        has_spent = settings.effort and self.search.lead.now() >= settings.effort
+        return "effort" if has_spent else "gap"
+
+    def _reason_to_stop(self) -> str | None:
+        search = self.search
+        findings = self.findings
+        has_finished = search.finished.is_set()
+        now = time.monotonic()
+        if self.watch and self.watch(self._status()):
+            return "progress"
+        if has_finished:
+            return self._why_it_ended()
+        if now >= self.deadline + GRACE_SECONDS:
+            return "time-limit"
+        stall = self.request.settings.stall
+        if stall and findings.trace and now - search.improved_at >= stall:
+            return "stall"
+        goes_on_anyway = search.counted or search.profile.ties
+        return "optimal" if findings.best.cost <= findings.proven and not goes_on_anyway else None
+
+    def search_until_stopped(self) -> str:
+        """Returns the reason."""
+        request = self.request
+        if not self.search.lead.left():
+            return "time-limit"
+        self.on_host = _search_on_host(request, self.seed, self.deadline - time.monotonic())
+        threading.Thread(target=self.search.run, name=THREAD_NAME).start()
+        if not request.settings.vectorised:
+            _ = request.fallback  # it is built while the search compiles
+
+        awaited = self.findings.news if self.watch else self.search.finished
+        while True:
+            left = self.deadline + GRACE_SECONDS - time.monotonic()
+            awaited.wait(min(POLL_SECONDS, max(0, left)))
+            self.findings.news.clear()
+            if reason := self._reason_to_stop():
+                return reason
+
+    def has_searched(self) -> bool:
+        findings = self.findings
+        was_not_asked_to = self.request.settings.iterations == 0
+        return bool(
+            findings.iterations or findings.best.foreign or self.on_host or was_not_asked_to
+        )
 
 
 def run(
@@ -122,75 +199,30 @@ def run(
     `limit` replaces that limit.
     """
     active_kernels()
-    settings = request.settings
     name = request.problem.instance.name
-    seed = checked_seed(seed)
-    limit = settings.seconds if limit is None else limit
-    deadline = began + limit - min(_finishing_seconds(request), limit / 3)
-    search = Scheduler(request, seed, began, Budget(deadline, settings.iterations, settings.effort))
-    findings = search.findings
-    stopped = None
-    on_host: list[Schedule] = []
-
-    def result(stopped: str | None = None) -> Result:
-        seconds = time.monotonic() - began
-        trace = list(findings.trace)
-        account = Account(seed, seconds, stopped, findings.iterations, trace, findings.proven)
-        return result_of(request, search.schedules() + on_host, account)
-
-    def told() -> object:
-        seconds = time.monotonic() - began
-        iterations = findings.iterations / (settings.iterations or math.inf)
-        share = max(seconds / limit, iterations, search.lead.spent / (settings.effort or math.inf))
-        value = plain(request.value_of(findings.best.cost)) if findings.trace else None
-        return watch and watch(Status(share, value, result))
-
+    limit = request.settings.seconds if limit is None else limit
+    supervisor = _Supervisor(request, checked_seed(seed), began, watch, limit)
+    search = supervisor.search
     try:
         if _needs_no_search(request):
             note(f"{name}: the first plan meets the lower bound, so no search ran")
-            first = result("optimal")
+            first = supervisor.result("optimal")
             if watch:
                 watch(Status(1, first.value, lambda: first))
             return first
-        if search.lead.left():
-            on_host += _search_on_host(request, seed, deadline - time.monotonic())
-            threading.Thread(target=search.run, name=THREAD_NAME).start()
-        else:
-            stopped = "time-limit"
-        if not settings.vectorised:
-            _ = request.fallback
-        while not stopped:
-            (findings.news if watch else search.finished).wait(
-                min(POLL_SECONDS, max(0, deadline + GRACE_SECONDS - time.monotonic()))
-            )
-            findings.news.clear()
-            finished = search.finished.is_set()
-            now = time.monotonic()
-            if watch and told():
-                stopped = "progress"
-            elif finished:
-                stopped = _why(search, request)
-            elif now >= deadline + GRACE_SECONDS:
-                stopped = "time-limit"
-            elif settings.stall and findings.trace and now - search.improved_at >= settings.stall:
-                stopped = "stall"
-            elif findings.best.cost <= findings.proven and not (
-                search.counted or search.profile.ties
-            ):
-                stopped = "optimal"
+        stopped = supervisor.search_until_stopped()
     except KeyboardInterrupt:
         stopped = "interrupt"
     finally:
         search.stopping.set()
     if search.error:
         raise search.error
-    if findings.iterations:
+    if search.findings.iterations:
         _searched_before.add(request.profile)
-    outcome = result(stopped)
-    searched = findings.iterations or findings.best.foreign or on_host or settings.iterations == 0
-    if stopped in ("time-limit", "interrupt") and not searched and outcome.status != "optimal":
-        note(
-            f"{name}: no search ran before the {stopped.replace('-', ' ')}, so this is a first "
-            "plan; allow more time"
-        )
+
+    outcome = supervisor.result(stopped)
+    was_cut_short = stopped in ("time-limit", "interrupt") and outcome.status != "optimal"
+    if was_cut_short and not supervisor.has_searched():
+        cause = stopped.replace("-", " ")
+        note(f"{name}: no search ran before the {cause}, so this is a first plan; allow more time")
     return outcome

@@ -22,7 +22,7 @@ MOST_SIZES = 16  # that the packing bound tries at a stage
 PRICE_STEPS = 256  # to the price of the fastest machine's time
 
 
-class Load(NamedTuple):
+class StageLoad(NamedTuple):
     """The operations that share the machines of a stage, or the copies of a resource."""
 
     machines: int
@@ -36,8 +36,8 @@ class Load(NamedTuple):
         """The time at the two ends in which none of the work can be done."""
         return int(self.heads.min() + self.tails.min())
 
-    def only(self, chosen: Ints) -> "Load":
-        return Load(self.machines, *(column[chosen] for column in self[1:]))
+    def only(self, chosen: Ints) -> "StageLoad":
+        return StageLoad(self.machines, *(column[chosen] for column in self[1:]))
 
 
 def _divided_up(total: SupportsInt, parts: SupportsInt) -> int:
@@ -66,12 +66,12 @@ def soonest_ends(shop: Shop) -> Ints:
     return (heads_and_tails(shop)[0] + shop.operations.time)[shop.ends_job]
 
 
-def _all_work(shop: Shop) -> Load:
+def _all_work(shop: Shop) -> StageLoad:
     heads, tails = heads_and_tails(shop)
-    return Load(0, heads, shop.operations.time, tails, shop.operations.size)
+    return StageLoad(0, heads, shop.operations.time, tails, shop.operations.size)
 
 
-def _stages(shop: Shop) -> dict[int, Load]:
+def _stages(shop: Shop) -> dict[int, StageLoad]:
     """Those that have work. Each place in an oven counts as a machine."""
     places = shop.machines * shop.capacity
     work = _all_work(shop)
@@ -85,7 +85,7 @@ def _stages(shop: Shop) -> dict[int, Load]:
     }
 
 
-def _resources(shop: Shop) -> Iterator[Load]:
+def _resources(shop: Shop) -> Iterator[StageLoad]:
     """An operation's own setup and its work count as two."""
     if not shop.resources:
         return
@@ -99,10 +99,10 @@ def _resources(shop: Shop) -> Iterator[Load]:
             for resource in resources if part.times[at] else ():
                 uses.setdefault(resource, []).append(tuple(column[at] for column in part[1:]))
     for resource, rows in uses.items():
-        yield Load(int(shop.resource_counts[resource]), *np.array(rows).T)
+        yield StageLoad(int(shop.resource_counts[resource]), *np.array(rows).T)
 
 
-def _parallel(load: Load) -> int:
+def _parallel(load: StageLoad) -> int:
     used = min(load.machines, len(load.times))
     ends = sum(np.sort(each)[:used].sum() for each in (load.heads, load.tails))
     return _divided_up(ends + load.times.sum(), used)
@@ -179,7 +179,7 @@ def _load_bound(shop: Shop) -> int:
     return best
 
 
-def _stages_of_all_jobs(shop: Shop) -> list[Load]:
+def _stages_of_all_jobs(shop: Shop) -> list[StageLoad]:
     """Those that every job visits just once. In an assembly, a tail is not the job's own."""
     visitors = (shop.sizes > 0).sum(axis=0)
     loads = {} if shop.after else _stages(shop)
@@ -197,7 +197,7 @@ def _queue_ends(shop: Shop) -> list[int]:
     return list(ends.tolist())
 
 
-def _flow_time_bound(shop: Shop, load: Load) -> int:
+def _flow_time_bound(shop: Shop, load: StageLoad) -> int:
     # Shortest first is best on identical machines. The k-th longest job then delays k / machines.
     count = len(load.times)
     longest_first = np.sort(load.times)[::-1]

@@ -1,7 +1,7 @@
 """Scales the setups that the user gave to one table for each distinct set of them."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,9 +9,16 @@ from jaxffs.shop import limits, spec
 from jaxffs.shop.errors import InputError, located, quoted
 from jaxffs.shop.exact import Setups
 from jaxffs.shop.names import find_machine
-from jaxffs.shop.numbers import Ints, Scaler
+from jaxffs.shop.numbers import Floats, Ints, Scaler
 
 START = ""  # the family of a machine that starts with none
+
+
+class _Use(NamedTuple):
+    """What a machine's setups are."""
+
+    table: int
+    start: str  # the family that it starts with
 
 
 def family_of(job: spec.Job) -> str:
@@ -20,20 +27,18 @@ def family_of(job: spec.Job) -> str:
 
 def named_families(stages: list[spec.Stage]) -> set[str]:
     tables = [table for stage in stages for table in (stage.setups, *stage.machine_setups.values())]
-    return {
-        n
-        for table in tables
-        if isinstance(table, dict)
-        for key, row in table.items()
-        for n in (key, *row)
-    }
+    rows = [row for table in tables if isinstance(table, dict) for row in table.items()]
+    return {family for before, afters in rows for family in (before, *afters)}
+
+
+def _starts(stage: spec.Stage, machines: int) -> list[str | None]:
+    given = stage.starts_with
+    return given if isinstance(given, list) else [given] * machines
 
 
 def _by_machine(stage: spec.Stage, count: int) -> list[tuple[Any, str]]:
     """Each machine's table, and the family that it starts with."""
-    starts = (
-        stage.starts_with if isinstance(stage.starts_with, list) else [stage.starts_with] * count
-    )
+    starts = _starts(stage, count)
     if len(starts) != count:
         raise InputError(
             f"starts_with lists {len(starts)} families for {count} machines. Give one each."
@@ -46,9 +51,8 @@ def _by_machine(stage: spec.Stage, count: int) -> list[tuple[Any, str]]:
         tables[find_machine(stage, name)] = {
             key: common.get(key, {}) | own.get(key, {}) for key in common | own
         }
-    for start in (
-        set(starts) - {None} - named_families([stage]) if common or stage.machine_setups else ()
-    ):
+    unknown = set(starts) - {None} - named_families([stage])
+    for start in unknown if common or stage.machine_setups else ():
         raise InputError(
             f"It starts with {quoted(start)}, which its setups never name. Correct it, or list it "
             "there."
@@ -57,101 +61,104 @@ def _by_machine(stage: spec.Stage, count: int) -> list[tuple[Any, str]]:
 
 
 def _refuse_misspelling(given: spec.Given, labels: set[str]) -> None:
-    """A standing table may list families that are not in this plan, unless that looks like a
-    misspelling.
-    """
+    """A standing table may list families that are not in this plan, unless one seems misspelt."""
     named = named_families(given.stages)
-    starts = {START}
-    for stage in given.stages:
-        starts |= set(
-            filter(
-                None,
-                stage.starts_with if isinstance(stage.starts_with, list) else [stage.starts_with],
-            )
-        )
-    if (strangers := named - labels - starts) and (unlisted := labels - named):
+    starts = {START, *(start for stage in given.stages for start in _starts(stage, 1) if start)}
+    strangers = named - labels - starts
+    unlisted = labels - named
+    if strangers and unlisted:
+        missing = quoted(min(unlisted))
         raise InputError(
             f"The setups name {quoted(min(strangers))}, which is no job or family here, and never "
-            "name "
-            f"{quoted(min(unlisted))}. Correct the spelling, or list a setup for "
-            f"{quoted(min(unlisted))}, even of 0."
+            f"name {missing}. Correct the spelling, or list a setup for {missing}, even of 0."
         )
+
+
+class _Tables:
+    """The distinct tables of a shop. Their rows and columns are the `classes` of jobs."""
+
+    def __init__(self, classes: list[str], scaler: Scaler) -> None:
+        self._classes = classes
+        self._scaler = scaler
+        self._members: dict[str, list[int]] = {}
+        for number, label in enumerate(classes):
+            self._members.setdefault(label, []).append(number)
+        self._given: list[Any] = []
+        self._filled: list[tuple[Any, Floats]] = []  # for each of those: its cells, and their times
+        self._firsts: dict[_Use, Floats] = {}
+
+    def _number_of(self, table: Any, place: str) -> int:
+        for number, known in enumerate(self._given):
+            if known is table or known == table:
+                return number
+        self._given.append(table)
+        entries = len(self._given) * len(self._classes) ** 2
+        limits.at_most(limits.SETUP_ENTRIES, entries, "setup times", "Use families.")
+        cells, times = _cells(table, self._members, place)
+        self._filled.append((cells, self._scaler.add(times, lambda *_: place)))
+        return len(self._given) - 1
+
+    def add(self, table: Any, start: str, place: str) -> _Use:
+        use = _Use(self._number_of(table, place), start)
+        if use not in self._firsts:
+            row = table.get(start, {}) if isinstance(table, dict) else {}
+            times = [row.get(label, 0) for label in self._classes]
+            self._firsts[use] = self._scaler.add(times, lambda *_: place)
+        return use
+
+    def takes_time(self, use: _Use) -> bool:
+        _, times = self._filled[use.table]
+        return bool(self._firsts[use].any() or times.any())
+
+    def _dense(self, cells: Any, times: Floats) -> Any:
+        ticks = self._scaler.ticks(times)
+        limits.at_most(limits.TICKS, ticks.max(initial=0), "steps in a setup", "Round the times.")
+        table = np.zeros((len(self._classes), len(self._classes)), np.int32)
+        table[cells] = ticks
+        return table
+
+    def scaled(self) -> dict[_Use, Setups]:
+        dense = [self._dense(cells, times) for cells, times in self._filled]
+        return {
+            use: Setups(dense[use.table], self._scaler.ticks(first))
+            for use, first in self._firsts.items()
+        }
 
 
 def scale_setups(
     given: spec.Given, machines: list[int], scaler: Scaler, changing_over: frozenset[str]
 ) -> tuple[tuple[str, ...], Ints, Callable[[], dict[int, list[Setups]]]]:
-    """The families, each job's, and a function that gives the tables once `scaler` has seen every
-    time.
-    """
-    stages = {
-        at: stage for at, stage in enumerate(given.stages) if stage.setups or stage.machine_setups
-    }
-    if not stages:
+    """The families, each job's, and a function for the tables once `scaler` has seen every time."""
+    stages = given.stages
+    with_setups = {at for at, stage in enumerate(stages) if stage.setups or stage.machine_setups}
+    if not with_setups:
         return ("",), np.zeros(len(given.jobs), np.int64), dict
-    under_way = {at: stage for at, stage in enumerate(given.stages) if stage.name in changing_over}
-    stages = dict(sorted((stages | under_way).items()))
+    under_way = {at for at, stage in enumerate(stages) if stage.name in changing_over}
     labels = [family_of(job) for job in given.jobs]
     _refuse_misspelling(given, set(labels))
-    by_job = any(isinstance(stage.setups, list) for stage in stages.values())
+    by_job = any(isinstance(stages[at].setups, list) for at in with_setups | under_way)
     classes = labels if by_job else list(dict.fromkeys(labels))
-    members: dict[str, list[int]] = {}
-    for number, label in enumerate(classes):
-        members.setdefault(label, []).append(number)
 
-    tables: list[Any] = []
-    listed: list[
-        tuple[Any, Any]
-    ] = []  # for each of `tables`: the cells that it fills, and their times
-    firsts: dict[tuple[int, str], Any] = {}
-    uses: dict[int, list[tuple[int, str]]] = {}
-    for at, stage in stages.items():
-        place = f"stage {quoted(stage.name)}, setups"
+    tables = _Tables(classes, scaler)
+    uses: dict[int, list[_Use]] = {}
+    for at in sorted(with_setups | under_way):
+        place = f"stage {quoted(stages[at].name)}, setups"
         with located(place):
-            machine_tables = _by_machine(stage, machines[at])
-        for table, start in machine_tables:
-            number = next(
-                (k for k, known in enumerate(tables) if known is table or known == table),
-                len(tables),
-            )
-            if number == len(tables):
-                tables.append(table)
-                limits.at_most(
-                    limits.SETUP_ENTRIES,
-                    len(tables) * len(classes) ** 2,
-                    "setup times",
-                    "Use families.",
-                )
-                cells, times = _cells(table, members, place)
-                listed.append((cells, scaler.add(times, lambda *_, place=place: place)))
-            if (number, start) not in firsts:
-                row = table.get(start, {}) if isinstance(table, dict) else {}
-                firsts[number, start] = scaler.add(
-                    [row.get(c, 0) for c in classes], lambda *_, place=place: place
-                )
-            uses.setdefault(at, []).append((number, start))
+            of_machines = _by_machine(stages[at], machines[at])
+        uses[at] = [tables.add(table, start, place) for table, start in of_machines]
 
     def scaled() -> dict[int, list[Setups]]:
-        dense = [np.zeros((len(classes), len(classes)), np.int32) for _ in tables]
-        for table, (cells, times) in zip(dense, listed):
-            limits.at_most(
-                limits.TICKS,
-                scaler.ticks(times).max(initial=0),
-                "steps in a setup",
-                "Round the times.",
-            )
-            table[cells] = scaler.ticks(times)
-        made = {key: Setups(dense[key[0]], scaler.ticks(first)) for key, first in firsts.items()}  # type: ignore[arg-type]
-        used = {key for key, first in firsts.items() if first.any() or listed[key[0]][1].any()}
+        made = tables.scaled()
         return {
-            at: [made[key] for key in keys]
-            for at, keys in uses.items()
-            if used.intersection(keys) or at in under_way
+            at: [made[use] for use in own]
+            for at, own in uses.items()
+            if at in under_way or any(map(tables.takes_time, set(own)))
         }
 
     if by_job:
         return tuple(str(job.name) for job in given.jobs), np.arange(len(labels)), scaled
-    return tuple(classes), np.array([members[label][0] for label in labels]), scaled
+    number_of = {label: number for number, label in enumerate(classes)}
+    return tuple(classes), np.array([number_of[label] for label in labels]), scaled
 
 
 def _cells(table: Any, members: dict[str, list[int]], place: str) -> tuple[Any, Any]:

@@ -1,6 +1,4 @@
-"""The arrays that describe any shop to the general decoder, and the placing of one operation on
-them.
-"""
+"""The arrays that describe a shop to the staged decoder, and the placing of one operation."""
 
 from collections.abc import Callable
 from functools import partial
@@ -37,9 +35,8 @@ class StagedShop(NamedTuple):
     calendar_of: Array  # [stages, slots]
     # [calendars, windows, 3]: opens, closes, and whether work must not pause at its close
     calendar: Array
-    blocks: (
-        Array  # [stages, jobs]: whether the job holds its machines until its next operation starts
-    )
+    # [stages, jobs]: whether the job holds its machines until its next operation starts
+    blocks: Array
     holding: Array  # [jobs]: the stage whose `old_machines` it blocks already, or -1
     pinned: Array  # [jobs]: whether it must keep its `old_start` and `old_machines`
     locked: Array  # [jobs]: jobs with negative values go first at the first stage, in that order
@@ -77,12 +74,8 @@ def ends_on(
     calendars: Calendars, which: Array, free: Array, setup: Array, ready: Array, duration: Array
 ) -> tuple[Array, Array, Array]:
     """The start, end and room of an operation on each of a stage's machines, behind its setup."""
-    return fit(
-        calendars,
-        which,
-        jnp.maximum(ready, setup_end(calendars, which, free, setup)),
-        jnp.maximum(duration, 0),
-    )
+    earliest = jnp.maximum(ready, setup_end(calendars, which, free, setup))
+    return fit(calendars, which, earliest, jnp.maximum(duration, 0))
 
 
 def settled(

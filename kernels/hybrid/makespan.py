@@ -69,6 +69,7 @@ def _threads(
     returns=("makespans",),
 )
 def _makespan(times: Array, machines: Array, orders: Array, count: Array, *, slots: int) -> Array:
+    """orders: int32 [particles, jobs]. Returns [particles]."""
     ends, _ = hybrid_ends(times, machines, orders, count, slots)
     return ends[-1, count - 1]
 
@@ -117,6 +118,7 @@ def idle_at_ends(
 
     The last jobs are decoded in the shop's mirror image. `ends` is at most `count` and `most_ends`.
     """
+    chex.assert_shape(times, (orders.shape[1], len(machines)))
     position = jnp.arange(most_ends, dtype=jnp.int32)
 
     def idle(times: Array, machines: Array, opening: Array) -> Array:

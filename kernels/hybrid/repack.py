@@ -12,12 +12,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxffs.kernels.hybrid.sweeps import Pass, Swept, anneal_by_sweeps, sweep_shapes, sweep_threads
+from jaxffs.kernels.hybrid.sweeps import (
+    Pass,
+    SweptStages,
+    anneal_by_sweeps,
+    sweep_shapes,
+    sweep_threads,
+)
 from jaxffs.kernels.native.twins import twin
 from jaxffs.kernels.ranges import OVERFLOW
 
 
-class _Walk(NamedTuple):
+class _Repacking(NamedTuple):
     """One stage, part of the way through a pass. Each list is [slots], and ascends."""
 
     free: Array  # when the machines come free
@@ -59,7 +65,7 @@ def _sweep_stage(
         longest = jnp.maximum(through_machines, through_jobs)
         return jnp.stack([longest, jnp.where(real, free, 0).sum(dtype=jnp.int32)])
 
-    def place(walk: _Walk, at: Array) -> tuple[_Walk, tuple[Array, ...]]:
+    def place(walk: _Repacking, at: Array) -> tuple[_Repacking, tuple[Array, ...]]:
         free, rest, job = walk
         waiting = old.queue[jnp.minimum(at + 1, count - 1)]
         rest = undo(rest, waiting)
@@ -69,12 +75,12 @@ def _sweep_stage(
         job, waiting = jnp.where(swap, waiting, job), jnp.where(swap, job, waiting)
         after, end = take(free, job)
         after = jnp.where(at < count, after, free)
-        return _Walk(after, rest, waiting), (job, end, free)
+        return _Repacking(after, rest, waiting), (job, end, free)
 
     whole_rest = jnp.sort(jnp.where(real, -old.before[jobs], OVERFLOW))
     all_free = jnp.where(real, 0, OVERFLOW).astype(jnp.int32)
     first_job = old.queue[0]
-    first = _Walk(all_free, undo(whole_rest, first_job), first_job)
+    first = _Repacking(all_free, undo(whole_rest, first_job), first_job)
     (last, _, _), (placed, end, before) = lax.scan(place, first, position)
 
     placed = jnp.where(position < count, placed, position)
@@ -98,7 +104,7 @@ def repack(
     idle_weights: Array,
     *,
     slots: int,
-) -> Swept:
+) -> SweptStages:
     """Like `resequence`, with a temperature for each particle and int32 [stages, jobs] `sizes`.
 
     Each stage's float32 price of idle time must be a power of two, for all devices to round alike.
@@ -111,7 +117,7 @@ def repack(
     sweep_stage = partial(_sweep_stage, count=count)
     data = times.T, sizes, machines, idle_weights
 
-    def anneal(sequences: Array, stream: Array, temperature: Array) -> Swept:
+    def anneal(sequences: Array, stream: Array, temperature: Array) -> SweptStages:
         first = Pass(sequences, zeros, lists, sequences)
         return anneal_by_sweeps(sweep_stage, data, first, stream, temperature, rounds)
 

@@ -7,7 +7,7 @@ BODY void resequence_stage(const StageLists at, int32_t* before, Arena<int32_t> 
   const int count = at.count;
   const int machines = at.machines;
   constexpr float kIdleWeight = 0.5f;
-  // The lists are those of `_Walk`.
+  // The lists are those of `_Resequencing`.
   List free(machines, arena);
   List occupant(machines, arena);
   List rest(machines, arena);

@@ -17,14 +17,20 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxffs.kernels.hybrid.makespan import hybrid_ends, replace_first
-from jaxffs.kernels.hybrid.sweeps import Pass, Swept, anneal_by_sweeps, sweep_shapes, sweep_threads
+from jaxffs.kernels.hybrid.sweeps import (
+    Pass,
+    SweptStages,
+    anneal_by_sweeps,
+    sweep_shapes,
+    sweep_threads,
+)
 from jaxffs.kernels.native.twins import twin
 from jaxffs.kernels.ranges import OVERFLOW
 
 IDLE_WEIGHT = 0.5
 
 
-class _Walk(NamedTuple):
+class _Resequencing(NamedTuple):
     """One stage, part of the way through a pass. Each list is [slots], and ascends."""
 
     free: Array  # when the machines come free
@@ -62,7 +68,7 @@ def _sweep_stage(
         longest = jnp.maximum(through_machines, through_jobs)
         return jnp.stack([longest, first + second - free[0]])
 
-    def place(walk: _Walk, position: Array) -> tuple[_Walk, tuple[Array, ...]]:
+    def place(walk: _Resequencing, position: Array) -> tuple[_Resequencing, tuple[Array, ...]]:
         free, occupant, rest, job = walk
         waiting = old.queue[jnp.minimum(position + 1, count - 1)]
         rest = _insert(rest, -old.before[waiting])
@@ -77,14 +83,14 @@ def _sweep_stage(
         end = jnp.where(position < count, start + time[job], OVERFLOW)
         ahead = (free < end) | ((free == end) & (occupant < job))
         occupants = replace_first(occupant, job, ahead)
-        walk = _Walk(_insert(free, end), occupants, rest, waiting)
+        walk = _Resequencing(_insert(free, end), occupants, rest, waiting)
         return walk, (job, end, free[0], occupant[0])
 
     last_to_end = old.queue[jnp.minimum(slot, jobs - 1)]
     rest = jnp.where(slot < count, -old.end[last_to_end], 0)
     rest = jnp.where(real, rest, OVERFLOW)
     all_free = jnp.where(real, 0, OVERFLOW).astype(jnp.int32)
-    first = _Walk(
+    first = _Resequencing(
         free=all_free,
         occupant=jnp.full_like(all_free, -1),
         rest=_insert(rest, -old.before[old.queue[0]]),
@@ -120,7 +126,7 @@ def resequence(
     *,
     by_arrival: bool,
     slots: int,
-) -> Swept:
+) -> SweptStages:
     """Sweeps int32 [particles, stages, jobs] sequences back and forth `rounds` times.
 
     With `by_arrival` only the first stage's sequence is read. `temperature` is in ticks times
@@ -131,7 +137,7 @@ def resequence(
     sweep_stage = partial(_sweep_stage, count=count, slots=slots)
     data = times.T, machines
 
-    def anneal(sequences: Array, stream: Array) -> Swept:
+    def anneal(sequences: Array, stream: Array) -> SweptStages:
         if by_arrival:
             _, leaving = hybrid_ends(times, machines, sequences[:1], count, slots)
             arriving = leaving[:-1, :, 0]

@@ -24,7 +24,7 @@ class Pass(NamedTuple):
     placed: Array  # jobs in the order they took machines
 
 
-class Swept(NamedTuple):
+class SweptStages(NamedTuple):
     """Where the particles ended, and the best that they passed on the way."""
 
     sequences: Array  # int32 [particles, stages, jobs]
@@ -39,9 +39,9 @@ SweepStage = Callable[[Pass, tuple[Array, ...], Array, Array, Array], Pass]
 WORDS_OF_CELL, MACHINE_LISTS = 8, 4  # of a twin's scratch
 
 
-def sweep_shapes(times: Array, machines: Array, sequences: Array, *rest: Array) -> Swept:
+def sweep_shapes(times: Array, machines: Array, sequences: Array, *rest: Array) -> SweptStages:
     each = ints(*sequences.shape), ints(len(sequences))
-    return Swept._make([*each, *each])
+    return SweptStages._make([*each, *each])
 
 
 def sweep_threads(
@@ -59,7 +59,7 @@ def anneal_by_sweeps(
     stream: Array,
     temperature: Array,
     rounds: Array,
-) -> Swept:
+) -> SweptStages:
     """One particle follows `first.queue`, and then goes there and back `rounds` times."""
     stages, jobs = first.queue.shape
 
@@ -94,7 +94,7 @@ def anneal_by_sweeps(
     makespan = done.end[-1].max()
     alone = scored(Pass._make(array[None] for array in done), makespan[None])
     ended = jax.tree.map(lambda array: array[0], anneal(alone, try_moves, rounds))
-    return Swept(
+    return SweptStages(
         sequences=ended.position.placed,
         spans=ended.score[0],
         best_sequences=ended.best_position.placed,

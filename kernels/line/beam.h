@@ -17,7 +17,7 @@ class BeamLevel {
         live(call.in[beam_level_arg::live].scalar()),
         keep(call.in[beam_level_arg::keep].scalar()),
         incumbent(call.in[beam_level_arg::incumbent].scalar()),
-        floor(call.in[beam_level_arg::floor].scalar()),
+        least_bound(call.in[beam_level_arg::least_bound].scalar()),
         balance(*call.in[beam_level_arg::balance].floats()),
         table(call.in[beam_level_arg::times]),
         at_front(live + kLanes) {}
@@ -54,7 +54,7 @@ class BeamLevel {
   enum { kFront, kBack, kFrontIdle, kBackIdle, kUnplaced };
   const Call& call;
   const int32_t* times;
-  const int jobs, stages, width, words, live, keep, incumbent, floor;
+  const int jobs, stages, width, words, live, keep, incumbent, least_bound;
   const float balance;
   const TimeTable table;
   std::vector<int32_t> at_front;
@@ -77,7 +77,7 @@ class BeamLevel {
 
   // Scores are never negative, so their bits sort as they do.
   Ints score(Ints bound, Floats idle) const {
-    return (Ints)(balance < 0 ? to_float(larger(bound - floor, Ints{})) - idle * balance
+    return (Ints)(balance < 0 ? to_float(larger(bound - least_bound, Ints{})) - idle * balance
                               : to_float(bound) * (idle + balance));
   }
 

@@ -32,7 +32,7 @@ class Beam(NamedTuple):
     level: Array
     exhaustive: Array  # no child has been dropped for lack of room
     grown: Array  # the nodes that the last call grew
-    floor: Array  # no bound is lower
+    least_bound: Array  # no bound is lower
     outside: Array  # jobs that were placed before the search began
 
 
@@ -67,7 +67,7 @@ def beam_level(
     live: Array,
     keep: Array,
     incumbent: Array,
-    floor: Array,
+    least_bound: Array,
     balance: Array,
 ) -> tuple[Array, Array, Array, Array]:
     """Grows each live node at the end with fewer children under the incumbent, and keeps the `keep`
@@ -82,7 +82,7 @@ def beam_level(
     chex.assert_shape(nodes, (width // WIDTH_STEP, NODE_ROWS, times.shape[1], WIDTH_STEP))
     nodes = ungrouped(nodes)
     parent, job, forward, survivors = best_children(
-        times, nodes, unplaced, live, incumbent, floor, balance
+        times, nodes, unplaced, live, incumbent, least_bound, balance
     )
     kept = jnp.arange(width) < jnp.minimum(survivors, keep)
     numbers = jnp.where(kept, parent * jobs + job, OVERFLOW)
@@ -130,7 +130,7 @@ def open_beam(
     nodes = xp.broadcast_to(root[..., None], (width // WIDTH_STEP, *root.shape, WIDTH_STEP))
     unplaced = xp.broadcast_to(words[:, None], (len(words), width))
     choices = xp.zeros((jobs, width), int32)
-    floor = (root[FRONT] + root[BACK, ::-1] + root[WORK]).max()
+    least_bound = (root[FRONT] + root[BACK, ::-1] + root[WORK]).max()
     return Beam(
         nodes=nodes,
         unplaced=unplaced,
@@ -139,7 +139,7 @@ def open_beam(
         level=xp.int32(0),
         exhaustive=xp.asarray(True),
         grown=xp.int32(0),
-        floor=floor,
+        least_bound=least_bound,
         outside=xp.int32(outside),
     )
 
@@ -165,7 +165,7 @@ def grow_beam(
         left = (count - beam.level).astype(jnp.float32)
         balance = jnp.where(guide > 0, guide * quotient(placed, left), guide).astype(jnp.float32)
         nodes, unplaced, choices, survivors = beam_level(
-            times, beam.nodes, beam.unplaced, beam.live, keep, incumbent, beam.floor, balance
+            times, beam.nodes, beam.unplaced, beam.live, keep, incumbent, beam.least_bound, balance
         )
         return beam._replace(
             nodes=nodes,

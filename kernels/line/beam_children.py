@@ -7,6 +7,7 @@ the nodes last, every loop vectorises without a remainder.
 from collections.abc import Callable
 from typing import Any
 
+import chex
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -106,7 +107,7 @@ def _merits(
     blank.
     """
     front, back, front_idle, back_idle, work = nodes
-    incumbent, floor, balance = settings
+    incumbent, least_bound, balance = settings
 
     def side(step: int, ends: Array, rest: Array) -> Array:
         def capped(times: Array, is_open: Array) -> Array:
@@ -137,7 +138,7 @@ def _merits(
     def merit(times: Array, at_front: Array, at_back: Array) -> Array:
         bound = jnp.where(forward, at_front, at_back)
         idle = _idle(times, forward, ends, busy, settled)
-        by_bound = jnp.maximum(bound - floor, 0).astype(jnp.float32) - idle * balance
+        by_bound = jnp.maximum(bound - least_bound, 0).astype(jnp.float32) - idle * balance
         by_idle = bound.astype(jnp.float32) * (idle + balance)
         score = jnp.where(balance < 0, by_bound, by_idle)
         return jnp.where(bound < incumbent, -score, -jnp.inf)
@@ -166,11 +167,13 @@ def child_merits(
     unplaced: Array,
     live: Array,
     incumbent: Array,
-    floor: Array,
+    least_bound: Array,
     balance: Array,
 ) -> tuple[Array, Array, Array]:
     """Each child's merit as an integer [jobs, nodes]; which nodes grow forward; their children."""
-    settings = incumbent, floor, balance
+    chex.assert_shape(nodes, (None, times.shape[1], unplaced.shape[1]))
+
+    settings = incumbent, least_bound, balance
     job = jnp.arange(len(times), dtype=jnp.int32)
     is_open = members(unplaced, job) & (jnp.arange(unplaced.shape[1]) < live)
     merit, forward, counts = _merits(
@@ -188,7 +191,7 @@ def best_children(
     """For `beam.beam_level`: the best children's parents and jobs, which nodes grow forward, and
     how many survive.
 
-    `settings` are the incumbent, the floor and the balance.
+    `settings` are the incumbent, the least bound and the balance.
     """
     if on_accelerator() or active() == "threads":
         merit, forward, counts = child_merits(times, nodes, unplaced, live, *settings)

@@ -106,7 +106,7 @@ class WarpChildren {
 
   template <int kSide>
   WARP_BODY void rate_children() {
-    const int32_t floor = call.in[arg::floor].scalar();
+    const int32_t least_bound = call.in[arg::least_bound].scalar();
     const float balance = *call.in[arg::balance].floats();
     float settled = 0;
     for (int stage = 0; stage < stages; ++stage) {
@@ -117,7 +117,7 @@ class WarpChildren {
       int32_t merit = INT32_MIN;
       if (bound < incumbent) {
         const float idle = idle_with<kSide>(job, settled);
-        const float by_bound = float(larger(bound - floor, 0)) - idle * balance;
+        const float by_bound = float(larger(bound - least_bound, 0)) - idle * balance;
         merit = ~same_bits<int32_t>(balance < 0 ? by_bound : float(bound) * (idle + balance));
       }
       call.out[result::merits].ints()[size_t(job) * width + node] = merit;

@@ -75,12 +75,12 @@ def _terms(state: Array, ends: Array, work: Array, weighted: Array) -> tuple[Arr
     returns=("scores",),
 )
 def forward_scores(line: Line, nodes: Array, live: Array, weights: Array, *, rule: int) -> Array:
-    """Each child's summed ends, idle time, idle time weighted by the stages left, and work, times
-    `weights`.
+    """The guide's value for each child of each node, or OVERFLOW where there is no such child.
 
-    Terms count from those of the first node, to stay small. A child that does not exist scores
-    OVERFLOW.
+    nodes: int32 [width, words]. weights: float32 [4], for the summed ends, the idle time, the idle
+    time by the stages left, and the work. Those count from the first node's, to stay small.
     """
+    chex.assert_rank([nodes, weights], [2, 1])
     stages = line.times.shape[1]
     job = jnp.arange(len(line.times), dtype=jnp.int32)
     terms = _terms(*_grown(line, rule, nodes.T[:, :, None], job[None]))

@@ -61,6 +61,10 @@ def _threads(times: Array, orders: Array, *_: Array) -> tuple[int, int]:
 def _reinsert(
     times: Array, orders: Array, jobs: Array, lengths: Array, *, minds_idle: bool
 ) -> tuple[Array, Array]:
+    """orders: int32 [particles, jobs]. jobs: [particles, moves]. lengths: [moves]."""
+    chex.assert_shape(orders, (None, len(times)))
+    chex.assert_shape(jobs, (len(orders), len(lengths)))
+
     def move(
         old: tuple[Array, Array], turn: tuple[Array, Array]
     ) -> tuple[tuple[Array, Array], None]:

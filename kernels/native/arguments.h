@@ -10,9 +10,10 @@ struct anneal_listings_arg { enum { tables_operations, tables_chains, tables_mac
     cursors, trials, weights, longest_chain, longest_route, widest_stage }; };
 struct anneal_listings_result { enum { listing_order, listing_machine, listing_hold, score,
     best_listing_order, best_listing_machine, best_listing_hold, best_score }; };
-struct beam_level_arg { enum { times, nodes, unplaced, live, keep, incumbent, floor, balance }; };
+struct beam_level_arg { enum { times, nodes, unplaced, live, keep, incumbent, least_bound, balance
+    }; };
 struct beam_level_result { enum { nodes, unplaced, choices, survivors }; };
-struct child_merits_arg { enum { times, nodes, unplaced, live, incumbent, floor, balance }; };
+struct child_merits_arg { enum { times, nodes, unplaced, live, incumbent, least_bound, balance }; };
 struct child_merits_result { enum { merits, grows_forward, children }; };
 struct decode_arg { enum { staged_durations, staged_sizes, staged_machines, staged_jobs,
     staged_release, staged_free, staged_last_family, staged_family, staged_setup_table,

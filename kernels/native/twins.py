@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -66,23 +66,16 @@ def available() -> tuple[str, ...]:
 def active(platform: str = "cpu") -> str:
     """The kernels that code traced now will use. On a CPU: JAXFFS_KERNELS, or else the fastest."""
     asked = os.environ.get("JAXFFS_KERNELS", "").strip().lower()
-    if (wanted := getattr(_tracing, "kernels", None) or asked or available()[-1]) not in (
-        *available(),
-        "cuda",
-    ):
+    wanted = getattr(_tracing, "kernels", None) or asked or available()[-1]
+    if wanted not in (*available(), "cuda"):
         raise ValueError(
             f'JAXFFS_KERNELS is "{wanted}". Unset it, or choose from {", ".join(available())}.'
         )
     if platform == "cpu":
         wanted = available()[-1] if wanted == "cuda" else wanted
         return wanted if wanted == "jax" or library(wanted) else "jax"
-    usable = (
-        platform in ("gpu", "cuda")
-        and wanted != "jax"
-        and "cuda" not in refused
-        and library("cuda")
-    )
-    return "cuda" if usable else "jax"
+    wants_cuda = platform in ("gpu", "cuda") and wanted != "jax"
+    return "cuda" if wants_cuda and "cuda" not in refused and library("cuda") else "jax"
 
 
 @contextmanager
@@ -122,6 +115,64 @@ def ints(*shape: int) -> Any:
     return jax.ShapeDtypeStruct(shape, jnp.int32)
 
 
+Choice = tuple[tuple[str, str], ...]
+"""Each platform that the traced code may run on, with its kernels."""
+
+
+def _choice() -> Choice:
+    promised = getattr(_tracing, "platform", None)
+    platforms = [promised] if promised else ["cpu", "cuda", "default"]
+    choice = {platform: active(platform) for platform in platforms}
+    if choice.get("cuda") == choice.get("default"):
+        choice.pop("cuda", None)
+    return tuple(choice.items())
+
+
+class _Twin(NamedTuple):
+    """The arguments of `twin`, and the definition."""
+
+    name: str
+    definition: Callable[..., Any]
+    results: Callable[..., Any]
+    threads: Callable[..., tuple[int, int]] | None
+    lanes: bool
+
+    def _scratch(self, arrays: tuple[Any, ...], statics: dict[str, int]) -> Any:
+        """A CUDA twin gets its memory as one more result."""
+        assert self.threads
+        asks_for = inspect.signature(self.threads).parameters
+        takes_all = any(each.kind == each.VAR_KEYWORD for each in asks_for.values())
+        sizes = {key: statics[key] for key in statics if takes_all or key in asks_for}
+        count, words = self.threads(*arrays, **sizes)
+        return ints(count, max(words, 1))
+
+    def _built(self, kernels: str, platform: str, statics: dict[str, int]) -> Callable[..., Any]:
+        by_thread = kernels in ("threads", "cuda")
+
+        def defined(*arrays: Any) -> Any:
+            with tracing_for(platform, kernels):
+                return self.definition(*arrays, **statics)
+
+        def native(*arrays: Any) -> Any:
+            shapes, structure = jax.tree.flatten(self.results(*arrays))
+            scratch = [self._scratch(arrays, statics)] if by_thread else []
+            call = jax.ffi.ffi_call(
+                f"jaxffs_{kernels}", shapes + scratch, vmap_method="expand_dims"
+            )
+            operands = [*jax.tree.leaves(arrays), *map(np.int32, statics.values())]
+            found = call(*operands, name=self.name, result_rank=np.int32(shapes[0].ndim))
+            return jax.tree.unflatten(structure, found[: len(shapes)])
+
+        exists = self.threads is not None if by_thread else self.lanes
+        return native if kernels != "jax" and exists else defined
+
+    def compiled(self, choice: Choice, statics: tuple[tuple[str, int], ...]) -> Callable[..., Any]:
+        ways = {where: self._built(kernels, where, dict(statics)) for where, kernels in choice}
+        if len(ways) == 1:
+            return jax.jit(*ways.values())
+        return jax.jit(lambda *arrays: jax.lax.platform_dependent(*arrays, **ways))
+
+
 def twin(
     name: str,
     results: Callable[..., Any],
@@ -140,54 +191,12 @@ def twin(
 
     def decorate(definition: Callable[..., Any]) -> Callable[..., Any]:
         DEFINITIONS[name] = definition, returns
-
-        def built(kernels: str, platform: str, statics: dict[str, int]) -> Callable[..., Any]:
-            by_thread = kernels in ("threads", "cuda")
-
-            def defined(*arrays: Any) -> Any:
-                with tracing_for(platform, kernels):
-                    return definition(*arrays, **statics)
-
-            def native(*arrays: Any) -> Any:
-                shapes, structure = jax.tree.flatten(results(*arrays))
-                asks_for = inspect.signature(threads).parameters if threads else {}
-                takes_all = any(each.kind == each.VAR_KEYWORD for each in asks_for.values())
-                sizes = {key: statics[key] for key in statics if takes_all or key in asks_for}
-                scratch = (
-                    [ints(*np.maximum(threads(*arrays, **sizes), (0, 1)))]
-                    if threads and by_thread
-                    else []
-                )
-                call = jax.ffi.ffi_call(
-                    f"jaxffs_{kernels}", shapes + scratch, vmap_method="expand_dims"
-                )
-                operands = [*jax.tree.leaves(arrays), *map(np.int32, statics.values())]
-                found = call(*operands, name=name, result_rank=np.int32(shapes[0].ndim))
-                return jax.tree.unflatten(structure, found[: len(shapes)])
-
-            return native if kernels != "jax" and (threads if by_thread else lanes) else defined
-
-        @functools.cache
-        def compiled(
-            choice: tuple[tuple[str, str], ...], statics: tuple[tuple[str, int], ...]
-        ) -> Callable[..., Any]:
-            ways = {
-                platform: built(kernels, platform, dict(statics)) for platform, kernels in choice
-            }
-            if len(ways) == 1:
-                return jax.jit(*ways.values())
-            return jax.jit(lambda *arrays: jax.lax.platform_dependent(*arrays, **ways))
+        own = _Twin(name, definition, results, threads, lanes)
+        compiled = functools.cache(own.compiled)
 
         @functools.wraps(definition)
         def run(*arrays: Any, **statics: int) -> Any:
-            promised = getattr(_tracing, "platform", None)
-            choice = {
-                platform: active(platform)
-                for platform in ([promised] if promised else ["cpu", "cuda", "default"])
-            }
-            if choice.get("cuda") == choice.get("default"):
-                choice.pop("cuda", None)
-            return compiled(tuple(choice.items()), tuple(sorted(statics.items())))(*arrays)
+            return compiled(_choice(), tuple(sorted(statics.items())))(*arrays)
 
         return run
 

@@ -54,7 +54,7 @@ class Searched(NamedTuple):
     best_makespan: Array
 
 
-class Moves(NamedTuple):
+class PathMoves(NamedTuple):
     """An operation goes to an option's machine, behind `before`. The fields broadcast."""
 
     operation: Array
@@ -122,14 +122,14 @@ class _Slide(NamedTuple):
 
 def _slides(
     links: Links, times: Array, near: Side, far: Side, path: Path, is_tabu: Array, forwards: bool
-) -> Moves:
+) -> PathMoves:
     """[LONGEST_SLIDE, operations]. Backwards, `near` has the rests and `far` the ends."""
     nothing = len(links.option)
     mover = jnp.arange(nothing, dtype=jnp.int32)
     behind, ahead = (links.before, links.after)[:: 1 if forwards else -1]
     opens, closes = (path.begins_block, path.ends_block)[:: 1 if forwards else -1]
 
-    def pass_one(old: _Slide, _: None) -> tuple[_Slide, Moves]:
+    def pass_one(old: _Slide, _: None) -> tuple[_Slide, PathMoves]:
         passed = ahead[old.passed]
         passed_until = times[passed] + jnp.maximum(near.by_job[passed], old.passed_until)
         new_arc = (passed, mover) if forwards else (mover, passed)
@@ -146,7 +146,7 @@ def _slides(
         is_allowed = new.is_safe & ~new.is_out_of_block & (opens[mover] | closes[passed])
         estimate = jnp.where(is_allowed, jnp.maximum(new.leaving, start + rest), OVERFLOW)
         before = passed if forwards else ahead[passed]
-        return new, Moves(mover, links.option, before, estimate, new.is_tabu)
+        return new, PathMoves(mover, links.option, before, estimate, new.is_tabu)
 
     no = jnp.zeros(nothing, bool)
     neighbour = behind[mover]
@@ -156,7 +156,7 @@ def _slides(
 
 def _transfers(
     graph: Graph, links: Links, ends: Side, rests: Side, path: Path, is_tabu: Array, machines: int
-) -> Moves:
+) -> PathMoves:
     """[operations, gaps]. There is a gap behind each operation, and one at each machine's head."""
     nothing = len(graph.release)
     operations = jnp.arange(nothing, dtype=jnp.int32)
@@ -181,13 +181,13 @@ def _transfers(
     estimate += jnp.maximum(remaining, rests.through[after])
     estimate = jnp.where(is_wanted & before_is_safe & after_is_safe, estimate, OVERFLOW)
     slots = _machine_slot(graph, operations[:, None])
-    return Moves(operations[:, None], option, before, estimate, is_tabu[slots])
+    return PathMoves(operations[:, None], option, before, estimate, is_tabu[slots])
 
 
-def _easiest(listed: list[Moves], record: Array, stream: Array) -> Moves:
+def _easiest(listed: list[PathMoves], record: Array, stream: Array) -> PathMoves:
     """The move of least estimate. Chance breaks ties."""
     flat = ([each.ravel() for each in jnp.broadcast_arrays(*moves)] for moves in listed)
-    moves = Moves._make(jnp.concatenate(field) for field in zip(*flat))
+    moves = PathMoves._make(jnp.concatenate(field) for field in zip(*flat))
     is_barred = moves.is_tabu & (moves.estimate >= record) & (moves.estimate != OVERFLOW)
     estimate = jnp.where(is_barred, TABU_ESTIMATE, moves.estimate)
     chance = stream
@@ -195,10 +195,10 @@ def _easiest(listed: list[Moves], record: Array, stream: Array) -> Moves:
         chance = random.fold(chance, label)
     is_least = estimate == estimate.min()
     at = jnp.argmin(jnp.where(is_least, chance >> 1, NO_CHANCE))
-    return Moves._make(field[at] for field in moves)
+    return PathMoves._make(field[at] for field in moves)
 
 
-def _moved(graph: Graph, links: Links, move: Moves) -> Links:
+def _moved(graph: Graph, links: Links, move: PathMoves) -> Links:
     nothing = len(graph.release)
     mover = move.operation
     before = links.before.at[links.after[mover]].set(links.before[mover])
@@ -214,7 +214,7 @@ def _moved(graph: Graph, links: Links, move: Moves) -> Links:
     return Links(option, before.at[nothing].set(nothing), after.at[nothing].set(nothing))
 
 
-def _undoing(graph: Graph, links: Links, ends: Side, move: Moves) -> Array:
+def _undoing(graph: Graph, links: Links, ends: Side, move: PathMoves) -> Array:
     """[operations]: the slots of all that would undo the move, padded with TABU_SLOTS."""
     mover = move.operation
     others = jnp.arange(len(graph.release), dtype=jnp.int32)

@@ -1,12 +1,15 @@
 import re
+import time
+from dataclasses import replace
 
+import chex
 import jax
 import numpy as np
 import pytest
 
 import jaxffs
 import oracles
-from jaxffs.runs import swarms
+from jaxffs.runs import driver, swarms
 from jaxffs.runs.request import Request
 from jaxffs.runs.settings import Settings
 from jaxffs.runs.swarms import program_for, traced_parameters
@@ -128,3 +131,21 @@ def test_new_data_seeds_and_parameters_compile_nothing():
         assert 0 < sum("backend_compile" in event for event in compilations) <= 2 * 3
     finally:
         jax.monitoring.clear_event_listeners()
+
+
+@pytest.mark.parametrize("case", ["auto permutation", "auto hybrid"])
+def test_an_engine_is_traced_once_for_shops_of_one_shape(case):
+    usual = Request(Problem(shop_for(case, 11)), Settings()).engine
+    chex.clear_trace_counter()
+    init = chex.assert_max_traces(usual.algorithm.init, n=1)
+    engine = replace(usual, name="counted", algorithm=usual.algorithm._replace(init=init))
+
+    def run(jobs, social):
+        settings = Settings(iterations=2, parameters={"social": social})
+        request = Request(Problem(shop_for(case, jobs, seed=jobs)), settings, engine=engine)
+        return driver.run(request, jobs, time.monotonic())
+
+    run(11, social=3)
+    run(14, social=5)
+    with pytest.raises(AssertionError, match="traced"):
+        run(40, social=3)

@@ -64,23 +64,23 @@ def _drop_summaries(
     return counts
 
 
-class _Stage(NamedTuple):
+class _StageColumns(NamedTuple):
     name: str | None
     members: list[int]  # its columns, counted among those of stages
 
 
-def _grouped(columns: list[Column]) -> list[_Stage]:
+def _grouped(columns: list[Column]) -> list[_StageColumns]:
     """Columns headed "CNC: old" and "CNC: new" are the machines of one stage."""
     prefixes = [column.name.partition(":")[0].strip() for column in columns]
     uses = Counter(prefix for prefix, column in zip(prefixes, columns) if ":" in column.name)
-    stages: list[_Stage] = []
+    stages: list[_StageColumns] = []
     for at, (prefix, column) in enumerate(zip(prefixes, columns)):
         if uses[prefix] <= 1:
-            stages.append(_Stage(column.name or None, [at]))
+            stages.append(_StageColumns(column.name or None, [at]))
         elif stages and stages[-1].name == prefix:
             stages[-1].members.append(at)
         else:
-            stages.append(_Stage(prefix, [at]))
+            stages.append(_StageColumns(prefix, [at]))
     return stages
 
 
@@ -160,13 +160,13 @@ class _JobTable:
             return times
         return [time if time is None else summed(time, setup) for time, setup in zip(times, setups)]
 
-    def _times_at(self, stage: _Stage) -> list[Any]:
+    def _times_at(self, stage: _StageColumns) -> list[Any]:
         by_machine = [self._times_in(at) for at in stage.members]
         if len(by_machine) == 1:
             return by_machine[0]
         return [list(row) if row.count(None) < len(row) else None for row in zip(*by_machine)]
 
-    def _machines_of(self, stage: _Stage) -> Any:
+    def _machines_of(self, stage: _StageColumns) -> Any:
         if len(stage.members) > 1:
             return [self.columns[at].name.partition(":")[2].strip() for at in stage.members]
         return self.counts[stage.members[0]] if self.counts else 1

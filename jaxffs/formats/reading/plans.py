@@ -1,10 +1,9 @@
-"""A plan as a table of operations: typed by hand, or our own workbook after someone has edited
-it.
-"""
+"""A plan as a table of operations: typed by hand, or our own workbook with someone's edits."""
 
 import base64
 import re
 import zlib
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -55,19 +54,18 @@ def _machines(text: str, instance: Instance, stage: int) -> list[int]:
         return [1] * (instance.machines[stage] == 1)
     names = entry.machines if isinstance(entry.machines, list) else []
     text = text.removeprefix("'")
-    parts = (
-        [text]
-        if text in names
-        else text.split(" + ")
-        if names and " + " in text
-        else re.split(r"\s*[+,;&]\s*|\s+", text)
-    )
-    return [
-        int(part)
-        if part.isdecimal() and len(part) < 10 and part not in names
-        else find_machine(entry, part) + 1
-        for part in parts
-    ]
+    if text in names:
+        parts = [text]
+    elif names and " + " in text:
+        parts = text.split(" + ")
+    else:
+        parts = re.split(r"\s*[+,;&]\s*|\s+", text)
+
+    def number_of(part: str) -> int:
+        is_number = part.isdecimal() and len(part) < 10 and part not in names
+        return int(part) if is_number else find_machine(entry, part) + 1
+
+    return list(map(number_of, parts))
 
 
 def _moments(sheet: Sheet, column: Column | None, instance: Instance, near: list[Any]) -> list[Any]:
@@ -162,80 +160,83 @@ def _steps(sheet: Sheet, instance: Instance) -> list[Any]:
     return sheet.values(sheet.with_role("step") if instance.shop.has_steps else None)
 
 
-def edited_plan(
-    sheet: Sheet, instance: Instance | None, original: dict[str, Any] | None
-) -> tuple[dict[str, Any], list[Operation]]:
-    """The data of a result, and the actual times.
+def _spellings(names: Sequence[str]) -> dict[str, str]:
+    return {name.casefold(): name for name in names} | {name: name for name in names}
 
-    An end that is left out, or left behind, follows from the start.
-    """
-    instance = instance or Instance.from_dict((original or {})["instance"])
-    jobs, stages = (
-        {name.casefold(): name for name in names} | {name: name for name in names}
-        for names in (instance.jobs, instance.stages)
-    )
+
+def _untimed_operations(sheet: Sheet, instance: Instance) -> list[Operation]:
+    jobs = _spellings(instance.jobs)
+    stages = _spellings(instance.stages)
+    names = sheet.with_role("job") or sheet.with_role("product") or sheet.required("job")
+    columns = names, sheet.required("stage"), sheet.with_role("machine")
     operations = []
-    columns = (
-        sheet.with_role("job") or sheet.with_role("product") or sheet.required("job"),
-        sheet.required("stage"),
-        sheet.with_role("machine"),
-    )
     for row, job, stage, machines in zip(sheet.rows, *map(sheet.labels, columns)):
         with located(f"row {row.number}"):
             at = find("stage", _known(stage, stages), instance.stages)
-            operations.append(
-                Operation(
-                    _known(job, jobs), instance.stages[at], _machines(machines, instance, at), 0, 0
-                )
-            )
+            numbers = _machines(machines, instance, at)
+        operations.append(Operation(_known(job, jobs), instance.stages[at], numbers, 0, 0))
     for op, step in zip(operations, _steps(sheet, instance)):
         op.step = step
-    written = original["operations"] if original else []
+    return operations
+
+
+def _add_times(
+    sheet: Sheet, instance: Instance, operations: list[Operation], written: list[dict[str, Any]]
+) -> None:
+    """An end that is left out, or left behind as it was `written`, follows from the start."""
     before = {(op["job"], op["stage"], op.get("step")): op for op in written}
     planned = [before.get((op.job, op.stage, op.step), {}) for op in operations]
-    times = Times(instance.spec.time_unit, instance.spec.start_date, True, instance.spec.time_zone)
-    starts, ends = (
-        _either(sheet, role, instance, times, [was.get(role) for was in planned])
-        for role in ("start", "end")
-    )
+    given = instance.spec
+    times = Times(given.time_unit, given.start_date, True, given.time_zone)
+    starts = _either(sheet, "start", instance, times, [was.get("start") for was in planned])
+    ends = _either(sheet, "end", instance, times, [was.get("end") for was in planned])
     times.settle(sheet.notes)
+
     open_ended = []
     for op, start, end, was in zip(operations, starts(), ends(), planned):
-        left_behind = end == was.get("end") and (start, op.machines) != (
-            was.get("start"),
-            was.get("machines"),
-        )
+        has_moved = start != was.get("start") or op.machines != was.get("machines")
+        is_open = end is None or (has_moved and end == was.get("end"))
         op.start = start
-        op.end = start if end is None or left_behind else end
-        open_ended += [op] * (end is None or left_behind)
+        op.end = start if is_open else end
+        if is_open:
+            open_ended.append(op)
     _complete(instance, operations, open_ended)
 
+
+def _actual_times(sheet: Sheet, instance: Instance, operations: list[Operation]) -> list[Operation]:
+    """One that is still running ends when it starts."""
+    starts = [op.start for op in operations]
+    ends = [op.end for op in operations]
+    began = _moments(sheet, sheet.with_role("actual_start"), instance, starts)
+    ended = _moments(sheet, sheet.with_role("actual_end"), instance, ends)
     actual = []
-    began = _moments(
-        sheet, sheet.with_role("actual_start"), instance, [op.start for op in operations]
-    )
-    ended = _moments(sheet, sheet.with_role("actual_end"), instance, [op.end for op in operations])
     for row, op, start, end in zip(sheet.rows, operations, began, ended):
-        start = _nearest_reading(instance, start, op.start)
+        if start is None and end is None:
+            continue
+        start = op.start if start is None else _nearest_reading(instance, start, op.start)
         end = _nearest_reading(instance, end, op.end)
-        if (start, end) != (None, None):
-            start = op.start if start is None else start
-            if end is not None and end <= start:
-                raise InputError(
-                    f"row {row.number}: the actual end is not after the start. Give both actual "
-                    "times."
-                )
-            actual.append(
-                Operation(
-                    op.job, op.stage, op.machines, start, start if end is None else end, op.step
-                )
+        if end is not None and end <= start:
+            raise InputError(
+                f"row {row.number}: the actual end is not after the start. Give both actual times."
             )
+        actual.append(msgspec.structs.replace(op, start=start, end=start if end is None else end))
+    return actual
+
+
+def edited_plan(
+    sheet: Sheet, instance: Instance | None, original: dict[str, Any] | None
+) -> tuple[dict[str, Any], list[Operation]]:
+    """The data of a result, and the actual times."""
+    original = original or {}
+    instance = instance or Instance.from_dict(original["instance"])
+    written = original.get("operations", [])
+    operations = _untimed_operations(sheet, instance)
+    _add_times(sheet, instance, operations, written)
+    actual = _actual_times(sheet, instance, operations)
+
     listed = msgspec.to_builtins(operations)
-    if original and sorted(map(str, listed)) == sorted(map(str, original["operations"])):
+    if original and sorted(map(str, listed)) == sorted(map(str, written)):
         return original, actual
-    kept = {
-        name: original[name]
-        for name in ("instance", "objective", "replan")
-        if original and name in original
-    }
+    still_holds = ("instance", "objective", "replan")
+    kept = {name: original[name] for name in still_holds if name in original}
     return kept | {"operations": listed}, actual

@@ -1,5 +1,6 @@
 """Brings plain numbers, durations and dates from several columns to one time unit, exactly."""
 
+from collections.abc import Iterator
 from datetime import date, timedelta
 from fractions import Fraction
 from typing import Any
@@ -14,6 +15,10 @@ from jaxffs.shop.numbers import exact, plain
 from jaxffs.shop.spec import SECONDS_IN
 
 _DATED = ("due", "release", "start", "end")
+# A spreadsheet counts its dates in days from SERIAL_ZERO.
+SERIAL_ZERO = date(1899, 12, 30)
+SERIAL_IN_2017, SERIAL_IN_2050 = 43_000, 55_000
+DAYS_BACK, DAYS_AHEAD = 400, 2000  # from a plan's start
 
 
 class Times:
@@ -49,30 +54,31 @@ class Times:
             f"{place}: a date needs the plan's start. Give --start-date, such as 2027-01-04T06:00."
         )
 
+    def _likely_serials(self, work: float) -> tuple[float, float]:
+        """The range of a spreadsheet's numbers for the dates that a plan could have."""
+        if not self.start_date:
+            return max(SERIAL_IN_2017, 20 * work), SERIAL_IN_2050
+        today = (self.clock("").start.date() - SERIAL_ZERO).days
+        return today - DAYS_BACK, today + DAYS_AHEAD
+
     def _refuse_serials(self) -> None:
-        """A spreadsheet's dates are numbers underneath, and come out as such when their format is
-        lost.
-        """
+        """A spreadsheet's dates come out as numbers when their format is lost."""
         plain_times = [
-            (column, [value for value in values if isinstance(value, int | float)])
-            for _, column, values in self._columns
+            [value for value in values if isinstance(value, int | float)]
+            for _, _, values in self._columns
         ]
-        work = sum(sum(numbers) for column, numbers in plain_times if column.role not in _DATED)
-        today = self.start_date and (self.clock("").start.date() - date(1899, 12, 30)).days
-        low, high = (today - 400, today + 2000) if today else (max(43_000, 20 * work), 55_000)
-        for (sheet, column, values), (_, numbers) in zip(self._columns, plain_times):
-            if (
-                column.role in _DATED
-                and numbers
-                and not column.unit
-                and low <= min(numbers) <= max(numbers) <= high
-            ):
+        roles = [column.role for _, column, _ in self._columns]
+        work = sum(sum(numbers) for role, numbers in zip(roles, plain_times) if role not in _DATED)
+        low, high = self._likely_serials(work)
+        for (sheet, column, values), numbers in zip(self._columns, plain_times):
+            may_be_dates = column.role in _DATED and numbers and not column.unit
+            if may_be_dates and low <= min(numbers) <= max(numbers) <= high:
+                first = numbers[0]
+                day = date.fromordinal(SERIAL_ZERO.toordinal() + int(first))
                 raise InputError(
-                    f"{sheet.place(values.index(numbers[0]), column)}: {numbers[0]} may be a "
-                    "spreadsheet's number for "
-                    f"{date.fromordinal(693594 + int(numbers[0]))}. Format the column as dates, or "
-                    "put its unit in "
-                    f'the heading, as in "{column.name} (min)".'
+                    f"{sheet.place(values.index(first), column)}: {first} may be a spreadsheet's "
+                    f"number for {day}. Format the column as dates, or put its unit in the "
+                    f'heading, as in "{column.name} (min)".'
                 )
 
     def _seconds(
@@ -94,54 +100,52 @@ class Times:
             )
         return exact(value) * SECONDS_IN.get(unit or "", 0)
 
+    def _convert_to_seconds(self, default: str | None, notes: list[str]) -> None:
+        for sheet, column, values in self._columns:
+            is_whole_day = (isinstance(value, Moment) and value.whole_day for value in values)
+            if column.role == "due" and any(is_whole_day):
+                notes.append("a due date without a time means the end of that day")
+            for row, value in enumerate(values):
+                if value is not None:
+                    values[row] = self._seconds(sheet, column, row, value, column.unit or default)
+
+    def _values(self) -> Iterator[Any]:
+        return (value for _, _, values in self._columns for value in values if value is not None)
+
+    def _coarsest_exact_unit(self, at_most: str) -> str:
+        """The values are seconds by now."""
+        distinct = set(self._values())
+        steps = 10**limits.DECIMALS if self._fixed else 1000
+        for name, size in reversed(SECONDS_IN.items()):
+            if size <= SECONDS_IN[at_most] and all(
+                (value / size * steps).denominator == 1 for value in distinct
+            ):
+                return name
+        return "second"
+
     def settle(self, notes: list[str]) -> str | None:
+        """Returns the unit that all values then have."""
         self._refuse_serials()
-        headed = {column.unit for _, column, _ in self._columns if column.unit in SECONDS_IN}
-        kinds = {type(value) for _, _, values in self._columns for value in values}
+        headed = {column.unit or "" for _, column, _ in self._columns} & set(SECONDS_IN)
         default = self._unit or (next(iter(headed)) if len(headed) == 1 else None)
-        if headed <= {default} and not kinds & {Lapse, Moment}:
+        are_plain = not any(isinstance(value, Lapse | Moment) for value in self._values())
+        if headed <= {default} and are_plain:
             return default
         if self._fixed and self._unit is None:
             raise InputError("These times have units, and the shop's have none. Give --time-unit.")
-        used = set(headed)
-        for sheet, column, values in self._columns:
-            used |= {value.unit for value in values if isinstance(value, Lapse)}
-            if column.role == "due" and any(
-                isinstance(value, Moment) and value.whole_day for value in values
-            ):
-                notes.append("a due date without a time means the end of that day")
-            unit = column.unit or default
-            values[:] = [
-                v if v is None else self._seconds(sheet, column, at, v, unit)
-                for at, v in enumerate(values)
-            ]
-        coarsest = (
-            SECONDS_IN[self._unit]
-            if self._unit
-            else min(SECONDS_IN[unit or ""] for unit in used or {"minute"})
-        )
-        distinct = {
-            value for _, _, values in self._columns for value in values if value is not None
-        }
-        steps = 10**limits.DECIMALS if self._fixed else 1000
-        exact_in = (
-            name
-            for name, size in reversed(SECONDS_IN.items())
-            if size <= coarsest
-            and all((value / size * steps).denominator == 1 for value in distinct)
-        )
-        size = SECONDS_IN[unit := next(exact_in, "second")]
+
+        used = headed | {value.unit for value in self._values() if isinstance(value, Lapse)}
+        finest_used = min(used, key=SECONDS_IN.__getitem__, default="minute")
+        self._convert_to_seconds(default, notes)
+        unit = self._coarsest_exact_unit(self._unit or finest_used)
         if self._fixed and unit != self._unit:
             raise InputError(
                 f"Some of these times are no exact number of {self._unit}s. Use a finer "
                 "--time-unit."
             )
+        largest = max(map(abs, self._values()), default=0)
+        limits.at_most(limits.TICKS**2, largest, "seconds", "Correct the largest time.")
         for _, _, values in self._columns:
-            limits.at_most(
-                limits.TICKS**2,
-                max((abs(value) for value in values if value), default=0),
-                "seconds",
-                "Correct the largest time.",
-            )
+            size = SECONDS_IN[unit]
             values[:] = [value if value is None else plain(value / size) for value in values]
         return unit

@@ -77,7 +77,7 @@ WORK_IN_PLANT = (1.3e-5, 1.3e-8)
 WORK_WITH_BREAKS = (1.3e-5, 4.5e-8)
 
 
-class Position(NamedTuple):
+class PlantOrder(NamedTuple):
     order: Array  # int32 [particles, jobs]
     choices: Array  # int32 [particles, jobs, stages + 1], as `dispatch` takes them
 
@@ -129,24 +129,26 @@ def _guide(run: Run) -> list[Any]:
     return [1, 0, setups * mean_weight, ends / jobs * mean_weight]
 
 
-def _evaluate(run: Run, position: Position, setup_bias: Array | int = 0) -> tuple[Position, Array]:
+def _evaluate(
+    run: Run, position: PlantOrder, setup_bias: Array | int = 0
+) -> tuple[PlantOrder, Array]:
     tables = run.tables
     biases = jnp.full(len(position.order), setup_bias, jnp.int32)
     scores, listed = dispatch(tables.staged, tables.records, *position, biases, **plant_flags(run))
     by_position = jnp.moveaxis(listed, 2, 0)
     by_job = jnp.take_along_axis(by_position, inverse(position.order)[..., None], axis=1)
-    return Position(position.order, by_job), scores.T
+    return PlantOrder(position.order, by_job), scores.T
 
 
-def _start(run: Run) -> Position:
+def _start(run: Run) -> PlantOrder:
     """The best of the first orders, each with several setup biases."""
     starts = run.tables.starts
     orders = jnp.repeat(starts, len(START_SETUP_BIASES), axis=0)
     biases = jnp.tile(jnp.array(START_SETUP_BIASES, jnp.int32), len(starts))
     best = jnp.argmin(dispatched(run, orders, biases)[:, 0])
     wishes = jnp.pad(run.tables.plan.machine_wish.T, ((0, 0), (0, 1)))
-    position, _ = _evaluate(run, Position(orders[best][None], wishes[None]), biases[best])
-    return Position._make(jnp.repeat(array, run.particles, axis=0) for array in position)
+    position, _ = _evaluate(run, PlantOrder(orders[best][None], wishes[None]), biases[best])
+    return PlantOrder._make(jnp.repeat(array, run.particles, axis=0) for array in position)
 
 
 def _mix(run: Run) -> Mix:
@@ -181,7 +183,7 @@ def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
     order, choices, score = sweep(
         staged, records, *before, trials, allowed, weights, **plant_flags(run)
     )
-    return followed_by(particles, scored(Position(order, choices), score))
+    return followed_by(particles, scored(PlantOrder(order, choices), score))
 
 
 def _moves(run: Run) -> list[Move]:
@@ -195,7 +197,7 @@ def _moves(run: Run) -> list[Move]:
     return [Move("sweep", _sweep, (hot, cold))]
 
 
-def export(run: Run, position: Position) -> Any:
+def export(run: Run, position: PlantOrder) -> Any:
     """A plain line's order says it all; elsewhere the staged decoder gives the times."""
     if run.profile.plain:
         return position.order
@@ -242,9 +244,9 @@ def _work(profile: Profile, shop: Shop, parameters: Mapping[str, Number]) -> flo
     return STEPS * parameters["trials"] * (fixed + each * shop.times.size)
 
 
-def _solution_of(arrays: Arrays, order: Ints) -> Position:
+def _solution_of(arrays: Arrays, order: Ints) -> PlantOrder:
     choices = np.zeros((len(order), len(arrays.machines) + 1), np.int32)
-    return Position._make((order.astype(np.int32), choices))
+    return PlantOrder._make((order.astype(np.int32), choices))
 
 
 ENGINE = Engine(

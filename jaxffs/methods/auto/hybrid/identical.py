@@ -39,7 +39,7 @@ HOTTER = (
 )  # small shops have time for several particles, and higher barriers to cross
 
 
-class Sequences(NamedTuple):
+class StageSequences(NamedTuple):
     jobs: Array  # int32 [particles, stages, jobs]
     order: Array  # int32 [particles, jobs]: where the search on orders stands
 
@@ -56,7 +56,9 @@ def _rounds(profile: Profile) -> int:
     return max(1, min(inner_steps(profile, 16), 2**18 // (profile.size * profile.stages)))
 
 
-def _resequenced(run: Run, position: Sequences, temperature: Array, rounds: int) -> tuple[Any, ...]:
+def _resequenced(
+    run: Run, position: StageSequences, temperature: Array, rounds: int
+) -> tuple[Any, ...]:
     def anneal(jobs: Array, stream: Array, temperature: Array) -> tuple[Array, ...]:
         arrays = run.arrays
         sweeps = (stream[None], temperature * random.LOG_UNIT, jnp.int32(rounds))
@@ -78,9 +80,9 @@ def _resequenced(run: Run, position: Sequences, temperature: Array, rounds: int)
     return position._replace(jobs=last), cost, position._replace(jobs=best), best_cost
 
 
-def _start(run: Run) -> Sequences:
+def _start(run: Run) -> StageSequences:
     jobs = jnp.tile(inverse(run.tables.priority), (run.particles, 1, 1))
-    return Sequences(jobs, jobs[:, 0])
+    return StageSequences(jobs, jobs[:, 0])
 
 
 def _move_jobs(run: Run, particles: Particles, temperature: Array) -> Particles:
@@ -91,7 +93,7 @@ def _move_jobs(run: Run, particles: Particles, temperature: Array) -> Particles:
     orders = annealed_orders(run, particles.position.order, costs, temperature, steps, ends=ends)
     return walked(
         particles,
-        *_resequenced(run, Sequences(two_ends.joined(run, orders), orders), jnp.float32(0), 1),
+        *_resequenced(run, StageSequences(two_ends.joined(run, orders), orders), jnp.float32(0), 1),
     )
 
 
@@ -119,7 +121,7 @@ def schedule(problem: Problem, solution: tuple[Ints, Ints]) -> Schedule:
     return first_free(problem.shop, solution[0][:, : len(problem.shop.jobs)])
 
 
-def _evaluate(run: Run, position: Sequences) -> tuple[Sequences, Array]:
+def _evaluate(run: Run, position: StageSequences) -> tuple[StageSequences, Array]:
     position, cost, *_ = _resequenced(run, position, jnp.float32(0), 0)
     return position, cost
 

@@ -32,7 +32,7 @@ CELLS_BESIDE_STAGES = 12
 NARROW, SHARE_WHEN_WIDE = 256, 0.55
 
 
-class Guide(NamedTuple):
+class ForwardGuide(NamedTuple):
     """The weights of what a beam ranks its nodes by."""
 
     idle: float
@@ -48,7 +48,7 @@ def level_seconds(line: Line, keep: int) -> float:
     return WORK_OF_LEVEL + keep * of_node * (SHARE_WHEN_WIDE if keep > NARROW else 1)
 
 
-def _weights(search: Search, line: Line, guide: Guide) -> np.ndarray:
+def _weights(search: Search, line: Line, guide: ForwardGuide) -> np.ndarray:
     """float32 [levels, 4]: those of the summed ends, and then the guide's."""
     jobs, stages = line.times.shape
     count = int(line.count)
@@ -64,7 +64,9 @@ def _weights(search: Search, line: Line, guide: Guide) -> np.ndarray:
     return (weights * USUAL_TIME / mean_time).astype(np.float32)
 
 
-def forward_pass(search: Search, worker: Worker, line: Line, keep: int, guide: Guide) -> int | None:
+def forward_pass(
+    search: Search, worker: Worker, line: Line, keep: int, guide: ForwardGuide
+) -> int | None:
     """Hands the worker the best order, and returns its cost; None if the budget ran out."""
     jobs, stages = line.times.shape
     count = int(line.count)
@@ -101,13 +103,15 @@ def _widest_within(line: Line, seconds: float, slowness: float) -> int:
     return int(np.clip(seconds / count / of_node, 1, fitting))
 
 
-def _on_processor(search: Search, line: Line, guides: Sequence[Guide], seconds: float) -> None:
+def _on_processor(
+    search: Search, line: Line, guides: Sequence[ForwardGuide], seconds: float
+) -> None:
     """Narrow passes choose among the guides, and one wide pass takes the rest of the time."""
     lead = search.lead
     end = lead.now() + seconds
-    costs = dict[Guide, int]()
+    costs = dict[ForwardGuide, int]()
 
-    def attempt(keep: int, guide: Guide) -> None:
+    def attempt(keep: int, guide: ForwardGuide) -> None:
         def task(worker: Worker) -> None:
             costs[guide] = forward_pass(search, worker, line, keep, guide) or costs.get(guide, 0)
 
@@ -131,7 +135,7 @@ def _on_processor(search: Search, line: Line, guides: Sequence[Guide], seconds: 
 
 
 def _on_accelerator(
-    search: Search, worker: Worker, line: Line, guides: Sequence[Guide]
+    search: Search, worker: Worker, line: Line, guides: Sequence[ForwardGuide]
 ) -> Iterator[None]:
     """Every guide, and then the best at four times the width, while that fits the time left."""
     widest = widest_beam(worker.accelerator, *line.times.shape)
@@ -149,7 +153,9 @@ def _on_accelerator(
 
 
 def after_beams(
-    pacing: Pacing, beams: Callable[[Search], tuple[Line, Sequence[Guide]] | None], share: float
+    pacing: Pacing,
+    beams: Callable[[Search], tuple[Line, Sequence[ForwardGuide]] | None],
+    share: float,
 ) -> Pacing:
     """With `share` of the time for beams first, on the shops that have a line and guides."""
 

@@ -14,7 +14,7 @@ from jaxffs.kernels.line.rules import BLOCK, BLOCKING, NO_IDLE, SETUPS, Line
 from jaxffs.kernels.line.wander import line_makespan, wander
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.annealing import Particles
-from jaxffs.methods.auto.line.forward_beams import Guide, after_beams
+from jaxffs.methods.auto.line.forward_beams import ForwardGuide, after_beams
 from jaxffs.search.arrays import Profile
 from jaxffs.search.core import (
     Encoding,
@@ -39,10 +39,10 @@ BEAMS_SHARE = 0.3
 SPREAD = 1024  # of the offsets into the allowances
 HEATS = {SETUPS: (0.11, 0.018), BLOCKING: (0.08, 0.03), NO_IDLE: (0.4, 0.008)}
 GUIDES = [
-    Guide(idle=1),
-    Guide(idle=1, early_idle=1),
-    Guide(idle=0.5, early_idle=1, work=-0.1),
-    Guide(idle=1, work=-0.1),
+    ForwardGuide(idle=1),
+    ForwardGuide(idle=1, early_idle=1),
+    ForwardGuide(idle=0.5, early_idle=1, work=-0.1),
+    ForwardGuide(idle=1, work=-0.1),
 ]
 FEWEST_STEPS, MOST_STEPS, CELLS_PER_ITERATION = 4, 128, 2**19
 STEPS_PER_BLOCK = 4  # so that its setups stay in the cache
@@ -107,7 +107,7 @@ def _moves(run: Run) -> list[Move]:
     return [Move("insert", _insert, (hot * run.parameters["hot"], cold * run.parameters["cold"]))]
 
 
-def _beams(search: Search) -> tuple[Line, list[Guide]] | None:
+def _beams(search: Search) -> tuple[Line, list[ForwardGuide]] | None:
     line = search.arrays.tables
     return (line, GUIDES) if line and search.profile.line_rule != NO_IDLE else None
 

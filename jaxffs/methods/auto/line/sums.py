@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from jaxffs.kernels.line.rules import Line
 from jaxffs.methods.auto import plant
-from jaxffs.methods.auto.line.forward_beams import Guide, after_beams
+from jaxffs.methods.auto.line.forward_beams import ForwardGuide, after_beams
 from jaxffs.search.arrays import SUMS
 from jaxffs.search.core import swarm_parameters
 from jaxffs.search.engine import Parameter, Search
@@ -13,11 +13,11 @@ from jaxffs.shop.problem import Problem
 
 BEAMS_SHARE = 0.7
 GUIDES = [
-    Guide(idle=1),
-    Guide(idle=0.7, early_idle=0.6),
-    Guide(idle=1.5, work=0.1),
-    Guide(idle=0.5, early_idle=1, work=0.1),
-    Guide(idle=1, early_idle=1),
+    ForwardGuide(idle=1),
+    ForwardGuide(idle=0.7, early_idle=0.6),
+    ForwardGuide(idle=1.5, work=0.1),
+    ForwardGuide(idle=0.5, early_idle=1, work=0.1),
+    ForwardGuide(idle=1, early_idle=1),
 ]
 
 
@@ -25,7 +25,7 @@ def suits(problem: Problem) -> bool:
     return problem.features <= {"release dates", *SUMS} and bool(problem.features & SUMS)
 
 
-def _beams(search: Search) -> tuple[Line, list[Guide]] | None:
+def _beams(search: Search) -> tuple[Line, list[ForwardGuide]] | None:
     fits = search.arrays.bound >= 0  # the costs are exact, so the beam's sums cannot overflow
     wanted = search.problem.features == {"the flow-time objective"}
     if not (wanted and fits):

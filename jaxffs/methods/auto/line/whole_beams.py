@@ -29,7 +29,7 @@ WIDEST_ON_ONE_CORE = 64
 FEW_JOBS = 64  # such shops gain more from widening sooner, which often ends in a proof
 TRIAL_SHARE = 0.09
 BOLDEST_AIM = 0.005  # as a share of the makespan
-AIM_WHEN_WIDER, AIM_TO_WIDEN = 0.3, 0.1  # in grains
+AIM_WHEN_WIDER, AIM_TO_WIDEN = 0.3, 0.1  # in mean times
 
 
 @dataclass

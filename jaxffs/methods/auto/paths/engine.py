@@ -68,7 +68,7 @@ class Held(NamedTuple):
     makespan: Array
 
 
-class Walkers(NamedTuple):
+class TabuParticles(NamedTuple):
     position: Sequences
     found: Held  # the best since the particle was last drawn
     idle: Array  # [particles]: iterations since that improved
@@ -117,7 +117,7 @@ def _distance(first: Held, second: Held) -> Array:
     return jnp.abs(places).sum(axis=1).astype(jnp.float32)
 
 
-def init(run: Run) -> Walkers:
+def init(run: Run) -> TabuParticles:
     """Without a plan to start from, each job enters the shop at a random time."""
     tables = run.tables
     shape = (run.particles, len(tables.head))
@@ -131,7 +131,7 @@ def init(run: Run) -> Walkers:
     held = Held(first.sequences, first.makespan)
     particle = jnp.arange(run.particles, dtype=jnp.int32)
     spread = _distance(held, _of(jnp.roll(particle, 1), held)).mean()
-    return Walkers(held.sequences, held, 0 * particle, held, particle, spread)
+    return TabuParticles(held.sequences, held, 0 * particle, held, particle, spread)
 
 
 def _between(run: Run, own: Sequences, guide: Sequences) -> Sequences:
@@ -142,11 +142,11 @@ def _between(run: Run, own: Sequences, guide: Sequences) -> Sequences:
     return Sequences(_listed_by(run, keys), jnp.where(follows, guide.option, own.option))
 
 
-def _copies_guide(run: Run, walkers: Walkers, found: Held) -> Array:
+def _copies_guide(run: Run, particles: TabuParticles, found: Held) -> Array:
     """Such a best would cost the swarm its variety. That matters less as the budget runs out."""
-    guides = _of(walkers.guide, walkers.best)
-    near = run.parameters["apart"] * (1 - run.progress) * walkers.spread
-    is_other = walkers.guide != jnp.arange(run.particles)
+    guides = _of(particles.guide, particles.best)
+    near = run.parameters["apart"] * (1 - run.progress) * particles.spread
+    is_other = particles.guide != jnp.arange(run.particles)
     return is_other & (_distance(found, guides) <= near) & (guides.makespan <= found.makespan)
 
 
@@ -170,7 +170,7 @@ def _parents(run: Run, makespans: Array) -> tuple[Array, Array]:
     return own, guide
 
 
-def step(run: Run, old: Walkers) -> Walkers:
+def step(run: Run, old: TabuParticles) -> TabuParticles:
     searched = _searched(run, old.position, run.parameters["steps"])
     passed = Held(searched.best_sequences, searched.best_makespan)
     found = either(passed.makespan <= old.found.makespan, passed, old.found)
@@ -181,7 +181,7 @@ def step(run: Run, old: Walkers) -> Walkers:
     best = either(has_stalled & is_new_best, found, old.best)
     own, guide = _parents(run, best.makespan)
     drawn = _between(run, _of(own, best).sequences, _of(guide, best).sequences)
-    return Walkers(
+    return TabuParticles(
         position=either(has_stalled, drawn, searched.sequences),
         found=found._replace(makespan=jnp.where(has_stalled, OVERFLOW, found.makespan)),
         idle=jnp.where(has_stalled, 0, idle),
@@ -191,8 +191,10 @@ def step(run: Run, old: Walkers) -> Walkers:
     )
 
 
-def best(walkers: Walkers) -> tuple[Array, Sequences]:
-    held = either(walkers.found.makespan < walkers.best.makespan, walkers.found, walkers.best)
+def best(particles: TabuParticles) -> tuple[Array, Sequences]:
+    held = either(
+        particles.found.makespan < particles.best.makespan, particles.found, particles.best
+    )
     leader = jnp.argmin(held.makespan)
     return held.makespan[leader], Sequences._make(array[leader] for array in held.sequences)
 
