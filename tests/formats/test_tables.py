@@ -160,6 +160,11 @@ def test_months_may_have_names(read, due):
     assert shop.to_dict()["jobs"][0]["due"] == 40
 
 
+def test_an_earliest_date_that_has_lost_its_format_is_refused(read):
+    with pytest.raises(jaxffs.InputError, match="spreadsheet's number for 2027-01-05"):
+        read("job,a (h),due from,due\nA,1,46392,2027-01-08\n", start_date="2027-01-04T06:00")
+
+
 def test_narrow_floats_mean_what_they_print():
     times = np.array([[4.9, 0.1]], np.float32)
     assert jaxffs.read(times).times == jaxffs.read(pandas.DataFrame(times)).times == [[4.9, 0.1]]

@@ -14,7 +14,7 @@ from jaxffs.shop.errors import InputError, quoted
 from jaxffs.shop.numbers import exact, plain
 from jaxffs.shop.spec import SECONDS_IN
 
-_DATED = ("due", "release", "start", "end")
+_DATED = ("due", "due_from", "release", "start", "end")
 # A spreadsheet counts its dates in days from SERIAL_ZERO.
 SERIAL_ZERO = date(1899, 12, 30)
 SERIAL_IN_2017, SERIAL_IN_2050 = 43_000, 55_000
