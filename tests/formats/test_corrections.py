@@ -94,6 +94,26 @@ def test_frepples_duration_is_fixed_beside_its_duration_per_piece(tmp_path):
     assert jaxffs.read(folder, time_unit="minute").times == [[35, 30], [55, 60]]
 
 
+@pytest.mark.parametrize(
+    ("rows", "machines"),
+    [("Saw,,\nSaw,,\nMill,,2\n", (2, 1)), ("Saw,big,\nSaw,,\nMill,,2\n", (2, 1))],
+)
+def test_machines_without_a_name_are_not_one_machine(tmp_path, rows, machines):
+    folder = export(
+        tmp_path, *EXPORTS["frePPLe"], machines="work centre,machine,orders per load\n" + rows
+    )
+    shop = jaxffs.read(folder)
+    assert (shop.stages, shop.machines) == (("Saw", "Mill"), machines)
+
+
+def test_a_table_of_tools_may_have_its_counts_first(tmp_path):
+    folder = export(tmp_path, *EXPORTS["frePPLe"], tools="count,tool\n2,Blade\n")
+    (folder / "routings.csv").write_text(
+        "item,step,work center,cycle (min),tool\nP,1,Saw,2,Blade\n"
+    )
+    assert jaxffs.read(folder).to_dict()["resources"] == [{"name": "Blade", "count": 2}]
+
+
 def test_a_list_of_products_gives_the_orders_their_families(tmp_path):
     products = "item,description,family\nP,Panel,white\nQ,Post,black\n"
     shop = jaxffs.read(export(tmp_path, *EXPORTS["frePPLe"], products=products))

@@ -78,6 +78,7 @@ def _machine_columns(sheet: Sheet) -> tuple[Column | None, Column | None]:
     refuse_stopped_rows(sheet)
     stages = sheet.labels(sheet.with_role("stage"))
     named = sheet.with_role("machine")
+    named = named if any(sheet.labels(named)) else None
     counts = [column for column in sheet.columns if column.role == "count"]
     capacities = [c for c in sheet.columns if key(c.name).startswith("capacity") and not c.asked]
     counts = [column for column in counts if column not in capacities] or counts
@@ -218,13 +219,10 @@ def add_machines(shop: dict[str, Any], named_machines: Named) -> None:
                 _pick_times(
                     shop, at, [routed.index(each) if each in routed else None for each in pool]
                 )
-        stage["machines"] = (
-            pool
-            if column
-            else routed
-            if isinstance(routed, list)
-            else sum(counts[row] or 0 for row in rows)
-        )
+        if column:
+            stage["machines"] = pool
+        elif not isinstance(routed, list):
+            stage["machines"] = sum(counts[row] or 0 for row in rows)
         _apply_speeds(shop, at, [speeds[row] for row in (rows if column else rows[:1])])
         for number, row in enumerate(rows):
             if starts[row]:

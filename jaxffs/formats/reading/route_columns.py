@@ -41,10 +41,16 @@ def claim_route_columns(sheet: Sheet, roles: tuple[str, ...]) -> None:
             column.role = role
 
 
+def _resource_names(sheet: Sheet) -> Column | None:
+    """The first column, unless that is the count."""
+    first = next((column for column in sheet.columns if not _is_count(column)), None)
+    return first if first and _route_role(first) in RESOURCES else None
+
+
 def lists_resources(sheet: Sheet) -> bool:
-    is_named = any(_route_role(first) in RESOURCES for first in sheet.columns[:1])
     is_about_work = sheet.roles & {"stage", "machine", "product", "job", "start", "duration"}
-    return is_named and not is_about_work and any(map(_is_count, sheet.columns[1:]))
+    is_counted = any(map(_is_count, sheet.columns))
+    return bool(_resource_names(sheet)) and is_counted and not is_about_work
 
 
 def _is_count(column: Column) -> bool:
@@ -54,7 +60,8 @@ def _is_count(column: Column) -> bool:
 def _counts(sheets: list[Sheet]) -> Counts:
     counts = {}
     for sheet in sheets:
-        names, *others = sheet.columns
+        names = _resource_names(sheet) or sheet.columns[0]
+        others = [column for column in sheet.columns if column is not names]
         counted = next(filter(_is_count, others))
         for column in others:
             if column is not counted:

@@ -27,7 +27,7 @@ def _sharing(stages: list[Entry]) -> list[list[Entry]]:
     groups: list[tuple[set[str], list[Entry]]] = []
     for stage in stages:
         keys = (key(name) or name for name in _machine_names(stage))
-        names = {name for name in keys if not _WITHIN_A_STAGE.fullmatch(name)}
+        names = {name for name in keys if name and not _WITHIN_A_STAGE.fullmatch(name)}
         linked = [(known, others) for known, others in groups if known & names]
         groups = [(known, others) for known, others in groups if not known & names]
         members = [each for _, others in linked for each in others]
