@@ -3,6 +3,7 @@
 import csv
 import json
 import random
+import re
 
 import pytest
 
@@ -45,6 +46,14 @@ def test_one_command_gives_tuesdays_plan_and_says_what_changed(invoke, given):
 def test_running_work_ends_alike_by_its_start_or_its_pieces(tmp_path, told):
     plan = tuesday(tmp_path, "2027-03-02 06:30,,10", told, time_limit=1e-9)
     assert [op.end for op in plan.operations if op.job == "WO-2"] == [420, 1650]
+
+
+def test_progress_may_have_the_day_before_the_month(invoke, tmp_path):
+    day_first = re.sub(r"2027-03-(\d\d)", r"\1/03/2027", PROGRESS)
+    (tmp_path / "floor.csv").write_text(day_first)
+    inputs = f"{DAILY}/monday-plan.json --shop {DAILY}/tuesday --progress {tmp_path}/floor.csv"
+    invoke(f"reschedule {inputs} --at {NOW} --date-order dmy --iterations 100 -o today.json")
+    assert jaxffs.load("today.json").value == 1540
 
 
 def test_nothing_has_begun_that_the_progress_does_not_list(tmp_path):

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from fractions import Fraction
 from itertools import combinations
@@ -24,19 +25,23 @@ Time = Number | str | date
 Breakdown = str | Sequence[Any]
 
 
-def time_in(shop: Shop, flag: str, given: Any, after: Number = 0) -> Number:
-    """A number as it is.
+def time_in(
+    shop: Shop, flag: str, given: Any, after: Number = 0, reader: CellReader | None = None
+) -> Number:
+    """A number as it is. For a cell, `reader` is that of its table.
 
     A date, or a clock time's first occurrence from `after` on, is rounded up to a hundredth.
     """
     if not isinstance(given, str | date) and not hasattr(given, "hour"):
         return spec.builtin(given)
-    try:
-        return int(given) if given.strip().isdecimal() else float(given)  # type: ignore[union-attr, arg-type]
-    except (ValueError, AttributeError):
-        with located(flag):
-            of_day = clock_time(given := given.strip() if isinstance(given, str) else given)
-            value = None if of_day is not None else CellReader([given], ",", Options()).value(given)
+    if isinstance(given, str):
+        given = given.strip()
+        with suppress(ValueError):
+            return int(given) if given.isdecimal() else float(given)
+    reader = reader or CellReader([given], ",", Options())
+    with located(flag):
+        of_day = clock_time(given)
+        value = reader.value(given) if of_day is None else None
     if of_day is None and not isinstance(value, Moment | Lapse):
         raise InputError(
             f"{flag} is {quoted(given)}. Give a time such as 120, 14:30 or 2027-01-04T14:30."

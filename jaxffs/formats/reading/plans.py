@@ -76,11 +76,9 @@ def _moments(sheet: Sheet, column: Column | None, instance: Instance, near: list
     for row, cell in enumerate(sheet.cells(column)) if column else ():
         assert column
         with located(sheet.place(row, column)):
-            found.append(
-                None
-                if cell in NOTHING
-                else time_in(shop, "The time", cell, max(0, (near[row] or 0) - half_day))
-            )
+            since = max(0, (near[row] or 0) - half_day)
+            is_empty = cell in NOTHING
+            found.append(None if is_empty else time_in(shop, "The time", cell, since, sheet.reader))
     return found or [None] * len(sheet.rows)
 
 

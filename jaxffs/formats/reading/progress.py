@@ -100,7 +100,9 @@ def _moments(sheet: Sheet, column: Column | None, today: Instance, since: Any) -
         assert column
         with located(sheet.place(row, column)):
             moments.append(
-                None if cell in NOTHING else time_in(today.shop, "The time", cell, since)
+                None
+                if cell in NOTHING
+                else time_in(today.shop, "The time", cell, since, sheet.reader)
             )
     return moments or [None] * len(sheet.rows)
 
