@@ -23,12 +23,12 @@ class WarpInsertion {
   WARP_BODY void run() {
     const int moves = call.in[arg::jobs][1];
     const int32_t* given = call.in[arg::orders].ints() + size_t(particle) * jobs;
-    const int32_t* moved = call.in[arg::jobs].ints() + size_t(particle) * moves;
     each_item(jobs, [&](int place, int) { order[place] = within(given[place], jobs); });
     int makespan = 0;
     for (int move = 0; move < moves; ++move) {
       const int length = smaller(call.in[arg::lengths].ints()[move], jobs - 1);
-      const int job = within(moved[move], jobs);
+      const size_t turn = size_t(particle) * moves + move;
+      const int job = within(call.in[arg::jobs].ints()[turn], jobs);
       if (length < 0) continue;
       take_out(job);
       find_heads(length);

@@ -115,8 +115,14 @@ Error launch(const Frame&, const Grid& grid, int64_t bodies) {
 
 template <int kMost>
 THREAD(MakespanThread, makespan_thread<kMost>(call, thread, interleaved));
+// From sm_100 on, an insertion needs more registers than so many blocks would leave it.
+#if defined(__CUDA_ARCH__) && __CUDA_ARCH__ >= 1000
+constexpr int kBlocksOfInsertion = kLeastBlocks / 2;
+#else
+constexpr int kBlocksOfInsertion = kLeastBlocks;
+#endif
 template <int kEach>
-WARP(InsertionWarp, kEach <= 2 ? kLeastBlocks : 1,
+WARP(InsertionWarp, kEach <= 2 ? kBlocksOfInsertion : 1,
      WarpInsertion<kEach, ThreadCall>(call, warp, memory).run());
 template <int kMost>
 WARP(ChildrenWarp, kLeastBlocks, WarpChildren<kMost, ThreadCall>(call, warp, memory).run());
