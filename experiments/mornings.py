@@ -97,7 +97,9 @@ def large_morning(folder: Path) -> Iterator[Row]:
     plan = jaxffs.solve(shop, objective="tardiness")
     plan.save(folder / "old.json")
     finished = write_progress(folder / "progress.csv", plan, DAY - max(SLIPS))
-    (folder / "today.json").write_text(json.dumps(shop))
+    # With every order due sooner, no plan is on time, and the search cannot end early.
+    urgent = [order | {"due": order["due"] // 2} for order in shop["jobs"]]
+    (folder / "today.json").write_text(json.dumps(shop | {"jobs": urgent}))
     inputs = f"old.json --shop today.json --progress progress.csv --at {DAY}"
     arguments = f"reschedule {inputs} -o new.json -o new.xlsx -o new.html".split()
 
