@@ -22,11 +22,11 @@ SHORT_SEARCHES = {"steps": 100, "patience": 1}
 
 def rows() -> Iterator[Row]:
     plant = jaxffs.generate(400, family="factory", seed=FIRST_SEED + 1)
-    job_shop = jaxffs.generate(30, stages=20, family="job-shop", seed=FIRST_SEED)
+    job_shop = jaxffs.generate(20, stages=15, family="job-shop", seed=FIRST_SEED)
     for name, shop, objective, iterations, parameters in (
         ("line, 50 × 20", jaxffs.generate(50, stages=20, seed=FIRST_SEED), "makespan", 200, {}),
         ("plant, 400 jobs, tardiness", plant, "tardiness", 30, SHORT_STEPS),
-        ("job shop, 30 × 20", job_shop, "makespan", 30, SHORT_SEARCHES),
+        ("job shop, 20 × 15", job_shop, "makespan", 40, SHORT_SEARCHES),
     ):
         settings = {"objective": objective, "iterations": iterations, "parameters": parameters}
         wide = jaxffs.solve(shop, particles=WIDE, **settings).value
