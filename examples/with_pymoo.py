@@ -1,4 +1,6 @@
-"""Drives a shop from pymoo: NSGA-II on the makespan and the flow time of a Taillard line."""
+"""Drives a shop from pymoo: NSGA-II on the makespan and the flow time of a Taillard
+line.
+"""
 
 import numpy as np
 from pymoo.algorithms.moo.nsga2 import NSGA2

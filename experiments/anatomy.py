@@ -1,5 +1,5 @@
-"""Where `auto`'s quality comes from: against time, without each of its parts, on pure JAX, and at
-5,000 jobs.
+"""Where `auto`'s quality comes from: against time, without each of its parts, on pure
+JAX, and at 5,000 jobs.
 
 python experiments/anatomy.py --data DIR [curves] [ablation] [pure-jax] [huge]
 """
@@ -52,20 +52,30 @@ VARIANTS = {
     "hybrid": ANNEALING | {"personal bests too": {"cognitive": 10}},
     "multiprocessor": ANNEALING | {"no personal bests": {"cognitive": 0}},
 }
-Shops = list[tuple[jaxffs.Instance, int]]  # each with the value that its gap is taken from
+Shops = list[
+    tuple[jaxffs.Instance, int]
+]  # each with the value that its gap is taken from
 
 
 def taillard(*numbers: int, no_wait: bool = False) -> Shops:
     return [
-        (jaxffs.taillard(n, no_wait=no_wait), TAILLARD["makespan", "no_wait" * no_wait][n - 1])
+        (
+            jaxffs.taillard(n, no_wait=no_wait),
+            TAILLARD["makespan", "no_wait" * no_wait][n - 1],
+        )
         for n in numbers
     ]
 
 
 def hybrid(data: Path, *positions: int) -> Shops:
-    """The files come in eight sizes of six each: 50 to 200 jobs, with 5 and then 10 stages."""
+    """The files come in eight sizes of six each: 50 to 200 jobs, with 5 and then 10
+    stages.
+    """
     cases = files(data / "hybrid", "stage_bound")
-    return [(cases[position].problem.instance, cases[position].reference) for position in positions]
+    return [
+        (cases[position].problem.instance, cases[position].reference)
+        for position in positions
+    ]
 
 
 def peak_mb() -> int:
@@ -75,7 +85,8 @@ def peak_mb() -> int:
 def curves(data: Path) -> Iterator[Row]:
     """Run it alone: the peak memory is the whole process's, so the peers go last.
 
-    A peer's last run has ten times our 10 s. Scalar C ends it early on reaching our 10 s result.
+    A peer's last run has ten times our 10 s. Scalar C ends it early on reaching our 10
+    s result.
     """
     shops = taillard(51, 81, 101, 111) + hybrid(data, 3, 21, 27, 45)
     ours = {}
@@ -153,7 +164,8 @@ def ablation(data: Path) -> Iterator[Row]:
 
 def pure_jax(data: Path) -> Iterator[Row]:
     os.environ["JAXFFS_KERNELS"] = "jax"
-    # Wide beams compile when a run first reaches them, which the short warm-up of `solve` does not.
+    # Wide beams compile when a run first reaches them, which the short warm-up of
+    # `solve` does not.
     solve(Problem(jaxffs.generate(500, stages=20, seed=2)), 40)
     for shop, reference in taillard(*range(111, 121)):
         yield {

@@ -88,25 +88,35 @@ def annealer(data: Path) -> Iterator[Row]:
             problem = Problem(shop, objective)
             with ThreadPoolExecutor(CORES) as pool:
                 runs = [
-                    pool.submit(list_annealer.anneal, problem, SECONDS, k) for k in range(CORES)
+                    pool.submit(list_annealer.anneal, problem, SECONDS, k)
+                    for k in range(CORES)
                 ]
             theirs = min(run.result().value for run in runs)
             about = {"plant": shop.name, "objective": objective}
-            yield about | {"auto": warm_solve(shop, objective).value, "scalar_annealer": theirs}
+            yield about | {
+                "auto": warm_solve(shop, objective).value,
+                "scalar_annealer": theirs,
+            }
 
 
 def _run(problem: Problem, engine: Any, **budget: Any) -> jaxffs.Result:
-    return driver.run(Request(problem, Settings(**budget), engine=engine), 0, time.monotonic())
+    return driver.run(
+        Request(problem, Settings(**budget), engine=engine), 0, time.monotonic()
+    )
 
 
 def trial_rates(data: Path) -> Iterator[Row]:
-    """Of the general engine and the scalar annealer, each on one core for a whole cooling."""
+    """Of the general engine and the scalar annealer, each on one core for a whole
+    cooling.
+    """
     shops = [plant("wide", 80, FIRST_SEED), plant("skips", 300, FIRST_SEED)]
     for shop in [*shops, jaxffs.generate(1000, family="factory", seed=FIRST_SEED)]:
         problem = Problem(shop, "tardiness")
         iterations = 200_000 // len(shop.jobs)
         request = Request(problem, Settings(), engine=general.ENGINE)
-        trials = TRIALS * general.steps_per_sweep(request.profile, request.parameters["trials"])
+        trials = TRIALS * general.steps_per_sweep(
+            request.profile, request.parameters["trials"]
+        )
         _run(problem, general.ENGINE, iterations=0)
         start_up = _run(problem, general.ENGINE, iterations=0).seconds
         result = _run(problem, general.ENGINE, iterations=iterations)
@@ -129,10 +139,16 @@ def engines(data: Path) -> Iterator[Row]:
         "the same, blocking": Problem(jaxffs.read(line, blocking=True)),
         "the same, no-wait": Problem(jaxffs.read(line, no_wait=True)),
         "hybrid, 100 × 10": Problem(made(100, [3] * 10)),
-        "multiprocessor, 100 × 5": Problem(made(100, [5] * 5, features=["multiprocessor"])),
-        "multiprocessor, 100 × 8": Problem(made(100, [5] * 8, features=["multiprocessor"])),
+        "multiprocessor, 100 × 5": Problem(
+            made(100, [5] * 5, features=["multiprocessor"])
+        ),
+        "multiprocessor, 100 × 8": Problem(
+            made(100, [5] * 8, features=["multiprocessor"])
+        ),
         "multiprocessor, 50 × 8": Problem(made(50, stages=8, family="singh")),
-        "factory, 400 jobs, tardiness": Problem(made(400, family="factory"), "tardiness"),
+        "factory, 400 jobs, tardiness": Problem(
+            made(400, family="factory"), "tardiness"
+        ),
         "the same, makespan": Problem(made(400, family="factory")),
         "job shop, 30 × 20": Problem(made(30, stages=20, family="job-shop")),
     }
@@ -147,7 +163,9 @@ def engines(data: Path) -> Iterator[Row]:
 def window_beams(data: Path) -> Iterator[Row]:
     """Lines with and without them."""
     for jobs in (50, 100, 200):
-        shops = [jaxffs.generate(jobs, stages=20, seed=FIRST_SEED + at) for at in range(2)]
+        shops = [
+            jaxffs.generate(jobs, stages=20, seed=FIRST_SEED + at) for at in range(2)
+        ]
         sums = []
         for windows in (1, 0):
             settings: dict[str, Any] = {"parameters": {"windows": windows}}
@@ -158,17 +176,23 @@ def window_beams(data: Path) -> Iterator[Row]:
 
 
 def common_shape(data: Path) -> Iterator[Row]:
-    """Many unlike shops within one deadline, as one shape and on the general engine alone.
+    """Many unlike shops within one deadline, as one shape and on the general engine
+    alone.
 
     Run it with an empty JAXFFS_CACHE_DIR, since compiling is what the shape saves.
     """
-    shops = [jaxffs.generate(20 + at, family="factory", seed=FIRST_SEED + at) for at in range(100)]
+    shops = [
+        jaxffs.generate(20 + at, family="factory", seed=FIRST_SEED + at)
+        for at in range(100)
+    ]
     problems = [Problem(shop) for shop in shops]
     settings = Settings(total_time=SECONDS)
     sums = []
     for engine in (None, general.ENGINE):
         began = time.monotonic()
-        tasks = [Task(Request(each, settings, engine=engine), 0, 0) for each in problems]
+        tasks = [
+            Task(Request(each, settings, engine=engine), 0, 0) for each in problems
+        ]
         if engine:
             runs = []
             for number, task in enumerate(tasks, 1):
@@ -177,7 +201,12 @@ def common_shape(data: Path) -> Iterator[Row]:
         else:
             runs = [finished for (finished,) in run_all(tasks, began)]
         sums.append(sum(result.value for _, result in runs))
-    yield _margin("100 unlike factories in 10 s in all: one common shape", *sums, "with", "without")
+    yield _margin(
+        "100 unlike factories in 10 s in all: one common shape",
+        *sums,
+        "with",
+        "without",
+    )
 
 
 def _margin(shop: str, better: float, worse: float, *names: str) -> Row:
@@ -190,8 +219,12 @@ PARTS = {part.__name__: part for part in MEASURED}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}; or all")
-    parser.add_argument("--data", type=Path, default=Path("benchmarks"), help="the public files")
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}; or all"
+    )
+    parser.add_argument(
+        "--data", type=Path, default=Path("benchmarks"), help="the public files"
+    )
     given = parser.parse_args()
     for name in given.parts or PARTS:
         save(f"any-shop-{name.replace('_', '-')}", PARTS[name](given.data))

@@ -32,20 +32,28 @@ PEERS = {
         scalar.no_idle_greedy(problem.instance, 10 * seconds), False
     ),
     "cp-sat": peers.cp_sat,
-    "cp-sat-proof": lambda problem, seconds: peers.cp_sat(problem, 2 * seconds, to_prove=True),
+    "cp-sat-proof": lambda problem, seconds: peers.cp_sat(
+        problem, 2 * seconds, to_prove=True
+    ),
 }
 
 
 def solve(problem: Problem, seconds: float, **parameters: float) -> Result:
     """With its programs compiled beforehand."""
-    warm_up(request := Request(problem, Settings(parameters=parameters, time_limit=seconds)))
+    warm_up(
+        request := Request(problem, Settings(parameters=parameters, time_limit=seconds))
+    )
     result = run_timed(Task(request, 0, None))[1]
     assert isinstance(result, Result) and not result.interrupted
     return result
 
 
 def rows(
-    cases: list[Case], named: list[str], stored: list[Row], seconds: float, peers_every: int
+    cases: list[Case],
+    named: list[str],
+    stored: list[Row],
+    seconds: float,
+    peers_every: int,
 ) -> Iterator[Row]:
     for number, case in enumerate(cases):
         shop = case.problem.instance
@@ -69,7 +77,9 @@ def rows(
             | case.extra
         )
         yield from (
-            row for row in stored if row["instance"] == shop.name and row["solver"] in named
+            row
+            for row in stored
+            if row["instance"] == shop.name and row["solver"] in named
         )
         # PyJobShop's setups grow with the square of the jobs.
         able = [
@@ -90,13 +100,21 @@ def rows(
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sets", nargs="*", metavar="SET", help=f"{', '.join(SETS)}; all by default")
     parser.add_argument(
-        "--data", type=Path, default=Path("benchmarks"), help="the folder of public instance files"
+        "sets", nargs="*", metavar="SET", help=f"{', '.join(SETS)}; all by default"
+    )
+    parser.add_argument(
+        "--data",
+        type=Path,
+        default=Path("benchmarks"),
+        help="the folder of public instance files",
     )
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument(
-        "--every", type=int, default=1, help="run only each n-th instance, counted from the last"
+        "--every",
+        type=int,
+        default=1,
+        help="run only each n-th instance, counted from the last",
     )
     parser.add_argument(
         "--peers-every",
@@ -108,4 +126,9 @@ if __name__ == "__main__":
     for name in given.sets or SETS:
         cases = list(SETS[name][0](given.data))[:: -given.every][::-1]
         stored = [] if given.peers_every else read_rows(RESULTS / f"{name}.csv")
-        save(name, rows(cases, SETS[name][1].split(), stored, given.seconds, given.peers_every))
+        save(
+            name,
+            rows(
+                cases, SETS[name][1].split(), stored, given.seconds, given.peers_every
+            ),
+        )

@@ -1,4 +1,5 @@
-"""Plants from an empty cache, a mixed batch within one deadline, and the largest plants.
+"""Plants from an empty cache, a mixed batch within one deadline, and the largest
+plants.
 
 python experiments/budgets.py --data DIR [cold-plants] [batch] [large-plants]
 """
@@ -70,7 +71,10 @@ def batch() -> Iterator[Row]:
         command = [*COMMAND, "solve", *paths, "--json", "--total-time", "58"]
         began = time.monotonic()
         done = subprocess.run(
-            command, check=True, capture_output=True, env=os.environ | {"JAXFFS_CACHE_DIR": folder}
+            command,
+            check=True,
+            capture_output=True,
+            env=os.environ | {"JAXFFS_CACHE_DIR": folder},
         )
     seconds = time.monotonic() - began
     values = [json.loads(line)["value"] for line in done.stdout.splitlines()]
@@ -89,7 +93,8 @@ def batch() -> Iterator[Row]:
 def large_plants() -> Iterator[Row]:
     plan = solve(
         Problem(
-            jaxffs.generate(1000, [3, 2, 4, 2], family="factory", seed=FIRST_SEED), "tardiness"
+            jaxffs.generate(1000, [3, 2, 4, 2], family="factory", seed=FIRST_SEED),
+            "tardiness",
         ),
         10,
     )
@@ -98,11 +103,18 @@ def large_plants() -> Iterator[Row]:
     yield {
         "work": "1,000 jobs replanned after a day's breakdown",
         "seconds": round(new.seconds, 1),
-    } | {"result": f"cost {new.value:,.0f}; shifting right costs {new.right_shift_value:,.0f}"}
-    shop = jaxffs.generate(3000, [3, 2, 4, 2], family="factory", seed=FIRST_SEED).to_dict()
+    } | {
+        "result": (
+            f"cost {new.value:,.0f}; shifting right costs {new.right_shift_value:,.0f}"
+        )
+    }
+    shop = jaxffs.generate(
+        3000, [3, 2, 4, 2], family="factory", seed=FIRST_SEED
+    ).to_dict()
     setups = shop["stages"][0]["setups"]
     slower = {
-        before: {after: 2 * time for after, time in row.items()} for before, row in setups.items()
+        before: {after: 2 * time for after, time in row.items()}
+        for before, row in setups.items()
     }
     shop["stages"][0] |= {"machine_setups": {"2": slower}, "starts_with": "F1"}
     with tempfile.TemporaryDirectory() as folder:

@@ -1,5 +1,5 @@
-"""What every experiment shares: the compile cache, timing, and result rows tied to a commit and a
-machine.
+"""What every experiment shares: the compile cache, timing, and result rows tied to a
+commit and a machine.
 """
 
 import csv
@@ -36,16 +36,23 @@ def save(name: str, rows: Iterable[Row]) -> None:
     facts = json.loads(environment())
     kept = []
     hardware = (
-        f"{facts['processor']}, {facts['cores']} cores, {facts['kernels']}, {facts['devices'][0]}"
+        f"{facts['processor']}, {facts['cores']} cores, {facts['kernels']}, "
+        f"{facts['devices'][0]}"
     )
     for row in rows:
         print(name, *row.values(), flush=True)
         kept.append(
-            row | {"commit": row.get("commit", _COMMIT), "hardware": row.get("hardware", hardware)}
+            row
+            | {
+                "commit": row.get("commit", _COMMIT),
+                "hardware": row.get("hardware", hardware),
+            }
         )
     with (RESULTS / f"{name}.csv").open("w", newline="") as file:
         writer = csv.DictWriter(
-            file, list(dict.fromkeys(key for row in kept for key in row)), lineterminator="\n"
+            file,
+            list(dict.fromkeys(key for row in kept for key in row)),
+            lineterminator="\n",
         )
         writer.writeheader()
         writer.writerows(kept)
@@ -61,5 +68,7 @@ def best_times(*contenders: Callable[[], Any], rounds: int = 7) -> list[float]:
         for at, contender in enumerate(contenders):
             began = time.perf_counter()
             jax.block_until_ready(contender())
-            best[at] = min(best[at], time.perf_counter() - began) if number else best[at]
+            best[at] = (
+                min(best[at], time.perf_counter() - began) if number else best[at]
+            )
     return best

@@ -1,8 +1,8 @@
-"""Compiles the real programs for GPUs that need not be there, and counts the kernel launches of one
-step.
+"""Compiles the real programs for GPUs that need not be there, and counts the kernel
+launches of one step.
 
-It needs the `cuda` extra, or just ./cuda and jax-cuda13-plugin at JAX's version. It exits with 1
-over budget.
+It needs the `cuda` extra, or just ./cuda and jax-cuda13-plugin at JAX's version. It
+exits with 1 over budget.
 
 python experiments/launches.py [--plain]
 """
@@ -43,13 +43,16 @@ CARDS = {
     "H100": (9, 132, 232_448, 50),
 }  # capability, SMs, shared bytes, L2 MB
 NO_LAUNCH = re.compile(
-    r"parameter|constant|tuple|get-tuple-element|bitcast|after-all|add-dependency|opt-barrier|"
+    r"parameter|constant|tuple|get-tuple-element|bitcast|after-all|add-dependency|"
+    r"opt-barrier|"
     r".*-done"
 )
 
 
 def _line(objective: str = "makespan", **rule: bool) -> Problem:
-    return Problem(jaxffs.Instance.from_dict(jaxffs.taillard(111).to_dict() | rule), objective)
+    return Problem(
+        jaxffs.Instance.from_dict(jaxffs.taillard(111).to_dict() | rule), objective
+    )
 
 
 def cases() -> Iterator[tuple[str, str, Problem]]:
@@ -68,8 +71,16 @@ def cases() -> Iterator[tuple[str, str, Problem]]:
         Problem(jaxffs.read(jaxffs.generate(100, [3] * 10), blocking=True)),
     )
     yield "auto", "multiprocessor, 50 × 5", tasks
-    yield "auto", "factory, 400 jobs", Problem(jaxffs.generate(400, family="factory"), "tardiness")
-    yield "auto", "job shop, 20 × 15", Problem(jaxffs.generate(20, stages=15, family="job-shop"))
+    yield (
+        "auto",
+        "factory, 400 jobs",
+        Problem(jaxffs.generate(400, family="factory"), "tardiness"),
+    )
+    yield (
+        "auto",
+        "job shop, 20 × 15",
+        Problem(jaxffs.generate(20, stages=15, family="job-shop")),
+    )
     yield BEAM, "ta111", _line()
     yield BEAM, "ta111, flow time", _line("flow-time")
     for method, (name, problem) in {
@@ -103,7 +114,10 @@ def _absent(card: str) -> Any:
         "clock_rate_ghz": 1.41,
     }
     listed = " ".join(f"{key}: {value}" for key, value in facts.items())
-    device = f"gpu_device_info {{ cuda_compute_capability {{ major: {capability} }} {listed} }}"
+    device = (
+        "gpu_device_info "
+        f"{{ cuda_compute_capability {{ major: {capability} }} {listed} }}"
+    )
     config = f'platform_name: "CUDA" device_description_str: "{card}" {device}'
     return topologies.get_topology_desc(
         platform="cuda", target_config=config, topology="1x1x1"
@@ -111,19 +125,27 @@ def _absent(card: str) -> Any:
 
 
 def step_launches(hlo: str) -> tuple[int, int]:
-    """The launches and host waits in a turn of the program's main loop, or of the dearest phase's.
+    """The launches and host waits in a turn of the program's main loop, or of the
+    dearest phase's.
 
-    A loop of unknown length counts as one turn and a wait; a branch as its dearest arm and a wait.
+    A loop of unknown length counts as one turn and a wait; a branch as its dearest arm
+    and a wait.
     """
-    bodies = dict(re.findall(r"^(?:ENTRY )?%(\S+) \([^\n]*\{\n(.*?)^\}", hlo, re.M | re.S))
+    bodies = dict(
+        re.findall(r"^(?:ENTRY )?%(\S+) \([^\n]*\{\n(.*?)^\}", hlo, re.M | re.S)
+    )
 
     def cost(name: str) -> np.ndarray:
         total = np.zeros(2, int)
         for operation, rest in re.findall(
             r"^\s+(?:ROOT )?%\S+ = .*?[\]})] ([a-z][a-z-]*)\((.*)", bodies[name], re.M
         ):
-            called = [each for each in re.findall(r"%([\w.-]+)", rest) if each in bodies]
-            if operation == "while" and (known := re.search(r'trip_count":\{"n":"(\d+)', rest)):
+            called = [
+                each for each in re.findall(r"%([\w.-]+)", rest) if each in bodies
+            ]
+            if operation == "while" and (
+                known := re.search(r'trip_count":\{"n":"(\d+)', rest)
+            ):
                 total += int(known[1]) * cost(re.findall(r"body=%([\w.-]+)", rest)[0])
             elif operation in ("while", "call"):
                 total += sum(map(cost, called)) + np.array([0, operation == "while"])
@@ -136,7 +158,9 @@ def step_launches(hlo: str) -> tuple[int, int]:
     main = re.findall(
         r' while\(.*body=%([\w.-]+).*op_name="jit\(\w+\)/while/body/steps/while"', hlo
     )
-    main = main or re.findall(r' while\(.*body=%([\w.-]+).*op_name="jit\(traced\)/while"', hlo)
+    main = main or re.findall(
+        r' while\(.*body=%([\w.-]+).*op_name="jit\(traced\)/while"', hlo
+    )
     assert main, "the main loop was not found"
     launches, waits = np.max([cost(name) for name in main], axis=0)
     return int(launches), int(waits)
@@ -145,7 +169,8 @@ def step_launches(hlo: str) -> tuple[int, int]:
 def _launches(card: str, jitted: Any, *given: Any) -> tuple[int, int]:
     there = jax.sharding.SingleDeviceSharding(_absent(card))
     arguments = jax.tree.map(
-        lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=there), given
+        lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=there),
+        given,
     )
     return step_launches(jitted.lower(*arguments).compile().as_text())
 
@@ -157,7 +182,15 @@ def _beam_level(card: str, kernels: str, problem: Problem) -> tuple[int, int]:
         beam = open_beam(line.times, line.count, PARTICLES, xp=np)
         grow = beam_pass.compiled(grow_beam, _absent(card), kernels, 2)
         return _launches(
-            card, grow.jitted, line.times, line.count, beam, one, one, one, np.float32(1)
+            card,
+            grow.jitted,
+            line.times,
+            line.count,
+            beam,
+            one,
+            one,
+            one,
+            np.float32(1),
         )
     beam = root(line.times, int(line.count), PARTICLES, 8)
     weights = np.zeros((len(line.times), 4), np.float32)
@@ -173,11 +206,19 @@ def count(card: str, kernels: str, method: str, problem: Problem) -> tuple[int, 
     built = program_for(request, jax.devices()[:1], True, method == "auto")._replace(
         platform="cuda", kernels=kernels
     )
-    given = request.arrays(request.jobs), traced_parameters(request), np.zeros((1, 3), np.uint32)
+    given = (
+        request.arrays(request.jobs),
+        traced_parameters(request),
+        np.zeros((1, 3), np.uint32),
+    )
     kinds = (np.int32, np.float32) * 3
     clock = Stretch(*(kind(0) for kind in kinds))
     return _launches(
-        card, built.advance.jitted, *given, jax.eval_shape(built.init.jitted, *given), clock
+        card,
+        built.advance.jitted,
+        *given,
+        jax.eval_shape(built.init.jitted, *given),
+        clock,
     )
 
 
@@ -214,5 +255,7 @@ if __name__ == "__main__":
     if not (built and cuda_twins.found() and twins.active("cuda") == "cuda"):
         sys.exit("the CUDA twins are not built, or do not load")
     faults: list[str] = []
-    save("launches", rows(plain, faults)) if plain else print(*rows(plain, faults), sep="\n")
+    save("launches", rows(plain, faults)) if plain else print(
+        *rows(plain, faults), sep="\n"
+    )
     sys.exit("\n".join(faults) or None)

@@ -1,8 +1,10 @@
-// A plain scalar annealer on a list of operations: the yardstick for the general engine.
+// A plain scalar annealer on a list of operations: the yardstick for the general
+// engine.
 //
-// The list holds every operation with its machine, and is decoded by appending each to its machine.
-// A trial moves an operation beside another of its stage, often with its whole job or with the run
-// of its family, and decodes the whole list again. Now and then the list is sorted by start.
+// The list holds every operation with its machine, and is decoded by appending each to
+// its machine. A trial moves an operation beside another of its stage, often with its
+// whole job or with the run of its family, and decodes the whole list again. Now and
+// then the list is sorted by start.
 #include <algorithm>
 #include <chrono>
 #include <cmath>
@@ -12,13 +14,14 @@
 #include <tuple>
 #include <vector>
 
-// As list_annealer.py fills it in. A job's operations are numbered in the order of its route.
+// As list_annealer.py fills it in. A job's operations are numbered in the order of its
+// route.
 struct Shop {
   int operations, jobs, machines, families, breaks, aims_at_makespan;
-  const int *job, *stage;                      // [operations]
-  const int* duration;                         // [operations, machines]; -1 where unable
+  const int *job, *stage;  // [operations]
+  const int* duration;     // [operations, machines]; -1 where unable
   const int *release, *due, *weight, *family;  // [jobs]
-  const int* setup;                            // [machines, families + 1 before, families after]
+  const int* setup;     // [machines, families + 1 before, families after]
   const int* calendar;  // [machines, breaks, 3]: begin, end, whether it is firm
 };
 
@@ -52,7 +55,8 @@ class Annealer {
     double temperature = hot;
     for (trials = 0;; ++trials) {
       if (trials % kTrialsBetweenSorts == 0) {
-        const std::chrono::duration<double> spent = std::chrono::steady_clock::now() - began;
+        const std::chrono::duration<double> spent =
+            std::chrono::steady_clock::now() - began;
         if (spent.count() > seconds || best == 0) return best;
         temperature = hot * std::pow(cold / hot, spent.count() / seconds);
         sort_by_start(list);
@@ -74,7 +78,8 @@ class Annealer {
   const Shop& shop;
   std::minstd_rand random;
   std::vector<int> start, place, first, ready, free, set_up_for, next_break;
-  std::vector<std::pair<int, Entry>> moved;  // each with the place that it goes in front of
+  std::vector<std::pair<int, Entry>>
+      moved;  // each with the place that it goes in front of
   std::vector<char> is_moved;
   int setup_weight = 3;
 
@@ -84,7 +89,8 @@ class Annealer {
   // Returns the end, and moves `from` to the start.
   int fit(int machine, int& from, int duration, bool is_setup) const {
     int end = from + duration;
-    const int* pause = shop.calendar + 3 * (machine * shop.breaks + next_break[machine]);
+    const int* pause =
+        shop.calendar + 3 * (machine * shop.breaks + next_break[machine]);
     for (; end > pause[0]; pause += 3) {
       if (from >= pause[1]) continue;
       const bool starts_after = from >= pause[0] || (pause[2] && !is_setup);
@@ -103,7 +109,8 @@ class Annealer {
     const int job = shop.job[operation];
     from = free[machine];
     from = std::max(ready[job], fit(machine, from, setup_for(machine, job), true));
-    return fit(machine, from, shop.duration[operation * shop.machines + machine], false);
+    return fit(machine, from, shop.duration[operation * shop.machines + machine],
+               false);
   }
 
   int best_machine(int operation) const {
@@ -112,8 +119,8 @@ class Annealer {
     int from;
     for (int machine = 0; machine < shop.machines; ++machine) {
       if (shop.duration[operation * shop.machines + machine] < 0) continue;
-      const int merit =
-          end_on(operation, machine, from) + setup_weight * setup_for(machine, shop.job[operation]);
+      const int merit = end_on(operation, machine, from) +
+                        setup_weight * setup_for(machine, shop.job[operation]);
       if (merit < least) {
         least = merit;
         best = machine;
@@ -144,7 +151,8 @@ class Annealer {
       tardiness += int64_t{shop.weight[job]} * std::max(0, ready[job] - shop.due[job]);
     }
     const int makespan = *std::max_element(ready.begin(), ready.end());
-    const double mean_end = std::accumulate(ready.begin(), ready.end(), 0.0) / shop.jobs;
+    const double mean_end =
+        std::accumulate(ready.begin(), ready.end(), 0.0) / shop.jobs;
     if (!shop.aims_at_makespan) {
       return {tardiness, tardiness + setups + mean_end};
     }
@@ -183,20 +191,23 @@ class Annealer {
 
   void sort_by_start(List& list) {
     decode(list);
-    std::stable_sort(list.begin(), list.end(),
-                     [&](Entry a, Entry b) { return start[a.operation] < start[b.operation]; });
+    std::stable_sort(list.begin(), list.end(), [&](Entry a, Entry b) {
+      return start[a.operation] < start[b.operation];
+    });
     note_places(list);
   }
 
   // Mostly a near operation of the same stage, and mostly one of the same family.
   int partner_of(const List& list, int operation, int direction) {
     const bool of_family = shop.families > 1 && uniform() < 0.6;
-    int left = 1 + int(std::pow(uniform() < 0.8 ? 6 : shop.jobs, uniform())) / (of_family ? 2 : 1);
+    int left = 1 + int(std::pow(uniform() < 0.8 ? 6 : shop.jobs, uniform())) /
+                       (of_family ? 2 : 1);
     int found = operation;
     for (int at = place[operation] + direction; at >= 0 && at < shop.operations && left;
          at += direction) {
       const int other = list[at].operation;
-      const bool is_kin = shop.family[shop.job[other]] == shop.family[shop.job[operation]];
+      const bool is_kin =
+          shop.family[shop.job[other]] == shop.family[shop.job[operation]];
       if (shop.stage[other] == shop.stage[operation] && (is_kin || !of_family)) {
         found = other;
         --left;
@@ -205,7 +216,12 @@ class Annealer {
     return found;
   }
 
-  void move_job(const List& list, int operation, int partner, int direction, int side, bool whole,
+  void move_job(const List& list,
+                int operation,
+                int partner,
+                int direction,
+                int side,
+                bool whole,
                 bool copies) {
     const int job = shop.job[operation];
     const int other_job = shop.job[partner];
@@ -221,7 +237,9 @@ class Annealer {
         }
         const int theirs = list[place[mate]].machine;
         goal = mate == own ? goal : place[mate] + side;
-        machine = copies && shop.duration[own * shop.machines + theirs] >= 0 ? theirs : kUnchosen;
+        machine = copies && shop.duration[own * shop.machines + theirs] >= 0
+                      ? theirs
+                      : kUnchosen;
       }
       reached = direction > 0 ? std::max({reached, goal, place[own]})
                               : std::min({reached, goal, place[own]});
@@ -247,7 +265,8 @@ class Annealer {
     for (int at = place[operation] + 1;
          with_run && at < shop.operations && list[at].operation != partner; ++at) {
       if (list[at].machine != machine) continue;
-      if (shop.family[shop.job[list[at].operation]] != shop.family[shop.job[operation]]) {
+      if (shop.family[shop.job[list[at].operation]] !=
+          shop.family[shop.job[operation]]) {
         break;
       }
       move_job(list, list[at].operation, partner, direction, side, whole, copies);
@@ -268,7 +287,11 @@ class Annealer {
   }
 };
 
-extern "C" int64_t anneal(const Shop* shop, int seed, double seconds, double hot, double cold,
+extern "C" int64_t anneal(const Shop* shop,
+                          int seed,
+                          double seconds,
+                          double hot,
+                          double cold,
                           int64_t* trials) {
   return Annealer(*shop, seed).run(seconds, hot, cold, *trials);
 }

@@ -1,4 +1,6 @@
-"""Builds and runs `list_annealer.cc`, the plain scalar annealer on a list of operations."""
+"""Builds and runs `list_annealer.cc`, the plain scalar annealer on a list of
+operations.
+"""
 
 import ctypes
 import functools
@@ -48,17 +50,25 @@ def _library() -> ctypes.CDLL:
 
 
 def _machine_tables(problem: Problem) -> list[np.ndarray]:
-    """The durations, setups and calendars, with machines numbered through all stages."""
+    """The durations, setups and calendars, with machines numbered through all
+    stages.
+    """
     shop = problem.shop
     families = len(problem.shop.families)
-    machines = [(stage, k) for stage, count in enumerate(shop.machines) for k in range(count)]
+    machines = [
+        (stage, k) for stage, count in enumerate(shop.machines) for k in range(count)
+    ]
     durations = np.full((shop.operation_count, len(machines)), -1)
     for operation, stage in enumerate(shop.operations.stage):
         first = machines.index((stage, 0))
-        durations[operation, first : first + shop.machines[stage]] = shop.durations(operation)
+        durations[operation, first : first + shop.machines[stage]] = shop.durations(
+            operation
+        )
     setups = np.zeros((len(machines), families + 1, families), int)
     horizon = 4 * plain_schedule(problem).makespan
-    breaks = [problem.calendar.breaks(*machine).within(0, horizon) for machine in machines]
+    breaks = [
+        problem.calendar.breaks(*machine).within(0, horizon) for machine in machines
+    ]
     calendars = np.full((len(machines), max(map(len, breaks)) + 1, 3), NEVER)
     for number, (stage, machine) in enumerate(machines):
         calendars[number, : len(breaks[number])] = np.reshape(breaks[number], (-1, 3))
@@ -87,12 +97,19 @@ def anneal(problem: Problem, seconds: float, seed: int = 0) -> Annealed:
         calendars.shape[1],
     )
     given = _Shop(
-        (*counts, problem.objective == "makespan"), tuple(each.ctypes.data for each in arrays)
+        (*counts, problem.objective == "makespan"),
+        tuple(each.ctypes.data for each in arrays),
     )
-    unit = table.time.mean() * (weights.mean() if problem.objective == "tardiness" else 1)
-    settings = map(ctypes.c_double, (seconds, *(unit * heat for heat in HEATS[problem.objective])))
+    unit = table.time.mean() * (
+        weights.mean() if problem.objective == "tardiness" else 1
+    )
+    settings = map(
+        ctypes.c_double, (seconds, *(unit * heat for heat in HEATS[problem.objective]))
+    )
     trials = ctypes.c_int64()
     library = _library()
     began = time.monotonic()
-    value = library.anneal(ctypes.byref(given), seed + 1, *settings, ctypes.byref(trials))
+    value = library.anneal(
+        ctypes.byref(given), seed + 1, *settings, ctypes.byref(trials)
+    )
     return Annealed(value, trials.value / (time.monotonic() - began))

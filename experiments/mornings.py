@@ -1,7 +1,8 @@
-"""Replans a plant every morning for a month, and times one morning of a larger one as a command.
+"""Replans a plant every morning for a month, and times one morning of a larger one as a
+command.
 
-Each day the floor is up to two hours behind, finished orders leave the export, and as many new ones
-come, one of them in a rush. Every fifth day a machine breaks down.
+Each day the floor is up to two hours behind, finished orders leave the export, and as
+many new ones come, one of them in a rush. Every fifth day a machine breaks down.
 
 python experiments/mornings.py
 """
@@ -39,13 +40,18 @@ def plant(orders: int) -> dict[str, Any]:
 
 
 def write_progress(path: Path, plan: jaxffs.Result, as_of: float) -> set[str]:
-    """The floor has followed the plan up to that time. Returns the orders that are finished."""
+    """The floor has followed the plan up to that time.
+
+    Returns the orders that are finished.
+    """
     rows: list[list[Any]] = [["job", "stage", "machine", "start", "end"]]
     finished = set(plan.instance.jobs)
     for op in plan.operations:
         is_done = op.end <= as_of
         if op.start < as_of:
-            rows.append([op.job, op.stage, *op.machines, op.start, op.end if is_done else ""])
+            rows.append(
+                [op.job, op.stage, *op.machines, op.start, op.end if is_done else ""]
+            )
         if not is_done:
             finished.discard(str(op.job))
     with path.open("w", newline="") as file:
@@ -65,10 +71,14 @@ def month(folder: Path) -> Iterator[Row]:
     plan = jaxffs.solve(shop | {"jobs": orders}, objective="tardiness")
     for day in range(1, DAYS + 1):
         now = day * DAY + max(SLIPS)
-        finished = write_progress(folder / "progress.csv", plan, now - rng.choice(SLIPS))
+        finished = write_progress(
+            folder / "progress.csv", plan, now - rng.choice(SLIPS)
+        )
         orders = [order for order in orders if order["name"] not in finished]
         orders.append(new_order(now, 1))
-        orders += [new_order(now, rng.uniform(*LEAD_DAYS)) for _ in range(ORDERS - len(orders))]
+        orders += [
+            new_order(now, rng.uniform(*LEAD_DAYS)) for _ in range(ORDERS - len(orders))
+        ]
         breaks_down = day % DAYS_BETWEEN_BREAKDOWNS == 0
 
         began = time.monotonic()

@@ -64,7 +64,12 @@ def overhead(steps: int) -> Iterator[Row]:
         rounds=2,
     )
     work = f"{steps:,} steps of {PARTICLES} particles on ta051, in seconds"
-    yield {"what": work, "jaxffs": round(ours, 2), "against": "by hand", "that": round(theirs, 2)}
+    yield {
+        "what": work,
+        "jaxffs": round(ours, 2),
+        "against": "by hand",
+        "that": round(theirs, 2),
+    }
 
 
 def _plain_greedy(times: Any, key: Any) -> Any:
@@ -76,17 +81,24 @@ def _plain_greedy(times: Any, key: Any) -> Any:
         order, span = state
         shuffling, accepting = jax.random.split(key)
         shuffled = jax.random.permutation(shuffling, jobs)
-        places = jnp.argsort(order).at[shuffled[:REMOVED]].set(jobs + jnp.arange(REMOVED))
+        places = (
+            jnp.argsort(order).at[shuffled[:REMOVED]].set(jobs + jnp.arange(REMOVED))
+        )
         moved = jnp.append(shuffled[:REMOVED], shuffled[::-1])
         (tried,), (tried_span,) = kernels.reinsert(
             times, jnp.argsort(places)[None], moved[None], lengths
         )
-        accepts = tried_span - span <= 0.04 * times.mean() * jax.random.exponential(accepting)
-        return (jnp.where(accepts, tried, order), jnp.where(accepts, tried_span, span)), tried_span
+        accepts = tried_span - span <= 0.04 * times.mean() * jax.random.exponential(
+            accepting
+        )
+        return (
+            jnp.where(accepts, tried, order),
+            jnp.where(accepts, tried_span, span),
+        ), tried_span
 
-    return jax.lax.scan(iterate, kernels.neh(times), jax.random.split(key, GREEDY_ITERATIONS))[
-        1
-    ].min()
+    return jax.lax.scan(
+        iterate, kernels.neh(times), jax.random.split(key, GREEDY_ITERATIONS)
+    )[1].min()
 
 
 def _cpu_seconds(work: Callable[[], Any]) -> tuple[float, float]:
@@ -98,11 +110,15 @@ def _cpu_seconds(work: Callable[[], Any]) -> tuple[float, float]:
 
 
 def small_shops() -> Iterator[Row]:
-    shops = [jaxffs.generate(20, stages=5, seed=FIRST_SEED + at) for at in range(SMALL_SHOPS)]
+    shops = [
+        jaxffs.generate(20, stages=5, seed=FIRST_SEED + at) for at in range(SMALL_SHOPS)
+    ]
     times = np.array([shop.times for shop in shops])
     keys = jax.random.split(jax.random.key(0), SMALL_SHOPS)
     plain = jax.jit(jax.vmap(_plain_greedy))
-    in_array = jax.jit(jax.vmap(lambda *own: jaxffs.solve_array(*own, iterations=20)[1]))
+    in_array = jax.jit(
+        jax.vmap(lambda *own: jaxffs.solve_array(*own, iterations=20)[1])
+    )
     theirs = _cpu_seconds(lambda: plain(times, keys))
     contenders = {
         "`solve_array`, 20 iterations": lambda: in_array(times, keys),
@@ -111,26 +127,44 @@ def small_shops() -> Iterator[Row]:
         ],
     }
     for name, work in contenders.items():
-        for unit, ours, that in zip(("CPU seconds", "mean makespan"), _cpu_seconds(work), theirs):
+        for unit, ours, that in zip(
+            ("CPU seconds", "mean makespan"), _cpu_seconds(work), theirs
+        ):
             what = f"{name}, on 1,000 shops of 20 × 5: {unit}"
-            yield {"what": what, "jaxffs": ours, "against": "a plain iterated greedy", "that": that}
+            yield {
+                "what": what,
+                "jaxffs": ours,
+                "against": "a plain iterated greedy",
+                "that": that,
+            }
 
 
 def own_objective() -> Iterator[Row]:
     values = []
     for objective in (lambda outcome: outcome.end.sum(), "flow-time"):
         jaxffs.solve("ta041", objective=objective, effort=0.05)
-        values.append(jaxffs.solve("ta041", objective=objective, time_limit=SECONDS).value)
+        values.append(
+            jaxffs.solve("ta041", objective=objective, time_limit=SECONDS).value
+        )
     what = "Flow time as a user's function, on ta041"
-    yield {"what": what, "jaxffs": values[0], "against": "the built-in one", "that": values[1]}
+    yield {
+        "what": what,
+        "jaxffs": values[0],
+        "against": "the built-in one",
+        "that": values[1],
+    }
 
 
 def scenarios() -> Iterator[Row]:
     shop = jaxffs.taillard(21)
     factors = np.random.default_rng(FIRST_SEED).uniform(0.5, 1.5, (10_100, 20, 20))
     known, unknown = np.split(factors * shop.times, [100])
-    plans = (jaxffs.solve(shop, scenarios=each, time_limit=SECONDS) for each in (known, None))
-    ours, that = (round(float(jaxffs.simulate(plan, unknown).mean()), 1) for plan in plans)
+    plans = (
+        jaxffs.solve(shop, scenarios=each, time_limit=SECONDS) for each in (known, None)
+    )
+    ours, that = (
+        round(float(jaxffs.simulate(plan, unknown).mean()), 1) for plan in plans
+    )
     what = "100 scenarios of ±50% on ta021: the mean makespan in 10,000 others"
     yield {
         "what": what,
@@ -178,7 +212,9 @@ def fronts(peer_seconds: float) -> Iterator[Row]:
 
 
 def iterated_greedy(sizes: int) -> Iterator[Row]:
-    """`ig` at n·m·30 ms, on the first instance of the smallest `sizes` of Taillard's twelve."""
+    """`ig` at n·m·30 ms, on the first instance of the smallest `sizes` of Taillard's
+    twelve.
+    """
     for case in taillard(range(1, 10 * sizes, 10)):
         shop = case.problem.instance
         jaxffs.solve(shop, method="ig", iterations=0)

@@ -1,5 +1,5 @@
-"""Other solvers: CP-SAT on a model of ours, PyJobShop, and LKH. Building their models is not on
-their clock.
+"""Other solvers: CP-SAT on a model of ours, PyJobShop, and LKH. Building their models
+is not on their clock.
 """
 
 from itertools import pairwise, permutations
@@ -51,11 +51,16 @@ class _CpSat:
         }
         table = self.shop.operations
         cells = list(
-            zip(table.job[self.front.open].tolist(), table.stage[self.front.open].tolist())
+            zip(
+                table.job[self.front.open].tolist(),
+                table.stage[self.front.open].tolist(),
+            )
         )
         self.start, self.end = (
             {
-                cell: self.model.new_int_var(self.front.ready[cell[0]], self.horizon, "")
+                cell: self.model.new_int_var(
+                    self.front.ready[cell[0]], self.horizon, ""
+                )
                 for cell in cells
             }
             for _ in "se"
@@ -81,17 +86,26 @@ class _CpSat:
                 self.model.new_interval_var(self.start[c], length, self.end[c], "")
                 for c, length in zip(here, lengths)
             ]
-            self.model.add_cumulative(spans, [int(self.shop.sizes[cell]) for cell in here], count)
+            self.model.add_cumulative(
+                spans, [int(self.shop.sizes[cell]) for cell in here], count
+            )
         for cell, uses in self.uses.items():
             if uses:
                 self.model.add(sum(uses.values()) == int(self.shop.sizes[cell]))
         self.objective = self.cost()
         self.model.minimize(self.objective)
 
-    def add_machine(self, stage: int, machine: int, here: list[tuple[int, int]]) -> None:
+    def add_machine(
+        self,
+        stage: int,
+        machine: int,
+        here: list[tuple[int, int]],
+    ) -> None:
         model = self.model
         shop = self.shop
-        breaks = list(self.problem.calendar.breaks(stage, machine).within(0, self.horizon))
+        breaks = list(
+            self.problem.calendar.breaks(stage, machine).within(0, self.horizon)
+        )
         assert all(firm for _, _, firm in breaks), "the model has no pauses"
         able = [cell for cell in here if _durations(shop, cell)[machine] >= 0]
         spans = []
@@ -100,10 +114,16 @@ class _CpSat:
             used = self.uses[cell][machine] = model.new_bool_var("")
             spans.append(
                 model.new_optional_interval_var(
-                    self.start[cell], _durations(shop, cell)[machine], self.end[cell], used, ""
+                    self.start[cell],
+                    _durations(shop, cell)[machine],
+                    self.end[cell],
+                    used,
+                    "",
                 )
             )
-            model.add(self.start[cell] >= self.front.free[stage][machine]).only_enforce_if(used)
+            model.add(
+                self.start[cell] >= self.front.free[stage][machine]
+            ).only_enforce_if(used)
             lost[cell] = 0
             for since, until, _ in breaks if stage in shop.setups else ():
                 after = model.new_bool_var("")
@@ -128,10 +148,12 @@ class _CpSat:
                 model.add_implication(arcs[0][2], ~self.uses[cell][machine])
             for (i, a), (j, b) in permutations(enumerate(able, 1), 2):
                 arcs.append((i, j, follows := model.new_bool_var("")))
-                setup = shop.setups[stage][machine].time(shop.family[a[0]], shop.family[b[0]])
-                model.add(self.start[b] - lost[b] >= self.end[a] - lost[a] + setup).only_enforce_if(
-                    follows
+                setup = shop.setups[stage][machine].time(
+                    shop.family[a[0]], shop.family[b[0]]
                 )
+                model.add(
+                    self.start[b] - lost[b] >= self.end[a] - lost[a] + setup
+                ).only_enforce_if(follows)
                 model.add(self.start[b] >= self.end[a] + setup).only_enforce_if(follows)
             model.add_circuit(arcs)
 
@@ -146,7 +168,8 @@ class _CpSat:
         }
         if self.problem.objective == "makespan":
             self.model.add_max_equality(
-                span := self.model.new_int_var(0, self.horizon, ""), list(finish.values())
+                span := self.model.new_int_var(0, self.horizon, ""),
+                list(finish.values()),
             )
             return COST_SCALE * span
         terms = [
@@ -160,9 +183,13 @@ class _CpSat:
             if replan and (job, stage) in self.start:
                 shift = self.start[job, stage] - start
                 weight = int(COST_SCALE * replan.stability)
-                terms.append(weight * (self.positive_part(shift) + self.positive_part(-shift)))
                 terms.append(
-                    weight * int(replan.move_cost) * (1 - self.uses[job, stage][machines[0]])
+                    weight * (self.positive_part(shift) + self.positive_part(-shift))
+                )
+                terms.append(
+                    weight
+                    * int(replan.move_cost)
+                    * (1 - self.uses[job, stage][machines[0]])
                 )
         return sum(terms)
 
@@ -201,7 +228,10 @@ def cp_sat(problem: Problem, seconds: float, to_prove: bool = False) -> Answer:
 
 
 def pyjobshop(problem: Problem, seconds: float) -> Answer:
-    """For the makespan or weighted tardiness, from our constructive plan. It takes no pauses."""
+    """For the makespan or weighted tardiness, from our constructive plan.
+
+    It takes no pauses.
+    """
     from pyjobshop import Model, ScheduledTask, Solution, SolveStatus
 
     shop = problem.shop
@@ -220,18 +250,24 @@ def pyjobshop(problem: Problem, seconds: float) -> Answer:
     ]
     tasks = {}
     for j, entry in enumerate(problem.instance.spec.jobs):
-        job = model.add_job(int(entry.tardiness_weight), int(entry.release), due_date=entry.due)
+        job = model.add_job(
+            int(entry.tardiness_weight), int(entry.release), due_date=entry.due
+        )
         route = np.flatnonzero(shop.sizes[j]).tolist()
         for s in route:
             tasks[j, s] = model.add_task(job)
-            for k, (machine, duration) in enumerate(zip(machines[s], _durations(shop, (j, s)))):
+            for k, (machine, duration) in enumerate(
+                zip(machines[s], _durations(shop, (j, s)))
+            ):
                 if duration >= 0:
                     modes[j, s, k] = len(modes)
                     model.add_mode(tasks[j, s], machine, duration)
         for a, b in pairwise(route):
-            (model.add_end_at_start if problem.shop.no_wait else model.add_end_before_start)(
-                tasks[j, a], tasks[j, b]
-            )
+            (
+                model.add_end_at_start
+                if problem.shop.no_wait
+                else model.add_end_before_start
+            )(tasks[j, a], tasks[j, b])
     for s, table in shop.setups.items():
         for k, machine in enumerate(machines[s]):
             able = [
@@ -241,11 +277,16 @@ def pyjobshop(problem: Problem, seconds: float) -> Answer:
             ]
             for a, b in permutations(able, 2):
                 model.add_setup_time(
-                    machine, tasks[a, s], tasks[b, s], table[k].time(shop.family[a], shop.family[b])
+                    machine,
+                    tasks[a, s],
+                    tasks[b, s],
+                    table[k].time(shop.family[a], shop.family[b]),
                 )
     for before, after in pairwise(machines) if shop.one_order else ():
         model.add_same_sequence(before[0], after[0])
-    model.set_objective(weight_makespan=int(not tardiness), weight_total_tardiness=int(tardiness))
+    model.set_objective(
+        weight_makespan=int(not tardiness), weight_total_tardiness=int(tardiness)
+    )
     first = [
         ScheduledTask(modes[j, s, k], [int(shop.machines[:s].sum()) + k], start, end)
         for _, j, s, (k,), start, end in sorted(constructive_schedule(problem).rows())
@@ -254,7 +295,9 @@ def pyjobshop(problem: Problem, seconds: float) -> Answer:
     result = model.solve(
         time_limit=seconds, display=False, num_workers=cores(), initial_solution=start
     )
-    return Answer(min(result.objective, start.objective), result.status == SolveStatus.OPTIMAL)
+    return Answer(
+        min(result.objective, start.objective), result.status == SolveStatus.OPTIMAL
+    )
 
 
 def lkh(instance: Instance) -> Answer:

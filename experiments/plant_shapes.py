@@ -1,4 +1,7 @@
-"""Seeded plants of other shapes than the generator's factories. Tuning uses seeds below 1000."""
+"""Seeded plants of other shapes than the generator's factories.
+
+Tuning uses seeds below 1000.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,14 +16,19 @@ Plant = dict[str, Any]
 
 
 def _stages(
-    rng: Rng, machines: list[int], families: int = 0, longest_setup: int = 0
+    rng: Rng,
+    machines: list[int],
+    families: int = 0,
+    longest_setup: int = 0,
 ) -> list[Plant]:
     stages: list[Plant] = [
         {"name": f"S{at + 1}", "machines": count} for at, count in enumerate(machines)
     ]
     for stage in stages:
         if families and (stage is stages[0] or rng.random() < 0.5):
-            times = rng.integers(longest_setup // 5, longest_setup, (families, families)).tolist()
+            times = rng.integers(
+                longest_setup // 5, longest_setup, (families, families)
+            ).tolist()
             stage["setups"] = {
                 f"F{a}": {f"F{b}": time for b, time in enumerate(row) if a != b}
                 for a, row in enumerate(times)
@@ -36,16 +44,25 @@ def _times(rng: Rng, speeds: np.ndarray) -> list[int | None]:
     return [int(usual * speed) + 1 if can else None for speed, can in zip(speeds, able)]
 
 
-def _grid(rng: Rng, jobs: int, machines: list[int], families: int, skipped: float) -> Plant:
+def _grid(
+    rng: Rng,
+    jobs: int,
+    machines: list[int],
+    families: int,
+    skipped: float,
+) -> Plant:
     speeds = [rng.choice([1, 1, 1.2, 1.5], count) for count in machines]
     listed = []
     for _ in range(jobs):
         visits = (rng.random(len(machines)) > skipped) | (
             np.arange(len(machines)) == rng.integers(len(machines))
         )
-        times = [_times(rng, each) if there else None for each, there in zip(speeds, visits)]
+        times = [
+            _times(rng, each) if there else None for each, there in zip(speeds, visits)
+        ]
         listed.append(
-            {"times": times} | ({"family": f"F{rng.integers(families)}"} if families else {})
+            {"times": times}
+            | ({"family": f"F{rng.integers(families)}"} if families else {})
         )
     return {"stages": _stages(rng, machines, families, 40), "jobs": listed}
 
@@ -97,7 +114,9 @@ def returns(rng: Rng, jobs: int) -> Plant:
 
 
 def tools(rng: Rng, jobs: int) -> Plant:
-    """Each family has one tool for the first stage, and two stages share their operators."""
+    """Each family has one tool for the first stage, and two stages share their
+    operators.
+    """
     stages = _stages(rng, [5, 3, 3, 2], 12, 80)
     listed = []
     for family in rng.integers(12, size=jobs).tolist():
@@ -119,7 +138,10 @@ def assemblies(rng: Rng, jobs: int) -> Plant:
         parts = int(rng.integers(2, 5))
         for _ in range(parts):
             listed.append(
-                {"family": family, "steps": [_step(rng, stages[at]) for at in rng.permutation(3)]}
+                {
+                    "family": family,
+                    "steps": [_step(rng, stages[at]) for at in rng.permutation(3)],
+                }
             )
         steps = [_step(rng, stage) for stage in stages[3:]]
         steps = [step | {"time": step["time"] * parts} for step in steps]
@@ -129,7 +151,8 @@ def assemblies(rng: Rng, jobs: int) -> Plant:
 
 
 SHAPES: dict[str, Callable[[Rng, int], Plant]] = {
-    shape.__name__: shape for shape in (wide, skips, unlike_shifts, returns, tools, assemblies)
+    shape.__name__: shape
+    for shape in (wide, skips, unlike_shifts, returns, tools, assemblies)
 }
 
 

@@ -33,23 +33,33 @@ def _hard_taillard() -> list[Case]:
 
 
 def _hard_flow_time() -> list[Case]:
-    return taillard([int(name.removeprefix("ta")) for name in HARD_FLOW_TIME], "flow-time")
+    return taillard(
+        [int(name.removeprefix("ta")) for name in HARD_FLOW_TIME], "flow-time"
+    )
 
 
 def _vrf(data: Path) -> Campaign:
     cases = files(data / "vrf", "makespan", "_Gap")[3:]
-    return Campaign(cases, [case for case in cases if len(case.problem.instance.stages) == 60])
+    return Campaign(
+        cases, [case for case in cases if len(case.problem.instance.stages) == 60]
+    )
 
 
 def _hybrid(data: Path) -> list[Case]:
-    """The files come in eight sizes of six each: 50 to 200 jobs, with 5 and then 10 stages."""
+    """The files come in eight sizes of six each: 50 to 200 jobs, with 5 and then 10
+    stages.
+    """
     return files(data / "hybrid", "stage_bound")[5::6]
 
 
 CAMPAIGNS: dict[str, Callable[[Path], Campaign]] = {
-    "headline": lambda data: Campaign(taillard(range(1, 121)), _hard_taillard(), EFFORT),
+    "headline": lambda data: Campaign(
+        taillard(range(1, 121)), _hard_taillard(), EFFORT
+    ),
     "taillard": lambda data: Campaign(taillard(range(1, 121))),
-    "flow-time": lambda data: Campaign(taillard(EACH_SIZE, "flow-time"), _hard_flow_time()),
+    "flow-time": lambda data: Campaign(
+        taillard(EACH_SIZE, "flow-time"), _hard_flow_time()
+    ),
     "flow-time-effort": lambda data: Campaign(_hard_flow_time(), settings=EFFORT),
     "blocking": lambda data: Campaign(taillard(EACH_SIZE, rule="blocking")),
     "setups": lambda data: Campaign(files(data / "setups", "makespan")),
@@ -58,7 +68,9 @@ CAMPAIGNS: dict[str, Callable[[Path], Campaign]] = {
     "hybrid": lambda data: Campaign(_hybrid(data)),
     "hybrid-effort": lambda data: Campaign(_hybrid(data), settings=EFFORT),
     "plant-makespan": lambda data: Campaign([], plants(data, "makespan")),
-    "plant-tardiness": lambda data: Campaign(cases := plants(data, "tardiness"), cases[1:]),
+    "plant-tardiness": lambda data: Campaign(
+        cases := plants(data, "tardiness"), cases[1:]
+    ),
     "plant-effort": lambda data: Campaign([], plants(data, "tardiness")[1:], EFFORT),
 }
 
@@ -70,7 +82,11 @@ def keep_record(name: str, reference: float, result: jaxffs.Result) -> None:
     kept = json.loads(path.read_text())
     if key not in kept or result.value < kept[key]["value"]:
         assert not jaxffs.check(result)
-        kept[key] = {"value": result.value, "reference": reference, "order": " ".join(result.order)}
+        kept[key] = {
+            "value": result.value,
+            "reference": reference,
+            "order": " ".join(result.order),
+        }
         path.write_text(json.dumps(kept, indent=1, sort_keys=True) + "\n")
 
 
@@ -87,19 +103,30 @@ def rows(name: str, study: jaxffs.Study, cases: dict[str, Case]) -> Iterator[Row
             "proven": int(run["status"] == "optimal"),
             "seconds": round(run["seconds"], 2),
         }
-        yield about | {"seed": run["seed"], "reference": case.reference} | found | case.extra
+        yield (
+            about
+            | {"seed": run["seed"], "reference": case.reference}
+            | found
+            | case.extra
+        )
         if run["value"] < (case.reference or 0) and case.problem.shop.one_order:
             result = study.result(run["instance"], run["method"], run["seed"])
             keep_record(name.removesuffix("-effort"), case.reference or 0, result)
 
 
 def perform(name: str, campaign: Campaign) -> None:
-    cases = {case.problem.instance.name: case for case in (*campaign.cases, *campaign.hard)}
+    cases = {
+        case.problem.instance.name: case for case in (*campaign.cases, *campaign.hard)
+    }
     for listed, seeds in ((campaign.cases, 1), (campaign.hard, campaign.seeds)):
         if shops := [case.problem.instance for case in listed]:
             objective = listed[0].problem.objective
             study = jaxffs.study(
-                shops, STUDIES / name, seeds=seeds, objective=objective, **campaign.settings
+                shops,
+                STUDIES / name,
+                seeds=seeds,
+                objective=objective,
+                **campaign.settings,
             )
     save(name, rows(name, study, cases))
     report = jaxffs.report(
@@ -111,10 +138,16 @@ def perform(name: str, campaign: Campaign) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "studies", nargs="*", metavar="STUDY", help=f"{', '.join(CAMPAIGNS)}; all by default"
+        "studies",
+        nargs="*",
+        metavar="STUDY",
+        help=f"{', '.join(CAMPAIGNS)}; all by default",
     )
     parser.add_argument(
-        "--data", type=Path, default=Path("benchmarks"), help="the folder of public instance files"
+        "--data",
+        type=Path,
+        default=Path("benchmarks"),
+        help="the folder of public instance files",
     )
     given = parser.parse_args()
     for name in given.studies or CAMPAIGNS:

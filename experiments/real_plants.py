@@ -41,7 +41,9 @@ def pyjobshop(shop: jaxffs.Instance) -> float:
     machines = [model.add_machine() for _ in range(sum(shop.machines))]
     tasks = [model.add_task() for _ in range(graph.count)]
     for at, task in enumerate(tasks):
-        for machine, time in zip(graph.machine_of[at].tolist(), graph.time_of[at].tolist()):
+        for machine, time in zip(
+            graph.machine_of[at].tolist(), graph.time_of[at].tolist()
+        ):
             if time:
                 model.add_mode(task, machines[machine], time)
         for later in graph.successors[at].tolist():
@@ -59,7 +61,11 @@ def public(folder: str, given: argparse.Namespace) -> Iterator[Row]:
         value = warm_solve(shop).value
         has_peer = (len(rows) - number) % given.every == 0
         theirs = gap(pyjobshop(shop), row["makespan"]) if has_peer else ""
-        about = {"instance": row["instance"], "best_known": row["makespan"], "auto": value}
+        about = {
+            "instance": row["instance"],
+            "best_known": row["makespan"],
+            "auto": value,
+        }
         yield about | {"gap": gap(value, row["makespan"]), "pyjobshop_gap": theirs}
 
 
@@ -68,9 +74,16 @@ def overtaking(given: argparse.Namespace) -> Iterator[Row]:
     rows = read_rows(given.data / "taillard" / "non-permutation.csv")[:30]
     for row in rows[::-1][:: given.every][::-1]:
         value = warm_solve(jaxffs.read(row["instance"], overtaking=True)).value
-        about = {"instance": row["instance"], "best_known": row["makespan"], "auto": value}
+        about = {
+            "instance": row["instance"],
+            "best_known": row["makespan"],
+            "auto": value,
+        }
         without = gap(int(row["permutation_makespan"]), row["makespan"])
-        yield about | {"gap": gap(value, row["makespan"]), "gap_without_overtaking": without}
+        yield about | {
+            "gap": gap(value, row["makespan"]),
+            "gap_without_overtaking": without,
+        }
 
 
 def drawing(given: argparse.Namespace) -> Iterator[Row]:
@@ -83,9 +96,15 @@ def drawing(given: argparse.Namespace) -> Iterator[Row]:
         gaps = {}
         for how, social in (("drawn_together", 1), ("left_alone", 0)):
             settings = {"effort": given.effort, "parameters": {"social": social}}
-            values = [jaxffs.solve(shop, seed=k, **settings).value for k in range(given.seeds)]
+            values = [
+                jaxffs.solve(shop, seed=k, **settings).value for k in range(given.seeds)
+            ]
             gaps[f"gap_{how}"] = gap(statistics.mean(values), best)
-        yield {"instance": path.stem, "effort": given.effort, "seeds": given.seeds} | gaps
+        yield {
+            "instance": path.stem,
+            "effort": given.effort,
+            "seeds": given.seeds,
+        } | gaps
 
 
 def large(given: argparse.Namespace) -> Iterator[Row]:
@@ -107,9 +126,15 @@ PARTS |= {part.__name__: partial(part) for part in (overtaking, drawing, large)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}; or all")
-    parser.add_argument("--data", type=Path, default=Path("benchmarks"), help="the public files")
-    parser.add_argument("--every", type=int, default=1, help="thins the peer's files and the lines")
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}; or all"
+    )
+    parser.add_argument(
+        "--data", type=Path, default=Path("benchmarks"), help="the public files"
+    )
+    parser.add_argument(
+        "--every", type=int, default=1, help="thins the peer's files and the lines"
+    )
     parser.add_argument("--effort", type=float, default=30, help="for drawing")
     parser.add_argument("--seeds", type=int, default=10, help="for drawing")
     arguments = parser.parse_args()

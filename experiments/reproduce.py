@@ -2,8 +2,8 @@
 
 python experiments/reproduce.py singh|bewoor|wang|zeidan
 
-Each study is kept in experiments/studies, where `jaxffs report` gives its plots. Delete it to run
-it afresh.
+Each study is kept in experiments/studies, where `jaxffs report` gives its plots. Delete
+it to run it afresh.
 """
 
 import sys
@@ -21,7 +21,10 @@ from jaxffs.studies.sources import Sources
 
 
 def compared(
-    study: jaxffs.Study, reference: Any, methods: Sequence[str], published: Mapping[str, str]
+    study: jaxffs.Study,
+    reference: Any,
+    methods: Sequence[str],
+    published: Mapping[str, str],
 ) -> Iterator[Row]:
     """Each method over all instances, tested against the first."""
     report = jaxffs.report(study, reference=reference)
@@ -57,7 +60,9 @@ def singh() -> Iterator[Row]:
         for number in range(10)
     ]
     methods = ["chaotic-pso", "chaotic-pso:chaos=0", "chaotic-pso:mutation=0"]
-    study = jaxffs.study(shops, STUDIES / "singh", methods=methods, seeds=1, iterations=1000)
+    study = jaxffs.study(
+        shops, STUDIES / "singh", methods=methods, seeds=1, iterations=1000
+    )
     yield from compared(
         study,
         {shop.name: oguz_bound(shop.shop) for shop in shops},
@@ -67,7 +72,9 @@ def singh() -> Iterator[Row]:
 
 
 def singh_limits() -> Iterator[Row]:
-    """How near to the paper's bound a strong search gets, and how near any schedule can."""
+    """How near to the paper's bound a strong search gets, and how near any schedule
+    can.
+    """
     shops = [
         jaxffs.generate(jobs, family="singh", stages=stages, seed=FIRST_SEED)
         for jobs in (10, 20, 50, 100)
@@ -100,9 +107,16 @@ def singh_sweeps() -> Iterator[Row]:
         shop = jaxffs.generate(30, [machines] * stages, times=(5, 50), seed=FIRST_SEED)
         folder = STUDIES / f"singh-{stages}-{machines}-{particles}"
         study = jaxffs.study(
-            [shop], folder, methods=["chaotic-pso"], seeds=2, iterations=15_000, particles=particles
+            [shop],
+            folder,
+            methods=["chaotic-pso"],
+            seeds=2,
+            iterations=15_000,
+            particles=particles,
         )
-        traces = [study.result(shop.name, "chaotic-pso", seed).trace for seed in range(2)]
+        traces = [
+            study.result(shop.name, "chaotic-pso", seed).trace for seed in range(2)
+        ]
         means = {
             f"makespan at {at:,}": np.mean(
                 [min(v for i, _, v in trace if i <= at) for trace in traces]
@@ -115,7 +129,9 @@ def singh_sweeps() -> Iterator[Row]:
 def bewoor() -> Iterator[Row]:
     shops = [jaxffs.taillard(number, no_wait=True) for number in range(1, 121)]
     methods = ["pso-sa", "pso-sa:annealing=0"]
-    study = jaxffs.study(shops, STUDIES / "bewoor", methods=methods, seeds=2, iterations=300)
+    study = jaxffs.study(
+        shops, STUDIES / "bewoor", methods=methods, seeds=2, iterations=300
+    )
     yield from compared(study, None, methods, {"pso-sa": "below the optima"})
 
 
@@ -133,17 +149,24 @@ def zeidan() -> Iterator[Row]:
         shops, STUDIES / "zeidan", methods=list(published), seeds=10, iterations=550
     )
     yield from compared(
-        study, {shop.name: santos_bound(shop.shop) for shop in shops}, list(published), published
+        study,
+        {shop.name: santos_bound(shop.shop) for shop in shops},
+        list(published),
+        published,
     )
 
 
 def wang() -> Iterator[Row]:
-    """A study holds shops and not breakdowns, so the old plan comes from one and the replanning
-    runs beside it.
+    """A study holds shops and not breakdowns, so the old plan comes from one and the
+    replanning runs beside it.
     """
     shop = jaxffs.read(HERE.parent / "examples" / "wang.csv")
     study = jaxffs.study(
-        [shop], STUDIES / "wang", objective="earliness-tardiness", seeds=1, iterations=5000
+        [shop],
+        STUDIES / "wang",
+        objective="earliness-tardiness",
+        seeds=1,
+        iterations=5000,
     )
     old = study.result("wang", "auto", 0)
     for deviation in ("shift", "station"):
@@ -160,11 +183,18 @@ def wang() -> Iterator[Row]:
                 "deviation": deviation,
             }
             runs = [
-                jaxffs.reschedule(old, 120, down=["Forming:3:120-520"], seed=seed, **settings)
+                jaxffs.reschedule(
+                    old, 120, down=["Forming:3:120-520"], seed=seed, **settings
+                )
                 for seed in range(10)
             ]
             costs = [run.value for run in runs]
-            about = {"deviation": deviation, "method": label, "seeds": 10, "iterations": 1000}
+            about = {
+                "deviation": deviation,
+                "method": label,
+                "seeds": 10,
+                "iterations": 1000,
+            }
             yield about | {
                 "mean cost": round(np.mean(costs), 1),
                 "sd": round(np.std(costs, ddof=1), 1),

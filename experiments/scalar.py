@@ -47,8 +47,8 @@ def call(name: str, *arguments: Any) -> int:
 
 
 def search(instance: Instance, seconds: float, goal: int = 0) -> int:
-    """The best of one run on each core: iterated greedy, or for a hybrid shop annealing, forwards
-    and mirrored.
+    """The best of one run on each core: iterated greedy, or for a hybrid shop
+    annealing, forwards and mirrored.
     """
     _library()
 
@@ -56,7 +56,10 @@ def search(instance: Instance, seconds: float, goal: int = 0) -> int:
         step = -1 if core % 2 else 1
         times, machines = (
             np.array(array, np.int32, order="C")
-            for array in (np.array(instance.times)[:, ::step], instance.machines[::step])
+            for array in (
+                np.array(instance.times)[:, ::step],
+                instance.machines[::step],
+            )
         )
         order = np.argsort(-times.sum(axis=1), kind="stable").astype(np.int32)
         budget = ctypes.c_uint64(core + 1), ctypes.c_double(seconds), goal
@@ -74,8 +77,14 @@ def plant_arguments(problem: Problem) -> tuple[Any, ...]:
     Its only breaks may be one daily pause that all machines share.
     """
     shop = problem.shop
-    arrays = Request(problem, Settings(), engine=plant.ENGINE).arrays(len(problem.shop.jobs))
-    assert not shop.downtime and len(shop.shifts) <= 1 and arrays.tables.records is not None
+    arrays = Request(problem, Settings(), engine=plant.ENGINE).arrays(
+        len(problem.shop.jobs)
+    )
+    assert (
+        not shop.downtime
+        and len(shop.shifts) <= 1
+        and arrays.tables.records is not None
+    )
     families = len(shop.families)
     total = int(shop.machines.sum())
     setups = np.zeros((total, families + 1, families), np.int32)
@@ -84,20 +93,33 @@ def plant_arguments(problem: Problem) -> tuple[Any, ...]:
         setups[columns[stage] : columns[stage] + len(tables)] = [
             np.vstack(table) for table in tables
         ]
-    facts = [shop.release, shop.due, [int(late) for _, late in shop.weights], shop.family]
+    facts = [
+        shop.release,
+        shop.due,
+        [int(late) for _, late in shop.weights],
+        shop.family,
+    ]
     jobs = np.ascontiguousarray(
         np.column_stack([*facts, arrays.tables.records[:, 6 : 6 + total]]), np.int32
     )
     shift, day = (shop.shifts[0].end, shop.shifts[0].every) if shop.shifts else (1, 1)
     sizes = np.array(
-        [len(jobs), len(shop.stages), total, families, shift, day, problem.objective == "makespan"]
+        [
+            len(jobs),
+            len(shop.stages),
+            total,
+            families,
+            shift,
+            day,
+            problem.objective == "makespan",
+        ]
     )
     return sizes.astype(np.int32), shop.machines.astype(np.int32), jobs, setups
 
 
 def anneal_plant(problem: Problem, seconds: float) -> int:
-    """The best of a run on each core, which first tries four pulls for a twentieth of the time
-    each.
+    """The best of a run on each core, which first tries four pulls for a twentieth of
+    the time each.
     """
     shop = plant_arguments(problem)
     _library()

@@ -32,7 +32,9 @@ def seeds() -> Iterator[Row]:
     evosax = jax.jit(jax.vmap(lambda key: run(init(key), key, 100).best_fitness))
     ours, loop, theirs = best_times(
         lambda: len(jaxffs.solve_many([shop], seeds=1000, **settings)),
-        lambda: [jaxffs.solve(shop, seed=seed, **settings).value for seed in range(1000)],
+        lambda: [
+            jaxffs.solve(shop, seed=seed, **settings).value for seed in range(1000)
+        ],
         lambda: evosax(jax.random.split(jax.random.key(0), 1000)),
         rounds=1,
     )
@@ -50,12 +52,24 @@ def shops(folder: Path) -> Iterator[Row]:
     paths = [folder / f"{seed}.csv" for seed in range(1000)]
     for seed, path in enumerate(paths):
         path.write_text(
-            csv_text([list("ABCDE"), *jaxffs.generate(10 + seed % 41, stages=5, seed=seed).times])
+            csv_text(
+                [
+                    list("ABCDE"),
+                    *jaxffs.generate(10 + seed % 41, stages=5, seed=seed).times,
+                ]
+            )
         )
     for label, flags in (("permutation", []), ("hybrid", ["--machines", "3,2,3,2,3"])):
         os.environ["JAXFFS_CACHE_DIR"] = str(folder / label)
         seconds, _ = timed(
-            "solve", *paths, "--iterations", 100, "--json", "--stages", "A,B,C,D,E", *flags
+            "solve",
+            *paths,
+            "--iterations",
+            100,
+            "--json",
+            "--stages",
+            "A,B,C,D,E",
+            *flags,
         )
         yield row(
             f"1,000 {label} shops of 10 to 50 jobs, `auto`, 100 iterations, cold start",
@@ -100,7 +114,16 @@ def sizes(folder: Path) -> Iterator[Row]:
             csv_text([[f"S{k}" for k in range(200)], *times])
         )
         figures.append(
-            timed("solve", path, "--method", "pso", "--iterations", 1, "-o", folder / "plan.json")
+            timed(
+                "solve",
+                path,
+                "--method",
+                "pso",
+                "--iterations",
+                1,
+                "-o",
+                folder / "plan.json",
+            )
         )
     yield row(
         "Reading, solving and saving 10,000 × 200 against 1,000 × 200: time",

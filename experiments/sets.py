@@ -1,4 +1,7 @@
-"""The benchmark sets. Generated ones use seeds from 1000; tuning uses seeds below that."""
+"""The benchmark sets.
+
+Generated ones use seeds from 1000; tuning uses seeds below that.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import product
@@ -29,7 +32,11 @@ def size_of(shop: jaxffs.Instance) -> str:
     return f"{len(shop.jobs)}x{len(shop.stages)}"
 
 
-def taillard(numbers: Iterable[int], objective: str = "makespan", rule: str = "") -> list[Case]:
+def taillard(
+    numbers: Iterable[int],
+    objective: str = "makespan",
+    rule: str = "",
+) -> list[Case]:
     records = TAILLARD.get((objective, rule), [None] * 120)
     rules = {rule: True} if rule else {}
     return [
@@ -55,7 +62,9 @@ def files(folder: Path, column: str, suffix: str = "") -> list[Case]:
 def plants(data: Path, objective: str) -> list[Case]:
     return [
         Case(
-            Problem(jaxffs.read(data / "factory" / f"{row['instance']}.json"), objective),
+            Problem(
+                jaxffs.read(data / "factory" / f"{row['instance']}.json"), objective
+            ),
             int(row["reference"]),
         )
         for row in read_rows(data / "factory" / "reference.csv")
@@ -66,9 +75,9 @@ def plants(data: Path, objective: str) -> list[Case]:
 def _factories(sizes: list[int], objectives: Sequence[str]) -> Iterator[Case]:
     """Without nights, across which the CP models cannot pause."""
     for number, (jobs, objective) in enumerate(product(sizes, objectives)):
-        shop = jaxffs.generate(jobs, family="factory", seed=FIRST_SEED + number).to_dict() | {
-            "shifts": []
-        }
+        shop = jaxffs.generate(
+            jobs, family="factory", seed=FIRST_SEED + number
+        ).to_dict() | {"shifts": []}
         yield Case(Problem(jaxffs.Instance.from_dict(shop), objective))
 
 
@@ -76,7 +85,10 @@ def _late_factories() -> Iterator[Case]:
     """With their nights, without which most due dates are easy to meet."""
     for number, jobs in enumerate((150, 400, 1000)):
         yield Case(
-            Problem(jaxffs.generate(jobs, family="factory", seed=FIRST_SEED + number), "tardiness")
+            Problem(
+                jaxffs.generate(jobs, family="factory", seed=FIRST_SEED + number),
+                "tardiness",
+            )
         )
 
 
@@ -84,7 +96,11 @@ def _multiprocessor(*job_counts: int, each: int) -> Iterator[Case]:
     for jobs in job_counts:
         for stages in (2, 5, 8):
             for seed in range(FIRST_SEED, FIRST_SEED + each):
-                yield Case(Problem(jaxffs.generate(jobs, family="singh", stages=stages, seed=seed)))
+                yield Case(
+                    Problem(
+                        jaxffs.generate(jobs, family="singh", stages=stages, seed=seed)
+                    )
+                )
 
 
 def _two_stage() -> Iterator[Case]:
@@ -114,13 +130,17 @@ def _mixed_small() -> Iterator[Case]:
 
 
 def _breakdowns(sizes: list[int], machines: list[int]) -> Iterator[Case]:
-    """A machine fails a quarter of the way through a good plan, for a third of its length."""
+    """A machine fails a quarter of the way through a good plan, for a third of its
+    length.
+    """
     for number, jobs in enumerate(sizes):
         shop = jaxffs.generate(jobs, machines, family="wang", seed=FIRST_SEED + number)
         plan = jaxffs.solve(shop, objective="earliness-tardiness", iterations=2000)
         at = int(plan.makespan // 4)
         stage = number % len(machines)
-        down = Period(stage=stage + 1, machine=1, start=at, end=at + int(plan.makespan // 3))
+        down = Period(
+            stage=stage + 1, machine=1, start=at, end=at + int(plan.makespan // 3)
+        )
         changes = Changes(at, [down], move_cost=10 * (number % 2))
         yield Case(replanning_problem(plan.problem, plan.schedule, changes))
 

@@ -30,8 +30,13 @@ COMMAND = [sys.executable, "-P", "-m", "jaxffs"]
 NEVER_STOP = {"max_gap": 0}
 
 
-def evosax_pso(times: Any, particles: int) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """`init(key)` and `run(state, key, steps)`, with the evaluator that one would write first."""
+def evosax_pso(
+    times: Any,
+    particles: int,
+) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """`init(key)` and `run(state, key, steps)`, with the evaluator that one would write
+    first.
+    """
     from evosax.algorithms import PSO
 
     times = jnp.asarray(times)
@@ -54,7 +59,9 @@ def evosax_pso(times: Any, particles: int) -> tuple[Callable[..., Any], Callable
 
     def init(key: Any) -> Any:
         population = 4 * jax.random.uniform(key, (particles, len(times)))
-        return pso.init(key, population, jax.vmap(makespan)(population), pso.default_params)
+        return pso.init(
+            key, population, jax.vmap(makespan)(population), pso.default_params
+        )
 
     def step(state: Any, key: Any) -> Any:
         population, state = pso.ask(key, state, pso.default_params)
@@ -99,10 +106,15 @@ def swarm_steps() -> Iterator[Row]:
     del os.environ["JAXFFS_KERNELS"]
     seconds = best_times(lambda: run(state, jax.random.key(1), 5), small, pure, large)
     theirs, small_us, pure_us, large_us = (
-        1e6 * each / 5 / count for each, count in zip(seconds, (1024, 1024, 1024, 10_000))
+        1e6 * each / 5 / count
+        for each, count in zip(seconds, (1024, 1024, 1024, 10_000))
     )
     yield row(
-        "PSO step, ta111, 1,024 particles, against evosax", small_us, theirs, "µs a particle", "10×"
+        "PSO step, ta111, 1,024 particles, against evosax",
+        small_us,
+        theirs,
+        "µs a particle",
+        "10×",
     )
     yield row("The same in pure JAX", pure_us, theirs, "µs a particle", "3×")
     yield row(
@@ -123,7 +135,9 @@ def one_core() -> Iterator[Row]:
     reinsert = jax.jit(kernels.reinsert)
     seconds = best_times(
         lambda: reinsert(times, orders, jobs, np.full(200, 499)),
-        lambda: scalar.call("best_insertions", times, 500, 20, orders.copy(), 32, jobs, 200, spans),
+        lambda: scalar.call(
+            "best_insertions", times, 500, 20, orders.copy(), 32, jobs, 200, spans
+        ),
     )
     scalar.call(
         "best_insertions",
@@ -147,11 +161,15 @@ def one_core() -> Iterator[Row]:
     times = rng.integers(1, 100, (100, 10), np.int32)
     machines = np.full(10, 3, np.int32)
     orders = np.argsort(rng.random((4096, 100))).astype(np.int32)
-    decode = jax.jit(lambda times, orders: kernels.hybrid_makespan(times, machines, orders))
+    decode = jax.jit(
+        lambda times, orders: kernels.hybrid_makespan(times, machines, orders)
+    )
     on_device = jnp.asarray(orders)
     seconds = best_times(
         lambda: decode(times, on_device),
-        lambda: scalar.call("hybrid_makespans", times, 100, 10, machines, orders, 4096, spans),
+        lambda: scalar.call(
+            "hybrid_makespans", times, 100, 10, machines, orders, 4096, spans
+        ),
     )
     assert (decode(times, on_device) == spans).all()
     yield row(
@@ -163,8 +181,12 @@ def one_core() -> Iterator[Row]:
 
 
 def factory_decoding() -> Row:
-    problem = Problem(jaxffs.generate(400, [3, 4, 2, 3], family="factory", seed=1000), "tardiness")
-    arrays = jax.device_put(Request(problem, Settings(), engine=plant.ENGINE).arrays(400))
+    problem = Problem(
+        jaxffs.generate(400, [3, 4, 2, 3], family="factory", seed=1000), "tardiness"
+    )
+    arrays = jax.device_put(
+        Request(problem, Settings(), engine=plant.ENGINE).arrays(400)
+    )
     shop = scalar.plant_arguments(problem)
     orders = np.argsort(np.random.default_rng(0).random((1024, 400))).astype(np.int32)
     costs = np.zeros(1024, np.int32)
@@ -174,12 +196,13 @@ def factory_decoding() -> Row:
         *jax.device_put((orders, np.zeros((1024, 0, 5), np.int32), costs + 3)),
     )
     decode = jax.jit(
-        lambda *given: dispatch(*given, holds=False, makespan=False, plain=False, station=False)[0][
-            0
-        ]
+        lambda *given: dispatch(
+            *given, holds=False, makespan=False, plain=False, station=False
+        )[0][0]
     )
     seconds = best_times(
-        lambda: decode(*given), lambda: scalar.call("plant_costs", *shop, 3, orders, 1024, costs)
+        lambda: decode(*given),
+        lambda: scalar.call("plant_costs", *shop, 3, orders, 1024, costs),
     )
     assert (decode(*given) == costs).all()
     return row(
@@ -200,7 +223,9 @@ def peak_megabytes(*command: str) -> float:
     return (
         int(
             subprocess.run(
-                [sys.executable, "-c", script, *command], check=True, capture_output=True
+                [sys.executable, "-c", script, *command],
+                check=True,
+                capture_output=True,
             ).stdout
         )
         / 1024
@@ -209,7 +234,15 @@ def peak_megabytes(*command: str) -> float:
 
 def commands() -> Iterator[Row]:
     peak = peak_megabytes(
-        *COMMAND, "solve", "ta111", "--method", "pso", "--particles", "10000", "--iterations", "10"
+        *COMMAND,
+        "solve",
+        "ta111",
+        "--method",
+        "pso",
+        "--particles",
+        "10000",
+        "--iterations",
+        "10",
     )
     yield row("Peak memory, ta111, 10,000 particles", peak, None, "MB", "2,048")
     for arguments, target in (("--help", "0.3"), ("solve ta001 --iterations 1", "2.5")):
@@ -227,7 +260,14 @@ def commands() -> Iterator[Row]:
 def everything() -> Iterator[Row]:
     yield from swarm_steps()
     pinned = subprocess.run(
-        ["taskset", "-c", str(min(os.sched_getaffinity(0))), sys.executable, __file__, "one-core"],
+        [
+            "taskset",
+            "-c",
+            str(min(os.sched_getaffinity(0))),
+            sys.executable,
+            __file__,
+            "one-core",
+        ],
         check=True,
         stdout=subprocess.PIPE,
     )

@@ -21,7 +21,12 @@ UNSHOWN = ("commit", "hardware", "target")
 DAYS_IN_ROW = 10
 HARD_SIZES = ("50x20", "100x20", "200x20")
 HARD_FLOW_TIME = ("ta051", "ta081", "ta101", "ta111")
-PEERS = {"scalar": "scalar C", "lkh": "LKH", "pyjobshop": "PyJobShop", "cp-sat": "CP-SAT"}
+PEERS = {
+    "scalar": "scalar C",
+    "lkh": "LKH",
+    "pyjobshop": "PyJobShop",
+    "cp-sat": "CP-SAT",
+}
 PEERS |= {
     "annealer": "scalar C at 60 s",
     "pyjobshop-long": "PyJobShop at 60 s",
@@ -45,7 +50,9 @@ def rows(name: str, solver: str | None = None) -> list[Row]:
     if not (path := HERE / "results" / f"{name}.csv").exists():
         return []
     with path.open(newline="") as file:
-        return [row for row in csv.DictReader(file) if solver in (None, row.get("solver"))]
+        return [
+            row for row in csv.DictReader(file) if solver in (None, row.get("solver"))
+        ]
 
 
 def gap(row: Row, reference: str | None = None) -> float:
@@ -92,16 +99,26 @@ def against_optima(name: str) -> str:
     proven = [(ours, theirs) for ours, theirs in pairs if theirs["proven"] == "1"]
     gaps = [gap(ours, theirs["value"]) for ours, theirs in proven]
     rest = [(ours, theirs) for ours, theirs in pairs if theirs["proven"] != "1"]
-    level = sum(float(ours["value"]) <= float(theirs["value"] or "inf") for ours, theirs in rest)
-    unproven = f"; level or ahead on {level} of the {len(rest)} unproven" if rest else ""
+    level = sum(
+        float(ours["value"]) <= float(theirs["value"] or "inf") for ours, theirs in rest
+    )
+    unproven = (
+        f"; level or ahead on {level} of the {len(rest)} unproven" if rest else ""
+    )
     return (
-        f"{fmean(gaps):.2f}%, {gaps.count(0)} of {len(gaps)} optima" if gaps else "none proven"
+        f"{fmean(gaps):.2f}%, {gaps.count(0)} of {len(gaps)} optima"
+        if gaps
+        else "none proven"
     ) + unproven
 
 
 def ratio(some: list[Row]) -> str:
     """The geometric mean of the value over the reference, where that is above 0."""
-    plants = [runs for runs in grouped(some, "instance").values() if float(runs[0]["reference"])]
+    plants = [
+        runs
+        for runs in grouped(some, "instance").values()
+        if float(runs[0]["reference"])
+    ]
     return (
         f"{geometric_mean(1 + fmean(map(gap, runs)) / 100 for runs in plants):.3f}"
         if plants
@@ -127,7 +144,8 @@ def headline() -> Table:
     return [
         ["10 s an instance, two cores", "Result"],
         [
-            "Factories of 150 to 1,000 jobs: tardiness, as a share of a plain annealer's",
+            "Factories of 150 to 1,000 jobs: tardiness, as a share of a plain "
+            "annealer's",
             ratio(rows("plant-tardiness")),
         ],
         [
@@ -136,7 +154,8 @@ def headline() -> Table:
         ],
         sampled("Taillard makespan: mean gap to the records", rows("taillard"), 120),
         sampled(
-            "The same at `--effort 10`, [repeatable exactly](docs/studies.md#the-headline)",
+            "The same at `--effort 10`, [repeatable "
+            "exactly](docs/studies.md#the-headline)",
             rows("headline"),
             120,
         ),
@@ -144,7 +163,10 @@ def headline() -> Table:
         sampled("Taillard blocking", rows("blocking"), 120),
         sampled("Hybrid: mean gap over the stage bound", rows("hybrid"), 48),
         *(
-            [f"{JOB_SHOPS[name]}: mean gap to the records ({len(some)})", mean_of(some, "gap")]
+            [
+                f"{JOB_SHOPS[name]}: mean gap to the records ({len(some)})",
+                mean_of(some, "gap"),
+            ]
             for name in ("real-jobshop", "real-flexible")
             if (some := rows(name))
         ),
@@ -152,14 +174,18 @@ def headline() -> Table:
 
 
 def factory() -> Table:
-    table: Table = [["Plant", "Objective", "`auto`, by seed", "From an empty cache", "Reference"]]
+    table: Table = [
+        ["Plant", "Objective", "`auto`, by seed", "From an empty cache", "Reference"]
+    ]
     for objective in ("tardiness", "makespan"):
         cold = grouped(where(rows("cold-plants"), "objective", objective), "instance")
         for name, runs in sorted(
             grouped(rows(f"plant-{objective}"), "instance").items(),
             key=lambda pair: int(pair[0][6:]),
         ):
-            values = (", ".join(row["value"] for row in some) for some in (runs, cold[name]))
+            values = (
+                ", ".join(row["value"] for row in some) for some in (runs, cold[name])
+            )
             table.append([name, objective, *values, runs[0]["reference"]])
     return table
 
@@ -170,15 +196,20 @@ def lines() -> Table:
         for some in (rows("taillard"), each_size("flow-time"), rows("blocking"))
     ]
     return [["Size", "Makespan", "Flow time", "Blocking"]] + [
-        [size, *(mean_gap(column[size], 3) for column in columns)] for size in columns[0]
+        [size, *(mean_gap(column[size], 3) for column in columns)]
+        for size in columns[0]
     ]
 
 
 def spread() -> Table:
     headline = grouped(rows("headline"), "group")
     vrf = rows("vrf")
-    listed = {f"Makespan, {size}, `--effort 10`": headline[size] for size in HARD_SIZES} | {
-        "Flow time, ta051, 081, 101 and 111": where(rows("flow-time"), "instance", *HARD_FLOW_TIME),
+    listed = {
+        f"Makespan, {size}, `--effort 10`": headline[size] for size in HARD_SIZES
+    } | {
+        "Flow time, ta051, 081, 101 and 111": where(
+            rows("flow-time"), "instance", *HARD_FLOW_TIME
+        ),
         "VRF, 60 stages": [row for row in vrf if row["group"].endswith("x60")],
     }
     return [["Set", "Instances", "Seed 0", "Seed 1", "Seed 2", "Mean"]] + [
@@ -191,8 +222,15 @@ def spread() -> Table:
     ]
 
 
-def _beside_timed(label: str, timed: str, counted: list[Row], places: int = 2) -> list[object]:
-    """A row of the effort table: the `counted` runs, and the same ones of the set `timed`."""
+def _beside_timed(
+    label: str,
+    timed: str,
+    counted: list[Row],
+    places: int = 2,
+) -> list[object]:
+    """A row of the effort table: the `counted` runs, and the same ones of the set
+    `timed`.
+    """
     found = {(row["instance"], row["seed"]): row for row in rows(timed)}
     runs = [row for row in counted if (row["instance"], row["seed"]) in found]
     beside = [found[row["instance"], row["seed"]] for row in runs]
@@ -214,12 +252,15 @@ def effort() -> Table:
 def records() -> Table:
     kept = json.loads((HERE / "results" / "below-reference.json").read_text())
     return [["Set", "Instance", "Ours", "The best that we know of"]] + [
-        [*key.split(), found["value"], found["reference"]] for key, found in kept.items()
+        [*key.split(), found["value"], found["reference"]]
+        for key, found in kept.items()
     ]
 
 
 def _level_with_cp(row: Row) -> bool:
-    return float(row["value"]) <= min(float(row["cp_sat_900s"]), float(row["cp_optimizer_900s"]))
+    return float(row["value"]) <= min(
+        float(row["cp_sat_900s"]), float(row["cp_optimizer_900s"])
+    )
 
 
 def quality() -> Table:
@@ -258,22 +299,32 @@ def peers() -> Table:
     for name, label in PEER_SETS.items():
         for instance, (ours, *others) in grouped(rows(name), "instance").items():
             found = (
-                f"{PEERS[row['solver']]}: {row['value'].removesuffix('.0') or 'nothing'}"
+                f"{PEERS[row['solver']]}: "
+                f"{row['value'].removesuffix('.0') or 'nothing'}"
                 for row in others
             )
-            table.append([instance + label, ours["objective"], ours["value"], "; ".join(found)])
+            table.append(
+                [instance + label, ours["objective"], ours["value"], "; ".join(found)]
+            )
     return table
 
 
 def job_shops() -> Table:
-    table: Table = [["Set", "Files", "`auto`", "Its worst", "On the peer's files", "PyJobShop"]]
+    table: Table = [
+        ["Set", "Files", "`auto`", "Its worst", "On the peer's files", "PyJobShop"]
+    ]
     for name, label in JOB_SHOPS.items():
         some = rows(name)
         worst = max(some, key=lambda row: float(row["gap"]))
         shared = [row for row in some if row.get("pyjobshop_gap")]
         solved = [row for row in shared if row["pyjobshop_gap"] != "inf"]
-        unsolved = f", and no plan on {len(shared) - len(solved)} more" * (solved != shared)
-        ours = [mean_of(some, "gap"), f"{mean_of([worst], 'gap')} ({worst['instance']})"]
+        unsolved = f", and no plan on {len(shared) - len(solved)} more" * (
+            solved != shared
+        )
+        ours = [
+            mean_of(some, "gap"),
+            f"{mean_of([worst], 'gap')} ({worst['instance']})",
+        ]
         beside = [mean_of(solved, "gap"), mean_of(solved, "pyjobshop_gap") + unsolved]
         table.append([label, len(some), *ours, *beside])
     return table
@@ -281,12 +332,21 @@ def job_shops() -> Table:
 
 def mornings() -> Table:
     days = rows("mornings-month")
-    table: Table = [["Days", "Orders shipped", "Violations", "Most seconds", "Largest file"]]
+    table: Table = [
+        ["Days", "Orders shipped", "Violations", "Most seconds", "Largest file"]
+    ]
     for first in range(0, len(days), DAYS_IN_ROW):
         some = days[first : first + DAYS_IN_ROW]
-        sums = (sum(int(day[name]) for day in some) for name in ("orders_shipped", "violations"))
-        seconds, size = (max(float(day[name]) for day in some) for name in ("seconds", "kB"))
-        table.append([f"{first + 1} to {first + len(some)}", *sums, seconds, f"{size:.0f} kB"])
+        sums = (
+            sum(int(day[name]) for day in some)
+            for name in ("orders_shipped", "violations")
+        )
+        seconds, size = (
+            max(float(day[name]) for day in some) for name in ("seconds", "kB")
+        )
+        table.append(
+            [f"{first + 1} to {first + len(some)}", *sums, seconds, f"{size:.0f} kB"]
+        )
     return table
 
 
@@ -317,7 +377,11 @@ TABLES: dict[str, Callable[[], Table]] = {
 TABLES["job-shops"] = job_shops
 TABLES["parts"] = partial(as_stored, "any-shop-window-beams", "any-shop-common-shape")
 TABLES["open-swarm"] = partial(
-    as_stored, "open-overhead", "open-small-shops", "open-own-objective", "open-scenarios"
+    as_stored,
+    "open-overhead",
+    "open-small-shops",
+    "open-own-objective",
+    "open-scenarios",
 )
 
 
@@ -335,6 +399,9 @@ if __name__ == "__main__":
     for page in [HERE.parent / "README.md", *(HERE.parent / "docs").glob("*.md")]:
         page.write_text(
             re.sub(
-                r"(<!-- table: (\S+) -->).*?(<!-- end -->)", markdown, page.read_text(), flags=re.S
+                r"(<!-- table: (\S+) -->).*?(<!-- end -->)",
+                markdown,
+                page.read_text(),
+                flags=re.S,
             )
         )

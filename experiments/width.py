@@ -1,7 +1,9 @@
-"""Whether a wide swarm, as a GPU has it, adds up to more than its parts. It runs on the CPU.
+"""Whether a wide swarm, as a GPU has it, adds up to more than its parts.
 
-Every particle makes the same steps. The reference is the best value of all runs here, among them
-one of `auto` with 10 s.
+It runs on the CPU.
+
+Every particle makes the same steps. The reference is the best value of all runs here,
+among them one of `auto` with 10 s.
 
 python experiments/width.py
 """
@@ -24,21 +26,39 @@ def rows() -> Iterator[Row]:
     plant = jaxffs.generate(400, family="factory", seed=FIRST_SEED + 1)
     job_shop = jaxffs.generate(20, stages=15, family="job-shop", seed=FIRST_SEED)
     for name, shop, objective, iterations, parameters in (
-        ("line, 50 × 20", jaxffs.generate(50, stages=20, seed=FIRST_SEED), "makespan", 200, {}),
+        (
+            "line, 50 × 20",
+            jaxffs.generate(50, stages=20, seed=FIRST_SEED),
+            "makespan",
+            200,
+            {},
+        ),
         ("plant, 400 jobs, tardiness", plant, "tardiness", 30, SHORT_STEPS),
         ("job shop, 20 × 15", job_shop, "makespan", 40, SHORT_SEARCHES),
     ):
-        settings = {"objective": objective, "iterations": iterations, "parameters": parameters}
+        settings = {
+            "objective": objective,
+            "iterations": iterations,
+            "parameters": parameters,
+        }
         wide = jaxffs.solve(shop, particles=WIDE, **settings).value
-        runs = jaxffs.solve_many([shop], seeds=WIDE // NARROW, particles=NARROW, **settings)
+        runs = jaxffs.solve_many(
+            [shop], seeds=WIDE // NARROW, particles=NARROW, **settings
+        )
         narrow = [run.value for run in runs]
-        best = min(wide, *narrow, jaxffs.solve(shop, objective=objective, time_limit=SECONDS).value)
+        best = min(
+            wide,
+            *narrow,
+            jaxffs.solve(shop, objective=objective, time_limit=SECONDS).value,
+        )
         values = {
             "64_particles": statistics.mean(narrow),
             "best_of_64_such_runs": min(narrow),
             "4,096_particles": wide,
         }
-        gaps = {how: f"{100 * (value / best - 1):.2f}%" for how, value in values.items()}
+        gaps = {
+            how: f"{100 * (value / best - 1):.2f}%" for how, value in values.items()
+        }
         yield {"shop": name, "iterations": iterations} | gaps
 
 

@@ -27,7 +27,9 @@ from jaxffs.shop.numbers import Number
 from jaxffs.shop.simulation import with_scenarios
 
 USUAL_STABILITY = float("0.5")
-"""An object of its own, so that a call that gives 0.5 can be told from one that gives nothing."""
+"""An object of its own, so that a call that gives 0.5 can be told from one that gives
+nothing.
+"""
 Progress = Callable[[Result], object]
 Objective = str | Mapping[str, Number] | Callable[[Outcome], Any]
 
@@ -59,14 +61,15 @@ def solve(
 ) -> Result:
     """Schedules an Instance, or anything that `read` takes.
 
-    It stops at `time_limit` seconds (10 unless `iterations`, `effort` or `evaluations` is given),
-    after those, after `stall` seconds without a better schedule, or at a proven optimum. With a
-    counted budget alone, the same seed gives the same schedule. `start_from` is a result or a list
-    of job names, and the answer is never worse; `pin` and `freeze` keep part of it. `progress` gets
-    each new best, and stops the run by returning True. Ctrl-C returns the best so far.
+    It stops at `time_limit` seconds (10 unless `iterations`, `effort` or `evaluations`
+    is given), after those, after `stall` seconds without a better schedule, or at a
+    proven optimum. With a counted budget alone, the same seed gives the same schedule.
+    `start_from` is a result or a list of job names, and the answer is never worse;
+    `pin` and `freeze` keep part of it. `progress` gets each new best, and stops the run
+    by returning True. Ctrl-C returns the best so far.
 
-    With `scenarios`, times of shape [scenarios, jobs, stages], it minimises the objective's mean
-    over them, its "worst", or a quantile, as `risk` says.
+    With `scenarios`, times of shape [scenarios, jobs, stages], it minimises the
+    objective's mean over them, its "worst", or a quantile, as `risk` says.
     """
     began = time.monotonic()
     problem = problem_of(read(instance), objective_of(objective))
@@ -86,7 +89,9 @@ def solve(
         evaluations=evaluations,
     )
     problem, start = started(problem, start_from, _listed(pin), freeze)
-    return driver.run(Request(problem, settings, start), seed, began, driver.on_new_best(progress))
+    return driver.run(
+        Request(problem, settings, start), seed, began, driver.on_new_best(progress)
+    )
 
 
 def _seeds(seeds: int | Iterable[int] | None, first: int) -> list[int]:
@@ -112,11 +117,13 @@ def solve_many(
     total_time: float | None = None,
     evaluations: int | None = None,
 ) -> list[Result]:
-    """Solves every instance with every seed, and returns the results by instance, then by seed.
+    """Solves every instance with every seed, and returns the results by instance, then
+    by seed.
 
-    `seeds` is a list, or a count that starts at `seed`. With `iterations` or `evaluations` alone
-    the runs are vectorised, and each equals its own `solve`; otherwise they take turns, all within
-    `total_time` if that is given. Ctrl-C returns those that have begun.
+    `seeds` is a list, or a count that starts at `seed`. With `iterations` or
+    `evaluations` alone the runs are vectorised, and each equals its own `solve`;
+    otherwise they take turns, all within `total_time` if that is given. Ctrl-C returns
+    those that have begun.
     """
     began = time.monotonic()
     if isinstance(instances, str | Mapping) or not isinstance(instances, Iterable):
@@ -139,7 +146,9 @@ def solve_many(
     for number, source in enumerate(instances, 1):
         with located(f"instance {number}"):
             request = Request(problem_of(read(source), aim), settings)
-        tasks += [Task(request, each, len(tasks) + at) for at, each in enumerate(chosen)]
+        tasks += [
+            Task(request, each, len(tasks) + at) for at, each in enumerate(chosen)
+        ]
     results = {}
     try:
         for finished in run_all(tasks, began):
@@ -182,13 +191,13 @@ def reschedule(
 ) -> Result:
     """Replans a Result, or a stored one, from time `at`.
 
-    `down` lists breakdowns as (stage, machine, from, to) or "stage:machine:from-to". `add` is an
-    Instance or a list of jobs as in JSON. The cost is (1 - stability) × `objective` + stability ×
-    deviation. Times may be dates.
+    `down` lists breakdowns as (stage, machine, from, to) or "stage:machine:from-to".
+    `add` is an Instance or a list of jobs as in JSON. The cost is (1 - stability) ×
+    `objective` + stability × deviation. Times may be dates.
 
-    `shop` is a fresh export of the whole shop, and a path as `progress` a table of what is done or
-    running. With either, the objective is the old plan's and the stability 0, unless they are
-    given.
+    `shop` is a fresh export of the whole shop, and a path as `progress` a table of what
+    is done or running. With either, the objective is the old plan's and the stability
+    0, unless they are given.
     """
     began = time.monotonic()
     changes = {
@@ -227,9 +236,11 @@ def reschedule(
 
 
 def evaluator(instance: Source, *, objective: Objective = "makespan") -> Evaluator:
-    """A function from float keys [..., dimension] to outcomes, which works under `jit` and `vmap`.
+    """A function from float keys [..., dimension] to outcomes, which works under `jit`
+    and `vmap`.
 
-    It has `dimension`, and `result(keys)`, which values one particle's schedule by `objective`.
+    It has `dimension`, and `result(keys)`, which values one particle's schedule by
+    `objective`.
     """
     return Evaluator(problem_of(read(instance), objective_of(objective)))
 
@@ -246,7 +257,8 @@ def pareto(
     particles: int | None = None,
     restarts: int = 1,
 ) -> list[Result]:
-    """Schedules of which none is as good as another on every objective, by the first objective.
+    """Schedules of which none is as good as another on every objective, by the first
+    objective.
 
     Each has all its values in `objectives`. The budgets are those of `solve`.
     """
@@ -259,7 +271,9 @@ def pareto(
         if problem.function and names.count(problem.objective) > 1:
             problems[at] = replace(problem, objective=f"{problem.objective}-{at + 1}")
     if len({problem.objective for problem in problems}) < max(2, len(problems)):
-        raise InputError("A front needs two or more different objectives, as makespan,flow-time.")
+        raise InputError(
+            "A front needs two or more different objectives, as makespan,flow-time."
+        )
     settings = Settings(
         time_limit=time_limit,
         iterations=iterations,

@@ -1,5 +1,5 @@
-"""Notices a fork of a process in which JAX has started: the child has JAX's locks, and none of its
-threads.
+"""Notices a fork of a process in which JAX has started: the child has JAX's locks, and
+none of its threads.
 """
 
 import os

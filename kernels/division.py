@@ -1,4 +1,7 @@
-"""Float division that rounds alike on every device. XLA's own is approximate on a GPU."""
+"""Float division that rounds alike on every device.
+
+XLA's own is approximate on a GPU.
+"""
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -17,7 +20,10 @@ def _parts(number: Array) -> tuple[Array, Array]:
 
 
 def long_division(above: Array, below: Array) -> Array:
-    """Correctly rounded, in integers. Both are float32 of whole numbers; `below` is above 0."""
+    """Correctly rounded, in integers.
+
+    Both are float32 of whole numbers; `below` is above 0.
+    """
     remainder, exponent_above = _parts(jnp.abs(above))
     divisor, exponent_below = _parts(below)
     digits = jnp.int32(0)
@@ -25,7 +31,8 @@ def long_division(above: Array, below: Array) -> Array:
         digit, remainder = jnp.divmod(remainder << DIGIT_BITS, divisor)
         digits = (digits << DIGIT_BITS) + digit
 
-    # A last bit that says whether anything is left makes the conversion round the right way.
+    # A last bit that says whether anything is left makes the conversion round the right
+    # way.
     rounded = (digits | (remainder != 0)).astype(jnp.float32)
     exponent = exponent_above - exponent_below - DIGITS * DIGIT_BITS + EXPONENT_BIAS
     scale = lax.bitcast_convert_type(exponent << MANTISSA_BITS, jnp.float32)

@@ -7,19 +7,23 @@ from jax import Array
 from jax.typing import ArrayLike
 
 OVERFLOW = np.int32(2**31 - 1)
-"""The cost of anything that does not fit in 32 bits; also a cost worse than any real one."""
+"""The cost of anything that does not fit in 32 bits; also a cost worse than any real
+one.
+"""
 
 
 def checked_times(times: ArrayLike) -> tuple[Array, Array]:
     """`times` as int32, and whether none is negative and their sum is below OVERFLOW.
 
-    Concrete times that fail raise OverflowError. Traced ones cannot, so callers return OVERFLOW
-    instead.
+    Concrete times that fail raise OverflowError. Traced ones cannot, so callers return
+    OVERFLOW instead.
     """
     if not isinstance(times, Array):
         times = np.asarray(times)
     if not jnp.issubdtype(times.dtype, jnp.integer):
-        raise TypeError(f"Kernels take integer times, not {times.dtype}. Scale them first.")
+        raise TypeError(
+            f"Kernels take integer times, not {times.dtype}. Scale them first."
+        )
     if not isinstance(times, jax.core.Tracer):
         values = np.asarray(times)
         if values.min() < 0 or values.sum(dtype=np.float64) >= OVERFLOW:
@@ -36,12 +40,14 @@ def checked_times(times: ArrayLike) -> tuple[Array, Array]:
 
 def _concrete_indexes(indexes: ArrayLike, what: str) -> np.ndarray | None:
     """None under `jit`, where only their type can be seen."""
-    is_traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(indexes))
+    is_traced = any(
+        isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(indexes)
+    )
     array = jnp.asarray(indexes) if is_traced else np.asarray(indexes)
     if array.size and not np.issubdtype(array.dtype, np.integer):
         raise TypeError(
-            f"Kernels take {what} as integers from 0, not {array.dtype}. A result has its jobs so "
-            "in `order_indexes`."
+            f"Kernels take {what} as integers from 0, not {array.dtype}. A result has "
+            "its jobs so in `order_indexes`."
         )
     return None if is_traced else np.asarray(array)
 
@@ -54,8 +60,8 @@ def checked_orders(orders: ArrayLike) -> Array:
     values = _concrete_indexes(orders, "orders")
     if values is not None and (np.sort(values) != np.arange(values.shape[-1])).any():
         raise ValueError(
-            f"An order must hold each of 0 to {values.shape[-1] - 1} once. A result has its jobs "
-            "so in `order_indexes`."
+            f"An order must hold each of 0 to {values.shape[-1] - 1} once. A result "
+            "has its jobs so in `order_indexes`."
         )
     return jnp.asarray(orders, jnp.int32)
 

@@ -19,7 +19,9 @@ Cell = Callable[[Array, Array, Any, Any], tuple[Any, Any, Any]]
 Returns the state, the item to hand on, and an output.
 """
 Outcome = tuple[Any, Any, Any]
-"""The last states, and as [stages, positions] the items that were handed on and the outputs."""
+"""The last states, and as [stages, positions] the items that were handed on and the
+outputs.
+"""
 
 
 class _Row(NamedTuple):
@@ -41,7 +43,10 @@ class _Row(NamedTuple):
     def stage_by_stage(self, states: Any, items: Any) -> Outcome:
         positions = jnp.arange(self.length + self.longest_lag, dtype=jnp.int32)
 
-        def run_stage(items: Any, of_stage: tuple[Array, Any, Array]) -> tuple[Any, Outcome]:
+        def run_stage(
+            items: Any,
+            of_stage: tuple[Array, Any, Array],
+        ) -> tuple[Any, Outcome]:
             stage, first_state, lag = of_stage
 
             def visit(state: Any, position: Array) -> tuple[Any, Any]:
@@ -50,12 +55,20 @@ class _Row(NamedTuple):
                 return state, results
 
             state, results = lax.scan(visit, first_state, positions)
-            handed, outputs = jax.tree.map(lambda array: self._window(array, lag), results)
+            handed, outputs = jax.tree.map(
+                lambda array: self._window(array, lag), results
+            )
             return handed, (state, handed, outputs)
 
         return lax.scan(run_stage, items, (self.numbers, states, self.lags))[1]
 
-    def _visit_in_turn(self, stage: Array, position: Array, old: Any, item: Any) -> Outcome:
+    def _visit_in_turn(
+        self,
+        stage: Array,
+        position: Array,
+        old: Any,
+        item: Any,
+    ) -> Outcome:
         """Before its first item and after its last, a stage keeps its state."""
         within = jnp.clip(position, 0, self.length + self.longest_lag - 1)
         new, handed, output = self.cell(stage, within, old, item)
@@ -73,7 +86,9 @@ class _Row(NamedTuple):
         def run_wave(carry: tuple[Any, Any], wave: Array) -> tuple[Any, Any]:
             states, handed = carry
             arriving = jax.tree.map(one_stage_on, self._item_at(items, wave), handed)
-            states, handed, outputs = visit_all(self.numbers, wave - begins, states, arriving)
+            states, handed, outputs = visit_all(
+                self.numbers, wave - begins, states, arriving
+            )
             return (states, handed), (handed, outputs)
 
         def nothing(array: Array) -> Array:
@@ -91,12 +106,16 @@ class _Row(NamedTuple):
 
 
 def through_stages(
-    cell: Cell, states: Any, items: Any, lags: Array | None = None, longest_lag: int = 0
+    cell: Cell,
+    states: Any,
+    items: Any,
+    lags: Array | None = None,
+    longest_lag: int = 0,
 ) -> Outcome:
     """`states` has stages first, and `items` positions.
 
-    A stage with a lag hands on each item that many positions late. So it runs past the last item,
-    on arbitrary ones, and its last state then means nothing.
+    A stage with a lag hands on each item that many positions late. So it runs past the
+    last item, on arbitrary ones, and its last state then means nothing.
     """
     stages = len(jax.tree.leaves(states)[0])
     length = len(jax.tree.leaves(items)[0])

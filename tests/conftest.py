@@ -18,39 +18,51 @@ PUBLIC_DATA = Path(os.environ.get("JAXFFS_BENCHMARKS", "benchmarks"))
 
 
 def pytest_configure(config):
-    """Compiling is most of the suite's time, so workers and commands share one cache, and optimise
-    less.
+    """Compiling is most of the suite's time, so workers and commands share one cache,
+    and optimise less.
     """
     if not hasattr(config, "workerinput"):
-        # A background job ignores Ctrl-C, and the commands that tests interrupt would inherit that.
+        # A background job ignores Ctrl-C, and the commands that tests interrupt would
+        # inherit that.
         signal.signal(signal.SIGINT, signal.default_int_handler)
         folder = tempfile.TemporaryDirectory(prefix="jaxffs-tests-")
         config.add_cleanup(folder.cleanup)
         os.environ["JAXFFS_CACHE_DIR"] = folder.name
-        flags = "--xla_backend_optimization_level=1 --xla_cpu_parallel_codegen_split_count=1"
-        # The older emitters compile in half the time. Later versions may not know the flag, which
+        flags = (
+            "--xla_backend_optimization_level=1 "
+            "--xla_cpu_parallel_codegen_split_count=1"
+        )
+        # The older emitters compile in half the time. Later versions may not know the
+        # flag, which
         # is fatal.
-        flags += " --xla_cpu_use_fusion_emitters=false" * version("jaxlib").startswith("0.10.")
+        flags += " --xla_cpu_use_fusion_emitters=false" * version("jaxlib").startswith(
+            "0.10."
+        )
         os.environ.setdefault("XLA_FLAGS", flags)
     use_compile_cache()
 
 
 @pytest.fixture(params=twins.available())
 def kernels_in_use(request, monkeypatch):
-    """Runs a test on the JAX definitions and on each instruction set that this CPU has."""
+    """Runs a test on the JAX definitions and on each instruction set that this CPU
+    has.
+    """
     monkeypatch.setenv("JAXFFS_KERNELS", request.param)
     return request.param
 
 
 @pytest.fixture
 def on_all_kernels(monkeypatch):
-    """A function's results on the JAX definitions, on every twin, and in the plain JAX that
-    accelerators get.
+    """A function's results on the JAX definitions, on every twin, and in the plain JAX
+    that accelerators get.
     """
 
     def results(function):
         found = []
-        for platform, name in [*(("cpu", name) for name in twins.available()), ("tpu", "jax")]:
+        for platform, name in [
+            *(("cpu", name) for name in twins.available()),
+            ("tpu", "jax"),
+        ]:
             monkeypatch.setenv("JAXFFS_KERNELS", name)
             with twins.tracing_for(
                 platform
@@ -63,12 +75,14 @@ def on_all_kernels(monkeypatch):
 
 @pytest.fixture
 def invoke(tmp_path, monkeypatch):
-    """Runs a command line in this process, in a folder that holds shop.csv and the small planning
-    inputs.
+    """Runs a command line in this process, in a folder that holds shop.csv and the
+    small planning inputs.
     """
     monkeypatch.chdir(shutil.copytree(INPUTS / "planning", tmp_path / "work"))
     Path("shop.csv").write_text(CLEAN_CSV)
-    return lambda line: CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+    return lambda line: CliRunner().invoke(
+        app, shlex.split(line), catch_exceptions=False
+    )
 
 
 @pytest.fixture

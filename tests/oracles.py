@@ -33,10 +33,14 @@ def blocking_makespan(times, order):
 
 
 def no_idle_makespan(times, order):
-    """Each machine starts as early as lets it run through all the jobs without a stop."""
+    """Each machine starts as early as lets it run through all the jobs without a
+    stop.
+    """
     ready = [0] * len(order)
     for stage in range(len(times[0])):
-        before = [sum(times[job][stage] for job in order[:at]) for at in range(len(order) + 1)]
+        before = [
+            sum(times[job][stage] for job in order[:at]) for at in range(len(order) + 1)
+        ]
         begin = max(arrival - work for arrival, work in zip(ready, before))
         ready = [begin + work for work in before[1:]]
     return ready[-1]
@@ -48,15 +52,17 @@ def line_ends(times, order, setups=None):
     for before, job in zip([None, *order], order):
         end = 0
         for stage, time in enumerate(times[job]):
-            setup = 0 if before is None or setups is None else setups[stage][before][job]
+            setup = (
+                0 if before is None or setups is None else setups[stage][before][job]
+            )
             free[stage] = end = max(end, free[stage] + setup) + time
         ends.append(end)
     return ends
 
 
 def hybrid_stages(times, machines, order):
-    """Each stage's (end, job) pairs as they leave, and its idle time, with every job on the first
-    free machine.
+    """Each stage's (end, job) pairs as they leave, and its idle time, with every job on
+    the first free machine.
 
     A job leaves a stage when its machine is taken over, or at the end.
     """
@@ -79,7 +85,9 @@ def hybrid_makespan(times, machines, order):
 
 def idle_at_ends(times, machines, order, ends):
     filling = hybrid_stages(times, machines, order[:ends])
-    draining = list(hybrid_stages([row[::-1] for row in times], machines[::-1], order[::-1][:ends]))
+    draining = list(
+        hybrid_stages([row[::-1] for row in times], machines[::-1], order[::-1][:ends])
+    )
     return [first + last for (_, first), (_, last) in zip(filling, draining[::-1])]
 
 
@@ -89,7 +97,9 @@ def sequences_makespan(times, machines, sequences):
         free = [0] * count
         for job in sequence:
             machine = free.index(min(free))
-            ready[job] = free[machine] = max(ready[job], free[machine]) + times[job][stage]
+            ready[job] = free[machine] = (
+                max(ready[job], free[machine]) + times[job][stage]
+            )
     return max(ready)
 
 
@@ -143,14 +153,20 @@ def _is_down(shop, stage, machine, moment):
     entry = shop["stages"][stage]
 
     def exactness(period):
-        """0 for the whole shop, 1 for this stage, 2 for this machine, and None for any other."""
+        """0 for the whole shop, 1 for this stage, 2 for this machine, and None for any
+        other.
+        """
         if period.get("stage") is None:
             return 0
         if period["stage"] not in (entry["name"], stage + 1):
             return None
         if period.get("machine") is None:
             return 1
-        return 2 if period["machine"] in (machine, _machine_names(entry)[machine - 1]) else None
+        return (
+            2
+            if period["machine"] in (machine, _machine_names(entry)[machine - 1])
+            else None
+        )
 
     def inside(period):
         offset = moment - period["start"]
@@ -158,10 +174,16 @@ def _is_down(shop, stage, machine, moment):
             offset %= period["every"]
         return 0 <= offset < period["end"] - period["start"]
 
-    downtime = [p for p in shop.get("downtime", []) if exactness(p) is not None and inside(p)]
+    downtime = [
+        p for p in shop.get("downtime", []) if exactness(p) is not None and inside(p)
+    ]
     pauses = [period.get("pause", False) for period in downtime]
-    shifts = [period for period in shop.get("shifts", []) if exactness(period) is not None]
-    shifts = [period for period in shifts if exactness(period) == max(map(exactness, shifts))]
+    shifts = [
+        period for period in shop.get("shifts", []) if exactness(period) is not None
+    ]
+    shifts = [
+        period for period in shifts if exactness(period) == max(map(exactness, shifts))
+    ]
     if shifts and not any(map(inside, shifts)):
         pauses.append(shifts[0].get("pause", False))
     return bool(pauses), all(pauses)
@@ -176,7 +198,9 @@ def _working(shop, stage, machines, start, end):
     if not _has_breaks(shop):
         return _number(end) - _number(start)
     moments = range(start, end)
-    return sum(not any(_is_down(shop, stage, k, at)[0] for k in machines) for at in moments)
+    return sum(
+        not any(_is_down(shop, stage, k, at)[0] for k in machines) for at in moments
+    )
 
 
 def _setup(shop, stage, machine, before, after):
@@ -185,7 +209,11 @@ def _setup(shop, stage, machine, before, after):
     table = entry.get("setups") or {}
     if isinstance(table, list):
         jobs = shop["jobs"]
-        return 0 if before is None else _number(table[jobs.index(before)][jobs.index(after)])
+        return (
+            0
+            if before is None
+            else _number(table[jobs.index(before)][jobs.index(after)])
+        )
     first = entry.get("starts_with")
     first = first[machine - 1] if isinstance(first, list) else first
     old = (first or "") if before is None else before.get("family", before["name"])
@@ -209,7 +237,9 @@ def _route(shop, job):
 
 
 def _by_step(shop, operations):
-    """By job and place in its route: the step, with the operation's keys but the stage's index."""
+    """By job and place in its route: the step, with the operation's keys but the
+    stage's index.
+    """
     stages, jobs = _stage_names(shop), {job["name"]: job for job in shop["jobs"]}
     found = {}
     for op in operations:
@@ -219,8 +249,12 @@ def _by_step(shop, operations):
             assert op["stage"] in visited
             place = op["step"] - 1 if "step" in op else visited.index(op["stage"])
             assert 0 <= place < len(route) and visited[place] == op["stage"]
-            found[op["job"], place] = route[place] | op | {"stage": route[place]["stage"]}
-    return {key: op | {"next": found.get((key[0], key[1] + 1))} for key, op in found.items()}
+            found[op["job"], place] = (
+                route[place] | op | {"stage": route[place]["stage"]}
+            )
+    return {
+        key: op | {"next": found.get((key[0], key[1] + 1))} for key, op in found.items()
+    }
 
 
 def _assert_work_is_done(shop, job, op):
@@ -235,24 +269,36 @@ def _assert_work_is_done(shop, job, op):
         needed = _number(needed) + _number(op.get("setup", 0))
         assert _working(shop, stage, machines, op["start"], op["end"]) == needed
         if _has_breaks(shop) and op["start"] < op["end"]:
-            down = [_is_down(shop, stage, machine, at) for at in range(op["start"], op["end"])]
+            down = [
+                _is_down(shop, stage, machine, at)
+                for at in range(op["start"], op["end"])
+            ]
             assert all(may_pause for _, may_pause in down)
             assert not down[0][0] and not down[-1][0]
 
 
 def _run_time(op):
     return _number(
-        op["time"][op["machines"][0] - 1] if isinstance(op["time"], list) else op["time"]
+        op["time"][op["machines"][0] - 1]
+        if isinstance(op["time"], list)
+        else op["time"]
     )
 
 
 def _assert_pieces_arrive(shop, job, op):
-    """The next step starts behind the first batch, and works on the last once that is there."""
-    share, later = min(1, _number(op["transfer"]) / _number(job["quantity"])), op["next"]
+    """The next step starts behind the first batch, and works on the last once that is
+    there.
+    """
+    share, later = (
+        min(1, _number(op["transfer"]) / _number(job["quantity"])),
+        op["next"],
+    )
     wait = op.get("wait", 0)
     first_leaves = min(later["start"] - wait, op["end"])
     done = _working(shop, op["stage"], op["machines"], op["start"], first_leaves)
-    assert first_leaves >= op["start"] and done >= op.get("setup", 0) + share * _run_time(op)
+    assert first_leaves >= op["start"] and done >= op.get(
+        "setup", 0
+    ) + share * _run_time(op)
     last_arrives = max(op["end"] + wait, later["start"])
     left = _working(shop, later["stage"], later["machines"], last_arrives, later["end"])
     assert last_arrives <= later["end"] and left >= share * _run_time(later)
@@ -263,12 +309,18 @@ def _assert_wait_is_kept(shop, job, op):
         return _assert_pieces_arrive(shop, job, op)
     least = op.get("wait", 0)
     most = least if shop["no_wait"] else op.get("max_wait", inf)
-    assert least <= op["next"]["start"] - op["end"] <= (inf if job.get("may_wait") else most)
+    assert (
+        least
+        <= op["next"]["start"] - op["end"]
+        <= (inf if job.get("may_wait") else most)
+    )
 
 
 def _spans_holding(shop, op, name):
     set_up = op["start"] + (0 if _has_breaks(shop) else op.get("setup", 0))
-    while _working(shop, op["stage"], op["machines"], op["start"], set_up) < op.get("setup", 0):
+    while _working(shop, op["stage"], op["machines"], op["start"], set_up) < op.get(
+        "setup", 0
+    ):
         set_up += 1
     spans = {"setup_needs": (op["start"], set_up), "needs": (set_up, op["end"])}
     return [span for key, span in spans.items() if name in op.get(key, ())]
@@ -276,15 +328,26 @@ def _spans_holding(shop, op, name):
 
 def _assert_resources_suffice(shop, ops):
     for resource in shop.get("resources", []):
-        spans = [span for op in ops.values() for span in _spans_holding(shop, op, resource["name"])]
+        spans = [
+            span
+            for op in ops.values()
+            for span in _spans_holding(shop, op, resource["name"])
+        ]
         for moment, _ in spans:
-            assert sum(start <= moment < end for start, end in spans) <= resource.get("count", 1)
+            assert sum(start <= moment < end for start, end in spans) <= resource.get(
+                "count", 1
+            )
 
 
 def _first_of_each_load(line, jobs, capacity):
-    loads = [list(load) for _, load in groupby(line, lambda op: (op["start"], op["end"]))]
+    loads = [
+        list(load) for _, load in groupby(line, lambda op: (op["start"], op["end"]))
+    ]
     for load in loads:
-        assert len(load) <= capacity and len({jobs[op["job"]].get("family") for op in load}) == 1
+        assert (
+            len(load) <= capacity
+            and len({jobs[op["job"]].get("family") for op in load}) == 1
+        )
     return [load[0] for load in loads]
 
 
@@ -299,8 +362,12 @@ def _leaves(shop, job, op):
 def _assert_machine_is_not_shared(result, stage, machine, ops):
     shop, replan = result["instance"], result.get("replan") or {}
     jobs = {job["name"]: job for job in shop["jobs"]}
-    line = [op for op in ops.values() if op["stage"] == stage and machine in op["machines"]]
-    line.sort(key=lambda op: (op["start"], op["end"], _leaves(shop, jobs[op["job"]], op)))
+    line = [
+        op for op in ops.values() if op["stage"] == stage and machine in op["machines"]
+    ]
+    line.sort(
+        key=lambda op: (op["start"], op["end"], _leaves(shop, jobs[op["job"]], op))
+    )
     if (capacity := shop["stages"][stage].get("capacity", 1)) > 1:
         line = _first_of_each_load(line, jobs, capacity)
     under_way = [
@@ -321,7 +388,9 @@ def _assert_machine_is_not_shared(result, stage, machine, ops):
         ):
             free = max(free, now)
             setup = (
-                _number(under_way[0].get(job.get("family", job["name"]), 0)) if under_way else setup
+                _number(under_way[0].get(job.get("family", job["name"]), 0))
+                if under_way
+                else setup
             )
         gap = _working(shop, stage, [machine], free, op["start"])
         assert gap >= setup
@@ -333,7 +402,9 @@ def _keeps_one_order(shop):
     is_line = all(len(_machine_names(stage)) == 1 for stage in shop["stages"])
     has_routes = any("steps" in job or "after" in job for job in shop["jobs"])
     has_routes |= any(stage.get("capacity", 1) > 1 for stage in shop["stages"])
-    return is_line and not (has_routes or shop.get("overtaking") or shop.get("resources"))
+    return is_line and not (
+        has_routes or shop.get("overtaking") or shop.get("resources")
+    )
 
 
 def _assert_one_order(ops):
@@ -351,13 +422,19 @@ def _assert_one_order(ops):
 
 def _is_cut(shop, stage, op, now):
     """Whether one of its machines stops before it ends."""
-    moments = range(op["start"], op["end"]) if _has_breaks(shop) and op["end"] > now else ()
-    return any(_is_down(shop, stage, k, at)[0] for k in op["machines"] for at in moments)
+    moments = (
+        range(op["start"], op["end"]) if _has_breaks(shop) and op["end"] > now else ()
+    )
+    return any(
+        _is_down(shop, stage, k, at)[0] for k in op["machines"] for at in moments
+    )
 
 
 def _assert_past_is_kept(result, ops):
     replan = result["replan"]
-    past = replan.get("actual") or [op for op in replan["previous"] if op["start"] < replan["at"]]
+    past = replan.get("actual") or [
+        op for op in replan["previous"] if op["start"] < replan["at"]
+    ]
     past = _by_step(result["instance"], past)
     for cell, op in ops.items():
         old = past.get(cell)
@@ -382,8 +459,14 @@ def assert_feasible(result):
         if op["next"]:
             _assert_wait_is_kept(shop, jobs[name], op)
         parts = jobs[name].get("after", ())
-        assert all(other["end"] <= op["start"] for other in ops.values() if other["job"] in parts)
-    for stage, machine in {(op["stage"], k) for op in ops.values() for k in op["machines"]}:
+        assert all(
+            other["end"] <= op["start"]
+            for other in ops.values()
+            if other["job"] in parts
+        )
+    for stage, machine in {
+        (op["stage"], k) for op in ops.values() for k in op["machines"]
+    }:
         _assert_machine_is_not_shared(result, stage, machine, ops)
     _assert_resources_suffice(shop, ops)
     if _keeps_one_order(shop):
@@ -402,7 +485,9 @@ def _setup_time(result):
     shop, last, total = result["instance"], {}, 0
     jobs = {job["name"]: job for job in shop["jobs"]}
     for op in sorted(result["operations"], key=lambda op: op["start"]):
-        for place in ((_stage_names(shop).index(op["stage"]), k) for k in op["machines"]):
+        for place in (
+            (_stage_names(shop).index(op["stage"]), k) for k in op["machines"]
+        ):
             total += _setup(shop, *place, last.get(place), jobs[op["job"]])
             last[place] = jobs[op["job"]]
     return total
@@ -412,7 +497,9 @@ def value(result):
     jobs, replan = result["instance"]["jobs"], result.get("replan")
     ends = {
         job["name"]: max(
-            _number(op["end"]) for op in result["operations"] if op["job"] == job["name"]
+            _number(op["end"])
+            for op in result["operations"]
+            if op["job"] == job["name"]
         )
         for job in jobs
     }
@@ -424,7 +511,9 @@ def value(result):
     measures["makespan"] = max(ends.values())
     for job in jobs:
         end = ends[job["name"]]
-        planned = [op["end"] for op in old.values() if op["job"] == job["name"] and aim is None]
+        planned = [
+            op["end"] for op in old.values() if op["job"] == job["name"] and aim is None
+        ]
         due = job.get("due", max(planned, default=None))
         measures["flow-time"] += end - _number(job.get("release", 0))
         if due is not None:
@@ -435,7 +524,9 @@ def value(result):
             measures["late-jobs"] += weight * (late > 0)
             measures["max-tardiness"] = max(measures["max-tardiness"], late)
             if counts_early:
-                measures["earliness"] += _number(job.get("earliness_weight", 1)) * max(early, 0)
+                measures["earliness"] += _number(job.get("earliness_weight", 1)) * max(
+                    early, 0
+                )
     measures["earliness-tardiness"] = measures["earliness"] + measures["tardiness"]
     if "setup-time" in (aim or ""):
         measures["setup-time"] = _setup_time(result)
@@ -452,17 +543,22 @@ def value(result):
                 _number(was["start"]),
             )
             deviation += (
-                new + then if moved and replan["deviation"] == "station" else abs(new - then)
+                new + then
+                if moved and replan["deviation"] == "station"
+                else abs(new - then)
             )
             deviation += moved * _number(replan["move_cost"])
-    return (1 - _number(replan["stability"])) * total + _number(replan["stability"]) * deviation
+    return (1 - _number(replan["stability"])) * total + _number(
+        replan["stability"]
+    ) * deviation
 
 
 def best_plant_value(shop, objective):
-    """The optimum of a tiny plant without breaks, by every order and machine of its operations.
+    """The optimum of a tiny plant without breaks, by every order and machine of its
+    operations.
 
-    Each choice of sequences is timed by raising starts until every rule holds, so that a longest
-    wait can push an earlier step back. Operations must take time.
+    Each choice of sequences is timed by raising starts until every rule holds, so that
+    a longest wait can push an earlier step back. Operations must take time.
     """
     jobs = {job["name"]: job for job in shop["jobs"]}
     steps = {
@@ -470,15 +566,28 @@ def best_plant_value(shop, objective):
         for name, job in jobs.items()
         for place, step in enumerate(_route(shop, job))
     }
-    counts = {resource["name"]: resource.get("count", 1) for resource in shop.get("resources", [])}
+    counts = {
+        resource["name"]: resource.get("count", 1)
+        for resource in shop.get("resources", [])
+    }
 
     def holdings(step):
         """Each choice of a machine with its time, and of a copy of every resource."""
         machines = range(len(_machine_names(shop["stages"][step["stage"]])))
-        times = step["time"] if isinstance(step["time"], list) else [step["time"]] * len(machines)
-        copies = [[(name, k) for k in range(counts[name])] for name in step.get("needs", ())]
+        times = (
+            step["time"]
+            if isinstance(step["time"], list)
+            else [step["time"]] * len(machines)
+        )
+        copies = [
+            [(name, k) for k in range(counts[name])] for name in step.get("needs", ())
+        ]
         able = [machine for machine in machines if times[machine] is not None]
-        return [(times[k], [(step["stage"], k), *held]) for k in able for held in product(*copies)]
+        return [
+            (times[k], [(step["stage"], k), *held])
+            for k in able
+            for held in product(*copies)
+        ]
 
     def arcs_of(time, lines):
         """Triples (a, b, lag): b starts at least lag after a starts."""
@@ -493,7 +602,9 @@ def best_plant_value(shop, objective):
         for (holder, machine), line in lines:
             for a, b in pairwise(line):
                 is_machine = holder not in counts
-                setup = is_machine and _setup(shop, holder, machine + 1, jobs[a[0]], jobs[b[0]])
+                setup = is_machine and _setup(
+                    shop, holder, machine + 1, jobs[a[0]], jobs[b[0]]
+                )
                 yield a, b, time[a] + setup
 
     def timed_value(time, lines):
@@ -503,7 +614,9 @@ def best_plant_value(shop, objective):
             broken = [(a, b, lag) for a, b, lag in arcs if start[b] < start[a] + lag]
             if not broken:
                 ops = [{"job": key[0], "end": start[key] + time[key]} for key in steps]
-                return value({"instance": shop, "objective": objective, "operations": ops})
+                return value(
+                    {"instance": shop, "objective": objective, "operations": ops}
+                )
             for a, b, lag in broken:
                 start[b] = max(start[b], start[a] + lag)
         return inf

@@ -13,7 +13,12 @@ import pytest
 import xlsxwriter
 
 INPUTS = Path(__file__).parent / "inputs"
-SINGH = [[7, 4, 2], [2, 7, 3], [5, 3, 1], [4, 5, 2]]  # optimum 15 on 2, 3 and 4 machines
+SINGH = [
+    [7, 4, 2],
+    [2, 7, 3],
+    [5, 3, 1],
+    [4, 5, 2],
+]  # optimum 15 on 2, 3 and 4 machines
 CLEAN_CSV = "job,Forming,CNC,Assembly\nA,7,4,2\nB,2,7,3\nC,5,3,1\nD,4,5,2\n"
 GUIDE = (Path(__file__).parents[1] / "docs" / "own-method.md").read_text()
 CLIMB = GUIDE.split("```python")[1].partition("result = ")[0]
@@ -34,7 +39,9 @@ def hard_tables(jobs, stages):
 
 
 def random_orders(count, jobs, seed=0):
-    return np.argsort(np.random.default_rng(seed).random((count, jobs)), axis=1).astype(np.int32)
+    return np.argsort(np.random.default_rng(seed).random((count, jobs)), axis=1).astype(
+        np.int32
+    )
 
 
 PLANT_RULES = ("unequal", "setups", "release", "wait", "max_wait", "needs", "after")
@@ -43,9 +50,13 @@ BREAKS = ("downtime", "shifts", "pause")
 
 
 def random_plant(seed, rules, jobs=5, steps=3, machines=(2, 1, 2)):
-    """A small shop whose jobs have their own routes, with each of `rules` here and there."""
+    """A small shop whose jobs have their own routes, with each of `rules` here and
+    there.
+    """
     rng = random.Random(seed)
-    stages = [{"name": f"S{at}", "machines": count} for at, count in enumerate(machines)]
+    stages = [
+        {"name": f"S{at}", "machines": count} for at, count in enumerate(machines)
+    ]
 
     def sometimes(rule):
         return rule in rules and rng.random() < 0.4
@@ -64,7 +75,10 @@ def random_plant(seed, rules, jobs=5, steps=3, machines=(2, 1, 2)):
         if sometimes("needs"):
             found["needs"] = rng.choice([["tool"], ["operator"], ["tool", "operator"]])
         if sometimes("fitter"):
-            found |= {"setup": rng.randint(1, 3), "setup_needs": [rng.choice(["tool", "operator"])]}
+            found |= {
+                "setup": rng.randint(1, 3),
+                "setup_needs": [rng.choice(["tool", "operator"])],
+            }
         if not ("max_wait" in found or stage.get("blocking")) and sometimes("transfer"):
             found["transfer"] = rng.randint(1, 2)
         if "capacity" in stage:
@@ -73,29 +87,43 @@ def random_plant(seed, rules, jobs=5, steps=3, machines=(2, 1, 2)):
 
     def job(number):
         length = rng.randint(max(1, steps - 1), steps)
-        found = {"name": f"J{number}", "family": rng.choice("ab"), "due": rng.randint(3, 6 * jobs)}
+        found = {
+            "name": f"J{number}",
+            "family": rng.choice("ab"),
+            "due": rng.randint(3, 6 * jobs),
+        }
         found["steps"] = [step(place == length - 1) for place in range(length)]
         if "transfer" in rules:
             found["quantity"] = 4
         if sometimes("release"):
             found["release"] = rng.randint(1, 9)
         if number and sometimes("after"):
-            found["after"] = [f"J{part}" for part in rng.sample(range(number), min(number, 2))]
+            found["after"] = [
+                f"J{part}" for part in rng.sample(range(number), min(number, 2))
+            ]
         return found
 
     for stage in stages:
         if sometimes("setups"):
-            stage["setups"] = {"a": {"b": rng.randint(1, 4)}, "b": {"a": rng.randint(1, 4)}}
+            stage["setups"] = {
+                "a": {"b": rng.randint(1, 4)},
+                "b": {"a": rng.randint(1, 4)},
+            }
         if sometimes("blocking"):
             stage["blocking"] = True
     if "oven" in rules:
         stages[-1] |= {"capacity": rng.randint(2, 3), "blocking": False}
     shop = {"stages": stages, "jobs": [job(number) for number in range(jobs)]}
     if "needs" in rules or "fitter" in rules:
-        shop["resources"] = [{"name": "tool", "count": 1}, {"name": "operator", "count": 2}]
+        shop["resources"] = [
+            {"name": "tool", "count": 1},
+            {"name": "operator", "count": 2},
+        ]
     pause = "pause" in rules
     if "downtime" in rules:
-        shop["downtime"] = [{"stage": "S0", "machine": 1, "start": 4, "end": 9, "pause": pause}]
+        shop["downtime"] = [
+            {"stage": "S0", "machine": 1, "start": 4, "end": 9, "pause": pause}
+        ]
     if "shifts" in rules:
         shop["shifts"] = [{"start": 0, "end": 40, "every": 45, "pause": pause}]
     return shop
@@ -139,11 +167,17 @@ def workbook(**sheets):
                         datetime.datetime: "yyyy-mm-dd hh:mm",
                     }.get(type(cell))
                     sheet.write(
-                        at + 1, column + 1, cell, style and book.add_format({"num_format": style})
+                        at + 1,
+                        column + 1,
+                        cell,
+                        style and book.add_format({"num_format": style}),
                     )
     return file.getvalue()
 
 
 def slow_but(cases, *quick):
     """Parameters of which the README's command runs only the `quick` ones."""
-    return [pytest.param(case, marks=[pytest.mark.slow] * (case not in quick)) for case in cases]
+    return [
+        pytest.param(case, marks=[pytest.mark.slow] * (case not in quick))
+        for case in cases
+    ]

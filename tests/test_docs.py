@@ -27,7 +27,9 @@ def blocks(page):
         pytest.param(
             page,
             id=page.name,
-            marks=[pytest.mark.slow] if page.stem in ("planning", "studies", "own-method") else [],
+            marks=[pytest.mark.slow]
+            if page.stem in ("planning", "studies", "own-method")
+            else [],
         )
         for page in PAGES
         if blocks(page)
@@ -45,7 +47,9 @@ def test_examples(page, tmp_path, monkeypatch):
             assert jaxffs.solve(json.loads(text), time_limit=0.01).operations
         else:
             for line in text.splitlines():
-                done = CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False)
+                done = CliRunner().invoke(
+                    app, shlex.split(line)[1:], catch_exceptions=False
+                )
                 assert done.exit_code == ("published-schedule" in line), done.output
 
 
@@ -57,5 +61,6 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
             assert anchor in [
-                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-")
+                for heading in headings
             ]

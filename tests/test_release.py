@@ -19,11 +19,17 @@ RELEASED = Path(__file__).parent / "released"
 
 
 def describe(thing):
-    """A callable's parameters, with positions and defaults, and a class's own public members."""
+    """A callable's parameters, with positions and defaults, and a class's own public
+    members.
+    """
     facts = []
     if inspect.isclass(thing):
-        ours = [vars(kind) for kind in thing.__mro__ if kind.__module__.startswith("jaxffs")]
-        members = [name for own in ours for name in (*own, *own.get("__annotations__", ()))]
+        ours = [
+            vars(kind) for kind in thing.__mro__ if kind.__module__.startswith("jaxffs")
+        ]
+        members = [
+            name for own in ours for name in (*own, *own.get("__annotations__", ()))
+        ]
         facts += sorted({f".{name}" for name in members if not name.startswith("_")})
     if callable(thing) and thing not in (jaxffs.Result, jaxffs.InputError):
         for at, parameter in enumerate(inspect.signature(thing).parameters.values()):
@@ -42,7 +48,9 @@ def surface():
         for name in module.__all__
     }
     for name, command in typer.main.get_command(app).commands.items():
-        found[f"jaxffs {name}"] = [flag for parameter in command.params for flag in parameter.opts]
+        found[f"jaxffs {name}"] = [
+            flag for parameter in command.params for flag in parameter.opts
+        ]
     return found
 
 
@@ -57,12 +65,21 @@ def test_public_names_arguments_and_flags_are_as_pinned():
 @pytest.mark.parametrize(
     "run",
     [
-        pytest.param(run, id=f"{run['method']}-{at}", marks=[pytest.mark.slow] * (at > 1))
-        for at, run in enumerate(json.loads((RELEASED / "published-runs.json").read_text()))
+        pytest.param(
+            run, id=f"{run['method']}-{at}", marks=[pytest.mark.slow] * (at > 1)
+        )
+        for at, run in enumerate(
+            json.loads((RELEASED / "published-runs.json").read_text())
+        )
     ],
 )
 def test_published_methods_give_the_schedules_that_they_always_gave(run):
-    settings = {"method": run["method"], "objective": run["objective"], "iterations": 12, "seed": 5}
+    settings = {
+        "method": run["method"],
+        "objective": run["objective"],
+        "iterations": 12,
+        "seed": 5,
+    }
     result = jaxffs.solve(jaxffs.generate(**run["shop"]), **settings)
     assert (result.value, [[op.start, *op.machines] for op in result.operations]) == (
         run["value"],
@@ -73,7 +90,10 @@ def test_published_methods_give_the_schedules_that_they_always_gave(run):
 @pytest.mark.parametrize("name", ["result-1.json", "replanned-1.json"])
 def test_results_of_format_1_open_whole(name):
     stored = json.loads((RELEASED / name).read_text())
-    assert jaxffs.load(RELEASED / name).to_dict() == stored and jaxffs.check(RELEASED / name) == []
+    assert (
+        jaxffs.load(RELEASED / name).to_dict() == stored
+        and jaxffs.check(RELEASED / name) == []
+    )
     assert jaxffs.read(stored["instance"]).to_dict() == stored["instance"]
 
 

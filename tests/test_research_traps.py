@@ -17,7 +17,9 @@ TIMES = np.array(jaxffs.taillard(1).times)
 ORDER_KERNELS = {
     "permutation": lambda order: kernels.permutation_makespan(TIMES, order),
     "hybrid": lambda order: kernels.hybrid_makespan(TIMES, [2] * 5, order),
-    "no-wait": lambda order: kernels.no_wait_makespan(kernels.delay_matrix(TIMES), order),
+    "no-wait": lambda order: kernels.no_wait_makespan(
+        kernels.delay_matrix(TIMES), order
+    ),
     "insertion": lambda order: kernels.best_insertion(TIMES, [order], [0]),
 }
 
@@ -39,21 +41,31 @@ def test_a_result_has_its_order_as_the_kernels_take_it():
         *(jaxffs.generate(9, stages=5, times=(0, 2), seed=s) for s in range(9)),
     ]:
         result = jaxffs.solve(shop, iterations=3)
-        assert kernels.permutation_makespan(shop.times, result.order_indexes) == result.value
+        assert (
+            kernels.permutation_makespan(shop.times, result.order_indexes)
+            == result.value
+        )
         assert [shop.jobs[job] for job in result.order_indexes] == result.order
 
 
 def test_check_values_exactly_the_order_given(invoke):
     order = ",".join(map(str, range(1, 21)))
     assert oracles.permutation_makespan(TIMES, range(20)) == 1448
-    assert invoke(f"check --instance ta001 --order {order}").stdout == "valid; makespan 1448\n"
+    assert (
+        invoke(f"check --instance ta001 --order {order}").stdout
+        == "valid; makespan 1448\n"
+    )
     assert 'leaves out job "3"' in invoke("check --instance ta001 --order 1,2").stderr
 
 
 def test_the_stored_records_on_taillards_shops_have_their_values():
-    records = json.loads((ROOT / "experiments/results/below-reference.json").read_text())
+    records = json.loads(
+        (ROOT / "experiments/results/below-reference.json").read_text()
+    )
     on_taillard = {
-        key: each for key, each in records.items() if key.startswith(("blocking", "flow-time"))
+        key: each
+        for key, each in records.items()
+        if key.startswith(("blocking", "flow-time"))
     }
     assert on_taillard
     for key, record in on_taillard.items():
@@ -61,13 +73,19 @@ def test_the_stored_records_on_taillards_shops_have_their_values():
         shop = jaxffs.read(name, blocking=kind == "blocking")
         objective = kind.replace("blocking", "makespan")
         assert (
-            jaxffs.load(record["order"].split(), shop, objective=objective).value == record["value"]
+            jaxffs.load(record["order"].split(), shop, objective=objective).value
+            == record["value"]
         )
 
 
 def test_python_started_in_the_clone_finds_the_kernels():
-    """Without site's hooks, as after a plain install, the clone's own folder comes first."""
-    code = f"import sys; sys.path += {sys.path!r}; import jaxffs.kernels as k; print(k.__file__)"
+    """Without site's hooks, as after a plain install, the clone's own folder comes
+    first.
+    """
+    code = (
+        f"import sys; sys.path += {sys.path!r}; import jaxffs.kernels as k; "
+        "print(k.__file__)"
+    )
     done = subprocess.run(
         [sys.executable, "-S", "-c", code], cwd=ROOT, capture_output=True, text=True
     )

@@ -17,7 +17,8 @@ def _output_is_full(error: OSError) -> int:
 
 def main() -> None:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-    # Importing and tracing make many objects and little garbage; collecting less often saves a
+    # Importing and tracing make many objects and little garbage; collecting less often
+    # saves a
     # tenth of the start-up.
     gc.set_threshold(200_000, 50, 100)
     for stream in (sys.stdout, sys.stderr):
@@ -43,5 +44,6 @@ def main() -> None:
         code = code or 1
     except OSError as error:
         code = code or _output_is_full(error)
-    # A search may still be compiling in its thread, and waiting for it would break the time limit.
+    # A search may still be compiling in its thread, and waiting for it would break the
+    # time limit.
     os._exit(code if isinstance(code, int) else 1)

@@ -17,15 +17,24 @@ LIKELY = 0.9  # the quantile of an order's end that is shown
 
 @command
 def pareto(
-    instance: Annotated[str, Argument(metavar="INSTANCE", help="A file, a folder, or ta001.")],
+    instance: Annotated[
+        str, Argument(metavar="INSTANCE", help="A file, a folder, or ta001.")
+    ],
     *,
     objectives: Annotated[
         str, Option("--objectives", "--objective", metavar="A,B", help="Two or more.")
     ] = "makespan,flow-time",
-    json: Annotated[bool, Option("--json", help="Print each result as one line of JSON.")] = False,
+    json: Annotated[
+        bool, Option("--json", help="Print each result as one line of JSON.")
+    ] = False,
     output: Annotated[
         list[Path] | None,
-        Option("-o", "--output", metavar="FILE", help=".json, .csv, .png, .svg, .pdf or .html."),
+        Option(
+            "-o",
+            "--output",
+            metavar="FILE",
+            help=".json, .csv, .png, .svg, .pdf or .html.",
+        ),
     ] = None,
     search: SearchFlags,
     shop: ShopFlags,
@@ -34,18 +43,27 @@ def pareto(
     from jaxffs.cli.outputs import guard_inputs
     from jaxffs.cli.terminal import print_table
     from jaxffs.formats.analysis import front_points, usual_reference
-    from jaxffs.formats.writing.front import check_front_output, front_rows, json_lines, save_front
+    from jaxffs.formats.writing.front import (
+        check_front_output,
+        front_rows,
+        json_lines,
+        save_front,
+    )
     from jaxffs.search.cache import use_compile_cache
 
     budget = search.keywords()
     if budget.pop("parameters") or budget.pop("evaluations"):
         raise InputError("pareto takes neither --param nor --evaluations. Drop them.")
-    problems, failed = read_problems([instance], shop, "makespan", aims_at_due_dates=True)
+    problems, failed = read_problems(
+        [instance], shop, "makespan", aims_at_due_dates=True
+    )
     if failed:
         return 2
     if len(problems) > 1:
         raise InputError("A front is for one shop. Name one.")
-    paths = sorted(output or [], key=lambda path: path.suffix.lower() not in (".json", ".csv"))
+    paths = sorted(
+        output or [], key=lambda path: path.suffix.lower() not in (".json", ".csv")
+    )
     for path in paths:
         check_front_output(path)
         guard_inputs(path, [instance, shop.setups, shop.downtime, shop.shifts], [])
@@ -56,8 +74,12 @@ def pareto(
         sys.stdout.buffer.write(json_lines(front))
     else:
         print_table(front_rows(front))
-        reference = ", ".join(f"{each:g}" for each in usual_reference(front_points(front)))
-        print(f"\nhypervolume {jaxffs.hypervolume(front):g}, up to the point {reference}")
+        reference = ", ".join(
+            f"{each:g}" for each in usual_reference(front_points(front))
+        )
+        print(
+            f"\nhypervolume {jaxffs.hypervolume(front):g}, up to the point {reference}"
+        )
     for path in paths:
         try:
             save_front(front, path)
@@ -73,16 +95,24 @@ def _share(text: str) -> float:
     except ValueError:
         share = -1
     if not 0 <= share <= 1:
-        raise InputError(f"--spread is {quoted(text)}. Give a share up to 100%, as 20% or 0.2.")
+        raise InputError(
+            f"--spread is {quoted(text)}. Give a share up to 100%, as 20% or 0.2."
+        )
     return share
 
 
 @command
 def simulate(
-    result: Annotated[Path, Argument(metavar="RESULT", help="A plan, as JSON or a workbook.")],
+    result: Annotated[
+        Path, Argument(metavar="RESULT", help="A plan, as JSON or a workbook.")
+    ],
     *,
-    spread: Annotated[str, Option(metavar="20%", help="How far each time may be off, either way.")],
-    scenarios: Annotated[int, Option(metavar="N", min=1, help="How many to draw.")] = 1000,
+    spread: Annotated[
+        str, Option(metavar="20%", help="How far each time may be off, either way.")
+    ],
+    scenarios: Annotated[
+        int, Option(metavar="N", min=1, help="How many to draw.")
+    ] = 1000,
     seed: Annotated[int, Option(metavar="N", min=0, help="Of the random numbers.")] = 0,
     json: Annotated[bool, Option("--json", help="Print the orders as JSON.")] = False,
 ) -> None:
@@ -120,7 +150,11 @@ def simulate(
 
     rows = [["job", "on time", "due", "planned end", f"{LIKELY:.0%} end by"]]
     for job in jobs:
-        promise = [f"{chances[job]:.0%}", moment(shop.due[job])] if shop.has_due[job] else ["", ""]
+        promise = (
+            [f"{chances[job]:.0%}", moment(shop.due[job])]
+            if shop.has_due[job]
+            else ["", ""]
+        )
         ends = planned_ends[job], round(likely_ends[job] * 10**shop.decimals, 6)
         rows.append([shop.jobs[job], *promise, *map(moment, ends)])
     print_table(rows)

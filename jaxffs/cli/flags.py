@@ -27,35 +27,48 @@ def counts(flag: str, text: str | None) -> list[int] | None:
         return None if text is None else [int(part) for part in text.split(",")]
     except ValueError:
         raise InputError(
-            f"{flag} is {quoted(text)}. Give a whole number for each stage, such as 3,3,2."
+            f"{flag} is {quoted(text)}. Give a whole number for each stage, such as "
+            "3,3,2."
         ) from None
 
 
 @dataclass
 class ShopFlags:
-    machines: Annotated[str | None, Option(metavar="3,3,2", help="Machines at each stage.")] = None
-    no_wait: Annotated[bool, Option("--no-wait", help="Jobs may not wait between stages.")] = False
+    machines: Annotated[
+        str | None, Option(metavar="3,3,2", help="Machines at each stage.")
+    ] = None
+    no_wait: Annotated[
+        bool, Option("--no-wait", help="Jobs may not wait between stages.")
+    ] = False
     blocking: Annotated[
-        bool, Option("--blocking", help="A job holds its machine until its next operation starts.")
+        bool,
+        Option(
+            "--blocking",
+            help="A job holds its machine until its next operation starts.",
+        ),
     ] = False
     no_idle: Annotated[
-        bool, Option("--no-idle", help="On a line, no machine stands idle between jobs.")
+        bool,
+        Option("--no-idle", help="On a line, no machine stands idle between jobs."),
     ] = False
     overtaking: Annotated[
-        bool, Option("--overtaking", help="Each machine of a line may have its own order.")
+        bool,
+        Option("--overtaking", help="Each machine of a line may have its own order."),
     ] = False
     pick: Annotated[
-        str | None, Option(metavar="NAME_OR_NUMBER", help="One instance or sheet of a file.")
+        str | None,
+        Option(metavar="NAME_OR_NUMBER", help="One instance or sheet of a file."),
     ] = None
     format: Annotated[
-        str | None, Option(metavar="NAME", help="The file's layout, where it could be two.")
+        str | None,
+        Option(metavar="NAME", help="The file's layout, where it could be two."),
     ] = None
-    stages: Annotated[str | None, Option(metavar="A,B,C", help="A table's stages, in order.")] = (
-        None
-    )
-    ignore: Annotated[list[str] | None, Option(metavar="COLUMN", help="A column to set aside.")] = (
-        None
-    )
+    stages: Annotated[
+        str | None, Option(metavar="A,B,C", help="A table's stages, in order.")
+    ] = None
+    ignore: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="A column to set aside.")
+    ] = None
     column: Annotated[
         list[str] | None, Option(metavar="ROLE=HEADING", help="What a column is for.")
     ] = None
@@ -63,13 +76,15 @@ class ShopFlags:
         bool, Option("--transpose", help="A row is a stage, and a column a job.")
     ] = False
     setups: Annotated[
-        Path | None, Option(metavar="FILE", help="A table of setups: stage, from, to, time.")
+        Path | None,
+        Option(metavar="FILE", help="A table of setups: stage, from, to, time."),
     ] = None
     downtime: Annotated[
         Path | None, Option(metavar="FILE", help="A table: stage, machine, start, end.")
     ] = None
     shifts: Annotated[
-        Path | None, Option(metavar="FILE", help="A table of shifts: start, end, every.")
+        Path | None,
+        Option(metavar="FILE", help="A table of shifts: start, end, every."),
     ] = None
     time_unit: Annotated[
         str | None, Option(metavar="UNIT", help="second, minute, hour or day.")
@@ -78,20 +93,24 @@ class ShopFlags:
         str | None, Option(metavar="DATE", help="Time 0, such as 2027-01-04T06:00.")
     ] = None
     time_zone: Annotated[
-        str | None, Option(metavar="NAME", help="Such as Europe/Berlin, for daylight saving.")
+        str | None,
+        Option(metavar="NAME", help="Such as Europe/Berlin, for daylight saving."),
     ] = None
-    encoding: Annotated[str | None, Option(metavar="NAME", help="A code page, such as cp1251.")] = (
-        None
-    )
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="A code page, such as cp1251.")
+    ] = None
     separator: Annotated[
         str | None, Option(metavar="CHARACTER", help="Between a table's cells.")
     ] = None
-    decimal: Annotated[str | None, Option(metavar="point|comma", help="The decimal mark.")] = None
-    date_order: Annotated[str | None, Option(metavar="dmy|mdy", help="How to read 01/02/2027.")] = (
-        None
-    )
+    decimal: Annotated[
+        str | None, Option(metavar="point|comma", help="The decimal mark.")
+    ] = None
+    date_order: Annotated[
+        str | None, Option(metavar="dmy|mdy", help="How to read 01/02/2027.")
+    ] = None
     corrections: Annotated[
-        Path | None, Option(metavar="FILE", help="Flags that `show --save-corrections` has kept.")
+        Path | None,
+        Option(metavar="FILE", help="Flags that `show --save-corrections` has kept."),
     ] = None
 
     def options(self) -> "Options":
@@ -110,11 +129,14 @@ class ShopFlags:
 @dataclass
 class SearchFlags:
     param: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="A parameter of the method.")
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="A parameter of the method."),
     ] = None
     time_limit: Annotated[
         str | None,
-        Option(metavar="SECONDS", help="For each instance; 10 by default. Or as n*m*30ms."),
+        Option(
+            metavar="SECONDS", help="For each instance; 10 by default. Or as n*m*30ms."
+        ),
     ] = None
     iterations: Annotated[
         int | None, Option(metavar="N", help="Alone: no clock, and repeatable results.")
@@ -123,14 +145,18 @@ class SearchFlags:
         int | None, Option(metavar="N", help="Schedules to evaluate; repeatable.")
     ] = None
     effort: Annotated[
-        float | None, Option(metavar="N", help="Counted work, about N seconds; repeatable.")
+        float | None,
+        Option(metavar="N", help="Counted work, about N seconds; repeatable."),
     ] = None
     stall: Annotated[
-        float | None, Option(metavar="SECONDS", help="Stop after this long without a better plan.")
+        float | None,
+        Option(metavar="SECONDS", help="Stop after this long without a better plan."),
     ] = None
     seed: Annotated[int, Option(metavar="N", help="Of the random numbers.")] = 0
     particles: Annotated[int | None, Option(metavar="N", help="In each swarm.")] = None
-    restarts: Annotated[int, Option(metavar="N", help="Independent swarms, run at once.")] = 1
+    restarts: Annotated[
+        int, Option(metavar="N", help="Independent swarms, run at once.")
+    ] = 1
 
     def keywords(self) -> dict[str, Any]:
         """As `Settings` and `study` take them."""
@@ -138,7 +164,14 @@ class SearchFlags:
 
         budget = {
             key: getattr(self, key)
-            for key in ("iterations", "evaluations", "particles", "restarts", "effort", "stall")
+            for key in (
+                "iterations",
+                "evaluations",
+                "particles",
+                "restarts",
+                "effort",
+                "stall",
+            )
         }
         budget["time_limit"] = self.time_limit
         with suppress(ValueError):
@@ -152,23 +185,34 @@ class RunFlags:
         str,
         Option(
             metavar="NAME",
-            help="auto, pso, lox-pso, chaotic-pso, pso-sa, ga-pso, ig, neh, or FILE.py:NAME.",
+            help=(
+                "auto, pso, lox-pso, chaotic-pso, pso-sa, ga-pso, ig, neh, or "
+                "FILE.py:NAME."
+            ),
         ),
     ] = "auto"
     start_from: Annotated[
-        str | None, Option(metavar="PLAN", help="A result, a schedule, or jobs as B,A,C.")
+        str | None,
+        Option(metavar="PLAN", help="A result, a schedule, or jobs as B,A,C."),
     ] = None
     pin: Annotated[
-        list[str] | None, Option(metavar="JOB", help="Keep this job as in the given plan.")
+        list[str] | None,
+        Option(metavar="JOB", help="Keep this job as in the given plan."),
     ] = None
     freeze: Annotated[
-        str | None, Option(metavar="TIME", help="Keep all that starts before this time.")
+        str | None,
+        Option(metavar="TIME", help="Keep all that starts before this time."),
     ] = None
-    json: Annotated[bool, Option("--json", help="Print each result as one line of JSON.")] = False
+    json: Annotated[
+        bool, Option("--json", help="Print each result as one line of JSON.")
+    ] = False
     output: Annotated[
         list[Path] | None,
         Option(
-            "-o", "--output", metavar="FILE", help=".json, .csv, .xlsx, .png, .svg, .pdf or .html."
+            "-o",
+            "--output",
+            metavar="FILE",
+            help=".json, .csv, .xlsx, .png, .svg, .pdf or .html.",
         ),
     ] = None
 
@@ -176,15 +220,19 @@ class RunFlags:
 Instances = Annotated[
     list[str],
     Argument(
-        metavar="INSTANCE...", help="Files, folders, ta001 to ta120, or a range: ta111-ta120."
+        metavar="INSTANCE...",
+        help="Files, folders, ta001 to ta120, or a range: ta111-ta120.",
     ),
 ]
 Objective = Annotated[
     str,
     Option(
         metavar="NAME",
-        help="makespan, flow-time, tardiness, earliness-tardiness, earliness, late-jobs, "
-        "max-tardiness, setup-time, or a sum such as tardiness=1,setup-time=0.5.",
+        help=(
+            "makespan, flow-time, tardiness, earliness-tardiness, earliness, "
+            "late-jobs, max-tardiness, setup-time, or a sum such as "
+            "tardiness=1,setup-time=0.5."
+        ),
     ),
 ]
 
@@ -197,29 +245,41 @@ class _Notes(logging.Handler):
 
 def complain(error: object) -> None:
     with suppress(OSError):
-        print(f"error: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+        print(
+            f"error: {error}",
+            *getattr(error, "__notes__", ()),
+            sep="\n",
+            file=sys.stderr,
+        )
 
 
 def complain_of_output(error: OSError) -> None:
     """Says it once: whatever else is printed goes nowhere."""
     complain(
-        f"Standard output cannot be written ({error.strerror}). Make room, or send it elsewhere."
+        f"Standard output cannot be written ({error.strerror}). Make room, or send it "
+        "elsewhere."
     )
     with suppress(OSError, ValueError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def command(function: Callable[..., int | None]) -> Callable[..., None]:
-    """Spreads each dataclass argument into its flags, and turns the outcome into an exit code."""
+    """Spreads each dataclass argument into its flags, and turns the outcome into an
+    exit code.
+    """
     own = inspect.signature(function).parameters
     groups: dict[str, Any] = {
         name: parameter.annotation
         for name, parameter in own.items()
         if is_dataclass(parameter.annotation)
     }
-    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    members = {
+        name: inspect.signature(group).parameters for name, group in groups.items()
+    }
     spread = [
-        each for name in own for each in (members[name].values() if name in groups else [own[name]])
+        each
+        for name in own
+        for each in (members[name].values() if name in groups else [own[name]])
     ]
 
     @functools.wraps(function)
@@ -237,14 +297,17 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
             code = 2
         except MemoryError:
             complain(
-                "There is not enough memory. Use fewer particles or restarts, or split the shop."
+                "There is not enough memory. Use fewer particles or restarts, or split "
+                "the shop."
             )
             code = 2
         except KeyboardInterrupt:
             code = interrupted_code()
         except OSError as error:
             if error.filename is not None:
-                complain(f"{printable(error.filename)}: {error.strerror}. Check the path.")
+                complain(
+                    f"{printable(error.filename)}: {error.strerror}. Check the path."
+                )
             elif error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO):
                 complain_of_output(error)
             else:
@@ -254,6 +317,8 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
             logging.getLogger("jaxffs").removeHandler(notes)
         raise typer.Exit(code or 0)
 
-    run.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in spread])  # type: ignore[attr-defined]
+    run.__signature__ = inspect.Signature(
+        [each.replace(kind=each.KEYWORD_ONLY) for each in spread]
+    )  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in spread}
     return run

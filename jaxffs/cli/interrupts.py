@@ -1,5 +1,5 @@
-"""Treats SIGTERM and SIGHUP as Ctrl-C, and holds all three back until there is a schedule, and
-while it is written.
+"""Treats SIGTERM and SIGHUP as Ctrl-C, and holds all three back until there is a
+schedule, and while it is written.
 """
 
 import signal
@@ -12,7 +12,9 @@ _received: list[int] = []
 
 def _stoppers() -> list[signal.Signals]:
     """Those that the process was not told to ignore, as by nohup."""
-    others = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    others = [
+        getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)
+    ]
     return [
         signal.SIGINT,
         *(number for number in others if signal.getsignal(number) != signal.SIG_IGN),

@@ -15,8 +15,8 @@ _KERNELS = {
     "threads": "the CUDA twins' bodies, run on the CPU (threads)",
     "asked": "pure JAX, the slower kernels on a CPU, as JAXFFS_KERNELS asks",
     "jax": (
-        "pure JAX, the slower kernels on a CPU; for the fast ones, install a C++ compiler "
-        "and reinstall"
+        "pure JAX, the slower kernels on a CPU; for the fast ones, install a C++ "
+        "compiler and reinstall"
     ),
 }
 
@@ -82,11 +82,15 @@ def _print_checks(checks: list["Comparison"]) -> None:
 @command
 def info(
     check: Annotated[
-        bool, Option("--check", help="Compare every kernel with its definition, and time it.")
+        bool,
+        Option(
+            "--check", help="Compare every kernel with its definition, and time it."
+        ),
     ] = False,
     as_json: Annotated[bool, Option("--json", help="Print it all as JSON.")] = False,
     report: Annotated[
-        Path | None, Option(metavar="FILE", help="Check, time a few solves, and write it all.")
+        Path | None,
+        Option(metavar="FILE", help="Check, time a few solves, and write it all."),
     ] = None,
 ) -> int:
     """Show versions, devices and which kernels are in use."""
@@ -97,7 +101,9 @@ def info(
     from jaxffs.studies.environment import environment
 
     if report and report.exists():
-        raise InputError(f"{printable(report)}: It exists, and would be lost. Give another name.")
+        raise InputError(
+            f"{printable(report)}: It exists, and would be lost. Give another name."
+        )
     if report:
         check_writable(report)
     check = check or report is not None

@@ -20,7 +20,11 @@ def _soonest_end(shop: Shop, calendar: Calendar, job: int) -> int:
     for operation in shop.route(job):
         stage = int(shop.operations.stage[operation])
         times = enumerate(shop.durations(operation))
-        ways = {(calendar.breaks(stage, machine), time) for machine, time in times if time >= 0}
+        ways = {
+            (calendar.breaks(stage, machine), time)
+            for machine, time in times
+            if time >= 0
+        }
         end = min(breaks.fit(end, time)[1] for breaks, time in ways)
         end += int(shop.operations.wait[operation])
     return end
@@ -32,7 +36,9 @@ def _stage_rows(shop: Shop, unit: str | None) -> tuple[list[list[Any]], str]:
     loads = work / (shop.machines * shop.capacity) / 10**shop.decimals
     has_ovens = "ovens" in shop.features
     headings = ["stage", "machines", "jobs", f"work ({unit}s)" if unit else "work"]
-    rows: list[list[Any]] = [[*headings, "load a machine", "setups", *["jobs at once"] * has_ovens]]
+    rows: list[list[Any]] = [
+        [*headings, "load a machine", "setups", *["jobs at once"] * has_ovens]
+    ]
     for at, name in enumerate(shop.stages[:MOST_ROWS]):
         jobs = (shop.sizes[:, at] > 0).sum()
         figures = shop.machines[at], jobs, shop.time(work[at]), f"{loads[at]:.6g}"
@@ -55,16 +61,25 @@ def _resource_rows(shop: Shop) -> list[list[Any]]:
 
 def print_overview(reading: Reading) -> None:
     shop = reading.instance.shop
-    columns = [row for name, sheet in reading.notes.tables for row in column_rows(name, sheet)]
+    columns = [
+        row for name, sheet in reading.notes.tables for row in column_rows(name, sheet)
+    ]
     if columns:
         is_named = any(row[0] for row in columns)
         print_table(
-            [row[not is_named :] for row in [("table", "column", "role", "unit"), *columns]]
+            [
+                row[not is_named :]
+                for row in [("table", "column", "role", "unit"), *columns]
+            ]
         )
         print()
     stages, busiest = _stage_rows(shop, reading.instance.spec.time_unit)
     print_table(stages)
-    print(printable(f"The bottleneck is stage {busiest}, by work on the fastest machines."))
+    print(
+        printable(
+            f"The bottleneck is stage {busiest}, by work on the fastest machines."
+        )
+    )
     if shop.resources:
         print()
         print_table(_resource_rows(shop)[: MOST_ROWS + 1])
@@ -79,7 +94,10 @@ def print_overview(reading: Reading) -> None:
         for job in dated
     }
     if late := [job for job in dated if ends[job] > shop.due[job]]:
-        print(f"\n{len(late)} job{'s' * (len(late) > 1)} cannot be on time, even in an empty shop:")
+        print(
+            f"\n{len(late)} job{'s' * (len(late) > 1)} cannot be on time, even in an "
+            "empty shop:"
+        )
         listed = [
             [
                 shop.jobs[job],

@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import jaxffs
-from jaxffs.cli.flags import Instances, Objective, RunFlags, SearchFlags, ShopFlags, command
+from jaxffs.cli.flags import (
+    Instances,
+    Objective,
+    RunFlags,
+    SearchFlags,
+    ShopFlags,
+    command,
+)
 from jaxffs.cli.interrupts import deferred_interrupt
 from jaxffs.cli.shop_commands import read_problems
 from jaxffs.shop.errors import InputError, note
@@ -18,7 +25,12 @@ if TYPE_CHECKING:
     from jaxffs.shop.problem import Problem
 
 
-def _solve(problems: list["Problem"], search: SearchFlags, run: RunFlags, **more: Any) -> int:
+def _solve(
+    problems: list["Problem"],
+    search: SearchFlags,
+    run: RunFlags,
+    **more: Any,
+) -> int:
     """`more` are further arguments of `Errand`."""
     with deferred_interrupt() as poll:
         from jaxffs.cli.solving import Errand
@@ -36,7 +48,8 @@ def solve(
     *,
     objective: Objective = "makespan",
     total_time: Annotated[
-        float | None, Option(metavar="SECONDS", help="One deadline for all the instances.")
+        float | None,
+        Option(metavar="SECONDS", help="One deadline for all the instances."),
     ] = None,
     run: RunFlags,
     search: SearchFlags,
@@ -48,7 +61,13 @@ def solve(
     inputs = [*instances, shop.setups, shop.downtime, shop.shifts]
     return (
         _solve(
-            problems, search, run, began=began, inputs=inputs, failed=failed, total_time=total_time
+            problems,
+            search,
+            run,
+            began=began,
+            inputs=inputs,
+            failed=failed,
+            total_time=total_time,
         )
         if problems
         else 2
@@ -59,16 +78,22 @@ def solve(
 def check(
     plan: Annotated[
         Path | None,
-        Argument(metavar="RESULT", help="A result, or a table: job, stage, machine, start, end."),
+        Argument(
+            metavar="RESULT",
+            help="A result, or a table: job, stage, machine, start, end.",
+        ),
     ] = None,
     *,
     order: Annotated[
-        str | None, Option(metavar="B,A,C", help="Instead: all the jobs, or a file of them.")
+        str | None,
+        Option(metavar="B,A,C", help="Instead: all the jobs, or a file of them."),
     ] = None,
     instance: Annotated[
         str | None, Option(metavar="INSTANCE", help="The shop that a table schedules.")
     ] = None,
-    objective: Annotated[str | None, Option(metavar="NAME", help="What to score it by.")] = None,
+    objective: Annotated[
+        str | None, Option(metavar="NAME", help="What to score it by.")
+    ] = None,
     json: Annotated[bool, Option("--json", help="Print the verdict as JSON.")] = False,
     shop: ShopFlags,
 ) -> int:
@@ -104,7 +129,9 @@ def check(
             "makespan": makespan,
         }
         sys.stdout.buffer.write(
-            msgspec.json.encode(verdict | {"violations": [each._asdict() for each in found]})
+            msgspec.json.encode(
+                verdict | {"violations": [each._asdict() for each in found]}
+            )
             + b"\n"
         )
     else:
@@ -125,15 +152,20 @@ def check(
 @command
 def reschedule(
     result: Annotated[
-        Path, Argument(metavar="RESULT", help="The plan in force, as JSON or a workbook.")
+        Path,
+        Argument(metavar="RESULT", help="The plan in force, as JSON or a workbook."),
     ],
     *,
-    at: Annotated[str, Option(metavar="TIME", help="Now: operations that began earlier stay.")],
+    at: Annotated[
+        str, Option(metavar="TIME", help="Now: operations that began earlier stay.")
+    ],
     today: Annotated[
-        str | None, Option("--shop", metavar="TODAY", help="A fresh export of the whole shop.")
+        str | None,
+        Option("--shop", metavar="TODAY", help="A fresh export of the whole shop."),
     ] = None,
     progress: Annotated[
-        Path | None, Option(metavar="FILE", help="What is done, running or not started.")
+        Path | None,
+        Option(metavar="FILE", help="What is done, running or not started."),
     ] = None,
     objective: Annotated[
         str | None, Option(metavar="NAME", help="What to weigh against stability.")
@@ -144,12 +176,19 @@ def reschedule(
     add: Annotated[
         Path | None, Option(metavar="JOBS", help="A table or JSON file of new jobs.")
     ] = None,
-    cancel: Annotated[list[str] | None, Option(metavar="JOB", help="A job to drop.")] = None,
+    cancel: Annotated[
+        list[str] | None, Option(metavar="JOB", help="A job to drop.")
+    ] = None,
     stability: Annotated[
         float | None,
-        Option(metavar="SHARE", help="Deviation's weight: 0.5, or 0 with --shop or --progress."),
+        Option(
+            metavar="SHARE",
+            help="Deviation's weight: 0.5, or 0 with --shop or --progress.",
+        ),
     ] = None,
-    move_cost: Annotated[float, Option(metavar="C", help="The deviation of changing machine.")] = 0,
+    move_cost: Annotated[
+        float, Option(metavar="C", help="The deviation of changing machine.")
+    ] = 0,
     deviation: Annotated[
         str, Option(metavar="shift|station", help="How a change of machine counts.")
     ] = "shift",
@@ -188,7 +227,9 @@ def reschedule(
     }
     changes = down or [], run.freeze, options | jobs
     if is_morning:
-        problem = replanned_for_today(old, at, today, progress, shop.options(), *changes)
+        problem = replanned_for_today(
+            old, at, today, progress, shop.options(), *changes
+        )
     else:
         problem = replanned(old, at, *changes)
     return _solve(

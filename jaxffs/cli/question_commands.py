@@ -14,9 +14,12 @@ if TYPE_CHECKING:
     from jaxffs.formats.result import Result
     from jaxffs.formats.solution import Solution
 
-Plan = Annotated[Path, Argument(metavar="RESULT", help="A plan, as JSON or a workbook.")]
+Plan = Annotated[
+    Path, Argument(metavar="RESULT", help="A plan, as JSON or a workbook.")
+]
 Outputs = Annotated[
-    list[Path] | None, Option("-o", "--output", metavar="FILE", help="Save the new plan.")
+    list[Path] | None,
+    Option("-o", "--output", metavar="FILE", help="Save the new plan."),
 ]
 
 
@@ -24,7 +27,8 @@ def _valid_plan(path: Path) -> "Result":
     plan = jaxffs.load(path)
     for violation in jaxffs.check(plan):
         raise InputError(
-            f"{printable(path)}: The plan is not valid. {violation} `jaxffs check` lists all."
+            f"{printable(path)}: The plan is not valid. {violation} `jaxffs check` "
+            "lists all."
         )
     return plan
 
@@ -55,9 +59,13 @@ def _ready_to_search(plan: "Result", outputs: list[Path], inputs: list[object]) 
 @command
 def explain(
     result: Plan,
-    order: Annotated[str | None, Argument(metavar="[ORDER]", help="One order's name.")] = None,
+    order: Annotated[
+        str | None, Argument(metavar="[ORDER]", help="One order's name.")
+    ] = None,
 ) -> None:
-    """Say what an order waits for; or where the bottleneck is, and why orders are late."""
+    """Say what an order waits for; or where the bottleneck is, and why orders are
+    late.
+    """
     from jaxffs.formats.writing import answers
     from jaxffs.shop.delays import Delays
     from jaxffs.shop.names import find
@@ -75,8 +83,12 @@ def explain(
 def promise(
     result: Plan,
     *,
-    add: Annotated[Path, Option(metavar="JOBS", help="A table or JSON file of new orders.")],
-    at: Annotated[str, Option(metavar="TIME", help="Now: operations that began earlier stay.")],
+    add: Annotated[
+        Path, Option(metavar="JOBS", help="A table or JSON file of new orders.")
+    ],
+    at: Annotated[
+        str, Option(metavar="TIME", help="Now: operations that began earlier stay.")
+    ],
     output: Outputs = None,
     search: SearchFlags,
 ) -> None:
@@ -91,7 +103,11 @@ def promise(
     old = _valid_plan(result)
     _ready_to_search(old, output or [], [result, add])
     objective = "tardiness" if old.instance.shop.has_due.any() else "makespan"
-    changes = {"add": read_added_jobs(add, old.instance), "stability": 0, "objective": objective}
+    changes = {
+        "add": read_added_jobs(add, old.instance),
+        "stability": 0,
+        "objective": objective,
+    }
     problem = replanned(old, at, [], None, changes)
     plan = promised(problem, Settings(**search.keywords()), search.seed, began)
     added = range(len(old.instance.jobs), len(plan.instance.jobs))
@@ -106,12 +122,16 @@ def _with_changes(plan: "Result", shop: ShopFlags, search: SearchFlags) -> "Resu
 
     if plan.problem.replan:
         raise InputError(
-            "A replan has a past, which a changed shop may not fit. Replan with `jaxffs reschedule "
-            "--shop` and these flags, and compare the two plans."
+            "A replan has a past, which a changed shop may not fit. Replan with "
+            "`jaxffs reschedule --shop` and these flags, and compare the two plans."
         )
     changed = read_shop(plan.instance, shop.options()).instance
     return jaxffs.solve(
-        changed, objective=plan.objective, start_from=plan, seed=search.seed, **search.keywords()
+        changed,
+        objective=plan.objective,
+        start_from=plan,
+        seed=search.seed,
+        **search.keywords(),
     )
 
 
@@ -119,7 +139,8 @@ def _with_changes(plan: "Result", shop: ShopFlags, search: SearchFlags) -> "Resu
 def compare(
     result: Plan,
     other: Annotated[
-        Path | None, Argument(metavar="[OTHER]", help="A second plan, instead of flags.")
+        Path | None,
+        Argument(metavar="[OTHER]", help="A second plan, instead of flags."),
     ] = None,
     *,
     output: Outputs = None,
@@ -135,7 +156,9 @@ def compare(
             "Give a second plan alone, or else a change such as --shifts or --machines."
         )
     plan = _valid_plan(result)
-    _ready_to_search(plan, output or [], [result, shop.setups, shop.downtime, shop.shifts])
+    _ready_to_search(
+        plan, output or [], [result, shop.setups, shop.downtime, shop.shifts]
+    )
     second = _valid_plan(other) if other else _with_changes(plan, shop, search)
     name = str(other) if other and other != result else "changed"
     plans: dict[str, Solution] = {str(result): plan, name: second}

@@ -17,7 +17,10 @@ MOST_ECHOES = 20
 
 
 def read_problems(
-    sources: list[str], shop: ShopFlags, objective: str, aims_at_due_dates: bool = False
+    sources: list[str],
+    shop: ShopFlags,
+    objective: str,
+    aims_at_due_dates: bool = False,
 ) -> tuple[list["Problem"], bool]:
     """The sources that can be read, and whether any could not."""
     from jaxffs.cli.terminal import echo_reading
@@ -58,7 +61,9 @@ def show(
     ] = None,
     shop: ShopFlags,
 ) -> None:
-    """Print a shop as it was understood: columns, loads, and jobs that cannot be on time."""
+    """Print a shop as it was understood: columns, loads, and jobs that cannot be on
+    time.
+    """
     import msgspec
 
     from jaxffs.cli.overview import print_overview
@@ -82,7 +87,10 @@ def template(
     file: Annotated[Path, Argument(metavar="FILE", help="A new .xlsx file.")],
     *,
     routes: Annotated[
-        bool, Option("--routes", help="Orders and routings, with waits, tools, people and ovens.")
+        bool,
+        Option(
+            "--routes", help="Orders and routings, with waits, tools, people and ovens."
+        ),
     ] = False,
 ) -> None:
     """Write a workbook with an example shop, to fill in."""
@@ -90,10 +98,14 @@ def template(
     from jaxffs.formats.writing.template import routes_template_bytes, template_bytes
 
     if file.suffix.lower() != ".xlsx":
-        raise InputError(f"{printable(file)}: The template is a workbook. End the name with .xlsx.")
+        raise InputError(
+            f"{printable(file)}: The template is a workbook. End the name with .xlsx."
+        )
     check_writable(file)
     if file.exists():
-        raise InputError(f"{printable(file)}: It exists, and would be lost. Give another name.")
+        raise InputError(
+            f"{printable(file)}: It exists, and would be lost. Give another name."
+        )
     write_bytes(file, routes_template_bytes() if routes else template_bytes())
     print(printable(f"Fill in {file}, then run: jaxffs show {file}"))
 
@@ -101,32 +113,44 @@ def template(
 @command
 def generate(
     jobs: Annotated[int, Option(metavar="N", help="How many jobs.")],
-    machines: Annotated[str | None, Option(metavar="3,2", help="Machines at each stage.")] = None,
+    machines: Annotated[
+        str | None, Option(metavar="3,2", help="Machines at each stage.")
+    ] = None,
     stages: Annotated[
         int | None, Option(metavar="N", help="Stages, if --machines is not given.")
     ] = None,
     family: Annotated[
         str | None,
         Option(
-            metavar="NAME", help="taillard, singh, zeidan, wang, factory, job-shop or workshop."
+            metavar="NAME",
+            help="taillard, singh, zeidan, wang, factory, job-shop or workshop.",
         ),
     ] = None,
-    times: Annotated[str | None, Option(metavar="1-99", help="The range of the times.")] = None,
+    times: Annotated[
+        str | None, Option(metavar="1-99", help="The range of the times.")
+    ] = None,
     features: Annotated[
         str,
         Option(
             metavar="A,B",
-            help="multiprocessor, skips, unequal, setups, release, due, downtime, shifts, pause.",
+            help=(
+                "multiprocessor, skips, unequal, setups, release, due, downtime, "
+                "shifts, pause."
+            ),
         ),
     ] = "",
-    no_wait: Annotated[bool, Option("--no-wait", help="Jobs may not wait between stages.")] = False,
+    no_wait: Annotated[
+        bool, Option("--no-wait", help="Jobs may not wait between stages.")
+    ] = False,
     seed: Annotated[int, Option(metavar="N", help="Of the first shop.")] = 0,
     count: Annotated[
         int, Option(metavar="N", min=1, help="Shops to make; -o then names a folder.")
     ] = 1,
     output: Annotated[
         Path | None,
-        Option("-o", "--output", metavar="FILE", help="JSON; by default it is printed."),
+        Option(
+            "-o", "--output", metavar="FILE", help="JSON; by default it is printed."
+        ),
     ] = None,
 ) -> None:
     """Make seeded random shops."""
@@ -137,7 +161,12 @@ def generate(
     low, _, high = (times or "0-0").partition("-")
     if not (low.isdecimal() and high.isdecimal() and len(low + high) < 30):
         raise InputError(f"--times is {quoted(times)}. Give a range such as 1-99.")
-    if output and count == 1 and output.suffix.lower() != ".json" and not output.is_dir():
+    if (
+        output
+        and count == 1
+        and output.suffix.lower() != ".json"
+        and not output.is_dir()
+    ):
         raise InputError(
             f"{printable(output)}: Shops are written as JSON. End the name with .json."
         )

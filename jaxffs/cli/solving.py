@@ -1,5 +1,5 @@
-"""The work behind `solve` and `reschedule`: everything is checked first, and nothing found is
-lost.
+"""The work behind `solve` and `reschedule`: everything is checked first, and nothing
+found is lost.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -39,10 +39,15 @@ class Errand:
         old_plan: Path | None = None,
         total_time: float | None = None,
     ) -> None:
-        """The clock runs from `began`. `failed` says that some input could not be read."""
+        """The clock runs from `began`.
+
+        `failed` says that some input could not be read.
+        """
         self.cached = bool(use_compile_cache())
         self.began = began
-        settings = Settings(method_of(flags.method), **search.keywords(), total_time=total_time)
+        settings = Settings(
+            method_of(flags.method), **search.keywords(), total_time=total_time
+        )
         seed = checked_seed(search.seed)
         taken = set[str]()
         self.as_json = flags.json
@@ -52,14 +57,24 @@ class Errand:
         self.outputs: list[list[Path]] = []
         self.checkpoints: dict[int, Checkpoints] = {}
         for problem in problems:
-            paths = output_paths(flags.output or [], problem.instance.name, self.several, taken)
+            paths = output_paths(
+                flags.output or [], problem.instance.name, self.several, taken
+            )
             for path in paths:
                 check_output(path, problem.instance)
                 guard_inputs(path, inputs, [])
             with self._reporting(), located(problem.instance.name):
-                start = read_start(flags.start_from, problem.instance) if flags.start_from else None
-                problem, schedule = started(problem, start, flags.pin or (), flags.freeze)
-                self.tasks.append(Task(Request(problem, settings, schedule), seed, len(self.tasks)))
+                start = (
+                    read_start(flags.start_from, problem.instance)
+                    if flags.start_from
+                    else None
+                )
+                problem, schedule = started(
+                    problem, start, flags.pin or (), flags.freeze
+                )
+                self.tasks.append(
+                    Task(Request(problem, settings, schedule), seed, len(self.tasks))
+                )
                 self.outputs.append(paths)
         for path in (path for paths in self.outputs for path in paths):
             guard_inputs(path, [], [old_plan, flags.start_from])
@@ -82,7 +97,10 @@ class Errand:
 
     def _deliver(self, number: int, outcome: Result | InputError) -> None:
         if isinstance(outcome, InputError):
-            with self._reporting(), located(self.tasks[number].request.problem.instance.name):
+            with (
+                self._reporting(),
+                located(self.tasks[number].request.problem.instance.name),
+            ):
                 raise outcome
             return
         paths = self.outputs[number]
@@ -109,10 +127,12 @@ class Errand:
                 result.save(path)
             except InputError:
                 raise
-            except Exception as error:  # a fault in one writer must not cost the other outputs
+            except (
+                Exception
+            ) as error:  # a fault in one writer must not cost the other outputs
                 raise InputError(
-                    f"{printable(path)}: It cannot be written ({error!a}). Save it in another "
-                    "format."
+                    f"{printable(path)}: It cannot be written ({error!a}). Save it in "
+                    "another format."
                 ) from error
             return True
         return False
@@ -128,7 +148,9 @@ class Errand:
                 update(
                     100 * status.share,
                     100,
-                    "compiling" if status.value is None else f"best {status.value:.10g}",
+                    "compiling"
+                    if status.value is None
+                    else f"best {status.value:.10g}",
                 )
                 if save:
                     save(status)
@@ -157,7 +179,11 @@ class Errand:
                 for finished in batches:
                     with deferred_interrupt() as poll:
                         waiting.update(finished)
-                        update(done := delivered + len(waiting), total, f"{done} of {total}")
+                        update(
+                            done := delivered + len(waiting),
+                            total,
+                            f"{done} of {total}",
+                        )
                         while delivered in waiting:
                             self._deliver(delivered, waiting.pop(delivered))
                             delivered += 1

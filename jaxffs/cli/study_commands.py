@@ -16,14 +16,19 @@ from jaxffs.shop.errors import printable
 def study(
     instances: Instances,
     *,
-    output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="The study's folder.")],
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="DIR", help="The study's folder.")
+    ],
     methods: Annotated[
         str,
         Option(
-            metavar="A,B", help="Each may carry settings, as in pso:w=0.5:c1=1, or be FILE.py:NAME."
+            metavar="A,B",
+            help="Each may carry settings, as in pso:w=0.5:c1=1, or be FILE.py:NAME.",
         ),
     ] = "auto",
-    seeds: Annotated[int, Option(metavar="N", help="Runs of each method on each instance.")] = 10,
+    seeds: Annotated[
+        int, Option(metavar="N", help="Runs of each method on each instance.")
+    ] = 10,
     cluster: Annotated[
         str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
     ] = None,
@@ -52,7 +57,9 @@ def study(
             jaxffs.study(
                 shops,
                 output,
-                progress=lambda done, total: update(done, total, f"{done:,} of {total:,} runs"),
+                progress=lambda done, total: update(
+                    done, total, f"{done:,} of {total:,} runs"
+                ),
                 **keywords,
             )
     except KeyboardInterrupt:
@@ -60,7 +67,8 @@ def study(
         return interrupted_code()
     print(
         printable(
-            f"The runs are in {output / 'runs.csv'}. For tables and plots: jaxffs report {output}"
+            f"The runs are in {output / 'runs.csv'}. For tables and plots: jaxffs "
+            f"report {output}"
         )
     )
     return 0
@@ -70,7 +78,10 @@ def study(
 def report(
     folder: Annotated[
         list[Path],
-        Argument(metavar="DIR...", help="Studies' folders, or CSV files of other programs' runs."),
+        Argument(
+            metavar="DIR...",
+            help="Studies' folders, or CSV files of other programs' runs.",
+        ),
     ],
     control: Annotated[
         str | None, Option(metavar="METHOD", help="Test against this method only.")
@@ -79,7 +90,8 @@ def report(
         Path | None, Option(metavar="FILE", help="Your own table: instance, value.")
     ] = None,
     output: Annotated[
-        Path | None, Option("-o", "--output", metavar="FOLDER", help="Where to write it.")
+        Path | None,
+        Option("-o", "--output", metavar="FOLDER", help="Where to write it."),
     ] = None,
 ) -> None:
     """Print a study's statistics, and write them as CSV, LaTeX and HTML."""

@@ -1,4 +1,7 @@
-"""What the commands print. Users' text goes through `printable`, and never through markup."""
+"""What the commands print.
+
+Users' text goes through `printable`, and never through markup.
+"""
 
 import sys
 import unicodedata
@@ -40,7 +43,8 @@ def echo_reading(reading: Reading, objective: str) -> None:
     ticks = reading.instance.shop
     notes = list(reading.notes)
     stages = ", ".join(
-        f"{name} ({count})" for name, count in zip(instance.stages[:12], instance.machines)
+        f"{name} ({count})"
+        for name, count in zip(instance.stages[:12], instance.machines)
     )
     plain = ticks.one_order and instance.stages[0] == "1"
     machines = (
@@ -53,7 +57,8 @@ def echo_reading(reading: Reading, objective: str) -> None:
     say(
         "; ".join(
             [
-                f"{instance.name}: {len(instance.jobs)} jobs, {len(instance.stages)} stages",
+                f"{instance.name}: {len(instance.jobs)} jobs, {len(instance.stages)} "
+                "stages",
                 machines,
                 *features,
             ]
@@ -62,7 +67,8 @@ def echo_reading(reading: Reading, objective: str) -> None:
     if "skipped stages" in ticks.features:
         skipped = int((ticks.sizes == 0).sum())
         notes.append(
-            f"{skipped} empty time{'s' * (skipped > 1)} read as skipped stage{'s' * (skipped > 1)}"
+            f"{skipped} empty time{'s' * (skipped > 1)} read as skipped "
+            f"stage{'s' * (skipped > 1)}"
         )
     if ticks.has_due.any() and objective in ("makespan", "flow-time"):
         notes.append(
@@ -77,25 +83,35 @@ def print_result(result: Result, as_json: bool, brief: bool) -> None:
     if as_json:
         sys.stdout.buffer.write(json_bytes(result))
     elif brief:
-        score = f"{result.objective} {result.value}, bound {result.lower_bound}, {result.status}"
+        score = (
+            f"{result.objective} {result.value}, bound {result.lower_bound}, "
+            f"{result.status}"
+        )
         print(printable(f"{result.instance.name}: {score}"))
     else:
         print_table([*summary_in_words(result), ("check", "passed")])
         print()
         if result.problem.replan:
             rows = move_rows(result)
-            print_table(rows[: MOST_ROWS + 1] if len(rows) > 1 else [["Nothing moved."]])
+            print_table(
+                rows[: MOST_ROWS + 1] if len(rows) > 1 else [["Nothing moved."]]
+            )
             if len(rows) > MOST_ROWS + 1:
-                print(f"... and {len(rows) - 1 - MOST_ROWS} more; -o plan.xlsx lists them all.")
+                print(
+                    f"... and {len(rows) - 1 - MOST_ROWS} more; -o plan.xlsx lists "
+                    "them all."
+                )
         elif len(result.schedule.job) <= MOST_ROWS:
             print_table(list(operation_rows(result)))
         else:
             print(
                 "order:",
-                printable(", ".join(result.order[:1000])) + ", ..." * (len(result.order) > 1000),
+                printable(", ".join(result.order[:1000]))
+                + ", ..." * (len(result.order) > 1000),
             )
             print(
-                "For every operation's machine and time, add -o plan.xlsx, plan.html or plan.json."
+                "For every operation's machine and time, add -o plan.xlsx, plan.html "
+                "or plan.json."
             )
     sys.stdout.flush()
 
@@ -132,7 +148,9 @@ def progress_bar() -> Iterator[Callable[[float, float, str], None]]:
         def update(done: float, total: float, caption: str) -> None:
             if bar.tasks[0].total is None:
                 bar.reset(task, total=total, completed=int(done))
-            bar.update(task, completed=done, total=total, description=printable(caption))
+            bar.update(
+                task, completed=done, total=total, description=printable(caption)
+            )
 
         yield update
     finally:

@@ -34,7 +34,9 @@ def read_bytes(path: Path) -> bytes:
             f"It cannot be read ({getattr(error, 'strerror', error)}). Check the path."
         ) from None
     if not path.is_file():
-        limits.at_most(limits.TABLE_BYTES, len(data), "bytes from a stream", "Save it as a file.")
+        limits.at_most(
+            limits.TABLE_BYTES, len(data), "bytes from a stream", "Save it as a file."
+        )
     return data
 
 
@@ -43,14 +45,20 @@ def _east_asian(data: bytes) -> str | None:
 
     Korean bytes would pass for Chinese too.
     """
-    for encoding, everyday in (("cp949", "[가-힣]"), ("gbk", "[一-鿿]"), ("cp932", "[ぁ-ヿ]")):
+    for encoding, everyday in (
+        ("cp949", "[가-힣]"),
+        ("gbk", "[一-鿿]"),
+        ("cp932", "[ぁ-ヿ]"),
+    ):
         try:
             letters = re.findall(
                 r"[^\x00-\x7f\u3000-\u303f\uff01-\uff5e]",
                 data[:100_000].rpartition(b"\n")[0].decode(encoding),
             )
             leads = [
-                letter.encode({"cp949": "euc_kr", "gbk": "gb2312"}.get(encoding, encoding))
+                letter.encode(
+                    {"cp949": "euc_kr", "gbk": "gb2312"}.get(encoding, encoding)
+                )
                 for letter in letters
             ]
         except UnicodeError:
@@ -78,24 +86,29 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         text = data.decode(marked or encoding or "utf-8")
     except LookupError:
         raise InputError(
-            f"There is no encoding {quoted(encoding)}. Give one such as cp1252 or utf-8."
+            f"There is no encoding {quoted(encoding)}. Give one such as cp1252 or "
+            "utf-8."
         ) from None
     except (UnicodeError, ValueError):
         if not (marked or encoding) and (guess := _east_asian(data + b"\n")):
             notes.append(f"read as {guess}; give --encoding if the names look wrong")
             return decode(data, guess, notes)
         text = data.decode("cp1252", "replace")
-        # Western languages rarely have three accented letters in a row, and "Ã" with a sign is
+        # Western languages rarely have three accented letters in a row, and "Ã" with a
+        # sign is
         # damaged UTF-8.
         if (
             marked
             or encoding
-            or re.search("\ufffd|[\xc0-\xff]{3}|Ã[\xa0-\xbf]|[ƒ‚][^ ]|[a-zA-Z][³¹¿£][a-zA-Z]", text)
+            or re.search(
+                "\ufffd|[\xc0-\xff]{3}|Ã[\xa0-\xbf]|[ƒ‚][^ ]|[a-zA-Z][³¹¿£][a-zA-Z]",
+                text,
+            )
         ):
             raise InputError(
-                f"It is not {marked or encoding or 'UTF-8 or Western European'} text, or is cut "
-                "short. "
-                "Save it as UTF-8, or name its code page, such as --encoding cp1251."
+                f"It is not {marked or encoding or 'UTF-8 or Western European'} text, "
+                "or is cut short. Save it as UTF-8, or name its code page, such as "
+                "--encoding cp1251."
             ) from None
         notes.append("read as Windows-1252; give --encoding if the names look wrong")
     text = (
@@ -106,7 +119,9 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         .replace("\r", "\n")
     )
     if "\0" in text:
-        raise InputError("It is not a text file or a workbook. Save it as CSV, xlsx or JSON.")
+        raise InputError(
+            "It is not a text file or a workbook. Save it as CSV, xlsx or JSON."
+        )
     return unicodedata.normalize("NFC", text)
 
 
@@ -116,8 +131,8 @@ def _beside(path: Path) -> Path:
 
 def _unwritable(path: Path, error: OSError) -> InputError:
     return InputError(
-        f"{printable(path)}: It cannot be written ({error.strerror or error}). Choose another "
-        "place, or make room."
+        f"{printable(path)}: It cannot be written ({error.strerror or error}). Choose "
+        "another place, or make room."
     )
 
 
@@ -126,7 +141,9 @@ def check_writable(path: Path) -> None:
         with suppress(FileNotFoundError):
             path.stat()  # a loop of links, or a name that is too long
         if path.is_dir() or (path.exists() and not os.access(path, os.W_OK)):
-            raise PermissionError(0, "it is a folder" if path.is_dir() else "it is read-only")
+            raise PermissionError(
+                0, "it is a folder" if path.is_dir() else "it is read-only"
+            )
         (probe := _beside(path.resolve())).touch(exist_ok=False)
         probe.unlink()
     except OSError as error:

@@ -32,7 +32,9 @@ class Result(Solution):
         decimals = decimals_needed(stored.operations)
         if stored.replan:
             decimals = max(decimals, replan_decimals(stored.replan))
-        instance = instance_of(stored.instance, decimals, stages_changing_over(stored.replan))
+        instance = instance_of(
+            stored.instance, decimals, stages_changing_over(stored.replan)
+        )
         problem = (
             replanning(instance, stored.replan)
             if stored.replan
@@ -40,7 +42,8 @@ class Result(Solution):
         )
         if stored.value is None and not problem.has_value:
             note(
-                f"the code of {problem.objective} is not stored, so the plan is valued by makespan"
+                f"the code of {problem.objective} is not stored, so the plan is valued "
+                "by makespan"
             )
             problem = Problem(instance)
         schedule = Schedule.from_operations(instance.shop, stored.operations)
@@ -48,7 +51,9 @@ class Result(Solution):
             problem,
             schedule,
             plain(problem.value(schedule)) if stored.value is None else stored.value,
-            instance.shop.time(schedule.makespan) if stored.makespan is None else stored.makespan,
+            instance.shop.time(schedule.makespan)
+            if stored.makespan is None
+            else stored.makespan,
             -math.inf if stored.lower_bound is None else stored.lower_bound,
             stored.status,
             stored.method,
@@ -73,12 +78,17 @@ class Result(Solution):
         return notebook_view(self)
 
     def __repr__(self) -> str:
-        score = f"{self.objective} {self.value}, bound {self.lower_bound}, {self.status}"
+        score = (
+            f"{self.objective} {self.value}, bound {self.lower_bound}, {self.status}"
+        )
         return f"<Result {self.instance.name!r}: {score}>"
 
 
 def true_value(result: Result) -> Number:
-    """What the schedule comes to. Without a user's function, the stored value is taken on trust."""
+    """What the schedule comes to.
+
+    Without a user's function, the stored value is taken on trust.
+    """
     problem = result.problem
     return plain(problem.value(result.schedule)) if problem.has_value else result.value
 
@@ -94,19 +104,26 @@ def faults(result: Result) -> list[Violation]:
         if getattr(result, key) != figure:
             found.append(
                 Violation(
-                    "figure", f"The {key} is given as {getattr(result, key)}, and is {figure}."
+                    "figure",
+                    f"The {key} is given as {getattr(result, key)}, and is {figure}.",
                 )
             )
     if not found and result.lower_bound > result.value:
         found.append(
             Violation(
-                "figure", f"The lower bound {result.lower_bound} is above the value {result.value}."
+                "figure",
+                f"The lower bound {result.lower_bound} is above the value "
+                f"{result.value}.",
             )
         )
-    elif not found and result.status == "optimal" and result.lower_bound != result.value:
+    elif (
+        not found and result.status == "optimal" and result.lower_bound != result.value
+    ):
         found.append(
             Violation(
-                "figure", f"It is called optimal, but the lower bound is only {result.lower_bound}."
+                "figure",
+                "It is called optimal, but the lower bound is only "
+                f"{result.lower_bound}.",
             )
         )
     return found

@@ -37,7 +37,9 @@ class Solution:
     stopped: str | None = None  # why the search ended
     actual: tuple[spec.Operation, ...] = ()  # as typed into the plan's workbook
     evaluations: int | None = None  # of schedules, for a method that can count them
-    objectives: Mapping[str, Number] = field(default_factory=dict)  # all values, on a front
+    objectives: Mapping[str, Number] = field(
+        default_factory=dict
+    )  # all values, on a front
 
     @property
     def instance(self) -> Instance:
@@ -93,6 +95,8 @@ class Solution:
         data |= {key: value for key, value in optional.items() if value}
         if replan := self.problem.replan:
             data["replan"] = msgspec.to_builtins(
-                msgspec.structs.replace(replan.record, right_shift_value=self.right_shift_value)
+                msgspec.structs.replace(
+                    replan.record, right_shift_value=self.right_shift_value
+                )
             )
         return data | {"operations": msgspec.to_builtins(self.operations)}

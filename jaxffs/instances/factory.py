@@ -1,7 +1,8 @@
 """Seeded plants, with families, changeovers, unequal machines, skips, dates and nights.
 
-Each seed draws its own load, ratio of setups to work, number of families and tightness of due
-dates. A seed's plant must stay the same in every release, and so must the order of the draws.
+Each seed draws its own load, ratio of setups to work, number of families and tightness
+of due dates. A seed's plant must stay the same in every release, and so must the order
+of the draws.
 """
 
 from collections.abc import Sequence
@@ -38,7 +39,11 @@ class _DrawnStage(NamedTuple):
     length: float  # of all that work, shared among the machines
 
 
-def _changeovers(rng: Generator, families: int, usual: float) -> dict[str, dict[str, int]]:
+def _changeovers(
+    rng: Generator,
+    families: int,
+    usual: float,
+) -> dict[str, dict[str, int]]:
     times = np.ceil(usual * rng.uniform(0.2, 1.8, (families, families)))
     names = [f"F{number + 1}" for number in range(families)]
     return {
@@ -47,7 +52,13 @@ def _changeovers(rng: Generator, families: int, usual: float) -> dict[str, dict[
     }
 
 
-def _stage(rng: Generator, number: int, machines: int, orders: _Orders, visits: Any) -> _DrawnStage:
+def _stage(
+    rng: Generator,
+    number: int,
+    machines: int,
+    orders: _Orders,
+    visits: Any,
+) -> _DrawnStage:
     """`visits` is bool [jobs]."""
     slowness = rng.choice(SLOWNESSES, machines)
     capacity = (1 / slowness).sum()
@@ -60,8 +71,12 @@ def _stage(rng: Generator, number: int, machines: int, orders: _Orders, visits: 
     surely_able = rng.integers(machines, size=(orders.families, 1))
     able |= np.arange(machines) == surely_able
     entries = [
-        [time if can else None for time, can in zip(row, able[family])] if is_there else None
-        for row, family, is_there in zip(times.astype(int).tolist(), orders.family, visits)
+        [time if can else None for time, can in zip(row, able[family])]
+        if is_there
+        else None
+        for row, family, is_there in zip(
+            times.astype(int).tolist(), orders.family, visits
+        )
     ]
 
     entry: dict[str, Any] = {"name": f"S{number + 1}", "machines": machines}
@@ -73,7 +88,11 @@ def _stage(rng: Generator, number: int, machines: int, orders: _Orders, visits: 
 
 
 def factory(
-    jobs: int, machines: Sequence[int] | None, stages: int | None, seed: int, nights: bool
+    jobs: int,
+    machines: Sequence[int] | None,
+    stages: int | None,
+    seed: int,
+    nights: bool,
 ) -> dict[str, Any]:
     rng = np.random.default_rng([seed, jobs, 7])
     counts = np.array(machines or rng.integers(1, 5, stages or rng.integers(3, 7)))

@@ -69,7 +69,9 @@ class Features:
             job["sizes"] = sizes.tolist()
         if "unequal" in wanted:
             for stage in np.flatnonzero((self._machines > 1) & (sizes == 1)):
-                job["times"][stage] = self._unequal_times(times[stage], self._machines[stage])
+                job["times"][stage] = self._unequal_times(
+                    times[stage], self._machines[stage]
+                )
         if "skips" in wanted:
             for stage in np.flatnonzero(~self._most_of(len(times), SKIP_SHARE)):
                 job["times"][stage] = None
@@ -87,7 +89,11 @@ class Features:
         count = len(SETUP_FAMILIES)
         times = self._rng.integers(1, self._longest // 2 + 2, (count, count))
         return {
-            before: {after: time for after, time in zip(SETUP_FAMILIES, row) if after != before}
+            before: {
+                after: time
+                for after, time in zip(SETUP_FAMILIES, row)
+                if after != before
+            }
             for before, row in zip(SETUP_FAMILIES, times.tolist())
         }
 

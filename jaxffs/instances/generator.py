@@ -24,7 +24,9 @@ FEATURES_OF = {"singh": {"multiprocessor"}, "wang": {"due"}}
 def _checked(times: tuple[int, int]) -> tuple[int, int]:
     low, high = times
     if not 0 <= low <= high <= limits.TICKS:
-        raise InputError(f"Times from {low} to {high} make no range. Give one such as 1-99.")
+        raise InputError(
+            f"Times from {low} to {high} make no range. Give one such as 1-99."
+        )
     return times
 
 
@@ -33,11 +35,16 @@ def _counts(machines: Sequence[int]) -> list[int]:
     return list(Instance([[0] * len(machines)], machines).machines)
 
 
-def _usual_machines(rng: np.random.Generator, family: str, stages: int | None) -> list[int]:
+def _usual_machines(
+    rng: np.random.Generator,
+    family: str,
+    stages: int | None,
+) -> list[int]:
     if known := MACHINES_OF.get(family):
         if stages not in (None, len(known)):
             raise InputError(
-                f"The {family} family has {len(known)} stages. Drop --stages, or give --machines."
+                f"The {family} family has {len(known)} stages. Drop --stages, or give "
+                "--machines."
             )
         return known
     stages = stages or USUAL_STAGES
@@ -54,8 +61,12 @@ def _flow_shop(
     wanted: set[str],
     no_wait: bool,
 ) -> dict[str, Any]:
-    rng = np.random.default_rng([seed, jobs, len(machines) if machines else stages or 0])
-    counts = _counts(_usual_machines(rng, family, stages) if machines is None else machines)
+    rng = np.random.default_rng(
+        [seed, jobs, len(machines) if machines else stages or 0]
+    )
+    counts = _counts(
+        _usual_machines(rng, family, stages) if machines is None else machines
+    )
     low, high = _checked(times or TIMES_OF.get(family, USUAL_TIMES))
     wanted = wanted | FEATURES_OF.get(family, set())
     if "unequal" in wanted:
@@ -91,20 +102,28 @@ def generate(
     wanted = {choice("feature", feature, FEATURES) for feature in features}
     family = family and choice("family", family, FAMILIES)
     if jobs < 1 or seed < 0 or (stages is not None and stages < 1):
-        raise InputError("Give at least one job and one stage, and a seed of 0 or more.")
+        raise InputError(
+            "Give at least one job and one stage, and a seed of 0 or more."
+        )
     if machines is None and family is None and stages is None:
-        raise InputError("Give the machines of each stage, such as --machines 3,2, or a --family.")
+        raise InputError(
+            "Give the machines of each stage, such as --machines 3,2, or a --family."
+        )
     if machines is not None and stages not in (None, len(machines)):
         raise InputError(
-            f"--stages says {stages} and --machines lists {len(machines)}. Drop --stages."
+            f"--stages says {stages} and --machines lists {len(machines)}. Drop "
+            "--stages."
         )
     limits.check_size(jobs, len(machines) if machines else stages or USUAL_STAGES)
     has_routes = family in ("job-shop", "workshop")
     if has_routes and (wanted or no_wait or (times and family == "workshop")):
-        raise InputError(f"A {family} has its own rules. Drop --features, --no-wait and --times.")
+        raise InputError(
+            f"A {family} has its own rules. Drop --features, --no-wait and --times."
+        )
     if family == "factory" and (wanted - {"shifts", "pause"} or times):
         raise InputError(
-            "A factory has its own features and times. Drop --times, and all --features but shifts."
+            "A factory has its own features and times. Drop --times, and all "
+            "--features but shifts."
         )
 
     counts = _counts(machines) if machines else None
@@ -114,7 +133,11 @@ def generate(
         counts = counts or [1] * (stages or USUAL_STAGES)
         shop = job_shop(jobs, counts, seed, _checked(times or USUAL_TIMES))
     elif family == "factory":
-        shop = factory(jobs, counts, stages, seed, nights=bool(wanted)) | {"no_wait": no_wait}
+        shop = factory(jobs, counts, stages, seed, nights=bool(wanted)) | {
+            "no_wait": no_wait
+        }
     else:
-        shop = _flow_shop(jobs, machines, stages, seed, family or "random", times, wanted, no_wait)
+        shop = _flow_shop(
+            jobs, machines, stages, seed, family or "random", times, wanted, no_wait
+        )
     return Instance.from_dict(shop | {"name": name or shop["name"]})

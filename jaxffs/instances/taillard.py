@@ -71,5 +71,7 @@ def taillard(number: int, *, no_wait: bool = False) -> Instance:
         state = state * 16807 % _MODULUS
         draws.append(1 + state * 99 // _MODULUS)
     return Instance(
-        [draws[job::jobs] for job in range(jobs)], name=f"ta{number:03}", no_wait=no_wait
+        [draws[job::jobs] for job in range(jobs)],
+        name=f"ta{number:03}",
+        no_wait=no_wait,
     )

@@ -13,17 +13,33 @@ SHIFT, DAY = 960, 1440
 OVEN_CAPACITY, OVEN_TIME = 4, 90
 
 # The shares of a workshop's steps, or orders, that have each rule.
-COOLS, SPOILS, SENDS_AHEAD, NEEDS_TOOL, NEEDS_FITTER, IS_PART = 0.1, 0.05, 0.15, 0.2, 0.2, 0.15
+COOLS, SPOILS, SENDS_AHEAD, NEEDS_TOOL, NEEDS_FITTER, IS_PART = (
+    0.1,
+    0.05,
+    0.15,
+    0.2,
+    0.2,
+    0.15,
+)
 
 
-def job_shop(jobs: int, machines: list[int], seed: int, times: tuple[int, int]) -> dict[str, Any]:
-    """Each job visits every stage once, in a random order, as in Taillard's job shops."""
+def job_shop(
+    jobs: int,
+    machines: list[int],
+    seed: int,
+    times: tuple[int, int],
+) -> dict[str, Any]:
+    """Each job visits every stage once, in a random order, as in Taillard's job
+    shops.
+    """
     rng = np.random.default_rng([seed, jobs, len(machines)])
 
     def steps() -> list[dict[str, Any]]:
         route = rng.permutation(len(machines)) + 1
         work = rng.integers(times[0], times[1] + 1, len(machines))
-        return [{"stage": str(stage), "time": int(time)} for stage, time in zip(route, work)]
+        return [
+            {"stage": str(stage), "time": int(time)} for stage, time in zip(route, work)
+        ]
 
     return {
         "name": f"job-shop-{jobs}x{len(machines)}-{seed}",
@@ -32,8 +48,15 @@ def job_shop(jobs: int, machines: list[int], seed: int, times: tuple[int, int]) 
     }
 
 
-def _routing(rng: np.random.Generator, machines: list[int], tools: int) -> list[dict[str, Any]]:
-    """For one piece. Products may return to a stage, and all end in the oven, which is last."""
+def _routing(
+    rng: np.random.Generator,
+    machines: list[int],
+    tools: int,
+) -> list[dict[str, Any]]:
+    """For one piece.
+
+    Products may return to a stage, and all end in the oven, which is last.
+    """
     others = len(machines) - 1
     stages: Any = np.sort(rng.integers(others, size=others)) if others else []
     steps = []
@@ -42,9 +65,14 @@ def _routing(rng: np.random.Generator, machines: list[int], tools: int) -> list[
             "stage": int(stage) + 1,
             "time": rng.uniform(0.2, 1) * machines[stage],
         }
-        step["needs"] = [f"tool {rng.integers(tools) + 1}"] * (rng.random() < NEEDS_TOOL)
+        step["needs"] = [f"tool {rng.integers(tools) + 1}"] * (
+            rng.random() < NEEDS_TOOL
+        )
         if rng.random() < NEEDS_FITTER:
-            step |= {"setup": int(rng.integers(5, 20)), "setup_needs": ["fitter", *step["needs"]]}
+            step |= {
+                "setup": int(rng.integers(5, 20)),
+                "setup_needs": ["fitter", *step["needs"]],
+            }
         chance = rng.random()
         if chance < COOLS:
             step["wait"] = int(rng.integers(20, 120))
@@ -57,9 +85,14 @@ def _routing(rng: np.random.Generator, machines: list[int], tools: int) -> list[
 
 
 def workshop(
-    jobs: int, machines: list[int] | None, stages: int | None, seed: int
+    jobs: int,
+    machines: list[int] | None,
+    stages: int | None,
+    seed: int,
 ) -> dict[str, Any]:
-    """With returns, waits, transfer batches, tools, a fitter, assemblies, an oven and nights."""
+    """With returns, waits, transfer batches, tools, a fitter, assemblies, an oven and
+    nights.
+    """
     rng = np.random.default_rng([seed, jobs, 11])
     machines = machines or rng.integers(1, 4, stages or USUAL_STAGES).tolist()
     limits.at_most(limits.OPERATIONS, jobs * len(machines), "operations")
@@ -72,7 +105,12 @@ def workshop(
     for number, product in enumerate(rng.integers(products, size=jobs).tolist()):
         quantity = int(rng.integers(20, 60))
         steps = [
-            step | {"time": OVEN_TIME if step["time"] is None else round(quantity * step["time"])}
+            step
+            | {
+                "time": OVEN_TIME
+                if step["time"] is None
+                else round(quantity * step["time"])
+            }
             for step in routings[product]
         ]
         for step in steps:
@@ -91,7 +129,9 @@ def workshop(
         own_work = sum(step["time"] for step in job["steps"])
         job["due"] = int(own_work + span * rng.uniform(0.2, 1.1))
     changeovers = {
-        before: {after: int(rng.integers(5, 30)) for after in FAMILIES if after != before}
+        before: {
+            after: int(rng.integers(5, 30)) for after in FAMILIES if after != before
+        }
         for before in FAMILIES
     }
     named: list[dict[str, Any]] = [

@@ -20,14 +20,19 @@ class Unsuited(InputError):
     """A method cannot handle a shop."""
 
 
-def _for_plain_lines(method: Method, adjust: Callable[[Engine], Engine]) -> EngineChoice:
+def _for_plain_lines(
+    method: Method,
+    adjust: Callable[[Engine], Engine],
+) -> EngineChoice:
     engine = functools.cache(lambda decoding: adjust(engine_of(method, decoding)))
     return lambda problem: None if problem.features else engine(on_any_shop(problem))
 
 
 def _as_neh(engine: Engine) -> Engine:
     at_once = engine.algorithm._replace(done=lambda run, cost: jnp.asarray(True))
-    return replace(engine, algorithm=at_once, evaluations=lambda jobs, *_: neh.evaluations(jobs))
+    return replace(
+        engine, algorithm=at_once, evaluations=lambda jobs, *_: neh.evaluations(jobs)
+    )
 
 
 METHODS: dict[str, EngineChoice] = {
@@ -37,7 +42,9 @@ METHODS: dict[str, EngineChoice] = {
     "chaotic-pso": chaotic_pso.method,
     "pso-sa": pso_sa.method,
     "ga-pso": ga_pso.method,
-    "ig": _for_plain_lines(ig.METHOD, lambda engine: replace(engine, evaluations=ig.evaluations)),
+    "ig": _for_plain_lines(
+        ig.METHOD, lambda engine: replace(engine, evaluations=ig.evaluations)
+    ),
     "neh": _for_plain_lines(neh.METHOD, _as_neh),
 }
 
@@ -50,20 +57,22 @@ def _refuse_pausing_tasks(problem: Problem) -> None:
         sizes = shop.sizes if period.stage is None else shop.sizes[:, period.stage]
         if period.pause and sizes.max() > 1:
             raise InputError(
-                "Multiprocessor tasks that pause across breaks are not supported. Turn `pause` off "
-                "there."
+                "Multiprocessor tasks that pause across breaks are not supported. Turn "
+                "`pause` off there."
             )
 
 
 def name_of(method: object) -> str:
     if isinstance(method, Method):
         if method.name in METHODS:
-            raise InputError(f"The name {method.name} is taken. Give your method another.")
+            raise InputError(
+                f"The name {method.name} is taken. Give your method another."
+            )
         return method.name
     if not isinstance(method, str):
         raise InputError(
-            f"The method {quoted(getattr(method, '__name__', method))} is no name. Give names, "
-            'such as "auto" or "pso:w=0.5", or a jaxffs.Method.'
+            f"The method {quoted(getattr(method, '__name__', method))} is no name. "
+            'Give names, such as "auto" or "pso:w=0.5", or a jaxffs.Method.'
         )
     return choice("method", method, METHODS)
 

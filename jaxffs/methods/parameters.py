@@ -20,23 +20,34 @@ def parse_parameters(pairs: Iterable[str]) -> dict[str, Number]:
             value = float(SWITCHES.get(text.lower(), text))
         except ValueError:
             raise InputError(
-                f"The parameter {quoted(pair)} is unclear. Write NAME=NUMBER, such as w=0.7."
+                f"The parameter {quoted(pair)} is unclear. Write NAME=NUMBER, such as "
+                "w=0.7."
             ) from None
-        parsed[name.strip().replace("-", "_")] = int(value) if value.is_integer() else value
+        parsed[name.strip().replace("-", "_")] = (
+            int(value) if value.is_integer() else value
+        )
     return parsed
 
 
-def settle_parameters(name: str, engine: Engine, given: Mapping[str, Number]) -> dict[str, Number]:
+def settle_parameters(
+    name: str,
+    engine: Engine,
+    given: Mapping[str, Number],
+) -> dict[str, Number]:
     """The defaults, with `given` checked and laid over them."""
     values = {key: parameter.default for key, parameter in engine.parameters.items()}
     for key, value in given.items():
         choice(f"parameter of {name} (on this shop) called", key, values)
         default, low, high, _ = engine.parameters[key]
         must_be_whole = isinstance(default, int)
-        is_in_range = isinstance(value, Real) and math.isfinite(value) and low <= value <= high
+        is_in_range = (
+            isinstance(value, Real) and math.isfinite(value) and low <= value <= high
+        )
         if not is_in_range or (must_be_whole and value != math.floor(value)):
             kind = "a whole number" if must_be_whole else "a number"
             limits = f" from {low:g} to {high:g}" * math.isfinite(low)
-            raise InputError(f"The parameter {key} is {quoted(value)}. Give {kind}{limits}.")
+            raise InputError(
+                f"The parameter {key} is {quoted(value)}. Give {kind}{limits}."
+            )
         values[key] = type(default)(value)
     return values

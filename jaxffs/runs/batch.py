@@ -1,4 +1,6 @@
-"""Runs many (request, seed) pairs under an iteration budget, as a few vectorised programs."""
+"""Runs many (request, seed) pairs under an iteration budget, as a few vectorised
+programs.
+"""
 
 import math
 import os
@@ -58,18 +60,27 @@ def _budget_bytes() -> float:
         return float(os.environ.get("JAXFFS_BATCH_MB") or default) * 2**20
     except ValueError:
         raise InputError(
-            "JAXFFS_BATCH_MB is not a number. Give the megabytes for each chunk, or unset it."
+            "JAXFFS_BATCH_MB is not a number. Give the megabytes for each chunk, or "
+            "unset it."
         ) from None
 
 
 def _family(request: Request) -> Hashable:
-    arrays_follow_features = request.profile.kind in ("line", "plant", "staged", "general", "keyed")
+    arrays_follow_features = request.profile.kind in (
+        "line",
+        "plant",
+        "staged",
+        "general",
+        "keyed",
+    )
     features = request.problem.features if arrays_follow_features else None
     return request.kind, request.settings.iterations, features
 
 
 def chunks(tasks: Iterable[Task], widest: int = MOST_RUNS) -> list[Chunk]:
-    """Groups tasks that can share a program, and cuts each group to the memory budget."""
+    """Groups tasks that can share a program, and cuts each group to the memory
+    budget.
+    """
     groups: dict[Hashable, list[Task]] = {}
     for task in tasks:
         groups.setdefault(_family(task.request), []).append(task)
@@ -86,15 +97,20 @@ def chunks(tasks: Iterable[Task], widest: int = MOST_RUNS) -> list[Chunk]:
         tables = (
             jobs * jobs
             if kind == "no-wait"
-            else len(shop.setups) * (jobs if kind == "line" else len(shop.families)) ** 2
+            else len(shop.setups)
+            * (jobs if kind == "line" else len(shop.families)) ** 2
         )
         run_bytes = request.settings.restarts * (
             BYTES_PER_KEY * request.particles * request.keys(jobs)
             + 8 * tables
             + 16 * jobs * request.profile.stages
         )
-        fits = int(min(widest, max(1, _budget_bytes() * jax.local_device_count() / run_bytes)))
-        share = -(-len(group) // cores()) if jax.default_backend() == "cpu" else len(group)
+        fits = int(
+            min(widest, max(1, _budget_bytes() * jax.local_device_count() / run_bytes))
+        )
+        share = (
+            -(-len(group) // cores()) if jax.default_backend() == "cpu" else len(group)
+        )
         width = min(1 << (fits.bit_length() - 1), bucket(share, 1))
         # Shops of like size finish together.
         group.sort(key=lambda task: len(task.request.problem.shop.jobs))
@@ -110,7 +126,9 @@ def _shape(chunk: Chunk) -> Hashable:
 
 
 def _run_alike(
-    chunk: Chunk, arrays: dict[Request, Arrays], stop: threading.Event
+    chunk: Chunk,
+    arrays: dict[Request, Arrays],
+    stop: threading.Event,
 ) -> list[Finished]:
     began = time.monotonic()
     tasks = chunk.tasks
@@ -121,7 +139,9 @@ def _run_alike(
     shops = [arrays[task.request] for task in filled for _ in range(restarts)]
     seeds = [(task.seed, restart) for task in filled for restart in range(restarts)]
     launch = partial(Swarms, tasks[0].request, shops, seeds)
-    swarms = launch(fastest_devices(launch, _shape(chunk), budget * chunk.alike, math.inf))
+    swarms = launch(
+        fastest_devices(launch, _shape(chunk), budget * chunk.alike, math.inf)
+    )
     members = [slice(at * restarts, (at + 1) * restarts) for at in range(len(tasks))]
     traces: list[list[tuple[int, float, int]]] = [[] for _ in tasks]
     running = time.monotonic()
@@ -130,10 +150,14 @@ def _run_alike(
         for trace, own in zip(traces, members):
             best = trace[-1][2] if trace else int(OVERFLOW)
             if swarms.report.score[own, 0].min() < best:
-                trace += [(at, seconds, cost) for at, cost in swarms.improvements(own, best)]
+                trace += [
+                    (at, seconds, cost) for at, cost in swarms.improvements(own, best)
+                ]
         if swarms.iteration >= budget or swarms.report.done.all() or stop.is_set():
             break
-        swarms.advance(min(swarms.chunk(CHUNK_SECONDS), budget - swarms.iteration), 0, 0, budget)
+        swarms.advance(
+            min(swarms.chunk(CHUNK_SECONDS), budget - swarms.iteration), 0, 0, budget
+        )
     seconds = (time.monotonic() - began) / len(tasks)
     cut_short = swarms.iteration < budget and not swarms.report.done.all()
     finished: list[Finished] = []
@@ -141,7 +165,11 @@ def _run_alike(
         bound = int(arrays[request].bound)
         score, _, exported = swarms.found(swarms.leader(own))
         is_feasible = score[0] < OVERFLOW
-        found = [request.engine.layout.schedule(request.problem, exported)] if is_feasible else []
+        found = (
+            [request.engine.layout.schedule(request.problem, exported)]
+            if is_feasible
+            else []
+        )
         ran = swarms.iterations_run(own, bound)
         counted = "evaluations" if settings.evaluations else "iterations"
         stopped = "interrupt" if cut_short else counted if ran >= budget else "gap"
@@ -149,7 +177,11 @@ def _run_alike(
             finished.append(
                 (
                     label,
-                    result_of(request, found, Account(seed, seconds, stopped, ran, trace, bound)),
+                    result_of(
+                        request,
+                        found,
+                        Account(seed, seconds, stopped, ran, trace, bound),
+                    ),
                 )
             )
         except InputError as error:
@@ -187,7 +219,9 @@ def run_chunk(chunk: Chunk, stop: threading.Event | None = None) -> list[Finishe
 
 
 def side_by_side(
-    work: Callable[[T, threading.Event], R], pieces: Iterable[T], workers: int
+    work: Callable[[T, threading.Event], R],
+    pieces: Iterable[T],
+    workers: int,
 ) -> Iterator[R]:
     """`work` ends early once its event is set.
 

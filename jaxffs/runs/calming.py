@@ -1,8 +1,8 @@
 """Takes back the changes of a replan that gain nothing.
 
-Without a price on deviation, the search ends on any one of many plans that are equally good. This
-tries the old plan's machines and places again: all at once, job by job, and then each machine by
-itself. Whatever costs nothing stays.
+Without a price on deviation, the search ends on any one of many plans that are equally
+good. This tries the old plan's machines and places again: all at once, job by job, and
+then each machine by itself. Whatever costs nothing stays.
 """
 
 from collections.abc import Iterator
@@ -41,7 +41,9 @@ class _Choices(NamedTuple):
 def is_wanted(request: Request) -> bool:
     replan = request.problem.replan
     is_too_slow = twins.active() == "jax" and request.settings.on_clock
-    is_free = replan is not None and not replan.stability and not request.engine.published
+    is_free = (
+        replan is not None and not replan.stability and not request.engine.published
+    )
     return is_free and not (is_too_slow or request.problem.shop.no_idle)
 
 
@@ -65,9 +67,13 @@ def _choices_in(work: OpenWork, plan: Schedule) -> _Choices:
 
 
 def _tries(work: OpenWork, old: _Choices) -> Iterator[tuple[Any, Any]]:
-    """The operations that would get back their turn, and those that would their machine."""
+    """The operations that would get back their turn, and those that would their
+    machine.
+    """
     was_planned = work.old_start >= 0
-    by_turn = np.flatnonzero(was_planned)[np.argsort(old.turn[was_planned], kind="stable")]
+    by_turn = np.flatnonzero(was_planned)[
+        np.argsort(old.turn[was_planned], kind="stable")
+    ]
     yield was_planned, was_planned
     for _ in range(PASSES):
         for job in dict.fromkeys(work.table.job[by_turn].tolist()):
@@ -83,14 +89,17 @@ class _Decoder:
         self._holds = work.aims(request.costs)[0]
         tables = tables_of(work, request.costs, padded_count(len(work.shop.jobs)))
         self._count = len(tables.operations)
-        self._decode = partial(decode, jax.device_put(tables), **extent_of(work.shop)._asdict())
+        self._decode = partial(
+            decode, jax.device_put(tables), **extent_of(work.shop)._asdict()
+        )
 
     def __call__(self, choices: _Choices) -> Any:
         work = self._work
         chains = feasible(work, choices.turn[work.chain_first])
         order = np.append(chains, np.arange(len(chains), self._count))
         columns = (
-            padded(each, self._count)[None] for each in (order, choices.machine, self._holds)
+            padded(each, self._count)[None]
+            for each in (order, choices.machine, self._holds)
         )
         return self._decode(Listing._make(columns), np.zeros(1, np.int32))
 
@@ -99,7 +108,9 @@ class _Decoder:
 
     def schedule(self, choices: _Choices) -> Schedule:
         found = jax.tree.map(lambda array: np.asarray(array)[0], self(choices))
-        return schedule_of_columns(self._work.problem, (found.taken, found.start, found.end))
+        return schedule_of_columns(
+            self._work.problem, (found.taken, found.start, found.end)
+        )
 
 
 def _taken_back(request: Request, work: OpenWork, plan: Schedule) -> Schedule:
@@ -125,8 +136,18 @@ def calmed(request: Request, plan: Schedule) -> Schedule:
     value = problem.value(plan)
     work = OpenWork(problem)
     has_new_work = (work.old_start < 0).any()
-    if plan is request.fallback or (not has_new_work and problem.value(request.fallback) <= value):
+    if plan is request.fallback or (
+        not has_new_work and problem.value(request.fallback) <= value
+    ):
         return request.fallback
-    with plain_jax(), jax.default_device(processor()), twins.tracing_for(processor().platform):
+    with (
+        plain_jax(),
+        jax.default_device(processor()),
+        twins.tracing_for(processor().platform),
+    ):
         found = _taken_back(request, work, plan)
-    return found if problem.value(found) <= value and not violations(problem, found) else plan
+    return (
+        found
+        if problem.value(found) <= value and not violations(problem, found)
+        else plan
+    )

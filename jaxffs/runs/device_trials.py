@@ -44,16 +44,28 @@ def _trial(problem: Problem, device: Any) -> DeviceTrial:
     request = request.for_accelerator() if wide else request
     began = time.monotonic()
     try:
-        swarms = Swarms(request, [request.arrays(request.jobs)], [(0, 0)], [device], wide)
+        swarms = Swarms(
+            request, [request.arrays(request.jobs)], [(0, 0)], [device], wide
+        )
         ready = time.monotonic()
-        while (elapsed := time.monotonic() - ready) < SECONDS and not swarms.report.done.all():
+        while (
+            elapsed := time.monotonic() - ready
+        ) < SECONDS and not swarms.report.done.all():
             count = swarms.chunk(CHUNK_SECONDS)
             swarms.advance(
-                count, elapsed / SECONDS, swarms.iteration, count * SECONDS / CHUNK_SECONDS
+                count,
+                elapsed / SECONDS,
+                swarms.iteration,
+                count * SECONDS / CHUNK_SECONDS,
             )
     except (jax.errors.JaxRuntimeError, MemoryError) as error:
         return DeviceTrial(*about, error=str(error))
-    counts = swarms.particles, round(ready - began, 1), swarms.iteration, round(elapsed, 2)
+    counts = (
+        swarms.particles,
+        round(ready - began, 1),
+        swarms.iteration,
+        round(elapsed, 2),
+    )
     return DeviceTrial(*about, *counts, float(request.value_of(swarms.best_cost)))
 
 

@@ -1,4 +1,6 @@
-"""Owns the clock and Ctrl-C for one run, and makes a checked result of what the search has."""
+"""Owns the clock and Ctrl-C for one run, and makes a checked result of what the search
+has.
+"""
 
 import math
 import threading
@@ -24,9 +26,15 @@ from jaxffs.shop.schedule import Schedule
 POLL_SECONDS = 0.1
 GRACE_SECONDS = 0.05
 # To build and check one operation of the schedule.
-SECONDS_ON_LINE, SECONDS_ELSEWHERE, SECONDS_IN_REPLAN, SECONDS_OF_RULE = 1.5e-6, 4e-6, 8e-6, 6e-6
+SECONDS_ON_LINE, SECONDS_ELSEWHERE, SECONDS_IN_REPLAN, SECONDS_OF_RULE = (
+    1.5e-6,
+    4e-6,
+    8e-6,
+    6e-6,
+)
 
-# Compiling may take so many seconds. Under a shorter limit, the host first searches a tiny shop.
+# Compiling may take so many seconds. Under a shorter limit, the host first searches a
+# tiny shop.
 SECONDS_TO_COMPILE = 5
 HOST_SHARE, MOST_HOST_SECONDS = 0.7, 1.0
 _searched_before: set[Profile] = set()
@@ -59,8 +67,12 @@ def _finishing_seconds(request: Request) -> float:
     problem = request.problem
     each = SECONDS_ON_LINE if problem.shop.one_order else SECONDS_ELSEWHERE
     each += SECONDS_IN_REPLAN if problem.replan else 0
-    each += SECONDS_OF_RULE * len(problem.features & {"downtime", "setups", "multiprocessor tasks"})
-    return GRACE_SECONDS + each * problem.shop.times.size + calming.seconds_needed(request)
+    each += SECONDS_OF_RULE * len(
+        problem.features & {"downtime", "setups", "multiprocessor tasks"}
+    )
+    return (
+        GRACE_SECONDS + each * problem.shop.times.size + calming.seconds_needed(request)
+    )
 
 
 def _needs_no_search(request: Request) -> bool:
@@ -74,22 +86,34 @@ def _needs_no_search(request: Request) -> bool:
     if value > request.bound:
         return False
     unchanged = problem.replan and len(first.job) == len(problem.replan.previous.job)
-    shortest = problem.objective == "makespan" or first.makespan <= santos_bound(problem.shop)
+    shortest = problem.objective == "makespan" or first.makespan <= santos_bound(
+        problem.shop
+    )
     return bool(
-        not request.profile.ties or unchanged or (shortest and not setup_time(problem.shop, first))
+        not request.profile.ties
+        or unchanged
+        or (shortest and not setup_time(problem.shop, first))
     )
 
 
 def _search_on_host(request: Request, seed: int, seconds_left: float) -> list[Schedule]:
-    """It goes before the real search, since beside JAX's tracing it would hardly get a turn."""
-    may_be_late = seconds_left < SECONDS_TO_COMPILE and request.profile not in _searched_before
-    if request.engine.published or not (may_be_late and host_search.is_tiny(request.problem)):
+    """It goes before the real search, since beside JAX's tracing it would hardly get a
+    turn.
+    """
+    may_be_late = (
+        seconds_left < SECONDS_TO_COMPILE and request.profile not in _searched_before
+    )
+    if request.engine.published or not (
+        may_be_late and host_search.is_tiny(request.problem)
+    ):
         return []
     end = time.monotonic() + min(HOST_SHARE * seconds_left, MOST_HOST_SECONDS)
     best: list[Schedule] = []
     for found in host_search.trials(request.problem, seed):
         best = [found] if found else best
-        if time.monotonic() > end or (found and request.problem.value(found) <= request.bound):
+        if time.monotonic() > end or (
+            found and request.problem.value(found) <= request.bound
+        ):
             break
     return best
 
@@ -103,7 +127,12 @@ class _Supervisor:
     """Waits beside a run's search, and decides when and why it stops."""
 
     def __init__(
-        self, request: Request, seed: int, began: float, watch: Watch | None, limit: float
+        self,
+        request: Request,
+        seed: int,
+        began: float,
+        watch: Watch | None,
+        limit: float,
     ) -> None:
         settings = request.settings
         self.request = request
@@ -121,7 +150,9 @@ class _Supervisor:
         findings = self.findings
         seconds = time.monotonic() - self.began
         trace = list(findings.trace)
-        account = Account(self.seed, seconds, stopped, findings.iterations, trace, findings.proven)
+        account = Account(
+            self.seed, seconds, stopped, findings.iterations, trace, findings.proven
+        )
         return result_of(self.request, self.search.schedules() + self.on_host, account)
 
     def _status(self) -> Status:
@@ -132,12 +163,17 @@ class _Supervisor:
             findings.iterations / (settings.iterations or math.inf),
             self.search.lead.spent / (settings.effort or math.inf),
         )
-        value = plain(self.request.value_of(findings.best.cost)) if findings.trace else None
+        value = (
+            plain(self.request.value_of(findings.best.cost)) if findings.trace else None
+        )
         return Status(max(shares), value, self.result)
 
     def _why_it_ended(self) -> str:
         settings = self.request.settings
-        if settings.iterations is not None and self.findings.iterations >= settings.iterations:
+        if (
+            settings.iterations is not None
+            and self.findings.iterations >= settings.iterations
+        ):
             return "evaluations" if settings.evaluations else "iterations"
         if time.monotonic() >= self.deadline:
             return "time-limit"
@@ -159,14 +195,20 @@ class _Supervisor:
         if stall and findings.trace and now - search.improved_at >= stall:
             return "stall"
         goes_on_anyway = search.counted or search.profile.ties
-        return "optimal" if findings.best.cost <= findings.proven and not goes_on_anyway else None
+        return (
+            "optimal"
+            if findings.best.cost <= findings.proven and not goes_on_anyway
+            else None
+        )
 
     def search_until_stopped(self) -> str:
         """Returns the reason."""
         request = self.request
         if not self.search.lead.left():
             return "time-limit"
-        self.on_host = _search_on_host(request, self.seed, self.deadline - time.monotonic())
+        self.on_host = _search_on_host(
+            request, self.seed, self.deadline - time.monotonic()
+        )
         threading.Thread(target=self.search.run, name=THREAD_NAME).start()
         if not request.settings.vectorised:
             _ = request.fallback  # it is built while the search compiles
@@ -183,7 +225,10 @@ class _Supervisor:
         findings = self.findings
         was_not_asked_to = self.request.settings.iterations == 0
         return bool(
-            findings.iterations or findings.best.foreign or self.on_host or was_not_asked_to
+            findings.iterations
+            or findings.best.foreign
+            or self.on_host
+            or was_not_asked_to
         )
 
 
@@ -221,8 +266,13 @@ def run(
         _searched_before.add(request.profile)
 
     outcome = supervisor.result(stopped)
-    was_cut_short = stopped in ("time-limit", "interrupt") and outcome.status != "optimal"
+    was_cut_short = (
+        stopped in ("time-limit", "interrupt") and outcome.status != "optimal"
+    )
     if was_cut_short and not supervisor.has_searched():
         cause = stopped.replace("-", " ")
-        note(f"{name}: no search ran before the {cause}, so this is a first plan; allow more time")
+        note(
+            f"{name}: no search ran before the {cause}, so this is a first plan; allow "
+            "more time"
+        )
     return outcome

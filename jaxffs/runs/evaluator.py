@@ -50,16 +50,20 @@ class Evaluator:
         """The checked schedule of one particle's keys [dimension]."""
         if jnp.shape(keys) != (self.dimension,):
             raise InputError(
-                f"A result is for one particle's keys, of shape [{self.dimension}], and these have "
-                f"{list(jnp.shape(keys))}. Pick one."
+                f"A result is for one particle's keys, of shape [{self.dimension}], "
+                f"and these have {list(jnp.shape(keys))}. Pick one."
             )
         with plain_jax():
             if not np.isfinite(self(keys).end).all():
-                raise InputError("These keys give no schedule that fits the calendar. Try others.")
+                raise InputError(
+                    "These keys give no schedule that fits the calendar. Try others."
+                )
             tables = jax.device_put(self._arrays.tables)
             position = position_of(tables, jnp.asarray(keys, jnp.float32)[None])
             plan = plan_of(
-                self._request, self._arrays, Position._make(each[0] for each in position)
+                self._request,
+                self._arrays,
+                Position._make(each[0] for each in position),
             )
         return result_of_plan(self._request, plan, Account(seed=0, seconds=0), "given")
 

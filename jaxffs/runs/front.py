@@ -1,8 +1,9 @@
 """The Pareto front of several objectives.
 
-`auto` first finds each end of the front. Then one swarm spreads between them: each particle anneals
-its own weighted sum. Whatever the particles pass goes to an archive that keeps what is not
-dominated, and now and then each particle returns to the archive's best for its weights.
+`auto` first finds each end of the front. Then one swarm spreads between them: each
+particle anneals its own weighted sum. Whatever the particles pass goes to an archive
+that keeps what is not dominated, and now and then each particle returns to the
+archive's best for its weights.
 """
 
 import math
@@ -82,7 +83,9 @@ class Archive:
 class _FrontSwarm:
     def __init__(self, problems: Sequence[Problem], settings: Settings) -> None:
         plain_problem = Problem(problems[0].instance)
-        self.request = Request(plain_problem, Settings(), engine=keyed.engine_for(plain_problem))
+        self.request = Request(
+            plain_problem, Settings(), engine=keyed.engine_for(plain_problem)
+        )
         self.arrays = self.request.arrays(self.request.jobs)
         self.particles = (settings.particles or PARTICLES) * settings.restarts
         self._problems = problems
@@ -99,13 +102,22 @@ class _FrontSwarm:
             columns.append(values_of(goal_of(problem), weights, found.outcomes)[:, 0])
         return found.position, jnp.stack(columns, axis=1)
 
-    def _advance(self, arrays: Any, state: Any, weights: Array, heat: Array, stream: Array) -> Any:
+    def _advance(
+        self,
+        arrays: Any,
+        state: Any,
+        weights: Array,
+        heat: Array,
+        stream: Array,
+    ) -> Any:
         """The last state, and each step's positions and values in one row."""
 
         def step(state: tuple[Position, Array], stream: Array) -> tuple[Any, Any]:
             position, values = state
             with tracing_for(jax.default_backend()):
-                tried = walk.neighbours(stream, arrays.tables, walk.repeated(position, TRIALS))
+                tried = walk.neighbours(
+                    stream, arrays.tables, walk.repeated(position, TRIALS)
+                )
             tried, tried_values = self._evaluate(arrays, tried)
             by_particle = tried_values.reshape(len(values), TRIALS, -1)
             sums = (by_particle * weights[:, None]).sum(axis=2)
@@ -114,7 +126,9 @@ class _FrontSwarm:
             moves, chosen = walk.accepted(
                 random.fold(stream, -1), 0 * sums[:, 0], changes, temperature
             )
-            best_trials = jax.tree.map(lambda array: array[chosen], (tried, tried_values))
+            best_trials = jax.tree.map(
+                lambda array: array[chosen], (tried, tried_values)
+            )
             return either(moves, best_trials, state), best_trials
 
         state, passed = lax.scan(step, state, random.bits(stream, (STEPS,)))
@@ -133,18 +147,30 @@ def _chunks_allowed(swarm: _FrontSwarm, settings: Settings) -> float:
         * TRIALS
         * keyed.work_of_trial(request.profile, request.problem.shop)
     )
-    by_effort = (1 - ENDS_SHARE) * settings.effort / work if settings.effort else math.inf
-    return min(by_effort, math.inf if settings.iterations is None else settings.iterations / STEPS)
+    by_effort = (
+        (1 - ENDS_SHARE) * settings.effort / work if settings.effort else math.inf
+    )
+    return min(
+        by_effort,
+        math.inf if settings.iterations is None else settings.iterations / STEPS,
+    )
 
 
-def _ends(problems: Sequence[Problem], settings: Settings, seed: int, until: float) -> list[Result]:
+def _ends(
+    problems: Sequence[Problem],
+    settings: Settings,
+    seed: int,
+    until: float,
+) -> list[Result]:
     ends: list[Result] = []
     for done, problem in enumerate(problems):
         began = time.monotonic()
         share = (until - began) / (len(problems) - done)
         seconds = max(1e-9, share) if until < math.inf else None
         effort = settings.effort and settings.effort * ENDS_SHARE / len(problems)
-        own = replace(settings, time_limit=seconds, effort=effort, particles=None, restarts=1)
+        own = replace(
+            settings, time_limit=seconds, effort=effort, particles=None, restarts=1
+        )
         ends.append(driver.run(Request(problem, own), seed, began))
         if ends[-1].interrupted:
             break
@@ -152,7 +178,11 @@ def _ends(problems: Sequence[Problem], settings: Settings, seed: int, until: flo
 
 
 def _spread(
-    swarm: _FrontSwarm, archive: Archive, settings: Settings, seed: int, until: float
+    swarm: _FrontSwarm,
+    archive: Archive,
+    settings: Settings,
+    seed: int,
+    until: float,
 ) -> int:
     """Returns the steps that were made."""
     rng = np.random.default_rng(seed)
@@ -161,7 +191,9 @@ def _spread(
     chunk = 0
     improved_at = time.monotonic()
     with suppress(KeyboardInterrupt):
-        while chunk < most and time.monotonic() < until - SECONDS_PER_RESULT * len(archive.values):
+        while chunk < most and time.monotonic() < until - SECONDS_PER_RESULT * len(
+            archive.values
+        ):
             if chunk % cooling == 0:
                 weights = swarm.weights(rng, archive)
                 state = archive.best_for(weights)
@@ -179,7 +211,10 @@ def _spread(
 
 
 def front_of(
-    problems: Sequence[Problem], settings: Settings, seed: int, began: float
+    problems: Sequence[Problem],
+    settings: Settings,
+    seed: int,
+    began: float,
 ) -> list[Result]:
     """By the first objective, which is also each result's own."""
     settings = settings.for_size(*problems[0].shop.times.shape)
@@ -191,10 +226,14 @@ def front_of(
         keys = [keys_following(problems[0], plan) for plan in plans]
         keys += list(swarm.arrays.tables.starts)
         with plain_jax():
-            first = jax.jit(position_of)(swarm.arrays.tables, np.array(keys, np.float32))
+            first = jax.jit(position_of)(
+                swarm.arrays.tables, np.array(keys, np.float32)
+            )
             archive = Archive(*swarm.evaluate(swarm.arrays, first))
             if len(archive.values):
-                steps = _spread(swarm, archive, settings, seed, began + settings.seconds)
+                steps = _spread(
+                    swarm, archive, settings, seed, began + settings.seconds
+                )
             for row in zip(*archive.position):
                 plans.append(plan_of(swarm.request, swarm.arrays, Position._make(row)))
 

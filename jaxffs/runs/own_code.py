@@ -1,4 +1,6 @@
-"""What users hand in as a method or an objective: a name, an object, or `file.py:name`."""
+"""What users hand in as a method or an objective: a name, an object, or
+`file.py:name`.
+"""
 
 import os
 import re
@@ -28,7 +30,8 @@ def _run_file(path: Path) -> dict[str, Any]:
     module.__file__ = os.fspath(path.resolve())
     if (folder := os.path.dirname(module.__file__)) not in sys.path:
         sys.path.append(folder)
-    # While it runs, dataclasses look their module up by name. Afterwards nothing must, so that its
+    # While it runs, dataclasses look their module up by name. Afterwards nothing must,
+    # so that its
     # functions travel whole to a cluster.
     sys.modules[MODULE_NAME] = module
     try:
@@ -40,7 +43,9 @@ def _run_file(path: Path) -> dict[str, Any]:
 
 
 def split_label(label: str) -> tuple[str | Method, list[str]]:
-    """A method, and any settings behind it, as in "pso:w=0.5" or "climb.py:climb:reach=0.1"."""
+    """A method, and any settings behind it, as in "pso:w=0.5" or
+    "climb.py:climb:reach=0.1".
+    """
     in_file = _IN_FILE.fullmatch(label)
     if in_file is None:
         name, *settings = label.split(":")
@@ -48,9 +53,17 @@ def split_label(label: str) -> tuple[str | Method, list[str]]:
     members = _run_file(Path(in_file["file"]))
     methods = {name: each for name, each in members.items() if isinstance(each, Method)}
     if in_file["name"] not in methods:
-        remedy = suggestion(in_file["name"], methods) if methods else "Define one in it."
-        wanted = f" called {quoted(in_file['name'])}" if in_file["name"] else " after a colon"
-        raise InputError(f"{printable(in_file['file'])}: No jaxffs.Method is{wanted}. {remedy}")
+        remedy = (
+            suggestion(in_file["name"], methods) if methods else "Define one in it."
+        )
+        wanted = (
+            f" called {quoted(in_file['name'])}"
+            if in_file["name"]
+            else " after a colon"
+        )
+        raise InputError(
+            f"{printable(in_file['file'])}: No jaxffs.Method is{wanted}. {remedy}"
+        )
     return methods[in_file["name"]], (in_file["settings"] or "").split(":")[1:]
 
 
@@ -60,7 +73,9 @@ def method_of(given: Any) -> Any:
         return given
     method, settings = split_label(given)
     if settings:
-        raise InputError(f"The method {quoted(given)} carries settings. Give those by --param.")
+        raise InputError(
+            f"The method {quoted(given)} carries settings. Give those by --param."
+        )
     return method
 
 

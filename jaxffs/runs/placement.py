@@ -1,7 +1,8 @@
-"""Decides where swarms run whose results are the same on any device: where they are fastest.
+"""Decides where swarms run whose results are the same on any device: where they are
+fastest.
 
-A small swarm is far slower on a GPU than on a CPU, and a large batch far faster. Where the line
-lies depends on the card, so both run a few iterations, and the clock decides.
+A small swarm is far slower on a GPU than on a CPU, and a large batch far faster. Where
+the line lies depends on the card, so both run a few iterations, and the clock decides.
 """
 
 import math
@@ -26,11 +27,17 @@ _goes_to_accelerators: dict[Hashable, bool] = {}
 
 def note_failure(error: BaseException) -> None:
     reason = str(error).strip().partition("\n")[0]
-    note(f"the GPU failed, so the CPU searched without it; run `jaxffs info --check`. {reason}")
+    note(
+        "the GPU failed, so the CPU searched without it; run `jaxffs info --check`. "
+        f"{reason}"
+    )
 
 
 def _pace(swarms: Swarms) -> float:
-    """Seconds an iteration. These are thrown away, so their progress is of no account."""
+    """Seconds an iteration.
+
+    These are thrown away, so their progress is of no account.
+    """
     swarms.advance(1, base=0, origin=0, span=math.inf)
     began = time.perf_counter()
     swarms.advance(TIMED_ITERATIONS, base=0, origin=0, span=math.inf)
@@ -45,8 +52,16 @@ def _accelerators_gain(launch: Launch, on_cpu: float) -> bool:
         return False
 
 
-def fastest_devices(launch: Launch, kind: Hashable, iterations: float, seconds: float) -> list[Any]:
-    """`kind` is equal for work of one shape. It ends after `iterations` in all, or `seconds`."""
+def fastest_devices(
+    launch: Launch,
+    kind: Hashable,
+    iterations: float,
+    seconds: float,
+) -> list[Any]:
+    """`kind` is equal for work of one shape.
+
+    It ends after `iterations` in all, or `seconds`.
+    """
     if not devices.accelerators():
         return jax.local_devices()
     if kind not in _goes_to_accelerators:
@@ -54,7 +69,9 @@ def fastest_devices(launch: Launch, kind: Hashable, iterations: float, seconds: 
         if min(on_cpu * iterations, seconds) < WORTH_COMPILING:
             return [devices.processor()]
         _goes_to_accelerators[kind] = _accelerators_gain(launch, on_cpu)
-    return devices.accelerators() if _goes_to_accelerators[kind] else [devices.processor()]
+    return (
+        devices.accelerators() if _goes_to_accelerators[kind] else [devices.processor()]
+    )
 
 
 def give_up_accelerators(kind: Hashable, error: BaseException) -> bool:

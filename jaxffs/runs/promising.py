@@ -1,7 +1,9 @@
-"""How soon new orders can end, if no other is to become late, or later than it already is.
+"""How soon new orders can end, if no other is to become late, or later than it already
+is.
 
-The others are due when they were promised, or when they now end if that is later. A bisection then
-tries due dates for the new orders, each time with a short search for a plan without tardiness.
+The others are due when they were promised, or when they now end if that is later. A
+bisection then tries due dates for the new orders, each time with a short search for a
+plan without tardiness.
 """
 
 import time
@@ -33,23 +35,36 @@ def _due_at(problem: Problem, dates: Ints, has_date: Flags) -> Problem:
     jobs = []
     for job, date, counts in zip(problem.instance.spec.jobs, dates.tolist(), has_date):
         due = shop.time(date) if counts else None
-        jobs.append(msgspec.structs.replace(job, due=due, due_from=None, tardiness_weight=1))
-    record = msgspec.structs.replace(problem.replan.record, objective="tardiness", stability=0)
+        jobs.append(
+            msgspec.structs.replace(job, due=due, due_from=None, tardiness_weight=1)
+        )
+    record = msgspec.structs.replace(
+        problem.replan.record, objective="tardiness", stability=0
+    )
     return replanning(revised(problem.instance, jobs=jobs), record)
 
 
 def _on_time(
-    problem: Problem, settings: Settings, seed: int, start: Schedule, seconds: float
+    problem: Problem,
+    settings: Settings,
+    seed: int,
+    start: Schedule,
+    seconds: float,
 ) -> Schedule | None:
     request = Request(problem, settings, start)
-    found = driver.run(request, seed, time.monotonic(), lambda status: status.value == 0, seconds)
+    found = driver.run(
+        request, seed, time.monotonic(), lambda status: status.value == 0, seconds
+    )
     if found.interrupted:
         raise KeyboardInterrupt
     return found.schedule if found.value == 0 else None
 
 
 def promised(problem: Problem, settings: Settings, seed: int, began: float) -> Result:
-    """`problem` is a replan with added jobs. The budget is that of all rounds together."""
+    """`problem` is a replan with added jobs.
+
+    The budget is that of all rounds together.
+    """
     assert problem.replan
     shop = problem.shop
     whole = Request(problem, settings)
@@ -64,10 +79,14 @@ def promised(problem: Problem, settings: Settings, seed: int, began: float) -> R
         if (ends - too_soon)[is_new].max(initial=0) <= 1:
             break
         aim = (too_soon + ends + 1) // 2
-        tried = _due_at(problem, np.where(is_new, aim, others_due), is_new | shop.has_due)
+        tried = _due_at(
+            problem, np.where(is_new, aim, others_due), is_new | shop.has_due
+        )
         seconds = (began + whole.settings.seconds - time.monotonic()) / rounds_left
         if seconds > 0 and (found := _on_time(tried, each, seed, plan, seconds)):
             plan, ends = found, found.finishes(len(shop.jobs))
         else:
             too_soon = aim
-    return result_of_plan(whole, plan, Account(seed, time.monotonic() - began), whole.method)
+    return result_of_plan(
+        whole, plan, Account(seed, time.monotonic() - began), whole.method
+    )

@@ -1,4 +1,7 @@
-"""One search as it was asked for. Seeds stay outside, so that all share the work done here."""
+"""One search as it was asked for.
+
+Seeds stay outside, so that all share the work done here.
+"""
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
@@ -48,7 +51,9 @@ class Request:
     ) -> None:
         refuse_after_fork()
         self.problem = problem
-        self.settings = settings.for_size(len(problem.shop.jobs), len(problem.shop.stages))
+        self.settings = settings.for_size(
+            len(problem.shop.jobs), len(problem.shop.stages)
+        )
         self.method = name_of(settings.method)
         self.start = start
         self.engine = engine or engine_for(settings.method, problem)
@@ -59,7 +64,9 @@ class Request:
         self.common = common and may_share and len(problem.shop.jobs) <= LARGEST_COMMON
         if self.common:
             self.engine = plant.ENGINE
-        self.parameters = settle_parameters(self.method, self.engine, settings.parameters)
+        self.parameters = settle_parameters(
+            self.method, self.engine, settings.parameters
+        )
         self.restarts = int(settings.restarts)
         self.particles = int(settings.particles or self.engine.particles(self.profile))
         keys = self.particles * self.keys(len(problem.shop.jobs)) * self.restarts
@@ -76,7 +83,9 @@ class Request:
         """The keys of a user's method, the jobs and the stages."""
         shop = self.problem.shop
         is_simple = shop.one_order and not self.problem.old_plan
-        dimension = len(shop.jobs) if is_simple else len(OpenWork(self.problem).chain_first)
+        dimension = (
+            len(shop.jobs) if is_simple else len(OpenWork(self.problem).chain_first)
+        )
         return max(1, dimension), len(shop.jobs), len(shop.stages)
 
     def traced_at(self, shape: tuple[int, int, int]) -> Traced | None:
@@ -91,10 +100,15 @@ class Request:
         return found
 
     def _users_code(self) -> str:
-        """A digest of the user's method and objective. Tracing them shows any mistake at once."""
+        """A digest of the user's method and objective.
+
+        Tracing them shows any mistake at once.
+        """
         function = self.problem.function
         of_objective = function.code(len(self.problem.shop.jobs)) if function else ""
-        of_method = isinstance(self.settings.method, Method) and self.traced_at(self.shape)
+        of_method = isinstance(self.settings.method, Method) and self.traced_at(
+            self.shape
+        )
         return of_objective + (of_method.code if of_method else "")
 
     @cached_property
@@ -102,25 +116,34 @@ class Request:
         """Of all restarts together. None where their number is not fixed."""
         count = self.engine.evaluations
         found = (
-            count(len(self.problem.shop.jobs), self.particles, self.parameters) if count else None
+            count(len(self.problem.shop.jobs), self.particles, self.parameters)
+            if count
+            else None
         )
-        if isinstance(self.settings.method, Method) and (own := self.traced_at(self.shape)):
+        if isinstance(self.settings.method, Method) and (
+            own := self.traced_at(self.shape)
+        ):
             found = own.evaluations
         return found and Evaluations(*(self.restarts * each for each in found))
 
     def _iterations_for(self, budget: int) -> int:
         if self.evaluations is None:
             raise Unsuited(
-                f"The method {self.method} evaluates no fixed number of schedules in a step, so it "
-                "cannot keep to --evaluations. Give it --iterations, --effort or a time limit."
+                f"The method {self.method} evaluates no fixed number of schedules in a "
+                "step, so it cannot keep to --evaluations. Give it --iterations, "
+                "--effort or a time limit."
             )
         first, each = self.evaluations
         if budget < first:
             raise InputError(
-                f"--evaluations is {budget}, and the method {self.method} needs {first} to start. "
-                "Give at least that."
+                f"--evaluations is {budget}, and the method {self.method} needs "
+                f"{first} to start. Give at least that."
             )
-        most = MOST_ITERATIONS if self.settings.iterations is None else self.settings.iterations
+        most = (
+            MOST_ITERATIONS
+            if self.settings.iterations is None
+            else self.settings.iterations
+        )
         return min(most, (budget - first) // each if each else 0)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -128,9 +151,14 @@ class Request:
         return Request, (self.problem, self.settings, self.start, self.common)
 
     def handed_to(
-        self, engine: Engine, parameters: Mapping[str, Number], start: Schedule | None
+        self,
+        engine: Engine,
+        parameters: Mapping[str, Number],
+        start: Schedule | None,
     ) -> "Request":
-        """For another stretch of the same search, whose costs must compare with these."""
+        """For another stretch of the same search, whose costs must compare with
+        these.
+        """
         particles = self.settings.particles if engine is self.engine else None
         settings = replace(self.settings, parameters=parameters, particles=particles)
         request = Request(self.problem, settings, start, engine=engine)
@@ -139,18 +167,26 @@ class Request:
 
     def for_accelerator(self) -> "Request":
         other = self.engine.pacing.on_accelerator
-        return self.handed_to(other, {}, self.start) if other and not self.common else self
+        return (
+            self.handed_to(other, {}, self.start) if other and not self.common else self
+        )
 
     @cached_property
     def profile(self) -> Profile:
-        profile = profile_of(self.problem, self.engine.layout.kind, self.engine.published)
+        profile = profile_of(
+            self.problem, self.engine.layout.kind, self.engine.published
+        )
         return common_profile(profile) if self.common else profile
 
     @property
     def jobs(self) -> int:
         """With their padding."""
         is_settled = self.common or self.profile.goal
-        return self.profile.size if is_settled else padded_count(len(self.problem.shop.jobs))
+        return (
+            self.profile.size
+            if is_settled
+            else padded_count(len(self.problem.shop.jobs))
+        )
 
     @property
     def kind(self) -> Hashable:
@@ -208,9 +244,13 @@ class Request:
         Published methods break no ties.
         """
         if self.problem.uncertainty:
-            candidates = [min(candidates, key=lambda each: risk_value(self.problem, each))]
+            candidates = [
+                min(candidates, key=lambda each: risk_value(self.problem, each))
+            ]
         values = [self.problem.value(each) for each in candidates]
         best = [each for each, value in zip(candidates, values) if value == min(values)]
         if len(best) > 1 and not self.engine.published:
-            best.sort(key=lambda each: (each.makespan, setup_time(self.problem.shop, each)))
+            best.sort(
+                key=lambda each: (each.makespan, setup_time(self.problem.shop, each))
+            )
         return min(values), best[0]

@@ -29,24 +29,34 @@ class Account(NamedTuple):
 
 
 def _assert_sound(
-    problem: Problem, schedule: Schedule, value: Fraction, bound: Fraction | float
+    problem: Problem,
+    schedule: Schedule,
+    value: Fraction,
+    bound: Fraction | float,
 ) -> None:
     shop = problem.shop
     last = problem.shop.calendar_end
     if last is not None and schedule.makespan > last:
         raise InputError(
-            f"The best plan found ends at {shop.time(schedule.makespan)}, and the last dated shift "
-            f"at {shop.time(last)}. Add more shifts, or plan fewer jobs."
+            f"The best plan found ends at {shop.time(schedule.makespan)}, and the last "
+            f"dated shift at {shop.time(last)}. Add more shifts, or plan fewer jobs."
         )
     broken = violations(problem, schedule)
     if broken or bound > value:
-        complaint = broken[0] if broken else f"Its value {value} is below the bound {bound}."
+        complaint = (
+            broken[0] if broken else f"Its value {value} is below the bound {bound}."
+        )
         raise RuntimeError(
-            f"jaxffs made a schedule that fails its own check, which is a bug. {complaint}"
+            "jaxffs made a schedule that fails its own check, which is a bug. "
+            f"{complaint}"
         )
 
 
-def _trace(request: Request, account: Account, value: Fraction) -> list[tuple[int, float, Number]]:
+def _trace(
+    request: Request,
+    account: Account,
+    value: Fraction,
+) -> list[tuple[int, float, Number]]:
     """It ends at the exact `value`, even where the search's costs were rounded."""
     steps = [] if request.problem.uncertainty else account.trace
     points = [(at, when, request.value_of(cost)) for at, when, cost in steps]
@@ -70,10 +80,19 @@ def _parameters(request: Request, schedule: Schedule) -> dict[str, Number]:
     return parameters
 
 
-def _result(request: Request, schedule: Schedule, value: Fraction, account: Account) -> Result:
+def _result(
+    request: Request,
+    schedule: Schedule,
+    value: Fraction,
+    account: Account,
+) -> Result:
     problem = request.problem
     has_proof = account.trace and account.proven >= 0 and not request.profile.goal
-    bound = max(request.bound, account.proven * request.costs.unit) if has_proof else request.bound
+    bound = (
+        max(request.bound, account.proven * request.costs.unit)
+        if has_proof
+        else request.bound
+    )
     _assert_sound(problem, schedule, value, bound)
 
     is_optimal = value == bound and not problem.uncertainty
@@ -92,7 +111,9 @@ def _result(request: Request, schedule: Schedule, value: Fraction, account: Acco
         iterations=account.iterations,
         parameters=_parameters(request, schedule),
         trace=tuple(_trace(request, account, value)),
-        right_shift_value=plain(problem.value(request.fallback)) if problem.replan else None,
+        right_shift_value=plain(problem.value(request.fallback))
+        if problem.replan
+        else None,
         interrupted=account.stopped == "interrupt",
         stopped="optimal" if is_optimal and ended_by_itself else account.stopped,
         evaluations=counts and counts.first + counts.each * account.iterations,
@@ -100,7 +121,9 @@ def _result(request: Request, schedule: Schedule, value: Fraction, account: Acco
 
 
 def result_of(request: Request, found: Sequence[Schedule], account: Account) -> Result:
-    """Checks and scores the best of what was `found`, the user's start and the fallback."""
+    """Checks and scores the best of what was `found`, the user's start and the
+    fallback.
+    """
     candidates = [request.start, *found] if request.start else list(found)
     has_fallback = request.problem.old_plan or not request.settings.vectorised
     if not found or (has_fallback and not request.engine.published):
@@ -112,7 +135,12 @@ def result_of(request: Request, found: Sequence[Schedule], account: Account) -> 
     return _result(request, schedule, value, account)
 
 
-def result_of_plan(request: Request, schedule: Schedule, account: Account, method: str) -> Result:
+def result_of_plan(
+    request: Request,
+    schedule: Schedule,
+    account: Account,
+    method: str,
+) -> Result:
     """Checks and scores a schedule that the request's own method did not find."""
     result = _result(request, schedule, request.problem.value(schedule), account)
     return replace(result, method=method, parameters={})

@@ -2,9 +2,9 @@
 
 One scheduler serves a clock, a count of iterations and effort.
 
-Under effort, time is counted work. A worker then sees only what was known when its round began, and
-what it found itself, so nothing depends on how fast the others are. On a clock, workers share at
-once.
+Under effort, time is counted work. A worker then sees only what was known when its
+round began, and what it found itself, so nothing depends on how fast the others are. On
+a clock, workers share at once.
 """
 
 import math
@@ -85,7 +85,11 @@ class Scheduler:
     def lead(self) -> ThreadWorker:
         return self._team[0]
 
-    def _shielded(self, task: Callable[[ThreadWorker], None], worker: ThreadWorker) -> None:
+    def _shielded(
+        self,
+        task: Callable[[ThreadWorker], None],
+        worker: ThreadWorker,
+    ) -> None:
         try:
             with devices.plain_jax(), jax.default_device(devices.processor()):
                 task(worker)
@@ -93,7 +97,11 @@ class Scheduler:
             self.stopping.set()
             raise
 
-    def together(self, tasks: Sequence[Callable[[engine.Worker], None]], seconds: float) -> None:
+    def together(
+        self,
+        tasks: Sequence[Callable[[engine.Worker], None]],
+        seconds: float,
+    ) -> None:
         team = self._team[: len(tasks)]
         now = self.lead.now()
         self.round += 1
@@ -101,7 +109,9 @@ class Scheduler:
             worker.best = self.findings.best
             worker.bound = self.findings.proven
             worker.spent = now
-            worker.until = now + seconds if self.counted or worker is self.lead else math.inf
+            worker.until = (
+                now + seconds if self.counted or worker is self.lead else math.inf
+            )
         others = [
             self._pool.submit(self._shielded, task, worker)
             for task, worker in zip(tasks[1:], team[1:])
@@ -109,7 +119,8 @@ class Scheduler:
         try:
             self._shielded(tasks[0], self.lead)
         finally:
-            # No other worker can beat what the lead has proved, and ties go to the lead.
+            # No other worker can beat what the lead has proved, and ties go to the
+            # lead.
             if not self.counted or self.lead.is_at_optimum:
                 for worker in team:
                     worker.until = -math.inf
@@ -128,7 +139,9 @@ class Scheduler:
         if not (is_due and self.parameters.get("social")):
             return
         self._migrations.pop(0)
-        ranked = sorted((worker.swarms for worker in self._team), key=lambda each: each.best_cost)
+        ranked = sorted(
+            (worker.swarms for worker in self._team), key=lambda each: each.best_cost
+        )
         for swarms in ranked[(len(ranked) + 1) // 2 :]:
             swarms.follow(ranked[0])
 
@@ -137,7 +150,9 @@ class Scheduler:
         if cooling:
             self._cool_over(seconds)
         hottest, coldest = self.cooling
-        longest_round = min(ROUND_SECONDS, max(CHUNK_SECONDS, (coldest - hottest) / LEAST_ROUNDS))
+        longest_round = min(
+            ROUND_SECONDS, max(CHUNK_SECONDS, (coldest - hottest) / LEAST_ROUNDS)
+        )
         tasks: list[Any] = [ThreadWorker.swarm] * self.workers
         while self.lead.left() and self.lead.now() < end:
             self.together(tasks, min(end - self.lead.now(), longest_round))
@@ -147,7 +162,12 @@ class Scheduler:
                 self._migrate_if_due()
 
     def _swarms(
-        self, request: Request, arrays: Any, number: int, where: Sequence[Any], wide: bool = False
+        self,
+        request: Request,
+        arrays: Any,
+        number: int,
+        where: Sequence[Any],
+        wide: bool = False,
     ) -> Swarms:
         """Those of the worker with that number."""
         first = number * request.restarts
@@ -156,7 +176,9 @@ class Scheduler:
 
     def _launch(self, where: Sequence[Any]) -> None:
         def launch(worker: Any) -> None:
-            worker.swarms = self._swarms(self.request, self.arrays, worker.number, where)
+            worker.swarms = self._swarms(
+                self.request, self.arrays, worker.number, where
+            )
             worker.publish()
 
         self.together([launch] * self.workers, 0)
@@ -172,11 +194,15 @@ class Scheduler:
         self._switch_to(request.handed_to(request.engine, parameters, request.start))
 
     def hand_over(
-        self, engine: engine.Engine, parameters: Mapping[str, Number]
+        self,
+        engine: engine.Engine,
+        parameters: Mapping[str, Number],
     ) -> Callable[[], bool]:
         ahead = self.request.handed_to(engine, parameters, self.request.start)
         compiled = self._pool.submit(
-            lambda: self._swarms(ahead, ahead.arrays(ahead.jobs), 0, [devices.processor()])
+            lambda: self._swarms(
+                ahead, ahead.arrays(ahead.jobs), 0, [devices.processor()]
+            )
         )
 
         def switch() -> bool:
@@ -192,11 +218,20 @@ class Scheduler:
 
         return switch
 
-    def seed_from(self, simpler: Problem, seconds: float, parameters: Mapping[str, Number]) -> None:
+    def seed_from(
+        self,
+        simpler: Problem,
+        seconds: float,
+        parameters: Mapping[str, Number],
+    ) -> None:
         request = self.request
         now = time.monotonic()
         settings = replace(request.settings, parameters={}, particles=None)
-        budget = self.budget._replace(effort=seconds) if self.counted else Budget(now + seconds)
+        budget = (
+            self.budget._replace(effort=seconds)
+            if self.counted
+            else Budget(now + seconds)
+        )
         seeding = self._seeding = Scheduler(
             Request(simpler, settings), self.seed, now, budget, self
         )
@@ -225,20 +260,29 @@ class Scheduler:
         return [plan for plan in repaired if plan] or self._seed_plans
 
     def schedules(self) -> list[Schedule]:
-        """The best so far, and the best that a search on a simpler problem has led to."""
+        """The best so far, and the best that a search on a simpler problem has led
+        to.
+        """
         best = self.findings.best
         if best.engine is None or best.cost == OVERFLOW:
             return self._seeding_plans()
-        return [best.engine.layout.schedule(self.problem, best.exported), *self._seeding_plans()]
+        return [
+            best.engine.layout.schedule(self.problem, best.exported),
+            *self._seeding_plans(),
+        ]
 
     @property
     def improved_at(self) -> float:
         seeding = self._seeding
-        return max(self.findings.improved_at, seeding.findings.improved_at if seeding else 0)
+        return max(
+            self.findings.improved_at, seeding.findings.improved_at if seeding else 0
+        )
 
     @property
     def is_stopping(self) -> bool:
-        return self.stopping.is_set() or (self._parent is not None and self._parent.is_stopping)
+        return self.stopping.is_set() or (
+            self._parent is not None and self._parent.is_stopping
+        )
 
     def _accelerate(self, device: Any, number: int) -> None:
         """An accelerator works beside the rounds, and trades bests with them.
@@ -262,7 +306,9 @@ class Scheduler:
         worker.swarms = self._swarms(own, arrays, worker.number, [device], wide=True)
         worker.publish()
         passes = iter(
-            request.engine.pacing.passes(self, worker) if self.budget.iterations is None else ()
+            request.engine.pacing.passes(self, worker)
+            if self.budget.iterations is None
+            else ()
         )
         while worker.left() and not worker.finished and self.request is request:
             began = worker.now()
@@ -283,15 +329,27 @@ class Scheduler:
 
     def _fastest(self) -> list[Any]:
         launch = partial(self._swarms, self.request, self.arrays, 0)
-        iterations = math.inf if self.budget.iterations is None else self.budget.iterations
-        return placement.fastest_devices(launch, self.request.kind, iterations, self.lead.left())
+        iterations = (
+            math.inf if self.budget.iterations is None else self.budget.iterations
+        )
+        return placement.fastest_devices(
+            launch, self.request.kind, iterations, self.lead.left()
+        )
 
     def _direct(self, accelerators: Sequence[Any]) -> list[Future[None]]:
-        """Spends the budget. Returns the accelerators' work, which ends when the search stops."""
-        self._launch([devices.processor()] if accelerators or self.counted else self._fastest())
+        """Spends the budget.
+
+        Returns the accelerators' work, which ends when the search stops.
+        """
+        self._launch(
+            [devices.processor()] if accelerators or self.counted else self._fastest()
+        )
         self._cool_over(self.lead.left())
         numbered = enumerate(accelerators, self.workers)
-        helpers = [self._pool.submit(self._accelerate, each, number) for number, each in numbered]
+        helpers = [
+            self._pool.submit(self._accelerate, each, number)
+            for number, each in numbered
+        ]
         if self.budget.iterations is None and not self.request.common:
             self.request.engine.pacing.direct(self)
         else:
@@ -306,7 +364,9 @@ class Scheduler:
         shares_time = has_seconds and not request.engine.published
         self.workers = self._worker_count() if shares_time else 1
         self._team += [ThreadWorker(self, number) for number in range(1, self.workers)]
-        accelerators = devices.accelerators() if shares_time and not self.counted else []
+        accelerators = (
+            devices.accelerators() if shares_time and not self.counted else []
+        )
         with ThreadPoolExecutor(self.workers + len(accelerators)) as self._pool:
             try:
                 helpers = self._direct(accelerators)

@@ -22,7 +22,11 @@ _SCALED_LIMIT = re.compile(rf"({_FACTOR}(?:[*/]{_FACTOR})*)\*?(ms|s|)")
 
 
 def whole(flag: str, value: object, low: int, high: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not low <= int(value) <= high
+    ):
         raise InputError(
             f"{flag} is {quoted(value)}. Give a whole number from {low:,} to {high:,}."
         )
@@ -41,10 +45,12 @@ def scaled_seconds(limit: str, jobs: int, stages: int) -> float:
     factors = [(sign, sizes.get(text) or float(text)) for sign, text in terms]
     if not parts or not all(factor for _, factor in factors):
         raise InputError(
-            f"--time-limit is {quoted(limit)}. Give a number of seconds above 0, or a product "
-            'with the jobs n and the stages m, such as "n*m*30ms".'
+            f"--time-limit is {quoted(limit)}. Give a number of seconds above 0, or a "
+            'product with the jobs n and the stages m, such as "n*m*30ms".'
         )
-    product = math.prod(factor if sign == "*" else 1 / factor for sign, factor in factors)
+    product = math.prod(
+        factor if sign == "*" else 1 / factor for sign, factor in factors
+    )
     return product / 1000 if parts[2] == "ms" else product
 
 
@@ -60,7 +66,8 @@ class Settings:
     stall: float | None = None
     total_time: float | None = None
     evaluations: int | None = None
-    # What tracing a user's method has shown, so that shops of one shape need it only once.
+    # What tracing a user's method has shown, so that shops of one shape need it only
+    # once.
     traces: dict[Hashable, Any] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
@@ -73,7 +80,8 @@ class Settings:
             ):
                 unit = " of seconds" * (name != "effort")
                 raise InputError(
-                    f"--{name.replace('_', '-')} is {quoted(amount)}. Give a number{unit} above 0."
+                    f"--{name.replace('_', '-')} is {quoted(amount)}. Give a "
+                    f"number{unit} above 0."
                 )
         if self.iterations is not None:
             whole("--iterations", self.iterations, 0, MOST_ITERATIONS)
@@ -92,12 +100,18 @@ class Settings:
     def seconds(self) -> float:
         """The time limit in force, once `for_size`. A counted budget alone has none."""
         given = [float(each) for each in (self.time_limit, self.total_time) if each]
-        is_counted = (self.iterations, self.effort, self.evaluations) != (None, None, None)
+        is_counted = (self.iterations, self.effort, self.evaluations) != (
+            None,
+            None,
+            None,
+        )
         return min(given, default=math.inf if is_counted else DEFAULT_TIME_LIMIT)
 
     @property
     def on_clock(self) -> bool:
-        return bool(self.time_limit) or self.seconds < math.inf or self.stall is not None
+        return (
+            bool(self.time_limit) or self.seconds < math.inf or self.stall is not None
+        )
 
     @property
     def vectorised(self) -> bool:

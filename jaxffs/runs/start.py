@@ -25,7 +25,11 @@ def _following(problem: Problem, named: list[int]) -> Schedule | None:
     ways = (True,) if problem.shop.one_order else (True, False)
     schedules = (follow_order(problem, order, by_arrival) for by_arrival in ways)
     return min(
-        (each for each in schedules if not (problem.pinned and violations(problem, each))),
+        (
+            each
+            for each in schedules
+            if not (problem.pinned and violations(problem, each))
+        ),
         key=problem.value,
         default=None,
     )
@@ -48,13 +52,16 @@ def _from_result(problem: Problem, start: Result) -> Schedule | None:
     ]
     if not order:
         raise InputError(
-            "The plan to start from has none of this shop's jobs. Give a result for the same shop."
+            "The plan to start from has none of this shop's jobs. Give a result for "
+            "the same shop."
         )
     known = _known_part(problem, start)
     if not (broken := violations(problem, known)):
         return known
     candidates = [_following(problem, order)]
-    if not shop.no_idle and not violations(problem, repaired := shift_right(problem, known)):
+    if not shop.no_idle and not violations(
+        problem, repaired := shift_right(problem, known)
+    ):
         candidates.insert(0, repaired)
     kept = (
         "its machines and times, as far as they hold"
@@ -62,28 +69,36 @@ def _from_result(problem: Problem, start: Result) -> Schedule | None:
         else "its job order, not its times"
     )
     note(
-        "the plan to start from is incomplete or not valid here, so the search starts from "
-        f"{kept}. {broken[0]}"
+        "the plan to start from is incomplete or not valid here, so the search starts "
+        f"from {kept}. {broken[0]}"
     )
     return min(filter(None, candidates), key=problem.value, default=None)
 
 
 def started(
-    problem: Problem, start: Start | None, pin: Iterable[str | int] = (), freeze: Time | None = None
+    problem: Problem,
+    start: Start | None,
+    pin: Iterable[str | int] = (),
+    freeze: Time | None = None,
 ) -> tuple[Problem, Schedule | None]:
-    """The problem, with what is pinned or frozen of `start`, and the schedule to start from."""
+    """The problem, with what is pinned or frozen of `start`, and the schedule to start
+    from.
+    """
     if isinstance(start, Result) and start.actual:
         note(
-            "the plan to start from has actual times, which only the plan given to reschedule keeps"
+            "the plan to start from has actual times, which only the plan given to "
+            "reschedule keeps"
         )
     if isinstance(start, Result) and not problem.replan:
         problem = replace(
-            problem, instance=revised(problem.instance, decimals_needed(start.operations))
+            problem,
+            instance=revised(problem.instance, decimals_needed(start.operations)),
         )
     if (pin := list(pin)) or freeze is not None:
         if not isinstance(start, Result):
             raise InputError(
-                "--pin and --freeze keep part of a plan. Give one with times to --start-from."
+                "--pin and --freeze keep part of a plan. Give one with times to "
+                "--start-from."
             )
         until = None if freeze is None else time_in(problem.shop, "--freeze", freeze)
         problem = keeping(problem, _known_part(problem, start), pin, until)

@@ -1,5 +1,5 @@
-"""The host's handle on the swarms in one compiled program: their arrays, their clock and their
-latest report.
+"""The host's handle on the swarms in one compiled program: their arrays, their clock
+and their latest report.
 """
 
 import time
@@ -26,13 +26,19 @@ def particles_on(device: Any, request: Request) -> int:
     """A wide swarm fills a quarter of the memory, in whole warps."""
     if request.settings.particles:
         return request.particles
-    each = BYTES_PER_KEY * request.keys(request.jobs) + 8 * request.jobs * request.profile.stages
+    each = (
+        BYTES_PER_KEY * request.keys(request.jobs)
+        + 8 * request.jobs * request.profile.stages
+    )
     fitting = min(MOST_PARTICLES, memory_of(device) // 4 // each) // request.restarts
     return max(request.particles, fitting // WARP * WARP)
 
 
 def program_for(
-    request: Request, devices: Sequence[Any], shared: bool, wide: bool = False
+    request: Request,
+    devices: Sequence[Any],
+    shared: bool,
+    wide: bool = False,
 ) -> Program:
     statics = tuple(
         (key, value)
@@ -89,7 +95,8 @@ class Swarms:
             else jax.tree.map(lambda *arrays: np.stack(arrays)[members], *shops)
         )
         words = np.array(
-            [(seed & 0xFFFFFFFF, seed >> 32, number) for seed, number in seeds], np.uint32
+            [(seed & 0xFFFFFFFF, seed >> 32, number) for seed, number in seeds],
+            np.uint32,
         )[members]
         self._device = program.devices[0] if len(program.devices) == 1 else None
         self.request = request
@@ -98,11 +105,15 @@ class Swarms:
         self._pace = 0.0
         while True:
             try:
-                return self._launch(program, (arrays, traced_parameters(request), words))
+                return self._launch(
+                    program, (arrays, traced_parameters(request), words)
+                )
             except MemoryError:
                 if program.particles <= request.particles:
                     raise
-                program = program._replace(particles=max(request.particles, program.particles // 2))
+                program = program._replace(
+                    particles=max(request.particles, program.particles // 2)
+                )
 
     def _launch(self, program: Program, given: Any) -> None:
         self.particles = program.particles
@@ -111,12 +122,21 @@ class Swarms:
             self._given = jax.device_put(given, self._device) if self._device else given
             self.standings = program.init(*self._given)
             stretch = self._stretch(0, 0, 0, 1)
-            self._advance = program.advance.for_arguments(*self._given, self.standings, stretch)
+            self._advance = program.advance.for_arguments(
+                *self._given, self.standings, stretch
+            )
         self.advance(0, 0, 0, 1)
 
-    def _stretch(self, iterations: int, base: float, origin: int, span: float) -> Stretch:
+    def _stretch(
+        self,
+        iterations: int,
+        base: float,
+        origin: int,
+        span: float,
+    ) -> Stretch:
         counts = [
-            np.int32(count) for count in (self.iteration, self.iteration + iterations, origin)
+            np.int32(count)
+            for count in (self.iteration, self.iteration + iterations, origin)
         ]
         return Stretch(
             counts[0],
@@ -128,8 +148,8 @@ class Swarms:
         )
 
     def chunk(self, seconds: float) -> int:
-        """How many iterations should take about `seconds`, growing gently while the pace is
-        unknown.
+        """How many iterations should take about `seconds`, growing gently while the
+        pace is unknown.
         """
         return int(
             np.clip(
@@ -152,7 +172,9 @@ class Swarms:
         self.chunk_start = self.iteration
         with plain_jax():
             self.standings, report = self._advance(
-                *self._given, self.standings, self._stretch(iterations, base, origin, span)
+                *self._given,
+                self.standings,
+                self._stretch(iterations, base, origin, span),
             )
             self.report: Snapshot = jax.tree.map(np.asarray, report)
         self.iteration, self.progress = (
@@ -170,7 +192,8 @@ class Swarms:
         """Carries on from a copy of another's swarms, with its own random numbers."""
         with plain_jax():
             self.standings = jax.tree.map(
-                lambda array: jax.device_put(np.array(array), self._device), leader.standings
+                lambda array: jax.device_put(np.array(array), self._device),
+                leader.standings,
             )
 
     def leader(self, members: slice) -> int:
@@ -183,11 +206,15 @@ class Swarms:
         return members.start + int(np.lexsort(keys)[0])
 
     def iterations_run(self, members: slice, bound: int) -> int:
-        """A run ends when any of its swarms reaches the bound, or else with the last of them."""
+        """A run ends when any of its swarms reaches the bound, or else with the last of
+        them.
+        """
         leader = self.leader(members)
         at_bound = self.report.score[leader, 0] <= bound
         return int(
-            self.report.iterations[leader] if at_bound else self.report.iterations[members].max()
+            self.report.iterations[leader]
+            if at_bound
+            else self.report.iterations[members].max()
         )
 
     def found(self, swarm: int) -> tuple[tuple[int, ...], Any, Any]:
@@ -198,10 +225,12 @@ class Swarms:
         return tuple(self.report.score[swarm, :RANKED].tolist()), solution, exported
 
     def improvements(self, members: slice, best: int) -> list[tuple[int, int]]:
-        """The iterations of the last chunk at which a run's swarms fell below `best`, with their
-        costs.
+        """The iterations of the last chunk at which a run's swarms fell below `best`,
+        with their costs.
         """
-        costs = self.report.history[members, : self.iteration - self.chunk_start].min(axis=0)
+        costs = self.report.history[members, : self.iteration - self.chunk_start].min(
+            axis=0
+        )
         if not len(costs):
             costs = self.report.score[members, 0].min(keepdims=True)
         running = np.minimum.accumulate(np.concatenate([[best], costs]))

@@ -1,5 +1,5 @@
-"""Runs that take turns, each with all the cores: on a clock, on effort, or within one deadline for
-them all.
+"""Runs that take turns, each with all the cores: on a clock, on effort, or within one
+deadline for them all.
 """
 
 import math
@@ -23,12 +23,16 @@ Watches = Callable[[Task], driver.Watch | None]
 
 
 def run_timed(
-    task: Task, watch: driver.Watch | None = None, limit: float | None = None
+    task: Task,
+    watch: driver.Watch | None = None,
+    limit: float | None = None,
 ) -> Finished:
     for thread in driver.stragglers() if limit is None else ():
         thread.join()
     try:
-        return task.label, driver.run(task.request, task.seed, time.monotonic(), watch, limit)
+        return task.label, driver.run(
+            task.request, task.seed, time.monotonic(), watch, limit
+        )
     except InputError as error:
         return task.label, error
 
@@ -38,11 +42,17 @@ def abreast(settings: Settings) -> int:
 
     On effort alone none minds its neighbours, so they fill the cores that one leaves.
     """
-    return max(1, cores() // WORKERS_FOR_EFFORT) if settings.effort and not settings.on_clock else 1
+    return (
+        max(1, cores() // WORKERS_FOR_EFFORT)
+        if settings.effort and not settings.on_clock
+        else 1
+    )
 
 
 def run_abreast(
-    tasks: Iterable[Task], runs: int, watches: Watches = lambda task: None
+    tasks: Iterable[Task],
+    runs: int,
+    watches: Watches = lambda task: None,
 ) -> Iterator[list[Finished]]:
     def work(task: Task, stop: threading.Event) -> list[Finished]:
         def watch(status: driver.Status) -> object:
@@ -59,14 +69,26 @@ def run_abreast(
 def _rehearse(request: Request) -> None:
     with suppress(InputError):
         settings = replace(
-            request.settings, time_limit=None, total_time=None, effort=None, iterations=0
+            request.settings,
+            time_limit=None,
+            total_time=None,
+            effort=None,
+            iterations=0,
         )
-        driver.run(Request(request.problem, settings, None, request.common), 0, time.monotonic())
+        driver.run(
+            Request(request.problem, settings, None, request.common),
+            0,
+            time.monotonic(),
+        )
 
 
-def _within(tasks: Sequence[Task], deadline: float, watches: Watches) -> Iterator[Finished]:
-    """Each run gets an equal share of the time that is left, less what turns have been seen to
-    overrun by.
+def _within(
+    tasks: Sequence[Task],
+    deadline: float,
+    watches: Watches,
+) -> Iterator[Finished]:
+    """Each run gets an equal share of the time that is left, less what turns have been
+    seen to overrun by.
     """
     if deadline - time.monotonic() < SHORT_TURN * len(tasks):
         common = {
@@ -75,7 +97,9 @@ def _within(tasks: Sequence[Task], deadline: float, watches: Watches) -> Iterato
         }
         tasks = [task._replace(request=common[task.request]) for task in tasks]
     # The first program compiles while every shop gets its first plan.
-    compiling = threading.Thread(target=_rehearse, args=[tasks[0].request], name=driver.THREAD_NAME)
+    compiling = threading.Thread(
+        target=_rehearse, args=[tasks[0].request], name=driver.THREAD_NAME
+    )
     compiling.start()
     for task in tasks:
         with suppress(InputError):
@@ -86,14 +110,17 @@ def _within(tasks: Sequence[Task], deadline: float, watches: Watches) -> Iterato
         began = time.monotonic()
         waiting = len(tasks) - at
         limit = min(
-            task.request.settings.seconds, max(1e-9, (deadline - began) / waiting - overrun)
+            task.request.settings.seconds,
+            max(1e-9, (deadline - began) / waiting - overrun),
         )
         yield run_timed(task, watches(task), limit)
         overrun += (max(0.0, time.monotonic() - began - limit) - overrun) / 10
 
 
 def run_all(
-    tasks: Sequence[Task], began: float, watches: Watches = lambda task: None
+    tasks: Sequence[Task],
+    began: float,
+    watches: Watches = lambda task: None,
 ) -> Generator[list[Finished], None, None]:
     """Tasks with the same budget.
 

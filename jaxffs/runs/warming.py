@@ -1,4 +1,6 @@
-"""Compiles a run's programs ahead of it, here or in a process that outlives the command."""
+"""Compiles a run's programs ahead of it, here or in a process that outlives the
+command.
+"""
 
 import os
 import pickle
@@ -32,14 +34,16 @@ def warm_up(request: Request) -> None:
                 total_time=None,
                 evaluations=None,
             )
-            if driver.run(Request(request.problem, settings), 0, time.monotonic()).interrupted:
+            if driver.run(
+                Request(request.problem, settings), 0, time.monotonic()
+            ).interrupted:
                 raise KeyboardInterrupt
         _warm.add(shape)
 
 
 def leave_compiling(request: Request) -> None:
-    """The command has to exit on time, which would otherwise lose the compilation, run after
-    run.
+    """The command has to exit on time, which would otherwise lose the compilation, run
+    after run.
     """
     if request.code:
         return  # another process could not be sure to see the same user's code

@@ -1,4 +1,6 @@
-"""One thread's part in a search: its swarms, its best so far, and its share of the budget."""
+"""One thread's part in a search: its swarms, its best so far, and its share of the
+budget.
+"""
 
 import math
 import time
@@ -23,7 +25,12 @@ LEAST_PROGRESS = 1e-9
 class ThreadWorker:
     """Implements `engine.Worker`."""
 
-    def __init__(self, search: "Scheduler", number: int, accelerator: Any = None) -> None:
+    def __init__(
+        self,
+        search: "Scheduler",
+        number: int,
+        accelerator: Any = None,
+    ) -> None:
         self.number = number
         self._search = search
         self.accelerator = accelerator
@@ -99,9 +106,12 @@ class ThreadWorker:
         iterations = self.swarms.iterations_run(members, int(search.arrays.bound))
         findings.iterations = max(findings.iterations, iterations)
         score, solution, exported = self.swarms.found(self.swarms.leader(members))
-        # An accelerator may finish its round after the search has gone on to another engine.
+        # An accelerator may finish its round after the search has gone on to another
+        # engine.
         engine = self.swarms.request.engine
-        found = Found(self._rank(score), solution, exported, engine, self.accelerator is not None)
+        found = Found(
+            self._rank(score), solution, exported, engine, self.accelerator is not None
+        )
         self._record(found, self.swarms.improvements(members, findings.best.cost))
 
     @property
@@ -111,7 +121,10 @@ class ThreadWorker:
         return has_run_all or bool(self.swarms.report.done.all())
 
     def _take_in_better(self) -> None:
-        """What a beam or another device has found. Swarms on the CPU meet by migration instead."""
+        """What a beam or another device has found.
+
+        Swarms on the CPU meet by migration instead.
+        """
         known = self._known()
         is_from_elsewhere = known.foreign or self.accelerator is not None
         is_usable = known.engine is self.swarms.request.engine
@@ -141,12 +154,16 @@ class ThreadWorker:
         by_time = (self.now() + duration - begin) / (COOLED_AT * (end - begin))
         by_iterations = (swarms.iteration + count) / most + PAST_ROUNDING if most else 0
         gain = max(max(by_time, by_iterations) - swarms.progress, LEAST_PROGRESS)
-        swarms.advance(count, base=swarms.progress, origin=swarms.iteration, span=count / gain)
+        swarms.advance(
+            count, base=swarms.progress, origin=swarms.iteration, span=count / gain
+        )
 
     def swarm(self) -> None:
         request = self.swarms.request
         self._take_in_better()
-        each = request.engine.pacing.work(request.profile, request.problem.shop, request.parameters)
+        each = request.engine.pacing.work(
+            request.profile, request.problem.shop, request.parameters
+        )
         work = each * self.swarms.particles * request.restarts
         while self.going() and not self.finished:
             count = self._iterations_in_chunk(work)

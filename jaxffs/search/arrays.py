@@ -1,4 +1,6 @@
-"""A problem as the padded 32-bit arrays that a device searches on, and their static sizes."""
+"""A problem as the padded 32-bit arrays that a device searches on, and their static
+sizes.
+"""
 
 import math
 from fractions import Fraction
@@ -50,11 +52,14 @@ class Profile(NamedTuple):
     rules: Rules
     line_rule: int
     plain: bool  # one machine a stage, all visited, with no setups, breaks or holds
-    ties: bool  # schedules of equal cost can differ in makespan or setups, and the search minds
+    # Schedules of equal cost can differ in makespan or setups, and the search minds.
+    ties: bool
     extent: Extent | None  # for the general engine
     goal: Goal | None = None  # for a search on keys
     operations: int = 0  # rounded up, for a search along critical paths
-    wide: bool = False  # an accelerator's own swarm, of many particles that make few moves each
+    wide: bool = (
+        False  # an accelerator's own swarm, of many particles that make few moves each
+    )
 
 
 class Source(NamedTuple):
@@ -111,9 +116,15 @@ def profile_of(problem: Problem, kind: str, published: bool) -> Profile:
         kind=kind,
         size=len(shop.jobs) if kind in KEYED else bucket(len(shop.jobs)),
         stages=len(shop.stages),
-        slots=1 if widest == 1 else FEW_MACHINES if widest <= FEW_MACHINES else bucket(widest, 8),
+        slots=1
+        if widest == 1
+        else FEW_MACHINES
+        if widest <= FEW_MACHINES
+        else bucket(widest, 8),
         rules=rules,
-        line_rule=max(by_feature.get(feature, line_rules.PLAIN) for feature in ("", *features)),
+        line_rule=max(
+            by_feature.get(feature, line_rules.PLAIN) for feature in ("", *features)
+        ),
         plain=features <= {"release dates", *SUMS},
         ties=has_scores and (not rules.makespan or "setups" in features),
         extent=extent_of(shop) if kind in ("general", "keyed") else None,
@@ -127,7 +138,11 @@ def common_arrays(source: Source, bound: Fraction | float) -> Arrays:
     problem, profile, jobs, costs, start = source
     shop = problem.shop
     count = len(problem.shop.jobs)
-    order = default_order(problem) if start is None else np.array(machine_order(start, count))
+    order = (
+        default_order(problem)
+        if start is None
+        else np.array(machine_order(start, count))
+    )
     mean_time = shop.times.sum() / shop.operation_count
     weight = 1.0 if profile.rules.makespan else costs.typical_weight(max(1, mean_time))
     has_bound = costs.exact and profile.goal is None

@@ -22,8 +22,8 @@ _ENTRY = re.compile("[0-9a-f]{64}")
 
 
 def private_folder(name: str, root: Path | None = None) -> Path | None:
-    """None if the folder cannot be made, or if anyone else could write there, and so run code as
-    this user.
+    """None if the folder cannot be made, or if anyone else could write there, and so
+    run code as this user.
     """
     try:
         base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
@@ -31,7 +31,9 @@ def private_folder(name: str, root: Path | None = None) -> Path | None:
         for folder in (root, root / name):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             facts = folder.stat()
-            if hasattr(os, "getuid") and (facts.st_uid != os.getuid() or facts.st_mode & 0o022):
+            if hasattr(os, "getuid") and (
+                facts.st_uid != os.getuid() or facts.st_mode & 0o022
+            ):
                 return None
     except (OSError, RuntimeError):
         return None
@@ -39,13 +41,16 @@ def private_folder(name: str, root: Path | None = None) -> Path | None:
 
 
 def _processor() -> str:
-    """Code compiled for one CPU can crash another, and home folders are often shared."""
+    """Code compiled for one CPU can crash another, and home folders are often
+    shared.
+    """
     try:
         lines = Path("/proc/cpuinfo").read_text().splitlines()
     except OSError:
         lines = []
     features = next(
-        (line for line in lines if line.startswith(("flags", "Features"))), platform.node()
+        (line for line in lines if line.startswith(("flags", "Features"))),
+        platform.node(),
     )
     return hashlib.sha256(f"{platform.machine()} {features}".encode()).hexdigest()[:12]
 
@@ -54,7 +59,9 @@ _in_use: list[Path] = []
 
 
 def prune(root: Path, most_bytes: int = MOST_BYTES) -> None:
-    """Deletes the programs that were used longest ago, of any version, until the rest fit."""
+    """Deletes the programs that were used longest ago, of any version, until the rest
+    fit.
+    """
     with suppress(OSError):
         paths = (path for path in root.glob("*/*") if _ENTRY.fullmatch(path.name))
         entries = [(path.stat(), path) for path in paths]
@@ -82,7 +89,9 @@ def _source_stamp() -> str:
     roots = Path(__file__).parents[1], Path(kernels.__file__).parent
     return str(
         sorted(
-            (path.name, path.stat().st_mtime_ns) for root in roots for path in root.rglob("*.py")
+            (path.name, path.stat().st_mtime_ns)
+            for root in roots
+            for path in root.rglob("*.py")
         )
     )
 
@@ -104,7 +113,9 @@ def _stored(path: Path, device: Any) -> Any:
 
 
 def _store(path: Path, executable: Any) -> None:
-    """A full disk, or a backend that cannot store programs, only costs a compilation."""
+    """A full disk, or a backend that cannot store programs, only costs a
+    compilation.
+    """
     from jax.experimental.serialize_executable import serialize
 
     draft = path.with_suffix(f".{os.getpid()}-{threading.get_ident()}")
@@ -125,7 +136,10 @@ def _signature(arguments: Any) -> Hashable:
 
 
 @functools.lru_cache(maxsize=384)
-def _executables(key: str, devices: tuple[Any, ...]) -> tuple[dict[Hashable, Any], threading.Lock]:
+def _executables(
+    key: str,
+    devices: tuple[Any, ...],
+) -> tuple[dict[Hashable, Any], threading.Lock]:
     """Those in memory, by the shapes of their arguments."""
     return {}, threading.Lock()
 
@@ -148,7 +162,14 @@ class Compiled:
             return None
         device = self._devices[0]
         flags = os.environ.get("XLA_FLAGS")
-        facts = self._key, signature, device.device_kind, device.id, flags, _source_stamp()
+        facts = (
+            self._key,
+            signature,
+            device.device_kind,
+            device.id,
+            flags,
+            _source_stamp(),
+        )
         return _in_use[0] / hashlib.sha256(repr(facts).encode()).hexdigest()
 
     def for_arguments(self, *arguments: Any) -> Callable[..., Any]:
@@ -161,7 +182,9 @@ class Compiled:
         if signature not in self._ready:
             with self._lock, jax.default_device(self._devices[0]):
                 if signature not in self._ready:
-                    self._ready[signature] = self._load(self._path(signature), arguments)
+                    self._ready[signature] = self._load(
+                        self._path(signature), arguments
+                    )
         return self._ready[signature]
 
     def _load(self, path: Path | None, arguments: Any) -> Callable[..., Any]:

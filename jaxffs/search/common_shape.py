@@ -1,5 +1,5 @@
-"""Pads plants that differ in stages, machines, families and calendars to a few shapes, which share
-their programs.
+"""Pads plants that differ in stages, machines, families and calendars to a few shapes,
+which share their programs.
 """
 
 from typing import Any
@@ -44,7 +44,9 @@ def in_common_shape(arrays: Arrays, profile: Profile) -> Arrays:
     tables, families, columns = staged.setups.shape
     setups = padded(staged.setups, rounded_up(tables, STAGE_STEP))
     setups = padded(
-        padded(setups, bucket(families, LEAST_FAMILIES), 1), bucket(columns, 2 * LEAST_FAMILIES), 2
+        padded(setups, bucket(families, LEAST_FAMILIES), 1),
+        bucket(columns, 2 * LEAST_FAMILIES),
+        2,
     )
     calendars, windows, _ = staged.calendar.shape
     calendar = np.tile(
@@ -53,12 +55,22 @@ def in_common_shape(arrays: Arrays, profile: Profile) -> Arrays:
     )
     calendar[:calendars, :windows] = staged.calendar
     staged = staged._replace(
-        durations=by_stage(np.broadcast_to(staged.durations, (*staged.sizes.shape, profile.slots))),
+        durations=by_stage(
+            np.broadcast_to(staged.durations, (*staged.sizes.shape, profile.slots))
+        ),
         setups=setups,
         calendar=calendar,
         **{
             name: by_stage(getattr(staged, name))
-            for name in ("sizes", "machines", "free", "last_family", "calendar_of", "blocks", "aim")
+            for name in (
+                "sizes",
+                "machines",
+                "free",
+                "last_family",
+                "calendar_of",
+                "blocks",
+                "aim",
+            )
         },
         **{
             name: by_stage(getattr(staged, name), -1)
@@ -71,7 +83,9 @@ def in_common_shape(arrays: Arrays, profile: Profile) -> Arrays:
         tables=arrays.tables._replace(
             staged=staged,
             records=padded(
-                arrays.tables.records, rounded_up(arrays.tables.records.shape[1], RECORD_STEP), 1
+                arrays.tables.records,
+                rounded_up(arrays.tables.records.shape[1], RECORD_STEP),
+                1,
             ),
             plan=plan._replace(
                 priority=by_stage(plan.priority),

@@ -1,6 +1,7 @@
 """The search core: particles propose, evaluate, accept, cool and draw together.
 
-A kind of shop supplies an `Encoding`: its positions, their evaluator and its named moves.
+A kind of shop supplies an `Encoding`: its positions, their evaluator and its named
+moves.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,7 +13,14 @@ from jax import Array, lax
 
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.acceptance import RANKED, excess
-from jaxffs.kernels.swarm.annealing import Particles, Tried, anneal, followed_by, moved, scored
+from jaxffs.kernels.swarm.annealing import (
+    Particles,
+    Tried,
+    anneal,
+    followed_by,
+    moved,
+    scored,
+)
 from jaxffs.search.arrays import Profile
 from jaxffs.search.engine import Algorithm, Parameter, Run
 
@@ -33,11 +41,16 @@ LABEL_OF_SELECTION = 99  # for its random numbers
 
 
 class Move(NamedTuple):
-    """`make` takes a run, the particles and a temperature. Progress counts within its turn."""
+    """`make` takes a run, the particles and a temperature.
+
+    Progress counts within its turn.
+    """
 
     name: str
     make: Callable[[Run, Particles, Array], Particles]
-    heat: tuple[Any, Any]  # the first temperature and the last, in `Arrays.temperature_unit`
+    heat: tuple[
+        Any, Any
+    ]  # the first temperature and the last, in `Arrays.temperature_unit`
     until: Any = 1.0  # the progress at which the next move takes over
 
 
@@ -49,11 +62,19 @@ class Encoding(NamedTuple):
 
 
 def walked(
-    particles: Particles, position: Any, score: Array, best_position: Any, best_score: Array
+    particles: Particles,
+    position: Any,
+    score: Array,
+    best_position: Any,
+    best_score: Array,
 ) -> Particles:
-    """After a kernel that returns where its many moves ended, and the best on the way."""
+    """After a kernel that returns where its many moves ended, and the best on the
+    way.
+    """
     best = scored(best_position, best_score)
-    ended = scored(position, score)._replace(best_position=best.position, best_score=best.score)
+    ended = scored(position, score)._replace(
+        best_position=best.position, best_score=best.score
+    )
     return followed_by(particles, ended)
 
 
@@ -62,7 +83,8 @@ def global_best(particles: Particles) -> tuple[Array, Any]:
     for measure in particles.best_score.T[:RANKED]:
         leading &= measure == jnp.where(leading, measure, measure.max()).min()
     return jax.tree.map(
-        lambda array: array[jnp.argmax(leading)], (particles.best_score, particles.best_position)
+        lambda array: array[jnp.argmax(leading)],
+        (particles.best_score, particles.best_position),
     )
 
 
@@ -83,20 +105,26 @@ def _power_of_two_below(weights: Array) -> Array:
 
 
 def guided(
-    run: Run, particles: Particles, temperature: Array, guide: Sequence[Any]
+    run: Run,
+    particles: Particles,
+    temperature: Array,
+    guide: Sequence[Any],
 ) -> tuple[Array, Array]:
     """The weights of a score's four measures, and the temperature for them.
 
-    For most of a run the weights are `guide`, which smooths the cost. In the last stretch only the
-    cost counts, and what breaks its ties. Once the cost has met its bound it may not rise, and the
-    particles anneal on the makespan and the setups instead.
+    For most of a run the weights are `guide`, which smooths the cost. In the last
+    stretch only the cost counts, and what breaks its ties. Once the cost has met its
+    bound it may not rise, and the particles anneal on the makespan and the setups
+    instead.
     """
     jobs = run.arrays.count.astype(jnp.float32)
     mean_time = run.arrays.times.sum() / (jobs * run.profile.stages)
     is_at_bound = particles.best_score[:, 0].min() <= run.arrays.bound
     at_bound = jnp.array([FORBIDDING, 1, SLIGHT, SLIGHT / jobs])
 
-    weights = jnp.where(run.progress < LAST_STRETCH, jnp.array(guide), jnp.array(COST_THEN_TIES))
+    weights = jnp.where(
+        run.progress < LAST_STRETCH, jnp.array(guide), jnp.array(COST_THEN_TIES)
+    )
     weights = jnp.where(is_at_bound, at_bound, weights)
     temperature = jnp.where(run.progress < QUENCH, temperature, temperature * QUENCHED)
     temperature = jnp.where(is_at_bound, HEAT_AT_BOUND * mean_time, temperature)
@@ -116,8 +144,8 @@ def anneal_by_evaluating(
 ) -> Particles:
     """Annealing on bare costs, with every trial evaluated in full.
 
-    allowed: [steps, particles, trials]. `propose` turns the positions and a step's number into
-    [particles, trials] proposals, which `evaluate` gets in one row.
+    allowed: [steps, particles, trials]. `propose` turns the positions and a step's
+    number into [particles, trials] proposals, which `evaluate` gets in one row.
     """
     steps, count, trials = allowed.shape
 
@@ -142,7 +170,8 @@ def cooled(progress: Array, hot: Array, cold: Array) -> Array:
     A float's bits stand in for its logarithm, which devices would round differently.
     """
     high, low = (
-        lax.bitcast_convert_type(jnp.asarray(end, jnp.float32), jnp.int32) for end in (hot, cold)
+        lax.bitcast_convert_type(jnp.asarray(end, jnp.float32), jnp.int32)
+        for end in (hot, cold)
     )
     whole_fall = (low - high).astype(jnp.float32)
     fall = (jnp.clip(progress, 0, 1) * whole_fall).astype(jnp.int32)
@@ -155,8 +184,8 @@ def _is_due(run: Run, times: Array) -> Array:
 
 
 def _drawn_together(run: Run, particles: Particles) -> Particles:
-    """`social` times in a run the worst particle joins the global best, and `cognitive` times its
-    own best.
+    """`social` times in a run the worst particle joins the global best, and `cognitive`
+    times its own best.
     """
 
     cost = particles.score[:, 0]
@@ -166,11 +195,14 @@ def _drawn_together(run: Run, particles: Particles) -> Particles:
     is_worst = jnp.zeros(len(cost), bool).at[worst].set(True)
     returns = is_worst & _is_due(run, run.parameters["cognitive"])
     particles = moved(particles, returns, particles.best_position, particles.best_score)
-    return moved(particles, is_worst & _is_due(run, run.parameters["social"]), position, score)
+    return moved(
+        particles, is_worst & _is_due(run, run.parameters["social"]), position, score
+    )
 
 
 def _selected(run: Run, particles: Particles) -> Particles:
-    """Each particle meets some others, and goes to where the best of them is, if that is better.
+    """Each particle meets some others, and goes to where the best of them is, if that
+    is better.
 
     That is how a GPU's thousands of short chains add up to a long one.
     """
@@ -188,7 +220,11 @@ def _selected(run: Run, particles: Particles) -> Particles:
     return moved(particles, follows, position, score)
 
 
-def swarm_parameters(social: int, cognitive: int = 0, **heats: float) -> dict[str, Parameter]:
+def swarm_parameters(
+    social: int,
+    cognitive: int = 0,
+    **heats: float,
+) -> dict[str, Parameter]:
     temperatures = {name: Parameter(heat, 1e-6, 1e3) for name, heat in heats.items()}
     return temperatures | {
         "cognitive": Parameter(cognitive, 0, 10**6),
@@ -200,7 +236,9 @@ def annealing(encoding: Encoding) -> Algorithm:
     """The swarm that makes an encoding's moves, one after another, as it cools."""
 
     def phases(run: Run) -> list[Array]:
-        return [run.progress > jnp.float32(move.until) for move in encoding.moves(run)[:-1]]
+        return [
+            run.progress > jnp.float32(move.until) for move in encoding.moves(run)[:-1]
+        ]
 
     def step(run: Run, particles: Particles) -> Particles:
         moves = encoding.moves(run)
@@ -209,7 +247,9 @@ def annealing(encoding: Encoding) -> Algorithm:
         def turn(at: int) -> Callable[[], Particles]:
             length = jnp.maximum(ends[at + 1] - ends[at], 1e-6)
             own = run._replace(progress=(run.progress - ends[at]) / length)
-            temperature = run.arrays.temperature_unit * cooled(own.progress, *moves[at].heat)
+            temperature = run.arrays.temperature_unit * cooled(
+                own.progress, *moves[at].heat
+            )
             return lambda: moves[at].make(own, particles, temperature)
 
         stepped = run.by_phase(*map(turn, range(len(moves))))
@@ -218,7 +258,9 @@ def annealing(encoding: Encoding) -> Algorithm:
     def adopt(run: Run, particles: Particles, position: Any) -> Particles:
         """The worse half of the swarm moves there."""
         rank = jnp.argsort(jnp.argsort(particles.score[:, 0]))
-        found = scored(*encoding.evaluate(run, jax.tree.map(lambda array: array[None], position)))
+        found = scored(
+            *encoding.evaluate(run, jax.tree.map(lambda array: array[None], position))
+        )
         return moved(particles, rank >= len(rank) // 2, *found[:2])
 
     def init(run: Run) -> Particles:

@@ -24,7 +24,10 @@ SIGN_BIT = np.uint32(2**31)
 
 
 class Costs(NamedTuple):
-    """They are made coarser only if they could overflow. Results are always scored exactly."""
+    """They are made coarser only if they could overflow.
+
+    Results are always scored exactly.
+    """
 
     unit: Fraction  # the value of a cost of 1
     exact: bool
@@ -67,13 +70,18 @@ def unranked(cost: int) -> Fraction:
 
 
 def horizon_of(problem: Problem, typical_span: int) -> int:
-    """No sensible schedule ends later. `typical_span` matters only where breaks repeat."""
+    """No sensible schedule ends later.
+
+    `typical_span` matters only where breaks repeat.
+    """
     shop = problem.shop
     old = problem.old_plan
     horizon = shop.serial_span + max(
         problem.replan.at if problem.replan else 0, old.makespan if old else 0
     )
-    if periods := [period.every for period in shop.downtime + shop.shifts if period.every]:
+    if periods := [
+        period.every for period in shop.downtime + shop.shifts if period.every
+    ]:
         horizon = 3 * max(
             typical_span, min(int(shop.due.max()), MOST_PERIODS * min(periods))
         ) + 2 * max(periods)
@@ -91,12 +99,20 @@ def costs_of(problem: Problem, horizon: int) -> Costs:
     due, early, late = zip(*problem.targets)
     shift = problem.weight("deviation")
     move = shift * problem.replan.move_cost / tick if problem.replan else Fraction(0)
-    span, setup, worst = map(problem.weight, ("makespan", "setup-time", "max-tardiness"))
-    flow = problem.weight("flow-time") * (not NEED_DUE_DATES.isdisjoint(problem.weights))
-    late_costs = [problem.weight("late-jobs") * date.late / tick for date in problem.due_dates]
+    span, setup, worst = map(
+        problem.weight, ("makespan", "setup-time", "max-tardiness")
+    )
+    flow = problem.weight("flow-time") * (
+        not NEED_DUE_DATES.isdisjoint(problem.weights)
+    )
+    late_costs = [
+        problem.weight("late-jobs") * date.late / tick for date in problem.due_dates
+    ]
 
     by_tick = {*early, *late, shift, span, setup, worst, flow}
-    scale = Fraction(math.lcm(*(each.denominator for each in {*by_tick, move, *late_costs})))
+    scale = Fraction(
+        math.lcm(*(each.denominator for each in {*by_tick, move, *late_costs}))
+    )
     if any(late_costs):
         scale *= math.ceil(COST_OF_LATE_JOB / (max(late_costs) * scale))
     awaited = [date for date, weight in zip(due, early) if weight]

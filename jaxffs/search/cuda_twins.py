@@ -1,5 +1,5 @@
-"""Finds or builds the CUDA twins, and trusts them on a device only once they have passed a
-check.
+"""Finds or builds the CUDA twins, and trusts them on a device only once they have
+passed a check.
 """
 
 import functools
@@ -26,7 +26,9 @@ def _cached() -> Path | None:
 
 def wanted() -> bool:
     """Whether JAX's CUDA plugin is installed."""
-    return any(importlib.util.find_spec(f"jax_cuda{version}_plugin") for version in (12, 13))
+    return any(
+        importlib.util.find_spec(f"jax_cuda{version}_plugin") for version in (12, 13)
+    )
 
 
 def folder() -> Path | None:
@@ -53,12 +55,15 @@ def found() -> bool:
 def build() -> None:
     """For an install from a wheel, which has no clone for pip to build them from."""
     if (cached := _cached()) is None:
-        raise InputError("The CUDA twins need a private cache folder. Set JAXFFS_CACHE_DIR to one.")
+        raise InputError(
+            "The CUDA twins need a private cache folder. Set JAXFFS_CACHE_DIR to one."
+        )
     try:
         nvcc.build(cached)
     except OSError as error:
         raise InputError(
-            f'The CUDA twins did not build: {error} Install ".[cuda]" and a C++ compiler.'
+            f'The CUDA twins did not build: {error} Install ".[cuda]" and a C++ '
+            "compiler."
         ) from None
 
 
@@ -66,7 +71,9 @@ def _verdict_file(device: Any) -> Path | None:
     """One for each kind of card, driver and build."""
     facts = f"{device.device_kind} {device.client.platform_version}"
     cached = _cached()
-    return cached and cached / f"verdict-{hashlib.sha256(facts.encode()).hexdigest()[:16]}"
+    return (
+        cached and cached / f"verdict-{hashlib.sha256(facts.encode()).hexdigest()[:16]}"
+    )
 
 
 def remember(device: Any, has_passed: bool) -> None:
@@ -88,22 +95,27 @@ def _has_passed(device: Any) -> bool:
 
 @functools.cache
 def vet(device: Any) -> None:
-    """Before a GPU's first program. Whatever is wrong, one note says so and plain JAX runs."""
+    """Before a GPU's first program.
+
+    Whatever is wrong, one note says so and plain JAX runs.
+    """
     if not found():
         note(
-            "the CUDA twins are not built or do not load, so the GPU runs slower plain JAX; run "
-            "`jaxffs info --check`"
+            "the CUDA twins are not built or do not load, so the GPU runs slower plain "
+            "JAX; run `jaxffs info --check`"
         )
     elif twins.active(device.platform) == "cuda" and not _has_passed(device):
         twins.refused.add("cuda")
         note(
-            "the CUDA twins failed their check, so the GPU runs slower plain JAX; `jaxffs info "
-            "--check` says which"
+            "the CUDA twins failed their check, so the GPU runs slower plain JAX; "
+            "`jaxffs info --check` says which"
         )
 
 
 def vet_all() -> None:
-    """For code that the user places on a device, and that should find the twins there."""
+    """For code that the user places on a device, and that should find the twins
+    there.
+    """
     for device in accelerators():
         if device.platform == "gpu":
             vet(device)

@@ -27,14 +27,19 @@ _keep_the_cpu()
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return (
+        len(os.sched_getaffinity(0))
+        if hasattr(os, "sched_getaffinity")
+        else os.cpu_count() or 1
+    )
 
 
 def refuse_after_fork() -> None:
     if forks.stranded:
         raise RuntimeError(
-            "JAX cannot run in a process that was forked after it had started. Start workers with "
-            'multiprocessing.get_context("spawn"), or give jaxffs.solve_many all the shops.'
+            "JAX cannot run in a process that was forked after it had started. Start "
+            'workers with multiprocessing.get_context("spawn"), or give '
+            "jaxffs.solve_many all the shops."
         )
 
 
@@ -46,7 +51,9 @@ def active_kernels(platform: str = "cpu") -> str:
 
 
 def processor() -> Any:
-    """The CPU as a device; the default device where JAX had already started without the CPU."""
+    """The CPU as a device; the default device where JAX had already started without the
+    CPU.
+    """
     try:
         return jax.local_devices(backend="cpu")[0]
     except RuntimeError:
@@ -77,27 +84,35 @@ def memory_of(device: Any) -> int:
 
 
 def widest_beam(accelerator: Any, jobs: int, stages: int) -> int:
-    """A power of four that fills at most a quarter of the memory, and whose children 32 bits can
-    number.
+    """A power of four that fills at most a quarter of the memory, and whose children 32
+    bits can number.
     """
     fitting = min(
-        memory_of(accelerator) // 4 // (BYTES_PER_CHILD * jobs + BYTES_PER_STAGE * stages),
+        memory_of(accelerator)
+        // 4
+        // (BYTES_PER_CHILD * jobs + BYTES_PER_STAGE * stages),
         2**30 // jobs,
     )
     return 4 ** ((max(fitting, 1).bit_length() - 1) // 2)
 
 
 def out_of_memory(error: BaseException) -> bool:
-    return isinstance(error, jax.errors.JaxRuntimeError) and "RESOURCE_EXHAUSTED" in str(error)
+    return isinstance(
+        error, jax.errors.JaxRuntimeError
+    ) and "RESOURCE_EXHAUSTED" in str(error)
 
 
 @contextmanager
 def plain_jax() -> Iterator[None]:
-    """Shields the search, in this thread only, from JAX settings that would change its results."""
+    """Shields the search, in this thread only, from JAX settings that would change its
+    results.
+    """
     try:
         with jax.enable_x64(False), twins.usual_settings():
             yield
     except jax.errors.JaxRuntimeError as error:
         if not out_of_memory(error):
             raise
-        raise MemoryError("The device is out of memory. Use fewer particles or restarts.") from None
+        raise MemoryError(
+            "The device is out of memory. Use fewer particles or restarts."
+        ) from None

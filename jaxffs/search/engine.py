@@ -1,4 +1,6 @@
-"""A method on one kind of shop: an algorithm, the layout that it works on, and its pacing."""
+"""A method on one kind of shop: an algorithm, the layout that it works on, and its
+pacing.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -22,13 +24,16 @@ class Parameter(NamedTuple):
     default: Number
     low: Number
     high: Number
-    static: bool = False  # it sets an array size or leaves out code, so each value compiles anew
+    static: bool = (
+        False  # it sets an array size or leaves out code, so each value compiles anew
+    )
 
 
 class Run(NamedTuple):
     """All that `init` and `step` may read.
 
-    `profile`, `particles` and the static parameters are Python values. The rest is traced.
+    `profile`, `particles` and the static parameters are Python values. The rest is
+    traced.
     """
 
     arrays: Arrays
@@ -38,7 +43,8 @@ class Run(NamedTuple):
     swarm: Array  # numbers the swarms of one run, so that they can divide the work
     stream: Array  # of random numbers, fresh for each iteration
     iteration: Array  # from 1; 0 in `init`
-    # The share of the budget used once this iteration ends. On a clock it passes 1 a little early.
+    # The share of the budget used once this iteration ends. On a clock it passes 1 a
+    # little early.
     progress: Array
     previous_progress: Array
     phase: int | Array = 0  # how many of `Algorithm.phases` hold in this step
@@ -62,15 +68,25 @@ class Run(NamedTuple):
 
 
 class Algorithm(NamedTuple):
-    """Pure functions of a `Run` and a state, which is any pytree. The first three are enough."""
+    """Pure functions of a `Run` and a state, which is any pytree.
+
+    The first three are enough.
+    """
 
     init: Callable[[Run], Any]
     step: Callable[[Run, Any], Any]
-    best: Callable[[Any], tuple[Array, Any]]  # a state's least cost or score, and its solution
-    # Conditions on the progress and the parameters alone, which come to hold one after another.
+    best: Callable[
+        [Any], tuple[Array, Any]
+    ]  # a state's least cost or score, and its solution
+    # Conditions on the progress and the parameters alone, which come to hold one after
+    # another.
     phases: Callable[[Run], Sequence[Array]] = lambda run: ()
-    done: Callable[[Run, Array], Array] | None = None  # a stop rule of its own, from the best cost
-    adopt: Callable[[Run, Any, Any], Any] | None = None  # takes in another swarm's solution
+    done: Callable[[Run, Array], Array] | None = (
+        None  # a stop rule of its own, from the best cost
+    )
+    adopt: Callable[[Run, Any, Any], Any] | None = (
+        None  # takes in another swarm's solution
+    )
 
 
 class Layout(NamedTuple):
@@ -79,9 +95,13 @@ class Layout(NamedTuple):
     kind: str
     # Returns the arrays with their `tables`.
     arrays: Callable[[Source, Arrays], Arrays]
-    schedule: Callable[[Problem, Any], Schedule]  # on the host, from what `export` returned
+    schedule: Callable[
+        [Problem, Any], Schedule
+    ]  # on the host, from what `export` returned
     export: Callable[[Run, Any], Any] = lambda run, solution: solution
-    solution_of: Callable[[Arrays, Ints], Any] = lambda arrays, order: order.astype(np.int32)
+    solution_of: Callable[[Arrays, Ints], Any] = lambda arrays, order: order.astype(
+        np.int32
+    )
     footprint: int = 1  # how many numbers a particle holds for each job, at the least
 
 
@@ -116,7 +136,9 @@ class Worker(Protocol):
         """Whether the round still lasts."""
 
     def spend(self, seconds: float) -> None:
-        """Counts work, as the time that it takes on the machine where effort was measured."""
+        """Counts work, as the time that it takes on the machine where effort was
+        measured.
+        """
 
     def offer(self, order: Ints, cost: int) -> None:
         """Hands in an order."""
@@ -129,7 +151,9 @@ class Worker(Protocol):
 
 
 class Search(Protocol):
-    """A run, as seen by an engine that shares the budget between its swarms and other work."""
+    """A run, as seen by an engine that shares the budget between its swarms and other
+    work.
+    """
 
     problem: Problem
     arrays: Arrays
@@ -143,8 +167,15 @@ class Search(Protocol):
     def lead(self) -> Worker:
         """Between rounds, it knows all that was found."""
 
-    def together(self, tasks: Sequence[Callable[[Worker], None]], seconds: float) -> None:
-        """A round, in which each task has a worker. On a clock it ends with the first task."""
+    def together(
+        self,
+        tasks: Sequence[Callable[[Worker], None]],
+        seconds: float,
+    ) -> None:
+        """A round, in which each task has a worker.
+
+        On a clock it ends with the first task.
+        """
 
     def swarm(self, seconds: float, cooling: bool = False) -> None:
         """Runs every worker's swarm.
@@ -152,8 +183,14 @@ class Search(Protocol):
         With `cooling`, they cool in these seconds rather than over the whole budget.
         """
 
-    def hand_over(self, engine: "Engine", parameters: Mapping[str, Number]) -> Callable[[], bool]:
-        """Readies another engine. Returns a function that makes it go on from the best so far.
+    def hand_over(
+        self,
+        engine: "Engine",
+        parameters: Mapping[str, Number],
+    ) -> Callable[[], bool]:
+        """Readies another engine.
+
+        Returns a function that makes it go on from the best so far.
 
         That does nothing, and returns False, while the engine is still compiling.
         """
@@ -161,10 +198,17 @@ class Search(Protocol):
     def go_on_with(self, parameters: Mapping[str, Number]) -> None:
         """Starts the swarms anew with other parameters, none of which may be static."""
 
-    def seed_from(self, simpler: Problem, seconds: float, parameters: Mapping[str, Number]) -> None:
-        """Solves a problem with the same operations and fewer rules, and goes on from its plan.
+    def seed_from(
+        self,
+        simpler: Problem,
+        seconds: float,
+        parameters: Mapping[str, Number],
+    ) -> None:
+        """Solves a problem with the same operations and fewer rules, and goes on from
+        its plan.
 
-        If that is the best so far, the swarms start there, with `parameters` over their own.
+        If that is the best so far, the swarms start there, with `parameters` over their
+        own.
         """
 
 
@@ -175,21 +219,31 @@ def _only_swarms(search: Search) -> None:
 class Pacing(NamedTuple):
     """How an engine of `auto` spends a budget of time or effort."""
 
-    # About the seconds of an iteration for each particle, on the machine where effort was measured.
+    # About the seconds of an iteration for each particle, on the machine where effort
+    # was measured.
     work: Callable[[Profile, Shop, Mapping[str, Number]], float]
     direct: Callable[[Search], None] = _only_swarms
-    # An accelerator's other work, a pass for each item. Its swarm gets as long after each.
+    # An accelerator's other work, a pass for each item. Its swarm gets as long after
+    # each.
     passes: Callable[[Search, Worker], Iterable[object]] = lambda search, worker: ()
-    on_accelerator: "Engine | None" = None  # whose twin suits one better than its own does
+    on_accelerator: "Engine | None" = (
+        None  # whose twin suits one better than its own does
+    )
     cores_per_swarm: int = 1  # its twin spreads the particles over so many
 
 
-def _work_of_paper(profile: Profile, shop: Shop, parameters: Mapping[str, Number]) -> float:
+def _work_of_paper(
+    profile: Profile,
+    shop: Shop,
+    parameters: Mapping[str, Number],
+) -> float:
     return 5e-7 + shop.times.size * (1e-7 if profile.kind == "staged" else 1.2e-8)
 
 
 AS_PUBLISHED = Pacing(_work_of_paper)
-"""Just the swarm that was asked for: none for each further core, and no fallback that it lacks."""
+"""Just the swarm that was asked for: none for each further core, and no fallback that
+it lacks.
+"""
 
 
 class Evaluations(NamedTuple):
@@ -199,7 +253,11 @@ class Evaluations(NamedTuple):
     each: int  # in a step
 
 
-def once_a_particle(jobs: int, particles: int, parameters: Mapping[str, Number]) -> Evaluations:
+def once_a_particle(
+    jobs: int,
+    particles: int,
+    parameters: Mapping[str, Number],
+) -> Evaluations:
     return Evaluations(particles, particles)
 
 

@@ -1,4 +1,6 @@
-"""The costs of orders and plans on whatever kind of shop a run has, and their schedules."""
+"""The costs of orders and plans on whatever kind of shop a run has, and their
+schedules.
+"""
 
 from typing import Any
 
@@ -41,14 +43,21 @@ def dispatched(run: Run, orders: Array, setup_biases: Array) -> Array:
     """The scores of orders on a plant, with every machine chosen by setup bias."""
     no_choices = jnp.zeros((len(orders), 0, run.profile.stages + 1), jnp.int32)
     return dispatch(
-        run.tables.staged, run.tables.records, orders, no_choices, setup_biases, **plant_flags(run)
+        run.tables.staged,
+        run.tables.records,
+        orders,
+        no_choices,
+        setup_biases,
+        **plant_flags(run),
     )[0].T
 
 
 def arrival_plan(priority: Array, machine_wish: Array) -> StagedPlan:
     """The first stage goes by priority, the others by arrival."""
     ones = jnp.ones(len(priority), jnp.int32)
-    return StagedPlan(priority, machine_wish, jnp.zeros_like(machine_wish), ones, 0 * ones)
+    return StagedPlan(
+        priority, machine_wish, jnp.zeros_like(machine_wish), ones, 0 * ones
+    )
 
 
 def decoded_orders(run: Run, orders: Array, fill: bool = False) -> StagedSchedule:
@@ -79,7 +88,11 @@ def only(batch: Any) -> Any:
 
 def export_order(run: Run, order: Array) -> Any:
     """What `schedule_of` needs for an order."""
-    return only(decoded_orders(run, order[None])) if run.profile.kind == "staged" else order
+    return (
+        only(decoded_orders(run, order[None]))
+        if run.profile.kind == "staged"
+        else order
+    )
 
 
 def schedule_of(problem: Problem, solution: Any) -> Schedule:

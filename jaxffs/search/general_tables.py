@@ -40,24 +40,39 @@ def extent_of(shop: Shop) -> Extent:
 
 
 class OpenWork:
-    """The operations that are still to be planned, numbered from 0, and their chains."""
+    """The operations that are still to be planned, numbered from 0, and their
+    chains.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.shop = problem.shop
         self.front = Frontier(problem)
-        self.operations = np.flatnonzero(self.front.open)  # their rows in the shop's table
+        self.operations = np.flatnonzero(
+            self.front.open
+        )  # their rows in the shop's table
         self.number_of = np.where(self.front.open, np.cumsum(self.front.open) - 1, NONE)
-        columns: list[Any] = [column[self.operations] for column in self.shop.operations]
+        columns: list[Any] = [
+            column[self.operations] for column in self.shop.operations
+        ]
         self.table = Operations(*columns)
         self.begins_job: Flags = np.diff(self.table.job, prepend=-1) != 0
-        begins_chain = self.begins_job | ~np.roll(tied_to_next(self.shop)[self.operations], 1)
+        begins_chain = self.begins_job | ~np.roll(
+            tied_to_next(self.shop)[self.operations], 1
+        )
         self.chain = np.cumsum(begins_chain) - 1  # by operation
         self.chain_first = np.flatnonzero(begins_chain)
         self.chain_job = self.table.job[self.chain_first]
 
-    def column_of(self, plan: Schedule | None, values: Ints | None, fill: int = NONE) -> Ints:
-        """The `values` of a plan's rows by open operation, with `fill` for those that it lacks."""
+    def column_of(
+        self,
+        plan: Schedule | None,
+        values: Ints | None,
+        fill: int = NONE,
+    ) -> Ints:
+        """The `values` of a plan's rows by open operation, with `fill` for those that
+        it lacks.
+        """
         shape = () if values is None else values.shape[1:]
         column = np.full((self.shop.operation_count, *shape), fill)
         if plan is not None:
@@ -83,17 +98,27 @@ class OpenWork:
 
     @cached_property
     def always_chooses(self) -> Flags:
-        """Among machines that nothing tells apart, the one that suits best is always right."""
+        """Among machines that nothing tells apart, the one that suits best is always
+        right.
+        """
         shop = self.shop
         calendar = self.problem.calendar
 
         def are_alike(stage: int, count: int) -> bool:
             calendars = {calendar.breaks(stage, machine) for machine in range(count)}
-            differ = stage in shop.machine_times or stage in shop.setups or len(calendars) > 1
+            differ = (
+                stage in shop.machine_times
+                or stage in shop.setups
+                or len(calendars) > 1
+            )
             return count > 1 and not differ
 
-        alike = np.array([are_alike(*stage) for stage in enumerate(shop.machines.tolist())])
-        keeps_machine = self.is_pinned | ((self.old_start != NONE) & bool(self.problem.replan))
+        alike = np.array(
+            [are_alike(*stage) for stage in enumerate(shop.machines.tolist())]
+        )
+        keeps_machine = self.is_pinned | (
+            (self.old_start != NONE) & bool(self.problem.replan)
+        )
         return alike[self.table.stage] & ~keeps_machine
 
     def aims(self, costs: Costs) -> tuple[Ints, Flags]:
@@ -105,7 +130,9 @@ class OpenWork:
             # Moving a job towards its due date must be worth the deviation.
             planned = self.problem.replan.previous.finishes(len(self.shop.jobs))
             gain = np.where(costs.due > planned, costs.early, costs.late)
-            is_worth_it = (gain > costs.shift_weight) & (self.problem.aim != "flow-time")
+            is_worth_it = (gain > costs.shift_weight) & (
+                self.problem.aim != "flow-time"
+            )
             aims_at_due = np.where(planned >= 0, is_worth_it, aims_at_due)
         holds_end = ends_job & aims_at_due[job] & ~self.is_pinned
         due_from = (costs.due - self.shop.window) * (costs.early > 0)
@@ -115,7 +142,9 @@ class OpenWork:
 
 
 def _durations(work: OpenWork) -> tuple[Ints, Ints, Flags]:
-    """All durations in one row, where each operation's begin, and whether they vary by machine."""
+    """All durations in one row, where each operation's begin, and whether they vary by
+    machine.
+    """
     shop = work.shop
     stage = work.table.stage
     rows = [work.table.time]
@@ -137,7 +166,11 @@ def _release(work: OpenWork) -> Ints:
     return np.where(work.is_pinned, work.old_start, ready[work.table.job])
 
 
-def _operation_rows(work: OpenWork, costs: Costs, padded_count: int) -> tuple[OperationRow, Ints]:
+def _operation_rows(
+    work: OpenWork,
+    costs: Costs,
+    padded_count: int,
+) -> tuple[OperationRow, Ints]:
     shop = work.shop
     table = work.table
     job = work.table.job
@@ -190,7 +223,9 @@ def _chain_rows(work: OpenWork, rows: OperationRow) -> ChainRow:
     linked = [*shop.after, *(part for parts in shop.after.values() for part in parts)]
     has_parts = work.begins_job & np.isin(work.table.job, list(shop.after))
     has_needs = np.isin(work.operations, [*shop.needs, *shop.setup_needs])
-    is_special = (rows.size > 1) | rows.is_pinned | rows.unblocks | (rows.recipe != NONE)
+    is_special = (
+        (rows.size > 1) | rows.is_pinned | rows.unblocks | (rows.recipe != NONE)
+    )
     stage = work.table.stage[first]
     by_family = stage * len(shop.families) + shop.family[job]
     return ChainRow(
@@ -234,7 +269,9 @@ def _constants(work: OpenWork, costs: Costs) -> Constants:
     settled_cost, settled_worst = _settled_jobs(work, costs, settled)
     machines = int(shop.machines.sum())
     # For the makespan, the machines' mean end counts about as much as the jobs'.
-    machine_end_weight = max(1, len(shop.jobs) // machines) * (problem.aim == "makespan")
+    machine_end_weight = max(1, len(shop.jobs) // machines) * (
+        problem.aim == "makespan"
+    )
     summed_ends = len(shop.jobs) + machine_end_weight * machines
     leading = leading_jobs(problem) if shop.one_order else []
     return Constants(
@@ -250,11 +287,15 @@ def _constants(work: OpenWork, costs: Costs) -> Constants:
         setup_weight=costs.setup_weight,
         worst_weight=costs.worst_weight,
         settled_worst=settled_worst,
-        counts_more=bool(costs.flow_weight or costs.worst_weight or np.any(costs.late_cost)),
+        counts_more=bool(
+            costs.flow_weight or costs.worst_weight or np.any(costs.late_cost)
+        ),
         settled_setup=setup_time(shop, settled),
         shift_weight=costs.shift_weight,
         move_cost=costs.move_cost,
-        by_station=bool(problem.replan and problem.replan.record.deviation == "station"),
+        by_station=bool(
+            problem.replan and problem.replan.record.deviation == "station"
+        ),
         end_shift=max(0, (costs.horizon * summed_ends).bit_length() - SUM_BITS),
         machine_end_weight=machine_end_weight,
     )
@@ -272,14 +313,21 @@ def _links(work: OpenWork, jobs: int) -> dict[str, Words]:
                 parts.setdefault(job, []).append(last)
                 first_chain = work.chain[work.number_of[shop.route(job)[0]]]
                 assemblies.setdefault(part, []).append(first_chain)
-    return {"parts": ragged(parts, jobs, NONE), "assemblies": ragged(assemblies, jobs, NONE)}
+    return {
+        "parts": ragged(parts, jobs, NONE),
+        "assemblies": ragged(assemblies, jobs, NONE),
+    }
 
 
 def _resources(work: OpenWork, padded_count: int) -> dict[str, Words]:
     """`needs`, `setup_needs` and `resource_free`."""
 
     def of_open_work(needs: Mapping[int, Sequence[int]]) -> Words:
-        rows = {work.number_of[at]: listed for at, listed in needs.items() if work.front.open[at]}
+        rows = {
+            work.number_of[at]: listed
+            for at, listed in needs.items()
+            if work.front.open[at]
+        }
         return ragged(rows, padded_count, NONE)
 
     free = dict(enumerate(work.front.resource_free))
@@ -308,11 +356,14 @@ def tables_of(work: OpenWork, costs: Costs, jobs: int) -> Tables:
         "operations": operations,
         "chains": padded(packed(_chain_rows(work, rows)), count),
         "constants": packed(_constants(work, costs)),
-        "durations": padded(durations, min(room_for_durations, max(2**16, bucket(len(durations))))),
+        "durations": padded(
+            durations, min(room_for_durations, max(2**16, bucket(len(durations))))
+        ),
         "old_machines": padded(work.old_machines, count, fill=NONE),
         "operation_at": operation_at,
     }
     arrays |= machine_tables(work.front, costs.horizon, work.number_of)
     return Tables._make(
-        (arrays | _links(work, jobs) | _resources(work, count))[name] for name in Tables._fields
+        (arrays | _links(work, jobs) | _resources(work, count))[name]
+        for name in Tables._fields
     )

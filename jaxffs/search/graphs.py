@@ -14,7 +14,9 @@ from jaxffs.shop.exact import UNABLE, Shop
 def able_machines(shop: Shop) -> list[list[int]]:
     """By operation, within its stage."""
     durations = map(shop.durations, range(shop.operation_count))
-    return [[k for k, time in enumerate(times) if time != UNABLE] for times in durations]
+    return [
+        [k for k, time in enumerate(times) if time != UNABLE] for times in durations
+    ]
 
 
 def _arcs(shop: Shop) -> list[tuple[int, int]]:
@@ -32,7 +34,9 @@ def graph_of(shop: Shop) -> Graph:
     first_machine = first_machines(shop.machines)[table.stage]
     able = dict(enumerate(able_machines(shop)))
     machine_of = {at: first_machine[at] + machines for at, machines in able.items()}
-    time_of = {at: np.take(shop.durations(at), machines) for at, machines in able.items()}
+    time_of = {
+        at: np.take(shop.durations(at), machines) for at, machines in able.items()
+    }
 
     predecessors: dict[int, list[int]] = {0: []}
     successors: dict[int, list[int]] = {0: []}

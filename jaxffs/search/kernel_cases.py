@@ -1,4 +1,6 @@
-"""A small call of every kernel that has a twin, on random shops that are full of ties."""
+"""A small call of every kernel that has a twin, on random shops that are full of
+ties.
+"""
 
 from collections.abc import Callable
 from fractions import Fraction
@@ -61,7 +63,9 @@ class Cases:
     def __init__(self) -> None:
         self._rng = np.random.default_rng(0)
         self.times = self.below(LONGEST_TIME, JOBS, STAGES)
-        self.sequences = np.argsort(self.below(99, PARTICLES, STAGES, JOBS)).astype(np.int32)
+        self.sequences = np.argsort(self.below(99, PARTICLES, STAGES, JOBS)).astype(
+            np.int32
+        )
         self.orders = self.sequences[:, 0]
 
     def below(self, limit: int, *shape: int) -> Any:
@@ -73,7 +77,9 @@ class Cases:
     def line(self) -> dict[str, Case]:
         times = self.times
         orders = self.orders
-        shop = generate(JOBS, stages=STAGES, times=(1, LONGEST_TIME), features=["setups"]).shop
+        shop = generate(
+            JOBS, stages=STAGES, times=(1, LONGEST_TIME), features=["setups"]
+        ).shop
         line = line_of(shop, JOBS)
         levels = 6
 
@@ -86,7 +92,9 @@ class Cases:
             return close_beam(grow_beam(times, jobs, opened, jobs, *settings), jobs)
 
         def forward_beam(line: Any, beam: Any, weights: Any) -> Any:
-            return grow_forward(line, beam, _int(levels), _int(BEAM_WIDTH), weights, SETUPS)
+            return grow_forward(
+                line, beam, _int(levels), _int(BEAM_WIDTH), weights, SETUPS
+            )
 
         spans = TYPICAL_SPAN + self.below(50, PARTICLES)
         blocks = self.below(2, PARTICLES, STEPS)
@@ -111,7 +119,10 @@ class Cases:
         places = 1 + np.sort(self.below(JOBS, DRAWS, 2))
         return {
             "no_wait_makespan": (kernels.no_wait_makespan, (delays, self.orders)),
-            "swap_jobs": (swap_jobs, (delays, walk, places, self.floats_below(5, DRAWS))),
+            "swap_jobs": (
+                swap_jobs,
+                (delays, walk, places, self.floats_below(5, DRAWS)),
+            ),
         }
 
     def hybrid(self) -> dict[str, Case]:
@@ -122,11 +133,19 @@ class Cases:
         heat = np.float32(1e-7)
         rounds = _int(2)
         sizes = 1 + self.below(9, STAGES, JOBS) % machines[:, None]
-        packing = np.full(PARTICLES, heat), rounds, sizes, np.full(STAGES, 0.25, np.float32)
+        packing = (
+            np.full(PARTICLES, heat),
+            rounds,
+            sizes,
+            np.full(STAGES, 0.25, np.float32),
+        )
         idle = partial(idle_at_ends, most_ends=9, slots=SLOTS)
         by_sweeps = partial(resequence, by_arrival=False, slots=SLOTS)
         return {
-            "hybrid_makespan": (partial(kernels.hybrid_makespan, slots=SLOTS), on_orders),
+            "hybrid_makespan": (
+                partial(kernels.hybrid_makespan, slots=SLOTS),
+                on_orders,
+            ),
             "idle_at_ends": (idle, (*on_orders, _int(JOBS), _int(7))),
             "resequence": (by_sweeps, (*on_sequences, heat, rounds)),
             "repack": (partial(repack, slots=SLOTS), (*on_sequences, *packing)),
@@ -144,10 +163,20 @@ class Cases:
         def swept(dispatched: tuple[Any, ...], draws: Any, allowed: Any) -> Any:
             staged, records, orders, *_ = dispatched
             scores, listed = dispatch(*dispatched, **flags)
-            choices = jax.vmap(lambda order, rows: rows[order.argsort()], (0, 2))(orders, listed)
+            choices = jax.vmap(lambda order, rows: rows[order.argsort()], (0, 2))(
+                orders, listed
+            )
             trials = propose(orders, staged.family, draws, mix)
             return sweep(
-                staged, records, orders, choices, scores.T, trials, allowed, GUIDE, **flags
+                staged,
+                records,
+                orders,
+                choices,
+                scores.T,
+                trials,
+                allowed,
+                GUIDE,
+                **flags,
             )
 
         grid = PARTICLES, STAGES, JOBS
@@ -164,7 +193,10 @@ class Cases:
         draws = self.below(2**31, PARTICLES, 6, STEPS, TRIALS)
         allowed = self.floats_below(200, PARTICLES, STEPS, TRIALS)
         return {
-            "decode": (partial(decode, **profile.rules._asdict()), (tables.staged, plan)),
+            "decode": (
+                partial(decode, **profile.rules._asdict()),
+                (tables.staged, plan),
+            ),
             "dispatch": (partial(dispatch, **flags), dispatched),
             "sweep": (swept, (dispatched, draws, allowed)),
         }
@@ -177,10 +209,14 @@ class Cases:
         sequences = Sequences._make([order, np.zeros_like(order)])
         streams = self.below(2**31, particles).astype(np.uint32)
         search = partial(tabu_search, machines=int(shop.machines.sum()))
-        return {"tabu_search": (search, (graph, sequences, streams, _int(steps), TENURE))}
+        return {
+            "tabu_search": (search, (graph, sequences, streams, _int(steps), TENURE))
+        }
 
     def trials(self, particles: int, steps: int, chains: int) -> Any:
-        """With every setting drawn evenly, also in mixes that the engine would not draw."""
+        """With every setting drawn evenly, also in mixes that the engine would not
+        draw.
+        """
 
         def each(limit: int) -> Any:
             return self.below(limit, particles, steps, annealing.TRIALS)
@@ -205,31 +241,46 @@ class Cases:
         return np.moveaxis(packed(trial), -1, 2)
 
     def general(self, problem: Problem, steps: int = STEPS) -> dict[str, Case]:
-        """From the list of the operations as they stand in the shop, where parts come first."""
+        """From the list of the operations as they stand in the shop, where parts come
+        first.
+        """
         work = OpenWork(problem)
         extent = extent_of(problem.shop)._asdict()
         tables = tables_of(work, costs_of(problem, HORIZON), JOBS)
         particles = 3
         chains = len(work.chain_first)
-        order = np.tile(np.arange(len(tables.operations), dtype=np.int32), (particles, 1))
-        listing = Listing._make([order, np.full_like(order, CHOOSE), np.zeros_like(order)])
+        order = np.tile(
+            np.arange(len(tables.operations), dtype=np.int32), (particles, 1)
+        )
+        listing = Listing._make(
+            [order, np.full_like(order, CHOOSE), np.zeros_like(order)]
+        )
         decoded = tables, listing, np.arange(particles, dtype=np.int32)
 
         def swept(decoded: tuple[Any, ...], cursors: Any, trials: Any) -> Any:
             found = decoding.decode(*decoded, **extent)
             start = decoded[1]._replace(machine=found.machine)
-            return annealing.sweep(decoded[0], start, found.score, cursors, trials, GUIDE, **extent)
+            return annealing.sweep(
+                decoded[0], start, found.score, cursors, trials, GUIDE, **extent
+            )
 
         cursors = np.arange(steps, dtype=np.int32) * chains // steps
         return {
             "decode_listings": (partial(decoding.decode, **extent), decoded),
-            "anneal_listings": (swept, (decoded, cursors, self.trials(particles, steps, chains))),
+            "anneal_listings": (
+                swept,
+                (decoded, cursors, self.trials(particles, steps, chains)),
+            ),
         }
 
 
 def cases() -> dict[str, Case]:
     made = Cases()
-    plant = generate(JOBS, list(MACHINES), times=(1, LONGEST_TIME), features=PLANT_FEATURES)
+    plant = generate(
+        JOBS, list(MACHINES), times=(1, LONGEST_TIME), features=PLANT_FEATURES
+    )
     problem = Problem(plant, "tardiness")
     on_orders = made.line() | made.no_wait() | made.hybrid()
-    return on_orders | made.plant(problem) | made.general(problem) | made.paths(plant.shop)
+    return (
+        on_orders | made.plant(problem) | made.general(problem) | made.paths(plant.shop)
+    )

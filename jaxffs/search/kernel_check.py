@@ -11,7 +11,13 @@ from jaxffs.kernels.native import twins
 from jaxffs.search.devices import plain_jax, processor
 from jaxffs.search.kernel_cases import Case, cases
 
-QUICK = ("permutation_makespan", "reinsert", "hybrid_makespan", "dispatch", "anneal_listings")
+QUICK = (
+    "permutation_makespan",
+    "reinsert",
+    "hybrid_makespan",
+    "dispatch",
+    "anneal_listings",
+)
 TIMED_CALLS = 4  # the first compiles, and the fastest counts
 
 
@@ -41,11 +47,15 @@ def _run(case: Case, device: Any, kernels: str) -> tuple[list[Any], float]:
             began = time.perf_counter()
             results = jax.block_until_ready(traced(*arguments))
             seconds.append(time.perf_counter() - began)
-        return [np.asarray(leaf) for leaf in jax.tree.leaves(results)], 1e6 * min(seconds)
+        return [np.asarray(leaf) for leaf in jax.tree.leaves(results)], 1e6 * min(
+            seconds
+        )
 
 
 def _compared(name: str, case: Case, device: Any, kernels: str) -> Comparison:
-    """An accelerator has plain JAX of its own, so that too is held to the CPU's definition."""
+    """An accelerator has plain JAX of its own, so that too is held to the CPU's
+    definition.
+    """
     where = f"{device.device_kind} {device.id}"
     try:
         defined, plain_microseconds = _run(case, device, "jax")
@@ -54,13 +64,19 @@ def _compared(name: str, case: Case, device: Any, kernels: str) -> Comparison:
             found, microseconds = _run(case, device, kernels)
     except jax.errors.JaxRuntimeError as error:
         return Comparison(name, where, kernels, 0, 0, equal=False, error=str(error))
-    expected = defined if device.platform == "cpu" else _run(case, processor(), "jax")[0]
+    expected = (
+        defined if device.platform == "cpu" else _run(case, processor(), "jax")[0]
+    )
     equal = all(map(np.array_equal, found + defined, expected * 2))
     times = round(microseconds, 1), round(plain_microseconds, 1)
     return Comparison(name, where, kernels, *times, equal)
 
 
-def check(device: Any, kernels: str, names: tuple[str, ...] = ()) -> Iterator[Comparison]:
+def check(
+    device: Any,
+    kernels: str,
+    names: tuple[str, ...] = (),
+) -> Iterator[Comparison]:
     """Without `names`, of every kernel."""
     for name, case in cases().items():
         if name in names or not names:

@@ -1,4 +1,6 @@
-"""The layouts on which a solution is an order of jobs, from the fastest to the most general."""
+"""The layouts on which a solution is an order of jobs, from the fastest to the most
+general.
+"""
 
 from typing import Any, NamedTuple
 
@@ -45,7 +47,9 @@ def line_of(shop: Shop, jobs: int) -> Line:
     rows = jobs + 1 if shop.setups else 0
     between = np.zeros((rows, jobs + 1, stages), np.int32)
     for stage, (setups,) in shop.setups.items():
-        between[:count, :count, stage] = setups.between[np.ix_(shop.family, shop.family)]
+        between[:count, :count, stage] = setups.between[
+            np.ix_(shop.family, shop.family)
+        ]
         between[jobs, :count, stage] = setups.first[shop.family]
     sides = np.zeros((2, 0, jobs, stages), np.int32)
     if shop.setups:
@@ -80,8 +84,12 @@ def _with_plan(source: Source, arrays: Arrays) -> Arrays:
 
 
 def _with_staged_shop(source: Source, arrays: Arrays) -> Arrays:
-    staged = staged_shop_of(source.problem, source.costs, source.jobs, source.profile.slots)
-    return arrays._replace(tables=StagedTables(staged, _with_plan(source, arrays).tables))
+    staged = staged_shop_of(
+        source.problem, source.costs, source.jobs, source.profile.slots
+    )
+    return arrays._replace(
+        tables=StagedTables(staged, _with_plan(source, arrays).tables)
+    )
 
 
 def _with_records(source: Source, arrays: Arrays) -> Arrays:

@@ -1,4 +1,6 @@
-"""The general engine's tables of machines: their state, their setups and their breaks."""
+"""The general engine's tables of machines: their state, their setups and their
+breaks.
+"""
 
 from typing import Any
 
@@ -24,8 +26,8 @@ def first_machines(machines: Ints) -> Ints:
 class _SetupTables:
     """Machines with the same setups share a table, [family after, family before].
 
-    A machine that has done nothing yet is set up for a family of its own, whose column follows
-    those of the real families and holds its first setups.
+    A machine that has done nothing yet is set up for a family of its own, whose column
+    follows those of the real families and holds its first setups.
     """
 
     def __init__(self, front: Frontier) -> None:
@@ -41,7 +43,9 @@ class _SetupTables:
         self.columns = rounded_up(self._families + most_firsts, SETUP_ROW_STEP)
 
     def of_machine(self, stage: int, machine: int) -> tuple[int, int, int]:
-        """Where its table begins, the length of a row, and the column that it is set up for."""
+        """Where its table begins, the length of a row, and the column that it is set up
+        for.
+        """
         if stage not in self._front.shop.setups:
             return 0, 0, 0
         table = id(self._front.shop.setups[stage][machine].between)
@@ -59,11 +63,15 @@ class _SetupTables:
             with_firsts = np.vstack([between, *self._firsts[key].values()])
             rows.append(padded(with_firsts.T, self.columns, 1))
         words = np.concatenate(rows).ravel()
-        return padded(words, bucket(len(words), 4096) if len(words) < 2**20 else len(words))
+        return padded(
+            words, bucket(len(words), 4096) if len(words) < 2**20 else len(words)
+        )
 
 
 def _breaks(front: Frontier, horizon: int) -> tuple[Words, list[int]]:
-    """Each distinct calendar's breaks up to the horizon, and which calendar each machine has."""
+    """Each distinct calendar's breaks up to the horizon, and which calendar each
+    machine has.
+    """
     shop = front.shop
     calendar_of = []
     distinct: dict[Any, int] = {}
@@ -75,13 +83,18 @@ def _breaks(front: Frontier, horizon: int) -> tuple[Words, list[int]]:
     most = max(map(len, listed))
     shape = bucket(len(listed), 1), bucket(most + 1, 8) if most else 1
     limits.at_most(
-        limits.TABLE_ENTRIES, shape[0] * shape[1], "calendar entries", "Plan a shorter period."
+        limits.TABLE_ENTRIES,
+        shape[0] * shape[1],
+        "calendar entries",
+        "Plan a shorter period.",
     )
     never = Break(begin=OVERFLOW, end=OVERFLOW, is_firm=0)
     table = np.tile(packed(never), (*shape, 1))
     for rows, breaks in zip(table, listed):
         begin, end, is_firm = np.array(breaks, np.int64).reshape(-1, 3).T
-        rows[: len(breaks)] = packed(Break(begin, np.minimum(end, horizon + 1), is_firm))
+        rows[: len(breaks)] = packed(
+            Break(begin, np.minimum(end, horizon + 1), is_firm)
+        )
     return table, calendar_of
 
 
@@ -95,8 +108,12 @@ def machine_tables(front: Frontier, horizon: int, number_of: Ints) -> dict[str, 
         for row in front.holding.values()
         for machine in row.machines
     }
-    machines = [(stage, k) for stage, count in enumerate(shop.machines) for k in range(count)]
-    setups_at, setup_step, family = zip(*(setups.of_machine(*machine) for machine in machines))
+    machines = [
+        (stage, k) for stage, count in enumerate(shop.machines) for k in range(count)
+    ]
+    setups_at, setup_step, family = zip(
+        *(setups.of_machine(*machine) for machine in machines)
+    )
     rows = MachineRow(
         setups_at=setups_at,
         setup_step=setup_step,
@@ -111,4 +128,9 @@ def machine_tables(front: Frontier, horizon: int, number_of: Ints) -> dict[str, 
     ovens = len(table) if "ovens" in shop.features else 0
     empty = Load(start=NONE, recipe=NONE, room=0)
     loads = np.tile(packed(empty), (ovens, 1))
-    return {"machines": table, "setups": setups.flat(), "breaks": breaks, "loads": loads}
+    return {
+        "machines": table,
+        "setups": setups.flat(),
+        "breaks": breaks,
+        "loads": loads,
+    }

@@ -23,7 +23,12 @@ def padded_count(jobs: int) -> int:
     return bucket(jobs) if jobs <= 128 else rounded_up(jobs, bucket(jobs) // 8)
 
 
-def padded(array: NDArray[Any], length: int, axis: int = 0, fill: int = 0) -> NDArray[Any]:
+def padded(
+    array: NDArray[Any],
+    length: int,
+    axis: int = 0,
+    fill: int = 0,
+) -> NDArray[Any]:
     """In 32 bits."""
     shape = (*array.shape[:axis], length, *array.shape[axis + 1 :])
     result = np.full(shape, fill, np.float32 if array.dtype.kind == "f" else np.int32)
@@ -31,7 +36,12 @@ def padded(array: NDArray[Any], length: int, axis: int = 0, fill: int = 0) -> ND
     return result
 
 
-def ragged(rows: Mapping[int, Any], count: int, fill: int, least_width: int = 0) -> Words:
+def ragged(
+    rows: Mapping[int, Any],
+    count: int,
+    fill: int,
+    least_width: int = 0,
+) -> Words:
     """[count, longest row], with the rows that are given."""
     longest = max([least_width, *map(len, rows.values())])
     table = np.full((count, longest and bucket(longest, 1)), fill, np.int32)

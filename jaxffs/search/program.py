@@ -1,5 +1,5 @@
-"""Compiles a method's init and step into chunks that advance many swarms at once, on every local
-device.
+"""Compiles a method's init and step into chunks that advance many swarms at once, on
+every local device.
 """
 
 import functools
@@ -25,12 +25,17 @@ from jaxffs.shop.numbers import Number
 LONGEST_CHUNK = 512
 ENDED = -1
 TIE_ITERATIONS = 1000  # that go to breaking ties, once the cost has met the bound
-Moment = tuple[Any, Any, Any]  # the iteration, the progress after it, and the progress before
+Moment = tuple[
+    Any, Any, Any
+]  # the iteration, the progress after it, and the progress before
 AT_START: Moment = np.int32(0), np.float32(0), np.float32(0)
 
 
 class Standing(NamedTuple):
-    """One swarm and the best that it ever held. Once `done`, that best no longer changes."""
+    """One swarm and the best that it ever held.
+
+    Once `done`, that best no longer changes.
+    """
 
     state: Any
     score: Array
@@ -41,7 +46,10 @@ class Standing(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """The same for all swarms. After iteration i, progress is `base + (i - origin) / span`."""
+    """The same for all swarms.
+
+    After iteration i, progress is `base + (i - origin) / span`.
+    """
 
     iteration: Any
     progress: Any
@@ -82,8 +90,8 @@ class Snapshot(NamedTuple):
 class Program(NamedTuple):
     """Everything static about a compiled search, except its arrays' shapes.
 
-    Its functions take the shop's arrays, the traced parameters, and uint32 [swarms, 3] seeds: the
-    low word, the high word and the swarm's number.
+    Its functions take the shop's arrays, the traced parameters, and uint32 [swarms, 3]
+    seeds: the low word, the high word and the swarm's number.
     """
 
     engine: Engine
@@ -126,10 +134,20 @@ class _Swarms(NamedTuple):
             stream = random.fold(stream, label)
         parameters = self.parameters | dict(program.statics)
         timing = map(jnp.asarray, moment)
-        return Run(arrays, program.profile, program.particles, parameters, seed[2], stream, *timing)
+        return Run(
+            arrays,
+            program.profile,
+            program.particles,
+            parameters,
+            seed[2],
+            stream,
+            *timing,
+        )
 
     def each(self, function: Callable[..., Any], moment: Moment, *by_swarm: Any) -> Any:
-        """`function` of each swarm's `Run`, and of its part of the further arguments."""
+        """`function` of each swarm's `Run`, and of its part of the further
+        arguments.
+        """
 
         def one(arrays: Arrays, seed: Array, *own: Any) -> Any:
             return function(self._run(arrays, seed, moment), *own)
@@ -139,7 +157,9 @@ class _Swarms(NamedTuple):
             axes = None if shared else 0, 0, *[0] * len(by_swarm)
             return jax.vmap(one, axes)(self.arrays, self.seeds, *by_swarm)
         # Without vmap, loops and branches need no masks.
-        arrays = self.arrays if shared else jax.tree.map(lambda array: array[0], self.arrays)
+        arrays = (
+            self.arrays if shared else jax.tree.map(lambda array: array[0], self.arrays)
+        )
         own = jax.tree.map(lambda array: array[0], (self.seeds, *by_swarm))
         return jax.tree.map(lambda array: array[None], one(arrays, *own))
 
@@ -153,7 +173,12 @@ def _is_settled(run: Run, score: Array, found_at: Array) -> Array:
     return settled
 
 
-def _observed(algorithm: Algorithm, run: Run, state: Any, old: Standing | None) -> Standing:
+def _observed(
+    algorithm: Algorithm,
+    run: Run,
+    state: Any,
+    old: Standing | None,
+) -> Standing:
     score, solution = algorithm.best(state)
     score = jnp.atleast_1d(score)
     done = jnp.asarray(False)
@@ -176,20 +201,38 @@ def _observed(algorithm: Algorithm, run: Run, state: Any, old: Standing | None) 
 
 def _init(swarms: _Swarms) -> Standing:
     algorithm = swarms.program.engine.algorithm
-    return swarms.each(lambda run: _observed(algorithm, run, algorithm.init(run), None), AT_START)  # type: ignore[no-any-return]
+    return swarms.each(
+        lambda run: _observed(algorithm, run, algorithm.init(run), None), AT_START
+    )  # type: ignore[no-any-return]
 
 
-def _advance(swarms: _Swarms, standings: Standing, stretch: Stretch) -> tuple[Standing, Snapshot]:
+def _advance(
+    swarms: _Swarms,
+    standings: Standing,
+    stretch: Stretch,
+) -> tuple[Standing, Snapshot]:
     engine = swarms.program.engine
     algorithm = swarms.program.engine.algorithm
 
     def conditions(moment: Moment) -> Array:
-        return swarms.each(lambda run: jnp.array(algorithm.phases(run), jnp.int32), moment)[0]  # type: ignore[no-any-return]
+        return swarms.each(
+            lambda run: jnp.array(algorithm.phases(run), jnp.int32), moment
+        )[0]  # type: ignore[no-any-return]
 
-    def following(done: Array, previous: Array, standings: Standing, history: Array) -> Turn:
-        progress = stretch.base + (done + 1 - stretch.origin).astype(jnp.float32) / stretch.span
+    def following(
+        done: Array,
+        previous: Array,
+        standings: Standing,
+        history: Array,
+    ) -> Turn:
+        progress = (
+            stretch.base
+            + (done + 1 - stretch.origin).astype(jnp.float32) / stretch.span
+        )
         going = (done < stretch.until) & ~standings.done.all()
-        phase = jnp.where(going, conditions((done + 1, progress, previous)).sum(), ENDED)
+        phase = jnp.where(
+            going, conditions((done + 1, progress, previous)).sum(), ENDED
+        )
         return Turn(done + 1, progress, previous, phase, standings, history)
 
     def iterate(turn: Turn, phase: int | Array) -> Turn:
@@ -204,18 +247,26 @@ def _advance(swarms: _Swarms, standings: Standing, stretch: Stretch) -> tuple[St
 
     def through_phase(turn: Turn, phase: int) -> Turn:
         with jax.named_scope("steps"):
-            return lax.while_loop(lambda t: t.phase == phase, lambda t: iterate(t, phase), turn)
+            return lax.while_loop(
+                lambda t: t.phase == phase, lambda t: iterate(t, phase), turn
+            )
 
     def carry_on(turn: Turn) -> Turn:
         if not twins.on_accelerator():
             return iterate(turn, turn.phase)
-        # A GPU waits for the host at a branch, so each phase has its own loop. That takes longer
+        # A GPU waits for the host at a branch, so each phase has its own loop. That
+        # takes longer
         # to compile.
-        return functools.reduce(through_phase, range(len(conditions(turn.moment)) + 1), turn)
+        return functools.reduce(
+            through_phase, range(len(conditions(turn.moment)) + 1), turn
+        )
 
     count = len(swarms.seeds)
     turn = following(
-        stretch.iteration, stretch.progress, standings, jnp.full((LONGEST_CHUNK, count), OVERFLOW)
+        stretch.iteration,
+        stretch.progress,
+        standings,
+        jnp.full((LONGEST_CHUNK, count), OVERFLOW),
     )
     turn = lax.while_loop(lambda turn: turn.phase != ENDED, carry_on, turn)
     standings = turn.standings
@@ -227,7 +278,9 @@ def _advance(swarms: _Swarms, standings: Standing, stretch: Stretch) -> tuple[St
 def _adopt(swarms: _Swarms, standings: Standing, solution: Any) -> Standing:
     adopt = swarms.program.engine.algorithm.adopt
     assert adopt is not None
-    state = swarms.each(lambda run, state: adopt(run, state, solution), AT_START, standings.state)
+    state = swarms.each(
+        lambda run, state: adopt(run, state, solution), AT_START, standings.state
+    )
     return standings._replace(state=state)
 
 
@@ -254,7 +307,9 @@ def _jitted(program: Program, function: Callable[..., Any]) -> Compiled:
 
     key = function.__name__, program.engine.name, program._replace(devices=())[1:]
     takes_standings = function is not _init
-    return Compiled(jax.jit(traced, donate_argnums=(3,) * takes_standings), key, program.devices)
+    return Compiled(
+        jax.jit(traced, donate_argnums=(3,) * takes_standings), key, program.devices
+    )
 
 
 remembered = functools.lru_cache(maxsize=384)(_jitted)
@@ -267,4 +322,8 @@ def _compiled(program: Program, function: Callable[..., Any]) -> Compiled:
     Their executables are.
     """
     with _lock:
-        return _jitted(program, function) if program.code else remembered(program, function)
+        return (
+            _jitted(program, function)
+            if program.code
+            else remembered(program, function)
+        )

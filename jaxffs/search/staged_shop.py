@@ -1,4 +1,6 @@
-"""A shop on the grid as arrays by stage, with what stays of an old plan, and each job's record."""
+"""A shop on the grid as arrays by stage, with what stays of an old plan, and each job's
+record.
+"""
 
 from typing import Any, NamedTuple
 
@@ -18,7 +20,11 @@ from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
 
 FAMILY_STEP, COLUMN_STEP, RECORD_STEP = 8, 32, 16  # sizes are rounded up to these
-FEW_FAMILIES, FEW_WINDOWS, FEW_HELD = 64, 4, 5  # shops with up to so many share a program
+FEW_FAMILIES, FEW_WINDOWS, FEW_HELD = (
+    64,
+    4,
+    5,
+)  # shops with up to so many share a program
 SUM_BITS = 30
 NONE = -1
 
@@ -28,7 +34,9 @@ class _SetupTable(NamedTuple):
 
     number: int
     between: Any
-    firsts: dict[int, tuple[int, Any]]  # by identity: each row of first setups, and its number
+    firsts: dict[
+        int, tuple[int, Any]
+    ]  # by identity: each row of first setups, and its number
 
     def column_of(self, first: Any) -> int:
         """First setups stand beside the families, as if they were a family before."""
@@ -44,7 +52,11 @@ class _SetupTable(NamedTuple):
             array[:families, families + number] = first
 
 
-def _shape_of_setups(shop: Shop, tables: list[_SetupTable], jobs: int) -> tuple[int, int, int]:
+def _shape_of_setups(
+    shop: Shop,
+    tables: list[_SetupTable],
+    jobs: int,
+) -> tuple[int, int, int]:
     known = len(shop.families)
     families = jobs if known == len(shop.jobs) else rounded_up(known, FAMILY_STEP)
     families = families if tables else 1
@@ -68,20 +80,31 @@ def _setups(front: Frontier, jobs: int, slots: int) -> dict[str, Any]:
             table_of[stage, machine] = table.number
             family = front.family[stage][machine]
             first = front.first_setups[stage][machine]
-            last[stage, machine] = table.column_of(first) if family == NO_FAMILY else family
+            last[stage, machine] = (
+                table.column_of(first) if family == NO_FAMILY else family
+            )
     arrays = np.zeros(_shape_of_setups(shop, list(tables.values()), jobs), np.int32)
     for table in tables.values():
         table.write_into(arrays[table.number])
     families = padded(shop.family * bool(shop.setups), jobs)
-    return {"family": families, "setup_table": table_of, "setups": arrays, "last_family": last}
+    return {
+        "family": families,
+        "setup_table": table_of,
+        "setups": arrays,
+        "last_family": last,
+    }
 
 
 def _calendars(problem: Problem, horizon: int, slots: int) -> dict[str, Any]:
-    """Each calendar is its windows of work: when one opens, closes, and whether that is firm."""
+    """Each calendar is its windows of work: when one opens, closes, and whether that is
+    firm.
+    """
     shop = problem.shop
     distinct: dict[tuple[Breaks, bool], int] = {}
     calendar_of = np.zeros((len(shop.stages), slots), np.int32)
-    for stage, count in enumerate(shop.machines.tolist()) if "downtime" in shop.features else ():
+    for stage, count in (
+        enumerate(shop.machines.tolist()) if "downtime" in shop.features else ()
+    ):
         # Machines held together cannot each pause in their own way.
         never_pauses = bool(shop.sizes[:, stage].max() > 1)
         for machine in range(count):
@@ -128,9 +151,9 @@ def staged_shop_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Sta
         settled = Schedule.from_rows(front.rows)
         leading = leading_jobs(problem)
         for plan in (old, settled):
-            old_machines[plan.stage, plan.job, : min(widest, plan.machines.shape[1])] = (
-                plan.machines[:, :widest]
-            )
+            old_machines[
+                plan.stage, plan.job, : min(widest, plan.machines.shape[1])
+            ] = plan.machines[:, :widest]
         cells = old.stage, old.job
         old_start[cells] = np.where(sizes[cells] > 0, old.start, -1)
         release = np.where(is_open.any(axis=1), release, settled.finishes(count))
@@ -141,7 +164,8 @@ def staged_shop_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Sta
         gain = np.where(costs.due > planned, costs.early, costs.late)
         is_worth_moving = (gain > costs.shift_weight) & (problem.aim != "flow-time")
         aims_at_due = np.where(planned >= 0, is_worth_moving, aims_at_due)
-        # An added job that aims at its due date has no start to keep, so it makes way for those
+        # An added job that aims at its due date has no start to keep, so it makes way
+        # for those
         # that do.
         visits_left = np.cumsum(sizes[::-1] > 0, axis=0)[::-1]
         waits = (planned < 0) & aims_at_due & (visits_left > 1)
@@ -175,8 +199,8 @@ def staged_shop_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> Sta
 
 
 def holds_of(staged: Any, xp: Any = np) -> Any:
-    """[stages, jobs]: the start that each operation waits for, its old one or that which ends it
-    when due.
+    """[stages, jobs]: the start that each operation waits for, its old one or that
+    which ends it when due.
     """
     visits = staged.sizes > 0
     is_last = visits & (xp.cumsum(visits[::-1], axis=0)[::-1] == 1)
@@ -208,13 +232,23 @@ def records_of(staged: Any, holds: bool) -> Words:
     """A row for each job, as `kernels.factory.plant` reads it."""
     jobs = len(staged.due)
     weights = staged.early.view(np.int32), staged.late.view(np.int32)
-    facts = [staged.release, staged.due, *weights, staged.family, _working_release(staged, holds)]
+    facts = [
+        staged.release,
+        staged.due,
+        *weights,
+        staged.family,
+        _working_release(staged, holds),
+    ]
     columns = [np.stack(facts, axis=1)]
-    for durations, sizes, machines in zip(staged.durations, staged.sizes, staged.machines):
+    for durations, sizes, machines in zip(
+        staged.durations, staged.sizes, staged.machines
+    ):
         by_machine = np.broadcast_to(durations[:, :machines], (jobs, machines))
         columns.append(np.where(sizes[:, None] > 0, by_machine, NONE))
     if holds:
-        old_plan = np.stack([holds_of(staged), staged.old_start, staged.old_machines[..., 0]])
+        old_plan = np.stack(
+            [holds_of(staged), staged.old_start, staged.old_machines[..., 0]]
+        )
         columns.append(old_plan.T.reshape(jobs, -1))
     table = np.hstack(columns)
     return padded(table, rounded_up(table.shape[1], RECORD_STEP), 1)

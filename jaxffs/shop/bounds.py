@@ -1,7 +1,9 @@
-"""Lower bounds. The plain ones relax a shop to identical fastest machines with no setups or breaks.
+"""Lower bounds.
 
-They rest on each operation's head, the least time before it can start, and its tail, the least
-time that must pass after it ends.
+The plain ones relax a shop to identical fastest machines with no setups or breaks.
+
+They rest on each operation's head, the least time before it can start, and its tail,
+the least time that must pass after it ends.
 """
 
 from collections.abc import Iterator
@@ -23,7 +25,9 @@ PRICE_STEPS = 256  # to the price of the fastest machine's time
 
 
 class StageLoad(NamedTuple):
-    """The operations that share the machines of a stage, or the copies of a resource."""
+    """The operations that share the machines of a stage, or the copies of a
+    resource.
+    """
 
     machines: int
     heads: Ints
@@ -58,7 +62,9 @@ def heads_and_tails(shop: Shop) -> tuple[Ints, Ints]:
         for part in shop.after.get(job, ()):
             later[part] = max(later[part], lengths[job] + later[job])
     before = done[:-1] - done[first[:-1]][table.job]
-    return starts[table.job] + before, (lengths + later)[table.job] - before - table.time
+    return starts[table.job] + before, (lengths + later)[
+        table.job
+    ] - before - table.time
 
 
 def soonest_ends(shop: Shop) -> Ints:
@@ -91,13 +97,19 @@ def _resources(shop: Shop) -> Iterator[StageLoad]:
         return
     whole = _all_work(shop)
     own_setup = shop.operations.own_setup
-    in_setup = whole._replace(times=own_setup, tails=whole.tails + whole.times - own_setup)
-    at_work = whole._replace(heads=whole.heads + own_setup, times=whole.times - own_setup)
+    in_setup = whole._replace(
+        times=own_setup, tails=whole.tails + whole.times - own_setup
+    )
+    at_work = whole._replace(
+        heads=whole.heads + own_setup, times=whole.times - own_setup
+    )
     uses: dict[int, list[tuple[int, ...]]] = {}
     for part, needs in ((in_setup, shop.setup_needs), (at_work, shop.needs)):
         for at, resources in needs.items():
             for resource in resources if part.times[at] else ():
-                uses.setdefault(resource, []).append(tuple(column[at] for column in part[1:]))
+                uses.setdefault(resource, []).append(
+                    tuple(column[at] for column in part[1:])
+                )
     for resource, rows in uses.items():
         yield StageLoad(int(shop.resource_counts[resource]), *np.array(rows).T)
 
@@ -109,30 +121,43 @@ def _parallel(load: StageLoad) -> int:
 
 
 def santos_bound(shop: Shop) -> int:
-    """Santos's bound: the longest job, and each stage's work between its least head and tail."""
+    """Santos's bound: the longest job, and each stage's work between its least head and
+    tail.
+    """
     loads = [*_stages(shop).values(), *_resources(shop)]
     return max(int(soonest_ends(shop).max()), *map(_parallel, loads))
 
 
 def oguz_bound(shop: Shop) -> int:
-    """Oguz's bound for multiprocessor tasks: equation 6 in Singh and Mahapatra (2011)."""
+    """Oguz's bound for multiprocessor tasks: equation 6 in Singh and Mahapatra
+    (2011).
+    """
     loads = _stages(shop).values()
     return max(
-        each.least_ends + _divided_up(each.times @ each.sizes, each.machines) for each in loads
+        each.least_ends + _divided_up(each.times @ each.sizes, each.machines)
+        for each in loads
     )
 
 
 def _packing_bound(shop: Shop) -> int:
-    """Counts the machines that wide tasks waste, by the dual feasible functions of bin packing."""
+    """Counts the machines that wide tasks waste, by the dual feasible functions of bin
+    packing.
+    """
     best = 0
     for load in _stages(shop).values():
         for least in np.unique(load.sizes).tolist()[:MOST_SIZES]:
             wide = load.only(load.sizes >= least)
             best = max(best, _parallel(wide._replace(machines=load.machines // least)))
             if 2 * least <= load.machines:
-                # Nothing of size `least` or more fits beside a task wider than `machines - least`.
-                counted = np.where(wide.sizes > load.machines - least, load.machines, wide.sizes)
-                best = max(best, wide.least_ends + _divided_up(wide.times @ counted, load.machines))
+                # Nothing of size `least` or more fits beside a task wider than
+                # `machines - least`.
+                counted = np.where(
+                    wide.sizes > load.machines - least, load.machines, wide.sizes
+                )
+                best = max(
+                    best,
+                    wide.least_ends + _divided_up(wide.times @ counted, load.machines),
+                )
     return best
 
 
@@ -154,14 +179,19 @@ def _least_setups(shop: Shop, stage: int) -> int:
     if stage not in shop.setups or not 1 < len(present) <= MOST_FAMILIES:
         return 0
     cells = np.ix_(present, present)
-    shortest = np.min([each.between[cells] for each in shop.distinct_setups(stage)], axis=0)
+    shortest = np.min(
+        [each.between[cells] for each in shop.distinct_setups(stage)], axis=0
+    )
     np.fill_diagonal(shortest, shortest.max())
     changes = max(0, len(present) - shop.machines[stage])
     return int(np.sort(shortest.min(axis=0))[:changes].sum())
 
 
 def _load_bound(shop: Shop) -> int:
-    """Each stage's work and setups, shared by speed. Any prices of machine time give a bound."""
+    """Each stage's work and setups, shared by speed.
+
+    Any prices of machine time give a bound.
+    """
     best = 0
     for stage, load in _stages(shop).items():
         prices = np.ones(load.machines, np.int64)
@@ -171,7 +201,9 @@ def _load_bound(shop: Shop) -> int:
             able = table != UNABLE
             fastest = (able * load.times[:, None]).sum(axis=0)
             own = (able * table).sum(axis=0)
-            prices = np.rint(PRICE_STEPS * fastest / np.maximum(own, 1)).astype(int).clip(1)
+            prices = (
+                np.rint(PRICE_STEPS * fastest / np.maximum(own, 1)).astype(int).clip(1)
+            )
             priced = np.where(able, table * prices, np.iinfo(np.int64).max)
             work = int(priced.min(axis=1).sum())
         work += int(prices.min()) * _least_setups(shop, stage)
@@ -180,15 +212,22 @@ def _load_bound(shop: Shop) -> int:
 
 
 def _stages_of_all_jobs(shop: Shop) -> list[StageLoad]:
-    """Those that every job visits just once. In an assembly, a tail is not the job's own."""
+    """Those that every job visits just once.
+
+    In an assembly, a tail is not the job's own.
+    """
     visitors = (shop.sizes > 0).sum(axis=0)
     loads = {} if shop.after else _stages(shop)
     jobs = len(shop.jobs)
-    return [load for at, load in loads.items() if visitors[at] == len(load.times) == jobs]
+    return [
+        load for at, load in loads.items() if visitors[at] == len(load.times) == jobs
+    ]
 
 
 def _queue_ends(shop: Shop) -> list[int]:
-    """The k-th job to end does so no sooner than the k shortest can pass a stage that all visit."""
+    """The k-th job to end does so no sooner than the k shortest can pass a stage that
+    all visit.
+    """
     ends = np.sort(soonest_ends(shop))
     for load in _stages_of_all_jobs(shop):
         ends = np.maximum(
@@ -198,7 +237,8 @@ def _queue_ends(shop: Shop) -> list[int]:
 
 
 def _flow_time_bound(shop: Shop, load: StageLoad) -> int:
-    # Shortest first is best on identical machines. The k-th longest job then delays k / machines.
+    # Shortest first is best on identical machines. The k-th longest job then delays k /
+    # machines.
     count = len(load.times)
     longest_first = np.sort(load.times)[::-1]
     delays = longest_first @ (np.arange(count) // load.machines + 1)
@@ -225,7 +265,10 @@ def plain_bound(problem: Problem, ends: list[int] | None = None) -> Fraction:
 
 
 def _in_working_time(shop: Shop, breaks: Breaks) -> Shop:
-    """With a clock that stops in the breaks. A wait may pass in a break, so none is left."""
+    """With a clock that stops in the breaks.
+
+    A wait may pass in a break, so none is left.
+    """
     listed = breaks.within(0, int(shop.release.max()) + 1)
     since = np.array([0, *(start for start, _, _ in listed)])
     until = np.array([0, *(end for _, end, _ in listed)])
@@ -247,7 +290,9 @@ def _on_the_clock(breaks: Breaks, ticks: list[int]) -> list[int]:
 
 
 def lower_bound(problem: Problem) -> Fraction:
-    """It sees speeds and setups, and counts in working time to see breaks common to all."""
+    """It sees speeds and setups, and counts in working time to see breaks common to
+    all.
+    """
     if problem.replan and problem.replan.actual:
         return Fraction(0)  # what was reported may be faster than any plan
     shop = problem.shop
@@ -256,15 +301,23 @@ def lower_bound(problem: Problem) -> Fraction:
     working = _in_working_time(shop, breaks) if "downtime" in shop.features else shop
     of_span = Fraction(0)
     if "makespan" in problem.weights:
-        span = max(santos_bound(working), _two_ends_bound(working), _load_bound(working))
+        span = max(
+            santos_bound(working), _two_ends_bound(working), _load_bound(working)
+        )
         (span,) = _on_the_clock(breaks, [span])
         of_span = span * unit * problem.weight("makespan")
     if problem.aim == "makespan":
         return max(plain_bound(problem), of_span)
 
-    targets = sorted((target.due, target.late) for target in problem.targets if target.late)
+    targets = sorted(
+        (target.due, target.late) for target in problem.targets if target.late
+    )
     queue = zip(_on_the_clock(breaks, _queue_ends(working)), targets)
     queued = sum(max(0, end - due) for end, (due, _) in queue)
     least_weight = min((late for _, late in targets), default=0)
-    soonest = np.maximum(_on_the_clock(breaks, soonest_ends(working).tolist()), soonest_ends(shop))
-    return of_span + max(plain_bound(problem, soonest.tolist()), queued * least_weight * unit)
+    soonest = np.maximum(
+        _on_the_clock(breaks, soonest_ends(working).tolist()), soonest_ends(shop)
+    )
+    return of_span + max(
+        plain_bound(problem, soonest.tolist()), queued * least_weight * unit
+    )

@@ -1,5 +1,5 @@
-"""When each machine cannot work: downtime and the gaps between shifts, listed only as far as anyone
-asks.
+"""When each machine cannot work: downtime and the gaps between shifts, listed only as
+far as anyone asks.
 """
 
 import math
@@ -13,13 +13,17 @@ from jaxffs.shop.exact import Shop, TickPeriod
 from jaxffs.shop.spec import SECONDS_IN
 
 Break = tuple[int, int, bool]  # start, end, and whether work must not pause across it
-Rota = tuple[tuple[TickPeriod, ...], tuple[TickPeriod, ...]]  # a machine's downtime and its shifts
+Rota = tuple[
+    tuple[TickPeriod, ...], tuple[TickPeriod, ...]
+]  # a machine's downtime and its shifts
 NEVER = 2 * limits.TICKS
 
 
 def _repeated(shop: Shop, period: TickPeriod, until: int) -> Iterator[Break]:
     count = max(1, (until - period.start) // period.every + 2) if period.every else 1
-    limits.at_most(limits.BREAKS, count, "repeats of a shift or break", "Plan a shorter period.")
+    limits.at_most(
+        limits.BREAKS, count, "repeats of a shift or break", "Plan a shorter period."
+    )
     for k in range(count):
         start = period.start + k * period.every
         end = period.end + k * period.every
@@ -36,7 +40,10 @@ def _repeated(shop: Shop, period: TickPeriod, until: int) -> Iterator[Break]:
 
 
 class Breaks:
-    """The breaks of all `rotas` together, disjoint and in order. Two threads may share one."""
+    """The breaks of all `rotas` together, disjoint and in order.
+
+    Two threads may share one.
+    """
 
     def __init__(self, shop: Shop, rotas: Iterable[Rota]) -> None:
         self._shop = shop
@@ -51,7 +58,11 @@ class Breaks:
     def _list(self, until: int) -> tuple[int, list[int], list[int], list[bool]]:
         breaks: list[Break] = []
         for downtime, shifts in self._rotas:
-            breaks += [each for period in downtime for each in _repeated(self._shop, period, until)]
+            breaks += [
+                each
+                for period in downtime
+                for each in _repeated(self._shop, period, until)
+            ]
             since, firm = 0, False
             for start, end, ends_firm in sorted(
                 s for period in shifts for s in _repeated(self._shop, period, until)
@@ -87,12 +98,18 @@ class Breaks:
 
     def lost(self, start: int, end: int) -> int:
         return sum(
-            min(end, until) - max(start, since) for since, until, _ in self.within(start, end)
+            min(end, until) - max(start, since)
+            for since, until, _ in self.within(start, end)
         )
 
-    def fit(self, ready: int, duration: int, may_pause: bool = False) -> tuple[int, int]:
-        """The first start and end for work that is `ready`, or NEVER. With `may_pause`, any break
-        only interrupts.
+    def fit(
+        self,
+        ready: int,
+        duration: int,
+        may_pause: bool = False,
+    ) -> tuple[int, int]:
+        """The first start and end for work that is `ready`, or NEVER. With `may_pause`,
+        any break only interrupts.
         """
         end = ready + duration
         while end < NEVER:
@@ -120,8 +137,8 @@ class Calendar:
     def __init__(self, shop: Shop) -> None:
         self._shop = shop
         self._known = dict[object, Breaks]()
-        self._periods: dict[tuple, tuple[list[TickPeriod], list[TickPeriod]]] = defaultdict(
-            lambda: ([], [])
+        self._periods: dict[tuple, tuple[list[TickPeriod], list[TickPeriod]]] = (
+            defaultdict(lambda: ([], []))
         )
         for kind, periods in enumerate((shop.downtime, shop.shifts)):
             for period in periods:
@@ -135,10 +152,14 @@ class Calendar:
         )
 
     def _rota(self, scopes: tuple[tuple, ...]) -> Rota:
-        """The shifts of a stage replace the shop's, and a machine's replace its stage's."""
+        """The shifts of a stage replace the shop's, and a machine's replace its
+        stage's.
+        """
         listed = [self._periods[scope] for scope in scopes]
         shifts = next((own for _, own in reversed(listed) if own), [])
-        return tuple(period for downtime, _ in listed for period in downtime), tuple(shifts)
+        return tuple(period for downtime, _ in listed for period in downtime), tuple(
+            shifts
+        )
 
     def breaks(self, stage: int, *machines: int) -> Breaks:
         """When any of `machines` cannot work."""

@@ -1,7 +1,8 @@
 """Chains: runs of a job's operations that are placed in one go.
 
-Blocking ties an operation to the next, since its machine is free only when that starts. So does a
-longest wait, since the next decides how early it can be. On a line, a whole job is one chain.
+Blocking ties an operation to the next, since its machine is free only when that starts.
+So does a longest wait, since the next decides how early it can be. On a line, a whole
+job is one chain.
 """
 
 from collections.abc import Iterable
@@ -23,7 +24,9 @@ def chains_of(shop: Shop, included: Flags, by_blocking: bool = True) -> list[lis
     """Of the `included` operations, in the order of the table."""
     operations = np.flatnonzero(included)
     continues = tied_to_next(shop, by_blocking)[operations[:-1]]
-    continues &= shop.operations.job[operations[:-1]] == shop.operations.job[operations[1:]]
+    continues &= (
+        shop.operations.job[operations[:-1]] == shop.operations.job[operations[1:]]
+    )
     edges = [0, *(np.flatnonzero(~continues) + 1).tolist(), len(operations)]
     listed = operations.tolist()
     return [listed[first:last] for first, last in pairwise(edges) if last > first]
@@ -33,7 +36,9 @@ def in_feasible_order(shop: Shop, chains: Iterable[list[int]]) -> list[list[int]
     """The same chains, each put off just until those that it follows have gone."""
     chains = list(chains)
     job_of = shop.operations.job
-    left: dict[int, list[int]] = {}  # by job: the first operations of its chains, the next one last
+    left: dict[
+        int, list[int]
+    ] = {}  # by job: the first operations of its chains, the next one last
     for first in sorted((chain[0] for chain in chains), reverse=True):
         left.setdefault(int(job_of[first]), []).append(first)
     assemblies: dict[int, list[int]] = {}

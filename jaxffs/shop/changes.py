@@ -34,9 +34,9 @@ def _added(instance: Instance, add: AddedJobs) -> list[spec.Job]:
     """
     if isinstance(add, Instance):
         columns = list(range(len(add.stages)))
-        if add.stages != tuple(str(k + 1) for k in columns) and instance.stages != tuple(
+        if add.stages != tuple(
             str(k + 1) for k in columns
-        ):
+        ) and instance.stages != tuple(str(k + 1) for k in columns):
             given = {
                 find("stage", name, instance.stages): column
                 for column, name in enumerate(add.stages)
@@ -50,7 +50,8 @@ def _added(instance: Instance, add: AddedJobs) -> list[spec.Job]:
             )
         if add.shop.setups or add.shop.downtime or add.shop.shifts:
             raise InputError(
-                "The added jobs come with setups or breaks of their own. Give the jobs alone."
+                "The added jobs come with setups or breaks of their own. Give the jobs "
+                "alone."
             )
         numbers = tuple(str(at + 1) for at in range(len(add.jobs)))
         numbered = add.jobs == numbers and bool(set(add.jobs) & set(instance.jobs))
@@ -64,12 +65,15 @@ def _added(instance: Instance, add: AddedJobs) -> list[spec.Job]:
         if str(k) not in taken
     )
     return [
-        msgspec.structs.replace(job, name=next(free)) if job.name is None else job for job in jobs
+        msgspec.structs.replace(job, name=next(free)) if job.name is None else job
+        for job in jobs
     ]
 
 
 def doubt_families(
-    jobs: Sequence[spec.Job], stages: list[spec.Stage], strict: bool = True
+    jobs: Sequence[spec.Job],
+    stages: list[spec.Stage],
+    strict: bool = True,
 ) -> list[str]:
     """Notes on families that the setups never name.
 
@@ -85,19 +89,22 @@ def doubt_families(
     for family, job in list(unlisted.items())[: 20 * strict]:
         if close := difflib.get_close_matches(family.casefold(), folded, n=1):
             raise InputError(
-                f"Job {quoted(job)} is of family {quoted(family)}, which the setups never name. "
-                "Did you mean "
-                f"{quoted(folded[close[0]])}? If not, list a setup for it, even of 0."
+                f"Job {quoted(job)} is of family {quoted(family)}, which the setups "
+                f"never name. Did you mean {quoted(folded[close[0]])}? If not, list a "
+                "setup for it, even of 0."
             )
     listed = ", ".join(map(quoted, list(unlisted)[:5]))
     listed += ", ..." if len(unlisted) > 5 else ""
     return [
-        f"the setups never name the family {listed}, so changing to or from it takes no time"
+        f"the setups never name the family {listed}, so changing to or from it takes "
+        "no time"
     ] * bool(unlisted)
 
 
 def doubt_spellings(jobs: Sequence[spec.Job], stages: list[spec.Stage]) -> list[str]:
-    """Notes on families that only the setups name, and that are spelt nearly as a job's is."""
+    """Notes on families that only the setups name, and that are spelt nearly as a job's
+    is.
+    """
     in_use = {family_of(job) for job in jobs}
     strangers = sorted(named_families(stages) - in_use - {""})
     folded = {name.casefold(): name for name in in_use}
@@ -105,10 +112,12 @@ def doubt_spellings(jobs: Sequence[spec.Job], stages: list[spec.Stage]) -> list[
     for stranger in strangers[:MOST_DOUBTED]:
         close = difflib.get_close_matches(stranger.casefold(), folded, n=1, cutoff=0.7)
         # F11 is no misspelling of F12.
-        if close and (stranger.casefold() == close[0] or _letters(stranger) != _letters(close[0])):
+        if close and (
+            stranger.casefold() == close[0] or _letters(stranger) != _letters(close[0])
+        ):
             notes.append(
-                f"the setups name {quoted(stranger)}, which no job is of, so those rows count "
-                f"for nothing; did you mean {quoted(folded[close[0]])}?"
+                f"the setups name {quoted(stranger)}, which no job is of, so those "
+                f"rows count for nothing; did you mean {quoted(folded[close[0]])}?"
             )
     return notes
 
@@ -123,9 +132,12 @@ def added_jobs(instance: Instance, add: AddedJobs) -> list[spec.Job]:
         return []
     if any(isinstance(stage.setups, list) for stage in instance.spec.stages):
         raise InputError(
-            "Jobs cannot be added to a shop with setups by job. Give the setups by family."
+            "Jobs cannot be added to a shop with setups by job. Give the setups by "
+            "family."
         )
-    for text in doubt_families(added, instance.spec.stages, strict=isinstance(add, Instance)):
+    for text in doubt_families(
+        added, instance.spec.stages, strict=isinstance(add, Instance)
+    ):
         note(text)
     return added
 
@@ -140,7 +152,9 @@ def _begun_part(job: spec.Job, begun: list[Row]) -> spec.Job:
         last = msgspec.structs.replace(last, wait=0, max_wait=None, transfer=None)
         return msgspec.structs.replace(job, steps=[*steps, last])
     stages = {row.stage for row in begun}
-    times = [time if stage in stages else None for stage, time in enumerate(job.times or ())]
+    times = [
+        time if stage in stages else None for stage, time in enumerate(job.times or ())
+    ]
     return msgspec.structs.replace(job, times=times)
 
 
@@ -162,19 +176,27 @@ def _stages_for(instance: Instance, kept: list[int]) -> list[spec.Stage]:
         msgspec.structs.replace(
             stage,
             setups=cut(stage.setups),
-            machine_setups={name: cut(own) for name, own in stage.machine_setups.items()},
+            machine_setups={
+                name: cut(own) for name, own in stage.machine_setups.items()
+            },
         )
         for stage in instance.spec.stages
     ]
 
 
 def without_jobs(
-    instance: Instance, jobs: list[spec.Job], cancelled: set[str], begun: list[Row]
+    instance: Instance,
+    jobs: list[spec.Job],
+    cancelled: set[str],
+    begun: list[Row],
 ) -> dict[str, Any]:
-    """The fields of `instance` that change if it has `jobs`, less what is `cancelled` of them."""
+    """The fields of `instance` that change if it has `jobs`, less what is `cancelled`
+    of them.
+    """
     for name in sorted(cancelled - set(instance.jobs)):
         raise InputError(
-            f"There is no job {quoted(name)} to cancel. {suggestion(name, instance.jobs)}"
+            f"There is no job {quoted(name)} to cancel. "
+            f"{suggestion(name, instance.jobs)}"
         )
     if not cancelled:
         return {} if jobs == instance.spec.jobs else {"jobs": jobs}
@@ -183,8 +205,8 @@ def without_jobs(
         if job.name not in cancelled:
             for part in sorted(cancelled & set(map(str, job.after))):
                 raise InputError(
-                    f"Job {quoted(job.name)} needs {quoted(part)}, which is to be cancelled. "
-                    "Cancel both, or neither."
+                    f"Job {quoted(job.name)} needs {quoted(part)}, which is to be "
+                    "cancelled. Cancel both, or neither."
                 )
             kept[number] = job
         elif own := [row for row in begun if row.job == number]:

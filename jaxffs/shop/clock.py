@@ -1,4 +1,6 @@
-"""Between a shop's times, which count elapsed units from its start, and the clock on the wall."""
+"""Between a shop's times, which count elapsed units from its start, and the clock on
+the wall.
+"""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
@@ -16,13 +18,17 @@ class Clock:
     zone: tzinfo = UTC
 
     def seconds_to(self, moment: datetime, offset: timedelta | None = None) -> float:
-        """A moment that daylight saving repeats counts the first time, unless its `fold` is set.
+        """A moment that daylight saving repeats counts the first time, unless its
+        `fold` is set.
 
-        In a plan with a time zone, a moment with an `offset` from UTC is taken at its word.
+        In a plan with a time zone, a moment with an `offset` from UTC is taken at its
+        word.
         """
         if offset is not None and self.zone is not UTC:
             moment = (
-                moment.replace(tzinfo=timezone(offset)).astimezone(self.zone).replace(tzinfo=None)
+                moment.replace(tzinfo=timezone(offset))
+                .astimezone(self.zone)
+                .replace(tzinfo=None)
             )
         gained = (self.zone.utcoffset(moment) or timedelta()) - (
             self.zone.utcoffset(self.start) or timedelta()
@@ -39,15 +45,21 @@ class Clock:
             )
         except OverflowError:
             raise InputError(
-                f"The time {time} lies past the year 9999. Check --time-unit, or drop --start-date."
+                f"The time {time} lies past the year 9999. Check --time-unit, or drop "
+                "--start-date."
             ) from None
 
 
-def clock_of(start_date: str | None, unit: str | None, zone: str | None = None) -> Clock | None:
+def clock_of(
+    start_date: str | None,
+    unit: str | None,
+    zone: str | None = None,
+) -> Clock | None:
     if start_date is None:
         if zone is not None:
             raise InputError(
-                "A time zone needs a start date. Give --start-date, such as 2027-01-04T06:00."
+                "A time zone needs a start date. Give --start-date, such as "
+                "2027-01-04T06:00."
             )
         return None
     try:
@@ -58,7 +70,8 @@ def clock_of(start_date: str | None, unit: str | None, zone: str | None = None) 
         ) from None
     if unit is None:
         raise InputError(
-            "A start date needs a time unit. Give --time-unit second, minute, hour or day."
+            "A start date needs a time unit. Give --time-unit second, minute, hour or "
+            "day."
         )
     try:
         return Clock(start, unit, ZoneInfo(zone) if zone else UTC)

@@ -1,7 +1,7 @@
 """What each operation of a plan waits for, and how long.
 
-The time from an operation's arrival to its start is shared out among causes. Where two hold at
-once, the one that comes first in `_causes` gets the time.
+The time from an operation's arrival to its start is shared out among causes. Where two
+hold at once, the one that comes first in `_causes` gets the time.
 """
 
 from collections.abc import Iterator
@@ -60,7 +60,9 @@ class Delays:
     def _all_in_use(self, resource: int, wait: Span) -> Iterator[_Cause]:
         shop = self._problem.shop
         since, until = wait
-        uses = [use for use in self._uses[resource] if use[0] < until and since < use[1]]
+        uses = [
+            use for use in self._uses[resource] if use[0] < until and since < use[1]
+        ]
         edges = sorted({edge for use in uses for edge in use[:2]})
         for span in pairwise(edges):
             users = [job for start, end, job in uses if start <= span[0] < end]
@@ -81,7 +83,9 @@ class Delays:
             yield _Cause("its least wait", (wait[0], wait[0] + max(0, least)))
         for part in shop.after.get(row.job, ()):
             yield _Cause("its parts", (0, self._ends[part]), part)
-        for since, until, _ in problem.calendar.breaks(row.stage, *row.machines).within(*wait):
+        for since, until, _ in problem.calendar.breaks(row.stage, *row.machines).within(
+            *wait
+        ):
             yield _Cause(HOURS, (since, until))
         for booking in self._bookings(row, wait):
             yield _Cause(CHANGEOVER, (booking.setup_start, booking.setup_end))
@@ -95,7 +99,11 @@ class Delays:
     def _of_operation(self, row: Row) -> Iterator[Delay]:
         shop = self._problem.shop
         is_first = not shop.step[row.operation]
-        arrival = int(shop.release[row.job]) if is_first else self._rows[row.operation - 1].end
+        arrival = (
+            int(shop.release[row.job])
+            if is_first
+            else self._rows[row.operation - 1].end
+        )
         left = [(arrival, row.start)] if arrival < row.start else []
         delays: dict[str, Delay] = {}
         for cause in self._causes(row, (arrival, row.start)) if left else ():

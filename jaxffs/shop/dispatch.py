@@ -19,8 +19,14 @@ def job_by_job(front: Frontier, order: Iterable[int]) -> list[list[int]]:
     return in_feasible_order(front.shop, [route for route in routes if route])
 
 
-def _stage_by_stage(front: Frontier, order: Sequence[int], by_arrival: bool) -> Iterator[list[int]]:
-    """It looks at `front` as each stage begins, so it must be placed as it is yielded."""
+def _stage_by_stage(
+    front: Frontier,
+    order: Sequence[int],
+    by_arrival: bool,
+) -> Iterator[list[int]]:
+    """It looks at `front` as each stage begins, so it must be placed as it is
+    yielded.
+    """
     shop = front.shop
     for stage in range(len(shop.stages)):
         visits = zip(order, shop.operation_at[order, stage].tolist())
@@ -31,12 +37,18 @@ def _stage_by_stage(front: Frontier, order: Sequence[int], by_arrival: bool) -> 
 
 
 def staggered(front: Frontier, order: Sequence[int], pace: float) -> list[list[int]]:
-    """Chains by when they would start in an empty shop that a job enters every `pace` ticks."""
+    """Chains by when they would start in an empty shop that a job enters every `pace`
+    ticks.
+    """
     shop = front.shop
     table = front.shop.operations
     length = table.time + table.wait
     before = np.cumsum(length) - length
-    moment = np.argsort(order)[table.job] * pace + before - before[shop.first_operation[table.job]]
+    moment = (
+        np.argsort(order)[table.job] * pace
+        + before
+        - before[shop.first_operation[table.job]]
+    )
     chains = chains_of(shop, front.open)
     return in_feasible_order(shop, sorted(chains, key=lambda chain: moment[chain[0]]))
 
@@ -49,7 +61,9 @@ def usual_pace(problem: Problem) -> float:
 
 
 def without_idling(front: Frontier, order: Sequence[int]) -> Schedule:
-    """On a no-idle line: each machine starts as early as lets it do all its open work in one go."""
+    """On a no-idle line: each machine starts as early as lets it do all its open work
+    in one go.
+    """
     shop = front.shop
     for stage in range(len(shop.stages)):
         visits = zip(order, shop.operation_at[order, stage].tolist())
@@ -60,7 +74,9 @@ def without_idling(front: Frontier, order: Sequence[int]) -> Schedule:
         times = shop.operations.time[operations]
         setups = [front.setup(stage, 0, jobs[0])]
         for pair in pairwise(shop.family[jobs]):
-            setups.append(shop.setups[stage][0].time(*pair) if stage in shop.setups else 0)
+            setups.append(
+                shop.setups[stage][0].time(*pair) if stage in shop.setups else 0
+            )
         offsets = np.cumsum(times + setups) - times
         all_arrive_in_time = (np.take(front.ready, jobs) - offsets).max()
         begin = max(front.free[stage][0], all_arrive_in_time)
@@ -72,7 +88,10 @@ def without_idling(front: Frontier, order: Sequence[int]) -> Schedule:
 
 
 def follow_order(
-    problem: Problem, order: Sequence[int] | Ints, by_arrival: bool = True, setup_bias: int = 0
+    problem: Problem,
+    order: Sequence[int] | Ints,
+    by_arrival: bool = True,
+    setup_bias: int = 0,
 ) -> Schedule:
     """Starts the jobs in `order`, each as soon as it can.
 
@@ -86,7 +105,9 @@ def follow_order(
         if shop.features <= {"release dates", "setups", "skipped stages", "no-idle"}:
             return plain.line(shop, order)
         if shop.features <= {"release dates", "parallel machines"}:
-            return plain.first_free(shop, [order] * (1 if by_arrival else len(shop.machines)))
+            return plain.first_free(
+                shop, [order] * (1 if by_arrival else len(shop.machines))
+            )
 
     front = Frontier(problem)
     jobs = first_things_first(problem, order.tolist())
@@ -99,7 +120,9 @@ def follow_order(
         chains = _stage_by_stage(front, jobs, by_arrival)
     else:
         chains = (
-            staggered(front, jobs, usual_pace(problem)) if by_arrival else job_by_job(front, jobs)
+            staggered(front, jobs, usual_pace(problem))
+            if by_arrival
+            else job_by_job(front, jobs)
         )
 
     def place(operation: int, ready: int) -> Row:
@@ -118,8 +141,8 @@ def first_things_first(problem: Problem, order: list[int]) -> list[int]:
 def leading_jobs(problem: Problem) -> list[int]:
     """The jobs that must go on first.
 
-    On a line, those that have begun keep their lead. Elsewhere those that block a machine go first,
-    beginning with the furthest.
+    On a line, those that have begun keep their lead. Elsewhere those that block a
+    machine go first, beginning with the furthest.
     """
     if problem.old_plan is None:
         return []

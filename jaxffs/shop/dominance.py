@@ -1,4 +1,6 @@
-"""Points of several objectives, all to be minimised: which are dominated, and what they cover."""
+"""Points of several objectives, all to be minimised: which are dominated, and what they
+cover.
+"""
 
 import numpy as np
 
@@ -6,7 +8,8 @@ from jaxffs.shop.numbers import Floats, Ints
 
 
 def undominated(points: Floats) -> Ints:
-    """The rows of [points, objectives] that no other is as good as, by the first objective.
+    """The rows of [points, objectives] that no other is as good as, by the first
+    objective.
 
     Of equal points the first stays.
     """
@@ -19,7 +22,9 @@ def undominated(points: Floats) -> Ints:
 
 
 def hypervolume(points: Floats, reference: Floats) -> float:
-    """The volume between the points and the reference, slice by slice along the first objective."""
+    """The volume between the points and the reference, slice by slice along the first
+    objective.
+    """
     inside = points[(points < reference).all(axis=1)]
     if not len(inside):
         return 0.0

@@ -41,7 +41,9 @@ def suggestion(word: object, known: Iterable[str]) -> str:
 
 def choice(what: str, word: str, known: Iterable[str]) -> str:
     if word not in (known := list(known)):
-        raise InputError(f"There is no {what} {quoted(word)}. {suggestion(word, known)}")
+        raise InputError(
+            f"There is no {what} {quoted(word)}. {suggestion(word, known)}"
+        )
     return word
 
 

@@ -1,8 +1,9 @@
 """A shop in exact integers: the form that everything past the readers works on.
 
-A shop is a table of operations. Each belongs to a job, can be done by some machines of one stage,
-and follows the job's operation before it. A job's first also follows the jobs that it is `after`.
-Where all jobs pass the stages in one order, the table has a view as a grid of jobs and stages.
+A shop is a table of operations. Each belongs to a job, can be done by some machines of
+one stage, and follows the job's operation before it. A job's first also follows the
+jobs that it is `after`. Where all jobs pass the stages in one order, the table has a
+view as a grid of jobs and stages.
 """
 
 from dataclasses import dataclass
@@ -25,7 +26,15 @@ NO_LIMIT = -1  # the longest wait of an operation that has none
 NO_RECIPE = -1  # of an operation that has its machine to itself
 
 OFF_THE_GRID = frozenset(
-    {"own routes", "waits", "assemblies", "resources", "overtaking", "transfer batches", "ovens"}
+    {
+        "own routes",
+        "waits",
+        "assemblies",
+        "resources",
+        "overtaking",
+        "transfer batches",
+        "ovens",
+    }
 )
 """The features that a grid of jobs and stages cannot express."""
 
@@ -48,17 +57,23 @@ class Setups(NamedTuple):
     first: Ints  # [family]
 
     def time(self, before: int, after: int) -> int:
-        return int(self.first[after] if before == NO_FAMILY else self.between[before, after])
+        return int(
+            self.first[after] if before == NO_FAMILY else self.between[before, after]
+        )
 
 
 class Operations(NamedTuple):
-    """The table's columns, each [operations]. Rows go by job, and then along its route."""
+    """The table's columns, each [operations].
+
+    Rows go by job, and then along its route.
+    """
 
     job: Ints
     stage: Ints
     time: Ints  # on the fastest machine
     size: Ints  # the machines that it holds at once
-    # The least time from its end to the start of the job's next operation. It is negative where
+    # The least time from its end to the start of the job's next operation. It is
+    # negative where
     # the first pieces go ahead.
     wait: Ints
     max_wait: Ints  # the most, or NO_LIMIT
@@ -81,8 +96,12 @@ class Shop:
     operations: Operations
     machines: Ints  # [stages]
     capacity: Ints  # [stages]: the jobs in one load
-    machine_times: dict[int, Ints]  # by stage, where machines differ: [its operations, machines]
-    needs: dict[int, tuple[int, ...]]  # by operation: the resources of which it holds one
+    machine_times: dict[
+        int, Ints
+    ]  # by stage, where machines differ: [its operations, machines]
+    needs: dict[
+        int, tuple[int, ...]
+    ]  # by operation: the resources of which it holds one
     setup_needs: dict[int, tuple[int, ...]]
     resource_counts: Ints
 
@@ -96,7 +115,9 @@ class Shop:
     after: dict[int, tuple[int, ...]]  # by job: those that must end before it starts
 
     setups: dict[int, list[Setups]]  # by stage, then by machine
-    changing_over: frozenset[str]  # stages that count as having setups, since one is under way
+    changing_over: frozenset[
+        str
+    ]  # stages that count as having setups, since one is under way
     downtime: list[TickPeriod]
     shifts: list[TickPeriod]
     calendar_end: int | None
@@ -109,12 +130,16 @@ class Shop:
 
     @cached_property
     def one_order(self) -> bool:
-        """Whether it is a line, on which all machines take the jobs in the same order."""
+        """Whether it is a line, on which all machines take the jobs in the same
+        order.
+        """
         return bool((self.machines == 1).all()) and not self.overtaking
 
     @cached_property
     def features(self) -> frozenset[str]:
-        """Everything beyond a permutation flow shop, under the names that messages use."""
+        """Everything beyond a permutation flow shop, under the names that messages
+        use.
+        """
         table = self.operations
         has_longest_waits = (table.max_wait != NO_LIMIT).any() and not self.no_wait
         present = {
@@ -155,7 +180,9 @@ class Shop:
     @cached_property
     def step(self) -> Ints:
         """[operations]: each one's place in its job's route."""
-        return np.arange(self.operation_count) - self.first_operation[self.operations.job]
+        return (
+            np.arange(self.operation_count) - self.first_operation[self.operations.job]
+        )
 
     @cached_property
     def ends_job(self) -> Flags:
@@ -186,18 +213,26 @@ class Shop:
 
     @cached_property
     def recipe(self) -> Ints:
-        """[operations]: equal for those that can go into one load of an oven, or NO_RECIPE."""
+        """[operations]: equal for those that can go into one load of an oven, or
+        NO_RECIPE.
+        """
         table = self.operations
         recipes = np.full(self.operation_count, NO_RECIPE)
         known: dict[tuple[int, ...], int] = {}
         for at in np.flatnonzero(self.capacity[table.stage] > 1).tolist():
-            facts = table.stage[at], self.load_family[table.job[at]], *self.durations(at)
+            facts = (
+                table.stage[at],
+                self.load_family[table.job[at]],
+                *self.durations(at),
+            )
             recipes[at] = known.setdefault(facts, len(known))
         return recipes
 
     @cached_property
     def assembly_order(self) -> list[int]:
-        """The jobs that are part of any assembly, each behind those that it is after."""
+        """The jobs that are part of any assembly, each behind those that it is
+        after.
+        """
         return list(TopologicalSorter(self.after).static_order())
 
     def _grid(self, column: NDArray[Any], fill: int = 0) -> NDArray[Any]:
@@ -214,7 +249,9 @@ class Shop:
 
     @cached_property
     def times(self) -> Ints:
-        """[jobs, stages]: all of a job's work at each stage, on the fastest machines."""
+        """[jobs, stages]: all of a job's work at each stage, on the fastest
+        machines.
+        """
         table = self.operations
         if not self.has_steps:
             return self._grid(table.time)
@@ -224,7 +261,9 @@ class Shop:
 
     @cached_property
     def sizes(self) -> Ints:
-        """[jobs, stages]: the machines held at once; 0 where the job skips the stage."""
+        """[jobs, stages]: the machines held at once; 0 where the job skips the
+        stage.
+        """
         return self._grid(self.operations.size)
 
     @cached_property
@@ -243,7 +282,9 @@ class Shop:
 
     @cached_property
     def serial_work(self) -> int:
-        """Time enough to do everything one operation after another, on machines that never stop."""
+        """Time enough to do everything one operation after another, on machines that
+        never stop.
+        """
         table = self.operations
         work = int(table.time.sum() + table.wait.clip(0).sum())
         for stage, times in self.machine_times.items():
@@ -251,7 +292,9 @@ class Shop:
             work += int(times.max(axis=1).sum() - on_fastest)
         for stage in self.setups:
             setups = self.distinct_setups(stage)
-            longest_into = [np.maximum(each.between.max(axis=0), each.first) for each in setups]
+            longest_into = [
+                np.maximum(each.between.max(axis=0), each.first) for each in setups
+            ]
             longest = np.max(longest_into, axis=0)
             jobs = table.job[table.stage == stage] if self.has_steps else slice(None)
             work += int(longest[self.family[jobs]].sum(dtype=np.int64))
@@ -278,4 +321,6 @@ class Shop:
 
     def machine_name(self, stage: int, machine: int) -> str:
         names = self.machine_names[stage]
-        return names[machine] if names and 0 <= machine < len(names) else str(machine + 1)
+        return (
+            names[machine] if names and 0 <= machine < len(names) else str(machine + 1)
+        )

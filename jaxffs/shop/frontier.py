@@ -1,4 +1,6 @@
-"""The state of a shop behind the operations placed so far, and the host's placing of one more."""
+"""The state of a shop behind the operations placed so far, and the host's placing of
+one more.
+"""
 
 import heapq
 import itertools
@@ -55,15 +57,20 @@ class Frontier:
         self.free = [np.zeros(count, np.int64) for count in shop.machines.tolist()]
         self.family = [[NO_FAMILY] * count for count in shop.machines.tolist()]
         self.first_setups = {
-            stage: [each.first for each in listed] for stage, listed in shop.setups.items()
+            stage: [each.first for each in listed]
+            for stage, listed in shop.setups.items()
         }
         self._loads: dict[tuple[int, int], _Load] = {}  # by stage and machine
         needed = itertools.chain(*shop.needs.values(), *shop.setup_needs.values())
         users = np.bincount(np.fromiter(needed, int), minlength=len(shop.resources))
-        self.resource_free = [[0] * count for count in np.minimum(shop.resource_counts, users)]
+        self.resource_free = [
+            [0] * count for count in np.minimum(shop.resource_counts, users)
+        ]
         self.ready: list[int] = np.maximum(shop.release, problem.now).tolist()  # by job
         self.open = np.ones(shop.operation_count, bool)
-        self.holding: dict[int, Row] = {}  # by job: the operation whose machines it blocks
+        self.holding: dict[
+            int, Row
+        ] = {}  # by job: the operation whose machines it blocks
         self.rows: list[Row] = []
         self._enter_settled_work(problem)
 
@@ -72,8 +79,13 @@ class Frontier:
             self.commit(row)
         for stage in self.shop.setups:
             self.free[stage] = np.maximum(self.free[stage], problem.now)
-        for (stage, machine), left in problem.replan.changeovers.items() if problem.replan else ():
-            self.family[stage][machine], self.first_setups[stage][machine] = NO_FAMILY, left
+        for (stage, machine), left in (
+            problem.replan.changeovers.items() if problem.replan else ()
+        ):
+            self.family[stage][machine], self.first_setups[stage][machine] = (
+                NO_FAMILY,
+                left,
+            )
         begun = by_operation(problem.begun)
         for row in in_time_order(problem.settled):
             if row.operation not in begun:
@@ -101,18 +113,32 @@ class Frontier:
             self.holding[row.job] = row
 
     def _take(self, holding: Holding) -> None:
-        """Takes the copy of a resource that came free last. The others can then serve sooner."""
+        """Takes the copy of a resource that came free last.
+
+        The others can then serve sooner.
+        """
         copies = self.resource_free[holding.resource]
-        free = max((each for each in copies if each <= holding.start), default=min(copies))
+        free = max(
+            (each for each in copies if each <= holding.start), default=min(copies)
+        )
         copies[copies.index(free)] = max(free, holding.end)
 
     def _load(self, row: Row) -> None:
         oven = row.stage, row.machines[0]
         last = self._loads.get(oven)
-        room = last.room if last and last.start == row.start else self.shop.capacity[row.stage]
+        room = (
+            last.room
+            if last and last.start == row.start
+            else self.shop.capacity[row.stage]
+        )
         self._loads[oven] = _Load(*row.span, self.shop.recipe[row.operation], room - 1)
 
-    def _load_to_join(self, operation: int, stage: int, machine: int) -> tuple[int, int] | None:
+    def _load_to_join(
+        self,
+        operation: int,
+        stage: int,
+        machine: int,
+    ) -> tuple[int, int] | None:
         last = self._loads.get((stage, machine))
         has_room = last and last.room > 0 and last.recipe == self.shop.recipe[operation]
         return (last.start, last.end) if last and has_room else None
@@ -141,7 +167,12 @@ class Frontier:
     def _all_free(self, resources: Sequence[int]) -> int:
         return max((min(self.resource_free[each]) for each in resources), default=0)
 
-    def _options(self, operation: int, machines: Sequence[int], setup_bias: int) -> list[_Option]:
+    def _options(
+        self,
+        operation: int,
+        machines: Sequence[int],
+        setup_bias: int,
+    ) -> list[_Option]:
         table = self.shop.operations
         options = []
         job = int(table.job[operation])
@@ -149,24 +180,35 @@ class Frontier:
         times = self.shop.machine_times.get(stage)
         own_times = None if times is None else times[self.shop.visit[operation]]
         for machine in machines:
-            duration = int(table.time[operation] if own_times is None else own_times[machine])
+            duration = int(
+                table.time[operation] if own_times is None else own_times[machine]
+            )
             if duration != UNABLE:
                 breaks = self.calendar.breaks(stage, machine)
                 free = int(self.free[stage][machine])
                 if setup := self.setup(stage, machine, job):
                     free = breaks.fit(free, setup, may_pause=True)[1]
                 load = self._load_to_join(operation, stage, machine)
-                options.append(_Option(machine, breaks, free, duration, setup_bias * setup, load))
+                options.append(
+                    _Option(machine, breaks, free, duration, setup_bias * setup, load)
+                )
         return options
 
-    def _place_among(self, operation: int, ready: int, options: list[_Option]) -> Row | None:
+    def _place_among(
+        self,
+        operation: int,
+        ready: int,
+        options: list[_Option],
+    ) -> Row | None:
         table = self.shop.operations
         size = int(table.size[operation])
         for _ in range(MOST_RETRIES if len(options) >= size else 0):
             fits = []
             for machine, breaks, free, duration, surcharge, load in options:
                 joins = load and ready <= load[0]
-                start, end = load if load and joins else breaks.fit(max(ready, free), duration)
+                start, end = (
+                    load if load and joins else breaks.fit(max(ready, free), duration)
+                )
                 fits.append(_Fit(end + surcharge * (size == 1), start, end, machine))
             best = heapq.nsmallest(size, fits)
             if best[-1].end > limits.TICKS:
@@ -185,7 +227,9 @@ class Frontier:
         stage = int(self.shop.operations.stage[operation])
         times = self.shop.machine_times.get(stage)
         own_times = 0 if times is None else times[self.shop.visit[operation]]
-        ends = np.where(own_times == UNABLE, NEVER, np.maximum(self.free[stage], ready) + own_times)
+        ends = np.where(
+            own_times == UNABLE, NEVER, np.maximum(self.free[stage], ready) + own_times
+        )
         return list(np.argpartition(ends, count)[:count].tolist())
 
     def place(
@@ -195,7 +239,9 @@ class Frontier:
         machines: list[int] | None = None,
         setup_bias: int = 0,
     ) -> Row:
-        """On the given machines, or on those with the least end + `setup_bias` × setup."""
+        """On the given machines, or on those with the least end + `setup_bias` ×
+        setup.
+        """
         table = self.shop.operations
         ready = max(ready, self.earliest(operation))
         count = len(self.free[table.stage[operation]])
@@ -209,11 +255,15 @@ class Frontier:
                 return row
         raise self.never_fits(operation)
 
-    def place_chain(self, chain: Sequence[int], place: Callable[[int, int], Row]) -> list[Row]:
+    def place_chain(
+        self,
+        chain: Sequence[int],
+        place: Callable[[int, int], Row],
+    ) -> list[Row]:
         """Operations of one job, each within the longest wait behind the one before.
 
-        `place` takes an operation and when it is ready. Where a job waits too long, everything
-        that is tied to that wait starts later by the excess.
+        `place` takes an operation and when it is ready. Where a job waits too long,
+        everything that is tied to that wait starts later by the excess.
         """
         table = self.shop.operations
         not_before = dict.fromkeys(chain, 0)
@@ -222,7 +272,8 @@ class Frontier:
             ready = 0
             for operation in chain:
                 rows.append(place(operation, max(ready, not_before[operation])))
-                # They do not see each other's machines and resources, so they must not overlap.
+                # They do not see each other's machines and resources, so they must not
+                # overlap.
                 ready = rows[-1].end + max(0, int(table.wait[operation]))
             delay, is_settled = 0, True
             for later, earlier in itertools.pairwise(reversed(rows)):
@@ -245,6 +296,6 @@ class Frontier:
         if not shop.no_wait and table.max_wait[operation] != NO_LIMIT:
             rule = " within its longest waits"
         return InputError(
-            f"job {quoted(job)}, stage {quoted(stage)}: it never fits between the breaks{rule}. "
-            "Lengthen the shifts, or let work pause across the breaks."
+            f"job {quoted(job)}, stage {quoted(stage)}: it never fits between the "
+            f"breaks{rule}. Lengthen the shifts, or let work pause across the breaks."
         )

@@ -1,7 +1,9 @@
-"""A search without JAX, for a tiny shop whose time may run out before the real one has compiled.
+"""A search without JAX, for a tiny shop whose time may run out before the real one has
+compiled.
 
-It is a plain annealer. A plan is a list of the chains with a machine for each operation, and a
-trial moves one chain or one job in the list, or gives an operation another machine.
+It is a plain annealer. A plan is a list of the chains with a machine for each
+operation, and a trial moves one chain or one job in the list, or gives an operation
+another machine.
 """
 
 import math
@@ -31,14 +33,20 @@ SETUP_BIAS = 1
 
 class _Plan(NamedTuple):
     chains: list[list[int]]
-    machines: dict[int, list[int]]  # by operation; the others take whichever suit them best
+    machines: dict[
+        int, list[int]
+    ]  # by operation; the others take whichever suit them best
 
 
 def is_tiny(problem: Problem) -> bool:
     """And free of the rules that placing a list in turn cannot keep."""
     shop = problem.shop
-    is_plain = not (problem.kept or problem.uncertainty or problem.function or shop.no_idle)
-    return is_plain and 0 < shop.operation_count - len(problem.settled) <= MOST_OPERATIONS
+    is_plain = not (
+        problem.kept or problem.uncertainty or problem.function or shop.no_idle
+    )
+    return (
+        is_plain and 0 < shop.operation_count - len(problem.settled) <= MOST_OPERATIONS
+    )
 
 
 def _schedule(problem: Problem, plan: _Plan) -> Schedule:
@@ -65,16 +73,22 @@ def _neighbour(problem: Problem, plan: _Plan, dice: random.Random) -> _Plan:
 
     movers = [picked]
     if dice.random() < WHOLE_JOB_SHARE:
-        movers = [chain for chain in plan.chains if job_of[chain[0]] == job_of[operation]]
+        movers = [
+            chain for chain in plan.chains if job_of[chain[0]] == job_of[operation]
+        ]
     others = [chain for chain in plan.chains if chain not in movers]
     place = dice.randint(0, len(others))
     chains = in_feasible_order(shop, [*others[:place], *movers, *others[place:]])
     moved = {at for chain in movers for at in chain}
-    return _Plan(chains, {at: own for at, own in plan.machines.items() if at not in moved})
+    return _Plan(
+        chains, {at: own for at, own in plan.machines.items() if at not in moved}
+    )
 
 
 def trials(problem: Problem, seed: int) -> Iterator[Schedule | None]:
-    """Without end: after each trial its schedule if that is a new best, and otherwise None."""
+    """Without end: after each trial its schedule if that is a new best, and otherwise
+    None.
+    """
     shop = problem.shop
     dice = random.Random(seed)
     turn = np.argsort(first_things_first(problem, default_order(problem).tolist()))
@@ -89,10 +103,18 @@ def trials(problem: Problem, seed: int) -> Iterator[Schedule | None]:
             with suppress(InputError):  # it never fits between the breaks
                 schedule = _schedule(problem, tried)
                 tried_value = float(problem.value(schedule))
-                allowance = HOT * min(best, value) * left / TRIALS_IN_ROUND * dice.expovariate(1)
+                allowance = (
+                    HOT
+                    * min(best, value)
+                    * left
+                    / TRIALS_IN_ROUND
+                    * dice.expovariate(1)
+                )
                 is_accepted = tried_value <= value + allowance
                 # In a replan, a list can put work ahead of what has to lead.
-                if is_accepted and not (problem.replan and violations(problem, schedule)):
+                if is_accepted and not (
+                    problem.replan and violations(problem, schedule)
+                ):
                     plan, value = tried, tried_value
                     found = schedule if value < best else None
                     best = min(best, value)

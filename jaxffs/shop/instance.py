@@ -17,9 +17,9 @@ from jaxffs.shop.scaling import scale
 class Instance:
     """A flow shop: a row of `times` for each job, with an entry for each stage.
 
-    An entry is a duration, None to skip the stage, or a list with a duration for each machine.
-    `machines` gives each stage's count or names, and defaults to one. `from_dict` takes everything
-    that the JSON format can say.
+    An entry is a duration, None to skip the stage, or a list with a duration for each
+    machine. `machines` gives each stage's count or names, and defaults to one.
+    `from_dict` takes everything that the JSON format can say.
     """
 
     def __init__(
@@ -35,28 +35,41 @@ class Instance:
     ) -> None:
         if hasattr(times, "columns"):
             raise InputError(
-                "A data frame has names as well as times. Give it to jaxffs.read instead."
+                "A data frame has names as well as times. Give it to jaxffs.read "
+                "instead."
             )
         if len(shape := getattr(times, "shape", ())) == 2:
             limits.check_size(*shape)
         rows = spec.builtin(times)
-        if not (isinstance(rows, list) and rows and all(isinstance(row, list) for row in rows)):
+        if not (
+            isinstance(rows, list)
+            and rows
+            and all(isinstance(row, list) for row in rows)
+        ):
             raise InputError(
-                "Times must be a table: a row for each job, with an entry for each stage."
+                "Times must be a table: a row for each job, with an entry for each "
+                "stage."
             )
         jobs = [{"times": row} for row in rows]
         for key, column in {"sizes": sizes, "release": release, "due": due}.items():
             if column is not None:
-                if not isinstance(values := spec.builtin(column), list) or len(values) != len(jobs):
-                    raise InputError(f"Give `{key}` one entry for each of the {len(jobs)} jobs.")
+                if not isinstance(values := spec.builtin(column), list) or len(
+                    values
+                ) != len(jobs):
+                    raise InputError(
+                        f"Give `{key}` one entry for each of the {len(jobs)} jobs."
+                    )
                 for job, value in zip(jobs, values):
                     job[key] = value
         counts = [1] * len(rows[0]) if machines is None else spec.builtin(machines)
         if not isinstance(counts, list):
-            raise InputError("Give `machines` one entry for each stage, such as [3, 3, 2].")
+            raise InputError(
+                "Give `machines` one entry for each stage, such as [3, 3, 2]."
+            )
         stages = [{"machines": count} for count in counts]
         self.spec = spec.parse(
-            {"name": name, "no_wait": no_wait, "stages": stages, "jobs": jobs}, spec.Given
+            {"name": name, "no_wait": no_wait, "stages": stages, "jobs": jobs},
+            spec.Given,
         )
         self.shop = _exact(self.spec, 0)
 
@@ -96,30 +109,43 @@ class Instance:
 
     @property
     def times(self) -> list[list[Any]]:
-        """A copy of the times as they were given: by stage, or for a job with steps by step."""
-        rows = (job.times or [step.time for step in job.steps or ()] for job in self.spec.jobs)
+        """A copy of the times as they were given: by stage, or for a job with steps by
+        step.
+        """
+        rows = (
+            job.times or [step.time for step in job.steps or ()]
+            for job in self.spec.jobs
+        )
         return list(map(spec.builtin, rows))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Instance) and _without_notes(self.spec) == _without_notes(
-            other.spec
-        )
+        return isinstance(other, Instance) and _without_notes(
+            self.spec
+        ) == _without_notes(other.spec)
 
     def __hash__(self) -> int:
         return hash((self.name, self.jobs, self.machines))
 
     def __repr__(self) -> str:
-        return f"<Instance {self.name!r}: {len(self.jobs)} jobs, machines {list(self.machines)}>"
+        size = f"{len(self.jobs)} jobs, machines {list(self.machines)}"
+        return f"<Instance {self.name!r}: {size}>"
 
 
 def _without_notes(given: spec.Given) -> spec.Given:
     return msgspec.structs.replace(
         given,
-        jobs=[msgspec.structs.replace(job, notes={}) if job.notes else job for job in given.jobs],
+        jobs=[
+            msgspec.structs.replace(job, notes={}) if job.notes else job
+            for job in given.jobs
+        ],
     )
 
 
-def _exact(given: spec.Given, decimals: int, changing_over: frozenset[str] = frozenset()) -> Shop:
+def _exact(
+    given: spec.Given,
+    decimals: int,
+    changing_over: frozenset[str] = frozenset(),
+) -> Shop:
     limits.check_size(len(given.jobs), len(given.stages))
     for items in (given.jobs, given.stages):
         for number, item in enumerate(items, 1):
@@ -141,12 +167,19 @@ def instance_of(
 
 
 def revised(
-    instance: Instance, decimals: int = 0, changing_over: Any = frozenset(), **changes: Any
+    instance: Instance,
+    decimals: int = 0,
+    changing_over: Any = frozenset(),
+    **changes: Any,
 ) -> Instance:
-    """A copy with other top-level fields, finer ticks, or more stages with a setup under way."""
+    """A copy with other top-level fields, finer ticks, or more stages with a setup
+    under way.
+    """
     shop = instance.shop
     has_setups = {shop.stages[stage] for stage in shop.setups}
     if not changes and decimals <= shop.decimals and changing_over <= has_setups:
         return instance
     given = msgspec.structs.replace(instance.spec, **changes)
-    return instance_of(given, max(decimals, shop.decimals), changing_over | shop.changing_over)
+    return instance_of(
+        given, max(decimals, shop.decimals), changing_over | shop.changing_over
+    )

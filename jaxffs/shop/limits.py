@@ -24,7 +24,10 @@ STUDY_RUNS = 100_000_000
 
 
 def at_most(
-    limit: int, value: float, what: str, remedy: str = "Split the shop into smaller ones."
+    limit: int,
+    value: float,
+    what: str,
+    remedy: str = "Split the shop into smaller ones.",
 ) -> None:
     if value > limit:
         shown = f"{float(value):,.0f}" if value < 1e18 else "Too many"

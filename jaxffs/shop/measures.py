@@ -1,7 +1,8 @@
 """The measures of a schedule, each defined once. An objective is weights over them.
 
-A measure takes an outcome and uses only what NumPy and JAX arrays both offer. So the same lines
-value a result exactly, in fractions; many scenarios, in floats; and a swarm, on a device.
+A measure takes an outcome and uses only what NumPy and JAX arrays both offer. So the
+same lines value a result exactly, in fractions; many scenarios, in floats; and a swarm,
+on a device.
 """
 
 from collections.abc import Callable
@@ -17,7 +18,9 @@ LONGEST_EARLINESS = 4 * limits.TICKS  # keeps that of a job without a due date f
 
 
 class Outcome(NamedTuple):
-    """What a schedule comes to, in the shop's own time unit, with the jobs in the shop's order."""
+    """What a schedule comes to, in the shop's own time unit, with the jobs in the
+    shop's order.
+    """
 
     end: Any  # [..., jobs], as are the next five
     release: Any

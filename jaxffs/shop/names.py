@@ -7,7 +7,10 @@ from jaxffs.shop.errors import InputError, quoted, suggestion
 
 
 def find(what: str, wanted: str | int, names: Sequence[str]) -> int:
-    """The index of a name, or of a number from 1. A name wins over a number spelt the same."""
+    """The index of a name, or of a number from 1.
+
+    A name wins over a number spelt the same.
+    """
     if isinstance(wanted, str):
         if wanted in names:
             return names.index(wanted)
@@ -25,7 +28,9 @@ def find(what: str, wanted: str | int, names: Sequence[str]) -> int:
     is_number = str(wanted).isdecimal() and len(str(wanted)) < 10
     if is_number and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
-    raise InputError(f"There is no {what} {quoted(wanted)}. {suggestion(wanted, names)}")
+    raise InputError(
+        f"There is no {what} {quoted(wanted)}. {suggestion(wanted, names)}"
+    )
 
 
 def find_machine(stage: spec.Stage, wanted: str | int) -> int:

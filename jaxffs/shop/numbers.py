@@ -21,13 +21,19 @@ def floats(values: ArrayLike, place: Callable[..., str]) -> Floats:
     except OverflowError:
         objects = np.array(values, dtype=object)
         index = next(
-            at for at, value in np.ndenumerate(objects) if value is not None and abs(value) > 1e300
+            at
+            for at, value in np.ndenumerate(objects)
+            if value is not None and abs(value) > 1e300
         )
-        raise InputError(f"{place(*index)}: the number is too large. Use a coarser unit.") from None
+        raise InputError(
+            f"{place(*index)}: the number is too large. Use a coarser unit."
+        ) from None
 
 
 def decimals_of(
-    values: NDArray[np.float64], place: Callable[..., str], signed: bool = False
+    values: NDArray[np.float64],
+    place: Callable[..., str],
+    signed: bool = False,
 ) -> int:
     """The decimal places that `values` need.
 
@@ -42,17 +48,21 @@ def decimals_of(
     refuse(~np.isfinite(values), "is not a usable number. Give a finite one.")
     refuse((values < 0) & (not signed), "is negative. Give 0 or more.")
     refuse(
-        np.abs(values) > limits.TICKS, f"is past the limit of {limits.TICKS:,}. Use a coarser unit."
+        np.abs(values) > limits.TICKS,
+        f"is past the limit of {limits.TICKS:,}. Use a coarser unit.",
     )
     for decimals in range(limits.DECIMALS + 1):
         scaled = values * 10**decimals
-        # The tolerance forgives binary noise such as 0.30000000000000004, and nothing that was
+        # The tolerance forgives binary noise such as 0.30000000000000004, and nothing
+        # that was
         # typed.
         inexact = np.abs(scaled - np.rint(scaled)) > np.abs(scaled) * 1e-14
         if not inexact.any():
             return decimals
     refuse(
-        inexact, f"has more than {limits.DECIMALS} decimal places. Round it, or use a finer unit."
+        inexact,
+        f"has more than {limits.DECIMALS} decimal places. Round it, or use a finer "
+        "unit.",
     )
     raise AssertionError
 
@@ -81,7 +91,12 @@ class Scaler:
     def __init__(self, decimals: int) -> None:
         self.decimals = decimals
 
-    def add(self, values: Any, place: Callable[..., str], signed: bool = False) -> Floats:
+    def add(
+        self,
+        values: Any,
+        place: Callable[..., str],
+        signed: bool = False,
+    ) -> Floats:
         """`values` as floats, with NaN for None."""
         array = floats(values, place)
         given = array
@@ -91,4 +106,6 @@ class Scaler:
         return array
 
     def ticks(self, array: NDArray[np.float64], missing: int = 0) -> Ints:
-        return np.where(np.isnan(array), missing, to_ticks(np.nan_to_num(array), self.decimals))
+        return np.where(
+            np.isnan(array), missing, to_ticks(np.nan_to_num(array), self.decimals)
+        )

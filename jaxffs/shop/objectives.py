@@ -1,4 +1,6 @@
-"""An objective's name, such as "makespan" or "tardiness=1,setup-time=0.5", and its weights."""
+"""An objective's name, such as "makespan" or "tardiness=1,setup-time=0.5", and its
+weights.
+"""
 
 import functools
 import math
@@ -25,8 +27,8 @@ def _weight(name: str, given: Any) -> Fraction:
         number = math.nan
     if not 0 <= number < math.inf:
         raise InputError(
-            f"The weight of {name} in the objective is {quoted(given)}. Give a number from 0 up, "
-            f"as in {name}=0.5."
+            f"The weight of {name} in the objective is {quoted(given)}. Give a number "
+            f"from 0 up, as in {name}=0.5."
         )
     return exact(number)
 
@@ -37,14 +39,18 @@ def _terms(objective: str | Mapping[str, Any]) -> dict[str, Fraction]:
         pairs = list(objective.items())
     else:
         split = (term.partition("=") for term in objective.split(","))
-        pairs = [(name.strip(), weight if equals else 1) for name, equals, weight in split]
+        pairs = [
+            (name.strip(), weight if equals else 1) for name, equals, weight in split
+        ]
     terms: dict[str, Fraction] = {}
     for name, weight in pairs:
         if choice("objective", name, OBJECTIVES) in terms:
             raise InputError(f"The objective names {name} twice. Give it one weight.")
         terms[name] = _weight(name, weight)
     if not any(terms.values()):
-        raise InputError("Nothing counts in the objective. Give some measure a weight above 0.")
+        raise InputError(
+            "Nothing counts in the objective. Give some measure a weight above 0."
+        )
     return {name: terms[name] for name in OBJECTIVES if terms.get(name)}
 
 

@@ -65,35 +65,45 @@ def family_tour(shop: Shop) -> Ints:
 
 
 def grouped_order(
-    problem: Problem, windows: int, tour: Ints | None = None, stagger: bool = True
+    problem: Problem,
+    windows: int,
+    tour: Ints | None = None,
+    stagger: bool = True,
 ) -> Ints:
-    """Cuts the default order into `windows`, and keeps each family together within each, behind its
-    releases.
+    """Cuts the default order into `windows`, and keeps each family together within
+    each, behind its releases.
 
-    With `stagger`, each family's windows begin at its turn in the tour, so that none waits for a
-    whole round.
+    With `stagger`, each family's windows begin at its turn in the tour, so that none
+    waits for a whole round.
     """
     shop = problem.shop
     order = default_order(problem)
-    turn = (family_tour(shop) if tour is None else tour)[shop.family] / len(shop.families)
+    turn = (family_tour(shop) if tour is None else tour)[shop.family] / len(
+        shop.families
+    )
     urgency = np.argsort(order) / len(order)
     loads = (shop.times.sum(axis=0) / shop.machines).max()
     released = np.minimum(shop.release / max(1.3 * loads, shop.release.max(), 1), 1)
     if not _aims_at_due_dates(problem):
         urgency = released if shop.release.any() else urgency
     window = np.maximum(
-        np.floor(urgency * windows - turn * stagger).clip(0), np.ceil(released * windows - turn)
+        np.floor(urgency * windows - turn * stagger).clip(0),
+        np.ceil(released * windows - turn),
     )
     return np.lexsort((np.argsort(order), window + turn))
 
 
 def candidate_orders(problem: Problem, most: int) -> list[Ints]:
-    """Orders that group the families within windows of several lengths, then the default one."""
+    """Orders that group the families within windows of several lengths, then the
+    default one.
+    """
     windows = usual_windows(problem.shop)
     if not windows:
         return [default_order(problem)]
     tour = family_tour(problem.shop)
-    ways = [(scale, stagger) for scale in WINDOW_SCALES for stagger in (True, False)][:-1]
+    ways = [(scale, stagger) for scale in WINDOW_SCALES for stagger in (True, False)][
+        :-1
+    ]
     chosen = ways[:: -(-len(ways) // (most - 1))]
     grouped = [
         grouped_order(problem, max(1, round(windows * scale)), tour, stagger)

@@ -13,16 +13,21 @@ def capacities(given: spec.Given) -> Ints:
     for stage in given.stages:
         if not 1 <= stage.capacity <= limits.JOBS:
             raise InputError(
-                f"stage {quoted(stage.name)}: its capacity is {stage.capacity}. Give the jobs that "
-                f"one load holds, from 1 to {limits.JOBS:,}."
+                f"stage {quoted(stage.name)}: its capacity is {stage.capacity}. Give "
+                f"the jobs that one load holds, from 1 to {limits.JOBS:,}."
             )
     return np.array([stage.capacity for stage in given.stages])
 
 
 def load_families(given: spec.Given, setup_family: Ints | None) -> Ints:
-    """[jobs]. Those without a family may share a load, unless an oven's setups tell them apart."""
+    """[jobs].
+
+    Those without a family may share a load, unless an oven's setups tell them apart.
+    """
     ovens = (stage for stage in given.stages if stage.capacity > 1)
-    if setup_family is not None and any(stage.setups or stage.machine_setups for stage in ovens):
+    if setup_family is not None and any(
+        stage.setups or stage.machine_setups for stage in ovens
+    ):
         return setup_family
     known: dict[str | None, int] = {}
     return np.array([known.setdefault(job.family, len(known)) for job in given.jobs])
@@ -42,6 +47,6 @@ def refuse_unsupported_ovens(shop: Shop) -> None:
         }
         for name in (name for name, is_there in clashes.items() if is_there):
             raise InputError(
-                f"stage {quoted(shop.stages[stage])}: a capacity above 1 cannot be combined with "
-                f"{name} there. Drop one of the two."
+                f"stage {quoted(shop.stages[stage])}: a capacity above 1 cannot be "
+                f"combined with {name} there. Drop one of the two."
             )

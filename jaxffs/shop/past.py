@@ -1,4 +1,6 @@
-"""What has happened by the time of a replan, besides the operations that began as planned."""
+"""What has happened by the time of a replan, besides the operations that began as
+planned.
+"""
 
 from collections.abc import Sequence
 
@@ -13,17 +15,26 @@ from jaxffs.shop.schedule import Row, Schedule, by_operation, in_time_order
 from jaxffs.shop.work_lists import Booking, work_lists
 
 
-def _setups_left(old: Problem, new: Problem, booking: Booking, done: Row | None) -> Ints | None:
-    """What each family still needs on the machine of `booking`; None if no setup is under way.
+def _setups_left(
+    old: Problem,
+    new: Problem,
+    booking: Booking,
+    done: Row | None,
+) -> Ints | None:
+    """What each family still needs on the machine of `booking`; None if no setup is
+    under way.
 
-    `booking` is the machine's next in the old plan, and `done` the last that it has begun.
+    `booking` is the machine's next in the old plan, and `done` the last that it has
+    begun.
     """
     shop = new.shop
     finer = 10 ** (new.shop.decimals - old.shop.decimals)
     setups = shop.setups[booking.stage][booking.machine]
     coming = shop.family[booking.job]
     before = shop.family[done.job] if done else NO_FAMILY
-    left = np.array(setups.first if before == NO_FAMILY else setups.between[before], np.int64)
+    left = np.array(
+        setups.first if before == NO_FAMILY else setups.between[before], np.int64
+    )
 
     from_last_replan = old.replan.changeovers.get(booking.place) if old.replan else None
     if done and done.start >= old.now * finer:
@@ -41,15 +52,21 @@ def _setups_left(old: Problem, new: Problem, booking: Booking, done: Row | None)
     return left
 
 
-def begun_changeovers(old: Problem, plan: Schedule, new: Problem) -> list[spec.Changeover]:
+def begun_changeovers(
+    old: Problem,
+    plan: Schedule,
+    new: Problem,
+) -> list[spec.Changeover]:
     """The machines that had begun to change over for their next job.
 
-    That job's family needs what is left of the setup. Any other needs the longer of its setups from
-    the two families. `new` has the jobs of `old` first.
+    That job's family needs what is left of the setup. Any other needs the longer of its
+    setups from the two families. `new` has the jobs of `old` first.
     """
     shop = new.shop
     begun = by_operation(new.begun)
-    last_done = {(row.stage, k): row for row in in_time_order(new.begun) for k in row.machines}
+    last_done = {
+        (row.stage, k): row for row in in_time_order(new.begun) for k in row.machines
+    }
     coming: dict[tuple[int, int], Booking] = {}
     for booking in work_lists(old, plan) if shop.setups else ():
         if booking.stage in shop.setups and booking.operation not in begun:
@@ -58,21 +75,28 @@ def begun_changeovers(old: Problem, plan: Schedule, new: Problem) -> list[spec.C
     for (stage, machine), booking in coming.items():
         left = _setups_left(old, new, booking, last_done.get(booking.place))
         if left is not None:
-            times = {name: shop.time(time) for name, time in zip(shop.families, left) if time}
+            times = {
+                name: shop.time(time) for name, time in zip(shop.families, left) if time
+            }
             name = shop.stages[stage]
-            changeovers.append(spec.Changeover(stage=name, machine=machine + 1, left=times))
+            changeovers.append(
+                spec.Changeover(stage=name, machine=machine + 1, left=times)
+            )
     return changeovers
 
 
 def _as_reported(problem: Problem, row: Row) -> Row | None:
-    """A row without an end is still running. None if a breakdown makes it start again."""
+    """A row without an end is still running.
+
+    None if a breakdown makes it start again.
+    """
     assert problem.replan
     shop = problem.shop
     now = problem.now
     if max(row.span) > now:
         raise InputError(
-            f"Job {quoted(shop.jobs[row.job])} at {quoted(shop.stages[row.stage])} has an actual "
-            "time after --at. Correct it, or give a later --at."
+            f"Job {quoted(shop.jobs[row.job])} at {quoted(shop.stages[row.stage])} has "
+            "an actual time after --at. Correct it, or give a later --at."
         )
     if row.start < row.end:
         return row
@@ -88,15 +112,23 @@ def _as_reported(problem: Problem, row: Row) -> Row | None:
 
 def _clashes(row: Row, reported: Sequence[Row], is_oven: bool) -> bool:
     """Whether reported work had one of its machines at the time."""
-    overlapping = (other for other in reported if other.start < row.end and row.start < other.end)
-    rivals = (other for other in overlapping if not (is_oven and other.span == row.span))
+    overlapping = (
+        other for other in reported if other.start < row.end and row.start < other.end
+    )
+    rivals = (
+        other for other in overlapping if not (is_oven and other.span == row.span)
+    )
     return any(set(other.machines) & set(row.machines) for other in rivals)
 
 
 def actual_past(
-    old: Problem, new: Problem, reported: Sequence[spec.Operation]
+    old: Problem,
+    new: Problem,
+    reported: Sequence[spec.Operation],
 ) -> list[spec.Operation]:
-    """The reported operations, and those that were to begin by now and that nothing contradicts."""
+    """The reported operations, and those that were to begin by now and that nothing
+    contradicts.
+    """
     assert new.replan
     shop = new.shop
     earlier = old.replan.record.actual if old.replan else []
@@ -118,7 +150,8 @@ def actual_past(
     intact = by_operation(new.begun)
     assumed = 0
     for row in sorted(
-        new.replan.previous.rows(), key=lambda row: (row.start, shop.step[row.operation])
+        new.replan.previous.rows(),
+        key=lambda row: (row.start, shop.step[row.operation]),
     ):
         if row.operation in past or row.operation in told:
             continue
@@ -137,7 +170,7 @@ def actual_past(
             assumed += 1
     if assumed and reported:
         note(
-            f"{assumed} operations before the replanning have no actual times, and are taken to "
-            "have run as planned"
+            f"{assumed} operations before the replanning have no actual times, and are "
+            "taken to have run as planned"
         )
     return Schedule.from_rows(past.values()).operations(shop)

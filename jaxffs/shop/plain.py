@@ -69,7 +69,9 @@ def first_free(shop: Shop, sequences: Sequence[Ints] | Ints) -> Schedule:
 
 
 def first_free_tasks(shop: Shop, sequences: Sequence[Ints] | Ints) -> Schedule:
-    """Like `first_free`, each multiprocessor task taking as many machines as it needs."""
+    """Like `first_free`, each multiprocessor task taking as many machines as it
+    needs.
+    """
     end = np.empty_like(shop.times)
     ready = shop.release.tolist()
     held = np.full((*end.shape, shop.sizes.max()), NO_MACHINE)
@@ -90,7 +92,8 @@ def first_free_tasks(shop: Shop, sequences: Sequence[Ints] | Ints) -> Schedule:
             for _, number in taken:
                 heapq.heappush(busy, (ready[job], number))
             numbers.append(
-                sorted(number for _, number in taken) + [NO_MACHINE] * (held.shape[2] - sizes[job])
+                sorted(number for _, number in taken)
+                + [NO_MACHINE] * (held.shape[2] - sizes[job])
             )
         end[:, stage] = ready
         held[sequence, stage] = numbers

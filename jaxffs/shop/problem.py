@@ -91,18 +91,25 @@ class Problem:
     objective: str = "makespan"
     replan: Replan | None = None
     kept: Kept | None = None
-    function: OwnFunction | None = None  # a stored result has only its name, in `objective`
+    function: OwnFunction | None = (
+        None  # a stored result has only its name, in `objective`
+    )
     uncertainty: Uncertainty | None = None
 
     def __post_init__(self) -> None:
-        if NEED_DUE_DATES & set(self.weights) and self.aim and not self.shop.has_due.any():
+        if (
+            NEED_DUE_DATES & set(self.weights)
+            and self.aim
+            and not self.shop.has_due.any()
+        ):
             raise InputError(
-                f"The objective {self.aim} needs due dates. Add them, or choose another."
+                f"The objective {self.aim} needs due dates. Add them, or choose "
+                "another."
             )
         if self.shop.no_idle and self.kept:
             raise InputError(
-                "A no-idle line cannot keep part of a plan, since its machines may not stop. "
-                "Drop --pin and --freeze."
+                "A no-idle line cannot keep part of a plan, since its machines may not "
+                "stop. Drop --pin and --freeze."
             )
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -129,10 +136,14 @@ class Problem:
 
     @cached_property
     def features(self) -> frozenset[str]:
-        """Everything beyond the permutation makespan problem, under the names that messages use."""
+        """Everything beyond the permutation makespan problem, under the names that
+        messages use.
+        """
         extra = {"pinned work"} if self.kept else set()
         if self.objective != "makespan":
-            extra.add("rescheduling" if self.replan else f"the {self.objective} objective")
+            extra.add(
+                "rescheduling" if self.replan else f"the {self.objective} objective"
+            )
         if self.uncertainty:
             extra.add("uncertain times")
         if not self.prices_ends:
@@ -141,7 +152,9 @@ class Problem:
 
     @property
     def prices_ends(self) -> bool:
-        """Whether `targets`, with the makespan and the deviation, are all of the objective."""
+        """Whether `targets`, with the makespan and the deviation, are all of the
+        objective.
+        """
         of_jobs = set(self.weights) - {"makespan", "deviation"}
         is_priced = of_jobs == {"flow-time"} or of_jobs <= {"tardiness", "earliness"}
         has_windows = "earliness" in self.weights and self.shop.window.any()
@@ -157,7 +170,9 @@ class Problem:
         """The objective, as the weight of each measure that counts."""
         stability = self.replan.stability if self.replan else ZERO
         given = weights_of(self.aim or "earliness-tardiness")
-        weights = {measure: (1 - stability) * weight for measure, weight in given.items()}
+        weights = {
+            measure: (1 - stability) * weight for measure, weight in given.items()
+        }
         return weights | ({"deviation": stability} if self.replan else {})
 
     def weight(self, measure: str) -> Fraction:
@@ -165,7 +180,9 @@ class Problem:
 
     @cached_property
     def due_dates(self) -> list[DueDate]:
-        """A replan without an objective lets a job without a date be due when it was to end."""
+        """A replan without an objective lets a job without a date be due when it was to
+        end.
+        """
         shop = self.shop
         due = shop.due
         may_be_late = shop.has_due
@@ -185,19 +202,27 @@ class Problem:
 
     @cached_property
     def targets(self) -> list[DueDate]:
-        """The price on each job's end. Without due dates in it, flow time is lateness too."""
+        """The price on each job's end.
+
+        Without due dates in it, flow time is lateness too.
+        """
         early = self.weight("earliness")
         late = self.weight("tardiness")
         if not NEED_DUE_DATES & set(self.weights):
             flow = self.weight("flow-time")
             releases = (self.shop.release * bool(flow)).tolist()
             return [DueDate(release, ZERO, flow) for release in releases]
-        return [DueDate(date.due, early * date.early, late * date.late) for date in self.due_dates]
+        return [
+            DueDate(date.due, early * date.early, late * date.late)
+            for date in self.due_dates
+        ]
 
     def _in_unit(self, ticks: Any) -> Any:
         """As Python's exact numbers."""
         whole = np.asarray(ticks).astype(object)
-        return whole * Fraction(1, 10**self.shop.decimals) if self.shop.decimals else whole
+        return (
+            whole * Fraction(1, 10**self.shop.decimals) if self.shop.decimals else whole
+        )
 
     @cached_property
     def _job_facts(self) -> Outcome:
@@ -245,7 +270,9 @@ class Problem:
             in_floats = Outcome._make(np.asarray(each, np.float64) for each in outcome)
             return exact(float(self.function.on_host(in_floats)))
         counted = [name for name in MEASURES if name in self.weights]
-        total = sum((self.weights[name] * MEASURES[name](outcome) for name in counted), ZERO)
+        total = sum(
+            (self.weights[name] * MEASURES[name](outcome) for name in counted), ZERO
+        )
         return total + self.weight("deviation") * self._deviation(schedule)
 
     def _deviation(self, schedule: Schedule) -> Fraction:
@@ -260,7 +287,9 @@ class Problem:
                 moved = old.machines != new.machines
                 moves += moved
                 in_full = moved and by_station
-                shift += new.start + old.start if in_full else abs(new.start - old.start)
+                shift += (
+                    new.start + old.start if in_full else abs(new.start - old.start)
+                )
         return Fraction(shift, 10**self.shop.decimals) + moves * self.replan.move_cost
 
     def counterparts(self, schedule: Schedule) -> list[tuple[Row, Row]]:
@@ -278,12 +307,16 @@ class Problem:
         return self.kept.plan if self.kept else None
 
     def refitted(self, row: Row) -> tuple[int, int]:
-        """The operation's first start and end on the same machines, from the same start on."""
+        """The operation's first start and end on the same machines, from the same start
+        on.
+        """
         duration = self.shop.durations(row.operation)[row.machines[0]]
         return self.calendar.breaks(row.stage, *row.machines).fit(row.start, duration)
 
     def holdings(self, row: Row) -> list[Holding]:
-        """The resources that it holds: first those of its own setup, then those of its work."""
+        """The resources that it holds: first those of its own setup, then those of its
+        work.
+        """
         shop = self.shop
         set_up = row.start
         if own_setup := int(shop.operations.own_setup[row.operation]):
@@ -296,7 +329,9 @@ class Problem:
 
     @cached_property
     def begun(self) -> list[Row]:
-        """The operations that replanning must leave alone, with resumed ones at their new end."""
+        """The operations that replanning must leave alone, with resumed ones at their
+        new end.
+        """
         if self.replan is None:
             return []
         if self.replan.is_reported:
@@ -311,14 +346,18 @@ class Problem:
         return list(begun.values())
 
     def _has_its_pieces(self, row: Row, begun: dict[int, Row]) -> bool:
-        """Work that began on a transfer batch starts again if the step that feeds it is held up."""
+        """Work that began on a transfer batch starts again if the step that feeds it is
+        held up.
+        """
         wait = self.shop.operations.wait[row.operation - 1]
         feeder = begun.get(row.operation - 1)
         return bool(wait >= 0 or (feeder and feeder.end + wait <= row.start))
 
     @cached_property
     def settled(self) -> list[Row]:
-        """`begun`, the frozen operations, and those that a longest wait ties to either."""
+        """`begun`, the frozen operations, and those that a longest wait ties to
+        either.
+        """
         if self.old_plan is None:
             return []
         shop = self.shop
@@ -330,7 +369,9 @@ class Problem:
         running = {row.job for row in settled.values() if not shop.may_wait[row.job]}
         for row in rows:
             earlier = row.operation - 1
-            is_tied = earlier in settled and shop.operations.max_wait[earlier] != NO_LIMIT
+            is_tied = (
+                earlier in settled and shop.operations.max_wait[earlier] != NO_LIMIT
+            )
             if is_tied or (shop.no_wait and row.job in running):
                 settled.setdefault(row.operation, row)
         return list(settled.values())

@@ -1,5 +1,5 @@
-"""Builds the problem of replanning: the changed shop, and what of the old plan has already
-happened.
+"""Builds the problem of replanning: the changed shop, and what of the old plan has
+already happened.
 """
 
 import math
@@ -15,7 +15,15 @@ from jaxffs.shop.errors import InputError, choice, quoted
 from jaxffs.shop.exact import NO_LIMIT, Shop
 from jaxffs.shop.instance import Instance, revised
 from jaxffs.shop.names import find
-from jaxffs.shop.numbers import Ints, Number, decimals_of, exact, floats, plain, to_ticks
+from jaxffs.shop.numbers import (
+    Ints,
+    Number,
+    decimals_of,
+    exact,
+    floats,
+    plain,
+    to_ticks,
+)
 from jaxffs.shop.objectives import objective_name
 from jaxffs.shop.past import actual_past, begun_changeovers
 from jaxffs.shop.problem import REPLAN_OBJECTIVE, Kept, Problem, Replan
@@ -51,18 +59,25 @@ def replan_decimals(record: spec.Replanning) -> int:
     decimals_in("--move-cost", record.move_cost)
     decimals_in("--stability", record.stability)
     if record.stability > 1:
-        raise InputError(f"--stability is {record.stability}. Give a share from 0 to 1.")
+        raise InputError(
+            f"--stability is {record.stability}. Give a share from 0 to 1."
+        )
     left = [
         decimals_in("a changeover", time)
         for each in record.changeovers or ()
         for time in set(each.left.values())
     ]
     return max(
-        decimals_in("--at", record.at), decimals_needed(record.previous + record.actual), *left
+        decimals_in("--at", record.at),
+        decimals_needed(record.previous + record.actual),
+        *left,
     )
 
 
-def _changeovers(shop: Shop, stored: list[spec.Changeover]) -> dict[tuple[int, int], Ints]:
+def _changeovers(
+    shop: Shop,
+    stored: list[spec.Changeover],
+) -> dict[tuple[int, int], Ints]:
     rows = {}
     for each in stored:
         stage = find("stage", each.stage, shop.stages)
@@ -74,40 +89,57 @@ def _changeovers(shop: Shop, stored: list[spec.Changeover]) -> dict[tuple[int, i
 
 
 def stages_changing_over(record: spec.Replanning | None) -> frozenset[str]:
-    """A setup under way counts even if the jobs that are left need none between them."""
+    """A setup under way counts even if the jobs that are left need none between
+    them.
+    """
     changeovers = record.changeovers if record else None
     return frozenset(each.stage for each in changeovers or () if each.left)
 
 
 def replanning(instance: Instance, record: spec.Replanning) -> Problem:
-    """`instance` must have been built with the record's decimals and `stages_changing_over`."""
+    """`instance` must have been built with the record's decimals and
+    `stages_changing_over`.
+    """
     shop = instance.shop
     previous, actual = (
-        Schedule.from_operations(shop, listed) for listed in (record.previous, record.actual)
+        Schedule.from_operations(shop, listed)
+        for listed in (record.previous, record.actual)
     )
     for plan in (previous, actual):
         if plan.strays or (plan.machines[:, 0] < 0).any():
             raise InputError(
-                "The old plan in `replan.previous` does not belong to this shop. Reschedule again."
+                "The old plan in `replan.previous` does not belong to this shop. "
+                "Reschedule again."
             )
     at = int(to_ticks(record.at, shop.decimals))
     weights = (exact(record.stability), exact(record.move_cost))
     replan = Replan(
-        record, at, *weights, previous, actual.rows(), _changeovers(shop, record.changeovers or [])
+        record,
+        at,
+        *weights,
+        previous,
+        actual.rows(),
+        _changeovers(shop, record.changeovers or []),
     )
     problem = Problem(instance, REPLAN_OBJECTIVE, replan)
     if record.changeovers is None and shop.setups:
-        # A replan stored without them took the old plan's setups to be done as early as possible.
-        left = _changeovers(shop, begun_changeovers(Problem(instance), previous, problem))
+        # A replan stored without them took the old plan's setups to be done as early as
+        # possible.
+        left = _changeovers(
+            shop, begun_changeovers(Problem(instance), previous, problem)
+        )
         return replace(problem, replan=replace(replan, changeovers=left))
     return problem
 
 
 def keeping(
-    problem: Problem, plan: Schedule, pin: Iterable[str | int], freeze: Number | None
+    problem: Problem,
+    plan: Schedule,
+    pin: Iterable[str | int],
+    freeze: Number | None,
 ) -> Problem:
-    """With the operations of the `pin` jobs, and those that start before `freeze`, held as in
-    `plan`.
+    """With the operations of the `pin` jobs, and those that start before `freeze`, held
+    as in `plan`.
     """
     shop = problem.shop
     planned = set(plan.job.tolist())
@@ -116,15 +148,16 @@ def keeping(
         return problem
     for job in sorted(jobs - planned):
         raise InputError(
-            f"Job {quoted(shop.jobs[job])} is not in the plan, so it cannot be pinned. Drop that "
-            "--pin."
+            f"Job {quoted(shop.jobs[job])} is not in the plan, so it cannot be pinned. "
+            "Drop that --pin."
         )
     decimals_in("--freeze", freeze or 0)
     until = math.ceil(exact(freeze or 0) * 10**shop.decimals)
     problem = replace(problem, kept=Kept(plan, jobs, until))
     if broken := violations(problem, shift_right(problem, plan)):
         raise InputError(
-            f"What is pinned or frozen cannot stay. {broken[0]} Freeze less, or drop a --pin."
+            f"What is pinned or frozen cannot stay. {broken[0]} Freeze less, or drop a "
+            "--pin."
         )
     return problem
 
@@ -145,13 +178,18 @@ def _jobs_off_plan(problem: Problem) -> set[int]:
         if no_longer_fits or has_strayed or was_cut or was_hit_before:
             hit.add(row.job)
 
-    # A resumed operation keeps its machine for longer, and so holds up what was to follow there.
+    # A resumed operation keeps its machine for longer, and so holds up what was to
+    # follow there.
     running_late = [row for row in problem.begun if row.job in hit and row.end > now]
     held = {(row.stage, machine) for row in running_late for machine in row.machines}
-    held_resources = {each for row in running_late for each in shop.resources_of(row.operation)}
+    held_resources = {
+        each for row in running_late for each in shop.resources_of(row.operation)
+    }
     for row in previous.rows():
         needs_held = held & {(row.stage, machine) for machine in row.machines}
-        if row.start >= now and (needs_held or held_resources & shop.resources_of(row.operation)):
+        if row.start >= now and (
+            needs_held or held_resources & shop.resources_of(row.operation)
+        ):
             hit.add(row.job)
     if shop.one_order and hit:
         order = machine_order(previous, len(shop.jobs))
@@ -163,8 +201,8 @@ def _jobs_off_plan(problem: Problem) -> set[int]:
 def _exempted(problem: Problem) -> list[spec.Job]:
     """The jobs, freed of the rules that a breakdown has made impossible.
 
-    A job that is caught under way has to wait, whatever its longest wait. Under blocking, a job
-    whose operation is cut has left the machine before it for good.
+    A job that is caught under way has to wait, whatever its longest wait. Under
+    blocking, a job whose operation is cut has left the machine before it for good.
     """
     assert problem.replan
     shop = problem.shop
@@ -178,7 +216,9 @@ def _exempted(problem: Problem) -> list[spec.Job]:
             lifted = [*jobs[row.job].lifted_after, int(table.stage[earlier]) + 1]
             jobs[row.job] = msgspec.structs.replace(jobs[row.job], lifted_after=lifted)
     has_limit = set(table.job[table.max_wait != NO_LIMIT].tolist())
-    under_way = {row.job for row in problem.begun if shop.no_wait or row.job in has_limit}
+    under_way = {
+        row.job for row in problem.begun if shop.no_wait or row.job in has_limit
+    }
     for job in under_way & _jobs_off_plan(problem) if under_way else ():
         jobs[job] = msgspec.structs.replace(jobs[job], may_wait=True)
     return jobs
@@ -193,7 +233,8 @@ def _refuse_rewriting_history(problem: Problem) -> None:
         if is_over and begun.get(row.operation) != row:
             raise InputError(
                 f"A breakdown overlaps job {quoted(shop.jobs[row.job])} at "
-                f"{quoted(shop.stages[row.stage])}, which ended at {shop.time(row.end)}, before "
+                f"{quoted(shop.stages[row.stage])}, which ended at "
+                f"{shop.time(row.end)}, before "
                 "the replanning. Set --at to when the breakdown began."
             )
 
@@ -202,11 +243,19 @@ def record_of(old: Problem, plan: Schedule, changes: Changes) -> spec.Replanning
     """The validated settings, and the old plan."""
     options = {
         "deviation": choice("--deviation", changes.deviation, ("shift", "station")),
-        "interrupted": choice("--interrupted", changes.interrupted, ("restart", "resume")),
-        "objective": None if changes.objective is None else objective_name(changes.objective),
+        "interrupted": choice(
+            "--interrupted", changes.interrupted, ("restart", "resume")
+        ),
+        "objective": None
+        if changes.objective is None
+        else objective_name(changes.objective),
     }
-    numbers = spec.builtin({key: getattr(changes, key) for key in ("at", "stability", "move_cost")})
-    record = spec.parse(numbers | options | {"previous": [], "changeovers": []}, spec.Replanning)
+    numbers = spec.builtin(
+        {key: getattr(changes, key) for key in ("at", "stability", "move_cost")}
+    )
+    record = spec.parse(
+        numbers | options | {"previous": [], "changeovers": []}, spec.Replanning
+    )
     replan_decimals(record)
     record.at, record.stability, record.move_cost = (
         plain(exact(each)) for each in numbers.values()
@@ -220,7 +269,8 @@ def record_of(old: Problem, plan: Schedule, changes: Changes) -> spec.Replanning
 
 
 def _of_remaining_work(
-    instance: Instance, operations: list[spec.Operation]
+    instance: Instance,
+    operations: list[spec.Operation],
 ) -> list[spec.Operation]:
     """Without the operations that cancelling has taken out of the shop."""
     known = Schedule.from_operations(instance.shop, operations)
@@ -231,7 +281,8 @@ def replanning_problem(old: Problem, plan: Schedule, changes: Changes) -> Proble
     # Whether an earlier replan kept to its own past no longer matters.
     if broken := [found for found in violations(old, plan) if found.kind != "replan"]:
         raise InputError(
-            f"The old plan is not valid. {broken[0]} `jaxffs check` lists everything to correct."
+            f"The old plan is not valid. {broken[0]} `jaxffs check` lists everything "
+            "to correct."
         )
     record = record_of(old, plan, changes)
 
@@ -251,7 +302,9 @@ def replanning_problem(old: Problem, plan: Schedule, changes: Changes) -> Proble
 
     # The shop that is planned from here on.
     record.cancelled = sorted({str(job) for job in changes.cancel})
-    fields = without_jobs(instance, _exempted(so_far), set(record.cancelled), so_far.begun)
+    fields = without_jobs(
+        instance, _exempted(so_far), set(record.cancelled), so_far.begun
+    )
     instance = revised(instance, changing_over=stages_changing_over(record), **fields)
     record.previous = _of_remaining_work(instance, record.previous)
     if not record.changeovers and not instance.shop.setups:

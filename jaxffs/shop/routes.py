@@ -16,7 +16,9 @@ from jaxffs.shop.numbers import Floats, Ints, Scaler, exact, floats
 
 
 class Routes(NamedTuple):
-    """The operations as they were given, each a time or a list with one for each machine."""
+    """The operations as they were given, each a time or a list with one for each
+    machine.
+    """
 
     job: Ints
     stage: Ints
@@ -31,7 +33,9 @@ def _refuse_odd_shape(job: spec.Job, stages: int) -> None:
         raise InputError('it has no "times". Give one for each stage, or give "steps".')
     for key, entries in (("times", job.times), ("sizes", job.sizes)):
         if entries is not None and len(entries) != stages:
-            raise InputError(f"it has {len(entries)} {key} for {stages} stages. Give one each.")
+            raise InputError(
+                f"it has {len(entries)} {key} for {stages} stages. Give one each."
+            )
     if not job.steps and all(time is None for time in job.times or ()):
         raise InputError("it skips every stage. Give it a time, or remove it.")
 
@@ -53,7 +57,9 @@ def routes_of(given: spec.Given) -> Routes:
             stages += every_stage
             entries += job.times
         elif job.times is not None:
-            stages += [stage for stage, time in enumerate(job.times) if time is not None]
+            stages += [
+                stage for stage, time in enumerate(job.times) if time is not None
+            ]
             entries += [time for time in job.times if time is not None]
         for number, step in enumerate(job.steps or (), 1):
             with located(f"job {quoted(job.name)}, step {number}"):
@@ -67,7 +73,9 @@ def routes_of(given: spec.Given) -> Routes:
 
 
 class OperationTable:
-    """Validates the operations at once, and scales them when `scaler` has seen every time."""
+    """Validates the operations at once, and scales them when `scaler` has seen every
+    time.
+    """
 
     def __init__(self, given: spec.Given, machines: list[int], scaler: Scaler) -> None:
         self._given = given
@@ -88,13 +96,19 @@ class OperationTable:
         stage = self._given.stages[self.routes.stage[operation]]
         return f"job {quoted(job.name)}, stage {quoted(stage.name)}"
 
-    def _refuse_first(self, wrong: Flags, complaint: str | Callable[[int], str]) -> None:
+    def _refuse_first(
+        self,
+        wrong: Flags,
+        complaint: str | Callable[[int], str],
+    ) -> None:
         for operation in np.flatnonzero(wrong)[:1].tolist():
             text = complaint if isinstance(complaint, str) else complaint(operation)
             raise InputError(f"{self.place(operation)}: {text}")
 
     def _times_by_machine(self) -> dict[int, Floats]:
-        """A table for each stage at which some operation lists a time for each machine."""
+        """A table for each stage at which some operation lists a time for each
+        machine.
+        """
         entries = self.routes.entries
         stage_of = self.routes.stage
         if list not in map(type, entries):
@@ -102,11 +116,15 @@ class OperationTable:
         entry_count = len(self._given.jobs) * len(self._machines) * max(self._machines)
         limits.at_most(limits.TABLE_ENTRIES, entry_count, "per-machine times")
         tables = {}
-        for stage in np.unique(stage_of[[isinstance(each, list) for each in entries]]).tolist():
+        for stage in np.unique(
+            stage_of[[isinstance(each, list) for each in entries]]
+        ).tolist():
             count = self._machines[stage]
             here = np.flatnonzero(stage_of == stage).tolist()
             rows = [self._row_of_times(operation, count) for operation in here]
-            tables[stage] = self._scaler.add(rows, lambda row, _, at=here: self.place(at[row]))
+            tables[stage] = self._scaler.add(
+                rows, lambda row, _, at=here: self.place(at[row])
+            )
         return tables
 
     def _row_of_times(self, operation: int, machines: int) -> list[Any]:
@@ -114,7 +132,8 @@ class OperationTable:
         row = entry if isinstance(entry, list) else [entry] * machines
         if len(row) != machines:
             raise InputError(
-                f"{self.place(operation)}: {len(row)} times for {machines} machines. Give one each."
+                f"{self.place(operation)}: {len(row)} times for {machines} machines. "
+                "Give one each."
             )
         if row.count(None) == machines:
             raise InputError(
@@ -124,15 +143,19 @@ class OperationTable:
         return row
 
     def _given_waits(self) -> Floats:
-        """[operations that are steps, 2]: the least and the longest, which may be NaN."""
+        """[operations that are steps, 2]: the least and the longest, which may be
+        NaN.
+        """
         steps = self.routes.steps
         for operation, step in steps.items():
             if step.max_wait is not None and step.max_wait < step.wait:
-                raise InputError(f"{self.place(operation)}: max_wait is below wait. Raise it.")
+                raise InputError(
+                    f"{self.place(operation)}: max_wait is below wait. Raise it."
+                )
             if self._is_last[operation] and (step.wait or step.max_wait is not None):
                 raise InputError(
-                    f"{self.place(operation)}: a job's last step has no next one to wait for. "
-                    "Drop its wait and max_wait."
+                    f"{self.place(operation)}: a job's last step has no next one to "
+                    "wait for. Drop its wait and max_wait."
                 )
         operations = list(steps)
         waits = [[step.wait, step.max_wait] for step in steps.values()]
@@ -155,18 +178,23 @@ class OperationTable:
         """Of its job, in one batch."""
         transfer = self.routes.steps[operation].transfer
         quantity = self._given.jobs[self.routes.job[operation]].quantity
-        if transfer is None or quantity is None or not (0 < transfer < inf and 0 < quantity < inf):
+        if (
+            transfer is None
+            or quantity is None
+            or not (0 < transfer < inf and 0 < quantity < inf)
+        ):
             raise InputError(
-                f"{self.place(operation)}: its transfer is {transfer}, and the job's quantity "
-                f"{quantity}. Give both as numbers above 0."
+                f"{self.place(operation)}: its transfer is {transfer}, and the job's "
+                f"quantity {quantity}. Give both as numbers above 0."
             )
         return min(exact(transfer) / exact(quantity), Fraction(1))
 
     def _overlaps(self, work: Ints, own_setup: Ints) -> Ints:
         """[operations]: how long before its end the job's next operation can start.
 
-        That one needs the first batch to start, and cannot end until it has worked on the last.
-        Both are reckoned on the fastest machines, so they hold on any, and across any break.
+        That one needs the first batch to start, and cannot end until it has worked on
+        the last. Both are reckoned on the fastest machines, so they hold on any, and
+        across any break.
         """
         overlaps = np.zeros_like(work)
         for at, step in self.routes.steps.items():
@@ -183,7 +211,9 @@ class OperationTable:
         if all(job.sizes is None for job in jobs):
             return np.ones_like(able)
         cells = zip(routes.job.tolist(), routes.stage.tolist())
-        given = [sizes[stage] if (sizes := jobs[job].sizes) else None for job, stage in cells]
+        given = [
+            sizes[stage] if (sizes := jobs[job].sizes) else None for job, stage in cells
+        ]
         sizes = floats([1 if size is None else size for size in given], self.place)
         self._refuse_first(
             (sizes < 1) | (sizes > able),
@@ -199,11 +229,15 @@ class OperationTable:
     def _blocks(self) -> Flags:
         given = self._given
         routes = self.routes
-        stage_blocks = np.array([given.blocking or stage.blocking for stage in given.stages])
+        stage_blocks = np.array(
+            [given.blocking or stage.blocking for stage in given.stages]
+        )
         blocks: Flags = stage_blocks[routes.stage] & ~self._is_last
         for number, job in enumerate(given.jobs):
             if job.lifted_after:
-                blocks &= ~((routes.job == number) & np.isin(routes.stage + 1, job.lifted_after))
+                blocks &= ~(
+                    (routes.job == number) & np.isin(routes.stage + 1, job.lifted_after)
+                )
         return blocks
 
     def _scaled_waits(self) -> tuple[Ints, Ints]:
@@ -218,7 +252,10 @@ class OperationTable:
         may_wait = np.array([job.may_wait for job in given.jobs])
         return wait, np.where(may_wait[self.routes.job], NO_LIMIT, max_wait)
 
-    def scaled(self, stages_with_setups: list[int]) -> tuple[Operations, dict[int, Ints]]:
+    def scaled(
+        self,
+        stages_with_setups: list[int],
+    ) -> tuple[Operations, dict[int, Ints]]:
         """The table, and the times by machine at the stages where those differ."""
         job = self.routes.job
         stage = self.routes.stage
@@ -235,7 +272,9 @@ class OperationTable:
             slowest[here] = times.max(axis=1)
             fastest[here] = np.where(times == UNABLE, times.max(), times).min(axis=1)
             if (times != times[:, :1]).any():
-                machine_times[at] = np.where(times == UNABLE, UNABLE, times + own_setup[here, None])
+                machine_times[at] = np.where(
+                    times == UNABLE, UNABLE, times + own_setup[here, None]
+                )
         sizes = self._sizes(able)
         self._refuse_first(
             (sizes > 1) & (slowest > fastest),
@@ -244,18 +283,21 @@ class OperationTable:
         )
         self._refuse_first(
             np.isin(stage, stages_with_setups) & (fastest + own_setup == 0),
-            "a time of 0 at a stage with setups is not supported. Skip the stage instead.",
+            "a time of 0 at a stage with setups is not supported. Skip the stage "
+            "instead.",
         )
         wait, max_wait = self._scaled_waits()
         blocks = self._blocks()
         overlap = self._overlaps(fastest, own_setup)
         self._refuse_first(
             (overlap > 0) & (blocks | (max_wait != NO_LIMIT)),
-            "a transfer batch cannot be combined with blocking, no-wait or a longest wait at the "
-            "same step. Drop one.",
+            "a transfer batch cannot be combined with blocking, no-wait or a longest "
+            "wait at the same step. Drop one.",
         )
         time = fastest + own_setup
-        table = Operations(job, stage, time, sizes, wait - overlap, max_wait, blocks, own_setup)
+        table = Operations(
+            job, stage, time, sizes, wait - overlap, max_wait, blocks, own_setup
+        )
         return table, machine_times
 
     def needs(self, key: str) -> dict[int, tuple[int, ...]]:
@@ -266,14 +308,19 @@ class OperationTable:
             listed = getattr(step, key)
             for name in listed:
                 if name not in names:
-                    remedy = suggestion(name, names) if names else 'List it under "resources".'
+                    remedy = (
+                        suggestion(name, names)
+                        if names
+                        else 'List it under "resources".'
+                    )
                     raise InputError(
-                        f"{self.place(operation)}: there is no resource {quoted(name)}. {remedy}"
+                        f"{self.place(operation)}: there is no resource "
+                        f"{quoted(name)}. {remedy}"
                     )
                 if listed.count(name) > 1:
                     raise InputError(
-                        f"{self.place(operation)}: it needs {quoted(name)} twice, and can hold "
-                        "only one. List it once."
+                        f"{self.place(operation)}: it needs {quoted(name)} twice, and "
+                        "can hold only one. List it once."
                     )
             if listed:
                 needs[operation] = tuple(map(names.index, listed))
@@ -288,8 +335,8 @@ def assemblies_of(jobs: list[spec.Job]) -> dict[int, tuple[int, ...]]:
         for name in map(str, job.after):
             if name not in index:
                 raise InputError(
-                    f"job {quoted(job.name)}: it is after {quoted(name)}, which is no job. "
-                    f"{suggestion(name, index)}"
+                    f"job {quoted(job.name)}: it is after {quoted(name)}, which is no "
+                    f"job. {suggestion(name, index)}"
                 )
         if job.after:
             after[number] = tuple(dict.fromkeys(index[str(name)] for name in job.after))
@@ -298,5 +345,7 @@ def assemblies_of(jobs: list[spec.Job]) -> dict[int, tuple[int, ...]]:
     except CycleError as error:
         _, cycle = error.args
         circle = ", ".join(quoted(jobs[number].name) for number in cycle[1:10])
-        raise InputError(f'Jobs {circle} wait for each other. Correct their "after".') from None
+        raise InputError(
+            f'Jobs {circle} wait for each other. Correct their "after".'
+        ) from None
     return after

@@ -22,34 +22,51 @@ from jaxffs.shop.setups import scale_setups
 def _refuse_duplicates(what: str, names: Sequence[Any]) -> None:
     if len(set(names)) < len(names):
         name = Counter(names).most_common(1)[0][0]
-        raise InputError(f"Two {what} are named {quoted(name)}. Give each a name of its own.")
+        raise InputError(
+            f"Two {what} are named {quoted(name)}. Give each a name of its own."
+        )
 
 
 def _machine_counts(given: spec.Given) -> list[int]:
     counts = []
     for stage in given.stages:
         if isinstance(stage.machines, list):
-            _refuse_duplicates(f"machines of stage {quoted(stage.name)}", stage.machines)
-        counts.append(len(stage.machines) if isinstance(stage.machines, list) else stage.machines)
+            _refuse_duplicates(
+                f"machines of stage {quoted(stage.name)}", stage.machines
+            )
+        counts.append(
+            len(stage.machines) if isinstance(stage.machines, list) else stage.machines
+        )
         if counts[-1] < 1:
             raise InputError(
-                f"stage {quoted(stage.name)}: it has {counts[-1]} machines. Give it at least one."
+                f"stage {quoted(stage.name)}: it has {counts[-1]} machines. Give it at "
+                "least one."
             )
         limits.at_most(
-            limits.MACHINES, counts[-1], f"machines at stage {quoted(stage.name)}", "Use fewer."
+            limits.MACHINES,
+            counts[-1],
+            f"machines at stage {quoted(stage.name)}",
+            "Use fewer.",
         )
     return counts
 
 
-def _periods(given: spec.Given, key: str, scaler: Scaler) -> Callable[[], list[TickPeriod]]:
-    """Checks the periods now, and returns a function that scales them once every time has been
-    seen.
+def _periods(
+    given: spec.Given,
+    key: str,
+    scaler: Scaler,
+) -> Callable[[], list[TickPeriod]]:
+    """Checks the periods now, and returns a function that scales them once every time
+    has been seen.
     """
     periods: list[spec.Period] = getattr(given, key)
     if not periods:
         return list
     limits.at_most(
-        limits.BREAKS, len(periods), f"entries of {key}", "Let them repeat with `every`."
+        limits.BREAKS,
+        len(periods),
+        f"entries of {key}",
+        "Let them repeat with `every`.",
     )
     values = scaler.add(
         [[p.start, p.end, p.every] for p in periods], lambda row, _: f"{key} {row + 1}"
@@ -60,8 +77,8 @@ def _periods(given: spec.Given, key: str, scaler: Scaler) -> Callable[[], list[T
     for number, period in enumerate(periods, 1):
         if period.end <= period.start:
             raise InputError(
-                f"{key} {number}: it runs from {period.start} to {period.end}. Let it end after it "
-                "starts."
+                f"{key} {number}: it runs from {period.start} to {period.end}. Let it "
+                "end after it starts."
             )
         regular = (
             key != "shifts"
@@ -69,15 +86,24 @@ def _periods(given: spec.Given, key: str, scaler: Scaler) -> Callable[[], list[T
             or (period.once and (period.stage, period.machine) in repeating)
         )
         if not regular:
-            raise InputError(f"{key} {number}: a shift repeats. Give its period as `every`.")
-        length = (period.end - period.start) * (1 - 1e-12)  # less the rounding of floats
+            raise InputError(
+                f"{key} {number}: a shift repeats. Give its period as `every`."
+            )
+        length = (period.end - period.start) * (
+            1 - 1e-12
+        )  # less the rounding of floats
         if period.every is not None and period.every < length:
             raise InputError(
-                f"{key} {number}: it repeats before it ends. Make `every` at least its length."
+                f"{key} {number}: it repeats before it ends. Make `every` at least its "
+                "length."
             )
         if period.stage is None and period.machine is not None:
-            raise InputError(f"{key} {number}: it names a machine but no stage. Add the stage.")
-        stage = None if period.stage is None else find("stage", period.stage, stage_names)
+            raise InputError(
+                f"{key} {number}: it names a machine but no stage. Add the stage."
+            )
+        stage = (
+            None if period.stage is None else find("stage", period.stage, stage_names)
+        )
         machine = (
             None
             if stage is None or period.machine is None
@@ -110,7 +136,9 @@ def _refuse_unsupported_mixes(shop: Shop) -> None:
         *OFF_THE_GRID,
     }
     if shop.no_idle and clashes:
-        raise InputError(f"No-idle cannot be combined with {min(clashes)}. Drop one of the two.")
+        raise InputError(
+            f"No-idle cannot be combined with {min(clashes)}. Drop one of the two."
+        )
     if not (shop.has_steps and shop.setups):
         return
     # A chain is placed in one go, so its operations do not see each other's setups.
@@ -119,23 +147,34 @@ def _refuse_unsupported_mixes(shop: Shop) -> None:
         stages = shop.operations.stage[chain].tolist()
         for stage in {stage for stage in stages if stages.count(stage) > 1}:
             family = shop.family[job]
-            if any(each.between[family, family] for each in shop.distinct_setups(stage)):
+            if any(
+                each.between[family, family] for each in shop.distinct_setups(stage)
+            ):
                 raise InputError(
-                    f"job {quoted(shop.jobs[job])}: a return to {quoted(shop.stages[stage])} under "
-                    "blocking or a longest wait is not supported if its family needs a setup to "
-                    "itself. Add that setup to the step's time."
+                    f"job {quoted(shop.jobs[job])}: a return to "
+                    f"{quoted(shop.stages[stage])} under blocking or a longest wait is "
+                    "not supported if its family needs a setup to itself. Add that "
+                    "setup to the step's time."
                 )
 
 
 def _refuse_too_many_ticks(shop: Shop) -> None:
-    step = f"steps of {10.0**-shop.decimals:g} in all the work and the latest date together"
+    step = (
+        f"steps of {10.0**-shop.decimals:g} in all the work and the latest date "
+        "together"
+    )
     remedy = "Round the times, use a coarser unit, or correct a date that is far off."
-    limits.at_most(limits.TICKS, shop.operations.time.sum(dtype=np.float64), step, remedy)
+    limits.at_most(
+        limits.TICKS, shop.operations.time.sum(dtype=np.float64), step, remedy
+    )
     earliest = min(int(shop.due.min()), 0)
     limits.at_most(limits.TICKS, shop.serial_span - earliest, step, remedy)
 
 
-def _job_fields(given: spec.Given, *keys: str) -> tuple[list[list[Any]], Callable[..., str]]:
+def _job_fields(
+    given: spec.Given,
+    *keys: str,
+) -> tuple[list[list[Any]], Callable[..., str]]:
     """A row for each job, and the function that names a cell of them."""
     rows = [[getattr(job, key) for key in keys] for job in given.jobs]
     return rows, lambda job, key: f"job {quoted(given.jobs[job].name)}, {keys[key]}"
@@ -154,14 +193,16 @@ def _given_windows(given: spec.Given, scaler: Scaler) -> Any:
     for job in given.jobs:
         if job.due_from is not None and (job.due is None or job.due < job.due_from):
             raise InputError(
-                f"job {quoted(job.name)}: it is due from {job.due_from}. Give it a due date that "
-                "is no earlier."
+                f"job {quoted(job.name)}: it is due from {job.due_from}. Give it a due "
+                "date that is no earlier."
             )
     return scaler.add(*_job_fields(given, "due_from"), signed=True)[:, 0]
 
 
 def scale(given: spec.Given, decimals: int, changing_over: frozenset[str]) -> Shop:
-    """The stages named in `changing_over` count as having setups, even if those take no time."""
+    """The stages named in `changing_over` count as having setups, even if those take no
+    time.
+    """
     if not given.jobs or not given.stages:
         missing = "stages" if given.jobs else "jobs"
         raise InputError(f"The shop has no {missing}. Give at least one.")
@@ -176,7 +217,9 @@ def scale(given: spec.Given, decimals: int, changing_over: frozenset[str]) -> Sh
     release = scaler.add(*_job_fields(given, "release"))[:, 0]
     due = scaler.add(*_job_fields(given, "due"), signed=True)[:, 0]
     due_from = _given_windows(given, scaler)
-    families, family, scaled_setups = scale_setups(given, machines, scaler, changing_over)
+    families, family, scaled_setups = scale_setups(
+        given, machines, scaler, changing_over
+    )
     calendar_end = scaler.add([given.calendar_end], lambda _: "calendar_end")
     downtime = _periods(given, "downtime", scaler)
     shifts = _periods(given, "shifts", scaler)
@@ -186,7 +229,10 @@ def scale(given: spec.Given, decimals: int, changing_over: frozenset[str]) -> Sh
     after = assemblies_of(given.jobs)
     capacity = capacities(given)
     has_steps = bool(table.routes.steps)
-    named = (stage.machines if isinstance(stage.machines, list) else None for stage in given.stages)
+    named = (
+        stage.machines if isinstance(stage.machines, list) else None
+        for stage in given.stages
+    )
     shop = Shop(
         jobs=tuple(str(job.name) for job in given.jobs),
         stages=tuple(str(stage.name) for stage in given.stages),
@@ -204,7 +250,9 @@ def scale(given: spec.Given, decimals: int, changing_over: frozenset[str]) -> Sh
         resource_counts=_resource_counts(given),
         release=scaler.ticks(release),
         due=scaler.ticks(due),
-        window=np.where(np.isnan(due_from), 0, scaler.ticks(due) - scaler.ticks(due_from)),
+        window=np.where(
+            np.isnan(due_from), 0, scaler.ticks(due) - scaler.ticks(due_from)
+        ),
         has_due=~np.isnan(due),
         weights=_weights(given),
         family=family,
@@ -214,13 +262,17 @@ def scale(given: spec.Given, decimals: int, changing_over: frozenset[str]) -> Sh
         changing_over=changing_over,
         downtime=downtime(),
         shifts=shifts(),
-        calendar_end=None if given.calendar_end is None else int(scaler.ticks(calendar_end)[0]),
+        calendar_end=None
+        if given.calendar_end is None
+        else int(scaler.ticks(calendar_end)[0]),
         has_steps=has_steps,
         overtaking=given.overtaking
         or has_steps
         or bool(after or given.resources or capacity.max() > 1),
         no_wait=given.no_wait,
-        may_wait=np.array([job.may_wait and (given.no_wait or has_steps) for job in given.jobs]),
+        may_wait=np.array(
+            [job.may_wait and (given.no_wait or has_steps) for job in given.jobs]
+        ),
         no_idle=given.no_idle,
     )
     _refuse_unsupported_mixes(shop)

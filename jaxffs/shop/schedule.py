@@ -1,4 +1,7 @@
-"""A schedule as flat arrays in ticks. It may be wrong in any way: the checker judges it."""
+"""A schedule as flat arrays in ticks.
+
+It may be wrong in any way: the checker judges it.
+"""
 
 import heapq
 from collections.abc import Iterable, Sequence
@@ -64,15 +67,23 @@ class _Matcher:
             return int(shop.operation_at[job, stage])
         visits = [at for at in shop.route(job) if shop.operations.stage[at] == stage]
         if step is not None:
-            return next((at for at in visits if shop.step[at] + 1 == step), NO_OPERATION)
-        turn = self._visits_taken[job, stage] = self._visits_taken.get((job, stage), -1) + 1
+            return next(
+                (at for at in visits if shop.step[at] + 1 == step), NO_OPERATION
+            )
+        turn = self._visits_taken[job, stage] = (
+            self._visits_taken.get((job, stage), -1) + 1
+        )
         return visits[min(turn, len(visits) - 1)] if visits else NO_OPERATION
 
     def row(self, given: Operation, start: int, end: int) -> Row | None:
         job = self._jobs.get(str(given.job))
         stage = self._stages.get(str(given.stage))
         if job is None or stage is None:
-            name = f"job {quoted(given.job)}" if job is None else f"stage {quoted(given.stage)}"
+            name = (
+                f"job {quoted(given.job)}"
+                if job is None
+                else f"stage {quoted(given.stage)}"
+            )
             complaint = f"An operation names {name}, which is not in the shop."
             self.strays.append(Violation("unknown", complaint))
             return None
@@ -83,7 +94,9 @@ class _Matcher:
             self._complain("unknown", given, complaint)
         operation = self._operation(job, stage, given.step)
         if operation == NO_OPERATION:
-            fault = "skips that stage" if given.step is None else "has no such step there"
+            fault = (
+                "skips that stage" if given.step is None else "has no such step there"
+            )
             self._complain("extra", given, f"is scheduled, but the job {fault}.")
             return None
         return Row(operation, job, stage, machines, start, end)
@@ -103,7 +116,9 @@ class Schedule:
     machines: Ints  # [rows, most held at once], from 0, padded with NO_MACHINE
     start: Ints
     end: Ints
-    strays: tuple[Violation, ...] = ()  # what is wrong with rows that could not be held here
+    strays: tuple[
+        Violation, ...
+    ] = ()  # what is wrong with rows that could not be held here
 
     @classmethod
     def from_rows(cls, rows: Iterable[Row], strays: tuple[Violation, ...] = ()) -> Self:
@@ -111,9 +126,12 @@ class Schedule:
         widest = max([1] + [len(row.machines) for row in rows])
         limits.at_most(limits.TABLE_ENTRIES, widest * len(rows), "machine assignments")
         padded = [
-            sorted(row.machines) + [NO_MACHINE] * (widest - len(row.machines)) for row in rows
+            sorted(row.machines) + [NO_MACHINE] * (widest - len(row.machines))
+            for row in rows
         ]
-        numbers = [(row.operation, row.job, row.stage, row.start, row.end) for row in rows]
+        numbers = [
+            (row.operation, row.job, row.stage, row.start, row.end) for row in rows
+        ]
         columns = np.array(numbers, np.int64).reshape(-1, 5).T
         operation, job, stage, start, end = columns.copy()
         machines = np.array(padded, np.int64).reshape(-1, widest)
@@ -121,24 +139,43 @@ class Schedule:
 
     @classmethod
     def from_columns(
-        cls, shop: Shop, operation: Ints, machines: Ints, start: Ints, end: Ints
+        cls,
+        shop: Shop,
+        operation: Ints,
+        machines: Ints,
+        start: Ints,
+        end: Ints,
     ) -> Self:
         """From arrays with a row for each of the ascending `operation`s."""
         job = shop.operations.job[operation]
         stage = shop.operations.stage[operation]
-        machines, start, end = (array.astype(np.int64) for array in (machines, start, end))
+        machines, start, end = (
+            array.astype(np.int64) for array in (machines, start, end)
+        )
         return cls(operation, job, stage, machines, start, end)
 
     @classmethod
     def from_grid(
-        cls, shop: Shop, machines: Ints, start: Ints, end: Ints, included: Flags | None = None
+        cls,
+        shop: Shop,
+        machines: Ints,
+        start: Ints,
+        end: Ints,
+        included: Flags | None = None,
     ) -> Self:
-        """From [jobs, stages] arrays. `included` marks the operations to take; all by default."""
+        """From [jobs, stages] arrays.
+
+        `included` marks the operations to take; all by default.
+        """
         operation = (
-            np.arange(shop.operation_count) if included is None else np.flatnonzero(included)
+            np.arange(shop.operation_count)
+            if included is None
+            else np.flatnonzero(included)
         )
         cells = shop.operations.job[operation], shop.operations.stage[operation]
-        return cls.from_columns(shop, operation, machines[cells], start[cells], end[cells])
+        return cls.from_columns(
+            shop, operation, machines[cells], start[cells], end[cells]
+        )
 
     @classmethod
     def from_operations(cls, shop: Shop, operations: Sequence[Operation]) -> Self:
@@ -146,14 +183,18 @@ class Schedule:
         if shop.has_steps:
             operations = sorted(operations, key=lambda given: given.start)
         matcher = _Matcher(shop)
-        times = to_ticks([[given.start, given.end] for given in operations], shop.decimals).tolist()
+        times = to_ticks(
+            [[given.start, given.end] for given in operations], shop.decimals
+        ).tolist()
         rows = [matcher.row(given, *span) for given, span in zip(operations, times)]
         return cls.from_rows(filter(None, rows), tuple(matcher.strays))
 
     def _columns(self) -> tuple[list, ...]:
         held = self.machines.tolist()
         if (self.machines == NO_MACHINE).any():
-            held = [[machine for machine in row if machine != NO_MACHINE] for row in held]
+            held = [
+                [machine for machine in row if machine != NO_MACHINE] for row in held
+            ]
         names = self.operation.tolist(), self.job.tolist(), self.stage.tolist()
         return *names, held, self.start.tolist(), self.end.tolist()
 
@@ -186,11 +227,15 @@ class Schedule:
         return ends
 
     def leaves(self, shop: Shop) -> Ints:
-        """When each row frees its machines: at its end, or if it blocks, when the next starts."""
+        """When each row frees its machines: at its end, or if it blocks, when the next
+        starts.
+        """
         leaves = self.end.copy()
         if "blocking" in shop.features:
             has_next = self.job[:-1] == self.job[1:]
-            holds = np.flatnonzero(has_next & shop.operations.blocks[self.operation[:-1]])
+            holds = np.flatnonzero(
+                has_next & shop.operations.blocks[self.operation[:-1]]
+            )
             leaves[holds] = np.maximum(self.end[holds], self.start[holds + 1])
         return leaves
 
@@ -202,7 +247,9 @@ class Schedule:
 
 
 def _neighbours_on_machines(schedule: Schedule, rank: Ints) -> tuple[Ints, Ints]:
-    """The ranks of each two jobs of which the second directly follows the first on some machine."""
+    """The ranks of each two jobs of which the second directly follows the first on some
+    machine.
+    """
     row, column = np.nonzero(schedule.machines != NO_MACHINE)
     machine = schedule.machines[row, column]
     keys = rank[schedule.job[row]], schedule.end[row], schedule.start[row], machine
@@ -246,7 +293,10 @@ def machine_order(schedule: Schedule, jobs: int) -> list[int]:
 
 
 def line_order(schedule: Schedule, jobs: int) -> list[int]:
-    """A line's jobs by when they begin. Those that begin together go as later stages take them."""
+    """A line's jobs by when they begin.
+
+    Those that begin together go as later stages take them.
+    """
     middle = np.full((int(schedule.stage.max(initial=0)) + 1, jobs), -1)
     middle[schedule.stage, schedule.job] = schedule.start + schedule.end
     has_skips = (middle < 0).any()

@@ -26,7 +26,11 @@ def family_of(job: spec.Job) -> str:
 
 
 def named_families(stages: list[spec.Stage]) -> set[str]:
-    tables = [table for stage in stages for table in (stage.setups, *stage.machine_setups.values())]
+    tables = [
+        table
+        for stage in stages
+        for table in (stage.setups, *stage.machine_setups.values())
+    ]
     rows = [row for table in tables if isinstance(table, dict) for row in table.items()]
     return {family for before, afters in rows for family in (before, *afters)}
 
@@ -41,41 +45,53 @@ def _by_machine(stage: spec.Stage, count: int) -> list[tuple[Any, str]]:
     starts = _starts(stage, count)
     if len(starts) != count:
         raise InputError(
-            f"starts_with lists {len(starts)} families for {count} machines. Give one each."
+            f"starts_with lists {len(starts)} families for {count} machines. Give one "
+            "each."
         )
     common = stage.setups or {}
     tables: list[Any] = [common] * count
     for name, own in stage.machine_setups.items():
         if isinstance(common, list):
-            raise InputError("Setups by machine cannot join a matrix by job. Give both by family.")
+            raise InputError(
+                "Setups by machine cannot join a matrix by job. Give both by family."
+            )
         tables[find_machine(stage, name)] = {
             key: common.get(key, {}) | own.get(key, {}) for key in common | own
         }
     unknown = set(starts) - {None} - named_families([stage])
     for start in unknown if common or stage.machine_setups else ():
         raise InputError(
-            f"It starts with {quoted(start)}, which its setups never name. Correct it, or list it "
-            "there."
+            f"It starts with {quoted(start)}, which its setups never name. Correct it, "
+            "or list it there."
         )
     return [(table, start or START) for table, start in zip(tables, starts)]
 
 
 def _refuse_misspelling(given: spec.Given, labels: set[str]) -> None:
-    """A standing table may list families that are not in this plan, unless one seems misspelt."""
+    """A standing table may list families that are not in this plan, unless one seems
+    misspelt.
+    """
     named = named_families(given.stages)
-    starts = {START, *(start for stage in given.stages for start in _starts(stage, 1) if start)}
+    starts = {
+        START,
+        *(start for stage in given.stages for start in _starts(stage, 1) if start),
+    }
     strangers = named - labels - starts
     unlisted = labels - named
     if strangers and unlisted:
         missing = quoted(min(unlisted))
         raise InputError(
-            f"The setups name {quoted(min(strangers))}, which is no job or family here, and never "
-            f"name {missing}. Correct the spelling, or list a setup for {missing}, even of 0."
+            f"The setups name {quoted(min(strangers))}, which is no job or family "
+            f"here, and never name {missing}. Correct the spelling, or list a setup "
+            f"for {missing}, even of 0."
         )
 
 
 class _Tables:
-    """The distinct tables of a shop. Their rows and columns are the `classes` of jobs."""
+    """The distinct tables of a shop.
+
+    Their rows and columns are the `classes` of jobs.
+    """
 
     def __init__(self, classes: list[str], scaler: Scaler) -> None:
         self._classes = classes
@@ -84,7 +100,9 @@ class _Tables:
         for number, label in enumerate(classes):
             self._members.setdefault(label, []).append(number)
         self._given: list[Any] = []
-        self._filled: list[tuple[Any, Floats]] = []  # for each of those: its cells, and their times
+        self._filled: list[
+            tuple[Any, Floats]
+        ] = []  # for each of those: its cells, and their times
         self._firsts: dict[_Use, Floats] = {}
 
     def _number_of(self, table: Any, place: str) -> int:
@@ -112,7 +130,9 @@ class _Tables:
 
     def _dense(self, cells: Any, times: Floats) -> Any:
         ticks = self._scaler.ticks(times)
-        limits.at_most(limits.TICKS, ticks.max(initial=0), "steps in a setup", "Round the times.")
+        limits.at_most(
+            limits.TICKS, ticks.max(initial=0), "steps in a setup", "Round the times."
+        )
         table = np.zeros((len(self._classes), len(self._classes)), np.int32)
         table[cells] = ticks
         return table
@@ -126,11 +146,18 @@ class _Tables:
 
 
 def scale_setups(
-    given: spec.Given, machines: list[int], scaler: Scaler, changing_over: frozenset[str]
+    given: spec.Given,
+    machines: list[int],
+    scaler: Scaler,
+    changing_over: frozenset[str],
 ) -> tuple[tuple[str, ...], Ints, Callable[[], dict[int, list[Setups]]]]:
-    """The families, each job's, and a function for the tables once `scaler` has seen every time."""
+    """The families, each job's, and a function for the tables once `scaler` has seen
+    every time.
+    """
     stages = given.stages
-    with_setups = {at for at, stage in enumerate(stages) if stage.setups or stage.machine_setups}
+    with_setups = {
+        at for at, stage in enumerate(stages) if stage.setups or stage.machine_setups
+    }
     if not with_setups:
         return ("",), np.zeros(len(given.jobs), np.int64), dict
     under_way = {at for at, stage in enumerate(stages) if stage.name in changing_over}
@@ -156,7 +183,11 @@ def scale_setups(
         }
 
     if by_job:
-        return tuple(str(job.name) for job in given.jobs), np.arange(len(labels)), scaled
+        return (
+            tuple(str(job.name) for job in given.jobs),
+            np.arange(len(labels)),
+            scaled,
+        )
     number_of = {label: number for number, label in enumerate(classes)}
     return tuple(classes), np.array([number_of[label] for label in labels]), scaled
 

@@ -1,4 +1,6 @@
-"""Repairs an old plan by shifting it right: machines and sequences stay, and nothing is sooner."""
+"""Repairs an old plan by shifting it right: machines and sequences stay, and nothing is
+sooner.
+"""
 
 from collections.abc import Iterable, Iterator
 
@@ -10,19 +12,29 @@ from jaxffs.shop.errors import InputError, quoted
 from jaxffs.shop.exact import NO_LIMIT, UNABLE
 from jaxffs.shop.frontier import MOST_RETRIES, Frontier
 from jaxffs.shop.problem import Problem
-from jaxffs.shop.schedule import Row, Schedule, by_operation, in_time_order, machine_order
+from jaxffs.shop.schedule import (
+    Row,
+    Schedule,
+    by_operation,
+    in_time_order,
+    machine_order,
+)
 
 LAST_TURN = (limits.TICKS + 1,)
 
 
 class _Shifter:
-    """Places the operations anew: by their `turns`, or with `by_job` whole jobs by `order`."""
+    """Places the operations anew: by their `turns`, or with `by_job` whole jobs by
+    `order`.
+    """
 
     def __init__(self, problem: Problem, plan: Schedule) -> None:
         self.problem = problem
         self.shop = problem.shop
         self.old = by_operation(plan.rows())
-        self.turns: dict[int, tuple[int, ...]] = {at: row.span for at, row in self.old.items()}
+        self.turns: dict[int, tuple[int, ...]] = {
+            at: row.span for at, row in self.old.items()
+        }
         self.order = machine_order(plan, len(self.shop.jobs))
         self.by_job = self.shop.one_order or self.shop.no_wait
         self._pins = by_operation(problem.pinned)
@@ -51,7 +63,9 @@ class _Shifter:
         return in_feasible_order(self.shop, sorted(chains, key=turn))
 
     def _delays(self, row: Row, pin: Row, machine: int) -> bool:
-        """Whether `row`, with the setup after it, leaves the machine too late for `pin`."""
+        """Whether `row`, with the setup after it, leaves the machine too late for
+        `pin`.
+        """
         shop = self.shop
         setup = 0
         if row.stage in shop.setups:
@@ -62,12 +76,18 @@ class _Shifter:
         return set_up > pin.start
 
     def _pinned_ahead(self, front: Frontier, rows: list[Row]) -> Iterator[int]:
-        """The next operation of each pinned job that `rows` would delay, if it can go now."""
+        """The next operation of each pinned job that `rows` would delay, if it can go
+        now.
+        """
         for row in rows if self._pins and rows[0].operation not in self._pins else ():
             for machine in row.machines:
                 pins = self._pins_on.get((row.stage, machine), ())
                 pin = next((pin for pin in pins if front.open[pin.operation]), None)
-                if pin and self._delays(row, pin, machine) and pin.job not in self.shop.after:
+                if (
+                    pin
+                    and self._delays(row, pin, machine)
+                    and pin.job not in self.shop.after
+                ):
                     yield next(at for at in self.shop.route(pin.job) if front.open[at])
 
     def schedule(self) -> Schedule:
@@ -78,9 +98,15 @@ class _Shifter:
             old = self.old.get(operation)
             if old is None:
                 return front.place(operation, ready)
-            is_tied = self.shop.step[operation] and table.max_wait[operation - 1] != NO_LIMIT
-            not_before = 0 if is_tied and ready and operation not in self._pins else old.start
-            return front.place(operation, max(ready, not_before), self._old_machines(old))
+            is_tied = (
+                self.shop.step[operation] and table.max_wait[operation - 1] != NO_LIMIT
+            )
+            not_before = (
+                0 if is_tied and ready and operation not in self._pins else old.start
+            )
+            return front.place(
+                operation, max(ready, not_before), self._old_machines(old)
+            )
 
         chains = {chain[0]: chain for chain in self._chains(front)}
         for first in list(chains):
@@ -104,7 +130,9 @@ class _Shifter:
 
 
 def _blocking(front: Frontier, rows: list[Row]) -> list[int]:
-    """The operations that must start before `rows` can, since their jobs block those machines."""
+    """The operations that must start before `rows` can, since their jobs block those
+    machines.
+    """
     return [
         held.operation + 1
         for row in rows
@@ -116,12 +144,16 @@ def _blocking(front: Frontier, rows: list[Row]) -> list[int]:
 
 
 def _changeover_is_cut(problem: Problem, ahead: Row, pin: Row) -> bool:
-    """Whether the setup from work that has begun would fit before `pin`, but for the breaks."""
+    """Whether the setup from work that has begun would fit before `pin`, but for the
+    breaks.
+    """
     shop = problem.shop
     if pin.stage not in shop.setups or ahead not in problem.begun:
         return False
     families = shop.family[ahead.job], shop.family[pin.job]
-    setup = max(shop.setups[pin.stage][machine].time(*families) for machine in pin.machines)
+    setup = max(
+        shop.setups[pin.stage][machine].time(*families) for machine in pin.machines
+    )
     return max(ahead.end, problem.now) + setup <= pin.start
 
 
@@ -131,9 +163,13 @@ def _last_ahead(problem: Problem, rows: dict[int, Row], pin: Row) -> Row | None:
     placed = rows[pin.operation]
 
     def competes(row: Row) -> bool:
-        shares_machine = row.stage == pin.stage and set(row.machines) & set(pin.machines)
+        shares_machine = row.stage == pin.stage and set(row.machines) & set(
+            pin.machines
+        )
         shares_resource = resources_of(row.operation) & resources_of(pin.operation)
-        return bool(shares_machine or (shares_resource and pin.start < row.end <= placed.start))
+        return bool(
+            shares_machine or (shares_resource and pin.start < row.end <= placed.start)
+        )
 
     ahead = (row for row in rows.values() if row.start < placed.start and competes(row))
     return max(ahead, key=lambda row: row.span, default=None)
@@ -147,7 +183,9 @@ def _late_arrival(problem: Problem, rows: dict[int, Row], pin: Row) -> bool:
 
 
 def _in_the_way(problem: Problem, schedule: Schedule) -> tuple[Row, Row] | None:
-    """The first pinned operation that could not keep its start, and what can make way for it."""
+    """The first pinned operation that could not keep its start, and what can make way
+    for it.
+    """
     shop = problem.shop
     rows = by_operation(schedule.rows() if problem.pinned else ())
     late = [pin for pin in problem.pinned if rows[pin.operation] != pin]
@@ -163,19 +201,29 @@ def _in_the_way(problem: Problem, schedule: Schedule) -> tuple[Row, Row] | None:
     elif ahead is None or _late_arrival(problem, rows, pin):
         reason = "it cannot be there by then"
     elif _changeover_is_cut(problem, ahead, pin):
-        reason = "the breaks and breakdowns before then leave no time for its changeover"
-    elif ahead in fixed or (shop.one_order and any(row.job == ahead.job for row in fixed)):
-        reason = f"job {quoted(shop.jobs[ahead.job])} has to go first, and leaves it no time"
+        reason = (
+            "the breaks and breakdowns before then leave no time for its changeover"
+        )
+    elif ahead in fixed or (
+        shop.one_order and any(row.job == ahead.job for row in fixed)
+    ):
+        reason = (
+            f"job {quoted(shop.jobs[ahead.job])} has to go first, and leaves it no time"
+        )
     else:
         return pin, ahead
     raise InputError(
-        f"Job {quoted(shop.jobs[pin.job])} cannot stay pinned at {quoted(shop.stages[pin.stage])} "
+        f"Job {quoted(shop.jobs[pin.job])} cannot stay pinned at "
+        f"{quoted(shop.stages[pin.stage])} "
         f"from {shop.time(pin.start)}: {reason}. Drop that --pin."
     )
 
 
 def shift_right(problem: Problem, plan: Schedule) -> Schedule:
-    """Jobs that `plan` lacks go last. Work that would delay a pinned operation goes behind it."""
+    """Jobs that `plan` lacks go last.
+
+    Work that would delay a pinned operation goes behind it.
+    """
     shop = problem.shop
     if shop.no_idle:
         return follow_order(problem, machine_order(plan, len(shop.jobs)))
@@ -184,10 +232,14 @@ def shift_right(problem: Problem, plan: Schedule) -> Schedule:
         shifter.order = first_things_first(problem, shifter.order)
     schedule = shifter.schedule()
     if "blocking" in shop.features and not shop.one_order:
-        # Jobs can block each other in a circle. Whole jobs, one after another, never do.
+        # Jobs can block each other in a circle. Whole jobs, one after another, never
+        # do.
         found = violations(problem, schedule)
         if any(violation.kind != "pin" for violation in found):
-            shifter.by_job, shifter.order = True, first_things_first(problem, shifter.order)
+            shifter.by_job, shifter.order = (
+                True,
+                first_things_first(problem, shifter.order),
+            )
             schedule = shifter.schedule()
     for _ in range(MOST_RETRIES):
         clash = _in_the_way(problem, schedule)

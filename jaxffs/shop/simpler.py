@@ -1,4 +1,6 @@
-"""A problem without its rare rules, for a faster engine, and the way back from its plan."""
+"""A problem without its rare rules, for a faster engine, and the way back from its
+plan.
+"""
 
 from dataclasses import replace
 
@@ -14,14 +16,18 @@ from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Row, Schedule, by_operation
 from jaxffs.shop.shifting import shift_right
 
-RARE_SHARE = 0.5  # a rule that binds more of the operations shapes the plan, and is not left out
+RARE_SHARE = (
+    0.5  # a rule that binds more of the operations shapes the plan, and is not left out
+)
 PIN_URGENCY = 8  # a pinned job weighs so many times the heaviest other
 
 
 def _drawn_to_pin(problem: Problem, job: spec.Job, rows: list[Row]) -> spec.Job:
     """It is released when it is to start, and urgently due when it is to end."""
     shop = problem.shop
-    weight = PIN_URGENCY * max(1, *(each.tardiness_weight for each in problem.instance.spec.jobs))
+    weight = PIN_URGENCY * max(
+        1, *(each.tardiness_weight for each in problem.instance.spec.jobs)
+    )
     start = shop.time(rows[0].start)
     end = shop.time(rows[-1].end)
     return msgspec.structs.replace(
@@ -30,7 +36,10 @@ def _drawn_to_pin(problem: Problem, job: spec.Job, rows: list[Row]) -> spec.Job:
 
 
 def without_rare_rules(problem: Problem) -> Problem | None:
-    """It has the same operations. None if there is no rare rule, or one that must stay."""
+    """It has the same operations.
+
+    None if there is no rare rule, or one that must stay.
+    """
     shop = problem.shop
     given = problem.instance.spec
     table = problem.shop.operations
@@ -49,13 +58,20 @@ def without_rare_rules(problem: Problem) -> Problem | None:
         jobs[number] = _drawn_to_pin(problem, jobs[number], rows)
     stages = [msgspec.structs.replace(stage, blocking=False) for stage in given.stages]
     rules = {"blocking": False, "overtaking": False, "resources": []}
-    instance = revised(problem.instance, 0, frozenset(), jobs=jobs, stages=stages, **rules)
+    instance = revised(
+        problem.instance, 0, frozenset(), jobs=jobs, stages=stages, **rules
+    )
     kept = problem.kept if problem.kept and problem.kept.until else None
-    return replace(problem, instance=instance, kept=kept and kept._replace(jobs=frozenset()))
+    return replace(
+        problem, instance=instance, kept=kept and kept._replace(jobs=frozenset())
+    )
 
 
 def with_all_rules(problem: Problem, plan: Schedule) -> Schedule | None:
-    """The plan of `without_rare_rules`, shifted right until it keeps them. None if that fails."""
+    """The plan of `without_rare_rules`, shifted right until it keeps them.
+
+    None if that fails.
+    """
     rows = by_operation(plan.rows()) | by_operation(problem.pinned)
     try:
         repaired = shift_right(problem, Schedule.from_rows(rows.values()))

@@ -1,8 +1,9 @@
 """Plays a plan out under other times.
 
-Every operation keeps its machines, every machine and resource its sequence, and each operation
-starts as early as it can. All scenarios advance together, as one axis of NumPy arrays. Starts only
-ever rise, so the operations are visited again and again until no rule moves one.
+Every operation keeps its machines, every machine and resource its sequence, and each
+operation starts as early as it can. All scenarios advance together, as one axis of
+NumPy arrays. Starts only ever rise, so the operations are visited again and again until
+no rule moves one.
 """
 
 from dataclasses import replace
@@ -18,23 +19,40 @@ from jaxffs.shop.measures import MEASURES, Outcome, setup_time
 from jaxffs.shop.numbers import Floats
 from jaxffs.shop.objectives import weights_of
 from jaxffs.shop.problem import Problem, Uncertainty
-from jaxffs.shop.schedule import Row, Schedule, by_operation, in_time_order, machine_order
+from jaxffs.shop.schedule import (
+    Row,
+    Schedule,
+    by_operation,
+    in_time_order,
+    machine_order,
+)
 from jaxffs.shop.work_lists import Booking, work_lists
 
 ROUNDING = 1e-6  # of a tick
-HORIZON_SPANS = 8  # a scenario that takes so many times its due length counts as never ending
+HORIZON_SPANS = (
+    8  # a scenario that takes so many times its due length counts as never ending
+)
 MOST_RETRIES = 256  # for one job of a line
 
 
 def factors_of(problem: Problem, times: Any) -> Floats:
-    """Scenarios' times as multiples of the shop's own. Both are [scenarios, jobs, stages]."""
+    """Scenarios' times as multiples of the shop's own.
+
+    Both are [scenarios, jobs, stages].
+    """
     beyond = set(problem.shop.features & {"ovens", "transfer batches"})
-    beyond |= {"setups of a step's own"} if problem.shop.operations.own_setup.any() else set()
+    beyond |= (
+        {"setups of a step's own"} if problem.shop.operations.own_setup.any() else set()
+    )
     if beyond:
-        raise InputError(f"Uncertain times cannot be combined with {min(beyond)}. Drop one.")
+        raise InputError(
+            f"Uncertain times cannot be combined with {min(beyond)}. Drop one."
+        )
     own = problem.shop.times / 10**problem.shop.decimals
     try:
-        given = np.asarray(spec.builtin(times) if isinstance(times, list) else times, np.float64)
+        given = np.asarray(
+            spec.builtin(times) if isinstance(times, list) else times, np.float64
+        )
     except (TypeError, ValueError):
         given = np.zeros(0)
     if given.shape[1:] != own.shape or not given.size:
@@ -47,21 +65,29 @@ def factors_of(problem: Problem, times: Any) -> Floats:
     for scenario, job, stage in np.argwhere(
         ~np.isfinite(given) | (given < 0) | (given > 0) & (own == 0)
     )[:1]:
-        remedy = "Give a time from 0 up." if own[job, stage] else "The shop has 0 there; keep that."
+        remedy = (
+            "Give a time from 0 up."
+            if own[job, stage]
+            else "The shop has 0 there; keep that."
+        )
         raise InputError(
             f"scenario {scenario + 1}, job {quoted(problem.shop.jobs[job])}, stage "
-            f"{quoted(problem.shop.stages[stage])}: the time is {given[scenario, job, stage]}. "
-            f"{remedy}"
+            f"{quoted(problem.shop.stages[stage])}: the time is "
+            f"{given[scenario, job, stage]}. {remedy}"
         )
     return given / np.where(own > 0, own, 1)
 
 
 def with_scenarios(problem: Problem, times: Any, risk: Any) -> Problem:
     if problem.shop.no_idle:
-        raise InputError("Scenarios cannot be searched on a no-idle line. Drop one of the two.")
+        raise InputError(
+            "Scenarios cannot be searched on a no-idle line. Drop one of the two."
+        )
     is_quantile = isinstance(risk, int | float) and 0 <= risk <= 1
     if risk not in ("mean", "worst") and not is_quantile:
-        raise InputError(f'The risk is {quoted(risk)}. Give "mean", "worst" or a quantile, as 0.9.')
+        raise InputError(
+            f'The risk is {quoted(risk)}. Give "mean", "worst" or a quantile, as 0.9.'
+        )
     quantile = 1.0 if risk == "worst" else risk
     factors = factors_of(problem, times)
     uncertainty = Uncertainty(factors, "mean" if risk == "mean" else float(quantile))
@@ -77,7 +103,9 @@ class _Hours(NamedTuple):
     next_firm: NDArray[np.int64]  # from each break on
 
     def worked(self, moment: Floats) -> tuple[Floats, Any]:
-        """The working time up to each moment, and the break that holds or follows it."""
+        """The working time up to each moment, and the break that holds or follows
+        it.
+        """
         at = np.searchsorted(self.until, moment, side="right")
         at = np.minimum(at, len(self.since) - 1)
         return np.minimum(moment, self.since[at]) - self.lost_before[at], at
@@ -97,7 +125,9 @@ class _Hours(NamedTuple):
             start = np.where(is_in_break, self.until[at], start)
             end = self.end_of(start, work)
             firm = self.next_firm[self.worked(start)[1]]
-            is_cut = (self.since[firm] + ROUNDING < end) & np.isfinite(start) & (work > 0)
+            is_cut = (
+                (self.since[firm] + ROUNDING < end) & np.isfinite(start) & (work > 0)
+            )
             if not is_cut.any():
                 return start, np.where(np.isfinite(start), end, np.inf)
             start = np.where(is_cut, self.until[firm], start)
@@ -119,7 +149,9 @@ def _resource_users(problem: Problem, rows: list[Row]) -> dict[int, list[int]]:
     last_users: dict[int, list[Row]] = {}
     before: dict[int, list[int]] = {}
     for row in rows:
-        for resource in shop.needs.get(row.operation, ()) if row.start < row.end else ():
+        for resource in (
+            shop.needs.get(row.operation, ()) if row.start < row.end else ()
+        ):
             users = last_users.setdefault(resource, [])
             if len(users) == shop.resource_counts[resource]:
                 users.remove(earlier := min(users, key=lambda user: user.end))
@@ -134,7 +166,9 @@ class _Simulation:
         self.shop = shop = problem.shop
         self.rows = by_operation(plan.rows())
         self.begun = by_operation(problem.begun)
-        durations = [shop.durations(at)[row.machines[0]] for at, row in self.rows.items()]
+        durations = [
+            shop.durations(at)[row.machines[0]] for at, row in self.rows.items()
+        ]
         own_factors = factors[:, plan.job, plan.stage].T
         self.work = np.array(durations)[:, None] * own_factors
         self.start = np.zeros_like(self.work)  # [operations, scenarios]
@@ -144,22 +178,30 @@ class _Simulation:
         for row in problem.pinned + problem.settled:
             self.not_before[row.operation] = row.start
         self.horizon = int(HORIZON_SPANS * (plan.makespan + 1) * max(1, factors.max()))
-        self.horizon += 2 * max((each.every for each in shop.downtime + shop.shifts), default=0)
+        self.horizon += 2 * max(
+            (each.every for each in shop.downtime + shop.shifts), default=0
+        )
         self._known_hours: dict[object, _Hours] = {}
         self.after_users = _resource_users(problem, in_time_order(self.rows.values()))
-        self.turns: dict[int, list[tuple[Booking | None, Booking]]] = {at: [] for at in self.rows}
+        self.turns: dict[int, list[tuple[Booking | None, Booking]]] = {
+            at: [] for at in self.rows
+        }
         last_on: dict[tuple[int, int], Booking] = {}
         for booking in work_lists(problem, plan):
             self.turns[booking.operation].append((last_on.get(booking.place), booking))
             last_on[booking.place] = booking
         self.groups = [[row.operation] for row in in_time_order(self.rows.values())]
         if shop.one_order:
-            self.groups = [list(shop.route(job)) for job in machine_order(plan, len(shop.jobs))]
+            self.groups = [
+                list(shop.route(job)) for job in machine_order(plan, len(shop.jobs))
+            ]
 
     def _hours(self, stage: int, *machines: int) -> _Hours:
         breaks = self.problem.calendar.breaks(stage, *machines)
         if breaks not in self._known_hours:
-            self._known_hours[breaks] = _hours(breaks.within(0, self.horizon), self.horizon)
+            self._known_hours[breaks] = _hours(
+                breaks.within(0, self.horizon), self.horizon
+            )
         return self._known_hours[breaks]
 
     def _machine_ready(self, earlier: Booking | None, booking: Booking) -> Floats:
@@ -199,7 +241,9 @@ class _Simulation:
         is_late = excess > ROUNDING
         if at in self.begun or not is_late.any():
             return False
-        self.not_before[at] = np.where(is_late, self.start[at] + excess, self.not_before[at])
+        self.not_before[at] = np.where(
+            is_late, self.start[at] + excess, self.not_before[at]
+        )
         self._place(at)
         return True
 
@@ -225,7 +269,9 @@ class _Simulation:
         return has_moved
 
     def run(self) -> None:
-        """A scenario that still moves after a pass for each operation can never keep the plan."""
+        """A scenario that still moves after a pass for each operation can never keep
+        the plan.
+        """
         for _ in range(len(self.rows) + 2):
             before = self.end.copy()
             moved = [self._settle(group) for group in self.groups]
@@ -252,7 +298,10 @@ def simulated_outcomes(problem: Problem, plan: Schedule, factors: Floats) -> Out
 
 
 def simulated_values(problem: Problem, plan: Schedule, factors: Floats) -> Floats:
-    """[scenarios]; infinite where the plan cannot be kept. A replan's deviation is left out."""
+    """[scenarios]; infinite where the plan cannot be kept.
+
+    A replan's deviation is left out.
+    """
     outcomes = simulated_outcomes(problem, plan, factors)
     with np.errstate(invalid="ignore"):
         if problem.function:
@@ -260,7 +309,8 @@ def simulated_values(problem: Problem, plan: Schedule, factors: Floats) -> Float
         else:
             weights = weights_of(problem.aim or "earliness-tardiness")
             values = sum(
-                float(weight) * MEASURES[name](outcomes) for name, weight in weights.items()
+                float(weight) * MEASURES[name](outcomes)
+                for name, weight in weights.items()
             )
     return np.where(np.isfinite(outcomes.end).all(axis=1), values, np.inf)
 

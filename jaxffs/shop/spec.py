@@ -29,7 +29,9 @@ class Stage(Record, kw_only=True):
         None  # the family that each machine is set up for at time 0
     )
     blocking: bool = False
-    capacity: int = 1  # the jobs of one family that a machine takes together, as an oven does
+    capacity: int = (
+        1  # the jobs of one family that a machine takes together, as an oven does
+    )
 
 
 class Step(Record, kw_only=True):
@@ -58,7 +60,9 @@ class Job(Record, kw_only=True):
     sizes: list[int | None] | None = None
     release: Number = 0
     due: Number | None = None
-    due_from: Number | None = None  # it is early only before this; by default, before `due`
+    due_from: Number | None = (
+        None  # it is early only before this; by default, before `due`
+    )
     earliness_weight: Number = 1
     tardiness_weight: Number = 1
     family: str | None = None
@@ -71,7 +75,10 @@ class Job(Record, kw_only=True):
 
 
 class Period(Record, kw_only=True):
-    """Downtime, or a working shift. Without a stage or machine it holds for all of them."""
+    """Downtime, or a working shift.
+
+    Without a stage or machine it holds for all of them.
+    """
 
     stage: str | int | None = None
     machine: int | str | None = None
@@ -108,12 +115,14 @@ class Operation(Record, frozen=False, gc=False):
     machines: list[int]
     start: Number
     end: Number
-    step: int | None = None  # its place in the job's route, from 1, in a shop with steps
+    step: int | None = (
+        None  # its place in the job's route, from 1, in a shop with steps
+    )
 
 
 class Changeover(Record, kw_only=True):
-    """A machine whose next setup had begun: what is left to do for each family from the replanning
-    on.
+    """A machine whose next setup had begun: what is left to do for each family from the
+    replanning on.
     """
 
     stage: str
@@ -130,7 +139,9 @@ class Replanning(Record, kw_only=True):
     previous: list[Operation]
     right_shift_value: Number | None = None
     objective: str | None = None
-    earliness: bool = True  # without an objective: whether ending before a job's own due date costs
+    earliness: bool = (
+        True  # without an objective: whether ending before a job's own due date costs
+    )
     changeovers: list[Changeover] | None = None
     actual: list[Operation] = []
     cancelled: list[str] = []
@@ -187,18 +198,26 @@ def builtin(value: Any) -> Any:
         return builtin(array.tolist()) if array.dtype == object else array.tolist()
     if isinstance(value, list | tuple | range):
         return [item if type(item) in (int, float) else builtin(item) for item in value]
-    return {key: builtin(item) for key, item in value.items()} if isinstance(value, dict) else value
+    return (
+        {key: builtin(item) for key, item in value.items()}
+        if isinstance(value, dict)
+        else value
+    )
 
 
 def parse(data: Any, record: type[R]) -> R:
-    """Checks plain data against `record`, and says what to change if it does not fit."""
+    """Checks plain data against `record`, and says what to change if it does not
+    fit.
+    """
     for part in (data, data.get("instance")) if isinstance(data, dict) else ():
         version = part.get("format", FORMAT) if isinstance(part, dict) else FORMAT
         if isinstance(version, int) and version != FORMAT:
-            remedy = "Upgrade jaxffs." if version > FORMAT else f'Set "format" to {FORMAT}.'
+            remedy = (
+                "Upgrade jaxffs." if version > FORMAT else f'Set "format" to {FORMAT}.'
+            )
             raise InputError(
-                f"This is format {version}, and this version of jaxffs reads format {FORMAT}. "
-                f"{remedy}"
+                f"This is format {version}, and this version of jaxffs reads format "
+                f"{FORMAT}. {remedy}"
             )
     try:
         return msgspec.convert(data, record)
@@ -206,12 +225,16 @@ def parse(data: Any, record: type[R]) -> R:
         complaint, _, path = str(error).partition(" - at `")
         path = path.rstrip("`").lstrip("$.")
         place = f"at {path}: " if path else ""
-        if unknown := re.fullmatch("Object contains unknown field `(.*)`", complaint, re.S):
+        if unknown := re.fullmatch(
+            "Object contains unknown field `(.*)`", complaint, re.S
+        ):
             holder = _RECORD_AT.get(re.sub(r"\[\d+]", "", path).split(".")[-1], record)
             keys = typing.cast(Record, holder).__struct_fields__
             raise InputError(
-                f"{place}The key {quoted(unknown[1])} is unknown. {suggestion(unknown[1], keys)}"
+                f"{place}The key {quoted(unknown[1])} is unknown. "
+                f"{suggestion(unknown[1], keys)}"
             ) from None
         raise InputError(
-            f"{place}{complaint.replace('`', '')}. Correct it; docs/formats.md lists the keys."
+            f"{place}{complaint.replace('`', '')}. Correct it; docs/formats.md lists "
+            "the keys."
         ) from None

@@ -1,6 +1,7 @@
 """The problem of a morning: today's whole shop, behind what the floor reports.
 
-The old plan gives only the clock, the objective, and the machines and times to stay close to.
+The old plan gives only the clock, the objective, and the machines and times to stay
+close to.
 """
 
 import math
@@ -31,7 +32,10 @@ from jaxffs.shop.shifting import shift_right
 
 
 class Reported(NamedTuple):
-    """An operation that has begun. Times are in the shop's unit, and None where unknown."""
+    """An operation that has begun.
+
+    Times are in the shop's unit, and None where unknown.
+    """
 
     operation: int
     is_done: bool
@@ -43,7 +47,8 @@ class Reported(NamedTuple):
 
 
 def _known(
-    today: Instance, operations: Iterable[spec.Operation]
+    today: Instance,
+    operations: Iterable[spec.Operation],
 ) -> list[tuple[int, spec.Operation]]:
     """Those that today's shop still has, each with its row in the table."""
     shop = today.shop
@@ -74,7 +79,11 @@ def as_typed(today: Instance, actual: Sequence[spec.Operation]) -> list[Reported
     ]
 
 
-def as_planned(today: Instance, planned: Sequence[spec.Operation], now: Number) -> list[Reported]:
+def as_planned(
+    today: Instance,
+    planned: Sequence[spec.Operation],
+    now: Number,
+) -> list[Reported]:
     begun = (op for op in planned if op.start < now)
     return [
         Reported(
@@ -116,11 +125,14 @@ def _old_rows(today: Instance, operations: Sequence[spec.Operation]) -> dict[int
 
 def _machines(shop: Shop, report: Reported, old: Row | None) -> list[int]:
     at = report.operation
-    able = [machine for machine, time in enumerate(shop.durations(at)) if time != UNABLE]
+    able = [
+        machine for machine, time in enumerate(shop.durations(at)) if time != UNABLE
+    ]
     size = int(shop.operations.size[at])
     if report.machines and not _can_take(shop, at, report.machines):
         raise InputError(
-            f"{_name(shop, at)} is reported on machines that cannot do it. Correct that."
+            f"{_name(shop, at)} is reported on machines that cannot do it. Correct "
+            "that."
         )
     if not (report.machines or old or report.is_done or len(able) == size):
         raise InputError(
@@ -129,8 +141,16 @@ def _machines(shop: Shop, report: Reported, old: Row | None) -> list[int]:
     return report.machines or (old.machines if old else able[:size])
 
 
-def _row(problem: Problem, now: int, report: Reported, old: Row | None, arrival: int) -> Row:
-    """Where nothing says when work was done, it is put as early as it could have been."""
+def _row(
+    problem: Problem,
+    now: int,
+    report: Reported,
+    old: Row | None,
+    arrival: int,
+) -> Row:
+    """Where nothing says when work was done, it is put as early as it could have
+    been.
+    """
     shop = problem.shop
     at = report.operation
     job, stage = int(shop.operations.job[at]), int(shop.operations.stage[at])
@@ -143,10 +163,13 @@ def _row(problem: Problem, now: int, report: Reported, old: Row | None, arrival:
     )
     if max(start or 0, end or 0) > now:
         raise InputError(
-            f"{_name(shop, at)} has an actual time after --at. Correct it, or give a later --at."
+            f"{_name(shop, at)} has an actual time after --at. Correct it, or give a "
+            "later --at."
         )
     if None not in (start, end) and given[1] < given[0]:
-        raise InputError(f"{_name(shop, at)} ends before it starts. Correct its actual times.")
+        raise InputError(
+            f"{_name(shop, at)} ends before it starts. Correct its actual times."
+        )
 
     if report.is_done:
         if start is None:
@@ -155,14 +178,18 @@ def _row(problem: Problem, now: int, report: Reported, old: Row | None, arrival:
                 if end is None
                 else max(0, end - duration)
             )
-        end = min(now, breaks.fit(start, duration, may_pause=True)[1]) if end is None else end
+        end = (
+            min(now, breaks.fit(start, duration, may_pause=True)[1])
+            if end is None
+            else end
+        )
         return Row(at, job, stage, machines, start, end)
     if left is None and report.share_done is not None:
         left = math.ceil(round(duration * (1 - report.share_done), 6))
     if left is None and start is None:
         raise InputError(
-            f"{_name(shop, at)} is running, but how far? Give its actual start, its pieces done or "
-            "its time left."
+            f"{_name(shop, at)} is running, but how far? Give its actual start, its "
+            "pieces done or its time left."
         )
     if left is None:
         assert start is not None
@@ -171,11 +198,21 @@ def _row(problem: Problem, now: int, report: Reported, old: Row | None, arrival:
     if start is None:
         start = min(now, max(arrival, now - (duration - left)))
     return Row(
-        at, job, stage, machines, start, breaks.fit(now, left, may_pause=True)[1] if left else now
+        at,
+        job,
+        stage,
+        machines,
+        start,
+        breaks.fit(now, left, may_pause=True)[1] if left else now,
     )
 
 
-def _past(problem: Problem, now: int, reported: list[Reported], old: dict[int, Row]) -> list[Row]:
+def _past(
+    problem: Problem,
+    now: int,
+    reported: list[Reported],
+    old: dict[int, Row],
+) -> list[Row]:
     shop = problem.shop
     is_done = {report.operation: report.is_done for report in reported}
     waits = shop.operations.wait
@@ -189,27 +226,35 @@ def _past(problem: Problem, now: int, reported: list[Reported], old: dict[int, R
             if not (is_done.get(before) or sends_ahead):
                 state = "is running" if before in is_done else "has not started"
                 raise InputError(
-                    f"{_name(shop, at)} has begun, but {_name(shop, before)}, which comes first, "
-                    f"{state}. Report that as done, or correct this."
+                    f"{_name(shop, at)} has begun, but {_name(shop, before)}, which "
+                    f"comes first, {state}. Report that as done, or correct this."
                 )
         if at in rows:
             raise InputError(f"{_name(shop, at)} is reported twice. Keep one row.")
-        arrivals = (rows[each].end + min(0, waits[each]) for each in awaited if each in rows)
+        arrivals = (
+            rows[each].end + min(0, waits[each]) for each in awaited if each in rows
+        )
         arrival = int(max([shop.release[job], *arrivals]))
         rows[at] = _row(problem, now, report, old.get(at), arrival)
 
     running = [row for row in rows.values() if not is_done[row.operation]]
     held = sorted(
-        (row.stage, machine, row.operation) for row in running for machine in row.machines
+        (row.stage, machine, row.operation)
+        for row in running
+        for machine in row.machines
     )
     for first, second in pairwise(held):
         if first[:2] == second[:2] and shop.capacity[first[0]] == 1:
             raise InputError(
-                f"{_name(shop, first[2])} and {_name(shop, second[2])} are both running on machine "
-                f"{quoted(shop.machine_name(*first[:2]))}. Correct one, or name their machines."
+                f"{_name(shop, first[2])} and {_name(shop, second[2])} are both "
+                f"running on machine {quoted(shop.machine_name(*first[:2]))}. Correct "
+                "one, or name their machines."
             )
     if untimed := sum(each.is_done and each.end is None for each in reported):
-        note(f"{untimed} finished operations have no actual end, so their times are estimates")
+        note(
+            f"{untimed} finished operations have no actual end, so their times are "
+            "estimates"
+        )
     return in_time_order(rows.values())
 
 
@@ -220,14 +265,19 @@ def _freed_of_longest_waits(today: Instance, past: list[Row]) -> list[spec.Job]:
     caught = {
         row.job
         for row in past
-        if shop.operations.max_wait[row.operation] != NO_LIMIT and row.operation + 1 not in begun
+        if shop.operations.max_wait[row.operation] != NO_LIMIT
+        and row.operation + 1 not in begun
     }
     if caught:
         names = ", ".join(shop.jobs[job] for job in sorted(caught)[:9])
-        note(f"these jobs are under way, and may now wait longer than they should: {names}")
+        note(
+            "these jobs are under way, and may now wait longer than they should: "
+            f"{names}"
+        )
     jobs = enumerate(today.spec.jobs)
     return [
-        msgspec.structs.replace(job, may_wait=True) if at in caught else job for at, job in jobs
+        msgspec.structs.replace(job, may_wait=True) if at in caught else job
+        for at, job in jobs
     ]
 
 
@@ -244,12 +294,20 @@ def _altered(old: Instance, today: Instance) -> list[str]:
 
 
 def problem_for_today(
-    old: Problem, plan: Schedule, today: Instance, reported: list[Reported], changes: Changes
+    old: Problem,
+    plan: Schedule,
+    today: Instance,
+    reported: list[Reported],
+    changes: Changes,
 ) -> Problem:
     record = record_of(old, plan, changes)
     if changes.objective is None and not old.objective.startswith(OWN):
         record.objective = old.aim
-    figures = (each for report in reported for each in (report.start, report.end, report.time_left))
+    figures = (
+        each
+        for report in reported
+        for each in (report.start, report.end, report.time_left)
+    )
     decimals = max(
         [
             replan_decimals(record),
@@ -260,7 +318,9 @@ def problem_for_today(
     today = revised(today, decimals, downtime=today.spec.downtime + down)
     shop = today.shop
     old_rows = _old_rows(today, record.previous)
-    past = _past(Problem(today), int(to_ticks(record.at, shop.decimals)), reported, old_rows)
+    past = _past(
+        Problem(today), int(to_ticks(record.at, shop.decimals)), reported, old_rows
+    )
 
     ends = plan.finishes(len(old.shop.jobs))
     is_late = old.shop.has_due & (ends > old.shop.due)
@@ -271,8 +331,12 @@ def problem_for_today(
     record.actual = Schedule.from_rows(past).operations(shop)
     record.reported = True
     record.changeovers = [] if shop.setups else None
-    problem = replanning(revised(today, jobs=_freed_of_longest_waits(today, past)), record)
+    problem = replanning(
+        revised(today, jobs=_freed_of_longest_waits(today, past)), record
+    )
     assert problem.replan
     if broken := violations(problem, shift_right(problem, problem.replan.previous)):
-        raise InputError(f"No plan can follow what is reported. {broken[0]} Check the progress.")
+        raise InputError(
+            f"No plan can follow what is reported. {broken[0]} Check the progress."
+        )
     return keeping(problem, problem.replan.previous, changes.pin, changes.freeze)

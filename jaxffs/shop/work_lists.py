@@ -8,7 +8,10 @@ from jaxffs.shop.schedule import Schedule, by_operation
 
 
 class Booking(NamedTuple):
-    """One operation on one of its machines, in ticks. They sort by machine, then by time."""
+    """One operation on one of its machines, in ticks.
+
+    They sort by machine, then by time.
+    """
 
     stage: int
     machine: int
@@ -27,14 +30,24 @@ class Booking(NamedTuple):
 
 
 def work_lists(problem: Problem, schedule: Schedule) -> list[Booking]:
-    """A setup is done as soon as the machine is free for it, but never in a replan's past."""
+    """A setup is done as soon as the machine is free for it, but never in a replan's
+    past.
+    """
     shop = problem.shop
     replan = problem.replan
     family = problem.shop.family.tolist()
     begun = by_operation(problem.begun)
     bookings = sorted(
         Booking(
-            row.stage, machine, *row.span, leaves, row.job, row.operation, 0, row.start, row.start
+            row.stage,
+            machine,
+            *row.span,
+            leaves,
+            row.job,
+            row.operation,
+            0,
+            row.start,
+            row.start,
         )
         for row, leaves in zip(schedule.rows(), schedule.leaves(shop).tolist())
         for machine in row.machines
@@ -42,15 +55,23 @@ def work_lists(problem: Problem, schedule: Schedule) -> list[Booking]:
     for at, booking in enumerate(bookings):
         if booking.stage not in shop.setups:
             continue
-        last = bookings[at - 1] if at and bookings[at - 1].place == booking.place else None
+        last = (
+            bookings[at - 1] if at and bookings[at - 1].place == booking.place else None
+        )
         free, old_family = (last.leaves, family[last.job]) if last else (0, NO_FAMILY)
-        setup = shop.setups[booking.stage][booking.machine].time(old_family, family[booking.job])
+        setup = shop.setups[booking.stage][booking.machine].time(
+            old_family, family[booking.job]
+        )
         behind_the_past = last is None or last.operation in begun
         if replan and behind_the_past and booking.operation not in begun:
             free = max(free, replan.at)
             if booking.place in replan.changeovers:
                 setup = int(replan.changeovers[booking.place][family[booking.job]])
         if setup:
-            start, end = problem.calendar.breaks(*booking.place).fit(free, setup, may_pause=True)
-            bookings[at] = booking._replace(setup=setup, setup_start=start, setup_end=end)
+            start, end = problem.calendar.breaks(*booking.place).fit(
+                free, setup, may_pause=True
+            )
+            bookings[at] = booking._replace(
+                setup=setup, setup_start=start, setup_end=end
+            )
     return bookings

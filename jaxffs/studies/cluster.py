@@ -32,8 +32,8 @@ RESUME = "Stored runs are safe: run the same command to resume."
 
 
 def _on_worker() -> Callable[..., Any]:
-    """A nested function travels whole, so that it runs, and can say what is wrong, where jaxffs is
-    missing.
+    """A nested function travels whole, so that it runs, and can say what is wrong,
+    where jaxffs is missing.
     """
 
     def attempt(version: str, piece: bytes | None = None) -> tuple[str | None, Any]:
@@ -42,8 +42,8 @@ def _on_worker() -> Callable[..., Any]:
 
             if jaxffs.__version__ != version:
                 return (
-                    f"has jaxffs {jaxffs.__version__}, and this is {version}. Install the same on "
-                    "all.",
+                    f"has jaxffs {jaxffs.__version__}, and this is {version}. Install "
+                    "the same on all.",
                     None,
                 )
             from jaxffs.search.cache import use_compile_cache
@@ -61,7 +61,9 @@ def _on_worker() -> Callable[..., Any]:
 
         return distributed.get_worker().address, *attempt(version, piece)
 
-    return lambda version, piece=None: run(version, piece) if piece else attempt(version)
+    return lambda version, piece=None: (
+        run(version, piece) if piece else attempt(version)
+    )
 
 
 @contextmanager
@@ -84,13 +86,20 @@ def _quiet() -> Iterator[None]:
 def _threads(client: Any, address: str, patience: float) -> int:
     began = time.monotonic()
     told = False
-    while client.status == "running" and not (threads := sum(client.nthreads().values())):
+    while client.status == "running" and not (
+        threads := sum(client.nthreads().values())
+    ):
         if time.monotonic() - began > patience:
             raise InputError(
-                f"The Dask scheduler at {quoted(address)} has no workers. Start some. {RESUME}"
+                f"The Dask scheduler at {quoted(address)} has no workers. Start some. "
+                f"{RESUME}"
             )
         if not told:
-            note(told := f"The Dask scheduler has no workers; waiting up to {patience} s for one.")  # type: ignore[assignment]
+            note(
+                f"The Dask scheduler has no workers; waiting up to {patience} s for "
+                "one."
+            )
+            told = True
         time.sleep(0.2)
     if client.status != "running":
         raise OSError
@@ -103,21 +112,27 @@ def _refuse(worker: str, complaint: object) -> None:
 
 
 def _modules_beside(functions: Iterable[Callable[..., Any]]) -> list[ModuleType]:
-    """Those that lie in a folder with a user's function, and so are not installed on the
-    workers.
+    """Those that lie in a folder with a user's function, and so are not installed on
+    the workers.
     """
     unwrapped = (inspect.unwrap(getattr(each, "func", each)) for each in functions)
-    files = (each.__code__.co_filename for each in unwrapped if hasattr(each, "__code__"))
+    files = (
+        each.__code__.co_filename for each in unwrapped if hasattr(each, "__code__")
+    )
     folders = {Path(file).resolve().parent for file in files if os.path.isfile(file)}
     installed = [Path(each).resolve() for each in (sys.prefix, *jaxffs.__path__[:1])]
 
     def is_users(module: ModuleType) -> bool:
         file = vars(module).get("__file__")
         places = Path(file).resolve().parents if file else ()
-        return bool(places) and places[0] in folders and not set(installed) & set(places)
+        return (
+            bool(places) and places[0] in folders and not set(installed) & set(places)
+        )
 
     return [
-        each for each in list(sys.modules.values()) if inspect.ismodule(each) and is_users(each)
+        each
+        for each in list(sys.modules.values())
+        if inspect.ismodule(each) and is_users(each)
     ]
 
 
@@ -126,7 +141,9 @@ def _pickled(piece: Chunk | Task, modules: list[ModuleType]) -> bytes:
     import cloudpickle
 
     new = [
-        each for each in modules if each.__name__ not in cloudpickle.list_registry_pickle_by_value()
+        each
+        for each in modules
+        if each.__name__ not in cloudpickle.list_registry_pickle_by_value()
     ]
     try:
         for module in new:
@@ -134,8 +151,8 @@ def _pickled(piece: Chunk | Task, modules: list[ModuleType]) -> bytes:
         return bytes(cloudpickle.dumps(piece))
     except (pickle.PicklingError, TypeError) as error:
         raise InputError(
-            f"Your method or objective cannot be sent to the workers ({printable(error)}). Let it "
-            "refer only to functions, numbers and arrays."
+            "Your method or objective cannot be sent to the workers "
+            f"({printable(error)}). Let it refer only to functions, numbers and arrays."
         ) from None
     finally:
         for module in {each.__name__: each for each in new}.values():
@@ -143,7 +160,9 @@ def _pickled(piece: Chunk | Task, modules: list[ModuleType]) -> bytes:
 
 
 def perform_on(
-    address: str, pieces: Iterable[Chunk | Task], functions: Iterable[Callable[..., Any]] = ()
+    address: str,
+    pieces: Iterable[Chunk | Task],
+    functions: Iterable[Callable[..., Any]] = (),
 ) -> Iterator[list[RunRecord]]:
     """The scheduler gives a lost worker's pieces to the others."""
     try:
@@ -158,26 +177,36 @@ def perform_on(
     modules = _modules_beside(functions)
     with _quiet():
         try:
-            client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            client = distributed.Client(
+                address, timeout=CONNECT_SECONDS, set_as_default=False
+            )
         except (OSError, ValueError, TypeError):
             raise InputError(
-                f"No Dask scheduler answers at {quoted(address)}. Start one, or check the address."
+                f"No Dask scheduler answers at {quoted(address)}. Start one, or check "
+                "the address."
             ) from None
         try:
             _threads(client, address, JOIN_SECONDS)
-            for worker, answer in client.run(work, jaxffs.__version__, on_error="return").items():
+            for worker, answer in client.run(
+                work, jaxffs.__version__, on_error="return"
+            ).items():
                 _refuse(
                     worker,
-                    answer[0] if isinstance(answer, tuple) else f"failed its check ({answer}).",
+                    answer[0]
+                    if isinstance(answer, tuple)
+                    else f"failed its check ({answer}).",
                 )
             while True:
-                room = QUEUED_PER_THREAD * max(2, _threads(client, address, REJOIN_SECONDS)) - len(
-                    running
-                )
+                room = QUEUED_PER_THREAD * max(
+                    2, _threads(client, address, REJOIN_SECONDS)
+                ) - len(running)
                 for piece in islice(waiting, max(0, room)):
                     running.add(
                         client.submit(
-                            work, jaxffs.__version__, _pickled(piece, modules), pure=False
+                            work,
+                            jaxffs.__version__,
+                            _pickled(piece, modules),
+                            pure=False,
                         )
                     )
                 if not running:
@@ -192,14 +221,15 @@ def perform_on(
         except distributed.KilledWorker as error:
             _refuse(
                 error.last_worker.address,
-                "died on a piece of work, as did others before it. Give workers more memory.",
+                "died on a piece of work, as did others before it. Give workers more "
+                "memory.",
             )
         except InputError:
             raise
         except (Exception, CancelledError) as error:
             raise InputError(
-                f"The Dask scheduler at {quoted(address)} was lost ({type(error).__name__}). "
-                f"{RESUME}"
+                f"The Dask scheduler at {quoted(address)} was lost "
+                f"({type(error).__name__}). {RESUME}"
             ) from None
         finally:
             with suppress(Exception):

@@ -1,4 +1,6 @@
-"""What a study is asked to run: its shops, its methods with their settings, and its budget."""
+"""What a study is asked to run: its shops, its methods with their settings, and its
+budget.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -28,27 +30,37 @@ def _shops(instances: Iterable[Source]) -> list[Instance]:
         for shop in map(read, expand(source) if isinstance(source, str) else [source]):
             if by_name.setdefault(shop.name, shop) != shop:
                 raise InputError(
-                    f"Two different instances are named {quoted(shop.name)}. Give each a name of "
-                    "its own."
+                    f"Two different instances are named {quoted(shop.name)}. Give each "
+                    "a name of its own."
                 )
     return list(by_name.values())
 
 
 def _methods(given: Any) -> dict[str, tuple[str | Method, list[str]]]:
-    """By label: a method and any settings of its own, as in "pso:w=0.5:particles=20"."""
+    """By label: a method and any settings of its own, as in
+    "pso:w=0.5:particles=20".
+    """
     listed = given.split(",") if isinstance(given, str) else given
     methods: dict[str, tuple[str | Method, list[str]]] = {}
     for each in listed if isinstance(listed, Iterable) else [listed]:
-        method, settings = split_label(each.strip()) if isinstance(each, str) else (each, [])
+        method, settings = (
+            split_label(each.strip()) if isinstance(each, str) else (each, [])
+        )
         label = ":".join([name_of(method), *settings])
         if methods.setdefault(label, (method, settings))[0] != method:
-            raise InputError(f"Two methods are named {quoted(label)}. Give each a name of its own.")
+            raise InputError(
+                f"Two methods are named {quoted(label)}. Give each a name of its own."
+            )
     return methods
 
 
 class Design:
     def __init__(
-        self, instances: Iterable[Source], methods: Any, objective: Any, common: Settings
+        self,
+        instances: Iterable[Source],
+        methods: Any,
+        objective: Any,
+        common: Settings,
     ) -> None:
         aim = objective_of(objective)
         self.common = common
@@ -65,22 +77,41 @@ class Design:
         taken = {name for each in self.settings.values() for name in each.parameters}
         for name in sorted(set(common.parameters) - taken):
             raise InputError(
-                f"None of these methods has a parameter {quoted(name)}. See docs/methods.md."
+                f"None of these methods has a parameter {quoted(name)}. See "
+                "docs/methods.md."
             )
         for label, skipped in skips.items():
             if skipped:
-                more = f" and {len(skipped) - MOST_NAMED} more" * (len(skipped) > MOST_NAMED)
+                more = f" and {len(skipped) - MOST_NAMED} more" * (
+                    len(skipped) > MOST_NAMED
+                )
                 names = ", ".join(list(skipped)[:MOST_NAMED])
                 note(f"{label} skips {names}{more}. {next(iter(skipped.values()))}")
 
-    def _settings_for(self, method: str | Method, pairs: list[str], problem: Problem) -> Settings:
+    def _settings_for(
+        self,
+        method: str | Method,
+        pairs: list[str],
+        problem: Problem,
+    ) -> Settings:
         own: dict[str, Any] = parse_parameters(pairs)
         sizes = {name: own.pop(name) for name in SIZES if name in own}
         known = engine_for(method, problem).parameters
-        shared = {name: value for name, value in self.common.parameters.items() if name in known}
-        return replace(self.common, method=method, parameters=shared | own, traces={}, **sizes)
+        shared = {
+            name: value
+            for name, value in self.common.parameters.items()
+            if name in known
+        }
+        return replace(
+            self.common, method=method, parameters=shared | own, traces={}, **sizes
+        )
 
-    def _add(self, label: str, method: str | Method, pairs: list[str]) -> dict[str, Unsuited]:
+    def _add(
+        self,
+        label: str,
+        method: str | Method,
+        pairs: list[str],
+    ) -> dict[str, Unsuited]:
         """Returns the instances that the method skips, with the reasons."""
         skipped = {}
         for problem in self.problems:
@@ -88,7 +119,9 @@ class Design:
             with located(f"instance {quoted(name)}"):
                 try:
                     if label not in self.settings:
-                        self.settings[label] = self._settings_for(method, pairs, problem)
+                        self.settings[label] = self._settings_for(
+                            method, pairs, problem
+                        )
                     self.requests[name, label] = Request(problem, self.settings[label])
                 except Unsuited as reason:
                     skipped[name] = reason
@@ -96,7 +129,9 @@ class Design:
 
     def budget(self) -> dict[str, Any]:
         common = self.common
-        time_limit = common.time_limit if isinstance(common.time_limit, str) else common.seconds
+        time_limit = (
+            common.time_limit if isinstance(common.time_limit, str) else common.seconds
+        )
         return {
             "objective": self.problems[0].objective,
             "time_limit": None if time_limit == math.inf else time_limit,
@@ -117,7 +152,9 @@ class Design:
         }
 
     def shapes(self) -> set[tuple[str, Shape]]:
-        """Each label or objective that has a user's code, with the shapes on which it runs."""
+        """Each label or objective that has a user's code, with the shapes on which it
+        runs.
+        """
         shapes = set()
         for (_, label), request in self.requests.items():
             if isinstance(request.settings.method, Method):
@@ -127,7 +164,10 @@ class Design:
         return shapes
 
     def code_at(self, label: str, shape: Shape) -> str | None:
-        """A digest of that user's code on such a shop. None if it is not part of this call."""
+        """A digest of that user's code on such a shop.
+
+        None if it is not part of this call.
+        """
         function = self.problems[0].function
         if function and label == self.problems[0].objective:
             return function.code(shape[1])
@@ -139,8 +179,12 @@ class Design:
     def functions(self) -> list[Callable[..., Any]]:
         """Users' own, which a cluster's workers do not have."""
         methods = [
-            each.method for each in self.settings.values() if isinstance(each.method, Method)
+            each.method
+            for each in self.settings.values()
+            if isinstance(each.method, Method)
         ]
-        functions: list[Any] = [each for own in methods for each in (own.init, own.step, own.best)]
+        functions: list[Any] = [
+            each for own in methods for each in (own.init, own.step, own.best)
+        ]
         objective: Any = self.problems[0].function
         return functions + ([objective.function] if objective else [])

@@ -21,10 +21,16 @@ def environment() -> str:
     if os.path.exists("/proc/cpuinfo"):
         lines = Path("/proc/cpuinfo").read_text().splitlines()
         processor = next(
-            (line.partition(":")[2].strip() for line in lines if line.startswith("model name")),
+            (
+                line.partition(":")[2].strip()
+                for line in lines
+                if line.startswith("model name")
+            ),
             processor,
         )
-    versions = {module.__name__: module.__version__ for module in (jaxffs, jax, np, scipy)}
+    versions = {
+        module.__name__: module.__version__ for module in (jaxffs, jax, np, scipy)
+    }
     hardware = {
         "system": f"{platform.system()} {platform.machine()}",
         "processor": processor,
@@ -48,7 +54,9 @@ def differences(environments: Iterable[str]) -> str:
         for name in each
     }
     unlike = "; ".join(
-        f"{name} {' and '.join(found)}" for name, found in values.items() if len(found) > 1
+        f"{name} {' and '.join(found)}"
+        for name, found in values.items()
+        if len(found) > 1
     )
     return (
         unlike

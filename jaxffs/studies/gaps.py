@@ -32,7 +32,8 @@ class Cell(NamedTuple):
     gaps: Floats  # percent, one for each seed
     at_bound: int
     seconds: float
-    curve: Floats  # the mean gap at each of `Gaps.moments`; NaN before every run has a schedule
+    # The mean gap at each of `Gaps.moments`; NaN before every run has a schedule.
+    curve: Floats
 
 
 class Gaps(NamedTuple):
@@ -41,7 +42,10 @@ class Gaps(NamedTuple):
     timed: bool
 
 
-def _read_references(path: str | os.PathLike[str], headings: list[str]) -> dict[str, Number]:
+def _read_references(
+    path: str | os.PathLike[str],
+    headings: list[str],
+) -> dict[str, Number]:
     with located(path):
         sheet = table_in(path, Options(), Notes(), "reference")
         by_heading = {key(column.name): column for column in sheet.columns}
@@ -52,7 +56,8 @@ def _read_references(path: str | os.PathLike[str], headings: list[str]) -> dict[
         )
         if values is None:
             raise InputError(
-                'It has no column of reference values. Head the columns "instance" and "value".'
+                'It has no column of reference values. Head the columns "instance" and '
+                '"value".'
             )
         values.role = None
         return {
@@ -65,7 +70,9 @@ def _read_references(path: str | os.PathLike[str], headings: list[str]) -> dict[
 def _record(instance: Instance, objective: str) -> int | None:
     """Taillard's record, if this is truly his instance and not just its namesake."""
     number = re.fullmatch(r"ta(\d{3})", instance.name)
-    rule = "no_wait" if instance.no_wait else "blocking" if instance.spec.blocking else ""
+    rule = (
+        "no_wait" if instance.no_wait else "blocking" if instance.spec.blocking else ""
+    )
     records = TAILLARD.get((objective, rule))
     if not (number and records and 1 <= int(number[1]) <= len(records)):
         return None
@@ -74,23 +81,33 @@ def _record(instance: Instance, objective: str) -> int | None:
     return records[int(number[1]) - 1] if genuine else None
 
 
-def _given_references(sources: Sources, references: References | None) -> Mapping[str, Number]:
+def _given_references(
+    sources: Sources,
+    references: References | None,
+) -> Mapping[str, Number]:
     names = list(sources.extremes())
     if isinstance(references, str | os.PathLike):
         objective = sources.objective or "makespan"
         first = sources.instance(names[0])
-        rules = first.shop.features & {"no-wait", "blocking", "no-idle"} if first else ()
+        rules = (
+            first.shop.features & {"no-wait", "blocking", "no-idle"} if first else ()
+        )
         own = [key(f"{rule} {objective}") for rule in rules] + [key(objective)]
-        references = _read_references(references, ["value", "reference", "best known", *own])
+        references = _read_references(
+            references, ["value", "reference", "best known", *own]
+        )
     if references is not None and not any(name in references for name in names):
         raise InputError(
-            f"The reference values name none of the study's instances, such as {quoted(names[0])}."
+            "The reference values name none of the study's instances, such as "
+            f"{quoted(names[0])}."
         )
     return references or {}
 
 
 def _moments(sources: Sources, extremes: list[Extremes]) -> tuple[Floats, bool]:
-    """Where the curves are sampled, and whether those are seconds rather than iterations."""
+    """Where the curves are sampled, and whether those are seconds rather than
+    iterations.
+    """
     settings = [each.study.settings for each in sources.studies]
     if not any(each["time_limit"] or each.get("effort") for each in settings):
         longest = max(1, *(each.iterations for each in extremes))
@@ -125,11 +142,14 @@ def gaps_of(sources: Sources, references: References | None) -> Gaps:
         instance = sources.instance(name)
         options = {
             "your reference": given.get(name),
-            "best known": instance and _record(instance, sources.objective or "makespan"),
+            "best known": instance
+            and _record(instance, sources.objective or "makespan"),
             "lower bound": bound,
             "best found": best,
         }
-        usable = ((what, value) for what, value in options.items() if value and value > 0)
+        usable = (
+            (what, value) for what, value in options.items() if value and value > 0
+        )
         against, reference = next(usable, ("zero, in units", 0))
         scale = 100 / reference if reference else 1
         for method, runs in sources.runs(name).items():

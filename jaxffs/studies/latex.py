@@ -26,13 +26,22 @@ def _escaped(text: str) -> str:
 def _table(title: str, columns: str, rows: Sequence[Sequence[str]]) -> str:
     head, *body = (" & ".join(row) + r" \\" for row in rows)
     opening = [r"\begin{table}", r"\centering\small", rf"\caption{{{title}}}"]
-    tabular = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline", *body, r"\hline"]
+    tabular = [
+        rf"\begin{{tabular}}{{{columns}}}",
+        r"\hline",
+        head,
+        r"\hline",
+        *body,
+        r"\hline",
+    ]
     return "\n".join([*opening, *tabular, r"\end{tabular}", r"\end{table}", ""])
 
 
 def as_it_is(title: str, table: Table, cells: Sequence[Sequence[str]]) -> str:
     """`cells` is the table as text, under its headings."""
-    columns = "".join("l" if isinstance(value, str) else "r" for value in table[0].values())
+    columns = "".join(
+        "l" if isinstance(value, str) else "r" for value in table[0].values()
+    )
     return _table(title, columns, [[_escaped(cell) for cell in row] for row in cells])
 
 
@@ -49,4 +58,6 @@ def size_by_method(summary: Table) -> str:
             if mean == min(by_method.values()):
                 cells[method] = rf"\textbf{{{cells[method]}}}"
         rows.append([group, *(cells.get(method, "--") for method in methods)])
-    return _table("Mean gap in percent, with the least in bold", "l" + "r" * len(methods), rows)
+    return _table(
+        "Mean gap in percent, with the least in bold", "l" + "r" * len(methods), rows
+    )

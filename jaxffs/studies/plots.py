@@ -1,5 +1,5 @@
-"""A report's convergence, box and interval plots, as Vega-Lite specifications with a panel for each
-size group.
+"""A report's convergence, box and interval plots, as Vega-Lite specifications with a
+panel for each size group.
 """
 
 from collections import defaultdict
@@ -13,13 +13,30 @@ from jaxffs.studies.gaps import Gaps
 from jaxffs.studies.statistics import Table
 
 # Okabe and Ito's colour-blind safe palette.
-_COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999"]
+_COLOURS = [
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+    "#000000",
+    "#999999",
+]
 _METHOD = {"field": "method", "type": "nominal", "title": None}
-_COLOUR = _METHOD | {"scale": {"range": _COLOURS}, "legend": {"orient": "top", "labelLimit": 300}}
+_COLOUR = _METHOD | {
+    "scale": {"range": _COLOURS},
+    "legend": {"orient": "top", "labelLimit": 300},
+}
 
 
 def _gap(field: str) -> Spec:
-    return {"field": field, "type": "quantitative", "title": "Gap (%)", "scale": {"zero": False}}
+    return {
+        "field": field,
+        "type": "quantitative",
+        "title": "Gap (%)",
+        "scale": {"zero": False},
+    }
 
 
 def _panels(values: list[dict[str, Any]], panel: Spec, free: str) -> Spec:
@@ -42,7 +59,10 @@ def _panels(values: list[dict[str, Any]], panel: Spec, free: str) -> Spec:
 
 
 def _by_method(*layers: tuple[Spec, Spec]) -> Spec:
-    shared = {"y": _METHOD | {"axis": {"labelLimit": 240}}, "color": _COLOUR | {"legend": None}}
+    shared = {
+        "y": _METHOD | {"axis": {"labelLimit": 240}},
+        "color": _COLOUR | {"legend": None},
+    }
     return {
         "encoding": shared,
         "layer": [
@@ -73,8 +93,16 @@ def plots(gaps: Gaps, summary: Table) -> dict[str, Spec]:
     at = {"field": "at", "type": "quantitative", "title": "Seconds"} | (
         {} if gaps.timed else {"title": "Iterations", "scale": {"type": "log"}}
     )
-    line = {"mark": {"type": "line", "interpolate": "step-after", "tooltip": True}, "height": 200}
-    line["encoding"] = {"x": at, "y": _gap("gap"), "color": _COLOUR, "strokeDash": _METHOD}
+    line = {
+        "mark": {"type": "line", "interpolate": "step-after", "tooltip": True},
+        "height": 200,
+    }
+    line["encoding"] = {
+        "x": at,
+        "y": _gap("gap"),
+        "color": _COLOUR,
+        "strokeDash": _METHOD,
+    }
     box = _by_method(
         ({"type": "rule"}, {"x": _gap("min"), "x2": {"field": "max"}}),
         ({"type": "bar", "size": 12}, {"x": _gap("q1"), "x2": {"field": "q3"}}),
@@ -84,8 +112,14 @@ def plots(gaps: Gaps, summary: Table) -> dict[str, Spec]:
         ),
     )
     interval = _by_method(
-        ({"type": "rule", "strokeWidth": 2}, {"x": _gap("low"), "x2": {"field": "high"}}),
-        ({"type": "point", "filled": True, "size": 60, "opacity": 1}, {"x": _gap("mean")}),
+        (
+            {"type": "rule", "strokeWidth": 2},
+            {"x": _gap("low"), "x2": {"field": "high"}},
+        ),
+        (
+            {"type": "point", "filled": True, "size": 60, "opacity": 1},
+            {"x": _gap("mean")},
+        ),
     )
     return {
         "Convergence of the mean gap": _panels(curves, line, "y"),

@@ -3,9 +3,9 @@
 Only reports read them, never the solver.
 
 Makespans are from the table in Guillaume-Helbecque/P3D-DFS, no-wait makespans from
-PyJobShop/Experiments, blocking makespans from Teixeira et al. (2025) and Shao et al. (2019) as
-tabled in fontanf/shopschedulingsolver, and flow times are the best seen in public tables, most of
-them Libralesso et al.'s. Newer records may exist.
+PyJobShop/Experiments, blocking makespans from Teixeira et al. (2025) and Shao et al.
+(2019) as tabled in fontanf/shopschedulingsolver, and flow times are the best seen in
+public tables, most of them Libralesso et al.'s. Newer records may exist.
 """
 
 TAILLARD = {
@@ -61,8 +61,11 @@ TAILLARD = {
         252687, 241593, 237289, 227335, 240114, 231973, 239994, 230290, 247362, 242933,
         296990, 273014, 287420, 299467, 283260, 268324, 279463, 289334, 301005, 290038,
         365333, 370605, 368971, 371683, 367702, 369821, 372176, 382766, 372817, 378566,
-        1035643, 1024752, 1038814, 1019215, 1023655, 994661, 1038357, 1033303, 1011878, 1017386,
-        1205091, 1224536, 1248190, 1217648, 1203033, 1207770, 1224492, 1222559, 1212081, 1229039,
-        6529840, 6642805, 6585806, 6601961, 6556492, 6563223, 6530456, 6594903, 6532742, 6589096,
+        1035643, 1024752, 1038814, 1019215, 1023655,
+        994661, 1038357, 1033303, 1011878, 1017386,
+        1205091, 1224536, 1248190, 1217648, 1203033,
+        1207770, 1224492, 1222559, 1212081, 1229039,
+        6529840, 6642805, 6585806, 6601961, 6556492,
+        6563223, 6530456, 6594903, 6532742, 6589096,
     ),
 }  # fmt: skip

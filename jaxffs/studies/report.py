@@ -21,15 +21,15 @@ Runs = str | os.PathLike[str] | Study
 TITLES = {
     "summary": "Gap in percent, by size group",
     "pairs": (
-        "Paired Wilcoxon tests with Holm's correction (a negative difference favours the first)"
+        "Paired Wilcoxon tests with Holm's correction (a negative difference favours "
+        "the first)"
     ),
     "ranks": "Friedman ranks (1 is best)",
 }
 KEY = (
-    "best: mean over instances of the best seed. sd: over all runs. low, high: 95% t interval of "
-    "the mean over "
-    "instances (over seeds if there is one instance). at bound: percent of runs at a proven lower "
-    "bound."
+    "best: mean over instances of the best seed. sd: over all runs. low, high: 95% t "
+    "interval of the mean over instances (over seeds if there is one instance). at "
+    "bound: percent of runs at a proven lower bound."
 )
 
 
@@ -49,7 +49,11 @@ def as_text(table: Table) -> list[list[str]]:
             return "" if value is None else printable(value)
         return format(
             value,
-            ".2g" if column.split("_")[0] == "p" else ".0f" if column == "at_bound" else ".3f",
+            ".2g"
+            if column.split("_")[0] == "p"
+            else ".0f"
+            if column == "at_bound"
+            else ".3f",
         )
 
     return [
@@ -65,10 +69,14 @@ def _write(folder: Path, title: str, found: Report, gaps: Gaps, remark: str) -> 
     for name, table in tables.items():
         rows = [list(row.values()) for row in table]
         text = csv_text([list(table[0]), *rows])
-        write_bytes(folder / f"{'report' if name == 'summary' else name}.csv", text.encode())
+        write_bytes(
+            folder / f"{'report' if name == 'summary' else name}.csv", text.encode()
+        )
         in_latex.append(latex.as_it_is(TITLES[name], table, as_text(table)))
         key = html.element("p", KEY * (name == "summary"))
-        parts.append(html.element("h2", TITLES[name]) + html.table(as_text(table)) + key)
+        parts.append(
+            html.element("h2", TITLES[name]) + html.table(as_text(table)) + key
+        )
     write_bytes(folder / "report.tex", "\n".join(in_latex).encode())
     for heading, spec in plots(gaps, found.summary).items():
         parts.append(html.element("h2", heading) + html.chart(spec))
@@ -84,19 +92,24 @@ def report(
 ) -> Report:
     """Writes report.csv, pairs.csv, ranks.csv, report.tex and report.html.
 
-    `folder` is a study, or a list of studies and of tables with a row for each run. The files go to
-    `output`, or else into a lone study's folder. With `control`, only that method is tested against
-    the others.
+    `folder` is a study, or a list of studies and of tables with a row for each run. The
+    files go to `output`, or else into a lone study's folder. With `control`, only that
+    method is tested against the others.
 
-    Gaps are to `reference` (instance names and values, or a table of them), or else to Taillard's
-    records, or else to the best lower bound that any run proved. The column `gap_to` says which.
+    Gaps are to `reference` (instance names and values, or a table of them), or else to
+    Taillard's records, or else to the best lower bound that any run proved. The column
+    `gap_to` says which.
     """
     given: Sequence[Runs] = folder if isinstance(folder, list | tuple) else [folder]  # type: ignore[list-item]
     sources = Sources(given)
     gaps = gaps_of(sources, reference)
     cells = gaps.cells
-    found = Report(summaries(cells), pairwise_tests(cells, control), friedman_ranks(cells))
-    environments = {facts: None for each in sources.studies for facts in each.store.environments()}
+    found = Report(
+        summaries(cells), pairwise_tests(cells, control), friedman_ranks(cells)
+    )
+    environments = {
+        facts: None for each in sources.studies for facts in each.store.environments()
+    }
     unlike = differences(list(environments)) if environments else ""
     if unlike:
         note(unlike)
@@ -105,15 +118,18 @@ def report(
         check_writable(make_folder(Path(output)) / "report.html")
         _write(Path(output), title, found, gaps, unlike)
     elif len(given) > 1 or not sources.studies:
-        note("this report is not of one study, so no files were written. Give -o FOLDER for those.")
+        note(
+            "this report is not of one study, so no files were written. Give -o FOLDER "
+            "for those."
+        )
     else:
         own = sources.studies[0].study.folder
         try:
             check_writable(own / "report.html")
         except InputError:
             note(
-                f"{own}: The study is read-only, so no files were written. Give -o FOLDER for "
-                "those."
+                f"{own}: The study is read-only, so no files were written. Give -o "
+                "FOLDER for those."
             )
         else:
             _write(own, title, found, gaps, unlike)

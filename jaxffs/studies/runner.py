@@ -1,4 +1,6 @@
-"""Runs whatever a study still lacks, a window at a time, storing each run as it ends."""
+"""Runs whatever a study still lacks, a window at a time, storing each run as it
+ends.
+"""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -31,13 +33,20 @@ Progress = Callable[[int, int], None]
 
 
 def _missing(store: Store, design: Design, seeds: range) -> Iterator[Task]:
-    query = "SELECT seed FROM runs WHERE instance = ? AND method = ? AND seed BETWEEN ? AND ?"
+    query = (
+        "SELECT seed FROM runs WHERE instance = ? AND method = ? AND seed "
+        "BETWEEN ? AND ?"
+    )
     for (name, label), request in design.requests.items():
         for first in range(0, len(seeds), WINDOW):
             window = seeds[first : first + WINDOW]
             rows = store.rows(query, name, label, window[0], window[-1])
             stored = {seed for (seed,) in rows}
-            yield from (Task(request, seed, (name, label)) for seed in window if seed not in stored)
+            yield from (
+                Task(request, seed, (name, label))
+                for seed in window
+                if seed not in stored
+            )
 
 
 def _chunked(tasks: Iterator[Task], widest: int) -> Iterator[Chunk]:
@@ -46,7 +55,9 @@ def _chunked(tasks: Iterator[Task], widest: int) -> Iterator[Chunk]:
 
 
 def _performed(
-    tasks: Iterator[Task], design: Design, cluster: str | None
+    tasks: Iterator[Task],
+    design: Design,
+    cluster: str | None,
 ) -> Iterator[list[RunRecord]]:
     settings = design.common
     if cluster:
@@ -65,7 +76,8 @@ def _locked(store: Store) -> Any:
         return FileLock(make_folder(store.folder) / "study.lock").acquire(timeout=0)
     except Timeout:
         raise InputError(
-            f"{place}: Another process is writing this study. Wait for it, or give another folder."
+            f"{place}: Another process is writing this study. Wait for it, or give "
+            "another folder."
         ) from None
     except OSError as error:
         raise InputError(
@@ -74,18 +86,29 @@ def _locked(store: Store) -> Any:
 
 
 def _complete(
-    store: Store, design: Design, seeds: range, cluster: str | None, progress: Progress
+    store: Store,
+    design: Design,
+    seeds: range,
+    cluster: str | None,
+    progress: Progress,
 ) -> None:
-    query = "SELECT instance, method, COUNT(*) FROM runs WHERE seed BETWEEN ? AND ? GROUP BY 1, 2"
+    query = (
+        "SELECT instance, method, COUNT(*) FROM runs WHERE seed BETWEEN ? AND "
+        "? GROUP BY 1, 2"
+    )
     counts = store.rows(query, seeds[0], seeds[-1])
-    done = sum(count for name, label, count in counts if (name, label) in design.requests)
+    done = sum(
+        count for name, label, count in counts if (name, label) in design.requests
+    )
     total = len(design.requests) * len(seeds)
     progress(done, total)
     environments = set(store.environments())
     if done < total and not cluster:
         environments.add(environment())
     has_warned = False
-    for finished in chain([[]], _performed(_missing(store, design, seeds), design, cluster)):
+    for finished in chain(
+        [[]], _performed(_missing(store, design, seeds), design, cluster)
+    ):
         if finished:
             store.add(finished)
             done += len(finished)
@@ -119,14 +142,17 @@ def study(
     progress: Progress | None = None,
     evaluations: int | None = None,
 ) -> Study:
-    """Runs every method on every instance with `seeds` seeds, and stores the runs in `folder`.
+    """Runs every method on every instance with `seeds` seeds, and stores the runs in
+    `folder`.
 
-    Seeds count from `seed`. Calling it again resumes, and more seeds, instances or methods extend
-    the study. A method may carry settings, as in "pso:w=0.5", and skips a shop that it cannot
-    handle. `progress` is told the runs done and the runs in all.
+    Seeds count from `seed`. Calling it again resumes, and more seeds, instances or
+    methods extend the study. A method may carry settings, as in "pso:w=0.5", and skips
+    a shop that it cannot handle. `progress` is told the runs done and the runs in all.
     """
     first = checked_seed(seed)
-    chosen = range(first, checked_seed(first + whole("--seeds", seeds, 1, limits.STUDY_RUNS)))
+    chosen = range(
+        first, checked_seed(first + whole("--seeds", seeds, 1, limits.STUDY_RUNS))
+    )
     common = Settings(
         parameters=parameters or {},
         time_limit=time_limit,
@@ -139,17 +165,24 @@ def study(
     )
     design = Design(instances, methods, objective, common)
     limits.at_most(
-        limits.STUDY_RUNS, len(design.requests) * len(chosen), "runs", "Use fewer seeds."
+        limits.STUDY_RUNS,
+        len(design.requests) * len(chosen),
+        "runs",
+        "Use fewer seeds.",
     )
 
     store = Store(folder)
     with _locked(store):
         shops = [problem.instance for problem in design.problems]
-        store.register(design.budget(), shops, design.described(), design.code_at, design.shapes())
+        store.register(
+            design.budget(), shops, design.described(), design.code_at, design.shapes()
+        )
         for stale in store.folder.glob(".*.part"):
             stale.unlink()
         try:
-            _complete(store, design, chosen, cluster, progress or (lambda done, total: None))
+            _complete(
+                store, design, chosen, cluster, progress or (lambda done, total: None)
+            )
         except BaseException:
             with suppress(InputError):
                 store.export()

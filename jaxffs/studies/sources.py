@@ -66,13 +66,15 @@ class StudyRuns:
         rows = self.store.rows(f"SELECT instance, {columns} FROM runs GROUP BY 1")
         if not rows:
             raise InputError(
-                f"{self.study.folder}: The study has no finished runs yet. Run it first."
+                f"{self.study.folder}: The study has no finished runs yet. Run it "
+                "first."
             )
         return {name: Extremes(*figures) for name, *figures in rows}
 
     def runs(self, instance: str) -> Iterator[StoredRun]:
         query = (
-            "SELECT method, seed, value, seconds, trace FROM runs WHERE instance = ? ORDER BY 1, 2"
+            "SELECT method, seed, value, seconds, trace FROM runs WHERE "
+            "instance = ? ORDER BY 1, 2"
         )
         for *figures, trace in self.store.rows(query, instance):
             yield StoredRun._make([*figures, json.loads(trace)])
@@ -84,12 +86,17 @@ def _number(cell: Any, place: str) -> float:
     except (TypeError, ValueError):
         number = math.nan
     if not math.isfinite(number):
-        raise InputError(f"{place}: {quoted(cell)} is not a number. Correct it, or drop the row.")
+        raise InputError(
+            f"{place}: {quoted(cell)} is not a number. Correct it, or drop the row."
+        )
     return number
 
 
 class TableRuns:
-    """A row for each run. Without a column for the method, the file's name stands for it."""
+    """A row for each run.
+
+    Without a column for the method, the file's name stands for it.
+    """
 
     def __init__(self, path: Path, objective: str | None) -> None:
         self.name = path.stem
@@ -99,7 +106,9 @@ class TableRuns:
         with located(path):
             rows = grid_in(path, Options(), Notes(), "runs").rows
             headings = [key(cell) for cell in rows[0].cells] if rows else []
-            wanted = HEADINGS | {"value": ("value", objective or "makespan", "objective value")}
+            wanted = HEADINGS | {
+                "value": ("value", objective or "makespan", "objective value")
+            }
             self._columns = {
                 role: headings.index(found[0])
                 for role, names in wanted.items()
@@ -107,8 +116,8 @@ class TableRuns:
             }
             if not {"instance", "value"} <= set(self._columns) or len(rows) < 2:
                 raise InputError(
-                    'It is no table of runs. Give a row for each, under "instance", "method" and '
-                    '"value", and perhaps "seed" and "seconds".'
+                    'It is no table of runs. Give a row for each, under "instance", '
+                    '"method" and "value", and perhaps "seed" and "seconds".'
                 )
             for row in rows[1:]:
                 self._add(row.number, row.cells)
@@ -124,11 +133,15 @@ class TableRuns:
             return _number(row.get(role, ""), f"row {number}, {role}")
 
         if "instance" not in row:
-            raise InputError(f"row {number}: it names no instance. Name one, or drop the row.")
+            raise InputError(
+                f"row {number}: it names no instance. Name one, or drop the row."
+            )
         instance = label(row["instance"])
         seconds = figure("seconds") if "seconds" in row else math.nan
         seed = label(row["seed"]) if "seed" in row else (self.name, number)
-        run = StoredRun(label(row.get("method", self.name)), seed, figure("value"), seconds, None)
+        run = StoredRun(
+            label(row.get("method", self.name)), seed, figure("value"), seconds, None
+        )
         self._runs.setdefault(instance, []).append(run)
         if "lower_bound" in row:
             self._bounds[instance] = max(
@@ -154,7 +167,9 @@ class Sources:
         if not given:
             raise InputError("A report needs at least one study or table of runs.")
         tables = [
-            Path(each) for each in given if not isinstance(each, Study) and os.path.isfile(each)
+            Path(each)
+            for each in given
+            if not isinstance(each, Study) and os.path.isfile(each)
         ]
         self.studies = [
             StudyRuns(each if isinstance(each, Study) else Study(each))
@@ -164,8 +179,8 @@ class Sources:
         objectives = sorted({each.study.settings["objective"] for each in self.studies})
         if len(objectives) > 1:
             raise InputError(
-                f"These studies have the objectives {' and '.join(objectives)}. Report on them "
-                "apart."
+                f"These studies have the objectives {' and '.join(objectives)}. Report "
+                "on them apart."
             )
         self.objective = objectives[0] if objectives else None
         self._tables = [TableRuns(path, self.objective) for path in tables]
@@ -186,7 +201,9 @@ class Sources:
         for at, methods in enumerate(described):
             for name, facts in methods.items():
                 if any(other.get(name, facts) != facts for other in described):
-                    labels[at][name] = f"{name} ({printable(self.studies[at].study.folder)})"
+                    labels[at][name] = (
+                        f"{name} ({printable(self.studies[at].study.folder)})"
+                    )
         return labels
 
     def extremes(self) -> dict[str, Extremes]:
@@ -200,12 +217,17 @@ class Sources:
         return merged
 
     def instance(self, name: str) -> Instance | None:
-        """Where only tables have it, one of Taillard's names stands for his instance."""
-        having = [each for each, known in zip(self.studies, self._extremes) if name in known]
+        """Where only tables have it, one of Taillard's names stands for his
+        instance.
+        """
+        having = [
+            each for each, known in zip(self.studies, self._extremes) if name in known
+        ]
         shops = [each.study.instance(name) for each in having]
         if any(shop != shops[0] for shop in shops):
             raise InputError(
-                f"These studies have different shops named {quoted(name)}. Report on them apart."
+                f"These studies have different shops named {quoted(name)}. Report on "
+                "them apart."
             )
         number = re.fullmatch(r"ta(\d{3})", name)
         if not shops and number and 1 <= int(number[1]) <= 120:
@@ -215,7 +237,10 @@ class Sources:
     def size(self, name: str, instance: Instance | None) -> str:
         if instance:
             return f"{len(instance.jobs)}x{len(instance.stages)}"
-        return next((table.sizes[name] for table in self._tables if name in table.sizes), "other")
+        return next(
+            (table.sizes[name] for table in self._tables if name in table.sizes),
+            "other",
+        )
 
     def runs(self, instance: str) -> dict[str, list[StoredRun]]:
         """By method. A run that two sources hold counts once."""

@@ -105,7 +105,10 @@ def pairwise_tests(cells: list[Cell], control: str | None = None) -> Table:
 
 
 def friedman_ranks(cells: list[Cell]) -> Table:
-    """Mean ranks on the instances that every method ran. The test needs three methods."""
+    """Mean ranks on the instances that every method ran.
+
+    The test needs three methods.
+    """
     means = _mean_gaps(cells)
     shared = sorted(set.intersection(*map(set, means.values())))
     if len(means) < 2 or not shared:

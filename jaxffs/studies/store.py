@@ -27,12 +27,15 @@ FORMAT = 1
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE instances (name TEXT PRIMARY KEY, jobs INTEGER, stages INTEGER, shop TEXT NOT NULL);
+CREATE TABLE instances (
+    name TEXT PRIMARY KEY, jobs INTEGER, stages INTEGER, shop TEXT NOT NULL
+);
 CREATE TABLE methods (name TEXT PRIMARY KEY, settings TEXT NOT NULL);
 CREATE TABLE environments (id INTEGER PRIMARY KEY, facts TEXT UNIQUE NOT NULL);
 CREATE TABLE runs (
-    instance TEXT, method TEXT, seed INTEGER, value NUMERIC, seconds REAL, makespan NUMERIC,
-    lower_bound NUMERIC, status TEXT, iterations INTEGER, parameters TEXT, trace TEXT,
+    instance TEXT, method TEXT, seed INTEGER,
+    value NUMERIC, seconds REAL, makespan NUMERIC, lower_bound NUMERIC,
+    status TEXT, iterations INTEGER, parameters TEXT, trace TEXT,
     schedule BLOB, environment INTEGER, stopped TEXT, evaluations INTEGER,
     PRIMARY KEY (instance, method, seed)
 );
@@ -57,15 +60,23 @@ LATER_SETTINGS = ("effort", "stall", "evaluations")  # stored only where they ar
 PAGE = 10_000
 # Digests of users' code. They can be compared only under the versions that made them.
 _CODE_SCHEMA = """CREATE TABLE IF NOT EXISTS code (
-    label TEXT, shape TEXT, versions TEXT, digest TEXT, PRIMARY KEY (label, shape, versions))"""
+    label TEXT, shape TEXT, versions TEXT, digest TEXT,
+    PRIMARY KEY (label, shape, versions)
+)"""
 Shape = tuple[int, int, int]
 """The keys of a user's method, the jobs and the stages."""
 
 
 def sqlite_address(path: PurePath) -> str:
-    """SQLite takes no host there, so a Windows share's server becomes part of the path."""
+    """SQLite takes no host there, so a Windows share's server becomes part of the
+    path.
+    """
     address = path.as_uri()
-    return address if address.startswith("file:///") else address.replace("file://", "file:////", 1)
+    return (
+        address
+        if address.startswith("file:///")
+        else address.replace("file://", "file:////", 1)
+    )
 
 
 class RunRecord(NamedTuple):
@@ -84,7 +95,8 @@ class RunRecord(NamedTuple):
     evaluations: int | None
     parameters: str
     trace: str
-    # Zlib of little-endian int32: the row length, then columns job, stage, start, end, machines.
+    # Zlib of little-endian int32: the row length, then columns job, stage, start, end,
+    # machines.
     schedule: bytes
     environment: str
 
@@ -96,7 +108,8 @@ def record_of(method: str, result: Result, facts: str) -> RunRecord:
     figures = [getattr(result, column) for column in FIGURES]
     figures = [None if each == -math.inf else each for each in figures]
     texts = (
-        msgspec.json.encode(value).decode() for value in (dict(result.parameters), result.trace)
+        msgspec.json.encode(value).decode()
+        for value in (dict(result.parameters), result.trace)
     )
     return RunRecord(result.instance.name, method, *figures, *texts, packed, facts)  # type: ignore[call-arg]
 
@@ -115,25 +128,32 @@ class _Registry:
         self._has_runs = bool(self._execute("SELECT 1 FROM runs LIMIT 1").fetchone())
 
     def _stored(self, table: str, column: str, name: str) -> Any:
-        row = self._execute(f"SELECT {column} FROM {table} WHERE name = ?", (name,)).fetchone()
+        row = self._execute(
+            f"SELECT {column} FROM {table} WHERE name = ?", (name,)
+        ).fetchone()
         return json.loads(row[0]) if row else None
 
     def _write(self, table: str, *row: Any) -> None:
-        self._execute(f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+        self._execute(
+            f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})", row
+        )
 
     def _refuse(self, problem: str) -> None:
         raise InputError(
-            f"{printable(self._folder)}: {problem} Keep to the stored settings, or give another "
-            "folder."
+            f"{printable(self._folder)}: {problem} Keep to the stored settings, or "
+            "give another folder."
         )
 
     def setting(self, name: str, value: Any) -> None:
         stored = self._stored("settings", "value", name)
         if self._has_runs and stored != value:
             self._refuse(
-                f"This study was run with --{name.replace('_', '-')} {stored}, not {value}."
+                f"This study was run with --{name.replace('_', '-')} {stored}, not "
+                f"{value}."
             )
-        if not self._has_runs and (name not in LATER_SETTINGS or (stored, value) != (None, None)):
+        if not self._has_runs and (
+            name not in LATER_SETTINGS or (stored, value) != (None, None)
+        ):
             self._write("settings", name, json.dumps(value))
 
     def method(self, label: str, described: Any) -> None:
@@ -141,21 +161,27 @@ class _Registry:
         if not (self._has_runs and stored):
             self._write("methods", label, json.dumps(described))
         elif stored != described:
-            self._refuse(f"This study ran {quoted(label)} with {stored}, not {described}.")
+            self._refuse(
+                f"This study ran {quoted(label)} with {stored}, not {described}."
+            )
 
     def instance(self, shop: Instance) -> None:
         stored = self._stored("instances", "shop", shop.name)
         if not (self._has_runs and stored):
             jobs, stages = shop.shop.times.shape
-            self._write("instances", shop.name, jobs, stages, json.dumps(shop.to_dict()))
+            self._write(
+                "instances", shop.name, jobs, stages, json.dumps(shop.to_dict())
+            )
         elif stored != shop.to_dict() and Instance.from_dict(stored) != shop:
             self._refuse(f"This study has another shop named {quoted(shop.name)}.")
 
     def code(
-        self, code_at: Callable[[str, Shape], str | None], shapes: set[tuple[str, Shape]]
+        self,
+        code_at: Callable[[str, Shape], str | None],
+        shapes: set[tuple[str, Shape]],
     ) -> None:
-        """The code is also traced on the shapes of earlier calls, so that new shops hide no
-        edit.
+        """The code is also traced on the shapes of earlier calls, so that new shops
+        hide no edit.
         """
         self._execute(_CODE_SCHEMA)
         if not self._has_runs:
@@ -165,23 +191,30 @@ class _Registry:
         for label, shape, digest in self._execute(query, (versions,)).fetchall():
             if code_at(label, tuple(json.loads(shape))) not in (None, digest):
                 raise InputError(
-                    f"{printable(self._folder)}: This study has runs of another version of "
-                    f"{quoted(label)}: its code has changed. Give it a new name, or give another "
-                    "folder."
+                    f"{printable(self._folder)}: This study has runs of another "
+                    f"version of {quoted(label)}: its code has changed. Give it a new "
+                    "name, or give another folder."
                 )
         for label, shape in shapes:
-            self._write("code", label, json.dumps(shape), versions, code_at(label, shape))
+            self._write(
+                "code", label, json.dumps(shape), versions, code_at(label, shape)
+            )
 
 
 class Store:
-    """The database. No connection outlives a call, so that a reader never locks the writer out."""
+    """The database.
+
+    No connection outlives a call, so that a reader never locks the writer out.
+    """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
         self._path = self.folder / "study.sqlite"
 
     def _address(self, write: bool) -> str:
-        writable = write or all(os.access(path, os.W_OK) for path in (self._path, self.folder))
+        writable = write or all(
+            os.access(path, os.W_OK) for path in (self._path, self.folder)
+        )
 
         return sqlite_address(self._path.absolute()) + "?mode=ro" * (not writable)
 
@@ -189,30 +222,33 @@ class Store:
     def _connection(self, write: bool = False) -> Iterator[sqlite3.Connection]:
         if not (write or os.path.isfile(self._path)):
             raise InputError(
-                f"{printable(self.folder)}: It holds no study. Make one with `jaxffs study ... -o "
-                "DIR`."
+                f"{printable(self.folder)}: It holds no study. Make one with `jaxffs "
+                "study ... -o DIR`."
             )
         try:
-            with closing(sqlite3.connect(self._address(write), timeout=60, uri=True)) as connection:
+            with closing(
+                sqlite3.connect(self._address(write), timeout=60, uri=True)
+            ) as connection:
                 stored_format = connection.execute("PRAGMA user_version").fetchone()[0]
                 if stored_format > FORMAT:
                     raise InputError(
-                        f"{printable(self.folder)}: This study is format {stored_format}. Upgrade "
-                        "jaxffs "
-                        "to open it."
+                        f"{printable(self.folder)}: This study is format "
+                        f"{stored_format}. Upgrade jaxffs to open it."
                     )
                 if stored_format == 0 and write:
                     connection.executescript(_SCHEMA)
                 for name in _missing_columns(connection) if write else ():
-                    connection.execute(f"ALTER TABLE runs ADD COLUMN {name} {LATER_COLUMNS[name]}")
+                    connection.execute(
+                        f"ALTER TABLE runs ADD COLUMN {name} {LATER_COLUMNS[name]}"
+                    )
                 with connection:
                     yield connection
         except sqlite3.DatabaseError as error:
             remedy = "Restore it from a copy, or choose another folder."
             if isinstance(error, sqlite3.OperationalError):
                 remedy = (
-                    "Make room or fix its permissions, then run the same command: stored "
-                    "runs are safe."
+                    "Make room or fix its permissions, then run the same command: "
+                    "stored runs are safe."
                 )
             raise InputError(
                 f"{printable(self._path)}: The study cannot be used ({error}). {remedy}"
@@ -229,24 +265,36 @@ class Store:
         return f"SELECT {listed} FROM runs "
 
     def record(self, instance: str, method: str, seed: int) -> RunRecord | None:
-        query = self._select(RunRecord._fields) + "WHERE instance = ? AND method = ? AND seed = ?"
-        return next((RunRecord(*row) for row in self.rows(query, instance, method, seed)), None)
+        query = (
+            self._select(RunRecord._fields)
+            + "WHERE instance = ? AND method = ? AND seed = ?"
+        )
+        return next(
+            (RunRecord(*row) for row in self.rows(query, instance, method, seed)), None
+        )
 
     def runs(self) -> Iterator[dict[str, Any]]:
         query = self._select(COLUMNS)
-        query += f"WHERE (instance, method, seed) > (?, ?, ?) ORDER BY 1, 2, 3 LIMIT {PAGE}"
+        query += (
+            f"WHERE (instance, method, seed) > (?, ?, ?) ORDER BY 1, 2, 3 LIMIT {PAGE}"
+        )
         page = [("", "", -1)]
         while page := self.rows(query, *page[-1][:3]):
             yield from (dict(zip(COLUMNS, row)) for row in page)
 
     def environments(self) -> list[str]:
-        return [facts for (facts,) in self.rows("SELECT facts FROM environments ORDER BY id")]
+        return [
+            facts
+            for (facts,) in self.rows("SELECT facts FROM environments ORDER BY id")
+        ]
 
     def methods(self) -> dict[str, str]:
         """By label: its settings as JSON, and the digests of any user's code."""
         described = dict(self.rows("SELECT name, settings FROM methods"))
         if self.rows("SELECT 1 FROM sqlite_master WHERE name = 'code'"):
-            for label, digest in self.rows("SELECT label, digest FROM code ORDER BY 1, 2"):
+            for label, digest in self.rows(
+                "SELECT label, digest FROM code ORDER BY 1, 2"
+            ):
                 if label in described:
                     described[label] += digest
         return described
@@ -259,9 +307,11 @@ class Store:
         code_at: Callable[[str, Shape], str | None],
         shapes: set[tuple[str, Shape]],
     ) -> None:
-        """Stores what is new, and refuses what differs from that under which runs were made.
+        """Stores what is new, and refuses what differs from that under which runs were
+        made.
 
-        `shapes` are those on which users' code is to run, and `code_at` gives its digests.
+        `shapes` are those on which users' code is to run, and `code_at` gives its
+        digests.
         """
         with self._connection(write=True) as connection:
             registry = _Registry(connection, self.folder)
@@ -285,7 +335,8 @@ class Store:
                 "WHERE facts = ?)"
             )
             connection.executemany(
-                f"INSERT OR IGNORE INTO runs ({', '.join(RunRecord._fields)}) VALUES ({values})",
+                f"INSERT OR IGNORE INTO runs ({', '.join(RunRecord._fields)}) VALUES "
+                f"({values})",
                 records,
             )
 
@@ -296,4 +347,6 @@ class Store:
         ):
             writer = csv.writer(file)
             writer.writerow(COLUMNS)
-            writer.writerows([inert(cell) for cell in run.values()] for run in self.runs())
+            writer.writerows(
+                [inert(cell) for cell in run.values()] for run in self.runs()
+            )

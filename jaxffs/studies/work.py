@@ -1,4 +1,6 @@
-"""One piece of a study's work, done in the same way on this machine and on a cluster's worker."""
+"""One piece of a study's work, done in the same way on this machine and on a cluster's
+worker.
+"""
 
 import functools
 import os
@@ -34,25 +36,32 @@ def records(finished: Iterable[Finished]) -> list[RunRecord]:
 @functools.cache
 def _lock_folder(*settings: str | None) -> Path | None:
     spare = Path(
-        tempfile.gettempdir(), f"jaxffs-{os.getuid() if hasattr(os, 'getuid') else 'locks'}"
+        tempfile.gettempdir(),
+        f"jaxffs-{os.getuid() if hasattr(os, 'getuid') else 'locks'}",
     )
     if (folder := private_folder("cores") or private_folder("cores", spare)) is None:
         note(
-            "There is no private folder for locks, so timed runs may share their cores. Set "
-            "JAXFFS_CACHE_DIR to one."
+            "There is no private folder for locks, so timed runs may share their "
+            "cores. Set JAXFFS_CACHE_DIR to one."
         )
     return folder
 
 
 @contextmanager
 def _own_cores() -> Iterator[None]:
-    """Waits until no other timed run of this user's is on any core that this process may use."""
+    """Waits until no other timed run of this user's is on any core that this process
+    may use.
+    """
     with ExitStack() as locks:
         if folder := _lock_folder(os.environ.get("JAXFFS_CACHE_DIR")):
             for core in (
-                sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else ["all"]
+                sorted(os.sched_getaffinity(0))
+                if hasattr(os, "sched_getaffinity")
+                else ["all"]
             ):
-                locks.enter_context(FileLock(folder / f"{socket.gethostname()}-{core}.lock"))
+                locks.enter_context(
+                    FileLock(folder / f"{socket.gethostname()}-{core}.lock")
+                )
         yield
 
 

@@ -1,7 +1,7 @@
 """Fits work into machines' calendars.
 
-A CPU walks over the breaks. An accelerator would wait for the host at each, so it searches in
-working time instead.
+A CPU walks over the breaks. An accelerator would wait for the host at each, so it
+searches in working time instead.
 """
 
 from typing import NamedTuple
@@ -26,8 +26,12 @@ class Calendars(NamedTuple):
     lost: Array  # to the breaks before the window
     first_tick: Array
     last_tick: Array
-    barrier: Array  # the first close, from this window's on, that work must not pause at
-    longest: list[Array]  # the longest work that can start in each run of 1, 2, 4... windows
+    barrier: (
+        Array  # the first close, from this window's on, that work must not pause at
+    )
+    longest: list[
+        Array
+    ]  # the longest work that can start in each run of 1, 2, 4... windows
 
 
 def calendars_of(table: Array) -> Calendars:
@@ -38,7 +42,9 @@ def calendars_of(table: Array) -> Calendars:
     lost = jnp.cumsum(breaks, axis=1, dtype=jnp.int32)
     first_tick = jnp.maximum(opens - lost, 0)
     last_tick = closes - lost
-    barrier = lax.cummin(jnp.where(firm == 1, last_tick, OVERFLOW), axis=1, reverse=True)
+    barrier = lax.cummin(
+        jnp.where(firm == 1, last_tick, OVERFLOW), axis=1, reverse=True
+    )
     longest = [barrier - first_tick]
     while longest[-1].shape[1] > 2:
         pairs = longest[-1].reshape(len(table), -1, 2)
@@ -59,8 +65,16 @@ def _first_reaching(ascending: Array, which: Array | int, value: Array) -> Array
     return at
 
 
-def _first_with_room(calendars: Calendars, which: Array, at: Array, duration: Array) -> Array:
-    """From window `at` on. It skips ever longer runs of windows, and then ever shorter ones."""
+def _first_with_room(
+    calendars: Calendars,
+    which: Array,
+    at: Array,
+    duration: Array,
+) -> Array:
+    """From window `at` on.
+
+    It skips ever longer runs of windows, and then ever shorter ones.
+    """
     levels = range(len(calendars.longest))
     for level, rising in [(level, 1) for level in levels] + [
         (level, 0) for level in reversed(levels[:-1])
@@ -88,7 +102,11 @@ def _tick(calendars: Calendars, which: Array, moment: Array) -> tuple[Array, Arr
 
 
 def _walked(
-    opens: Array, closes: Array, firm: Array, ready: Array, duration: Array
+    opens: Array,
+    closes: Array,
+    firm: Array,
+    ready: Array,
+    duration: Array,
 ) -> tuple[Array, Array, Array]:
     def cross(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         at, start, end = state
@@ -105,37 +123,64 @@ def _walked(
     at, start, end = lax.while_loop(
         lambda state: state[2] > closes[state[0]], cross, (at, start, start + duration)
     )
-    return start, jnp.minimum(end, NEVER), jnp.where(end - start == duration, closes[at], end)
+    return (
+        start,
+        jnp.minimum(end, NEVER),
+        jnp.where(end - start == duration, closes[at], end),
+    )
 
 
-def setup_end(calendars: Calendars, which: Array, ready: Array, duration: Array) -> Array:
+def setup_end(
+    calendars: Calendars,
+    which: Array,
+    ready: Array,
+    duration: Array,
+) -> Array:
     """A setup may pause across any break."""
     if calendars.closes.shape[1] == 1 or not on_accelerator():
-        end = fit(calendars._replace(firm=jnp.zeros_like(calendars.firm)), which, ready, duration)[
-            1
-        ]
+        end = fit(
+            calendars._replace(firm=jnp.zeros_like(calendars.firm)),
+            which,
+            ready,
+            duration,
+        )[1]
     else:
         end = _tick(calendars, which, ready)[0] + duration
-        end += _get(calendars.lost, which, _first_reaching(calendars.last_tick, which, end))
+        end += _get(
+            calendars.lost, which, _first_reaching(calendars.last_tick, which, end)
+        )
     return jnp.where(duration > 0, jnp.minimum(end, NEVER), ready)
 
 
 def fit(
-    calendars: Calendars, which: Array, ready: Array, duration: Array
+    calendars: Calendars,
+    which: Array,
+    ready: Array,
+    duration: Array,
 ) -> tuple[Array, Array, Array]:
-    """The first start and end of work in each of the calendars `which`; and how late it could end
-    without a break.
+    """The first start and end of work in each of the calendars `which`; and how late it
+    could end without a break.
     """
     if calendars.closes.shape[1] == 1:
-        return ready, jnp.minimum(ready + duration, NEVER), jnp.full_like(ready, OVERFLOW)
+        return (
+            ready,
+            jnp.minimum(ready + duration, NEVER),
+            jnp.full_like(ready, OVERFLOW),
+        )
     if not on_accelerator():
         opens, closes, firm = (array[which] for array in calendars[:3])
         return jax.vmap(_walked)(opens, closes, firm, ready, duration)
     tick, at = _tick(calendars, which, ready)
-    later = _get(calendars.first_tick, which, _first_with_room(calendars, which, at + 1, duration))
+    later = _get(
+        calendars.first_tick,
+        which,
+        _first_with_room(calendars, which, at + 1, duration),
+    )
     tick = jnp.where(tick + duration <= _get(calendars.barrier, which, at), tick, later)
     ticks = jnp.stack([tick + 1, tick + duration])
-    first, last = jnp.where(duration > 0, _first_reaching(calendars.last_tick, which, ticks), at)
+    first, last = jnp.where(
+        duration > 0, _first_reaching(calendars.last_tick, which, ticks), at
+    )
     start = tick + _get(calendars.lost, which, first)
     end = ticks[1] + _get(calendars.lost, which, last)
     return (

@@ -1,5 +1,5 @@
-// Twin of decoder.decode, one particle at a time. The arrays of a Plan, then the flags, follow the
-// StagedShop.
+// Twin of decoder.decode, one particle at a time. The arrays of a Plan, then the flags,
+// follow the StagedShop.
 #pragma once
 #include "staged_shop.h"
 
@@ -60,11 +60,14 @@ class Decoder {
         sort(queue, stage, stage >= in(decode_arg::plan_by_arrival)[particle]);
       }
       if (!job_by_job) {
-        const bool by_turns = stage && *in(decode_arg::instant) && !*in(decode_arg::one_order) &&
+        const bool by_turns = stage && *in(decode_arg::instant) &&
+                              !*in(decode_arg::one_order) &&
                               stage >= in(decode_arg::plan_by_arrival)[particle];
         const int32_t* earlier_rank =
-            by_turns ? call.out[decode_result::rank].ints() + base + (stage - 1) * jobs : nullptr;
-        dispatch(queue, stage, widest > 1 && in(decode_arg::plan_fill)[particle], earlier_rank);
+            by_turns ? call.out[decode_result::rank].ints() + base + (stage - 1) * jobs
+                     : nullptr;
+        dispatch(queue, stage, widest > 1 && in(decode_arg::plan_fill)[particle],
+                 earlier_rank);
       }
       if (*in(decode_arg::no_idle)) close_gaps(queue, stage);
       for (int i = 0; i < jobs; ++i) {
@@ -89,7 +92,8 @@ class Decoder {
     BODY uint64_t rank() const { return uint64_t(high) << 32 | low; }
   };
   const C& call;
-  const int stages, jobs, slots, speeds, families, columns, windows, widest, count, cells;
+  const int stages, jobs, slots, speeds, families, columns, windows, widest, count,
+      cells;
   const int32_t *sizes, *family, *tables, *setups, *priority, *wish, *hold;
   int32_t *start, *end, *chosen, *sequence, *room, *changes;
   int32_t *free, *last_family, *ready, *keys, *next_of_job, *picks, *spare;
@@ -97,22 +101,25 @@ class Decoder {
 
   BODY const int32_t* in(int which) const { return call.in[which].ints(); }
   BODY int32_t setup(int slot, int before, int after) const {
-    return tables[slot] < 0 ? 0
-                            : setups[(size_t(tables[slot]) * families + after) * columns + before];
+    return tables[slot] < 0
+               ? 0
+               : setups[(size_t(tables[slot]) * families + after) * columns + before];
   }
 
   BODY void sort(int32_t* queue, int stage, bool by_arrival) {
     const int32_t* second = priority + stage * jobs;
     const int32_t* first = keys;
     for (int job = 0; job < count; ++job) {
-      keys[job] = stage ? (by_arrival ? ready[job] : 0) : in(staged_shop_field::locked)[job];
+      keys[job] =
+          stage ? (by_arrival ? ready[job] : 0) : in(staged_shop_field::locked)[job];
     }
     const auto key = [=](int job) {
       const int64_t high = int64_t{first[job]} * (1ll << 32);
       return high + second[job];
     };
     const auto goes_first = [=](int a, int b) { return key(a) < key(b) + (a < b); };
-    // The previous stage's order is nearly right, so a plain insertion sort does for a short queue.
+    // The previous stage's order is nearly right, so a plain insertion sort does for a
+    // short queue.
     constexpr int kShortQueue = 512;
     const int first_gap = stage && count <= kShortQueue ? 1 : count / 3;
     sort_by(queue, count, first_gap, goes_first);
@@ -122,19 +129,21 @@ class Decoder {
     if (windows == 1) {
       return {from, smaller(from + duration, +kNever), kOverflow};
     }
-    const int32_t* listed = in(staged_shop_field::calendar) +
-                            size_t(in(staged_shop_field::calendar_of)[slot]) * windows * 3;
+    const int32_t* listed =
+        in(staged_shop_field::calendar) +
+        size_t(in(staged_shop_field::calendar_of)[slot]) * windows * 3;
     int at = 0;
     for (int span = windows; span > 1; span -= span / 2) {
       at += listed[3 * (at + span / 2 - 1) + 1] < from ? span / 2 : 0;
     }
     const Fitted fitted = fit(listed, at, from, duration, is_setup);
     return {fitted.start, fitted.end,
-            fitted.end - fitted.start == duration ? listed[3 * fitted.window + 1] : fitted.end};
+            fitted.end - fitted.start == duration ? listed[3 * fitted.window + 1]
+                                                  : fitted.end};
   }
 
-  // Marks the `size` best options. Counting has no branches to mispredict, so it beats sorting a
-  // few.
+  // Marks the `size` best options. Counting has no branches to mispredict, so it beats
+  // sorting a few.
   BODY void choose(int able, int size) {
     if (size == 1) {
       int best = 0;
@@ -176,14 +185,16 @@ class Decoder {
     if (pinned) from = larger(from, in(staged_shop_field::old_start)[cell]);
     for (;;) {
       int able = 0;
-      for (int machine = 0, slot = stage * slots; machine < machines; ++machine, ++slot) {
+      for (int machine = 0, slot = stage * slots; machine < machines;
+           ++machine, ++slot) {
         const int32_t duration = durations[speeds > 1 ? machine : 0];
         if (duration < 0) continue;
         const int32_t change = setup(slot, last_family[slot], family[job]);
         const int32_t set_up = windows > 1 && !change
                                    ? vacant[machine]
                                    : fit_on(slot, vacant[machine], change, true).end;
-        Option& option = options[able++] = fit_on(slot, larger(from, set_up), duration, false);
+        Option& option = options[able++] =
+            fit_on(slot, larger(from, set_up), duration, false);
         bool moved = was_planned;
         for (int k = 0; moved && k < widest; ++k) moved = old[k] != machine;
         option.machine = machine;
@@ -246,14 +257,19 @@ class Decoder {
     queue[i] = job;
   }
 
-  // Of jobs that arrive together, one that took no time follows the job whose machine it took.
-  BODY void wait_for_turn(int32_t* queue, int stage, int i, const int32_t* earlier_rank) {
+  // Of jobs that arrive together, one that took no time follows the job whose machine
+  // it took.
+  BODY void wait_for_turn(int32_t* queue,
+                          int stage,
+                          int i,
+                          const int32_t* earlier_rank) {
     for (int at = i; at < count; ++at) {
       const int job = queue[at];
       const int cell = (stage - 1) * jobs + job;
       const bool took_no_time = sizes[cell] && start[cell] == end[cell];
       if (ready[job] != ready[queue[i]]) continue;
-      if (took_no_time && earlier_rank[job] - in(staged_shop_field::machines)[stage - 1] + 1 > i) {
+      if (took_no_time &&
+          earlier_rank[job] - in(staged_shop_field::machines)[stage - 1] + 1 > i) {
         continue;
       }
       for (; at > i; --at) queue[at] = queue[at - 1];
@@ -262,7 +278,10 @@ class Decoder {
     }
   }
 
-  BODY void dispatch(int32_t* queue, int stage, bool fills, const int32_t* earlier_rank) {
+  BODY void dispatch(int32_t* queue,
+                     int stage,
+                     bool fills,
+                     const int32_t* earlier_rank) {
     for (int i = 0; i < count; ++i) {
       if (earlier_rank) wait_for_turn(queue, stage, i, earlier_rank);
       if (fills) fill_gap(queue, stage, i);
@@ -305,7 +324,8 @@ class Decoder {
       const int cell = stage * jobs + job;
       commit(stage, job, in(staged_shop_field::blocks)[cell] ? following : end[cell]);
       for (int k = 0; k < widest && stage == in(staged_shop_field::holding)[job]; ++k) {
-        if (const int held = in(staged_shop_field::old_machines)[cell * widest + k]; held >= 0) {
+        if (const int held = in(staged_shop_field::old_machines)[cell * widest + k];
+            held >= 0) {
           free[stage * slots + held] = larger(free[stage * slots + held], following);
         }
       }
@@ -313,7 +333,8 @@ class Decoder {
     }
   }
 
-  // Walks backwards, delaying each operation towards its aim as far as its successors allow.
+  // Walks backwards, delaying each operation towards its aim as far as its successors
+  // allow.
   BODY void retime() {
     int32_t* next_start = spare;
     int32_t* next_family = spare + slots;
@@ -333,7 +354,8 @@ class Decoder {
         const int32_t* machines = chosen + cell * widest;
         for (int k = 0; k < sizes[cell]; ++k) {
           const int after = next_family[machines[k]];
-          const int change = after < 0 ? 0 : setup(stage * slots + machines[k], family[job], after);
+          const int change =
+              after < 0 ? 0 : setup(stage * slots + machines[k], family[job], after);
           const int32_t limit = smaller(next_start[machines[k]], room[cell]);
           delay = smaller(delay, limit - end[cell] - change);
         }
@@ -366,9 +388,10 @@ class Decoder {
       span = larger(span, ready[job]);
       ends += ready[job] >> end_shift;
       if (sums) {
-        total += price(call.in[lateness > 0 ? staged_shop_field::late : staged_shop_field::early]
-                           .floats()[job],
-                       larger(lateness, -lateness));
+        total += price(
+            call.in[lateness > 0 ? staged_shop_field::late : staged_shop_field::early]
+                .floats()[job],
+            larger(lateness, -lateness));
       }
     }
     for (int cell = 0; cell < cells; ++cell) setup_total += changes[cell];
@@ -386,9 +409,10 @@ class Decoder {
                                                        : larger(shift, -shift));
       total += moved ? *in(staged_shop_field::move_cost) : 0;
     }
-    measures[0] = broken || span > *in(staged_shop_field::horizon) ? kOverflow
-                  : sums ? total + price(*call.in[staged_shop_field::span_weight].floats(), span)
-                         : span;
+    measures[0] =
+        broken || span > *in(staged_shop_field::horizon) ? kOverflow
+        : sums ? total + price(*call.in[staged_shop_field::span_weight].floats(), span)
+               : span;
     measures[1] = span;
     measures[2] = setup_total;
     measures[3] = ends;

@@ -1,7 +1,8 @@
-"""The staged decoder: turns priorities into a schedule, where all jobs pass the stages in turn.
+"""The staged decoder: turns priorities into a schedule, where all jobs pass the stages
+in turn.
 
-It places the jobs stage by stage, or job by job where blocking or no-wait ties a job's operations
-together. If waiting can pay, a last pass backwards delays them.
+It places the jobs stage by stage, or job by job where blocking or no-wait ties a job's
+operations together. If waiting can pay, a last pass backwards delays them.
 """
 
 from typing import Any, NamedTuple
@@ -38,16 +39,20 @@ class StagedPlan(NamedTuple):
 
     priority: Array  # [stages, jobs]: lower goes first, ties to the lower job
     machine_wish: Array  # [stages, jobs]: a machine to use, or -1
-    hold: Array  # [stages, jobs]: do not start sooner. A no-wait shop reads the first row alone
-    # From this stage on, the first excepted, jobs go by arrival and priority only breaks ties.
+    # [stages, jobs]: do not start sooner. A no-wait shop reads the first row alone
+    hold: Array
+    # From this stage on, the first excepted, jobs go by arrival and priority only
+    # breaks ties.
     by_arrival: Array
-    # Whether a multiprocessor task that can start sooner overtakes up to LOOKAHEAD - 1 others.
+    # Whether a multiprocessor task that can start sooner overtakes up to LOOKAHEAD - 1
+    # others.
     fill: Array
 
 
 class StagedSchedule(NamedTuple):
     score: Array  # [MEASURES]
-    rank: Array  # [stages, jobs]: the order used. As a priority it gives the same schedule again
+    # [stages, jobs]: the order used. As a priority it gives the same schedule again
+    rank: Array
     start: Array  # [stages, jobs]; 0 where skipped
     end: Array
     machines: Array  # [stages, jobs, largest size]
@@ -93,7 +98,14 @@ def _put(
     free, family = machines
     earliest = jnp.maximum(ready, plan.hold[stage, job])
     placed = place(
-        staged, calendars, stage, job, earliest, plan.machine_wish[stage, job], free, family
+        staged,
+        calendars,
+        stage,
+        job,
+        earliest,
+        plan.machine_wish[stage, job],
+        free,
+        family,
     )
     used = _uses(placed.machines, len(free))
     free = jnp.where(used, placed.end, free)
@@ -109,12 +121,20 @@ def _by_job(staged: StagedShop, order: Array, placed: StagePlacement) -> Placed:
 
 
 def _in_one_order(
-    staged: StagedShop, calendars: Calendars, plan: StagedPlan, order: Array
+    staged: StagedShop,
+    calendars: Calendars,
+    plan: StagedPlan,
+    order: Array,
 ) -> Placed:
     def visit(
-        stage: Array, position: Array, machines: Machines, ready: Array
+        stage: Array,
+        position: Array,
+        machines: Machines,
+        ready: Array,
     ) -> tuple[Machines, Array, StagePlacement]:
-        machines, placed = _put(staged, calendars, plan, stage, order[position], machines, ready)
+        machines, placed = _put(
+            staged, calendars, plan, stage, order[position], machines, ready
+        )
         return machines, jnp.maximum(placed.end, ready), placed
 
     at_first = staged.free, staged.last_family
@@ -136,7 +156,9 @@ class _Arrivals(NamedTuple):
     first_turn: Array  # one that took no time follows the job whose machine it took
 
     def next_in_turn(self, queue: Array, position: Array, jobs: Array) -> Array:
-        """The place of the first job that may go, of those that arrive with the next."""
+        """The place of the first job that may go, of those that arrive with the
+        next.
+        """
         positions = jnp.arange(len(queue), dtype=jnp.int32)
         is_waiting = (positions >= position) & (positions < jobs)
         is_tied = is_waiting & (self.ready[queue] == self.ready[queue[position]])
@@ -145,7 +167,12 @@ class _Arrivals(NamedTuple):
 
 
 def _soonest_task(
-    staged: StagedShop, stage: Array, queue: Array, position: Array, ready: Array, free: Array
+    staged: StagedShop,
+    stage: Array,
+    queue: Array,
+    position: Array,
+    ready: Array,
+    free: Array,
 ) -> Array:
     """The place of the task that can start first, among the next LOOKAHEAD."""
     is_machine = jnp.arange(len(free)) < staged.machines[stage]
@@ -166,9 +193,15 @@ def _without_idle(placed: StagePlacement, visits: Array) -> StagePlacement:
 
 
 def _stage_by_stage(
-    staged: StagedShop, calendars: Calendars, plan: StagedPlan, order: Array, rules: Rules
+    staged: StagedShop,
+    calendars: Calendars,
+    plan: StagedPlan,
+    order: Array,
+    rules: Rules,
 ) -> Placed:
-    """No wavefront is possible: a stage's first job may be the last to leave the one before."""
+    """No wavefront is possible: a stage's first job may be the last to leave the one
+    before.
+    """
     stages, jobs = staged.sizes.shape
     positions = jnp.arange(jobs, dtype=jnp.int32)
     has_wide_tasks = staged.old_machines.shape[2] > 1
@@ -177,23 +210,32 @@ def _stage_by_stage(
         ready = arrivals.ready
         goes_by_arrival = stage >= plan.by_arrival
 
-        def run_job(state: tuple[Array, Machines], position: Array) -> tuple[Any, StagePlacement]:
+        def run_job(
+            state: tuple[Array, Machines],
+            position: Array,
+        ) -> tuple[Any, StagePlacement]:
             queue, machines = state
             if rules.instant and not rules.one_order:
                 pick = arrivals.next_in_turn(queue, position, staged.jobs)
                 pick = jnp.where(goes_by_arrival, pick, position)
                 queue = _brought_forward(queue, pick, position)
             if has_wide_tasks:
-                pick = _soonest_task(staged, stage, queue, position, ready, free=machines[0])
+                pick = _soonest_task(
+                    staged, stage, queue, position, ready, free=machines[0]
+                )
                 pick = jnp.where(plan.fill > 0, pick, position)
                 queue = _brought_forward(queue, pick, position)
             job = queue[position]
-            machines, placed = _put(staged, calendars, plan, stage, job, machines, ready[job])
+            machines, placed = _put(
+                staged, calendars, plan, stage, job, machines, ready[job]
+            )
             return (queue, machines), placed
 
         queue = order
         if not rules.one_order:
-            own = _queue(staged, jnp.where(goes_by_arrival, ready, 0), plan.priority[stage])
+            own = _queue(
+                staged, jnp.where(goes_by_arrival, ready, 0), plan.priority[stage]
+            )
             queue = jnp.where(stage > 0, own, order)
         at_first = staged.free[stage], staged.last_family[stage]
         (queue, _), placed = lax.scan(run_job, (queue, at_first), positions)
@@ -205,7 +247,10 @@ def _stage_by_stage(
         placed = jax.tree.map(lambda array: array[place_of], placed)
         took_no_time = visits & (placed.start == placed.end)
         first_turn = jnp.where(took_no_time, place_of - staged.machines[stage] + 1, 0)
-        return _Arrivals(jnp.where(visits, placed.end, ready), first_turn), (queue, placed)
+        return _Arrivals(jnp.where(visits, placed.end, ready), first_turn), (
+            queue,
+            placed,
+        )
 
     released = _Arrivals(staged.release, jnp.zeros_like(positions))
     numbers = jnp.arange(stages, dtype=jnp.int32)
@@ -214,9 +259,16 @@ def _stage_by_stage(
 
 
 def _job_by_job(
-    staged: StagedShop, calendars: Calendars, plan: StagedPlan, order: Array, no_wait: bool
+    staged: StagedShop,
+    calendars: Calendars,
+    plan: StagedPlan,
+    order: Array,
+    no_wait: bool,
 ) -> Placed:
-    """For blocking and no-wait. A no-wait job starts later by its waits, until it has none."""
+    """For blocking and no-wait.
+
+    A no-wait job starts later by its waits, until it has none.
+    """
     stages = jnp.arange(len(staged.sizes), dtype=jnp.int32)
     slots = staged.free.shape[1]
     same_at_any_time = staged.calendar.shape[1] == staged.durations.shape[2] == 1
@@ -254,11 +306,19 @@ def _job_by_job(
         return (free, jnp.where(used, staged.family[job], family)), placed
 
     placed = lax.scan(run_job, (staged.free, staged.last_family), order)[1]
-    return _by_job(staged, order, jax.tree.map(lambda array: array.swapaxes(0, 1), placed))
+    return _by_job(
+        staged, order, jax.tree.map(lambda array: array.swapaxes(0, 1), placed)
+    )
 
 
-def _retime(staged: StagedShop, queues: Array, placed: StagePlacement) -> StagePlacement:
-    """Walks backwards, and delays each operation towards its aim as far as there is room."""
+def _retime(
+    staged: StagedShop,
+    queues: Array,
+    placed: StagePlacement,
+) -> StagePlacement:
+    """Walks backwards, and delays each operation towards its aim as far as there is
+    room.
+    """
     slots = staged.free.shape[1]
 
     def run_stage(next_of_job: Array, stage: Array) -> tuple[Array, Array]:
@@ -268,11 +328,15 @@ def _retime(staged: StagedShop, queues: Array, placed: StagePlacement) -> StageP
             family = staged.family[job]
             used = _uses(machines, slots)
             at_due = (next_of_job[job] == OVERFLOW) & (staged.aims_at_due[job] > 0)
-            wish = jnp.where(at_due, staged.due[job] - end, staged.aim[stage, job] - start)
+            wish = jnp.where(
+                at_due, staged.due[job] - end, staged.aim[stage, job] - start
+            )
 
             table = jnp.where(next_family < 0, -1, staged.setup_table[stage])
             next_setup = setup_time(staged, table, family, next_family)
-            limits = jnp.where(used, jnp.minimum(next_start, room) - next_setup, OVERFLOW)
+            limits = jnp.where(
+                used, jnp.minimum(next_start, room) - next_setup, OVERFLOW
+            )
             limit = jnp.minimum(limits.min(), next_of_job[job])
             may_move = used.any() & (staged.pinned[job] == 0)
             delay = jnp.maximum(jnp.minimum(wish, limit - end), 0) * may_move
@@ -284,22 +348,31 @@ def _retime(staged: StagedShop, queues: Array, placed: StagePlacement) -> StageP
         nothing = jnp.full(slots, OVERFLOW), jnp.full(slots, -1, jnp.int32)
         _, by_position = lax.scan(run_job, nothing, queues[stage], reverse=True)
         delays = by_position[inverse(queues[stage])]
-        return jnp.where(staged.sizes[stage] > 0, placed.start[stage] + delays, next_of_job), delays
+        return jnp.where(
+            staged.sizes[stage] > 0, placed.start[stage] + delays, next_of_job
+        ), delays
 
     stages = jnp.arange(len(queues), dtype=jnp.int32)
-    delays = lax.scan(run_stage, jnp.full_like(staged.due, OVERFLOW), stages, reverse=True)[1]
+    delays = lax.scan(
+        run_stage, jnp.full_like(staged.due, OVERFLOW), stages, reverse=True
+    )[1]
     return placed._replace(start=placed.start + delays, end=placed.end + delays)
 
 
 def _weighted_sum(
-    staged: StagedShop, placed: StagePlacement, finish: Array, station: bool
+    staged: StagedShop,
+    placed: StagePlacement,
+    finish: Array,
+    station: bool,
 ) -> Array:
     weight = jnp.where(finish > staged.due, staged.late, staged.early)
     lateness = price(weight, jnp.abs(finish - staged.due))
     moved = (placed.machines != staged.old_machines).any(axis=2)
     shift = jnp.abs(placed.start - staged.old_start)
     shift = jnp.where(moved & station, placed.start + staged.old_start, shift)
-    deviation = price(staged.shift_weight, shift) + jnp.where(moved, staged.move_cost, 0)
+    deviation = price(staged.shift_weight, shift) + jnp.where(
+        moved, staged.move_cost, 0
+    )
     total = lateness.sum(dtype=jnp.int32) + price(staged.span_weight, finish.max())
     return total + jnp.where(staged.old_start >= 0, deviation, 0).sum(dtype=jnp.int32)
 
@@ -333,33 +406,49 @@ def decode(
     station: bool,
     instant: bool,
 ) -> StagedSchedule:
-    """Schedules each particle's plan. Every field of the result has the particles first.
+    """Schedules each particle's plan.
+
+    Every field of the result has the particles first.
 
     The cost is the makespan, or else the weighted sum that `staged` describes.
     """
-    chex.assert_shape([plan.priority, plan.machine_wish, plan.hold], (None, *staged.sizes.shape))
-    rules = Rules(makespan, no_wait, blocking, no_idle, one_order, retime, station, instant)
+    chex.assert_shape(
+        [plan.priority, plan.machine_wish, plan.hold], (None, *staged.sizes.shape)
+    )
+    rules = Rules(
+        makespan, no_wait, blocking, no_idle, one_order, retime, station, instant
+    )
     calendars = calendars_of(staged.calendar)
 
     def decode_one(plan: StagedPlan) -> StagedSchedule:
         order = _queue(staged, staged.locked, plan.priority[0])
         if rules.no_wait or rules.blocking:
-            queues, placed, finish = _job_by_job(staged, calendars, plan, order, rules.no_wait)
+            queues, placed, finish = _job_by_job(
+                staged, calendars, plan, order, rules.no_wait
+            )
         elif rules.one_order and not rules.no_idle:
             queues, placed, finish = _in_one_order(staged, calendars, plan, order)
         else:
-            queues, placed, finish = _stage_by_stage(staged, calendars, plan, order, rules)
+            queues, placed, finish = _stage_by_stage(
+                staged, calendars, plan, order, rules
+            )
         if rules.retime and not (rules.no_wait or rules.blocking or rules.no_idle):
             placed = _retime(staged, queues, placed)
             finish = jnp.maximum(finish, placed.end.max(axis=0))
         span = finish.max()
         stays = (staged.pinned > 0) & (staged.sizes > 0)
-        cost = span if rules.makespan else _weighted_sum(staged, placed, finish, rules.station)
+        cost = (
+            span
+            if rules.makespan
+            else _weighted_sum(staged, placed, finish, rules.station)
+        )
         is_moved = (stays & (placed.start != staged.old_start)).any()
         cost = jnp.where((span > staged.horizon) | is_moved, OVERFLOW, cost)
         setups = placed.setup.sum(dtype=jnp.int32)
         ends = (finish >> staged.end_shift).sum(dtype=jnp.int32)
         score = jnp.stack([cost, span, setups, ends])
-        return StagedSchedule(score, inverse(queues), placed.start, placed.end, placed.machines)
+        return StagedSchedule(
+            score, inverse(queues), placed.start, placed.end, placed.machines
+        )
 
     return jax.vmap(decode_one)(plan)

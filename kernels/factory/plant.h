@@ -1,18 +1,26 @@
-// Twin of plant.py, with a particle in each lane. `V{} + x` puts x in every lane, and `mask ? a :
-// b` chooses lane by lane.
+// Twin of plant.py, with a particle in each lane. `V{} + x` puts x in every lane, and
+// `mask ? a : b` chooses lane by lane.
 #pragma once
 #include "staged_shop.h"
 
 // `dispatch` and `sweep` begin with the same arguments.
 static_assert(int(dispatch_arg::choices) == int(sweep_arg::choices));
-enum { kReleaseFact, kDueFact, kEarlyFact, kLateFact, kFamilyFact, kWorkingReleaseFact, kFacts };
+enum {
+  kReleaseFact,
+  kDueFact,
+  kEarlyFact,
+  kLateFact,
+  kFamilyFact,
+  kWorkingReleaseFact,
+  kFacts
+};
 enum { kHoldFact, kOldStartFact, kOldMachineFact, kOldPlanFacts };  // for each stage
-enum { kOpens, kCloses, kIsFirm, kWindowFacts };                    // of a calendar's window
+enum { kOpens, kCloses, kIsFirm, kWindowFacts };  // of a calendar's window
 
 struct PlantFacts {
   const int32_t *machines, *tables, *setups, *calendar_of, *calendar, *records;
-  int stages, slots, families, columns, windows, length, count, total, end_shift, move_cost,
-      horizon;
+  int stages, slots, families, columns, windows, length, count, total, end_shift,
+      move_cost, horizon;
   float shift_weight, span_weight;
   bool holds, makespan, plain, station, in_working_time;
 
@@ -78,12 +86,14 @@ struct Plant {
   const PlantFacts shop;
   Machine* machines;
   V cost{}, span{}, setup_total{}, ends{};
-  // In working time: a window near the last end, and the length of the breaks before it.
+  // In working time: a window near the last end, and the length of the breaks before
+  // it.
   int window = 0;
   int lost = 0;
 
   BODY Plant(const PlantFacts& shop, Arena<V>& arena)
-      : shop(shop), machines(reinterpret_cast<Machine*>(arena.take(4 * shop.total + 4))) {}
+      : shop(shop),
+        machines(reinterpret_cast<Machine*>(arena.take(4 * shop.total + 4))) {}
 
   template <class C>
   BODY void open(const C& call) {
@@ -142,10 +152,14 @@ struct Plant {
     pass(ends, one.ends);
   }
 
-  // Adds a job in the lanes where `present` is not 0. J is `int32_t` where it is the same job in
-  // all of them, and P where they share its choices too. `chosen`, if given, receives the machines.
+  // Adds a job in the lanes where `present` is not 0. J is `int32_t` where it is the
+  // same job in all of them, and P where they share its choices too. `chosen`, if
+  // given, receives the machines.
   template <class J, class P>
-  BODY void add(const J* record, const P* choices, V setup_bias, V* chosen = nullptr,
+  BODY void add(const J* record,
+                const P* choices,
+                V setup_bias,
+                V* chosen = nullptr,
                 V present = V{} + 1) {
     V ready = V{} + record[shop.in_working_time ? kWorkingReleaseFact : kReleaseFact];
     if (shop.plain) {
@@ -184,15 +198,20 @@ struct Plant {
 
   // Returns the job's end. Without kTimed there are no holds and no breaks to mind.
   template <bool kTimed, class J, class P>
-  LARGE_BODY V route(const J* __restrict record, const P* __restrict choices, V setup_bias,
-                     V* __restrict chosen, V present, V ready) {
+  LARGE_BODY V route(const J* __restrict record,
+                     const P* __restrict choices,
+                     V setup_bias,
+                     V* __restrict chosen,
+                     V present,
+                     V ready) {
     const auto families = rows_of(record[kFamilyFact]);
     const int stages = shop.stages;
     const int slots = shop.slots;
     const J* durations = record + kFacts;
     Machine* __restrict pool = machines;
     V setups{};
-    for (int stage = 0, count; stage < stages; ++stage, pool += count, durations += count) {
+    for (int stage = 0, count; stage < stages;
+         ++stage, pool += count, durations += count) {
       count = shop.machines[stage];
       const J* old_plan = record + kFacts + shop.total + kOldPlanFacts * stage;
       V earliest = ready;
@@ -201,14 +220,15 @@ struct Plant {
         earliest = ignores_holds ? ready : larger(ready, V{} + old_plan[kHoldFact]);
       }
       const auto on = [&](int k, auto able) {
-        return option<kTimed>(pool[k], stage * slots + k, record, families, earliest, durations[k],
-                              able);
+        return option<kTimed>(pool[k], stage * slots + k, record, families, earliest,
+                              durations[k], able);
       };
       Option best{};
       V machine = V{} - 1;
       bool placed = false;
       if constexpr (std::is_arithmetic_v<P>) {
-        if (const int k = choices[stage]; unsigned(k) < unsigned(count) && durations[k] >= 0) {
+        if (const int k = choices[stage];
+            unsigned(k) < unsigned(count) && durations[k] >= 0) {
           best = on(k, present != 0);
           put<kTimed>(present != 0, best.after, pool[k]);
           ready = best.after.free;
@@ -221,7 +241,8 @@ struct Plant {
         for (int k = 0; k < count; ++k) {
           if (std::is_arithmetic_v<J> && !lanes_set(durations[k] >= 0)) continue;
           const Option tried = on(k, (V{} + durations[k] >= 0) & (present != 0));
-          V key = smaller(tried.after.free + setup_bias * tried.setup, V{} + (kOverflow - 1));
+          V key = smaller(tried.after.free + setup_bias * tried.setup,
+                          V{} + (kOverflow - 1));
           if constexpr (!std::is_arithmetic_v<P>) {
             key = choices[stage] == k ? V{} - kOverflow : key;
           }
@@ -248,7 +269,8 @@ struct Plant {
       }
       setups += best.setup;
       if (chosen) chosen[stage] = machine;
-      if (kTimed && shop.holds) cost += deviation(old_plan, best.start, machine, present);
+      if (kTimed && shop.holds)
+        cost += deviation(old_plan, best.start, machine, present);
     }
     setup_total += present != 0 ? setups : V{};
     return ready;
@@ -271,7 +293,8 @@ struct Plant {
     const auto opens = [=](int at) { return windows[kWindowFacts * at + kOpens]; };
     const auto closes = [=](int at) { return windows[kWindowFacts * at + kCloses]; };
     const auto pause_after = [=](int at) { return opens(at + 1) - closes(at); };
-    while (window && lanes_set(worked <= opens(window) - lost)) lost -= pause_after(--window);
+    while (window && lanes_set(worked <= opens(window) - lost))
+      lost -= pause_after(--window);
     while (!lanes_set(worked <= closes(window) - lost)) lost += pause_after(window++);
     V time = worked + lost;
     for (int at = window; lanes_set(time > closes(at)); ++at) {
@@ -291,26 +314,40 @@ struct Plant {
   }
 
   template <bool kTimed, class J, class Rows, class Mask>
-  BODY Option option(const Machine& machine, int slot, const J* record, const Rows& families,
-                     V earliest, J duration, Mask able) const {
+  BODY Option option(const Machine& machine,
+                     int slot,
+                     const J* record,
+                     const Rows& families,
+                     V earliest,
+                     J duration,
+                     Mask able) const {
     const int table = shop.tables[slot];
-    const V setup =
-        table < 0 ? V{}
-                  : families.look_up(shop.setups + size_t(table) * shop.families * shop.columns,
-                                     shop.columns, machine.last);
+    const V setup = table < 0
+                        ? V{}
+                        : families.look_up(shop.setups + size_t(table) * shop.families *
+                                                             shop.columns,
+                                           shop.columns, machine.last);
     const V start = larger(earliest, machine.free + setup);
     Option found{
-        start, setup, {start + duration, V{} + record[kFamilyFact], machine.close, machine.window}};
+        start,
+        setup,
+        {start + duration, V{} + record[kFamilyFact], machine.close, machine.window}};
     if (kTimed && shop.windows > 1) {
-      if (const unsigned crossing = lanes_set(able & (found.after.free > machine.close));
+      if (const unsigned crossing =
+              lanes_set(able & (found.after.free > machine.close));
           __builtin_expect(crossing, 0)) {
-        return across_breaks(found, machine.free, earliest, V{} + duration, slot, crossing);
+        return across_breaks(found, machine.free, earliest, V{} + duration, slot,
+                             crossing);
       }
     }
     return found;
   }
 
-  LARGE_BODY Option across_breaks(Option found, V free, V earliest, V duration, int slot,
+  LARGE_BODY Option across_breaks(Option found,
+                                  V free,
+                                  V earliest,
+                                  V duration,
+                                  int slot,
                                   unsigned lanes) const {
     const int32_t* windows =
         shop.calendar + size_t(shop.calendar_of[slot]) * shop.windows * kWindowFacts;
@@ -319,13 +356,16 @@ struct Plant {
       const int window = lane_of(found.after.window, lane);
       const int setup = lane_of(found.setup, lane);
       const int32_t set_up =
-          setup ? fit(windows, window, lane_of(free, lane), setup, true).end : lane_of(free, lane);
-      const Fitted fitted = fit(windows, window, larger(set_up, lane_of(earliest, lane)),
-                                lane_of(duration, lane), false);
+          setup ? fit(windows, window, lane_of(free, lane), setup, true).end
+                : lane_of(free, lane);
+      const Fitted fitted =
+          fit(windows, window, larger(set_up, lane_of(earliest, lane)),
+              lane_of(duration, lane), false);
       lane_of(found.start, lane) = fitted.start;
       lane_of(found.after.free, lane) = fitted.end;
       lane_of(found.after.window, lane) = fitted.window;
-      lane_of(found.after.close, lane) = windows[kWindowFacts * fitted.window + kCloses];
+      lane_of(found.after.close, lane) =
+          windows[kWindowFacts * fitted.window + kCloses];
     }
     return found;
   }
@@ -373,7 +413,8 @@ BODY void dispatch_orders(const C& call, int first, V* memory) {
     }
     chosen[width - 1] = choices[width - 1];
     for (int k = 0; k < width && listed; ++k) {
-      put(call.out[dispatch_result::machines].ints() + (size_t(i) * width + k) * particles,
+      put(call.out[dispatch_result::machines].ints() +
+              (size_t(i) * width + k) * particles,
           chosen[k]);
     }
   }

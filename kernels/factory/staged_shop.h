@@ -1,4 +1,5 @@
-// What the twins on a StagedShop share: prices, and the fitting of work into a calendar.
+// What the twins on a StagedShop share: prices, and the fitting of work into a
+// calendar.
 #pragma once
 #include "../native/body.h"
 
@@ -13,8 +14,10 @@ struct Fitted {
   int32_t start, end, window;
 };
 
-// `windows` has the opening, the close and the firmness of each. The search begins at window `at`.
-BODY Fitted fit(const int32_t* windows, int at, int32_t from, int32_t duration, bool is_setup) {
+// `windows` has the opening, the close and the firmness of each. The search begins at
+// window `at`.
+BODY Fitted
+fit(const int32_t* windows, int at, int32_t from, int32_t duration, bool is_setup) {
   const int32_t* opens = windows;
   const int32_t* closes = windows + 1;
   const int32_t* firm = windows + 2;

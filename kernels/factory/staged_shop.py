@@ -1,4 +1,6 @@
-"""The arrays that describe a shop to the staged decoder, and the placing of one operation."""
+"""The arrays that describe a shop to the staged decoder, and the placing of one
+operation.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -22,24 +24,33 @@ class StagedShop(NamedTuple):
     A feature that a shop lacks shrinks its axis to 1, and costs nothing.
     """
 
-    durations: Array  # [stages, jobs, slots or 1]; -1 where the machine cannot do the job
+    durations: (
+        Array  # [stages, jobs, slots or 1]; -1 where the machine cannot do the job
+    )
     sizes: Array  # [stages, jobs]: machines held at once; 0 skips the stage
     machines: Array  # [stages]
     jobs: Array  # jobs from here on are padding
     release: Array  # [jobs]
     free: Array  # [stages, slots]: when each machine can first be used
-    last_family: Array  # [stages, slots]: what it is set up for, as a column of its setup table
+    last_family: (
+        Array  # [stages, slots]: what it is set up for, as a column of its setup table
+    )
     family: Array  # [jobs]
-    setup_table: Array  # [stages, slots]: which of `setups` is the machine's; -1 for none
-    setups: Array  # [tables, family after, family before]; further columns hold first setups
+    setup_table: (
+        Array  # [stages, slots]: which of `setups` is the machine's; -1 for none
+    )
+    # [tables, family after, family before]; further columns hold first setups
+    setups: Array
     calendar_of: Array  # [stages, slots]
-    # [calendars, windows, 3]: opens, closes, and whether work must not pause at its close
+    # [calendars, windows, 3]: opens, closes, and whether work must not pause at its
+    # close
     calendar: Array
     # [stages, jobs]: whether the job holds its machines until its next operation starts
     blocks: Array
     holding: Array  # [jobs]: the stage whose `old_machines` it blocks already, or -1
     pinned: Array  # [jobs]: whether it must keep its `old_start` and `old_machines`
-    locked: Array  # [jobs]: jobs with negative values go first at the first stage, in that order
+    # [jobs]: jobs with negative values go first at the first stage, in that order
+    locked: Array
     due: Array  # [jobs]
     early: Array  # float32 [jobs]: the cost of each tick before `due`
     late: Array  # float32 [jobs]
@@ -49,7 +60,9 @@ class StagedShop(NamedTuple):
     old_machines: Array  # [stages, jobs, largest size], ascending, padded with -1
     shift_weight: Array  # float32
     move_cost: Array
-    span_weight: Array  # float32: the cost of each tick of the makespan, beside a weighted sum
+    span_weight: (
+        Array  # float32: the cost of each tick of the makespan, beside a weighted sum
+    )
     end_shift: Array  # end times lose this many bits, so that their sum fits
     horizon: Array  # schedules that end later cost OVERFLOW
 
@@ -71,23 +84,36 @@ def setup_time(staged: StagedShop, table: Array, before: Array, after: Array) ->
 
 
 def ends_on(
-    calendars: Calendars, which: Array, free: Array, setup: Array, ready: Array, duration: Array
+    calendars: Calendars,
+    which: Array,
+    free: Array,
+    setup: Array,
+    ready: Array,
+    duration: Array,
 ) -> tuple[Array, Array, Array]:
-    """The start, end and room of an operation on each of a stage's machines, behind its setup."""
+    """The start, end and room of an operation on each of a stage's machines, behind its
+    setup.
+    """
     earliest = jnp.maximum(ready, setup_end(calendars, which, free, setup))
     return fit(calendars, which, earliest, jnp.maximum(duration, 0))
 
 
 def settled(
-    attempt: Callable[[Array], tuple[Array, Array, Any]], ready: Array, second_settles: bool
+    attempt: Callable[[Array], tuple[Array, Array, Any]],
+    ready: Array,
+    second_settles: bool,
 ) -> Any:
-    """Repeats `attempt`, which returns whether it failed, when to try again, and its result."""
+    """Repeats `attempt`, which returns whether it failed, when to try again, and its
+    result.
+    """
     first = has_failed, retry_at, result = attempt(ready)
     if second_settles and on_accelerator():
         # There, a loop of unknown length waits for the host at every turn.
         *_, second_result = attempt(retry_at)
         return jax.tree.map(partial(jnp.where, has_failed), second_result, result)
-    *_, result = lax.while_loop(lambda tried: tried[0], lambda tried: attempt(tried[1]), first)
+    *_, result = lax.while_loop(
+        lambda tried: tried[0], lambda tried: attempt(tried[1]), first
+    )
     return result
 
 
@@ -101,12 +127,12 @@ def place(
     free: Array,
     family: Array,
 ) -> StagePlacement:
-    """Puts an operation behind the work on a stage's machines, which are `free` and set up for
-    `family`.
+    """Puts an operation behind the work on a stage's machines, which are `free` and set
+    up for `family`.
 
-    It takes the machine `machine_wish` if that can do the job, and otherwise those on which it ends
-    first. Ties go to its old machines, then to those that idle least (or, beside a pinned machine,
-    that came free first).
+    It takes the machine `machine_wish` if that can do the job, and otherwise those on
+    which it ends first. Ties go to its old machines, then to those that idle least (or,
+    beside a pinned machine, that came free first).
     """
     slots = len(free)
     widest = staged.old_machines.shape[2]

@@ -1,6 +1,6 @@
-// Twin of sweep.py. A lane holds one of a particle's trials. All lanes walk along the particle's
-// own order together, each leaving out the jobs that it moves, and putting them in on its own where
-// they belong.
+// Twin of sweep.py. A lane holds one of a particle's trials. All lanes walk along the
+// particle's own order together, each leaving out the jobs that it moves, and putting
+// them in on its own where they belong.
 #pragma once
 #include "plant.h"
 
@@ -17,7 +17,9 @@ template <class V>
 struct Trial {
   V early_start, early_end, late_start, late_end, freed, stages, leader, setup_bias;
 
-  BODY auto concerns(V place) const { return (place >= early_start) & (place < late_end); }
+  BODY auto concerns(V place) const {
+    return (place >= early_start) & (place < late_end);
+  }
 
   // Where the job comes from that the trial puts at `place`.
   BODY V source(int place) const {
@@ -49,7 +51,8 @@ class Sweep {
         steps(call.in[sweep_arg::trials_early_start][1]),
         particle(particle),
         order(call.out[sweep_result::orders].ints() + size_t(particle) * jobs),
-        choices(call.out[sweep_result::choices].ints() + size_t(particle) * jobs * width),
+        choices(call.out[sweep_result::choices].ints() +
+                size_t(particle) * jobs * width),
         score(call.out[sweep_result::scores].ints() + particle * kMeasures),
         vectors{memory},
         scalars{words},
@@ -67,8 +70,8 @@ class Sweep {
 
   BODY void run() {
     copy(call.in[sweep_arg::orders].ints() + size_t(particle) * jobs, jobs, order);
-    copy(call.in[sweep_arg::choices].ints() + size_t(particle) * jobs * width, jobs * width,
-         choices);
+    copy(call.in[sweep_arg::choices].ints() + size_t(particle) * jobs * width,
+         jobs * width, choices);
     copy(call.in[sweep_arg::scores].ints() + particle * kMeasures, kMeasures, score);
     front.open(call);
     if (linked) link(0, shop.count);
@@ -96,7 +99,8 @@ class Sweep {
     int trial = 0;
     int32_t score[kMeasures];
   };
-  // An operation of the particle's own schedule. A skipped stage is no time on a spare machine.
+  // An operation of the particle's own schedule. A skipped stage is no time on a spare
+  // machine.
   struct Link {
     int32_t machine, setup, duration;
   };
@@ -114,7 +118,8 @@ class Sweep {
   Link* const links;
   const bool linked;
 
-  // Lists the operations from the front on, as far as a change that ends at `to` can reach.
+  // Lists the operations from the front on, as far as a change that ends at `to` can
+  // reach.
   BODY void link(int from, int to) {
     for (int machine = 0; machine < shop.total; ++machine) {
       last_family[machine] = front.machines[machine].last;
@@ -123,25 +128,28 @@ class Sweep {
       const int32_t* record = shop.record(order[at]);
       const int32_t* own = choices + order[at] * width;
       const int32_t family = record[kFamilyFact];
-      for (int stage = 0, first = 0; stage < shop.stages; first += shop.machines[stage++]) {
+      for (int stage = 0, first = 0; stage < shop.stages;
+           first += shop.machines[stage++]) {
         Link& link = links[at * shop.stages + stage] = {shop.total, -kOverflow, 0};
         if (own[stage] < 0) continue;
         const int machine = first + own[stage];
         const int table = shop.tables[stage * shop.slots + own[stage]];
         const int before = last_family[machine] & ~kNever;
-        link = {machine,
-                table < 0
-                    ? 0
-                    : shop.setups[(size_t(table) * shop.families + family) * shop.columns + before],
-                record[kFacts + machine]};
+        link = {
+            machine,
+            table < 0
+                ? 0
+                : shop.setups[(size_t(table) * shop.families + family) * shop.columns +
+                              before],
+            record[kFacts + machine]};
         waiting -= at >= to && last_family[machine] < kNever;
         last_family[machine] = family | (at >= to ? kNever : 0);
       }
     }
   }
 
-  // Adds the jobs from `from` on. Only each machine's first setup among them can differ from the
-  // particle's own.
+  // Adds the jobs from `from` on. Only each machine's first setup among them can differ
+  // from the particle's own.
   BODY void add_rest(Plant<V>& plant, int from) {
     auto* const machines = plant.machines;
     const int stages = shop.stages;
@@ -154,12 +162,14 @@ class Sweep {
         if (last_family[link.machine]) continue;
         last_family[link.machine] = 1;
         --waiting;
-        const int table = shop.tables[stage * shop.slots + choices[order[at] * width + stage]];
+        const int table =
+            shop.tables[stage * shop.slots + choices[order[at] * width + stage]];
         if (table < 0) continue;
-        const int32_t* row =
-            shop.setups +
-            (size_t(table) * shop.families + shop.record(order[at])[kFamilyFact]) * shop.columns;
-        const V more = look_up(row, shop.columns, machines[link.machine].last) - link.setup;
+        const int32_t* row = shop.setups + (size_t(table) * shop.families +
+                                            shop.record(order[at])[kFamilyFact]) *
+                                               shop.columns;
+        const V more =
+            look_up(row, shop.columns, machines[link.machine].last) - link.setup;
         machines[link.machine].free += more;
         plant.setup_total += more;
       }
@@ -168,7 +178,8 @@ class Sweep {
     for (int at = from; at < shop.count; ++at) {
       const int32_t* record = shop.record(order[at]);
       V ready = V{} + record[shop.in_working_time ? kWorkingReleaseFact : kReleaseFact];
-      for (const Link *link = links + at * stages, *end = link + stages; link < end; ++link) {
+      for (const Link *link = links + at * stages, *end = link + stages; link < end;
+           ++link) {
         V& free = machines[link->machine].free;
         free = ready = larger(ready, free + link->setup) + link->duration;
         setups += larger(link->setup, 0);
@@ -203,7 +214,10 @@ class Sweep {
     wishes[shop.stages] = trial.freed >> 3;
   }
   template <class T>
-  BODY void free_choices(const Trial<T>& trial, T source, const T* wishes, T* own) const {
+  BODY void free_choices(const Trial<T>& trial,
+                         T source,
+                         const T* wishes,
+                         T* own) const {
     const auto frees = trial.frees(source);
     for (int k = 0; k < shop.stages; ++k) {
       const auto is_stage_freed = (trial.stages >> (k & 31) & 1) != 0;
@@ -213,7 +227,11 @@ class Sweep {
   }
 
   // Adds the jobs at [from, to) of the order in one lane.
-  BODY void put_in(Plant<V>& plant, int lane, const Trial<int32_t>& trial, int from, int to) {
+  BODY void put_in(Plant<V>& plant,
+                   int lane,
+                   const Trial<int32_t>& trial,
+                   int from,
+                   int to) {
     if (shop.plain) {
       V present{};
       lane_of(present, lane) = 1;
@@ -226,8 +244,9 @@ class Sweep {
     follow(trial, own_leaders);
     const bool frees = trial.frees(from);
     for (int at = from; at < to; ++at) {
-      const int32_t* own =
-          frees && trial.stages == kAllStages ? own_leaders : choices + order[at] * width;
+      const int32_t* own = frees && trial.stages == kAllStages
+                               ? own_leaders
+                               : choices + order[at] * width;
       if (frees && trial.stages != kAllStages) {
         copy(own, width, chosen);
         free_choices(trial, at, own_leaders, chosen);
@@ -248,13 +267,17 @@ class Sweep {
     }
     Plant<V> plant = this->plant;  // a local copy keeps its sums in registers
     plant.resume(front);
-    const bool frees_between = !shop.plain && lanes_set((trial.freed & kFreesBetween) != 0);
+    const bool frees_between =
+        !shop.plain && lanes_set((trial.freed & kFreesBetween) != 0);
     if (frees_between) follow(trial, leaders);
     for (int at = settled; at < from; ++at) add_unchanged(plant, at);
     for (int at = from;; ++at) {
-      const auto takes_late = (trial.early_start == at) & (trial.late_start < trial.late_end);
-      const auto takes_early = (trial.late_end == at) & (trial.early_start < trial.early_end);
-      for (unsigned left = lanes_set(takes_late | takes_early); left; left &= left - 1) {
+      const auto takes_late =
+          (trial.early_start == at) & (trial.late_start < trial.late_end);
+      const auto takes_early =
+          (trial.late_end == at) & (trial.early_start < trial.early_end);
+      for (unsigned left = lanes_set(takes_late | takes_early); left;
+           left &= left - 1) {
         const int lane = first_set(left);
         const Trial<int32_t> own = trial_at<int32_t>(step, first + lane);
         const bool is_late = at == own.early_start;
@@ -319,7 +342,8 @@ class Sweep {
         copy(chosen, shop.stages, own);
       }
     }
-    copy(moved + trial.early_start, trial.late_end - trial.early_start, order + trial.early_start);
+    copy(moved + trial.early_start, trial.late_end - trial.early_start,
+         order + trial.early_start);
     if (linked) link(settled, trial.late_end);
   }
 };

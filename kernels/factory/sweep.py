@@ -1,7 +1,8 @@
 """Anneals a plant's job order and machines, with many trials at each step.
 
-A trial lets an early stretch of the order trade places with a late one. Either may be empty, which
-makes it a move. Some of the jobs concerned are freed: they choose their machines anew.
+A trial lets an early stretch of the order trade places with a late one. Either may be
+empty, which makes it a move. Some of the jobs concerned are freed: they choose their
+machines anew.
 """
 
 from typing import Any, NamedTuple
@@ -73,7 +74,12 @@ def _shapes(staged: StagedShop, records: Array, *given: Any) -> tuple[Any, ...]:
     return ints(*orders.shape), ints(*choices.shape), ints(*scores.shape)
 
 
-def _threads(staged: StagedShop, records: Array, orders: Array, *_: Any) -> tuple[int, int]:
+def _threads(
+    staged: StagedShop,
+    records: Array,
+    orders: Array,
+    *_: Any,
+) -> tuple[int, int]:
     particles, jobs = orders.shape
     for_links = (3 * len(staged.free) + 1) * jobs
     return particles, 4 * plant_words(staged, records) + for_links
@@ -95,11 +101,14 @@ def sweep(
     plain: bool,
     station: bool,
 ) -> tuple[Array, ...]:
-    """The orders, choices and scores, once each step has taken the best trial that it accepts.
+    """The orders, choices and scores, once each step has taken the best trial that it
+    accepts.
 
-    orders: int32 [particles, jobs]. choices: as for `dispatch`, with a machine for every operation.
+    orders: int32 [particles, jobs]. choices: as for `dispatch`, with a machine for
+      every operation.
     scores: int32 [particles, MEASURES]. allowances: float32 [particles, steps, TRIALS].
-    weights: float32 [MEASURES]. Steps that run along the order let the twin evaluate from the first
+    weights: float32 [MEASURES]. Steps that run along the order let the twin evaluate
+      from the first
     change.
     """
     chex.assert_shape(scores, (len(orders), MEASURES))
@@ -109,15 +118,21 @@ def sweep(
     def try_one(old: _Position, trial: Trials) -> tuple[_Position, Array]:
         order = _reordered(old.order, trial)
         wishes = _with_freed(old.order, old.choices, trial)
-        score, machines = follow(staged, records, order, wishes, trial.setup_bias, **flags)
+        score, machines = follow(
+            staged, records, order, wishes, trial.setup_bias, **flags
+        )
         chosen = old.choices if plain else wishes.at[order, :-1].set(machines)
         return _Position(order, chosen), score
 
     def try_moves(position: _Position, score: Array, step: Array) -> Tried:
         drawn = Trials._make(field[:, step] for field in trials)
-        positions, tried_scores = jax.vmap(jax.vmap(try_one, (None, 0)))(position, drawn)
+        positions, tried_scores = jax.vmap(jax.vmap(try_one, (None, 0)))(
+            position, drawn
+        )
         over = excess(score, tried_scores, weights, allowances[:, step])
         return Tried(positions, tried_scores, over)
 
-    ended = anneal(scored(_Position(orders, choices), scores), try_moves, allowances.shape[1])
+    ended = anneal(
+        scored(_Position(orders, choices), scores), try_moves, allowances.shape[1]
+    )
     return *ended.position, ended.score

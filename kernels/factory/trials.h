@@ -1,4 +1,5 @@
-// Twin of trials.py, which XLA takes seconds to compile. It proposes one trial after another.
+// Twin of trials.py, which XLA takes seconds to compile. It proposes one trial after
+// another.
 #pragma once
 #include "sweep.h"
 
@@ -29,7 +30,15 @@ class Proposer {
  private:
   using Arg = propose_arg;
   using Result = propose_result;
-  enum Word { kEarlyWord, kLateWord, kKindWord, kRunWord, kMachineWord, kStageWord, kWords };
+  enum Word {
+    kEarlyWord,
+    kLateWord,
+    kKindWord,
+    kRunWord,
+    kMachineWord,
+    kStageWord,
+    kWords
+  };
   static constexpr int kCertain = 128;
   static constexpr int kEven = 64;
   static constexpr int kWholeRunChance = 38;
@@ -57,7 +66,9 @@ class Proposer {
   BODY int32_t shared_word(Word which) const {
     return draws[which * cells + cell - cell % kTrials];
   }
-  BODY static int below(int32_t word, uint32_t limit) { return (word & 0xffff) * limit >> 16; }
+  BODY static int below(int32_t word, uint32_t limit) {
+    return (word & 0xffff) * limit >> 16;
+  }
   BODY static bool chance(int32_t word, int byte, int out_of_certain) {
     return (word >> 8 * byte & (kCertain - 1)) < out_of_certain;
   }
@@ -90,7 +101,8 @@ class Proposer {
 
   BODY int late_place(int early, bool& joins_kin) const {
     const int halvings = shared_word(kEarlyWord) >> 16 & 3;
-    const int reach = larger(smaller(movable, given(Arg::mix_reach)) >> halvings, +kLeastReach);
+    const int reach =
+        larger(smaller(movable, given(Arg::mix_reach)) >> halvings, +kLeastReach);
     const int room = smaller(larger(count - 1 - early, 1), reach);
     const int anywhere = smaller(early + 1 + below(word(kLateWord), room), count - 1);
     const bool kin_is_near = next_kin[early] < smaller(count, early + 2 * reach);
@@ -111,15 +123,18 @@ class Proposer {
     early_side.landing = lands_between_runs ? early_edge : early;
 
     const bool is_late_run_long = run_end[late] > run_start[late] + 1;
-    const int late_edge = lands_before & is_late_run_long ? run_start[late] : run_end[late];
+    const int late_edge =
+        lands_before & is_late_run_long ? run_start[late] : run_end[late];
     late_side.start = takes_inner_part ? run_start[late] : late;
     late_side.end = takes_whole_run ? run_end[late] : late + 1;
     late_side.landing = lands_between_runs ? late_edge : late + 1;
   }
 
   BODY int freed(bool stays) const {
-    const bool frees_movers = stays | chance(word(kMachineWord), 0, given(Arg::mix_free));
-    const bool frees_between = chance(shared_word(kMachineWord), 1, given(Arg::mix_free_between));
+    const bool frees_movers =
+        stays | chance(word(kMachineWord), 0, given(Arg::mix_free));
+    const bool frees_between =
+        chance(shared_word(kMachineWord), 1, given(Arg::mix_free_between));
     const bool ignores_holds = chance(word(kMachineWord), 2, given(Arg::mix_eager));
     return (kFreesEarly | kFreesLate) * frees_movers + kFreesBetween * frees_between +
            kIgnoresHolds * ignores_holds;

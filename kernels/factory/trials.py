@@ -1,8 +1,11 @@
 """Proposes the trials of a plant's sweep.
 
-A trial picks an early place in the order and a late one. The jobs at one of them move to the other,
-or the two swap, or the early ones stay and only choose their machines anew. A job can take its run
-along: the neighbours of its family. Landing beside its own family saves a changeover, so the late
+A trial picks an early place in the order and a late one. The jobs at one of them move
+  to the other,
+or the two swap, or the early ones stay and only choose their machines anew. A job can
+  take its run
+along: the neighbours of its family. Landing beside its own family saves a changeover,
+  so the late
 place is often where that family comes next.
 
 Random numbers are dear, so each of a trial's few random words serves several choices.
@@ -89,7 +92,9 @@ def _chance(word: Array, byte: int, chance: Array | int) -> Array:
 
 
 def _early_places(words: Array, mix: Mix) -> Array:
-    """They advance along the order from step to step, and are reflected at its two ends."""
+    """They advance along the order from step to step, and are reflected at its two
+    ends.
+    """
     steps = len(words)
     movable = jnp.maximum(mix.count - mix.first, 1)
     length = movable + SPREAD
@@ -101,7 +106,12 @@ def _early_places(words: Array, mix: Mix) -> Array:
     return jnp.minimum(mix.first + offset, mix.count - 1)
 
 
-def _late_places(draws: Array, mix: Mix, early: Array, runs: Runs) -> tuple[Array, Array]:
+def _late_places(
+    draws: Array,
+    mix: Mix,
+    early: Array,
+    runs: Runs,
+) -> tuple[Array, Array]:
     """And whether each is beside the early job's family."""
     movable = jnp.maximum(mix.count - mix.first, 1)
     halvings = draws[EARLY_WORD][:, :1] >> 16 & 3
@@ -116,14 +126,22 @@ def _late_places(draws: Array, mix: Mix, early: Array, runs: Runs) -> tuple[Arra
 
 
 class _Side(NamedTuple):
-    """The jobs that would move from one of the two places, and where others would land there."""
+    """The jobs that would move from one of the two places, and where others would land
+    there.
+    """
 
     start: Array
     end: Array
     landing: Array
 
 
-def _sides(word: Array, mix: Mix, early: Array, late: Array, runs: Runs) -> tuple[_Side, _Side]:
+def _sides(
+    word: Array,
+    mix: Mix,
+    early: Array,
+    late: Array,
+    runs: Runs,
+) -> tuple[_Side, _Side]:
     takes_whole_run = _chance(word, 1, WHOLE_RUN_CHANCE)
     takes_inner_part = _chance(word, 1, EVEN)
     lands_between_runs = _chance(word, 2, BETWEEN_RUNS_CHANCE)
@@ -132,7 +150,9 @@ def _sides(word: Array, mix: Mix, early: Array, late: Array, runs: Runs) -> tupl
     early_start = jnp.maximum(runs.start[early], mix.first)
     early_edge = jnp.where(lands_before, early_start, runs.end[early])
     is_late_run_long = runs.end[late] > runs.start[late] + 1
-    late_edge = jnp.where(lands_before & is_late_run_long, runs.start[late], runs.end[late])
+    late_edge = jnp.where(
+        lands_before & is_late_run_long, runs.start[late], runs.end[late]
+    )
     early_side = _Side(
         start=jnp.where(takes_whole_run, early_start, early),
         end=jnp.where(takes_inner_part, runs.end[early], early + 1),
@@ -195,9 +215,13 @@ def _shapes(orders: Array, families: Array, draws: Array, mix: Mix) -> Any:
     return Trials._make([each] * len(Trials._fields))
 
 
-@twin("propose", _shapes, threads=lambda orders, *rest: (len(orders), 4 * orders.shape[1]))
+@twin(
+    "propose", _shapes, threads=lambda orders, *rest: (len(orders), 4 * orders.shape[1])
+)
 def propose(orders: Array, families: Array, draws: Array, mix: Mix) -> Trials:
-    """Each particle's trials for a sweep. A step's lie close together, to share their work.
+    """Each particle's trials for a sweep.
+
+    A step's lie close together, to share their work.
 
     orders: int32 [particles, jobs]. families: int32 [jobs], below the number of jobs.
     draws: random int32 [particles, WORDS, steps, TRIALS].

@@ -21,20 +21,28 @@ class Annealer {
   }
 
   // It writes nothing until `begin`.
-  BODY Annealer(const C& call, const Tables& tables, int particle, Arena<int32_t>& words)
-      : walker{
-            Neighbourhood<V>(tables, row_of(call.out[result::listing_order], particle),
-                             row_of(call.out[result::listing_machine], particle),
-                             row_of(call.out[result::listing_hold], particle), words),
-            reinterpret_cast<Booking*>(words.take(sizeof(Booking) / 4 * tables.padded_operations)),
-            row_of(call.out[result::score], particle), call.in[arg::weights].floats()},
+  BODY Annealer(const C& call,
+                const Tables& tables,
+                int particle,
+                Arena<int32_t>& words)
+      : walker{Neighbourhood<V>(tables,
+                                row_of(call.out[result::listing_order], particle),
+                                row_of(call.out[result::listing_machine], particle),
+                                row_of(call.out[result::listing_hold], particle),
+                                words),
+               reinterpret_cast<Booking*>(
+                   words.take(sizeof(Booking) / 4 * tables.padded_operations)),
+               row_of(call.out[result::score], particle),
+               call.in[arg::weights].floats()},
         call(call),
         tables(tables),
         particle(particle),
         best_score(row_of(call.out[result::best_score], particle)),
         is_at_best(words.take(1)) {}
 
-  BODY int steps() const { return tables.constants.chains ? call.in[arg::cursors][0] : 0; }
+  BODY int steps() const {
+    return tables.constants.chains ? call.in[arg::cursors][0] : 0;
+  }
   BODY int cursor_at(int step) const { return call.in[arg::cursors].ints()[step]; }
 
   // [fields of Trial, kTrials].
@@ -92,7 +100,8 @@ class Annealer {
   // As `better` in acceptance.py.
   BODY bool beats_best(const Score<int32_t>& new_score) const {
     for (int at = 0; at < kRanked; ++at) {
-      if (new_score.measure[at] != best_score[at]) return new_score.measure[at] < best_score[at];
+      if (new_score.measure[at] != best_score[at])
+        return new_score.measure[at] < best_score[at];
     }
     return false;
   }
@@ -101,16 +110,21 @@ class Annealer {
     const Neighbourhood<V>& listing = walker.listing;
     const size_t count = tables.padded_operations;
     copy(listing.order, count, row_of(call.out[result::best_listing_order], particle));
-    copy(listing.machine, count, row_of(call.out[result::best_listing_machine], particle));
+    copy(listing.machine, count,
+         row_of(call.out[result::best_listing_machine], particle));
     copy(listing.hold, count, row_of(call.out[result::best_listing_hold], particle));
   }
 };
 
 template <class V, class C>
-BODY void anneal_in_lanes(const C& call, const Tables& tables, int particle, Arena<V> vectors,
+BODY void anneal_in_lanes(const C& call,
+                          const Tables& tables,
+                          int particle,
+                          Arena<V> vectors,
                           Arena<int32_t> words) {
   Annealer<V, C> annealer(call, tables, particle, words);
-  Trier<V> trier(tables, annealer.extent_of(call), annealer.walker, kTrials, vectors, words);
+  Trier<V> trier(tables, annealer.extent_of(call), annealer.walker, kTrials, vectors,
+                 words);
   annealer.begin(trier);
   for (int step = 0; step < annealer.steps(); ++step) {
     trier.advance_to(annealer.cursor_at(step));

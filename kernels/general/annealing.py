@@ -1,9 +1,10 @@
 """One sweep of annealing along each particle's list.
 
-A cursor moves from the head of the list to its end. At each step the particle evaluates TRIALS
-moves near the cursor, and takes the one that passes the test of acceptance most easily. The twin
-evaluates them side by side in SIMD lanes: all walk the same list from the cursor on, and a lane
-only skips the chains that its trial has moved, and places them where they went.
+A cursor moves from the head of the list to its end. At each step the particle evaluates
+TRIALS moves near the cursor, and takes the one that passes the test of acceptance most
+easily. The twin evaluates them side by side in SIMD lanes: all walk the same list from
+the cursor on, and a lane only skips the chains that its trial has moved, and places
+them where they went.
 """
 
 from typing import NamedTuple
@@ -14,7 +15,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxffs.kernels.general.decoding import decode_one, placing_vectors
-from jaxffs.kernels.general.moves import LONGEST_RUN, WIDEST_WINDOW, Neighbourhood, Trial
+from jaxffs.kernels.general.moves import (
+    LONGEST_RUN,
+    WIDEST_WINDOW,
+    Neighbourhood,
+    Trial,
+)
 from jaxffs.kernels.general.tables import MEASURES, Constants, Extent, Listing, Tables
 from jaxffs.kernels.native.records import unpacked
 from jaxffs.kernels.native.twins import ints, twin
@@ -49,8 +55,15 @@ def _words_of_trial(tables: Tables, extent: Extent) -> int:
     return 2 * placing_vectors(tables, extent) + for_walk + for_edits
 
 
-def _threads(tables: Tables, listing: Listing, *_: Array, **extent: int) -> tuple[int, int]:
-    words = _words_of_walker(tables) + TRIALS * _words_of_trial(tables, Extent(**extent))
+def _threads(
+    tables: Tables,
+    listing: Listing,
+    *_: Array,
+    **extent: int,
+) -> tuple[int, int]:
+    words = _words_of_walker(tables) + TRIALS * _words_of_trial(
+        tables, Extent(**extent)
+    )
     return len(listing.order), words
 
 
@@ -69,8 +82,10 @@ def sweep(
 ) -> Swept:
     """Each particle's listing and score after a step at each of the cursors.
 
-    scores: int32 [particles, MEASURES]. cursors: int32 [steps], ascending and within the list.
-    trials: int32 [particles, steps, fields of Trial, TRIALS]. weights: float32 [MEASURES].
+    scores: int32 [particles, MEASURES]. cursors: int32 [steps], ascending and within
+      the list.
+    trials: int32 [particles, steps, fields of Trial, TRIALS]. weights: float32
+      [MEASURES].
     """
     chex.assert_shape(scores, (len(listing.order), MEASURES))
     chex.assert_shape(trials, (len(scores), len(cursors), len(Trial._fields), TRIALS))

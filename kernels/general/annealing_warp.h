@@ -1,7 +1,7 @@
 // CUDA twin of annealing.py, with a warp for each particle and a lane for each trial.
 //
-// The lanes read one listing, and each walks it with its own trial. The lane whose trial is
-// accepted then changes the listing for all.
+// The lanes read one listing, and each walks it with its own trial. The lane whose
+// trial is accepted then changes the listing for all.
 #pragma once
 #include "../native/warp.h"
 #include "annealing.h"
@@ -14,10 +14,11 @@ WARP_BODY void anneal_on_warp(const C& call, int particle, int32_t* memory) {
   Arena<int32_t> shared{memory};
   Annealer<int32_t, C> annealer(call, tables, particle, shared);
   const Extent extent = annealer.extent_of(call);
-  const size_t own_words =
-      Trier<int32_t>::vectors(tables, extent) + Trier<int32_t>::words(tables, extent, 1);
+  const size_t own_words = Trier<int32_t>::vectors(tables, extent) +
+                           Trier<int32_t>::words(tables, extent, 1);
 
-  // Lanes without a trial only fill in the memory of one that has, with the same values.
+  // Lanes without a trial only fill in the memory of one that has, with the same
+  // values.
   PerLane<Trier<int32_t>> triers([&](int lane) {
     Arena<int32_t> own{memory + annealer.words(tables) + lane % kTrials * own_words};
     return Trier<int32_t>(tables, extent, annealer.walker, 1, own, own);
@@ -34,7 +35,9 @@ WARP_BODY void anneal_on_warp(const C& call, int particle, int32_t* memory) {
     const PerLane<float> excesses([&](int lane) { return verdicts[lane].excess; });
     const float least = least_of(excesses);
     if (least > 0) continue;
-    const auto if_least = [&](int lane) { return verdicts[lane].excess == least ? lane : kWarp; };
+    const auto if_least = [&](int lane) {
+      return verdicts[lane].excess == least ? lane : kWarp;
+    };
     const int winner = least_of(PerLane<int32_t>(if_least));
     in_lane(winner, [&] { annealer.accept(verdicts[winner], triers[winner]); });
   }

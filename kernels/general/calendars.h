@@ -25,11 +25,17 @@ BODY Span<V> fit(const Break* next, V ready, V duration, int pausing, Lanes lane
   return {start, end};
 }
 
-// Work behind its setup, on a machine that is `free`. It moves `next_break` past those that are
-// over.
+// Work behind its setup, on a machine that is `free`. It moves `next_break` past those
+// that are over.
 template <class V, class Lanes>
-BODY Span<V> fit_behind_setup(const Break* breaks, int32_t& next_break, V free, V setup, V ready,
-                              int duration, int pausing, Lanes lanes) {
+BODY Span<V> fit_behind_setup(const Break* breaks,
+                              int32_t& next_break,
+                              V free,
+                              V setup,
+                              V ready,
+                              int duration,
+                              int pausing,
+                              Lanes lanes) {
   const V start = larger(ready, before_never(free + setup));
   const Span<V> without_breaks{start, before_never(start + duration)};
   if (!breaks || !any(lanes, without_breaks.end > breaks[next_break].begin)) {
@@ -37,7 +43,8 @@ BODY Span<V> fit_behind_setup(const Break* breaks, int32_t& next_break, V free, 
   }
   while (!lanes_set(free < breaks[next_break].end)) ++next_break;
   const V set_up = fit(breaks + next_break, free, setup, kPausesAnywhere, lanes).end;
-  return fit(breaks + next_break, larger(ready, set_up), all<V>(duration), pausing, lanes);
+  return fit(breaks + next_break, larger(ready, set_up), all<V>(duration), pausing,
+             lanes);
 }
 
 }  // namespace general

@@ -1,4 +1,6 @@
-"""The rule of calendars: work starts outside a break, and pauses across one or waits it out."""
+"""The rule of calendars: work starts outside a break, and pauses across one or waits it
+out.
+"""
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -7,11 +9,16 @@ from jaxffs.kernels.general.tables import NEVER, Break
 from jaxffs.kernels.native.records import unpacked
 
 PAUSES_ANYWHERE, PAUSES_IF_ALLOWED, NEVER_PAUSES = range(3)
-"""As a setup does, as work on one machine does, and as a task of several machines does."""
+"""As a setup does, as work on one machine does, and as a task of several machines
+does.
+"""
 
 
 def fit(
-    calendar: Array, ready: Array, duration: Array, pausing: Array | int
+    calendar: Array,
+    ready: Array,
+    duration: Array,
+    pausing: Array | int,
 ) -> tuple[Array, Array]:
     """The first start and end of work that is `ready`.
 

@@ -18,8 +18,11 @@ BODY Extent decoding_extent(const C& call) {
           call.in[arg::widest_stage].scalar()};
 }
 
-BODY void sort_by_start(const Tables& tables, const int32_t* order, const int32_t* start,
-                        int32_t* sorted, int32_t* moment) {
+BODY void sort_by_start(const Tables& tables,
+                        const int32_t* order,
+                        const int32_t* start,
+                        int32_t* sorted,
+                        int32_t* moment) {
   const int count = tables.constants.chains;
   for (int place = 0; place < count; ++place) {
     const bool leads = place < tables.constants.leading;
@@ -71,7 +74,8 @@ BODY void decode_particle(const C& call, int particle, int32_t* memory) {
       sort_by(machines, size, 1, [](int a, int b) { return a < b; });
     }
   }
-  const Score<int32_t> score = score_of(progress.totals, tables.constants, progress.free);
+  const Score<int32_t> score =
+      score_of(progress.totals, tables.constants, progress.free);
   copy(score.measure, kMeasures, call.out[result::score].ints() + particle * kMeasures);
   int32_t* by_start = call.out[result::by_start].ints() + first;
   sort_by_start(tables, order, start, by_start, arena.take(count));

@@ -29,14 +29,22 @@ class Decoded(NamedTuple):
     """All int32, with particles on the first axis."""
 
     score: Array  # [MEASURES]
-    machine: Array  # [operations]: the listing's, with the machines that were chosen filled in
-    by_start: Array  # [operations]: the listing's order, sorted by when the chains start
+    # [operations]: the listing's, with the machines that were chosen filled in
+    machine: Array
+    by_start: (
+        Array  # [operations]: the listing's order, sorted by when the chains start
+    )
     start: Array  # [operations]
     end: Array
     taken: Array  # [operations, largest size]: machines, ascending, padded with NONE
 
 
-def decode_one(tables: Tables, extent: Extent, listing: Listing, setup_bias: Array) -> Decoded:
+def decode_one(
+    tables: Tables,
+    extent: Extent,
+    listing: Listing,
+    setup_bias: Array,
+) -> Decoded:
     constants = unpacked(Constants, tables.constants)
     rows = unpacked(OperationRow, tables.operations)
     placer = Placer(tables, extent, listing, setup_bias)
@@ -44,9 +52,14 @@ def decode_one(tables: Tables, extent: Extent, listing: Listing, setup_bias: Arr
     steps = jnp.arange(extent.longest_chain)
 
     def in_order(taken: Array) -> Array:
-        return jnp.nonzero(taken, size=largest_size, fill_value=NONE)[0].astype(jnp.int32)
+        return jnp.nonzero(taken, size=largest_size, fill_value=NONE)[0].astype(
+            jnp.int32
+        )
 
-    def place(at: Array, state: tuple[Progress, Array, Array]) -> tuple[Progress, Array, Array]:
+    def place(
+        at: Array,
+        state: tuple[Progress, Array, Array],
+    ) -> tuple[Progress, Array, Array]:
         progress, start, taken = state
         chain = unpacked(ChainRow, tables.chains[listing.order[at]])
         progress, placed = placer.place(progress, chain)
@@ -62,7 +75,9 @@ def decode_one(tables: Tables, extent: Extent, listing: Listing, setup_bias: Arr
     )
     progress, start, taken = lax.fori_loop(0, constants.chains, place, empty)
 
-    is_filled_in = (listing.machine == CHOOSE) & (rows.size == 1) & (rows.always_chooses == 0)
+    is_filled_in = (
+        (listing.machine == CHOOSE) & (rows.size == 1) & (rows.always_chooses == 0)
+    )
     places = jnp.arange(count)
     moment = start[unpacked(ChainRow, tables.chains).first[listing.order]]
     moment = jnp.where(places < constants.leading, -1, moment)
@@ -92,8 +107,15 @@ def _shapes(tables: Tables, listing: Listing, setup_biases: Array) -> tuple:
     return Decoded._make([ints(particles, MEASURES), each, each, each, each, taken])
 
 
-def _threads(tables: Tables, listing: Listing, *_: Array, **extent: int) -> tuple[int, int]:
-    return len(listing.order), placing_vectors(tables, Extent(**extent)) + len(tables.operations)
+def _threads(
+    tables: Tables,
+    listing: Listing,
+    *_: Array,
+    **extent: int,
+) -> tuple[int, int]:
+    return len(listing.order), placing_vectors(tables, Extent(**extent)) + len(
+        tables.operations
+    )
 
 
 @twin("decode_listings", _shapes, threads=_threads)
@@ -106,7 +128,11 @@ def decode(
     longest_route: int,
     widest_stage: int,
 ) -> Decoded:
-    """The schedule of each particle's listing. setup_biases: int32 [particles], for `Placer`."""
+    """The schedule of each particle's listing. setup_biases: int32 [particles], for
+    `Placer`.
+    """
     chex.assert_shape(list(listing), (len(setup_biases), len(tables.operations)))
     extent = Extent(longest_chain, longest_route, widest_stage)
-    return jax.vmap(lambda *own: decode_one(tables, extent, *own))(listing, setup_biases)
+    return jax.vmap(lambda *own: decode_one(tables, extent, *own))(
+        listing, setup_biases
+    )

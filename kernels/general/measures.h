@@ -33,7 +33,10 @@ BODY V lateness(const OperationRow& row, V end) {
 
 // The measures that few objectives have. Without their weights they change no cost.
 template <class V, class Lanes>
-BODY void count_more(Totals<V>& totals, const Constants& constants, const OperationRow& row, V end,
+BODY void count_more(Totals<V>& totals,
+                     const Constants& constants,
+                     const OperationRow& row,
+                     V end,
                      Lanes lanes) {
   const V flow = to_int(constants.flow_weight * to_float(end - row.job_release));
   const V being_late = end > row.due ? all<V>(row.late_cost) : V{};
@@ -43,7 +46,8 @@ BODY void count_more(Totals<V>& totals, const Constants& constants, const Operat
 }
 
 template <class V>
-BODY V deviation(const Constants& constants, const OperationRow& row, V start, V moved) {
+BODY V
+deviation(const Constants& constants, const OperationRow& row, V start, V moved) {
   V shift = distance(start, row.old_start);
   if (constants.by_station) shift = moved ? start + row.old_start : shift;
   const V move_cost = moved ? all<V>(constants.move_cost) : V{};
@@ -52,8 +56,12 @@ BODY V deviation(const Constants& constants, const OperationRow& row, V start, V
 
 // `has_moved` is called only for an operation of an old plan.
 template <class V, class Lanes, class HasMoved>
-BODY void count(Totals<V>& totals, const Constants& constants, const OperationRow& row,
-                Span<V> span, Lanes lanes, HasMoved has_moved) {
+BODY void count(Totals<V>& totals,
+                const Constants& constants,
+                const OperationRow& row,
+                Span<V> span,
+                Lanes lanes,
+                HasMoved has_moved) {
   if (row.ends_job) {
     totals.cost += where(lanes, lateness(row, span.end), V{});
     totals.span = larger(totals.span, where(lanes, span.end, V{}));
@@ -67,15 +75,19 @@ BODY void count(Totals<V>& totals, const Constants& constants, const OperationRo
 }
 
 template <class V>
-BODY Score<V> score_of(const Totals<V>& totals, const Constants& constants, const V* free) {
+BODY Score<V> score_of(const Totals<V>& totals,
+                       const Constants& constants,
+                       const V* free) {
   V weighted = totals.cost + to_int(constants.span_weight * to_float(totals.span));
-  weighted += to_int(constants.setup_weight * to_float(totals.setup + constants.settled_setup));
+  weighted +=
+      to_int(constants.setup_weight * to_float(totals.setup + constants.settled_setup));
   weighted += to_int(constants.worst_weight * to_float(totals.worst));
   V ends = totals.job_ends;
   for (int machine = 0; machine < constants.machines; ++machine) {
     ends += constants.machine_end_weight * (free[machine] >> constants.end_shift);
   }
-  Score<V> score{{constants.span_only ? totals.span : weighted, totals.span, totals.setup, ends}};
+  Score<V> score{
+      {constants.span_only ? totals.span : weighted, totals.span, totals.setup, ends}};
   for (V& measure : score.measure) {
     measure = totals.span > constants.horizon ? all<V>(kOverflow) : measure;
   }

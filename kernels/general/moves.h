@@ -1,4 +1,5 @@
-// Twin of moves.py. A trial is kept as the few chains that it changes, and not as a whole listing.
+// Twin of moves.py. A trial is kept as the few chains that it changes, and not as a
+// whole listing.
 #pragma once
 #include "tables.h"
 
@@ -23,7 +24,8 @@ struct Mover {
   bool goes_later;
 };
 
-// A listing, with what makes its moves quick to find. `V` only widens the search for a partner.
+// A listing, with what makes its moves quick to find. `V` only widens the search for a
+// partner.
 template <class V>
 class Neighbourhood {
  public:
@@ -32,7 +34,10 @@ class Neighbourhood {
   int32_t* hold;
   int32_t* place_of;
 
-  BODY Neighbourhood(const Tables& tables, int32_t* order, int32_t* machine, int32_t* hold,
+  BODY Neighbourhood(const Tables& tables,
+                     int32_t* order,
+                     int32_t* machine,
+                     int32_t* hold,
                      Arena<int32_t>& words)
       : order(order),
         machine(machine),
@@ -91,7 +96,9 @@ class Neighbourhood {
   int32_t* keys;  // [way to find a partner, places]
   int32_t* spare;
 
-  BODY int32_t* keys_for(int partner) const { return keys + (partner - kOnMachine) * key_stride; }
+  BODY int32_t* keys_for(int partner) const {
+    return keys + (partner - kOnMachine) * key_stride;
+  }
 
   BODY void put(int chain, int place) {
     const ChainRow& row = tables.chains[chain];
@@ -99,15 +106,16 @@ class Neighbourhood {
     order[place] = chain;
     place_of[chain] = place;
     keys_for(kOnMachine)[place] =
-        own == kChoose ? -1 - row.stage : tables.operations[row.first].first_machine + own;
+        own == kChoose ? -1 - row.stage
+                       : tables.operations[row.first].first_machine + own;
     keys_for(kAtStage)[place] = row.stage;
     keys_for(kOfFamily)[place] = row.kin;
   }
 
   BODY static void sort_by_target(Edits& edits) {
     for (int at = 1; at < edits.count; ++at) {
-      for (Edit* edit = edits.listed + at; edit > edits.listed && edit[-1].target > edit->target;
-           --edit) {
+      for (Edit* edit = edits.listed + at;
+           edit > edits.listed && edit[-1].target > edit->target; --edit) {
         trade(edit[-1], *edit);
       }
     }
@@ -129,8 +137,10 @@ class Neighbourhood {
     if (trial.partner == kNoPartner || early_place < tables.constants.leading) {
       return kNone;
     }
-    const int place = next_like(trial.partner, early_place, early_place + 1 + trial.distance);
-    return place == kNone ? next_like(trial.partner, early_place, early_place + 1) : place;
+    const int place =
+        next_like(trial.partner, early_place, early_place + 1 + trial.distance);
+    return place == kNone ? next_like(trial.partner, early_place, early_place + 1)
+                          : place;
   }
 
   BODY bool joins_run(int chain, const Mover* movers, int length) const {
@@ -151,7 +161,8 @@ class Neighbourhood {
       movers[0] = {early, kNone, true};
       return 1;
     }
-    const bool may_depend = tables.chains[early].is_linked && tables.chains[late].is_linked;
+    const bool may_depend =
+        tables.chains[early].is_linked && tables.chains[late].is_linked;
     if (trial.movers == kBothMove && !may_depend) {
       movers[0] = {early, late, true};
       movers[1] = {late, early, false};
@@ -164,7 +175,8 @@ class Neighbourhood {
     int length = 1;
     for (; length < smaller(trial.run, +kLongestRun); ++length) {
       place = next_like(kOnMachine, place, place + 1);
-      if (place == kNone || place >= before || !joins_run(order[place], movers, length)) {
+      if (place == kNone || place >= before ||
+          !joins_run(order[place], movers, length)) {
         break;
       }
       movers[length] = {order[place], movers[0].partner, goes_later};
@@ -184,7 +196,8 @@ class Neighbourhood {
     return tables.operation_at.row(partner.job)[stage];
   }
 
-  // The chains `first` to `last` of a job may go in front of the places `lowest` to `highest`.
+  // The chains `first` to `last` of a job may go in front of the places `lowest` to
+  // `highest`.
   struct Window {
     int first, last, lowest, highest;
   };
@@ -195,16 +208,19 @@ class Neighbourhood {
     }
     const ChainRow& own = tables.chains[mover.chain];
     const int front = larger(cursor, tables.constants.leading);
-    const int latest_first = larger(own.first_of_job, own.last_of_job - kWidestWindow + 1);
-    const int first =
-        smaller(larger(mover.chain - kWidestWindow / 2, own.first_of_job), latest_first);
-    Window window{first, smaller(own.last_of_job, first + kWidestWindow - 1), front, count};
+    const int latest_first =
+        larger(own.first_of_job, own.last_of_job - kWidestWindow + 1);
+    const int first = smaller(larger(mover.chain - kWidestWindow / 2, own.first_of_job),
+                              latest_first);
+    Window window{first, smaller(own.last_of_job, first + kWidestWindow - 1), front,
+                  count};
     if (first > own.first_of_job) {
       window.lowest = larger(front, place_of[first - 1] + 1);
     } else {
       for (const int part : tables.parts.row(own.job)) {
         if (part == kNone) break;
-        window.lowest = larger(window.lowest, place_of[tables.operations[part].chain] + 1);
+        window.lowest =
+            larger(window.lowest, place_of[tables.operations[part].chain] + 1);
       }
     }
     if (window.last < own.last_of_job) {
@@ -220,29 +236,36 @@ class Neighbourhood {
   }
 
   BODY int goal_of(int chain, const Trial& trial, const Mover& mover) const {
-    const bool follows = chain < mover.chain ? trial.upstream_follows : trial.downstream_follows;
+    const bool follows =
+        chain < mover.chain ? trial.upstream_follows : trial.downstream_follows;
     if (mover.partner == kNone || (chain != mover.chain && !follows)) {
       return place_of[chain];
     }
     const int side = mover.goes_later ? trial.overtakes : 1 - trial.overtakes;
-    const int mate = chain == mover.chain ? kNone : mate_of(tables.chains[chain].first, mover);
+    const int mate =
+        chain == mover.chain ? kNone : mate_of(tables.chains[chain].first, mover);
     if (mate != kNone) return place_of[tables.operations[mate].chain] + side;
     return place_of[chain] + place_of[mover.partner] + side - place_of[mover.chain];
   }
 
-  BODY void add_edits(const Trial& trial, int cursor, const Mover& mover, Edits& edits) const {
+  BODY void add_edits(const Trial& trial,
+                      int cursor,
+                      const Mover& mover,
+                      Edits& edits) const {
     const Window window = window_of(cursor, mover);
     int targets[kWidestWindow];
     if (mover.goes_later) {
       int reached = 0;
       for (int chain = window.first; chain <= window.last; ++chain) {
-        reached = larger(reached, larger(place_of[chain], goal_of(chain, trial, mover)));
+        reached =
+            larger(reached, larger(place_of[chain], goal_of(chain, trial, mover)));
         targets[chain - window.first] = smaller(reached, window.highest);
       }
     } else {
       int reached = count;
       for (int chain = window.last; chain >= window.first; --chain) {
-        reached = smaller(reached, smaller(place_of[chain], goal_of(chain, trial, mover)));
+        reached =
+            smaller(reached, smaller(place_of[chain], goal_of(chain, trial, mover)));
         targets[chain - window.first] = larger(reached, window.lowest);
       }
     }
@@ -258,13 +281,16 @@ class Neighbourhood {
         const bool is_picked =
             chain == mover.chain &&
             (row.length == 1 || operation == row.first + trial.pick % row.length);
-        edits.machine[edits.operations] = new_machine(operation, is_picked, trial, mover);
+        edits.machine[edits.operations] =
+            new_machine(operation, is_picked, trial, mover);
         edits.hold[edits.operations++] = new_hold(operation, is_picked, trial);
       }
     }
   }
 
-  BODY int new_machine(int operation, bool is_picked, const Trial& trial,
+  BODY int new_machine(int operation,
+                       bool is_picked,
+                       const Trial& trial,
                        const Mover& mover) const {
     const OperationRow& row = tables.operations[operation];
     const int rule = is_picked ? trial.machine_rule : trial.others_rule;

@@ -1,7 +1,8 @@
-"""The rule of ovens: an operation joins a machine's last load, if it is ready when that starts.
+"""The rule of ovens: an operation joins a machine's last load, if it is ready when that
+starts.
 
-So a load starts when the first of its operations in the list can. `loads` is int32 [machines] of
-`Load`, and empty in a shop without ovens.
+So a load starts when the first of its operations in the list can. `loads` is int32
+[machines] of `Load`, and empty in a shop without ovens.
 """
 
 import jax.numpy as jnp
@@ -12,9 +13,15 @@ from jaxffs.kernels.native.records import unpacked
 
 
 def joined(
-    loads: Array, row: OperationRow, ready: Array, alone: tuple[Array, Array], free: Array
+    loads: Array,
+    row: OperationRow,
+    ready: Array,
+    alone: tuple[Array, Array],
+    free: Array,
 ) -> tuple[Array, Array]:
-    """The start and end on each of some machines: `alone`, unless it can join their `loads`."""
+    """The start and end on each of some machines: `alone`, unless it can join their
+    `loads`.
+    """
     load = unpacked(Load, loads)
     joins = (row.recipe != NONE) & (load.recipe == row.recipe)
     joins &= (load.room > 0) & (ready <= load.start)

@@ -1,4 +1,5 @@
-// Twin of placing.py. Each lane follows a schedule of its own, and all place the same chain.
+// Twin of placing.py. Each lane follows a schedule of its own, and all place the same
+// chain.
 #pragma once
 #include "measures.h"
 #include "ovens.h"
@@ -13,8 +14,8 @@ struct Progress {
   V* family;
   V* resource_free;
   LastLoad<V>* loads;
-  // No lane is free before any earlier break ends. For each machine, and then for each pool of
-  // them.
+  // No lane is free before any earlier break ends. For each machine, and then for each
+  // pool of them.
   int32_t* next_break;
   Totals<V> totals;
 
@@ -49,7 +50,8 @@ struct Progress {
   }
 };
 
-// A listing's machines and holds, by operation. A machine that is chosen in `lane` is written back.
+// A listing's machines and holds, by operation. A machine that is chosen in `lane` is
+// written back.
 struct Choices {
   int32_t* machine;
   const int32_t* hold;
@@ -62,7 +64,8 @@ struct Booking {
   int32_t operation, previous, wait, earliest, duration, setups_at;
   int32_t machine;  // counted through all stages
   int32_t family;
-  int16_t pool;  // if above 0, it takes the best of so many like machines from `machine` on
+  int16_t
+      pool;  // if above 0, it takes the best of so many like machines from `machine` on
   int16_t flags;
 };
 
@@ -87,7 +90,9 @@ class Placer {
   }
 
   // As `choose`, for a plain chain in one lane.
-  BODY void choose_in_lane(Progress<V>& progress, int chain, const Choices& choices) const {
+  BODY void choose_in_lane(Progress<V>& progress,
+                           int chain,
+                           const Choices& choices) const {
     const int operation = tables.chains[chain].first;
     const OperationRow& row = tables.operations[operation];
     if (!tables.chains[chain].is_plain || row.always_chooses) return;
@@ -103,13 +108,17 @@ class Placer {
       const MachineRow& facts = tables.machines[number];
       const int free = lane_of(progress.free[number], choices.lane);
       const int family = lane_of(progress.family[number], choices.lane);
-      const int setup = setups[facts.setups_at + row.family * facts.setup_step + family];
-      const int earliest = larger(ready, choices.hold[operation] - row.holds_end * duration);
+      const int setup =
+          setups[facts.setups_at + row.family * facts.setup_step + family];
+      const int earliest =
+          larger(ready, choices.hold[operation] - row.holds_end * duration);
       int32_t next_break = progress.next_break[number];
-      const Span<int32_t> span = fit_behind_setup(breaks, next_break, free, setup, earliest,
-                                                  duration, kPausesIfAllowed, AllLanes{});
+      const Span<int32_t> span =
+          fit_behind_setup(breaks, next_break, free, setup, earliest, duration,
+                           kPausesIfAllowed, AllLanes{});
       const int merit = span.end + choices.setup_bias * setup;
-      const bool is_better = (merit < best_merit) | ((merit == best_merit) & (free > best_free));
+      const bool is_better =
+          (merit < best_merit) | ((merit == best_merit) & (free > best_free));
       best = is_better ? machine : best;
       best_merit = is_better ? merit : best_merit;
       best_free = is_better ? free : best_free;
@@ -128,8 +137,8 @@ class Placer {
     booking.previous = row.previous;
     booking.wait = row.wait;
     booking.duration = tables.duration(row, within_stage);
-    booking.earliest =
-        larger(row.release, choices.hold[facts.first] - row.holds_end * booking.duration);
+    booking.earliest = larger(
+        row.release, choices.hold[facts.first] - row.holds_end * booking.duration);
     booking.setups_at = machine.setups_at + row.family * machine.setup_step;
     booking.machine = row.first_machine + within_stage;
     booking.family = row.family;
@@ -142,10 +151,13 @@ class Placer {
     return booking;
   }
 
-  // The same as `place`, and much faster, for a plain chain. Lanes that are not `alive` may go
-  // wrong.
+  // The same as `place`, and much faster, for a plain chain. Lanes that are not `alive`
+  // may go wrong.
   template <class Lanes>
-  BODY void place_booked(Progress<V>& progress, const Booking& booking, Lanes lanes, V alive) {
+  BODY void place_booked(Progress<V>& progress,
+                         const Booking& booking,
+                         Lanes lanes,
+                         V alive) {
     const V arrival = end[booking.previous] + booking.wait;
     V ready = before_never(larger(arrival, all<V>(booking.earliest)));
     if (booking.flags & Booking::kIsDependent) {
@@ -155,14 +167,16 @@ class Placer {
     V* free = progress.free + booking.machine;
     Span<V> span;
     int32_t& next_break =
-        progress.next_break[booking.machine + (booking.pool ? tables.constants.machines : 0)];
+        progress.next_break[booking.machine +
+                            (booking.pool ? tables.constants.machines : 0)];
     if (booking.pool) {
-      span = fit_behind_setup(breaks, next_break, soonest_of(free, booking.pool), V{}, ready,
-                              booking.duration, kPausesIfAllowed, alive);
+      span = fit_behind_setup(breaks, next_break, soonest_of(free, booking.pool), V{},
+                              ready, booking.duration, kPausesIfAllowed, alive);
       take_one_of(free, booking.pool, span, lanes);
     } else {
       V& family = progress.family[booking.machine];
-      const V setup = setup_step ? look_up(setups + booking.setups_at, setup_step, family) : V{};
+      const V setup =
+          setup_step ? look_up(setups + booking.setups_at, setup_step, family) : V{};
       span = fit_behind_setup(breaks, next_break, *free, setup, ready, booking.duration,
                               kPausesIfAllowed, alive);
       *free = where(lanes, span.end, *free);
@@ -172,18 +186,23 @@ class Placer {
     end[booking.operation] = where(lanes, span.end, end[booking.operation]);
 
     if (booking.flags & Booking::kIsDependent) {
-      take_resources(tables, progress.resource_free, booking.operation, span, next_break, lanes);
+      take_resources(tables, progress.resource_free, booking.operation, span,
+                     next_break, lanes);
     }
     if (booking.flags & Booking::kIsCounted) {
       const OperationRow& row = tables.operations[booking.operation];
       count(progress.totals, tables.constants, row, span, lanes, [&] {
-        const int old = row.first_machine + tables.old_machines.row(booking.operation)[0];
+        const int old =
+            row.first_machine + tables.old_machines.row(booking.operation)[0];
         return all<V>(booking.machine != old);
       });
     }
   }
 
-  LARGE_BODY void place(Progress<V>& progress, int chain, const Choices& choices, V lanes) {
+  LARGE_BODY void place(Progress<V>& progress,
+                        int chain,
+                        const Choices& choices,
+                        V lanes) {
     const ChainRow& facts = tables.chains[chain];
     const bool unblocks = tables.operations[facts.first].unblocks;
     if (unblocks) give_up_machines(progress, facts.first, lanes);
@@ -207,7 +226,9 @@ class Placer {
   V* not_before;
   Option* options;  // by machine of the stage
 
-  BODY V setup_on(const Progress<V>& progress, const OperationRow& row, int machine) const {
+  BODY V setup_on(const Progress<V>& progress,
+                  const OperationRow& row,
+                  int machine) const {
     const MachineRow& facts = tables.machines[row.first_machine + machine];
     if (!facts.setup_step) {
       return V{};
@@ -218,18 +239,29 @@ class Placer {
                    progress.family[row.first_machine + machine]);
   }
 
-  BODY Span<V> on_machine(Progress<V>& progress, const OperationRow& row, int machine, V ready,
-                          int hold, V setup, int pausing, V lanes) const {
+  BODY Span<V> on_machine(Progress<V>& progress,
+                          const OperationRow& row,
+                          int machine,
+                          V ready,
+                          int hold,
+                          V setup,
+                          int pausing,
+                          V lanes) const {
     const int duration = tables.duration(row, machine);
     const int number = row.first_machine + machine;
     ready = larger(ready, all<V>(hold - row.holds_end * duration));
     const V free = progress.free[number];
-    const Span<V> alone = fit_behind_setup(breaks, progress.next_break[number], free, setup, ready,
-                                           duration, pausing, lanes);
-    return row.recipe == kNone ? alone : progress.loads[number].joined(row, ready, alone, free);
+    const Span<V> alone = fit_behind_setup(breaks, progress.next_break[number], free,
+                                           setup, ready, duration, pausing, lanes);
+    return row.recipe == kNone ? alone
+                               : progress.loads[number].joined(row, ready, alone, free);
   }
 
-  BODY void occupy(Progress<V>& progress, const OperationRow& row, int machine, V leaves, V setup,
+  BODY void occupy(Progress<V>& progress,
+                   const OperationRow& row,
+                   int machine,
+                   V leaves,
+                   V setup,
                    V lanes) const {
     V& free = progress.free[row.first_machine + machine];
     V& family = progress.family[row.first_machine + machine];
@@ -249,8 +281,11 @@ class Placer {
         larger(ready, resources_available(tables, progress.resource_free, operation)));
   }
 
-  // Takes the machines of least merit, one after another. Of equals, the one that came free last.
-  BODY void choose(const Progress<V>& progress, const OperationRow& row, V* picks) const {
+  // Takes the machines of least merit, one after another. Of equals, the one that came
+  // free last.
+  BODY void choose(const Progress<V>& progress,
+                   const OperationRow& row,
+                   V* picks) const {
     for (int pick = 0; pick < row.size; ++pick) {
       V best{};
       V best_merit = all<V>(kOverflow);
@@ -277,8 +312,12 @@ class Placer {
     return found;
   }
 
-  // The latest start and end on the picked machines, once all of them can start together.
-  BODY Span<V> together(Progress<V>& progress, const OperationRow& row, const V* picks, V lanes) {
+  // The latest start and end on the picked machines, once all of them can start
+  // together.
+  BODY Span<V> together(Progress<V>& progress,
+                        const OperationRow& row,
+                        const V* picks,
+                        V lanes) {
     for (;;) {
       Span<V> latest{};
       V soonest = all<V>(kOverflow);
@@ -294,13 +333,18 @@ class Placer {
         const int duration = tables.duration(row, machine);
         if (duration < 0) continue;
         const Break* next = breaks + progress.next_break[row.first_machine + machine];
-        options[machine].span = fit(next, latest.start, all<V>(duration), kNeverPauses, lanes);
+        options[machine].span =
+            fit(next, latest.start, all<V>(duration), kNeverPauses, lanes);
       }
     }
   }
 
-  BODY Span<V> place_operation(Progress<V>& progress, int operation, V arrival,
-                               const Choices& choices, V* picks, V lanes) {
+  BODY Span<V> place_operation(Progress<V>& progress,
+                               int operation,
+                               V arrival,
+                               const Choices& choices,
+                               V* picks,
+                               V lanes) {
     const OperationRow& row = tables.operations[operation];
     const int wanted = choices.machine[operation];
     const bool is_given = row.size == 1 && wanted != kChoose;
@@ -313,7 +357,8 @@ class Placer {
       if (tables.duration(row, machine) < 0) continue;
       const V setup = setup_on(progress, row, machine);
       const int hold = choices.hold[operation];
-      const Span<V> span = on_machine(progress, row, machine, ready, hold, setup, pausing, lanes);
+      const Span<V> span =
+          on_machine(progress, row, machine, ready, hold, setup, pausing, lanes);
       options[machine] = {span, span.end + setup_bias * setup};
     }
 
@@ -321,17 +366,21 @@ class Placer {
       choose(progress, row, picks);
     } else {
       for (int pick = 0; pick < row.size; ++pick) {
-        picks[pick] = all<V>(is_given ? wanted : tables.old_machines.row(operation)[pick]);
+        picks[pick] =
+            all<V>(is_given ? wanted : tables.old_machines.row(operation)[pick]);
       }
     }
-    Span<V> span = is_given ? options[wanted].span : together(progress, row, picks, lanes);
+    Span<V> span =
+        is_given ? options[wanted].span : together(progress, row, picks, lanes);
     span.end = span.start > row.deadline ? all<V>(kNever) : span.end;
     return span;
   }
 
-  // Raises `not_before` wherever an operation would wait too long. Returns the lanes that did.
+  // Raises `not_before` wherever an operation would wait too long. Returns the lanes
+  // that did.
   BODY V delay(const ChainRow& chain, V lanes) {
-    const V is_in_time = lanes && spans[chain.length - 1].end <= tables.constants.horizon;
+    const V is_in_time =
+        lanes && spans[chain.length - 1].end <= tables.constants.horizon;
     V delay{};
     V is_delayed{};
     for (int at = chain.length - 1; at > 0; --at) {
@@ -344,7 +393,9 @@ class Placer {
     return is_delayed;
   }
 
-  BODY void within_waits(Progress<V>& progress, const ChainRow& chain, const Choices& choices,
+  BODY void within_waits(Progress<V>& progress,
+                         const ChainRow& chain,
+                         const Choices& choices,
                          V lanes) {
     fill(not_before, chain.length, V{});
     V is_delayed{};
@@ -352,9 +403,11 @@ class Placer {
       V left = end[tables.operations[chain.first].previous];
       for (int at = 0; at < chain.length; ++at) {
         const int operation = chain.first + at;
-        const V arrival = larger(left + tables.operations[operation].wait, not_before[at]);
+        const V arrival =
+            larger(left + tables.operations[operation].wait, not_before[at]);
         V* picks = taken + at * tables.old_machines.width;
-        spans[at] = place_operation(progress, operation, arrival, choices, picks, lanes);
+        spans[at] =
+            place_operation(progress, operation, arrival, choices, picks, lanes);
         left = spans[at].end;
       }
       is_delayed = delay(chain, lanes);
@@ -373,7 +426,10 @@ class Placer {
     return moved;
   }
 
-  BODY void commit(Progress<V>& progress, const ChainRow& chain, int at, const Choices& choices,
+  BODY void commit(Progress<V>& progress,
+                   const ChainRow& chain,
+                   int at,
+                   const Choices& choices,
                    V lanes) {
     const int operation = chain.first + at;
     const OperationRow& row = tables.operations[operation];
@@ -390,12 +446,16 @@ class Placer {
     for (int machine = first; machine <= last; ++machine) {
       const V takes_it = lanes && is_among(picks, row.size, machine);
       const int number = row.first_machine + machine;
-      occupy(progress, row, machine, leaves, setup_on(progress, row, machine), takes_it);
-      if (row.recipe != kNone) progress.loads[number].take(row, spans[at].start, takes_it);
+      occupy(progress, row, machine, leaves, setup_on(progress, row, machine),
+             takes_it);
+      if (row.recipe != kNone)
+        progress.loads[number].take(row, spans[at].start, takes_it);
       // Only operations of one machine need resources.
       const int first_break = tables.first_break(number);
-      const int next_break = row.recipe == kNone ? progress.next_break[number] : first_break;
-      take_resources(tables, progress.resource_free, operation, spans[at], next_break, takes_it);
+      const int next_break =
+          row.recipe == kNone ? progress.next_break[number] : first_break;
+      take_resources(tables, progress.resource_free, operation, spans[at], next_break,
+                     takes_it);
     }
     end[operation] = where(lanes, spans[at].end, end[operation]);
     count(progress.totals, tables.constants, row, spans[at], lanes,
@@ -411,11 +471,15 @@ class Placer {
     }
     // A pool may have looked ahead while all its machines were blocked.
     for (int machine = 0; machine < tables.constants.machines; ++machine) {
-      progress.next_break[tables.constants.machines + machine] = tables.first_break(machine);
+      progress.next_break[tables.constants.machines + machine] =
+          tables.first_break(machine);
     }
   }
 
-  BODY void keep_machines_until(Progress<V>& progress, int operation, V start, V lanes) const {
+  BODY void keep_machines_until(Progress<V>& progress,
+                                int operation,
+                                V start,
+                                V lanes) const {
     for (int machine = 0; machine < tables.constants.machines; ++machine) {
       if (tables.machines[machine].blocked_for != operation) continue;
       progress.free[machine] = larger(progress.free[machine], where(lanes, start, V{}));

@@ -45,7 +45,11 @@ BODY V resources_available(const Tables& tables, const V* free, int operation) {
 }
 
 template <class V, class Lanes>
-BODY void take_all(const Tables& tables, V* free, Row needs, Span<V> span, Lanes lanes) {
+BODY void take_all(const Tables& tables,
+                   V* free,
+                   Row needs,
+                   Span<V> span,
+                   Lanes lanes) {
   for (const int resource : needs) {
     if (resource == kNone) break;
     take_one_of(free + resource * tables.copies, tables.copies, span, lanes);
@@ -54,11 +58,16 @@ BODY void take_all(const Tables& tables, V* free, Row needs, Span<V> span, Lanes
 
 // `next_break` is that of the operation's machine, as for `fit`.
 template <class V, class Lanes>
-BODY void take_resources(const Tables& tables, V* free, int operation, Span<V> span, int next_break,
+BODY void take_resources(const Tables& tables,
+                         V* free,
+                         int operation,
+                         Span<V> span,
+                         int next_break,
                          Lanes lanes) {
   if (const int own_setup = tables.operations[operation].own_setup) {
     const Break* next = tables.breaks + next_break;
-    const V set_up = fit(next, span.start, all<V>(own_setup), kPausesAnywhere, lanes).end;
+    const V set_up =
+        fit(next, span.start, all<V>(own_setup), kPausesAnywhere, lanes).end;
     const Span<V> setup{span.start, set_up};
     take_all(tables, free, tables.setup_needs.row(operation), setup, lanes);
     span.start = set_up;

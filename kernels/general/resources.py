@@ -10,14 +10,18 @@ from jaxffs.kernels.general.tables import NONE
 
 
 def available(free: Array, needs: Array) -> Array:
-    """When a copy of each of the `needs` is free. free: [resources, copies]. needs: [most]."""
+    """When a copy of each of the `needs` is free. free: [resources, copies]. needs:
+    [most].
+    """
     if not len(needs):
         return jnp.int32(0)
     return jnp.where(needs == NONE, 0, free[needs].min(axis=1)).max()
 
 
 def taken(free: Array, needs: Array, start: Array, end: Array) -> Array:
-    """`free` once the operation holds the copies that came free last before its start."""
+    """`free` once the operation holds the copies that came free last before its
+    start.
+    """
     for resource in needs:
         copy = jnp.argmax(jnp.where(free[resource] <= start, free[resource], -1))
         until = jnp.where(resource == NONE, free[resource, copy], end)

@@ -1,4 +1,5 @@
-// The arrays of tables.py, which come first in a call, and the helpers for working in lanes.
+// The arrays of tables.py, which come first in a call, and the helpers for working in
+// lanes.
 #pragma once
 #include "../native/arguments.h"
 #include "../native/body.h"

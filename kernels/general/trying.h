@@ -30,12 +30,18 @@ class Trier {
 
   // With room for the edits of so many trials. As `_words_of_trial` in annealing.py.
   BODY static size_t words(const Tables& tables, const Extent& extent, int trials) {
-    const size_t for_edits = kLongestRun * (4 * kWidestWindow + 2 * extent.longest_route);
-    return 2 * (tables.padded_operations + 1) + 4 * tables.constants.machines + trials * for_edits;
+    const size_t for_edits =
+        kLongestRun * (4 * kWidestWindow + 2 * extent.longest_route);
+    return 2 * (tables.padded_operations + 1) + 4 * tables.constants.machines +
+           trials * for_edits;
   }
 
-  BODY Trier(const Tables& tables, const Extent& extent, const Walker<V>& walker, int trials,
-             Arena<V>& vectors, Arena<int32_t>& words)
+  BODY Trier(const Tables& tables,
+             const Extent& extent,
+             const Walker<V>& walker,
+             int trials,
+             Arena<V>& vectors,
+             Arena<int32_t>& words)
       : tables(tables),
         current(walker.listing),
         bookings(walker.bookings),
@@ -54,7 +60,9 @@ class Trier {
     for (int lane = 0; lane < kWidth<V>; ++lane) lane_of(lane_bits, lane) = 1 << lane;
   }
 
-  BODY Booking booking_of(int chain) const { return placer.book(chain, current_choices()); }
+  BODY Booking booking_of(int chain) const {
+    return placer.book(chain, current_choices());
+  }
 
   BODY void advance_to(int place) {
     for (; cursor < place; ++cursor) {
@@ -63,7 +71,8 @@ class Trier {
     }
   }
 
-  // `fields` is those of the first lane's trial, kTrials apart. Its edits go in place `first`.
+  // `fields` is those of the first lane's trial, kTrials apart. Its edits go in place
+  // `first`.
   BODY void try_moves(const int32_t* fields, int first, Verdict& easiest) {
     Trial trials[kWidth<V>];
     Edits edits[kWidth<V>];
@@ -82,7 +91,8 @@ class Trier {
         own.measure[at] = lane_of(scores.measure[at], lane);
       }
       const float excess = excess_of(own, trials[lane].allowance);
-      if (lane_of(alive, lane) && excess < easiest.excess) easiest = {excess, edits[lane], own};
+      if (lane_of(alive, lane) && excess < easiest.excess)
+        easiest = {excess, edits[lane], own};
     }
   }
 
@@ -97,7 +107,8 @@ class Trier {
   const float* weights;
   Placer<V> placer;
   Progress<V> at_cursor, tried;
-  int32_t* first_edit;  // by place: the first of those that go in front of it, in `all_edits`
+  int32_t* first_edit;  // by place: the first of those that go in front of it, in
+                        // `all_edits`
   int32_t* skipping;    // by place: a bit for each lane that has moved its chain
   Edit* all_edits;
   const int most_operations;
@@ -109,8 +120,11 @@ class Trier {
   BODY Choices current_choices() const { return {current.machine, current.hold, 0, 0}; }
   BODY V lanes_in(int bits) const { return (lane_bits & bits) != 0; }
 
-  BODY void place_chain(Progress<V>& progress, int chain, const Booking& booking,
-                        const Choices& choices, V lanes) {
+  BODY void place_chain(Progress<V>& progress,
+                        int chain,
+                        const Booking& booking,
+                        const Choices& choices,
+                        V lanes) {
     if (booking.flags & Booking::kIsNotPlain) {
       placer.place(progress, chain, choices, lanes);
     } else {
@@ -147,8 +161,8 @@ class Trier {
       const int lane = number % kWidth<V>;
       const Edits edits = edits_of(number);
       const int offset = edit.choices - tables.chains[edit.chain].first;
-      const Choices choices{edits.machine + offset, edits.hold + offset, trials[lane].setup_bias,
-                            lane};
+      const Choices choices{edits.machine + offset, edits.hold + offset,
+                            trials[lane].setup_bias, lane};
       if (lane_of(alive, lane)) {
         if (edits.machine[edit.choices] == kChoose) {
           placer.choose_in_lane(tried, edit.chain, choices);
@@ -160,7 +174,8 @@ class Trier {
     first_edit[place] = kNone;
   }
 
-  // Places plain chains that no trial has touched, until `last`. Returns where it had to stop.
+  // Places plain chains that no trial has touched, until `last`. Returns where it had
+  // to stop.
   LARGE_BODY int hurry(int place, int last) {
     // Copies, which the compiler can keep in registers.
     Progress<V> progress = tried;
@@ -175,7 +190,8 @@ class Trier {
     return place;
   }
 
-  // The measures only grow along the list, so a trial that is over its allowance stays over.
+  // The measures only grow along the list, so a trial that is over its allowance stays
+  // over.
   template <class Floats>
   BODY void drop_hopeless(Floats allowances) {
     const Totals<V>& totals = tried.totals;
@@ -185,8 +201,8 @@ class Trier {
     for (int at = 0; at < kMeasures; ++at) {
       rise += weights[at] * to_float(so_far[at] - score[at]);
     }
-    alive =
-        alive && rise <= larger(allowances, Floats{}) && totals.span <= tables.constants.horizon;
+    alive = alive && rise <= larger(allowances, Floats{}) &&
+            totals.span <= tables.constants.horizon;
   }
 
   // Walks the list from the cursor to its end, in all lanes at once.

@@ -5,15 +5,19 @@
 struct MachineList {
   const int size;
   int32_t* const values;
-  BODY MachineList(int size, Arena<int32_t>& arena) : size(size), values(arena.take(size + 1)) {
+  BODY MachineList(int size, Arena<int32_t>& arena)
+      : size(size), values(arena.take(size + 1)) {
     fill(values, size + 1, +kOverflow);
   }
-  BODY MachineList& operator=(const MachineList& other) { return other.store(values), *this; }
+  BODY MachineList& operator=(const MachineList& other) {
+    return other.store(values), *this;
+  }
   static BODY int words(int slots) { return slots; }
   BODY void store(int32_t* target) const { copy(values, size, target); }
   BODY int32_t at(int k) const { return values[k]; }
   BODY void set(int k, int32_t value) { values[k] = value; }
-  // Drops the first `count` entries and inserts as many of `value`, which is no smaller.
+  // Drops the first `count` entries and inserts as many of `value`, which is no
+  // smaller.
   BODY void replace_first(int count, int32_t value) {
     for (int k = 0; k < size; ++k) {
       const int32_t moved_up = values[smaller(k + count, size)];
@@ -33,7 +37,9 @@ struct MachineList {
   // The same move as free.replace_first(end), made on the jobs beside it.
   BODY void follow(const MachineList& free, int32_t end, int32_t job) {
     int k = 0;
-    const auto is_ahead = [&](int at) { return free.values[at] < end + (values[at] < job); };
+    const auto is_ahead = [&](int at) {
+      return free.values[at] < end + (values[at] < job);
+    };
     for (; k + 1 < size && is_ahead(k + 1); ++k) {
       values[k] = values[k + 1];
     }

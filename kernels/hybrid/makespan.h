@@ -2,10 +2,16 @@
 #pragma once
 #include "../native/orders.h"
 
-// One stage. An entry is end << shift | job + 1, so sorting the machines also sorts the next
-// stage's queue. With `Idle` it returns how long the machines waited for their jobs.
+// One stage. An entry is end << shift | job + 1, so sorting the machines also sorts the
+// next stage's queue. With `Idle` it returns how long the machines waited for their
+// jobs.
 template <class V, int Fixed, bool Idle>
-Ints pass_stage(const TimeTable& times, int stage, int machines, int count, int shift, V* queue,
+Ints pass_stage(const TimeTable& times,
+                int stage,
+                int machines,
+                int count,
+                int shift,
+                V* queue,
                 V* spill) {
   V registers[Fixed + 1], idle{};
   V* busy = Fixed ? registers : spill;
@@ -16,8 +22,8 @@ Ints pass_stage(const TimeTable& times, int stage, int machines, int count, int 
     const V job = queue[i] & tag;
     const V leaving = busy[0];
     const V start = larger(queue[i], leaving) & ~tag;
-    const V time =
-        __builtin_convertvector(times.at(__builtin_convertvector(job, Ints) - 1, stage), V);
+    const V time = __builtin_convertvector(
+        times.at(__builtin_convertvector(job, Ints) - 1, stage), V);
     V entry = start + (time << shift | job);
     if (Idle) idle += (start - (leaving & ~tag)) >> shift;
     for (int k = 1; k < machines; ++k) {
@@ -62,18 +68,20 @@ inline void hybrid_makespan(const Call& call) {
   const TimeTable times(call.in[hybrid_makespan_arg::times]);
   with_entries(call.in[hybrid_makespan_arg::times], [&](auto entry, int shift) {
     using V = decltype(entry);
-    for_each_block(call, call.in[hybrid_makespan_arg::orders], stages, [&](auto job_at) {
-      V* queue = scratch<V>(count + slots);
-      for (int i = 0; i < count; ++i) {
-        queue[i] = __builtin_convertvector(job_at(i) + 1, V);
-      }
-      for (int stage = 0; stage < stages; ++stage) {
-        const int machines =
-            std::clamp(call.in[hybrid_makespan_arg::machines].ints()[stage], 1, slots);
-        pass_for<V, false>(machines)(times, stage, machines, count, shift, queue, queue + count);
-      }
-      return __builtin_convertvector(queue[count - 1] >> shift, Ints);
-    });
+    for_each_block(
+        call, call.in[hybrid_makespan_arg::orders], stages, [&](auto job_at) {
+          V* queue = scratch<V>(count + slots);
+          for (int i = 0; i < count; ++i) {
+            queue[i] = __builtin_convertvector(job_at(i) + 1, V);
+          }
+          for (int stage = 0; stage < stages; ++stage) {
+            const int machines = std::clamp(
+                call.in[hybrid_makespan_arg::machines].ints()[stage], 1, slots);
+            pass_for<V, false>(machines)(times, stage, machines, count, shift, queue,
+                                         queue + count);
+          }
+          return __builtin_convertvector(queue[count - 1] >> shift, Ints);
+        });
   });
 }
 
@@ -92,18 +100,20 @@ inline void idle_at_ends(const Call& call) {
     V* queue = scratch<V>(ends + slots);
     for (int first = 0; first < particles; first += kLanes) {
       for (const bool mirrored : {false, true}) {
-        const int32_t* orders = call.in[idle_at_ends_arg::orders].ints() + size_t(first) * jobs;
+        const int32_t* orders =
+            call.in[idle_at_ends_arg::orders].ints() + size_t(first) * jobs;
         const Ints rows = row_offsets(first, particles, jobs);
         for (int i = 0; i < ends; ++i) {
           queue[i] = __builtin_convertvector(
-              clamped(gather(orders + (mirrored ? count - 1 - i : i), rows), jobs) + 1, V);
+              clamped(gather(orders + (mirrored ? count - 1 - i : i), rows), jobs) + 1,
+              V);
         }
         for (int i = 0; i < stages; ++i) {
           const int stage = mirrored ? stages - 1 - i : i;
           const int machines =
               std::clamp(call.in[idle_at_ends_arg::machines].ints()[stage], 1, slots);
-          const Ints waited =
-              pass_for<V, true>(machines)(times, stage, machines, ends, shift, queue, queue + ends);
+          const Ints waited = pass_for<V, true>(machines)(times, stage, machines, ends,
+                                                          shift, queue, queue + ends);
           for (int lane = 0; lane < std::min(kLanes, particles - first); ++lane) {
             idle[size_t(stage) * particles + first + lane] += waited[lane];
           }

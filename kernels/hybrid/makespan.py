@@ -1,4 +1,6 @@
-"""Decodes a job order on identical machines: the first free one, and later stages by arrival."""
+"""Decodes a job order on identical machines: the first free one, and later stages by
+arrival.
+"""
 
 import chex
 import jax.numpy as jnp
@@ -14,7 +16,9 @@ Entries = tuple[Array, Array]  # end times and their jobs
 
 
 def replace_first(listed: Array, value: Array, ahead: Array) -> Array:
-    """Drops `listed[0]`, and inserts `value` behind the entries marked `ahead`, a prefix."""
+    """Drops `listed[0]`, and inserts `value` behind the entries marked `ahead`, a
+    prefix.
+    """
     slots = len(listed)
     slot = jnp.expand_dims(jnp.arange(slots), range(1, listed.ndim))
     shifts = jnp.roll(ahead, -1, axis=0) & (slot < slots - 1)
@@ -22,18 +26,28 @@ def replace_first(listed: Array, value: Array, ahead: Array) -> Array:
     return jnp.where(shifts, jnp.roll(listed, -1, axis=0), with_value)
 
 
-def hybrid_ends(times: Array, machines: Array, orders: Array, count: Array, slots: int) -> Entries:
-    """Each stage's ends and jobs as they leave it, both int32 [stages, jobs, particles].
+def hybrid_ends(
+    times: Array,
+    machines: Array,
+    orders: Array,
+    count: Array,
+    slots: int,
+) -> Entries:
+    """Each stage's ends and jobs as they leave it, both int32 [stages, jobs,
+    particles].
 
-    The machines are a sorted list. Each job displaces the first entry, so the displaced entries are
-    the next stage's queue without a sort. Jobs that end together leave by job number, but none
-    before the job whose machine it took.
+    The machines are a sorted list. Each job displaces the first entry, so the displaced
+    entries are the next stage's queue without a sort. Jobs that end together leave by
+    job number, but none before the job whose machine it took.
     """
     jobs = len(times)
     by_stage = times.T
 
     def take(
-        stage: Array, position: Array, busy: Entries, queued: Entries
+        stage: Array,
+        position: Array,
+        busy: Entries,
+        queued: Entries,
     ) -> tuple[Entries, Entries, None]:
         free, occupant = busy
         arrival, job = queued
@@ -52,12 +66,18 @@ def hybrid_ends(times: Array, machines: Array, orders: Array, count: Array, slot
     all_free = jnp.where(real, 0, OVERFLOW).astype(jnp.int32)
     nobody = jnp.where(real, -1, jobs).astype(jnp.int32)
     first_queue = jnp.zeros_like(orders.T), orders.T
-    _, leaving, _ = through_stages(take, (all_free, nobody), first_queue, machines, slots)
+    _, leaving, _ = through_stages(
+        take, (all_free, nobody), first_queue, machines, slots
+    )
     return leaving  # type: ignore[no-any-return]
 
 
 def _threads(
-    times: Array, machines: Array, orders: Array, *rest: Array, slots: int
+    times: Array,
+    machines: Array,
+    orders: Array,
+    *rest: Array,
+    slots: int,
 ) -> tuple[int, int]:
     return len(orders), 2 * (len(times) + slots + 1)
 
@@ -68,7 +88,14 @@ def _threads(
     threads=_threads,
     returns=("makespans",),
 )
-def _makespan(times: Array, machines: Array, orders: Array, count: Array, *, slots: int) -> Array:
+def _makespan(
+    times: Array,
+    machines: Array,
+    orders: Array,
+    count: Array,
+    *,
+    slots: int,
+) -> Array:
     """orders: int32 [particles, jobs]. Returns [particles]."""
     ends, _ = hybrid_ends(times, machines, orders, count, slots)
     return ends[-1, count - 1]
@@ -82,9 +109,11 @@ def hybrid_makespan(
     count: ArrayLike | None = None,
     slots: int | None = None,
 ) -> Array:
-    """The makespan of the first `count` jobs (default: all) of each of int32 [..., jobs] orders.
+    """The makespan of the first `count` jobs (default: all) of each of int32 [...,
+    jobs] orders.
 
-    `slots` is a static limit on the machines of a stage; give it when `machines` is traced.
+    `slots` is a static limit on the machines of a stage; give it when `machines` is
+    traced.
     """
     slots = slots or int(np.max(machines))
     times, fits = checked_times(times)
@@ -114,9 +143,11 @@ def idle_at_ends(
     most_ends: int,
     slots: int,
 ) -> Array:
-    """The idle time among the first and the last `ends` jobs, int32 [stages, particles].
+    """The idle time among the first and the last `ends` jobs, int32 [stages,
+    particles].
 
-    The last jobs are decoded in the shop's mirror image. `ends` is at most `count` and `most_ends`.
+    The last jobs are decoded in the shop's mirror image. `ends` is at most `count` and
+    `most_ends`.
     """
     chex.assert_shape(times, (orders.shape[1], len(machines)))
     position = jnp.arange(most_ends, dtype=jnp.int32)

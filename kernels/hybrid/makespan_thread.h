@@ -2,16 +2,22 @@
 #pragma once
 #include "machine_list.h"
 
-// Passes the first `count` jobs of an order, or its last in the mirror image, through the shop.
-// Returns the makespan.
+// Passes the first `count` jobs of an order, or its last in the mirror image, through
+// the shop. Returns the makespan.
 template <class C, class Idled>
-BODY int32_t pass_hybrid(const C& call, int particle, int count, bool mirrored, int slots,
-                         int32_t* memory, Idled idled) {
+BODY int32_t pass_hybrid(const C& call,
+                         int particle,
+                         int count,
+                         bool mirrored,
+                         int slots,
+                         int32_t* memory,
+                         Idled idled) {
   const int jobs = call.in[hybrid_makespan_arg::times][0];
   const int stages = call.in[hybrid_makespan_arg::times][1];
   const int last = call.in[hybrid_makespan_arg::count].scalar() - 1;
   const int32_t* times = call.in[hybrid_makespan_arg::times].ints();
-  const int32_t* order = call.in[hybrid_makespan_arg::orders].ints() + size_t(particle) * jobs;
+  const int32_t* order =
+      call.in[hybrid_makespan_arg::orders].ints() + size_t(particle) * jobs;
   int32_t* queue = memory;
   int32_t* arrival = memory + jobs;
   for (int i = 0; i < count; ++i) {
@@ -53,9 +59,9 @@ BODY int32_t pass_hybrid(const C& call, int particle, int count, bool mirrored, 
 
 template <class C>
 BODY void hybrid_makespan_thread(const C& call, int particle, int32_t* memory) {
-  call.out[hybrid_makespan_result::makespans].ints()[particle] =
-      pass_hybrid(call, particle, call.in[hybrid_makespan_arg::count].scalar(), false,
-                  call.in[hybrid_makespan_arg::slots].scalar(), memory, [](int, int32_t) {});
+  call.out[hybrid_makespan_result::makespans].ints()[particle] = pass_hybrid(
+      call, particle, call.in[hybrid_makespan_arg::count].scalar(), false,
+      call.in[hybrid_makespan_arg::slots].scalar(), memory, [](int, int32_t) {});
 }
 
 template <class C>
@@ -64,8 +70,10 @@ BODY void idle_at_ends_thread(const C& call, int particle, int32_t* memory) {
   const size_t particles = call.in[idle_at_ends_arg::orders][0];
   for (int mirrored = 0; mirrored < 2; ++mirrored) {
     pass_hybrid(call, particle, call.in[idle_at_ends_arg::ends].scalar(), mirrored,
-                call.in[idle_at_ends_arg::slots].scalar(), memory, [=](int stage, int32_t waited) {
-                  idle[stage * particles] = waited + (mirrored ? idle[stage * particles] : 0);
+                call.in[idle_at_ends_arg::slots].scalar(), memory,
+                [=](int stage, int32_t waited) {
+                  idle[stage * particles] =
+                      waited + (mirrored ? idle[stage * particles] : 0);
                 });
   }
 }

@@ -2,11 +2,15 @@
 #pragma once
 #include "sweeps.h"
 
-// `before` has a list for each job, and `last` is the one that the stage's previous pass ended
-// with.
+// `before` has a list for each job, and `last` is the one that the stage's previous
+// pass ended with.
 template <class List>
-BODY void repack_stage(const StageLists at, const int32_t* size, float idle_weight, int32_t* before,
-                       int32_t* last, Arena<int32_t> arena) {
+BODY void repack_stage(const StageLists at,
+                       const int32_t* size,
+                       float idle_weight,
+                       int32_t* before,
+                       int32_t* last,
+                       Arena<int32_t> arena) {
   List free(at.machines, arena);
   List rest(at.machines, arena);
   List swapped(at.machines, arena);
@@ -36,8 +40,10 @@ BODY void repack_stage(const StageLists at, const int32_t* size, float idle_weig
       waiting = at.queue[i + 1];
       if (at.may_swap) {
         rest.restore_first(size[waiting], before + waiting * words);
-        const int32_t longer = longest(swapped, waiting, job) - longest(kept, job, waiting);
-        if (float(longer) + idle_weight * float(swapped.total_over(kept)) < at.tolerance[i]) {
+        const int32_t longer =
+            longest(swapped, waiting, job) - longest(kept, job, waiting);
+        if (float(longer) + idle_weight * float(swapped.total_over(kept)) <
+            at.tolerance[i]) {
           trade(job, waiting);
         }
       }
@@ -70,5 +76,6 @@ BODY void repack_particle(const C& call, int particle, int32_t* memory) {
     repack_stage<List>(at, sizes, idle_weight, before, last, arena);
   };
   const float temperature = call.in[repack_arg::temperatures].floats()[particle];
-  anneal_by_sweeps(call, particle, arena, temperature, /*by_arrival=*/false, sweep_stage);
+  anneal_by_sweeps(call, particle, arena, temperature, /*by_arrival=*/false,
+                   sweep_stage);
 }

@@ -1,7 +1,8 @@
-"""`resequence` for multiprocessor tasks: each takes as many of the first free machines as it needs.
+"""`resequence` for multiprocessor tasks: each takes as many of the first free machines
+as it needs.
 
-Every schedule is matched or beaten by its own sequences, taken by start, so the optimum is within
-reach.
+Every schedule is matched or beaten by its own sequences, taken by start, so the optimum
+is within reach.
 """
 
 from functools import partial
@@ -40,7 +41,9 @@ def _sweep_stage(
     *,
     count: Array,
 ) -> Pass:
-    """`before` has a list of machine times for each job, and a last one for the end of the pass."""
+    """`before` has a list of machine times for each job, and a last one for the end of
+    the pass.
+    """
     time, size, machines, idle_weight = data
     jobs = len(time)
     slots = old.before.shape[1]
@@ -57,7 +60,9 @@ def _sweep_stage(
         return jnp.sort(jnp.where(slot < size[job], -old.before[job], rest))
 
     def price(free: Array, rest: Array, a: Array, b: Array) -> Array:
-        """The longest path with `a` before `b`, and the machines' idle time plus a constant."""
+        """The longest path with `a` before `b`, and the machines' idle time plus a
+        constant.
+        """
         free, first = take(free, a)
         free, second = take(free, b)
         through_machines = jnp.where(real, free - rest, 0).max()
@@ -105,9 +110,11 @@ def repack(
     *,
     slots: int,
 ) -> SweptStages:
-    """Like `resequence`, with a temperature for each particle and int32 [stages, jobs] `sizes`.
+    """Like `resequence`, with a temperature for each particle and int32 [stages, jobs]
+    `sizes`.
 
-    Each stage's float32 price of idle time must be a power of two, for all devices to round alike.
+    Each stage's float32 price of idle time must be a power of two, for all devices to
+    round alike.
     """
     stages, jobs = sizes.shape
     chex.assert_shape(sequences, (len(streams), stages, jobs))

@@ -1,11 +1,11 @@
-"""Anneals a hybrid shop operation by operation, reaching schedules that no single job order
-expresses.
+"""Anneals a hybrid shop operation by operation, reaching schedules that no single job
+order expresses.
 
-A schedule is one sequence for each stage, with each operation on the first free machine. Passes
-alternate between the shop and its mirror image, so each pass knows every operation's tail from the
-one before. That prices a swap of two neighbours in a few additions, by the longest path through
-them and half the idle time they cause. Critical operations gain from their swaps, and the others
-make room.
+A schedule is one sequence for each stage, with each operation on the first free
+machine. Passes alternate between the shop and its mirror image, so each pass knows
+every operation's tail from the one before. That prices a swap of two neighbours in a
+few additions, by the longest path through them and half the idle time they cause.
+Critical operations gain from their swaps, and the others make room.
 """
 
 from functools import partial
@@ -59,7 +59,9 @@ def _sweep_stage(
     real = slot < machines
 
     def price(free: Array, rest: Array, a: Array, b: Array) -> Array:
-        """The longest path with `a` before `b`, and their machines' idle time plus a constant."""
+        """The longest path with `a` before `b`, and their machines' idle time plus a
+        constant.
+        """
         first = jnp.maximum(free[0], arrival[a]) + time[a]
         free = _insert(free, first)
         second = jnp.maximum(free[0], arrival[b]) + time[b]
@@ -68,7 +70,10 @@ def _sweep_stage(
         longest = jnp.maximum(through_machines, through_jobs)
         return jnp.stack([longest, first + second - free[0]])
 
-    def place(walk: _Resequencing, position: Array) -> tuple[_Resequencing, tuple[Array, ...]]:
+    def place(
+        walk: _Resequencing,
+        position: Array,
+    ) -> tuple[_Resequencing, tuple[Array, ...]]:
         free, occupant, rest, job = walk
         waiting = old.queue[jnp.minimum(position + 1, count - 1)]
         rest = _insert(rest, -old.before[waiting])
@@ -129,8 +134,8 @@ def resequence(
 ) -> SweptStages:
     """Sweeps int32 [particles, stages, jobs] sequences back and forth `rounds` times.
 
-    With `by_arrival` only the first stage's sequence is read. `temperature` is in ticks times
-    `random.LOG_UNIT`.
+    With `by_arrival` only the first stage's sequence is read. `temperature` is in ticks
+    times `random.LOG_UNIT`.
     """
     jobs, stages = times.shape
     chex.assert_shape(sequences, (len(streams), stages, jobs))

@@ -22,7 +22,8 @@ struct ShortList {
   void replace_first(int count, int32_t value) {
     const Values from = kSlots + count;
 #ifdef __AVX2__
-    const Values later = (Values)_mm256_permutevar8x32_epi32((__m256i)values, (__m256i)from);
+    const Values later =
+        (Values)_mm256_permutevar8x32_epi32((__m256i)values, (__m256i)from);
 #else
     const Values wrapped = from & (kSize - 1);
     Values later;
@@ -32,8 +33,8 @@ struct ShortList {
     values = smaller(moved_up, larger(values, Values{} + value));
   }
 
-  // Puts minus the first `count` of `other` in place of its own. That falls and then rises, so a
-  // bitonic merge sorts it.
+  // Puts minus the first `count` of `other` in place of its own. That falls and then
+  // rises, so a bitonic merge sorts it.
   void restore_first(int count, const int32_t* other) {
     values = kSlots < count ? -load<Values>(other) : values;
     const auto merge = [&](Values facing, int bit) {

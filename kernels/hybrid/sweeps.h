@@ -1,4 +1,5 @@
-// Twin of sweeps.anneal_by_sweeps. One long chain beats sixteen short ones here, so it is scalar.
+// Twin of sweeps.anneal_by_sweeps. One long chain beats sixteen short ones here, so it
+// is scalar.
 #pragma once
 #include "../swarm/random.h"
 #include "machine_list.h"
@@ -18,8 +19,12 @@ struct StageLists {
 static_assert(int(resequence_arg::rounds) == int(repack_arg::rounds));
 
 template <class C, class SweepStage>
-BODY void anneal_by_sweeps(const C& call, int particle, Arena<int32_t>& arena, float temperature,
-                           bool by_arrival, SweepStage sweep_stage) {
+BODY void anneal_by_sweeps(const C& call,
+                           int particle,
+                           Arena<int32_t>& arena,
+                           float temperature,
+                           bool by_arrival,
+                           SweepStage sweep_stage) {
   const auto& in = call.in;
   const int stages = in[resequence_arg::sequences][1];
   const int jobs = in[resequence_arg::sequences][2];
@@ -31,8 +36,10 @@ BODY void anneal_by_sweeps(const C& call, int particle, Arena<int32_t>& arena, f
   int32_t* queues = arena.take(cells);
   int32_t* leaving = arena.take(cells);
   float* tolerance = reinterpret_cast<float*>(arena.take(jobs));
-  int32_t* placed = call.out[resequence_result::sequences].ints() + size_t(particle) * cells;
-  int32_t* best = call.out[resequence_result::best_sequences].ints() + size_t(particle) * cells;
+  int32_t* placed =
+      call.out[resequence_result::sequences].ints() + size_t(particle) * cells;
+  int32_t* best =
+      call.out[resequence_result::best_sequences].ints() + size_t(particle) * cells;
   int32_t& span = call.out[resequence_result::spans].ints()[particle];
   int32_t& best_span = call.out[resequence_result::best_spans].ints()[particle];
   copy(in[resequence_arg::sequences].ints() + size_t(particle) * cells, cells, placed);
@@ -41,7 +48,8 @@ BODY void anneal_by_sweeps(const C& call, int particle, Arena<int32_t>& arena, f
   fill(ends, cells + 2 * jobs, 0);
   for (int stage = 0; stage < stages; ++stage) {
     for (int job = 0; job < jobs; ++job) {
-      times[stage * jobs + job] = in[resequence_arg::times].ints()[job * stages + stage];
+      times[stage * jobs + job] =
+          in[resequence_arg::times].ints()[job * stages + stage];
     }
   }
   best_span = INT32_MAX;
@@ -50,7 +58,8 @@ BODY void anneal_by_sweeps(const C& call, int particle, Arena<int32_t>& arena, f
     const int step = is_mirrored ? -1 : 1;
     for (int i = 0; i < stages; ++i) {
       const int stage = is_mirrored ? stages - 1 - i : i;
-      const uint32_t stream = fold(in[resequence_arg::streams].ints()[particle], pass * stages + i);
+      const uint32_t stream =
+          fold(in[resequence_arg::streams].ints()[particle], pass * stages + i);
       for (int k = 0; k < count; ++k) {
         tolerance[k] = temperature * logistic(fold(stream, k));
       }
@@ -64,8 +73,9 @@ BODY void anneal_by_sweeps(const C& call, int particle, Arena<int32_t>& arena, f
       const bool may_swap = pass > 0;
       const int32_t* arrival = end - step * jobs;
       const int32_t* tail = end + step * jobs;
-      sweep_stage(StageLists{stage, count, machines, may_swap, &times[row], arrival, tail, end,
-                             &queues[row], tolerance, placed + row, &leaving[row]});
+      sweep_stage(StageLists{stage, count, machines, may_swap, &times[row], arrival,
+                             tail, end, &queues[row], tolerance, placed + row,
+                             &leaving[row]});
     }
     if (is_mirrored) continue;
     span = ends[cells + leaving[cells - jobs]];

@@ -34,18 +34,29 @@ class SweptStages(NamedTuple):
 
 
 SweepStage = Callable[[Pass, tuple[Array, ...], Array, Array, Array], Pass]
-"""Takes one stage of the last pass, its data, and its arrivals, tails and tolerances for swaps."""
+"""Takes one stage of the last pass, its data, and its arrivals, tails and tolerances
+for swaps.
+"""
 
 WORDS_OF_CELL, MACHINE_LISTS = 8, 4  # of a twin's scratch
 
 
-def sweep_shapes(times: Array, machines: Array, sequences: Array, *rest: Array) -> SweptStages:
+def sweep_shapes(
+    times: Array,
+    machines: Array,
+    sequences: Array,
+    *rest: Array,
+) -> SweptStages:
     each = ints(*sequences.shape), ints(len(sequences))
     return SweptStages._make([*each, *each])
 
 
 def sweep_threads(
-    times: Array, machines: Array, sequences: Array, *rest: Array, slots: int
+    times: Array,
+    machines: Array,
+    sequences: Array,
+    *rest: Array,
+    slots: int,
 ) -> tuple[int, int]:
     cells = len(machines) * (len(times) + 1)
     words = cells * (WORDS_OF_CELL + slots) + MACHINE_LISTS * (slots + 1)
@@ -60,7 +71,9 @@ def anneal_by_sweeps(
     temperature: Array,
     rounds: Array,
 ) -> SweptStages:
-    """One particle follows `first.queue`, and then goes there and back `rounds` times."""
+    """One particle follows `first.queue`, and then goes there and back `rounds`
+    times.
+    """
     stages, jobs = first.queue.shape
 
     def sweep(old: Pass, data: tuple[Array, ...], tolerances: Array) -> Pass:

@@ -25,19 +25,20 @@ class BeamLevel {
   void run() {
     const int count = blocks(live, kLanes);
     const int per_task = std::clamp(count / 16, 1, 4);
-    call.parallel(blocks(count, per_task), int64_t{count} * jobs * stages, [&](int task) {
-      thread_local std::vector<uint64_t> found;
-      found.clear();
-      const int last = std::min(count, (task + 1) * per_task);
-      for (int block = task * per_task; block < last; ++block) {
-        expand(block * kLanes, found);
-      }
-      std::lock_guard lock(mutex);
-      for (uint64_t child : found) {
-        if (int32_t(child >> 32) <= worst_kept) children.push_back(child);
-      }
-      if (children.size() >= 2 * size_t(keep)) trim();
-    });
+    call.parallel(blocks(count, per_task), int64_t{count} * jobs * stages,
+                  [&](int task) {
+                    thread_local std::vector<uint64_t> found;
+                    found.clear();
+                    const int last = std::min(count, (task + 1) * per_task);
+                    for (int block = task * per_task; block < last; ++block) {
+                      expand(block * kLanes, found);
+                    }
+                    std::lock_guard lock(mutex);
+                    for (uint64_t child : found) {
+                      if (int32_t(child >> 32) <= worst_kept) children.push_back(child);
+                    }
+                    if (children.size() >= 2 * size_t(keep)) trim();
+                  });
     if (children.size() > size_t(keep)) trim();
     list_children();
     const int kept = children.size();
@@ -62,7 +63,8 @@ class BeamLevel {
   std::atomic<int32_t> worst_kept{INT32_MAX}, survivors{0};
   std::mutex mutex;
 
-  static constexpr int kGroup = 16, kTile = 4;  // a tile's jobs share the loads of each stage
+  static constexpr int kGroup = 16,
+                       kTile = 4;  // a tile's jobs share the loads of each stage
   struct Side {
     Ints end, rest, idle;
   };
@@ -70,15 +72,18 @@ class BeamLevel {
     return nodes.ints() + size_t(node / kGroup) * 5 * stages * kGroup + node % kGroup;
   }
   static Ints load(const int32_t* source) { return ::load<Ints>(source); }
-  static void store(int32_t* target, Ints value) { std::memcpy(target, &value, kBytes); }
+  static void store(int32_t* target, Ints value) {
+    std::memcpy(target, &value, kBytes);
+  }
   static Floats share(Ints idle, Ints end) {
     return to_float(idle) / to_float(larger(end, Ints{} + 1));
   }
 
   // Scores are never negative, so their bits sort as they do.
   Ints score(Ints bound, Floats idle) const {
-    return (Ints)(balance < 0 ? to_float(larger(bound - least_bound, Ints{})) - idle * balance
-                              : to_float(bound) * (idle + balance));
+    return (Ints)(balance < 0
+                      ? to_float(larger(bound - least_bound, Ints{})) - idle * balance
+                      : to_float(bound) * (idle + balance));
   }
 
   void trim() {
@@ -104,10 +109,13 @@ class BeamLevel {
     EACH_OF_TILE bounds[at] = bound[at];
   }
 
-  // Adds the idle shares at the growing end. One job of the tile keeps the divider busy beside the
-  // others.
+  // Adds the idle shares at the growing end. One job of the tile keeps the divider busy
+  // beside the others.
   template <bool kQuick>
-  void add_shares(const int32_t* tile, const Side* side, Ints forward, Floats* shares) const {
+  void add_shares(const int32_t* tile,
+                  const Side* side,
+                  Ints forward,
+                  Floats* shares) const {
     Ints end[kTile] = {};
     Floats sum[kTile];
     const int32_t* time[kTile];
@@ -140,7 +148,9 @@ class BeamLevel {
                   (which * stages + stage) * kGroup);
     };
     const auto unplaced = [&](int word) {
-      return load(call.in[beam_level_arg::unplaced].ints() + size_t(word) * width + first) & alive;
+      return load(call.in[beam_level_arg::unplaced].ints() + size_t(word) * width +
+                  first) &
+             alive;
     };
     for (int k = 0, mirror = stages - 1; k < stages; ++k, --mirror) {
       const Ints after_front = get(kUnplaced, k) + get(kBack, mirror);
@@ -152,7 +162,8 @@ class BeamLevel {
     int open = 0;
     int odd = 0;
     for (int word = 0; word < words; ++word) {
-      odd ^= __builtin_parity(call.in[beam_level_arg::unplaced].ints()[size_t(word) * width]);
+      odd ^= __builtin_parity(
+          call.in[beam_level_arg::unplaced].ints()[size_t(word) * width]);
       uint32_t anywhere = 0;
       for (int lane = 0; lane < kLanes; ++lane) anywhere |= unplaced(word)[lane];
       for (; anywhere; anywhere &= anywhere - 1) {
@@ -167,7 +178,8 @@ class BeamLevel {
     }
     Ints front_count{}, back_count{}, front_slack{}, back_slack{};
     for (int at = 0; at < open; ++at) {
-      const Ints is_open = (unplaced(open_jobs[at] >> 5) >> (open_jobs[at] & 31) & 1) != 0;
+      const Ints is_open =
+          (unplaced(open_jobs[at] >> 5) >> (open_jobs[at] & 31) & 1) != 0;
       const Ints ahead = is_open ? smaller(at_fronts[at], limit) : limit;
       const Ints behind = is_open ? smaller(at_backs[at], limit) : limit;
       front_count -= ahead < limit;
@@ -177,9 +189,10 @@ class BeamLevel {
       at_fronts[at] = ahead;
       at_backs[at] = behind;
     }
-    const Ints forward = in_turn ? Ints{} - odd
-                                 : (front_count < back_count) |
-                                       ((front_count == back_count) & (front_slack <= back_slack));
+    const Ints forward =
+        in_turn ? Ints{} - odd
+                : (front_count < back_count) |
+                      ((front_count == back_count) & (front_slack <= back_slack));
     const Ints counts = forward ? front_count : back_count;
     store(&at_front[first], forward);
     int total = 0;
@@ -190,7 +203,8 @@ class BeamLevel {
     for (int k = 0; k < stages; ++k) {
       auto& ahead = front[k];
       const auto& behind = back[k];
-      other_idle += share(forward ? behind.idle : ahead.idle, forward ? behind.end : ahead.end);
+      other_idle +=
+          share(forward ? behind.idle : ahead.idle, forward ? behind.end : ahead.end);
       ahead.end = forward ? ahead.end : behind.end;
       ahead.idle = (forward ? ahead.idle : behind.idle) - ahead.end;
     }
@@ -199,7 +213,8 @@ class BeamLevel {
     for (int at = 0; at < open; ++at) {
       const Ints bound = at_fronts[hopeful] = forward ? at_fronts[at] : at_backs[at];
       open_jobs[hopeful] = open_jobs[at];
-      hopeful += lanes_set((bound < incumbent) & (score(bound, other_idle) <= worst)) != 0;
+      hopeful +=
+          lanes_set((bound < incumbent) & (score(bound, other_idle) <= worst)) != 0;
     }
     for (int from = 0; from < hopeful; from += kTile) {
       Floats shares[kTile];
@@ -211,8 +226,8 @@ class BeamLevel {
       }
       for (int at = from; at < std::min(hopeful, from + kTile); ++at) {
         const Ints scores = score(at_fronts[at], shares[at - from]);
-        for (unsigned rest = lanes_set((at_fronts[at] < incumbent) & (scores <= worst)); rest;
-             rest &= rest - 1) {
+        for (unsigned rest = lanes_set((at_fronts[at] < incumbent) & (scores <= worst));
+             rest; rest &= rest - 1) {
           const int lane = __builtin_ctz(rest);
           found.push_back(uint64_t(scores[lane]) << 32 |
                           uint32_t((first + lane) * jobs + open_jobs[at]));
@@ -221,8 +236,8 @@ class BeamLevel {
     }
   }
 
-  // Children stay in their parents' order: neighbours then share most placed jobs, which `expand`
-  // skips.
+  // Children stay in their parents' order: neighbours then share most placed jobs,
+  // which `expand` skips.
   void list_children() {
     std::vector<int> starts(live + 1);
     for (uint64_t child : children) ++starts[uint32_t(child) / uint32_t(jobs) + 1];
@@ -285,7 +300,9 @@ class BeamLevel {
     for (int word = 0; word < words; ++word) {
       const Ints bit = (job >> 5 == word) & (Ints{} + 1) << (job & 31);
       store(call.out[beam_level_result::unplaced].ints() + size_t(word) * width + first,
-            gather(call.in[beam_level_arg::unplaced].ints() + size_t(word) * width, parent) & ~bit);
+            gather(call.in[beam_level_arg::unplaced].ints() + size_t(word) * width,
+                   parent) &
+                ~bit);
     }
   }
 };

@@ -1,7 +1,8 @@
-"""Bidirectional beam search for the permutation makespan, after Libralesso et al. (EJOR 301, 2022).
+"""Bidirectional beam search for the permutation makespan, after Libralesso et al. (EJOR
+301, 2022).
 
-A node is a prefix and a suffix of the order. Its bound is the largest, over machines, of front +
-unplaced + back.
+A node is a prefix and a suffix of the order. Its bound is the largest, over machines,
+of front + unplaced + back.
 """
 
 from typing import Any, NamedTuple
@@ -19,7 +20,10 @@ from jaxffs.kernels.ranges import OVERFLOW
 
 WIDTH_STEP = 16
 FRONT, BACK, FRONT_IDLE, BACK_IDLE, WORK = range(5)
-"""A node's rows. Those of the back have the stages mirrored, and WORK is what is unplaced."""
+"""A node's rows.
+
+Those of the back have the stages mirrored, and WORK is what is unplaced.
+"""
 NODE_ROWS = 5
 BY_BOUND = -1 / 16  # the guide that ranks by bound, with the idle share breaking ties
 
@@ -27,7 +31,9 @@ BY_BOUND = -1 / 16  # the guide that ranks by bound, with the idle share breakin
 class Beam(NamedTuple):
     nodes: Array  # int32 [width / WIDTH_STEP, NODE_ROWS, stages, WIDTH_STEP]
     unplaced: Array  # int32 [words, width]: one bit a job
-    choices: Array  # int32 [levels, width]: (parent * jobs + job) * 2 + grew at the front
+    choices: (
+        Array  # int32 [levels, width]: (parent * jobs + job) * 2 + grew at the front
+    )
     live: Array
     level: Array
     exhaustive: Array  # no child has been dropped for lack of room
@@ -70,16 +76,19 @@ def beam_level(
     least_bound: Array,
     balance: Array,
 ) -> tuple[Array, Array, Array, Array]:
-    """Grows each live node at the end with fewer children under the incumbent, and keeps the `keep`
-    best children.
+    """Grows each live node at the end with fewer children under the incumbent, and
+    keeps the `keep` best children.
 
-    With many stages, all nodes take the two ends in turn instead. Children rank by bound × (idle
-    share + `balance`), or if that is negative by bound + idle share × |balance|. Returns their
-    nodes, unplaced jobs and choices, and how many children there were. Dead columns hold anything.
+    With many stages, all nodes take the two ends in turn instead. Children rank by
+    bound × (idle share + `balance`), or if that is negative by bound + idle share ×
+    |balance|. Returns their nodes, unplaced jobs and choices, and how many children
+    there were. Dead columns hold anything.
     """
     jobs = len(times)
     width = unplaced.shape[1]
-    chex.assert_shape(nodes, (width // WIDTH_STEP, NODE_ROWS, times.shape[1], WIDTH_STEP))
+    chex.assert_shape(
+        nodes, (width // WIDTH_STEP, NODE_ROWS, times.shape[1], WIDTH_STEP)
+    )
     nodes = ungrouped(nodes)
     parent, job, forward, survivors = best_children(
         times, nodes, unplaced, live, incumbent, least_bound, balance
@@ -109,13 +118,19 @@ def beam_level(
 
 
 def open_beam(
-    times: Any, count: Any, width: int, ends: Any = None, outside: Any = 0, xp: Any = jnp
+    times: Any,
+    count: Any,
+    width: int,
+    ends: Any = None,
+    outside: Any = 0,
+    xp: Any = jnp,
 ) -> Beam:
     """The root of a search over the first `count` jobs.
 
     With NumPy as `xp`, nothing needs compiling.
 
-    `ends`, int32 [4, stages], is the front, back and idle times that `outside` other jobs leave.
+    `ends`, int32 [4, stages], is the front, back and idle times that `outside` other
+    jobs leave.
     """
     chex.assert_is_divisible(width, WIDTH_STEP)
     jobs, stages = times.shape
@@ -127,7 +142,9 @@ def open_beam(
             times.sum(axis=0, dtype=int32)[None],
         ]
     )
-    nodes = xp.broadcast_to(root[..., None], (width // WIDTH_STEP, *root.shape, WIDTH_STEP))
+    nodes = xp.broadcast_to(
+        root[..., None], (width // WIDTH_STEP, *root.shape, WIDTH_STEP)
+    )
     unplaced = xp.broadcast_to(words[:, None], (len(words), width))
     choices = xp.zeros((jobs, width), int32)
     least_bound = (root[FRONT] + root[BACK, ::-1] + root[WORK]).max()
@@ -155,22 +172,33 @@ def grow_beam(
 ) -> Beam:
     """Advances to level `until`.
 
-    A positive `guide` shifts the ranking from idle share to bound as jobs are placed, the sooner
-    the larger it is. A negative one ranks by bound + idle share × |guide|; it must be a power of
-    two for all devices to round alike.
+    A positive `guide` shifts the ranking from idle share to bound as jobs are placed,
+    the sooner the larger it is. A negative one ranks by bound + idle share × |guide|;
+    it must be a power of two for all devices to round alike.
     """
 
     def grow(beam: Beam) -> Beam:
         placed = (beam.outside + beam.level + 1).astype(jnp.float32)
         left = (count - beam.level).astype(jnp.float32)
-        balance = jnp.where(guide > 0, guide * quotient(placed, left), guide).astype(jnp.float32)
+        balance = jnp.where(guide > 0, guide * quotient(placed, left), guide).astype(
+            jnp.float32
+        )
         nodes, unplaced, choices, survivors = beam_level(
-            times, beam.nodes, beam.unplaced, beam.live, keep, incumbent, beam.least_bound, balance
+            times,
+            beam.nodes,
+            beam.unplaced,
+            beam.live,
+            keep,
+            incumbent,
+            beam.least_bound,
+            balance,
         )
         return beam._replace(
             nodes=nodes,
             unplaced=unplaced,
-            choices=lax.dynamic_update_index_in_dim(beam.choices, choices, beam.level, 0),
+            choices=lax.dynamic_update_index_in_dim(
+                beam.choices, choices, beam.level, 0
+            ),
             live=jnp.minimum(survivors, keep),
             level=beam.level + 1,
             exhaustive=beam.exhaustive & (survivors <= keep),
@@ -179,13 +207,15 @@ def grow_beam(
 
     beam = beam._replace(grown=0 * beam.grown)
     return lax.while_loop(
-        lambda beam: (beam.level < jnp.minimum(until, count)) & (beam.live > 0), grow, beam
+        lambda beam: (beam.level < jnp.minimum(until, count)) & (beam.live > 0),
+        grow,
+        beam,
     )
 
 
 def close_beam(beam: Beam, count: Array) -> tuple[Array, Array]:
-    """The best order of a finished beam and its makespan, which is OVERFLOW if nothing beat the
-    incumbent.
+    """The best order of a finished beam and its makespan, which is OVERFLOW if nothing
+    beat the incumbent.
     """
     jobs, width = beam.choices.shape
     spans = jnp.where(jnp.arange(width) < beam.live, makespans(beam.nodes), OVERFLOW)
@@ -194,7 +224,8 @@ def close_beam(beam: Beam, count: Array) -> tuple[Array, Array]:
         child, grew_at_front = jnp.divmod(beam.choices[level, node], 2)
         parent, job = jnp.divmod(child, jobs)
         is_real = level < count
-        # The front fills from the left, the back from the right, and padding goes behind both.
+        # The front fills from the left, the back from the right, and padding goes
+        # behind both.
         place = jnp.where(grew_at_front == 1, level, 2 * jobs - level)
         place = jnp.where(is_real, place, 2 * jobs + level)
         return jnp.where(is_real, parent, node), (jnp.where(is_real, job, level), place)

@@ -1,7 +1,7 @@
 """Scores and ranks the children of a beam's nodes, in plain JAX.
 
-It is written for the way XLA compiles loops on a CPU. Tables of children are [jobs, width]: with
-the nodes last, every loop vectorises without a remainder.
+It is written for the way XLA compiles loops on a CPU. Tables of children are [jobs,
+width]: with the nodes last, every loop vectorises without a remainder.
 """
 
 from collections.abc import Callable
@@ -19,17 +19,22 @@ SIBLINGS = 16
 NO_MERIT = -(2**31)
 MOST_PIECES = 8
 MOST_UNROLLED_STAGES = 64
-# From here on a wide beam would fill with nodes that flatter their idle share by growing one end
+# From here on a wide beam would fill with nodes that flatter their idle share by
+# growing one end
 # only.
 MANY_STAGES = 30
 
 
-def _fold_stages(step: Callable[[Any, Any], Any], state: Any, rows: tuple[Array, ...]) -> Any:
-    """Fully unrolled, this compiles to one loop that stays in registers, many times faster than a
-    scan.
+def _fold_stages(
+    step: Callable[[Any, Any], Any],
+    state: Any,
+    rows: tuple[Array, ...],
+) -> Any:
+    """Fully unrolled, this compiles to one loop that stays in registers, many times
+    faster than a scan.
 
-    Partial unrolling is slower than none, so deep shops, which would take long to compile, get
-    none.
+    Partial unrolling is slower than none, so deep shops, which would take long to
+    compile, get none.
     """
     unroll = len(rows[0]) <= MOST_UNROLLED_STAGES
 
@@ -46,7 +51,10 @@ def _share(idle: Array, end: Array) -> Array:
 def _bounds(times: Array, ends: Array, rest: Array) -> Array:
     """Each job's bound, if it joins the side whose machines come free at `ends`."""
 
-    def stage(state: tuple[Array, Array], row: tuple[Array, ...]) -> tuple[Array, Array]:
+    def stage(
+        state: tuple[Array, Array],
+        row: tuple[Array, ...],
+    ) -> tuple[Array, Array]:
         arrival, bound = state
         time, free, still_to_do = row
         start = jnp.maximum(arrival, free)
@@ -57,10 +65,21 @@ def _bounds(times: Array, ends: Array, rest: Array) -> Array:
     return bounds
 
 
-def _idle(times: Array, forward: Array, ends: Array, busy: Array, settled: Array) -> Array:
-    """Adds idle / end at the growing end to `settled`, stage by stage as the twin does."""
+def _idle(
+    times: Array,
+    forward: Array,
+    ends: Array,
+    busy: Array,
+    settled: Array,
+) -> Array:
+    """Adds idle / end at the growing end to `settled`, stage by stage as the twin
+    does.
+    """
 
-    def stage(state: tuple[Array, Array], row: tuple[Array, ...]) -> tuple[Array, Array]:
+    def stage(
+        state: tuple[Array, Array],
+        row: tuple[Array, ...],
+    ) -> tuple[Array, Array]:
         ahead, behind, free, worked = row
         arrival, shares = state
         start = jnp.maximum(arrival, free)
@@ -74,11 +93,11 @@ def _idle(times: Array, forward: Array, ends: Array, busy: Array, settled: Array
 
 
 def _highest(merit: Array) -> tuple[Array, Array]:
-    """The columns and rows of the `width` highest merits, best first, with ties to the lower
-    column, then row.
+    """The columns and rows of the `width` highest merits, best first, with ties to the
+    lower column, then row.
 
-    They all lie in the `width` best blocks of siblings, and two small selections are far cheaper
-    than one large.
+    They all lie in the `width` best blocks of siblings, and two small selections are
+    far cheaper than one large.
     """
     blocks = len(merit) // SIBLINGS
     width = merit.shape[1]
@@ -103,8 +122,8 @@ def _merits(
     settings: tuple[Array, ...],
     tabulate: Callable[..., Array],
 ) -> tuple[Array, Array, Array]:
-    """`tabulate` applies a function to the jobs' times and rows of tables, or else gives a
-    blank.
+    """`tabulate` applies a function to the jobs' times and rows of tables, or else
+    gives a blank.
     """
     front, back, front_idle, back_idle, work = nodes
     incumbent, least_bound, balance = settings
@@ -112,7 +131,9 @@ def _merits(
     def side(step: int, ends: Array, rest: Array) -> Array:
         def capped(times: Array, is_open: Array) -> Array:
             return jnp.where(
-                is_open, jnp.minimum(_bounds(times[:, ::step], ends, rest), incumbent), incumbent
+                is_open,
+                jnp.minimum(_bounds(times[:, ::step], ends, rest), incumbent),
+                incumbent,
             )
 
         return tabulate(capped, incumbent, times, is_open)
@@ -138,7 +159,9 @@ def _merits(
     def merit(times: Array, at_front: Array, at_back: Array) -> Array:
         bound = jnp.where(forward, at_front, at_back)
         idle = _idle(times, forward, ends, busy, settled)
-        by_bound = jnp.maximum(bound - least_bound, 0).astype(jnp.float32) - idle * balance
+        by_bound = (
+            jnp.maximum(bound - least_bound, 0).astype(jnp.float32) - idle * balance
+        )
         by_idle = bound.astype(jnp.float32) * (idle + balance)
         score = jnp.where(balance < 0, by_bound, by_idle)
         return jnp.where(bound < incumbent, -score, -jnp.inf)
@@ -157,7 +180,10 @@ def _merits(
         ints(nodes.shape[2]),
         ints(nodes.shape[2]),
     ),
-    threads=lambda times, nodes, *rest: (nodes.shape[2], 2 * len(times) + nodes[..., 0].size),
+    threads=lambda times, nodes, *rest: (
+        nodes.shape[2],
+        2 * len(times) + nodes[..., 0].size,
+    ),
     lanes=False,
     returns=("merits", "grows_forward", "children"),
 )
@@ -170,7 +196,9 @@ def child_merits(
     least_bound: Array,
     balance: Array,
 ) -> tuple[Array, Array, Array]:
-    """Each child's merit as an integer [jobs, nodes]; which nodes grow forward; their children."""
+    """Each child's merit as an integer [jobs, nodes]; which nodes grow forward; their
+    children.
+    """
     chex.assert_shape(nodes, (None, times.shape[1], unplaced.shape[1]))
 
     settings = incumbent, least_bound, balance
@@ -186,10 +214,14 @@ def child_merits(
 
 
 def best_children(
-    times: Array, nodes: Array, unplaced: Array, live: Array, *settings: Array
+    times: Array,
+    nodes: Array,
+    unplaced: Array,
+    live: Array,
+    *settings: Array,
 ) -> tuple[Array, Array, Array, Array]:
-    """For `beam.beam_level`: the best children's parents and jobs, which nodes grow forward, and
-    how many survive.
+    """For `beam.beam_level`: the best children's parents and jobs, which nodes grow
+    forward, and how many survive.
 
     `settings` are the incumbent, the least bound and the balance.
     """
@@ -203,7 +235,8 @@ def best_children(
     piece = SIBLINGS * -(-len(times) // (SIBLINGS * MOST_PIECES))
     rows = piece * -(-len(times) // piece)
 
-    # Only jobs that some node has yet to place get a row, which halves the work of a whole pass.
+    # Only jobs that some node has yet to place get a row, which halves the work of a
+    # whole pass.
     unplaced = jnp.where(jnp.arange(width) < live, unplaced, 0)
     anywhere = jnp.bitwise_or.reduce(unplaced, axis=1)
     wanted = has_bit(anywhere[:, None], jnp.arange(WORD, dtype=jnp.int32)).ravel()
@@ -212,11 +245,17 @@ def best_children(
     is_open = members(unplaced, jobs) & (jnp.arange(rows) < used)[:, None]
 
     def tabulate(function: Callable[..., Array], blank: Array, *tables: Array) -> Array:
-        """The loop also keeps XLA from computing a table again for each of its readers."""
+        """The loop also keeps XLA from computing a table again for each of its
+        readers.
+        """
 
         def fill(number: Array, table: Array) -> Array:
-            pieces = (lax.dynamic_slice_in_dim(each, number * piece, piece) for each in tables)
-            return lax.dynamic_update_slice_in_dim(table, function(*pieces), number * piece, 0)
+            pieces = (
+                lax.dynamic_slice_in_dim(each, number * piece, piece) for each in tables
+            )
+            return lax.dynamic_update_slice_in_dim(
+                table, function(*pieces), number * piece, 0
+            )
 
         pieces_used = (used + piece - 1) // piece
         return lax.fori_loop(0, pieces_used, fill, jnp.full((rows, width), blank))

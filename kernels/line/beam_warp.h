@@ -1,4 +1,5 @@
-// CUDA twin of beam_children.child_merits, with a warp for each node and a lane for each child.
+// CUDA twin of beam_children.child_merits, with a warp for each node and a lane for
+// each child.
 #pragma once
 #include "../native/warp.h"
 #include "rules.h"
@@ -20,16 +21,20 @@ class WarpChildren {
 
   WARP_BODY void run() {
     const int32_t* nodes = call.in[arg::nodes].ints() + node;
-    each_item(kRows * stages, [&](int at, int) { rows[at] = nodes[size_t(at) * width]; });
+    each_item(kRows * stages,
+              [&](int at, int) { rows[at] = nodes[size_t(at) * width]; });
     const Tally front = bound_children<kFront>();
     const Tally back = bound_children<kBack>();
-    const bool front_is_tighter = front.children < back.children ||
-                                  (front.children == back.children && front.slack <= back.slack);
-    const bool grows_forward = stages >= kManyStages ? front.open % 2 : front_is_tighter;
+    const bool front_is_tighter =
+        front.children < back.children ||
+        (front.children == back.children && front.slack <= back.slack);
+    const bool grows_forward =
+        stages >= kManyStages ? front.open % 2 : front_is_tighter;
     grows_forward ? rate_children<kFront>() : rate_children<kBack>();
     in_lane(0, [&] {
       call.out[result::grows_forward].ints()[node] = grows_forward;
-      call.out[result::children].ints()[node] = grows_forward ? front.children : back.children;
+      call.out[result::children].ints()[node] =
+          grows_forward ? front.children : back.children;
     });
   }
 
@@ -50,7 +55,9 @@ class WarpChildren {
   int32_t* const bounds;  // [side, jobs]
   int32_t* const rows;    // the node's, [kRows, stages]
 
-  WARP_BODY int32_t row(int which, int stage) const { return rows[which * stages + stage]; }
+  WARP_BODY int32_t row(int which, int stage) const {
+    return rows[which * stages + stage];
+  }
 
   // A side counts the stages from its own end.
   template <int kSide>
@@ -85,7 +92,8 @@ class WarpChildren {
     PerLane<int32_t> open = in_all_lanes(0), children = open, slack = open;
     each_item(jobs, [&](int job, int lane) {
       const bool counts = is_open(job);
-      const int32_t bound = bounds[kSide * jobs + job] = counts ? bound_of<kSide>(job) : incumbent;
+      const int32_t bound = bounds[kSide * jobs + job] =
+          counts ? bound_of<kSide>(job) : incumbent;
       open[lane] += counts;
       children[lane] += bound < incumbent;
       slack[lane] += incumbent - bound;
@@ -118,7 +126,8 @@ class WarpChildren {
       if (bound < incumbent) {
         const float idle = idle_with<kSide>(job, settled);
         const float by_bound = float(larger(bound - least_bound, 0)) - idle * balance;
-        merit = ~same_bits<int32_t>(balance < 0 ? by_bound : float(bound) * (idle + balance));
+        merit = ~same_bits<int32_t>(balance < 0 ? by_bound
+                                                : float(bound) * (idle + balance));
       }
       call.out[result::merits].ints()[size_t(job) * width + node] = merit;
     });

@@ -29,8 +29,8 @@ void forward_level_for(const Call& call) {
   call.parallel(blocks(live, kNodesPerTask), total_work, [&](int task) {
     const int first = task * kNodesPerTask;
     const int last = std::min(live, first + kNodesPerTask);
-    // Only jobs that one of these nodes has yet to place get a lane. Setups are stored by job
-    // number, so there all do.
+    // Only jobs that one of these nodes has yet to place get a lane. Setups are stored
+    // by job number, so there all do.
     std::vector<int32_t> listed;
     for (int word = 0; word < words; ++word) {
       uint32_t anywhere = kRule == kWithSetups ? ~0u : 0;
@@ -71,13 +71,15 @@ void forward_level_for(const Call& call) {
         const Ints* column = table + block * (stages + 2);
         const int32_t* into =
             call.in[forward_level_arg::line_around].ints() +
-            (size_t(at / kBlock) * (jobs + 1) + node[stages + kLastJob]) * 2 * stages * kBlock +
+            (size_t(at / kBlock) * (jobs + 1) + node[stages + kLastJob]) * 2 * stages *
+                kBlock +
             at % kBlock;
         const Ints scores = guide.score<kRule, Ints>(
             node, stages, [&](int k) { return column[k]; },
             [&](int k) { return load<Ints>(into + k * kBlock); }, column[stages],
             column[stages + 1]);
-        for (unsigned hopeful = lanes_set(scores <= worst); hopeful; hopeful &= hopeful - 1) {
+        for (unsigned hopeful = lanes_set(scores <= worst); hopeful;
+             hopeful &= hopeful - 1) {
           const int lane = first_set(hopeful);
           if (at + lane >= real) continue;
           const int job = listed[at + lane];
@@ -112,9 +114,11 @@ void forward_level_for(const Call& call) {
       const int job = choices[number] % jobs;
       const int32_t* parent = nodes + size_t(choices[number] / jobs) * length;
       const int32_t* time = times + job * stages;
-      const int32_t* setups = call.in[forward_level_arg::line_between].ints() +
-                              (size_t(parent[stages + kLastJob]) * (jobs + 1) + job) * stages;
-      int32_t* node = call.out[forward_level_result::nodes].ints() + size_t(number) * length;
+      const int32_t* setups =
+          call.in[forward_level_arg::line_between].ints() +
+          (size_t(parent[stages + kLastJob]) * (jobs + 1) + job) * stages;
+      int32_t* node =
+          call.out[forward_level_result::nodes].ints() + size_t(number) * length;
       int32_t* sums = node + stages;
       int32_t work = 0;
       std::copy_n(parent + stages, length - stages, sums);

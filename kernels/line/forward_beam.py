@@ -1,8 +1,9 @@
-"""Beam search that grows an order forwards, after Libralesso et al. (EJOR 301, 2022), under any
-rule but no-idle.
+"""Beam search that grows an order forwards, after Libralesso et al. (EJOR 301, 2022),
+under any rule but no-idle.
 
-A node is an int32 row: the line's state, its last job, its jobs' summed ends, their work, and their
-work weighted by the stages left; then a bit for each job that is still unplaced.
+A node is an int32 row: the line's state, its last job, its jobs' summed ends, their
+work, and their work weighted by the stages left; then a bit for each job that is still
+unplaced.
 """
 
 from typing import Any, NamedTuple
@@ -25,7 +26,8 @@ class ForwardBeam(NamedTuple):
     nodes: Any  # int32 [width, stages + SUMS + words]
     live: Any
     level: Any
-    choices: Any  # int32 [levels, width]: parent * jobs + job, for each level of the last call
+    # int32 [levels, width]: parent * jobs + job, for each level of the last call
+    choices: Any
 
 
 def root(times: np.ndarray, count: int, width: int, levels: int) -> ForwardBeam:
@@ -56,7 +58,12 @@ def _grown(line: Line, rule: int, nodes: Array, job: Array) -> tuple[Array, ...]
     )
 
 
-def _terms(state: Array, ends: Array, work: Array, weighted: Array) -> tuple[Array, ...]:
+def _terms(
+    state: Array,
+    ends: Array,
+    work: Array,
+    weighted: Array,
+) -> tuple[Array, ...]:
     left = jnp.arange(len(state), 0, -1, dtype=jnp.int32)
     left = jnp.expand_dims(left, range(1, state.ndim))
     return (
@@ -74,11 +81,20 @@ def _terms(state: Array, ends: Array, work: Array, weighted: Array) -> tuple[Arr
     lanes=False,
     returns=("scores",),
 )
-def forward_scores(line: Line, nodes: Array, live: Array, weights: Array, *, rule: int) -> Array:
-    """The guide's value for each child of each node, or OVERFLOW where there is no such child.
+def forward_scores(
+    line: Line,
+    nodes: Array,
+    live: Array,
+    weights: Array,
+    *,
+    rule: int,
+) -> Array:
+    """The guide's value for each child of each node, or OVERFLOW where there is no such
+    child.
 
-    nodes: int32 [width, words]. weights: float32 [4], for the summed ends, the idle time, the idle
-    time by the stages left, and the work. Those count from the first node's, to stay small.
+    nodes: int32 [width, words]. weights: float32 [4], for the summed ends, the idle
+    time, the idle time by the stages left, and the work. Those count from the first
+    node's, to stay small.
     """
     chex.assert_rank([nodes, weights], [2, 1])
     stages = line.times.shape[1]
@@ -89,7 +105,10 @@ def forward_scores(line: Line, nodes: Array, live: Array, weights: Array, *, rul
         weight * (term - origin).astype(jnp.float32)
         for weight, term, origin in zip(weights, terms, origins)
     )
-    score = sum(jnp.clip(each, -LARGEST_TERM, LARGEST_TERM).astype(jnp.int32) for each in weighted)
+    score = sum(
+        jnp.clip(each, -LARGEST_TERM, LARGEST_TERM).astype(jnp.int32)
+        for each in weighted
+    )
     is_unplaced = has_bit(nodes[:, stages + SUMS + job // WORD], job)
     is_live = jnp.arange(len(nodes)) < live
     return jnp.where(is_unplaced & is_live[:, None], score, OVERFLOW)
@@ -101,7 +120,13 @@ def forward_scores(line: Line, nodes: Array, live: Array, weights: Array, *, rul
     returns=("nodes", "choices"),
 )
 def forward_level(
-    line: Line, nodes: Array, live: Array, kept: Array, weights: Array, *, rule: int
+    line: Line,
+    nodes: Array,
+    live: Array,
+    kept: Array,
+    weights: Array,
+    *,
+    rule: int,
 ) -> tuple[Array, Array]:
     """The `kept` best children, in their parents' order, and their choices.
 
@@ -121,7 +146,12 @@ def forward_level(
 
 
 def grow_forward(
-    line: Line, beam: ForwardBeam, levels: Array, keep: Array, weights: Array, rule: int
+    line: Line,
+    beam: ForwardBeam,
+    levels: Array,
+    keep: Array,
+    weights: Array,
+    rule: int,
 ) -> ForwardBeam:
     """Adds `levels` jobs. `weights` is float32 [jobs, 4], by level."""
 

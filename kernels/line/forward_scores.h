@@ -1,5 +1,5 @@
-// Scores children as forward_beam.forward_scores does: one in a CUDA thread, or one of a node's in
-// each lane.
+// Scores children as forward_beam.forward_scores does: one in a CUDA thread, or one of
+// a node's in each lane.
 #pragma once
 #include "rules.h"
 
@@ -22,7 +22,11 @@ struct ForwardGuide {
   }
 
   template <int kRule, class V, class Time, class Setup>
-  BODY V score(const int32_t* node, int stages, Time time, Setup setup, V work,
+  BODY V score(const int32_t* node,
+               int stages,
+               Time time,
+               Setup setup,
+               V work,
                V weighted_work) const {
     V total{}, weighted{}, end{};
     append<kRule, V>(

@@ -1,7 +1,8 @@
 """A line's makespan by iterated greedy, as one pure function.
 
-A few particles start from NEH's order. In an iteration each takes some jobs out, puts them back at
-their best places, tries other jobs in every place, and keeps the result unless it is much worse.
+A few particles start from NEH's order. In an iteration each takes some jobs out, puts
+them back at their best places, tries other jobs in every place, and keeps the result
+unless it is much worse.
 """
 
 import chex
@@ -36,7 +37,10 @@ def _rebuilt(times: Array, orders: Array, stream: Array) -> tuple[Array, Array]:
 
 @public
 def solve_array(
-    times: ArrayLike, key: Array, iterations: ArrayLike = 100, particles: int = 16
+    times: ArrayLike,
+    key: Array,
+    iterations: ArrayLike = 100,
+    particles: int = 16,
 ) -> tuple[Array, Array]:
     """A line's job order, int32 [jobs], and its makespan.
 
@@ -61,4 +65,6 @@ def solve_array(
     first = scored(jnp.tile(order, (particles, 1)), jnp.full(particles, span))
     ended = anneal(first, try_moves, jnp.asarray(iterations))
     leader = jnp.argmin(ended.best_score[:, 0])
-    return ended.best_position[leader], jnp.where(fits, ended.best_score[leader, 0], OVERFLOW)
+    return ended.best_position[leader], jnp.where(
+        fits, ended.best_score[leader, 0], OVERFLOW
+    )

@@ -1,10 +1,10 @@
-// Twin of insertion.reinsert. Each lane's times are stored in its own job order and shifted by
-// blends, never gathered.
+// Twin of insertion.reinsert. Each lane's times are stored in its own job order and
+// shifted by blends, never gathered.
 #pragma once
 #include "../native/call.h"
 
-// With Pack = 2 a lane holds two stages' times as bytes, which keeps 500 x 20 inside a core's
-// cache.
+// With Pack = 2 a lane holds two stages' times as bytes, which keeps 500 x 20 inside a
+// core's cache.
 template <class T, int Bytes, int Pack>
 void reinsert_block(const Call& call, int first) {
   using V = Vec<T, Bytes>;
@@ -45,8 +45,8 @@ void reinsert_block(const Call& call, int first) {
     }
     return job;
   };
-  // `rows` lacks one job, `held`, which belongs at `slot`: its insertion is merged into the next
-  // removal.
+  // `rows` lacks one job, `held`, which belongs at `slot`: its insertion is merged into
+  // the next removal.
   for (int i = 0; i < jobs; ++i) {
     V* row = i + 1 < jobs ? rows + size_t(i) * words : held;
     order[i] = load(call.in[reinsert_arg::orders], i, row);
@@ -124,7 +124,8 @@ void reinsert_block(const Call& call, int first) {
     std::copy_n(moving, words, held);
   }
   for (int lane = 0; lane < lanes; ++lane) {
-    int32_t* own = call.out[reinsert_result::orders].ints() + size_t(first + lane) * jobs;
+    int32_t* own =
+        call.out[reinsert_result::orders].ints() + size_t(first + lane) * jobs;
     for (int i = 0; i < jobs; ++i) own[i] = order[i][lane];
     call.out[reinsert_result::makespans].ints()[first + lane] = best[lane];
   }
@@ -136,15 +137,16 @@ void reinsert_blocks(const Call& call) {
   const int count = blocks(call.in[reinsert_arg::orders][0], lanes);
   const int64_t work = int64_t{count} * call.in[reinsert_arg::times][0] *
                        call.in[reinsert_arg::times][1] * call.in[reinsert_arg::jobs][1];
-  call.parallel(count, work,
-                [&](int block) { reinsert_block<T, Bytes, Pack>(call, block * lanes); });
+  call.parallel(count, work, [&](int block) {
+    reinsert_block<T, Bytes, Pack>(call, block * lanes);
+  });
 }
 
 inline void reinsert(const Call& call) {
   const int jobs = call.in[reinsert_arg::times][0];
   const int stages = call.in[reinsert_arg::times][1];
-  // A path through the schedule has one cell for each job, plus one for each step to the next
-  // stage.
+  // A path through the schedule has one cell for each job, plus one for each step to
+  // the next stage.
   int64_t longest_path = 0;
   int64_t longest_job = 0;
   int64_t longest_time = 0;
@@ -161,7 +163,8 @@ inline void reinsert(const Call& call) {
     longest_time = std::max(longest_time, most);
   }
   longest_path += (stages - 1) * longest_time;
-  const bool narrow = std::max({longest_path, longest_job * stages, int64_t{jobs}}) <= UINT16_MAX;
+  const bool narrow =
+      std::max({longest_path, longest_job * stages, int64_t{jobs}}) <= UINT16_MAX;
   if (call.in[reinsert_arg::orders][0] <= 4) {
     reinsert_blocks<uint32_t, 16>(call);
   } else if (narrow && longest_time <= UINT8_MAX) {

@@ -1,7 +1,8 @@
 """Best insertion with Taillard's acceleration (EJOR 47, 1990), and NEH on top of it.
 
-The heads say when each machine is through the jobs before a place, and the tails how long it needs
-from that place on. With both, a job's makespan at any place takes one pass over the stages.
+The heads say when each machine is through the jobs before a place, and the tails how
+long it needs from that place on. With both, a job's makespan at any place takes one
+pass over the stages.
 """
 
 import chex
@@ -15,8 +16,8 @@ from jaxffs.kernels.ranges import OVERFLOW, checked_jobs, checked_orders, checke
 
 
 def _heads_and_tails(rows: Array) -> tuple[Array, Array]:
-    """Each [stages, places, particles], with the stages mirrored. rows: [places, stages,
-    particles].
+    """Each [stages, places, particles], with the stages mirrored. rows: [places,
+    stages, particles].
     """
     # They are one computation, on the order and on its mirror image side by side.
     both = completions(jnp.concatenate([rows, rows[::-1, ::-1]], axis=2))
@@ -26,7 +27,11 @@ def _heads_and_tails(rows: Array) -> tuple[Array, Array]:
 
 
 def _inserted(
-    times: Array, order: Array, job: Array, length: Array, minds_idle: bool
+    times: Array,
+    order: Array,
+    job: Array,
+    length: Array,
+    minds_idle: bool,
 ) -> tuple[Array, Array]:
     """order: [jobs, particles]. job: [particles]."""
     place = jnp.arange(len(times), dtype=jnp.int32)[:, None]
@@ -59,14 +64,20 @@ def _threads(times: Array, orders: Array, *_: Array) -> tuple[int, int]:
     returns=("orders", "makespans"),
 )
 def _reinsert(
-    times: Array, orders: Array, jobs: Array, lengths: Array, *, minds_idle: bool
+    times: Array,
+    orders: Array,
+    jobs: Array,
+    lengths: Array,
+    *,
+    minds_idle: bool,
 ) -> tuple[Array, Array]:
     """orders: int32 [particles, jobs]. jobs: [particles, moves]. lengths: [moves]."""
     chex.assert_shape(orders, (None, len(times)))
     chex.assert_shape(jobs, (len(orders), len(lengths)))
 
     def move(
-        old: tuple[Array, Array], turn: tuple[Array, Array]
+        old: tuple[Array, Array],
+        turn: tuple[Array, Array],
     ) -> tuple[tuple[Array, Array], None]:
         old_order, old_span = old
         job, length = turn
@@ -83,14 +94,17 @@ def _reinsert(
 
 @public
 def reinsert(
-    times: ArrayLike, orders: ArrayLike, jobs: ArrayLike, lengths: ArrayLike
+    times: ArrayLike,
+    orders: ArrayLike,
+    jobs: ArrayLike,
+    lengths: ArrayLike,
 ) -> tuple[Array, Array]:
     """Makes a series of best insertions in each of int32 [particles, jobs] orders.
 
-    Move k takes `jobs[:, k]` out and puts it at the best place among the first `lengths[k]` jobs
-    that are left; a negative length skips the move. Ties go to the place that adds the least idle
-    time, then to the earliest. Returns the orders, and the makespan of the `lengths[k] + 1` jobs
-    that the last move arranged.
+    Move k takes `jobs[:, k]` out and puts it at the best place among the first
+    `lengths[k]` jobs that are left; a negative length skips the move. Ties go to the
+    place that adds the least idle time, then to the earliest. Returns the orders, and
+    the makespan of the `lengths[k] + 1` jobs that the last move arranged.
     """
     times, fits = checked_times(times)
     orders = checked_orders(orders)
@@ -105,16 +119,28 @@ def reinsert(
 
 
 def reinsert_earliest(
-    times: Array, order: Array, jobs: Array, lengths: Array
+    times: Array,
+    order: Array,
+    jobs: Array,
+    lengths: Array,
 ) -> tuple[Array, Array]:
-    """`reinsert` in one order, with ties going to the earliest place, as in the first papers."""
+    """`reinsert` in one order, with ties going to the earliest place, as in the first
+    papers.
+    """
     orders, spans = _reinsert(times, order[None], jobs[None], lengths, minds_idle=False)
     return orders[0], spans[0]
 
 
 @public
-def best_insertion(times: ArrayLike, orders: ArrayLike, jobs: ArrayLike) -> tuple[Array, Array]:
-    """Moves `jobs[p]` to its best place in `orders[p]`. Returns the orders and their makespans."""
+def best_insertion(
+    times: ArrayLike,
+    orders: ArrayLike,
+    jobs: ArrayLike,
+) -> tuple[Array, Array]:
+    """Moves `jobs[p]` to its best place in `orders[p]`.
+
+    Returns the orders and their makespans.
+    """
     orders = checked_orders(orders)
     count = orders.shape[1]
     one_move = checked_jobs(jobs, count)[:, None]

@@ -1,8 +1,9 @@
 // CUDA twin of insertion.reinsert, with a warp for each particle.
 //
-// Each lane has kEach neighbouring stages, and is one job behind the lane before it. So the heads
-// take jobs + lanes waves, where one thread would take jobs x stages steps. The tails run the other
-// way, and each place's makespan travels with them from lane to lane.
+// Each lane has kEach neighbouring stages, and is one job behind the lane before it. So
+// the heads take jobs + lanes waves, where one thread would take jobs x stages steps.
+// The tails run the other way, and each place's makespan travels with them from lane to
+// lane.
 #pragma once
 #include "../native/warp.h"
 
@@ -36,7 +37,8 @@ class WarpInsertion {
       put_in(job, best.place);
       makespan = best.makespan;
     }
-    in_lane(0, [&] { call.out[reinsert_result::makespans].ints()[particle] = makespan; });
+    in_lane(0,
+            [&] { call.out[reinsert_result::makespans].ints()[particle] = makespan; });
   }
 
  private:
@@ -55,7 +57,8 @@ class WarpInsertion {
   const int32_t* const times;
   int32_t* const order;
   int32_t* const others;  // the order without the job
-  int32_t* const heads;   // [waves, kEach, lanes], so that a wave touches one stretch of memory
+  int32_t* const
+      heads;  // [waves, kEach, lanes], so that a wave touches one stretch of memory
 
   // Stages past the last take no time.
   WARP_BODY int time_of(int job, int stage) const {
@@ -103,16 +106,20 @@ class WarpInsertion {
     }
   }
 
-  // Each lane reads only the heads that it wrote itself. Lane 0 is the last to see a place.
+  // Each lane reads only the heads that it wrote itself. Lane 0 is the last to see a
+  // place.
   WARP_BODY Insertion best_insertion(int job, int length) {
     const uint32_t minds_idle = call.in[arg::minds_idle].scalar();
     PerLane<Stages> tails = in_all_lanes(Stages{});
     PerLane<Insertion> best = in_all_lanes(Insertion{kOverflow, 0, ~0u});
-    PerLane<int32_t> through = in_all_lanes(0), span = through, tail = through, idle = through;
+    PerLane<int32_t> through = in_all_lanes(0), span = through, tail = through,
+                     idle = through;
     for (int wave = length + lanes - 1; wave >= 0; --wave) {
       const auto later = [](int lane) { return lane + 1; };
-      PerLane<int32_t> through_later = shuffled(through, later), span_later = shuffled(span, later);
-      PerLane<int32_t> tail_later = shuffled(tail, later), idle_later = shuffled(idle, later);
+      PerLane<int32_t> through_later = shuffled(through, later),
+                       span_later = shuffled(span, later);
+      PerLane<int32_t> tail_later = shuffled(tail, later),
+                       idle_later = shuffled(idle, later);
       each_lane([&](int lane) {
         const int place = wave - lane;
         if (lane >= lanes || place < 0 || place > length) return;

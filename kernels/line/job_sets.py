@@ -1,4 +1,6 @@
-"""Sets of jobs as bits in int32 words, which is how a beam's node holds its unplaced jobs."""
+"""Sets of jobs as bits in int32 words, which is how a beam's node holds its unplaced
+jobs.
+"""
 
 from typing import Any
 

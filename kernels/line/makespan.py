@@ -28,7 +28,8 @@ def _makespan(times: Array, orders: Array) -> Array:
         return chain(arrivals, of_stage[by_position]), None
 
     def add_job(free: Array, job: Array) -> tuple[Array, None]:
-        # Gathering whole rows, with particles on the last axis, measured three times faster than
+        # Gathering whole rows, with particles on the last axis, measured three times
+        # faster than
         # anti-diagonals.
         rows = times.at[job].get(mode="promise_in_bounds", wrap_negative_indices=False)
         return chain(free, rows.T), None
@@ -52,7 +53,9 @@ def permutation_makespan(times: ArrayLike, orders: ArrayLike) -> Array:
 
 
 def chain(ready: Array, times: Array) -> Array:
-    """The ends of pieces done one after another along axis 0, each no sooner than it is `ready`."""
+    """The ends of pieces done one after another along axis 0, each no sooner than it is
+    `ready`.
+    """
     if on_accelerator():
         busy = jnp.cumsum(jnp.broadcast_to(times, ready.shape), axis=0)
         return busy + lax.cummax(ready - (busy - times), axis=0)
@@ -65,11 +68,16 @@ def chain(ready: Array, times: Array) -> Array:
     return lax.scan(follow, jnp.zeros_like(ready[0]), (ready, times))[1]
 
 
-def completions(times: Array, setups: Array | None = None, release: Array | None = None) -> Array:
-    """End times of int32 [positions, stages, ...] times that are already in processing order.
+def completions(
+    times: Array,
+    setups: Array | None = None,
+    release: Array | None = None,
+) -> Array:
+    """End times of int32 [positions, stages, ...] times that are already in processing
+    order.
 
-    `setups` are laid out alike, and may run before their job arrives. `release` has no axis for the
-    stages.
+    `setups` are laid out alike, and may run before their job arrives. `release` has no
+    axis for the stages.
     """
 
     def add_stage(ready: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -2,16 +2,16 @@
 #pragma once
 #include "rules.h"
 
-// Working memory in which neighbouring threads' words are neighbours, so that a warp reads one
-// stretch.
+// Working memory in which neighbouring threads' words are neighbours, so that a warp
+// reads one stretch.
 struct Interleaved {
   int32_t* words;
   size_t threads;
   BODY int32_t& operator[](size_t at) const { return words[at * threads]; }
 };
 
-// A value for each stage. Up to kMost stay in registers, as loops over them unroll; with 0 they are
-// in memory.
+// A value for each stage. Up to kMost stay in registers, as loops over them unroll;
+// with 0 they are in memory.
 template <int kMost>
 struct StageRow {
   int32_t values[kMost];
@@ -28,7 +28,8 @@ BODY void makespan_thread(const C& call, int particle, Interleaved memory) {
   const int jobs = call.in[permutation_makespan_arg::times][0];
   const int stages = call.in[permutation_makespan_arg::times][1];
   const int32_t* times = call.in[permutation_makespan_arg::times].ints();
-  const int32_t* order = call.in[permutation_makespan_arg::orders].ints() + size_t(particle) * jobs;
+  const int32_t* order =
+      call.in[permutation_makespan_arg::orders].ints() + size_t(particle) * jobs;
   StageRow<kMost> free(memory);
   int32_t end = 0;
   EACH_STAGE(k) free[k] = 0;

@@ -47,5 +47,7 @@ BODY void with_rule(int rule, Task task) {
   }
 }
 
-// A loop over `stages`, which unrolls where kMost is a bound on them, and not where that is 0.
-#define EACH_STAGE(k) UNROLL for (int k = 0; k < (kMost ? kMost : stages); ++k) if (k < stages)
+// A loop over `stages`, which unrolls where kMost is a bound on them, and not where
+// that is 0.
+#define EACH_STAGE(k) \
+  UNROLL for (int k = 0; k < (kMost ? kMost : stages); ++k) if (k < stages)

@@ -15,19 +15,24 @@ BLOCK = 16
 
 
 class Line(NamedTuple):
-    """All int32. Job `jobs` stands for none. Without setups, the last two have no rows."""
+    """All int32.
+
+    Job `jobs` stands for none. Without setups, the last two have no rows.
+    """
 
     times: Array  # [jobs, stages]; `jobs` is a multiple of BLOCK
     count: Array  # type: ignore[assignment]
     between: Array  # [job before, job after, stages]
-    # [blocks, other job, 2, stages, BLOCK]: the same, into and out of each job of a block
+    # [blocks, other job, 2, stages, BLOCK]: the same, into and out of each job of a
+    # block
     around: Array
 
 
 def appended(rule: int, state: Array, times: Array, setups: Array | int) -> Array:
     """The state after one more job. `times` and `setups` are laid out like it.
 
-    It is when each machine comes free; under no-idle, how much later than the one before.
+    It is when each machine comes free; under no-idle, how much later than the one
+    before.
     """
     if rule == NO_IDLE:
         first = state[:1] + times[:1]

@@ -1,4 +1,5 @@
-// Twin of wander.wander. Each lane leaves out one job, so that all lanes read the same times.
+// Twin of wander.wander. Each lane leaves out one job, so that all lanes read the same
+// times.
 #pragma once
 #include "rules.h"
 
@@ -11,8 +12,10 @@ BODY void wander_particle(const C& call, int particle, V* memory) {
   const int steps = call.in[wander_arg::blocks][1];
   const int32_t* const times = call.in[wander_arg::line_times].ints();
   const int32_t* const between = call.in[wander_arg::line_between].ints();
-  int32_t* const order = call.out[wander_result::orders].ints() + size_t(particle) * jobs;
-  int32_t* const best = call.out[wander_result::best_orders].ints() + size_t(particle) * jobs;
+  int32_t* const order =
+      call.out[wander_result::orders].ints() + size_t(particle) * jobs;
+  int32_t* const best =
+      call.out[wander_result::best_orders].ints() + size_t(particle) * jobs;
   int32_t span = call.in[wander_arg::spans].ints()[particle];
   int32_t best_span = span;
   copy(call.in[wander_arg::orders].ints() + size_t(particle) * jobs, jobs, order);
@@ -29,9 +32,11 @@ BODY void wander_particle(const C& call, int particle, V* memory) {
   };
 
   for (int step = 0; step < steps; ++step) {
-    const int block = call.in[wander_arg::blocks].ints()[size_t(particle) * steps + step];
-    const float* allowances = call.in[wander_arg::allowances].floats() +
-                              call.in[wander_arg::offsets].ints()[size_t(particle) * steps + step];
+    const int block =
+        call.in[wander_arg::blocks].ints()[size_t(particle) * steps + step];
+    const float* allowances =
+        call.in[wander_arg::allowances].floats() +
+        call.in[wander_arg::offsets].ints()[size_t(particle) * steps + step];
     float least = 1;
     int job_moved = 0;
     int place = 0;
@@ -65,7 +70,8 @@ BODY void wander_particle(const C& call, int particle, V* memory) {
       }
       for (int i = count, last = stages - 1; i >= 0; --i) {
         const int32_t* around = call.in[wander_arg::line_around].ints() +
-                                size_t(block) * (jobs + 1) * 2 * stages * kBlock + first;
+                                size_t(block) * (jobs + 1) * 2 * stages * kBlock +
+                                first;
         const int32_t* into = around + size_t(at(i - 1)) * 2 * stages * kBlock;
         const int32_t* out_of = around + (size_t(at(i)) * 2 + 1) * stages * kBlock;
         const V* head = heads + size_t(i) * stages;
@@ -84,7 +90,8 @@ BODY void wander_particle(const C& call, int particle, V* memory) {
           }
         };
         append<kRule, V>(stages, head_at, own_at, setup_into, join_tail);
-        const F excess = to_float(tried - span) - load<F>(allowances + i * kBlock + first);
+        const F excess =
+            to_float(tried - span) - load<F>(allowances + i * kBlock + first);
         const auto absent = job == at(i - 1);
         const auto bridges = job == at(i);
         const auto better = !absent & !bridges & (job < count) & (excess <= excesses);

@@ -1,8 +1,8 @@
 """Anneals a line's makespan by insertion, under any rule.
 
-A step takes a block of jobs. For each of them, the heads and tails of the order without it give the
-makespan of every place that it could go to, as in Taillard's acceleration. The insertion that
-passes the test of acceptance most easily is made.
+A step takes a block of jobs. For each of them, the heads and tails of the order without
+it give the makespan of every place that it could go to, as in Taillard's acceleration.
+The insertion that passes the test of acceptance most easily is made.
 """
 
 from typing import Any, NamedTuple
@@ -47,8 +47,15 @@ def _rows(line: Line, rule: int, order: Array, absent: Array, direction: int) ->
     return _Rows(times, setups, counts[:, None])
 
 
-def _heads_and_tails(line: Line, rule: int, order: Array, absent: Array) -> tuple[Array, Array]:
-    """Each [stages, jobs + 1, absent]: the state before each place of `order`, and from it on."""
+def _heads_and_tails(
+    line: Line,
+    rule: int,
+    order: Array,
+    absent: Array,
+) -> tuple[Array, Array]:
+    """Each [stages, jobs + 1, absent]: the state before each place of `order`, and from
+    it on.
+    """
     sides = (_rows(line, rule, order, absent, each) for each in (FORWARDS, MIRRORED))
     side_by_side = jax.tree.map(lambda *both: jnp.concatenate(both, axis=2), *sides)
     states = prefixes(rule, *side_by_side)
@@ -64,7 +71,9 @@ def line_makespan(line: Line, rule: int, order: Array) -> Array:
 
 
 def _setups_around(line: Line, order: Array, block: Array) -> tuple[Array, Array]:
-    """Each [stages, places, BLOCK]: into a job of the block that goes there, and out of it."""
+    """Each [stages, places, BLOCK]: into a job of the block that goes there, and out of
+    it.
+    """
     nobody = len(order)
     listed = jnp.where(jnp.arange(len(order)) < line.count, order, nobody)
     before = jnp.pad(listed, (1, 0), constant_values=nobody)
@@ -73,7 +82,13 @@ def _setups_around(line: Line, order: Array, block: Array) -> tuple[Array, Array
     return around[before, INTO].swapaxes(0, 1), around[after, OUT_OF].swapaxes(0, 1)
 
 
-def _insertions(line: Line, rule: int, order: Array, block: Array, jobs: Array) -> Array:
+def _insertions(
+    line: Line,
+    rule: int,
+    order: Array,
+    block: Array,
+    jobs: Array,
+) -> Array:
     """The makespans, [places, BLOCK], with each of the block's `jobs` at each place."""
     heads, tails = _heads_and_tails(line, rule, order, jobs)
     into = out_of = jnp.int32(0)
@@ -101,7 +116,12 @@ def _threads(line: Line, orders: Array, *_: Array) -> tuple[int, int]:
     return len(orders), (jobs + 3) * stages
 
 
-@twin("wander", _shapes, threads=_threads, returns=("orders", "spans", "best_orders", "best_spans"))
+@twin(
+    "wander",
+    _shapes,
+    threads=_threads,
+    returns=("orders", "spans", "best_orders", "best_spans"),
+)
 def wander(
     line: Line,
     orders: Array,
@@ -114,16 +134,25 @@ def wander(
 ) -> tuple[Array, ...]:
     """The orders and makespans after the last step, and then the best on the way.
 
-    orders: int32 [particles, jobs]. spans: [particles]. blocks, offsets: [particles, steps].
-    allowances: a float32 row. That for job k of the block at place i is at offset + i * BLOCK + k.
+    orders: int32 [particles, jobs]. spans: [particles]. blocks, offsets: [particles,
+      steps].
+    allowances: a float32 row. That for job k of the block at place i is at offset + i *
+      BLOCK + k.
     """
     chex.assert_shape(orders, (len(spans), len(line.times)))
     chex.assert_shape([blocks, offsets], (len(spans), None))
     place = jnp.arange(len(line.times) + 1, dtype=jnp.int32)[:, None]
     lane = jnp.arange(BLOCK, dtype=jnp.int32)
 
-    def easiest(order: Array, span: Array, block: Array, offset: Array) -> tuple[Array, ...]:
-        """One particle's insertion of least excess: the order, its makespan and the excess."""
+    def easiest(
+        order: Array,
+        span: Array,
+        block: Array,
+        offset: Array,
+    ) -> tuple[Array, ...]:
+        """One particle's insertion of least excess: the order, its makespan and the
+        excess.
+        """
         jobs = block * BLOCK + lane
         tried = _insertions(line, rule, order, block, jobs)
         home = jnp.argmax(order[:, None] == jobs, axis=0)
@@ -141,4 +170,9 @@ def wander(
         return only_trial(*jax.vmap(easiest)(orders, scores[:, 0], *drawn))
 
     ended = anneal(scored(orders, spans), try_moves, blocks.shape[1])
-    return ended.position, ended.score[:, 0], ended.best_position, ended.best_score[:, 0]
+    return (
+        ended.position,
+        ended.score[:, 0],
+        ended.best_position,
+        ended.best_score[:, 0],
+    )

@@ -1,7 +1,9 @@
-"""Writes `arguments.h`, in which the twins find the names that the Python kernels declare.
+"""Writes `arguments.h`, in which the twins find the names that the Python kernels
+declare.
 
-It has each twin's arguments and results by position, the records as structs, and the constants that
-both sides need. Run `python -m jaxffs.kernels.native.arguments` after changing any of them.
+It has each twin's arguments and results by position, the records as structs, and the
+constants that both sides need. Run `python -m jaxffs.kernels.native.arguments` after
+changing any of them.
 """
 
 import inspect
@@ -19,12 +21,14 @@ from jaxffs.kernels.native.twins import DEFINITIONS
 from jaxffs.kernels.swarm.acceptance import RANKED
 
 HEADER = Path(__file__).with_name("arguments.h")
-LINE_WIDTH = 100
+LINE_WIDTH = 88
 SHARING_CONSTANTS = {
     "general": ("tables", "calendars", "placing", "moves", "annealing"),
     "paths": ("graph", "tabu"),
 }
-"""By folder, which is a namespace too: the modules whose whole-number constants twins use."""
+"""By folder, which is a namespace too: the modules whose whole-number constants twins
+use.
+"""
 
 
 def _is_record(kind: Any) -> bool:
@@ -50,9 +54,15 @@ def _twins() -> Iterator[str]:
     for name, (definition, results) in sorted(DEFINITIONS.items()):
         signature = inspect.signature(definition)
         parameters = signature.parameters.values()
-        arrays = [each for each in parameters if each.kind == each.POSITIONAL_OR_KEYWORD]
-        statics = sorted(each.name for each in parameters if each.kind == each.KEYWORD_ONLY)
-        names = [leaf for each in arrays for leaf in _leaves(each.name, each.annotation)]
+        arrays = [
+            each for each in parameters if each.kind == each.POSITIONAL_OR_KEYWORD
+        ]
+        statics = sorted(
+            each.name for each in parameters if each.kind == each.KEYWORD_ONLY
+        )
+        names = [
+            leaf for each in arrays for leaf in _leaves(each.name, each.annotation)
+        ]
         yield _enumeration(f"{name}_arg", names + statics)
         yield _enumeration(
             f"{name}_result", list(results or _leaves("", signature.return_annotation))
@@ -90,7 +100,8 @@ def header_text() -> str:
         if ".native" not in module.name:
             import_module(module.name)
     opening = [
-        "// Written by arguments.py from the Python kernels. Change those, and run it again.",
+        "// Written by arguments.py from the Python kernels. Change those, and run it "
+        "again.",
         "// clang-format off",
         "#pragma once",
         "#include <cstdint>\n",

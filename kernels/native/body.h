@@ -1,5 +1,6 @@
-// What a kernel's body may use. A body is written once: its value type V is `int` in a CUDA thread,
-// and in SIMD lanes one of the vectors of lanes.h, which overloads these functions.
+// What a kernel's body may use. A body is written once: its value type V is `int` in a
+// CUDA thread, and in SIMD lanes one of the vectors of lanes.h, which overloads these
+// functions.
 #pragma once
 #include <cstdint>
 #include <cstring>
@@ -9,7 +10,8 @@
 
 #ifdef __CUDACC__
 #define BODY __host__ __device__ __forceinline__
-#define LARGE_BODY __host__ __device__ __noinline__  // inlined, it needs too many registers
+#define LARGE_BODY \
+  __host__ __device__ __noinline__  // inlined, it needs too many registers
 #define UNROLL _Pragma("unroll")
 #else
 #define BODY inline __attribute__((always_inline))
@@ -90,7 +92,9 @@ BODY void trade(T& a, T& b) {
   b = first;
 }
 BODY int blocks(int items, int size) { return (items + size - 1) / size; }
-BODY int within(int index, int size) { return index < 0 ? 0 : index < size ? index : size - 1; }
+BODY int within(int index, int size) {
+  return index < 0 ? 0 : index < size ? index : size - 1;
+}
 
 BODY float to_float(int32_t x) { return float(x); }
 BODY float as_float(int32_t x) { return same_bits<float>(x); }

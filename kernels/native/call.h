@@ -1,4 +1,5 @@
-// One kernel call: its arrays, with any vmap axes already peeled off, and the threads it may use.
+// One kernel call: its arrays, with any vmap axes already peeled off, and the threads
+// it may use.
 #pragma once
 #include <atomic>
 #include <condition_variable>
@@ -49,7 +50,9 @@ struct Call {
   using Shared = std::shared_ptr<Tasks>;
 
   // The caller works too, so a busy pool delays nothing and cannot deadlock.
-  LARGE_BODY void share(int count, int64_t total_work, void (*task)(void*, int),
+  LARGE_BODY void share(int count,
+                        int64_t total_work,
+                        void (*task)(void*, int),
                         void* closure) const {
     constexpr int64_t kWorthWaking = 30000;
     const int helpers =

@@ -1,5 +1,5 @@
-// What XLA hands to a twin, through its C interface: the C++ wrapper costs every library 4 s to
-// build, and 60 KB.
+// What XLA hands to a twin, through its C interface: the C++ wrapper costs every
+// library 4 s to build, and 60 KB.
 #pragma once
 #include <cstring>
 
@@ -26,8 +26,12 @@ class Frame {
   explicit Frame(const XLA_FFI_CallFrame& raw) : raw(raw) {}
   int inputs() const { return raw.args.size; }
   int outputs() const { return raw.rets.size; }
-  const Buffer& in(int at) const { return *static_cast<const Buffer*>(raw.args.args[at]); }
-  const Buffer& out(int at) const { return *static_cast<const Buffer*>(raw.rets.rets[at]); }
+  const Buffer& in(int at) const {
+    return *static_cast<const Buffer*>(raw.args.args[at]);
+  }
+  const Buffer& out(int at) const {
+    return *static_cast<const Buffer*>(raw.rets.rets[at]);
+  }
 
   // XLA sorts the attributes, so `name` comes before `result_rank`.
   bool asks_for(const char* twin) const {
@@ -36,8 +40,9 @@ class Frame {
   }
   // How many axes vmap has put in front.
   int depth() const {
-    return out(0).rank - *static_cast<const int32_t*>(
-                             static_cast<const XLA_FFI_Scalar*>(raw.attrs.attrs[1])->value);
+    return out(0).rank -
+           *static_cast<const int32_t*>(
+               static_cast<const XLA_FFI_Scalar*>(raw.attrs.attrs[1])->value);
   }
 
   Error error(XLA_FFI_Error_Code code, const char* message) const {
@@ -72,8 +77,10 @@ class Frame {
 static Error run_twin(const Frame& frame);
 
 EXPORTED Error JaxffsTwin(XLA_FFI_CallFrame* raw) {
-  // XLA first asks which version of its interface this is, and refuses one that it cannot serve.
-  if (!raw->extension_start || raw->extension_start->type != XLA_FFI_Extension_Metadata) {
+  // XLA first asks which version of its interface this is, and refuses one that it
+  // cannot serve.
+  if (!raw->extension_start ||
+      raw->extension_start->type != XLA_FFI_Extension_Metadata) {
     return run_twin(Frame(*raw));
   }
   XLA_FFI_Metadata& about =

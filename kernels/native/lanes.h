@@ -19,7 +19,8 @@ constexpr int kBytes = 16;
 #endif
 constexpr int kLanes = kBytes / 4;
 
-// Lanes of two vectors, by their numbers through both. GCC has Clang's builtin only from 12 on.
+// Lanes of two vectors, by their numbers through both. GCC has Clang's builtin only
+// from 12 on.
 #ifdef __clang__
 #define SHUFFLED(first, second, ...) __builtin_shufflevector(first, second, __VA_ARGS__)
 #else
@@ -42,16 +43,19 @@ inline Ints to_int(Floats x) { return __builtin_convertvector(x, Ints); }
 inline int32_t& lane_of(Ints& values, int lane) {
   return reinterpret_cast<int32_t*>(&values)[lane];
 }
-inline float& lane_of(Floats& values, int lane) { return reinterpret_cast<float*>(&values)[lane]; }
+inline float& lane_of(Floats& values, int lane) {
+  return reinterpret_cast<float*>(&values)[lane];
+}
 
-// a / b for whole numbers below kQuickQuotients. Two Newton steps then round just as a division
-// does, since no such quotient lies within 2^-22 of a unit in the last place from a tie; and they
-// leave the slow divider free.
+// a / b for whole numbers below kQuickQuotients. Two Newton steps then round just as a
+// division does, since no such quotient lies within 2^-22 of a unit in the last place
+// from a tie; and they leave the slow divider free.
 constexpr int32_t kQuickQuotients = 1 << 20;
 inline Floats quick_quotient(Floats a, Floats b) {
 #ifdef __AVX512F__
   Floats inverse = _mm512_rcp14_ps(b);
-  inverse = _mm512_fmadd_ps(_mm512_fnmadd_ps(b, inverse, Floats{} + 1), inverse, inverse);
+  inverse =
+      _mm512_fmadd_ps(_mm512_fnmadd_ps(b, inverse, Floats{} + 1), inverse, inverse);
   const Floats near = a * inverse;
   return _mm512_fmadd_ps(_mm512_fnmadd_ps(b, near, a), inverse, near);
 #else
@@ -69,8 +73,8 @@ inline Ints gather(const int32_t* table, Ints index) {
 #endif
 }
 
-// `row[index]`. AVX-512 permutes a short row, whose length is a multiple of 32, far faster than it
-// gathers.
+// `row[index]`. AVX-512 permutes a short row, whose length is a multiple of 32, far
+// faster than it gathers.
 inline Ints look_up(const int32_t* row, int length, Ints index) {
 #ifdef __AVX512F__
   if (length <= 128) {
@@ -86,15 +90,16 @@ inline Ints look_up(const int32_t* row, int length, Ints index) {
   return gather(row, index);
 }
 
-// Each lane's row of a table, listed once for many look-ups. Lanes with one row share a permutation
-// of it.
+// Each lane's row of a table, listed once for many look-ups. Lanes with one row share a
+// permutation of it.
 class LaneRows {
  public:
   explicit LaneRows(Ints rows) : rows_(rows) {
 #ifdef __AVX512F__
     for (unsigned left = 0xFFFF; left; left &= ~lanes_[count_++]) {
       listed_[count_] = lane_of(rows_, first_set(left));
-      lanes_[count_] = _mm512_cmpeq_epi32_mask((__m512i)rows, _mm512_set1_epi32(listed_[count_]));
+      lanes_[count_] =
+          _mm512_cmpeq_epi32_mask((__m512i)rows, _mm512_set1_epi32(listed_[count_]));
     }
 #endif
   }
@@ -133,11 +138,13 @@ inline LaneRows rows_of(Ints rows) { return LaneRows(rows); }
 // columns[k][lane] = rows[lane][k], for a length that is a multiple of 16.
 inline void transpose(const int32_t* const* rows, int length, Ints* columns) {
 #if defined(__AVX512F__)
-#define ZIP(half)                                                                           \
-  half, half + 16, half + 1, half + 17, half + 2, half + 18, half + 3, half + 19, half + 4, \
-      half + 20, half + 5, half + 21, half + 6, half + 22, half + 7, half + 23
+#define ZIP(half)                                                                 \
+  half, half + 16, half + 1, half + 17, half + 2, half + 18, half + 3, half + 19, \
+      half + 4, half + 20, half + 5, half + 21, half + 6, half + 22, half + 7,    \
+      half + 23
 #elif defined(__AVX2__)
-#define ZIP(half) half, half + 8, half + 1, half + 9, half + 2, half + 10, half + 3, half + 11
+#define ZIP(half) \
+  half, half + 8, half + 1, half + 9, half + 2, half + 10, half + 3, half + 11
 #else
 #define ZIP(half) half, half + 4, half + 1, half + 5
 #endif
@@ -181,7 +188,8 @@ inline unsigned lanes_set(Ints mask) {
 #endif
 }
 
-// Where each lane's row starts, relative to row `first`. Spare lanes repeat the last row.
+// Where each lane's row starts, relative to row `first`. Spare lanes repeat the last
+// row.
 inline Ints row_offsets(int first, int rows, int width) {
   Ints offsets;
   for (int lane = 0; lane < kLanes; ++lane) {
@@ -195,7 +203,8 @@ inline Ints clamped(Ints job, int jobs) {
   return smaller(larger(job, Ints{}), Ints{} + (jobs - 1));
 }
 
-// Working memory that a thread keeps between calls: fresh pages cost more than most kernels.
+// Working memory that a thread keeps between calls: fresh pages cost more than most
+// kernels.
 template <class V>
 V* scratch(size_t count) {
   struct alignas(64) Line {

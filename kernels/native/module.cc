@@ -1,4 +1,5 @@
-// The entry point for jax.ffi: finds the named twin and runs it on every member of a vmapped batch.
+// The entry point for jax.ffi: finds the named twin and runs it on every member of a
+// vmapped batch.
 
 // First, so that the bodies below find its overloads.
 #include "call.h"
@@ -18,12 +19,16 @@
 #include "../paths/tabu.h"
 #include "../swarm/keys.h"
 
-// The bodies that are shared with the CUDA twins get their particles and their memory here.
+// The bodies that are shared with the CUDA twins get their particles and their memory
+// here.
 
 constexpr int64_t kMuchWork = INT32_MAX;
 
-// A timed run has a swarm of one or two particles on each core, which must not share threads.
-static int64_t work_to_share(int particles, int64_t work) { return particles > 2 ? work : 0; }
+// A timed run has a swarm of one or two particles on each core, which must not share
+// threads.
+static int64_t work_to_share(int particles, int64_t work) {
+  return particles > 2 ? work : 0;
+}
 
 static void decode(const Call& call) {
   constexpr int kCellsPerTask = 8192;
@@ -52,9 +57,11 @@ static void each_swept(const Call& call, int slots, Body body) {
   const size_t cells = sequences[1] * (sequences[2] + 1);
   const int rounds = call.in[resequence_arg::rounds].scalar();
   const int words_of_list = std::max(slots, ShortList::kSize);
-  const size_t words = cells * (kWordsOfCell + words_of_list) + kMachineLists * (slots + 1);
+  const size_t words =
+      cells * (kWordsOfCell + words_of_list) + kMachineLists * (slots + 1);
   const int64_t work = work_to_share(particles, particles * cells * rounds);
-  call.parallel(particles, work, [&](int particle) { body(particle, scratch<int32_t>(words)); });
+  call.parallel(particles, work,
+                [&](int particle) { body(particle, scratch<int32_t>(words)); });
 }
 
 static void resequence(const Call& call) {
@@ -124,9 +131,11 @@ static void decode_listings(const Call& call) {
   const general::Tables tables(call.in);
   const int particles = call.in[decode_listings_arg::listing_order][0];
   const size_t words = general::placing_vectors(tables, general::decoding_extent(call));
-  const int64_t work = work_to_share(particles, int64_t{particles} * tables.padded_operations);
+  const int64_t work =
+      work_to_share(particles, int64_t{particles} * tables.padded_operations);
   call.parallel(particles, work, [&](int particle) {
-    general::decode_particle(call, particle, scratch<int32_t>(words + tables.padded_operations));
+    general::decode_particle(call, particle,
+                             scratch<int32_t>(words + tables.padded_operations));
   });
 }
 
@@ -137,7 +146,8 @@ static void anneal_listings(const Call& call) {
   const general::Extent extent = Annealer::extent_of(call);
   const int particles = call.in[anneal_listings_arg::listing_order][0];
   call.parallel(particles, work_to_share(particles, kMuchWork), [&](int particle) {
-    const size_t words = Annealer::words(tables) + Trier::words(tables, extent, general::kTrials);
+    const size_t words =
+        Annealer::words(tables) + Trier::words(tables, extent, general::kTrials);
     general::anneal_in_lanes<Ints>(call, tables, particle,
                                    {scratch<Ints>(Trier::vectors(tables, extent))},
                                    {scratch<int32_t>(words)});
@@ -153,12 +163,16 @@ static void tabu_search(const Call& call) {
   const int64_t work = particles * steps * call.in[tabu_search_arg::graph_release][0];
   call.parallel(particles, work, [&](int particle) {
     const Arena<int32_t> words{scratch<int32_t>(Search::words(call))};
-    is_plain ? PlainSearch(call, particle, words).run() : Search(call, particle, words).run();
+    is_plain ? PlainSearch(call, particle, words).run()
+             : Search(call, particle, words).run();
   });
 }
 
 // An operand that is not batched along an axis has the length 1 there.
-static Array member_of(const Buffer& buffer, const int64_t* batch, int depth, int64_t member) {
+static Array member_of(const Buffer& buffer,
+                       const int64_t* batch,
+                       int depth,
+                       int64_t member) {
   int64_t offset = 0;
   int64_t members = 1;
   for (int axis = depth - 1; axis >= 0; member /= batch[axis--]) {
@@ -221,7 +235,8 @@ static Error run_twin(const Frame& frame) {
   for (const auto& [name, twin] : twins) {
     if (frame.asks_for(name)) return run_members(frame, twin);
   }
-  return frame.error(XLA_FFI_Error_Code_INVALID_ARGUMENT, "no such twin: reinstall jaxffs");
+  return frame.error(XLA_FFI_Error_Code_INVALID_ARGUMENT,
+                     "no such twin: reinstall jaxffs");
 }
 
 // 0: portable only, 1: AVX2 too, 2: AVX-512 too.

@@ -12,19 +12,25 @@ from pathlib import Path
 SOURCES = Path(__file__).parents[1]
 PACKAGE = "jaxffs_cuda"
 LIBRARY = "libtwins-cuda.so"
-# From the T4 to the RTX 50. Each also serves the later cards of its first digit. A driver refuses
+# From the T4 to the RTX 50. Each also serves the later cards of its first digit. A
+# driver refuses
 # PTX that is newer than itself, so that is only a last resort, for cards still to come.
 ARCHITECTURES = (75, 80, 90, 100, 120)
 # Fused multiply-adds would round differently from the JAX definitions.
 FLAGS = (
-    "-std=c++17 -O2 --fmad=false -w -t 0 -shared -Xcompiler -fPIC,-fvisibility=hidden -Xptxas -v"
+    "-std=c++17 -O2 --fmad=false -w -t 0 -shared -Xcompiler "
+    "-fPIC,-fvisibility=hidden -Xptxas -v"
 )
 
 
 def stamp() -> str:
-    """Names a library's folder, so that one built from other sources is never loaded."""
+    """Names a library's folder, so that one built from other sources is never
+    loaded.
+    """
     text = b"".join(
-        path.read_bytes() for path in sorted(SOURCES.rglob("*")) if path.suffix in (".h", ".cu")
+        path.read_bytes()
+        for path in sorted(SOURCES.rglob("*"))
+        if path.suffix in (".h", ".cu")
     )
     return hashlib.sha256(text).hexdigest()[:12]
 
@@ -46,7 +52,9 @@ def build(folder: Path) -> None:
     draft = folder / "draft.so"
     headers = Path(jaxlib.__file__).with_name("include")
     targets = [f"-gencode=arch=compute_{each},code=sm_{each}" for each in ARCHITECTURES]
-    targets.append(f"-gencode=arch=compute_{ARCHITECTURES[-1]},code=compute_{ARCHITECTURES[-1]}")
+    targets.append(
+        f"-gencode=arch=compute_{ARCHITECTURES[-1]},code=compute_{ARCHITECTURES[-1]}"
+    )
     folders = ["-isystem", headers, f"-L{compiler.parents[1] / 'lib'}"]
     source = SOURCES / "native" / "threads.cu"
     command = [compiler, *FLAGS.split(), *folders, *targets, "-o", draft, source]

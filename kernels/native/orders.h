@@ -2,7 +2,8 @@
 #pragma once
 #include "call.h"
 
-// Calls cost(job_at) for each block of orders, where job_at(i) is the i-th job of every lane.
+// Calls cost(job_at) for each block of orders, where job_at(i) is the i-th job of every
+// lane.
 template <class Cost>
 void for_each_block(const Call& call, const Array& orders, int stages, Cost cost) {
   const int particles = orders[0];
@@ -19,8 +20,8 @@ void for_each_block(const Call& call, const Array& orders, int stages, Cost cost
   });
 }
 
-// A stage-major copy of the times in 16 bits, where AVX-512 looks them up far faster than it
-// gathers.
+// A stage-major copy of the times in 16 bits, where AVX-512 looks them up far faster
+// than it gathers.
 class TimeTable {
  public:
   explicit TimeTable(const Array& times) : times_(times.ints()), stages_(times[1]) {

@@ -1,5 +1,5 @@
-// The CUDA twins' entry point for jax.ffi. Built as plain C++, the same handler runs the same grid
-// on the CPU.
+// The CUDA twins' entry point for jax.ffi. Built as plain C++, the same handler runs
+// the same grid on the CPU.
 #include "../factory/decoder.h"
 #include "../factory/trials.h"
 #include "../general/annealing_warp.h"
@@ -59,7 +59,8 @@ WARP_BODY void run_body(const Grid& grid, int64_t number) {
 
 #ifdef __CUDACC__
 template <class Body>
-__global__ void __launch_bounds__(kWarp, 1) each_thread(const __grid_constant__ Grid grid) {
+__global__ void __launch_bounds__(kWarp, 1)
+    each_thread(const __grid_constant__ Grid grid) {
   run_body<Body>(grid, int64_t{blockIdx.x} * kWarp + threadIdx.x);
 }
 
@@ -81,13 +82,14 @@ Error launch(const Frame& frame, const Grid& grid, int64_t bodies) {
     each_thread<Body><<<(bodies + kWarp - 1) / kWarp, kWarp, 0, stream>>>(grid);
   }
   const cudaError_t failure = cudaGetLastError();
-  return failure ? frame.error(XLA_FFI_Error_Code_INTERNAL, cudaGetErrorString(failure)) : nullptr;
+  return failure ? frame.error(XLA_FFI_Error_Code_INTERNAL, cudaGetErrorString(failure))
+                 : nullptr;
 }
 #else
 template <class Body>
 Error launch(const Frame&, const Grid& grid, int64_t bodies) {
-  // Backwards, past the end, and on spoilt scratch, so that nothing can depend on the order of the
-  // bodies or on cleared memory.
+  // Backwards, past the end, and on spoilt scratch, so that nothing can depend on the
+  // order of the bodies or on cleared memory.
   const Operand& scratch = grid.out[grid.scratch];
   memset(scratch.data, 0x55, 4 * scratch.shape[0] * scratch.shape[1] * grid.members);
   for (int64_t number = bodies; number >= 0; --number) run_body<Body>(grid, number);
@@ -95,22 +97,27 @@ Error launch(const Frame&, const Grid& grid, int64_t bodies) {
 }
 #endif
 
-#define WARP(Name, blocks, ...)                                                                 \
-  struct Name {                                                                                 \
-    static constexpr bool kIsWarp = true;                                                       \
-    static constexpr int kBlocks = blocks;                                                      \
-    static WARP_BODY void run(const ThreadCall& call, int warp, int32_t* memory, Interleaved) { \
-      __VA_ARGS__;                                                                              \
-    }                                                                                           \
+#define WARP(Name, blocks, ...)                       \
+  struct Name {                                       \
+    static constexpr bool kIsWarp = true;             \
+    static constexpr int kBlocks = blocks;            \
+    static WARP_BODY void run(const ThreadCall& call, \
+                              int warp,               \
+                              int32_t* memory,        \
+                              Interleaved) {          \
+      __VA_ARGS__;                                    \
+    }                                                 \
   }
 
-#define THREAD(Name, ...)                                                     \
-  struct Name {                                                               \
-    static constexpr bool kIsWarp = false;                                    \
-    static BODY void run(const ThreadCall& call, int thread, int32_t* memory, \
-                         Interleaved interleaved) {                           \
-      __VA_ARGS__;                                                            \
-    }                                                                         \
+#define THREAD(Name, ...)                           \
+  struct Name {                                     \
+    static constexpr bool kIsWarp = false;          \
+    static BODY void run(const ThreadCall& call,    \
+                         int thread,                \
+                         int32_t* memory,           \
+                         Interleaved interleaved) { \
+      __VA_ARGS__;                                  \
+    }                                               \
   }
 
 template <int kMost>
@@ -122,12 +129,16 @@ constexpr int kBlocksOfInsertion = kLeastBlocks / 2;
 constexpr int kBlocksOfInsertion = kLeastBlocks;
 #endif
 template <int kEach>
-WARP(InsertionWarp, kEach <= 2 ? kBlocksOfInsertion : 1,
+WARP(InsertionWarp,
+     kEach <= 2 ? kBlocksOfInsertion : 1,
      WarpInsertion<kEach, ThreadCall>(call, warp, memory).run());
 template <int kMost>
-WARP(ChildrenWarp, kLeastBlocks, WarpChildren<kMost, ThreadCall>(call, warp, memory).run());
+WARP(ChildrenWarp,
+     kLeastBlocks,
+     WarpChildren<kMost, ThreadCall>(call, warp, memory).run());
 WARP(AnnealingWarp, kLeastBlocks, general::anneal_on_warp(call, warp, memory));
-THREAD(ForwardScoreThread, with_rule(call.in[forward_scores_arg::rule].scalar(), [&](auto rule) {
+THREAD(ForwardScoreThread,
+       with_rule(call.in[forward_scores_arg::rule].scalar(), [&](auto rule) {
          forward_score_thread<decltype(rule)::value>(call, thread);
        }));
 THREAD(WanderThread, with_rule(call.in[wander_arg::rule].scalar(), [&](auto rule) {
@@ -142,8 +153,9 @@ THREAD(RepackThread, repack_particle<MachineList>(call, thread, memory));
 THREAD(DecodeThread, Decoder<ThreadCall>(call, memory).run(thread));
 THREAD(DispatchThread, dispatch_orders(call, thread, memory));
 THREAD(ProposeThread, propose_trials(call, thread, memory));
-THREAD(SweepThread,
-       Sweep<int32_t, ThreadCall>(call, thread, memory, memory + plant_words(call)).run());
+THREAD(
+    SweepThread,
+    Sweep<int32_t, ThreadCall>(call, thread, memory, memory + plant_words(call)).run());
 THREAD(TabuThread, paths::TabuSearch<ThreadCall, false>(call, thread, {memory}).run());
 THREAD(DecodeListingThread, general::decode_particle(call, thread, memory));
 
@@ -166,7 +178,10 @@ static Error insertions(const Frame& frame, const Grid& grid, int64_t bodies) {
 }
 
 // `outer` counts the members of all vmaps but the innermost.
-static Operand operand_of(const Buffer& buffer, const int64_t* batch, int depth, int64_t outer) {
+static Operand operand_of(const Buffer& buffer,
+                          const int64_t* batch,
+                          int depth,
+                          int64_t outer) {
   const int64_t* shape = buffer.dims;
   Operand operand{static_cast<char*>(buffer.data), 4, {}};
   for (int axis = depth; axis < buffer.rank; ++axis) {
@@ -232,5 +247,6 @@ static Error run_twin(const Frame& frame) {
       return launch_members(frame, twin.launch);
     }
   }
-  return frame.error(XLA_FFI_Error_Code_INVALID_ARGUMENT, "no such twin: build the twins again");
+  return frame.error(XLA_FFI_Error_Code_INVALID_ARGUMENT,
+                     "no such twin: build the twins again");
 }

@@ -36,8 +36,12 @@ An editable install keeps them in site-packages, away from this file.
 
 @functools.cache
 def library(name: str) -> ctypes.CDLL | None:
-    """Loads and registers the twins built for an instruction set, "threads" or "cuda"."""
-    for path in filter(Path.exists, (folder / f"libtwins-{name}.so" for folder in folders)):
+    """Loads and registers the twins built for an instruction set, "threads" or
+    "cuda".
+    """
+    for path in filter(
+        Path.exists, (folder / f"libtwins-{name}.so" for folder in folders)
+    ):
         try:
             loaded = ctypes.CDLL(str(path))
         except OSError as error:
@@ -64,12 +68,16 @@ def available() -> tuple[str, ...]:
 
 
 def active(platform: str = "cpu") -> str:
-    """The kernels that code traced now will use. On a CPU: JAXFFS_KERNELS, or else the fastest."""
+    """The kernels that code traced now will use.
+
+    On a CPU: JAXFFS_KERNELS, or else the fastest.
+    """
     asked = os.environ.get("JAXFFS_KERNELS", "").strip().lower()
     wanted = getattr(_tracing, "kernels", None) or asked or available()[-1]
     if wanted not in (*available(), "cuda"):
         raise ValueError(
-            f'JAXFFS_KERNELS is "{wanted}". Unset it, or choose from {", ".join(available())}.'
+            f'JAXFFS_KERNELS is "{wanted}". Unset it, or choose from '
+            f"{', '.join(available())}."
         )
     if platform == "cpu":
         wanted = available()[-1] if wanted == "cuda" else wanted
@@ -80,7 +88,9 @@ def active(platform: str = "cpu") -> str:
 
 @contextmanager
 def tracing_for(platform: str | None, kernels: str | None = None) -> Iterator[None]:
-    """Promises where traced code will run, which spares tracing the branch that is not taken."""
+    """Promises where traced code will run, which spares tracing the branch that is not
+    taken.
+    """
     outer = getattr(_tracing, "platform", None), getattr(_tracing, "kernels", None)
     _tracing.platform = platform
     _tracing.kernels = kernels or outer[1]
@@ -91,7 +101,9 @@ def tracing_for(platform: str | None, kernels: str | None = None) -> Iterator[No
 
 
 def on_accelerator() -> bool:
-    """Whether the code being traced is promised to a device that pays for every launch."""
+    """Whether the code being traced is promised to a device that pays for every
+    launch.
+    """
     return getattr(_tracing, "platform", None) not in (None, "cpu")
 
 
@@ -146,7 +158,12 @@ class _Twin(NamedTuple):
         count, words = self.threads(*arrays, **sizes)
         return ints(count, max(words, 1))
 
-    def _built(self, kernels: str, platform: str, statics: dict[str, int]) -> Callable[..., Any]:
+    def _built(
+        self,
+        kernels: str,
+        platform: str,
+        statics: dict[str, int],
+    ) -> Callable[..., Any]:
         by_thread = kernels in ("threads", "cuda")
 
         def defined(*arrays: Any) -> Any:
@@ -160,14 +177,23 @@ class _Twin(NamedTuple):
                 f"jaxffs_{kernels}", shapes + scratch, vmap_method="expand_dims"
             )
             operands = [*jax.tree.leaves(arrays), *map(np.int32, statics.values())]
-            found = call(*operands, name=self.name, result_rank=np.int32(shapes[0].ndim))
+            found = call(
+                *operands, name=self.name, result_rank=np.int32(shapes[0].ndim)
+            )
             return jax.tree.unflatten(structure, found[: len(shapes)])
 
         exists = self.threads is not None if by_thread else self.lanes
         return native if kernels != "jax" and exists else defined
 
-    def compiled(self, choice: Choice, statics: tuple[tuple[str, int], ...]) -> Callable[..., Any]:
-        ways = {where: self._built(kernels, where, dict(statics)) for where, kernels in choice}
+    def compiled(
+        self,
+        choice: Choice,
+        statics: tuple[tuple[str, int], ...],
+    ) -> Callable[..., Any]:
+        ways = {
+            where: self._built(kernels, where, dict(statics))
+            for where, kernels in choice
+        }
         if len(ways) == 1:
             return jax.jit(*ways.values())
         return jax.jit(lambda *arrays: jax.lax.platform_dependent(*arrays, **ways))
@@ -182,11 +208,12 @@ def twin(
 ) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Runs the decorated definition as the native twin `name`, wherever there is one.
 
-    Positional arguments are 32-bit arrays. Keyword arguments are static integers, which reach the
-    twin after the arrays in alphabetical order. `results` maps the positional arguments to the
-    shapes returned. For a CUDA twin, `threads` maps them, and the static ones, to the number of
-    threads or warps and the scratch words of each. The twin knows its arguments by the definition's
-    names, and its results by `returns`, or by the fields of the NamedTuple that is returned.
+    Positional arguments are 32-bit arrays. Keyword arguments are static integers, which
+    reach the twin after the arrays in alphabetical order. `results` maps the positional
+    arguments to the shapes returned. For a CUDA twin, `threads` maps them, and the
+    static ones, to the number of threads or warps and the scratch words of each. The
+    twin knows its arguments by the definition's names, and its results by `returns`, or
+    by the fields of the NamedTuple that is returned.
     """
 
     def decorate(definition: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,8 +1,9 @@
 // A warp: 32 lanes that share one piece of work.
 //
-// A body is code that all lanes run alike, with `each_lane` around whatever differs between them.
-// In CUDA a thread is one lane. On a CPU one thread takes the 32 in lock step: every lane runs a
-// stretch before any runs the next, backwards, so that none can count on a lower one going first.
+// A body is code that all lanes run alike, with `each_lane` around whatever differs
+// between them. In CUDA a thread is one lane. On a CPU one thread takes the 32 in lock
+// step: every lane runs a stretch before any runs the next, backwards, so that none can
+// count on a lower one going first.
 #pragma once
 #include <new>
 
@@ -35,7 +36,9 @@ WARP_BODY void synchronise() { __syncwarp(); }
 // Each lane gets the value of the lane that `source` names for it.
 template <class T, class Source>
 WARP_BODY PerLane<T> shuffled(PerLane<T>& values, Source source) {
-  const auto fetch = [&](int lane) { return __shfl_sync(kAllLanes, values.own, source(lane)); };
+  const auto fetch = [&](int lane) {
+    return __shfl_sync(kAllLanes, values.own, source(lane));
+  };
   return PerLane<T>(fetch);
 }
 

@@ -1,4 +1,5 @@
-// CUDA twin of swaps.swap_jobs. Each swap depends on the last, so a walk has one thread.
+// CUDA twin of swaps.swap_jobs. Each swap depends on the last, so a walk has one
+// thread.
 #pragma once
 #include "../native/body.h"
 

@@ -5,7 +5,8 @@
 template <class C>
 BODY void tour_length_thread(const C& call, int particle) {
   const int jobs = call.in[tour_length_arg::orders][1];
-  const int32_t* order = call.in[tour_length_arg::orders].ints() + size_t(particle) * jobs;
+  const int32_t* order =
+      call.in[tour_length_arg::orders].ints() + size_t(particle) * jobs;
   const int32_t* delays = call.in[tour_length_arg::delays].ints();
   const int depot = jobs;
   int32_t length = 0;

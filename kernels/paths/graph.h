@@ -1,12 +1,13 @@
-// Twin of graph.py. It keeps the operations in an order that follows every arc, so that one pass
-// gives all longest paths, and after a move only a part of that pass is needed.
+// Twin of graph.py. It keeps the operations in an order that follows every arc, so that
+// one pass gives all longest paths, and after a move only a part of that pass is
+// needed.
 #pragma once
 #include "../native/body.h"
 
 namespace paths {
 
-// With what the passes need in one place. `earlier` and `later` are its first neighbours in its
-// job.
+// With what the passes need in one place. `earlier` and `later` are its first
+// neighbours in its job.
 struct Node {
   int32_t end, rest, time;
   int32_t before, after;  // on its machine
@@ -41,7 +42,8 @@ class Graph {
         options(in[graph_field::machine_of][1]),
         machines(machines),
         nodes(reinterpret_cast<Node*>(words.take(sizeof(Node) / 4 * (nothing + 1)))),
-        choices(reinterpret_cast<Choice*>(words.take(sizeof(Choice) / 4 * (nothing + 1)))),
+        choices(
+            reinterpret_cast<Choice*>(words.take(sizeof(Choice) / 4 * (nothing + 1)))),
         order(words.take(nothing + 1)),
         first_on(words.take(machines)),
         last_on(words.take(machines)),
@@ -75,7 +77,8 @@ class Graph {
       nodes[operation].earlier = predecessors.row(operation)[0];
       nodes[operation].later = successors.row(operation)[0];
       put(operation, place);
-      link(operation, option[operation], last_on[machine_of(operation, option[operation])]);
+      link(operation, option[operation],
+           last_on[machine_of(operation, option[operation])]);
     }
     find_paths(0, count - 1);
   }
@@ -110,7 +113,8 @@ class Graph {
     return latest;
   }
 
-  // Puts the operation on that option's machine, behind `before`. That must make no cycle.
+  // Puts the operation on that option's machine, behind `before`. That must make no
+  // cycle.
   BODY void move(int operation, int option, int before) {
     const Node old = nodes[operation];
     join(old.before, old.after, choices[operation].machine);
@@ -157,7 +161,8 @@ class Graph {
     join(operation, after, machine);
   }
 
-  // Carries the operation at place `from` past `to`, with all between that it must stay ahead of.
+  // Carries the operation at place `from` past `to`, with all between that it must stay
+  // ahead of.
   template <int kStep>
   BODY void carry(int from, int to) {
     const Matrix& in_job = kStep > 0 ? predecessors : successors;
@@ -165,7 +170,8 @@ class Graph {
     int free_place = from;
     for (int place = from; place != to + kStep; place += kStep) {
       const int operation = order[place];
-      const int on_machine = kStep > 0 ? nodes[operation].before : nodes[operation].after;
+      const int on_machine =
+          kStep > 0 ? nodes[operation].before : nodes[operation].after;
       int is_tied = (place == from) | is_carried[on_machine];
       for (const int other : in_job.row(operation)) is_tied |= is_carried[other];
       // Without a branch, which would be hard to predict.

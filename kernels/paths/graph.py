@@ -1,8 +1,9 @@
 """A schedule as a graph, whose longest path is the makespan.
 
-An operation follows its predecessors in its job or assembly, and the one before it on its machine.
-Its end is the longest path up to and including it, and its rest the longest from its start on.
-Arrays by operation have one more entry, for "no operation", whose end and rest are 0.
+An operation follows its predecessors in its job or assembly, and the one before it on
+its machine. Its end is the longest path up to and including it, and its rest the
+longest from its start on. Arrays by operation have one more entry, for "no operation",
+whose end and rest are 0.
 """
 
 from typing import NamedTuple
@@ -15,9 +16,14 @@ NO_MACHINE = -1
 
 
 class Graph(NamedTuple):
-    """What is fixed. All int32. `len(release)` stands for no operation; padding has no time."""
+    """What is fixed.
 
-    machine_of: Array  # [operations, options]: numbered through all stages, or NO_MACHINE
+    All int32. `len(release)` stands for no operation; padding has no time.
+    """
+
+    machine_of: (
+        Array  # [operations, options]: numbered through all stages, or NO_MACHINE
+    )
     time_of: Array  # [operations, options]: above 0
     predecessors: Array  # [operations, most]
     successors: Array  # [operations, most]
@@ -30,7 +36,8 @@ class Graph(NamedTuple):
 class Sequences(NamedTuple):
     """A particle's position. Both int32 [..., operations]."""
 
-    order: Array  # each operation behind all that it follows; machines take theirs in this order
+    # Each operation behind all that it follows; machines take theirs in this order.
+    order: Array
     option: Array  # by operation: which of its machines it takes
 
 
@@ -64,7 +71,9 @@ def links_of(graph: Graph, sequences: Sequences) -> Links:
     machine = chosen(graph.machine_of, sequences.option)
     queue = sequences.order[jnp.argsort(machine[sequences.order], stable=True)]
     earlier, later = queue[:-1], queue[1:]
-    are_neighbours = (machine[earlier] == machine[later]) & (machine[earlier] != NO_MACHINE)
+    are_neighbours = (machine[earlier] == machine[later]) & (
+        machine[earlier] != NO_MACHINE
+    )
 
     unlinked = jnp.full(nothing + 1, nothing, jnp.int32)
     before = unlinked.at[later].set(jnp.where(are_neighbours, earlier, nothing))
@@ -72,7 +81,13 @@ def links_of(graph: Graph, sequences: Sequences) -> Links:
     return Links(sequences.option, before, after)
 
 
-def _longest(times: Array, on_machine: Array, in_job: Array, wait: Array, least: Array) -> Side:
+def _longest(
+    times: Array,
+    on_machine: Array,
+    in_job: Array,
+    wait: Array,
+    least: Array,
+) -> Side:
     """Lengthens all paths at once, until none grows."""
 
     def by_job(through: Array) -> Array:
@@ -95,12 +110,16 @@ def _longest(times: Array, on_machine: Array, in_job: Array, wait: Array, least:
 def ends_of(graph: Graph, links: Links) -> Side:
     chex.assert_shape([links.before, links.after], (len(graph.release) + 1,))
     times = times_of(graph, links.option)
-    return _longest(times, links.before, graph.predecessors, graph.wait_before, graph.release)
+    return _longest(
+        times, links.before, graph.predecessors, graph.wait_before, graph.release
+    )
 
 
 def rests_of(graph: Graph, links: Links) -> Side:
     times = times_of(graph, links.option)
-    return _longest(times, links.after, graph.successors, graph.wait_after, 0 * graph.release)
+    return _longest(
+        times, links.after, graph.successors, graph.wait_after, 0 * graph.release
+    )
 
 
 def starts_of(graph: Graph, links: Links) -> Array:

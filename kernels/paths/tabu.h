@@ -11,7 +11,8 @@ class TabuSearch {
   BODY static size_t words(const C& call) {
     const int operations = call.in[arg::graph_release][0];
     const int machines = call.in[arg::machines].scalar();
-    return Graph<kIsPlain>::words(operations, machines) + 3 * (operations + 1) + kTabuSlots;
+    return Graph<kIsPlain>::words(operations, machines) + 3 * (operations + 1) +
+           kTabuSlots;
   }
 
   BODY TabuSearch(const C& call, int particle, Arena<int32_t> words)
@@ -26,7 +27,8 @@ class TabuSearch {
   }
 
   BODY void run() {
-    graph.load(own_row(call.in[arg::sequences_order]), own_row(call.in[arg::sequences_option]));
+    graph.load(own_row(call.in[arg::sequences_order]),
+               own_row(call.in[arg::sequences_option]));
     int32_t* best_order = own_row(call.out[result::best_sequences_order]);
     int32_t* best_option = own_row(call.out[result::best_sequences_option]);
     int makespan = record = graph.makespan();
@@ -78,7 +80,9 @@ class TabuSearch {
   uint32_t ties;
   Move easiest;
 
-  BODY int32_t* own_row(Array array) const { return array.ints() + size_t(particle) * nothing; }
+  BODY int32_t* own_row(Array array) const {
+    return array.ints() + size_t(particle) * nothing;
+  }
 
   BODY void save(int32_t* order, int32_t* option) const {
     for (int at = 0; at < nothing; ++at) {
@@ -90,7 +94,9 @@ class TabuSearch {
   BODY void save_by_start(int32_t* order, int32_t* option) const {
     save(order, option);
     const Node* all = nodes;
-    const auto start = [=](int operation) { return all[operation].end - all[operation].time; };
+    const auto start = [=](int operation) {
+      return all[operation].end - all[operation].time;
+    };
     sort_by(order, graph.count, graph.count / 3, [=](int first, int second) {
       const int gap = start(first) - start(second);
       return gap < 0 || (gap == 0 && first < second);
@@ -125,7 +131,8 @@ class TabuSearch {
         const bool binds = nodes[earlier].end + graph.wait_of(operation) == start;
         in_job = smaller(in_job, binds ? earlier : nothing);
       }
-      const bool machine_binds = node.before != nothing && nodes[node.before].end == start;
+      const bool machine_binds =
+          node.before != nothing && nodes[node.before].end == start;
       const bool by_machine =
           machine_binds && (in_job == nothing || fold(stream, operation) % 2 == 0);
       path[length++] = {operation, !by_machine, ends_block};
@@ -176,9 +183,10 @@ class TabuSearch {
       if (!opens && !closes(from)) continue;
 
       const int next = kForwards ? nodes[passed].after : nodes[passed].before;
-      const int through = larger(own_near, passed_until) + node.time + larger(own_far, far(next));
-      offer(mover, graph.choices[mover].option, kForwards ? passed : next, larger(leaving, through),
-            is_tabu);
+      const int through =
+          larger(own_near, passed_until) + node.time + larger(own_far, far(next));
+      offer(mover, graph.choices[mover].option, kForwards ? passed : next,
+            larger(leaving, through), is_tabu);
     }
   }
 
@@ -204,7 +212,8 @@ class TabuSearch {
       }
       while (nodes[before].rest > remaining || nodes[before].end <= ready) {
         const int start = larger(ready, nodes[before].end);
-        offer(mover, option, before, start + time + larger(remaining, nodes[after].rest), is_tabu);
+        offer(mover, option, before,
+              start + time + larger(remaining, nodes[after].rest), is_tabu);
         if (after == nothing) break;
         before = after;
         after = nodes[after].after;
@@ -232,11 +241,13 @@ class TabuSearch {
     if (changes_machine) {
       until(mover, nothing) = expiry;
     } else if (nodes[easiest.before].end > node.end) {
-      for (int passed = easiest.before; passed != mover; passed = nodes[passed].before) {
+      for (int passed = easiest.before; passed != mover;
+           passed = nodes[passed].before) {
         until(mover, passed) = expiry;
       }
     } else {
-      for (int passed = node.before; passed != easiest.before; passed = nodes[passed].before) {
+      for (int passed = node.before; passed != easiest.before;
+           passed = nodes[passed].before) {
         until(passed, mover) = expiry;
       }
     }
@@ -246,8 +257,8 @@ class TabuSearch {
 template <class C>
 BODY bool is_plain(const C& call) {
   using arg = tabu_search_arg;
-  bool is_plain =
-      call.in[arg::graph_predecessors][1] == 1 && call.in[arg::graph_successors][1] == 1;
+  bool is_plain = call.in[arg::graph_predecessors][1] == 1 &&
+                  call.in[arg::graph_successors][1] == 1;
   for (int at = 0; at < call.in[arg::graph_release][0]; ++at) {
     const bool is_released_late = call.in[arg::graph_release].ints()[at];
     const bool has_wait = call.in[arg::graph_wait_after].ints()[at];

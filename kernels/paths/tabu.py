@@ -1,11 +1,12 @@
 """Tabu search for the makespan, which moves only operations of one critical path.
 
-A block is a stretch of that path on one machine. An operation slides within its block, from an end
-of it or to one (N7 of Zhang et al., C&OR 34, 2007); or it goes to another of its machines
-(Mastrolilli and Gambardella, J. Scheduling 3, 2000). The old ends and rests show which moves cannot
-make a cycle, and estimate their makespans (Balas and Vazacopoulos, Mgmt. Sci. 44, 1998). Each step
-makes the move of least estimate. Undoing a slide, or changing an operation's machine again, is tabu
-for a random number of steps, unless that promises a new best.
+A block is a stretch of that path on one machine. An operation slides within its block,
+from an end of it or to one (N7 of Zhang et al., C&OR 34, 2007); or it goes to another
+of its machines (Mastrolilli and Gambardella, J. Scheduling 3, 2000). The old ends and
+rests show which moves cannot make a cycle, and estimate their makespans (Balas and
+Vazacopoulos, Mgmt. Sci. 44, 1998). Each step makes the move of least estimate. Undoing
+a slide, or changing an operation's machine again, is tabu for a random number of steps,
+unless that promises a new best.
 """
 
 from functools import partial
@@ -55,7 +56,10 @@ class Searched(NamedTuple):
 
 
 class PathMoves(NamedTuple):
-    """An operation goes to an option's machine, behind `before`. The fields broadcast."""
+    """An operation goes to an option's machine, behind `before`.
+
+    The fields broadcast.
+    """
 
     operation: Array
     option: Array
@@ -121,9 +125,18 @@ class _Slide(NamedTuple):
 
 
 def _slides(
-    links: Links, times: Array, near: Side, far: Side, path: Path, is_tabu: Array, forwards: bool
+    links: Links,
+    times: Array,
+    near: Side,
+    far: Side,
+    path: Path,
+    is_tabu: Array,
+    forwards: bool,
 ) -> PathMoves:
-    """[LONGEST_SLIDE, operations]. Backwards, `near` has the rests and `far` the ends."""
+    """[LONGEST_SLIDE, operations].
+
+    Backwards, `near` has the rests and `far` the ends.
+    """
     nothing = len(links.option)
     mover = jnp.arange(nothing, dtype=jnp.int32)
     behind, ahead = (links.before, links.after)[:: 1 if forwards else -1]
@@ -131,7 +144,9 @@ def _slides(
 
     def pass_one(old: _Slide, _: None) -> tuple[_Slide, PathMoves]:
         passed = ahead[old.passed]
-        passed_until = times[passed] + jnp.maximum(near.by_job[passed], old.passed_until)
+        passed_until = times[passed] + jnp.maximum(
+            near.by_job[passed], old.passed_until
+        )
         new_arc = (passed, mover) if forwards else (mover, passed)
         new = _Slide(
             passed=passed,
@@ -143,8 +158,12 @@ def _slides(
         )
         start = jnp.maximum(near.by_job[mover], passed_until)
         rest = times[mover] + jnp.maximum(far.by_job[mover], far.through[ahead[passed]])
-        is_allowed = new.is_safe & ~new.is_out_of_block & (opens[mover] | closes[passed])
-        estimate = jnp.where(is_allowed, jnp.maximum(new.leaving, start + rest), OVERFLOW)
+        is_allowed = (
+            new.is_safe & ~new.is_out_of_block & (opens[mover] | closes[passed])
+        )
+        estimate = jnp.where(
+            is_allowed, jnp.maximum(new.leaving, start + rest), OVERFLOW
+        )
         before = passed if forwards else ahead[passed]
         return new, PathMoves(mover, links.option, before, estimate, new.is_tabu)
 
@@ -155,9 +174,18 @@ def _slides(
 
 
 def _transfers(
-    graph: Graph, links: Links, ends: Side, rests: Side, path: Path, is_tabu: Array, machines: int
+    graph: Graph,
+    links: Links,
+    ends: Side,
+    rests: Side,
+    path: Path,
+    is_tabu: Array,
+    machines: int,
 ) -> PathMoves:
-    """[operations, gaps]. There is a gap behind each operation, and one at each machine's head."""
+    """[operations, gaps].
+
+    There is a gap behind each operation, and one at each machine's head.
+    """
     nothing = len(graph.release)
     operations = jnp.arange(nothing, dtype=jnp.int32)
     machine = chosen(graph.machine_of, links.option)
@@ -168,16 +196,23 @@ def _transfers(
     before = jnp.pad(operations, (0, machines), constant_values=nothing)
     after = jnp.concatenate([links.after[:-1], heads])
 
-    offers = graph.machine_of[..., None] == jnp.arange(machines)  # [operations, options, machines]
+    offers = graph.machine_of[..., None] == jnp.arange(
+        machines
+    )  # [operations, options, machines]
     option = jnp.argmax(offers, axis=1).astype(jnp.int32)[:, gap_machine]
     is_able = offers.any(axis=1)[:, gap_machine] & (gap_machine != NO_MACHINE)
     is_wanted = path.holds[:-1, None] & is_able & (gap_machine != machine[:, None])
 
     ready = ends.by_job[:-1, None]
     remaining = rests.by_job[:-1, None]
-    before_is_safe = (rests.through[before] > remaining) | (ends.through[before] <= ready)
+    before_is_safe = (rests.through[before] > remaining) | (
+        ends.through[before] <= ready
+    )
     after_is_safe = (ends.through[after] > ready) | (rests.through[after] <= remaining)
-    estimate = jnp.maximum(ready, ends.through[before]) + graph.time_of[operations[:, None], option]
+    estimate = (
+        jnp.maximum(ready, ends.through[before])
+        + graph.time_of[operations[:, None], option]
+    )
     estimate += jnp.maximum(remaining, rests.through[after])
     estimate = jnp.where(is_wanted & before_is_safe & after_is_safe, estimate, OVERFLOW)
     slots = _machine_slot(graph, operations[:, None])
@@ -188,7 +223,9 @@ def _easiest(listed: list[PathMoves], record: Array, stream: Array) -> PathMoves
     """The move of least estimate. Chance breaks ties."""
     flat = ([each.ravel() for each in jnp.broadcast_arrays(*moves)] for moves in listed)
     moves = PathMoves._make(jnp.concatenate(field) for field in zip(*flat))
-    is_barred = moves.is_tabu & (moves.estimate >= record) & (moves.estimate != OVERFLOW)
+    is_barred = (
+        moves.is_tabu & (moves.estimate >= record) & (moves.estimate != OVERFLOW)
+    )
     estimate = jnp.where(is_barred, TABU_ESTIMATE, moves.estimate)
     chance = stream
     for label in (moves.operation, moves.option, moves.before):
@@ -205,26 +242,36 @@ def _moved(graph: Graph, links: Links, move: PathMoves) -> Links:
     after = links.after.at[links.before[mover]].set(links.after[mover])
 
     machine = chosen(graph.machine_of, links.option).at[mover].set(NO_MACHINE)
-    is_head = (machine == graph.machine_of[mover, move.option]) & (before[:-1] == nothing)
+    is_head = (machine == graph.machine_of[mover, move.option]) & (
+        before[:-1] == nothing
+    )
     head = jnp.where(is_head.any(), jnp.argmax(is_head), nothing).astype(jnp.int32)
     next_one = jnp.where(move.before == nothing, head, after[move.before])
     before = before.at[mover].set(move.before).at[next_one].set(mover)
     after = after.at[mover].set(next_one).at[move.before].set(mover)
     option = links.option.at[mover].set(move.option)
-    return Links(option, before.at[nothing].set(nothing), after.at[nothing].set(nothing))
+    return Links(
+        option, before.at[nothing].set(nothing), after.at[nothing].set(nothing)
+    )
 
 
 def _undoing(graph: Graph, links: Links, ends: Side, move: PathMoves) -> Array:
-    """[operations]: the slots of all that would undo the move, padded with TABU_SLOTS."""
+    """[operations]: the slots of all that would undo the move, padded with
+    TABU_SLOTS.
+    """
     mover = move.operation
     others = jnp.arange(len(graph.release), dtype=jnp.int32)
     machine = chosen(graph.machine_of, links.option)
     was_earlier = ends.through[:-1] < ends.through[mover]
     is_earlier = ends.through[:-1] <= ends.through[move.before]
-    is_passed = (machine == machine[mover]) & (was_earlier != is_earlier) & (others != mover)
+    is_passed = (
+        (machine == machine[mover]) & (was_earlier != is_earlier) & (others != mover)
+    )
     old_arcs = jnp.where(was_earlier, _slot(others, mover), _slot(mover, others))
     slides = jnp.where(is_passed, old_arcs, TABU_SLOTS)
-    return jnp.where(move.option == links.option[mover], slides, _machine_slot(graph, mover))
+    return jnp.where(
+        move.option == links.option[mover], slides, _machine_slot(graph, mover)
+    )
 
 
 class _Walk(NamedTuple):
@@ -236,7 +283,12 @@ class _Walk(NamedTuple):
 
 
 def _step(
-    graph: Graph, tenure: Array, machines: int, stream: Array, step: Array, old: _Walk
+    graph: Graph,
+    tenure: Array,
+    machines: int,
+    stream: Array,
+    step: Array,
+    old: _Walk,
 ) -> _Walk:
     stream = random.fold(stream, step)
     links, ends = old.links, old.ends
@@ -255,7 +307,9 @@ def _step(
     chance = (random.fold(stream, FOR_TENURE) >> 1).astype(jnp.int32)
     least = tenure[(move.option != links.option[move.operation]).astype(jnp.int32)]
     until = step + 1 + least + chance % (least + 1)
-    tabu_until = old.tabu_until.at[_undoing(graph, links, ends, move)].set(until, mode="drop")
+    tabu_until = old.tabu_until.at[_undoing(graph, links, ends, move)].set(
+        until, mode="drop"
+    )
     links, tabu_until = jax.tree.map(
         lambda new, kept: jnp.where(move.estimate == OVERFLOW, kept, new),
         (_moved(graph, links, move), tabu_until),
@@ -277,9 +331,16 @@ def _shapes(graph: Graph, sequences: Sequences, *_: Array) -> tuple:
     return Searched._make([listed, makespans, listed, makespans])
 
 
-def _threads(graph: Graph, sequences: Sequences, *_: Array, machines: int) -> tuple[int, int]:
+def _threads(
+    graph: Graph,
+    sequences: Sequences,
+    *_: Array,
+    machines: int,
+) -> tuple[int, int]:
     """As `TabuSearch::words` in the twin."""
-    return len(sequences.order), 16 * (len(graph.release) + 1) + 2 * machines + TABU_SLOTS
+    return len(sequences.order), 16 * (
+        len(graph.release) + 1
+    ) + 2 * machines + TABU_SLOTS
 
 
 @twin("tabu_search", _shapes, threads=_threads)
@@ -294,8 +355,9 @@ def tabu_search(
 ) -> Searched:
     """Each particle after `steps` steps, with nothing tabu at first.
 
-    sequences: [particles, operations]. streams: uint32 [particles]. tenure: int32 [2], the least
-    steps for which a slide and a change of machine cannot be undone; at most it is twice that.
+    sequences: [particles, operations]. streams: uint32 [particles]. tenure: int32 [2],
+    the least steps for which a slide and a change of machine cannot be undone; at most
+    it is twice that.
     """
     chex.assert_shape(list(sequences), (len(streams), len(graph.release)))
     chex.assert_shape(tenure, (2,))
@@ -303,9 +365,15 @@ def tabu_search(
     def search(sequences: Sequences, stream: Array) -> Searched:
         links = links_of(graph, sequences)
         ends = ends_of(graph, links)
-        walk = _Walk(links, ends, jnp.zeros(TABU_SLOTS, jnp.int32), links, ends.through.max())
-        walk = lax.fori_loop(0, steps, partial(_step, graph, tenure, machines, stream), walk)
-        ended, best = (sequences_of(graph, each) for each in (walk.links, walk.best_links))
+        walk = _Walk(
+            links, ends, jnp.zeros(TABU_SLOTS, jnp.int32), links, ends.through.max()
+        )
+        walk = lax.fori_loop(
+            0, steps, partial(_step, graph, tenure, machines, stream), walk
+        )
+        ended, best = (
+            sequences_of(graph, each) for each in (walk.links, walk.best_links)
+        )
         return Searched(ended, walk.ends.through.max(), best, walk.best_makespan)
 
     return jax.vmap(search)(sequences, streams)

@@ -6,7 +6,9 @@ from jax import Array
 from jaxffs.kernels.ranges import OVERFLOW
 
 RANKED = 3
-"""So many of a score's measures rank it: the cost, then the makespan and the setup time."""
+"""So many of a score's measures rank it: the cost, then the makespan and the setup
+time.
+"""
 
 
 def better(score: Array, other: Array) -> Array:
@@ -20,11 +22,11 @@ def better(score: Array, other: Array) -> Array:
 
 
 def excess(score: Array, trials: Array, weights: Array, allowance: Array) -> Array:
-    """How far each of int32 [..., trials, measures] scores lies above what is accepted, which is 0
-    or less.
+    """How far each of int32 [..., trials, measures] scores lies above what is accepted,
+    which is 0 or less.
 
-    The float32 weights of the measures must be powers of two, for all devices to round alike. A
-    trial that changes nothing is accepted only if no other is.
+    The float32 weights of the measures must be powers of two, for all devices to round
+    alike. A trial that changes nothing is accepted only if no other is.
     """
     change = trials - score[..., None, :]
     rise = jnp.zeros_like(allowance)

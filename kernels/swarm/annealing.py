@@ -1,8 +1,8 @@
 """The one annealing loop, which every engine runs with moves of its own.
 
-At each step a particle proposes some trials. Each has an excess: how far its rise in cost lies
-above a random allowance. The particle takes the trial of least excess unless that is above 0, and
-remembers the best position that it has passed.
+At each step a particle proposes some trials. Each has an excess: how far its rise in
+cost lies above a random allowance. The particle takes the trial of least excess unless
+that is above 0, and remembers the best position that it has passed.
 """
 
 from collections.abc import Callable
@@ -56,7 +56,9 @@ def only_trial(position: Any, cost: Array, excess: Array | int = 0) -> Tried:
 
 def either(chosen: Array, new: Any, old: Any) -> Any:
     """`new` for the particles that are `chosen`, and `old` for the others."""
-    return jax.tree.map(lambda first, second: rows_where(chosen, first, second), new, old)
+    return jax.tree.map(
+        lambda first, second: rows_where(chosen, first, second), new, old
+    )
 
 
 def followed_by(particles: Particles, new: Particles) -> Particles:
@@ -68,7 +70,12 @@ def followed_by(particles: Particles, new: Particles) -> Particles:
     )
 
 
-def moved(particles: Particles, chosen: Array, position: Any, score: Array) -> Particles:
+def moved(
+    particles: Particles,
+    chosen: Array,
+    position: Any,
+    score: Array,
+) -> Particles:
     """With the `chosen` particles at `position`."""
     position = either(chosen, position, particles.position)
     score = either(chosen, score, particles.score)

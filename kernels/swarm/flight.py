@@ -31,21 +31,31 @@ def rows_where(chosen: Array, new: Array, old: Array) -> Array:
 
 @public
 def fly(
-    swarm: Swarm, inertia: ArrayLike, cognitive: ArrayLike, social: ArrayLike, max_speed: ArrayLike
+    swarm: Swarm,
+    inertia: ArrayLike,
+    cognitive: ArrayLike,
+    social: ArrayLike,
+    max_speed: ArrayLike,
 ) -> Swarm:
     """One PSO move.
 
     `cognitive` and `social` are c1·r1 and c2·r2, as scalars or one for each key.
     """
     chex.assert_equal_shape([swarm.keys, swarm.velocity, swarm.best_keys])
-    pull = cognitive * (swarm.best_keys - swarm.keys) + social * (swarm.leader - swarm.keys)
-    velocity = jnp.clip(inertia * swarm.velocity + pull, -jnp.asarray(max_speed), max_speed)
+    pull = cognitive * (swarm.best_keys - swarm.keys) + social * (
+        swarm.leader - swarm.keys
+    )
+    velocity = jnp.clip(
+        inertia * swarm.velocity + pull, -jnp.asarray(max_speed), max_speed
+    )
     return swarm._replace(keys=swarm.keys + velocity, velocity=velocity)
 
 
 @public
 def remember(swarm: Swarm, cost: Array) -> Swarm:
-    """Updates personal bests where `cost`, that of the current keys, is strictly lower."""
+    """Updates personal bests where `cost`, that of the current keys, is strictly
+    lower.
+    """
     chex.assert_equal_shape([cost, swarm.best_cost])
     return swarm._replace(
         best_keys=rows_where(cost < swarm.best_cost, swarm.keys, swarm.best_keys),

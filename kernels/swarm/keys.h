@@ -1,4 +1,5 @@
-// Twin of keys.spv: Batcher's merge-exchange network sorts a block of particles at once.
+// Twin of keys.spv: Batcher's merge-exchange network sorts a block of particles at
+// once.
 #pragma once
 #include "../native/call.h"
 
@@ -42,21 +43,23 @@ inline void merge_exchange(KeyedJobs* entries, int count) {
 inline void spv(const Call& call) {
   const int particles = call.in[spv_arg::keys][0];
   const int jobs = call.in[spv_arg::keys][1];
-  call.parallel(blocks(particles, kLanes), int64_t{particles} * jobs * 4, [&](int block) {
-    const int first = block * kLanes;
-    const int32_t* keys = call.in[spv_arg::keys].ints() + size_t(first) * jobs;
-    const Ints rows = row_offsets(first, particles, jobs);
-    KeyedJobs* entries = scratch<KeyedJobs>(jobs);
-    for (int job = 0; job < jobs; ++job) {
-      entries[job] = {as_integers(gather(keys + job, rows)), Ints{} + job};
-    }
+  call.parallel(
+      blocks(particles, kLanes), int64_t{particles} * jobs * 4, [&](int block) {
+        const int first = block * kLanes;
+        const int32_t* keys = call.in[spv_arg::keys].ints() + size_t(first) * jobs;
+        const Ints rows = row_offsets(first, particles, jobs);
+        KeyedJobs* entries = scratch<KeyedJobs>(jobs);
+        for (int job = 0; job < jobs; ++job) {
+          entries[job] = {as_integers(gather(keys + job, rows)), Ints{} + job};
+        }
 
-    merge_exchange(entries, jobs);
+        merge_exchange(entries, jobs);
 
-    const int lanes = std::min(kLanes, particles - first);
-    for (int lane = 0; lane < lanes; ++lane) {
-      int32_t* order = call.out[spv_result::orders].ints() + size_t(first + lane) * jobs;
-      for (int at = 0; at < jobs; ++at) order[at] = entries[at].job[lane];
-    }
-  });
+        const int lanes = std::min(kLanes, particles - first);
+        for (int lane = 0; lane < lanes; ++lane) {
+          int32_t* order =
+              call.out[spv_result::orders].ints() + size_t(first + lane) * jobs;
+          for (int at = 0; at < jobs; ++at) order[at] = entries[at].job[lane];
+        }
+      });
 }

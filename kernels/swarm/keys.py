@@ -26,7 +26,9 @@ def _descents(keys: Array) -> Array:
 
 
 def _exchanged(sorting: _Sorting, parity: int) -> _Sorting:
-    """Neighbours in the wrong order trade places, at every even place or every odd one."""
+    """Neighbours in the wrong order trade places, at every even place or every odd
+    one.
+    """
     keys, order = sorting
     places = jnp.arange(keys.shape[1] - 1, dtype=jnp.int32)
     swaps = _descents(keys) & (places % 2 == parity)
@@ -48,7 +50,8 @@ def _spv(keys: Array) -> Array:
     if on_accelerator():
         return jnp.argsort(exact, axis=1, stable=True).astype(jnp.int32)
 
-    # One integer array sorts several times faster than a key and index pair, so the job takes the
+    # One integer array sorts several times faster than a key and index pair, so the job
+    # takes the
     # low bits.
     low = (1 << (jobs - 1).bit_length()) - 1
     tagged = (exact & ~low) | jnp.arange(jobs, dtype=jnp.int32)
@@ -56,7 +59,8 @@ def _spv(keys: Array) -> Array:
     if jobs == 1:
         return order
 
-    # Keys that differ only in those low bits are now neighbours; a few exchanges put them right.
+    # Keys that differ only in those low bits are now neighbours; a few exchanges put
+    # them right.
     ranked = jnp.take_along_axis(exact, order, axis=1, mode="promise_in_bounds")
     _, order = lax.while_loop(
         lambda sorting: _descents(sorting[0]).any(),
@@ -78,7 +82,9 @@ def spv(keys: ArrayLike) -> Array:
 
 def inverse(orders: Array) -> Array:
     """Each job's position in int32 [..., jobs] orders."""
-    positions = jnp.broadcast_to(jnp.arange(orders.shape[-1], dtype=jnp.int32), orders.shape)
+    positions = jnp.broadcast_to(
+        jnp.arange(orders.shape[-1], dtype=jnp.int32), orders.shape
+    )
     return jnp.put_along_axis(
         positions, orders, positions, axis=-1, inplace=False, mode="promise_in_bounds"
     )
@@ -92,12 +98,15 @@ def rov(keys: ArrayLike) -> Array:
 
 @public
 def machine_keys(
-    keys: ArrayLike, machines: ArrayLike, larger_first: bool = False
+    keys: ArrayLike,
+    machines: ArrayLike,
+    larger_first: bool = False,
 ) -> tuple[Array, Array]:
-    """Splits float32 [..., stages, jobs] keys in [1, 1 + machines) into machines and priorities.
+    """Splits float32 [..., stages, jobs] keys in [1, 1 + machines) into machines and
+    priorities.
 
-    The integer part gives the machine, from 0. The lower priority goes first: the smaller fraction,
-    or the larger.
+    The integer part gives the machine, from 0. The lower priority goes first: the
+    smaller fraction, or the larger.
     """
     keys = jnp.asarray(keys, jnp.float32)
     machines = jnp.asarray(machines, jnp.int32)

@@ -1,7 +1,8 @@
 """Counter-based random numbers.
 
-A draw depends on its stream and its coordinates alone, so padding an array leaves every other
-element as it was. `jax.random` does not promise that, and costs ten times as much.
+A draw depends on its stream and its coordinates alone, so padding an array leaves every
+other element as it was. `jax.random` does not promise that, and costs ten times as
+much.
 """
 
 import jax.numpy as jnp
@@ -12,7 +13,9 @@ from jax.typing import ArrayLike
 LOG_UNIT = np.float32(np.log(2) / 2**23)
 """A float's bits as an integer, times this, are about its logarithm plus a constant."""
 
-GOLDEN_STEP = np.uint32(0x9E3779B9)  # 2**32 over the golden ratio, which spreads the labels
+GOLDEN_STEP = np.uint32(
+    0x9E3779B9
+)  # 2**32 over the golden ratio, which spreads the labels
 LABEL_OF_BITS = 0x51ED27
 
 
@@ -63,7 +66,10 @@ def _rough_logarithm(number: Array) -> Array:
 
 
 def logistic(drawn: Array) -> Array:
-    """Roughly logistic noise from random bits, in LOG_UNITs. No device rounds it differently."""
+    """Roughly logistic noise from random bits, in LOG_UNITs.
+
+    No device rounds it differently.
+    """
     low = (drawn & 0xFFFF).astype(jnp.int32)
     log_odds = _rough_logarithm(low + 1) - _rough_logarithm(0x10000 - low)
     return log_odds.astype(jnp.float32)

@@ -15,10 +15,14 @@ from shops import CLEAN_CSV, JAXFFS, run_command, run_python
 
 def test_solve_check_and_reschedule(invoke):
     solved = invoke(
-        "solve shop.csv --machines 2,3,4 --iterations 50 --json -o plan.json -o plan.csv"
+        "solve shop.csv --machines 2,3,4 --iterations 50 --json -o plan.json -o "
+        "plan.csv"
     )
     assert (solved.exit_code, json.loads(solved.stdout)["value"]) == (0, 15)
-    assert "4 jobs, 3 stages; machines: Forming (2), CNC (3), Assembly (4)" in solved.stderr
+    assert (
+        "4 jobs, 3 stages; machines: Forming (2), CNC (3), Assembly (4)"
+        in solved.stderr
+    )
     assert (
         invoke("check plan.json").stdout
         == invoke("check plan.csv --instance shop.csv --machines 2,3,4").stdout
@@ -30,15 +34,19 @@ def test_solve_check_and_reschedule(invoke):
         assert (
             '"value":15'
             in invoke(
-                f"solve shop.csv --machines 2,3,4 --iterations 0 --json --start-from {start}"
+                "solve shop.csv --machines 2,3,4 --iterations 0 --json --start-from "
+                f"{start}"
             ).stdout
         )
 
     Path("more.csv").write_text("job,CNC,Forming,due\nE,2,1,30\n")
     replanned = invoke(
-        "reschedule plan.json --at 3 --down cnc:1:3-20 --add more.csv --iterations 50 -o new.json"
+        "reschedule plan.json --at 3 --down cnc:1:3-20 --add more.csv --iterations 50 "
+        "-o new.json"
     )
-    assert "cost of shifting right" in replanned.stdout and "old start" in replanned.stdout
+    assert (
+        "cost of shifting right" in replanned.stdout and "old start" in replanned.stdout
+    )
     assert (
         jaxffs.load("new.json").instance.times[-1] == [1, 2, None]
         and invoke("check new.json").exit_code == 0
@@ -49,10 +57,12 @@ def test_a_bad_file_does_not_stop_the_others(invoke):
     Path("bad.csv").write_text(CLEAN_CSV.replace("7,3", "7o,3"))
     assert invoke("generate --jobs 4 --stages 3 --count 2 -o made").exit_code == 0
     done = invoke(
-        "solve made/random-4x3-1.json bad.csv shop.csv --method pso --iterations 2 --json -o "
-        "plan.json"
+        "solve made/random-4x3-1.json bad.csv shop.csv --method pso --iterations 2 "
+        "--json -o plan.json"
     )
-    assert [json.loads(line)["instance"]["name"] for line in done.stdout.splitlines()] == [
+    assert [
+        json.loads(line)["instance"]["name"] for line in done.stdout.splitlines()
+    ] == [
         "random-4x3-1",
         "shop",
     ]
@@ -107,7 +117,10 @@ def test_info_says_when_the_kernels_are_the_slower_ones(invoke, kernels_in_use):
 
 def test_reading_and_help_never_import_jax():
     assert (
-        run_python("import sys, jaxffs.cli.app; jaxffs.read('ta001'); print('jax' in sys.modules)")
+        run_python(
+            "import sys, jaxffs.cli.app; jaxffs.read('ta001'); print('jax' in "
+            "sys.modules)"
+        )
         == "False\n"
     )
 
@@ -136,8 +149,19 @@ def test_refusals_come_before_large_allocations(tmp_path):
 
 @pytest.mark.slow
 def test_ctrl_c_writes_the_best_so_far_and_the_private_cache_hits(tmp_path):
-    environment = os.environ | {"JAXFFS_CACHE_DIR": str(tmp_path / "cache"), "TERM": "xterm"}
-    arguments = ["solve", "ta051", "--method", "pso", "--json", "-o", tmp_path / "plan.json"]
+    environment = os.environ | {
+        "JAXFFS_CACHE_DIR": str(tmp_path / "cache"),
+        "TERM": "xterm",
+    }
+    arguments = [
+        "solve",
+        "ta051",
+        "--method",
+        "pso",
+        "--json",
+        "-o",
+        tmp_path / "plan.json",
+    ]
     screen, terminal = pty.openpty()
     with subprocess.Popen(
         [*JAXFFS, *arguments, "--time-limit", "999"],
@@ -158,7 +182,9 @@ def test_ctrl_c_writes_the_best_so_far_and_the_private_cache_hits(tmp_path):
     assert not jaxffs.check(tmp_path / "plan.json")
 
     (cache,) = (tmp_path / "cache").iterdir()
-    again = run_command(*arguments, "--iterations", 1, env=environment | {"JAX_LOG_COMPILES": "1"})
+    again = run_command(
+        *arguments, "--iterations", 1, env=environment | {"JAX_LOG_COMPILES": "1"}
+    )
     assert (
         again.returncode == 0
         and "Compiling jit(advance)" not in again.stderr

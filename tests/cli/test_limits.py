@@ -17,16 +17,23 @@ from shops import JAXFFS, run_command
 
 
 def repeated_cell():
-    pandas.DataFrame([[7]]).to_excel(small := io.BytesIO(), engine="odf", index=False, header=False)
-    with zipfile.ZipFile(small) as source, zipfile.ZipFile(file := io.BytesIO(), "w") as target:
+    pandas.DataFrame([[7]]).to_excel(
+        small := io.BytesIO(), engine="odf", index=False, header=False
+    )
+    with (
+        zipfile.ZipFile(small) as source,
+        zipfile.ZipFile(file := io.BytesIO(), "w") as target,
+    ):
         for name in source.namelist():
             data = source.read(name).replace(
-                b"<table:table-row", b'<table:table-row table:number-rows-repeated="90000"'
+                b"<table:table-row",
+                b'<table:table-row table:number-rows-repeated="90000"',
             )
             target.writestr(
                 name,
                 data.replace(
-                    b"<table:table-cell", b'<table:table-cell table:number-columns-repeated="1000"'
+                    b"<table:table-cell",
+                    b'<table:table-cell table:number-columns-repeated="1000"',
                 ),
             )
     return file.getvalue()
@@ -39,11 +46,16 @@ def repeated_cell():
         ("shop.ods", repeated_cell),
         (
             "shop.csv",
-            lambda: b"job,a,b\n" + b"".join(b"J%d,5,7\n" % job for job in range(3_000_000)),
+            lambda: (
+                b"job,a,b\n" + b"".join(b"J%d,5,7\n" % job for job in range(3_000_000))
+            ),
         ),
         (
             "rows.csv",
-            lambda: b"job,stage,time\n" + b"".join(b"J%d,a,7\n" % job for job in range(3_000_000)),
+            lambda: (
+                b"job,stage,time\n"
+                + b"".join(b"J%d,a,7\n" % job for job in range(3_000_000))
+            ),
         ),
         (
             "shop.json",
@@ -58,7 +70,10 @@ def repeated_cell():
 def test_oversized_files_are_refused_within_500_mb(tmp_path, name, content):
     (tmp_path / name).write_bytes(content())
     done = run_command(
-        "solve", tmp_path / name, ulimit="-d 500000", env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+        "solve",
+        tmp_path / name,
+        ulimit="-d 500000",
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
     )
     assert done.returncode == 2 and "past the limit" in done.stderr
 
@@ -79,13 +94,16 @@ def test_a_far_due_date_lists_no_more_shifts(monkeypatch):
 def test_a_few_setups_among_many_families_are_accepted():
     setups = {f"F{family}": {f"F{(family + 1) % 5000}": 3} for family in range(5000)}
     jobs = [{"times": [1] * 4, "family": family} for family in setups]
-    shop = jaxffs.read({"stages": [{"machines": 1, "setups": setups}] * 4, "jobs": jobs})
+    shop = jaxffs.read(
+        {"stages": [{"machines": 1, "setups": setups}] * 4, "jobs": jobs}
+    )
     assert len({id(listed[0].between) for listed in shop.shop.setups.values()}) == 1
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("stop", "code"), [(signal.SIGTERM, 143), (signal.SIGHUP, 129), (signal.SIGKILL, -9)]
+    ("stop", "code"),
+    [(signal.SIGTERM, 143), (signal.SIGHUP, 129), (signal.SIGKILL, -9)],
 )
 def test_a_stopped_run_leaves_its_best_plan(tmp_path, stop, code):
     with subprocess.Popen(
@@ -112,16 +130,26 @@ def test_a_run_that_is_too_short_says_so_and_fills_the_cache_which_heals(tmp_pat
         in run_command("solve", "ta021", "--time-limit", "0.01", env=environment).stderr
     )
     for _ in range(1000):
-        if len(entries := [path for path in tmp_path.glob("*/*") if not path.suffix]) >= 2:
+        if (
+            len(entries := [path for path in tmp_path.glob("*/*") if not path.suffix])
+            >= 2
+        ):
             break
         time.sleep(0.1)
     for path in entries:
         path.write_bytes(path.read_bytes()[:-9])
     assert (
         len(entries) >= 2
-        and run_command("solve", "ta021", "--iterations", "1", env=environment).returncode == 0
+        and run_command(
+            "solve", "ta021", "--iterations", "1", env=environment
+        ).returncode
+        == 0
     )
     again = run_command(
-        "solve", "ta021", "--iterations", "1", env=environment | {"JAX_LOG_COMPILES": "1"}
+        "solve",
+        "ta021",
+        "--iterations",
+        "1",
+        env=environment | {"JAX_LOG_COMPILES": "1"},
     )
     assert "Compiling jit(advance)" not in again.stderr

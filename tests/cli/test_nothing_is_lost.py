@@ -38,7 +38,9 @@ def test_a_fault_in_one_writer_spares_the_others(invoke, monkeypatch):
 
 @pytest.mark.slow
 def test_a_limit_on_address_space_leaves_the_plan(invoke):
-    done = run_command(*SOLVE.split(), "-o", "u.html", "-o", "u.json", ulimit="-c 0 -v 8000000")
+    done = run_command(
+        *SOLVE.split(), "-o", "u.html", "-o", "u.json", ulimit="-c 0 -v 8000000"
+    )
     assert jaxffs.check("u.json") == []
     assert done.returncode == (0 if Path("u.html").exists() else 2)
 

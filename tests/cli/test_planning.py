@@ -30,8 +30,8 @@ def sheet(path, name):
         (f"{NIGHTS}06:00 --shifts clock-shifts.csv", 4580),
         (f"{NIGHTS}06:00 --shifts overnight-shift.csv", 5540),
         (
-            "far-due-date.csv --machines 2,2 --shifts half-time-shifts.csv --start-date "
-            "2027-01-04T06:00",
+            "far-due-date.csv --machines 2,2 --shifts half-time-shifts.csv "
+            "--start-date 2027-01-04T06:00",
             60,
         ),
         ("setup-time-column.csv", 125),
@@ -57,18 +57,27 @@ def test_known_values(invoke, line, value):
 def test_doubts_are_refused(invoke, line, words):
     Path("loop.json").symlink_to("loop.json")
     done = invoke(f"solve {line}")
-    assert done.exit_code == 2 and all(word in done.stderr for word in words), done.stderr
+    assert done.exit_code == 2 and all(word in done.stderr for word in words), (
+        done.stderr
+    )
 
 
 @pytest.mark.slow
-def test_ties_go_to_the_shorter_plan_and_replanning_does_not_charge_for_being_early(invoke):
+def test_ties_go_to_the_shorter_plan_and_replanning_does_not_charge_for_being_early(
+    invoke,
+):
     plan = solved(invoke, "solve due-jobs.csv --objective tardiness -o due.json")
     assert (plan["value"], plan["makespan"]) == (0, 190)
     assert solved(invoke, "reschedule due.json --at 10")["value"] == 0
     assert (
-        solved(invoke, "reschedule due.json --at 10 --objective earliness-tardiness")["value"] > 0
+        solved(invoke, "reschedule due.json --at 10 --objective earliness-tardiness")[
+            "value"
+        ]
+        > 0
     )
-    rushed = solved(invoke, "reschedule due.json --at 10 --add rush.csv --stability 0.01")
+    rushed = solved(
+        invoke, "reschedule due.json --at 10 --add rush.csv --stability 0.01"
+    )
     old = {(op["job"], op["stage"]): op["start"] for op in plan["operations"]}
     moved = sum(
         abs(op["start"] - old.get((op["job"], op["stage"]), op["start"]))
@@ -82,7 +91,9 @@ def test_ties_go_to_the_shorter_plan_and_replanning_does_not_charge_for_being_ea
 def test_a_changeover_cannot_begin_in_the_past(invoke):
     solved(invoke, "solve red-jobs.csv --setups red-blue-setups.csv -o red.json")
     new = solved(invoke, "reschedule red.json --at 200 --add blue-rush.csv -o new.xlsx")
-    assert new["operations"][-1]["start"] == 260 and sheet("new.xlsx", "Cut - 1")[-1][:4] == [
+    assert new["operations"][-1]["start"] == 260 and sheet("new.xlsx", "Cut - 1")[-1][
+        :4
+    ] == [
         "Rush",
         260,
         280,
@@ -94,17 +105,25 @@ def test_a_changeover_cannot_begin_in_the_past(invoke):
     assert jaxffs.load(new).value == new["value"]
 
 
-def test_a_replan_lists_added_and_cancelled_jobs_and_keeps_the_file_that_it_replaces(invoke):
+def test_a_replan_lists_added_and_cancelled_jobs_and_keeps_the_file_that_it_replaces(
+    invoke,
+):
     plan = solved(invoke, "solve due-jobs.csv --objective tardiness -o due.json")
     last = max(plan["operations"], key=lambda op: op["start"])["job"]
     done = invoke(
-        f"reschedule due.json --at 1 --add rush.csv --cancel {last} --iterations 5 -o due.json"
+        f"reschedule due.json --at 1 --add rush.csv --cancel {last} --iterations 5 -o "
+        "due.json"
     )
     facts = dict(
-        line.rsplit(None, 1) for line in done.stdout.splitlines() if line.startswith("jobs ")
+        line.rsplit(None, 1)
+        for line in done.stdout.splitlines()
+        if line.startswith("jobs ")
     )
     assert facts == {"jobs added": "Rush", "jobs cancelled": last}
-    assert "due.old.json" in done.stderr and json.loads(Path("due.old.json").read_text()) == plan
+    assert (
+        "due.old.json" in done.stderr
+        and json.loads(Path("due.old.json").read_text()) == plan
+    )
 
 
 def test_a_whole_day_is_shown_as_that_day(invoke):
@@ -127,7 +146,10 @@ def edited(path, change):
     dictionary.
     """
     book = CalamineWorkbook.from_path(path)
-    sheets = {name: book.get_sheet_by_name(name).to_python() for name in ("Operations", "jaxffs")}
+    sheets = {
+        name: book.get_sheet_by_name(name).to_python()
+        for name in ("Operations", "jaxffs")
+    }
     headings, *rows = sheets["Operations"]
     sheets["Operations"] = [
         headings,
@@ -155,7 +177,9 @@ def test_the_edited_workbook_is_read_back(invoke):
     assert invoke("check plan.xlsx").stdout == "valid; makespan 70\n"
     assert (
         solved(
-            invoke, "solve two.csv --start-date 2027-01-04T06:00 --start-from plan.xlsx --pin B"
+            invoke,
+            "solve two.csv --start-date 2027-01-04T06:00 --start-from plan.xlsx --pin "
+            "B",
         )["value"]
         == 70
     )
@@ -182,14 +206,17 @@ def test_an_incomplete_start_keeps_its_times_and_says_so(invoke):
     Path("part.csv").write_text("job,stage,machine,start\nA,Forming,1,0\n")
     assert (
         "incomplete"
-        in invoke("solve shop.csv --start-from part.csv --method pso --iterations 1").stderr
+        in invoke(
+            "solve shop.csv --start-from part.csv --method pso --iterations 1"
+        ).stderr
     )
 
 
 @pytest.mark.slow
 def test_the_template_is_shown_and_solves_as_it_is(invoke):
     assert (
-        invoke("template mine.xlsx").exit_code == 0 and invoke("template mine.xlsx").exit_code == 2
+        invoke("template mine.xlsx").exit_code == 0
+        and invoke("template mine.xlsx").exit_code == 2
     )
     shown = invoke("show mine.xlsx").stdout
     assert "The bottleneck is stage Cutting" in shown and "set aside" in shown

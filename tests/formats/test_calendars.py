@@ -16,7 +16,9 @@ MINUTES = 9 * 1440
 def walk(start, zone=None):
     first = start.replace(tzinfo=ZoneInfo(zone) if zone else UTC)
     return [
-        (first.astimezone(UTC) + timedelta(minutes=m)).astimezone(first.tzinfo).replace(tzinfo=None)
+        (first.astimezone(UTC) + timedelta(minutes=m))
+        .astimezone(first.tzinfo)
+        .replace(tzinfo=None)
         for m in range(MINUTES)
     ]
 
@@ -35,7 +37,9 @@ def inside(moment, days, opens, closes):
     minute, day = moment.hour * 60 + moment.minute, moment.weekday()
     if opens < closes:
         return day in days and opens <= minute < closes
-    return (day in days and minute >= opens) or ((day - 1) % 7 in days and minute < closes)
+    return (day in days and minute >= opens) or (
+        (day - 1) % 7 in days and minute < closes
+    )
 
 
 def clock(minute):
@@ -52,7 +56,11 @@ def test_weekly_shifts_daily_breaks_and_a_holiday(tmp_path, seed, zone):
     # No edge lies in the hour that daylight saving skips or repeats.
     edges = [minute for minute in range(0, 1440, 30) if not 120 <= minute <= 180]
     shifts = [
-        (int(rng.integers(7)), int(rng.integers(7)), *rng.choice(edges, 2, replace=False).tolist())
+        (
+            int(rng.integers(7)),
+            int(rng.integers(7)),
+            *rng.choice(edges, 2, replace=False).tolist(),
+        )
         for _ in range(3)
     ]
     pause, holiday = (
@@ -64,7 +72,9 @@ def test_weekly_shifts_daily_breaks_and_a_holiday(tmp_path, seed, zone):
         start,
         zone,
         shifts="day,start,end\n"
-        + "".join(f"{DAYS[a]}-{DAYS[b]},{clock(o)},{clock(c)}\n" for a, b, o, c in shifts),
+        + "".join(
+            f"{DAYS[a]}-{DAYS[b]},{clock(o)},{clock(c)}\n" for a, b, o, c in shifts
+        ),
         downtime=f"start,end,every\n{clock(pause[0])},{clock(pause[1])},1440\n",
         holidays=f"date,name\n{holiday},Works outing\n",
     )
@@ -89,7 +99,8 @@ def test_a_column_for_each_weekday_and_overtime_on_a_date(tmp_path):
     )
     extra = datetime(2027, 1, 9, 8), datetime(2027, 1, 9, 12)
     assert found == [
-        inside(now, [0, 2], 1320, 360) or extra[0] <= now < extra[1] for now in walk(start)
+        inside(now, [0, 2], 1320, 360) or extra[0] <= now < extra[1]
+        for now in walk(start)
     ]
 
 

@@ -1,4 +1,6 @@
-"""Exports of common ERPs, refusals that show what was understood, and corrections that last."""
+"""Exports of common ERPs, refusals that show what was understood, and corrections that
+last.
+"""
 
 from pathlib import Path
 
@@ -15,7 +17,8 @@ EXPORTS = {
         "Product,Sequence,Work Center,Duration (min/pc)",
     ),
     "ERPNext": (
-        "Work Order,Item To Manufacture,Qty To Manufacture,Expected Delivery Date (min)",
+        "Work Order,Item To Manufacture,Qty To Manufacture,Expected Delivery Date "
+        "(min)",
         "Item,Sequence ID,Workstation Type,Operation Time (min/pc)",
     ),
     "Business Central": (
@@ -53,7 +56,10 @@ EXPORTS = {
 def export(folder, orders, routings, **more):
     folder = Path(folder)
     folder.mkdir(exist_ok=True)
-    tables = {"orders": ORDERS.format(orders), "routings": ROUTINGS.format(routings)} | more
+    tables = {
+        "orders": ORDERS.format(orders),
+        "routings": ROUTINGS.format(routings),
+    } | more
     for name, text in tables.items():
         (folder / f"{name}.csv").write_text(text, encoding="utf-8")
     return folder
@@ -62,23 +68,35 @@ def export(folder, orders, routings, **more):
 @pytest.mark.parametrize("name", EXPORTS)
 def test_an_erps_headings_are_known(tmp_path, name):
     shop = jaxffs.read(export(tmp_path, *EXPORTS[name]))
-    assert (shop.jobs, shop.stages, shop.times) == (("A-1", "A-2"), ("Saw", "Mill"), TIMES)
+    assert (shop.jobs, shop.stages, shop.times) == (
+        ("A-1", "A-2"),
+        ("Saw", "Mill"),
+        TIMES,
+    )
     assert shop.shop.due.tolist() == [300, 200]
 
 
 @pytest.mark.parametrize("names", [("10", "20"), ("cut to length", "face")])
-def test_an_operation_beside_its_work_centre_is_told_apart_by_its_cells(tmp_path, names):
+def test_an_operation_beside_its_work_centre_is_told_apart_by_its_cells(
+    tmp_path,
+    names,
+):
     folder = export(tmp_path, *EXPORTS["frePPLe"])
-    rows = "item,operation,work center,cycle (min)\nP,{},Saw,2\nP,{},Mill,3\n".format(*names)
+    rows = "item,operation,work center,cycle (min)\nP,{},Saw,2\nP,{},Mill,3\n".format(
+        *names
+    )
     (folder / "routings.csv").write_text(rows)
     assert jaxffs.read(folder).stages == ("Saw", "Mill")
 
 
 @pytest.mark.parametrize(("lot", "times"), [(0, [35, 40]), (5, [19, 16])])
 def test_business_centrals_run_time_is_for_a_piece_or_a_lot(tmp_path, lot, times):
-    (tmp_path / "orders.csv").write_text("Status,No.,Source No.,Quantity\nReleased,101,Desk,10\n")
+    (tmp_path / "orders.csv").write_text(
+        "Status,No.,Source No.,Quantity\nReleased,101,Desk,10\n"
+    )
     (tmp_path / "routings.csv").write_text(
-        "Prod. Order No.,Operation No.,Type,Work Center No.,Setup Time,Run Time,Wait Time,"
+        "Prod. Order No.,Operation No.,Type,Work Center No.,Setup Time,Run Time,Wait "
+        "Time,"
         "Move Time,Lot Size,Concurrent Capacities,Send-Ahead Quantity\n"
         f"101,10,Work Center,Saw,15,2,30,5,{lot},1,0\n"
         f"101,20,Work Center,Booth,10,3,0,0,{lot},1,0\n"
@@ -100,7 +118,9 @@ def test_frepples_duration_is_fixed_beside_its_duration_per_piece(tmp_path):
 )
 def test_machines_without_a_name_are_not_one_machine(tmp_path, rows, machines):
     folder = export(
-        tmp_path, *EXPORTS["frePPLe"], machines="work centre,machine,orders per load\n" + rows
+        tmp_path,
+        *EXPORTS["frePPLe"],
+        machines="work centre,machine,orders per load\n" + rows,
     )
     shop = jaxffs.read(folder)
     assert (shop.stages, shop.machines) == (("Saw", "Mill"), machines)
@@ -132,7 +152,12 @@ def test_a_refusal_shows_the_roles_and_its_corrections_serve_again(invoke):
     refused = invoke("show monday")
     assert refused.exit_code == 2
     assert "work center = stage; ZT01 (min) = unknown" in refused.stderr
-    assert invoke('show monday --column "cycle=ZT01" --save-corrections ours.json').exit_code == 0
+    assert (
+        invoke(
+            'show monday --column "cycle=ZT01" --save-corrections ours.json'
+        ).exit_code
+        == 0
+    )
     assert jaxffs.read("tuesday", corrections="ours.json").times == TIMES
     Path("ours.json").rename("tuesday/corrections.json")
     assert jaxffs.read("tuesday").times == TIMES

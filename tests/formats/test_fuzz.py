@@ -21,17 +21,17 @@ fuzzed = settings(
     suppress_health_check=list(HealthCheck),
 )
 WORDS = (
-    "job|stage|machine|machines|time|setup|qty|cycle time|rate (pcs/h)|due|release|family|from|to|"
-    "start|end|"
-    "every|day|date|pause|step|product|size|weight|a|b (min)|c (h)|a: x|a: y|a size|total|A|B|red||"
-    "-|n/a|"
-    "0|1|2|7|1.5|1,5|-1|1e99|1e300|46447|"
+    "job|stage|machine|machines|time|setup|qty|cycle time|rate (pcs/h)|due|release|"
+    "family|from|to|start|end|every|day|date|pause|step|product|size|weight|a|b (min)|"
+    "c (h)|a: x|a: y|a size|total|A|B|red||-|n/a|0|1|2|7|1.5|1,5|-1|1e99|1e300|46447|"
     "nan|06:00|22:00|24:00|1:30|2 h|2027-01-04|9999-12-31|0001-01-01|1/2/27|3 Mar 2027|"
     "Mon|Mon-Fri|yes|min|kg|#REF!|Job 1|²|SSD|Reldue"
 )
 cells = st.sampled_from(WORDS.split("|")) | st.text(max_size=3)
 tables = st.integers(1, 5).flatmap(
-    lambda width: st.lists(st.lists(cells, min_size=width, max_size=width), min_size=1, max_size=5)
+    lambda width: st.lists(
+        st.lists(cells, min_size=width, max_size=width), min_size=1, max_size=5
+    )
 )
 options = st.fixed_dictionaries(
     {},
@@ -42,7 +42,9 @@ options = st.fixed_dictionaries(
     },
 )
 SAMPLES = sorted(
-    path for path in (INPUTS / "layouts").rglob("*") if path.suffix in (".csv", ".txt", ".fjs")
+    path
+    for path in (INPUTS / "layouts").rglob("*")
+    if path.suffix in (".csv", ".txt", ".fjs")
 )
 
 
@@ -68,13 +70,19 @@ def test_tables(rows, options):
 
 @fuzzed
 @given(
-    st.sampled_from(["shifts", "downtime", "holidays", "setups", "routings", "machines"]),
+    st.sampled_from(
+        ["shifts", "downtime", "holidays", "setups", "routings", "machines"]
+    ),
     tables,
     options,
 )
 def test_tables_beside_the_jobs(kind, rows, options):
     reads(
-        {"jobs.csv": "job,family,a (min)\nA,red,1\nB,red,2\n", f"{kind}.csv": text(rows)}, **options
+        {
+            "jobs.csv": "job,family,a (min)\nA,red,1\nB,red,2\n",
+            f"{kind}.csv": text(rows),
+        },
+        **options,
     )
 
 
@@ -93,11 +101,16 @@ def test_samples_with_other_cells(sample, changes, options):
     pieces = re.split(r"([, \n]+)", sample.read_text())
     for at, cell in changes:
         pieces[2 * at % (len(pieces) + 1)] = cell
-    reads(files | {sample.name: "".join(pieces)}, "" if files else sample.name, **options)
+    reads(
+        files | {sample.name: "".join(pieces)}, "" if files else sample.name, **options
+    )
 
 
 @fuzzed
-@given(st.binary(max_size=60), st.sampled_from([b"", b"PK\x03\x04", b"\xff\xfe", b"{", b"3 2\n"]))
+@given(
+    st.binary(max_size=60),
+    st.sampled_from([b"", b"PK\x03\x04", b"\xff\xfe", b"{", b"3 2\n"]),
+)
 def test_bytes(data, opening):
     reads({"shop": opening + data}, "shop")
 
@@ -125,7 +138,10 @@ KEYS = {
 @given(
     st.lists(
         st.tuples(
-            st.sampled_from([(part, key) for part in KEYS for key in KEYS[part].split()]), values
+            st.sampled_from(
+                [(part, key) for part in KEYS for key in KEYS[part].split()]
+            ),
+            values,
         ),
         max_size=3,
     )

@@ -16,7 +16,11 @@ from shops import INPUTS, workbook
 def facts(instance):
     """Each job's times, dates and setups, and each machine's working hours."""
     shop, calendar = instance.shop, Calendar(instance.shop)
-    machines = [(stage, k) for stage, count in enumerate(instance.machines) for k in range(count)]
+    machines = [
+        (stage, k)
+        for stage, count in enumerate(instance.machines)
+        for k in range(count)
+    ]
     return (
         (
             instance.jobs,
@@ -42,7 +46,12 @@ def facts(instance):
 def test_each_layout_gives_its_shop(folder):
     with chdir(folder):
         done = CliRunner().invoke(
-            app, ["show", *json.loads((folder / "about.json").read_text())["input"], "--json"]
+            app,
+            [
+                "show",
+                *json.loads((folder / "about.json").read_text())["input"],
+                "--json",
+            ],
         )
     assert done.exit_code == 0, done.output
     found, expected = json.loads(done.stdout), jaxffs.read(folder / "expected.json")
@@ -52,7 +61,9 @@ def test_each_layout_gives_its_shop(folder):
 
 @pytest.fixture
 def erp(tmp_path):
-    folder = shutil.copytree(INPUTS / "layouts" / "erp-folder" / "shop", tmp_path / "shop")
+    folder = shutil.copytree(
+        INPUTS / "layouts" / "erp-folder" / "shop", tmp_path / "shop"
+    )
 
     def with_changes(*changes, **options):
         for name, old, new in changes:
@@ -105,7 +116,11 @@ def test_what_does_not_join_is_named(erp, change, message):
 def test_setups_by_machine_and_first_setups(tmp_path):
     (path := tmp_path / "shop.xlsx").write_bytes(
         workbook(
-            Jobs=[["job", "family", "a: old", "a: new"], ["A", "red", 5, 5], ["B", "blue", 5, 5]],
+            Jobs=[
+                ["job", "family", "a: old", "a: new"],
+                ["A", "red", 5, 5],
+                ["B", "blue", 5, 5],
+            ],
             Setups=[
                 ["machine", "from", "to", "time"],
                 ["", "red", "blue", 30],

@@ -11,13 +11,21 @@ from shops import CLEAN_CSV, SINGH
 BY_JOB = "7 4 2\n2 7 3\n5 3 1\n4 5 2\n"
 BY_STAGE = "7 2 5 4\n4 7 3 5\n2 3 1 2\n"
 PAIRS = "4 3\n0 7 1 4 2 2\n0 2 1 7 2 3\n0 5 1 3 2 1\n0 4 1 5 2 2\n"
-TAILLARD = "number of jobs, number of machines, initial seed, upper bound and lower bound :\n"
+TAILLARD = (
+    "number of jobs, number of machines, initial seed, upper bound and lower bound :\n"
+)
 TAILLARD += "4 3 99 26 20\nprocessing times :\n"
-ORLIB = f"Two instances, 2 in all.\n +++++\n instance one\n +++++\n Made up 4x3\n{PAIRS}"
+ORLIB = (
+    f"Two instances, 2 in all.\n +++++\n instance one\n +++++\n Made up 4x3\n{PAIRS}"
+)
 ORLIB += " +++++\n instance two\n +++++\n1 1\n0 9\n+++ END OF DATA +++\n"
 LAYOUTS = {
     "taillard": (TAILLARD + BY_STAGE, None, (1, 1, 1)),
-    "taillard, second": (TAILLARD + BY_STAGE.replace("7", "8") + TAILLARD + BY_STAGE, 2, (1, 1, 1)),
+    "taillard, second": (
+        TAILLARD + BY_STAGE.replace("7", "8") + TAILLARD + BY_STAGE,
+        2,
+        (1, 1, 1),
+    ),
     "orlib": (ORLIB, "one", (1, 1, 1)),
     "vrf": (PAIRS, None, (1, 1, 1)),
     "hybrid": ("4\n3\n2 3 4\n" + BY_JOB, None, (2, 3, 4)),
@@ -73,7 +81,9 @@ def test_json_counts_may_have_a_point(tmp_path):
 
 def test_every_public_file_has_its_listed_size(benchmarks):
     for folder in ("vrf", "hybrid", "carlier-neron", "setups", "orlib"):
-        for row in csv.DictReader((benchmarks / folder / "reference.csv").read_text().splitlines()):
+        for row in csv.DictReader(
+            (benchmarks / folder / "reference.csv").read_text().splitlines()
+        ):
             name = {"orlib": "flowshop1", "vrf": f"{row['instance']}_Gap"}.get(
                 folder, row["instance"]
             )
@@ -112,7 +122,9 @@ def test_bad_documents(tmp_path, text, message):
 
 
 RICH = jaxffs.generate(
-    2, [2, 1], features=["unequal", "setups", "due", "downtime", "shifts", "multiprocessor"]
+    2,
+    [2, 1],
+    features=["unequal", "setups", "due", "downtime", "shifts", "multiprocessor"],
 ).to_dict()
 SAMPLES = [
     CLEAN_CSV,
@@ -123,7 +135,9 @@ SAMPLES = [
     json.dumps(
         {
             "instance": RICH,
-            "operations": [{"job": "1", "stage": "1", "machines": [1], "start": 0, "end": 4}],
+            "operations": [
+                {"job": "1", "stage": "1", "machines": [1], "start": 0, "end": 4}
+            ],
         }
     ),
     *(text for text, _, _ in LAYOUTS.values()),
@@ -152,7 +166,9 @@ def mutants(count, seed):
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(text) + 1)
             text = (
-                text[:at] + rng.choice(SPLICES) + text[at + rng.choice([0, 1, 1, 2, 3, 8, 10**6]) :]
+                text[:at]
+                + rng.choice(SPLICES)
+                + text[at + rng.choice([0, 1, 1, 2, 3, 8, 10**6]) :]
             )
         yield text
 
@@ -171,11 +187,16 @@ def read_or_refuse(path, text):
 
 @pytest.mark.slow
 def test_mangled_files_are_read_or_refused_but_never_crash(tmp_path):
-    outcomes = [read_or_refuse(tmp_path / "shop.txt", text) for text in mutants(3000, seed=0)]
+    outcomes = [
+        read_or_refuse(tmp_path / "shop.txt", text) for text in mutants(3000, seed=0)
+    ]
     assert 200 < sum(outcomes) < 2800
 
 
 def test_a_square_tardiness_file_is_not_taken_for_a_hybrid_shop(tmp_path):
     (path := tmp_path / "square.txt").write_text("2\n2\n90 140\n38 7\n45 59\n")
     shop = jaxffs.read(path)
-    assert (shop.machines, [job["due"] for job in shop.to_dict()["jobs"]]) == ((1, 1), [90, 140])
+    assert (shop.machines, [job["due"] for job in shop.to_dict()["jobs"]]) == (
+        (1, 1),
+        [90, 140],
+    )

@@ -1,4 +1,7 @@
-"""Small files that can be misread. Each gives the plan worked out by hand, or a refusal."""
+"""Small files that can be misread.
+
+Each gives the plan worked out by hand, or a refusal.
+"""
 
 import json
 import shutil
@@ -55,7 +58,11 @@ def with_column(table, heading, *cells):
         ("a10-edited-workbook/due-edited.xlsx --objective=tardiness", 120),
         (f"a12-hidden-sheet/orders.xlsx {START}", 210),
         (f"a13-emoji-stage {START} -o a13.xlsx", 150),
-        ("a14-utc-offset --start-date=2027-03-01T05:00+00:00 --time-zone=Europe/Berlin", 150),
+        (
+            "a14-utc-offset --start-date=2027-03-01T05:00+00:00 "
+            "--time-zone=Europe/Berlin",
+            150,
+        ),
         ("a15-machine-at-two-steps/operations.csv", 25),
         (f"b01-litres-per-hour {START} --time-unit minute", 180),
         (f"b02-fixed-and-per-piece {START}", 130),
@@ -80,7 +87,10 @@ def test_the_plan_is_the_one_worked_out_by_hand(faults, arguments, minutes):
     [
         ("show a04-capacity-hours", 'column "capacity": it may be hours'),
         ("show a08-max-wait", 'column "max wait (min)": it may be a wait'),
-        ("show a10-edited-workbook/quantity-edited.xlsx", 'sheet Orders, row 2, column "quantity"'),
+        (
+            "show a10-edited-workbook/quantity-edited.xlsx",
+            'sheet Orders, row 2, column "quantity"',
+        ),
         (
             "check a10-edited-workbook/machine-sheet-edited.xlsx",
             'sheet Pack - 1, row 3, column "start"',
@@ -104,12 +114,17 @@ def test_a_refusal_names_the_cause(faults, command, cause):
 
 
 def test_a_misspelt_family_gets_a_note(faults):
-    said = faults("show misspelt-family/orders.csv --setups=misspelt-family/setups.csv").stderr
+    said = faults(
+        "show misspelt-family/orders.csv --setups=misspelt-family/setups.csv"
+    ).stderr
     assert '"whaet"' in said and 'did you mean "wheat"' in said
 
 
 def test_a_plan_through_the_repeated_hour_reads_back_valid(faults):
-    faults(f"solve a11-autumn-clock {START} --time-zone=Europe/Berlin --iterations 0 -o dst.xlsx")
+    faults(
+        f"solve a11-autumn-clock {START} --time-zone=Europe/Berlin --iterations 0 -o "
+        "dst.xlsx"
+    )
     assert faults("check dst.xlsx").stdout == "valid; makespan 351170\n"
 
 
@@ -137,8 +152,17 @@ def test_a_date_with_an_offset_is_taken_at_its_word():
         ("orders", "remark", ("", "cancelled")),
     ],
 )
-def test_a_column_that_could_matter_is_refused_until_ignored(folder, table, heading, cells):
-    tables = {table: with_column({"orders": ORDERS, "routings": ROUTINGS}[table], heading, *cells)}
+def test_a_column_that_could_matter_is_refused_until_ignored(
+    folder,
+    table,
+    heading,
+    cells,
+):
+    tables = {
+        table: with_column(
+            {"orders": ORDERS, "routings": ROUTINGS}[table], heading, *cells
+        )
+    }
     with pytest.raises(jaxffs.InputError, match=f"{table}.csv.*--ignore"):
         folder(tables)
     assert folder(tables, ignore=[heading]).times == TIMES
@@ -175,7 +199,14 @@ def test_numbers_that_read_as_something_else_are_no_stage(folder, heading):
     "heading", ["Transfer press (min)", "Cooling (min)", "Tool grinding (min)"]
 )
 def test_a_stage_may_have_a_doubtful_word_in_its_name(folder, heading):
-    assert len(folder({"orders": with_column(JOBS, heading, 7, 9), "routings": None}).stages) == 3
+    assert (
+        len(
+            folder(
+                {"orders": with_column(JOBS, heading, 7, 9), "routings": None}
+            ).stages
+        )
+        == 3
+    )
 
 
 @pytest.mark.parametrize(
@@ -186,12 +217,17 @@ def test_a_yes_or_no_can_take_an_order_out(folder, heading, cells):
 
 
 def test_a_column_of_units_is_used_row_by_row(folder):
-    routings = "product,step,work centre,cycle,time unit\nP,10,Cut,2,MIN\nP,20,Pack,0.5,H\n"
+    routings = (
+        "product,step,work centre,cycle,time unit\nP,10,Cut,2,MIN\nP,20,Pack,0.5,H\n"
+    )
     assert folder({"routings": routings}).times == [[20, 300], [40, 600]]
 
 
 def test_a_table_that_could_matter_is_refused_until_ignored(folder):
-    tables = {"tools": "tool,copies\nT1,1\n", "customers": "customer,town\nAcme,Leeds\n"}
+    tables = {
+        "tools": "tool,copies\nT1,1\n",
+        "customers": "customer,town\nAcme,Leeds\n",
+    }
     with pytest.raises(jaxffs.InputError, match=r'tools\.csv.*--ignore "tools"'):
         folder(tables)
     assert folder(tables, ignore=["tools"]).times == TIMES
@@ -210,7 +246,9 @@ def test_a_few_own_shifts_are_refused_unless_the_other_days_are_closed(folder):
     shifts = "stage,days,start,end\n,Mon-Fri,06:00,14:00\nPack,Fri,06:00,18:00\n"
     with pytest.raises(jaxffs.InputError, match='shifts of "Pack" cover few days'):
         folder({"shifts": shifts})
-    listed = folder({"shifts": shifts + "Pack,Mon-Thu,closed,closed\n"}).to_dict()["shifts"]
+    listed = folder({"shifts": shifts + "Pack,Mon-Thu,closed,closed\n"}).to_dict()[
+        "shifts"
+    ]
     assert [shift["start"] for shift in listed if "stage" in shift] == [4 * 1440]
 
 
@@ -256,7 +294,12 @@ def typed(sheet, **cells):
         (lambda book: book.remove(book["Cut - 1"]), 0, "deleted from a machine's list"),
     ],
 )
-def test_an_edit_anywhere_in_our_workbook_is_taken_or_named(faults, change, code, words):
+def test_an_edit_anywhere_in_our_workbook_is_taken_or_named(
+    faults,
+    change,
+    code,
+    words,
+):
     edit("a10-edited-workbook/plan.xlsx", change)
     done = faults("check a10-edited-workbook/plan.xlsx")
     assert done.exit_code == code and words in done.output, done.output

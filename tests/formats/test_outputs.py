@@ -27,11 +27,16 @@ def plan():
         "time_unit": "minute",
         "start_date": "2027-01-04T06:00",
         "stages": [
-            {"name": "cut/[1]", "machines": ["@old", "new one"], "setups": {"x": {"x": 5}}},
+            {
+                "name": "cut/[1]",
+                "machines": ["@old", "new one"],
+                "setups": {"x": {"x": 5}},
+            },
             {"name": "pack", "machines": 1},
         ],
         "jobs": [
-            {"name": name, "times": [40, 30], "due": 100, "family": "x"} for name in AWKWARD_NAMES
+            {"name": name, "times": [40, 30], "due": 100, "family": "x"}
+            for name in AWKWARD_NAMES
         ],
         "downtime": [{"stage": "pack", "start": 70, "end": 80}],
     }
@@ -45,10 +50,17 @@ def plan():
             "end": start + length,
         }
         for job, cutter, cut, pack in rows
-        for stage, machine, start, length in (("cut/[1]", cutter, cut, 40), ("pack", 1, pack, 30))
+        for stage, machine, start, length in (
+            ("cut/[1]", cutter, cut, 40),
+            ("pack", 1, pack, 30),
+        )
     ]
     return jaxffs.load(
-        {"instance": shop, "operations": operations, "trace": [[0, 0.0, 200], [5, 0.1, 170]]}
+        {
+            "instance": shop,
+            "operations": operations,
+            "trace": [[0, 0.0, 200], [5, 0.1, 170]],
+        }
     )
 
 
@@ -97,7 +109,8 @@ def test_pictures(plan, tmp_path):
     assert saved(plan, tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
     assert saved(plan, tmp_path / "plan.pdf").read_bytes().startswith(b"%PDF")
     texts = {
-        element.text for element in ElementTree.parse(saved(plan, tmp_path / "plan.svg")).iter()
+        element.text
+        for element in ElementTree.parse(saved(plan, tmp_path / "plan.svg")).iter()
     }
     assert {
         *AWKWARD_NAMES,
@@ -126,11 +139,14 @@ def test_a_failed_save_leaves_the_old_file(plan, tmp_path, monkeypatch):
 
 PROBE = """<script>
 const errors = [];
-for (const level of ["error", "warn"]) console[level] = (...words) => errors.push(words.join(" "));
+for (const level of ["error", "warn"])
+  console[level] = (...words) => errors.push(words.join(" "));
 for (const event of ["error", "unhandledrejection", "securitypolicyviolation"])
   addEventListener(event, found =>
     errors.push(event + " " + (found.message || found.reason || found.blockedURI)));
-function texts(item) { return item.text ? [item.text] : (item.items || []).flatMap(texts); }
+function texts(item) {
+  return item.text ? [item.text] : (item.items || []).flatMap(texts);
+}
 setTimeout(async () => {
   const view = views[0], canvas = document.querySelector("canvas"),
     box = canvas.getBoundingClientRect();
@@ -176,7 +192,10 @@ def seen_in_browser(plan, tmp_path):
         "--virtual-time-budget=10000",
     ]
     dom = subprocess.run(
-        [browser, *flags, "--dump-dom", page.as_uri()], capture_output=True, text=True, timeout=200
+        [browser, *flags, "--dump-dom", page.as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=200,
     ).stdout
     return json.loads(html.unescape(re.search(r"<body[^>]*>FACTS(.*)END", dom)[1]))
 
@@ -184,7 +203,9 @@ def seen_in_browser(plan, tmp_path):
 @pytest.mark.slow
 def test_a_workshops_page_has_rows_for_its_people_and_tools(tmp_path):
     workshop = Path(__file__).parents[2] / "examples" / "workshop"
-    plan = jaxffs.solve(jaxffs.read(workshop, start_date="2027-01-04T06:00"), time_limit=1e-9)
+    plan = jaxffs.solve(
+        jaxffs.read(workshop, start_date="2027-01-04T06:00"), time_limit=1e-9
+    )
     facts = seen_in_browser(plan, tmp_path)
     assert facts["errors"] == []
     for name in ("Operator", "Fitter", "Die A", "Oven"):
@@ -194,7 +215,12 @@ def test_a_workshops_page_has_rows_for_its_people_and_tools(tmp_path):
 @pytest.mark.slow
 def test_the_page_works_offline_in_a_browser(plan, tmp_path):
     facts = seen_in_browser(plan, tmp_path)
-    assert (facts["errors"], facts["requests"], facts["markup"], facts["charts"]) == ([], 0, 0, 3)
+    assert (facts["errors"], facts["requests"], facts["markup"], facts["charts"]) == (
+        [],
+        0,
+        0,
+        3,
+    )
     assert set(AWKWARD_NAMES) <= set(facts["labels"]) and "2027-01-04" in facts["tip"]
     assert 0 < facts["zoom"][1] - facts["zoom"][0] < 170 * 60_000
 
@@ -212,11 +238,14 @@ def test_long_names_stay_apart_and_seconds_show(tmp_path):
         "jobs": jobs,
     }
     result = jaxffs.solve(shop, time_limit=1e-9)
-    names = CalamineWorkbook.from_path(saved(result, tmp_path / "plan.xlsx")).sheet_names
+    names = CalamineWorkbook.from_path(
+        saved(result, tmp_path / "plan.xlsx")
+    ).sheet_names
     assert [name[-6:] for name in names[3:5]] == ["line A", "line B"]
     assert b"hh:mm:ss" in zipfile.ZipFile(tmp_path / "plan.xlsx").read("xl/styles.xml")
     texts = {
-        element.text for element in ElementTree.parse(saved(result, tmp_path / "plan.svg")).iter()
+        element.text
+        for element in ElementTree.parse(saved(result, tmp_path / "plan.svg")).iter()
     }
     assert {"…123", "…124", "Family", "F1"} <= texts
 
@@ -233,7 +262,8 @@ def test_a_days_list_has_the_work_that_is_carried_over(tmp_path):
 
 def test_a_family_that_is_named_for_a_colour_is_drawn_in_it():
     red, blue, other, dark_red = (
-        bytes.fromhex(colour[1:]) for colour in palette(["Red", "bleu", "steel", "dark red"])
+        bytes.fromhex(colour[1:])
+        for colour in palette(["Red", "bleu", "steel", "dark red"])
     )
     assert red[0] == max(red) and blue[2] == max(blue) and dark_red[0] == max(dark_red)
     assert len({red, blue, other, dark_red}) == 4
@@ -242,14 +272,17 @@ def test_a_family_that_is_named_for_a_colour_is_drawn_in_it():
 def test_the_chart_has_a_row_for_each_resource_in_use_and_each_place_in_an_oven():
     for name, row in (("operators", "Fitter [1]"), ("oven", "Oven · OVEN-1 (2)")):
         plan = jaxffs.solve(INPUTS / "plants" / name, time_limit=1e-9)
-        plan = plan if name == "operators" else jaxffs.solve(plan.instance, iterations=200)
+        plan = (
+            plan if name == "operators" else jaxffs.solve(plan.instance, iterations=200)
+        )
         bars = gantt_spec(plan)["vconcat"][0]["data"]["values"]
         on_row = sorted((bar["x"], bar["x2"]) for bar in bars if bar["machine"] == row)
         assert on_row and all(a[1] <= b[0] for a, b in pairwise(on_row))
 
 
 @pytest.mark.parametrize(
-    ("time", "unit", "text"), [(93900, "second", "26 h 05 min"), (2.5, "minute", "2 min 30 s")]
+    ("time", "unit", "text"),
+    [(93900, "second", "26 h 05 min"), (2.5, "minute", "2 min 30 s")],
 )
 def test_durations_read_as_hours_and_minutes(time, unit, text):
     assert in_hours(time, unit) == text

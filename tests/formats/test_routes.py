@@ -1,4 +1,6 @@
-"""Routes, waits, assemblies and tools from tables, and the public layouts of job shops."""
+"""Routes, waits, assemblies and tools from tables, and the public layouts of job
+shops.
+"""
 
 import csv
 import json
@@ -34,16 +36,24 @@ def test_an_unclear_wait_is_refused_with_a_flag_that_works(tmp_path):
     folder = edited(tmp_path, "waits", "routings.csv", "Cooling Time", "Wait")
     with pytest.raises(jaxffs.InputError, match=r'--column "wait=Wait \(min\)"'):
         jaxffs.read(folder)
-    assert jaxffs.read(folder, column=["wait=Wait (min)"]) == jaxffs.read(PLANTS / "waits")
+    assert jaxffs.read(folder, column=["wait=Wait (min)"]) == jaxffs.read(
+        PLANTS / "waits"
+    )
 
 
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (("tool", "routings.csv", "MLD-01", "MLD-1"), 'how many "MLD-1" .* Did you mean "MLD-01"'),
+        (
+            ("tool", "routings.csv", "MLD-01", "MLD-1"),
+            'how many "MLD-1" .* Did you mean "MLD-01"',
+        ),
         (("tool", "tools.csv", "MLD-01,1", "MLD-01,"), "whole number"),
         (("assembly", "orders.csv", ",WO-1003", ",WO-103"), '"WO-103" is no order'),
-        (("waits", "routings.csv", "Pasteurising,0.5,,", "Pasteurising,0.5,5,"), "no step comes"),
+        (
+            ("waits", "routings.csv", "Pasteurising,0.5,,", "Pasteurising,0.5,5,"),
+            "no step comes",
+        ),
     ],
 )
 def test_a_slip_in_a_route_is_named(tmp_path, edit, message):
@@ -56,7 +66,9 @@ def test_a_machine_under_two_stages_does_one_thing_at_a_time():
     result = jaxffs.solve(shop, time_limit=1e-9)
     oracles.assert_feasible(result.to_dict())
     assert shop.stages == ("Drill or Tap",)
-    assert result.value == sum(time for job in shop.times for time in job for time in time)
+    assert result.value == sum(
+        time for job in shop.times for time in job for time in time
+    )
 
 
 def test_a_shared_machine_keeps_its_changeovers_and_its_downtime(tmp_path):
@@ -77,13 +89,24 @@ def test_a_shared_machine_keeps_its_changeovers_and_its_downtime(tmp_path):
 @pytest.mark.parametrize(
     ("plant", "table", "heading", "unclear", "role"),
     [
-        ("oven", "machines.csv", "Batch Capacity (orders)", "Batch Capacity", "capacity"),
+        (
+            "oven",
+            "machines.csv",
+            "Batch Capacity (orders)",
+            "Batch Capacity",
+            "capacity",
+        ),
         ("transfer", "routings.csv", "Transfer Qty", "Overlap", "transfer"),
         ("operators", "routings.csv", "Setup Labor", "Staff A", "setup_labour"),
     ],
 )
 def test_an_unclear_rule_is_refused_with_a_flag_that_works(
-    tmp_path, plant, table, heading, unclear, role
+    tmp_path,
+    plant,
+    table,
+    heading,
+    unclear,
+    role,
 ):
     folder = edited(tmp_path, plant, table, heading, unclear)
     with pytest.raises(jaxffs.InputError, match=f'--column "{role}={unclear}"'):
@@ -92,7 +115,9 @@ def test_an_unclear_rule_is_refused_with_a_flag_that_works(
 
 
 def test_an_assembly_file_keeps_its_forks_and_joins(tmp_path):
-    (tmp_path / "shop.txt").write_text("5 5 2\n0 1\n1 2\n1 3\n2 4\n3 4\n" + "2 0 3 1 4\n" * 5)
+    (tmp_path / "shop.txt").write_text(
+        "5 5 2\n0 1\n1 2\n1 3\n2 4\n3 4\n" + "2 0 3 1 4\n" * 5
+    )
     jobs = jaxffs.read(tmp_path / "shop.txt").to_dict()["jobs"]
     assert [(len(job["steps"]), job.get("after")) for job in jobs] == [
         (2, None),
@@ -104,7 +129,12 @@ def test_an_assembly_file_keeps_its_forks_and_joins(tmp_path):
 
 @pytest.mark.parametrize("folder", ["jobshop", "flexible", "assembly"])
 def test_no_first_plan_beats_a_public_lower_bound(benchmarks, folder):
-    for row in csv.DictReader((benchmarks / folder / "reference.csv").read_text().splitlines()):
+    for row in csv.DictReader(
+        (benchmarks / folder / "reference.csv").read_text().splitlines()
+    ):
         (path,) = (benchmarks / folder).glob(f"{row['instance']}.*")
         plan = jaxffs.solve(path, time_limit=1e-9)
-        assert plan.lower_bound <= int(row["makespan"]) and int(row["lower_bound"]) <= plan.value
+        assert (
+            plan.lower_bound <= int(row["makespan"])
+            and int(row["lower_bound"]) <= plan.value
+        )

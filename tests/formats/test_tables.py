@@ -23,13 +23,18 @@ LONG = "job,stage,duration\n" + "".join(
 @pytest.fixture
 def read(tmp_path):
     def from_content(content, name="shop.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        (tmp_path / name).write_bytes(
+            content.encode() if isinstance(content, str) else content
+        )
         return jaxffs.read(tmp_path / name, **options)
 
     return from_content
 
 
-ROWS = [["job", "Forming", "CNC", "Assembly"], *([job, *row] for job, row in zip("ABCD", SINGH))]
+ROWS = [
+    ["job", "Forming", "CNC", "Assembly"],
+    *([job, *row] for job, row in zip("ABCD", SINGH)),
+]
 SAME_SHOP = {
     "bom": CLEAN_CSV.encode("utf-8-sig"),
     "utf-16 tabs": CLEAN_CSV.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
@@ -42,7 +47,8 @@ SAME_SHOP = {
     "titles": "Plan, week 12\nPrinted;2027-01-04\n\n" + CLEAN_CSV.replace(",", ";"),
     "empty rows and columns": ",,,,,,,,\n"
     + re.sub(r"(?m)^(?=.)", ",", CLEAN_CSV.replace(",", ",,")).replace("\n", "\n\n"),
-    "total and remark": CLEAN_CSV + "TOTAL:,18,19,8\n\nPrinted by the planning office\n",
+    "total and remark": CLEAN_CSV
+    + "TOTAL:,18,19,8\n\nPrinted by the planning office\n",
     "notes beside empty rows": CLEAN_CSV.replace("\n", ",note\n") + ",,,,see above\n",
     "bare total": CLEAN_CSV + ",18,19,8\n",
     "repeated headings": CLEAN_CSV.replace("C,5", "job,Forming,CNC,Assembly\nC,5"),
@@ -52,7 +58,9 @@ SAME_SHOP = {
     "another language": CLEAN_CSV.replace("job", "Auftrag"),
     "row per operation": LONG,
     "rows by stage": "Stage,Job,Time\n"
-    + "".join(f"{ROWS[0][k]},{row[0]},{row[k]}\n" for k in (1, 2, 3) for row in ROWS[1:]),
+    + "".join(
+        f"{ROWS[0][k]},{row[0]},{row[k]}\n" for k in (1, 2, 3) for row in ROWS[1:]
+    ),
     "xlsx": workbook(notes=[["Ask the office"]], plan=[["Week 12"], [], *ROWS]),
 }
 
@@ -66,20 +74,28 @@ def test_the_same_shop_however_it_is_saved(read, form):
 def test_ods_and_xls(read, tmp_path):
     import xlwt
 
-    pandas.DataFrame(ROWS[1:], columns=ROWS[0]).to_excel(tmp_path / "shop.ods", index=False)
+    pandas.DataFrame(ROWS[1:], columns=ROWS[0]).to_excel(
+        tmp_path / "shop.ods", index=False
+    )
     sheet = (book := xlwt.Workbook()).add_sheet("plan")
     for (row, column), cell in np.ndenumerate(np.array(ROWS, object)):
         sheet.write(row, column, cell)
     book.save(tmp_path / "shop.xls")
     assert (
-        jaxffs.read(tmp_path / "shop.ods") == jaxffs.read(tmp_path / "shop.xls") == read(CLEAN_CSV)
+        jaxffs.read(tmp_path / "shop.ods")
+        == jaxffs.read(tmp_path / "shop.xls")
+        == read(CLEAN_CSV)
     )
 
 
 def test_lists_arrays_and_frames():
     frame = pandas.DataFrame(SINGH, index=list("ABCD"), columns=ROWS[0][1:])
     assert (jaxffs.read(frame).times, jaxffs.read(frame).jobs) == (SINGH, tuple("ABCD"))
-    assert jaxffs.read(pandas.DataFrame(SINGH)).times == jaxffs.read(np.array(SINGH)).times == SINGH
+    assert (
+        jaxffs.read(pandas.DataFrame(SINGH)).times
+        == jaxffs.read(np.array(SINGH)).times
+        == SINGH
+    )
     assert jaxffs.read(SINGH, machines=[2, 3, 4]).machines == (2, 3, 4)
     assert jaxffs.read(pandas.DataFrame({"a": [1.5, None], "b": [2, 3]})).times == [
         [1.5, 2],
@@ -104,7 +120,12 @@ def test_lists_arrays_and_frames():
         ("job,a,b\nA,n/a,2\nB,1,N/A\n", {}, [[None, 2], [1, None]], None),
         ("job,a,b,mass\n,min,h,kg\nA,5,1,70\n", {}, [[5, 60]], "minute"),
         ("job,a（min）,b［h］\nA,5,1\n", {}, [[5, 60]], "minute"),
-        ("job,qty,a (s/pc),a setup (min),b (min)\nA,10,3,1,2\n", {}, [[90, 120]], "second"),
+        (
+            "job,qty,a (s/pc),a setup (min),b (min)\nA,10,3,1,2\n",
+            {},
+            [[90, 120]],
+            "second",
+        ),
         ("job,stage,qty,rate (pcs/h)\nA,a,50,100\n", {}, [[0.5]], "hour"),
         ("job,step,Menge,Stückzeit,Rüstzeit\nA,1,10,0.3,5\n", {}, [[8]], None),
         (
@@ -113,14 +134,34 @@ def test_lists_arrays_and_frames():
             [[3]],
             None,
         ),
-        ("Machine,x,y\nLathe,1,2\nMill,3,4\n", {"transpose": True}, [[1, 3], [2, 4]], None),
-        ("Machine,x,y\nLathe,1,2\nMill,3,4\n", {"column": ["job=Machine"]}, [[1, 2], [3, 4]], None),
+        (
+            "Machine,x,y\nLathe,1,2\nMill,3,4\n",
+            {"transpose": True},
+            [[1, 3], [2, 4]],
+            None,
+        ),
+        (
+            "Machine,x,y\nLathe,1,2\nMill,3,4\n",
+            {"column": ["job=Machine"]},
+            [[1, 2], [3, 4]],
+            None,
+        ),
         ("job,1,2\nA,5,6\n", {}, [[5, 6]], None),
         (",0,1\n0,5,6\n1,7,8\n", {}, [[5, 6], [7, 8]], None),
         ("5,6,7\n1,2,3\n", {}, [[5, 6, 7], [1, 2, 3]], None),
         ("A,5,6\nB,1,2\n", {}, [[5, 6], [1, 2]], None),
-        ("Order no,Customer,a,b\n1001,North,5,6\n1002,South,1,2\n", {}, [[5, 6], [1, 2]], None),
-        ("job,a: old,a: new,b\nA,5,3,1\nB,,4,1\n", {}, [[[5, 3], 1], [[None, 4], 1]], None),
+        (
+            "Order no,Customer,a,b\n1001,North,5,6\n1002,South,1,2\n",
+            {},
+            [[5, 6], [1, 2]],
+            None,
+        ),
+        (
+            "job,a: old,a: new,b\nA,5,3,1\nB,,4,1\n",
+            {},
+            [[[5, 3], 1], [[None, 4], 1]],
+            None,
+        ),
         (
             "job,stage,machine,time\nA,a,old,5\nA,a,new,3\nB,a,new,4\n",
             {},
@@ -129,7 +170,9 @@ def test_lists_arrays_and_frames():
         ),
         ("job,step,stage,time\nA,2,b,5\nA,1,a,3\n", {}, [[3, 5]], None),
         (
-            workbook(plan=[["job", "a"], [1001, datetime.timedelta(hours=25, minutes=7)]]),
+            workbook(
+                plan=[["job", "a"], [1001, datetime.timedelta(hours=25, minutes=7)]]
+            ),
             {},
             [[1507]],
             "minute",
@@ -143,13 +186,17 @@ def test_cells_as_people_type_them(read, content, options, times, unit):
 
 def test_names_survive_code_pages(read):
     assert read("job,a\nMüller €,1\n".encode("cp1252")).jobs == ("Müller €",)
-    assert read("job,a\nЗаказ,1\n".encode("cp1251"), encoding="cp1251").jobs == ("Заказ",)
+    assert read("job,a\nЗаказ,1\n".encode("cp1251"), encoding="cp1251").jobs == (
+        "Заказ",
+    )
     for encoding, names in {
         "gbk": ("齿轮", "轴承座"),
         "cp949": ("기어", "베어링"),
         "cp932": ("ギア", "ベアリング"),
     }.items():
-        assert read(f"job,a\n{names[0]},1\n{names[1]},2\n".encode(encoding)).jobs == names
+        assert (
+            read(f"job,a\n{names[0]},1\n{names[1]},2\n".encode(encoding)).jobs == names
+        )
 
 
 @pytest.mark.parametrize(
@@ -162,17 +209,25 @@ def test_months_may_have_names(read, due):
 
 def test_an_earliest_date_that_has_lost_its_format_is_refused(read):
     with pytest.raises(jaxffs.InputError, match="spreadsheet's number for 2027-01-05"):
-        read("job,a (h),due from,due\nA,1,46392,2027-01-08\n", start_date="2027-01-04T06:00")
+        read(
+            "job,a (h),due from,due\nA,1,46392,2027-01-08\n",
+            start_date="2027-01-04T06:00",
+        )
 
 
 def test_narrow_floats_mean_what_they_print():
     times = np.array([[4.9, 0.1]], np.float32)
-    assert jaxffs.read(times).times == jaxffs.read(pandas.DataFrame(times)).times == [[4.9, 0.1]]
+    assert (
+        jaxffs.read(times).times
+        == jaxffs.read(pandas.DataFrame(times)).times
+        == [[4.9, 0.1]]
+    )
 
 
 def test_dates_weights_sizes_and_machine_counts(read):
     table = (
-        "job,a,a size,release,due,weight\nmachines,3,,,,\nA,1,2,04/01/2027 07:30,13/01/2027,2.5\n"
+        "job,a,a size,release,due,weight\nmachines,3,,,,\nA,1,2,04/01/2027 "
+        "07:30,13/01/2027,2.5\n"
     )
     table += "B,2,,,2027-01-04 08:20,\n"
     shop = read(table, start_date="2027-01-04T06:00", time_unit="hour").to_dict()
@@ -208,9 +263,15 @@ def test_setups_downtime_and_shifts_in_sheets(read):
 
 
 def test_what_is_set_aside_is_noted(tmp_path):
-    (tmp_path / "shop.csv").write_text("Plan\njob,Customer,a,b\nA,North,1,2\nTotal,,1,2\n")
+    (tmp_path / "shop.csv").write_text(
+        "Plan\njob,Customer,a,b\nA,North,1,2\nTotal,,1,2\n"
+    )
     notes = " ".join(read_shop(tmp_path / "shop.csv", Options()).notes)
-    assert "1 title row" in notes and '"Customer" set aside' in notes and 'row 4 ("Total")' in notes
+    assert (
+        "1 title row" in notes
+        and '"Customer" set aside' in notes
+        and 'row 4 ("Total")' in notes
+    )
 
 
 def with_sheet(xml):
@@ -219,7 +280,9 @@ def with_sheet(xml):
         zipfile.ZipFile(file := io.BytesIO(), "w") as target,
     ):
         for name in source.namelist():
-            target.writestr(name, xml(source.read(name)) if "sheet1" in name else source.read(name))
+            target.writestr(
+                name, xml(source.read(name)) if "sheet1" in name else source.read(name)
+            )
     return file.getvalue()
 
 
@@ -256,13 +319,18 @@ BAD = [
     (workbook(plan=ROWS)[:900], "damaged"),
     (workbook(one=ROWS, two=ROWS), "--pick"),
     (
-        with_sheet(lambda xml: xml.replace(b'<c r="D4"><v>7</v>', b'<c r="D4" t="e"><v>#REF!</v>')),
+        with_sheet(
+            lambda xml: xml.replace(
+                b'<c r="D4"><v>7</v>', b'<c r="D4" t="e"><v>#REF!</v>'
+            )
+        ),
         'row 4, column "CNC"',
     ),
     (
         with_sheet(
             lambda xml: xml.replace(
-                b"</sheetData>", b'<row r="999999"><c r="XFD999999"><v>1</v></c></row></sheetData>'
+                b"</sheetData>",
+                b'<row r="999999"><c r="XFD999999"><v>1</v></c></row></sheetData>',
             )
         ),
         "cells is past",
@@ -270,7 +338,9 @@ BAD = [
 ]
 
 
-@pytest.mark.parametrize(("content", "message"), BAD, ids=[message for _, message in BAD])
+@pytest.mark.parametrize(
+    ("content", "message"), BAD, ids=[message for _, message in BAD]
+)
 def test_bad_and_ambiguous_tables_name_the_cause(read, content, message):
     with pytest.raises(InputError, match=r"shop\.csv.*" + re.escape(message)):
         read(content)

@@ -15,7 +15,9 @@ SHAPES = [(1, 1), (1, 3), (7, 1), (9, 4), (70, 3), (300, 2)]
 def test_permutation_makespan(kernels_in_use, shape):
     orders = random_orders(19, shape[0])
     for times in hard_tables(*shape):
-        expected = [oracles.permutation_makespan(times.tolist(), order) for order in orders]
+        expected = [
+            oracles.permutation_makespan(times.tolist(), order) for order in orders
+        ]
         assert kernels.permutation_makespan(times, orders).tolist() == expected
 
 
@@ -31,12 +33,19 @@ def test_hybrid_makespan(kernels_in_use, shape):
             oracles.hybrid_makespan(times.tolist(), machines, order[:count].tolist())
             for order in orders
         ]
-        assert kernels.hybrid_makespan(times, machines, orders, count, slots=8).tolist() == expected
+        assert (
+            kernels.hybrid_makespan(times, machines, orders, count, slots=8).tolist()
+            == expected
+        )
 
 
 @pytest.mark.parametrize("shape", SHAPES[:4])
 def test_idle_at_ends(kernels_in_use, shape):
-    orders, rng, most = random_orders(19, shape[0]), np.random.default_rng(4), (shape[0] + 1) // 2
+    orders, rng, most = (
+        random_orders(19, shape[0]),
+        np.random.default_rng(4),
+        (shape[0] + 1) // 2,
+    )
     for times in hard_tables(*shape):
         machines, count = (
             rng.integers(1, 9, shape[1], np.int32),
@@ -48,7 +57,9 @@ def test_idle_at_ends(kernels_in_use, shape):
             for order in orders
         ]
         assert (
-            idle_at_ends(times, machines, orders, count, ends, most_ends=most, slots=8).T.tolist()
+            idle_at_ends(
+                times, machines, orders, count, ends, most_ends=most, slots=8
+            ).T.tolist()
             == expected
         )
 
@@ -62,11 +73,15 @@ def test_an_accelerators_wavefront_through_hybrid_stages(shape):
             rng.integers(1, shape[0] + 1, dtype=np.int32),
         )
         with twins.tracing_for("tpu"):
-            spans = kernels.hybrid_makespan(times, machines, orders, count, slots=8).tolist()
+            spans = kernels.hybrid_makespan(
+                times, machines, orders, count, slots=8
+            ).tolist()
             idle = idle_at_ends(
                 times, machines, orders, count, np.int32(1), most_ends=1, slots=8
             ).T.tolist()
-        listed = [(times.tolist(), machines, order[:count].tolist()) for order in orders]
+        listed = [
+            (times.tolist(), machines, order[:count].tolist()) for order in orders
+        ]
         assert spans == [oracles.hybrid_makespan(*each) for each in listed]
         assert idle == [oracles.idle_at_ends(*each, 1) for each in listed]
 
@@ -76,7 +91,10 @@ def test_no_wait_makespan(shape):
     orders = random_orders(5, shape[0])
     for times in hard_tables(*shape):
         expected = [oracles.no_wait_makespan(times.tolist(), order) for order in orders]
-        assert kernels.no_wait_makespan(kernels.delay_matrix(times), orders).tolist() == expected
+        assert (
+            kernels.no_wait_makespan(kernels.delay_matrix(times), orders).tolist()
+            == expected
+        )
 
 
 EVALUATORS = [
@@ -91,7 +109,11 @@ EVALUATORS = [
 def test_overflow_is_never_silent(evaluate):
     with pytest.raises(OverflowError):
         evaluate(np.array([[2**32 + 1, 1], [1, 1]]))
-    for times in ([[2**30, 2**30], [1, 1]], [[2**31 - 1] * 2, [2, 3]], [[-1, 1], [1, 1]]):
+    for times in (
+        [[2**30, 2**30], [1, 1]],
+        [[2**31 - 1] * 2, [2, 3]],
+        [[-1, 1], [1, 1]],
+    ):
         with pytest.raises(OverflowError):
             evaluate(np.array(times, np.int32))
         assert jax.jit(evaluate)(np.array(times, np.int32)) == kernels.OVERFLOW
@@ -104,7 +126,10 @@ def test_batch_members_stay_independent(kernels_in_use):
     )
     nested = jax.vmap(jax.vmap(kernels.permutation_makespan, (None, 0)), (0, None))
     expected = [
-        [[oracles.permutation_makespan(table, order) for order in row] for row in orders]
+        [
+            [oracles.permutation_makespan(table, order) for order in row]
+            for row in orders
+        ]
         for table in times
     ]
     assert jax.jit(nested)(times, orders).tolist() == expected

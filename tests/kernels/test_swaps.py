@@ -18,12 +18,19 @@ def test_swaps_follow_a_walk_that_evaluates_each_order_whole(on_all_kernels):
         for (i, j), allowance in zip(places, allowances):
             tried = order.copy()
             tried[i], tried[j] = order[j], order[i]
-            if (span := oracles.no_wait_makespan(times.tolist(), tried)) <= cost + allowance:
+            if (
+                span := oracles.no_wait_makespan(times.tolist(), tried)
+            ) <= cost + allowance:
                 order, cost = tried, span
             if cost < least:
                 best, least = order, cost
         walk = Walk(*(np.int32([jobs, *range(jobs), jobs]), np.int32(first)) * 2)
-        given = kernels.delay_matrix(times), walk, places + 1, allowances.astype(np.float32)
+        given = (
+            kernels.delay_matrix(times),
+            walk,
+            places + 1,
+            allowances.astype(np.float32),
+        )
         for found in on_all_kernels(lambda: swap_jobs(*given)):
             assert [each.tolist() for each in found] == [
                 [jobs, *order, jobs],

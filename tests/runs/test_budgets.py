@@ -37,7 +37,9 @@ def test_effort_depends_on_neither_load_nor_kernels_nor_neighbours(kind, monkeyp
     )
     assert expected.stopped in ("effort", "optimal")
     monkeypatch.setattr(turns, "cores", lambda: 6)
-    batch = jaxffs.solve_many([shop, shop], objective=objective, effort=0.03, seeds=[3, 4])
+    batch = jaxffs.solve_many(
+        [shop, shop], objective=objective, effort=0.03, seeds=[3, 4]
+    )
     assert batch[0].operations == batch[2].operations == expected.operations
     monkeypatch.setattr(
         scheduler.ThreadWorker,
@@ -45,7 +47,9 @@ def test_effort_depends_on_neither_load_nor_kernels_nor_neighbours(kind, monkeyp
         lambda self: (time.sleep(0.02 * self.number), publish(self)),
     )
     monkeypatch.setattr(devices, "cores", lambda: 7)
-    monkeypatch.setenv("JAXFFS_KERNELS", "threads" if "threads" in twins.available() else "jax")
+    monkeypatch.setenv(
+        "JAXFFS_KERNELS", "threads" if "threads" in twins.available() else "jax"
+    )
     assert with_effort(kind).operations == expected.operations
 
 
@@ -53,7 +57,9 @@ def test_effort_depends_on_neither_load_nor_kernels_nor_neighbours(kind, monkeyp
 @pytest.mark.parametrize("kind", ["permutation", "factory"])
 def test_effort_is_the_same_in_plain_jax_on_one_old_core(kind):
     shop, objective = SHOPS[kind]
-    code = "import os, jaxffs; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); "
+    code = (
+        "import os, jaxffs; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); "
+    )
     code += f"print(jaxffs.solve({shop.to_dict()}, "
     code += f"objective={objective!r}, effort=0.03, seed=3).operations)"
     flags = os.environ["XLA_FLAGS"] + " --xla_cpu_max_isa=SSE4_2"
@@ -71,7 +77,9 @@ def test_a_result_says_why_it_stopped():
     }
     for reason, budget in budgets.items():
         assert (
-            jaxffs.load(jaxffs.solve(shop, objective=objective, **budget).to_dict()).stopped
+            jaxffs.load(
+                jaxffs.solve(shop, objective=objective, **budget).to_dict()
+            ).stopped
             == reason
         )
 
@@ -79,7 +87,10 @@ def test_a_result_says_why_it_stopped():
 def test_progress_gets_checked_results_and_can_stop_the_run():
     seen, (shop, objective) = [], SHOPS["factory"]
     result = jaxffs.solve(
-        shop, objective=objective, time_limit=600, progress=lambda best: seen.append(best) or True
+        shop,
+        objective=objective,
+        time_limit=600,
+        progress=lambda best: seen.append(best) or True,
     )
     assert (
         result.stopped == "progress"
@@ -89,7 +100,9 @@ def test_progress_gets_checked_results_and_can_stop_the_run():
 
 
 def test_a_first_plan_at_the_bound_needs_no_search(monkeypatch, caplog):
-    monkeypatch.setattr(scheduler.Scheduler, "run", lambda self: pytest.fail("it searched"))
+    monkeypatch.setattr(
+        scheduler.Scheduler, "run", lambda self: pytest.fail("it searched")
+    )
     assert (
         jaxffs.solve([[1, 5], [2, 5]], time_limit=600).status == "optimal"
         and "no search" in caplog.text
@@ -140,15 +153,17 @@ def test_after_a_fork_the_error_names_spawn():
 STRICT = """
 import jax, jaxffs, numpy as np
 from jaxffs import kernels as k
-for name, value in {"jax_transfer_guard": "disallow", "jax_numpy_dtype_promotion": "strict",
+for name, value in {"jax_transfer_guard": "disallow",
+                    "jax_numpy_dtype_promotion": "strict",
                     "jax_numpy_rank_promotion": "raise"}.items():
     jax.config.update(name, value)
 times = np.array(jaxffs.taillard(1).times)
 keys = np.linspace(0, 1, 40, dtype=np.float32).reshape(2, 20)
 orders = k.spv(keys)
-swarm = k.remember(k.fly(k.Swarm(keys, keys, keys, np.int32([9999, 9999])), 0.5, 1, 1, 4),
-                   k.permutation_makespan(times, orders))
-k.hybrid_makespan(times, [2] * 5, k.rov(keys)), k.no_wait_makespan(k.delay_matrix(times), orders)
+swarm = k.fly(k.Swarm(keys, keys, keys, np.int32([9999, 9999])), 0.5, 1, 1, 4)
+swarm = k.remember(swarm, k.permutation_makespan(times, orders))
+k.hybrid_makespan(times, [2] * 5, k.rov(keys))
+k.no_wait_makespan(k.delay_matrix(times), orders)
 k.neh(times), swarm.leader
 k.best_insertion(times, orders, [0, 1]), k.machine_keys(1 + keys, [2, 2])
 print(jaxffs.solve("ta002", time_limit=100).value,
@@ -167,7 +182,8 @@ from jaxffs.runs import scheduler, swarms
 from jaxffs.search import devices
 devices.accelerators = lambda: jax.local_devices()[1:]
 swarms.MOST_PARTICLES = 64
-swarms, adopted, publish, adopt = {}, [], scheduler.ThreadWorker.publish, scheduler.Swarms.adopt
+swarms, adopted = {}, []
+publish, adopt = scheduler.ThreadWorker.publish, scheduler.Swarms.adopt
 def watch(self):
     device = self.swarms.standings.score.device.id
     swarms[device] = self.swarms.particles, int(self.swarms.report.score[:, 0].min())
@@ -175,10 +191,14 @@ def watch(self):
     if adopted and len(swarms) == 2:
         self._search.stopping.set()
 scheduler.ThreadWorker.publish = watch
-scheduler.Swarms.adopt = lambda self, solution: (adopt(self, solution), adopted.append(self))
+def take(self, solution):
+    adopt(self, solution)
+    adopted.append(self)
+scheduler.Swarms.adopt = take
 shop = jaxffs.generate(40, [3] * 8)
 result = jaxffs.solve(shop, time_limit=120)
-print(swarms[0][0], swarms[1][0], result.value <= min(swarms[0][1], swarms[1][1]), bool(adopted))
+is_best = result.value <= min(swarms[0][1], swarms[1][1])
+print(swarms[0][0], swarms[1][0], is_best, bool(adopted))
 """
 
 
@@ -233,16 +253,20 @@ def spy(function, device, *rest, **statics):
         return for_arguments(program, *given)
     program.for_arguments = seen
     return program
-scheduler.ThreadWorker.offer, beam_pass.compiled, forward_beams.compiled = watch, spy, spy
+scheduler.ThreadWorker.offer = watch
+beam_pass.compiled = forward_beams.compiled = spy
 scheduler.ThreadWorker.swarm = lambda self: None
 for objective in ("makespan", "flow-time"):
     shop = jaxffs.generate(60, stages=15)
     start = jaxffs.solve(shop, objective=objective, iterations=0).value
-    print(jaxffs.solve(shop, objective=objective, time_limit=120).value < start, sorted(widths))
+    found = jaxffs.solve(shop, objective=objective, time_limit=120).value
+    print(found < start, sorted(widths))
     widths.clear()
 """
 
 
 @pytest.mark.slow
 def test_an_accelerator_grows_beams_as_wide_as_its_memory_allows():
-    assert run_python(BEAMS_BESIDE, JAX_NUM_CPU_DEVICES="2") == "True [256]\nTrue [256]\n"
+    assert (
+        run_python(BEAMS_BESIDE, JAX_NUM_CPU_DEVICES="2") == "True [256]\nTrue [256]\n"
+    )

@@ -16,13 +16,18 @@ def test_restarts_and_particles_help_and_seeds_differ():
     )
     assert one.operations != other.operations
     assert many.value < one.value and many.parameters["restarts"] == 16
-    assert jaxffs.solve("ta021", method="pso", iterations=5, particles=2000).value < one.value
+    assert (
+        jaxffs.solve("ta021", method="pso", iterations=5, particles=2000).value
+        < one.value
+    )
 
 
 def test_tied_restarts_give_the_same_winner_however_the_work_is_chunked(monkeypatch):
     found = []
     for chunk in (1, 40):
-        monkeypatch.setattr(swarms.Swarms, "chunk", lambda self, seconds, chunk=chunk: chunk)
+        monkeypatch.setattr(
+            swarms.Swarms, "chunk", lambda self, seconds, chunk=chunk: chunk
+        )
         runs = [
             jaxffs.solve("ta001", method="pso", iterations=40, restarts=16, seed=seed)
             for seed in range(5)
@@ -62,10 +67,14 @@ def test_a_start_is_never_made_worse():
     best = jaxffs.solve("ta021", iterations=300)
     for start in (best, best.order):
         assert (
-            jaxffs.solve("ta021", method="pso", iterations=5, start_from=start).value == best.value
+            jaxffs.solve("ta021", method="pso", iterations=5, start_from=start).value
+            == best.value
         )
     fewer = jaxffs.Instance(best.instance.times[:-1])
-    assert jaxffs.solve(fewer, method="pso", iterations=0, start_from=best).value <= best.value
+    assert (
+        jaxffs.solve(fewer, method="pso", iterations=0, start_from=best).value
+        <= best.value
+    )
     with pytest.raises(jaxffs.InputError, match='names job "21"'):
         jaxffs.solve("ta021", start_from=[21])
 
@@ -90,7 +99,10 @@ def test_the_callers_jax_settings_do_not_change_a_result():
     expected = jaxffs.solve("ta021", method="pso", iterations=5)
     jax.config.update("jax_enable_x64", True)
     try:
-        assert jaxffs.solve("ta021", method="pso", iterations=5).operations == expected.operations
+        assert (
+            jaxffs.solve("ta021", method="pso", iterations=5).operations
+            == expected.operations
+        )
     finally:
         jax.config.update("jax_enable_x64", False)
 

@@ -24,10 +24,16 @@ def tuesday(folder, old="", new="", **settings):
 
 
 @pytest.mark.parametrize(
-    "given", [f"monday-plan.json --progress {DAILY}/progress.csv", "monday-plan-with-actuals.xlsx"]
+    "given",
+    [
+        f"monday-plan.json --progress {DAILY}/progress.csv",
+        "monday-plan-with-actuals.xlsx",
+    ],
 )
 def test_one_command_gives_tuesdays_plan_and_says_what_changed(invoke, given):
-    line = f"reschedule {DAILY}/{given} --shop {DAILY}/tuesday --at {NOW} --iterations 100"
+    line = (
+        f"reschedule {DAILY}/{given} --shop {DAILY}/tuesday --at {NOW} --iterations 100"
+    )
     said = " ".join(invoke(f"{line} -o today.json").stdout.split())
     for change in (
         "added WO-6",
@@ -38,7 +44,9 @@ def test_one_command_gives_tuesdays_plan_and_says_what_changed(invoke, given):
         assert f"jobs {change}" in said
     with open("today.json") as file:
         plan = json.load(file)
-    assert (plan["value"], plan["makespan"]) == (1540, 2940) and jaxffs.check(plan) == []
+    assert (plan["value"], plan["makespan"]) == (1540, 2940) and jaxffs.check(
+        plan
+    ) == []
     assert min(op["start"] for op in plan["operations"] if op["job"] > "WO-2") == 1500
 
 
@@ -51,23 +59,43 @@ def test_running_work_ends_alike_by_its_start_or_its_pieces(tmp_path, told):
 def test_progress_may_have_the_day_before_the_month(invoke, tmp_path):
     day_first = re.sub(r"2027-03-(\d\d)", r"\1/03/2027", PROGRESS)
     (tmp_path / "floor.csv").write_text(day_first)
-    inputs = f"{DAILY}/monday-plan.json --shop {DAILY}/tuesday --progress {tmp_path}/floor.csv"
-    invoke(f"reschedule {inputs} --at {NOW} --date-order dmy --iterations 100 -o today.json")
+    inputs = (
+        f"{DAILY}/monday-plan.json --shop {DAILY}/tuesday --progress "
+        f"{tmp_path}/floor.csv"
+    )
+    invoke(
+        f"reschedule {inputs} --at {NOW} --date-order dmy --iterations 100 -o "
+        "today.json"
+    )
     assert jaxffs.load("today.json").value == 1540
 
 
 def test_nothing_has_begun_that_the_progress_does_not_list(tmp_path):
     plan = tuesday(
-        tmp_path, PROGRESS.partition("\n")[2], "WO-3,10,Cut,not started,,,0\n", time_limit=1e-9
+        tmp_path,
+        PROGRESS.partition("\n")[2],
+        "WO-3,10,Cut,not started,,,0\n",
+        time_limit=1e-9,
     )
-    assert min(op.start for op in plan.operations) == 1500 and jaxffs.check(plan.to_dict()) == []
+    assert (
+        min(op.start for op in plan.operations) == 1500
+        and jaxffs.check(plan.to_dict()) == []
+    )
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("WO-3,20,Paint,not started,,,0", "WO-3,20,Paint,done,,,", '"Cut", which comes first'),
-        ("WO-3,10,Cut,not started,,,0", "WO-3,10,Cut,not started,,,5", "by its figures"),
+        (
+            "WO-3,20,Paint,not started,,,0",
+            "WO-3,20,Paint,done,,,",
+            '"Cut", which comes first',
+        ),
+        (
+            "WO-3,10,Cut,not started,,,0",
+            "WO-3,10,Cut,not started,,,5",
+            "by its figures",
+        ),
         ("2027-03-02 06:30", "2027-03-02 08:30", "after --at"),
         ("done,2027-03-01 07:30,2027-03-01 09:40,40", "running,,,5", "both running"),
         ("running", "nearly", "is unclear"),
@@ -86,26 +114,50 @@ def test_day_after_day_plans_stay_valid_and_do_not_grow(tmp_path):
         200, [2, 1, 2], times=(5, 30), features=["setups", "unequal", "due"]
     ).to_dict()
     jobs, coming = everything["jobs"][:20], everything["jobs"][20:]
-    plan = jaxffs.solve(everything | {"jobs": jobs}, objective="tardiness", time_limit=1e-9)
+    plan = jaxffs.solve(
+        everything | {"jobs": jobs}, objective="tardiness", time_limit=1e-9
+    )
     sizes = []
     for now in range(100, 2000, 100):
-        begun = [op for op in plan.operations if op.start < now - rng.choice([0, 0, 20])]
+        begun = [
+            op for op in plan.operations if op.start < now - rng.choice([0, 0, 20])
+        ]
         done = {(op.job, op.stage) for op in begun if op.end <= now}
         begun = [
-            op for op in begun if all((op.job, str(s)) in done for s in range(1, int(op.stage)))
+            op
+            for op in begun
+            if all((op.job, str(s)) in done for s in range(1, int(op.stage)))
         ]
         shipped = {op.job for op in begun if op.stage == "3" and op.end <= now}
-        jobs = [job for job in jobs if job["name"] not in shipped] + [coming.pop() for _ in shipped]
+        jobs = [job for job in jobs if job["name"] not in shipped] + [
+            coming.pop() for _ in shipped
+        ]
         with (tmp_path / "progress.csv").open("w", newline="") as file:
             rows = (
-                [op.job, op.stage, *op.machines, op.start, op.end if op.end <= now else ""]
+                [
+                    op.job,
+                    op.stage,
+                    *op.machines,
+                    op.start,
+                    op.end if op.end <= now else "",
+                ]
                 for op in begun
             )
-            csv.writer(file).writerows([["job", "stage", "machine", "start", "end"], *rows])
-        given = {"shop": everything | {"jobs": jobs}, "progress": tmp_path / "progress.csv"}
+            csv.writer(file).writerows(
+                [["job", "stage", "machine", "start", "end"], *rows]
+            )
+        given = {
+            "shop": everything | {"jobs": jobs},
+            "progress": tmp_path / "progress.csv",
+        }
         down = [(1, 1, now + 40, now + 60)] * (now % 300 == 0)
-        plan = jaxffs.reschedule(plan.to_dict(), now, down=down, **given, time_limit=1e-9)
-        assert jaxffs.check(plan.to_dict()) == [] and oracles.value(plan.to_dict()) == plan.value
+        plan = jaxffs.reschedule(
+            plan.to_dict(), now, down=down, **given, time_limit=1e-9
+        )
+        assert (
+            jaxffs.check(plan.to_dict()) == []
+            and oracles.value(plan.to_dict()) == plan.value
+        )
         sizes.append(len(json.dumps(plan.to_dict())))
     assert max(sizes) < 1.5 * sizes[0] and len(coming) < 140
 
@@ -128,7 +180,15 @@ def test_a_replan_changes_a_machine_only_for_a_gain():
 def test_a_no_idle_line_stops_once_for_a_replan(features):
     made = jaxffs.generate(9, stages=3, seed=2, features=[*features, "due"])
     old = jaxffs.solve(jaxffs.read(made, no_idle=True), time_limit=1e-9)
-    rush = [{"name": "rush", "times": [9, 9, 9], "family": "A", "due": 1, "tardiness_weight": 50}]
+    rush = [
+        {
+            "name": "rush",
+            "times": [9, 9, 9],
+            "family": "A",
+            "due": 1,
+            "tardiness_weight": 50,
+        }
+    ]
     given = {"add": rush, "objective": "tardiness", "stability": 0}
     plan = jaxffs.reschedule(old, old.makespan // 4, **given, iterations=30)
     oracles.assert_feasible(plan.to_dict())

@@ -1,4 +1,6 @@
-"""Where work runs, with a second CPU device in the place of a GPU; and what the disk keeps."""
+"""Where work runs, with a second CPU device in the place of a GPU; and what the disk
+keeps.
+"""
 
 import os
 from pathlib import PurePosixPath, PureWindowsPath
@@ -34,15 +36,27 @@ swarms.Swarms.advance = slowed
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("slow", "fails", "ends_on"), [(0, False, 1), (1, False, 0), (0, True, 0)])
-def test_counted_work_goes_to_the_faster_device_and_gives_the_same_plans(slow, fails, ends_on):
-    code = f"SLOW, FAILS = {slow}, {fails}{WITH_CARD}print(solved() == alone, last, bool(notes))"
+@pytest.mark.parametrize(
+    ("slow", "fails", "ends_on"), [(0, False, 1), (1, False, 0), (0, True, 0)]
+)
+def test_counted_work_goes_to_the_faster_device_and_gives_the_same_plans(
+    slow,
+    fails,
+    ends_on,
+):
+    code = (
+        f"SLOW, FAILS = {slow}, {fails}{WITH_CARD}print(solved() == alone, "
+        "last, bool(notes))"
+    )
     assert run_python(code, JAX_NUM_CPU_DEVICES="2") == f"True [{ends_on}] {fails}\n"
 
 
 @pytest.mark.slow
 def test_a_card_that_fails_beside_the_cpu_costs_only_a_note():
-    run = 'jaxffs.solve("ta051", time_limit=12, parameters=plain, progress=lambda _: bool(notes))'
+    run = (
+        'jaxffs.solve("ta051", time_limit=12, parameters=plain, progress=lambda '
+        "_: bool(notes))"
+    )
     code = f"""SLOW, FAILS = None, True{WITH_CARD}swarms.MOST_PARTICLES = 64
 plain = dict(beam=0, windows=0)
 print(jaxffs.check({run}), "ILLEGAL_ADDRESS" in notes[0])"""
@@ -66,7 +80,10 @@ def test_the_cache_drops_the_programs_that_were_used_longest_ago(tmp_path):
 @pytest.mark.parametrize(
     ("path", "address"),
     [
-        (PureWindowsPath(r"\\server\share\a b\runs.db"), "file:////server/share/a%20b/runs.db"),
+        (
+            PureWindowsPath(r"\\server\share\a b\runs.db"),
+            "file:////server/share/a%20b/runs.db",
+        ),
         (PureWindowsPath(r"C:\study\runs.db"), "file:///C:/study/runs.db"),
         (PurePosixPath("/study?/runs.db"), "file:///study%3F/runs.db"),
     ],

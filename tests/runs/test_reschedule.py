@@ -11,7 +11,8 @@ ROWS = [("A", [1], 0), ("B", [1], 10), ("C", [2], 0)]
 OLD = {
     "instance": SHOP,
     "operations": [
-        {"job": j, "stage": "cut", "machines": m, "start": t, "end": t + 10} for j, m, t in ROWS
+        {"job": j, "stage": "cut", "machines": m, "start": t, "end": t + 10}
+        for j, m, t in ROWS
     ],
 }
 
@@ -45,7 +46,11 @@ def test_a_cut_operation_can_resume():
 
 def test_with_nothing_changed_nothing_moves():
     result = replan()
-    assert (result.value, result.status, places(result)["B"]) == (0, "optimal", ([1], 10, 20))
+    assert (result.value, result.status, places(result)["B"]) == (
+        0,
+        "optimal",
+        ([1], 10, 20),
+    )
 
 
 def test_jobs_come_and_go():
@@ -92,7 +97,13 @@ def test_replanning_twice_keeps_the_past(machines, features, no_wait, method):
             downs = [(2, 1, at, at + 6), (1, 1, at + 2, at + 8)]
             old, plan = (
                 plan,
-                replan(plan.to_dict(), at, down=downs, interrupted=interrupted, method=method),
+                replan(
+                    plan.to_dict(),
+                    at,
+                    down=downs,
+                    interrupted=interrupted,
+                    method=method,
+                ),
             )
             assert method != "auto" or plan.value <= plan.right_shift_value
             before = {(op.job, op.stage): op for op in old.operations}
@@ -105,7 +116,8 @@ def test_replanning_twice_keeps_the_past(machines, features, no_wait, method):
                 assert (
                     op == was
                     if was.start < at and not cut
-                    else op.start >= at or (interrupted, op.start) == ("resume", was.start)
+                    else op.start >= at
+                    or (interrupted, op.start) == ("resume", was.start)
                 )
 
 
@@ -124,8 +136,15 @@ def test_a_resumed_operation_lets_the_no_wait_job_behind_it_wait():
             dict(zip(("job", "stage", "machines", "start", "end"), row)) for row in rows
         ],
     }
-    result = jaxffs.reschedule(old, 2, down=["2:1:2-4"], interrupted="resume", time_limit=0.001)
-    assert [(op.start, op.end) for op in result.operations] == [(0, 1), (1, 8), (0, 6), (8, 10)]
+    result = jaxffs.reschedule(
+        old, 2, down=["2:1:2-4"], interrupted="resume", time_limit=0.001
+    )
+    assert [(op.start, op.end) for op in result.operations] == [
+        (0, 1),
+        (1, 8),
+        (0, 6),
+        (8, 10),
+    ]
 
 
 def test_the_checker_guards_the_past():
@@ -181,7 +200,10 @@ def test_a_begun_changeover_serves_its_own_family_alone():
             add=[{"name": "C", "times": [1], "family": family}],
         )
         assert places(new)["C"][1] == start
-        assert places(replan(new.to_dict(), 27, objective="makespan", stability=0))["C"][1] == start
+        assert (
+            places(replan(new.to_dict(), 27, objective="makespan", stability=0))["C"][1]
+            == start
+        )
 
 
 @pytest.mark.slow
@@ -197,17 +219,27 @@ def test_pinned_and_frozen_work_stays_while_the_rest_makes_way():
         == ([1], 10, 20)
     )
     assert places(replan(down=["cut:1:5-7"], pin=["B"]))["B"] == ([1], 10, 20)
-    with pytest.raises(jaxffs.InputError, match=r'"B" cannot stay pinned.*its machine is down'):
+    with pytest.raises(
+        jaxffs.InputError, match=r'"B" cannot stay pinned.*its machine is down'
+    ):
         replan(down=["cut:1:12-15"], pin=["B"])
 
 
 @pytest.mark.slow
 def test_dates_and_clock_times_on_a_plan_with_a_start_date():
-    dated = OLD | {"instance": SHOP | {"time_unit": "minute", "start_date": "2027-01-04T23:50"}}
+    dated = OLD | {
+        "instance": SHOP | {"time_unit": "minute", "start_date": "2027-01-04T23:50"}
+    }
     expected = places(replan(down=["cut:1:5-100"]))
     assert places(replan(dated, "23:55", down=["cut:1:23:55-01:30"])) == expected
     assert (
-        places(replan(dated, "2027-01-04T23:55", down=["cut:1:2027-01-04T23:55-2027-01-05 01:30"]))
+        places(
+            replan(
+                dated,
+                "2027-01-04T23:55",
+                down=["cut:1:2027-01-04T23:55-2027-01-05 01:30"],
+            )
+        )
         == expected
     )
 
@@ -216,8 +248,12 @@ def test_dates_and_clock_times_on_a_plan_with_a_start_date():
 @pytest.mark.slow
 def test_a_blocking_shop_is_replanned_twice(machines):
     for seed in range(8):
-        shop = jaxffs.generate(9, machines, seed=seed, times=(2, 9), features=["skips", "setups"])
+        shop = jaxffs.generate(
+            9, machines, seed=seed, times=(2, 9), features=["skips", "setups"]
+        )
         plan = jaxffs.solve(jaxffs.read(shop, blocking=True), time_limit=1e-9)
         for at in (plan.makespan // 3, plan.makespan // 2 + 9):
-            plan = jaxffs.reschedule(plan.to_dict(), at, down=[(2, 1, at, at + 6)], time_limit=1e-9)
+            plan = jaxffs.reschedule(
+                plan.to_dict(), at, down=[(2, 1, at, at + 6)], time_limit=1e-9
+            )
             oracles.assert_feasible(plan.to_dict())

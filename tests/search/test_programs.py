@@ -34,7 +34,9 @@ CASES = {
 every_case = pytest.mark.parametrize(
     "case",
     [
-        pytest.param(case, marks=[] if case in ("auto permutation", "pso") else pytest.mark.slow)
+        pytest.param(
+            case, marks=[] if case in ("auto permutation", "pso") else pytest.mark.slow
+        )
         for case in CASES
     ],
 )
@@ -48,7 +50,11 @@ def shop_for(case, jobs, seed=0):
 
 
 def outcome(result):
-    return result.operations, result.iterations, [(at, value) for at, _, value in result.trace]
+    return (
+        result.operations,
+        result.iterations,
+        [(at, value) for at, _, value in result.trace],
+    )
 
 
 @every_case
@@ -65,14 +71,18 @@ def test_a_run_depends_on_neither_kernels_nor_neighbours_nor_padding(case, monke
         oracles.assert_feasible(result.to_dict())
     monkeypatch.setenv("JAXFFS_KERNELS", "jax")
     for result in batch[:2]:
-        assert outcome(jaxffs.solve(shops[0], seed=result.seed, **settings)) == outcome(result)
+        assert outcome(jaxffs.solve(shops[0], seed=result.seed, **settings)) == outcome(
+            result
+        )
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", ["pso-sa", "ga-pso"])
 def test_an_accelerators_loop_for_each_phase_takes_the_same_steps(case, monkeypatch):
     def run():
-        return outcome(jaxffs.solve(shop_for(case, 14), method=case, iterations=8, particles=6))
+        return outcome(
+            jaxffs.solve(shop_for(case, 14), method=case, iterations=8, particles=6)
+        )
 
     on_cpu = run()
     monkeypatch.setattr(
@@ -92,11 +102,23 @@ def test_every_step_lowers_for_cuda_without_leaving_the_device(case):
     )
     given = request.arrays(16), traced_parameters(request), np.zeros((2, 3), np.uint32)
     clock = Stretch(
-        *(kind(1) for kind in (np.int32, np.float32, np.int32, np.float32, np.int32, np.float32))
+        *(
+            kind(1)
+            for kind in (
+                np.int32,
+                np.float32,
+                np.int32,
+                np.float32,
+                np.int32,
+                np.float32,
+            )
+        )
     )
     for traced in (
         compiled.init.jitted.trace(*given),
-        compiled.advance.jitted.trace(*given, compiled.init.jitted.eval_shape(*given), clock),
+        compiled.advance.jitted.trace(
+            *given, compiled.init.jitted.eval_shape(*given), clock
+        ),
     ):
         text = traced.lower(lowering_platforms=("cuda",)).as_text()
         assert "stablehlo." in text
@@ -106,9 +128,13 @@ def test_every_step_lowers_for_cuda_without_leaving_the_device(case):
 
 def test_the_same_check_sees_the_twins_in_a_cpu_lowering(kernels_in_use):
     text = (
-        jax.jit(lambda keys: jaxffs.kernels.spv(keys)).lower(np.zeros((2, 3), np.float32)).as_text()
+        jax.jit(lambda keys: jaxffs.kernels.spv(keys))
+        .lower(np.zeros((2, 3), np.float32))
+        .as_text()
     )
-    assert ("custom_call @jaxffs_" in text) == (kernels_in_use not in ("jax", "threads"))
+    assert ("custom_call @jaxffs_" in text) == (
+        kernels_in_use not in ("jax", "threads")
+    )
 
 
 def test_new_data_seeds_and_parameters_compile_nothing():
@@ -138,11 +164,15 @@ def test_an_engine_is_traced_once_for_shops_of_one_shape(case):
     usual = Request(Problem(shop_for(case, 11)), Settings()).engine
     chex.clear_trace_counter()
     init = chex.assert_max_traces(usual.algorithm.init, n=1)
-    engine = replace(usual, name="counted", algorithm=usual.algorithm._replace(init=init))
+    engine = replace(
+        usual, name="counted", algorithm=usual.algorithm._replace(init=init)
+    )
 
     def run(jobs, social):
         settings = Settings(iterations=2, parameters={"social": social})
-        request = Request(Problem(shop_for(case, jobs, seed=jobs)), settings, engine=engine)
+        request = Request(
+            Problem(shop_for(case, jobs, seed=jobs)), settings, engine=engine
+        )
         return driver.run(request, jobs, time.monotonic())
 
     run(11, social=3)

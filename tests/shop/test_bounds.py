@@ -17,13 +17,21 @@ from jaxffs.shop.schedule import Schedule
 def test_formulas_by_hand():
     assert santos_bound(jaxffs.Instance([[1, 6], [2, 6], [3, 6]], [3, 2]).shop) == 11
     assert santos_bound(jaxffs.Instance([[5, 5]], [9, 9]).shop) == 10
-    assert oguz_bound(jaxffs.Instance([[1, 5], [2, 4]], [2, 3], sizes=[[1, 3], [1, 2]]).shop) == 9
+    assert (
+        oguz_bound(
+            jaxffs.Instance([[1, 5], [2, 4]], [2, 3], sizes=[[1, 3], [1, 2]]).shop
+        )
+        == 9
+    )
 
 
 def test_no_hybrid_schedule_beats_the_bound():
     rng, tight = np.random.default_rng(0), 0
     for _ in range(40):
-        times, machines = rng.integers(0, 9, (4, 2)).tolist(), rng.integers(1, 6, 2).tolist()
+        times, machines = (
+            rng.integers(0, 9, (4, 2)).tolist(),
+            rng.integers(1, 6, 2).tolist(),
+        )
         best = min(
             oracles.sequences_makespan(times, machines, pair)
             for pair in product(permutations(range(4)), repeat=2)
@@ -40,14 +48,20 @@ def test_bounds_hold_under_every_feature(objective):
     for seed in range(25):
         features = [
             "due",
-            *rng.choice(["multiprocessor", "skips", "unequal", "setups", "release", "downtime"], 2),
+            *rng.choice(
+                ["multiprocessor", "skips", "unequal", "setups", "release", "downtime"],
+                2,
+            ),
         ]
         problem = Problem(
-            jaxffs.generate(4, rng.integers(1, 6, 2).tolist(), seed=seed, features=features),
+            jaxffs.generate(
+                4, rng.integers(1, 6, 2).tolist(), seed=seed, features=features
+            ),
             objective,
         )
         assert lower_bound(problem) <= min(
-            problem.value(follow_order(problem, order)) for order in permutations(range(4))
+            problem.value(follow_order(problem, order))
+            for order in permutations(range(4))
         )
 
 
@@ -85,7 +99,9 @@ def test_bounds_see_setups_speeds_and_calendars_and_hold_against_brute_force():
         schedules = list(every_schedule(Problem(shop)))
         for problem in (Problem(shop, objective) for objective in list(OBJECTIVES)[:3]):
             assert (
-                plain_bound(problem) <= lower_bound(problem) <= min(map(problem.value, schedules))
+                plain_bound(problem)
+                <= lower_bound(problem)
+                <= min(map(problem.value, schedules))
             )
             sharper += lower_bound(problem) > plain_bound(problem)
     assert sharper > 5

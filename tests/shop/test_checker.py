@@ -35,9 +35,14 @@ PLAN = [
 
 
 def kinds(rows, shop=SHOP, **figures):
-    operations = [dict(zip(("job", "stage", "machines", "start", "end"), row)) for row in rows]
+    operations = [
+        dict(zip(("job", "stage", "machines", "start", "end"), row)) for row in rows
+    ]
     return Counter(
-        found.kind for found in jaxffs.check({"instance": shop, "operations": operations} | figures)
+        found.kind
+        for found in jaxffs.check(
+            {"instance": shop, "operations": operations} | figures
+        )
     )
 
 
@@ -70,7 +75,9 @@ def test_each_fault_is_named(rows, expected):
 
 
 def test_waiting_passing_and_false_figures_are_found():
-    assert kinds(changed(1, "X", "b", [1], 4, 6), SHOP | {"no_wait": True}) == {"no-wait": 1}
+    assert kinds(changed(1, "X", "b", [1], 4, 6), SHOP | {"no_wait": True}) == {
+        "no-wait": 1
+    }
     assert kinds(PLAN, value=11, makespan=13) == {"figure": 2}
     assert kinds(PLAN, status="optimal", lower_bound=10) == {"figure": 1}
     line = jaxffs.Instance([[1, 1, None], [None, 1, 1], [1, None, 1]]).to_dict()
@@ -80,13 +87,17 @@ def test_waiting_passing_and_false_figures_are_found():
         ("1", "2", [1], 2, 3),
         ("2", "2", [1], 3, 4),
     ]
-    assert kinds([*circle, ("2", "3", [1], 4, 5), ("3", "3", [1], 5, 6)], line) == {"order": 1}
+    assert kinds([*circle, ("2", "3", [1], 4, 5), ("3", "3", [1], 5, 6)], line) == {
+        "order": 1
+    }
     assert kinds([*circle, ("2", "3", [1], 4, 5), ("3", "3", [1], 1, 2)], line) == {}
 
 
 def test_a_long_operation_overlaps_every_one_inside_it():
     rows = [("1", "1", [1], 0, 9), ("2", "1", [1], 1, 2), ("3", "1", [1], 3, 4)]
-    assert kinds(rows, jaxffs.Instance([[9], [1], [1]], [2]).to_dict()) == {"overlap": 2}
+    assert kinds(rows, jaxffs.Instance([[9], [1], [1]], [2]).to_dict()) == {
+        "overlap": 2
+    }
 
 
 @pytest.mark.parametrize("no_wait", [False, True])

@@ -21,7 +21,11 @@ def one_job(**job):
 
 def test_names_default_to_numbers_and_survive_a_round_trip():
     instance = Instance.from_dict(shop())
-    assert (instance.jobs, instance.stages, instance.machines) == (("1", "2"), ("cut", "2"), (2, 1))
+    assert (instance.jobs, instance.stages, instance.machines) == (
+        ("1", "2"),
+        ("cut", "2"),
+        (2, 1),
+    )
     assert Instance.from_dict(instance.to_dict()) == instance
     assert (
         Instance(np.array(SINGH), np.array([2, 3, 4]))
@@ -31,7 +35,9 @@ def test_names_default_to_numbers_and_survive_a_round_trip():
 
 
 def test_decimals_are_exact():
-    result = jaxffs.solve(Instance([[0.1, 0.2], [0.1 + 0.2, 0.000001]]), iterations=0, method="pso")
+    result = jaxffs.solve(
+        Instance([[0.1, 0.2], [0.1 + 0.2, 0.000001]]), iterations=0, method="pso"
+    )
     assert result.value == 0.400001
 
 
@@ -60,7 +66,10 @@ BAD = [
     (shop(stages=[{"machines": 1, "setups": [[1]]}] * 2), "2 rows of 2"),
     (shop(stages=[{"machines": 1, "setups": {"1": {"tow": 1}}}] * 2), '"tow"'),
     (shop(downtime=[{"stage": "cutt", "start": 1, "end": 2}]), 'Did you mean "cut"'),
-    (shop(downtime=[{"stage": "cut", "machine": 3, "start": 1, "end": 2}]), "no machine"),
+    (
+        shop(downtime=[{"stage": "cut", "machine": 3, "start": 1, "end": 2}]),
+        "no machine",
+    ),
     (shop(downtime=[{"start": 2, "end": 2}]), "end after it starts"),
     (shop(shifts=[{"start": 0, "end": 8}]), "`every`"),
     (shop(start_date="2027-01-04"), "needs a time unit"),
@@ -95,7 +104,11 @@ def test_generated_families_have_their_papers_shapes():
         set(singh.machines) <= {2, 3, 4, 5}
         and max(max(job["sizes"]) for job in singh.to_dict()["jobs"]) > 1
     )
-    assert (zeidan.machines, np.min(zeidan.times), np.max(zeidan.times)) == ((3, 2), 1, 30)
+    assert (zeidan.machines, np.min(zeidan.times), np.max(zeidan.times)) == (
+        (3, 2),
+        1,
+        30,
+    )
     assert (
         jaxffs.generate(9, [2, 2], seed=3)
         == jaxffs.generate(9, [2, 2], seed=3)

@@ -27,7 +27,9 @@ def plan(stages, jobs, operations, **more):
     }
     keys = ("job", "stage", "machines", "start", "end", "step")
     listed = [dict(zip(keys, operation)) for operation in operations]
-    return scored({"instance": shop | more, "objective": "makespan", "operations": listed})
+    return scored(
+        {"instance": shop | more, "objective": "makespan", "operations": listed}
+    )
 
 
 def scored(result):
@@ -54,10 +56,18 @@ ONE, TWO = {"machines": 1}, {"machines": 2}
 RED, BLUE = {"times": [2], "family": "red"}, {"times": [2], "family": "blue"}
 SETUPS = {"red": {"blue": 3}, "blue": {"red": 3}}
 PAIR = [{"times": [2, 2]}, {"times": [2, 2]}]
-LINE = [("A", "S", [1], 0, 2), ("A", "T", [1], 2, 4), ("B", "S", [1], 2, 4), ("B", "T", [1], 4, 6)]
+LINE = [
+    ("A", "S", [1], 0, 2),
+    ("A", "T", [1], 2, 4),
+    ("B", "S", [1], 2, 4),
+    ("B", "T", [1], 4, 6),
+]
 APART = [("A", "S", [1], 0, 2), ("B", "S", [1], 5, 7)]
 LATE = [("A", "S", [1], 5, 7)]
-SHIFTS = [{"start": 0, "end": 9, "every": 20}, {"stage": "S", "start": 5, "end": 9, "every": 20}]
+SHIFTS = [
+    {"start": 0, "end": 9, "every": 20},
+    {"stage": "S", "start": 5, "end": 9, "every": 20},
+]
 PAUSE = [{"start": 3, "end": 5, "pause": True}]
 RETURNS = [("A", "S", [1], 0, 2, 1), ("A", "S", [1], 4, 6, 2)]
 WITH_TOOL = {"steps": [{"stage": "S", "time": 2, "needs": ["tool"]}]}
@@ -81,7 +91,11 @@ MUTANTS = {
     "precedence": (plan([ONE, ONE], PAIR, LINE), 1, moved(1, 3)),
     "no such machine": (plan([TWO], [RED], LATE), 0, {"machines": [3]}),
     "machine zero": (plan([TWO], [RED], LATE), 0, {"machines": [0]}),
-    "unable machine": (plan([TWO], [{"times": [[2, None]]}], LATE), 0, {"machines": [2]}),
+    "unable machine": (
+        plan([TWO], [{"times": [[2, None]]}], LATE),
+        0,
+        {"machines": [2]},
+    ),
     "slower machine": (plan([TWO], [{"times": [[2, 3]]}], LATE), 0, {"machines": [2]}),
     "too many machines": (plan([TWO], [RED], LATE), 0, {"machines": [1, 2]}),
     "one machine twice": (plan([TWO], [RED], LATE), 0, {"machines": [1, 1]}),
@@ -124,17 +138,33 @@ MUTANTS = {
     "one order": (plan([ONE, ONE], PAIR, LINE), 1, moved(6, 8)),
     "no-wait": (plan([ONE, ONE], PAIR, LINE, no_wait=True), 3, moved(5, 7)),
     "no-idle": (plan([ONE, ONE], PAIR, LINE, no_idle=True), 3, moved(5, 7)),
-    "blocking": (plan([ONE, TWO], PAIR, LINE, blocking=True), 1, moved(3, 5, machines=[2])),
-    "downtime": (plan([ONE], [RED], LATE, downtime=[{"start": 3, "end": 5}]), 0, moved(2, 6)),
+    "blocking": (
+        plan([ONE, TWO], PAIR, LINE, blocking=True),
+        1,
+        moved(3, 5, machines=[2]),
+    ),
+    "downtime": (
+        plan([ONE], [RED], LATE, downtime=[{"start": 3, "end": 5}]),
+        0,
+        moved(2, 6),
+    ),
     "start in a pause": (plan([ONE], [RED], LATE, downtime=PAUSE), 0, moved(4, 7)),
     "end in a pause": (plan([ONE], [RED], LATE, downtime=PAUSE), 0, moved(1, 4)),
     "off shift": (plan([ONE], [RED], LATE, shifts=SHIFTS[:1]), 0, moved(10, 12)),
-    "the shop's shift for the stage's": (plan([ONE], [RED], LATE, shifts=SHIFTS), 0, moved(0, 2)),
+    "the shop's shift for the stage's": (
+        plan([ONE], [RED], LATE, shifts=SHIFTS),
+        0,
+        moved(0, 2),
+    ),
     "past the calendar": (plan([ONE], [RED], LATE, calendar_end=7), 0, moved(6, 8)),
     "order of steps": (plan([TWO], twice(), RETURNS), 0, moved(7, 9)),
     "least wait": (plan([ONE], twice(wait=2), RETURNS), 1, moved(3, 5)),
     "longest wait": (plan([ONE], twice(max_wait=2), RETURNS), 1, moved(5, 7)),
-    "assembly": (plan([TWO], [RED, BLUE | {"after": ["A"]}], APART), 1, moved(1, 3, machines=[2])),
+    "assembly": (
+        plan([TWO], [RED, BLUE | {"after": ["A"]}], APART),
+        1,
+        moved(1, 3, machines=[2]),
+    ),
     "resource": (
         plan([TWO], [WITH_TOOL] * 2, ON_TWO_MACHINES, resources=[{"name": "tool"}]),
         1,
@@ -162,9 +192,13 @@ def test_a_wrong_figure_is_refused_by_both(figure):
     assert not oracle_accepts(mutant) and jaxffs.check(mutant)
 
 
-@pytest.mark.parametrize(("at", "change"), [(0, moved(1, 3)), (0, moved(9, 11)), (1, moved(2, 4))])
+@pytest.mark.parametrize(
+    ("at", "change"), [(0, moved(1, 3)), (0, moved(9, 11)), (1, moved(2, 4))]
+)
 def test_a_replan_that_rewrites_the_past_is_refused_by_both(at, change):
-    valid = jaxffs.reschedule(plan([ONE], [RED, BLUE], APART), 4, time_limit=1e-9).to_dict()
+    valid = jaxffs.reschedule(
+        plan([ONE], [RED, BLUE], APART), 4, time_limit=1e-9
+    ).to_dict()
     assert oracle_accepts(valid)
     valid["operations"][at] |= change
     assert not oracle_accepts(scored(valid)) and jaxffs.check(scored(valid))
@@ -189,7 +223,9 @@ def random_shop(kind, seed):
     if kind == "routes":
         return jaxffs.read(random_plant(seed, PLANT_RULES + BREAKS))
     machines, features, rules = RANDOM_SHOPS[kind]
-    shop = jaxffs.generate(5, machines, seed=seed, times=(1, 6), features=features.split())
+    shop = jaxffs.generate(
+        5, machines, seed=seed, times=(1, 6), features=features.split()
+    )
     return jaxffs.read(shop, **rules)
 
 
@@ -199,7 +235,9 @@ def test_the_checker_and_the_oracle_agree_on_random_mutants(kind):
     for seed in range(5):
         result = first_plan(Problem(random_shop(kind, seed)))
         if kind == "replanned":
-            result = first_plan(events.replanned(result, result.makespan // 3, [], None, {}))
+            result = first_plan(
+                events.replanned(result, result.makespan // 3, [], None, {})
+            )
         rng = np.random.default_rng(seed)
         for _ in range(40):
             mutant = result.to_dict()

@@ -24,6 +24,9 @@ def values(path, names):
 @pytest.mark.skipif(not STORED.exists(), reason="an sdist has no stored results")
 def test_rows_of_the_headline_replay_exactly(invoke):
     names = ["ta054", "ta081", "ta102"]
-    assert invoke(f"study {' '.join(names)} --effort 10 --seeds 1 -o headline").exit_code == 0
+    assert (
+        invoke(f"study {' '.join(names)} --effort 10 --seeds 1 -o headline").exit_code
+        == 0
+    )
     replayed = values(Path("headline/runs.csv"), names)
     assert len(replayed) == len(names) and replayed == values(STORED, names)

@@ -16,7 +16,16 @@ from shops import CLIMB, JAXFFS, run_command
 
 SEEDS = 600
 SETTINGS = {"methods": ["pso"], "iterations": 40}
-COMMAND = ["study", "ta021-ta022", "--methods", "pso", "--iterations", "40", "--seeds", str(SEEDS)]
+COMMAND = [
+    "study",
+    "ta021-ta022",
+    "--methods",
+    "pso",
+    "--iterations",
+    "40",
+    "--seeds",
+    str(SEEDS),
+]
 
 
 def rows(folder):
@@ -50,7 +59,11 @@ def test_runs_are_stored_whole_and_extended(tmp_path, expected):
     jaxffs.study("ta021", tmp_path, seeds=2, **SETTINGS)
     first, calls = list(jaxffs.Study(tmp_path).runs()), []
     study = jaxffs.study(
-        "ta021", tmp_path, seeds=4, progress=lambda *counts: calls.append(counts), **SETTINGS
+        "ta021",
+        tmp_path,
+        seeds=4,
+        progress=lambda *counts: calls.append(counts),
+        **SETTINGS,
     )
     assert list(study.runs())[:2] == first and (calls[0], calls[-1]) == ((2, 4), (4, 4))
     assert rows(tmp_path) == expected[:4]
@@ -63,7 +76,9 @@ def test_runs_are_stored_whole_and_extended(tmp_path, expected):
         alone.parameters,
         [],
     )
-    assert [point[::2] for point in result.trace] == [point[::2] for point in alone.trace]
+    assert [point[::2] for point in result.trace] == [
+        point[::2] for point in alone.trace
+    ]
     assert json.loads(Store(tmp_path).environments()[0])["jaxffs"] == jaxffs.__version__
 
     other = jaxffs.Instance([[1, 2]], name="ta021")
@@ -81,7 +96,8 @@ def test_it_resumes_after_a_kill_an_interrupt_and_a_full_disk(tmp_path, expected
     for stop, code in ((signal.SIGKILL, -9), (signal.SIGINT, 130)):
         before = stored(tmp_path)
         with subprocess.Popen(
-            [*JAXFFS, *COMMAND[:-1], "100000", "-o", tmp_path], stderr=subprocess.DEVNULL
+            [*JAXFFS, *COMMAND[:-1], "100000", "-o", tmp_path],
+            stderr=subprocess.DEVNULL,
         ) as writer:
             while stored(tmp_path) <= before:
                 assert writer.poll() is None
@@ -133,17 +149,26 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(tmp_path, expected):
 
 
 def test_timed_runs_take_turns(tmp_path):
-    study = jaxffs.study("ta021", tmp_path, methods=["pso:max_gap=0"], seeds=2, time_limit=0.3)
-    assert [run["seed"] for run in study.runs()] == [0, 1] and study.settings["time_limit"] == 0.3
+    study = jaxffs.study(
+        "ta021", tmp_path, methods=["pso:max_gap=0"], seeds=2, time_limit=0.3
+    )
+    assert [run["seed"] for run in study.runs()] == [0, 1] and study.settings[
+        "time_limit"
+    ] == 0.3
 
 
 def test_a_half_read_study_takes_more_runs_and_says_when_they_are_unlike(
-    tmp_path, monkeypatch, caplog
+    tmp_path,
+    monkeypatch,
+    caplog,
 ):
     runs = jaxffs.study("ta021", tmp_path / "study", seeds=2, **SETTINGS).runs()
     assert next(runs)["seed"] == 0
     monkeypatch.setattr("jaxffs.search.devices.cores", lambda: 99)
-    assert len(list(jaxffs.study("ta021", tmp_path / "study", seeds=3, **SETTINGS).runs())) == 3
+    assert (
+        len(list(jaxffs.study("ta021", tmp_path / "study", seeds=3, **SETTINGS).runs()))
+        == 3
+    )
     assert "different environments (cores" in caplog.text
     before = sorted((tmp_path / "study").iterdir())
     jaxffs.report(tmp_path / "study", output=tmp_path / "report")
@@ -156,7 +181,11 @@ def test_a_half_read_study_takes_more_runs_and_says_when_they_are_unlike(
 def test_runs_are_exported_after_a_failure(tmp_path):
     with pytest.raises(ZeroDivisionError):
         jaxffs.study(
-            "ta021", tmp_path, seeds=2, progress=lambda done, total: 1 / (not done), **SETTINGS
+            "ta021",
+            tmp_path,
+            seeds=2,
+            progress=lambda done, total: 1 / (not done),
+            **SETTINGS,
         )
     assert rows(tmp_path)
 
@@ -180,7 +209,10 @@ def test_a_cluster_that_cannot_work_gets_one_message(tmp_path, monkeypatch):
 
         def study(**more):
             jaxffs.study(
-                "ta021", tmp_path / "study", cluster=cluster.scheduler_address, **SETTINGS | more
+                "ta021",
+                tmp_path / "study",
+                cluster=cluster.scheduler_address,
+                **SETTINGS | more,
             )
 
         with pytest.raises(InputError, match="no workers"):
@@ -189,12 +221,17 @@ def test_a_cluster_that_cannot_work_gets_one_message(tmp_path, monkeypatch):
         with distributed.Client(cluster) as client:
             client.wait_for_workers(1)
             for code, message in [
-                ("import jaxffs.studies.work as w; w.perform = None", "failed .TypeError"),
+                (
+                    "import jaxffs.studies.work as w; w.perform = None",
+                    "failed .TypeError",
+                ),
                 ("import jaxffs; jaxffs.__version__ = '9'", "has jaxffs 9"),
                 ("import sys; sys.modules['jaxffs'] = None", "cannot import jaxffs"),
             ]:
                 client.run(exec, code)
-                with pytest.raises(InputError, match=f'The worker "tcp://127.0.0.1:.*{message}'):
+                with pytest.raises(
+                    InputError, match=f'The worker "tcp://127.0.0.1:.*{message}'
+                ):
                     study()
 
 
@@ -204,7 +241,11 @@ def test_a_users_method_reaches_workers_that_cannot_import_it(tmp_path, monkeypa
 
     (tmp_path / "own").mkdir()
     (tmp_path / "own" / "own_climb.py").write_text(CLIMB)
-    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": None,
+    }
     with distributed.LocalCluster(
         n_workers=1,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
@@ -222,6 +263,8 @@ def test_a_users_method_reaches_workers_that_cannot_import_it(tmp_path, monkeypa
             "iterations": 9,
             "objective": lambda o: o.end.sum(),
         }
-        jaxffs.study("ta001", tmp_path / "there", cluster=cluster.scheduler_address, **settings)
+        jaxffs.study(
+            "ta001", tmp_path / "there", cluster=cluster.scheduler_address, **settings
+        )
     jaxffs.study("ta001", tmp_path / "here", **settings)
     assert rows(tmp_path / "there") == rows(tmp_path / "here") != []

@@ -9,7 +9,11 @@ from typing import Any
 from jaxffs.formats.files import decode, read_bytes
 from jaxffs.formats.reading import grid
 from jaxffs.formats.reading.cells import key, label
-from jaxffs.formats.reading.documents import looks_like_json, parse_json, refuse_many_jobs
+from jaxffs.formats.reading.documents import (
+    looks_like_json,
+    parse_json,
+    refuse_many_jobs,
+)
 from jaxffs.formats.reading.headings import ROLE_OF
 from jaxffs.formats.reading.job_orders import plan_of_order
 from jaxffs.formats.reading.options import FilePath, Options
@@ -25,8 +29,8 @@ from jaxffs.shop.objectives import objective_name
 from jaxffs.shop.schedule import Violation
 
 Source = Any
-"""An Instance, a path, a name such as "ta001", a dictionary, nested lists, an array or a data
-frame.
+"""An Instance, a path, a name such as "ta001", a dictionary, nested lists, an array or
+a data frame.
 """
 
 
@@ -60,7 +64,9 @@ def read(
 
     The options are the command's flags. What is set aside is logged as a warning.
     """
-    options = Options(**{name: value for name, value in locals().items() if name != "source"})
+    options = Options(
+        **{name: value for name, value in locals().items() if name != "source"}
+    )
     instance, notes = read_shop(source, options)
     for text in notes:
         note(f"{instance.name}: {text}")
@@ -81,7 +87,9 @@ def _stored(path: FilePath) -> Any:
 
 def _result(data: Any, instance: Instance | None, objective: str | None) -> Result:
     if not isinstance(data, Mapping) or "operations" not in data:
-        raise InputError("This is not a result. Make one with `jaxffs solve ... -o plan.json`.")
+        raise InputError(
+            "This is not a result. Make one with `jaxffs solve ... -o plan.json`."
+        )
     if instance is not None and instance.to_dict() != data.get("instance"):
         data = {
             "instance": instance.to_dict(),
@@ -106,10 +114,13 @@ def _edited(path: FilePath, shop: Instance | None, objective: str | None) -> Res
         actual = list(edited.actual)
     elif shop is None:
         raise InputError(
-            "A table of operations does not hold its shop. Name the shop with --instance."
+            "A table of operations does not hold its shop. Name the shop with "
+            "--instance."
         )
     else:
-        data, actual = edited_plan(table_in(path, Options(), Notes(), "operations"), shop, None)
+        data, actual = edited_plan(
+            table_in(path, Options(), Notes(), "operations"), shop, None
+        )
     for text in notes:
         note(f"{os.fspath(path)}: {text}")
     return replace(_result(data, shop, objective), actual=tuple(actual))
@@ -123,8 +134,8 @@ def load(
 ) -> Result:
     """Opens a stored result.
 
-    Given an `instance`, it also scores a table of operations on that shop, or a list of all its
-    jobs' names in exactly that order.
+    Given an `instance`, it also scores a table of operations on that shop, or a list of
+    all its jobs' names in exactly that order.
     """
     shop = None if instance is None else read(instance)
     objective = None if objective is None else objective_name(objective)
@@ -138,13 +149,19 @@ def load(
         return _result(source, shop, objective)
     with located(source):
         data = _stored(source)
-        return _edited(source, shop, objective) if data is None else _result(data, shop, objective)
+        return (
+            _edited(source, shop, objective)
+            if data is None
+            else _result(data, shop, objective)
+        )
 
 
 def check(
-    source: Result | Mapping[str, Any] | FilePath, instance: Source = None
+    source: Result | Mapping[str, Any] | FilePath,
+    instance: Source = None,
 ) -> list[Violation]:
-    """Every violation in anything that `load` opens, each with a `kind` and a `message`.
+    """Every violation in anything that `load` opens, each with a `kind` and a
+    `message`.
 
     None means it is valid.
     """
@@ -152,24 +169,32 @@ def check(
 
 
 def read_start(source: str, instance: Instance) -> Result | list[str]:
-    """What --start-from names: a stored result, a table of operations, or a job order in a file or
-    in the text.
+    """What --start-from names: a stored result, a table of operations, or a job order
+    in a file or in the text.
     """
     if not os.path.exists(source):
         if (
             Path(source).suffix.lower() in (".json", ".csv", ".txt", ".xlsx")
             and source not in instance.jobs
         ):
-            raise InputError(f"There is no file {quoted(source)} to start from. Check the path.")
+            raise InputError(
+                f"There is no file {quoted(source)} to start from. Check the path."
+            )
         names = [name.strip() for name in source.split(",")]
-        return source.split() if len(names) == 1 and names[0] not in instance.jobs else names
+        return (
+            source.split()
+            if len(names) == 1 and names[0] not in instance.jobs
+            else names
+        )
     with located(source):
         stored = _stored(source)
         if isinstance(stored, list):
             return [str(name) for name in stored]
         if stored is not None:
             return _result(stored, None, None)
-        rows = [row.cells for row in grid_in(source, Options(), Notes(), "operations").rows]
+        rows = [
+            row.cells for row in grid_in(source, Options(), Notes(), "operations").rows
+        ]
     for row in rows[:20]:
         roles = {ROLE_OF.get(key(cell)) for cell in row}
         if {"stage", "start"} <= roles:
@@ -177,7 +202,10 @@ def read_start(source: str, instance: Instance) -> Result | list[str]:
     lines = [" ".join(map(label, row)) for row in rows]
     if len(rows) == 1 and lines[0] not in instance.jobs:
         return [label(cell) for cell in rows[0] if cell != ""]
-    names = [line if line in instance.jobs else label(row[0]) for line, row in zip(lines, rows)]
+    names = [
+        line if line in instance.jobs else label(row[0])
+        for line, row in zip(lines, rows)
+    ]
     return (
         names[1:]
         if names

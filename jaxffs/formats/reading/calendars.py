@@ -1,4 +1,6 @@
-"""Shifts, downtime and holidays as people write them: offsets, dates, clock times, weekdays."""
+"""Shifts, downtime and holidays as people write them: offsets, dates, clock times,
+weekdays.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -73,11 +75,17 @@ class PeriodTable:
             role: list(sheet.cells(column)) if column else [""] * len(sheet.rows)
             for role, column in self.columns.items()
         }
-        stages, machines = (sheet.labels(sheet.with_role(role)) for role in ("stage", "machine"))
-        scopes = [(stage or None, machine or None) for stage, machine in zip(stages, machines)]
+        stages, machines = (
+            sheet.labels(sheet.with_role(role)) for role in ("stage", "machine")
+        )
+        scopes = [
+            (stage or None, machine or None) for stage, machine in zip(stages, machines)
+        ]
         self.repeats = sheet.values(self.columns["every"], "Give a time.")
         self.rows = [self._entries(row, scope) for row, scope in enumerate(scopes)]
-        self._with_days_off = {scope for scope, row in zip(scopes, self.rows) if not row}
+        self._with_days_off = {
+            scope for scope, row in zip(scopes, self.rows) if not row
+        }
 
     def _place(self, row: int, role: str) -> str:
         return self.sheet.place(row, self.columns[role] or self.sheet.required(role))
@@ -95,7 +103,9 @@ class PeriodTable:
         return self.cells[role][row]
 
     def _unclear(self, row: int, role: str, fault: str) -> InputError:
-        return InputError(f"{self._place(row, role)}: {quoted(self._cell(row, role))} {fault}")
+        return InputError(
+            f"{self._place(row, role)}: {quoted(self._cell(row, role))} {fault}"
+        )
 
     def _pause(self, row: int) -> bool | None:
         cell = self._cell(row, "pause")
@@ -121,46 +131,80 @@ class PeriodTable:
         column = self.columns[role]
         return None if column and column.unit else clock_time(self._cell(row, role))
 
-    def _whole_days(self, blank: _Entry, date: datetime | None, days: list[int]) -> list[_Entry]:
+    def _whole_days(
+        self,
+        blank: _Entry,
+        date: datetime | None,
+        days: list[int],
+    ) -> list[_Entry]:
         if date:
             is_holiday = self.kind != "downtime"
-            return [replace(blank, start=date, end=_later(date, DAY), closed=is_holiday)]
+            return [
+                replace(blank, start=date, end=_later(date, DAY), closed=is_holiday)
+            ]
         if self.kind == "shifts":
             return []  # days off
         weekly = replace(blank, every=WEEK, always=True)
         return [replace(weekly, start=day * DAY, end=(day + 1) * DAY) for day in days]
 
-    def _on_the_clock(self, hours: _Entry, date: datetime | None, days: list[int]) -> list[_Entry]:
+    def _on_the_clock(
+        self,
+        hours: _Entry,
+        date: datetime | None,
+        days: list[int],
+    ) -> list[_Entry]:
         """The ends of `hours` are seconds from midnight."""
         if date:
-            return [replace(hours, start=_later(date, hours.start), end=_later(date, hours.end))]
+            return [
+                replace(
+                    hours, start=_later(date, hours.start), end=_later(date, hours.end)
+                )
+            ]
         if not days:
             daily = _lapse(DAY) if self.kind == "shifts" else None
             return [replace(hours, every=hours.every or daily, always=True)]
         weekly = replace(hours, every=WEEK, always=True)
         return [
-            replace(weekly, start=day * DAY + hours.start, end=day * DAY + hours.end, weekday=day)
+            replace(
+                weekly,
+                start=day * DAY + hours.start,
+                end=day * DAY + hours.end,
+                weekday=day,
+            )
             for day in days
         ]
 
     def _between_moments(self, blank: _Entry, closes: Fraction | None) -> _Entry:
-        """Or between two offsets. An end that is only a clock time is the next such time."""
+        """Or between two offsets.
+
+        An end that is only a clock time is the next such time.
+        """
         row = blank.row
         start = self._value(row, "start")
         if isinstance(start, Moment) and closes is not None:
             same_day = _later(datetime.combine(start.when, time()), closes)
             return replace(
-                blank, start=start.when, end=_later(same_day, DAY * (same_day <= start.when))
+                blank,
+                start=start.when,
+                end=_later(same_day, DAY * (same_day <= start.when)),
             )
 
         is_holiday = self.kind == "holidays"
-        end = start if is_holiday and self._cell(row, "end") == "" else self._value(row, "end")
+        end = (
+            start
+            if is_holiday and self._cell(row, "end") == ""
+            else self._value(row, "end")
+        )
         for role, value in (("start", start), ("end", end)):
             if value is None:
-                raise InputError(f"{self._place(row, role)}: the cell is empty. Give a time.")
+                raise InputError(
+                    f"{self._place(row, role)}: the cell is empty. Give a time."
+                )
         if isinstance(end, Moment) and end.whole_day and (is_holiday or end == start):
             end = Moment(_later(end.when, DAY), True)
-        start, end = (each.when if isinstance(each, Moment) else each for each in (start, end))
+        start, end = (
+            each.when if isinstance(each, Moment) else each for each in (start, end)
+        )
         return replace(blank, start=start, end=end, closed=is_holiday)
 
     def _entries(self, row: int, scope: tuple[str | None, str | None]) -> list[_Entry]:
@@ -168,14 +212,18 @@ class PeriodTable:
         date = self._date(row)
         days = self._days(row)
         edges = [self._cell(row, role) for role in ("start", "end")]
-        if (date or days) and all(edge in NOTHING or key(edge) in CLOSED for edge in edges):
+        if (date or days) and all(
+            edge in NOTHING or key(edge) in CLOSED for edge in edges
+        ):
             return self._whole_days(blank, date, days)
 
         opens = self._clock_time(row, "start")
         closes = self._clock_time(row, "end")
         if opens is not None and closes is not None:
             closes += DAY if closes <= opens else 0
-            return self._on_the_clock(replace(blank, start=opens, end=closes), date, days)
+            return self._on_the_clock(
+                replace(blank, start=opens, end=closes), date, days
+            )
         if date or days:
             place = self._place(row, "start" if opens is None else "end")
             raise InputError(f"{place}: give a clock time, such as 06:00.")
@@ -185,12 +233,19 @@ class PeriodTable:
     def first_shift(self) -> datetime | None:
         if self.kind != "shifts" or self._is_overtime:
             return None
-        once = (entry for row in self.rows for entry in row if not (entry.closed or entry.every))
+        once = (
+            entry
+            for row in self.rows
+            for entry in row
+            if not (entry.closed or entry.every)
+        )
         starts = (entry.start for entry in once if isinstance(entry.start, datetime))
         return min(starts, default=None)
 
     def _elapsed(self, entry: _Entry, edge: Any, times: Times) -> Any:
-        """What repeats is counted on the wall clock, and anything else in elapsed time."""
+        """What repeats is counted on the wall clock, and anything else in elapsed
+        time.
+        """
         if not isinstance(edge, datetime):
             return edge
         role = "date" if self.cells["date"][entry.row] != "" else "start"
@@ -202,7 +257,9 @@ class PeriodTable:
     def _offsets(self, entry: _Entry, times: Times) -> tuple[Any, Any, Any]:
         """Its start and end from time 0, and how often it repeats."""
         if not entry.always:
-            start, end = (self._elapsed(entry, edge, times) for edge in (entry.start, entry.end))
+            start, end = (
+                self._elapsed(entry, edge, times) for edge in (entry.start, entry.end)
+            )
             return start, end, entry.every
 
         is_weekly = entry.every == WEEK and self.cells["day"][entry.row] != ""
@@ -213,11 +270,14 @@ class PeriodTable:
             since += begins.weekday() * DAY if is_weekly else 0
         else:
             midnight = "Monday at 00:00" if is_weekly else "00:00"
-            self._note(f"without --start-date, time 0 is {midnight} for the {self.kind}")
+            self._note(
+                f"without --start-date, time 0 is {midnight} for the {self.kind}"
+            )
         if entry.every is None:
             since -= DAY if entry.end <= since else 0
             self._note(
-                "a break between clock times happens once; give `every` or a day to repeat it"
+                "a break between clock times happens once; give `every` or a day to "
+                "repeat it"
             )
         every = _lapse(WEEK) if is_weekly else entry.every
         return _lapse(entry.start - since), _lapse(entry.end - since), every
@@ -226,10 +286,18 @@ class PeriodTable:
         if text not in self.sheet.notes:
             self.sheet.notes.append(text)
 
-    def _periods(self, entry: _Entry, start: Any, end: Any, every: Any) -> list[dict[str, Any]]:
+    def _periods(
+        self,
+        entry: _Entry,
+        start: Any,
+        end: Any,
+        every: Any,
+    ) -> list[dict[str, Any]]:
         place = f"row {self.sheet.rows[entry.row].number}"
         if end <= start:
-            raise InputError(f"{place}: the period does not end after it starts. Correct it.")
+            raise InputError(
+                f"{place}: the period does not end after it starts. Correct it."
+            )
         if every is not None and exact(every) < exact(end) - exact(start):
             raise InputError(f"{place}: the period repeats before it ends. Correct it.")
         stage, machine = entry.scope
@@ -259,7 +327,9 @@ class PeriodTable:
         for at, role in enumerate(("start", "end", "every")):
             column = self.columns[role] or Column(0, role, role, None, role)
             kept.append(times.keep(places, column, [each[at] for each in offsets]))
-        return lambda: [period for each in zip(entries, *kept) for period in self._periods(*each)]
+        return lambda: [
+            period for each in zip(entries, *kept) for period in self._periods(*each)
+        ]
 
 
 def _lapse(seconds: Any) -> Lapse:
@@ -272,7 +342,10 @@ def _later(moment: datetime, seconds: Any) -> datetime:
 
 
 def _from_zero(start: Any, end: Any, every: Any, always: bool) -> list[tuple[Any, Any]]:
-    """A period that is under way at time 0 is cut in two there. If it repeats, both parts do."""
+    """A period that is under way at time 0 is cut in two there.
+
+    If it repeats, both parts do.
+    """
     if every is None:
         return [(max(start, 0), end)] if end > 0 else []
     if start >= 0 and not always:

@@ -28,13 +28,16 @@ UNITS = {
     for word in words.split()
 }
 _SHORT_NUMBER = re.compile(r"\d{1,15}(\.\d{1,2})?", re.A)
-_NUMBER = re.compile(r"([+-]?)(\d[\d.,' ]{0,40}|[.,]\d{1,40})(e[+-]?\d{1,3})?", re.A | re.I)
+_NUMBER = re.compile(
+    r"([+-]?)(\d[\d.,' ]{0,40}|[.,]\d{1,40})(e[+-]?\d{1,3})?", re.A | re.I
+)
 _CLOCK = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:[.,]\d{1,6})?))?", re.A)
 _TIME_OF_DAY = re.compile(
     r"(\d{1,2})(?::([0-5]\d)(?::([0-5]\d))?)? ?(?:([ap])\.?m\.?|uhr)?", re.A | re.I
 )
 _DATE = re.compile(
-    r"(\d{1,4})([-./])(\d{1,2})\2(\d{1,4})(?:[ T,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.0+)?)? "
+    r"(\d{1,4})([-./])(\d{1,2})\2(\d{1,4})(?:[ "
+    r"T,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.0+)?)? "
     r"?([ap]m)?)?",
     re.A | re.I,
 )
@@ -53,8 +56,12 @@ _MONTHS = (
     "dec december dez dezember décembre diciembre",
 )
 _ANY_MONTH = "|".join(" ".join(_MONTHS).split())
-_NAMED_MONTH = re.compile(rf"(?=.*\d.*\d.*\d).*(?<![^\W\d])({_ANY_MONTH})(?![^\W\d]).*", re.I)
-_EITHER_WAY = re.compile(r"^[1-9]\d{0,2}[.,]\d{3}$")  # a decimal, or a number in the thousands
+_NAMED_MONTH = re.compile(
+    rf"(?=.*\d.*\d.*\d).*(?<![^\W\d])({_ANY_MONTH})(?![^\W\d]).*", re.I
+)
+_EITHER_WAY = re.compile(
+    r"^[1-9]\d{0,2}[.,]\d{3}$"
+)  # a decimal, or a number in the thousands
 _GROUPED_DIGITS = re.compile(r"\d*|[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*")
 _MARKS = {"point": ".", "comma": ","}
 _OTHER_MARK = {".": ",", ",": "."}
@@ -84,7 +91,9 @@ def label(cell: Any) -> str:
 
 def key(cell: Any) -> str:
     """A heading without its case, spacing and punctuation."""
-    return " ".join(re.findall(r"[^\W_]+|#", unicodedata.normalize("NFKC", label(cell)).casefold()))
+    return " ".join(
+        re.findall(r"[^\W_]+|#", unicodedata.normalize("NFKC", label(cell)).casefold())
+    )
 
 
 def _seconds(hours: int | str, minutes: int | str, seconds: int | str) -> Fraction:
@@ -101,9 +110,13 @@ def _on_24_hours(hour: int, half: str) -> int:
 def clock_time(cell: Any) -> Fraction | None:
     """The seconds since midnight of a time of day, such as 06:00, 24:00 or 6 pm."""
     if isinstance(cell, time):
-        return _seconds(cell.hour, cell.minute, round(cell.second + cell.microsecond / 1e6))
+        return _seconds(
+            cell.hour, cell.minute, round(cell.second + cell.microsecond / 1e6)
+        )
     if isinstance(cell, timedelta):
-        return Fraction(round(cell.total_seconds())) if cell <= timedelta(days=1) else None
+        return (
+            Fraction(round(cell.total_seconds())) if cell <= timedelta(days=1) else None
+        )
     parts = _TIME_OF_DAY.fullmatch(_tidy(cell)) if isinstance(cell, str) else None
     if not parts:
         return None
@@ -125,7 +138,10 @@ def looks_numeric(cell: Any) -> bool:
 
 
 def _spelt_date(text: str) -> Moment | None:
-    """A date whose month has a name. Parsing it against two defaults shows what it leaves out."""
+    """A date whose month has a name.
+
+    Parsing it against two defaults shows what it leaves out.
+    """
     if len(text) > 60 or not _NAMED_MONTH.fullmatch(text):
         return None
     from dateutil import parser
@@ -137,17 +153,28 @@ def _spelt_date(text: str) -> Moment | None:
     try:
         first, second = (
             parser.parse(
-                text, Words(dayfirst=not text[:4].isdigit()), default=default, ignoretz=True
+                text,
+                Words(dayfirst=not text[:4].isdigit()),
+                default=default,
+                ignoretz=True,
             )
             for default in (datetime(2001, 1, 1), datetime(2002, 3, 3, 1))
         )
     except (ValueError, OverflowError):
         return None
-    return Moment(first, first.hour != second.hour) if first.date() == second.date() else None
+    return (
+        Moment(first, first.hour != second.hour)
+        if first.date() == second.date()
+        else None
+    )
 
 
 def _finite(number: float) -> Number | None:
-    return (int(number) if number.is_integer() else number) if math.isfinite(number) else None
+    return (
+        (int(number) if number.is_integer() else number)
+        if math.isfinite(number)
+        else None
+    )
 
 
 def _tidy(text: str) -> str:
@@ -199,7 +226,9 @@ class CellReader:
     def __init__(self, cells: Iterable[Any], separator: str, options: Options) -> None:
         typed = {cell for cell in cells if isinstance(cell, str) and not cell.isdigit()}
         texts = [_split_unit(_tidy(text))[0] for text in typed]
-        self._mark = _MARKS.get(options.decimal or "") or _agreed(map(_shown_decimal_mark, texts))
+        self._mark = _MARKS.get(options.decimal or "") or _agreed(
+            map(_shown_decimal_mark, texts)
+        )
         self._mark_given = options.decimal is not None
         self._separator = separator
         self._order = options.date_order or _agreed(map(_shown_date_order, texts))
@@ -219,8 +248,14 @@ class CellReader:
         if isinstance(cell, datetime):
             half_second = timedelta(seconds=0.5 * (cell.year < date.max.year))
             when = datetime(*(cell + half_second).timetuple()[:6])
-            return Moment(when, when.time() == time() and not cell.tzinfo, cell.utcoffset())
-        return Moment(datetime.combine(cell, time()), True) if isinstance(cell, date) else None
+            return Moment(
+                when, when.time() == time() and not cell.tzinfo, cell.utcoffset()
+            )
+        return (
+            Moment(datetime.combine(cell, time()), True)
+            if isinstance(cell, date)
+            else None
+        )
 
     def _typed(self, text: str) -> Value | None:
         if clock := _CLOCK.fullmatch(text):
@@ -242,11 +277,14 @@ class CellReader:
         mark = self._mark
         found = re.findall("[.,]", digits)
         if _EITHER_WAY.fullmatch(digits) and not exponent:
-            mark = mark or ("." if "." in digits and self._separator in (",", " ") else None)
+            mark = mark or (
+                "." if "." in digits and self._separator in (",", " ") else None
+            )
             if mark is None:
                 raise InputError(
                     f"{quoted(text)} may be a decimal or a number in the thousands. "
-                    "Say which mark is the decimal one with --decimal point or --decimal comma."
+                    "Say which mark is the decimal one with --decimal point or "
+                    "--decimal comma."
                 )
         elif not self._mark_given:
             mark = found[-1] if found and found.count(found[-1]) == 1 else None
@@ -264,17 +302,21 @@ class CellReader:
             month = second
             day = last
         else:
-            order = self._order or ("dmy" if parts[2] == "." or first == second else None)
+            order = self._order or (
+                "dmy" if parts[2] == "." or first == second else None
+            )
             if order is None:
                 raise InputError(
-                    f"{quoted(parts[0])} may have the day or the month first. Give --date-order "
-                    "dmy or mdy."
+                    f"{quoted(parts[0])} may have the day or the month first. Give "
+                    "--date-order dmy or mdy."
                 )
             year = last + 2000 * (last < 100)
             day, month = (first, second) if order == "dmy" else (second, first)
         hour, minute, seconds = (int(parts[at] or 0) for at in (5, 6, 7))
         hour = _on_24_hours(hour, parts[8] or "")
         try:
-            return Moment(datetime(year, month, day, hour, minute, seconds), parts[5] is None)
+            return Moment(
+                datetime(year, month, day, hour, minute, seconds), parts[5] is None
+            )
         except ValueError:
             return None

@@ -1,4 +1,6 @@
-"""A small file that keeps what a user has said about reading their tables, for the next export."""
+"""A small file that keeps what a user has said about reading their tables, for the next
+export.
+"""
 
 import os
 from dataclasses import replace
@@ -16,7 +18,10 @@ USUAL_NAME = "corrections.json"
 
 
 class Corrections(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True):
-    """The flags of these names. A date is left out, since tomorrow it would be wrong."""
+    """The flags of these names.
+
+    A date is left out, since tomorrow it would be wrong.
+    """
 
     column: list[str] = []
     ignore: list[str] = []
@@ -49,7 +54,10 @@ def _stored(path: Path) -> Corrections:
 
 
 def corrected(source: Any, options: Options, notes: list[str]) -> Options:
-    """`options`, with the corrections that they name or that the folder has. Flags go first."""
+    """`options`, with the corrections that they name or that the folder has.
+
+    Flags go first.
+    """
     is_folder = isinstance(source, str | os.PathLike) and os.path.isdir(source)
     usual = Path(source, USUAL_NAME) if is_folder else None
     path = options.corrections or (usual if usual and usual.exists() else None)
@@ -62,10 +70,14 @@ def corrected(source: Any, options: Options, notes: list[str]) -> Options:
 
     given = _of(options)
     named = {*options.ignore, *(heading for _, heading in options.roles)}
-    roles = [f"{role}={heading}" for role, heading in saved.roles if heading not in named]
+    roles = [
+        f"{role}={heading}" for role, heading in saved.roles if heading not in named
+    ]
     merged = _of(saved) | given
     merged["column"] = roles + given.get("column", [])
-    merged["ignore"] = [name for name in saved.ignore if name not in named] + list(options.ignore)
+    merged["ignore"] = [name for name in saved.ignore if name not in named] + list(
+        options.ignore
+    )
     return replace(options, corrections=None, **merged)
 
 

@@ -31,7 +31,9 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(found := dict(pairs)) < len(pairs):
         keys = sorted(key for key, _ in pairs)
         twice = next(a for a, b in pairwise(keys) if a == b)
-        raise InputError(f"The key {quoted(twice)} appears twice in one object. Keep one.")
+        raise InputError(
+            f"The key {quoted(twice)} appears twice in one object. Keep one."
+        )
     return found
 
 
@@ -42,7 +44,9 @@ def _number(text: str) -> int | float:
 
 
 def _brackets(chunk: bytes, in_text: bool = False) -> tuple[NDArray[np.bool_], bool]:
-    """Whether each bracket outside of quotes opens, and whether the chunk ends within quotes."""
+    """Whether each bracket outside of quotes opens, and whether the chunk ends within
+    quotes.
+    """
     unescaped = chunk.replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = np.frombuffer(unescaped.translate(None, _ALL_BUT_MARKS), np.uint8)
     is_quote = marks == _QUOTE
@@ -94,7 +98,10 @@ def refuse_many_jobs(path: Path) -> None:
     with suppress(OSError):
         if not path.is_file() or path.stat().st_size <= CHUNK_BYTES:
             return
-        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        with (
+            path.open("rb") as file,
+            mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
+        ):
             jobs = _jobs_in(data) if _OPENS_AS_JSON.match(data[:1000]) else 0
     if jobs > limits.JOBS:
         raise InputError(
@@ -105,7 +112,10 @@ def refuse_many_jobs(path: Path) -> None:
 def parse_json(text: str) -> list[Any]:
     """The documents in `text`: usually one, or one on each line."""
     limits.at_most(
-        limits.JSON_DEPTH, _depth(text), "levels of nesting", "See docs/formats.md for the layout."
+        limits.JSON_DEPTH,
+        _depth(text),
+        "levels of nesting",
+        "See docs/formats.md for the layout.",
     )
     decoder = json.JSONDecoder(object_pairs_hook=_object, parse_float=_number)
     documents = list[Any]()

@@ -26,11 +26,16 @@ Breakdown = str | Sequence[Any]
 
 
 def time_in(
-    shop: Shop, flag: str, given: Any, after: Number = 0, reader: CellReader | None = None
+    shop: Shop,
+    flag: str,
+    given: Any,
+    after: Number = 0,
+    reader: CellReader | None = None,
 ) -> Number:
     """A number as it is. For a cell, `reader` is that of its table.
 
-    A date, or a clock time's first occurrence from `after` on, is rounded up to a hundredth.
+    A date, or a clock time's first occurrence from `after` on, is rounded up to a
+    hundredth.
     """
     if not isinstance(given, str | date) and not hasattr(given, "hour"):
         return spec.builtin(given)
@@ -44,14 +49,17 @@ def time_in(
         value = reader.value(given) if of_day is None else None
     if of_day is None and not isinstance(value, Moment | Lapse):
         raise InputError(
-            f"{flag} is {quoted(given)}. Give a time such as 120, 14:30 or 2027-01-04T14:30."
+            f"{flag} is {quoted(given)}. Give a time such as 120, 14:30 or "
+            "2027-01-04T14:30."
         )
     if isinstance(value, Lapse) and shop.clock is None:
-        raise InputError(f"{flag} is {quoted(given)}. Give a plain number, in the plan's own unit.")
+        raise InputError(
+            f"{flag} is {quoted(given)}. Give a plain number, in the plan's own unit."
+        )
     if (clock := shop.clock) is None:
         raise InputError(
-            f"{flag} is {quoted(given)}, and the plan has no start date. Give a number, or solve "
-            "with --start-date."
+            f"{flag} is {quoted(given)}, and the plan has no start date. Give a "
+            "number, or solve with --start-date."
         )
     if of_day is not None:
         base = clock.moment(after)
@@ -66,15 +74,15 @@ def time_in(
     )
     if seconds < 0:
         raise InputError(
-            f"{flag} is {quoted(given)}, before the plan starts at {clock.start}. Give a later "
-            "time."
+            f"{flag} is {quoted(given)}, before the plan starts at {clock.start}. Give "
+            "a later time."
         )
     return plain(Fraction(math.ceil(100 * seconds / spec.SECONDS_IN[clock.unit]), 100))
 
 
 def _parts(shop: Shop, text: str) -> tuple[str, ...]:
-    """Names and clock times may hold colons, and dates dashes, so this looks for the one way to cut
-    that reads.
+    """Names and clock times may hold colons, and dates dashes, so this looks for the
+    one way to cut that reads.
     """
     colons = [at for at, char in enumerate(text[:300]) if char == ":"]
     cuts = [
@@ -90,10 +98,14 @@ def _parts(shop: Shop, text: str) -> tuple[str, ...]:
     ):
         for dash in re.finditer(r"\.\.|[-–/]| to ", times):
             ends = times[: dash.start()].strip(), times[dash.end() :].strip()
-            if all(clock_time(end) is not None or reader.value(end) is not None for end in ends):
+            if all(
+                clock_time(end) is not None or reader.value(end) is not None
+                for end in ends
+            ):
                 return stage, machine, *ends
     raise InputError(
-        f"--down {quoted(text)} is unclear. Write STAGE:MACHINE:FROM-TO, such as cnc:2:60-90."
+        f"--down {quoted(text)} is unclear. Write STAGE:MACHINE:FROM-TO, such as "
+        "cnc:2:60-90."
     )
 
 
@@ -113,11 +125,13 @@ def _breakdown(instance: Instance, down: Breakdown, at: Number) -> spec.Period:
     )
     given = {"stage": down[0], "machine": down[1], "start": start}
     period = spec.parse(
-        spec.builtin(given | {"end": time_in(shop, "--down", down[3], start)}), spec.Period
+        spec.builtin(given | {"end": time_in(shop, "--down", down[3], start)}),
+        spec.Period,
     )
     if period.end <= period.start:
         raise InputError(
-            f"The breakdown runs from {period.start} to {period.end}. Let it end after it starts."
+            f"The breakdown runs from {period.start} to {period.end}. Let it end after "
+            "it starts."
         )
     stage = find("stage", period.stage or "", shop.stages)
     period.stage, period.machine = (

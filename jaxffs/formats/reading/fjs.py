@@ -1,4 +1,7 @@
-"""Flexible job shops, as in .fjs files. Those that turn out to be flow shops are read as such."""
+"""Flexible job shops, as in .fjs files.
+
+Those that turn out to be flow shops are read as such.
+"""
 
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
@@ -10,8 +13,8 @@ from jaxffs.shop.errors import InputError
 
 
 def operations_in(numbers: list[Any]) -> list[dict[int, Any]] | None:
-    """A job's row: its count of operations, and for each a count of machines, then pairs of machine
-    and time.
+    """A job's row: its count of operations, and for each a count of machines, then
+    pairs of machine and time.
     """
     operations = []
     at = 1
@@ -38,15 +41,21 @@ def shop_of(rows: list[tuple[int, list[Any]]], machines: int) -> dict[str, Any]:
     pools = dict[int, frozenset[int]]()
     for line, numbers in rows:
         if not (operations := operations_in(numbers)):
-            raise InputError(f"line {line}: its counts do not match its numbers. Is it cut short?")
+            raise InputError(
+                f"line {line}: its counts do not match its numbers. Is it cut short?"
+            )
         jobs.append(operations)
         for operation in operations:
-            if not all(machine in pools.get(min(operation), ()) for machine in operation):
+            if not all(
+                machine in pools.get(min(operation), ()) for machine in operation
+            ):
                 pool = frozenset(operation).union(
                     *(pools.get(machine, ()) for machine in operation)
                 )
                 pools |= dict.fromkeys(pool, pool)
-    routes = [[min(pools[min(operation)]) for operation in operations] for operations in jobs]
+    routes = [
+        [min(pools[min(operation)]) for operation in operations] for operations in jobs
+    ]
     first_machines = sorted(map(min, set(pools.values())))
     follows: dict[int, set[int]] = {stage: set() for stage in first_machines}
     limits.check_size(len(jobs), len(follows))
@@ -58,15 +67,24 @@ def shop_of(rows: list[tuple[int, list[Any]]], machines: int) -> dict[str, Any]:
                     TopologicalSorter(follows).prepare()
                 except CycleError:
                     return flexible_shop_of(jobs, machines)
-    stages = [sorted(pools[stage]) for stage in TopologicalSorter(follows).static_order()]
+    stages = [
+        sorted(pools[stage]) for stage in TopologicalSorter(follows).static_order()
+    ]
 
     def times(operations: list[dict[int, Any]], pool: list[int]) -> Any:
-        found = next((operation for operation in operations if min(operation) in pool), None)
+        found = next(
+            (operation for operation in operations if min(operation) in pool), None
+        )
         return found and (
-            [found.get(machine) for machine in pool] if len(pool) > 1 else found[pool[0]]
+            [found.get(machine) for machine in pool]
+            if len(pool) > 1
+            else found[pool[0]]
         )
 
     return {
         "stages": [{"machines": len(pool)} for pool in stages],
-        "jobs": [{"times": [times(operations, pool) for pool in stages]} for operations in jobs],
+        "jobs": [
+            {"times": [times(operations, pool) for pool in stages]}
+            for operations in jobs
+        ],
     }

@@ -30,7 +30,8 @@ class Grid(NamedTuple):
 
 def grid_of(rows: Any, separator: str = "") -> Grid:
     trimmed = (
-        [cell.strip(_INVISIBLE) if isinstance(cell, str) else cell for cell in row] for row in rows
+        [cell.strip(_INVISIBLE) if isinstance(cell, str) else cell for cell in row]
+        for row in rows
     )
     numbered = (GridRow(at, cells) for at, cells in enumerate(trimmed, 1))
     filled = [row for row in numbered if row.cells.count("") < len(row.cells)]
@@ -49,10 +50,16 @@ def _separator(text: str) -> str:
         if not widths:
             return 0
         # Commas also turn up in decimals and titles, so they need a clear lead.
-        return max(widths.values()) + sum(widths.values()) / 2 - (separator == ",") * 0.25
+        return (
+            max(widths.values()) + sum(widths.values()) / 2 - (separator == ",") * 0.25
+        )
 
     best = max("\t;|,", key=rows_alike)
-    return best if rows_alike(best) > len([line for line in sample if line.strip()]) / 3 else " "
+    return (
+        best
+        if rows_alike(best) > len([line for line in sample if line.strip()]) / 3
+        else " "
+    )
 
 
 def from_text(
@@ -68,7 +75,9 @@ def from_text(
     reader = None
     try:
         separator = "\t" if separator == "tab" else separator or _separator(text)
-        limits.at_most(limits.SHEET_CELLS, text.count(separator) + text.count("\n"), "cells")
+        limits.at_most(
+            limits.SHEET_CELLS, text.count(separator) + text.count("\n"), "cells"
+        )
         if separator == " ":
             text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).replace("\t", " ")
         text = (
@@ -103,7 +112,10 @@ def transposed(rows: list[GridRow], separator: str) -> Grid:
 
 
 def from_frame(frame: Any) -> Grid:
-    """A pandas or polars data frame. An index that is not just row numbers names the jobs."""
+    """A pandas or polars data frame.
+
+    An index that is not just row numbers names the jobs.
+    """
     if hasattr(frame, "iter_rows"):
         header = list(frame.columns)
         rows = [list(row) for row in frame.iter_rows()]

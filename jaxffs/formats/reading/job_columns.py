@@ -1,5 +1,5 @@
-"""The columns that tables of jobs and of operations share: names, dates, weights, families,
-quantities and notes.
+"""The columns that tables of jobs and of operations share: names, dates, weights,
+families, quantities and notes.
 """
 
 import math
@@ -18,7 +18,14 @@ from jaxffs.shop.numbers import exact, plain
 from jaxffs.shop.spec import SECONDS_IN
 
 Builder = Callable[[], dict[str, Any]]  # call it once the times are settled
-JOB_FIELDS = ("release", "due", "due_from", "earliness_weight", "tardiness_weight", "family")
+JOB_FIELDS = (
+    "release",
+    "due",
+    "due_from",
+    "earliness_weight",
+    "tardiness_weight",
+    "family",
+)
 
 
 def plain_numbers(sheet: Sheet, column: Column | None) -> list[Any]:
@@ -51,14 +58,18 @@ def job_fields(sheet: Sheet, times: Times) -> dict[str, list[Any]]:
 
 
 def names_column_of(sheet: Sheet, stages_given: bool) -> Column | None:
-    """Of several that could name the jobs, the first headed "job", or else the first that never
-    repeats.
+    """Of several that could name the jobs, the first headed "job", or else the first
+    that never repeats.
     """
-    candidates = [column for column in sheet.columns if column.role == "job" and column.asked]
+    candidates = [
+        column for column in sheet.columns if column.role == "job" and column.asked
+    ]
     candidates = candidates or [
         column for column in sheet.columns if column.role in ("job", "product")
     ]
-    candidates = candidates or [column for column in sheet.columns[:1] if column.role == "number"]
+    candidates = candidates or [
+        column for column in sheet.columns[:1] if column.role == "number"
+    ]
     if candidates:
         return min(
             candidates,
@@ -87,9 +98,9 @@ def names_column_of(sheet: Sheet, stages_given: bool) -> Column | None:
         and not stages_given
     ):
         raise InputError(
-            f"{sheet.place(0, first)}: the column counts upwards, so it may hold job numbers or "
-            "times. Give "
-            f"{flag_for('job', first)}, or list the stages' columns with --stages."
+            f"{sheet.place(0, first)}: the column counts upwards, so it may hold job "
+            f"numbers or times. Give {flag_for('job', first)}, or list the stages' "
+            "columns with --stages."
         )
     return None
 
@@ -134,20 +145,20 @@ def for_quantity(sheet: Sheet, column: Column, times: Times) -> Callable[[], lis
     """
     if (counted := sheet.with_role("quantity")) is None:
         raise InputError(
-            f"The column {quoted(column.heading)} is by the piece, and no column gives the "
-            "quantity. Name one with "
-            f"--column quantity=HEADING, or give {flag_for('duration', column)} if it is for the "
-            "whole job."
+            f"The column {quoted(column.heading)} is by the piece, and no column gives "
+            "the quantity. Name one with --column quantity=HEADING, or give "
+            f"{flag_for('duration', column)} if it is for the whole job."
         )
     quantities = plain_numbers(sheet, counted)
     if None in quantities:
         raise InputError(
-            f"{sheet.place(quantities.index(None), counted)}: the cell is empty. Give the quantity."
+            f"{sheet.place(quantities.index(None), counted)}: the cell is empty. Give "
+            "the quantity."
         )
     if column.measure and counted.measure not in (None, column.measure):
         raise InputError(
-            f"{sheet.column_place(column)}: it counts in {column.measure}, and the quantity in "
-            f"{counted.measure}. Give both in one unit."
+            f"{sheet.column_place(column)}: it counts in {column.measure}, and the "
+            f"quantity in {counted.measure}. Give both in one unit."
         )
     if column.role == "cycle":
         each = times.take(sheet, column)
@@ -156,15 +167,17 @@ def for_quantity(sheet: Sheet, column: Column, times: Times) -> Callable[[], lis
         return lambda: list(map(multiplied, each, batches))
     if 0 in (rates := plain_numbers(sheet, column)) or column.unit not in SECONDS_IN:
         raise InputError(
-            f"The column {quoted(column.heading)} needs rates above 0, and a unit such as "
-            '"(pcs/h)".'
+            f"The column {quoted(column.heading)} needs rates above 0, and a unit such "
+            'as "(pcs/h)".'
         )
     seconds = [
         rate and exact(math.ceil(exact(count) * SECONDS_IN[column.unit] / exact(rate)))
         for rate, count in zip(rates, quantities)
     ]
     whole = times.keep(
-        sheet, column, [None if each is None else Lapse(each, "day") for each in seconds]
+        sheet,
+        column,
+        [None if each is None else Lapse(each, "day") for each in seconds],
     )
     return lambda: whole
 

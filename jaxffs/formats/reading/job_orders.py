@@ -16,16 +16,27 @@ def job_indexes(instance: Instance, names: Sequence[str | int]) -> list[int]:
     index = {name: job for job, name in enumerate(instance.jobs)}
     for name, times in Counter(map(str, names)).items():
         if name not in index:
-            raise InputError(f"The order names job {quoted(name)}. {suggestion(name, index)}")
+            raise InputError(
+                f"The order names job {quoted(name)}. {suggestion(name, index)}"
+            )
         if times > 1:
-            raise InputError(f"The order has job {quoted(name)} {times} times. List each job once.")
+            raise InputError(
+                f"The order has job {quoted(name)} {times} times. List each job once."
+            )
     return [index[str(name)] for name in names]
 
 
 def plan_of_order(instance: Instance, names: Sequence[str | int]) -> dict[str, Any]:
-    """The data of a result that starts the jobs in just that order, each as soon as it can."""
+    """The data of a result that starts the jobs in just that order, each as soon as it
+    can.
+    """
     order = job_indexes(instance, names)
     for job in sorted(set(range(len(instance.jobs))) - set(order)):
-        raise InputError(f"The order leaves out job {quoted(instance.jobs[job])}. List every job.")
+        raise InputError(
+            f"The order leaves out job {quoted(instance.jobs[job])}. List every job."
+        )
     operations = follow_order(Problem(instance), order).operations(instance.shop)
-    return {"instance": instance.to_dict(), "operations": msgspec.to_builtins(operations)}
+    return {
+        "instance": instance.to_dict(),
+        "operations": msgspec.to_builtins(operations),
+    }

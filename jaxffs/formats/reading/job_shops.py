@@ -18,11 +18,14 @@ def job_shop_of(rows: list[tuple[int, list[Any]]]) -> dict[str, Any]:
     for job, (line, row) in enumerate(rows, 1):
         if first not in (0, 1) or sorted(row[::2]) != machines:
             raise InputError(
-                f"line {line}: job {job} does not visit each of the {len(machines)} machines once. "
-                "Correct it."
+                f"line {line}: job {job} does not visit each of the {len(machines)} "
+                "machines once. Correct it."
             )
     routes = (zip(row[::2], row[1::2]) for _, row in rows)
-    jobs = [[{"stage": at - first + 1, "time": time} for at, time in route] for route in routes]
+    jobs = [
+        [{"stage": at - first + 1, "time": time} for at, time in route]
+        for route in routes
+    ]
     return {
         "stages": [{"machines": 1} for _ in machines],
         "jobs": [{"steps": each} for each in jobs],
@@ -31,12 +34,21 @@ def job_shop_of(rows: list[tuple[int, list[Any]]]) -> dict[str, Any]:
 
 def flexible_shop_of(jobs: list[list[Operation]], count: int) -> dict[str, Any]:
     """One stage of `count` machines, which the operations number from 0 or from 1."""
-    named = {machine for operations in jobs for operation in operations for machine in operation}
+    named = {
+        machine
+        for operations in jobs
+        for operation in operations
+        for machine in operation
+    }
     first = 0 if 0 in named else 1
-    limits.at_most(limits.TABLE_ENTRIES, count * sum(map(len, jobs)), "per-machine times")
+    limits.at_most(
+        limits.TABLE_ENTRIES, count * sum(map(len, jobs)), "per-machine times"
+    )
     machines = range(first, first + count)
     for machine in sorted(named - set(machines)):
-        raise InputError(f"It names machine {machine}, and its heading has {count}. Correct one.")
+        raise InputError(
+            f"It names machine {machine}, and its heading has {count}. Correct one."
+        )
 
     def step(operation: Operation) -> dict[str, Any]:
         return {"stage": 1, "time": [operation.get(machine) for machine in machines]}
@@ -48,12 +60,16 @@ def flexible_shop_of(jobs: list[list[Operation]], count: int) -> dict[str, Any]:
 
 
 def assembly_shop_of(
-    operations: list[Operation], arcs: list[list[Any]], count: int
+    operations: list[Operation],
+    arcs: list[list[Any]],
+    count: int,
 ) -> dict[str, Any]:
     """Each run of operations without a fork or a join is a job."""
     for arc in arcs:
         if not set(arc) <= set(range(len(operations))):
-            raise InputError(f"The arc {arc[0]} {arc[1]} names no operation. Count them from 0.")
+            raise InputError(
+                f"The arc {arc[0]} {arc[1]} names no operation. Count them from 0."
+            )
     leaving, entering = (Counter(arc[side] for arc in arcs) for side in (0, 1))
     following = {a: b for a, b in arcs if leaving[a] == entering[b] == 1}
     openers = set(range(len(operations))) - set(following.values())
@@ -67,5 +83,7 @@ def assembly_shop_of(
     shop = flexible_shop_of([[operations[at] for at in run] for run in runs], count)
     for before, after in arcs:
         if following.get(before) != after:
-            shop["jobs"][job_of[after]].setdefault("after", []).append(job_of[before] + 1)
+            shop["jobs"][job_of[after]].setdefault("after", []).append(
+                job_of[before] + 1
+            )
     return shop

@@ -31,13 +31,18 @@ def _by_titles(tables: list[Table]) -> OrdersAndRoutings:
     return titled or orders, routings
 
 
-def _jobs_and_their_times(tables: list[Table], options: Options) -> OrdersAndRoutings | None:
+def _jobs_and_their_times(
+    tables: list[Table],
+    options: Options,
+) -> OrdersAndRoutings | None:
     """Of two tables with a row for each job, if only one has stages."""
     heads = [head_of(table.grid, options) for table in tables]
     if not all(head and "job" in head.roles for head in heads):
         return None
     timed = [table for table in tables if _has_times(table, options)]
-    facts = [table for table, head in zip(tables, heads) if head and None not in head.roles]
+    facts = [
+        table for table, head in zip(tables, heads) if head and None not in head.roles
+    ]
     return (facts, timed) if len(facts) == len(timed) == 1 else None
 
 
@@ -51,8 +56,14 @@ def job_sources(tables: list[Table], options: Options, what: str) -> list[Table]
     orders, routings = _by_titles(tables)
     if options.pick is not None:
         chosen = _one_of(tables, options.pick, what)
-        may_join = len(routings) == 1 and chosen.kind == "jobs" and chosen not in routings
-        return [chosen, *routings] if may_join and not _has_times(chosen, options) else [chosen]
+        may_join = (
+            len(routings) == 1 and chosen.kind == "jobs" and chosen not in routings
+        )
+        return (
+            [chosen, *routings]
+            if may_join and not _has_times(chosen, options)
+            else [chosen]
+        )
 
     if not routings and len(tables) == 2:
         orders, routings = _jobs_and_their_times(tables, options) or (orders, routings)

@@ -32,17 +32,27 @@ _TIME_REMEDY = "Give a duration, or leave the cell empty to skip the stage."
 
 
 def _sums(parts: list[Any], total: Any) -> bool:
-    numbers = [value[0] if isinstance(value, tuple) else value or 0 for value in (*parts, total)]
-    if not all(isinstance(number, Real) and -1e300 < number < 1e300 for number in numbers):  # type: ignore
+    numbers = [
+        value[0] if isinstance(value, tuple) else value or 0
+        for value in (*parts, total)
+    ]
+    if not all(
+        isinstance(number, Real) and -1e300 < number < 1e300 for number in numbers
+    ):  # type: ignore
         return False
     *terms, last = numbers
     return bool(last) and abs(sum(terms) - last) < 1e-9 * last
 
 
 def _drop_summaries(
-    sheet: Sheet, names: Column | None, columns: list[Column], options: Options
+    sheet: Sheet,
+    names: Column | None,
+    columns: list[Column],
+    options: Options,
 ) -> list[Any] | None:
-    """Removes an unlabelled total row, and returns the row of machine counts if there is one."""
+    """Removes an unlabelled total row, and returns the row of machine counts if there
+    is one.
+    """
     labels = sheet.labels(names)
     counts = None
     for at, text in enumerate(labels):
@@ -54,12 +64,14 @@ def _drop_summaries(
         table = (sheet.values(column, _TIME_REMEDY) for column in columns)
         if all(_sums(values[:-1], values[-1]) for values in table):
             if names and not labels[-1]:
-                sheet.notes.append(f"row {sheet.rows.pop().number} set aside as a total")
+                sheet.notes.append(
+                    f"row {sheet.rows.pop().number} set aside as a total"
+                )
             elif len(sheet.rows) > 3 and not options.stages:
                 raise InputError(
-                    f"row {sheet.rows[-1].number}: it is the sum of the rows above, so may be a "
-                    "total or a job. "
-                    'Label it "Total", or move it up if it is a job.'
+                    f"row {sheet.rows[-1].number}: it is the sum of the rows above, so "
+                    'may be a total or a job. Label it "Total", or move it up if it is '
+                    "a job."
                 )
     return counts
 
@@ -72,7 +84,9 @@ class _StageColumns(NamedTuple):
 def _grouped(columns: list[Column]) -> list[_StageColumns]:
     """Columns headed "CNC: old" and "CNC: new" are the machines of one stage."""
     prefixes = [column.name.partition(":")[0].strip() for column in columns]
-    uses = Counter(prefix for prefix, column in zip(prefixes, columns) if ":" in column.name)
+    uses = Counter(
+        prefix for prefix, column in zip(prefixes, columns) if ":" in column.name
+    )
     stages: list[_StageColumns] = []
     for at, (prefix, column) in enumerate(zip(prefixes, columns)):
         if uses[prefix] <= 1:
@@ -90,10 +104,14 @@ def _refuse_repeated_names(sheet: Sheet, column: Column) -> None:
         if not name:
             fault = "the job has no name"
         elif first_row.setdefault(name, row) != row:
-            fault = f"{quoted(name)} is also in row {sheet.rows[first_row[name]].number}"
+            fault = (
+                f"{quoted(name)} is also in row {sheet.rows[first_row[name]].number}"
+            )
         else:
             continue
-        raise InputError(f"{sheet.place(row, column)}: {fault}. Give each job a name of its own.")
+        raise InputError(
+            f"{sheet.place(row, column)}: {fault}. Give each job a name of its own."
+        )
 
 
 class _JobTable:
@@ -108,9 +126,13 @@ class _JobTable:
         self.others = [column for column in sheet.columns if column not in columns]
 
         numbered = list(enumerate(columns))
-        self.by_piece = {at: for_quantity(sheet, each, times) for at, each in numbered if each.role}
+        self.by_piece = {
+            at: for_quantity(sheet, each, times) for at, each in numbered if each.role
+        }
         self.whole = {
-            at: times.take(sheet, each, _TIME_REMEDY) for at, each in numbered if not each.role
+            at: times.take(sheet, each, _TIME_REMEDY)
+            for at, each in numbered
+            if not each.role
         }
         self.setups = {
             stage: times.take(sheet, column)
@@ -134,9 +156,9 @@ class _JobTable:
         if all(_sums(parts, total) for *parts, total in zip(*table)):
             last = self.columns[-1]
             raise InputError(
-                f"{sheet.place(0, last)}: the column is the sum of the others, so may be a total "
-                f"or a stage. Give --ignore {quoted(last.heading)}, or list the stages' columns "
-                "with --stages."
+                f"{sheet.place(0, last)}: the column is the sum of the others, so may "
+                f"be a total or a stage. Give --ignore {quoted(last.heading)}, or list "
+                "the stages' columns with --stages."
             )
 
     def _sizes(self) -> dict[int, list[Any]]:
@@ -147,8 +169,8 @@ class _JobTable:
             if stage := stage_named_in(column, SIZE_OF_STAGE):
                 if stage not in known:
                     raise InputError(
-                        f"The column {quoted(column.heading)} gives sizes for no stage. Drop it "
-                        "with --ignore."
+                        f"The column {quoted(column.heading)} gives sizes for no "
+                        "stage. Drop it with --ignore."
                     )
                 sizes[known.index(stage)] = plain_numbers(self.sheet, column)
         return sizes
@@ -158,17 +180,25 @@ class _JobTable:
         times = self.by_piece[at]() if at in self.by_piece else self.whole[at]
         if (setups := self.setups.get(key(self.columns[at].name))) is None:
             return times
-        return [time if time is None else summed(time, setup) for time, setup in zip(times, setups)]
+        return [
+            time if time is None else summed(time, setup)
+            for time, setup in zip(times, setups)
+        ]
 
     def _times_at(self, stage: _StageColumns) -> list[Any]:
         by_machine = [self._times_in(at) for at in stage.members]
         if len(by_machine) == 1:
             return by_machine[0]
-        return [list(row) if row.count(None) < len(row) else None for row in zip(*by_machine)]
+        return [
+            list(row) if row.count(None) < len(row) else None
+            for row in zip(*by_machine)
+        ]
 
     def _machines_of(self, stage: _StageColumns) -> Any:
         if len(stage.members) > 1:
-            return [self.columns[at].name.partition(":")[2].strip() for at in stage.members]
+            return [
+                self.columns[at].name.partition(":")[2].strip() for at in stage.members
+            ]
         return self.counts[stage.members[0]] if self.counts else 1
 
     def _facts_of(self, row: int) -> dict[str, Any]:
@@ -186,12 +216,19 @@ class _JobTable:
         for row, times in enumerate(zip(*map(self._times_at, self.stages))):
             if times.count(None) == len(times):
                 raise InputError(
-                    f"row {sheet.rows[row].number}: the job has no times. Give it some, or delete "
-                    "the row."
+                    f"row {sheet.rows[row].number}: the job has no times. Give it "
+                    "some, or delete the row."
                 )
-            job = {"name": names[row] or None, "times": list(times), "notes": notes[row]}
+            job = {
+                "name": names[row] or None,
+                "times": list(times),
+                "notes": notes[row],
+            }
             jobs.append(job | self._facts_of(row))
-        stages = [{"name": each.name, "machines": self._machines_of(each)} for each in self.stages]
+        stages = [
+            {"name": each.name, "machines": self._machines_of(each)}
+            for each in self.stages
+        ]
         return {"stages": stages, "jobs": jobs}
 
 

@@ -25,14 +25,20 @@ def folded(text: str) -> str:
 
 
 def unjoined(place: str, text: str, where: str, known: Iterable[str]) -> InputError:
-    return InputError(f"{place}: {quoted(text)} is not in {where}. {suggestion(text, known)}")
+    return InputError(
+        f"{place}: {quoted(text)} is not in {where}. {suggestion(text, known)}"
+    )
 
 
 def _keys(orders: Sheet, routings: Sheet) -> tuple[Column, Column]:
     """The two columns, one of each table, with the most names in common."""
     of_orders = [column for column in orders.columns if column.role in _NAMING_ROLES]
-    of_routings = [column for column in routings.columns if column.role in _NAMING_ROLES]
-    of_routings = [column for column in of_routings if column.role or column is routings.columns[0]]
+    of_routings = [
+        column for column in routings.columns if column.role in _NAMING_ROLES
+    ]
+    of_routings = [
+        column for column in of_routings if column.role or column is routings.columns[0]
+    ]
 
     def fit(pair: tuple[Column, Column]) -> tuple[int, bool, bool]:
         ours, theirs = pair
@@ -56,7 +62,9 @@ def _check_cells(name: str, sheet: Sheet) -> None:
     with sheet.notes.within(name):
         for column in sheet.columns:
             if column.role in (*TIMED, *JOB_FIELDS[:-1], "quantity"):
-                sheet.values(column, dates=column.role in ("due", "due_from", "release"))
+                sheet.values(
+                    column, dates=column.role in ("due", "due_from", "release")
+                )
 
 
 class _Join:
@@ -90,13 +98,15 @@ class _Join:
                 raise unjoined(place, text, self.routings_name, self.known)
             if name in seen:
                 raise InputError(
-                    f"{orders.place(at, self.names)}: {quoted(name)} is there twice. Give each "
-                    "order a name of its own."
+                    f"{orders.place(at, self.names)}: {quoted(name)} is there twice. "
+                    "Give each order a name of its own."
                 )
             seen.add(name)
 
     def _refuse_routings_without_order(self) -> None:
-        left_out = [label(row.cells[self.order_key.index]) for row in self.orders.left_out]
+        left_out = [
+            label(row.cells[self.order_key.index]) for row in self.orders.left_out
+        ]
         ordered = set(map(folded, self.wanted + left_out))
         for at, text in enumerate(self.known):
             if folded(text) not in ordered:
@@ -107,13 +117,16 @@ class _Join:
         routings = self.routings
         if "quantity" not in self.orders.roles or routings.roles & {"cycle", "rate"}:
             return
-        roles_of_work = ("duration",) if lists_operations(routings) else ("duration", None)
+        roles_of_work = (
+            ("duration",) if lists_operations(routings) else ("duration", None)
+        )
         work = [column for column in routings.columns if column.role in roles_of_work]
         if work and not any(column.asked for column in work):
             first = work[0]
             raise InputError(
-                f"{self.routings_name}: {quoted(first.heading)} may be for a piece or for an "
-                f"order. Give {flag_for('cycle', first)} or {flag_for('duration', first)}."
+                f"{self.routings_name}: {quoted(first.heading)} may be for a piece or "
+                f"for an order. Give {flag_for('cycle', first)} or "
+                f"{flag_for('duration', first)}."
             )
 
     def _columns_of_orders(self) -> list[Column]:
@@ -134,8 +147,11 @@ class _Join:
         is_by_job = self.routing_key.role == "job"
         for column in self.routings.columns:
             if column.role == "quantity" and "quantity" in self.orders.roles:
-                # Beside routings by job it repeats the order's. A product's would be a size of lot.
-                refuse_if_it_matters(self.routings, column, describes_work=not is_by_job)
+                # Beside routings by job it repeats the order's. A product's would be a
+                # size of lot.
+                refuse_if_it_matters(
+                    self.routings, column, describes_work=not is_by_job
+                )
             elif column is not self.routing_key:
                 role = "aside" if column.role == "job" else column.role
                 yield replace(column, index=column.index + offset, role=role)

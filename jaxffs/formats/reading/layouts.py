@@ -27,7 +27,9 @@ class TextLine(NamedTuple):
     def numbers(self) -> list[Any]:
         for word in self.words:
             if not _NUMBER.fullmatch(word):
-                raise InputError(f"line {self.number}: {quoted(word)} is not a number. Correct it.")
+                raise InputError(
+                    f"line {self.number}: {quoted(word)} is not a number. Correct it."
+                )
         values = [float(word) if "." in word else int(word) for word in self.words]
         return [int(value) if value == int(value) else value for value in values]
 
@@ -38,17 +40,21 @@ def _lines(text: str) -> list[TextLine]:
         for at, line in enumerate(text.split("\n"), 1)
     )
     filled = (line for line in split if line.words)
-    return [line for line in filled if not line.words[0].lower().startswith(("sep=", "#"))]
+    return [
+        line for line in filled if not line.words[0].lower().startswith(("sep=", "#"))
+    ]
 
 
 def _size(lines: list[TextLine]) -> tuple[int, int, list[TextLine]]:
     """The counts of jobs and stages, on one line or two, and the lines after them."""
     used = 2 if lines and len(lines[0].words) == 1 else 1
     counts = [count for line in lines[:used] for count in line.numbers()][:2]
-    if len(counts) < 2 or not all(isinstance(count, int) and count > 0 for count in counts):
+    if len(counts) < 2 or not all(
+        isinstance(count, int) and count > 0 for count in counts
+    ):
         raise InputError(
-            f"line {lines[0].number if lines else 1}: the counts of jobs and stages are missing. "
-            "Start with them."
+            f"line {lines[0].number if lines else 1}: the counts of jobs and stages "
+            "are missing. Start with them."
         )
     limits.check_size(*counts)
     return counts[0], counts[1], lines[used:]
@@ -58,14 +64,14 @@ def _matrix(lines: list[TextLine], rows: int, width: int, what: str) -> list[lis
     for line in lines[:rows]:
         if len(line.words) != width:
             raise InputError(
-                f"line {line.number}: it has {len(line.words)} numbers, and {width} belong here. "
-                "Is it cut short?"
+                f"line {line.number}: it has {len(line.words)} numbers, and {width} "
+                "belong here. Is it cut short?"
             )
     if len(lines) != rows:
         place = f"line {lines[min(rows, len(lines) - 1)].number}: " if lines else ""
         raise InputError(
-            f"{place}There are {len(lines)} rows of {what}, and the heading promises {rows}. Is "
-            "the file whole?"
+            f"{place}There are {len(lines)} rows of {what}, and the heading promises "
+            f"{rows}. Is the file whole?"
         )
     return [line.numbers() for line in lines]
 
@@ -73,7 +79,9 @@ def _matrix(lines: list[TextLine], rows: int, width: int, what: str) -> list[lis
 def _shop(rows: Any, machines: list[Any] | None = None) -> dict[str, Any]:
     jobs = [{"times": list(row)} for row in rows]
     return {
-        "stages": [{"machines": count} for count in machines or [1] * len(jobs[0]["times"])],
+        "stages": [
+            {"machines": count} for count in machines or [1] * len(jobs[0]["times"])
+        ],
         "jobs": jobs,
     }
 
@@ -151,7 +159,11 @@ def _sdst(lines: list[TextLine]) -> dict[str, Any]:
     shop = _pairs(lines[:marker])
     jobs = len(shop["jobs"])
     machine_title = re.compile(r"[mM]\d+")
-    rest = [line for line in lines[marker + 1 :] if not machine_title.fullmatch(line.words[0])]
+    rest = [
+        line
+        for line in lines[marker + 1 :]
+        if not machine_title.fullmatch(line.words[0])
+    ]
     matrices = _matrix(rest, len(shop["stages"]) * jobs, jobs, "setups")
     for at, stage in enumerate(shop["stages"]):
         stage["setups"] = matrices[at * jobs : (at + 1) * jobs]
@@ -162,8 +174,8 @@ def _fjs(lines: list[TextLine]) -> dict[str, Any]:
     jobs, machines, rest = _size(lines)
     if len(rest) != jobs:
         raise InputError(
-            f"There are {len(rest)} rows of jobs, and the heading promises {jobs}. Is the file "
-            "whole?"
+            f"There are {len(rest)} rows of jobs, and the heading promises {jobs}. Is "
+            "the file whole?"
         )
     return shop_of([(line.number, line.numbers()) for line in rest], machines)
 
@@ -180,13 +192,14 @@ def _assembly(lines: list[TextLine]) -> dict[str, Any]:
         found = operations_in([1, *line.numbers()])
         if not found:
             raise InputError(
-                f"line {line.number}: its count does not match its numbers. Is it cut short?"
+                f"line {line.number}: its count does not match its numbers. Is it cut "
+                "short?"
             )
         operations += found
     if len(operations) != count:
         raise InputError(
-            f"There are {len(operations)} operations, and the heading promises {count}. Is the "
-            "file whole?"
+            f"There are {len(operations)} operations, and the heading promises "
+            f"{count}. Is the file whole?"
         )
     return assembly_shop_of(operations, links, machines)
 
@@ -219,17 +232,17 @@ _NUMERIC: dict[str, Callable[[list[TextLine]], dict[str, Any]]] = {
 
 
 def _sections(lines: list[TextLine], pattern: str) -> list[tuple[str, list[TextLine]]]:
-    """The lines of numbers under each line that matches, named by the pattern's group or else by
-    number.
+    """The lines of numbers under each line that matches, named by the pattern's group
+    or else by number.
     """
     sections: list[tuple[str, list[TextLine]]] = []
     for line in lines:
         if heading := re.fullmatch(pattern, " ".join(line.words), re.I):
             name = heading[1] if heading.groups() else str(len(sections) + 1)
             sections.append((name, []))
-        elif sections and 2 * sum(bool(_NUMBER.fullmatch(word)) for word in line.words) > len(
-            line.words
-        ) - bool(sections[-1][1]):
+        elif sections and 2 * sum(
+            bool(_NUMBER.fullmatch(word)) for word in line.words
+        ) > len(line.words) - bool(sections[-1][1]):
             sections[-1][1].append(line)
     if not sections:
         raise InputError("It does not have that layout. Check --format.")
@@ -237,7 +250,9 @@ def _sections(lines: list[TextLine], pattern: str) -> list[tuple[str, list[TextL
 
 
 def _guess(lines: list[TextLine]) -> tuple[str, list[str]]:
-    """The layout that the widths of the lines suggest, and any other that they fit as well."""
+    """The layout that the widths of the lines suggest, and any other that they fit as
+    well.
+    """
     jobs, stages, rest = _size(lines)
     widths = [len(line.words) for line in rest]
     expected = {
@@ -251,17 +266,25 @@ def _guess(lines: list[TextLine]) -> tuple[str, list[str]]:
         else [0],
         "tardiness": [jobs] + [stages] * jobs,
     }
-    # Only these have their counts on two lines; one of them cut short must not pass for a plain
+    # Only these have their counts on two lines; one of them cut short must not pass for
+    # a plain
     # matrix.
     if len(lines[0].words) == 1:
         del expected["job-rows"], expected["stage-rows"]
     if exact := [name for name, wanted in expected.items() if widths == wanted]:
-        # In a square file, numbers far above the job count are due dates, and no counts of
+        # In a square file, numbers far above the job count are due dates, and no counts
+        # of
         # machines.
-        if "tardiness" in exact and rest[0].numeric and max(rest[0].numbers()) > 10 * jobs:
+        if (
+            "tardiness" in exact
+            and rest[0].numeric
+            and max(rest[0].numbers()) > 10 * jobs
+        ):
             return "tardiness", []
         return exact[0], exact[1:]
-    if len(rest) == jobs and all(line.numeric and operations_in(line.numbers()) for line in rest):
+    if len(rest) == jobs and all(
+        line.numeric and operations_in(line.numbers()) for line in rest
+    ):
         return "fjs", []
     return max(
         expected,
@@ -273,7 +296,9 @@ def _guess(lines: list[TextLine]) -> tuple[str, list[str]]:
 
 
 def detect(text: str) -> str | None:
-    """ "taillard", "orlib", "numbers" for any layout of bare numbers, or None for a table."""
+    """ "taillard", "orlib", "numbers" for any layout of bare numbers, or None for a
+    table.
+    """
     lines = _lines(text[:_LOOKAHEAD])
     joined = [" ".join(line.words).lower() for line in lines]
     if any(line.startswith("number of jobs number of machines") for line in joined):
@@ -285,7 +310,11 @@ def detect(text: str) -> str | None:
     if (
         lines
         and lines[0].numeric
-        and (marker := re.search(r"(?im)^\W*(reldue|ssd)\W*$", text[: limits.TABLE_BYTES]))
+        and (
+            marker := re.search(
+                r"(?im)^\W*(reldue|ssd)\W*$", text[: limits.TABLE_BYTES]
+            )
+        )
     ):
         return {"reldue": "reldue", "ssd": "sdst"}[marker[1].lower()]
     if _is_assembly(lines):
@@ -311,13 +340,14 @@ def detect(text: str) -> str | None:
         widths = [len(line.words) for line in head]
         opens_with_counts = widths[0] < max(widths) or widths[0] == 1
         return "numbers" if opens_with_counts else None
-    # Two columns all the way down: a table, unless the first row happens to describe the rest.
+    # Two columns all the way down: a table, unless the first row happens to describe
+    # the rest.
     rows = len(lines) - first - 1
     sizes = (f"{rows} 2", f"{rows - 1} 2", f"{rows} 1")
     if first == 0 and " ".join(head[0].words) in sizes:
         raise InputError(
-            "line 1: it may be a job, or the counts of jobs and stages. Give --format table, "
-            "job-rows, hybrid or vrf."
+            "line 1: it may be a job, or the counts of jobs and stages. Give --format "
+            "table, job-rows, hybrid or vrf."
         )
     return None
 
@@ -326,13 +356,16 @@ def _with_stages_as_rows(lines: list[TextLine], layout: str) -> dict[str, Any]:
     """For --transpose. The line of sizes may then give the stages first."""
     if layout == "numbers":
         guess, others = _guess(lines)
-        layout = next((each for each in (guess, *others) if each in _STAGES_AS_ROWS), guess)
+        layout = next(
+            (each for each in (guess, *others) if each in _STAGES_AS_ROWS), guess
+        )
         if layout == "job-rows":
             stages, jobs, rest = _size(lines)
             return _shop(_times(rest, jobs, stages, row_per_job=False))
     if layout not in _STAGES_AS_ROWS:
         raise InputError(
-            f"--transpose cannot apply to the layout {layout}, whose rows are jobs. Drop it."
+            f"--transpose cannot apply to the layout {layout}, whose rows are jobs. "
+            "Drop it."
         )
     return _NUMERIC[layout](lines)
 
@@ -345,7 +378,9 @@ def read_layout(text: str, layout: str, options: Options) -> dict[str, Any]:
     if layout == "taillard":
         sections = _sections(lines, "number of jobs .*")
         name, section = picked(sections, options.pick)
-        return _plain(section, row_per_job=False) | ({"suffix": name} if len(sections) > 1 else {})
+        return _plain(section, row_per_job=False) | (
+            {"suffix": name} if len(sections) > 1 else {}
+        )
     if layout == "orlib":
         name, section = picked(_sections(lines, r"instance (\S+)"), options.pick)
         return _pairs(section) | {"name": name}
@@ -357,7 +392,7 @@ def read_layout(text: str, layout: str, options: Options) -> dict[str, Any]:
         layout, others = _guess(lines)
         if others and _NUMERIC[layout](lines) != _NUMERIC[others[0]](lines):
             raise InputError(
-                "It has as many jobs as stages, so it fits two layouts. "
-                f"Give --format {layout} or --format {others[0]}; docs/formats.md describes both."
+                "It has as many jobs as stages, so it fits two layouts. Give --format "
+                f"{layout} or --format {others[0]}; docs/formats.md describes both."
             )
     return _NUMERIC[layout](lines)

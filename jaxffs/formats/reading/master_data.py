@@ -1,7 +1,8 @@
-"""Master data beside the orders: lists of products and of work centres, with ids and names.
+"""Master data beside the orders: lists of products and of work centres, with ids and
+names.
 
-Tables may refer to one thing by its id here and by its name there. Every such reference becomes the
-name, so that the joins need to know nothing of ids.
+Tables may refer to one thing by its id here and by its name there. Every such reference
+becomes the name, so that the joins need to know nothing of ids.
 """
 
 from jaxffs.formats.reading.cells import key, looks_numeric
@@ -22,11 +23,17 @@ def _whole(table: Table, options: Options) -> Sheet:
 
 
 def _id_and_name(sheet: Sheet, role: str) -> tuple[Column, Column] | None:
-    """Its two columns for the thing, if one is plainly the name and no name comes twice."""
-    columns = [each for each in sheet.columns if each.role == role or key(each.name) == "name"]
+    """Its two columns for the thing, if one is plainly the name and no name comes
+    twice.
+    """
+    columns = [
+        each for each in sheet.columns if each.role == role or key(each.name) == "name"
+    ]
     columns += [each for each in sheet.columns if key(each.name) == "id"]
     ids = [each for each in columns if _ID_WORDS & set(key(each.name).split())]
-    ids = ids or [each for each in columns if all(map(looks_numeric, sheet.cells(each)))]
+    ids = ids or [
+        each for each in columns if all(map(looks_numeric, sheet.cells(each)))
+    ]
     names = [each for each in columns if each not in ids]
     if len(ids) != 1 or len(names) != 1:
         return None
@@ -42,8 +49,15 @@ def _with_cells(table: Table, sheet: Sheet, column: Column, cells: list[str]) ->
     return table._replace(grid=table.grid._replace(rows=rows))
 
 
-def _translated(table: Table, role: str, new_of: dict[str, str], options: Options) -> Table:
-    """With each column of that role renamed by `new_of`, if it knows all that the column holds."""
+def _translated(
+    table: Table,
+    role: str,
+    new_of: dict[str, str],
+    options: Options,
+) -> Table:
+    """With each column of that role renamed by `new_of`, if it knows all that the
+    column holds.
+    """
     head = head_of(table.grid, options)
     if not head or role not in head.roles:
         return table
@@ -51,23 +65,33 @@ def _translated(table: Table, role: str, new_of: dict[str, str], options: Option
     for column in (each for each in sheet.columns if each.role == role):
         cells = [folded(text) for text in sheet.labels(column)]
         if any(text in new_of for text in cells):
-            renamed = [new_of.get(text, old) for text, old in zip(cells, sheet.labels(column))]
+            renamed = [
+                new_of.get(text, old) for text, old in zip(cells, sheet.labels(column))
+            ]
             table = _with_cells(table, sheet, column, renamed)
             sheet = _whole(table, options)
     return table
 
 
-def _by_name(tables: list[Table], master: Table, role: str, options: Options) -> list[Table]:
+def _by_name(
+    tables: list[Table],
+    master: Table,
+    role: str,
+    options: Options,
+) -> list[Table]:
     sheet = _whole(master, options)
     if not (columns := _id_and_name(sheet, role)):
         return tables
     ids, names = map(sheet.labels, columns)
     known_names = set(map(folded, names))
     name_of = {
-        folded(each): name for each, name in zip(ids, names) if folded(each) not in known_names
+        folded(each): name
+        for each, name in zip(ids, names)
+        if folded(each) not in known_names
     }
     return [
-        each if each is master else _translated(each, role, name_of, options) for each in tables
+        each if each is master else _translated(each, role, name_of, options)
+        for each in tables
     ]
 
 
@@ -87,8 +111,8 @@ def _with_families(orders: Table, products: Sheet, options: Options) -> Table:
     for at, text in enumerate(sheet.labels(named[0])):
         if folded(text) not in family_of:
             raise InputError(
-                f"{sheet.place(at, named[0])}: {quoted(text)} is not in {products.name}, so it has "
-                "no family. Add it there."
+                f"{sheet.place(at, named[0])}: {quoted(text)} is not in "
+                f"{products.name}, so it has no family. Add it there."
             )
     width = max(len(row.cells) for row in orders.grid.rows)
     ordered = zip(sheet.rows, sheet.labels(named[0]))
@@ -102,16 +126,26 @@ def _with_families(orders: Table, products: Sheet, options: Options) -> Table:
 def _is_product_list(table: Table, options: Options) -> bool:
     head = head_of(table.grid, options)
     is_titled = PRODUCTS_TITLE.fullmatch(key(table.title)) and table.kind == "jobs"
-    has_work = head and (head.roles & set(TIMED) or any(each.unit for each in head.columns))
+    has_work = head and (
+        head.roles & set(TIMED) or any(each.unit for each in head.columns)
+    )
     return bool(head and is_titled and not has_work)
 
 
-def with_master_data(tables: list[Table], options: Options, notes: Notes) -> list[Table]:
-    """The tables with names for ids, and without a list of products that has told all it can."""
+def with_master_data(
+    tables: list[Table],
+    options: Options,
+    notes: Notes,
+) -> list[Table]:
+    """The tables with names for ids, and without a list of products that has told all
+    it can.
+    """
     for machines in [table for table in tables if table.kind == "machines"][:1]:
         tables = _by_name(tables, machines, "stage", options)
     has_routings = any(table.kind == "routings" for table in tables)
-    listed = [table for table in tables if has_routings and _is_product_list(table, options)]
+    listed = [
+        table for table in tables if has_routings and _is_product_list(table, options)
+    ]
     if len(listed) != 1 or sum(table.kind == "jobs" for table in tables) < 2:
         return tables
 
@@ -123,6 +157,11 @@ def with_master_data(tables: list[Table], options: Options, notes: Notes) -> lis
     tables = _by_name(tables, listed[0], "product", options)
     tables = [table for table in tables if table is not listed[0]]
     if "family" in products.roles:
-        tables = [_with_families(t, products, options) if t.kind == "jobs" else t for t in tables]
-    notes.append(f"{printable(listed[0].name)} is used only for the products' names and families")
+        tables = [
+            _with_families(t, products, options) if t.kind == "jobs" else t
+            for t in tables
+        ]
+    notes.append(
+        f"{printable(listed[0].name)} is used only for the products' names and families"
+    )
     return tables

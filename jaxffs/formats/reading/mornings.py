@@ -38,25 +38,32 @@ def _todays_shop(old: Instance, source: Any, options: Options) -> Instance:
         note(f"{today.name}: {text}")
     if today.spec.time_unit != old.spec.time_unit:
         raise InputError(
-            f"Today's times are in {today.spec.time_unit}s, and the old plan's are not. Solve "
-            "anew, with that --time-unit."
+            f"Today's times are in {today.spec.time_unit}s, and the old plan's are "
+            "not. Solve anew, with that --time-unit."
         )
     had_more = any(
-        old.machines[old.stages.index(name)] > 1 for name in today.stages if name in old.stages
+        old.machines[old.stages.index(name)] > 1
+        for name in today.stages
+        if name in old.stages
     )
     if had_more and max(today.machines) == 1 and options.machines is None:
         raise InputError(
-            "Today's shop has one machine a stage, and the old plan more. Give --machines."
+            "Today's shop has one machine a stage, and the old plan more. Give "
+            "--machines."
         )
     for what, flag in (("setups", "--setups"), ("shifts", "--shifts")):
         if getattr(old.shop, what) and not getattr(today.shop, what):
-            note(f"the old plan had {what}, and today's shop has none; {flag} adds them")
+            note(
+                f"the old plan had {what}, and today's shop has none; {flag} adds them"
+            )
     return today
 
 
 def _is_complete(source: Any) -> bool:
     """Whether it can have a clock of its own, as tables cannot."""
-    return isinstance(source, Instance | Mapping) or str(source).lower().endswith(".json")
+    return isinstance(source, Instance | Mapping) or str(source).lower().endswith(
+        ".json"
+    )
 
 
 def replanned_for_today(
@@ -78,12 +85,16 @@ def replanned_for_today(
     changes = changes_for(old, today, at, down, freeze, options)
     if progress is not None:
         if old.actual:
-            raise InputError("The workbook has actual times, and so has --progress. Keep one.")
+            raise InputError(
+                "The workbook has actual times, and so has --progress. Keep one."
+            )
         day = SECONDS_IN["day"] / SECONDS_IN[today.spec.time_unit or "day"]
         reported = read_progress(progress, today, reading, max(0, changes.at - day))
     elif old.actual:
         reported = as_typed(today, old.actual)
     else:
-        note("no progress was given, so the floor is taken to have kept to the old plan")
+        note(
+            "no progress was given, so the floor is taken to have kept to the old plan"
+        )
         reported = as_planned(today, old.operations, changes.at)
     return problem_for_today(old.problem, old.schedule, today, reported, changes)

@@ -32,10 +32,18 @@ from jaxffs.shop.errors import InputError, quoted
 
 
 def _is_stage_of_times(sheet: Sheet, column: Column) -> bool:
-    """`--column stage=HEADING` also says that a column of a table of jobs is a stage."""
-    has_only_numbers = all(cell in NOTHING or looks_numeric(cell) for cell in sheet.cells(column))
-    has_other_stages = bool(sheet.roles & {"cycle", "rate"}) and "duration" not in sheet.roles
-    names = sheet.labels(next((each for each in sheet.columns if each.role == "job"), None))
+    """`--column stage=HEADING` also says that a column of a table of jobs is a
+    stage.
+    """
+    has_only_numbers = all(
+        cell in NOTHING or looks_numeric(cell) for cell in sheet.cells(column)
+    )
+    has_other_stages = (
+        bool(sheet.roles & {"cycle", "rate"}) and "duration" not in sheet.roles
+    )
+    names = sheet.labels(
+        next((each for each in sheet.columns if each.role == "job"), None)
+    )
     has_row_per_job = len(set(names)) == len(names)
     return column.asked and has_only_numbers and has_other_stages and has_row_per_job
 
@@ -46,7 +54,9 @@ def lists_operations(sheet: Sheet) -> bool:
         for column in sheet.columns
     )
     by_machine = (
-        "machine" in sheet.roles and sheet.roles & {"job", "product"} and None not in sheet.roles
+        "machine" in sheet.roles
+        and sheet.roles & {"job", "product"}
+        and None not in sheet.roles
     )
     return bool(sheet.roles & set(TIMED) and (names_stages or by_machine))
 
@@ -60,7 +70,9 @@ class _Places(NamedTuple):
     stages: list[str]  # by row, as are the next two
     machines: list[str]
     steps: list[Any]
-    are_pooled: bool = False  # stations that are alternatives have become one stage's machines
+    are_pooled: bool = (
+        False  # stations that are alternatives have become one stage's machines
+    )
 
 
 class _Visit(NamedTuple):
@@ -72,9 +84,17 @@ class _Visit(NamedTuple):
 
 
 def _stages_and_machines(sheet: Sheet, names: list[str]) -> _Places:
-    stage, step, machine = (sheet.with_role(role) for role in ("stage", "step", "machine"))
+    stage, step, machine = (
+        sheet.with_role(role) for role in ("stage", "step", "machine")
+    )
     is_numbered = all(text.isdecimal() for text in sheet.labels(stage))
-    if stage and not step and not stage.asked and key(stage.name) == "operation" and is_numbered:
+    if (
+        stage
+        and not step
+        and not stage.asked
+        and key(stage.name) == "operation"
+        and is_numbered
+    ):
         stage, step = None, stage
     if (
         not stage
@@ -85,7 +105,9 @@ def _stages_and_machines(sheet: Sheet, names: list[str]) -> _Places:
         # A machine is the same machine at whichever step, so the steps are no stages.
         stage = machine
         machine = None
-        remedy = f"If each step has machines of its own, give {flag_for('stage', step)}."
+        remedy = (
+            f"If each step has machines of its own, give {flag_for('stage', step)}."
+        )
         sheet.notes.append(f"a machine is read as the same one at every step. {remedy}")
     column = stage or step or sheet.required("machine")
     stages = sheet.labels(column)
@@ -99,10 +121,21 @@ def _stages_and_machines(sheet: Sheet, names: list[str]) -> _Places:
 
 
 def _set_aside_unused(sheet: Sheet, job_column: Column) -> None:
-    used = (*JOB_FIELDS, *TIMED, *OF_STEPS, *OF_ORDERS, "stage", "step", "machine", "size")
+    used = (
+        *JOB_FIELDS,
+        *TIMED,
+        *OF_STEPS,
+        *OF_ORDERS,
+        "stage",
+        "step",
+        "machine",
+        "size",
+    )
     is_by_piece = sheet.roles & {"cycle", "rate"}
     for column in [
-        each for each in sheet.columns if each is not job_column and each.role not in used
+        each
+        for each in sheet.columns
+        if each is not job_column and each.role not in used
     ]:
         if column.joins or (column.role == "quantity" and is_by_piece):
             sheet.aside.append(column)
@@ -130,8 +163,8 @@ class _Routes:
             ):
                 if not text:
                     raise InputError(
-                        f"{sheet.place(row, column)}: the cell is empty. Name the job and stage in "
-                        "every row."
+                        f"{sheet.place(row, column)}: the cell is empty. Name the job "
+                        "and stage in every row."
                     )
             self._add(sheet, row)
         limits.check_size(len(self.of_job), len(self.spelling))
@@ -146,14 +179,15 @@ class _Routes:
         visit = next((each for each in reversed(route) if each.stage == stage), None)
         clashes = visit and (machine in visit.rows or "" in (*visit.rows, machine))
         if visit and self.are_numbered and visit.step != steps[row]:
-            # Rows for other machines in a run are alternatives, however they are numbered.
+            # Rows for other machines in a run are alternatives, however they are
+            # numbered.
             is_return = clashes or are_pooled or visit is not route[-1]
             visit = None if is_return else visit
         if visit and clashes:
             raise InputError(
                 f"row {sheet.rows[row].number}: job {quoted(self.names[row])} is at "
-                f"{quoted(self.spelling[stage])} twice. Keep one row, or number the steps if it "
-                "returns there."
+                f"{quoted(self.spelling[stage])} twice. Keep one row, or number the "
+                "steps if it returns there."
             )
         if visit is None:
             visit = _Visit(stage, steps[row], {})
@@ -162,15 +196,22 @@ class _Routes:
 
     def stage_order(self, options: Options) -> list[str] | None:
         """None if the jobs have routes of their own."""
-        routes = {name: [visit.stage for visit in route] for name, route in self.of_job.items()}
+        routes = {
+            name: [visit.stage for visit in route]
+            for name, route in self.of_job.items()
+        }
         if any(len(set(route)) < len(route) for route in routes.values()):
             options.refuse("jobs that return to a stage", "stages")
             return None
         places = self._places
-        numbers = {(key(name) or name, step) for name, step in zip(places.stages, places.steps)}
+        numbers = {
+            (key(name) or name, step) for name, step in zip(places.stages, places.steps)
+        }
         distinct_steps = {step for _, step in numbers} - {None}
         if len(numbers) == len(self.spelling) == len(distinct_steps):
-            routes[""] = [stage for stage, _ in sorted(numbers, key=lambda pair: pair[1])]
+            routes[""] = [
+                stage for stage, _ in sorted(numbers, key=lambda pair: pair[1])
+            ]
         try:
             order = stage_order(routes, self.spelling, options, self.are_numbered)
         except InputError:
@@ -188,7 +229,10 @@ class _Routes:
 
 
 def _facts_of_job(
-    name: str, rows: list[int], fields: dict[str, list[Any]], notes: list[dict[str, str]]
+    name: str,
+    rows: list[int],
+    fields: dict[str, list[Any]],
+    notes: list[dict[str, str]],
 ) -> dict[str, Any]:
     """What its rows agree on."""
     job: dict[str, Any] = {"name": name}
@@ -196,7 +240,8 @@ def _facts_of_job(
         given = {values[row] for row in rows} - {None}
         if len(given) > 1 and role != "product":
             raise InputError(
-                f"job {quoted(name)}: its rows differ on the {role.replace('_', ' ')}. Give one."
+                f"job {quoted(name)}: its rows differ on the {role.replace('_', ' ')}. "
+                "Give one."
             )
         job |= {role: given.pop()} if given else {}
     first, *others = (notes[row] for row in rows)
@@ -209,7 +254,11 @@ def _facts_of_job(
 
 
 def _rules_of_step(
-    sheet: Sheet, visit: _Visit, rules: StepRules, setups: list[Any], is_last: bool
+    sheet: Sheet,
+    visit: _Visit,
+    rules: StepRules,
+    setups: list[Any],
+    is_last: bool,
 ) -> dict[str, Any]:
     def of_row(row: int) -> dict[str, Any]:
         setup = setups[row] if rules.parts_setup else None
@@ -228,24 +277,29 @@ def _rules_of_step(
     step = of_row(row)
     place = f"row {sheet.rows[row].number}"
     if any(of_row(other) != step for other in alternatives):
-        raise InputError(f"{place}: its alternatives differ on more than time. Give them the same.")
+        raise InputError(
+            f"{place}: its alternatives differ on more than time. Give them the same."
+        )
     if is_last and "wait" in step:
         raise InputError(
-            f"{place}: it has a wait, and no step comes after it. Empty the cell, or add a last "
-            "step with a time of 0."
+            f"{place}: it has a wait, and no step comes after it. Empty the cell, or "
+            "add a last step with a time of 0."
         )
     return step
 
 
 def row_per_operation(
-    sheet: Sheet, times: Times, options: Options, resources: list[Sheet]
+    sheet: Sheet,
+    times: Times,
+    options: Options,
+    resources: list[Sheet],
 ) -> Builder:
     limits.at_most(limits.OPERATIONS, len(sheet.rows), "operations")
     job_column = names_column_of(sheet, True)
     if job_column is None:
         raise InputError(
-            'It has a row for each operation, but no column headed "job". Name it with --column '
-            "job=HEADING."
+            'It has a row for each operation, but no column headed "job". Name it with '
+            "--column job=HEADING."
         )
     places = _stages_and_machines(sheet, sheet.labels(job_column))
     settled = row_times(sheet, times)
@@ -262,18 +316,30 @@ def row_per_operation(
     stages = order or list(routes.spelling)
     if has_steps and any(size not in (None, 1) for size in sizes):
         raise InputError(
-            "Operations of several machines cannot have own routes, waits or tools. Drop one."
+            "Operations of several machines cannot have own routes, waits or tools. "
+            "Drop one."
         )
 
-    def as_steps(route: list[_Visit], timed: RowTimes, whole: list[Any]) -> dict[str, Any]:
+    def as_steps(
+        route: list[_Visit],
+        timed: RowTimes,
+        whole: list[Any],
+    ) -> dict[str, Any]:
         in_turn = (
-            route if order is None else sorted(route, key=lambda visit: stages.index(visit.stage))
+            route
+            if order is None
+            else sorted(route, key=lambda visit: stages.index(visit.stage))
         )
         done = [visit for visit in in_turn if routes.time(visit, whole) is not None]
         durations = timed.work if rules.parts_setup else whole
         steps = [
-            {"stage": routes.spelling[visit.stage], "time": routes.time(visit, durations) or 0}
-            | _rules_of_step(sheet, visit, rules, timed.setup, is_last=visit is done[-1])
+            {
+                "stage": routes.spelling[visit.stage],
+                "time": routes.time(visit, durations) or 0,
+            }
+            | _rules_of_step(
+                sheet, visit, rules, timed.setup, is_last=visit is done[-1]
+            )
             for visit in done
         ]
         return {"steps": steps}
@@ -286,7 +352,9 @@ def row_per_operation(
         }
         if "size" in sheet.roles:
             rows = (visit.rows.values() if visit else () for visit in visits)
-            work["sizes"] = [max((sizes[row] or 1 for row in own), default=1) for own in rows]
+            work["sizes"] = [
+                max((sizes[row] or 1 for row in own), default=1) for own in rows
+            ]
         return work
 
     def build() -> dict[str, Any]:
@@ -296,12 +364,19 @@ def row_per_operation(
         jobs = []
         for name, route in routes.of_job.items():
             rows = [row for visit in route for row in visit.rows.values()]
-            work = as_steps(route, timed, whole) if has_steps else as_times(route, whole)
+            work = (
+                as_steps(route, timed, whole) if has_steps else as_times(route, whole)
+            )
             jobs.append(
-                _facts_of_job(name, rows, fields, notes) | work | {"after": after.get(name, [])}
+                _facts_of_job(name, rows, fields, notes)
+                | work
+                | {"after": after.get(name, [])}
             )
         listed = [
-            {"name": routes.spelling[stage], "machines": list(routes.machines[stage]) or 1}
+            {
+                "name": routes.spelling[stage],
+                "machines": list(routes.machines[stage]) or 1,
+            }
             for stage in stages
         ]
         return {"stages": listed, "jobs": jobs, "resources": rules.resources}

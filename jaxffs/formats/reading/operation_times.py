@@ -24,7 +24,10 @@ def _refuse_unknown_times(sheet: Sheet, has_work: bool) -> None:
             continue
         refuse_if_it_matters(sheet, column, describes_work=False)
         if has_work:
-            uses = f"{flag_for('fixed', column)} if it keeps the machine busy once for each order"
+            uses = (
+                f"{flag_for('fixed', column)} if it keeps the machine busy once "
+                "for each order"
+            )
         else:
             uses = (
                 f"{flag_for('cycle', column)} for a time a piece, "
@@ -32,28 +35,37 @@ def _refuse_unknown_times(sheet: Sheet, has_work: bool) -> None:
                 f"{flag_for('rate', column)} for pieces in a unit of time"
             )
         raise InputError(
-            f"{sheet.column_place(column)}: it may be part of the work. Give {uses}, or "
-            f"--ignore {quoted(column.heading)} to plan without it."
+            f"{sheet.column_place(column)}: it may be part of the work. Give {uses}, "
+            f"or --ignore {quoted(column.heading)} to plan without it."
         )
 
 
 def _refuse_work_given_twice(sheet: Sheet, work: list[Column]) -> None:
     """Each row may give its work in a column of its own choice."""
     for row, cells in enumerate(zip(*map(sheet.cells, work))):
-        filled = [column for column, cell in zip(work, cells) if cell not in (*NOTHING, 0, "0")]
+        filled = [
+            column
+            for column, cell in zip(work, cells)
+            if cell not in (*NOTHING, 0, "0")
+        ]
         if len(filled) > 1:
             first, second = filled[:2]
-            adds_up = f"{flag_for('fixed', first)} if they add up, or " * (first.role == "duration")
+            adds_up = f"{flag_for('fixed', first)} if they add up, or " * (
+                first.role == "duration"
+            )
             raise InputError(
-                f"{sheet.place(row, first)}: both it and {quoted(second.heading)} give the work. "
-                f"Give {adds_up}--ignore {quoted(first.heading)} if they say the same."
+                f"{sheet.place(row, first)}: both it and {quoted(second.heading)} give "
+                f"the work. Give {adds_up}--ignore {quoted(first.heading)} if they say "
+                "the same."
             )
 
 
 def _work(sheet: Sheet, column: Column, times: Times) -> Callable[[], list[Any]]:
     if column.role != "duration":
         return for_quantity(sheet, column, times)
-    whole = times.take(sheet, column, "Give a duration, or delete the row to skip the stage.")
+    whole = times.take(
+        sheet, column, "Give a duration, or delete the row to skip the stage."
+    )
     counted = next((each for each in sheet.columns if each.role == "quantity"), None)
     if counted and not sheet.roles & {"cycle", "rate"}:
         sheet.notes.append(
@@ -75,21 +87,29 @@ class RowTimes(NamedTuple):
 
 
 def row_times(sheet: Sheet, times: Times) -> Callable[[], RowTimes]:
-    """The work is fixed times + quantity × time a piece. Call it once the times are settled."""
+    """The work is fixed times + quantity × time a piece.
+
+    Call it once the times are settled.
+    """
     setup = sheet.with_role("setup")
     fixed = [column for column in sheet.columns if column.role == "fixed"]
-    work = [column for role in ("duration", "cycle", "rate") if (column := sheet.with_role(role))]
+    work = [
+        column
+        for role in ("duration", "cycle", "rate")
+        if (column := sheet.with_role(role))
+    ]
     _refuse_unknown_times(sheet, has_work=bool(work or fixed))
     if setup and not work and not fixed:
         raise InputError(
-            f"Its only times are setups. Add the work, or give {flag_for('duration', setup)} if "
-            "they are all of it."
+            "Its only times are setups. Add the work, or give "
+            f"{flag_for('duration', setup)} if they are all of it."
         )
     _refuse_work_given_twice(sheet, work)
     if fixed and "transfer" in sheet.roles:
         raise InputError(
-            f"{sheet.column_place(fixed[0])}: with transfer batches it is unclear when this time "
-            f"passes. Add it to the setup time, or give {flag_for('setup', fixed[0])}."
+            f"{sheet.column_place(fixed[0])}: with transfer batches it is unclear when "
+            "this time passes. Add it to the setup time, or give "
+            f"{flag_for('setup', fixed[0])}."
         )
     setups = times.take(sheet, setup)
     once = [times.take(sheet, column) for column in fixed]
@@ -98,7 +118,9 @@ def row_times(sheet: Sheet, times: Times) -> Callable[[], RowTimes]:
         rows = zip(*map(sheet.cells, work + fixed))
         if blank := [at for at, cells in enumerate(rows) if set(cells) <= set(NOTHING)]:
             sheet.notes.append(
-                f"{sheet.place(blank[0], work[0])} is empty; such operations take only their setup "
-                "time"
+                f"{sheet.place(blank[0], work[0])} is empty; such operations take only "
+                "their setup time"
             )
-    return lambda: RowTimes(setups, list(map(summed, *once, *(part() for part in scaled))))
+    return lambda: RowTimes(
+        setups, list(map(summed, *once, *(part() for part in scaled)))
+    )

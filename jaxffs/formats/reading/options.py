@@ -61,20 +61,28 @@ class Options:
         for role, _, heading in pairs:
             if not heading:
                 raise InputError(
-                    f"--column is {quoted(role)}. Write ROLE=HEADING, such as due=Promised."
+                    f"--column is {quoted(role)}. Write ROLE=HEADING, such as "
+                    "due=Promised."
                 )
         return [(role, heading) for role, _, heading in pairs]
 
     def for_side_table(self) -> "Options":
         return Options(
-            decimal=self.decimal, date_order=self.date_order, column=self.column, ignore=self.ignore
+            decimal=self.decimal,
+            date_order=self.date_order,
+            column=self.column,
+            ignore=self.ignore,
         )
 
     def refuse(self, source: str, *names: str) -> None:
-        """Refuses those of the options `names` that were given: they cannot apply to `source`."""
+        """Refuses those of the options `names` that were given: they cannot apply to
+        `source`.
+        """
         for name in names:
             if getattr(self, name) or (name == "pick" and self.pick is not None):
-                raise InputError(f"--{name.replace('_', '-')} has no effect on {source}. Drop it.")
+                raise InputError(
+                    f"--{name.replace('_', '-')} has no effect on {source}. Drop it."
+                )
 
     def __post_init__(self) -> None:
         for what, word, known in (
@@ -90,18 +98,22 @@ class Options:
             and self.separator != "tab"
             and (len(self.separator) != 1 or self.separator in '"\r\n')
         ):
-            raise InputError('--separator takes one character, such as ";", or the word tab.')
+            raise InputError(
+                '--separator takes one character, such as ";", or the word tab.'
+            )
 
 
 def picked(
-    named: Sequence[tuple[str, T]], pick: str | int | None, what: str = "instance"
+    named: Sequence[tuple[str, T]],
+    pick: str | int | None,
+    what: str = "instance",
 ) -> tuple[str, T]:
     names = [name for name, _ in named]
     if pick is None and len(named) > 1:
         listed = ", ".join(map(printable, names[:40]))
         listed += ", ..." if len(names) > 40 else ""
         raise InputError(
-            f"It holds {len(names)} {what}s: {listed}. Choose one with --pick NAME or --pick "
-            "NUMBER."
+            f"It holds {len(names)} {what}s: {listed}. Choose one with --pick NAME or "
+            "--pick NUMBER."
         )
     return named[0 if pick is None else find(what, pick, names)]

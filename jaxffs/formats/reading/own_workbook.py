@@ -15,29 +15,46 @@ from jaxffs.shop.instance import Instance
 from jaxffs.shop.numbers import Number
 
 
-def _with_dates(plan: dict[str, Any], dates: dict[str, Number | None]) -> dict[str, Any]:
+def _with_dates(
+    plan: dict[str, Any],
+    dates: dict[str, Number | None],
+) -> dict[str, Any]:
     """The stored figures no longer hold, so they are left out."""
     given = plan["instance"]["jobs"]
     jobs = [job | {"due": dates.get(job["name"], job.get("due"))} for job in given]
-    kept = {name: plan[name] for name in ("objective", "replan", "operations") if name in plan}
+    kept = {
+        name: plan[name]
+        for name in ("objective", "replan", "operations")
+        if name in plan
+    }
     return kept | {"instance": plan["instance"] | {"jobs": jobs}}
 
 
 def plan_in_workbook(
-    data: bytes, stored: dict[str, Any], shop: Instance | None, notes: list[str]
+    data: bytes,
+    stored: dict[str, Any],
+    shop: Instance | None,
+    notes: list[str],
 ) -> tuple[dict[str, Any], Result]:
-    """The data of the edited plan, and its result. `shop` stands in for the workbook's own."""
+    """The data of the edited plan, and its result.
+
+    `shop` stands in for the workbook's own.
+    """
     sheets = from_workbook(data)
     written = Result.from_dict(stored)
     remarks = list[str]()
     operations = [grid for name, grid in sheets if key(name) == "operations"]
     if not operations:
-        raise InputError('Its sheet "Operations" is gone. Restore it, or give it that name again.')
+        raise InputError(
+            'Its sheet "Operations" is gone. Restore it, or give it that name again.'
+        )
     plan, actual = edited_plan(Sheet(operations[0], Options(), Notes()), shop, stored)
     if dates := promised_dates(sheets, written, remarks):
         plan = _with_dates(plan, dates)
         first = quoted(next(iter(dates)))
-        outcome = "is taken" if shop is None else "is not used, since the shop is given apart"
+        outcome = (
+            "is taken" if shop is None else "is not used, since the shop is given apart"
+        )
         more = f" and {len(dates) - 1} more" * (len(dates) > 1)
         notes.append(f"the new promised date of {first}{more} {outcome}")
     edited = written if plan is stored else Result.from_dict(plan)
@@ -46,10 +63,19 @@ def plan_in_workbook(
     return plan, replace(edited, actual=tuple(actual))
 
 
-def shop_in_workbook(data: bytes, stored: dict[str, Any], notes: list[str]) -> dict[str, Any]:
+def shop_in_workbook(
+    data: bytes,
+    stored: dict[str, Any],
+    notes: list[str],
+) -> dict[str, Any]:
     plan, edited = plan_in_workbook(data, stored, None, notes)
     if plan["operations"] != stored["operations"]:
-        notes.append("the edits on the sheet Operations are not used; give it to --start-from too")
+        notes.append(
+            "the edits on the sheet Operations are not used; give it to --start-from "
+            "too"
+        )
     if edited.actual:
-        notes.append("its actual times are not used here; `jaxffs reschedule` plans on from them")
+        notes.append(
+            "its actual times are not used here; `jaxffs reschedule` plans on from them"
+        )
     return dict(plan["instance"])

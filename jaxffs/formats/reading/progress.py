@@ -18,10 +18,16 @@ from jaxffs.shop.names import find, find_machine
 from jaxffs.shop.today import Reported
 
 _STATES = {
-    "done": r"done|finished|completed?|closed|confirmed|fertig|erledigt|terminée?|terminad[oa]",
-    "running": r"running|started|in progress|in process|work in progress|wip|active|läuft|"
-    r"in arbeit|en cours|en curso",
-    "not started": r"not started|open|planned|released|pending|waiting|ready|queued|to ?do|offen",
+    "done": (
+        r"done|finished|completed?|closed|confirmed|fertig|erledigt|terminée?|"
+        r"terminad[oa]"
+    ),
+    "running": (
+        r"running|started|in progress|in process|work in progress|wip|active|läuft|"
+        r"in arbeit|en cours|en curso"
+    ),
+    "not started": r"not started|open|planned|released|pending|waiting|ready|"
+    r"queued|to ?do|offen",
 }
 _HEADINGS = {
     "status": r"(\w+ )?(status|state)",
@@ -29,7 +35,9 @@ _HEADINGS = {
     "actual_end": r"(actual )?(end|ended|finish|finished)( time| date| at)?|ist ?ende",
     "pieces_done": r"(quantity|qty|pieces|pcs) (done|completed?|produced)|"
     r"(done|completed|produced|good) (quantity|qty|pieces)|gutmenge",
-    "time_left": r"(time|minutes|hours) (left|remaining)|remaining( time| duration)?|restzeit",
+    "time_left": (
+        r"(time|minutes|hours) (left|remaining)|remaining( time| duration)?|restzeit"
+    ),
 }
 USUAL_STEP = 10  # ERPs number operations 10, 20, 30
 
@@ -50,15 +58,18 @@ def _state(status: str, has_begun: bool, has_ended: bool) -> str:
     if not status:
         return by_times
     state = next(
-        (each for each, words in _STATES.items() if re.fullmatch(words, key(status))), None
+        (each for each, words in _STATES.items() if re.fullmatch(words, key(status))),
+        None,
     )
     if state is None:
         raise InputError(
-            f'The status {quoted(status)} is unclear. Write "done", "running" or "not started".'
+            f'The status {quoted(status)} is unclear. Write "done", "running" or "not '
+            'started".'
         )
     if state not in ("done", by_times) and (has_ended or has_begun):
         raise InputError(
-            f"It is {state}, but by its figures it is {by_times}. Correct one of the two."
+            f"It is {state}, but by its figures it is {by_times}. Correct one of the "
+            "two."
         )
     return state
 
@@ -69,18 +80,27 @@ def _operation(today: Instance, job: int, stage: str, step: Any, turn: int) -> i
     route = shop.route(job)
     if not stage:
         place = (
-            step // USUAL_STEP if step and step % USUAL_STEP == 0 and step > len(route) else step
+            step // USUAL_STEP
+            if step and step % USUAL_STEP == 0 and step > len(route)
+            else step
         )
         if place not in range(1, len(route) + 1):
-            raise InputError('It is unclear which operation this is. Name it under "stage".')
+            raise InputError(
+                'It is unclear which operation this is. Name it under "stage".'
+            )
         return route[place - 1]
     stations = {key(each): name for name in shop.stages for each in name.split(" or ")}
     known = stage if stage in shop.stages else stations.get(key(stage), stage)
-    visits = [at for at in route if shop.operations.stage[at] == find("stage", known, shop.stages)]
+    visits = [
+        at
+        for at in route
+        if shop.operations.stage[at] == find("stage", known, shop.stages)
+    ]
     if turn >= len(visits):
         raise InputError(
-            f"Job {quoted(shop.jobs[job])} has {len(visits)} operations at {quoted(stage)}, and "
-            f"this is row {turn + 1} for it there. Drop the row, or correct the stage."
+            f"Job {quoted(shop.jobs[job])} has {len(visits)} operations at "
+            f"{quoted(stage)}, and this is row {turn + 1} for it there. Drop the row, "
+            "or correct the stage."
         )
     return visits[turn]
 
@@ -89,12 +109,19 @@ def _quantity(today: Instance, job: int, given: Any) -> Any:
     """The row's own, or the one that came through from the orders."""
     given = today.spec.jobs[job].quantity if given is None else given
     for heading, text in today.spec.jobs[job].notes.items() if given is None else ():
-        if column_of(0, heading).role == "quantity" and re.fullmatch(r"\d+(\.\d+)?", text):
+        if column_of(0, heading).role == "quantity" and re.fullmatch(
+            r"\d+(\.\d+)?", text
+        ):
             return float(text)
     return given
 
 
-def _moments(sheet: Sheet, column: Column | None, today: Instance, since: Any) -> list[Any]:
+def _moments(
+    sheet: Sheet,
+    column: Column | None,
+    today: Instance,
+    since: Any,
+) -> list[Any]:
     moments = []
     for row, cell in enumerate(sheet.cells(column)) if column else ():
         assert column
@@ -114,7 +141,8 @@ def _reported(sheet: Sheet, today: Instance, day_before: Any) -> list[Reported]:
         sheet.labels(sheet.with_role(role)) for role in ("stage", "machine", "status")
     )
     steps, pieces, totals = (
-        plain_numbers(sheet, sheet.with_role(role)) for role in ("step", "pieces_done", "quantity")
+        plain_numbers(sheet, sheet.with_role(role))
+        for role in ("step", "pieces_done", "quantity")
     )
     starts, ends = (
         _moments(sheet, sheet.with_role(role), today, day_before)
@@ -125,7 +153,8 @@ def _reported(sheet: Sheet, today: Instance, day_before: Any) -> list[Reported]:
     times.settle(sheet.notes)
     if not sheet.roles & set(_HEADINGS):
         raise InputError(
-            'It reports nothing. Give it a column "status", or "actual start" and "actual end".'
+            'It reports nothing. Give it a column "status", or "actual start" and '
+            '"actual end".'
         )
 
     jobs = {key(name): job for job, name in enumerate(today.jobs)} | {
@@ -142,13 +171,16 @@ def _reported(sheet: Sheet, today: Instance, day_before: Any) -> list[Reported]:
             total = totals[row] if job is None else _quantity(today, job, totals[row])
             share = pieces[row] / total if pieces[row] and total else None
             has_begun = starts[row] is not None or bool(pieces[row])
-            has_ended = ends[row] is not None or (not statuses[row] and (share or 0) >= 1)
+            has_ended = ends[row] is not None or (
+                not statuses[row] and (share or 0) >= 1
+            )
             state = _state(statuses[row], has_begun, has_ended)
             if job is None:
                 if state == "running":
                     raise InputError(
                         f"{quoted(names[row])} is running, and is not in today's shop. "
-                        f"{suggestion(names[row], today.jobs)} If it was stopped, drop the row."
+                        f"{suggestion(names[row], today.jobs)} If it was stopped, drop "
+                        "the row."
                     )
                 gone[names[row]] = None
                 continue
@@ -169,7 +201,10 @@ def _reported(sheet: Sheet, today: Instance, day_before: Any) -> list[Reported]:
 
 
 def read_progress(
-    path: FilePath, today: Instance, options: Options, day_before: Any
+    path: FilePath,
+    today: Instance,
+    options: Options,
+    day_before: Any,
 ) -> list[Reported]:
     """A clock time without a date is its first occurrence from `day_before` on."""
     notes = Notes()

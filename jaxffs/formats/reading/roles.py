@@ -12,7 +12,8 @@ from jaxffs.shop.errors import InputError, quoted, suggestion
 TIMED = ("duration", "setup", "cycle", "rate", "fixed")
 _NAMING = ("job", "product", "stage", "step", "machine", "family", "aside")
 _NO_TIME = re.compile(
-    r"\b(mass|volume|length|width|height|thickness|diameter|price|cost|revenue|margin|pallets|priority|temperature|"
+    r"\b(mass|volume|length|width|height|thickness|diameter|price|cost|revenue|margin|"
+    r"pallets|priority|temperature|"
     r"kg|tonnes|due|deadline|weight|year|month)\b"
 )
 _OTHER_UNITS = (  # noqa: SIM905
@@ -20,10 +21,13 @@ _OTHER_UNITS = (  # noqa: SIM905
     "% $ € £ eur usd gbp °c kwh"
 ).split()
 _PIECES = (
-    r"(?:pcs?|pieces?|units?|parts?|items?|ea|each|stk|st|stück|pièces?|pce|ud|uds|unidad|pieza)"
+    r"(?:pcs?|pieces?|units?|parts?|items?|ea|each|stk|st|stück|pièces?|pce|"
+    r"ud|uds|unidad|pieza)"
 )
 _MEASURES = r"(?:kg|g|t|lbs?|l|ml|hl|gal|m|m2|m3|ft|tonnes|litres|liters)"
-_NUMBER_OF = r"(?:no?|nr|num[eé]ro|número|code|código|codice|cód|cod) (?:d[aeiou]l? |d )?(.+)"
+_NUMBER_OF = (
+    r"(?:no?|nr|num[eé]ro|número|code|código|codice|cód|cod) (?:d[aeiou]l? |d )?(.+)"
+)
 _PER = r" ?(?:/|per |pro |je |par |por )"
 
 
@@ -37,7 +41,9 @@ class Column:
     asked: bool = False  # the user gave its role
     set_aside: bool = False
     joins: bool = False  # it is the key to another table
-    overruled: bool = False  # it has been dealt with, or the user chose another for its role
+    overruled: bool = (
+        False  # it has been dealt with, or the user chose another for its role
+    )
     measure: str | None = None  # what it counts in, if not in time or pieces
     table: str = ""  # in a joined sheet, the table that it came from
 
@@ -48,7 +54,9 @@ def words_of(heading: str) -> str:
 
 
 def unit_in(text: str) -> tuple[str | None, str | None] | None:
-    """The time unit of a text such as "min", "s/pc" or "kg", and the role that it implies."""
+    """The time unit of a text such as "min", "s/pc" or "kg", and the role that it
+    implies.
+    """
     text = (
         unicodedata.normalize("NFKC", text)
         .casefold()
@@ -82,7 +90,9 @@ def _role(name: str) -> str | None:
     words = words_of(name)
     if role := ROLE_OF.get(key(name)) or ROLE_OF.get(words):
         return role
-    if numbered := re.fullmatch(r"(.+) (no|nr|id|number|nummer|#|code|ref|name)", words):
+    if numbered := re.fullmatch(
+        r"(.+) (no|nr|id|number|nummer|#|code|ref|name)", words
+    ):
         role = ROLE_OF.get(numbered[1])
         return role if role in _NAMING else None if numbered[2] == "name" else "number"
     if numbered := re.fullmatch(_NUMBER_OF, words):
@@ -105,10 +115,16 @@ def column_of(index: int, cell: Any) -> Column:
     heading = " ".join(label(cell).split())
     text = unicodedata.normalize("NFKC", heading[:200])
     name = heading
-    found = (UNITS[key(heading)], None) if len(heading) > 3 and key(heading) in UNITS else None
+    found = (
+        (UNITS[key(heading)], None)
+        if len(heading) > 3 and key(heading) in UNITS
+        else None
+    )
     bracketed = re.fullmatch(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]", text)
     trailing = re.fullmatch(
-        r"(.+?)[_ ](?:in[_ ])?(mins?|minutes?|hours|hrs|seconds|secs?|(?<=_)[hs])", text, re.I
+        r"(.+?)[_ ](?:in[_ ])?(mins?|minutes?|hours|hrs|seconds|secs?|(?<=_)[hs])",
+        text,
+        re.I,
     )
     if (parts := bracketed or trailing) and (unit := unit_in(parts[2])):
         name, found = parts[1], unit  # type: ignore[assignment]
@@ -117,7 +133,11 @@ def column_of(index: int, cell: Any) -> Column:
     column = Column(index, heading, name, None, _role(name))
     if found:
         with_unit(column, found)
-    if found and bracketed and (measure := re.search(rf"\b{_MEASURES}\b", key(bracketed[2]))):
+    if (
+        found
+        and bracketed
+        and (measure := re.search(rf"\b{_MEASURES}\b", key(bracketed[2])))
+    ):
         column.measure = None if ":" in bracketed[2] else measure[0]
     if ROLE_OF.get(key(name)) == "capacity":
         column.role = "capacity"
@@ -135,7 +155,8 @@ def column_of(index: int, cell: Any) -> Column:
 def asked_role(word: str) -> str:
     """The role that --column names."""
     known = {
-        key(role): role for role in (*HEADINGS, *ROUTE_HEADINGS, "pieces_done", "time_left")
+        key(role): role
+        for role in (*HEADINGS, *ROUTE_HEADINGS, "pieces_done", "time_left")
     } | {
         "ignore": "aside",
         "piece": "cycle",
@@ -143,7 +164,9 @@ def asked_role(word: str) -> str:
     }
     if role := known.get(key(word)) or ROLE_OF.get(key(word)):
         return role
-    raise InputError(f"--column names the role {quoted(word)}. {suggestion(word, known)}")
+    raise InputError(
+        f"--column names the role {quoted(word)}. {suggestion(word, known)}"
+    )
 
 
 def flag_for(role: str, column: Column) -> str:

@@ -1,4 +1,6 @@
-"""Puts the periods of all calendar tables together: which shifts add to which, or replace them."""
+"""Puts the periods of all calendar tables together: which shifts add to which, or
+replace them.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,7 +17,9 @@ def _scope(period: Period) -> Scope:
 
 
 def _weekdays(periods: list[Period]) -> set[int]:
-    return {period["weekday"] for period in periods if period.get("weekday") is not None}
+    return {
+        period["weekday"] for period in periods if period.get("weekday") is not None
+    }
 
 
 def _nested(inner: Scope, outer: Scope) -> bool:
@@ -39,7 +43,9 @@ def _inherited(shifts: list[Period], scope: Scope) -> list[Period]:
 
 
 def _adds_to(own: list[Period], inherited: list[Period], notes: list[str]) -> bool:
-    """Whether a stage's or machine's shifts come on top of the shop's, not in their place."""
+    """Whether a stage's or machine's shifts come on top of the shop's, not in their
+    place.
+    """
     regular = _regular(own, _scope(own[0]))
     name = quoted(own[0]["machine"] or own[0]["stage"])
     if not regular:
@@ -50,43 +56,68 @@ def _adds_to(own: list[Period], inherited: list[Period], notes: list[str]) -> bo
         return False
     days_off = 'a row that says "closed" for its other days'
     if not own_days & usual_days:
-        notes.append(f"{name} works the shop's shifts besides its own; if not, give it {days_off}")
+        notes.append(
+            f"{name} works the shop's shifts besides its own; if not, give it "
+            f"{days_off}"
+        )
         return True
     if 2 * len(own_days) < len(usual_days):
         raise InputError(
-            f"The shifts of {name} cover few days, so they may add to the shop's or replace them. "
-            f"Give it a row for each day that it works, or {days_off}."
+            f"The shifts of {name} cover few days, so they may add to the shop's or "
+            f"replace them. Give it a row for each day that it works, or {days_off}."
         )
     if usual_days - own_days:
-        notes.append(f"{name} works only its own shifts, which cover fewer days than the shop's")
+        notes.append(
+            f"{name} works only its own shifts, which cover fewer days than the shop's"
+        )
     return False
 
 
-def _with_extra_shifts(shifts: list[Period], known: list[Period], notes: list[str]) -> list[Period]:
-    """In a shop, a stage's shifts replace the shop's. So extra ones bring copies of the usual."""
+def _with_extra_shifts(
+    shifts: list[Period],
+    known: list[Period],
+    notes: list[str],
+) -> list[Period]:
+    """In a shop, a stage's shifts replace the shop's.
+
+    So extra ones bring copies of the usual.
+    """
     shifts = list(shifts)
     scopes = dict.fromkeys(map(_scope, shifts))
-    for scope in sorted(scopes, key=lambda scope: -scope.count(None)):  # the widest first
+    for scope in sorted(
+        scopes, key=lambda scope: -scope.count(None)
+    ):  # the widest first
         own = [period for period in shifts if _scope(period) == scope]
         inherited = _inherited(shifts + known, scope)
         if inherited and not _regular(known, scope) and _adds_to(own, inherited, notes):
             stage, machine = scope
-            copied = {"stage": stage, "machine": machine, "dated": False, "whole_week": False}
+            copied = {
+                "stage": stage,
+                "machine": machine,
+                "dated": False,
+                "whole_week": False,
+            }
             shifts += [period | copied for period in inherited]
     for overtime in [period for period in shifts if period.get("overtime")]:
         shifts += _copies_of_overtime(overtime, shifts, known)
     return shifts
 
 
-def _copies_of_overtime(extra: Period, shifts: list[Period], known: list[Period]) -> list[Period]:
-    """Overtime for the whole shop is also for the stages that have shifts of their own."""
+def _copies_of_overtime(
+    extra: Period,
+    shifts: list[Period],
+    known: list[Period],
+) -> list[Period]:
+    """Overtime for the whole shop is also for the stages that have shifts of their
+    own.
+    """
     scope = _scope(extra)
     usual = _regular(shifts + known, scope)
     has_dated = any(period["dated"] and not period.get("overtime") for period in shifts)
     if not usual and not has_dated:
         raise InputError(
-            "There is overtime, but there are no shifts for it to add to. Add a table of "
-            "shifts, or give --ignore with the overtime's table."
+            "There is overtime, but there are no shifts for it to add to. Add a table "
+            "of shifts, or give --ignore with the overtime's table."
         )
     if usual and extra["pause"] is None:
         extra["pause"] = usual[0].get("pause")
@@ -95,8 +126,13 @@ def _copies_of_overtime(extra: Period, shifts: list[Period], known: list[Period]
     return [extra | {"stage": stage, "machine": machine} for stage, machine in inner]
 
 
-def _take_dated(shifts: list[Period], repeating: set[Scope]) -> dict[Scope, list[Period]]:
-    """Removes the dated shifts of machines that have no others from `shifts`, and returns them."""
+def _take_dated(
+    shifts: list[Period],
+    repeating: set[Scope],
+) -> dict[Scope, list[Period]]:
+    """Removes the dated shifts of machines that have no others from `shifts`, and
+    returns them.
+    """
     dated: dict[Scope, list[Period]] = {}
     for period in [each for each in shifts if each["dated"] and not each["every"]]:
         if _scope(period) in repeating:
@@ -108,14 +144,17 @@ def _take_dated(shifts: list[Period], repeating: set[Scope]) -> dict[Scope, list
         for other in {*dated, *repeating} - {scope}:
             if _nested(scope, other) or _nested(other, scope):
                 raise InputError(
-                    f"Dated shifts cannot replace others, as at {quoted(scope[0] or other[0])}. "
-                    "List each stage's own."
+                    "Dated shifts cannot replace others, as at "
+                    f"{quoted(scope[0] or other[0])}. List each stage's own."
                 )
     return dated
 
 
 def _gaps(shifts: list[Period], until: Any) -> Iterator[Period]:
-    """The downtime between dated shifts. Each stretch pauses work if the shift before it does."""
+    """The downtime between dated shifts.
+
+    Each stretch pauses work if the shift before it does.
+    """
     since = 0
     last = shifts[0]
     in_turn = sorted(shifts, key=lambda period: period["start"])
@@ -141,9 +180,14 @@ def _stage_of(shop: dict[str, Any], machine: str | None) -> str | None:
 
 
 def add_periods(
-    shop: dict[str, Any], shifts: list[Period], downtime: list[Period], notes: list[str]
+    shop: dict[str, Any],
+    shifts: list[Period],
+    downtime: list[Period],
+    notes: list[str],
 ) -> None:
-    """Dated shifts become the downtime between them, unless their machines have repeating ones."""
+    """Dated shifts become the downtime between them, unless their machines have
+    repeating ones.
+    """
     downtime = downtime + [period for period in shifts if period["closed"]]
     shifts = [period for period in shifts if not period["closed"]]
     for period in shifts + downtime:
@@ -155,9 +199,13 @@ def add_periods(
     repeating = set(map(_scope, _repeating(shifts + known)))
     dated = _take_dated(shifts, repeating)
     if dated:
-        shop["calendar_end"] = max(period["end"] for own in dated.values() for period in own)
+        shop["calendar_end"] = max(
+            period["end"] for own in dated.values() for period in own
+        )
     for own in dated.values():
         downtime += _gaps(own, shop["calendar_end"])
 
     for name, periods in (("shifts", shifts), ("downtime", downtime)):
-        shop[name] = shop.get(name, []) + [_as_json(period, all_pause) for period in periods]
+        shop[name] = shop.get(name, []) + [
+            _as_json(period, all_pause) for period in periods
+        ]

@@ -1,4 +1,6 @@
-"""The columns that say more about a route than its work: waits, tools, people and parent orders."""
+"""The columns that say more about a route than its work: waits, tools, people and
+parent orders.
+"""
 
 import re
 from typing import Any, NamedTuple
@@ -15,7 +17,9 @@ from jaxffs.shop.errors import InputError, quoted, suggestion
 RESOURCES = ("tool", "labour", "setup_labour")
 OF_STEPS = ("wait", "max_wait", "transfer", *RESOURCES)
 OF_ORDERS = ("parent", "after")
-_COUNT = re.compile(r".*\b(count|headcount|qty|quantity|number|available|copies|units|anzahl)\b.*")
+_COUNT = re.compile(
+    r".*\b(count|headcount|qty|quantity|number|available|copies|units|anzahl)\b.*"
+)
 _SEPARATORS = re.compile(r"\s*[,;+]\s*")
 
 
@@ -26,7 +30,12 @@ Counts = dict[str, tuple[str, Any]]
 def _route_role(column: Column) -> str | None:
     words = words_of(column.name)
     return next(
-        (role for role, pattern in ROUTE_HEADINGS.items() if re.fullmatch(pattern, words)), None
+        (
+            role
+            for role, pattern in ROUTE_HEADINGS.items()
+            if re.fullmatch(pattern, words)
+        ),
+        None,
     )
 
 
@@ -48,13 +57,22 @@ def _resource_names(sheet: Sheet) -> Column | None:
 
 
 def lists_resources(sheet: Sheet) -> bool:
-    is_about_work = sheet.roles & {"stage", "machine", "product", "job", "start", "duration"}
+    is_about_work = sheet.roles & {
+        "stage",
+        "machine",
+        "product",
+        "job",
+        "start",
+        "duration",
+    }
     is_counted = any(map(_is_count, sheet.columns))
     return bool(_resource_names(sheet)) and is_counted and not is_about_work
 
 
 def _is_count(column: Column) -> bool:
-    return column.role in ("count", "quantity") or bool(_COUNT.fullmatch(words_of(column.name)))
+    return column.role in ("count", "quantity") or bool(
+        _COUNT.fullmatch(words_of(column.name))
+    )
 
 
 def _counts(sheets: list[Sheet]) -> Counts:
@@ -71,8 +89,8 @@ def _counts(sheets: list[Sheet]) -> Counts:
         ):
             if count is None or count % 1 or key(name) in counts:
                 raise InputError(
-                    f"{sheet.place(row, counted)}: give {quoted(name)} one row, with a whole "
-                    "number."
+                    f"{sheet.place(row, counted)}: give {quoted(name)} one row, with a "
+                    "whole number."
                 )
             counts[key(name)] = name, int(count)
     return counts
@@ -83,7 +101,10 @@ def _names(cell: str) -> list[str]:
 
 
 class StepRules(NamedTuple):
-    """Each list has an entry for each row. The waits are final once the times are settled."""
+    """Each list has an entry for each row.
+
+    The waits are final once the times are settled.
+    """
 
     wait: list[list[Any]]  # from each such column; they add up
     max_wait: list[Any]
@@ -93,23 +114,39 @@ class StepRules(NamedTuple):
     parts_setup: bool  # a step's setup must be told from its work
 
     def needs(self, row: int, in_setup: bool) -> list[str]:
-        """A tool is needed throughout, and so is the labour, unless the setup has its own."""
-        people = "setup_labour" if in_setup and "setup_labour" in self.held else "labour"
+        """A tool is needed throughout, and so is the labour, unless the setup has its
+        own.
+        """
+        people = (
+            "setup_labour" if in_setup and "setup_labour" in self.held else "labour"
+        )
         names = (
-            name for role in ("tool", people) if role in self.held for name in self.held[role][row]
+            name
+            for role in ("tool", people)
+            if role in self.held
+            for name in self.held[role][row]
         )
         return list(dict.fromkeys(names))
 
 
-def _resource(sheet: Sheet, row: int, column: Column, name: str, counts: Counts) -> tuple[str, Any]:
-    """Its name as it is counted, and its count. Of a tool that no table counts there is one."""
+def _resource(
+    sheet: Sheet,
+    row: int,
+    column: Column,
+    name: str,
+    counts: Counts,
+) -> tuple[str, Any]:
+    """Its name as it is counted, and its count.
+
+    Of a tool that no table counts there is one.
+    """
     if key(name) in counts or not (counts or column.role != "tool"):
         return counts.get(key(name), (name, 1))
     known = [known for known, _ in counts.values()]
     remedy = suggestion(name, known) if known else "Add a table of names and counts."
     raise InputError(
-        f"{sheet.place(row, column)}: nothing says how many {quoted(name)} there are. {remedy} "
-        f"To plan without them, give --ignore {quoted(column.heading)}."
+        f"{sheet.place(row, column)}: nothing says how many {quoted(name)} there are. "
+        f"{remedy} To plan without them, give --ignore {quoted(column.heading)}."
     )
 
 
@@ -121,12 +158,18 @@ def step_rules(sheet: Sheet, times: Times, resource_tables: list[Sheet]) -> Step
         by_row = held.setdefault(str(column.role), [[] for _ in sheet.rows])
         for row, cell in enumerate(sheet.labels(column)):
             for text in [cell] if key(cell) in counts else _names(cell):
-                name, _ = used.setdefault(key(text), _resource(sheet, row, column, text, counts))
+                name, _ = used.setdefault(
+                    key(text), _resource(sheet, row, column, text, counts)
+                )
                 by_row[row].append(name)
     if used and not counts:
         sheet.notes.append("no table counts the tools, so there is one of each")
     return StepRules(
-        wait=[times.take(sheet, column) for column in sheet.columns if column.role == "wait"],
+        wait=[
+            times.take(sheet, column)
+            for column in sheet.columns
+            if column.role == "wait"
+        ],
         max_wait=times.take(sheet, sheet.with_role("max_wait")),
         transfer=plain_numbers(sheet, sheet.with_role("transfer")),
         held=held,
@@ -149,7 +192,8 @@ def assemblies(sheet: Sheet, names: list[str]) -> dict[str, list[str]]:
                     after.setdefault(assembly, {})[part] = None
                 elif key(text) not in left_out or column.role == "after":
                     raise InputError(
-                        f"{sheet.place(row, column)}: {quoted(text)} is no order to plan. "
-                        f"{suggestion(text, known.values())} If it is finished, empty the cell."
+                        f"{sheet.place(row, column)}: {quoted(text)} is no order to "
+                        f"plan. {suggestion(text, known.values())} If it is finished, "
+                        "empty the cell."
                     )
     return {assembly: list(parts) for assembly, parts in after.items()}

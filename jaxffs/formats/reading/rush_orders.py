@@ -1,4 +1,6 @@
-"""Orders that name only a product and a quantity, and take their work from a plan's own jobs."""
+"""Orders that name only a product and a quantity, and take their work from a plan's own
+jobs.
+"""
 
 from fractions import Fraction
 from typing import Any
@@ -6,7 +8,12 @@ from typing import Any
 import msgspec
 
 from jaxffs.formats.reading.doubts import refuse_if_it_matters
-from jaxffs.formats.reading.job_columns import JOB_FIELDS, job_fields, multiplied, plain_numbers
+from jaxffs.formats.reading.job_columns import (
+    JOB_FIELDS,
+    job_fields,
+    multiplied,
+    plain_numbers,
+)
 from jaxffs.formats.reading.joins import folded
 from jaxffs.formats.reading.roles import column_of
 from jaxffs.formats.reading.sheet import Sheet
@@ -18,13 +25,17 @@ from jaxffs.shop.numbers import exact, plain
 
 
 def names_only_products(sheet: Sheet) -> bool:
-    has_work = any(column.role in (None, "stage", "duration", "cycle") for column in sheet.columns)
+    has_work = any(
+        column.role in (None, "stage", "duration", "cycle") for column in sheet.columns
+    )
     return {"job", "product", "quantity"} <= sheet.roles and not has_work
 
 
 def _noted(job: spec.Job, role: str) -> str | None:
     """What came through from the job's order, in the column of that role."""
-    texts = (text for name, text in job.notes.items() if column_of(0, name).role == role)
+    texts = (
+        text for name, text in job.notes.items() if column_of(0, name).role == role
+    )
     return next(texts, None)
 
 
@@ -33,7 +44,12 @@ def _known_orders(instance: Instance) -> dict[str, dict[Fraction, spec.Job]]:
     known: dict[str, dict[Fraction, spec.Job]] = {}
     for job in instance.spec.jobs:
         product, quantity = _noted(job, "product"), _noted(job, "quantity")
-        if product and quantity and quantity.replace(".", "", 1).isdecimal() and float(quantity):
+        if (
+            product
+            and quantity
+            and quantity.replace(".", "", 1).isdecimal()
+            and float(quantity)
+        ):
             known.setdefault(folded(product), {})[exact(float(quantity))] = job
     return known
 
@@ -53,7 +69,10 @@ def _on_line(first: Any, second: Any, share: Fraction) -> Any:
 
 
 def _work_for(quantity: Fraction, known: dict[Fraction, spec.Job]) -> list[Any]:
-    """A time is a setup and so much a piece. Of one known quantity, all counts by the piece."""
+    """A time is a setup and so much a piece.
+
+    Of one known quantity, all counts by the piece.
+    """
     least, most = min(known), max(known)
     if quantity in known:
         return _work(known[quantity])
@@ -83,14 +102,19 @@ def rush_orders(sheet: Sheet, instance: Instance) -> list[dict[str, Any]]:
         zip(sheet.labels(product), plain_numbers(sheet, counted))
     ):
         if folded(text) not in known or not quantity:
-            remedy = suggestion(text, known) if known and quantity else "Give its quantity."
+            remedy = (
+                suggestion(text, known) if known and quantity else "Give its quantity."
+            )
             raise InputError(
-                f"{sheet.place(row, product)}: the plan does not show how long {quoted(text)} "
-                f"takes. {remedy} Or add the order to the export, and give that with --shop."
+                f"{sheet.place(row, product)}: the plan does not show how long "
+                f"{quoted(text)} takes. {remedy} Or add the order to the export, and "
+                "give that with --shop."
             )
         like = known[folded(text)]
         if len(like) == 1 and exact(quantity) not in like:
-            sheet.notes.append(f"{quoted(names[row])} is timed in proportion to its quantity")
+            sheet.notes.append(
+                f"{quoted(names[row])} is timed in proportion to its quantity"
+            )
         model = msgspec.to_builtins(like[max(like)])
         job = {name: model[name] for name in ("family", "sizes") if name in model}
         work = _work_for(exact(quantity), like)

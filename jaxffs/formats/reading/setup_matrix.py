@@ -1,4 +1,6 @@
-"""A matrix of changeovers, with the families as headings, as a list of from, to and time."""
+"""A matrix of changeovers, with the families as headings, as a list of from, to and
+time.
+"""
 
 import re
 from collections.abc import Iterator
@@ -27,15 +29,23 @@ class _Matrix(NamedTuple):
         ends = ["to", "from"] if is_turned else ["from", "to"]
         unit = _unit_of(title)
         time = f"time ({unit})" if unit else "time"
-        yield GridRow(self.heading.number, [*(labels[at] for at in self.scopes), *ends, time])
+        yield GridRow(
+            self.heading.number, [*(labels[at] for at in self.scopes), *ends, time]
+        )
 
         for number, cells in self.body:
-            if cells == self.heading.cells or len(cells) <= self.side or cells[self.side] == "":
+            if (
+                cells == self.heading.cells
+                or len(cells) <= self.side
+                or cells[self.side] == ""
+            ):
                 continue
             own = cells[self.side]
             for at, family in self.families:
                 cell = cells[at] if at < len(cells) else ""
-                if cell not in NOTHING and not (label(own) == family and cell in _ON_DIAGONAL):
+                if cell not in NOTHING and not (
+                    label(own) == family and cell in _ON_DIAGONAL
+                ):
                     scope = [cells[each] for each in self.scopes]
                     yield GridRow(number, [*scope, own, family, cell])
 
@@ -55,7 +65,9 @@ def _matrix_under(heading: GridRow, body: list[GridRow]) -> _Matrix | None:
     roles = [ROLE_OF.get(key(text)) for text in labels[:4]]
     scopes = [at for at, role in enumerate(roles) if role in ("stage", "machine")]
     first_row = body[0].cells if body else []
-    filled = (at for at, cell in enumerate(first_row) if cell != "" and at not in scopes)
+    filled = (
+        at for at, cell in enumerate(first_row) if cell != "" and at not in scopes
+    )
     side = next(filled, 0)
 
     of_rows = {label(row.cells[side]) for row in body if len(row.cells) > side}
@@ -67,10 +79,15 @@ def _matrix_under(heading: GridRow, body: list[GridRow]) -> _Matrix | None:
 
 
 def matrix_as_list(grid: Grid) -> tuple[Grid, str] | None:
-    """The list, and the matrix's title. Rows are the family before, unless the corner says not."""
+    """The list, and the matrix's title.
+
+    Rows are the family before, unless the corner says not.
+    """
     for at, heading in enumerate(grid.rows[:20]):
         if matrix := _matrix_under(heading, grid.rows[at + 1 :]):
-            above = " ".join(label(cell) for row in grid.rows[:at] for cell in row.cells)
+            above = " ".join(
+                label(cell) for row in grid.rows[:at] for cell in row.cells
+            )
             title = f"{above} {label(heading.cells[matrix.side])}"
             return Grid(list(matrix.rows(title)), grid.separator), title
     return None

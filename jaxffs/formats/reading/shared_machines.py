@@ -1,4 +1,5 @@
-"""Stations that are alternatives, or that share a machine, become the machines of one stage.
+"""Stations that are alternatives, or that share a machine, become the machines of one
+stage.
 
 Each operation then has a time on those machines of the stage that can do it.
 """
@@ -11,7 +12,9 @@ from jaxffs.shop.errors import InputError, quoted
 from jaxffs.shop.names import find
 
 # Such names tell a stage's machines apart, and recur from stage to stage.
-_WITHIN_A_STAGE = re.compile(r"\d+|[a-z]|(machine|maschine) \d+|old|new|fast|slow|left|right")
+_WITHIN_A_STAGE = re.compile(
+    r"\d+|[a-z]|(machine|maschine) \d+|old|new|fast|slow|left|right"
+)
 
 
 Entry = dict[str, Any]
@@ -40,24 +43,34 @@ def _as_steps(shop: Entry) -> None:
     for job in shop["jobs"]:
         if any(size not in (None, 1) for size in job.pop("sizes", None) or ()):
             raise InputError(
-                "A machine that serves two stages cannot be combined with operations of several "
-                "machines. Drop one of the two."
+                "A machine that serves two stages cannot be combined with operations "
+                "of several machines. Drop one of the two."
             )
         visits = zip(shop["stages"], job.pop("times", None) or ())
         steps = [
-            {"stage": stage["name"], "time": time} for stage, time in visits if time is not None
+            {"stage": stage["name"], "time": time}
+            for stage, time in visits
+            if time is not None
         ]
         job["steps"] = job.get("steps") or steps
 
 
-def _periods_of(periods: list[Entry], stage: Entry, machine: str, replaces: bool) -> list[Entry]:
+def _periods_of(
+    periods: list[Entry],
+    stage: Entry,
+    machine: str,
+    replaces: bool,
+) -> list[Entry]:
     """With `replaces`, as for shifts, the machine's own periods replace its stage's."""
-    here = [each for each in periods if key(each.get("stage") or "") == key(stage["name"])]
+    here = [
+        each for each in periods if key(each.get("stage") or "") == key(stage["name"])
+    ]
     own = [
         each
         for each in here
         if each.get("machine") is not None
-        and find("machine", each["machine"], stage["machines"]) == stage["machines"].index(machine)
+        and find("machine", each["machine"], stage["machines"])
+        == stage["machines"].index(machine)
     ]
     of_stage = [each for each in here if each.get("machine") is None]
     found = own if replaces and own else own + of_stage
@@ -84,34 +97,51 @@ def _agreed(shop: Entry, stages: list[Entry]) -> dict[str, Entry]:
     machines: dict[str, Entry] = {}
     for stage in stages:
         for machine in stage["machines"]:
-            known = machines.setdefault(key(machine) or machine, {"name": machine, "downtime": []})
-            known["downtime"] += _periods_of(shop.get("downtime", []), stage, machine, False)
+            known = machines.setdefault(
+                key(machine) or machine, {"name": machine, "downtime": []}
+            )
+            known["downtime"] += _periods_of(
+                shop.get("downtime", []), stage, machine, False
+            )
             for what, fact in _facts_of(shop, stage, machine).items():
                 if fact and known.setdefault(what, fact) != fact:
                     raise InputError(
-                        f"The machine {quoted(machine)} serves several stages, which differ on its "
-                        f"{what}. Give it the same under each."
+                        f"The machine {quoted(machine)} serves several stages, which "
+                        f"differ on its {what}. Give it the same under each."
                     )
     return machines
 
 
 def _pool(shop: Entry, stages: list[Entry]) -> None:
     name = " or ".join(stage["name"] for stage in stages)
-    kinds = {(stage.get("capacity", 1), stage.get("blocking", False)) for stage in stages}
+    kinds = {
+        (stage.get("capacity", 1), stage.get("blocking", False)) for stage in stages
+    }
     if len(kinds) > 1:
-        raise InputError(f"{quoted(name)} share a machine, and differ in kind. Give them the same.")
+        raise InputError(
+            f"{quoted(name)} share a machine, and differ in kind. Give them the same."
+        )
     machines = _agreed(shop, stages)
     member = {stage["name"]: stage for stage in stages}
     for step in (step for job in shop["jobs"] for step in job["steps"]):
         if stage := member.get(step["stage"]):
             keys = [key(machine) or machine for machine in stage["machines"]]
-            times = step["time"] if isinstance(step["time"], list) else [step["time"]] * len(keys)
-            step |= {"stage": name, "time": list(map(dict(zip(keys, times)).get, machines))}
+            times = (
+                step["time"]
+                if isinstance(step["time"], list)
+                else [step["time"]] * len(keys)
+            )
+            step |= {
+                "stage": name,
+                "time": list(map(dict(zip(keys, times)).get, machines)),
+            }
 
     for kind in ("shifts", "downtime"):
         periods = shop.get(kind, [])
         shop[kind] = [
-            each for each in periods if key(each.get("stage") or "") not in map(key, member)
+            each
+            for each in periods
+            if key(each.get("stage") or "") not in map(key, member)
         ]
         for machine in machines.values():
             place = {"stage": name, "machine": machine["name"]}
@@ -123,7 +153,9 @@ def _pool(shop: Entry, stages: list[Entry]) -> None:
         "machines": [each["name"] for each in listed],
         "setups": None,
         "machine_setups": {
-            each["name"]: each["changeovers"] for each in listed if "changeovers" in each
+            each["name"]: each["changeovers"]
+            for each in listed
+            if "changeovers" in each
         },
         "starts_with": [each.get("first family") for each in listed],
     }
@@ -137,11 +169,18 @@ def pool_shared_machines(shop: Entry, notes: list[str]) -> None:
         _as_steps(shop)
         _pool(shop, stages)
         names = " and ".join(quoted(stage["name"]) for stage in stages)
-        notes.append(f"{names} have a machine of the same name, which is planned as one machine")
+        notes.append(
+            f"{names} have a machine of the same name, which is planned as one machine"
+        )
 
 
-def pooled_stations(jobs: list[str], steps: list[Any], stations: list[str]) -> list[str] | None:
-    """Each row's stage, where the stations that share a step of a job make up one stage.
+def pooled_stations(
+    jobs: list[str],
+    steps: list[Any],
+    stations: list[str],
+) -> list[str] | None:
+    """Each row's stage, where the stations that share a step of a job make up one
+    stage.
 
     None if no step has two stations.
     """
@@ -154,8 +193,12 @@ def pooled_stations(jobs: list[str], steps: list[Any], stations: list[str]) -> l
 
     pool_of = {key(station): {key(station): station} for station in stations}
     for listed in at_step.values():
-        pool = {name: text for member in listed for name, text in pool_of[member].items()}
+        pool = {
+            name: text for member in listed for name, text in pool_of[member].items()
+        }
         pool_of |= dict.fromkeys(pool, pool)
-    stage_of = {name: " or ".join(sorted(pool.values())) for name, pool in pool_of.items()}
+    stage_of = {
+        name: " or ".join(sorted(pool.values())) for name, pool in pool_of.items()
+    }
 
     return [stage_of[key(station)] for station in stations]

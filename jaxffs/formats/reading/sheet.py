@@ -1,5 +1,5 @@
-"""Finds the table in a grid: its headings, its body without titles and totals, and what each column
-is for.
+"""Finds the table in a grid: its headings, its body without titles and totals, and what
+each column is for.
 """
 
 import copy
@@ -10,15 +10,31 @@ from functools import cached_property
 from itertools import compress, count
 from typing import Any
 
-from jaxffs.formats.reading.cells import CellReader, Lapse, Moment, Value, key, label, looks_numeric
+from jaxffs.formats.reading.cells import (
+    CellReader,
+    Lapse,
+    Moment,
+    Value,
+    key,
+    label,
+    looks_numeric,
+)
 from jaxffs.formats.reading.grid import Grid, GridRow
 from jaxffs.formats.reading.headings import ROLE_OF, SECOND_CHOICES
 from jaxffs.formats.reading.options import Options
-from jaxffs.formats.reading.roles import Column, asked_role, column_of, flag_for, unit_in, with_unit
+from jaxffs.formats.reading.roles import (
+    Column,
+    asked_role,
+    column_of,
+    flag_for,
+    unit_in,
+    with_unit,
+)
 from jaxffs.shop.errors import InputError, located, quoted, suggestion
 
 _TOTALS = re.compile(
-    r"(grand |sub ?)?(totals?|sum|summe|gesamt|totaal|totale|totalt|somme|suma|average|mean|итого|"
+    r"(grand |sub ?)?(totals?|sum|summe|gesamt|totaal|totale|totalt|somme|suma|average|"
+    r"mean|итого|"
     r"合計|合计)( \D*)?"
 )
 _MOST_TITLE_ROWS = 100
@@ -30,15 +46,22 @@ class Notes(list[str]):
 
     def __init__(self) -> None:
         self.tables: list[tuple[str, Sheet]] = []
-        self.found: list[tuple[str, str, Sheet]] = []  # of several: name, kind and first rows
+        self.found: list[
+            tuple[str, str, Sheet]
+        ] = []  # of several: name, kind and first rows
 
     @contextmanager
     def within(self, name: str) -> Iterator[None]:
-        """Puts a table's `name` before any InputError that does not name its table already."""
+        """Puts a table's `name` before any InputError that does not name its table
+        already.
+        """
         try:
             yield
         except InputError as error:
-            if any(table and str(error).startswith(f"{table}, ") for table, _ in self.tables):
+            if any(
+                table and str(error).startswith(f"{table}, ")
+                for table, _ in self.tables
+            ):
                 raise
             with located(name):
                 raise
@@ -69,7 +92,11 @@ def heading_row(rows: list[GridRow]) -> int | None:
         )
         if (
             numbers
-            and not (key(cells[0]) in ROLE_OF and (counting or best is None) and len(cells) > 2)
+            and not (
+                key(cells[0]) in ROLE_OF
+                and (counting or best is None)
+                and len(cells) > 2
+            )
             and not (counting and corner)
         ):
             widest_data = max(widest_data, len(cells))
@@ -80,7 +107,9 @@ def heading_row(rows: list[GridRow]) -> int | None:
             for cell in cells[key(cells[0]) in ("unit", "units") :]
         ):
             continue
-        elif (score := (len(cells) + corner, known)) >= best_score and score[0] > widest_data:
+        elif (score := (len(cells) + corner, known)) >= best_score and score[
+            0
+        ] > widest_data:
             best = at
             best_score = score
     if (
@@ -98,7 +127,13 @@ def is_ruled(row: GridRow) -> bool:
 
 
 class Sheet:
-    def __init__(self, grid: Grid, options: Options, notes: Notes, name: str = "") -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        options: Options,
+        notes: Notes,
+        name: str = "",
+    ) -> None:
         if not grid.rows:
             raise InputError("It is empty. Give a table with a row for each job.")
         self.notes = notes
@@ -114,7 +149,11 @@ class Sheet:
         if titles := first - self.headed:
             notes.append(f"{titles} title row{'s' * (titles > 1)} set aside")
         headings = grid.rows[first - 1].cells if self.headed else []
-        below = _filled(grid.rows[first]) if self.headed and first + 1 < len(grid.rows) else []
+        below = (
+            _filled(grid.rows[first])
+            if self.headed and first + 1 < len(grid.rows)
+            else []
+        )
         found = [
             unit_in(cell)
             for cell in below
@@ -133,7 +172,9 @@ class Sheet:
             ]
         )
         if not self.rows:
-            raise InputError("It has headings but no rows below them. Add a row for each job.")
+            raise InputError(
+                "It has headings but no rows below them. Add a row for each job."
+            )
         width = max(len(headings), *(len(row.cells) for row in self.rows))
         if width > 2**20:
             raise InputError(f"It has {width:,} columns. Check the separator.")
@@ -164,14 +205,20 @@ class Sheet:
             if chosen := self.find(heading):
                 role = asked_role(word)
                 for rival in self.columns:
-                    is_rival = rival.role == role and rival is not chosen and not rival.asked
+                    is_rival = (
+                        rival.role == role and rival is not chosen and not rival.asked
+                    )
                     if is_rival and not (role == "cycle" and rival.unit):
                         rival.role, rival.overruled = "aside", True
                 chosen.role = role
                 chosen.asked = True
         for role, headings in SECOND_CHOICES.items():
             for column in self.columns:
-                if role not in self.roles and not column.asked and key(column.name) in headings:
+                if (
+                    role not in self.roles
+                    and not column.asked
+                    and key(column.name) in headings
+                ):
                     column.role = role
 
     @property
@@ -189,14 +236,20 @@ class Sheet:
                 and not looks_numeric(first)
             )
             apart = (
-                at > 0 and (closed or row.number > rows[at - 1].number + 1) and " " in str(first)
+                at > 0
+                and (closed or row.number > rows[at - 1].number + 1)
+                and " " in str(first)
             )
             if isinstance(first, str) and _TOTALS.fullmatch(key(first)):
                 closed = True
-                self.notes.append(f"row {row.number} ({quoted(first)}) set aside as a total")
+                self.notes.append(
+                    f"row {row.number} ({quoted(first)}) set aside as a total"
+                )
             elif lone and (first.startswith("#") or (apart and at >= len(rows) - 5)):
                 closed = True
-                self.notes.append(f"row {row.number} ({quoted(first)}) set aside as a remark")
+                self.notes.append(
+                    f"row {row.number} ({quoted(first)}) set aside as a remark"
+                )
             else:
                 body.append(row)
         return body
@@ -218,9 +271,9 @@ class Sheet:
                     else ""
                 )
                 raise InputError(
-                    f"row {row.number}: it has {len(row.cells)} cells, and the table has {width} "
-                    "columns. "
-                    f"Give it one cell for each column, empty to skip a stage.{hint}"
+                    f"row {row.number}: it has {len(row.cells)} cells, and the table "
+                    f"has {width} columns. Give it one cell for each column, empty to "
+                    f"skip a stage.{hint}"
                 )
 
     @cached_property
@@ -228,7 +281,8 @@ class Sheet:
         columns = [
             column
             for column in self.columns
-            if column.role not in ("job", "product", "number", "family", "stage", "status", "aside")
+            if column.role
+            not in ("job", "product", "number", "family", "stage", "status", "aside")
         ]
         return CellReader(
             (cell for column in columns for cell in self.cells(column)),
@@ -255,21 +309,23 @@ class Sheet:
         if len(found) > 1:
             names = " and ".join(quoted(column.heading) for column in found[:2])
             raise InputError(
-                f"The columns {names} both give the {role.replace('_', ' ')}. "
-                f"Choose one, as with {flag_for(role, found[0])}, or drop one with --ignore."
+                f"The columns {names} both give the {role.replace('_', ' ')}. Choose "
+                f"one, as with {flag_for(role, found[0])}, or drop one with --ignore."
             )
         return found[0] if found else None
 
     def required(self, role: str) -> Column:
         if (column := self.with_role(role)) is None:
             raise InputError(
-                f"It has no column headed {quoted(role)}. Add one, or name it with --column "
-                f"{role}=HEADING."
+                f"It has no column headed {quoted(role)}. Add one, or name it with "
+                f"--column {role}=HEADING."
             )
         return column
 
     def refuse_other_columns(self, *roles: str, needed: tuple[str, ...] = ()) -> None:
-        """An unknown column is most likely the first of the `needed` roles that is missing."""
+        """An unknown column is most likely the first of the `needed` roles that is
+        missing.
+        """
         missing = [role for role in needed if role not in self.roles]
         for column in self.columns:
             if column.role in (*roles, "aside"):
@@ -286,30 +342,41 @@ class Sheet:
         self.columns.remove(column)
         self.aside.append(column)
         column.set_aside = True
-        self.notes.append(f"column {quoted(column.heading or column.index + 1)} set aside ({why})")
+        self.notes.append(
+            f"column {quoted(column.heading or column.index + 1)} set aside ({why})"
+        )
 
     def drop_empty_rows(self) -> None:
         """Those whose only content was in columns that are now set aside."""
         self.rows = [
             row
             for row in self.rows
-            if any(row.cells[c.index : c.index + 1] not in ([], [""]) for c in self.columns)
+            if any(
+                row.cells[c.index : c.index + 1] not in ([], [""]) for c in self.columns
+            )
         ]
 
     def cells(self, column: Column) -> Iterator[Any]:
         return (
-            row.cells[column.index] if column.index < len(row.cells) else "" for row in self.rows
+            row.cells[column.index] if column.index < len(row.cells) else ""
+            for row in self.rows
         )
 
     def labels(self, column: Column | None) -> list[str]:
-        return [label(cell) for cell in self.cells(column)] if column else [""] * len(self.rows)
+        return (
+            [label(cell) for cell in self.cells(column)]
+            if column
+            else [""] * len(self.rows)
+        )
 
     def _within_table(self, column: Column, place: str) -> str:
         table = column.table or self.name
         return f"{table}, {place}" if table else place
 
     def column_place(self, column: Column) -> str:
-        return self._within_table(column, f"column {quoted(column.heading or column.index + 1)}")
+        return self._within_table(
+            column, f"column {quoted(column.heading or column.index + 1)}"
+        )
 
     def place(self, row: int, column: Column) -> str:
         numbers = self.row_numbers.get(column.table)
@@ -318,7 +385,10 @@ class Sheet:
         return self._within_table(column, f"row {number}, column {heading}")
 
     def values(
-        self, column: Column | None, remedy: str = "Give a number.", dates: bool = False
+        self,
+        column: Column | None,
+        remedy: str = "Give a number.",
+        dates: bool = False,
     ) -> list[Value | None]:
         """None for an empty cell."""
         if column is None:
@@ -328,10 +398,19 @@ class Sheet:
             for row, cell in enumerate(self.cells(column))
         ]
 
-    def value(self, row: int, column: Column, cell: Any, remedy: str, dates: bool) -> Value | None:
+    def value(
+        self,
+        row: int,
+        column: Column,
+        cell: Any,
+        remedy: str,
+        dates: bool,
+    ) -> Value | None:
         try:
             value = None if cell in NOTHING else self.reader.value(cell)
-            if (value is None and cell not in NOTHING) or (isinstance(value, Moment) and not dates):
+            if (value is None and cell not in NOTHING) or (
+                isinstance(value, Moment) and not dates
+            ):
                 raise InputError(f"{quoted(cell)} is not a number. {remedy}")
             if isinstance(value, Lapse):
                 value = self._clock(value, cell, column)
@@ -364,6 +443,7 @@ class Sheet:
             return value
         if column.unit in ("minute", "second"):
             raise InputError(
-                f"{quoted(cell)} may be h:mm or m:ss. End the heading with (h:mm) or (m:ss)."
+                f"{quoted(cell)} may be h:mm or m:ss. End the heading with (h:mm) or "
+                "(m:ss)."
             )
         return Lapse(value.seconds / 60, "second") if column.unit == "m:ss" else value

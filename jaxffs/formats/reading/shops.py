@@ -12,7 +12,11 @@ from jaxffs.formats.files import decode, read_bytes
 from jaxffs.formats.reading import grid, layouts, spare_tables
 from jaxffs.formats.reading.cells import key, label
 from jaxffs.formats.reading.corrections import corrected
-from jaxffs.formats.reading.documents import looks_like_json, parse_json, refuse_many_jobs
+from jaxffs.formats.reading.documents import (
+    looks_like_json,
+    parse_json,
+    refuse_many_jobs,
+)
 from jaxffs.formats.reading.job_sources import job_sources
 from jaxffs.formats.reading.master_data import with_master_data
 from jaxffs.formats.reading.options import LAYOUTS, FilePath, Options, picked
@@ -53,7 +57,9 @@ def expand(source: str) -> list[str]:
 def _tables_in(path: Path, options: Options, notes: Notes) -> list[Table]:
     data = read_bytes(path)
     if grid.is_workbook(data):
-        return [Table(f"sheet {name}", name, each) for name, each in from_workbook(data)]
+        return [
+            Table(f"sheet {name}", name, each) for name, each in from_workbook(data)
+        ]
     text = decode(data, options.encoding, notes)
     return [
         Table(
@@ -64,26 +70,45 @@ def _tables_in(path: Path, options: Options, notes: Notes) -> list[Table]:
     ]
 
 
-def grid_in(path: FilePath, options: Options, notes: Notes, sheet_name: str) -> grid.Grid:
+def grid_in(
+    path: FilePath,
+    options: Options,
+    notes: Notes,
+    sheet_name: str,
+) -> grid.Grid:
     """The one table of a file, or the sheet of that name in a workbook."""
     tables = _tables_in(Path(path), options, notes)
-    named = [table for table in tables if sheet_name in (key(table.title), kind_of(table, options))]
+    named = [
+        table
+        for table in tables
+        if sheet_name in (key(table.title), kind_of(table, options))
+    ]
     return (named or tables or [Table("", "", grid.Grid([]))])[0].grid
 
 
 def table_in(path: FilePath, options: Options, notes: Notes, sheet_name: str) -> Sheet:
-    return Sheet(grid_in(path, options, notes, sheet_name), options.for_side_table(), notes)
+    return Sheet(
+        grid_in(path, options, notes, sheet_name), options.for_side_table(), notes
+    )
 
 
 def _with_side_tables(
-    jobs: list[Table] | dict[str, Any], found: list[Table], options: Options, notes: Notes
+    jobs: list[Table] | dict[str, Any],
+    found: list[Table],
+    options: Options,
+    notes: Notes,
 ) -> dict[str, Any]:
-    """A table given by a flag replaces those of its kind that were found with the jobs."""
+    """A table given by a flag replaces those of its kind that were found with the
+    jobs.
+    """
     for kind in ("setups", "downtime", "shifts"):
         if path := getattr(options, kind):
             with located(path):
                 table = Table(
-                    printable(path), Path(path).stem, grid_in(path, options, notes, kind), kind
+                    printable(path),
+                    Path(path).stem,
+                    grid_in(path, options, notes, kind),
+                    kind,
                 )
             found = [each for each in found if each.kind != kind] + [table]
     return assemble(jobs, found, options, notes)
@@ -97,7 +122,9 @@ def _from_json(text: str, options: Options) -> dict[str, Any]:
             return Instance(documents[0]).to_dict() | {"name": None}
         documents = documents[0]
     if not all(isinstance(document, dict) for document in documents):
-        raise InputError('The JSON is not a shop. Give an object with "stages" and "jobs".')
+        raise InputError(
+            'The JSON is not a shop. Give an object with "stages" and "jobs".'
+        )
     shops = [
         Result.from_dict(each).instance.to_dict() if "operations" in each else each
         for each in documents
@@ -111,10 +138,19 @@ def _from_json(text: str, options: Options) -> dict[str, Any]:
 def _from_text(text: str, options: Options) -> dict[str, Any] | None:
     """None if it is a table."""
     layout = options.format or layouts.detect(text)
-    return layouts.read_layout(text, layout, options) if layout in (*LAYOUTS, "numbers") else None
+    return (
+        layouts.read_layout(text, layout, options)
+        if layout in (*LAYOUTS, "numbers")
+        else None
+    )
 
 
-def _from_tables(tables: list[Table], options: Options, notes: Notes, what: str) -> dict[str, Any]:
+def _from_tables(
+    tables: list[Table],
+    options: Options,
+    notes: Notes,
+    what: str,
+) -> dict[str, Any]:
     if options.format == "json":
         options.refuse(f"a {what}", "format")
     tables, options = spare_tables.without_ignored(tables, options, notes)
@@ -126,7 +162,9 @@ def _from_tables(tables: list[Table], options: Options, notes: Notes, what: str)
     headed = [(name, kind, head) for name, kind, head in heads if head]
     notes.found = headed if len(tables) > 1 else []
     tables = spare_tables.without_hidden(tables, options, notes)
-    tables = tables if options.pick is not None else with_master_data(tables, options, notes)
+    tables = (
+        tables if options.pick is not None else with_master_data(tables, options, notes)
+    )
     spare_tables.refuse_empty_orders(tables)
     beside = [table for table in tables if table.kind not in ("", "jobs", "routings")]
     rest = [table for table in tables if table not in beside]
@@ -136,11 +174,14 @@ def _from_tables(tables: list[Table], options: Options, notes: Notes, what: str)
     spare_tables.refuse_if_any_matters(spare, options)
     if spare:
         titles = ", ".join(printable(table.title) for table in spare[:9])
-        notes.append(f"read the {what} {printable(chosen[0].title)}, and set aside {titles}")
+        notes.append(
+            f"read the {what} {printable(chosen[0].title)}, and set aside {titles}"
+        )
     if len(chosen) > 1:
         return _with_side_tables(chosen, beside, options, notes)
 
-    # A lone table needs no name in messages, and may be a benchmark file that was pasted in.
+    # A lone table needs no name in messages, and may be a benchmark file that was
+    # pasted in.
     only = chosen[0] if beside else chosen[0]._replace(name="")
     text = "\n".join(" ".join(map(label, row.cells)) for row in only.grid.rows)
     layout = _from_text(text, replace(options, pick=None))
@@ -166,11 +207,17 @@ def _from_folder(folder: Path, options: Options, notes: Notes) -> dict[str, Any]
                 else [t._replace(name=name, title=path.stem) for t in found]
             )
     if not tables:
-        raise InputError("The folder holds no tables. Put CSV files or workbooks in it.")
+        raise InputError(
+            "The folder holds no tables. Put CSV files or workbooks in it."
+        )
     return _from_tables(tables, options, notes, "table")
 
 
-def _from_file_text(text: str, suffix: str, options: Options) -> list[Table] | dict[str, Any]:
+def _from_file_text(
+    text: str,
+    suffix: str,
+    options: Options,
+) -> list[Table] | dict[str, Any]:
     seems_json = looks_like_json(text) or suffix == ".json"
     if options.format == "json" or (options.format is None and seems_json):
         return _from_json(text, options)
@@ -192,7 +239,9 @@ def _from_file(path: Path, options: Options, notes: Notes) -> dict[str, Any]:
     if grid.is_workbook(data):
         if stored := stored_in(data):
             options.refuse("a plan's workbook", "transpose", "pick", "format")
-            return _with_side_tables(shop_in_workbook(data, stored, notes), [], options, notes)
+            return _with_side_tables(
+                shop_in_workbook(data, stored, notes), [], options, notes
+            )
         shop = _from_tables(
             [Table(f"sheet {name}", name, each) for name, each in from_workbook(data)],
             options,
@@ -200,7 +249,9 @@ def _from_file(path: Path, options: Options, notes: Notes) -> dict[str, Any]:
             "sheet",
         )
     else:
-        found = _from_file_text(decode(data, options.encoding, notes), path.suffix.lower(), options)
+        found = _from_file_text(
+            decode(data, options.encoding, notes), path.suffix.lower(), options
+        )
         shop = _with_side_tables(found, [], options, notes)
     stem = path.stem.encode("utf-8", "replace").decode()
     name = f"{stem}-{shop.pop('suffix')}" if "suffix" in shop else stem
@@ -231,14 +282,18 @@ def read_shop(source: Any, options: Options) -> Reading:
 def _read(source: Any, options: Options, notes: Notes) -> Reading:
     if isinstance(source, str | os.PathLike):
         text = os.fsdecode(source)
-        if (number := re.fullmatch(r"ta(\d{1,4})", text, re.I)) and not os.path.isfile(text):
+        if (number := re.fullmatch(r"ta(\d{1,4})", text, re.I)) and not os.path.isfile(
+            text
+        ):
             source = taillard(int(number[1]))
         else:
             with located(text):
                 return _finished(_from_file(Path(text), options, notes), options, notes)
     if hasattr(source, "columns"):
         return _finished(
-            _with_side_tables([Table("", "", grid.from_frame(source))], [], options, notes),
+            _with_side_tables(
+                [Table("", "", grid.from_frame(source))], [], options, notes
+            ),
             options,
             notes,
         )
@@ -255,23 +310,29 @@ def _read(source: Any, options: Options, notes: Notes) -> Reading:
     options.refuse("a shop that is not read from a file", "transpose", "format")
     if options.pick is not None:
         picked([(source.name, source)], options.pick)
-    return _finished(_with_side_tables(source.to_dict(), [], options, notes), options, notes)
+    return _finished(
+        _with_side_tables(source.to_dict(), [], options, notes), options, notes
+    )
 
 
 def read_jobs_for(path: FilePath, instance: Instance) -> Instance:
-    """A table of jobs that are to join `instance`, read in its time unit and with room for their
-    sizes.
+    """A table of jobs that are to join `instance`, read in its time unit and with room
+    for their sizes.
     """
     given = instance.spec
     notes = Notes()
     options = Options(
-        time_unit=given.time_unit, start_date=given.start_date, time_zone=given.time_zone
+        time_unit=given.time_unit,
+        start_date=given.start_date,
+        time_zone=given.time_zone,
     )
     with located(path):
         shop = _from_file(Path(path), options, notes)
         for stage in shop["stages"]:
             stage["machines"] = (
-                stage["machines"] if isinstance(stage["machines"], list) else max(instance.machines)
+                stage["machines"]
+                if isinstance(stage["machines"], list)
+                else max(instance.machines)
             )
         added = _finished(shop, options, notes).instance
     for text in notes:

@@ -1,4 +1,6 @@
-"""The tables of a workbook or folder that the shop is not read from: hidden, ignored or unused."""
+"""The tables of a workbook or folder that the shop is not read from: hidden, ignored or
+unused.
+"""
 
 import re
 from dataclasses import replace
@@ -13,7 +15,8 @@ from jaxffs.formats.reading.table_kinds import Table, head_of
 from jaxffs.shop.errors import InputError, printable, quoted
 
 _RECORDS = re.compile(
-    r".*\b(old|archive|history|backup|copy|last|previous|results?|output|report|summary|solution|"
+    r".*\b(old|archive|history|backup|copy|last|previous|results?|output|report|"
+    r"summary|solution|"
     r"schedule|plan|gantt|kpis?|notes?|readme|help|instructions|legend)\b.*"
 )
 
@@ -24,13 +27,20 @@ def _has_column(table: Table, name: str) -> bool:
 
 
 def without_ignored(
-    tables: list[Table], options: Options, notes: Notes
+    tables: list[Table],
+    options: Options,
+    notes: Notes,
 ) -> tuple[list[Table], Options]:
-    """Drops the tables that --ignore names. A column of that name in another table goes first."""
+    """Drops the tables that --ignore names.
+
+    A column of that name in another table goes first.
+    """
     columns = []
     for name in options.ignore:
         wanted = key(name)
-        named = [table for table in tables if wanted in (key(table.title), key(table.name))]
+        named = [
+            table for table in tables if wanted in (key(table.title), key(table.name))
+        ]
         others = [table for table in tables if table not in named]
         if not named or not others or any(_has_column(table, name) for table in others):
             columns.append(name)
@@ -47,7 +57,9 @@ def without_hidden(tables: list[Table], options: Options, notes: Notes) -> list[
     kept = []
     for table in tables:
         if table.grid.hidden and table.kind in visible_kinds and options.pick is None:
-            notes.append(f"the hidden sheet {printable(table.title)} set aside; --pick reads it")
+            notes.append(
+                f"the hidden sheet {printable(table.title)} set aside; --pick reads it"
+            )
             continue
         if table.grid.hidden and table.kind:
             notes.append(f"the sheet {printable(table.title)} is hidden")
@@ -64,7 +76,9 @@ def refuse_empty_orders(tables: list[Table]) -> None:
         roles = {column_of(0, cell).role for cell in rows[-1].cells} if rows else set()
         is_titled = ORDERS_TITLE.fullmatch(key(table.title))
         if not table.kind and ("job" in roles or is_titled):
-            raise InputError(f"{table.name}: It has no rows of orders. Add a row for each order.")
+            raise InputError(
+                f"{table.name}: It has no rows of orders. Add a row for each order."
+            )
 
 
 def _what_it_may_hold(table: Table, options: Options) -> str | None:
@@ -78,7 +92,9 @@ def _what_it_may_hold(table: Table, options: Options) -> str | None:
         return None  # the shops that were not picked
     if table.kind == "routings" or head.roles & {"stage", "machine"}:
         is_more_than_names = head.roles - {"stage", "machine", "aside", "number", "job"}
-        return "something about the machines or their work" if is_more_than_names else None
+        return (
+            "something about the machines or their work" if is_more_than_names else None
+        )
     if head.roles & {"day", "date"} and head.roles & {"start", "end"}:
         return "working hours"
     if about_orders and head.roles & {*TIMED, "release", "family"}:
@@ -93,11 +109,11 @@ def refuse_if_any_matters(unused: list[Table], options: Options) -> None:
         if MACHINES_TITLE.fullmatch(key(table.title)):
             if options.pick is None and options.machines is None:
                 raise InputError(
-                    f'{table.name}: It lists no machines. Give it the columns "stage" and '
-                    f'"machine", or {to_ignore}.'
+                    f'{table.name}: It lists no machines. Give it the columns "stage" '
+                    f'and "machine", or {to_ignore}.'
                 )
         elif table.kind and (meaning := _what_it_may_hold(table, options)):
             raise InputError(
-                f"{table.name}: It may hold {meaning}, and is no table that jaxffs can use. "
-                f"Head it as docs/formats.md shows, or {to_ignore}."
+                f"{table.name}: It may hold {meaning}, and is no table that jaxffs can "
+                f"use. Head it as docs/formats.md shows, or {to_ignore}."
             )

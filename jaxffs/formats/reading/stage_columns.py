@@ -13,9 +13,17 @@ from jaxffs.shop.errors import InputError, quoted
 SIZE_OF_STAGE = r"(.+) (?:size|machines needed)"
 SETUP_OF_STAGE = r"(.+) (?:setup|set up)(?: time)?|(?:setup|set up)(?: time)? (.+)"
 _NO_STAGES = (
-    "aside", "job", "product", "number", "quantity", "date", "day", "count", "base_quantity",
+    "aside",
+    "job",
+    "product",
+    "number",
+    "quantity",
+    "date",
+    "day",
+    "count",
+    "base_quantity",
     "speed_factor",
-)  # fmt: skip
+)
 _OF_OPERATIONS = ("start", "end", "step", "stage", "machine", "size")
 _BY_THE_PIECE = ("cycle", "rate")
 _SPOILT_NUMBER = re.compile(r"[\d#=]|-\d|nan$|inf$", re.I)
@@ -39,25 +47,33 @@ def _is_stage(sheet: Sheet, column: Column) -> bool:
     if not cells:
         sheet.set_aside(column, "empty")
         return False
-    if not any(looks_numeric(cell) or _SPOILT_NUMBER.match(str(cell)) for cell in cells):
+    if not any(
+        looks_numeric(cell) or _SPOILT_NUMBER.match(str(cell)) for cell in cells
+    ):
         set_aside_if_harmless(sheet, column, "text", describes_work=False)
         return False
 
     if sheet.headed and not column.heading:
         place = sheet.place(0, column)
-        raise InputError(f"{place}: the column has no heading. Name its stage, or delete it.")
+        raise InputError(
+            f"{place}: the column has no heading. Name its stage, or delete it."
+        )
     if column.role in _OF_OPERATIONS or key(column.name) == "setup time":
         heading = quoted(column.heading)
         raise InputError(
             f"The column {heading} may not be a stage. Give --ignore {heading} or "
-            f"{flag_for('stage', column)}. For a row for each operation, head the columns job, "
-            "stage and duration."
+            f"{flag_for('stage', column)}. For a row for each operation, head the "
+            "columns job, stage and duration."
         )
     refuse_as_stage(sheet, column)
     return True
 
 
-def _refuse_odd_one_out(sheet: Sheet, found: list[Column], wanted: list[Column]) -> None:
+def _refuse_odd_one_out(
+    sheet: Sheet,
+    found: list[Column],
+    wanted: list[Column],
+) -> None:
     def is_bare(column: Column) -> bool:
         cells = sheet.labels(column)
         return not column.unit and all(re.fullmatch(r"[\d.,]*", cell) for cell in cells)
@@ -76,7 +92,9 @@ def stage_columns(sheet: Sheet, names: Column | None, options: Options) -> list[
     """Their roles become None, unless their times are by the piece."""
     listed = [sheet.named(name) for name in options.stages or ()]
     asked = [column for column in sheet.columns if column.asked]
-    wanted = listed or [column for column in asked if column.role in ("stage", "duration")]
+    wanted = listed or [
+        column for column in asked if column.role in ("stage", "duration")
+    ]
     needs_quantities = bool(sheet.roles.intersection(_BY_THE_PIECE))
     headings = {key(column.name) for column in sheet.columns}
 
@@ -89,7 +107,9 @@ def stage_columns(sheet: Sheet, names: Column | None, options: Options) -> list[
         )
         if column.role in JOB_FIELDS or is_about_stage:
             return False
-        if column.joins or (column.role in ("quantity", "base_quantity") and needs_quantities):
+        if column.joins or (
+            column.role in ("quantity", "base_quantity") and needs_quantities
+        ):
             sheet.aside.append(column)
             return False
         if listed:
@@ -104,8 +124,8 @@ def stage_columns(sheet: Sheet, names: Column | None, options: Options) -> list[
             found.append(column)
     if not found:
         raise InputError(
-            "It has no column of times. Give a column for each stage, or name the separator with "
-            "--separator."
+            "It has no column of times. Give a column for each stage, or name the "
+            "separator with --separator."
         )
     _refuse_odd_one_out(sheet, found, wanted)
     return listed or found

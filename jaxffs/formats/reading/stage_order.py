@@ -9,7 +9,9 @@ from jaxffs.shop.errors import InputError, quoted, suggestion
 
 
 def refuse_other_order(
-    routes: dict[str, list[str]], order: list[str], spelling: dict[str, str]
+    routes: dict[str, list[str]],
+    order: list[str],
+    spelling: dict[str, str],
 ) -> None:
     """For routes with step numbers, which no list of stages can overrule."""
     place = {stage: at for at, stage in enumerate(order)}
@@ -17,27 +19,34 @@ def refuse_other_order(
         for before, after in pairwise(route):
             if job and place[before] > place[after]:
                 raise InputError(
-                    f"By its step numbers, job {quoted(job)} goes to {quoted(spelling[before])} "
-                    f"before {quoted(spelling[after])}, against the order of the stages. "
-                    "Correct the steps, or --stages."
+                    f"By its step numbers, job {quoted(job)} goes to "
+                    f"{quoted(spelling[before])} before {quoted(spelling[after])}, "
+                    "against the order of the stages. Correct the steps, or --stages."
                 )
 
 
 def stage_order(
-    routes: dict[str, list[str]], spelling: dict[str, str], options: Options, numbered: bool
+    routes: dict[str, list[str]],
+    spelling: dict[str, str],
+    options: Options,
+    numbered: bool,
 ) -> list[str]:
-    """With `numbered`, the routes come from step numbers, and not just from the order of the
-    rows.
+    """With `numbered`, the routes come from step numbers, and not just from the order
+    of the rows.
     """
     if options.stages:
         order = [key(name) for name in options.stages]
         for stage in sorted(set(order) ^ set(spelling)):
             raise InputError(
-                f"--stages and the table differ on {quoted(spelling.get(stage, stage))}. "
+                "--stages and the table differ on "
+                f"{quoted(spelling.get(stage, stage))}. "
                 f"{suggestion(stage, spelling.values())}"
             )
         return order
-    if all(stage.isdecimal() and len(stage) < 16 for stage in spelling) and not numbered:
+    if (
+        all(stage.isdecimal() and len(stage) < 16 for stage in spelling)
+        and not numbered
+    ):
         return sorted(spelling, key=int)
     sorter: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(spelling, ()))
     follows = {pair for route in routes.values() for pair in pairwise(route)}
@@ -45,7 +54,8 @@ def stage_order(
         sorter.add(after, before)
     order = list(spelling)
     remedy = (
-        "Number its steps, or if the rows are just out of order, list the stages with --stages."
+        "Number its steps, or if the rows are just out of order, list the "
+        "stages with --stages."
     )
     try:
         order = list(sorter.static_order())
@@ -56,9 +66,8 @@ def stage_order(
             if (pair := tuple(unclear)) in list(pairwise(route)):
                 raise InputError(
                     f"Job {quoted(job)} goes to {quoted(spelling[pair[1]])} at step "
-                    f"{route.index(pair[1]) + 1}, after "
-                    f"{quoted(spelling[pair[0]])}, and others go the other way, so this is a job "
-                    f"shop. {remedy}"
+                    f"{route.index(pair[1]) + 1}, after {quoted(spelling[pair[0]])}, "
+                    f"and others go the other way, so this is a job shop. {remedy}"
                 ) from None
     if unclear and all(stage.isdecimal() and len(stage) < 16 for stage in spelling):
         by_number = sorted(spelling, key=int)
@@ -66,8 +75,7 @@ def stage_order(
     if unclear:
         raise InputError(
             f"The rows do not say whether {quoted(spelling[unclear[0]])} or "
-            f"{quoted(spelling[unclear[1]])} comes "
-            "first. List the stages in order, as with --stages "
-            f"{quoted(','.join(spelling[stage] for stage in order))}."
+            f"{quoted(spelling[unclear[1]])} comes first. List the stages in order, as "
+            f"with --stages {quoted(','.join(spelling[stage] for stage in order))}."
         )
     return order

@@ -26,7 +26,9 @@ class Table(NamedTuple):
 
 
 def first_rows(grid: Grid, options: Options) -> Sheet:
-    return Sheet(Grid(grid.rows[:HEAD_ROWS], grid.separator), options.for_side_table(), Notes())
+    return Sheet(
+        Grid(grid.rows[:HEAD_ROWS], grid.separator), options.for_side_table(), Notes()
+    )
 
 
 def head_of(grid: Grid, options: Options) -> Sheet | None:
@@ -60,7 +62,9 @@ def _by_headings(table: Table, head: Sheet) -> str:
         if head.roles & {"setup", "duration"} or lone_time(head):
             return "setups"
         return "shifts" if "day" in head.roles else "jobs"
-    return "setups" if "job" not in head.roles and _is_named_matrix(table.grid) else "jobs"
+    return (
+        "setups" if "job" not in head.roles and _is_named_matrix(table.grid) else "jobs"
+    )
 
 
 def kind_of(table: Table, options: Options) -> str:
@@ -73,7 +77,9 @@ def kind_of(table: Table, options: Options) -> str:
             return kind
     if head and route_columns.lists_resources(head):
         return "resources"
-    filled = (len(row.cells) - row.cells.count("") for row in table.grid.rows[:HEAD_ROWS])
+    filled = (
+        len(row.cells) - row.cells.count("") for row in table.grid.rows[:HEAD_ROWS]
+    )
     if sum(cells > 1 for cells in filled) <= 1:
         return ""
     return _by_headings(table, head) if head else "jobs"

@@ -38,7 +38,17 @@ from jaxffs.shop.clock import on_the_wall
 from jaxffs.shop.errors import InputError, printable, quoted, suggestion
 from jaxffs.shop.spec import builtin
 
-_SIDE_ROLES = ("stage", "machine", "start", "end", "day", "date", "duration", "setup", "count")
+_SIDE_ROLES = (
+    "stage",
+    "machine",
+    "start",
+    "end",
+    "day",
+    "date",
+    "duration",
+    "setup",
+    "count",
+)
 MOST_ROWS = limits.JOBS + 1000
 
 
@@ -49,8 +59,12 @@ def guarded(rows: Iterator[list[str]], options: Options) -> Iterator[list[str]]:
     roles = head.roles if head else set()
     names = None  # the column that tells the jobs apart, where each has several rows
     if head and roles & {"stage", "step", "machine"}:
-        names = next((column.index for column in head.columns if column.role == "job"), None)
-    rows_are_no_jobs = options.transpose or (names is None and roles & {"start", "end", "stage"})
+        names = next(
+            (column.index for column in head.columns if column.role == "job"), None
+        )
+    rows_are_no_jobs = options.transpose or (
+        names is None and roles & {"start", "end", "stage"}
+    )
 
     jobs = set[object]()
     for number, row in enumerate(chain(first, rows)):
@@ -58,7 +72,8 @@ def guarded(rows: Iterator[list[str]], options: Options) -> Iterator[list[str]]:
             jobs.add(number if names is None else "".join(row[names : names + 1]))
             if len(jobs) > MOST_ROWS:
                 raise InputError(
-                    f"Its number of jobs is past the limit of {limits.JOBS:,}. Split the shop."
+                    f"Its number of jobs is past the limit of {limits.JOBS:,}. Split "
+                    "the shop."
                 )
         yield row
 
@@ -104,22 +119,29 @@ def _read_jobs(
 
 
 def _clock_in(
-    options: Options, given: dict[str, Any], periods: list[PeriodTable], notes: Notes
+    options: Options,
+    given: dict[str, Any],
+    periods: list[PeriodTable],
+    notes: Notes,
 ) -> tuple[Any, Any]:
     start = options.start_date or given.get("start_date")
     zone = options.time_zone or given.get("time_zone")
     if start and (
-        zoned := re.fullmatch(r"(.+?)\s*[ \[]([A-Za-z][\w+-]*(?:/[\w+-]+)+|UTC)]?", start)
+        zoned := re.fullmatch(
+            r"(.+?)\s*[ \[]([A-Za-z][\w+-]*(?:/[\w+-]+)+|UTC)]?", start
+        )
     ):
         start = zoned[1]
         zone = options.time_zone or zoned[2]
     if start is None and (
-        first := min(filter(None, (table.first_shift for table in periods)), default=None)
+        first := min(
+            filter(None, (table.first_shift for table in periods)), default=None
+        )
     ):
         start = first.isoformat(timespec="minutes")
         notes.append(
-            f"the plan starts with the first dated shift, at {start}; --start-date sets another "
-            "time"
+            f"the plan starts with the first dated shift, at {start}; --start-date "
+            "sets another time"
         )
     zone = zone or next(filter(None, (table.zone for table in periods)), None)
     return start and on_the_wall(start, zone), zone
@@ -127,7 +149,11 @@ def _clock_in(
 
 def _side_options(jobs: list[Table] | dict[str, Any], options: Options) -> Options:
     """Ignoring the jobs' column "start" must not cost the shifts theirs."""
-    heads = [head_of(table.grid, Options()) for table in jobs] if isinstance(jobs, list) else []
+    heads = (
+        [head_of(table.grid, Options()) for table in jobs]
+        if isinstance(jobs, list)
+        else []
+    )
     ignored = [
         name
         for name in options.ignore
@@ -146,7 +172,9 @@ def _refuse_unknown_headings(options: Options, notes: Notes) -> None:
     for name in [*options.ignore, *(heading for _, heading in options.roles)]:
         if key(name) not in known:
             headings = [column.heading for column in columns]
-            raise InputError(f"There is no column {quoted(name)}. {suggestion(name, headings)}")
+            raise InputError(
+                f"There is no column {quoted(name)}. {suggestion(name, headings)}"
+            )
 
 
 class _SideTables:
@@ -168,7 +196,9 @@ class _SideTables:
 
     def _add_machines(self, table: Table) -> None:
         if self.machines:
-            raise InputError(f"It lists machines, as does {self.machines[0]}. Keep one of the two.")
+            raise InputError(
+                f"It lists machines, as does {self.machines[0]}. Keep one of the two."
+            )
         sheet = self._sheet(table, table.grid)
         machine_table.name_stages(sheet)
         apply_unit_columns(sheet)
@@ -198,13 +228,15 @@ class _SideTables:
         """For a shop that has no use for them."""
         for table, _ in self.resources:
             raise InputError(
-                f"{table.name}: It may hold people or tools that the work needs, and no operation "
-                "names one. Add a column of them to the routings, or give --ignore "
-                f"{quoted(table.title)} to plan without it."
+                f"{table.name}: It may hold people or tools that the work needs, and "
+                "no operation names one. Add a column of them to the routings, or give "
+                f"--ignore {quoted(table.title)} to plan without it."
             )
 
     def read(self, times: Times) -> Callable[[dict[str, Any]], None]:
-        """Returns a function that adds their setups and periods, once the times are settled."""
+        """Returns a function that adds their setups and periods, once the times are
+        settled.
+        """
         notes = self._notes
         setups = []
         periods = []
@@ -231,7 +263,10 @@ class _SideTables:
 
 
 def assemble(
-    jobs: list[Table] | dict[str, Any], beside: list[Table], options: Options, notes: Notes
+    jobs: list[Table] | dict[str, Any],
+    beside: list[Table],
+    options: Options,
+    notes: Notes,
 ) -> dict[str, Any]:
     """`jobs` is a shop, or its tables: one, or orders and routings."""
     given = jobs if isinstance(jobs, dict) else {}
@@ -269,14 +304,18 @@ def _count_machines(stages: list[dict[str, Any]], options: Options) -> None:
     counts = builtin(options.machines)
     if not isinstance(counts, list) or len(counts) != len(stages):
         names = ", ".join(
-            printable(stage.get("name") or at) for at, stage in enumerate(stages[:20], 1)
+            printable(stage.get("name") or at)
+            for at, stage in enumerate(stages[:20], 1)
         )
         raise InputError(
-            f"It has {len(stages)} stages ({names}), and --machines is {printable(counts)}. "
-            "Give a count for each stage, or drop a column that is no stage with --ignore."
+            f"It has {len(stages)} stages ({names}), and --machines is "
+            f"{printable(counts)}. Give a count for each stage, or drop a column that "
+            "is no stage with --ignore."
         )
     for stage, count in zip(stages, counts):
-        if not (isinstance(stage["machines"], list) and len(stage["machines"]) == count):
+        if not (
+            isinstance(stage["machines"], list) and len(stage["machines"]) == count
+        ):
             stage["machines"] = count
 
 
@@ -288,6 +327,8 @@ def _products_as_families(shop: dict[str, Any]) -> None:
         for stage in shop["stages"]
         for t in (stage.get("setups"), *stage.get("machine_setups", {}).values())
     ]
-    if {name for table in tables if isinstance(table, dict) for name in table} & set(products):
+    if {name for table in tables if isinstance(table, dict) for name in table} & set(
+        products
+    ):
         for job, product in zip(shop["jobs"], products):
             job["family"] = product

@@ -10,8 +10,12 @@ from jaxffs.formats.reading.roles import Column, words_of
 from jaxffs.formats.reading.sheet import NOTHING, Sheet
 from jaxffs.shop.errors import InputError
 
-_WORK_CENTRE = re.compile(r".*(cent(er|re|ro)|station|platz|poste|puesto|posto|group).*")
-_ACTIVITY = re.compile(r"operation|process|arbeitsgang|op[eé]ra(tion|ción|zione|ção)( name)?")
+_WORK_CENTRE = re.compile(
+    r".*(cent(er|re|ro)|station|platz|poste|puesto|posto|group).*"
+)
+_ACTIVITY = re.compile(
+    r"operation|process|arbeitsgang|op[eé]ra(tion|ción|zione|ção)( name)?"
+)
 
 
 def _rivals(sheet: Sheet, role: str) -> list[Column]:
@@ -20,7 +24,9 @@ def _rivals(sheet: Sheet, role: str) -> list[Column]:
 
 
 def _are_numbers(sheet: Sheet, column: Column) -> bool:
-    return all(looks_numeric(cell) for cell in sheet.cells(column) if cell not in NOTHING)
+    return all(
+        looks_numeric(cell) for cell in sheet.cells(column) if cell not in NOTHING
+    )
 
 
 def _say_the_same(sheet: Sheet, first: Column, second: Column) -> bool:
@@ -49,12 +55,17 @@ def _as_its_erp_means(sheet: Sheet) -> None:
 
 
 def tell_apart(sheet: Sheet) -> None:
-    """Settles two columns that could have one role, where their cells show what each is."""
+    """Settles two columns that could have one role, where their cells show what each
+    is.
+    """
     _as_its_erp_means(sheet)
     for column in _rivals(sheet, "stage"):
         is_activity = _ACTIVITY.fullmatch(words_of(column.name))
         others = [each for each in _rivals(sheet, "stage") if each is not column]
-        if not (is_activity and any(_WORK_CENTRE.fullmatch(key(each.name)) for each in others)):
+        if not (
+            is_activity
+            and any(_WORK_CENTRE.fullmatch(key(each.name)) for each in others)
+        ):
             continue
         if _are_numbers(sheet, column) and "step" not in sheet.roles:
             column.role = "step"
@@ -70,8 +81,14 @@ def tell_apart(sheet: Sheet) -> None:
         if len(rivals) == 2 and _say_the_same(sheet, *rivals):
             by_id = min(rivals, key=lambda column: "name" in key(column.name).split())
             has_numbers = [column for column in rivals if _are_numbers(sheet, column)]
-            if len(has_numbers) == 1 or "name" in " ".join(key(each.name) for each in rivals):
-                _overrule(sheet, has_numbers[0] if has_numbers else by_id, "another names the same")
+            if len(has_numbers) == 1 or "name" in " ".join(
+                key(each.name) for each in rivals
+            ):
+                _overrule(
+                    sheet,
+                    has_numbers[0] if has_numbers else by_id,
+                    "another names the same",
+                )
 
 
 def repeat_names(sheet: Sheet) -> None:
@@ -88,27 +105,39 @@ def repeat_names(sheet: Sheet) -> None:
 
 
 def lines_in(sheet: Sheet) -> Column | None:
-    """Rates by product and line, with no steps, say which lines can make a whole product."""
+    """Rates by product and line, with no steps, say which lines can make a whole
+    product.
+    """
     has_rates = "product" in sheet.roles and sheet.roles & {"rate", "cycle"}
     if not has_rates or sheet.roles & {"job", "stage", "step", "machine"}:
         return None
-    return next((each for each in sheet.columns if LINE_HEADING.fullmatch(key(each.name))), None)
+    return next(
+        (each for each in sheet.columns if LINE_HEADING.fullmatch(key(each.name))), None
+    )
 
 
 def name_lines_as_machines(sheet: Sheet) -> None:
     if lines := lines_in(sheet):
         lines.role = "machine"
         sheet.add_column("stage", "stage", ["Lines"] * len(sheet.rows))
-        sheet.notes.append("an order runs on any one of the lines that are listed for it")
+        sheet.notes.append(
+            "an order runs on any one of the lines that are listed for it"
+        )
 
 
 def _break_columns(sheet: Sheet, edge: str) -> list[Column]:
     pattern = BREAK_HEADINGS[edge]
-    return [column for column in sheet.columns if re.fullmatch(pattern, words_of(column.name))]
+    return [
+        column
+        for column in sheet.columns
+        if re.fullmatch(pattern, words_of(column.name))
+    ]
 
 
 def split_at_breaks(sheet: Sheet) -> Sheet:
-    """A shift with columns for its breaks becomes a row for each stretch between them."""
+    """A shift with columns for its breaks becomes a row for each stretch between
+    them.
+    """
     begins, ends = _break_columns(sheet, "start"), _break_columns(sheet, "end")
     if not begins or len(begins) != len(ends):
         return sheet
@@ -119,13 +148,18 @@ def split_at_breaks(sheet: Sheet) -> Sheet:
     cells = {column.index: list(sheet.cells(column)) for column in timed}
     rows = []
     for at, row in enumerate(sheet.rows):
-        breaks = [(cells[a.index][at], cells[b.index][at]) for a, b in zip(begins, ends)]
-        edges = [edge for pair in breaks if not set(pair) <= set(NOTHING) for edge in pair]
+        breaks = [
+            (cells[a.index][at], cells[b.index][at]) for a, b in zip(begins, ends)
+        ]
+        edges = [
+            edge for pair in breaks if not set(pair) <= set(NOTHING) for edge in pair
+        ]
         edges = [cells[opens.index][at], *edges, cells[closes.index][at]]
         if len(edges) > 2 and not _follow_on_the_clock(edges):
             raise InputError(
-                f"{sheet.place(at, begins[0])}: the breaks do not lie within the shift, one after "
-                "another. Give each a start and an end, such as 10:00 and 10:30."
+                f"{sheet.place(at, begins[0])}: the breaks do not lie within the "
+                "shift, one after another. Give each a start and an end, such as 10:00 "
+                "and 10:30."
             )
         for start, end in zip(edges[::2], edges[1::2]):
             rows.append(row.with_cell(opens.index, start).with_cell(closes.index, end))
@@ -134,7 +168,9 @@ def split_at_breaks(sheet: Sheet) -> Sheet:
 
 
 def _follow_on_the_clock(cells: list[object]) -> bool:
-    """Whether they are clock times that ascend within a day, perhaps across midnight."""
+    """Whether they are clock times that ascend within a day, perhaps across
+    midnight.
+    """
     times = [time for time in map(clock_time, cells) if time is not None]
     steps = [(later - earlier) % DAY for earlier, later in pairwise(times)]
     return len(times) == len(cells) and all(steps) and sum(steps) <= DAY

@@ -20,8 +20,15 @@ def _role(sheet: Sheet, column: Column, otherwise: str) -> str:
     return _WORDS.get(role, role.replace("_", " "))
 
 
-def column_rows(table: str, sheet: Sheet, otherwise: str = "stage") -> list[tuple[str, ...]]:
-    """The table, heading, role and unit of each column. One with no role shows `otherwise`."""
+def column_rows(
+    table: str,
+    sheet: Sheet,
+    otherwise: str = "stage",
+) -> list[tuple[str, ...]]:
+    """The table, heading, role and unit of each column.
+
+    One with no role shows `otherwise`.
+    """
     rows: list[tuple[str, ...]] = []
     for column in sheet.all_columns[:MOST_COLUMNS]:
         role = _role(sheet, column, otherwise)
@@ -33,7 +40,9 @@ def column_rows(table: str, sheet: Sheet, otherwise: str = "stage") -> list[tupl
 def explain_refusal(error: InputError, notes: Notes) -> None:
     """Adds the roles to an error that a correction of them could mend."""
     sheets = {name: sheet for name, _, sheet in notes.found} | dict(notes.tables)
-    if not sheets or not any(flag in str(error) for flag in ("--column", "--ignore", "--pick")):
+    if not sheets or not any(
+        flag in str(error) for flag in ("--column", "--ignore", "--pick")
+    ):
         return
     kinds = {name: kind for name, kind, _ in notes.found}
     error.add_note("The tables were understood like this:")
@@ -42,4 +51,6 @@ def explain_refusal(error: InputError, notes: Notes) -> None:
         roles = "; ".join(f"{heading} = {role}" for _, heading, role, _ in rows)
         kind = f" ({kinds[name]})" if kinds.get(name) else ""
         error.add_note(printable(f"  {name or 'the table'}{kind}: {roles}"))
-    error.add_note("`jaxffs show` with --save-corrections FILE keeps your flags for the next time.")
+    error.add_note(
+        "`jaxffs show` with --save-corrections FILE keeps your flags for the next time."
+    )

@@ -9,7 +9,9 @@ from jaxffs.formats.reading.roles import TIMED, Column, unit_in, with_unit, word
 from jaxffs.formats.reading.sheet import NOTHING, Sheet
 from jaxffs.shop.errors import InputError, quoted
 
-_UNIT_HEADING = re.compile(r"(.*?) ?(?:units?|uom|unit of measure|einheit|unité|unidad)")
+_UNIT_HEADING = re.compile(
+    r"(.*?) ?(?:units?|uom|unit of measure|einheit|unité|unidad)"
+)
 
 
 def _times_without_unit(sheet: Sheet) -> list[Column]:
@@ -22,11 +24,21 @@ def _times_without_unit(sheet: Sheet) -> list[Column]:
     return [column for column in timed or stages if not column.unit]
 
 
-def _described(sheet: Sheet, units: Column, subject: str, of_time: bool) -> list[Column]:
-    """The columns that `units` is about. `subject` is its heading without the word "unit"."""
+def _described(
+    sheet: Sheet,
+    units: Column,
+    subject: str,
+    of_time: bool,
+) -> list[Column]:
+    """The columns that `units` is about.
+
+    `subject` is its heading without the word "unit".
+    """
     others = [column for column in sheet.columns if column is not units]
     if subject and subject != "time":
-        named = [column for column in others if words_of(column.name).startswith(subject)]
+        named = [
+            column for column in others if words_of(column.name).startswith(subject)
+        ]
         role = ROLE_OF.get(subject)
         return named or [column for column in others if role and column.role == role]
     before = [column for column in others if column.index == units.index - 1]
@@ -43,8 +55,9 @@ def _write_units_into_cells(sheet: Sheet, units: Column, column: Column) -> None
         unit, role = unit_in(text) or (None, None)
         if unit is None or role is not None:
             raise InputError(
-                f"{sheet.place(at, units)}: the rows have different kinds of unit, such as "
-                f"{quoted(text)}. Give a plain unit of time, or one unit for all rows."
+                f"{sheet.place(at, units)}: the rows have different kinds of unit, "
+                f"such as {quoted(text)}. Give a plain unit of time, or one unit for "
+                "all rows."
             )
         cells = list(sheet.rows[at].cells)
         cells[column.index] = f"{label(cell)} {unit}"
@@ -65,7 +78,9 @@ def apply_unit_columns(sheet: Sheet) -> None:
                 continue
             if column.role in ("count", "tardiness_weight"):
                 # Machines are counted and lateness is weighed in no unit at all.
-                is_pieces = meanings == {(None, "quantity")} or {*map(key, texts)} == {"machines"}
+                is_pieces = meanings == {(None, "quantity")} or {*map(key, texts)} == {
+                    "machines"
+                }
                 column.measure = None if is_pieces else min(texts)
                 if column.role == "tardiness_weight" and not is_pieces:
                     column.role = "aside"

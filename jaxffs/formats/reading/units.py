@@ -1,4 +1,6 @@
-"""Brings plain numbers, durations and dates from several columns to one time unit, exactly."""
+"""Brings plain numbers, durations and dates from several columns to one time unit,
+exactly.
+"""
 
 from collections.abc import Iterator
 from datetime import date, timedelta
@@ -24,12 +26,16 @@ DAYS_BACK, DAYS_AHEAD = 400, 2000  # from a plan's start
 class Times:
     """Hands out each column's values, and converts those lists in place in `settle`.
 
-    Plain numbers are in their heading's unit, or else in `unit`. With `fixed`, that is also the
-    unit of the outcome.
+    Plain numbers are in their heading's unit, or else in `unit`. With `fixed`, that is
+    also the unit of the outcome.
     """
 
     def __init__(
-        self, unit: str | None, start_date: str | None, fixed: bool = False, zone: str | None = None
+        self,
+        unit: str | None,
+        start_date: str | None,
+        fixed: bool = False,
+        zone: str | None = None,
     ) -> None:
         self._unit = unit
         self.start_date = start_date
@@ -38,7 +44,11 @@ class Times:
         self._columns: list[tuple[Sheet, Column, list[Any]]] = []
 
     def take(
-        self, sheet: Sheet, column: Column | None, remedy: str = "Give a time.", dates: bool = False
+        self,
+        sheet: Sheet,
+        column: Column | None,
+        remedy: str = "Give a time.",
+        dates: bool = False,
     ) -> list[Any]:
         values = sheet.values(column, remedy, dates)
         return self.keep(sheet, column, values) if column else values
@@ -51,7 +61,8 @@ class Times:
         if clock := self.start_date and clock_of(self.start_date, "second", self.zone):
             return clock
         raise InputError(
-            f"{place}: a date needs the plan's start. Give --start-date, such as 2027-01-04T06:00."
+            f"{place}: a date needs the plan's start. Give --start-date, such as "
+            "2027-01-04T06:00."
         )
 
     def _likely_serials(self, work: float) -> tuple[float, float]:
@@ -68,7 +79,11 @@ class Times:
             for _, _, values in self._columns
         ]
         roles = [column.role for _, column, _ in self._columns]
-        work = sum(sum(numbers) for role, numbers in zip(roles, plain_times) if role not in _DATED)
+        work = sum(
+            sum(numbers)
+            for role, numbers in zip(roles, plain_times)
+            if role not in _DATED
+        )
         low, high = self._likely_serials(work)
         for (sheet, column, values), numbers in zip(self._columns, plain_times):
             may_be_dates = column.role in _DATED and numbers and not column.unit
@@ -76,41 +91,59 @@ class Times:
                 first = numbers[0]
                 day = date.fromordinal(SERIAL_ZERO.toordinal() + int(first))
                 raise InputError(
-                    f"{sheet.place(values.index(first), column)}: {first} may be a spreadsheet's "
-                    f"number for {day}. Format the column as dates, or put its unit in the "
-                    f'heading, as in "{column.name} (min)".'
+                    f"{sheet.place(values.index(first), column)}: {first} may be a "
+                    f"spreadsheet's number for {day}. Format the column as dates, or "
+                    f'put its unit in the heading, as in "{column.name} (min)".'
                 )
 
     def _seconds(
-        self, sheet: Sheet, column: Column, row: int, value: Any, unit: str | None
+        self,
+        sheet: Sheet,
+        column: Column,
+        row: int,
+        value: Any,
+        unit: str | None,
     ) -> Fraction:
         if isinstance(value, Lapse):
             return value.seconds
         if isinstance(value, Moment):
-            whole_day = value.whole_day and column.role == "due" and value.when.year < 9999
+            whole_day = (
+                value.whole_day and column.role == "due" and value.when.year < 9999
+            )
             moment = value.when + timedelta(days=whole_day)
-            seconds = round(self.clock(sheet.place(row, column)).seconds_to(moment, value.offset))
-            # What was released, or broke down, before the plan starts is so from its start.
+            seconds = round(
+                self.clock(sheet.place(row, column)).seconds_to(moment, value.offset)
+            )
+            # What was released, or broke down, before the plan starts is so from its
+            # start.
             return Fraction(seconds if column.role == "due" else max(seconds, 0))
         if value and unit not in SECONDS_IN:
             raise InputError(
-                f"{sheet.place(row, column)}: {quoted(value)} has no unit, and other times here "
-                "have one. "
-                "Give --time-unit second, minute, hour or day."
+                f"{sheet.place(row, column)}: {quoted(value)} has no unit, and other "
+                "times here have one. Give --time-unit second, minute, hour or day."
             )
         return exact(value) * SECONDS_IN.get(unit or "", 0)
 
     def _convert_to_seconds(self, default: str | None, notes: list[str]) -> None:
         for sheet, column, values in self._columns:
-            is_whole_day = (isinstance(value, Moment) and value.whole_day for value in values)
+            is_whole_day = (
+                isinstance(value, Moment) and value.whole_day for value in values
+            )
             if column.role == "due" and any(is_whole_day):
                 notes.append("a due date without a time means the end of that day")
             for row, value in enumerate(values):
                 if value is not None:
-                    values[row] = self._seconds(sheet, column, row, value, column.unit or default)
+                    values[row] = self._seconds(
+                        sheet, column, row, value, column.unit or default
+                    )
 
     def _values(self) -> Iterator[Any]:
-        return (value for _, _, values in self._columns for value in values if value is not None)
+        return (
+            value
+            for _, _, values in self._columns
+            for value in values
+            if value is not None
+        )
 
     def _coarsest_exact_unit(self, at_most: str) -> str:
         """The values are seconds by now."""
@@ -128,24 +161,32 @@ class Times:
         self._refuse_serials()
         headed = {column.unit or "" for _, column, _ in self._columns} & set(SECONDS_IN)
         default = self._unit or (next(iter(headed)) if len(headed) == 1 else None)
-        are_plain = not any(isinstance(value, Lapse | Moment) for value in self._values())
+        are_plain = not any(
+            isinstance(value, Lapse | Moment) for value in self._values()
+        )
         if headed <= {default} and are_plain:
             return default
         if self._fixed and self._unit is None:
-            raise InputError("These times have units, and the shop's have none. Give --time-unit.")
+            raise InputError(
+                "These times have units, and the shop's have none. Give --time-unit."
+            )
 
-        used = headed | {value.unit for value in self._values() if isinstance(value, Lapse)}
+        used = headed | {
+            value.unit for value in self._values() if isinstance(value, Lapse)
+        }
         finest_used = min(used, key=SECONDS_IN.__getitem__, default="minute")
         self._convert_to_seconds(default, notes)
         unit = self._coarsest_exact_unit(self._unit or finest_used)
         if self._fixed and unit != self._unit:
             raise InputError(
-                f"Some of these times are no exact number of {self._unit}s. Use a finer "
-                "--time-unit."
+                f"Some of these times are no exact number of {self._unit}s. Use a "
+                "finer --time-unit."
             )
         largest = max(map(abs, self._values()), default=0)
         limits.at_most(limits.TICKS**2, largest, "seconds", "Correct the largest time.")
         for _, _, values in self._columns:
             size = SECONDS_IN[unit]
-            values[:] = [value if value is None else plain(value / size) for value in values]
+            values[:] = [
+                value if value is None else plain(value / size) for value in values
+            ]
         return unit

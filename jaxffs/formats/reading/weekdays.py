@@ -60,8 +60,14 @@ def _shifts_in(cell: Any, is_only_a_mark: bool) -> Iterator[list[str]]:
             yield []
 
 
-def _listed(heading: GridRow, days: list[int], body: list[GridRow]) -> Iterator[GridRow]:
-    others = [at for at, cell in enumerate(heading.cells) if at not in days and cell != ""]
+def _listed(
+    heading: GridRow,
+    days: list[int],
+    body: list[GridRow],
+) -> Iterator[GridRow]:
+    others = [
+        at for at, cell in enumerate(heading.cells) if at not in days and cell != ""
+    ]
     headings = [heading.cells[at] for at in others]
     has_hours = any(key(each) in ("start", "from") for each in headings)
     added = ["day"] if has_hours else ["day", "start", "end"]
@@ -75,9 +81,15 @@ def _listed(heading: GridRow, days: list[int], body: list[GridRow]) -> Iterator[
 
 
 def week_as_list(grid: Grid) -> Grid:
-    """From a column for each weekday, with cells such as 06:00-14:00, to a row for each shift."""
+    """From a column for each weekday, with cells such as 06:00-14:00, to a row for each
+    shift.
+    """
     for at, heading in enumerate(grid.rows[:20]):
-        days = [column for column, cell in enumerate(heading.cells) if key(cell) in _DAY_OF]
+        days = [
+            column for column, cell in enumerate(heading.cells) if key(cell) in _DAY_OF
+        ]
         if len(days) >= LEAST_DAY_COLUMNS:
-            return Grid(list(_listed(heading, days, grid.rows[at + 1 :])), grid.separator)
+            return Grid(
+                list(_listed(heading, days, grid.rows[at + 1 :])), grid.separator
+            )
     return grid

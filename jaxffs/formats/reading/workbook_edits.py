@@ -1,7 +1,7 @@
 """Finds every edit in a plan's workbook, by comparing it with what was written.
 
-Edits on the sheet Operations, and promised dates on the sheet Orders, are taken. Any other edit is
-refused if it could change the plan, and noted if it cannot.
+Edits on the sheet Operations, and promised dates on the sheet Orders, are taken. Any
+other edit is refused if it could change the plan, and noted if it cannot.
 """
 
 from collections import Counter
@@ -30,7 +30,15 @@ JOB = ("job", 0)
 STAGE = ("stage", 0)
 MACHINE = ("machine", 0)
 STEP = ("step", 0)
-READ_BACK = ("machine", "start", "end", "start time", "end time", "actual start", "actual end")
+READ_BACK = (
+    "machine",
+    "start",
+    "end",
+    "start time",
+    "end time",
+    "actual start",
+    "actual end",
+)
 MOST_NOTES = 10
 
 
@@ -60,7 +68,10 @@ def _records(rows: Sequence[tuple[int, Sequence[Any]]]) -> Iterator[tuple[int, C
         yield number, dict(zip(headings, cells))
 
 
-def _written(rows: Iterable[Sequence[Any]], keys: Sequence[Heading]) -> dict[tuple, Cells]:
+def _written(
+    rows: Iterable[Sequence[Any]],
+    keys: Sequence[Heading],
+) -> dict[tuple, Cells]:
     return {_key(cells, keys): cells for _, cells in _records(grid_of(rows).rows)}
 
 
@@ -81,47 +92,73 @@ def _same(old: Any, new: Any) -> bool:
     return label(old).split() == label(new).split()
 
 
-def _edits(name: str, grid: Grid, keys: Sequence[Heading], *versions: dict) -> Iterator[Edit]:
-    """The cells that agree with none of the `versions`, of which the first is what was written."""
+def _edits(
+    name: str,
+    grid: Grid,
+    keys: Sequence[Heading],
+    *versions: dict,
+) -> Iterator[Edit]:
+    """The cells that agree with none of the `versions`, of which the first is what was
+    written.
+    """
     for number, cells in _records(grid.rows):
         job = label(cells.get(JOB, ""))
-        known = [version[_key(cells, keys)] for version in versions if _key(cells, keys) in version]
+        known = [
+            version[_key(cells, keys)]
+            for version in versions
+            if _key(cells, keys) in version
+        ]
         if not known:
             yield Edit(name, number, job, "job", None, job)
         for heading, new in cells.items() if known else ():
             if not any(_same(each.get(heading, ""), new) for each in known):
-                yield Edit(name, number, job, heading[0], known[0].get(heading, ""), new)
+                yield Edit(
+                    name, number, job, heading[0], known[0].get(heading, ""), new
+                )
 
 
 def _changes_the_plan(edit: Edit) -> bool:
     role = column_of(0, edit.heading).role
-    is_planned = key(edit.heading) in ("planned start", "planned end", "set up from", "job due")
-    return is_planned or role not in (None, "aside", "number") or bool(topic_of(edit.heading))
+    is_planned = key(edit.heading) in (
+        "planned start",
+        "planned end",
+        "set up from",
+        "job due",
+    )
+    return (
+        is_planned
+        or role not in (None, "aside", "number")
+        or bool(topic_of(edit.heading))
+    )
 
 
 def _name(edit: Edit, notes: list[str]) -> None:
     """Refuses an edit that could change the plan, and notes any other."""
     if edit.old is None:
         raise InputError(
-            f"sheet {edit.sheet}, row {edit.row}: this row was added or changed, and is not read "
-            "back. Undo that. Move work on the sheet Operations, and add orders with "
-            "`jaxffs reschedule --add`."
+            f"sheet {edit.sheet}, row {edit.row}: this row was added or changed, and "
+            "is not read back. Undo that. Move work on the sheet Operations, and add "
+            "orders with `jaxffs reschedule --add`."
         )
     old, new = (
-        shown(cell) if isinstance(cell, date) else label(cell) for cell in (edit.old, edit.new)
+        shown(cell) if isinstance(cell, date) else label(cell)
+        for cell in (edit.old, edit.new)
     )
     change = f"{quoted(old)} was changed to {quoted(new)}"
     if not _changes_the_plan(edit):
         notes.append(f"{edit.place}: {change}, which changes no plan and is not kept")
         return
-    is_time = any(word in key(edit.heading).split() for word in ("start", "end", "day", "from"))
+    is_time = any(
+        word in key(edit.heading).split() for word in ("start", "end", "day", "from")
+    )
     remedy = "change the shop's own tables and solve again"
     if is_time:
         remedy = "type the time on the sheet Operations"
     elif edit.heading == "job due":
         remedy = 'change "promised" on the sheet Orders'
     raise InputError(
-        f"{edit.place}: {change}, and this cell is not read back. Undo it, and {remedy}."
+        f"{edit.place}: {change}, and this cell is not read back. Undo it, and "
+        f"{remedy}."
     )
 
 
@@ -137,11 +174,15 @@ def _due(edit: Edit, plan: Result) -> Number | None:
 
 
 def _is_orders(name: str, grid: Grid) -> bool:
-    return name == "Orders" or any("planned start" in row.cells for row in grid.rows[:5])
+    return name == "Orders" or any(
+        "planned start" in row.cells for row in grid.rows[:5]
+    )
 
 
 def promised_dates(
-    sheets: list[tuple[str, Grid]], plan: Result, notes: list[str]
+    sheets: list[tuple[str, Grid]],
+    plan: Result,
+    notes: list[str],
 ) -> dict[str, Number | None]:
     """The due dates that were edited on the sheet Orders, by job."""
     written = _written(plan_sheets.order_rows(plan), [])
@@ -157,8 +198,8 @@ def promised_dates(
         left = {_key(cells, []) for _, cells in _records(grid.rows)}
         for gone in sorted(written.keys() - left):
             raise InputError(
-                f"sheet {name}: the row of {quoted(gone[-1])} was deleted. Undo that, and drop "
-                "the order with `jaxffs reschedule --cancel`."
+                f"sheet {name}: the row of {quoted(gone[-1])} was deleted. Undo that, "
+                "and drop the order with `jaxffs reschedule --cancel`."
             )
     return dates
 
@@ -187,23 +228,33 @@ def _note_other_sheet(name: str, grid: Grid, plan: Result, notes: list[str]) -> 
         return _name_edited_days(grid, plan, notes)
     written = writers.get(name)
     if written is None:
-        if kind_of(Table(name, name, grid), Options()) not in ("", "jobs") or topic_of(name):
+        if kind_of(Table(name, name, grid), Options()) not in ("", "jobs") or topic_of(
+            name
+        ):
             raise InputError(
-                f"sheet {name}: it was added, and a plan's workbook takes no further tables. "
-                "Move it to the shop's own tables, and solve again."
+                f"sheet {name}: it was added, and a plan's workbook takes no further "
+                "tables. Move it to the shop's own tables, and solve again."
             )
         notes.append(f"the sheet {name} was added, and is not read")
         return
     rows = {_texts(row.cells) for row in grid_of(written(plan)).rows}
     for row in grid.rows:
         if row.cells[0] != "to edit" and _texts(row.cells) not in rows:
-            notes.append(f"sheet {name}, row {row.number} was edited, and is not read back")
+            notes.append(
+                f"sheet {name}, row {row.number} was edited, and is not read back"
+            )
 
 
 def name_other_edits(
-    sheets: list[tuple[str, Grid]], plan: Result, edited: Result, notes: list[str]
+    sheets: list[tuple[str, Grid]],
+    plan: Result,
+    edited: Result,
+    notes: list[str],
 ) -> None:
-    """`edited` is `plan` with the edits that are taken. A work list may repeat those."""
+    """`edited` is `plan` with the edits that are taken.
+
+    A work list may repeat those.
+    """
     lists = [_work_lists(each) for each in dict.fromkeys([plan, edited])]
     operations = _written(operation_rows(plan), [STAGE])
     listed = set[tuple]()
@@ -213,17 +264,28 @@ def name_other_edits(
             continue
         if name == "Operations":
             for edit in _edits(name, grid, [STAGE], operations):
-                is_actual = column_of(0, edit.heading).role in ("actual_start", "actual_end")
-                if edit.old is not None and edit.heading not in READ_BACK and not is_actual:
+                is_actual = column_of(0, edit.heading).role in (
+                    "actual_start",
+                    "actual_end",
+                )
+                if (
+                    edit.old is not None
+                    and edit.heading not in READ_BACK
+                    and not is_actual
+                ):
                     _name(edit, notes)
         elif {"job", "stage", "machine", "start"} <= headings:
-            listed |= {_key(cells, [STAGE, MACHINE]) for _, cells in _records(grid.rows)}
+            listed |= {
+                _key(cells, [STAGE, MACHINE]) for _, cells in _records(grid.rows)
+            }
             for edit in _edits(name, grid, [STAGE, MACHINE], *lists):
                 _name(edit, notes)
         else:
             _note_other_sheet(name, grid, plan, notes)
     if all(missing := [version.keys() - listed for version in lists]):
         job = min(missing[0])[-1]
-        notes.append(f"job {quoted(job)} was deleted from a machine's list, and is still planned")
+        notes.append(
+            f"job {quoted(job)} was deleted from a machine's list, and is still planned"
+        )
     if len(notes) > MOST_NOTES:
         notes[MOST_NOTES:] = [f"{len(notes) - MOST_NOTES} more such edits are not kept"]

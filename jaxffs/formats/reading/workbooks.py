@@ -26,7 +26,11 @@ _ANY_FORMULA = rb"(?:<f[^>]*>(?:[^<]*</f>)?)?"
 _NO_VALUE = rb"(?:<v ?/>|<v></v>)?"
 # Each of these finds a cell's column, its row and the error's text.
 _FAILED_CELL = re.compile(
-    rb'<c (?=[^>]*\bt="e")[^>]*\b' + _ADDRESS + rb"[^>]*>" + _ANY_FORMULA + rb"(?:<v>([^<]*))?"
+    rb'<c (?=[^>]*\bt="e")[^>]*\b'
+    + _ADDRESS
+    + rb"[^>]*>"
+    + _ANY_FORMULA
+    + rb"(?:<v>([^<]*))?"
 )
 _UNWORKED_CELL = re.compile(
     rb"<c " + _ADDRESS + rb'(?: s="\d+")?><f>[^<]*</f>' + _NO_VALUE + rb"</c>()"
@@ -80,7 +84,9 @@ def _inspect_ods(archive: zipfile.ZipFile) -> Errors:
     width = 0
     height = 0
     repeated = 0
-    for event, element in ElementTree.iterparse(archive.open("content.xml"), ("start", "end")):
+    for event, element in ElementTree.iterparse(
+        archive.open("content.xml"), ("start", "end")
+    ):
         tag = element.tag.rpartition("}")[2]
         facts = _plain(element)
         if (event, tag) == ("start", "table"):
@@ -95,9 +101,14 @@ def _inspect_ods(archive: zipfile.ZipFile) -> Errors:
             if len(element) or "value-type" in facts:
                 width = max(width, column + span)
                 repeated = repeated + span * height - 1
-                limits.at_most(limits.SHEET_CELLS, (row + height) * width, "cells", _REMEDY)
                 limits.at_most(
-                    limits.REPEATED_CELLS, repeated, "repeated cells", "Save the sheet as CSV."
+                    limits.SHEET_CELLS, (row + height) * width, "cells", _REMEDY
+                )
+                limits.at_most(
+                    limits.REPEATED_CELLS,
+                    repeated,
+                    "repeated cells",
+                    "Save the sheet as CSV.",
                 )
                 if "error" in element.attrib.values():
                     errors.setdefault(name, []).append(
@@ -114,7 +125,9 @@ def _inspect(data: bytes) -> Errors:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         size = sum(member.file_size for member in archive.infolist())
         names = archive.namelist()
-        limits.at_most(limits.UNPACKED_BYTES, size, "unpacked bytes", "Save the one sheet as CSV.")
+        limits.at_most(
+            limits.UNPACKED_BYTES, size, "unpacked bytes", "Save the one sheet as CSV."
+        )
         if "content.xml" in names:
             return _inspect_ods(archive)
         return _inspect_xlsx(archive) if "xl/workbook.xml" in names else {}
@@ -129,19 +142,28 @@ def from_workbook(data: bytes, only: str | None = None) -> list[tuple[str, Grid]
         errors = _inspect(data) if data.startswith(b"PK") else {}
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [name for name in book.sheet_names if only in (None, name)]
-        shown = {s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible}
+        shown = {
+            s.name
+            for s in book.sheets_metadata
+            if s.visible == SheetVisibleEnum.Visible
+        }
         sheets = [
-            (name, book.get_sheet_by_name(name).to_python(skip_empty_area=False)) for name in names
+            (name, book.get_sheet_by_name(name).to_python(skip_empty_area=False))
+            for name in names
         ]
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # the Rust reader can panic, which is no Exception
         raise InputError(
-            f"The workbook is damaged, cut short or locked ({str(error)[:80]!a}). Save it again."
+            f"The workbook is damaged, cut short or locked ({str(error)[:80]!a}). Save "
+            "it again."
         ) from None
     for name, rows in sheets:
         for row, column, text in errors.get(name, ()):
             if row < len(rows) and column < len(rows[row]):
                 rows[row][column] = text
-    grids = [(name, grid_of(rows)._replace(hidden=name not in shown)) for name, rows in sheets]
+    grids = [
+        (name, grid_of(rows)._replace(hidden=name not in shown))
+        for name, rows in sheets
+    ]
     return [(name, grid) for name, grid in grids if grid.rows]

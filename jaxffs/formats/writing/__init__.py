@@ -29,8 +29,8 @@ def json_bytes(result: Solution) -> bytes:
 
 
 def check_output(path: Path, instance: Instance) -> None:
-    """Raises whatever would stop a result for `instance` from being saved, so that no search is
-    wasted.
+    """Raises whatever would stop a result for `instance` from being saved, so that no
+    search is wasted.
     """
     suffix = path.suffix.lower()
     bars = int(instance.shop.operations.size.sum())
@@ -42,7 +42,10 @@ def check_output(path: Path, instance: Instance) -> None:
         if suffix not in (".json", ".csv"):
             most = limits.WORKBOOK_ROWS if suffix == ".xlsx" else limits.CHART_BARS
             limits.at_most(
-                most, bars, f"operations in a {suffix} file", "Save it as .csv or .json."
+                most,
+                bars,
+                f"operations in a {suffix} file",
+                "Save it as .csv or .json.",
             )
     check_writable(path)
 

@@ -17,7 +17,15 @@ from jaxffs.formats.writing.view import (
 from jaxffs.shop.delays import CHANGEOVER, QUEUE, Delays
 
 Rows = list[list[str]]
-NOT_COMPARED = ("shop", "lower bound", "status", "method", "seed", "seconds", "stopped by")
+NOT_COMPARED = (
+    "shop",
+    "lower bound",
+    "status",
+    "method",
+    "seed",
+    "seconds",
+    "stopped by",
+)
 
 
 def waits_of_job(result: Solution, delays: Delays, job: int) -> Rows:
@@ -26,7 +34,12 @@ def waits_of_job(result: Solution, delays: Delays, job: int) -> Rows:
     for delay in delays.of_job(job):
         others = listed([shop.jobs[other] for other in delay.jobs])
         rows.append(
-            [shop.stages[delay.row.stage], delay.cause, duration(result, delay.ticks), others]
+            [
+                shop.stages[delay.row.stage],
+                delay.cause,
+                duration(result, delay.ticks),
+                others,
+            ]
         )
     return rows
 
@@ -51,8 +64,14 @@ def late_orders(result: Solution, delays: Delays) -> Rows:
     rows = [["late order", "by", "waits longest for", "at", "how long"]]
     for job in latest_first(late):
         cause = ["nothing: its own work takes too long", "", ""]
-        if worst := max(delays.of_job(job), key=lambda delay: delay.ticks, default=None):
-            cause = [worst.cause, shop.stages[worst.row.stage], duration(result, worst.ticks)]
+        if worst := max(
+            delays.of_job(job), key=lambda delay: delay.ticks, default=None
+        ):
+            cause = [
+                worst.cause,
+                shop.stages[worst.row.stage],
+                duration(result, worst.ticks),
+            ]
         rows.append([shop.jobs[job], duration(result, late[job]), *cause])
     return rows
 
@@ -77,7 +96,9 @@ def bottlenecks(result: Solution, delays: Delays) -> Rows:
 
 def side_by_side(plans: dict[str, Solution]) -> Rows:
     summaries = [dict(summary_in_words(plan)) for plan in plans.values()]
-    facts = dict.fromkeys(name for each in summaries for name in each if name not in NOT_COMPARED)
+    facts = dict.fromkeys(
+        name for each in summaries for name in each if name not in NOT_COMPARED
+    )
     rows = [["", *plans]]
     for name in facts:
         values = (str(each.get(name, "")) for each in summaries)

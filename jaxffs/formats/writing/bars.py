@@ -32,7 +32,9 @@ JOB_COLOURS = 8
 
 
 Track = tuple[int, int, int]
-"""A row of the chart: a stage, a machine and a place in it; or RESOURCE, a resource and a copy."""
+"""A row of the chart: a stage, a machine and a place in it; or RESOURCE, a resource and
+a copy.
+"""
 RESOURCE = -1
 
 
@@ -88,29 +90,43 @@ class Bars:
         )
         self.span = max(1, *(plan.makespan for plan in self.plans.values()))
         tracks = self._all_tracks()
-        self.rows = dict(zip(tracks, shortened(list(map(self._label, tracks)), ROW_LABEL)))
+        self.rows = dict(
+            zip(tracks, shortened(list(map(self._label, tracks)), ROW_LABEL))
+        )
         self.names = [printable(name) for name in shop.jobs]
-        # Where a name does not fit its bar, as much of its end as tells all jobs apart stands in.
+        # Where a name does not fit its bar, as much of its end as tells all jobs apart
+        # stands in.
         distinct = len(set(self.names))
-        letters = next(k for k in count(3) if len({name[-k:] for name in self.names}) == distinct)
+        letters = next(
+            k for k in count(3) if len({name[-k:] for name in self.names}) == distinct
+        )
         self.tails = [
-            "…" + name[-letters:] if len(name) > letters + 1 else name for name in self.names
+            "…" + name[-letters:] if len(name) > letters + 1 else name
+            for name in self.names
         ]
-        families = [printable(job.family or "none") for job in result.instance.spec.jobs]
+        families = [
+            printable(job.family or "none") for job in result.instance.spec.jobs
+        ]
         self.by_family = 1 < len(set(families)) <= min(MOST_FAMILIES, len(families) - 1)
-        # Without families, neighbours in time differ in colour, whatever the jobs' numbers.
+        # Without families, neighbours in time differ in colour, whatever the jobs'
+        # numbers.
         first_plan, *_ = self.plans.values()
         turns = np.argsort(first_plan.job_order(len(shop.jobs))) % JOB_COLOURS
         self.colours = families if self.by_family else turns.tolist()
 
     def _all_tracks(self) -> list[Track]:
-        """Machines, and then resources. Of very many machines, only those that are used."""
+        """Machines, and then resources.
+
+        Of very many machines, only those that are used.
+        """
         shop = self.shop
         problem = Problem(self.result.instance)
         tracks = set[Track]()
         if shop.machines.sum() <= MOST_LABELLED_ROWS:
             counts = enumerate(shop.machines.tolist())
-            tracks = {(stage, machine, 0) for stage, size in counts for machine in range(size)}
+            tracks = {
+                (stage, machine, 0) for stage, size in counts for machine in range(size)
+            }
         for plan in self.plans.values():
             tracks.update(_tracks(shop, work_lists(problem, plan)))
             tracks.update(use[0] for use in _holdings(problem, plan))
@@ -144,7 +160,9 @@ class Bars:
             "x2": self.x(min(end, self.span)),
         }
         if self.interactive:
-            bar["time"] = " to ".join(shown(when(self.shop, tick)) for tick in (start, end))
+            bar["time"] = " to ".join(
+                shown(when(self.shop, tick)) for tick in (start, end)
+            )
         return bar | more
 
     def _about_job(self, job: int, late_by: int) -> Spec:
@@ -180,7 +198,9 @@ class Bars:
                 span = booking.setup_start, booking.setup_end
                 bars.append(self._bar("setup", track, *span, job=name))
             if booking.leaves > booking.end:
-                bars.append(self._bar("blocked", track, booking.end, booking.leaves, job=name))
+                bars.append(
+                    self._bar("blocked", track, booking.end, booking.leaves, job=name)
+                )
         for track, job, start, end in _holdings(problem, plan):
             about = self._about_job(job, late[job])
             bars.append(self._bar("job", track, start, end, **about))
@@ -188,5 +208,7 @@ class Bars:
         for track in self.rows if "downtime" in shop.features else ():
             if track[0] != RESOURCE and len(bars) < 2 * limits.CHART_BARS:
                 breaks = result.problem.calendar.breaks(*track[:2]).within(0, self.span)
-                bars += [self._bar("downtime", track, start, end) for start, end, _ in breaks]
+                bars += [
+                    self._bar("downtime", track, start, end) for start, end, _ in breaks
+                ]
         return bars

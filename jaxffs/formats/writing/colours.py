@@ -4,12 +4,23 @@ import re
 from collections.abc import Sequence
 
 # Paul Tol's "light" scheme, made for black labels and for colour-blind readers.
-SCHEME = ["#77AADD", "#EE8866", "#EEDD88", "#FFAABB", "#99DDFF", "#44BB99", "#BBCC33", "#AAAA00"]
+SCHEME = [
+    "#77AADD",
+    "#EE8866",
+    "#EEDD88",
+    "#FFAABB",
+    "#99DDFF",
+    "#44BB99",
+    "#BBCC33",
+    "#AAAA00",
+]
 
-# Further families take the same hues, darker and then paler: a factor and a shift for each channel.
+# Further families take the same hues, darker and then paler: a factor and a shift for
+# each channel.
 TONES = [(1, 0), (0.72, 0), (0.45, 140), (0.55, 45), (0.85, -25), (0.25, 185)]
 
-# Light enough for black labels. In English, German, French, Spanish, Italian and Portuguese.
+# Light enough for black labels. In English, German, French, Spanish, Italian and
+# Portuguese.
 NAMED = {
     "#F06A5F": "red rot rouge rojo roja rosso rossa vermelho vermelha",
     "#6FA3EC": "blue blau bleu bleue azul blu azzurro",
@@ -21,7 +32,9 @@ NAMED = {
     "#BC9168": "brown braun marron brun marrón marrone marrom castanho",
     "#858585": "black schwarz noir noire negro negra nero nera preto preta",
     "#BDBDBD": "grey gray silver grau silber gris grigio cinza",
-    "#EFECE2": "white weiß weiss blanc blanche blanco blanca bianco bianca branco branca",
+    "#EFECE2": (
+        "white weiß weiss blanc blanche blanco blanca bianco bianca branco branca"
+    ),
 }
 _OF_WORD = {word: colour for colour, words in NAMED.items() for word in words.split()}
 
@@ -29,7 +42,10 @@ _OF_WORD = {word: colour for colour, words in NAMED.items() for word in words.sp
 def _toned(colour: str, tone: tuple[float, int]) -> str:
     factor, shift = tone
     channels = bytes.fromhex(colour[1:])
-    return "#" + bytes(max(0, round(channel * factor + shift)) for channel in channels).hex()
+    return (
+        "#"
+        + bytes(max(0, round(channel * factor + shift)) for channel in channels).hex()
+    )
 
 
 def palette(families: Sequence[str | int]) -> list[str]:

@@ -1,7 +1,7 @@
 """Runs the chart library in a process of its own.
 
-Its JavaScript engine reserves gigabytes of address space, and aborts where a limit forbids that.
-That must not end a process that holds a plan.
+Its JavaScript engine reserves gigabytes of address space, and aborts where a limit
+forbids that. That must not end a process that holds a plan.
 """
 
 import json
@@ -24,8 +24,11 @@ def draw(function: str, *arguments: Any, **options: Any) -> bytes:
     request = json.dumps([function, arguments, options]).encode()
     command = [sys.executable, "-P", "-c", _SCRIPT]
     try:
-        # In a session of its own, Ctrl-C does not reach it while the best plan is being saved.
-        done = subprocess.run(command, input=request, capture_output=True, start_new_session=True)
+        # In a session of its own, Ctrl-C does not reach it while the best plan is being
+        # saved.
+        done = subprocess.run(
+            command, input=request, capture_output=True, start_new_session=True
+        )
     except OSError as error:
         cause = str(error)
     else:
@@ -35,6 +38,6 @@ def draw(function: str, *arguments: Any, **options: Any) -> bytes:
         telling = [line for line in lines if "Error" in line or "Fatal" in line]
         cause = telling[-1].strip("# ") if telling else f"exit code {done.returncode}"
     raise InputError(
-        f"The chart cannot be drawn ({printable(cause[:120])}). Raise any limit on memory "
-        "(ulimit -v), or save the plan as .xlsx, .csv or .json."
+        f"The chart cannot be drawn ({printable(cause[:120])}). Raise any limit on "
+        "memory (ulimit -v), or save the plan as .xlsx, .csv or .json."
     )

@@ -16,13 +16,19 @@ from jaxffs.formats.writing.gantt import STYLE
 from jaxffs.formats.writing.tables import csv_text
 from jaxffs.shop.errors import InputError, located, suggestion
 
-PICTURES = {".png": "vegalite_to_png", ".svg": "vegalite_to_svg", ".pdf": "vegalite_to_pdf"}
+PICTURES = {
+    ".png": "vegalite_to_png",
+    ".svg": "vegalite_to_svg",
+    ".pdf": "vegalite_to_pdf",
+}
 SUFFIXES = (".json", ".csv", ".html", *PICTURES)
 
 
 def front_rows(front: Sequence[Solution]) -> list[list[Any]]:
     """Under a row of headings."""
-    numbered = ([number, *each.objectives.values()] for number, each in enumerate(front, 1))
+    numbered = (
+        [number, *each.objectives.values()] for number, each in enumerate(front, 1)
+    )
     return [["plan", *front[0].objectives], *numbered]
 
 
@@ -33,11 +39,21 @@ def _chart(front: Sequence[Solution]) -> Spec:
 
     def axis(at: int) -> Spec:
         scale = {"zero": False, "padding": 12}
-        return {"field": fields[at + 1], "title": names[at], "type": "quantitative", "scale": scale}
+        return {
+            "field": fields[at + 1],
+            "title": names[at],
+            "type": "quantitative",
+            "scale": scale,
+        }
 
     mark = {"type": "point", "filled": True, "size": 60, "tooltip": {"content": "data"}}
     panels = [
-        {"mark": mark, "encoding": {"x": axis(x), "y": axis(y)}, "width": 420, "height": 320}
+        {
+            "mark": mark,
+            "encoding": {"x": axis(x), "y": axis(y)},
+            "width": 420,
+            "height": 320,
+        }
         for x, y in combinations(range(len(names)), 2)
     ]
     values = [dict(zip(fields, row)) for row in front_rows(front)[1:]]
@@ -51,7 +67,9 @@ def json_lines(front: Sequence[Solution]) -> bytes:
 def check_front_output(path: Path) -> None:
     if path.suffix.lower() not in SUFFIXES:
         with located(path):
-            raise InputError(f"A front cannot be saved so. {suggestion(path.suffix, SUFFIXES)}")
+            raise InputError(
+                f"A front cannot be saved so. {suggestion(path.suffix, SUFFIXES)}"
+            )
     check_writable(path)
 
 

@@ -19,7 +19,9 @@ class Mark(NamedTuple):
     share: float  # of the row's height
     offset: float = 0.0
     tooltip: tuple[str, ...] = ()
-    flag: str = ""  # of the job's bar that it lies on; without one, it has bars of its own kind
+    flag: str = (
+        ""  # of the job's bar that it lies on; without one, it has bars of its own kind
+    )
 
     def is_on(self, name: str, bar: Spec) -> bool:
         return bool(bar.get(self.flag)) if self.flag else bar["kind"] == name
@@ -45,14 +47,19 @@ USUAL_ROW, THINNEST_ROW, LETTER = 28, 12, 6
 
 IS_JOB = "datum.kind == 'job'"
 LEGEND: Spec = {"title": None, "orient": "bottom", "direction": "horizontal"}
-ZOOM = {"name": "zoom", "select": {"type": "interval", "encodings": ["x"]}, "bind": "scales"}
+ZOOM = {
+    "name": "zoom",
+    "select": {"type": "interval", "encodings": ["x"]},
+    "bind": "scales",
+}
 STYLE = {
     "view": {"stroke": "#bbbbbb"},
     "axis": {"labelFontSize": 11, "titleFontSize": 12},
     "title": {"anchor": "start"},
 }
 FOLLOWED = (
-    "(find ? indexof(lower(datum.job), lower(find)) >= 0 : followed && datum.job == followed)"
+    "(find ? indexof(lower(datum.job), lower(find)) >= 0 : followed && "
+    "datum.job == followed)"
 )
 
 
@@ -67,14 +74,21 @@ def _time_axis(chart: Bars) -> Spec:
             "axis": {"title": f"Time ({unit}s)" if unit else "Time", "tickCount": 14},
         }
     days = chart.x(chart.span) - chart.x(0) > 5 * 86_400_000
-    past_midnight = "utchours(datum.value) + utcminutes(datum.value)" if days else "true"
+    past_midnight = (
+        "utchours(datum.value) + utcminutes(datum.value)" if days else "true"
+    )
     clock = f"utcseconds(datum.value) ? ' %H:%M:%S' : {past_midnight} ? ' %H:%M' : ''"
     axis = {
         "title": None,
         "tickCount": 14 if days else 8,
         "labelExpr": f"utcFormat(datum.value, '%a %d %b' + ({clock}))",
     }
-    return {"field": "x", "type": "temporal", "scale": scale | {"type": "utc"}, "axis": axis}
+    return {
+        "field": "x",
+        "type": "temporal",
+        "scale": scale | {"type": "utc"},
+        "axis": axis,
+    }
 
 
 def _machine_axis(chart: Bars) -> Spec:
@@ -90,7 +104,10 @@ def _machine_axis(chart: Bars) -> Spec:
 
 
 class _Panel:
-    """The chart of one plan, layer by layer. Only the first panel has a legend and the zoom."""
+    """The chart of one plan, layer by layer.
+
+    Only the first panel has a legend and the zoom.
+    """
 
     def __init__(self, chart: Bars, plan: Schedule, is_first: bool) -> None:
         self.chart = chart
@@ -102,7 +119,13 @@ class _Panel:
         self.x = _time_axis(chart)
         self.y = _machine_axis(chart)
 
-    def _layer(self, test: str, mark: Spec, tooltip: Sequence[str] = (), **encoding: Any) -> Spec:
+    def _layer(
+        self,
+        test: str,
+        mark: Spec,
+        tooltip: Sequence[str] = (),
+        **encoding: Any,
+    ) -> Spec:
         if self.chart.interactive and tooltip:
             encoding["tooltip"] = [
                 {"field": field, "title": "family" if field == "colour" else field}
@@ -118,7 +141,11 @@ class _Panel:
         return share_of_row * self.height / len(self.chart.rows)
 
     def _bar(self, share_of_row: float, **more: Any) -> Spec:
-        return {"type": "bar", "height": self._pixels(share_of_row), "minBandSize": 0} | more
+        return {
+            "type": "bar",
+            "height": self._pixels(share_of_row),
+            "minBandSize": 0,
+        } | more
 
     def _fill(self) -> Spec:
         chart = self.chart
@@ -146,7 +173,11 @@ class _Panel:
         return layer
 
     def _marks(self) -> Iterator[Spec]:
-        present = [name for name in MARKS if any(MARKS[name].is_on(name, bar) for bar in self.bars)]
+        present = [
+            name
+            for name in MARKS
+            if any(MARKS[name].is_on(name, bar) for bar in self.bars)
+        ]
         scale = {"domain": present, "range": [MARKS[name].fill for name in present]}
         shapes = [MARKS[name].shape for name in present]
         symbol = {"expr": f"{shapes}[indexof({present}, datum.value)]"}
@@ -176,16 +207,24 @@ class _Panel:
         tail_fits = f"{room} > {LETTER} * length(datum.tail) + 2"
         text = {"expr": f"{name_fits} ? datum.job : {tail_fits} ? datum.tail : ''"}
         test = IS_JOB if chart.interactive else f"{IS_JOB} && {tail_fits}"
-        return self._at_middles(self._layer(test, {"type": "text", "fontSize": 10, "text": text}))
+        return self._at_middles(
+            self._layer(test, {"type": "text", "fontSize": 10, "text": text})
+        )
 
     def _followed_route(self) -> Spec:
-        line = {"type": "line", "color": "black", "point": {"color": "black", "size": 60}}
+        line = {
+            "type": "line",
+            "color": "black",
+            "point": {"color": "black", "size": 60},
+        }
         # One unseen point stays, since Vega warns of an empty layer.
         numbered = {"window": [{"op": "row_number", "as": "row"}]}
         kept = {"filter": f"datum.row == 1 || {FOLLOWED}"}
         opacity = {"condition": {"test": FOLLOWED, "value": 1}, "value": 0}
         layer = self._layer(IS_JOB, line)
-        return self._at_middles(layer, numbered, kept, detail={"field": "job"}, opacity=opacity)
+        return self._at_middles(
+            layer, numbered, kept, detail={"field": "job"}, opacity=opacity
+        )
 
     def _dashed_line(self, tick: int) -> Spec:
         return {
@@ -217,9 +256,15 @@ def gantt_spec(result: Solution, interactive: bool = False) -> Spec:
     ]
     aim = "cost" if len(panels) > 1 else result.objective
     cost = "" if result.objective == "makespan" else f"{aim} {result.value}, "
-    top: Spec = {"title": f"{printable(result.instance.name)}: {cost}makespan {result.makespan}"}
+    top: Spec = {
+        "title": f"{printable(result.instance.name)}: {cost}makespan {result.makespan}"
+    }
     if interactive:
-        find = {"name": "find", "value": "", "bind": {"input": "search", "name": "Find a job "}}
+        find = {
+            "name": "find",
+            "value": "",
+            "bind": {"input": "search", "name": "Find a job "},
+        }
         clicked = {
             "name": "followed",
             "value": "",
@@ -227,7 +272,12 @@ def gantt_spec(result: Solution, interactive: bool = False) -> Spec:
         }
         top = {"params": [find, clicked]}
     resolve = {"scale": {"x": "shared", "color": "independent", "fill": "independent"}}
-    return {"vconcat": panels, "resolve": resolve, "config": STYLE, "background": "white"} | top
+    return {
+        "vconcat": panels,
+        "resolve": resolve,
+        "config": STYLE,
+        "background": "white",
+    } | top
 
 
 def png_bytes(result: Solution) -> bytes:

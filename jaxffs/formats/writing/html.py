@@ -14,10 +14,12 @@ _POLICY = (
     "'unsafe-inline'; img-src data:"
 )
 _STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; margin: 1.5rem; color: #222; background: white }
+body { font: 15px/1.45 system-ui, sans-serif; margin: 1.5rem;
+  color: #222; background: white }
 h2 { margin: 1.6rem 0 0.4rem; font-size: 1.15rem }
 table { border-collapse: collapse; margin: 0.5rem 0 }
-th, td { padding: 0.15rem 1.2rem 0.15rem 0; border-bottom: 1px solid #ddd; text-align: left }
+th, td { padding: 0.15rem 1.2rem 0.15rem 0;
+  border-bottom: 1px solid #ddd; text-align: left }
 dl { display: flex; flex-wrap: wrap; gap: 0.6rem 2rem; margin: 0 }
 dt, p { color: #555; font-size: 0.85rem; margin: 0 }
 dd { margin: 0; font-weight: 600 }
@@ -26,11 +28,13 @@ dd { margin: 0; font-weight: 600 }
   div.vega-embed { display: flex; flex-direction: column-reverse; align-items: start } }
 @page { size: landscape }
 @media print { body { margin: 0; font-size: 12px } h1 { margin: 0 0 0.5rem }
-  canvas { max-width: 100%; max-height: 135mm; width: auto !important; height: auto !important }
+  canvas { max-width: 100%; max-height: 135mm;
+    width: auto !important; height: auto !important }
   .vega-bindings, p { display: none } h2 { break-after: avoid } }
 """
 _DRAW = """
-Promise.all([...document.querySelectorAll("script[type='application/json']")].map(script =>
+const charts = document.querySelectorAll("script[type='application/json']");
+Promise.all([...charts].map(script =>
   vegaEmbed(script.previousElementSibling, JSON.parse(script.textContent),
     {actions: false, renderer: "canvas"})
 )).then(drawn => {
@@ -47,7 +51,8 @@ def element(tag: str, text: object) -> str:
 def table(rows: Sequence[Sequence[Any]]) -> str:
     """The first row holds the headings."""
     lines = (
-        "".join(element("td" if at else "th", cell) for cell in row) for at, row in enumerate(rows)
+        "".join(element("td" if at else "th", cell) for cell in row)
+        for at, row in enumerate(rows)
     )
     return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
@@ -66,8 +71,10 @@ def _library() -> str:
 def page(title: str, parts: Iterable[str]) -> bytes:
     library = _library()
     return (
-        f'<!doctype html><html lang="en"><head><meta charset="utf-8">{element("title", title)}'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" '
+        '<!doctype html><html lang="en"><head><meta '
+        f'charset="utf-8">{element("title", title)}'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link '
+        'rel="icon" '
         'href="data:,">'
         f"<style>{_STYLE}</style></head><body>{element('h1', title)}{''.join(parts)}"
         f"<script>{library}</script><script>{_DRAW}</script></body></html>"

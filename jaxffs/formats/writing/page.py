@@ -33,7 +33,10 @@ def _utilisation_spec(result: Solution) -> Spec:
         }
         for name, share in zip(stages, shares)
     ]
-    colour = {"condition": {"test": "datum.top", "value": "#EE8866"}, "value": "#77AADD"}
+    colour = {
+        "condition": {"test": "datum.top", "value": "#EE8866"},
+        "value": "#77AADD",
+    }
     return {
         "data": {"values": values},
         "encoding": {
@@ -60,7 +63,8 @@ def _utilisation_spec(result: Solution) -> Spec:
 
 def _convergence_spec(result: Solution) -> Spec:
     points = [
-        {"seconds": seconds, "iteration": at, "value": value} for at, seconds, value in result.trace
+        {"seconds": seconds, "iteration": at, "value": value}
+        for at, seconds, value in result.trace
     ]
     points.append(
         {
@@ -131,9 +135,8 @@ def page_bytes(result: Solution) -> bytes:
         html.element("h2", "Schedule"),
         html.element(
             "p",
-            "Scroll to zoom, drag to pan, double-click to reset, and point at a bar for its "
-            "details. "
-            "Click a bar, or type a name, to follow that job.",
+            "Scroll to zoom, drag to pan, double-click to reset, and point at a bar "
+            "for its details. Click a bar, or type a name, to follow that job.",
         ),
         html.chart(gantt_spec(result, interactive=True)),
         html.element("h2", "Utilisation by stage"),

@@ -6,7 +6,14 @@ from itertools import groupby
 from typing import Any
 
 from jaxffs.formats.solution import Solution
-from jaxffs.formats.writing.view import due_date, duration, lateness, summary, utilisation, when
+from jaxffs.formats.writing.view import (
+    due_date,
+    duration,
+    lateness,
+    summary,
+    utilisation,
+    when,
+)
 from jaxffs.shop.work_lists import Booking, work_lists
 
 DAYS_SHEET = "Days"
@@ -30,7 +37,8 @@ def _notes(result: Solution) -> tuple[list[str], list[list[str]]]:
     headings = list(dict.fromkeys(heading for job in jobs for heading in job.notes))
     family = any(job.family for job in jobs)
     cells = [
-        [job.family or ""] * family + [job.notes.get(heading, "") for heading in headings]
+        [job.family or ""] * family
+        + [job.notes.get(heading, "") for heading in headings]
         for job in jobs
     ]
     return ["family"] * family + headings, cells
@@ -40,7 +48,9 @@ def order_rows(result: Solution) -> Iterator[list[Any]]:
     shop = result.problem.shop
     headings, notes = _notes(result)
     late = lateness(shop, result.schedule)
-    unit = f" ({result.instance.spec.time_unit}s)" * bool(result.instance.spec.time_unit)
+    unit = f" ({result.instance.spec.time_unit}s)" * bool(
+        result.instance.spec.time_unit
+    )
     in_words = result.instance.spec.time_unit in ("second", "minute")
     yield [
         "job",
@@ -56,7 +66,9 @@ def order_rows(result: Solution) -> Iterator[list[Any]]:
     for job, listed in groupby(result.schedule.rows(), lambda row: row.job):
         rows = list(listed)
         arrivals = [int(shop.release[job]), *(row.end for row in rows)]
-        waits = [(row.start - arrival, row.stage) for row, arrival in zip(rows, arrivals)]
+        waits = [
+            (row.start - arrival, row.stage) for row, arrival in zip(rows, arrivals)
+        ]
         wait, stage = max(waits, key=lambda pair: pair[0])
         promised = due_date(shop, job) if shop.has_due[job] else ""
         late_by = shop.time(late[job]) if shop.has_due[job] else ""
@@ -69,11 +81,14 @@ def order_rows(result: Solution) -> Iterator[list[Any]]:
             late_by,
             shop.stages[stage] * (wait > 0),
             shop.time(wait),
-            *[duration(result, ticks) * (ticks > 0) for ticks in (late[job], wait)] * in_words,
+            *[duration(result, ticks) * (ticks > 0) for ticks in (late[job], wait)]
+            * in_words,
         ]
 
 
-def work_list_rows(result: Solution) -> tuple[list[str], dict[tuple[int, int], list[list[Any]]]]:
+def work_list_rows(
+    result: Solution,
+) -> tuple[list[str], dict[tuple[int, int], list[list[Any]]]]:
     """The headings, and the rows of each stage and machine."""
     shop = result.problem.shop
     about, notes = _notes(result)
@@ -89,7 +104,9 @@ def work_list_rows(result: Solution) -> tuple[list[str], dict[tuple[int, int], l
             when(shop, booking.end),
             *[when(shop, booking.leaves)] * blocks,
         ]
-        row += [when(shop, booking.setup_start) if booking.setup else ""] * bool(shop.setups)
+        row += [when(shop, booking.setup_start) if booking.setup else ""] * bool(
+            shop.setups
+        )
         row += [start.date()] if isinstance(start, datetime) else []
         row += [shop.stages[booking.stage], shop.machine_name(*booking.place)]
         row += notes[booking.job]
@@ -123,8 +140,13 @@ def work_list_rows(result: Solution) -> tuple[list[str], dict[tuple[int, int], l
 def _days_of_work(result: Solution, booking: Booking) -> Iterator[date]:
     """Those on which the machine works on it. It may pause across whole days."""
     shop = result.problem.shop
-    breaks = result.problem.calendar.breaks(*booking.place).within(booking.start, booking.end)
-    edges = [booking.start, *(edge for since, until, _ in breaks for edge in (since, until))]
+    breaks = result.problem.calendar.breaks(*booking.place).within(
+        booking.start, booking.end
+    )
+    edges = [
+        booking.start,
+        *(edge for since, until, _ in breaks for edge in (since, until)),
+    ]
     for begins, ends in zip(edges[::2], [*edges[1::2], booking.end]):
         first, last = when(shop, begins), when(shop, max(begins, ends - 1))
         assert isinstance(first, datetime) and isinstance(last, datetime)
@@ -141,7 +163,11 @@ def day_rows(result: Solution) -> list[list[Any]]:
         machine = shop.stages[booking.stage], shop.machine_name(*booking.place)
         span = when(shop, booking.start), when(shop, booking.end)
         for day in days:
-            remarks = ["carried over"] * (day != days[0]) + ["goes on"] * (day != days[-1])
-            listed.append([day, *machine, shop.jobs[booking.job], *span, ", ".join(remarks)])
+            remarks = ["carried over"] * (day != days[0]) + ["goes on"] * (
+                day != days[-1]
+            )
+            listed.append(
+                [day, *machine, shop.jobs[booking.job], *span, ", ".join(remarks)]
+            )
     listed.sort(key=lambda row: row[0])
     return [["day", "stage", "machine", "job", "from", "until", "remark"], *listed]

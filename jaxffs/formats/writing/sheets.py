@@ -1,4 +1,7 @@
-"""Tables as the sheets of a workbook, ready to print. Text is always written as text."""
+"""Tables as the sheets of a workbook, ready to print.
+
+Text is always written as text.
+"""
 
 import io
 import re
@@ -22,14 +25,18 @@ LONGEST_NAME = 31
 
 def _cut(text: str, length: int) -> str:
     """Excel counts an emoji as two characters."""
-    return text.encode("utf-16-le", "replace")[: 2 * length].decode("utf-16-le", "ignore")
+    return text.encode("utf-16-le", "replace")[: 2 * length].decode(
+        "utf-16-le", "ignore"
+    )
 
 
 class Book:
     def __init__(self) -> None:
         self._file = io.BytesIO()
         self._book = xlsxwriter.Workbook(self._file, {"in_memory": True})
-        self.styles = {name: self._book.add_format(style) for name, style in _STYLES.items()}
+        self.styles = {
+            name: self._book.add_format(style) for name, style in _STYLES.items()
+        }
 
     def add(
         self,
@@ -47,7 +54,9 @@ class Book:
         sheet = self._book.add_worksheet(name)
         widths = dict[int, int]()
         rows = list(rows)
-        seconds = any(isinstance(cell, datetime) and cell.second for row in rows for cell in row)
+        seconds = any(
+            isinstance(cell, datetime) and cell.second for row in rows for cell in row
+        )
         for at, row in enumerate(rows):
             for column, cell in enumerate(row):
                 if isinstance(cell, date):
@@ -60,7 +69,9 @@ class Book:
                     )
                     sheet.write_datetime(at, column, cell, self.styles[style])
                 elif not isinstance(cell, str):
-                    sheet.write_number(at, column, cell, None if headed else self.styles["left"])
+                    sheet.write_number(
+                        at, column, cell, None if headed else self.styles["left"]
+                    )
                 elif cell:
                     sheet.write_string(
                         at,

@@ -15,7 +15,9 @@ _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 
 
 def inert(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
+    """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it
+    text.
+    """
     if isinstance(cell, str) and _FORMULA.match(cell):
         return "'" + cell
     return cell.isoformat(" ") if isinstance(cell, datetime) else cell
@@ -28,10 +30,15 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
 
 
 def operation_rows(result: Solution) -> Iterator[list[Any]]:
-    """Headings, then the operations by job and stage. `jaxffs check` reads this table back."""
+    """Headings, then the operations by job and stage.
+
+    `jaxffs check` reads this table back.
+    """
     shop = result.problem.shop
     dated = result.problem.shop.clock is not None
-    old = by_operation(before for before, _ in result.problem.counterparts(result.schedule))
+    old = by_operation(
+        before for before, _ in result.problem.counterparts(result.schedule)
+    )
     yield [
         "job",
         *["step"] * shop.has_steps,

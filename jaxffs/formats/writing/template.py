@@ -1,5 +1,5 @@
-"""A workbook to start from: a small shop in every sheet that jaxffs reads, with checks on what is
-typed.
+"""A workbook to start from: a small shop in every sheet that jaxffs reads, with checks
+on what is typed.
 """
 
 from typing import Any
@@ -8,16 +8,17 @@ from jaxffs.formats.writing.sheets import Book
 
 ROWS = 2000
 GUIDE = [
-    "Replace the examples with your own shop, then run: jaxffs show FILE, and jaxffs solve FILE "
-    "--objective tardiness",
-    "Jobs: a row for each job, and a column for each stage, in order. Leave a cell empty to skip "
-    "that stage.",
-    "Due dates are minutes from the start. With --start-date 2027-01-04T06:00 you can type dates "
-    "instead.",
+    "Replace the examples with your own shop, then run: jaxffs show FILE, and jaxffs "
+    "solve FILE --objective tardiness",
+    "Jobs: a row for each job, and a column for each stage, in order. Leave a cell "
+    "empty to skip that stage.",
+    "Due dates are minutes from the start. With --start-date 2027-01-04T06:00 you can "
+    "type dates instead.",
     "Machines: a row for each machine.",
-    "Setups: the changeover between two families. An empty stage or machine means all of them.",
-    "Shifts: when the machines work. With pause, a job may stop at the end of a shift and carry on "
-    "in the next.",
+    "Setups: the changeover between two families. An empty stage or machine means all "
+    "of them.",
+    "Shifts: when the machines work. With pause, a job may stop at the end of a shift "
+    "and carry on in the next.",
     "Delete any of the last three sheets that you do not need.",
 ]
 SHEETS: dict[str, list[Any]] = {
@@ -97,12 +98,14 @@ def template_bytes() -> bytes:
 ROUTES_GUIDE = [
     GUIDE[0],
     "Orders: a row for each. An order with a parent must end before that one starts.",
-    "Routings: a row for each step of a product, in any order of work centres. Rows with one step "
-    "number are alternatives.",
-    "A cooling time is the least wait after a step, and a max wait the most. With a transfer qty, "
-    "the next step starts once so many pieces are done.",
-    "A tool is held throughout a step, the setup labour in its setup, and the run labour after.",
-    "Machines: a row for each. One with a batch capacity takes so many orders of a family at once.",
+    "Routings: a row for each step of a product, in any order of work centres. Rows "
+    "with one step number are alternatives.",
+    "A cooling time is the least wait after a step, and a max wait the most. With a "
+    "transfer qty, the next step starts once so many pieces are done.",
+    "A tool is held throughout a step, the setup labour in its setup, and the run "
+    "labour after.",
+    "Machines: a row for each. One with a batch capacity takes so many orders of a "
+    "family at once.",
     "Resources: how many there are of each tool and each kind of labour.",
     "An oven's time for a load stands under setup time, with no time a piece.",
     "Delete any column that you do not need.",

@@ -54,8 +54,8 @@ def duration(result: Solution, ticks: int) -> str:
 
 
 def shortened(names: Sequence[str], width: int) -> list[str]:
-    """Names that still differ: what all begin with goes first, then their middles, and at worst
-    they are numbered.
+    """Names that still differ: what all begin with goes first, then their middles, and
+    at worst they are numbered.
     """
     if max(map(len, names)) > width and len(set(names)) > 1:
         common = min(
@@ -70,7 +70,10 @@ def shortened(names: Sequence[str], width: int) -> list[str]:
         for name in names
     ]
     if len({name.casefold() for name in short}) < len(short):
-        return [f"{at} {name[len(str(at)) + 1 - width :]}" for at, name in enumerate(short, 1)]
+        return [
+            f"{at} {name[len(str(at)) + 1 - width :]}"
+            for at, name in enumerate(short, 1)
+        ]
     return short
 
 
@@ -87,8 +90,8 @@ def latest_first(late_by: list[int]) -> list[int]:
 
 
 def utilisation(result: Solution) -> list[float]:
-    """For each stage, the share of its machines' working time up to the makespan that goes to jobs
-    and setups.
+    """For each stage, the share of its machines' working time up to the makespan that
+    goes to jobs and setups.
     """
     shop = result.problem.shop
     plan = result.schedule
@@ -98,7 +101,9 @@ def utilisation(result: Solution) -> list[float]:
     if not shop.features & {"setups", "downtime"}:
         held = (plan.machines != NO_MACHINE).sum(axis=1)
         np.add.at(busy, plan.stage, (plan.end - plan.start) * held)
-        return list((busy / np.maximum(shop.machines * shop.capacity * span, 1)).tolist())
+        return list(
+            (busy / np.maximum(shop.machines * shop.capacity * span, 1)).tolist()
+        )
     for booking in work_lists(result.problem, plan):
         busy[booking.stage] += (
             booking.setup
@@ -117,7 +122,11 @@ def utilisation(result: Solution) -> list[float]:
 def moves(result: Solution) -> list[tuple[Row, Row]]:
     """The operations that replanning changed, before and after."""
     return sorted(
-        ((old, new) for old, new in result.problem.counterparts(result.schedule) if old != new),
+        (
+            (old, new)
+            for old, new in result.problem.counterparts(result.schedule)
+            if old != new
+        ),
         key=lambda pair: pair[1].start,
     )
 
@@ -143,7 +152,9 @@ def job_changes(result: Solution) -> dict[str, list[str]]:
     if (replan := result.problem.replan) is None:
         return {}
     planned = set(replan.previous.job.tolist())
-    added = [name for job, name in enumerate(result.instance.jobs) if job not in planned]
+    added = [
+        name for job, name in enumerate(result.instance.jobs) if job not in planned
+    ]
     changes = {
         "added": added,
         "cancelled": replan.record.cancelled,
@@ -152,20 +163,32 @@ def job_changes(result: Solution) -> dict[str, list[str]]:
     if replan.record.was_late is not None:
         late, was_late = set(late_jobs(result)), set(replan.record.was_late)
         newly_late, recovered = late - was_late, was_late - late
-        changes["newly late"] = [name for name in result.instance.jobs if name in newly_late]
-        changes["on time again"] = [name for name in result.instance.jobs if name in recovered]
+        changes["newly late"] = [
+            name for name in result.instance.jobs if name in newly_late
+        ]
+        changes["on time again"] = [
+            name for name in result.instance.jobs if name in recovered
+        ]
     return {what: names for what, names in changes.items() if names}
 
 
 def move_rows(result: Solution) -> list[list[str]]:
-    """Under a row of headings: the cancelled jobs, the added operations, and `moves`."""
+    """Under a row of headings: the cancelled jobs, the added operations, and
+    `moves`.
+    """
     shop = result.problem.shop
     changes = job_changes(result)
     added = set(changes.get("added", ()))
 
     def line(old: Row | None, new: Row) -> list[str]:
-        machines = [machine_names(shop, old) if old else "added", machine_names(shop, new)]
-        starts = [shown(when(shop, old.start)) if old else "", shown(when(shop, new.start))]
+        machines = [
+            machine_names(shop, old) if old else "added",
+            machine_names(shop, new),
+        ]
+        starts = [
+            shown(when(shop, old.start)) if old else "",
+            shown(when(shop, new.start)),
+        ]
         return [shop.jobs[new.job], shop.stages[new.stage], *machines, *starts]
 
     rows = result.schedule.rows() if added else []
@@ -183,7 +206,9 @@ def summary(result: Solution) -> list[tuple[str, str | Number]]:
     shares = utilisation(result)
     facts: list[tuple[str, str | Number]] = [("shop", instance.name)]
     if result.objective != "makespan":
-        facts.append(("cost" if result.problem.replan else result.objective, result.value))
+        facts.append(
+            ("cost" if result.problem.replan else result.objective, result.value)
+        )
     if result.right_shift_value is not None:
         facts += [
             ("cost of shifting right", result.right_shift_value),
@@ -193,7 +218,10 @@ def summary(result: Solution) -> list[tuple[str, str | Number]]:
         facts.append((f"jobs {what}", listed(names)))
     facts += [
         ("makespan", result.makespan),
-        ("lower bound", "unknown" if result.lower_bound == -np.inf else result.lower_bound),
+        (
+            "lower bound",
+            "unknown" if result.lower_bound == -np.inf else result.lower_bound,
+        ),
         ("status", result.status),
     ]
     if rules := sorted(shop.features & {"blocking", "no-idle"}):
@@ -210,7 +238,10 @@ def summary(result: Solution) -> list[tuple[str, str | Number]]:
         facts.append(("late jobs", len(late)))
         facts += [("late", listed(late))] * bool(late)
     facts.append(
-        ("bottleneck", f"stage {shop.stages[int(np.argmax(shares))]}, {max(shares):.0%} busy")
+        (
+            "bottleneck",
+            f"stage {shop.stages[int(np.argmax(shares))]}, {max(shares):.0%} busy",
+        )
     )
     facts += [
         ("method", result.method),
@@ -228,7 +259,11 @@ def summary_in_words(result: Solution) -> list[tuple[str, str | Number]]:
         are_times |= {"tardiness", "earliness", "earliness-tardiness"}
 
     def worded(name: str, value: str | Number) -> str | Number:
-        if isinstance(value, str) or name not in are_times or unit not in ("second", "minute"):
+        if (
+            isinstance(value, str)
+            or name not in are_times
+            or unit not in ("second", "minute")
+        ):
             return value
         is_long = value * SECONDS_IN[unit] >= SECONDS_IN["hour"]
         return f"{value} ({in_hours(value, unit)})" if is_long else value

@@ -1,4 +1,6 @@
-"""A plan's workbook: the summary, all operations, the orders, and a work list for each machine."""
+"""A plan's workbook: the summary, all operations, the orders, and a work list for each
+machine.
+"""
 
 import base64
 import zlib
@@ -25,7 +27,10 @@ MOST_MACHINE_SHEETS = 200
 
 
 def _page_breaks(groups: list[Any]) -> list[int]:
-    """The sheet's rows at which a new group begins. `groups` are of those below the headings."""
+    """The sheet's rows at which a new group begins.
+
+    `groups` are of those below the headings.
+    """
     return [at + 1 for at in range(1, len(groups)) if groups[at] != groups[at - 1]]
 
 
@@ -33,11 +38,18 @@ def _add_work_lists(book: Book, result: Solution) -> None:
     shop = result.problem.shop
     headings, lists = work_list_rows(result)
     names = [
-        f"{shop.stages[stage]} - {shop.machine_name(stage, machine)}" for stage, machine in lists
+        f"{shop.stages[stage]} - {shop.machine_name(stage, machine)}"
+        for stage, machine in lists
     ]
     sheets = list(zip(shortened(names, 31), names, lists.values())) if lists else []
     if len(lists) > MOST_MACHINE_SHEETS:
-        sheets = [("Work lists", "Work lists", [row for rows in lists.values() for row in rows])]
+        sheets = [
+            (
+                "Work lists",
+                "Work lists",
+                [row for rows in lists.values() for row in rows],
+            )
+        ]
     page = slice(headings.index("stage"), headings.index("machine") + 1)
     for title, header, rows in sheets:
         sheet = book.add(title, [headings, *rows], header=header)
@@ -84,7 +96,9 @@ def workbook_bytes(result: Solution) -> bytes:
     _add_work_lists(book, result)
     if result.problem.shop.clock:
         _add_days(book, result)
-    packed = base64.b64encode(zlib.compress(msgspec.json.encode(result.to_dict()))).decode()
+    packed = base64.b64encode(
+        zlib.compress(msgspec.json.encode(result.to_dict()))
+    ).decode()
     book.add(
         RESULT_SHEET,
         [["." + packed[at : at + 30_000]] for at in range(0, len(packed), 30_000)],

@@ -1,6 +1,7 @@
 """`auto`: a swarm that is seeded by strong constructions and improved by local search.
 
-The general engine takes any shop. A special engine goes before it where it is clearly better.
+The general engine takes any shop. A special engine goes before it where it is clearly
+better.
 """
 
 from jaxffs.methods.auto import plant
@@ -14,10 +15,22 @@ from jaxffs.search.engine import Engine
 from jaxffs.shop.problem import Problem
 
 # The first that suits a problem takes it.
-SPECIAL = (makespan, no_wait, identical, multiprocessor, insertion, no_idle, sums, plant, paths)
+SPECIAL = (
+    makespan,
+    no_wait,
+    identical,
+    multiprocessor,
+    insertion,
+    no_idle,
+    sums,
+    plant,
+    paths,
+)
 
 
 def method(problem: Problem) -> Engine | None:
     if keyed.suits(problem):
         return keyed.engine_for(problem)
-    return next((kind.ENGINE for kind in SPECIAL if kind.suits(problem)), general.ENGINE)
+    return next(
+        (kind.ENGINE for kind in SPECIAL if kind.suits(problem)), general.ENGINE
+    )

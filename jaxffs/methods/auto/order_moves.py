@@ -35,7 +35,9 @@ def _drawn(run: Run, shape: tuple[int, ...], ends: Array | None) -> _Moves:
     if ends is not None:
         source = (random.below(run.draw(10), 2 * ends, shape) - ends) % count
     kind = random.bits(run.draw(11), shape)
-    reach = jnp.where(kind & STAYS_NEARBY == 0, jnp.minimum(NEARBY, count - 1), count - 1)
+    reach = jnp.where(
+        kind & STAYS_NEARBY == 0, jnp.minimum(NEARBY, count - 1), count - 1
+    )
     distance = 1 + random.below(run.draw(12), reach, shape)
     target = source + jnp.where(kind & GOES_LATER == 0, distance, -distance)
     return _Moves(source, target % count, kind & SWAPS == 0)
@@ -66,7 +68,10 @@ def annealed_orders(
     trials: int = TRIALS,
     ends: Array | None = None,
 ) -> Array:
-    """`costs` scores int32 [orders, jobs]. Moves start within `ends` places of an end."""
+    """`costs` scores int32 [orders, jobs].
+
+    Moves start within `ends` places of an end.
+    """
     shape = (inner_steps(run.profile, steps), len(orders), trials)
     moves = _drawn(run, shape, ends)
 
@@ -77,5 +82,7 @@ def annealed_orders(
         return orders, costs(orders)
 
     allowed = allowances(run.draw(13), temperature, shape)
-    annealed = anneal_by_evaluating(scored(*evaluate(orders)), propose, evaluate, allowed)
+    annealed = anneal_by_evaluating(
+        scored(*evaluate(orders)), propose, evaluate, allowed
+    )
     return jnp.asarray(annealed.position)

@@ -1,7 +1,8 @@
 """Plants: annealing on one job order and every operation's machine.
 
-One order for all stages keeps the families together, which single operations would find only
-slowly. The general engine then polishes that plan, and lets jobs overtake each other.
+One order for all stages keeps the families together, which single operations would find
+only slowly. The general engine then polishes that plan, and lets jobs overtake each
+other.
 """
 
 from collections.abc import Mapping
@@ -57,7 +58,8 @@ BEYOND = {"multiprocessor tasks", "no-wait", "blocking", "no-idle", OTHER_MEASUR
 MOST_MACHINES = 64
 MOST_RECORD_WORDS = 10**7
 STEPS = 8  # for each of `trials`
-# One order gets only a part of its usual share where it is soon settled, on few jobs; and where
+# One order gets only a part of its usual share where it is soon settled, on few jobs;
+# and where
 # stages have so many machines that jobs overtake each other all the time.
 FEW_JOBS, SHARE_FOR_FEW = 160, 0.75
 WIDE_STAGE, SHARE_FOR_WIDE = 5, 0.1
@@ -67,11 +69,13 @@ SECONDS_BETWEEN_TRIES = 0.1
 START_SETUP_BIASES = (1, 3, 7, 15)
 MOST_FOR_OPERATIONS = 16  # on so few jobs, single operations matter from the start
 EAGER_CHANCE = 50  # out of CERTAIN
-# The makespan moves by less than a sum over jobs does. These were tuned on generated factories.
+# The makespan moves by less than a sum over jobs does. These were tuned on generated
+# factories.
 HOT_FOR_MAKESPAN, COLD_FOR_MAKESPAN = 0.16, 0.06
 SETUPS_FOR_MAKESPAN, ENDS_FOR_MAKESPAN = 2, 0.3
 LONG_ORDER = 200
-# The seconds of a step, and more for each operation, on the machine where effort was measured.
+# The seconds of a step, and more for each operation, on the machine where effort was
+# measured.
 WORK_ON_LINE = (7e-6, 2.4e-9)
 WORK_IN_PLANT = (1.3e-5, 1.3e-8)
 WORK_WITH_BREAKS = (1.3e-5, 4.5e-8)
@@ -85,14 +89,23 @@ class PlantOrder(NamedTuple):
 def handles(problem: Problem) -> bool:
     shop = problem.shop
     record_words = len(shop.jobs) * shop.machines.sum()
-    is_small = shop.machines.max() <= MOST_MACHINES and record_words <= MOST_RECORD_WORDS
-    return is_small and shop.on_grid and not problem.features & BEYOND and not problem.pinned
+    is_small = (
+        shop.machines.max() <= MOST_MACHINES and record_words <= MOST_RECORD_WORDS
+    )
+    return (
+        is_small
+        and shop.on_grid
+        and not problem.features & BEYOND
+        and not problem.pinned
+    )
 
 
 def suits(problem: Problem) -> bool:
     may_hold_back = problem.old_plan or "earliness" in problem.weights
     order_says_all = problem.shop.one_order and not may_hold_back
-    return handles(problem) and (order_says_all or len(problem.shop.jobs) > MOST_FOR_OPERATIONS)
+    return handles(problem) and (
+        order_says_all or len(problem.shop.jobs) > MOST_FOR_OPERATIONS
+    )
 
 
 def _settled_first(staged: Any, order: Ints) -> Ints:
@@ -122,7 +135,12 @@ def _guide(run: Run) -> list[Any]:
     ends = run.parameters["end_weight"] * (1 << staged.end_shift)
     if run.profile.rules.makespan:
         machines = run.arrays.machines.sum().astype(jnp.float32)
-        return [1, 0, setups * SETUPS_FOR_MAKESPAN / machines, ENDS_FOR_MAKESPAN * ends / machines]
+        return [
+            1,
+            0,
+            setups * SETUPS_FOR_MAKESPAN / machines,
+            ENDS_FOR_MAKESPAN * ends / machines,
+        ]
     jobs = run.arrays.count.astype(jnp.float32)
     sooner_is_better = (staged.shift_weight == 0) & (not run.profile.rules.retime)
     mean_weight = staged.late.sum() / jobs * sooner_is_better
@@ -130,13 +148,19 @@ def _guide(run: Run) -> list[Any]:
 
 
 def _evaluate(
-    run: Run, position: PlantOrder, setup_bias: Array | int = 0
+    run: Run,
+    position: PlantOrder,
+    setup_bias: Array | int = 0,
 ) -> tuple[PlantOrder, Array]:
     tables = run.tables
     biases = jnp.full(len(position.order), setup_bias, jnp.int32)
-    scores, listed = dispatch(tables.staged, tables.records, *position, biases, **plant_flags(run))
+    scores, listed = dispatch(
+        tables.staged, tables.records, *position, biases, **plant_flags(run)
+    )
     by_position = jnp.moveaxis(listed, 2, 0)
-    by_job = jnp.take_along_axis(by_position, inverse(position.order)[..., None], axis=1)
+    by_job = jnp.take_along_axis(
+        by_position, inverse(position.order)[..., None], axis=1
+    )
     return PlantOrder(position.order, by_job), scores.T
 
 
@@ -147,8 +171,12 @@ def _start(run: Run) -> PlantOrder:
     biases = jnp.tile(jnp.array(START_SETUP_BIASES, jnp.int32), len(starts))
     best = jnp.argmin(dispatched(run, orders, biases)[:, 0])
     wishes = jnp.pad(run.tables.plan.machine_wish.T, ((0, 0), (0, 1)))
-    position, _ = _evaluate(run, PlantOrder(orders[best][None], wishes[None]), biases[best])
-    return PlantOrder._make(jnp.repeat(array, run.particles, axis=0) for array in position)
+    position, _ = _evaluate(
+        run, PlantOrder(orders[best][None], wishes[None]), biases[best]
+    )
+    return PlantOrder._make(
+        jnp.repeat(array, run.particles, axis=0) for array in position
+    )
 
 
 def _mix(run: Run) -> Mix:
@@ -198,7 +226,9 @@ def _moves(run: Run) -> list[Move]:
 
 
 def export(run: Run, position: PlantOrder) -> Any:
-    """A plain line's order says it all; elsewhere the staged decoder gives the times."""
+    """A plain line's order says it all; elsewhere the staged decoder gives the
+    times.
+    """
     if run.profile.plain:
         return position.order
     staged = run.tables.staged
@@ -235,10 +265,14 @@ def _search_and_polish(search: Search) -> None:
 
 
 def _work(profile: Profile, shop: Shop, parameters: Mapping[str, Number]) -> float:
-    """Holds, and breaks that are no mere change of clock, have to be minded at every operation."""
+    """Holds, and breaks that are no mere change of clock, have to be minded at every
+    operation.
+    """
     periods = shop.downtime + shop.shifts
     has_own_breaks = any(not each.pause or each.stage is not None for each in periods)
-    fixed, each = WORK_WITH_BREAKS if profile.rules.retime or has_own_breaks else WORK_IN_PLANT
+    fixed, each = (
+        WORK_WITH_BREAKS if profile.rules.retime or has_own_breaks else WORK_IN_PLANT
+    )
     if profile.plain:
         fixed, each = WORK_ON_LINE
     return STEPS * parameters["trials"] * (fixed + each * shop.times.size)
@@ -252,7 +286,9 @@ def _solution_of(arrays: Arrays, order: Ints) -> PlantOrder:
 ENGINE = Engine(
     "plant",
     annealing(Encoding(_start, _evaluate, _moves)),
-    PLANT._replace(arrays=_arrays, export=export, solution_of=_solution_of, footprint=4),
+    PLANT._replace(
+        arrays=_arrays, export=export, solution_of=_solution_of, footprint=4
+    ),
     PARAMETERS,
     particles=lambda profile: 1,
     pacing=Pacing(_work, _search_and_polish, on_accelerator=general.ENGINE),

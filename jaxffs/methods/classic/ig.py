@@ -1,9 +1,10 @@
-"""`ig`: Ruiz and Stützle, "A simple and effective iterated greedy algorithm for the permutation
-flowshop scheduling problem", EJOR 177 (2007), with its local search.
+"""`ig`: Ruiz and Stützle, "A simple and effective iterated greedy algorithm for the
+permutation flowshop scheduling problem", EJOR 177 (2007), with its local search.
 
-From NEH's order, it takes a few jobs out and puts each back at its best place. It then moves every
-job to its best place, pass after pass, until a pass gains nothing. A worse order is accepted at a
-constant temperature. One step here is one such pass, so that all steps cost alike.
+From NEH's order, it takes a few jobs out and puts each back at its best place. It then
+moves every job to its best place, pass after pass, until a pass gains nothing. A worse
+order is accepted at a constant temperature. One step here is one such pass, so that all
+steps cost alike.
 """
 
 from collections.abc import Mapping
@@ -61,7 +62,9 @@ def _rebuilt(run: MethodRun, stream: Array, order: Array, is_wanted: Array) -> S
 def _advance(run: MethodRun, stream: Array, state: Greedy) -> Greedy:
     """One particle's step."""
     jobs, stages = run.times.shape
-    rebuilt = _rebuilt(run, random.fold(stream, 0), state.current.order, ~state.is_improving)
+    rebuilt = _rebuilt(
+        run, random.fold(stream, 0), state.current.order, ~state.is_improving
+    )
     before = _either(state.is_improving, state.candidate, rebuilt)
     turns = _shuffled(random.fold(stream, 1), jobs)
     anywhere = jnp.full(jobs, jobs - 1, jnp.int32)
@@ -92,7 +95,11 @@ def best(state: Greedy) -> Array:
     return inverse(state.best.order[jnp.argmin(state.best.makespan)])
 
 
-def evaluations(jobs: int, particles: int, parameters: Mapping[str, Number]) -> Evaluations:
+def evaluations(
+    jobs: int,
+    particles: int,
+    parameters: Mapping[str, Number],
+) -> Evaluations:
     """Each place that is tried counts as one, and every step as if it rebuilt."""
     each = particles * jobs * (jobs + _removed(jobs, parameters))
     return Evaluations(neh.evaluations(jobs).first, each)

@@ -1,5 +1,5 @@
-"""`neh`: Nawaz, Enscore and Ham, "A heuristic algorithm for the m-machine, n-job flow-shop
-sequencing problem", Omega 11 (1983).
+"""`neh`: Nawaz, Enscore and Ham, "A heuristic algorithm for the m-machine, n-job
+flow-shop sequencing problem", Omega 11 (1983).
 
 The jobs are taken longest first, and each goes to its best place among those before it.
 """

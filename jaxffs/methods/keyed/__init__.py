@@ -1,1 +1,3 @@
-"""Searches that see a shop only through keys and outcomes: users' methods and objectives."""
+"""Searches that see a shop only through keys and outcomes: users' methods and
+objectives.
+"""

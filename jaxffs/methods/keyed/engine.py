@@ -1,6 +1,8 @@
-"""`auto` for a user's own objective, and for uncertain times: annealing on keyed positions.
+"""`auto` for a user's own objective, and for uncertain times: annealing on keyed
+positions.
 
-The objective's scale is unknown, so the temperature is relative to what a random move changes.
+The objective's scale is unknown, so the temperature is relative to what a random move
+changes.
 """
 
 from collections.abc import Mapping
@@ -58,17 +60,25 @@ def init(run: Run) -> Walkers:
     cost = start_costs.min()
     probes = walk.neighbours(run.draw(0), run.tables, walk.repeated(first, PROBES))
     unit = walk.typical_change(_evaluate(run, probes)[1] - cost)
-    return Walkers(walk.repeated(first, run.particles), jnp.full(run.particles, cost), unit)
+    return Walkers(
+        walk.repeated(first, run.particles), jnp.full(run.particles, cost), unit
+    )
 
 
 def step(run: Run, walkers: Walkers) -> Walkers:
     trials = run.parameters["trials"]
-    tried = walk.neighbours(run.draw(0), run.tables, walk.repeated(walkers.position, trials))
+    tried = walk.neighbours(
+        run.draw(0), run.tables, walk.repeated(walkers.position, trials)
+    )
     tried, tried_costs = _evaluate(run, tried)
-    temperature = walkers.unit * cooled(run.progress, run.parameters["hot"], run.parameters["cold"])
+    temperature = walkers.unit * cooled(
+        run.progress, run.parameters["hot"], run.parameters["cold"]
+    )
     by_particle = tried_costs.reshape(-1, trials)
     moves, chosen = walk.accepted(run.draw(1), walkers.cost, by_particle, temperature)
-    position, cost = either(moves, (_row(tried, chosen), tried_costs[chosen]), walkers[:2])
+    position, cost = either(
+        moves, (_row(tried, chosen), tried_costs[chosen]), walkers[:2]
+    )
     return Walkers(position, cost, walkers.unit)
 
 
@@ -91,7 +101,9 @@ def work_of_trial(profile: Profile, shop: Shop) -> float:
 
 def _work(profile: Profile, shop: Shop, parameters: Mapping[str, Number]) -> float:
     assert profile.goal
-    return 1e-5 + parameters["trials"] * profile.goal.scenarios * work_of_trial(profile, shop)
+    return 1e-5 + parameters["trials"] * profile.goal.scenarios * work_of_trial(
+        profile, shop
+    )
 
 
 ALGORITHM = Algorithm(init, step, best, adopt=adopt)

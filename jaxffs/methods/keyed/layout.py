@@ -1,8 +1,9 @@
 """A shop as arrays on which any real keys stand for a schedule.
 
-There is a key for each chain: on a line, that is a job. Chains are placed by ascending key, each on
-the machine where it ends first. A job's keys are sorted among themselves beforehand, and an
-assembly's are raised above its parts', so that no keys break a route.
+There is a key for each chain: on a line, that is a job. Chains are placed by ascending
+key, each on the machine where it ends first. A job's keys are sorted among themselves
+beforehand, and an assembly's are raised above its parts', so that no keys break a
+route.
 """
 
 from typing import Any, NamedTuple
@@ -43,13 +44,20 @@ class GeneralPart(NamedTuple):
     """What a shop needs that only the general decoder can place."""
 
     shop: Tables
-    parts: Any  # int32 [dimension, most]: the last chain of each job that its job is after, or NONE
+    # int32 [dimension, most]: the last chain of each job that its job is after, or NONE
+    parts: Any
     depth: Any  # int32: of the deepest assembly
-    head_place: Any  # int32 [dimension]: negative for a chain that must stay at the head
+    head_place: (
+        Any  # int32 [dimension]: negative for a chain that must stay at the head
+    )
     machine: Any  # int32 [operations]: CHOOSE, unless pinned
-    operations_of: Any  # int32 [jobs, 2]: a job's first and last open operation, or NONE
+    operations_of: (
+        Any  # int32 [jobs, 2]: a job's first and last open operation, or NONE
+    )
     settled: Any  # int32 [jobs, 2]: the start and end of its settled work, or NONE
-    cell_of: Any  # int32 [durations]: the job and stage of each, as a place in a flat grid
+    cell_of: (
+        Any  # int32 [durations]: the job and stage of each, as a place in a flat grid
+    )
 
 
 class KeyedTables(NamedTuple):
@@ -83,7 +91,11 @@ def keys_following(problem: Problem, plan: Schedule) -> np.ndarray:
 def _for_line(source: Source, arrays: Arrays) -> Arrays:
     problem = source.problem
     shop = problem.shop
-    starts = _job_keys(source) if source.start is None else np.argsort([arrays.order] * STARTS)
+    starts = (
+        _job_keys(source)
+        if source.start is None
+        else np.argsort([arrays.order] * STARTS)
+    )
     no_scenarios = np.zeros((0, *shop.times.shape))
     factors = problem.uncertainty.factors if problem.uncertainty else no_scenarios
     tables = KeyedTables(
@@ -100,12 +112,18 @@ def _for_line(source: Source, arrays: Arrays) -> Arrays:
 
 
 def _for_no_idle_line(source: Source, arrays: Arrays) -> Arrays:
-    staged = staged_shop_of(source.problem, source.costs, source.jobs, source.profile.slots)
+    staged = staged_shop_of(
+        source.problem, source.costs, source.jobs, source.profile.slots
+    )
     arrays = _for_line(source, arrays)
     return arrays._replace(tables=arrays.tables._replace(part=staged))
 
 
-def _assemblies(work: OpenWork, tables: Tables, job_of: np.ndarray) -> tuple[np.ndarray, int]:
+def _assemblies(
+    work: OpenWork,
+    tables: Tables,
+    job_of: np.ndarray,
+) -> tuple[np.ndarray, int]:
     parts = np.asarray(tables.parts)[job_of]
     last_chains = np.where(parts == NONE, NONE, np.append(work.chain, NONE)[parts])
     depth: dict[int, int] = {}
@@ -164,7 +182,9 @@ def _for_any_shop(source: Source, arrays: Arrays) -> Arrays:
     starts = by_job.starts[:, job_of]
     if source.start is not None and len(work.chain_job):
         starts[0] = keys_following(source.problem, source.start)
-    return arrays._replace(tables=by_job._replace(job_of=job_of, starts=starts, part=part))
+    return arrays._replace(
+        tables=by_job._replace(job_of=job_of, starts=starts, part=part)
+    )
 
 
 def feasible_order(tables: KeyedTables, keys: Array) -> Array:
@@ -173,7 +193,8 @@ def feasible_order(tables: KeyedTables, keys: Array) -> Array:
     part = tables.part
     if not isinstance(part, GeneralPart):
         return order
-    # Chains are numbered job by job, so this hands each job's places to its chains in turn.
+    # Chains are numbered job by job, so this hands each job's places to its chains in
+    # turn.
     place = kernels.spv(jnp.asarray(tables.job_of)[order])
     key = jnp.where(part.head_place < 0, part.head_place, place * (part.depth + 1))
 
@@ -194,7 +215,12 @@ def position_of(tables: KeyedTables, keys: Array) -> Position:
     return Position(feasible_order(tables, keys), jnp.tile(machine, (len(keys), 1)))
 
 
-def decoded(profile: Profile, shop: Tables, position: Position, setup_bias: int = 0) -> Decoded:
+def decoded(
+    profile: Profile,
+    shop: Tables,
+    position: Position,
+    setup_bias: int = 0,
+) -> Decoded:
     assert profile.extent
     particles, dimension = position.order.shape
     padding = jnp.arange(dimension, len(shop.operations), dtype=jnp.int32)

@@ -36,16 +36,22 @@ class MethodRun(NamedTuple):
     particles: int
     dimension: int
     parameters: Mapping[str, Any]  # whole numbers as Python's, the others as arrays
-    cost: Callable[[Array], Array]  # from keys [..., dimension] to float32 [...]; lower is better
+    cost: Callable[
+        [Array], Array
+    ]  # from keys [..., dimension] to float32 [...]; lower is better
     times: Array  # int32 [jobs, stages], as the kernels take them
     machines: Array  # int32 [stages]
-    jobs: Array  # their number; the published methods' arrays may be longer, with padding
+    jobs: (
+        Array  # their number; the published methods' arrays may be longer, with padding
+    )
     stream: Array  # uint32, new at every step
     previous_progress: Array
     phase: int | Array  # how many of the method's `phases` hold
 
     def draw(self, label: int) -> Array:
-        """A stream of its own for each label, for random numbers that cost less than JAX's."""
+        """A stream of its own for each label, for random numbers that cost less than
+        JAX's.
+        """
         return random.fold(self.stream, label)
 
     def by_phase(self, *branches: Callable[[], Any]) -> Any:
@@ -64,10 +70,11 @@ class MethodRun(NamedTuple):
 class Method:
     """A search of your own, as three pure JAX functions.
 
-    `init(run)` returns a state, which is any pytree; `step(run, state)` returns the next; and
-    `best(state)` returns the keys of its best particle. `parameters` are the defaults for
-    `run.parameters`, and `particles` is the default for `run.particles`. `phases(run)` lists
-    conditions on the progress that come to hold one after another, for `run.by_phase`.
+    `init(run)` returns a state, which is any pytree; `step(run, state)` returns the
+    next; and `best(state)` returns the keys of its best particle. `parameters` are the
+    defaults for `run.parameters`, and `particles` is the default for `run.particles`.
+    `phases(run)` lists conditions on the progress that come to hold one after another,
+    for `run.by_phase`.
     """
 
     name: str
@@ -80,18 +87,25 @@ class Method:
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and re.fullmatch(r"[^:,]+", self.name)):
-            raise InputError(f"A method is named {quoted(self.name)}. Give text without : or ,")
+            raise InputError(
+                f"A method is named {quoted(self.name)}. Give text without : or ,"
+            )
         for role in ("init", "step", "best"):
             if not callable(getattr(self, role)):
-                raise InputError(f"The {role} of the method {self.name} must be a function.")
+                raise InputError(
+                    f"The {role} of the method {self.name} must be a function."
+                )
         for name, value in self.parameters.items():
             if not isinstance(value, Real):
                 raise InputError(
-                    f"The parameter {name} of the method {self.name} is {quoted(value)}. Give a "
+                    f"The parameter {name} of the method {self.name} is "
+                    f"{quoted(value)}. Give a "
                     "number; anything else can be a constant in your functions."
                 )
         if not isinstance(self.particles, Integral) or self.particles < 1:
-            raise InputError(f"The method {self.name} needs a whole number of particles above 0.")
+            raise InputError(
+                f"The method {self.name} needs a whole number of particles above 0."
+            )
 
 
 def _described(array: Any) -> str:
@@ -116,14 +130,18 @@ class _Checked(NamedTuple):
             new = jax.tree.map(jnp.asarray, self.method.step(run, state))
         if str(jax.tree.structure(new)) != str(jax.tree.structure(state)):
             raise InputError(
-                f"{subject} returned {jax.tree.structure(new)}, and {jax.tree.structure(state)} "
+                f"{subject} returned {jax.tree.structure(new)}, and "
+                f"{jax.tree.structure(state)} "
                 "was expected. Return a state like that of init."
             )
-        for (path, old), leaf in zip(jax.tree.leaves_with_path(state), jax.tree.leaves(new)):
+        for (path, old), leaf in zip(
+            jax.tree.leaves_with_path(state), jax.tree.leaves(new)
+        ):
             if _described(leaf) != _described(old):
                 raise InputError(
-                    f"{subject} returned {_described(leaf)} as state{jax.tree_util.keystr(path)}, "
-                    f"and {_described(old)} was expected. Keep the shapes and types of init."
+                    f"{subject} returned {_described(leaf)} as "
+                    f"state{jax.tree_util.keystr(path)}, and {_described(old)} was "
+                    "expected. Keep the shapes and types of init."
                 )
         return new
 
@@ -133,8 +151,8 @@ class _Checked(NamedTuple):
             keys = jnp.asarray(self.method.best(state), jnp.float32)
         if keys.shape != (dimension,):
             raise InputError(
-                f"{subject} returned shape {list(keys.shape)}, and [{dimension}] was expected. "
-                "Return the keys of one particle."
+                f"{subject} returned shape {list(keys.shape)}, and [{dimension}] was "
+                "expected. Return the keys of one particle."
             )
         return keys
 
@@ -143,14 +161,17 @@ def checked_keys(keys: Any, dimension: int, taker: str) -> Array:
     keys = jnp.asarray(keys, jnp.float32)
     if keys.shape[-1:] != (dimension,):
         raise InputError(
-            f"{taker} was given keys of shape {list(keys.shape)}, and [..., {dimension}] was "
-            "expected. Let the last axis be the dimension."
+            f"{taker} was given keys of shape {list(keys.shape)}, and [..., "
+            f"{dimension}] was expected. Let the last axis be the dimension."
         )
     return keys
 
 
 class Decoding(NamedTuple):
-    """What keys stand for. Each paper has its own, and users' methods have `on_any_shop`."""
+    """What keys stand for.
+
+    Each paper has its own, and users' methods have `on_any_shop`.
+    """
 
     layout: Layout  # its `export` takes one particle's keys
     dimension: Callable[[Run], int]
@@ -208,7 +229,9 @@ class _State(NamedTuple):
 
 
 def _algorithm(method: _Checked, decoding: Decoding) -> Algorithm:
-    """The cost of the best keys is worked out here, so that a method cannot be wrong about it."""
+    """The cost of the best keys is worked out here, so that a method cannot be wrong
+    about it.
+    """
 
     def init(run: Run) -> _State:
         given = _as_users_see(decoding, run)
@@ -221,9 +244,13 @@ def _algorithm(method: _Checked, decoding: Decoding) -> Algorithm:
         state = method.step(given, old.users)
         keys = method.best(state, given.dimension)
         if on_accelerator():
-            return _State(state, keys, given.cost(keys))  # a branch would wait for the host
+            return _State(
+                state, keys, given.cost(keys)
+            )  # a branch would wait for the host
         is_new = (keys != old.best_keys).any()
-        return _State(state, keys, lax.cond(is_new, given.cost, lambda _: old.best_cost, keys))
+        return _State(
+            state, keys, lax.cond(is_new, given.cost, lambda _: old.best_cost, keys)
+        )
 
     def best(state: _State) -> tuple[Array, Array]:
         is_whole = jnp.issubdtype(state.best_cost.dtype, jnp.integer)
@@ -247,12 +274,20 @@ class Traced(NamedTuple):
 
 
 def traced(
-    method: Method, shape: tuple[int, int, int], particles: int, parameters: Mapping[str, Number]
+    method: Method,
+    shape: tuple[int, int, int],
+    particles: int,
+    parameters: Mapping[str, Number],
 ) -> Traced:
-    """Tries the method on no shop in particular. `shape` is the dimension, jobs and stages."""
+    """Tries the method on no shop in particular.
+
+    `shape` is the dimension, jobs and stages.
+    """
     dimension, jobs, stages = shape
     checked = _Checked(method)
-    whole = {name: value for name, value in parameters.items() if isinstance(value, int)}
+    whole = {
+        name: value for name, value in parameters.items() if isinstance(value, int)
+    }
     real = {name: np.float32(0) for name in parameters if name not in whole}
 
     def cost(keys: Array) -> Array:
@@ -276,7 +311,9 @@ def traced(
     }
     arrays |= dict.fromkeys(("iteration", "jobs", "phase"), np.int32(0))
     arrays |= dict.fromkeys(("progress", "previous_progress"), np.float32(0))
-    of_init, of_both = (trace(functools.partial(begin, steps), arrays) for steps in (0, 1))
+    of_init, of_both = (
+        trace(functools.partial(begin, steps), arrays) for steps in (0, 1)
+    )
     first = results_of("_stand_in_for_cost", of_init.jaxpr.jaxpr)
     each = results_of("_stand_in_for_cost", of_both.jaxpr.jaxpr) - first
     evaluations = None if math.isnan(each) else Evaluations(int(first), int(each))
@@ -293,4 +330,6 @@ def engine_of(method: Method, decoding: Decoding) -> Engine:
     }
     algorithm = _algorithm(_Checked(method), decoding)
     particles = int(method.particles)
-    return Engine(method.name, algorithm, decoding.layout, parameters, lambda _: particles)
+    return Engine(
+        method.name, algorithm, decoding.layout, parameters, lambda _: particles
+    )

@@ -68,10 +68,17 @@ def _timing_of(arrays: Arrays, found: Decoded) -> Timing:
     began, ended = arrays.tables.part.settled.T
     start = jnp.where(began == NONE, found.start[:, first], began)
     end = jnp.where(last == NONE, ended, found.end[:, last])
-    return Timing(start, end, found.score[:, SETUP_TIME], found.score[:, COST] != kernels.OVERFLOW)
+    return Timing(
+        start, end, found.score[:, SETUP_TIME], found.score[:, COST] != kernels.OVERFLOW
+    )
 
 
-def _in_scenarios(arrays: Arrays, profile: Profile, position: Position, found: Decoded) -> Timing:
+def _in_scenarios(
+    arrays: Arrays,
+    profile: Profile,
+    position: Position,
+    found: Decoded,
+) -> Timing:
     """Each operation stays on the machine that it took with the shop's own times."""
     part = arrays.tables.part
     shop = part.shop
@@ -80,9 +87,13 @@ def _in_scenarios(arrays: Arrays, profile: Profile, position: Position, found: D
     kept = position._replace(machine=jnp.where(is_single, first, position.machine))
 
     def in_scenario(factors: Array) -> Timing:
-        scaled = jnp.round(shop.durations * factors.ravel()[part.cell_of]).astype(jnp.int32)
+        scaled = jnp.round(shop.durations * factors.ravel()[part.cell_of]).astype(
+            jnp.int32
+        )
         durations = jnp.where(shop.durations < 0, shop.durations, scaled)
-        return _timing_of(arrays, decoded(profile, shop._replace(durations=durations), kept))
+        return _timing_of(
+            arrays, decoded(profile, shop._replace(durations=durations), kept)
+        )
 
     by_scenario = lax.map(in_scenario, arrays.tables.factors)
     return Timing._make(each.swapaxes(0, 1) for each in by_scenario)
@@ -102,12 +113,16 @@ def _outcomes(arrays: Arrays, timing: Timing) -> Outcome:
 
 class Evaluated(NamedTuple):
     position: Position  # with the machines that were chosen
-    outcomes: Outcome  # [particles, scenarios, ...]; the shop's own times are the one scenario
+    # [particles, scenarios, ...]; the shop's own times are the one scenario
+    outcomes: Outcome
     decoder_cost: Array | None = None
 
 
 def evaluated(
-    arrays: Arrays, profile: Profile, position: Position, setup_bias: int = 0
+    arrays: Arrays,
+    profile: Profile,
+    position: Position,
+    setup_bias: int = 0,
 ) -> Evaluated:
     if profile.kind == LINE.kind:
         return Evaluated(position, _outcomes(arrays, _on_line(arrays, position.order)))
@@ -129,26 +144,38 @@ def values_of(goal: Goal, weights: Array, outcomes: Outcome) -> Array:
         values = jax.vmap(jax.vmap(goal.function))(outcomes)
     else:
         values = sum(
-            weights[at] * MEASURES[name](outcomes) for at, name in enumerate(goal.measures)
+            weights[at] * MEASURES[name](outcomes)
+            for at, name in enumerate(goal.measures)
         )
     is_usable = jnp.isfinite(outcomes.end[..., 0]) & ~jnp.isnan(values)
     return jnp.where(is_usable, values, jnp.inf).astype(jnp.float32)
 
 
 def costs(
-    arrays: Arrays, profile: Profile, position: Position, setup_bias: int = 0
+    arrays: Arrays,
+    profile: Profile,
+    position: Position,
+    setup_bias: int = 0,
 ) -> tuple[Position, Array]:
-    """The positions with their machines, and float32 [particles] values of the objective."""
+    """The positions with their machines, and float32 [particles] values of the
+    objective.
+    """
     goal = profile.goal
     tables = arrays.tables
     assert goal
     if profile.kind == LINE.kind and profile.rules.makespan and goal.risk is None:
-        return position, tables.tick * kernels.permutation_makespan(arrays.times, position.order)
+        return position, tables.tick * kernels.permutation_makespan(
+            arrays.times, position.order
+        )
     position, outcomes, decoder_cost = evaluated(arrays, profile, position, setup_bias)
     if decoder_cost is not None and not goal.function:
         is_feasible = decoder_cost != kernels.OVERFLOW
-        return position, jnp.where(is_feasible, decoder_cost * tables.cost_unit, jnp.inf)
+        return position, jnp.where(
+            is_feasible, decoder_cost * tables.cost_unit, jnp.inf
+        )
     values = values_of(goal, tables.weights, outcomes)
     if not isinstance(goal.risk, float):
         return position, values.mean(axis=1)
-    return position, jnp.nan_to_num(jnp.quantile(values, goal.risk, axis=1), nan=jnp.inf)
+    return position, jnp.nan_to_num(
+        jnp.quantile(values, goal.risk, axis=1), nan=jnp.inf
+    )

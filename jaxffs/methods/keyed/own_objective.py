@@ -14,7 +14,10 @@ from jaxffs.shop.measures import Outcome
 
 
 class OwnObjective:
-    """Implements `OwnFunction`. Make one for each call, so that it sees the user's latest code."""
+    """Implements `OwnFunction`.
+
+    Make one for each call, so that it sees the user's latest code.
+    """
 
     def __init__(self, function: Callable[[Outcome], Any]) -> None:
         self.function = function
@@ -29,8 +32,8 @@ class OwnObjective:
             value = jnp.asarray(self.function(outcome))
         if value.shape != ():
             raise InputError(
-                f"The objective {self.name} returned shape {list(value.shape)}, and one number was "
-                "expected. Reduce it, as with .sum() or .max()."
+                f"The objective {self.name} returned shape {list(value.shape)}, and "
+                "one number was expected. Reduce it, as with .sum() or .max()."
             )
         return value.astype(outcome.end.dtype)
 
@@ -40,8 +43,9 @@ class OwnObjective:
             values = np.asarray(value(Outcome._make(map(jnp.asarray, outcomes))))
         if outcomes.end.ndim == 1 and not np.isfinite(values):
             raise InputError(
-                f"The objective {self.name} gives {values} for a valid schedule. Let it return a "
-                "finite number; mind that a job without a due date is due at infinity."
+                f"The objective {self.name} gives {values} for a valid schedule. Let "
+                "it return a finite number; mind that a job without a due date is due "
+                "at infinity."
             )
         return values
 

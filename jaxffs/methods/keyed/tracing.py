@@ -1,4 +1,6 @@
-"""Looks at users' functions as JAX does: what they really compute, and where they go wrong."""
+"""Looks at users' functions as JAX does: what they really compute, and where they go
+wrong.
+"""
 
 import hashlib
 import math
@@ -29,7 +31,11 @@ _PYTHON_ON_ARRAYS = (
 
 def _users_line(error: Exception) -> str:
     frames = traceback.extract_tb(error.__traceback__)
-    own = [each for each in frames if not set(_LIBRARIES) & set(Path(each.filename).parents)]
+    own = [
+        each
+        for each in frames
+        if not set(_LIBRARIES) & set(Path(each.filename).parents)
+    ]
     return f" at {Path(own[-1].filename).name}, line {own[-1].lineno}" if own else ""
 
 
@@ -42,12 +48,15 @@ def in_users_terms(subject: str) -> Iterator[None]:
         raise
     except _PYTHON_ON_ARRAYS as error:
         raise InputError(
-            f"{subject} asks for an array's value while it is compiled{_users_line(error)}. Use "
+            f"{subject} asks for an array's value while it is "
+            f"compiled{_users_line(error)}. Use "
             "jax.numpy, with jnp.where instead of `if`."
         ) from error
     except Exception as error:
         reason = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
-        raise InputError(f"{subject} failed{_users_line(error)}, with {reason}") from error
+        raise InputError(
+            f"{subject} failed{_users_line(error)}, with {reason}"
+        ) from error
 
 
 def trace(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -88,8 +97,12 @@ def results_of(name: str, code: Jaxpr) -> float:
         if equation.params.get("name") == name:
             total += math.prod(equation.outvars[0].aval.shape)  # type: ignore[attr-defined]
             continue
-        inside = sum(results_of(name, each) for each in _inner(list(equation.params.values())))
+        inside = sum(
+            results_of(name, each) for each in _inner(list(equation.params.values()))
+        )
         if inside and equation.primitive.name in ("while", "cond"):
             return math.nan
-        total += inside * (equation.params["length"] if equation.primitive.name == "scan" else 1)
+        total += inside * (
+            equation.params["length"] if equation.primitive.name == "scan" else 1
+        )
     return total

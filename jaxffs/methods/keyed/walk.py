@@ -1,7 +1,7 @@
 """Annealing on keyed positions, for costs of which nothing is known but their values.
 
-A trial slides one chain or a whole job along the list, swaps two jobs, or gives one operation
-another machine. What moves chooses its machines anew.
+A trial slides one chain or a whole job along the list, swaps two jobs, or gives one
+operation another machine. What moves chooses its machines anew.
 """
 
 from collections.abc import Callable
@@ -14,7 +14,12 @@ from jaxffs.kernels.general.tables import CHOOSE, OperationRow
 from jaxffs.kernels.native.records import unpacked
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.keys import inverse
-from jaxffs.methods.keyed.layout import GeneralPart, KeyedTables, Position, feasible_order
+from jaxffs.methods.keyed.layout import (
+    GeneralPart,
+    KeyedTables,
+    Position,
+    feasible_order,
+)
 from jaxffs.search.core import allowances
 
 WHOLE_JOB_SHARE, SWAP_SHARE, REASSIGN_SHARE = 0.6, 0.3, 0.15
@@ -50,7 +55,9 @@ def _draw(stream: Array, tables: KeyedTables, trials: int) -> Moves:
     nearby = min(dimension, NEARBY_JOBS * dimension // len(tables.release) + 1)
     place = below(dimension)
     near = place + jnp.where(chance(0.5), 1, -1) * (1 + below(nearby))
-    target = jnp.where(chance(NEARBY_SHARE), jnp.clip(near, 0, dimension - 1), below(dimension))
+    target = jnp.where(
+        chance(NEARBY_SHARE), jnp.clip(near, 0, dimension - 1), below(dimension)
+    )
     return Moves(
         place=place,
         distance=target - place,
@@ -61,12 +68,22 @@ def _draw(stream: Array, tables: KeyedTables, trials: int) -> Moves:
     )
 
 
-def _machines(part: GeneralPart, machine: Array, is_moved: Array, moves: Moves) -> Array:
+def _machines(
+    part: GeneralPart,
+    machine: Array,
+    is_moved: Array,
+    moves: Moves,
+) -> Array:
     """machine: [trials, operations]. is_moved: bool [trials, dimension]."""
     rows = unpacked(OperationRow, part.shop.operations)
     wish = moves.pick % jnp.maximum(rows.machines, 1)
-    is_able = jnp.asarray(part.shop.durations)[rows.durations_at + wish * rows.duration_step] >= 0
-    is_wished = moves.reassigns & is_able & (rows.size == 1) & (rows.always_chooses == 0)
+    is_able = (
+        jnp.asarray(part.shop.durations)[rows.durations_at + wish * rows.duration_step]
+        >= 0
+    )
+    is_wished = (
+        moves.reassigns & is_able & (rows.size == 1) & (rows.always_chooses == 0)
+    )
     changes = is_moved[:, rows.chain] & (rows.is_pinned == 0)
     return jnp.where(changes, jnp.where(is_wished, wish, CHOOSE), machine)
 
@@ -77,7 +94,9 @@ def neighbours(stream: Array, tables: KeyedTables, position: Position) -> Positi
     job_of = jnp.asarray(tables.job_of)
 
     def taken_along(place: Array) -> Array:
-        """bool [trials, dimension]: the chain at `place`, and perhaps the rest of its job."""
+        """bool [trials, dimension]: the chain at `place`, and perhaps the rest of its
+        job.
+        """
         chain = jnp.take_along_axis(position.order, place, axis=1)
         of_job = (job_of == job_of[chain]) & moves.whole_job & ~moves.reassigns
         return of_job | (jnp.arange(len(job_of)) == chain)
@@ -85,12 +104,16 @@ def neighbours(stream: Array, tables: KeyedTables, position: Position) -> Positi
     goes = taken_along(moves.place)
     comes = taken_along(moves.place + moves.distance) & moves.swaps & ~moves.reassigns
     # The half takes a chain past the one whose place it gets.
-    shift = jnp.where(moves.reassigns, 0, moves.distance + 0.5 * jnp.sign(moves.distance))
+    shift = jnp.where(
+        moves.reassigns, 0, moves.distance + 0.5 * jnp.sign(moves.distance)
+    )
     keys = inverse(position.order) + shift * goes - shift * comes
     order = feasible_order(tables, keys)
     if not isinstance(tables.part, GeneralPart):
         return position._replace(order=order)
-    return Position(order, _machines(tables.part, position.machine, goes | comes, moves))
+    return Position(
+        order, _machines(tables.part, position.machine, goes | comes, moves)
+    )
 
 
 def repeated(position: Position, times: int) -> Position:
@@ -98,12 +121,15 @@ def repeated(position: Position, times: int) -> Position:
 
 
 def accepted(
-    stream: Array, current: Array, tried: Array, temperature: Array
+    stream: Array,
+    current: Array,
+    tried: Array,
+    temperature: Array,
 ) -> tuple[Array, Array]:
     """Whether each particle moves, and to which of all the trials.
 
-    current: float32 [particles]. tried: [particles, trials]. A trial that changes no cost is taken
-    only if no other is.
+    current: float32 [particles]. tried: [particles, trials]. A trial that changes no
+    cost is taken only if no other is.
     """
     particles, trials = tried.shape
     allowed = allowances(stream, jnp.float32(ALLOWANCE_STEPS), tried.shape)
@@ -115,7 +141,9 @@ def accepted(
 
 
 def typical_change(changes: Array) -> Array:
-    """The median size of those that are finite and not 0; a temperature's natural unit."""
+    """The median size of those that are finite and not 0; a temperature's natural
+    unit.
+    """
     sizes = jnp.abs(changes)
     counts = jnp.isfinite(sizes) & (sizes > 0)
     median = jnp.nanmedian(jnp.where(counts, sizes, jnp.nan), axis=0)

@@ -1,5 +1,5 @@
-"""`chaotic-pso`: Singh and Mahapatra (2011), a swarm for flexible flow shops with multiprocessor
-tasks.
+"""`chaotic-pso`: Singh and Mahapatra (2011), a swarm for flexible flow shops with
+multiprocessor tasks.
 """
 
 from typing import NamedTuple
@@ -81,7 +81,11 @@ def step(run: MethodRun, state: ChaoticSwarm) -> ChaoticSwarm:
     r1, chaos = _draw(run, 0, state.key_chaos)
     r2, chaos = _draw(run, 1, chaos)
     swarm = fly(
-        state.swarm, state.inertia, settings["c1"] * r1, settings["c2"] * r2, settings["max_speed"]
+        state.swarm,
+        state.inertia,
+        settings["c1"] * r1,
+        settings["c2"] * r2,
+        settings["max_speed"],
     )
     draws, mutation_chaos = _draw(run, 2, state.mutation_chaos)
     stages = jnp.int32(len(run.machines))
@@ -89,11 +93,17 @@ def step(run: MethodRun, state: ChaoticSwarm) -> ChaoticSwarm:
     drawn = (draws * limits).astype(jnp.int32)
     patience, stage, a, b = jnp.minimum(drawn, limits - 1).T
     stalled = (state.stall > patience) & (settings["mutation"] > 0)
-    swarm = swarm._replace(keys=swap_within_stage(in_range(run, swarm.keys), stalled, stage, a, b))
+    swarm = swarm._replace(
+        keys=swap_within_stage(in_range(run, swarm.keys), stalled, stage, a, b)
+    )
     cost = costs_of(run, swarm.keys)
     stall = jnp.where(cost < swarm.best_cost, 0, state.stall + 1)
     return ChaoticSwarm(
-        remember(swarm, cost), state.inertia * settings["decay"], stall, chaos, mutation_chaos
+        remember(swarm, cost),
+        state.inertia * settings["decay"],
+        stall,
+        chaos,
+        mutation_chaos,
     )
 
 
@@ -106,4 +116,8 @@ ENGINE = Paper(METHOD, PARAMETERS).engines()(by_machine_keys(larger_first=False)
 
 
 def method(problem: Problem) -> Engine | None:
-    return ENGINE if problem.features <= {"parallel machines", "multiprocessor tasks"} else None
+    return (
+        ENGINE
+        if problem.features <= {"parallel machines", "multiprocessor tasks"}
+        else None
+    )

@@ -48,7 +48,10 @@ class Populations(NamedTuple):
 
 
 def one_point_crossover(keys: Array, mates: Array, cut: Array, jobs: Array) -> Array:
-    """Each particle takes its mate's genes before its `cut`. A stage has `jobs` genes."""
+    """Each particle takes its mate's genes before its `cut`.
+
+    A stage has `jobs` genes.
+    """
     _, stages, places = keys.shape
     gene = jnp.arange(stages)[:, None] * jobs + jnp.arange(places)
     return jnp.where(gene < cut[:, None, None], mates, keys)
@@ -59,11 +62,15 @@ def _breed(run: MethodRun, keys: Array, mate: Array, chosen: Array) -> Array:
     shape = (run.particles,)
     genes = len(run.machines) * run.jobs
     pair = jnp.minimum(jnp.arange(run.particles), mate)
-    crosses = chosen & (random.uniform(run.draw(2), shape)[pair] < run.parameters["crossover"])
+    crosses = chosen & (
+        random.uniform(run.draw(2), shape)[pair] < run.parameters["crossover"]
+    )
     cut = 1 + random.below(run.draw(3), genes - 1, shape)[pair]
     cut = jnp.where(crosses, cut, 0)
     keys = one_point_crossover(keys, keys[mate], cut, run.jobs)
-    mutates = chosen & (random.uniform(run.draw(4), shape) < run.parameters["mutation"] * genes)
+    mutates = chosen & (
+        random.uniform(run.draw(4), shape) < run.parameters["mutation"] * genes
+    )
     a, b = random.below(run.draw(5), run.jobs, (2, run.particles))
     return swap_within_stage(
         keys, mutates, random.below(run.draw(6), len(run.machines), shape), a, b
@@ -81,7 +88,8 @@ def _generation(run: MethodRun, state: Populations) -> Populations:
     island = particle * islands // run.particles
     first = jnp.searchsorted(island, island)
     end = jnp.searchsorted(island, island, side="right")
-    # Fitness is 1 / (1 + cost), as whole shares so that the wheel turns alike on every device.
+    # Fitness is 1 / (1 + cost), as whole shares so that the wheel turns alike on every
+    # device.
     fitness = (state.cost.min() + 1.0) / (state.cost + 1.0)
     largest_share = 2**30 // (run.particles + 1)
     shares = 1 + (largest_share * fitness).astype(jnp.int32)
@@ -107,7 +115,9 @@ def init(run: MethodRun) -> Populations:
     speed = random.uniform(run.draw(9), key_shape(run))
     keys = spread(run, position)
     cost = costs_of(run, keys)
-    return Populations(first_swarm(keys, (2 * speed - 1) * run.parameters["max_speed"], cost), cost)
+    return Populations(
+        first_swarm(keys, (2 * speed - 1) * run.parameters["max_speed"], cost), cost
+    )
 
 
 def _release_swarm(run: MethodRun, state: Populations) -> Populations:
@@ -131,7 +141,10 @@ def _flight(run: MethodRun, state: Populations) -> Populations:
     rank = jnp.argsort(ranking)
     mate = ranking[jnp.minimum(rank ^ 1, run.particles - 1)]
     return _scored(
-        run, swarm._replace(keys=_breed(run, swarm.keys, mate, rank < run.particles // 4 * 2))
+        run,
+        swarm._replace(
+            keys=_breed(run, swarm.keys, mate, rank < run.particles // 4 * 2)
+        ),
     )
 
 
@@ -151,10 +164,14 @@ def best(state: Populations) -> Array:
     return state.swarm.leader.ravel()
 
 
-METHOD = Method("ga-pso", init, step, best, defaults(PARAMETERS), particles=30, phases=phases)
+METHOD = Method(
+    "ga-pso", init, step, best, defaults(PARAMETERS), particles=30, phases=phases
+)
 PAPER = Paper(METHOD, PARAMETERS, evaluates_once=False)
 ENGINE = PAPER.engines()(by_machine_keys(larger_first=True))
 
 
 def method(problem: Problem) -> Engine | None:
-    return ENGINE if fits_papers(problem) and "no-wait" not in problem.features else None
+    return (
+        ENGINE if fits_papers(problem) and "no-wait" not in problem.features else None
+    )

@@ -1,5 +1,5 @@
-"""`lox-pso`: Zeidan's improved swarm, which starts from two sorted orders, random ones, and their
-children.
+"""`lox-pso`: Zeidan's improved swarm, which starts from two sorted orders, random ones,
+and their children.
 """
 
 from dataclasses import replace
@@ -15,14 +15,25 @@ from jaxffs.methods.keyed.method import MethodRun
 from jaxffs.methods.published import pso
 
 
-def linear_order_crossover(parent: Array, donor: Array, first: Array, last: Array) -> Array:
-    """`donor[first:last]` where it stands, with the other jobs around it in `parent`'s order."""
+def linear_order_crossover(
+    parent: Array,
+    donor: Array,
+    first: Array,
+    last: Array,
+) -> Array:
+    """`donor[first:last]` where it stands, with the other jobs around it in `parent`'s
+    order.
+    """
     donated = inverse(donor)[parent]
     inside = (donated >= first) & (donated < last)
     others = jnp.cumsum(~inside, dtype=jnp.int32) - 1
     return parent[
         inverse(
-            jnp.where(inside, donated, jnp.where(others < first, others, others + last - first))
+            jnp.where(
+                inside,
+                donated,
+                jnp.where(others < first, others, others + last - first),
+            )
         )
     ]
 
@@ -40,13 +51,17 @@ def _parents_and_children(run: MethodRun, is_real: Array) -> Array:
 
 
 def init(run: MethodRun) -> Swarm:
-    """Where keys stand for single operations, the two sorted orders are those of the jobs."""
+    """Where keys stand for single operations, the two sorted orders are those of the
+    jobs.
+    """
     is_by_job = run.dimension == len(run.times)
     is_real = run.real if is_by_job else jnp.ones(run.dimension, bool)
     first_stage = run.times[:, 0] if is_by_job else jnp.arange(run.dimension)
     both_ways = jnp.stack([first_stage, -first_stage]).astype(jnp.float32)
     by_time = rov(jnp.where(is_real, both_ways, jnp.inf))
-    places = jnp.concatenate([by_time, _parents_and_children(run, is_real)])[: run.particles]
+    places = jnp.concatenate([by_time, _parents_and_children(run, is_real)])[
+        : run.particles
+    ]
     return pso.start_at(run, places * (pso.KEY_SPAN / is_real.sum()))
 
 

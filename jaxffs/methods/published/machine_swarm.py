@@ -1,5 +1,5 @@
-"""Particles with a key for each stage and job, whose integer part is the machine: `chaotic-pso` and
-`ga-pso`.
+"""Particles with a key for each stage and job, whose integer part is the machine:
+`chaotic-pso` and `ga-pso`.
 """
 
 import jax.numpy as jnp
@@ -27,7 +27,13 @@ def costs_of(run: MethodRun, keys: Array) -> Array:
     return run.cost(keys.reshape(len(keys), -1))
 
 
-def swap_within_stage(keys: Array, chosen: Array, stage: Array, a: Array, b: Array) -> Array:
+def swap_within_stage(
+    keys: Array,
+    chosen: Array,
+    stage: Array,
+    a: Array,
+    b: Array,
+) -> Array:
     """In each `chosen` particle, jobs `a` and `b` trade their keys at `stage`.
 
     All four are [particles].

@@ -1,4 +1,6 @@
-"""What the papers' keys stand for, and the engine that runs a paper's `Method` on them."""
+"""What the papers' keys stand for, and the engine that runs a paper's `Method` on
+them.
+"""
 
 import functools
 from collections.abc import Callable, Mapping
@@ -26,8 +28,13 @@ from jaxffs.shop.problem import OTHER_MEASURES, Problem
 
 
 def fits_papers(problem: Problem) -> bool:
-    """They hold a key for each job, or for each job and stage, and put a price on each end."""
-    return problem.shop.on_grid and not problem.features & {OTHER_MEASURES, "uncertain times"}
+    """They hold a key for each job, or for each job and stage, and put a price on each
+    end.
+    """
+    return problem.shop.on_grid and not problem.features & {
+        OTHER_MEASURES,
+        "uncertain times",
+    }
 
 
 def _jobs(run: Run) -> int:
@@ -36,7 +43,10 @@ def _jobs(run: Run) -> int:
 
 @functools.cache
 def by_job_order(layout: Layout) -> Decoding:
-    """Jobs start by ascending key, on the first free machine. Later stages go by arrival."""
+    """Jobs start by ascending key, on the first free machine.
+
+    Later stages go by arrival.
+    """
 
     def export(run: Run, keys: Array) -> Any:
         return export_order(run, orders_of(run, keys))
@@ -48,7 +58,10 @@ def by_job_order(layout: Layout) -> Decoding:
 
 
 def by_machine_keys(larger_first: bool) -> Decoding:
-    """A key for each stage and job. Its whole part is the machine, and the rest orders the jobs."""
+    """A key for each stage and job.
+
+    Its whole part is the machine, and the rest orders the jobs.
+    """
 
     def schedules(run: Run, keys: Array) -> StagedSchedule:
         by_stage = keys.reshape(len(keys), run.profile.stages, -1)
@@ -82,7 +95,9 @@ class Paper(NamedTuple):
     method: Method
     parameters: Mapping[str, Parameter]  # with their ranges
     evaluates_once: bool = True  # each particle, in every step
-    done: Callable[[Run, Array], Array] | None = None  # its stop rule, from the best cost
+    done: Callable[[Run, Array], Array] | None = (
+        None  # its stop rule, from the best cost
+    )
 
     def engines(self) -> Callable[[Decoding], Engine]:
         """Each is made only once, so that its compiled programs are found again."""

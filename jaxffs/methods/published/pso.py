@@ -1,5 +1,5 @@
-"""`pso`: Zeidan, "An improved particle swarm algorithm to find optimal scheduling in two-stage
-hybrid flow shop".
+"""`pso`: Zeidan, "An improved particle swarm algorithm to find optimal scheduling in
+two-stage hybrid flow shop".
 """
 
 import jax.numpy as jnp
@@ -45,7 +45,11 @@ def fly_at_random(run: MethodRun, swarm: Swarm) -> Swarm:
     settings = run.parameters
     r1, r2 = random.uniform_pair(run.draw(1), swarm.keys.shape)
     return fly(
-        swarm, settings["w"], settings["c1"] * r1, settings["c2"] * r2, settings["max_speed"]
+        swarm,
+        settings["w"],
+        settings["c1"] * r1,
+        settings["c2"] * r2,
+        settings["max_speed"],
     )
 
 
@@ -59,12 +63,16 @@ def best(swarm: Swarm) -> Array:
 
 
 def near_enough(run: Run, cost: Array) -> Array:
-    """The gap to the bound that is good enough starts at 0, and widens after every `gap_every`
-    iterations.
+    """The gap to the bound that is good enough starts at 0, and widens after every
+    `gap_every` iterations.
     """
     widenings = jnp.maximum(run.iteration - 1, 0) // run.parameters["gap_every"]
-    allowed = jnp.minimum(run.parameters["gap_step"] * widenings, run.parameters["max_gap"])
-    return 100.0 * (cost - jnp.maximum(run.arrays.bound, 0)) <= allowed * run.arrays.bound
+    allowed = jnp.minimum(
+        run.parameters["gap_step"] * widenings, run.parameters["max_gap"]
+    )
+    return (
+        100.0 * (cost - jnp.maximum(run.arrays.bound, 0)) <= allowed * run.arrays.bound
+    )
 
 
 def on_every_shop(method: Method) -> EngineChoice:

@@ -1,5 +1,5 @@
-"""`pso-sa`: Bewoor, Chandraprakash and Sapkal's PHPSOM for the no-wait flow shop: NEH, a swarm,
-then annealing.
+"""`pso-sa`: Bewoor, Chandraprakash and Sapkal's PHPSOM for the no-wait flow shop: NEH,
+a swarm, then annealing.
 """
 
 from collections.abc import Mapping
@@ -66,7 +66,9 @@ def init(run: MethodRun) -> AnnealedSwarm:
     keys = keys.at[0].set(keys_for(keys[0], seed))
     either_way = 2 * random.uniform(run.draw(1), keys.shape) - 1
     velocity = either_way * run.parameters["max_speed"]
-    return _scored(run, first_swarm(keys, velocity, run.cost(keys)), run.cost(seed), seed)
+    return _scored(
+        run, first_swarm(keys, velocity, run.cost(keys)), run.cost(seed), seed
+    )
 
 
 def _temperatures(settings: Mapping[str, Any]) -> np.ndarray:
@@ -112,7 +114,9 @@ def _anneal(run: MethodRun, state: AnnealedSwarm) -> AnnealedSwarm:
     keys = keys_for(jnp.where(run.real, swarm.leader, jnp.inf), path[1:-1])
     best_keys = swarm.best_keys.at[leader].set(jnp.where(run.real, keys, KEY_SPAN))
     return AnnealedSwarm(
-        swarm._replace(best_keys=best_keys, best_cost=swarm.best_cost.at[leader].set(cost)),
+        swarm._replace(
+            best_keys=best_keys, best_cost=swarm.best_cost.at[leader].set(cost)
+        ),
         cost,
         path[1:-1],
     )
@@ -123,14 +127,20 @@ def step(run: MethodRun, state: AnnealedSwarm) -> AnnealedSwarm:
     cognitive = settings["c1"] * settings["r1"]
     social = settings["c2"] * settings["r2"]
     state = _scored(
-        run, fly(state.swarm, settings["w"], cognitive, social, settings["max_speed"]), *state[1:]
+        run,
+        fly(state.swarm, settings["w"], cognitive, social, settings["max_speed"]),
+        *state[1:],
     )
     return run.by_phase(lambda: state, lambda: _anneal(run, state))
 
 
 def phases(run: MethodRun) -> list[Array]:
     """The step in which the budget ends anneals."""
-    return [(run.progress >= 1) & (run.previous_progress < 1) & (run.parameters["annealing"] > 0)]
+    return [
+        (run.progress >= 1)
+        & (run.previous_progress < 1)
+        & (run.parameters["annealing"] > 0)
+    ]
 
 
 def best(state: AnnealedSwarm) -> Array:
@@ -138,9 +148,15 @@ def best(state: AnnealedSwarm) -> Array:
     return state.order
 
 
-METHOD = Method("pso-sa", init, step, best, defaults(PARAMETERS), particles=50, phases=phases)
+METHOD = Method(
+    "pso-sa", init, step, best, defaults(PARAMETERS), particles=50, phases=phases
+)
 ENGINE = Paper(METHOD, PARAMETERS, evaluates_once=False).engines()(BY_RANKS)
 
 
 def method(problem: Problem) -> Engine | None:
-    return ENGINE if fits_papers(problem) and fastest_for_orders(problem) is NO_WAIT else None
+    return (
+        ENGINE
+        if fits_papers(problem) and fastest_for_orders(problem) is NO_WAIT
+        else None
+    )

@@ -1,4 +1,6 @@
-"""Lists every way in which a schedule breaks its shop's rules. It shares no code with the kernels.
+"""Lists every way in which a schedule breaks its shop's rules.
+
+It shares no code with the kernels.
 
 Each rule has a clause: a function from an `Audit` to the violations of that rule.
 """

@@ -1,4 +1,6 @@
-"""What all the checker's clauses need to know about a schedule, and how they word a violation."""
+"""What all the checker's clauses need to know about a schedule, and how they word a
+violation.
+"""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -33,7 +35,9 @@ class Audit:
         self.has_breaks = "downtime" in self.shop.features
         self.held = (schedule.machines != NO_MACHINE).sum(axis=1)
         # What is reported to have happened is not judged.
-        reported = [row.operation for row in problem.replan.actual] if problem.replan else []
+        reported = (
+            [row.operation for row in problem.replan.actual] if problem.replan else []
+        )
         self.judged = ~np.isin(schedule.operation, reported)
 
     @cached_property

@@ -26,7 +26,9 @@ def _job(audit: Audit, turn: int) -> str:
 
 
 def _share_a_load(audit: Audit, turn: int, later: int) -> bool:
-    """Whether both are in one load of an oven, with room for all from `turn` to `later`."""
+    """Whether both are in one load of an oven, with room for all from `turn` to
+    `later`.
+    """
     plan = audit.plan
     shop = audit.shop
     rows = audit.turns.row[[turn, later]]
@@ -43,19 +45,28 @@ def _all_overlaps(audit: Audit) -> Iterator[Violation]:
         for later in range(turn + 1, len(turns.row)):
             if not turns.follows[later] or turns.start[later] >= turns.leaves[turn]:
                 break
-            if turns.row[later] == turns.row[turn] or not audit.judged[turns.row[later]]:
+            if (
+                turns.row[later] == turns.row[turn]
+                or not audit.judged[turns.row[later]]
+            ):
                 continue
             if _share_a_load(audit, turn, later):
                 continue
             if (capacity := audit.shop.capacity[turns.stage[turn]]) > 1:
-                rule = f"A load is up to {capacity} jobs of one family, with one start and end."
-                yield Violation("overlap", f"{subject} overlaps {_job(audit, later)}. {rule}")
+                rule = (
+                    f"A load is up to {capacity} jobs of one family, with one "
+                    "start and end."
+                )
+                yield Violation(
+                    "overlap", f"{subject} overlaps {_job(audit, later)}. {rule}"
+                )
             elif turns.start[later] < audit.plan.end[turns.row[turn]]:
                 yield Violation("overlap", f"{subject} overlaps {_job(audit, later)}.")
             else:
                 holds = f"holds the machine until {audit.time(turns.leaves[turn])}"
                 yield Violation(
-                    "blocking", f"{subject} {holds}, and so blocks {_job(audit, later)}."
+                    "blocking",
+                    f"{subject} {holds}, and so blocks {_job(audit, later)}.",
                 )
 
 
@@ -64,7 +75,9 @@ def overlaps(audit: Audit) -> Iterator[Violation]:
     found = list(islice(_all_overlaps(audit), MOST_OVERLAPS))
     yield from found
     if len(found) == MOST_OVERLAPS:
-        yield Violation("overlap", f"There may be more overlaps than these {MOST_OVERLAPS:,}.")
+        yield Violation(
+            "overlap", f"There may be more overlaps than these {MOST_OVERLAPS:,}."
+        )
 
 
 def _gap_before(audit: Audit, turn: int, begun: Container[int]) -> Violation | None:
@@ -80,7 +93,11 @@ def _gap_before(audit: Audit, turn: int, begun: Container[int]) -> Violation | N
     old_family = shop.family[audit.plan.job[earlier_row]] if follows else NO_FAMILY
     free = int(turns.leaves[turn - 1]) if follows else 0
     start = int(turns.start[turn])
-    needed = shop.setups[stage][machine].time(old_family, family) if stage in shop.setups else 0
+    needed = (
+        shop.setups[stage][machine].time(old_family, family)
+        if stage in shop.setups
+        else 0
+    )
 
     kind, since = "setup", ""
     behind_the_past = not follows or audit.plan.operation[earlier_row] in begun
@@ -103,7 +120,9 @@ def _gap_before(audit: Audit, turn: int, begun: Container[int]) -> Violation | N
     may_stop = not follows or (replan and behind_the_past)
     if shop.no_idle and not may_stop and gap > needed:
         idle = f"follows {audit.time(gap - needed)} of idle time"
-        return Violation("no-idle", f"{_place(audit, turn)}, {_job(audit, turn)} {idle}.")
+        return Violation(
+            "no-idle", f"{_place(audit, turn)}, {_job(audit, turn)} {idle}."
+        )
     return None
 
 
@@ -118,7 +137,9 @@ def setups(audit: Audit) -> Iterator[Violation]:
     is_real = turns.machine < shop.machines[turns.stage]
     overlaps_earlier = turns.follows & (turns.start < np.roll(turns.leaves, 1))
     begun = by_operation(audit.problem.begun)
-    for turn in np.flatnonzero(has_rule & is_real & audit.judged[turns.row] & ~overlaps_earlier):
+    for turn in np.flatnonzero(
+        has_rule & is_real & audit.judged[turns.row] & ~overlaps_earlier
+    ):
         if violation := _gap_before(audit, int(turn), begun):
             yield violation
 
@@ -141,4 +162,6 @@ def resources(audit: Audit) -> Iterator[Violation]:
             if change > 0 and in_use > count and audit.judged[at]:
                 name = quoted(shop.resources[resource])
                 when = audit.time(moment)
-                yield audit.found("resource", at, f"needs {name} at {when}; all {count} are in use")
+                yield audit.found(
+                    "resource", at, f"needs {name} at {when}; all {count} are in use"
+                )

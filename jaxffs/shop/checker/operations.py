@@ -31,14 +31,20 @@ def assignments(audit: Audit) -> Iterator[Violation]:
     repeats = ((later == earlier) & (later != NO_MACHINE)).sum(axis=1)
     for row in np.flatnonzero((audit.held != needed) | (repeats > 0)):
         held = audit.held[row] - repeats[row]
-        yield audit.found("machines", row, f"holds {held} machines and needs {needed[row]}")
+        yield audit.found(
+            "machines", row, f"holds {held} machines and needs {needed[row]}"
+        )
     highest = plan.machines.max(axis=1)
     for row in np.flatnonzero(highest >= audit.shop.machines[plan.stage]):
-        yield audit.found("machines", row, "is on a machine that the stage does not have")
+        yield audit.found(
+            "machines", row, "is on a machine that the stage does not have"
+        )
 
 
 def _needed_times(audit: Audit) -> tuple[Ints, list[Violation]]:
-    """Each row's time on its machines; UNABLE, with a violation, if one of them cannot do it."""
+    """Each row's time on its machines; UNABLE, with a violation, if one of them cannot
+    do it.
+    """
     plan = audit.plan
     shop = audit.shop
     needed = shop.operations.time[plan.operation]
@@ -57,7 +63,9 @@ def _needed_times(audit: Audit) -> tuple[Ints, list[Violation]]:
 
 
 def _forbidden_break(audit: Audit, row: Row) -> tuple[int, int] | None:
-    """Work may only pause across a break that allows it, and neither starts nor ends in one."""
+    """Work may only pause across a break that allows it, and neither starts nor ends in
+    one.
+    """
     breaks = audit.problem.calendar.breaks(row.stage, *row.machines)
     for since, until, firm in breaks.within(row.start, row.end):
         if firm or since <= row.start or until >= row.end:
@@ -81,7 +89,10 @@ def durations(audit: Audit) -> Iterator[Violation]:
             own_breaks = audit.problem.calendar.breaks(row.stage, *row.machines)
             worked[at] -= own_breaks.lost(*row.span)
     for wrong in np.flatnonzero(audit.judged & (needed != UNABLE) & (worked != needed)):
-        complaint = f"works for {audit.time(worked[wrong])} and needs {audit.time(needed[wrong])}"
+        complaint = (
+            f"works for {audit.time(worked[wrong])} and needs "
+            f"{audit.time(needed[wrong])}"
+        )
         yield audit.found("duration", wrong, complaint)
 
 
@@ -95,16 +106,23 @@ def calendar_end(audit: Audit) -> Iterator[Violation]:
 
 
 def kept_work(audit: Audit) -> Iterator[Violation]:
-    """What has begun, or is pinned or frozen, stays. Nothing else starts in the past."""
+    """What has begun, or is pinned or frozen, stays.
+
+    Nothing else starts in the past.
+    """
     problem = audit.problem
     now = audit.time(audit.problem.now)
     begun = by_operation(problem.begun)
     kept = by_operation(problem.settled + problem.pinned)
     for at, row in enumerate(audit.plan.rows() if problem.old_plan else ()):
         if row != begun.get(row.operation, row):
-            yield audit.found("replan", at, f"had begun before {now}, and must stay as it was")
+            yield audit.found(
+                "replan", at, f"had begun before {now}, and must stay as it was"
+            )
         elif problem.replan and row.operation not in begun and row.start < problem.now:
-            complaint = f"starts at {audit.time(row.start)}, before the replanning at {now}"
+            complaint = (
+                f"starts at {audit.time(row.start)}, before the replanning at {now}"
+            )
             yield audit.found("replan", at, complaint)
         elif problem.kept and row != kept.get(row.operation, row):
             yield audit.found("pin", at, "is pinned or frozen, and must stay as it was")

@@ -19,11 +19,15 @@ def releases(audit: Audit) -> Iterator[Violation]:
     for row in np.flatnonzero((plan.start < release) & audit.judged):
         start = audit.time(plan.start[row])
         earliest = audit.time(release[row])
-        yield audit.found("release", row, f"starts at {start}, before its release at {earliest}")
+        yield audit.found(
+            "release", row, f"starts at {start}, before its release at {earliest}"
+        )
 
 
 def waits(audit: Audit) -> Iterator[Violation]:
-    """Between two operations a job waits no less than it must, and no longer than it may."""
+    """Between two operations a job waits no less than it must, and no longer than it
+    may.
+    """
     plan = audit.plan
     shop = audit.shop
     earlier = audit.plan.operation[:-1]
@@ -40,16 +44,25 @@ def waits(audit: Audit) -> Iterator[Violation]:
         left = f"{starts}, but it left {stage} at {ends}"
         if least[at] < 0 and gap[at] < least[at]:
             soonest = audit.time(plan.end[at] + least[at])
-            complaint = f"{starts}; its pieces come from {stage} in time for a start at {soonest}"
+            complaint = (
+                f"{starts}; its pieces come from {stage} in time for a "
+                f"start at {soonest}"
+            )
             yield audit.found("precedence", at + 1, complaint)
         elif gap[at] < 0:
-            yield audit.found("precedence", at + 1, f"{starts}, before it leaves {stage} at {ends}")
+            yield audit.found(
+                "precedence", at + 1, f"{starts}, before it leaves {stage} at {ends}"
+            )
         elif gap[at] < least[at]:
-            yield audit.found("wait", at + 1, f"{left} and must wait {audit.time(least[at])}")
+            yield audit.found(
+                "wait", at + 1, f"{left} and must wait {audit.time(least[at])}"
+            )
         elif most[at] == 0:
             yield audit.found("no-wait", at + 1, f"{left} and may not wait")
         else:
-            yield audit.found("wait", at + 1, f"{left} and may wait only {audit.time(most[at])}")
+            yield audit.found(
+                "wait", at + 1, f"{left} and may wait only {audit.time(most[at])}"
+            )
 
 
 def assemblies(audit: Audit) -> Iterator[Violation]:
@@ -61,7 +74,9 @@ def assemblies(audit: Audit) -> Iterator[Violation]:
         is_first = shop.step[plan.operation[row]] == 0
         for part in shop.after[int(plan.job[row])] if is_first else ():
             if plan.start[row] < ends[part]:
-                ended = f"job {quoted(shop.jobs[part])} ends at {audit.time(ends[part])}"
+                ended = (
+                    f"job {quoted(shop.jobs[part])} ends at {audit.time(ends[part])}"
+                )
                 complaint = f"starts at {audit.time(plan.start[row])}, before {ended}"
                 yield audit.found("precedence", row, complaint)
 
@@ -93,7 +108,8 @@ def _tangles(middle: Ints) -> list[Ints]:
     arcs = []
     for column in middle.T:
         present = np.flatnonzero(column >= 0)
-        # Operations of no length may tie. A node between each two moments keeps the arcs linear in
+        # Operations of no length may tie. A node between each two moments keeps the
+        # arcs linear in
         # number.
         moment = np.unique(column[present], return_inverse=True)[1] + nodes
         arcs += [np.stack([moment, present]), np.stack([present, moment + 1])]

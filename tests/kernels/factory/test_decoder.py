@@ -21,7 +21,9 @@ EVERYTHING = ["skips", "unequal", "setups", "release", "due", "downtime", "shift
 def decoder_for(problem, jobs):
     request = Request(problem, Settings(), engine=no_idle.ENGINE)
     staged, flags = request.arrays(jobs).tables.staged, request.profile.rules._asdict()
-    return lambda plan: jax.tree.map(np.asarray, decode(staged, plan, **flags)), request.costs
+    return lambda plan: jax.tree.map(
+        np.asarray, decode(staged, plan, **flags)
+    ), request.costs
 
 
 def random_plan(rng, stages, jobs):
@@ -41,7 +43,12 @@ def random_plan(rng, stages, jobs):
 def replanned(instance, **options):
     old = result_of(Request(Problem(instance), Settings()), [], Account(0, 0))
     at, added = old.makespan // 3, [{"times": [3, 4, 5], "family": "A"}]
-    options = {"stability": 0.25, "move_cost": 3, "add": added, "cancel": ["3"]} | options
+    options = {
+        "stability": 0.25,
+        "move_cost": 3,
+        "add": added,
+        "cancel": ["3"],
+    } | options
     return events.replanned(old, at, [(2, 1, at, at + 15)], None, options)
 
 
@@ -50,7 +57,12 @@ def ruled(rule, pose=Problem):
 
 
 CASES = {
-    "everything": ([2, 3, 2], EVERYTHING, False, lambda shop: Problem(shop, "earliness-tardiness")),
+    "everything": (
+        [2, 3, 2],
+        EVERYTHING,
+        False,
+        lambda shop: Problem(shop, "earliness-tardiness"),
+    ),
     "pausing": (
         [2, 3, 2],
         [*EVERYTHING, "pause"],
@@ -80,7 +92,12 @@ CASES = {
     ),
     "blocking": ([2, 1, 2], EVERYTHING, False, ruled("blocking")),
     "no-idle": ([1, 1, 1], ["skips", "setups", "release"], False, ruled("no_idle")),
-    "replanned blocking": ([2, 1, 2], ["skips", "setups"], False, ruled("blocking", replanned)),
+    "replanned blocking": (
+        [2, 1, 2],
+        ["skips", "setups"],
+        False,
+        ruled("blocking", replanned),
+    ),
     "replanned for the makespan": (
         [2, 3, 2],
         ["setups"],
@@ -97,7 +114,9 @@ def test_any_plan_decodes_to_a_valid_schedule_on_every_kernel(on_all_kernels, ca
     for seed in range(6):
         times = (int("setups" in features or seed % 2), 9)
         problem = pose(
-            jaxffs.generate(9, machines, seed=seed, times=times, features=features, no_wait=no_wait)
+            jaxffs.generate(
+                9, machines, seed=seed, times=times, features=features, no_wait=no_wait
+            )
         )
         (run, costs), plan = (
             decoder_for(problem, 12),
@@ -108,16 +127,24 @@ def test_any_plan_decodes_to_a_valid_schedule_on_every_kernel(on_all_kernels, ca
             jax.tree.map(np.testing.assert_array_equal, other, results[0])
         again = run(
             plan._replace(
-                priority=results[0].rank, by_arrival=plan.by_arrival * 0 + 3, fill=plan.fill * 0
+                priority=results[0].rank,
+                by_arrival=plan.by_arrival * 0 + 3,
+                fill=plan.fill * 0,
             )
         )
         np.testing.assert_array_equal(again.start, results[0].start)
         assert (results[0].cost < kernels.OVERFLOW).any()
         for particle in np.flatnonzero(results[0].cost < kernels.OVERFLOW):
-            schedule = schedule_of(problem, jax.tree.map(lambda array: array[particle], results[0]))
-            assert problem.value(schedule) == int(results[0].cost[particle]) * costs.unit
+            schedule = schedule_of(
+                problem, jax.tree.map(lambda array: array[particle], results[0])
+            )
+            assert (
+                problem.value(schedule) == int(results[0].cost[particle]) * costs.unit
+            )
             request = Request(problem, Settings("pso"))
-            oracles.assert_feasible(result_of(request, [schedule], Account(0, 0)).to_dict())
+            oracles.assert_feasible(
+                result_of(request, [schedule], Account(0, 0)).to_dict()
+            )
 
 
 @pytest.mark.parametrize(
@@ -126,15 +153,24 @@ def test_any_plan_decodes_to_a_valid_schedule_on_every_kernel(on_all_kernels, ca
 @pytest.mark.parametrize("times", [(1, 5), (0, 1), (0, 3)])
 def test_fast_paths_equal_the_general_decoder(machines, no_wait, times):
     for seed in range(36):
-        instance = jaxffs.generate(12, machines, seed=seed, times=times, no_wait=no_wait)
+        instance = jaxffs.generate(
+            12, machines, seed=seed, times=times, no_wait=no_wait
+        )
         assert_paths_agree(instance, random_orders(6, 12, seed), machines, no_wait)
 
 
 def assert_paths_agree(instance, orders, machines, no_wait):
-    times, priority = np.array(instance.times), np.tile(np.arange(12, dtype=np.int32), (6, 3, 1))
+    times, priority = (
+        np.array(instance.times),
+        np.tile(np.arange(12, dtype=np.int32), (6, 3, 1)),
+    )
     priority[:, 0] = np.argsort(orders)
     plan = StagedPlan(
-        priority, priority * 0 - 1, priority * 0, np.ones(6, np.int32), np.zeros(6, np.int32)
+        priority,
+        priority * 0 - 1,
+        priority * 0,
+        np.ones(6, np.int32),
+        np.zeros(6, np.int32),
     )
     if no_wait:
         fast = kernels.no_wait_makespan(kernels.delay_matrix(times), orders)

@@ -31,13 +31,20 @@ def test_sweeps_score_as_the_general_decoder_does_on_every_kernel(on_all_kernels
     machines, features, objective = CASES[case]
     for seed in range(4):
         shop = jaxffs.generate(
-            JOBS, machines, seed=seed, times=(1, [9, 9, 3, 99_999][seed]), features=features.split()
+            JOBS,
+            machines,
+            seed=seed,
+            times=(1, [9, 9, 3, 99_999][seed]),
+            features=features.split(),
         )
         request, rng = (
             Request(Problem(shop, objective), Settings(), engine=plant.ENGINE),
             np.random.default_rng(seed),
         )
-        (arrays, rules), shape = (request.arrays(PADDED), request.profile.rules), (PARTICLES, 6, 16)
+        (arrays, rules), shape = (
+            (request.arrays(PADDED), request.profile.rules),
+            (PARTICLES, 6, 16),
+        )
         flags = {
             "holds": rules.retime,
             "makespan": rules.makespan,
@@ -45,7 +52,10 @@ def test_sweeps_score_as_the_general_decoder_does_on_every_kernel(on_all_kernels
             "station": False,
         }
         orders = np.hstack(
-            [random_orders(PARTICLES, JOBS, seed), np.tile(np.int32([13, 14, 15]), (PARTICLES, 1))]
+            [
+                random_orders(PARTICLES, JOBS, seed),
+                np.tile(np.int32([13, 14, 15]), (PARTICLES, 1)),
+            ]
         )
         wishes, setup_biases = (
             rng.integers(-2, 2, (PARTICLES, PADDED, 4), np.int32).clip(-1),
@@ -59,12 +69,21 @@ def test_sweeps_score_as_the_general_decoder_does_on_every_kernel(on_all_kernels
 
         def run(
             staged=arrays.tables.staged,
-            given=(arrays.tables.records, orders, wishes, setup_biases, draws, allowed, mix),
+            given=(
+                arrays.tables.records,
+                orders,
+                wishes,
+                setup_biases,
+                draws,
+                allowed,
+                mix,
+            ),
             flags=flags,
         ):
             records, orders, wishes, setup_biases, draws, allowed, mix = given
             scores, listed = map(
-                np.asarray, dispatch(staged, records, orders, wishes, setup_biases, **flags)
+                np.asarray,
+                dispatch(staged, records, orders, wishes, setup_biases, **flags),
             )
             choices = np.take_along_axis(
                 listed.transpose(2, 0, 1), np.argsort(orders)[..., None], axis=1
@@ -90,7 +109,9 @@ def test_sweeps_score_as_the_general_decoder_does_on_every_kernel(on_all_kernels
         for order, choices, scores in results[0]:
             machine_wish = np.ascontiguousarray(choices[..., :3].swapaxes(1, 2))
             hold = (
-                holds_of(arrays.tables.staged) * (choices[:, None, :, 3] <= 0) * rules.retime
+                holds_of(arrays.tables.staged)
+                * (choices[:, None, :, 3] <= 0)
+                * rules.retime
             ).astype(np.int32)
             rank = np.repeat(np.argsort(order).astype(np.int32)[:, None], 3, axis=1)
             plan = StagedPlan(

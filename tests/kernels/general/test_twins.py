@@ -41,12 +41,20 @@ def routed(seed, rules):
 
 
 TASKS = ["multiprocessor", "setups", "due", "downtime"]
-EVERY_MEASURE = "makespan,flow-time,tardiness,earliness,late-jobs=9,max-tardiness,setup-time=2"
+EVERY_MEASURE = (
+    "makespan,flow-time,tardiness,earliness,late-jobs=9,max-tardiness,setup-time=2"
+)
 PROBLEMS = {
     "routes": lambda seed: Problem(routed(seed, PLANT_RULES + BREAKS), "tardiness"),
-    "routes that block": lambda seed: Problem(routed(seed, (*PLANT_RULES, "blocking", "zeros"))),
-    "ovens and fitters": lambda seed: Problem(routed(seed, PLANT_RULES + RARE_RULES + BREAKS)),
-    "fitters": lambda seed: Problem(routed(seed, ("needs", "fitter", "transfer", *BREAKS))),
+    "routes that block": lambda seed: Problem(
+        routed(seed, (*PLANT_RULES, "blocking", "zeros"))
+    ),
+    "ovens and fitters": lambda seed: Problem(
+        routed(seed, PLANT_RULES + RARE_RULES + BREAKS)
+    ),
+    "fitters": lambda seed: Problem(
+        routed(seed, ("needs", "fitter", "transfer", *BREAKS))
+    ),
     "earliness": lambda seed: Problem(grid_shop(seed), "earliness-tardiness"),
     "every measure": lambda seed: Problem(grid_shop(seed), EVERY_MEASURE),
     "no-wait": lambda seed: Problem(grid_shop(seed, no_wait=True), "flow-time"),

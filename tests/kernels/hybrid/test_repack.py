@@ -26,7 +26,9 @@ def sweep(times, sizes, machines, count, temperature, rounds, slots):
     return [array.tolist() for array in found]
 
 
-@pytest.mark.parametrize(("jobs", "stages", "slots"), [(1, 2, 5), (13, 3, 8), (13, 3, 16)])
+@pytest.mark.parametrize(
+    ("jobs", "stages", "slots"), [(1, 2, 5), (13, 3, 8), (13, 3, 16)]
+)
 def test_twins_agree_and_report_true_makespans(on_all_kernels, jobs, stages, slots):
     rng = np.random.default_rng(0)
     for times in hard_tables(jobs, stages):
@@ -38,7 +40,9 @@ def test_twins_agree_and_report_true_makespans(on_all_kernels, jobs, stages, slo
             times // max(1, times.sum() // 2**29),
             rng.integers(1, machines + 1, times.shape),
         )
-        results = on_all_kernels(lambda: sweep(times, sizes, machines, count, 3, 4, slots))
+        results = on_all_kernels(
+            lambda: sweep(times, sizes, machines, count, 3, 4, slots)
+        )
         assert all(result == results[0] for result in results)
         last, spans, best, best_spans = results[0]
         for sequences, span in zip(last + best, spans + best_spans):

@@ -31,12 +31,22 @@ def sweep(times, machines, count, temperature, rounds, by_arrival):
 @pytest.mark.parametrize(
     ("jobs", "stages", "by_arrival"), [(1, 2, False), (13, 3, False), (13, 3, True)]
 )
-def test_twins_agree_and_report_true_makespans(on_all_kernels, jobs, stages, by_arrival):
+def test_twins_agree_and_report_true_makespans(
+    on_all_kernels,
+    jobs,
+    stages,
+    by_arrival,
+):
     rng = np.random.default_rng(0)
     for times in hard_tables(jobs, stages):
-        machines, count = rng.integers(1, 13, stages), rng.choice([jobs, rng.integers(1, jobs + 1)])
+        machines, count = (
+            rng.integers(1, 13, stages),
+            rng.choice([jobs, rng.integers(1, jobs + 1)]),
+        )
         times = times // max(1, times.sum() // 2**29)
-        results = on_all_kernels(lambda: sweep(times, machines, count, 3, 4, by_arrival))
+        results = on_all_kernels(
+            lambda: sweep(times, machines, count, 3, 4, by_arrival)
+        )
         assert all(result == results[0] for result in results)
         last, spans, best, best_spans = results[0]
         for sequences, span in zip(last + best, spans + best_spans):
@@ -46,6 +56,11 @@ def test_twins_agree_and_report_true_makespans(on_all_kernels, jobs, stages, by_
 
 
 def test_sweeps_shorten_random_schedules():
-    times, machines = np.random.default_rng(1).integers(1, 99, (13, 3)), np.array([2, 3, 2])
-    spans = np.array([sweep(times, machines, 13, 2, rounds, False)[3] for rounds in (0, 5, 200)])
+    times, machines = (
+        np.random.default_rng(1).integers(1, 99, (13, 3)),
+        np.array([2, 3, 2]),
+    )
+    spans = np.array(
+        [sweep(times, machines, 13, 2, rounds, False)[3] for rounds in (0, 5, 200)]
+    )
     assert (np.diff(spans, axis=0) < 0).all()

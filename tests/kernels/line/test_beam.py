@@ -44,9 +44,14 @@ def search(times, count, width, keep, incumbent, guide):
 def test_twins_keep_the_same_nodes(on_all_kernels, jobs, stages):
     for times in hard_tables(jobs, stages):
         for guide in (BY_BOUND, -32, 3):
-            results = on_all_kernels(lambda: search(times, jobs, 48, 41, times.sum() + 1, guide))
+            results = on_all_kernels(
+                lambda: search(times, jobs, 48, 41, times.sum() + 1, guide)
+            )
             assert all(result == results[0] for result in results)
-            assert oracles.permutation_makespan(times.tolist(), results[0][0]) == results[0][1]
+            assert (
+                oracles.permutation_makespan(times.tolist(), results[0][0])
+                == results[0][1]
+            )
 
 
 def test_a_beam_that_never_overflows_proves_the_optimum(kernels_in_use):
@@ -56,7 +61,9 @@ def test_a_beam_that_never_overflows_proves_the_optimum(kernels_in_use):
             oracles.best_order(times.tolist(), oracles.permutation_makespan),
             np.pad(times, ((0, 2), (0, 0))),
         )
-        order, span, exhaustive, _ = search(padded, 6, 720, 720, best + 5, [BY_BOUND, 3][seed % 2])
+        order, span, exhaustive, _ = search(
+            padded, 6, 720, 720, best + 5, [BY_BOUND, 3][seed % 2]
+        )
         assert (span, exhaustive, order[6:]) == (best, True, [6, 7])
         assert search(padded, 6, 720, 720, best, 3)[1:3] == [OVERFLOW, True]
         assert not search(padded, 6, 720, 1, 10**6, 3)[2]

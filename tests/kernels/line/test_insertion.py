@@ -19,7 +19,9 @@ def test_reinsert_finds_the_best_place(on_all_kernels, jobs, stages, particles):
         )
         before, _ = kernels.reinsert(times, orders, moved, np.append(lengths[:5], -1))
         results = on_all_kernels(
-            lambda: np.column_stack(kernels.reinsert(times, orders, moved, lengths)).tolist()
+            lambda: np.column_stack(
+                kernels.reinsert(times, orders, moved, lengths)
+            ).tolist()
         )
         assert all(result == results[0] for result in results)
         for (*order, span), was, job in zip(results[0], before.tolist(), moved[:, -1]):
@@ -28,7 +30,8 @@ def test_reinsert_finds_the_best_place(on_all_kernels, jobs, stages, particles):
             assert order in options
             assert span == oracles.permutation_makespan(times.tolist(), order)
             assert span == min(
-                oracles.permutation_makespan(times.tolist(), option) for option in options
+                oracles.permutation_makespan(times.tolist(), option)
+                for option in options
             )
 
 
@@ -37,7 +40,9 @@ def test_neh_matches_a_plain_one_where_nothing_ties(kernels_in_use):
     order = []
     for job in sorted(range(6), key=lambda job: -sum(times[job])):
         options = [[*order[:at], job, *order[at:]] for at in range(len(order) + 1)]
-        order = min(options, key=lambda option: oracles.permutation_makespan(times, option))
+        order = min(
+            options, key=lambda option: oracles.permutation_makespan(times, option)
+        )
     found, span = kernels.neh(np.array(times))
     assert (found.tolist(), span) == (order, oracles.permutation_makespan(times, order))
 
@@ -46,5 +51,8 @@ def test_neh_ignores_padding():
     times = np.array(jaxffs.taillard(1).times)
     order, span = kernels.neh(times)
     padded_order, padded_span = kernels.neh(np.pad(times, ((0, 5), (0, 0))), count=20)
-    assert (padded_order.tolist(), padded_span) == ([*order.tolist(), 20, 21, 22, 23, 24], span)
+    assert (padded_order.tolist(), padded_span) == (
+        [*order.tolist(), 20, 21, 22, 23, 24],
+        span,
+    )
     assert span <= 1310

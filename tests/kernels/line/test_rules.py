@@ -20,10 +20,12 @@ def case(rule, jobs, top, seed=0):
         rng.integers(0, top, (4, jobs, jobs)).tolist(),
     )
     stages = [
-        {"machines": 1, "setups": table if rule == rules.SETUPS else None} for table in setups
+        {"machines": 1, "setups": table if rule == rules.SETUPS else None}
+        for table in setups
     ]
     line = line_of(
-        jaxffs.read({"stages": stages, "jobs": [{"times": row} for row in times]}).shop, 32
+        jaxffs.read({"stages": stages, "jobs": [{"times": row} for row in times]}).shop,
+        32,
     )
     return line, {
         rules.PLAIN: lambda order: oracles.permutation_makespan(times, order),
@@ -49,7 +51,9 @@ def test_a_cold_step_makes_the_best_insertion_of_its_block(on_all_kernels, rule)
             lambda: [np.asarray(each).tolist() for each in wander(*given, rule=rule)]
         )
         assert all(each == found[0] for each in found)
-        for order, (block,), new, span in zip(orders[:, :19].tolist(), blocks, *found[0][:2]):
+        for order, (block,), new, span in zip(
+            orders[:, :19].tolist(), blocks, *found[0][:2]
+        ):
             rests = [
                 ([each for each in order if each != job], job)
                 for job in order

@@ -22,14 +22,18 @@ from shops import hard_tables, random_orders, run_python
 @pytest.mark.slow
 @pytest.mark.skipif("threads" not in twins.available(), reason="needs the built twins")
 def test_every_threads_twin_equals_its_definition():
-    assert all(row.equal for row in kernel_check.check(jax.local_devices()[0], "threads"))
+    assert all(
+        row.equal for row in kernel_check.check(jax.local_devices()[0], "threads")
+    )
 
 
 @pytest.mark.parametrize("stages", [3, 32, 33, 70])
 def test_each_size_of_row_and_the_plain_jax_for_accelerators(stages):
     orders = random_orders(33, 5)
     for times in hard_tables(5, stages):
-        expected = [oracles.permutation_makespan(times.tolist(), order) for order in orders]
+        expected = [
+            oracles.permutation_makespan(times.tolist(), order) for order in orders
+        ]
         inserted = kernels.best_insertion(times, orders, orders[:, 1])
         for platform, name in [("tpu", "jax")] + [("cpu", "threads")] * (
             "threads" in twins.available()
@@ -45,7 +49,9 @@ def test_each_size_of_row_and_the_plain_jax_for_accelerators(stages):
 
 def card(driver):
     client = SimpleNamespace(platform_version=driver)
-    return type("Card", (), {"platform": "gpu", "device_kind": "T4", "client": client})()
+    return type(
+        "Card", (), {"platform": "gpu", "device_kind": "T4", "client": client}
+    )()
 
 
 @pytest.fixture
@@ -54,7 +60,9 @@ def checks(monkeypatch, tmp_path):
     checked = []
     monkeypatch.setenv("JAXFFS_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setattr(cuda_twins, "found", lambda: True)
-    monkeypatch.setattr(cuda_twins, "passes", lambda device, name: bool(checked.append(device)))
+    monkeypatch.setattr(
+        cuda_twins, "passes", lambda device, name: bool(checked.append(device))
+    )
     monkeypatch.setattr(twins, "library", lambda name: True)
     monkeypatch.setattr(twins, "refused", set())
     return checked
@@ -74,21 +82,31 @@ def test_a_verdict_is_remembered_until_the_driver_changes(checks):
 
 
 def test_the_check_exits_with_1_beside_a_card_that_jax_cannot_use(invoke, monkeypatch):
-    monkeypatch.setattr(kernel_check, "cases", lambda: {"one": (lambda x: x, (np.int32(1),))})
+    monkeypatch.setattr(
+        kernel_check, "cases", lambda: {"one": (lambda x: x, (np.int32(1),))}
+    )
     assert invoke("info --check").exit_code == 0
     monkeypatch.setattr(devices, "SIGNS_OF_A_CARD", [__file__])
     done = invoke("info --check")
-    assert done.exit_code == 1 and "present, and unusable" in done.stdout and "cuda" in done.stdout
+    assert (
+        done.exit_code == 1
+        and "present, and unusable" in done.stdout
+        and "cuda" in done.stdout
+    )
 
 
 @pytest.mark.slow
 def test_a_report_times_the_kernels_and_some_solves(invoke, monkeypatch):
-    monkeypatch.setattr(kernel_check, "cases", lambda: {"one": (lambda x: x, (np.int32(1),))})
+    monkeypatch.setattr(
+        kernel_check, "cases", lambda: {"one": (lambda x: x, (np.int32(1),))}
+    )
     monkeypatch.setattr(device_trials, "SECONDS", 0.1)
     assert invoke("info --report report.json").exit_code == 0
     report = json.loads(Path("report.json").read_text())
     assert report["checks"][0]["equal"] and len(report["solves"]) == 4
-    assert all(each["iterations"] and each["value"] is not None for each in report["solves"])
+    assert all(
+        each["iterations"] and each["value"] is not None for each in report["solves"]
+    )
     assert invoke("info --report report.json").exit_code == 2
 
 
@@ -107,7 +125,9 @@ def test_the_cpu_stays_when_only_cuda_is_asked_for():
 def test_the_check_exits_with_1_on_a_mismatch(invoke, monkeypatch):
     noise = iter(range(99))
     monkeypatch.setattr(
-        kernel_check, "cases", lambda: {"unsteady": (lambda x: x + next(noise), (np.int32(1),))}
+        kernel_check,
+        "cases",
+        lambda: {"unsteady": (lambda x: x + next(noise), (np.int32(1),))},
     )
     done = invoke("info --check")
     assert (done.exit_code, "MISMATCH" in done.stdout) == (
@@ -126,5 +146,7 @@ def test_a_swarm_that_does_not_fit_is_halved(monkeypatch):
     monkeypatch.setattr(swarms, "particles_on", lambda device, request: 200)
     monkeypatch.setattr(swarms.Swarms, "_launch", short_of_memory)
     request = Request(Problem(jaxffs.taillard(21)), Settings("pso"))
-    swarms.Swarms(request, [request.arrays(32)], [(0, 0)], jax.local_devices(), wide=True)
+    swarms.Swarms(
+        request, [request.arrays(32)], [(0, 0)], jax.local_devices(), wide=True
+    )
     assert tried == [200, 100, 50]

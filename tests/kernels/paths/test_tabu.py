@@ -42,7 +42,9 @@ def test_every_twin_equals_the_definition_and_its_makespans_are_true(kind):
     graph, first = given[:2]
     for sequences, spans in (found[0][:2], found[0][2:]):
         assert [makespan(graph, *each) for each in zip(*sequences)] == spans.tolist()
-    assert found[0].best_makespan.max() < makespan(graph, first.order[0], first.option[0])
+    assert found[0].best_makespan.max() < makespan(
+        graph, first.order[0], first.option[0]
+    )
 
 
 @pytest.mark.slow
@@ -52,4 +54,6 @@ def test_tiny_shops_reach_the_brute_force_optimum():
         result = jaxffs.solve(shop, iterations=5)
         oracles.assert_feasible(result.to_dict())
         assert "tenure" in result.parameters
-        assert result.value == oracles.best_plant_value(result.to_dict()["instance"], "makespan")
+        assert result.value == oracles.best_plant_value(
+            result.to_dict()["instance"], "makespan"
+        )

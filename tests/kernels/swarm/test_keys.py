@@ -9,9 +9,9 @@ from jaxffs.kernels.swarm import random
 @pytest.mark.parametrize("jobs", [1, 2, 3, 20, 33, 500])
 def test_spv_is_a_stable_argsort(kernels_in_use, jobs):
     rng, shape = np.random.default_rng(jobs), (21, jobs)
-    neighbours = (np.float32(1).view(np.int32) + rng.integers(0, 40, shape, np.int32)).view(
-        np.float32
-    )
+    neighbours = (
+        np.float32(1).view(np.int32) + rng.integers(0, 40, shape, np.int32)
+    ).view(np.float32)
     special = rng.choice([0.0, -0.0, np.inf, -np.inf, np.nan, 1e-42, -3e38], shape)
     for keys in (
         rng.normal(size=shape),
@@ -21,7 +21,9 @@ def test_spv_is_a_stable_argsort(kernels_in_use, jobs):
         special,
     ):
         keys = keys.astype(np.float32)
-        np.testing.assert_array_equal(kernels.spv(keys), np.argsort(keys, axis=1, kind="stable"))
+        np.testing.assert_array_equal(
+            kernels.spv(keys), np.argsort(keys, axis=1, kind="stable")
+        )
 
 
 def test_fly_and_remember_follow_the_textbook():
@@ -44,4 +46,7 @@ def test_random_numbers_ignore_padding_and_look_uniform():
     counts = np.histogram(small, 10, (0, 1))[0]
     assert abs(counts - 6000).max() < 300
     assert abs(np.corrcoef(small[:, 1:].ravel(), small[:, :-1].ravel())[0, 1]) < 0.02
-    assert abs(np.corrcoef(small.ravel(), random.uniform(8, (300, 200)).ravel())[0, 1]) < 0.02
+    assert (
+        abs(np.corrcoef(small.ravel(), random.uniform(8, (300, 200)).ravel())[0, 1])
+        < 0.02
+    )

@@ -24,7 +24,8 @@ def test_proofs_agree_with_brute_force(no_wait):
     for seed in range(8):
         instance = jaxffs.generate(6, [1] * 5, seed=seed, times=(0, 9), no_wait=no_wait)
         best = oracles.best_order(
-            instance.times, oracles.no_wait_makespan if no_wait else oracles.permutation_makespan
+            instance.times,
+            oracles.no_wait_makespan if no_wait else oracles.permutation_makespan,
         )
         result = jaxffs.solve(instance, time_limit=60)
         assert (result.value, result.status) == (best, "optimal")
@@ -32,17 +33,19 @@ def test_proofs_agree_with_brute_force(no_wait):
 
 def test_assignment_duals_and_patching():
     costs = (
-        np.random.default_rng(0).integers(0, 30, (7, 7)) + np.eye(7, dtype=int) * tours.FORBIDDEN
+        np.random.default_rng(0).integers(0, 30, (7, 7))
+        + np.eye(7, dtype=int) * tours.FORBIDDEN
     )
     following, bound, reduced = tours.assignment(costs)
     covers = np.array(list(permutations(range(7))))
     np.testing.assert_array_equal(
-        costs[range(7), covers].sum(axis=1), bound + reduced[range(7), covers].sum(axis=1)
+        costs[range(7), covers].sum(axis=1),
+        bound + reduced[range(7), covers].sum(axis=1),
     )
     assert reduced.min() == 0 == reduced[range(7), following].max()
-    assert sorted(tours.order_of(tours.patched(costs, np.array([1, 0, 3, 2, 5, 6, 4])))) == list(
-        range(6)
-    )
+    assert sorted(
+        tours.order_of(tours.patched(costs, np.array([1, 0, 3, 2, 5, 6, 4])))
+    ) == list(range(6))
 
 
 @pytest.mark.slow
@@ -65,7 +68,9 @@ def test_hybrid_reaches_optima_that_no_single_order_gives():
 @pytest.mark.slow
 def test_multiprocessor_tasks_reach_the_brute_force_optimum():
     shops = [
-        jaxffs.generate(4, [3, 4, 2], seed=seed, times=(0, 9), features=["multiprocessor"])
+        jaxffs.generate(
+            4, [3, 4, 2], seed=seed, times=(0, 9), features=["multiprocessor"]
+        )
         for seed in range(12)
     ]
     for result in jaxffs.solve_many(shops, iterations=30):
@@ -86,7 +91,8 @@ def test_multiprocessor_shops_take_the_general_parameters_and_keep_a_given_start
         {"order_share": 0.5, "trials": 3, "cold": 0.02},
     )
     first, good = (
-        jaxffs.solve(shop, iterations=budget, parameters=parameters) for budget in (0, 40)
+        jaxffs.solve(shop, iterations=budget, parameters=parameters)
+        for budget in (0, 40)
     )
     oracles.assert_feasible(good.to_dict())
     assert good.value < first.value
@@ -122,16 +128,24 @@ def test_idle_time_is_inserted_where_finishing_early_costs():
             False,
             "earliness-tardiness",
         ),
-        ([2, 2, 2], "skips unequal setups release due downtime shifts", True, "tardiness"),
+        (
+            [2, 2, 2],
+            "skips unequal setups release due downtime shifts",
+            True,
+            "tardiness",
+        ),
         ([3, 4, 2], "multiprocessor skips setups release downtime", False, "makespan"),
         ([1, 1, 1], "setups release due", False, "tardiness"),
     ],
 )
 @pytest.mark.slow
 def test_features_combine(machines, features, no_wait, objective):
-    shop = jaxffs.generate(8, machines, times=(1, 9), features=features.split(), no_wait=no_wait)
+    shop = jaxffs.generate(
+        8, machines, times=(1, 9), features=features.split(), no_wait=no_wait
+    )
     first, result = (
-        jaxffs.solve(shop, objective=objective, iterations=budget) for budget in (0, 100)
+        jaxffs.solve(shop, objective=objective, iterations=budget)
+        for budget in (0, 100)
     )
     oracles.assert_feasible(result.to_dict())
     assert result.lower_bound <= result.value < first.value
@@ -143,7 +157,9 @@ def test_costs_too_large_for_32_bits_are_still_scored_exactly():
         for k in range(8)
     ]
     result = jaxffs.solve(
-        {"stages": [{"machines": 1}] * 2, "jobs": jobs}, objective="tardiness", iterations=30
+        {"stages": [{"machines": 1}] * 2, "jobs": jobs},
+        objective="tardiness",
+        iterations=30,
     )
     oracles.assert_feasible(result.to_dict())
     assert result.order == list("87654321")
@@ -152,8 +168,14 @@ def test_costs_too_large_for_32_bits_are_still_scored_exactly():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"shifts": [{"start": 0, "end": 4, "every": 10}]}, 'job "1", stage "2": it never fits'),
-        ({"shifts": [{"start": 0, "end": 6, "every": 10}], "no_wait": True}, "without waiting"),
+        (
+            {"shifts": [{"start": 0, "end": 4, "every": 10}]},
+            'job "1", stage "2": it never fits',
+        ),
+        (
+            {"shifts": [{"start": 0, "end": 6, "every": 10}], "no_wait": True},
+            "without waiting",
+        ),
         (
             {
                 "downtime": [{"start": 3, "end": 4, "pause": True}],
@@ -167,7 +189,9 @@ def test_impossible_and_unsupported_shops_are_refused(changes, message):
     for budget in ({"iterations": 1}, {"time_limit": 5}):
         with pytest.raises(jaxffs.InputError, match=message):
             jaxffs.solve(
-                {"stages": [{"machines": 2}] * 2, "jobs": [{"times": [3, 5]}]} | changes, **budget
+                {"stages": [{"machines": 2}] * 2, "jobs": [{"times": [3, 5]}]}
+                | changes,
+                **budget,
             )
 
 
@@ -184,12 +208,14 @@ def test_the_fallback_for_multiprocessor_tasks_is_feasible(features):
 @pytest.mark.slow
 def test_blocking_and_no_idle_reach_the_brute_force_optimum(rule, oracle):
     shops = [
-        jaxffs.read(jaxffs.generate(6, stages=4, seed=seed), **{rule: True}) for seed in range(6)
+        jaxffs.read(jaxffs.generate(6, stages=4, seed=seed), **{rule: True})
+        for seed in range(6)
     ]
     for result in jaxffs.solve_many(shops, iterations=100):
         oracles.assert_feasible(result.to_dict())
         assert result.value == oracles.best_order(result.instance.times, oracle)
     loose = jaxffs.solve(shops[0].times, time_limit=1e-9).to_dict()["operations"]
     assert {
-        found.kind for found in jaxffs.check({"instance": shops[0].to_dict(), "operations": loose})
+        found.kind
+        for found in jaxffs.check({"instance": shops[0].to_dict(), "operations": loose})
     } == {rule.replace("_", "-")}

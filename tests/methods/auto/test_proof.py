@@ -46,7 +46,9 @@ def proof_by(worker):
 
 
 def two_way_costs(nodes, top, seed):
-    """Nearly the same in both directions, which makes short cycles cheap and the LP weak."""
+    """Nearly the same in both directions, which makes short cycles cheap and the LP
+    weak.
+    """
     rng = np.random.default_rng(seed)
     both = rng.integers(0, top, (nodes, nodes))
     return both + both.T + rng.integers(0, top // 2 + 1, (nodes, nodes))
@@ -86,4 +88,7 @@ def test_thin_sets_are_left_less_than_once():
     assert not len(thin_sets(6, tails, heads, np.repeat([1.0, 0.0], 6)))
     for share in (0, 0.4):
         sets = thin_sets(6, tails, heads, np.repeat([share, 1 - share], 6))
-        assert {tuple(np.flatnonzero(inside)) for inside in sets} == {(0, 1, 2), (3, 4, 5)}
+        assert {tuple(np.flatnonzero(inside)) for inside in sets} == {
+            (0, 1, 2),
+            (3, 4, 5),
+        }

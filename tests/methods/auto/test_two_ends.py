@@ -20,9 +20,14 @@ JOBS, PADDED, MACHINES = 13, 16, [3, 1, 2, 4]
 @pytest.fixture
 def case():
     shop = jaxffs.generate(JOBS, MACHINES, times=(0, 20))
-    request, orders = Request(Problem(shop), Settings(iterations=1)), random_orders(5, JOBS)
+    request, orders = (
+        Request(Problem(shop), Settings(iterations=1)),
+        random_orders(5, JOBS),
+    )
     arrays = jax.tree.map(jax.numpy.asarray, request.arrays(PADDED))
-    padded = np.hstack([orders, np.tile(np.arange(JOBS, PADDED, dtype=np.int32), (5, 1))])
+    padded = np.hstack(
+        [orders, np.tile(np.arange(JOBS, PADDED, dtype=np.int32), (5, 1))]
+    )
     return (
         Run(arrays, request.profile, 5, {}, *[0] * 5),
         [list(row) for row in shop.times],
@@ -45,7 +50,9 @@ def test_halves_are_decoded_towards_each_other(kernels_in_use, case):
             ),
         ]
         image = list(
-            oracles.hybrid_stages([row[::-1] for row in times], MACHINES[::-1], order[::-1])
+            oracles.hybrid_stages(
+                [row[::-1] for row in times], MACHINES[::-1], order[::-1]
+            )
         )
         assert sequences == [
             [job for job in front if job in early]
@@ -59,7 +66,9 @@ def test_an_estimate_is_a_soft_maximum_of_the_stages_loads(case):
     run, times, orders = case
     work, unit = np.sum(times, axis=0), two_ends.UNITS / np.mean(times)
     for order, estimate in zip(orders, two_ends.estimates(run, np.int32(5), orders)):
-        loads = (work + oracles.idle_at_ends(times, MACHINES, order[:JOBS].tolist(), 5)) / MACHINES
+        loads = (
+            work + oracles.idle_at_ends(times, MACHINES, order[:JOBS].tolist(), 5)
+        ) / MACHINES
         softened = two_ends.SOFTNESS * log(
             np.exp((loads - max(work / MACHINES)) * unit / two_ends.SOFTNESS).sum()
         )

@@ -1,4 +1,6 @@
-"""Measures, weighted sums, users' functions, the evaluator, fronts and `solve_array`."""
+"""Measures, weighted sums, users' functions, the evaluator, fronts and
+`solve_array`.
+"""
 
 import json
 from itertools import permutations
@@ -26,7 +28,9 @@ SUMS = [
 
 def every_order(shop, objective):
     for order in permutations(shop.jobs):
-        yield oracles.value(jaxffs.load(order, shop).to_dict() | {"objective": objective})
+        yield oracles.value(
+            jaxffs.load(order, shop).to_dict() | {"objective": objective}
+        )
 
 
 @pytest.mark.parametrize("objective", slow_but(SUMS, SUMS[-1]))
@@ -40,7 +44,9 @@ def test_a_sum_is_searched_on_routes_and_in_a_replan():
     shop = random_plant(4, PLANT_RULES + BREAKS, jobs=10)
     first = jaxffs.solve(shop, objective=SUMS[-1], time_limit=1e-9)
     result = jaxffs.solve(shop, objective=SUMS[-1], iterations=40)
-    replan = jaxffs.reschedule(first, 9, objective=SUMS[-1], stability=0.1, iterations=40)
+    replan = jaxffs.reschedule(
+        first, 9, objective=SUMS[-1], stability=0.1, iterations=40
+    )
     oracles.assert_feasible(result.to_dict())
     oracles.assert_feasible(replan.to_dict())
     assert result.value < first.value and replan.value < replan.right_shift_value
@@ -70,7 +76,10 @@ def squares(outcome):
 def test_a_function_is_minimised_valued_exactly_and_stored_without_its_code(tmp_path):
     due = [job["due"] for job in PLAIN.to_dict()["jobs"]]
     best = min(
-        sum((end - due[job]) ** 2 for job, end in zip(order, oracles.line_ends(PLAIN.times, order)))
+        sum(
+            (end - due[job]) ** 2
+            for job, end in zip(order, oracles.line_ends(PLAIN.times, order))
+        )
         for order in permutations(range(6))
     )
     result = jaxffs.solve(PLAIN, objective=squares, iterations=200)
@@ -85,19 +94,31 @@ def test_a_function_is_minimised_valued_exactly_and_stored_without_its_code(tmp_
 @pytest.mark.slow
 def test_a_function_on_routes_does_about_as_well_as_the_built_in_measure():
     shop = random_plant(4, PLANT_RULES + BREAKS, jobs=10)
-    own = jaxffs.solve(shop, objective=lambda o: (o.end - o.release).sum(), iterations=4000)
-    assert own.value <= 1.05 * jaxffs.solve(shop, objective="flow-time", iterations=400).value
+    own = jaxffs.solve(
+        shop, objective=lambda o: (o.end - o.release).sum(), iterations=4000
+    )
+    assert (
+        own.value
+        <= 1.05 * jaxffs.solve(shop, objective="flow-time", iterations=400).value
+    )
 
 
 @pytest.mark.parametrize("seed", slow_but(range(4), 1))
 def test_the_evaluator_gives_the_ends_of_valid_plans_for_any_keys(seed):
-    shop = PLAIN if seed == 0 else random_plant(seed, (*PLANT_RULES, *BREAKS, "blocking"), jobs=7)
+    shop = (
+        PLAIN
+        if seed == 0
+        else random_plant(seed, (*PLANT_RULES, *BREAKS, "blocking"), jobs=7)
+    )
     evaluate = jaxffs.evaluator(shop)
     keys = jax.random.normal(jax.random.key(seed), (2, 4, evaluate.dimension))
     outcomes = jax.jit(jax.vmap(evaluate))(keys)
     for own, starts, ends in zip(keys[1], outcomes.start[1], outcomes.end[1]):
         oracles.assert_feasible((result := evaluate.result(own)).to_dict())
-        by_job = [[op for op in result.operations if op.job == job] for job in result.instance.jobs]
+        by_job = [
+            [op for op in result.operations if op.job == job]
+            for job in result.instance.jobs
+        ]
         assert [ops[0].start for ops in by_job] == starts.tolist()
         assert [ops[-1].end for ops in by_job] == ends.tolist()
 
@@ -106,7 +127,9 @@ def test_the_front_of_a_small_line_is_that_of_brute_force():
     shop = jaxffs.generate(6, stages=5, seed=2)
     points = {
         (max(ends), sum(ends))
-        for ends in (oracles.line_ends(shop.times, order) for order in permutations(range(6)))
+        for ends in (
+            oracles.line_ends(shop.times, order) for order in permutations(range(6))
+        )
     }
     true = [
         p
@@ -120,11 +143,14 @@ def test_the_front_of_a_small_line_is_that_of_brute_force():
 
 @pytest.mark.slow
 def test_the_command_prints_saves_and_draws_a_front(invoke):
-    done = invoke("pareto shop.csv --machines 2,1,1 --iterations 16 -o front.csv -o front.svg")
+    done = invoke(
+        "pareto shop.csv --machines 2,1,1 --iterations 16 -o front.csv -o front.svg"
+    )
     assert done.exit_code == 0 and "hypervolume" in done.stdout
     with open("front.svg") as picture, open("front.csv") as table:
         assert (
-            "flow-time" in picture.read() and table.readline().strip() == "plan,makespan,flow-time"
+            "flow-time" in picture.read()
+            and table.readline().strip() == "plan,makespan,flow-time"
         )
 
 

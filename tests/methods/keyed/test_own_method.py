@@ -22,15 +22,25 @@ def climbing(source=CLIMB):
 SHOPS = {
     "line": lambda: jaxffs.generate(9, stages=3, features=["due"]),
     "routes": lambda: random_plant(2, PLANT_RULES + BREAKS, jobs=8),
-    "no-idle": lambda: jaxffs.read(jaxffs.generate(9, stages=3, features=["due"]), no_idle=True),
-    "blocking": lambda: jaxffs.read(jaxffs.generate(9, [2, 1, 2], features=["due"]), blocking=True),
-    "tasks": lambda: jaxffs.generate(9, [3, 2], features=["due", "multiprocessor", "setups"]),
+    "no-idle": lambda: jaxffs.read(
+        jaxffs.generate(9, stages=3, features=["due"]), no_idle=True
+    ),
+    "blocking": lambda: jaxffs.read(
+        jaxffs.generate(9, [2, 1, 2], features=["due"]), blocking=True
+    ),
+    "tasks": lambda: jaxffs.generate(
+        9, [3, 2], features=["due", "multiprocessor", "setups"]
+    ),
 }
 
 
 @pytest.mark.parametrize("kind", slow_but(SHOPS, "line", "routes"))
 def test_a_method_runs_on_any_shop_and_its_costs_are_the_true_values(kind):
-    settings = {"method": climbing()[0], "objective": "tardiness=1,makespan=0.5", "particles": 8}
+    settings = {
+        "method": climbing()[0],
+        "objective": "tardiness=1,makespan=0.5",
+        "particles": 8,
+    }
     result = jaxffs.solve(SHOPS[kind](), iterations=60, **settings)
     oracles.assert_feasible(result.to_dict())
     (first, _, worst), *_, (last, _, value) = result.trace
@@ -48,7 +58,9 @@ def test_a_batch_equals_its_own_solves():
 
 
 def test_an_edited_constant_is_never_run_from_old_code(tmp_path):
-    climb, members = climbing(CLIMB.replace("return keys[costs.argmin()]", "return FIXED"))
+    climb, members = climbing(
+        CLIMB.replace("return keys[costs.argmin()]", "return FIXED")
+    )
     times = jaxffs.generate(6, stages=3).times
     for keys in (np.arange(6.0), -np.arange(6.0)):
         members["FIXED"] = keys
@@ -65,12 +77,27 @@ def test_an_edited_constant_is_never_run_from_old_code(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"best": lambda state: state[0]}, r"best .* returned shape \[64, 20\], and \[20\] was"),
+        (
+            {"best": lambda state: state[0]},
+            r"best .* returned shape \[64, 20\], and \[20\] was",
+        ),
         ({"step": lambda run, state: state[0]}, "Return a state like that of init"),
-        ({"step": lambda run, state: (state[0][1:], state[1])}, r"float32\[63, 20\] as state\[0\]"),
-        ({"init": lambda run: run.cost(jnp.zeros(3))}, r"shape \[3\], and \[\.\.\., 20\]"),
-        ({"step": lambda run, state: state if run.iteration else 0}, "jnp.where instead of `if`"),
-        ({"init": lambda run: run.parameters["reech"]}, r"test_own_method.py, line \d+, with Key"),
+        (
+            {"step": lambda run, state: (state[0][1:], state[1])},
+            r"float32\[63, 20\] as state\[0\]",
+        ),
+        (
+            {"init": lambda run: run.cost(jnp.zeros(3))},
+            r"shape \[3\], and \[\.\.\., 20\]",
+        ),
+        (
+            {"step": lambda run, state: state if run.iteration else 0},
+            "jnp.where instead of `if`",
+        ),
+        (
+            {"init": lambda run: run.parameters["reech"]},
+            r"test_own_method.py, line \d+, with Key",
+        ),
         ({"name": "pso"}, "is taken"),
     ],
 )
@@ -86,10 +113,18 @@ def test_evaluations_are_counted_through_loops_and_never_passed():
         return jax.lax.fori_loop(0, 3, lambda _, state: climb.step(run, state), state)
 
     def until_good(run, state):
-        return jax.lax.while_loop(lambda s: s[1].min() > 1e9, lambda s: climb.step(run, s), state)
+        return jax.lax.while_loop(
+            lambda s: s[1].min() > 1e9, lambda s: climb.step(run, s), state
+        )
 
-    result = jaxffs.solve("ta001", method=replace(climb, step=thrice), particles=10, evaluations=99)
-    assert (result.iterations, result.evaluations, result.stopped) == (2, 70, "evaluations")
+    result = jaxffs.solve(
+        "ta001", method=replace(climb, step=thrice), particles=10, evaluations=99
+    )
+    assert (result.iterations, result.evaluations, result.stopped) == (
+        2,
+        70,
+        "evaluations",
+    )
     with pytest.raises(jaxffs.InputError, match="no fixed number"):
         jaxffs.solve("ta001", method=replace(climb, step=until_good), evaluations=99)
 
@@ -97,9 +132,13 @@ def test_evaluations_are_counted_through_loops_and_never_passed():
 def test_a_method_in_a_file_joins_a_study_in_which_others_skip_shops(invoke):
     Path("climb.py").write_text(CLIMB)
     Path("line.csv").write_text("job,A,B\nx,1,4\ny,3,1\nz,2,2\n")
-    Path("plant.json").write_text('{"stages": [{"machines": 2}], "jobs": [{"times": [3]}]}')
+    Path("plant.json").write_text(
+        '{"stages": [{"machines": 2}], "jobs": [{"times": [3]}]}'
+    )
     methods = "--methods neh,climb.py:climb:reach=0.2"
-    done = invoke(f"study line.csv plant.json {methods} --seeds 1 --evaluations 200 -o out")
+    done = invoke(
+        f"study line.csv plant.json {methods} --seeds 1 --evaluations 200 -o out"
+    )
     assert done.exit_code == 0 and "neh skips plant" in done.stderr
     runs = list(csv.DictReader(Path("out/runs.csv").read_text().splitlines()))
     assert [(run["instance"], run["method"], run["evaluations"]) for run in runs] == [
@@ -107,7 +146,9 @@ def test_a_method_in_a_file_joins_a_study_in_which_others_skip_shops(invoke):
         ("line", "neh", "6"),
         ("plant", "climb:reach=0.2", "192"),
     ]
-    assert 'Did you mean "climb"' in invoke("solve line.csv --method climb.py:clim").stderr
+    assert (
+        'Did you mean "climb"' in invoke("solve line.csv --method climb.py:clim").stderr
+    )
 
 
 def plain_neh(times):

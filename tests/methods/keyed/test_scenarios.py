@@ -23,20 +23,31 @@ RULES = {
 
 @pytest.mark.parametrize("rule", RULES)
 def test_a_line_is_simulated_as_its_oracle_would(rule):
-    plan = jaxffs.load(list("315246"), jaxffs.read(LINE, **{rule: True} if rule else {}))
-    expected = [RULES[rule](times, plan.order_indexes) for times in (SCENARIOS / 4).tolist()]
+    plan = jaxffs.load(
+        list("315246"), jaxffs.read(LINE, **{rule: True} if rule else {})
+    )
+    expected = [
+        RULES[rule](times, plan.order_indexes) for times in (SCENARIOS / 4).tolist()
+    ]
     assert jaxffs.simulate(plan, SCENARIOS / 4).tolist() == expected
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_a_plant_under_its_own_times_ends_as_planned(seed):
     rules = (*PLANT_RULES, *BREAKS[: 2 + seed % 2], "blocking")
-    plan = jaxffs.solve(random_plant(seed, [r for r in rules if r != "needs"], 8), time_limit=1e-9)
+    plan = jaxffs.solve(
+        random_plant(seed, [r for r in rules if r != "needs"], 8), time_limit=1e-9
+    )
     ends = simulated_outcomes(plan.problem, plan.schedule, np.ones((1, 8, 3))).end[0]
-    planned = [max(op.end for op in plan.operations if op.job == job) for job in plan.instance.jobs]
+    planned = [
+        max(op.end for op in plan.operations if op.job == job)
+        for job in plan.instance.jobs
+    ]
     assert (ends <= planned).all()
     if not any(
-        "max_wait" in step for job in plan.to_dict()["instance"]["jobs"] for step in job["steps"]
+        "max_wait" in step
+        for job in plan.to_dict()["instance"]["jobs"]
+        for step in job["steps"]
     ):
         assert ends.tolist() == planned
 
@@ -56,20 +67,28 @@ def test_a_longer_operation_waits_out_a_break_and_holds_up_its_tool():
         {"job": 2, "stage": 2, "machines": [1], "start": 4, "end": 8},
     ]
     times = [[[time, 0], [0, 4]] for time in (2, 5, 6)]
-    assert jaxffs.simulate({"instance": shop, "operations": operations}, times).tolist() == [
+    assert jaxffs.simulate(
+        {"instance": shop, "operations": operations}, times
+    ).tolist() == [
         6,
         9,
         17,
     ]
 
 
-RISKS = {"mean": np.mean, "worst": np.max, 0.75: lambda values: np.quantile(values, 0.75)}
+RISKS = {
+    "mean": np.mean,
+    "worst": np.max,
+    0.75: lambda values: np.quantile(values, 0.75),
+}
 
 
 @pytest.mark.parametrize("risk", slow_but(RISKS, "mean"))
 def test_the_search_finds_the_order_of_least_risk(risk):
     best = min(
-        RISKS[risk]([oracles.permutation_makespan(times, order) for times in SCENARIOS.tolist()])
+        RISKS[risk](
+            [oracles.permutation_makespan(times, order) for times in SCENARIOS.tolist()]
+        )
         for order in permutations(range(6))
     )
     result = jaxffs.solve(LINE, scenarios=SCENARIOS, risk=risk, iterations=200)
@@ -83,7 +102,10 @@ def test_on_a_hybrid_shop_it_beats_the_plan_for_the_shops_own_times():
     shop = jaxffs.generate(6, [2, 1, 2], seed=1)
     nominal = jaxffs.solve(shop, iterations=100)
     robust = jaxffs.solve(shop, scenarios=SCENARIOS, iterations=300)
-    assert jaxffs.simulate(robust, SCENARIOS).mean() < jaxffs.simulate(nominal, SCENARIOS).mean()
+    assert (
+        jaxffs.simulate(robust, SCENARIOS).mean()
+        < jaxffs.simulate(nominal, SCENARIOS).mean()
+    )
 
 
 @pytest.mark.parametrize(
@@ -102,7 +124,9 @@ def test_unusable_scenarios_are_refused(settings, message):
 
 def test_a_planner_gets_each_orders_chance(invoke):
     jaxffs.load(["1"], jaxffs.Instance([[100]], due=[110])).save("plan.json")
-    (order,) = json.loads(invoke("simulate plan.json --spread 20% --json").stdout)["jobs"]
+    (order,) = json.loads(invoke("simulate plan.json --spread 20% --json").stdout)[
+        "jobs"
+    ]
     assert order["on_time"] == pytest.approx(0.75, abs=0.04)
     assert "on time" in invoke("simulate plan.json --spread 0.2").stdout
     assert invoke("simulate plan.json --spread 20").exit_code == 2

@@ -1,8 +1,9 @@
-"""Any shop: each particle anneals a list of the operations, with their machines and holds.
+"""Any shop: each particle anneals a list of the operations, with their machines and
+holds.
 
-An iteration sorts a particle's list by start, so that neighbours in it are neighbours in time, and
-then sweeps it from head to end. Where a faster engine could take the shop but for a few rare rules,
-its plan for the shop without them is the start.
+An iteration sorts a particle's list by start, so that neighbours in it are neighbours
+in time, and then sweeps it from head to end. Where a faster engine could take the shop
+but for a few rare rules, its plan for the shop without them is the start.
 """
 
 from collections.abc import Mapping
@@ -21,7 +22,14 @@ from jaxffs.methods.auto.general.layout import LAYOUT, decoded, extent
 from jaxffs.methods.auto.general.trials import draw_trials
 from jaxffs.methods.auto.seeding import seed_from_simpler_shop
 from jaxffs.search.arrays import Profile
-from jaxffs.search.core import Encoding, Move, annealing, guided, swarm_parameters, walked
+from jaxffs.search.core import (
+    Encoding,
+    Move,
+    annealing,
+    guided,
+    swarm_parameters,
+    walked,
+)
 from jaxffs.search.engine import Engine, Pacing, Parameter, Run, Search
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.numbers import Number
@@ -71,11 +79,20 @@ def _start(run: Run) -> Listing:
 
 
 def steps_per_sweep(profile: Profile, trials: Any) -> int:
-    """In a sweep: one for every two chains. `trials` scales that, from its default on."""
+    """In a sweep: one for every two chains.
+
+    `trials` scales that, from its default on.
+    """
     assert profile.extent
     operations = profile.size * profile.extent.longest_route
-    steps = min(max(operations // profile.extent.longest_chain // 2, FEWEST_STEPS), MOST_STEPS)
-    steps = min(steps, CELLS_PER_ITERATION // operations) * trials // PARAMETERS["trials"].default
+    steps = min(
+        max(operations // profile.extent.longest_chain // 2, FEWEST_STEPS), MOST_STEPS
+    )
+    steps = (
+        min(steps, CELLS_PER_ITERATION // operations)
+        * trials
+        // PARAMETERS["trials"].default
+    )
     return int(max(4, min(steps, STEPS_OF_WIDE_SWARM) if profile.wide else steps))
 
 
@@ -99,7 +116,9 @@ def _guide(run: Run, constants: Constants) -> list[Any]:
 
 
 def _sorted_by_start(run: Run, listing: Listing, score: Array) -> tuple[Listing, Array]:
-    """Unless that is worse, as it can be when a chain of several operations is placed in one go."""
+    """Unless that is worse, as it can be when a chain of several operations is placed
+    in one go.
+    """
     by_start = _evaluate(run, listing._replace(order=decoded(run, listing).by_start))
     is_worse = better(score, by_start[1])
     listing, score = either(is_worse, (listing, score), by_start)
@@ -111,11 +130,16 @@ def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
     weights, temperature = guided(run, particles, temperature, _guide(run, constants))
     steps = steps_per_sweep(run.profile, run.parameters["trials"])
     step = jnp.arange(steps, dtype=jnp.int32)
-    cursors = step * (constants.chains // steps) + step * (constants.chains % steps) // steps
+    cursors = (
+        step * (constants.chains // steps) + step * (constants.chains % steps) // steps
+    )
     trials = draw_trials(run, constants, steps, temperature)
     listing, score = _sorted_by_start(run, particles.position, particles.score)
     return walked(
-        particles, *sweep(run.tables.shop, listing, score, cursors, trials, weights, **extent(run))
+        particles,
+        *sweep(
+            run.tables.shop, listing, score, cursors, trials, weights, **extent(run)
+        ),
     )
 
 

@@ -1,4 +1,6 @@
-"""The general engine's arrays, and the way from a listing on them to its score and its schedule."""
+"""The general engine's arrays, and the way from a listing on them to its score and its
+schedule.
+"""
 
 from typing import Any, NamedTuple
 
@@ -17,7 +19,9 @@ from jaxffs.shop.frontier import Frontier
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
 
-NUMBERS_PER_OPERATION = 8  # that a particle holds, with its best and a twin's working memory
+NUMBERS_PER_OPERATION = (
+    8  # that a particle holds, with its best and a twin's working memory
+)
 
 
 class GeneralTables(NamedTuple):
@@ -63,4 +67,6 @@ def schedule_of_columns(problem: Problem, exported: tuple[Any, ...]) -> Schedule
     return Schedule.from_rows(front.rows + planned.rows()) if front.rows else planned
 
 
-LAYOUT = Layout("general", _arrays, schedule_of_columns, _export, footprint=NUMBERS_PER_OPERATION)
+LAYOUT = Layout(
+    "general", _arrays, schedule_of_columns, _export, footprint=NUMBERS_PER_OPERATION
+)

@@ -22,7 +22,9 @@ JOB_BY_JOB = 2.0**31
 
 
 def feasible(work: OpenWork, keys: Ints) -> Ints:
-    """The chains by ascending `keys`, except that none goes before one that it follows."""
+    """The chains by ascending `keys`, except that none goes before one that it
+    follows.
+    """
     order = np.argsort(keys, kind="stable")
     same_job = work.chain_job[1:] == work.chain_job[:-1]
     keeps_routes = not (same_job & (keys[1:] < keys[:-1])).any()
@@ -34,7 +36,9 @@ def feasible(work: OpenWork, keys: Ints) -> Ints:
 
 
 def _staggered(work: OpenWork, jobs: list[int], pace: float) -> Ints:
-    """The chains by when they would start, if `jobs` entered an empty shop `pace` ticks apart."""
+    """The chains by when they would start, if `jobs` entered an empty shop `pace` ticks
+    apart.
+    """
     length = work.table.time + work.table.wait
     before = (np.cumsum(length) - length)[work.chain_first]
     head = before - before[np.searchsorted(work.chain_job, work.chain_job)]
@@ -63,18 +67,31 @@ def _ranks_by_start(work: OpenWork, plan: Schedule, start: Ints) -> Ints:
     """
     arrival = np.roll(work.column_of(plan, plan.end, fill=0) + work.table.wait, 1)
     is_loaded = work.shop.capacity[work.table.stage] > 1
-    lateness = np.where(work.begins_job, work.shop.release[work.table.job], arrival) * is_loaded
+    lateness = (
+        np.where(work.begins_job, work.shop.release[work.table.job], arrival)
+        * is_loaded
+    )
     return np.argsort(np.lexsort((-lateness, work.table.time > 0, start)))
 
 
-def _following(work: OpenWork, costs: Costs, plan: Schedule) -> Iterator[tuple[Ints, Ints, Ints]]:
+def _following(
+    work: OpenWork,
+    costs: Costs,
+    plan: Schedule,
+) -> Iterator[tuple[Ints, Ints, Ints]]:
     """Several, since a chain is placed in one go, and so may not fit just as it was."""
     start = work.column_of(plan, plan.start, fill=costs.horizon)
     machine = work.column_of(plan, plan.machines[:, 0])
-    is_task_with_old_machines = (work.table.size > 1) & (work.old_machines[:, 0] == machine)
-    is_given = np.where(work.table.size > 1, is_task_with_old_machines, ~work.always_chooses)
+    is_task_with_old_machines = (work.table.size > 1) & (
+        work.old_machines[:, 0] == machine
+    )
+    is_given = np.where(
+        work.table.size > 1, is_task_with_old_machines, ~work.always_chooses
+    )
     machine = np.where(is_given, machine, CHOOSE)
-    heads_only = np.where(np.diff(work.chain, prepend=NONE) | work.is_pinned, machine, CHOOSE)
+    heads_only = np.where(
+        np.diff(work.chain, prepend=NONE) | work.is_pinned, machine, CHOOSE
+    )
 
     aims, holds_end = work.aims(costs)
     as_it_was = np.where(holds_end, work.column_of(plan, plan.end, fill=0), start)
@@ -89,7 +106,10 @@ def _following(work: OpenWork, costs: Costs, plan: Schedule) -> Iterator[tuple[I
 
 
 def first_listings(
-    work: OpenWork, costs: Costs, plan: Schedule | None, padded_count: int
+    work: OpenWork,
+    costs: Costs,
+    plan: Schedule | None,
+    padded_count: int,
 ) -> Listing:
     """int32 [starts, operations]. They follow `plan` if there is one."""
     found = _dispatched(work, costs) if plan is None else _following(work, costs, plan)
@@ -97,4 +117,6 @@ def first_listings(
     orders, machines, holds = map(np.stack, zip(*islice(cycle(found), count)))
     padding = np.tile(np.arange(orders.shape[1], padded_count), (count, 1))
     order = np.hstack([orders, padding]).astype(np.int32)
-    return Listing._make([order, padded(machines, padded_count, 1), padded(holds, padded_count, 1)])
+    return Listing._make(
+        [order, padded(machines, padded_count, 1), padded(holds, padded_count, 1)]
+    )

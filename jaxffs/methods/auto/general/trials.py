@@ -1,6 +1,9 @@
-"""Draws the settings of a sweep's trials. `kernels.general.moves` says what each setting does.
+"""Draws the settings of a sweep's trials.
 
-The shares were tuned by stochastic approximation on the plants of `experiments/plant_shapes.py`.
+`kernels.general.moves` says what each setting does.
+
+The shares were tuned by stochastic approximation on the plants of
+`experiments/plant_shapes.py`.
 """
 
 from typing import Any
@@ -21,7 +24,8 @@ ON_MACHINE_SHARE, ANY_CHAIN_SHARE = 0.45, 0.05
 KIN_OVERTAKES_SHARE = 0.3  # otherwise a mover stops beside its kin, without passing it
 HALF_FOLLOWS_SHARE = 0.6  # of the moves that do not take the whole job along
 RUN_SHARE, WHOLE_RUN_SHARE = 0.35, 0.75
-# How machines are chosen. Beside its kin, an operation saves a setup only on the kin's machine.
+# How machines are chosen. Beside its kin, an operation saves a setup only on the kin's
+# machine.
 BESIDE_KIN = {moves.PARTNERS_MACHINE: 0.9, moves.BEST_MACHINE: 0.08}
 BESIDE_OTHERS = {moves.PARTNERS_MACHINE: 0.3, moves.BEST_MACHINE: 0.55}
 MOVER_COPIES_SHARE = 0.4
@@ -90,7 +94,12 @@ def _partners(run: Run, dice: _Dice, has_families: Array) -> Array:
     return jnp.where(stays, moves.NO_PARTNER, partner)
 
 
-def _machine_rules(run: Run, dice: _Dice, partner: Array, movers: Array) -> tuple[Array, Array]:
+def _machine_rules(
+    run: Run,
+    dice: _Dice,
+    partner: Array,
+    movers: Array,
+) -> tuple[Array, Array]:
     """For the picked operation, and for the others that move."""
     beside_kin = dice.one_of(BESIDE_KIN, moves.KEEP_MACHINE)
     beside_other = dice.one_of(BESIDE_OTHERS, moves.KEEP_MACHINE)
@@ -99,14 +108,20 @@ def _machine_rules(run: Run, dice: _Dice, partner: Array, movers: Array) -> tupl
     others = jnp.where(trades_machines, moves.PARTNERS_MACHINE, others)
 
     picked = jnp.where(dice.chance(MOVER_COPIES_SHARE), moves.PARTNERS_MACHINE, others)
-    in_place = dice.one_of({moves.RANDOM_MACHINE: RANDOM_MACHINE_SHARE}, moves.BEST_MACHINE)
+    in_place = dice.one_of(
+        {moves.RANDOM_MACHINE: RANDOM_MACHINE_SHARE}, moves.BEST_MACHINE
+    )
     if not run.profile.rules.retime:
         return jnp.where(partner == moves.NO_PARTNER, in_place, picked), others
 
     only_retimes = dice.chance(0.5)
     picked = jnp.where(partner == moves.NO_PARTNER, in_place, picked)
-    picked = jnp.where((partner == moves.NO_PARTNER) & only_retimes, moves.KEEP_MACHINE, picked)
-    others = jnp.where((partner == moves.NO_PARTNER) & only_retimes, moves.KEEP_MACHINE, others)
+    picked = jnp.where(
+        (partner == moves.NO_PARTNER) & only_retimes, moves.KEEP_MACHINE, picked
+    )
+    others = jnp.where(
+        (partner == moves.NO_PARTNER) & only_retimes, moves.KEEP_MACHINE, others
+    )
     returns = dice.chance(RETURNS_SHARE) & (run.tables.shop.old_machines >= 0).any()
     return jnp.where(returns, moves.OLD_MACHINE, picked), jnp.where(
         returns, moves.OLD_MACHINE, others
@@ -118,10 +133,17 @@ def _holds(run: Run, dice: _Dice, shape: tuple[int, ...]) -> tuple[Array, Array]
     if not run.profile.rules.retime:
         return jnp.full(shape, moves.KEEP_HOLD), jnp.zeros(shape, jnp.int32)
     nudge = 1 + dice.spread(LONGEST_NUDGE * run.tables.mean_time)
-    return dice.one_of(HOLD_SHARES, moves.KEEP_HOLD), jnp.where(dice.chance(0.5), nudge, -nudge)
+    return dice.one_of(HOLD_SHARES, moves.KEEP_HOLD), jnp.where(
+        dice.chance(0.5), nudge, -nudge
+    )
 
 
-def draw_trials(run: Run, constants: Constants, steps: int, temperature: Array) -> Array:
+def draw_trials(
+    run: Run,
+    constants: Constants,
+    steps: int,
+    temperature: Array,
+) -> Array:
     """int32 [particles, steps, fields of Trial, TRIALS]."""
     shape = (run.particles, steps, TRIALS)
     settings = run.parameters
@@ -144,7 +166,9 @@ def draw_trials(run: Run, constants: Constants, steps: int, temperature: Array) 
     places_per_job = constants.chains // run.arrays.count + 1
     trial = Trial(
         offset=lax.rem(dice.number(), 2 * places_per_step + 2),
-        distance=dice.spread(jnp.minimum(settings["reach"] * places_per_job, constants.chains)),
+        distance=dice.spread(
+            jnp.minimum(settings["reach"] * places_per_job, constants.chains)
+        ),
         partner=partner,
         movers=movers,
         overtakes=~joins_kin | dice.chance(KIN_OVERTAKES_SHARE),
@@ -157,6 +181,8 @@ def draw_trials(run: Run, constants: Constants, steps: int, temperature: Array) 
         setup_bias=dice.spread(MOST_SETUP_BIAS),
         hold_rule=hold_rule,
         nudge=nudge,
-        allowance=lax.bitcast_convert_type(allowances(run.draw(1), temperature, shape), jnp.int32),
+        allowance=lax.bitcast_convert_type(
+            allowances(run.draw(1), temperature, shape), jnp.int32
+        ),
     )
     return jnp.stack([field.astype(jnp.int32) for field in trial], axis=2)

@@ -1,5 +1,5 @@
-"""Identical parallel machines: annealing on the job order, read from both ends, then on single
-operations.
+"""Identical parallel machines: annealing on the job order, read from both ends, then on
+single operations.
 """
 
 from functools import partial
@@ -16,7 +16,14 @@ from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.auto.hybrid import two_ends
 from jaxffs.methods.auto.order_moves import TRIALS, annealed_orders
 from jaxffs.search.arrays import Profile
-from jaxffs.search.core import Encoding, Move, annealing, inner_steps, swarm_parameters, walked
+from jaxffs.search.core import (
+    Encoding,
+    Move,
+    annealing,
+    inner_steps,
+    swarm_parameters,
+    walked,
+)
 from jaxffs.search.engine import Engine, Pacing, Parameter, Run
 from jaxffs.search.layouts import (
     HYBRID,
@@ -29,7 +36,9 @@ from jaxffs.shop.schedule import Schedule
 
 PARAMETERS = {
     "order_share": Parameter(0.3, 0, 1),
-    **swarm_parameters(social=4, order_hot=0.06, order_cold=0.003, hot=0.04, cold=0.005),
+    **swarm_parameters(
+        social=4, order_hot=0.06, order_cold=0.003, hot=0.04, cold=0.005
+    ),
 }
 HOTTER = (
     1.0,
@@ -53,11 +62,16 @@ def suits(problem: Problem) -> bool:
 
 
 def _rounds(profile: Profile) -> int:
-    return max(1, min(inner_steps(profile, 16), 2**18 // (profile.size * profile.stages)))
+    return max(
+        1, min(inner_steps(profile, 16), 2**18 // (profile.size * profile.stages))
+    )
 
 
 def _resequenced(
-    run: Run, position: StageSequences, temperature: Array, rounds: int
+    run: Run,
+    position: StageSequences,
+    temperature: Array,
+    rounds: int,
 ) -> tuple[Any, ...]:
     def anneal(jobs: Array, stream: Array, temperature: Array) -> tuple[Array, ...]:
         arrays = run.arrays
@@ -90,16 +104,21 @@ def _move_jobs(run: Run, particles: Particles, temperature: Array) -> Particles:
     temperature = temperature * two_ends.units_per_tick(run)
     costs = partial(two_ends.estimates, run, ends)
     steps = 4 * _rounds(run.profile)
-    orders = annealed_orders(run, particles.position.order, costs, temperature, steps, ends=ends)
+    orders = annealed_orders(
+        run, particles.position.order, costs, temperature, steps, ends=ends
+    )
     return walked(
         particles,
-        *_resequenced(run, StageSequences(two_ends.joined(run, orders), orders), jnp.float32(0), 1),
+        *_resequenced(
+            run, StageSequences(two_ends.joined(run, orders), orders), jnp.float32(0), 1
+        ),
     )
 
 
 def _swap_operations(run: Run, particles: Particles, temperature: Array) -> Particles:
     return walked(
-        particles, *_resequenced(run, particles.position, temperature, _rounds(run.profile))
+        particles,
+        *_resequenced(run, particles.position, temperature, _rounds(run.profile)),
     )
 
 
@@ -113,7 +132,9 @@ def _moves(run: Run) -> list[Move]:
             (settings["order_hot"], settings["order_cold"]),
             settings["order_share"],
         ),
-        Move("operations", _swap_operations, (settings["hot"] * hotter, settings["cold"])),
+        Move(
+            "operations", _swap_operations, (settings["hot"] * hotter, settings["cold"])
+        ),
     ]
 
 

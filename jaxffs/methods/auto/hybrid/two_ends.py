@@ -1,8 +1,9 @@
-"""Reads a hybrid shop's job order from both ends: half forwards, and half in the mirror image.
+"""Reads a hybrid shop's job order from both ends: half forwards, and half in the mirror
+image.
 
-A schedule is as long as its busiest stage's work plus that stage's idle time, and good schedules
-idle mostly while the shop fills and drains. Measuring the two ends alone lets each improve without
-disturbing the other.
+A schedule is as long as its busiest stage's work plus that stage's idle time, and good
+schedules idle mostly while the shop fills and drains. Measuring the two ends alone lets
+each improve without disturbing the other.
 """
 
 import jax.numpy as jnp
@@ -24,7 +25,10 @@ def units_per_tick(run: Run) -> Array:
 
 
 def end_jobs(run: Run, progress: Array) -> Array:
-    """How many jobs make up an end. It grows, so that the outermost jobs settle first."""
+    """How many jobs make up an end.
+
+    It grows, so that the outermost jobs settle first.
+    """
     half = (run.arrays.count + 1) // 2
     widest = run.arrays.machines.max()
     most = jnp.minimum(half, MOST_ROUNDS * widest)
@@ -34,7 +38,10 @@ def end_jobs(run: Run, progress: Array) -> Array:
 
 
 def _soft_maximum(loads: Array) -> Array:
-    """Over the first axis. Whole weights add up alike in any order, and so in any batch."""
+    """Over the first axis.
+
+    Whole weights add up alike in any order, and so in any batch.
+    """
     top = loads.max(0)
     weights = jnp.exp((loads - top) / SOFTNESS) * WHOLE_WEIGHT
     total = weights.astype(jnp.int32).sum(0) * (1 / WHOLE_WEIGHT)
@@ -66,7 +73,9 @@ def estimates(run: Run, ends: Array, orders: Array) -> Array:
 
 
 def joined(run: Run, orders: Array) -> Array:
-    """The sequences, int32 [particles, stages, jobs], of int32 [particles, jobs] orders."""
+    """The sequences, int32 [particles, stages, jobs], of int32 [particles, jobs]
+    orders.
+    """
     arrays = run.arrays
     position = jnp.arange(orders.shape[1], dtype=jnp.int32)
     backwards = jnp.where(run.real, arrays.count - 1 - position, position)
@@ -75,17 +84,21 @@ def joined(run: Run, orders: Array) -> Array:
         queues = jnp.repeat(orders[:, None], len(machines), axis=1)
         unused = jnp.zeros(len(orders), jnp.uint32), jnp.float32(0), jnp.int32(0)
         statics = {"by_arrival": True, "slots": run.profile.slots}
-        return resequence(times, machines, queues, arrays.count, *unused, **statics).sequences
+        return resequence(
+            times, machines, queues, arrays.count, *unused, **statics
+        ).sequences
 
     front = by_arrival(arrays.times, arrays.machines, orders)
-    # Jobs start a stage in the reverse of the order in which they leave its image; an empty stage
+    # Jobs start a stage in the reverse of the order in which they leave its image; an
+    # empty stage
     # shows the last.
     mirrored_times = jnp.pad(arrays.times[:, ::-1], ((0, 0), (0, 1)))
     mirrored_machines = jnp.pad(arrays.machines[::-1], (0, 1), constant_values=1)
     in_image = by_arrival(mirrored_times, mirrored_machines, orders[:, backwards])
     back = in_image[:, :0:-1, backwards]
 
-    # The early half of the jobs keeps its sequence in `front`, and the late half that in `back`.
+    # The early half of the jobs keeps its sequence in `front`, and the late half that
+    # in `back`.
     jobs = len(position)
     both = jnp.concatenate([front, back], axis=2)
     is_early = inverse(orders) < arrays.count // 2

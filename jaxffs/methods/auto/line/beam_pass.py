@@ -1,5 +1,5 @@
-"""One pass of beam search over a window of an order, with the jobs before and after it left in
-place.
+"""One pass of beam search over a window of an order, with the jobs before and after it
+left in place.
 """
 
 import functools
@@ -21,7 +21,9 @@ from jaxffs.shop.numbers import Ints
 
 SLICE_SECONDS = 0.2
 FIRST_ON_ACCELERATOR = 4096  # narrower beams would leave it idle
-LARGEST_WINDOW = 96  # windows are padded to this, so that all of them share their programs
+LARGEST_WINDOW = (
+    96  # windows are padded to this, so that all of them share their programs
+)
 
 
 class Passed(NamedTuple):
@@ -51,14 +53,20 @@ def width_for(keep: int, kernels: str) -> int:
 
 @functools.cache
 def compiled(
-    function: Callable[..., Any], device: Any, kernels: str, donated: int, **statics: int
+    function: Callable[..., Any],
+    device: Any,
+    kernels: str,
+    donated: int,
+    **statics: int,
 ) -> Compiled:
     def traced(*arguments: Any) -> Any:
         with twins.tracing_for(device.platform, kernels):
             return function(*arguments, **statics)
 
     return Compiled(
-        jax.jit(traced, donate_argnums=donated), (function.__name__, kernels, statics), (device,)
+        jax.jit(traced, donate_argnums=donated),
+        (function.__name__, kernels, statics),
+        (device,),
     )
 
 
@@ -94,16 +102,26 @@ def _best_of(beam: Beam) -> tuple[list[int], int]:
 
 
 def beam_pass(
-    search: Search, worker: Worker, order: Ints, window: range, keep: int, guide: float, limit: int
+    search: Search,
+    worker: Worker,
+    order: Ints,
+    window: range,
+    keep: int,
+    guide: float,
+    limit: int,
 ) -> Passed:
-    """Looks for a makespan under `limit`, and hands the worker whatever it finds or proves."""
+    """Looks for a makespan under `limit`, and hands the worker whatever it finds or
+    proves.
+    """
     all_times = search.arrays.times
     count = len(window)
     whole = len(window) == search.arrays.count
     head = order[: window.start]
     jobs = order[window.start : window.stop]
     tail = order[window.stop :]
-    times = padded(all_times[jobs], LARGEST_WINDOW if count <= LARGEST_WINDOW else len(order))
+    times = padded(
+        all_times[jobs], LARGEST_WINDOW if count <= LARGEST_WINDOW else len(order)
+    )
     front, front_idle = _end_state(all_times[head])
     back, back_idle = _end_state(all_times[tail][::-1, ::-1])
     kernels = twins.active(device_of(worker).platform)
@@ -138,7 +156,8 @@ def beam_pass(
         level, live, grown = (int(np.asarray(each)) for each in counts)
         nodes = grown // max(level - first, 1)
         worker.spend(
-            (level - first) * level_seconds(nodes, count - (first + level) / 2, times.shape[1])
+            (level - first)
+            * level_seconds(nodes, count - (first + level) / 2, times.shape[1])
         )
     found = None
     cost = limit

@@ -24,7 +24,8 @@ MOST_ENTRIES = 2**26
 TRIAL_SHARE = 0.25  # of the beams' time, for trying the guides
 WIDE_PASS_SHARE = 0.95  # of what is left of it
 SLOWNESS_OF_PLAIN_JAX = 10.0
-# Scores are whole numbers. These keep them fine enough where the mean time is USUAL_TIME.
+# Scores are whole numbers. These keep them fine enough where the mean time is
+# USUAL_TIME.
 SCALE_FOR_MAKESPAN, SCALE_FOR_FLOW_TIME, USUAL_TIME = 4096, 64, 50
 # Seconds, on the machine where effort was measured. A wide beam has both cores.
 WORK_OF_LEVEL, WORK_OF_NODE, WORK_OF_CELL = 6e-5, 3.6e-7, 2.1e-10
@@ -57,7 +58,9 @@ def _weights(search: Search, line: Line, guide: ForwardGuide) -> np.ndarray:
     if search.profile.rules.makespan:
         with_fading_work = terms * np.where([0, 0, 0, 1], left / count, 1)
         at_last_level = [0, 1 / stages, 0, 0]
-        weights = np.where(left > 0, with_fading_work, at_last_level) * SCALE_FOR_MAKESPAN
+        weights = (
+            np.where(left > 0, with_fading_work, at_last_level) * SCALE_FOR_MAKESPAN
+        )
     else:
         weights = (terms * left + [1, 0, 0, 0]) * SCALE_FOR_FLOW_TIME
     mean_time = max(float(search.arrays.temperature_unit), 1)
@@ -65,9 +68,15 @@ def _weights(search: Search, line: Line, guide: ForwardGuide) -> np.ndarray:
 
 
 def forward_pass(
-    search: Search, worker: Worker, line: Line, keep: int, guide: ForwardGuide
+    search: Search,
+    worker: Worker,
+    line: Line,
+    keep: int,
+    guide: ForwardGuide,
 ) -> int | None:
-    """Hands the worker the best order, and returns its cost; None if the budget ran out."""
+    """Hands the worker the best order, and returns its cost; None if the budget ran
+    out.
+    """
     jobs, stages = line.times.shape
     count = int(line.count)
     device = device_of(worker)
@@ -104,16 +113,23 @@ def _widest_within(line: Line, seconds: float, slowness: float) -> int:
 
 
 def _on_processor(
-    search: Search, line: Line, guides: Sequence[ForwardGuide], seconds: float
+    search: Search,
+    line: Line,
+    guides: Sequence[ForwardGuide],
+    seconds: float,
 ) -> None:
-    """Narrow passes choose among the guides, and one wide pass takes the rest of the time."""
+    """Narrow passes choose among the guides, and one wide pass takes the rest of the
+    time.
+    """
     lead = search.lead
     end = lead.now() + seconds
     costs = dict[ForwardGuide, int]()
 
     def attempt(keep: int, guide: ForwardGuide) -> None:
         def task(worker: Worker) -> None:
-            costs[guide] = forward_pass(search, worker, line, keep, guide) or costs.get(guide, 0)
+            costs[guide] = forward_pass(search, worker, line, keep, guide) or costs.get(
+                guide, 0
+            )
 
         search.together([task], 0)
 
@@ -135,9 +151,14 @@ def _on_processor(
 
 
 def _on_accelerator(
-    search: Search, worker: Worker, line: Line, guides: Sequence[ForwardGuide]
+    search: Search,
+    worker: Worker,
+    line: Line,
+    guides: Sequence[ForwardGuide],
 ) -> Iterator[None]:
-    """Every guide, and then the best at four times the width, while that fits the time left."""
+    """Every guide, and then the best at four times the width, while that fits the time
+    left.
+    """
     widest = widest_beam(worker.accelerator, *line.times.shape)
     keep = min(FIRST_ON_ACCELERATOR, widest)
     seconds = 0.0
@@ -157,7 +178,9 @@ def after_beams(
     beams: Callable[[Search], tuple[Line, Sequence[ForwardGuide]] | None],
     share: float,
 ) -> Pacing:
-    """With `share` of the time for beams first, on the shops that have a line and guides."""
+    """With `share` of the time for beams first, on the shops that have a line and
+    guides.
+    """
 
     def direct(search: Search) -> None:
         if search.parameters["beam"] and (found := beams(search)):

@@ -1,7 +1,7 @@
 """A line's makespan with setups by job, blocking or no-idle.
 
-A forward beam gives the start. Each step then prices a block of jobs at every place, from the
-order's heads and tails, and annealing accepts at most one of those insertions.
+A forward beam gives the start. Each step then prices a block of jobs at every place,
+from the order's heads and tails, and annealing accepts at most one of those insertions.
 """
 
 from typing import Any
@@ -54,7 +54,9 @@ def suits(problem: Problem) -> bool:
     shop = problem.shop
     jobs = len(shop.jobs)
     if problem.features == {"setups"}:
-        return len(shop.families) == jobs > BLOCK and jobs * shop.times.size <= MOST_SETUPS
+        return (
+            len(shop.families) == jobs > BLOCK and jobs * shop.times.size <= MOST_SETUPS
+        )
     if problem.features == {"blocking"}:
         return bool(shop.blocks[:, :-1].all())
     return problem.features == {"no-idle"}
@@ -90,7 +92,9 @@ def _insert(run: Run, particles: Particles, temperature: Array) -> Particles:
 
 def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:
     line = run.tables
-    return orders, jax.vmap(lambda order: line_makespan(line, run.profile.line_rule, order))(orders)
+    return orders, jax.vmap(
+        lambda order: line_makespan(line, run.profile.line_rule, order)
+    )(orders)
 
 
 def _moves(run: Run) -> list[Move]:
@@ -104,7 +108,13 @@ def _moves(run: Run) -> list[Move]:
         setups = line.between[0].sum().astype(jnp.float32)
         hot = hot * ((work + setups) / work)
         cold = cold * ((work + 4 * setups) / work)
-    return [Move("insert", _insert, (hot * run.parameters["hot"], cold * run.parameters["cold"]))]
+    return [
+        Move(
+            "insert",
+            _insert,
+            (hot * run.parameters["hot"], cold * run.parameters["cold"]),
+        )
+    ]
 
 
 def _beams(search: Search) -> tuple[Line, list[ForwardGuide]] | None:

@@ -1,10 +1,18 @@
-"""The permutation makespan: every particle runs iterated greedy, one in each SIMD lane."""
+"""The permutation makespan: every particle runs iterated greedy, one in each SIMD
+lane.
+"""
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxffs.kernels import neh, permutation_makespan, reinsert
-from jaxffs.kernels.line.beam import BY_BOUND, WIDTH_STEP, close_beam, grow_beam, open_beam
+from jaxffs.kernels.line.beam import (
+    BY_BOUND,
+    WIDTH_STEP,
+    close_beam,
+    grow_beam,
+    open_beam,
+)
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.annealing import Particles
 from jaxffs.kernels.swarm.keys import inverse
@@ -82,7 +90,9 @@ def _start(run: Run) -> Array:
 
 
 def _rebuild(run: Run, particles: Particles, temperature: Array) -> Particles:
-    """Removes a few jobs, improves the rest, puts them back, and then reinserts others."""
+    """Removes a few jobs, improves the rest, puts them back, and then reinserts
+    others.
+    """
     settings = run.parameters
     count = run.arrays.count
     jobs = len(run.real)
@@ -94,7 +104,8 @@ def _rebuild(run: Run, particles: Particles, temperature: Array) -> Particles:
     removed_last = jnp.where(turn < removed, count + turn, inverse(particles.position))
     orders = orders_of(run, removed_last.astype(jnp.float32))
 
-    # The three series of insertions: within the partial order, back in, and within the whole.
+    # The three series of insertions: within the partial order, back in, and within the
+    # whole.
     early = jnp.arange(min(reinserted, int(settings["partial"] * run.profile.size)))
     back = jnp.arange(most_removed)
     late = jnp.arange(reinserted)
@@ -113,19 +124,28 @@ def _rebuild(run: Run, particles: Particles, temperature: Array) -> Particles:
     def evaluate(orders: Array) -> tuple[Array, Array]:
         return reinsert(run.arrays.times, orders, shuffled[:, columns], lengths)
 
-    # Equal makespans are the usual way across this landscape, so no allowance is negative.
+    # Equal makespans are the usual way across this landscape, so no allowance is
+    # negative.
     allowed = allowances(run.draw(1), temperature, (1, run.particles, 1))
     allowed = jnp.maximum(allowed, 0)
-    return anneal_by_evaluating(particles, lambda *_: orders[:, None], evaluate, allowed)
+    return anneal_by_evaluating(
+        particles, lambda *_: orders[:, None], evaluate, allowed
+    )
 
 
 def _particles(profile: Profile) -> int:
-    return PARTICLES if profile.size * profile.stages <= HUGE_LINE else PARTICLES_ON_HUGE_LINE
+    return (
+        PARTICLES
+        if profile.size * profile.stages <= HUGE_LINE
+        else PARTICLES_ON_HUGE_LINE
+    )
 
 
 def _work(profile: Profile, shop: Shop, _: object) -> float:
     insertions = min(_jobs_reinserted(profile), len(shop.jobs))
-    return WORK_OF_ITERATION + insertions * shop.times.size * WORK_OF_CELL / _particles(profile)
+    return WORK_OF_ITERATION + insertions * shop.times.size * WORK_OF_CELL / _particles(
+        profile
+    )
 
 
 def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """A no-idle line with further rules, or another objective: annealing on the job order.
 
-When a no-idle machine starts depends on all that it has to do, so no list can be placed in turn.
+When a no-idle machine starts depends on all that it has to do, so no list can be placed
+in turn.
 """
 
 from functools import partial
@@ -18,7 +19,9 @@ from jaxffs.search.layouts import STAGED
 from jaxffs.shop.problem import Problem
 
 PARAMETERS = {
-    "order_share": Parameter(0.8, 0, 1),  # accepted, as on any shop, but the order is all there is
+    "order_share": Parameter(
+        0.8, 0, 1
+    ),  # accepted, as on any shop, but the order is all there is
     "trials": Parameter(3, 1, 1024, static=True),
     **swarm_parameters(social=10, hot=1.0, cold=0.02),
 }
@@ -32,7 +35,9 @@ def suits(problem: Problem) -> bool:
 
 
 def _steps(profile: Profile) -> int:
-    return max(1, min(MOST_STEPS, CELLS_PER_ITERATION // (profile.size * profile.stages)))
+    return max(
+        1, min(MOST_STEPS, CELLS_PER_ITERATION // (profile.size * profile.stages))
+    )
 
 
 def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:

@@ -22,11 +22,15 @@ GUIDES = [
 
 
 def suits(problem: Problem) -> bool:
-    return problem.features <= {"release dates", *SUMS} and bool(problem.features & SUMS)
+    return problem.features <= {"release dates", *SUMS} and bool(
+        problem.features & SUMS
+    )
 
 
 def _beams(search: Search) -> tuple[Line, list[ForwardGuide]] | None:
-    fits = search.arrays.bound >= 0  # the costs are exact, so the beam's sums cannot overflow
+    fits = (
+        search.arrays.bound >= 0
+    )  # the costs are exact, so the beam's sums cannot overflow
     wanted = search.problem.features == {"the flow-time objective"}
     if not (wanted and fits):
         return None
@@ -42,5 +46,7 @@ ENGINE = replace(
         "reach": Parameter(128, 1, 10**5),
         **swarm_parameters(social=10, hot=8.0, cold=0.35),
     },
-    pacing=after_beams(plant.ENGINE.pacing._replace(on_accelerator=None), _beams, BEAMS_SHARE),
+    pacing=after_beams(
+        plant.ENGINE.pacing._replace(on_accelerator=None), _beams, BEAMS_SHARE
+    ),
 )

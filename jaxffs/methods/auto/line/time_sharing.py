@@ -1,5 +1,5 @@
-"""Shares a search's budget between whole beams, window beams and the swarm, which trade their best
-orders.
+"""Shares a search's budget between whole beams, window beams and the swarm, which trade
+their best orders.
 """
 
 from functools import partial
@@ -16,7 +16,9 @@ JOBS_TO_A_STAGE = 4
 
 
 def _is_deep(search: Search) -> bool:
-    """With so few jobs to a stage, a beam's bounds say little, and local search does better."""
+    """With so few jobs to a stage, a beam's bounds say little, and local search does
+    better.
+    """
     return (
         search.profile.stages >= MANY_STAGES
         and FEW_JOBS < search.arrays.count < JOBS_TO_A_STAGE * search.profile.stages
@@ -37,7 +39,10 @@ def _shares(search: Search) -> dict[str, float]:
 
 
 def _iteration_seconds(search: Search) -> float:
-    """Roughly, for iterated greedy. Only plain JAX on a CPU is slow enough for it to matter."""
+    """Roughly, for iterated greedy.
+
+    Only plain JAX on a CPU is slow enough for it to matter.
+    """
     jobs, stages = search.arrays.times.shape
     return 2e-6 * min(jobs * jobs * stages, 2**20) if in_plain_jax(search) else 0.0
 
@@ -50,7 +55,11 @@ def share_time(search: Search) -> None:
     turn = min(LONGEST_TURN, lead.left() / 50)
     spent = dict.fromkeys(shares, 0.0)
     payoff = dict.fromkeys(shares, 0.0)
-    if shares["beams"] and search.profile.stages >= MANY_STAGES and search.arrays.count > FEW_JOBS:
+    if (
+        shares["beams"]
+        and search.profile.stages >= MANY_STAGES
+        and search.arrays.count > FEW_JOBS
+    ):
         beams.widen_at_once((0.3 if _is_deep(search) else 0.9) * lead.left())
     # An iteration cannot be cut short, so the swarm waits until its share covers one.
     spent["swarm"] = _iteration_seconds(search) / shares["swarm"]
@@ -59,13 +68,22 @@ def share_time(search: Search) -> None:
         began = lead.now()
         before = lead.cost
         part = min(
-            (part for part, share in shares.items() if share and (part != "beams" or guide)),
+            (
+                part
+                for part, share in shares.items()
+                if share and (part != "beams" or guide)
+            ),
             key=spent.__getitem__,
         )
         if part == "beams" and guide:
-            beside = search.workers - 1 if shares["windows"] and beams.needs_one_core(guide) else 0
+            beside = (
+                search.workers - 1
+                if shares["windows"] and beams.needs_one_core(guide)
+                else 0
+            )
             search.together(
-                [partial(beams.turn, guide), *[windows.turn] * beside], guide.seconds / 2
+                [partial(beams.turn, guide), *[windows.turn] * beside],
+                guide.seconds / 2,
             )
         elif part == "windows":
             search.together([windows.turn] * search.workers, turn)

@@ -2,8 +2,8 @@
 
 Each guide searches for the tightest limit it can meet, and then widens.
 
-A beam guided by idle time tends to end just under whatever limit it is given. So a pass aims well
-below the best makespan, and the aim is lowered only when passes fail.
+A beam guided by idle time tends to end just under whatever limit it is given. So a pass
+aims well below the best makespan, and the aim is lowered only when passes fail.
 """
 
 import math
@@ -60,7 +60,8 @@ class WholeBeams:
         stages = search.profile.stages
         entries = MOST_BEAM_ENTRIES // (8 if self.plain else 1)
         self.widest = entries // (4 * (max(jobs, LARGEST_WINDOW) + 15 * stages))
-        # In plain JAX each width is a program of its own, and loading one takes as long as several
+        # In plain JAX each width is a program of its own, and loading one takes as long
+        # as several
         # narrow passes.
         first = 64 if self.plain and jobs * jobs * stages <= 2**24 else 16
         if accelerator:
@@ -89,7 +90,9 @@ class WholeBeams:
             search.together(
                 [
                     lambda w: passes.append(
-                        beam_pass(search, w, order, range(count), keep, guide.value, limit)
+                        beam_pass(
+                            search, w, order, range(count), keep, guide.value, limit
+                        )
                     )
                 ],
                 0,
@@ -110,7 +113,9 @@ class WholeBeams:
     def next_guide(self) -> Guide | None:
         left = self.search.lead.left()
         able = [
-            each for each in self.guides if each.keep <= self.widest and each.seconds < 0.8 * left
+            each
+            for each in self.guides
+            if each.keep <= self.widest and each.seconds < 0.8 * left
         ]
         return min(able, key=lambda guide: guide.spent + guide.seconds, default=None)
 
@@ -146,7 +151,9 @@ class WholeBeams:
         else:
             growth = (
                 4
-                if self.plain or worker.accelerator or passed.seconds < 0.02 * worker.left()
+                if self.plain
+                or worker.accelerator
+                or passed.seconds < 0.02 * worker.left()
                 else 2
             )
             guide.keep, guide.seconds = growth * guide.keep, growth * guide.seconds

@@ -18,12 +18,15 @@ class WindowBeams:
         self.guides = guide_values(search)
         self.walks = [(search.lead.cost, search.lead.order)] * search.workers
         self.generators = [
-            np.random.default_rng([search.seed, number]) for number in range(search.workers)
+            np.random.default_rng([search.seed, number])
+            for number in range(search.workers)
         ]
         self.widths = WIDTHS_IN_PLAIN_JAX if in_plain_jax(search) else WIDTHS
 
     def _window(self, rng: np.random.Generator) -> range:
-        """Its size is even on a scale of logarithms, and the order's ends get their full share."""
+        """Its size is even on a scale of logarithms, and the order's ends get their
+        full share.
+        """
         count = int(self.search.arrays.count)
         growth = (LARGEST_WINDOW / SMALLEST_WINDOW) ** rng.random()
         size = min(count, int(SMALLEST_WINDOW * growth))

@@ -1,4 +1,6 @@
-"""The no-wait line: patched assignment cycles as the seed, then annealing by segment exchange."""
+"""The no-wait line: patched assignment cycles as the seed, then annealing by segment
+exchange.
+"""
 
 from functools import partial
 
@@ -14,7 +16,14 @@ from jaxffs.kernels.swarm.annealing import Particles, Tried, anneal, only_trial,
 from jaxffs.methods.auto.no_wait import tours
 from jaxffs.methods.auto.no_wait.proof import search_and_prove
 from jaxffs.search.arrays import Arrays, Profile, Source
-from jaxffs.search.core import Encoding, Move, annealing, inner_steps, swarm_parameters, walked
+from jaxffs.search.core import (
+    Encoding,
+    Move,
+    annealing,
+    inner_steps,
+    swarm_parameters,
+    walked,
+)
 from jaxffs.search.engine import Engine, Pacing, Parameter, Run
 from jaxffs.search.layouts import (
     NO_WAIT,
@@ -22,7 +31,10 @@ from jaxffs.search.layouts import (
 )
 from jaxffs.shop.problem import Problem
 
-PARAMETERS = {"proof": Parameter(1, 0, 1), **swarm_parameters(social=10, hot=0.1, cold=0.02)}
+PARAMETERS = {
+    "proof": Parameter(1, 0, 1),
+    **swarm_parameters(social=10, hot=0.1, cold=0.02),
+}
 CANDIDATES = 6
 ROWS_AT_ONCE = 256  # of the delay matrix, to keep their sorting small
 LARGEST_ASSIGNMENT = 2500
@@ -38,7 +50,9 @@ def _tries(profile: Profile) -> int:
 
 
 def _arrays(source: Source, arrays: Arrays) -> Arrays:
-    """Adds candidate successors by reduced cost, the patched tour, and the assignment bound."""
+    """Adds candidate successors by reduced cost, the patched tour, and the assignment
+    bound.
+    """
     arrays = NO_WAIT.arrays(source, arrays)
     count = int(arrays.count)
     costs = tours.costs_of(arrays)
@@ -70,7 +84,9 @@ def _opened(run: Run, tour: Array) -> Array:
 
 
 def _exchange(run: Run, particles: Particles, temperature: Array) -> Particles:
-    """Node `count` closes the tour: it is either padding or the delay matrix's own job of zeros."""
+    """Node `count` closes the tour: it is either padding or the delay matrix's own job
+    of zeros.
+    """
     tables = run.tables
     nodes = run.arrays.count + 1
     tries = _tries(run.profile)
@@ -78,7 +94,9 @@ def _exchange(run: Run, particles: Particles, temperature: Array) -> Particles:
 
     def exchange(tour: Array, stream: Array) -> tuple[Array, Array]:
         delays, successors = tables.delays, tables.successors
-        return exchange_segments(delays, successors, tour, nodes, stream, temperature, tries)
+        return exchange_segments(
+            delays, successors, tour, nodes, stream, temperature, tries
+        )
 
     def try_moves(tours: Array, scores: Array, step: Array) -> Tried:
         tours, changes = jax.vmap(exchange)(tours, random.fold(streams, step))
@@ -86,7 +104,9 @@ def _exchange(run: Run, particles: Particles, temperature: Array) -> Particles:
 
     depot = len(run.real)
     closed = jnp.pad(particles.position, ((0, 0), (0, 1)), constant_values=depot)
-    ended = anneal(scored(closed, particles.score), try_moves, inner_steps(run.profile, STEPS))
+    ended = anneal(
+        scored(closed, particles.score), try_moves, inner_steps(run.profile, STEPS)
+    )
     opened = jax.vmap(partial(_opened, run))
     orders, best_orders = opened(ended.position), opened(ended.best_position)
     return walked(particles, orders, ended.score, best_orders, ended.best_score)
@@ -101,7 +121,9 @@ def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:
 
 
 def _moves(run: Run) -> list[Move]:
-    return [Move("segments", _exchange, (run.parameters["hot"], run.parameters["cold"]))]
+    return [
+        Move("segments", _exchange, (run.parameters["hot"], run.parameters["cold"]))
+    ]
 
 
 def _work(profile: Profile, *_: object) -> float:

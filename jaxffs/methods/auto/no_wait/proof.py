@@ -1,8 +1,9 @@
-"""Proves a no-wait line's optimum by branch and cut, on one core, while the swarm uses the others.
+"""Proves a no-wait line's optimum by branch and cut, on one core, while the swarm uses
+the others.
 
-The subtour LP's reduced costs rule out most arcs. Depth-first passes search the rest for a tour
-under a ceiling, which starts at the LP's bound and rises. Low ceilings keep the LP small, and a
-pass that finds nothing raises the bound.
+The subtour LP's reduced costs rule out most arcs. Depth-first passes search the rest
+for a tour under a ceiling, which starts at the LP's bound and rises. Low ceilings keep
+the LP small, and a pass that finds nothing raises the bound.
 """
 
 import math
@@ -34,7 +35,9 @@ WORK_OF_PATCHED_ARC = 3.5e-7
 class Branch(NamedTuple):
     allowed: Flags  # by arc of the LP
     bound: float = 0  # its parent's
-    decision: tuple[int, int, int] | None = None  # whether an arc was taken, its tail and its head
+    decision: tuple[int, int, int] | None = (
+        None  # whether an arc was taken, its tail and its head
+    )
     moved: float = 0  # by how much that changes the arc's flow
 
 
@@ -45,8 +48,11 @@ class Proof:
         self.counted = counted
         self.costs = tours.costs_of(arrays)
         self.nodes = len(self.costs)
-        self.slack = 1e-3 + 1e-9 * worker.cost  # rounding that floating-point bounds must allow for
-        # For dropping and for taking each arc: the rises in the bound for a unit of flow, and how
+        self.slack = (
+            1e-3 + 1e-9 * worker.cost
+        )  # rounding that floating-point bounds must allow for
+        # For dropping and for taking each arc: the rises in the bound for a unit of
+        # flow, and how
         # many were seen.
         shape = (2, self.nodes, self.nodes)
         self.rises = np.zeros(shape, np.float32)
@@ -61,7 +67,9 @@ class Proof:
         seconds = self.left()
         optimum = lp.solve(math.inf if self.counted else seconds, ceiling)
         of_pivot = WORK_OF_PIVOT + WORK_OF_ARC * len(lp.tails)
-        self.worker.spend(WORK_OF_SOLVE + WORK_OF_NODE * self.nodes + lp.pivots * of_pivot)
+        self.worker.spend(
+            WORK_OF_SOLVE + WORK_OF_NODE * self.nodes + lp.pivots * of_pivot
+        )
         return optimum
 
     def offer(self, lp: SubtourLp, optimum: Optimum) -> None:
@@ -70,7 +78,9 @@ class Proof:
         self.worker.spend(WORK_OF_PATCHED_ARC * self.costs.size)
         wishes[lp.tails, lp.heads] -= optimum.flow * self.worker.cost
         tour = tours.patched(self.costs, tours.cheapest_cover(wishes))
-        order = np.concatenate([tours.order_of(tour), self.arrays.order[self.nodes - 1 :]])
+        order = np.concatenate(
+            [tours.order_of(tour), self.arrays.order[self.nodes - 1 :]]
+        )
         length = self.costs[np.arange(self.nodes), tour].sum()
         self.worker.offer(order, int(length))
 
@@ -90,7 +100,8 @@ class Proof:
             if lp.cut_off(optimum):
                 continue
             bound, reduced = lp.price(optimum)
-            # Valid for any duals: each node's cheapest arc makes up for reduced costs that are
+            # Valid for any duals: each node's cheapest arc makes up for reduced costs
+            # that are
             # still negative.
             shortfall = np.minimum(reduced.min(axis=1), 0)
             self.worker.prove(math.ceil(bound + shortfall.sum() - self.slack))
@@ -107,7 +118,9 @@ class Proof:
 
         A whole flow has no branches.
         """
-        split = np.flatnonzero((optimum.flow > TOLERANCE) & (optimum.flow < 1 - TOLERANCE))
+        split = np.flatnonzero(
+            (optimum.flow > TOLERANCE) & (optimum.flow < 1 - TOLERANCE)
+        )
         if not len(split):
             return []
 
@@ -128,12 +141,16 @@ class Proof:
         if_dropped = ~(same_tail & same_head)
         if_taken = same_tail == same_head
         return [
-            Branch(allowed & kept, optimum.value, (side, tail, head), moved[side, choice])
+            Branch(
+                allowed & kept, optimum.value, (side, tail, head), moved[side, choice]
+            )
             for side, kept in enumerate([if_dropped, if_taken])
         ]
 
     def search(self, lp: SubtourLp, target: int) -> None:
-        """Finds the best tour on the LP's arcs, if it is within `target` and a new best."""
+        """Finds the best tour on the LP's arcs, if it is within `target` and a new
+        best.
+        """
         waiting = [Branch(np.ones(len(lp.tails), bool))]
         while waiting:
             branch = waiting.pop()
@@ -162,7 +179,9 @@ class Proof:
             reach = max(1, FIRST_REACH * float(self.arrays.temperature_unit))
             while self.left():
                 target = min(math.ceil(bound + reach), self.worker.cost - 1)
-                lp = SubtourLp(self.costs, *np.nonzero(bound + reduced <= target + self.slack))
+                lp = SubtourLp(
+                    self.costs, *np.nonzero(bound + reduced <= target + self.slack)
+                )
                 lp.add_cuts(cuts)
                 self.search(lp, target)
                 self.worker.prove(min(target + 1, self.worker.cost))
@@ -173,9 +192,14 @@ def search_and_prove(search: Search) -> None:
     def prove(worker: Worker) -> None:
         Proof(search.arrays, worker, search.counted).run()
 
-    if search.parameters["proof"] and search.arrays.count <= LARGEST_PROOF and search.lead.left():
+    if (
+        search.parameters["proof"]
+        and search.arrays.count <= LARGEST_PROOF
+        and search.lead.left()
+    ):
         if search.workers == 1 or search.counted:
-            # The proof cannot learn from the swarm while it runs, so the swarm gives it a start.
+            # The proof cannot learn from the swarm while it runs, so the swarm gives it
+            # a start.
             search.swarm(search.lead.left() / HEAD_START)
         swarms = [lambda worker: worker.swarm()] * (search.workers - 1)
         search.together([prove, *swarms], search.lead.left())

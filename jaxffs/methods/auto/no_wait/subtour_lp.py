@@ -1,6 +1,7 @@
 """The subtour LP of a tour, kept alive in HiGHS so that each change costs a few pivots.
 
-Every node is left once and entered once, and every cut, a set of nodes, is left at least once.
+Every node is left once and entered once, and every cut, a set of nodes, is left at
+least once.
 """
 
 import heapq
@@ -26,8 +27,8 @@ class Optimum(NamedTuple):
 def thin_sets(nodes: int, tails: Ints, heads: Ints, flow: Floats) -> Flags:
     """bool [sets, nodes]: sets that the flow leaves less than once.
 
-    They are sought among the clusters that form as the two best-connected ones are joined, again
-    and again. A flow that falls apart always gives one.
+    They are sought among the clusters that form as the two best-connected ones are
+    joined, again and again. A flow that falls apart always gives one.
     """
     used = (flow > TOLERANCE) & (tails != heads)
     arcs = (column[used].tolist() for column in (tails, heads, flow))
@@ -93,7 +94,9 @@ class SubtourLp:
         self.add_arcs(tails, heads)
 
     def add_arcs(self, tails: Ints, heads: Ints) -> None:
-        """Each has a 1 in the rows of its tail, its head, and the cuts that it leaves."""
+        """Each has a 1 in the rows of its tail, its head, and the cuts that it
+        leaves.
+        """
         count = len(tails)
         each_arc = np.arange(count)
         cut_arcs, cuts = np.nonzero(_leaves(self.cuts, tails, heads).T)
@@ -154,13 +157,20 @@ class SubtourLp:
             return None
         found = self._highs.getSolution()
         return Optimum(
-            value, np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual)
+            value,
+            np.array(found.col_value),
+            np.array(found.col_dual),
+            np.array(found.row_dual),
         )
 
     def price(self, optimum: Optimum) -> tuple[float, Floats]:
-        """What a tour costs at least on top of its arcs' reduced costs; and those, of every arc."""
+        """What a tour costs at least on top of its arcs' reduced costs; and those, of
+        every arc.
+        """
         leave, enter, rewards = np.split(optimum.duals, [self.nodes, 2 * self.nodes])
         binding = self.cuts[: len(rewards)][rewards > 0].astype(float)
         rewards = rewards[rewards > 0]
-        reduced = self.costs - leave[:, None] - enter - (binding.T * rewards) @ (1 - binding)
+        reduced = (
+            self.costs - leave[:, None] - enter - (binding.T * rewards) @ (1 - binding)
+        )
         return leave.sum() + enter.sum() + rewards.sum(), reduced

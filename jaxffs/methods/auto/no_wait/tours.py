@@ -1,6 +1,8 @@
-"""The assignment relaxation of a no-wait line, and Karp's patching of its cycles into one tour.
+"""The assignment relaxation of a no-wait line, and Karp's patching of its cycles into
+one tour.
 
-Nodes are the jobs, then one that closes the tour. A cover is an array of each node's successor.
+Nodes are the jobs, then one that closes the tour. A cover is an array of each node's
+successor.
 """
 
 import numpy as np
@@ -28,13 +30,14 @@ def cheapest_cover(costs: ArrayLike) -> Ints:
 
 
 def assignment(costs: Ints) -> tuple[Ints, int, Ints]:
-    """The cheapest cover, its cost, and reduced costs: how much dearer a cover must be to use each
-    arc.
+    """The cheapest cover, its cost, and reduced costs: how much dearer a cover must be
+    to use each arc.
     """
     nodes = np.arange(len(costs))
     following = cheapest_cover(costs)
     detours = costs - costs[nodes, following][:, None]
-    # The duals are shortest paths among exchanges of successors. Only rows whose distance fell need
+    # The duals are shortest paths among exchanges of successors. Only rows whose
+    # distance fell need
     # another look.
     distance = np.zeros(len(nodes), np.int64)
     fresh = nodes
@@ -66,8 +69,8 @@ def cycles(following: Ints) -> list[Ints]:
 
 
 def patched(costs: Ints, following: Ints) -> Ints:
-    """Joins the smallest cycle to another by the cheapest exchange of two successors, until one is
-    left.
+    """Joins the smallest cycle to another by the cheapest exchange of two successors,
+    until one is left.
     """
     following, nodes = following.copy(), np.arange(len(following))
     while len(found := cycles(following)) > 1:

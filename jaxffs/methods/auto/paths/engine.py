@@ -1,9 +1,11 @@
-"""Each particle runs a tabu search along critical paths, and is drawn to the others' bests.
+"""Each particle runs a tabu search along critical paths, and is drawn to the others'
+bests.
 
-When a particle's search stalls, it goes to a point on the way from its own best to another's, and
-searches on from there. This is path relinking, as in TS/PR (Peng, Lü and Cheng, C&OR 53, 2015) and
-MAE (Ding et al., IEEE Access 7, 2019). A point on the way lists the operations by a weighted mean
-of their places in the two schedules, so it keeps every order on which those agree.
+When a particle's search stalls, it goes to a point on the way from its own best to
+another's, and searches on from there. This is path relinking, as in TS/PR (Peng, Lü and
+Cheng, C&OR 53, 2015) and MAE (Ding et al., IEEE Access 7, 2019). A point on the way
+lists the operations by a weighted mean of their places in the two schedules, so it
+keeps every order on which those agree.
 """
 
 from collections.abc import Mapping
@@ -30,7 +32,9 @@ from jaxffs.shop.numbers import Number
 from jaxffs.shop.problem import Problem
 
 PARAMETERS = {
-    "order_share": Parameter(0.8, 0, 1),  # of a line, for its best plan without overtaking
+    "order_share": Parameter(
+        0.8, 0, 1
+    ),  # of a line, for its best plan without overtaking
     "steps": Parameter(1000, 1, 10**6),
     "patience": Parameter(4, 1, 10**6),
     "tenure": Parameter(6, 0, 10**4),
@@ -48,7 +52,9 @@ HANDLED = {
     "release dates",
     "waits",
 }
-MOST_OPERATIONS = 4096  # a step's time grows with them, and so do the steps that are needed
+MOST_OPERATIONS = (
+    4096  # a step's time grows with them, and so do the steps that are needed
+)
 MANY_OPERATIONS = 1024  # from here on there is time for only half the particles
 PARTICLES = 8
 ELITE = 16  # in a wider swarm, only the bests of so many draw particles
@@ -78,13 +84,19 @@ class TabuParticles(NamedTuple):
 
 
 def suits(problem: Problem) -> bool:
-    """Estimates and the tests for cycles hold only where a path's length is a plain sum.
+    """Estimates and the tests for cycles hold only where a path's length is a plain
+    sum.
 
-    Where all jobs take one route on parallel machines, engines that move whole jobs gain more.
+    Where all jobs take one route on parallel machines, engines that move whole jobs
+    gain more.
     """
     shop = problem.shop
-    is_plain_sum = problem.features <= HANDLED and (shop.operations.max_wait == NO_LIMIT).all()
-    is_in_range = shop.operations.time.min() > 0 and shop.operation_count <= MOST_OPERATIONS
+    is_plain_sum = (
+        problem.features <= HANDLED and (shop.operations.max_wait == NO_LIMIT).all()
+    )
+    is_in_range = (
+        shop.operations.time.min() > 0 and shop.operation_count <= MOST_OPERATIONS
+    )
     has_own_orders = shop.has_steps or shop.after or "overtaking" in shop.features
     return bool(is_plain_sum and is_in_range and has_own_orders)
 
@@ -103,7 +115,9 @@ def _searched(run: Run, position: Sequences, steps: Array) -> Searched:
 def _listed_by(run: Run, keys: Array) -> Array:
     """int32 [particles, operations], with the padding last."""
     is_padding = jnp.arange(keys.shape[1]) >= run.tables.graph.count
-    return jnp.lexsort((keys, jnp.broadcast_to(is_padding, keys.shape))).astype(jnp.int32)
+    return jnp.lexsort((keys, jnp.broadcast_to(is_padding, keys.shape))).astype(
+        jnp.int32
+    )
 
 
 def _of(chosen: Array, held: Held) -> Held:
@@ -135,25 +149,37 @@ def init(run: Run) -> TabuParticles:
 
 
 def _between(run: Run, own: Sequences, guide: Sequences) -> Sequences:
-    """Each operation takes the guide's machine as likely as the point is near to the guide."""
+    """Each operation takes the guide's machine as likely as the point is near to the
+    guide.
+    """
     share = NEAREST + random.below(run.draw(2), FURTHEST - NEAREST, (run.particles, 1))
     keys = (WHOLE_WAY - share) * inverse(own.order) + share * inverse(guide.order)
     follows = random.below(run.draw(3), WHOLE_WAY, own.option.shape) < share
-    return Sequences(_listed_by(run, keys), jnp.where(follows, guide.option, own.option))
+    return Sequences(
+        _listed_by(run, keys), jnp.where(follows, guide.option, own.option)
+    )
 
 
 def _copies_guide(run: Run, particles: TabuParticles, found: Held) -> Array:
-    """Such a best would cost the swarm its variety. That matters less as the budget runs out."""
+    """Such a best would cost the swarm its variety.
+
+    That matters less as the budget runs out.
+    """
     guides = _of(particles.guide, particles.best)
     near = run.parameters["apart"] * (1 - run.progress) * particles.spread
     is_other = particles.guide != jnp.arange(run.particles)
-    return is_other & (_distance(found, guides) <= near) & (guides.makespan <= found.makespan)
+    return (
+        is_other
+        & (_distance(found, guides) <= near)
+        & (guides.makespan <= found.makespan)
+    )
 
 
 def _parents(run: Run, makespans: Array) -> tuple[Array, Array]:
     """Each [particles]: whose best a particle sets out from, and whose it is drawn to.
 
-    One of the elite sets out from its own. Its guide is another of the elite, likelier a good one.
+    One of the elite sets out from its own. Its guide is another of the elite, likelier
+    a good one.
     """
     particle = jnp.arange(run.particles, dtype=jnp.int32)
     elite = min(ELITE, run.particles)
@@ -166,7 +192,9 @@ def _parents(run: Run, makespans: Array) -> tuple[Array, Array]:
     other_rank = two_ranks.min(axis=0)
     other_rank = jnp.minimum(other_rank + (other_rank >= own_rank), elite - 1)
     is_social = run.parameters["social"] > 0
-    own, guide = (jnp.where(is_social, ranking[rank], particle) for rank in (own_rank, other_rank))
+    own, guide = (
+        jnp.where(is_social, ranking[rank], particle) for rank in (own_rank, other_rank)
+    )
     return own, guide
 
 
@@ -177,7 +205,9 @@ def step(run: Run, old: TabuParticles) -> TabuParticles:
     idle = jnp.where(passed.makespan < old.found.makespan, 0, old.idle + 1)
     has_stalled = idle >= run.parameters["patience"]
 
-    is_new_best = (found.makespan <= old.best.makespan) & ~_copies_guide(run, old, found)
+    is_new_best = (found.makespan <= old.best.makespan) & ~_copies_guide(
+        run, old, found
+    )
     best = either(has_stalled & is_new_best, found, old.best)
     own, guide = _parents(run, best.makespan)
     drawn = _between(run, _of(own, best).sequences, _of(guide, best).sequences)
@@ -193,17 +223,25 @@ def step(run: Run, old: TabuParticles) -> TabuParticles:
 
 def best(particles: TabuParticles) -> tuple[Array, Sequences]:
     held = either(
-        particles.found.makespan < particles.best.makespan, particles.found, particles.best
+        particles.found.makespan < particles.best.makespan,
+        particles.found,
+        particles.best,
     )
     leader = jnp.argmin(held.makespan)
-    return held.makespan[leader], Sequences._make(array[leader] for array in held.sequences)
+    return held.makespan[leader], Sequences._make(
+        array[leader] for array in held.sequences
+    )
 
 
 def _work(profile: Profile, shop: Shop, parameters: Mapping[str, Number]) -> float:
-    """A change of machine is tried in every gap of every other machine that can do the work."""
+    """A change of machine is tried in every gap of every other machine that can do the
+    work.
+    """
     operations = shop.operation_count
     other_options = sum(map(len, able_machines(shop))) - operations
-    each = WORK_OF_STEP + WORK_OF_OPERATION * operations + WORK_OF_OPTION * other_options
+    each = (
+        WORK_OF_STEP + WORK_OF_OPERATION * operations + WORK_OF_OPTION * other_options
+    )
     return parameters["steps"] * each
 
 

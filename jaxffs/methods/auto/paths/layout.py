@@ -1,4 +1,6 @@
-"""The arrays of a search along critical paths, and the way from its sequences to a schedule."""
+"""The arrays of a search along critical paths, and the way from its sequences to a
+schedule.
+"""
 
 from typing import Any, NamedTuple
 
@@ -17,7 +19,9 @@ from jaxffs.shop.numbers import Ints
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Row, Schedule
 
-NUMBERS_PER_OPERATION = 20  # that a particle holds, with its bests and a twin's working memory
+NUMBERS_PER_OPERATION = (
+    20  # that a particle holds, with its bests and a twin's working memory
+)
 
 
 class PathTables(NamedTuple):
@@ -36,7 +40,9 @@ def sequences_following(shop: Shop, plan: Schedule, count: int) -> Sequences:
 
 
 def _groups(shop: Shop) -> Ints:
-    """[operations]: the least job that each one's is linked to, through any assemblies."""
+    """[operations]: the least job that each one's is linked to, through any
+    assemblies.
+    """
     group = np.arange(len(shop.jobs))
     for job, parts in shop.after.items():
         linked = np.isin(group, group[[job, *parts]])
