@@ -8,8 +8,10 @@ from jax import Array, lax
 
 from jaxffs.kernels.native.twins import on_accelerator
 
-MANTISSA_BITS, EXPONENT_BIAS = 23, 127
-DIGIT_BITS, DIGITS = 7, 4  # a remainder of 24 bits leaves room for a digit of 7
+MANTISSA_BITS = 23
+EXPONENT_BIAS = 127
+DIGIT_BITS = 7  # what a remainder of 24 bits leaves room for
+DIGITS = 4
 
 
 def _parts(number: Array) -> tuple[Array, Array]:
@@ -31,8 +33,7 @@ def long_division(above: Array, below: Array) -> Array:
         digit, remainder = jnp.divmod(remainder << DIGIT_BITS, divisor)
         digits = (digits << DIGIT_BITS) + digit
 
-    # A last bit that says whether anything is left makes the conversion round the right
-    # way.
+    # A last bit that says whether anything is left makes the conversion round rightly.
     rounded = (digits | (remainder != 0)).astype(jnp.float32)
     exponent = exponent_above - exponent_below - DIGITS * DIGIT_BITS + EXPONENT_BIAS
     scale = lax.bitcast_convert_type(exponent << MANTISSA_BITS, jnp.float32)
@@ -40,4 +41,5 @@ def long_division(above: Array, below: Array) -> Array:
 
 
 def quotient(above: Array, below: Array) -> Array:
+    """`above / below`, for float32 whole numbers that broadcast."""
     return long_division(above, below) if on_accelerator() else above / below

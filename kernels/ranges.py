@@ -7,9 +7,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 OVERFLOW = np.int32(2**31 - 1)
-"""The cost of anything that does not fit in 32 bits; also a cost worse than any real
-one.
-"""
+"""The cost of anything that does not fit in 32 bits, and worse than any real one."""
+WELL_WITHIN_UINT32 = 3e9
 
 
 def checked_times(times: ArrayLike) -> tuple[Array, Array]:
@@ -35,14 +34,14 @@ def checked_times(times: ArrayLike) -> tuple[Array, Array]:
     # The float sum rules out a second wrap of the exact one.
     rough = times.astype(jnp.float32).sum()
     exact = narrow.astype(jnp.uint32).sum(dtype=jnp.uint32)
-    return narrow, (times.min() >= 0) & (rough < 3e9) & (exact < np.uint32(OVERFLOW))
+    fits = (rough < WELL_WITHIN_UINT32) & (exact < np.uint32(OVERFLOW))
+    return narrow, fits & (times.min() >= 0)
 
 
 def _concrete_indexes(indexes: ArrayLike, what: str) -> np.ndarray | None:
     """None under `jit`, where only their type can be seen."""
-    is_traced = any(
-        isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(indexes)
-    )
+    leaves = jax.tree.leaves(indexes)
+    is_traced = any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
     array = jnp.asarray(indexes) if is_traced else np.asarray(indexes)
     if array.size and not np.issubdtype(array.dtype, np.integer):
         raise TypeError(
@@ -53,10 +52,7 @@ def _concrete_indexes(indexes: ArrayLike, what: str) -> np.ndarray | None:
 
 
 def checked_orders(orders: ArrayLike) -> Array:
-    """int32 [..., jobs].
-
-    Concrete orders that are no permutations of 0 to jobs - 1 raise ValueError.
-    """
+    """int32 [..., jobs]. Concrete orders that are no permutations raise ValueError."""
     values = _concrete_indexes(orders, "orders")
     if values is not None and (np.sort(values) != np.arange(values.shape[-1])).any():
         raise ValueError(

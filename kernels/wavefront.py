@@ -19,9 +19,7 @@ Cell = Callable[[Array, Array, Any, Any], tuple[Any, Any, Any]]
 Returns the state, the item to hand on, and an output.
 """
 Outcome = tuple[Any, Any, Any]
-"""The last states, and as [stages, positions] the items that were handed on and the
-outputs.
-"""
+"""The last states; and, as [stages, positions], the items handed on and the outputs."""
 
 
 class _Row(NamedTuple):
@@ -41,6 +39,7 @@ class _Row(NamedTuple):
         return lax.dynamic_slice_in_dim(array, first, self.length)
 
     def stage_by_stage(self, states: Any, items: Any) -> Outcome:
+        """Each stage takes all the items before the next stage begins."""
         positions = jnp.arange(self.length + self.longest_lag, dtype=jnp.int32)
 
         def run_stage(
@@ -55,12 +54,13 @@ class _Row(NamedTuple):
                 return state, results
 
             state, results = lax.scan(visit, first_state, positions)
-            handed, outputs = jax.tree.map(
-                lambda array: self._window(array, lag), results
-            )
+            in_time = partial(self._window, first=lag)
+            handed, outputs = jax.tree.map(in_time, results)
             return handed, (state, handed, outputs)
 
-        return lax.scan(run_stage, items, (self.numbers, states, self.lags))[1]
+        of_stages = self.numbers, states, self.lags
+        _, outcome = lax.scan(run_stage, items, of_stages)
+        return outcome
 
     def _visit_in_turn(
         self,
@@ -76,6 +76,7 @@ class _Row(NamedTuple):
         return state, handed, output
 
     def wave_by_wave(self, states: Any, items: Any) -> Outcome:
+        """In each wave, every stage takes what the one before handed on in the last."""
         stages = len(self.numbers)
         begins = self.numbers + jnp.cumsum(self.lags, dtype=jnp.int32) - self.lags
         visit_all = jax.vmap(self._visit_in_turn)
@@ -86,8 +87,9 @@ class _Row(NamedTuple):
         def run_wave(carry: tuple[Any, Any], wave: Array) -> tuple[Any, Any]:
             states, handed = carry
             arriving = jax.tree.map(one_stage_on, self._item_at(items, wave), handed)
+            positions = wave - begins
             states, handed, outputs = visit_all(
-                self.numbers, wave - begins, states, arriving
+                self.numbers, positions, states, arriving
             )
             return (states, handed), (handed, outputs)
 

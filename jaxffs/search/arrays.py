@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxffs.kernels.factory.decoder import Rules
+from jaxffs.kernels.factory.staged_plan import Rules
 from jaxffs.kernels.general.tables import Extent
 from jaxffs.kernels.line import rules as line_rules
 from jaxffs.search.costs import Costs
@@ -57,9 +57,8 @@ class Profile(NamedTuple):
     extent: Extent | None  # for the general engine
     goal: Goal | None = None  # for a search on keys
     operations: int = 0  # rounded up, for a search along critical paths
-    wide: bool = (
-        False  # an accelerator's own swarm, of many particles that make few moves each
-    )
+    # An accelerator's own swarm, of many particles that make few moves each.
+    wide: bool = False
 
 
 class Source(NamedTuple):

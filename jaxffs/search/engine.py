@@ -24,9 +24,8 @@ class Parameter(NamedTuple):
     default: Number
     low: Number
     high: Number
-    static: bool = (
-        False  # it sets an array size or leaves out code, so each value compiles anew
-    )
+    # It sets an array size or leaves out code, so each value compiles anew.
+    static: bool = False
 
 
 class Run(NamedTuple):
@@ -81,12 +80,10 @@ class Algorithm(NamedTuple):
     # Conditions on the progress and the parameters alone, which come to hold one after
     # another.
     phases: Callable[[Run], Sequence[Array]] = lambda run: ()
-    done: Callable[[Run, Array], Array] | None = (
-        None  # a stop rule of its own, from the best cost
-    )
-    adopt: Callable[[Run, Any, Any], Any] | None = (
-        None  # takes in another swarm's solution
-    )
+    # A stop rule of its own, from the best cost.
+    done: Callable[[Run, Array], Array] | None = None
+    # Takes in another swarm's solution.
+    adopt: Callable[[Run, Any, Any], Any] | None = None
 
 
 class Layout(NamedTuple):
@@ -226,9 +223,8 @@ class Pacing(NamedTuple):
     # An accelerator's other work, a pass for each item. Its swarm gets as long after
     # each.
     passes: Callable[[Search, Worker], Iterable[object]] = lambda search, worker: ()
-    on_accelerator: "Engine | None" = (
-        None  # whose twin suits one better than its own does
-    )
+    # Whose twin suits one better than its own does.
+    on_accelerator: "Engine | None" = None
     cores_per_swarm: int = 1  # its twin spreads the particles over so many
 
 

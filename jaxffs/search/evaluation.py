@@ -10,8 +10,9 @@ import numpy as np
 from jax import Array
 
 from jaxffs import kernels
-from jaxffs.kernels.factory.decoder import StagedPlan, StagedSchedule, decode
+from jaxffs.kernels.factory.decoder import StagedSchedule, decode
 from jaxffs.kernels.factory.plant import dispatch
+from jaxffs.kernels.factory.staged_plan import StagedPlan
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.search.engine import Run
 from jaxffs.shop.dispatch import follow_order

@@ -12,11 +12,12 @@ import numpy as np
 
 from jaxffs import kernels
 from jaxffs.instances.generator import generate
-from jaxffs.kernels.factory.decoder import StagedPlan, decode
+from jaxffs.kernels.factory.decoder import decode
 from jaxffs.kernels.factory.plant import dispatch
+from jaxffs.kernels.factory.staged_plan import StagedPlan
 from jaxffs.kernels.factory.sweep import TRIALS, sweep
 from jaxffs.kernels.factory.trials import Mix, propose
-from jaxffs.kernels.general import annealing, decoding, moves
+from jaxffs.kernels.general import annealing, decoding, trial
 from jaxffs.kernels.general.tables import CHOOSE, Listing
 from jaxffs.kernels.hybrid.makespan import idle_at_ends
 from jaxffs.kernels.hybrid.repack import repack
@@ -221,24 +222,24 @@ class Cases:
         def each(limit: int) -> Any:
             return self.below(limit, particles, steps, annealing.TRIALS)
 
-        trial = moves.Trial(
+        drawn = trial.Trial(
             offset=each(4),
             distance=each(max(1, chains)),
-            partner=each(moves.ANY_CHAIN + 1),
-            movers=each(moves.BOTH_MOVE + 1),
+            partner=each(trial.ANY_CHAIN + 1),
+            movers=each(trial.BOTH_MOVE + 1),
             overtakes=each(2),
-            run=1 + each(2) * each(moves.LONGEST_RUN),
+            run=1 + each(2) * each(trial.LONGEST_RUN),
             upstream_follows=each(2),
             downstream_follows=each(2),
-            machine_rule=each(moves.OLD_MACHINE + 1),
-            others_rule=each(moves.OLD_MACHINE + 1),
+            machine_rule=each(trial.OLD_MACHINE + 1),
+            others_rule=each(trial.OLD_MACHINE + 1),
             pick=each(2**31),
             setup_bias=each(4),
-            hold_rule=each(2) * each(moves.NUDGED_HOLD + 1),
+            hold_rule=each(2) * each(trial.NUDGED_HOLD + 1),
             nudge=each(2 * LONGEST_TIME) - LONGEST_TIME,
             allowance=each(200),
         )
-        return np.moveaxis(packed(trial), -1, 2)
+        return np.moveaxis(packed(drawn), -1, 2)
 
     def general(self, problem: Problem, steps: int = STEPS) -> dict[str, Case]:
         """From the list of the operations as they stand in the shop, where parts come

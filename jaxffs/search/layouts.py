@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxffs.kernels.factory.decoder import StagedPlan
+from jaxffs.kernels.factory.staged_plan import StagedPlan
 from jaxffs.kernels.factory.staged_shop import StagedShop
 from jaxffs.kernels.line.rules import BLOCK, Line
 from jaxffs.search.arrays import SUMS, Arrays, Source

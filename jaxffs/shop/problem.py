@@ -91,9 +91,8 @@ class Problem:
     objective: str = "makespan"
     replan: Replan | None = None
     kept: Kept | None = None
-    function: OwnFunction | None = (
-        None  # a stored result has only its name, in `objective`
-    )
+    # A stored result has only its name, in `objective`.
+    function: OwnFunction | None = None
     uncertainty: Uncertainty | None = None
 
     def __post_init__(self) -> None:

@@ -25,13 +25,11 @@ class Stage(Record, kw_only=True):
     machines: int | list[str]
     setups: list[list[Number]] | FamilySetups | None = None
     machine_setups: dict[str, FamilySetups] = {}  # by machine, over those of the stage
-    starts_with: str | list[str | None] | None = (
-        None  # the family that each machine is set up for at time 0
-    )
+    # The family that each machine is set up for at time 0.
+    starts_with: str | list[str | None] | None = None
     blocking: bool = False
-    capacity: int = (
-        1  # the jobs of one family that a machine takes together, as an oven does
-    )
+    # The jobs of one family that a machine takes together, as an oven does.
+    capacity: int = 1
 
 
 class Step(Record, kw_only=True):
@@ -60,9 +58,8 @@ class Job(Record, kw_only=True):
     sizes: list[int | None] | None = None
     release: Number = 0
     due: Number | None = None
-    due_from: Number | None = (
-        None  # it is early only before this; by default, before `due`
-    )
+    # It is early only before this; by default, before `due`.
+    due_from: Number | None = None
     earliness_weight: Number = 1
     tardiness_weight: Number = 1
     family: str | None = None
@@ -115,9 +112,8 @@ class Operation(Record, frozen=False, gc=False):
     machines: list[int]
     start: Number
     end: Number
-    step: int | None = (
-        None  # its place in the job's route, from 1, in a shop with steps
-    )
+    # Its place in the job's route, from 1, in a shop with steps.
+    step: int | None = None
 
 
 class Changeover(Record, kw_only=True):
@@ -139,9 +135,8 @@ class Replanning(Record, kw_only=True):
     previous: list[Operation]
     right_shift_value: Number | None = None
     objective: str | None = None
-    earliness: bool = (
-        True  # without an objective: whether ending before a job's own due date costs
-    )
+    # Without an objective: whether ending before a job's own due date costs.
+    earliness: bool = True
     changeovers: list[Changeover] | None = None
     actual: list[Operation] = []
     cancelled: list[str] = []

@@ -1,7 +1,10 @@
 """Fits work into machines' calendars.
 
+A calendar is a list of windows in which a machine works, with breaks between them.
+Work may pause across a break, unless the window before it closes firmly.
+
 A CPU walks over the breaks. An accelerator would wait for the host at each, so it
-searches in working time instead.
+searches in working time instead, which is the time with all breaks taken out.
 """
 
 from typing import NamedTuple
@@ -22,29 +25,34 @@ class Calendars(NamedTuple):
 
     opens: Array
     closes: Array
-    firm: Array
-    lost: Array  # to the breaks before the window
+    firm: Array  # 1 if work must not pause at the close
+    lost: Array  # the length of all breaks before the window
     first_tick: Array
     last_tick: Array
-    barrier: (
-        Array  # the first close, from this window's on, that work must not pause at
-    )
-    longest: list[
-        Array
-    ]  # the longest work that can start in each run of 1, 2, 4... windows
+    barrier: Array  # the first firm close, from this window's on
+    # The longest work that can start in each run of 1, 2, 4... windows.
+    longest: list[Array]
+
+
+class Fitted(NamedTuple):
+    """Work in a calendar."""
+
+    start: Array
+    end: Array
+    room: Array  # how late it could end without meeting a break
 
 
 def calendars_of(table: Array) -> Calendars:
-    """`table` is `StagedShop.calendar`."""
+    """Prepares `StagedShop.calendar`, int32 [calendars, windows, 3], for searching."""
     opens, closes, firm = jnp.moveaxis(table, 2, 0)
     previous_closes = jnp.pad(closes[:, :-1], ((0, 0), (1, 0)))
     breaks = jnp.maximum(opens - previous_closes, 0)
     lost = jnp.cumsum(breaks, axis=1, dtype=jnp.int32)
     first_tick = jnp.maximum(opens - lost, 0)
     last_tick = closes - lost
-    barrier = lax.cummin(
-        jnp.where(firm == 1, last_tick, OVERFLOW), axis=1, reverse=True
-    )
+    firm_closes = jnp.where(firm == 1, last_tick, OVERFLOW)
+    barrier = lax.cummin(firm_closes, axis=1, reverse=True)
+
     longest = [barrier - first_tick]
     while longest[-1].shape[1] > 2:
         pairs = longest[-1].reshape(len(table), -1, 2)
@@ -52,139 +60,160 @@ def calendars_of(table: Array) -> Calendars:
     return Calendars(opens, closes, firm, lost, first_tick, last_tick, barrier, longest)
 
 
-def _get(table: Array, which: Array | int, at: Array) -> Array:
-    return table.at[which, at].get(mode="clip", wrap_negative_indices=False)
+def _get(table: Array, calendar: Array | int, window: Array) -> Array:
+    """`table[calendar, window]`, where a window past the last counts as the last."""
+    return table.at[calendar, window].get(mode="clip", wrap_negative_indices=False)
 
 
-def _first_reaching(ascending: Array, which: Array | int, value: Array) -> Array:
-    at = jnp.zeros_like(value)
-    for level in reversed(range((ascending.shape[1] - 1).bit_length())):
+def _first_reaching(ascending: Array, calendar: Array | int, value: Array) -> Array:
+    """The first window whose entry is at least `value`, by bisection."""
+    levels = (ascending.shape[1] - 1).bit_length()
+    window = jnp.zeros_like(value)
+    for level in reversed(range(levels)):
         stride = 1 << level
-        is_beyond = _get(ascending, which, at + (stride - 1)) < value
-        at = jnp.where(is_beyond, at + stride, at)
-    return at
+        last_of_run = _get(ascending, calendar, window + (stride - 1))
+        window = jnp.where(last_of_run < value, window + stride, window)
+    return window
 
 
 def _first_with_room(
     calendars: Calendars,
-    which: Array,
-    at: Array,
+    calendar: Array,
+    window: Array,
     duration: Array,
 ) -> Array:
-    """From window `at` on.
+    """The first window, from `window` on, in which work of this duration can start.
 
     It skips ever longer runs of windows, and then ever shorter ones.
     """
+
+    def skip_run(window: Array, level: int, begins_run: Array) -> Array:
+        longest = _get(calendars.longest[level], calendar, window >> level)
+        skips = begins_run & (longest < duration)
+        return jnp.where(skips, window + (1 << level), window)
+
     levels = range(len(calendars.longest))
-    for level, rising in [(level, 1) for level in levels] + [
-        (level, 0) for level in reversed(levels[:-1])
-    ]:
-        aligned = at & ((1 << level + rising) - 1) == rising << level
-        at = jnp.where(
-            aligned & (_get(calendars.longest[level], which, at >> level) < duration),
-            at + (1 << level),
-            at,
-        )
-    return at
+    for level in levels:
+        run = 1 << level
+        is_second_of_pair = window & (2 * run - 1) == run
+        window = skip_run(window, level, is_second_of_pair)
+    for level in reversed(levels[:-1]):
+        run = 1 << level
+        window = skip_run(window, level, window & (run - 1) == 0)
+    return window
 
 
-def lost_by(calendars: Calendars, which: Array | int, moment: Array) -> Array:
+def lost_by(calendars: Calendars, calendar: Array | int, moment: Array) -> Array:
     """The time in breaks before a moment, with the whole of any break that it is in."""
-    return _get(calendars.lost, which, _first_reaching(calendars.closes, which, moment))
+    window = _first_reaching(calendars.closes, calendar, moment)
+    return _get(calendars.lost, calendar, window)
 
 
-def _tick(calendars: Calendars, which: Array, moment: Array) -> tuple[Array, Array]:
+def _working_time(
+    calendars: Calendars,
+    calendar: Array,
+    moment: Array,
+) -> tuple[Array, Array]:
     """The first working time from a moment on, and its window."""
-    at = _first_reaching(calendars.closes, which, moment)
-    return jnp.maximum(
-        moment - _get(calendars.lost, which, at), _get(calendars.first_tick, which, at)
-    ), at
+    window = _first_reaching(calendars.closes, calendar, moment)
+    lost = _get(calendars.lost, calendar, window)
+    first_tick = _get(calendars.first_tick, calendar, window)
+    return jnp.maximum(moment - lost, first_tick), window
 
 
-def _walked(
+class _Try(NamedTuple):
+    """Work that has reached a window, and may yet run past its close."""
+
+    window: Array
+    start: Array
+    end: Array
+
+
+def _fit_by_walking(
     opens: Array,
     closes: Array,
     firm: Array,
     ready: Array,
     duration: Array,
-) -> tuple[Array, Array, Array]:
-    def cross(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        at, start, end = state
-        again = (firm[at] == 1) | (start == closes[at])
-        reopens = opens[at + 1]
-        return (
-            at + 1,
-            jnp.where(again, reopens, start),
-            reopens + jnp.where(again, duration, end - closes[at]),
-        )
+) -> Fitted:
+    """`fit` in one calendar. The first three are [windows], and the others scalars."""
 
-    at = jnp.searchsorted(closes, ready).astype(jnp.int32)
-    start = jnp.maximum(ready, opens[at])
-    at, start, end = lax.while_loop(
-        lambda state: state[2] > closes[state[0]], cross, (at, start, start + duration)
-    )
-    return (
-        start,
-        jnp.minimum(end, NEVER),
-        jnp.where(end - start == duration, closes[at], end),
-    )
+    def overruns(work: _Try) -> Array:
+        return work.end > closes[work.window]
+
+    def cross_break(work: _Try) -> _Try:
+        close = closes[work.window]
+        reopens = opens[work.window + 1]
+        starts_again = (firm[work.window] == 1) | (work.start == close)
+        work_left = jnp.where(starts_again, duration, work.end - close)
+        start = jnp.where(starts_again, reopens, work.start)
+        return _Try(work.window + 1, start, reopens + work_left)
+
+    window = jnp.searchsorted(closes, ready).astype(jnp.int32)
+    start = jnp.maximum(ready, opens[window])
+    first = _Try(window, start, start + duration)
+    window, start, end = lax.while_loop(overruns, cross_break, first)
+    is_unbroken = end - start == duration
+    room = jnp.where(is_unbroken, closes[window], end)
+    return Fitted(start, jnp.minimum(end, NEVER), room)
+
+
+def _fit_by_searching(
+    calendars: Calendars,
+    calendar: Array,
+    ready: Array,
+    duration: Array,
+) -> Fitted:
+    """`fit` in working time, with no loop of unknown length."""
+    tick, window = _working_time(calendars, calendar, ready)
+    roomy_window = _first_with_room(calendars, calendar, window + 1, duration)
+    later_tick = _get(calendars.first_tick, calendar, roomy_window)
+    fits_at_once = tick + duration <= _get(calendars.barrier, calendar, window)
+    tick = jnp.where(fits_at_once, tick, later_tick)
+
+    # The windows of the work's first and last tick say how much time was lost by then.
+    end_tick = tick + duration
+    ticks = jnp.stack([tick + 1, end_tick])
+    windows = _first_reaching(calendars.last_tick, calendar, ticks)
+    first, last = jnp.where(duration > 0, windows, window)
+    start = tick + _get(calendars.lost, calendar, first)
+    end = end_tick + _get(calendars.lost, calendar, last)
+    close = _get(calendars.closes, calendar, last)
+    room = jnp.where(first == last, close, end)
+    return Fitted(start, jnp.minimum(end, NEVER), room)
+
+
+def fit(calendars: Calendars, calendar: Array, ready: Array, duration: Array) -> Fitted:
+    """The earliest that work can run on each of some machines.
+
+    calendar, ready, duration: int32 [machines], as are the fields of the result.
+    """
+    has_breaks = calendars.closes.shape[1] > 1
+    if not has_breaks:
+        end = jnp.minimum(ready + duration, NEVER)
+        return Fitted(ready, end, room=jnp.full_like(ready, OVERFLOW))
+    if on_accelerator():
+        return _fit_by_searching(calendars, calendar, ready, duration)
+    opens = calendars.opens[calendar]
+    closes = calendars.closes[calendar]
+    firm = calendars.firm[calendar]
+    return jax.vmap(_fit_by_walking)(opens, closes, firm, ready, duration)
 
 
 def setup_end(
     calendars: Calendars,
-    which: Array,
+    calendar: Array,
     ready: Array,
     duration: Array,
 ) -> Array:
-    """A setup may pause across any break."""
-    if calendars.closes.shape[1] == 1 or not on_accelerator():
-        end = fit(
-            calendars._replace(firm=jnp.zeros_like(calendars.firm)),
-            which,
-            ready,
-            duration,
-        )[1]
+    """When a setup ends, which may pause across any break. Shapes are as for `fit`."""
+    has_breaks = calendars.closes.shape[1] > 1
+    if has_breaks and on_accelerator():
+        tick, _ = _working_time(calendars, calendar, ready)
+        end_tick = tick + duration
+        window = _first_reaching(calendars.last_tick, calendar, end_tick)
+        end = end_tick + _get(calendars.lost, calendar, window)
     else:
-        end = _tick(calendars, which, ready)[0] + duration
-        end += _get(
-            calendars.lost, which, _first_reaching(calendars.last_tick, which, end)
-        )
+        never_firm = calendars._replace(firm=jnp.zeros_like(calendars.firm))
+        end = fit(never_firm, calendar, ready, duration).end
     return jnp.where(duration > 0, jnp.minimum(end, NEVER), ready)
-
-
-def fit(
-    calendars: Calendars,
-    which: Array,
-    ready: Array,
-    duration: Array,
-) -> tuple[Array, Array, Array]:
-    """The first start and end of work in each of the calendars `which`; and how late it
-    could end without a break.
-    """
-    if calendars.closes.shape[1] == 1:
-        return (
-            ready,
-            jnp.minimum(ready + duration, NEVER),
-            jnp.full_like(ready, OVERFLOW),
-        )
-    if not on_accelerator():
-        opens, closes, firm = (array[which] for array in calendars[:3])
-        return jax.vmap(_walked)(opens, closes, firm, ready, duration)
-    tick, at = _tick(calendars, which, ready)
-    later = _get(
-        calendars.first_tick,
-        which,
-        _first_with_room(calendars, which, at + 1, duration),
-    )
-    tick = jnp.where(tick + duration <= _get(calendars.barrier, which, at), tick, later)
-    ticks = jnp.stack([tick + 1, tick + duration])
-    first, last = jnp.where(
-        duration > 0, _first_reaching(calendars.last_tick, which, ticks), at
-    )
-    start = tick + _get(calendars.lost, which, first)
-    end = ticks[1] + _get(calendars.lost, which, last)
-    return (
-        start,
-        jnp.minimum(end, NEVER),
-        jnp.where(first == last, _get(calendars.closes, which, last), end),
-    )

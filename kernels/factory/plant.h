@@ -1,10 +1,11 @@
-// Twin of plant.py, with a particle in each lane. `V{} + x` puts x in every lane, and
-// `mask ? a : b` chooses lane by lane.
+// Twin of plant.py, with a particle in each lane. `mask ? a : b` chooses lane by lane.
 #pragma once
 #include "staged_shop.h"
 
 // `dispatch` and `sweep` begin with the same arguments.
 static_assert(int(dispatch_arg::choices) == int(sweep_arg::choices));
+
+// The head of a job's record.
 enum {
   kReleaseFact,
   kDueFact,
@@ -15,12 +16,24 @@ enum {
   kFacts
 };
 enum { kHoldFact, kOldStartFact, kOldMachineFact, kOldPlanFacts };  // for each stage
-enum { kOpens, kCloses, kIsFirm, kWindowFacts };  // of a calendar's window
 
+// The arrays and flags of a call, under short names.
 struct PlantFacts {
-  const int32_t *machines, *tables, *setups, *calendar_of, *calendar, *records;
-  int stages, slots, families, columns, windows, length, count, total, end_shift,
-      move_cost, horizon;
+  const int32_t* machines;  // by stage
+  const int32_t* tables;    // of setups, by stage and slot
+  const int32_t* setups;
+  const int32_t* calendar_of;
+  const Window* calendar;
+  const int32_t* records;
+  int stages;
+  int slots;
+  int families;  // the rows of a table of setups
+  int columns;
+  int windows;  // of a calendar; 1 if no breaks are to be minded
+  int length;   // of a record
+  int count;    // of the jobs that are not padding
+  int total;    // of the machines of all stages
+  int end_shift, move_cost, horizon;
   float shift_weight, span_weight;
   bool holds, makespan, plain, station, in_working_time;
 
@@ -30,7 +43,7 @@ struct PlantFacts {
         tables(call.in[staged_shop_field::setup_table].ints()),
         setups(call.in[staged_shop_field::setups].ints()),
         calendar_of(call.in[staged_shop_field::calendar_of].ints()),
-        calendar(call.in[staged_shop_field::calendar].ints()),
+        calendar(call.in[staged_shop_field::calendar].template records<Window>()),
         records(call.in[dispatch_arg::records].ints()),
         stages(call.in[staged_shop_field::free][0]),
         slots(call.in[staged_shop_field::free][1]),
@@ -53,7 +66,18 @@ struct PlantFacts {
     if (in_working_time) windows = 1;
     for (int stage = 0; stage < stages; ++stage) total += machines[stage];
   }
+
   BODY const int32_t* record(int job) const { return records + size_t(job) * length; }
+  BODY int release_fact() const {
+    return in_working_time ? kWorkingReleaseFact : kReleaseFact;
+  }
+  BODY const int32_t* setup_table(int table) const {
+    return setups + size_t(table) * families * columns;
+  }
+  // The setups before a family, by the family that went before.
+  BODY const int32_t* setups_before(int table, int family) const {
+    return setups + (size_t(table) * families + family) * columns;
+  }
 };
 
 // As LaneRows, where all lanes have one row.
@@ -86,37 +110,42 @@ struct Plant {
   const PlantFacts shop;
   Machine* machines;
   V cost{}, span{}, setup_total{}, ends{};
-  // In working time: a window near the last end, and the length of the breaks before
-  // it.
+  // In working time: a window near the last end, and the length of all earlier breaks.
   int window = 0;
   int lost = 0;
 
+  // One more machine is spare, for skipped stages.
   BODY Plant(const PlantFacts& shop, Arena<V>& arena)
-      : shop(shop),
-        machines(reinterpret_cast<Machine*>(arena.take(4 * shop.total + 4))) {}
+      : shop(shop), machines(arena.template take_records<Machine>(shop.total + 1)) {}
 
+  // Before the first job.
   template <class C>
   BODY void open(const C& call) {
-    for (int stage = 0, at = 0; stage < shop.stages; ++stage) {
-      for (int slot = stage * shop.slots, k = 0; k < shop.machines[stage]; ++k) {
-        const int32_t free = call.in[staged_shop_field::free].ints()[slot + k];
-        const int32_t family = call.in[staged_shop_field::last_family].ints()[slot + k];
-        machines[at++] = {all<V>(free), all<V>(family), all<V>(-1), V{}};
+    const int32_t* free = call.in[staged_shop_field::free].ints();
+    const int32_t* family = call.in[staged_shop_field::last_family].ints();
+    Machine* machine = machines;
+    for (int stage = 0; stage < shop.stages; ++stage) {
+      for (int k = 0; k < shop.machines[stage]; ++k) {
+        const int slot = stage * shop.slots + k;
+        *machine++ = {all<V>(free[slot]), all<V>(family[slot]), all<V>(-1), V{}};
       }
     }
   }
+
+  // Puts another plant into every lane.
   BODY void resume(const Plant<int32_t>& from) {
     for (int at = 0; at < shop.total; ++at) {
       const auto [free, last, close, window] = from.machines[at];
       machines[at] = {all<V>(free), all<V>(last), all<V>(close), all<V>(window)};
     }
-    cost = V{} + from.cost;
-    span = V{} + from.span;
-    setup_total = V{} + from.setup_total;
-    ends = V{} + from.ends;
+    cost = all<V>(from.cost);
+    span = all<V>(from.span);
+    setup_total = all<V>(from.setup_total);
+    ends = all<V>(from.ends);
     window = from.window;
     lost = from.lost;
   }
+
   // After the last job.
   BODY void measure(V* measures) {
     if (shop.makespan) {
@@ -126,17 +155,21 @@ struct Plant {
       }
     }
     const V weighted = shop.makespan ? span : cost + price(shop.span_weight, span);
-    measures[0] = span > shop.horizon ? V{} + kOverflow : weighted;
-    measures[1] = span;
-    measures[2] = setup_total;
-    measures[3] = ends;
+    measures[kCost] = span > shop.horizon ? all<V>(kOverflow) : weighted;
+    measures[kSpan] = span;
+    measures[kSetupTime] = setup_total;
+    measures[kSumOfEnds] = ends;
   }
 
   // Copies a lane to or from a plant of its own.
   template <bool kOut>
   BODY void exchange(int lane, Plant<int32_t>& one) {
     const auto pass = [=](V& ours, int32_t& theirs) {
-      kOut ? theirs = lane_of(ours, lane) : lane_of(ours, lane) = theirs;
+      if (kOut) {
+        theirs = lane_of(ours, lane);
+      } else {
+        lane_of(ours, lane) = theirs;
+      }
     };
     for (int at = 0; at < shop.total; ++at) {
       pass(machines[at].free, one.machines[at].free);
@@ -160,8 +193,8 @@ struct Plant {
                 const P* choices,
                 V setup_bias,
                 V* chosen = nullptr,
-                V present = V{} + 1) {
-    V ready = V{} + record[shop.in_working_time ? kWorkingReleaseFact : kReleaseFact];
+                V present = all<V>(1)) {
+    V ready = all<V>(record[shop.release_fact()]);
     if (shop.plain) {
       for (int stage = 0; stage < shop.stages; ++stage) {
         V& free = machines[stage].free;
@@ -171,26 +204,28 @@ struct Plant {
       if (chosen) {
         fill(chosen, shop.stages, V{});
       }
+    } else if (shop.holds || shop.windows > 1) {
+      ready = route<true>(record, choices, setup_bias, chosen, present, ready);
     } else {
-      ready = shop.holds || shop.windows > 1
-                  ? route<true>(record, choices, setup_bias, chosen, present, ready)
-                  : route<false>(record, choices, setup_bias, chosen, present, ready);
+      ready = route<false>(record, choices, setup_bias, chosen, present, ready);
     }
     finish(record, ready, present);
   }
 
+  // Counts a job that has left its last stage at `ready`.
   template <class J>
-  BODY void finish(const J* record, V ready, V present = V{} + 1) {
+  BODY void finish(const J* record, V ready, V present = all<V>(1)) {
     if (shop.in_working_time && !shop.makespan) ready = on_the_clock(ready);
     span = present != 0 ? larger(span, ready) : span;
     if (shop.makespan) return;
     ends += present != 0 ? ready >> shop.end_shift : V{};
     const V late = present != 0 ? ready - record[kDueFact] : V{};
-    const V weight = late > 0 ? V{} + record[kLateFact] : V{} + record[kEarlyFact];
-    cost += price(as_float(weight), larger(late, -late));
+    const V weight = late > 0 ? all<V>(record[kLateFact]) : all<V>(record[kEarlyFact]);
+    cost += price(as_float(weight), magnitude(late));
   }
 
  private:
+  // An operation on one machine, and that machine behind it.
   struct Option {
     V start, setup;
     Machine after;
@@ -210,75 +245,99 @@ struct Plant {
     const J* durations = record + kFacts;
     Machine* __restrict pool = machines;
     V setups{};
-    for (int stage = 0, count; stage < stages;
-         ++stage, pool += count, durations += count) {
-      count = shop.machines[stage];
+    for (int stage = 0; stage < stages; ++stage) {
+      const int count = shop.machines[stage];
       const J* old_plan = record + kFacts + shop.total + kOldPlanFacts * stage;
       V earliest = ready;
       if (kTimed && shop.holds) {
-        const auto ignores_holds = V{} + choices[stages] > 0;
-        earliest = ignores_holds ? ready : larger(ready, V{} + old_plan[kHoldFact]);
+        const auto ignores_holds = all<V>(choices[stages]) > 0;
+        const V hold = all<V>(old_plan[kHoldFact]);
+        earliest = ignores_holds ? ready : larger(ready, hold);
       }
       const auto on = [&](int k, auto able) {
         return option<kTimed>(pool[k], stage * slots + k, record, families, earliest,
                               durations[k], able);
       };
       Option best{};
-      V machine = V{} - 1;
+      V machine = all<V>(-1);
       bool placed = false;
       if constexpr (std::is_arithmetic_v<P>) {
-        if (const int k = choices[stage];
-            unsigned(k) < unsigned(count) && durations[k] >= 0) {
-          best = on(k, present != 0);
-          put<kTimed>(present != 0, best.after, pool[k]);
+        // All lanes want one machine, so no other need be tried.
+        const int wanted = choices[stage];
+        if (unsigned(wanted) < unsigned(count) && durations[wanted] >= 0) {
+          best = on(wanted, present != 0);
+          put<kTimed>(present != 0, best.after, pool[wanted]);
           ready = best.after.free;
-          machine = V{} + k;
+          machine = all<V>(wanted);
           placed = true;
         }
       }
       if (!placed) {
-        V least = V{} + kOverflow;
-        for (int k = 0; k < count; ++k) {
-          if (std::is_arithmetic_v<J> && !lanes_set(durations[k] >= 0)) continue;
-          const Option tried = on(k, (V{} + durations[k] >= 0) & (present != 0));
-          V key = smaller(tried.after.free + setup_bias * tried.setup,
-                          V{} + (kOverflow - 1));
-          if constexpr (!std::is_arithmetic_v<P>) {
-            key = choices[stage] == k ? V{} - kOverflow : key;
-          }
-          if constexpr (!std::is_arithmetic_v<J>) {
-            key = durations[k] >= 0 ? key : least;
-          }
-          const auto better = key < least;
-          least = smaller(key, least);
-          machine = better ? V{} + k : machine;
-          best.start = better ? tried.start : best.start;
-          best.setup = better ? tried.setup : best.setup;
-          put<kTimed>(better, tried.after, best.after);
-        }
-        best.after.last = V{} + record[kFamilyFact];
-        machine = present != 0 ? machine : V{} - 1;
-        if constexpr (kWidth<V> > 1) {
-          for (int k = 0; k < count; ++k) {
-            put<kTimed>(machine == k, best.after, pool[k]);
-          }
-        } else if (machine >= 0) {
-          put<kTimed>(true, best.after, pool[machine]);
-        }
+        machine = choose<kTimed>(count, durations, choices[stage], setup_bias, present,
+                                 on, best);
+        best.after.last = all<V>(record[kFamilyFact]);
+        occupy<kTimed>(pool, count, machine, best.after);
         ready = machine >= 0 ? best.after.free : ready;
       }
       setups += best.setup;
       if (chosen) chosen[stage] = machine;
-      if (kTimed && shop.holds)
+      if (kTimed && shop.holds) {
         cost += deviation(old_plan, best.start, machine, present);
+      }
+      pool += count;
+      durations += count;
     }
     setup_total += present != 0 ? setups : V{};
     return ready;
   }
 
+  // The machine that each lane wants, or else that of least end + bias × setup; -1 if
+  // the job skips the stage. `best` receives its option.
+  template <bool kTimed, class J, class P, class On>
+  static BODY V choose(int count,
+                       const J* durations,
+                       P wanted,
+                       V setup_bias,
+                       V present,
+                       const On& on,
+                       Option& best) {
+    V machine = all<V>(-1);
+    V least = all<V>(kOverflow);
+    for (int k = 0; k < count; ++k) {
+      if (std::is_arithmetic_v<J> && !lanes_set(durations[k] >= 0)) continue;
+      const auto is_able = (all<V>(durations[k]) >= 0) & (present != 0);
+      const Option tried = on(k, is_able);
+      const V biased_end = tried.after.free + setup_bias * tried.setup;
+      V merit = smaller(biased_end, all<V>(kOverflow - 1));
+      if constexpr (!std::is_arithmetic_v<P>) {
+        merit = wanted == k ? all<V>(-kOverflow) : merit;
+      }
+      if constexpr (!std::is_arithmetic_v<J>) {
+        merit = durations[k] >= 0 ? merit : least;
+      }
+      const auto is_better = merit < least;
+      least = smaller(merit, least);
+      machine = is_better ? all<V>(k) : machine;
+      best.start = is_better ? tried.start : best.start;
+      best.setup = is_better ? tried.setup : best.setup;
+      put<kTimed>(is_better, tried.after, best.after);
+    }
+    return present != 0 ? machine : all<V>(-1);
+  }
+
+  template <bool kTimed>
+  static BODY void occupy(Machine* pool, int count, V machine, const Machine& after) {
+    if constexpr (kWidth<V> > 1) {
+      for (int k = 0; k < count; ++k) put<kTimed>(machine == k, after, pool[k]);
+    } else if (machine >= 0) {
+      put<kTimed>(true, after, pool[machine]);
+    }
+  }
+
+  // As `_deviation` in plant.py.
   template <class J>
   BODY V deviation(const J* old_plan, V start, V machine, V present) const {
-    const V old_start = present != 0 ? V{} + old_plan[kOldStartFact] : V{} - 1;
+    const V old_start = present != 0 ? all<V>(old_plan[kOldStartFact]) : all<V>(-1);
     const V distance = larger(start - old_start, old_start - start);
     const V if_kept = price(shop.shift_weight, distance);
     const V shift_if_moved = shop.station ? start + old_start : distance;
@@ -289,13 +348,19 @@ struct Plant {
 
   // The moment at which so much working time has passed.
   BODY V on_the_clock(V worked) {
-    const int32_t* windows = shop.calendar;
-    const auto opens = [=](int at) { return windows[kWindowFacts * at + kOpens]; };
-    const auto closes = [=](int at) { return windows[kWindowFacts * at + kCloses]; };
+    const Window* windows = shop.calendar;
+    const auto opens = [=](int at) { return windows[at].opens; };
+    const auto closes = [=](int at) { return windows[at].closes; };
     const auto pause_after = [=](int at) { return opens(at + 1) - closes(at); };
-    while (window && lanes_set(worked <= opens(window) - lost))
-      lost -= pause_after(--window);
-    while (!lanes_set(worked <= closes(window) - lost)) lost += pause_after(window++);
+    // First to the earliest window of any lane, and then each lane on from there.
+    while (window && lanes_set(worked <= opens(window) - lost)) {
+      --window;
+      lost -= pause_after(window);
+    }
+    while (!lanes_set(worked <= closes(window) - lost)) {
+      lost += pause_after(window);
+      ++window;
+    }
     V time = worked + lost;
     for (int at = window; lanes_set(time > closes(at)); ++at) {
       time = time > closes(at) ? time + pause_after(at) : time;
@@ -303,6 +368,7 @@ struct Plant {
     return time;
   }
 
+  // Copies a machine, in the lanes of `mask`.
   template <bool kTimed, class Mask>
   static BODY void put(Mask mask, const Machine& from, Machine& to) {
     to.free = mask ? from.free : to.free;
@@ -313,6 +379,7 @@ struct Plant {
     }
   }
 
+  // The operation on one machine. Only the lanes that are `able` need be right.
   template <bool kTimed, class J, class Rows, class Mask>
   BODY Option option(const Machine& machine,
                      int slot,
@@ -322,50 +389,45 @@ struct Plant {
                      J duration,
                      Mask able) const {
     const int table = shop.tables[slot];
-    const V setup = table < 0
-                        ? V{}
-                        : families.look_up(shop.setups + size_t(table) * shop.families *
-                                                             shop.columns,
-                                           shop.columns, machine.last);
+    V setup{};
+    if (table >= 0) {
+      setup = families.look_up(shop.setup_table(table), shop.columns, machine.last);
+    }
     const V start = larger(earliest, machine.free + setup);
-    Option found{
-        start,
-        setup,
-        {start + duration, V{} + record[kFamilyFact], machine.close, machine.window}};
+    const V family = all<V>(record[kFamilyFact]);
+    const Machine after{start + duration, family, machine.close, machine.window};
+    const Option found{start, setup, after};
     if (kTimed && shop.windows > 1) {
-      if (const unsigned crossing =
-              lanes_set(able & (found.after.free > machine.close));
-          __builtin_expect(crossing, 0)) {
-        return across_breaks(found, machine.free, earliest, V{} + duration, slot,
+      const unsigned crossing = lanes_set(able & (after.free > machine.close));
+      if (__builtin_expect(crossing, 0)) {
+        return across_breaks(found, machine.free, earliest, all<V>(duration), slot,
                              crossing);
       }
     }
     return found;
   }
 
+  // Mends an option, one by one, in the lanes whose work runs into a break.
   LARGE_BODY Option across_breaks(Option found,
                                   V free,
                                   V earliest,
                                   V duration,
                                   int slot,
                                   unsigned lanes) const {
-    const int32_t* windows =
-        shop.calendar + size_t(shop.calendar_of[slot]) * shop.windows * kWindowFacts;
+    const Window* windows =
+        shop.calendar + size_t(shop.calendar_of[slot]) * shop.windows;
     for (; lanes; lanes &= lanes - 1) {
       const int lane = first_set(lanes);
       const int window = lane_of(found.after.window, lane);
       const int setup = lane_of(found.setup, lane);
-      const int32_t set_up =
-          setup ? fit(windows, window, lane_of(free, lane), setup, true).end
-                : lane_of(free, lane);
-      const Fitted fitted =
-          fit(windows, window, larger(set_up, lane_of(earliest, lane)),
-              lane_of(duration, lane), false);
+      int32_t set_up = lane_of(free, lane);
+      if (setup) set_up = fit(windows, window, set_up, setup, true).end;
+      const int32_t from = larger(set_up, lane_of(earliest, lane));
+      const Fitted fitted = fit(windows, window, from, lane_of(duration, lane), false);
       lane_of(found.start, lane) = fitted.start;
       lane_of(found.after.free, lane) = fitted.end;
       lane_of(found.after.window, lane) = fitted.window;
-      lane_of(found.after.close, lane) =
-          windows[kWindowFacts * fitted.window + kCloses];
+      lane_of(found.after.close, lane) = windows[fitted.window].closes;
     }
     return found;
   }
@@ -379,48 +441,51 @@ BODY void dispatch_orders(const C& call, int first, V* memory) {
   const int jobs = call.in[dispatch_arg::orders][1];
   const int width = shop.stages + 1;
   const int lanes = smaller(kWidth<V>, particles - first);
-  const int listed = call.in[dispatch_arg::choices][1];
+  const bool has_choices = call.in[dispatch_arg::choices][1];
+  const int32_t* orders = call.in[dispatch_arg::orders].ints();
+  const int32_t* given = call.in[dispatch_arg::choices].ints();
+  const int32_t* setup_biases = call.in[dispatch_arg::setup_biases].ints();
+  int32_t* machines = call.out[dispatch_result::machines].ints();
+  int32_t* scores = call.out[dispatch_result::scores].ints();
+  const auto write = [&](int32_t* result, size_t row, V values) {
+    memcpy(result + row * particles + first, &values, sizeof(int32_t) * lanes);
+  };
+
   Arena<V> arena{memory};
   Plant<V> plant(shop, arena);
   V* record = arena.take(shop.length);
   V* choices = arena.take(width);
   V* chosen = arena.take(width);
   V setup_bias{};
-  const auto put = [&](int32_t* row, V values) {
-    memcpy(row + first, &values, sizeof(int32_t) * lanes);
-  };
   plant.open(call);
-  fill(choices, width, V{} - 1);
-  memcpy(&setup_bias, call.in[dispatch_arg::setup_biases].ints() + first, 4 * lanes);
-  for (int i = 0; i < (listed ? jobs : shop.count); ++i) {
+  fill(choices, width, all<V>(-1));
+  memcpy(&setup_bias, setup_biases + first, sizeof(int32_t) * lanes);
+
+  const int positions = has_choices ? jobs : shop.count;
+  for (int position = 0; position < positions; ++position) {
     const int32_t* rows[kWidth<V>];
     for (int lane = 0; lane < kWidth<V>; ++lane) {
-      const size_t at = size_t(first + smaller(lane, lanes - 1)) * jobs;
-      const size_t job = within(call.in[dispatch_arg::orders].ints()[at + i], jobs);
+      const size_t particle = first + smaller(lane, lanes - 1);
+      const size_t job = within(orders[particle * jobs + position], jobs);
       rows[lane] = shop.record(job);
-      for (int k = 0; k < width && listed; ++k) {
-        const size_t cell = (at + job) * width + k;
-        lane_of(choices[k], lane) = call.in[dispatch_arg::choices].ints()[cell];
+      for (int k = 0; k < width && has_choices; ++k) {
+        lane_of(choices[k], lane) = given[(particle * jobs + job) * width + k];
       }
     }
-    if (i >= shop.count) {
-      fill(chosen, width, V{} - 1);
+    if (position >= shop.count) {
+      fill(chosen, width, all<V>(-1));
     } else if constexpr (kWidth<V> == 1) {
       plant.add(rows[0], choices, setup_bias, chosen);
     } else {
       transpose(rows, shop.length, record);
-      plant.add(record, choices, setup_bias, listed ? chosen : nullptr);
+      plant.add(record, choices, setup_bias, has_choices ? chosen : nullptr);
     }
     chosen[width - 1] = choices[width - 1];
-    for (int k = 0; k < width && listed; ++k) {
-      put(call.out[dispatch_result::machines].ints() +
-              (size_t(i) * width + k) * particles,
-          chosen[k]);
+    for (int k = 0; k < width && has_choices; ++k) {
+      write(machines, size_t(position) * width + k, chosen[k]);
     }
   }
   V score[kMeasures];
   plant.measure(score);
-  for (int k = 0; k < kMeasures; ++k) {
-    put(call.out[dispatch_result::scores].ints() + size_t(k) * particles, score[k]);
-  }
+  for (int k = 0; k < kMeasures; ++k) write(scores, k, score[k]);
 }

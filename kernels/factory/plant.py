@@ -17,28 +17,32 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxffs.kernels.factory.calendar import calendars_of, lost_by
-from jaxffs.kernels.factory.staged_shop import (
-    MEASURES,
-    StagedShop,
-    ends_on,
-    price,
-    setup_time,
-)
+from jaxffs.kernels.factory.placing import fit_behind_setup
+from jaxffs.kernels.factory.staged_shop import MEASURES, StagedShop, price, setup_time
 from jaxffs.kernels.line.makespan import completions
 from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.kernels.wavefront import through_stages
 
-RELEASE, DUE, EARLY_WEIGHT, LATE_WEIGHT, FAMILY, WORKING_RELEASE = range(6)
-"""The weights are floats' bits. The last is -1, unless all machines pause for the same
-breaks; it is then the release in working time, and machines are compared in that time.
+RELEASE = 0
+DUE = 1
+EARLY_WEIGHT = 2  # the bits of a float32, as is the next
+LATE_WEIGHT = 3
+FAMILY = 4
+WORKING_RELEASE = 5
+"""-1, unless all machines pause for the same breaks.
+
+It is then the release in working time, and machines are compared in that time.
 """
 FACTS = 6
 OLD_PLAN_FACTS = 3  # for each stage
-ANY_MACHINE = NO_MACHINE = -1
+ANY_MACHINE = -1
+NO_MACHINE = -1
 
 
 class _Followed(NamedTuple):
+    """The schedule that an order leads to."""
+
     ends: Array  # [jobs], by position
     machines: Array  # [jobs, stages], by position
     free: Array  # when each machine ends, in working time
@@ -46,8 +50,8 @@ class _Followed(NamedTuple):
     deviation: Array
 
 
-class _Stage(NamedTuple):
-    """Its machines, behind the jobs that have passed."""
+class _StageSoFar(NamedTuple):
+    """A stage's machines, behind the jobs that have passed."""
 
     free: Array  # [slots], as are the next two
     family: Array
@@ -56,26 +60,33 @@ class _Stage(NamedTuple):
 
 
 def _on_line(staged: StagedShop, records: Array, order: Array) -> _Followed:
+    """Follows an order where nothing is to choose."""
+    stages = len(staged.free)
     is_real = order < staged.jobs
-    times = records[order, FACTS : FACTS + len(staged.free)] * is_real[:, None]
+    times = records[order, FACTS : FACTS + stages] * is_real[:, None]
     ends = completions(times, release=records[order, RELEASE])
     machine = jnp.where(is_real, 0, NO_MACHINE).astype(jnp.int32)
-    machines = jnp.broadcast_to(machine[:, None], ends.shape)
-    nothing = jnp.int32(0)
     return _Followed(
-        ends[:, -1] * is_real, machines, ends[-1, :, None], nothing, nothing
+        ends=ends[:, -1] * is_real,
+        machines=jnp.broadcast_to(machine[:, None], ends.shape),
+        free=ends[-1, :, None],
+        setups=jnp.int32(0),
+        deviation=jnp.int32(0),
     )
 
 
 def _deviation(
     staged: StagedShop,
     start: Array,
-    old: Array,
-    moved: Array,
+    old_start: Array,
+    has_moved: Array,
     station: bool,
 ) -> Array:
-    shift = jnp.where(moved & station, start + old, jnp.abs(start - old))
-    return (price(staged.shift_weight, shift) + moved * staged.move_cost) * (old >= 0)
+    """The price of one operation's leaving the old plan, or 0 if it had none."""
+    distance = jnp.abs(start - old_start)
+    shift = jnp.where(has_moved & station, start + old_start, distance)
+    cost = price(staged.shift_weight, shift) + has_moved * staged.move_cost
+    return cost * (old_start >= 0)
 
 
 def _in_plant(
@@ -87,75 +98,91 @@ def _in_plant(
     holds: bool,
     station: bool,
 ) -> _Followed:
+    """Follows an order through stages of several machines."""
     slot = jnp.arange(staged.free.shape[1], dtype=jnp.int32)
     calendars = calendars_of(staged.calendar)
     times_at = FACTS + jnp.cumsum(staged.machines) - staged.machines
     old_plan_at = FACTS + staged.machines.sum() + jnp.arange(OLD_PLAN_FACTS)
     in_working_time = records[0, WORKING_RELEASE] >= 0
 
+    def facts(job: Array, columns: Array) -> Array:
+        return records.at[job, columns].get(mode="clip")
+
     def worked(end: Array) -> Array:
-        return jnp.maximum(end - in_working_time * lost_by(calendars, 0, end), 0)
+        lost = in_working_time * lost_by(calendars, 0, end)
+        return jnp.maximum(end - lost, 0)
+
+    def choose(wish: Array, is_able: Array, end: Array, setup: Array) -> Array:
+        merit = jnp.minimum(worked(end) + setup_bias * setup, OVERFLOW - 1)
+        merit = jnp.where(slot == wish, -OVERFLOW, merit)
+        merit = jnp.where(is_able, merit, OVERFLOW)
+        return jnp.argmin(merit).astype(jnp.int32)
 
     def visit(
         stage: Array,
         position: Array,
-        old: _Stage,
+        old: _StageSoFar,
         ready: Array,
-    ) -> tuple[Any, Array, Array]:
+    ) -> tuple[_StageSoFar, Array, Array]:
         job = order[position]
         family = records[job, FAMILY]
         is_real = (slot < staged.machines[stage]) & (job < staged.jobs)
-        duration = records.at[job, times_at[stage] + slot].get(mode="clip")
-        duration = jnp.where(is_real, duration, -1)
-        old_plan = records.at[job, old_plan_at + OLD_PLAN_FACTS * stage].get(
-            mode="clip"
-        )
-        hold, old_start, old_machine = old_plan
+        duration = jnp.where(is_real, facts(job, times_at[stage] + slot), -1)
+        is_able = duration >= 0
+        hold, old_start, old_machine = facts(job, old_plan_at + OLD_PLAN_FACTS * stage)
         keeps_holds = choices[job, -1] <= 0
         earliest = jnp.maximum(ready, hold * keeps_holds) if holds else ready
 
         setup = setup_time(staged, staged.setup_table[stage], old.family, family)
-        calendar_of = staged.calendar_of[stage]
-        start, end, _ = ends_on(
-            calendars, calendar_of, old.free, setup, earliest, duration
+        calendar = staged.calendar_of[stage]
+        work = fit_behind_setup(
+            calendars, calendar, old.free, setup, earliest, duration
         )
-        merit = jnp.minimum(worked(end) + setup_bias * setup, OVERFLOW - 1)
-        merit = jnp.where(slot == choices[job, stage], -OVERFLOW, merit)
-        machine = jnp.argmin(jnp.where(duration < 0, OVERFLOW, merit)).astype(jnp.int32)
+        machine = choose(choices[job, stage], is_able, work.end, setup)
 
-        visits = (duration >= 0).any()
+        visits = is_able.any()
         is_used = visits & (slot == machine)
         deviation = old.deviation
         if holds:
-            moved = machine != old_machine
+            has_moved = machine != old_machine
+            start = work.start[machine]
             deviation += visits * _deviation(
-                staged, start[machine], old_start, moved, station
+                staged, start, old_start, has_moved, station
             )
-        new = _Stage(
-            free=jnp.where(is_used, end, old.free),
+        new = _StageSoFar(
+            free=jnp.where(is_used, work.end, old.free),
             family=jnp.where(is_used, family, old.family),
             setups=old.setups + setup * is_used,
             deviation=deviation,
         )
-        leaves = jnp.where(visits, end[machine], ready)
+        leaves = jnp.where(visits, work.end[machine], ready)
         return new, leaves, jnp.where(visits, machine, NO_MACHINE)
 
-    no_setups = jnp.zeros_like(staged.free)
-    first = _Stage(
-        staged.free, staged.last_family, no_setups, jnp.zeros_like(staged.machines)
+    first = _StageSoFar(
+        free=staged.free,
+        family=staged.last_family,
+        setups=jnp.zeros_like(staged.free),
+        deviation=jnp.zeros_like(staged.machines),
     )
     last, ends, machines = through_stages(visit, first, records[order, RELEASE])
-    free = worked(last.free) * (slot < staged.machines[:, None])
-    setups = last.setups.sum()
-    return _Followed(ends[-1], machines.T, free, setups, last.deviation.sum())
+    is_machine = slot < staged.machines[:, None]
+    return _Followed(
+        ends=ends[-1],
+        machines=machines.T,
+        free=worked(last.free) * is_machine,
+        setups=last.setups.sum(),
+        deviation=last.deviation.sum(),
+    )
 
 
 def _cost_of_jobs(records: Array, order: Array, ends: Array) -> Array:
+    """The price of all earliness and tardiness. ends: [jobs], by position."""
     due = records[order, DUE]
-    bits = jnp.where(
-        ends > due, records[order, LATE_WEIGHT], records[order, EARLY_WEIGHT]
-    )
-    return price(lax.bitcast_convert_type(bits, jnp.float32), jnp.abs(ends - due)).sum()
+    if_late = records[order, LATE_WEIGHT]
+    if_early = records[order, EARLY_WEIGHT]
+    bits = jnp.where(ends > due, if_late, if_early)
+    weight = lax.bitcast_convert_type(bits, jnp.float32)
+    return price(weight, jnp.abs(ends - due)).sum()
 
 
 def follow(
@@ -169,9 +196,10 @@ def follow(
     plain: bool,
     **flags: bool,
 ) -> tuple[Array, Array]:
-    """One order's score, and its machines by position.
+    """One order's score, [MEASURES], and its machines, [positions, stages].
 
-    For the makespan, the ends that it sums are the machines'.
+    The arguments are one particle's of `dispatch`. The last measure sums the jobs'
+    ends, or for the makespan the machines'.
     """
     if plain:
         found = _on_line(staged, records, order)
@@ -183,13 +211,16 @@ def follow(
         cost += price(staged.span_weight, span)
     cost = jnp.where(span > staged.horizon, OVERFLOW, cost)
     ends = found.free if makespan else found.ends
-    score = jnp.stack([cost, span, found.setups, (ends >> staged.end_shift).sum()])
+    sum_of_ends = (ends >> staged.end_shift).sum()
+    score = jnp.stack([cost, span, found.setups, sum_of_ends])
     return score.astype(jnp.int32), found.machines
 
 
 def plant_words(staged: StagedShop, records: Array) -> int:
     """The working memory of a twin's `Plant`, with one record."""
-    return 5 * records.shape[1] + 2 * (len(staged.free) + 1)
+    record_words = records.shape[1]
+    stages = len(staged.free)
+    return 5 * record_words + 2 * (stages + 1)
 
 
 def _shapes(
@@ -199,7 +230,8 @@ def _shapes(
     choices: Array,
     *_: Array,
 ) -> Any:
-    return ints(MEASURES, len(orders)), ints(*choices.shape[1:], len(orders))
+    particles = len(orders)
+    return ints(MEASURES, particles), ints(*choices.shape[1:], particles)
 
 
 def _threads(
@@ -224,13 +256,14 @@ def dispatch(
     plain: bool,
     station: bool,
 ) -> tuple[Array, Array]:
-    """The orders' scores, [MEASURES, particles], and their choices by position,
-    particles last.
+    """The orders' scores and their choices by position, both with the particles last.
 
-    orders: int32 [particles, jobs]. choices: int32 [particles, jobs, stages + 1], a
-    machine or ANY_MACHINE, and last whether the job ignores its holds. With no rows for
-    jobs, all choose, and no machines are returned. `plain` promises one machine a
-    stage, all visited, with no setups, breaks or holds.
+    orders: int32 [particles, jobs].
+    choices: int32 [particles, jobs, stages + 1]. For each stage a machine or
+      ANY_MACHINE, and last whether the job ignores its holds. With no rows for jobs,
+      all choose, and no machines are returned.
+    setup_biases: int32 [particles].
+    plain: promises one machine a stage, all visited, with no setups, breaks or holds.
     """
     chex.assert_shape(choices, (len(orders), None, len(staged.free) + 1))
     chex.assert_shape(setup_biases, (len(orders),))
@@ -241,11 +274,12 @@ def dispatch(
         given: Array,
         setup_bias: Array,
     ) -> tuple[Array, Array]:
-        own = (
-            given if len(given) else jnp.full((len(order), given.shape[1]), ANY_MACHINE)
-        )
+        own = given
+        if not len(given):
+            own = jnp.full((len(order), given.shape[1]), ANY_MACHINE)
         score, machines = follow(staged, records, order, own, setup_bias, **flags)
-        chosen = jnp.concatenate([machines, own[order, -1:]], axis=1)
+        ignores_holds = own[order, -1:]
+        chosen = jnp.concatenate([machines, ignores_holds], axis=1)
         return score, chosen[: len(given)]
 
     return jax.vmap(dispatch_one, out_axes=-1)(orders, choices, setup_biases)

@@ -1,36 +1,43 @@
-// What the twins on a StagedShop share: prices, and the fitting of work into a
-// calendar.
+// What the twins on a StagedShop share: prices, and fitting work into a calendar.
 #pragma once
 #include "../native/body.h"
 
-constexpr int32_t kNever = 1 << 30, kMeasures = 4;
+constexpr int32_t kNever = 1 << 30;
+enum { kCost, kSpan, kSetupTime, kSumOfEnds, kMeasures };  // of a score
 
 template <class F, class V>
 BODY V price(F weight, V ticks) {
   return to_int(weight * to_float(ticks));
 }
 
-struct Fitted {
-  int32_t start, end, window;
+// A row of `StagedShop.calendar`.
+struct Window {
+  int32_t opens;
+  int32_t closes;
+  int32_t is_firm;
 };
 
-// `windows` has the opening, the close and the firmness of each. The search begins at
-// window `at`.
+struct Fitted {
+  int32_t start;
+  int32_t end;
+  int32_t window;  // in which it ends
+};
+
+// As `_fit_by_walking` in calendar.py. The search begins at window `at`.
 BODY Fitted
-fit(const int32_t* windows, int at, int32_t from, int32_t duration, bool is_setup) {
-  const int32_t* opens = windows;
-  const int32_t* closes = windows + 1;
-  const int32_t* firm = windows + 2;
-  for (at *= 3; closes[at] < from;) at += 3;
-  int32_t start = larger(from, opens[at]);
+fit(const Window* windows, int at, int32_t from, int32_t duration, bool is_setup) {
+  while (windows[at].closes < from) ++at;
+  int32_t start = larger(from, windows[at].opens);
   int32_t end = start + duration;
-  for (; end > closes[at]; at += 3) {
-    if ((firm[at] && !is_setup) || start == closes[at]) {
-      start = opens[at + 3];
+  for (; end > windows[at].closes; ++at) {
+    const Window& window = windows[at];
+    const int32_t reopens = windows[at + 1].opens;
+    if ((window.is_firm && !is_setup) || start == window.closes) {
+      start = reopens;
       end = start + duration;
     } else {
-      end += opens[at + 3] - closes[at];
+      end += reopens - window.closes;
     }
   }
-  return {start, smaller(end, kNever), at / 3};
+  return {start, smaller(end, kNever), at};
 }

@@ -18,8 +18,14 @@ from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.swarm.acceptance import excess
 from jaxffs.kernels.swarm.annealing import Tried, anneal, scored
 
-TRIALS = 16
-FREES_EARLY, FREES_BETWEEN, FREES_LATE, IGNORES_HOLDS = 1, 2, 4, 8
+TRIALS = 16  # at each step: one for each lane of the widest vectors
+
+# The bits of `Trials.freed`.
+FREES_EARLY = 1
+FREES_BETWEEN = 2
+FREES_LATE = 4
+IGNORES_HOLDS = 8
+
 NO_LEADER = -1
 
 
@@ -41,7 +47,12 @@ class _Position(NamedTuple):
     choices: Array
 
 
+def _concerns(trial: Trials, place: Array) -> Array:
+    return (place >= trial.early_start) & (place < trial.late_end)
+
+
 def _reordered(order: Array, trial: Trials) -> Array:
+    """The order, [jobs], once the trial's two stretches have traded places."""
     place = jnp.arange(len(order), dtype=jnp.int32)
     late_length = trial.late_end - trial.late_start
     early_length = trial.early_end - trial.early_start
@@ -50,20 +61,22 @@ def _reordered(order: Array, trial: Trials) -> Array:
     from_early = place + trial.early_end - trial.late_end
     source = jnp.where(place < trial.late_end - early_length, from_between, from_early)
     source = jnp.where(place < trial.early_start + late_length, from_late, source)
-    changes = (place >= trial.early_start) & (place < trial.late_end)
-    return order[jnp.where(changes, source, place)]
+    source = jnp.where(_concerns(trial, place), source, place)
+    return order[source]
 
 
 def _with_freed(order: Array, choices: Array, trial: Trials) -> Array:
+    """The choices, [jobs, stages + 1], with new wishes for the jobs that are freed."""
     place = jnp.arange(len(order), dtype=jnp.int32)
     part = jnp.where(place < trial.late_start, FREES_BETWEEN, FREES_LATE)
     part = jnp.where(place < trial.early_end, FREES_EARLY, part)
-    is_concerned = (place >= trial.early_start) & (place < trial.late_end)
-    by_place = is_concerned & (trial.freed & part != 0)
+    by_place = _concerns(trial, place) & (trial.freed & part != 0)
     is_freed = jnp.zeros(len(order), bool).at[order].set(by_place)
 
     column = jnp.arange(choices.shape[1], dtype=jnp.int32)
-    is_chosen_anew = (trial.stages >> column % 32 & 1 == 1) | (column == column[-1])
+    stage_bit = (trial.stages >> column % 32) & 1
+    is_about_holds = column == column[-1]
+    is_chosen_anew = (stage_bit == 1) | is_about_holds
     wishes = jnp.where(trial.leader == NO_LEADER, ANY_MACHINE, choices[trial.leader])
     wishes = wishes.at[-1].set(trial.freed // IGNORES_HOLDS)
     return jnp.where(is_freed[:, None] & is_chosen_anew, wishes, choices)
@@ -101,15 +114,15 @@ def sweep(
     plain: bool,
     station: bool,
 ) -> tuple[Array, ...]:
-    """The orders, choices and scores, once each step has taken the best trial that it
-    accepts.
+    """The orders, choices and scores, once each step has taken its best trial, if any.
 
-    orders: int32 [particles, jobs]. choices: as for `dispatch`, with a machine for
-      every operation.
-    scores: int32 [particles, MEASURES]. allowances: float32 [particles, steps, TRIALS].
-    weights: float32 [MEASURES]. Steps that run along the order let the twin evaluate
-      from the first
-    change.
+    Steps that run along the order let the twin evaluate from the first change.
+
+    orders: int32 [particles, jobs].
+    choices: as for `dispatch`, with a machine for every operation.
+    scores: int32 [particles, MEASURES].
+    allowances: float32 [particles, steps, TRIALS], the rises that are accepted.
+    weights: float32 [MEASURES], which make a guide of a score.
     """
     chex.assert_shape(scores, (len(orders), MEASURES))
     chex.assert_equal_shape([*trials, allowances])
@@ -118,21 +131,20 @@ def sweep(
     def try_one(old: _Position, trial: Trials) -> tuple[_Position, Array]:
         order = _reordered(old.order, trial)
         wishes = _with_freed(old.order, old.choices, trial)
-        score, machines = follow(
-            staged, records, order, wishes, trial.setup_bias, **flags
-        )
+        bias = trial.setup_bias
+        score, machines = follow(staged, records, order, wishes, bias, **flags)
         chosen = old.choices if plain else wishes.at[order, :-1].set(machines)
         return _Position(order, chosen), score
 
+    try_each_trial = jax.vmap(try_one, in_axes=(None, 0))
+    try_all = jax.vmap(try_each_trial)
+
     def try_moves(position: _Position, score: Array, step: Array) -> Tried:
         drawn = Trials._make(field[:, step] for field in trials)
-        positions, tried_scores = jax.vmap(jax.vmap(try_one, (None, 0)))(
-            position, drawn
-        )
+        positions, tried_scores = try_all(position, drawn)
         over = excess(score, tried_scores, weights, allowances[:, step])
         return Tried(positions, tried_scores, over)
 
-    ended = anneal(
-        scored(_Position(orders, choices), scores), try_moves, allowances.shape[1]
-    )
+    first = scored(_Position(orders, choices), scores)
+    ended = anneal(first, try_moves, steps=allowances.shape[1])
     return *ended.position, ended.score

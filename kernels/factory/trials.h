@@ -1,5 +1,5 @@
 // Twin of trials.py, which XLA takes seconds to compile. It proposes one trial after
-// another.
+// another. Its functions and constants have the names that they have there.
 #pragma once
 #include "sweep.h"
 
@@ -46,6 +46,8 @@ class Proposer {
   static constexpr int kOneStageChance = 77;
   static constexpr int kSpread = 12;
   static constexpr int kLeastReach = 6;
+  static constexpr int kHalfBits = 16;
+  static constexpr int kMostHalvings = 3;
   struct Side {
     int start, end, landing;
   };
@@ -67,7 +69,7 @@ class Proposer {
     return draws[which * cells + cell - cell % kTrials];
   }
   BODY static int below(int32_t word, uint32_t limit) {
-    return (word & 0xffff) * limit >> 16;
+    return (word & 0xffff) * limit >> kHalfBits;
   }
   BODY static bool chance(int32_t word, int byte, int out_of_certain) {
     return (word >> 8 * byte & (kCertain - 1)) < out_of_certain;
@@ -91,20 +93,22 @@ class Proposer {
 
   BODY int early_place() const {
     const int length = movable + kSpread;
-    const int jitter = below(shared_word(kEarlyWord) >> 16, length);
-    const int anchor = (cell / kTrials * length + jitter) / steps - kSpread;
-    const int signed_offset = anchor + below(word(kEarlyWord), kSpread + 1);
-    const int offset = larger(signed_offset, -signed_offset);
+    const int step = cell / kTrials;
+    const int jitter = below(shared_word(kEarlyWord) >> kHalfBits, length);
+    const int anchor = (step * length + jitter) / steps - kSpread;
+    const int offset = magnitude(anchor + below(word(kEarlyWord), kSpread + 1));
     const int reflected = larger(2 * movable - 2 - offset, 0);
     return smaller(first + (offset < movable ? offset : reflected), count - 1);
   }
 
   BODY int late_place(int early, bool& joins_kin) const {
-    const int halvings = shared_word(kEarlyWord) >> 16 & 3;
-    const int reach =
-        larger(smaller(movable, given(Arg::mix_reach)) >> halvings, +kLeastReach);
-    const int room = smaller(larger(count - 1 - early, 1), reach);
-    const int anywhere = smaller(early + 1 + below(word(kLateWord), room), count - 1);
+    const int last = count - 1;
+    const int halvings = shared_word(kEarlyWord) >> kHalfBits & kMostHalvings;
+    const int full_reach = smaller(movable, given(Arg::mix_reach));
+    const int reach = larger(full_reach >> halvings, +kLeastReach);
+    const int room = smaller(larger(last - early, 1), reach);
+    const int distance = 1 + below(word(kLateWord), room);
+    const int anywhere = smaller(early + distance, last);
     const bool kin_is_near = next_kin[early] < smaller(count, early + 2 * reach);
     joins_kin = kin_is_near & chance(word(kRunWord), 0, given(Arg::mix_kin));
     return joins_kin ? next_kin[early] : anywhere;
@@ -123,8 +127,8 @@ class Proposer {
     early_side.landing = lands_between_runs ? early_edge : early;
 
     const bool is_late_run_long = run_end[late] > run_start[late] + 1;
-    const int late_edge =
-        lands_before & is_late_run_long ? run_start[late] : run_end[late];
+    const bool lands_before_late = lands_before & is_late_run_long;
+    const int late_edge = lands_before_late ? run_start[late] : run_end[late];
     late_side.start = takes_inner_part ? run_start[late] : late;
     late_side.end = takes_whole_run ? run_end[late] : late + 1;
     late_side.landing = lands_between_runs ? late_edge : late + 1;
@@ -168,9 +172,11 @@ class Proposer {
     const int stage = below(word(kStageWord), given(Arg::mix_stages));
     trial.stages = at_one_stage ? int32_t(1u << (stage & 31)) : kAllStages;
     const int new_neighbour = order[goes_earlier ? early_at : late_at];
-    trial.leader = chance(kind, 3, given(Arg::mix_follow)) ? new_neighbour : kNoLeader;
-    const int32_t setup_biases[] = {0, 1, 1, 2, 3, 4, 6, 10};
-    trial.setup_bias = setup_biases[word(kStageWord) >> 16 & 7];
+    const bool follows = chance(kind, 3, given(Arg::mix_follow));
+    trial.leader = follows ? new_neighbour : kNoLeader;
+    constexpr int kBiases = 8;
+    const int32_t setup_biases[kBiases] = {0, 1, 1, 2, 3, 4, 6, 10};
+    trial.setup_bias = setup_biases[word(kStageWord) >> kHalfBits & (kBiases - 1)];
     return trial;
   }
 

@@ -1,12 +1,9 @@
 """Proposes the trials of a plant's sweep.
 
 A trial picks an early place in the order and a late one. The jobs at one of them move
-  to the other,
-or the two swap, or the early ones stay and only choose their machines anew. A job can
-  take its run
-along: the neighbours of its family. Landing beside its own family saves a changeover,
-  so the late
-place is often where that family comes next.
+to the other, or the two swap, or the early ones stay and only choose their machines
+anew. A job can take its run along: the neighbours of its family. Landing beside its own
+family saves a changeover, so the late place is often where that family comes next.
 
 Random numbers are dear, so each of a trial's few random words serves several choices.
 """
@@ -31,19 +28,26 @@ from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.swarm import random
 
 # What each random word decides.
-EARLY_WORD, LATE_WORD, KIND_WORD, RUN_WORD, MACHINE_WORD, STAGE_WORD = range(6)
 WORDS = 6
+EARLY_WORD, LATE_WORD, KIND_WORD, RUN_WORD, MACHINE_WORD, STAGE_WORD = range(WORDS)
+HALF_BITS = 16
+LOW_HALF = (1 << HALF_BITS) - 1
+
 CERTAIN = 128
-"""Chances are out of this. Those below were tuned on generated factories."""
-EVEN, WHOLE_RUN_CHANCE, BETWEEN_RUNS_CHANCE, ONE_STAGE_CHANCE = 64, 38, 90, 77
+"""Chances are out of this. The numbers below were tuned on generated factories."""
+EVEN = 64
+WHOLE_RUN_CHANCE = 38
+BETWEEN_RUNS_CHANCE = 90
+ONE_STAGE_CHANCE = 77
 SPREAD = 12  # of a step's trials along the order
 LEAST_REACH = 6
+MOST_HALVINGS = 3  # of the reach
 SETUP_BIASES = (0, 1, 1, 2, 3, 4, 6, 10)
 ALL_STAGES = -1
 
 
 class Mix(NamedTuple):
-    """All int32. Chances are out of CERTAIN."""
+    """How often each kind of trial comes. All int32; chances are out of CERTAIN."""
 
     first: Array  # the first position that may change
     count: Array  # type: ignore[assignment]
@@ -59,7 +63,7 @@ class Mix(NamedTuple):
 
 
 class Runs(NamedTuple):
-    """For each place in the order, of its run of one family."""
+    """The run of one family that each place of the order lies in. All [jobs]."""
 
     start: Array
     end: Array
@@ -67,39 +71,48 @@ class Runs(NamedTuple):
 
 
 def _runs(family: Array, count: Array) -> Runs:
+    """family: [jobs], by place. Each padding job is a family of its own."""
     place = jnp.arange(len(family), dtype=jnp.int32)
     family = jnp.where(place < count, family, len(family) + place)
-    begins_run = family != jnp.roll(family, 1).at[0].set(-1)
+    family_before = jnp.roll(family, 1).at[0].set(-1)
+    begins_run = family != family_before
     ends_run = jnp.roll(begins_run, -1)
     start = lax.cummax(jnp.where(begins_run, place, 0))
     end = lax.cummin(jnp.where(ends_run, place + 1, count), reverse=True)
 
     by_family = jnp.argsort(family, stable=True)
     following = jnp.roll(by_family, -1)
-    following = jnp.where(family[following] == family[by_family], following, count)
+    is_kin = family[following] == family[by_family]
+    following = jnp.where(is_kin, following, count)
     next_of_family = jnp.zeros_like(place).at[by_family].set(following)
     return Runs(start, end, next_of_family[end - 1])
 
 
 def _below(word: Array, limit: Array | int) -> Array:
-    """From the word's low half."""
-    low = (word & 0xFFFF).astype(jnp.uint32)
-    return (low * jnp.asarray(limit, jnp.uint32) >> 16).astype(jnp.int32)
+    """A number from 0 to `limit` - 1, made of the word's low half."""
+    low = (word & LOW_HALF).astype(jnp.uint32)
+    scaled = low * jnp.asarray(limit, jnp.uint32)
+    return (scaled >> HALF_BITS).astype(jnp.int32)
 
 
 def _chance(word: Array, byte: int, chance: Array | int) -> Array:
+    """Whether a chance comes true, by one of the word's four bytes."""
     return (word >> 8 * byte) % CERTAIN < chance
 
 
+def _shared_half(words: Array) -> Array:
+    """[steps, 1]: the high half of the first trial's word, which a step's all share."""
+    return words[:, :1] >> HALF_BITS
+
+
 def _early_places(words: Array, mix: Mix) -> Array:
-    """They advance along the order from step to step, and are reflected at its two
-    ends.
-    """
+    """[steps, TRIALS]. They advance along the order, and are reflected at its ends."""
     steps = len(words)
+    step = jnp.arange(steps)[:, None]
     movable = jnp.maximum(mix.count - mix.first, 1)
     length = movable + SPREAD
-    jitter = _below(words[:, :1] >> 16, length)
-    anchor = (jnp.arange(steps)[:, None] * length + jitter) // steps - SPREAD
+    jitter = _below(_shared_half(words), length)
+    anchor = (step * length + jitter) // steps - SPREAD
     offset = jnp.abs(anchor + _below(words, SPREAD + 1))
     reflected = jnp.maximum(2 * movable - 2 - offset, 0)
     offset = jnp.where(offset < movable, offset, reflected)
@@ -112,22 +125,26 @@ def _late_places(
     early: Array,
     runs: Runs,
 ) -> tuple[Array, Array]:
-    """And whether each is beside the early job's family."""
+    """The late places, and whether each is beside the early job's family."""
+    last = mix.count - 1
     movable = jnp.maximum(mix.count - mix.first, 1)
-    halvings = draws[EARLY_WORD][:, :1] >> 16 & 3
-    reach = jnp.maximum(jnp.minimum(movable, mix.reach) >> halvings, LEAST_REACH)
-    room = jnp.clip(mix.count - 1 - early, 1, reach)
-    anywhere = jnp.minimum(early + 1 + _below(draws[LATE_WORD], room), mix.count - 1)
+    halvings = _shared_half(draws[EARLY_WORD]) & MOST_HALVINGS
+    full_reach = jnp.minimum(movable, mix.reach)
+    reach = jnp.maximum(full_reach >> halvings, LEAST_REACH)
+    room = jnp.clip(last - early, 1, reach)
+    distance = 1 + _below(draws[LATE_WORD], room)
+    anywhere = jnp.minimum(early + distance, last)
 
     kin = runs.next_kin[early]
-    kin_is_near = (kin > early) & (kin < jnp.minimum(mix.count, early + 2 * reach))
+    too_far = jnp.minimum(mix.count, early + 2 * reach)
+    kin_is_near = (kin > early) & (kin < too_far)
     joins_kin = kin_is_near & _chance(draws[RUN_WORD], 0, mix.kin)
     return jnp.where(joins_kin, kin, anywhere), joins_kin
 
 
 class _Side(NamedTuple):
-    """The jobs that would move from one of the two places, and where others would land
-    there.
+    """The jobs that would move from one of the two places, and where others would
+    land.
     """
 
     start: Array
@@ -142,6 +159,7 @@ def _sides(
     late: Array,
     runs: Runs,
 ) -> tuple[_Side, _Side]:
+    """What would move from the early place, and from the late one."""
     takes_whole_run = _chance(word, 1, WHOLE_RUN_CHANCE)
     takes_inner_part = _chance(word, 1, EVEN)
     lands_between_runs = _chance(word, 2, BETWEEN_RUNS_CHANCE)
@@ -150,9 +168,8 @@ def _sides(
     early_start = jnp.maximum(runs.start[early], mix.first)
     early_edge = jnp.where(lands_before, early_start, runs.end[early])
     is_late_run_long = runs.end[late] > runs.start[late] + 1
-    late_edge = jnp.where(
-        lands_before & is_late_run_long, runs.start[late], runs.end[late]
-    )
+    lands_before_late = lands_before & is_late_run_long
+    late_edge = jnp.where(lands_before_late, runs.start[late], runs.end[late])
     early_side = _Side(
         start=jnp.where(takes_whole_run, early_start, early),
         end=jnp.where(takes_inner_part, runs.end[early], early + 1),
@@ -167,6 +184,7 @@ def _sides(
 
 
 def _freed(word: Array, mix: Mix, stays: Array) -> Array:
+    """`Trials.freed`. Jobs that stay in place always choose their machines anew."""
     frees_movers = stays | _chance(word, 0, mix.free)
     frees_between = _chance(word, 1, mix.free_between)[:, :1]
     return (
@@ -177,6 +195,7 @@ def _freed(word: Array, mix: Mix, stays: Array) -> Array:
 
 
 def _propose_for(order: Array, draws: Array, families: Array, mix: Mix) -> Trials:
+    """One particle's trials. order: [jobs]. draws: [WORDS, steps, TRIALS]."""
     runs = _runs(families[order], mix.count)
     early_place = _early_places(draws[EARLY_WORD], mix)
     late_place, joins_kin = _late_places(draws, mix, early_place, runs)
@@ -190,21 +209,24 @@ def _propose_for(order: Array, draws: Array, families: Array, mix: Mix) -> Trial
     early_end = jnp.where(goes_earlier, early.landing, early.end)
 
     def late_edge(own: Array) -> Array:
-        edge = jnp.maximum(jnp.where(goes_later, late.landing, own), early_end)
+        edge = jnp.where(goes_later, late.landing, own)
+        edge = jnp.maximum(edge, early_end)
         return jnp.where(stays, early_end, edge)
 
     at_one_stage = stays & _chance(draws[MACHINE_WORD], 3, ONE_STAGE_CHANCE)
     stage = _below(draws[STAGE_WORD], mix.stages)
+    stage_bit = 1 << stage % 32
+    takes_neighbours_machines = _chance(kind, 3, mix.follow)
     new_neighbour = order[jnp.where(goes_earlier, early_place, late_place)]
-    bias_number = (draws[STAGE_WORD] >> 16) % len(SETUP_BIASES)
+    bias_number = (draws[STAGE_WORD] >> HALF_BITS) % len(SETUP_BIASES)
     trials = Trials(
         early_start=jnp.where(goes_earlier, early.landing, early.start),
         early_end=early_end,
         late_start=late_edge(late.start),
         late_end=late_edge(late.end),
         freed=_freed(draws[MACHINE_WORD], mix, stays),
-        stages=jnp.where(at_one_stage, 1 << stage % 32, ALL_STAGES),
-        leader=jnp.where(_chance(kind, 3, mix.follow), new_neighbour, NO_LEADER),
+        stages=jnp.where(at_one_stage, stage_bit, ALL_STAGES),
+        leader=jnp.where(takes_neighbours_machines, new_neighbour, NO_LEADER),
         setup_bias=jnp.array(SETUP_BIASES)[bias_number],
     )
     return Trials._make(field.astype(jnp.int32) for field in trials)
@@ -215,22 +237,26 @@ def _shapes(orders: Array, families: Array, draws: Array, mix: Mix) -> Any:
     return Trials._make([each] * len(Trials._fields))
 
 
-@twin(
-    "propose", _shapes, threads=lambda orders, *rest: (len(orders), 4 * orders.shape[1])
-)
+def _threads(orders: Array, *_: Any) -> tuple[int, int]:
+    particles, jobs = orders.shape
+    return particles, 4 * jobs
+
+
+@twin("propose", _shapes, threads=_threads)
 def propose(orders: Array, families: Array, draws: Array, mix: Mix) -> Trials:
-    """Each particle's trials for a sweep.
+    """Each particle's trials for a sweep. A step's lie close together, to share work.
 
-    A step's lie close together, to share their work.
-
-    orders: int32 [particles, jobs]. families: int32 [jobs], below the number of jobs.
+    orders: int32 [particles, jobs].
+    families: int32 [jobs], below the number of jobs.
     draws: random int32 [particles, WORDS, steps, TRIALS].
     """
     chex.assert_shape(draws, (len(orders), WORDS, None, TRIALS))
     chex.assert_shape(families, orders.shape[1:])
-    return jax.vmap(_propose_for, (0, 0, None, None))(orders, draws, families, mix)
+    for_each_particle = jax.vmap(_propose_for, in_axes=(0, 0, None, None))
+    return for_each_particle(orders, draws, families, mix)
 
 
 def random_draws(stream: Array, particles: int, steps: int) -> Array:
+    """The `draws` of `propose`."""
     bits = random.bits(stream, (particles, WORDS, steps, TRIALS))
     return lax.bitcast_convert_type(bits, jnp.int32)

@@ -30,8 +30,7 @@ class Annealer {
                                 row_of(call.out[result::listing_machine], particle),
                                 row_of(call.out[result::listing_hold], particle),
                                 words),
-               reinterpret_cast<Booking*>(
-                   words.take(sizeof(Booking) / 4 * tables.padded_operations)),
+               words.take_records<Booking>(tables.padded_operations),
                row_of(call.out[result::score], particle),
                call.in[arg::weights].floats()},
         call(call),
@@ -51,6 +50,7 @@ class Annealer {
     return trials.ints() + (size_t(particle) * trials[1] + step) * trials[2] * kTrials;
   }
 
+  // Copies the particle in.
   LARGE_BODY void begin(const Trier<V>& trier) {
     Neighbourhood<V>& listing = walker.listing;
     const size_t count = tables.padded_operations;
@@ -66,6 +66,7 @@ class Annealer {
     }
   }
 
+  // Moves the particle to the chosen trial's listing.
   LARGE_BODY void accept(Verdict& chosen, const Trier<V>& trier) {
     const bool is_best = beats_best(chosen.score);
     if (*is_at_best && !is_best) save_best();
@@ -100,8 +101,8 @@ class Annealer {
   // As `better` in acceptance.py.
   BODY bool beats_best(const Score<int32_t>& new_score) const {
     for (int at = 0; at < kRanked; ++at) {
-      if (new_score.measure[at] != best_score[at])
-        return new_score.measure[at] < best_score[at];
+      const int32_t measure = new_score.measure[at];
+      if (measure != best_score[at]) return measure < best_score[at];
     }
     return false;
   }
@@ -109,10 +110,10 @@ class Annealer {
   BODY void save_best() {
     const Neighbourhood<V>& listing = walker.listing;
     const size_t count = tables.padded_operations;
-    copy(listing.order, count, row_of(call.out[result::best_listing_order], particle));
-    copy(listing.machine, count,
-         row_of(call.out[result::best_listing_machine], particle));
-    copy(listing.hold, count, row_of(call.out[result::best_listing_hold], particle));
+    const auto own = [&](int which) { return row_of(call.out[which], particle); };
+    copy(listing.order, count, own(result::best_listing_order));
+    copy(listing.machine, count, own(result::best_listing_machine));
+    copy(listing.hold, count, own(result::best_listing_hold));
   }
 };
 
@@ -123,8 +124,8 @@ BODY void anneal_in_lanes(const C& call,
                           Arena<V> vectors,
                           Arena<int32_t> words) {
   Annealer<V, C> annealer(call, tables, particle, words);
-  Trier<V> trier(tables, annealer.extent_of(call), annealer.walker, kTrials, vectors,
-                 words);
+  const Extent extent = annealer.extent_of(call);
+  Trier<V> trier(tables, extent, annealer.walker, kTrials, vectors, words);
   annealer.begin(trier);
   for (int step = 0; step < annealer.steps(); ++step) {
     trier.advance_to(annealer.cursor_at(step));

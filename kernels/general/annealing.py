@@ -15,19 +15,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxffs.kernels.general.decoding import decode_one, placing_vectors
-from jaxffs.kernels.general.moves import (
-    LONGEST_RUN,
-    WIDEST_WINDOW,
-    Neighbourhood,
-    Trial,
-)
+from jaxffs.kernels.general.moves import moved
 from jaxffs.kernels.general.tables import MEASURES, Constants, Extent, Listing, Tables
+from jaxffs.kernels.general.trial import LONGEST_RUN, WIDEST_WINDOW, Trial
 from jaxffs.kernels.native.records import unpacked
 from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.swarm.acceptance import excess
 from jaxffs.kernels.swarm.annealing import Tried, anneal, scored
 
-TRIALS = 16
+TRIALS = 16  # at each step: one for each lane of the widest vectors
 
 
 class Swept(NamedTuple):
@@ -46,10 +42,12 @@ def _shapes(tables: Tables, listing: Listing, scores: Array, *_: Array) -> tuple
 
 
 def _words_of_walker(tables: Tables) -> int:
+    """The twin's working memory for a particle's listing, its keys and its bookings."""
     return 16 * (len(tables.operations) + TRIALS)
 
 
 def _words_of_trial(tables: Tables, extent: Extent) -> int:
+    """The twin's working memory for one trial."""
     for_edits = LONGEST_RUN * (4 * WIDEST_WINDOW + 2 * extent.longest_route)
     for_walk = 2 * (len(tables.operations) + 1) + 4 * len(tables.machines)
     return 2 * placing_vectors(tables, extent) + for_walk + for_edits
@@ -61,10 +59,8 @@ def _threads(
     *_: Array,
     **extent: int,
 ) -> tuple[int, int]:
-    words = _words_of_walker(tables) + TRIALS * _words_of_trial(
-        tables, Extent(**extent)
-    )
-    return len(listing.order), words
+    for_trials = TRIALS * _words_of_trial(tables, Extent(**extent))
+    return len(listing.order), _words_of_walker(tables) + for_trials
 
 
 @twin("anneal_listings", _shapes, threads=_threads)
@@ -82,10 +78,11 @@ def sweep(
 ) -> Swept:
     """Each particle's listing and score after a step at each of the cursors.
 
-    scores: int32 [particles, MEASURES]. cursors: int32 [steps], ascending and within
-      the list.
-    trials: int32 [particles, steps, fields of Trial, TRIALS]. weights: float32
-      [MEASURES].
+    listing: [particles, operations].
+    scores: int32 [particles, MEASURES].
+    cursors: int32 [steps], ascending and within the list.
+    trials: int32 [particles, steps, fields of Trial, TRIALS].
+    weights: float32 [MEASURES], which make a guide of a score.
     """
     chex.assert_shape(scores, (len(listing.order), MEASURES))
     chex.assert_shape(trials, (len(scores), len(cursors), len(Trial._fields), TRIALS))
@@ -93,15 +90,19 @@ def sweep(
     has_chains = unpacked(Constants, tables.constants).chains > 0
 
     def try_one(listing: Listing, cursor: Array, trial: Trial) -> tuple[Listing, Array]:
-        tried = Neighbourhood(tables, extent, listing, cursor).tried(trial)
+        tried = moved(tables, extent, listing, cursor, trial)
         decoded = decode_one(tables, extent, tried, trial.setup_bias)
         return tried._replace(machine=decoded.machine), decoded.score
 
+    try_each_trial = jax.vmap(try_one, in_axes=(None, None, 0))
+    try_all = jax.vmap(try_each_trial, in_axes=(0, None, 0))
+
     def try_moves(listing: Listing, score: Array, step: Array) -> Tried:
         drawn = unpacked(Trial, trials[:, step].swapaxes(1, 2))
-        try_all = jax.vmap(jax.vmap(try_one, (None, None, 0)), (0, None, 0))
         listings, tried_scores = try_all(listing, cursors[step], drawn)
         over = excess(score, tried_scores, weights, drawn.allowance)
-        return Tried(listings, tried_scores, jnp.where(has_chains, over, jnp.inf))
+        over = jnp.where(has_chains, over, jnp.inf)
+        return Tried(listings, tried_scores, over)
 
-    return Swept(*anneal(scored(listing, scores), try_moves, len(cursors)))
+    ended = anneal(scored(listing, scores), try_moves, steps=len(cursors))
+    return Swept(*ended)

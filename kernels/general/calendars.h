@@ -38,13 +38,14 @@ BODY Span<V> fit_behind_setup(const Break* breaks,
                               Lanes lanes) {
   const V start = larger(ready, before_never(free + setup));
   const Span<V> without_breaks{start, before_never(start + duration)};
-  if (!breaks || !any(lanes, without_breaks.end > breaks[next_break].begin)) {
-    return without_breaks;
-  }
+  if (!breaks) return without_breaks;
+  const auto meets_break = without_breaks.end > breaks[next_break].begin;
+  if (!any(lanes, meets_break)) return without_breaks;
+
   while (!lanes_set(free < breaks[next_break].end)) ++next_break;
-  const V set_up = fit(breaks + next_break, free, setup, kPausesAnywhere, lanes).end;
-  return fit(breaks + next_break, larger(ready, set_up), all<V>(duration), pausing,
-             lanes);
+  const Break* next = breaks + next_break;
+  const V set_up = fit(next, free, setup, kPausesAnywhere, lanes).end;
+  return fit(next, larger(ready, set_up), all<V>(duration), pausing, lanes);
 }
 
 }  // namespace general

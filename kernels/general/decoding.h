@@ -7,8 +7,10 @@ namespace general {
 // As `placing_vectors` in decoding.py.
 BODY size_t placing_vectors(const Tables& tables, const Extent& extent) {
   const size_t for_chain = extent.longest_chain * (3 + tables.old_machines.width);
-  return tables.padded_operations + 1 + for_chain + 3 * extent.widest_stage +
-         4 * tables.constants.machines + 3 * tables.ovens + tables.all_copies;
+  const size_t for_stage = 3 * extent.widest_stage;
+  const size_t for_machines = 4 * tables.constants.machines + 3 * tables.ovens;
+  const size_t for_ends = tables.padded_operations + 1;
+  return for_ends + for_chain + for_stage + for_machines + tables.all_copies;
 }
 
 template <class C>
@@ -18,6 +20,7 @@ BODY Extent decoding_extent(const C& call) {
           call.in[arg::widest_stage].scalar()};
 }
 
+// As `_by_start` in decoding.py. `moment` is working memory.
 BODY void sort_by_start(const Tables& tables,
                         const int32_t* order,
                         const int32_t* start,
@@ -71,7 +74,7 @@ BODY void decode_particle(const C& call, int particle, int32_t* memory) {
       start[operation] = placer.spans[at].start;
       end[operation] = placer.spans[at].end;
       copy(placer.taken + at * width, size, machines);
-      sort_by(machines, size, 1, [](int a, int b) { return a < b; });
+      sort_ascending(machines, size, 1);
     }
   }
   const Score<int32_t> score =

@@ -1,5 +1,6 @@
 """Turns a listing into its schedule, by placing its chains in the order of the list."""
 
+from functools import partial
 from typing import NamedTuple
 
 import chex
@@ -8,7 +9,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxffs.kernels.general import measures
-from jaxffs.kernels.general.placing import Placer, Progress, before_any_chain
+from jaxffs.kernels.general.placing import Placer
+from jaxffs.kernels.general.placing_one import Progress, before_any_chain
 from jaxffs.kernels.general.tables import (
     CHOOSE,
     MEASURES,
@@ -29,14 +31,28 @@ class Decoded(NamedTuple):
     """All int32, with particles on the first axis."""
 
     score: Array  # [MEASURES]
-    # [operations]: the listing's, with the machines that were chosen filled in
-    machine: Array
-    by_start: (
-        Array  # [operations]: the listing's order, sorted by when the chains start
-    )
+    machine: Array  # [operations]: the listing's, with those that were chosen filled in
+    by_start: Array  # [operations]: the listing's order, sorted by the chains' starts
     start: Array  # [operations]
     end: Array
     taken: Array  # [operations, largest size]: machines, ascending, padded with NONE
+
+
+class _SoFar(NamedTuple):
+    progress: Progress
+    start: Array  # as in `Decoded`
+    taken: Array
+
+
+def _by_start(tables: Tables, order: Array, start: Array) -> Array:
+    """`order`, sorted by when the chains start. Leading chains and padding stay put."""
+    constants = unpacked(Constants, tables.constants)
+    chains = unpacked(ChainRow, tables.chains)
+    places = jnp.arange(len(order))
+    moment = start[chains.first[order]]
+    moment = jnp.where(places < constants.leading, -1, moment)
+    moment = jnp.where(places < constants.chains, moment, OVERFLOW)
+    return order[jnp.argsort(moment, stable=True)]
 
 
 def decode_one(
@@ -45,47 +61,41 @@ def decode_one(
     listing: Listing,
     setup_bias: Array,
 ) -> Decoded:
+    """As `decode`, for one particle."""
     constants = unpacked(Constants, tables.constants)
     rows = unpacked(OperationRow, tables.operations)
     placer = Placer(tables, extent, listing, setup_bias)
     count, largest_size = tables.old_machines.shape
     steps = jnp.arange(extent.longest_chain)
 
-    def in_order(taken: Array) -> Array:
-        return jnp.nonzero(taken, size=largest_size, fill_value=NONE)[0].astype(
-            jnp.int32
+    def numbers_of(is_taken: Array) -> Array:
+        (machines,) = jnp.nonzero(is_taken, size=largest_size, fill_value=NONE)
+        return machines.astype(jnp.int32)
+
+    def place_chain(at: Array, old: _SoFar) -> _SoFar:
+        chain = unpacked(ChainRow, tables.chains[listing.order[at]])
+        progress, placed = placer.place(old.progress, chain)
+        operations = jnp.where(steps < chain.length, chain.first + steps, count)
+        machines = jax.vmap(numbers_of)(placed.taken)
+        return _SoFar(
+            progress,
+            start=old.start.at[operations].set(placed.start, mode="drop"),
+            taken=old.taken.at[operations].set(machines, mode="drop"),
         )
 
-    def place(
-        at: Array,
-        state: tuple[Progress, Array, Array],
-    ) -> tuple[Progress, Array, Array]:
-        progress, start, taken = state
-        chain = unpacked(ChainRow, tables.chains[listing.order[at]])
-        progress, placed = placer.place(progress, chain)
-        operations = jnp.where(steps < chain.length, chain.first + steps, count)
-        start = start.at[operations].set(placed.start, mode="drop")
-        taken = taken.at[operations].set(jax.vmap(in_order)(placed.taken), mode="drop")
-        return progress, start, taken
-
-    empty = (
+    empty = _SoFar(
         before_any_chain(tables),
-        jnp.zeros(count, jnp.int32),
-        jnp.full_like(tables.old_machines, NONE),
+        start=jnp.zeros(count, jnp.int32),
+        taken=jnp.full_like(tables.old_machines, NONE),
     )
-    progress, start, taken = lax.fori_loop(0, constants.chains, place, empty)
+    progress, start, taken = lax.fori_loop(0, constants.chains, place_chain, empty)
 
-    is_filled_in = (
-        (listing.machine == CHOOSE) & (rows.size == 1) & (rows.always_chooses == 0)
-    )
-    places = jnp.arange(count)
-    moment = start[unpacked(ChainRow, tables.chains).first[listing.order]]
-    moment = jnp.where(places < constants.leading, -1, moment)
-    moment = jnp.where(places < constants.chains, moment, OVERFLOW)
+    keeps_choice = (rows.size == 1) & (rows.always_chooses == 0)
+    is_filled_in = keeps_choice & (listing.machine == CHOOSE)
     return Decoded(
         score=measures.score_of(progress.totals, constants, progress.free),
         machine=jnp.where(is_filled_in, taken[:, 0], listing.machine),
-        by_start=listing.order[jnp.argsort(moment, stable=True)],
+        by_start=_by_start(tables, listing.order, start),
         start=start,
         end=progress.end[:-1],
         taken=taken,
@@ -95,16 +105,19 @@ def decode_one(
 def placing_vectors(tables: Tables, extent: Extent) -> int:
     """The working memory of a twin's `Placer` and one `Progress`."""
     operations, largest_size = tables.old_machines.shape
-    for_chain = extent.longest_chain * (3 + largest_size) + 3 * extent.widest_stage
+    for_chain = extent.longest_chain * (3 + largest_size)
+    for_stage = 3 * extent.widest_stage
     for_machines = 4 * len(tables.machines) + tables.loads.size
-    return operations + 1 + for_chain + for_machines + tables.resource_free.size
+    for_resources = tables.resource_free.size
+    return operations + 1 + for_chain + for_stage + for_machines + for_resources
 
 
 def _shapes(tables: Tables, listing: Listing, setup_biases: Array) -> tuple:
     particles = len(listing.order)
     each = ints(*listing.order.shape)
     taken = ints(particles, *tables.old_machines.shape)
-    return Decoded._make([ints(particles, MEASURES), each, each, each, each, taken])
+    score = ints(particles, MEASURES)
+    return Decoded._make([score, each, each, each, each, taken])
 
 
 def _threads(
@@ -113,9 +126,9 @@ def _threads(
     *_: Array,
     **extent: int,
 ) -> tuple[int, int]:
-    return len(listing.order), placing_vectors(tables, Extent(**extent)) + len(
-        tables.operations
-    )
+    for_placing = placing_vectors(tables, Extent(**extent))
+    for_sorting = len(tables.operations)
+    return len(listing.order), for_placing + for_sorting
 
 
 @twin("decode_listings", _shapes, threads=_threads)
@@ -128,11 +141,11 @@ def decode(
     longest_route: int,
     widest_stage: int,
 ) -> Decoded:
-    """The schedule of each particle's listing. setup_biases: int32 [particles], for
-    `Placer`.
+    """The schedule of each particle's listing.
+
+    listing: [particles, operations].
+    setup_biases: int32 [particles], as `Placer` takes them.
     """
     chex.assert_shape(list(listing), (len(setup_biases), len(tables.operations)))
     extent = Extent(longest_chain, longest_route, widest_stage)
-    return jax.vmap(lambda *own: decode_one(tables, extent, *own))(
-        listing, setup_biases
-    )
+    return jax.vmap(partial(decode_one, tables, extent))(listing, setup_biases)

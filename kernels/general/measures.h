@@ -25,9 +25,11 @@ BODY Totals<V> settled_totals(const Constants& constants) {
           all<V>(constants.settled_worst)};
 }
 
+// The price of a job's earliness or tardiness.
 template <class V>
 BODY V lateness(const OperationRow& row, V end) {
-  const auto ticks = to_float(larger(larger(end - row.due, row.due_from - end), V{}));
+  const V off_due = larger(end - row.due, row.due_from - end);
+  const auto ticks = to_float(larger(off_due, V{}));
   return to_int(end > row.due ? row.late * ticks : row.early * ticks);
 }
 
@@ -78,16 +80,18 @@ template <class V>
 BODY Score<V> score_of(const Totals<V>& totals,
                        const Constants& constants,
                        const V* free) {
-  V weighted = totals.cost + to_int(constants.span_weight * to_float(totals.span));
-  weighted +=
-      to_int(constants.setup_weight * to_float(totals.setup + constants.settled_setup));
-  weighted += to_int(constants.worst_weight * to_float(totals.worst));
+  const auto price = [](float weight, V ticks) {
+    return to_int(weight * to_float(ticks));
+  };
+  V weighted = totals.cost + price(constants.span_weight, totals.span);
+  weighted += price(constants.setup_weight, totals.setup + constants.settled_setup);
+  weighted += price(constants.worst_weight, totals.worst);
   V ends = totals.job_ends;
   for (int machine = 0; machine < constants.machines; ++machine) {
     ends += constants.machine_end_weight * (free[machine] >> constants.end_shift);
   }
-  Score<V> score{
-      {constants.span_only ? totals.span : weighted, totals.span, totals.setup, ends}};
+  const V cost = constants.span_only ? totals.span : weighted;
+  Score<V> score{{cost, totals.span, totals.setup, ends}};
   for (V& measure : score.measure) {
     measure = totals.span > constants.horizon ? all<V>(kOverflow) : measure;
   }

@@ -1,17 +1,18 @@
-"""Adds up a schedule's measures as its operations are placed, and weighs them into a
-score.
-"""
+"""Adds up a schedule's measures as it is placed, and weighs them into a score."""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxffs.kernels.factory.staged_shop import price
 from jaxffs.kernels.general.tables import NONE, Constants, OperationRow
 from jaxffs.kernels.ranges import OVERFLOW
 
 
 class Totals(NamedTuple):
+    """The measures of the operations so far. All int32 scalars."""
+
     cost: Array  # of the jobs' ends and of the operations' deviation
     span: Array
     setup: Array
@@ -19,11 +20,8 @@ class Totals(NamedTuple):
     worst: Array  # the largest tardiness
 
 
-def price(weight: Array, ticks: Array) -> Array:
-    return (weight * ticks.astype(jnp.float32)).astype(jnp.int32)
-
-
 def settled_totals(constants: Constants) -> Totals:
+    """Before any operation is placed: the totals of the work that is settled."""
     return Totals(
         cost=constants.settled_cost,
         span=constants.settled_span,
@@ -34,11 +32,14 @@ def settled_totals(constants: Constants) -> Totals:
 
 
 def _cost_of_job(constants: Constants, row: OperationRow, end: Array) -> Array:
+    """The price of a job's ending at `end`. `row` is its last operation's."""
     is_late = end > row.due
-    ticks = jnp.where(is_late, end - row.due, jnp.maximum(row.due_from - end, 0))
-    lateness = price(jnp.where(is_late, row.late, row.early), ticks)
+    earliness = jnp.maximum(row.due_from - end, 0)
+    ticks = jnp.where(is_late, end - row.due, earliness)
+    weight = jnp.where(is_late, row.late, row.early)
     flow = price(constants.flow_weight, end - row.job_release)
-    return lateness + flow + jnp.where(is_late, row.late_cost, 0)
+    being_late = jnp.where(is_late, row.late_cost, 0)
+    return price(weight, ticks) + flow + being_late
 
 
 def _deviation(
@@ -47,11 +48,12 @@ def _deviation(
     start: Array,
     moved: Array,
 ) -> Array:
+    """The price of an operation's leaving the old plan."""
     by_station = moved & (constants.by_station != 0)
-    shift = jnp.where(by_station, start + row.old_start, jnp.abs(start - row.old_start))
-    return price(constants.shift_weight, shift) + jnp.where(
-        moved, constants.move_cost, 0
-    )
+    distance = jnp.abs(start - row.old_start)
+    shift = jnp.where(by_station, start + row.old_start, distance)
+    for_moving = jnp.where(moved, constants.move_cost, 0)
+    return price(constants.shift_weight, shift) + for_moving
 
 
 def counted(
@@ -63,24 +65,23 @@ def counted(
     moved: Array,
 ) -> Totals:
     """With one more operation. `moved` says whether it has left its old machines."""
-    cost = jnp.where(row.ends_job, _cost_of_job(constants, row, end), 0)
-    cost += jnp.where(
-        row.old_start == NONE, 0, _deviation(constants, row, start, moved)
-    )
+    for_job = jnp.where(row.ends_job, _cost_of_job(constants, row, end), 0)
+    deviation = _deviation(constants, row, start, moved)
+    deviation = jnp.where(row.old_start == NONE, 0, deviation)
+    job_end = jnp.where(row.ends_job, end, 0)
+    lateness = jnp.where(row.ends_job & row.has_due, end - row.due, 0)
     return totals._replace(
-        cost=totals.cost + cost,
-        span=jnp.maximum(totals.span, jnp.where(row.ends_job, end, 0)),
-        job_ends=totals.job_ends
-        + jnp.where(row.ends_job, end >> constants.end_shift, 0),
-        worst=jnp.maximum(
-            totals.worst, jnp.where(row.ends_job & row.has_due, end - row.due, 0)
-        ),
+        cost=totals.cost + for_job + deviation,
+        span=jnp.maximum(totals.span, job_end),
+        job_ends=totals.job_ends + (job_end >> constants.end_shift),
+        worst=jnp.maximum(totals.worst, lateness),
     )
 
 
 def score_of(totals: Totals, constants: Constants, free: Array) -> Array:
-    """int32 [MEASURES]; all OVERFLOW if the schedule is not feasible. free:
-    [machines].
+    """int32 [MEASURES], all OVERFLOW if the schedule is not feasible.
+
+    free: [machines], when each ends its work.
     """
     weighted = totals.cost + price(constants.span_weight, totals.span)
     weighted += price(constants.setup_weight, totals.setup + constants.settled_setup)

@@ -1,10 +1,11 @@
-// Twin of moves.py. A trial is kept as the few chains that it changes, and not as a
-// whole listing.
+// Twin of movers.py and moves.py. A trial is kept as the few chains that it changes,
+// and not as a whole listing.
 #pragma once
 #include "tables.h"
 
 namespace general {
 
+// One chain's new place.
 struct Edit {
   int32_t chain;
   int32_t target;   // the place that it goes in front of
@@ -12,11 +13,13 @@ struct Edit {
   int32_t next;     // for the annealer: the edit that follows at the same place
 };
 
+// All that one trial changes.
 struct Edits {
   Edit* listed;
-  int32_t* machine;
+  int32_t* machine;  // of the listed chains' operations, one after another
   int32_t* hold;
-  int count, operations;
+  int count;       // of `listed`
+  int operations;  // in `machine` and `hold`
 };
 
 struct Mover {
@@ -55,6 +58,7 @@ class Neighbourhood {
     for (int place = 0; place < count; ++place) put(order[place], place);
   }
 
+  // Lists what a trial would change.
   BODY void find_edits(const Trial& trial, int cursor, Edits& edits) const {
     edits.count = edits.operations = 0;
     Mover movers[kLongestRun];
@@ -64,6 +68,7 @@ class Neighbourhood {
 
   // Makes the trial's listing the current one.
   BODY void apply(Edits& edits) {
+    // The stretch of the list that changes, from which the edited chains are taken out.
     int first = count;
     int last = 0;
     for (int at = 0; at < edits.count; ++at) {
@@ -77,10 +82,12 @@ class Neighbourhood {
     }
     sort_by_target(edits);
     copy(order + first, last - first, spare + first);
+    // Then the stretch is filled again, with each edited chain in front of its target.
     int filled = first;
     const Edit* edit = edits.listed;
+    const Edit* edits_end = edits.listed + edits.count;
     for (int place = first; place <= last; ++place) {
-      for (; edit < edits.listed + edits.count && edit->target == place; ++edit) {
+      for (; edit < edits_end && edit->target == place; ++edit) {
         put(edit->chain, filled++);
       }
       if (place == last || spare[place] == kNone) continue;
@@ -105,22 +112,23 @@ class Neighbourhood {
     const int own = machine[row.first];
     order[place] = chain;
     place_of[chain] = place;
-    keys_for(kOnMachine)[place] =
-        own == kChoose ? -1 - row.stage
-                       : tables.operations[row.first].first_machine + own;
+    const int number = tables.operations[row.first].first_machine + own;
+    keys_for(kOnMachine)[place] = own == kChoose ? -1 - row.stage : number;
     keys_for(kAtStage)[place] = row.stage;
     keys_for(kOfFamily)[place] = row.kin;
   }
 
+  // An insertion sort, which keeps the order of edits with one target.
   BODY static void sort_by_target(Edits& edits) {
     for (int at = 1; at < edits.count; ++at) {
-      for (Edit* edit = edits.listed + at;
-           edit > edits.listed && edit[-1].target > edit->target; --edit) {
+      Edit* edit = edits.listed + at;
+      for (; edit > edits.listed && edit[-1].target > edit->target; --edit) {
         trade(edit[-1], *edit);
       }
     }
   }
 
+  // The first place from `since` on that is a `partner` to `place`, or kNone.
   BODY int next_like(int partner, int place, int since) const {
     if (partner == kAnyChain) return since < count ? since : kNone;
     const int32_t* own = keys_for(partner);
@@ -137,10 +145,10 @@ class Neighbourhood {
     if (trial.partner == kNoPartner || early_place < tables.constants.leading) {
       return kNone;
     }
-    const int place =
-        next_like(trial.partner, early_place, early_place + 1 + trial.distance);
-    return place == kNone ? next_like(trial.partner, early_place, early_place + 1)
-                          : place;
+    const int next = early_place + 1;
+    const int distant = next_like(trial.partner, early_place, next + trial.distance);
+    if (distant != kNone) return distant;
+    return next_like(trial.partner, early_place, next);
   }
 
   BODY bool joins_run(int chain, const Mover* movers, int length) const {
@@ -152,6 +160,7 @@ class Neighbourhood {
     return is_new_job && row.kin == tables.chains[movers[0].chain].kin;
   }
 
+  // As `Site.movers`. Returns their number.
   BODY int find_movers(const Trial& trial, int cursor, Mover* movers) const {
     const int early_place = smaller(cursor + trial.offset, count - 1);
     const int late_place = find_late_place(trial, early_place);
@@ -175,15 +184,14 @@ class Neighbourhood {
     int length = 1;
     for (; length < smaller(trial.run, +kLongestRun); ++length) {
       place = next_like(kOnMachine, place, place + 1);
-      if (place == kNone || place >= before ||
-          !joins_run(order[place], movers, length)) {
-        break;
-      }
+      if (place == kNone || place >= before) break;
+      if (!joins_run(order[place], movers, length)) break;
       movers[length] = {order[place], movers[0].partner, goes_later};
     }
     return length;
   }
 
+  // The operation of the partner's job at the same stage, or kNone.
   BODY int mate_of(int operation, const Mover& mover) const {
     if (mover.partner == kNone) return kNone;
     const ChainRow& partner = tables.chains[mover.partner];
@@ -210,17 +218,17 @@ class Neighbourhood {
     const int front = larger(cursor, tables.constants.leading);
     const int latest_first =
         larger(own.first_of_job, own.last_of_job - kWidestWindow + 1);
-    const int first = smaller(larger(mover.chain - kWidestWindow / 2, own.first_of_job),
-                              latest_first);
-    Window window{first, smaller(own.last_of_job, first + kWidestWindow - 1), front,
-                  count};
+    const int centred = mover.chain - kWidestWindow / 2;
+    const int first = smaller(larger(centred, own.first_of_job), latest_first);
+    const int last = smaller(own.last_of_job, first + kWidestWindow - 1);
+    Window window{first, last, front, count};
     if (first > own.first_of_job) {
       window.lowest = larger(front, place_of[first - 1] + 1);
     } else {
       for (const int part : tables.parts.row(own.job)) {
         if (part == kNone) break;
-        window.lowest =
-            larger(window.lowest, place_of[tables.operations[part].chain] + 1);
+        const int place = place_of[tables.operations[part].chain];
+        window.lowest = larger(window.lowest, place + 1);
       }
     }
     if (window.last < own.last_of_job) {
@@ -235,6 +243,7 @@ class Neighbourhood {
     return window;
   }
 
+  // The place that a chain of the mover's job would like to go in front of.
   BODY int goal_of(int chain, const Trial& trial, const Mover& mover) const {
     const bool follows =
         chain < mover.chain ? trial.upstream_follows : trial.downstream_follows;
@@ -248,43 +257,60 @@ class Neighbourhood {
     return place_of[chain] + place_of[mover.partner] + side - place_of[mover.chain];
   }
 
+  // A job's chains keep their order, so each pushes those that are in its way.
+  BODY void find_targets(const Trial& trial,
+                         const Mover& mover,
+                         const Window& window,
+                         int* targets) const {
+    if (mover.goes_later) {
+      int reached = 0;
+      for (int chain = window.first; chain <= window.last; ++chain) {
+        const int goal = goal_of(chain, trial, mover);
+        reached = larger(reached, larger(place_of[chain], goal));
+        targets[chain - window.first] = smaller(reached, window.highest);
+      }
+    } else {
+      int reached = count;
+      for (int chain = window.last; chain >= window.first; --chain) {
+        const int goal = goal_of(chain, trial, mover);
+        reached = smaller(reached, smaller(place_of[chain], goal));
+        targets[chain - window.first] = larger(reached, window.lowest);
+      }
+    }
+  }
+
+  // Lists one chain, with the new machines and holds of its operations.
+  BODY void add_edit(int chain,
+                     int target,
+                     const Trial& trial,
+                     const Mover& mover,
+                     Edits& edits) const {
+    edits.listed[edits.count++] = {chain, target, edits.operations, kNone};
+    const ChainRow& row = tables.chains[chain];
+    const int picked = row.length == 1 ? 0 : trial.pick % row.length;
+    for (int at = 0; at < row.length; ++at) {
+      const int operation = row.first + at;
+      const bool is_picked = chain == mover.chain && at == picked;
+      edits.machine[edits.operations] = new_machine(operation, is_picked, trial, mover);
+      edits.hold[edits.operations] = new_hold(operation, is_picked, trial);
+      ++edits.operations;
+    }
+  }
+
+  // Lists the mover, and the chains of its job that go with it.
   BODY void add_edits(const Trial& trial,
                       int cursor,
                       const Mover& mover,
                       Edits& edits) const {
     const Window window = window_of(cursor, mover);
     int targets[kWidestWindow];
-    if (mover.goes_later) {
-      int reached = 0;
-      for (int chain = window.first; chain <= window.last; ++chain) {
-        reached =
-            larger(reached, larger(place_of[chain], goal_of(chain, trial, mover)));
-        targets[chain - window.first] = smaller(reached, window.highest);
-      }
-    } else {
-      int reached = count;
-      for (int chain = window.last; chain >= window.first; --chain) {
-        reached =
-            smaller(reached, smaller(place_of[chain], goal_of(chain, trial, mover)));
-        targets[chain - window.first] = larger(reached, window.lowest);
-      }
-    }
+    find_targets(trial, mover, window, targets);
     for (int chain = window.first; chain <= window.last; ++chain) {
       const int* target = targets + (chain - window.first);
       const bool is_jumped = chain < window.last && target[1] == place_of[chain];
-      if (chain != mover.chain && *target == place_of[chain] && !is_jumped) {
-        continue;
-      }
-      edits.listed[edits.count++] = {chain, *target, edits.operations, kNone};
-      const ChainRow& row = tables.chains[chain];
-      for (int operation = row.first; operation < row.first + row.length; ++operation) {
-        const bool is_picked =
-            chain == mover.chain &&
-            (row.length == 1 || operation == row.first + trial.pick % row.length);
-        edits.machine[edits.operations] =
-            new_machine(operation, is_picked, trial, mover);
-        edits.hold[edits.operations++] = new_hold(operation, is_picked, trial);
-      }
+      const bool changes =
+          chain == mover.chain || *target != place_of[chain] || is_jumped;
+      if (changes) add_edit(chain, *target, trial, mover, edits);
     }
   }
 
@@ -301,7 +327,7 @@ class Neighbourhood {
     if (rule == kBestMachine || row.size > 1) return kChoose;
     int wish = kChoose;
     if (rule == kRandomMachine) {
-      wish = (trial.pick >> 8) % row.machines;
+      wish = (trial.pick >> kPickBits) % row.machines;
     } else if (const int mate = mate_of(operation, mover); mate != kNone) {
       wish = machine[mate];
     }

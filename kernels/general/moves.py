@@ -1,5 +1,4 @@
-"""The general engine's one move, whose settings make it many: a chain goes beside
-another.
+"""The general engine's one move, with many settings: a chain goes beside another.
 
 A trial picks an early chain near the cursor, and a late partner further down the list:
 the next on its machine, at its stage, or of its family. Either the early one moves down
@@ -11,353 +10,244 @@ it must be. What moves may get another machine or hold.
 Nothing before the cursor changes, so a twin evaluates a trial from there.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxffs.kernels.general.movers import Mover, Site
 from jaxffs.kernels.general.tables import (
     CHOOSE,
     NONE,
     ChainRow,
-    Constants,
     Extent,
     Listing,
     OperationRow,
     Tables,
 )
-from jaxffs.kernels.native.records import Float, Int, record, unpacked
+from jaxffs.kernels.general.trial import (
+    BEST_MACHINE,
+    KEEP_MACHINE,
+    OLD_MACHINE,
+    PARTNERS_MACHINE,
+    PICK_BITS,
+    WIDEST_WINDOW,
+    Trial,
+)
+from jaxffs.kernels.native.records import unpacked
 
-LONGEST_RUN = 12
-WIDEST_WINDOW = 16
-"""The most chains of one job that move at once."""
 
-NO_PARTNER, ON_MACHINE, AT_STAGE, OF_FAMILY, ANY_CHAIN = range(5)
-EARLY_MOVES, LATE_MOVES, BOTH_MOVE = range(3)
-KEEP_MACHINE, PARTNERS_MACHINE, BEST_MACHINE, RANDOM_MACHINE, OLD_MACHINE = range(5)
-KEEP_HOLD, NO_HOLD, AIMED_HOLD, NUDGED_HOLD = range(4)
+class _Window(NamedTuple):
+    """The chains of a mover's job that may move with it, and how far."""
+
+    chains: Array  # [WIDEST_WINDOW] at most
+    may_move: Array  # bool, for each of them
+    lowest: Array  # the first and the last place that they may go in front of
+    highest: Array
 
 
-@record
-class Trial(NamedTuple):
-    offset: Int  # of the early chain from the cursor
-    distance: Int  # the places skipped before the search for a partner
-    partner: Int  # NO_PARTNER to ANY_CHAIN
-    movers: Int  # EARLY_MOVES to BOTH_MOVE
-    overtakes: (
-        Int  # 1 if the two change their order, and 0 if they only become neighbours
+def _mate(site: Site, operation: Array, mover: Mover) -> Array:
+    """The operation of the partner's job at the same stage, or NONE."""
+    chains = site.chains
+    rows = site.operations
+    job = chains.job[mover.partner]
+    stage = rows.stage[operation]
+    # Where jobs return to a stage, it is the visit as far from the partner as this one
+    # is from the mover.
+    alongside = operation + chains.first[mover.partner] - chains.first[mover.chain]
+    exists = (alongside >= 0) & (alongside < len(rows.job))
+    is_alike = (rows.job[alongside] == job) & (rows.stage[alongside] == stage)
+    first_visit = site.tables.operation_at[job, stage]
+    mate = jnp.where(exists & is_alike, alongside, first_visit)
+    return jnp.where(mover.partner == NONE, NONE, mate)
+
+
+def _behind_parts(site: Site, place_of: Array, job: Array) -> Array:
+    """The first place behind all of a job's parts."""
+    parts = site.tables.parts[job]
+    places = place_of[site.operations.chain[parts]]
+    return jnp.where(parts == NONE, 0, places + 1).max(initial=0)
+
+
+def _first_assembly(site: Site, place_of: Array, job: Array) -> Array:
+    """The place of the first assembly that needs a job, or the end of the list."""
+    assemblies = site.tables.assemblies[job]
+    places = jnp.where(assemblies == NONE, site.constants.chains, place_of[assemblies])
+    return places.min(initial=len(place_of))
+
+
+def _window(site: Site, extent: Extent, place_of: Array, mover: Mover) -> _Window:
+    """The mover's chain with those around it in its job, as far as they fit."""
+    own = unpacked(ChainRow, site.tables.chains[mover.chain])
+    front = jnp.maximum(site.cursor, site.constants.leading)
+    latest_first = jnp.maximum(own.first_of_job, own.last_of_job - WIDEST_WINDOW + 1)
+    centred = mover.chain - WIDEST_WINDOW // 2
+    first = jnp.clip(centred, own.first_of_job, latest_first)
+    width = min(WIDEST_WINDOW, extent.longest_route)
+    chains = first + jnp.arange(width, dtype=jnp.int32)
+    may_move = (chains <= own.last_of_job) & (place_of[chains] >= front)
+    may_move = jnp.where(mover.partner == NONE, chains == mover.chain, may_move)
+
+    lowest = jnp.where(
+        first > own.first_of_job,
+        place_of[first - 1] + 1,
+        _behind_parts(site, place_of, own.job),
     )
-    run: Int  # the most chains that move together
-    upstream_follows: Int
-    downstream_follows: Int
-    machine_rule: Int  # for the mover's picked operation
-    others_rule: Int  # for the other operations that move
-    pick: Int  # random, and not negative: it picks that operation, and a random machine
-    setup_bias: Int  # in the choice of the best machine
-    hold_rule: Int
-    nudge: Int  # for the picked operation's hold
-    allowance: Float  # the rise in the guide that is accepted
+    beyond = first + WIDEST_WINDOW
+    highest = jnp.where(
+        beyond <= own.last_of_job,
+        place_of[beyond],
+        _first_assembly(site, place_of, own.job),
+    )
+    return _Window(
+        chains,
+        may_move=may_move & (mover.chain != NONE),
+        lowest=jnp.maximum(front, lowest),
+        highest=jnp.minimum(site.constants.chains, highest),
+    )
 
 
-class Mover(NamedTuple):
-    chain: Array  # NONE for no mover
-    partner: Array  # NONE if it stays where it is
-    goes_later: Array
+def _goals(
+    site: Site,
+    place_of: Array,
+    trial: Trial,
+    mover: Mover,
+    chains: Array,
+) -> Array:
+    """The place that each of the mover's job's `chains` would like to go in front
+    of.
+    """
+    place = place_of[chains]
+    is_mover = chains == mover.chain
+    side = jnp.where(mover.goes_later, trial.overtakes, 1 - trial.overtakes)
+    mate = _mate(site, site.chains.first[chains], mover)
+    beside_mate = place_of[site.operations.chain[mate]] + side
+    movers_way = place_of[mover.partner] + side - place_of[mover.chain]
+    goal = jnp.where(is_mover | (mate == NONE), place + movers_way, beside_mate)
+
+    is_upstream = chains < mover.chain
+    follows = jnp.where(is_upstream, trial.upstream_follows, trial.downstream_follows)
+    wants_to_move = (is_mover | (follows != 0)) & (mover.partner != NONE)
+    return jnp.where(wants_to_move, goal, place)
 
 
-class Neighbourhood(NamedTuple):
-    """The listings that one listing can move to, from the cursor on."""
+def _targets(
+    site: Site,
+    extent: Extent,
+    place_of: Array,
+    trial: Trial,
+    mover: Mover,
+) -> tuple[Array, Array]:
+    """The chains that change, padded with NONE, and the places they go in front of."""
+    chains, may_move, lowest, highest = _window(site, extent, place_of, mover)
+    place = place_of[chains]
+    goal = _goals(site, place_of, trial, mover, chains)
 
-    tables: Tables
-    extent: Extent
-    listing: Listing
-    cursor: Array
+    # A job's chains keep their order, so each pushes those that are in its way.
+    no_sooner = jnp.where(may_move, jnp.maximum(place, goal), 0)
+    no_later = jnp.where(may_move, jnp.minimum(place, goal), len(place_of))
+    pushed_down = jnp.minimum(lax.cummax(no_sooner), highest)
+    pushed_up = jnp.maximum(lax.cummin(no_later, reverse=True), lowest)
+    target = jnp.where(mover.goes_later, pushed_down, pushed_up)
 
-    @property
-    def _chains(self) -> ChainRow:
-        return unpacked(ChainRow, self.tables.chains)
+    # A chain is listed anew, too, if the next would otherwise land in front of it.
+    next_lands_here = may_move[1:] & (target[1:] == place[:-1])
+    is_jumped = jnp.append(next_lands_here, False)
+    is_mover = chains == mover.chain
+    changes = may_move & (is_mover | (target != place) | is_jumped)
+    return jnp.where(changes, chains, NONE), target
 
-    @property
-    def _rows(self) -> OperationRow:
-        return unpacked(OperationRow, self.tables.operations)
 
-    @property
-    def _constants(self) -> Constants:
-        return unpacked(Constants, self.tables.constants)
+def _new_machine(
+    site: Site,
+    trial: Trial,
+    mover: Mover,
+    operation: Array,
+    is_picked: Array,
+) -> Array:
+    """By the trial's rule. A machine that cannot do the work gives way to CHOOSE."""
+    tables = site.tables
+    row = unpacked(OperationRow, tables.operations[operation])
+    rule = jnp.where(is_picked, trial.machine_rule, trial.others_rule)
 
-    def _keys(self) -> Array:
-        """[ways to find a partner, places]: a partner has the same key."""
-        chains = self._chains
-        order = self.listing.order
-        first = chains.first[order]
-        stage = chains.stage[order]
-        machine = self.listing.machine[first]
-        on_machine = jnp.where(
-            machine == CHOOSE, -1 - stage, self._rows.first_machine[first] + machine
-        )
-        alike = jnp.zeros_like(stage)
-        return jnp.stack([alike, on_machine, stage, chains.kin[order], alike])
+    mate = _mate(site, operation, mover)
+    partners = jnp.where(mate == NONE, CHOOSE, site.listing.machine[mate])
+    at_random = (trial.pick >> PICK_BITS) % jnp.maximum(row.machines, 1)
+    wish = jnp.where(rule == PARTNERS_MACHINE, partners, at_random)
+    duration = tables.durations[row.durations_at + wish * row.duration_step]
+    is_able = (wish != CHOOSE) & (duration >= 0) & (row.size == 1)
+    wish = jnp.where(is_able & (rule != BEST_MACHINE), wish, CHOOSE)
+    wish = jnp.where(rule == OLD_MACHINE, tables.old_machines[operation, 0], wish)
 
-    def _next_like(self, keys: Array, place: Array, since: Array) -> Array:
-        """The first place from `since` on with the key of `place`, or NONE."""
-        places = jnp.arange(len(keys), dtype=jnp.int32)
-        is_like = (
-            (keys == keys[place])
-            & (places >= since)
-            & (places < self._constants.chains)
-        )
-        return jnp.where(is_like.any(), jnp.argmax(is_like), NONE).astype(jnp.int32)
+    has_no_choice = (row.always_chooses != 0) | (row.is_pinned != 0)
+    keeps_machine = (rule == KEEP_MACHINE) | has_no_choice
+    return jnp.where(keeps_machine, site.listing.machine[operation], wish)
 
-    def _run_from(
-        self,
-        place: Array,
-        before: Array,
-        partner: Array,
-        length: Array,
-    ) -> Array:
-        """[LONGEST_RUN]: the chain at `place`, and those of its family next on its
-        machine.
-        """
-        chains = self._chains
-        order = self.listing.order
-        on_machine = self._keys()[ON_MACHINE]
 
-        def extend(at: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            run, last = state
-            following = self._next_like(on_machine, last, last + 1)
-            chain = order[following]
-            job = chains.job[chain]
-            is_new_job = (job != chains.job[partner]) & ~(
-                (run != NONE) & (chains.job[run] == job)
-            ).any()
-            goes_on = (
-                (run[at - 1] != NONE)
-                & (at < length)
-                & (following != NONE)
-                & (following < before)
-            )
-            goes_on &= (chains.kin[chain] == chains.kin[run[0]]) & is_new_job
-            return run.at[at].set(jnp.where(goes_on, chain, NONE)), following
+def _new_hold(site: Site, trial: Trial, operation: Array, is_picked: Array) -> Array:
+    """By the trial's rule. Only the picked operation is nudged."""
+    row = unpacked(OperationRow, site.tables.operations[operation])
+    hold = site.listing.hold[operation]
+    unnudged = jnp.where(hold > 0, hold, row.aim)
+    nudged = jnp.clip(unnudged + trial.nudge, 0, site.constants.horizon)
+    nudged = jnp.where(is_picked, nudged, hold)
+    by_rule = jnp.stack([hold, jnp.zeros_like(hold), row.aim, nudged])
+    return jnp.where(row.is_pinned, hold, by_rule[trial.hold_rule])
 
-        alone = jnp.full(LONGEST_RUN, NONE, jnp.int32).at[0].set(order[place])
-        return lax.fori_loop(1, LONGEST_RUN, extend, (alone, place))[0]  # type: ignore[no-any-return]
 
-    def movers(self, trial: Trial) -> Mover:
-        """Each field is [LONGEST_RUN]."""
-        chains = self._chains
-        order = self.listing.order
-        constants = self._constants
-        early_place = jnp.clip(
-            self.cursor + trial.offset, 0, jnp.maximum(constants.chains - 1, 0)
-        )
-        keys = self._keys()[trial.partner]
-        late_place = self._next_like(
-            keys, early_place, early_place + 1 + trial.distance
-        )
-        nearest = self._next_like(keys, early_place, early_place + 1)
-        late_place = jnp.where(late_place == NONE, nearest, late_place)
-        early = order[early_place]
-        late = order[late_place]
-        stays = (
-            (trial.partner == NO_PARTNER)
-            | (late_place == NONE)
-            | (early_place < constants.leading)
-        )
-        stays |= chains.job[early] == chains.job[late]
-        # Two jobs that may depend on each other must not pass in opposite directions.
-        swaps = (trial.movers == BOTH_MOVE) & (
-            (chains.is_linked[early] & chains.is_linked[late]) == 0
-        )
+def _choices(
+    site: Site,
+    trial: Trial,
+    mover: Mover,
+    operation: Array,
+) -> tuple[Array, Array]:
+    """The new machines and holds of the operations that move with `mover`."""
+    own = unpacked(ChainRow, site.tables.chains[mover.chain])
+    picked = own.first + trial.pick % jnp.maximum(own.length, 1)
+    is_picked = operation == picked
+    machine = _new_machine(site, trial, mover, operation, is_picked)
+    return machine, _new_hold(site, trial, operation, is_picked)
 
-        goes_later = trial.movers == EARLY_MOVES
-        partner = jnp.where(goes_later, late, early)
-        run = self._run_from(
-            jnp.where(goes_later, early_place, late_place),
-            jnp.where(goes_later, late_place, constants.chains),
-            partner,
-            trial.run,
-        )
-        turn = jnp.arange(LONGEST_RUN)
-        as_run = Mover(
-            run, jnp.full_like(run, partner), jnp.full(LONGEST_RUN, goes_later)
-        )
-        pair = jnp.where(turn == 0, early, jnp.where(turn == 1, late, NONE))
-        as_swap = Mover(pair, jnp.where(turn == 0, late, early), turn == 0)
-        only_early = jnp.where(turn == 0, early, NONE)
-        in_place = Mover(only_early, jnp.full_like(run, NONE), turn == 0)
 
-        def chosen(in_place: Array, as_swap: Array, as_run: Array) -> Array:
-            return jnp.select([stays, swaps], [in_place, as_swap], as_run)
+def _reordered(place_of: Array, chains: Array, targets: Array) -> Array:
+    """The list, once each of `chains` stands in front of its target.
 
-        return Mover._make(map(chosen, in_place, as_swap, as_run))
+    Chains that go in front of one place keep the order in which they are given.
+    """
+    changed = jnp.where(chains == NONE, len(place_of), chains).ravel()
+    turn = jnp.arange(len(changed), dtype=jnp.int32)
+    last_turn = jnp.full_like(place_of, len(turn))
+    new_place = place_of.at[changed].set(targets.ravel(), mode="drop")
+    new_turn = last_turn.at[changed].set(turn, mode="drop")
+    return jnp.lexsort((new_turn, new_place)).astype(jnp.int32)
 
-    def _mate(self, operation: Array, mover: Mover) -> Array:
-        """The operation of the partner's job at the same stage, or NONE."""
-        chains = self._chains
-        rows = self._rows
-        job = chains.job[mover.partner]
-        stage = rows.stage[operation]
-        # Where jobs return to a stage, the visit as far from the partner as this is
-        # from the mover.
-        alongside = operation + chains.first[mover.partner] - chains.first[mover.chain]
-        exists = (alongside >= 0) & (alongside < len(rows.job))
-        is_alike = (
-            exists & (rows.job[alongside] == job) & (rows.stage[alongside] == stage)
-        )
-        mate = jnp.where(is_alike, alongside, self.tables.operation_at[job, stage])
-        return jnp.where(mover.partner == NONE, NONE, mate)
 
-    def _window(
-        self,
-        place_of: Array,
-        mover: Mover,
-    ) -> tuple[Array, Array, Array, Array]:
-        """The chains of the mover's job that may move, which of them exist, and their
-        limits.
-        """
-        own = unpacked(ChainRow, self.tables.chains[mover.chain])
-        front = jnp.maximum(self.cursor, self._constants.leading)
-        latest_first = jnp.maximum(
-            own.first_of_job, own.last_of_job - WIDEST_WINDOW + 1
-        )
-        first = jnp.clip(
-            mover.chain - WIDEST_WINDOW // 2, own.first_of_job, latest_first
-        )
-        window = first + jnp.arange(
-            min(WIDEST_WINDOW, self.extent.longest_route), dtype=jnp.int32
-        )
-        may_move = (window <= own.last_of_job) & (place_of[window] >= front)
-        may_move = jnp.where(mover.partner == NONE, window == mover.chain, may_move)
+def moved(
+    tables: Tables,
+    extent: Extent,
+    listing: Listing,
+    cursor: Array,
+    trial: Trial,
+) -> Listing:
+    """The listing that a trial leads to. listing: [operations]; the rest are
+    scalars.
+    """
+    site = Site(tables, listing, cursor)
+    place_of = jnp.argsort(listing.order).astype(jnp.int32)
+    movers = site.movers(trial)
+    find_targets = partial(_targets, site, extent, place_of, trial)
+    chains, targets = jax.vmap(find_targets)(movers)  # [LONGEST_RUN, window]
 
-        parts = self.tables.parts[own.job]
-        assemblies = self.tables.assemblies[own.job]
-        behind_parts = jnp.where(
-            parts == NONE, 0, place_of[self._rows.chain[parts]] + 1
-        ).max(initial=0)
-        lowest = jnp.maximum(
-            front,
-            jnp.where(first > own.first_of_job, place_of[first - 1] + 1, behind_parts),
-        )
-        count = self._constants.chains
-        beyond = first + WIDEST_WINDOW
-        before_assemblies = jnp.where(
-            assemblies == NONE, count, place_of[assemblies]
-        ).min(initial=len(place_of))
-        highest = jnp.minimum(
-            count,
-            jnp.where(beyond <= own.last_of_job, place_of[beyond], before_assemblies),
-        )
-        return window, may_move & (mover.chain != NONE), lowest, highest
-
-    def targets(
-        self,
-        place_of: Array,
-        trial: Trial,
-        mover: Mover,
-    ) -> tuple[Array, Array]:
-        """The chains that change, padded with NONE, and the places that they go in
-        front of.
-        """
-        window, may_move, lowest, highest = self._window(place_of, mover)
-        place = place_of[window]
-        is_mover = window == mover.chain
-        side = jnp.where(mover.goes_later, trial.overtakes, 1 - trial.overtakes)
-        mate = self._mate(self._chains.first[window], mover)
-        beside_mate = place_of[self._rows.chain[mate]] + side
-        as_far_as_mover = place + place_of[mover.partner] + side - place_of[mover.chain]
-        goal = jnp.where(is_mover | (mate == NONE), as_far_as_mover, beside_mate)
-        follows = jnp.where(
-            window < mover.chain, trial.upstream_follows, trial.downstream_follows
-        )
-        goal = jnp.where(
-            (is_mover | (follows != 0)) & (mover.partner != NONE), goal, place
-        )
-
-        later = lax.cummax(jnp.where(may_move, jnp.maximum(place, goal), 0))
-        earlier = lax.cummin(
-            jnp.where(may_move, jnp.minimum(place, goal), len(place_of)), reverse=True
-        )
-        target = jnp.where(
-            mover.goes_later, jnp.minimum(later, highest), jnp.maximum(earlier, lowest)
-        )
-        # A chain must be listed anew, too, if the next would otherwise land in front of
-        # it.
-        is_jumped = jnp.append(may_move[1:] & (target[1:] == place[:-1]), False)
-        changes = may_move & (is_mover | (target != place) | is_jumped)
-        return jnp.where(changes, window, NONE), target
-
-    def choices(
-        self,
-        trial: Trial,
-        mover: Mover,
-        operation: Array,
-    ) -> tuple[Array, Array]:
-        """The new machine and hold of operations that move with `mover`."""
-        row = unpacked(OperationRow, self.tables.operations[operation])
-        own = unpacked(ChainRow, self.tables.chains[mover.chain])
-        is_picked = operation == own.first + trial.pick % jnp.maximum(own.length, 1)
-        rule = jnp.where(is_picked, trial.machine_rule, trial.others_rule)
-        machine = self.listing.machine[operation]
-        hold = self.listing.hold[operation]
-
-        mate = self._mate(operation, mover)
-        partners = jnp.where(mate == NONE, CHOOSE, self.listing.machine[mate])
-        wish = jnp.where(
-            rule == PARTNERS_MACHINE,
-            partners,
-            (trial.pick >> 8) % jnp.maximum(row.machines, 1),
-        )
-        is_able = (
-            self.tables.durations[row.durations_at + wish * row.duration_step] >= 0
-        )
-        wish = jnp.where(
-            (rule != BEST_MACHINE) & (wish != CHOOSE) & is_able & (row.size == 1),
-            wish,
-            CHOOSE,
-        )
-        wish = jnp.where(
-            rule == OLD_MACHINE, self.tables.old_machines[operation, 0], wish
-        )
-        keeps_machine = (
-            (rule == KEEP_MACHINE) | (row.always_chooses != 0) | (row.is_pinned != 0)
-        )
-
-        unnudged = jnp.where(hold > 0, hold, row.aim)
-        nudged = jnp.clip(unnudged + trial.nudge, 0, self._constants.horizon)
-        nudged = jnp.where(is_picked, nudged, hold)
-        holds = jnp.stack([hold, jnp.zeros_like(hold), row.aim, nudged])
-        new_machine = jnp.where(keeps_machine, machine, wish)
-        new_hold = jnp.where(row.is_pinned, hold, holds[trial.hold_rule])
-        return new_machine, new_hold
-
-    def tried(self, trial: Trial) -> Listing:
-        """The listing that the trial leads to."""
-        order, machine, hold = self.listing
-        count = len(order)
-        place_of = jnp.argsort(order).astype(jnp.int32)
-        movers = self.movers(trial)
-        chains, targets = jax.vmap(lambda mover: self.targets(place_of, trial, mover))(
-            movers
-        )
-
-        # Chains that go in front of one place keep the order of the movers and of their
-        # routes.
-        changed = jnp.where(chains == NONE, count, chains).ravel()
-        turn = jnp.arange(len(changed), dtype=jnp.int32)
-        new_place = place_of.at[changed].set(targets.ravel(), mode="drop")
-        new_turn = jnp.full_like(order, len(turn)).at[changed].set(turn, mode="drop")
-        new_order = jnp.lexsort((new_turn, new_place)).astype(jnp.int32)
-
-        steps = jnp.arange(self.extent.longest_chain, dtype=jnp.int32)
-        operations = self._chains.first[chains][..., None] + steps
-        lengths = jnp.where(chains == NONE, 0, self._chains.length[chains])
-        exists = steps < lengths[..., None]
-        new_machine, new_hold = jax.vmap(lambda *own: self.choices(trial, *own))(
-            movers, operations
-        )
-        operations = jnp.where(exists, operations, count)
-        machine = machine.at[operations].set(new_machine, mode="drop")
-        return Listing(
-            new_order, machine, hold.at[operations].set(new_hold, mode="drop")
-        )
+    steps = jnp.arange(extent.longest_chain, dtype=jnp.int32)
+    operations = site.chains.first[chains][..., None] + steps
+    machine, hold = jax.vmap(partial(_choices, site, trial))(movers, operations)
+    lengths = jnp.where(chains == NONE, 0, site.chains.length[chains])
+    exists = steps < lengths[..., None]
+    operations = jnp.where(exists, operations, len(place_of))
+    return Listing(
+        order=_reordered(place_of, chains, targets),
+        machine=listing.machine.at[operations].set(machine, mode="drop"),
+        hold=listing.hold.at[operations].set(hold, mode="drop"),
+    )

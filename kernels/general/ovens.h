@@ -14,7 +14,8 @@ struct LastLoad {
   }
 
   BODY void take(const OperationRow& row, V new_start, V lanes) {
-    room = where(lanes, (start == new_start ? room : all<V>(row.capacity)) - 1, room);
+    const V room_before = start == new_start ? room : all<V>(row.capacity);
+    room = where(lanes, room_before - 1, room);
     start = where(lanes, new_start, start);
     recipe = where(lanes, all<V>(row.recipe), recipe);
   }

@@ -1,73 +1,10 @@
-// Twin of placing.py. Each lane follows a schedule of its own, and all place the same
-// chain.
+// Twin of placing.py and placing_one.py. Each lane follows a schedule of its own, and
+// all place the same chain.
 #pragma once
-#include "measures.h"
-#include "ovens.h"
+#include "progress.h"
 #include "resources.h"
 
 namespace general {
-
-// The shop behind the chains that have been placed.
-template <class V>
-struct Progress {
-  V* free;
-  V* family;
-  V* resource_free;
-  LastLoad<V>* loads;
-  // No lane is free before any earlier break ends. For each machine, and then for each
-  // pool of them.
-  int32_t* next_break;
-  Totals<V> totals;
-
-  BODY Progress(const Tables& tables, Arena<V>& vectors, Arena<int32_t>& words)
-      : free(vectors.take(tables.constants.machines)),
-        family(vectors.take(tables.constants.machines)),
-        resource_free(vectors.take(tables.all_copies)),
-        loads(reinterpret_cast<LastLoad<V>*>(vectors.take(3 * tables.ovens))),
-        next_break(words.take(2 * tables.constants.machines)),
-        totals(settled_totals<V>(tables.constants)) {
-    for (int machine = 0; machine < tables.constants.machines; ++machine) {
-      const MachineRow& row = tables.machines[machine];
-      free[machine] = all<V>(row.blocked_for == kNone ? row.free : kNever);
-      family[machine] = all<V>(row.family);
-      next_break[machine] = tables.first_break(machine);
-      next_break[tables.constants.machines + machine] = tables.first_break(machine);
-    }
-    const V none = all<V>(kNone);
-    fill(loads, tables.ovens, LastLoad<V>{none, none, V{}});
-    for (int at = 0; at < tables.all_copies; ++at) {
-      resource_free[at] = all<V>(tables.resource_free[at]);
-    }
-  }
-
-  BODY void set_to(const Progress& other, const Tables& tables) {
-    copy(other.free, tables.constants.machines, free);
-    copy(other.family, tables.constants.machines, family);
-    copy(other.resource_free, tables.all_copies, resource_free);
-    copy(other.loads, tables.ovens, loads);
-    copy(other.next_break, 2 * tables.constants.machines, next_break);
-    totals = other.totals;
-  }
-};
-
-// A listing's machines and holds, by operation. A machine that is chosen in `lane` is
-// written back.
-struct Choices {
-  int32_t* machine;
-  const int32_t* hold;
-  int setup_bias, lane;
-};
-
-// What placing a plain chain needs to know, gathered in one place.
-struct Booking {
-  enum Flags : int16_t { kIsCounted = 1, kIsDependent = 2, kIsNotPlain = 4 };
-  int32_t operation, previous, wait, earliest, duration, setups_at;
-  int32_t machine;  // counted through all stages
-  int32_t family;
-  int16_t
-      pool;  // if above 0, it takes the best of so many like machines from `machine` on
-  int16_t flags;
-};
 
 template <class V>
 class Placer {
@@ -77,7 +14,7 @@ class Placer {
   V* taken;  // [operations of the chain, largest size]: machines within the stage
 
   BODY Placer(const Tables& tables, const Extent& extent, Arena<V>& vectors)
-      : spans(reinterpret_cast<Span<V>*>(vectors.take(2 * extent.longest_chain))),
+      : spans(vectors.template take_records<Span<V>>(extent.longest_chain)),
         taken(vectors.take(extent.longest_chain * tables.old_machines.width)),
         tables(tables),
         setups(tables.setups),
@@ -85,7 +22,7 @@ class Placer {
         breaks(tables.has_breaks ? tables.breaks : nullptr),
         end(vectors.take(tables.padded_operations + 1)),
         not_before(vectors.take(extent.longest_chain)),
-        options(reinterpret_cast<Option*>(vectors.take(3 * extent.widest_stage))) {
+        options(vectors.template take_records<Option>(extent.widest_stage)) {
     fill(end, tables.padded_operations + 1, V{});
   }
 
@@ -108,47 +45,22 @@ class Placer {
       const MachineRow& facts = tables.machines[number];
       const int free = lane_of(progress.free[number], choices.lane);
       const int family = lane_of(progress.family[number], choices.lane);
-      const int setup =
-          setups[facts.setups_at + row.family * facts.setup_step + family];
-      const int earliest =
-          larger(ready, choices.hold[operation] - row.holds_end * duration);
+      const int to_own_family = facts.setups_at + row.family * facts.setup_step;
+      const int setup = setups[to_own_family + family];
+      const int held_until = choices.hold[operation] - row.holds_end * duration;
+      const int earliest = larger(ready, held_until);
       int32_t next_break = progress.next_break[number];
       const Span<int32_t> span =
           fit_behind_setup(breaks, next_break, free, setup, earliest, duration,
                            kPausesIfAllowed, AllLanes{});
       const int merit = span.end + choices.setup_bias * setup;
-      const bool is_better =
-          (merit < best_merit) | ((merit == best_merit) & (free > best_free));
+      const bool wins_tie = (merit == best_merit) & (free > best_free);
+      const bool is_better = (merit < best_merit) | wins_tie;
       best = is_better ? machine : best;
       best_merit = is_better ? merit : best_merit;
       best_free = is_better ? free : best_free;
     }
     choices.machine[operation] = best;
-  }
-
-  BODY Booking book(int chain, const Choices& choices) const {
-    const ChainRow& facts = tables.chains[chain];
-    const OperationRow& row = tables.operations[facts.first];
-    const int wanted = choices.machine[facts.first];
-    const int within_stage = wanted == kChoose ? 0 : wanted;
-    const MachineRow& machine = tables.machines[row.first_machine + within_stage];
-    Booking booking;
-    booking.operation = facts.first;
-    booking.previous = row.previous;
-    booking.wait = row.wait;
-    booking.duration = tables.duration(row, within_stage);
-    booking.earliest = larger(
-        row.release, choices.hold[facts.first] - row.holds_end * booking.duration);
-    booking.setups_at = machine.setups_at + row.family * machine.setup_step;
-    booking.machine = row.first_machine + within_stage;
-    booking.family = row.family;
-    booking.pool = wanted == kChoose ? row.machines : 0;
-    booking.flags = row.ends_job || row.old_start != kNone ? Booking::kIsCounted : 0;
-    if (facts.is_dependent) booking.flags |= Booking::kIsDependent;
-    if (!facts.is_plain || (wanted == kChoose && !row.always_chooses)) {
-      booking.flags |= Booking::kIsNotPlain;
-    }
-    return booking;
   }
 
   // The same as `place`, and much faster, for a plain chain. Lanes that are not `alive`
@@ -166,17 +78,17 @@ class Placer {
 
     V* free = progress.free + booking.machine;
     Span<V> span;
-    int32_t& next_break =
-        progress.next_break[booking.machine +
-                            (booking.pool ? tables.constants.machines : 0)];
+    const int pools_at = booking.pool ? tables.constants.machines : 0;
+    int32_t& next_break = progress.next_break[pools_at + booking.machine];
     if (booking.pool) {
-      span = fit_behind_setup(breaks, next_break, soonest_of(free, booking.pool), V{},
-                              ready, booking.duration, kPausesIfAllowed, alive);
+      const V soonest = soonest_of(free, booking.pool);
+      span = fit_behind_setup(breaks, next_break, soonest, V{}, ready, booking.duration,
+                              kPausesIfAllowed, alive);
       take_one_of(free, booking.pool, span, lanes);
     } else {
       V& family = progress.family[booking.machine];
-      const V setup =
-          setup_step ? look_up(setups + booking.setups_at, setup_step, family) : V{};
+      V setup{};
+      if (setup_step) setup = look_up(setups + booking.setups_at, setup_step, family);
       span = fit_behind_setup(breaks, next_break, *free, setup, ready, booking.duration,
                               kPausesIfAllowed, alive);
       *free = where(lanes, span.end, *free);
@@ -191,14 +103,15 @@ class Placer {
     }
     if (booking.flags & Booking::kIsCounted) {
       const OperationRow& row = tables.operations[booking.operation];
-      count(progress.totals, tables.constants, row, span, lanes, [&] {
-        const int old =
-            row.first_machine + tables.old_machines.row(booking.operation)[0];
-        return all<V>(booking.machine != old);
-      });
+      const auto has_moved = [&] {
+        const int old = tables.old_machines.row(booking.operation)[0];
+        return all<V>(booking.machine != row.first_machine + old);
+      };
+      count(progress.totals, tables.constants, row, span, lanes, has_moved);
     }
   }
 
+  // Places any chain, in the lanes of the mask `lanes`.
   LARGE_BODY void place(Progress<V>& progress,
                         int chain,
                         const Choices& choices,
@@ -214,6 +127,7 @@ class Placer {
   }
 
  private:
+  // An operation on one machine.
   struct Option {
     Span<V> span;
     V merit;
@@ -229,14 +143,12 @@ class Placer {
   BODY V setup_on(const Progress<V>& progress,
                   const OperationRow& row,
                   int machine) const {
-    const MachineRow& facts = tables.machines[row.first_machine + machine];
-    if (!facts.setup_step) {
-      return V{};
-    }
-    const int32_t* by_family_before =
-        tables.setups + facts.setups_at + row.family * facts.setup_step;
-    return look_up(by_family_before, facts.setup_step,
-                   progress.family[row.first_machine + machine]);
+    const int number = row.first_machine + machine;
+    const MachineRow& facts = tables.machines[number];
+    if (!facts.setup_step) return V{};
+    const int to_own_family = facts.setups_at + row.family * facts.setup_step;
+    return look_up(tables.setups + to_own_family, facts.setup_step,
+                   progress.family[number]);
   }
 
   BODY Span<V> on_machine(Progress<V>& progress,
@@ -253,8 +165,8 @@ class Placer {
     const V free = progress.free[number];
     const Span<V> alone = fit_behind_setup(breaks, progress.next_break[number], free,
                                            setup, ready, duration, pausing, lanes);
-    return row.recipe == kNone ? alone
-                               : progress.loads[number].joined(row, ready, alone, free);
+    if (row.recipe == kNone) return alone;
+    return progress.loads[number].joined(row, ready, alone, free);
   }
 
   BODY void occupy(Progress<V>& progress,
@@ -270,6 +182,7 @@ class Placer {
     progress.totals.setup += where(lanes, setup, V{});
   }
 
+  // When its release, its job's parts and its resources let it start.
   BODY V ready_at(const Progress<V>& progress, int operation, V arrival) const {
     const OperationRow& row = tables.operations[operation];
     V ready = larger(arrival, all<V>(row.release));
@@ -277,8 +190,8 @@ class Placer {
       if (part == kNone) break;
       ready = larger(ready, end[part]);
     }
-    return before_never(
-        larger(ready, resources_available(tables, progress.resource_free, operation)));
+    const V needs_met = resources_available(tables, progress.resource_free, operation);
+    return before_never(larger(ready, needs_met));
   }
 
   // Takes the machines of least merit, one after another. Of equals, the one that came
@@ -339,6 +252,7 @@ class Placer {
     }
   }
 
+  // As `OperationPlacer.place`. `picks` receives its machines.
   BODY Span<V> place_operation(Progress<V>& progress,
                                int operation,
                                V arrival,
@@ -366,8 +280,9 @@ class Placer {
       choose(progress, row, picks);
     } else {
       for (int pick = 0; pick < row.size; ++pick) {
-        picks[pick] =
-            all<V>(is_given ? wanted : tables.old_machines.row(operation)[pick]);
+        const int machine =
+            is_given ? wanted : tables.old_machines.row(operation)[pick];
+        picks[pick] = all<V>(machine);
       }
     }
     Span<V> span =
@@ -393,6 +308,7 @@ class Placer {
     return is_delayed;
   }
 
+  // Fills `spans` and `taken`, so that no operation waits too long.
   BODY void within_waits(Progress<V>& progress,
                          const ChainRow& chain,
                          const Choices& choices,
@@ -403,8 +319,8 @@ class Placer {
       V left = end[tables.operations[chain.first].previous];
       for (int at = 0; at < chain.length; ++at) {
         const int operation = chain.first + at;
-        const V arrival =
-            larger(left + tables.operations[operation].wait, not_before[at]);
+        const V rested = left + tables.operations[operation].wait;
+        const V arrival = larger(rested, not_before[at]);
         V* picks = taken + at * tables.old_machines.width;
         spans[at] =
             place_operation(progress, operation, arrival, choices, picks, lanes);
@@ -421,11 +337,13 @@ class Placer {
   BODY V has_moved(int operation, const V* picks, int size) const {
     V moved{};
     for (int pick = 0; pick < size; ++pick) {
-      moved = moved || !is_among(picks, size, tables.old_machines.row(operation)[pick]);
+      const int old = tables.old_machines.row(operation)[pick];
+      moved = moved || !is_among(picks, size, old);
     }
     return moved;
   }
 
+  // As `OperationPlacer.commit`, for the chain's operation `at`.
   BODY void commit(Progress<V>& progress,
                    const ChainRow& chain,
                    int at,
@@ -446,10 +364,11 @@ class Placer {
     for (int machine = first; machine <= last; ++machine) {
       const V takes_it = lanes && is_among(picks, row.size, machine);
       const int number = row.first_machine + machine;
-      occupy(progress, row, machine, leaves, setup_on(progress, row, machine),
-             takes_it);
-      if (row.recipe != kNone)
+      const V setup = setup_on(progress, row, machine);
+      occupy(progress, row, machine, leaves, setup, takes_it);
+      if (row.recipe != kNone) {
         progress.loads[number].take(row, spans[at].start, takes_it);
+      }
       // Only operations of one machine need resources.
       const int first_break = tables.first_break(number);
       const int next_break =
@@ -458,10 +377,11 @@ class Placer {
                      takes_it);
     }
     end[operation] = where(lanes, spans[at].end, end[operation]);
-    count(progress.totals, tables.constants, row, spans[at], lanes,
-          [&] { return has_moved(operation, picks, row.size); });
+    const auto has_left_old = [&] { return has_moved(operation, picks, row.size); };
+    count(progress.totals, tables.constants, row, spans[at], lanes, has_left_old);
   }
 
+  // Frees the machines that settled work blocks until this operation starts.
   BODY void give_up_machines(Progress<V>& progress, int operation, V lanes) const {
     for (int machine = 0; machine < tables.constants.machines; ++machine) {
       const MachineRow& row = tables.machines[machine];
@@ -470,9 +390,9 @@ class Placer {
       progress.next_break[machine] = tables.first_break(machine);
     }
     // A pool may have looked ahead while all its machines were blocked.
+    int32_t* of_pools = progress.next_break + tables.constants.machines;
     for (int machine = 0; machine < tables.constants.machines; ++machine) {
-      progress.next_break[tables.constants.machines + machine] =
-          tables.first_break(machine);
+      of_pools[machine] = tables.first_break(machine);
     }
   }
 
@@ -482,7 +402,8 @@ class Placer {
                                 V lanes) const {
     for (int machine = 0; machine < tables.constants.machines; ++machine) {
       if (tables.machines[machine].blocked_for != operation) continue;
-      progress.free[machine] = larger(progress.free[machine], where(lanes, start, V{}));
+      V& free = progress.free[machine];
+      free = larger(free, where(lanes, start, V{}));
     }
   }
 };

@@ -22,7 +22,8 @@ BODY void take_one_of(V* copies, int count, Span<V> span, Lanes lanes) {
     latest = larger(latest, free);
   }
   for (int copy = 0; copy < count; ++copy) {
-    copies[copy] = where(lanes, chosen == copy ? span.end : copies[copy], copies[copy]);
+    const V if_taken = chosen == copy ? span.end : copies[copy];
+    copies[copy] = where(lanes, if_taken, copies[copy]);
   }
 }
 
@@ -31,7 +32,8 @@ BODY V all_available(const Tables& tables, const V* free, Row needs) {
   V latest{};
   for (const int resource : needs) {
     if (resource == kNone) break;
-    latest = larger(latest, soonest_of(free + resource * tables.copies, tables.copies));
+    const V* copies = free + resource * tables.copies;
+    latest = larger(latest, soonest_of(copies, tables.copies));
   }
   return latest;
 }

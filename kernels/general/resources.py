@@ -10,20 +10,23 @@ from jaxffs.kernels.general.tables import NONE
 
 
 def available(free: Array, needs: Array) -> Array:
-    """When a copy of each of the `needs` is free. free: [resources, copies]. needs:
-    [most].
+    """When a copy of each of the `needs` is free.
+
+    free: int32 [resources, copies].
+    needs: int32 [most], resources or NONE.
     """
     if not len(needs):
         return jnp.int32(0)
-    return jnp.where(needs == NONE, 0, free[needs].min(axis=1)).max()
+    first_copy_free = free[needs].min(axis=1)
+    return jnp.where(needs == NONE, 0, first_copy_free).max()
 
 
 def taken(free: Array, needs: Array, start: Array, end: Array) -> Array:
-    """`free` once the operation holds the copies that came free last before its
-    start.
-    """
+    """`free`, once an operation holds the copies that came free last before `start`."""
     for resource in needs:
-        copy = jnp.argmax(jnp.where(free[resource] <= start, free[resource], -1))
+        copies = free[resource]
+        in_time = jnp.where(copies <= start, copies, -1)
+        copy = jnp.argmax(in_time)
         until = jnp.where(resource == NONE, free[resource, copy], end)
         free = free.at[resource, copy].set(until)
     return free

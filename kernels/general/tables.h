@@ -1,4 +1,4 @@
-// The arrays of tables.py, which come first in a call, and the helpers for working in
+// The arrays of tables.py, which come first in a call, and helpers for working in
 // lanes.
 #pragma once
 #include "../native/arguments.h"
@@ -20,8 +20,11 @@ struct Tables {
   const Break* breaks;
   Matrix parts, assemblies, needs, setup_needs, old_machines, operation_at;
   const int32_t* resource_free;
-  int padded_operations, breaks_per_calendar, copies, all_copies;
-  int ovens;  // all machines count, if any is one
+  int padded_operations;
+  int breaks_per_calendar;
+  int copies;      // of each resource, with padding
+  int all_copies;  // of all resources
+  int ovens;       // all machines count, if any is one
   bool has_breaks;
   int setup_step = 0;  // of any machine that has setups
 

@@ -1,5 +1,4 @@
-"""The arrays that describe any shop to the general engine, and a particle's position in
-it.
+"""The arrays that describe any shop to the general engine, and a particle's position.
 
 Only the operations that are still to be planned are here. They are grouped into chains,
 each a run of one job's operations that is placed in one go; most chains are a single
@@ -17,26 +16,23 @@ NEVER = 1 << 30
 """Later than any horizon, and early enough that adding a duration cannot overflow."""
 NONE = -1
 CHOOSE = -1
-"""In place of a machine: the operation takes whichever suits it best when its turn
-comes.
-"""
+"""In place of a machine: the operation takes the best one when its turn comes."""
 MEASURES = 4
-"""A score is the cost, the makespan, the setup time, and a sum of end times that only
-guides.
-"""
+"""A score is the cost, the makespan, the setup time, and a guiding sum of end times."""
 
 
 @record
 class OperationRow(NamedTuple):
+    """What is fixed about an operation. The twin reads the first fields most often.
+
+    On machine k it takes `durations[durations_at + k * duration_step]`, or -1.
+    """
+
     first_machine: Int  # of its stage
-    durations_at: (
-        Int  # machine k takes `durations[durations_at + k * duration_step]`, or -1
-    )
+    durations_at: Int
     duration_step: Int
     family: Int
-    previous: (
-        Int  # the job's operation before it; the padded count of operations if none
-    )
+    previous: Int  # in its job; the padded count of operations if there is none
     wait: Int  # the least time from the end of `previous` to its start
     release: Int
     holds_end: Int  # 1 if its hold is the least end, and 0 if the least start
@@ -55,9 +51,7 @@ class OperationRow(NamedTuple):
     deadline: Int  # its latest start, or NEVER
     blocks: Int  # whether it holds its machines until the next operation starts
     unblocks: Int  # whether settled work holds a machine until it starts
-    always_chooses: (
-        Int  # its machine stays CHOOSE, since there is nothing to gain by fixing it
-    )
+    always_chooses: Int  # its machine stays CHOOSE, since fixing it gains nothing
     is_pinned: Int
     aim: Int  # the hold that would cost nothing
     own_setup: Int  # the first part of its time, in which it holds its `setup_needs`
@@ -72,9 +66,7 @@ class OperationRow(NamedTuple):
 class ChainRow(NamedTuple):
     first: Int  # operation
     length: Int
-    is_plain: (
-        Int  # one operation with a machine to itself, not pinned, and unblocking none
-    )
+    is_plain: Int  # one operation on one machine, not pinned, and unblocking none
     is_dependent: Int  # it needs parts or resources
     job: Int
     first_of_job: Int  # the job's first chain
@@ -86,8 +78,12 @@ class ChainRow(NamedTuple):
 
 @record
 class MachineRow(NamedTuple):
-    # The setup before family f is in `setups[setups_at + f * setup_step :]`, by the
-    # family before.
+    """What is fixed about a machine.
+
+    Its setups before family f begin at `setups[setups_at + f * setup_step]`, and go by
+    the family before.
+    """
+
     setups_at: Int
     setup_step: Int
     calendar: Int
@@ -105,7 +101,7 @@ class Break(NamedTuple):
 
 @record
 class Load(NamedTuple):
-    """The last that a machine has taken."""
+    """The last load that an oven has taken."""
 
     start: Int
     recipe: Int
@@ -114,6 +110,8 @@ class Load(NamedTuple):
 
 @record
 class Constants(NamedTuple):
+    """The sizes of the shop, the weights of the cost, and what settled work adds."""
+
     chains: Int  # those from here on are padding
     leading: Int  # so many chains at the head of the list stay there
     machines: Int
@@ -132,9 +130,7 @@ class Constants(NamedTuple):
     move_cost: Int
     by_station: Int  # a change of machine counts old start + new start
     end_shift: Int  # end times lose this many bits, so that their sum fits
-    machine_end_weight: (
-        Int  # of a machine's last end in that sum, beside each job's end
-    )
+    machine_end_weight: Int  # of a machine's last end in that sum
 
 
 class Tables(NamedTuple):
@@ -146,30 +142,25 @@ class Tables(NamedTuple):
     constants: Array  # Constants
     durations: Array
     setups: Array
-    # [calendars, breaks] of Break, ascending, padded with breaks that never begin
-    breaks: Array
-    parts: (
-        Array  # [jobs, most]: the last operation of each job that it is after, or NONE
-    )
-    assemblies: (
-        Array  # [jobs, most]: the first chain of each job that is after it, or NONE
-    )
+    breaks: Array  # [calendars, breaks] of Break, ascending; padding never begins
+    parts: Array  # [jobs, most]: the last operation of each job before it, or NONE
+    assemblies: Array  # [jobs, most]: the first chain of each job after it, or NONE
     needs: Array  # [operations, most]: resources, or NONE
     setup_needs: Array
-    resource_free: (
-        Array  # [resources, most]: when each copy comes free; NEVER for padding
-    )
+    resource_free: Array  # [resources, copies]: when each is free; NEVER for padding
     loads: Array  # [machines] of Load, if there are ovens
     old_machines: Array  # [operations, largest size]: ascending, padded with NONE
     operation_at: Array  # [jobs, stages]: a job's first operation there, or NONE
 
 
 class Listing(NamedTuple):
-    """A particle's position. All int32 [..., operations]."""
+    """A particle's position. All int32 [..., operations].
+
+    A task of several machines keeps its old ones, unless its machine is CHOOSE.
+    """
 
     order: Array  # the chains by place in the list; padding stays at the end
-    # Within the stage, or CHOOSE. A task of several takes its old ones for any other.
-    machine: Array
+    machine: Array  # within the stage, or CHOOSE
     hold: Array  # the operation starts, or ends, no sooner
 
 

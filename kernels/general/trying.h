@@ -1,4 +1,8 @@
 // Evaluates trials on a particle's listing, one in each lane, from the cursor on.
+//
+// All lanes walk the particle's own list together. A lane skips the chains that its
+// trial has moved, and places them alone where they went. The walk stops early once
+// every trial is too dear to be accepted.
 #pragma once
 #include "decoding.h"
 #include "moves.h"
@@ -32,8 +36,9 @@ class Trier {
   BODY static size_t words(const Tables& tables, const Extent& extent, int trials) {
     const size_t for_edits =
         kLongestRun * (4 * kWidestWindow + 2 * extent.longest_route);
-    return 2 * (tables.padded_operations + 1) + 4 * tables.constants.machines +
-           trials * for_edits;
+    const size_t for_walk =
+        2 * (tables.padded_operations + 1) + 4 * tables.constants.machines;
+    return for_walk + trials * for_edits;
   }
 
   BODY Trier(const Tables& tables,
@@ -52,7 +57,7 @@ class Trier {
         tried(tables, vectors, words),
         first_edit(words.take(tables.padded_operations + 1)),
         skipping(words.take(tables.padded_operations + 1)),
-        all_edits(reinterpret_cast<Edit*>(words.take(4 * trials * kMostEdits))),
+        all_edits(words.take_records<Edit>(trials * kMostEdits)),
         most_operations(kLongestRun * extent.longest_route),
         all_choices(words.take(2 * trials * most_operations)) {
     fill(first_edit, tables.padded_operations + 1, +kNone);
@@ -61,9 +66,10 @@ class Trier {
   }
 
   BODY Booking booking_of(int chain) const {
-    return placer.book(chain, current_choices());
+    return book(tables, chain, current_choices());
   }
 
+  // Moves the cursor on, and places the chains that it passes for good.
   BODY void advance_to(int place) {
     for (; cursor < place; ++cursor) {
       const int chain = current.order[cursor];
@@ -91,8 +97,9 @@ class Trier {
         own.measure[at] = lane_of(scores.measure[at], lane);
       }
       const float excess = excess_of(own, trials[lane].allowance);
-      if (lane_of(alive, lane) && excess < easiest.excess)
+      if (lane_of(alive, lane) && excess < easiest.excess) {
         easiest = {excess, edits[lane], own};
+      }
     }
   }
 
@@ -107,8 +114,7 @@ class Trier {
   const float* weights;
   Placer<V> placer;
   Progress<V> at_cursor, tried;
-  int32_t* first_edit;  // by place: the first of those that go in front of it, in
-                        // `all_edits`
+  int32_t* first_edit;  // by place: the first of `all_edits` that goes in front of it
   int32_t* skipping;    // by place: a bit for each lane that has moved its chain
   Edit* all_edits;
   const int most_operations;
@@ -133,8 +139,8 @@ class Trier {
   }
 
   BODY static Trial trial_at(const int32_t* scattered) {
-    int32_t fields[sizeof(Trial) / 4];
-    for (size_t field = 0; field < sizeof(Trial) / 4; ++field) {
+    int32_t fields[kFields<Trial>];
+    for (size_t field = 0; field < kFields<Trial>; ++field) {
       fields[field] = scattered[field * kTrials];
     }
     return load<Trial>(fields);
@@ -147,13 +153,15 @@ class Trier {
 
   // Backwards, so that the edits at one place end up in their own order.
   BODY void mark(Edits& edits, int lane) {
-    for (Edit* edit = edits.listed + edits.count - 1; edit >= edits.listed; --edit) {
+    Edit* last = edits.listed + edits.count - 1;
+    for (Edit* edit = last; edit >= edits.listed; --edit) {
       skipping[current.place_of[edit->chain]] |= 1 << lane;
       edit->next = first_edit[edit->target];
       first_edit[edit->target] = edit - all_edits;
     }
   }
 
+  // Places the chains that trials have moved in front of `place`, each in its own lane.
   LARGE_BODY void place_edits_at(int place, const Trial* trials) {
     for (int at = first_edit[place]; at != kNone; at = all_edits[at].next) {
       const Edit& edit = all_edits[at];
@@ -163,13 +171,12 @@ class Trier {
       const int offset = edit.choices - tables.chains[edit.chain].first;
       const Choices choices{edits.machine + offset, edits.hold + offset,
                             trials[lane].setup_bias, lane};
-      if (lane_of(alive, lane)) {
-        if (edits.machine[edit.choices] == kChoose) {
-          placer.choose_in_lane(tried, edit.chain, choices);
-        }
-        place_chain(tried, edit.chain, placer.book(edit.chain, choices), choices,
-                    lanes_in(1 << lane));
+      if (!lane_of(alive, lane)) continue;
+      if (edits.machine[edit.choices] == kChoose) {
+        placer.choose_in_lane(tried, edit.chain, choices);
       }
+      const Booking booking = book(tables, edit.chain, choices);
+      place_chain(tried, edit.chain, booking, choices, lanes_in(1 << lane));
     }
     first_edit[place] = kNone;
   }
@@ -201,8 +208,9 @@ class Trier {
     for (int at = 0; at < kMeasures; ++at) {
       rise += weights[at] * to_float(so_far[at] - score[at]);
     }
-    alive = alive && rise <= larger(allowances, Floats{}) &&
-            totals.span <= tables.constants.horizon;
+    const auto may_pass = rise <= larger(allowances, Floats{});
+    const auto is_feasible = totals.span <= tables.constants.horizon;
+    alive = alive && may_pass && is_feasible;
   }
 
   // Walks the list from the cursor to its end, in all lanes at once.
@@ -239,8 +247,9 @@ class Trier {
     float rise = 0;
     bool changes = false;
     for (int measure = 0; measure < kMeasures; ++measure) {
-      rise += weights[measure] * float(new_score.measure[measure] - score[measure]);
-      changes |= new_score.measure[measure] != score[measure];
+      const int32_t change = new_score.measure[measure] - score[measure];
+      rise += weights[measure] * float(change);
+      changes |= change != 0;
     }
     return changes ? rise - allowance : 0;
   }

@@ -1,5 +1,6 @@
-"""Decodes a job order on identical machines: the first free one, and later stages by
-arrival.
+"""Decodes a job order on identical machines.
+
+Each job takes the first free machine, and later stages take the jobs as they arrive.
 """
 
 import chex
@@ -16,8 +17,8 @@ Entries = tuple[Array, Array]  # end times and their jobs
 
 
 def replace_first(listed: Array, value: Array, ahead: Array) -> Array:
-    """Drops `listed[0]`, and inserts `value` behind the entries marked `ahead`, a
-    prefix.
+    """Drops `listed[0]`, and inserts `value` behind the prefix that is marked
+    `ahead`.
     """
     slots = len(listed)
     slot = jnp.expand_dims(jnp.arange(slots), range(1, listed.ndim))
@@ -33,8 +34,7 @@ def hybrid_ends(
     count: Array,
     slots: int,
 ) -> Entries:
-    """Each stage's ends and jobs as they leave it, both int32 [stages, jobs,
-    particles].
+    """Each stage's ends and jobs as they leave it, both [stages, jobs, particles].
 
     The machines are a sorted list. Each job displaces the first entry, so the displaced
     entries are the next stage's queue without a sort. Jobs that end together leave by
@@ -61,15 +61,15 @@ def hybrid_ends(
         displaced = free[0], occupant[0]
         return busy, displaced, None
 
-    real = jnp.arange(slots) < machines[:, None]
-    real = jnp.broadcast_to(real[..., None], (*real.shape, len(orders)))
-    all_free = jnp.where(real, 0, OVERFLOW).astype(jnp.int32)
-    nobody = jnp.where(real, -1, jobs).astype(jnp.int32)
+    is_machine = jnp.arange(slots) < machines[:, None]
+    shape = len(machines), slots, len(orders)
+    is_machine = jnp.broadcast_to(is_machine[..., None], shape)
+    all_free = jnp.where(is_machine, 0, OVERFLOW).astype(jnp.int32)
+    nobody = jnp.where(is_machine, -1, jobs).astype(jnp.int32)
+    at_first = all_free, nobody
     first_queue = jnp.zeros_like(orders.T), orders.T
-    _, leaving, _ = through_stages(
-        take, (all_free, nobody), first_queue, machines, slots
-    )
-    return leaving  # type: ignore[no-any-return]
+    _, leaving, _ = through_stages(take, at_first, first_queue, machines, slots)
+    return leaving
 
 
 def _threads(
@@ -96,7 +96,7 @@ def _makespan(
     *,
     slots: int,
 ) -> Array:
-    """orders: int32 [particles, jobs]. Returns [particles]."""
+    """The makespans, [particles], of int32 [particles, jobs] orders."""
     ends, _ = hybrid_ends(times, machines, orders, count, slots)
     return ends[-1, count - 1]
 
@@ -109,11 +109,10 @@ def hybrid_makespan(
     count: ArrayLike | None = None,
     slots: int | None = None,
 ) -> Array:
-    """The makespan of the first `count` jobs (default: all) of each of int32 [...,
-    jobs] orders.
+    """The makespan of each of int32 [..., jobs] orders.
 
-    `slots` is a static limit on the machines of a stage; give it when `machines` is
-    traced.
+    Only the first `count` jobs are decoded, and by default all. `slots` is a static
+    limit on the machines of a stage; give it when `machines` is traced.
     """
     slots = slots or int(np.max(machines))
     times, fits = checked_times(times)
@@ -143,8 +142,7 @@ def idle_at_ends(
     most_ends: int,
     slots: int,
 ) -> Array:
-    """The idle time among the first and the last `ends` jobs, int32 [stages,
-    particles].
+    """The idle time among the first and last `ends` jobs, int32 [stages, particles].
 
     The last jobs are decoded in the shop's mirror image. `ends` is at most `count` and
     `most_ends`.

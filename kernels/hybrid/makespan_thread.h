@@ -3,7 +3,7 @@
 #include "machine_list.h"
 
 // Passes the first `count` jobs of an order, or its last in the mirror image, through
-// the shop. Returns the makespan.
+// the shop. It tells `idled` each stage's idle time, and returns the makespan.
 template <class C, class Idled>
 BODY int32_t pass_hybrid(const C& call,
                          int particle,
@@ -12,12 +12,13 @@ BODY int32_t pass_hybrid(const C& call,
                          int slots,
                          int32_t* memory,
                          Idled idled) {
-  const int jobs = call.in[hybrid_makespan_arg::times][0];
-  const int stages = call.in[hybrid_makespan_arg::times][1];
-  const int last = call.in[hybrid_makespan_arg::count].scalar() - 1;
-  const int32_t* times = call.in[hybrid_makespan_arg::times].ints();
-  const int32_t* order =
-      call.in[hybrid_makespan_arg::orders].ints() + size_t(particle) * jobs;
+  using Arg = hybrid_makespan_arg;
+  const int jobs = call.in[Arg::times][0];
+  const int stages = call.in[Arg::times][1];
+  const int last = call.in[Arg::count].scalar() - 1;
+  const int32_t* times = call.in[Arg::times].ints();
+  const int32_t* machines_at = call.in[Arg::machines].ints();
+  const int32_t* order = call.in[Arg::orders].ints() + size_t(particle) * jobs;
   int32_t* queue = memory;
   int32_t* arrival = memory + jobs;
   for (int i = 0; i < count; ++i) {
@@ -26,8 +27,7 @@ BODY int32_t pass_hybrid(const C& call,
   }
   for (int at = 0; at < stages; ++at) {
     const int stage = mirrored ? stages - 1 - at : at;
-    const int machines =
-        1 + within(call.in[hybrid_makespan_arg::machines].ints()[stage] - 1, slots);
+    const int machines = 1 + within(machines_at[stage] - 1, slots);
     Arena<int32_t> arena{memory + 2 * jobs};
     MachineList free(machines, arena);
     MachineList occupant(machines, arena);
@@ -59,21 +59,25 @@ BODY int32_t pass_hybrid(const C& call,
 
 template <class C>
 BODY void hybrid_makespan_thread(const C& call, int particle, int32_t* memory) {
-  call.out[hybrid_makespan_result::makespans].ints()[particle] = pass_hybrid(
-      call, particle, call.in[hybrid_makespan_arg::count].scalar(), false,
-      call.in[hybrid_makespan_arg::slots].scalar(), memory, [](int, int32_t) {});
+  const int count = call.in[hybrid_makespan_arg::count].scalar();
+  const int slots = call.in[hybrid_makespan_arg::slots].scalar();
+  const auto ignore = [](int, int32_t) {};
+  int32_t* makespans = call.out[hybrid_makespan_result::makespans].ints();
+  makespans[particle] =
+      pass_hybrid(call, particle, count, false, slots, memory, ignore);
 }
 
 template <class C>
 BODY void idle_at_ends_thread(const C& call, int particle, int32_t* memory) {
   int32_t* idle = call.out[idle_at_ends_result::idle].ints() + particle;
   const size_t particles = call.in[idle_at_ends_arg::orders][0];
+  const int ends = call.in[idle_at_ends_arg::ends].scalar();
+  const int slots = call.in[idle_at_ends_arg::slots].scalar();
   for (int mirrored = 0; mirrored < 2; ++mirrored) {
-    pass_hybrid(call, particle, call.in[idle_at_ends_arg::ends].scalar(), mirrored,
-                call.in[idle_at_ends_arg::slots].scalar(), memory,
-                [=](int stage, int32_t waited) {
-                  idle[stage * particles] =
-                      waited + (mirrored ? idle[stage * particles] : 0);
-                });
+    const auto add_up = [=](int stage, int32_t waited) {
+      int32_t& total = idle[stage * particles];
+      total = mirrored ? total + waited : waited;
+    };
+    pass_hybrid(call, particle, ends, mirrored, slots, memory, add_up);
   }
 }

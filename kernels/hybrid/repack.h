@@ -27,7 +27,8 @@ BODY void repack_stage(const StageLists at,
     return end;
   };
   const auto longest = [&](List& trial, int a, int b) {
-    const int32_t first = take(trial = free, a);
+    trial = free;
+    const int32_t first = take(trial, a);
     const int32_t second = take(trial, b);
     const int32_t through_jobs = larger(first + at.tail[a], second + at.tail[b]);
     return larger(trial.widest_gap(rest), through_jobs);
@@ -40,17 +41,16 @@ BODY void repack_stage(const StageLists at,
       waiting = at.queue[i + 1];
       if (at.may_swap) {
         rest.restore_first(size[waiting], before + waiting * words);
-        const int32_t longer =
+        const float longer =
             longest(swapped, waiting, job) - longest(kept, job, waiting);
-        if (float(longer) + idle_weight * float(swapped.total_over(kept)) <
-            at.tolerance[i]) {
-          trade(job, waiting);
-        }
+        const float idler = swapped.total_over(kept);
+        if (longer + idle_weight * idler < at.tolerance[i]) trade(job, waiting);
       }
     }
     free.store(before + job * words);
     at.placed[i] = job;
-    const int32_t end = at.end[job] = take(free, job);
+    const int32_t end = take(free, job);
+    at.end[job] = end;
     // Tasks end nearly in the order they start, so an insertion sort has little to do.
     int k = at.count - 1 - i;
     const auto ends_later = [&](int place) { return at.end[at.leaving[place]] > end; };

@@ -1,5 +1,4 @@
-"""`resequence` for multiprocessor tasks: each takes as many of the first free machines
-as it needs.
+"""`resequence` for multiprocessor tasks, which take several of the first free machines.
 
 Every schedule is matched or beaten by its own sequences, taken by start, so the optimum
 is within reach.
@@ -41,8 +40,9 @@ def _sweep_stage(
     *,
     count: Array,
 ) -> Pass:
-    """`before` has a list of machine times for each job, and a last one for the end of
-    the pass.
+    """One stage's pass, as `SweepStage` says.
+
+    `before` has a list of machine times for each job, and one for the end of the pass.
     """
     time, size, machines, idle_weight = data
     jobs = len(time)
@@ -52,17 +52,17 @@ def _sweep_stage(
     real = slot < machines
 
     def take(free: Array, job: Array) -> tuple[Array, Array]:
+        """The list behind a task, and its end."""
         end = jnp.maximum(free[size[job] - 1], arrival[job]) + time[job]
         later = free.at[slot + size[job]].get(mode="fill", fill_value=OVERFLOW)
         return jnp.minimum(later, jnp.maximum(free, end)), end
 
     def undo(rest: Array, job: Array) -> Array:
+        """`rest` without a task that is about to be placed."""
         return jnp.sort(jnp.where(slot < size[job], -old.before[job], rest))
 
     def price(free: Array, rest: Array, a: Array, b: Array) -> Array:
-        """The longest path with `a` before `b`, and the machines' idle time plus a
-        constant.
-        """
+        """With `a` before `b`: the longest path, and the idle time plus a constant."""
         free, first = take(free, a)
         free, second = take(free, b)
         through_machines = jnp.where(real, free - rest, 0).max()
@@ -76,8 +76,9 @@ def _sweep_stage(
         rest = undo(rest, waiting)
         change = price(free, rest, waiting, job) - price(free, rest, job, waiting)
         longer, idler = change.astype(jnp.float32)
-        swap = (at + 1 < count) & (longer + idle_weight * idler < tolerance[at])
-        job, waiting = jnp.where(swap, waiting, job), jnp.where(swap, job, waiting)
+        rise = longer + idle_weight * idler
+        swaps = (at + 1 < count) & (rise < tolerance[at])
+        job, waiting = jnp.where(swaps, waiting, job), jnp.where(swaps, job, waiting)
         after, end = take(free, job)
         after = jnp.where(at < count, after, free)
         return _Repacking(after, rest, waiting), (job, end, free)
@@ -88,12 +89,17 @@ def _sweep_stage(
     first = _Repacking(all_free, undo(whole_rest, first_job), first_job)
     (last, _, _), (placed, end, before) = lax.scan(place, first, position)
 
-    placed = jnp.where(position < count, placed, position)
-    end = jnp.where(position < count, end, 0)
-    latest_first = jnp.where(position < count, -position, position)
+    is_job = position < count
+    placed = jnp.where(is_job, placed, position)
+    end = jnp.where(is_job, end, 0)
+    latest_first = jnp.where(is_job, -position, position)
     *_, queue = lax.sort((-end, latest_first, placed), num_keys=2)
-    before = jnp.broadcast_to(last, old.before.shape).at[placed].set(before)
-    return Pass(queue, jnp.zeros_like(time).at[placed].set(end), before, placed)
+    return Pass(
+        queue=queue,
+        end=jnp.zeros_like(time).at[placed].set(end),
+        before=jnp.broadcast_to(last, old.before.shape).at[placed].set(before),
+        placed=placed,
+    )
 
 
 @twin("repack", sweep_shapes, threads=sweep_threads)
@@ -110,11 +116,11 @@ def repack(
     *,
     slots: int,
 ) -> SweptStages:
-    """Like `resequence`, with a temperature for each particle and int32 [stages, jobs]
-    `sizes`.
+    """As `resequence`, for tasks of several machines.
 
-    Each stage's float32 price of idle time must be a power of two, for all devices to
-    round alike.
+    temperatures: float32 [particles].
+    sizes: int32 [stages, jobs].
+    idle_weights: float32 [stages]; powers of two, for all devices to round alike.
     """
     stages, jobs = sizes.shape
     chex.assert_shape(sequences, (len(streams), stages, jobs))

@@ -1,5 +1,4 @@
-"""Anneals a hybrid shop operation by operation, reaching schedules that no single job
-order expresses.
+"""Anneals a hybrid shop operation by operation, beyond what one job order can express.
 
 A schedule is one sequence for each stage, with each operation on the first free
 machine. Passes alternate between the shop and its mirror image, so each pass knows
@@ -53,15 +52,14 @@ def _sweep_stage(
     count: Array,
     slots: int,
 ) -> Pass:
+    """One stage's pass, as `SweepStage` says."""
     time, machines = data
     jobs = len(time)
     slot = jnp.arange(slots)
     real = slot < machines
 
     def price(free: Array, rest: Array, a: Array, b: Array) -> Array:
-        """The longest path with `a` before `b`, and their machines' idle time plus a
-        constant.
-        """
+        """With `a` before `b`: the longest path, and the idle time plus a constant."""
         first = jnp.maximum(free[0], arrival[a]) + time[a]
         free = _insert(free, first)
         second = jnp.maximum(free[0], arrival[b]) + time[b]
@@ -81,7 +79,8 @@ def _sweep_stage(
         change = price(free, rest, waiting, job) - price(free, rest, job, waiting)
         longer, idler = change.astype(jnp.float32)
         allowed = tolerance[jnp.minimum(position, jobs - 1)]
-        swaps = (position + 1 < count) & (longer + IDLE_WEIGHT * idler < allowed)
+        rise = longer + IDLE_WEIGHT * idler
+        swaps = (position + 1 < count) & (rise < allowed)
         job, waiting = jnp.where(swaps, waiting, job), jnp.where(swaps, job, waiting)
 
         start = jnp.maximum(free[0], arrival[job])

@@ -4,15 +4,18 @@
 #include "../swarm/random.h"
 #include "machine_list.h"
 
+// One stage in one pass.
 struct StageLists {
   int stage, count, machines;
   bool may_swap;
   const int32_t* time;  // by job, like the next three
-  const int32_t *arrival, *tail;
+  const int32_t* arrival;
+  const int32_t* tail;
   int32_t* end;
   const int32_t* queue;  // the order to try
   const float* tolerance;
-  int32_t *placed, *leaving;
+  int32_t* placed;   // the order in which the jobs took machines
+  int32_t* leaving;  // the next pass's queue
 };
 
 // `resequence` and `repack` begin with the same arguments, and have the same results.
@@ -25,41 +28,45 @@ BODY void anneal_by_sweeps(const C& call,
                            float temperature,
                            bool by_arrival,
                            SweepStage sweep_stage) {
-  const auto& in = call.in;
-  const int stages = in[resequence_arg::sequences][1];
-  const int jobs = in[resequence_arg::sequences][2];
+  using Arg = resequence_arg;
+  using Result = resequence_result;
+  const int stages = call.in[Arg::sequences][1];
+  const int jobs = call.in[Arg::sequences][2];
   const int cells = stages * jobs;
-  const int count = in[resequence_arg::count].scalar();
-  const int rounds = in[resequence_arg::rounds].scalar();
+  const int count = call.in[Arg::count].scalar();
+  const int rounds = call.in[Arg::rounds].scalar();
+  const uint32_t own_stream = call.in[Arg::streams].ints()[particle];
+  const int32_t* times_by_job = call.in[Arg::times].ints();
+  const auto own_part = [&](Array array) {
+    return array.ints() + size_t(particle) * cells;
+  };
+  int32_t* placed = own_part(call.out[Result::sequences]);
+  int32_t* best = own_part(call.out[Result::best_sequences]);
+  int32_t& span = call.out[Result::spans].ints()[particle];
+  int32_t& best_span = call.out[Result::best_spans].ints()[particle];
+
   int32_t* times = arena.take(cells);
-  int32_t* ends = arena.take(cells + 2 * jobs);
+  int32_t* ends = arena.take(cells + 2 * jobs);  // with a row of zeros at each end
   int32_t* queues = arena.take(cells);
   int32_t* leaving = arena.take(cells);
-  float* tolerance = reinterpret_cast<float*>(arena.take(jobs));
-  int32_t* placed =
-      call.out[resequence_result::sequences].ints() + size_t(particle) * cells;
-  int32_t* best =
-      call.out[resequence_result::best_sequences].ints() + size_t(particle) * cells;
-  int32_t& span = call.out[resequence_result::spans].ints()[particle];
-  int32_t& best_span = call.out[resequence_result::best_spans].ints()[particle];
-  copy(in[resequence_arg::sequences].ints() + size_t(particle) * cells, cells, placed);
+  float* tolerance = arena.take_records<float>(jobs);
+  copy(own_part(call.in[Arg::sequences]), cells, placed);
   copy(placed, cells, queues);
   copy(placed, cells, leaving);
   fill(ends, cells + 2 * jobs, 0);
   for (int stage = 0; stage < stages; ++stage) {
     for (int job = 0; job < jobs; ++job) {
-      times[stage * jobs + job] =
-          in[resequence_arg::times].ints()[job * stages + stage];
+      times[stage * jobs + job] = times_by_job[job * stages + stage];
     }
   }
+
   best_span = INT32_MAX;
   for (int pass = 0; pass <= 2 * rounds; ++pass, trade(queues, leaving)) {
     const bool is_mirrored = pass % 2;
     const int step = is_mirrored ? -1 : 1;
     for (int i = 0; i < stages; ++i) {
       const int stage = is_mirrored ? stages - 1 - i : i;
-      const uint32_t stream =
-          fold(in[resequence_arg::streams].ints()[particle], pass * stages + i);
+      const uint32_t stream = fold(own_stream, pass * stages + i);
       for (int k = 0; k < count; ++k) {
         tolerance[k] = temperature * logistic(fold(stream, k));
       }
@@ -69,16 +76,24 @@ BODY void anneal_by_sweeps(const C& call,
       for (int k = 0; k < count && follows_arrivals; ++k) {
         queues[row + k] = leaving[row - jobs + count - 1 - k];
       }
-      const int machines = in[resequence_arg::machines].ints()[stage];
-      const bool may_swap = pass > 0;
-      const int32_t* arrival = end - step * jobs;
-      const int32_t* tail = end + step * jobs;
-      sweep_stage(StageLists{stage, count, machines, may_swap, &times[row], arrival,
-                             tail, end, &queues[row], tolerance, placed + row,
-                             &leaving[row]});
+      StageLists lists;
+      lists.stage = stage;
+      lists.count = count;
+      lists.machines = call.in[Arg::machines].ints()[stage];
+      lists.may_swap = pass > 0;
+      lists.time = times + row;
+      lists.arrival = end - step * jobs;
+      lists.tail = end + step * jobs;
+      lists.end = end;
+      lists.queue = queues + row;
+      lists.tolerance = tolerance;
+      lists.placed = placed + row;
+      lists.leaving = leaving + row;
+      sweep_stage(lists);
     }
     if (is_mirrored) continue;
-    span = ends[cells + leaving[cells - jobs]];
+    const int last_to_end = leaving[cells - jobs];
+    span = ends[cells + last_to_end];
     if (span < best_span) {
       best_span = span;
       copy(placed, cells, best);

@@ -34,11 +34,15 @@ class SweptStages(NamedTuple):
 
 
 SweepStage = Callable[[Pass, tuple[Array, ...], Array, Array, Array], Pass]
-"""Takes one stage of the last pass, its data, and its arrivals, tails and tolerances
-for swaps.
+"""Takes one stage of the last pass, its data, and its arrivals, tails and tolerances.
+
+Those three are [jobs]. It goes along the old queue, and swaps two neighbours wherever
+that costs less than the tolerance.
 """
 
-WORDS_OF_CELL, MACHINE_LISTS = 8, 4  # of a twin's scratch
+# Of a twin's working memory.
+WORDS_OF_CELL = 8
+MACHINE_LISTS = 4
 
 
 def sweep_shapes(
@@ -71,9 +75,7 @@ def anneal_by_sweeps(
     temperature: Array,
     rounds: Array,
 ) -> SweptStages:
-    """One particle follows `first.queue`, and then goes there and back `rounds`
-    times.
-    """
+    """One particle follows `first.queue`, and goes there and back `rounds` times."""
     stages, jobs = first.queue.shape
 
     def sweep(old: Pass, data: tuple[Array, ...], tolerances: Array) -> Pass:
@@ -84,13 +86,15 @@ def anneal_by_sweeps(
 
         tails = jnp.pad(old.end[1:], ((0, 1), (0, 0)))
         at_once = jnp.zeros(jobs, jnp.int32)
-        return lax.scan(stage, at_once, (old, data, tails, tolerances))[1]
+        _, new = lax.scan(stage, at_once, (old, data, tails, tolerances))
+        return new
 
     def turn(done: Pass, data: tuple[Array, ...], number: Array) -> Pass:
         streams = random.fold(stream, number * stages + jnp.arange(stages))
         bits = random.fold(streams[:, None], jnp.arange(jobs))
         tolerances = temperature * random.logistic(bits)
-        return sweep(Pass(*(array[::-1] for array in done)), data, tolerances)
+        mirrored = Pass._make(array[::-1] for array in done)
+        return sweep(mirrored, data, tolerances)
 
     def there_and_back(done: Pass, number: Array) -> tuple[Pass, Array]:
         mirrored = tuple(array[::-1] for array in data)
@@ -100,7 +104,8 @@ def anneal_by_sweeps(
 
     def try_moves(done: Pass, _: Array, number: Array) -> Tried:
         """Each swap has passed its own test, so a round is always taken."""
-        return only_trial(*jax.vmap(there_and_back, (0, None))(done, number))
+        done, makespan = jax.vmap(there_and_back, in_axes=(0, None))(done, number)
+        return only_trial(done, makespan)
 
     no_swaps = jnp.full((stages, jobs), -jnp.inf, jnp.float32)
     done = sweep(first, data, no_swaps)

@@ -1,110 +1,146 @@
 // Twin of beam.beam_level, with one node in each lane.
+//
+// First `expand` scores the children of each block of nodes, and lists those that may
+// be among the best. Then `build` makes the nodes of the children that are kept.
 #pragma once
 #include "../native/orders.h"
+#include "children.h"
 #include "rules.h"
 
+// A tile is a few jobs that share the loads of each stage.
 #define EACH_OF_TILE _Pragma("GCC unroll 4") for (int at = 0; at < kTile; ++at)
 
 class BeamLevel {
  public:
   explicit BeamLevel(const Call& call)
       : call(call),
-        times(call.in[beam_level_arg::times].ints()),
-        jobs(call.in[beam_level_arg::times][0]),
-        stages(call.in[beam_level_arg::times][1]),
-        width(call.in[beam_level_arg::unplaced][1]),
-        words(call.in[beam_level_arg::unplaced][0]),
-        live(call.in[beam_level_arg::live].scalar()),
-        keep(call.in[beam_level_arg::keep].scalar()),
-        incumbent(call.in[beam_level_arg::incumbent].scalar()),
-        least_bound(call.in[beam_level_arg::least_bound].scalar()),
-        balance(*call.in[beam_level_arg::balance].floats()),
-        table(call.in[beam_level_arg::times]),
-        at_front(live + kLanes) {}
+        times(call.in[Arg::times].ints()),
+        jobs(call.in[Arg::times][0]),
+        stages(call.in[Arg::times][1]),
+        width(call.in[Arg::unplaced][1]),
+        words(call.in[Arg::unplaced][0]),
+        live(call.in[Arg::live].scalar()),
+        keep(call.in[Arg::keep].scalar()),
+        incumbent(call.in[Arg::incumbent].scalar()),
+        least_bound(call.in[Arg::least_bound].scalar()),
+        balance(*call.in[Arg::balance].floats()),
+        table(call.in[Arg::times]),
+        grows_forward(live + kLanes) {}
 
   void run() {
-    const int count = blocks(live, kLanes);
-    const int per_task = std::clamp(count / 16, 1, 4);
-    call.parallel(blocks(count, per_task), int64_t{count} * jobs * stages,
-                  [&](int task) {
-                    thread_local std::vector<uint64_t> found;
-                    found.clear();
-                    const int last = std::min(count, (task + 1) * per_task);
-                    for (int block = task * per_task; block < last; ++block) {
-                      expand(block * kLanes, found);
-                    }
-                    std::lock_guard lock(mutex);
-                    for (uint64_t child : found) {
-                      if (int32_t(child >> 32) <= worst_kept) children.push_back(child);
-                    }
-                    if (children.size() >= 2 * size_t(keep)) trim();
-                  });
-    if (children.size() > size_t(keep)) trim();
-    list_children();
+    expand_all();
+    int32_t* choices = call.out[Result::choices].ints();
+    // In their parents' order, neighbours share most placed jobs, which `expand` skips.
+    children.list(live, jobs, width, choices);
     const int kept = children.size();
-    const int built = blocks(kept, kLanes);
-    call.parallel(blocks(built, 16), int64_t{kept} * stages, [&](int task) {
-      for (int block = task * 16; block < std::min(built, task * 16 + 16); ++block) {
-        build(block * kLanes, kept);
-      }
-    });
-    *call.out[beam_level_result::survivors].ints() = survivors;
+    for (int at = 0; at < kept; ++at) {
+      const int parent = uint32_t(choices[at]) / uint32_t(jobs);
+      choices[at] = choices[at] * 2 + (grows_forward[parent] != 0);
+    }
+    build_all(kept);
+    *call.out[Result::survivors].ints() = survivors;
   }
 
  private:
-  enum { kFront, kBack, kFrontIdle, kBackIdle, kUnplaced };
+  using Arg = beam_level_arg;
+  using Result = beam_level_result;
+  static constexpr int kGroup = 16;  // WIDTH_STEP
+  static constexpr int kTile = 4;
+
+  // One stage at one end of the nodes.
+  struct Side {
+    Ints end;   // when its machine comes free
+    Ints rest;  // what that has to do besides
+    Ints idle;
+  };
+
+  // A block of nodes while it is expanded.
+  struct Block {
+    int first;
+    Ints is_alive;
+    Side* front;         // [stages]
+    Side* back;          // [stages], mirrored
+    int32_t* open_jobs;  // those that any of the nodes has yet to place
+    int open;            // their number
+    Ints* at_front;      // each open job's bounds at the two ends
+    Ints* at_back;
+  };
+
   const Call& call;
   const int32_t* times;
-  const int jobs, stages, width, words, live, keep, incumbent, least_bound;
+  const int jobs, stages, width, words;
+  const int live, keep, incumbent, least_bound;
   const float balance;
   const TimeTable table;
-  std::vector<int32_t> at_front;
-  std::vector<uint64_t> children;  // score << 32 | node * jobs + job
-  std::atomic<int32_t> worst_kept{INT32_MAX}, survivors{0};
+  std::vector<int32_t> grows_forward;  // by node
+  Children children;
+  std::atomic<int32_t> worst_kept{INT32_MAX};
+  std::atomic<int32_t> survivors{0};
   std::mutex mutex;
 
-  static constexpr int kGroup = 16,
-                       kTile = 4;  // a tile's jobs share the loads of each stage
-  struct Side {
-    Ints end, rest, idle;
-  };
   int32_t* node_at(const Array& nodes, int node) const {
-    return nodes.ints() + size_t(node / kGroup) * 5 * stages * kGroup + node % kGroup;
+    const size_t group = node / kGroup;
+    return nodes.ints() + group * kNodeRows * stages * kGroup + node % kGroup;
+  }
+  int32_t* word_of(const Array& sets, int word) const {
+    return sets.ints() + size_t(word) * width;
   }
   static Ints load(const int32_t* source) { return ::load<Ints>(source); }
   static void store(int32_t* target, Ints value) {
     std::memcpy(target, &value, kBytes);
   }
   static Floats share(Ints idle, Ints end) {
-    return to_float(idle) / to_float(larger(end, Ints{} + 1));
+    return to_float(idle) / to_float(larger(end, all<Ints>(1)));
+  }
+  static Floats quick_share(Ints idle, Ints end) {
+    return quick_quotient(to_float(idle), to_float(larger(end, all<Ints>(1))));
   }
 
   // Scores are never negative, so their bits sort as they do.
   Ints score(Ints bound, Floats idle) const {
-    return (Ints)(balance < 0
-                      ? to_float(larger(bound - least_bound, Ints{})) - idle * balance
-                      : to_float(bound) * (idle + balance));
+    if (balance < 0) {
+      const Ints over_least = larger(bound - least_bound, Ints{});
+      return (Ints)(to_float(over_least) - idle * balance);
+    }
+    return (Ints)(to_float(bound) * (idle + balance));
   }
 
-  void trim() {
-    std::nth_element(children.begin(), children.begin() + keep - 1, children.end());
-    children.resize(keep);
-    worst_kept = children.back() >> 32;
+  void expand_all() {
+    constexpr int kLeastTasks = 16;
+    constexpr int kMostBlocksPerTask = 4;
+    const int count = blocks(live, kLanes);
+    const int per_task = std::clamp(count / kLeastTasks, 1, kMostBlocksPerTask);
+    const int64_t work = int64_t{count} * jobs * stages;
+    call.parallel(blocks(count, per_task), work, [&](int task) {
+      thread_local Children found;
+      found.clear();
+      const int last = std::min(count, (task + 1) * per_task);
+      for (int block = task * per_task; block < last; ++block) {
+        expand(block * kLanes, found);
+      }
+      std::lock_guard lock(mutex);
+      children.add_all(found, worst_kept);
+      if (children.size() >= 2 * size_t(keep)) worst_kept = children.trim(keep);
+    });
+    if (children.size() > size_t(keep)) children.trim(keep);
   }
 
   // The bounds of a tile's children at one end.
   template <int kStep>
   void bound_tile(const int32_t* tile, const Side* side, Ints* bounds) const {
+    const int first_stage = kStep < 0 ? stages - 1 : 0;
     Ints start[kTile] = {};
     Ints bound[kTile] = {};
     const int32_t* time[kTile];
-    EACH_OF_TILE time[at] = times + tile[at] * stages + (kStep < 0 ? stages - 1 : 0);
+    EACH_OF_TILE time[at] = times + tile[at] * stages + first_stage;
     for (ptrdiff_t k = 0; k < stages; ++k) {
       const Ints end = side[k].end;
       const Ints rest = side[k].rest;
-      EACH_OF_TILE start[at] = larger(start[at], end),
-                   bound[at] = larger(bound[at], start[at] + rest),
-                   start[at] += time[at][kStep * k];
+      EACH_OF_TILE {
+        start[at] = larger(start[at], end);
+        bound[at] = larger(bound[at], start[at] + rest);
+        start[at] += time[at][kStep * k];
+      }
     }
     EACH_OF_TILE bounds[at] = bound[at];
   }
@@ -119,168 +155,214 @@ class BeamLevel {
     Ints end[kTile] = {};
     Floats sum[kTile];
     const int32_t* time[kTile];
-    EACH_OF_TILE time[at] = times + tile[at] * stages, sum[at] = shares[at];
+    EACH_OF_TILE {
+      time[at] = times + tile[at] * stages;
+      sum[at] = shares[at];
+    }
     for (ptrdiff_t k = 0, mirror = stages - 1; k < stages; ++k, --mirror) {
       const Ints free = side[k].end;
-      const Ints lag = side[k].idle;
+      const Ints minus_busy = side[k].idle;
       EACH_OF_TILE {
         const Ints start = larger(end[at], free);
-        const Ints if_forward = Ints{} + time[at][k];
-        end[at] = start + (forward < 0 ? if_forward : Ints{} + time[at][mirror]);
-        sum[at] += kQuick && at ? quick_quotient(to_float(lag + start),
-                                                 to_float(larger(end[at], Ints{} + 1)))
-                                : share(lag + start, end[at]);
+        const Ints if_forward = all<Ints>(time[at][k]);
+        const Ints if_backward = all<Ints>(time[at][mirror]);
+        end[at] = start + (forward < 0 ? if_forward : if_backward);
+        const Ints idle = start + minus_busy;
+        sum[at] += kQuick && at ? quick_share(idle, end[at]) : share(idle, end[at]);
       }
     }
     EACH_OF_TILE shares[at] = sum[at];
   }
 
-  void expand(int first, std::vector<uint64_t>& found) {
+  BODY Ints unplaced(const Block& block, int word) const {
+    return load(word_of(call.in[Arg::unplaced], word) + block.first) & block.is_alive;
+  }
+
+  BODY Block open_block(int first) const {
     const int room = jobs + kTile;
-    Ints* const at_fronts = scratch<Ints>(3 * room + 6 * stages);
-    Ints* const at_backs = at_fronts + room;
-    Side* front = reinterpret_cast<Side*>(at_backs + room);
-    Side* back = front + stages;
-    const Ints alive = row_offsets(0, kLanes, 1) + first < live;
-    const Ints limit = Ints{} + incumbent;
-    const auto get = [&](int which, int stage) {
-      return load(node_at(call.in[beam_level_arg::nodes], first) +
-                  (which * stages + stage) * kGroup);
-    };
-    const auto unplaced = [&](int word) {
-      return load(call.in[beam_level_arg::unplaced].ints() + size_t(word) * width +
-                  first) &
-             alive;
+    Arena<Ints> arena{scratch<Ints>(3 * room + 2 * kFields<Side, Ints> * stages)};
+    Block block;
+    block.first = first;
+    block.is_alive = row_offsets(0, kLanes, 1) + first < live;
+    block.at_front = arena.take(room);
+    block.at_back = arena.take(room);
+    block.front = arena.take_records<Side>(stages);
+    block.back = arena.take_records<Side>(stages);
+    block.open_jobs = reinterpret_cast<int32_t*>(arena.take(room));
+
+    const int32_t* nodes = node_at(call.in[Arg::nodes], first);
+    const auto get = [&](int row, int stage) {
+      return load(nodes + (row * stages + stage) * kGroup);
     };
     for (int k = 0, mirror = stages - 1; k < stages; ++k, --mirror) {
       const Ints after_front = get(kUnplaced, k) + get(kBack, mirror);
       const Ints after_back = get(kUnplaced, mirror) + get(kFront, mirror);
-      front[k] = {get(kFront, k), after_front, get(kFrontIdle, k)};
-      back[k] = {get(kBack, k), after_back, get(kBackIdle, k)};
+      block.front[k] = {get(kFront, k), after_front, get(kFrontIdle, k)};
+      block.back[k] = {get(kBack, k), after_back, get(kBackIdle, k)};
     }
-    int32_t* const open_jobs = reinterpret_cast<int32_t*>(back + stages);
-    int open = 0;
-    int odd = 0;
+
+    block.open = 0;
     for (int word = 0; word < words; ++word) {
-      odd ^= __builtin_parity(
-          call.in[beam_level_arg::unplaced].ints()[size_t(word) * width]);
+      const Ints bits = unplaced(block, word);
       uint32_t anywhere = 0;
-      for (int lane = 0; lane < kLanes; ++lane) anywhere |= unplaced(word)[lane];
+      for (int lane = 0; lane < kLanes; ++lane) anywhere |= bits[lane];
       for (; anywhere; anywhere &= anywhere - 1) {
-        open_jobs[open++] = word * 32 + __builtin_ctz(anywhere);
+        block.open_jobs[block.open++] = word * kWord + first_set(anywhere);
       }
     }
-    std::fill_n(open_jobs + open, kTile, 0);
-    const bool in_turn = stages >= kManyStages;
-    for (int at = 0; at < open; at += kTile) {
-      if (!in_turn || odd) bound_tile<1>(open_jobs + at, front, at_fronts + at);
-      if (!in_turn || !odd) bound_tile<-1>(open_jobs + at, back, at_backs + at);
+    std::fill_n(block.open_jobs + block.open, kTile, 0);
+    return block;
+  }
+
+  // All nodes of a level have as many jobs left.
+  bool has_odd_jobs_left() const {
+    int odd = 0;
+    for (int word = 0; word < words; ++word) {
+      odd ^= __builtin_parity(*word_of(call.in[Arg::unplaced], word));
     }
-    Ints front_count{}, back_count{}, front_slack{}, back_slack{};
-    for (int at = 0; at < open; ++at) {
-      const Ints is_open =
-          (unplaced(open_jobs[at] >> 5) >> (open_jobs[at] & 31) & 1) != 0;
-      const Ints ahead = is_open ? smaller(at_fronts[at], limit) : limit;
-      const Ints behind = is_open ? smaller(at_backs[at], limit) : limit;
+    return odd;
+  }
+
+  // Finds all bounds, and returns the lanes that grow at their front.
+  BODY Ints choose_ends(const Block& block) {
+    const bool in_turn = stages >= kManyStages;
+    const bool is_fronts_turn = has_odd_jobs_left();
+    for (int at = 0; at < block.open; at += kTile) {
+      const int32_t* tile = block.open_jobs + at;
+      if (!in_turn || is_fronts_turn)
+        bound_tile<1>(tile, block.front, block.at_front + at);
+      if (!in_turn || !is_fronts_turn)
+        bound_tile<-1>(tile, block.back, block.at_back + at);
+    }
+
+    const Ints limit = all<Ints>(incumbent);
+    Ints front_count{}, front_slack{};
+    Ints back_count{}, back_slack{};
+    for (int at = 0; at < block.open; ++at) {
+      const unsigned job = block.open_jobs[at];
+      const Ints is_open = (unplaced(block, job / kWord) >> job % kWord & 1) != 0;
+      const Ints ahead = is_open ? smaller(block.at_front[at], limit) : limit;
+      const Ints behind = is_open ? smaller(block.at_back[at], limit) : limit;
+      // A comparison that holds is -1.
       front_count -= ahead < limit;
       back_count -= behind < limit;
       front_slack += limit - ahead;
       back_slack += limit - behind;
-      at_fronts[at] = ahead;
-      at_backs[at] = behind;
+      block.at_front[at] = ahead;
+      block.at_back[at] = behind;
     }
-    const Ints forward =
-        in_turn ? Ints{} - odd
-                : (front_count < back_count) |
-                      ((front_count == back_count) & (front_slack <= back_slack));
+    const Ints is_tighter = (front_count == back_count) & (front_slack <= back_slack);
+    const Ints by_children = (front_count < back_count) | is_tighter;
+    const Ints forward = in_turn ? all<Ints>(-is_fronts_turn) : by_children;
+
     const Ints counts = forward ? front_count : back_count;
-    store(&at_front[first], forward);
     int total = 0;
     for (int lane = 0; lane < kLanes; ++lane) total += counts[lane];
     survivors += total;
+    return forward;
+  }
 
-    Floats other_idle{};
+  // Puts each lane's growing end into `front`, with minus its busy time as `idle`.
+  // Returns the sum of the idle shares at the other end.
+  BODY Floats face_growing_ends(const Block& block, Ints forward) const {
+    Floats settled{};
     for (int k = 0; k < stages; ++k) {
-      auto& ahead = front[k];
-      const auto& behind = back[k];
-      other_idle +=
-          share(forward ? behind.idle : ahead.idle, forward ? behind.end : ahead.end);
+      Side& ahead = block.front[k];
+      const Side& behind = block.back[k];
+      const Ints other_idle = forward ? behind.idle : ahead.idle;
+      const Ints other_end = forward ? behind.end : ahead.end;
+      settled += share(other_idle, other_end);
       ahead.end = forward ? ahead.end : behind.end;
       ahead.idle = (forward ? ahead.idle : behind.idle) - ahead.end;
     }
+    return settled;
+  }
+
+  // Lists the children of the nodes from `first` on that may be among the best.
+  void expand(int first, Children& found) {
+    const Block block = open_block(first);
+    const Ints forward = choose_ends(block);
+    store(&grows_forward[first], forward);
+    const Floats settled = face_growing_ends(block, forward);
     const int32_t worst = worst_kept.load(std::memory_order_relaxed);
+    const auto lanes_that_pass = [&](Ints bound, Ints scores) {
+      return lanes_set((bound < incumbent) & (scores <= worst));
+    };
+
+    // Most jobs are out even before the growing end's shares are added.
+    Ints* const bounds = block.at_front;
+    int32_t* const hopeful_jobs = block.open_jobs;
     int hopeful = 0;
-    for (int at = 0; at < open; ++at) {
-      const Ints bound = at_fronts[hopeful] = forward ? at_fronts[at] : at_backs[at];
-      open_jobs[hopeful] = open_jobs[at];
-      hopeful +=
-          lanes_set((bound < incumbent) & (score(bound, other_idle) <= worst)) != 0;
+    for (int at = 0; at < block.open; ++at) {
+      const Ints bound = forward ? block.at_front[at] : block.at_back[at];
+      bounds[hopeful] = bound;
+      hopeful_jobs[hopeful] = block.open_jobs[at];
+      hopeful += lanes_that_pass(bound, score(bound, settled)) != 0;
     }
+
     for (int from = 0; from < hopeful; from += kTile) {
       Floats shares[kTile];
-      std::fill_n(shares, kTile, other_idle);
+      std::fill_n(shares, kTile, settled);
       if (incumbent <= kQuickQuotients) {
-        add_shares<true>(open_jobs + from, front, forward, shares);
+        add_shares<true>(hopeful_jobs + from, block.front, forward, shares);
       } else {
-        add_shares<false>(open_jobs + from, front, forward, shares);
+        add_shares<false>(hopeful_jobs + from, block.front, forward, shares);
       }
       for (int at = from; at < std::min(hopeful, from + kTile); ++at) {
-        const Ints scores = score(at_fronts[at], shares[at - from]);
-        for (unsigned rest = lanes_set((at_fronts[at] < incumbent) & (scores <= worst));
-             rest; rest &= rest - 1) {
-          const int lane = __builtin_ctz(rest);
-          found.push_back(uint64_t(scores[lane]) << 32 |
-                          uint32_t((first + lane) * jobs + open_jobs[at]));
+        const Ints scores = score(bounds[at], shares[at - from]);
+        unsigned lanes = lanes_that_pass(bounds[at], scores);
+        for (; lanes; lanes &= lanes - 1) {
+          const int lane = first_set(lanes);
+          found.add(scores[lane], (first + lane) * jobs + hopeful_jobs[at]);
         }
       }
     }
   }
 
-  // Children stay in their parents' order: neighbours then share most placed jobs,
-  // which `expand` skips.
-  void list_children() {
-    std::vector<int> starts(live + 1);
-    for (uint64_t child : children) ++starts[uint32_t(child) / uint32_t(jobs) + 1];
-    for (int node = 0; node < live; ++node) starts[node + 1] += starts[node];
-    int32_t* choices = call.out[beam_level_result::choices].ints();
-    std::fill_n(choices, width, 0);
-    for (uint64_t child : children) {
-      const int parent = uint32_t(child) / uint32_t(jobs);
-      choices[starts[parent]++] = uint32_t(child) * 2 + (at_front[parent] != 0);
-    }
-    for (int node = 0, begin = 0; node < live; begin = starts[node++]) {
-      if (starts[node] - begin > 1) {
-        std::sort(choices + begin, choices + starts[node]);
+  void build_all(int kept) const {
+    constexpr int kBlocksPerTask = 16;
+    const int count = blocks(kept, kLanes);
+    const int64_t work = int64_t{kept} * stages;
+    call.parallel(blocks(count, kBlocksPerTask), work, [&](int task) {
+      const int first = task * kBlocksPerTask;
+      const int last = std::min(count, first + kBlocksPerTask);
+      for (int block = first; block < last; ++block) build(block * kLanes, kept);
+    });
+  }
+
+  // The parents are in order, so a few permuted loads do the work of a gather.
+  BODY void fetch_parents(Ints parent, Ints* node) const {
+    unsigned left = (1u << kLanes) - 1;
+    while (left) {
+      const int base = parent[first_set(left)] / kLanes * kLanes;
+      const Ints lane = parent - base;
+      const Ints is_here = (lane >= 0) & (lane < kLanes);
+      const int32_t* source = node_at(call.in[Arg::nodes], base);
+      for (int i = 0; i < kNodeRows * stages; ++i) {
+        node[i] = is_here ? permuted(load(source + i * kGroup), lane) : node[i];
       }
+      left &= ~lanes_set(is_here);
     }
   }
 
+  // Writes the nodes of the children from `first` on.
   void build(int first, int kept) const {
+    const int32_t* choices = call.out[Result::choices].ints();
     Ints parent, job, forward;
     for (int lane = 0; lane < kLanes; ++lane) {
-      const uint32_t choice =
-          call.out[beam_level_result::choices].ints()[std::min(first + lane, kept - 1)];
+      const uint32_t choice = choices[std::min(first + lane, kept - 1)];
       parent[lane] = choice / 2 / uint32_t(jobs);
       job[lane] = choice / 2 % uint32_t(jobs);
       forward[lane] = -(choice & 1);
     }
-    // The parents are in order, so a few permuted loads do the work of a gather.
-    Ints* node = scratch<Ints>(6 * stages);
-    Ints* time = node + 5 * stages;
-    for (unsigned left = (1u << kLanes) - 1; left;) {
-      const int base = parent[__builtin_ctz(left)] / kLanes * kLanes;
-      const Ints lane = parent - base;
-      const Ints here = (lane >= 0) & (lane < kLanes);
-      const int32_t* source = node_at(call.in[beam_level_arg::nodes], base);
-      for (int i = 0; i < 5 * stages; ++i) {
-        node[i] = here ? permuted(load(source + i * kGroup), lane) : node[i];
-      }
-      left &= ~lanes_set(here);
-    }
-    int32_t* target = node_at(call.out[beam_level_result::nodes], first);
-    const auto get = [&](int which, int stage) { return node[which * stages + stage]; };
-    const auto put = [&](int which, int stage, Ints value) {
-      store(target + (which * stages + stage) * kGroup, value);
+    Ints* node = scratch<Ints>((kNodeRows + 1) * stages);
+    Ints* time = node + kNodeRows * stages;
+    fetch_parents(parent, node);
+
+    int32_t* target = node_at(call.out[Result::nodes], first);
+    const auto get = [&](int row, int stage) { return node[row * stages + stage]; };
+    const auto put = [&](int row, int stage, Ints value) {
+      store(target + (row * stages + stage) * kGroup, value);
     };
     for (int k = 0; k < stages; ++k) {
       time[k] = table.at(job, k);
@@ -288,21 +370,24 @@ class BeamLevel {
     }
     for (int side : {kFront, kBack}) {
       const Ints grows = side == kFront ? forward : ~forward;
+      const int idle_row = kFrontIdle + side;
       Ints end{};
       for (int k = 0; k < stages; ++k) {
         const Ints free = get(side, k);
         const Ints start = larger(end, free);
+        const Ints new_idle = (start - free) & grows;
         end = start + time[side == kFront ? k : stages - 1 - k];
         put(side, k, grows ? end : free);
-        put(side + kFrontIdle, k, get(side + kFrontIdle, k) + ((start - free) & grows));
+        put(idle_row, k, get(idle_row, k) + new_idle);
       }
     }
+
+    const Ints own_word = job / kWord;
+    const Ints own_bit = all<Ints>(1) << job % kWord;
     for (int word = 0; word < words; ++word) {
-      const Ints bit = (job >> 5 == word) & (Ints{} + 1) << (job & 31);
-      store(call.out[beam_level_result::unplaced].ints() + size_t(word) * width + first,
-            gather(call.in[beam_level_arg::unplaced].ints() + size_t(word) * width,
-                   parent) &
-                ~bit);
+      const Ints placed = (own_word == word) & own_bit;
+      const Ints inherited = gather(word_of(call.in[Arg::unplaced], word), parent);
+      store(word_of(call.out[Result::unplaced], word) + first, inherited & ~placed);
     }
   }
 };

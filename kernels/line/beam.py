@@ -1,8 +1,8 @@
-"""Bidirectional beam search for the permutation makespan, after Libralesso et al. (EJOR
-301, 2022).
+"""Beam search from both ends of a line, after Libralesso et al. (EJOR 301, 2022).
 
 A node is a prefix and a suffix of the order. Its bound is the largest, over machines,
-of front + unplaced + back.
+of front + unplaced + back. At each level every node grows by one job in all ways, and
+only the most promising children are kept.
 """
 
 from typing import Any, NamedTuple
@@ -12,29 +12,27 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxffs.kernels.division import quotient
-from jaxffs.kernels.line.beam_children import best_children
+from jaxffs.kernels.line.beam_children import Ranking, best_children
 from jaxffs.kernels.line.job_sets import first_jobs, without_job
 from jaxffs.kernels.line.makespan import chain
 from jaxffs.kernels.native.twins import ints, twin
 from jaxffs.kernels.ranges import OVERFLOW
 
 WIDTH_STEP = 16
-FRONT, BACK, FRONT_IDLE, BACK_IDLE, WORK = range(5)
-"""A node's rows.
-
-Those of the back have the stages mirrored, and WORK is what is unplaced.
-"""
+"""Nodes are stored in groups of so many, each in one stretch of memory."""
 NODE_ROWS = 5
+FRONT, BACK, FRONT_IDLE, BACK_IDLE, WORK = range(NODE_ROWS)
+"""A node's rows. Those of the back have the stages mirrored; WORK is still unplaced."""
 BY_BOUND = -1 / 16  # the guide that ranks by bound, with the idle share breaking ties
 
 
 class Beam(NamedTuple):
-    nodes: Array  # int32 [width / WIDTH_STEP, NODE_ROWS, stages, WIDTH_STEP]
-    unplaced: Array  # int32 [words, width]: one bit a job
-    choices: (
-        Array  # int32 [levels, width]: (parent * jobs + job) * 2 + grew at the front
-    )
-    live: Array
+    """The nodes of one level, and the choices that led to them. All int32 or bool."""
+
+    nodes: Array  # [width / WIDTH_STEP, NODE_ROWS, stages, WIDTH_STEP]
+    unplaced: Array  # [words, width]: one bit a job
+    choices: Array  # [levels, width]: (parent * jobs + job) * 2 + grew at the front
+    live: Array  # the nodes in use
     level: Array
     exhaustive: Array  # no child has been dropped for lack of room
     grown: Array  # the nodes that the last call grew
@@ -43,29 +41,22 @@ class Beam(NamedTuple):
 
 
 def ungrouped(nodes: Any) -> Any:
-    """[NODE_ROWS, stages, width].
-
-    Nodes are stored in groups so that a CPU finds each group in one stretch of memory.
-    """
+    """A beam's nodes as [NODE_ROWS, stages, width]."""
     return nodes.transpose(1, 2, 0, 3).reshape(*nodes.shape[1:3], -1)
 
 
 def makespans(nodes: Any) -> Any:
-    """Of nodes with every job placed."""
+    """The makespan of each of a beam's nodes, [width], once every job is placed."""
     through_stages = nodes[:, FRONT] + nodes[:, BACK, ::-1]
     return through_stages.max(axis=1).ravel()
 
 
-@twin(
-    "beam_level",
-    lambda _, nodes, bits, *rest: (
-        ints(*nodes.shape),
-        ints(*bits.shape),
-        ints(bits.shape[1]),
-        ints(),
-    ),
-    returns=("nodes", "unplaced", "choices", "survivors"),
-)
+def _shapes(times: Array, nodes: Array, unplaced: Array, *_: Array) -> tuple[Any, ...]:
+    width = unplaced.shape[1]
+    return ints(*nodes.shape), ints(*unplaced.shape), ints(width), ints()
+
+
+@twin("beam_level", _shapes, returns=("nodes", "unplaced", "choices", "survivors"))
 def beam_level(
     times: Array,
     nodes: Array,
@@ -76,23 +67,29 @@ def beam_level(
     least_bound: Array,
     balance: Array,
 ) -> tuple[Array, Array, Array, Array]:
-    """Grows each live node at the end with fewer children under the incumbent, and
-    keeps the `keep` best children.
+    """Grows each live node by one job, and keeps the `keep` best children.
 
-    With many stages, all nodes take the two ends in turn instead. Children rank by
-    bound × (idle share + `balance`), or if that is negative by bound + idle share ×
-    |balance|. Returns their nodes, unplaced jobs and choices, and how many children
-    there were. Dead columns hold anything.
+    A node grows at the end that has fewer children under the incumbent. With many
+    stages, all nodes take the two ends in turn instead. Children rank by bound × (idle
+    share + `balance`), or if that is negative by bound + idle share × |balance|.
+
+    times: int32 [jobs, stages].
+    nodes, unplaced: as in `Beam`. The others are scalars.
+
+    Returns the children's nodes, unplaced jobs and choices, and how many children there
+    were. Dead columns hold anything.
     """
-    jobs = len(times)
+    jobs, stages = times.shape
     width = unplaced.shape[1]
-    chex.assert_shape(
-        nodes, (width // WIDTH_STEP, NODE_ROWS, times.shape[1], WIDTH_STEP)
-    )
+    groups = width // WIDTH_STEP
+    chex.assert_shape(nodes, (groups, NODE_ROWS, stages, WIDTH_STEP))
     nodes = ungrouped(nodes)
+    ranking = Ranking(incumbent, least_bound, balance)
     parent, job, forward, survivors = best_children(
-        times, nodes, unplaced, live, incumbent, least_bound, balance
+        times, nodes, unplaced, live, ranking
     )
+
+    # The children stay in their parents' order.
     kept = jnp.arange(width) < jnp.minimum(survivors, keep)
     numbers = jnp.where(kept, parent * jobs + job, OVERFLOW)
     child = jnp.where(kept, jnp.sort(numbers), 0)
@@ -111,7 +108,7 @@ def beam_level(
         back_idle + jnp.where(grows, 0, behind - time[::-1] - back),
         work - time,
     ]
-    in_groups = jnp.stack(grown).reshape(NODE_ROWS, -1, width // WIDTH_STEP, WIDTH_STEP)
+    in_groups = jnp.stack(grown).reshape(NODE_ROWS, stages, groups, WIDTH_STEP)
     choices = jnp.where(kept, child * 2 + grows, 0)
     still_unplaced = without_job(unplaced[:, parent], job)
     return in_groups.transpose(2, 0, 1, 3), still_unplaced, choices, survivors
@@ -127,24 +124,20 @@ def open_beam(
 ) -> Beam:
     """The root of a search over the first `count` jobs.
 
-    With NumPy as `xp`, nothing needs compiling.
-
-    `ends`, int32 [4, stages], is the front, back and idle times that `outside` other
-    jobs leave.
+    times: int32 [jobs, stages].
+    ends: int32 [4, stages], the first rows of a node that holds `outside` other jobs.
+    xp: JAX's NumPy, or NumPy itself, with which nothing needs compiling.
     """
     chex.assert_is_divisible(width, WIDTH_STEP)
     jobs, stages = times.shape
     int32 = jnp.int32.dtype
     words = first_jobs(jobs, count, xp)
-    root = xp.concatenate(
-        [
-            xp.zeros((4, stages), int32) if ends is None else ends,
-            times.sum(axis=0, dtype=int32)[None],
-        ]
-    )
-    nodes = xp.broadcast_to(
-        root[..., None], (width // WIDTH_STEP, *root.shape, WIDTH_STEP)
-    )
+    if ends is None:
+        ends = xp.zeros((WORK, stages), int32)
+    work = times.sum(axis=0, dtype=int32)
+    root = xp.concatenate([ends, work[None]])
+    shape = width // WIDTH_STEP, NODE_ROWS, stages, WIDTH_STEP
+    nodes = xp.broadcast_to(root[..., None], shape)
     unplaced = xp.broadcast_to(words[:, None], (len(words), width))
     choices = xp.zeros((jobs, width), int32)
     least_bound = (root[FRONT] + root[BACK, ::-1] + root[WORK]).max()
@@ -180,9 +173,8 @@ def grow_beam(
     def grow(beam: Beam) -> Beam:
         placed = (beam.outside + beam.level + 1).astype(jnp.float32)
         left = (count - beam.level).astype(jnp.float32)
-        balance = jnp.where(guide > 0, guide * quotient(placed, left), guide).astype(
-            jnp.float32
-        )
+        by_progress = guide * quotient(placed, left)
+        balance = jnp.where(guide > 0, by_progress, guide).astype(jnp.float32)
         nodes, unplaced, choices, survivors = beam_level(
             times,
             beam.nodes,
@@ -193,32 +185,32 @@ def grow_beam(
             beam.least_bound,
             balance,
         )
+        history = lax.dynamic_update_index_in_dim(beam.choices, choices, beam.level, 0)
         return beam._replace(
             nodes=nodes,
             unplaced=unplaced,
-            choices=lax.dynamic_update_index_in_dim(
-                beam.choices, choices, beam.level, 0
-            ),
+            choices=history,
             live=jnp.minimum(survivors, keep),
             level=beam.level + 1,
             exhaustive=beam.exhaustive & (survivors <= keep),
             grown=beam.grown + beam.live,
         )
 
-    beam = beam._replace(grown=0 * beam.grown)
-    return lax.while_loop(
-        lambda beam: (beam.level < jnp.minimum(until, count)) & (beam.live > 0),
-        grow,
-        beam,
-    )
+    def goes_on(beam: Beam) -> Array:
+        return (beam.level < jnp.minimum(until, count)) & (beam.live > 0)
+
+    beam = beam._replace(grown=jnp.zeros_like(beam.grown))
+    return lax.while_loop(goes_on, grow, beam)
 
 
 def close_beam(beam: Beam, count: Array) -> tuple[Array, Array]:
-    """The best order of a finished beam and its makespan, which is OVERFLOW if nothing
-    beat the incumbent.
+    """The best order of a finished beam, int32 [jobs], and its makespan.
+
+    That is OVERFLOW if nothing beat the incumbent.
     """
     jobs, width = beam.choices.shape
-    spans = jnp.where(jnp.arange(width) < beam.live, makespans(beam.nodes), OVERFLOW)
+    is_live = jnp.arange(width) < beam.live
+    spans = jnp.where(is_live, makespans(beam.nodes), OVERFLOW)
 
     def step_back(node: Array, level: Array) -> tuple[Array, Any]:
         child, grew_at_front = jnp.divmod(beam.choices[level, node], 2)
@@ -228,7 +220,8 @@ def close_beam(beam: Beam, count: Array) -> tuple[Array, Array]:
         # behind both.
         place = jnp.where(grew_at_front == 1, level, 2 * jobs - level)
         place = jnp.where(is_real, place, 2 * jobs + level)
-        return jnp.where(is_real, parent, node), (jnp.where(is_real, job, level), place)
+        job = jnp.where(is_real, job, level)
+        return jnp.where(is_real, parent, node), (job, place)
 
     best_node = jnp.argmin(spans).astype(jnp.int32)
     levels = jnp.arange(jobs, dtype=jnp.int32)

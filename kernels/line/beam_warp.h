@@ -21,27 +21,28 @@ class WarpChildren {
 
   WARP_BODY void run() {
     const int32_t* nodes = call.in[arg::nodes].ints() + node;
-    each_item(kRows * stages,
-              [&](int at, int) { rows[at] = nodes[size_t(at) * width]; });
+    const auto fetch = [&](int at, int) { rows[at] = nodes[size_t(at) * width]; };
+    each_item(kNodeRows * stages, fetch);
     const Tally front = bound_children<kFront>();
     const Tally back = bound_children<kBack>();
-    const bool front_is_tighter =
-        front.children < back.children ||
-        (front.children == back.children && front.slack <= back.slack);
-    const bool grows_forward =
-        stages >= kManyStages ? front.open % 2 : front_is_tighter;
-    grows_forward ? rate_children<kFront>() : rate_children<kBack>();
+    const bool wins_tie = front.children == back.children && front.slack <= back.slack;
+    const bool by_children = front.children < back.children || wins_tie;
+    const bool grows_forward = stages >= kManyStages ? front.open % 2 : by_children;
+    if (grows_forward) {
+      rate_children<kFront>();
+    } else {
+      rate_children<kBack>();
+    }
     in_lane(0, [&] {
+      const int children = grows_forward ? front.children : back.children;
       call.out[result::grows_forward].ints()[node] = grows_forward;
-      call.out[result::children].ints()[node] =
-          grows_forward ? front.children : back.children;
+      call.out[result::children].ints()[node] = children;
     });
   }
 
  private:
   using arg = child_merits_arg;
   using result = child_merits_result;
-  enum { kFront, kBack, kFrontIdle, kBackIdle, kUnplaced, kRows };
 
   struct Tally {
     int32_t open;      // jobs that are not placed
@@ -53,7 +54,7 @@ class WarpChildren {
   const int node, jobs, stages, width, incumbent;
   const int32_t* const times;
   int32_t* const bounds;  // [side, jobs]
-  int32_t* const rows;    // the node's, [kRows, stages]
+  int32_t* const rows;    // the node's, [kNodeRows, stages]
 
   WARP_BODY int32_t row(int which, int stage) const {
     return rows[which * stages + stage];
@@ -70,8 +71,9 @@ class WarpChildren {
   }
 
   WARP_BODY bool is_open(int job) const {
-    const int32_t word = call.in[arg::unplaced].ints()[size_t(job / 32) * width + node];
-    return node < call.in[arg::live].scalar() && word >> job % 32 & 1;
+    const int32_t* unplaced = call.in[arg::unplaced].ints();
+    const int32_t word = unplaced[size_t(job / kWord) * width + node];
+    return node < call.in[arg::live].scalar() && word >> job % kWord & 1;
   }
 
   template <int kSide>
@@ -81,7 +83,8 @@ class WarpChildren {
     EACH_STAGE(stage) {
       start = larger(start, row(kSide, stage));
       const int32_t rest = row(kUnplaced, mirrored<kSide>(stage));
-      bound = larger(bound, start + rest + row(kBack - kSide, stages - 1 - stage));
+      const int32_t other_end = row(kBack - kSide, stages - 1 - stage);
+      bound = larger(bound, start + rest + other_end);
       start += times[job * stages + mirrored<kSide>(stage)];
     }
     return smaller(bound, incumbent);
@@ -89,11 +92,13 @@ class WarpChildren {
 
   template <int kSide>
   WARP_BODY Tally bound_children() {
-    PerLane<int32_t> open = in_all_lanes(0), children = open, slack = open;
+    PerLane<int32_t> open = in_all_lanes(0);
+    PerLane<int32_t> children = in_all_lanes(0);
+    PerLane<int32_t> slack = in_all_lanes(0);
     each_item(jobs, [&](int job, int lane) {
       const bool counts = is_open(job);
-      const int32_t bound = bounds[kSide * jobs + job] =
-          counts ? bound_of<kSide>(job) : incumbent;
+      const int32_t bound = counts ? bound_of<kSide>(job) : incumbent;
+      bounds[kSide * jobs + job] = bound;
       open[lane] += counts;
       children[lane] += bound < incumbent;
       slack[lane] += incumbent - bound;
@@ -107,7 +112,8 @@ class WarpChildren {
     for (int stage = 0; stage < stages; ++stage) {
       const int32_t start = larger(end, row(kSide, stage));
       end = start + times[job * stages + mirrored<kSide>(stage)];
-      settled += share(start - row(kSide, stage) + row(kFrontIdle + kSide, stage), end);
+      const int32_t idle = start - row(kSide, stage) + row(kFrontIdle + kSide, stage);
+      settled += share(idle, end);
     }
     return settled;
   }
@@ -126,8 +132,8 @@ class WarpChildren {
       if (bound < incumbent) {
         const float idle = idle_with<kSide>(job, settled);
         const float by_bound = float(larger(bound - least_bound, 0)) - idle * balance;
-        merit = ~same_bits<int32_t>(balance < 0 ? by_bound
-                                                : float(bound) * (idle + balance));
+        const float by_idle = float(bound) * (idle + balance);
+        merit = ~same_bits<int32_t>(balance < 0 ? by_bound : by_idle);
       }
       call.out[result::merits].ints()[size_t(job) * width + node] = merit;
     });

@@ -1,127 +1,162 @@
-// Twin of forward_beam.forward_level.
+// Twin of forward_beam.forward_level. It scores one node's children side by side, a job
+// in each lane, and then builds the nodes of those that are kept.
 #pragma once
 #include "../native/call.h"
+#include "children.h"
 #include "forward_scores.h"
 
 template <int kRule>
-void forward_level_for(const Call& call) {
-  constexpr int kNodesPerTask = 256;
-  const int jobs = call.in[forward_level_arg::line_times][0];
-  const int stages = call.in[forward_level_arg::line_times][1];
-  const int width = call.in[forward_level_arg::nodes][0];
-  const int length = call.in[forward_level_arg::nodes][1];
-  const int live = call.in[forward_level_arg::live].scalar();
-  const int kept = call.in[forward_level_arg::kept].scalar();
-  const int words = length - stages - kSums;
-  const int32_t* times = call.in[forward_level_arg::line_times].ints();
-  const int32_t* nodes = call.in[forward_level_arg::nodes].ints();
-  const ForwardGuide guide(nodes, stages, call.in[forward_level_arg::weights].floats());
-  std::vector<int64_t> children;  // score << 32 | node * jobs + job
+class ForwardLevel {
+ public:
+  explicit ForwardLevel(const Call& call)
+      : call(call),
+        jobs(call.in[Arg::line_times][0]),
+        stages(call.in[Arg::line_times][1]),
+        length(call.in[Arg::nodes][1]),
+        live(call.in[Arg::live].scalar()),
+        kept(call.in[Arg::kept].scalar()),
+        times(call.in[Arg::line_times].ints()),
+        nodes(call.in[Arg::nodes].ints()),
+        choices(call.out[Result::choices].ints()) {}
+
+  void run() {
+    constexpr int kNodesPerTask = 256;
+    constexpr int kChildrenPerTask = 1024;
+    const int64_t work = int64_t{live} * jobs * stages / kBlock;
+    call.parallel(blocks(live, kNodesPerTask), work, [&](int task) {
+      const int first = task * kNodesPerTask;
+      expand(first, std::min(live, first + kNodesPerTask));
+    });
+    trim(children);
+    children.list(live, jobs, call.in[Arg::nodes][0], choices);
+    call.parallel(blocks(kept, kChildrenPerTask), int64_t{kept} * stages,
+                  [&](int task) {
+                    const int first = task * kChildrenPerTask;
+                    build(first, std::min(kept, first + kChildrenPerTask));
+                  });
+  }
+
+ private:
+  using Arg = forward_level_arg;
+  using Result = forward_level_result;
+
+  const Call& call;
+  const int jobs, stages;
+  const int length;  // of a node
+  const int live, kept;
+  const int32_t* const times;
+  const int32_t* const nodes;
+  int32_t* const choices;
+  Children children;
   std::atomic<int32_t> worst_kept{kOverflow - 1};
   std::mutex mutex;
-  const auto trim = [&](std::vector<int64_t>& found) {
-    std::nth_element(found.begin(), found.begin() + kept - 1, found.end());
-    found.resize(kept);
-    worst_kept = std::min<int32_t>(worst_kept, found.back() >> 32);
-  };
 
-  const int64_t total_work = int64_t{live} * jobs * stages / kBlock;
-  call.parallel(blocks(live, kNodesPerTask), total_work, [&](int task) {
-    const int first = task * kNodesPerTask;
-    const int last = std::min(live, first + kNodesPerTask);
-    // Only jobs that one of these nodes has yet to place get a lane. Setups are stored
-    // by job number, so there all do.
+  const int32_t* node_at(int number) const { return nodes + size_t(number) * length; }
+
+  void trim(Children& found) {
+    const int32_t worst = found.trim(kept);
+    worst_kept = std::min<int32_t>(worst_kept, worst);
+  }
+
+  // Only jobs that one of these nodes has yet to place get a lane. Setups are stored by
+  // job number, so there all do.
+  std::vector<int32_t> open_jobs(int first, int last) const {
+    const int count = call.in[Arg::line_count].scalar();
+    const int words = length - stages - kSums;
     std::vector<int32_t> listed;
     for (int word = 0; word < words; ++word) {
       uint32_t anywhere = kRule == kWithSetups ? ~0u : 0;
-      for (int node = first; node < last; ++node) {
-        anywhere |= nodes[size_t(node) * length + stages + kSums + word];
+      for (int number = first; number < last; ++number) {
+        anywhere |= node_at(number)[stages + kSums + word];
       }
       for (; anywhere; anywhere &= anywhere - 1) {
-        if (const int job = word * 32 + first_set(anywhere);
-            job < call.in[forward_level_arg::line_count].scalar()) {
-          listed.push_back(job);
-        }
+        const int job = word * kWord + first_set(anywhere);
+        if (job < count) listed.push_back(job);
       }
     }
-    const int count = blocks(listed.size(), kLanes);
+    return listed;
+  }
+
+  // For each block of the listed jobs: their times, their work and their weighted work.
+  const Ints* in_lanes(const std::vector<int32_t>& listed) const {
     const int real = listed.size();
+    const int count = blocks(real, kLanes);
     Ints* table = scratch<Ints>(size_t(count) * (stages + 2));
     for (int at = 0; at < count * kLanes; ++at) {
       Ints* column = table + at / kLanes * (stages + 2);
       const int lane = at % kLanes;
       const int job = listed[std::min(at, real - 1)];
       int32_t work = 0;
-      int32_t weighted = 0;
+      int32_t weighted_work = 0;
       for (int k = 0; k < stages; ++k) {
         const int32_t time = times[job * stages + k];
         column[k][lane] = time;
         work += time;
-        weighted += work;
+        weighted_work += work;
       }
       column[stages][lane] = work;
-      column[stages + 1][lane] = weighted;
+      column[stages + 1][lane] = weighted_work;
     }
-    std::vector<int64_t> found;
+    return table;
+  }
+
+  // The setups from a job into the jobs from `first` on, kBlock apart by stage.
+  const int32_t* setups_into(int first, int before) const {
+    const size_t pair = size_t(first / kBlock) * (jobs + 1) + before;
+    return call.in[Arg::line_around].ints() + pair * 2 * stages * kBlock +
+           first % kBlock;
+  }
+
+  // Lists the children of some nodes that may be among the best.
+  void expand(int first, int last) {
+    const ForwardGuide guide(nodes, stages, call.in[Arg::weights].floats());
+    const std::vector<int32_t> listed = open_jobs(first, last);
+    const int real = listed.size();
+    const Ints* table = in_lanes(listed);
+    Children found;
     for (int number = first; number < last; ++number) {
-      const int32_t* node = nodes + size_t(number) * length;
+      const int32_t* node = node_at(number);
       const int32_t* unplaced = node + stages + kSums;
       const int32_t worst = worst_kept.load(std::memory_order_relaxed);
-      for (int block = 0, at = 0; block < count; ++block, at += kLanes) {
-        const Ints* column = table + block * (stages + 2);
-        const int32_t* into =
-            call.in[forward_level_arg::line_around].ints() +
-            (size_t(at / kBlock) * (jobs + 1) + node[stages + kLastJob]) * 2 * stages *
-                kBlock +
-            at % kBlock;
-        const Ints scores = guide.score<kRule, Ints>(
-            node, stages, [&](int k) { return column[k]; },
-            [&](int k) { return load<Ints>(into + k * kBlock); }, column[stages],
-            column[stages + 1]);
-        for (unsigned hopeful = lanes_set(scores <= worst); hopeful;
-             hopeful &= hopeful - 1) {
+      for (int at = 0; at < real; at += kLanes) {
+        const Ints* column = table + at / kLanes * (stages + 2);
+        const int32_t* into = setups_into(at, node[stages + kLastJob]);
+        const auto time_at = [&](int k) { return column[k]; };
+        const auto setup_at = [&](int k) { return load<Ints>(into + k * kBlock); };
+        const Ints work = column[stages];
+        const Ints weighted_work = column[stages + 1];
+        const Ints scores =
+            guide.score<kRule>(node, stages, time_at, setup_at, work, weighted_work);
+        unsigned hopeful = lanes_set(scores <= worst);
+        for (; hopeful; hopeful &= hopeful - 1) {
           const int lane = first_set(hopeful);
           if (at + lane >= real) continue;
           const int job = listed[at + lane];
-          const bool is_unplaced = unplaced[job / 32] >> job % 32 & 1;
-          const int64_t rank = int64_t{scores[lane]} * (1ll << 32);
-          if (is_unplaced) found.push_back(rank + (number * jobs + job));
+          if (has_job(unplaced, job)) found.add(scores[lane], number * jobs + job);
         }
       }
       if (found.size() >= 2 * size_t(kept)) trim(found);
     }
     std::lock_guard lock(mutex);
-    children.insert(children.end(), found.begin(), found.end());
+    children.add_all(found, kOverflow);
     if (children.size() >= size_t(kept) * 3 / 2) trim(children);
-  });
-  trim(children);
-
-  // A counting sort by parent leaves little for the insertion sort to do.
-  int32_t* choices = call.out[forward_level_result::choices].ints();
-  std::vector<int> starts(live + 1);
-  for (int64_t child : children) ++starts[uint32_t(child) / uint32_t(jobs) + 1];
-  for (int node = 0; node < live; ++node) starts[node + 1] += starts[node];
-  std::fill_n(choices, width, 0);
-  for (int64_t child : children) {
-    choices[starts[uint32_t(child) / uint32_t(jobs)]++] = uint32_t(child);
   }
-  sort_by(choices, kept, 1, std::less{});
-  constexpr int kChildrenPerTask = 1024;
-  call.parallel(blocks(kept, kChildrenPerTask), int64_t{kept} * stages, [&](int task) {
-    const int first = task * kChildrenPerTask;
-    const int last = std::min(kept, first + kChildrenPerTask);
+
+  // Writes the nodes of some of the children.
+  void build(int first, int last) const {
+    const int32_t* between = call.in[Arg::line_between].ints();
     for (int number = first; number < last; ++number) {
       const int job = choices[number] % jobs;
-      const int32_t* parent = nodes + size_t(choices[number] / jobs) * length;
+      const int32_t* parent = node_at(choices[number] / jobs);
+      const size_t before = parent[stages + kLastJob];
       const int32_t* time = times + job * stages;
-      const int32_t* setups =
-          call.in[forward_level_arg::line_between].ints() +
-          (size_t(parent[stages + kLastJob]) * (jobs + 1) + job) * stages;
-      int32_t* node =
-          call.out[forward_level_result::nodes].ints() + size_t(number) * length;
+      const int32_t* setups = between + (before * (jobs + 1) + job) * stages;
+      int32_t* node = call.out[Result::nodes].ints() + size_t(number) * length;
       int32_t* sums = node + stages;
-      int32_t work = 0;
+      int32_t* unplaced = sums + kSums;
       std::copy_n(parent + stages, length - stages, sums);
+
+      int32_t work = 0;
       const auto parent_at = [&](int k) { return parent[k]; };
       const auto time_at = [&](int k) { return time[k]; };
       const auto setup_at = [&](int k) { return setups[k]; };
@@ -134,12 +169,12 @@ void forward_level_for(const Call& call) {
       sums[kLastJob] = job;
       sums[kSummedEnds] += node[stages - 1];
       sums[kWork] += work;
-      sums[kSums + job / 32] &= ~(1u << job % 32);
+      unplaced[job / kWord] &= ~(1u << job % kWord);
     }
-  });
-}
+  }
+};
 
 inline void forward_level(const Call& call) {
-  with_rule(call.in[forward_level_arg::rule].scalar(),
-            [&](auto rule) { forward_level_for<rule>(call); });
+  const auto run = [&](auto rule) { ForwardLevel<rule>(call).run(); };
+  with_rule(call.in[forward_level_arg::rule].scalar(), run);
 }

@@ -18,21 +18,27 @@ from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.annealing import Tried, anneal, only_trial, scored
 from jaxffs.kernels.swarm.keys import inverse, spv
 
-REMOVED, MOST_REINSERTED = 4, 50
-TEMPERATURE = 0.04  # in mean times, as Ruiz and Stützle (2007) chose it
+# These two are as Ruiz and Stützle (2007) chose them.
+REMOVED = 4
+TEMPERATURE = 0.04  # in mean times
+MOST_REINSERTED = 50
 
 
 def _rebuilt(times: Array, orders: Array, stream: Array) -> tuple[Array, Array]:
+    """One iteration's new orders, [particles, jobs], and their makespans."""
     jobs = len(times)
     removed = min(REMOVED, jobs - 1)
     reinserted = min(jobs, MOST_REINSERTED)
     shuffled = spv(random.uniform(stream, orders.shape))
     turn = inverse(shuffled)
-    with_those_last = spv(jnp.where(turn < removed, jobs + turn, inverse(orders)))
+    keys = jnp.where(turn < removed, jobs + turn, inverse(orders))
+    with_removed_last = spv(keys)
+
     from_the_end = shuffled[:, ::-1]
     moved = jnp.hstack([shuffled[:, :removed], from_the_end[:, :reinserted]])
-    lengths = jnp.minimum(jobs - removed + jnp.arange(removed + reinserted), jobs - 1)
-    return reinsert(times, with_those_last, moved, lengths)
+    growing = jobs - removed + jnp.arange(removed + reinserted)
+    lengths = jnp.minimum(growing, jobs - 1)
+    return reinsert(times, with_removed_last, moved, lengths)
 
 
 @public
@@ -46,7 +52,8 @@ def solve_array(
 
     It works under `jit`, `vmap` and `shard_map`.
 
-    times: integers [jobs, stages]. key: a JAX key.
+    times: integers [jobs, stages].
+    key: a JAX key.
     """
     times, fits = checked_times(times)
     chex.assert_rank(times, 2)
@@ -64,7 +71,6 @@ def solve_array(
     order, span = neh(times)
     first = scored(jnp.tile(order, (particles, 1)), jnp.full(particles, span))
     ended = anneal(first, try_moves, jnp.asarray(iterations))
-    leader = jnp.argmin(ended.best_score[:, 0])
-    return ended.best_position[leader], jnp.where(
-        fits, ended.best_score[leader, 0], OVERFLOW
-    )
+    spans = ended.best_score[:, 0]
+    leader = jnp.argmin(spans)
+    return ended.best_position[leader], jnp.where(fits, spans[leader], OVERFLOW)

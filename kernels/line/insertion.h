@@ -1,5 +1,9 @@
-// Twin of insertion.reinsert. Each lane's times are stored in its own job order and
-// shifted by blends, never gathered.
+// Twin of insertion.reinsert, with a particle in each lane. Each lane's times are
+// stored in its own job order and shifted by blends, never gathered.
+//
+// A move takes two passes. Forwards, it takes the job out and works out the heads.
+// Backwards, it grows the tails and prices the job at each place. The job goes in only
+// during the next move's first pass, which saves a third pass.
 #pragma once
 #include "../native/call.h"
 
@@ -8,32 +12,41 @@
 template <class T, int Bytes, int Pack>
 void reinsert_block(const Call& call, int first) {
   using V = Vec<T, Bytes>;
-  const int32_t* times = call.in[reinsert_arg::times].ints();
-  const int32_t* lengths = call.in[reinsert_arg::lengths].ints();
-  const int jobs = call.in[reinsert_arg::times][0];
-  const int real_stages = call.in[reinsert_arg::times][1];
-  const int moves = call.in[reinsert_arg::jobs][1];
-  const int words = blocks(real_stages, Pack);
+  using Arg = reinsert_arg;
+  const int32_t* times = call.in[Arg::times].ints();
+  const int32_t* lengths = call.in[Arg::lengths].ints();
+  const int jobs = call.in[Arg::times][0];
+  const int real_stages = call.in[Arg::times][1];
+  const int moves = call.in[Arg::jobs][1];
+  const int words = blocks(real_stages, Pack);  // of one job's times
   const int stages = words * Pack;
-  const int particles_left = call.in[reinsert_arg::orders][0] - first;
+  const int particles_left = call.in[Arg::orders][0] - first;
   const int lanes = std::min<int>(Bytes / sizeof(T), particles_left);
-  V* order = scratch<V>(size_t(jobs + 1) * (words + stages + 1) + 5 * stages);
-  V* __restrict rows = order + jobs + 1;
-  V* __restrict heads = rows + size_t(jobs + 1) * words;
-  V* __restrict held = heads + size_t(jobs + 1) * stages;
-  V* __restrict moving = held + stages;
-  V* __restrict above = moving + stages;
-  V* __restrict tails = above + stages;
-  V* __restrict unpacked = tails + stages;
+
+  const size_t places = jobs + 1;
+  Arena<V> arena{scratch<V>(places * (1 + words + stages) + 5 * stages)};
+  V* order = arena.take(places);
+  V* __restrict rows = arena.take(places * words);  // the times, by place
+  V* __restrict heads = arena.take(places * stages);
+  V* __restrict held = arena.take(stages);  // the times of the job that is yet to go in
+  V* __restrict moving = arena.take(stages);  // those of this move's job
+  V* __restrict above = arena.take(stages);   // the row that was last overwritten
+  V* __restrict tails = arena.take(stages);
+  V* __restrict unpacked = arena.take(stages);  // `moving`, a stage to a word
+
+  const auto in_all = [](int number) { return V{} + T(number); };
   const auto part = [](V word, int which) {
-    return Pack == 1 ? word : which ? word >> 8 : word & 255;
+    if (Pack == 1) return word;
+    return which ? word >> 8 : word & UINT8_MAX;
   };
   std::vector<T> packed(size_t(jobs) * words);
-  for (int j = 0; j < jobs; ++j) {
+  for (int job = 0; job < jobs; ++job) {
     for (int k = 0; k < real_stages; ++k) {
-      packed[j * words + k / Pack] |= times[j * real_stages + k] << 8 * (k % Pack);
+      const int32_t time = times[job * real_stages + k];
+      packed[job * words + k / Pack] |= time << 8 * (k % Pack);
     }
   }
+  // Each lane's job in a column of `source`. `row` receives its times.
   const auto load = [&](const Array& source, int column, V* row) {
     V job{};
     for (int lane = 0; lane < lanes; ++lane) {
@@ -45,25 +58,23 @@ void reinsert_block(const Call& call, int first) {
     }
     return job;
   };
-  // `rows` lacks one job, `held`, which belongs at `slot`: its insertion is merged into
-  // the next removal.
+
+  // `rows` lacks one job, `held`, which belongs at `slot`.
   for (int i = 0; i < jobs; ++i) {
     V* row = i + 1 < jobs ? rows + size_t(i) * words : held;
-    order[i] = load(call.in[reinsert_arg::orders], i, row);
+    order[i] = load(call.in[Arg::orders], i, row);
   }
-  V slot = V{} + T(jobs - 1);
+  V slot = in_all(jobs - 1);
   V best{};
-  const V idle_mask = call.in[reinsert_arg::minds_idle].scalar() ? ~V{} : V{};
+  const V idle_mask = call.in[Arg::minds_idle].scalar() ? ~V{} : V{};
   std::fill_n(heads, stages, V{});
 
   for (int move = 0; move < moves; ++move) {
     const int length = std::min(lengths[move], jobs - 1);
     if (length < 0) continue;
-    const V job = load(call.in[reinsert_arg::jobs], move, moving);
+    const V job = load(call.in[Arg::jobs], move, moving);
     V from{};
-    for (int i = 0; i < jobs; ++i) {
-      from = order[i] == job ? V{} + T(i) : from;
-    }
+    for (int i = 0; i < jobs; ++i) from = order[i] == job ? in_all(i) : from;
     int reach = length;
     for (int lane = 0; lane < lanes; ++lane) {
       const int furthest = std::max(from[lane], slot[lane]);
@@ -72,7 +83,7 @@ void reinsert_block(const Call& call, int first) {
 
     // Forwards: takes the job out, puts the last one in, and works out the heads.
     for (int i = 0; i < reach; ++i) {
-      const V here = V{} + T(i);
+      const V here = in_all(i);
       const V source = here >= from ? here + 1 : here;
       const auto up = (source > here) & (source < slot);
       const auto down = (source == here) & (source > slot);
@@ -82,17 +93,22 @@ void reinsert_block(const Call& call, int first) {
       V end{};
       for (int w = 0; w < words; ++w) {
         const V old = row[w];
-        const V word = fresh ? held[w] : up ? row[w + words] : down ? above[w] : old;
+        const V unless_up = down ? above[w] : old;
+        const V shifted = up ? row[w + words] : unless_up;
+        const V word = fresh ? held[w] : shifted;
         above[w] = old;
         row[w] = word;
         for (int p = 0; p < Pack; ++p, ++head) {
-          head[stages] = end = larger(end, *head) + part(word, p);
+          end = larger(end, *head) + part(word, p);
+          head[stages] = end;
         }
       }
       order[i] = here >= from ? order[i + 1] : order[i];
     }
+
     // Backwards: grows the tails, and prices the job at each place.
-    V least_idle = best = ~V{};
+    best = ~V{};
+    V least_idle = ~V{};
     for (int k = 0; k < stages; ++k) {
       tails[k] = V{};
       unpacked[k] = part(moving[k / Pack], k % Pack);
@@ -108,14 +124,16 @@ void reinsert_block(const Call& call, int first) {
           through = larger(through, after) + unpacked[k];
           span = larger(span, through + head[k]);
           idle += through - after;
-          tails[k] = tail = larger(tail, after) + part(row[w], p);
+          tail = larger(tail, after) + part(row[w], p);
+          tails[k] = tail;
         }
       }
       idle &= idle_mask;
-      const auto better = (span < best) | ((span == best) & (idle <= least_idle));
+      const auto wins_tie = (span == best) & (idle <= least_idle);
+      const auto better = (span < best) | wins_tie;
       best = better ? span : best;
       least_idle = better ? idle : least_idle;
-      slot = better ? V{} + T(i) : slot;
+      slot = better ? in_all(i) : slot;
     }
     for (int i = reach; i >= 0; --i) {
       const V shifted = slot < T(i) ? order[std::max(i - 1, 0)] : order[i];
@@ -123,25 +141,29 @@ void reinsert_block(const Call& call, int first) {
     }
     std::copy_n(moving, words, held);
   }
+
+  int32_t* orders = call.out[reinsert_result::orders].ints();
+  int32_t* makespans = call.out[reinsert_result::makespans].ints();
   for (int lane = 0; lane < lanes; ++lane) {
-    int32_t* own =
-        call.out[reinsert_result::orders].ints() + size_t(first + lane) * jobs;
+    int32_t* own = orders + size_t(first + lane) * jobs;
     for (int i = 0; i < jobs; ++i) own[i] = order[i][lane];
-    call.out[reinsert_result::makespans].ints()[first + lane] = best[lane];
+    makespans[first + lane] = best[lane];
   }
 }
 
 template <class T, int Bytes, int Pack = 1>
 void reinsert_blocks(const Call& call) {
   constexpr int lanes = Bytes / sizeof(T);
+  const Array& times = call.in[reinsert_arg::times];
+  const int moves = call.in[reinsert_arg::jobs][1];
   const int count = blocks(call.in[reinsert_arg::orders][0], lanes);
-  const int64_t work = int64_t{count} * call.in[reinsert_arg::times][0] *
-                       call.in[reinsert_arg::times][1] * call.in[reinsert_arg::jobs][1];
+  const int64_t work = int64_t{count} * times[0] * times[1] * moves;
   call.parallel(count, work, [&](int block) {
     reinsert_block<T, Bytes, Pack>(call, block * lanes);
   });
 }
 
+// Takes the narrowest numbers that will do, since those give the most lanes.
 inline void reinsert(const Call& call) {
   const int jobs = call.in[reinsert_arg::times][0];
   const int stages = call.in[reinsert_arg::times][1];
@@ -163,13 +185,15 @@ inline void reinsert(const Call& call) {
     longest_time = std::max(longest_time, most);
   }
   longest_path += (stages - 1) * longest_time;
-  const bool narrow =
-      std::max({longest_path, longest_job * stages, int64_t{jobs}}) <= UINT16_MAX;
-  if (call.in[reinsert_arg::orders][0] <= 4) {
-    reinsert_blocks<uint32_t, 16>(call);
-  } else if (narrow && longest_time <= UINT8_MAX) {
+  const int64_t most_idle = longest_job * stages;
+  const bool is_narrow =
+      std::max({longest_path, most_idle, int64_t{jobs}}) <= UINT16_MAX;
+  constexpr int kFewParticles = 4;
+  if (call.in[reinsert_arg::orders][0] <= kFewParticles) {
+    reinsert_blocks<uint32_t, kFewParticles * sizeof(uint32_t)>(call);
+  } else if (is_narrow && longest_time <= UINT8_MAX) {
     reinsert_blocks<uint16_t, kBytes, 2>(call);
-  } else if (narrow) {
+  } else if (is_narrow) {
     reinsert_blocks<uint16_t, kBytes>(call);
   } else {
     reinsert_blocks<uint32_t, kBytes>(call);

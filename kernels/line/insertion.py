@@ -5,6 +5,8 @@ long it needs from that place on. With both, a job's makespan at any place takes
 pass over the stages.
 """
 
+from typing import Any
+
 import chex
 import jax.numpy as jnp
 from jax import Array, lax
@@ -16,8 +18,9 @@ from jaxffs.kernels.ranges import OVERFLOW, checked_jobs, checked_orders, checke
 
 
 def _heads_and_tails(rows: Array) -> tuple[Array, Array]:
-    """Each [stages, places, particles], with the stages mirrored. rows: [places,
-    stages, particles].
+    """Each [stages, places, particles], with the stages mirrored.
+
+    rows: the times in order, [places, stages, particles].
     """
     # They are one computation, on the order and on its mirror image side by side.
     both = completions(jnp.concatenate([rows, rows[::-1, ::-1]], axis=2))
@@ -33,7 +36,11 @@ def _inserted(
     length: Array,
     minds_idle: bool,
 ) -> tuple[Array, Array]:
-    """order: [jobs, particles]. job: [particles]."""
+    """The orders with `job` at its best place among the first `length` others.
+
+    order: [jobs, particles].
+    job: [particles], as are the makespans that it also returns.
+    """
     place = jnp.arange(len(times), dtype=jnp.int32)[:, None]
     home = jnp.argmax(order == job, axis=0)
     others = jnp.where(place >= home, jnp.roll(order, -1, axis=0), order)
@@ -41,28 +48,32 @@ def _inserted(
     rows = jnp.where(is_placed[:, None], times[others].swapaxes(1, 2), 0)
     heads, tails = _heads_and_tails(rows)
 
-    tails_with_job = chain(tails, times[job].T[::-1, None])
-    spans = jnp.where(place <= length, (tails_with_job + heads).max(axis=0), OVERFLOW)
+    own_times = times[job].T[::-1, None]
+    tails_with_job = chain(tails, own_times)
+    spans = (tails_with_job + heads).max(axis=0)
+    spans = jnp.where(place <= length, spans, OVERFLOW)
+    best = spans.min(axis=0)
+
     growth = (tails_with_job - tails).astype(jnp.uint32)
     idle = growth.sum(axis=0, dtype=jnp.uint32) * minds_idle
-    best = spans.min(axis=0)
-    target = jnp.argmin(jnp.where(spans == best, idle, ~jnp.uint32(0)), axis=0)
+    idle_if_best = jnp.where(spans == best, idle, ~jnp.uint32(0))
+    target = jnp.argmin(idle_if_best, axis=0)
     from_target_on = jnp.where(place == target, job, jnp.roll(others, 1, axis=0))
     return jnp.where(place < target, others, from_target_on), best
 
 
+def _shapes(times: Array, orders: Array, *_: Array) -> tuple[Any, Any]:
+    return ints(*orders.shape), ints(len(orders))
+
+
 def _threads(times: Array, orders: Array, *_: Array) -> tuple[int, int]:
     jobs, stages = times.shape
-    heads = (jobs + WARP) * (stages + WARP * (stages > WARP))
+    padded_stages = stages + WARP if stages > WARP else stages
+    heads = (jobs + WARP) * padded_stages
     return len(orders), jobs + heads
 
 
-@twin(
-    "reinsert",
-    lambda times, orders, *_: (ints(*orders.shape), ints(len(orders))),
-    threads=_threads,
-    returns=("orders", "makespans"),
-)
+@twin("reinsert", _shapes, threads=_threads, returns=("orders", "makespans"))
 def _reinsert(
     times: Array,
     orders: Array,
@@ -71,7 +82,12 @@ def _reinsert(
     *,
     minds_idle: bool,
 ) -> tuple[Array, Array]:
-    """orders: int32 [particles, jobs]. jobs: [particles, moves]. lengths: [moves]."""
+    """As `reinsert`, on arrays that have been checked.
+
+    orders: int32 [particles, jobs].
+    jobs: int32 [particles, moves].
+    lengths: int32 [moves].
+    """
     chex.assert_shape(orders, (None, len(times)))
     chex.assert_shape(jobs, (len(orders), len(lengths)))
 
@@ -112,9 +128,8 @@ def reinsert(
     lengths = jnp.asarray(lengths, jnp.int32)
     chex.assert_shape(times, (orders.shape[1], None))
     chex.assert_shape(jobs, (len(orders), len(lengths)))
-    orders, spans = _reinsert(
-        times, orders, jobs, jnp.minimum(lengths, len(times) - 1), minds_idle=True
-    )
+    lengths = jnp.minimum(lengths, len(times) - 1)
+    orders, spans = _reinsert(times, orders, jobs, lengths, minds_idle=True)
     return orders, jnp.where(fits, spans, OVERFLOW)
 
 
@@ -124,9 +139,7 @@ def reinsert_earliest(
     jobs: Array,
     lengths: Array,
 ) -> tuple[Array, Array]:
-    """`reinsert` in one order, with ties going to the earliest place, as in the first
-    papers.
-    """
+    """`reinsert` in one order, with ties to the earliest place, as in early papers."""
     orders, spans = _reinsert(times, order[None], jobs[None], lengths, minds_idle=False)
     return orders[0], spans[0]
 
@@ -153,13 +166,11 @@ def neh(times: ArrayLike, count: ArrayLike | None = None) -> tuple[Array, Array]
 
     Jobs from `count` on are padding, and stay at the end.
     """
-    totals = checked_times(times)[0].sum(axis=1)
+    checked, _ = checked_times(times)
+    totals = checked.sum(axis=1)
     longest_first = jnp.argsort(-totals, stable=True).astype(jnp.int32)[None]
-    placed = jnp.arange(len(totals))
-    orders, spans = reinsert(
-        times,
-        longest_first,
-        longest_first,
-        placed if count is None else jnp.where(placed < count, placed, -1),
-    )
+    lengths = jnp.arange(len(totals))
+    if count is not None:
+        lengths = jnp.where(lengths < count, lengths, -1)
+    orders, spans = reinsert(times, longest_first, longest_first, lengths)
     return orders[0], spans[0]

@@ -37,8 +37,8 @@ class WarpInsertion {
       put_in(job, best.place);
       makespan = best.makespan;
     }
-    in_lane(0,
-            [&] { call.out[reinsert_result::makespans].ints()[particle] = makespan; });
+    int32_t* makespans = call.out[reinsert_result::makespans].ints();
+    in_lane(0, [&] { makespans[particle] = makespan; });
   }
 
  private:
@@ -57,8 +57,8 @@ class WarpInsertion {
   const int32_t* const times;
   int32_t* const order;
   int32_t* const others;  // the order without the job
-  int32_t* const
-      heads;  // [waves, kEach, lanes], so that a wave touches one stretch of memory
+  // [waves, kEach, lanes], so that a wave touches one stretch of memory.
+  int32_t* const heads;
 
   // Stages past the last take no time.
   WARP_BODY int time_of(int job, int stage) const {
@@ -76,13 +76,15 @@ class WarpInsertion {
     });
     const int home = least_of(found);
     each_item(jobs, [&](int place, int) {
-      others[place] = order[smaller(place + (place >= home), jobs - 1)];
+      const int source = place + (place >= home);
+      others[place] = order[smaller(source, jobs - 1)];
     });
   }
 
   WARP_BODY void put_in(int job, int target) {
     each_item(jobs, [&](int place, int) {
-      order[place] = place == target ? job : others[place - (place > target)];
+      const int source = place - (place > target);
+      order[place] = place == target ? job : others[source];
     });
   }
 
@@ -99,7 +101,8 @@ class WarpInsertion {
         UNROLL for (int own = 0; own < kEach; ++own) {
           int32_t& machine = free[lane].at[own];
           head(place, lane, own) = machine;
-          machine = end = larger(end, machine) + time_of(job, lane * kEach + own);
+          end = larger(end, machine) + time_of(job, lane * kEach + own);
+          machine = end;
         }
         leaves[lane] = end;
       });
@@ -112,14 +115,17 @@ class WarpInsertion {
     const uint32_t minds_idle = call.in[arg::minds_idle].scalar();
     PerLane<Stages> tails = in_all_lanes(Stages{});
     PerLane<Insertion> best = in_all_lanes(Insertion{kOverflow, 0, ~0u});
-    PerLane<int32_t> through = in_all_lanes(0), span = through, tail = through,
-                     idle = through;
+    // What travels with a place from lane to lane.
+    PerLane<int32_t> through = in_all_lanes(0);  // the tail with the job
+    PerLane<int32_t> span = in_all_lanes(0);
+    PerLane<int32_t> tail = in_all_lanes(0);
+    PerLane<int32_t> idle = in_all_lanes(0);
     for (int wave = length + lanes - 1; wave >= 0; --wave) {
       const auto later = [](int lane) { return lane + 1; };
-      PerLane<int32_t> through_later = shuffled(through, later),
-                       span_later = shuffled(span, later);
-      PerLane<int32_t> tail_later = shuffled(tail, later),
-                       idle_later = shuffled(idle, later);
+      PerLane<int32_t> through_later = shuffled(through, later);
+      PerLane<int32_t> span_later = shuffled(span, later);
+      PerLane<int32_t> tail_later = shuffled(tail, later);
+      PerLane<int32_t> idle_later = shuffled(idle, later);
       each_lane([&](int lane) {
         const int place = wave - lane;
         if (lane >= lanes || place < 0 || place > length) return;
@@ -135,7 +141,8 @@ class WarpInsertion {
           through[lane] = larger(through[lane], after) + time_of(job, stage);
           span[lane] = larger(span[lane], through[lane] + head(place, lane, own));
           growth += through[lane] - after;
-          after = tail[lane] = larger(tail[lane], after) + time_of(before, stage);
+          tail[lane] = larger(tail[lane], after) + time_of(before, stage);
+          after = tail[lane];
         }
         idle[lane] = growth;
         keep_if_better(best[lane], {span[lane], place, growth * minds_idle});

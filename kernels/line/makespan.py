@@ -21,16 +21,15 @@ from jaxffs.kernels.ranges import OVERFLOW, checked_orders, checked_times
     returns=("makespans",),
 )
 def _makespan(times: Array, orders: Array) -> Array:
-    """orders: int32 [particles, jobs]. Returns [particles]."""
+    """The makespans, [particles], of int32 [particles, jobs] orders."""
     by_position = orders.T
 
     def add_stage(arrivals: Array, of_stage: Array) -> tuple[Array, None]:
         return chain(arrivals, of_stage[by_position]), None
 
     def add_job(free: Array, job: Array) -> tuple[Array, None]:
-        # Gathering whole rows, with particles on the last axis, measured three times
-        # faster than
-        # anti-diagonals.
+        # Gathering whole rows, with the particles last, measured three times faster
+        # than going by anti-diagonals.
         rows = times.at[job].get(mode="promise_in_bounds", wrap_negative_indices=False)
         return chain(free, rows.T), None
 
@@ -53,7 +52,7 @@ def permutation_makespan(times: ArrayLike, orders: ArrayLike) -> Array:
 
 
 def chain(ready: Array, times: Array) -> Array:
-    """The ends of pieces done one after another along axis 0, each no sooner than it is
+    """The ends of pieces that are done in turn along axis 0, each once it is
     `ready`.
     """
     if on_accelerator():
@@ -65,7 +64,8 @@ def chain(ready: Array, times: Array) -> Array:
         end = jnp.maximum(end, is_ready_at) + time
         return end, end
 
-    return lax.scan(follow, jnp.zeros_like(ready[0]), (ready, times))[1]
+    _, ends = lax.scan(follow, jnp.zeros_like(ready[0]), (ready, times))
+    return ends
 
 
 def completions(
@@ -73,8 +73,7 @@ def completions(
     setups: Array | None = None,
     release: Array | None = None,
 ) -> Array:
-    """End times of int32 [positions, stages, ...] times that are already in processing
-    order.
+    """The ends of int32 [positions, stages, ...] times that are already in order.
 
     `setups` are laid out alike, and may run before their job arrives. `release` has no
     axis for the stages.
@@ -96,7 +95,8 @@ def completions(
 
     if not on_accelerator():
         all_free = jnp.zeros_like(times[0])
-        return lax.scan(add_job, all_free, (times, setups, release))[1]
+        _, ends = lax.scan(add_job, all_free, (times, setups, release))
+        return ends
 
     occupied = times if setups is None else times + setups
     busy = jnp.cumsum(occupied, axis=0, dtype=jnp.int32)

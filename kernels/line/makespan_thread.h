@@ -25,18 +25,21 @@ struct StageRow<0> : Interleaved {
 
 template <int kMost, class C>
 BODY void makespan_thread(const C& call, int particle, Interleaved memory) {
-  const int jobs = call.in[permutation_makespan_arg::times][0];
-  const int stages = call.in[permutation_makespan_arg::times][1];
-  const int32_t* times = call.in[permutation_makespan_arg::times].ints();
-  const int32_t* order =
-      call.in[permutation_makespan_arg::orders].ints() + size_t(particle) * jobs;
+  using Arg = permutation_makespan_arg;
+  const int jobs = call.in[Arg::times][0];
+  const int stages = call.in[Arg::times][1];
+  const int32_t* times = call.in[Arg::times].ints();
+  const int32_t* order = call.in[Arg::orders].ints() + size_t(particle) * jobs;
   StageRow<kMost> free(memory);
   int32_t end = 0;
   EACH_STAGE(k) free[k] = 0;
   for (int i = 0; i < jobs; ++i) {
     const int32_t* time = times + within(order[i], jobs) * stages;
     end = 0;
-    EACH_STAGE(k) free[k] = end = larger(end, free[k]) + time[k];
+    EACH_STAGE(k) {
+      end = larger(end, free[k]) + time[k];
+      free[k] = end;
+    }
   }
   call.out[permutation_makespan_result::makespans].ints()[particle] = end;
 }

@@ -3,19 +3,23 @@
 #include "../native/body.h"
 
 enum Rule { kPlain, kWithSetups, kWithBlocking, kWithoutIdle };
-constexpr int kBlock = 16, kManyStages = 30;  // BLOCK, and beam_children.MANY_STAGES
+constexpr int kBlock = 16;       // as in rules.py
+constexpr int kManyStages = 30;  // as in beam_children.py
+constexpr int kWord = 32;        // as in job_sets.py
+enum { kFront, kBack, kFrontIdle, kBackIdle, kUnplaced, kNodeRows };  // as in beam.py
 
-// Calls put(k, state) for each stage, never before it has read `from[k]`.
+// As `appended`. `from`, `time` and `setup` take a stage. It calls put(k, state) for
+// each stage, never before it has read `from(k)`.
 template <int kRule, class V, class From, class Time, class Setup, class Put>
 BODY void append(int stages, From from, Time time, Setup setup, Put put) {
   V end{};
   for (int k = 0; k < stages; ++k) {
     if constexpr (kRule == kWithoutIdle) {
-      V lag = V{} + from(k);
+      V lag = all<V>(from(k));
       if (k) lag = larger(lag - time(k - 1), V{});
       put(k, lag + time(k));
     } else {
-      V start = V{} + from(k);
+      V start = all<V>(from(k));
       if constexpr (kRule == kWithSetups) {
         start += setup(k);
       }
@@ -31,6 +35,7 @@ BODY void append(int stages, From from, Time time, Setup setup, Put put) {
   if (kRule == kWithBlocking) put(stages - 1, end);
 }
 
+// Calls `task` with the rule as a constant, so that each rule compiles to its own code.
 template <class Task>
 BODY void with_rule(int rule, Task task) {
   if (rule == kPlain) {

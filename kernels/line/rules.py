@@ -11,21 +11,20 @@ from jax import Array, lax
 from jaxffs.kernels.line.makespan import chain, completions
 
 PLAIN, SETUPS, BLOCKING, NO_IDLE = range(4)
-BLOCK = 16
+BLOCK = 16  # jobs whose insertions are tried at once
 
 
 class Line(NamedTuple):
-    """All int32.
+    """A line's times and setups, all int32.
 
-    Job `jobs` stands for none. Without setups, the last two have no rows.
+    Job `jobs` stands for none. Without setups, the last two fields have no rows.
+    `around` has the setups of `between` again, into and out of each job of a block.
     """
 
     times: Array  # [jobs, stages]; `jobs` is a multiple of BLOCK
     count: Array  # type: ignore[assignment]
     between: Array  # [job before, job after, stages]
-    # [blocks, other job, 2, stages, BLOCK]: the same, into and out of each job of a
-    # block
-    around: Array
+    around: Array  # [blocks, other job, 2, stages, BLOCK]
 
 
 def appended(rule: int, state: Array, times: Array, setups: Array | int) -> Array:
@@ -57,7 +56,8 @@ def prefixes(rule: int, times: Array, setups: Array | None, counts: Array) -> Ar
         return state, state
 
     if rule == BLOCKING:
-        return lax.scan(add_job, jnp.zeros_like(times[0]), (times, counts))[1]
+        _, states = lax.scan(add_job, jnp.zeros_like(times[0]), (times, counts))
+        return states
     if rule == NO_IDLE:
         upstream = jnp.roll(times, 1, axis=1).at[:, 0].set(0)
         return chain(upstream, times - upstream)

@@ -30,16 +30,19 @@ class _Rows(NamedTuple):
 
 
 def _setups_before(line: Line, job: Array, counts: Array, direction: int) -> Array:
-    """From the last job that counts. job: [jobs, 1]."""
+    """Each place's setups from the last job that counts. job: [jobs, 1]."""
     place = jnp.arange(len(job), dtype=jnp.int32)[:, None]
-    passed = lax.cummax(jnp.where(counts, place + 1, 0), axis=0)[:-1]
+    passed = lax.cummax(jnp.where(counts, place + 1, 0), axis=0)
+    passed_before = jnp.pad(passed[:-1], ((1, 0), (0, 0)))
     behind_none = jnp.pad(job[:, 0], (1, 0), constant_values=len(job))
-    last = behind_none[jnp.pad(passed, ((1, 0), (0, 0)))]
+    last = behind_none[passed_before]
     pair = (last, job)[::direction]
-    return line.between[pair].swapaxes(1, 2)[:, ::direction] * counts[:, None]
+    setups = line.between[pair].swapaxes(1, 2)
+    return setups[:, ::direction] * counts[:, None]
 
 
 def _rows(line: Line, rule: int, order: Array, absent: Array, direction: int) -> _Rows:
+    """The order, forwards or mirrored, without each of the `absent` jobs in turn."""
     job = order[::direction, None]
     counts = (job != absent) & (job < line.count)
     times = line.times[job[:, 0], ::direction, None] * counts[:, None]
@@ -53,9 +56,7 @@ def _heads_and_tails(
     order: Array,
     absent: Array,
 ) -> tuple[Array, Array]:
-    """Each [stages, jobs + 1, absent]: the state before each place of `order`, and from
-    it on.
-    """
+    """The states before each place and from it on, each [stages, jobs + 1, absent]."""
     sides = (_rows(line, rule, order, absent, each) for each in (FORWARDS, MIRRORED))
     side_by_side = jax.tree.map(lambda *both: jnp.concatenate(both, axis=2), *sides)
     states = prefixes(rule, *side_by_side)
@@ -65,21 +66,22 @@ def _heads_and_tails(
 
 
 def line_makespan(line: Line, rule: int, order: Array) -> Array:
+    """The makespan of one int32 [jobs] order."""
     nobody = jnp.full(1, -1, jnp.int32)
     head = prefixes(rule, *_rows(line, rule, order, nobody, FORWARDS))[-1]
     return joined(rule, head, jnp.zeros_like(head), 0)[0]
 
 
 def _setups_around(line: Line, order: Array, block: Array) -> tuple[Array, Array]:
-    """Each [stages, places, BLOCK]: into a job of the block that goes there, and out of
-    it.
-    """
+    """Into and out of each job of the block at each place: [stages, places, BLOCK]."""
     nobody = len(order)
     listed = jnp.where(jnp.arange(len(order)) < line.count, order, nobody)
     before = jnp.pad(listed, (1, 0), constant_values=nobody)
     after = jnp.pad(listed, (0, 1), constant_values=nobody)
     around = line.around[block]
-    return around[before, INTO].swapaxes(0, 1), around[after, OUT_OF].swapaxes(0, 1)
+    into = around[before, INTO]
+    out_of = around[after, OUT_OF]
+    return into.swapaxes(0, 1), out_of.swapaxes(0, 1)
 
 
 def _insertions(
@@ -99,6 +101,7 @@ def _insertions(
 
 
 def _moved(order: Array, home: Array, in_front_of: Array) -> Array:
+    """The order, with the job at `home` in front of another place."""
     place = jnp.arange(len(order), dtype=jnp.int32)
     target = jnp.where(in_front_of > home, in_front_of - 1, in_front_of)
     slides_up = (place >= home) & (place < target)
@@ -108,7 +111,8 @@ def _moved(order: Array, home: Array, in_front_of: Array) -> Array:
 
 
 def _shapes(line: Line, orders: Array, *_: Array) -> Any:
-    return (ints(*orders.shape), ints(len(orders))) * 2
+    each = ints(*orders.shape), ints(len(orders))
+    return *each, *each
 
 
 def _threads(line: Line, orders: Array, *_: Array) -> tuple[int, int]:
@@ -134,10 +138,10 @@ def wander(
 ) -> tuple[Array, ...]:
     """The orders and makespans after the last step, and then the best on the way.
 
-    orders: int32 [particles, jobs]. spans: [particles]. blocks, offsets: [particles,
-      steps].
-    allowances: a float32 row. That for job k of the block at place i is at offset + i *
-      BLOCK + k.
+    orders: int32 [particles, jobs].
+    spans: int32 [particles].
+    blocks, offsets: int32 [particles, steps].
+    allowances: float32. Job k of a block, at place i, has offset + i * BLOCK + k.
     """
     chex.assert_shape(orders, (len(spans), len(line.times)))
     chex.assert_shape([blocks, offsets], (len(spans), None))
@@ -150,9 +154,7 @@ def wander(
         block: Array,
         offset: Array,
     ) -> tuple[Array, ...]:
-        """One particle's insertion of least excess: the order, its makespan and the
-        excess.
-        """
+        """One particle's easiest insertion: the order, its makespan and its excess."""
         jobs = block * BLOCK + lane
         tried = _insertions(line, rule, order, block, jobs)
         home = jnp.argmax(order[:, None] == jobs, axis=0)

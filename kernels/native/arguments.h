@@ -122,6 +122,7 @@ constexpr int32_t kNeverPauses = 2;
 constexpr int32_t kMostRetries = 256;
 constexpr int32_t kLongestRun = 12;
 constexpr int32_t kWidestWindow = 16;
+constexpr int32_t kPickBits = 8;
 constexpr int32_t kNoPartner = 0;
 constexpr int32_t kOnMachine = 1;
 constexpr int32_t kAtStage = 2;

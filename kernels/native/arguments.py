@@ -1,5 +1,4 @@
-"""Writes `arguments.h`, in which the twins find the names that the Python kernels
-declare.
+"""Writes `arguments.h`, in which the twins find what the Python kernels declare.
 
 It has each twin's arguments and results by position, the records as structs, and the
 constants that both sides need. Run `python -m jaxffs.kernels.native.arguments` after
@@ -23,12 +22,10 @@ from jaxffs.kernels.swarm.acceptance import RANKED
 HEADER = Path(__file__).with_name("arguments.h")
 LINE_WIDTH = 88
 SHARING_CONSTANTS = {
-    "general": ("tables", "calendars", "placing", "moves", "annealing"),
+    "general": ("tables", "calendars", "placing", "trial", "annealing"),
     "paths": ("graph", "tabu"),
 }
-"""By folder, which is a namespace too: the modules whose whole-number constants twins
-use.
-"""
+"""By folder, which is a namespace too: the modules whose whole numbers twins use."""
 
 
 def _is_record(kind: Any) -> bool:
@@ -50,32 +47,32 @@ def _enumeration(name: str, members: list[str]) -> str:
 
 
 def _twins() -> Iterator[str]:
+    """The lines that name each twin's arguments and results."""
     leading: dict[str, Any] = {}
     for name, (definition, results) in sorted(DEFINITIONS.items()):
         signature = inspect.signature(definition)
-        parameters = signature.parameters.values()
-        arrays = [
-            each for each in parameters if each.kind == each.POSITIONAL_OR_KEYWORD
-        ]
-        statics = sorted(
-            each.name for each in parameters if each.kind == each.KEYWORD_ONLY
-        )
-        names = [
-            leaf for each in arrays for leaf in _leaves(each.name, each.annotation)
-        ]
-        yield _enumeration(f"{name}_arg", names + statics)
-        yield _enumeration(
-            f"{name}_result", list(results or _leaves("", signature.return_annotation))
-        )
-        if _is_record(arrays[0].annotation):
-            words = re.findall("[A-Z][a-z]*", arrays[0].annotation.__name__)
-            leading["_".join(words).lower()] = arrays[0].annotation
+        arrays: list[str] = []
+        statics = []
+        for parameter in signature.parameters.values():
+            if parameter.kind == parameter.KEYWORD_ONLY:
+                statics.append(parameter.name)
+            else:
+                arrays += _leaves(parameter.name, parameter.annotation)
+        yield _enumeration(f"{name}_arg", arrays + sorted(statics))
+        returned = results or _leaves("", signature.return_annotation)
+        yield _enumeration(f"{name}_result", list(returned))
+
+        first, *_ = signature.parameters.values()
+        if _is_record(first.annotation):
+            words = re.findall("[A-Z][a-z]*", first.annotation.__name__)
+            leading["_".join(words).lower()] = first.annotation
     yield "\n// Where the arrays of a record are, in any twin that takes it first."
     for name, kind in sorted(leading.items()):
         yield _enumeration(f"{name}_field", list(_leaves("", kind)))
 
 
 def _namespace(folder: str) -> Iterator[str]:
+    """The lines that declare a folder's constants and records."""
     yield f"\nnamespace {folder} {{\n"
     package = f"jaxffs.kernels.{folder}"
     constants = {
@@ -90,7 +87,8 @@ def _namespace(folder: str) -> Iterator[str]:
     for kind in sorted(records, key=lambda kind: kind.__name__):
         yield f"\nstruct {kind.__name__} {{"
         for field in kind._fields:
-            yield f"  {'float' if field in float_fields(kind) else 'int32_t'} {field};"
+            number = "float" if field in float_fields(kind) else "int32_t"
+            yield f"  {number} {field};"
         yield "};"
     yield f"\n}}  // namespace {folder}"
 

@@ -10,8 +10,8 @@
 
 #ifdef __CUDACC__
 #define BODY __host__ __device__ __forceinline__
-#define LARGE_BODY \
-  __host__ __device__ __noinline__  // inlined, it needs too many registers
+// Inlined, it would need too many registers.
+#define LARGE_BODY __host__ __device__ __noinline__
 #define UNROLL _Pragma("unroll")
 #else
 #define BODY inline __attribute__((always_inline))
@@ -19,6 +19,7 @@
 #define UNROLL
 #endif
 
+// An argument or a result of a twin. `array[axis]` is the length of that axis.
 struct Array {
   void* data;
   const int64_t* shape;
@@ -32,6 +33,7 @@ struct Array {
   BODY int operator[](int axis) const { return shape[axis]; }
 };
 
+// Of a Matrix, for a loop over its cells.
 struct Row {
   const int32_t* first;
   int width;
@@ -48,13 +50,23 @@ struct Matrix {
 };
 
 constexpr int32_t kOverflow = INT32_MAX;
-template <class V>
-constexpr int kWidth = sizeof(V) / 4;
 
-// In every lane.
+// The lanes in a value.
+template <class V>
+constexpr int kWidth = sizeof(V) / sizeof(int32_t);
+
+// The room that a record takes in an Arena, where each of its fields is a V.
+template <class Record, class V = int32_t>
+constexpr size_t kFields = sizeof(Record) / sizeof(V);
+
+// A number in every lane. What already is a vector stays as it is.
 template <class V>
 BODY V all(int32_t value) {
   return V{} + value;
+}
+template <class V, class = std::enable_if_t<!std::is_arithmetic_v<V>>>
+BODY V all(V values) {
+  return values;
 }
 
 template <class V>
@@ -64,6 +76,10 @@ BODY V larger(V a, V b) {
 template <class V>
 BODY V smaller(V a, V b) {
   return a < b ? a : b;
+}
+template <class V>
+BODY V magnitude(V a) {
+  return larger(a, -a);
 }
 template <class To, class From>
 BODY To same_bits(From from) {
@@ -91,11 +107,17 @@ BODY void trade(T& a, T& b) {
   a = b;
   b = first;
 }
+
+// How many blocks of this size hold so many items.
 BODY int blocks(int items, int size) { return (items + size - 1) / size; }
+
+// The nearest index from 0 to size - 1.
 BODY int within(int index, int size) {
-  return index < 0 ? 0 : index < size ? index : size - 1;
+  if (index < 0) return 0;
+  return index < size ? index : size - 1;
 }
 
+// The forms for one lane. lanes.h says what each does.
 BODY float to_float(int32_t x) { return float(x); }
 BODY float as_float(int32_t x) { return same_bits<float>(x); }
 BODY int32_t to_int(float x) { return int32_t(x); }
@@ -113,7 +135,8 @@ BODY int first_set(unsigned bits) {
 #endif
 }
 
-// Shell's sort, which needs no memory and is quick on what is nearly in order.
+// Shell's sort, which needs no memory and is quick on what is nearly in order. Its gaps
+// shrink by 2.2, as Gonnet and Baeza-Yates advise.
 template <class Earlier>
 BODY void sort_by(int32_t* items, int count, int widest_gap, Earlier earlier) {
   for (int gap = widest_gap;; gap = gap * 5 / 11) {
@@ -130,9 +153,22 @@ BODY void sort_by(int32_t* items, int count, int widest_gap, Earlier earlier) {
   }
 }
 
+BODY void sort_ascending(int32_t* items, int count, int widest_gap) {
+  sort_by(items, count, widest_gap, [](int a, int b) { return a < b; });
+}
+
 // Hands out working memory piece by piece.
 template <class V>
 struct Arena {
   V* next;
-  BODY V* take(size_t count) { return (next += count) - count; }
+
+  BODY V* take(size_t count) {
+    V* piece = next;
+    next += count;
+    return piece;
+  }
+  template <class Record>
+  BODY Record* take_records(size_t count) {
+    return reinterpret_cast<Record*>(take(kFields<Record, V> * count));
+  }
 };

@@ -11,7 +11,7 @@
 
 struct Call {
   std::vector<Array> in, out;
-  const Frame* pool;
+  const Frame* pool;  // null if the call must keep to its own thread
 
   // Runs task(0..count), and throws std::bad_alloc if any of them did.
   template <class Task>
@@ -24,6 +24,7 @@ struct Call {
   }
 
  private:
+  // Whoever is free takes the next.
   struct Tasks {
     void (*task)(void*, int);
     void* closure;
@@ -55,8 +56,9 @@ struct Call {
                         void (*task)(void*, int),
                         void* closure) const {
     constexpr int64_t kWorthWaking = 30000;
-    const int helpers =
-        pool && total_work > kWorthWaking ? std::min(count, pool->threads()) - 1 : 0;
+    constexpr int kSpinsBeforeSleep = 50000;  // the last tasks mostly end soon
+    const bool is_shared = pool && total_work > kWorthWaking;
+    const int helpers = is_shared ? std::min(count, pool->threads()) - 1 : 0;
     if (helpers <= 0) {
       for (int i = 0; i < count; ++i) task(closure, i);
       return;
@@ -70,7 +72,8 @@ struct Call {
       pool->schedule(help, new Shared(tasks));
     }
     tasks->work();
-    for (int spin = 0; spin < 50000 && tasks->done < count;) ++spin;
+    int spins = 0;
+    while (spins < kSpinsBeforeSleep && tasks->done < count) ++spins;
     std::unique_lock lock(tasks->mutex);
     tasks->finished.wait(lock, [&] { return tasks->done == count; });
     if (tasks->exhausted) throw std::bad_alloc();

@@ -40,9 +40,8 @@ class Frame {
   }
   // How many axes vmap has put in front.
   int depth() const {
-    return out(0).rank -
-           *static_cast<const int32_t*>(
-               static_cast<const XLA_FFI_Scalar*>(raw.attrs.attrs[1])->value);
+    const auto& result_rank = *static_cast<const XLA_FFI_Scalar*>(raw.attrs.attrs[1]);
+    return out(0).rank - *static_cast<const int32_t*>(result_rank.value);
   }
 
   Error error(XLA_FFI_Error_Code code, const char* message) const {
@@ -52,7 +51,8 @@ class Frame {
   Error stream(void*& found) const {
     XLA_ARGUMENTS(Stream_Get, raw.ctx);
     const Error failure = raw.api->XLA_FFI_Stream_Get(&arguments);
-    return found = arguments.stream, failure;
+    found = arguments.stream;
+    return failure;
   }
   // Of XLA's pool, or 0 if it has none.
   int threads() const {
@@ -79,12 +79,10 @@ static Error run_twin(const Frame& frame);
 EXPORTED Error JaxffsTwin(XLA_FFI_CallFrame* raw) {
   // XLA first asks which version of its interface this is, and refuses one that it
   // cannot serve.
-  if (!raw->extension_start ||
-      raw->extension_start->type != XLA_FFI_Extension_Metadata) {
-    return run_twin(Frame(*raw));
-  }
-  XLA_FFI_Metadata& about =
-      *reinterpret_cast<XLA_FFI_Metadata_Extension*>(raw->extension_start)->metadata;
+  XLA_FFI_Extension_Base* extension = raw->extension_start;
+  const bool asks_version = extension && extension->type == XLA_FFI_Extension_Metadata;
+  if (!asks_version) return run_twin(Frame(*raw));
+  auto& about = *reinterpret_cast<XLA_FFI_Metadata_Extension*>(extension)->metadata;
   about.api_version = {XLA_FFI_Api_Version_STRUCT_SIZE, nullptr, XLA_FFI_API_MAJOR,
                        XLA_FFI_API_MINOR};
   about.traits = 0;

@@ -37,6 +37,7 @@ using Vec = typename VectorOf<T, Bytes>::type;
 using Ints = Vec<int32_t>;
 using Floats = Vec<float>;
 
+// `to_` converts each lane's value, and `as_` keeps its bits.
 inline Floats to_float(Ints x) { return __builtin_convertvector(x, Floats); }
 inline Floats as_float(Ints x) { return (Floats)x; }
 inline Ints to_int(Floats x) { return __builtin_convertvector(x, Ints); }
@@ -54,36 +55,48 @@ constexpr int32_t kQuickQuotients = 1 << 20;
 inline Floats quick_quotient(Floats a, Floats b) {
 #ifdef __AVX512F__
   Floats inverse = _mm512_rcp14_ps(b);
-  inverse =
-      _mm512_fmadd_ps(_mm512_fnmadd_ps(b, inverse, Floats{} + 1), inverse, inverse);
+  const Floats error = _mm512_fnmadd_ps(b, inverse, Floats{} + 1);
+  inverse = _mm512_fmadd_ps(error, inverse, inverse);
   const Floats near = a * inverse;
-  return _mm512_fmadd_ps(_mm512_fnmadd_ps(b, near, a), inverse, near);
+  const Floats remainder = _mm512_fnmadd_ps(b, near, a);
+  return _mm512_fmadd_ps(remainder, inverse, near);
 #else
   return a / b;
 #endif
 }
 
+// `table[index]`, lane by lane.
 inline Ints gather(const int32_t* table, Ints index) {
 #if defined(__AVX512F__)
   return (Ints)_mm512_i32gather_epi32((__m512i)index, table, 4);
 #elif defined(__AVX2__)
   return (Ints)_mm256_i32gather_epi32(table, (__m256i)index, 4);
 #else
-  return Ints{table[index[0]], table[index[1]], table[index[2]], table[index[3]]};
+  Ints found;
+  for (int lane = 0; lane < kLanes; ++lane) found[lane] = table[index[lane]];
+  return found;
 #endif
 }
+
+// Beyond these sizes, gathering beats permuting.
+constexpr int kLongestPermutedRow = 128;
+constexpr int kMostPermutedCells = 768;
+constexpr int kCellsOfPermutation = 2 * kLanes;
 
 // `row[index]`. AVX-512 permutes a short row, whose length is a multiple of 32, far
 // faster than it gathers.
 inline Ints look_up(const int32_t* row, int length, Ints index) {
 #ifdef __AVX512F__
-  if (length <= 128) {
+  if (length <= kLongestPermutedRow) {
     const auto part = [&](int at) {
-      return (Ints)_mm512_permutex2var_epi32(load<__m512i>(row + at), (__m512i)index,
-                                             load<__m512i>(row + at + 16));
+      const __m512i low = load<__m512i>(row + at);
+      const __m512i high = load<__m512i>(row + at + kLanes);
+      return (Ints)_mm512_permutex2var_epi32(low, (__m512i)index, high);
     };
     Ints found = part(0);
-    for (int at = 32; at < length; at += 32) found = index >= at ? part(at) : found;
+    for (int at = kCellsOfPermutation; at < length; at += kCellsOfPermutation) {
+      found = index >= at ? part(at) : found;
+    }
     return found;
   }
 #endif
@@ -96,10 +109,12 @@ class LaneRows {
  public:
   explicit LaneRows(Ints rows) : rows_(rows) {
 #ifdef __AVX512F__
-    for (unsigned left = 0xFFFF; left; left &= ~lanes_[count_++]) {
+    unsigned left = (1 << kLanes) - 1;
+    for (; left; ++count_) {
       listed_[count_] = lane_of(rows_, first_set(left));
-      lanes_[count_] =
-          _mm512_cmpeq_epi32_mask((__m512i)rows, _mm512_set1_epi32(listed_[count_]));
+      const __m512i row = _mm512_set1_epi32(listed_[count_]);
+      lanes_[count_] = _mm512_cmpeq_epi32_mask((__m512i)rows, row);
+      left &= ~lanes_[count_];
     }
 #endif
   }
@@ -107,18 +122,19 @@ class LaneRows {
   // `table[row * length + index]`, for a length that is a multiple of 32.
   BODY Ints look_up(const int32_t* table, int length, Ints index) const {
 #ifdef __AVX512F__
-    if (count_ * length <= 768) {
+    if (count_ * length <= kMostPermutedCells) {
       const auto part = [&](const int32_t* start) {
         __m512i found = (__m512i)index;
         for (int at = 0; at < count_; ++at) {
           const int32_t* row = start + listed_[at] * length;
-          found = _mm512_mask2_permutex2var_epi32(load<__m512i>(row), found, lanes_[at],
-                                                  load<__m512i>(row + 16));
+          const __m512i low = load<__m512i>(row);
+          const __m512i high = load<__m512i>(row + kLanes);
+          found = _mm512_mask2_permutex2var_epi32(low, found, lanes_[at], high);
         }
         return (Ints)found;
       };
       Ints found = part(table);
-      for (int at = 32; at < length; at += 32) {
+      for (int at = kCellsOfPermutation; at < length; at += kCellsOfPermutation) {
         found = index >= at ? part(table + at) : found;
       }
       return found;
@@ -129,13 +145,14 @@ class LaneRows {
 
  private:
   Ints rows_;
-  int count_ = 0;
-  int listed_[kLanes];
-  uint16_t lanes_[kLanes];
+  int count_ = 0;           // of different rows
+  int listed_[kLanes];      // those rows
+  uint16_t lanes_[kLanes];  // for each, a bit for every lane that has it
 };
 inline LaneRows rows_of(Ints rows) { return LaneRows(rows); }
 
-// columns[k][lane] = rows[lane][k], for a length that is a multiple of 16.
+// columns[k][lane] = rows[lane][k], for a length that is a multiple of 16. Zipping the
+// first half of the vectors with the second, log2(lanes) times over, transposes them.
 inline void transpose(const int32_t* const* rows, int length, Ints* columns) {
 #if defined(__AVX512F__)
 #define ZIP(half)                                                                 \
@@ -149,24 +166,30 @@ inline void transpose(const int32_t* const* rows, int length, Ints* columns) {
 #define ZIP(half) half, half + 4, half + 1, half + 5
 #endif
   for (int at = 0; at < length; at += kLanes) {
-    Ints a[kLanes], b[kLanes];
-    for (int lane = 0; lane < kLanes; ++lane) a[lane] = load<Ints>(rows[lane] + at);
+    Ints block[kLanes];
+    Ints zipped[kLanes];
+    for (int lane = 0; lane < kLanes; ++lane) {
+      block[lane] = load<Ints>(rows[lane] + at);
+    }
 #pragma GCC unroll 4
     for (int round = 1; round < kLanes; round *= 2) {
 #pragma GCC unroll 8
       for (int k = 0; k < kLanes / 2; ++k) {
-        b[2 * k] = SHUFFLED(a[k], a[k + kLanes / 2], ZIP(0));
-        b[2 * k + 1] = SHUFFLED(a[k], a[k + kLanes / 2], ZIP(kLanes / 2));
+        const Ints first = block[k];
+        const Ints second = block[k + kLanes / 2];
+        zipped[2 * k] = SHUFFLED(first, second, ZIP(0));
+        zipped[2 * k + 1] = SHUFFLED(first, second, ZIP(kLanes / 2));
       }
 #pragma GCC unroll 16
-      for (int k = 0; k < kLanes; ++k) a[k] = b[k];
+      for (int k = 0; k < kLanes; ++k) block[k] = zipped[k];
     }
 #pragma GCC unroll 16
-    for (int k = 0; k < kLanes; ++k) columns[at + k] = a[k];
+    for (int k = 0; k < kLanes; ++k) columns[at + k] = block[k];
   }
 #undef ZIP
 }
 
+// `values[lane]`, lane by lane.
 inline Ints permuted(Ints values, Ints lane) {
 #if defined(__AVX512F__)
   return (Ints)_mm512_permutexvar_epi32((__m512i)lane, (__m512i)values);
@@ -184,7 +207,9 @@ inline unsigned lanes_set(Ints mask) {
 #elif defined(__AVX2__)
   return _mm256_movemask_ps((__m256)mask);
 #else
-  return (mask[0] & 1) | (mask[1] & 2) | (mask[2] & 4) | (mask[3] & 8);
+  unsigned bits = 0;
+  for (int lane = 0; lane < kLanes; ++lane) bits |= mask[lane] & 1 << lane;
+  return bits;
 #endif
 }
 
@@ -200,19 +225,20 @@ inline Ints row_offsets(int first, int rows, int width) {
 
 // Job numbers come from callers, so a stray one must not read outside a table.
 inline Ints clamped(Ints job, int jobs) {
-  return smaller(larger(job, Ints{}), Ints{} + (jobs - 1));
+  return smaller(larger(job, Ints{}), all<Ints>(jobs - 1));
 }
 
 // Working memory that a thread keeps between calls: fresh pages cost more than most
 // kernels.
 template <class V>
 V* scratch(size_t count) {
-  struct alignas(64) Line {
+  struct alignas(64) CacheLine {
     char bytes[64];
   };
-  thread_local std::vector<Line> lines;
-  if (lines.size() * 64 < count * sizeof(V)) {
-    lines.resize(count * sizeof(V) / 64 + 1);
+  thread_local std::vector<CacheLine> lines;
+  const size_t bytes = count * sizeof(V);
+  if (lines.size() * sizeof(CacheLine) < bytes) {
+    lines.resize(bytes / sizeof(CacheLine) + 1);
   }
   return reinterpret_cast<V*>(lines.data());
 }

@@ -48,41 +48,40 @@ static void decode(const Call& call) {
   });
 }
 
-// As sweeps.sweep_threads.
+// As sweeps.sweep_threads. `body` gets a null pointer to the kind of list that suits.
 template <class Body>
 static void each_swept(const Call& call, int slots, Body body) {
-  constexpr int kWordsOfCell = 8, kMachineLists = 4;
+  constexpr int kWordsOfCell = 8;
+  constexpr int kMachineLists = 4;
   const Array& sequences = call.in[resequence_arg::sequences];
   const int particles = sequences[0];
   const size_t cells = sequences[1] * (sequences[2] + 1);
   const int rounds = call.in[resequence_arg::rounds].scalar();
   const int words_of_list = std::max(slots, ShortList::kSize);
-  const size_t words =
-      cells * (kWordsOfCell + words_of_list) + kMachineLists * (slots + 1);
+  const size_t for_cells = cells * (kWordsOfCell + words_of_list);
+  const size_t for_lists = kMachineLists * (slots + 1);
   const int64_t work = work_to_share(particles, particles * cells * rounds);
-  call.parallel(particles, work,
-                [&](int particle) { body(particle, scratch<int32_t>(words)); });
+  call.parallel(particles, work, [&](int particle) {
+    int32_t* memory = scratch<int32_t>(for_cells + for_lists);
+    if (slots <= ShortList::kSize) {
+      body(static_cast<ShortList*>(nullptr), particle, memory);
+    } else {
+      body(static_cast<MachineList*>(nullptr), particle, memory);
+    }
+  });
 }
 
 static void resequence(const Call& call) {
   const int slots = call.in[resequence_arg::slots].scalar();
-  each_swept(call, slots, [&](int particle, int32_t* memory) {
-    if (slots <= ShortList::kSize) {
-      resequence_particle<ShortList>(call, particle, memory);
-    } else {
-      resequence_particle<MachineList>(call, particle, memory);
-    }
+  each_swept(call, slots, [&](auto* list, int particle, int32_t* memory) {
+    resequence_particle<std::decay_t<decltype(*list)>>(call, particle, memory);
   });
 }
 
 static void repack(const Call& call) {
   const int slots = call.in[repack_arg::slots].scalar();
-  each_swept(call, slots, [&](int particle, int32_t* memory) {
-    if (slots <= ShortList::kSize) {
-      repack_particle<ShortList>(call, particle, memory);
-    } else {
-      repack_particle<MachineList>(call, particle, memory);
-    }
+  each_swept(call, slots, [&](auto* list, int particle, int32_t* memory) {
+    repack_particle<std::decay_t<decltype(*list)>>(call, particle, memory);
   });
 }
 
@@ -121,21 +120,19 @@ static void wander(const Call& call) {
   const int jobs = call.in[wander_arg::line_times][0];
   const int stages = call.in[wander_arg::line_times][1];
   call.parallel(particles, work_to_share(particles, kMuchWork), [&](int particle) {
-    Ints* memory = scratch<Ints>(size_t(jobs + 3) * stages);
-    with_rule(call.in[wander_arg::rule].scalar(),
-              [&](auto rule) { wander_particle<rule>(call, particle, memory); });
+    wander_particle(call, particle, scratch<Ints>(size_t(jobs + 3) * stages));
   });
 }
 
 static void decode_listings(const Call& call) {
   const general::Tables tables(call.in);
   const int particles = call.in[decode_listings_arg::listing_order][0];
-  const size_t words = general::placing_vectors(tables, general::decoding_extent(call));
-  const int64_t work =
-      work_to_share(particles, int64_t{particles} * tables.padded_operations);
+  const int64_t operations = tables.padded_operations;
+  const general::Extent extent = general::decoding_extent(call);
+  const size_t words = general::placing_vectors(tables, extent) + operations;
+  const int64_t work = work_to_share(particles, particles * operations);
   call.parallel(particles, work, [&](int particle) {
-    general::decode_particle(call, particle,
-                             scratch<int32_t>(words + tables.padded_operations));
+    general::decode_particle(call, particle, scratch<int32_t>(words));
   });
 }
 
@@ -146,11 +143,10 @@ static void anneal_listings(const Call& call) {
   const general::Extent extent = Annealer::extent_of(call);
   const int particles = call.in[anneal_listings_arg::listing_order][0];
   call.parallel(particles, work_to_share(particles, kMuchWork), [&](int particle) {
-    const size_t words =
-        Annealer::words(tables) + Trier::words(tables, extent, general::kTrials);
-    general::anneal_in_lanes<Ints>(call, tables, particle,
-                                   {scratch<Ints>(Trier::vectors(tables, extent))},
-                                   {scratch<int32_t>(words)});
+    const size_t for_trials = Trier::words(tables, extent, general::kTrials);
+    const Arena<int32_t> words{scratch<int32_t>(Annealer::words(tables) + for_trials)};
+    const Arena<Ints> vectors{scratch<Ints>(Trier::vectors(tables, extent))};
+    general::anneal_in_lanes(call, tables, particle, vectors, words);
   });
 }
 
@@ -163,24 +159,30 @@ static void tabu_search(const Call& call) {
   const int64_t work = particles * steps * call.in[tabu_search_arg::graph_release][0];
   call.parallel(particles, work, [&](int particle) {
     const Arena<int32_t> words{scratch<int32_t>(Search::words(call))};
-    is_plain ? PlainSearch(call, particle, words).run()
-             : Search(call, particle, words).run();
+    if (is_plain) {
+      PlainSearch(call, particle, words).run();
+    } else {
+      Search(call, particle, words).run();
+    }
   });
 }
 
-// An operand that is not batched along an axis has the length 1 there.
+// One member of a vmapped batch. An operand that is not batched along an axis has the
+// length 1 there.
 static Array member_of(const Buffer& buffer,
                        const int64_t* batch,
                        int depth,
                        int64_t member) {
   int64_t offset = 0;
   int64_t members = 1;
-  for (int axis = depth - 1; axis >= 0; member /= batch[axis--]) {
+  for (int axis = depth - 1; axis >= 0; --axis) {
     if (buffer.dims[axis] > 1) offset += member % batch[axis] * members;
     members *= buffer.dims[axis];
+    member /= batch[axis];
   }
-  return {static_cast<int32_t*>(buffer.data) + offset * (elements(buffer) / members),
-          buffer.dims + depth};
+  const int64_t words_of_member = elements(buffer) / members;
+  int32_t* words = static_cast<int32_t*>(buffer.data);
+  return {words + offset * words_of_member, buffer.dims + depth};
 }
 
 static Error run_members(const Frame& frame, void (*twin)(const Call&)) {
@@ -242,10 +244,10 @@ static Error run_twin(const Frame& frame) {
 // 0: portable only, 1: AVX2 too, 2: AVX-512 too.
 EXPORTED int JaxffsCpuLevel() {
 #ifdef __x86_64__
-  if (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") &&
-      __builtin_cpu_supports("avx512vl")) {
-    return 2;
-  }
+  const bool has_avx512 = __builtin_cpu_supports("avx512bw") &&
+                          __builtin_cpu_supports("avx512dq") &&
+                          __builtin_cpu_supports("avx512vl");
+  if (has_avx512) return 2;
   if (__builtin_cpu_supports("avx2")) return 1;
 #endif
   return 0;

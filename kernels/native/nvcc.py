@@ -13,8 +13,7 @@ SOURCES = Path(__file__).parents[1]
 PACKAGE = "jaxffs_cuda"
 LIBRARY = "libtwins-cuda.so"
 # From the T4 to the RTX 50. Each also serves the later cards of its first digit. A
-# driver refuses
-# PTX that is newer than itself, so that is only a last resort, for cards still to come.
+# driver refuses PTX that is newer than itself, so that is only for cards still to come.
 ARCHITECTURES = (75, 80, 90, 100, 120)
 # Fused multiply-adds would round differently from the JAX definitions.
 FLAGS = (
@@ -24,14 +23,9 @@ FLAGS = (
 
 
 def stamp() -> str:
-    """Names a library's folder, so that one built from other sources is never
-    loaded.
-    """
-    text = b"".join(
-        path.read_bytes()
-        for path in sorted(SOURCES.rglob("*"))
-        if path.suffix in (".h", ".cu")
-    )
+    """Names a library's folder, so that none built from other sources is loaded."""
+    paths = sorted(path for path in SOURCES.rglob("*") if path.suffix in (".h", ".cu"))
+    text = b"".join(path.read_bytes() for path in paths)
     return hashlib.sha256(text).hexdigest()[:12]
 
 
@@ -45,16 +39,15 @@ def _compiler() -> Path:
 
 
 def build(folder: Path) -> None:
-    """What the compiler says of registers and spills is kept beside the library."""
+    """Builds the library, and keeps what the compiler says of registers beside it."""
     import jaxlib
 
     compiler = _compiler()
     draft = folder / "draft.so"
     headers = Path(jaxlib.__file__).with_name("include")
     targets = [f"-gencode=arch=compute_{each},code=sm_{each}" for each in ARCHITECTURES]
-    targets.append(
-        f"-gencode=arch=compute_{ARCHITECTURES[-1]},code=compute_{ARCHITECTURES[-1]}"
-    )
+    newest = ARCHITECTURES[-1]
+    targets.append(f"-gencode=arch=compute_{newest},code=compute_{newest}")
     folders = ["-isystem", headers, f"-L{compiler.parents[1] / 'lib'}"]
     source = SOURCES / "native" / "threads.cu"
     command = [compiler, *FLAGS.split(), *folders, *targets, "-o", draft, source]

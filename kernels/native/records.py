@@ -1,5 +1,4 @@
-"""Records: rows of named 32-bit fields, which a kernel and its twin read by the same
-names.
+"""Records: rows of 32-bit fields, which a kernel and its twin read by the same names.
 
 A table of records is one int32 array with the fields on its last axis. A field that is
 annotated as a float is held by its bits.
@@ -27,20 +26,18 @@ def record(kind: type[R]) -> type[R]:
 
 
 def float_fields(kind: Any) -> list[str]:
-    return [
-        name for name, annotation in kind.__annotations__.items() if annotation == Float
-    ]
+    annotations = kind.__annotations__
+    return [name for name in annotations if annotations[name] == Float]
 
 
 def packed(columns: NamedTuple) -> np.ndarray:
     """int32 [..., fields], on the host. Columns are broadcast against each other."""
     floats = float_fields(type(columns))
-    words = [
-        np.asarray(column, np.float32).view(np.int32)
-        if name in floats
-        else np.asarray(column)
-        for name, column in columns._asdict().items()
-    ]
+    words = []
+    for name, column in columns._asdict().items():
+        if name in floats:
+            column = np.asarray(column, np.float32).view(np.int32)
+        words.append(np.asarray(column))
     return np.stack(np.broadcast_arrays(*words), axis=-1).astype(np.int32)
 
 

@@ -20,18 +20,23 @@
 constexpr int kWarpsInBlock = 2;
 // Blocks that must fit an SM at once, which caps a thread at 64 registers.
 constexpr int kLeastBlocks = 16;
-constexpr int kMostInputs = 48, kMostOutputs = 9, kMostAxes = 5;
+constexpr int kMostInputs = 48;
+constexpr int kMostOutputs = 9;
+constexpr int kMostAxes = 5;
 
 // An array, with the distance between the members of the innermost vmap.
 struct Operand {
   char* data;
-  int64_t stride, shape[kMostAxes];
+  int64_t stride;
+  int64_t shape[kMostAxes];
 };
 
-// The last result is the scratch, [threads, words].
+// All that one launch needs.
 struct Grid {
-  Operand in[kMostInputs], out[kMostOutputs];
-  int scratch, members;
+  Operand in[kMostInputs];
+  Operand out[kMostOutputs];
+  int scratch;  // the number of the last result, which is [threads, words] of memory
+  int members;
 };
 
 struct ThreadCall {
@@ -53,8 +58,9 @@ WARP_BODY void run_body(const Grid& grid, int64_t number) {
   const int row = number % rows;
   const ThreadCall call{{grid.in, member}, {grid.out, member}};
   const Array scratch = call.out[grid.scratch];
-  Body::run(call, row, scratch.ints() + size_t(row) * scratch[1],
-            Interleaved{scratch.ints() + row, size_t(rows)});
+  int32_t* memory = scratch.ints() + size_t(row) * scratch[1];
+  const Interleaved interleaved{scratch.ints() + row, size_t(rows)};
+  Body::run(call, row, memory, interleaved);
 }
 
 #ifdef __CUDACC__
@@ -79,11 +85,12 @@ Error launch(const Frame& frame, const Grid& grid, int64_t bodies) {
     const int64_t count = (bodies + kWarpsInBlock - 1) / kWarpsInBlock;
     each_warp<Body><<<count, kWarpsInBlock * kWarp, 0, stream>>>(grid);
   } else {
-    each_thread<Body><<<(bodies + kWarp - 1) / kWarp, kWarp, 0, stream>>>(grid);
+    const int64_t count = (bodies + kWarp - 1) / kWarp;
+    each_thread<Body><<<count, kWarp, 0, stream>>>(grid);
   }
   const cudaError_t failure = cudaGetLastError();
-  return failure ? frame.error(XLA_FFI_Error_Code_INTERNAL, cudaGetErrorString(failure))
-                 : nullptr;
+  if (!failure) return nullptr;
+  return frame.error(XLA_FFI_Error_Code_INTERNAL, cudaGetErrorString(failure));
 }
 #else
 template <class Body>
@@ -91,12 +98,15 @@ Error launch(const Frame&, const Grid& grid, int64_t bodies) {
   // Backwards, past the end, and on spoilt scratch, so that nothing can depend on the
   // order of the bodies or on cleared memory.
   const Operand& scratch = grid.out[grid.scratch];
-  memset(scratch.data, 0x55, 4 * scratch.shape[0] * scratch.shape[1] * grid.members);
+  constexpr int kSpoilt = 0x55;
+  const size_t words = scratch.shape[0] * scratch.shape[1] * grid.members;
+  memset(scratch.data, kSpoilt, sizeof(int32_t) * words);
   for (int64_t number = bodies; number >= 0; --number) run_body<Body>(grid, number);
   return nullptr;
 }
 #endif
 
+// These two declare a body, which `launch` then runs.
 #define WARP(Name, blocks, ...)                       \
   struct Name {                                       \
     static constexpr bool kIsWarp = true;             \
@@ -141,9 +151,7 @@ THREAD(ForwardScoreThread,
        with_rule(call.in[forward_scores_arg::rule].scalar(), [&](auto rule) {
          forward_score_thread<decltype(rule)::value>(call, thread);
        }));
-THREAD(WanderThread, with_rule(call.in[wander_arg::rule].scalar(), [&](auto rule) {
-         wander_particle<decltype(rule)::value>(call, thread, memory);
-       }));
+THREAD(WanderThread, wander_particle(call, thread, memory));
 THREAD(TourThread, tour_length_thread(call, thread));
 THREAD(SwapThread, swap_jobs_thread(call));
 THREAD(HybridThread, hybrid_makespan_thread(call, thread, memory));
@@ -183,9 +191,10 @@ static Operand operand_of(const Buffer& buffer,
                           int depth,
                           int64_t outer) {
   const int64_t* shape = buffer.dims;
-  Operand operand{static_cast<char*>(buffer.data), 4, {}};
+  Operand operand{static_cast<char*>(buffer.data), sizeof(int32_t), {}};
   for (int axis = depth; axis < buffer.rank; ++axis) {
-    operand.stride *= operand.shape[axis - depth] = shape[axis];
+    operand.shape[axis - depth] = shape[axis];
+    operand.stride *= shape[axis];
   }
   int64_t size = operand.stride * (depth ? shape[depth - 1] : 1);
   for (int axis = depth - 2; axis >= 0; --axis) {
@@ -241,11 +250,9 @@ static Error run_twin(const Frame& frame) {
                {"dispatch", launch<DispatchThread>},
                {"propose", launch<ProposeThread>},
                {"sweep", launch<SweepThread>}};
+  const bool fits = frame.inputs() <= kMostInputs && frame.outputs() <= kMostOutputs;
   for (const auto& twin : twins) {
-    if (frame.asks_for(twin.name) && frame.inputs() <= kMostInputs &&
-        frame.outputs() <= kMostOutputs) {
-      return launch_members(frame, twin.launch);
-    }
+    if (fits && frame.asks_for(twin.name)) return launch_members(frame, twin.launch);
   }
   return frame.error(XLA_FFI_Error_Code_INVALID_ARGUMENT,
                      "no such twin: build the twins again");

@@ -36,21 +36,19 @@ An editable install keeps them in site-packages, away from this file.
 
 @functools.cache
 def library(name: str) -> ctypes.CDLL | None:
-    """Loads and registers the twins built for an instruction set, "threads" or
-    "cuda".
-    """
-    for path in filter(
-        Path.exists, (folder / f"libtwins-{name}.so" for folder in folders)
-    ):
+    """Loads and registers the twins for an instruction set, "threads" or "cuda"."""
+    for folder in folders:
+        path = folder / f"libtwins-{name}.so"
+        if not path.exists():
+            continue
         try:
             loaded = ctypes.CDLL(str(path))
         except OSError as error:
             load_errors[name] = str(error)
             return None
         platform = "CUDA" if name == "cuda" else "cpu"
-        jax.ffi.register_ffi_target(
-            f"jaxffs_{name}", jax.ffi.pycapsule(loaded.JaxffsTwin), platform=platform
-        )
+        entry = jax.ffi.pycapsule(loaded.JaxffsTwin)
+        jax.ffi.register_ffi_target(f"jaxffs_{name}", entry, platform=platform)
         return loaded
     return None
 
@@ -58,13 +56,12 @@ def library(name: str) -> ctypes.CDLL | None:
 @functools.cache
 def available() -> tuple[str, ...]:
     """What this install can run on this CPU, slowest first."""
-    if (portable := library("portable")) is None:
+    portable = library("portable")
+    if portable is None:
         return ("jax",)
-    return (
-        "jax",
-        *["threads"] * bool(library("threads")),
-        *INSTRUCTION_SETS[: portable.JaxffsCpuLevel() + 1],
-    )
+    threads = ["threads"] if library("threads") else []
+    instruction_sets = INSTRUCTION_SETS[: portable.JaxffsCpuLevel() + 1]
+    return "jax", *threads, *instruction_sets
 
 
 def active(platform: str = "cpu") -> str:
@@ -83,27 +80,26 @@ def active(platform: str = "cpu") -> str:
         wanted = available()[-1] if wanted == "cuda" else wanted
         return wanted if wanted == "jax" or library(wanted) else "jax"
     wants_cuda = platform in ("gpu", "cuda") and wanted != "jax"
-    return "cuda" if wants_cuda and "cuda" not in refused and library("cuda") else "jax"
+    has_cuda = wants_cuda and "cuda" not in refused and library("cuda")
+    return "cuda" if has_cuda else "jax"
 
 
 @contextmanager
 def tracing_for(platform: str | None, kernels: str | None = None) -> Iterator[None]:
-    """Promises where traced code will run, which spares tracing the branch that is not
-    taken.
-    """
-    outer = getattr(_tracing, "platform", None), getattr(_tracing, "kernels", None)
+    """Promises where traced code will run, which spares tracing the other branches."""
+    outer_platform = getattr(_tracing, "platform", None)
+    outer_kernels = getattr(_tracing, "kernels", None)
     _tracing.platform = platform
-    _tracing.kernels = kernels or outer[1]
+    _tracing.kernels = kernels or outer_kernels
     try:
         yield
     finally:
-        _tracing.platform, _tracing.kernels = outer
+        _tracing.platform = outer_platform
+        _tracing.kernels = outer_kernels
 
 
 def on_accelerator() -> bool:
-    """Whether the code being traced is promised to a device that pays for every
-    launch.
-    """
+    """Whether the code being traced is promised to a device that pays by the launch."""
     return getattr(_tracing, "platform", None) not in (None, "cpu")
 
 
@@ -119,6 +115,7 @@ def usual_settings() -> Iterator[None]:
 
 
 def public(kernel: F) -> F:
+    """Marks a kernel that users call, under whatever settings they have."""
     return cast(F, usual_settings()(kernel))
 
 
@@ -164,6 +161,7 @@ class _Twin(NamedTuple):
         platform: str,
         statics: dict[str, int],
     ) -> Callable[..., Any]:
+        """The twin among these kernels, or the definition if they have none."""
         by_thread = kernels in ("threads", "cuda")
 
         def defined(*arrays: Any) -> Any:
@@ -173,13 +171,11 @@ class _Twin(NamedTuple):
         def native(*arrays: Any) -> Any:
             shapes, structure = jax.tree.flatten(self.results(*arrays))
             scratch = [self._scratch(arrays, statics)] if by_thread else []
-            call = jax.ffi.ffi_call(
-                f"jaxffs_{kernels}", shapes + scratch, vmap_method="expand_dims"
-            )
+            target = f"jaxffs_{kernels}"
+            call = jax.ffi.ffi_call(target, shapes + scratch, vmap_method="expand_dims")
             operands = [*jax.tree.leaves(arrays), *map(np.int32, statics.values())]
-            found = call(
-                *operands, name=self.name, result_rank=np.int32(shapes[0].ndim)
-            )
+            rank = np.int32(shapes[0].ndim)
+            found = call(*operands, name=self.name, result_rank=rank)
             return jax.tree.unflatten(structure, found[: len(shapes)])
 
         exists = self.threads is not None if by_thread else self.lanes
@@ -208,12 +204,15 @@ def twin(
 ) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Runs the decorated definition as the native twin `name`, wherever there is one.
 
-    Positional arguments are 32-bit arrays. Keyword arguments are static integers, which
-    reach the twin after the arrays in alphabetical order. `results` maps the positional
-    arguments to the shapes returned. For a CUDA twin, `threads` maps them, and the
-    static ones, to the number of threads or warps and the scratch words of each. The
-    twin knows its arguments by the definition's names, and its results by `returns`, or
-    by the fields of the NamedTuple that is returned.
+    Its positional arguments are 32-bit arrays. Its keyword arguments are static
+    integers, which reach the twin after the arrays, in alphabetical order. The twin
+    knows all of them by the definition's names.
+
+    results: maps the positional arguments to the shapes that are returned.
+    threads: for a CUDA twin, maps them and the static ones to the number of threads or
+      warps, and the words of working memory that each needs.
+    lanes: whether there is a SIMD twin.
+    returns: names the results, unless they are the fields of a NamedTuple.
     """
 
     def decorate(definition: Callable[..., Any]) -> Callable[..., Any]:

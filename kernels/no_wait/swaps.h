@@ -5,20 +5,25 @@
 
 template <class C>
 BODY void swap_jobs_thread(const C& call) {
-  const int nodes = call.in[swap_jobs_arg::delays][0];
-  const int32_t* delays = call.in[swap_jobs_arg::delays].ints();
-  const int32_t* places = call.in[swap_jobs_arg::places].ints();
-  int32_t* path = call.out[swap_jobs_result::path].ints();
-  int32_t* best_path = call.out[swap_jobs_result::best_path].ints();
-  int32_t cost = call.in[swap_jobs_arg::walk_cost].scalar();
-  int32_t best_cost = call.in[swap_jobs_arg::walk_best_cost].scalar();
-  copy(call.in[swap_jobs_arg::walk_path].ints(), nodes + 1, path);
-  copy(call.in[swap_jobs_arg::walk_best_path].ints(), nodes + 1, best_path);
+  using Arg = swap_jobs_arg;
+  using Result = swap_jobs_result;
+  const int nodes = call.in[Arg::delays][0];
+  const int moves = call.in[Arg::places][0];
+  const int32_t* delays = call.in[Arg::delays].ints();
+  const int32_t* places = call.in[Arg::places].ints();
+  const float* allowances = call.in[Arg::allowances].floats();
+  int32_t* path = call.out[Result::path].ints();
+  int32_t* best_path = call.out[Result::best_path].ints();
+  int32_t cost = call.in[Arg::walk_cost].scalar();
+  int32_t best_cost = call.in[Arg::walk_best_cost].scalar();
+  copy(call.in[Arg::walk_path].ints(), nodes + 1, path);
+  copy(call.in[Arg::walk_best_path].ints(), nodes + 1, best_path);
+
   const auto arc = [&](int at) {
     const size_t job = path[at];
     return delays[job * nodes + path[at + 1]];
   };
-  for (int move = 0; move < call.in[swap_jobs_arg::places][0]; ++move) {
+  for (int move = 0; move < moves; ++move) {
     const int early = places[2 * move];
     const int late = places[2 * move + 1];
     const auto around = [&] {
@@ -28,8 +33,7 @@ BODY void swap_jobs_thread(const C& call) {
     const int32_t before = around();
     trade(path[early], path[late]);
     const int32_t change = around() - before;
-    const float allowance = call.in[swap_jobs_arg::allowances].floats()[move];
-    if (float(change) <= allowance) {
+    if (float(change) <= allowances[move]) {
       cost += change;
     } else {
       trade(path[early], path[late]);
@@ -39,6 +43,6 @@ BODY void swap_jobs_thread(const C& call) {
       copy(path, nodes + 1, best_path);
     }
   }
-  *call.out[swap_jobs_result::cost].ints() = cost;
-  *call.out[swap_jobs_result::best_cost].ints() = best_cost;
+  *call.out[Result::cost].ints() = cost;
+  *call.out[Result::best_cost].ints() = best_cost;
 }

@@ -27,7 +27,8 @@ def _shapes(delays: Array, *_: Any) -> Walk:
 def swap_jobs(delays: Array, walk: Walk, places: Array, allowances: Array) -> Walk:
     """Swaps the jobs at each pair of places, unless the rise exceeds its allowance.
 
-    places: int32 [moves, 2], each pair ascending. allowances: float32 [moves].
+    places: int32 [moves, 2], each pair ascending.
+    allowances: float32 [moves].
     """
     chex.assert_shape(places, (len(allowances), 2))
 
@@ -49,4 +50,5 @@ def swap_jobs(delays: Array, walk: Walk, places: Array, allowances: Array) -> Wa
         best_path = jnp.where(cost < best_cost, path, best_path)
         return Walk(path, cost, best_path, jnp.minimum(cost, best_cost)), None
 
-    return lax.scan(swap, walk, (places, allowances))[0]
+    walk, _ = lax.scan(swap, walk, (places, allowances))
+    return walk

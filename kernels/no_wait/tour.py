@@ -42,10 +42,7 @@ def delay_matrix(times: ArrayLike) -> Array:
     returns=("lengths",),
 )
 def _tour_length(delays: Array, orders: Array) -> Array:
-    """delays: int32 [jobs + 1, jobs + 1]. orders: [particles, jobs].
-
-    Returns [particles].
-    """
+    """The lengths, [particles], of int32 [particles, jobs] orders."""
     depot = jnp.full_like(orders[:, :1], len(delays) - 1)
     following = jnp.concatenate([orders[:, 1:], depot], axis=-1)
     arcs = delays.at[orders, following].get(mode="promise_in_bounds")
@@ -64,7 +61,7 @@ def no_wait_makespan(delays: Array, orders: ArrayLike) -> Array:
 
 
 def no_wait_neh(delays: Array, order: Array, count: Array) -> Array:
-    """Inserts the first `count` jobs of int32 [jobs] `order`, each at its earliest best
+    """NEH: puts each of the first `count` of int32 [jobs] at its earliest best
     place.
     """
     depot = len(order)
@@ -93,15 +90,16 @@ def exchange_segments(
     temperature: Array,
     tries: int,
 ) -> tuple[Array, Array]:
-    """One annealing move on the cycle `tour[:length]`: two neighbouring segments swap
-    places.
+    """One annealing move on the cycle `tour[:length]`: two adjacent segments swap.
 
     This is the one 3-opt move that reverses nothing, and or-opt is its short case. It
     cuts behind three nodes a, b and c. From each of `tries` random nodes a, two of the
     three new arcs come from the candidate lists.
 
-    successors: int32 [nodes, candidates]. tour: [nodes]. Returns the tour and its
-    change of cost.
+    successors: int32 [nodes, candidates].
+    tour: int32 [nodes].
+
+    Returns the tour and its change of cost.
     """
     chex.assert_shape(successors, (len(tour), None))
     place = inverse(tour)
@@ -111,9 +109,8 @@ def exchange_segments(
         return jnp.where(position >= length, position - length, from_below)
 
     def get(table: Array, *index: Array) -> Array:
-        return table.at[index].get(
-            mode="promise_in_bounds", wrap_negative_indices=False
-        )
+        cells = table.at[index]
+        return cells.get(mode="promise_in_bounds", wrap_negative_indices=False)
 
     def node_before(node: Array) -> Array:
         return get(tour, wrap(get(place, node) - 1))
@@ -133,8 +130,7 @@ def exchange_segments(
     change = arc(a, after_b) - arc(a, after_a) - arc(b, after_b)
     change += arc(b, after_c) + arc(c, after_a) - arc(c, after_c)
 
-    # Counted from the node after the cut, the segments are [0, first) and [first,
-    # second).
+    # From the node after the cut, the segments are [0, first) and [first, second).
     first = wrap(get(place, after_b) - cut - 1)
     second = wrap(get(place, after_c) - cut - 1)
     is_move = (first > 0) & (second > first)
@@ -152,9 +148,9 @@ def exchange_segments(
 
     positions = jnp.arange(len(tour), dtype=jnp.int32)
     second_size = second - first
-    source = jnp.where(
-        positions < second_size, positions + first, positions - second_size
-    )
+    from_second = positions + first
+    from_first = positions - second_size
+    source = jnp.where(positions < second_size, from_second, from_first)
     source = jnp.where(positions < second, source, positions)
     source = wrap(source + cut + 1)
     source = jnp.where(is_accepted & (positions < length), source, positions)

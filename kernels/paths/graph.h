@@ -6,13 +6,12 @@
 
 namespace paths {
 
-// With what the passes need in one place. `earlier` and `later` are its first
-// neighbours in its job.
+// An operation, with all that the passes need in one place.
 struct Node {
   int32_t end, rest, time;
-  int32_t before, after;  // on its machine
-  int32_t earlier, later;
-  int32_t place;  // in the order
+  int32_t before, after;   // on its machine
+  int32_t earlier, later;  // its first neighbours in its job
+  int32_t place;           // in the order
 };
 
 struct Choice {
@@ -32,7 +31,8 @@ class Graph {
   int32_t* const last_on;
 
   BODY static size_t words(int operations, int machines) {
-    return ((sizeof(Node) + sizeof(Choice)) / 4 + 3) * (operations + 1) + 2 * machines;
+    const size_t for_each = kFields<Node> + kFields<Choice> + 3;
+    return for_each * (operations + 1) + 2 * machines;
   }
 
   template <class Arrays>
@@ -41,9 +41,8 @@ class Graph {
         count(in[graph_field::count].scalar()),
         options(in[graph_field::machine_of][1]),
         machines(machines),
-        nodes(reinterpret_cast<Node*>(words.take(sizeof(Node) / 4 * (nothing + 1)))),
-        choices(
-            reinterpret_cast<Choice*>(words.take(sizeof(Choice) / 4 * (nothing + 1)))),
+        nodes(words.take_records<Node>(nothing + 1)),
+        choices(words.take_records<Choice>(nothing + 1)),
         order(words.take(nothing + 1)),
         first_on(words.take(machines)),
         last_on(words.take(machines)),
@@ -68,6 +67,7 @@ class Graph {
   BODY Row predecessors_of(int operation) const { return predecessors.row(operation); }
   BODY int wait_of(int operation) const { return wait_before[operation]; }
 
+  // Takes a particle's `Sequences`.
   BODY void load(const int32_t* listed, const int32_t* option) {
     nodes[nothing] = {0, 0, 0, nothing, nothing, nothing, nothing, 0};
     fill(first_on, machines, nothing);
@@ -77,8 +77,8 @@ class Graph {
       nodes[operation].earlier = predecessors.row(operation)[0];
       nodes[operation].later = successors.row(operation)[0];
       put(operation, place);
-      link(operation, option[operation],
-           last_on[machine_of(operation, option[operation])]);
+      const int machine = machine_of(operation, option[operation]);
+      link(operation, option[operation], last_on[machine]);
     }
     find_paths(0, count - 1);
   }
@@ -147,9 +147,12 @@ class Graph {
     nodes[operation].place = place;
   }
 
+  // Makes two operations neighbours on a machine. Either may be `nothing`.
   BODY void join(int earlier, int later, int machine) {
-    (earlier == nothing ? first_on[machine] : nodes[earlier].after) = later;
-    (later == nothing ? last_on[machine] : nodes[later].before) = earlier;
+    int32_t& forwards = earlier == nothing ? first_on[machine] : nodes[earlier].after;
+    int32_t& backwards = later == nothing ? last_on[machine] : nodes[later].before;
+    forwards = later;
+    backwards = earlier;
   }
 
   BODY void link(int operation, int option, int before) {

@@ -16,14 +16,13 @@ NO_MACHINE = -1
 
 
 class Graph(NamedTuple):
-    """What is fixed.
+    """What is fixed, all int32.
 
-    All int32. `len(release)` stands for no operation; padding has no time.
+    `len(release)` stands for no operation, and padding takes no time. Machines are
+    numbered through all stages.
     """
 
-    machine_of: (
-        Array  # [operations, options]: numbered through all stages, or NO_MACHINE
-    )
+    machine_of: Array  # [operations, options], padded with NO_MACHINE
     time_of: Array  # [operations, options]: above 0
     predecessors: Array  # [operations, most]
     successors: Array  # [operations, most]
@@ -36,8 +35,7 @@ class Graph(NamedTuple):
 class Sequences(NamedTuple):
     """A particle's position. Both int32 [..., operations]."""
 
-    # Each operation behind all that it follows; machines take theirs in this order.
-    order: Array
+    order: Array  # each behind all that it follows; machines keep to this order
     option: Array  # by operation: which of its machines it takes
 
 
@@ -57,23 +55,24 @@ class Side(NamedTuple):
 
 
 def chosen(table: Array, option: Array) -> Array:
-    """[operations], from [operations, options]."""
+    """Each operation's entry for its option. table: [operations, options]."""
     return jnp.take_along_axis(table, option[:, None], axis=1)[:, 0]
 
 
 def times_of(graph: Graph, option: Array) -> Array:
-    """[operations + 1]."""
+    """Each operation's time, [operations + 1]."""
     return jnp.pad(chosen(graph.time_of, option), (0, 1))
 
 
 def links_of(graph: Graph, sequences: Sequences) -> Links:
+    """Finds each operation's neighbours on its machine."""
     nothing = len(graph.release)
     machine = chosen(graph.machine_of, sequences.option)
-    queue = sequences.order[jnp.argsort(machine[sequences.order], stable=True)]
+    by_machine = jnp.argsort(machine[sequences.order], stable=True)
+    queue = sequences.order[by_machine]
     earlier, later = queue[:-1], queue[1:]
-    are_neighbours = (machine[earlier] == machine[later]) & (
-        machine[earlier] != NO_MACHINE
-    )
+    is_real = machine[earlier] != NO_MACHINE
+    are_neighbours = is_real & (machine[earlier] == machine[later])
 
     unlinked = jnp.full(nothing + 1, nothing, jnp.int32)
     before = unlinked.at[later].set(jnp.where(are_neighbours, earlier, nothing))
@@ -88,7 +87,12 @@ def _longest(
     wait: Array,
     least: Array,
 ) -> Side:
-    """Lengthens all paths at once, until none grows."""
+    """Lengthens all paths at once, until none grows.
+
+    times, on_machine: [operations + 1], the latter its neighbour on the near side.
+    in_job: [operations, most], its neighbours in its job on that side.
+    wait, least: [operations], behind those neighbours and in any case.
+    """
 
     def by_job(through: Array) -> Array:
         longest = through[in_job].max(axis=1) + wait
@@ -108,23 +112,33 @@ def _longest(
 
 
 def ends_of(graph: Graph, links: Links) -> Side:
+    """The longest paths from the schedule's start."""
     chex.assert_shape([links.before, links.after], (len(graph.release) + 1,))
-    times = times_of(graph, links.option)
     return _longest(
-        times, links.before, graph.predecessors, graph.wait_before, graph.release
+        times_of(graph, links.option),
+        on_machine=links.before,
+        in_job=graph.predecessors,
+        wait=graph.wait_before,
+        least=graph.release,
     )
 
 
 def rests_of(graph: Graph, links: Links) -> Side:
-    times = times_of(graph, links.option)
+    """The longest paths to the schedule's end."""
     return _longest(
-        times, links.after, graph.successors, graph.wait_after, 0 * graph.release
+        times_of(graph, links.option),
+        on_machine=links.after,
+        in_job=graph.successors,
+        wait=graph.wait_after,
+        least=jnp.zeros_like(graph.release),
     )
 
 
 def starts_of(graph: Graph, links: Links) -> Array:
-    """[operations]."""
-    return (ends_of(graph, links).through - times_of(graph, links.option))[:-1]
+    """Each operation's earliest start, [operations]."""
+    ends = ends_of(graph, links).through
+    starts = ends - times_of(graph, links.option)
+    return starts[:-1]
 
 
 def sequences_of(graph: Graph, links: Links) -> Sequences:

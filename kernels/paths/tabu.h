@@ -11,8 +11,8 @@ class TabuSearch {
   BODY static size_t words(const C& call) {
     const int operations = call.in[arg::graph_release][0];
     const int machines = call.in[arg::machines].scalar();
-    return Graph<kIsPlain>::words(operations, machines) + 3 * (operations + 1) +
-           kTabuSlots;
+    const size_t for_path = kFields<Critical> * (operations + 1);
+    return Graph<kIsPlain>::words(operations, machines) + for_path + kTabuSlots;
   }
 
   BODY TabuSearch(const C& call, int particle, Arena<int32_t> words)
@@ -21,7 +21,7 @@ class TabuSearch {
         graph(call.in, call.in[arg::machines].scalar(), words),
         nodes(graph.nodes),
         nothing(graph.nothing),
-        path(reinterpret_cast<Critical*>(words.take(3 * (nothing + 1)))),
+        path(words.take_records<Critical>(nothing + 1)),
         tabu_until(words.take(kTabuSlots)) {
     fill(tabu_until, kTabuSlots, 0);
   }
@@ -31,7 +31,8 @@ class TabuSearch {
                own_row(call.in[arg::sequences_option]));
     int32_t* best_order = own_row(call.out[result::best_sequences_order]);
     int32_t* best_option = own_row(call.out[result::best_sequences_option]);
-    int makespan = record = graph.makespan();
+    int makespan = graph.makespan();
+    record = makespan;
     save(best_order, best_option);
 
     const uint32_t own_stream = call.in[arg::streams].ints()[particle];
@@ -61,6 +62,7 @@ class TabuSearch {
   using arg = tabu_search_arg;
   using result = tabu_search_result;
 
+  // An operation of the critical path.
   struct Critical {
     int32_t operation, begins_block, ends_block;
   };
@@ -76,9 +78,11 @@ class TabuSearch {
   const int nothing;
   Critical* const path;  // from its last operation to its first
   int32_t* const tabu_until;
-  int length, step, record;
-  uint32_t ties;
-  Move easiest;
+  int length;  // of the path
+  int step;
+  int record;     // the best makespan so far
+  uint32_t ties;  // the random stream that breaks them
+  Move easiest;   // of this step's moves so far
 
   BODY int32_t* own_row(Array array) const {
     return array.ints() + size_t(particle) * nothing;
@@ -103,10 +107,12 @@ class TabuSearch {
     });
   }
 
+  // The step until which `first` may not go before `second` again.
   BODY int32_t& until(int first, int second) const {
     return tabu_until[uint32_t(first * kTabuStride + second) % kTabuSlots];
   }
 
+  // One of those that end last, by chance.
   BODY int last_operation(int makespan, uint32_t stream) const {
     int last = nothing;
     uint32_t least_chance = UINT32_MAX;
@@ -120,6 +126,7 @@ class TabuSearch {
     return last;
   }
 
+  // As `_critical_path`.
   BODY void trace_path(int makespan, uint32_t stream) {
     bool ends_block = true;
     length = 0;
@@ -141,10 +148,13 @@ class TabuSearch {
     }
   }
 
+  // Keeps a move if it is the easiest so far.
   BODY void offer(int operation, int option, int before, int estimate, bool is_tabu) {
     estimate = is_tabu && estimate >= record ? kTabuEstimate : estimate;
     if (estimate > easiest.estimate) return;
-    const uint32_t chance = fold(fold(fold(ties, operation), option), before) >> 1;
+    uint32_t chance = fold(ties, operation);
+    chance = fold(chance, option);
+    chance = fold(chance, before) >> 1;
     if (estimate < easiest.estimate || chance < easiest.chance) {
       easiest = {operation, option, before, estimate, chance};
     }
@@ -179,14 +189,16 @@ class TabuSearch {
       if (far(passed) <= own_far) return;
       passed_until = nodes[passed].time + larger(near_by_job(passed), passed_until);
       leaving = larger(leaving, passed_until + far_by_job(passed));
-      is_tabu |= (kForwards ? until(passed, mover) : until(mover, passed)) > step;
+      const int tabu_step = kForwards ? until(passed, mover) : until(mover, passed);
+      is_tabu |= tabu_step > step;
       if (!opens && !closes(from)) continue;
 
       const int next = kForwards ? nodes[passed].after : nodes[passed].before;
-      const int through =
-          larger(own_near, passed_until) + node.time + larger(own_far, far(next));
-      offer(mover, graph.choices[mover].option, kForwards ? passed : next,
-            larger(leaving, through), is_tabu);
+      const int start = larger(own_near, passed_until);
+      const int through = start + node.time + larger(own_far, far(next));
+      const int before = kForwards ? passed : next;
+      const int option = graph.choices[mover].option;
+      offer(mover, option, before, larger(leaving, through), is_tabu);
     }
   }
 
@@ -200,9 +212,9 @@ class TabuSearch {
       if (machine == kNoMachine) return;
       const int time = graph.time_of(mover, option);
       const int least = ready + time + remaining;
-      const bool cannot_win =
-          (is_tabu && least >= record ? kTabuEstimate : least) > easiest.estimate;
-      if (cannot_win || option == graph.choices[mover].option) continue;
+      const int at_best = is_tabu && least >= record ? kTabuEstimate : least;
+      if (at_best > easiest.estimate) continue;
+      if (option == graph.choices[mover].option) continue;
 
       int before = nothing;
       int after = graph.first_on[machine];
@@ -212,8 +224,8 @@ class TabuSearch {
       }
       while (nodes[before].rest > remaining || nodes[before].end <= ready) {
         const int start = larger(ready, nodes[before].end);
-        offer(mover, option, before,
-              start + time + larger(remaining, nodes[after].rest), is_tabu);
+        const int rest = larger(remaining, nodes[after].rest);
+        offer(mover, option, before, start + time + rest, is_tabu);
         if (after == nothing) break;
         before = after;
         after = nodes[after].after;
@@ -232,6 +244,7 @@ class TabuSearch {
     for (int at = 0; at < length; ++at) offer_transfers(path[at].operation);
   }
 
+  // Makes all that would undo the easiest move tabu.
   BODY void forbid_undoing(uint32_t chance) {
     const int mover = easiest.operation;
     const Node& node = nodes[mover];
@@ -241,19 +254,20 @@ class TabuSearch {
     if (changes_machine) {
       until(mover, nothing) = expiry;
     } else if (nodes[easiest.before].end > node.end) {
-      for (int passed = easiest.before; passed != mover;
-           passed = nodes[passed].before) {
+      int passed = easiest.before;
+      for (; passed != mover; passed = nodes[passed].before) {
         until(mover, passed) = expiry;
       }
     } else {
-      for (int passed = node.before; passed != easiest.before;
-           passed = nodes[passed].before) {
+      int passed = node.before;
+      for (; passed != easiest.before; passed = nodes[passed].before) {
         until(passed, mover) = expiry;
       }
     }
   }
 };
 
+// Whether `Graph<true>` will do.
 template <class C>
 BODY bool is_plain(const C& call) {
   using arg = tabu_search_arg;

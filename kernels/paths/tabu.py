@@ -56,10 +56,7 @@ class Searched(NamedTuple):
 
 
 class PathMoves(NamedTuple):
-    """An operation goes to an option's machine, behind `before`.
-
-    The fields broadcast.
-    """
+    """An operation goes to an option's machine, behind `before`. All broadcast."""
 
     operation: Array
     option: Array
@@ -69,9 +66,9 @@ class PathMoves(NamedTuple):
 
 
 class Path(NamedTuple):
-    """Each bool [operations + 1]."""
+    """A critical path. Each bool [operations + 1]."""
 
-    holds: Array
+    holds: Array  # whether the operation is on it
     begins_block: Array
     ends_block: Array
 
@@ -86,6 +83,12 @@ def _machine_slot(graph: Graph, operation: Array) -> Array:
     return _slot(operation, jnp.int32(len(graph.release)))
 
 
+def _any_of(is_candidate: Array, chance: Array) -> Array:
+    """The candidate with the least random number."""
+    draws = jnp.where(is_candidate, chance >> 1, NO_CHANCE)
+    return jnp.argmin(draws).astype(jnp.int32)
+
+
 def _critical_path(graph: Graph, links: Links, ends: Side, stream: Array) -> Path:
     """Traced back from an operation that ends last. Chance decides at each fork."""
     nothing = len(graph.release)
@@ -94,23 +97,28 @@ def _critical_path(graph: Graph, links: Links, ends: Side, stream: Array) -> Pat
     start = ends.through - times_of(graph, links.option)
 
     earlier = jnp.pad(graph.predecessors, ((0, 1), (0, 0)), constant_values=nothing)
-    arrives = ends.through[earlier] + jnp.pad(graph.wait_before, (0, 1))[:, None]
+    wait = jnp.pad(graph.wait_before, (0, 1))
+    arrives = ends.through[earlier] + wait[:, None]
     binds = (arrives == start[:, None]) & (earlier != nothing)
     in_job = jnp.where(binds, earlier, nothing).min(axis=1)
     machine_binds = (ends.through[links.before] == start) & (links.before != nothing)
-    by_machine = machine_binds & ((in_job == nothing) | (chance % 2 == 0))
+    prefers_machine = (in_job == nothing) | (chance % 2 == 0)
+    by_machine = machine_binds & prefers_machine
     back = jnp.where(by_machine, links.before, in_job)
+
+    def goes_further(state: tuple[Array, Array]) -> Array:
+        operation, _ = state
+        return operation != nothing
 
     def step_back(state: tuple[Array, Array]) -> tuple[Array, Array]:
         operation, holds = state
         return back[operation], holds.at[operation].set(True)
 
-    is_last = ends.through == ends.through.max()
-    last = jnp.argmin(jnp.where(is_last, chance >> 1, NO_CHANCE)).astype(jnp.int32)
+    last = _any_of(ends.through == ends.through.max(), chance)
     first = last, jnp.zeros(nothing + 1, bool)
-    _, holds = lax.while_loop(lambda state: state[0] != nothing, step_back, first)
+    _, holds = lax.while_loop(goes_further, step_back, first)
     goes_on = (holds & by_machine)[links.after]
-    return Path(holds, holds & ~by_machine, holds & ~goes_on)
+    return Path(holds, begins_block=holds & ~by_machine, ends_block=holds & ~goes_on)
 
 
 class _Slide(NamedTuple):
@@ -133,20 +141,23 @@ def _slides(
     is_tabu: Array,
     forwards: bool,
 ) -> PathMoves:
-    """[LONGEST_SLIDE, operations].
+    """Each operation's slides past 1, 2, 3... others, [LONGEST_SLIDE, operations].
 
-    Backwards, `near` has the rests and `far` the ends.
+    Forwards, `near` has the ends and `far` the rests. Backwards they change roles.
     """
     nothing = len(links.option)
     mover = jnp.arange(nothing, dtype=jnp.int32)
-    behind, ahead = (links.before, links.after)[:: 1 if forwards else -1]
-    opens, closes = (path.begins_block, path.ends_block)[:: 1 if forwards else -1]
+    if forwards:
+        behind, ahead = links.before, links.after
+        opens, closes = path.begins_block, path.ends_block
+    else:
+        behind, ahead = links.after, links.before
+        opens, closes = path.ends_block, path.begins_block
 
     def pass_one(old: _Slide, _: None) -> tuple[_Slide, PathMoves]:
         passed = ahead[old.passed]
-        passed_until = times[passed] + jnp.maximum(
-            near.by_job[passed], old.passed_until
-        )
+        passed_from = jnp.maximum(near.by_job[passed], old.passed_until)
+        passed_until = passed_from + times[passed]
         new_arc = (passed, mover) if forwards else (mover, passed)
         new = _Slide(
             passed=passed,
@@ -157,20 +168,24 @@ def _slides(
             is_out_of_block=old.is_out_of_block | closes[old.passed],
         )
         start = jnp.maximum(near.by_job[mover], passed_until)
-        rest = times[mover] + jnp.maximum(far.by_job[mover], far.through[ahead[passed]])
-        is_allowed = (
-            new.is_safe & ~new.is_out_of_block & (opens[mover] | closes[passed])
-        )
-        estimate = jnp.where(
-            is_allowed, jnp.maximum(new.leaving, start + rest), OVERFLOW
-        )
+        beyond = jnp.maximum(far.by_job[mover], far.through[ahead[passed]])
+        estimate = jnp.maximum(new.leaving, start + times[mover] + beyond)
+        touches_an_end = opens[mover] | closes[passed]
+        is_allowed = new.is_safe & ~new.is_out_of_block & touches_an_end
+        estimate = jnp.where(is_allowed, estimate, OVERFLOW)
         before = passed if forwards else ahead[passed]
         return new, PathMoves(mover, links.option, before, estimate, new.is_tabu)
 
-    no = jnp.zeros(nothing, bool)
-    neighbour = behind[mover]
-    first = _Slide(mover, near.through[neighbour], 0 * mover, path.holds[mover], no, no)
-    return lax.scan(pass_one, first, length=min(LONGEST_SLIDE, nothing))[1]
+    unmoved = _Slide(
+        passed=mover,
+        passed_until=near.through[behind[mover]],
+        leaving=jnp.zeros_like(mover),
+        is_safe=path.holds[mover],
+        is_tabu=jnp.zeros(nothing, bool),
+        is_out_of_block=jnp.zeros(nothing, bool),
+    )
+    _, moves = lax.scan(pass_one, unmoved, length=min(LONGEST_SLIDE, nothing))
+    return moves
 
 
 def _transfers(
@@ -182,7 +197,7 @@ def _transfers(
     is_tabu: Array,
     machines: int,
 ) -> PathMoves:
-    """[operations, gaps].
+    """Each operation's moves to its other machines, [operations, gaps].
 
     There is a gap behind each operation, and one at each machine's head.
     """
@@ -192,71 +207,73 @@ def _transfers(
     is_head = (links.before[:-1] == nothing) & (machine != NO_MACHINE)
     heads = jnp.full(machines, nothing, jnp.int32)
     heads = heads.at[jnp.where(is_head, machine, machines)].set(operations, mode="drop")
-    gap_machine = jnp.concatenate([machine, jnp.arange(machines, dtype=jnp.int32)])
+    all_machines = jnp.arange(machines, dtype=jnp.int32)
+    gap_machine = jnp.concatenate([machine, all_machines])
     before = jnp.pad(operations, (0, machines), constant_values=nothing)
     after = jnp.concatenate([links.after[:-1], heads])
 
-    offers = graph.machine_of[..., None] == jnp.arange(
-        machines
-    )  # [operations, options, machines]
+    # [operations, options, machines]
+    offers = graph.machine_of[..., None] == all_machines
     option = jnp.argmax(offers, axis=1).astype(jnp.int32)[:, gap_machine]
     is_able = offers.any(axis=1)[:, gap_machine] & (gap_machine != NO_MACHINE)
-    is_wanted = path.holds[:-1, None] & is_able & (gap_machine != machine[:, None])
+    is_elsewhere = gap_machine != machine[:, None]
+    is_wanted = path.holds[:-1, None] & is_able & is_elsewhere
 
     ready = ends.by_job[:-1, None]
     remaining = rests.by_job[:-1, None]
-    before_is_safe = (rests.through[before] > remaining) | (
-        ends.through[before] <= ready
-    )
-    after_is_safe = (ends.through[after] > ready) | (rests.through[after] <= remaining)
-    estimate = (
-        jnp.maximum(ready, ends.through[before])
-        + graph.time_of[operations[:, None], option]
-    )
-    estimate += jnp.maximum(remaining, rests.through[after])
+    end_before = ends.through[before]
+    rest_after = rests.through[after]
+    before_is_safe = (rests.through[before] > remaining) | (end_before <= ready)
+    after_is_safe = (ends.through[after] > ready) | (rest_after <= remaining)
+    start = jnp.maximum(ready, end_before)
+    time = graph.time_of[operations[:, None], option]
+    estimate = start + time + jnp.maximum(remaining, rest_after)
     estimate = jnp.where(is_wanted & before_is_safe & after_is_safe, estimate, OVERFLOW)
     slots = _machine_slot(graph, operations[:, None])
     return PathMoves(operations[:, None], option, before, estimate, is_tabu[slots])
 
 
+def _flattened(moves: PathMoves) -> list[Array]:
+    return [field.ravel() for field in jnp.broadcast_arrays(*moves)]
+
+
 def _easiest(listed: list[PathMoves], record: Array, stream: Array) -> PathMoves:
     """The move of least estimate. Chance breaks ties."""
-    flat = ([each.ravel() for each in jnp.broadcast_arrays(*moves)] for moves in listed)
-    moves = PathMoves._make(jnp.concatenate(field) for field in zip(*flat))
-    is_barred = (
-        moves.is_tabu & (moves.estimate >= record) & (moves.estimate != OVERFLOW)
-    )
+    fields = zip(*map(_flattened, listed))
+    moves = PathMoves._make(jnp.concatenate(field) for field in fields)
+    is_allowed = moves.estimate != OVERFLOW
+    is_barred = is_allowed & moves.is_tabu & (moves.estimate >= record)
     estimate = jnp.where(is_barred, TABU_ESTIMATE, moves.estimate)
     chance = stream
     for label in (moves.operation, moves.option, moves.before):
         chance = random.fold(chance, label)
-    is_least = estimate == estimate.min()
-    at = jnp.argmin(jnp.where(is_least, chance >> 1, NO_CHANCE))
+    at = _any_of(estimate == estimate.min(), chance)
     return PathMoves._make(field[at] for field in moves)
 
 
 def _moved(graph: Graph, links: Links, move: PathMoves) -> Links:
+    """Takes the operation off its machine, and links it in where the move says."""
     nothing = len(graph.release)
     mover = move.operation
     before = links.before.at[links.after[mover]].set(links.before[mover])
     after = links.after.at[links.before[mover]].set(links.after[mover])
 
     machine = chosen(graph.machine_of, links.option).at[mover].set(NO_MACHINE)
-    is_head = (machine == graph.machine_of[mover, move.option]) & (
-        before[:-1] == nothing
-    )
+    is_there = machine == graph.machine_of[mover, move.option]
+    is_head = is_there & (before[:-1] == nothing)
     head = jnp.where(is_head.any(), jnp.argmax(is_head), nothing).astype(jnp.int32)
     next_one = jnp.where(move.before == nothing, head, after[move.before])
     before = before.at[mover].set(move.before).at[next_one].set(mover)
     after = after.at[mover].set(next_one).at[move.before].set(mover)
-    option = links.option.at[mover].set(move.option)
     return Links(
-        option, before.at[nothing].set(nothing), after.at[nothing].set(nothing)
+        option=links.option.at[mover].set(move.option),
+        before=before.at[nothing].set(nothing),
+        after=after.at[nothing].set(nothing),
     )
 
 
 def _undoing(graph: Graph, links: Links, ends: Side, move: PathMoves) -> Array:
-    """[operations]: the slots of all that would undo the move, padded with
+    """The slots of all that would undo the move: [operations], padded with
     TABU_SLOTS.
     """
     mover = move.operation
@@ -264,22 +281,26 @@ def _undoing(graph: Graph, links: Links, ends: Side, move: PathMoves) -> Array:
     machine = chosen(graph.machine_of, links.option)
     was_earlier = ends.through[:-1] < ends.through[mover]
     is_earlier = ends.through[:-1] <= ends.through[move.before]
-    is_passed = (
-        (machine == machine[mover]) & (was_earlier != is_earlier) & (others != mover)
-    )
+    is_neighbour = (machine == machine[mover]) & (others != mover)
+    is_passed = is_neighbour & (was_earlier != is_earlier)
     old_arcs = jnp.where(was_earlier, _slot(others, mover), _slot(mover, others))
     slides = jnp.where(is_passed, old_arcs, TABU_SLOTS)
-    return jnp.where(
-        move.option == links.option[mover], slides, _machine_slot(graph, mover)
-    )
+    is_slide = move.option == links.option[mover]
+    return jnp.where(is_slide, slides, _machine_slot(graph, mover))
 
 
-class _Walk(NamedTuple):
+class _Searcher(NamedTuple):
+    """One particle between two steps."""
+
     links: Links
     ends: Side
     tabu_until: Array  # [TABU_SLOTS]: a step
     best_links: Links
     best_makespan: Array
+
+
+def _either(takes_new: Array, new: Links, old: Links) -> Links:
+    return jax.tree.map(partial(jnp.where, takes_new), new, old)
 
 
 def _step(
@@ -288,8 +309,9 @@ def _step(
     machines: int,
     stream: Array,
     step: Array,
-    old: _Walk,
-) -> _Walk:
+    old: _Searcher,
+) -> _Searcher:
+    """Makes the easiest move on a critical path, and forbids undoing it."""
     stream = random.fold(stream, step)
     links, ends = old.links, old.ends
     rests = rests_of(graph, links)
@@ -303,26 +325,25 @@ def _step(
     if graph.machine_of.shape[1] > 1:
         listed.append(_transfers(graph, links, ends, rests, path, is_tabu, machines))
     move = _easiest(listed, old.best_makespan, random.fold(stream, FOR_TIES))
+    can_move = move.estimate != OVERFLOW
 
     chance = (random.fold(stream, FOR_TENURE) >> 1).astype(jnp.int32)
-    least = tenure[(move.option != links.option[move.operation]).astype(jnp.int32)]
+    changes_machine = move.option != links.option[move.operation]
+    least = tenure[changes_machine.astype(jnp.int32)]
     until = step + 1 + least + chance % (least + 1)
-    tabu_until = old.tabu_until.at[_undoing(graph, links, ends, move)].set(
-        until, mode="drop"
-    )
-    links, tabu_until = jax.tree.map(
-        lambda new, kept: jnp.where(move.estimate == OVERFLOW, kept, new),
-        (_moved(graph, links, move), tabu_until),
-        (links, old.tabu_until),
-    )
+    slots = _undoing(graph, links, ends, move)
+    tabu_until = old.tabu_until.at[slots].set(until, mode="drop")
 
+    links = _either(can_move, _moved(graph, links, move), links)
     ends = ends_of(graph, links)
-    is_best = ends.through.max() < old.best_makespan
-    best_links = jax.tree.map(
-        lambda new, kept: jnp.where(is_best, new, kept), links, old.best_links
+    makespan = ends.through.max()
+    return _Searcher(
+        links=links,
+        ends=ends,
+        tabu_until=jnp.where(can_move, tabu_until, old.tabu_until),
+        best_links=_either(makespan < old.best_makespan, links, old.best_links),
+        best_makespan=jnp.minimum(makespan, old.best_makespan),
     )
-    best_makespan = jnp.minimum(ends.through.max(), old.best_makespan)
-    return _Walk(links, ends, tabu_until, best_links, best_makespan)
 
 
 def _shapes(graph: Graph, sequences: Sequences, *_: Array) -> tuple:
@@ -338,9 +359,8 @@ def _threads(
     machines: int,
 ) -> tuple[int, int]:
     """As `TabuSearch::words` in the twin."""
-    return len(sequences.order), 16 * (
-        len(graph.release) + 1
-    ) + 2 * machines + TABU_SLOTS
+    for_operations = 16 * (len(graph.release) + 1)
+    return len(sequences.order), for_operations + 2 * machines + TABU_SLOTS
 
 
 @twin("tabu_search", _shapes, threads=_threads)
@@ -355,9 +375,10 @@ def tabu_search(
 ) -> Searched:
     """Each particle after `steps` steps, with nothing tabu at first.
 
-    sequences: [particles, operations]. streams: uint32 [particles]. tenure: int32 [2],
-    the least steps for which a slide and a change of machine cannot be undone; at most
-    it is twice that.
+    sequences: [particles, operations].
+    streams: uint32 [particles].
+    tenure: int32 [2], the least steps for which a slide and a change of machine cannot
+      be undone. At most it is twice that.
     """
     chex.assert_shape(list(sequences), (len(streams), len(graph.release)))
     chex.assert_shape(tenure, (2,))
@@ -365,15 +386,20 @@ def tabu_search(
     def search(sequences: Sequences, stream: Array) -> Searched:
         links = links_of(graph, sequences)
         ends = ends_of(graph, links)
-        walk = _Walk(
-            links, ends, jnp.zeros(TABU_SLOTS, jnp.int32), links, ends.through.max()
+        first = _Searcher(
+            links=links,
+            ends=ends,
+            tabu_until=jnp.zeros(TABU_SLOTS, jnp.int32),
+            best_links=links,
+            best_makespan=ends.through.max(),
         )
-        walk = lax.fori_loop(
-            0, steps, partial(_step, graph, tenure, machines, stream), walk
+        step = partial(_step, graph, tenure, machines, stream)
+        last = lax.fori_loop(0, steps, step, first)
+        return Searched(
+            sequences=sequences_of(graph, last.links),
+            makespan=last.ends.through.max(),
+            best_sequences=sequences_of(graph, last.best_links),
+            best_makespan=last.best_makespan,
         )
-        ended, best = (
-            sequences_of(graph, each) for each in (walk.links, walk.best_links)
-        )
-        return Searched(ended, walk.ends.through.max(), best, walk.best_makespan)
 
     return jax.vmap(search)(sequences, streams)

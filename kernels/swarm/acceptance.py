@@ -6,9 +6,7 @@ from jax import Array
 from jaxffs.kernels.ranges import OVERFLOW
 
 RANKED = 3
-"""So many of a score's measures rank it: the cost, then the makespan and the setup
-time.
-"""
+"""So many of a score's measures rank it: the cost, the makespan and the setup time."""
 
 
 def better(score: Array, other: Array) -> Array:
@@ -22,18 +20,21 @@ def better(score: Array, other: Array) -> Array:
 
 
 def excess(score: Array, trials: Array, weights: Array, allowance: Array) -> Array:
-    """How far each of int32 [..., trials, measures] scores lies above what is accepted,
-    which is 0 or less.
+    """How far each trial lies above what is accepted. At 0 or less, it passes.
 
-    The float32 weights of the measures must be powers of two, for all devices to round
-    alike. A trial that changes nothing is accepted only if no other is.
+    A trial that changes nothing is accepted only if no other is.
+
+    score: int32 [..., measures].
+    trials: int32 [..., trials, measures].
+    weights: float32 [..., measures]; powers of two, for all devices to round alike.
+    allowance: float32 [..., trials], as is the result.
     """
     change = trials - score[..., None, :]
     rise = jnp.zeros_like(allowance)
     for measure in range(score.shape[-1]):
-        rise += weights[..., measure, None] * change[..., measure].astype(jnp.float32)
-    return jnp.where(
-        trials[..., 0] == OVERFLOW,
-        jnp.inf,
-        jnp.where((change == 0).all(axis=-1), 0, rise - allowance),
-    )
+        weight = weights[..., measure, None]
+        rise += weight * change[..., measure].astype(jnp.float32)
+    is_same = (change == 0).all(axis=-1)
+    is_infeasible = trials[..., 0] == OVERFLOW
+    over = jnp.where(is_same, 0, rise - allowance)
+    return jnp.where(is_infeasible, jnp.inf, over)

@@ -6,6 +6,7 @@ that is above 0, and remembers the best position that it has passed.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import chex
@@ -18,9 +19,10 @@ from jaxffs.kernels.swarm.flight import rows_where
 
 
 class Particles(NamedTuple):
-    """Particles are on the first axis.
+    """Where some particles are, and the best that each has passed.
 
-    A position is an array or a tuple of them, and a score is int32 [measures].
+    Particles are on the first axis. A position is an array or a tuple of them, and a
+    score is int32 [measures].
     """
 
     position: Any
@@ -30,7 +32,7 @@ class Particles(NamedTuple):
 
 
 class Tried(NamedTuple):
-    """Particles are on the first axis, and their trials on the second."""
+    """Where trials lead. Particles are on the first axis, and trials on the second."""
 
     position: Any
     score: Array  # int32 [particles, trials, measures]
@@ -56,9 +58,7 @@ def only_trial(position: Any, cost: Array, excess: Array | int = 0) -> Tried:
 
 def either(chosen: Array, new: Any, old: Any) -> Any:
     """`new` for the particles that are `chosen`, and `old` for the others."""
-    return jax.tree.map(
-        lambda first, second: rows_where(chosen, first, second), new, old
-    )
+    return jax.tree.map(partial(rows_where, chosen), new, old)
 
 
 def followed_by(particles: Particles, new: Particles) -> Particles:

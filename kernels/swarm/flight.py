@@ -11,6 +11,8 @@ from jaxffs.kernels.native.twins import public
 
 
 class Swarm(NamedTuple):
+    """Particles with their velocities and personal bests."""
+
     keys: Array  # float32 [particles, ...]
     velocity: Array  # like keys
     best_keys: Array  # like keys: each particle's personal best
@@ -42,20 +44,17 @@ def fly(
     `cognitive` and `social` are c1·r1 and c2·r2, as scalars or one for each key.
     """
     chex.assert_equal_shape([swarm.keys, swarm.velocity, swarm.best_keys])
-    pull = cognitive * (swarm.best_keys - swarm.keys) + social * (
-        swarm.leader - swarm.keys
-    )
-    velocity = jnp.clip(
-        inertia * swarm.velocity + pull, -jnp.asarray(max_speed), max_speed
-    )
+    to_own_best = swarm.best_keys - swarm.keys
+    to_leader = swarm.leader - swarm.keys
+    attraction = cognitive * to_own_best + social * to_leader
+    velocity = inertia * swarm.velocity + attraction
+    velocity = jnp.clip(velocity, -jnp.asarray(max_speed), max_speed)
     return swarm._replace(keys=swarm.keys + velocity, velocity=velocity)
 
 
 @public
 def remember(swarm: Swarm, cost: Array) -> Swarm:
-    """Updates personal bests where `cost`, that of the current keys, is strictly
-    lower.
-    """
+    """Updates the personal bests that `cost`, of the current keys, strictly beats."""
     chex.assert_equal_shape([cost, swarm.best_cost])
     return swarm._replace(
         best_keys=rows_where(cost < swarm.best_cost, swarm.keys, swarm.best_keys),

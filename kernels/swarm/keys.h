@@ -12,7 +12,7 @@ inline Ints as_integers(Ints bits) {
   constexpr int32_t kInfinity = 0x7f800000;
   const Ints size = bits & INT32_MAX;
   const Ints with_sign = bits < 0 ? -size : size;
-  return size > kInfinity ? Ints{} + INT32_MAX : with_sign;
+  return size > kInfinity ? all<Ints>(INT32_MAX) : with_sign;
 }
 
 inline void put_in_order(KeyedJobs& early, KeyedJobs& late) {
@@ -43,23 +43,23 @@ inline void merge_exchange(KeyedJobs* entries, int count) {
 inline void spv(const Call& call) {
   const int particles = call.in[spv_arg::keys][0];
   const int jobs = call.in[spv_arg::keys][1];
-  call.parallel(
-      blocks(particles, kLanes), int64_t{particles} * jobs * 4, [&](int block) {
-        const int first = block * kLanes;
-        const int32_t* keys = call.in[spv_arg::keys].ints() + size_t(first) * jobs;
-        const Ints rows = row_offsets(first, particles, jobs);
-        KeyedJobs* entries = scratch<KeyedJobs>(jobs);
-        for (int job = 0; job < jobs; ++job) {
-          entries[job] = {as_integers(gather(keys + job, rows)), Ints{} + job};
-        }
+  const int64_t work = int64_t{particles} * jobs * 4;
+  call.parallel(blocks(particles, kLanes), work, [&](int block) {
+    const int first = block * kLanes;
+    const int32_t* keys = call.in[spv_arg::keys].ints() + size_t(first) * jobs;
+    const Ints rows = row_offsets(first, particles, jobs);
+    KeyedJobs* entries = scratch<KeyedJobs>(jobs);
+    for (int job = 0; job < jobs; ++job) {
+      entries[job] = {as_integers(gather(keys + job, rows)), all<Ints>(job)};
+    }
 
-        merge_exchange(entries, jobs);
+    merge_exchange(entries, jobs);
 
-        const int lanes = std::min(kLanes, particles - first);
-        for (int lane = 0; lane < lanes; ++lane) {
-          int32_t* order =
-              call.out[spv_result::orders].ints() + size_t(first + lane) * jobs;
-          for (int at = 0; at < jobs; ++at) order[at] = entries[at].job[lane];
-        }
-      });
+    int32_t* orders = call.out[spv_result::orders].ints();
+    const int lanes = std::min(kLanes, particles - first);
+    for (int lane = 0; lane < lanes; ++lane) {
+      int32_t* order = orders + size_t(first + lane) * jobs;
+      for (int at = 0; at < jobs; ++at) order[at] = entries[at].job[lane];
+    }
+  });
 }

@@ -8,13 +8,15 @@ from jax.typing import ArrayLike
 from jaxffs.kernels.native.twins import ints, on_accelerator, public, twin
 
 # The bits of a float32.
-ALL_BUT_SIGN, INFINITY, MANTISSA_BITS = 0x7FFFFFFF, 0x7F800000, 23
+ALL_BUT_SIGN = 0x7FFFFFFF
+INFINITY = 0x7F800000
+MANTISSA_BITS = 23
 
 _Sorting = tuple[Array, Array]  # keys, and beside them their jobs
 
 
 def _as_integers(keys: Array) -> Array:
-    """They compare as the floats do, with NaN last."""
+    """float32 keys as int32 that compare as the floats do, with NaN last."""
     raw = lax.bitcast_convert_type(keys, jnp.int32)
     size = raw & ALL_BUT_SIGN
     signed = jnp.where(raw < 0, -size, size)
@@ -26,9 +28,7 @@ def _descents(keys: Array) -> Array:
 
 
 def _exchanged(sorting: _Sorting, parity: int) -> _Sorting:
-    """Neighbours in the wrong order trade places, at every even place or every odd
-    one.
-    """
+    """Neighbours in the wrong order trade places, at every even place or odd one."""
     keys, order = sorting
     places = jnp.arange(keys.shape[1] - 1, dtype=jnp.int32)
     swaps = _descents(keys) & (places % 2 == parity)
@@ -44,15 +44,14 @@ def _exchanged(sorting: _Sorting, parity: int) -> _Sorting:
 
 @twin("spv", lambda keys: ints(*keys.shape), returns=("orders",))
 def _spv(keys: Array) -> Array:
-    """keys: float32 [particles, jobs]. Returns int32 orders of that shape."""
+    """The int32 orders of float32 [particles, jobs] keys."""
     jobs = keys.shape[1]
     exact = _as_integers(keys)
     if on_accelerator():
         return jnp.argsort(exact, axis=1, stable=True).astype(jnp.int32)
 
-    # One integer array sorts several times faster than a key and index pair, so the job
-    # takes the
-    # low bits.
+    # One array of integers sorts several times faster than pairs of key and index, so
+    # the job takes the low bits.
     low = (1 << (jobs - 1).bit_length()) - 1
     tagged = (exact & ~low) | jnp.arange(jobs, dtype=jnp.int32)
     order = lax.sort(tagged, is_stable=False) & low
@@ -62,11 +61,15 @@ def _spv(keys: Array) -> Array:
     # Keys that differ only in those low bits are now neighbours; a few exchanges put
     # them right.
     ranked = jnp.take_along_axis(exact, order, axis=1, mode="promise_in_bounds")
-    _, order = lax.while_loop(
-        lambda sorting: _descents(sorting[0]).any(),
-        lambda sorting: _exchanged(_exchanged(sorting, 0), 1),
-        (ranked, order),
-    )
+
+    def is_unsorted(sorting: _Sorting) -> Array:
+        keys, _ = sorting
+        return _descents(keys).any()
+
+    def exchange_twice(sorting: _Sorting) -> _Sorting:
+        return _exchanged(_exchanged(sorting, parity=0), parity=1)
+
+    _, order = lax.while_loop(is_unsorted, exchange_twice, (ranked, order))
     return order
 
 
@@ -82,9 +85,8 @@ def spv(keys: ArrayLike) -> Array:
 
 def inverse(orders: Array) -> Array:
     """Each job's position in int32 [..., jobs] orders."""
-    positions = jnp.broadcast_to(
-        jnp.arange(orders.shape[-1], dtype=jnp.int32), orders.shape
-    )
+    position = jnp.arange(orders.shape[-1], dtype=jnp.int32)
+    positions = jnp.broadcast_to(position, orders.shape)
     return jnp.put_along_axis(
         positions, orders, positions, axis=-1, inplace=False, mode="promise_in_bounds"
     )
@@ -102,11 +104,10 @@ def machine_keys(
     machines: ArrayLike,
     larger_first: bool = False,
 ) -> tuple[Array, Array]:
-    """Splits float32 [..., stages, jobs] keys in [1, 1 + machines) into machines and
-    priorities.
+    """Splits float32 [..., stages, jobs] keys into machines and priorities.
 
-    The integer part gives the machine, from 0. The lower priority goes first: the
-    smaller fraction, or the larger.
+    A key lies in [1, 1 + machines). Its integer part gives the machine, from 0. The
+    lower priority goes first: the smaller fraction, or the larger.
     """
     keys = jnp.asarray(keys, jnp.float32)
     machines = jnp.asarray(machines, jnp.int32)

@@ -13,10 +13,9 @@ from jax.typing import ArrayLike
 LOG_UNIT = np.float32(np.log(2) / 2**23)
 """A float's bits as an integer, times this, are about its logarithm plus a constant."""
 
-GOLDEN_STEP = np.uint32(
-    0x9E3779B9
-)  # 2**32 over the golden ratio, which spreads the labels
-LABEL_OF_BITS = 0x51ED27
+GOLDEN_STEP = np.uint32(0x9E3779B9)
+"""2**32 over the golden ratio, which spreads the labels."""
+LABEL_OF_BITS = 0x51ED27  # any number that no caller uses as a label
 
 
 def fold(stream: ArrayLike, label: ArrayLike) -> Array:
@@ -32,7 +31,7 @@ def fold(stream: ArrayLike, label: ArrayLike) -> Array:
 
 
 def bits(stream: ArrayLike, shape: tuple[int, ...]) -> Array:
-    """uint32 of that shape."""
+    """Random uint32 of that shape."""
     drawn = fold(stream, LABEL_OF_BITS)
     for size in shape:
         drawn = fold(drawn[..., None], jnp.arange(size, dtype=jnp.uint32))

@@ -70,9 +70,8 @@ class _Places(NamedTuple):
     stages: list[str]  # by row, as are the next two
     machines: list[str]
     steps: list[Any]
-    are_pooled: bool = (
-        False  # stations that are alternatives have become one stage's machines
-    )
+    # Stations that are alternatives have become one stage's machines.
+    are_pooled: bool = False
 
 
 class _Visit(NamedTuple):

@@ -41,9 +41,8 @@ class Column:
     asked: bool = False  # the user gave its role
     set_aside: bool = False
     joins: bool = False  # it is the key to another table
-    overruled: bool = (
-        False  # it has been dealt with, or the user chose another for its role
-    )
+    # It has been dealt with, or the user chose another for its role.
+    overruled: bool = False
     measure: str | None = None  # what it counts in, if not in time or pieces
     table: str = ""  # in a joined sheet, the table that it came from
 

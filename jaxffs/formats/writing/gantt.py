@@ -19,9 +19,8 @@ class Mark(NamedTuple):
     share: float  # of the row's height
     offset: float = 0.0
     tooltip: tuple[str, ...] = ()
-    flag: str = (
-        ""  # of the job's bar that it lies on; without one, it has bars of its own kind
-    )
+    # Of the job's bar that it lies on; without one, it has bars of its own kind.
+    flag: str = ""
 
     def is_on(self, name: str, bar: Spec) -> bool:
         return bool(bar.get(self.flag)) if self.flag else bar["kind"] == name

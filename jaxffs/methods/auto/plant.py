@@ -13,8 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxffs.kernels.factory.decoder import StagedPlan, decode
+from jaxffs.kernels.factory.decoder import decode
 from jaxffs.kernels.factory.plant import dispatch
+from jaxffs.kernels.factory.staged_plan import StagedPlan
 from jaxffs.kernels.factory.sweep import TRIALS, sweep
 from jaxffs.kernels.factory.trials import CERTAIN, Mix, propose, random_draws
 from jaxffs.kernels.swarm.annealing import Particles, followed_by, scored

@@ -47,17 +47,14 @@ class GeneralPart(NamedTuple):
     # int32 [dimension, most]: the last chain of each job that its job is after, or NONE
     parts: Any
     depth: Any  # int32: of the deepest assembly
-    head_place: (
-        Any  # int32 [dimension]: negative for a chain that must stay at the head
-    )
+    # int32 [dimension]: negative for a chain that must stay at the head
+    head_place: Any
     machine: Any  # int32 [operations]: CHOOSE, unless pinned
-    operations_of: (
-        Any  # int32 [jobs, 2]: a job's first and last open operation, or NONE
-    )
+    # int32 [jobs, 2]: a job's first and last open operation, or NONE
+    operations_of: Any
     settled: Any  # int32 [jobs, 2]: the start and end of its settled work, or NONE
-    cell_of: (
-        Any  # int32 [durations]: the job and stage of each, as a place in a flat grid
-    )
+    # int32 [durations]: the job and stage of each, as a place in a flat grid
+    cell_of: Any
 
 
 class KeyedTables(NamedTuple):

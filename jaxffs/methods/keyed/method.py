@@ -41,9 +41,8 @@ class MethodRun(NamedTuple):
     ]  # from keys [..., dimension] to float32 [...]; lower is better
     times: Array  # int32 [jobs, stages], as the kernels take them
     machines: Array  # int32 [stages]
-    jobs: (
-        Array  # their number; the published methods' arrays may be longer, with padding
-    )
+    # Their number; the published methods' arrays may be longer, with padding.
+    jobs: Array
     stream: Array  # uint32, new at every step
     previous_progress: Array
     phase: int | Array  # how many of the method's `phases` hold

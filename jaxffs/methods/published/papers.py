@@ -95,9 +95,8 @@ class Paper(NamedTuple):
     method: Method
     parameters: Mapping[str, Parameter]  # with their ranges
     evaluates_once: bool = True  # each particle, in every step
-    done: Callable[[Run, Array], Array] | None = (
-        None  # its stop rule, from the best cost
-    )
+    # Its stop rule, from the best cost.
+    done: Callable[[Run, Array], Array] | None = None
 
     def engines(self) -> Callable[[Decoding], Engine]:
         """Each is made only once, so that its compiled programs are found again."""

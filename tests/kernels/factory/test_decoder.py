@@ -6,7 +6,8 @@ import jaxffs
 import oracles
 from jaxffs import kernels
 from jaxffs.formats.reading import events
-from jaxffs.kernels.factory.decoder import StagedPlan, decode
+from jaxffs.kernels.factory.decoder import decode
+from jaxffs.kernels.factory.staged_plan import StagedPlan
 from jaxffs.methods.auto.line import no_idle
 from jaxffs.runs.request import Request
 from jaxffs.runs.results import Account, result_of

@@ -3,8 +3,9 @@ import numpy as np
 import pytest
 
 import jaxffs
-from jaxffs.kernels.factory.decoder import StagedPlan, decode
+from jaxffs.kernels.factory.decoder import decode
 from jaxffs.kernels.factory.plant import dispatch
+from jaxffs.kernels.factory.staged_plan import StagedPlan
 from jaxffs.kernels.factory.sweep import sweep
 from jaxffs.kernels.factory.trials import Mix, propose
 from jaxffs.methods.auto import plant

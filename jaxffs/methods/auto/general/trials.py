@@ -1,6 +1,6 @@
 """Draws the settings of a sweep's trials.
 
-`kernels.general.moves` says what each setting does.
+`kernels.general.trial` says what each setting does.
 
 The shares were tuned by stochastic approximation on the plants of
 `experiments/plant_shapes.py`.
@@ -11,10 +11,10 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxffs.kernels.general import moves
+from jaxffs.kernels.general import trial
 from jaxffs.kernels.general.annealing import TRIALS
-from jaxffs.kernels.general.moves import Trial
 from jaxffs.kernels.general.tables import Constants
+from jaxffs.kernels.general.trial import Trial
 from jaxffs.kernels.swarm import random
 from jaxffs.search.core import allowances
 from jaxffs.search.engine import Run
@@ -26,15 +26,15 @@ HALF_FOLLOWS_SHARE = 0.6  # of the moves that do not take the whole job along
 RUN_SHARE, WHOLE_RUN_SHARE = 0.35, 0.75
 # How machines are chosen. Beside its kin, an operation saves a setup only on the kin's
 # machine.
-BESIDE_KIN = {moves.PARTNERS_MACHINE: 0.9, moves.BEST_MACHINE: 0.08}
-BESIDE_OTHERS = {moves.PARTNERS_MACHINE: 0.3, moves.BEST_MACHINE: 0.55}
+BESIDE_KIN = {trial.PARTNERS_MACHINE: 0.9, trial.BEST_MACHINE: 0.08}
+BESIDE_OTHERS = {trial.PARTNERS_MACHINE: 0.3, trial.BEST_MACHINE: 0.55}
 MOVER_COPIES_SHARE = 0.4
 SWAP_COPIES_SHARE = 0.65
 RANDOM_MACHINE_SHARE = 0.6
 MOST_SETUP_BIAS = 16
 # Where waiting can pay: in a replan, or if earliness costs.
 RETIMES_SHARE, RETURNS_SHARE = 0.15, 0.3
-HOLD_SHARES = {moves.NO_HOLD: 0.15, moves.AIMED_HOLD: 0.35, moves.NUDGED_HOLD: 0.25}
+HOLD_SHARES = {trial.NO_HOLD: 0.15, trial.AIMED_HOLD: 0.35, trial.NUDGED_HOLD: 0.25}
 LONGEST_NUDGE = 4  # mean operation times
 
 BYTE = 256
@@ -89,9 +89,9 @@ def _partners(run: Run, dice: _Dice, has_families: Array) -> Array:
         settings["reassign"] * has_choice + RETIMES_SHARE * run.profile.rules.retime
     )
     seeks_kin = dice.chance(settings["kin"] * has_families)
-    others = {moves.ON_MACHINE: ON_MACHINE_SHARE, moves.ANY_CHAIN: ANY_CHAIN_SHARE}
-    partner = jnp.where(seeks_kin, moves.OF_FAMILY, dice.one_of(others, moves.AT_STAGE))
-    return jnp.where(stays, moves.NO_PARTNER, partner)
+    others = {trial.ON_MACHINE: ON_MACHINE_SHARE, trial.ANY_CHAIN: ANY_CHAIN_SHARE}
+    partner = jnp.where(seeks_kin, trial.OF_FAMILY, dice.one_of(others, trial.AT_STAGE))
+    return jnp.where(stays, trial.NO_PARTNER, partner)
 
 
 def _machine_rules(
@@ -101,39 +101,39 @@ def _machine_rules(
     movers: Array,
 ) -> tuple[Array, Array]:
     """For the picked operation, and for the others that move."""
-    beside_kin = dice.one_of(BESIDE_KIN, moves.KEEP_MACHINE)
-    beside_other = dice.one_of(BESIDE_OTHERS, moves.KEEP_MACHINE)
-    others = jnp.where(partner == moves.OF_FAMILY, beside_kin, beside_other)
-    trades_machines = (movers == moves.BOTH_MOVE) & dice.chance(SWAP_COPIES_SHARE)
-    others = jnp.where(trades_machines, moves.PARTNERS_MACHINE, others)
+    beside_kin = dice.one_of(BESIDE_KIN, trial.KEEP_MACHINE)
+    beside_other = dice.one_of(BESIDE_OTHERS, trial.KEEP_MACHINE)
+    others = jnp.where(partner == trial.OF_FAMILY, beside_kin, beside_other)
+    trades_machines = (movers == trial.BOTH_MOVE) & dice.chance(SWAP_COPIES_SHARE)
+    others = jnp.where(trades_machines, trial.PARTNERS_MACHINE, others)
 
-    picked = jnp.where(dice.chance(MOVER_COPIES_SHARE), moves.PARTNERS_MACHINE, others)
+    picked = jnp.where(dice.chance(MOVER_COPIES_SHARE), trial.PARTNERS_MACHINE, others)
     in_place = dice.one_of(
-        {moves.RANDOM_MACHINE: RANDOM_MACHINE_SHARE}, moves.BEST_MACHINE
+        {trial.RANDOM_MACHINE: RANDOM_MACHINE_SHARE}, trial.BEST_MACHINE
     )
     if not run.profile.rules.retime:
-        return jnp.where(partner == moves.NO_PARTNER, in_place, picked), others
+        return jnp.where(partner == trial.NO_PARTNER, in_place, picked), others
 
     only_retimes = dice.chance(0.5)
-    picked = jnp.where(partner == moves.NO_PARTNER, in_place, picked)
+    picked = jnp.where(partner == trial.NO_PARTNER, in_place, picked)
     picked = jnp.where(
-        (partner == moves.NO_PARTNER) & only_retimes, moves.KEEP_MACHINE, picked
+        (partner == trial.NO_PARTNER) & only_retimes, trial.KEEP_MACHINE, picked
     )
     others = jnp.where(
-        (partner == moves.NO_PARTNER) & only_retimes, moves.KEEP_MACHINE, others
+        (partner == trial.NO_PARTNER) & only_retimes, trial.KEEP_MACHINE, others
     )
     returns = dice.chance(RETURNS_SHARE) & (run.tables.shop.old_machines >= 0).any()
-    return jnp.where(returns, moves.OLD_MACHINE, picked), jnp.where(
-        returns, moves.OLD_MACHINE, others
+    return jnp.where(returns, trial.OLD_MACHINE, picked), jnp.where(
+        returns, trial.OLD_MACHINE, others
     )
 
 
 def _holds(run: Run, dice: _Dice, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """The rule for holds, and the nudge."""
     if not run.profile.rules.retime:
-        return jnp.full(shape, moves.KEEP_HOLD), jnp.zeros(shape, jnp.int32)
+        return jnp.full(shape, trial.KEEP_HOLD), jnp.zeros(shape, jnp.int32)
     nudge = 1 + dice.spread(LONGEST_NUDGE * run.tables.mean_time)
-    return dice.one_of(HOLD_SHARES, moves.KEEP_HOLD), jnp.where(
+    return dice.one_of(HOLD_SHARES, trial.KEEP_HOLD), jnp.where(
         dice.chance(0.5), nudge, -nudge
     )
 
@@ -150,21 +150,21 @@ def draw_trials(
     dice = _Dice(run, shape)
     has_families = run.tables.has_families
     partner = _partners(run, dice, has_families)
-    one_mover = jnp.where(dice.chance(0.5), moves.EARLY_MOVES, moves.LATE_MOVES)
-    movers = jnp.where(dice.chance(settings["swap"]), moves.BOTH_MOVE, one_mover)
-    joins_kin = (partner == moves.OF_FAMILY) & (movers != moves.BOTH_MOVE)
+    one_mover = jnp.where(dice.chance(0.5), trial.EARLY_MOVES, trial.LATE_MOVES)
+    movers = jnp.where(dice.chance(settings["swap"]), trial.BOTH_MOVE, one_mover)
+    joins_kin = (partner == trial.OF_FAMILY) & (movers != trial.BOTH_MOVE)
 
     whole_job = dice.chance(settings["follow"])
     half_of_job = dice.chance(HALF_FOLLOWS_SHARE)
     first_half = dice.chance(0.5)
-    part_of_run = 2 + dice.spread(moves.LONGEST_RUN)
-    run_length = jnp.where(dice.chance(WHOLE_RUN_SHARE), moves.LONGEST_RUN, part_of_run)
+    part_of_run = 2 + dice.spread(trial.LONGEST_RUN)
+    run_length = jnp.where(dice.chance(WHOLE_RUN_SHARE), trial.LONGEST_RUN, part_of_run)
 
     machine_rule, others_rule = _machine_rules(run, dice, partner, movers)
     hold_rule, nudge = _holds(run, dice, shape)
     places_per_step = constants.chains // steps + 1
     places_per_job = constants.chains // run.arrays.count + 1
-    trial = Trial(
+    drawn = Trial(
         offset=lax.rem(dice.number(), 2 * places_per_step + 2),
         distance=dice.spread(
             jnp.minimum(settings["reach"] * places_per_job, constants.chains)
@@ -185,4 +185,4 @@ def draw_trials(
             allowances(run.draw(1), temperature, shape), jnp.int32
         ),
     )
-    return jnp.stack([field.astype(jnp.int32) for field in trial], axis=2)
+    return jnp.stack([field.astype(jnp.int32) for field in drawn], axis=2)

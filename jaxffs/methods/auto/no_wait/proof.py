@@ -35,9 +35,8 @@ WORK_OF_PATCHED_ARC = 3.5e-7
 class Branch(NamedTuple):
     allowed: Flags  # by arc of the LP
     bound: float = 0  # its parent's
-    decision: tuple[int, int, int] | None = (
-        None  # whether an arc was taken, its tail and its head
-    )
+    # Whether an arc was taken, its tail and its head.
+    decision: tuple[int, int, int] | None = None
     moved: float = 0  # by how much that changes the arc's flow
 
 
