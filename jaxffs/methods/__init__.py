@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from jaxffs.methods import auto
 from jaxffs.methods.classic import ig, neh
-from jaxffs.methods.keyed.method import Method, engine_of, on_any_shop
+from jaxffs.methods.keyed.method import Decoding, Method, engine_of, on_any_shop
 from jaxffs.methods.published import chaotic_pso, ga_pso, lox_pso, pso, pso_sa
 from jaxffs.search.engine import Engine, EngineChoice
 from jaxffs.shop.errors import InputError, choice, quoted
@@ -24,14 +24,28 @@ def _for_plain_lines(
     method: Method,
     adjust: Callable[[Engine], Engine],
 ) -> EngineChoice:
-    engine = functools.cache(lambda decoding: adjust(engine_of(method, decoding)))
-    return lambda problem: None if problem.features else engine(on_any_shop(problem))
+    """A baseline, on shops that have no further rule. `adjust` changes its engine."""
+
+    @functools.cache
+    def engine_on(decoding: Decoding) -> Engine:
+        return adjust(engine_of(method, decoding))
+
+    def engine(problem: Problem) -> Engine | None:
+        return None if problem.features else engine_on(on_any_shop(problem))
+
+    return engine
+
+
+def _as_ig(engine: Engine) -> Engine:
+    return replace(engine, evaluations=ig.evaluations)
 
 
 def _as_neh(engine: Engine) -> Engine:
-    at_once = engine.algorithm._replace(done=lambda run, cost: jnp.asarray(True))
+    """It is done before its first step."""
     return replace(
-        engine, algorithm=at_once, evaluations=lambda jobs, *_: neh.evaluations(jobs)
+        engine,
+        algorithm=engine.algorithm._replace(done=lambda run, cost: jnp.asarray(True)),
+        evaluations=lambda jobs, *_: neh.evaluations(jobs),
     )
 
 
@@ -42,9 +56,7 @@ METHODS: dict[str, EngineChoice] = {
     "chaotic-pso": chaotic_pso.method,
     "pso-sa": pso_sa.method,
     "ga-pso": ga_pso.method,
-    "ig": _for_plain_lines(
-        ig.METHOD, lambda engine: replace(engine, evaluations=ig.evaluations)
-    ),
+    "ig": _for_plain_lines(ig.METHOD, _as_ig),
     "neh": _for_plain_lines(neh.METHOD, _as_neh),
 }
 
@@ -63,6 +75,7 @@ def _refuse_pausing_tasks(problem: Problem) -> None:
 
 
 def name_of(method: object) -> str:
+    """The name of what a user gave as a method, once it is known to be one."""
     if isinstance(method, Method):
         if method.name in METHODS:
             raise InputError(
@@ -78,6 +91,7 @@ def name_of(method: object) -> str:
 
 
 def engine_for(method: str | Method, problem: Problem) -> Engine:
+    """Raises Unsuited, and names the methods that would do, if this one has none."""
     name = name_of(method)
     engine: Engine | None
     if isinstance(method, Method):

@@ -12,7 +12,7 @@ SWITCHES = {"true": "1", "on": "1", "false": "0", "off": "0"}
 
 
 def parse_parameters(pairs: Iterable[str]) -> dict[str, Number]:
-    """From texts such as "w=0.5"."""
+    """Reads texts such as "w=0.5"."""
     parsed: dict[str, Number] = {}
     for pair in pairs:
         name, _, text = pair.partition("=")
@@ -23,9 +23,8 @@ def parse_parameters(pairs: Iterable[str]) -> dict[str, Number]:
                 f"The parameter {quoted(pair)} is unclear. Write NAME=NUMBER, such as "
                 "w=0.7."
             ) from None
-        parsed[name.strip().replace("-", "_")] = (
-            int(value) if value.is_integer() else value
-        )
+        name = name.strip().replace("-", "_")
+        parsed[name] = int(value) if value.is_integer() else value
     return parsed
 
 
@@ -40,12 +39,11 @@ def settle_parameters(
         choice(f"parameter of {name} (on this shop) called", key, values)
         default, low, high, _ = engine.parameters[key]
         must_be_whole = isinstance(default, int)
-        is_in_range = (
-            isinstance(value, Real) and math.isfinite(value) and low <= value <= high
-        )
+        is_number = isinstance(value, Real) and math.isfinite(value)
+        is_in_range = is_number and low <= value <= high
         if not is_in_range or (must_be_whole and value != math.floor(value)):
             kind = "a whole number" if must_be_whole else "a number"
-            limits = f" from {low:g} to {high:g}" * math.isfinite(low)
+            limits = f" from {low:g} to {high:g}" if math.isfinite(low) else ""
             raise InputError(
                 f"The parameter {key} is {quoted(value)}. Give {kind}{limits}."
             )

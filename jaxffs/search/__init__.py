@@ -1,3 +1,1 @@
-"""The swarm's core, and what runs it: device arrays, compiled programs, budgets and the
-scheduler.
-"""
+"""The swarm's core, and what it runs on: arrays, compiled programs and devices."""

@@ -1,8 +1,7 @@
-"""A problem as the padded 32-bit arrays that a device searches on, and their static
-sizes.
-"""
+"""A problem as the padded 32-bit arrays that a device searches on, and their sizes."""
 
 import math
+from collections.abc import Collection
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -52,13 +51,16 @@ class Profile(NamedTuple):
     rules: Rules
     line_rule: int
     plain: bool  # one machine a stage, all visited, with no setups, breaks or holds
-    # Schedules of equal cost can differ in makespan or setups, and the search minds.
-    ties: bool
+    ties: bool  # the search minds the makespan and the setups, among equal costs
     extent: Extent | None  # for the general engine
     goal: Goal | None = None  # for a search on keys
     operations: int = 0  # rounded up, for a search along critical paths
-    # An accelerator's own swarm, of many particles that make few moves each.
-    wide: bool = False
+    wide: bool = False  # an accelerator's swarm, of many particles with few moves each
+
+    @property
+    def cells(self) -> int:
+        """Jobs × stages, to which most work is in proportion."""
+        return self.size * self.stages
 
 
 class Source(NamedTuple):
@@ -72,6 +74,8 @@ class Source(NamedTuple):
 
 
 class Arrays(NamedTuple):
+    """All that a search knows of its problem."""
+
     times: Any  # int32 [jobs, stages]; padding jobs are last, with zero times
     machines: Any  # int32 [stages]
     count: Any  # real jobs
@@ -87,43 +91,47 @@ class Arrays(NamedTuple):
 def _rules_of(problem: Problem, kind: str, published: bool) -> Rules:
     shop = problem.shop
     replan = problem.replan
+    may_wait = replan is not None or "earliness" in problem.weights
+    has_holds = not published and kind not in KEYED
     return Rules(
         makespan=problem.objective == "makespan",
         no_wait=shop.no_wait,
         blocking="blocking" in shop.features,
         no_idle=shop.no_idle,
         one_order=shop.one_order,
-        retime=not (published or kind in KEYED)
-        and (replan is not None or "earliness" in problem.weights),
+        retime=may_wait and has_holds,
         station=replan is not None and replan.record.deviation == "station",
         instant=kind == "staged" and bool((shop.operations.time == 0).any()),
     )
 
 
+def _slots(widest: int) -> int:
+    if widest == 1:
+        return 1
+    return FEW_MACHINES if widest <= FEW_MACHINES else bucket(widest, least=8)
+
+
+def _line_rule(features: Collection[str]) -> int:
+    if "no-idle" in features:
+        return line_rules.NO_IDLE
+    if "blocking" in features:
+        return line_rules.BLOCKING
+    return line_rules.SETUPS if "setups" in features else line_rules.PLAIN
+
+
 def profile_of(problem: Problem, kind: str, published: bool) -> Profile:
+    """For a layout of that kind, and a method that is one of the published or not."""
     shop = problem.shop
     features = problem.features
     rules = _rules_of(problem, kind, published)
-    widest = int(shop.machines.max())
-    by_feature = {
-        "setups": line_rules.SETUPS,
-        "blocking": line_rules.BLOCKING,
-        "no-idle": line_rules.NO_IDLE,
-    }
     has_scores = not published and kind in ("plant", "staged", "general")
     return Profile(
         kind=kind,
         size=len(shop.jobs) if kind in KEYED else bucket(len(shop.jobs)),
         stages=len(shop.stages),
-        slots=1
-        if widest == 1
-        else FEW_MACHINES
-        if widest <= FEW_MACHINES
-        else bucket(widest, 8),
+        slots=_slots(int(shop.machines.max())),
         rules=rules,
-        line_rule=max(
-            by_feature.get(feature, line_rules.PLAIN) for feature in ("", *features)
-        ),
+        line_rule=_line_rule(features),
         plain=features <= {"release dates", *SUMS},
         ties=has_scores and (not rules.makespan or "setups" in features),
         extent=extent_of(shop) if kind in ("general", "keyed") else None,
@@ -133,15 +141,14 @@ def profile_of(problem: Problem, kind: str, published: bool) -> Profile:
 
 
 def common_arrays(source: Source, bound: Fraction | float) -> Arrays:
-    """Those that every layout has."""
+    """The arrays that every layout has."""
     problem, profile, jobs, costs, start = source
     shop = problem.shop
-    count = len(problem.shop.jobs)
-    order = (
-        default_order(problem)
-        if start is None
-        else np.array(machine_order(start, count))
-    )
+    count = len(shop.jobs)
+    if start is None:
+        order = default_order(problem)
+    else:
+        order = np.array(machine_order(start, count))
     mean_time = shop.times.sum() / shop.operation_count
     weight = 1.0 if profile.rules.makespan else costs.typical_weight(max(1, mean_time))
     has_bound = costs.exact and profile.goal is None

@@ -9,6 +9,7 @@ import os
 import pickle
 import platform
 import re
+import stat
 import threading
 from collections.abc import Callable, Hashable
 from contextlib import suppress
@@ -19,21 +20,28 @@ from jaxffs.version import VERSION
 
 MOST_BYTES = 2**30
 _ENTRY = re.compile("[0-9a-f]{64}")
+_DIGEST_BYTES = 32  # at the head of an entry
+
+
+def _others_can_write(folder: Path) -> bool:
+    if not hasattr(os, "getuid"):
+        return False
+    facts = folder.stat()
+    is_open = facts.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+    return facts.st_uid != os.getuid() or bool(is_open)
 
 
 def private_folder(name: str, root: Path | None = None) -> Path | None:
-    """None if the folder cannot be made, or if anyone else could write there, and so
-    run code as this user.
+    """A folder in the cache, or None if it cannot be made.
+
+    It is None, too, if anyone else could write there, and so run code as this user.
     """
     try:
         base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         root = root or Path(os.environ.get("JAXFFS_CACHE_DIR") or Path(base, "jaxffs"))
         for folder in (root, root / name):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            facts = folder.stat()
-            if hasattr(os, "getuid") and (
-                facts.st_uid != os.getuid() or facts.st_mode & 0o022
-            ):
+            if _others_can_write(folder):
                 return None
     except (OSError, RuntimeError):
         return None
@@ -41,27 +49,22 @@ def private_folder(name: str, root: Path | None = None) -> Path | None:
 
 
 def _processor() -> str:
-    """Code compiled for one CPU can crash another, and home folders are often
-    shared.
-    """
+    """Names the kind of CPU: code for one can crash another, and homes are shared."""
     try:
         lines = Path("/proc/cpuinfo").read_text().splitlines()
     except OSError:
         lines = []
-    features = next(
-        (line for line in lines if line.startswith(("flags", "Features"))),
-        platform.node(),
-    )
-    return hashlib.sha256(f"{platform.machine()} {features}".encode()).hexdigest()[:12]
+    listed = (line for line in lines if line.startswith(("flags", "Features")))
+    features = next(listed, platform.node())
+    facts = f"{platform.machine()} {features}"
+    return hashlib.sha256(facts.encode()).hexdigest()[:12]
 
 
 _in_use: list[Path] = []
 
 
 def prune(root: Path, most_bytes: int = MOST_BYTES) -> None:
-    """Deletes the programs that were used longest ago, of any version, until the rest
-    fit.
-    """
+    """Deletes the programs that were used longest ago, until the rest fit."""
     with suppress(OSError):
         paths = (path for path in root.glob("*/*") if _ENTRY.fullmatch(path.name))
         entries = [(path.stat(), path) for path in paths]
@@ -73,7 +76,7 @@ def prune(root: Path, most_bytes: int = MOST_BYTES) -> None:
 
 
 def use_compile_cache() -> Path | None:
-    """It changes no setting of JAX's."""
+    """Keeps programs on disk from now on. It changes no setting of JAX's."""
     import jax
 
     folder = private_folder(f"{VERSION}-jax{jax.__version__}-{_processor()}")
@@ -87,13 +90,9 @@ def _source_stamp() -> str:
     from jaxffs import kernels
 
     roots = Path(__file__).parents[1], Path(kernels.__file__).parent
-    return str(
-        sorted(
-            (path.name, path.stat().st_mtime_ns)
-            for root in roots
-            for path in root.rglob("*.py")
-        )
-    )
+    paths = (path for root in roots for path in root.rglob("*.py"))
+    changed_at = [(path.name, path.stat().st_mtime_ns) for path in paths]
+    return str(sorted(changed_at))
 
 
 def _stored(path: Path, device: Any) -> Any:
@@ -101,21 +100,25 @@ def _stored(path: Path, device: Any) -> Any:
     from jax.experimental.serialize_executable import deserialize_and_load
 
     with suppress(Exception):
-        data = path.read_bytes()
-        if hashlib.sha256(data[32:]).digest() == data[:32]:
-            with suppress(OSError):
-                path.touch()  # for `prune`
-            payload, takes, gives = pickle.loads(data[32:])
-            return deserialize_and_load(
-                payload, takes, gives, backend=device.client, execution_devices=[device]
-            )
+        entry = path.read_bytes()
+        digest, data = entry[:_DIGEST_BYTES], entry[_DIGEST_BYTES:]
+        if hashlib.sha256(data).digest() != digest:
+            return None
+        with suppress(OSError):
+            path.touch()  # for `prune`
+        payload, takes, gives = pickle.loads(data)
+        return deserialize_and_load(
+            payload,
+            takes,
+            gives,
+            backend=device.client,
+            execution_devices=[device],
+        )
     return None
 
 
 def _store(path: Path, executable: Any) -> None:
-    """A full disk, or a backend that cannot store programs, only costs a
-    compilation.
-    """
+    """If that fails, as on a full disk, it only costs another compilation."""
     from jax.experimental.serialize_executable import serialize
 
     draft = path.with_suffix(f".{os.getpid()}-{threading.get_ident()}")
@@ -173,7 +176,7 @@ class Compiled:
         return _in_use[0] / hashlib.sha256(repr(facts).encode()).hexdigest()
 
     def for_arguments(self, *arguments: Any) -> Callable[..., Any]:
-        """Only their shapes matter."""
+        """The executable for arguments of these shapes."""
         import jax
 
         if len(self._devices) > 1:
@@ -182,9 +185,8 @@ class Compiled:
         if signature not in self._ready:
             with self._lock, jax.default_device(self._devices[0]):
                 if signature not in self._ready:
-                    self._ready[signature] = self._load(
-                        self._path(signature), arguments
-                    )
+                    path = self._path(signature)
+                    self._ready[signature] = self._load(path, arguments)
         return self._ready[signature]
 
     def _load(self, path: Path | None, arguments: Any) -> Callable[..., Any]:

@@ -5,12 +5,14 @@ moves.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxffs.kernels.batches import as_batch, picked
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.acceptance import RANKED, excess
 from jaxffs.kernels.swarm.annealing import (
@@ -22,43 +24,61 @@ from jaxffs.kernels.swarm.annealing import (
     scored,
 )
 from jaxffs.search.arrays import Profile
-from jaxffs.search.engine import Algorithm, Parameter, Run
+from jaxffs.search.engine import Algorithm, Parameter, Run, in_phase
 
-QUENCH = 0.985  # from this progress on, a guided search only descends
+# The end of a guided search.
 LAST_STRETCH = 0.95  # from this progress on, a guide gives way to the cost and its ties
+COST_THEN_TIES = (1, 2.0**-8, 2.0**-14, 0)  # the weights then
+QUENCH = 0.985  # from this progress on, it only descends
 QUENCHED = 2.0**-16  # of the temperature
-COST_THEN_TIES = (1, 2.0**-8, 2.0**-14, 0)
-FORBIDDING, SLIGHT = 2.0**24, 2.0**-4
+
+# Once the cost has met its bound.
+FORBIDDING = 2.0**24  # the weight of the cost
+SLIGHT = 2.0**-4  # that of the setups
 HEAT_AT_BOUND = 0.05  # in mean times
+
 MANTISSA_BITS = 23
 ALLOWANCE_STEPS = 16  # in a cost of 1
 STEPS_OF_WIDE_SWARM = 4
 PARTICLES_PER_FOLLOWER = 32  # one in so many is drawn together
+
+# Selection, in a wide swarm.
 MOST_WITHOUT_SELECTION = 32  # particles
 SELECTIONS = 100  # in a run
-PARTICLES_PER_RIVAL, MOST_RIVALS = 8, 256
+PARTICLES_PER_RIVAL = 8
+MOST_RIVALS = 256
 LABEL_OF_SELECTION = 99  # for its random numbers
 
 
 class Move(NamedTuple):
-    """`make` takes a run, the particles and a temperature.
+    """One way to change the particles.
 
-    Progress counts within its turn.
+    `make` takes a run, the particles and a temperature. That run's progress counts
+    within the move's own turn.
     """
 
     name: str
     make: Callable[[Run, Particles, Array], Particles]
-    heat: tuple[
-        Any, Any
-    ]  # the first temperature and the last, in `Arrays.temperature_unit`
+    heat: tuple[Any, Any]  # the first and the last, in `Arrays.temperature_unit`
     until: Any = 1.0  # the progress at which the next move takes over
 
 
 class Encoding(NamedTuple):
-    start: Callable[[Run], Any]  # the first positions
-    # Gives the positions as they decode, and their scores or bare costs.
+    """What a kind of shop supplies.
+
+    start: gives the first positions.
+    evaluate: gives positions as they decode, and their scores or bare costs.
+    moves: lists the moves, in the order of their turns.
+    """
+
+    start: Callable[[Run], Any]
     evaluate: Callable[[Run, Any], tuple[Any, Array]]
     moves: Callable[[Run], Sequence[Move]]
+
+
+def at_first_order(run: Run) -> Array:
+    """The start of an encoding whose positions are job orders."""
+    return jnp.tile(run.arrays.order, (run.particles, 1))
 
 
 def walked(
@@ -68,28 +88,25 @@ def walked(
     best_position: Any,
     best_score: Array,
 ) -> Particles:
-    """After a kernel that returns where its many moves ended, and the best on the
-    way.
-    """
+    """The particles after a kernel that gives where they ended, and their best."""
+    ended = scored(position, score)
     best = scored(best_position, best_score)
-    ended = scored(position, score)._replace(
-        best_position=best.position, best_score=best.score
-    )
-    return followed_by(particles, ended)
+    new = Particles(ended.position, ended.score, best.position, best.score)
+    return followed_by(particles, new)
 
 
 def global_best(particles: Particles) -> tuple[Array, Any]:
-    leading = jnp.ones(len(particles.score), bool)
+    """The best score that any particle has had, and its position."""
+    is_leading = jnp.ones(len(particles.score), bool)
     for measure in particles.best_score.T[:RANKED]:
-        leading &= measure == jnp.where(leading, measure, measure.max()).min()
-    return jax.tree.map(
-        lambda array: array[jnp.argmax(leading)],
-        (particles.best_score, particles.best_position),
-    )
+        least = jnp.where(is_leading, measure, measure.max()).min()
+        is_leading &= measure == least
+    leader = jnp.argmax(is_leading)
+    return particles.best_score[leader], picked(particles.best_position, leader)
 
 
 def allowances(stream: Array, temperature: Array, shape: tuple[int, ...]) -> Array:
-    """A rise below this logistic draw is accepted.
+    """Logistic draws of that shape. A rise below its draw is accepted.
 
     Rounding makes comparisons the same on every device.
     """
@@ -101,7 +118,8 @@ def allowances(stream: Array, temperature: Array, shape: tuple[int, ...]) -> Arr
 def _power_of_two_below(weights: Array) -> Array:
     """Products with these are exact, so all devices accept the same trials."""
     bits = lax.bitcast_convert_type(weights, jnp.int32)
-    return lax.bitcast_convert_type(bits >> MANTISSA_BITS << MANTISSA_BITS, jnp.float32)
+    without_mantissa = bits >> MANTISSA_BITS << MANTISSA_BITS
+    return lax.bitcast_convert_type(without_mantissa, jnp.float32)
 
 
 def guided(
@@ -122,9 +140,8 @@ def guided(
     is_at_bound = particles.best_score[:, 0].min() <= run.arrays.bound
     at_bound = jnp.array([FORBIDDING, 1, SLIGHT, SLIGHT / jobs])
 
-    weights = jnp.where(
-        run.progress < LAST_STRETCH, jnp.array(guide), jnp.array(COST_THEN_TIES)
-    )
+    is_early = run.progress < LAST_STRETCH
+    weights = jnp.where(is_early, jnp.array(guide), jnp.array(COST_THEN_TIES))
     weights = jnp.where(is_at_bound, at_bound, weights)
     temperature = jnp.where(run.progress < QUENCH, temperature, temperature * QUENCHED)
     temperature = jnp.where(is_at_bound, HEAT_AT_BOUND * mean_time, temperature)
@@ -132,8 +149,13 @@ def guided(
 
 
 def inner_steps(profile: Profile, usual: int) -> int:
-    """A wide swarm has its many particles instead."""
+    """The steps of an iteration. A wide swarm has its many particles instead."""
     return min(usual, STEPS_OF_WIDE_SWARM) if profile.wide else usual
+
+
+def steps_within(profile: Profile, usual: int, cells: int) -> int:
+    """Fewer steps on a large shop, so that together they visit only so many cells."""
+    return max(1, min(usual, cells // profile.cells))
 
 
 def anneal_by_evaluating(
@@ -144,8 +166,9 @@ def anneal_by_evaluating(
 ) -> Particles:
     """Annealing on bare costs, with every trial evaluated in full.
 
-    allowed: [steps, particles, trials]. `propose` turns the positions and a step's
-    number into [particles, trials] proposals, which `evaluate` gets in one row.
+    propose: turns the positions and a step's number into [particles, trials] proposals.
+    evaluate: gets those in one row.
+    allowed: the allowances, [steps, particles, trials].
     """
     steps, count, trials = allowed.shape
 
@@ -165,44 +188,46 @@ def anneal_by_evaluating(
 
 
 def cooled(progress: Array, hot: Array, cold: Array) -> Array:
-    """Falls about geometrically.
+    """The temperature, which falls about geometrically.
 
     A float's bits stand in for its logarithm, which devices would round differently.
     """
-    high, low = (
-        lax.bitcast_convert_type(jnp.asarray(end, jnp.float32), jnp.int32)
-        for end in (hot, cold)
-    )
+
+    def bits(temperature: Array) -> Array:
+        return lax.bitcast_convert_type(
+            jnp.asarray(temperature, jnp.float32), jnp.int32
+        )
+
+    high = bits(hot)
+    low = bits(cold)
     whole_fall = (low - high).astype(jnp.float32)
     fall = (jnp.clip(progress, 0, 1) * whole_fall).astype(jnp.int32)
     return lax.bitcast_convert_type(high + fall, jnp.float32)
 
 
 def _is_due(run: Run, times: Array) -> Array:
-    """Of something that happens so many times in a run."""
+    """Whether something that happens so many times in a run does in this step."""
     return jnp.floor(run.progress * times) > jnp.floor(run.previous_progress * times)
 
 
 def _drawn_together(run: Run, particles: Particles) -> Particles:
-    """`social` times in a run the worst particle joins the global best, and `cognitive`
-    times its own best.
-    """
+    """Now and then, the worst particles go to a best.
 
+    They join the global best `social` times in a run, and their own `cognitive` times.
+    """
     cost = particles.score[:, 0]
     score, position = global_best(particles)
     followers = max(1, len(cost) // PARTICLES_PER_FOLLOWER)
     _, worst = lax.top_k(cost, followers)
     is_worst = jnp.zeros(len(cost), bool).at[worst].set(True)
     returns = is_worst & _is_due(run, run.parameters["cognitive"])
+    joins = is_worst & _is_due(run, run.parameters["social"])
     particles = moved(particles, returns, particles.best_position, particles.best_score)
-    return moved(
-        particles, is_worst & _is_due(run, run.parameters["social"]), position, score
-    )
+    return moved(particles, joins, position, score)
 
 
 def _selected(run: Run, particles: Particles) -> Particles:
-    """Each particle meets some others, and goes to where the best of them is, if that
-    is better.
+    """Each particle meets some others, and joins the best of them if that is better.
 
     That is how a GPU's thousands of short chains add up to a long one.
     """
@@ -216,8 +241,8 @@ def _selected(run: Run, particles: Particles) -> Particles:
     rival = jnp.take_along_axis(met, best_met, axis=1)[:, 0]
     is_due = _is_due(run, SELECTIONS * (run.parameters["social"] > 0))
     follows = is_due & (cost[rival] < cost)
-    position, score = jax.tree.map(lambda array: array[rival], particles[:2])
-    return moved(particles, follows, position, score)
+    rivals_now = picked(particles, rival)
+    return moved(particles, follows, rivals_now.position, rivals_now.score)
 
 
 def swarm_parameters(
@@ -225,6 +250,7 @@ def swarm_parameters(
     cognitive: int = 0,
     **heats: float,
 ) -> dict[str, Parameter]:
+    """Those of every annealing swarm, with the given defaults."""
     temperatures = {name: Parameter(heat, 1e-6, 1e3) for name, heat in heats.items()}
     return temperatures | {
         "cognitive": Parameter(cognitive, 0, 10**6),
@@ -236,32 +262,28 @@ def annealing(encoding: Encoding) -> Algorithm:
     """The swarm that makes an encoding's moves, one after another, as it cools."""
 
     def phases(run: Run) -> list[Array]:
-        return [
-            run.progress > jnp.float32(move.until) for move in encoding.moves(run)[:-1]
-        ]
+        earlier_moves = encoding.moves(run)[:-1]
+        return [run.progress > jnp.float32(move.until) for move in earlier_moves]
 
     def step(run: Run, particles: Particles) -> Particles:
+        def turn_of(move: Move, since: Any) -> Callable[[], Particles]:
+            begin = jnp.float32(since)
+            length = jnp.maximum(jnp.float32(move.until) - begin, 1e-6)
+            own = run._replace(progress=(run.progress - begin) / length)
+            temperature = run.arrays.temperature_unit * cooled(own.progress, *move.heat)
+            return partial(move.make, own, particles, temperature)
+
         moves = encoding.moves(run)
-        ends = [jnp.float32(0), *(jnp.float32(move.until) for move in moves)]
-
-        def turn(at: int) -> Callable[[], Particles]:
-            length = jnp.maximum(ends[at + 1] - ends[at], 1e-6)
-            own = run._replace(progress=(run.progress - ends[at]) / length)
-            temperature = run.arrays.temperature_unit * cooled(
-                own.progress, *moves[at].heat
-            )
-            return lambda: moves[at].make(own, particles, temperature)
-
-        stepped = run.by_phase(*map(turn, range(len(moves))))
+        begins = [0, *(move.until for move in moves)]
+        stepped = in_phase(run.phase, list(map(turn_of, moves, begins)))
         return _selected(run, _drawn_together(run, stepped))
 
     def adopt(run: Run, particles: Particles, position: Any) -> Particles:
         """The worse half of the swarm moves there."""
         rank = jnp.argsort(jnp.argsort(particles.score[:, 0]))
-        found = scored(
-            *encoding.evaluate(run, jax.tree.map(lambda array: array[None], position))
-        )
-        return moved(particles, rank >= len(rank) // 2, *found[:2])
+        is_worse_half = rank >= len(rank) // 2
+        found = scored(*encoding.evaluate(run, as_batch(position)))
+        return moved(particles, is_worse_half, found.position, found.score)
 
     def init(run: Run) -> Particles:
         return scored(*encoding.evaluate(run, encoding.start(run)))

@@ -11,20 +11,24 @@ from numpy.typing import NDArray
 
 from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.shop import limits
+from jaxffs.shop.exact import Flags
 from jaxffs.shop.measures import NEED_DUE_DATES
 from jaxffs.shop.numbers import Ints
 from jaxffs.shop.problem import Problem
+from jaxffs.shop.schedule import Schedule
 
 MOST_PERIODS = 500  # for which a search looks ahead to a due date
+SPANS_AHEAD = 3  # where breaks repeat, the horizon is so many typical makespans
 OPERATIONS_TO_LATENESS = 4  # a delay of about so many operations makes a job late
 COST_OF_LATE_JOB = 256  # at the least, so that a guide has room below it
 EXACT_IN_FLOATS = 2**24
 LARGEST_COST = 2**30
+SUM_BITS = 30  # that a sum of end times may take
 SIGN_BIT = np.uint32(2**31)
 
 
 class Costs(NamedTuple):
-    """They are made coarser only if they could overflow.
+    """An objective's weights, made coarser only if a cost could overflow.
 
     Results are always scored exactly.
     """
@@ -51,6 +55,23 @@ class Costs(NamedTuple):
         of_whole = self.span_weight + self.setup_weight + self.worst_weight
         return float(of_each_job + of_lateness + of_whole)
 
+    def aims_at_due(self, problem: Problem, old: Schedule | None) -> Flags:
+        """By job: whether it should wait to end at its due date.
+
+        For a job of the `old` plan, moving there must be worth the deviation.
+        """
+        dislikes_earliness = self.early > 0
+        if old is None:
+            return dislikes_earliness
+        planned = old.finishes(len(problem.shop.jobs))
+        gain = np.where(self.due > planned, self.early, self.late)
+        is_worth_it = (gain > self.shift_weight) & (problem.aim != "flow-time")
+        return np.where(planned >= 0, is_worth_it, dislikes_earliness)
+
+    def end_shift(self, ends: int) -> int:
+        """The bits that so many end times must each lose, for their sum to fit."""
+        return max(0, (self.horizon * ends).bit_length() - SUM_BITS)
+
 
 def ranked(value: Array) -> Array:
     """A float32 as a cost of the same order, not negative, for a search on keys.
@@ -59,7 +80,8 @@ def ranked(value: Array) -> Array:
     """
     bits = lax.bitcast_convert_type(value, jnp.uint32)
     in_order = jnp.where(bits >= SIGN_BIT, ~bits, bits | SIGN_BIT)
-    return jnp.where(jnp.isfinite(value), (in_order >> 1).astype(jnp.int32), OVERFLOW)
+    cost = (in_order >> 1).astype(jnp.int32)
+    return jnp.where(jnp.isfinite(value), cost, OVERFLOW)
 
 
 def unranked(cost: int) -> Fraction:
@@ -76,52 +98,54 @@ def horizon_of(problem: Problem, typical_span: int) -> int:
     """
     shop = problem.shop
     old = problem.old_plan
-    horizon = shop.serial_span + max(
-        problem.replan.at if problem.replan else 0, old.makespan if old else 0
-    )
-    if periods := [
-        period.every for period in shop.downtime + shop.shifts if period.every
-    ]:
-        horizon = 3 * max(
-            typical_span, min(int(shop.due.max()), MOST_PERIODS * min(periods))
-        ) + 2 * max(periods)
+    now = problem.replan.at if problem.replan else 0
+    horizon = shop.serial_span + max(now, old.makespan if old else 0)
+    periods = [period.every for period in shop.downtime + shop.shifts if period.every]
+    if periods:
+        last_due = min(int(shop.due.max()), MOST_PERIODS * min(periods))
+        horizon = SPANS_AHEAD * max(typical_span, last_due) + 2 * max(periods)
     if problem.uncertainty:
         horizon = math.ceil(horizon * max(1, problem.uncertainty.factors.max()))
     return min(horizon, limits.TICKS)
 
 
 def costs_of(problem: Problem, horizon: int) -> Costs:
+    """The objective's weights, scaled to whole numbers where that fits."""
     shop = problem.shop
-    tick = Fraction(1, 10**problem.shop.decimals)
+    tick = Fraction(1, 10**shop.decimals)
     if problem.objective == "makespan":
         nothing = np.zeros(len(shop.due), np.float32)
-        return Costs(tick, True, horizon, shop.due, nothing, nothing)
+        return Costs(tick, True, horizon, shop.due, early=nothing, late=nothing)
+
+    # The weights, as fractions.
     due, early, late = zip(*problem.targets)
     shift = problem.weight("deviation")
     move = shift * problem.replan.move_cost / tick if problem.replan else Fraction(0)
-    span, setup, worst = map(
-        problem.weight, ("makespan", "setup-time", "max-tardiness")
-    )
-    flow = problem.weight("flow-time") * (
-        not NEED_DUE_DATES.isdisjoint(problem.weights)
-    )
-    late_costs = [
-        problem.weight("late-jobs") * date.late / tick for date in problem.due_dates
-    ]
+    span = problem.weight("makespan")
+    setup = problem.weight("setup-time")
+    worst = problem.weight("max-tardiness")
+    has_due_dates = not NEED_DUE_DATES.isdisjoint(problem.weights)
+    flow = problem.weight("flow-time") * has_due_dates
+    of_late_job = problem.weight("late-jobs") / tick
+    late_costs = [of_late_job * date.late for date in problem.due_dates]
 
+    # The least scale that makes them whole.
     by_tick = {*early, *late, shift, span, setup, worst, flow}
-    scale = Fraction(
-        math.lcm(*(each.denominator for each in {*by_tick, move, *late_costs}))
-    )
+    denominators = (weight.denominator for weight in {*by_tick, move, *late_costs})
+    scale = Fraction(math.lcm(*denominators))
     if any(late_costs):
         scale *= math.ceil(COST_OF_LATE_JOB / (max(late_costs) * scale))
+
+    # The most that a schedule, and any one product in its cost, can come to.
     awaited = [date for date, weight in zip(due, early) if weight]
     reach = max([horizon, *awaited]) - min(0, *due)
-    of_jobs = (sum(map(max, early, late)) + flow * len(due)) * reach + sum(late_costs)
+    of_each_tick = sum(map(max, early, late)) + flow * len(due)
+    of_jobs = of_each_tick * reach + sum(late_costs)
     of_operations = shop.operation_count * (2 * shift * reach + move)
-    longest_setups = shop.serial_work * int(shop.operations.size.max())
-    most = of_jobs + of_operations + (span + worst) * reach + setup * longest_setups
-    largest_product = max(max(*by_tick, 2 * shift) * reach, setup * longest_setups)
+    of_setups = setup * shop.serial_work * int(shop.operations.size.max())
+    most = of_jobs + of_operations + (span + worst) * reach + of_setups
+    largest_product = max(max(*by_tick, 2 * shift) * reach, of_setups)
+
     exact = largest_product * scale <= EXACT_IN_FLOATS
     if setup and problem.replan:
         exact = False  # the search counts only what is left of a setup under way

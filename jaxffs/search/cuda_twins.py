@@ -1,6 +1,4 @@
-"""Finds or builds the CUDA twins, and trusts them on a device only once they have
-passed a check.
-"""
+"""Finds or builds the CUDA twins, and trusts them only once they pass a check."""
 
 import functools
 import hashlib
@@ -17,7 +15,8 @@ from jaxffs.search.devices import accelerators
 from jaxffs.search.kernel_check import passes
 from jaxffs.shop.errors import InputError, note
 
-PASSED, FAILED = "passed", "failed"
+PASSED = "passed"
+FAILED = "failed"
 
 
 def _cached() -> Path | None:
@@ -26,19 +25,15 @@ def _cached() -> Path | None:
 
 def wanted() -> bool:
     """Whether JAX's CUDA plugin is installed."""
-    return any(
-        importlib.util.find_spec(f"jax_cuda{version}_plugin") for version in (12, 13)
-    )
+    plugins = "jax_cuda12_plugin", "jax_cuda13_plugin"
+    return any(map(importlib.util.find_spec, plugins))
 
 
 def folder() -> Path | None:
     """Where pip put the library, or else `build`."""
     package = importlib.util.find_spec(nvcc.PACKAGE)
-    installed = (
-        [Path(root, nvcc.stamp()) for root in package.submodule_search_locations or ()]
-        if package
-        else []
-    )
+    roots = package.submodule_search_locations if package else None
+    installed = [Path(root, nvcc.stamp()) for root in roots or ()]
     for each in (*installed, _cached()):
         if each and (each / nvcc.LIBRARY).exists():
             return each
@@ -46,6 +41,7 @@ def folder() -> Path | None:
 
 
 def found() -> bool:
+    """Loads the library, and says whether there is one."""
     if wanted() and (built := folder()) and built not in twins.folders:
         twins.folders.append(built)
         twins.library.cache_clear()
@@ -70,10 +66,9 @@ def build() -> None:
 def _verdict_file(device: Any) -> Path | None:
     """One for each kind of card, driver and build."""
     facts = f"{device.device_kind} {device.client.platform_version}"
+    digest = hashlib.sha256(facts.encode()).hexdigest()[:16]
     cached = _cached()
-    return (
-        cached and cached / f"verdict-{hashlib.sha256(facts.encode()).hexdigest()[:16]}"
-    )
+    return cached and cached / f"verdict-{digest}"
 
 
 def remember(device: Any, has_passed: bool) -> None:
@@ -95,7 +90,7 @@ def _has_passed(device: Any) -> bool:
 
 @functools.cache
 def vet(device: Any) -> None:
-    """Before a GPU's first program.
+    """Checks the twins before a GPU's first program.
 
     Whatever is wrong, one note says so and plain JAX runs.
     """
@@ -113,9 +108,7 @@ def vet(device: Any) -> None:
 
 
 def vet_all() -> None:
-    """For code that the user places on a device, and that should find the twins
-    there.
-    """
+    """For code that the user places on a device, and that should find the twins."""
     for device in accelerators():
         if device.platform == "gpu":
             vet(device)

@@ -11,7 +11,11 @@ from jaxffs import forks
 from jaxffs.kernels.native import twins
 from jaxffs.shop.errors import InputError
 
-BYTES_PER_CHILD, BYTES_PER_STAGE = 32, 96  # of a beam node
+# Of a beam's node.
+BYTES_PER_CHILD = 32
+BYTES_PER_STAGE = 96
+
+MOST_CHILDREN = 2**30  # so that 32 bits can number them
 USUAL_MEMORY = 8 * 2**30  # of an accelerator that does not say
 SIGNS_OF_A_CARD = ("/dev/nvidia0", "/dev/nvidiactl", "/proc/driver/nvidia/gpus")
 
@@ -27,11 +31,9 @@ _keep_the_cpu()
 
 
 def cores() -> int:
-    return (
-        len(os.sched_getaffinity(0))
-        if hasattr(os, "sched_getaffinity")
-        else os.cpu_count() or 1
-    )
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def refuse_after_fork() -> None:
@@ -51,9 +53,7 @@ def active_kernels(platform: str = "cpu") -> str:
 
 
 def processor() -> Any:
-    """The CPU as a device; the default device where JAX had already started without the
-    CPU.
-    """
+    """The CPU as a device, or the default one if JAX was started without the CPU."""
     try:
         return jax.local_devices(backend="cpu")[0]
     except RuntimeError:
@@ -80,33 +80,26 @@ def why_card_is_unusable() -> str | None:
 
 
 def memory_of(device: Any) -> int:
-    return int((device.memory_stats() or {}).get("bytes_limit", USUAL_MEMORY))
+    stats = device.memory_stats() or {}
+    return int(stats.get("bytes_limit", USUAL_MEMORY))
 
 
 def widest_beam(accelerator: Any, jobs: int, stages: int) -> int:
-    """A power of four that fills at most a quarter of the memory, and whose children 32
-    bits can number.
-    """
-    fitting = min(
-        memory_of(accelerator)
-        // 4
-        // (BYTES_PER_CHILD * jobs + BYTES_PER_STAGE * stages),
-        2**30 // jobs,
-    )
-    return 4 ** ((max(fitting, 1).bit_length() - 1) // 2)
+    """The largest power of four that fills at most a quarter of the memory."""
+    bytes_of_node = BYTES_PER_CHILD * jobs + BYTES_PER_STAGE * stages
+    fitting = memory_of(accelerator) // 4 // bytes_of_node
+    fitting = max(min(fitting, MOST_CHILDREN // jobs), 1)
+    return 4 ** ((fitting.bit_length() - 1) // 2)
 
 
 def out_of_memory(error: BaseException) -> bool:
-    return isinstance(
-        error, jax.errors.JaxRuntimeError
-    ) and "RESOURCE_EXHAUSTED" in str(error)
+    is_from_device = isinstance(error, jax.errors.JaxRuntimeError)
+    return is_from_device and "RESOURCE_EXHAUSTED" in str(error)
 
 
 @contextmanager
 def plain_jax() -> Iterator[None]:
-    """Shields the search, in this thread only, from JAX settings that would change its
-    results.
-    """
+    """Shields this thread's search from JAX settings that would change its results."""
     try:
         with jax.enable_x64(False), twins.usual_settings():
             yield

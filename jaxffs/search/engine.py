@@ -1,6 +1,4 @@
-"""A method on one kind of shop: an algorithm, the layout that it works on, and its
-pacing.
-"""
+"""A method on one kind of shop: an algorithm, its layout and its pacing."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -24,8 +22,14 @@ class Parameter(NamedTuple):
     default: Number
     low: Number
     high: Number
-    # It sets an array size or leaves out code, so each value compiles anew.
-    static: bool = False
+    static: bool = False  # it sets a size or leaves out code, so each value compiles
+
+
+def in_phase(phase: int | Array, branches: Sequence[Callable[[], Any]]) -> Any:
+    """What the branch of that phase returns. One that is known needs no switch."""
+    if isinstance(phase, int):
+        return branches[phase]()
+    return lax.switch(phase, branches)
 
 
 class Run(NamedTuple):
@@ -49,12 +53,8 @@ class Run(NamedTuple):
     phase: int | Array = 0  # how many of `Algorithm.phases` hold in this step
 
     def draw(self, label: int | Array) -> Array:
+        """A stream of random numbers for each label."""
         return random.fold(self.stream, label)
-
-    def by_phase(self, *branches: Callable[[], Any]) -> Any:
-        if isinstance(self.phase, int):
-            return branches[self.phase]()
-        return lax.switch(self.phase, branches)
 
     @property
     def tables(self) -> Any:
@@ -70,36 +70,42 @@ class Algorithm(NamedTuple):
     """Pure functions of a `Run` and a state, which is any pytree.
 
     The first three are enough.
+
+    best: gives a state's least cost or score, and its solution.
+    phases: lists conditions on the progress and the parameters alone, which come to
+      hold one after another.
+    done: is a stop rule of its own, from the best cost.
+    adopt: takes in another swarm's solution.
     """
 
     init: Callable[[Run], Any]
     step: Callable[[Run, Any], Any]
-    best: Callable[
-        [Any], tuple[Array, Any]
-    ]  # a state's least cost or score, and its solution
-    # Conditions on the progress and the parameters alone, which come to hold one after
-    # another.
+    best: Callable[[Any], tuple[Array, Any]]
     phases: Callable[[Run], Sequence[Array]] = lambda run: ()
-    # A stop rule of its own, from the best cost.
     done: Callable[[Run, Array], Array] | None = None
-    # Takes in another swarm's solution.
     adopt: Callable[[Run, Any, Any], Any] | None = None
 
 
+def _as_it_is(arrays: Arrays, order: Ints) -> Any:
+    return order.astype(np.int32)
+
+
 class Layout(NamedTuple):
-    """How a problem becomes arrays, and how a solution on them becomes a schedule."""
+    """How a problem becomes arrays, and how a solution on them becomes a schedule.
+
+    arrays: returns the arrays with their `tables`.
+    schedule: makes a schedule, on the host, of what `export` returned.
+    export: gives what that needs of a solution, on the device.
+    solution_of: makes a solution of a job order.
+    footprint: is how many numbers a particle holds for each job, at the least.
+    """
 
     kind: str
-    # Returns the arrays with their `tables`.
     arrays: Callable[[Source, Arrays], Arrays]
-    schedule: Callable[
-        [Problem, Any], Schedule
-    ]  # on the host, from what `export` returned
+    schedule: Callable[[Problem, Any], Schedule]
     export: Callable[[Run, Any], Any] = lambda run, solution: solution
-    solution_of: Callable[[Arrays, Ints], Any] = lambda arrays, order: order.astype(
-        np.int32
-    )
-    footprint: int = 1  # how many numbers a particle holds for each job, at the least
+    solution_of: Callable[[Arrays, Ints], Any] = _as_it_is
+    footprint: int = 1
 
 
 class Worker(Protocol):
@@ -133,9 +139,7 @@ class Worker(Protocol):
         """Whether the round still lasts."""
 
     def spend(self, seconds: float) -> None:
-        """Counts work, as the time that it takes on the machine where effort was
-        measured.
-        """
+        """Counts work, as its time on the machine where effort was measured."""
 
     def offer(self, order: Ints, cost: int) -> None:
         """Hands in an order."""
@@ -148,9 +152,7 @@ class Worker(Protocol):
 
 
 class Search(Protocol):
-    """A run, as seen by an engine that shares the budget between its swarms and other
-    work.
-    """
+    """A run, as it looks to an engine that has other work besides its swarms."""
 
     problem: Problem
     arrays: Arrays
@@ -185,11 +187,10 @@ class Search(Protocol):
         engine: "Engine",
         parameters: Mapping[str, Number],
     ) -> Callable[[], bool]:
-        """Readies another engine.
+        """Readies another engine, and returns a function that switches to it.
 
-        Returns a function that makes it go on from the best so far.
-
-        That does nothing, and returns False, while the engine is still compiling.
+        That goes on from the best so far. While the engine is still compiling, it does
+        nothing and returns False.
         """
 
     def go_on_with(self, parameters: Mapping[str, Number]) -> None:
@@ -201,10 +202,9 @@ class Search(Protocol):
         seconds: float,
         parameters: Mapping[str, Number],
     ) -> None:
-        """Solves a problem with the same operations and fewer rules, and goes on from
-        its plan.
+        """Solves the same operations under fewer rules, and goes on from that plan.
 
-        If that is the best so far, the swarms start there, with `parameters` over their
+        If it is the best so far, the swarms start there, with `parameters` over their
         own.
         """
 
@@ -214,32 +214,37 @@ def _only_swarms(search: Search) -> None:
 
 
 class Pacing(NamedTuple):
-    """How an engine of `auto` spends a budget of time or effort."""
+    """How an engine of `auto` spends a budget of time or effort.
 
-    # About the seconds of an iteration for each particle, on the machine where effort
-    # was measured.
+    work: gives about the seconds of an iteration for each particle, on the machine
+      where effort was measured.
+    direct: leads the CPU's workers through the whole budget.
+    passes: does an accelerator's other work, a pass for each item. Its swarm gets as
+      long after each.
+    on_accelerator: is an engine whose twin suits an accelerator better.
+    cores_per_swarm: is over how many its twin spreads the particles.
+    """
+
     work: Callable[[Profile, Shop, Mapping[str, Number]], float]
     direct: Callable[[Search], None] = _only_swarms
-    # An accelerator's other work, a pass for each item. Its swarm gets as long after
-    # each.
     passes: Callable[[Search, Worker], Iterable[object]] = lambda search, worker: ()
-    # Whose twin suits one better than its own does.
     on_accelerator: "Engine | None" = None
-    cores_per_swarm: int = 1  # its twin spreads the particles over so many
+    cores_per_swarm: int = 1
 
 
-def _work_of_paper(
-    profile: Profile,
-    shop: Shop,
-    parameters: Mapping[str, Number],
-) -> float:
-    return 5e-7 + shop.times.size * (1e-7 if profile.kind == "staged" else 1.2e-8)
+# The seconds of a published method's step, on the machine where effort was measured.
+WORK_OF_PARTICLE = 5e-7
+WORK_OF_OPERATION = 1.2e-8
+WORK_OF_STAGED_OPERATION = 1e-7
+
+
+def _work_of_paper(profile: Profile, shop: Shop, _: object) -> float:
+    each = WORK_OF_STAGED_OPERATION if profile.kind == "staged" else WORK_OF_OPERATION
+    return WORK_OF_PARTICLE + shop.times.size * each
 
 
 AS_PUBLISHED = Pacing(_work_of_paper)
-"""Just the swarm that was asked for: none for each further core, and no fallback that
-it lacks.
-"""
+"""Just the swarm that was asked for: none for further cores, and no fallback."""
 
 
 class Evaluations(NamedTuple):
@@ -259,6 +264,8 @@ def once_a_particle(
 
 @dataclass(frozen=True, eq=False)
 class Engine:
+    """All that it takes to run a method on one kind of shop."""
+
     name: str
     algorithm: Algorithm
     layout: Layout

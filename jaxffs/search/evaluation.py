@@ -1,15 +1,13 @@
-"""The costs of orders and plans on whatever kind of shop a run has, and their
-schedules.
-"""
+"""The costs and the schedules of orders and plans, on any kind of shop on the grid."""
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxffs import kernels
+from jaxffs.kernels.batches import only
 from jaxffs.kernels.factory.decoder import StagedSchedule, decode
 from jaxffs.kernels.factory.plant import dispatch
 from jaxffs.kernels.factory.staged_plan import StagedPlan
@@ -22,7 +20,7 @@ from jaxffs.shop.schedule import Schedule
 
 
 def orders_of(run: Run, keys: Array) -> Array:
-    """SPV, with the padding last."""
+    """The jobs by ascending key, with the padding last."""
     return kernels.spv(jnp.where(run.real, keys, jnp.inf))
 
 
@@ -31,6 +29,7 @@ def decoded(run: Run, plan: StagedPlan) -> StagedSchedule:
 
 
 def plant_flags(run: Run) -> dict[str, bool]:
+    """The static arguments of the plant's kernels."""
     rules = run.profile.rules
     return {
         "holds": rules.retime,
@@ -43,31 +42,33 @@ def plant_flags(run: Run) -> dict[str, bool]:
 def dispatched(run: Run, orders: Array, setup_biases: Array) -> Array:
     """The scores of orders on a plant, with every machine chosen by setup bias."""
     no_choices = jnp.zeros((len(orders), 0, run.profile.stages + 1), jnp.int32)
-    return dispatch(
-        run.tables.staged,
-        run.tables.records,
-        orders,
-        no_choices,
-        setup_biases,
-        **plant_flags(run),
-    )[0].T
+    staged, _, records, _ = run.tables
+    flags = plant_flags(run)
+    scores, _ = dispatch(staged, records, orders, no_choices, setup_biases, **flags)
+    return scores.T
 
 
 def arrival_plan(priority: Array, machine_wish: Array) -> StagedPlan:
     """The first stage goes by priority, the others by arrival."""
-    ones = jnp.ones(len(priority), jnp.int32)
+    particles = len(priority)
     return StagedPlan(
-        priority, machine_wish, jnp.zeros_like(machine_wish), ones, 0 * ones
+        priority=priority,
+        machine_wish=machine_wish,
+        hold=jnp.zeros_like(machine_wish),
+        by_arrival=jnp.ones(particles, jnp.int32),
+        fill=jnp.zeros(particles, jnp.int32),
     )
 
 
 def decoded_orders(run: Run, orders: Array, fill: bool = False) -> StagedSchedule:
+    """The staged decoder's schedules of int32 [particles, jobs] orders."""
     priority = jnp.repeat(inverse(orders)[:, None], run.profile.stages, axis=1)
     plan = arrival_plan(priority, jnp.full_like(priority, -1))
     return decoded(run, plan._replace(fill=plan.fill + fill))
 
 
 def order_costs(run: Run, orders: Array) -> Array:
+    """The costs of int32 [particles, jobs] orders, by the fastest kernel that fits."""
     arrays = run.arrays
     kind = run.profile.kind
     if kind == "permutation":
@@ -83,33 +84,28 @@ def order_costs(run: Run, orders: Array) -> Array:
     return decoded_orders(run, orders).cost
 
 
-def only(batch: Any) -> Any:
-    return jax.tree.map(lambda array: array[0], batch)
-
-
 def export_order(run: Run, order: Array) -> Any:
     """What `schedule_of` needs for an order."""
-    return (
-        only(decoded_orders(run, order[None]))
-        if run.profile.kind == "staged"
-        else order
-    )
+    if run.profile.kind == "staged":
+        return only(decoded_orders(run, order[None]))
+    return order
 
 
 def schedule_of(problem: Problem, solution: Any) -> Schedule:
     """The schedule of an order or of the staged decoder's output."""
     shop = problem.shop
-    count = len(problem.shop.jobs)
+    count = len(shop.jobs)
     if not isinstance(solution, StagedSchedule):
         return follow_order(problem, solution[:count])
-    grid = (
-        np.swapaxes(array, 0, 1)[:count, : len(shop.stages)]
-        for array in (solution.machines, solution.start, solution.end)
-    )
-    machines, start, end = grid
+
+    def by_job(array: Any) -> Any:
+        return np.swapaxes(array, 0, 1)[:count, : len(shop.stages)]
+
+    machines = by_job(solution.machines)
+    start = by_job(solution.start)
+    end = by_job(solution.end)
     if problem.old_plan is None:
         return Schedule.from_grid(shop, machines[:, :, : shop.sizes.max()], start, end)
     front = Frontier(problem)
-    return Schedule.from_rows(
-        front.rows + Schedule.from_grid(shop, machines, start, end, front.open).rows()
-    )
+    planned = Schedule.from_grid(shop, machines, start, end, front.open)
+    return Schedule.from_rows(front.rows + planned.rows())

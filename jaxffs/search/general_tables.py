@@ -28,7 +28,7 @@ from jaxffs.shop.numbers import Ints
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
 
-SUM_BITS = 30  # that a sum of end times may take
+ROOM_FOR_DURATIONS = 2**16  # up to so many, shops of one size share a shape
 
 
 def extent_of(shop: Shop) -> Extent:
@@ -40,26 +40,23 @@ def extent_of(shop: Shop) -> Extent:
 
 
 class OpenWork:
-    """The operations that are still to be planned, numbered from 0, and their
-    chains.
-    """
+    """The operations still to be planned, numbered from 0, and their chains."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.shop = problem.shop
+        self.shop = shop = problem.shop
         self.front = Frontier(problem)
-        self.operations = np.flatnonzero(
-            self.front.open
-        )  # their rows in the shop's table
-        self.number_of = np.where(self.front.open, np.cumsum(self.front.open) - 1, NONE)
-        columns: list[Any] = [
-            column[self.operations] for column in self.shop.operations
-        ]
+        is_open = self.front.open
+
+        # From these numbers to the rows of the shop's table, and back.
+        self.operations = np.flatnonzero(is_open)
+        self.number_of = np.where(is_open, np.cumsum(is_open) - 1, NONE)
+        columns: list[Any] = [column[self.operations] for column in shop.operations]
         self.table = Operations(*columns)
+
         self.begins_job: Flags = np.diff(self.table.job, prepend=-1) != 0
-        begins_chain = self.begins_job | ~np.roll(
-            tied_to_next(self.shop)[self.operations], 1
-        )
+        is_tied_to_last = np.roll(tied_to_next(shop)[self.operations], 1)
+        begins_chain = self.begins_job | ~is_tied_to_last
         self.chain = np.cumsum(begins_chain) - 1  # by operation
         self.chain_first = np.flatnonzero(begins_chain)
         self.chain_job = self.table.job[self.chain_first]
@@ -70,9 +67,7 @@ class OpenWork:
         values: Ints | None,
         fill: int = NONE,
     ) -> Ints:
-        """The `values` of a plan's rows by open operation, with `fill` for those that
-        it lacks.
-        """
+        """A column of a plan by open operation, with `fill` for those that it lacks."""
         shape = () if values is None else values.shape[1:]
         column = np.full((self.shop.operation_count, *shape), fill)
         if plan is not None:
@@ -90,7 +85,8 @@ class OpenWork:
         largest = bucket(int(self.shop.operations.size.max()), 1)
         if old is None:
             return np.full((len(self.operations), largest), NONE)
-        return padded(self.column_of(old, old.machines[:, :largest]), largest, 1, NONE)
+        machines = self.column_of(old, old.machines[:, :largest])
+        return padded(machines, largest, axis=1, fill=NONE)
 
     @cached_property
     def is_pinned(self) -> Flags:
@@ -98,42 +94,30 @@ class OpenWork:
 
     @cached_property
     def always_chooses(self) -> Flags:
-        """Among machines that nothing tells apart, the one that suits best is always
-        right.
-        """
+        """Whether its machines are all alike, so that the best one is always right."""
         shop = self.shop
         calendar = self.problem.calendar
 
         def are_alike(stage: int, count: int) -> bool:
+            if count == 1 or stage in shop.machine_times or stage in shop.setups:
+                return False
             calendars = {calendar.breaks(stage, machine) for machine in range(count)}
-            differ = (
-                stage in shop.machine_times
-                or stage in shop.setups
-                or len(calendars) > 1
-            )
-            return count > 1 and not differ
+            return len(calendars) == 1
 
-        alike = np.array(
-            [are_alike(*stage) for stage in enumerate(shop.machines.tolist())]
-        )
-        keeps_machine = self.is_pinned | (
-            (self.old_start != NONE) & bool(self.problem.replan)
-        )
-        return alike[self.table.stage] & ~keeps_machine
+        counts = enumerate(shop.machines.tolist())
+        is_alike = np.array([are_alike(stage, count) for stage, count in counts])
+        is_in_old_plan = (self.old_start != NONE) & bool(self.problem.replan)
+        keeps_machine = self.is_pinned | is_in_old_plan
+        return is_alike[self.table.stage] & ~keeps_machine
 
     def aims(self, costs: Costs) -> tuple[Ints, Flags]:
         """Each operation's hold that would cost nothing, and whether that is an end."""
         job = self.table.job
         ends_job = self.shop.ends_job[self.operations]
-        aims_at_due = costs.early > 0
-        if self.problem.replan:
-            # Moving a job towards its due date must be worth the deviation.
-            planned = self.problem.replan.previous.finishes(len(self.shop.jobs))
-            gain = np.where(costs.due > planned, costs.early, costs.late)
-            is_worth_it = (gain > costs.shift_weight) & (
-                self.problem.aim != "flow-time"
-            )
-            aims_at_due = np.where(planned >= 0, is_worth_it, aims_at_due)
+        replan = self.problem.replan
+        aims_at_due = costs.aims_at_due(
+            self.problem, replan.previous if replan else None
+        )
         holds_end = ends_job & aims_at_due[job] & ~self.is_pinned
         due_from = (costs.due - self.shop.window) * (costs.early > 0)
         due = np.clip(due_from, 0, costs.horizon // 2)[job]
@@ -142,9 +126,7 @@ class OpenWork:
 
 
 def _durations(work: OpenWork) -> tuple[Ints, Ints, Flags]:
-    """All durations in one row, where each operation's begin, and whether they vary by
-    machine.
-    """
+    """All durations in one row; where each operation's begin; and whether they vary."""
     shop = work.shop
     stage = work.table.stage
     rows = [work.table.time]
@@ -158,7 +140,7 @@ def _durations(work: OpenWork) -> tuple[Ints, Ints, Flags]:
 
 
 def _release(work: OpenWork) -> Ints:
-    """Behind the settled work of its job, and of the parts that are all settled."""
+    """When each operation may start: behind its job's and its parts' settled work."""
     shop = work.shop
     ready = np.array(work.front.ready)
     for job, parts in shop.after.items():
@@ -171,6 +153,7 @@ def _operation_rows(
     costs: Costs,
     padded_count: int,
 ) -> tuple[OperationRow, Ints]:
+    """The rows without padding, and the durations that they refer to."""
     shop = work.shop
     table = work.table
     job = work.table.job
@@ -223,9 +206,8 @@ def _chain_rows(work: OpenWork, rows: OperationRow) -> ChainRow:
     linked = [*shop.after, *(part for parts in shop.after.values() for part in parts)]
     has_parts = work.begins_job & np.isin(work.table.job, list(shop.after))
     has_needs = np.isin(work.operations, [*shop.needs, *shop.setup_needs])
-    is_special = (
-        (rows.size > 1) | rows.is_pinned | rows.unblocks | (rows.recipe != NONE)
-    )
+    is_in_oven = rows.recipe != NONE
+    is_special = (rows.size > 1) | rows.is_pinned | rows.unblocks | is_in_oven
     stage = work.table.stage[first]
     by_family = stage * len(shop.families) + shop.family[job]
     return ChainRow(
@@ -238,7 +220,7 @@ def _chain_rows(work: OpenWork, rows: OperationRow) -> ChainRow:
         last_of_job=np.searchsorted(job, job, side="right") - 1,
         is_linked=np.isin(job, linked),
         stage=stage,
-        kin=np.where(rows.recipe[first] == NONE, by_family, -1 - rows.recipe[first]),
+        kin=np.where(is_in_oven[first], -1 - rows.recipe[first], by_family),
     )
 
 
@@ -252,10 +234,9 @@ def _settled_jobs(work: OpenWork, costs: Costs, settled: Schedule) -> tuple[int,
     def price(weight: Any, ticks: Ints) -> Ints:
         return (np.float32(weight) * ticks.astype(np.float32)).astype(np.int64)
 
-    cost = price(
-        np.where(lateness > 0, costs.late, costs.early),
-        np.maximum(lateness, -lateness - shop.window).clip(0),
-    )
+    weight = np.where(lateness > 0, costs.late, costs.early)
+    earliness = -lateness - shop.window
+    cost = price(weight, np.maximum(lateness, earliness).clip(0))
     cost += price(costs.flow_weight, (ends - shop.release).clip(0))
     cost += (lateness > 0) * costs.late_cost
     worst = lateness[is_over & shop.has_due].max(initial=0)
@@ -269,11 +250,13 @@ def _constants(work: OpenWork, costs: Costs) -> Constants:
     settled_cost, settled_worst = _settled_jobs(work, costs, settled)
     machines = int(shop.machines.sum())
     # For the makespan, the machines' mean end counts about as much as the jobs'.
-    machine_end_weight = max(1, len(shop.jobs) // machines) * (
-        problem.aim == "makespan"
-    )
+    machine_end_weight = 0
+    if problem.aim == "makespan":
+        machine_end_weight = max(1, len(shop.jobs) // machines)
     summed_ends = len(shop.jobs) + machine_end_weight * machines
     leading = leading_jobs(problem) if shop.one_order else []
+    counts_more = costs.flow_weight or costs.worst_weight or np.any(costs.late_cost)
+    by_station = problem.replan and problem.replan.record.deviation == "station"
     return Constants(
         chains=len(work.chain_first),
         leading=np.isin(work.chain_job, leading).sum(),
@@ -287,16 +270,12 @@ def _constants(work: OpenWork, costs: Costs) -> Constants:
         setup_weight=costs.setup_weight,
         worst_weight=costs.worst_weight,
         settled_worst=settled_worst,
-        counts_more=bool(
-            costs.flow_weight or costs.worst_weight or np.any(costs.late_cost)
-        ),
+        counts_more=bool(counts_more),
         settled_setup=setup_time(shop, settled),
         shift_weight=costs.shift_weight,
         move_cost=costs.move_cost,
-        by_station=bool(
-            problem.replan and problem.replan.record.deviation == "station"
-        ),
-        end_shift=max(0, (costs.horizon * summed_ends).bit_length() - SUM_BITS),
+        by_station=bool(by_station),
+        end_shift=costs.end_shift(summed_ends),
         machine_end_weight=machine_end_weight,
     )
 
@@ -307,12 +286,12 @@ def _links(work: OpenWork, jobs: int) -> dict[str, Words]:
     parts = dict[int, list[int]]()
     assemblies = dict[int, list[int]]()
     for job, listed in shop.after.items():
+        first = work.number_of[shop.route(job)[0]]
         for part in listed:
             last = work.number_of[shop.route(part)[-1]]
-            if last != NONE and work.front.open[shop.route(job)[0]]:
+            if last != NONE and first != NONE:
                 parts.setdefault(job, []).append(last)
-                first_chain = work.chain[work.number_of[shop.route(job)[0]]]
-                assemblies.setdefault(part, []).append(first_chain)
+                assemblies.setdefault(part, []).append(work.chain[first])
     return {
         "parts": ragged(parts, jobs, NONE),
         "assemblies": ragged(assemblies, jobs, NONE),
@@ -338,32 +317,37 @@ def _resources(work: OpenWork, padded_count: int) -> dict[str, Words]:
     }
 
 
+def _operation_at(work: OpenWork, jobs: int) -> Words:
+    table = np.full((jobs, len(work.shop.stages)), NONE, np.int32)
+    # Backwards, so that a job's first visit to a stage is written last.
+    backwards = np.arange(len(work.operations))[::-1]
+    table[work.table.job[backwards], work.table.stage[backwards]] = backwards
+    return table
+
+
 def tables_of(work: OpenWork, costs: Costs, jobs: int) -> Tables:
-    """`jobs` is the padded count."""
+    """The tables, padded to so many jobs."""
     shop = work.shop
-    extent = extent_of(work.shop)
+    extent = extent_of(shop)
     count = jobs * extent.longest_route
     if shop.has_steps:
         count = min(count, bucket(shop.operation_count))
     rows, durations = _operation_rows(work, costs, count)
     operations = padded(packed(rows), count)
-    operations[len(work.operations) :, OperationRow._fields.index("job")] = NONE
-    operation_at = np.full((jobs, len(shop.stages)), NONE, np.int32)
-    backwards = np.arange(len(work.operations))[::-1]
-    operation_at[work.table.job[backwards], work.table.stage[backwards]] = backwards
-    room_for_durations = count * (1 + extent.widest_stage * bool(shop.machine_times))
-    arrays = {
+    padding = operations[len(work.operations) :]
+    padding[:, OperationRow._fields.index("job")] = NONE
+
+    most_durations = count * (1 + extent.widest_stage * bool(shop.machine_times))
+    room = max(ROOM_FOR_DURATIONS, bucket(len(durations)))
+    arrays: dict[str, Any] = {
         "operations": operations,
         "chains": padded(packed(_chain_rows(work, rows)), count),
         "constants": packed(_constants(work, costs)),
-        "durations": padded(
-            durations, min(room_for_durations, max(2**16, bucket(len(durations))))
-        ),
+        "durations": padded(durations, min(most_durations, room)),
         "old_machines": padded(work.old_machines, count, fill=NONE),
-        "operation_at": operation_at,
+        "operation_at": _operation_at(work, jobs),
     }
     arrays |= machine_tables(work.front, costs.horizon, work.number_of)
-    return Tables._make(
-        (arrays | _links(work, jobs) | _resources(work, count))[name]
-        for name in Tables._fields
-    )
+    arrays |= _links(work, jobs)
+    arrays |= _resources(work, count)
+    return Tables(**arrays)

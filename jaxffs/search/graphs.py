@@ -1,6 +1,7 @@
 """Lays a shop out as a graph of operations, for a search along critical paths."""
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from jaxffs.shop.exact import UNABLE, Shop
 
 @functools.lru_cache(maxsize=4)
 def able_machines(shop: Shop) -> list[list[int]]:
-    """By operation, within its stage."""
-    durations = map(shop.durations, range(shop.operation_count))
-    return [
-        [k for k, time in enumerate(times) if time != UNABLE] for times in durations
-    ]
+    """For each operation, the machines of its stage that can do it."""
+
+    def able_for(operation: int) -> list[int]:
+        times = enumerate(shop.durations(operation))
+        return [machine for machine, time in times if time != UNABLE]
+
+    return list(map(able_for, range(shop.operation_count)))
 
 
 def _arcs(shop: Shop) -> list[tuple[int, int]]:
@@ -32,26 +35,25 @@ def graph_of(shop: Shop) -> Graph:
     table = shop.operations
     count = padded_count(shop.operation_count)
     first_machine = first_machines(shop.machines)[table.stage]
-    able = dict(enumerate(able_machines(shop)))
-    machine_of = {at: first_machine[at] + machines for at, machines in able.items()}
-    time_of = {
-        at: np.take(shop.durations(at), machines) for at, machines in able.items()
-    }
+    machine_of = {}
+    time_of = {}
+    for at, machines in enumerate(able_machines(shop)):
+        machine_of[at] = first_machine[at] + machines
+        time_of[at] = np.take(shop.durations(at), machines)
 
     predecessors: dict[int, list[int]] = {0: []}
     successors: dict[int, list[int]] = {0: []}
     for earlier, later in _arcs(shop):
         predecessors.setdefault(later, []).append(earlier)
         successors.setdefault(earlier, []).append(later)
-    return Graph._make(
-        [
-            ragged(machine_of, count, fill=NO_MACHINE),
-            ragged(time_of, count, fill=0),
-            ragged(predecessors, count, fill=count, least_width=1),
-            ragged(successors, count, fill=count, least_width=1),
-            padded(np.roll(table.wait, 1), count),
-            padded(table.wait, count),
-            padded(shop.release[table.job], count),
-            np.int32(shop.operation_count),
-        ]
-    )
+    arrays: dict[str, Any] = {
+        "machine_of": ragged(machine_of, count, fill=NO_MACHINE),
+        "time_of": ragged(time_of, count, fill=0),
+        "predecessors": ragged(predecessors, count, fill=count, least_width=1),
+        "successors": ragged(successors, count, fill=count, least_width=1),
+        "wait_before": padded(np.roll(table.wait, 1), count),
+        "wait_after": padded(table.wait, count),
+        "release": padded(shop.release[table.job], count),
+        "count": np.int32(shop.operation_count),
+    }
+    return Graph(**arrays)

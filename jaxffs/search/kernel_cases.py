@@ -1,6 +1,4 @@
-"""A small call of every kernel that has a twin, on random shops that are full of
-ties.
-"""
+"""A small call of every kernel that has a twin, on random shops full of ties."""
 
 from collections.abc import Callable
 from fractions import Fraction
@@ -16,14 +14,14 @@ from jaxffs.kernels.factory.decoder import decode
 from jaxffs.kernels.factory.plant import dispatch
 from jaxffs.kernels.factory.staged_plan import StagedPlan
 from jaxffs.kernels.factory.sweep import TRIALS, sweep
-from jaxffs.kernels.factory.trials import Mix, propose
+from jaxffs.kernels.factory.trials import WORDS, Mix, propose
 from jaxffs.kernels.general import annealing, decoding, trial
 from jaxffs.kernels.general.tables import CHOOSE, Listing
 from jaxffs.kernels.hybrid.makespan import idle_at_ends
 from jaxffs.kernels.hybrid.repack import repack
 from jaxffs.kernels.hybrid.resequence import resequence
 from jaxffs.kernels.line.beam import close_beam, grow_beam, open_beam
-from jaxffs.kernels.line.forward_beam import grow_forward, root
+from jaxffs.kernels.line.forward_beam import TERMS, grow_forward, root
 from jaxffs.kernels.line.rules import SETUPS
 from jaxffs.kernels.line.wander import wander
 from jaxffs.kernels.native.records import packed
@@ -48,9 +46,11 @@ MACHINES = (2, 1, 3)
 SLOTS = 5
 PARTICLES = 37  # fills no whole number of lanes
 LONGEST_TIME = 9
+TIMES = (1, LONGEST_TIME)
 HORIZON = 5000
 TYPICAL_SPAN = 300
-BEAM_WIDTH, DRAWS = 32, 600
+BEAM_WIDTH = 32
+DRAWS = 600
 PLANT_FEATURES = ("skips", "unequal", "setups", "release", "due", "shifts", "downtime")
 TENURE = np.array([3, 5], np.int32)
 GUIDE = np.array([1, 0, 0.5, 0], np.float32)
@@ -61,12 +61,13 @@ def _int(number: int) -> Any:
 
 
 class Cases:
+    """Each method gives the cases of some kernels, by name."""
+
     def __init__(self) -> None:
         self._rng = np.random.default_rng(0)
         self.times = self.below(LONGEST_TIME, JOBS, STAGES)
-        self.sequences = np.argsort(self.below(99, PARTICLES, STAGES, JOBS)).astype(
-            np.int32
-        )
+        keys = self.below(99, PARTICLES, STAGES, JOBS)
+        self.sequences = np.argsort(keys).astype(np.int32)
         self.orders = self.sequences[:, 0]
 
     def below(self, limit: int, *shape: int) -> Any:
@@ -78,10 +79,8 @@ class Cases:
     def line(self) -> dict[str, Case]:
         times = self.times
         orders = self.orders
-        shop = generate(
-            JOBS, stages=STAGES, times=(1, LONGEST_TIME), features=["setups"]
-        ).shop
-        line = line_of(shop, JOBS)
+        with_setups = generate(JOBS, stages=STAGES, times=TIMES, features=["setups"])
+        line = line_of(with_setups.shop, JOBS)
         levels = 6
 
         def beam(times: Any) -> Any:
@@ -93,9 +92,8 @@ class Cases:
             return close_beam(grow_beam(times, jobs, opened, jobs, *settings), jobs)
 
         def forward_beam(line: Any, beam: Any, weights: Any) -> Any:
-            return grow_forward(
-                line, beam, _int(levels), _int(BEAM_WIDTH), weights, SETUPS
-            )
+            keep = _int(BEAM_WIDTH)
+            return grow_forward(line, beam, _int(levels), keep, weights, SETUPS)
 
         spans = TYPICAL_SPAN + self.below(50, PARTICLES)
         blocks = self.below(2, PARTICLES, STEPS)
@@ -103,7 +101,7 @@ class Cases:
         wandered = line, orders, spans, blocks, offsets, self.floats_below(5, DRAWS)
         lengths = np.full(STEPS, JOBS - 1, np.int32)
         first_level = root(times, JOBS, BEAM_WIDTH, levels)
-        weights = np.ones((JOBS, 4), np.float32)
+        weights = np.ones((JOBS, TERMS), np.float32)
         return {
             "spv": (kernels.spv, (self.floats_below(9, PARTICLES, JOBS),)),
             "permutation_makespan": (kernels.permutation_makespan, (times, orders)),
@@ -118,12 +116,10 @@ class Cases:
         path: Any = np.pad(self.orders[0], 1, constant_values=JOBS)
         walk = Walk(path, _int(TYPICAL_SPAN), path, _int(TYPICAL_SPAN))
         places = 1 + np.sort(self.below(JOBS, DRAWS, 2))
+        allowed = self.floats_below(5, DRAWS)
         return {
             "no_wait_makespan": (kernels.no_wait_makespan, (delays, self.orders)),
-            "swap_jobs": (
-                swap_jobs,
-                (delays, walk, places, self.floats_below(5, DRAWS)),
-            ),
+            "swap_jobs": (swap_jobs, (delays, walk, places, allowed)),
         }
 
     def hybrid(self) -> dict[str, Case]:
@@ -134,19 +130,13 @@ class Cases:
         heat = np.float32(1e-7)
         rounds = _int(2)
         sizes = 1 + self.below(9, STAGES, JOBS) % machines[:, None]
-        packing = (
-            np.full(PARTICLES, heat),
-            rounds,
-            sizes,
-            np.full(STAGES, 0.25, np.float32),
-        )
+        idle_weights = np.full(STAGES, 0.25, np.float32)
+        packing = np.full(PARTICLES, heat), rounds, sizes, idle_weights
+        makespan = partial(kernels.hybrid_makespan, slots=SLOTS)
         idle = partial(idle_at_ends, most_ends=9, slots=SLOTS)
         by_sweeps = partial(resequence, by_arrival=False, slots=SLOTS)
         return {
-            "hybrid_makespan": (
-                partial(kernels.hybrid_makespan, slots=SLOTS),
-                on_orders,
-            ),
+            "hybrid_makespan": (makespan, on_orders),
             "idle_at_ends": (idle, (*on_orders, _int(JOBS), _int(7))),
             "resequence": (by_sweeps, (*on_sequences, heat, rounds)),
             "repack": (partial(repack, slots=SLOTS), (*on_sequences, *packing)),
@@ -161,24 +151,16 @@ class Cases:
         chances = (64, 20, 30, 100, 30, 40, 0)
         mix = Mix._make(map(_int, extents + chances))
 
+        def by_job(order: Any, by_position: Any) -> Any:
+            return by_position[order.argsort()]
+
         def swept(dispatched: tuple[Any, ...], draws: Any, allowed: Any) -> Any:
             staged, records, orders, *_ = dispatched
             scores, listed = dispatch(*dispatched, **flags)
-            choices = jax.vmap(lambda order, rows: rows[order.argsort()], (0, 2))(
-                orders, listed
-            )
+            choices = jax.vmap(by_job, in_axes=(0, 2))(orders, listed)
             trials = propose(orders, staged.family, draws, mix)
-            return sweep(
-                staged,
-                records,
-                orders,
-                choices,
-                scores.T,
-                trials,
-                allowed,
-                GUIDE,
-                **flags,
-            )
+            before = orders, choices, scores.T
+            return sweep(staged, records, *before, trials, allowed, GUIDE, **flags)
 
         grid = PARTICLES, STAGES, JOBS
         plan = StagedPlan(
@@ -191,13 +173,11 @@ class Cases:
         choices = self.below(2, PARTICLES, JOBS, STAGES + 1) - 1
         setup_biases = self.below(5, PARTICLES)
         dispatched = tables.staged, tables.records, self.orders, choices, setup_biases
-        draws = self.below(2**31, PARTICLES, 6, STEPS, TRIALS)
+        draws = self.below(2**31, PARTICLES, WORDS, STEPS, TRIALS)
         allowed = self.floats_below(200, PARTICLES, STEPS, TRIALS)
+        by_rules = partial(decode, **profile.rules._asdict())
         return {
-            "decode": (
-                partial(decode, **profile.rules._asdict()),
-                (tables.staged, plan),
-            ),
+            "decode": (by_rules, (tables.staged, plan)),
             "dispatch": (partial(dispatch, **flags), dispatched),
             "sweep": (swept, (dispatched, draws, allowed)),
         }
@@ -210,14 +190,11 @@ class Cases:
         sequences = Sequences._make([order, np.zeros_like(order)])
         streams = self.below(2**31, particles).astype(np.uint32)
         search = partial(tabu_search, machines=int(shop.machines.sum()))
-        return {
-            "tabu_search": (search, (graph, sequences, streams, _int(steps), TENURE))
-        }
+        arguments = graph, sequences, streams, _int(steps), TENURE
+        return {"tabu_search": (search, arguments)}
 
     def trials(self, particles: int, steps: int, chains: int) -> Any:
-        """With every setting drawn evenly, also in mixes that the engine would not
-        draw.
-        """
+        """With every setting drawn evenly, also in mixes that no engine draws."""
 
         def each(limit: int) -> Any:
             return self.below(limit, particles, steps, annealing.TRIALS)
@@ -242,46 +219,42 @@ class Cases:
         return np.moveaxis(packed(drawn), -1, 2)
 
     def general(self, problem: Problem, steps: int = STEPS) -> dict[str, Case]:
-        """From the list of the operations as they stand in the shop, where parts come
-        first.
-        """
+        """From the operations as they stand in the shop, where parts come first."""
         work = OpenWork(problem)
         extent = extent_of(problem.shop)._asdict()
         tables = tables_of(work, costs_of(problem, HORIZON), JOBS)
         particles = 3
         chains = len(work.chain_first)
-        order = np.tile(
-            np.arange(len(tables.operations), dtype=np.int32), (particles, 1)
-        )
-        listing = Listing._make(
-            [order, np.full_like(order, CHOOSE), np.zeros_like(order)]
-        )
+        in_turn = np.arange(len(tables.operations), dtype=np.int32)
+        order = np.tile(in_turn, (particles, 1))
+        machine = np.full_like(order, CHOOSE)
+        listing = Listing._make([order, machine, np.zeros_like(order)])
         decoded = tables, listing, np.arange(particles, dtype=np.int32)
 
         def swept(decoded: tuple[Any, ...], cursors: Any, trials: Any) -> Any:
+            tables, listing, _ = decoded
             found = decoding.decode(*decoded, **extent)
-            start = decoded[1]._replace(machine=found.machine)
-            return annealing.sweep(
-                decoded[0], start, found.score, cursors, trials, GUIDE, **extent
-            )
+            before = listing._replace(machine=found.machine), found.score
+            return annealing.sweep(tables, *before, cursors, trials, GUIDE, **extent)
 
         cursors = np.arange(steps, dtype=np.int32) * chains // steps
+        trials = self.trials(particles, steps, chains)
         return {
             "decode_listings": (partial(decoding.decode, **extent), decoded),
-            "anneal_listings": (
-                swept,
-                (decoded, cursors, self.trials(particles, steps, chains)),
-            ),
+            "anneal_listings": (swept, (decoded, cursors, trials)),
         }
 
 
 def cases() -> dict[str, Case]:
+    """One for every kernel, by name."""
     made = Cases()
-    plant = generate(
-        JOBS, list(MACHINES), times=(1, LONGEST_TIME), features=PLANT_FEATURES
-    )
+    plant = generate(JOBS, list(MACHINES), times=TIMES, features=PLANT_FEATURES)
     problem = Problem(plant, "tardiness")
-    on_orders = made.line() | made.no_wait() | made.hybrid()
-    return (
-        on_orders | made.plant(problem) | made.general(problem) | made.paths(plant.shop)
-    )
+    return {
+        **made.line(),
+        **made.no_wait(),
+        **made.hybrid(),
+        **made.plant(problem),
+        **made.general(problem),
+        **made.paths(plant.shop),
+    }

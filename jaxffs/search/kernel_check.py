@@ -22,6 +22,8 @@ TIMED_CALLS = 4  # the first compiles, and the fastest counts
 
 
 class Comparison(NamedTuple):
+    """A kernel on a device, beside its definition."""
+
     kernel: str
     device: str
     kernels: str
@@ -47,15 +49,12 @@ def _run(case: Case, device: Any, kernels: str) -> tuple[list[Any], float]:
             began = time.perf_counter()
             results = jax.block_until_ready(traced(*arguments))
             seconds.append(time.perf_counter() - began)
-        return [np.asarray(leaf) for leaf in jax.tree.leaves(results)], 1e6 * min(
-            seconds
-        )
+        arrays = [np.asarray(leaf) for leaf in jax.tree.leaves(results)]
+    return arrays, 1e6 * min(seconds)
 
 
 def _compared(name: str, case: Case, device: Any, kernels: str) -> Comparison:
-    """An accelerator has plain JAX of its own, so that too is held to the CPU's
-    definition.
-    """
+    """An accelerator's own plain JAX is held to the CPU's definition, too."""
     where = f"{device.device_kind} {device.id}"
     try:
         defined, plain_microseconds = _run(case, device, "jax")
@@ -64,9 +63,9 @@ def _compared(name: str, case: Case, device: Any, kernels: str) -> Comparison:
             found, microseconds = _run(case, device, kernels)
     except jax.errors.JaxRuntimeError as error:
         return Comparison(name, where, kernels, 0, 0, equal=False, error=str(error))
-    expected = (
-        defined if device.platform == "cpu" else _run(case, processor(), "jax")[0]
-    )
+    expected = defined
+    if device.platform != "cpu":
+        expected, _ = _run(case, processor(), "jax")
     equal = all(map(np.array_equal, found + defined, expected * 2))
     times = round(microseconds, 1), round(plain_microseconds, 1)
     return Comparison(name, where, kernels, *times, equal)
@@ -77,7 +76,7 @@ def check(
     kernels: str,
     names: tuple[str, ...] = (),
 ) -> Iterator[Comparison]:
-    """Without `names`, of every kernel."""
+    """Compares the named kernels, or else all of them."""
     for name, case in cases().items():
         if name in names or not names:
             yield _compared(name, case, device, kernels)

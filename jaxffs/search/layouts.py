@@ -1,6 +1,4 @@
-"""The layouts on which a solution is an order of jobs, from the fastest to the most
-general.
-"""
+"""The layouts on which a solution is a job order, from the fastest to the broadest."""
 
 from typing import Any, NamedTuple
 
@@ -41,15 +39,15 @@ class PlantTables(NamedTuple):
 
 
 def line_of(shop: Shop, jobs: int) -> Line:
+    """A line's arrays, padded to at least so many jobs."""
     jobs = rounded_up(jobs, BLOCK)
     count, stages = shop.times.shape
     # The row after the jobs' holds the first setups.
     rows = jobs + 1 if shop.setups else 0
     between = np.zeros((rows, jobs + 1, stages), np.int32)
     for stage, (setups,) in shop.setups.items():
-        between[:count, :count, stage] = setups.between[
-            np.ix_(shop.family, shop.family)
-        ]
+        by_job = setups.between[np.ix_(shop.family, shop.family)]
+        between[:count, :count, stage] = by_job
         between[jobs, :count, stage] = setups.first[shop.family]
     sides = np.zeros((2, 0, jobs, stages), np.int32)
     if shop.setups:
@@ -84,12 +82,8 @@ def _with_plan(source: Source, arrays: Arrays) -> Arrays:
 
 
 def _with_staged_shop(source: Source, arrays: Arrays) -> Arrays:
-    staged = staged_shop_of(
-        source.problem, source.costs, source.jobs, source.profile.slots
-    )
-    return arrays._replace(
-        tables=StagedTables(staged, _with_plan(source, arrays).tables)
-    )
+    plan = plan_of(source.problem, arrays.order, source.start)
+    return arrays._replace(tables=StagedTables(staged_shop_of(source), plan))
 
 
 def _with_records(source: Source, arrays: Arrays) -> Arrays:
@@ -108,7 +102,7 @@ FOR_ORDERS = (PERMUTATION, NO_WAIT, HYBRID, PLANT, STAGED)
 
 
 def fastest_for_orders(problem: Problem) -> Layout:
-    """Of those that handle all of a problem's features."""
+    """The fastest layout that handles all of a problem's features."""
     features = problem.features
     if not features:
         return PERMUTATION

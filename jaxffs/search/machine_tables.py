@@ -1,6 +1,4 @@
-"""The general engine's tables of machines: their state, their setups and their
-breaks.
-"""
+"""The general engine's tables of machines: their state, setups and breaks."""
 
 from typing import Any
 
@@ -16,11 +14,19 @@ from jaxffs.shop.frontier import Frontier
 from jaxffs.shop.numbers import Ints
 
 SETUP_ROW_STEP = 32  # a twin looks a setup up in two vectors of 16 at a time
+LEAST_SETUP_WORDS = 4096
+LARGE_SETUPS = 2**20  # from so many words on, they are not padded
+LEAST_BREAKS = 8
 
 
 def first_machines(machines: Ints) -> Ints:
     """The number of each stage's first machine, counted through all stages."""
     return np.cumsum(machines) - machines
+
+
+def check_calendar_size(entries: int) -> None:
+    remedy = "Plan a shorter period."
+    limits.at_most(limits.TABLE_ENTRIES, entries, "calendar entries", remedy)
 
 
 class _SetupTables:
@@ -43,9 +49,7 @@ class _SetupTables:
         self.columns = rounded_up(self._families + most_firsts, SETUP_ROW_STEP)
 
     def of_machine(self, stage: int, machine: int) -> tuple[int, int, int]:
-        """Where its table begins, the length of a row, and the column that it is set up
-        for.
-        """
+        """Where its table begins, the length of a row, and its family's column."""
         if stage not in self._front.shop.setups:
             return 0, 0, 0
         table = id(self._front.shop.setups[stage][machine].between)
@@ -53,7 +57,8 @@ class _SetupTables:
         if family == NO_FAMILY:
             first = id(self._front.first_setups[stage][machine])
             family = self._families + list(self._firsts[table]).index(first)
-        begins = (1 + list(self._tables).index(table) * self._families) * self.columns
+        rows_before = 1 + list(self._tables).index(table) * self._families
+        begins = rows_before * self.columns
         return begins, self.columns, family
 
     def flat(self) -> Words:
@@ -63,15 +68,13 @@ class _SetupTables:
             with_firsts = np.vstack([between, *self._firsts[key].values()])
             rows.append(padded(with_firsts.T, self.columns, 1))
         words = np.concatenate(rows).ravel()
-        return padded(
-            words, bucket(len(words), 4096) if len(words) < 2**20 else len(words)
-        )
+        if len(words) >= LARGE_SETUPS:
+            return padded(words, len(words))
+        return padded(words, bucket(len(words), LEAST_SETUP_WORDS))
 
 
 def _breaks(front: Frontier, horizon: int) -> tuple[Words, list[int]]:
-    """Each distinct calendar's breaks up to the horizon, and which calendar each
-    machine has.
-    """
+    """Each distinct calendar's breaks to the horizon, and each machine's calendar."""
     shop = front.shop
     calendar_of = []
     distinct: dict[Any, int] = {}
@@ -81,20 +84,15 @@ def _breaks(front: Frontier, horizon: int) -> tuple[Words, list[int]]:
             calendar_of.append(distinct.setdefault(breaks, len(distinct)))
     listed = [breaks.within(0, horizon + 1) for breaks in distinct]
     most = max(map(len, listed))
-    shape = bucket(len(listed), 1), bucket(most + 1, 8) if most else 1
-    limits.at_most(
-        limits.TABLE_ENTRIES,
-        shape[0] * shape[1],
-        "calendar entries",
-        "Plan a shorter period.",
-    )
+    calendars = bucket(len(listed), least=1)
+    length = bucket(most + 1, LEAST_BREAKS) if most else 1
+    check_calendar_size(calendars * length)
     never = Break(begin=OVERFLOW, end=OVERFLOW, is_firm=0)
-    table = np.tile(packed(never), (*shape, 1))
+    table = np.tile(packed(never), (calendars, length, 1))
     for rows, breaks in zip(table, listed):
         begin, end, is_firm = np.array(breaks, np.int64).reshape(-1, 3).T
-        rows[: len(breaks)] = packed(
-            Break(begin, np.minimum(end, horizon + 1), is_firm)
-        )
+        end = np.minimum(end, horizon + 1)
+        rows[: len(breaks)] = packed(Break(begin, end, is_firm))
     return table, calendar_of
 
 
@@ -111,9 +109,8 @@ def machine_tables(front: Frontier, horizon: int, number_of: Ints) -> dict[str, 
     machines = [
         (stage, k) for stage, count in enumerate(shop.machines) for k in range(count)
     ]
-    setups_at, setup_step, family = zip(
-        *(setups.of_machine(*machine) for machine in machines)
-    )
+    of_machines = [setups.of_machine(stage, machine) for stage, machine in machines]
+    setups_at, setup_step, family = zip(*of_machines)
     rows = MachineRow(
         setups_at=setups_at,
         setup_step=setup_step,

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Words = NDArray[np.int32]
+MANY_JOBS = 128
 
 
 def rounded_up(count: int, step: int) -> int:
@@ -20,7 +21,9 @@ def bucket(count: int, least: int = 16) -> int:
 
 def padded_count(jobs: int) -> int:
     """Large shops, where padding costs, have four sizes to a bucket."""
-    return bucket(jobs) if jobs <= 128 else rounded_up(jobs, bucket(jobs) // 8)
+    if jobs <= MANY_JOBS:
+        return bucket(jobs)
+    return rounded_up(jobs, bucket(jobs) // 8)
 
 
 def padded(
@@ -29,10 +32,12 @@ def padded(
     axis: int = 0,
     fill: int = 0,
 ) -> NDArray[Any]:
-    """In 32 bits."""
-    shape = (*array.shape[:axis], length, *array.shape[axis + 1 :])
-    result = np.full(shape, fill, np.float32 if array.dtype.kind == "f" else np.int32)
-    result[(slice(None),) * axis + (slice(array.shape[axis]),)] = array
+    """The array in 32 bits, filled up to that length along one axis."""
+    shape = list(array.shape)
+    shape[axis] = length
+    dtype = np.float32 if array.dtype.kind == "f" else np.int32
+    result = np.full(shape, fill, dtype)
+    result[tuple(map(slice, array.shape))] = array
     return result
 
 
@@ -42,9 +47,10 @@ def ragged(
     fill: int,
     least_width: int = 0,
 ) -> Words:
-    """[count, longest row], with the rows that are given."""
+    """A table of `count` rows, wide enough for those that are given."""
     longest = max([least_width, *map(len, rows.values())])
-    table = np.full((count, longest and bucket(longest, 1)), fill, np.int32)
+    width = bucket(longest, least=1) if longest else 0
+    table = np.full((count, width), fill, np.int32)
     for at, row in rows.items():
         table[at, : len(row)] = row
     return table

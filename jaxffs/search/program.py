@@ -1,10 +1,12 @@
-"""Compiles a method's init and step into chunks that advance many swarms at once, on
-every local device.
+"""Compiles a method's init and step into chunks of iterations.
+
+A chunk advances many swarms at once, on every local device.
 """
 
 import functools
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +15,7 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
+from jaxffs.kernels.batches import as_batch, only
 from jaxffs.kernels.native import twins
 from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.kernels.swarm import random
@@ -25,9 +28,8 @@ from jaxffs.shop.numbers import Number
 LONGEST_CHUNK = 512
 ENDED = -1
 TIE_ITERATIONS = 1000  # that go to breaking ties, once the cost has met the bound
-Moment = tuple[
-    Any, Any, Any
-]  # the iteration, the progress after it, and the progress before
+Moment = tuple[Any, Any, Any]
+"""The iteration, the progress after it, and the progress before."""
 AT_START: Moment = np.int32(0), np.float32(0), np.float32(0)
 
 
@@ -46,7 +48,7 @@ class Standing(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """The same for all swarms.
+    """The iterations of a chunk, which are the same for all swarms.
 
     After iteration i, progress is `base + (i - origin) / span`.
     """
@@ -130,24 +132,23 @@ class _Swarms(NamedTuple):
     def _run(self, arrays: Arrays, seed: Array, moment: Moment) -> Run:
         program = self.program
         stream = jnp.uint32(0)
-        for label in (*seed, moment[0]):
+        iteration, progress, previous_progress = map(jnp.asarray, moment)
+        for label in (*seed, iteration):
             stream = random.fold(stream, label)
-        parameters = self.parameters | dict(program.statics)
-        timing = map(jnp.asarray, moment)
         return Run(
-            arrays,
-            program.profile,
-            program.particles,
-            parameters,
-            seed[2],
-            stream,
-            *timing,
+            arrays=arrays,
+            profile=program.profile,
+            particles=program.particles,
+            parameters=self.parameters | dict(program.statics),
+            swarm=seed[2],
+            stream=stream,
+            iteration=iteration,
+            progress=progress,
+            previous_progress=previous_progress,
         )
 
     def each(self, function: Callable[..., Any], moment: Moment, *by_swarm: Any) -> Any:
-        """`function` of each swarm's `Run`, and of its part of the further
-        arguments.
-        """
+        """`function` of each swarm's `Run`, and of its part of the other arguments."""
 
         def one(arrays: Arrays, seed: Array, *own: Any) -> Any:
             return function(self._run(arrays, seed, moment), *own)
@@ -157,11 +158,8 @@ class _Swarms(NamedTuple):
             axes = None if shared else 0, 0, *[0] * len(by_swarm)
             return jax.vmap(one, axes)(self.arrays, self.seeds, *by_swarm)
         # Without vmap, loops and branches need no masks.
-        arrays = (
-            self.arrays if shared else jax.tree.map(lambda array: array[0], self.arrays)
-        )
-        own = jax.tree.map(lambda array: array[0], (self.seeds, *by_swarm))
-        return jax.tree.map(lambda array: array[None], one(arrays, *own))
+        arrays = self.arrays if shared else only(self.arrays)
+        return as_batch(one(arrays, only(self.seeds), *only(by_swarm)))
 
 
 def _is_settled(run: Run, score: Array, found_at: Array) -> Array:
@@ -179,6 +177,7 @@ def _observed(
     state: Any,
     old: Standing | None,
 ) -> Standing:
+    """A swarm's standing in a new state. `old` is None for its first."""
     score, solution = algorithm.best(state)
     score = jnp.atleast_1d(score)
     done = jnp.asarray(False)
@@ -187,7 +186,7 @@ def _observed(
         is_new = better(score, old.score) & ~old.done
         done = old.done
         score, solution = jax.tree.map(
-            lambda new, kept: jnp.where(is_new, new, kept),
+            partial(jnp.where, is_new),
             (score, solution),
             (old.score, old.solution),
         )
@@ -201,9 +200,11 @@ def _observed(
 
 def _init(swarms: _Swarms) -> Standing:
     algorithm = swarms.program.engine.algorithm
-    return swarms.each(
-        lambda run: _observed(algorithm, run, algorithm.init(run), None), AT_START
-    )  # type: ignore[no-any-return]
+
+    def start(run: Run) -> Standing:
+        return _observed(algorithm, run, algorithm.init(run), old=None)
+
+    return swarms.each(start, AT_START)
 
 
 def _advance(
@@ -211,13 +212,15 @@ def _advance(
     standings: Standing,
     stretch: Stretch,
 ) -> tuple[Standing, Snapshot]:
+    """Runs one chunk, or less if all swarms are done."""
     engine = swarms.program.engine
-    algorithm = swarms.program.engine.algorithm
+    algorithm = engine.algorithm
+
+    def phases_of(run: Run) -> Array:
+        return jnp.array(algorithm.phases(run), jnp.int32)
 
     def conditions(moment: Moment) -> Array:
-        return swarms.each(
-            lambda run: jnp.array(algorithm.phases(run), jnp.int32), moment
-        )[0]  # type: ignore[no-any-return]
+        return only(swarms.each(phases_of, moment))
 
     def following(
         done: Array,
@@ -225,15 +228,14 @@ def _advance(
         standings: Standing,
         history: Array,
     ) -> Turn:
-        progress = (
-            stretch.base
-            + (done + 1 - stretch.origin).astype(jnp.float32) / stretch.span
-        )
-        going = (done < stretch.until) & ~standings.done.all()
-        phase = jnp.where(
-            going, conditions((done + 1, progress, previous)).sum(), ENDED
-        )
-        return Turn(done + 1, progress, previous, phase, standings, history)
+        """The turn after `done` iterations, which left the progress at `previous`."""
+        iteration = done + 1
+        since_origin = (iteration - stretch.origin).astype(jnp.float32)
+        progress = stretch.base + since_origin / stretch.span
+        goes_on = (done < stretch.until) & ~standings.done.all()
+        phase = conditions((iteration, progress, previous)).sum()
+        phase = jnp.where(goes_on, phase, ENDED)
+        return Turn(iteration, progress, previous, phase, standings, history)
 
     def iterate(turn: Turn, phase: int | Array) -> Turn:
         def step(run: Run, standing: Standing) -> Standing:
@@ -248,40 +250,45 @@ def _advance(
     def through_phase(turn: Turn, phase: int) -> Turn:
         with jax.named_scope("steps"):
             return lax.while_loop(
-                lambda t: t.phase == phase, lambda t: iterate(t, phase), turn
+                lambda turn: turn.phase == phase,
+                partial(iterate, phase=phase),
+                turn,
             )
 
     def carry_on(turn: Turn) -> Turn:
         if not twins.on_accelerator():
             return iterate(turn, turn.phase)
         # A GPU waits for the host at a branch, so each phase has its own loop. That
-        # takes longer
-        # to compile.
-        return functools.reduce(
-            through_phase, range(len(conditions(turn.moment)) + 1), turn
-        )
+        # takes longer to compile.
+        for phase in range(len(conditions(turn.moment)) + 1):
+            turn = through_phase(turn, phase)
+        return turn
 
     count = len(swarms.seeds)
-    turn = following(
-        stretch.iteration,
-        stretch.progress,
-        standings,
-        jnp.full((LONGEST_CHUNK, count), OVERFLOW),
-    )
+    no_history = jnp.full((LONGEST_CHUNK, count), OVERFLOW)
+    turn = following(stretch.iteration, stretch.progress, standings, no_history)
     turn = lax.while_loop(lambda turn: turn.phase != ENDED, carry_on, turn)
     standings = turn.standings
-    progress = jnp.full(count, turn.previous_progress)
-    exported = swarms.each(engine.layout.export, AT_START, standings.solution)
-    return standings, Snapshot(*standings[1:], progress, turn.history.T, exported)
+    return standings, Snapshot(
+        score=standings.score,
+        solution=standings.solution,
+        found_at=standings.found_at,
+        done=standings.done,
+        iterations=standings.iterations,
+        progress=jnp.full(count, turn.previous_progress),
+        history=turn.history.T,
+        exported=swarms.each(engine.layout.export, AT_START, standings.solution),
+    )
 
 
 def _adopt(swarms: _Swarms, standings: Standing, solution: Any) -> Standing:
     adopt = swarms.program.engine.algorithm.adopt
     assert adopt is not None
-    state = swarms.each(
-        lambda run, state: adopt(run, state, solution), AT_START, standings.state
-    )
-    return standings._replace(state=state)
+
+    def take_in(run: Run, state: Any) -> Any:
+        return adopt(run, state, solution)
+
+    return standings._replace(state=swarms.each(take_in, AT_START, standings.state))
 
 
 def _jitted(program: Program, function: Callable[..., Any]) -> Compiled:
@@ -294,7 +301,9 @@ def _jitted(program: Program, function: Callable[..., Any]) -> Compiled:
                 return on_one_device(*arguments)
             split = PartitionSpec("swarms")
             whole = PartitionSpec()
-            specs = whole if program.shared else split, whole, split, split, whole
+            of_arrays = whole if program.shared else split
+            # Then come the parameters, the seeds, the standings and what all share.
+            specs = of_arrays, whole, split, split, whole
             mesh = Mesh(np.array(program.devices), "swarms")
             on_all = jax.shard_map(
                 on_one_device,
@@ -306,10 +315,8 @@ def _jitted(program: Program, function: Callable[..., Any]) -> Compiled:
             return on_all(*arguments)
 
     key = function.__name__, program.engine.name, program._replace(devices=())[1:]
-    takes_standings = function is not _init
-    return Compiled(
-        jax.jit(traced, donate_argnums=(3,) * takes_standings), key, program.devices
-    )
+    donated = () if function is _init else (3,)  # the standings
+    return Compiled(jax.jit(traced, donate_argnums=donated), key, program.devices)
 
 
 remembered = functools.lru_cache(maxsize=384)(_jitted)
@@ -322,8 +329,6 @@ def _compiled(program: Program, function: Callable[..., Any]) -> Compiled:
     Their executables are.
     """
     with _lock:
-        return (
-            _jitted(program, function)
-            if program.code
-            else remembered(program, function)
-        )
+        if program.code:
+            return _jitted(program, function)
+        return remembered(program, function)

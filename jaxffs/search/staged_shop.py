@@ -1,6 +1,4 @@
-"""A shop on the grid as arrays by stage, with what stays of an old plan, and each job's
-record.
-"""
+"""A shop on the grid as arrays by stage, with what stays of an old plan."""
 
 from typing import Any, NamedTuple
 
@@ -9,24 +7,30 @@ import numpy as np
 from jaxffs.kernels.factory.staged_plan import StagedPlan
 from jaxffs.kernels.factory.staged_shop import StagedShop
 from jaxffs.kernels.ranges import OVERFLOW
-from jaxffs.search.costs import Costs
+from jaxffs.search.arrays import Source
+from jaxffs.search.machine_tables import check_calendar_size
 from jaxffs.search.padding import Words, bucket, padded, rounded_up
-from jaxffs.shop import limits
 from jaxffs.shop.calendar import Breaks
 from jaxffs.shop.dispatch import leading_jobs
 from jaxffs.shop.exact import NO_FAMILY, Shop
 from jaxffs.shop.frontier import Frontier
+from jaxffs.shop.numbers import Ints
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
 
-FAMILY_STEP, COLUMN_STEP, RECORD_STEP = 8, 32, 16  # sizes are rounded up to these
-FEW_FAMILIES, FEW_WINDOWS, FEW_HELD = (
-    64,
-    4,
-    5,
-)  # shops with up to so many share a program
-SUM_BITS = 30
+# Sizes are rounded up to these.
+FAMILY_STEP = 8
+COLUMN_STEP = 32
+RECORD_STEP = 16
+
+# Shops with up to so many share a program.
+FEW_FAMILIES = 64
+FEW_WINDOWS = 4
+FEW_HELD = 5
+
 NONE = -1
+ALWAYS_OPEN = np.array([0, OVERFLOW, 0], np.int32)
+"""A window of a calendar."""
 
 
 class _SetupTable(NamedTuple):
@@ -34,9 +38,7 @@ class _SetupTable(NamedTuple):
 
     number: int
     between: Any
-    firsts: dict[
-        int, tuple[int, Any]
-    ]  # by identity: each row of first setups, and its number
+    firsts: dict[int, tuple[int, Any]]  # each row of first setups with its number
 
     def column_of(self, first: Any) -> int:
         """First setups stand beside the families, as if they were a family before."""
@@ -44,7 +46,7 @@ class _SetupTable(NamedTuple):
         return len(self.between) + number
 
     def write_into(self, array: Words) -> None:
-        """array: [family after, family before]."""
+        """Fills an array of [family after, family before]."""
         families = len(self.between)
         before, after = np.nonzero(self.between)
         array[after, before] = self.between[before, after]
@@ -57,6 +59,7 @@ def _shape_of_setups(
     tables: list[_SetupTable],
     jobs: int,
 ) -> tuple[int, int, int]:
+    """The tables, families and columns of `StagedShop.setups`."""
     known = len(shop.families)
     families = jobs if known == len(shop.jobs) else rounded_up(known, FAMILY_STEP)
     families = families if tables else 1
@@ -80,9 +83,8 @@ def _setups(front: Frontier, jobs: int, slots: int) -> dict[str, Any]:
             table_of[stage, machine] = table.number
             family = front.family[stage][machine]
             first = front.first_setups[stage][machine]
-            last[stage, machine] = (
-                table.column_of(first) if family == NO_FAMILY else family
-            )
+            is_fresh = family == NO_FAMILY
+            last[stage, machine] = table.column_of(first) if is_fresh else family
     arrays = np.zeros(_shape_of_setups(shop, list(tables.values()), jobs), np.int32)
     for table in tables.values():
         table.write_into(arrays[table.number])
@@ -96,15 +98,12 @@ def _setups(front: Frontier, jobs: int, slots: int) -> dict[str, Any]:
 
 
 def _calendars(problem: Problem, horizon: int, slots: int) -> dict[str, Any]:
-    """Each calendar is its windows of work: when one opens, closes, and whether that is
-    firm.
-    """
+    """The distinct calendars as windows of work, and each machine's calendar."""
     shop = problem.shop
     distinct: dict[tuple[Breaks, bool], int] = {}
     calendar_of = np.zeros((len(shop.stages), slots), np.int32)
-    for stage, count in (
-        enumerate(shop.machines.tolist()) if "downtime" in shop.features else ()
-    ):
+    counts = shop.machines.tolist() if "downtime" in shop.features else []
+    for stage, count in enumerate(counts):
         # Machines held together cannot each pause in their own way.
         never_pauses = bool(shop.sizes[:, stage].max() > 1)
         for machine in range(count):
@@ -114,11 +113,9 @@ def _calendars(problem: Problem, horizon: int, slots: int) -> dict[str, Any]:
     most = max(map(len, listed), default=0)
     calendars = bucket(max(len(listed), 1), 1)
     length = bucket(most + 1, FEW_WINDOWS) if most else 1
-    remedy = "Plan a shorter period."
-    limits.at_most(limits.TABLE_ENTRIES, calendars * length, "calendar entries", remedy)
+    check_calendar_size(calendars * length)
 
-    always_open = np.array([0, OVERFLOW, 0], np.int32)
-    table = np.tile(always_open, (calendars, length, 1))
+    table = np.tile(ALWAYS_OPEN, (calendars, length, 1))
     for windows, breaks, (_, never_pauses) in zip(table, listed, distinct):
         opens, closes, is_firm = windows.T
         starts, ends, firms = np.array(breaks, np.int64).reshape(-1, 3).T
@@ -128,93 +125,103 @@ def _calendars(problem: Problem, horizon: int, slots: int) -> dict[str, Any]:
     return {"calendar_of": calendar_of, "calendar": table}
 
 
-def staged_shop_of(problem: Problem, costs: Costs, jobs: int, slots: int) -> StagedShop:
+def _old_plan(source: Source, front: Frontier, sizes: Ints) -> dict[str, Any]:
+    """The arrays that an old plan sets, if there is one. sizes: [stages, jobs]."""
+    problem, profile, jobs, costs, _ = source
+    stages, count = sizes.shape
+    largest_task = int(problem.shop.sizes.max())
+    widest = 1
+    if largest_task > 1:
+        widest = min(profile.slots, bucket(largest_task, FEW_HELD))
+    release = np.array(front.ready)
+    old_start = np.full((stages, count), NONE)
+    old_machines = np.full((stages, count, widest), NONE)
+    locked, pinned = np.zeros((2, count), np.int64)
+    holding = np.full(count, NONE)
+    aims_at_due = costs.aims_at_due(problem, problem.old_plan)
+    aim = old_start
+
+    if old := problem.old_plan:
+        settled = Schedule.from_rows(front.rows)
+        for plan in (old, settled):
+            machines = plan.machines[:, :widest]
+            old_machines[plan.stage, plan.job, : machines.shape[1]] = machines
+        cells = old.stage, old.job
+        old_start[cells] = np.where(sizes[cells] > 0, old.start, NONE)
+        release = np.where(sizes.any(axis=0), release, settled.finishes(count))
+        leading = leading_jobs(problem)
+        locked[leading] = np.arange(-len(leading), 0)
+        pinned[[row.job for row in problem.pinned]] = 1
+        holding[list(front.holding)] = [row.stage for row in front.holding.values()]
+        # An added job that aims at its due date has no start to keep, so it makes way
+        # for those that do.
+        is_added = old.finishes(count) < 0
+        visits_left = np.cumsum(sizes[::-1] > 0, axis=0)[::-1]
+        waits = is_added & aims_at_due & (visits_left > 1)
+        aim = np.where(waits, costs.horizon, old_start) * (costs.shift_weight > 0)
+
+    return {
+        "release": padded(release, jobs),
+        "holding": padded(holding, jobs, fill=NONE),
+        "pinned": padded(pinned, jobs),
+        "locked": padded(locked, jobs),
+        "aims_at_due": padded(aims_at_due, jobs),
+        "aim": padded(aim, jobs, axis=1),
+        "old_start": padded(old_start, jobs, axis=1, fill=NONE),
+        "old_machines": padded(old_machines, jobs, axis=1, fill=NONE),
+    }
+
+
+def staged_shop_of(source: Source) -> StagedShop:
+    """The work that is still to be planned, padded as the source says."""
+    problem, profile, jobs, costs, _ = source
     shop = problem.shop
+    slots = profile.slots
     front = Frontier(problem)
-    count, stages = shop.times.shape
     speeds = slots if shop.unequal else 1
     durations = np.repeat(shop.times.T[:, :, None], speeds, axis=2)
     for stage, table in shop.unequal.items():
         durations[stage, :, : table.shape[1]] = table
     is_open = front.open[shop.operation_at] & (shop.sizes > 0)
     sizes = (shop.sizes * is_open).T
-    release = np.array(front.ready)
-    largest_task = int(shop.sizes.max())
-    widest = 1 if largest_task == 1 else min(slots, bucket(largest_task, FEW_HELD))
-    old_start = np.full((stages, count), -1)
-    old_machines = np.full((stages, count, widest), -1)
-    locked, pinned = np.zeros((2, count), np.int64)
-    holding = np.full(count, -1)
-    aim = old_start
-    aims_at_due = costs.early > 0
-    if old := problem.old_plan:
-        settled = Schedule.from_rows(front.rows)
-        leading = leading_jobs(problem)
-        for plan in (old, settled):
-            old_machines[
-                plan.stage, plan.job, : min(widest, plan.machines.shape[1])
-            ] = plan.machines[:, :widest]
-        cells = old.stage, old.job
-        old_start[cells] = np.where(sizes[cells] > 0, old.start, -1)
-        release = np.where(is_open.any(axis=1), release, settled.finishes(count))
-        locked[leading] = np.arange(-len(leading), 0)
-        pinned[[row.job for row in problem.pinned]] = 1
-        holding[list(front.holding)] = [row.stage for row in front.holding.values()]
-        planned = old.finishes(count)
-        gain = np.where(costs.due > planned, costs.early, costs.late)
-        is_worth_moving = (gain > costs.shift_weight) & (problem.aim != "flow-time")
-        aims_at_due = np.where(planned >= 0, is_worth_moving, aims_at_due)
-        # An added job that aims at its due date has no start to keep, so it makes way
-        # for those
-        # that do.
-        visits_left = np.cumsum(sizes[::-1] > 0, axis=0)[::-1]
-        waits = (planned < 0) & aims_at_due & (visits_left > 1)
-        aim = np.where(waits, costs.horizon, old_start) * (costs.shift_weight > 0)
     arrays: dict[str, Any] = {
-        "durations": padded(durations, jobs, 1),
-        "sizes": padded(sizes, jobs, 1),
+        "durations": padded(durations, jobs, axis=1),
+        "sizes": padded(sizes, jobs, axis=1),
         "machines": shop.machines.astype(np.int32),
-        "jobs": np.int32(count),
-        "release": padded(release, jobs),
+        "jobs": np.int32(len(shop.jobs)),
         "free": np.array([padded(row, slots) for row in front.free]),
-        "blocks": padded(shop.blocks.T & (sizes > 0), jobs, 1),
-        "holding": padded(holding, jobs, fill=-1),
-        "pinned": padded(pinned, jobs),
-        "locked": padded(locked, jobs),
+        "blocks": padded(shop.blocks.T & (sizes > 0), jobs, axis=1),
         "due": padded(costs.due, jobs),
         "early": padded(costs.early, jobs),
         "late": padded(costs.late, jobs),
-        "aims_at_due": padded(aims_at_due, jobs),
-        "aim": padded(aim, jobs, 1),
-        "old_start": padded(old_start, jobs, 1, -1),
-        "old_machines": padded(old_machines, jobs, 1, -1),
         "shift_weight": np.float32(costs.shift_weight),
         "move_cost": np.int32(costs.move_cost),
         "span_weight": np.float32(costs.span_weight),
-        "end_shift": np.int32(max(0, (costs.horizon * count).bit_length() - SUM_BITS)),
+        "end_shift": np.int32(costs.end_shift(len(shop.jobs))),
         "horizon": np.int32(costs.horizon),
     }
-    arrays |= _setups(front, jobs, slots) | _calendars(problem, costs.horizon, slots)
+    arrays |= _old_plan(source, front, sizes)
+    arrays |= _setups(front, jobs, slots)
+    arrays |= _calendars(problem, costs.horizon, slots)
     return StagedShop(**arrays)
 
 
 def holds_of(staged: Any, xp: Any = np) -> Any:
-    """[stages, jobs]: the start that each operation waits for, its old one or that
-    which ends it when due.
+    """The start that each operation waits for, [stages, jobs].
+
+    That is its old one, or the one at which it ends when it is due.
     """
     visits = staged.sizes > 0
-    is_last = visits & (xp.cumsum(visits[::-1], axis=0)[::-1] == 1)
+    visits_left = xp.cumsum(visits[::-1], axis=0)[::-1]
+    is_last = visits & (visits_left == 1)
     fastest = xp.where(staged.durations < 0, OVERFLOW, staged.durations).min(axis=2)
+    just_in_time = xp.clip(staged.due - fastest, 0, staged.horizon // 2)
     old = xp.maximum(staged.old_start, 0) * (staged.shift_weight > 0)
-    return xp.where(
-        is_last & (staged.aims_at_due > 0),
-        xp.clip(staged.due - fastest, 0, staged.horizon // 2),
-        old,
-    )
+    return xp.where(is_last & (staged.aims_at_due > 0), just_in_time, old)
 
 
 def _working_release(staged: Any, holds: bool) -> Words:
-    """NONE unless the breaks only stop the clock, for all machines alike."""
+    """Each release in working time; NONE unless breaks only stop one clock for all."""
     opens, closes, is_firm = staged.calendar[0].T.astype(np.int64)
     only_pauses = len(opens) > 1 and not staged.calendar_of.any() and not is_firm.any()
     minds_the_clock = holds or staged.old_machines.max() >= 0
@@ -240,16 +247,13 @@ def records_of(staged: Any, holds: bool) -> Words:
         _working_release(staged, holds),
     ]
     columns = [np.stack(facts, axis=1)]
-    for durations, sizes, machines in zip(
-        staged.durations, staged.sizes, staged.machines
-    ):
+    by_stage = zip(staged.durations, staged.sizes, staged.machines)
+    for durations, sizes, machines in by_stage:
         by_machine = np.broadcast_to(durations[:, :machines], (jobs, machines))
         columns.append(np.where(sizes[:, None] > 0, by_machine, NONE))
     if holds:
-        old_plan = np.stack(
-            [holds_of(staged), staged.old_start, staged.old_machines[..., 0]]
-        )
-        columns.append(old_plan.T.reshape(jobs, -1))
+        old_plan = [holds_of(staged), staged.old_start, staged.old_machines[..., 0]]
+        columns.append(np.stack(old_plan).T.reshape(jobs, -1))
     table = np.hstack(columns)
     return padded(table, rounded_up(table.shape[1], RECORD_STEP), 1)
 
@@ -265,7 +269,8 @@ def plan_of(problem: Problem, order: Words, start: Schedule | None) -> StagedPla
         machine_wish[start.stage, start.job] = start.machines[:, 0]
         if not (shop.one_order or shop.features & {"no-wait", "blocking"}):
             moment = np.full(priority.shape, np.iinfo(np.int64).max)
-            moment[start.stage, start.job] = 2 * start.start + (start.end > start.start)
+            takes_time = start.end > start.start  # what takes none goes first
+            moment[start.stage, start.job] = 2 * start.start + takes_time
             priority = np.argsort(np.argsort(moment, kind="stable")).astype(np.int32)
         if problem.old_plan and "blocking" in shop.features:
             hold[start.stage, start.job] = start.start

@@ -51,7 +51,8 @@ class ByJob(NamedTuple):
             return leaves, (placed, wait)
 
         def walk(begin: Array) -> Attempt:
-            end, (placed, waits) = lax.scan(visit, begin, stages)
+            end, of_stages = lax.scan(visit, begin, stages)
+            placed, waits = of_stages
             total_wait = waits.sum(dtype=jnp.int32)
             first_wait = waits[jnp.argmax(visits)]
             has_failed = (total_wait > first_wait) & (end <= staged.horizon)

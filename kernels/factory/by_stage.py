@@ -194,5 +194,6 @@ class ByStage(NamedTuple):
 
         released = _Arrivals(staged.release, jnp.zeros_like(order))
         stages = jnp.arange(len(staged.sizes), dtype=jnp.int32)
-        finished, (queues, operations) = lax.scan(run_stage, released, stages)
+        finished, of_stages = lax.scan(run_stage, released, stages)
+        queues, operations = of_stages
         return Placed(queues, operations, finished.ready)

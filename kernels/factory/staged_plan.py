@@ -66,9 +66,7 @@ def placed_in_order(
     order: Array,
     by_position: StagePlacement,
 ) -> Placed:
-    """The schedule whose stages all keep to `order`. by_position: [stages,
-    positions].
-    """
+    """The schedule whose stages keep to `order`. by_position: [stages, positions]."""
     position_of = inverse(order)
     operations = jax.tree.map(lambda array: array[:, position_of], by_position)
     job_ends = jnp.maximum(staged.release, operations.end.max(axis=0))

@@ -143,9 +143,7 @@ def _late_places(
 
 
 class _Side(NamedTuple):
-    """The jobs that would move from one of the two places, and where others would
-    land.
-    """
+    """The jobs that would move from one of the places, and where others would land."""
 
     start: Array
     end: Array

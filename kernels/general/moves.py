@@ -116,9 +116,7 @@ def _goals(
     mover: Mover,
     chains: Array,
 ) -> Array:
-    """The place that each of the mover's job's `chains` would like to go in front
-    of.
-    """
+    """The place that each of these chains of the mover's job would go in front of."""
     place = place_of[chains]
     is_mover = chains == mover.chain
     side = jnp.where(mover.goes_later, trial.overtakes, 1 - trial.overtakes)
@@ -231,9 +229,7 @@ def moved(
     cursor: Array,
     trial: Trial,
 ) -> Listing:
-    """The listing that a trial leads to. listing: [operations]; the rest are
-    scalars.
-    """
+    """The listing, [operations], that one trial at the cursor leads to."""
     site = Site(tables, listing, cursor)
     place_of = jnp.argsort(listing.order).astype(jnp.int32)
     movers = site.movers(trial)

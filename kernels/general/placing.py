@@ -77,9 +77,7 @@ class Placer(NamedTuple):
         chain: ChainRow,
         not_before: Array,
     ) -> Placement:
-        """The chain with each operation as early as can be, whatever its longest
-        wait.
-        """
+        """The chain with each operation as early as can be, however long it waits."""
 
         def visit(at: Array, placed: Placement) -> Placement:
             operation = chain.first + at

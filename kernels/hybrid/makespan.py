@@ -17,9 +17,7 @@ Entries = tuple[Array, Array]  # end times and their jobs
 
 
 def replace_first(listed: Array, value: Array, ahead: Array) -> Array:
-    """Drops `listed[0]`, and inserts `value` behind the prefix that is marked
-    `ahead`.
-    """
+    """Drops `listed[0]`, and inserts `value` behind the prefix marked `ahead`."""
     slots = len(listed)
     slot = jnp.expand_dims(jnp.arange(slots), range(1, listed.ndim))
     shifts = jnp.roll(ahead, -1, axis=0) & (slot < slots - 1)

@@ -52,9 +52,7 @@ def permutation_makespan(times: ArrayLike, orders: ArrayLike) -> Array:
 
 
 def chain(ready: Array, times: Array) -> Array:
-    """The ends of pieces that are done in turn along axis 0, each once it is
-    `ready`.
-    """
+    """The ends of pieces done in turn along axis 0, each once it is `ready`."""
     if on_accelerator():
         busy = jnp.cumsum(jnp.broadcast_to(times, ready.shape), axis=0)
         return busy + lax.cummax(ready - (busy - times), axis=0)

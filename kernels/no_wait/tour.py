@@ -61,9 +61,7 @@ def no_wait_makespan(delays: Array, orders: ArrayLike) -> Array:
 
 
 def no_wait_neh(delays: Array, order: Array, count: Array) -> Array:
-    """NEH: puts each of the first `count` of int32 [jobs] at its earliest best
-    place.
-    """
+    """NEH on the first `count` jobs of an int32 order, with ties to the earliest."""
     depot = len(order)
     positions = jnp.arange(len(order), dtype=jnp.int32)
 

@@ -273,9 +273,7 @@ def _moved(graph: Graph, links: Links, move: PathMoves) -> Links:
 
 
 def _undoing(graph: Graph, links: Links, ends: Side, move: PathMoves) -> Array:
-    """The slots of all that would undo the move: [operations], padded with
-    TABU_SLOTS.
-    """
+    """The slots, [operations], that would undo the move. Padding is TABU_SLOTS."""
     mover = move.operation
     others = jnp.arange(len(graph.release), dtype=jnp.int32)
     machine = chosen(graph.machine_of, links.option)

@@ -31,6 +31,7 @@ SPECIAL = (
 def method(problem: Problem) -> Engine | None:
     if keyed.suits(problem):
         return keyed.engine_for(problem)
-    return next(
-        (kind.ENGINE for kind in SPECIAL if kind.suits(problem)), general.ENGINE
-    )
+    for special in SPECIAL:
+        if special.suits(problem):
+            return special.ENGINE
+    return general.ENGINE

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxffs.kernels.batches import picked
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.annealing import scored
 from jaxffs.search.core import allowances, anneal_by_evaluating, inner_steps
@@ -18,7 +19,9 @@ TRIALS = 16
 NEARBY = 12  # places
 
 # Random bits, which say yes if they are all 0.
-STAYS_NEARBY, GOES_LATER, SWAPS = 0b0001, 0b0010, 0b1100
+STAYS_NEARBY = 0b0001
+GOES_LATER = 0b0010
+SWAPS = 0b1100
 
 
 class _Moves(NamedTuple):
@@ -35,16 +38,15 @@ def _drawn(run: Run, shape: tuple[int, ...], ends: Array | None) -> _Moves:
     if ends is not None:
         source = (random.below(run.draw(10), 2 * ends, shape) - ends) % count
     kind = random.bits(run.draw(11), shape)
-    reach = jnp.where(
-        kind & STAYS_NEARBY == 0, jnp.minimum(NEARBY, count - 1), count - 1
-    )
+    nearby = jnp.minimum(NEARBY, count - 1)
+    reach = jnp.where(kind & STAYS_NEARBY == 0, nearby, count - 1)
     distance = 1 + random.below(run.draw(12), reach, shape)
     target = source + jnp.where(kind & GOES_LATER == 0, distance, -distance)
-    return _Moves(source, target % count, kind & SWAPS == 0)
+    return _Moves(source, target % count, swaps=kind & SWAPS == 0)
 
 
 def _proposed(orders: Array, moves: _Moves) -> Array:
-    """[particles, trials, jobs], from [particles, jobs] orders and one step's moves."""
+    """One step's trials, [particles, trials, jobs], on [particles, jobs] orders."""
     order = orders[:, None]
     place = jnp.arange(orders.shape[1], dtype=jnp.int32)
     job = jnp.take_along_axis(orders, moves.source, axis=1)[..., None]
@@ -68,21 +70,22 @@ def annealed_orders(
     trials: int = TRIALS,
     ends: Array | None = None,
 ) -> Array:
-    """`costs` scores int32 [orders, jobs].
+    """Where int32 [particles, jobs] orders are after so many steps.
 
-    Moves start within `ends` places of an end.
+    costs: scores int32 [orders, jobs].
+    ends: if given, moves start within so many places of an end.
     """
     shape = (inner_steps(run.profile, steps), len(orders), trials)
     moves = _drawn(run, shape, ends)
 
     def propose(orders: Array, step: Array) -> Array:
         return _proposed(orders, _Moves._make(array[step] for array in moves))
+        return _proposed(orders, picked(moves, step))
 
     def evaluate(orders: Array) -> tuple[Array, Array]:
         return orders, costs(orders)
 
     allowed = allowances(run.draw(13), temperature, shape)
-    annealed = anneal_by_evaluating(
-        scored(*evaluate(orders)), propose, evaluate, allowed
-    )
+    first = scored(*evaluate(orders))
+    annealed = anneal_by_evaluating(first, propose, evaluate, allowed)
     return jnp.asarray(annealed.position)

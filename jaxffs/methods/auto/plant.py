@@ -8,11 +8,11 @@ other.
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxffs.kernels.batches import as_batch, only
 from jaxffs.kernels.factory.decoder import decode
 from jaxffs.kernels.factory.plant import dispatch
 from jaxffs.kernels.factory.staged_plan import StagedPlan
@@ -32,7 +32,7 @@ from jaxffs.search.core import (
     swarm_parameters,
 )
 from jaxffs.search.engine import Engine, Pacing, Parameter, Run, Search
-from jaxffs.search.evaluation import dispatched, only, plant_flags
+from jaxffs.search.evaluation import dispatched, plant_flags
 from jaxffs.search.layouts import PLANT
 from jaxffs.search.staged_shop import holds_of
 from jaxffs.shop.exact import Shop
@@ -59,54 +59,54 @@ BEYOND = {"multiprocessor tasks", "no-wait", "blocking", "no-idle", OTHER_MEASUR
 MOST_MACHINES = 64
 MOST_RECORD_WORDS = 10**7
 STEPS = 8  # for each of `trials`
-# One order gets only a part of its usual share where it is soon settled, on few jobs;
-# and where
-# stages have so many machines that jobs overtake each other all the time.
-FEW_JOBS, SHARE_FOR_FEW = 160, 0.75
-WIDE_STAGE, SHARE_FOR_WIDE = 5, 0.1
-HEAT_FOR_WIDE = {"hot": 0.45, "cold": 0.02}
-SECONDS_TO_COMPILE = 2  # a shorter run would end before the general engine was ready
-SECONDS_BETWEEN_TRIES = 0.1
-START_SETUP_BIASES = (1, 3, 7, 15)
 MOST_FOR_OPERATIONS = 16  # on so few jobs, single operations matter from the start
 EAGER_CHANCE = 50  # out of CERTAIN
-# The makespan moves by less than a sum over jobs does. These were tuned on generated
-# factories.
-HOT_FOR_MAKESPAN, COLD_FOR_MAKESPAN = 0.16, 0.06
-SETUPS_FOR_MAKESPAN, ENDS_FOR_MAKESPAN = 2, 0.3
+
+# One order gets only a part of its usual share where it is soon settled, on few jobs;
+# and where stages have so many machines that jobs overtake each other all the time.
+FEW_JOBS = 160
+SHARE_FOR_FEW = 0.75
+WIDE_STAGE = 5
+SHARE_FOR_WIDE = 0.1
+HEAT_FOR_WIDE = {"hot": 0.45, "cold": 0.02}
+LEAST_SECONDS_TO_POLISH = 2  # less would be over before the general engine had compiled
+SECONDS_BETWEEN_TRIES = 0.1
+
+# The makespan moves by less than a sum over jobs does, so these scale the parameters.
+# They were tuned on generated factories.
+HOT_FOR_MAKESPAN = 0.16
+COLD_FOR_MAKESPAN = 0.06
+SETUPS_FOR_MAKESPAN = 2
+ENDS_FOR_MAKESPAN = 0.3
 LONG_ORDER = 200
-# The seconds of a step, and more for each operation, on the machine where effort was
-# measured.
+
+# The seconds of a step, and more for each operation, where effort was measured.
 WORK_ON_LINE = (7e-6, 2.4e-9)
 WORK_IN_PLANT = (1.3e-5, 1.3e-8)
 WORK_WITH_BREAKS = (1.3e-5, 4.5e-8)
 
 
 class PlantOrder(NamedTuple):
+    """The particles' positions."""
+
     order: Array  # int32 [particles, jobs]
     choices: Array  # int32 [particles, jobs, stages + 1], as `dispatch` takes them
 
 
 def handles(problem: Problem) -> bool:
+    """Whether the plant's kernels can take the problem at all."""
     shop = problem.shop
     record_words = len(shop.jobs) * shop.machines.sum()
-    is_small = (
-        shop.machines.max() <= MOST_MACHINES and record_words <= MOST_RECORD_WORDS
-    )
-    return (
-        is_small
-        and shop.on_grid
-        and not problem.features & BEYOND
-        and not problem.pinned
-    )
+    if shop.machines.max() > MOST_MACHINES or record_words > MOST_RECORD_WORDS:
+        return False
+    return shop.on_grid and not problem.features & BEYOND and not problem.pinned
 
 
 def suits(problem: Problem) -> bool:
     may_hold_back = problem.old_plan or "earliness" in problem.weights
     order_says_all = problem.shop.one_order and not may_hold_back
-    return handles(problem) and (
-        order_says_all or len(problem.shop.jobs) > MOST_FOR_OPERATIONS
-    )
+    has_many_jobs = len(problem.shop.jobs) > MOST_FOR_OPERATIONS
+    return handles(problem) and (order_says_all or has_many_jobs)
 
 
 def _settled_first(staged: Any, order: Ints) -> Ints:
@@ -136,12 +136,8 @@ def _guide(run: Run) -> list[Any]:
     ends = run.parameters["end_weight"] * (1 << staged.end_shift)
     if run.profile.rules.makespan:
         machines = run.arrays.machines.sum().astype(jnp.float32)
-        return [
-            1,
-            0,
-            setups * SETUPS_FOR_MAKESPAN / machines,
-            ENDS_FOR_MAKESPAN * ends / machines,
-        ]
+        of_setups = setups * SETUPS_FOR_MAKESPAN / machines
+        return [1, 0, of_setups, ENDS_FOR_MAKESPAN * ends / machines]
     jobs = run.arrays.count.astype(jnp.float32)
     sooner_is_better = (staged.shift_weight == 0) & (not run.profile.rules.retime)
     mean_weight = staged.late.sum() / jobs * sooner_is_better
@@ -153,34 +149,34 @@ def _evaluate(
     position: PlantOrder,
     setup_bias: Array | int = 0,
 ) -> tuple[PlantOrder, Array]:
-    tables = run.tables
+    """The positions with every machine chosen, and their scores."""
+    staged, _, records, _ = run.tables
     biases = jnp.full(len(position.order), setup_bias, jnp.int32)
-    scores, listed = dispatch(
-        tables.staged, tables.records, *position, biases, **plant_flags(run)
-    )
+    scores, listed = dispatch(staged, records, *position, biases, **plant_flags(run))
     by_position = jnp.moveaxis(listed, 2, 0)
-    by_job = jnp.take_along_axis(
-        by_position, inverse(position.order)[..., None], axis=1
-    )
+    position_of = inverse(position.order)[..., None]
+    by_job = jnp.take_along_axis(by_position, position_of, axis=1)
     return PlantOrder(position.order, by_job), scores.T
 
 
 def _start(run: Run) -> PlantOrder:
     """The best of the first orders, each with several setup biases."""
     starts = run.tables.starts
-    orders = jnp.repeat(starts, len(START_SETUP_BIASES), axis=0)
-    biases = jnp.tile(jnp.array(START_SETUP_BIASES, jnp.int32), len(starts))
+    each_bias = jnp.array(general.START_SETUP_BIASES, jnp.int32)
+    orders = jnp.repeat(starts, len(each_bias), axis=0)
+    biases = jnp.tile(each_bias, len(starts))
     best = jnp.argmin(dispatched(run, orders, biases)[:, 0])
     wishes = jnp.pad(run.tables.plan.machine_wish.T, ((0, 0), (0, 1)))
-    position, _ = _evaluate(
-        run, PlantOrder(orders[best][None], wishes[None]), biases[best]
-    )
-    return PlantOrder._make(
-        jnp.repeat(array, run.particles, axis=0) for array in position
+    wished = as_batch(PlantOrder(orders[best], wishes))
+    (order, choices), _ = _evaluate(run, wished, biases[best])
+    return PlantOrder(
+        order=jnp.repeat(order, run.particles, axis=0),
+        choices=jnp.repeat(choices, run.particles, axis=0),
     )
 
 
 def _mix(run: Run) -> Mix:
+    """The parameters as the kernel takes them."""
     staged = run.tables.staged
     rules = run.profile.rules
     is_over = ~staged.sizes.any(axis=0)
@@ -227,9 +223,7 @@ def _moves(run: Run) -> list[Move]:
 
 
 def export(run: Run, position: PlantOrder) -> Any:
-    """A plain line's order says it all; elsewhere the staged decoder gives the
-    times.
-    """
+    """The staged decoder's schedule, or on a plain line just the order."""
     if run.profile.plain:
         return position.order
     staged = run.tables.staged
@@ -243,13 +237,13 @@ def export(run: Run, position: PlantOrder) -> Any:
         by_arrival=jnp.int32(len(machines)),
         fill=jnp.int32(0),
     )
-    alone = jax.tree.map(lambda array: array[None], plan)
-    return only(decode(staged, alone, **rules._replace(retime=False)._asdict()))
+    flags = rules._replace(retime=False)._asdict()
+    return only(decode(staged, as_batch(plan), **flags))
 
 
 def _search_and_polish(search: Search) -> None:
     share = search.parameters["order_share"]
-    is_short = search.lead.left() < SECONDS_TO_COMPILE and not search.counted
+    is_short = search.lead.left() < LEAST_SECONDS_TO_POLISH and not search.counted
     if share == 1 or is_short or search.profile.plain:
         return search.swarm(search.lead.left())
     polish = general.POLISH
@@ -266,16 +260,15 @@ def _search_and_polish(search: Search) -> None:
 
 
 def _work(profile: Profile, shop: Shop, parameters: Mapping[str, Number]) -> float:
-    """Holds, and breaks that are no mere change of clock, have to be minded at every
-    operation.
-    """
+    # Holds, and breaks that are no mere change of clock, are minded at every operation.
     periods = shop.downtime + shop.shifts
     has_own_breaks = any(not each.pause or each.stage is not None for each in periods)
-    fixed, each = (
-        WORK_WITH_BREAKS if profile.rules.retime or has_own_breaks else WORK_IN_PLANT
-    )
     if profile.plain:
         fixed, each = WORK_ON_LINE
+    elif profile.rules.retime or has_own_breaks:
+        fixed, each = WORK_WITH_BREAKS
+    else:
+        fixed, each = WORK_IN_PLANT
     return STEPS * parameters["trials"] * (fixed + each * shop.times.size)
 
 
@@ -288,7 +281,10 @@ ENGINE = Engine(
     "plant",
     annealing(Encoding(_start, _evaluate, _moves)),
     PLANT._replace(
-        arrays=_arrays, export=export, solution_of=_solution_of, footprint=4
+        arrays=_arrays,
+        export=export,
+        solution_of=_solution_of,
+        footprint=4,
     ),
     PARAMETERS,
     particles=lambda profile: 1,

@@ -1,6 +1,4 @@
-"""A faster engine's plan for a shop without its rare rules, as the start of a
-search.
-"""
+"""Starts a search from a faster engine's plan for the shop without its rare rules."""
 
 from collections.abc import Mapping
 
@@ -13,10 +11,7 @@ SHARE_FOR_FEW = 0.3  # except under overtaking, where that plan then takes littl
 
 
 def seed_from_simpler_shop(search: Search, parameters: Mapping[str, Number]) -> None:
-    """That takes `order_share` of the time.
-
-    The search then goes on with `parameters`.
-    """
+    """Spends `order_share` of the time on that, and goes on with `parameters`."""
     share = search.parameters["order_share"]
     is_large = len(search.problem.shop.jobs) > FEW_JOBS
     wants_seed = share and (is_large or "overtaking" in search.problem.features)

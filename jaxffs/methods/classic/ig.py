@@ -1,5 +1,7 @@
-"""`ig`: Ruiz and Stützle, "A simple and effective iterated greedy algorithm for the
-permutation flowshop scheduling problem", EJOR 177 (2007), with its local search.
+"""`ig`: iterated greedy with its local search.
+
+It is from Ruiz and Stützle, "A simple and effective iterated greedy algorithm for the
+permutation flowshop scheduling problem", EJOR 177 (2007).
 
 From NEH's order, it takes a few jobs out and puts each back at its best place. It then
 moves every job to its best place, pass after pass, until a pass gains nothing. A worse
@@ -8,6 +10,7 @@ steps cost alike.
 """
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -50,6 +53,7 @@ def _shuffled(stream: Array, jobs: int) -> Array:
 
 
 def _rebuilt(run: MethodRun, stream: Array, order: Array, is_wanted: Array) -> Scored:
+    """The order with a few jobs taken out, and put back at their best places."""
     jobs = len(order)
     count = _removed(jobs, run.parameters)
     removed = _shuffled(stream, jobs)[:count]
@@ -62,8 +66,9 @@ def _rebuilt(run: MethodRun, stream: Array, order: Array, is_wanted: Array) -> S
 def _advance(run: MethodRun, stream: Array, state: Greedy) -> Greedy:
     """One particle's step."""
     jobs, stages = run.times.shape
+    needs_rebuilding = ~state.is_improving
     rebuilt = _rebuilt(
-        run, random.fold(stream, 0), state.current.order, ~state.is_improving
+        run, random.fold(stream, 0), state.current.order, needs_rebuilding
     )
     before = _either(state.is_improving, state.candidate, rebuilt)
     turns = _shuffled(random.fold(stream, 1), jobs)
@@ -71,9 +76,12 @@ def _advance(run: MethodRun, stream: Array, state: Greedy) -> Greedy:
     after = Scored(*reinsert_earliest(run.times, before.order, turns, anywhere))
 
     is_improving = after.makespan < before.makespan
+    # The paper's temperature is in tenths of the mean time.
     temperature = run.parameters["temperature"] * run.times.sum() / (jobs * stages * 10)
-    allowed = -temperature * jnp.log1p(-random.uniform(random.fold(stream, 2)))
-    is_accepted = ~is_improving & (after.makespan - state.current.makespan <= allowed)
+    chance = random.uniform(random.fold(stream, 2))
+    allowed = -temperature * jnp.log1p(-chance)
+    rise = after.makespan - state.current.makespan
+    is_accepted = ~is_improving & (rise <= allowed)
     current = _either(is_accepted, after, state.current)
     best = _either(after.makespan < state.best.makespan, after, state.best)
     return Greedy(current, after, is_improving, best)
@@ -81,14 +89,14 @@ def _advance(run: MethodRun, stream: Array, state: Greedy) -> Greedy:
 
 def init(run: MethodRun) -> Greedy:
     first = Scored(*neh.constructed(run.times))
-    one = Greedy(first, first, jnp.asarray(True), first)
+    one = Greedy(first, first, is_improving=jnp.asarray(True), best=first)
     state: Greedy = jax.tree.map(lambda array: jnp.stack([array] * run.particles), one)
     return state
 
 
 def step(run: MethodRun, state: Greedy) -> Greedy:
     streams = random.bits(jax.random.key_data(run.key)[0], (run.particles,))
-    return jax.vmap(lambda *own: _advance(run, *own))(streams, state)
+    return jax.vmap(partial(_advance, run))(streams, state)
 
 
 def best(state: Greedy) -> Array:

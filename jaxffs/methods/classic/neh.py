@@ -1,7 +1,7 @@
-"""`neh`: Nawaz, Enscore and Ham, "A heuristic algorithm for the m-machine, n-job
-flow-shop sequencing problem", Omega 11 (1983).
+"""`neh`: the jobs, longest first, each go to their best place among those before.
 
-The jobs are taken longest first, and each goes to its best place among those before it.
+It is from Nawaz, Enscore and Ham, "A heuristic algorithm for the m-machine, n-job
+flow-shop sequencing problem", Omega 11 (1983).
 """
 
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from jaxffs.search.engine import Evaluations
 
 
 def constructed(times: Array) -> tuple[Array, Array]:
-    """The order and its makespan. times: int32 [jobs, stages]."""
+    """The order and the makespan of int32 [jobs, stages] times."""
     longest_first = jnp.argsort(-times.sum(axis=1), stable=True).astype(jnp.int32)
     placed = jnp.arange(len(times), dtype=jnp.int32)
     return reinsert_earliest(times, longest_first, longest_first, placed)

@@ -1,3 +1,1 @@
-"""Searches that see a shop only through keys and outcomes: users' methods and
-objectives.
-"""
+"""Users' methods and objectives, which see a shop only through keys and outcomes."""

@@ -1,5 +1,4 @@
-"""`auto` for a user's own objective, and for uncertain times: annealing on keyed
-positions.
+"""`auto` for a user's own objective and for uncertain times: annealing on keys.
 
 The objective's scale is unknown, so the temperature is relative to what a random move
 changes.
@@ -8,10 +7,10 @@ changes.
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxffs.kernels.batches import as_batch, picked
 from jaxffs.kernels.swarm.annealing import either
 from jaxffs.methods.keyed import walk
 from jaxffs.methods.keyed.layout import (
@@ -39,71 +38,80 @@ PARAMETERS = {
 }
 PROBES = 64  # moves that measure the temperature's unit
 
+# Seconds, on the machine where effort was measured.
+WORK_OF_STEP = 1e-5
+WORK_OF_TRIAL = 3e-7
+WORK_OF_OPERATION = 6e-8
+WORK_OF_OPERATION_ON_LINE = 3e-9
+
 
 class Walkers(NamedTuple):
+    """The swarm's state."""
+
     position: Position
     cost: Array  # float32 [particles]
-    unit: Array
+    unit: Array  # of the temperature
 
 
 def _evaluate(run: Run, position: Position) -> tuple[Position, Array]:
     return costs(run.arrays, run.profile, position, walk.SETUP_BIAS)
 
 
-def _row(position: Position, at: Array) -> Position:
-    return Position._make(array[at] for array in position)
-
-
 def init(run: Run) -> Walkers:
+    """All start at the best of the first positions, whose neighbours give the unit."""
     starts, start_costs = _evaluate(run, position_of(run.tables, run.tables.starts))
-    first = _row(starts, jnp.argmin(start_costs, keepdims=True))
+    first = picked(starts, jnp.argmin(start_costs, keepdims=True))
     cost = start_costs.min()
     probes = walk.neighbours(run.draw(0), run.tables, walk.repeated(first, PROBES))
-    unit = walk.typical_change(_evaluate(run, probes)[1] - cost)
+    _, probe_costs = _evaluate(run, probes)
     return Walkers(
-        walk.repeated(first, run.particles), jnp.full(run.particles, cost), unit
+        position=walk.repeated(first, run.particles),
+        cost=jnp.full(run.particles, cost),
+        unit=walk.typical_change(probe_costs - cost),
+    )
+
+
+def _moved(walkers: Walkers, moves: Array, position: Position, cost: Array) -> Walkers:
+    return walkers._replace(
+        position=either(moves, position, walkers.position),
+        cost=either(moves, cost, walkers.cost),
     )
 
 
 def step(run: Run, walkers: Walkers) -> Walkers:
-    trials = run.parameters["trials"]
-    tried = walk.neighbours(
-        run.draw(0), run.tables, walk.repeated(walkers.position, trials)
-    )
+    settings = run.parameters
+    trials = settings["trials"]
+    origins = walk.repeated(walkers.position, trials)
+    tried = walk.neighbours(run.draw(0), run.tables, origins)
     tried, tried_costs = _evaluate(run, tried)
-    temperature = walkers.unit * cooled(
-        run.progress, run.parameters["hot"], run.parameters["cold"]
-    )
+    temperature = walkers.unit * cooled(run.progress, settings["hot"], settings["cold"])
     by_particle = tried_costs.reshape(-1, trials)
     moves, chosen = walk.accepted(run.draw(1), walkers.cost, by_particle, temperature)
-    position, cost = either(
-        moves, (_row(tried, chosen), tried_costs[chosen]), walkers[:2]
-    )
-    return Walkers(position, cost, walkers.unit)
+    return _moved(walkers, moves, picked(tried, chosen), tried_costs[chosen])
 
 
 def best(walkers: Walkers) -> tuple[Array, Position]:
-    return ranked(walkers.cost.min()), _row(walkers.position, jnp.argmin(walkers.cost))
+    leader = jnp.argmin(walkers.cost)
+    return ranked(walkers.cost.min()), picked(walkers.position, leader)
 
 
 def adopt(run: Run, walkers: Walkers, position: Position) -> Walkers:
     """The first particle moves there."""
-    found = _evaluate(run, jax.tree.map(lambda array: array[None], position))
-    position, cost = either(jnp.arange(run.particles) == 0, found, walkers[:2])
-    return Walkers(position, cost, walkers.unit)
+    is_first = jnp.arange(run.particles) == 0
+    return _moved(walkers, is_first, *_evaluate(run, as_batch(position)))
 
 
 def work_of_trial(profile: Profile, shop: Shop) -> float:
     """About its seconds, in one scenario."""
-    each = 3e-9 if profile.kind == LINE.kind else 6e-8
-    return 3e-7 + each * shop.operation_count
+    is_line = profile.kind == LINE.kind
+    each = WORK_OF_OPERATION_ON_LINE if is_line else WORK_OF_OPERATION
+    return WORK_OF_TRIAL + each * shop.operation_count
 
 
 def _work(profile: Profile, shop: Shop, parameters: Mapping[str, Number]) -> float:
     assert profile.goal
-    return 1e-5 + parameters["trials"] * profile.goal.scenarios * work_of_trial(
-        profile, shop
-    )
+    evaluations = parameters["trials"] * profile.goal.scenarios
+    return WORK_OF_STEP + evaluations * work_of_trial(profile, shop)
 
 
 ALGORITHM = Algorithm(init, step, best, adopt=adopt)

@@ -8,12 +8,12 @@ route.
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxffs import kernels
+from jaxffs.kernels.batches import as_batch, only
 from jaxffs.kernels.general.decoding import Decoded, decode
 from jaxffs.kernels.general.tables import CHOOSE, NONE, Listing, Tables
 from jaxffs.methods.auto.general.layout import schedule_of_columns
@@ -34,30 +34,28 @@ NUMBERS_PER_KEY = 4  # that decoding holds at once
 
 
 class Position(NamedTuple):
-    """With particles on the first axis."""
+    """What keys stand for, with particles on the first axis."""
 
     order: Array  # int32 [dimension]: the chains, in an order that can be placed
     machine: Array  # int32 [operations], as in a `Listing`; empty on a simple line
 
 
 class GeneralPart(NamedTuple):
-    """What a shop needs that only the general decoder can place."""
+    """What a shop needs that only the general decoder can place. All int32."""
 
     shop: Tables
-    # int32 [dimension, most]: the last chain of each job that its job is after, or NONE
-    parts: Any
-    depth: Any  # int32: of the deepest assembly
-    # int32 [dimension]: negative for a chain that must stay at the head
-    head_place: Any
-    machine: Any  # int32 [operations]: CHOOSE, unless pinned
-    # int32 [jobs, 2]: a job's first and last open operation, or NONE
-    operations_of: Any
-    settled: Any  # int32 [jobs, 2]: the start and end of its settled work, or NONE
-    # int32 [durations]: the job and stage of each, as a place in a flat grid
-    cell_of: Any
+    parts: Any  # [dimension, most]: the last chain of each part of its job, or NONE
+    depth: Any  # of the deepest assembly
+    head_place: Any  # [dimension]: negative for a chain that must stay at the head
+    machine: Any  # [operations]: CHOOSE, unless pinned
+    operations_of: Any  # [jobs, 2]: a job's first and last open operation, or NONE
+    settled: Any  # [jobs, 2]: the start and end of its settled work, or NONE
+    cell_of: Any  # [durations]: the job and stage of each, as a place in a flat grid
 
 
 class KeyedTables(NamedTuple):
+    """What every shop needs, to go from keys to the value of an outcome."""
+
     job_of: Any  # int32 [dimension]
     starts: Any  # float32 [STARTS, dimension]: keys to start from
     facts: Outcome  # float32, without the schedule's part
@@ -70,14 +68,14 @@ class KeyedTables(NamedTuple):
 
 
 def _job_keys(source: Source) -> np.ndarray:
-    """[STARTS, jobs]."""
+    """The keys of some good job orders, [STARTS, jobs]."""
     orders = candidate_orders(source.problem, STARTS)
     starts = [orders[at % len(orders)] for at in range(STARTS)]
     return np.argsort(starts).astype(np.float32)
 
 
 def keys_following(problem: Problem, plan: Schedule) -> np.ndarray:
-    """[dimension]: they give the plan's sequences."""
+    """The keys, [dimension], that give the plan's sequences."""
     work = OpenWork(problem)
     if problem.shop.one_order:
         return np.argsort(machine_order(plan, len(problem.shop.jobs)))[work.chain_job]
@@ -88,11 +86,10 @@ def keys_following(problem: Problem, plan: Schedule) -> np.ndarray:
 def _for_line(source: Source, arrays: Arrays) -> Arrays:
     problem = source.problem
     shop = problem.shop
-    starts = (
-        _job_keys(source)
-        if source.start is None
-        else np.argsort([arrays.order] * STARTS)
-    )
+    if source.start is None:
+        starts = _job_keys(source)
+    else:
+        starts = np.argsort([arrays.order] * STARTS)
     no_scenarios = np.zeros((0, *shop.times.shape))
     factors = problem.uncertainty.factors if problem.uncertainty else no_scenarios
     tables = KeyedTables(
@@ -109,9 +106,7 @@ def _for_line(source: Source, arrays: Arrays) -> Arrays:
 
 
 def _for_no_idle_line(source: Source, arrays: Arrays) -> Arrays:
-    staged = staged_shop_of(
-        source.problem, source.costs, source.jobs, source.profile.slots
-    )
+    staged = staged_shop_of(source)
     arrays = _for_line(source, arrays)
     return arrays._replace(tables=arrays.tables._replace(part=staged))
 
@@ -121,6 +116,7 @@ def _assemblies(
     tables: Tables,
     job_of: np.ndarray,
 ) -> tuple[np.ndarray, int]:
+    """`parts` and `depth`."""
     parts = np.asarray(tables.parts)[job_of]
     last_chains = np.where(parts == NONE, NONE, np.append(work.chain, NONE)[parts])
     depth: dict[int, int] = {}
@@ -179,19 +175,17 @@ def _for_any_shop(source: Source, arrays: Arrays) -> Arrays:
     starts = by_job.starts[:, job_of]
     if source.start is not None and len(work.chain_job):
         starts[0] = keys_following(source.problem, source.start)
-    return arrays._replace(
-        tables=by_job._replace(job_of=job_of, starts=starts, part=part)
-    )
+    keyed = by_job._replace(job_of=job_of, starts=starts, part=part)
+    return arrays._replace(tables=keyed)
 
 
 def feasible_order(tables: KeyedTables, keys: Array) -> Array:
-    """int32 [particles, dimension] from float [particles, dimension] keys."""
+    """The int32 orders that float [particles, dimension] keys stand for."""
     order = kernels.spv(keys)
     part = tables.part
     if not isinstance(part, GeneralPart):
         return order
-    # Chains are numbered job by job, so this hands each job's places to its chains in
-    # turn.
+    # Chains are numbered job by job, so each job's places go to its chains in turn.
     place = kernels.spv(jnp.asarray(tables.job_of)[order])
     key = jnp.where(part.head_place < 0, part.head_place, place * (part.depth + 1))
 
@@ -206,7 +200,7 @@ def feasible_order(tables: KeyedTables, keys: Array) -> Array:
 
 
 def position_of(tables: KeyedTables, keys: Array) -> Position:
-    """keys: float [particles, dimension]."""
+    """What float [particles, dimension] keys stand for."""
     is_general = isinstance(tables.part, GeneralPart)
     machine = tables.part.machine if is_general else jnp.zeros(0, jnp.int32)
     return Position(feasible_order(tables, keys), jnp.tile(machine, (len(keys), 1)))
@@ -218,6 +212,7 @@ def decoded(
     position: Position,
     setup_bias: int = 0,
 ) -> Decoded:
+    """The general decoder's schedules of the positions."""
     assert profile.extent
     particles, dimension = position.order.shape
     padding = jnp.arange(dimension, len(shop.operations), dtype=jnp.int32)
@@ -232,9 +227,8 @@ def exported(arrays: Arrays, profile: Profile, position: Position) -> Any:
     """What the layout's `schedule` needs of one particle's position."""
     if not isinstance(arrays.tables.part, GeneralPart):
         return position.order
-    alone = jax.tree.map(lambda array: array[None], position)
-    found = decoded(profile, arrays.tables.part.shop, alone)
-    return found.taken[0], found.start[0], found.end[0]
+    found = only(decoded(profile, arrays.tables.part.shop, as_batch(position)))
+    return found.taken, found.start, found.end
 
 
 def _export(run: Run, position: Position) -> Any:

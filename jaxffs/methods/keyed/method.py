@@ -13,13 +13,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxffs.kernels.batches import only
 from jaxffs.kernels.native.twins import on_accelerator
 from jaxffs.kernels.swarm import random
 from jaxffs.methods.keyed.layout import Position, layout_for, position_of
 from jaxffs.methods.keyed.outcomes import costs
 from jaxffs.methods.keyed.tracing import digest, in_users_terms, results_of, trace
 from jaxffs.search.costs import ranked
-from jaxffs.search.engine import Algorithm, Engine, Evaluations, Layout, Parameter, Run
+from jaxffs.search.engine import (
+    Algorithm,
+    Engine,
+    Evaluations,
+    Layout,
+    Parameter,
+    Run,
+    in_phase,
+)
 from jaxffs.shop.errors import InputError, quoted
 from jaxffs.shop.numbers import Number
 from jaxffs.shop.problem import Problem
@@ -36,28 +45,21 @@ class MethodRun(NamedTuple):
     particles: int
     dimension: int
     parameters: Mapping[str, Any]  # whole numbers as Python's, the others as arrays
-    cost: Callable[
-        [Array], Array
-    ]  # from keys [..., dimension] to float32 [...]; lower is better
+    cost: Callable[[Array], Array]  # from keys [..., dimension] to float32 [...]
     times: Array  # int32 [jobs, stages], as the kernels take them
     machines: Array  # int32 [stages]
-    # Their number; the published methods' arrays may be longer, with padding.
-    jobs: Array
+    jobs: Array  # their number; the published methods' arrays also have padding
     stream: Array  # uint32, new at every step
     previous_progress: Array
     phase: int | Array  # how many of the method's `phases` hold
 
     def draw(self, label: int) -> Array:
-        """A stream of its own for each label, for random numbers that cost less than
-        JAX's.
-        """
+        """A stream for each label, of random numbers that cost less than JAX's."""
         return random.fold(self.stream, label)
 
     def by_phase(self, *branches: Callable[[], Any]) -> Any:
         """What the branch of this phase returns."""
-        if isinstance(self.phase, int):
-            return branches[self.phase]()
-        return lax.switch(self.phase, branches)
+        return in_phase(self.phase, branches)
 
     @property
     def real(self) -> Array:
@@ -127,15 +129,15 @@ class _Checked(NamedTuple):
         subject = self._subject("step")
         with in_users_terms(subject):
             new = jax.tree.map(jnp.asarray, self.method.step(run, state))
-        if str(jax.tree.structure(new)) != str(jax.tree.structure(state)):
+        returned = jax.tree.structure(new)
+        expected = jax.tree.structure(state)
+        if str(returned) != str(expected):
             raise InputError(
-                f"{subject} returned {jax.tree.structure(new)}, and "
-                f"{jax.tree.structure(state)} "
-                "was expected. Return a state like that of init."
+                f"{subject} returned {returned}, and {expected} was expected. "
+                "Return a state like that of init."
             )
-        for (path, old), leaf in zip(
-            jax.tree.leaves_with_path(state), jax.tree.leaves(new)
-        ):
+        old_leaves = jax.tree.leaves_with_path(state)
+        for (path, old), leaf in zip(old_leaves, jax.tree.leaves(new)):
             if _described(leaf) != _described(old):
                 raise InputError(
                     f"{subject} returned {_described(leaf)} as "
@@ -169,7 +171,7 @@ def checked_keys(keys: Any, dimension: int, taker: str) -> Array:
 class Decoding(NamedTuple):
     """What keys stand for.
 
-    Each paper has its own, and users' methods have `on_any_shop`.
+    Each paper has its own; users' methods have `on_any_shop`.
     """
 
     layout: Layout  # its `export` takes one particle's keys
@@ -178,12 +180,12 @@ class Decoding(NamedTuple):
 
 
 def _costs_on_any_shop(run: Run, keys: Array) -> Array:
-    return costs(run.arrays, run.profile, position_of(run.tables, keys))[1]
+    _, values = costs(run.arrays, run.profile, position_of(run.tables, keys))
+    return values
 
 
 def _export(export: Callable[[Run, Position], Any], run: Run, keys: Array) -> Any:
-    position = position_of(run.tables, keys[None])
-    return export(run, Position._make(array[0] for array in position))
+    return export(run, only(position_of(run.tables, keys[None])))
 
 
 @functools.cache
@@ -199,7 +201,8 @@ def on_any_shop(problem: Problem) -> Decoding:
 def _costs_of_keys(decoding: Decoding, run: Run, keys: Array) -> Array:
     dimension = decoding.dimension(run)
     keys = checked_keys(keys, dimension, "run.cost")
-    return decoding.costs(run, keys.reshape(-1, dimension)).reshape(keys.shape[:-1])
+    values = decoding.costs(run, keys.reshape(-1, dimension))
+    return values.reshape(keys.shape[:-1])
 
 
 def _as_users_see(decoding: Decoding, run: Run) -> MethodRun:
@@ -228,9 +231,7 @@ class _State(NamedTuple):
 
 
 def _algorithm(method: _Checked, decoding: Decoding) -> Algorithm:
-    """The cost of the best keys is worked out here, so that a method cannot be wrong
-    about it.
-    """
+    """It works out the best keys' cost itself, so that no method can misreport it."""
 
     def init(run: Run) -> _State:
         given = _as_users_see(decoding, run)
@@ -242,18 +243,17 @@ def _algorithm(method: _Checked, decoding: Decoding) -> Algorithm:
         given = _as_users_see(decoding, run)
         state = method.step(given, old.users)
         keys = method.best(state, given.dimension)
-        if on_accelerator():
-            return _State(
-                state, keys, given.cost(keys)
-            )  # a branch would wait for the host
-        is_new = (keys != old.best_keys).any()
-        return _State(
-            state, keys, lax.cond(is_new, given.cost, lambda _: old.best_cost, keys)
-        )
+        if on_accelerator():  # where a branch would wait for the host
+            cost = given.cost(keys)
+        else:
+            is_new = (keys != old.best_keys).any()
+            cost = lax.cond(is_new, given.cost, lambda _: old.best_cost, keys)
+        return _State(state, keys, cost)
 
     def best(state: _State) -> tuple[Array, Array]:
         is_whole = jnp.issubdtype(state.best_cost.dtype, jnp.integer)
-        return state.best_cost if is_whole else ranked(state.best_cost), state.best_keys
+        cost = state.best_cost if is_whole else ranked(state.best_cost)
+        return cost, state.best_keys
 
     def phases(run: Run) -> Sequence[Array]:
         conditions = method.method.phases
@@ -268,6 +268,8 @@ def _stand_in_for_cost(keys: Array) -> Array:
 
 
 class Traced(NamedTuple):
+    """What trying a method showed."""
+
     code: str  # a digest
     evaluations: Evaluations | None  # None if their number depends on a condition
 
@@ -310,23 +312,24 @@ def traced(
     }
     arrays |= dict.fromkeys(("iteration", "jobs", "phase"), np.int32(0))
     arrays |= dict.fromkeys(("progress", "previous_progress"), np.float32(0))
-    of_init, of_both = (
-        trace(functools.partial(begin, steps), arrays) for steps in (0, 1)
-    )
+    of_init = trace(functools.partial(begin, 0), arrays)
+    of_both = trace(functools.partial(begin, 1), arrays)
     first = results_of("_stand_in_for_cost", of_init.jaxpr.jaxpr)
     each = results_of("_stand_in_for_cost", of_both.jaxpr.jaxpr) - first
     evaluations = None if math.isnan(each) else Evaluations(int(first), int(each))
     return Traced(digest(of_both), evaluations)
 
 
-def engine_of(method: Method, decoding: Decoding) -> Engine:
+def _parameter(default: Number) -> Parameter:
     """A whole number may set a size, so it is static."""
-    parameters = {
-        name: Parameter(int(value), -math.inf, math.inf, static=True)
-        if isinstance(value, Integral)
-        else Parameter(float(value), -math.inf, math.inf)
-        for name, value in method.parameters.items()
-    }
+    if isinstance(default, Integral):
+        return Parameter(int(default), -math.inf, math.inf, static=True)
+    return Parameter(float(default), -math.inf, math.inf)
+
+
+def engine_of(method: Method, decoding: Decoding) -> Engine:
+    """The engine that runs a method on what its keys stand for."""
+    parameters = {name: _parameter(value) for name, value in method.parameters.items()}
     algorithm = _algorithm(_Checked(method), decoding)
     particles = int(method.particles)
     return Engine(

@@ -17,11 +17,13 @@ from jaxffs.search.arrays import Arrays, Goal, Profile
 from jaxffs.search.evaluation import arrival_plan
 from jaxffs.shop.measures import MEASURES, Outcome
 
-COST, SETUP_TIME = 0, 2  # places in a decoder's score
+# Places in a decoder's score.
+COST = 0
+SETUP_TIME = 2
 
 
 class Timing(NamedTuple):
-    """In ticks."""
+    """When the jobs run, in ticks."""
 
     start: Array  # [particles, scenarios, jobs]
     end: Array
@@ -43,7 +45,7 @@ def _on_line(arrays: Arrays, orders: Array) -> Timing:
 
     _, stages, scenarios = times.shape
     all_free = jnp.zeros((stages, len(orders), scenarios), times.dtype)
-    by_place = lax.scan(add_job, all_free, orders.T)[1]
+    _, by_place = lax.scan(add_job, all_free, orders.T)
     place = inverse(orders)[:, None]
     places_last = (jnp.moveaxis(each, 0, -1) for each in by_place)
     start, end = (jnp.take_along_axis(each, place, -1) for each in places_last)
@@ -63,13 +65,14 @@ def _on_no_idle_line(arrays: Arrays, profile: Profile, orders: Array) -> Timing:
 
 
 def _timing_of(arrays: Arrays, found: Decoded) -> Timing:
-    """Without the axis of scenarios."""
+    """The timing of the general decoder's schedules, without the axis of scenarios."""
     first, last = arrays.tables.part.operations_of.T
     began, ended = arrays.tables.part.settled.T
-    start = jnp.where(began == NONE, found.start[:, first], began)
-    end = jnp.where(last == NONE, ended, found.end[:, last])
     return Timing(
-        start, end, found.score[:, SETUP_TIME], found.score[:, COST] != kernels.OVERFLOW
+        start=jnp.where(began == NONE, found.start[:, first], began),
+        end=jnp.where(last == NONE, ended, found.end[:, last]),
+        setup_time=found.score[:, SETUP_TIME],
+        is_feasible=found.score[:, COST] != kernels.OVERFLOW,
     )
 
 
@@ -87,13 +90,11 @@ def _in_scenarios(
     kept = position._replace(machine=jnp.where(is_single, first, position.machine))
 
     def in_scenario(factors: Array) -> Timing:
-        scaled = jnp.round(shop.durations * factors.ravel()[part.cell_of]).astype(
-            jnp.int32
-        )
+        scaled = shop.durations * factors.ravel()[part.cell_of]
+        scaled = jnp.round(scaled).astype(jnp.int32)
         durations = jnp.where(shop.durations < 0, shop.durations, scaled)
-        return _timing_of(
-            arrays, decoded(profile, shop._replace(durations=durations), kept)
-        )
+        found = decoded(profile, shop._replace(durations=durations), kept)
+        return _timing_of(arrays, found)
 
     by_scenario = lax.map(in_scenario, arrays.tables.factors)
     return Timing._make(each.swapaxes(0, 1) for each in by_scenario)
@@ -105,16 +106,18 @@ def _outcomes(arrays: Arrays, timing: Timing) -> Outcome:
     tick = arrays.tables.tick
     end = jnp.where(timing.is_feasible[..., None], timing.end * tick, jnp.inf)
     for_each = jax.tree.map(lambda fact: jnp.broadcast_to(fact, end.shape), facts)
-    outcome: Outcome = for_each._replace(
-        end=end, start=timing.start * tick, setup_time=timing.setup_time * tick
+    return for_each._replace(
+        end=end,
+        start=timing.start * tick,
+        setup_time=timing.setup_time * tick,
     )
-    return outcome
 
 
 class Evaluated(NamedTuple):
+    """Where there are no scenarios, the shop's own times count as one."""
+
     position: Position  # with the machines that were chosen
-    # [particles, scenarios, ...]; the shop's own times are the one scenario
-    outcomes: Outcome
+    outcomes: Outcome  # [particles, scenarios, ...]
     decoder_cost: Array | None = None
 
 
@@ -124,6 +127,7 @@ def evaluated(
     position: Position,
     setup_bias: int = 0,
 ) -> Evaluated:
+    """The outcomes of the positions, by the fastest decoder that the shop allows."""
     if profile.kind == LINE.kind:
         return Evaluated(position, _outcomes(arrays, _on_line(arrays, position.order)))
     if profile.kind == NO_IDLE_LINE.kind:
@@ -139,7 +143,7 @@ def evaluated(
 
 
 def values_of(goal: Goal, weights: Array, outcomes: Outcome) -> Array:
-    """float32 [particles, scenarios]."""
+    """The objective's value of each outcome, float32 [particles, scenarios]."""
     if goal.function:
         values = jax.vmap(jax.vmap(goal.function))(outcomes)
     else:
@@ -157,25 +161,20 @@ def costs(
     position: Position,
     setup_bias: int = 0,
 ) -> tuple[Position, Array]:
-    """The positions with their machines, and float32 [particles] values of the
-    objective.
-    """
+    """The positions with their machines, and their values, float32 [particles]."""
     goal = profile.goal
     tables = arrays.tables
     assert goal
     if profile.kind == LINE.kind and profile.rules.makespan and goal.risk is None:
-        return position, tables.tick * kernels.permutation_makespan(
-            arrays.times, position.order
-        )
+        spans = kernels.permutation_makespan(arrays.times, position.order)
+        return position, tables.tick * spans
     position, outcomes, decoder_cost = evaluated(arrays, profile, position, setup_bias)
     if decoder_cost is not None and not goal.function:
         is_feasible = decoder_cost != kernels.OVERFLOW
-        return position, jnp.where(
-            is_feasible, decoder_cost * tables.cost_unit, jnp.inf
-        )
+        values = decoder_cost * tables.cost_unit
+        return position, jnp.where(is_feasible, values, jnp.inf)
     values = values_of(goal, tables.weights, outcomes)
     if not isinstance(goal.risk, float):
         return position, values.mean(axis=1)
-    return position, jnp.nan_to_num(
-        jnp.quantile(values, goal.risk, axis=1), nan=jnp.inf
-    )
+    quantiles = jnp.quantile(values, goal.risk, axis=1)
+    return position, jnp.nan_to_num(quantiles, nan=jnp.inf)

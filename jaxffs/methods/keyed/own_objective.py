@@ -14,10 +14,7 @@ from jaxffs.shop.measures import Outcome
 
 
 class OwnObjective:
-    """Implements `OwnFunction`.
-
-    Make one for each call, so that it sees the user's latest code.
-    """
+    """An `OwnFunction`. Make one for each call, so that it sees the latest code."""
 
     def __init__(self, function: Callable[[Outcome], Any]) -> None:
         self.function = function
@@ -38,6 +35,7 @@ class OwnObjective:
         return value.astype(outcome.end.dtype)
 
     def on_host(self, outcomes: Outcome) -> Any:
+        """The value of one outcome or of a batch, in 64 bits."""
         with jax.enable_x64(True), jax.default_device(processor()):
             value = jax.vmap(self) if outcomes.end.ndim > 1 else self
             values = np.asarray(value(Outcome._make(map(jnp.asarray, outcomes))))
@@ -50,6 +48,7 @@ class OwnObjective:
         return values
 
     def code(self, jobs: int) -> str:
+        """A digest of what it computes on so many jobs."""
         if jobs not in self._codes:
             by_job = jax.ShapeDtypeStruct((jobs,), jnp.float32)
             outcome = Outcome._make([by_job] * len(Outcome._fields))

@@ -1,6 +1,4 @@
-"""Looks at users' functions as JAX does: what they really compute, and where they go
-wrong.
-"""
+"""Looks at users' functions as JAX does: what they compute, and where they fail."""
 
 import hashlib
 import math
@@ -29,19 +27,22 @@ _PYTHON_ON_ARRAYS = (
 )
 
 
+def _is_users(filename: str) -> bool:
+    return set(_LIBRARIES).isdisjoint(Path(filename).parents)
+
+
 def _users_line(error: Exception) -> str:
+    """Where the error last passed through the user's own code, for a message."""
     frames = traceback.extract_tb(error.__traceback__)
-    own = [
-        each
-        for each in frames
-        if not set(_LIBRARIES) & set(Path(each.filename).parents)
-    ]
-    return f" at {Path(own[-1].filename).name}, line {own[-1].lineno}" if own else ""
+    for frame in reversed(frames):
+        if _is_users(frame.filename):
+            return f" at {Path(frame.filename).name}, line {frame.lineno}"
+    return ""
 
 
 @contextmanager
 def in_users_terms(subject: str) -> Iterator[None]:
-    """The original error stays attached as the cause."""
+    """Turns an error into an InputError that names the place, with it as the cause."""
     try:
         yield
     except (InputError, MemoryError):
@@ -53,14 +54,15 @@ def in_users_terms(subject: str) -> Iterator[None]:
             "jax.numpy, with jnp.where instead of `if`."
         ) from error
     except Exception as error:
-        reason = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+        first_line, _, _ = str(error).strip().partition("\n")
+        reason = f"{type(error).__name__}: {first_line}"
         raise InputError(
             f"{subject} failed{_users_line(error)}, with {reason}"
         ) from error
 
 
 def trace(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Afresh, whatever JAX remembers of the function."""
+    """Traces a function afresh, whatever JAX remembers of it."""
 
     def afresh(*arguments: Any) -> Any:
         with twins.tracing_for("cpu", "jax"):
@@ -71,7 +73,7 @@ def trace(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def digest(traced: Any) -> str:
-    """Of traced code, with every function and constant that it uses."""
+    """Names traced code, with every function and constant that it uses."""
     with plain_jax():
         text = traced.lower(lowering_platforms=("cpu",)).as_text()
     return hashlib.sha256(text.encode()).hexdigest()[:16]
@@ -97,12 +99,11 @@ def results_of(name: str, code: Jaxpr) -> float:
         if equation.params.get("name") == name:
             total += math.prod(equation.outvars[0].aval.shape)  # type: ignore[attr-defined]
             continue
-        inside = sum(
-            results_of(name, each) for each in _inner(list(equation.params.values()))
-        )
-        if inside and equation.primitive.name in ("while", "cond"):
+        bodies = _inner(list(equation.params.values()))
+        inside = sum(results_of(name, body) for body in bodies)
+        kind = equation.primitive.name
+        if inside and kind in ("while", "cond"):
             return math.nan
-        total += inside * (
-            equation.params["length"] if equation.primitive.name == "scan" else 1
-        )
+        repeats = equation.params["length"] if kind == "scan" else 1
+        total += repeats * inside
     return total

@@ -4,6 +4,7 @@ A trial slides one chain or a whole job along the list, swaps two jobs, or gives
 operation another machine. What moves chooses its machines anew.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -22,8 +23,11 @@ from jaxffs.methods.keyed.layout import (
 )
 from jaxffs.search.core import allowances
 
-WHOLE_JOB_SHARE, SWAP_SHARE, REASSIGN_SHARE = 0.6, 0.3, 0.15
-NEARBY_SHARE, NEARBY_JOBS = 0.6, 8
+WHOLE_JOB_SHARE = 0.6
+SWAP_SHARE = 0.3
+REASSIGN_SHARE = 0.15
+NEARBY_SHARE = 0.6
+NEARBY_JOBS = 8
 SETUP_BIAS = 2
 ALLOWANCE_STEPS = 1024  # in a temperature, since allowances are rounded
 
@@ -32,7 +36,7 @@ Evaluate = Callable[[Position], tuple[Position, Array]]
 
 
 class Moves(NamedTuple):
-    """Each [trials, 1]."""
+    """The trials as they were drawn. Each field is [trials, 1]."""
 
     place: Array
     distance: Array
@@ -44,7 +48,7 @@ class Moves(NamedTuple):
 
 def _draw(stream: Array, tables: KeyedTables, trials: int) -> Moves:
     dimension = len(tables.job_of)
-    streams = (random.fold(stream, label) for label in range(99))
+    streams = (random.fold(stream, label) for label in itertools.count())
 
     def chance(share: float) -> Array:
         return random.uniform(next(streams), (trials, 1)) < share
@@ -54,10 +58,10 @@ def _draw(stream: Array, tables: KeyedTables, trials: int) -> Moves:
 
     nearby = min(dimension, NEARBY_JOBS * dimension // len(tables.release) + 1)
     place = below(dimension)
-    near = place + jnp.where(chance(0.5), 1, -1) * (1 + below(nearby))
-    target = jnp.where(
-        chance(NEARBY_SHARE), jnp.clip(near, 0, dimension - 1), below(dimension)
-    )
+    direction = jnp.where(chance(0.5), 1, -1)
+    near = place + direction * (1 + below(nearby))
+    near = jnp.clip(near, 0, dimension - 1)
+    target = jnp.where(chance(NEARBY_SHARE), near, below(dimension))
     return Moves(
         place=place,
         distance=target - place,
@@ -74,29 +78,28 @@ def _machines(
     is_moved: Array,
     moves: Moves,
 ) -> Array:
-    """machine: [trials, operations]. is_moved: bool [trials, dimension]."""
+    """The machines after the moves.
+
+    machine: int32 [trials, operations].
+    is_moved: bool [trials, dimension].
+    """
     rows = unpacked(OperationRow, part.shop.operations)
     wish = moves.pick % jnp.maximum(rows.machines, 1)
-    is_able = (
-        jnp.asarray(part.shop.durations)[rows.durations_at + wish * rows.duration_step]
-        >= 0
-    )
-    is_wished = (
-        moves.reassigns & is_able & (rows.size == 1) & (rows.always_chooses == 0)
-    )
+    durations = jnp.asarray(part.shop.durations)
+    is_able = durations[rows.durations_at + wish * rows.duration_step] >= 0
+    has_choice = (rows.size == 1) & (rows.always_chooses == 0)
+    new = jnp.where(moves.reassigns & is_able & has_choice, wish, CHOOSE)
     changes = is_moved[:, rows.chain] & (rows.is_pinned == 0)
-    return jnp.where(changes, jnp.where(is_wished, wish, CHOOSE), machine)
+    return jnp.where(changes, new, machine)
 
 
 def neighbours(stream: Array, tables: KeyedTables, position: Position) -> Position:
-    """One for each of the positions."""
+    """A random neighbour of each of the positions."""
     moves = _draw(stream, tables, len(position.order))
     job_of = jnp.asarray(tables.job_of)
 
     def taken_along(place: Array) -> Array:
-        """bool [trials, dimension]: the chain at `place`, and perhaps the rest of its
-        job.
-        """
+        """bool [trials, dimension]: the chain at `place`, and perhaps its whole job."""
         chain = jnp.take_along_axis(position.order, place, axis=1)
         of_job = (job_of == job_of[chain]) & moves.whole_job & ~moves.reassigns
         return of_job | (jnp.arange(len(job_of)) == chain)
@@ -104,16 +107,14 @@ def neighbours(stream: Array, tables: KeyedTables, position: Position) -> Positi
     goes = taken_along(moves.place)
     comes = taken_along(moves.place + moves.distance) & moves.swaps & ~moves.reassigns
     # The half takes a chain past the one whose place it gets.
-    shift = jnp.where(
-        moves.reassigns, 0, moves.distance + 0.5 * jnp.sign(moves.distance)
-    )
+    shift = moves.distance + 0.5 * jnp.sign(moves.distance)
+    shift = jnp.where(moves.reassigns, 0, shift)
     keys = inverse(position.order) + shift * goes - shift * comes
     order = feasible_order(tables, keys)
     if not isinstance(tables.part, GeneralPart):
         return position._replace(order=order)
-    return Position(
-        order, _machines(tables.part, position.machine, goes | comes, moves)
-    )
+    machine = _machines(tables.part, position.machine, goes | comes, moves)
+    return Position(order, machine)
 
 
 def repeated(position: Position, times: int) -> Position:
@@ -128,22 +129,23 @@ def accepted(
 ) -> tuple[Array, Array]:
     """Whether each particle moves, and to which of all the trials.
 
-    current: float32 [particles]. tried: [particles, trials]. A trial that changes no
-    cost is taken only if no other is.
+    A trial that changes no cost is taken only if no other is.
+
+    current: float32 [particles].
+    tried: float32 [particles, trials].
     """
     particles, trials = tried.shape
     allowed = allowances(stream, jnp.float32(ALLOWANCE_STEPS), tried.shape)
     rise = tried - current[:, None]
-    excess = jnp.where(rise == 0, 0, rise - allowed * (temperature / ALLOWANCE_STEPS))
+    allowed = allowed * (temperature / ALLOWANCE_STEPS)
+    excess = jnp.where(rise == 0, 0, rise - allowed)
     excess = jnp.where(jnp.isinf(tried), jnp.inf, excess)
     easiest = jnp.argmin(excess, axis=1) + trials * jnp.arange(particles)
     return excess.min(axis=1) <= 0, easiest
 
 
 def typical_change(changes: Array) -> Array:
-    """The median size of those that are finite and not 0; a temperature's natural
-    unit.
-    """
+    """The median size of those that are finite and not 0: a temperature's unit."""
     sizes = jnp.abs(changes)
     counts = jnp.isfinite(sizes) & (sizes > 0)
     median = jnp.nanmedian(jnp.where(counts, sizes, jnp.nan), axis=0)

@@ -1,5 +1,7 @@
-"""`chaotic-pso`: Singh and Mahapatra (2011), a swarm for flexible flow shops with
-multiprocessor tasks.
+"""`chaotic-pso`: Singh and Mahapatra's swarm (2011) for multiprocessor tasks.
+
+Its random numbers are orbits of the logistic map, its inertia decays, and a particle
+that has long been stuck swaps two of its keys.
 """
 
 from typing import NamedTuple
@@ -17,11 +19,7 @@ from jaxffs.methods.published.machine_swarm import (
     spread,
     swap_within_stage,
 )
-from jaxffs.methods.published.papers import (
-    Paper,
-    by_machine_keys,
-    defaults,
-)
+from jaxffs.methods.published.papers import Paper, by_machine_keys, defaults
 from jaxffs.methods.published.pso import first_swarm
 from jaxffs.search.engine import Engine, Parameter
 from jaxffs.shop.problem import Problem
@@ -55,11 +53,13 @@ def logistic_map(x: Array, noise: Array) -> Array:
     low = x & 0xFFFF
     rest_high = ~x >> 16
     rest_low = ~x & 0xFFFF
-    product = high * rest_high + (high * rest_low >> 16) + (low * rest_high >> 16)
+    carry = (high * rest_low >> 16) + (low * rest_high >> 16)
+    product = high * rest_high + carry
     return (product << 2) ^ (noise & 15)
 
 
 def _draw(run: MethodRun, label: int, chaos: Array) -> tuple[Array, Array]:
+    """The next number in [0, 1) of each orbit, and the orbits."""
     noise = random.bits(run.draw(label), chaos.shape)
     chaos = jnp.where(run.parameters["chaos"] > 0, logistic_map(chaos, noise), noise)
     return (chaos >> 8).astype(jnp.float32) * 2.0**-24, chaos
@@ -76,34 +76,37 @@ def init(run: MethodRun) -> ChaoticSwarm:
     return ChaoticSwarm(swarm, run.parameters["w"], stall, chaos, mutation_chaos)
 
 
+def _mutated(run: MethodRun, keys: Array, stall: Array, draws: Array) -> Array:
+    """A particle that has stalled for longer than a random patience swaps two keys."""
+    settings = run.parameters
+    stages = jnp.int32(len(run.machines))
+    limits = jnp.stack([settings["max_stall"], stages, run.jobs, run.jobs])
+    drawn = (draws * limits).astype(jnp.int32)
+    patience, stage, job, other_job = jnp.minimum(drawn, limits - 1).T
+    mutates = (stall > patience) & (settings["mutation"] > 0)
+    return swap_within_stage(keys, mutates, stage, job, other_job)
+
+
 def step(run: MethodRun, state: ChaoticSwarm) -> ChaoticSwarm:
     settings = run.parameters
     r1, chaos = _draw(run, 0, state.key_chaos)
     r2, chaos = _draw(run, 1, chaos)
     swarm = fly(
         state.swarm,
-        state.inertia,
-        settings["c1"] * r1,
-        settings["c2"] * r2,
-        settings["max_speed"],
+        inertia=state.inertia,
+        cognitive=settings["c1"] * r1,
+        social=settings["c2"] * r2,
+        max_speed=settings["max_speed"],
     )
     draws, mutation_chaos = _draw(run, 2, state.mutation_chaos)
-    stages = jnp.int32(len(run.machines))
-    limits = jnp.stack([settings["max_stall"], stages, run.jobs, run.jobs])
-    drawn = (draws * limits).astype(jnp.int32)
-    patience, stage, a, b = jnp.minimum(drawn, limits - 1).T
-    stalled = (state.stall > patience) & (settings["mutation"] > 0)
-    swarm = swarm._replace(
-        keys=swap_within_stage(in_range(run, swarm.keys), stalled, stage, a, b)
-    )
-    cost = costs_of(run, swarm.keys)
-    stall = jnp.where(cost < swarm.best_cost, 0, state.stall + 1)
+    keys = _mutated(run, in_range(run, swarm.keys), state.stall, draws)
+    cost = costs_of(run, keys)
     return ChaoticSwarm(
-        remember(swarm, cost),
-        state.inertia * settings["decay"],
-        stall,
-        chaos,
-        mutation_chaos,
+        swarm=remember(swarm._replace(keys=keys), cost),
+        inertia=state.inertia * settings["decay"],
+        stall=jnp.where(cost < swarm.best_cost, 0, state.stall + 1),
+        key_chaos=chaos,
+        mutation_chaos=mutation_chaos,
     )
 
 
@@ -116,8 +119,5 @@ ENGINE = Paper(METHOD, PARAMETERS).engines()(by_machine_keys(larger_first=False)
 
 
 def method(problem: Problem) -> Engine | None:
-    return (
-        ENGINE
-        if problem.features <= {"parallel machines", "multiprocessor tasks"}
-        else None
-    )
+    fits = problem.features <= {"parallel machines", "multiprocessor tasks"}
+    return ENGINE if fits else None

@@ -48,10 +48,7 @@ class Populations(NamedTuple):
 
 
 def one_point_crossover(keys: Array, mates: Array, cut: Array, jobs: Array) -> Array:
-    """Each particle takes its mate's genes before its `cut`.
-
-    A stage has `jobs` genes.
-    """
+    """Each particle takes its mate's genes before its `cut`. A stage has `jobs`."""
     _, stages, places = keys.shape
     gene = jnp.arange(stages)[:, None] * jobs + jnp.arange(places)
     return jnp.where(gene < cut[:, None, None], mates, keys)
@@ -62,90 +59,88 @@ def _breed(run: MethodRun, keys: Array, mate: Array, chosen: Array) -> Array:
     shape = (run.particles,)
     genes = len(run.machines) * run.jobs
     pair = jnp.minimum(jnp.arange(run.particles), mate)
-    crosses = chosen & (
-        random.uniform(run.draw(2), shape)[pair] < run.parameters["crossover"]
-    )
+    by_pair = random.uniform(run.draw(2), shape)[pair]
+    crosses = chosen & (by_pair < run.parameters["crossover"])
     cut = 1 + random.below(run.draw(3), genes - 1, shape)[pair]
     cut = jnp.where(crosses, cut, 0)
     keys = one_point_crossover(keys, keys[mate], cut, run.jobs)
-    mutates = chosen & (
-        random.uniform(run.draw(4), shape) < run.parameters["mutation"] * genes
-    )
-    a, b = random.below(run.draw(5), run.jobs, (2, run.particles))
-    return swap_within_stage(
-        keys, mutates, random.below(run.draw(6), len(run.machines), shape), a, b
-    )
+
+    chance = random.uniform(run.draw(4), shape)
+    mutates = chosen & (chance < run.parameters["mutation"] * genes)
+    job, other_job = random.below(run.draw(5), run.jobs, (2, run.particles))
+    stage = random.below(run.draw(6), len(run.machines), shape)
+    return swap_within_stage(keys, mutates, stage, job, other_job)
 
 
-def _scored(run: MethodRun, swarm: Swarm) -> Populations:
-    cost = costs_of(run, swarm.keys)
-    return Populations(remember(swarm, cost), cost)
+def _scored(run: MethodRun, swarm: Swarm, keys: Array) -> Populations:
+    """The swarm with these keys."""
+    cost = costs_of(run, keys)
+    return Populations(remember(swarm._replace(keys=keys), cost), cost)
 
 
-def _generation(run: MethodRun, state: Populations) -> Populations:
-    particle = jnp.arange(run.particles)
-    islands = jnp.minimum(run.parameters["islands"], run.particles)
-    island = particle * islands // run.particles
-    first = jnp.searchsorted(island, island)
-    end = jnp.searchsorted(island, island, side="right")
-    # Fitness is 1 / (1 + cost), as whole shares so that the wheel turns alike on every
-    # device.
-    fitness = (state.cost.min() + 1.0) / (state.cost + 1.0)
+def _roulette(run: MethodRun, cost: Array, first: Array, end: Array) -> Array:
+    """For each particle, one of its island from `first` to before `end`, by fitness."""
+    # Fitness is 1 / (1 + cost), in whole shares so that every device turns alike.
+    fitness = (cost.min() + 1.0) / (cost + 1.0)
     largest_share = 2**30 // (run.particles + 1)
     shares = 1 + (largest_share * fitness).astype(jnp.int32)
     wheel = jnp.concatenate([jnp.zeros(1, jnp.int32), jnp.cumsum(shares)])
     of_island = wheel[end] - wheel[first]
     spin = wheel[first] + random.below(run.draw(7), of_island, (run.particles,))
-    selected = state.swarm.keys[jnp.searchsorted(wheel, spin, side="right") - 1]
-    mate = jnp.minimum(first + ((particle - first) ^ 1), end - 1)
-    swarm, cost = _scored(
-        run, state.swarm._replace(keys=_breed(run, selected, mate, particle >= 0))
-    )
+    return jnp.searchsorted(wheel, spin, side="right") - 1
+
+
+def _generation(run: MethodRun, state: Populations) -> Populations:
+    """Each island selects and breeds, and the global best replaces its worst."""
+    particle = jnp.arange(run.particles)
+    islands = jnp.minimum(run.parameters["islands"], run.particles)
+    island = particle * islands // run.particles
+    first = jnp.searchsorted(island, island)
+    end = jnp.searchsorted(island, island, side="right")
+    selected = state.swarm.keys[_roulette(run, state.cost, first, end)]
+    neighbour = first + ((particle - first) ^ 1)
+    mate = jnp.minimum(neighbour, end - 1)
+    children = _breed(run, selected, mate, chosen=jnp.ones(run.particles, bool))
+    swarm, cost = _scored(run, state.swarm, children)
+
     worst_of_island = jnp.lexsort((cost, island))[end - 1]
-    worst = jnp.zeros(run.particles, bool).at[worst_of_island].set(True)
-    best_cost, best_keys = swarm.best_cost.min(), swarm.leader
-    return Populations(
-        swarm._replace(keys=rows_where(worst, best_keys, swarm.keys)),
-        jnp.where(worst, best_cost, cost),
-    )
+    is_worst = jnp.zeros(run.particles, bool).at[worst_of_island].set(True)
+    keys = rows_where(is_worst, swarm.leader, swarm.keys)
+    cost = jnp.where(is_worst, swarm.best_cost.min(), cost)
+    return Populations(swarm._replace(keys=keys), cost)
 
 
 def init(run: MethodRun) -> Populations:
     position = random.uniform(run.draw(8), key_shape(run))
     speed = random.uniform(run.draw(9), key_shape(run))
     keys = spread(run, position)
+    velocity = (2 * speed - 1) * run.parameters["max_speed"]
     cost = costs_of(run, keys)
-    return Populations(
-        first_swarm(keys, (2 * speed - 1) * run.parameters["max_speed"], cost), cost
-    )
+    return Populations(first_swarm(keys, velocity, cost), cost)
 
 
 def _release_swarm(run: MethodRun, state: Populations) -> Populations:
     """A random swarm whose global best is the GA's result."""
-    best_cost, best_keys = state.swarm.best_cost.min(), state.swarm.leader
+    bred = state.swarm
     swarm, cost = init(run)
-    heir = jnp.arange(run.particles) == jnp.argmax(cost)
-    return Populations(
-        swarm._replace(
-            best_keys=rows_where(heir, best_keys, swarm.best_keys),
-            best_cost=jnp.where(heir, best_cost, swarm.best_cost),
-        ),
-        cost,
+    is_heir = jnp.arange(run.particles) == jnp.argmax(cost)
+    swarm = swarm._replace(
+        best_keys=rows_where(is_heir, bred.leader, swarm.best_keys),
+        best_cost=jnp.where(is_heir, bred.best_cost.min(), swarm.best_cost),
     )
+    return Populations(swarm, cost)
 
 
 def _flight(run: MethodRun, state: Populations) -> Populations:
+    """The swarm flies, and then neighbours in rank of its better half breed."""
     swarm = fly_at_random(run, state.swarm)
-    swarm, cost = _scored(run, swarm._replace(keys=in_range(run, swarm.keys)))
+    swarm, cost = _scored(run, swarm, in_range(run, swarm.keys))
     ranking = jnp.argsort(cost, stable=True)
     rank = jnp.argsort(ranking)
     mate = ranking[jnp.minimum(rank ^ 1, run.particles - 1)]
-    return _scored(
-        run,
-        swarm._replace(
-            keys=_breed(run, swarm.keys, mate, rank < run.particles // 4 * 2)
-        ),
-    )
+    pairs = run.particles // 4
+    children = _breed(run, swarm.keys, mate, chosen=rank < 2 * pairs)
+    return _scored(run, swarm, children)
 
 
 def phases(run: MethodRun) -> list[Array]:
@@ -172,6 +167,5 @@ ENGINE = PAPER.engines()(by_machine_keys(larger_first=True))
 
 
 def method(problem: Problem) -> Engine | None:
-    return (
-        ENGINE if fits_papers(problem) and "no-wait" not in problem.features else None
-    )
+    fits = fits_papers(problem) and "no-wait" not in problem.features
+    return ENGINE if fits else None

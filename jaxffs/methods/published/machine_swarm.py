@@ -1,5 +1,6 @@
-"""Particles with a key for each stage and job, whose integer part is the machine:
-`chaotic-pso` and `ga-pso`.
+"""The particles of `chaotic-pso` and `ga-pso`.
+
+They have a key for each stage and job, whose integer part is the machine.
 """
 
 import jax.numpy as jnp
@@ -19,11 +20,12 @@ def in_range(run: MethodRun, keys: Array) -> Array:
 
 
 def spread(run: MethodRun, uniforms: Array) -> Array:
+    """Keys spread over their whole range, from numbers in [0, 1)."""
     return in_range(run, 1 + uniforms * run.machines[:, None])
 
 
 def costs_of(run: MethodRun, keys: Array) -> Array:
-    """keys: [particles, stages, jobs]."""
+    """The costs of [particles, stages, jobs] keys."""
     return run.cost(keys.reshape(len(keys), -1))
 
 
@@ -31,18 +33,12 @@ def swap_within_stage(
     keys: Array,
     chosen: Array,
     stage: Array,
-    a: Array,
-    b: Array,
+    job: Array,
+    other_job: Array,
 ) -> Array:
-    """In each `chosen` particle, jobs `a` and `b` trade their keys at `stage`.
-
-    All four are [particles].
-    """
+    """Two jobs trade their keys at a stage. All but `keys` are [particles]."""
     particle = jnp.arange(len(keys))
-    b = jnp.where(chosen, b, a)
-    return (
-        keys.at[particle, stage, a]
-        .set(keys[particle, stage, b])
-        .at[particle, stage, b]
-        .set(keys[particle, stage, a])
-    )
+    first = particle, stage, job
+    second = particle, stage, jnp.where(chosen, other_job, job)
+    half_done = keys.at[first].set(keys[second])
+    return half_done.at[second].set(keys[first])

@@ -1,6 +1,4 @@
-"""What the papers' keys stand for, and the engine that runs a paper's `Method` on
-them.
-"""
+"""What the papers' keys stand for, and the engines that run their methods."""
 
 import functools
 from collections.abc import Callable, Mapping
@@ -11,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxffs.kernels import machine_keys, no_wait_makespan, rov
+from jaxffs.kernels.batches import only
 from jaxffs.kernels.factory.decoder import StagedSchedule
 from jaxffs.methods.keyed.method import Decoding, Method, engine_of
 from jaxffs.search.engine import Engine, Layout, Parameter, Run, once_a_particle
@@ -18,7 +17,6 @@ from jaxffs.search.evaluation import (
     arrival_plan,
     decoded,
     export_order,
-    only,
     order_costs,
     orders_of,
 )
@@ -28,13 +26,9 @@ from jaxffs.shop.problem import OTHER_MEASURES, Problem
 
 
 def fits_papers(problem: Problem) -> bool:
-    """They hold a key for each job, or for each job and stage, and put a price on each
-    end.
-    """
-    return problem.shop.on_grid and not problem.features & {
-        OTHER_MEASURES,
-        "uncertain times",
-    }
+    """Whether a key for each job, or each job and stage, and a price on each end do."""
+    beyond = {OTHER_MEASURES, "uncertain times"}
+    return problem.shop.on_grid and not problem.features & beyond
 
 
 def _jobs(run: Run) -> int:
@@ -68,10 +62,13 @@ def by_machine_keys(larger_first: bool) -> Decoding:
         machine, priority = machine_keys(by_stage, run.arrays.machines, larger_first)
         return decoded(run, arrival_plan(priority, machine))
 
+    def export(run: Run, keys: Array) -> StagedSchedule:
+        return only(schedules(run, keys[None]))
+
     return Decoding(
-        STAGED._replace(export=lambda run, keys: only(schedules(run, keys[None]))),
-        lambda run: run.profile.stages * _jobs(run),
-        lambda run, keys: schedules(run, keys).cost,
+        layout=STAGED._replace(export=export),
+        dimension=lambda run: run.profile.stages * _jobs(run),
+        costs=lambda run, keys: schedules(run, keys).cost,
     )
 
 
@@ -92,11 +89,12 @@ def defaults(parameters: Mapping[str, Parameter]) -> dict[str, Number]:
 
 
 class Paper(NamedTuple):
+    """A published method, with what a user's `Method` does not say."""
+
     method: Method
     parameters: Mapping[str, Parameter]  # with their ranges
     evaluates_once: bool = True  # each particle, in every step
-    # Its stop rule, from the best cost.
-    done: Callable[[Run, Array], Array] | None = None
+    done: Callable[[Run, Array], Array] | None = None  # its stop rule, from the best
 
     def engines(self) -> Callable[[Decoding], Engine]:
         """Each is made only once, so that its compiled programs are found again."""

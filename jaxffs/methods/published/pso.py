@@ -1,4 +1,6 @@
-"""`pso`: Zeidan, "An improved particle swarm algorithm to find optimal scheduling in
+"""`pso`: the classic swarm, on random keys.
+
+It is from Zeidan, "An improved particle swarm algorithm to find optimal scheduling in
 two-stage hybrid flow shop".
 """
 
@@ -46,10 +48,10 @@ def fly_at_random(run: MethodRun, swarm: Swarm) -> Swarm:
     r1, r2 = random.uniform_pair(run.draw(1), swarm.keys.shape)
     return fly(
         swarm,
-        settings["w"],
-        settings["c1"] * r1,
-        settings["c2"] * r2,
-        settings["max_speed"],
+        inertia=settings["w"],
+        cognitive=settings["c1"] * r1,
+        social=settings["c2"] * r2,
+        max_speed=settings["max_speed"],
     )
 
 
@@ -63,16 +65,17 @@ def best(swarm: Swarm) -> Array:
 
 
 def near_enough(run: Run, cost: Array) -> Array:
-    """The gap to the bound that is good enough starts at 0, and widens after every
+    """The paper's stop rule.
+
+    The gap to the bound that is good enough starts at 0, and widens after every
     `gap_every` iterations.
     """
-    widenings = jnp.maximum(run.iteration - 1, 0) // run.parameters["gap_every"]
-    allowed = jnp.minimum(
-        run.parameters["gap_step"] * widenings, run.parameters["max_gap"]
-    )
-    return (
-        100.0 * (cost - jnp.maximum(run.arrays.bound, 0)) <= allowed * run.arrays.bound
-    )
+    settings = run.parameters
+    bound = run.arrays.bound
+    widenings = jnp.maximum(run.iteration - 1, 0) // settings["gap_every"]
+    percent = jnp.minimum(settings["gap_step"] * widenings, settings["max_gap"])
+    gap = cost - jnp.maximum(bound, 0)
+    return 100.0 * gap <= percent * bound
 
 
 def on_every_shop(method: Method) -> EngineChoice:

@@ -1,5 +1,7 @@
-"""`pso-sa`: Bewoor, Chandraprakash and Sapkal's PHPSOM for the no-wait flow shop: NEH,
-a swarm, then annealing.
+"""`pso-sa`: Bewoor, Chandraprakash and Sapkal's PHPSOM for the no-wait flow shop.
+
+One particle starts from NEH's order. The swarm flies, and at the end its best is
+annealed.
 """
 
 from collections.abc import Mapping
@@ -15,12 +17,7 @@ from jaxffs.kernels.no_wait.swaps import Walk, swap_jobs
 from jaxffs.kernels.no_wait.tour import no_wait_neh
 from jaxffs.kernels.swarm import random
 from jaxffs.methods.keyed.method import Method, MethodRun
-from jaxffs.methods.published.papers import (
-    BY_RANKS,
-    Paper,
-    defaults,
-    fits_papers,
-)
+from jaxffs.methods.published.papers import BY_RANKS, Paper, defaults, fits_papers
 from jaxffs.methods.published.pso import KEY_SPAN, first_swarm, random_keys
 from jaxffs.search.engine import Engine, Parameter
 from jaxffs.search.layouts import NO_WAIT, fastest_for_orders
@@ -53,6 +50,7 @@ def keys_for(keys: Array, order: Array) -> Array:
 
 
 def _scored(run: MethodRun, swarm: Swarm, cost: Array, order: Array) -> AnnealedSwarm:
+    """With the swarm's keys evaluated. `cost` and `order` are the best until now."""
     orders = rov(jnp.where(run.real, swarm.keys, jnp.inf))
     costs = run.cost(swarm.keys)
     order = jnp.where(costs.min() < cost, orders[jnp.argmin(costs)], order)
@@ -66,17 +64,15 @@ def init(run: MethodRun) -> AnnealedSwarm:
     keys = keys.at[0].set(keys_for(keys[0], seed))
     either_way = 2 * random.uniform(run.draw(1), keys.shape) - 1
     velocity = either_way * run.parameters["max_speed"]
-    return _scored(
-        run, first_swarm(keys, velocity, run.cost(keys)), run.cost(seed), seed
-    )
+    swarm = first_swarm(keys, velocity, run.cost(keys))
+    return _scored(run, swarm, run.cost(seed), seed)
 
 
 def _temperatures(settings: Mapping[str, Any]) -> np.ndarray:
-    """float32 [blocks, LEVELS], padded with zeros."""
-    hot, cold, cooling = (
-        np.float32(settings[name])
-        for name in ("initial_temperature", "final_temperature", "cooling")
-    )
+    """All the temperatures, float32 [blocks, LEVELS], padded with zeros."""
+    hot = np.float32(settings["initial_temperature"])
+    cold = np.float32(settings["final_temperature"])
+    cooling = np.float32(settings["cooling"])
     levels = []
     while hot > cold:
         levels.append(hot)
@@ -106,41 +102,34 @@ def _anneal(run: MethodRun, state: AnnealedSwarm) -> AnnealedSwarm:
 
     path = jnp.concatenate([depot, state.order, depot])
     numbers = jnp.arange(temperatures.size).reshape(-1, LEVELS)
-    *_, path, cost = lax.scan(
-        block, Walk(path, state.cost, path, state.cost), (numbers, temperatures)
-    )[0]
+    first = Walk(path, state.cost, path, state.cost)
+    walk, _ = lax.scan(block, first, (numbers, temperatures))
+    order = walk.best_path[1:-1]
+
     swarm = state.swarm
-    leader = jnp.argmin(state.swarm.best_cost)
-    keys = keys_for(jnp.where(run.real, swarm.leader, jnp.inf), path[1:-1])
-    best_keys = swarm.best_keys.at[leader].set(jnp.where(run.real, keys, KEY_SPAN))
-    return AnnealedSwarm(
-        swarm._replace(
-            best_keys=best_keys, best_cost=swarm.best_cost.at[leader].set(cost)
-        ),
-        cost,
-        path[1:-1],
+    leader = jnp.argmin(swarm.best_cost)
+    keys = keys_for(jnp.where(run.real, swarm.leader, jnp.inf), order)
+    keys = jnp.where(run.real, keys, KEY_SPAN)
+    swarm = swarm._replace(
+        best_keys=swarm.best_keys.at[leader].set(keys),
+        best_cost=swarm.best_cost.at[leader].set(walk.best_cost),
     )
+    return AnnealedSwarm(swarm, walk.best_cost, order)
 
 
 def step(run: MethodRun, state: AnnealedSwarm) -> AnnealedSwarm:
     settings = run.parameters
     cognitive = settings["c1"] * settings["r1"]
     social = settings["c2"] * settings["r2"]
-    state = _scored(
-        run,
-        fly(state.swarm, settings["w"], cognitive, social, settings["max_speed"]),
-        *state[1:],
-    )
+    swarm = fly(state.swarm, settings["w"], cognitive, social, settings["max_speed"])
+    state = _scored(run, swarm, state.cost, state.order)
     return run.by_phase(lambda: state, lambda: _anneal(run, state))
 
 
 def phases(run: MethodRun) -> list[Array]:
     """The step in which the budget ends anneals."""
-    return [
-        (run.progress >= 1)
-        & (run.previous_progress < 1)
-        & (run.parameters["annealing"] > 0)
-    ]
+    is_last = (run.progress >= 1) & (run.previous_progress < 1)
+    return [is_last & (run.parameters["annealing"] > 0)]
 
 
 def best(state: AnnealedSwarm) -> Array:
@@ -155,8 +144,5 @@ ENGINE = Paper(METHOD, PARAMETERS, evaluates_once=False).engines()(BY_RANKS)
 
 
 def method(problem: Problem) -> Engine | None:
-    return (
-        ENGINE
-        if fits_papers(problem) and fastest_for_orders(problem) is NO_WAIT
-        else None
-    )
+    fits = fits_papers(problem) and fastest_for_orders(problem) is NO_WAIT
+    return ENGINE if fits else None

@@ -1,5 +1,4 @@
-"""Any shop: each particle anneals a list of the operations, with their machines and
-holds.
+"""Any shop: each particle anneals a list of operations, with their machines and holds.
 
 An iteration sorts a particle's list by start, so that neighbours in it are neighbours
 in time, and then sweeps it from head to end. Where a faster engine could take the shop
@@ -9,10 +8,10 @@ but for a few rare rules, its plan for the shop without them is the start.
 from collections.abc import Mapping
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxffs.kernels.batches import picked
 from jaxffs.kernels.general.annealing import sweep
 from jaxffs.kernels.general.tables import Constants, Listing
 from jaxffs.kernels.native.records import unpacked
@@ -49,16 +48,24 @@ PARAMETERS = {
 POLISH = {"hot": 0.3, "cold": 0.02}
 """The temperatures for a plan that another engine has already searched."""
 START_SETUP_BIASES = (1, 3, 7, 15)
-# The makespan moves by less than a sum over jobs does.
-HOT_FOR_MAKESPAN, COLD_FOR_MAKESPAN = 0.26, 0.05
+
+# The makespan moves by less than a sum over jobs does, so these scale the parameters.
+HOT_FOR_MAKESPAN = 0.26
+COLD_FOR_MAKESPAN = 0.05
 SETUPS_FOR_MAKESPAN = 4.5
 ENDS_FOR_MAKESPAN = 0.25
+
+# The steps of a sweep.
 FEWEST_STEPS = 32
 MOST_STEPS = 256
 STEPS_OF_WIDE_SWARM = 32
 CELLS_PER_ITERATION = 2**22  # keeps an iteration of a huge shop short
+FEWEST_STEPS_OF_HUGE_SHOP = 4
+
 # Seconds, on the machine where effort was measured.
-WORK_OF_STEP, WORK_OF_OPERATION, WORK_OF_CHAINED = 1e-5, 6e-9, 7e-8
+WORK_OF_STEP = 1e-5
+WORK_OF_OPERATION = 6e-9
+WORK_OF_CHAINED = 7e-8
 WORK_OF_RULE = {"downtime": 4e-9, "resources": 6e-9, "ovens": 1e-8}
 
 
@@ -68,32 +75,26 @@ def _evaluate(run: Run, listing: Listing) -> tuple[Listing, Array]:
 
 
 def _start(run: Run) -> Listing:
-    """The best of the first listings, each with several weights of setups."""
+    """The best of the first listings, each with several setup biases."""
     starts = run.tables.starts
-    weights = jnp.array(START_SETUP_BIASES, jnp.int32)
-    tried = jax.tree.map(lambda array: jnp.repeat(array, len(weights), axis=0), starts)
-    found = decoded(run, tried, jnp.tile(weights, len(starts.order)))
-    best = jnp.argmin(found.score[:, 0])
-    chosen = tried._replace(machine=found.machine)
-    return Listing(*(jnp.tile(array[best], (run.particles, 1)) for array in chosen))
+    biases = jnp.array(START_SETUP_BIASES, jnp.int32)
+    tried = Listing._make(jnp.repeat(array, len(biases), axis=0) for array in starts)
+    found = decoded(run, tried, jnp.tile(biases, len(starts.order)))
+    best = picked(tried._replace(machine=found.machine), jnp.argmin(found.score[:, 0]))
+    return Listing._make(jnp.tile(array, (run.particles, 1)) for array in best)
 
 
 def steps_per_sweep(profile: Profile, trials: Any) -> int:
-    """In a sweep: one for every two chains.
-
-    `trials` scales that, from its default on.
-    """
+    """One for every two chains, at the default of `trials`, which scales that."""
     assert profile.extent
     operations = profile.size * profile.extent.longest_route
-    steps = min(
-        max(operations // profile.extent.longest_chain // 2, FEWEST_STEPS), MOST_STEPS
-    )
-    steps = (
-        min(steps, CELLS_PER_ITERATION // operations)
-        * trials
-        // PARAMETERS["trials"].default
-    )
-    return int(max(4, min(steps, STEPS_OF_WIDE_SWARM) if profile.wide else steps))
+    chains = operations // profile.extent.longest_chain
+    steps = min(max(chains // 2, FEWEST_STEPS), MOST_STEPS)
+    steps = min(steps, CELLS_PER_ITERATION // operations)
+    steps = steps * trials // PARAMETERS["trials"].default
+    if profile.wide:
+        steps = min(steps, STEPS_OF_WIDE_SWARM)
+    return int(max(FEWEST_STEPS_OF_HUGE_SHOP, steps))
 
 
 def _guide(run: Run, constants: Constants) -> list[Any]:
@@ -103,12 +104,8 @@ def _guide(run: Run, constants: Constants) -> list[Any]:
     setups = settings["setup_weight"]
     mean_end = settings["end_weight"] * (1 << constants.end_shift) / jobs
     if run.profile.rules.makespan:
-        return [
-            1,
-            0,
-            SETUPS_FOR_MAKESPAN * setups / constants.machines,
-            ENDS_FOR_MAKESPAN * mean_end,
-        ]
+        by_machine = SETUPS_FOR_MAKESPAN * setups / constants.machines
+        return [1, 0, by_machine, ENDS_FOR_MAKESPAN * mean_end]
     if run.profile.rules.retime:
         return [1, 0, 0, 0]  # sooner is not always better
     mean_weight = run.arrays.temperature_unit / run.tables.mean_time
@@ -116,31 +113,29 @@ def _guide(run: Run, constants: Constants) -> list[Any]:
 
 
 def _sorted_by_start(run: Run, listing: Listing, score: Array) -> tuple[Listing, Array]:
-    """Unless that is worse, as it can be when a chain of several operations is placed
-    in one go.
-    """
-    by_start = _evaluate(run, listing._replace(order=decoded(run, listing).by_start))
-    is_worse = better(score, by_start[1])
-    listing, score = either(is_worse, (listing, score), by_start)
-    return listing, score
+    """Sorts the lists, unless that is worse, as it can be with chains of several."""
+    by_start = listing._replace(order=decoded(run, listing).by_start)
+    by_start, new_score = _evaluate(run, by_start)
+    is_worse = better(score, new_score)
+    return either(is_worse, (listing, score), (by_start, new_score))
+
+
+def _cursors(chains: Array, steps: int) -> Array:
+    """step * chains // steps for each step, worked out so that nothing overflows."""
+    step = jnp.arange(steps, dtype=jnp.int32)
+    return step * (chains // steps) + step * (chains % steps) // steps
 
 
 def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
-    constants = unpacked(Constants, run.tables.shop.constants)
+    shop = run.tables.shop
+    constants = unpacked(Constants, shop.constants)
     weights, temperature = guided(run, particles, temperature, _guide(run, constants))
     steps = steps_per_sweep(run.profile, run.parameters["trials"])
-    step = jnp.arange(steps, dtype=jnp.int32)
-    cursors = (
-        step * (constants.chains // steps) + step * (constants.chains % steps) // steps
-    )
+    cursors = _cursors(constants.chains, steps)
     trials = draw_trials(run, constants, steps, temperature)
     listing, score = _sorted_by_start(run, particles.position, particles.score)
-    return walked(
-        particles,
-        *sweep(
-            run.tables.shop, listing, score, cursors, trials, weights, **extent(run)
-        ),
-    )
+    swept = sweep(shop, listing, score, cursors, trials, weights, **extent(run))
+    return walked(particles, *swept)
 
 
 def _moves(run: Run) -> list[Move]:

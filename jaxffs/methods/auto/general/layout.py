@@ -1,14 +1,12 @@
-"""The general engine's arrays, and the way from a listing on them to its score and its
-schedule.
-"""
+"""The general engine's arrays, and the way from a listing to its schedule."""
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxffs.kernels.batches import as_batch, only
 from jaxffs.kernels.general.decoding import Decoded, decode
 from jaxffs.kernels.general.tables import Listing, Tables
 from jaxffs.methods.auto.general.starts import first_listings
@@ -19,9 +17,7 @@ from jaxffs.shop.frontier import Frontier
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
 
-NUMBERS_PER_OPERATION = (
-    8  # that a particle holds, with its best and a twin's working memory
-)
+NUMBERS_PER_OPERATION = 8  # of a particle, with its best and a twin's working memory
 
 
 class GeneralTables(NamedTuple):
@@ -41,30 +37,34 @@ def _arrays(source: Source, arrays: Arrays) -> Arrays:
 
 
 def extent(run: Run) -> dict[str, int]:
+    """The static arguments of the general kernels."""
     assert run.profile.extent
     return run.profile.extent._asdict()
 
 
 def decoded(run: Run, listing: Listing, setup_biases: Array | None = None) -> Decoded:
+    """The schedules of a batch of listings, by default with no setup bias."""
     if setup_biases is None:
         setup_biases = jnp.zeros(len(listing.order), jnp.int32)
-    return decode(run.tables.shop, listing, setup_biases, **extent(run))  # type: ignore[no-any-return]
+    return decode(run.tables.shop, listing, setup_biases, **extent(run))
 
 
 def _export(run: Run, listing: Listing) -> tuple[Array, ...]:
-    found = decoded(run, jax.tree.map(lambda array: array[None], listing))
-    return found.taken[0], found.start[0], found.end[0]
+    found = only(decoded(run, as_batch(listing)))
+    return found.taken, found.start, found.end
 
 
 def schedule_of_columns(problem: Problem, exported: tuple[Any, ...]) -> Schedule:
+    """The settled work, and the machines, starts and ends of the open operations."""
     shop = problem.shop
     front = Frontier(problem)
     operations = np.flatnonzero(front.open)
     taken, start, end = (array[: len(operations)] for array in exported)
-    planned = Schedule.from_columns(
-        shop, operations, taken[:, : shop.operations.size.max()], start, end
-    )
-    return Schedule.from_rows(front.rows + planned.rows()) if front.rows else planned
+    taken = taken[:, : shop.operations.size.max()]
+    planned = Schedule.from_columns(shop, operations, taken, start, end)
+    if not front.rows:
+        return planned
+    return Schedule.from_rows(front.rows + planned.rows())
 
 
 LAYOUT = Layout(

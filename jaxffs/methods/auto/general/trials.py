@@ -20,10 +20,14 @@ from jaxffs.search.core import allowances
 from jaxffs.search.engine import Run
 
 # Of the partners that are not sought by family.
-ON_MACHINE_SHARE, ANY_CHAIN_SHARE = 0.45, 0.05
+ON_MACHINE_SHARE = 0.45
+ANY_CHAIN_SHARE = 0.05
+
 KIN_OVERTAKES_SHARE = 0.3  # otherwise a mover stops beside its kin, without passing it
 HALF_FOLLOWS_SHARE = 0.6  # of the moves that do not take the whole job along
-RUN_SHARE, WHOLE_RUN_SHARE = 0.35, 0.75
+RUN_SHARE = 0.35
+WHOLE_RUN_SHARE = 0.75  # of those
+
 # How machines are chosen. Beside its kin, an operation saves a setup only on the kin's
 # machine.
 BESIDE_KIN = {trial.PARTNERS_MACHINE: 0.9, trial.BEST_MACHINE: 0.08}
@@ -32,8 +36,10 @@ MOVER_COPIES_SHARE = 0.4
 SWAP_COPIES_SHARE = 0.65
 RANDOM_MACHINE_SHARE = 0.6
 MOST_SETUP_BIAS = 16
+
 # Where waiting can pay: in a replan, or if earliness costs.
-RETIMES_SHARE, RETURNS_SHARE = 0.15, 0.3
+RETIMES_SHARE = 0.15
+RETURNS_SHARE = 0.3  # to the old plan's machine
 HOLD_SHARES = {trial.NO_HOLD: 0.15, trial.AIMED_HOLD: 0.35, trial.NUDGED_HOLD: 0.25}
 LONGEST_NUDGE = 4  # mean operation times
 
@@ -67,6 +73,7 @@ class _Dice:
         return self._byte() < BYTE * share
 
     def one_of(self, shares: dict[int, Any], otherwise: int) -> Array:
+        """Each option with its share, and `otherwise` for what is left."""
         byte = self._byte()
         chosen = jnp.int32(otherwise)
         for option, share in shares.items():
@@ -78,16 +85,18 @@ class _Dice:
     def spread(self, limit: Any) -> Array:
         """From 0 to below `limit`, with each order of magnitude about as likely."""
         limit = jnp.maximum(jnp.asarray(limit, jnp.int32), 1)
-        halvings = self._byte() * (32 - lax.clz(limit)) // BYTE
+        bits = 32 - lax.clz(limit)
+        halvings = self._byte() * bits // BYTE
         return lax.rem(self.number(), limit) >> halvings
 
 
 def _partners(run: Run, dice: _Dice, has_families: Array) -> Array:
+    """How each trial finds its partner, if it has one."""
     settings = run.parameters
     has_choice = run.arrays.machines.max() > 1
-    stays = dice.chance(
-        settings["reassign"] * has_choice + RETIMES_SHARE * run.profile.rules.retime
-    )
+    reassigns = settings["reassign"] * has_choice
+    retimes = RETIMES_SHARE * run.profile.rules.retime
+    stays = dice.chance(reassigns + retimes)
     seeks_kin = dice.chance(settings["kin"] * has_families)
     others = {trial.ON_MACHINE: ON_MACHINE_SHARE, trial.ANY_CHAIN: ANY_CHAIN_SHARE}
     partner = jnp.where(seeks_kin, trial.OF_FAMILY, dice.one_of(others, trial.AT_STAGE))
@@ -100,7 +109,7 @@ def _machine_rules(
     partner: Array,
     movers: Array,
 ) -> tuple[Array, Array]:
-    """For the picked operation, and for the others that move."""
+    """The rule for the picked operation's machine, and for the others that move."""
     beside_kin = dice.one_of(BESIDE_KIN, trial.KEEP_MACHINE)
     beside_other = dice.one_of(BESIDE_OTHERS, trial.KEEP_MACHINE)
     others = jnp.where(partner == trial.OF_FAMILY, beside_kin, beside_other)
@@ -108,24 +117,22 @@ def _machine_rules(
     others = jnp.where(trades_machines, trial.PARTNERS_MACHINE, others)
 
     picked = jnp.where(dice.chance(MOVER_COPIES_SHARE), trial.PARTNERS_MACHINE, others)
-    in_place = dice.one_of(
-        {trial.RANDOM_MACHINE: RANDOM_MACHINE_SHARE}, trial.BEST_MACHINE
-    )
+    at_random = {trial.RANDOM_MACHINE: RANDOM_MACHINE_SHARE}
+    in_place = dice.one_of(at_random, trial.BEST_MACHINE)
+    stays = partner == trial.NO_PARTNER
+    picked = jnp.where(stays, in_place, picked)
     if not run.profile.rules.retime:
-        return jnp.where(partner == trial.NO_PARTNER, in_place, picked), others
+        return picked, others
 
-    only_retimes = dice.chance(0.5)
-    picked = jnp.where(partner == trial.NO_PARTNER, in_place, picked)
-    picked = jnp.where(
-        (partner == trial.NO_PARTNER) & only_retimes, trial.KEEP_MACHINE, picked
-    )
-    others = jnp.where(
-        (partner == trial.NO_PARTNER) & only_retimes, trial.KEEP_MACHINE, others
-    )
-    returns = dice.chance(RETURNS_SHARE) & (run.tables.shop.old_machines >= 0).any()
-    return jnp.where(returns, trial.OLD_MACHINE, picked), jnp.where(
-        returns, trial.OLD_MACHINE, others
-    )
+    only_retimes = stays & dice.chance(0.5)
+    has_old_plan = (run.tables.shop.old_machines >= 0).any()
+    returns = has_old_plan & dice.chance(RETURNS_SHARE)
+
+    def when_retiming(rule: Array) -> Array:
+        rule = jnp.where(only_retimes, trial.KEEP_MACHINE, rule)
+        return jnp.where(returns, trial.OLD_MACHINE, rule)
+
+    return when_retiming(picked), when_retiming(others)
 
 
 def _holds(run: Run, dice: _Dice, shape: tuple[int, ...]) -> tuple[Array, Array]:
@@ -133,9 +140,8 @@ def _holds(run: Run, dice: _Dice, shape: tuple[int, ...]) -> tuple[Array, Array]
     if not run.profile.rules.retime:
         return jnp.full(shape, trial.KEEP_HOLD), jnp.zeros(shape, jnp.int32)
     nudge = 1 + dice.spread(LONGEST_NUDGE * run.tables.mean_time)
-    return dice.one_of(HOLD_SHARES, trial.KEEP_HOLD), jnp.where(
-        dice.chance(0.5), nudge, -nudge
-    )
+    rule = dice.one_of(HOLD_SHARES, trial.KEEP_HOLD)
+    return rule, jnp.where(dice.chance(0.5), nudge, -nudge)
 
 
 def draw_trials(
@@ -144,7 +150,7 @@ def draw_trials(
     steps: int,
     temperature: Array,
 ) -> Array:
-    """int32 [particles, steps, fields of Trial, TRIALS]."""
+    """A sweep's trials, int32 [particles, steps, fields of Trial, TRIALS]."""
     shape = (run.particles, steps, TRIALS)
     settings = run.parameters
     dice = _Dice(run, shape)
@@ -164,11 +170,11 @@ def draw_trials(
     hold_rule, nudge = _holds(run, dice, shape)
     places_per_step = constants.chains // steps + 1
     places_per_job = constants.chains // run.arrays.count + 1
+    reach = jnp.minimum(settings["reach"] * places_per_job, constants.chains)
+    allowed = allowances(run.draw(1), temperature, shape)
     drawn = Trial(
         offset=lax.rem(dice.number(), 2 * places_per_step + 2),
-        distance=dice.spread(
-            jnp.minimum(settings["reach"] * places_per_job, constants.chains)
-        ),
+        distance=dice.spread(reach),
         partner=partner,
         movers=movers,
         overtakes=~joins_kin | dice.chance(KIN_OVERTAKES_SHARE),
@@ -181,8 +187,6 @@ def draw_trials(
         setup_bias=dice.spread(MOST_SETUP_BIAS),
         hold_rule=hold_rule,
         nudge=nudge,
-        allowance=lax.bitcast_convert_type(
-            allowances(run.draw(1), temperature, shape), jnp.int32
-        ),
+        allowance=lax.bitcast_convert_type(allowed, jnp.int32),
     )
     return jnp.stack([field.astype(jnp.int32) for field in drawn], axis=2)

@@ -1,5 +1,6 @@
-"""Identical parallel machines: annealing on the job order, read from both ends, then on
-single operations.
+"""Identical parallel machines.
+
+It anneals the job order first, read from both ends, and then single operations.
 """
 
 from functools import partial
@@ -9,7 +10,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxffs.kernels.batches import only
 from jaxffs.kernels.hybrid.resequence import resequence
+from jaxffs.kernels.hybrid.sweeps import SweptStages
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.annealing import Particles
 from jaxffs.kernels.swarm.keys import inverse
@@ -21,13 +24,12 @@ from jaxffs.search.core import (
     Move,
     annealing,
     inner_steps,
+    steps_within,
     swarm_parameters,
     walked,
 )
 from jaxffs.search.engine import Engine, Pacing, Parameter, Run
-from jaxffs.search.layouts import (
-    HYBRID,
-)
+from jaxffs.search.layouts import HYBRID
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.numbers import Ints
 from jaxffs.shop.plain import first_free
@@ -40,12 +42,16 @@ PARAMETERS = {
         social=4, order_hot=0.06, order_cold=0.003, hot=0.04, cold=0.005
     ),
 }
-HOTTER = (
-    1.0,
-    4.0,
-    2.0,
-    8.0,
-)  # small shops have time for several particles, and higher barriers to cross
+HOTTER = (1.0, 4.0, 2.0, 8.0)
+"""By particle. Small shops have time for several, and higher barriers to cross."""
+MOST_ROUNDS = 16
+CELLS_PER_ITERATION = 2**18
+STEPS_PER_ROUND = 4  # on the order
+JOBS_OF_SWARM = 64  # over all its particles
+
+# Seconds, on the machine where effort was measured.
+WORK_OF_ROUND = 6e-6
+WORK_OF_OPERATION = 1e-7
 
 
 class StageSequences(NamedTuple):
@@ -53,18 +59,12 @@ class StageSequences(NamedTuple):
     order: Array  # int32 [particles, jobs]: where the search on orders stands
 
 
-# Seconds, on the machine where effort was measured.
-WORK_OF_ROUND, WORK_OF_OPERATION = 6e-6, 1e-7
-
-
 def suits(problem: Problem) -> bool:
     return problem.features == {"parallel machines"}
 
 
 def _rounds(profile: Profile) -> int:
-    return max(
-        1, min(inner_steps(profile, 16), 2**18 // (profile.size * profile.stages))
-    )
+    return steps_within(profile, inner_steps(profile, MOST_ROUNDS), CELLS_PER_ITERATION)
 
 
 def _resequenced(
@@ -73,77 +73,73 @@ def _resequenced(
     temperature: Array,
     rounds: int,
 ) -> tuple[Any, ...]:
-    def anneal(jobs: Array, stream: Array, temperature: Array) -> tuple[Array, ...]:
-        arrays = run.arrays
-        sweeps = (stream[None], temperature * random.LOG_UNIT, jnp.int32(rounds))
+    """The positions and their makespans after so many rounds, and then the best."""
+    arrays = run.arrays
+
+    def anneal(jobs: Array, stream: Array, temperature: Array) -> SweptStages:
         found = resequence(
             arrays.times,
             arrays.machines,
             jobs[None],
             arrays.count,
-            *sweeps,
+            stream[None],
+            temperature * random.LOG_UNIT,
+            jnp.int32(rounds),
             by_arrival=False,
             slots=run.profile.slots,
         )
-        return tuple(array[0] for array in found)
+        return only(found)
 
     streams = random.bits(run.draw(0), (len(position.jobs),))
-    last, cost, best, best_cost = jax.vmap(anneal)(
-        position.jobs, streams, jnp.broadcast_to(temperature, streams.shape)
-    )
+    temperatures = jnp.broadcast_to(temperature, streams.shape)
+    last, cost, best, best_cost = jax.vmap(anneal)(position.jobs, streams, temperatures)
     return position._replace(jobs=last), cost, position._replace(jobs=best), best_cost
 
 
 def _start(run: Run) -> StageSequences:
     jobs = jnp.tile(inverse(run.tables.priority), (run.particles, 1, 1))
-    return StageSequences(jobs, jobs[:, 0])
+    return StageSequences(jobs, order=jobs[:, 0])
 
 
 def _move_jobs(run: Run, particles: Particles, temperature: Array) -> Particles:
+    """Anneals the orders by their estimates, and then descends from their schedules."""
     ends = two_ends.end_jobs(run, run.progress)
-    temperature = temperature * two_ends.units_per_tick(run)
-    costs = partial(two_ends.estimates, run, ends)
-    steps = 4 * _rounds(run.profile)
     orders = annealed_orders(
-        run, particles.position.order, costs, temperature, steps, ends=ends
+        run,
+        particles.position.order,
+        costs=partial(two_ends.estimates, run, ends),
+        temperature=temperature * two_ends.units_per_tick(run),
+        steps=STEPS_PER_ROUND * _rounds(run.profile),
+        ends=ends,
     )
-    return walked(
-        particles,
-        *_resequenced(
-            run, StageSequences(two_ends.joined(run, orders), orders), jnp.float32(0), 1
-        ),
-    )
+    position = StageSequences(two_ends.joined(run, orders), orders)
+    found = _resequenced(run, position, jnp.float32(0), rounds=1)
+    return walked(particles, *found)
 
 
 def _swap_operations(run: Run, particles: Particles, temperature: Array) -> Particles:
-    return walked(
-        particles,
-        *_resequenced(run, particles.position, temperature, _rounds(run.profile)),
-    )
+    found = _resequenced(run, particles.position, temperature, _rounds(run.profile))
+    return walked(particles, *found)
 
 
 def _moves(run: Run) -> list[Move]:
     settings = run.parameters
     hotter = jnp.array(HOTTER)[jnp.arange(run.particles) % len(HOTTER)]
+    order_heat = settings["order_hot"], settings["order_cold"]
+    heat = settings["hot"] * hotter, settings["cold"]
     return [
-        Move(
-            "jobs",
-            _move_jobs,
-            (settings["order_hot"], settings["order_cold"]),
-            settings["order_share"],
-        ),
-        Move(
-            "operations", _swap_operations, (settings["hot"] * hotter, settings["cold"])
-        ),
+        Move("jobs", _move_jobs, order_heat, until=settings["order_share"]),
+        Move("operations", _swap_operations, heat),
     ]
 
 
 def schedule(problem: Problem, solution: tuple[Ints, Ints]) -> Schedule:
-    return first_free(problem.shop, solution[0][:, : len(problem.shop.jobs)])
+    sequences, _ = solution
+    return first_free(problem.shop, sequences[:, : len(problem.shop.jobs)])
 
 
 def _evaluate(run: Run, position: StageSequences) -> tuple[StageSequences, Array]:
-    position, cost, *_ = _resequenced(run, position, jnp.float32(0), 0)
+    position, cost, *_ = _resequenced(run, position, jnp.float32(0), rounds=0)
     return position, cost
 
 
@@ -156,6 +152,6 @@ ENGINE = Engine(
     annealing(Encoding(_start, _evaluate, _moves)),
     HYBRID._replace(schedule=schedule, footprint=TRIALS),
     PARAMETERS,
-    particles=lambda profile: max(1, 64 // profile.size),
+    particles=lambda profile: max(1, JOBS_OF_SWARM // profile.size),
     pacing=Pacing(_work),
 )

@@ -1,5 +1,4 @@
-"""Reads a hybrid shop's job order from both ends: half forwards, and half in the mirror
-image.
+"""Reads a hybrid shop's job order from both ends: half forwards, and half mirrored.
 
 A schedule is as long as its busiest stage's work plus that stage's idle time, and good
 schedules idle mostly while the shop fills and drains. Measuring the two ends alone lets
@@ -16,7 +15,11 @@ from jaxffs.search.engine import Run
 
 UNITS = 1024  # of an estimate, in a `Arrays.temperature_unit`
 SOFTNESS = 0.2 * UNITS  # stages this near to the busiest count too
-FIRST_ROUNDS, MOST_ROUNDS = 3, 20  # an end's jobs for each machine of the widest stage
+
+# An end has so many jobs for each machine of the widest stage.
+FIRST_ROUNDS = 3
+MOST_ROUNDS = 20
+
 WHOLE_WEIGHT = 2**16
 
 
@@ -25,10 +28,7 @@ def units_per_tick(run: Run) -> Array:
 
 
 def end_jobs(run: Run, progress: Array) -> Array:
-    """How many jobs make up an end.
-
-    It grows, so that the outermost jobs settle first.
-    """
+    """How many jobs make up an end. It grows, so that the outermost settle first."""
     half = (run.arrays.count + 1) // 2
     widest = run.arrays.machines.max()
     most = jnp.minimum(half, MOST_ROUNDS * widest)
@@ -38,7 +38,7 @@ def end_jobs(run: Run, progress: Array) -> Array:
 
 
 def _soft_maximum(loads: Array) -> Array:
-    """Over the first axis.
+    """A smooth maximum over the first axis.
 
     Whole weights add up alike in any order, and so in any batch.
     """
@@ -73,9 +73,7 @@ def estimates(run: Run, ends: Array, orders: Array) -> Array:
 
 
 def joined(run: Run, orders: Array) -> Array:
-    """The sequences, int32 [particles, stages, jobs], of int32 [particles, jobs]
-    orders.
-    """
+    """The stages' sequences, [particles, stages, jobs], of [particles, jobs] orders."""
     arrays = run.arrays
     position = jnp.arange(orders.shape[1], dtype=jnp.int32)
     backwards = jnp.where(run.real, arrays.count - 1 - position, position)
@@ -84,21 +82,18 @@ def joined(run: Run, orders: Array) -> Array:
         queues = jnp.repeat(orders[:, None], len(machines), axis=1)
         unused = jnp.zeros(len(orders), jnp.uint32), jnp.float32(0), jnp.int32(0)
         statics = {"by_arrival": True, "slots": run.profile.slots}
-        return resequence(
-            times, machines, queues, arrays.count, *unused, **statics
-        ).sequences
+        found = resequence(times, machines, queues, arrays.count, *unused, **statics)
+        return found.sequences
 
     front = by_arrival(arrays.times, arrays.machines, orders)
-    # Jobs start a stage in the reverse of the order in which they leave its image; an
-    # empty stage
-    # shows the last.
+    # Jobs start a stage in the reverse of the order in which they leave its image. One
+    # more stage, which is empty, shows that order for the last.
     mirrored_times = jnp.pad(arrays.times[:, ::-1], ((0, 0), (0, 1)))
     mirrored_machines = jnp.pad(arrays.machines[::-1], (0, 1), constant_values=1)
     in_image = by_arrival(mirrored_times, mirrored_machines, orders[:, backwards])
     back = in_image[:, :0:-1, backwards]
 
-    # The early half of the jobs keeps its sequence in `front`, and the late half that
-    # in `back`.
+    # The early half of the jobs keeps its sequence in `front`, the late half in `back`.
     jobs = len(position)
     both = jnp.concatenate([front, back], axis=2)
     is_early = inverse(orders) < arrays.count // 2

@@ -1,6 +1,4 @@
-"""One pass of beam search over a window of an order, with the jobs before and after it
-left in place.
-"""
+"""One pass of beam search over a window of an order. The other jobs stay in place."""
 
 import functools
 from collections import deque
@@ -19,14 +17,25 @@ from jaxffs.search.engine import Search, Worker
 from jaxffs.search.padding import padded
 from jaxffs.shop.numbers import Ints
 
-SLICE_SECONDS = 0.2
+SLICE_SECONDS = 0.2  # between two looks at the clock
+SLOWNESS_OF_PLAIN_JAX = 30
 FIRST_ON_ACCELERATOR = 4096  # narrower beams would leave it idle
-LARGEST_WINDOW = (
-    96  # windows are padded to this, so that all of them share their programs
-)
+LEAST_WIDTH_IN_LANES = 256
+LARGEST_WINDOW = 96  # windows are padded to this, so that they share their programs
+
+# Seconds, on the machine where effort was measured. A wide beam has both cores.
+WORK_OF_PASS = 1.5e-3
+WORK_OF_LEVEL = 2e-5
+WORK_OF_CELL = 7e-10
+WORK_OF_CELL_WHEN_WIDE = 4.2e-10
+NARROW = 1024
+SHARE_FOR_ONE_END = 0.6  # with many stages, only one end is bounded
+JOBS_BESIDE_CHILDREN = 60  # building a node costs as much as so many children
 
 
 class Passed(NamedTuple):
+    """What a pass found."""
+
     order: Ints | None  # None if nothing under the limit was found
     cost: int
     seconds: float  # without compiling
@@ -42,13 +51,14 @@ def device_of(worker: Worker) -> Any:
 
 
 def width_for(keep: int, kernels: str) -> int:
-    """The SIMD twins skip dead nodes, so powers of four do, and halve the compiling."""
+    """The width of arrays that hold `keep` nodes.
+
+    The SIMD twins skip dead nodes, so powers of four do, and halve the compiling.
+    """
     bits = (keep - 1).bit_length()
-    return (
-        max(256, 1 << bits + bits % 2)
-        if kernels in twins.INSTRUCTION_SETS
-        else max(WIDTH_STEP, 1 << bits)
-    )
+    if kernels in twins.INSTRUCTION_SETS:
+        return max(LEAST_WIDTH_IN_LANES, 1 << (bits + bits % 2))
+    return max(WIDTH_STEP, 1 << bits)
 
 
 @functools.cache
@@ -59,21 +69,24 @@ def compiled(
     donated: int,
     **statics: int,
 ) -> Compiled:
+    """A beam's function for a device. It overwrites its argument number `donated`."""
+
     def traced(*arguments: Any) -> Any:
         with twins.tracing_for(device.platform, kernels):
             return function(*arguments, **statics)
 
-    return Compiled(
-        jax.jit(traced, donate_argnums=donated),
-        (function.__name__, kernels, statics),
-        (device,),
-    )
+    jitted = jax.jit(traced, donate_argnums=donated)
+    key = function.__name__, kernels, statics
+    return Compiled(jitted, key, (device,))
 
 
 def level_seconds(nodes: int, unplaced: float, stages: int) -> float:
-    """The counted work of a level. A wide one runs on both cores."""
-    each = (4.2e-10 if nodes > 1024 else 7e-10) * (0.6 if stages >= MANY_STAGES else 1)
-    return 2e-5 + max(nodes, 16) * stages * (unplaced + 60) * each
+    """The counted work of a level."""
+    each = WORK_OF_CELL_WHEN_WIDE if nodes > NARROW else WORK_OF_CELL
+    if stages >= MANY_STAGES:
+        each *= SHARE_FOR_ONE_END
+    cells = max(nodes, WIDTH_STEP) * stages * (unplaced + JOBS_BESIDE_CHILDREN)
+    return WORK_OF_LEVEL + cells * each
 
 
 def _end_state(rows: Ints) -> tuple[Ints, Ints]:
@@ -97,8 +110,33 @@ def _best_of(beam: Beam) -> tuple[list[int], int]:
     for level in reversed(range(int(beam.level))):
         child, at_front = divmod(int(choices[level, node]), 2)
         node, job = divmod(child, len(choices))
-        (order.appendleft if at_front else order.append)(job)
+        if at_front:
+            order.appendleft(job)
+        else:
+            order.append(job)
     return list(order), int(spans.min())
+
+
+def _root(search: Search, order: Ints, window: range, width: int) -> tuple[Ints, Beam]:
+    """The times of the window's jobs, and the beam that has placed all the others."""
+    all_times = search.arrays.times
+    count = len(window)
+    rows = LARGEST_WINDOW if count <= LARGEST_WINDOW else len(order)
+    times = padded(all_times[order[window.start : window.stop]], rows)
+    head = all_times[order[: window.start]]
+    tail = all_times[order[window.stop :]]
+    front, front_idle = _end_state(head)
+    back, back_idle = _end_state(tail[::-1, ::-1])
+    ends = np.array([front, back, front_idle, back_idle], np.int32)
+    outside = search.arrays.count - count
+    return times, open_beam(times, np.int32(count), width, ends, outside, np)
+
+
+def _levels_per_slice(search: Search, keep: int, count: int, stages: int) -> int:
+    levels = SLICE_SECONDS / level_seconds(keep, count, stages)
+    if in_plain_jax(search):
+        levels /= SLOWNESS_OF_PLAIN_JAX
+    return max(1, int(levels))
 
 
 def beam_pass(
@@ -110,43 +148,23 @@ def beam_pass(
     guide: float,
     limit: int,
 ) -> Passed:
-    """Looks for a makespan under `limit`, and hands the worker whatever it finds or
-    proves.
-    """
-    all_times = search.arrays.times
+    """Looks for a makespan under `limit`. The worker gets what it finds or proves."""
     count = len(window)
-    whole = len(window) == search.arrays.count
-    head = order[: window.start]
-    jobs = order[window.start : window.stop]
-    tail = order[window.stop :]
-    times = padded(
-        all_times[jobs], LARGEST_WINDOW if count <= LARGEST_WINDOW else len(order)
-    )
-    front, front_idle = _end_state(all_times[head])
-    back, back_idle = _end_state(all_times[tail][::-1, ::-1])
-    kernels = twins.active(device_of(worker).platform)
-    ends = np.array([front, back, front_idle, back_idle], np.int32)
-    outside = search.arrays.count - count
+    stages = search.arrays.times.shape[1]
+    device = device_of(worker)
+    kernels = twins.active(device.platform)
+    times, beam = _root(search, order, window, width_for(keep, kernels))
     shop = jax.device_put((times, np.int32(count)))
-    beam = jax.device_put(
-        open_beam(times, np.int32(count), width_for(keep, kernels), ends, outside, np)
-    )
+    beam = jax.device_put(beam)
     settings = np.int32(keep), np.int32(limit), np.float32(guide)
-    grow = compiled(grow_beam, device_of(worker), kernels, 2).for_arguments(
-        *shop, beam, np.int32(0), *settings
-    )
+    program = compiled(grow_beam, device, kernels, 2)
+    grow = program.for_arguments(*shop, beam, np.int32(0), *settings)
+
     began = worker.now()
+    stride = _levels_per_slice(search, keep, count, stages)
+    worker.spend(WORK_OF_PASS)
     level = 0
     live = 1
-    stride = max(
-        1,
-        int(
-            SLICE_SECONDS
-            / level_seconds(keep, count, times.shape[1])
-            / (30 if in_plain_jax(search) else 1)
-        ),
-    )
-    worker.spend(1.5e-3)
     while level < count and live:
         if not worker.left():
             return Passed(None, limit, worker.now() - began)
@@ -154,16 +172,19 @@ def beam_pass(
         first = level
         counts = beam.level, beam.live, beam.grown
         level, live, grown = (int(np.asarray(each)) for each in counts)
-        nodes = grown // max(level - first, 1)
-        worker.spend(
-            (level - first)
-            * level_seconds(nodes, count - (first + level) / 2, times.shape[1])
-        )
+        levels = level - first
+        nodes = grown // max(levels, 1)
+        unplaced = count - (first + level) / 2
+        worker.spend(levels * level_seconds(nodes, unplaced, stages))
+
     found = None
     cost = limit
     if live:
         middle, cost = _best_of(beam)
-        worker.offer(found := np.concatenate([head, jobs[middle], tail]), cost)
-    if whole and beam.exhaustive:
+        found = order.copy()
+        found[window.start : window.stop] = order[window.start + np.array(middle)]
+        worker.offer(found, cost)
+    is_whole = count == search.arrays.count
+    if is_whole and beam.exhaustive:
         worker.prove(cost)
     return Passed(found, cost, worker.now() - began)

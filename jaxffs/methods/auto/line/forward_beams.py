@@ -24,13 +24,22 @@ MOST_ENTRIES = 2**26
 TRIAL_SHARE = 0.25  # of the beams' time, for trying the guides
 WIDE_PASS_SHARE = 0.95  # of what is left of it
 SLOWNESS_OF_PLAIN_JAX = 10.0
-# Scores are whole numbers. These keep them fine enough where the mean time is
-# USUAL_TIME.
-SCALE_FOR_MAKESPAN, SCALE_FOR_FLOW_TIME, USUAL_TIME = 4096, 64, 50
+WIDENING = 4  # from pass to pass on an accelerator
+
+# Scores are whole numbers. These keep them fine enough at the usual mean time.
+SCALE_FOR_MAKESPAN = 4096
+SCALE_FOR_FLOW_TIME = 64
+USUAL_TIME = 50
+
 # Seconds, on the machine where effort was measured. A wide beam has both cores.
-WORK_OF_LEVEL, WORK_OF_NODE, WORK_OF_CELL = 6e-5, 3.6e-7, 2.1e-10
+WORK_OF_LEVEL = 6e-5
+WORK_OF_NODE = 3.6e-7
+WORK_OF_CELL = 2.1e-10
 CELLS_BESIDE_STAGES = 12
-NARROW, SHARE_WHEN_WIDE = 256, 0.55
+CHILDREN_PER_JOB = 0.7
+CHILDREN_PER_JOB_WITH_SETUPS = 1.5
+NARROW = 256
+SHARE_WHEN_WIDE = 0.55
 
 
 class ForwardGuide(NamedTuple):
@@ -42,11 +51,14 @@ class ForwardGuide(NamedTuple):
 
 
 def level_seconds(line: Line, keep: int) -> float:
+    """The counted work of a level."""
     stages = line.times.shape[1]
     has_setups = len(line.between) > 0
-    children = int(line.count) * (1.5 if has_setups else 0.7)
+    per_job = CHILDREN_PER_JOB_WITH_SETUPS if has_setups else CHILDREN_PER_JOB
+    children = int(line.count) * per_job
     of_node = WORK_OF_NODE + children * (stages + CELLS_BESIDE_STAGES) * WORK_OF_CELL
-    return WORK_OF_LEVEL + keep * of_node * (SHARE_WHEN_WIDE if keep > NARROW else 1)
+    share = SHARE_WHEN_WIDE if keep > NARROW else 1
+    return WORK_OF_LEVEL + keep * of_node * share
 
 
 def _weights(search: Search, line: Line, guide: ForwardGuide) -> np.ndarray:
@@ -58,9 +70,8 @@ def _weights(search: Search, line: Line, guide: ForwardGuide) -> np.ndarray:
     if search.profile.rules.makespan:
         with_fading_work = terms * np.where([0, 0, 0, 1], left / count, 1)
         at_last_level = [0, 1 / stages, 0, 0]
-        weights = (
-            np.where(left > 0, with_fading_work, at_last_level) * SCALE_FOR_MAKESPAN
-        )
+        weights = np.where(left > 0, with_fading_work, at_last_level)
+        weights = weights * SCALE_FOR_MAKESPAN
     else:
         weights = (terms * left + [1, 0, 0, 0]) * SCALE_FOR_FLOW_TIME
     mean_time = max(float(search.arrays.temperature_unit), 1)
@@ -74,9 +85,7 @@ def forward_pass(
     keep: int,
     guide: ForwardGuide,
 ) -> int | None:
-    """Hands the worker the best order, and returns its cost; None if the budget ran
-    out.
-    """
+    """Hands the worker the best order. Returns its cost, or None if time ran out."""
     jobs, stages = line.times.shape
     count = int(line.count)
     device = device_of(worker)
@@ -94,7 +103,8 @@ def forward_pass(
         choices += list(np.asarray(beam.choices)[:levels, :keep].copy())
         worker.spend(levels * level_seconds(line, keep))
 
-    last_end, summed_ends = stages - 1, stages + 1  # columns of a node
+    last_end = stages - 1  # these two are columns of a node
+    summed_ends = stages + 1
     live = np.asarray(beam.nodes)[: int(np.asarray(beam.live))]
     costs = live[:, last_end if search.profile.rules.makespan else summed_ends]
     node = int(costs.argmin())
@@ -106,8 +116,11 @@ def forward_pass(
 
 
 def _widest_within(line: Line, seconds: float, slowness: float) -> int:
+    """The widest beam whose pass takes no longer, and fits the memory."""
     count = int(line.count)
-    of_node = (level_seconds(line, 2048) - level_seconds(line, 1024)) / 1024 * slowness
+    wide = 4 * NARROW
+    when_doubled = level_seconds(line, 2 * wide) - level_seconds(line, wide)
+    of_node = when_doubled / wide * slowness
     fitting = MOST_ENTRIES // (count + line.times.shape[1])
     return int(np.clip(seconds / count / of_node, 1, fitting))
 
@@ -118,18 +131,15 @@ def _on_processor(
     guides: Sequence[ForwardGuide],
     seconds: float,
 ) -> None:
-    """Narrow passes choose among the guides, and one wide pass takes the rest of the
-    time.
-    """
+    """Narrow passes choose among the guides, and a wide one takes the time left."""
     lead = search.lead
     end = lead.now() + seconds
     costs = dict[ForwardGuide, int]()
 
     def attempt(keep: int, guide: ForwardGuide) -> None:
         def task(worker: Worker) -> None:
-            costs[guide] = forward_pass(search, worker, line, keep, guide) or costs.get(
-                guide, 0
-            )
+            cost = forward_pass(search, worker, line, keep, guide)
+            costs[guide] = cost or costs.get(guide, 0)
 
         search.together([task], 0)
 
@@ -156,13 +166,11 @@ def _on_accelerator(
     line: Line,
     guides: Sequence[ForwardGuide],
 ) -> Iterator[None]:
-    """Every guide, and then the best at four times the width, while that fits the time
-    left.
-    """
+    """Tries every guide, and then widens the best for as long as time allows."""
     widest = widest_beam(worker.accelerator, *line.times.shape)
     keep = min(FIRST_ON_ACCELERATOR, widest)
     seconds = 0.0
-    while keep <= widest and 4 * seconds < worker.left():
+    while keep <= widest and WIDENING * seconds < worker.left():
         costs = {}
         for guide in guides:
             began = worker.now()
@@ -170,7 +178,7 @@ def _on_accelerator(
             seconds = worker.now() - began
             yield
         guides = [min(costs, key=costs.__getitem__)]
-        keep = 4 * keep
+        keep *= WIDENING
 
 
 def after_beams(
@@ -178,9 +186,7 @@ def after_beams(
     beams: Callable[[Search], tuple[Line, Sequence[ForwardGuide]] | None],
     share: float,
 ) -> Pacing:
-    """With `share` of the time for beams first, on the shops that have a line and
-    guides.
-    """
+    """With `share` of the time for beams, where `beams` gives a line and guides."""
 
     def direct(search: Search) -> None:
         if search.parameters["beam"] and (found := beams(search)):

@@ -4,6 +4,7 @@ A forward beam gives the start. Each step then prices a block of jobs at every p
 from the order's heads and tails, and annealing accepts at most one of those insertions.
 """
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -21,7 +22,9 @@ from jaxffs.search.core import (
     Move,
     allowances,
     annealing,
+    at_first_order,
     inner_steps,
+    steps_within,
     swarm_parameters,
     walked,
 )
@@ -44,30 +47,37 @@ GUIDES = [
     ForwardGuide(idle=0.5, early_idle=1, work=-0.1),
     ForwardGuide(idle=1, work=-0.1),
 ]
-FEWEST_STEPS, MOST_STEPS, CELLS_PER_ITERATION = 4, 128, 2**19
+FEWEST_STEPS = 4
+MOST_STEPS = 128
+CELLS_PER_ITERATION = 2**19
 STEPS_PER_BLOCK = 4  # so that its setups stay in the cache
+PARTICLES_WITHOUT_IDLE = 6
+SETUPS_WHEN_COLD = 4  # how much more they raise the last temperature than the first
+
 # Seconds, on the machine where effort was measured.
-WORK_OF_ITERATION, WORK_OF_CELL = 1.8e-4, 2.5e-8
+WORK_OF_ITERATION = 1.8e-4
+WORK_OF_CELL = 2.5e-8
 
 
 def suits(problem: Problem) -> bool:
     shop = problem.shop
     jobs = len(shop.jobs)
     if problem.features == {"setups"}:
-        return (
-            len(shop.families) == jobs > BLOCK and jobs * shop.times.size <= MOST_SETUPS
-        )
+        are_by_job = len(shop.families) == jobs
+        fits = jobs * shop.times.size <= MOST_SETUPS
+        return are_by_job and jobs > BLOCK and fits
     if problem.features == {"blocking"}:
         return bool(shop.blocks[:, :-1].all())
     return problem.features == {"no-idle"}
 
 
 def _steps(profile: Profile) -> int:
-    affordable = CELLS_PER_ITERATION // (profile.size * profile.stages)
-    return max(FEWEST_STEPS, min(inner_steps(profile, MOST_STEPS), affordable))
+    usual = inner_steps(profile, MOST_STEPS)
+    return max(FEWEST_STEPS, steps_within(profile, usual, CELLS_PER_ITERATION))
 
 
 def _insert(run: Run, particles: Particles, temperature: Array) -> Particles:
+    """Each particle goes through the blocks of jobs in turn, from a random one on."""
     line = run.tables
     steps = _steps(run.profile)
     first_turn = random.below(run.draw(0), 2**16, (run.particles, 1))
@@ -91,10 +101,8 @@ def _insert(run: Run, particles: Particles, temperature: Array) -> Particles:
 
 
 def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:
-    line = run.tables
-    return orders, jax.vmap(
-        lambda order: line_makespan(line, run.profile.line_rule, order)
-    )(orders)
+    makespan_of = partial(line_makespan, run.tables, run.profile.line_rule)
+    return orders, jax.vmap(makespan_of)(orders)
 
 
 def _moves(run: Run) -> list[Move]:
@@ -107,14 +115,9 @@ def _moves(run: Run) -> list[Move]:
         work = line.times.sum().astype(jnp.float32)
         setups = line.between[0].sum().astype(jnp.float32)
         hot = hot * ((work + setups) / work)
-        cold = cold * ((work + 4 * setups) / work)
-    return [
-        Move(
-            "insert",
-            _insert,
-            (hot * run.parameters["hot"], cold * run.parameters["cold"]),
-        )
-    ]
+        cold = cold * ((work + SETUPS_WHEN_COLD * setups) / work)
+    heat = hot * run.parameters["hot"], cold * run.parameters["cold"]
+    return [Move("insert", _insert, heat)]
 
 
 def _beams(search: Search) -> tuple[Line, list[ForwardGuide]] | None:
@@ -127,15 +130,15 @@ def _work(profile: Profile, shop: Shop, _: object) -> float:
     return seconds / 2 if profile.line_rule == NO_IDLE else seconds
 
 
-def _start(run: Run) -> Array:
-    return jnp.tile(run.arrays.order, (run.particles, 1))
+def _particles(profile: Profile) -> int:
+    return PARTICLES_WITHOUT_IDLE if profile.line_rule == NO_IDLE else 1
 
 
 ENGINE = Engine(
     "insertion",
-    annealing(Encoding(_start, _evaluate, _moves)),
+    annealing(Encoding(at_first_order, _evaluate, _moves)),
     LINE._replace(footprint=4),
     PARAMETERS,
-    particles=lambda profile: 6 if profile.line_rule == NO_IDLE else 1,
+    particles=_particles,
     pacing=after_beams(Pacing(_work), _beams, BEAMS_SHARE),
 )

@@ -1,6 +1,4 @@
-"""The permutation makespan: every particle runs iterated greedy, one in each SIMD
-lane.
-"""
+"""The permutation makespan: each particle runs iterated greedy, one in each lane."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -29,9 +27,7 @@ from jaxffs.search.core import (
 )
 from jaxffs.search.engine import Engine, Pacing, Parameter, Run
 from jaxffs.search.evaluation import orders_of
-from jaxffs.search.layouts import (
-    PERMUTATION,
-)
+from jaxffs.search.layouts import PERMUTATION
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.problem import Problem
 
@@ -46,11 +42,16 @@ PARAMETERS = {
     **swarm_parameters(social=100),
 }
 CELLS_PER_ITERATION = 2**20
-LARGEST_SEEDING_BEAM = 2**14
+FEWEST_REINSERTED = 4
+LARGEST_SEEDING_BEAM = 2**14  # in cells
 SKIPPED = -1  # as the length of an insertion
-PARTICLES, PARTICLES_ON_HUGE_LINE, HUGE_LINE = 32, 4, 2**15
+PARTICLES = 32
+PARTICLES_ON_HUGE_LINE = 4
+HUGE_LINE = 2**15  # in cells
+
 # Seconds, on the machine where effort was measured.
-WORK_OF_ITERATION, WORK_OF_CELL = 6e-6, 3.6e-8
+WORK_OF_ITERATION = 6e-6
+WORK_OF_CELL = 3.6e-8
 
 
 def suits(problem: Problem) -> bool:
@@ -58,26 +59,27 @@ def suits(problem: Problem) -> bool:
 
 
 def _jobs_reinserted(profile: Profile) -> int:
-    return max(4, CELLS_PER_ITERATION // (profile.size * profile.stages))
+    return max(FEWEST_REINSERTED, CELLS_PER_ITERATION // profile.cells)
 
 
 def _seed(run: Run) -> Array:
+    """NEH's order, or a narrow beam's if that is better."""
     times = run.arrays.times
     count = run.arrays.count
     order, cost = neh(times, count)
-    if run.profile.size * run.profile.stages <= LARGEST_SEEDING_BEAM:
-        beam = grow_beam(
-            times,
-            count,
-            open_beam(times, count, WIDTH_STEP),
-            count,
-            jnp.int32(WIDTH_STEP),
-            cost,
-            jnp.float32(BY_BOUND),
-        )
-        found, found_cost = close_beam(beam, count)
-        order = jnp.where(found_cost < cost, found, order)
-    return order
+    if run.profile.cells > LARGEST_SEEDING_BEAM:
+        return order
+    beam = grow_beam(
+        times,
+        count,
+        open_beam(times, count, WIDTH_STEP),
+        until=count,
+        keep=jnp.int32(WIDTH_STEP),
+        incumbent=cost,
+        guide=jnp.float32(BY_BOUND),
+    )
+    found, found_cost = close_beam(beam, count)
+    return jnp.where(found_cost < cost, found, order)
 
 
 def _start(run: Run) -> Array:
@@ -89,63 +91,65 @@ def _start(run: Run) -> Array:
     return jnp.where(takes_given[:, None], run.arrays.order, orders)
 
 
-def _rebuild(run: Run, particles: Particles, temperature: Array) -> Particles:
-    """Removes a few jobs, improves the rest, puts them back, and then reinserts
-    others.
+def _insertions(run: Run, removed: Array) -> tuple[Array, Array]:
+    """For each insertion, its job's turn in a shuffled order, and its length.
+
+    There are three series: within the partial order, back in, and within the whole.
     """
     settings = run.parameters
     count = run.arrays.count
     jobs = len(run.real)
     reinserted = min(jobs, _jobs_reinserted(run.profile)) * settings["local_search"]
+    most_early = int(settings["partial"] * run.profile.size)
+    early = jnp.arange(min(reinserted, most_early))
+    back = jnp.arange(min(settings["removed"], jobs))
+    late = jnp.arange(reinserted)
+
+    kept = count - removed
+    early_count = (settings["partial"] * kept).astype(jnp.int32)
+    turns = [
+        jnp.minimum(removed + early, jobs - 1),
+        back,
+        (count - 1 - late) % count,
+    ]
+    lengths = [
+        jnp.where(early < early_count, kept - 1, SKIPPED),
+        jnp.where(back < removed, kept + back, SKIPPED),
+        jnp.where(late < count, count - 1, SKIPPED),
+    ]
+    return jnp.concatenate(turns), jnp.concatenate(lengths)
+
+
+def _rebuild(run: Run, particles: Particles, temperature: Array) -> Particles:
+    """Removes a few jobs, improves the rest, puts them back, and reinserts others."""
+    count = run.arrays.count
     shuffled = orders_of(run, random.uniform(run.draw(0), particles.position.shape))
-    removed = jnp.minimum(settings["removed"], count - 1)
-    most_removed = min(settings["removed"], jobs)
+    removed = jnp.minimum(run.parameters["removed"], count - 1)
     turn = inverse(shuffled)
     removed_last = jnp.where(turn < removed, count + turn, inverse(particles.position))
     orders = orders_of(run, removed_last.astype(jnp.float32))
+    turns, lengths = _insertions(run, removed)
 
-    # The three series of insertions: within the partial order, back in, and within the
-    # whole.
-    early = jnp.arange(min(reinserted, int(settings["partial"] * run.profile.size)))
-    back = jnp.arange(most_removed)
-    late = jnp.arange(reinserted)
-    kept = count - removed
-    early_count = (settings["partial"] * kept).astype(jnp.int32)
-    early_columns = jnp.minimum(removed + early, jobs - 1)
-    columns = jnp.concatenate([early_columns, back, (count - 1 - late) % count])
-    lengths = jnp.concatenate(
-        [
-            jnp.where(early < early_count, kept - 1, SKIPPED),
-            jnp.where(back < removed, kept + back, SKIPPED),
-            jnp.where(late < count, count - 1, SKIPPED),
-        ]
-    )
+    def propose(*_: Array) -> Array:
+        return orders[:, None]
 
     def evaluate(orders: Array) -> tuple[Array, Array]:
-        return reinsert(run.arrays.times, orders, shuffled[:, columns], lengths)
+        return reinsert(run.arrays.times, orders, shuffled[:, turns], lengths)
 
-    # Equal makespans are the usual way across this landscape, so no allowance is
-    # negative.
+    # Equal makespans are the usual way across this landscape, so they always pass.
     allowed = allowances(run.draw(1), temperature, (1, run.particles, 1))
     allowed = jnp.maximum(allowed, 0)
-    return anneal_by_evaluating(
-        particles, lambda *_: orders[:, None], evaluate, allowed
-    )
+    return anneal_by_evaluating(particles, propose, evaluate, allowed)
 
 
 def _particles(profile: Profile) -> int:
-    return (
-        PARTICLES
-        if profile.size * profile.stages <= HUGE_LINE
-        else PARTICLES_ON_HUGE_LINE
-    )
+    return PARTICLES if profile.cells <= HUGE_LINE else PARTICLES_ON_HUGE_LINE
 
 
 def _work(profile: Profile, shop: Shop, _: object) -> float:
     insertions = min(_jobs_reinserted(profile), len(shop.jobs))
-    return WORK_OF_ITERATION + insertions * shop.times.size * WORK_OF_CELL / _particles(
-        profile
-    )
+    of_all_lanes = insertions * shop.times.size * WORK_OF_CELL
+    return WORK_OF_ITERATION + of_all_lanes / _particles(profile)
 
 
 def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:

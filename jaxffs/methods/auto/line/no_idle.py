@@ -4,30 +4,42 @@ When a no-idle machine starts depends on all that it has to do, so no list can b
 in turn.
 """
 
+from collections.abc import Mapping
 from functools import partial
 
-import jax.numpy as jnp
 from jax import Array
 
 from jaxffs.kernels.swarm.annealing import Particles, followed_by, scored
 from jaxffs.methods.auto.order_moves import TRIALS, annealed_orders
 from jaxffs.search.arrays import Profile
-from jaxffs.search.core import Encoding, Move, annealing, swarm_parameters
+from jaxffs.search.core import (
+    Encoding,
+    Move,
+    annealing,
+    at_first_order,
+    steps_within,
+    swarm_parameters,
+)
 from jaxffs.search.engine import Engine, Pacing, Parameter, Run
 from jaxffs.search.evaluation import export_order, order_costs
 from jaxffs.search.layouts import STAGED
+from jaxffs.shop.exact import Shop
+from jaxffs.shop.numbers import Number
 from jaxffs.shop.problem import Problem
 
 PARAMETERS = {
-    "order_share": Parameter(
-        0.8, 0, 1
-    ),  # accepted, as on any shop, but the order is all there is
+    "order_share": Parameter(0.8, 0, 1),  # taken as on any shop, but of no use here
     "trials": Parameter(3, 1, 1024, static=True),
     **swarm_parameters(social=10, hot=1.0, cold=0.02),
 }
 SHARPER_FOR_MAKESPAN = 0.15
 MOST_STEPS = 16
 CELLS_PER_ITERATION = 2**16
+JOBS_OF_SWARM = 128  # over all its particles
+
+# Seconds, on the machine where effort was measured.
+WORK_OF_ORDER = 1e-6
+WORK_OF_OPERATION = 5e-8
 
 
 def suits(problem: Problem) -> bool:
@@ -35,9 +47,7 @@ def suits(problem: Problem) -> bool:
 
 
 def _steps(profile: Profile) -> int:
-    return max(
-        1, min(MOST_STEPS, CELLS_PER_ITERATION // (profile.size * profile.stages))
-    )
+    return steps_within(profile, MOST_STEPS, CELLS_PER_ITERATION)
 
 
 def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:
@@ -58,19 +68,17 @@ def _moves(run: Run) -> list[Move]:
     return [Move("jobs", _move_jobs, heat)]
 
 
-def _start(run: Run) -> Array:
-    return jnp.tile(run.arrays.order, (run.particles, 1))
+def _work(profile: Profile, shop: Shop, parameters: Mapping[str, Number]) -> float:
+    """Beside the trials, an iteration evaluates its first order and its last."""
+    orders = _steps(profile) * parameters["trials"] + 2
+    return orders * (WORK_OF_ORDER + WORK_OF_OPERATION * shop.times.size)
 
 
 ENGINE = Engine(
     "no-idle",
-    annealing(Encoding(_start, _evaluate, _moves)),
+    annealing(Encoding(at_first_order, _evaluate, _moves)),
     STAGED._replace(export=export_order, footprint=TRIALS),
     PARAMETERS,
-    particles=lambda profile: max(1, 128 // profile.size),
-    pacing=Pacing(
-        lambda profile, shop, settings: (
-            (_steps(profile) * settings["trials"] + 2) * (1e-6 + 5e-8 * shop.times.size)
-        )
-    ),
+    particles=lambda profile: max(1, JOBS_OF_SWARM // profile.size),
+    pacing=Pacing(_work),
 )

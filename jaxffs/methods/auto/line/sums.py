@@ -22,15 +22,13 @@ GUIDES = [
 
 
 def suits(problem: Problem) -> bool:
-    return problem.features <= {"release dates", *SUMS} and bool(
-        problem.features & SUMS
-    )
+    is_plain = problem.features <= {"release dates", *SUMS}
+    return is_plain and bool(problem.features & SUMS)
 
 
 def _beams(search: Search) -> tuple[Line, list[ForwardGuide]] | None:
-    fits = (
-        search.arrays.bound >= 0
-    )  # the costs are exact, so the beam's sums cannot overflow
+    # With a bound the costs are exact, so the beam's sums cannot overflow.
+    fits = search.arrays.bound >= 0
     wanted = search.problem.features == {"the flow-time objective"}
     if not (wanted and fits):
         return None

@@ -13,6 +13,8 @@ WIDTHS_IN_PLAIN_JAX = (64,)
 
 
 class WindowBeams:
+    """Each worker's own order, which may be a little worse than the best."""
+
     def __init__(self, search: Search) -> None:
         self.search = search
         self.guides = guide_values(search)
@@ -24,8 +26,9 @@ class WindowBeams:
         self.widths = WIDTHS_IN_PLAIN_JAX if in_plain_jax(search) else WIDTHS
 
     def _window(self, rng: np.random.Generator) -> range:
-        """Its size is even on a scale of logarithms, and the order's ends get their
-        full share.
+        """A random one, of a size that is even in its logarithm.
+
+        The ends get theirs.
         """
         count = int(self.search.arrays.count)
         growth = (LARGEST_WINDOW / SMALLEST_WINDOW) ** rng.random()

@@ -1,6 +1,4 @@
-"""The no-wait line: patched assignment cycles as the seed, then annealing by segment
-exchange.
-"""
+"""The no-wait line: it starts from patched cycles, and anneals by swapping segments."""
 
 from functools import partial
 
@@ -20,15 +18,15 @@ from jaxffs.search.core import (
     Encoding,
     Move,
     annealing,
+    at_first_order,
     inner_steps,
     swarm_parameters,
     walked,
 )
 from jaxffs.search.engine import Engine, Pacing, Parameter, Run
-from jaxffs.search.layouts import (
-    NO_WAIT,
-    fastest_for_orders,
-)
+from jaxffs.search.layouts import NO_WAIT, fastest_for_orders
+from jaxffs.search.padding import Words
+from jaxffs.shop.numbers import Ints
 from jaxffs.shop.problem import Problem
 
 PARAMETERS = {
@@ -39,6 +37,15 @@ CANDIDATES = 6
 ROWS_AT_ONCE = 256  # of the delay matrix, to keep their sorting small
 LARGEST_ASSIGNMENT = 2500
 STEPS = 16
+FEWEST_TRIES = 2
+MOST_TRIES = 32
+JOBS_PER_TRY = 16
+PARTICLES = 4
+
+# Seconds, on the machine where effort was measured.
+WORK_OF_STEP = 7e-6
+WORK_OF_TRY = 2e-6
+WORK_OF_JOB = 1.4e-8
 
 
 def suits(problem: Problem) -> bool:
@@ -46,32 +53,37 @@ def suits(problem: Problem) -> bool:
 
 
 def _tries(profile: Profile) -> int:
-    return min(32, max(2, profile.size // 16))
+    return min(MOST_TRIES, max(FEWEST_TRIES, profile.size // JOBS_PER_TRY))
+
+
+def _candidates(reduced: Ints, rows: int) -> Words:
+    """Each node's successors of least reduced cost, int32 [rows, CANDIDATES]."""
+    nodes = len(reduced)
+    ranks = np.arange(CANDIDATES) % nodes
+    successors = np.zeros((rows, CANDIDATES), np.int32)
+    for first in range(0, nodes, ROWS_AT_ONCE):
+        last = min(first + ROWS_AT_ONCE, nodes)
+        nearest = np.argsort(reduced[first:last], axis=1, kind="stable")
+        successors[first:last] = nearest[:, ranks]
+    return successors
 
 
 def _arrays(source: Source, arrays: Arrays) -> Arrays:
-    """Adds candidate successors by reduced cost, the patched tour, and the assignment
-    bound.
-    """
+    """Adds the candidate successors, the patched tour and the assignment bound."""
     arrays = NO_WAIT.arrays(source, arrays)
     count = int(arrays.count)
     costs = tours.costs_of(arrays)
     if count <= LARGEST_ASSIGNMENT:
         following, bound, reduced = tours.assignment(costs)
-        order = np.concatenate(
-            [tours.order_of(tours.patched(costs, following)), arrays.order[count:]]
-        ).astype(np.int32)
+        patched = tours.order_of(tours.patched(costs, following))
+        order = np.concatenate([patched, arrays.order[count:]]).astype(np.int32)
         arrays = arrays._replace(
             order=np.where(arrays.seeded, arrays.order, order),
             bound=np.int32(max(bound, arrays.bound)),
         )
     else:
         reduced = costs - costs.min(axis=0)
-    successors = np.zeros((len(arrays.times) + 1, CANDIDATES), np.int32)
-    for first in range(0, count + 1, ROWS_AT_ONCE):
-        last = min(first + ROWS_AT_ONCE, count + 1)
-        nearest = np.argsort(reduced[first:last], axis=1, kind="stable")
-        successors[first:last] = nearest[:, np.arange(CANDIDATES) % (count + 1)]
+    successors = _candidates(reduced, rows=len(arrays.times) + 1)
     return arrays._replace(tables=arrays.tables._replace(successors=successors))
 
 
@@ -84,8 +96,9 @@ def _opened(run: Run, tour: Array) -> Array:
 
 
 def _exchange(run: Run, particles: Particles, temperature: Array) -> Particles:
-    """Node `count` closes the tour: it is either padding or the delay matrix's own job
-    of zeros.
+    """Anneals the orders as tours, which node `count` closes.
+
+    That is either padding or the delay matrix's own job of zeros.
     """
     tables = run.tables
     nodes = run.arrays.count + 1
@@ -104,16 +117,12 @@ def _exchange(run: Run, particles: Particles, temperature: Array) -> Particles:
 
     depot = len(run.real)
     closed = jnp.pad(particles.position, ((0, 0), (0, 1)), constant_values=depot)
-    ended = anneal(
-        scored(closed, particles.score), try_moves, inner_steps(run.profile, STEPS)
-    )
+    steps = inner_steps(run.profile, STEPS)
+    ended = anneal(scored(closed, particles.score), try_moves, steps)
     opened = jax.vmap(partial(_opened, run))
-    orders, best_orders = opened(ended.position), opened(ended.best_position)
+    orders = opened(ended.position)
+    best_orders = opened(ended.best_position)
     return walked(particles, orders, ended.score, best_orders, ended.best_score)
-
-
-def _start(run: Run) -> Array:
-    return jnp.tile(run.arrays.order, (run.particles, 1))
 
 
 def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:
@@ -121,20 +130,20 @@ def _evaluate(run: Run, orders: Array) -> tuple[Array, Array]:
 
 
 def _moves(run: Run) -> list[Move]:
-    return [
-        Move("segments", _exchange, (run.parameters["hot"], run.parameters["cold"]))
-    ]
+    heat = run.parameters["hot"], run.parameters["cold"]
+    return [Move("segments", _exchange, heat)]
 
 
 def _work(profile: Profile, *_: object) -> float:
-    return STEPS * (7e-6 + 2e-6 * _tries(profile) + 1.4e-8 * profile.size)
+    of_tries = WORK_OF_TRY * _tries(profile)
+    return STEPS * (WORK_OF_STEP + of_tries + WORK_OF_JOB * profile.size)
 
 
 ENGINE = Engine(
     "no-wait",
-    annealing(Encoding(_start, _evaluate, _moves)),
+    annealing(Encoding(at_first_order, _evaluate, _moves)),
     NO_WAIT._replace(arrays=_arrays),
     PARAMETERS,
-    particles=lambda profile: 4,
+    particles=lambda profile: PARTICLES,
     pacing=Pacing(_work, search_and_prove),
 )

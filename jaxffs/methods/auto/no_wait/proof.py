@@ -1,5 +1,4 @@
-"""Proves a no-wait line's optimum by branch and cut, on one core, while the swarm uses
-the others.
+"""Proves a no-wait line's optimum by branch and cut, on one core beside the swarm.
 
 The subtour LP's reduced costs rule out most arcs. Depth-first passes search the rest
 for a tour under a ceiling, which starts at the LP's bound and rises. Low ceilings keep
@@ -27,32 +26,36 @@ GROWTH = 1.5  # of that reach, from pass to pass
 PRIOR = 0.3  # what other arcs' rises count for, in trials of an arc's own
 LEAST_PROMISE = 1e-3  # so that one side's promise of nothing does not hide the other's
 HEAD_START = 30  # on one worker, the swarm first gets one part in so many of the time
+
 # Seconds, on the machine where effort was measured.
-WORK_OF_SOLVE, WORK_OF_NODE, WORK_OF_PIVOT, WORK_OF_ARC = 1e-3, 1.4e-5, 3.5e-5, 2e-7
+WORK_OF_SOLVE = 1e-3
+WORK_OF_NODE = 1.4e-5
+WORK_OF_PIVOT = 3.5e-5
+WORK_OF_ARC = 2e-7
 WORK_OF_PATCHED_ARC = 3.5e-7
 
 
 class Branch(NamedTuple):
+    """A part of the search that is still to be done."""
+
     allowed: Flags  # by arc of the LP
     bound: float = 0  # its parent's
-    # Whether an arc was taken, its tail and its head.
-    decision: tuple[int, int, int] | None = None
+    decision: tuple[int, int, int] | None = None  # whether taken, tail, head
     moved: float = 0  # by how much that changes the arc's flow
 
 
 class Proof:
+    """It ends by TimeoutError, once the worker has no time left or nothing to prove."""
+
     def __init__(self, arrays: Arrays, worker: Worker, counted: bool = False) -> None:
         self.arrays = arrays
         self.worker = worker
         self.counted = counted
         self.costs = tours.costs_of(arrays)
         self.nodes = len(self.costs)
-        self.slack = (
-            1e-3 + 1e-9 * worker.cost
-        )  # rounding that floating-point bounds must allow for
+        self.slack = 1e-3 + 1e-9 * worker.cost  # for the rounding of bounds
         # For dropping and for taking each arc: the rises in the bound for a unit of
-        # flow, and how
-        # many were seen.
+        # flow, and how many were seen.
         shape = (2, self.nodes, self.nodes)
         self.rises = np.zeros(shape, np.float32)
         self.trials = np.zeros(shape, np.float32)
@@ -66,9 +69,8 @@ class Proof:
         seconds = self.left()
         optimum = lp.solve(math.inf if self.counted else seconds, ceiling)
         of_pivot = WORK_OF_PIVOT + WORK_OF_ARC * len(lp.tails)
-        self.worker.spend(
-            WORK_OF_SOLVE + WORK_OF_NODE * self.nodes + lp.pivots * of_pivot
-        )
+        of_solve = WORK_OF_SOLVE + WORK_OF_NODE * self.nodes
+        self.worker.spend(of_solve + lp.pivots * of_pivot)
         return optimum
 
     def offer(self, lp: SubtourLp, optimum: Optimum) -> None:
@@ -77,9 +79,8 @@ class Proof:
         self.worker.spend(WORK_OF_PATCHED_ARC * self.costs.size)
         wishes[lp.tails, lp.heads] -= optimum.flow * self.worker.cost
         tour = tours.patched(self.costs, tours.cheapest_cover(wishes))
-        order = np.concatenate(
-            [tours.order_of(tour), self.arrays.order[self.nodes - 1 :]]
-        )
+        padding = self.arrays.order[self.nodes - 1 :]
+        order = np.concatenate([tours.order_of(tour), padding])
         length = self.costs[np.arange(self.nodes), tour].sum()
         self.worker.offer(order, int(length))
 
@@ -99,15 +100,16 @@ class Proof:
             if lp.cut_off(optimum):
                 continue
             bound, reduced = lp.price(optimum)
-            # Valid for any duals: each node's cheapest arc makes up for reduced costs
-            # that are
-            # still negative.
+            # This holds for any duals: each node's cheapest arc makes up for reduced
+            # costs that are still negative.
             shortfall = np.minimum(reduced.min(axis=1), 0)
-            self.worker.prove(math.ceil(bound + shortfall.sum() - self.slack))
+            bound += shortfall.sum()
+            self.worker.prove(math.ceil(bound - self.slack))
             lp.drop_slack_cuts(optimum)
-            if not (missing := (reduced < -TOLERANCE) & ~present).any():
+            missing = (reduced < -TOLERANCE) & ~present
+            if not missing.any():
                 self.offer(lp, optimum)
-                return bound + shortfall.sum(), reduced - shortfall[:, None], lp.cuts
+                return bound, reduced - shortfall[:, None], lp.cuts
             present |= missing
             lp.add_arcs(*np.nonzero(missing))
         raise TimeoutError
@@ -117,9 +119,8 @@ class Proof:
 
         A whole flow has no branches.
         """
-        split = np.flatnonzero(
-            (optimum.flow > TOLERANCE) & (optimum.flow < 1 - TOLERANCE)
-        )
+        is_split = (optimum.flow > TOLERANCE) & (optimum.flow < 1 - TOLERANCE)
+        split = np.flatnonzero(is_split)
         if not len(split):
             return []
 
@@ -141,15 +142,16 @@ class Proof:
         if_taken = same_tail == same_head
         return [
             Branch(
-                allowed & kept, optimum.value, (side, tail, head), moved[side, choice]
+                allowed=allowed & kept,
+                bound=optimum.value,
+                decision=(side, tail, head),
+                moved=moved[side, choice],
             )
             for side, kept in enumerate([if_dropped, if_taken])
         ]
 
     def search(self, lp: SubtourLp, target: int) -> None:
-        """Finds the best tour on the LP's arcs, if it is within `target` and a new
-        best.
-        """
+        """Finds the best tour on the LP's arcs, if it is a new best within `target`."""
         waiting = [Branch(np.ones(len(lp.tails), bool))]
         while waiting:
             branch = waiting.pop()
@@ -178,9 +180,8 @@ class Proof:
             reach = max(1, FIRST_REACH * float(self.arrays.temperature_unit))
             while self.left():
                 target = min(math.ceil(bound + reach), self.worker.cost - 1)
-                lp = SubtourLp(
-                    self.costs, *np.nonzero(bound + reduced <= target + self.slack)
-                )
+                could_serve = bound + reduced <= target + self.slack
+                lp = SubtourLp(self.costs, *np.nonzero(could_serve))
                 lp.add_cuts(cuts)
                 self.search(lp, target)
                 self.worker.prove(min(target + 1, self.worker.cost))
@@ -191,14 +192,10 @@ def search_and_prove(search: Search) -> None:
     def prove(worker: Worker) -> None:
         Proof(search.arrays, worker, search.counted).run()
 
-    if (
-        search.parameters["proof"]
-        and search.arrays.count <= LARGEST_PROOF
-        and search.lead.left()
-    ):
+    is_small = search.arrays.count <= LARGEST_PROOF
+    if search.parameters["proof"] and is_small and search.lead.left():
         if search.workers == 1 or search.counted:
-            # The proof cannot learn from the swarm while it runs, so the swarm gives it
-            # a start.
+            # The proof cannot learn from the swarm while it runs, so that goes first.
             search.swarm(search.lead.left() / HEAD_START)
         swarms = [lambda worker: worker.swarm()] * (search.workers - 1)
         search.together([prove, *swarms], search.lead.left())

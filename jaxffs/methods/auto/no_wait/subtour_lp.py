@@ -34,7 +34,8 @@ def thin_sets(nodes: int, tails: Ints, heads: Ints, flow: Floats) -> Flags:
     arcs = (column[used].tolist() for column in (tails, heads, flow))
     links: list[dict[int, float]] = [{} for _ in range(nodes)]
     for tail, head, amount in zip(*arcs):
-        links[tail][head] = links[head][tail] = links[tail].get(head, 0) + amount
+        both_ways = links[tail].get(head, 0) + amount
+        links[tail][head] = links[head][tail] = both_ways
     pairs = sorted(
         (-amount, node, other)
         for node, near in enumerate(links)
@@ -54,8 +55,9 @@ def thin_sets(nodes: int, tails: Ints, heads: Ints, flow: Floats) -> Flags:
         while links[joined]:
             other, amount = links[joined].popitem()
             del links[other][joined]
-            links[kept][other] = links[other][kept] = links[kept].get(other, 0) + amount
-            heapq.heappush(pairs, (-links[kept][other], kept, other))
+            amount += links[kept].get(other, 0)
+            links[kept][other] = links[other][kept] = amount
+            heapq.heappush(pairs, (-amount, kept, other))
         if outflow[kept] < THIN and len(members[kept]) < nodes:
             found.append(members[kept])
     sets = np.zeros((len(found), nodes), bool)
@@ -72,11 +74,13 @@ def _ones(matrix: Flags) -> tuple[int, Ints, Ints, Floats]:
 
 
 def _leaves(sets: Flags, tails: Ints, heads: Ints) -> Flags:
-    """[sets, arcs]."""
+    """Which arcs leave which sets, bool [sets, arcs]."""
     return sets[:, tails] & ~sets[:, heads]
 
 
 class SubtourLp:
+    """Its rows are for leaving each node, for entering each node, and for the cuts."""
+
     def __init__(self, costs: Ints, tails: Ints, heads: Ints) -> None:
         import highspy
 
@@ -94,9 +98,7 @@ class SubtourLp:
         self.add_arcs(tails, heads)
 
     def add_arcs(self, tails: Ints, heads: Ints) -> None:
-        """Each has a 1 in the rows of its tail, its head, and the cuts that it
-        leaves.
-        """
+        """Each has a 1 in the rows of its tail, its head and the cuts it leaves."""
         count = len(tails)
         each_arc = np.arange(count)
         cut_arcs, cuts = np.nonzero(_leaves(self.cuts, tails, heads).T)
@@ -133,10 +135,10 @@ class SubtourLp:
         self.cuts = np.delete(self.cuts, slack, axis=0)
 
     def allow(self, arcs: Flags) -> None:
+        """Closes all arcs but these."""
         count = len(arcs)
-        self._highs.changeColsBounds(
-            count, np.arange(count), np.zeros(count), np.where(arcs, np.inf, 0)
-        )
+        most = np.where(arcs, np.inf, 0)
+        self._highs.changeColsBounds(count, np.arange(count), np.zeros(count), most)
 
     def solve(self, seconds: float, ceiling: float = np.inf) -> Optimum | None:
         """None if no flow costs `ceiling` or less.
@@ -158,19 +160,16 @@ class SubtourLp:
         found = self._highs.getSolution()
         return Optimum(
             value,
-            np.array(found.col_value),
-            np.array(found.col_dual),
-            np.array(found.row_dual),
+            flow=np.array(found.col_value),
+            reduced=np.array(found.col_dual),
+            duals=np.array(found.row_dual),
         )
 
     def price(self, optimum: Optimum) -> tuple[float, Floats]:
-        """What a tour costs at least on top of its arcs' reduced costs; and those, of
-        every arc.
-        """
+        """What a tour costs at least on top of its arcs' reduced costs; and those."""
         leave, enter, rewards = np.split(optimum.duals, [self.nodes, 2 * self.nodes])
         binding = self.cuts[: len(rewards)][rewards > 0].astype(float)
         rewards = rewards[rewards > 0]
-        reduced = (
-            self.costs - leave[:, None] - enter - (binding.T * rewards) @ (1 - binding)
-        )
+        for_leaving_cuts = (binding.T * rewards) @ (1 - binding)
+        reduced = self.costs - leave[:, None] - enter - for_leaving_cuts
         return leave.sum() + enter.sum() + rewards.sum(), reduced

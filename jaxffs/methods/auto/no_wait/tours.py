@@ -1,5 +1,4 @@
-"""The assignment relaxation of a no-wait line, and Karp's patching of its cycles into
-one tour.
+"""A no-wait line's assignment relaxation, and Karp's patching of it into a tour.
 
 Nodes are the jobs, then one that closes the tour. A cover is an array of each node's
 successor.
@@ -12,13 +11,14 @@ from jaxffs.search.arrays import Arrays
 from jaxffs.shop.numbers import Ints
 
 FORBIDDEN = 2**30
+MANY_NODES = 4000  # from here on, the costs are kept in 32 bits to save memory
 
 
 def costs_of(arrays: Arrays) -> Ints:
+    """The cost of each arc, [nodes, nodes]."""
     nodes = int(arrays.count) + 1
-    costs: Ints = np.array(
-        arrays.tables.delays[:nodes, :nodes], np.int64 if nodes < 4000 else np.int32
-    )
+    dtype = np.int64 if nodes < MANY_NODES else np.int32
+    costs: Ints = np.array(arrays.tables.delays[:nodes, :nodes], dtype)
     np.fill_diagonal(costs, FORBIDDEN)
     return costs
 
@@ -26,35 +26,31 @@ def costs_of(arrays: Arrays) -> Ints:
 def cheapest_cover(costs: ArrayLike) -> Ints:
     from scipy.optimize import linear_sum_assignment
 
-    return linear_sum_assignment(costs)[1]
+    _, following = linear_sum_assignment(costs)
+    return following
 
 
 def assignment(costs: Ints) -> tuple[Ints, int, Ints]:
-    """The cheapest cover, its cost, and reduced costs: how much dearer a cover must be
-    to use each arc.
-    """
+    """The cheapest cover, its cost, and how much dearer one must be to use each arc."""
     nodes = np.arange(len(costs))
     following = cheapest_cover(costs)
-    detours = costs - costs[nodes, following][:, None]
+    paid = costs[nodes, following]
+    detours = costs - paid[:, None]
     # The duals are shortest paths among exchanges of successors. Only rows whose
-    # distance fell need
-    # another look.
+    # distance fell need another look.
     distance = np.zeros(len(nodes), np.int64)
     fresh = nodes
     while len(fresh):
-        shorter = np.minimum(
-            distance, (distance[following[fresh], None] + detours[fresh]).min(axis=0)
-        )
+        by_fresh = distance[following[fresh], None] + detours[fresh]
+        shorter = np.minimum(distance, by_fresh.min(axis=0))
         fresh = np.flatnonzero((shorter < distance)[following])
         distance = shorter
-    return (
-        following,
-        int(costs[nodes, following].sum()),
-        detours + distance[following, None] - distance,
-    )
+    reduced = detours + distance[following, None] - distance
+    return following, int(paid.sum()), reduced
 
 
 def cycles(following: Ints) -> list[Ints]:
+    """The nodes of each of a cover's cycles, in order."""
     found = []
     seen = np.zeros(len(following), bool)
     successor = following.tolist()
@@ -69,25 +65,23 @@ def cycles(following: Ints) -> list[Ints]:
 
 
 def patched(costs: Ints, following: Ints) -> Ints:
-    """Joins the smallest cycle to another by the cheapest exchange of two successors,
-    until one is left.
-    """
-    following, nodes = following.copy(), np.arange(len(following))
+    """Joins the smallest cycle to another at least cost, until one is left."""
+    following = following.copy()
+    nodes = np.arange(len(following))
     while len(found := cycles(following)) > 1:
         inside = min(found, key=len)
         outside = np.setdiff1d(nodes, inside)
         paid = costs[nodes, following]
         going_out = costs[np.ix_(inside, following[outside])]
         coming_in = costs[np.ix_(outside, following[inside])]
-        extra = going_out + coming_in.T
-        row, column = np.unravel_index(
-            np.argmin(extra - paid[inside, None] - paid[outside]), extra.shape
-        )
+        extra = going_out + coming_in.T - paid[inside, None] - paid[outside]
+        row, column = np.unravel_index(np.argmin(extra), extra.shape)
         pair = [inside[row], outside[column]]
         following[pair] = following[pair[::-1]]
     return following
 
 
 def order_of(following: Ints) -> Ints:
+    """The jobs of a cover that is one tour, from the node that closes it on."""
     (tour,) = cycles(following)
     return np.roll(tour, -int(np.argmax(tour)))[1:]

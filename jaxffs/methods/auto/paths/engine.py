@@ -1,5 +1,4 @@
-"""Each particle runs a tabu search along critical paths, and is drawn to the others'
-bests.
+"""Each particle runs a tabu search along critical paths, and is drawn to others' bests.
 
 When a particle's search stalls, it goes to a point on the way from its own best to
 another's, and searches on from there. This is path relinking, as in TS/PR (Peng, Lü and
@@ -15,6 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxffs.kernels.batches import picked
 from jaxffs.kernels.native.twins import active
 from jaxffs.kernels.paths.graph import Sequences
 from jaxffs.kernels.paths.tabu import Searched, tabu_search
@@ -32,9 +32,7 @@ from jaxffs.shop.numbers import Number
 from jaxffs.shop.problem import Problem
 
 PARAMETERS = {
-    "order_share": Parameter(
-        0.8, 0, 1
-    ),  # of a line, for its best plan without overtaking
+    "order_share": Parameter(0.8, 0, 1),  # for a line's best plan without overtaking
     "steps": Parameter(1000, 1, 10**6),
     "patience": Parameter(4, 1, 10**6),
     "tenure": Parameter(6, 0, 10**4),
@@ -52,19 +50,21 @@ HANDLED = {
     "release dates",
     "waits",
 }
-MOST_OPERATIONS = (
-    4096  # a step's time grows with them, and so do the steps that are needed
-)
+MOST_OPERATIONS = 4096  # a step's time grows with them, and so do the steps needed
 MANY_OPERATIONS = 1024  # from here on there is time for only half the particles
 PARTICLES = 8
 ELITE = 16  # in a wider swarm, only the bests of so many draw particles
 STEPS_IN_PLAIN_JAX = 10  # on a clock, where a whole iteration would outlast it
 
 # A point lies so many 256ths of the way from one schedule to the other.
-WHOLE_WAY, NEAREST, FURTHEST = 256, 76, 180
+WHOLE_WAY = 256
+NEAREST = 76
+FURTHEST = 180
 
 # Seconds on two cores, on the machine where effort was measured.
-WORK_OF_STEP, WORK_OF_OPERATION, WORK_OF_OPTION = 5e-7, 2e-9, 3e-9
+WORK_OF_STEP = 5e-7
+WORK_OF_OPERATION = 2e-9
+WORK_OF_OPTION = 3e-9
 
 
 class Held(NamedTuple):
@@ -75,6 +75,8 @@ class Held(NamedTuple):
 
 
 class TabuParticles(NamedTuple):
+    """The swarm's state."""
+
     position: Sequences
     found: Held  # the best since the particle was last drawn
     idle: Array  # [particles]: iterations since that improved
@@ -84,19 +86,16 @@ class TabuParticles(NamedTuple):
 
 
 def suits(problem: Problem) -> bool:
-    """Estimates and the tests for cycles hold only where a path's length is a plain
-    sum.
+    """Shops in which a path's length is a plain sum, as the estimates assume.
 
     Where all jobs take one route on parallel machines, engines that move whole jobs
     gain more.
     """
     shop = problem.shop
-    is_plain_sum = (
-        problem.features <= HANDLED and (shop.operations.max_wait == NO_LIMIT).all()
-    )
-    is_in_range = (
-        shop.operations.time.min() > 0 and shop.operation_count <= MOST_OPERATIONS
-    )
+    has_no_longest_wait = (shop.operations.max_wait == NO_LIMIT).all()
+    is_plain_sum = problem.features <= HANDLED and has_no_longest_wait
+    has_no_instants = shop.operations.time.min() > 0
+    is_in_range = has_no_instants and shop.operation_count <= MOST_OPERATIONS
     has_own_orders = shop.has_steps or shop.after or "overtaking" in shop.features
     return bool(is_plain_sum and is_in_range and has_own_orders)
 
@@ -113,16 +112,10 @@ def _searched(run: Run, position: Sequences, steps: Array) -> Searched:
 
 
 def _listed_by(run: Run, keys: Array) -> Array:
-    """int32 [particles, operations], with the padding last."""
+    """The operations by ascending key, [particles, operations], with padding last."""
     is_padding = jnp.arange(keys.shape[1]) >= run.tables.graph.count
-    return jnp.lexsort((keys, jnp.broadcast_to(is_padding, keys.shape))).astype(
-        jnp.int32
-    )
-
-
-def _of(chosen: Array, held: Held) -> Held:
-    picked: Held = jax.tree.map(lambda array: array[chosen], held)
-    return picked
+    is_padding = jnp.broadcast_to(is_padding, keys.shape)
+    return jnp.lexsort((keys, is_padding)).astype(jnp.int32)
 
 
 def _distance(first: Held, second: Held) -> Array:
@@ -144,35 +137,38 @@ def init(run: Run) -> TabuParticles:
 
     held = Held(first.sequences, first.makespan)
     particle = jnp.arange(run.particles, dtype=jnp.int32)
-    spread = _distance(held, _of(jnp.roll(particle, 1), held)).mean()
-    return TabuParticles(held.sequences, held, 0 * particle, held, particle, spread)
+    neighbours = picked(held, jnp.roll(particle, 1))
+    return TabuParticles(
+        position=held.sequences,
+        found=held,
+        idle=jnp.zeros_like(particle),
+        best=held,
+        guide=particle,
+        spread=_distance(held, neighbours).mean(),
+    )
 
 
 def _between(run: Run, own: Sequences, guide: Sequences) -> Sequences:
-    """Each operation takes the guide's machine as likely as the point is near to the
-    guide.
-    """
+    """A random point on each way. The nearer the guide, the more of its machines."""
     share = NEAREST + random.below(run.draw(2), FURTHEST - NEAREST, (run.particles, 1))
     keys = (WHOLE_WAY - share) * inverse(own.order) + share * inverse(guide.order)
     follows = random.below(run.draw(3), WHOLE_WAY, own.option.shape) < share
     return Sequences(
-        _listed_by(run, keys), jnp.where(follows, guide.option, own.option)
+        order=_listed_by(run, keys),
+        option=jnp.where(follows, guide.option, own.option),
     )
 
 
 def _copies_guide(run: Run, particles: TabuParticles, found: Held) -> Array:
-    """Such a best would cost the swarm its variety.
+    """Whether what each particle found is close to its guide's best, and no better.
 
-    That matters less as the budget runs out.
+    Such a best would cost the swarm its variety. That matters less as time runs out.
     """
-    guides = _of(particles.guide, particles.best)
+    guides = picked(particles.best, particles.guide)
     near = run.parameters["apart"] * (1 - run.progress) * particles.spread
     is_other = particles.guide != jnp.arange(run.particles)
-    return (
-        is_other
-        & (_distance(found, guides) <= near)
-        & (guides.makespan <= found.makespan)
-    )
+    is_near = _distance(found, guides) <= near
+    return is_other & is_near & (guides.makespan <= found.makespan)
 
 
 def _parents(run: Run, makespans: Array) -> tuple[Array, Array]:
@@ -185,35 +181,34 @@ def _parents(run: Run, makespans: Array) -> tuple[Array, Array]:
     elite = min(ELITE, run.particles)
     ranking = jnp.argsort(makespans, stable=True).astype(jnp.int32)
     own_rank = inverse(ranking)
-    own_rank = jnp.where(
-        own_rank < elite, own_rank, random.below(run.draw(4), elite, particle.shape)
-    )
+    any_of_elite = random.below(run.draw(4), elite, particle.shape)
+    own_rank = jnp.where(own_rank < elite, own_rank, any_of_elite)
     two_ranks = random.below(run.draw(5), elite - 1, (2, run.particles))
     other_rank = two_ranks.min(axis=0)
     other_rank = jnp.minimum(other_rank + (other_rank >= own_rank), elite - 1)
     is_social = run.parameters["social"] > 0
-    own, guide = (
-        jnp.where(is_social, ranking[rank], particle) for rank in (own_rank, other_rank)
-    )
+    own = jnp.where(is_social, ranking[own_rank], particle)
+    guide = jnp.where(is_social, ranking[other_rank], particle)
     return own, guide
 
 
 def step(run: Run, old: TabuParticles) -> TabuParticles:
+    """Searches on, and sends each particle that has stalled to a new point."""
     searched = _searched(run, old.position, run.parameters["steps"])
     passed = Held(searched.best_sequences, searched.best_makespan)
     found = either(passed.makespan <= old.found.makespan, passed, old.found)
     idle = jnp.where(passed.makespan < old.found.makespan, 0, old.idle + 1)
     has_stalled = idle >= run.parameters["patience"]
 
-    is_new_best = (found.makespan <= old.best.makespan) & ~_copies_guide(
-        run, old, found
-    )
+    is_as_good = found.makespan <= old.best.makespan
+    is_new_best = is_as_good & ~_copies_guide(run, old, found)
     best = either(has_stalled & is_new_best, found, old.best)
     own, guide = _parents(run, best.makespan)
-    drawn = _between(run, _of(own, best).sequences, _of(guide, best).sequences)
+    drawn = _between(run, picked(best.sequences, own), picked(best.sequences, guide))
+    to_beat = jnp.where(has_stalled, OVERFLOW, found.makespan)
     return TabuParticles(
         position=either(has_stalled, drawn, searched.sequences),
-        found=found._replace(makespan=jnp.where(has_stalled, OVERFLOW, found.makespan)),
+        found=found._replace(makespan=to_beat),
         idle=jnp.where(has_stalled, 0, idle),
         best=best,
         guide=jnp.where(has_stalled, guide, old.guide),
@@ -222,27 +217,18 @@ def step(run: Run, old: TabuParticles) -> TabuParticles:
 
 
 def best(particles: TabuParticles) -> tuple[Array, Sequences]:
-    held = either(
-        particles.found.makespan < particles.best.makespan,
-        particles.found,
-        particles.best,
-    )
-    leader = jnp.argmin(held.makespan)
-    return held.makespan[leader], Sequences._make(
-        array[leader] for array in held.sequences
-    )
+    has_gained = particles.found.makespan < particles.best.makespan
+    held = either(has_gained, particles.found, particles.best)
+    leader = picked(held, jnp.argmin(held.makespan))
+    return leader.makespan, leader.sequences
 
 
 def _work(profile: Profile, shop: Shop, parameters: Mapping[str, Number]) -> float:
-    """A change of machine is tried in every gap of every other machine that can do the
-    work.
-    """
     operations = shop.operation_count
+    # A change of machine is tried in every gap of every other machine that is able.
     other_options = sum(map(len, able_machines(shop))) - operations
-    each = (
-        WORK_OF_STEP + WORK_OF_OPERATION * operations + WORK_OF_OPTION * other_options
-    )
-    return parameters["steps"] * each
+    of_slides = WORK_OF_STEP + WORK_OF_OPERATION * operations
+    return parameters["steps"] * (of_slides + WORK_OF_OPTION * other_options)
 
 
 def _search(search: Search) -> None:

@@ -1,6 +1,4 @@
-"""The arrays of a search along critical paths, and the way from its sequences to a
-schedule.
-"""
+"""The arrays of a search along critical paths, and the schedule of its sequences."""
 
 from typing import Any, NamedTuple
 
@@ -19,9 +17,7 @@ from jaxffs.shop.numbers import Ints
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Row, Schedule
 
-NUMBERS_PER_OPERATION = (
-    20  # that a particle holds, with its bests and a twin's working memory
-)
+NUMBERS_PER_OPERATION = 20  # of a particle, with its bests and a twin's working memory
 
 
 class PathTables(NamedTuple):
@@ -33,16 +29,16 @@ class PathTables(NamedTuple):
 
 
 def sequences_following(shop: Shop, plan: Schedule, count: int) -> Sequences:
-    by_start = np.argsort(padded(plan.start, count, fill=plan.makespan), kind="stable")
+    """A plan as sequences of `count` operations, with the padding."""
+    starts = padded(plan.start, count, fill=plan.makespan)
+    by_start = np.argsort(starts, kind="stable")
     taken = zip(able_machines(shop), plan.machines[:, 0].tolist())
     options = np.array([able.index(machine) for able, machine in taken])
     return Sequences._make([by_start.astype(np.int32), padded(options, count)])
 
 
 def _groups(shop: Shop) -> Ints:
-    """[operations]: the least job that each one's is linked to, through any
-    assemblies.
-    """
+    """For each operation, the least job that its own is linked to by assemblies."""
     group = np.arange(len(shop.jobs))
     for job, parts in shop.after.items():
         linked = np.isin(group, group[[job, *parts]])
@@ -55,12 +51,14 @@ def _arrays(source: Source, arrays: Arrays) -> Arrays:
     graph = graph_of(shop)
     count = len(graph.release)
     plan = source.start or plain_schedule(source.problem)
+    heads, _ = heads_and_tails(shop)
+    machines = bucket(int(shop.machines.sum()), least=4)
     tables = PathTables(
         graph=graph,
         start=sequences_following(shop, plan, count),
-        head=padded(heads_and_tails(shop)[0], count),
+        head=padded(heads, count),
         group=padded(_groups(shop), count),
-        machines=np.zeros(bucket(int(shop.machines.sum()), 4), np.int32),
+        machines=np.zeros(machines, np.int32),
     )
     return arrays._replace(tables=tables)
 
@@ -75,11 +73,13 @@ def _schedule(problem: Problem, sequences: tuple[Ints, Ints]) -> Schedule:
     free: dict[tuple[int, int], int] = {}
     rows = []
     for at in order:
-        job, stage = int(table.job[at]), int(table.stage[at])
+        job = int(table.job[at])
+        stage = int(table.stage[at])
         machine = able[at][options[at]]
         parts_done = (ready[part] for part in shop.after.get(job, ()))
         start = max(ready[job], free.get((stage, machine), 0), *parts_done)
-        end = free[stage, machine] = start + shop.durations(at)[machine]
+        end = start + shop.durations(at)[machine]
+        free[stage, machine] = end
         ready[job] = end + int(table.wait[at])
         rows.append(Row(at, job, stage, [machine], start, end))
     return Schedule.from_rows(rows)
