@@ -24,7 +24,7 @@ from jaxffs.shop.changes import AddedJobs
 from jaxffs.shop.errors import InputError, located
 from jaxffs.shop.measures import Outcome
 from jaxffs.shop.numbers import Number
-from jaxffs.shop.simulation import with_scenarios
+from jaxffs.shop.scenarios import with_scenarios
 
 USUAL_STABILITY = float("0.5")
 """An object of its own, so that a call that gives 0.5 can be told from one that gives

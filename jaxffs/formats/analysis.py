@@ -12,7 +12,8 @@ from jaxffs.shop.checker import violations
 from jaxffs.shop.errors import InputError
 from jaxffs.shop.measures import Outcome
 from jaxffs.shop.numbers import Floats
-from jaxffs.shop.simulation import factors_of, simulated_outcomes, simulated_values
+from jaxffs.shop.scenarios import factors_of
+from jaxffs.shop.simulation import simulated_outcomes, simulated_values
 
 REFERENCE_MARGIN = 0.1  # of the front's range, beyond its worst values
 

@@ -95,8 +95,6 @@ class Solution:
         data |= {key: value for key, value in optional.items() if value}
         if replan := self.problem.replan:
             data["replan"] = msgspec.to_builtins(
-                msgspec.structs.replace(
-                    replan.record, right_shift_value=self.right_shift_value
-                )
+                replan.record._replace(right_shift_value=self.right_shift_value)
             )
         return data | {"operations": msgspec.to_builtins(self.operations)}

@@ -11,10 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from jaxffs.instances.features import setups_by_family
 from jaxffs.shop import limits
+from jaxffs.shop.exact import Flags
 from jaxffs.shop.numbers import Floats, Ints
 
-SHIFT, DAY = 960, 1440
+DAY = 1440  # minutes
+SHIFT = 960
+DAY_SHIFT = {"start": 0, "end": SHIFT, "every": DAY, "pause": True}
+STREAM = 7  # sets this generator's draws apart from the others' with the same seed
 SKIP_SHARE = 0.15  # of a family's stages
 UNABLE_SHARE = 0.2  # of a stage's machines, for a family
 SETUPS_SHARE = 0.7  # of the stages after the first
@@ -23,6 +28,28 @@ SLOWNESSES = (1, 1, 1.25, 1.6)  # of machines
 WEIGHTS = (1, 1, 2, 4)
 PACE = 16  # the usual time between two jobs' ends at a stage
 FEW_JOBS = 30  # on up to so many, there are no nights unless they are asked for
+NIGHTS_SHARE = 0.5  # of the larger plants
+
+# The ranges of a plant's even draws.
+STAGES = (3, 7)
+MACHINES = (1, 5)
+JOBS_PER_FAMILY = (3, 16)
+MOST_FAMILIES = (12, 41)
+LOAD = (1.0, 1.4)  # the work, over the time in which it is due
+SETUP_RATIO = (0.4, 1.8)  # of a usual setup to a usual operation
+TIGHTNESS = (0.1, 0.4)  # the share of the span by which due dates come forward
+
+# The ranges of the factors by which its parts differ from the usual.
+STAGE_SPREAD = (0.8, 1.2)
+FAMILY_SPREAD = (0.5, 1.5)
+QUANTITY_SPREAD = (0.5, 1.6)
+SETUP_SPREAD = (0.2, 1.8)
+
+POPULARITY_EVENNESS = 2.0  # the concentration of the families' Dirichlet shares
+JOBS_PER_SETUP = 3  # that a plan is expected to reach
+SOONEST_DUE = 0.45  # in spans, before the tightness is taken off
+LATEST_DUE = 1.2
+LATEST_RELEASE = 0.5  # of a job's due date
 
 
 class _Orders(NamedTuple):
@@ -44,12 +71,15 @@ def _changeovers(
     families: int,
     usual: float,
 ) -> dict[str, dict[str, int]]:
-    times = np.ceil(usual * rng.uniform(0.2, 1.8, (families, families)))
+    shape = (families, families)
+    times = np.ceil(usual * rng.uniform(*SETUP_SPREAD, shape))
     names = [f"F{number + 1}" for number in range(families)]
-    return {
-        before: {after: time for after, time in zip(names, row) if after != before}
-        for before, row in zip(names, times.astype(int).tolist())
-    }
+    return setups_by_family(names, times.astype(int))
+
+
+def _entry(times: Ints, able: Flags) -> list[int | None]:
+    """A job's time on each machine, or None where the machine is not able."""
+    return [time if can else None for time, can in zip(times.tolist(), able)]
 
 
 def _stage(
@@ -57,33 +87,32 @@ def _stage(
     number: int,
     machines: int,
     orders: _Orders,
-    visits: Any,
+    visits: Flags,
 ) -> _DrawnStage:
-    """`visits` is bool [jobs]."""
+    """`visits` is [jobs]."""
     slowness = rng.choice(SLOWNESSES, machines)
     capacity = (1 / slowness).sum()
-    usual = PACE * capacity * rng.uniform(0.8, 1.2)
-    of_family = usual * rng.uniform(0.5, 1.5, orders.families)
+    usual = PACE * capacity * rng.uniform(*STAGE_SPREAD)
+    of_family = usual * rng.uniform(*FAMILY_SPREAD, orders.families)
     of_job = of_family[orders.family] * orders.quantity
     times = np.ceil(of_job[:, None] * slowness)
 
     able = rng.random((orders.families, machines)) > UNABLE_SHARE
     surely_able = rng.integers(machines, size=(orders.families, 1))
     able |= np.arange(machines) == surely_able
+    ticks = times.astype(int)
     entries = [
-        [time if can else None for time, can in zip(row, able[family])]
-        if is_there
-        else None
-        for row, family, is_there in zip(
-            times.astype(int).tolist(), orders.family, visits
-        )
+        _entry(ticks[job], able[family]) if visits[job] else None
+        for job, family in enumerate(orders.family)
     ]
 
     entry: dict[str, Any] = {"name": f"S{number + 1}", "machines": machines}
     if number == 0 or rng.random() < SETUPS_SHARE:
-        entry["setups"] = _changeovers(rng, orders.families, orders.setup_ratio * usual)
+        usual_setup = orders.setup_ratio * usual
+        entry["setups"] = _changeovers(rng, orders.families, usual_setup)
     work = times.min(axis=1) * visits
-    length = work.sum() * slowness.min() ** -1 / capacity
+    top_speed = slowness.min() ** -1
+    length = work.sum() * top_speed / capacity
     return _DrawnStage(entry, entries, work, length)
 
 
@@ -94,19 +123,25 @@ def factory(
     seed: int,
     nights: bool,
 ) -> dict[str, Any]:
-    rng = np.random.default_rng([seed, jobs, 7])
-    counts = np.array(machines or rng.integers(1, 5, stages or rng.integers(3, 7)))
-    limits.at_most(limits.TABLE_ENTRIES, jobs * int(counts.sum()), "per-machine times")
-    jobs_per_family = rng.uniform(3, 16)
-    most_families = rng.integers(12, 41)
-    families = int(np.clip(jobs / jobs_per_family, 2, most_families))
-    load = rng.uniform(1.0, 1.4)
-    setup_ratio = rng.uniform(0.4, 1.8)
-    tightness = rng.uniform(0.1, 0.4)
+    rng = np.random.default_rng([seed, jobs, STREAM])
+    if machines:
+        counts = np.array(machines)
+    else:
+        stages = stages or int(rng.integers(*STAGES))
+        counts = rng.integers(*MACHINES, stages)
+    entries = jobs * int(counts.sum())
+    limits.at_most(limits.TABLE_ENTRIES, entries, "per-machine times")
 
-    popularity = rng.dirichlet(np.full(families, 2.0))
+    jobs_per_family = rng.uniform(*JOBS_PER_FAMILY)
+    most_families = rng.integers(*MOST_FAMILIES)
+    families = int(np.clip(jobs / jobs_per_family, 2, most_families))
+    load = rng.uniform(*LOAD)
+    setup_ratio = rng.uniform(*SETUP_RATIO)
+    tightness = rng.uniform(*TIGHTNESS)
+
+    popularity = rng.dirichlet(np.full(families, POPULARITY_EVENNESS))
     family = rng.choice(families, jobs, p=popularity)
-    quantity = rng.uniform(0.5, 1.6, jobs)
+    quantity = rng.uniform(*QUANTITY_SPREAD, jobs)
     orders = _Orders(families, family, quantity, setup_ratio)
     visits = rng.random((families, len(counts))) > SKIP_SHARE
     visits[:, 0] = True
@@ -115,14 +150,20 @@ def factory(
         for number, count in enumerate(counts.tolist())
     ]
 
-    nights = nights or (jobs > FEW_JOBS and rng.random() < 0.5)
+    if not nights and jobs > FEW_JOBS:
+        nights = rng.random() < NIGHTS_SHARE
     own_work = np.sum([stage.work for stage in drawn], axis=0)
     busiest = max(stage.length for stage in drawn)
-    span = busiest * (1 + setup_ratio / 3) / load + own_work.mean()
-    span *= DAY / SHIFT if nights else 1
-    due = own_work + span * rng.uniform(0.45 - tightness, 1.2 - tightness, jobs)
+    with_setups = busiest * (1 + setup_ratio / JOBS_PER_SETUP)
+    span = with_setups / load + own_work.mean()
+    if nights:
+        span *= DAY / SHIFT
+
+    slack = rng.uniform(SOONEST_DUE - tightness, LATEST_DUE - tightness, jobs)
+    due = own_work + span * slack
     is_released_late = rng.random(jobs) < RELEASED_LATE_SHARE
-    release = np.where(is_released_late, rng.uniform(0, 0.5, jobs) * due, 0)
+    late_release = rng.uniform(0, LATEST_RELEASE, jobs) * due
+    release = np.where(is_released_late, late_release, 0)
     weights = rng.choice(WEIGHTS, jobs)
 
     def job(number: int) -> dict[str, Any]:
@@ -135,10 +176,9 @@ def factory(
             "tardiness_weight": int(weights[number]),
         }
 
-    day_shift = {"start": 0, "end": SHIFT, "every": DAY, "pause": True}
     return {
         "name": f"factory-{jobs}x{len(counts)}-{seed}",
         "stages": [stage.entry for stage in drawn],
         "jobs": [job(number) for number in range(jobs)],
-        "shifts": [day_shift] if nights else [],
+        "shifts": [DAY_SHIFT] if nights else [],
     }

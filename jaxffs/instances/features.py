@@ -3,11 +3,12 @@
 A seed's shop must stay the same in every release, and so must the order of the draws.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
+from jaxffs.shop.exact import Flags
 from jaxffs.shop.numbers import Ints
 
 FEATURES = (
@@ -22,11 +23,27 @@ FEATURES = (
     "pause",
 )
 SETUP_FAMILIES = "ABCD"
-UNABLE_SHARE = SKIP_SHARE = 0.2
+UNABLE_SHARE = 0.2  # of a stage's machines, for a job
+SKIP_SHARE = 0.2  # of a job's stages
 SHIFT_LENGTH = 4  # in longest times; a break lasts one
+MACHINE_SPREAD = (0.7, 1.5)  # of a job's time on unequal machines
+EARLINESS_WEIGHTS = (1, 4)  # the upper end is left out
+TARDINESS_WEIGHTS = (1, 6)
+# A due date allows this share of the job's own work, and a slack.
+ALLOWED_WORK = 0.8
+MOST_SLACK = 0.7  # in spans
 
 Entry = dict[str, Any]
 """A shop or a part of it, as JSON would give it."""
+
+
+def setups_by_family(names: Sequence[str], times: Ints) -> Entry:
+    """`times` is [family before, family after]. Its diagonal is left out."""
+    table = {}
+    for before, row in zip(names, times.tolist()):
+        table[before] = dict(zip(names, row))
+        del table[before][before]
+    return table
 
 
 class Features:
@@ -49,16 +66,17 @@ class Features:
         if "multiprocessor" in wanted:
             self._sizes = rng.integers(1, machines + 1, times.shape)
         loads = (times * self._sizes).sum(axis=0) / machines
-        self._span = int(loads.max() + times.sum(axis=1).mean()) + 1
+        usual_job = times.sum(axis=1).mean()
+        self._span = int(loads.max() + usual_job) + 1  # a guess at the makespan
 
-    def _most_of(self, count: int, share_left_out: float) -> Any:
-        """bool [count], with at least one true."""
+    def _most_of(self, count: int, share_left_out: float) -> Flags:
+        """[count], with at least one true."""
         kept = self._rng.random(count) >= share_left_out
         kept[self._rng.integers(count)] = True
         return kept
 
     def _unequal_times(self, time: int, machines: int) -> list[int | None]:
-        times = np.ceil(time * self._rng.uniform(0.7, 1.5, machines))
+        times = np.ceil(time * self._rng.uniform(*MACHINE_SPREAD, machines))
         able = self._most_of(machines, UNABLE_SHARE)
         return [int(each) if can else None for each, can in zip(times, able)]
 
@@ -68,40 +86,38 @@ class Features:
         if "multiprocessor" in wanted:
             job["sizes"] = sizes.tolist()
         if "unequal" in wanted:
-            for stage in np.flatnonzero((self._machines > 1) & (sizes == 1)):
-                job["times"][stage] = self._unequal_times(
-                    times[stage], self._machines[stage]
-                )
+            has_choice = (self._machines > 1) & (sizes == 1)
+            for stage in np.flatnonzero(has_choice):
+                count = self._machines[stage]
+                job["times"][stage] = self._unequal_times(times[stage], count)
         if "skips" in wanted:
-            for stage in np.flatnonzero(~self._most_of(len(times), SKIP_SHARE)):
+            visits = self._most_of(len(times), SKIP_SHARE)
+            for stage in np.flatnonzero(~visits):
                 job["times"][stage] = None
         if "setups" in wanted:
             job["family"] = SETUP_FAMILIES[rng.integers(len(SETUP_FAMILIES))]
         if "release" in wanted:
             job["release"] = int(rng.integers(0, self._span // 2 + 1))
         if "due" in wanted:
-            slack = rng.integers(0, int(self._span * 0.7) + 1)
-            job["due"] = job.get("release", 0) // 2 + int(times.sum() * 0.8 + slack)
-            job["earliness_weight"] = int(rng.integers(1, 4))
-            job["tardiness_weight"] = int(rng.integers(1, 6))
+            most_slack = int(self._span * MOST_SLACK)
+            slack = rng.integers(0, most_slack + 1)
+            allowed = int(times.sum() * ALLOWED_WORK + slack)
+            job["due"] = job.get("release", 0) // 2 + allowed
+            job["earliness_weight"] = int(rng.integers(*EARLINESS_WEIGHTS))
+            job["tardiness_weight"] = int(rng.integers(*TARDINESS_WEIGHTS))
 
     def _setups(self) -> Entry:
         count = len(SETUP_FAMILIES)
-        times = self._rng.integers(1, self._longest // 2 + 2, (count, count))
-        return {
-            before: {
-                after: time
-                for after, time in zip(SETUP_FAMILIES, row)
-                if after != before
-            }
-            for before, row in zip(SETUP_FAMILIES, times.tolist())
-        }
+        longest = self._longest // 2 + 1
+        times = self._rng.integers(1, longest + 1, (count, count))
+        return setups_by_family(SETUP_FAMILIES, times)
 
     def _downtime(self) -> list[Entry]:
         """One machine of each stage is down once."""
         stages = len(self._machines)
         starts = self._rng.integers(0, self._span, stages)
-        ends = starts + self._rng.integers(1, 2 * self._longest + 2, stages)
+        longest = 2 * self._longest + 1
+        ends = starts + self._rng.integers(1, longest + 1, stages)
         return [
             {
                 "stage": str(stage + 1),
@@ -116,7 +132,9 @@ class Features:
     def _shift(self, no_wait: bool) -> Entry:
         """Under no-wait a whole job has to fit into it."""
         unit = max(1, self._longest)
-        length = max(SHIFT_LENGTH, 2 * len(self._machines)) if no_wait else SHIFT_LENGTH
+        length = SHIFT_LENGTH
+        if no_wait:
+            length = max(length, 2 * len(self._machines))
         return {
             "start": 0,
             "end": unit * length,

@@ -18,6 +18,7 @@ USUAL_TIMES = (1, 99)
 # The papers' instances.
 TIMES_OF = {"singh": (1, 100), "zeidan": (1, 30), "wang": (25, 52)}
 MACHINES_OF = {"zeidan": [3, 2], "wang": [3, 3, 2]}
+SINGH_MACHINES = (2, 6)  # the upper end is left out
 FEATURES_OF = {"singh": {"multiprocessor"}, "wang": {"due"}}
 
 
@@ -48,7 +49,9 @@ def _usual_machines(
             )
         return known
     stages = stages or USUAL_STAGES
-    return rng.integers(2, 6, stages).tolist() if family == "singh" else [1] * stages
+    if family == "singh":
+        return rng.integers(*SINGH_MACHINES, stages).tolist()
+    return [1] * stages
 
 
 def _flow_shop(
@@ -61,13 +64,13 @@ def _flow_shop(
     wanted: set[str],
     no_wait: bool,
 ) -> dict[str, Any]:
-    rng = np.random.default_rng(
-        [seed, jobs, len(machines) if machines else stages or 0]
-    )
-    counts = _counts(
-        _usual_machines(rng, family, stages) if machines is None else machines
-    )
-    low, high = _checked(times or TIMES_OF.get(family, USUAL_TIMES))
+    given_stages = len(machines) if machines else stages
+    rng = np.random.default_rng([seed, jobs, given_stages or 0])
+    if machines is None:
+        machines = _usual_machines(rng, family, stages)
+    counts = _counts(machines)
+    usual_times = TIMES_OF.get(family, USUAL_TIMES)
+    low, high = _checked(times or usual_times)
     wanted = wanted | FEATURES_OF.get(family, set())
     if "unequal" in wanted:
         limits.at_most(limits.TABLE_ENTRIES, jobs * sum(counts), "per-machine times")
@@ -81,6 +84,31 @@ def _flow_shop(
     }
     Features(rng, wanted, np.array(counts), table, high).add_to(shop)
     return shop
+
+
+def _refuse_odd_size(
+    jobs: int,
+    machines: Sequence[int] | None,
+    stages: int | None,
+    seed: int,
+    family: str | None,
+) -> None:
+    has_no_stage = stages is not None and stages < 1
+    if jobs < 1 or seed < 0 or has_no_stage:
+        raise InputError(
+            "Give at least one job and one stage, and a seed of 0 or more."
+        )
+    if machines is None and family is None and stages is None:
+        raise InputError(
+            "Give the machines of each stage, such as --machines 3,2, or a --family."
+        )
+    if machines is not None and stages not in (None, len(machines)):
+        raise InputError(
+            f"--stages says {stages} and --machines lists {len(machines)}. Drop "
+            "--stages."
+        )
+    stages = len(machines) if machines else stages
+    limits.check_size(jobs, stages or USUAL_STAGES)
 
 
 def generate(
@@ -101,22 +129,10 @@ def generate(
     """
     wanted = {choice("feature", feature, FEATURES) for feature in features}
     family = family and choice("family", family, FAMILIES)
-    if jobs < 1 or seed < 0 or (stages is not None and stages < 1):
-        raise InputError(
-            "Give at least one job and one stage, and a seed of 0 or more."
-        )
-    if machines is None and family is None and stages is None:
-        raise InputError(
-            "Give the machines of each stage, such as --machines 3,2, or a --family."
-        )
-    if machines is not None and stages not in (None, len(machines)):
-        raise InputError(
-            f"--stages says {stages} and --machines lists {len(machines)}. Drop "
-            "--stages."
-        )
-    limits.check_size(jobs, len(machines) if machines else stages or USUAL_STAGES)
+    _refuse_odd_size(jobs, machines, stages, seed, family)
     has_routes = family in ("job-shop", "workshop")
-    if has_routes and (wanted or no_wait or (times and family == "workshop")):
+    has_unused_times = times and family == "workshop"
+    if has_routes and (wanted or no_wait or has_unused_times):
         raise InputError(
             f"A {family} has its own rules. Drop --features, --no-wait and --times."
         )
@@ -133,11 +149,9 @@ def generate(
         counts = counts or [1] * (stages or USUAL_STAGES)
         shop = job_shop(jobs, counts, seed, _checked(times or USUAL_TIMES))
     elif family == "factory":
-        shop = factory(jobs, counts, stages, seed, nights=bool(wanted)) | {
-            "no_wait": no_wait
-        }
+        shop = factory(jobs, counts, stages, seed, nights=bool(wanted))
+        shop["no_wait"] = no_wait
     else:
-        shop = _flow_shop(
-            jobs, machines, stages, seed, family or "random", times, wanted, no_wait
-        )
+        family = family or "random"
+        shop = _flow_shop(jobs, machines, stages, seed, family, times, wanted, no_wait)
     return Instance.from_dict(shop | {"name": name or shop["name"]})

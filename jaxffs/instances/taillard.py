@@ -55,7 +55,11 @@ _SEEDS = {
         19268348, 1298201670, 2041736264, 379756761, 28837162,
     ),
 }  # fmt: skip
+_INSTANCES_PER_SIZE = 10
+# His generator is the minimal standard one of Lewis, Goodman and Miller.
+_MULTIPLIER = 16807
 _MODULUS = 2**31 - 1
+_LONGEST_TIME = 99
 
 
 def taillard(number: int, *, no_wait: bool = False) -> Instance:
@@ -64,14 +68,12 @@ def taillard(number: int, *, no_wait: bool = False) -> Instance:
         raise InputError(
             f"There is no ta{number:03}. Taillard's instances run from ta001 to ta120."
         )
-    (jobs, stages), seeds = list(_SEEDS.items())[(number - 1) // 10]
-    state = seeds[(number - 1) % 10]
-    draws = []
+    size, in_size = divmod(number - 1, _INSTANCES_PER_SIZE)
+    jobs, stages = list(_SEEDS)[size]
+    state = _SEEDS[jobs, stages][in_size]
+    draws = []  # stage by stage
     for _ in range(jobs * stages):
-        state = state * 16807 % _MODULUS
-        draws.append(1 + state * 99 // _MODULUS)
-    return Instance(
-        [draws[job::jobs] for job in range(jobs)],
-        name=f"ta{number:03}",
-        no_wait=no_wait,
-    )
+        state = state * _MULTIPLIER % _MODULUS
+        draws.append(1 + state * _LONGEST_TIME // _MODULUS)
+    times = [draws[job::jobs] for job in range(jobs)]
+    return Instance(times, name=f"ta{number:03}", no_wait=no_wait)

@@ -9,7 +9,6 @@ plan without tardiness.
 import time
 from dataclasses import replace
 
-import msgspec
 import numpy as np
 
 from jaxffs.formats.result import Result
@@ -35,12 +34,8 @@ def _due_at(problem: Problem, dates: Ints, has_date: Flags) -> Problem:
     jobs = []
     for job, date, counts in zip(problem.instance.spec.jobs, dates.tolist(), has_date):
         due = shop.time(date) if counts else None
-        jobs.append(
-            msgspec.structs.replace(job, due=due, due_from=None, tardiness_weight=1)
-        )
-    record = msgspec.structs.replace(
-        problem.replan.record, objective="tardiness", stability=0
-    )
+        jobs.append(job._replace(due=due, due_from=None, tardiness_weight=1))
+    record = problem.replan.record._replace(objective="tardiness", stability=0)
     return replanning(revised(problem.instance, jobs=jobs), record)
 
 

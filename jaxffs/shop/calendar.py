@@ -1,106 +1,142 @@
-"""When each machine cannot work: downtime and the gaps between shifts, listed only as
-far as anyone asks.
+"""When each machine cannot work: its downtime, and the gaps between its shifts.
+
+What repeats has no end, so breaks are listed only as far as anyone asks.
 """
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import UTC, timedelta
+from typing import NamedTuple
 
 from jaxffs.shop import limits
+from jaxffs.shop.clock import Clock
 from jaxffs.shop.exact import Shop, TickPeriod
 from jaxffs.shop.spec import SECONDS_IN
 
-Break = tuple[int, int, bool]  # start, end, and whether work must not pause across it
-Rota = tuple[
-    tuple[TickPeriod, ...], tuple[TickPeriod, ...]
-]  # a machine's downtime and its shifts
 NEVER = 2 * limits.TICKS
+# Periods that seldom coincide are followed for only so many of the longest.
+MOST_REPEATS_IN_CYCLE = 64
+FIRST_REPEATS = 4  # of the longest period, that are listed at once
+
+Break = tuple[int, int, bool]
+"""Its start, its end, and whether it is firm: work must not pause across it."""
+Scope = tuple[int | None, int | None]
+"""The stage and the machine for which a period holds. None stands for all."""
+WHOLE_SHOP: Scope = (None, None)
 
 
-def _repeated(shop: Shop, period: TickPeriod, until: int) -> Iterator[Break]:
-    count = max(1, (until - period.start) // period.every + 2) if period.every else 1
-    limits.at_most(
-        limits.BREAKS, count, "repeats of a shift or break", "Plan a shorter period."
-    )
-    for k in range(count):
-        start = period.start + k * period.every
-        end = period.end + k * period.every
-        if period.every and shop.clock and shop.clock.zone is not UTC:
-            # What repeats follows the clock on the wall.
-            tick = SECONDS_IN[shop.clock.unit] / 10**shop.decimals
-            clock = shop.clock
-            start, end = (
-                round(clock.seconds_to(clock.start + timedelta(0, t * tick)) / tick)
-                for t in (start, end)
-            )
-        if start < end:
-            yield start, end, not period.pause
+class Rota(NamedTuple):
+    """A machine's."""
+
+    downtime: list[TickPeriod]
+    shifts: list[TickPeriod]
+
+
+class _Listed(NamedTuple):
+    """The breaks up to a time, disjoint and in order."""
+
+    until: int
+    starts: list[int]
+    ends: list[int]
+    is_firm: list[bool]
+
+
+def _by_the_wall(clock: Clock, decimals: int, ticks: int) -> int:
+    """The ticks that have passed when the clock on the wall has moved by `ticks`."""
+    tick = SECONDS_IN[clock.unit] / 10**decimals
+    moment = clock.start + timedelta(seconds=ticks * tick)
+    return round(clock.seconds_to(moment) / tick)
+
+
+def _repeated(shop: Shop, periods: list[TickPeriod], until: int) -> Iterator[Break]:
+    clock = shop.clock
+    for period in periods:
+        count = 1
+        if period.every:
+            count = max(1, (until - period.start) // period.every + 2)
+        what = "repeats of a shift or break"
+        limits.at_most(limits.BREAKS, count, what, "Plan a shorter period.")
+        for repeat in range(count):
+            start = period.start + repeat * period.every
+            end = period.end + repeat * period.every
+            if period.every and clock and clock.zone is not UTC:
+                start = _by_the_wall(clock, shop.decimals, start)
+                end = _by_the_wall(clock, shop.decimals, end)
+            if start < end:
+                yield start, end, not period.pause
+
+
+def _between(shifts: Iterable[Break]) -> Iterator[Break]:
+    """A gap is firm if the shift before it lets no work pause."""
+    since = 0
+    is_firm = False
+    for start, end, ends_firm in sorted(shifts):
+        if start > since:
+            yield since, start, is_firm
+        since, is_firm = max((since, is_firm), (end, ends_firm))
 
 
 class Breaks:
-    """The breaks of all `rotas` together, disjoint and in order.
-
-    Two threads may share one.
-    """
+    """The breaks of all `rotas` together. Two threads may share one."""
 
     def __init__(self, shop: Shop, rotas: Iterable[Rota]) -> None:
         self._shop = shop
         self._rotas = list(rotas)
-        periods = [period for rota in self._rotas for kind in rota for period in kind]
+        periods: list[TickPeriod] = []
+        for rota in self._rotas:
+            periods += rota.downtime + rota.shifts
         repeats = {period.every for period in periods if period.every}
+        longest = max(repeats, default=1)
         # Past `_irregular`, work that finds no room within `_cycle` never will.
         self._irregular = max((period.end for period in periods), default=0)
-        self._cycle = 2 * min(math.lcm(*repeats), 64 * max(repeats, default=1))
-        self._listed = self._list(4 * max(repeats) if repeats else 2 * NEVER)
+        self._cycle = 2 * min(math.lcm(*repeats), MOST_REPEATS_IN_CYCLE * longest)
+        self._listed = self._list(FIRST_REPEATS * longest if repeats else 2 * NEVER)
 
-    def _list(self, until: int) -> tuple[int, list[int], list[int], list[bool]]:
+    def _list(self, until: int) -> _Listed:
         breaks: list[Break] = []
-        for downtime, shifts in self._rotas:
-            breaks += [
-                each
-                for period in downtime
-                for each in _repeated(self._shop, period, until)
-            ]
-            since, firm = 0, False
-            for start, end, ends_firm in sorted(
-                s for period in shifts for s in _repeated(self._shop, period, until)
-            ):
-                if start > since:
-                    breaks.append((since, start, firm))
-                since, firm = max((since, firm), (end, ends_firm))
-        starts = list[int]()
-        ends = list[int]()
-        firms = list[bool]()
-        for start, end, firm in sorted(breaks):
-            if ends and start <= ends[-1]:
-                ends[-1] = max(ends[-1], end)
-                firms[-1] |= firm
-            else:
-                starts.append(start)
-                ends.append(end)
-                firms.append(firm)
-        return until, starts, ends, firms
+        for rota in self._rotas:
+            breaks += _repeated(self._shop, rota.downtime, until)
+            breaks += _between(_repeated(self._shop, rota.shifts, until))
 
-    def _up_to(self, time: int) -> tuple[int, list[int], list[int], list[bool]]:
-        if (listed := self._listed)[0] < time:
-            listed = self._listed = self._list(time + time // 2)
+        listed = _Listed(until, [], [], [])
+        for start, end, is_firm in sorted(breaks):
+            if listed.ends and start <= listed.ends[-1]:
+                listed.ends[-1] = max(listed.ends[-1], end)
+                listed.is_firm[-1] |= is_firm
+            else:
+                listed.starts.append(start)
+                listed.ends.append(end)
+                listed.is_firm.append(is_firm)
+        return listed
+
+    def _up_to(self, time: int) -> _Listed:
+        listed = self._listed
+        if listed.until < time:
+            listed = self._list(time + time // 2)
+            self._listed = listed
         return listed
 
     def within(self, start: int, end: int) -> list[Break]:
         """The breaks that reach into the open interval, or hold it if it is empty."""
-        _, starts, ends, firm = self._up_to(end + self._cycle)
-        at = last = bisect_right(ends, start)
-        while last < len(starts) and starts[last] < end:
-            last += 1
-        return list(zip(starts[at:last], ends[at:last], firm[at:last]))
+        _, starts, ends, is_firm = self._up_to(end + self._cycle)
+        first = bisect_right(ends, start)
+        last = bisect_left(starts, end, lo=first)
+        found = slice(first, last)
+        return list(zip(starts[found], ends[found], is_firm[found]))
 
     def lost(self, start: int, end: int) -> int:
+        """The ticks between the two that lie in breaks."""
         return sum(
             min(end, until) - max(start, since)
             for since, until, _ in self.within(start, end)
         )
+
+    def end_of(self, ready: int, duration: int) -> int:
+        """Of work that any break only interrupts, as a setup is."""
+        _, end = self.fit(ready, duration, may_pause=True)
+        return end
 
     def fit(
         self,
@@ -108,8 +144,9 @@ class Breaks:
         duration: int,
         may_pause: bool = False,
     ) -> tuple[int, int]:
-        """The first start and end for work that is `ready`, or NEVER. With `may_pause`,
-        any break only interrupts.
+        """The first start and end for work that is `ready`, or NEVER.
+
+        With `may_pause`, any break only interrupts.
         """
         end = ready + duration
         while end < NEVER:
@@ -136,43 +173,44 @@ class Calendar:
 
     def __init__(self, shop: Shop) -> None:
         self._shop = shop
-        self._known = dict[object, Breaks]()
-        self._periods: dict[tuple, tuple[list[TickPeriod], list[TickPeriod]]] = (
-            defaultdict(lambda: ([], []))
-        )
-        for kind, periods in enumerate((shop.downtime, shop.shifts)):
-            for period in periods:
-                self._periods[period.stage, period.machine][kind].append(period)
+        self._by_machines: dict[tuple[int, tuple[int, ...]], Breaks] = {}
+        self._by_scopes: dict[frozenset[tuple[Scope, ...]], Breaks] = {}
+        self._own: dict[Scope, Rota] = defaultdict(lambda: Rota([], []))
+        for period in shop.downtime:
+            self._own[period.stage, period.machine].downtime.append(period)
+        for period in shop.shifts:
+            self._own[period.stage, period.machine].shifts.append(period)
 
-    def _scopes(self, stage: int | None, machine: int | None) -> tuple[tuple, ...]:
-        return tuple(
-            scope
-            for scope in ((None, None), (stage, None), (stage, machine))
-            if scope in self._periods
-        )
+    def _scopes(self, stage: int, machine: int) -> tuple[Scope, ...]:
+        """Those of the machine that have periods, the widest first."""
+        scopes = (WHOLE_SHOP, (stage, None), (stage, machine))
+        return tuple(scope for scope in scopes if scope in self._own)
 
-    def _rota(self, scopes: tuple[tuple, ...]) -> Rota:
-        """The shifts of a stage replace the shop's, and a machine's replace its
-        stage's.
-        """
-        listed = [self._periods[scope] for scope in scopes]
-        shifts = next((own for _, own in reversed(listed) if own), [])
-        return tuple(period for downtime, _ in listed for period in downtime), tuple(
-            shifts
-        )
+    def _rota(self, scopes: tuple[Scope, ...]) -> Rota:
+        """Downtime adds up. The shifts of a narrower scope replace a wider one's."""
+        downtime = []
+        shifts: list[TickPeriod] = []
+        for scope in scopes:
+            downtime += self._own[scope].downtime
+            shifts = self._own[scope].shifts or shifts
+        return Rota(downtime, shifts)
 
     def breaks(self, stage: int, *machines: int) -> Breaks:
         """When any of `machines` cannot work."""
-        if (known := self._known.get((stage, machines))) is None:
+        known = self._by_machines.get((stage, machines))
+        if known is None:
             scopes = frozenset(self._scopes(stage, machine) for machine in machines)
-            if scopes not in self._known:
-                self._known[scopes] = Breaks(self._shop, map(self._rota, scopes))
-            known = self._known[stage, machines] = self._known[scopes]
+            if scopes not in self._by_scopes:
+                rotas = map(self._rota, scopes)
+                self._by_scopes[scopes] = Breaks(self._shop, rotas)
+            known = self._by_scopes[scopes]
+            self._by_machines[stage, machines] = known
         return known
 
     def common(self) -> Breaks:
         """Breaks that every machine has."""
-        downtime, shifts = self._periods.get((None, None), ([], []))
-        if len(shifts) < len(self._shop.shifts):  # some machines have their own
-            shifts = []
-        return Breaks(self._shop, [(tuple(downtime), tuple(shifts))])
+        rota = self._own.get(WHOLE_SHOP, Rota([], []))
+        some_have_own_shifts = len(rota.shifts) < len(self._shop.shifts)
+        if some_have_own_shifts:
+            rota = rota._replace(shifts=[])
+        return Breaks(self._shop, [rota])

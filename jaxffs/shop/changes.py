@@ -2,72 +2,72 @@
 
 import difflib
 from collections.abc import Mapping, Sequence
+from itertools import count, islice
 from typing import Any
-
-import msgspec
 
 from jaxffs.shop import spec
 from jaxffs.shop.errors import InputError, note, quoted, suggestion
 from jaxffs.shop.instance import Instance
-from jaxffs.shop.names import find
+from jaxffs.shop.names import find, numbered
 from jaxffs.shop.schedule import Row
 from jaxffs.shop.setups import family_of, named_families
 
 AddedJobs = Instance | Sequence[Mapping[str, Any]]
-MOST_DOUBTED = 50  # each takes a pass over all the families
+# A search for a similar name takes a pass over all families, so only so many are made.
+MOST_DOUBTED = 50
+MOST_UNLISTED_DOUBTED = 20
+MOST_NAMED = 5  # families, in a note
+LEAST_LIKENESS = 0.7  # of a misspelling, by difflib's ratio
 
 
 def _in_other_shop(job: spec.Job, columns: list[int], unnamed: bool) -> spec.Job:
     """`columns` has the job's stage for each of that shop's, or -1."""
-    return msgspec.structs.replace(
-        job,
+    return job._replace(
         name=None if unnamed else job.name,
         times=job.times and [[*job.times, None][column] for column in columns],
         sizes=job.sizes and [[*job.sizes, 1][column] for column in columns],
     )
 
 
-def _added(instance: Instance, add: AddedJobs) -> list[spec.Job]:
-    """The new jobs, with their stages in this shop's order.
+def _columns(instance: Instance, add: Instance) -> list[int]:
+    """For each stage of `instance`, that of `add`, or -1. Unnamed ones go in turn."""
+    if numbered(len(add.stages)) in (add.stages, instance.stages):
+        return list(range(len(add.stages)))
+    columns = [-1] * len(instance.stages)
+    for column, name in enumerate(add.stages):
+        columns[find("stage", name, instance.stages)] = column
+    return columns
 
-    Those that were only numbered are numbered on.
-    """
+
+def _jobs_of_shop(instance: Instance, add: Instance) -> list[spec.Job]:
+    """Those of `add`, with their stages in the order of `instance`."""
+    columns = _columns(instance, add)
+    units = {add.spec.time_unit, instance.spec.time_unit}
+    if None not in units and len(units) > 1:
+        raise InputError(
+            f"The added jobs are timed in {add.spec.time_unit}s. Use "
+            f"{instance.spec.time_unit}s."
+        )
+    if add.shop.setups or add.shop.downtime or add.shop.shifts:
+        raise InputError(
+            "The added jobs come with setups or breaks of their own. Give the jobs "
+            "alone."
+        )
+    names_clash = bool(set(add.jobs) & set(instance.jobs))
+    unnamed = names_clash and add.jobs == numbered(len(add.jobs))
+    return [_in_other_shop(job, columns, unnamed) for job in add.spec.jobs]
+
+
+def _added(instance: Instance, add: AddedJobs) -> list[spec.Job]:
+    """The new jobs. Those that were only numbered are numbered on."""
     if isinstance(add, Instance):
-        columns = list(range(len(add.stages)))
-        if add.stages != tuple(
-            str(k + 1) for k in columns
-        ) and instance.stages != tuple(str(k + 1) for k in columns):
-            given = {
-                find("stage", name, instance.stages): column
-                for column, name in enumerate(add.stages)
-            }
-            columns = [given.get(stage, -1) for stage in range(len(instance.stages))]
-        units = {add.spec.time_unit, instance.spec.time_unit}
-        if None not in units and len(units) > 1:
-            raise InputError(
-                f"The added jobs are timed in {add.spec.time_unit}s. Use "
-                f"{instance.spec.time_unit}s."
-            )
-        if add.shop.setups or add.shop.downtime or add.shop.shifts:
-            raise InputError(
-                "The added jobs come with setups or breaks of their own. Give the jobs "
-                "alone."
-            )
-        numbers = tuple(str(at + 1) for at in range(len(add.jobs)))
-        numbered = add.jobs == numbers and bool(set(add.jobs) & set(instance.jobs))
-        jobs = [_in_other_shop(job, columns, numbered) for job in add.spec.jobs]
+        jobs = _jobs_of_shop(instance, add)
     else:
         jobs = [spec.parse(spec.builtin(job), spec.Job) for job in add]
     taken = {*instance.jobs, *(str(job.name) for job in jobs)}
-    free = (
-        str(k)
-        for k in range(len(instance.jobs) + 1, 2 * len(taken) + len(jobs) + 2)
-        if str(k) not in taken
-    )
-    return [
-        msgspec.structs.replace(job, name=next(free)) if job.name is None else job
-        for job in jobs
-    ]
+    numbers = map(str, count(len(instance.jobs) + 1))
+    free = (name for name in numbers if name not in taken)
+    return [job._replace(name=next(free)) if job.name is None else job for job in jobs]
 
 
 def doubt_families(
@@ -80,41 +80,40 @@ def doubt_families(
     With `strict`, one that looks like a misspelling is refused.
     """
     named = named_families(stages) - {""}
-    unlisted = (
-        {job.family: job.name for job in jobs if job.family and job.family not in named}
-        if named
-        else {}
-    )
+    unlisted = {
+        job.family: job.name for job in jobs if job.family and job.family not in named
+    }
+    if not (named and unlisted):
+        return []
     folded = {name.casefold(): name for name in named}
-    for family, job in list(unlisted.items())[: 20 * strict]:
+    doubted = MOST_UNLISTED_DOUBTED if strict else 0
+    for family, job in islice(unlisted.items(), doubted):
         if close := difflib.get_close_matches(family.casefold(), folded, n=1):
             raise InputError(
                 f"Job {quoted(job)} is of family {quoted(family)}, which the setups "
                 f"never name. Did you mean {quoted(folded[close[0]])}? If not, list a "
                 "setup for it, even of 0."
             )
-    listed = ", ".join(map(quoted, list(unlisted)[:5]))
-    listed += ", ..." if len(unlisted) > 5 else ""
+    listed = ", ".join(map(quoted, islice(unlisted, MOST_NAMED)))
+    if len(unlisted) > MOST_NAMED:
+        listed += ", ..."
     return [
         f"the setups never name the family {listed}, so changing to or from it takes "
         "no time"
-    ] * bool(unlisted)
+    ]
 
 
 def doubt_spellings(jobs: Sequence[spec.Job], stages: list[spec.Stage]) -> list[str]:
-    """Notes on families that only the setups name, and that are spelt nearly as a job's
-    is.
-    """
+    """Notes on families that only the setups name, spelt nearly as a job's is."""
     in_use = {family_of(job) for job in jobs}
     strangers = sorted(named_families(stages) - in_use - {""})
     folded = {name.casefold(): name for name in in_use}
     notes = []
     for stranger in strangers[:MOST_DOUBTED]:
-        close = difflib.get_close_matches(stranger.casefold(), folded, n=1, cutoff=0.7)
+        word = stranger.casefold()
+        close = difflib.get_close_matches(word, folded, n=1, cutoff=LEAST_LIKENESS)
         # F11 is no misspelling of F12.
-        if close and (
-            stranger.casefold() == close[0] or _letters(stranger) != _letters(close[0])
-        ):
+        if close and (word == close[0] or _letters(word) != _letters(close[0])):
             notes.append(
                 f"the setups name {quoted(stranger)}, which no job is of, so those "
                 f"rows count for nothing; did you mean {quoted(folded[close[0]])}?"
@@ -135,27 +134,24 @@ def added_jobs(instance: Instance, add: AddedJobs) -> list[spec.Job]:
             "Jobs cannot be added to a shop with setups by job. Give the setups by "
             "family."
         )
-    for text in doubt_families(
-        added, instance.spec.stages, strict=isinstance(add, Instance)
-    ):
+    strict = isinstance(add, Instance)
+    for text in doubt_families(added, instance.spec.stages, strict):
         note(text)
     return added
 
 
 def _begun_part(job: spec.Job, begun: list[Row]) -> spec.Job:
     """What stays of a cancelled job. It is due nowhere."""
-    job = msgspec.structs.replace(
-        job, due=None, due_from=None, earliness_weight=0, tardiness_weight=0
-    )
+    job = job._replace(due=None, due_from=None, earliness_weight=0, tardiness_weight=0)
     if job.steps:
         *steps, last = job.steps[: len(begun)]
-        last = msgspec.structs.replace(last, wait=0, max_wait=None, transfer=None)
-        return msgspec.structs.replace(job, steps=[*steps, last])
+        last = last._replace(wait=0, max_wait=None, transfer=None)
+        return job._replace(steps=[*steps, last])
     stages = {row.stage for row in begun}
     times = [
         time if stage in stages else None for stage, time in enumerate(job.times or ())
     ]
-    return msgspec.structs.replace(job, times=times)
+    return job._replace(times=times)
 
 
 def _stages_for(instance: Instance, kept: list[int]) -> list[spec.Stage]:
@@ -172,16 +168,12 @@ def _stages_for(instance: Instance, kept: list[int]) -> list[spec.Stage]:
             if before not in gone
         }
 
-    return [
-        msgspec.structs.replace(
-            stage,
-            setups=cut(stage.setups),
-            machine_setups={
-                name: cut(own) for name, own in stage.machine_setups.items()
-            },
-        )
-        for stage in instance.spec.stages
-    ]
+    stages = []
+    for stage in instance.spec.stages:
+        by_machine = {name: cut(own) for name, own in stage.machine_setups.items()}
+        setups = cut(stage.setups)
+        stages.append(stage._replace(setups=setups, machine_setups=by_machine))
+    return stages
 
 
 def without_jobs(
@@ -190,10 +182,9 @@ def without_jobs(
     cancelled: set[str],
     begun: list[Row],
 ) -> dict[str, Any]:
-    """The fields of `instance` that change if it has `jobs`, less what is `cancelled`
-    of them.
-    """
-    for name in sorted(cancelled - set(instance.jobs)):
+    """The fields of `instance` that change if it has `jobs`, less the `cancelled`."""
+    if unknown := cancelled - set(instance.jobs):
+        name = min(unknown)
         raise InputError(
             f"There is no job {quoted(name)} to cancel. "
             f"{suggestion(name, instance.jobs)}"
@@ -203,7 +194,8 @@ def without_jobs(
     kept = {}
     for number, job in enumerate(jobs):
         if job.name not in cancelled:
-            for part in sorted(cancelled & set(map(str, job.after))):
+            if parts := cancelled & set(map(str, job.after)):
+                part = min(parts)
                 raise InputError(
                     f"Job {quoted(job.name)} needs {quoted(part)}, which is to be "
                     "cancelled. Cancel both, or neither."
@@ -211,5 +203,8 @@ def without_jobs(
             kept[number] = job
         elif own := [row for row in begun if row.job == number]:
             kept[number] = _begun_part(job, own)
-    fields = {"jobs": list(kept.values()), "stages": _stages_for(instance, list(kept))}
-    return fields | {"overtaking": instance.shop.overtaking}
+    return {
+        "jobs": list(kept.values()),
+        "stages": _stages_for(instance, list(kept)),
+        "overtaking": instance.shop.overtaking,
+    }

@@ -1,6 +1,4 @@
-"""Between a shop's times, which count elapsed units from its start, and the clock on
-the wall.
-"""
+"""Between a shop's times, which count from its start, and the clock on the wall."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
@@ -17,32 +15,27 @@ class Clock:
     unit: str
     zone: tzinfo = UTC
 
-    def seconds_to(self, moment: datetime, offset: timedelta | None = None) -> float:
-        """A moment that daylight saving repeats counts the first time, unless its
-        `fold` is set.
+    def _offset(self, moment: datetime) -> timedelta:
+        return self.zone.utcoffset(moment) or timedelta()
 
-        In a plan with a time zone, a moment with an `offset` from UTC is taken at its
-        word.
+    def seconds_to(self, moment: datetime, offset: timedelta | None = None) -> float:
+        """From the start.
+
+        A moment that daylight saving repeats counts the first time, unless its `fold`
+        is set. In a plan with a time zone, an `offset` from UTC is taken at its word.
         """
         if offset is not None and self.zone is not UTC:
-            moment = (
-                moment.replace(tzinfo=timezone(offset))
-                .astimezone(self.zone)
-                .replace(tzinfo=None)
-            )
-        gained = (self.zone.utcoffset(moment) or timedelta()) - (
-            self.zone.utcoffset(self.start) or timedelta()
-        )
+            as_given = moment.replace(tzinfo=timezone(offset))
+            moment = as_given.astimezone(self.zone).replace(tzinfo=None)
+        gained = self._offset(moment) - self._offset(self.start)
         return (moment - self.start - gained).total_seconds()
 
     def moment(self, time: Number) -> datetime:
         try:
-            elapsed = timedelta(seconds=round(time * SECONDS_IN[self.unit], 3))
-            return (
-                (self.start.replace(tzinfo=self.zone).astimezone(UTC) + elapsed)
-                .astimezone(self.zone)
-                .replace(tzinfo=None, fold=0)
-            )
+            seconds = round(time * SECONDS_IN[self.unit], 3)
+            start = self.start.replace(tzinfo=self.zone).astimezone(UTC)
+            local = (start + timedelta(seconds=seconds)).astimezone(self.zone)
+            return local.replace(tzinfo=None, fold=0)
         except OverflowError:
             raise InputError(
                 f"The time {time} lies past the year 9999. Check --time-unit, or drop "

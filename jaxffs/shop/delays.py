@@ -4,17 +4,20 @@ The time from an operation's arrival to its start is shared out among causes. Wh
 hold at once, the one that comes first in `_causes` gets the time.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from jaxffs.shop.problem import Problem
-from jaxffs.shop.schedule import Row, Schedule, by_operation
+from jaxffs.shop.schedule import Row, Schedule, by_operation, overlap
 from jaxffs.shop.work_lists import Booking, work_lists
 
 Span = tuple[int, int]
 
-QUEUE, CHANGEOVER, HOURS = "other orders", "changeovers", "time off"
+QUEUE = "other orders"
+CHANGEOVER = "changeovers"
+HOURS = "time off"
 HELD_BACK = "the plan's sequence"
 
 
@@ -32,11 +35,11 @@ class _Cause(NamedTuple):
 
 
 def _without(spans: list[Span], taken: Span) -> list[Span]:
-    pieces = (
-        piece
-        for start, end in spans
-        for piece in ((start, min(end, taken[0])), (max(start, taken[1]), end))
-    )
+    since, until = taken
+    pieces = []
+    for start, end in spans:
+        pieces.append((start, min(end, since)))
+        pieces.append((max(start, until), end))
     return [(start, end) for start, end in pieces if start < end]
 
 
@@ -52,40 +55,37 @@ class Delays:
         self._begun = by_operation(problem.begun)
         grouped = groupby(work_lists(problem, plan), lambda booking: booking.place)
         self._on_machine = {machine: list(bookings) for machine, bookings in grouped}
-        self._uses: dict[int, list[tuple[int, int, int]]] = {}
-        for row in self._rows.values() if problem.shop.resources else ():
+        self._uses: dict[int, list[_Cause]] = defaultdict(list)  # by resource
+        for row in self._rows.values():
             for resource, start, end in problem.holdings(row):
-                self._uses.setdefault(resource, []).append((start, end, row.job))
+                name = problem.shop.resources[resource]
+                self._uses[resource].append(_Cause(name, (start, end), row.job))
 
     def _all_in_use(self, resource: int, wait: Span) -> Iterator[_Cause]:
-        shop = self._problem.shop
-        since, until = wait
-        uses = [
-            use for use in self._uses[resource] if use[0] < until and since < use[1]
-        ]
-        edges = sorted({edge for use in uses for edge in use[:2]})
+        copies = self._problem.shop.resource_counts[resource]
+        uses = [use for use in self._uses[resource] if overlap(use.span, wait)]
+        edges = sorted({edge for use in uses for edge in use.span})
         for span in pairwise(edges):
-            users = [job for start, end, job in uses if start <= span[0] < end]
-            if len(users) >= shop.resource_counts[resource]:
-                yield _Cause(shop.resources[resource], span, users[0])
+            users = [use for use in uses if overlap(use.span, span)]
+            if len(users) >= copies:
+                yield users[0]._replace(span=span)
 
     def _bookings(self, row: Row, wait: Span) -> Iterator[Booking]:
-        for machine in row.machines:
-            for booking in self._on_machine[row.stage, machine]:
-                if booking.setup_start < wait[1] and wait[0] < booking.leaves:
+        for place in row.places:
+            for booking in self._on_machine[place]:
+                if overlap((booking.setup_start, booking.leaves), wait):
                     yield booking
 
     def _causes(self, row: Row, wait: Span) -> Iterator[_Cause]:
         problem = self._problem
         shop = problem.shop
+        arrival, _ = wait
         if shop.step[row.operation]:
-            least = int(shop.operations.wait[row.operation - 1])
-            yield _Cause("its least wait", (wait[0], wait[0] + max(0, least)))
+            least = max(0, int(shop.operations.wait[row.operation - 1]))
+            yield _Cause("its least wait", (arrival, arrival + least))
         for part in shop.after.get(row.job, ()):
             yield _Cause("its parts", (0, self._ends[part]), part)
-        for since, until, _ in problem.calendar.breaks(row.stage, *row.machines).within(
-            *wait
-        ):
+        for since, until, _ in problem.breaks_of(row).within(*wait):
             yield _Cause(HOURS, (since, until))
         for booking in self._bookings(row, wait):
             yield _Cause(CHANGEOVER, (booking.setup_start, booking.setup_end))
@@ -96,28 +96,33 @@ class Delays:
             yield from self._all_in_use(resource, wait)
         yield _Cause(HELD_BACK, wait)
 
-    def _of_operation(self, row: Row) -> Iterator[Delay]:
+    def _arrival(self, row: Row) -> int:
         shop = self._problem.shop
-        is_first = not shop.step[row.operation]
-        arrival = (
-            int(shop.release[row.job])
-            if is_first
-            else self._rows[row.operation - 1].end
-        )
-        left = [(arrival, row.start)] if arrival < row.start else []
+        if shop.step[row.operation]:
+            return self._rows[row.operation - 1].end
+        return int(shop.release[row.job])
+
+    def _before_start(self, row: Row, wait: Span) -> list[Delay]:
+        unexplained = [wait]
         delays: dict[str, Delay] = {}
-        for cause in self._causes(row, (arrival, row.start)) if left else ():
-            before = _length(left)
-            left = _without(left, cause.span)
-            if ticks := before - _length(left):
-                known = delays.get(cause.name, Delay(row, cause.name, 0))
-                jobs = known.jobs
-                if cause.job is not None and cause.job not in jobs:
-                    jobs += (cause.job,)
-                delays[cause.name] = Delay(row, cause.name, known.ticks + ticks, jobs)
-        yield from delays.values()
-        breaks = self._problem.calendar.breaks(row.stage, *row.machines)
-        if paused := breaks.lost(*row.span):
+        for cause in self._causes(row, wait):
+            before = _length(unexplained)
+            unexplained = _without(unexplained, cause.span)
+            ticks = before - _length(unexplained)
+            if not ticks:
+                continue
+            known = delays.get(cause.name, Delay(row, cause.name, 0))
+            jobs = known.jobs
+            if cause.job is not None and cause.job not in jobs:
+                jobs += (cause.job,)
+            delays[cause.name] = Delay(row, cause.name, known.ticks + ticks, jobs)
+        return list(delays.values())
+
+    def _of_operation(self, row: Row) -> Iterator[Delay]:
+        arrival = self._arrival(row)
+        if arrival < row.start:
+            yield from self._before_start(row, (arrival, row.start))
+        if paused := self._problem.breaks_of(row).lost(*row.span):
             yield Delay(row, f"{HOURS}, once begun", paused)
 
     def of_job(self, job: int) -> list[Delay]:

@@ -1,6 +1,4 @@
-"""Points of several objectives, all to be minimised: which are dominated, and what they
-cover.
-"""
+"""Points of several objectives to minimise: the undominated, and what they cover."""
 
 import numpy as np
 
@@ -8,23 +6,22 @@ from jaxffs.shop.numbers import Floats, Ints
 
 
 def undominated(points: Floats) -> Ints:
-    """The rows of [points, objectives] that no other is as good as, by the first
-    objective.
+    """The rows of [points, objectives] that no other is as good as.
 
-    Of equal points the first stays.
+    They go by the first objective. Of equal points the first stays.
     """
     left = np.lexsort(points.T[::-1])
     kept = []
     while len(left):
-        kept.append(left[0])
-        left = left[(points[left] < points[left[0]]).any(axis=1)]
+        best = left[0]
+        kept.append(best)
+        is_better_somewhere = (points[left] < points[best]).any(axis=1)
+        left = left[is_better_somewhere]
     return np.array(kept, np.int64)
 
 
 def hypervolume(points: Floats, reference: Floats) -> float:
-    """The volume between the points and the reference, slice by slice along the first
-    objective.
-    """
+    """Between the points and the reference, in slices along the first objective."""
     inside = points[(points < reference).all(axis=1)]
     if not len(inside):
         return 0.0

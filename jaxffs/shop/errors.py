@@ -5,6 +5,12 @@ import logging
 import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import islice
+
+LONGEST_QUOTE = 60  # characters
+LONGEST_COMPARED = 100  # characters; comparing takes quadratic time
+MOST_LISTED = 12
+CONTROL_CATEGORIES = ("Cc", "Cs")  # of Unicode: controls and lone surrogates
 
 
 class InputError(ValueError):
@@ -15,32 +21,38 @@ def note(text: str) -> None:
     logging.getLogger("jaxffs").warning("%s", printable(text))
 
 
+def _spelt_out(char: str) -> str:
+    if unicodedata.category(char) in CONTROL_CATEGORIES:
+        return char.encode("unicode_escape").decode()
+    return char
+
+
 def printable(text: object) -> str:
     """`text` with control characters spelt out, so that it cannot steer a terminal."""
-    return "".join(
-        char.encode("unicode_escape").decode()
-        if unicodedata.category(char) in ("Cc", "Cs")
-        else char
-        for char in str(text)
-    )
+    return "".join(map(_spelt_out, str(text)))
 
 
 def quoted(text: object) -> str:
     shown = str(text)
-    return '"' + printable(shown if len(shown) <= 60 else shown[:57] + "...") + '"'
+    if len(shown) > LONGEST_QUOTE:
+        shown = shown[: LONGEST_QUOTE - len("...")] + "..."
+    return f'"{printable(shown)}"'
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
     """A sentence that offers the nearest of `known`, or lists them."""
     names = {name.casefold(): name for name in known}
-    if close := difflib.get_close_matches(str(word).casefold()[:100], names, n=1):
+    folded = str(word).casefold()[:LONGEST_COMPARED]
+    if close := difflib.get_close_matches(folded, names, n=1):
         return f"Did you mean {quoted(names[close[0]])}?"
-    listed = ", ".join(printable(name) for name in list(names.values())[:12])
-    return f"Choose from {listed}{', ...' if len(names) > 12 else '.'}"
+    listed = ", ".join(map(printable, islice(names.values(), MOST_LISTED)))
+    ending = ", ..." if len(names) > MOST_LISTED else "."
+    return f"Choose from {listed}{ending}"
 
 
 def choice(what: str, word: str, known: Iterable[str]) -> str:
-    if word not in (known := list(known)):
+    known = list(known)
+    if word not in known:
         raise InputError(
             f"There is no {what} {quoted(word)}. {suggestion(word, known)}"
         )

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from graphlib import TopologicalSorter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,9 +57,9 @@ class Setups(NamedTuple):
     first: Ints  # [family]
 
     def time(self, before: int, after: int) -> int:
-        return int(
-            self.first[after] if before == NO_FAMILY else self.between[before, after]
-        )
+        if before == NO_FAMILY:
+            return int(self.first[after])
+        return int(self.between[before, after])
 
 
 class Operations(NamedTuple):
@@ -73,8 +73,7 @@ class Operations(NamedTuple):
     time: Ints  # on the fastest machine
     size: Ints  # the machines that it holds at once
     # The least time from its end to the start of the job's next operation. It is
-    # negative where
-    # the first pieces go ahead.
+    # negative where the first pieces go ahead.
     wait: Ints
     max_wait: Ints  # the most, or NO_LIMIT
     blocks: Flags  # it holds its machines until the job's next operation starts
@@ -96,12 +95,10 @@ class Shop:
     operations: Operations
     machines: Ints  # [stages]
     capacity: Ints  # [stages]: the jobs in one load
-    machine_times: dict[
-        int, Ints
-    ]  # by stage, where machines differ: [its operations, machines]
-    needs: dict[
-        int, tuple[int, ...]
-    ]  # by operation: the resources of which it holds one
+    # By stage, where machines differ: [its operations, machines].
+    machine_times: dict[int, Ints]
+    # By operation: the resources of which it holds one.
+    needs: dict[int, tuple[int, ...]]
     setup_needs: dict[int, tuple[int, ...]]
     resource_counts: Ints
 
@@ -115,9 +112,8 @@ class Shop:
     after: dict[int, tuple[int, ...]]  # by job: those that must end before it starts
 
     setups: dict[int, list[Setups]]  # by stage, then by machine
-    changing_over: frozenset[
-        str
-    ]  # stages that count as having setups, since one is under way
+    # The stages that count as having setups, since one is under way.
+    changing_over: frozenset[str]
     downtime: list[TickPeriod]
     shifts: list[TickPeriod]
     calendar_end: int | None
@@ -130,16 +126,12 @@ class Shop:
 
     @cached_property
     def one_order(self) -> bool:
-        """Whether it is a line, on which all machines take the jobs in the same
-        order.
-        """
+        """Whether it is a line, on which all machines take the jobs in one order."""
         return bool((self.machines == 1).all()) and not self.overtaking
 
     @cached_property
     def features(self) -> frozenset[str]:
-        """Everything beyond a permutation flow shop, under the names that messages
-        use.
-        """
+        """Everything beyond a permutation flow shop, as messages name it."""
         table = self.operations
         has_longest_waits = (table.max_wait != NO_LIMIT).any() and not self.no_wait
         present = {
@@ -172,6 +164,17 @@ class Shop:
     def operation_count(self) -> int:
         return len(self.operations.job)
 
+    @property
+    def tick(self) -> Fraction:
+        """In the shop's own unit."""
+        return Fraction(1, 10**self.decimals)
+
+    def job_of(self, operation: SupportsIndex) -> int:
+        return int(self.operations.job[operation])
+
+    def stage_of(self, operation: SupportsIndex) -> int:
+        return int(self.operations.stage[operation])
+
     @cached_property
     def first_operation(self) -> Ints:
         """[jobs + 1]: where each job's rows begin, and where the table ends."""
@@ -180,9 +183,8 @@ class Shop:
     @cached_property
     def step(self) -> Ints:
         """[operations]: each one's place in its job's route."""
-        return (
-            np.arange(self.operation_count) - self.first_operation[self.operations.job]
-        )
+        first_of_job = self.first_operation[self.operations.job]
+        return np.arange(self.operation_count) - first_of_job
 
     @cached_property
     def ends_job(self) -> Flags:
@@ -200,12 +202,33 @@ class Shop:
         first_of_stage = np.searchsorted(stage[by_stage], stage)
         return np.argsort(by_stage) - first_of_stage
 
+    def own_times(self, operation: int) -> Ints | None:
+        """[machines]; None at a stage whose machines are alike."""
+        times = self.machine_times.get(self.stage_of(operation))
+        return None if times is None else times[self.visit[operation]]
+
     def durations(self, operation: int) -> list[int]:
         """On each machine of its stage; UNABLE on those that cannot do it."""
-        stage = int(self.operations.stage[operation])
-        if stage in self.machine_times:
-            return list(self.machine_times[stage][self.visit[operation]].tolist())
-        return [int(self.operations.time[operation])] * int(self.machines[stage])
+        own_times = self.own_times(operation)
+        if own_times is not None:
+            return own_times.tolist()
+        time = int(self.operations.time[operation])
+        return [time] * int(self.machines[self.stage_of(operation)])
+
+    def able_machines(self, operation: int) -> list[int]:
+        durations = enumerate(self.durations(operation))
+        return [machine for machine, time in durations if time != UNABLE]
+
+    def can_take(self, operation: int, machines: list[int]) -> bool:
+        """Whether those machines exist, are able, and are as many as it needs."""
+        are_able = set(machines) <= set(self.able_machines(operation))
+        return are_able and len(machines) == self.operations.size[operation]
+
+    def setup_time(self, stage: int, machine: int, before: int, after: int) -> int:
+        """Between two families; 0 at a stage without setups."""
+        if stage not in self.setups:
+            return 0
+        return self.setups[stage][machine].time(before, after)
 
     def resources_of(self, operation: int) -> set[int]:
         """All that it holds at some time."""
@@ -213,32 +236,26 @@ class Shop:
 
     @cached_property
     def recipe(self) -> Ints:
-        """[operations]: equal for those that can go into one load of an oven, or
-        NO_RECIPE.
-        """
+        """[operations]: equal for those that can share an oven's load, or NO_RECIPE."""
         table = self.operations
         recipes = np.full(self.operation_count, NO_RECIPE)
         known: dict[tuple[int, ...], int] = {}
         for at in np.flatnonzero(self.capacity[table.stage] > 1).tolist():
-            facts = (
-                table.stage[at],
-                self.load_family[table.job[at]],
-                *self.durations(at),
-            )
+            family = self.load_family[table.job[at]]
+            facts = (table.stage[at], family, *self.durations(at))
             recipes[at] = known.setdefault(facts, len(known))
         return recipes
 
     @cached_property
     def assembly_order(self) -> list[int]:
-        """The jobs that are part of any assembly, each behind those that it is
-        after.
-        """
+        """The jobs that are part of any assembly, each behind its parts."""
         return list(TopologicalSorter(self.after).static_order())
 
     def _grid(self, column: NDArray[Any], fill: int = 0) -> NDArray[Any]:
         """[jobs, stages], with a job's first visit to each stage."""
         table = self.operations
         grid = np.full((len(self.jobs), len(self.stages)), fill, column.dtype)
+        # Backwards, since the last write to a cell stays.
         grid[table.job[::-1], table.stage[::-1]] = column[::-1]
         return grid
 
@@ -249,9 +266,7 @@ class Shop:
 
     @cached_property
     def times(self) -> Ints:
-        """[jobs, stages]: all of a job's work at each stage, on the fastest
-        machines.
-        """
+        """[jobs, stages]: all of a job's work at a stage, on the fastest machines."""
         table = self.operations
         if not self.has_steps:
             return self._grid(table.time)
@@ -261,9 +276,7 @@ class Shop:
 
     @cached_property
     def sizes(self) -> Ints:
-        """[jobs, stages]: the machines held at once; 0 where the job skips the
-        stage.
-        """
+        """[jobs, stages]: the machines held at once; 0 at a skipped stage."""
         return self._grid(self.operations.size)
 
     @cached_property
@@ -282,9 +295,7 @@ class Shop:
 
     @cached_property
     def serial_work(self) -> int:
-        """Time enough to do everything one operation after another, on machines that
-        never stop.
-        """
+        """Time enough for one operation after another, on machines that never stop."""
         table = self.operations
         work = int(table.time.sum() + table.wait.clip(0).sum())
         for stage, times in self.machine_times.items():
@@ -311,6 +322,12 @@ class Shop:
         """The last operation of each job that this one has to wait for."""
         return [self.route(part)[-1] for part in self.after.get(job, ())]
 
+    def all_before(self, operation: int) -> list[int]:
+        """Its job's earlier operations, and the last of each of that job's parts."""
+        job = self.job_of(operation)
+        earlier = range(self.first_operation[job], operation)
+        return [*earlier, *self.last_of_parts(job)]
+
     def distinct_setups(self, stage: int) -> list[Setups]:
         by_identity = {id(each): each for each in self.setups.get(stage, ())}
         return list(by_identity.values())
@@ -321,6 +338,6 @@ class Shop:
 
     def machine_name(self, stage: int, machine: int) -> str:
         names = self.machine_names[stage]
-        return (
-            names[machine] if names and 0 <= machine < len(names) else str(machine + 1)
-        )
+        if names and 0 <= machine < len(names):
+            return names[machine]
+        return str(machine + 1)

@@ -7,21 +7,16 @@ from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
 from jaxffs.shop.shifting import shift_right
 
-USUAL_SETUP_BIAS = (
-    3  # in the choice of a machine, a tick of setup counts as this many more
-)
+# In the choice of a machine, a tick of setup counts as this many more.
+USUAL_SETUP_BIAS = 3
+OF_PLAIN_TASKS = {"parallel machines", "multiprocessor tasks"}
 
 
 def plain_schedule(problem: Problem) -> Schedule:
-    """The old plan shifted right, or else the default order on the first free
-    machines.
-    """
+    """The old plan shifted right, or the default order on the first free machines."""
     if problem.old_plan:
         return shift_right(problem, problem.old_plan)
-    if problem.shop.features - {"release dates"} == {
-        "parallel machines",
-        "multiprocessor tasks",
-    }:
+    if problem.shop.features - {"release dates"} == OF_PLAIN_TASKS:
         return plain.first_free_tasks(problem.shop, [default_order(problem)])
     return follow_order(problem, default_order(problem))
 

@@ -1,5 +1,7 @@
-"""The state of a shop behind the operations placed so far, and the host's placing of
-one more.
+"""The state of a shop behind the operations placed so far, and how to place one more.
+
+This is the host's way to build a plan, for first plans and repairs. An operation
+always goes behind the work that its machines already have.
 """
 
 import heapq
@@ -14,7 +16,7 @@ from jaxffs.shop.calendar import NEVER, Breaks
 from jaxffs.shop.errors import InputError, quoted
 from jaxffs.shop.exact import NO_FAMILY, NO_LIMIT, NO_RECIPE, UNABLE
 from jaxffs.shop.problem import Holding, Problem
-from jaxffs.shop.schedule import Row, by_operation, in_time_order
+from jaxffs.shop.schedule import Row, by_operation, in_time_order, row_of
 
 MOST_TRIED = 8  # machines beyond an operation's own, at a stage with many
 MOST_RETRIES = 2000
@@ -27,6 +29,11 @@ class _Option(NamedTuple):
     duration: int
     surcharge: int  # what its setup counts for in the choice
     load: tuple[int, int] | None  # the start and end of one that the operation may join
+
+    def span_from(self, ready: int) -> tuple[int, int]:
+        if self.load and ready <= self.load[0]:
+            return self.load
+        return self.breaks.fit(max(ready, self.free), self.duration)
 
 
 class _Load(NamedTuple):
@@ -51,11 +58,14 @@ class Frontier:
     """It begins behind the operations that the problem has settled."""
 
     def __init__(self, problem: Problem) -> None:
-        shop = self.shop = problem.shop
+        shop = problem.shop
+        counts = shop.machines.tolist()
+        self.shop = shop
         self.problem = problem
         self.calendar = problem.calendar
-        self.free = [np.zeros(count, np.int64) for count in shop.machines.tolist()]
-        self.family = [[NO_FAMILY] * count for count in shop.machines.tolist()]
+        # By stage, and then by machine.
+        self.free = [np.zeros(count, np.int64) for count in counts]
+        self.family = [[NO_FAMILY] * count for count in counts]
         self.first_setups = {
             stage: [each.first for each in listed]
             for stage, listed in shop.setups.items()
@@ -63,14 +73,12 @@ class Frontier:
         self._loads: dict[tuple[int, int], _Load] = {}  # by stage and machine
         needed = itertools.chain(*shop.needs.values(), *shop.setup_needs.values())
         users = np.bincount(np.fromiter(needed, int), minlength=len(shop.resources))
-        self.resource_free = [
-            [0] * count for count in np.minimum(shop.resource_counts, users)
-        ]
+        copies = np.minimum(shop.resource_counts, users)
+        self.resource_free = [[0] * count for count in copies]
         self.ready: list[int] = np.maximum(shop.release, problem.now).tolist()  # by job
         self.open = np.ones(shop.operation_count, bool)
-        self.holding: dict[
-            int, Row
-        ] = {}  # by job: the operation whose machines it blocks
+        # By job: the operation whose machines it blocks.
+        self.holding: dict[int, Row] = {}
         self.rows: list[Row] = []
         self._enter_settled_work(problem)
 
@@ -79,21 +87,21 @@ class Frontier:
             self.commit(row)
         for stage in self.shop.setups:
             self.free[stage] = np.maximum(self.free[stage], problem.now)
-        for (stage, machine), left in (
-            problem.replan.changeovers.items() if problem.replan else ()
-        ):
-            self.family[stage][machine], self.first_setups[stage][machine] = (
-                NO_FAMILY,
-                left,
-            )
+        changeovers = problem.replan.changeovers if problem.replan else {}
+        for (stage, machine), left in changeovers.items():
+            self.family[stage][machine] = NO_FAMILY
+            self.first_setups[stage][machine] = left
         begun = by_operation(problem.begun)
         for row in in_time_order(problem.settled):
             if row.operation not in begun:
                 self.commit(row)
 
+    def open_route(self, job: int) -> list[int]:
+        return [at for at in self.shop.route(job) if self.open[at]]
+
     def commit(self, row: Row) -> None:
         shop = self.shop
-        table = self.shop.operations
+        table = shop.operations
         self.rows.append(row)
         self.open[row.operation] = False
         may_go_on = row.end + int(table.wait[row.operation])
@@ -102,8 +110,9 @@ class Frontier:
         for machine in row.machines:
             free[machine] = max(free[machine], row.end)
             self.family[row.stage][machine] = int(shop.family[row.job])
-        for holding in self.problem.holdings(row) if self.resource_free else ():
-            self._take(holding)
+        if self.resource_free:
+            for holding in self.problem.holdings(row):
+                self._take(holding)
         if shop.recipe[row.operation] != NO_RECIPE:
             self._load(row)
         if held := self.holding.pop(row.job, None):
@@ -118,20 +127,17 @@ class Frontier:
         The others can then serve sooner.
         """
         copies = self.resource_free[holding.resource]
-        free = max(
-            (each for each in copies if each <= holding.start), default=min(copies)
-        )
+        free_in_time = (each for each in copies if each <= holding.start)
+        free = max(free_in_time, default=min(copies))
         copies[copies.index(free)] = max(free, holding.end)
 
     def _load(self, row: Row) -> None:
         oven = row.stage, row.machines[0]
         last = self._loads.get(oven)
-        room = (
-            last.room
-            if last and last.start == row.start
-            else self.shop.capacity[row.stage]
-        )
-        self._loads[oven] = _Load(*row.span, self.shop.recipe[row.operation], room - 1)
+        joins = last and last.start == row.start
+        room = last.room if last and joins else self.shop.capacity[row.stage]
+        recipe = self.shop.recipe[row.operation]
+        self._loads[oven] = _Load(row.start, row.end, recipe, room - 1)
 
     def _load_to_join(
         self,
@@ -140,8 +146,9 @@ class Frontier:
         machine: int,
     ) -> tuple[int, int] | None:
         last = self._loads.get((stage, machine))
-        has_room = last and last.room > 0 and last.recipe == self.shop.recipe[operation]
-        return (last.start, last.end) if last and has_room else None
+        if last and last.room > 0 and last.recipe == self.shop.recipe[operation]:
+            return last.start, last.end
+        return None
 
     def setup(self, stage: int, machine: int, job: int) -> int:
         if stage not in self.first_setups:
@@ -154,7 +161,7 @@ class Frontier:
 
     def earliest(self, operation: int) -> int:
         """The first start that its job, that job's parts, and its resources allow."""
-        job = int(self.shop.operations.job[operation])
+        job = self.shop.job_of(operation)
         parts = (self.ready[part] for part in self.shop.after.get(job, ()))
         earliest = max((self.ready[job], *parts))
         if not self.resource_free:
@@ -173,25 +180,23 @@ class Frontier:
         machines: Sequence[int],
         setup_bias: int,
     ) -> list[_Option]:
-        table = self.shop.operations
+        job = self.shop.job_of(operation)
+        stage = self.shop.stage_of(operation)
+        time = self.shop.operations.time[operation]
+        own_times = self.shop.own_times(operation)
         options = []
-        job = int(table.job[operation])
-        stage = int(table.stage[operation])
-        times = self.shop.machine_times.get(stage)
-        own_times = None if times is None else times[self.shop.visit[operation]]
         for machine in machines:
-            duration = int(
-                table.time[operation] if own_times is None else own_times[machine]
-            )
-            if duration != UNABLE:
-                breaks = self.calendar.breaks(stage, machine)
-                free = int(self.free[stage][machine])
-                if setup := self.setup(stage, machine, job):
-                    free = breaks.fit(free, setup, may_pause=True)[1]
-                load = self._load_to_join(operation, stage, machine)
-                options.append(
-                    _Option(machine, breaks, free, duration, setup_bias * setup, load)
-                )
+            duration = int(time if own_times is None else own_times[machine])
+            if duration == UNABLE:
+                continue
+            breaks = self.calendar.breaks(stage, machine)
+            free = int(self.free[stage][machine])
+            setup = self.setup(stage, machine, job)
+            if setup:
+                free = breaks.end_of(free, setup)
+            surcharge = setup_bias * setup
+            load = self._load_to_join(operation, stage, machine)
+            options.append(_Option(machine, breaks, free, duration, surcharge, load))
         return options
 
     def _place_among(
@@ -200,37 +205,36 @@ class Frontier:
         ready: int,
         options: list[_Option],
     ) -> Row | None:
-        table = self.shop.operations
-        size = int(table.size[operation])
-        for _ in range(MOST_RETRIES if len(options) >= size else 0):
+        size = int(self.shop.operations.size[operation])
+        if len(options) < size:
+            return None
+        for _ in range(MOST_RETRIES):
             fits = []
-            for machine, breaks, free, duration, surcharge, load in options:
-                joins = load and ready <= load[0]
-                start, end = (
-                    load if load and joins else breaks.fit(max(ready, free), duration)
-                )
-                fits.append(_Fit(end + surcharge * (size == 1), start, end, machine))
+            for option in options:
+                start, end = option.span_from(ready)
+                merit = end + option.surcharge if size == 1 else end
+                fits.append(_Fit(merit, start, end, option.machine))
             best = heapq.nsmallest(size, fits)
             if best[-1].end > limits.TICKS:
                 break
+
             # Machines that are held together must start and end together.
-            if len({(fit.start, fit.end) for fit in best}) == 1:
-                job = int(table.job[operation])
-                stage = int(table.stage[operation])
+            spans = {(fit.start, fit.end) for fit in best}
+            if len(spans) == 1:
                 machines = sorted(fit.machine for fit in best)
-                return Row(operation, job, stage, machines, best[0].start, best[0].end)
-            latest = max(fit.start for fit in best)
-            ready = latest if latest > ready else max(fit.end for fit in best)
+                return row_of(self.shop, operation, machines, *spans.pop())
+            last_start = max(fit.start for fit in best)
+            last_end = max(fit.end for fit in best)
+            ready = last_start if last_start > ready else last_end
         return None
 
     def _likely_machines(self, operation: int, ready: int, count: int) -> list[int]:
-        stage = int(self.shop.operations.stage[operation])
-        times = self.shop.machine_times.get(stage)
-        own_times = 0 if times is None else times[self.shop.visit[operation]]
-        ends = np.where(
-            own_times == UNABLE, NEVER, np.maximum(self.free[stage], ready) + own_times
-        )
-        return list(np.argpartition(ends, count)[:count].tolist())
+        """Those on which it would end first, were there no setups or breaks."""
+        ends = np.maximum(self.free[self.shop.stage_of(operation)], ready)
+        own_times = self.shop.own_times(operation)
+        if own_times is not None:
+            ends = np.where(own_times == UNABLE, NEVER, ends + own_times)
+        return np.argpartition(ends, count)[:count].tolist()
 
     def place(
         self,
@@ -239,9 +243,7 @@ class Frontier:
         machines: list[int] | None = None,
         setup_bias: int = 0,
     ) -> Row:
-        """On the given machines, or on those with the least end + `setup_bias` ×
-        setup.
-        """
+        """On `machines`, or on those with the least end + `setup_bias` × setup."""
         table = self.shop.operations
         ready = max(ready, self.earliest(operation))
         count = len(self.free[table.stage[operation]])
@@ -271,11 +273,13 @@ class Frontier:
             rows = []
             ready = 0
             for operation in chain:
-                rows.append(place(operation, max(ready, not_before[operation])))
-                # They do not see each other's machines and resources, so they must not
-                # overlap.
-                ready = rows[-1].end + max(0, int(table.wait[operation]))
-            delay, is_settled = 0, True
+                # They do not see each other's machines and resources, so they must
+                # not overlap.
+                row = place(operation, max(ready, not_before[operation]))
+                ready = row.end + max(0, int(table.wait[operation]))
+                rows.append(row)
+            delay = 0
+            is_settled = True
             for later, earlier in itertools.pairwise(reversed(rows)):
                 most = table.max_wait[earlier.operation]
                 excess = later.start + delay - earlier.end - most
@@ -289,11 +293,12 @@ class Frontier:
 
     def never_fits(self, operation: int) -> InputError:
         shop = self.shop
-        table = self.shop.operations
-        job = shop.jobs[table.job[operation]]
-        stage = shop.stages[table.stage[operation]]
-        rule = " without waiting" * shop.no_wait
-        if not shop.no_wait and table.max_wait[operation] != NO_LIMIT:
+        job = shop.jobs[shop.job_of(operation)]
+        stage = shop.stages[shop.stage_of(operation)]
+        rule = ""
+        if shop.no_wait:
+            rule = " without waiting"
+        elif shop.operations.max_wait[operation] != NO_LIMIT:
             rule = " within its longest waits"
         return InputError(
             f"job {quoted(job)}, stage {quoted(stage)}: it never fits between the "

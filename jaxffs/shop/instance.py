@@ -33,56 +33,29 @@ class Instance:
         release: ArrayLike | None = None,
         due: ArrayLike | Sequence[Number | None] | None = None,
     ) -> None:
-        if hasattr(times, "columns"):
-            raise InputError(
-                "A data frame has names as well as times. Give it to jaxffs.read "
-                "instead."
-            )
-        if len(shape := getattr(times, "shape", ())) == 2:
-            limits.check_size(*shape)
-        rows = spec.builtin(times)
-        if not (
-            isinstance(rows, list)
-            and rows
-            and all(isinstance(row, list) for row in rows)
-        ):
-            raise InputError(
-                "Times must be a table: a row for each job, with an entry for each "
-                "stage."
-            )
+        rows = _rows_of(times)
         jobs = [{"times": row} for row in rows]
-        for key, column in {"sizes": sizes, "release": release, "due": due}.items():
-            if column is not None:
-                if not isinstance(values := spec.builtin(column), list) or len(
-                    values
-                ) != len(jobs):
-                    raise InputError(
-                        f"Give `{key}` one entry for each of the {len(jobs)} jobs."
-                    )
-                for job, value in zip(jobs, values):
-                    job[key] = value
+        _add_column(jobs, "sizes", sizes)
+        _add_column(jobs, "release", release)
+        _add_column(jobs, "due", due)
         counts = [1] * len(rows[0]) if machines is None else spec.builtin(machines)
         if not isinstance(counts, list):
             raise InputError(
                 "Give `machines` one entry for each stage, such as [3, 3, 2]."
             )
         stages = [{"machines": count} for count in counts]
-        self.spec = spec.parse(
-            {"name": name, "no_wait": no_wait, "stages": stages, "jobs": jobs},
-            spec.Given,
-        )
+        data = {"name": name, "no_wait": no_wait, "stages": stages, "jobs": jobs}
+        self.spec = spec.parse(data, spec.Given)
         self.shop = _exact(self.spec, 0)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        return instance_of(spec.parse(spec.builtin(dict(data)), spec.Given), kind=cls)
+        given = spec.parse(spec.builtin(dict(data)), spec.Given)
+        return instance_of(given, kind=cls)
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "format": spec.FORMAT,
-            "name": self.name,
-            "no_wait": self.no_wait,
-        } | msgspec.to_builtins(self.spec)
+        always = {"format": spec.FORMAT, "name": self.name, "no_wait": self.no_wait}
+        return always | msgspec.to_builtins(self.spec)
 
     @property
     def name(self) -> str:
@@ -109,9 +82,7 @@ class Instance:
 
     @property
     def times(self) -> list[list[Any]]:
-        """A copy of the times as they were given: by stage, or for a job with steps by
-        step.
-        """
+        """A copy of the times as they were given: by stage, or by a job's steps."""
         rows = (
             job.times or [step.time for step in job.steps or ()]
             for job in self.spec.jobs
@@ -119,9 +90,9 @@ class Instance:
         return list(map(spec.builtin, rows))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Instance) and _without_notes(
-            self.spec
-        ) == _without_notes(other.spec)
+        if not isinstance(other, Instance):
+            return False
+        return _without_notes(self.spec) == _without_notes(other.spec)
 
     def __hash__(self) -> int:
         return hash((self.name, self.jobs, self.machines))
@@ -131,14 +102,36 @@ class Instance:
         return f"<Instance {self.name!r}: {size}>"
 
 
+def _rows_of(times: Any) -> list[list[Any]]:
+    if hasattr(times, "columns"):
+        raise InputError(
+            "A data frame has names as well as times. Give it to jaxffs.read instead."
+        )
+    shape = getattr(times, "shape", ())
+    if len(shape) == 2:
+        limits.check_size(*shape)
+    rows = spec.builtin(times)
+    has_rows = isinstance(rows, list) and rows
+    if not (has_rows and all(isinstance(row, list) for row in rows)):
+        raise InputError(
+            "Times must be a table: a row for each job, with an entry for each stage."
+        )
+    return rows
+
+
+def _add_column(jobs: list[dict[str, Any]], key: str, column: Any) -> None:
+    if column is None:
+        return
+    values = spec.builtin(column)
+    if not isinstance(values, list) or len(values) != len(jobs):
+        raise InputError(f"Give `{key}` one entry for each of the {len(jobs)} jobs.")
+    for job, value in zip(jobs, values):
+        job[key] = value
+
+
 def _without_notes(given: spec.Given) -> spec.Given:
-    return msgspec.structs.replace(
-        given,
-        jobs=[
-            msgspec.structs.replace(job, notes={}) if job.notes else job
-            for job in given.jobs
-        ],
-    )
+    jobs = [job._replace(notes={}) if job.notes else job for job in given.jobs]
+    return given._replace(jobs=jobs)
 
 
 def _exact(
@@ -147,9 +140,10 @@ def _exact(
     changing_over: frozenset[str] = frozenset(),
 ) -> Shop:
     limits.check_size(len(given.jobs), len(given.stages))
-    for items in (given.jobs, given.stages):
-        for number, item in enumerate(items, 1):
-            item.name = str(number if item.name is None else item.name)  # type: ignore[attr-defined]
+    for number, job in enumerate(given.jobs, 1):
+        job.name = str(number if job.name is None else job.name)
+    for number, stage in enumerate(given.stages, 1):
+        stage.name = str(number if stage.name is None else stage.name)
     return scale(given, decimals, changing_over)
 
 
@@ -172,14 +166,11 @@ def revised(
     changing_over: Any = frozenset(),
     **changes: Any,
 ) -> Instance:
-    """A copy with other top-level fields, finer ticks, or more stages with a setup
-    under way.
-    """
+    """A copy with other top-level fields, finer ticks, or more setups under way."""
     shop = instance.shop
     has_setups = {shop.stages[stage] for stage in shop.setups}
     if not changes and decimals <= shop.decimals and changing_over <= has_setups:
         return instance
-    given = msgspec.structs.replace(instance.spec, **changes)
-    return instance_of(
-        given, max(decimals, shop.decimals), changing_over | shop.changing_over
-    )
+    given = instance.spec._replace(**changes)
+    decimals = max(decimals, shop.decimals)
+    return instance_of(given, decimals, changing_over | shop.changing_over)

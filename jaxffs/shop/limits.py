@@ -21,6 +21,7 @@ WORKBOOK_ROWS = 1_000_000
 CHART_BARS = 200_000
 SWARM_KEYS = 200_000_000
 STUDY_RUNS = 100_000_000
+LARGEST_SHOWN = 1e18  # a message spells out no number above it
 
 
 def at_most(
@@ -30,7 +31,7 @@ def at_most(
     remedy: str = "Split the shop into smaller ones.",
 ) -> None:
     if value > limit:
-        shown = f"{float(value):,.0f}" if value < 1e18 else "Too many"
+        shown = f"{float(value):,.0f}" if value < LARGEST_SHOWN else "Too many"
         raise InputError(f"{shown} {what} is past the limit of {limit:,}. {remedy}")
 
 

@@ -18,9 +18,7 @@ LONGEST_EARLINESS = 4 * limits.TICKS  # keeps that of a job without a due date f
 
 
 class Outcome(NamedTuple):
-    """What a schedule comes to, in the shop's own time unit, with the jobs in the
-    shop's order.
-    """
+    """What a schedule comes to, in the shop's own time unit and order of jobs."""
 
     end: Any  # [..., jobs], as are the next five
     release: Any
@@ -40,8 +38,13 @@ def flow_time(outcome: Outcome) -> Any:
     return (outcome.end - outcome.release).clip(0).sum(axis=-1)
 
 
+def _time_late(outcome: Outcome) -> Any:
+    return (outcome.end - outcome.due).clip(0)
+
+
 def tardiness(outcome: Outcome) -> Any:
-    return (outcome.tardiness_weight * (outcome.end - outcome.due).clip(0)).sum(axis=-1)
+    costs = outcome.tardiness_weight * _time_late(outcome)
+    return costs.sum(axis=-1)
 
 
 def earliness(outcome: Outcome) -> Any:
@@ -50,11 +53,12 @@ def earliness(outcome: Outcome) -> Any:
 
 
 def late_jobs(outcome: Outcome) -> Any:
-    return (outcome.tardiness_weight * (outcome.end > outcome.due)).sum(axis=-1)
+    is_late = outcome.end > outcome.due
+    return (outcome.tardiness_weight * is_late).sum(axis=-1)
 
 
 def max_tardiness(outcome: Outcome) -> Any:
-    return (outcome.end - outcome.due).clip(0).max(axis=-1)
+    return _time_late(outcome).max(axis=-1)
 
 
 MEASURES: dict[str, Callable[[Outcome], Any]] = {
@@ -80,10 +84,9 @@ def setup_time(shop: Shop, schedule: Schedule) -> int:
     families = shop.family[schedule.job[row]]
     turns = np.stack([stages, machines, families], axis=1)[in_turn]
     total = 0
-    set_up_for = dict[tuple[int, int], int]()
+    set_up_for: dict[tuple[int, int], int] = {}
     for stage, machine, family in turns.tolist():
-        if stage in shop.setups:
-            before = set_up_for.get((stage, machine), NO_FAMILY)
-            total += shop.setups[stage][machine].time(before, family)
-            set_up_for[stage, machine] = family
+        before = set_up_for.get((stage, machine), NO_FAMILY)
+        total += shop.setup_time(stage, machine, before, family)
+        set_up_for[stage, machine] = family
     return total

@@ -14,6 +14,10 @@ Number = int | float
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
+HUGE = 1e300  # near the largest float
+# It forgives binary noise such as 0.30000000000000004, and nothing that was typed.
+RELATIVE_NOISE = 1e-14
+
 
 def floats(values: ArrayLike, place: Callable[..., str]) -> Floats:
     try:
@@ -23,7 +27,7 @@ def floats(values: ArrayLike, place: Callable[..., str]) -> Floats:
         index = next(
             at
             for at, value in np.ndenumerate(objects)
-            if value is not None and abs(value) > 1e300
+            if value is not None and abs(value) > HUGE
         )
         raise InputError(
             f"{place(*index)}: the number is too large. Use a coarser unit."
@@ -53,10 +57,7 @@ def decimals_of(
     )
     for decimals in range(limits.DECIMALS + 1):
         scaled = values * 10**decimals
-        # The tolerance forgives binary noise such as 0.30000000000000004, and nothing
-        # that was
-        # typed.
-        inexact = np.abs(scaled - np.rint(scaled)) > np.abs(scaled) * 1e-14
+        inexact = np.abs(scaled - np.rint(scaled)) > np.abs(scaled) * RELATIVE_NOISE
         if not inexact.any():
             return decimals
     refuse(
@@ -68,11 +69,15 @@ def decimals_of(
 
 
 def to_ticks(values: ArrayLike, decimals: int) -> Ints:
-    return np.rint(np.asarray(values, dtype=np.float64) * 10**decimals).astype(np.int64)
+    scaled = np.asarray(values, dtype=np.float64) * 10**decimals
+    return np.rint(scaled).astype(np.int64)
 
 
 def exact(value: Number) -> Fraction:
-    return Fraction(f"{value:.15g}") if isinstance(value, float) else Fraction(value)
+    """A float stands for the decimals that it prints as."""
+    if isinstance(value, float):
+        return Fraction(f"{value:.15g}")
+    return Fraction(value)
 
 
 def plain(value: Fraction) -> Number:
@@ -101,11 +106,11 @@ class Scaler:
         array = floats(values, place)
         given = array
         if np.isnan(array).any():
-            given = np.where(np.equal(np.array(values, dtype=object), None), 0, array)  # type: ignore[call-overload]
+            objects: Any = np.array(values, dtype=object)
+            given = np.where(objects == np.array(None), 0, array)
         self.decimals = max(self.decimals, decimals_of(given, place, signed))
         return array
 
-    def ticks(self, array: NDArray[np.float64], missing: int = 0) -> Ints:
-        return np.where(
-            np.isnan(array), missing, to_ticks(np.nan_to_num(array), self.decimals)
-        )
+    def ticks(self, array: Floats, missing: int = 0) -> Ints:
+        ticks = to_ticks(np.nan_to_num(array), self.decimals)
+        return np.where(np.isnan(array), missing, ticks)

@@ -1,6 +1,4 @@
-"""An objective's name, such as "makespan" or "tardiness=1,setup-time=0.5", and its
-weights.
-"""
+"""Objectives by name, such as "makespan" or "tardiness=1,setup-time=0.5"."""
 
 import functools
 import math
@@ -38,10 +36,10 @@ def _terms(objective: str | Mapping[str, Any]) -> dict[str, Fraction]:
     if isinstance(objective, Mapping):
         pairs = list(objective.items())
     else:
-        split = (term.partition("=") for term in objective.split(","))
-        pairs = [
-            (name.strip(), weight if equals else 1) for name, equals, weight in split
-        ]
+        pairs = []
+        for term in objective.split(","):
+            name, equals, weight = term.partition("=")
+            pairs.append((name.strip(), weight if equals else 1))
     terms: dict[str, Fraction] = {}
     for name, weight in pairs:
         if choice("objective", name, OBJECTIVES) in terms:

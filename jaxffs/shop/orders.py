@@ -1,5 +1,8 @@
 """First job orders."""
 
+import math
+from itertools import product
+
 import numpy as np
 
 from jaxffs.shop import limits
@@ -9,7 +12,9 @@ from jaxffs.shop.numbers import Ints
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import machine_order
 
-MOST_TOURED = 500
+MOST_TOURED = 500  # families
+JOBS_IN_RUN = 4  # of one family, in a usual window
+SPAN_IN_LOADS = 1.3  # a guess at the makespan, over the busiest stage's work
 WINDOW_SCALES = (0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 3)  # of the usual number of windows
 
 
@@ -39,15 +44,17 @@ def default_order(problem: Problem) -> Ints:
         return np.argsort(_needed_by(shop), kind="stable")
     if "flow-time" in problem.weights:
         return np.argsort(shop.release + shop.times.sum(axis=1), kind="stable")
-    slope = np.arange(len(shop.machines)) * 2 - (len(shop.machines) - 1)
+    stages = len(shop.machines)
+    slope = np.arange(stages) * 2 - (stages - 1)
     return np.lexsort((-(shop.times @ slope), shop.release))
 
 
 def usual_windows(shop: Shop) -> int:
-    """Windows that hold about four jobs of a family; 0 where families do not repeat."""
+    """Windows that hold a run of each family; 0 where families do not repeat."""
     if not shop.setups or len(shop.families) == len(shop.jobs):
         return 0
-    return max(1, round(len(shop.jobs) / len(shop.families) / 4))
+    jobs_in_family = len(shop.jobs) / len(shop.families)
+    return max(1, round(jobs_in_family / JOBS_IN_RUN))
 
 
 def family_tour(shop: Shop) -> Ints:
@@ -70,43 +77,42 @@ def grouped_order(
     tour: Ints | None = None,
     stagger: bool = True,
 ) -> Ints:
-    """Cuts the default order into `windows`, and keeps each family together within
-    each, behind its releases.
+    """Cuts the default order into `windows`, and keeps each family together in each.
 
-    With `stagger`, each family's windows begin at its turn in the tour, so that none
-    waits for a whole round.
+    No job goes into a window before its release. With `stagger`, each family's windows
+    begin at its turn in the tour, so that none waits for a whole round.
     """
     shop = problem.shop
-    order = default_order(problem)
-    turn = (family_tour(shop) if tour is None else tour)[shop.family] / len(
-        shop.families
-    )
-    urgency = np.argsort(order) / len(order)
-    loads = (shop.times.sum(axis=0) / shop.machines).max()
-    released = np.minimum(shop.release / max(1.3 * loads, shop.release.max(), 1), 1)
-    if not _aims_at_due_dates(problem):
-        urgency = released if shop.release.any() else urgency
-    window = np.maximum(
-        np.floor(urgency * windows - turn * stagger).clip(0),
-        np.ceil(released * windows - turn),
-    )
-    return np.lexsort((np.argsort(order), window + turn))
+    if tour is None:
+        tour = family_tour(shop)
+    rank = np.argsort(default_order(problem))
+
+    # These are shares of a round, or of the whole plan.
+    turn = tour[shop.family] / len(shop.families)
+    urgency = rank / len(rank)
+    busiest = (shop.times.sum(axis=0) / shop.machines).max()
+    span = max(SPAN_IN_LOADS * busiest, shop.release.max(), 1)
+    released = np.minimum(shop.release / span, 1)
+    if shop.release.any() and not _aims_at_due_dates(problem):
+        urgency = released
+
+    wanted = np.floor(urgency * windows - turn * stagger).clip(0)
+    first_allowed = np.ceil(released * windows - turn)
+    window = np.maximum(wanted, first_allowed)
+    return np.lexsort((rank, window + turn))
 
 
 def candidate_orders(problem: Problem, most: int) -> list[Ints]:
-    """Orders that group the families within windows of several lengths, then the
-    default one.
-    """
+    """Orders that group families in windows of several lengths, then the default."""
     windows = usual_windows(problem.shop)
     if not windows:
         return [default_order(problem)]
     tour = family_tour(problem.shop)
-    ways = [(scale, stagger) for scale in WINDOW_SCALES for stagger in (True, False)][
-        :-1
-    ]
-    chosen = ways[:: -(-len(ways) // (most - 1))]
-    grouped = [
-        grouped_order(problem, max(1, round(windows * scale)), tour, stagger)
-        for scale, stagger in chosen
-    ]
+    ways = list(product(WINDOW_SCALES, (True, False)))
+    del ways[-1]  # the default order takes its place
+    stride = math.ceil(len(ways) / (most - 1))
+    grouped = []
+    for scale, stagger in ways[::stride]:
+        scaled = max(1, round(windows * scale))
+        grouped.append(grouped_order(problem, scaled, tour, stagger))
     return [*grouped, default_order(problem)]

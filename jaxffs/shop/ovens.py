@@ -25,9 +25,8 @@ def load_families(given: spec.Given, setup_family: Ints | None) -> Ints:
     Those without a family may share a load, unless an oven's setups tell them apart.
     """
     ovens = (stage for stage in given.stages if stage.capacity > 1)
-    if setup_family is not None and any(
-        stage.setups or stage.machine_setups for stage in ovens
-    ):
+    has_setups = any(oven.setups or oven.machine_setups for oven in ovens)
+    if setup_family is not None and has_setups:
         return setup_family
     known: dict[str | None, int] = {}
     return np.array([known.setdefault(job.family, len(known)) for job in given.jobs])
@@ -45,8 +44,9 @@ def refuse_unsupported_ovens(shop: Shop) -> None:
                 each.between.diagonal().any() for each in shop.distinct_setups(stage)
             ),
         }
-        for name in (name for name, is_there in clashes.items() if is_there):
-            raise InputError(
-                f"stage {quoted(shop.stages[stage])}: a capacity above 1 cannot be "
-                f"combined with {name} there. Drop one of the two."
-            )
+        for name, is_there in clashes.items():
+            if is_there:
+                raise InputError(
+                    f"stage {quoted(shop.stages[stage])}: a capacity above 1 cannot be "
+                    f"combined with {name} there. Drop one of the two."
+                )

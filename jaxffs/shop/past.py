@@ -1,6 +1,4 @@
-"""What has happened by the time of a replan, besides the operations that began as
-planned.
-"""
+"""What has happened by the time of a replan: setups under way, and reported work."""
 
 from collections.abc import Sequence
 
@@ -8,10 +6,10 @@ import numpy as np
 
 from jaxffs.shop import spec
 from jaxffs.shop.errors import InputError, note, quoted
-from jaxffs.shop.exact import NO_FAMILY
+from jaxffs.shop.exact import NO_FAMILY, Shop
 from jaxffs.shop.numbers import Ints
 from jaxffs.shop.problem import Problem
-from jaxffs.shop.schedule import Row, Schedule, by_operation, in_time_order
+from jaxffs.shop.schedule import Row, Schedule, by_operation, in_time_order, overlap
 from jaxffs.shop.work_lists import Booking, work_lists
 
 
@@ -21,20 +19,17 @@ def _setups_left(
     booking: Booking,
     done: Row | None,
 ) -> Ints | None:
-    """What each family still needs on the machine of `booking`; None if no setup is
-    under way.
+    """What each family still needs on a machine; None if no setup is under way.
 
-    `booking` is the machine's next in the old plan, and `done` the last that it has
-    begun.
+    `booking` is the machine's next in the old plan, and `done` the last it has begun.
     """
     shop = new.shop
     finer = 10 ** (new.shop.decimals - old.shop.decimals)
     setups = shop.setups[booking.stage][booking.machine]
     coming = shop.family[booking.job]
     before = shop.family[done.job] if done else NO_FAMILY
-    left = np.array(
-        setups.first if before == NO_FAMILY else setups.between[before], np.int64
-    )
+    in_full = setups.first if before == NO_FAMILY else setups.between[before]
+    left = np.array(in_full, np.int64)
 
     from_last_replan = old.replan.changeovers.get(booking.place) if old.replan else None
     if done and done.start >= old.now * finer:
@@ -43,9 +38,11 @@ def _setups_left(
         left[: len(from_last_replan)] = from_last_replan * finer
 
     since = max(booking.setup_start * finer, done.end if done else 0)
-    if since >= new.now or not (booking.setup or booking.start * finer < new.now):
+    was_to_start = booking.start * finer < new.now
+    if since >= new.now or not (booking.setup or was_to_start):
         return None if from_last_replan is None else left
-    worked = new.now - since - new.calendar.breaks(*booking.place).lost(since, new.now)
+    breaks = new.calendar.breaks(*booking.place)
+    worked = new.now - since - breaks.lost(since, new.now)
     rest = max(0, left[coming] - worked) if booking.setup else 0
     left = np.maximum(left, setups.between[coming])
     left[coming] = rest
@@ -63,25 +60,27 @@ def begun_changeovers(
     setups from the two families. `new` has the jobs of `old` first.
     """
     shop = new.shop
+    if not shop.setups:
+        return []
     begun = by_operation(new.begun)
-    last_done = {
-        (row.stage, k): row for row in in_time_order(new.begun) for k in row.machines
-    }
+    last_done = {place: row for row in in_time_order(new.begun) for place in row.places}
     coming: dict[tuple[int, int], Booking] = {}
-    for booking in work_lists(old, plan) if shop.setups else ():
+    for booking in work_lists(old, plan):
         if booking.stage in shop.setups and booking.operation not in begun:
             coming.setdefault(booking.place, booking)
+
     changeovers = []
-    for (stage, machine), booking in coming.items():
+    for booking in coming.values():
         left = _setups_left(old, new, booking, last_done.get(booking.place))
-        if left is not None:
-            times = {
-                name: shop.time(time) for name, time in zip(shop.families, left) if time
-            }
-            name = shop.stages[stage]
-            changeovers.append(
-                spec.Changeover(stage=name, machine=machine + 1, left=times)
-            )
+        if left is None:
+            continue
+        by_family = zip(shop.families, left)
+        changeover = spec.Changeover(
+            stage=shop.stages[booking.stage],
+            machine=booking.machine + 1,
+            left={name: shop.time(time) for name, time in by_family if time},
+        )
+        changeovers.append(changeover)
     return changeovers
 
 
@@ -100,9 +99,9 @@ def _as_reported(problem: Problem, row: Row) -> Row | None:
         )
     if row.start < row.end:
         return row
-    breaks = problem.calendar.breaks(row.stage, *row.machines)
+    breaks = problem.breaks_of(row)
     worked = now - row.start - breaks.lost(row.start, now)
-    left = max(0, shop.durations(row.operation)[row.machines[0]] - worked)
+    left = max(0, problem.duration(row) - worked)
     resumes, end = breaks.fit(now, left)
     is_cut = resumes > now and any(firm for _, _, firm in breaks.within(now, resumes))
     if is_cut and problem.replan.record.interrupted != "resume":
@@ -112,13 +111,19 @@ def _as_reported(problem: Problem, row: Row) -> Row | None:
 
 def _clashes(row: Row, reported: Sequence[Row], is_oven: bool) -> bool:
     """Whether reported work had one of its machines at the time."""
-    overlapping = (
-        other for other in reported if other.start < row.end and row.start < other.end
-    )
-    rivals = (
-        other for other in overlapping if not (is_oven and other.span == row.span)
-    )
-    return any(set(other.machines) & set(row.machines) for other in rivals)
+    for other in reported:
+        shares_load = is_oven and other.span == row.span
+        is_rival = overlap(other.span, row.span) and not shares_load
+        if is_rival and set(other.machines) & set(row.machines):
+            return True
+    return False
+
+
+def _has_arrived(shop: Shop, row: Row, past: dict[int, Row]) -> bool:
+    """Whether all that comes before it had happened by its start."""
+    before = shop.all_before(row.operation)
+    ahead = (-shop.operations.wait[before]).clip(0).sum()  # by transfer batches
+    return all(at in past and past[at].end - ahead <= row.start for at in before)
 
 
 def actual_past(
@@ -126,19 +131,19 @@ def actual_past(
     new: Problem,
     reported: Sequence[spec.Operation],
 ) -> list[spec.Operation]:
-    """The reported operations, and those that were to begin by now and that nothing
-    contradicts.
-    """
+    """The reported operations, and the planned past that nothing contradicts."""
     assert new.replan
     shop = new.shop
     earlier = old.replan.record.actual if old.replan else []
     if not reported and not earlier:
         return []
     typed = Schedule.from_operations(shop, reported)
-    for stray in typed.strays:
-        raise InputError(f"{stray} Correct the actual times.")
+    if typed.strays:
+        raise InputError(f"{typed.strays[0]} Correct the actual times.")
     past = by_operation(Schedule.from_operations(shop, earlier).rows())
-    past |= by_operation(filter(None, (_as_reported(new, row) for row in typed.rows())))
+    for row in typed.rows():
+        if as_reported := _as_reported(new, row):
+            past[row.operation] = as_reported
 
     furthest: dict[int, int] = {}
     at_stage: dict[int, list[Row]] = {}
@@ -149,23 +154,19 @@ def actual_past(
     told = set(typed.operation.tolist())
     intact = by_operation(new.begun)
     assumed = 0
-    for row in sorted(
-        new.replan.previous.rows(),
-        key=lambda row: (row.start, shop.step[row.operation]),
-    ):
+    planned = new.replan.previous.rows()
+    planned.sort(key=lambda row: (row.start, shop.step[row.operation]))
+    for row in planned:
         if row.operation in past or row.operation in told:
             continue
-        before = [*range(shop.first_operation[row.job], row.operation)]
-        before += shop.last_of_parts(row.job)
-        ahead = (-shop.operations.wait[before]).clip(0).sum()
-        arrived = all(at in past and past[at].end - ahead <= row.start for at in before)
         is_oven = shop.capacity[row.stage] > 1
         has_room = not _clashes(row, at_stage.get(row.stage, ()), is_oven)
-        if row.operation < furthest.get(row.job, 0):
-            past[row.operation] = row._replace(
-                start=min(row.start, new.now), end=min(row.end, new.now)
-            )
-        elif row.operation in intact and arrived and has_room:
+        job_has_gone_on = row.operation < furthest.get(row.job, 0)
+        if job_has_gone_on:
+            start = min(row.start, new.now)
+            end = min(row.end, new.now)
+            past[row.operation] = row._replace(start=start, end=end)
+        elif row.operation in intact and has_room and _has_arrived(shop, row, past):
             past[row.operation] = intact[row.operation]
             assumed += 1
     if assumed and reported:

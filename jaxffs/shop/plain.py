@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.numbers import Ints
-from jaxffs.shop.schedule import NO_MACHINE, Schedule
+from jaxffs.shop.schedule import NO_MACHINE, Schedule, padded_machines
 
 
 def _schedule(shop: Shop, end: Ints, machine: Ints | None = None) -> Schedule:
@@ -16,6 +16,7 @@ def _schedule(shop: Shop, end: Ints, machine: Ints | None = None) -> Schedule:
 
 
 def line(shop: Shop, order: Ints) -> Schedule:
+    """One machine a stage, with all jobs in `order`."""
     end = np.zeros_like(shop.times)
     ready = shop.release.copy()
     for stage in np.flatnonzero(shop.sizes.any(axis=0)).tolist():
@@ -28,17 +29,25 @@ def line(shop: Shop, order: Ints) -> Schedule:
             setups = shop.setups[stage][0]
             busy[1:] += np.cumsum(setups.between[family[:-1], family[1:]])
             first = setups.first[family[0]]
-        idle = np.maximum(np.maximum.accumulate(ready[jobs] - (busy - times)), first)
-        end[jobs, stage] = ready[jobs] = busy + (idle[-1] if shop.no_idle else idle)
+        # The idle time so far is the most that any job so far has needed.
+        busy_before = busy - times
+        idle = np.maximum.accumulate(ready[jobs] - busy_before)
+        idle = np.maximum(idle, first)
+        if shop.no_idle:
+            idle = idle[-1]
+        ready[jobs] = busy + idle
+        end[jobs, stage] = ready[jobs]
     return _schedule(shop, end)
 
 
 def no_wait_line(shop: Shop, order: Ints) -> Schedule:
+    """Each job follows the one before by the least delay that keeps them apart."""
     end = np.empty_like(shop.times)
     leaves = np.cumsum(shop.times[order], axis=1)
     enters = leaves - shop.times[order]
     delays = (leaves[:-1] - enters[1:]).max(axis=1)
-    end[order] = leaves + np.concatenate([[0], np.cumsum(delays)])[:, None]
+    starts = np.concatenate([[0], np.cumsum(delays)])
+    end[order] = starts[:, None] + leaves
     return _schedule(shop, end)
 
 
@@ -52,16 +61,20 @@ def first_free(shop: Shop, sequences: Sequence[Ints] | Ints) -> Schedule:
     ready = shop.release.tolist()
     queue: list[int] = []
     for stage in range(len(shop.machines)):
-        queue = sequences[stage].tolist() if stage < len(sequences) else queue
+        if stage < len(sequences):
+            queue = sequences[stage].tolist()
         times = shop.times[:, stage].tolist()
         count = int(shop.machines[stage])
+        # A heap of the machines: when each is free, its last job, and its number.
         busy = [(0, -1, number) for number in range(count)]
         leaving = []
         for job in queue:
             free, _, number = busy[0]
             ready[job] = max(ready[job], free) + times[job]
             leaving.append(heapq.heapreplace(busy, (ready[job], job, number)))
-        _, jobs, numbers = zip(*(leaving + sorted(busy))[count:])
+        # The first to leave the heap were the machines' empty starts.
+        leaving += sorted(busy)
+        _, jobs, numbers = zip(*leaving[count:])
         queue = list(jobs)
         end[:, stage] = ready
         machine[queue, stage] = numbers
@@ -69,32 +82,29 @@ def first_free(shop: Shop, sequences: Sequence[Ints] | Ints) -> Schedule:
 
 
 def first_free_tasks(shop: Shop, sequences: Sequence[Ints] | Ints) -> Schedule:
-    """Like `first_free`, each multiprocessor task taking as many machines as it
-    needs.
-    """
+    """Like `first_free`, with each task taking as many machines as it needs."""
     end = np.empty_like(shop.times)
     ready = shop.release.tolist()
-    held = np.full((*end.shape, shop.sizes.max()), NO_MACHINE)
+    widest = shop.sizes.max()
+    held = np.full((*end.shape, widest), NO_MACHINE)
     sequence: list[int] = []
     for stage in range(len(shop.machines)):
-        sequence = (
-            sequences[stage].tolist()
-            if stage < len(sequences)
-            else sorted(sequence, key=ready.__getitem__)
-        )
+        if stage < len(sequences):
+            sequence = sequences[stage].tolist()
+        else:
+            sequence.sort(key=ready.__getitem__)
         times = shop.times[:, stage].tolist()
         sizes = shop.sizes[:, stage].tolist()
         busy = [(0, number) for number in range(shop.machines[stage])]
         numbers = []
         for job in sequence:
             taken = [heapq.heappop(busy) for _ in range(sizes[job])]
-            ready[job] = max(ready[job], taken[-1][0]) + times[job]
-            for _, number in taken:
+            all_free, _ = taken[-1]
+            ready[job] = max(ready[job], all_free) + times[job]
+            machines = sorted(number for _, number in taken)
+            for number in machines:
                 heapq.heappush(busy, (ready[job], number))
-            numbers.append(
-                sorted(number for _, number in taken)
-                + [NO_MACHINE] * (held.shape[2] - sizes[job])
-            )
+            numbers.append(padded_machines(machines, widest))
         end[:, stage] = ready
         held[sequence, stage] = numbers
     return Schedule.from_grid(shop, held, end - shop.times, end)

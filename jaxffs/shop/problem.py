@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from jaxffs.shop import spec
-from jaxffs.shop.calendar import Calendar
+from jaxffs.shop.calendar import Breaks, Calendar
 from jaxffs.shop.errors import InputError
 from jaxffs.shop.exact import NO_LIMIT, Shop
 from jaxffs.shop.instance import Instance
@@ -96,11 +96,8 @@ class Problem:
     uncertainty: Uncertainty | None = None
 
     def __post_init__(self) -> None:
-        if (
-            NEED_DUE_DATES & set(self.weights)
-            and self.aim
-            and not self.shop.has_due.any()
-        ):
+        needs_due_dates = self.aim and NEED_DUE_DATES & set(self.weights)
+        if needs_due_dates and not self.shop.has_due.any():
             raise InputError(
                 f"The objective {self.aim} needs due dates. Add them, or choose "
                 "another."
@@ -135,14 +132,12 @@ class Problem:
 
     @cached_property
     def features(self) -> frozenset[str]:
-        """Everything beyond the permutation makespan problem, under the names that
-        messages use.
-        """
+        """Everything beyond the permutation makespan problem, as messages name it."""
         extra = {"pinned work"} if self.kept else set()
-        if self.objective != "makespan":
-            extra.add(
-                "rescheduling" if self.replan else f"the {self.objective} objective"
-            )
+        if self.replan:
+            extra.add("rescheduling")
+        elif self.objective != "makespan":
+            extra.add(f"the {self.objective} objective")
         if self.uncertainty:
             extra.add("uncertain times")
         if not self.prices_ends:
@@ -151,9 +146,7 @@ class Problem:
 
     @property
     def prices_ends(self) -> bool:
-        """Whether `targets`, with the makespan and the deviation, are all of the
-        objective.
-        """
+        """Whether `targets`, the makespan and the deviation are all that counts."""
         of_jobs = set(self.weights) - {"makespan", "deviation"}
         is_priced = of_jobs == {"flow-time"} or of_jobs <= {"tardiness", "earliness"}
         has_windows = "earliness" in self.weights and self.shop.window.any()
@@ -172,16 +165,16 @@ class Problem:
         weights = {
             measure: (1 - stability) * weight for measure, weight in given.items()
         }
-        return weights | ({"deviation": stability} if self.replan else {})
+        if self.replan:
+            weights["deviation"] = stability
+        return weights
 
     def weight(self, measure: str) -> Fraction:
         return self.weights.get(measure, ZERO)
 
     @cached_property
     def due_dates(self) -> list[DueDate]:
-        """A replan without an objective lets a job without a date be due when it was to
-        end.
-        """
+        """In a replan without an objective, an undated job is due as it was planned."""
         shop = self.shop
         due = shop.due
         may_be_late = shop.has_due
@@ -191,13 +184,14 @@ class Problem:
             due = np.where(shop.has_due, due, planned)
             may_be_late = shop.has_due | (planned >= 0)
             may_be_early = may_be_late & (~shop.has_due | self.replan.record.earliness)
-        dates = zip(due.tolist(), shop.weights, may_be_early, may_be_late)
-        return [
-            DueDate(tick, early if counts_early else ZERO, late)
-            if counts
-            else DueDate(0, ZERO, ZERO)
-            for tick, (early, late), counts_early, counts in dates
-        ]
+        dates = []
+        for job, (early, late) in enumerate(shop.weights):
+            date = DueDate(0, ZERO, ZERO)
+            if may_be_late[job]:
+                early = early if may_be_early[job] else ZERO
+                date = DueDate(int(due[job]), early, late)
+            dates.append(date)
+        return dates
 
     @cached_property
     def targets(self) -> list[DueDate]:
@@ -219,9 +213,7 @@ class Problem:
     def _in_unit(self, ticks: Any) -> Any:
         """As Python's exact numbers."""
         whole = np.asarray(ticks).astype(object)
-        return (
-            whole * Fraction(1, 10**self.shop.decimals) if self.shop.decimals else whole
-        )
+        return whole * self.shop.tick if self.shop.decimals else whole
 
     @cached_property
     def _job_facts(self) -> Outcome:
@@ -257,22 +249,22 @@ class Problem:
             end=self._in_unit(ends.clip(0)),
             start=self._in_unit(starts.clip(0)),
             earliness_weight=np.where(ends >= 0, self._job_facts.earliness_weight, 0),
-            setup_time=Fraction(setups, 10**self.shop.decimals),
+            setup_time=setups * self.shop.tick,
         )
 
     def value(self, schedule: Schedule) -> Fraction:
         """Exactly, in the shop's own time unit."""
         if self.objective == "makespan":
-            return Fraction(schedule.makespan, 10**self.shop.decimals)
+            return schedule.makespan * self.shop.tick
         outcome = self.outcome(schedule)
         if self.function:
             in_floats = Outcome._make(np.asarray(each, np.float64) for each in outcome)
             return exact(float(self.function.on_host(in_floats)))
-        counted = [name for name in MEASURES if name in self.weights]
-        total = sum(
-            (self.weights[name] * MEASURES[name](outcome) for name in counted), ZERO
-        )
-        return total + self.weight("deviation") * self._deviation(schedule)
+        total = self.weight("deviation") * self._deviation(schedule)
+        for name, measure in MEASURES.items():
+            if name in self.weights:
+                total += self.weights[name] * measure(outcome)
+        return total
 
     def _deviation(self, schedule: Schedule) -> Fraction:
         """How far a replan's operations have moved, in time and between machines."""
@@ -280,16 +272,19 @@ class Problem:
             return ZERO
         by_station = self.replan.record.deviation == "station"
         reported = by_operation(self.replan.actual)
-        shift = moves = 0
+        shift = 0
+        moves = 0
         for old, new in self.counterparts(schedule):
-            if old.operation not in reported:
-                moved = old.machines != new.machines
-                moves += moved
-                in_full = moved and by_station
-                shift += (
-                    new.start + old.start if in_full else abs(new.start - old.start)
-                )
-        return Fraction(shift, 10**self.shop.decimals) + moves * self.replan.move_cost
+            if old.operation in reported:
+                continue
+            has_moved = old.machines != new.machines
+            moves += has_moved
+            if has_moved and by_station:
+                # It counts as leaving one machine, and as new on the other.
+                shift += new.start + old.start
+            else:
+                shift += abs(new.start - old.start)
+        return shift * self.shop.tick + moves * self.replan.move_cost
 
     def counterparts(self, schedule: Schedule) -> list[tuple[Row, Row]]:
         """Each operation of the old plan beside the same one in `schedule`."""
@@ -305,22 +300,24 @@ class Problem:
             return self.replan.previous
         return self.kept.plan if self.kept else None
 
+    def breaks_of(self, row: Row) -> Breaks:
+        """When any of its machines cannot work."""
+        return self.calendar.breaks(row.stage, *row.machines)
+
+    def duration(self, row: Row) -> int:
+        """Its working time on its machines."""
+        return self.shop.durations(row.operation)[row.machines[0]]
+
     def refitted(self, row: Row) -> tuple[int, int]:
-        """The operation's first start and end on the same machines, from the same start
-        on.
-        """
-        duration = self.shop.durations(row.operation)[row.machines[0]]
-        return self.calendar.breaks(row.stage, *row.machines).fit(row.start, duration)
+        """Its first start and end on the same machines, from the same start on."""
+        return self.breaks_of(row).fit(row.start, self.duration(row))
 
     def holdings(self, row: Row) -> list[Holding]:
-        """The resources that it holds: first those of its own setup, then those of its
-        work.
-        """
+        """The resources that it holds: those of its own setup, then of its work."""
         shop = self.shop
         set_up = row.start
         if own_setup := int(shop.operations.own_setup[row.operation]):
-            breaks = self.calendar.breaks(row.stage, *row.machines)
-            set_up = min(row.end, breaks.fit(row.start, own_setup, may_pause=True)[1])
+            set_up = min(row.end, self.breaks_of(row).end_of(row.start, own_setup))
         in_setup = shop.setup_needs.get(row.operation, ())
         at_work = shop.needs.get(row.operation, ())
         holdings = [Holding(resource, row.start, set_up) for resource in in_setup]
@@ -328,9 +325,7 @@ class Problem:
 
     @cached_property
     def begun(self) -> list[Row]:
-        """The operations that replanning must leave alone, with resumed ones at their
-        new end.
-        """
+        """The operations that a replan leaves alone. Resumed ones have a new end."""
         if self.replan is None:
             return []
         if self.replan.is_reported:
@@ -345,18 +340,14 @@ class Problem:
         return list(begun.values())
 
     def _has_its_pieces(self, row: Row, begun: dict[int, Row]) -> bool:
-        """Work that began on a transfer batch starts again if the step that feeds it is
-        held up.
-        """
+        """Work on a transfer batch starts again if the step that feeds it is late."""
         wait = self.shop.operations.wait[row.operation - 1]
         feeder = begun.get(row.operation - 1)
         return bool(wait >= 0 or (feeder and feeder.end + wait <= row.start))
 
     @cached_property
     def settled(self) -> list[Row]:
-        """`begun`, the frozen operations, and those that a longest wait ties to
-        either.
-        """
+        """`begun`, the frozen operations, and those that a longest wait ties on."""
         if self.old_plan is None:
             return []
         shop = self.shop
@@ -366,11 +357,10 @@ class Problem:
             frozen = (row for row in rows if self.now <= row.start < self.kept.until)
             settled = by_operation(frozen) | settled
         running = {row.job for row in settled.values() if not shop.may_wait[row.job]}
+        max_wait = shop.operations.max_wait
         for row in rows:
             earlier = row.operation - 1
-            is_tied = (
-                earlier in settled and shop.operations.max_wait[earlier] != NO_LIMIT
-            )
+            is_tied = earlier in settled and max_wait[earlier] != NO_LIMIT
             if is_tied or (shop.no_wait and row.job in running):
                 settled.setdefault(row.operation, row)
         return list(settled.values())

@@ -1,12 +1,9 @@
-"""Builds the problem of replanning: the changed shop, and what of the old plan has
-already happened.
-"""
+"""Builds the problem of a replan: the changed shop, and what has already happened."""
 
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-
-import msgspec
+from typing import Any
 
 from jaxffs.shop import spec
 from jaxffs.shop.changes import AddedJobs, added_jobs, without_jobs
@@ -62,16 +59,12 @@ def replan_decimals(record: spec.Replanning) -> int:
         raise InputError(
             f"--stability is {record.stability}. Give a share from 0 to 1."
         )
-    left = [
-        decimals_in("a changeover", time)
-        for each in record.changeovers or ()
-        for time in set(each.left.values())
-    ]
-    return max(
-        decimals_in("--at", record.at),
-        decimals_needed(record.previous + record.actual),
-        *left,
-    )
+    decimals = 0
+    for changeover in record.changeovers or ():
+        for time in set(changeover.left.values()):
+            decimals = max(decimals, decimals_in("a changeover", time))
+    decimals = max(decimals, decimals_in("--at", record.at))
+    return max(decimals, decimals_needed(record.previous + record.actual))
 
 
 def _changeovers(
@@ -82,52 +75,42 @@ def _changeovers(
     for each in stored:
         stage = find("stage", each.stage, shop.stages)
         if stage in shop.setups and 1 <= each.machine <= shop.machines[stage]:
-            rows[stage, each.machine - 1] = to_ticks(
-                [each.left.get(name, 0) for name in shop.families], shop.decimals
-            )
+            left = [each.left.get(name, 0) for name in shop.families]
+            rows[stage, each.machine - 1] = to_ticks(left, shop.decimals)
     return rows
 
 
 def stages_changing_over(record: spec.Replanning | None) -> frozenset[str]:
-    """A setup under way counts even if the jobs that are left need none between
-    them.
-    """
+    """A setup under way counts even if the jobs that are left need none."""
     changeovers = record.changeovers if record else None
     return frozenset(each.stage for each in changeovers or () if each.left)
 
 
 def replanning(instance: Instance, record: spec.Replanning) -> Problem:
-    """`instance` must have been built with the record's decimals and
-    `stages_changing_over`.
-    """
+    """`instance` must have the record's decimals and `stages_changing_over`."""
     shop = instance.shop
-    previous, actual = (
-        Schedule.from_operations(shop, listed)
-        for listed in (record.previous, record.actual)
-    )
+    previous = Schedule.from_operations(shop, record.previous)
+    actual = Schedule.from_operations(shop, record.actual)
     for plan in (previous, actual):
         if plan.strays or (plan.machines[:, 0] < 0).any():
             raise InputError(
                 "The old plan in `replan.previous` does not belong to this shop. "
                 "Reschedule again."
             )
-    at = int(to_ticks(record.at, shop.decimals))
-    weights = (exact(record.stability), exact(record.move_cost))
     replan = Replan(
-        record,
-        at,
-        *weights,
-        previous,
-        actual.rows(),
-        _changeovers(shop, record.changeovers or []),
+        record=record,
+        at=int(to_ticks(record.at, shop.decimals)),
+        stability=exact(record.stability),
+        move_cost=exact(record.move_cost),
+        previous=previous,
+        actual=actual.rows(),
+        changeovers=_changeovers(shop, record.changeovers or []),
     )
     problem = Problem(instance, REPLAN_OBJECTIVE, replan)
     if record.changeovers is None and shop.setups:
-        # A replan stored without them took the old plan's setups to be done as early as
-        # possible.
-        left = _changeovers(
-            shop, begun_changeovers(Problem(instance), previous, problem)
-        )
+        # A replan stored without them had the old plan's setups done at the earliest.
+        begun = begun_changeovers(Problem(instance), previous, problem)
+        left = _changeovers(shop, begun)
         return replace(problem, replan=replace(replan, changeovers=left))
     return problem
 
@@ -138,15 +121,14 @@ def keeping(
     pin: Iterable[str | int],
     freeze: Number | None,
 ) -> Problem:
-    """With the operations of the `pin` jobs, and those that start before `freeze`, held
-    as in `plan`.
-    """
+    """With the `pin` jobs, and the work that starts before `freeze`, as in `plan`."""
     shop = problem.shop
     planned = set(plan.job.tolist())
     jobs = frozenset(find("job to pin called", str(name), shop.jobs) for name in pin)
     if not jobs and freeze is None:
         return problem
-    for job in sorted(jobs - planned):
+    if unplanned := jobs - planned:
+        job = min(unplanned)
         raise InputError(
             f"Job {quoted(shop.jobs[job])} is not in the plan, so it cannot be pinned. "
             "Drop that --pin."
@@ -181,20 +163,21 @@ def _jobs_off_plan(problem: Problem) -> set[int]:
     # A resumed operation keeps its machine for longer, and so holds up what was to
     # follow there.
     running_late = [row for row in problem.begun if row.job in hit and row.end > now]
-    held = {(row.stage, machine) for row in running_late for machine in row.machines}
-    held_resources = {
-        each for row in running_late for each in shop.resources_of(row.operation)
-    }
+    held_places: set[tuple[int, int]] = set()
+    held_resources: set[int] = set()
+    for row in running_late:
+        held_places.update(row.places)
+        held_resources.update(shop.resources_of(row.operation))
     for row in previous.rows():
-        needs_held = held & {(row.stage, machine) for machine in row.machines}
-        if row.start >= now and (
-            needs_held or held_resources & shop.resources_of(row.operation)
-        ):
+        needs_place = held_places.intersection(row.places)
+        needs_resource = held_resources & shop.resources_of(row.operation)
+        if row.start >= now and (needs_place or needs_resource):
             hit.add(row.job)
     if shop.one_order and hit:
         order = machine_order(previous, len(shop.jobs))
-        behind = order[min(map(order.index, hit)) :]
-        hit |= set(behind) & set(previous.job[previous.start >= now].tolist())
+        first_hit = min(map(order.index, hit))
+        unfinished = previous.job[previous.start >= now].tolist()
+        hit |= set(order[first_hit:]) & set(unfinished)
     return hit
 
 
@@ -214,52 +197,54 @@ def _exempted(problem: Problem) -> list[spec.Job]:
         was_cut = row.start < problem.now and row.operation not in begun
         if was_cut and earlier in begun and table.blocks[earlier]:
             lifted = [*jobs[row.job].lifted_after, int(table.stage[earlier]) + 1]
-            jobs[row.job] = msgspec.structs.replace(jobs[row.job], lifted_after=lifted)
+            jobs[row.job] = jobs[row.job]._replace(lifted_after=lifted)
     has_limit = set(table.job[table.max_wait != NO_LIMIT].tolist())
     under_way = {
         row.job for row in problem.begun if shop.no_wait or row.job in has_limit
     }
-    for job in under_way & _jobs_off_plan(problem) if under_way else ():
-        jobs[job] = msgspec.structs.replace(jobs[job], may_wait=True)
+    if under_way:
+        for job in under_way & _jobs_off_plan(problem):
+            jobs[job] = jobs[job]._replace(may_wait=True)
     return jobs
 
 
 def _refuse_rewriting_history(problem: Problem) -> None:
     assert problem.replan
+    if problem.replan.is_reported:
+        return
     shop = problem.shop
     begun = by_operation(problem.begun)
-    for row in () if problem.replan.is_reported else problem.replan.previous.rows():
+    for row in problem.replan.previous.rows():
         is_over = row.start < problem.now and row.end <= problem.now
         if is_over and begun.get(row.operation) != row:
             raise InputError(
                 f"A breakdown overlaps job {quoted(shop.jobs[row.job])} at "
                 f"{quoted(shop.stages[row.stage])}, which ended at "
-                f"{shop.time(row.end)}, before "
-                "the replanning. Set --at to when the breakdown began."
+                f"{shop.time(row.end)}, before the replanning. "
+                "Set --at to when the breakdown began."
             )
 
 
 def record_of(old: Problem, plan: Schedule, changes: Changes) -> spec.Replanning:
     """The validated settings, and the old plan."""
-    options = {
-        "deviation": choice("--deviation", changes.deviation, ("shift", "station")),
-        "interrupted": choice(
-            "--interrupted", changes.interrupted, ("restart", "resume")
-        ),
-        "objective": None
-        if changes.objective is None
-        else objective_name(changes.objective),
+    deviation = choice("--deviation", changes.deviation, ("shift", "station"))
+    interrupted = choice("--interrupted", changes.interrupted, ("restart", "resume"))
+    objective = changes.objective
+    settings: dict[str, Any] = {
+        "at": changes.at,
+        "stability": changes.stability,
+        "move_cost": changes.move_cost,
+        "deviation": deviation,
+        "interrupted": interrupted,
+        "objective": None if objective is None else objective_name(objective),
+        "previous": [],
+        "changeovers": [],
     }
-    numbers = spec.builtin(
-        {key: getattr(changes, key) for key in ("at", "stability", "move_cost")}
-    )
-    record = spec.parse(
-        numbers | options | {"previous": [], "changeovers": []}, spec.Replanning
-    )
+    record = spec.parse(spec.builtin(settings), spec.Replanning)
     replan_decimals(record)
-    record.at, record.stability, record.move_cost = (
-        plain(exact(each)) for each in numbers.values()
-    )
+    record.at = plain(exact(record.at))
+    record.stability = plain(exact(record.stability))
+    record.move_cost = plain(exact(record.move_cost))
     record.previous = plan.operations(old.shop)
     counted_earliness = "earliness" in old.weights
     if old.replan and old.aim is None:
@@ -288,13 +273,13 @@ def replanning_problem(old: Problem, plan: Schedule, changes: Changes) -> Proble
 
     # What has happened is worked out on the shop with its breakdowns and with all jobs.
     resumes = changes.interrupted == "resume"
-    down = [msgspec.structs.replace(period, pause=resumes) for period in changes.down]
+    down = [period._replace(pause=resumes) for period in changes.down]
     decimals = max(replan_decimals(record), decimals_needed(changes.actual))
     added = [] if changes.add is None else added_jobs(old.instance, changes.add)
     given = old.instance.spec
-    instance = revised(
-        old.instance, decimals, downtime=given.downtime + down, jobs=given.jobs + added
-    )
+    downtime = given.downtime + down
+    jobs = given.jobs + added
+    instance = revised(old.instance, decimals, downtime=downtime, jobs=jobs)
     record.actual = actual_past(old, replanning(instance, record), changes.actual)
     so_far = replanning(instance, record)
     _refuse_rewriting_history(so_far)
@@ -302,9 +287,8 @@ def replanning_problem(old: Problem, plan: Schedule, changes: Changes) -> Proble
 
     # The shop that is planned from here on.
     record.cancelled = sorted({str(job) for job in changes.cancel})
-    fields = without_jobs(
-        instance, _exempted(so_far), set(record.cancelled), so_far.begun
-    )
+    jobs = _exempted(so_far)
+    fields = without_jobs(instance, jobs, set(record.cancelled), so_far.begun)
     instance = revised(instance, changing_over=stages_changing_over(record), **fields)
     record.previous = _of_remaining_work(instance, record.previous)
     if not record.changeovers and not instance.shop.setups:

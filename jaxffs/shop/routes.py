@@ -1,6 +1,5 @@
 """Builds the table of operations from the jobs' times, or from their own steps."""
 
-from collections.abc import Callable
 from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 from math import inf
@@ -14,11 +13,11 @@ from jaxffs.shop.exact import NO_LIMIT, UNABLE, Flags, Operations
 from jaxffs.shop.names import find
 from jaxffs.shop.numbers import Floats, Ints, Scaler, exact, floats
 
+MOST_NAMED = 9  # jobs of a circle, in a message
+
 
 class Routes(NamedTuple):
-    """The operations as they were given, each a time or a list with one for each
-    machine.
-    """
+    """The operations as given. An entry is a time, or a list with one a machine."""
 
     job: Ints
     stage: Ints
@@ -57,10 +56,10 @@ def routes_of(given: spec.Given) -> Routes:
             stages += every_stage
             entries += job.times
         elif job.times is not None:
-            stages += [
-                stage for stage, time in enumerate(job.times) if time is not None
-            ]
-            entries += [time for time in job.times if time is not None]
+            for stage, time in enumerate(job.times):
+                if time is not None:
+                    stages.append(stage)
+                    entries.append(time)
         for number, step in enumerate(job.steps or (), 1):
             with located(f"job {quoted(job.name)}, step {number}"):
                 stages.append(find("stage", step.stage, names))
@@ -73,15 +72,14 @@ def routes_of(given: spec.Given) -> Routes:
 
 
 class OperationTable:
-    """Validates the operations at once, and scales them when `scaler` has seen every
-    time.
-    """
+    """Validates the operations at once, and scales them once all times are known."""
 
     def __init__(self, given: spec.Given, machines: list[int], scaler: Scaler) -> None:
         self._given = given
         self._machines = machines
         self._scaler = scaler
-        self.routes = routes = routes_of(given)
+        routes = routes_of(given)
+        self.routes = routes
         self._is_last = np.append(routes.job[1:] != routes.job[:-1], True)
         self._listed = self._times_by_machine()
         common = routes.entries
@@ -96,19 +94,15 @@ class OperationTable:
         stage = self._given.stages[self.routes.stage[operation]]
         return f"job {quoted(job.name)}, stage {quoted(stage.name)}"
 
-    def _refuse_first(
-        self,
-        wrong: Flags,
-        complaint: str | Callable[[int], str],
-    ) -> None:
-        for operation in np.flatnonzero(wrong)[:1].tolist():
-            text = complaint if isinstance(complaint, str) else complaint(operation)
-            raise InputError(f"{self.place(operation)}: {text}")
+    def _error(self, operation: int, complaint: str) -> InputError:
+        return InputError(f"{self.place(operation)}: {complaint}")
+
+    def _refuse_any(self, is_wrong: Flags, complaint: str) -> None:
+        if is_wrong.any():
+            raise self._error(int(is_wrong.argmax()), complaint)
 
     def _times_by_machine(self) -> dict[int, Floats]:
-        """A table for each stage at which some operation lists a time for each
-        machine.
-        """
+        """A table for each stage at which some operation lists times by machine."""
         entries = self.routes.entries
         stage_of = self.routes.stage
         if list not in map(type, entries):
@@ -116,9 +110,8 @@ class OperationTable:
         entry_count = len(self._given.jobs) * len(self._machines) * max(self._machines)
         limits.at_most(limits.TABLE_ENTRIES, entry_count, "per-machine times")
         tables = {}
-        for stage in np.unique(
-            stage_of[[isinstance(each, list) for each in entries]]
-        ).tolist():
+        is_listed = [isinstance(entry, list) for entry in entries]
+        for stage in np.unique(stage_of[is_listed]).tolist():
             count = self._machines[stage]
             here = np.flatnonzero(stage_of == stage).tolist()
             rows = [self._row_of_times(operation, count) for operation in here]
@@ -131,31 +124,26 @@ class OperationTable:
         entry = self.routes.entries[operation]
         row = entry if isinstance(entry, list) else [entry] * machines
         if len(row) != machines:
-            raise InputError(
-                f"{self.place(operation)}: {len(row)} times for {machines} machines. "
-                "Give one each."
-            )
+            complaint = f"{len(row)} times for {machines} machines. Give one each."
+            raise self._error(operation, complaint)
         if row.count(None) == machines:
-            raise InputError(
-                f"{self.place(operation)}: no machine can do it. "
-                "Give a time, or one null to skip the stage."
+            raise self._error(
+                operation,
+                "no machine can do it. Give a time, or one null to skip the stage.",
             )
         return row
 
     def _given_waits(self) -> Floats:
-        """[operations that are steps, 2]: the least and the longest, which may be
-        NaN.
-        """
+        """[operations that are steps, 2]: the least, and the longest or NaN."""
         steps = self.routes.steps
         for operation, step in steps.items():
             if step.max_wait is not None and step.max_wait < step.wait:
-                raise InputError(
-                    f"{self.place(operation)}: max_wait is below wait. Raise it."
-                )
+                raise self._error(operation, "max_wait is below wait. Raise it.")
             if self._is_last[operation] and (step.wait or step.max_wait is not None):
-                raise InputError(
-                    f"{self.place(operation)}: a job's last step has no next one to "
-                    "wait for. Drop its wait and max_wait."
+                raise self._error(
+                    operation,
+                    "a job's last step has no next one to wait for. "
+                    "Drop its wait and max_wait.",
                 )
         operations = list(steps)
         waits = [[step.wait, step.max_wait] for step in steps.values()]
@@ -167,9 +155,7 @@ class OperationTable:
         steps = self.routes.steps
         for operation, step in steps.items():
             if step.setup_needs and not step.setup:
-                raise InputError(
-                    f"{self.place(operation)}: it has setup_needs. Give its setup too."
-                )
+                raise self._error(operation, "it has setup_needs. Give its setup too.")
         operations = list(steps)
         setups = [step.setup for step in steps.values()]
         return self._scaler.add(setups, lambda row: self.place(operations[row]))
@@ -178,16 +164,13 @@ class OperationTable:
         """Of its job, in one batch."""
         transfer = self.routes.steps[operation].transfer
         quantity = self._given.jobs[self.routes.job[operation]].quantity
-        if (
-            transfer is None
-            or quantity is None
-            or not (0 < transfer < inf and 0 < quantity < inf)
-        ):
-            raise InputError(
-                f"{self.place(operation)}: its transfer is {transfer}, and the job's "
-                f"quantity {quantity}. Give both as numbers above 0."
-            )
-        return min(exact(transfer) / exact(quantity), Fraction(1))
+        if transfer and quantity and 0 < transfer < inf and 0 < quantity < inf:
+            return min(exact(transfer) / exact(quantity), Fraction(1))
+        raise self._error(
+            operation,
+            f"its transfer is {transfer}, and the job's quantity {quantity}. "
+            "Give both as numbers above 0.",
+        )
 
     def _overlaps(self, work: Ints, own_setup: Ints) -> Ints:
         """[operations]: how long before its end the job's next operation can start.
@@ -215,13 +198,14 @@ class OperationTable:
             sizes[stage] if (sizes := jobs[job].sizes) else None for job, stage in cells
         ]
         sizes = floats([1 if size is None else size for size in given], self.place)
-        self._refuse_first(
-            (sizes < 1) | (sizes > able),
-            lambda at: (
+        is_wrong = (sizes < 1) | (sizes > able)
+        if is_wrong.any():
+            at = int(is_wrong.argmax())
+            raise self._error(
+                at,
                 f"it needs {given[at]} machines at once, and {able[at]} can do it. "
-                f"Give a size from 1 to {able[at]}, or add machines."
-            ),
-        )
+                f"Give a size from 1 to {able[at]}, or add machines.",
+            )
         assignments = len(jobs) * len(self._machines) * sizes.max()
         limits.at_most(limits.TABLE_ENTRIES, assignments, "machine assignments")
         return sizes.astype(np.int64)
@@ -229,15 +213,13 @@ class OperationTable:
     def _blocks(self) -> Flags:
         given = self._given
         routes = self.routes
-        stage_blocks = np.array(
-            [given.blocking or stage.blocking for stage in given.stages]
-        )
+        stage_blocks = np.array([stage.blocking for stage in given.stages])
+        stage_blocks |= given.blocking
         blocks: Flags = stage_blocks[routes.stage] & ~self._is_last
         for number, job in enumerate(given.jobs):
             if job.lifted_after:
-                blocks &= ~(
-                    (routes.job == number) & np.isin(routes.stage + 1, job.lifted_after)
-                )
+                is_lifted = np.isin(routes.stage + 1, job.lifted_after)
+                blocks[is_lifted & (routes.job == number)] = False
         return blocks
 
     def _scaled_waits(self) -> tuple[Ints, Ints]:
@@ -268,20 +250,21 @@ class OperationTable:
         for at, values in self._listed.items():
             times = self._scaler.ticks(values, missing=UNABLE)
             here = stage == at
-            able[here] = (times != UNABLE).sum(axis=1)
+            is_able = times != UNABLE
+            able[here] = is_able.sum(axis=1)
             slowest[here] = times.max(axis=1)
-            fastest[here] = np.where(times == UNABLE, times.max(), times).min(axis=1)
-            if (times != times[:, :1]).any():
-                machine_times[at] = np.where(
-                    times == UNABLE, UNABLE, times + own_setup[here, None]
-                )
+            fastest[here] = np.where(is_able, times, times.max()).min(axis=1)
+            machines_differ = (times != times[:, :1]).any()
+            if machines_differ:
+                with_setup = times + own_setup[here, None]
+                machine_times[at] = np.where(is_able, with_setup, UNABLE)
         sizes = self._sizes(able)
-        self._refuse_first(
+        self._refuse_any(
             (sizes > 1) & (slowest > fastest),
             "a multiprocessor task on machines of unequal speed is not supported. "
             "Give it one time on all the machines that can do it.",
         )
-        self._refuse_first(
+        self._refuse_any(
             np.isin(stage, stages_with_setups) & (fastest + own_setup == 0),
             "a time of 0 at a stage with setups is not supported. Skip the stage "
             "instead.",
@@ -289,14 +272,20 @@ class OperationTable:
         wait, max_wait = self._scaled_waits()
         blocks = self._blocks()
         overlap = self._overlaps(fastest, own_setup)
-        self._refuse_first(
+        self._refuse_any(
             (overlap > 0) & (blocks | (max_wait != NO_LIMIT)),
             "a transfer batch cannot be combined with blocking, no-wait or a longest "
             "wait at the same step. Drop one.",
         )
-        time = fastest + own_setup
         table = Operations(
-            job, stage, time, sizes, wait - overlap, max_wait, blocks, own_setup
+            job=job,
+            stage=stage,
+            time=fastest + own_setup,
+            size=sizes,
+            wait=wait - overlap,
+            max_wait=max_wait,
+            blocks=blocks,
+            own_setup=own_setup,
         )
         return table, machine_times
 
@@ -308,19 +297,16 @@ class OperationTable:
             listed = getattr(step, key)
             for name in listed:
                 if name not in names:
-                    remedy = (
-                        suggestion(name, names)
-                        if names
-                        else 'List it under "resources".'
-                    )
-                    raise InputError(
-                        f"{self.place(operation)}: there is no resource "
-                        f"{quoted(name)}. {remedy}"
-                    )
+                    remedy = 'List it under "resources".'
+                    if names:
+                        remedy = suggestion(name, names)
+                    complaint = f"there is no resource {quoted(name)}. {remedy}"
+                    raise self._error(operation, complaint)
                 if listed.count(name) > 1:
-                    raise InputError(
-                        f"{self.place(operation)}: it needs {quoted(name)} twice, and "
-                        "can hold only one. List it once."
+                    raise self._error(
+                        operation,
+                        f"it needs {quoted(name)} twice, and can hold only one. "
+                        "List it once.",
                     )
             if listed:
                 needs[operation] = tuple(map(names.index, listed))
@@ -344,7 +330,8 @@ def assemblies_of(jobs: list[spec.Job]) -> dict[int, tuple[int, ...]]:
         TopologicalSorter(after).prepare()
     except CycleError as error:
         _, cycle = error.args
-        circle = ", ".join(quoted(jobs[number].name) for number in cycle[1:10])
+        named = cycle[1 : 1 + MOST_NAMED]  # the first is also the last
+        circle = ", ".join(quoted(jobs[number].name) for number in named)
         raise InputError(
             f'Jobs {circle} wait for each other. Correct their "after".'
         ) from None

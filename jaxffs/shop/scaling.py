@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxffs.shop import limits, spec
+from jaxffs.shop.calendar import WHOLE_SHOP, Scope
 from jaxffs.shop.chains import chains_of
 from jaxffs.shop.clock import clock_of
 from jaxffs.shop.errors import InputError, quoted
@@ -18,6 +19,14 @@ from jaxffs.shop.ovens import capacities, load_families, refuse_unsupported_oven
 from jaxffs.shop.routes import OperationTable, assemblies_of
 from jaxffs.shop.setups import scale_setups
 
+FLOAT_ROUNDING = 1e-12  # relative
+NOT_WITH_NO_IDLE = OFF_THE_GRID | {
+    "parallel machines",
+    "downtime",
+    "no-wait",
+    "blocking",
+}
+
 
 def _refuse_duplicates(what: str, names: Sequence[Any]) -> None:
     if len(set(names)) < len(names):
@@ -27,28 +36,40 @@ def _refuse_duplicates(what: str, names: Sequence[Any]) -> None:
         )
 
 
-def _machine_counts(given: spec.Given) -> list[int]:
-    counts = []
-    for stage in given.stages:
-        if isinstance(stage.machines, list):
-            _refuse_duplicates(
-                f"machines of stage {quoted(stage.name)}", stage.machines
-            )
-        counts.append(
-            len(stage.machines) if isinstance(stage.machines, list) else stage.machines
-        )
-        if counts[-1] < 1:
-            raise InputError(
-                f"stage {quoted(stage.name)}: it has {counts[-1]} machines. Give it at "
-                "least one."
-            )
-        limits.at_most(
-            limits.MACHINES,
-            counts[-1],
-            f"machines at stage {quoted(stage.name)}",
-            "Use fewer.",
-        )
-    return counts
+def _machine_count(stage: spec.Stage) -> int:
+    place = f"stage {quoted(stage.name)}"
+    if isinstance(stage.machines, list):
+        _refuse_duplicates(f"machines of {place}", stage.machines)
+        count = len(stage.machines)
+    else:
+        count = stage.machines
+    if count < 1:
+        raise InputError(f"{place}: it has {count} machines. Give it at least one.")
+    limits.at_most(limits.MACHINES, count, f"machines at {place}", "Use fewer.")
+    return count
+
+
+def _fault_of(period: spec.Period, must_repeat: bool) -> str | None:
+    if period.end <= period.start:
+        span = f"from {period.start} to {period.end}"
+        return f"it runs {span}. Let it end after it starts."
+    if must_repeat and not period.every:
+        return "a shift repeats. Give its period as `every`."
+    length = (period.end - period.start) * (1 - FLOAT_ROUNDING)
+    if period.every is not None and period.every < length:
+        return "it repeats before it ends. Make `every` at least its length."
+    if period.stage is None and period.machine is not None:
+        return "it names a machine but no stage. Add the stage."
+    return None
+
+
+def _scope_of(period: spec.Period, given: spec.Given, stage_names: list[str]) -> Scope:
+    if period.stage is None:
+        return WHOLE_SHOP
+    stage = find("stage", period.stage, stage_names)
+    if period.machine is None:
+        return stage, None
+    return stage, find_machine(given.stages[stage], period.machine)
 
 
 def _periods(
@@ -56,64 +77,32 @@ def _periods(
     key: str,
     scaler: Scaler,
 ) -> Callable[[], list[TickPeriod]]:
-    """Checks the periods now, and returns a function that scales them once every time
-    has been seen.
-    """
+    """Checks the periods now. Returns a function to call once all times are known."""
     periods: list[spec.Period] = getattr(given, key)
     if not periods:
         return list
-    limits.at_most(
-        limits.BREAKS,
-        len(periods),
-        f"entries of {key}",
-        "Let them repeat with `every`.",
-    )
-    values = scaler.add(
-        [[p.start, p.end, p.every] for p in periods], lambda row, _: f"{key} {row + 1}"
-    )
-    targets = []
+    remedy = "Let them repeat with `every`."
+    limits.at_most(limits.BREAKS, len(periods), f"entries of {key}", remedy)
+    times = [[period.start, period.end, period.every] for period in periods]
+    values = scaler.add(times, lambda row, _: f"{key} {row + 1}")
+
+    scopes = []
     stage_names = [str(stage.name) for stage in given.stages]
     repeating = {(period.stage, period.machine) for period in periods if period.every}
     for number, period in enumerate(periods, 1):
-        if period.end <= period.start:
-            raise InputError(
-                f"{key} {number}: it runs from {period.start} to {period.end}. Let it "
-                "end after it starts."
-            )
-        regular = (
-            key != "shifts"
-            or period.every
-            or (period.once and (period.stage, period.machine) in repeating)
-        )
-        if not regular:
-            raise InputError(
-                f"{key} {number}: a shift repeats. Give its period as `every`."
-            )
-        length = (period.end - period.start) * (
-            1 - 1e-12
-        )  # less the rounding of floats
-        if period.every is not None and period.every < length:
-            raise InputError(
-                f"{key} {number}: it repeats before it ends. Make `every` at least its "
-                "length."
-            )
-        if period.stage is None and period.machine is not None:
-            raise InputError(
-                f"{key} {number}: it names a machine but no stage. Add the stage."
-            )
-        stage = (
-            None if period.stage is None else find("stage", period.stage, stage_names)
-        )
-        machine = (
-            None
-            if stage is None or period.machine is None
-            else find_machine(given.stages[stage], period.machine)
-        )
-        targets.append((stage, machine))
-    return lambda: [
-        TickPeriod._make((*at, *row, p.pause))
-        for at, row, p in zip(targets, scaler.ticks(values).tolist(), periods)
-    ]
+        is_extra = period.once and (period.stage, period.machine) in repeating
+        if fault := _fault_of(period, must_repeat=key == "shifts" and not is_extra):
+            raise InputError(f"{key} {number}: {fault}")
+        scopes.append(_scope_of(period, given, stage_names))
+
+    def scaled() -> list[TickPeriod]:
+        rows = scaler.ticks(values).tolist()
+        return [
+            TickPeriod._make((*scope, *row, period.pause))
+            for scope, row, period in zip(scopes, rows, periods)
+        ]
+
+    return scaled
 
 
 def _resource_counts(given: spec.Given) -> Ints:
@@ -128,13 +117,7 @@ def _resource_counts(given: spec.Given) -> Ints:
 
 
 def _refuse_unsupported_mixes(shop: Shop) -> None:
-    clashes = shop.features & {
-        "parallel machines",
-        "downtime",
-        "no-wait",
-        "blocking",
-        *OFF_THE_GRID,
-    }
+    clashes = shop.features & NOT_WITH_NO_IDLE
     if shop.no_idle and clashes:
         raise InputError(
             f"No-idle cannot be combined with {min(clashes)}. Drop one of the two."
@@ -145,11 +128,10 @@ def _refuse_unsupported_mixes(shop: Shop) -> None:
     for chain in chains_of(shop, np.ones(shop.operation_count, bool)):
         job = shop.operations.job[chain[0]]
         stages = shop.operations.stage[chain].tolist()
+        family = shop.family[job]
         for stage in {stage for stage in stages if stages.count(stage) > 1}:
-            family = shop.family[job]
-            if any(
-                each.between[family, family] for each in shop.distinct_setups(stage)
-            ):
+            setups = shop.distinct_setups(stage)
+            if any(each.between[family, family] for each in setups):
                 raise InputError(
                     f"job {quoted(shop.jobs[job])}: a return to "
                     f"{quoted(shop.stages[stage])} under blocking or a longest wait is "
@@ -159,14 +141,11 @@ def _refuse_unsupported_mixes(shop: Shop) -> None:
 
 
 def _refuse_too_many_ticks(shop: Shop) -> None:
-    step = (
-        f"steps of {10.0**-shop.decimals:g} in all the work and the latest date "
-        "together"
-    )
+    tick = 10.0**-shop.decimals
+    step = f"steps of {tick:g} in all the work and the latest date together"
     remedy = "Round the times, use a coarser unit, or correct a date that is far off."
-    limits.at_most(
-        limits.TICKS, shop.operations.time.sum(dtype=np.float64), step, remedy
-    )
+    work = shop.operations.time.sum(dtype=np.float64)  # integers could overflow
+    limits.at_most(limits.TICKS, work, step, remedy)
     earliest = min(int(shop.due.min()), 0)
     limits.at_most(limits.TICKS, shop.serial_span - earliest, step, remedy)
 
@@ -182,7 +161,7 @@ def _job_fields(
 
 def _weights(given: spec.Given) -> list[tuple[Fraction, Fraction]]:
     rows, place = _job_fields(given, "earliness_weight", "tardiness_weight")
-    Scaler(0).add(rows, place)
+    Scaler(0).add(rows, place)  # only to check them
     pairs = set(map(tuple, rows))
     distinct = {(early, late): (exact(early), exact(late)) for early, late in pairs}
     return [distinct[early, late] for early, late in rows]
@@ -200,9 +179,7 @@ def _given_windows(given: spec.Given, scaler: Scaler) -> Any:
 
 
 def scale(given: spec.Given, decimals: int, changing_over: frozenset[str]) -> Shop:
-    """The stages named in `changing_over` count as having setups, even if those take no
-    time.
-    """
+    """The stages in `changing_over` count as having setups, even ones of no time."""
     if not given.jobs or not given.stages:
         missing = "stages" if given.jobs else "jobs"
         raise InputError(f"The shop has no {missing}. Give at least one.")
@@ -211,7 +188,7 @@ def scale(given: spec.Given, decimals: int, changing_over: frozenset[str]) -> Sh
     clock = clock_of(given.start_date, given.time_unit, given.time_zone)
 
     # The scaler must see every time before it can scale any.
-    machines = _machine_counts(given)
+    machines = [_machine_count(stage) for stage in given.stages]
     scaler = Scaler(decimals)
     table = OperationTable(given, machines, scaler)
     release = scaler.add(*_job_fields(given, "release"))[:, 0]
@@ -229,6 +206,11 @@ def scale(given: spec.Given, decimals: int, changing_over: frozenset[str]) -> Sh
     after = assemblies_of(given.jobs)
     capacity = capacities(given)
     has_steps = bool(table.routes.steps)
+    has_ovens = capacity.max() > 1
+    must_overtake = bool(has_steps or after or given.resources or has_ovens)
+    has_longest_waits = given.no_wait or has_steps
+    window = scaler.ticks(due) - scaler.ticks(due_from)
+    (last_tick,) = scaler.ticks(calendar_end).tolist()
     named = (
         stage.machines if isinstance(stage.machines, list) else None
         for stage in given.stages
@@ -250,9 +232,7 @@ def scale(given: spec.Given, decimals: int, changing_over: frozenset[str]) -> Sh
         resource_counts=_resource_counts(given),
         release=scaler.ticks(release),
         due=scaler.ticks(due),
-        window=np.where(
-            np.isnan(due_from), 0, scaler.ticks(due) - scaler.ticks(due_from)
-        ),
+        window=np.where(np.isnan(due_from), 0, window),
         has_due=~np.isnan(due),
         weights=_weights(given),
         family=family,
@@ -262,17 +242,11 @@ def scale(given: spec.Given, decimals: int, changing_over: frozenset[str]) -> Sh
         changing_over=changing_over,
         downtime=downtime(),
         shifts=shifts(),
-        calendar_end=None
-        if given.calendar_end is None
-        else int(scaler.ticks(calendar_end)[0]),
+        calendar_end=None if given.calendar_end is None else last_tick,
         has_steps=has_steps,
-        overtaking=given.overtaking
-        or has_steps
-        or bool(after or given.resources or capacity.max() > 1),
+        overtaking=given.overtaking or must_overtake,
         no_wait=given.no_wait,
-        may_wait=np.array(
-            [job.may_wait and (given.no_wait or has_steps) for job in given.jobs]
-        ),
+        may_wait=np.array([job.may_wait for job in given.jobs]) & has_longest_waits,
         no_idle=given.no_idle,
     )
     _refuse_unsupported_mixes(shop)

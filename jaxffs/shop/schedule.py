@@ -33,6 +33,11 @@ class Row(NamedTuple):
     def span(self) -> tuple[int, int]:
         return self.start, self.end
 
+    @property
+    def places(self) -> list[tuple[int, int]]:
+        """Its machines, each with the stage."""
+        return [(self.stage, machine) for machine in self.machines]
+
 
 class Violation(NamedTuple):
     kind: str
@@ -40,6 +45,26 @@ class Violation(NamedTuple):
 
     def __str__(self) -> str:
         return self.message
+
+
+def row_of(
+    shop: Shop,
+    operation: int,
+    machines: list[int],
+    start: int,
+    end: int,
+) -> Row:
+    job = shop.job_of(operation)
+    return Row(operation, job, shop.stage_of(operation), machines, start, end)
+
+
+def overlap(first: tuple[int, int], second: tuple[int, int]) -> bool:
+    """Whether each of two spans starts before the other ends."""
+    return first[0] < second[1] and second[0] < first[1]
+
+
+def padded_machines(machines: list[int], width: int) -> list[int]:
+    return sorted(machines) + [NO_MACHINE] * (width - len(machines))
 
 
 def by_operation(rows: Iterable[Row]) -> dict[int, Row]:
@@ -67,23 +92,21 @@ class _Matcher:
             return int(shop.operation_at[job, stage])
         visits = [at for at in shop.route(job) if shop.operations.stage[at] == stage]
         if step is not None:
-            return next(
-                (at for at in visits if shop.step[at] + 1 == step), NO_OPERATION
-            )
-        turn = self._visits_taken[job, stage] = (
-            self._visits_taken.get((job, stage), -1) + 1
-        )
-        return visits[min(turn, len(visits) - 1)] if visits else NO_OPERATION
+            at_step = (at for at in visits if shop.step[at] + 1 == step)
+            return next(at_step, NO_OPERATION)
+        if not visits:
+            return NO_OPERATION
+        taken = self._visits_taken.get((job, stage), 0)
+        self._visits_taken[job, stage] = taken + 1
+        return visits[min(taken, len(visits) - 1)]
 
     def row(self, given: Operation, start: int, end: int) -> Row | None:
         job = self._jobs.get(str(given.job))
         stage = self._stages.get(str(given.stage))
         if job is None or stage is None:
-            name = (
-                f"job {quoted(given.job)}"
-                if job is None
-                else f"stage {quoted(given.stage)}"
-            )
+            name = f"job {quoted(given.job)}"
+            if job is not None:
+                name = f"stage {quoted(given.stage)}"
             complaint = f"An operation names {name}, which is not in the shop."
             self.strays.append(Violation("unknown", complaint))
             return None
@@ -94,9 +117,9 @@ class _Matcher:
             self._complain("unknown", given, complaint)
         operation = self._operation(job, stage, given.step)
         if operation == NO_OPERATION:
-            fault = (
-                "skips that stage" if given.step is None else "has no such step there"
-            )
+            fault = "skips that stage"
+            if given.step is not None:
+                fault = "has no such step there"
             self._complain("extra", given, f"is scheduled, but the job {fault}.")
             return None
         return Row(operation, job, stage, machines, start, end)
@@ -116,19 +139,15 @@ class Schedule:
     machines: Ints  # [rows, most held at once], from 0, padded with NO_MACHINE
     start: Ints
     end: Ints
-    strays: tuple[
-        Violation, ...
-    ] = ()  # what is wrong with rows that could not be held here
+    # What is wrong with rows that could not be held here.
+    strays: tuple[Violation, ...] = ()
 
     @classmethod
     def from_rows(cls, rows: Iterable[Row], strays: tuple[Violation, ...] = ()) -> Self:
         rows = sorted(rows, key=lambda row: row.operation)
         widest = max([1] + [len(row.machines) for row in rows])
         limits.at_most(limits.TABLE_ENTRIES, widest * len(rows), "machine assignments")
-        padded = [
-            sorted(row.machines) + [NO_MACHINE] * (widest - len(row.machines))
-            for row in rows
-        ]
+        padded = [padded_machines(row.machines, widest) for row in rows]
         numbers = [
             (row.operation, row.job, row.stage, row.start, row.end) for row in rows
         ]
@@ -147,12 +166,14 @@ class Schedule:
         end: Ints,
     ) -> Self:
         """From arrays with a row for each of the ascending `operation`s."""
-        job = shop.operations.job[operation]
-        stage = shop.operations.stage[operation]
-        machines, start, end = (
-            array.astype(np.int64) for array in (machines, start, end)
+        return cls(
+            operation,
+            shop.operations.job[operation],
+            shop.operations.stage[operation],
+            machines.astype(np.int64),
+            start.astype(np.int64),
+            end.astype(np.int64),
         )
-        return cls(operation, job, stage, machines, start, end)
 
     @classmethod
     def from_grid(
@@ -167,11 +188,9 @@ class Schedule:
 
         `included` marks the operations to take; all by default.
         """
-        operation = (
-            np.arange(shop.operation_count)
-            if included is None
-            else np.flatnonzero(included)
-        )
+        operation = np.arange(shop.operation_count)
+        if included is not None:
+            operation = np.flatnonzero(included)
         cells = shop.operations.job[operation], shop.operations.stage[operation]
         return cls.from_columns(
             shop, operation, machines[cells], start[cells], end[cells]
@@ -183,9 +202,8 @@ class Schedule:
         if shop.has_steps:
             operations = sorted(operations, key=lambda given: given.start)
         matcher = _Matcher(shop)
-        times = to_ticks(
-            [[given.start, given.end] for given in operations], shop.decimals
-        ).tolist()
+        spans = [[given.start, given.end] for given in operations]
+        times = to_ticks(spans, shop.decimals).tolist()
         rows = [matcher.row(given, *span) for given, span in zip(operations, times)]
         return cls.from_rows(filter(None, rows), tuple(matcher.strays))
 
@@ -227,15 +245,12 @@ class Schedule:
         return ends
 
     def leaves(self, shop: Shop) -> Ints:
-        """When each row frees its machines: at its end, or if it blocks, when the next
-        starts.
-        """
+        """When each row frees its machines. One that blocks waits for the next."""
         leaves = self.end.copy()
         if "blocking" in shop.features:
             has_next = self.job[:-1] == self.job[1:]
-            holds = np.flatnonzero(
-                has_next & shop.operations.blocks[self.operation[:-1]]
-            )
+            blocks = shop.operations.blocks[self.operation[:-1]]
+            holds = np.flatnonzero(has_next & blocks)
             leaves[holds] = np.maximum(self.end[holds], self.start[holds + 1])
         return leaves
 
@@ -247,9 +262,7 @@ class Schedule:
 
 
 def _neighbours_on_machines(schedule: Schedule, rank: Ints) -> tuple[Ints, Ints]:
-    """The ranks of each two jobs of which the second directly follows the first on some
-    machine.
-    """
+    """The ranks of each two jobs that directly follow one another on some machine."""
     row, column = np.nonzero(schedule.machines != NO_MACHINE)
     machine = schedule.machines[row, column]
     keys = rank[schedule.job[row]], schedule.end[row], schedule.start[row], machine
@@ -261,7 +274,8 @@ def _neighbours_on_machines(schedule: Schedule, rank: Ints) -> tuple[Ints, Ints]
     same_stage = schedule.stage[first] == schedule.stage[second]
     same_machine = same_stage & (machine[:-1] == machine[1:])
     follows = same_machine & (schedule.start[first] < schedule.end[second])
-    return rank[schedule.job[first[follows]]], rank[schedule.job[second[follows]]]
+    rank_of_row = rank[schedule.job]
+    return rank_of_row[first[follows]], rank_of_row[second[follows]]
 
 
 def machine_order(schedule: Schedule, jobs: int) -> list[int]:
@@ -275,6 +289,7 @@ def machine_order(schedule: Schedule, jobs: int) -> list[int]:
     for first, second in zip(firsts.tolist(), seconds.tolist()):
         behind[first].append(second)
     waits_for = np.bincount(seconds, minlength=jobs).tolist()
+    # A topological sort of the jobs' ranks by start, which takes the least first.
     unblocked = [rank for rank in range(jobs) if not waits_for[rank]]
     ranks: dict[int, None] = {}
     earliest = 0
@@ -289,7 +304,7 @@ def machine_order(schedule: Schedule, jobs: int) -> list[int]:
             waits_for[later] -= 1
             if not waits_for[later]:
                 heapq.heappush(unblocked, later)
-    return list(by_start[list(ranks)].tolist())
+    return by_start[list(ranks)].tolist()
 
 
 def line_order(schedule: Schedule, jobs: int) -> list[int]:
@@ -297,16 +312,18 @@ def line_order(schedule: Schedule, jobs: int) -> list[int]:
 
     Those that begin together go as later stages take them.
     """
-    middle = np.full((int(schedule.stage.max(initial=0)) + 1, jobs), -1)
+    stages = int(schedule.stage.max(initial=0)) + 1
+    middle = np.full((stages, jobs), -1)
     middle[schedule.stage, schedule.job] = schedule.start + schedule.end
     has_skips = (middle < 0).any()
     order = schedule.job_order(jobs) if has_skips else np.lexsort(middle[::-1])
-    return list(order.tolist())
+    return order.tolist()
 
 
 def decimals_needed(operations: Sequence[Operation]) -> int:
     def place(row: int, column: int) -> str:
-        return f"operation {row + 1}, {('start', 'end')[column]}"
+        edge = "end" if column else "start"
+        return f"operation {row + 1}, {edge}"
 
     times = floats([[given.start, given.end] for given in operations], place)
     return decimals_of(times, place, signed=True)

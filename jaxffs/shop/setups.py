@@ -1,6 +1,7 @@
 """Scales the setups that the user gave to one table for each distinct set of them."""
 
 from collections.abc import Callable
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,13 +27,12 @@ def family_of(job: spec.Job) -> str:
 
 
 def named_families(stages: list[spec.Stage]) -> set[str]:
-    tables = [
-        table
-        for stage in stages
-        for table in (stage.setups, *stage.machine_setups.values())
-    ]
-    rows = [row for table in tables if isinstance(table, dict) for row in table.items()]
-    return {family for before, afters in rows for family in (before, *afters)}
+    named: set[str] = set()
+    for stage in stages:
+        for table in (stage.setups, *stage.machine_setups.values()):
+            if isinstance(table, dict):
+                named.update(table, *table.values())
+    return named
 
 
 def _starts(stage: spec.Stage, machines: int) -> list[str | None]:
@@ -59,7 +59,8 @@ def _by_machine(stage: spec.Stage, count: int) -> list[tuple[Any, str]]:
             key: common.get(key, {}) | own.get(key, {}) for key in common | own
         }
     unknown = set(starts) - {None} - named_families([stage])
-    for start in unknown if common or stage.machine_setups else ():
+    if unknown and (common or stage.machine_setups):
+        start = unknown.pop()
         raise InputError(
             f"It starts with {quoted(start)}, which its setups never name. Correct it, "
             "or list it there."
@@ -68,14 +69,11 @@ def _by_machine(stage: spec.Stage, count: int) -> list[tuple[Any, str]]:
 
 
 def _refuse_misspelling(given: spec.Given, labels: set[str]) -> None:
-    """A standing table may list families that are not in this plan, unless one seems
-    misspelt.
-    """
+    """The setups may name families that no job is of, unless one seems misspelt."""
     named = named_families(given.stages)
-    starts = {
-        START,
-        *(start for stage in given.stages for start in _starts(stage, 1) if start),
-    }
+    starts: set[str | None] = {START}
+    for stage in given.stages:
+        starts.update(_starts(stage, 1))
     strangers = named - labels - starts
     unlisted = labels - named
     if strangers and unlisted:
@@ -88,10 +86,7 @@ def _refuse_misspelling(given: spec.Given, labels: set[str]) -> None:
 
 
 class _Tables:
-    """The distinct tables of a shop.
-
-    Their rows and columns are the `classes` of jobs.
-    """
+    """The distinct tables of a shop. Their rows and columns are `classes` of jobs."""
 
     def __init__(self, classes: list[str], scaler: Scaler) -> None:
         self._classes = classes
@@ -100,9 +95,7 @@ class _Tables:
         for number, label in enumerate(classes):
             self._members.setdefault(label, []).append(number)
         self._given: list[Any] = []
-        self._filled: list[
-            tuple[Any, Floats]
-        ] = []  # for each of those: its cells, and their times
+        self._filled: list[tuple[Any, Floats]] = []  # the cells and times of each
         self._firsts: dict[_Use, Floats] = {}
 
     def _number_of(self, table: Any, place: str) -> int:
@@ -113,7 +106,8 @@ class _Tables:
         entries = len(self._given) * len(self._classes) ** 2
         limits.at_most(limits.SETUP_ENTRIES, entries, "setup times", "Use families.")
         cells, times = _cells(table, self._members, place)
-        self._filled.append((cells, self._scaler.add(times, lambda *_: place)))
+        checked = self._scaler.add(times, lambda *_: place)
+        self._filled.append((cells, checked))
         return len(self._given) - 1
 
     def add(self, table: Any, start: str, place: str) -> _Use:
@@ -130,10 +124,10 @@ class _Tables:
 
     def _dense(self, cells: Any, times: Floats) -> Any:
         ticks = self._scaler.ticks(times)
-        limits.at_most(
-            limits.TICKS, ticks.max(initial=0), "steps in a setup", "Round the times."
-        )
-        table = np.zeros((len(self._classes), len(self._classes)), np.int32)
+        longest = ticks.max(initial=0)
+        limits.at_most(limits.TICKS, longest, "steps in a setup", "Round the times.")
+        classes = len(self._classes)
+        table = np.zeros((classes, classes), np.int32)
         table[cells] = ticks
         return table
 
@@ -151,8 +145,9 @@ def scale_setups(
     scaler: Scaler,
     changing_over: frozenset[str],
 ) -> tuple[tuple[str, ...], Ints, Callable[[], dict[int, list[Setups]]]]:
-    """The families, each job's, and a function for the tables once `scaler` has seen
-    every time.
+    """Returns the families, each job's family, and a function for the tables.
+
+    That is to be called once `scaler` has seen every time.
     """
     stages = given.stages
     with_setups = {
@@ -163,12 +158,13 @@ def scale_setups(
     under_way = {at for at, stage in enumerate(stages) if stage.name in changing_over}
     labels = [family_of(job) for job in given.jobs]
     _refuse_misspelling(given, set(labels))
-    by_job = any(isinstance(stages[at].setups, list) for at in with_setups | under_way)
+    counted = sorted(with_setups | under_way)
+    by_job = any(isinstance(stages[at].setups, list) for at in counted)
     classes = labels if by_job else list(dict.fromkeys(labels))
 
     tables = _Tables(classes, scaler)
     uses: dict[int, list[_Use]] = {}
-    for at in sorted(with_setups | under_way):
+    for at in counted:
         place = f"stage {quoted(stages[at].name)}, setups"
         with located(place):
             of_machines = _by_machine(stages[at], machines[at])
@@ -183,16 +179,15 @@ def scale_setups(
         }
 
     if by_job:
-        return (
-            tuple(str(job.name) for job in given.jobs),
-            np.arange(len(labels)),
-            scaled,
-        )
+        names = tuple(str(job.name) for job in given.jobs)
+        return names, np.arange(len(labels)), scaled
     number_of = {label: number for number, label in enumerate(classes)}
-    return tuple(classes), np.array([number_of[label] for label in labels]), scaled
+    family = np.array([number_of[label] for label in labels])
+    return tuple(classes), family, scaled
 
 
 def _cells(table: Any, members: dict[str, list[int]], place: str) -> tuple[Any, Any]:
+    """The index of the cells that `table` fills, and their times."""
     if isinstance(table, list):
         jobs = sum(map(len, members.values()))
         if len(table) != jobs or any(len(row) != jobs for row in table):
@@ -200,13 +195,14 @@ def _cells(table: Any, members: dict[str, list[int]], place: str) -> tuple[Any, 
                 f"{place}: give {jobs} rows of {jobs} times, a row for the job before."
             )
         return ..., table
-    entries = [
-        (a, b, time)
-        for before, row in table.items()
-        for after, time in row.items()
-        for a in members.get(before, ())
-        for b in members.get(after, ())
-    ]
-    befores = np.array([before for before, _, _ in entries], np.int64)
-    afters = np.array([after for _, after, _ in entries], np.int64)
-    return (befores, afters), [time for _, _, time in entries]
+    befores = []
+    afters = []
+    times = []
+    for old, row in table.items():
+        for new, time in row.items():
+            for before, after in product(members.get(old, ()), members.get(new, ())):
+                befores.append(before)
+                afters.append(after)
+                times.append(time)
+    cells = np.array(befores, np.int64), np.array(afters, np.int64)
+    return cells, times

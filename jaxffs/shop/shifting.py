@@ -1,15 +1,17 @@
-"""Repairs an old plan by shifting it right: machines and sequences stay, and nothing is
-sooner.
+"""Repairs an old plan by shifting it right.
+
+Machines and sequences stay, and no operation starts sooner.
 """
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 from jaxffs.shop import limits
 from jaxffs.shop.chains import chains_of, in_feasible_order
 from jaxffs.shop.checker import violations
 from jaxffs.shop.dispatch import first_things_first, follow_order, job_by_job
 from jaxffs.shop.errors import InputError, quoted
-from jaxffs.shop.exact import NO_LIMIT, UNABLE
+from jaxffs.shop.exact import NO_LIMIT
 from jaxffs.shop.frontier import MOST_RETRIES, Frontier
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import (
@@ -24,9 +26,7 @@ LAST_TURN = (limits.TICKS + 1,)
 
 
 class _Shifter:
-    """Places the operations anew: by their `turns`, or with `by_job` whole jobs by
-    `order`.
-    """
+    """Places the operations anew by their `turns`, or if `by_job` whole jobs."""
 
     def __init__(self, problem: Problem, plan: Schedule) -> None:
         self.problem = problem
@@ -40,74 +40,58 @@ class _Shifter:
         self._pins = by_operation(problem.pinned)
         self._pins_on: dict[tuple[int, int], list[Row]] = {}
         for pin in in_time_order(problem.pinned):
-            for machine in pin.machines:
-                self._pins_on.setdefault((pin.stage, machine), []).append(pin)
-
-    def _old_machines(self, row: Row) -> list[int] | None:
-        """None if they can no longer do the operation."""
-        durations = self.shop.durations(row.operation)
-        is_whole = len(row.machines) == self.shop.operations.size[row.operation]
-        are_able = all(durations[machine] != UNABLE for machine in row.machines)
-        return row.machines if is_whole and are_able else None
+            for place in pin.places:
+                self._pins_on.setdefault(place, []).append(pin)
 
     def _chains(self, front: Frontier) -> Iterable[list[int]]:
         if self.by_job:
             return job_by_job(front, self.order)
         rank = {job: at for at, job in enumerate(self.order)}
-        job_of = self.shop.operations.job
 
         def turn(chain: list[int]) -> tuple[tuple[int, ...], int]:
-            return self.turns.get(chain[0], LAST_TURN), rank[int(job_of[chain[0]])]
+            first = chain[0]
+            return self.turns.get(first, LAST_TURN), rank[self.shop.job_of(first)]
 
         chains = chains_of(self.shop, front.open, by_blocking=False)
         return in_feasible_order(self.shop, sorted(chains, key=turn))
 
     def _delays(self, row: Row, pin: Row, machine: int) -> bool:
-        """Whether `row`, with the setup after it, leaves the machine too late for
-        `pin`.
-        """
-        shop = self.shop
-        setup = 0
-        if row.stage in shop.setups:
-            setups = shop.setups[row.stage][machine]
-            setup = setups.time(shop.family[row.job], shop.family[pin.job])
+        """Whether `row` and the setup after it leave the machine too late for `pin`."""
+        families = self.shop.family[row.job], self.shop.family[pin.job]
+        setup = self.shop.setup_time(row.stage, machine, *families)
         breaks = self.problem.calendar.breaks(row.stage, machine)
-        set_up = breaks.fit(row.end, setup, may_pause=True)[1] if setup else row.end
+        set_up = breaks.end_of(row.end, setup) if setup else row.end
         return set_up > pin.start
 
     def _pinned_ahead(self, front: Frontier, rows: list[Row]) -> Iterator[int]:
-        """The next operation of each pinned job that `rows` would delay, if it can go
-        now.
-        """
-        for row in rows if self._pins and rows[0].operation not in self._pins else ():
+        """The next operation of each pinned job that `rows` delay, if it can go now."""
+        if not self._pins or rows[0].operation in self._pins:
+            return
+        for row in rows:
             for machine in row.machines:
                 pins = self._pins_on.get((row.stage, machine), ())
                 pin = next((pin for pin in pins if front.open[pin.operation]), None)
-                if (
-                    pin
-                    and self._delays(row, pin, machine)
-                    and pin.job not in self.shop.after
-                ):
-                    yield next(at for at in self.shop.route(pin.job) if front.open[at])
+                if pin is None or pin.job in self.shop.after:
+                    continue
+                if self._delays(row, pin, machine):
+                    yield front.open_route(pin.job)[0]
+
+    def _place(self, front: Frontier, operation: int, ready: int) -> Row:
+        """`ready` is 0 for the first of a chain."""
+        shop = self.shop
+        old = self.old.get(operation)
+        if old is None:
+            return front.place(operation, ready)
+        has_limit = shop.operations.max_wait[operation - 1] != NO_LIMIT
+        is_tied = ready and shop.step[operation] and has_limit
+        if not is_tied or operation in self._pins:
+            ready = max(ready, old.start)
+        machines = old.machines if shop.can_take(operation, old.machines) else None
+        return front.place(operation, ready, machines)
 
     def schedule(self) -> Schedule:
         front = Frontier(self.problem)
-        table = self.shop.operations
-
-        def place(operation: int, ready: int) -> Row:
-            old = self.old.get(operation)
-            if old is None:
-                return front.place(operation, ready)
-            is_tied = (
-                self.shop.step[operation] and table.max_wait[operation - 1] != NO_LIMIT
-            )
-            not_before = (
-                0 if is_tied and ready and operation not in self._pins else old.start
-            )
-            return front.place(
-                operation, max(ready, not_before), self._old_machines(old)
-            )
-
+        place = partial(self._place, front)
         chains = {chain[0]: chain for chain in self._chains(front)}
         for first in list(chains):
             waiting = [first] if first in chains else []
@@ -130,30 +114,26 @@ class _Shifter:
 
 
 def _blocking(front: Frontier, rows: list[Row]) -> list[int]:
-    """The operations that must start before `rows` can, since their jobs block those
-    machines.
-    """
+    """The next operations of the jobs that block the machines of `rows`."""
     return [
         held.operation + 1
         for row in rows
         for held in front.holding.values()
-        if held.job != row.job
-        and held.stage == row.stage
-        and set(held.machines) & set(row.machines)
+        if held.job != row.job and _share_machine(held, row)
     ]
 
 
+def _share_machine(first: Row, second: Row) -> bool:
+    return not set(first.places).isdisjoint(second.places)
+
+
 def _changeover_is_cut(problem: Problem, ahead: Row, pin: Row) -> bool:
-    """Whether the setup from work that has begun would fit before `pin`, but for the
-    breaks.
-    """
+    """Whether only breaks keep the setup from begun work from fitting before `pin`."""
     shop = problem.shop
     if pin.stage not in shop.setups or ahead not in problem.begun:
         return False
     families = shop.family[ahead.job], shop.family[pin.job]
-    setup = max(
-        shop.setups[pin.stage][machine].time(*families) for machine in pin.machines
-    )
+    setup = max(shop.setup_time(*place, *families) for place in pin.places)
     return max(ahead.end, problem.now) + setup <= pin.start
 
 
@@ -163,29 +143,31 @@ def _last_ahead(problem: Problem, rows: dict[int, Row], pin: Row) -> Row | None:
     placed = rows[pin.operation]
 
     def competes(row: Row) -> bool:
-        shares_machine = row.stage == pin.stage and set(row.machines) & set(
-            pin.machines
-        )
+        if _share_machine(row, pin):
+            return True
         shares_resource = resources_of(row.operation) & resources_of(pin.operation)
-        return bool(
-            shares_machine or (shares_resource and pin.start < row.end <= placed.start)
-        )
+        return bool(shares_resource) and pin.start < row.end <= placed.start
 
     ahead = (row for row in rows.values() if row.start < placed.start and competes(row))
     return max(ahead, key=lambda row: row.span, default=None)
 
 
 def _late_arrival(problem: Problem, rows: dict[int, Row], pin: Row) -> bool:
-    shop = problem.shop
-    earlier = shop.last_of_parts(pin.job)
-    earlier += range(shop.first_operation[pin.job], pin.operation)
-    return any(rows[at].end + shop.operations.wait[at] > pin.start for at in earlier)
+    wait = problem.shop.operations.wait
+    earlier = problem.shop.all_before(pin.operation)
+    return any(rows[at].end + wait[at] > pin.start for at in earlier)
+
+
+def _cannot_make_way(problem: Problem, row: Row) -> bool:
+    """On a line, a job with any fixed work keeps its place."""
+    fixed = problem.settled + problem.pinned
+    if problem.shop.one_order:
+        return any(each.job == row.job for each in fixed)
+    return row in fixed
 
 
 def _in_the_way(problem: Problem, schedule: Schedule) -> tuple[Row, Row] | None:
-    """The first pinned operation that could not keep its start, and what can make way
-    for it.
-    """
+    """The first pinned operation that lost its start, and what can make way for it."""
     shop = problem.shop
     rows = by_operation(schedule.rows() if problem.pinned else ())
     late = [pin for pin in problem.pinned if rows[pin.operation] != pin]
@@ -193,7 +175,6 @@ def _in_the_way(problem: Problem, schedule: Schedule) -> tuple[Row, Row] | None:
         return None
     pin = min(late, key=lambda row: row.span)
     ahead = _last_ahead(problem, rows, pin)
-    fixed = problem.settled + problem.pinned
     if pin.start < problem.now:
         reason = "that is in the past, and it was cut short or never begun"
     elif problem.refitted(pin) != pin.span:
@@ -204,12 +185,9 @@ def _in_the_way(problem: Problem, schedule: Schedule) -> tuple[Row, Row] | None:
         reason = (
             "the breaks and breakdowns before then leave no time for its changeover"
         )
-    elif ahead in fixed or (
-        shop.one_order and any(row.job == ahead.job for row in fixed)
-    ):
-        reason = (
-            f"job {quoted(shop.jobs[ahead.job])} has to go first, and leaves it no time"
-        )
+    elif _cannot_make_way(problem, ahead):
+        name = quoted(shop.jobs[ahead.job])
+        reason = f"job {name} has to go first, and leaves it no time"
     else:
         return pin, ahead
     raise InputError(
@@ -232,14 +210,11 @@ def shift_right(problem: Problem, plan: Schedule) -> Schedule:
         shifter.order = first_things_first(problem, shifter.order)
     schedule = shifter.schedule()
     if "blocking" in shop.features and not shop.one_order:
-        # Jobs can block each other in a circle. Whole jobs, one after another, never
-        # do.
+        # Jobs can block each other in a circle. Whole jobs in turn never do.
         found = violations(problem, schedule)
         if any(violation.kind != "pin" for violation in found):
-            shifter.by_job, shifter.order = (
-                True,
-                first_things_first(problem, shifter.order),
-            )
+            shifter.by_job = True
+            shifter.order = first_things_first(problem, shifter.order)
             schedule = shifter.schedule()
     for _ in range(MOST_RETRIES):
         clash = _in_the_way(problem, schedule)

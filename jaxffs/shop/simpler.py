@@ -1,10 +1,7 @@
-"""A problem without its rare rules, for a faster engine, and the way back from its
-plan.
-"""
+"""A problem without its rare rules, for a faster engine, and the way back."""
 
 from dataclasses import replace
 
-import msgspec
 import numpy as np
 
 from jaxffs.shop import spec
@@ -16,22 +13,20 @@ from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Row, Schedule, by_operation
 from jaxffs.shop.shifting import shift_right
 
-RARE_SHARE = (
-    0.5  # a rule that binds more of the operations shapes the plan, and is not left out
-)
+# A rule that binds more of the operations shapes the plan, and is not left out.
+RARE_SHARE = 0.5
 PIN_URGENCY = 8  # a pinned job weighs so many times the heaviest other
 
 
 def _drawn_to_pin(problem: Problem, job: spec.Job, rows: list[Row]) -> spec.Job:
     """It is released when it is to start, and urgently due when it is to end."""
     shop = problem.shop
-    weight = PIN_URGENCY * max(
-        1, *(each.tardiness_weight for each in problem.instance.spec.jobs)
-    )
-    start = shop.time(rows[0].start)
-    end = shop.time(rows[-1].end)
-    return msgspec.structs.replace(
-        job, release=start, due=end, due_from=None, tardiness_weight=weight
+    heaviest = max(each.tardiness_weight for each in problem.instance.spec.jobs)
+    return job._replace(
+        release=shop.time(rows[0].start),
+        due=shop.time(rows[-1].end),
+        due_from=None,
+        tardiness_weight=PIN_URGENCY * max(1, heaviest),
     )
 
 
@@ -53,18 +48,22 @@ def without_rare_rules(problem: Problem) -> Problem | None:
     pinned: dict[int, list[Row]] = {}
     for row in problem.pinned:
         pinned.setdefault(row.job, []).append(row)
-    jobs = [msgspec.structs.replace(job, sizes=None) for job in given.jobs]
+    jobs = [job._replace(sizes=None) for job in given.jobs]
     for number, rows in pinned.items():
         jobs[number] = _drawn_to_pin(problem, jobs[number], rows)
-    stages = [msgspec.structs.replace(stage, blocking=False) for stage in given.stages]
-    rules = {"blocking": False, "overtaking": False, "resources": []}
+    stages = [stage._replace(blocking=False) for stage in given.stages]
     instance = revised(
-        problem.instance, 0, frozenset(), jobs=jobs, stages=stages, **rules
+        problem.instance,
+        jobs=jobs,
+        stages=stages,
+        blocking=False,
+        overtaking=False,
+        resources=[],
     )
-    kept = problem.kept if problem.kept and problem.kept.until else None
-    return replace(
-        problem, instance=instance, kept=kept and kept._replace(jobs=frozenset())
-    )
+    frozen = None
+    if problem.kept and problem.kept.until:
+        frozen = problem.kept._replace(jobs=frozenset())
+    return replace(problem, instance=instance, kept=frozen)
 
 
 def with_all_rules(problem: Problem, plan: Schedule) -> Schedule | None:

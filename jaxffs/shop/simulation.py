@@ -6,19 +6,19 @@ NumPy arrays. Starts only ever rise, so the operations are visited again and aga
 no rule moves one.
 """
 
-from dataclasses import replace
+from collections import defaultdict
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxffs.shop import limits, spec
-from jaxffs.shop.errors import InputError, quoted
-from jaxffs.shop.exact import NO_LIMIT
+from jaxffs.shop.calendar import Break, Breaks
+from jaxffs.shop.exact import NO_LIMIT, Shop
 from jaxffs.shop.measures import MEASURES, Outcome, setup_time
 from jaxffs.shop.numbers import Floats
 from jaxffs.shop.objectives import weights_of
-from jaxffs.shop.problem import Problem, Uncertainty
+from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import (
     Row,
     Schedule,
@@ -29,69 +29,10 @@ from jaxffs.shop.schedule import (
 from jaxffs.shop.work_lists import Booking, work_lists
 
 ROUNDING = 1e-6  # of a tick
-HORIZON_SPANS = (
-    8  # a scenario that takes so many times its due length counts as never ending
-)
+# A scenario that takes so many times its expected length counts as never ending.
+HORIZON_SPANS = 8
+KEPT_DECIMALS = 6  # of a tick, in an outcome
 MOST_RETRIES = 256  # for one job of a line
-
-
-def factors_of(problem: Problem, times: Any) -> Floats:
-    """Scenarios' times as multiples of the shop's own.
-
-    Both are [scenarios, jobs, stages].
-    """
-    beyond = set(problem.shop.features & {"ovens", "transfer batches"})
-    beyond |= (
-        {"setups of a step's own"} if problem.shop.operations.own_setup.any() else set()
-    )
-    if beyond:
-        raise InputError(
-            f"Uncertain times cannot be combined with {min(beyond)}. Drop one."
-        )
-    own = problem.shop.times / 10**problem.shop.decimals
-    try:
-        given = np.asarray(
-            spec.builtin(times) if isinstance(times, list) else times, np.float64
-        )
-    except (TypeError, ValueError):
-        given = np.zeros(0)
-    if given.shape[1:] != own.shape or not given.size:
-        raise InputError(
-            f"The scenarios have shape {list(given.shape)}. Give numbers as "
-            f"[scenarios, {own.shape[0]} jobs, {own.shape[1]} stages]."
-        )
-    limits.at_most(limits.TABLE_ENTRIES, given.size, "times in scenarios")
-    given = np.where(problem.shop.sizes > 0, given, 0)
-    for scenario, job, stage in np.argwhere(
-        ~np.isfinite(given) | (given < 0) | (given > 0) & (own == 0)
-    )[:1]:
-        remedy = (
-            "Give a time from 0 up."
-            if own[job, stage]
-            else "The shop has 0 there; keep that."
-        )
-        raise InputError(
-            f"scenario {scenario + 1}, job {quoted(problem.shop.jobs[job])}, stage "
-            f"{quoted(problem.shop.stages[stage])}: the time is "
-            f"{given[scenario, job, stage]}. {remedy}"
-        )
-    return given / np.where(own > 0, own, 1)
-
-
-def with_scenarios(problem: Problem, times: Any, risk: Any) -> Problem:
-    if problem.shop.no_idle:
-        raise InputError(
-            "Scenarios cannot be searched on a no-idle line. Drop one of the two."
-        )
-    is_quantile = isinstance(risk, int | float) and 0 <= risk <= 1
-    if risk not in ("mean", "worst") and not is_quantile:
-        raise InputError(
-            f'The risk is {quoted(risk)}. Give "mean", "worst" or a quantile, as 0.9.'
-        )
-    quantile = 1.0 if risk == "worst" else risk
-    factors = factors_of(problem, times)
-    uncertainty = Uncertainty(factors, "mean" if risk == "mean" else float(quantile))
-    return replace(problem, uncertainty=uncertainty)
 
 
 class _Hours(NamedTuple):
@@ -103,39 +44,42 @@ class _Hours(NamedTuple):
     next_firm: NDArray[np.int64]  # from each break on
 
     def worked(self, moment: Floats) -> tuple[Floats, Any]:
-        """The working time up to each moment, and the break that holds or follows
-        it.
-        """
+        """The working time up to each moment, and the break at or after it."""
         at = np.searchsorted(self.until, moment, side="right")
         at = np.minimum(at, len(self.since) - 1)
         return np.minimum(moment, self.since[at]) - self.lost_before[at], at
 
     def end_of(self, ready: Floats, work: Any) -> Floats:
         """Of work that any break only interrupts."""
-        total = self.worked(ready)[0] + work
-        at = np.searchsorted(self.since - self.lost_before, total - ROUNDING)
+        so_far, _ = self.worked(ready)
+        total = so_far + work
+        worked_before = self.since - self.lost_before
+        at = np.searchsorted(worked_before, total - ROUNDING)
         end = total + np.append(self.lost_before, np.inf)[at]
         return np.where(work > 0, end, ready)
 
     def fit(self, ready: Floats, work: Floats) -> tuple[Floats, Floats]:
+        """The first start and end, in each scenario, that no firm break cuts."""
         start = ready
+        takes_time = work > 0
         while True:
-            at = self.worked(start)[1]
-            is_in_break = (start >= self.since[at]) & (work > 0)
+            _, at = self.worked(start)
+            is_in_break = takes_time & (start >= self.since[at])
             start = np.where(is_in_break, self.until[at], start)
             end = self.end_of(start, work)
-            firm = self.next_firm[self.worked(start)[1]]
-            is_cut = (
-                (self.since[firm] + ROUNDING < end) & np.isfinite(start) & (work > 0)
-            )
+
+            _, at = self.worked(start)
+            firm = self.next_firm[at]
+            can_start = np.isfinite(start)
+            is_cut = can_start & takes_time & (self.since[firm] + ROUNDING < end)
             if not is_cut.any():
-                return start, np.where(np.isfinite(start), end, np.inf)
+                return start, np.where(can_start, end, np.inf)
             start = np.where(is_cut, self.until[firm], start)
 
 
-def _hours(breaks: list[tuple[int, int, bool]], horizon: int) -> _Hours:
-    last = max(horizon, breaks[-1][1] + 1 if breaks else 0)
-    closing = (last, np.inf, True)
+def _hours(breaks: list[Break], horizon: int) -> _Hours:
+    last_end = max((end for _, end, _ in breaks), default=-1)
+    closing = (max(horizon, last_end + 1), np.inf, True)
     since, until, is_firm = np.array([*breaks, closing], np.float64).T
     lost_before = np.append(0, np.cumsum(until - since)[:-1])
     firm_places = np.flatnonzero(is_firm)
@@ -149,59 +93,81 @@ def _resource_users(problem: Problem, rows: list[Row]) -> dict[int, list[int]]:
     last_users: dict[int, list[Row]] = {}
     before: dict[int, list[int]] = {}
     for row in rows:
-        for resource in (
-            shop.needs.get(row.operation, ()) if row.start < row.end else ()
-        ):
+        if row.start >= row.end:
+            continue
+        for resource in shop.needs.get(row.operation, ()):
             users = last_users.setdefault(resource, [])
             if len(users) == shop.resource_counts[resource]:
-                users.remove(earlier := min(users, key=lambda user: user.end))
+                earlier = min(users, key=lambda user: user.end)
+                users.remove(earlier)
                 before.setdefault(row.operation, []).append(earlier.operation)
             users.append(row)
     return before
 
 
+class _Turn(NamedTuple):
+    """An operation on one of its machines, and the one before it there."""
+
+    earlier: Booking | None
+    booking: Booking
+
+
+def _turns(problem: Problem, plan: Schedule) -> dict[int, list[_Turn]]:
+    """By operation."""
+    turns = defaultdict(list)
+    last_on: dict[tuple[int, int], Booking] = {}
+    for booking in work_lists(problem, plan):
+        earlier = last_on.get(booking.place)
+        turns[booking.operation].append(_Turn(earlier, booking))
+        last_on[booking.place] = booking
+    return turns
+
+
+def _groups(shop: Shop, plan: Schedule) -> list[list[int]]:
+    """The operations that settle together: on a line, a job's."""
+    if shop.one_order:
+        order = machine_order(plan, len(shop.jobs))
+        return [list(shop.route(job)) for job in order]
+    return [[row.operation] for row in in_time_order(plan.rows())]
+
+
+def _horizon(shop: Shop, plan: Schedule, factors: Floats) -> int:
+    slowest = max(1, factors.max())
+    periods = shop.downtime + shop.shifts
+    longest_repeat = max((period.every for period in periods), default=0)
+    return int(HORIZON_SPANS * (plan.makespan + 1) * slowest) + 2 * longest_repeat
+
+
 class _Simulation:
+    """Its times are [operations, scenarios]."""
+
     def __init__(self, problem: Problem, plan: Schedule, factors: Floats) -> None:
+        shop = problem.shop
         self.problem = problem
-        self.shop = shop = problem.shop
+        self.shop = shop
         self.rows = by_operation(plan.rows())
         self.begun = by_operation(problem.begun)
-        durations = [
-            shop.durations(at)[row.machines[0]] for at, row in self.rows.items()
-        ]
+        self.turns = _turns(problem, plan)
+        self.groups = _groups(shop, plan)
+        self.after_users = _resource_users(problem, in_time_order(self.rows.values()))
+        self.horizon = _horizon(shop, plan, factors)
+        self._known_hours: dict[Breaks, _Hours] = {}
+
+        durations = [problem.duration(row) for row in self.rows.values()]
         own_factors = factors[:, plan.job, plan.stage].T
         self.work = np.array(durations)[:, None] * own_factors
-        self.start = np.zeros_like(self.work)  # [operations, scenarios]
+        self.start = np.zeros_like(self.work)
         self.end = np.zeros_like(self.work)
         released = np.maximum(shop.release[plan.job], problem.now)
         self.not_before = released[:, None] + self.start
         for row in problem.pinned + problem.settled:
             self.not_before[row.operation] = row.start
-        self.horizon = int(HORIZON_SPANS * (plan.makespan + 1) * max(1, factors.max()))
-        self.horizon += 2 * max(
-            (each.every for each in shop.downtime + shop.shifts), default=0
-        )
-        self._known_hours: dict[object, _Hours] = {}
-        self.after_users = _resource_users(problem, in_time_order(self.rows.values()))
-        self.turns: dict[int, list[tuple[Booking | None, Booking]]] = {
-            at: [] for at in self.rows
-        }
-        last_on: dict[tuple[int, int], Booking] = {}
-        for booking in work_lists(problem, plan):
-            self.turns[booking.operation].append((last_on.get(booking.place), booking))
-            last_on[booking.place] = booking
-        self.groups = [[row.operation] for row in in_time_order(self.rows.values())]
-        if shop.one_order:
-            self.groups = [
-                list(shop.route(job)) for job in machine_order(plan, len(shop.jobs))
-            ]
 
     def _hours(self, stage: int, *machines: int) -> _Hours:
         breaks = self.problem.calendar.breaks(stage, *machines)
         if breaks not in self._known_hours:
-            self._known_hours[breaks] = _hours(
-                breaks.within(0, self.horizon), self.horizon
-            )
+            listed = breaks.within(0, self.horizon)
+            self._known_hours[breaks] = _hours(listed, self.horizon)
         return self._known_hours[breaks]
 
     def _machine_ready(self, earlier: Booking | None, booking: Booking) -> Floats:
@@ -241,20 +207,23 @@ class _Simulation:
         is_late = excess > ROUNDING
         if at in self.begun or not is_late.any():
             return False
-        self.not_before[at] = np.where(
-            is_late, self.start[at] + excess, self.not_before[at]
-        )
+        later_start = self.start[at] + excess
+        self.not_before[at] = np.where(is_late, later_start, self.not_before[at])
         self._place(at)
         return True
 
     def _settle(self, group: list[int]) -> bool:
         """Returns whether anything moved."""
         max_wait = self.shop.operations.max_wait
+        tied = [at for at in reversed(group) if at and max_wait[at - 1] != NO_LIMIT]
         has_moved = False
         for _ in range(MOST_RETRIES):
-            has_moved |= any([self._place(at) for at in group])  # noqa: C419
-            tied = [at for at in reversed(group) if at and max_wait[at - 1] != NO_LIMIT]
-            if not any([self._hold_back(at - 1, at, max_wait[at - 1]) for at in tied]):  # noqa: C419
+            for at in group:
+                has_moved |= self._place(at)
+            is_held_back = False
+            for at in tied:
+                is_held_back |= self._hold_back(at - 1, at, max_wait[at - 1])
+            if not is_held_back:
                 break
             has_moved = True
         return has_moved
@@ -262,22 +231,25 @@ class _Simulation:
     def _close_gaps(self) -> bool:
         """On a no-idle line."""
         has_moved = False
-        for at in (at for group in reversed(self.groups) for at in group):
+        for at in chain.from_iterable(reversed(self.groups)):
             for earlier, booking in self.turns[at]:
                 if earlier:
                     has_moved |= self._hold_back(earlier.operation, at, booking.setup)
         return has_moved
 
     def run(self) -> None:
-        """A scenario that still moves after a pass for each operation can never keep
-        the plan.
-        """
         for _ in range(len(self.rows) + 2):
             before = self.end.copy()
-            moved = [self._settle(group) for group in self.groups]
-            if not (any(moved) | (self.shop.no_idle and self._close_gaps())):
+            has_moved = False
+            for group in self.groups:
+                has_moved |= self._settle(group)
+            if self.shop.no_idle:
+                has_moved |= self._close_gaps()
+            if not has_moved:
                 return
-        self.end[:, (self.end > before + ROUNDING).any(axis=0)] = np.inf
+        # A scenario that moves after a pass for each operation can never keep the plan.
+        still_moves = (self.end > before + ROUNDING).any(axis=0)
+        self.end[:, still_moves] = np.inf
 
 
 def simulated_outcomes(problem: Problem, plan: Schedule, factors: Floats) -> Outcome:
@@ -287,8 +259,10 @@ def simulated_outcomes(problem: Problem, plan: Schedule, factors: Floats) -> Out
     simulation = _Simulation(problem, plan, factors)
     with np.errstate(invalid="ignore", over="ignore"):
         simulation.run()
-    end = simulation.end[shop.first_operation[1:] - 1].T.round(6) * tick
-    start = simulation.start[shop.first_operation[:-1]].T.round(6) * tick
+    firsts = shop.first_operation[:-1]
+    lasts = shop.first_operation[1:] - 1
+    end = simulation.end[lasts].T.round(KEPT_DECIMALS) * tick
+    start = simulation.start[firsts].T.round(KEPT_DECIMALS) * tick
     setups = np.full(len(factors), setup_time(shop, plan) * tick)
     facts = problem.job_facts(np.float64)
     outcome = Outcome._make(
@@ -312,7 +286,8 @@ def simulated_values(problem: Problem, plan: Schedule, factors: Floats) -> Float
                 float(weight) * MEASURES[name](outcomes)
                 for name, weight in weights.items()
             )
-    return np.where(np.isfinite(outcomes.end).all(axis=1), values, np.inf)
+    is_kept = np.isfinite(outcomes.end).all(axis=1)
+    return np.where(is_kept, values, np.inf)
 
 
 def risk_value(problem: Problem, plan: Schedule) -> float:

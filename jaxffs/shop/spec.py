@@ -1,8 +1,7 @@
 """The stored form of instances and results, format 1."""
 
 import re
-import typing
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 import msgspec
 import numpy as np
@@ -17,7 +16,9 @@ SECONDS_IN = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
 
 
 class Record(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True):
-    pass
+    def _replace(self, **changes: Any) -> Self:
+        """A copy with other values in some fields, as a named tuple makes."""
+        return msgspec.structs.replace(self, **changes)
 
 
 class Stage(Record, kw_only=True):
@@ -65,9 +66,8 @@ class Job(Record, kw_only=True):
     family: str | None = None
     quantity: Number | None = None
     may_wait: bool = False
-    lifted_after: list[
-        int
-    ] = []  # stages, from 1, after which a breakdown took it off a blocking line
+    # The stages, from 1, after which a breakdown took it off a blocking line.
+    lifted_after: list[int] = []
     notes: dict[str, str] = {}
 
 
@@ -117,9 +117,7 @@ class Operation(Record, frozen=False, gc=False):
 
 
 class Changeover(Record, kw_only=True):
-    """A machine whose next setup had begun: what is left to do for each family from the
-    replanning on.
-    """
+    """A machine whose next setup had begun, and what is left of it for each family."""
 
     stage: str
     machine: int
@@ -167,7 +165,7 @@ class Stored(Record, kw_only=True):
 
 
 R = TypeVar("R", bound=Record)
-_RECORD_AT = {
+_RECORD_AT: dict[str, type[Record]] = {
     "stages": Stage,
     "jobs": Job,
     "steps": Step,
@@ -175,8 +173,6 @@ _RECORD_AT = {
     "downtime": Period,
     "shifts": Period,
     "instance": Given,
-}
-_RECORD_AT |= {
     "replan": Replanning,
     "operations": Operation,
     "previous": Operation,
@@ -193,43 +189,46 @@ def builtin(value: Any) -> Any:
         return builtin(array.tolist()) if array.dtype == object else array.tolist()
     if isinstance(value, list | tuple | range):
         return [item if type(item) in (int, float) else builtin(item) for item in value]
-    return (
-        {key: builtin(item) for key, item in value.items()}
-        if isinstance(value, dict)
-        else value
-    )
+    if isinstance(value, dict):
+        return {key: builtin(item) for key, item in value.items()}
+    return value
+
+
+def _refuse_other_format(data: Any) -> None:
+    if not isinstance(data, dict):
+        return
+    version = data.get("format", FORMAT)
+    if isinstance(version, int) and version != FORMAT:
+        remedy = "Upgrade jaxffs." if version > FORMAT else f'Set "format" to {FORMAT}.'
+        raise InputError(
+            f"This is format {version}, and this version of jaxffs reads format "
+            f"{FORMAT}. {remedy}"
+        )
+
+
+def _reworded(error: msgspec.ValidationError, record: type[Record]) -> str:
+    """The library's complaint, with the place first and a remedy last."""
+    complaint, _, path = str(error).partition(" - at `")
+    path = path.rstrip("`").lstrip("$.")
+    place = f"at {path}: " if path else ""
+    unknown = re.fullmatch("Object contains unknown field `(.*)`", complaint, re.S)
+    if not unknown:
+        complaint = complaint.replace("`", "")
+        return f"{place}{complaint}. Correct it; docs/formats.md lists the keys."
+
+    key = unknown[1]
+    without_indices = re.sub(r"\[\d+]", "", path)
+    holder = _RECORD_AT.get(without_indices.split(".")[-1], record)
+    remedy = suggestion(key, holder.__struct_fields__)
+    return f"{place}The key {quoted(key)} is unknown. {remedy}"
 
 
 def parse(data: Any, record: type[R]) -> R:
-    """Checks plain data against `record`, and says what to change if it does not
-    fit.
-    """
-    for part in (data, data.get("instance")) if isinstance(data, dict) else ():
-        version = part.get("format", FORMAT) if isinstance(part, dict) else FORMAT
-        if isinstance(version, int) and version != FORMAT:
-            remedy = (
-                "Upgrade jaxffs." if version > FORMAT else f'Set "format" to {FORMAT}.'
-            )
-            raise InputError(
-                f"This is format {version}, and this version of jaxffs reads format "
-                f"{FORMAT}. {remedy}"
-            )
+    """Checks plain data against `record`, and says what to change if it is wrong."""
+    _refuse_other_format(data)
+    if isinstance(data, dict):
+        _refuse_other_format(data.get("instance"))
     try:
         return msgspec.convert(data, record)
     except msgspec.ValidationError as error:
-        complaint, _, path = str(error).partition(" - at `")
-        path = path.rstrip("`").lstrip("$.")
-        place = f"at {path}: " if path else ""
-        if unknown := re.fullmatch(
-            "Object contains unknown field `(.*)`", complaint, re.S
-        ):
-            holder = _RECORD_AT.get(re.sub(r"\[\d+]", "", path).split(".")[-1], record)
-            keys = typing.cast(Record, holder).__struct_fields__
-            raise InputError(
-                f"{place}The key {quoted(unknown[1])} is unknown. "
-                f"{suggestion(unknown[1], keys)}"
-            ) from None
-        raise InputError(
-            f"{place}{complaint.replace('`', '')}. Correct it; docs/formats.md lists "
-            "the keys."
-        ) from None
+        raise InputError(_reworded(error, record)) from None

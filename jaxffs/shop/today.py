@@ -7,14 +7,12 @@ close to.
 import math
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
-
-import msgspec
+from typing import NamedTuple
 
 from jaxffs.shop import spec
 from jaxffs.shop.checker import violations
 from jaxffs.shop.errors import InputError, note, quoted
-from jaxffs.shop.exact import NO_LIMIT, UNABLE, Shop
+from jaxffs.shop.exact import NO_LIMIT, Shop
 from jaxffs.shop.instance import Instance, revised
 from jaxffs.shop.numbers import Number, to_ticks
 from jaxffs.shop.objectives import OWN
@@ -27,8 +25,11 @@ from jaxffs.shop.replanning import (
     replan_decimals,
     replanning,
 )
-from jaxffs.shop.schedule import Row, Schedule, by_operation, in_time_order
+from jaxffs.shop.schedule import Row, Schedule, by_operation, in_time_order, row_of
 from jaxffs.shop.shifting import shift_right
+
+MOST_NAMED = 9  # jobs, in a note
+SHARE_DECIMALS = 6  # the rest is the noise of floats, and must not be rounded up
 
 
 class Reported(NamedTuple):
@@ -54,28 +55,34 @@ def _known(
     shop = today.shop
     visits: dict[tuple[str, str], list[int]] = {}
     for at, (job, stage) in enumerate(zip(shop.operations.job, shop.operations.stage)):
-        visits.setdefault((shop.jobs[job], shop.stages[stage]), []).append(at)
+        names = shop.jobs[job], shop.stages[stage]
+        visits.setdefault(names, []).append(at)
     known = []
     for given in sorted(operations, key=lambda each: each.step or 0):
-        left = visits.get((str(given.job), str(given.stage)), [])
+        left = visits.get((str(given.job), str(given.stage)))
+        if not left:
+            continue
         at_step = [at for at in left if shop.step[at] + 1 == given.step]
-        if left:
-            left.remove(at := (at_step or left)[0])
-            known.append((at, given))
+        at = (at_step or left)[0]
+        left.remove(at)
+        known.append((at, given))
     return known
+
+
+def _machines_from_0(given: spec.Operation) -> list[int]:
+    return [machine - 1 for machine in given.machines]
+
+
+def _reported(at: int, given: spec.Operation, is_done: bool) -> Reported:
+    end = given.end if is_done else None
+    return Reported(at, is_done, _machines_from_0(given), given.start, end)
 
 
 def as_typed(today: Instance, actual: Sequence[spec.Operation]) -> list[Reported]:
     """From a workbook, in which an operation that is running ends as it starts."""
     return [
-        Reported(
-            at,
-            op.end > op.start,
-            [k - 1 for k in op.machines],
-            op.start,
-            op.end if op.end > op.start else None,
-        )
-        for at, op in _known(today, actual)
+        _reported(at, given, is_done=given.end > given.start)
+        for at, given in _known(today, actual)
     ]
 
 
@@ -84,52 +91,36 @@ def as_planned(
     planned: Sequence[spec.Operation],
     now: Number,
 ) -> list[Reported]:
-    begun = (op for op in planned if op.start < now)
+    begun = (given for given in planned if given.start < now)
     return [
-        Reported(
-            at,
-            op.end <= now,
-            [k - 1 for k in op.machines],
-            op.start,
-            op.end if op.end <= now else None,
-        )
-        for at, op in _known(today, begun)
+        _reported(at, given, is_done=given.end <= now)
+        for at, given in _known(today, begun)
     ]
 
 
 def _name(shop: Shop, operation: int) -> str:
-    table = shop.operations
-    job = shop.jobs[table.job[operation]]
-    return f"{quoted(job)} at {quoted(shop.stages[table.stage[operation]])}"
-
-
-def _can_take(shop: Shop, operation: int, machines: list[int]) -> bool:
-    times = shop.durations(operation)
-    are_able = all(0 <= k < len(times) and times[k] != UNABLE for k in machines)
-    return are_able and len(machines) == shop.operations.size[operation]
+    job = shop.jobs[shop.job_of(operation)]
+    stage = shop.stages[shop.stage_of(operation)]
+    return f"{quoted(job)} at {quoted(stage)}"
 
 
 def _old_rows(today: Instance, operations: Sequence[spec.Operation]) -> dict[int, Row]:
     """The old plan, as far as its operations and machines still exist."""
     shop = today.shop
     rows = {}
-    for at, op in _known(today, operations):
-        machines = [machine - 1 for machine in op.machines]
-        if _can_take(shop, at, machines):
-            span = to_ticks([op.start, op.end], shop.decimals).tolist()
-            job = int(shop.operations.job[at])
-            stage = int(shop.operations.stage[at])
-            rows[at] = Row(at, job, stage, machines, *span)
+    for at, given in _known(today, operations):
+        machines = _machines_from_0(given)
+        if shop.can_take(at, machines):
+            start, end = to_ticks([given.start, given.end], shop.decimals).tolist()
+            rows[at] = row_of(shop, at, machines, start, end)
     return rows
 
 
 def _machines(shop: Shop, report: Reported, old: Row | None) -> list[int]:
     at = report.operation
-    able = [
-        machine for machine, time in enumerate(shop.durations(at)) if time != UNABLE
-    ]
+    able = shop.able_machines(at)
     size = int(shop.operations.size[at])
-    if report.machines and not _can_take(shop, at, report.machines):
+    if report.machines and not shop.can_take(at, report.machines):
         raise InputError(
             f"{_name(shop, at)} is reported on machines that cannot do it. Correct "
             "that."
@@ -138,7 +129,62 @@ def _machines(shop: Shop, report: Reported, old: Row | None) -> list[int]:
         raise InputError(
             f'{_name(shop, at)} is running, on which machine? Name it under "machine".'
         )
-    return report.machines or (old.machines if old else able[:size])
+    if report.machines:
+        return report.machines
+    return old.machines if old else able[:size]
+
+
+def _ticks(shop: Shop, time: Number | None) -> int | None:
+    return None if time is None else int(to_ticks(time, shop.decimals))
+
+
+def _refuse_odd_times(shop: Shop, now: int, report: Reported) -> None:
+    name = _name(shop, report.operation)
+    times = [time for time in (report.start, report.end) if time is not None]
+    if any(to_ticks(times, shop.decimals) > now):
+        raise InputError(
+            f"{name} has an actual time after --at. Correct it, or give a later --at."
+        )
+    if times != sorted(times):
+        raise InputError(f"{name} ends before it starts. Correct its actual times.")
+
+
+def _done(problem: Problem, now: int, report: Reported, guess: Row) -> Row:
+    """`guess` has its machines, and its start if nothing else tells that."""
+    duration = problem.duration(guess)
+    start = _ticks(problem.shop, report.start)
+    end = _ticks(problem.shop, report.end)
+    if start is None:
+        start = min(now, guess.start) if end is None else max(0, end - duration)
+    if end is None:
+        end = min(now, problem.breaks_of(guess).end_of(start, duration))
+    return guess._replace(start=start, end=end)
+
+
+def _running(problem: Problem, now: int, report: Reported, guess: Row) -> Row:
+    """`guess` has its machines, and its earliest start."""
+    duration = problem.duration(guess)
+    breaks = problem.breaks_of(guess)
+    start = _ticks(problem.shop, report.start)
+    left = _ticks(problem.shop, report.time_left)
+    if left is None and report.share_done is not None:
+        rest = duration * (1 - report.share_done)
+        left = math.ceil(round(rest, SHARE_DECIMALS))
+    if left is None and start is not None:
+        worked = now - start - breaks.lost(start, now)
+        left = duration - worked
+    if left is None:
+        raise InputError(
+            f"{_name(problem.shop, report.operation)} is running, but how far? "
+            "Give its actual start, its pieces done or its time left."
+        )
+
+    left = max(0, left)
+    if start is None:
+        worked = duration - left
+        start = min(now, max(guess.start, now - worked))
+    end = breaks.end_of(now, left) if left else now
+    return guess._replace(start=start, end=end)
 
 
 def _row(
@@ -148,63 +194,46 @@ def _row(
     old: Row | None,
     arrival: int,
 ) -> Row:
-    """Where nothing says when work was done, it is put as early as it could have
-    been.
-    """
+    """Where nothing says when work was done, it is put as early as it could be."""
     shop = problem.shop
-    at = report.operation
-    job, stage = int(shop.operations.job[at]), int(shop.operations.stage[at])
     machines = _machines(shop, report, old)
-    duration = shop.durations(at)[machines[0]]
-    breaks = problem.calendar.breaks(stage, *machines)
-    given: Any = (report.start, report.end, report.time_left)
-    start, end, left = (
-        each if each is None else int(to_ticks(each, shop.decimals)) for each in given
-    )
-    if max(start or 0, end or 0) > now:
-        raise InputError(
-            f"{_name(shop, at)} has an actual time after --at. Correct it, or give a "
-            "later --at."
-        )
-    if None not in (start, end) and given[1] < given[0]:
-        raise InputError(
-            f"{_name(shop, at)} ends before it starts. Correct its actual times."
-        )
+    _refuse_odd_times(shop, now, report)
+    guess = row_of(shop, report.operation, machines, arrival, arrival)
+    if not report.is_done:
+        return _running(problem, now, report, guess)
+    if old:
+        guess = guess._replace(start=max(arrival, old.start))
+    return _done(problem, now, report, guess)
 
-    if report.is_done:
-        if start is None:
-            start = (
-                min(now, max(arrival, old.start if old else 0))
-                if end is None
-                else max(0, end - duration)
-            )
-        end = (
-            min(now, breaks.fit(start, duration, may_pause=True)[1])
-            if end is None
-            else end
-        )
-        return Row(at, job, stage, machines, start, end)
-    if left is None and report.share_done is not None:
-        left = math.ceil(round(duration * (1 - report.share_done), 6))
-    if left is None and start is None:
-        raise InputError(
-            f"{_name(shop, at)} is running, but how far? Give its actual start, its "
-            "pieces done or its time left."
-        )
-    if left is None:
-        assert start is not None
-        left = duration - (now - start - breaks.lost(start, now))
-    left = max(0, left)
-    if start is None:
-        start = min(now, max(arrival, now - (duration - left)))
-    return Row(
-        at,
-        job,
-        stage,
-        machines,
-        start,
-        breaks.fit(now, left, may_pause=True)[1] if left else now,
+
+def _refuse_early_start(
+    shop: Shop,
+    at: int,
+    before: int,
+    is_done: dict[int, bool],
+) -> None:
+    """`is_done` has the operations that have begun."""
+    has_begun = before in is_done
+    sends_ahead = shop.operations.wait[before] < 0
+    if has_begun and (is_done[before] or sends_ahead):
+        return
+    state = "is running" if has_begun else "has not started"
+    raise InputError(
+        f"{_name(shop, at)} has begun, but {_name(shop, before)}, which "
+        f"comes first, {state}. Report that as done, or correct this."
     )
+
+
+def _refuse_shared_machines(shop: Shop, running: list[Row]) -> None:
+    held = sorted((place, row.operation) for row in running for place in row.places)
+    for (place, first), (next_place, second) in pairwise(held):
+        stage, machine = place
+        if place == next_place and shop.capacity[stage] == 1:
+            name = quoted(shop.machine_name(stage, machine))
+            raise InputError(
+                f"{_name(shop, first)} and {_name(shop, second)} are both running on "
+                f"machine {name}. Correct one, or name their machines."
+            )
 
 
 def _past(
@@ -215,41 +244,23 @@ def _past(
 ) -> list[Row]:
     shop = problem.shop
     is_done = {report.operation: report.is_done for report in reported}
-    waits = shop.operations.wait
     rows: dict[int, Row] = {}
     for report in sorted(reported, key=lambda each: each.operation):
         at = report.operation
-        job = int(shop.operations.job[at])
+        job = shop.job_of(at)
+        arrival = int(shop.release[job])
         awaited = [at - 1] if shop.step[at] else shop.last_of_parts(job)
         for before in awaited:
-            sends_ahead = before in is_done and shop.operations.wait[before] < 0
-            if not (is_done.get(before) or sends_ahead):
-                state = "is running" if before in is_done else "has not started"
-                raise InputError(
-                    f"{_name(shop, at)} has begun, but {_name(shop, before)}, which "
-                    f"comes first, {state}. Report that as done, or correct this."
-                )
+            _refuse_early_start(shop, at, before, is_done)
+            if before in rows:
+                ahead = max(0, -int(shop.operations.wait[before]))
+                arrival = max(arrival, rows[before].end - ahead)
         if at in rows:
             raise InputError(f"{_name(shop, at)} is reported twice. Keep one row.")
-        arrivals = (
-            rows[each].end + min(0, waits[each]) for each in awaited if each in rows
-        )
-        arrival = int(max([shop.release[job], *arrivals]))
         rows[at] = _row(problem, now, report, old.get(at), arrival)
 
     running = [row for row in rows.values() if not is_done[row.operation]]
-    held = sorted(
-        (row.stage, machine, row.operation)
-        for row in running
-        for machine in row.machines
-    )
-    for first, second in pairwise(held):
-        if first[:2] == second[:2] and shop.capacity[first[0]] == 1:
-            raise InputError(
-                f"{_name(shop, first[2])} and {_name(shop, second[2])} are both "
-                f"running on machine {quoted(shop.machine_name(*first[:2]))}. Correct "
-                "one, or name their machines."
-            )
+    _refuse_shared_machines(shop, running)
     if untimed := sum(each.is_done and each.end is None for each in reported):
         note(
             f"{untimed} finished operations have no actual end, so their times are "
@@ -262,35 +273,31 @@ def _freed_of_longest_waits(today: Instance, past: list[Row]) -> list[spec.Job]:
     """A job that is under way cannot be held back any more, so it may have to wait."""
     shop = today.shop
     begun = by_operation(past)
-    caught = {
-        row.job
-        for row in past
-        if shop.operations.max_wait[row.operation] != NO_LIMIT
-        and row.operation + 1 not in begun
-    }
+    jobs = list(today.spec.jobs)
+    caught = set()
+    for row in past:
+        has_limit = shop.operations.max_wait[row.operation] != NO_LIMIT
+        if has_limit and row.operation + 1 not in begun:
+            caught.add(row.job)
+            jobs[row.job] = jobs[row.job]._replace(may_wait=True)
     if caught:
-        names = ", ".join(shop.jobs[job] for job in sorted(caught)[:9])
+        names = ", ".join(shop.jobs[job] for job in sorted(caught)[:MOST_NAMED])
         note(
             "these jobs are under way, and may now wait longer than they should: "
             f"{names}"
         )
-    jobs = enumerate(today.spec.jobs)
-    return [
-        msgspec.structs.replace(job, may_wait=True) if at in caught else job
-        for at, job in jobs
-    ]
+    return jobs
 
 
 def _altered(old: Instance, today: Instance) -> list[str]:
+    """The names of the jobs that both have, but differently."""
+
     def essence(job: spec.Job) -> spec.Job:
-        return msgspec.structs.replace(job, notes={}, may_wait=False, lifted_after=[])
+        return job._replace(notes={}, may_wait=False, lifted_after=[])
 
     before = {job.name: essence(job) for job in old.spec.jobs}
-    return [
-        str(job.name)
-        for job in today.spec.jobs
-        if before.get(job.name, essence(job)) != essence(job)
-    ]
+    in_both = (job for job in today.spec.jobs if job.name in before)
+    return [str(job.name) for job in in_both if before[job.name] != essence(job)]
 
 
 def problem_for_today(
@@ -303,24 +310,16 @@ def problem_for_today(
     record = record_of(old, plan, changes)
     if changes.objective is None and not old.objective.startswith(OWN):
         record.objective = old.aim
-    figures = (
-        each
-        for report in reported
-        for each in (report.start, report.end, report.time_left)
-    )
-    decimals = max(
-        [
-            replan_decimals(record),
-            *(decimals_in("An actual time", each) for each in figures if each),
-        ]
-    )
-    down = [msgspec.structs.replace(period, pause=True) for period in changes.down]
+    decimals = replan_decimals(record)
+    for report in reported:
+        for time in filter(None, (report.start, report.end, report.time_left)):
+            decimals = max(decimals, decimals_in("An actual time", time))
+    down = [period._replace(pause=True) for period in changes.down]
     today = revised(today, decimals, downtime=today.spec.downtime + down)
     shop = today.shop
     old_rows = _old_rows(today, record.previous)
-    past = _past(
-        Problem(today), int(to_ticks(record.at, shop.decimals)), reported, old_rows
-    )
+    now = int(to_ticks(record.at, shop.decimals))
+    past = _past(Problem(today), now, reported, old_rows)
 
     ends = plan.finishes(len(old.shop.jobs))
     is_late = old.shop.has_due & (ends > old.shop.due)
@@ -331,9 +330,8 @@ def problem_for_today(
     record.actual = Schedule.from_rows(past).operations(shop)
     record.reported = True
     record.changeovers = [] if shop.setups else None
-    problem = replanning(
-        revised(today, jobs=_freed_of_longest_waits(today, past)), record
-    )
+    today = revised(today, jobs=_freed_of_longest_waits(today, past))
+    problem = replanning(today, record)
     assert problem.replan
     if broken := violations(problem, shift_right(problem, problem.replan.previous)):
         raise InputError(

@@ -1,8 +1,9 @@
 """What each machine does in turn, with its setups."""
 
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
-from jaxffs.shop.exact import NO_FAMILY
+from jaxffs.shop.exact import NO_FAMILY, Shop
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule, by_operation
 
@@ -29,49 +30,59 @@ class Booking(NamedTuple):
         return self.stage, self.machine
 
 
-def work_lists(problem: Problem, schedule: Schedule) -> list[Booking]:
-    """A setup is done as soon as the machine is free for it, but never in a replan's
-    past.
-    """
+def _bookings(shop: Shop, schedule: Schedule) -> Iterator[Booking]:
+    """Without their setups."""
+    leaves = schedule.leaves(shop).tolist()
+    for row, leaves_at in zip(schedule.rows(), leaves):
+        for machine in row.machines:
+            yield Booking(
+                row.stage,
+                machine,
+                row.start,
+                row.end,
+                leaves_at,
+                row.job,
+                row.operation,
+                setup_start=row.start,
+                setup_end=row.start,
+            )
+
+
+def _with_setup(
+    problem: Problem,
+    booking: Booking,
+    last: Booking | None,
+    begun: Container[int],
+) -> Booking:
+    """`last` is the booking before it on the machine."""
     shop = problem.shop
+    family = shop.family[booking.job]
+    old_family = shop.family[last.job] if last else NO_FAMILY
+    setup = shop.setup_time(*booking.place, old_family, family)
+    free = last.leaves if last else 0
+
     replan = problem.replan
-    family = problem.shop.family.tolist()
+    behind_the_past = last is None or last.operation in begun
+    if replan and behind_the_past and booking.operation not in begun:
+        free = max(free, replan.at)
+        if booking.place in replan.changeovers:
+            setup = int(replan.changeovers[booking.place][family])
+    if not setup:
+        return booking
+    breaks = problem.calendar.breaks(*booking.place)
+    start, end = breaks.fit(free, setup, may_pause=True)
+    return booking._replace(setup=setup, setup_start=start, setup_end=end)
+
+
+def work_lists(problem: Problem, schedule: Schedule) -> list[Booking]:
+    """A setup is done as soon as its machine is free, but never in a replan's past."""
     begun = by_operation(problem.begun)
-    bookings = sorted(
-        Booking(
-            row.stage,
-            machine,
-            *row.span,
-            leaves,
-            row.job,
-            row.operation,
-            0,
-            row.start,
-            row.start,
-        )
-        for row, leaves in zip(schedule.rows(), schedule.leaves(shop).tolist())
-        for machine in row.machines
-    )
-    for at, booking in enumerate(bookings):
-        if booking.stage not in shop.setups:
-            continue
-        last = (
-            bookings[at - 1] if at and bookings[at - 1].place == booking.place else None
-        )
-        free, old_family = (last.leaves, family[last.job]) if last else (0, NO_FAMILY)
-        setup = shop.setups[booking.stage][booking.machine].time(
-            old_family, family[booking.job]
-        )
-        behind_the_past = last is None or last.operation in begun
-        if replan and behind_the_past and booking.operation not in begun:
-            free = max(free, replan.at)
-            if booking.place in replan.changeovers:
-                setup = int(replan.changeovers[booking.place][family[booking.job]])
-        if setup:
-            start, end = problem.calendar.breaks(*booking.place).fit(
-                free, setup, may_pause=True
-            )
-            bookings[at] = booking._replace(
-                setup=setup, setup_start=start, setup_end=end
-            )
+    last_on: dict[tuple[int, int], Booking] = {}
+    bookings = []
+    for booking in sorted(_bookings(problem.shop, schedule)):
+        if booking.stage in problem.shop.setups:
+            last = last_on.get(booking.place)
+            booking = _with_setup(problem, booking, last, begun)
+            last_on[booking.place] = booking
+        bookings.append(booking)
     return bookings

@@ -272,9 +272,7 @@ def _actual_times(
                 f"row {row.number}: the actual end is not after the start. Give both "
                 "actual times."
             )
-        actual.append(
-            msgspec.structs.replace(op, start=start, end=start if end is None else end)
-        )
+        actual.append(op._replace(start=start, end=start if end is None else end))
     return actual
 
 

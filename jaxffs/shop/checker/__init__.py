@@ -1,8 +1,7 @@
 """Lists every way in which a schedule breaks its shop's rules.
 
-It shares no code with the kernels.
-
-Each rule has a clause: a function from an `Audit` to the violations of that rule.
+Each rule has a clause: a function from an `Audit` to the violations of that rule. The
+checker shares no code with the kernels, so that it can judge them.
 """
 
 from jaxffs.shop.checker import machines, operations, routes
@@ -28,4 +27,7 @@ CLAUSES = (
 
 def violations(problem: Problem, schedule: Schedule) -> list[Violation]:
     audit = Audit(problem, schedule)
-    return [*schedule.strays, *(found for clause in CLAUSES for found in clause(audit))]
+    found = list(schedule.strays)
+    for clause in CLAUSES:
+        found += clause(audit)
+    return found

@@ -1,6 +1,4 @@
-"""What all the checker's clauses need to know about a schedule, and how they word a
-violation.
-"""
+"""What the checker's clauses know about a schedule, and how they word a violation."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -35,9 +33,8 @@ class Audit:
         self.has_breaks = "downtime" in self.shop.features
         self.held = (schedule.machines != NO_MACHINE).sum(axis=1)
         # What is reported to have happened is not judged.
-        reported = (
-            [row.operation for row in problem.replan.actual] if problem.replan else []
-        )
+        actual = problem.replan.actual if problem.replan else []
+        reported = [row.operation for row in actual]
         self.judged = ~np.isin(schedule.operation, reported)
 
     @cached_property
@@ -48,7 +45,8 @@ class Audit:
         machine = plan.machines[row, column]
         times = leaves[row], plan.end[row], plan.start[row]
         order = np.lexsort((*times, machine, plan.stage[row]))
-        row, machine = row[order], machine[order]
+        row = row[order]
+        machine = machine[order]
         stage = plan.stage[row]
         follows = np.zeros(len(row), bool)
         follows[1:] = (np.diff(stage) == 0) & (np.diff(machine) == 0)
@@ -56,9 +54,8 @@ class Audit:
 
     def name(self, operation: Index) -> str:
         shop = self.shop
-        table = self.shop.operations
-        job = shop.jobs[table.job[operation]]
-        stage = shop.stages[table.stage[operation]]
+        job = shop.jobs[shop.job_of(operation)]
+        stage = shop.stages[shop.stage_of(operation)]
         step = f" (step {shop.step[operation] + 1})" if shop.has_steps else ""
         return f"Job {quoted(job)} at {quoted(stage)}{step}"
 

@@ -1,5 +1,6 @@
 """The clauses about what operations share: machines and resources."""
 
+from collections import defaultdict
 from collections.abc import Container, Iterator
 from itertools import islice
 
@@ -26,9 +27,7 @@ def _job(audit: Audit, turn: int) -> str:
 
 
 def _share_a_load(audit: Audit, turn: int, later: int) -> bool:
-    """Whether both are in one load of an oven, with room for all from `turn` to
-    `later`.
-    """
+    """Whether both are in one load of an oven, with room for all between them."""
     plan = audit.plan
     shop = audit.shop
     rows = audit.turns.row[[turn, later]]
@@ -37,37 +36,31 @@ def _share_a_load(audit: Audit, turn: int, later: int) -> bool:
     return bool(has_room and all(first == second for first, second in facts))
 
 
+def _overlap(audit: Audit, turn: int, later: int) -> Violation:
+    turns = audit.turns
+    subject = f"{_place(audit, turn)}, {_job(audit, turn)}"
+    other = _job(audit, later)
+    capacity = audit.shop.capacity[turns.stage[turn]]
+    if capacity > 1:
+        rule = f"A load is up to {capacity} jobs of one family, with one start and end."
+        return Violation("overlap", f"{subject} overlaps {other}. {rule}")
+    if turns.start[later] < audit.plan.end[turns.row[turn]]:
+        return Violation("overlap", f"{subject} overlaps {other}.")
+    holds = f"holds the machine until {audit.time(turns.leaves[turn])}"
+    return Violation("blocking", f"{subject} {holds}, and so blocks {other}.")
+
+
 def _all_overlaps(audit: Audit) -> Iterator[Violation]:
     turns = audit.turns
     runs_into_next = turns.follows[1:] & (turns.start[1:] < turns.leaves[:-1])
     for turn in np.flatnonzero(runs_into_next).tolist():
-        subject = f"{_place(audit, turn)}, {_job(audit, turn)}"
         for later in range(turn + 1, len(turns.row)):
             if not turns.follows[later] or turns.start[later] >= turns.leaves[turn]:
                 break
-            if (
-                turns.row[later] == turns.row[turn]
-                or not audit.judged[turns.row[later]]
-            ):
-                continue
-            if _share_a_load(audit, turn, later):
-                continue
-            if (capacity := audit.shop.capacity[turns.stage[turn]]) > 1:
-                rule = (
-                    f"A load is up to {capacity} jobs of one family, with one "
-                    "start and end."
-                )
-                yield Violation(
-                    "overlap", f"{subject} overlaps {_job(audit, later)}. {rule}"
-                )
-            elif turns.start[later] < audit.plan.end[turns.row[turn]]:
-                yield Violation("overlap", f"{subject} overlaps {_job(audit, later)}.")
-            else:
-                holds = f"holds the machine until {audit.time(turns.leaves[turn])}"
-                yield Violation(
-                    "blocking",
-                    f"{subject} {holds}, and so blocks {_job(audit, later)}.",
-                )
+            row = turns.row[later]
+            counts = row != turns.row[turn] and audit.judged[row]
+            if counts and not _share_a_load(audit, turn, later):
+                yield _overlap(audit, turn, later)
 
 
 def overlaps(audit: Audit) -> Iterator[Violation]:
@@ -75,9 +68,8 @@ def overlaps(audit: Audit) -> Iterator[Violation]:
     found = list(islice(_all_overlaps(audit), MOST_OVERLAPS))
     yield from found
     if len(found) == MOST_OVERLAPS:
-        yield Violation(
-            "overlap", f"There may be more overlaps than these {MOST_OVERLAPS:,}."
-        )
+        warning = f"There may be more overlaps than these {MOST_OVERLAPS:,}."
+        yield Violation("overlap", warning)
 
 
 def _gap_before(audit: Audit, turn: int, begun: Container[int]) -> Violation | None:
@@ -93,13 +85,10 @@ def _gap_before(audit: Audit, turn: int, begun: Container[int]) -> Violation | N
     old_family = shop.family[audit.plan.job[earlier_row]] if follows else NO_FAMILY
     free = int(turns.leaves[turn - 1]) if follows else 0
     start = int(turns.start[turn])
-    needed = (
-        shop.setups[stage][machine].time(old_family, family)
-        if stage in shop.setups
-        else 0
-    )
+    needed = shop.setup_time(stage, machine, old_family, family)
 
-    kind, since = "setup", ""
+    kind = "setup"
+    since = ""
     behind_the_past = not follows or audit.plan.operation[earlier_row] in begun
     if replan and behind_the_past and audit.plan.operation[row] not in begun:
         if free < replan.at <= start:
@@ -120,9 +109,8 @@ def _gap_before(audit: Audit, turn: int, begun: Container[int]) -> Violation | N
     may_stop = not follows or (replan and behind_the_past)
     if shop.no_idle and not may_stop and gap > needed:
         idle = f"follows {audit.time(gap - needed)} of idle time"
-        return Violation(
-            "no-idle", f"{_place(audit, turn)}, {_job(audit, turn)} {idle}."
-        )
+        subject = f"{_place(audit, turn)}, {_job(audit, turn)}"
+        return Violation("no-idle", f"{subject} {idle}.")
     return None
 
 
@@ -137,23 +125,23 @@ def setups(audit: Audit) -> Iterator[Violation]:
     is_real = turns.machine < shop.machines[turns.stage]
     overlaps_earlier = turns.follows & (turns.start < np.roll(turns.leaves, 1))
     begun = by_operation(audit.problem.begun)
-    for turn in np.flatnonzero(
-        has_rule & is_real & audit.judged[turns.row] & ~overlaps_earlier
-    ):
+    is_checked = has_rule & is_real & audit.judged[turns.row] & ~overlaps_earlier
+    for turn in np.flatnonzero(is_checked):
         if violation := _gap_before(audit, int(turn), begun):
             yield violation
 
 
 def resources(audit: Audit) -> Iterator[Violation]:
     """No more operations hold a resource at once than there are of it."""
-    plan = audit.plan
     shop = audit.shop
-    events: dict[int, list[tuple[int, int, int]]] = {}
-    for at, row in enumerate(plan.rows() if shop.resources else ()):
+    if not shop.resources:
+        return
+    events = defaultdict(list)
+    for at, row in enumerate(audit.plan.rows()):
         for resource, start, end in audit.problem.holdings(row):
             if start < end:
-                taken, given_back = (start, 1, at), (end, -1, at)
-                events.setdefault(resource, []).extend([taken, given_back])
+                events[resource].append((start, +1, at))
+                events[resource].append((end, -1, at))
     for resource, listed in sorted(events.items()):
         in_use = 0
         count = shop.resource_counts[resource]
@@ -162,6 +150,5 @@ def resources(audit: Audit) -> Iterator[Violation]:
             if change > 0 and in_use > count and audit.judged[at]:
                 name = quoted(shop.resources[resource])
                 when = audit.time(moment)
-                yield audit.found(
-                    "resource", at, f"needs {name} at {when}; all {count} are in use"
-                )
+                complaint = f"needs {name} at {when}; all {count} are in use"
+                yield audit.found("resource", at, complaint)

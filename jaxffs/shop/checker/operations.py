@@ -31,20 +31,16 @@ def assignments(audit: Audit) -> Iterator[Violation]:
     repeats = ((later == earlier) & (later != NO_MACHINE)).sum(axis=1)
     for row in np.flatnonzero((audit.held != needed) | (repeats > 0)):
         held = audit.held[row] - repeats[row]
-        yield audit.found(
-            "machines", row, f"holds {held} machines and needs {needed[row]}"
-        )
+        complaint = f"holds {held} machines and needs {needed[row]}"
+        yield audit.found("machines", row, complaint)
     highest = plan.machines.max(axis=1)
     for row in np.flatnonzero(highest >= audit.shop.machines[plan.stage]):
-        yield audit.found(
-            "machines", row, "is on a machine that the stage does not have"
-        )
+        complaint = "is on a machine that the stage does not have"
+        yield audit.found("machines", row, complaint)
 
 
 def _needed_times(audit: Audit) -> tuple[Ints, list[Violation]]:
-    """Each row's time on its machines; UNABLE, with a violation, if one of them cannot
-    do it.
-    """
+    """Each row's time on its machines; UNABLE, with a violation, if one is."""
     plan = audit.plan
     shop = audit.shop
     needed = shop.operations.time[plan.operation]
@@ -63,11 +59,8 @@ def _needed_times(audit: Audit) -> tuple[Ints, list[Violation]]:
 
 
 def _forbidden_break(audit: Audit, row: Row) -> tuple[int, int] | None:
-    """Work may only pause across a break that allows it, and neither starts nor ends in
-    one.
-    """
-    breaks = audit.problem.calendar.breaks(row.stage, *row.machines)
-    for since, until, firm in breaks.within(row.start, row.end):
+    """Work may pause across a break that is not firm, but not start or end in it."""
+    for since, until, firm in audit.problem.breaks_of(row).within(*row.span):
         if firm or since <= row.start or until >= row.end:
             return since, until
     return None
@@ -78,22 +71,24 @@ def durations(audit: Audit) -> Iterator[Violation]:
     needed, unable = _needed_times(audit)
     yield from unable
     worked = audit.plan.end - audit.plan.start
-    for at, row in enumerate(audit.plan.rows() if audit.has_breaks else ()):
+    rows = audit.plan.rows() if audit.has_breaks else []
+    for at, row in enumerate(rows):
         clash = _forbidden_break(audit, row) if audit.judged[at] else None
         if clash:
-            down = f"{audit.time(clash[0])} to {audit.time(clash[1])}"
+            since, until = clash
+            down = f"{audit.time(since)} to {audit.time(until)}"
             complaint = f"runs from {audit.span(at)}; its machine is down from {down}"
             yield audit.found("downtime", at, complaint)
         # One that just ignores a break has had its violation.
-        if not (clash and worked[at] == needed[at]):
-            own_breaks = audit.problem.calendar.breaks(row.stage, *row.machines)
-            worked[at] -= own_breaks.lost(*row.span)
-    for wrong in np.flatnonzero(audit.judged & (needed != UNABLE) & (worked != needed)):
-        complaint = (
-            f"works for {audit.time(worked[wrong])} and needs "
-            f"{audit.time(needed[wrong])}"
-        )
-        yield audit.found("duration", wrong, complaint)
+        ignores_break = clash and worked[at] == needed[at]
+        if not ignores_break:
+            worked[at] -= audit.problem.breaks_of(row).lost(*row.span)
+
+    is_wrong = audit.judged & (needed != UNABLE) & (worked != needed)
+    for wrong in np.flatnonzero(is_wrong):
+        works = audit.time(worked[wrong])
+        needs = audit.time(needed[wrong])
+        yield audit.found("duration", wrong, f"works for {works} and needs {needs}")
 
 
 def calendar_end(audit: Audit) -> Iterator[Violation]:
@@ -111,18 +106,19 @@ def kept_work(audit: Audit) -> Iterator[Violation]:
     Nothing else starts in the past.
     """
     problem = audit.problem
-    now = audit.time(audit.problem.now)
+    if not problem.old_plan:
+        return
+    now = audit.time(problem.now)
     begun = by_operation(problem.begun)
     kept = by_operation(problem.settled + problem.pinned)
-    for at, row in enumerate(audit.plan.rows() if problem.old_plan else ()):
+    for at, row in enumerate(audit.plan.rows()):
+        is_open = problem.replan and row.operation not in begun
         if row != begun.get(row.operation, row):
-            yield audit.found(
-                "replan", at, f"had begun before {now}, and must stay as it was"
-            )
-        elif problem.replan and row.operation not in begun and row.start < problem.now:
-            complaint = (
-                f"starts at {audit.time(row.start)}, before the replanning at {now}"
-            )
+            complaint = f"had begun before {now}, and must stay as it was"
+            yield audit.found("replan", at, complaint)
+        elif is_open and row.start < problem.now:
+            start = audit.time(row.start)
+            complaint = f"starts at {start}, before the replanning at {now}"
             yield audit.found("replan", at, complaint)
         elif problem.kept and row != kept.get(row.operation, row):
             yield audit.found("pin", at, "is pinned or frozen, and must stay as it was")
