@@ -37,12 +37,11 @@ def simulate(result: Any, times: Any) -> Floats:
     if not plan.problem.has_value:
         raise InputError(
             "A stored result does not hold the code of its objective, "
-            f"{plan.objective}. Load it "
-            'with another, as in jaxffs.load(path, objective="makespan").'
+            f"{plan.objective}. Load it with another, as in "
+            'jaxffs.load(path, objective="makespan").'
         )
-    return simulated_values(
-        plan.problem, plan.schedule, factors_of(plan.problem, times)
-    )
+    factors = factors_of(plan.problem, times)
+    return simulated_values(plan.problem, plan.schedule, factors)
 
 
 def under_spread(result: Result, spread: float, scenarios: int, seed: int) -> Outcome:
@@ -50,12 +49,10 @@ def under_spread(result: Result, spread: float, scenarios: int, seed: int) -> Ou
     plan = _valid(result)
     shop = plan.problem.shop
     entries = scenarios * max(shop.times.size, shop.operation_count)
-    limits.at_most(
-        limits.TABLE_ENTRIES, entries, "times in scenarios", "Use fewer --scenarios."
-    )
-    factors = np.random.default_rng(seed).uniform(
-        1 - spread, 1 + spread, (scenarios, *shop.times.shape)
-    )
+    remedy = "Use fewer --scenarios."
+    limits.at_most(limits.TABLE_ENTRIES, entries, "times in scenarios", remedy)
+    shape = (scenarios, *shop.times.shape)
+    factors = np.random.default_rng(seed).uniform(1 - spread, 1 + spread, shape)
     return simulated_outcomes(plan.problem, plan.schedule, factors)
 
 
@@ -70,7 +67,8 @@ def front_points(front: Sequence[Result]) -> Floats:
 
 
 def usual_reference(points: Floats) -> Floats:
-    return points.max(axis=0) + REFERENCE_MARGIN * np.maximum(np.ptp(points, axis=0), 1)
+    extent = np.maximum(np.ptp(points, axis=0), 1)
+    return points.max(axis=0) + REFERENCE_MARGIN * extent
 
 
 def hypervolume(
@@ -83,11 +81,10 @@ def hypervolume(
     compare fronts, give them the same one.
     """
     points = front_points(front)
-    corner = (
-        usual_reference(points)
-        if reference is None
-        else np.asarray(reference, np.float64)
-    )
+    if reference is None:
+        corner = usual_reference(points)
+    else:
+        corner = np.asarray(reference, np.float64)
     if corner.shape != points.shape[1:]:
         raise InputError(
             f"The reference point needs {points.shape[1]} values. Give one each."

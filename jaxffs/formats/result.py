@@ -32,37 +32,40 @@ class Result(Solution):
         decimals = decimals_needed(stored.operations)
         if stored.replan:
             decimals = max(decimals, replan_decimals(stored.replan))
-        instance = instance_of(
-            stored.instance, decimals, stages_changing_over(stored.replan)
-        )
-        problem = (
-            replanning(instance, stored.replan)
-            if stored.replan
-            else Problem(instance, stored.objective)
-        )
+        changing_over = stages_changing_over(stored.replan)
+        instance = instance_of(stored.instance, decimals, changing_over)
+        if stored.replan:
+            problem = replanning(instance, stored.replan)
+        else:
+            problem = Problem(instance, stored.objective)
         if stored.value is None and not problem.has_value:
             note(
                 f"the code of {problem.objective} is not stored, so the plan is valued "
                 "by makespan"
             )
             problem = Problem(instance)
+
         schedule = Schedule.from_operations(instance.shop, stored.operations)
+        if stored.value is None:
+            stored.value = plain(problem.value(schedule))
+        if stored.makespan is None:
+            stored.makespan = instance.shop.time(schedule.makespan)
         return cls(
-            problem,
-            schedule,
-            plain(problem.value(schedule)) if stored.value is None else stored.value,
-            instance.shop.time(schedule.makespan)
-            if stored.makespan is None
-            else stored.makespan,
-            -math.inf if stored.lower_bound is None else stored.lower_bound,
-            stored.status,
-            stored.method,
-            stored.seed,
-            stored.seconds,
-            stored.iterations,
-            stored.parameters,
-            tuple(stored.trace),
-            stored.replan.right_shift_value if stored.replan else None,
+            problem=problem,
+            schedule=schedule,
+            value=stored.value,
+            makespan=stored.makespan,
+            lower_bound=-math.inf if stored.lower_bound is None else stored.lower_bound,
+            status=stored.status,
+            method=stored.method,
+            seed=stored.seed,
+            seconds=stored.seconds,
+            iterations=stored.iterations,
+            parameters=stored.parameters,
+            trace=tuple(stored.trace),
+            right_shift_value=stored.replan.right_shift_value
+            if stored.replan
+            else None,
             stopped=stored.stopped,
             evaluations=stored.evaluations,
             objectives=stored.objectives,
@@ -78,10 +81,8 @@ class Result(Solution):
         return notebook_view(self)
 
     def __repr__(self) -> str:
-        score = (
-            f"{self.objective} {self.value}, bound {self.lower_bound}, {self.status}"
-        )
-        return f"<Result {self.instance.name!r}: {score}>"
+        score = f"{self.objective} {self.value}, bound {self.lower_bound}"
+        return f"<Result {self.instance.name!r}: {score}, {self.status}>"
 
 
 def true_value(result: Result) -> Number:
@@ -100,30 +101,19 @@ def faults(result: Result) -> list[Violation]:
         "value": true_value(result),
         "makespan": result.instance.shop.time(result.schedule.makespan),
     }
-    for key, figure in true.items():
-        if getattr(result, key) != figure:
-            found.append(
-                Violation(
-                    "figure",
-                    f"The {key} is given as {getattr(result, key)}, and is {figure}.",
-                )
-            )
-    if not found and result.lower_bound > result.value:
-        found.append(
-            Violation(
-                "figure",
-                f"The lower bound {result.lower_bound} is above the value "
-                f"{result.value}.",
-            )
-        )
-    elif (
-        not found and result.status == "optimal" and result.lower_bound != result.value
-    ):
-        found.append(
-            Violation(
-                "figure",
-                "It is called optimal, but the lower bound is only "
-                f"{result.lower_bound}.",
-            )
-        )
-    return found
+    for name, figure in true.items():
+        given = getattr(result, name)
+        if given != figure:
+            message = f"The {name} is given as {given}, and is {figure}."
+            found.append(Violation("figure", message))
+    if found:
+        return found
+
+    bound = result.lower_bound
+    if bound > result.value:
+        message = f"The lower bound {bound} is above the value {result.value}."
+        return [Violation("figure", message)]
+    if result.status == "optimal" and bound != result.value:
+        message = f"It is called optimal, but the lower bound is only {bound}."
+        return [Violation("figure", message)]
+    return []

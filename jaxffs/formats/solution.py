@@ -37,9 +37,8 @@ class Solution:
     stopped: str | None = None  # why the search ended
     actual: tuple[spec.Operation, ...] = ()  # as typed into the plan's workbook
     evaluations: int | None = None  # of schedules, for a method that can count them
-    objectives: Mapping[str, Number] = field(
-        default_factory=dict
-    )  # all values, on a front
+    # All its values, on a front.
+    objectives: Mapping[str, Number] = field(default_factory=dict)
 
     @property
     def instance(self) -> Instance:
@@ -64,29 +63,24 @@ class Solution:
         jobs = len(self.instance.jobs)
         if self.instance.shop.one_order:
             return line_order(self.schedule, jobs)
-        return list(self.schedule.job_order(jobs).tolist())
+        return self.schedule.job_order(jobs).tolist()
 
     def to_dict(self) -> dict[str, Any]:
-        scalars = (
-            "objective",
-            "value",
-            "makespan",
-            "lower_bound",
-            "status",
-            "method",
-            "seed",
-            "seconds",
-            "iterations",
-        )
-        data = {"format": spec.FORMAT, "instance": self.instance.to_dict()} | {
-            key: getattr(self, key) for key in scalars
-        }
-        data |= {
+        data: dict[str, Any] = {
+            "format": spec.FORMAT,
+            "instance": self.instance.to_dict(),
+            "objective": self.objective,
+            "value": self.value,
+            "makespan": self.makespan,
+            "lower_bound": None if self.lower_bound == -math.inf else self.lower_bound,
+            "status": self.status,
+            "method": self.method,
+            "seed": self.seed,
+            "seconds": self.seconds,
+            "iterations": self.iterations,
             "parameters": dict(self.parameters),
             "trace": [list(point) for point in self.trace],
         }
-        if self.lower_bound == -math.inf:
-            data["lower_bound"] = None
         optional = {
             "stopped": self.stopped,
             "evaluations": self.evaluations,
@@ -94,7 +88,6 @@ class Solution:
         }
         data |= {key: value for key, value in optional.items() if value}
         if replan := self.problem.replan:
-            data["replan"] = msgspec.to_builtins(
-                replan.record._replace(right_shift_value=self.right_shift_value)
-            )
+            record = replan.record._replace(right_shift_value=self.right_shift_value)
+            data["replan"] = msgspec.to_builtins(record)
         return data | {"operations": msgspec.to_builtins(self.operations)}

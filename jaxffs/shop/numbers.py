@@ -1,5 +1,6 @@
 """Exact decimals. Times are held as whole ticks of 10**-decimals units."""
 
+import math
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -83,6 +84,10 @@ def exact(value: Number) -> Fraction:
 def plain(value: Fraction) -> Number:
     """A whole number as an int, any other as the float that prints as its decimals."""
     return value.numerator if value.denominator == 1 else float(value)
+
+
+def up_to_hundredth(value: Fraction) -> Fraction:
+    return Fraction(math.ceil(100 * value), 100)
 
 
 def from_ticks(ticks: int, decimals: int) -> Number:

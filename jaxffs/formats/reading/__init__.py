@@ -1,4 +1,16 @@
-"""Reads shops, results and hand-made schedules."""
+"""Reads shops, results and hand-made schedules.
+
+A planner's tables become a shop in five steps, each of which has a folder:
+
+1. `cells`: a file becomes a grid of cells, and a cell a number, a duration or a date.
+2. `tables`: the table in each grid is found, and what kind it is.
+3. `roles`: each column gets a role from its heading, or is set aside, or refused.
+4. `joins`: orders meet their routings, machines and master data.
+5. `instance`: the joined tables become jobs, stages, setups and calendars.
+
+`shops.py` leads a source through them. `layouts` reads the text files of the public
+benchmarks instead, and `plans` reads plans and what has happened to them.
+"""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -6,7 +18,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from jaxffs.formats.files import decode, read_bytes
+from jaxffs.formats.decoding import decode
+from jaxffs.formats.files import read_bytes
 from jaxffs.formats.reading import grid
 from jaxffs.formats.reading.cells import key, label
 from jaxffs.formats.reading.documents import (
@@ -29,9 +42,9 @@ from jaxffs.shop.objectives import objective_name
 from jaxffs.shop.schedule import Violation
 
 Source = Any
-"""An Instance, a path, a name such as "ta001", a dictionary, nested lists, an array or
-a data frame.
-"""
+"""An Instance, a path, a name such as "ta001", a dictionary, an array or a frame."""
+ORDER_FILES = (".json", ".csv", ".txt", ".xlsx")
+MOST_TITLE_ROWS = 20
 
 
 def read(
@@ -64,9 +77,9 @@ def read(
 
     The options are the command's flags. What is set aside is logged as a warning.
     """
-    options = Options(
-        **{name: value for name, value in locals().items() if name != "source"}
-    )
+    given = dict(locals())
+    del given["source"]
+    options = Options(**given)
     instance, notes = read_shop(source, options)
     for text in notes:
         note(f"{instance.name}: {text}")
@@ -80,7 +93,8 @@ def _stored(path: FilePath) -> Any:
     text = "" if grid.is_workbook(data) else decode(data, None, [])
     if not (looks_like_json(text) or Path(path).suffix.lower() == ".json"):
         return None
-    if len(documents := parse_json(text)) > 1:
+    documents = parse_json(text)
+    if len(documents) > 1:
         raise InputError(f"It holds {len(documents)} results. Give a file with one.")
     return documents[0]
 
@@ -90,17 +104,14 @@ def _result(data: Any, instance: Instance | None, objective: str | None) -> Resu
         raise InputError(
             "This is not a result. Make one with `jaxffs solve ... -o plan.json`."
         )
-    if instance is not None and instance.to_dict() != data.get("instance"):
+    stored_objective = data.get("objective", "makespan")
+    shop = data.get("instance") if instance is None else instance.to_dict()
+    if shop != data.get("instance") or objective not in (None, stored_objective):
+        # The stored figures do not hold for another shop or objective.
         data = {
-            "instance": instance.to_dict(),
+            "instance": shop,
             "operations": data["operations"],
-            "objective": data.get("objective", "makespan"),
-        }
-    if objective not in (None, data.get("objective", "makespan")):
-        data = {
-            "instance": data.get("instance"),
-            "operations": data["operations"],
-            "objective": objective,
+            "objective": objective or stored_objective,
         }
     return Result.from_dict(data)
 
@@ -118,9 +129,8 @@ def _edited(path: FilePath, shop: Instance | None, objective: str | None) -> Res
             "--instance."
         )
     else:
-        data, actual = edited_plan(
-            table_in(path, Options(), Notes(), "operations"), shop, None
-        )
+        table = table_in(path, Options(), Notes(), "operations")
+        data, actual = edited_plan(table, shop, None)
     for text in notes:
         note(f"{os.fspath(path)}: {text}")
     return replace(_result(data, shop, objective), actual=tuple(actual))
@@ -142,77 +152,73 @@ def load(
     if isinstance(source, Result):
         if shop is None and objective is None:
             return source
-        return replace(_result(source.to_dict(), shop, objective), actual=source.actual)
+        rescored = _result(source.to_dict(), shop, objective)
+        return replace(rescored, actual=source.actual)
     if isinstance(source, list | tuple) and shop is not None:
         return _result(plan_of_order(shop, source), shop, objective)
     if not isinstance(source, str | os.PathLike):
         return _result(source, shop, objective)
     with located(source):
         data = _stored(source)
-        return (
-            _edited(source, shop, objective)
-            if data is None
-            else _result(data, shop, objective)
-        )
+        if data is None:
+            return _edited(source, shop, objective)
+        return _result(data, shop, objective)
 
 
 def check(
     source: Result | Mapping[str, Any] | FilePath,
     instance: Source = None,
 ) -> list[Violation]:
-    """Every violation in anything that `load` opens, each with a `kind` and a
-    `message`.
+    """Every violation in anything that `load` opens; a valid plan has none.
 
-    None means it is valid.
+    Each has a `kind` and a `message`.
     """
     return faults(load(source, instance))
 
 
-def read_start(source: str, instance: Instance) -> Result | list[str]:
-    """What --start-from names: a stored result, a table of operations, or a job order
-    in a file or in the text.
-    """
-    if not os.path.exists(source):
-        if (
-            Path(source).suffix.lower() in (".json", ".csv", ".txt", ".xlsx")
-            and source not in instance.jobs
-        ):
-            raise InputError(
-                f"There is no file {quoted(source)} to start from. Check the path."
-            )
-        names = [name.strip() for name in source.split(",")]
-        return (
-            source.split()
-            if len(names) == 1 and names[0] not in instance.jobs
-            else names
+def _typed_order(text: str, instance: Instance) -> list[str]:
+    """Names between commas, or between spaces."""
+    if Path(text).suffix.lower() in ORDER_FILES and text not in instance.jobs:
+        raise InputError(
+            f"There is no file {quoted(text)} to start from. Check the path."
         )
+    names = [name.strip() for name in text.split(",")]
+    if len(names) == 1 and names[0] not in instance.jobs:
+        return text.split()
+    return names
+
+
+def _listed_order(rows: list[list[Any]], instance: Instance) -> list[str]:
+    """Names along one row, or down the first column."""
+    lines = [" ".join(map(label, row)) for row in rows]
+    if len(rows) == 1 and lines[0] not in instance.jobs:
+        return [label(cell) for cell in rows[0] if cell != ""]
+    names = []
+    for line, row in zip(lines, rows):
+        names.append(line if line in instance.jobs else label(row[0]))
+    if names and names[0] not in instance.jobs:
+        is_heading = ROLE_OF.get(key(names[0])) in ("job", "product")
+        return names[1:] if is_heading else names
+    return names
+
+
+def read_start(source: str, instance: Instance) -> Result | list[str]:
+    """What --start-from names: a result, a table of operations, or a job order."""
+    if not os.path.exists(source):
+        return _typed_order(source, instance)
     with located(source):
         stored = _stored(source)
         if isinstance(stored, list):
             return [str(name) for name in stored]
         if stored is not None:
             return _result(stored, None, None)
-        rows = [
-            row.cells for row in grid_in(source, Options(), Notes(), "operations").rows
-        ]
-    for row in rows[:20]:
+        table = grid_in(source, Options(), Notes(), "operations")
+    rows = [row.cells for row in table.rows]
+    for row in rows[:MOST_TITLE_ROWS]:
         roles = {ROLE_OF.get(key(cell)) for cell in row}
         if {"stage", "start"} <= roles:
             return load(source, instance)
-    lines = [" ".join(map(label, row)) for row in rows]
-    if len(rows) == 1 and lines[0] not in instance.jobs:
-        return [label(cell) for cell in rows[0] if cell != ""]
-    names = [
-        line if line in instance.jobs else label(row[0])
-        for line, row in zip(lines, rows)
-    ]
-    return (
-        names[1:]
-        if names
-        and names[0] not in instance.jobs
-        and ROLE_OF.get(key(names[0])) in ("job", "product")
-        else names
-    )
+    return _listed_order(rows, instance)
 
 
 def _rush_orders(path: FilePath, instance: Instance) -> list[Any]:
@@ -220,8 +226,10 @@ def _rush_orders(path: FilePath, instance: Instance) -> list[Any]:
     notes = Notes()
     with located(path):
         sheet = table_in(path, Options(), notes, "orders")
-        jobs = rush_orders(sheet, instance) if names_only_products(sheet) else []
-    for text in notes if jobs else ():
+        if not names_only_products(sheet):
+            return []
+        jobs = rush_orders(sheet, instance)
+    for text in notes:
         note(f"{os.fspath(path)}: {text}")
     return jobs
 

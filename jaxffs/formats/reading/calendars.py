@@ -1,19 +1,23 @@
-"""Shifts, downtime and holidays as people write them: offsets, dates, clock times,
-weekdays.
+"""Shifts, downtime and holidays as people write them.
+
+Their ends may be offsets from time 0, dates, or clock times with or without weekdays.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 from fractions import Fraction
+from itertools import chain
 from typing import Any
 
 from jaxffs.formats.reading.cells import Lapse, Moment, clock_time, key, label
 from jaxffs.formats.reading.roles import Column
-from jaxffs.formats.reading.sheet import NOTHING, Sheet
+from jaxffs.formats.reading.rotas import Scope
+from jaxffs.formats.reading.sheet import Sheet
 from jaxffs.formats.reading.statuses import refuse_stopped_rows
 from jaxffs.formats.reading.units import Times
-from jaxffs.formats.reading.weekdays import ANSWERS, CLOSED, weekdays
+from jaxffs.formats.reading.weekdays import ANSWERS, weekdays
+from jaxffs.formats.reading.words import CLOSED, NOTHING
 from jaxffs.shop.errors import InputError, quoted
 from jaxffs.shop.numbers import exact, plain
 
@@ -32,7 +36,7 @@ class _Entry:
     """
 
     row: int
-    scope: tuple[str | None, str | None]
+    scope: Scope
     start: Any
     end: Any
     every: Any
@@ -69,18 +73,13 @@ class PeriodTable:
         needed = ("date",) if kind == "holidays" else ("start", "end")
         sheet.refuse_other_columns(*_ROLES, needed=needed)
 
-        self.zone = next(filter(None, sheet.labels(sheet.with_role("zone"))), None)
+        self.zone = next(filter(None, sheet.labels_of("zone")), None)
         self.columns = {role: sheet.with_role(role) for role in _ROLES_OF_PERIOD}
         self.cells = {
-            role: list(sheet.cells(column)) if column else [""] * len(sheet.rows)
-            for role, column in self.columns.items()
+            role: sheet.cells_or_blanks(column) for role, column in self.columns.items()
         }
-        stages, machines = (
-            sheet.labels(sheet.with_role(role)) for role in ("stage", "machine")
-        )
-        scopes = [
-            (stage or None, machine or None) for stage, machine in zip(stages, machines)
-        ]
+        places = zip(sheet.labels_of("stage"), sheet.labels_of("machine"))
+        scopes = [(stage or None, machine or None) for stage, machine in places]
         self.repeats = sheet.values(self.columns["every"], "Give a time.")
         self.rows = [self._entries(row, scope) for row, scope in enumerate(scopes)]
         self._with_days_off = {
@@ -95,17 +94,15 @@ class PeriodTable:
         column = self.columns[role]
         if cell in NOTHING or column is None:
             return None
-        return self.sheet.value(
-            row, column, cell, "Give a time, a date or a clock time.", dates=True
-        )
+        remedy = "Give a time, a date or a clock time."
+        return self.sheet.value(row, column, cell, remedy, dates=True)
 
     def _cell(self, row: int, role: str) -> Any:
         return self.cells[role][row]
 
     def _unclear(self, row: int, role: str, fault: str) -> InputError:
-        return InputError(
-            f"{self._place(row, role)}: {quoted(self._cell(row, role))} {fault}"
-        )
+        cell = quoted(self._cell(row, role))
+        return InputError(f"{self._place(row, role)}: {cell} {fault}")
 
     def _pause(self, row: int) -> bool | None:
         cell = self._cell(row, "pause")
@@ -139,9 +136,8 @@ class PeriodTable:
     ) -> list[_Entry]:
         if date:
             is_holiday = self.kind != "downtime"
-            return [
-                replace(blank, start=date, end=_later(date, DAY), closed=is_holiday)
-            ]
+            end = _later(date, DAY)
+            return [replace(blank, start=date, end=end, closed=is_holiday)]
         if self.kind == "shifts":
             return []  # days off
         weekly = replace(blank, every=WEEK, always=True)
@@ -155,11 +151,9 @@ class PeriodTable:
     ) -> list[_Entry]:
         """The ends of `hours` are seconds from midnight."""
         if date:
-            return [
-                replace(
-                    hours, start=_later(date, hours.start), end=_later(date, hours.end)
-                )
-            ]
+            start = _later(date, hours.start)
+            end = _later(date, hours.end)
+            return [replace(hours, start=start, end=end)]
         if not days:
             daily = _lapse(DAY) if self.kind == "shifts" else None
             return [replace(hours, every=hours.every or daily, always=True)]
@@ -183,18 +177,12 @@ class PeriodTable:
         start = self._value(row, "start")
         if isinstance(start, Moment) and closes is not None:
             same_day = _later(datetime.combine(start.when, time()), closes)
-            return replace(
-                blank,
-                start=start.when,
-                end=_later(same_day, DAY * (same_day <= start.when)),
-            )
+            until = _later(same_day, DAY) if same_day <= start.when else same_day
+            return replace(blank, start=start.when, end=until)
 
         is_holiday = self.kind == "holidays"
-        end = (
-            start
-            if is_holiday and self._cell(row, "end") == ""
-            else self._value(row, "end")
-        )
+        is_one_day = is_holiday and self._cell(row, "end") == ""
+        end = start if is_one_day else self._value(row, "end")
         for role, value in (("start", start), ("end", end)):
             if value is None:
                 raise InputError(
@@ -202,28 +190,24 @@ class PeriodTable:
                 )
         if isinstance(end, Moment) and end.whole_day and (is_holiday or end == start):
             end = Moment(_later(end.when, DAY), True)
-        start, end = (
-            each.when if isinstance(each, Moment) else each for each in (start, end)
-        )
-        return replace(blank, start=start, end=end, closed=is_holiday)
+        return replace(blank, start=_when(start), end=_when(end), closed=is_holiday)
 
-    def _entries(self, row: int, scope: tuple[str | None, str | None]) -> list[_Entry]:
+    def _entries(self, row: int, scope: Scope) -> list[_Entry]:
         blank = _Entry(row, scope, None, None, self.repeats[row], self._pause(row))
         date = self._date(row)
         days = self._days(row)
-        edges = [self._cell(row, role) for role in ("start", "end")]
-        if (date or days) and all(
-            edge in NOTHING or key(edge) in CLOSED for edge in edges
-        ):
+        edges = self._cell(row, "start"), self._cell(row, "end")
+        has_no_hours = all(edge in NOTHING or key(edge) in CLOSED for edge in edges)
+        if (date or days) and has_no_hours:
             return self._whole_days(blank, date, days)
 
         opens = self._clock_time(row, "start")
         closes = self._clock_time(row, "end")
         if opens is not None and closes is not None:
-            closes += DAY if closes <= opens else 0
-            return self._on_the_clock(
-                replace(blank, start=opens, end=closes), date, days
-            )
+            if closes <= opens:
+                closes += DAY
+            hours = replace(blank, start=opens, end=closes)
+            return self._on_the_clock(hours, date, days)
         if date or days:
             place = self._place(row, "start" if opens is None else "end")
             raise InputError(f"{place}: give a clock time, such as 06:00.")
@@ -233,19 +217,13 @@ class PeriodTable:
     def first_shift(self) -> datetime | None:
         if self.kind != "shifts" or self._is_overtime:
             return None
-        once = (
-            entry
-            for row in self.rows
-            for entry in row
-            if not (entry.closed or entry.every)
-        )
+        entries = chain.from_iterable(self.rows)
+        once = (entry for entry in entries if not (entry.closed or entry.every))
         starts = (entry.start for entry in once if isinstance(entry.start, datetime))
         return min(starts, default=None)
 
     def _elapsed(self, entry: _Entry, edge: Any, times: Times) -> Any:
-        """What repeats is counted on the wall clock, and anything else in elapsed
-        time.
-        """
+        """What repeats is counted on the wall clock, and all else in elapsed time."""
         if not isinstance(edge, datetime):
             return edge
         role = "date" if self.cells["date"][entry.row] != "" else "start"
@@ -257,9 +235,8 @@ class PeriodTable:
     def _offsets(self, entry: _Entry, times: Times) -> tuple[Any, Any, Any]:
         """Its start and end from time 0, and how often it repeats."""
         if not entry.always:
-            start, end = (
-                self._elapsed(entry, edge, times) for edge in (entry.start, entry.end)
-            )
+            start = self._elapsed(entry, entry.start, times)
+            end = self._elapsed(entry, entry.end, times)
             return start, end, entry.every
 
         is_weekly = entry.every == WEEK and self.cells["day"][entry.row] != ""
@@ -267,14 +244,16 @@ class PeriodTable:
         if times.start_date:
             begins = times.clock("").start
             since = (begins - datetime.combine(begins, time())).seconds
-            since += begins.weekday() * DAY if is_weekly else 0
+            if is_weekly:
+                since += begins.weekday() * DAY
         else:
             midnight = "Monday at 00:00" if is_weekly else "00:00"
             self._note(
                 f"without --start-date, time 0 is {midnight} for the {self.kind}"
             )
         if entry.every is None:
-            since -= DAY if entry.end <= since else 0
+            if entry.end <= since:
+                since -= DAY  # it is tomorrow's
             self._note(
                 "a break between clock times happens once; give `every` or a day to "
                 "repeat it"
@@ -327,9 +306,18 @@ class PeriodTable:
         for at, role in enumerate(("start", "end", "every")):
             column = self.columns[role] or Column(0, role, role, None, role)
             kept.append(times.keep(places, column, [each[at] for each in offsets]))
-        return lambda: [
-            period for each in zip(entries, *kept) for period in self._periods(*each)
-        ]
+
+        def periods() -> list[dict[str, Any]]:
+            listed = []
+            for entry, start, end, every in zip(entries, *kept):
+                listed += self._periods(entry, start, end, every)
+            return listed
+
+        return periods
+
+
+def _when(value: Any) -> Any:
+    return value.when if isinstance(value, Moment) else value
 
 
 def _lapse(seconds: Any) -> Lapse:

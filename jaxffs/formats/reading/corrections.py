@@ -1,6 +1,4 @@
-"""A small file that keeps what a user has said about reading their tables, for the next
-export.
-"""
+"""A small file that keeps what a user said about their tables, for the next export."""
 
 import os
 from dataclasses import replace
@@ -9,7 +7,8 @@ from typing import Any
 
 import msgspec
 
-from jaxffs.formats.files import decode, read_bytes, write_bytes
+from jaxffs.formats.decoding import decode
+from jaxffs.formats.files import read_bytes, write_bytes
 from jaxffs.formats.reading.options import Options
 from jaxffs.shop.errors import InputError, located, printable
 
@@ -46,11 +45,19 @@ def _of(options: Options) -> dict[str, Any]:
 
 def _stored(path: Path) -> Corrections:
     try:
-        return msgspec.json.decode(decode(read_bytes(path), None, []), type=Corrections)
+        text = decode(read_bytes(path), None, [])
+        return msgspec.json.decode(text, type=Corrections)
     except msgspec.DecodeError as error:
         raise InputError(
             f"These are no corrections: {error}. Save them again with `jaxffs show`."
         ) from None
+
+
+def _usual_path(source: Any) -> Path | None:
+    is_folder = isinstance(source, str | os.PathLike) and os.path.isdir(source)
+    if is_folder and Path(source, USUAL_NAME).exists():
+        return Path(source, USUAL_NAME)
+    return None
 
 
 def corrected(source: Any, options: Options, notes: list[str]) -> Options:
@@ -58,9 +65,7 @@ def corrected(source: Any, options: Options, notes: list[str]) -> Options:
 
     Flags go first.
     """
-    is_folder = isinstance(source, str | os.PathLike) and os.path.isdir(source)
-    usual = Path(source, USUAL_NAME) if is_folder else None
-    path = options.corrections or (usual if usual and usual.exists() else None)
+    path = options.corrections or _usual_path(source)
     if path is None:
         return options
     with located(path):
@@ -75,9 +80,8 @@ def corrected(source: Any, options: Options, notes: list[str]) -> Options:
     ]
     merged = _of(saved) | given
     merged["column"] = roles + given.get("column", [])
-    merged["ignore"] = [name for name in saved.ignore if name not in named] + list(
-        options.ignore
-    )
+    ignored = [name for name in saved.ignore if name not in named]
+    merged["ignore"] = [*ignored, *options.ignore]
     return replace(options, corrections=None, **merged)
 
 
@@ -86,4 +90,5 @@ def save_corrections(path: Path, options: Options) -> None:
     with located(path):
         if path.exists():
             _stored(path)
-    write_bytes(path, msgspec.json.format(msgspec.json.encode(_of(options))) + b"\n")
+    text = msgspec.json.format(msgspec.json.encode(_of(options)))
+    write_bytes(path, text + b"\n")

@@ -16,21 +16,26 @@ from jaxffs.shop.errors import InputError, quoted
 
 CHUNK_BYTES = 2**22
 EXACT_FLOATS = 2**53
+OPENING = 10_000  # characters, that show whether a text is JSON
+OPENING_BYTES = 1000
 _QUOTE = ord('"')
 _ALL_BUT_MARKS = bytes(set(range(256)) - set(b'"[]{}'))
 _OPENS_AS_JSON = re.compile(rb"(\xef\xbb\xbf)?\s*[\[{]")
 _LIST_OF_ROWS = rb"\A\s*\[(?=\s*\[)"
 _LIST_OF_JOBS = rb'"jobs"\s*:\s*\['
+_BLANK = re.compile(r"\s*")
+_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
 def looks_like_json(text: str) -> bool:
-    return bool(re.match(r"\s*(\{|\[\s*[\[{\d\]])", text[:10_000]))
+    return bool(re.match(r"\s*(\{|\[\s*[\[{\d\]])", text[:OPENING]))
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(found := dict(pairs)) < len(pairs):
+    found = dict(pairs)
+    if len(found) < len(pairs):
         keys = sorted(key for key, _ in pairs)
-        twice = next(a for a, b in pairwise(keys) if a == b)
+        twice = next(key for key, following in pairwise(keys) if key == following)
         raise InputError(
             f"The key {quoted(twice)} appears twice in one object. Keep one."
         )
@@ -44,9 +49,7 @@ def _number(text: str) -> int | float:
 
 
 def _brackets(chunk: bytes, in_text: bool = False) -> tuple[NDArray[np.bool_], bool]:
-    """Whether each bracket outside of quotes opens, and whether the chunk ends within
-    quotes.
-    """
+    """Whether each bracket outside quotes opens, and whether it ends within quotes."""
     unescaped = chunk.replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = np.frombuffer(unescaped.translate(None, _ALL_BUT_MARKS), np.uint8)
     is_quote = marks == _QUOTE
@@ -79,7 +82,8 @@ def _items(data: Any, at: int) -> int:
         opens, in_text = _brackets(data[at : at + CHUNK_BYTES], in_text)
         depths = depth + _depths(opens)
         opens_item = opens & (depths == 2)
-        if (has_closed := depths == 0).any():
+        has_closed = depths == 0
+        if has_closed.any():
             return items + int(opens_item[: has_closed.argmax()].sum())
         items += int(opens_item.sum())
         at += CHUNK_BYTES
@@ -102,29 +106,31 @@ def refuse_many_jobs(path: Path) -> None:
             path.open("rb") as file,
             mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
         ):
-            jobs = _jobs_in(data) if _OPENS_AS_JSON.match(data[:1000]) else 0
+            if _OPENS_AS_JSON.match(data[:OPENING_BYTES]):
+                jobs = _jobs_in(data)
     if jobs > limits.JOBS:
         raise InputError(
             f"Its number of jobs is past the limit of {limits.JOBS:,}. Split the shop."
         )
 
 
+def _past_blanks(text: str, at: int) -> int:
+    blanks = _BLANK.match(text, at)
+    return blanks.end() if blanks else at
+
+
 def parse_json(text: str) -> list[Any]:
     """The documents in `text`: usually one, or one on each line."""
-    limits.at_most(
-        limits.JSON_DEPTH,
-        _depth(text),
-        "levels of nesting",
-        "See docs/formats.md for the layout.",
-    )
+    remedy = "See docs/formats.md for the layout."
+    limits.at_most(limits.JSON_DEPTH, _depth(text), "levels of nesting", remedy)
     decoder = json.JSONDecoder(object_pairs_hook=_object, parse_float=_number)
-    documents = list[Any]()
-    at = 0
-    blank = re.compile(r"\s*")
+    documents: list[Any] = []
+    at = _past_blanks(text, 0)
     try:
-        while (at := blank.match(text, at).end()) < len(text) or not documents:  # type: ignore[union-attr]
-            document, at = decoder.raw_decode(text, at)
+        while at < len(text) or not documents:
+            document, end = decoder.raw_decode(text, at)
             documents.append(document)
+            at = _past_blanks(text, end)
     except json.JSONDecodeError as error:
         cut = "The file ends too soon" if error.pos >= len(text.rstrip()) else error.msg
         raise InputError(
@@ -134,7 +140,7 @@ def parse_json(text: str) -> list[Any]:
         raise
     except ValueError:
         raise InputError("A number is far too long. Correct it.") from None
-    if re.search(r"\\u[dD][89a-fA-F]", text):
+    if _SURROGATE.search(text):
         try:
             json.dumps(documents, ensure_ascii=False).encode()
         except UnicodeError:

@@ -5,120 +5,59 @@ since the plan would be wrong without a word. `--ignore` is the way past.
 """
 
 import re
-from typing import NamedTuple
 
+from jaxffs.formats.reading import topics
 from jaxffs.formats.reading.cells import key, looks_numeric
 from jaxffs.formats.reading.roles import TIMED, Column, flag_for, words_of
-from jaxffs.formats.reading.sheet import NOTHING, Sheet
+from jaxffs.formats.reading.sheet import Sheet
+from jaxffs.formats.reading.topics import Topic
+from jaxffs.formats.reading.words import NOTHING
 from jaxffs.shop.errors import InputError, quoted
 
-
-class Topic(NamedTuple):
-    """Something that a heading can be about, and that jaxffs would have to plan for."""
-
-    meaning: str
-    words: str  # a pattern for whole words
-    role: str | None = None  # the role under which it would be used
-
-
-_WAITS = Topic(
-    "a wait between steps",
-    r"waits?|waiting|lag|delay|queue|lead time|shelf life|hold(ing)? time|dwell|buffer|"
-    r"slack|gap|"
-    r"transport|transit|travel|move|transfer|overlap|send ahead|wartezeit|liegezeit|"
-    r"transportzeit|übergangszeit|attente|espera|attesa",
-)
-_SPEEDS = Topic(
-    "how fast the work goes",
-    r"efficiency|oee|utili[sz]ation|availability|performance|speed|factor|multiplier|"
-    r"scrap|yield|"
-    r"concurrent capacit(y|ies)|"
-    r"cavities|passes|repeats|wirkungsgrad|nutzungsgrad|zeitgrad|ausschuss|rendement|"
-    r"eficiencia",
-)
-_RESOURCES = Topic(
-    "people or tools that the work needs",
-    r"tools?|tooling|mou?lds?|dies?|fixtures?|jigs?|labou?r|operators?|workers?|crew|"
-    r"headcount|"
-    r"manpower|staff|fitters?|werkzeuge?|bediener|personal|outils?|opérateurs?|"
-    r"operarios?|moldes?",
-)
-_LINKS = Topic(
-    "an order that has to wait for another",
-    r"parent|predecessors?|successors?|depends|dependency|prerequisites?|component of|"
-    r"bom|"
-    r"vorgänger|nachfolger",
-)
-_CHANGEOVERS = Topic(
-    "a changeover",
-    r"change ?overs?|clean ?outs?|tear ?down|umrüst\w*|rüstzeit\w*",
-    "setup",
-)
-_HOURS = Topic(
-    "working hours",
-    r"(h|hrs?|hours|min|minutes|shifts) (per |a )?(day|week|shift)|overtime|calendar|"
-    r"working (hours|days)|absences?|vacations?|shutdowns?|überstunden",
-)
-_BATCHES = Topic(
-    "how much a machine takes at once", r"batch capacity|(max|min) (batch|load|lot)"
-)
-_RELEASES = Topic(
-    "when an order can start",
-    r"available|ready|earliest|not before|start after|materials? (date|eta|due)|eta|"
-    r"verfügbar",
-    "release",
-)
-_PROGRESS = Topic(
-    "work that is done already",
-    r"remaining|completed?|done|finished|produced|progress|restmenge|rückgemeldet",
-)
-TOPICS = (
-    _WAITS,
-    _SPEEDS,
-    _RESOURCES,
-    _LINKS,
-    _CHANGEOVERS,
-    _HOURS,
-    _BATCHES,
-    _RELEASES,
-    _PROGRESS,
-)
-
-# Money and remarks change no plan, whatever they are about.
-_HARMLESS = re.compile(
-    r"\b(costs?|prices?|revenue|margin|value|eur|usd|gbp|notes?|comments?|remarks?|"
-    r"description|"
-    r"customer|supplier|carrier|kosten|preis)\b"
-)
-# No stage is called any of these.
-_NEVER_A_STAGE = re.compile(
-    r"\b(wait|waiting|lag|lead time|shelf life|efficiency|oee|wartezeit)\b"
-)
-_FILLERS = re.compile(
-    r"\b(max|maximum|min|minimum|longest|least|allowed|time|duration|rate|no|number|of|"
-    r"per|needed|"
-    r"required|after|before|between|to|at|next|steps?|stages?|qty|percent|pct)\b"
-)
 _NO_EFFECT = {"0", "0 0", "no", "n", "false", "none", "nein", "non"}
 _FULL_SPEED = {"1", "1 0", "1 00", "100", "100 0"}
 # What a column of these roles says would be used in another kind of table.
 _MEANING_OF_ROLE = {
     **dict.fromkeys(TIMED, "part of the work"),
     "base_quantity": "the quantity that times are for",
-    "speed_factor": _SPEEDS.meaning,
+    "speed_factor": topics.SPEEDS.meaning,
     "machine": "the machine that has to do the work",
-    "capacity": _BATCHES.meaning,
+    "capacity": topics.BATCHES.meaning,
     "size": "how many machines the work holds",
 }
 
 
 def topic_of(text: str) -> Topic | None:
     words = words_of(text)
-    if _HARMLESS.search(words):
+    if topics.HARMLESS.search(words):
         return None
-    return next(
-        (topic for topic in TOPICS if re.search(rf"\b({topic.words})\b", words)), None
-    )
+    found = (topic for topic in topics.ALL if re.search(topic.pattern, words))
+    return next(found, None)
+
+
+def _way_to_use(sheet: Sheet, column: Column, meaning: str, role: str | None) -> str:
+    has_times = sheet.roles & set(TIMED)
+    is_of_step = sheet.roles & {"stage", "step"} and has_times and not column.table
+    is_wait = is_of_step and meaning == topics.WAITS.meaning
+    if is_wait and topics.OVERLAP.search(words_of(column.heading)):
+        flag = flag_for("transfer", column)
+        return f"Give {flag} if it is the pieces that go on at a time"
+    if is_wait:
+        return (
+            f"Give {flag_for('wait', column)} if it is the least time from this step "
+            f"to the next, or {flag_for('max_wait', column)} if it is the most"
+        )
+    if meaning == topics.BATCHES.meaning and not has_times:
+        flag = flag_for("capacity", column)
+        return f"Give {flag} if it is the orders that one load holds"
+    if meaning == topics.RESOURCES.meaning and is_of_step:
+        return (
+            f"Give {flag_for('labour', column)} if it names what the work needs, or "
+            f"{flag_for('setup_labour', column)} if only its setup does"
+        )
+    if role:
+        return f"Give {flag_for(role, column)} if it is"
+    return "jaxffs cannot plan for that"
 
 
 def _refusal(
@@ -127,37 +66,7 @@ def _refusal(
     meaning: str,
     role: str | None = None,
 ) -> InputError:
-    to_use = (
-        f"Give {flag_for(role, column)} if it is"
-        if role
-        else "jaxffs cannot plan for that"
-    )
-    is_of_step = (
-        sheet.roles & {"stage", "step"}
-        and sheet.roles & set(TIMED)
-        and not column.table
-    )
-    is_overlap = re.search("transfer|overlap|send ahead", words_of(column.heading))
-    if meaning == _WAITS.meaning and is_of_step and is_overlap:
-        to_use = (
-            f"Give {flag_for('transfer', column)} if it is the pieces that go "
-            "on at a time"
-        )
-    elif meaning == _BATCHES.meaning and not sheet.roles & set(TIMED):
-        to_use = (
-            f"Give {flag_for('capacity', column)} if it is the orders that "
-            "one load holds"
-        )
-    elif meaning == _RESOURCES.meaning and is_of_step:
-        to_use = (
-            f"Give {flag_for('labour', column)} if it names what the work needs, or "
-            f"{flag_for('setup_labour', column)} if only its setup does"
-        )
-    elif meaning == _WAITS.meaning and is_of_step:
-        to_use = (
-            f"Give {flag_for('wait', column)} if it is the least time from this step "
-            f"to the next, or {flag_for('max_wait', column)} if it is the most"
-        )
+    to_use = _way_to_use(sheet, column, meaning, role)
     return InputError(
         f"{sheet.column_place(column)}: it may be {meaning}. {to_use}. "
         f"To plan without it, give --ignore {quoted(column.heading)}."
@@ -166,22 +75,18 @@ def _refusal(
 
 def _topic_matters(topic: Topic, cells: list[object], describes_work: bool) -> bool:
     has_numbers = any(map(looks_numeric, cells))
-    if topic is _LINKS:
+    if topic in (topics.LINKS, topics.HOURS, topics.RELEASES):
         return True
-    if topic is _RESOURCES:
+    if topic is topics.RESOURCES:
         is_shared = len(set(cells)) < len(cells)
         return describes_work or has_numbers or is_shared
-    if topic is _SPEEDS:
+    if topic is topics.SPEEDS:
         return not {key(cell) for cell in cells} <= _FULL_SPEED
-    if topic is _HOURS:
-        return True
-    return has_numbers or topic is _RELEASES
+    return has_numbers
 
 
 def refuse_if_it_matters(sheet: Sheet, column: Column, describes_work: bool) -> None:
-    """In a table that `describes_work`, as routings and machines do, any unknown number
-    matters.
-    """
+    """In a table that `describes_work`, as routings do, any unknown number matters."""
     cells = [cell for cell in sheet.cells(column) if cell not in NOTHING]
     if column.asked and column.role != "aside":
         raise InputError(
@@ -189,38 +94,35 @@ def refuse_if_it_matters(sheet: Sheet, column: Column, describes_work: bool) -> 
             "table. Drop that --column, or move the column to the table that it "
             "belongs to."
         )
-    if column.asked or column.overruled or {key(cell) for cell in cells} <= _NO_EFFECT:
+    has_no_effect = set(map(key, cells)) <= _NO_EFFECT
+    if column.asked or column.overruled or has_no_effect:
         return
     if meaning := _MEANING_OF_ROLE.get(column.role or ""):
         raise _refusal(sheet, column, meaning)
     if column.role == "start" and "release" not in sheet.roles:
-        raise _refusal(sheet, column, _RELEASES.meaning, "release")
+        raise _refusal(sheet, column, topics.RELEASES.meaning, "release")
     if topic := topic_of(column.heading):
-        if _topic_matters(topic, cells, describes_work):
-            usable = topic.role not in sheet.roles and (
-                describes_work or topic is _RELEASES
-            )
-            raise _refusal(sheet, column, topic.meaning, topic.role if usable else None)
-        return
+        if not _topic_matters(topic, cells, describes_work):
+            return
+        fits_here = describes_work or topic is topics.RELEASES
+        is_usable = fits_here and topic.role not in sheet.roles
+        raise _refusal(sheet, column, topic.meaning, topic.role if is_usable else None)
     is_unknown = column.role in (None, "quantity", "count")
-    is_harmless = _HARMLESS.search(words_of(column.heading))
-    if (
-        describes_work
-        and is_unknown
-        and not is_harmless
-        and any(map(looks_numeric, cells))
-    ):
+    is_harmless = topics.HARMLESS.search(words_of(column.heading))
+    may_matter = describes_work and is_unknown and not is_harmless
+    if may_matter and any(map(looks_numeric, cells)):
         raise _refusal(sheet, column, "something that changes the work")
 
 
 def doubt_further_quantities(sheet: Sheet) -> None:
     """Beside the order's own, a quantity such as "qty done" is about something else."""
-    quantities = [column for column in sheet.columns if column.role == "quantity"]
+    quantities = sheet.all_with_role("quantity")
     others = [
         column for column in quantities if topic_of(column.heading) and not column.asked
     ]
-    for column in others if len(others) < len(quantities) else ():
-        column.role = None
+    if len(others) < len(quantities):
+        for column in others:
+            column.role = None
 
 
 def set_aside_if_harmless(
@@ -234,17 +136,16 @@ def set_aside_if_harmless(
 
 
 def refuse_as_stage(sheet: Sheet, column: Column) -> None:
-    """Refuses a column of numbers whose heading reads as something other than a
-    stage.
-    """
-    name = column.name.partition(":")[0]
-    if (topic := topic_of(name)) is None:
+    """Refuses a column of numbers whose heading reads as no stage."""
+    name, _, _ = column.name.partition(":")
+    topic = topic_of(name)
+    if topic is None:
         return
-    rest = _FILLERS.sub("", re.sub(rf"\b({topic.words})\b", "", words_of(name))).strip()
-    other_names = {
-        words_of(other.name) for other in sheet.columns if other is not column
-    }
-    if not rest or rest in other_names or _NEVER_A_STAGE.search(words_of(name)):
+    words = words_of(name)
+    without_topic = re.sub(topic.pattern, "", words)
+    rest = topics.FILLERS.sub("", without_topic).strip()
+    other_names = {words_of(other.name) for other in sheet.others(column)}
+    if not rest or rest in other_names or topics.NEVER_A_STAGE.search(words):
         raise InputError(
             f"{sheet.column_place(column)}: it may be {topic.meaning}, which jaxffs "
             "cannot plan for from this table. To plan without it, give --ignore "

@@ -10,14 +10,31 @@ from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError
 
 _INVISIBLE = " \t\n\xa0\u202f\u2009\u3000\u200b\ufeff"
+SAMPLE_CHARACTERS = 100_000  # that show the separator
+SAMPLE_LINES = 200
+# Commas also turn up in decimals and titles, so they need a clear lead.
+COMMA_HANDICAP = 0.25  # in rows
+_DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[ ,;\t]*\n', re.I)  # as Excel has it
+_LINE = re.compile(r"[^\n]*\n|[^\n]+")
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # of a zip file, and of .xls
 
 
 class GridRow(NamedTuple):
     number: int  # as a spreadsheet shows it
     cells: list[Any]  # "" where empty
 
+    def cell(self, index: int) -> Any:
+        return self.cells[index] if index < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[Any]:
+        return [cell for cell in self.cells if cell != ""]
+
+    def padded(self, width: int) -> list[Any]:
+        return self.cells + [""] * (width - len(self.cells))
+
     def with_cell(self, index: int, cell: Any) -> "GridRow":
-        cells = [*self.cells, *[""] * (index + 1 - len(self.cells))]
+        cells = self.padded(index + 1)
         cells[index] = cell
         return GridRow(self.number, cells)
 
@@ -39,27 +56,28 @@ def grid_of(rows: Any, separator: str = "") -> Grid:
 
 
 def _separator(text: str) -> str:
-    sample = text[:100_000].split("\n")[:200]
+    """The one that cuts the most rows, and cuts them most alike; or else a space."""
+    sample = text[:SAMPLE_CHARACTERS].split("\n")[:SAMPLE_LINES]
 
-    def rows_alike(separator: str) -> float:
-        widths = Counter(
-            len(row)
-            for row in csv.reader(sample, delimiter=separator, skipinitialspace=True)
-            if len(row) > 1
-        )
+    def score(separator: str) -> float:
+        rows = csv.reader(sample, delimiter=separator, skipinitialspace=True)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
         if not widths:
             return 0
-        # Commas also turn up in decimals and titles, so they need a clear lead.
-        return (
-            max(widths.values()) + sum(widths.values()) / 2 - (separator == ",") * 0.25
-        )
+        handicap = COMMA_HANDICAP if separator == "," else 0
+        return max(widths.values()) + widths.total() / 2 - handicap
 
-    best = max("\t;|,", key=rows_alike)
-    return (
-        best
-        if rows_alike(best) > len([line for line in sample if line.strip()]) / 3
-        else " "
-    )
+    best = max("\t;|,", key=score)
+    lines = [line for line in sample if line.strip()]
+    return best if score(best) > len(lines) / 3 else " "
+
+
+def _without_padding(text: str, separator: str) -> str:
+    """The spaces that the strict reader would stumble over."""
+    if separator == " ":
+        return re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).replace("\t", " ")
+    behind_quote = f'" +(?={re.escape(separator)}|$)'
+    return re.sub(behind_quote, '"', text, flags=re.M)
 
 
 def from_text(
@@ -69,32 +87,23 @@ def from_text(
 ) -> Grid:
     """`guard` sees the rows as they are read, and may refuse them."""
     limits.at_most(limits.TABLE_BYTES, len(text), "characters in a table")
-    if declared := re.match(r'"?sep=(.)"?[ ,;\t]*\n', text, re.I):
+    if declared := _DECLARED_SEPARATOR.match(text):
         text = "\n" + text[declared.end() :]
         separator = separator or declared[1]
     reader = None
     try:
         separator = "\t" if separator == "tab" else separator or _separator(text)
-        limits.at_most(
-            limits.SHEET_CELLS, text.count(separator) + text.count("\n"), "cells"
-        )
-        if separator == " ":
-            text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).replace("\t", " ")
-        text = (
-            re.sub(f'" +(?={re.escape(separator)}|$)', '"', text, flags=re.M)
-            if separator != " "
-            else text
-        )
+        cells = text.count(separator) + text.count("\n")
+        limits.at_most(limits.SHEET_CELLS, cells, "cells")
+        text = _without_padding(text, separator)
+        lines = (line[0] for line in _LINE.finditer(text))
         reader = csv.reader(
-            (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text)),
-            delimiter=separator,
-            skipinitialspace=True,
-            strict=True,
+            lines, delimiter=separator, skipinitialspace=True, strict=True
         )
         return grid_of(guard(reader), separator)
+    except InputError:
+        raise
     except (csv.Error, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
         line = f"line {reader.line_num}: " if reader else ""
         raise InputError(
             f"{line}The table is cut short or has a stray quote ({error}). Correct it."
@@ -102,42 +111,39 @@ def from_text(
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    return data.startswith(_WORKBOOK_MARKS)
 
 
 def transposed(rows: list[GridRow], separator: str) -> Grid:
     width = max(len(row.cells) for row in rows)
-    padded = (row.cells + [""] * (width - len(row.cells)) for row in rows)
+    padded = (row.padded(width) for row in rows)
     return grid_of(zip(*padded), separator)
 
 
-def from_frame(frame: Any) -> Grid:
-    """A pandas or polars data frame.
+def _of_pandas(frame: Any) -> tuple[list[Any], list[list[Any]]]:
+    """Its headings and rows. An index that is not just row numbers names the jobs."""
+    if frame.index.name is not None or frame.index.dtype.kind not in "iu":
+        frame = frame.rename_axis(frame.index.name or "job").reset_index()
+    narrow = [
+        name
+        for name, kind in frame.dtypes.items()
+        if str(kind).lower() in ("float16", "float32")
+    ]
+    # By way of text, 4.9 stays 4.9.
+    frame = frame.astype(dict.fromkeys(narrow, "string"))
+    frame = frame.astype(dict.fromkeys(narrow, "Float64"))
+    cells = frame.astype(object).where(frame.notna(), None)
+    return list(frame.columns), cells.to_numpy().tolist()
 
-    An index that is not just row numbers names the jobs.
-    """
+
+def from_frame(frame: Any) -> Grid:
+    """A pandas or polars data frame."""
     if hasattr(frame, "iter_rows"):
-        header = list(frame.columns)
-        rows = [list(row) for row in frame.iter_rows()]
+        headings = list(frame.columns)
+        rows = list(frame.iter_rows())
     else:
-        if frame.index.name is not None or frame.index.dtype.kind not in "iu":
-            frame = frame.rename_axis(frame.index.name or "job").reset_index()
-        narrow = [
-            name
-            for name, kind in frame.dtypes.items()
-            if str(kind).lower() in ("float16", "float32")
-        ]
-        frame = frame.astype(dict.fromkeys(narrow, "string")).astype(
-            dict.fromkeys(narrow, "Float64")
-        )  # 4.9 stays 4.9
-        header = list(frame.columns)
-        rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    if all(isinstance(name, int) for name in header):
-        header = [f"stage {name + 1}" for name in header]
-    return grid_of(
-        [
-            [str(name) for name in header],
-            *(["" if cell is None else cell for cell in row] for row in rows),
-        ],
-        ",",
-    )
+        headings, rows = _of_pandas(frame)
+    if all(isinstance(name, int) for name in headings):
+        headings = [f"stage {name + 1}" for name in headings]
+    body = (["" if cell is None else cell for cell in row] for row in rows)
+    return grid_of([list(map(str, headings)), *body], ",")

@@ -269,6 +269,48 @@ BREAK_HEADINGS = {
     ),
 }
 
+# Of the floor's report of progress.
+PROGRESS_HEADINGS = {
+    "status": r"(\w+ )?(status|state)",
+    "actual_start": r"(actual )?(start|started|begin)( time| date| at)?|ist ?start",
+    "actual_end": r"(actual )?(end|ended|finish|finished)( time| date| at)?|ist ?ende",
+    "pieces_done": (
+        r"(quantity|qty|pieces|pcs) (done|completed?|produced)|"
+        r"(done|completed|produced|good) (quantity|qty|pieces)|gutmenge"
+    ),
+    "time_left": (
+        r"(time|minutes|hours) (left|remaining)|remaining( time| duration)?|restzeit"
+    ),
+}
+STATUS_HEADING = re.compile(
+    r".*\b(status|state|statut|état|estado|stato|zustand)|\w+status"
+)
+# Under these, "no" takes a row out of the plan.
+OPEN_HEADINGS = ("active", "enabled", "include", "released", "in use", "aktiv")
+UNIT_HEADING = re.compile(r"(.*?) ?(?:units?|uom|unit of measure|einheit|unité|unidad)")
+COUNT_HEADING = re.compile(
+    r".*\b(count|headcount|qty|quantity|number|available|copies|units|anzahl)\b.*"
+)
+QUANTITY_HEADING = re.compile(r"\b(qty|quantity|menge|quantité|cantidad)\b")
+IN_ORDERS_HEADING = re.compile(
+    r"\b(orders?|jobs?|lots?|aufträge|ordres|órdenes|ordini|ordens)\b"
+)
+# Where a table has both, the work centre is the stage, and not what is done there.
+WORK_CENTRE_HEADING = re.compile(
+    r".*(cent(er|re|ro)|station|platz|poste|puesto|posto|group).*"
+)
+ACTIVITY_HEADING = re.compile(
+    r"operation|process|arbeitsgang|op[eé]ra(tion|ción|zione|ção)( name)?"
+)
+NO_TIME_HEADING = re.compile(
+    r"\b(mass|volume|length|width|height|thickness|diameter|price|cost|revenue|margin|"
+    r"pallets|priority|temperature|kg|tonnes|due|deadline|weight|year|month)\b"
+)
+JOB_LIKE_HEADING = re.compile(
+    r"(j|job|order|wo|po|so|lot|batch|auftrag|task|trabajo|commande) ?\d[\d ]*|"
+    r"(job|order) \w+"
+)
+
 # Patterns for the whole title of a sheet or file.
 TITLES = {
     "setups": r"(set ?ups?|change ?overs?|rüstzeiten|rüstmatrix|"
@@ -296,6 +338,12 @@ ROUTINGS_TITLE = re.compile(
     r"routings?|routes?|arbeitspl[aä]ne?|gammes?|rutas|cicli|roteiros"
 )
 PRODUCTS_TITLE = re.compile(
-    r"(products|items|materials|parts|artikel|produkte|articles|produits|productos|artículos|"
-    r"prodotti|articoli|produtos|artigos)|(product|item|material) master"
+    r"(products|items|materials|parts|artikel|produkte|articles|produits|productos|"
+    r"artículos|prodotti|articoli|produtos|artigos)|(product|item|material) master"
+)
+# Of a table that only records something, and says nothing about the shop.
+RECORDS_TITLE = re.compile(
+    r".*\b(old|archive|history|backup|copy|last|previous|results?|output|report|"
+    r"summary|solution|schedule|plan|gantt|kpis?|notes?|readme|help|instructions|"
+    r"legend)\b.*"
 )

@@ -1,6 +1,4 @@
-"""The columns that tables of jobs and of operations share: names, dates, weights,
-families, quantities and notes.
-"""
+"""What tables of jobs and of operations share: names, dates, weights, quantities."""
 
 import math
 from collections.abc import Callable
@@ -14,7 +12,7 @@ from jaxffs.formats.reading.sheet import Sheet
 from jaxffs.formats.reading.units import Times
 from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, quoted
-from jaxffs.shop.numbers import exact, plain
+from jaxffs.shop.numbers import exact, plain, up_to_hundredth
 from jaxffs.shop.spec import SECONDS_IN
 
 Builder = Callable[[], dict[str, Any]]  # call it once the times are settled
@@ -26,81 +24,87 @@ JOB_FIELDS = (
     "tardiness_weight",
     "family",
 )
+LEAST_ROWS_TO_COUNT = 4  # fewer numbers in a row may be chance
+MOST_DIGITS = 15  # of a job's number
 
 
 def plain_numbers(sheet: Sheet, column: Column | None) -> list[Any]:
     values = sheet.values(column)
     for row, value in enumerate(values):
         if column and not isinstance(value, int | float | None):
-            raise InputError(
-                f"{sheet.place(row, column)}: this is a duration. Give a plain number."
-            )
+            raise sheet.error(row, column, "this is a duration. Give a plain number.")
     return values
 
 
+def _names_or_none(sheet: Sheet, column: Column) -> list[str | None]:
+    return [text or None for text in sheet.labels(column)]
+
+
 def job_fields(sheet: Sheet, times: Times) -> dict[str, list[Any]]:
+    """By role, a value for each row."""
     fields: dict[str, list[Any]] = {}
     for role in JOB_FIELDS:
-        if column := sheet.with_role(role):
-            if role == "family":
-                fields[role] = [text or None for text in sheet.labels(column)]
-            else:
-                fields[role] = (
-                    plain_numbers(sheet, column)
-                    if "weight" in role
-                    else times.take(sheet, column, dates=True)
-                )
-    if "family" not in fields and (
-        product := next((c for c in sheet.all_columns if c.role == "product"), None)
-    ):
-        fields["product"] = [text or None for text in sheet.labels(product)]
+        column = sheet.with_role(role)
+        if column is None:
+            continue
+        if role == "family":
+            fields[role] = _names_or_none(sheet, column)
+        elif "weight" in role:
+            fields[role] = plain_numbers(sheet, column)
+        else:
+            fields[role] = times.take(sheet, column, dates=True)
+    products = [column for column in sheet.all_columns if column.role == "product"]
+    if products and "family" not in fields:
+        fields["product"] = _names_or_none(sheet, products[0])
     return fields
 
 
+def is_whole_number(text: str) -> bool:
+    return text.isdecimal() and len(text) <= MOST_DIGITS
+
+
+def _counts_upwards(labels: list[str]) -> bool:
+    return len(labels) >= LEAST_ROWS_TO_COUNT and all(
+        is_whole_number(above) and str(int(above) + 1) == below
+        for above, below in pairwise(labels)
+    )
+
+
+def _names_by_heading(sheet: Sheet) -> Column | None:
+    """Of several, the first headed "job", or else the first that never repeats."""
+    asked = [column for column in sheet.all_with_role("job") if column.asked]
+    numbers = [column for column in sheet.columns[:1] if column.role == "number"]
+    candidates = asked or sheet.all_with_role("job", "product") or numbers
+
+    def doubts(column: Column) -> tuple[bool, ...]:
+        is_headed_job = key(column.name).startswith("job")
+        repeats = len(set(sheet.labels(column))) < len(sheet.rows)
+        return not is_headed_job, repeats, column.role != "job"
+
+    return min(candidates, key=doubts, default=None)
+
+
 def names_column_of(sheet: Sheet, stages_given: bool) -> Column | None:
-    """Of several that could name the jobs, the first headed "job", or else the first
-    that never repeats.
-    """
-    candidates = [
-        column for column in sheet.columns if column.role == "job" and column.asked
-    ]
-    candidates = candidates or [
-        column for column in sheet.columns if column.role in ("job", "product")
-    ]
-    candidates = candidates or [
-        column for column in sheet.columns[:1] if column.role == "number"
-    ]
-    if candidates:
-        return min(
-            candidates,
-            key=lambda c: (
-                not key(c.name).startswith("job"),
-                len(set(sheet.labels(c))) < len(sheet.rows),
-                c.role != "job",
-            ),
-        )
+    """The column that names the jobs, by its heading or by what it holds."""
+    if headed := _names_by_heading(sheet):
+        return headed
     first = sheet.columns[0]
-    cells = [cell for cell in sheet.cells(first) if cell != ""]
+    if first.role is not None:
+        return None
+    cells = sheet.filled(first)
     words = [cell for cell in cells if not looks_numeric(cell)]
     has_no_heading = sheet.headed and not first.heading
     has_names = any(not str(word)[:1].isdigit() for word in words)
-    if first.role is None and (has_no_heading or has_names):
-        return first if 2 * len(words) >= len(cells) or not first.heading else None
-    counts = all(
-        str(a).isdecimal() and len(a) < 16 and str(int(a) + 1) == b
-        for a, b in pairwise(sheet.labels(first))
-    )
-    if (
-        first.role is None
-        and counts
-        and len(sheet.rows) > 3
-        and len(sheet.columns) > 1
-        and not stages_given
-    ):
-        raise InputError(
-            f"{sheet.place(0, first)}: the column counts upwards, so it may hold job "
-            f"numbers or times. Give {flag_for('job', first)}, or list the stages' "
-            "columns with --stages."
+    if has_no_heading or has_names:
+        is_mostly_words = 2 * len(words) >= len(cells)
+        return first if is_mostly_words or not first.heading else None
+    is_doubtful = len(sheet.columns) > 1 and not stages_given
+    if is_doubtful and _counts_upwards(sheet.labels(first)):
+        raise sheet.error(
+            0,
+            first,
+            "the column counts upwards, so it may hold job numbers or times. Give "
+            f"{flag_for('job', first)}, or list the stages' columns with --stages.",
         )
     return None
 
@@ -122,9 +126,7 @@ def divisors(sheet: Sheet, column: Column | None) -> list[Fraction]:
     """A column of numbers above 0, with 1 for an empty cell."""
     numbers = plain_numbers(sheet, column)
     if column and 0 in numbers:
-        raise InputError(
-            f"{sheet.place(numbers.index(0), column)}: it is 0. Give a number above 0."
-        )
+        raise sheet.error(numbers.index(0), column, "it is 0. Give a number above 0.")
     return [exact(number or 1) for number in numbers]
 
 
@@ -133,8 +135,9 @@ def multiplied(time: Any, factor: Fraction) -> Any:
     if time is None:
         return None
     product = exact(time) * factor
-    if (product * 10**limits.DECIMALS).denominator > 1 and factor.denominator > 1:
-        product = Fraction(math.ceil(100 * product), 100)
+    has_decimals = (product * 10**limits.DECIMALS).denominator == 1
+    if not has_decimals and factor.denominator > 1:
+        product = up_to_hundredth(product)
     return plain(product)
 
 
@@ -143,7 +146,8 @@ def for_quantity(sheet: Sheet, column: Column, times: Times) -> Callable[[], lis
 
     Call it once they are settled.
     """
-    if (counted := sheet.with_role("quantity")) is None:
+    counted = sheet.with_role("quantity")
+    if counted is None:
         raise InputError(
             f"The column {quoted(column.heading)} is by the piece, and no column gives "
             "the quantity. Name one with --column quantity=HEADING, or give "
@@ -151,10 +155,8 @@ def for_quantity(sheet: Sheet, column: Column, times: Times) -> Callable[[], lis
         )
     quantities = plain_numbers(sheet, counted)
     if None in quantities:
-        raise InputError(
-            f"{sheet.place(quantities.index(None), counted)}: the cell is empty. Give "
-            "the quantity."
-        )
+        row = quantities.index(None)
+        raise sheet.error(row, counted, "the cell is empty. Give the quantity.")
     if column.measure and counted.measure not in (None, column.measure):
         raise InputError(
             f"{sheet.column_place(column)}: it counts in {column.measure}, and the "
@@ -165,20 +167,21 @@ def for_quantity(sheet: Sheet, column: Column, times: Times) -> Callable[[], lis
         bases = divisors(sheet, sheet.with_role("base_quantity"))
         batches = [exact(count) / base for count, base in zip(quantities, bases)]
         return lambda: list(map(multiplied, each, batches))
-    if 0 in (rates := plain_numbers(sheet, column)) or column.unit not in SECONDS_IN:
+    rates = plain_numbers(sheet, column)
+    if 0 in rates or column.unit not in SECONDS_IN:
         raise InputError(
             f"The column {quoted(column.heading)} needs rates above 0, and a unit such "
             'as "(pcs/h)".'
         )
-    seconds = [
-        rate and exact(math.ceil(exact(count) * SECONDS_IN[column.unit] / exact(rate)))
-        for rate, count in zip(rates, quantities)
-    ]
-    whole = times.keep(
-        sheet,
-        column,
-        [None if each is None else Lapse(each, "day") for each in seconds],
-    )
+    unit = SECONDS_IN[column.unit]
+
+    def lapse(rate: Any, count: Any) -> Lapse | None:
+        if rate is None:
+            return None
+        seconds = math.ceil(exact(count) * unit / exact(rate))
+        return Lapse(Fraction(seconds), "day")
+
+    whole = times.keep(sheet, column, list(map(lapse, rates, quantities)))
     return lambda: whole
 
 

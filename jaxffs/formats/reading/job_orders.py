@@ -27,14 +27,11 @@ def job_indexes(instance: Instance, names: Sequence[str | int]) -> list[int]:
 
 
 def plan_of_order(instance: Instance, names: Sequence[str | int]) -> dict[str, Any]:
-    """The data of a result that starts the jobs in just that order, each as soon as it
-    can.
-    """
+    """A result's data that starts the jobs in that order, each as soon as it can."""
     order = job_indexes(instance, names)
-    for job in sorted(set(range(len(instance.jobs))) - set(order)):
-        raise InputError(
-            f"The order leaves out job {quoted(instance.jobs[job])}. List every job."
-        )
+    if left_out := set(range(len(instance.jobs))) - set(order):
+        name = quoted(instance.jobs[min(left_out)])
+        raise InputError(f"The order leaves out job {name}. List every job.")
     operations = follow_order(Problem(instance), order).operations(instance.shop)
     return {
         "instance": instance.to_dict(),

@@ -1,13 +1,14 @@
 """The public layouts of shops in which each job has its own route."""
 
 from collections import Counter
+from itertools import chain
 from typing import Any
 
 from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError
 
-Operation = dict[int, Any]
-"""The time on each machine that can do it."""
+TimeByMachine = dict[int, Any]
+"""An operation: its time on each machine that can do it."""
 
 
 def job_shop_of(rows: list[tuple[int, list[Any]]]) -> dict[str, Any]:
@@ -32,25 +33,21 @@ def job_shop_of(rows: list[tuple[int, list[Any]]]) -> dict[str, Any]:
     }
 
 
-def flexible_shop_of(jobs: list[list[Operation]], count: int) -> dict[str, Any]:
+def flexible_shop_of(jobs: list[list[TimeByMachine]], count: int) -> dict[str, Any]:
     """One stage of `count` machines, which the operations number from 0 or from 1."""
-    named = {
-        machine
-        for operations in jobs
-        for operation in operations
-        for machine in operation
-    }
+    all_operations = list(chain.from_iterable(jobs))
+    named: set[int] = set().union(*all_operations)
     first = 0 if 0 in named else 1
-    limits.at_most(
-        limits.TABLE_ENTRIES, count * sum(map(len, jobs)), "per-machine times"
-    )
+    entries = count * len(all_operations)
+    limits.at_most(limits.TABLE_ENTRIES, entries, "per-machine times")
     machines = range(first, first + count)
-    for machine in sorted(named - set(machines)):
+    if unknown := named - set(machines):
         raise InputError(
-            f"It names machine {machine}, and its heading has {count}. Correct one."
+            f"It names machine {min(unknown)}, and its heading has {count}. "
+            "Correct one."
         )
 
-    def step(operation: Operation) -> dict[str, Any]:
+    def step(operation: TimeByMachine) -> dict[str, Any]:
         return {"stage": 1, "time": [operation.get(machine) for machine in machines]}
 
     return {
@@ -60,18 +57,23 @@ def flexible_shop_of(jobs: list[list[Operation]], count: int) -> dict[str, Any]:
 
 
 def assembly_shop_of(
-    operations: list[Operation],
+    operations: list[TimeByMachine],
     arcs: list[list[Any]],
     count: int,
 ) -> dict[str, Any]:
     """Each run of operations without a fork or a join is a job."""
-    for arc in arcs:
-        if not set(arc) <= set(range(len(operations))):
+    for before, after in arcs:
+        if not {before, after} <= set(range(len(operations))):
             raise InputError(
-                f"The arc {arc[0]} {arc[1]} names no operation. Count them from 0."
+                f"The arc {before} {after} names no operation. Count them from 0."
             )
-    leaving, entering = (Counter(arc[side] for arc in arcs) for side in (0, 1))
-    following = {a: b for a, b in arcs if leaving[a] == entering[b] == 1}
+    leaving = Counter(before for before, _ in arcs)
+    entering = Counter(after for _, after in arcs)
+    following = {
+        before: after
+        for before, after in arcs
+        if leaving[before] == entering[after] == 1
+    }
     openers = set(range(len(operations))) - set(following.values())
     runs = [[at] for at in sorted(openers)]
     for run in runs:
@@ -83,7 +85,6 @@ def assembly_shop_of(
     shop = flexible_shop_of([[operations[at] for at in run] for run in runs], count)
     for before, after in arcs:
         if following.get(before) != after:
-            shop["jobs"][job_of[after]].setdefault("after", []).append(
-                job_of[before] + 1
-            )
+            assembly = shop["jobs"][job_of[after]]
+            assembly.setdefault("after", []).append(job_of[before] + 1)
     return shop

@@ -2,7 +2,7 @@
 
 from jaxffs.formats.reading.cells import key
 from jaxffs.formats.reading.headings import ORDERS_TITLE, PRODUCTS_TITLE, ROUTINGS_TITLE
-from jaxffs.formats.reading.options import Options, picked
+from jaxffs.formats.reading.options import Options, one_picked
 from jaxffs.formats.reading.table_kinds import Table, first_rows, head_of
 from jaxffs.shop.errors import located
 
@@ -21,12 +21,14 @@ def _by_titles(tables: list[Table]) -> OrdersAndRoutings:
     has_routings = bool(routings)
     orders: list[Table] = []
     for table in tables:
+        if table.kind != "jobs":
+            continue
         title = key(table.title)
-        gives_work = ROUTINGS_TITLE.fullmatch(title) or (
-            PRODUCTS_TITLE.fullmatch(title) and not has_routings
-        )
-        if table.kind == "jobs":
-            (routings if gives_work else orders).append(table)
+        products_give_work = PRODUCTS_TITLE.fullmatch(title) and not has_routings
+        if ROUTINGS_TITLE.fullmatch(title) or products_give_work:
+            routings.append(table)
+        else:
+            orders.append(table)
     titled = [table for table in orders if ORDERS_TITLE.fullmatch(key(table.title))]
     return titled or orders, routings
 
@@ -47,7 +49,7 @@ def _jobs_and_their_times(
 
 
 def _one_of(tables: list[Table], pick: str | int | None, what: str) -> Table:
-    _, table = picked([(table.title, table) for table in tables], pick, what)
+    _, table = one_picked([(table.title, table) for table in tables], pick, what)
     return table
 
 
@@ -56,14 +58,10 @@ def job_sources(tables: list[Table], options: Options, what: str) -> list[Table]
     orders, routings = _by_titles(tables)
     if options.pick is not None:
         chosen = _one_of(tables, options.pick, what)
-        may_join = (
-            len(routings) == 1 and chosen.kind == "jobs" and chosen not in routings
-        )
-        return (
-            [chosen, *routings]
-            if may_join and not _has_times(chosen, options)
-            else [chosen]
-        )
+        is_orders = chosen.kind == "jobs" and chosen not in routings
+        if len(routings) == 1 and is_orders and not _has_times(chosen, options):
+            return [chosen, *routings]
+        return [chosen]
 
     if not routings and len(tables) == 2:
         orders, routings = _jobs_and_their_times(tables, options) or (orders, routings)

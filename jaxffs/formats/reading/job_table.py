@@ -1,10 +1,9 @@
 """Jobs and stages from a table with a row for each job."""
 
 from collections import Counter
-from numbers import Real
 from typing import Any, NamedTuple
 
-from jaxffs.formats.reading.cells import key
+from jaxffs.formats.reading.cells import Lapse, Moment, key
 from jaxffs.formats.reading.job_columns import (
     Builder,
     for_quantity,
@@ -26,22 +25,26 @@ from jaxffs.formats.reading.stage_columns import (
 from jaxffs.formats.reading.units import Times
 from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, quoted
+from jaxffs.shop.numbers import HUGE
 
-SUMMARY_ROWS, OTHER_COLUMNS = 2, 8  # that the limits leave room for
+# What the limits leave room for.
+SUMMARY_ROWS = 2
+OTHER_COLUMNS = 8
+SUM_TOLERANCE = 1e-9  # relative
 _TIME_REMEDY = "Give a duration, or leave the cell empty to skip the stage."
+_COUNT_LABELS = ("machines", "number of machines", "machine count")
 
 
 def _sums(parts: list[Any], total: Any) -> bool:
-    numbers = [
-        value[0] if isinstance(value, tuple) else value or 0
-        for value in (*parts, total)
-    ]
-    if not all(
-        isinstance(number, Real) and -1e300 < number < 1e300 for number in numbers
-    ):  # type: ignore
-        return False
+    """Whether `total` is the sum of `parts`, which may be durations."""
+    numbers: list[Any] = []
+    for value in (*parts, total):
+        number = value.seconds if isinstance(value, Lapse) else value or 0
+        if isinstance(number, Moment) or not -HUGE < number < HUGE:
+            return False
+        numbers.append(number)
     *terms, last = numbers
-    return bool(last) and abs(sum(terms) - last) < 1e-9 * last
+    return bool(last) and abs(sum(terms) - last) < SUM_TOLERANCE * last
 
 
 def _drop_summaries(
@@ -50,29 +53,27 @@ def _drop_summaries(
     columns: list[Column],
     options: Options,
 ) -> list[Any] | None:
-    """Removes an unlabelled total row, and returns the row of machine counts if there
-    is one.
-    """
+    """Removes an unlabelled total row. Returns the row of machine counts, if any."""
     labels = sheet.labels(names)
     counts = None
     for at, text in enumerate(labels):
-        if key(text) in ("machines", "number of machines", "machine count"):
+        if key(text) in _COUNT_LABELS:
             counts = [sheet.values(column, _TIME_REMEDY)[at] or 1 for column in columns]
             del sheet.rows[at]
             break
-    if len(sheet.rows) > 2 and len(columns) > 1:
-        table = (sheet.values(column, _TIME_REMEDY) for column in columns)
-        if all(_sums(values[:-1], values[-1]) for values in table):
-            if names and not labels[-1]:
-                sheet.notes.append(
-                    f"row {sheet.rows.pop().number} set aside as a total"
-                )
-            elif len(sheet.rows) > 3 and not options.stages:
-                raise InputError(
-                    f"row {sheet.rows[-1].number}: it is the sum of the rows above, so "
-                    'may be a total or a job. Label it "Total", or move it up if it is '
-                    "a job."
-                )
+
+    if len(sheet.rows) <= 2 or len(columns) <= 1:
+        return counts
+    table = (sheet.values(column, _TIME_REMEDY) for column in columns)
+    if not all(_sums(parts, total) for *parts, total in table):
+        return counts
+    if names and not labels[-1]:
+        sheet.notes.append(f"row {sheet.rows.pop().number} set aside as a total")
+    elif len(sheet.rows) > 3 and not options.stages:
+        raise InputError(
+            f"row {sheet.rows[-1].number}: it is the sum of the rows above, so may be "
+            'a total or a job. Label it "Total", or move it up if it is a job.'
+        )
     return counts
 
 
@@ -99,28 +100,27 @@ def _grouped(columns: list[Column]) -> list[_StageColumns]:
 
 
 def _refuse_repeated_names(sheet: Sheet, column: Column) -> None:
-    first_row = dict[str, int]()
+    first_row: dict[str, int] = {}
     for row, name in enumerate(sheet.labels(column)):
         if not name:
             fault = "the job has no name"
         elif first_row.setdefault(name, row) != row:
-            fault = (
-                f"{quoted(name)} is also in row {sheet.rows[first_row[name]].number}"
-            )
+            number = sheet.rows[first_row[name]].number
+            fault = f"{quoted(name)} is also in row {number}"
         else:
             continue
-        raise InputError(
-            f"{sheet.place(row, column)}: {fault}. Give each job a name of its own."
-        )
+        raise sheet.error(row, column, f"{fault}. Give each job a name of its own.")
 
 
 class _JobTable:
     """It takes its cells at once, and can build the shop when the times are settled."""
 
     def __init__(self, sheet: Sheet, times: Times, options: Options) -> None:
+        names = names_column_of(sheet, bool(options.stages))
+        sheet.names = names
+        columns = stage_columns(sheet, names, options)
         self.sheet = sheet
-        sheet.names = names = names_column_of(sheet, bool(options.stages))
-        self.columns = columns = stage_columns(sheet, names, options)
+        self.columns = columns
         sheet.drop_empty_rows()
         self.counts = _drop_summaries(sheet, names, columns, options)
         self.others = [column for column in sheet.columns if column not in columns]
@@ -196,9 +196,8 @@ class _JobTable:
 
     def _machines_of(self, stage: _StageColumns) -> Any:
         if len(stage.members) > 1:
-            return [
-                self.columns[at].name.partition(":")[2].strip() for at in stage.members
-            ]
+            headings = (self.columns[at].name for at in stage.members)
+            return [heading.partition(":")[2].strip() for heading in headings]
         return self.counts[stage.members[0]] if self.counts else 1
 
     def _facts_of(self, row: int) -> dict[str, Any]:
@@ -235,5 +234,6 @@ class _JobTable:
 def row_per_job(sheet: Sheet, times: Times, options: Options) -> Builder:
     limits.at_most(limits.JOBS + SUMMARY_ROWS, len(sheet.rows), "rows of jobs")
     cells = len(sheet.rows) * len(sheet.columns)
-    limits.at_most(limits.OPERATIONS + limits.JOBS * OTHER_COLUMNS, cells, "operations")
+    most_cells = limits.OPERATIONS + limits.JOBS * OTHER_COLUMNS
+    limits.at_most(most_cells, cells, "operations")
     return _JobTable(sheet, times, options).build

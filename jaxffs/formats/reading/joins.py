@@ -4,6 +4,7 @@ import copy
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import product
+from typing import NamedTuple
 
 from jaxffs.formats.reading.cells import key, label
 from jaxffs.formats.reading.doubts import refuse_if_it_matters
@@ -18,6 +19,14 @@ from jaxffs.shop.errors import InputError, quoted, suggestion
 
 Named = tuple[str, Sheet]
 _NAMING_ROLES = ("job", "product", "number", "family", None)
+_WITH_DATES = ("due", "due_from", "release")
+_WITH_NUMBERS = (
+    *TIMED,
+    *_WITH_DATES,
+    "earliness_weight",
+    "tardiness_weight",
+    "quantity",
+)
 
 
 def folded(text: str) -> str:
@@ -30,26 +39,33 @@ def unjoined(place: str, text: str, where: str, known: Iterable[str]) -> InputEr
     )
 
 
+class _Fit(NamedTuple):
+    """Of two columns as keys. The greatest is the best."""
+
+    shared_names: int
+    is_alike: bool  # in role or in heading
+    names_jobs: bool
+
+
 def _keys(orders: Sheet, routings: Sheet) -> tuple[Column, Column]:
     """The two columns, one of each table, with the most names in common."""
-    of_orders = [column for column in orders.columns if column.role in _NAMING_ROLES]
+    of_orders = orders.all_with_role(*_NAMING_ROLES)
     of_routings = [
-        column for column in routings.columns if column.role in _NAMING_ROLES
-    ]
-    of_routings = [
-        column for column in of_routings if column.role or column is routings.columns[0]
+        column
+        for column in routings.all_with_role(*_NAMING_ROLES)
+        if column.role or column is routings.columns[0]
     ]
 
-    def fit(pair: tuple[Column, Column]) -> tuple[int, bool, bool]:
+    def fit(pair: tuple[Column, Column]) -> _Fit:
         ours, theirs = pair
         known = set(map(folded, routings.labels(theirs)))
         shared = sum(folded(text) in known for text in orders.labels(ours))
         has_same_role = ours.role is not None and ours.role == theirs.role
         is_alike = has_same_role or key(ours.name) == key(theirs.name)
-        return shared, is_alike, ours.role == "job"
+        return _Fit(shared, is_alike, ours.role == "job")
 
     best = max(product(of_orders, of_routings), key=fit, default=None)
-    if best is None or not any(fit(best)[:2]):
+    if best is None or not (fit(best).shared_names or fit(best).is_alike):
         raise InputError(
             "No column joins the orders to the routings. Name it in both with --column "
             "product=HEADING."
@@ -60,11 +76,8 @@ def _keys(orders: Sheet, routings: Sheet) -> tuple[Column, Column]:
 def _check_cells(name: str, sheet: Sheet) -> None:
     """Before the join, while a bad cell can still be named by its own table and row."""
     with sheet.notes.within(name):
-        for column in sheet.columns:
-            if column.role in (*TIMED, *JOB_FIELDS[:-1], "quantity"):
-                sheet.values(
-                    column, dates=column.role in ("due", "due_from", "release")
-                )
+        for column in sheet.all_with_role(*_WITH_NUMBERS):
+            sheet.values(column, dates=column.role in _WITH_DATES)
 
 
 class _Join:
@@ -91,16 +104,16 @@ class _Join:
 
     def _check_orders(self) -> None:
         orders = self.orders
-        seen = set[str]()
+        seen: set[str] = set()
         for at, (name, text) in enumerate(zip(orders.labels(self.names), self.wanted)):
             if folded(text) not in self.rows_of:
                 place = orders.place(at, self.order_key)
                 raise unjoined(place, text, self.routings_name, self.known)
             if name in seen:
-                raise InputError(
-                    f"{orders.place(at, self.names)}: {quoted(name)} is there twice. "
-                    "Give each order a name of its own."
+                complaint = (
+                    f"{quoted(name)} is there twice. Give each order a name of its own."
                 )
+                raise orders.error(at, self.names, complaint)
             seen.add(name)
 
     def _refuse_routings_without_order(self) -> None:
@@ -117,10 +130,9 @@ class _Join:
         routings = self.routings
         if "quantity" not in self.orders.roles or routings.roles & {"cycle", "rate"}:
             return
-        roles_of_work = (
-            ("duration",) if lists_operations(routings) else ("duration", None)
-        )
-        work = [column for column in routings.columns if column.role in roles_of_work]
+        work = routings.all_with_role("duration")
+        if not lists_operations(routings):
+            work = routings.all_with_role("duration", None)
         if work and not any(column.asked for column in work):
             first = work[0]
             raise InputError(
@@ -147,11 +159,10 @@ class _Join:
         is_by_job = self.routing_key.role == "job"
         for column in self.routings.columns:
             if column.role == "quantity" and "quantity" in self.orders.roles:
-                # Beside routings by job it repeats the order's. A product's would be a
-                # size of lot.
-                refuse_if_it_matters(
-                    self.routings, column, describes_work=not is_by_job
-                )
+                # Beside routings by job it repeats the order's. A product's would be
+                # a size of lot.
+                describes_work = not is_by_job
+                refuse_if_it_matters(self.routings, column, describes_work)
             elif column is not self.routing_key:
                 role = "aside" if column.role == "job" else column.role
                 yield replace(column, index=column.index + offset, role=role)
@@ -164,7 +175,7 @@ class _Join:
         rows = []
         order_numbers = []
         for order, route in zip(orders.rows, routes):
-            cells = (order.cells + [""] * width)[:width]
+            cells = order.padded(width)[:width]
             rows += [GridRow(step.number, cells + step.cells) for step in route]
             order_numbers += [order.number] * len(route)
 

@@ -1,5 +1,4 @@
-"""Master data beside the orders: lists of products and of work centres, with ids and
-names.
+"""Master data beside the orders: lists of products and of work centres.
 
 Tables may refer to one thing by its id here and by its name there. Every such reference
 becomes the name, so that the joins need to know nothing of ids.
@@ -7,13 +6,14 @@ becomes the name, so that the joins need to know nothing of ids.
 
 from jaxffs.formats.reading.cells import key, looks_numeric
 from jaxffs.formats.reading.doubts import refuse_if_it_matters
+from jaxffs.formats.reading.heading_rows import heading_row
 from jaxffs.formats.reading.headings import PRODUCTS_TITLE
 from jaxffs.formats.reading.joins import folded
 from jaxffs.formats.reading.options import Options
 from jaxffs.formats.reading.roles import TIMED, Column
-from jaxffs.formats.reading.sheet import Notes, Sheet, heading_row
+from jaxffs.formats.reading.sheet import Notes, Sheet
 from jaxffs.formats.reading.table_kinds import Table, head_of
-from jaxffs.shop.errors import InputError, printable, quoted
+from jaxffs.shop.errors import printable, quoted
 
 _ID_WORDS = {"id", "no", "nr", "number", "code", "#"}
 
@@ -23,9 +23,7 @@ def _whole(table: Table, options: Options) -> Sheet:
 
 
 def _id_and_name(sheet: Sheet, role: str) -> tuple[Column, Column] | None:
-    """Its two columns for the thing, if one is plainly the name and no name comes
-    twice.
-    """
+    """Its two columns for the thing, if one is plainly the name and none repeats."""
     columns = [
         each for each in sheet.columns if each.role == role or key(each.name) == "name"
     ]
@@ -39,7 +37,8 @@ def _id_and_name(sheet: Sheet, role: str) -> tuple[Column, Column] | None:
         return None
     pairs = set(zip(sheet.labels(ids[0]), sheet.labels(names[0])))
     is_one_to_one = len(dict(pairs)) == len({name for _, name in pairs}) == len(pairs)
-    return (ids[0], names[0]) if is_one_to_one and all(map(all, pairs)) else None
+    are_filled = all(map(all, pairs))
+    return (ids[0], names[0]) if is_one_to_one and are_filled else None
 
 
 def _with_cells(table: Table, sheet: Sheet, column: Column, cells: list[str]) -> Table:
@@ -55,19 +54,15 @@ def _translated(
     new_of: dict[str, str],
     options: Options,
 ) -> Table:
-    """With each column of that role renamed by `new_of`, if it knows all that the
-    column holds.
-    """
+    """With the cells of each column of that role renamed by `new_of`."""
     head = head_of(table.grid, options)
     if not head or role not in head.roles:
         return table
     sheet = _whole(table, options)
-    for column in (each for each in sheet.columns if each.role == role):
-        cells = [folded(text) for text in sheet.labels(column)]
-        if any(text in new_of for text in cells):
-            renamed = [
-                new_of.get(text, old) for text, old in zip(cells, sheet.labels(column))
-            ]
+    for column in sheet.all_with_role(role):
+        labels = sheet.labels(column)
+        if any(folded(text) in new_of for text in labels):
+            renamed = [new_of.get(folded(text), text) for text in labels]
             table = _with_cells(table, sheet, column, renamed)
             sheet = _whole(table, options)
     return table
@@ -98,21 +93,20 @@ def _by_name(
 def _with_families(orders: Table, products: Sheet, options: Options) -> Table:
     """The orders get a column of their products' families."""
     sheet = _whole(orders, options)
-    named = [column for column in sheet.columns if column.role == "product"]
+    named = sheet.all_with_role("product")
     if not named or "family" in sheet.roles:
         return orders
-    families = products.labels(products.with_role("family"))
-    family_of = {
-        folded(text): family
-        for column in products.columns
-        if column.role in ("product", "job")
-        for text, family in zip(products.labels(column), families)
-    }
+    families = products.labels_of("family")
+    family_of: dict[str, str] = {}
+    for column in products.all_with_role("product", "job"):
+        family_of.update(zip(map(folded, products.labels(column)), families))
     for at, text in enumerate(sheet.labels(named[0])):
         if folded(text) not in family_of:
-            raise InputError(
-                f"{sheet.place(at, named[0])}: {quoted(text)} is not in "
-                f"{products.name}, so it has no family. Add it there."
+            raise sheet.error(
+                at,
+                named[0],
+                f"{quoted(text)} is not in {products.name}, so it has no family. "
+                "Add it there.",
             )
     width = max(len(row.cells) for row in orders.grid.rows)
     ordered = zip(sheet.rows, sheet.labels(named[0]))
@@ -126,10 +120,10 @@ def _with_families(orders: Table, products: Sheet, options: Options) -> Table:
 def _is_product_list(table: Table, options: Options) -> bool:
     head = head_of(table.grid, options)
     is_titled = PRODUCTS_TITLE.fullmatch(key(table.title)) and table.kind == "jobs"
-    has_work = head and (
-        head.roles & set(TIMED) or any(each.unit for each in head.columns)
-    )
-    return bool(head and is_titled and not has_work)
+    if not (head and is_titled):
+        return False
+    has_units = any(column.unit for column in head.columns)
+    return not (head.roles & set(TIMED) or has_units)
 
 
 def with_master_data(
@@ -137,15 +131,13 @@ def with_master_data(
     options: Options,
     notes: Notes,
 ) -> list[Table]:
-    """The tables with names for ids, and without a list of products that has told all
-    it can.
-    """
-    for machines in [table for table in tables if table.kind == "machines"][:1]:
-        tables = _by_name(tables, machines, "stage", options)
-    has_routings = any(table.kind == "routings" for table in tables)
-    listed = [
-        table for table in tables if has_routings and _is_product_list(table, options)
-    ]
+    """The tables with names for ids. A list of products is left out once it is used."""
+    machines = [table for table in tables if table.kind == "machines"]
+    if machines:
+        tables = _by_name(tables, machines[0], "stage", options)
+    if not any(table.kind == "routings" for table in tables):
+        return tables
+    listed = [table for table in tables if _is_product_list(table, options)]
     if len(listed) != 1 or sum(table.kind == "jobs" for table in tables) < 2:
         return tables
 
@@ -157,10 +149,9 @@ def with_master_data(
     tables = _by_name(tables, listed[0], "product", options)
     tables = [table for table in tables if table is not listed[0]]
     if "family" in products.roles:
-        tables = [
-            _with_families(t, products, options) if t.kind == "jobs" else t
-            for t in tables
-        ]
+        for at, table in enumerate(tables):
+            if table.kind == "jobs":
+                tables[at] = _with_families(table, products, options)
     notes.append(
         f"{printable(listed[0].name)} is used only for the products' names and families"
     )

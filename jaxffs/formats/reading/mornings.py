@@ -19,20 +19,28 @@ RULES = ("no_wait", "blocking", "overtaking")
 CLOCK = ("time_unit", "start_date", "time_zone")
 
 
-def _todays_shop(old: Instance, source: Any, options: Options) -> Instance:
-    """On the old plan's clock, and with the rules that it was given as flags."""
+def _refuse_other_clock(old: Instance, source: Any, options: Options) -> None:
     for name in CLOCK:
         if getattr(options, name) not in (None, getattr(old.spec, name)):
             options.refuse("a replan, which keeps the old plan's clock", name)
+    if not _is_complete(source):
+        return
+    own = read_shop(source, Options()).instance.spec
+    for name in CLOCK:
+        todays = getattr(own, name)
+        kept = getattr(old.spec, name)
+        if todays not in (None, kept):
+            raise InputError(
+                f"Today's shop has the {name} {todays}, and the old plan {kept}. "
+                "Give it the old plan's."
+            )
+
+
+def _todays_shop(old: Instance, source: Any, options: Options) -> Instance:
+    """On the old plan's clock, and with the rules that it was given as flags."""
+    _refuse_other_clock(old, source, options)
     kept = {name: getattr(old.spec, name) for name in CLOCK}
     kept |= {name: True for name in RULES if getattr(old.spec, name)}
-    own = read_shop(source, Options()).instance.spec if _is_complete(source) else None
-    for name in CLOCK if own else ():
-        if getattr(own, name) not in (None, kept[name]):
-            raise InputError(
-                f"Today's shop has the {name} {getattr(own, name)}, and the old plan "
-                f"{kept[name]}. Give it the old plan's."
-            )
     today, notes = read_shop(source, replace(options, **kept))
     for text in notes:
         note(f"{today.name}: {text}")
@@ -41,11 +49,8 @@ def _todays_shop(old: Instance, source: Any, options: Options) -> Instance:
             f"Today's times are in {today.spec.time_unit}s, and the old plan's are "
             "not. Solve anew, with that --time-unit."
         )
-    had_more = any(
-        old.machines[old.stages.index(name)] > 1
-        for name in today.stages
-        if name in old.stages
-    )
+    old_machines = dict(zip(old.stages, old.machines))
+    had_more = any(old_machines.get(name, 1) > 1 for name in today.stages)
     if had_more and max(today.machines) == 1 and options.machines is None:
         raise InputError(
             "Today's shop has one machine a stage, and the old plan more. Give "
@@ -61,9 +66,9 @@ def _todays_shop(old: Instance, source: Any, options: Options) -> Instance:
 
 def _is_complete(source: Any) -> bool:
     """Whether it can have a clock of its own, as tables cannot."""
-    return isinstance(source, Instance | Mapping) or str(source).lower().endswith(
-        ".json"
-    )
+    if isinstance(source, Instance | Mapping):
+        return True
+    return str(source).lower().endswith(".json")
 
 
 def replanned_for_today(

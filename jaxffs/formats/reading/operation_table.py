@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from jaxffs.formats.reading.cells import key, looks_numeric
+from jaxffs.formats.reading.cells import key
 from jaxffs.formats.reading.doubts import set_aside_if_harmless
 from jaxffs.formats.reading.job_columns import (
     JOB_FIELDS,
@@ -24,40 +24,40 @@ from jaxffs.formats.reading.route_columns import (
     step_rules,
 )
 from jaxffs.formats.reading.shared_machines import pooled_stations
-from jaxffs.formats.reading.sheet import NOTHING, Sheet
+from jaxffs.formats.reading.sheet import Sheet
 from jaxffs.formats.reading.stage_order import refuse_other_order, stage_order
 from jaxffs.formats.reading.units import Times
 from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, quoted
 
+_USED_ROLES = (
+    *JOB_FIELDS,
+    *TIMED,
+    *OF_STEPS,
+    *OF_ORDERS,
+    "stage",
+    "step",
+    "machine",
+    "size",
+)
+ANY_MACHINE = ""
+
 
 def _is_stage_of_times(sheet: Sheet, column: Column) -> bool:
-    """`--column stage=HEADING` also says that a column of a table of jobs is a
-    stage.
-    """
-    has_only_numbers = all(
-        cell in NOTHING or looks_numeric(cell) for cell in sheet.cells(column)
-    )
-    has_other_stages = (
-        bool(sheet.roles & {"cycle", "rate"}) and "duration" not in sheet.roles
-    )
-    names = sheet.labels(
-        next((each for each in sheet.columns if each.role == "job"), None)
-    )
+    """`--column stage=HEADING` may also make a stage of a column in a table of jobs."""
+    is_by_piece = sheet.roles & {"cycle", "rate"} and "duration" not in sheet.roles
+    if not (column.asked and is_by_piece and sheet.has_only_numbers(column)):
+        return False
+    names = sheet.labels(next(iter(sheet.all_with_role("job")), None))
     has_row_per_job = len(set(names)) == len(names)
-    return column.asked and has_only_numbers and has_other_stages and has_row_per_job
+    return has_row_per_job
 
 
 def lists_operations(sheet: Sheet) -> bool:
-    names_stages = any(
-        column.role in ("stage", "step") and not _is_stage_of_times(sheet, column)
-        for column in sheet.columns
-    )
-    by_machine = (
-        "machine" in sheet.roles
-        and sheet.roles & {"job", "product"}
-        and None not in sheet.roles
-    )
+    places = sheet.all_with_role("stage", "step")
+    names_stages = not all(_is_stage_of_times(sheet, column) for column in places)
+    names_machines = "machine" in sheet.roles and sheet.roles & {"job", "product"}
+    by_machine = names_machines and None not in sheet.roles
     return bool(sheet.roles & set(TIMED) and (names_stages or by_machine))
 
 
@@ -79,35 +79,31 @@ class _Visit(NamedTuple):
 
     stage: str
     step: Any
-    rows: dict[str, int]  # by machine; under "" if any can do it
+    rows: dict[str, int]  # by machine, or under ANY_MACHINE
+
+
+def _numbers_steps(sheet: Sheet, stage: Column) -> bool:
+    """Numbers under "operation" are steps, and no stages."""
+    is_numbered = all(text.isdecimal() for text in sheet.labels(stage))
+    return is_numbered and not stage.asked and key(stage.name) == "operation"
 
 
 def _stages_and_machines(sheet: Sheet, names: list[str]) -> _Places:
-    stage, step, machine = (
-        sheet.with_role(role) for role in ("stage", "step", "machine")
-    )
-    is_numbered = all(text.isdecimal() for text in sheet.labels(stage))
-    if (
-        stage
-        and not step
-        and not stage.asked
-        and key(stage.name) == "operation"
-        and is_numbered
-    ):
-        stage, step = None, stage
-    if (
-        not stage
-        and step
-        and machine
-        and _machines_recur(sheet.labels(step), sheet.labels(machine))
-    ):
+    stage = sheet.with_role("stage")
+    step = sheet.with_role("step")
+    machine = sheet.with_role("machine")
+    if stage and not step and _numbers_steps(sheet, stage):
+        step = stage
+        stage = None
+    recur = _machines_recur(sheet.labels(step), sheet.labels(machine))
+    if step and not stage and recur:
         # A machine is the same machine at whichever step, so the steps are no stages.
         stage = machine
         machine = None
-        remedy = (
+        sheet.notes.append(
+            "a machine is read as the same one at every step. "
             f"If each step has machines of its own, give {flag_for('stage', step)}."
         )
-        sheet.notes.append(f"a machine is read as the same one at every step. {remedy}")
     column = stage or step or sheet.required("machine")
     stages = sheet.labels(column)
     machines = sheet.labels(machine if machine is not column else None)
@@ -120,22 +116,10 @@ def _stages_and_machines(sheet: Sheet, names: list[str]) -> _Places:
 
 
 def _set_aside_unused(sheet: Sheet, job_column: Column) -> None:
-    used = (
-        *JOB_FIELDS,
-        *TIMED,
-        *OF_STEPS,
-        *OF_ORDERS,
-        "stage",
-        "step",
-        "machine",
-        "size",
-    )
     is_by_piece = sheet.roles & {"cycle", "rate"}
-    for column in [
-        each
-        for each in sheet.columns
-        if each is not job_column and each.role not in used
-    ]:
+    for column in sheet.others(job_column):
+        if column.role in _USED_ROLES:
+            continue
         if column.joins or (column.role == "quantity" and is_by_piece):
             sheet.aside.append(column)
         elif column.role == "quantity" and not column.asked:
@@ -156,15 +140,12 @@ class _Routes:
         self._places = places
         steps = [step or 0 for step in places.steps]
         for row in sorted(range(len(steps)), key=steps.__getitem__):
-            for column, text in (
-                (job_column, self.names[row]),
-                (places.column, places.stages[row]),
-            ):
-                if not text:
-                    raise InputError(
-                        f"{sheet.place(row, column)}: the cell is empty. Name the job "
-                        "and stage in every row."
-                    )
+            if not (self.names[row] and places.stages[row]):
+                raise sheet.error(
+                    row,
+                    places.column if self.names[row] else job_column,
+                    "the cell is empty. Name the job and stage in every row.",
+                )
             self._add(sheet, row)
         limits.check_size(len(self.of_job), len(self.spelling))
 
@@ -173,10 +154,14 @@ class _Routes:
         stage = key(stages[row]) or stages[row]
         machine = machines[row]
         self.spelling.setdefault(stage, stages[row])
-        self.machines.setdefault(stage, {}).update({machine: None} if machine else {})
+        machines_of_stage = self.machines.setdefault(stage, {})
+        if machine:
+            machines_of_stage[machine] = None
         route = self.of_job[self.names[row]]
         visit = next((each for each in reversed(route) if each.stage == stage), None)
-        clashes = visit and (machine in visit.rows or "" in (*visit.rows, machine))
+        clashes = visit and (
+            machine in visit.rows or ANY_MACHINE in (*visit.rows, machine)
+        )
         if visit and self.are_numbered and visit.step != steps[row]:
             # Rows for other machines in a run are alternatives, however they are
             # numbered.
@@ -208,9 +193,9 @@ class _Routes:
         }
         distinct_steps = {step for _, step in numbers} - {None}
         if len(numbers) == len(self.spelling) == len(distinct_steps):
-            routes[""] = [
-                stage for stage, _ in sorted(numbers, key=lambda pair: pair[1])
-            ]
+            # Each stage has one number, so the numbers alone make a route.
+            in_turn = sorted(numbers, key=lambda pair: pair[1])
+            routes[""] = [stage for stage, _ in in_turn]
         try:
             order = stage_order(routes, self.spelling, options, self.are_numbered)
         except InputError:
@@ -221,8 +206,8 @@ class _Routes:
         return order
 
     def time(self, visit: _Visit, durations: list[Any]) -> Any:
-        if "" in visit.rows:
-            return durations[visit.rows[""]]
+        if ANY_MACHINE in visit.rows:
+            return durations[visit.rows[ANY_MACHINE]]
         by_machine = {machine: durations[row] for machine, row in visit.rows.items()}
         return [by_machine.get(machine) for machine in self.machines[visit.stage]]
 
@@ -242,7 +227,8 @@ def _facts_of_job(
                 f"job {quoted(name)}: its rows differ on the {role.replace('_', ' ')}. "
                 "Give one."
             )
-        job |= {role: given.pop()} if given else {}
+        if given:
+            job[role] = given.pop()
     first, *others = (notes[row] for row in rows)
     common = {
         heading: text
@@ -269,8 +255,9 @@ def _rules_of_step(
             "transfer": None if is_last else rules.transfer[row],
         }
         step = {name: value for name, value in given.items() if value}
-        has_limit = rules.max_wait[row] is not None and not is_last
-        return step | ({"max_wait": rules.max_wait[row]} if has_limit else {})
+        if rules.max_wait[row] is not None and not is_last:
+            step["max_wait"] = rules.max_wait[row]
+        return step
 
     row, *alternatives = visit.rows.values()
     step = of_row(row)
@@ -287,6 +274,95 @@ def _rules_of_step(
     return step
 
 
+class _OperationTable:
+    """It takes its cells at once, and can build the shop when the times are settled."""
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        job_column: Column,
+        times: Times,
+        options: Options,
+        resources: list[Sheet],
+    ) -> None:
+        self.sheet = sheet
+        places = _stages_and_machines(sheet, sheet.labels(job_column))
+        self.settled_times = row_times(sheet, times)
+        self.sizes = plain_numbers(sheet, sheet.with_role("size"))
+        self.fields = job_fields(sheet, times)
+        if "transfer" in sheet.roles:
+            self.fields["quantity"] = plain_numbers(sheet, sheet.required("quantity"))
+        _set_aside_unused(sheet, job_column)
+
+        self.routes = _Routes(sheet, job_column, places)
+        self.rules = step_rules(sheet, times, resources)
+        self.after = assemblies(sheet, self.routes.names)
+        self.order = self.routes.stage_order(options)
+        self.stages = self.order or list(self.routes.spelling)
+        self.has_steps = self.order is None or bool(sheet.roles & set(OF_STEPS))
+        if self.has_steps and any(size not in (None, 1) for size in self.sizes):
+            raise InputError(
+                "Operations of several machines cannot have own routes, waits or "
+                "tools. Drop one."
+            )
+
+    def _steps(
+        self,
+        route: list[_Visit],
+        timed: RowTimes,
+        whole: list[Any],
+    ) -> list[dict[str, Any]]:
+        routes = self.routes
+        if self.order is not None:
+            route = sorted(route, key=lambda visit: self.stages.index(visit.stage))
+        done = [visit for visit in route if routes.time(visit, whole) is not None]
+        durations = timed.work if self.rules.parts_setup else whole
+        steps = []
+        for visit in done:
+            step = {
+                "stage": routes.spelling[visit.stage],
+                "time": routes.time(visit, durations) or 0,
+            }
+            is_last = visit is done[-1]
+            step |= _rules_of_step(self.sheet, visit, self.rules, timed.setup, is_last)
+            steps.append(step)
+        return steps
+
+    def _size(self, visit: _Visit | None) -> Any:
+        rows = visit.rows.values() if visit else ()
+        return max((self.sizes[row] or 1 for row in rows), default=1)
+
+    def _by_stage(self, route: list[_Visit], durations: list[Any]) -> dict[str, Any]:
+        at_stage = {visit.stage: visit for visit in route}
+        visits = [at_stage.get(stage) for stage in self.stages]
+        times = [visit and self.routes.time(visit, durations) for visit in visits]
+        if "size" in self.sheet.roles:
+            return {"times": times, "sizes": list(map(self._size, visits))}
+        return {"times": times}
+
+    def _stage(self, stage: str) -> dict[str, Any]:
+        machines = list(self.routes.machines[stage])
+        return {"name": self.routes.spelling[stage], "machines": machines or 1}
+
+    def build(self) -> dict[str, Any]:
+        timed = self.settled_times()
+        whole = timed.whole
+        notes = notes_of(self.sheet)
+        jobs = []
+        for name, route in self.routes.of_job.items():
+            work: dict[str, Any]
+            if self.has_steps:
+                work = {"steps": self._steps(route, timed, whole)}
+            else:
+                work = self._by_stage(route, whole)
+            rows = [row for visit in route for row in visit.rows.values()]
+            job = _facts_of_job(name, rows, self.fields, notes) | work
+            job["after"] = self.after.get(name, [])
+            jobs.append(job)
+        stages = list(map(self._stage, self.stages))
+        return {"stages": stages, "jobs": jobs, "resources": self.rules.resources}
+
+
 def row_per_operation(
     sheet: Sheet,
     times: Times,
@@ -294,90 +370,10 @@ def row_per_operation(
     resources: list[Sheet],
 ) -> Builder:
     limits.at_most(limits.OPERATIONS, len(sheet.rows), "operations")
-    job_column = names_column_of(sheet, True)
+    job_column = names_column_of(sheet, stages_given=True)
     if job_column is None:
         raise InputError(
             'It has a row for each operation, but no column headed "job". Name it with '
             "--column job=HEADING."
         )
-    places = _stages_and_machines(sheet, sheet.labels(job_column))
-    settled = row_times(sheet, times)
-    sizes = plain_numbers(sheet, sheet.with_role("size"))
-    fields = job_fields(sheet, times)
-    if "transfer" in sheet.roles:
-        fields["quantity"] = plain_numbers(sheet, sheet.required("quantity"))
-    _set_aside_unused(sheet, job_column)
-    routes = _Routes(sheet, job_column, places)
-    rules = step_rules(sheet, times, resources)
-    after = assemblies(sheet, routes.names)
-    order = routes.stage_order(options)
-    has_steps = order is None or bool(sheet.roles & set(OF_STEPS))
-    stages = order or list(routes.spelling)
-    if has_steps and any(size not in (None, 1) for size in sizes):
-        raise InputError(
-            "Operations of several machines cannot have own routes, waits or tools. "
-            "Drop one."
-        )
-
-    def as_steps(
-        route: list[_Visit],
-        timed: RowTimes,
-        whole: list[Any],
-    ) -> dict[str, Any]:
-        in_turn = (
-            route
-            if order is None
-            else sorted(route, key=lambda visit: stages.index(visit.stage))
-        )
-        done = [visit for visit in in_turn if routes.time(visit, whole) is not None]
-        durations = timed.work if rules.parts_setup else whole
-        steps = [
-            {
-                "stage": routes.spelling[visit.stage],
-                "time": routes.time(visit, durations) or 0,
-            }
-            | _rules_of_step(
-                sheet, visit, rules, timed.setup, is_last=visit is done[-1]
-            )
-            for visit in done
-        ]
-        return {"steps": steps}
-
-    def as_times(route: list[_Visit], durations: list[Any]) -> dict[str, Any]:
-        at_stage = {visit.stage: visit for visit in route}
-        visits = [at_stage.get(stage) for stage in stages]
-        work: dict[str, Any] = {
-            "times": [visit and routes.time(visit, durations) for visit in visits]
-        }
-        if "size" in sheet.roles:
-            rows = (visit.rows.values() if visit else () for visit in visits)
-            work["sizes"] = [
-                max((sizes[row] or 1 for row in own), default=1) for own in rows
-            ]
-        return work
-
-    def build() -> dict[str, Any]:
-        timed = settled()
-        whole = timed.whole
-        notes = notes_of(sheet)
-        jobs = []
-        for name, route in routes.of_job.items():
-            rows = [row for visit in route for row in visit.rows.values()]
-            work = (
-                as_steps(route, timed, whole) if has_steps else as_times(route, whole)
-            )
-            jobs.append(
-                _facts_of_job(name, rows, fields, notes)
-                | work
-                | {"after": after.get(name, [])}
-            )
-        listed = [
-            {
-                "name": routes.spelling[stage],
-                "machines": list(routes.machines[stage]) or 1,
-            }
-            for stage in stages
-        ]
-        return {"stages": listed, "jobs": jobs, "resources": rules.resources}
-
-    return build
+    return _OperationTable(sheet, job_column, times, options, resources).build

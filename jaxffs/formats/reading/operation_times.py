@@ -11,8 +11,9 @@ from jaxffs.formats.reading.job_columns import (
     summed,
 )
 from jaxffs.formats.reading.roles import Column, flag_for
-from jaxffs.formats.reading.sheet import NOTHING, Sheet
+from jaxffs.formats.reading.sheet import Sheet
 from jaxffs.formats.reading.units import Times
+from jaxffs.formats.reading.words import NO_AMOUNT, NOTHING
 from jaxffs.shop.errors import InputError, quoted
 
 
@@ -43,30 +44,23 @@ def _refuse_unknown_times(sheet: Sheet, has_work: bool) -> None:
 def _refuse_work_given_twice(sheet: Sheet, work: list[Column]) -> None:
     """Each row may give its work in a column of its own choice."""
     for row, cells in enumerate(zip(*map(sheet.cells, work))):
-        filled = [
-            column
-            for column, cell in zip(work, cells)
-            if cell not in (*NOTHING, 0, "0")
-        ]
-        if len(filled) > 1:
-            first, second = filled[:2]
-            adds_up = f"{flag_for('fixed', first)} if they add up, or " * (
-                first.role == "duration"
-            )
-            raise InputError(
-                f"{sheet.place(row, first)}: both it and {quoted(second.heading)} give "
-                f"the work. Give {adds_up}--ignore {quoted(first.heading)} if they say "
-                "the same."
-            )
+        filled = [column for column, cell in zip(work, cells) if cell not in NO_AMOUNT]
+        if len(filled) < 2:
+            continue
+        first, second = filled[:2]
+        remedy = f"--ignore {quoted(first.heading)} if they say the same"
+        if first.role == "duration":
+            remedy = f"{flag_for('fixed', first)} if they add up, or {remedy}"
+        complaint = f"both it and {quoted(second.heading)} give the work"
+        raise sheet.error(row, first, f"{complaint}. Give {remedy}.")
 
 
 def _work(sheet: Sheet, column: Column, times: Times) -> Callable[[], list[Any]]:
     if column.role != "duration":
         return for_quantity(sheet, column, times)
-    whole = times.take(
-        sheet, column, "Give a duration, or delete the row to skip the stage."
-    )
-    counted = next((each for each in sheet.columns if each.role == "quantity"), None)
+    remedy = "Give a duration, or delete the row to skip the stage."
+    whole = times.take(sheet, column, remedy)
+    counted = next(iter(sheet.all_with_role("quantity")), None)
     if counted and not sheet.roles & {"cycle", "rate"}:
         sheet.notes.append(
             f"times are not multiplied by {quoted(counted.heading)}; for that, give "
@@ -92,12 +86,8 @@ def row_times(sheet: Sheet, times: Times) -> Callable[[], RowTimes]:
     Call it once the times are settled.
     """
     setup = sheet.with_role("setup")
-    fixed = [column for column in sheet.columns if column.role == "fixed"]
-    work = [
-        column
-        for role in ("duration", "cycle", "rate")
-        if (column := sheet.with_role(role))
-    ]
+    fixed = sheet.all_with_role("fixed")
+    work = list(filter(None, map(sheet.with_role, ("duration", "cycle", "rate"))))
     _refuse_unknown_times(sheet, has_work=bool(work or fixed))
     if setup and not work and not fixed:
         raise InputError(
@@ -116,11 +106,15 @@ def row_times(sheet: Sheet, times: Times) -> Callable[[], RowTimes]:
     scaled = [_work(sheet, column, times) for column in work]
     if setup and work:
         rows = zip(*map(sheet.cells, work + fixed))
-        if blank := [at for at, cells in enumerate(rows) if set(cells) <= set(NOTHING)]:
+        blank = [at for at, cells in enumerate(rows) if set(cells) <= set(NOTHING)]
+        if blank:
             sheet.notes.append(
                 f"{sheet.place(blank[0], work[0])} is empty; such operations take only "
                 "their setup time"
             )
-    return lambda: RowTimes(
-        setups, list(map(summed, *once, *(part() for part in scaled)))
-    )
+
+    def settled() -> RowTimes:
+        parts = once + [part() for part in scaled]
+        return RowTimes(setups, list(map(summed, *parts)))
+
+    return settled

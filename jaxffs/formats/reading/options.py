@@ -18,8 +18,14 @@ LAYOUTS: tuple[str, ...] = (
     "setups",
     "job-rows",
     "stage-rows",
+    "tardiness",
+    "reldue",
+    "sdst",
+    "fjs",
+    "jobshop",
+    "assembly",
 )
-LAYOUTS += ("tardiness", "reldue", "sdst", "fjs", "jobshop", "assembly")
+MOST_LISTED = 40  # instances or sheets, in a message
 FilePath = str | os.PathLike[str]
 T = TypeVar("T")
 
@@ -54,10 +60,8 @@ class Options:
         """The roles and headings of `column`."""
         if isinstance(self.column, Mapping):
             return list(self.column.items())
-        pairs = [
-            text.partition("=")
-            for text in ([self.column] if isinstance(self.column, str) else self.column)
-        ]
+        texts = [self.column] if isinstance(self.column, str) else self.column
+        pairs = [text.partition("=") for text in texts]
         for role, _, heading in pairs:
             if not heading:
                 raise InputError(
@@ -75,14 +79,11 @@ class Options:
         )
 
     def refuse(self, source: str, *names: str) -> None:
-        """Refuses those of the options `names` that were given: they cannot apply to
-        `source`.
-        """
+        """Refuses any of the options `names`: they cannot apply to `source`."""
         for name in names:
             if getattr(self, name) or (name == "pick" and self.pick is not None):
-                raise InputError(
-                    f"--{name.replace('_', '-')} has no effect on {source}. Drop it."
-                )
+                flag = name.replace("_", "-")
+                raise InputError(f"--{flag} has no effect on {source}. Drop it.")
 
     def __post_init__(self) -> None:
         for what, word, known in (
@@ -93,25 +94,24 @@ class Options:
         ):
             if word is not None:
                 choice(what, word, known)
-        if (
-            self.separator is not None
-            and self.separator != "tab"
-            and (len(self.separator) != 1 or self.separator in '"\r\n')
-        ):
+        if self.separator is None or self.separator == "tab":
+            return
+        if len(self.separator) != 1 or self.separator in '"\r\n':
             raise InputError(
                 '--separator takes one character, such as ";", or the word tab.'
             )
 
 
-def picked(
+def one_picked(
     named: Sequence[tuple[str, T]],
     pick: str | int | None,
     what: str = "instance",
 ) -> tuple[str, T]:
     names = [name for name, _ in named]
     if pick is None and len(named) > 1:
-        listed = ", ".join(map(printable, names[:40]))
-        listed += ", ..." if len(names) > 40 else ""
+        listed = ", ".join(map(printable, names[:MOST_LISTED]))
+        if len(names) > MOST_LISTED:
+            listed += ", ..."
         raise InputError(
             f"It holds {len(names)} {what}s: {listed}. Choose one with --pick NAME or "
             "--pick NUMBER."

@@ -1,26 +1,18 @@
 """Turns a table that has a column for each job, so that it has a row for each."""
 
-import re
-from typing import Any
-
 from jaxffs.formats.reading.cells import key, label, looks_numeric
 from jaxffs.formats.reading.grid import Grid, GridRow, transposed
+from jaxffs.formats.reading.heading_rows import heading_row
+from jaxffs.formats.reading.headings import JOB_LIKE_HEADING
 from jaxffs.formats.reading.options import Options
-from jaxffs.formats.reading.roles import column_of, flag_for
-from jaxffs.formats.reading.sheet import NOTHING, Notes, heading_row, is_ruled
+from jaxffs.formats.reading.roles import column_of, flag_for, role_of
+from jaxffs.formats.reading.sheet import Notes, is_ruled
 from jaxffs.formats.reading.table_kinds import HEAD_ROWS
+from jaxffs.formats.reading.words import NOTHING
 from jaxffs.shop.errors import InputError, quoted
 
-_JOB_LIKE = re.compile(
-    r"(j|job|order|wo|po|so|lot|batch|auftrag|task|trabajo|commande) ?\d[\d ]*|(job|"
-    r"order) \w+"
-)
 _NAMING_ROLES = ("job", "product", "stage", "machine")  # the likeliest first
 _MOST_HEADINGS = 200  # that are looked at
-
-
-def _cell(cells: list[Any], at: int) -> Any:
-    return cells[at] if at < len(cells) else ""
 
 
 class _Outline:
@@ -29,9 +21,8 @@ class _Outline:
     def __init__(self, heading: GridRow, below: list[GridRow]) -> None:
         self.heading = heading
         self.below = below
-        self.body = [
-            row for row in below if any(map(looks_numeric, row.cells))
-        ] or below
+        with_numbers = [row for row in below if any(map(looks_numeric, row.cells))]
+        self.body = with_numbers or below
         self.timed = {
             at
             for row in self.body[:HEAD_ROWS]
@@ -39,7 +30,7 @@ class _Outline:
             if looks_numeric(cell)
         }
         self.side = self._side()
-        self.corner = column_of(self.side, _cell(heading.cells, self.side))
+        self.corner = column_of(self.side, heading.cell(self.side))
 
     def _side(self) -> int:
         headings = enumerate(self.heading.cells[:_MOST_HEADINGS])
@@ -54,20 +45,15 @@ class _Outline:
     def has_jobs_as_columns(self, options: Options) -> bool:
         corner = self.corner
         asked = {key(heading) for _, heading in options.roles}
-        if (
-            key(corner.heading) in asked
-            or options.stages
-            or corner.role in ("job", "product")
-        ):
+        names_jobs = corner.role in ("job", "product")
+        if names_jobs or options.stages or key(corner.heading) in asked:
             return False
-        of_times = self.timed - {self.side}
-        others = [cell for at, cell in enumerate(self.heading.cells) if at in of_times]
-        others = [cell for cell in others if cell != ""]
-        if len(others) > 1 and all(_JOB_LIKE.fullmatch(key(cell)) for cell in others):
+        of_times = sorted(self.timed - {self.side})
+        others = [cell for cell in map(self.heading.cell, of_times) if cell != ""]
+        like_jobs = all(JOB_LIKE_HEADING.fullmatch(key(cell)) for cell in others)
+        if len(others) > 1 and like_jobs:
             return True
-        are_unknown = all(
-            column_of(0, cell).role is None for cell in others[:_MOST_HEADINGS]
-        )
+        are_unknown = not any(map(role_of, others[:_MOST_HEADINGS]))
         if corner.role in ("machine", "stage") and are_unknown and not asked:
             raise InputError(
                 f"The first column is headed {quoted(corner.heading)}, so a row may be "
@@ -84,10 +70,8 @@ class _Outline:
             for at, cell in enumerate(row.cells)
             if cell not in NOTHING and not looks_numeric(cell)
         }
-        roles = {at: column_of(at, _cell(self.heading.cells, at)).role for at in worded}
-        return sorted(
-            at for at in worded - self.timed - {self.side} if roles[at] == "aside"
-        )
+        only_words = sorted(worded - self.timed - {self.side})
+        return [at for at in only_words if role_of(self.heading.cell(at)) == "aside"]
 
     def turned(self, separator: str, notes: Notes) -> Grid:
         remarks = self._remarks()
@@ -105,18 +89,17 @@ class _Outline:
         rows = [named("job", self.heading)]
         for row in self.below:
             if not is_ruled(row):
-                rows.append(named(label(_cell(row.cells, self.side)) + unit, row))
+                name = label(row.cell(self.side)) + unit
+                rows.append(named(name, row))
         return transposed(rows, separator)
 
 
 def jobs_as_rows(grid: Grid, options: Options, notes: Notes) -> Grid:
     at = heading_row(grid.rows)
     if at is None or not grid.rows[at + 1 :]:
-        return (
-            transposed(grid.rows, grid.separator)
-            if options.transpose and grid.rows
-            else grid
-        )
+        if options.transpose and grid.rows:
+            return transposed(grid.rows, grid.separator)
+        return grid
     outline = _Outline(grid.rows[at], grid.rows[at + 1 :])
     if not options.transpose:
         if not outline.has_jobs_as_columns(options):

@@ -5,7 +5,7 @@ from typing import Any
 
 from jaxffs.formats.reading.cells import key
 from jaxffs.formats.reading.options import Options
-from jaxffs.formats.reading.plans import edited_plan
+from jaxffs.formats.reading.plans import edited_plan, without_figures
 from jaxffs.formats.reading.sheet import Notes, Sheet
 from jaxffs.formats.reading.workbook_edits import name_other_edits, promised_dates
 from jaxffs.formats.reading.workbooks import from_workbook
@@ -22,12 +22,7 @@ def _with_dates(
     """The stored figures no longer hold, so they are left out."""
     given = plan["instance"]["jobs"]
     jobs = [job | {"due": dates.get(job["name"], job.get("due"))} for job in given]
-    kept = {
-        name: plan[name]
-        for name in ("objective", "replan", "operations")
-        if name in plan
-    }
-    return kept | {"instance": plan["instance"] | {"jobs": jobs}}
+    return without_figures(plan) | {"instance": plan["instance"] | {"jobs": jobs}}
 
 
 def plan_in_workbook(
@@ -42,21 +37,23 @@ def plan_in_workbook(
     """
     sheets = from_workbook(data)
     written = Result.from_dict(stored)
-    remarks = list[str]()
+    remarks: list[str] = []
     operations = [grid for name, grid in sheets if key(name) == "operations"]
     if not operations:
         raise InputError(
             'Its sheet "Operations" is gone. Restore it, or give it that name again.'
         )
-    plan, actual = edited_plan(Sheet(operations[0], Options(), Notes()), shop, stored)
+    table = Sheet(operations[0], Options(), Notes())
+    plan, actual = edited_plan(table, shop, stored)
     if dates := promised_dates(sheets, written, remarks):
         plan = _with_dates(plan, dates)
-        first = quoted(next(iter(dates)))
-        outcome = (
-            "is taken" if shop is None else "is not used, since the shop is given apart"
-        )
-        more = f" and {len(dates) - 1} more" * (len(dates) > 1)
-        notes.append(f"the new promised date of {first}{more} {outcome}")
+        jobs = quoted(next(iter(dates)))
+        if len(dates) > 1:
+            jobs += f" and {len(dates) - 1} more"
+        outcome = "is taken"
+        if shop is not None:
+            outcome = "is not used, since the shop is given apart"
+        notes.append(f"the new promised date of {jobs} {outcome}")
     edited = written if plan is stored else Result.from_dict(plan)
     name_other_edits(sheets, written, edited, remarks)
     notes += remarks

@@ -1,21 +1,20 @@
-"""A plan as a table of operations: typed by hand, or our own workbook with someone's
-edits.
-"""
+"""A plan as a table of operations: typed by hand, or edited in our own workbook."""
 
 import base64
 import re
 import zlib
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import timedelta
 from typing import Any
 
 import msgspec
 
 from jaxffs.formats.reading.cells import key
-from jaxffs.formats.reading.events import time_in
-from jaxffs.formats.reading.grid import is_workbook
+from jaxffs.formats.reading.events import half_day, times_in
+from jaxffs.formats.reading.grid import Grid, is_workbook
 from jaxffs.formats.reading.roles import Column
-from jaxffs.formats.reading.sheet import NOTHING, Sheet
+from jaxffs.formats.reading.sheet import Sheet
 from jaxffs.formats.reading.units import Times
 from jaxffs.formats.reading.workbooks import from_workbook
 from jaxffs.formats.writing.plan_sheets import RESULT_SHEET
@@ -23,28 +22,43 @@ from jaxffs.shop import limits
 from jaxffs.shop.calendar import Calendar
 from jaxffs.shop.errors import InputError, located
 from jaxffs.shop.instance import Instance, revised
-from jaxffs.shop.names import find, find_machine
+from jaxffs.shop.names import MOST_DIGITS, find, find_machine
 from jaxffs.shop.numbers import exact, plain
 from jaxffs.shop.schedule import Schedule, decimals_needed
 from jaxffs.shop.spec import SECONDS_IN, Operation
 
+# A time that is read from the clock is rounded up to a hundredth; this is a bit more.
+CLOCK_ROUNDING = 0.011
+
+
+def _unpacked(grid: Grid) -> Any:
+    """Each cell begins with a point, which keeps it text."""
+    text = "".join(str(cell)[1:] for row in grid.rows for cell in row.cells)
+    packed = base64.b64decode(text)
+    data = zlib.decompressobj().decompress(packed, limits.FILE_BYTES)
+    return msgspec.json.decode(data)
+
 
 def stored_in(data: bytes) -> dict[str, Any] | None:
-    for _, grid in from_workbook(data, RESULT_SHEET) if is_workbook(data) else ():
-        with suppress(ValueError, zlib.error):
-            packed = base64.b64decode(
-                "".join(str(cell)[1:] for row in grid.rows for cell in row.cells)
-            )
-            stored = msgspec.json.decode(
-                zlib.decompressobj().decompress(packed, limits.FILE_BYTES)
-            )
-            if isinstance(stored, dict) and {"instance", "operations"} <= set(stored):
-                return stored
-        raise InputError(
-            f'Its hidden sheet "{RESULT_SHEET}" is damaged. Save the plan again from '
-            "its JSON."
-        )
-    return None
+    """The result that a plan's workbook hides; None for any other file."""
+    sheets = from_workbook(data, RESULT_SHEET) if is_workbook(data) else []
+    if not sheets:
+        return None
+    _, grid = sheets[0]
+    with suppress(ValueError, zlib.error):
+        stored = _unpacked(grid)
+        if isinstance(stored, dict) and {"instance", "operations"} <= set(stored):
+            return stored
+    raise InputError(
+        f'Its hidden sheet "{RESULT_SHEET}" is damaged. Save the plan again from '
+        "its JSON."
+    )
+
+
+def without_figures(plan: dict[str, Any]) -> dict[str, Any]:
+    """What still holds of a result's data after an edit."""
+    kept = ("instance", "objective", "replan", "operations")
+    return {name: plan[name] for name in kept if name in plan}
 
 
 def _known(text: str, names: dict[str, str]) -> str:
@@ -59,7 +73,7 @@ def _known(text: str, names: dict[str, str]) -> str:
 def _machines(text: str, instance: Instance, stage: int) -> list[int]:
     entry = instance.spec.stages[stage]
     if not text:
-        return [1] * (instance.machines[stage] == 1)
+        return [1] if instance.machines[stage] == 1 else []
     names = entry.machines if isinstance(entry.machines, list) else []
     text = text.removeprefix("'")
     if text in names:
@@ -70,7 +84,7 @@ def _machines(text: str, instance: Instance, stage: int) -> list[int]:
         parts = re.split(r"\s*[+,;&]\s*|\s+", text)
 
     def number_of(part: str) -> int:
-        is_number = part.isdecimal() and len(part) < 10 and part not in names
+        is_number = part.isdecimal() and len(part) <= MOST_DIGITS and part not in names
         return int(part) if is_number else find_machine(entry, part) + 1
 
     return list(map(number_of, parts))
@@ -83,20 +97,9 @@ def _moments(
     near: list[Any],
 ) -> list[Any]:
     """Numbers, dates, or clock times within half a day of `near`."""
-    shop = instance.shop
-    found = list[Any]()
-    half_day = 43200 / SECONDS_IN[shop.clock.unit] if shop.clock else 0
-    for row, cell in enumerate(sheet.cells(column)) if column else ():
-        assert column
-        with located(sheet.place(row, column)):
-            since = max(0, (near[row] or 0) - half_day)
-            is_empty = cell in NOTHING
-            found.append(
-                None
-                if is_empty
-                else time_in(shop, "The time", cell, since, sheet.reader)
-            )
-    return found or [None] * len(sheet.rows)
+    reach = half_day(instance.shop)
+    after = (max(0, (time or 0) - reach) for time in near)
+    return times_in(sheet, column, instance.shop, after)
 
 
 def _nearest_reading(instance: Instance, time: Any, near: Any) -> Any:
@@ -109,11 +112,11 @@ def _nearest_reading(instance: Instance, time: Any, near: Any) -> Any:
         return time
     shown = clock.moment(time)
     repeated_after = clock.seconds_to(shown.replace(fold=1)) - clock.seconds_to(shown)
-    later = plain(
-        exact(time) + round(exact(repeated_after) / SECONDS_IN[clock.unit], 2)
-    )
-    is_same_on_wall = abs(clock.moment(later) - shown).total_seconds() < 60
-    return later if is_same_on_wall and abs(later - near) < abs(time - near) else time
+    shift = round(exact(repeated_after) / SECONDS_IN[clock.unit], 2)
+    later = plain(exact(time) + shift)
+    is_same_on_wall = abs(clock.moment(later) - shown) < timedelta(minutes=1)
+    is_nearer = abs(later - near) < abs(time - near)
+    return later if is_same_on_wall and is_nearer else time
 
 
 def _either(
@@ -127,7 +130,7 @@ def _either(
 
     Returns a function for the one that was edited.
     """
-    twice = [column for column in sheet.columns if column.role == role]
+    twice = sheet.all_with_role(role)
     named_as_time = (column for column in twice if key(column.name) == f"{role} time")
     on_clock = next(named_as_time, None) if len(twice) == 2 else None
     if on_clock:
@@ -135,28 +138,29 @@ def _either(
     column = sheet.required(role) if role == "start" else sheet.with_role(role)
     numbers = times.take(sheet, column, dates=True)
 
+    slack = _slack(instance)
+
+    def edited(row: int, shown: Any) -> Any:
+        """`shown` is the row's time by the clock."""
+        number = numbers[row]
+        was = planned[row]
+        moment = _nearest_reading(instance, shown, number)
+        if on_clock is None or moment is None:
+            return number
+        if number is not None and abs(moment - number) <= slack:
+            return number
+        if number in (None, was):
+            return moment
+        if was is None or abs(_nearest_reading(instance, shown, was) - was) > slack:
+            complaint = f"it differs from the {role} beside it. Empty one of the two."
+            raise sheet.error(row, on_clock, complaint)
+        return number
+
     def settled() -> list[Any]:
-        for row, (number, moment, was) in enumerate(
-            zip(numbers, _moments(sheet, on_clock, instance, numbers), planned)
-        ):
-            as_written = _nearest_reading(instance, moment, was)
-            moment = _nearest_reading(instance, moment, number)
-            if (
-                on_clock
-                and moment is not None
-                and (number is None or abs(moment - number) > _slack(instance))
-            ):
-                if number in (None, was):
-                    numbers[row] = moment
-                elif was is None or abs(as_written - was) > _slack(instance):
-                    raise InputError(
-                        f"{sheet.place(row, on_clock)}: it differs from the {role} "
-                        "beside it. Empty one of the two."
-                    )
+        for row, shown in enumerate(_moments(sheet, on_clock, instance, numbers)):
+            numbers[row] = edited(row, shown)
             if column and role == "start" and numbers[row] is None:
-                raise InputError(
-                    f"{sheet.place(row, column)}: the cell is empty. Give a time."
-                )
+                raise sheet.error(row, column, "the cell is empty. Give a time.")
         return numbers
 
     return settled
@@ -164,7 +168,8 @@ def _either(
 
 def _slack(instance: Instance) -> float:
     """What showing a time on the clock, and reading it back, can change it by."""
-    return 0.011 + 1 / SECONDS_IN[instance.spec.time_unit or "second"]
+    second = 1 / SECONDS_IN[instance.spec.time_unit or "second"]
+    return CLOCK_ROUNDING + second
 
 
 def _complete(
@@ -184,9 +189,8 @@ def _complete(
         row = row_at.get((str(op.job), str(op.stage), op.start))
         if row and row.machines:
             duration = max(0, shop.durations(row.operation)[row.machines[0]])
-            start, end = calendar.breaks(row.stage, row.machines[0]).fit(
-                row.start, duration
-            )
+            breaks = calendar.breaks(row.stage, row.machines[0])
+            start, end = breaks.fit(row.start, duration)
             op.end = shop.time(end if start == row.start else row.start + duration)
 
 
@@ -202,18 +206,19 @@ def _spellings(names: Sequence[str]) -> dict[str, str]:
 def _untimed_operations(sheet: Sheet, instance: Instance) -> list[Operation]:
     jobs = _spellings(instance.jobs)
     stages = _spellings(instance.stages)
-    names = (
-        sheet.with_role("job") or sheet.with_role("product") or sheet.required("job")
+    names = sheet.with_role("job") or sheet.with_role("product")
+    columns = (
+        names or sheet.required("job"),
+        sheet.required("stage"),
+        sheet.with_role("machine"),
     )
-    columns = names, sheet.required("stage"), sheet.with_role("machine")
     operations = []
     for row, job, stage, machines in zip(sheet.rows, *map(sheet.labels, columns)):
         with located(f"row {row.number}"):
             at = find("stage", _known(stage, stages), instance.stages)
             numbers = _machines(machines, instance, at)
-        operations.append(
-            Operation(_known(job, jobs), instance.stages[at], numbers, 0, 0)
-        )
+        name = _known(job, jobs)
+        operations.append(Operation(name, instance.stages[at], numbers, 0, 0))
     for op, step in zip(operations, _steps(sheet, instance)):
         op.step = step
     return operations
@@ -225,17 +230,14 @@ def _add_times(
     operations: list[Operation],
     written: list[dict[str, Any]],
 ) -> None:
-    """An end that is left out, or left behind as it was `written`, follows from the
-    start.
-    """
+    """An end that is left out, or left as it was `written`, follows from the start."""
     before = {(op["job"], op["stage"], op.get("step")): op for op in written}
     planned = [before.get((op.job, op.stage, op.step), {}) for op in operations]
-    given = instance.spec
-    times = Times(given.time_unit, given.start_date, True, given.time_zone)
-    starts = _either(
-        sheet, "start", instance, times, [was.get("start") for was in planned]
-    )
-    ends = _either(sheet, "end", instance, times, [was.get("end") for was in planned])
+    times = Times.of_shop(instance)
+    old_starts = [was.get("start") for was in planned]
+    old_ends = [was.get("end") for was in planned]
+    starts = _either(sheet, "start", instance, times, old_starts)
+    ends = _either(sheet, "end", instance, times, old_ends)
     times.settle(sheet.notes)
 
     open_ended = []
@@ -263,9 +265,9 @@ def _actual_times(
     for row, op, start, end in zip(sheet.rows, operations, began, ended):
         if start is None and end is None:
             continue
-        start = (
-            op.start if start is None else _nearest_reading(instance, start, op.start)
-        )
+        start = _nearest_reading(instance, start, op.start)
+        if start is None:
+            start = op.start
         end = _nearest_reading(instance, end, op.end)
         if end is not None and end <= start:
             raise InputError(
@@ -292,6 +294,4 @@ def edited_plan(
     listed = msgspec.to_builtins(operations)
     if original and sorted(map(str, listed)) == sorted(map(str, written)):
         return original, actual
-    still_holds = ("instance", "objective", "replan")
-    kept = {name: original[name] for name in still_holds if name in original}
-    return kept | {"operations": listed}, actual
+    return without_figures(original) | {"operations": listed}, actual

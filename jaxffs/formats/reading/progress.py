@@ -1,66 +1,57 @@
 """The floor's report: which operations are done, running or not started."""
 
 import re
-from typing import Any
+from collections import Counter
+from itertools import repeat
+from typing import Any, NamedTuple
 
 from jaxffs.formats.reading.cells import key
 from jaxffs.formats.reading.doubts import refuse_if_it_matters
-from jaxffs.formats.reading.events import time_in
+from jaxffs.formats.reading.events import times_in
+from jaxffs.formats.reading.headings import PROGRESS_HEADINGS
 from jaxffs.formats.reading.job_columns import plain_numbers
 from jaxffs.formats.reading.options import FilePath, Options
-from jaxffs.formats.reading.roles import Column, column_of, words_of
-from jaxffs.formats.reading.sheet import NOTHING, Notes, Sheet
+from jaxffs.formats.reading.roles import role_of, words_of
+from jaxffs.formats.reading.sheet import Notes, Sheet
 from jaxffs.formats.reading.shops import table_in
 from jaxffs.formats.reading.units import Times
+from jaxffs.formats.reading.words import STATES
 from jaxffs.shop.errors import InputError, located, note, quoted, suggestion
 from jaxffs.shop.instance import Instance
 from jaxffs.shop.names import find, find_machine
 from jaxffs.shop.today import Reported
 
-_STATES = {
-    "done": (
-        r"done|finished|completed?|closed|confirmed|fertig|erledigt|terminée?|"
-        r"terminad[oa]"
-    ),
-    "running": (
-        r"running|started|in progress|in process|work in progress|wip|active|läuft|"
-        r"in arbeit|en cours|en curso"
-    ),
-    "not started": r"not started|open|planned|released|pending|waiting|ready|"
-    r"queued|to ?do|offen",
-}
-_HEADINGS = {
-    "status": r"(\w+ )?(status|state)",
-    "actual_start": r"(actual )?(start|started|begin)( time| date| at)?|ist ?start",
-    "actual_end": r"(actual )?(end|ended|finish|finished)( time| date| at)?|ist ?ende",
-    "pieces_done": r"(quantity|qty|pieces|pcs) (done|completed?|produced)|"
-    r"(done|completed|produced|good) (quantity|qty|pieces)|gutmenge",
-    "time_left": (
-        r"(time|minutes|hours) (left|remaining)|remaining( time| duration)?|restzeit"
-    ),
-}
+MOST_NAMED = 9  # orders, in a note
 USUAL_STEP = 10  # ERPs number operations 10, 20, 30
 
 
 def _claim(sheet: Sheet) -> None:
     for column in sheet.columns:
-        for role, pattern in _HEADINGS.items():
+        for role, pattern in PROGRESS_HEADINGS.items():
             if re.fullmatch(pattern, words_of(column.name)) and not column.asked:
                 column.role = role
-    used = ("job", "stage", "step", "machine", "product", "quantity", *_HEADINGS)
+    used = (
+        "job",
+        "stage",
+        "step",
+        "machine",
+        "product",
+        "quantity",
+        *PROGRESS_HEADINGS,
+    )
     for column in sheet.columns:
         if column.role not in used:
             refuse_if_it_matters(sheet, column, describes_work=False)
 
 
 def _state(status: str, has_begun: bool, has_ended: bool) -> str:
-    by_times = "done" if has_ended else "running" if has_begun else "not started"
+    by_times = "running" if has_begun else "not started"
+    if has_ended:
+        by_times = "done"
     if not status:
         return by_times
-    state = next(
-        (each for each, words in _STATES.items() if re.fullmatch(words, key(status))),
-        None,
-    )
+    said = (each for each, words in STATES.items() if re.fullmatch(words, key(status)))
+    state = next(said, None)
     if state is None:
         raise InputError(
             f'The status {quoted(status)} is unclear. Write "done", "running" or "not '
@@ -79,11 +70,8 @@ def _operation(today: Instance, job: int, stage: str, step: Any, turn: int) -> i
     shop = today.shop
     route = shop.route(job)
     if not stage:
-        place = (
-            step // USUAL_STEP
-            if step and step % USUAL_STEP == 0 and step > len(route)
-            else step
-        )
+        is_in_tens = step and step % USUAL_STEP == 0 and step > len(route)
+        place = step // USUAL_STEP if is_in_tens else step
         if place not in range(1, len(route) + 1):
             raise InputError(
                 'It is unclear which operation this is. Name it under "stage".'
@@ -91,11 +79,8 @@ def _operation(today: Instance, job: int, stage: str, step: Any, turn: int) -> i
         return route[place - 1]
     stations = {key(each): name for name in shop.stages for each in name.split(" or ")}
     known = stage if stage in shop.stages else stations.get(key(stage), stage)
-    visits = [
-        at
-        for at in route
-        if shop.operations.stage[at] == find("stage", known, shop.stages)
-    ]
+    wanted = find("stage", known, shop.stages)
+    visits = [at for at in route if shop.stage_of(at) == wanted]
     if turn >= len(visits):
         raise InputError(
             f"Job {quoted(shop.jobs[job])} has {len(visits)} operations at "
@@ -107,97 +92,127 @@ def _operation(today: Instance, job: int, stage: str, step: Any, turn: int) -> i
 
 def _quantity(today: Instance, job: int, given: Any) -> Any:
     """The row's own, or the one that came through from the orders."""
-    given = today.spec.jobs[job].quantity if given is None else given
-    for heading, text in today.spec.jobs[job].notes.items() if given is None else ():
-        if column_of(0, heading).role == "quantity" and re.fullmatch(
-            r"\d+(\.\d+)?", text
-        ):
+    order = today.spec.jobs[job]
+    if given is None:
+        given = order.quantity
+    if given is not None:
+        return given
+    for heading, text in order.notes.items():
+        if role_of(heading) == "quantity" and re.fullmatch(r"\d+(\.\d+)?", text):
             return float(text)
-    return given
+    return None
 
 
-def _moments(
-    sheet: Sheet,
-    column: Column | None,
-    today: Instance,
-    since: Any,
-) -> list[Any]:
-    moments = []
-    for row, cell in enumerate(sheet.cells(column)) if column else ():
-        assert column
-        with located(sheet.place(row, column)):
-            moments.append(
-                None
-                if cell in NOTHING
-                else time_in(today.shop, "The time", cell, since, sheet.reader)
-            )
-    return moments or [None] * len(sheet.rows)
+class _Line(NamedTuple):
+    """A row of the report."""
+
+    number: int
+    job: str
+    stage: str
+    machine: str
+    status: str
+    step: Any
+    pieces_done: Any
+    quantity: Any
+    start: Any
+    end: Any
+    time_left: Any
 
 
-def _reported(sheet: Sheet, today: Instance, day_before: Any) -> list[Reported]:
+def _lines(sheet: Sheet, today: Instance, day_before: Any) -> list[_Line]:
+    def numbers(role: str) -> list[Any]:
+        return plain_numbers(sheet, sheet.with_role(role))
+
+    def moments(role: str) -> list[Any]:
+        return times_in(sheet, sheet.with_role(role), today.shop, repeat(day_before))
+
     _claim(sheet)
-    names = sheet.labels(sheet.required("job"))
-    stages, machines, statuses = (
-        sheet.labels(sheet.with_role(role)) for role in ("stage", "machine", "status")
+    times = Times(today.spec.time_unit, None, fixed=True)
+    columns = (
+        [row.number for row in sheet.rows],
+        sheet.labels(sheet.required("job")),
+        sheet.labels_of("stage"),
+        sheet.labels_of("machine"),
+        sheet.labels_of("status"),
+        numbers("step"),
+        numbers("pieces_done"),
+        numbers("quantity"),
+        moments("actual_start"),
+        moments("actual_end"),
+        times.take(sheet, sheet.with_role("time_left")),
     )
-    steps, pieces, totals = (
-        plain_numbers(sheet, sheet.with_role(role))
-        for role in ("step", "pieces_done", "quantity")
-    )
-    starts, ends = (
-        _moments(sheet, sheet.with_role(role), today, day_before)
-        for role in ("actual_start", "actual_end")
-    )
-    times = Times(today.spec.time_unit, None, True)
-    left = times.take(sheet, sheet.with_role("time_left"))
     times.settle(sheet.notes)
-    if not sheet.roles & set(_HEADINGS):
+    if not sheet.roles & set(PROGRESS_HEADINGS):
         raise InputError(
             'It reports nothing. Give it a column "status", or "actual start" and '
             '"actual end".'
         )
+    return list(map(_Line._make, zip(*columns)))
 
-    jobs = {key(name): job for job, name in enumerate(today.jobs)} | {
-        name: job for job, name in enumerate(today.jobs)
-    }
-    turns: dict[tuple[int, str], int] = {}
+
+def _progress(line: _Line, quantity: Any) -> tuple[str, float | None]:
+    """The state of its operation, and the share that is done, if that is known."""
+    share = line.pieces_done / quantity if line.pieces_done and quantity else None
+    has_begun = line.start is not None or bool(line.pieces_done)
+    has_all_pieces = not line.status and (share or 0) >= 1
+    has_ended = line.end is not None or has_all_pieces
+    return _state(line.status, has_begun, has_ended), share
+
+
+def _refuse_running_stranger(line: _Line, today: Instance) -> None:
+    state, _ = _progress(line, line.quantity)
+    if state == "running":
+        raise InputError(
+            f"{quoted(line.job)} is running, and is not in today's shop. "
+            f"{suggestion(line.job, today.jobs)} If it was stopped, drop the row."
+        )
+
+
+def _report(line: _Line, today: Instance, job: int, turn: int) -> Reported | None:
+    """None for an operation that has not started."""
+    state, share = _progress(line, _quantity(today, job, line.quantity))
+    operation = _operation(today, job, line.stage, line.step, turn)
+    stage = today.spec.stages[today.shop.stage_of(operation)]
+    machines = [find_machine(stage, line.machine)] if line.machine else None
+    if state == "not started":
+        return None
+    return Reported(
+        operation,
+        is_done=state == "done",
+        machines=machines,
+        start=line.start,
+        end=line.end,
+        share_done=share,
+        time_left=line.time_left,
+    )
+
+
+def _reported(sheet: Sheet, today: Instance, day_before: Any) -> list[Reported]:
+    lines = _lines(sheet, today, day_before)
+    lines.sort(key=lambda line: (line.step or 0, line.start or 0))
+    by_name = {name: job for job, name in enumerate(today.jobs)}
+    by_key = {key(name): job for name, job in by_name.items()}
+    jobs = by_key | by_name
+
+    visits: Counter[tuple[int, str]] = Counter()
     found = []
     gone: dict[str, None] = {}
-    moments = [(step or 0, start or 0) for step, start in zip(steps, starts)]
-    for row in sorted(range(len(names)), key=moments.__getitem__):
-        place = f"row {sheet.rows[row].number}"
-        with located(place):
-            job = jobs.get(names[row], jobs.get(key(names[row])))
-            total = totals[row] if job is None else _quantity(today, job, totals[row])
-            share = pieces[row] / total if pieces[row] and total else None
-            has_begun = starts[row] is not None or bool(pieces[row])
-            has_ended = ends[row] is not None or (
-                not statuses[row] and (share or 0) >= 1
-            )
-            state = _state(statuses[row], has_begun, has_ended)
+    for line in lines:
+        job = jobs.get(line.job, jobs.get(key(line.job)))
+        with located(f"row {line.number}"):
             if job is None:
-                if state == "running":
-                    raise InputError(
-                        f"{quoted(names[row])} is running, and is not in today's shop. "
-                        f"{suggestion(names[row], today.jobs)} If it was stopped, drop "
-                        "the row."
-                    )
-                gone[names[row]] = None
+                _refuse_running_stranger(line, today)
+                gone[line.job] = None
                 continue
-            visit = job, key(stages[row])
-            turn = turns[visit] = turns.get(visit, -1) + 1
-            operation = _operation(today, job, stages[row], steps[row], turn)
-            stage = today.spec.stages[today.shop.operations.stage[operation]]
-            machine = [find_machine(stage, machines[row])] if machines[row] else None
-        if state != "not started":
-            figures = starts[row], ends[row], share, left[row]
-            found.append(Reported(operation, state == "done", machine, *figures))
+            visit = job, key(line.stage)
+            found.append(_report(line, today, job, visits[visit]))
+            visits[visit] += 1
     if gone:
+        names = ", ".join(list(gone)[:MOST_NAMED])
         sheet.notes.append(
-            "the rows of orders that are not in today's shop set aside: "
-            f"{', '.join(list(gone)[:9])}"
+            f"the rows of orders that are not in today's shop set aside: {names}"
         )
-    return found
+    return list(filter(None, found))
 
 
 def read_progress(
@@ -209,7 +224,8 @@ def read_progress(
     """A clock time without a date is its first occurrence from `day_before` on."""
     notes = Notes()
     with located(path):
-        found = _reported(table_in(path, options, notes, "progress"), today, day_before)
+        sheet = table_in(path, options, notes, "progress")
+        found = _reported(sheet, today, day_before)
     for text in notes:
         note(f"{path}: {text}")
     return found

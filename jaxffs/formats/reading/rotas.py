@@ -1,8 +1,7 @@
-"""Puts the periods of all calendar tables together: which shifts add to which, or
-replace them.
-"""
+"""Puts all calendar tables together: which shifts add to which, or replace them."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 from jaxffs.shop.errors import InputError, quoted
@@ -38,14 +37,14 @@ def _regular(shifts: list[Period], scope: Scope) -> list[Period]:
 
 def _inherited(shifts: list[Period], scope: Scope) -> list[Period]:
     """The repeating shifts that `scope` would have without any of its own."""
-    wider = [outer for outer in ((scope[0], None), (None, None)) if outer != scope]
-    return next(filter(None, (_regular(shifts, outer) for outer in wider)), [])
+    stage, _ = scope
+    wider = [outer for outer in ((stage, None), (None, None)) if outer != scope]
+    shifts_of_wider = (_regular(shifts, outer) for outer in wider)
+    return next(filter(None, shifts_of_wider), [])
 
 
 def _adds_to(own: list[Period], inherited: list[Period], notes: list[str]) -> bool:
-    """Whether a stage's or machine's shifts come on top of the shop's, not in their
-    place.
-    """
+    """Whether a stage's or machine's shifts add to the shop's, or replace them."""
     regular = _regular(own, _scope(own[0]))
     name = quoted(own[0]["machine"] or own[0]["stage"])
     if not regular:
@@ -84,9 +83,8 @@ def _with_extra_shifts(
     """
     shifts = list(shifts)
     scopes = dict.fromkeys(map(_scope, shifts))
-    for scope in sorted(
-        scopes, key=lambda scope: -scope.count(None)
-    ):  # the widest first
+    widest_first = sorted(scopes, key=lambda scope: -scope.count(None))
+    for scope in widest_first:
         own = [period for period in shifts if _scope(period) == scope]
         inherited = _inherited(shifts + known, scope)
         if inherited and not _regular(known, scope) and _adds_to(own, inherited, notes):
@@ -108,9 +106,7 @@ def _copies_of_overtime(
     shifts: list[Period],
     known: list[Period],
 ) -> list[Period]:
-    """Overtime for the whole shop is also for the stages that have shifts of their
-    own.
-    """
+    """Overtime for the whole shop is also for stages with shifts of their own."""
     scope = _scope(extra)
     usual = _regular(shifts + known, scope)
     has_dated = any(period["dated"] and not period.get("overtime") for period in shifts)
@@ -130,9 +126,7 @@ def _take_dated(
     shifts: list[Period],
     repeating: set[Scope],
 ) -> dict[Scope, list[Period]]:
-    """Removes the dated shifts of machines that have no others from `shifts`, and
-    returns them.
-    """
+    """Takes out of `shifts` the dated ones of machines that have no others."""
     dated: dict[Scope, list[Period]] = {}
     for period in [each for each in shifts if each["dated"] and not each["every"]]:
         if _scope(period) in repeating:
@@ -185,9 +179,7 @@ def add_periods(
     downtime: list[Period],
     notes: list[str],
 ) -> None:
-    """Dated shifts become the downtime between them, unless their machines have
-    repeating ones.
-    """
+    """Dated shifts become the downtime between them, unless there are others too."""
     downtime = downtime + [period for period in shifts if period["closed"]]
     shifts = [period for period in shifts if not period["closed"]]
     for period in shifts + downtime:
@@ -199,13 +191,11 @@ def add_periods(
     repeating = set(map(_scope, _repeating(shifts + known)))
     dated = _take_dated(shifts, repeating)
     if dated:
-        shop["calendar_end"] = max(
-            period["end"] for own in dated.values() for period in own
-        )
+        all_dated = chain.from_iterable(dated.values())
+        shop["calendar_end"] = max(period["end"] for period in all_dated)
     for own in dated.values():
         downtime += _gaps(own, shop["calendar_end"])
 
     for name, periods in (("shifts", shifts), ("downtime", downtime)):
-        shop[name] = shop.get(name, []) + [
-            _as_json(period, all_pause) for period in periods
-        ]
+        added = [_as_json(period, all_pause) for period in periods]
+        shop[name] = shop.get(name, []) + added

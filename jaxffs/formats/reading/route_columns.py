@@ -1,25 +1,23 @@
-"""The columns that say more about a route than its work: waits, tools, people and
-parent orders.
-"""
+"""The columns that say more about a route than its work: waits, tools and parents."""
 
 import re
+from collections.abc import Container
 from typing import Any, NamedTuple
 
 from jaxffs.formats.reading.cells import key, looks_numeric
 from jaxffs.formats.reading.doubts import refuse_if_it_matters
-from jaxffs.formats.reading.headings import ROUTE_HEADINGS
+from jaxffs.formats.reading.headings import COUNT_HEADING, ROUTE_HEADINGS
 from jaxffs.formats.reading.job_columns import plain_numbers
 from jaxffs.formats.reading.roles import Column, words_of
-from jaxffs.formats.reading.sheet import NOTHING, Sheet
+from jaxffs.formats.reading.sheet import Sheet
 from jaxffs.formats.reading.units import Times
-from jaxffs.shop.errors import InputError, quoted, suggestion
+from jaxffs.formats.reading.words import NO_AMOUNT, NOTHING
+from jaxffs.shop.errors import quoted, suggestion
 
 RESOURCES = ("tool", "labour", "setup_labour")
 OF_STEPS = ("wait", "max_wait", "transfer", *RESOURCES)
 OF_ORDERS = ("parent", "after")
-_COUNT = re.compile(
-    r".*\b(count|headcount|qty|quantity|number|available|copies|units|anzahl)\b.*"
-)
+_OF_WORK = {"stage", "machine", "product", "job", "start", "duration"}
 _SEPARATORS = re.compile(r"\s*[,;+]\s*")
 
 
@@ -29,21 +27,17 @@ Counts = dict[str, tuple[str, Any]]
 
 def _route_role(column: Column) -> str | None:
     words = words_of(column.name)
-    return next(
-        (
-            role
-            for role, pattern in ROUTE_HEADINGS.items()
-            if re.fullmatch(pattern, words)
-        ),
-        None,
-    )
+    for role, pattern in ROUTE_HEADINGS.items():
+        if re.fullmatch(pattern, words):
+            return role
+    return None
 
 
 def claim_route_columns(sheet: Sheet, roles: tuple[str, ...]) -> None:
     """Elsewhere than in operations and their orders, such headings are refused."""
     for column in sheet.columns:
         role = _route_role(column)
-        cells = [cell for cell in sheet.cells(column) if cell not in (*NOTHING, 0, "0")]
+        cells = [cell for cell in sheet.cells(column) if cell not in NO_AMOUNT]
         # Numbers under "operators" count people, and name none.
         is_usable = cells and not (role in RESOURCES and all(map(looks_numeric, cells)))
         if role in roles and is_usable and not (column.asked or column.overruled):
@@ -57,46 +51,39 @@ def _resource_names(sheet: Sheet) -> Column | None:
 
 
 def lists_resources(sheet: Sheet) -> bool:
-    is_about_work = sheet.roles & {
-        "stage",
-        "machine",
-        "product",
-        "job",
-        "start",
-        "duration",
-    }
+    is_about_work = sheet.roles & _OF_WORK
     is_counted = any(map(_is_count, sheet.columns))
     return bool(_resource_names(sheet)) and is_counted and not is_about_work
 
 
 def _is_count(column: Column) -> bool:
-    return column.role in ("count", "quantity") or bool(
-        _COUNT.fullmatch(words_of(column.name))
-    )
+    if column.role in ("count", "quantity"):
+        return True
+    return bool(COUNT_HEADING.fullmatch(words_of(column.name)))
 
 
 def _counts(sheets: list[Sheet]) -> Counts:
     counts = {}
     for sheet in sheets:
         names = _resource_names(sheet) or sheet.columns[0]
-        others = [column for column in sheet.columns if column is not names]
+        others = sheet.others(names)
         counted = next(filter(_is_count, others))
         for column in others:
             if column is not counted:
                 refuse_if_it_matters(sheet, column, describes_work=True)
-        for row, (name, count) in enumerate(
-            zip(sheet.labels(names), plain_numbers(sheet, counted))
-        ):
+        rows = zip(sheet.labels(names), plain_numbers(sheet, counted))
+        for row, (name, count) in enumerate(rows):
             if count is None or count % 1 or key(name) in counts:
-                raise InputError(
-                    f"{sheet.place(row, counted)}: give {quoted(name)} one row, with a "
-                    "whole number."
-                )
+                complaint = f"give {quoted(name)} one row, with a whole number."
+                raise sheet.error(row, counted, complaint)
             counts[key(name)] = name, int(count)
     return counts
 
 
-def _names(cell: str) -> list[str]:
+def _names(cell: str, known: Container[str]) -> list[str]:
+    """A cell lists several, unless its key is `known` as one name."""
+    if key(cell) in known:
+        return [cell]
     return [name for name in _SEPARATORS.split(cell) if name not in NOTHING]
 
 
@@ -114,18 +101,12 @@ class StepRules(NamedTuple):
     parts_setup: bool  # a step's setup must be told from its work
 
     def needs(self, row: int, in_setup: bool) -> list[str]:
-        """A tool is needed throughout, and so is the labour, unless the setup has its
-        own.
-        """
-        people = (
-            "setup_labour" if in_setup and "setup_labour" in self.held else "labour"
-        )
-        names = (
-            name
-            for role in ("tool", people)
-            if role in self.held
-            for name in self.held[role][row]
-        )
+        """A tool is needed throughout. So is labour, unless the setup has its own."""
+        has_own = in_setup and "setup_labour" in self.held
+        names = []
+        for role in ("tool", "setup_labour" if has_own else "labour"):
+            if role in self.held:
+                names += self.held[role][row]
         return list(dict.fromkeys(names))
 
 
@@ -140,13 +121,17 @@ def _resource(
 
     Of a tool that no table counts there is one.
     """
-    if key(name) in counts or not (counts or column.role != "tool"):
-        return counts.get(key(name), (name, 1))
+    if key(name) in counts:
+        return counts[key(name)]
+    if column.role == "tool" and not counts:
+        return name, 1
     known = [known for known, _ in counts.values()]
     remedy = suggestion(name, known) if known else "Add a table of names and counts."
-    raise InputError(
-        f"{sheet.place(row, column)}: nothing says how many {quoted(name)} there are. "
-        f"{remedy} To plan without them, give --ignore {quoted(column.heading)}."
+    raise sheet.error(
+        row,
+        column,
+        f"nothing says how many {quoted(name)} there are. {remedy} "
+        f"To plan without them, give --ignore {quoted(column.heading)}.",
     )
 
 
@@ -154,22 +139,17 @@ def step_rules(sheet: Sheet, times: Times, resource_tables: list[Sheet]) -> Step
     counts = _counts(resource_tables)
     held: dict[str, list[list[str]]] = {}
     used: Counts = {}
-    for column in (each for each in sheet.columns if each.role in RESOURCES):
+    for column in sheet.all_with_role(*RESOURCES):
         by_row = held.setdefault(str(column.role), [[] for _ in sheet.rows])
         for row, cell in enumerate(sheet.labels(column)):
-            for text in [cell] if key(cell) in counts else _names(cell):
-                name, _ = used.setdefault(
-                    key(text), _resource(sheet, row, column, text, counts)
-                )
+            for text in _names(cell, counts):
+                resource = _resource(sheet, row, column, text, counts)
+                name, _ = used.setdefault(key(text), resource)
                 by_row[row].append(name)
     if used and not counts:
         sheet.notes.append("no table counts the tools, so there is one of each")
     return StepRules(
-        wait=[
-            times.take(sheet, column)
-            for column in sheet.columns
-            if column.role == "wait"
-        ],
+        wait=[times.take(sheet, column) for column in sheet.all_with_role("wait")],
         max_wait=times.take(sheet, sheet.with_role("max_wait")),
         transfer=plain_numbers(sheet, sheet.with_role("transfer")),
         held=held,
@@ -183,17 +163,20 @@ def assemblies(sheet: Sheet, names: list[str]) -> dict[str, list[str]]:
     known = {key(name): name for name in names}
     left_out = {key(cell) for row in sheet.left_out for cell in row.cells}
     after: dict[str, dict[str, None]] = {}
-    for column in (each for each in sheet.columns if each.role in OF_ORDERS):
+    for column in sheet.all_with_role(*OF_ORDERS):
         for row, cell in enumerate(sheet.labels(column)):
-            for text in [cell] if key(cell) in known else _names(cell):
-                if key(text) in known:
-                    pair = names[row], known[key(text)]
-                    part, assembly = pair if column.role == "parent" else reversed(pair)
-                    after.setdefault(assembly, {})[part] = None
+            for text in _names(cell, known):
+                other = known.get(key(text))
+                if other is not None and column.role == "parent":
+                    after.setdefault(other, {})[names[row]] = None
+                elif other is not None:
+                    after.setdefault(names[row], {})[other] = None
                 elif key(text) not in left_out or column.role == "after":
-                    raise InputError(
-                        f"{sheet.place(row, column)}: {quoted(text)} is no order to "
-                        f"plan. {suggestion(text, known.values())} If it is finished, "
-                        "empty the cell."
+                    hint = suggestion(text, known.values())
+                    raise sheet.error(
+                        row,
+                        column,
+                        f"{quoted(text)} is no order to plan. {hint} "
+                        "If it is finished, empty the cell.",
                     )
     return {assembly: list(parts) for assembly, parts in after.items()}

@@ -1,6 +1,4 @@
-"""A matrix of changeovers, with the families as headings, as a list of from, to and
-time.
-"""
+"""Turns a matrix of changeovers between families into a list of from, to and time."""
 
 import re
 from collections.abc import Iterator
@@ -10,10 +8,12 @@ from jaxffs.formats.reading.cells import key, label
 from jaxffs.formats.reading.grid import Grid, GridRow
 from jaxffs.formats.reading.headings import ROLE_OF
 from jaxffs.formats.reading.roles import unit_in
-from jaxffs.formats.reading.sheet import NOTHING
+from jaxffs.formats.reading.words import NOTHING
 
 _ROWS_ARE_AFTER = re.compile(r"(to|nach|next)\b.*\b(from|von|previous)")
 _ON_DIAGONAL = ("x", "X")
+MOST_TITLE_ROWS = 20
+MOST_SCOPE_COLUMNS = 4  # at the left, that may name a stage or a machine
 
 
 class _Matrix(NamedTuple):
@@ -29,25 +29,19 @@ class _Matrix(NamedTuple):
         ends = ["to", "from"] if is_turned else ["from", "to"]
         unit = _unit_of(title)
         time = f"time ({unit})" if unit else "time"
-        yield GridRow(
-            self.heading.number, [*(labels[at] for at in self.scopes), *ends, time]
-        )
+        scopes = [labels[at] for at in self.scopes]
+        yield GridRow(self.heading.number, [*scopes, *ends, time])
 
-        for number, cells in self.body:
-            if (
-                cells == self.heading.cells
-                or len(cells) <= self.side
-                or cells[self.side] == ""
-            ):
+        for row in self.body:
+            own = row.cell(self.side)
+            if own == "" or row.cells == self.heading.cells:
                 continue
-            own = cells[self.side]
             for at, family in self.families:
-                cell = cells[at] if at < len(cells) else ""
-                if cell not in NOTHING and not (
-                    label(own) == family and cell in _ON_DIAGONAL
-                ):
-                    scope = [cells[each] for each in self.scopes]
-                    yield GridRow(number, [*scope, own, family, cell])
+                cell = row.cell(at)
+                is_crossed_out = label(own) == family and cell in _ON_DIAGONAL
+                if cell not in NOTHING and not is_crossed_out:
+                    scope = map(row.cell, self.scopes)
+                    yield GridRow(row.number, [*scope, own, family, cell])
 
 
 def _unit_of(title: str) -> str | None:
@@ -62,7 +56,7 @@ def _unit_of(title: str) -> str | None:
 def _matrix_under(heading: GridRow, body: list[GridRow]) -> _Matrix | None:
     """It is one if most of the columns' headings also head a row."""
     labels = [label(cell) for cell in heading.cells]
-    roles = [ROLE_OF.get(key(text)) for text in labels[:4]]
+    roles = [ROLE_OF.get(key(text)) for text in labels[:MOST_SCOPE_COLUMNS]]
     scopes = [at for at, role in enumerate(roles) if role in ("stage", "machine")]
     first_row = body[0].cells if body else []
     filled = (
@@ -83,11 +77,10 @@ def matrix_as_list(grid: Grid) -> tuple[Grid, str] | None:
 
     Rows are the family before, unless the corner says not.
     """
-    for at, heading in enumerate(grid.rows[:20]):
+    for at, heading in enumerate(grid.rows[:MOST_TITLE_ROWS]):
         if matrix := _matrix_under(heading, grid.rows[at + 1 :]):
-            above = " ".join(
-                label(cell) for row in grid.rows[:at] for cell in row.cells
-            )
+            cells_above = (cell for row in grid.rows[:at] for cell in row.cells)
+            above = " ".join(map(label, cells_above))
             title = f"{above} {label(heading.cells[matrix.side])}"
             return Grid(list(matrix.rows(title)), grid.separator), title
     return None

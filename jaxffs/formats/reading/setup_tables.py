@@ -4,7 +4,7 @@ from collections.abc import Callable
 from itertools import product
 from typing import Any, NamedTuple
 
-from jaxffs.formats.reading.cells import key, looks_numeric
+from jaxffs.formats.reading.cells import key
 from jaxffs.formats.reading.roles import Column
 from jaxffs.formats.reading.sheet import Sheet
 from jaxffs.formats.reading.units import Times
@@ -16,6 +16,20 @@ from jaxffs.shop.setups import START
 Stages = list[dict[str, Any]]
 _STARTS = ("", "start", "initial", "first")
 _WILDCARDS = ("*", "any", "all", "other", "others", "default", "alle")
+
+
+def _machine_at(stage: dict[str, Any], machine: str) -> int:
+    entry = spec.Stage(name=stage.get("name"), machines=stage["machines"])
+    return find_machine(entry, machine)
+
+
+def _names_machine(stage: dict[str, Any], machine: str) -> bool:
+    return machine.casefold() in map(str.casefold, machine_names_of(stage))
+
+
+def machine_names_of(stage: dict[str, Any]) -> list[str]:
+    """Empty where the machines are only counted."""
+    return stage["machines"] if isinstance(stage["machines"], list) else []
 
 
 def _scope(
@@ -38,23 +52,11 @@ def _scope(
     if not machine:
         return [(each, None) for each in chosen]
     if len(chosen) > 1:
-        chosen = [
-            each
-            for each in chosen
-            if isinstance(each["machines"], list)
-            and machine.casefold() in map(str.casefold, each["machines"])
-        ]
+        chosen = [each for each in chosen if _names_machine(each, machine)]
         if not chosen:
-            return [(stages[find("stage or named machine", machine, names)], None)]
-    return [
-        (
-            each,
-            find_machine(
-                spec.Stage(name=each.get("name"), machines=each["machines"]), machine
-            ),
-        )
-        for each in chosen
-    ]
+            at = find("stage or named machine", machine, names)
+            return [(stages[at], None)]
+    return [(each, _machine_at(each, machine)) for each in chosen]
 
 
 def start_with(stage: dict[str, Any], machine: int | None, family: str) -> None:
@@ -68,16 +70,10 @@ def start_with(stage: dict[str, Any], machine: int | None, family: str) -> None:
 
 
 def lone_time(sheet: Sheet) -> Column | None:
-    """In a table from one family to another, the only column of numbers, whatever its
-    heading.
-    """
-    ends = [column for column in sheet.columns if column.role in ("start", "end")]
-    if any(looks_numeric(cell) for column in ends for cell in sheet.cells(column)):
+    """In a table from family to family, the only column of numbers, if it is timed."""
+    if any(map(sheet.has_numbers, sheet.all_with_role("start", "end"))):
         return None
-    unknown = [column for column in sheet.columns if column.role is None]
-    numbers = [
-        column for column in unknown if any(map(looks_numeric, sheet.cells(column)))
-    ]
+    numbers = list(filter(sheet.has_numbers, sheet.all_with_role(None)))
     is_timed = len(numbers) == 1 and (numbers[0].unit or "time" in key(numbers[0].name))
     return numbers[0] if is_timed else None
 
@@ -97,26 +93,19 @@ def _table_of(stage: dict[str, Any], machine: int | None) -> dict[str, dict[str,
         raise InputError("The shop has setups by job already. Give them in one place.")
     if machine is None:
         return stage.setdefault("setups", {})
-    name = (
-        stage["machines"][machine]
-        if isinstance(stage["machines"], list)
-        else str(machine + 1)
-    )
+    names = machine_names_of(stage)
+    name = names[machine] if names else str(machine + 1)
     return stage.setdefault("machine_setups", {}).setdefault(name, {})
 
 
 def _families(shop: dict[str, Any], named: set[str]) -> list[str]:
-    """All that a wildcard can stand for: the jobs' families, and the others that the
-    table names.
-    """
+    """All that a wildcard can stand for: the jobs' families, and those `named`."""
     jobs = shop["jobs"]
     by_product = not named & {job.get("name") for job in jobs}
-    own = [
-        job.get("family")
-        or (by_product and job.get("product"))
-        or str(job.get("name") or number)
-        for number, job in enumerate(jobs, 1)
-    ]
+    own = []
+    for number, job in enumerate(jobs, 1):
+        made = job.get("product") if by_product else None
+        own.append(job.get("family") or made or str(job.get("name") or number))
     return list(dict.fromkeys([*own, *sorted(named)]))
 
 
@@ -125,18 +114,74 @@ def _fill_in(wildcards: list[_Wildcard], families: list[str]) -> None:
 
     A family needs none to itself.
     """
-    limits.at_most(
-        limits.OPERATIONS,
-        len(families) ** 2,
-        "changeovers that * stands for",
-        "Use families.",
-    )
-    for row in sorted(wildcards, key=lambda row: row[:2], reverse=True):
+    pairs = len(families) ** 2
+    what = "changeovers that * stands for"
+    limits.at_most(limits.OPERATIONS, pairs, what, "Use families.")
+    wildcards.sort(key=lambda row: (row.exactness, row.duration), reverse=True)
+    for row in wildcards:
         befores = families if row.before is None else [row.before]
         afters = families if row.after is None else [row.after]
         for before, after in product(befores, afters):
             if before != after:
                 row.table.setdefault(before, {}).setdefault(after, row.duration)
+
+
+class _Line(NamedTuple):
+    """A row of the table."""
+
+    stage: str
+    machine: str
+    before: str
+    after: str
+    duration: Any  # None where it only says what a machine starts with
+
+
+class _Setups:
+    """Adds the rows of one table to a shop."""
+
+    def __init__(self, shop: dict[str, Any], title: str) -> None:
+        self._shop = shop
+        self._title = title
+        self._in_use = {
+            job.get(field)
+            for job in shop["jobs"]
+            for field in ("family", "product", "name")
+        }
+        self._wildcards: list[_Wildcard] = []
+        self._named: set[str] = set()
+
+    def _family(self, text: str) -> str | None:
+        """None for any."""
+        is_wildcard = text.casefold() in _WILDCARDS and text not in self._in_use
+        return None if is_wildcard else text
+
+    def add(self, line: _Line) -> None:
+        stage = "" if line.stage == "*" else line.stage
+        machine = "" if line.machine == "*" else line.machine
+        ends = self._family(line.before), self._family(line.after)
+        self._named.update(filter(None, ends))
+        for target, number in _scope(self._shop["stages"], stage, machine, self._title):
+            if line.duration is None:
+                start_with(target, number, line.after)
+                continue
+            table = _table_of(target, number)
+            if None in ends:
+                # A family counts for more than a stage.
+                exactness = 2 * (2 - ends.count(None)) + bool(stage)
+                self._wildcards.append(
+                    _Wildcard(exactness, line.duration, table, *ends)
+                )
+                continue
+            row = table.setdefault(line.before, {})
+            if row.setdefault(line.after, line.duration) != line.duration:
+                raise InputError(
+                    f"The setup from {quoted(line.before)} to {quoted(line.after)} is "
+                    "given twice. Keep one."
+                )
+
+    def finish(self) -> None:
+        if self._wildcards:
+            _fill_in(self._wildcards, _families(self._shop, self._named))
 
 
 def read_setups(
@@ -159,63 +204,25 @@ def read_setups(
             'Setups need the columns "from", "to" and "time", or a matrix of families. '
             "Head them so."
         )
-    scopes = [
-        sheet.labels(sheet.with_role(role))
-        for role in ("stage", "machine", "start", "end")
-    ]
+    labels = [sheet.labels_of(role) for role in ("stage", "machine", "start", "end")]
     column = sheet.with_role("setup") or sheet.required("duration")
     durations = times.take(sheet, column)
-    afters = set(scopes[3])
+    afters = sheet.labels_of("end")
     if "" in afters:
-        place = sheet.place(scopes[3].index(""), sheet.required("end"))
-        raise InputError(
-            f"{place}: the cell is empty. Name a family, or write * for any."
-        )
+        complaint = "the cell is empty. Name a family, or write * for any."
+        raise sheet.error(afters.index(""), sheet.required("end"), complaint)
+    families = set(afters)
 
     def add_to(shop: dict[str, Any]) -> None:
-        in_use = {
-            job.get(field)
-            for job in shop["jobs"]
-            for field in ("family", "product", "name")
-        }
-        wildcards = list[_Wildcard]()
-        named = set[str]()
-
-        def family(text: str) -> str | None:
-            return (
-                None if text.casefold() in _WILDCARDS and text not in in_use else text
-            )
-
-        for at, (stage, machine, before, after, duration) in enumerate(
-            zip(*scopes, durations)
-        ):
-            is_first = before != "*" and key(before) in _STARTS and before not in afters
-            before = START if is_first else before
-            if duration is None and before != START:
-                raise InputError(
-                    f"{sheet.place(at, column)}: the cell is empty. Give a time."
-                )
-            stage, machine = (text * (text != "*") for text in (stage, machine))
-            ends = family(before), family(after)
-            named.update(filter(None, ends))
+        setups = _Setups(shop, title)
+        for at, line in enumerate(map(_Line._make, zip(*labels, durations))):
+            says_start = line.before != "*" and key(line.before) in _STARTS
+            if says_start and line.before not in families:
+                line = line._replace(before=START)
+            if line.duration is None and line.before != START:
+                raise sheet.error(at, column, "the cell is empty. Give a time.")
             with located(f"row {sheet.rows[at].number}"):
-                for target, number in _scope(shop["stages"], stage, machine, title):
-                    if duration is None:
-                        start_with(target, number, after)
-                        continue
-                    table = _table_of(target, number)
-                    if None in ends:
-                        exactness = 2 * (2 - ends.count(None)) + bool(stage)
-                        wildcards.append(_Wildcard(exactness, duration, table, *ends))
-                    elif (
-                        table.setdefault(before, {}).setdefault(after, duration)
-                        != duration
-                    ):
-                        raise InputError(
-                            f"The setup from {quoted(before)} to {quoted(after)} is "
-                            "given twice. Keep one."
-                        )
-        if wildcards:
-            _fill_in(wildcards, _families(shop, named))
+                setups.add(line)
+        setups.finish()
 
     return add_to

@@ -1,13 +1,14 @@
-"""Stations that are alternatives, or that share a machine, become the machines of one
-stage.
+"""Stations that are alternatives, or share a machine, become one stage's machines.
 
 Each operation then has a time on those machines of the stage that can do it.
 """
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from jaxffs.formats.reading.cells import key
+from jaxffs.formats.reading.setup_tables import machine_names_of
 from jaxffs.shop.errors import InputError, quoted
 from jaxffs.shop.names import find
 
@@ -21,15 +22,19 @@ Entry = dict[str, Any]
 """A shop, stage, job or period, as JSON would give it."""
 
 
-def _machine_names(stage: Entry) -> list[str]:
-    return stage["machines"] if isinstance(stage["machines"], list) else []
+def _machine_key(name: str) -> str:
+    return key(name) or name
+
+
+def _stage_key(period: Entry) -> str:
+    return key(period.get("stage") or "")
 
 
 def _sharing(stages: list[Entry]) -> list[list[Entry]]:
     """The groups of stages that one name under two of them links."""
     groups: list[tuple[set[str], list[Entry]]] = []
     for stage in stages:
-        keys = (key(name) or name for name in _machine_names(stage))
+        keys = map(_machine_key, machine_names_of(stage))
         names = {name for name in keys if name and not _WITHIN_A_STAGE.fullmatch(name)}
         linked = [(known, others) for known, others in groups if known & names]
         groups = [(known, others) for known, others in groups if not known & names]
@@ -62,17 +67,16 @@ def _periods_of(
     replaces: bool,
 ) -> list[Entry]:
     """With `replaces`, as for shifts, the machine's own periods replace its stage's."""
-    here = [
-        each for each in periods if key(each.get("stage") or "") == key(stage["name"])
-    ]
-    own = [
-        each
-        for each in here
-        if each.get("machine") is not None
-        and find("machine", each["machine"], stage["machines"])
-        == stage["machines"].index(machine)
-    ]
-    of_stage = [each for each in here if each.get("machine") is None]
+    names = stage["machines"]
+    own = []
+    of_stage = []
+    for period in periods:
+        if _stage_key(period) != key(stage["name"]):
+            continue
+        if period.get("machine") is None:
+            of_stage.append(period)
+        elif find("machine", period["machine"], names) == names.index(machine):
+            own.append(period)
     found = own if replaces and own else own + of_stage
     return [each | {"stage": None, "machine": None} for each in found]
 
@@ -80,14 +84,14 @@ def _periods_of(
 def _facts_of(shop: Entry, stage: Entry, machine: str) -> Entry:
     """What the stage says of one of its machines, besides its downtime."""
     first = stage.get("starts_with")
+    if isinstance(first, list):
+        first = first[stage["machines"].index(machine)]
     setups = dict(stage.get("setups") or {})
     for before, row in stage.get("machine_setups", {}).get(machine, {}).items():
         setups[before] = setups.get(before, {}) | row
     return {
         "changeovers": setups,
-        "first family": first[stage["machines"].index(machine)]
-        if isinstance(first, list)
-        else first,
+        "first family": first,
         "shifts": _periods_of(shop.get("shifts", []), stage, machine, replaces=True),
     }
 
@@ -97,12 +101,10 @@ def _agreed(shop: Entry, stages: list[Entry]) -> dict[str, Entry]:
     machines: dict[str, Entry] = {}
     for stage in stages:
         for machine in stage["machines"]:
-            known = machines.setdefault(
-                key(machine) or machine, {"name": machine, "downtime": []}
-            )
-            known["downtime"] += _periods_of(
-                shop.get("downtime", []), stage, machine, False
-            )
+            blank = {"name": machine, "downtime": []}
+            known = machines.setdefault(_machine_key(machine), blank)
+            downtime = shop.get("downtime", [])
+            known["downtime"] += _periods_of(downtime, stage, machine, replaces=False)
             for what, fact in _facts_of(shop, stage, machine).items():
                 if fact and known.setdefault(what, fact) != fact:
                     raise InputError(
@@ -110,6 +112,14 @@ def _agreed(shop: Entry, stages: list[Entry]) -> dict[str, Entry]:
                         f"differ on its {what}. Give it the same under each."
                     )
     return machines
+
+
+def _pooled_times(time: Any, stage: Entry, pool: Iterable[str]) -> list[Any]:
+    """A step's time at `stage`, on each machine of the pool."""
+    keys = list(map(_machine_key, stage["machines"]))
+    times = time if isinstance(time, list) else [time] * len(keys)
+    time_on = dict(zip(keys, times))
+    return [time_on.get(machine) for machine in pool]
 
 
 def _pool(shop: Entry, stages: list[Entry]) -> None:
@@ -123,26 +133,16 @@ def _pool(shop: Entry, stages: list[Entry]) -> None:
         )
     machines = _agreed(shop, stages)
     member = {stage["name"]: stage for stage in stages}
-    for step in (step for job in shop["jobs"] for step in job["steps"]):
-        if stage := member.get(step["stage"]):
-            keys = [key(machine) or machine for machine in stage["machines"]]
-            times = (
-                step["time"]
-                if isinstance(step["time"], list)
-                else [step["time"]] * len(keys)
-            )
-            step |= {
-                "stage": name,
-                "time": list(map(dict(zip(keys, times)).get, machines)),
-            }
+    for job in shop["jobs"]:
+        for step in job["steps"]:
+            if stage := member.get(step["stage"]):
+                step["stage"] = name
+                step["time"] = _pooled_times(step["time"], stage, machines)
 
+    keys = set(map(key, member))
     for kind in ("shifts", "downtime"):
         periods = shop.get(kind, [])
-        shop[kind] = [
-            each
-            for each in periods
-            if key(each.get("stage") or "") not in map(key, member)
-        ]
+        shop[kind] = [period for period in periods if _stage_key(period) not in keys]
         for machine in machines.values():
             place = {"stage": name, "machine": machine["name"]}
             shop[kind] += [each | place for each in machine.get(kind, [])]
@@ -179,8 +179,7 @@ def pooled_stations(
     steps: list[Any],
     stations: list[str],
 ) -> list[str] | None:
-    """Each row's stage, where the stations that share a step of a job make up one
-    stage.
+    """Each row's stage, where the stations that share a job's step make up one.
 
     None if no step has two stations.
     """
@@ -193,9 +192,9 @@ def pooled_stations(
 
     pool_of = {key(station): {key(station): station} for station in stations}
     for listed in at_step.values():
-        pool = {
-            name: text for member in listed for name, text in pool_of[member].items()
-        }
+        pool: dict[str, str] = {}
+        for member in listed:
+            pool |= pool_of[member]
         pool_of |= dict.fromkeys(pool, pool)
     stage_of = {
         name: " or ".join(sorted(pool.values())) for name, pool in pool_of.items()

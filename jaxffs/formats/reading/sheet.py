@@ -1,13 +1,10 @@
-"""Finds the table in a grid: its headings, its body without titles and totals, and what
-each column is for.
-"""
+"""The table in a grid: its body without titles and totals, and its columns."""
 
 import copy
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from itertools import compress, count
+from itertools import chain
 from typing import Any
 
 from jaxffs.formats.reading.cells import (
@@ -20,7 +17,8 @@ from jaxffs.formats.reading.cells import (
     looks_numeric,
 )
 from jaxffs.formats.reading.grid import Grid, GridRow
-from jaxffs.formats.reading.headings import ROLE_OF, SECOND_CHOICES
+from jaxffs.formats.reading.heading_rows import UNIT_ROW_LABELS, heading_row
+from jaxffs.formats.reading.headings import SECOND_CHOICES
 from jaxffs.formats.reading.options import Options
 from jaxffs.formats.reading.roles import (
     Column,
@@ -30,15 +28,13 @@ from jaxffs.formats.reading.roles import (
     unit_in,
     with_unit,
 )
+from jaxffs.formats.reading.words import NOTHING, TOTALS
 from jaxffs.shop.errors import InputError, located, quoted, suggestion
 
-_TOTALS = re.compile(
-    r"(grand |sub ?)?(totals?|sum|summe|gesamt|totaal|totale|totalt|somme|suma|average|"
-    r"mean|итого|"
-    r"合計|合计)( \D*)?"
-)
-_MOST_TITLE_ROWS = 100
-NOTHING = ("", "-", "–", "—", "n/a", "N/A", "n.a.", "N.A.", "n/A", "N/a", "na", "NA")
+MOST_COLUMNS = 2**20
+LAST_ROWS = 5  # among which a lone remark is no job
+_MAY_BE_MISSING = ("aside", "status", "quantity")  # at the end of a row
+_WITHOUT_VALUES = ("job", "product", "number", "family", "stage", "status", "aside")
 
 
 class Notes(list[str]):
@@ -46,79 +42,38 @@ class Notes(list[str]):
 
     def __init__(self) -> None:
         self.tables: list[tuple[str, Sheet]] = []
-        self.found: list[
-            tuple[str, str, Sheet]
-        ] = []  # of several: name, kind and first rows
+        # Where there are several: each one's name, kind and first rows.
+        self.found: list[tuple[str, str, Sheet]] = []
 
     @contextmanager
     def within(self, name: str) -> Iterator[None]:
-        """Puts a table's `name` before any InputError that does not name its table
-        already.
-        """
+        """Puts `name` before any InputError that does not name a table already."""
         try:
             yield
         except InputError as error:
-            if any(
-                table and str(error).startswith(f"{table}, ")
-                for table, _ in self.tables
-            ):
+            tables = tuple(f"{table}, " for table, _ in self.tables if table)
+            if str(error).startswith(tables):
                 raise
             with located(name):
                 raise
 
 
-def _filled(row: GridRow) -> list[Any]:
-    return [cell for cell in row.cells if cell != ""]
+def _first_with_numbers(rows: list[GridRow]) -> int:
+    for at, row in enumerate(rows):
+        if any(map(looks_numeric, row.cells)):
+            return at
+    return 0
 
 
-def heading_row(rows: list[GridRow]) -> int | None:
-    """The fullest row of words above the numbers.
-
-    Stages may be numbered if the corner is a known word, or empty.
-    """
-    best = None
-    best_score = (0, False)
-    widest_data = 0
-    for at, row in enumerate(rows[:_MOST_TITLE_ROWS]):
-        cells = _filled(row)
-        below = rows[at + 1].cells if at + 1 < len(rows) else []
-        numbers = [label(cell) for cell in cells if looks_numeric(cell)]
-        known = any(column_of(0, cell).role for cell in cells[:100])
-        counting = len(numbers) > 1 and numbers in (
-            [str(k + first) for k in range(len(numbers))] for first in (0, 1)
-        )
-        corner = row.cells.index(cells[0]) > 0 and any(
-            cell != "" for cell in below[: row.cells.index(cells[0])]
-        )
-        if (
-            numbers
-            and not (
-                key(cells[0]) in ROLE_OF
-                and (counting or best is None)
-                and len(cells) > 2
-            )
-            and not (counting and corner)
-        ):
-            widest_data = max(widest_data, len(cells))
-            if best is not None and len(cells) >= best_score[0] > 1:
-                break
-        elif best == at - 1 and all(
-            isinstance(cell, str) and unit_in(cell)
-            for cell in cells[key(cells[0]) in ("unit", "units") :]
-        ):
-            continue
-        elif (score := (len(cells) + corner, known)) >= best_score and score[
-            0
-        ] > widest_data:
-            best = at
-            best_score = score
-    if (
-        best is not None
-        and best_score[0] == 1
-        and any(len(_filled(row)) > 1 for row in rows[best + 1 : best + 4])
-    ):
-        return None
-    return best
+def _units_under_headings(rows: list[GridRow]) -> list[Any]:
+    """The cells of the first of `rows`, if they are all units; or else nothing."""
+    if len(rows) < 2:
+        return []
+    cells = rows[0].filled
+    if not all(isinstance(cell, str) for cell in cells):
+        return []
+    texts = [cell for cell in cells if key(cell) not in (*UNIT_ROW_LABELS, "")]
+    return rows[0].cells if texts and all(map(unit_in, texts)) else []
 
 
 def is_ruled(row: GridRow) -> bool:
@@ -144,51 +99,33 @@ class Sheet:
         self.row_numbers: dict[str, list[int]] = {}  # in a joined sheet, by table
         at = heading_row(grid.rows)
         self.headed = at is not None
-        has_numbers = (any(map(looks_numeric, row.cells)) for row in grid.rows)
-        first = next(compress(count(), has_numbers), 0) if at is None else at + 1
+        first = _first_with_numbers(grid.rows) if at is None else at + 1
         if titles := first - self.headed:
-            notes.append(f"{titles} title row{'s' * (titles > 1)} set aside")
-        headings = grid.rows[first - 1].cells if self.headed else []
-        below = (
-            _filled(grid.rows[first])
-            if self.headed and first + 1 < len(grid.rows)
-            else []
-        )
-        found = [
-            unit_in(cell)
-            for cell in below
-            if isinstance(cell, str) and key(cell) not in ("unit", "units", "")
-        ]
-        units = (
-            grid.rows[first].cells
-            if found and all(found) and all(isinstance(c, str) for c in below)
-            else []
-        )
-        self.rows = self._body(
-            [
-                row
-                for row in grid.rows[first + bool(units) :]
-                if row.cells != headings and not is_ruled(row)
-            ]
-        )
+            noun = "rows" if titles > 1 else "row"
+            notes.append(f"{titles} title {noun} set aside")
+        headings = [] if at is None else grid.rows[at].cells
+        below = grid.rows[first:]
+        units = _units_under_headings(below) if self.headed else []
+        if units:
+            below = below[1:]
+
+        # A printed report repeats its headings on each page.
+        rows = [row for row in below if row.cells != headings and not is_ruled(row)]
+        self.rows = self._body(rows)
         if not self.rows:
             raise InputError(
                 "It has headings but no rows below them. Add a row for each job."
             )
         width = max(len(headings), *(len(row.cells) for row in self.rows))
-        if width > 2**20:
+        if width > MOST_COLUMNS:
             raise InputError(f"It has {width:,} columns. Check the separator.")
-        columns = [
-            column_of(index, cell)
-            for index, cell in enumerate([*headings, *[""] * (width - len(headings))])
-        ]
+        padded = headings + [""] * (width - len(headings))
+        columns = [column_of(index, cell) for index, cell in enumerate(padded)]
         self.columns = [
-            column
-            for column in columns
-            if column.heading or any(cell != "" for cell in self.cells(column))
+            column for column in columns if column.heading or self.filled(column)
         ]
         self.all_columns = list(self.columns)
-        self.aside = list[Column]()
+        self.aside: list[Column] = []
         self.names: Column | None = None  # of the jobs
         notes.tables.append((name, self))
         for column, cell in zip(columns, units):
@@ -200,25 +137,23 @@ class Sheet:
             if ignored := self.find(heading):
                 self.set_aside(ignored, "as asked")
 
+    def _give_role(self, chosen: Column, role: str) -> None:
+        """As the user asked. It overrules the columns that had the role."""
+        for rival in self.all_with_role(role):
+            is_another_stage = role == "cycle" and rival.unit
+            if rival is not chosen and not rival.asked and not is_another_stage:
+                rival.overrule()
+        chosen.role = role
+        chosen.asked = True
+
     def _assign(self, options: Options) -> None:
         for word, heading in options.roles:
             if chosen := self.find(heading):
-                role = asked_role(word)
-                for rival in self.columns:
-                    is_rival = (
-                        rival.role == role and rival is not chosen and not rival.asked
-                    )
-                    if is_rival and not (role == "cycle" and rival.unit):
-                        rival.role, rival.overruled = "aside", True
-                chosen.role = role
-                chosen.asked = True
+                self._give_role(chosen, asked_role(word))
         for role, headings in SECOND_CHOICES.items():
             for column in self.columns:
-                if (
-                    role not in self.roles
-                    and not column.asked
-                    and key(column.name) in headings
-                ):
+                could_be = not column.asked and key(column.name) in headings
+                if could_be and role not in self.roles:
                     column.role = role
 
     @property
@@ -226,69 +161,56 @@ class Sheet:
         return {column.role for column in self.columns}
 
     def _body(self, rows: list[GridRow]) -> list[GridRow]:
+        """Without totals and remarks."""
         body: list[GridRow] = []
-        closed = False
+        has_ended = False
         for at, row in enumerate(rows):
             first = next(cell for cell in row.cells if cell != "")
-            lone = (
-                isinstance(first, str)
-                and row.cells.count("") == len(row.cells) - 1
-                and not looks_numeric(first)
-            )
-            apart = (
-                at > 0
-                and (closed or row.number > rows[at - 1].number + 1)
-                and " " in str(first)
-            )
-            if isinstance(first, str) and _TOTALS.fullmatch(key(first)):
-                closed = True
-                self.notes.append(
-                    f"row {row.number} ({quoted(first)}) set aside as a total"
-                )
-            elif lone and (first.startswith("#") or (apart and at >= len(rows) - 5)):
-                closed = True
-                self.notes.append(
-                    f"row {row.number} ({quoted(first)}) set aside as a remark"
-                )
+            if not isinstance(first, str):
+                body.append(row)
+                continue
+            is_alone = row.cells.count("") == len(row.cells) - 1
+            is_apart = at > 0 and (has_ended or row.number > rows[at - 1].number + 1)
+            is_footnote = is_apart and " " in first and at >= len(rows) - LAST_ROWS
+            may_be_remark = is_alone and (is_footnote or first.startswith("#"))
+            if TOTALS.fullmatch(key(first)):
+                kind = "total"
+            elif may_be_remark and not looks_numeric(first):
+                kind = "remark"
             else:
                 body.append(row)
+                continue
+            has_ended = True
+            self.notes.append(
+                f"row {row.number} ({quoted(first)}) set aside as a {kind}"
+            )
         return body
 
     def _refuse_ragged(self, width: int) -> None:
-        needed = max(
-            (
-                c.index + 1
-                for c in self.columns
-                if c.index < width and c.role not in ("aside", "status", "quantity")
-            ),
-            default=0,
-        )
+        needed = 0
+        for column in self.columns:
+            if column.index < width and column.role not in _MAY_BE_MISSING:
+                needed = column.index + 1
         for row in self.rows:
-            if len(row.cells) < needed or any(cell != "" for cell in row.cells[width:]):
-                hint = (
-                    " Put quotes around a decimal comma."
-                    if self._separator == "," and len(row.cells) > width
-                    else ""
-                )
-                raise InputError(
-                    f"row {row.number}: it has {len(row.cells)} cells, and the table "
-                    f"has {width} columns. Give it one cell for each column, empty to "
-                    f"skip a stage.{hint}"
-                )
+            overflows = any(cell != "" for cell in row.cells[width:])
+            if len(row.cells) >= needed and not overflows:
+                continue
+            hint = ""
+            if self._separator == "," and len(row.cells) > width:
+                hint = " Put quotes around a decimal comma."
+            raise InputError(
+                f"row {row.number}: it has {len(row.cells)} cells, and the table has "
+                f"{width} columns. Give it one cell for each column, empty to skip a "
+                f"stage.{hint}"
+            )
 
     @cached_property
     def reader(self) -> CellReader:
         columns = [
-            column
-            for column in self.columns
-            if column.role
-            not in ("job", "product", "number", "family", "stage", "status", "aside")
+            column for column in self.columns if column.role not in _WITHOUT_VALUES
         ]
-        return CellReader(
-            (cell for column in columns for cell in self.cells(column)),
-            self._separator,
-            self._options,
-        )
+        cells = chain.from_iterable(map(self.cells, columns))
+        return CellReader(cells, self._separator, self._options)
 
     def find(self, name: str) -> Column | None:
         for column in self.columns:
@@ -299,13 +221,20 @@ class Sheet:
     def named(self, name: str) -> Column:
         if column := self.find(name):
             return column
+        headings = [column.heading for column in self.columns]
         raise InputError(
-            f"There is no column {quoted(name)}. "
-            f"{suggestion(name, [c.heading for c in self.columns])}"
+            f"There is no column {quoted(name)}. {suggestion(name, headings)}"
         )
 
+    def others(self, column: Column | None) -> list[Column]:
+        return [other for other in self.columns if other is not column]
+
+    def all_with_role(self, *roles: str | None) -> list[Column]:
+        return [column for column in self.columns if column.role in roles]
+
     def with_role(self, role: str) -> Column | None:
-        found = [column for column in self.columns if column.role == role]
+        """The only one; two are refused."""
+        found = self.all_with_role(role)
         if len(found) > 1:
             names = " and ".join(quoted(column.heading) for column in found[:2])
             raise InputError(
@@ -315,7 +244,8 @@ class Sheet:
         return found[0] if found else None
 
     def required(self, role: str) -> Column:
-        if (column := self.with_role(role)) is None:
+        column = self.with_role(role)
+        if column is None:
             raise InputError(
                 f"It has no column headed {quoted(role)}. Add one, or name it with "
                 f"--column {role}=HEADING."
@@ -323,9 +253,7 @@ class Sheet:
         return column
 
     def refuse_other_columns(self, *roles: str, needed: tuple[str, ...] = ()) -> None:
-        """An unknown column is most likely the first of the `needed` roles that is
-        missing.
-        """
+        """An unknown column is most likely the first `needed` role that is missing."""
         missing = [role for role in needed if role not in self.roles]
         for column in self.columns:
             if column.role in (*roles, "aside"):
@@ -351,38 +279,48 @@ class Sheet:
         self.rows = [
             row
             for row in self.rows
-            if any(
-                row.cells[c.index : c.index + 1] not in ([], [""]) for c in self.columns
-            )
+            if any(row.cell(column.index) != "" for column in self.columns)
         ]
 
     def cells(self, column: Column) -> Iterator[Any]:
-        return (
-            row.cells[column.index] if column.index < len(row.cells) else ""
-            for row in self.rows
+        return (row.cell(column.index) for row in self.rows)
+
+    def cells_or_blanks(self, column: Column | None) -> list[Any]:
+        return list(self.cells(column)) if column else [""] * len(self.rows)
+
+    def filled(self, column: Column) -> list[Any]:
+        return [cell for cell in self.cells(column) if cell != ""]
+
+    def has_numbers(self, column: Column) -> bool:
+        return any(map(looks_numeric, self.cells(column)))
+
+    def has_only_numbers(self, column: Column) -> bool:
+        return all(
+            cell in NOTHING or looks_numeric(cell) for cell in self.cells(column)
         )
 
     def labels(self, column: Column | None) -> list[str]:
-        return (
-            [label(cell) for cell in self.cells(column)]
-            if column
-            else [""] * len(self.rows)
-        )
+        return list(map(label, self.cells_or_blanks(column)))
+
+    def labels_of(self, role: str) -> list[str]:
+        return self.labels(self.with_role(role))
 
     def _within_table(self, column: Column, place: str) -> str:
         table = column.table or self.name
         return f"{table}, {place}" if table else place
 
     def column_place(self, column: Column) -> str:
-        return self._within_table(
-            column, f"column {quoted(column.heading or column.index + 1)}"
-        )
+        name = quoted(column.heading or column.index + 1)
+        return self._within_table(column, f"column {name}")
 
     def place(self, row: int, column: Column) -> str:
         numbers = self.row_numbers.get(column.table)
         number = numbers[row] if numbers else self.rows[row].number
         heading = quoted(column.heading) if column.heading else column.index + 1
         return self._within_table(column, f"row {number}, column {heading}")
+
+    def error(self, row: int, column: Column, complaint: str) -> InputError:
+        return InputError(f"{self.place(row, column)}: {complaint}")
 
     def values(
         self,
@@ -406,30 +344,29 @@ class Sheet:
         remedy: str,
         dates: bool,
     ) -> Value | None:
+        if cell in NOTHING:
+            return None
         try:
-            value = None if cell in NOTHING else self.reader.value(cell)
-            if (value is None and cell not in NOTHING) or (
-                isinstance(value, Moment) and not dates
-            ):
+            value = self.reader.value(cell)
+            if value is None or (isinstance(value, Moment) and not dates):
                 raise InputError(f"{quoted(cell)} is not a number. {remedy}")
+            if isinstance(value, Moment):
+                return value
             if isinstance(value, Lapse):
                 value = self._clock(value, cell, column)
             size = value.seconds if isinstance(value, Lapse) else value
-            if (
-                not isinstance(size, Moment | None)
-                and size < 0
-                and column.role not in ("due", "due_from")
-            ):
+            if size < 0 and column.role not in ("due", "due_from"):
                 raise InputError(f"{quoted(cell)} is negative. {remedy}")
         except InputError as error:
-            raise InputError(f"{self.place(row, column)}: {error}") from None
+            raise self.error(row, column, str(error)) from None
         return value
 
     def add_column(self, heading: str, role: str, cells: list[Any]) -> Column:
         width = max(len(row.cells) for row in self.rows)
         width = max(width, *(column.index + 1 for column in self.all_columns))
         self.rows = [row.with_cell(width, cell) for row, cell in zip(self.rows, cells)]
-        self.columns.append(column := Column(width, heading, heading, None, role))
+        column = Column(width, heading, heading, None, role)
+        self.columns.append(column)
         return column
 
     def at_rows(self, rows: list[int]) -> "Sheet":
@@ -439,6 +376,7 @@ class Sheet:
 
     @staticmethod
     def _clock(value: Lapse, cell: Any, column: Column) -> Lapse:
+        """A cell such as 1:30 is read as h:mm, unless its heading says otherwise."""
         if not (isinstance(cell, str) and cell.count(":") == 1):
             return value
         if column.unit in ("minute", "second"):

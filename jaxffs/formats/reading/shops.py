@@ -8,10 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxffs.formats.files import decode, read_bytes
+from jaxffs.formats.decoding import decode
+from jaxffs.formats.files import read_bytes
 from jaxffs.formats.reading import grid, layouts, spare_tables
 from jaxffs.formats.reading.cells import key, label
 from jaxffs.formats.reading.corrections import corrected
+from jaxffs.formats.reading.detection import detect
 from jaxffs.formats.reading.documents import (
     looks_like_json,
     parse_json,
@@ -19,7 +21,7 @@ from jaxffs.formats.reading.documents import (
 )
 from jaxffs.formats.reading.job_sources import job_sources
 from jaxffs.formats.reading.master_data import with_master_data
-from jaxffs.formats.reading.options import LAYOUTS, FilePath, Options, picked
+from jaxffs.formats.reading.options import LAYOUTS, FilePath, Options, one_picked
 from jaxffs.formats.reading.own_workbook import shop_in_workbook
 from jaxffs.formats.reading.plans import stored_in
 from jaxffs.formats.reading.sheet import Notes, Sheet
@@ -35,6 +37,10 @@ from jaxffs.shop.errors import InputError, located, note, printable
 from jaxffs.shop.instance import Instance, instance_of
 
 TABLE_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+RULES = ("no_wait", "blocking", "no_idle", "overtaking")
+TAILLARD_INSTANCES = 120
+MOST_NAMED = 9  # tables, in a note
+NO_TABLE = Table("", "", grid.Grid([]))
 
 
 class Reading(NamedTuple):
@@ -47,27 +53,29 @@ def expand(source: str) -> list[str]:
     ends = re.fullmatch(r"ta(\d{1,3})-(?:ta)?(\d{1,3})", source, re.I)
     if not ends or os.path.exists(source):
         return [source]
-    if not 1 <= int(ends[1]) <= int(ends[2]) <= 120:
+    first, last = map(int, ends.groups())
+    if not 1 <= first <= last <= TAILLARD_INSTANCES:
         raise InputError(
             f"{source} is no range of instances. Give one upwards, within ta001-ta120."
         )
-    return [f"ta{number:03}" for number in range(int(ends[1]), int(ends[2]) + 1)]
+    return [f"ta{number:03}" for number in range(first, last + 1)]
+
+
+def _sheets_in(data: bytes) -> list[Table]:
+    return [Table(f"sheet {name}", name, rows) for name, rows in from_workbook(data)]
+
+
+def _text_grid(text: str, options: Options) -> grid.Grid:
+    guard = partial(guarded, options=options)
+    return grid.from_text(text, options.separator, guard)
 
 
 def _tables_in(path: Path, options: Options, notes: Notes) -> list[Table]:
     data = read_bytes(path)
     if grid.is_workbook(data):
-        return [
-            Table(f"sheet {name}", name, each) for name, each in from_workbook(data)
-        ]
+        return _sheets_in(data)
     text = decode(data, options.encoding, notes)
-    return [
-        Table(
-            "",
-            path.stem,
-            grid.from_text(text, options.separator, partial(guarded, options=options)),
-        )
-    ]
+    return [Table("", path.stem, _text_grid(text, options))]
 
 
 def grid_in(
@@ -83,13 +91,12 @@ def grid_in(
         for table in tables
         if sheet_name in (key(table.title), kind_of(table, options))
     ]
-    return (named or tables or [Table("", "", grid.Grid([]))])[0].grid
+    return (named or tables or [NO_TABLE])[0].grid
 
 
 def table_in(path: FilePath, options: Options, notes: Notes, sheet_name: str) -> Sheet:
-    return Sheet(
-        grid_in(path, options, notes, sheet_name), options.for_side_table(), notes
-    )
+    rows = grid_in(path, options, notes, sheet_name)
+    return Sheet(rows, options.for_side_table(), notes)
 
 
 def _with_side_tables(
@@ -98,18 +105,12 @@ def _with_side_tables(
     options: Options,
     notes: Notes,
 ) -> dict[str, Any]:
-    """A table given by a flag replaces those of its kind that were found with the
-    jobs.
-    """
+    """A table given by a flag replaces those of its kind that came with the jobs."""
     for kind in ("setups", "downtime", "shifts"):
         if path := getattr(options, kind):
             with located(path):
-                table = Table(
-                    printable(path),
-                    Path(path).stem,
-                    grid_in(path, options, notes, kind),
-                    kind,
-                )
+                rows = grid_in(path, options, notes, kind)
+            table = Table(printable(path), Path(path).stem, rows, kind)
             found = [each for each in found if each.kind != kind] + [table]
     return assemble(jobs, found, options, notes)
 
@@ -118,9 +119,10 @@ def _from_json(text: str, options: Options) -> dict[str, Any]:
     options.refuse("JSON", "transpose")
     documents = parse_json(text)
     if len(documents) == 1 and isinstance(documents[0], list):
-        if not all(isinstance(item, dict) for item in documents[0]) or not documents[0]:
-            return Instance(documents[0]).to_dict() | {"name": None}
-        documents = documents[0]
+        (items,) = documents
+        if not items or not all(isinstance(item, dict) for item in items):
+            return Instance(items).to_dict() | {"name": None}
+        documents = items
     if not all(isinstance(document, dict) for document in documents):
         raise InputError(
             'The JSON is not a shop. Give an object with "stages" and "jobs".'
@@ -130,19 +132,17 @@ def _from_json(text: str, options: Options) -> dict[str, Any]:
         for each in documents
     ]
     named = [(str(shop.get("name", at)), shop) for at, shop in enumerate(shops, 1)]
-    _, shop = picked(named, options.pick)
+    _, shop = one_picked(named, options.pick)
     spec.parse(shop, spec.Given)
     return dict(shop)
 
 
 def _from_text(text: str, options: Options) -> dict[str, Any] | None:
     """None if it is a table."""
-    layout = options.format or layouts.detect(text)
-    return (
-        layouts.read_layout(text, layout, options)
-        if layout in (*LAYOUTS, "numbers")
-        else None
-    )
+    layout = options.format or detect(text)
+    if layout in (*LAYOUTS, "numbers"):
+        return layouts.read_layout(text, layout, options)
+    return None
 
 
 def _from_tables(
@@ -162,50 +162,49 @@ def _from_tables(
     headed = [(name, kind, head) for name, kind, head in heads if head]
     notes.found = headed if len(tables) > 1 else []
     tables = spare_tables.without_hidden(tables, options, notes)
-    tables = (
-        tables if options.pick is not None else with_master_data(tables, options, notes)
-    )
+    if options.pick is None:
+        tables = with_master_data(tables, options, notes)
     spare_tables.refuse_empty_orders(tables)
     beside = [table for table in tables if table.kind not in ("", "jobs", "routings")]
     rest = [table for table in tables if table not in beside]
-    rest = rest or [Table("", "", grid.Grid([]))]
+    rest = rest or [NO_TABLE]
     chosen = job_sources(rest, options, what)
     spare = [table for table in rest if table not in chosen]
     spare_tables.refuse_if_any_matters(spare, options)
     if spare:
-        titles = ", ".join(printable(table.title) for table in spare[:9])
+        titles = ", ".join(printable(table.title) for table in spare[:MOST_NAMED])
         notes.append(
             f"read the {what} {printable(chosen[0].title)}, and set aside {titles}"
         )
     if len(chosen) > 1:
         return _with_side_tables(chosen, beside, options, notes)
 
-    # A lone table needs no name in messages, and may be a benchmark file that was
-    # pasted in.
+    # A lone table needs no name in messages, and may be a benchmark file pasted in.
     only = chosen[0] if beside else chosen[0]._replace(name="")
     text = "\n".join(" ".join(map(label, row.cells)) for row in only.grid.rows)
     layout = _from_text(text, replace(options, pick=None))
     return _with_side_tables(layout or [only], beside, options, notes)
 
 
+def _is_table_file(path: Path) -> bool:
+    is_hidden = path.name.startswith((".", "~$"))  # as an open workbook's lock is
+    is_guide = path.stem.lower() == "readme"
+    return path.suffix.lower() in TABLE_FILES and not is_hidden and not is_guide
+
+
 def _from_folder(folder: Path, options: Options, notes: Notes) -> dict[str, Any]:
     tables = []
-    for path in sorted(folder.iterdir()):
-        if (
-            path.suffix.lower() in TABLE_FILES
-            and not path.name.startswith((".", "~$"))
-            and path.stem.lower() != "readme"
-        ):
-            with located(path.name):
-                if stored_in(read_bytes(path)):
-                    continue  # a plan of ours
-                found = _tables_in(path, options, notes)
-            name = printable(path.name)
-            tables += (
-                [t._replace(name=f"{name}, {t.name}") for t in found]
-                if len(found) > 1
-                else [t._replace(name=name, title=path.stem) for t in found]
-            )
+    for path in filter(_is_table_file, sorted(folder.iterdir())):
+        with located(path.name):
+            if stored_in(read_bytes(path)):
+                continue  # a plan of ours
+            found = _tables_in(path, options, notes)
+        name = printable(path.name)
+        for table in found:
+            if len(found) > 1:
+                tables.append(table._replace(name=f"{name}, {table.name}"))
+            else:
+                tables.append(table._replace(name=name, title=path.stem))
     if not tables:
         raise InputError(
             "The folder holds no tables. Put CSV files or workbooks in it."
@@ -222,48 +221,43 @@ def _from_file_text(
     if options.format == "json" or (options.format is None and seems_json):
         return _from_json(text, options)
     layout = options.format or ("fjs" if suffix == ".fjs" else None)
-    if (shop := _from_text(text, replace(options, format=layout))) is not None:
+    shop = _from_text(text, replace(options, format=layout))
+    if shop is not None:
         return shop
-    rows = grid.from_text(text, options.separator, partial(guarded, options=options))
-    _, rows = picked([("1", rows)], options.pick)
+    _, rows = one_picked([("1", _text_grid(text, options))], options.pick)
     return [Table("", "", rows)]
+
+
+def _as_name(file_name: str) -> str:
+    """A file's name may hold bytes that are no text."""
+    return file_name.encode("utf-8", "replace").decode()
 
 
 def _from_file(path: Path, options: Options, notes: Notes) -> dict[str, Any]:
     if os.path.isdir(path):
-        return _from_folder(path, options, notes) | {
-            "name": path.resolve().name.encode("utf-8", "replace").decode()
-        }
+        shop = _from_folder(path, options, notes)
+        return shop | {"name": _as_name(path.resolve().name)}
     refuse_many_jobs(path)
     data = read_bytes(path)
+    if stored := stored_in(data):
+        options.refuse("a plan's workbook", "transpose", "pick", "format")
+        shop = shop_in_workbook(data, stored, notes)
+        return _with_side_tables(shop, [], options, notes)
+
     if grid.is_workbook(data):
-        if stored := stored_in(data):
-            options.refuse("a plan's workbook", "transpose", "pick", "format")
-            return _with_side_tables(
-                shop_in_workbook(data, stored, notes), [], options, notes
-            )
-        shop = _from_tables(
-            [Table(f"sheet {name}", name, each) for name, each in from_workbook(data)],
-            options,
-            notes,
-            "sheet",
-        )
+        shop = _from_tables(_sheets_in(data), options, notes, "sheet")
     else:
-        found = _from_file_text(
-            decode(data, options.encoding, notes), path.suffix.lower(), options
-        )
+        text = decode(data, options.encoding, notes)
+        found = _from_file_text(text, path.suffix.lower(), options)
         shop = _with_side_tables(found, [], options, notes)
-    stem = path.stem.encode("utf-8", "replace").decode()
-    name = f"{stem}-{shop.pop('suffix')}" if "suffix" in shop else stem
+    name = _as_name(path.stem)
+    if "suffix" in shop:
+        name = f"{name}-{shop.pop('suffix')}"
     return shop | {"name": shop.get("name") or name}
 
 
 def _finished(shop: dict[str, Any], options: Options, notes: Notes) -> Reading:
-    shop |= {
-        rule: True
-        for rule in ("no_wait", "blocking", "no_idle", "overtaking")
-        if getattr(options, rule)
-    }
+    shop |= {rule: True for rule in RULES if getattr(options, rule)}
     given = spec.parse(shop, spec.Given)
     notes += doubt_families(given.jobs, given.stages, strict=bool(notes.tables))
     notes += doubt_spellings(given.jobs, given.stages)
@@ -282,43 +276,35 @@ def read_shop(source: Any, options: Options) -> Reading:
 def _read(source: Any, options: Options, notes: Notes) -> Reading:
     if isinstance(source, str | os.PathLike):
         text = os.fsdecode(source)
-        if (number := re.fullmatch(r"ta(\d{1,4})", text, re.I)) and not os.path.isfile(
-            text
-        ):
+        number = re.fullmatch(r"ta(\d{1,4})", text, re.I)
+        if number and not os.path.isfile(text):
             source = taillard(int(number[1]))
         else:
             with located(text):
-                return _finished(_from_file(Path(text), options, notes), options, notes)
+                shop = _from_file(Path(text), options, notes)
+                return _finished(shop, options, notes)
     if hasattr(source, "columns"):
-        return _finished(
-            _with_side_tables(
-                [Table("", "", grid.from_frame(source))], [], options, notes
-            ),
-            options,
-            notes,
-        )
+        table = Table("", "", grid.from_frame(source))
+        shop = _with_side_tables([table], [], options, notes)
+        return _finished(shop, options, notes)
+
     if isinstance(source, Result):
         source = source.instance
-    if not isinstance(source, Instance):
-        source = (
-            Instance.from_dict(source)
-            if isinstance(source, Mapping)
-            else Instance(source, options.machines)
-        )
+    elif isinstance(source, Mapping):
+        source = Instance.from_dict(source)
+    elif not isinstance(source, Instance):
+        source = Instance(source, options.machines)
     if options == Options():
         return Reading(source, notes)
     options.refuse("a shop that is not read from a file", "transpose", "format")
     if options.pick is not None:
-        picked([(source.name, source)], options.pick)
-    return _finished(
-        _with_side_tables(source.to_dict(), [], options, notes), options, notes
-    )
+        one_picked([(source.name, source)], options.pick)
+    shop = _with_side_tables(source.to_dict(), [], options, notes)
+    return _finished(shop, options, notes)
 
 
 def read_jobs_for(path: FilePath, instance: Instance) -> Instance:
-    """A table of jobs that are to join `instance`, read in its time unit and with room
-    for their sizes.
-    """
+    """A table of jobs that are to join `instance`, read in its time unit."""
     given = instance.spec
     notes = Notes()
     options = Options(
@@ -329,11 +315,8 @@ def read_jobs_for(path: FilePath, instance: Instance) -> Instance:
     with located(path):
         shop = _from_file(Path(path), options, notes)
         for stage in shop["stages"]:
-            stage["machines"] = (
-                stage["machines"]
-                if isinstance(stage["machines"], list)
-                else max(instance.machines)
-            )
+            if not isinstance(stage["machines"], list):
+                stage["machines"] = max(instance.machines)  # room for their sizes
         added = _finished(shop, options, notes).instance
     for text in notes:
         note(f"{added.name}: {text}")

@@ -1,24 +1,15 @@
-"""The tables of a workbook or folder that the shop is not read from: hidden, ignored or
-unused.
-"""
+"""The tables that the shop is not read from: hidden, ignored or unused ones."""
 
-import re
 from dataclasses import replace
 
 from jaxffs.formats.reading.cells import key
 from jaxffs.formats.reading.doubts import topic_of
-from jaxffs.formats.reading.headings import MACHINES_TITLE, ORDERS_TITLE
+from jaxffs.formats.reading.headings import MACHINES_TITLE, ORDERS_TITLE, RECORDS_TITLE
 from jaxffs.formats.reading.options import Options
-from jaxffs.formats.reading.roles import TIMED, column_of
+from jaxffs.formats.reading.roles import TIMED, role_of
 from jaxffs.formats.reading.sheet import Notes
 from jaxffs.formats.reading.table_kinds import Table, head_of
 from jaxffs.shop.errors import InputError, printable, quoted
-
-_RECORDS = re.compile(
-    r".*\b(old|archive|history|backup|copy|last|previous|results?|output|report|"
-    r"summary|solution|"
-    r"schedule|plan|gantt|kpis?|notes?|readme|help|instructions|legend)\b.*"
-)
 
 
 def _has_column(table: Table, name: str) -> bool:
@@ -73,7 +64,7 @@ def refuse_empty_orders(tables: list[Table]) -> None:
         return
     for table in tables:
         rows = table.grid.rows
-        roles = {column_of(0, cell).role for cell in rows[-1].cells} if rows else set()
+        roles = set(map(role_of, rows[-1].cells)) if rows else set()
         is_titled = ORDERS_TITLE.fullmatch(key(table.title))
         if not table.kind and ("job" in roles or is_titled):
             raise InputError(
@@ -83,7 +74,7 @@ def refuse_empty_orders(tables: list[Table]) -> None:
 
 def _what_it_may_hold(table: Table, options: Options) -> str | None:
     head = head_of(table.grid, options)
-    if head is None or _RECORDS.fullmatch(key(table.title)):
+    if head is None or RECORDS_TITLE.fullmatch(key(table.title)):
         return None
     if topic := topic_of(table.title):
         return topic.meaning
@@ -92,9 +83,9 @@ def _what_it_may_hold(table: Table, options: Options) -> str | None:
         return None  # the shops that were not picked
     if table.kind == "routings" or head.roles & {"stage", "machine"}:
         is_more_than_names = head.roles - {"stage", "machine", "aside", "number", "job"}
-        return (
-            "something about the machines or their work" if is_more_than_names else None
-        )
+        if is_more_than_names:
+            return "something about the machines or their work"
+        return None
     if head.roles & {"day", "date"} and head.roles & {"start", "end"}:
         return "working hours"
     if about_orders and head.roles & {*TIMED, "release", "family"}:

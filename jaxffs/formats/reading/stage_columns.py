@@ -2,7 +2,7 @@
 
 import re
 
-from jaxffs.formats.reading.cells import key, looks_numeric
+from jaxffs.formats.reading.cells import key
 from jaxffs.formats.reading.doubts import refuse_as_stage, set_aside_if_harmless
 from jaxffs.formats.reading.job_columns import JOB_FIELDS
 from jaxffs.formats.reading.options import Options
@@ -37,7 +37,7 @@ def stage_named_in(column: Column, pattern: str) -> str | None:
 
 def _is_stage(sheet: Sheet, column: Column) -> bool:
     """If not, the column is set aside or refused."""
-    cells = [cell for cell in sheet.cells(column) if cell != ""]
+    cells = sheet.filled(column)
     if column.role in _NO_STAGES:
         why = "not a stage"
         if "due" in key(column.name).split() and "due" not in sheet.roles:
@@ -47,17 +47,14 @@ def _is_stage(sheet: Sheet, column: Column) -> bool:
     if not cells:
         sheet.set_aside(column, "empty")
         return False
-    if not any(
-        looks_numeric(cell) or _SPOILT_NUMBER.match(str(cell)) for cell in cells
-    ):
+    is_spoilt = any(_SPOILT_NUMBER.match(str(cell)) for cell in cells)
+    if not (sheet.has_numbers(column) or is_spoilt):
         set_aside_if_harmless(sheet, column, "text", describes_work=False)
         return False
 
     if sheet.headed and not column.heading:
-        place = sheet.place(0, column)
-        raise InputError(
-            f"{place}: the column has no heading. Name its stage, or delete it."
-        )
+        complaint = "the column has no heading. Name its stage, or delete it."
+        raise sheet.error(0, column, complaint)
     if column.role in _OF_OPERATIONS or key(column.name) == "setup time":
         heading = quoted(column.heading)
         raise InputError(
@@ -107,9 +104,8 @@ def stage_columns(sheet: Sheet, names: Column | None, options: Options) -> list[
         )
         if column.role in JOB_FIELDS or is_about_stage:
             return False
-        if column.joins or (
-            column.role in ("quantity", "base_quantity") and needs_quantities
-        ):
+        is_quantity = column.role in ("quantity", "base_quantity")
+        if column.joins or (is_quantity and needs_quantities):
             sheet.aside.append(column)
             return False
         if listed:

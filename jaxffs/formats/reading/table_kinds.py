@@ -16,6 +16,7 @@ from jaxffs.formats.reading.tidying import lines_in
 from jaxffs.shop.errors import InputError
 
 HEAD_ROWS = 200  # so many show what a table is
+MATRIX_ROWS = 60
 
 
 class Table(NamedTuple):
@@ -26,9 +27,8 @@ class Table(NamedTuple):
 
 
 def first_rows(grid: Grid, options: Options) -> Sheet:
-    return Sheet(
-        Grid(grid.rows[:HEAD_ROWS], grid.separator), options.for_side_table(), Notes()
-    )
+    top = Grid(grid.rows[:HEAD_ROWS], grid.separator)
+    return Sheet(top, options.for_side_table(), Notes())
 
 
 def head_of(grid: Grid, options: Options) -> Sheet | None:
@@ -49,9 +49,14 @@ def _is_routing(head: Sheet) -> bool:
 
 
 def _is_named_matrix(grid: Grid) -> bool:
-    found = matrix_as_list(Grid(grid.rows[:60]))
-    rows = found[0].rows if found else []
-    return len(rows) > 1 and not looks_numeric(rows[1].cells[-2])
+    found = matrix_as_list(Grid(grid.rows[:MATRIX_ROWS]))
+    if found is None:
+        return False
+    listed, _ = found
+    if len(listed.rows) < 2:
+        return False
+    *_, family, _ = listed.rows[1].cells
+    return not looks_numeric(family)
 
 
 def _by_headings(table: Table, head: Sheet) -> str:
@@ -62,9 +67,9 @@ def _by_headings(table: Table, head: Sheet) -> str:
         if head.roles & {"setup", "duration"} or lone_time(head):
             return "setups"
         return "shifts" if "day" in head.roles else "jobs"
-    return (
-        "setups" if "job" not in head.roles and _is_named_matrix(table.grid) else "jobs"
-    )
+    if "job" not in head.roles and _is_named_matrix(table.grid):
+        return "setups"
+    return "jobs"
 
 
 def kind_of(table: Table, options: Options) -> str:
@@ -77,9 +82,7 @@ def kind_of(table: Table, options: Options) -> str:
             return kind
     if head and route_columns.lists_resources(head):
         return "resources"
-    filled = (
-        len(row.cells) - row.cells.count("") for row in table.grid.rows[:HEAD_ROWS]
-    )
-    if sum(cells > 1 for cells in filled) <= 1:
+    wide_rows = sum(len(row.filled) > 1 for row in table.grid.rows[:HEAD_ROWS])
+    if wide_rows <= 1:
         return ""
     return _by_headings(table, head) if head else "jobs"

@@ -16,7 +16,7 @@ from jaxffs.formats.reading.job_table import row_per_job
 from jaxffs.formats.reading.operation_table import lists_operations, row_per_operation
 from jaxffs.formats.reading.options import Options
 from jaxffs.formats.reading.orientation import jobs_as_rows
-from jaxffs.formats.reading.roles import column_of
+from jaxffs.formats.reading.roles import role_of
 from jaxffs.formats.reading.rotas import add_periods
 from jaxffs.formats.reading.setup_matrix import matrix_as_list
 from jaxffs.formats.reading.setup_tables import read_setups
@@ -49,7 +49,10 @@ _SIDE_ROLES = (
     "setup",
     "count",
 )
-MOST_ROWS = limits.JOBS + 1000
+MOST_ROWS = limits.JOBS + 1000  # with room for titles and totals
+MOST_NAMED = 20  # stages, in a message
+# Such as "2027-01-04T06:00 Europe/Berlin".
+_START_WITH_ZONE = re.compile(r"(.+?)\s*[ \[]([A-Za-z][\w+-]*(?:/[\w+-]+)+|UTC)]?")
 
 
 def guarded(rows: Iterator[list[str]], options: Options) -> Iterator[list[str]]:
@@ -58,15 +61,12 @@ def guarded(rows: Iterator[list[str]], options: Options) -> Iterator[list[str]]:
     head = head_of(grid_of(first), options) if len(first) == HEAD_ROWS else None
     roles = head.roles if head else set()
     names = None  # the column that tells the jobs apart, where each has several rows
-    if head and roles & {"stage", "step", "machine"}:
-        names = next(
-            (column.index for column in head.columns if column.role == "job"), None
-        )
-    rows_are_no_jobs = options.transpose or (
-        names is None and roles & {"start", "end", "stage"}
-    )
+    if head and roles & {"stage", "step", "machine"} and "job" in roles:
+        names = head.all_with_role("job")[0].index
+    is_side_table = names is None and roles & {"start", "end", "stage"}
+    rows_are_no_jobs = options.transpose or is_side_table
 
-    jobs = set[object]()
+    jobs: set[object] = set()
     for number, row in enumerate(chain(first, rows)):
         if not rows_are_no_jobs and any(row):
             jobs.add(number if names is None else "".join(row[names : names + 1]))
@@ -76,6 +76,17 @@ def guarded(rows: Iterator[list[str]], options: Options) -> Iterator[list[str]]:
                     "the shop."
                 )
         yield row
+
+
+def _tidied(grid: Grid, options: Options, notes: Notes, name: str) -> Sheet:
+    sheet = Sheet(grid, options, notes, name)
+    apply_unit_columns(sheet)
+    tell_apart(sheet)
+    name_lines_as_machines(sheet)
+    if lists_operations(sheet):
+        repeat_names(sheet)
+    doubt_further_quantities(sheet)
+    return sheet
 
 
 def _read_jobs(
@@ -92,22 +103,18 @@ def _read_jobs(
         with notes.within(table.name):
             is_last = table is tables[-1]
             grid = jobs_as_rows(table.grid, options, notes) if is_last else table.grid
-            sheet = Sheet(grid, options, notes, table.name)
-            apply_unit_columns(sheet)
-            tell_apart(sheet)
-            name_lines_as_machines(sheet)
-            if lists_operations(sheet):
-                repeat_names(sheet)
-            doubt_further_quantities(sheet)
+            sheet = _tidied(grid, options, notes, table.name)
             if table is not tables[0]:
                 refuse_stopped_rows(sheet)
             elif sheet.columns:
-                drop_stopped_orders(sheet, names_column_of(sheet, True))
+                drop_stopped_orders(sheet, names_column_of(sheet, stages_given=True))
             sheets.append((table.name, sheet))
-    if lists_operations(sheets[-1][1]):
-        route_columns.claim_route_columns(sheets[0][1], route_columns.OF_ORDERS)
-        route_columns.claim_route_columns(sheets[-1][1], route_columns.OF_STEPS)
-    sheet = joins.joined(*sheets) if len(sheets) == 2 else sheets[0][1]
+    _, orders = sheets[0]
+    _, routings = sheets[-1]
+    if lists_operations(routings):
+        route_columns.claim_route_columns(orders, route_columns.OF_ORDERS)
+        route_columns.claim_route_columns(routings, route_columns.OF_STEPS)
+    sheet = joins.joined(*sheets) if len(sheets) == 2 else orders
     if not sheet.columns:
         raise InputError("No column is left. Ignore fewer.")
     with notes.within(tables[-1].name):
@@ -124,21 +131,15 @@ def _clock_in(
     periods: list[PeriodTable],
     notes: Notes,
 ) -> tuple[Any, Any]:
+    """The start date and the time zone."""
     start = options.start_date or given.get("start_date")
     zone = options.time_zone or given.get("time_zone")
-    if start and (
-        zoned := re.fullmatch(
-            r"(.+?)\s*[ \[]([A-Za-z][\w+-]*(?:/[\w+-]+)+|UTC)]?", start
-        )
-    ):
+    if start and (zoned := _START_WITH_ZONE.fullmatch(start)):
         start = zoned[1]
         zone = options.time_zone or zoned[2]
-    if start is None and (
-        first := min(
-            filter(None, (table.first_shift for table in periods)), default=None
-        )
-    ):
-        start = first.isoformat(timespec="minutes")
+    first_shifts = [table.first_shift for table in periods if table.first_shift]
+    if start is None and first_shifts:
+        start = min(first_shifts).isoformat(timespec="minutes")
         notes.append(
             f"the plan starts with the first dated shift, at {start}; --start-date "
             "sets another time"
@@ -149,17 +150,14 @@ def _clock_in(
 
 def _side_options(jobs: list[Table] | dict[str, Any], options: Options) -> Options:
     """Ignoring the jobs' column "start" must not cost the shifts theirs."""
-    heads = (
-        [head_of(table.grid, Options()) for table in jobs]
-        if isinstance(jobs, list)
-        else []
-    )
-    ignored = [
-        name
-        for name in options.ignore
-        if column_of(0, name).role not in _SIDE_ROLES
-        or not any(head and head.find(name) for head in heads)
-    ]
+    tables = jobs if isinstance(jobs, list) else []
+    heads = [head_of(table.grid, Options()) for table in tables]
+
+    def is_of_jobs(name: str) -> bool:
+        has_it = any(head and head.find(name) for head in heads)
+        return has_it and role_of(name) in _SIDE_ROLES
+
+    ignored = [name for name in options.ignore if not is_of_jobs(name)]
     return replace(options.for_side_table(), ignore=ignored)
 
 
@@ -226,7 +224,8 @@ class _SideTables:
 
     def refuse_resources(self) -> None:
         """For a shop that has no use for them."""
-        for table, _ in self.resources:
+        if self.resources:
+            table, _ = self.resources[0]
             raise InputError(
                 f"{table.name}: It may hold people or tools that the work needs, and "
                 "no operation names one. Add a column of them to the routings, or give "
@@ -234,9 +233,7 @@ class _SideTables:
             )
 
     def read(self, times: Times) -> Callable[[dict[str, Any]], None]:
-        """Returns a function that adds their setups and periods, once the times are
-        settled.
-        """
+        """Returns a function that adds their setups and periods, for settled times."""
         notes = self._notes
         setups = []
         periods = []
@@ -255,8 +252,10 @@ class _SideTables:
                     add_setups(shop)
             for table, list_periods in periods:
                 with notes.within(table.name):
-                    is_work = table.kind in ("shifts", "overtime")
-                    (shifts if is_work else downtime).extend(list_periods())
+                    if table.kind in ("shifts", "overtime"):
+                        shifts += list_periods()
+                    else:
+                        downtime += list_periods()
             add_periods(shop, shifts, downtime, notes)
 
         return add_to
@@ -276,7 +275,8 @@ def assemble(
     start, zone = _clock_in(options, given, [each for _, each in sides.periods], notes)
 
     # Every table hands in its times before their common unit can be settled.
-    times = Times(options.time_unit or given.get("time_unit"), start, bool(given), zone)
+    unit = options.time_unit or given.get("time_unit")
+    times = Times(unit, start, fixed=bool(given), zone=zone)
     build = None
     if isinstance(jobs, list):
         resources = [sheet for _, sheet in sides.resources]
@@ -305,7 +305,7 @@ def _count_machines(stages: list[dict[str, Any]], options: Options) -> None:
     if not isinstance(counts, list) or len(counts) != len(stages):
         names = ", ".join(
             printable(stage.get("name") or at)
-            for at, stage in enumerate(stages[:20], 1)
+            for at, stage in enumerate(stages[:MOST_NAMED], 1)
         )
         raise InputError(
             f"It has {len(stages)} stages ({names}), and --machines is "
@@ -313,22 +313,19 @@ def _count_machines(stages: list[dict[str, Any]], options: Options) -> None:
             "is no stage with --ignore."
         )
     for stage, count in zip(stages, counts):
-        if not (
-            isinstance(stage["machines"], list) and len(stage["machines"]) == count
-        ):
+        names_as_many = isinstance(stage["machines"], list)
+        if not (names_as_many and len(stage["machines"]) == count):
             stage["machines"] = count
 
 
 def _products_as_families(shop: dict[str, Any]) -> None:
     """Jobs without a family take their product as one, if the setups are by product."""
     products = [job.pop("product", None) for job in shop["jobs"]]
-    tables = [
-        t
-        for stage in shop["stages"]
-        for t in (stage.get("setups"), *stage.get("machine_setups", {}).values())
-    ]
-    if {name for table in tables if isinstance(table, dict) for name in table} & set(
-        products
-    ):
+    named: set[str] = set()
+    for stage in shop["stages"]:
+        for table in (stage.get("setups"), *stage.get("machine_setups", {}).values()):
+            if isinstance(table, dict):
+                named.update(table)
+    if named.intersection(products):
         for job, product in zip(shop["jobs"], products):
             job["family"] = product

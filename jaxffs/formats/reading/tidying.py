@@ -4,34 +4,28 @@ import re
 from itertools import pairwise
 
 from jaxffs.formats.reading.calendars import DAY
-from jaxffs.formats.reading.cells import clock_time, key, looks_numeric
-from jaxffs.formats.reading.headings import BREAK_HEADINGS, ERP_MEANINGS, LINE_HEADING
+from jaxffs.formats.reading.cells import clock_time, key
+from jaxffs.formats.reading.headings import (
+    ACTIVITY_HEADING,
+    BREAK_HEADINGS,
+    ERP_MEANINGS,
+    LINE_HEADING,
+    WORK_CENTRE_HEADING,
+)
 from jaxffs.formats.reading.roles import Column, words_of
-from jaxffs.formats.reading.sheet import NOTHING, Sheet
-from jaxffs.shop.errors import InputError
-
-_WORK_CENTRE = re.compile(
-    r".*(cent(er|re|ro)|station|platz|poste|puesto|posto|group).*"
-)
-_ACTIVITY = re.compile(
-    r"operation|process|arbeitsgang|op[eé]ra(tion|ción|zione|ção)( name)?"
-)
+from jaxffs.formats.reading.sheet import Sheet
+from jaxffs.formats.reading.words import NOTHING
 
 
 def _rivals(sheet: Sheet, role: str) -> list[Column]:
-    found = [column for column in sheet.columns if column.role == role]
+    found = sheet.all_with_role(role)
     return found if len(found) > 1 and not any(column.asked for column in found) else []
-
-
-def _are_numbers(sheet: Sheet, column: Column) -> bool:
-    return all(
-        looks_numeric(cell) for cell in sheet.cells(column) if cell not in NOTHING
-    )
 
 
 def _say_the_same(sheet: Sheet, first: Column, second: Column) -> bool:
     """As an id and its name do."""
-    ids, names = sheet.labels(first), sheet.labels(second)
+    ids = sheet.labels(first)
+    names = sheet.labels(second)
     return len(set(zip(ids, names))) == len(set(ids)) == len(set(names))
 
 
@@ -54,60 +48,65 @@ def _as_its_erp_means(sheet: Sheet) -> None:
             column.role = role
 
 
-def tell_apart(sheet: Sheet) -> None:
-    """Settles two columns that could have one role, where their cells show what each
-    is.
-    """
-    _as_its_erp_means(sheet)
+def _work_centre_over_activity(sheet: Sheet) -> None:
     for column in _rivals(sheet, "stage"):
-        is_activity = _ACTIVITY.fullmatch(words_of(column.name))
         others = [each for each in _rivals(sheet, "stage") if each is not column]
-        if not (
-            is_activity
-            and any(_WORK_CENTRE.fullmatch(key(each.name)) for each in others)
-        ):
+        has_centre = any(
+            WORK_CENTRE_HEADING.fullmatch(key(each.name)) for each in others
+        )
+        if not (has_centre and ACTIVITY_HEADING.fullmatch(words_of(column.name))):
             continue
-        if _are_numbers(sheet, column) and "step" not in sheet.roles:
+        if sheet.has_only_numbers(column) and "step" not in sheet.roles:
             column.role = "step"
         else:
             _overrule(sheet, column, "the work centre is the stage")
+
+
+def _filled_over_empty(sheet: Sheet, role: str) -> None:
+    rivals = _rivals(sheet, role)
+    empty = [column for column in rivals if not any(sheet.labels(column))]
+    for column in empty[: len(rivals) - 1]:
+        _overrule(sheet, column, "empty")
+
+
+def _name_over_id(sheet: Sheet, role: str) -> None:
+    rivals = _rivals(sheet, role)
+    if len(rivals) != 2 or not _say_the_same(sheet, *rivals):
+        return
+    numeric = list(filter(sheet.has_only_numbers, rivals))
+    says_name = any("name" in key(column.name) for column in rivals)
+    if len(numeric) == 1 or says_name:
+        by_heading = min(rivals, key=lambda column: "name" in key(column.name).split())
+        ids = numeric[0] if numeric else by_heading
+        _overrule(sheet, ids, "another names the same")
+
+
+def tell_apart(sheet: Sheet) -> None:
+    """Settles two columns that could have one role, where their cells show which."""
+    _as_its_erp_means(sheet)
+    _work_centre_over_activity(sheet)
     for role in ("stage", "machine", "family", "due", "release", "quantity"):
-        rivals = _rivals(sheet, role)
-        empty = [column for column in rivals if not any(sheet.labels(column))]
-        for column in empty[: len(rivals) - 1]:
-            _overrule(sheet, column, "empty")
+        _filled_over_empty(sheet, role)
     for role in ("stage", "machine"):
-        rivals = _rivals(sheet, role)
-        if len(rivals) == 2 and _say_the_same(sheet, *rivals):
-            by_id = min(rivals, key=lambda column: "name" in key(column.name).split())
-            has_numbers = [column for column in rivals if _are_numbers(sheet, column)]
-            if len(has_numbers) == 1 or "name" in " ".join(
-                key(each.name) for each in rivals
-            ):
-                _overrule(
-                    sheet,
-                    has_numbers[0] if has_numbers else by_id,
-                    "another names the same",
-                )
+        _name_over_id(sheet, role)
 
 
 def repeat_names(sheet: Sheet) -> None:
     """In a block of rows for each job, its name may stand in the first row alone."""
-    naming = [column for column in sheet.columns if column.role in ("job", "product")]
+    naming = sheet.all_with_role("job", "product")
     names = sheet.labels(naming[0]) if naming else []
     given = [name for name in names if name]
     if not names or not names[0] or all(names) or len(set(given)) < len(given):
         return
-    for at in (at for at, name in enumerate(names) if not name):
-        names[at] = names[at - 1]
-        sheet.rows[at] = sheet.rows[at].with_cell(naming[0].index, names[at])
+    for at, row in enumerate(sheet.rows):
+        if not names[at]:
+            names[at] = names[at - 1]
+            sheet.rows[at] = row.with_cell(naming[0].index, names[at])
     sheet.notes.append("a row without a name is read as part of the job above it")
 
 
 def lines_in(sheet: Sheet) -> Column | None:
-    """Rates by product and line, with no steps, say which lines can make a whole
-    product.
-    """
+    """Rates by product and line, with no steps, say which lines can make a product."""
     has_rates = "product" in sheet.roles and sheet.roles & {"rate", "cycle"}
     if not has_rates or sheet.roles & {"job", "stage", "step", "machine"}:
         return None
@@ -135,31 +134,29 @@ def _break_columns(sheet: Sheet, edge: str) -> list[Column]:
 
 
 def split_at_breaks(sheet: Sheet) -> Sheet:
-    """A shift with columns for its breaks becomes a row for each stretch between
-    them.
-    """
-    begins, ends = _break_columns(sheet, "start"), _break_columns(sheet, "end")
+    """A shift with columns for its breaks becomes a row for each stretch of work."""
+    begins = _break_columns(sheet, "start")
+    ends = _break_columns(sheet, "end")
     if not begins or len(begins) != len(ends):
         return sheet
     for column in begins + ends:
         column.role = "aside"
-    opens, closes = sheet.required("start"), sheet.required("end")
-    timed = (opens, closes, *begins, *ends)
-    cells = {column.index: list(sheet.cells(column)) for column in timed}
+    opens = sheet.required("start")
+    closes = sheet.required("end")
     rows = []
     for at, row in enumerate(sheet.rows):
-        breaks = [
-            (cells[a.index][at], cells[b.index][at]) for a, b in zip(begins, ends)
-        ]
-        edges = [
-            edge for pair in breaks if not set(pair) <= set(NOTHING) for edge in pair
-        ]
-        edges = [cells[opens.index][at], *edges, cells[closes.index][at]]
+        edges = [row.cell(opens.index)]
+        for since, until in zip(begins, ends):
+            pair = row.cell(since.index), row.cell(until.index)
+            if not set(pair) <= set(NOTHING):
+                edges += pair
+        edges.append(row.cell(closes.index))
         if len(edges) > 2 and not _follow_on_the_clock(edges):
-            raise InputError(
-                f"{sheet.place(at, begins[0])}: the breaks do not lie within the "
-                "shift, one after another. Give each a start and an end, such as 10:00 "
-                "and 10:30."
+            raise sheet.error(
+                at,
+                begins[0],
+                "the breaks do not lie within the shift, one after another. "
+                "Give each a start and an end, such as 10:00 and 10:30.",
             )
         for start, end in zip(edges[::2], edges[1::2]):
             rows.append(row.with_cell(opens.index, start).with_cell(closes.index, end))
@@ -168,9 +165,7 @@ def split_at_breaks(sheet: Sheet) -> Sheet:
 
 
 def _follow_on_the_clock(cells: list[object]) -> bool:
-    """Whether they are clock times that ascend within a day, perhaps across
-    midnight.
-    """
+    """Whether they are clock times that ascend within a day, even past midnight."""
     times = [time for time in map(clock_time, cells) if time is not None]
     steps = [(later - earlier) % DAY for earlier, later in pairwise(times)]
     return len(times) == len(cells) and all(steps) and sum(steps) <= DAY

@@ -40,9 +40,8 @@ def column_rows(
 def explain_refusal(error: InputError, notes: Notes) -> None:
     """Adds the roles to an error that a correction of them could mend."""
     sheets = {name: sheet for name, _, sheet in notes.found} | dict(notes.tables)
-    if not sheets or not any(
-        flag in str(error) for flag in ("--column", "--ignore", "--pick")
-    ):
+    flags = ("--column", "--ignore", "--pick")
+    if not sheets or not any(flag in str(error) for flag in flags):
         return
     kinds = {name: kind for name, kind, _ in notes.found}
     error.add_note("The tables were understood like this:")

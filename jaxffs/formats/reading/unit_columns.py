@@ -1,26 +1,23 @@
 """Columns that give the unit of another, as `weight unit` or `time unit` do."""
 
-import re
-
 from jaxffs.formats.reading.cells import key, label, looks_numeric
-from jaxffs.formats.reading.grid import GridRow
-from jaxffs.formats.reading.headings import ROLE_OF
-from jaxffs.formats.reading.roles import TIMED, Column, unit_in, with_unit, words_of
-from jaxffs.formats.reading.sheet import NOTHING, Sheet
-from jaxffs.shop.errors import InputError, quoted
-
-_UNIT_HEADING = re.compile(
-    r"(.*?) ?(?:units?|uom|unit of measure|einheit|unité|unidad)"
+from jaxffs.formats.reading.headings import ROLE_OF, UNIT_HEADING
+from jaxffs.formats.reading.roles import (
+    TIMED,
+    Column,
+    Unit,
+    unit_in,
+    with_unit,
+    words_of,
 )
+from jaxffs.formats.reading.sheet import Sheet
+from jaxffs.formats.reading.words import NOTHING
+from jaxffs.shop.errors import quoted
 
 
 def _times_without_unit(sheet: Sheet) -> list[Column]:
-    timed = [column for column in sheet.columns if column.role in TIMED]
-    stages = [
-        column
-        for column in sheet.columns
-        if column.role is None and any(map(looks_numeric, sheet.cells(column)))
-    ]
+    timed = sheet.all_with_role(*TIMED)
+    stages = list(filter(sheet.has_numbers, sheet.all_with_role(None)))
     return [column for column in timed or stages if not column.unit]
 
 
@@ -34,7 +31,7 @@ def _described(
 
     `subject` is its heading without the word "unit".
     """
-    others = [column for column in sheet.columns if column is not units]
+    others = sheet.others(units)
     if subject and subject != "time":
         named = [
             column for column in others if words_of(column.name).startswith(subject)
@@ -54,36 +51,39 @@ def _write_units_into_cells(sheet: Sheet, units: Column, column: Column) -> None
             continue
         unit, role = unit_in(text) or (None, None)
         if unit is None or role is not None:
-            raise InputError(
-                f"{sheet.place(at, units)}: the rows have different kinds of unit, "
-                f"such as {quoted(text)}. Give a plain unit of time, or one unit for "
-                "all rows."
+            raise sheet.error(
+                at,
+                units,
+                f"the rows have different kinds of unit, such as {quoted(text)}. "
+                "Give a plain unit of time, or one unit for all rows.",
             )
-        cells = list(sheet.rows[at].cells)
-        cells[column.index] = f"{label(cell)} {unit}"
-        sheet.rows[at] = GridRow(sheet.rows[at].number, cells)
+        with_its_unit = f"{label(cell)} {unit}"
+        sheet.rows[at] = sheet.rows[at].with_cell(column.index, with_its_unit)
+
+
+def _without_unit(column: Column, texts: set[str]) -> None:
+    """Machines are counted, and lateness is weighed, in no unit at all."""
+    are_pieces = set(map(unit_in, texts)) == {Unit(None, "quantity")}
+    is_plain = are_pieces or set(map(key, texts)) == {"machines"}
+    column.measure = None if is_plain else min(texts)
+    if column.role == "tardiness_weight" and not is_plain:
+        column.role = "aside"
 
 
 def apply_unit_columns(sheet: Sheet) -> None:
     for units in list(sheet.columns):
-        heading = _UNIT_HEADING.fullmatch(words_of(units.name))
+        heading = UNIT_HEADING.fullmatch(words_of(units.name))
         texts = {text for text in sheet.labels(units) if text not in NOTHING}
         if not heading or not texts or units.asked or any(map(looks_numeric, texts)):
             continue
         meanings = {unit_in(text) for text in texts}
-        of_time = any(meaning and meaning[0] for meaning in meanings)
-        units.role, units.overruled = "aside", True
+        of_time = any(meaning and meaning.time for meaning in meanings)
+        units.overrule()
         for column in _described(sheet, units, heading[1], of_time):
             if column.asked or column.unit:
                 continue
             if column.role in ("count", "tardiness_weight"):
-                # Machines are counted and lateness is weighed in no unit at all.
-                is_pieces = meanings == {(None, "quantity")} or {*map(key, texts)} == {
-                    "machines"
-                }
-                column.measure = None if is_pieces else min(texts)
-                if column.role == "tardiness_weight" and not is_pieces:
-                    column.role = "aside"
+                _without_unit(column, texts)
             elif of_time and len(meanings) == 1:
                 with_unit(column, next(filter(None, meanings)))
             elif of_time:

@@ -1,11 +1,9 @@
-"""Brings plain numbers, durations and dates from several columns to one time unit,
-exactly.
-"""
+"""Brings the numbers, durations and dates of all columns to one time unit, exactly."""
 
 from collections.abc import Iterator
 from datetime import date, timedelta
 from fractions import Fraction
-from typing import Any
+from typing import Any, Self
 
 from jaxffs.formats.reading.cells import Lapse, Moment
 from jaxffs.formats.reading.roles import Column
@@ -13,14 +11,20 @@ from jaxffs.formats.reading.sheet import Sheet
 from jaxffs.shop import limits
 from jaxffs.shop.clock import Clock, clock_of
 from jaxffs.shop.errors import InputError, quoted
+from jaxffs.shop.instance import Instance
 from jaxffs.shop.numbers import exact, plain
 from jaxffs.shop.spec import SECONDS_IN
 
 _DATED = ("due", "due_from", "release", "start", "end")
 # A spreadsheet counts its dates in days from SERIAL_ZERO.
 SERIAL_ZERO = date(1899, 12, 30)
-SERIAL_IN_2017, SERIAL_IN_2050 = 43_000, 55_000
-DAYS_BACK, DAYS_AHEAD = 400, 2000  # from a plan's start
+SERIAL_IN_2017 = 43_000
+SERIAL_IN_2050 = 55_000
+# A plan's dates lie about so near its start.
+DAYS_BACK = 400
+DAYS_AHEAD = 2000
+FAR_BEYOND_WORK = 20  # a plain due date is seldom so many times all the work
+USUAL_STEPS = 1000  # to a unit; finer times make the shop take a finer one
 
 
 class Times:
@@ -42,6 +46,12 @@ class Times:
         self.zone = zone
         self._fixed = fixed
         self._columns: list[tuple[Sheet, Column, list[Any]]] = []
+
+    @classmethod
+    def of_shop(cls, instance: Instance) -> Self:
+        """For times that are to be in the unit of `instance`."""
+        given = instance.spec
+        return cls(given.time_unit, given.start_date, fixed=True, zone=given.time_zone)
 
     def take(
         self,
@@ -68,7 +78,7 @@ class Times:
     def _likely_serials(self, work: float) -> tuple[float, float]:
         """The range of a spreadsheet's numbers for the dates that a plan could have."""
         if not self.start_date:
-            return max(SERIAL_IN_2017, 20 * work), SERIAL_IN_2050
+            return max(SERIAL_IN_2017, FAR_BEYOND_WORK * work), SERIAL_IN_2050
         today = (self.clock("").start.date() - SERIAL_ZERO).days
         return today - DAYS_BACK, today + DAYS_AHEAD
 
@@ -90,10 +100,12 @@ class Times:
             if may_be_dates and low <= min(numbers) <= max(numbers) <= high:
                 first = numbers[0]
                 day = date.fromordinal(SERIAL_ZERO.toordinal() + int(first))
-                raise InputError(
-                    f"{sheet.place(values.index(first), column)}: {first} may be a "
-                    f"spreadsheet's number for {day}. Format the column as dates, or "
-                    f'put its unit in the heading, as in "{column.name} (min)".'
+                raise sheet.error(
+                    values.index(first),
+                    column,
+                    f"{first} may be a spreadsheet's number for {day}. Format the "
+                    "column as dates, or put its unit in the heading, as in "
+                    f'"{column.name} (min)".',
                 )
 
     def _seconds(
@@ -107,20 +119,20 @@ class Times:
         if isinstance(value, Lapse):
             return value.seconds
         if isinstance(value, Moment):
-            whole_day = (
-                value.whole_day and column.role == "due" and value.when.year < 9999
-            )
-            moment = value.when + timedelta(days=whole_day)
-            seconds = round(
-                self.clock(sheet.place(row, column)).seconds_to(moment, value.offset)
-            )
-            # What was released, or broke down, before the plan starts is so from its
-            # start.
-            return Fraction(seconds if column.role == "due" else max(seconds, 0))
+            is_due = column.role == "due"
+            moment = value.when
+            if is_due and value.whole_day and moment.year < date.max.year:
+                moment += timedelta(days=1)
+            clock = self.clock(sheet.place(row, column))
+            seconds = round(clock.seconds_to(moment, value.offset))
+            # What was released, or broke down, before the plan is so from its start.
+            return Fraction(seconds if is_due else max(seconds, 0))
         if value and unit not in SECONDS_IN:
-            raise InputError(
-                f"{sheet.place(row, column)}: {quoted(value)} has no unit, and other "
-                "times here have one. Give --time-unit second, minute, hour or day."
+            raise sheet.error(
+                row,
+                column,
+                f"{quoted(value)} has no unit, and other times here have one. "
+                "Give --time-unit second, minute, hour or day.",
             )
         return exact(value) * SECONDS_IN.get(unit or "", 0)
 
@@ -131,28 +143,23 @@ class Times:
             )
             if column.role == "due" and any(is_whole_day):
                 notes.append("a due date without a time means the end of that day")
+            unit = column.unit or default
             for row, value in enumerate(values):
                 if value is not None:
-                    values[row] = self._seconds(
-                        sheet, column, row, value, column.unit or default
-                    )
+                    values[row] = self._seconds(sheet, column, row, value, unit)
 
     def _values(self) -> Iterator[Any]:
-        return (
-            value
-            for _, _, values in self._columns
-            for value in values
-            if value is not None
-        )
+        for _, _, values in self._columns:
+            yield from (value for value in values if value is not None)
 
     def _coarsest_exact_unit(self, at_most: str) -> str:
         """The values are seconds by now."""
         distinct = set(self._values())
-        steps = 10**limits.DECIMALS if self._fixed else 1000
+        steps = 10**limits.DECIMALS if self._fixed else USUAL_STEPS
         for name, size in reversed(SECONDS_IN.items()):
-            if size <= SECONDS_IN[at_most] and all(
-                (value / size * steps).denominator == 1 for value in distinct
-            ):
+            if size > SECONDS_IN[at_most]:
+                continue
+            if all((value / size * steps).denominator == 1 for value in distinct):
                 return name
         return "second"
 
@@ -171,9 +178,8 @@ class Times:
                 "These times have units, and the shop's have none. Give --time-unit."
             )
 
-        used = headed | {
-            value.unit for value in self._values() if isinstance(value, Lapse)
-        }
+        lapses = (value for value in self._values() if isinstance(value, Lapse))
+        used = headed | {lapse.unit for lapse in lapses}
         finest_used = min(used, key=SECONDS_IN.__getitem__, default="minute")
         self._convert_to_seconds(default, notes)
         unit = self._coarsest_exact_unit(self._unit or finest_used)
@@ -184,8 +190,8 @@ class Times:
             )
         largest = max(map(abs, self._values()), default=0)
         limits.at_most(limits.TICKS**2, largest, "seconds", "Correct the largest time.")
+        size = SECONDS_IN[unit]
         for _, _, values in self._columns:
-            size = SECONDS_IN[unit]
             values[:] = [
                 value if value is None else plain(value / size) for value in values
             ]

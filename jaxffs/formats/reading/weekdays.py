@@ -6,23 +6,14 @@ from typing import Any
 
 from jaxffs.formats.reading.cells import key, label
 from jaxffs.formats.reading.grid import Grid, GridRow
-from jaxffs.formats.reading.sheet import NOTHING
+from jaxffs.formats.reading.words import CLOSED, NO, NOTHING, WEEKDAYS, YES
 
-CLOSED = ("closed", "off", "holiday", "frei", "geschlossen", "fermé", "cerrado")
-ANSWERS = dict.fromkeys(("yes", "y", "true", "1", "x", "ja", "oui", "sí"), True)
-ANSWERS |= dict.fromkeys(("no", "n", "false", "0", "", "nein", "non"), False)
+ANSWERS = dict.fromkeys(YES, True) | dict.fromkeys((*NO, ""), False)
+DAYS_IN_WEEK = 7
 LEAST_DAY_COLUMNS = 5
+MOST_TITLE_ROWS = 20
 
-_NAMES = (
-    "monday mon mo montag lundi lun lunes",
-    "tuesday tue tues tu dienstag di mardi mar martes",
-    "wednesday wed we mittwoch mi mercredi mer miércoles mié",
-    "thursday thu thur thurs th donnerstag do jeudi jeu jueves jue",
-    "friday fri fr freitag vendredi ven viernes vie",
-    "saturday sat sa samstag samedi sam sábado sáb",
-    "sunday sun su sonntag so dimanche dim domingo dom",
-)
-_DAY_OF = {word: day for day, words in enumerate(_NAMES) for word in words.split()}
+_DAY_OF = {word: day for day, words in enumerate(WEEKDAYS) for word in words.split()}
 _GROUPS = dict.fromkeys(("weekdays", "weekday"), range(5))
 _GROUPS |= dict.fromkeys(("weekend", "weekends"), range(5, 7))
 _GROUPS |= dict.fromkeys(("daily", "all", "every day", "täglich"), range(7))
@@ -36,8 +27,8 @@ def _days_in(part: str) -> list[int]:
     ends = [key(end) for end in _RANGE.split(part.strip())]
     if len(ends) == 2 and all(end in _DAY_OF for end in ends):
         first, last = (_DAY_OF[end] for end in ends)
-        count = (last - first) % 7 + 1
-        return [(first + step) % 7 for step in range(count)]
+        count = (last - first) % DAYS_IN_WEEK + 1
+        return [(first + step) % DAYS_IN_WEEK for step in range(count)]
     words = key(part).split()
     return [_DAY_OF[word] for word in words] if set(words) <= set(_DAY_OF) else []
 
@@ -72,24 +63,19 @@ def _listed(
     has_hours = any(key(each) in ("start", "from") for each in headings)
     added = ["day"] if has_hours else ["day", "start", "end"]
     yield GridRow(heading.number, headings + added)
-    for number, cells in body:
-        cells = cells + [""] * len(heading.cells)
-        kept = [cells[at] for at in others]
+    for row in body:
+        kept = [row.cell(at) for at in others]
         for day in days:
-            for ends in _shifts_in(cells[day], has_hours):
-                yield GridRow(number, [*kept, heading.cells[day], *ends])
+            for ends in _shifts_in(row.cell(day), has_hours):
+                yield GridRow(row.number, [*kept, heading.cells[day], *ends])
 
 
 def week_as_list(grid: Grid) -> Grid:
-    """From a column for each weekday, with cells such as 06:00-14:00, to a row for each
-    shift.
-    """
-    for at, heading in enumerate(grid.rows[:20]):
-        days = [
-            column for column, cell in enumerate(heading.cells) if key(cell) in _DAY_OF
-        ]
+    """From a column for each weekday, with cells like 06:00-14:00, to a row a shift."""
+    for at, heading in enumerate(grid.rows[:MOST_TITLE_ROWS]):
+        cells = enumerate(heading.cells)
+        days = [column for column, cell in cells if key(cell) in _DAY_OF]
         if len(days) >= LEAST_DAY_COLUMNS:
-            return Grid(
-                list(_listed(heading, days, grid.rows[at + 1 :])), grid.separator
-            )
+            rows = _listed(heading, days, grid.rows[at + 1 :])
+            return Grid(list(rows), grid.separator)
     return grid

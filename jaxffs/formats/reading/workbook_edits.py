@@ -14,7 +14,7 @@ from jaxffs.formats.reading.doubts import topic_of
 from jaxffs.formats.reading.events import time_in
 from jaxffs.formats.reading.grid import Grid, grid_of
 from jaxffs.formats.reading.options import Options
-from jaxffs.formats.reading.roles import column_of
+from jaxffs.formats.reading.roles import role_of
 from jaxffs.formats.reading.table_kinds import Table, kind_of
 from jaxffs.formats.result import Result
 from jaxffs.formats.writing import plan_sheets
@@ -40,6 +40,9 @@ READ_BACK = (
     "actual end",
 )
 MOST_NOTES = 10
+TOP_ROWS = 5  # that may hold a sheet's headings
+ROUNDING = 1e-7  # of a number that was saved again
+_OF_THE_PLAN = ("planned start", "planned end", "set up from", "job due")
 
 
 class Edit(NamedTuple):
@@ -59,11 +62,14 @@ def _records(rows: Sequence[tuple[int, Sequence[Any]]]) -> Iterator[tuple[int, C
     """Each row's number and cells, below the first row that has the heading "job"."""
     headed = (at for at, (_, cells) in enumerate(rows) if "job" in cells)
     top = next(headed, len(rows))
-    seen = Counter[str]()
+    if top == len(rows):
+        return
+    _, heading_cells = rows[top]
+    seen: Counter[str] = Counter()
     headings = []
-    for cell in rows[top][1] if top < len(rows) else ():
-        headings.append((label(cell), seen[label(cell)]))
-        seen[label(cell)] += 1
+    for text in map(label, heading_cells):
+        headings.append((text, seen[text]))
+        seen[text] += 1
     for number, cells in rows[top + 1 :]:
         yield number, dict(zip(headings, cells))
 
@@ -88,7 +94,7 @@ def _same(old: Any, new: Any) -> bool:
         )
         return abs(first - second) < timedelta(seconds=1)
     if isinstance(old, int | float) and isinstance(new, int | float):
-        return abs(old - new) < 1e-7
+        return abs(old - new) < ROUNDING
     return label(old).split() == label(new).split()
 
 
@@ -98,38 +104,25 @@ def _edits(
     keys: Sequence[Heading],
     *versions: dict,
 ) -> Iterator[Edit]:
-    """The cells that agree with none of the `versions`, of which the first is what was
-    written.
-    """
+    """The cells that agree with none of `versions`. The first is what was written."""
     for number, cells in _records(grid.rows):
         job = label(cells.get(JOB, ""))
-        known = [
-            version[_key(cells, keys)]
-            for version in versions
-            if _key(cells, keys) in version
-        ]
+        row = _key(cells, keys)
+        known = [version[row] for version in versions if row in version]
         if not known:
             yield Edit(name, number, job, "job", None, job)
-        for heading, new in cells.items() if known else ():
-            if not any(_same(each.get(heading, ""), new) for each in known):
-                yield Edit(
-                    name, number, job, heading[0], known[0].get(heading, ""), new
-                )
+            continue
+        for heading, new in cells.items():
+            olds = [each.get(heading, "") for each in known]
+            if not any(_same(old, new) for old in olds):
+                text, _ = heading
+                yield Edit(name, number, job, text, olds[0], new)
 
 
 def _changes_the_plan(edit: Edit) -> bool:
-    role = column_of(0, edit.heading).role
-    is_planned = key(edit.heading) in (
-        "planned start",
-        "planned end",
-        "set up from",
-        "job due",
-    )
-    return (
-        is_planned
-        or role not in (None, "aside", "number")
-        or bool(topic_of(edit.heading))
-    )
+    if key(edit.heading) in _OF_THE_PLAN or topic_of(edit.heading):
+        return True
+    return role_of(edit.heading) not in (None, "aside", "number")
 
 
 def _name(edit: Edit, notes: list[str]) -> None:
@@ -148,9 +141,7 @@ def _name(edit: Edit, notes: list[str]) -> None:
     if not _changes_the_plan(edit):
         notes.append(f"{edit.place}: {change}, which changes no plan and is not kept")
         return
-    is_time = any(
-        word in key(edit.heading).split() for word in ("start", "end", "day", "from")
-    )
+    is_time = {"start", "end", "day", "from"} & set(key(edit.heading).split())
     remedy = "change the shop's own tables and solve again"
     if is_time:
         remedy = "type the time on the sheet Operations"
@@ -169,14 +160,17 @@ def _due(edit: Edit, plan: Result) -> Number | None:
         value = CellReader([edit.new], ",", Options()).value(edit.new)
         if not (isinstance(value, Moment) and shop.clock):
             return None if edit.new == "" else time_in(shop, "The date", edit.new)
-    seconds = shop.clock.seconds_to(value.when + timedelta(days=value.whole_day))
+    moment = value.when + timedelta(days=value.whole_day)
+    seconds = shop.clock.seconds_to(moment)
     return plain(round(exact(seconds) / SECONDS_IN[shop.clock.unit], 2))
 
 
+def _top_cells(grid: Grid) -> set[Any]:
+    return {cell for row in grid.rows[:TOP_ROWS] for cell in row.cells}
+
+
 def _is_orders(name: str, grid: Grid) -> bool:
-    return name == "Orders" or any(
-        "planned start" in row.cells for row in grid.rows[:5]
-    )
+    return name == "Orders" or "planned start" in _top_cells(grid)
 
 
 def promised_dates(
@@ -196,9 +190,10 @@ def promised_dates(
             else:
                 _name(edit, notes)
         left = {_key(cells, []) for _, cells in _records(grid.rows)}
-        for gone in sorted(written.keys() - left):
+        if gone := written.keys() - left:
+            *_, job = min(gone)
             raise InputError(
-                f"sheet {name}: the row of {quoted(gone[-1])} was deleted. Undo that, "
+                f"sheet {name}: the row of {quoted(job)} was deleted. Undo that, "
                 "and drop the order with `jaxffs reschedule --cancel`."
             )
     return dates
@@ -228,9 +223,8 @@ def _note_other_sheet(name: str, grid: Grid, plan: Result, notes: list[str]) -> 
         return _name_edited_days(grid, plan, notes)
     written = writers.get(name)
     if written is None:
-        if kind_of(Table(name, name, grid), Options()) not in ("", "jobs") or topic_of(
-            name
-        ):
+        kind = kind_of(Table(name, name, grid), Options())
+        if kind not in ("", "jobs") or topic_of(name):
             raise InputError(
                 f"sheet {name}: it was added, and a plan's workbook takes no further "
                 "tables. Move it to the shop's own tables, and solve again."
@@ -245,6 +239,13 @@ def _note_other_sheet(name: str, grid: Grid, plan: Result, notes: list[str]) -> 
             )
 
 
+def _is_read_back(edit: Edit) -> bool:
+    """On the sheet Operations."""
+    is_new_row = edit.old is None
+    is_actual = role_of(edit.heading) in ("actual_start", "actual_end")
+    return is_new_row or is_actual or edit.heading in READ_BACK
+
+
 def name_other_edits(
     sheets: list[tuple[str, Grid]],
     plan: Result,
@@ -257,33 +258,24 @@ def name_other_edits(
     """
     lists = [_work_lists(each) for each in dict.fromkeys([plan, edited])]
     operations = _written(operation_rows(plan), [STAGE])
-    listed = set[tuple]()
+    listed: set[tuple] = set()
     for name, grid in sheets:
-        headings = {cell for row in grid.rows[:5] for cell in row.cells}
         if name == plan_sheets.RESULT_SHEET or _is_orders(name, grid):
             continue
         if name == "Operations":
             for edit in _edits(name, grid, [STAGE], operations):
-                is_actual = column_of(0, edit.heading).role in (
-                    "actual_start",
-                    "actual_end",
-                )
-                if (
-                    edit.old is not None
-                    and edit.heading not in READ_BACK
-                    and not is_actual
-                ):
+                if not _is_read_back(edit):
                     _name(edit, notes)
-        elif {"job", "stage", "machine", "start"} <= headings:
-            listed |= {
-                _key(cells, [STAGE, MACHINE]) for _, cells in _records(grid.rows)
-            }
+        elif {"job", "stage", "machine", "start"} <= _top_cells(grid):
+            for _, cells in _records(grid.rows):
+                listed.add(_key(cells, [STAGE, MACHINE]))
             for edit in _edits(name, grid, [STAGE, MACHINE], *lists):
                 _name(edit, notes)
         else:
             _note_other_sheet(name, grid, plan, notes)
-    if all(missing := [version.keys() - listed for version in lists]):
-        job = min(missing[0])[-1]
+    missing = [version.keys() - listed for version in lists]
+    if all(missing):
+        *_, job = min(missing[0])
         notes.append(
             f"job {quoted(job)} was deleted from a machine's list, and is still planned"
         )

@@ -15,12 +15,13 @@ from jaxffs.shop.errors import InputError
 
 Errors = dict[str, list[tuple[int, int, str]]]  # by sheet: row, column and text
 _REMEDY = "Delete the stray cells far from the table."
+LONGEST_CAUSE = 80  # characters of the library's complaint
 
 # An xlsx sheet is searched as text, which is many times faster than parsing it.
 _NAMESPACE = re.compile(rb"(</?)\w+:")
 _NOT_EMPTY = rb"[^>]*(?<!/)>"  # the rest of a tag that does not close itself
 _ROW_NUMBER = re.compile(rb'<row [^>]*?\br="(\d{1,9})"' + _NOT_EMPTY)
-_COLUMN_LETTERS = re.compile(rb'<c (?:[^>]* )?r="([A-Z]{1,3})' + _NOT_EMPTY)
+_COLUMN_LETTERS = re.compile(b'<c (?:[^>]* )?r="([A-Z]{1,3})' + _NOT_EMPTY)
 _ADDRESS = rb'r="([A-Z]{1,3})(\d+)"'
 _ANY_FORMULA = rb"(?:<f[^>]*>(?:[^<]*</f>)?)?"
 _NO_VALUE = rb"(?:<v ?/>|<v></v>)?"
@@ -75,49 +76,60 @@ def _inspect_xlsx(archive: zipfile.ZipFile) -> Errors:
     return errors
 
 
+class _OdsSheet:
+    """Follows the rows and cells of one sheet."""
+
+    def __init__(self) -> None:
+        self.errors: list[tuple[int, int, str]] = []
+        self._row = 0
+        self._column = 0
+        self._width = 0
+        self._height = 0  # how often the present row repeats
+
+    def begin_row(self, element: ElementTree.Element) -> None:
+        self._row += self._height
+        self._column = 0
+        self._height = int(_plain(element).get("number-rows-repeated", 1))
+
+    def add_cell(self, element: ElementTree.Element) -> int:
+        """Returns how many further cells it fills by repeating."""
+        facts = _plain(element)
+        span = int(facts.get("number-columns-repeated", 1))
+        column = self._column
+        self._column += span
+        if not len(element) and "value-type" not in facts:
+            return 0
+        self._width = max(self._width, self._column)
+        cells = (self._row + self._height) * self._width
+        limits.at_most(limits.SHEET_CELLS, cells, "cells", _REMEDY)
+        if "error" in element.attrib.values():
+            text = "".join(element.itertext()) or "#ERROR"
+            self.errors.append((self._row, column, text))
+        return span * self._height - 1
+
+
 def _inspect_ods(archive: zipfile.ZipFile) -> Errors:
     """A few bytes can repeat a cell without end."""
     errors: Errors = {}
-    name = ""
-    row = 0
-    column = 0
-    width = 0
-    height = 0
+    sheet = _OdsSheet()
     repeated = 0
-    for event, element in ElementTree.iterparse(
-        archive.open("content.xml"), ("start", "end")
-    ):
-        tag = element.tag.rpartition("}")[2]
-        facts = _plain(element)
-        if (event, tag) == ("start", "table"):
-            name = facts.get("name", "")
-            row = 0
-            width = 0
-        elif (event, tag) == ("start", "table-row"):
-            column = 0
-            height = int(facts.get("number-rows-repeated", 1))
-        elif event == "end" and tag in ("table-cell", "covered-table-cell"):
-            span = int(facts.get("number-columns-repeated", 1))
-            if len(element) or "value-type" in facts:
-                width = max(width, column + span)
-                repeated = repeated + span * height - 1
+    content = archive.open("content.xml")
+    for event, element in ElementTree.iterparse(content, ("start", "end")):
+        _, _, tag = element.tag.rpartition("}")
+        match event, tag:
+            case "start", "table":
+                sheet = _OdsSheet()
+                errors[_plain(element).get("name", "")] = sheet.errors
+            case "start", "table-row":
+                sheet.begin_row(element)
+            case "end", "table-cell" | "covered-table-cell":
+                repeated += sheet.add_cell(element)
+                remedy = "Save the sheet as CSV."
                 limits.at_most(
-                    limits.SHEET_CELLS, (row + height) * width, "cells", _REMEDY
+                    limits.REPEATED_CELLS, repeated, "repeated cells", remedy
                 )
-                limits.at_most(
-                    limits.REPEATED_CELLS,
-                    repeated,
-                    "repeated cells",
-                    "Save the sheet as CSV.",
-                )
-                if "error" in element.attrib.values():
-                    errors.setdefault(name, []).append(
-                        (row, column, "".join(element.itertext()) or "#ERROR")
-                    )
-            column += span
-        elif (event, tag) == ("end", "table-row"):
-            row += height
-            element.clear()
+            case "end", "table-row":
+                element.clear()
     return errors
 
 
@@ -125,9 +137,8 @@ def _inspect(data: bytes) -> Errors:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         size = sum(member.file_size for member in archive.infolist())
         names = archive.namelist()
-        limits.at_most(
-            limits.UNPACKED_BYTES, size, "unpacked bytes", "Save the one sheet as CSV."
-        )
+        remedy = "Save the one sheet as CSV."
+        limits.at_most(limits.UNPACKED_BYTES, size, "unpacked bytes", remedy)
         if "content.xml" in names:
             return _inspect_ods(archive)
         return _inspect_xlsx(archive) if "xl/workbook.xml" in names else {}
@@ -143,9 +154,9 @@ def from_workbook(data: bytes, only: str | None = None) -> list[tuple[str, Grid]
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [name for name in book.sheet_names if only in (None, name)]
         shown = {
-            s.name
-            for s in book.sheets_metadata
-            if s.visible == SheetVisibleEnum.Visible
+            sheet.name
+            for sheet in book.sheets_metadata
+            if sheet.visible == SheetVisibleEnum.Visible
         }
         sheets = [
             (name, book.get_sheet_by_name(name).to_python(skip_empty_area=False))
@@ -154,9 +165,9 @@ def from_workbook(data: bytes, only: str | None = None) -> list[tuple[str, Grid]
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # the Rust reader can panic, which is no Exception
+        cause = str(error)[:LONGEST_CAUSE]
         raise InputError(
-            f"The workbook is damaged, cut short or locked ({str(error)[:80]!a}). Save "
-            "it again."
+            f"The workbook is damaged, cut short or locked ({cause!a}). Save it again."
         ) from None
     for name, rows in sheets:
         for row, column, text in errors.get(name, ()):

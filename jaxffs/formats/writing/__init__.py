@@ -12,6 +12,7 @@ from jaxffs.shop import limits
 from jaxffs.shop.errors import InputError, located, note, suggestion
 from jaxffs.shop.instance import Instance
 
+# By extension: the module and its function. Only the one that is needed is imported.
 _WRITERS = {
     ".json": ("", "json_bytes"),
     ".csv": (".tables", "csv_bytes"),
@@ -29,9 +30,7 @@ def json_bytes(result: Solution) -> bytes:
 
 
 def check_output(path: Path, instance: Instance) -> None:
-    """Raises whatever would stop a result for `instance` from being saved, so that no
-    search is wasted.
-    """
+    """Raises whatever would stop a result from being saved, before any search."""
     suffix = path.suffix.lower()
     bars = int(instance.shop.operations.size.sum())
     with located(path):
@@ -41,20 +40,18 @@ def check_output(path: Path, instance: Instance) -> None:
             )
         if suffix not in (".json", ".csv"):
             most = limits.WORKBOOK_ROWS if suffix == ".xlsx" else limits.CHART_BARS
-            limits.at_most(
-                most,
-                bars,
-                f"operations in a {suffix} file",
-                "Save it as .csv or .json.",
-            )
+            what = f"operations in a {suffix} file"
+            limits.at_most(most, bars, what, "Save it as .csv or .json.")
     check_writable(path)
 
 
 def save(result: Solution, path: str | os.PathLike[str]) -> None:
-    check_output(path := Path(path), result.instance)
-    module, writer = _WRITERS[path.suffix.lower()]
+    path = Path(path)
+    check_output(path, result.instance)
+    module, function = _WRITERS[path.suffix.lower()]
+    writer = getattr(import_module(__name__ + module), function)
     with located(path):
-        data = getattr(import_module(__name__ + module), writer)(result)
+        data = writer(result)
     write_bytes(path, data)
     if result.actual and path.suffix.lower() != ".xlsx":
         note(f"{path} does not hold the actual times; a workbook does")

@@ -33,14 +33,8 @@ def waits_of_job(result: Solution, delays: Delays, job: int) -> Rows:
     rows = [["at", "waits for", "how long", "orders"]]
     for delay in delays.of_job(job):
         others = listed([shop.jobs[other] for other in delay.jobs])
-        rows.append(
-            [
-                shop.stages[delay.row.stage],
-                delay.cause,
-                duration(result, delay.ticks),
-                others,
-            ]
-        )
+        stage = shop.stages[delay.row.stage]
+        rows.append([stage, delay.cause, duration(result, delay.ticks), others])
     return rows
 
 
@@ -64,14 +58,10 @@ def late_orders(result: Solution, delays: Delays) -> Rows:
     rows = [["late order", "by", "waits longest for", "at", "how long"]]
     for job in latest_first(late):
         cause = ["nothing: its own work takes too long", "", ""]
-        if worst := max(
-            delays.of_job(job), key=lambda delay: delay.ticks, default=None
-        ):
-            cause = [
-                worst.cause,
-                shop.stages[worst.row.stage],
-                duration(result, worst.ticks),
-            ]
+        if waits := delays.of_job(job):
+            worst = max(waits, key=lambda delay: delay.ticks)
+            stage = shop.stages[worst.row.stage]
+            cause = [worst.cause, stage, duration(result, worst.ticks)]
         rows.append([shop.jobs[job], duration(result, late[job]), *cause])
     return rows
 
@@ -80,12 +70,15 @@ def bottlenecks(result: Solution, delays: Delays) -> Rows:
     """The busiest stage first, with the working time for which orders queue there."""
     shop = result.problem.shop
     late = lateness(shop, result.schedule)
-    of_all, of_late = Counter[int](), Counter[int]()
+    of_all: Counter[int] = Counter()
+    of_late: Counter[int] = Counter()
     for job in range(len(shop.jobs)):
         for delay in delays.of_job(job):
-            ticks = delay.ticks * (delay.cause in (QUEUE, CHANGEOVER))
-            of_all[delay.row.stage] += ticks
-            of_late[delay.row.stage] += ticks * bool(late[job])
+            if delay.cause not in (QUEUE, CHANGEOVER):
+                continue
+            of_all[delay.row.stage] += delay.ticks
+            if late[job]:
+                of_late[delay.row.stage] += delay.ticks
     shares = utilisation(result)
     rows = [["stage", "busy", "orders queue for", "late orders for"]]
     for stage in sorted(range(len(shares)), key=lambda stage: -shares[stage]):

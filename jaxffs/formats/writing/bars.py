@@ -1,7 +1,7 @@
 """The bars of a Gantt chart, as plain records."""
 
 from datetime import datetime
-from itertools import count, groupby
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -27,15 +27,14 @@ from jaxffs.shop.work_lists import Booking, work_lists
 Spec = dict[str, Any]
 MOST_LABELLED_ROWS = 150
 MOST_FAMILIES = 48
-ROW_LABEL = 44
+ROW_LABEL = 44  # characters
+SHORTEST_TAIL = 3  # characters of a name
 JOB_COLOURS = 8
-
+EPOCH = datetime(1970, 1, 1)  # a chart's dates are milliseconds since then
+RESOURCE = -1
 
 Track = tuple[int, int, int]
-"""A row of the chart: a stage, a machine and a place in it; or RESOURCE, a resource and
-a copy.
-"""
-RESOURCE = -1
+"""A chart's row: a stage, a machine and a place, or RESOURCE, a resource and a copy."""
 
 
 def _places(spans: list[tuple[int, int]]) -> list[int]:
@@ -76,6 +75,16 @@ def _tracks(shop: Shop, bookings: list[Booking]) -> list[Track]:
     return tracks
 
 
+def _tails(names: list[str]) -> list[str]:
+    """As much of each name's end as tells all apart, for a bar that it does not fit."""
+    letters = SHORTEST_TAIL
+    while len({name[-letters:] for name in names}) < len(set(names)):
+        letters += 1
+    return [
+        "…" + name[-letters:] if len(name) > letters + 1 else name for name in names
+    ]
+
+
 class Bars:
     def __init__(self, result: Solution, interactive: bool) -> None:
         self.result = result
@@ -83,33 +92,20 @@ class Bars:
         self.interactive = interactive
         shop = self.shop
         replan = result.problem.replan
-        self.plans = (
-            {"Before": replan.previous, "After": result.schedule}
-            if replan
-            else {"": result.schedule}
-        )
+        self.plans = {"": result.schedule}
+        if replan:
+            self.plans = {"Before": replan.previous, "After": result.schedule}
         self.span = max(1, *(plan.makespan for plan in self.plans.values()))
         tracks = self._all_tracks()
-        self.rows = dict(
-            zip(tracks, shortened(list(map(self._label, tracks)), ROW_LABEL))
-        )
+        labels = shortened(list(map(self._label, tracks)), ROW_LABEL)
+        self.rows = dict(zip(tracks, labels))
         self.names = [printable(name) for name in shop.jobs]
-        # Where a name does not fit its bar, as much of its end as tells all jobs apart
-        # stands in.
-        distinct = len(set(self.names))
-        letters = next(
-            k for k in count(3) if len({name[-k:] for name in self.names}) == distinct
-        )
-        self.tails = [
-            "…" + name[-letters:] if len(name) > letters + 1 else name
-            for name in self.names
-        ]
-        families = [
-            printable(job.family or "none") for job in result.instance.spec.jobs
-        ]
-        self.by_family = 1 < len(set(families)) <= min(MOST_FAMILIES, len(families) - 1)
-        # Without families, neighbours in time differ in colour, whatever the jobs'
-        # numbers.
+        self.tails = _tails(self.names)
+
+        jobs = result.instance.spec.jobs
+        families = [printable(job.family or "none") for job in jobs]
+        self.by_family = 1 < len(set(families)) <= min(MOST_FAMILIES, len(jobs) - 1)
+        # Without families, neighbours in time differ in colour.
         first_plan, *_ = self.plans.values()
         turns = np.argsort(first_plan.job_order(len(shop.jobs))) % JOB_COLOURS
         self.colours = families if self.by_family else turns.tolist()
@@ -121,12 +117,10 @@ class Bars:
         """
         shop = self.shop
         problem = Problem(self.result.instance)
-        tracks = set[Track]()
+        tracks: set[Track] = set()
         if shop.machines.sum() <= MOST_LABELLED_ROWS:
-            counts = enumerate(shop.machines.tolist())
-            tracks = {
-                (stage, machine, 0) for stage, size in counts for machine in range(size)
-            }
+            for stage, count in enumerate(shop.machines.tolist()):
+                tracks.update((stage, machine, 0) for machine in range(count))
         for plan in self.plans.values():
             tracks.update(_tracks(shop, work_lists(problem, plan)))
             tracks.update(use[0] for use in _holdings(problem, plan))
@@ -146,11 +140,9 @@ class Bars:
 
     def x(self, tick: int) -> float:
         moment = when(self.shop, tick)
-        return (
-            (moment - datetime(1970, 1, 1)).total_seconds() * 1000
-            if isinstance(moment, datetime)
-            else moment
-        )
+        if isinstance(moment, datetime):
+            return (moment - EPOCH).total_seconds() * 1000
+        return moment
 
     def _bar(self, kind: str, track: Track, start: int, end: int, **more: Any) -> Spec:
         bar = {
@@ -160,9 +152,9 @@ class Bars:
             "x2": self.x(min(end, self.span)),
         }
         if self.interactive:
-            bar["time"] = " to ".join(
-                shown(when(self.shop, tick)) for tick in (start, end)
-            )
+            since = shown(when(self.shop, start))
+            until = shown(when(self.shop, end))
+            bar["time"] = f"{since} to {until}"
         return bar | more
 
     def _about_job(self, job: int, late_by: int) -> Spec:
@@ -198,17 +190,21 @@ class Bars:
                 span = booking.setup_start, booking.setup_end
                 bars.append(self._bar("setup", track, *span, job=name))
             if booking.leaves > booking.end:
-                bars.append(
-                    self._bar("blocked", track, booking.end, booking.leaves, job=name)
-                )
+                span = booking.end, booking.leaves
+                bars.append(self._bar("blocked", track, *span, job=name))
         for track, job, start, end in _holdings(problem, plan):
             about = self._about_job(job, late[job])
             bars.append(self._bar("job", track, start, end, **about))
 
-        for track in self.rows if "downtime" in shop.features else ():
-            if track[0] != RESOURCE and len(bars) < 2 * limits.CHART_BARS:
-                breaks = result.problem.calendar.breaks(*track[:2]).within(0, self.span)
-                bars += [
-                    self._bar("downtime", track, start, end) for start, end, _ in breaks
-                ]
+        if "downtime" in shop.features:
+            self._add_downtime(bars)
         return bars
+
+    def _add_downtime(self, bars: list[Spec]) -> None:
+        for track in self.rows:
+            stage, machine, _ = track
+            if stage == RESOURCE or len(bars) >= 2 * limits.CHART_BARS:
+                continue
+            breaks = self.result.problem.calendar.breaks(stage, machine)
+            for start, end, _ in breaks.within(0, self.span):
+                bars.append(self._bar("downtime", track, start, end))

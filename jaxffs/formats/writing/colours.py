@@ -1,6 +1,7 @@
 """The colours of a chart's families. One that is named for a colour is drawn in it."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 # Paul Tol's "light" scheme, made for black labels and for colour-blind readers.
@@ -15,12 +16,17 @@ SCHEME = [
     "#AAAA00",
 ]
 
-# Further families take the same hues, darker and then paler: a factor and a shift for
-# each channel.
-TONES = [(1, 0), (0.72, 0), (0.45, 140), (0.55, 45), (0.85, -25), (0.25, 185)]
+# Further families take the same hues in other tones: a factor and a shift a channel.
+TONES = [
+    (1, 0),
+    (0.72, 0),
+    (0.45, 140),
+    (0.55, 45),
+    (0.85, -25),
+    (0.25, 185),
+]
 
-# Light enough for black labels. In English, German, French, Spanish, Italian and
-# Portuguese.
+# Light enough for black labels, by their names in six languages.
 NAMED = {
     "#F06A5F": "red rot rouge rojo roja rosso rossa vermelho vermelha",
     "#6FA3EC": "blue blau bleu bleue azul blu azzurro",
@@ -42,22 +48,21 @@ _OF_WORD = {word: colour for colour, words in NAMED.items() for word in words.sp
 def _toned(colour: str, tone: tuple[float, int]) -> str:
     factor, shift = tone
     channels = bytes.fromhex(colour[1:])
-    return (
-        "#"
-        + bytes(max(0, round(channel * factor + shift)) for channel in channels).hex()
-    )
+    toned = bytes(max(0, round(channel * factor + shift)) for channel in channels)
+    return f"#{toned.hex()}"
 
 
 def palette(families: Sequence[str | int]) -> list[str]:
     """A colour for each. Families that name the same one get tones of it."""
     unnamed = (_toned(colour, tone) for tone in TONES for colour in SCHEME)
-    uses: dict[str, int] = {}
+    uses: Counter[str] = Counter()
     colours = []
     for family in families:
         words = re.findall(r"[^\W\d_]+", str(family).lower())
         if named := next(filter(None, map(_OF_WORD.get, words)), None):
-            uses[named] = uses.get(named, -1) + 1
-            colours.append(_toned(named, TONES[uses[named] % len(TONES)]))
+            tone = TONES[uses[named] % len(TONES)]
+            colours.append(_toned(named, tone))
+            uses[named] += 1
         else:
             colours.append(next(unnamed))
     return colours

@@ -11,6 +11,7 @@ from typing import Any
 
 from jaxffs.shop.errors import InputError, printable
 
+LONGEST_CAUSE = 120  # characters
 _SCRIPT = """
 import json, sys, vl_convert
 function, arguments, options = json.load(sys.stdin)
@@ -24,8 +25,7 @@ def draw(function: str, *arguments: Any, **options: Any) -> bytes:
     request = json.dumps([function, arguments, options]).encode()
     command = [sys.executable, "-P", "-c", _SCRIPT]
     try:
-        # In a session of its own, Ctrl-C does not reach it while the best plan is being
-        # saved.
+        # In a session of its own, Ctrl-C does not reach it while a plan is saved.
         done = subprocess.run(
             command, input=request, capture_output=True, start_new_session=True
         )
@@ -38,6 +38,6 @@ def draw(function: str, *arguments: Any, **options: Any) -> bytes:
         telling = [line for line in lines if "Error" in line or "Fatal" in line]
         cause = telling[-1].strip("# ") if telling else f"exit code {done.returncode}"
     raise InputError(
-        f"The chart cannot be drawn ({printable(cause[:120])}). Raise any limit on "
-        "memory (ulimit -v), or save the plan as .xlsx, .csv or .json."
+        f"The chart cannot be drawn ({printable(cause[:LONGEST_CAUSE])}). Raise any "
+        "limit on memory (ulimit -v), or save the plan as .xlsx, .csv or .json."
     )

@@ -1,6 +1,7 @@
 """The Gantt chart, as one Vega-Lite specification for pictures and for the page."""
 
 from collections.abc import Iterator, Sequence
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 from jaxffs.formats.solution import Solution
@@ -41,8 +42,14 @@ MARKS = {
 JOB_SHARE = 0.66  # of the row's height
 MOST_OUTLINED_JOBS = 100
 # In pixels.
-WIDTH, USUAL_HEIGHT = 1100, 780
-USUAL_ROW, THINNEST_ROW, LETTER = 28, 12, 6
+WIDTH = 1100
+USUAL_HEIGHT = 780
+USUAL_ROW = 28
+THINNEST_ROW = 12
+LETTER = 6
+
+# An axis that is longer shows days, and not times of day.
+MANY_DAYS = timedelta(days=5) / timedelta(milliseconds=1)
 
 IS_JOB = "datum.kind == 'job'"
 LEGEND: Spec = {"title": None, "orient": "bottom", "direction": "horizontal"}
@@ -57,9 +64,16 @@ STYLE = {
     "title": {"anchor": "start"},
 }
 FOLLOWED = (
-    "(find ? indexof(lower(datum.job), lower(find)) >= 0 : followed && "
-    "datum.job == followed)"
+    "(find ? indexof(lower(datum.job), lower(find)) >= 0"
+    " : followed && datum.job == followed)"
 )
+# What the page's reader can do: type a job's name, or click on a bar.
+FIND = {"name": "find", "value": "", "bind": {"input": "search", "name": "Find a job "}}
+CLICK = {
+    "name": "followed",
+    "value": "",
+    "on": [{"events": "click", "update": "datum && datum.job || ''"}],
+}
 
 
 def _time_axis(chart: Bars) -> Spec:
@@ -72,7 +86,7 @@ def _time_axis(chart: Bars) -> Spec:
             "scale": scale,
             "axis": {"title": f"Time ({unit}s)" if unit else "Time", "tickCount": 14},
         }
-    days = chart.x(chart.span) - chart.x(0) > 5 * 86_400_000
+    days = chart.x(chart.span) - chart.x(0) > MANY_DAYS
     past_midnight = (
         "utchours(datum.value) + utcminutes(datum.value)" if days else "true"
     )
@@ -140,11 +154,8 @@ class _Panel:
         return share_of_row * self.height / len(self.chart.rows)
 
     def _bar(self, share_of_row: float, **more: Any) -> Spec:
-        return {
-            "type": "bar",
-            "height": self._pixels(share_of_row),
-            "minBandSize": 0,
-        } | more
+        height = self._pixels(share_of_row)
+        return {"type": "bar", "height": height, "minBandSize": 0, **more}
 
     def _fill(self) -> Spec:
         chart = self.chart
@@ -160,8 +171,10 @@ class _Panel:
     def _jobs(self) -> Spec:
         chart = self.chart
         tooltip = ["job", "machine", "time"]
-        tooltip += ["due"] if chart.shop.has_due.any() else []
-        tooltip += ["colour"] if chart.by_family else []
+        if chart.shop.has_due.any():
+            tooltip.append("due")
+        if chart.by_family:
+            tooltip.append("colour")
         outline = 0.6 if len(chart.names) <= MOST_OUTLINED_JOBS else 0
         bar = self._bar(JOB_SHARE, stroke="white", strokeWidth=outline)
         layer = self._layer(IS_JOB, bar, tooltip, fill=self._fill())
@@ -206,9 +219,8 @@ class _Panel:
         tail_fits = f"{room} > {LETTER} * length(datum.tail) + 2"
         text = {"expr": f"{name_fits} ? datum.job : {tail_fits} ? datum.tail : ''"}
         test = IS_JOB if chart.interactive else f"{IS_JOB} && {tail_fits}"
-        return self._at_middles(
-            self._layer(test, {"type": "text", "fontSize": 10, "text": text})
-        )
+        mark = {"type": "text", "fontSize": 10, "text": text}
+        return self._at_middles(self._layer(test, mark))
 
     def _followed_route(self) -> Spec:
         line = {
@@ -255,28 +267,20 @@ def gantt_spec(result: Solution, interactive: bool = False) -> Spec:
     ]
     aim = "cost" if len(panels) > 1 else result.objective
     cost = "" if result.objective == "makespan" else f"{aim} {result.value}, "
-    top: Spec = {
-        "title": f"{printable(result.instance.name)}: {cost}makespan {result.makespan}"
-    }
-    if interactive:
-        find = {
-            "name": "find",
-            "value": "",
-            "bind": {"input": "search", "name": "Find a job "},
-        }
-        clicked = {
-            "name": "followed",
-            "value": "",
-            "on": [{"events": "click", "update": "datum && datum.job || ''"}],
-        }
-        top = {"params": [find, clicked]}
-    resolve = {"scale": {"x": "shared", "color": "independent", "fill": "independent"}}
-    return {
+    spec: Spec = {
         "vconcat": panels,
-        "resolve": resolve,
+        "resolve": {
+            "scale": {"x": "shared", "color": "independent", "fill": "independent"}
+        },
         "config": STYLE,
         "background": "white",
-    } | top
+    }
+    if interactive:
+        spec["params"] = [FIND, CLICK]
+    else:
+        name = printable(result.instance.name)
+        spec["title"] = f"{name}: {cost}makespan {result.makespan}"
+    return spec
 
 
 def png_bytes(result: Solution) -> bytes:

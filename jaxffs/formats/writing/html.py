@@ -10,8 +10,8 @@ from jaxffs.formats.writing.drawing import draw
 from jaxffs.shop.errors import printable
 
 _POLICY = (
-    "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src "
-    "'unsafe-inline'; img-src data:"
+    "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; "
+    "style-src 'unsafe-inline'; img-src data:"
 )
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; margin: 1.5rem;
@@ -50,11 +50,12 @@ def element(tag: str, text: object) -> str:
 
 def table(rows: Sequence[Sequence[Any]]) -> str:
     """The first row holds the headings."""
-    lines = (
-        "".join(element("td" if at else "th", cell) for cell in row)
-        for at, row in enumerate(rows)
-    )
-    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+    lines = []
+    for at, row in enumerate(rows):
+        tag = "td" if at else "th"
+        cells = "".join(element(tag, cell) for cell in row)
+        lines.append(f"<tr>{cells}</tr>")
+    return f"<table>{''.join(lines)}</table>"
 
 
 def chart(spec: dict[str, Any]) -> str:
@@ -69,13 +70,12 @@ def _library() -> str:
 
 
 def page(title: str, parts: Iterable[str]) -> bytes:
-    library = _library()
-    return (
-        '<!doctype html><html lang="en"><head><meta '
-        f'charset="utf-8">{element("title", title)}'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link '
-        'rel="icon" '
-        'href="data:,">'
-        f"<style>{_STYLE}</style></head><body>{element('h1', title)}{''.join(parts)}"
-        f"<script>{library}</script><script>{_DRAW}</script></body></html>"
-    ).encode()
+    head = (
+        f'<meta charset="utf-8">{element("title", title)}<meta '
+        f'http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" '
+        f'href="data:,"><style>{_STYLE}</style>'
+    )
+    scripts = f"<script>{_library()}</script><script>{_DRAW}</script>"
+    body = element("h1", title) + "".join(parts) + scripts
+    whole = f'<html lang="en"><head>{head}</head><body>{body}</body></html>'
+    return f"<!doctype html>{whole}".encode()

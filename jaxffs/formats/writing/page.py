@@ -10,6 +10,7 @@ from jaxffs.formats.writing.view import (
     due_date,
     duration,
     lateness,
+    latest_first,
     move_rows,
     shown,
     summary_in_words,
@@ -19,20 +20,17 @@ from jaxffs.shop.errors import printable
 
 MOST_TABLE_ROWS = 500
 MOST_NOTEBOOK_BARS = 20_000
+MANY_POINTS = 60  # of a line, which then shows no dots
 
 
 def _utilisation_spec(result: Solution) -> Spec:
     shares = utilisation(result)
     stages = [printable(name) for name in result.instance.stages]
-    values = [
-        {
-            "stage": name,
-            "share": share,
-            "top": share == max(shares),
-            "label": f"{share:.0%}" + " (bottleneck)" * (share == max(shares)),
-        }
-        for name, share in zip(stages, shares)
-    ]
+    values = []
+    for name, share in zip(stages, shares):
+        is_top = share == max(shares)
+        label = f"{share:.0%} (bottleneck)" if is_top else f"{share:.0%}"
+        values.append({"stage": name, "share": share, "top": is_top, "label": label})
     colour = {
         "condition": {"test": "datum.top", "value": "#EE8866"},
         "value": "#77AADD",
@@ -78,7 +76,7 @@ def _convergence_spec(result: Solution) -> Spec:
         "mark": {
             "type": "line",
             "interpolate": "step-after",
-            "point": len(points) < 60,
+            "point": len(points) < MANY_POINTS,
             "tooltip": {"content": "data"},
             "color": "#0072B2",
         },
@@ -104,14 +102,11 @@ def _convergence_spec(result: Solution) -> Spec:
 
 
 def _facts(result: Solution) -> str:
-    return (
-        "<dl>"
-        + "".join(
-            f"<div>{html.element('dt', key)}{html.element('dd', value)}</div>"
-            for key, value in summary_in_words(result)[1:]
-        )
-        + "</dl>"
-    )
+    items = []
+    for name, value in summary_in_words(result)[1:]:  # the shop's name is the title
+        pair = html.element("dt", name) + html.element("dd", value)
+        items.append(f"<div>{pair}</div>")
+    return f"<dl>{''.join(items)}</dl>"
 
 
 def _listing(title: str, rows: list[list[str]]) -> str:
@@ -124,11 +119,10 @@ def _listing(title: str, rows: list[list[str]]) -> str:
 
 def page_bytes(result: Solution) -> bytes:
     shop = result.problem.shop
-    late = lateness(result.problem.shop, result.schedule)
+    late = lateness(shop, result.schedule)
     late_rows = [
         [shop.jobs[job], shown(due_date(shop, job)), duration(result, late[job])]
-        for job in sorted(range(len(late)), key=lambda job: -late[job])
-        if late[job]
+        for job in latest_first(late)
     ]
     parts = [
         _facts(result),
@@ -141,12 +135,12 @@ def page_bytes(result: Solution) -> bytes:
         html.chart(gantt_spec(result, interactive=True)),
         html.element("h2", "Utilisation by stage"),
         html.chart(_utilisation_spec(result)),
-        html.element("h2", "Convergence") + html.chart(_convergence_spec(result))
-        if result.trace
-        else "",
-        _listing("Late jobs", [["job", "due", "late by"], *late_rows]),
-        _listing("What moved", move_rows(result)),
     ]
+    if result.trace:
+        parts.append(html.element("h2", "Convergence"))
+        parts.append(html.chart(_convergence_spec(result)))
+    parts.append(_listing("Late jobs", [["job", "due", "late by"], *late_rows]))
+    parts.append(_listing("What moved", move_rows(result)))
     return html.page(result.instance.name, parts)
 
 

@@ -14,6 +14,8 @@ from jaxffs.formats.writing.view import (
     utilisation,
     when,
 )
+from jaxffs.shop.exact import Shop
+from jaxffs.shop.schedule import Row
 from jaxffs.shop.work_lists import Booking, work_lists
 
 DAYS_SHEET = "Days"
@@ -35,55 +37,70 @@ def _notes(result: Solution) -> tuple[list[str], list[list[str]]]:
     """The headings of the columns that were set aside, and each job's cells."""
     jobs = result.instance.spec.jobs
     headings = list(dict.fromkeys(heading for job in jobs for heading in job.notes))
-    family = any(job.family for job in jobs)
-    cells = [
-        [job.family or ""] * family
-        + [job.notes.get(heading, "") for heading in headings]
-        for job in jobs
-    ]
-    return ["family"] * family + headings, cells
+    cells = [[job.notes.get(heading, "") for heading in headings] for job in jobs]
+    if any(job.family for job in jobs):
+        headings.insert(0, "family")
+        for job, row in zip(jobs, cells):
+            row.insert(0, job.family or "")
+    return headings, cells
+
+
+def _longest_wait(shop: Shop, route: list[Row]) -> tuple[int, str]:
+    """Its ticks, and the stage before which the job waits, if it does."""
+    release = int(shop.release[route[0].job])
+    arrivals = [release, *(row.end for row in route)]
+    waits = [row.start - arrival for row, arrival in zip(route, arrivals)]
+    longest = max(waits)
+    stage = route[waits.index(longest)].stage
+    return longest, shop.stages[stage] if longest > 0 else ""
 
 
 def order_rows(result: Solution) -> Iterator[list[Any]]:
     shop = result.problem.shop
-    headings, notes = _notes(result)
+    about, notes = _notes(result)
     late = lateness(shop, result.schedule)
-    unit = f" ({result.instance.spec.time_unit}s)" * bool(
-        result.instance.spec.time_unit
-    )
-    in_words = result.instance.spec.time_unit in ("second", "minute")
-    yield [
-        "job",
-        *headings,
-        "promised",
-        "planned start",
-        "planned end",
-        f"late by{unit}",
-        "waits longest at",
-        f"waits{unit}",
-        *["lateness in words", "wait in words"] * in_words,
-    ]
+    unit = result.instance.spec.time_unit
+    in_unit = f" ({unit}s)" if unit else ""
+    in_words = unit in ("second", "minute")
+    headings = ["job", *about, "promised", "planned start", "planned end"]
+    headings += [f"late by{in_unit}", "waits longest at", f"waits{in_unit}"]
+    if in_words:
+        headings += ["lateness in words", "wait in words"]
+    yield headings
+
     for job, listed in groupby(result.schedule.rows(), lambda row: row.job):
-        rows = list(listed)
-        arrivals = [int(shop.release[job]), *(row.end for row in rows)]
-        waits = [
-            (row.start - arrival, row.stage) for row, arrival in zip(rows, arrivals)
-        ]
-        wait, stage = max(waits, key=lambda pair: pair[0])
-        promised = due_date(shop, job) if shop.has_due[job] else ""
-        late_by = shop.time(late[job]) if shop.has_due[job] else ""
-        planned = when(shop, rows[0].start), when(shop, rows[-1].end)
-        yield [
+        route = list(listed)
+        wait, stage = _longest_wait(shop, route)
+        cells = [
             shop.jobs[job],
             *notes[job],
-            promised,
-            *planned,
-            late_by,
-            shop.stages[stage] * (wait > 0),
+            due_date(shop, job) if shop.has_due[job] else "",
+            when(shop, route[0].start),
+            when(shop, route[-1].end),
+            shop.time(late[job]) if shop.has_due[job] else "",
+            stage,
             shop.time(wait),
-            *[duration(result, ticks) * (ticks > 0) for ticks in (late[job], wait)]
-            * in_words,
         ]
+        if in_words:
+            for ticks in (late[job], wait):
+                cells.append(duration(result, ticks) if ticks > 0 else "")
+        yield cells
+
+
+def _work_list_headings(shop: Shop, about: list[str]) -> list[str]:
+    headings = ["job", "start", "end"]
+    if "blocking" in shop.features:
+        headings.append("leaves")
+    if shop.setups:
+        headings.append("set up from")
+    if shop.clock:
+        headings.append("day")
+    headings += ["stage", "machine", *about]
+    if shop.has_steps:
+        headings.append("step")
+    if shop.has_due.any():
+        headings += ["job due", "job late by"]
+    return headings
 
 
 def work_list_rows(
@@ -93,62 +110,44 @@ def work_list_rows(
     shop = result.problem.shop
     about, notes = _notes(result)
     late = lateness(shop, result.schedule)
-    dated = bool(shop.clock)
-    blocks = "blocking" in shop.features
+    has_dates = shop.has_due.any()
 
     def line(booking: Booking) -> list[Any]:
+        job = booking.job
         start = when(shop, booking.start)
-        row: list[Any] = [
-            shop.jobs[booking.job],
-            start,
-            when(shop, booking.end),
-            *[when(shop, booking.leaves)] * blocks,
-        ]
-        row += [when(shop, booking.setup_start) if booking.setup else ""] * bool(
-            shop.setups
-        )
-        row += [start.date()] if isinstance(start, datetime) else []
+        row: list[Any] = [shop.jobs[job], start, when(shop, booking.end)]
+        if "blocking" in shop.features:
+            row.append(when(shop, booking.leaves))
+        if shop.setups:
+            row.append(when(shop, booking.setup_start) if booking.setup else "")
+        if isinstance(start, datetime):
+            row.append(start.date())
         row += [shop.stages[booking.stage], shop.machine_name(*booking.place)]
-        row += notes[booking.job]
-        row += [int(shop.step[booking.operation]) + 1] * shop.has_steps
-        due = (
-            [due_date(shop, booking.job), shop.time(late[booking.job])]
-            if shop.has_due[booking.job]
-            else ["", ""]
-        )
-        return row + due * bool(shop.has_due.any())
+        row += notes[job]
+        if shop.has_steps:
+            row.append(int(shop.step[booking.operation]) + 1)
+        if shop.has_due[job]:
+            row += [due_date(shop, job), shop.time(late[job])]
+        elif has_dates:
+            row += ["", ""]
+        return row
 
-    headings = [
-        "job",
-        "start",
-        "end",
-        *["leaves"] * blocks,
-        *["set up from"] * bool(shop.setups),
-        *["day"] * dated,
-    ]
-    headings += ["stage", "machine", *about, *["step"] * shop.has_steps]
-    headings += ["job due", "job late by"] * bool(shop.has_due.any())
-    lists = {
-        machine: [line(booking) for booking in bookings]
-        for machine, bookings in groupby(
-            work_lists(result.problem, result.schedule), lambda booking: booking.place
-        )
-    }
-    return headings, lists
+    lists: dict[tuple[int, int], list[list[Any]]] = {}
+    for booking in work_lists(result.problem, result.schedule):
+        lists.setdefault(booking.place, []).append(line(booking))
+    return _work_list_headings(shop, about), lists
 
 
 def _days_of_work(result: Solution, booking: Booking) -> Iterator[date]:
     """Those on which the machine works on it. It may pause across whole days."""
     shop = result.problem.shop
-    breaks = result.problem.calendar.breaks(*booking.place).within(
-        booking.start, booking.end
-    )
-    edges = [
-        booking.start,
-        *(edge for since, until, _ in breaks for edge in (since, until)),
-    ]
-    for begins, ends in zip(edges[::2], [*edges[1::2], booking.end]):
-        first, last = when(shop, begins), when(shop, max(begins, ends - 1))
+    breaks = result.problem.calendar.breaks(*booking.place)
+    pauses = breaks.within(booking.start, booking.end)
+    begins = [booking.start, *(until for _, until, _ in pauses)]
+    ends = [*(since for since, _, _ in pauses), booking.end]
+    for begin, end in zip(begins, ends):
+        first = when(shop, begin)
+        last = when(shop, max(begin, end - 1))
         assert isinstance(first, datetime) and isinstance(last, datetime)
         for days in range((last.date() - first.date()).days + 1):
             yield first.date() + timedelta(days)
@@ -161,13 +160,14 @@ def day_rows(result: Solution) -> list[list[Any]]:
     for booking in work_lists(result.problem, result.schedule):
         days = list(dict.fromkeys(_days_of_work(result, booking)))
         machine = shop.stages[booking.stage], shop.machine_name(*booking.place)
+        job = shop.jobs[booking.job]
         span = when(shop, booking.start), when(shop, booking.end)
         for day in days:
-            remarks = ["carried over"] * (day != days[0]) + ["goes on"] * (
-                day != days[-1]
-            )
-            listed.append(
-                [day, *machine, shop.jobs[booking.job], *span, ", ".join(remarks)]
-            )
+            remarks = []
+            if day != days[0]:
+                remarks.append("carried over")
+            if day != days[-1]:
+                remarks.append("goes on")
+            listed.append([day, *machine, job, *span, ", ".join(remarks)])
     listed.sort(key=lambda row: row[0])
     return [["day", "stage", "machine", "job", "from", "until", "remark"], *listed]

@@ -15,9 +15,7 @@ _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 
 
 def inert(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it
-    text.
-    """
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
     if isinstance(cell, str) and _FORMULA.match(cell):
         return "'" + cell
     return cell.isoformat(" ") if isinstance(cell, datetime) else cell
@@ -35,20 +33,17 @@ def operation_rows(result: Solution) -> Iterator[list[Any]]:
     `jaxffs check` reads this table back.
     """
     shop = result.problem.shop
-    dated = result.problem.shop.clock is not None
-    old = by_operation(
-        before for before, _ in result.problem.counterparts(result.schedule)
-    )
-    yield [
-        "job",
-        *["step"] * shop.has_steps,
-        "stage",
-        "machine",
-        "start",
-        "end",
-        *["start time", "end time"] * dated,
-        *["old machine", "old start"] * bool(old),
-    ]
+    dated = shop.clock is not None
+    pairs = result.problem.counterparts(result.schedule)
+    old = by_operation(before for before, _ in pairs)
+    headings = ["job", "step"] if shop.has_steps else ["job"]
+    headings += ["stage", "machine", "start", "end"]
+    if dated:
+        headings += ["start time", "end time"]
+    if old:
+        headings += ["old machine", "old start"]
+    yield headings
+
     for row in result.schedule.rows():
         cells: list[Any] = [shop.jobs[row.job]]
         if shop.has_steps:

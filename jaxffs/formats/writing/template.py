@@ -1,12 +1,10 @@
-"""A workbook to start from: a small shop in every sheet that jaxffs reads, with checks
-on what is typed.
-"""
+"""A workbook to start from: a small shop in every sheet that jaxffs reads."""
 
 from typing import Any
 
 from jaxffs.formats.writing.sheets import Book
 
-ROWS = 2000
+ROWS = 2000  # in which what is typed is checked
 GUIDE = [
     "Replace the examples with your own shop, then run: jaxffs show FILE, and jaxffs "
     "solve FILE --objective tardiness",
@@ -80,6 +78,7 @@ def template_bytes() -> bytes:
         "value": f"=COUNTIF($A$2:$A${ROWS},A2)=1",
         "error_message": "Give each a name of its own.",
     }
+    # The sheet, the first and the last column, and the rule.
     rules = [
         ("Jobs", 0, 0, unique),
         ("Jobs", 3, 7, amount),

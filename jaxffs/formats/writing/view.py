@@ -2,12 +2,13 @@
 
 import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
 from jaxffs.formats.solution import Solution
+from jaxffs.shop.calendar import Breaks
 from jaxffs.shop.exact import Shop
 from jaxffs.shop.numbers import Number
 from jaxffs.shop.schedule import NO_MACHINE, Row, Schedule
@@ -25,11 +26,9 @@ def when(shop: Shop, tick: int) -> datetime | Number:
 def due_date(shop: Shop, job: int) -> date | Number:
     """A job that is due at midnight is due on the day that ends then."""
     due = when(shop, shop.due[job])
-    return (
-        (due - timedelta(days=1)).date()
-        if isinstance(due, datetime) and due.time() == time()
-        else due
-    )
+    if isinstance(due, datetime) and due.time() == time():
+        return (due - timedelta(days=1)).date()
+    return due
 
 
 def shown(moment: date | Number) -> str:
@@ -46,41 +45,52 @@ def in_hours(shop_time: Number, unit: str | None) -> str:
     hours, minutes = divmod(minutes, 60)
     if hours:
         return f"{hours} h {minutes:02} min"
-    return f"{minutes} min" + f" {seconds:02} s" * bool(seconds)
+    return f"{minutes} min {seconds:02} s" if seconds else f"{minutes} min"
 
 
 def duration(result: Solution, ticks: int) -> str:
     return in_hours(result.instance.shop.time(ticks), result.instance.spec.time_unit)
 
 
+def _without_common_start(names: Sequence[str], width: int) -> Sequence[str]:
+    lengths = list(map(len, names))
+    if max(lengths) <= width or len(set(names)) == 1:
+        return names
+    common = len(os.path.commonprefix(names))  # noqa: RUF071
+    needed = max(lengths) - width + 1
+    cut = min(common, needed, min(lengths) - 1)
+    return ["…" + name[cut:] for name in names] if cut > 1 else names
+
+
+def _without_middle(name: str, width: int) -> str:
+    if len(name) <= width:
+        return name
+    head = (width - 1) // 2
+    tail = width - 1 - head
+    return name[:head] + "…" + name[-tail:]
+
+
 def shortened(names: Sequence[str], width: int) -> list[str]:
-    """Names that still differ: what all begin with goes first, then their middles, and
-    at worst they are numbered.
+    """Names that still differ.
+
+    What all begin with goes first, then their middles. At worst they are numbered.
     """
-    if max(map(len, names)) > width and len(set(names)) > 1:
-        common = min(
-            len(os.path.commonprefix(names)),  # noqa: RUF071
-            max(map(len, names)) - width + 1,
-            min(map(len, names)) - 1,
-        )
-        names = ["…" + name[common:] for name in names] if common > 1 else names
-    half = (width - 1) // 2
-    short = [
-        name if len(name) <= width else name[:half] + "…" + name[half + 1 - width :]
-        for name in names
-    ]
-    if len({name.casefold() for name in short}) < len(short):
-        return [
-            f"{at} {name[len(str(at)) + 1 - width :]}"
-            for at, name in enumerate(short, 1)
-        ]
-    return short
+    names = _without_common_start(names, width)
+    short = [_without_middle(name, width) for name in names]
+    if len({name.casefold() for name in short}) == len(short):
+        return short
+    numbered = []
+    for number, name in enumerate(short, 1):
+        prefix = f"{number} "
+        room = width - len(prefix)
+        numbered.append(prefix + name[-room:])
+    return numbered
 
 
 def lateness(shop: Shop, schedule: Schedule) -> list[int]:
     """Each job's ticks past its due date; 0 if it is on time or has none."""
     past_due = schedule.finishes(len(shop.due)) - shop.due
-    return list((past_due.clip(0) * shop.has_due).tolist())
+    return (past_due.clip(0) * shop.has_due).tolist()
 
 
 def latest_first(late_by: list[int]) -> list[int]:
@@ -90,9 +100,7 @@ def latest_first(late_by: list[int]) -> list[int]:
 
 
 def utilisation(result: Solution) -> list[float]:
-    """For each stage, the share of its machines' working time up to the makespan that
-    goes to jobs and setups.
-    """
+    """By stage: the share of its working time that goes to jobs and setups."""
     shop = result.problem.shop
     plan = result.schedule
     calendar = result.problem.calendar
@@ -101,34 +109,29 @@ def utilisation(result: Solution) -> list[float]:
     if not shop.features & {"setups", "downtime"}:
         held = (plan.machines != NO_MACHINE).sum(axis=1)
         np.add.at(busy, plan.stage, (plan.end - plan.start) * held)
-        return list(
-            (busy / np.maximum(shop.machines * shop.capacity * span, 1)).tolist()
-        )
+        room = shop.machines * shop.capacity * span
+        return (busy / np.maximum(room, 1)).tolist()
+
     for booking in work_lists(result.problem, plan):
-        busy[booking.stage] += (
-            booking.setup
-            + booking.end
-            - booking.start
-            - calendar.breaks(*booking.place).lost(booking.start, booking.end)
-        )
-    lost = functools.cache(lambda breaks: breaks.lost(0, span))
+        paused = calendar.breaks(*booking.place).lost(booking.start, booking.end)
+        busy[booking.stage] += booking.setup + booking.end - booking.start - paused
+
+    @functools.cache
+    def working_time(breaks: Breaks) -> int:
+        return span - breaks.lost(0, span)
+
     hours = [
-        sum(span - lost(calendar.breaks(stage, k)) for k in range(count))
+        sum(working_time(calendar.breaks(stage, machine)) for machine in range(count))
         for stage, count in enumerate(shop.machines.tolist())
     ]
-    return list((busy / np.maximum(hours * shop.capacity, 1)).tolist())
+    return (busy / np.maximum(hours * shop.capacity, 1)).tolist()
 
 
 def moves(result: Solution) -> list[tuple[Row, Row]]:
     """The operations that replanning changed, before and after."""
-    return sorted(
-        (
-            (old, new)
-            for old, new in result.problem.counterparts(result.schedule)
-            if old != new
-        ),
-        key=lambda pair: pair[1].start,
-    )
+    pairs = result.problem.counterparts(result.schedule)
+    changed = [(old, new) for old, new in pairs if old != new]
+    return sorted(changed, key=lambda pair: pair[1].start)
 
 
 def machine_names(shop: Shop, row: Row) -> str:
@@ -142,40 +145,36 @@ def late_jobs(result: Solution) -> list[str]:
 
 
 def listed(names: list[str]) -> str:
-    return ", ".join(names[:MOST_NAMED]) + f" and {len(names) - MOST_NAMED} more" * (
-        len(names) > MOST_NAMED
-    )
+    text = ", ".join(names[:MOST_NAMED])
+    more = len(names) - MOST_NAMED
+    return f"{text} and {more} more" if more > 0 else text
 
 
 def job_changes(result: Solution) -> dict[str, list[str]]:
     """The jobs that a replan added or cancelled, and what else it changed about any."""
-    if (replan := result.problem.replan) is None:
+    replan = result.problem.replan
+    if replan is None:
         return {}
+    names = result.instance.jobs
     planned = set(replan.previous.job.tolist())
-    added = [
-        name for job, name in enumerate(result.instance.jobs) if job not in planned
-    ]
+    added = [name for job, name in enumerate(names) if job not in planned]
     changes = {
         "added": added,
         "cancelled": replan.record.cancelled,
         "altered": replan.record.altered,
     }
     if replan.record.was_late is not None:
-        late, was_late = set(late_jobs(result)), set(replan.record.was_late)
-        newly_late, recovered = late - was_late, was_late - late
-        changes["newly late"] = [
-            name for name in result.instance.jobs if name in newly_late
-        ]
-        changes["on time again"] = [
-            name for name in result.instance.jobs if name in recovered
-        ]
-    return {what: names for what, names in changes.items() if names}
+        late = set(late_jobs(result))
+        was_late = set(replan.record.was_late)
+        newly_late = late - was_late
+        recovered = was_late - late
+        changes["newly late"] = [name for name in names if name in newly_late]
+        changes["on time again"] = [name for name in names if name in recovered]
+    return {what: jobs for what, jobs in changes.items() if jobs}
 
 
 def move_rows(result: Solution) -> list[list[str]]:
-    """Under a row of headings: the cancelled jobs, the added operations, and
-    `moves`.
-    """
+    """Under a row of headings: the cancelled jobs, the added work, and `moves`."""
     shop = result.problem.shop
     changes = job_changes(result)
     added = set(changes.get("added", ()))
@@ -200,55 +199,48 @@ def move_rows(result: Solution) -> list[list[str]]:
     ]
 
 
-def summary(result: Solution) -> list[tuple[str, str | Number]]:
+def _facts(result: Solution) -> Iterator[tuple[str, str | Number]]:
     instance = result.instance
-    shop = result.problem.shop
-    shares = utilisation(result)
-    facts: list[tuple[str, str | Number]] = [("shop", instance.name)]
+    shop = instance.shop
+    yield "shop", instance.name
     if result.objective != "makespan":
-        facts.append(
-            ("cost" if result.problem.replan else result.objective, result.value)
-        )
+        name = "cost" if result.problem.replan else result.objective
+        yield name, result.value
     if result.right_shift_value is not None:
-        facts += [
-            ("cost of shifting right", result.right_shift_value),
-            ("operations moved", len(moves(result))),
-        ]
+        yield "cost of shifting right", result.right_shift_value
+        yield "operations moved", len(moves(result))
     for what, names in job_changes(result).items():
-        facts.append((f"jobs {what}", listed(names)))
-    facts += [
-        ("makespan", result.makespan),
-        (
-            "lower bound",
-            "unknown" if result.lower_bound == -np.inf else result.lower_bound,
-        ),
-        ("status", result.status),
-    ]
+        yield f"jobs {what}", listed(names)
+
+    has_bound = result.lower_bound != -np.inf
+    yield "makespan", result.makespan
+    yield "lower bound", result.lower_bound if has_bound else "unknown"
+    yield "status", result.status
     if rules := sorted(shop.features & {"blocking", "no-idle"}):
-        facts.append(("rule", ", ".join(rules)))
+        yield "rule", ", ".join(rules)
     if instance.spec.time_unit:
-        facts.append(("time unit", instance.spec.time_unit))
+        yield "time unit", instance.spec.time_unit
     if shop.clock:
-        facts += [
-            ("starts", shown(when(shop, 0))),
-            ("ends", shown(when(shop, result.schedule.makespan))),
-        ]
+        yield "starts", shown(when(shop, 0))
+        yield "ends", shown(when(shop, result.schedule.makespan))
     if shop.has_due.any():
         late = late_jobs(result)
-        facts.append(("late jobs", len(late)))
-        facts += [("late", listed(late))] * bool(late)
-    facts.append(
-        (
-            "bottleneck",
-            f"stage {shop.stages[int(np.argmax(shares))]}, {max(shares):.0%} busy",
-        )
-    )
-    facts += [
-        ("method", result.method),
-        ("seed", str(result.seed)),
-        ("seconds", round(result.seconds, 2)),
-    ]
-    return [*facts, ("stopped by", result.stopped)] if result.stopped else facts
+        yield "late jobs", len(late)
+        if late:
+            yield "late", listed(late)
+
+    shares = utilisation(result)
+    busiest = shop.stages[int(np.argmax(shares))]
+    yield "bottleneck", f"stage {busiest}, {max(shares):.0%} busy"
+    yield "method", result.method
+    yield "seed", str(result.seed)
+    yield "seconds", round(result.seconds, 2)
+    if result.stopped:
+        yield "stopped by", result.stopped
+
+
+def summary(result: Solution) -> list[tuple[str, str | Number]]:
+    return list(_facts(result))
 
 
 def summary_in_words(result: Solution) -> list[tuple[str, str | Number]]:
@@ -259,11 +251,8 @@ def summary_in_words(result: Solution) -> list[tuple[str, str | Number]]:
         are_times |= {"tardiness", "earliness", "earliness-tardiness"}
 
     def worded(name: str, value: str | Number) -> str | Number:
-        if (
-            isinstance(value, str)
-            or name not in are_times
-            or unit not in ("second", "minute")
-        ):
+        is_short_time = name in are_times and unit in ("second", "minute")
+        if isinstance(value, str) or unit is None or not is_short_time:
             return value
         is_long = value * SECONDS_IN[unit] >= SECONDS_IN["hour"]
         return f"{value} ({in_hours(value, unit)})" if is_long else value
