@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from jaxffs.formats.reading import Source, load, read
-from jaxffs.formats.reading.events import Breakdown, Time, replanned
-from jaxffs.formats.reading.mornings import replanned_for_today
 from jaxffs.formats.reading.options import FilePath, Options
+from jaxffs.formats.reading.plans.events import Breakdown, Time, replanned
+from jaxffs.formats.reading.plans.mornings import replanned_for_today
 from jaxffs.formats.result import Result
 from jaxffs.methods.keyed.method import Method
 from jaxffs.runs import driver

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from jaxffs.cli.terminal import MOST_ROWS, print_table
+from jaxffs.formats.reading.roles.understanding import column_rows
 from jaxffs.formats.reading.shops import Reading
-from jaxffs.formats.reading.understanding import column_rows
 from jaxffs.formats.writing.view import due_date, shown, when
 from jaxffs.shop.bounds import soonest_ends
 from jaxffs.shop.calendar import NEVER, Calendar

@@ -204,8 +204,8 @@ def reschedule(
     """
     began = time.monotonic()
     from jaxffs.formats.reading import read_added_jobs
-    from jaxffs.formats.reading.events import replanned
-    from jaxffs.formats.reading.mornings import replanned_for_today
+    from jaxffs.formats.reading.plans.events import replanned
+    from jaxffs.formats.reading.plans.mornings import replanned_for_today
 
     old = jaxffs.load(result)
     is_morning = today is not None or progress is not None

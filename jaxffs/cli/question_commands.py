@@ -95,7 +95,7 @@ def promise(
     """Say when new orders could ship, without making another late."""
     began = time.monotonic()
     from jaxffs.formats.reading import read_added_jobs
-    from jaxffs.formats.reading.events import replanned
+    from jaxffs.formats.reading.plans.events import replanned
     from jaxffs.formats.writing import answers
     from jaxffs.runs.promising import promised
     from jaxffs.runs.settings import Settings

@@ -72,7 +72,7 @@ def show(
 
     echo_reading(reading := read_shop(instance, shop.options()), "")
     if save_corrections:
-        from jaxffs.formats.reading import corrections
+        from jaxffs.formats.reading.roles import corrections
 
         options = corrections.corrected(instance, shop.options(), [])
         corrections.save_corrections(save_corrections, options)

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from jaxffs.formats.reading.events import Time, time_in
-from jaxffs.formats.reading.job_orders import job_indexes
+from jaxffs.formats.reading.plans.events import Time, time_in
+from jaxffs.formats.reading.plans.job_orders import job_indexes
 from jaxffs.formats.result import Result
 from jaxffs.shop.checker import violations
 from jaxffs.shop.dispatch import follow_order

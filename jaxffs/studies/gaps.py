@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxffs.formats.reading.cells import key
+from jaxffs.formats.reading.cells.values import key
 from jaxffs.formats.reading.options import Options
-from jaxffs.formats.reading.sheet import Notes
 from jaxffs.formats.reading.shops import table_in
+from jaxffs.formats.reading.tables.sheet import Notes
 from jaxffs.instances.taillard import taillard
 from jaxffs.shop.errors import InputError, located, quoted
 from jaxffs.shop.instance import Instance, revised

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from jaxffs.formats.reading.cells import key, label
+from jaxffs.formats.reading.cells.values import key, label
 from jaxffs.formats.reading.options import Options
-from jaxffs.formats.reading.sheet import Notes
 from jaxffs.formats.reading.shops import grid_in
+from jaxffs.formats.reading.tables.sheet import Notes
 from jaxffs.instances.taillard import taillard
 from jaxffs.shop.errors import InputError, located, printable, quoted
 from jaxffs.shop.instance import Instance

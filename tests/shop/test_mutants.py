@@ -10,7 +10,7 @@ import pytest
 
 import jaxffs
 import oracles
-from jaxffs.formats.reading import events
+from jaxffs.formats.reading.plans import events
 from jaxffs.runs.request import Request
 from jaxffs.runs.results import Account, result_of
 from jaxffs.runs.settings import Settings

@@ -20,21 +20,21 @@ from typing import Any
 
 from jaxffs.formats.decoding import decode
 from jaxffs.formats.files import read_bytes
-from jaxffs.formats.reading import grid
-from jaxffs.formats.reading.cells import key, label
-from jaxffs.formats.reading.documents import (
+from jaxffs.formats.reading.cells import grid
+from jaxffs.formats.reading.cells.documents import (
     looks_like_json,
     parse_json,
     refuse_many_jobs,
 )
-from jaxffs.formats.reading.headings import ROLE_OF
-from jaxffs.formats.reading.job_orders import plan_of_order
+from jaxffs.formats.reading.cells.values import key, label
 from jaxffs.formats.reading.options import FilePath, Options
-from jaxffs.formats.reading.own_workbook import plan_in_workbook
-from jaxffs.formats.reading.plans import edited_plan, stored_in
-from jaxffs.formats.reading.rush_orders import names_only_products, rush_orders
-from jaxffs.formats.reading.sheet import Notes
+from jaxffs.formats.reading.plans.job_orders import plan_of_order
+from jaxffs.formats.reading.plans.own_workbook import plan_in_workbook
+from jaxffs.formats.reading.plans.plan_table import edited_plan, stored_in
+from jaxffs.formats.reading.plans.rush_orders import names_only_products, rush_orders
+from jaxffs.formats.reading.roles.headings import ROLE_OF
 from jaxffs.formats.reading.shops import grid_in, read_jobs_for, read_shop, table_in
+from jaxffs.formats.reading.tables.sheet import Notes
 from jaxffs.formats.result import Result, faults
 from jaxffs.shop.errors import InputError, located, note, quoted
 from jaxffs.shop.instance import Instance

@@ -10,25 +10,27 @@ from typing import Any, NamedTuple
 
 from jaxffs.formats.decoding import decode
 from jaxffs.formats.files import read_bytes
-from jaxffs.formats.reading import grid, layouts, spare_tables
-from jaxffs.formats.reading.cells import key, label
-from jaxffs.formats.reading.corrections import corrected
-from jaxffs.formats.reading.detection import detect
-from jaxffs.formats.reading.documents import (
+from jaxffs.formats.reading.cells import grid
+from jaxffs.formats.reading.cells.documents import (
     looks_like_json,
     parse_json,
     refuse_many_jobs,
 )
-from jaxffs.formats.reading.job_sources import job_sources
-from jaxffs.formats.reading.master_data import with_master_data
+from jaxffs.formats.reading.cells.values import key, label
+from jaxffs.formats.reading.cells.workbooks import from_workbook
+from jaxffs.formats.reading.instance.assembly import assemble, guarded
+from jaxffs.formats.reading.joins.master_data import with_master_data
+from jaxffs.formats.reading.layouts import readers
+from jaxffs.formats.reading.layouts.detection import detect
 from jaxffs.formats.reading.options import LAYOUTS, FilePath, Options, one_picked
-from jaxffs.formats.reading.own_workbook import shop_in_workbook
-from jaxffs.formats.reading.plans import stored_in
-from jaxffs.formats.reading.sheet import Notes, Sheet
-from jaxffs.formats.reading.table_kinds import Table, head_of, kind_of
-from jaxffs.formats.reading.tables import assemble, guarded
-from jaxffs.formats.reading.understanding import explain_refusal
-from jaxffs.formats.reading.workbooks import from_workbook
+from jaxffs.formats.reading.plans.own_workbook import shop_in_workbook
+from jaxffs.formats.reading.plans.plan_table import stored_in
+from jaxffs.formats.reading.roles.corrections import corrected
+from jaxffs.formats.reading.roles.understanding import explain_refusal
+from jaxffs.formats.reading.tables import spare_tables
+from jaxffs.formats.reading.tables.job_sources import job_sources
+from jaxffs.formats.reading.tables.kinds import Table, head_of, kind_of
+from jaxffs.formats.reading.tables.sheet import Notes, Sheet
 from jaxffs.formats.result import Result
 from jaxffs.instances.taillard import taillard
 from jaxffs.shop import spec
@@ -141,7 +143,7 @@ def _from_text(text: str, options: Options) -> dict[str, Any] | None:
     """None if it is a table."""
     layout = options.format or detect(text)
     if layout in (*LAYOUTS, "numbers"):
-        return layouts.read_layout(text, layout, options)
+        return readers.read_layout(text, layout, options)
     return None
 
 

@@ -5,7 +5,7 @@ import pytest
 import jaxffs
 import oracles
 from jaxffs import kernels
-from jaxffs.formats.reading import events
+from jaxffs.formats.reading.plans import events
 from jaxffs.kernels.factory.decoder import decode
 from jaxffs.kernels.factory.staged_plan import StagedPlan
 from jaxffs.methods.auto.line import no_idle

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxffs
-from jaxffs.formats.reading import events
+from jaxffs.formats.reading.plans import events
 from jaxffs.kernels.general.annealing import Swept
 from jaxffs.kernels.native import arguments, twins
 from jaxffs.runs.start import started

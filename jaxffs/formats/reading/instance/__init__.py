@@ -1,0 +1,1 @@
+"""Step 5: the joined tables become jobs, stages, setups and calendars."""

@@ -1,0 +1,1 @@
+"""Step 4: orders meet their routings, machines and master data."""
