@@ -70,7 +70,7 @@ def stage_order(
 
     sorter: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(spelling, ()))
     follows = {pair for route in routes.values() for pair in pairwise(route)}
-    for before, after in follows:
+    for before, after in sorted(follows):  # the same order in every process
         sorter.add(after, before)
     order = list(spelling)
     try:
