@@ -10,8 +10,7 @@ from jaxffs.version import VERSION
 __version__ = VERSION
 
 # Python started in a clone finds this folder before the installed one, and here the
-# kernels lie
-# beside it.
+# kernels lie beside it.
 if (Path(__file__).parents[1] / "kernels" / "native" / "twins.py").exists():
     __path__.append(str(Path(__file__).parents[1]))
 

@@ -2,7 +2,9 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from typing import Any, Literal
 
 from jaxffs.formats.reading import Source, load, read
@@ -27,9 +29,7 @@ from jaxffs.shop.numbers import Number
 from jaxffs.shop.scenarios import with_scenarios
 
 USUAL_STABILITY = float("0.5")
-"""An object of its own, so that a call that gives 0.5 can be told from one that gives
-nothing.
-"""
+"""An object of its own, so that a given 0.5 can be told from the default."""
 Progress = Callable[[Result], object]
 Objective = str | Mapping[str, Number] | Callable[[Outcome], Any]
 
@@ -89,14 +89,14 @@ def solve(
         evaluations=evaluations,
     )
     problem, start = started(problem, start_from, _listed(pin), freeze)
-    return driver.run(
-        Request(problem, settings, start), seed, began, driver.on_new_best(progress)
-    )
+    request = Request(problem, settings, start)
+    return driver.run(request, seed, began, driver.on_new_best(progress))
 
 
 def _seeds(seeds: int | Iterable[int] | None, first: int) -> list[int]:
     if not isinstance(seeds, Iterable):
-        seeds = range(first, first + (1 if seeds is None else checked_seed(seeds)))
+        count = 1 if seeds is None else checked_seed(seeds)
+        seeds = range(first, first + count)
     return [checked_seed(each) for each in seeds]
 
 
@@ -117,8 +117,7 @@ def solve_many(
     total_time: float | None = None,
     evaluations: int | None = None,
 ) -> list[Result]:
-    """Solves every instance with every seed, and returns the results by instance, then
-    by seed.
+    """Solves every instance with every seed. The results go by instance, then by seed.
 
     `seeds` is a list, or a count that starts at `seed`. With `iterations` or
     `evaluations` alone the runs are vectorised, and each equals its own `solve`;
@@ -146,18 +145,15 @@ def solve_many(
     for number, source in enumerate(instances, 1):
         with located(f"instance {number}"):
             request = Request(problem_of(read(source), aim), settings)
-        tasks += [
-            Task(request, each, len(tasks) + at) for at, each in enumerate(chosen)
-        ]
+        for each in chosen:
+            tasks.append(Task(request, each, label=len(tasks)))
     results = {}
-    try:
-        for finished in run_all(tasks, began):
-            for label, result in finished:
-                if isinstance(result, InputError):
-                    raise InputError(f"instance {label // len(chosen) + 1}, {result}")
-                results[label] = result
-    except KeyboardInterrupt:
-        pass
+    with suppress(KeyboardInterrupt):
+        for label, result in chain.from_iterable(run_all(tasks, began)):
+            if isinstance(result, InputError):
+                number = label // len(chosen) + 1
+                raise InputError(f"instance {number}, {result}")
+            results[label] = result
     return [results[label] for label in sorted(results)]
 
 
@@ -236,11 +232,10 @@ def reschedule(
 
 
 def evaluator(instance: Source, *, objective: Objective = "makespan") -> Evaluator:
-    """A function from float keys [..., dimension] to outcomes, which works under `jit`
-    and `vmap`.
+    """A function from float keys [..., dimension] to outcomes.
 
-    It has `dimension`, and `result(keys)`, which values one particle's schedule by
-    `objective`.
+    It works under `jit` and `vmap`. It has `dimension`, and `result(keys)`, which
+    values one particle's schedule by `objective`.
     """
     return Evaluator(problem_of(read(instance), objective_of(objective)))
 
@@ -257,10 +252,10 @@ def pareto(
     particles: int | None = None,
     restarts: int = 1,
 ) -> list[Result]:
-    """Schedules of which none is as good as another on every objective, by the first
-    objective.
+    """Schedules of which none is as good as another on every objective.
 
-    Each has all its values in `objectives`. The budgets are those of `solve`.
+    They go by the first objective, and each has all its values in `objectives`. The
+    budgets are those of `solve`.
     """
     began = time.monotonic()
     shop = read(instance)

@@ -1,5 +1,6 @@
-"""Notices a fork of a process in which JAX has started: the child has JAX's locks, and
-none of its threads.
+"""Notices a fork of a process in which JAX has started.
+
+The child has JAX's locks, and none of its threads.
 """
 
 import os
@@ -10,7 +11,8 @@ stranded = False
 
 def _in_child() -> None:
     global stranded
-    stranded = bool(getattr(sys.modules.get("jax._src.xla_bridge"), "_backends", None))
+    bridge = sys.modules.get("jax._src.xla_bridge")
+    stranded = bool(getattr(bridge, "_backends", None))
 
 
 if hasattr(os, "register_at_fork"):

@@ -5,22 +5,23 @@ import gc
 import os
 import sys
 
-from jaxffs.cli.interrupts import interrupt_on_termination, interrupted_code
+from jaxffs.cli.interrupts import BAD_INPUT, interrupt_on_termination, interrupted_code
+
+# Importing and tracing make many objects and little garbage. Collecting less often
+# saves a tenth of the start-up.
+COLLECTION_THRESHOLDS = (200_000, 50, 100)
 
 
 def _output_is_full(error: OSError) -> int:
-    from jaxffs.cli.flags import complain_of_output
+    from jaxffs.cli.commands import complain_of_output
 
     complain_of_output(error)
-    return 2
+    return BAD_INPUT
 
 
 def main() -> None:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-    # Importing and tracing make many objects and little garbage; collecting less often
-    # saves a
-    # tenth of the start-up.
-    gc.set_threshold(200_000, 50, 100)
+    gc.set_threshold(*COLLECTION_THRESHOLDS)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     code: object = 0
@@ -44,6 +45,5 @@ def main() -> None:
         code = code or 1
     except OSError as error:
         code = code or _output_is_full(error)
-    # A search may still be compiling in its thread, and waiting for it would break the
-    # time limit.
+    # A search may still be compiling, and waiting for it would break the time limit.
     os._exit(code if isinstance(code, int) else 1)

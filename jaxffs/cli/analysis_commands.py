@@ -7,8 +7,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 import jaxffs
-from jaxffs.cli.flags import SearchFlags, ShopFlags, command, complain
-from jaxffs.cli.interrupts import interrupted_code
+from jaxffs.cli.commands import command, complain
+from jaxffs.cli.flags import SearchFlags, ShopFlags
+from jaxffs.cli.interrupts import BAD_INPUT, interrupted_code
 from jaxffs.cli.shop_commands import read_problems
 from jaxffs.shop.errors import InputError, quoted
 
@@ -58,15 +59,16 @@ def pareto(
         [instance], shop, "makespan", aims_at_due_dates=True
     )
     if failed:
-        return 2
+        return BAD_INPUT
     if len(problems) > 1:
         raise InputError("A front is for one shop. Name one.")
+    # Data is saved before anything is drawn.
     paths = sorted(
         output or [], key=lambda path: path.suffix.lower() not in (".json", ".csv")
     )
     for path in paths:
         check_front_output(path)
-        guard_inputs(path, [instance, shop.setups, shop.downtime, shop.shifts], [])
+        guard_inputs(path, [instance, *shop.side_tables], [])
     use_compile_cache()
     front = jaxffs.pareto(problems[0].instance, objectives, seed=search.seed, **budget)
 
@@ -74,19 +76,19 @@ def pareto(
         sys.stdout.buffer.write(json_lines(front))
     else:
         print_table(front_rows(front))
-        reference = ", ".join(
-            f"{each:g}" for each in usual_reference(front_points(front))
-        )
-        print(
-            f"\nhypervolume {jaxffs.hypervolume(front):g}, up to the point {reference}"
-        )
+        corner = usual_reference(front_points(front))
+        point = ", ".join(f"{value:g}" for value in corner)
+        volume = jaxffs.hypervolume(front)
+        print(f"\nhypervolume {volume:g}, up to the point {point}")
     for path in paths:
         try:
             save_front(front, path)
         except InputError as error:
             complain(error)
             failed = True
-    return interrupted_code() if front[0].interrupted else 2 * failed
+    if front[0].interrupted:
+        return interrupted_code()
+    return BAD_INPUT if failed else 0
 
 
 def _share(text: str) -> float:
@@ -117,12 +119,12 @@ def simulate(
     json: Annotated[bool, Option("--json", help="Print the orders as JSON.")] = False,
 ) -> None:
     """Give each order's chance of being on time, if the times are uncertain."""
-    import msgspec
     import numpy as np
 
-    from jaxffs.cli.terminal import print_table
+    from jaxffs.cli.terminal import print_json, print_table
     from jaxffs.formats.analysis import under_spread
     from jaxffs.formats.writing.view import shown, when
+    from jaxffs.shop.simulation import KEPT_DECIMALS
 
     plan = jaxffs.load(result)
     shop = plan.problem.shop
@@ -130,7 +132,8 @@ def simulate(
     chances = (outcomes.end <= outcomes.due).mean(axis=0)
     likely_ends = np.quantile(outcomes.end, LIKELY, axis=0, method="higher")
     planned_ends = plan.schedule.finishes(len(shop.jobs))
-    jobs = np.argsort(np.where(shop.has_due, chances, 2), kind="stable")
+    # The likeliest to be late go first, and those without a date last.
+    jobs = np.argsort(np.where(shop.has_due, chances, np.inf), kind="stable")
     if json:
         orders = [
             {
@@ -142,19 +145,20 @@ def simulate(
             }
             for job in jobs
         ]
-        sys.stdout.buffer.write(msgspec.json.encode({"jobs": orders}) + b"\n")
+        print_json({"jobs": orders})
         return
 
     def moment(ticks: float) -> str:
-        return shown(when(shop, int(np.ceil(ticks)))) if np.isfinite(ticks) else "never"
+        if not np.isfinite(ticks):
+            return "never"
+        return shown(when(shop, int(np.ceil(ticks))))
 
     rows = [["job", "on time", "due", "planned end", f"{LIKELY:.0%} end by"]]
     for job in jobs:
-        promise = (
-            [f"{chances[job]:.0%}", moment(shop.due[job])]
-            if shop.has_due[job]
-            else ["", ""]
-        )
-        ends = planned_ends[job], round(likely_ends[job] * 10**shop.decimals, 6)
-        rows.append([shop.jobs[job], *promise, *map(moment, ends)])
+        promise = ["", ""]
+        if shop.has_due[job]:
+            promise = [f"{chances[job]:.0%}", moment(shop.due[job])]
+        likely = round(likely_ends[job] * 10**shop.decimals, KEPT_DECIMALS)
+        ends = moment(planned_ends[job]), moment(likely)
+        rows.append([shop.jobs[job], *promise, *ends])
     print_table(rows)

@@ -1,22 +1,13 @@
 """Groups of flags that several commands share."""
 
-import errno
-import functools
-import inspect
-import logging
-import os
-import sys
-from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
 from typer import Argument, Option
 
-from jaxffs.cli.interrupts import interrupted_code
-from jaxffs.shop.errors import InputError, printable, quoted
+from jaxffs.shop.errors import InputError, quoted
 
 if TYPE_CHECKING:
     from jaxffs.formats.reading.options import Options
@@ -113,6 +104,10 @@ class ShopFlags:
         Option(metavar="FILE", help="Flags that `show --save-corrections` has kept."),
     ] = None
 
+    @property
+    def side_tables(self) -> list[Path | None]:
+        return [self.setups, self.downtime, self.shifts]
+
     def options(self) -> "Options":
         from jaxffs.formats.reading.options import Options
 
@@ -162,21 +157,19 @@ class SearchFlags:
         """As `Settings` and `study` take them."""
         from jaxffs.methods.parameters import parse_parameters
 
-        budget = {
-            key: getattr(self, key)
-            for key in (
-                "iterations",
-                "evaluations",
-                "particles",
-                "restarts",
-                "effort",
-                "stall",
-            )
-        }
-        budget["time_limit"] = self.time_limit
+        time_limit: float | str | None = self.time_limit
         with suppress(ValueError):
-            budget["time_limit"] = self.time_limit and float(self.time_limit)
-        return budget | {"parameters": parse_parameters(self.param or [])}
+            time_limit = self.time_limit and float(self.time_limit)
+        return {
+            "iterations": self.iterations,
+            "evaluations": self.evaluations,
+            "particles": self.particles,
+            "restarts": self.restarts,
+            "effort": self.effort,
+            "stall": self.stall,
+            "time_limit": time_limit,
+            "parameters": parse_parameters(self.param or []),
+        }
 
 
 @dataclass
@@ -235,90 +228,3 @@ Objective = Annotated[
         ),
     ),
 ]
-
-
-class _Notes(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        with suppress(OSError):
-            print(f"note: {record.getMessage()}", file=sys.stderr)
-
-
-def complain(error: object) -> None:
-    with suppress(OSError):
-        print(
-            f"error: {error}",
-            *getattr(error, "__notes__", ()),
-            sep="\n",
-            file=sys.stderr,
-        )
-
-
-def complain_of_output(error: OSError) -> None:
-    """Says it once: whatever else is printed goes nowhere."""
-    complain(
-        f"Standard output cannot be written ({error.strerror}). Make room, or send it "
-        "elsewhere."
-    )
-    with suppress(OSError, ValueError):
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-def command(function: Callable[..., int | None]) -> Callable[..., None]:
-    """Spreads each dataclass argument into its flags, and turns the outcome into an
-    exit code.
-    """
-    own = inspect.signature(function).parameters
-    groups: dict[str, Any] = {
-        name: parameter.annotation
-        for name, parameter in own.items()
-        if is_dataclass(parameter.annotation)
-    }
-    members = {
-        name: inspect.signature(group).parameters for name, group in groups.items()
-    }
-    spread = [
-        each
-        for name in own
-        for each in (members[name].values() if name in groups else [own[name]])
-    ]
-
-    @functools.wraps(function)
-    def run(**given: Any) -> None:
-        grouped = {
-            name: group(**{key: given.pop(key) for key in members[name]})
-            for name, group in groups.items()
-        }
-        logging.getLogger("jaxffs").addHandler(notes := _Notes())
-        try:
-            code = function(**given, **grouped)
-            sys.stdout.flush()
-        except InputError as error:
-            complain(error)
-            code = 2
-        except MemoryError:
-            complain(
-                "There is not enough memory. Use fewer particles or restarts, or split "
-                "the shop."
-            )
-            code = 2
-        except KeyboardInterrupt:
-            code = interrupted_code()
-        except OSError as error:
-            if error.filename is not None:
-                complain(
-                    f"{printable(error.filename)}: {error.strerror}. Check the path."
-                )
-            elif error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO):
-                complain_of_output(error)
-            else:
-                raise
-            code = 2
-        finally:
-            logging.getLogger("jaxffs").removeHandler(notes)
-        raise typer.Exit(code or 0)
-
-    run.__signature__ = inspect.Signature(
-        [each.replace(kind=each.KEYWORD_ONLY) for each in spread]
-    )  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in spread}
-    return run

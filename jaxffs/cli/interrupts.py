@@ -1,5 +1,6 @@
-"""Treats SIGTERM and SIGHUP as Ctrl-C, and holds all three back until there is a
-schedule, and while it is written.
+"""Treats SIGTERM and SIGHUP as Ctrl-C.
+
+All three are held back until there is a schedule, and while it is written.
 """
 
 import signal
@@ -7,18 +8,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 INSISTENT = 3  # this many stop at once
+KILLED_BY_SIGNAL = 128  # a shell's exit code for that, before the signal's number
+BAD_INPUT = 2  # the exit code
 _received: list[int] = []
 
 
-def _stoppers() -> list[signal.Signals]:
+def _terminations() -> list[signal.Signals]:
     """Those that the process was not told to ignore, as by nohup."""
-    others = [
-        getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)
-    ]
-    return [
-        signal.SIGINT,
-        *(number for number in others if signal.getsignal(number) != signal.SIG_IGN),
-    ]
+    names = [name for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    numbers = [getattr(signal, name) for name in names]
+    return [number for number in numbers if signal.getsignal(number) != signal.SIG_IGN]
 
 
 def interrupt_on_termination() -> None:
@@ -26,12 +25,12 @@ def interrupt_on_termination() -> None:
         _received.append(number)
         raise KeyboardInterrupt
 
-    for number in _stoppers()[1:]:
+    for number in _terminations():
         signal.signal(number, interrupt)
 
 
 def interrupted_code() -> int:
-    return 128 + (_received[0] if _received else signal.SIGINT)
+    return KILLED_BY_SIGNAL + (_received[0] if _received else signal.SIGINT)
 
 
 @contextmanager
@@ -48,7 +47,8 @@ def deferred_interrupt() -> Iterator[Callable[[], None]]:
         if len(_received) > before:
             raise KeyboardInterrupt
 
-    previous = {number: signal.signal(number, hold) for number in _stoppers()}
+    numbers = [signal.SIGINT, *_terminations()]
+    previous = {number: signal.signal(number, hold) for number in numbers}
     try:
         yield poll
     finally:

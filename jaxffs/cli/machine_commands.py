@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from jaxffs.cli.flags import command
+from jaxffs.cli.commands import command
 from jaxffs.shop.errors import InputError, printable
 
 if TYPE_CHECKING:
@@ -46,7 +46,8 @@ def _checks() -> list["Comparison"]:
 
     rows = []
     for device in dict.fromkeys([processor(), *jax.local_devices()]):
-        rows += (own := check_device(device))
+        own = check_device(device)
+        rows += own
         if own[0].kernels == "cuda":
             cuda_twins.remember(device, all(row.equal for row in own))
     return rows
@@ -58,7 +59,8 @@ def _print_facts(facts: dict[str, Any]) -> None:
     from jaxffs.search.cache import use_compile_cache
 
     kernels = facts["kernels"]
-    kernels = "asked" if kernels == "jax" and len(twins.available()) > 1 else kernels
+    if kernels == "jax" and len(twins.available()) > 1:
+        kernels = "asked"
     worded = {
         "kernels": _KERNELS.get(kernels, f"C++ ({kernels}) on the CPU"),
         "devices": ", ".join(facts["devices"]),
@@ -73,7 +75,8 @@ def _print_checks(checks: list["Comparison"]) -> None:
     rows = [["kernel", "device", "runs as", "µs", "µs in plain JAX", "result"]]
     for row in checks:
         times = f"{row.microseconds:.0f}", f"{row.plain_microseconds:.0f}"
-        verdict = "equal" if row.equal else row.error.partition("\n")[0] or "MISMATCH"
+        cause, _, _ = row.error.partition("\n")
+        verdict = "equal" if row.equal else cause or "MISMATCH"
         rows.append([row.kernel, row.device, row.kernels, *times, verdict])
     print()
     print_table(rows)
@@ -111,7 +114,9 @@ def info(
     if unusable := why_card_is_unusable():
         facts["GPU"] = f"present, and unusable: {unusable}"
     checks = _checks() if check else []
-    data = facts | ({"checks": [row._asdict() for row in checks]} if check else {})
+    data = dict(facts)
+    if check:
+        data["checks"] = [row._asdict() for row in checks]
 
     if report:
         from jaxffs.runs.device_trials import device_trials
@@ -124,4 +129,5 @@ def info(
         _print_facts(facts)
         if checks:
             _print_checks(checks)
-    return int(check and bool(unusable or not all(row.equal for row in checks)))
+    has_fault = unusable or not all(row.equal for row in checks)
+    return 1 if check and has_fault else 0

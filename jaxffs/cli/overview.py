@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxffs.cli.terminal import MOST_ROWS, print_table
+from jaxffs.cli.terminal import MOST_ROWS, counted, print_table
 from jaxffs.formats.reading.roles.understanding import column_rows
 from jaxffs.formats.reading.shops import Reading
 from jaxffs.formats.writing.view import due_date, shown, when
@@ -18,14 +18,14 @@ def _soonest_end(shop: Shop, calendar: Calendar, job: int) -> int:
     """With the shop to itself."""
     end = int(shop.release[job])
     for operation in shop.route(job):
-        stage = int(shop.operations.stage[operation])
-        times = enumerate(shop.durations(operation))
+        stage = shop.stage_of(operation)
+        times = shop.durations(operation)
         ways = {
-            (calendar.breaks(stage, machine), time)
-            for machine, time in times
-            if time >= 0
+            (calendar.breaks(stage, machine), times[machine])
+            for machine in shop.able_machines(operation)
         }
-        end = min(breaks.fit(end, time)[1] for breaks, time in ways)
+        spans = [breaks.fit(end, time) for breaks, time in ways]
+        end = min(until for _, until in spans)
         end += int(shop.operations.wait[operation])
     return end
 
@@ -36,9 +36,10 @@ def _stage_rows(shop: Shop, unit: str | None) -> tuple[list[list[Any]], str]:
     loads = work / (shop.machines * shop.capacity) / 10**shop.decimals
     has_ovens = "ovens" in shop.features
     headings = ["stage", "machines", "jobs", f"work ({unit}s)" if unit else "work"]
-    rows: list[list[Any]] = [
-        [*headings, "load a machine", "setups", *["jobs at once"] * has_ovens]
-    ]
+    headings += ["load a machine", "setups"]
+    if has_ovens:
+        headings.append("jobs at once")
+    rows: list[list[Any]] = [headings]
     for at, name in enumerate(shop.stages[:MOST_ROWS]):
         jobs = (shop.sizes[:, at] > 0).sum()
         figures = shop.machines[at], jobs, shop.time(work[at]), f"{loads[at]:.6g}"
@@ -59,53 +60,47 @@ def _resource_rows(shop: Shop) -> list[list[Any]]:
     return [["resource", "count", "work"], *map(list, rows)]
 
 
+def _print_columns(reading: Reading) -> None:
+    rows: list[tuple[str, ...]] = [("table", "column", "role", "unit")]
+    for name, sheet in reading.notes.tables:
+        rows += column_rows(name, sheet)
+    if len(rows) == 1:
+        return
+    if not any(name for name, _ in reading.notes.tables):
+        rows = [row[1:] for row in rows]
+    print_table(rows)
+    print()
+
+
+def _print_hopeless_jobs(shop: Shop) -> None:
+    dated = np.flatnonzero(shop.has_due).tolist()
+    ends = soonest_ends(shop).tolist()
+    if "downtime" in shop.features:
+        calendar = Calendar(shop)
+        for job in dated:
+            ends[job] = max(ends[job], _soonest_end(shop, calendar, job))
+    late = [job for job in dated if ends[job] > shop.due[job]]
+    if late:
+        print(
+            f"\n{counted(len(late), 'job')} cannot be on time, even in an empty shop:"
+        )
+        rows = [["job", "due", "soonest end"]]
+        for job in late[:MOST_ROWS]:
+            end = "never" if ends[job] >= NEVER else shown(when(shop, ends[job]))
+            rows.append([shop.jobs[job], shown(due_date(shop, job)), end])
+        print_table(rows)
+    elif dated:
+        print("Each job alone could be on time.")
+
+
 def print_overview(reading: Reading) -> None:
     shop = reading.instance.shop
-    columns = [
-        row for name, sheet in reading.notes.tables for row in column_rows(name, sheet)
-    ]
-    if columns:
-        is_named = any(row[0] for row in columns)
-        print_table(
-            [
-                row[not is_named :]
-                for row in [("table", "column", "role", "unit"), *columns]
-            ]
-        )
-        print()
+    _print_columns(reading)
     stages, busiest = _stage_rows(shop, reading.instance.spec.time_unit)
     print_table(stages)
-    print(
-        printable(
-            f"The bottleneck is stage {busiest}, by work on the fastest machines."
-        )
-    )
+    name = printable(busiest)
+    print(f"The bottleneck is stage {name}, by work on the fastest machines.")
     if shop.resources:
         print()
         print_table(_resource_rows(shop)[: MOST_ROWS + 1])
-
-    calendar = Calendar(shop)
-    dated = np.flatnonzero(shop.has_due).tolist()
-    quick = soonest_ends(shop).tolist()
-    ends = {
-        job: max(quick[job], _soonest_end(shop, calendar, job))
-        if "downtime" in shop.features
-        else quick[job]
-        for job in dated
-    }
-    if late := [job for job in dated if ends[job] > shop.due[job]]:
-        print(
-            f"\n{len(late)} job{'s' * (len(late) > 1)} cannot be on time, even in an "
-            "empty shop:"
-        )
-        listed = [
-            [
-                shop.jobs[job],
-                shown(due_date(shop, job)),
-                "never" if ends[job] >= NEVER else shown(when(shop, ends[job])),
-            ]
-            for job in late
-        ]
-        print_table([["job", "due", "soonest end"], *listed[:MOST_ROWS]])
-    elif dated:
-        print("Each job alone could be on time.")
+    _print_hopeless_jobs(shop)

@@ -1,6 +1,5 @@
 """The commands about plans: solve, check and reschedule."""
 
-import sys
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -9,15 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import jaxffs
-from jaxffs.cli.flags import (
-    Instances,
-    Objective,
-    RunFlags,
-    SearchFlags,
-    ShopFlags,
-    command,
-)
-from jaxffs.cli.interrupts import deferred_interrupt
+from jaxffs.cli.commands import command
+from jaxffs.cli.flags import Instances, Objective, RunFlags, SearchFlags, ShopFlags
+from jaxffs.cli.interrupts import BAD_INPUT, deferred_interrupt
 from jaxffs.cli.shop_commands import read_problems
 from jaxffs.shop.errors import InputError, note
 
@@ -58,19 +51,16 @@ def solve(
     """Schedule one or more shops."""
     began = time.monotonic()
     problems, failed = read_problems(instances, shop, objective)
-    inputs = [*instances, shop.setups, shop.downtime, shop.shifts]
-    return (
-        _solve(
-            problems,
-            search,
-            run,
-            began=began,
-            inputs=inputs,
-            failed=failed,
-            total_time=total_time,
-        )
-        if problems
-        else 2
+    if not problems:
+        return BAD_INPUT
+    return _solve(
+        problems,
+        search,
+        run,
+        began=began,
+        inputs=[*instances, *shop.side_tables],
+        failed=failed,
+        total_time=total_time,
     )
 
 
@@ -98,9 +88,7 @@ def check(
     shop: ShopFlags,
 ) -> int:
     """List every violation in a schedule, and score it."""
-    import msgspec
-
-    from jaxffs.cli.terminal import echo_reading
+    from jaxffs.cli.terminal import counted, echo_reading, print_json
     from jaxffs.formats.reading import read_start
     from jaxffs.formats.reading.shops import read_shop
     from jaxffs.formats.result import faults, true_value
@@ -109,11 +97,13 @@ def check(
         raise InputError(
             "A result holds its own shop. To check it against another, give --instance."
         )
-    if reading := instance and read_shop(instance, shop.options()):
+    given = None
+    if instance:
+        reading = read_shop(instance, shop.options())
         echo_reading(reading, "")
-    if (plan is None) == (order is None) or (order is not None and not reading):
+        given = reading.instance
+    if (plan is None) == (order is None) or (order is not None and not given):
         raise InputError("Give a result to check, or else --order with --instance.")
-    given = reading.instance if reading else None
     source = read_start(order, given) if order is not None and given else plan
     result = jaxffs.load(source or [], given, objective=objective)
     if result.actual:
@@ -127,26 +117,18 @@ def check(
             "objective": result.objective,
             "value": value,
             "makespan": makespan,
+            "violations": [each._asdict() for each in found],
         }
-        sys.stdout.buffer.write(
-            msgspec.json.encode(
-                verdict | {"violations": [each._asdict() for each in found]}
-            )
-            + b"\n"
-        )
+        print_json(verdict)
     else:
-        score = (
-            f"{result.objective} {value}, " * (result.objective != "makespan")
-            + f"makespan {makespan}"
-        )
-        print(
-            *found,
-            f"{len(found)} violation{'s' * (len(found) > 1)}; {score}"
-            if found
-            else f"valid; {score}",
-            sep="\n",
-        )
-    return int(bool(found))
+        for violation in found:
+            print(violation)
+        score = f"makespan {makespan}"
+        if result.objective != "makespan":
+            score = f"{result.objective} {value}, {score}"
+        state = counted(len(found), "violation") if found else "valid"
+        print(f"{state}; {score}")
+    return 1 if found else 0
 
 
 @command
@@ -199,33 +181,30 @@ def reschedule(
     search: SearchFlags,
     shop: ShopFlags,
 ) -> int:
-    """Replan from today's export and progress, after breakdowns, or with jobs added or
-    cancelled.
-    """
+    """Replan from today's export, after breakdowns, or with jobs added or cancelled."""
     began = time.monotonic()
     from jaxffs.formats.reading import read_added_jobs
     from jaxffs.formats.reading.plans.events import replanned
     from jaxffs.formats.reading.plans.mornings import replanned_for_today
+    from jaxffs.shop.replanning import Changes
 
     old = jaxffs.load(result)
     is_morning = today is not None or progress is not None
     if not is_morning and shop != ShopFlags():
         raise InputError("A plan holds its own shop. To read another, give --shop.")
     if stability is None:
-        stability = 0 if is_morning else 0.5
+        stability = 0 if is_morning else Changes.stability
     options = {
         "objective": objective,
         "stability": stability,
         "move_cost": move_cost,
         "deviation": deviation,
         "interrupted": interrupted,
-    }
-    jobs = {
         "add": add and read_added_jobs(add, old.instance),
         "cancel": cancel or [],
         "pin": run.pin or [],
     }
-    changes = down or [], run.freeze, options | jobs
+    changes = down or [], run.freeze, options
     if is_morning:
         problem = replanned_for_today(
             old, at, today, progress, shop.options(), *changes
@@ -237,6 +216,6 @@ def reschedule(
         search,
         replace(run, pin=None, freeze=None),
         began=began,
-        inputs=[add, today, progress, shop.setups, shop.downtime, shop.shifts],
+        inputs=[add, today, progress, *shop.side_tables],
         old_plan=result,
     )

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import jaxffs
-from jaxffs.cli.flags import SearchFlags, ShopFlags, command
+from jaxffs.cli.commands import command
+from jaxffs.cli.flags import SearchFlags, ShopFlags
 from jaxffs.shop.errors import InputError, printable
 
 if TYPE_CHECKING:
@@ -25,9 +26,9 @@ Outputs = Annotated[
 
 def _valid_plan(path: Path) -> "Result":
     plan = jaxffs.load(path)
-    for violation in jaxffs.check(plan):
+    if broken := jaxffs.check(plan):
         raise InputError(
-            f"{printable(path)}: The plan is not valid. {violation} `jaxffs check` "
+            f"{printable(path)}: The plan is not valid. {broken[0]} `jaxffs check` "
             "lists all."
         )
     return plan
@@ -37,11 +38,14 @@ def _print(*tables: list[list[str]]) -> None:
     """Those that have more than their headings."""
     from jaxffs.cli.terminal import MOST_ROWS, print_table
 
-    for at, rows in enumerate(rows for rows in tables if len(rows) > 1):
-        print(end="\n" * bool(at))
+    filled = [rows for rows in tables if len(rows) > 1]
+    for at, rows in enumerate(filled):
+        if at:
+            print()
         print_table(rows[: MOST_ROWS + 1])
-        if len(rows) > MOST_ROWS + 1:
-            print(f"... and {len(rows) - 1 - MOST_ROWS} more")
+        more = len(rows) - 1 - MOST_ROWS
+        if more > 0:
+            print(f"... and {more} more")
 
 
 def _ready_to_search(plan: "Result", outputs: list[Path], inputs: list[object]) -> None:
@@ -63,9 +67,7 @@ def explain(
         str | None, Argument(metavar="[ORDER]", help="One order's name.")
     ] = None,
 ) -> None:
-    """Say what an order waits for; or where the bottleneck is, and why orders are
-    late.
-    """
+    """Say what an order waits for, or where the bottleneck is and what is late."""
     from jaxffs.formats.writing import answers
     from jaxffs.shop.delays import Delays
     from jaxffs.shop.names import find
@@ -156,9 +158,7 @@ def compare(
             "Give a second plan alone, or else a change such as --shifts or --machines."
         )
     plan = _valid_plan(result)
-    _ready_to_search(
-        plan, output or [], [result, shop.setups, shop.downtime, shop.shifts]
-    )
+    _ready_to_search(plan, output or [], [result, *shop.side_tables])
     second = _valid_plan(other) if other else _with_changes(plan, shop, search)
     name = str(other) if other and other != result else "changed"
     plans: dict[str, Solution] = {str(result): plan, name: second}

@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import jaxffs
-from jaxffs.cli.flags import ShopFlags, command, complain, counts
+from jaxffs.cli.commands import command, complain
+from jaxffs.cli.flags import ShopFlags, counts
 from jaxffs.shop.errors import InputError, located, printable, quoted
 
 if TYPE_CHECKING:
     from jaxffs.shop.problem import Problem
 
-MOST_ECHOES = 20
+MOST_ECHOES = 20  # of more shops, only those with notes are echoed
+MOST_DIGITS = 29  # in a range of times
 
 
 def read_problems(
@@ -40,11 +42,8 @@ def read_problems(
         except InputError as error:
             complain(error)
     for reading, _ in readings:
-        if (
-            len(names) <= MOST_ECHOES
-            or reading.notes
-            or "skipped stages" in reading.instance.shop.features
-        ):
+        has_skips = "skipped stages" in reading.instance.shop.features
+        if len(names) <= MOST_ECHOES or reading.notes or has_skips:
             echo_reading(reading, "" if aims_at_due_dates else objective)
     return [problem for _, problem in readings], len(readings) < len(names)
 
@@ -61,23 +60,20 @@ def show(
     ] = None,
     shop: ShopFlags,
 ) -> None:
-    """Print a shop as it was understood: columns, loads, and jobs that cannot be on
-    time.
-    """
-    import msgspec
-
+    """Print a shop as it was understood: columns, loads, and jobs that must be late."""
     from jaxffs.cli.overview import print_overview
-    from jaxffs.cli.terminal import echo_reading
+    from jaxffs.cli.terminal import echo_reading, print_json
     from jaxffs.formats.reading.shops import read_shop
 
-    echo_reading(reading := read_shop(instance, shop.options()), "")
+    reading = read_shop(instance, shop.options())
+    echo_reading(reading, "")
     if save_corrections:
         from jaxffs.formats.reading.roles import corrections
 
         options = corrections.corrected(instance, shop.options(), [])
         corrections.save_corrections(save_corrections, options)
     if json:
-        sys.stdout.buffer.write(msgspec.json.encode(reading.instance.to_dict()) + b"\n")
+        print_json(reading.instance.to_dict())
     else:
         print_overview(reading)
 
@@ -159,14 +155,10 @@ def generate(
     from jaxffs.formats.files import make_folder, write_bytes
 
     low, _, high = (times or "0-0").partition("-")
-    if not (low.isdecimal() and high.isdecimal() and len(low + high) < 30):
+    if not (low.isdecimal() and high.isdecimal() and len(low + high) <= MOST_DIGITS):
         raise InputError(f"--times is {quoted(times)}. Give a range such as 1-99.")
-    if (
-        output
-        and count == 1
-        and output.suffix.lower() != ".json"
-        and not output.is_dir()
-    ):
+    is_one_file = output and count == 1 and not output.is_dir()
+    if output and is_one_file and output.suffix.lower() != ".json":
         raise InputError(
             f"{printable(output)}: Shops are written as JSON. End the name with .json."
         )
@@ -184,10 +176,7 @@ def generate(
         data = msgspec.json.encode(shop.to_dict()) + b"\n"
         if output is None:
             sys.stdout.buffer.write(data)
+        elif is_one_file:
+            write_bytes(output, data)
         else:
-            write_bytes(
-                make_folder(output) / f"{shop.name}.json"
-                if count > 1 or output.is_dir()
-                else output,
-                data,
-            )
+            write_bytes(make_folder(output) / f"{shop.name}.json", data)

@@ -1,13 +1,16 @@
-"""The work behind `solve` and `reschedule`: everything is checked first, and nothing
-found is lost.
+"""The work behind `solve` and `reschedule`.
+
+Everything is checked first, and nothing that is found is lost.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from itertools import chain
 from pathlib import Path
 
-from jaxffs.cli.flags import RunFlags, SearchFlags, complain, complain_of_output
-from jaxffs.cli.interrupts import deferred_interrupt, interrupted_code
+from jaxffs.cli.commands import complain, complain_of_output
+from jaxffs.cli.flags import RunFlags, SearchFlags
+from jaxffs.cli.interrupts import BAD_INPUT, deferred_interrupt, interrupted_code
 from jaxffs.cli.outputs import Checkpoints, guard_inputs, output_paths, rescue
 from jaxffs.cli.terminal import print_result, progress_bar, say
 from jaxffs.formats.reading import read_start
@@ -45,11 +48,10 @@ class Errand:
         """
         self.cached = bool(use_compile_cache())
         self.began = began
-        settings = Settings(
-            method_of(flags.method), **search.keywords(), total_time=total_time
-        )
+        method = method_of(flags.method)
+        settings = Settings(method, **search.keywords(), total_time=total_time)
         seed = checked_seed(search.seed)
-        taken = set[str]()
+        taken: set[str] = set()
         self.as_json = flags.json
         self.failed = failed
         self.several = len(problems) + failed > 1
@@ -57,34 +59,29 @@ class Errand:
         self.outputs: list[list[Path]] = []
         self.checkpoints: dict[int, Checkpoints] = {}
         for problem in problems:
-            paths = output_paths(
-                flags.output or [], problem.instance.name, self.several, taken
-            )
+            shop = problem.instance
+            paths = output_paths(flags.output or [], shop.name, self.several, taken)
             for path in paths:
-                check_output(path, problem.instance)
+                check_output(path, shop)
                 guard_inputs(path, inputs, [])
-            with self._reporting(), located(problem.instance.name):
-                start = (
-                    read_start(flags.start_from, problem.instance)
-                    if flags.start_from
-                    else None
-                )
-                problem, schedule = started(
-                    problem, start, flags.pin or (), flags.freeze
-                )
-                self.tasks.append(
-                    Task(Request(problem, settings, schedule), seed, len(self.tasks))
-                )
+            with self._reporting(), located(shop.name):
+                start = read_start(flags.start_from, shop) if flags.start_from else None
+                problem, first = started(problem, start, flags.pin or (), flags.freeze)
+                request = Request(problem, settings, first)
+                self.tasks.append(Task(request, seed, label=len(self.tasks)))
                 self.outputs.append(paths)
-        for path in (path for paths in self.outputs for path in paths):
+        for path in chain.from_iterable(self.outputs):
             guard_inputs(path, [], [old_plan, flags.start_from])
 
+    @property
+    def _exit_code(self) -> int:
+        return BAD_INPUT if self.failed else 0
+
     def _checkpoints(self, task: Task) -> Checkpoints | None:
-        return (
-            self.checkpoints.setdefault(task.label, Checkpoints(paths))
-            if (paths := self.outputs[task.label])
-            else None
-        )
+        paths = self.outputs[task.label]
+        if not paths:
+            return None
+        return self.checkpoints.setdefault(task.label, Checkpoints(paths))
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
@@ -97,10 +94,8 @@ class Errand:
 
     def _deliver(self, number: int, outcome: Result | InputError) -> None:
         if isinstance(outcome, InputError):
-            with (
-                self._reporting(),
-                located(self.tasks[number].request.problem.instance.name),
-            ):
+            name = self.tasks[number].request.problem.instance.name
+            with self._reporting(), located(name):
                 raise outcome
             return
         paths = self.outputs[number]
@@ -127,9 +122,8 @@ class Errand:
                 result.save(path)
             except InputError:
                 raise
-            except (
-                Exception
-            ) as error:  # a fault in one writer must not cost the other outputs
+            except Exception as error:
+                # A fault in one writer must not cost the other outputs.
                 raise InputError(
                     f"{printable(path)}: It cannot be written ({error!a}). Save it in "
                     "another format."
@@ -145,13 +139,10 @@ class Errand:
 
             def watch(status: driver.Status) -> None:
                 poll()
-                update(
-                    100 * status.share,
-                    100,
-                    "compiling"
-                    if status.value is None
-                    else f"best {status.value:.10g}",
-                )
+                caption = "compiling"
+                if status.value is not None:
+                    caption = f"best {status.value:.10g}"
+                update(100 * status.share, 100, caption)
                 if save:
                     save(status)
 
@@ -164,7 +155,7 @@ class Errand:
             from jaxffs.runs.warming import leave_compiling
 
             leave_compiling(request)
-        return 2 * self.failed
+        return self._exit_code
 
     def run_many(self) -> int:
         """Returns the exit code. Results come out in the order of the inputs."""
@@ -179,11 +170,8 @@ class Errand:
                 for finished in batches:
                     with deferred_interrupt() as poll:
                         waiting.update(finished)
-                        update(
-                            done := delivered + len(waiting),
-                            total,
-                            f"{done} of {total}",
-                        )
+                        done = delivered + len(waiting)
+                        update(done, total, f"{done} of {total}")
                         while delivered in waiting:
                             self._deliver(delivered, waiting.pop(delivered))
                             delivered += 1
@@ -194,4 +182,4 @@ class Errand:
                     self._deliver(number, waiting[number])
             say("Interrupted: instances that are not listed were left unsolved.")
             return interrupted_code()
-        return 2 * self.failed
+        return self._exit_code

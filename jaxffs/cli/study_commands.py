@@ -6,8 +6,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import jaxffs
-from jaxffs.cli.flags import Instances, Objective, SearchFlags, ShopFlags, command
-from jaxffs.cli.interrupts import interrupted_code
+from jaxffs.cli.commands import command
+from jaxffs.cli.flags import Instances, Objective, SearchFlags, ShopFlags
+from jaxffs.cli.interrupts import BAD_INPUT, interrupted_code
 from jaxffs.cli.shop_commands import read_problems
 from jaxffs.shop.errors import printable
 
@@ -39,7 +40,7 @@ def study(
     """Run instances × methods × seeds, or resume doing so."""
     problems, failed = read_problems(instances, shop, objective)
     if failed:
-        return 2
+        return BAD_INPUT
     from jaxffs.cli.terminal import progress_bar, say
     from jaxffs.search.cache import use_compile_cache
 
@@ -53,24 +54,18 @@ def study(
     }
     try:
         with progress_bar() as update:
+
+            def progress(done: int, total: int) -> None:
+                update(done, total, f"{done:,} of {total:,} runs")
+
             shops = [problem.instance for problem in problems]
-            jaxffs.study(
-                shops,
-                output,
-                progress=lambda done, total: update(
-                    done, total, f"{done:,} of {total:,} runs"
-                ),
-                **keywords,
-            )
+            jaxffs.study(shops, output, progress=progress, **keywords)
     except KeyboardInterrupt:
         say("Interrupted. Finished runs are stored; the same command resumes.")
         return interrupted_code()
-    print(
-        printable(
-            f"The runs are in {output / 'runs.csv'}. For tables and plots: jaxffs "
-            f"report {output}"
-        )
-    )
+    runs = printable(output / "runs.csv")
+    folder = printable(output)
+    print(f"The runs are in {runs}. For tables and plots: jaxffs report {folder}")
     return 0
 
 
@@ -103,7 +98,7 @@ def report(
         if table:
             print(TITLES[name])
             print_table(as_text(table))
-            print(f"{KEY}\n" * (name == "summary"))
+            print(f"{KEY}\n" if name == "summary" else "")
     page = (output or folder[0]) / "report.html"
     if (output or len(folder) == 1) and page.exists():
         print(printable(f"Plots are in {page}, beside report.csv and report.tex."))

@@ -8,14 +8,18 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
+import msgspec
+
 from jaxffs.formats.reading.shops import Reading
 from jaxffs.formats.result import Result
-from jaxffs.formats.writing import json_bytes
 from jaxffs.formats.writing.tables import operation_rows
 from jaxffs.formats.writing.view import move_rows, summary_in_words
 from jaxffs.shop.errors import printable
+from jaxffs.shop.instance import Instance
 
 MOST_ROWS = 60
+MOST_STAGES = 12  # that the echo of a shop names
+MOST_IN_ORDER = 1000  # jobs
 
 
 def say(text: str) -> None:
@@ -24,53 +28,58 @@ def say(text: str) -> None:
         print(printable(text), file=sys.stderr)
 
 
-def print_table(rows: Sequence[Sequence[object]]) -> None:
-    def width(text: str) -> int:
-        return sum(1 + (unicodedata.east_asian_width(char) in "WF") for char in text)
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}s" if count > 1 else f"{count} {noun}"
 
+
+def print_json(data: object) -> None:
+    sys.stdout.buffer.write(msgspec.json.encode(data) + b"\n")
+
+
+def _width(text: str) -> int:
+    """On a terminal, where an East Asian character takes two places."""
+    wide = sum(unicodedata.east_asian_width(char) in "WF" for char in text)
+    return len(text) + wide
+
+
+def print_table(rows: Sequence[Sequence[object]]) -> None:
     cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(width, column)) for column in zip(*cells)]
+    widths = [max(map(_width, column)) for column in zip(*cells)]
     for row in cells:
-        print(
-            "  ".join(
-                cell + " " * (wanted - width(cell)) for cell, wanted in zip(row, widths)
-            ).rstrip()
-        )
+        padded = [
+            cell + " " * (width - _width(cell)) for cell, width in zip(row, widths)
+        ]
+        print("  ".join(padded).rstrip())
+
+
+def _machines_in_words(instance: Instance) -> str:
+    if instance.shop.one_order and instance.stages[0] == "1":
+        return "one machine each"
+    first = zip(instance.stages[:MOST_STAGES], instance.machines)
+    stages = [f"{name} ({count})" for name, count in first]
+    if len(instance.stages) > MOST_STAGES:
+        stages.append("...")
+    return f"machines: {', '.join(stages)}"
 
 
 def echo_reading(reading: Reading, objective: str) -> None:
     instance = reading.instance
-    ticks = reading.instance.shop
+    shop = instance.shop
+    facts = [
+        f"{instance.name}: {len(instance.jobs)} jobs, {len(instance.stages)} stages",
+        _machines_in_words(instance),
+        *sorted(shop.features - {"parallel machines", "skipped stages"}),
+    ]
+    if instance.spec.time_unit:
+        facts.append(f"times in {instance.spec.time_unit}s")
+    say("; ".join(facts))
+
     notes = list(reading.notes)
-    stages = ", ".join(
-        f"{name} ({count})"
-        for name, count in zip(instance.stages[:12], instance.machines)
-    )
-    plain = ticks.one_order and instance.stages[0] == "1"
-    machines = (
-        "one machine each"
-        if plain
-        else f"machines: {stages}{', ...' * (len(instance.stages) > 12)}"
-    )
-    features = sorted(ticks.features - {"parallel machines", "skipped stages"})
-    features += [f"times in {instance.spec.time_unit}s"] * bool(instance.spec.time_unit)
-    say(
-        "; ".join(
-            [
-                f"{instance.name}: {len(instance.jobs)} jobs, {len(instance.stages)} "
-                "stages",
-                machines,
-                *features,
-            ]
-        )
-    )
-    if "skipped stages" in ticks.features:
-        skipped = int((ticks.sizes == 0).sum())
-        notes.append(
-            f"{skipped} empty time{'s' * (skipped > 1)} read as skipped "
-            f"stage{'s' * (skipped > 1)}"
-        )
-    if ticks.has_due.any() and objective in ("makespan", "flow-time"):
+    if "skipped stages" in shop.features:
+        skipped = int((shop.sizes == 0).sum())
+        stages = "stages" if skipped > 1 else "stage"
+        notes.append(f"{counted(skipped, 'empty time')} read as skipped {stages}")
+    if shop.has_due.any() and objective in ("makespan", "flow-time"):
         notes.append(
             "due dates are shown but not aimed at; give --objective tardiness or "
             "earliness-tardiness for that"
@@ -79,40 +88,43 @@ def echo_reading(reading: Reading, objective: str) -> None:
         say(f"  note: {note}")
 
 
+def _print_moves(result: Result) -> None:
+    rows = move_rows(result)
+    if len(rows) == 1:
+        print("Nothing moved.")
+        return
+    print_table(rows[: MOST_ROWS + 1])
+    more = len(rows) - 1 - MOST_ROWS
+    if more > 0:
+        print(f"... and {more} more; -o plan.xlsx lists them all.")
+
+
+def _print_order(result: Result) -> None:
+    names = result.order
+    if len(names) > MOST_IN_ORDER:
+        names[MOST_IN_ORDER:] = ["..."]
+    print("order:", printable(", ".join(names)))
+    print(
+        "For every operation's machine and time, add -o plan.xlsx, plan.html or "
+        "plan.json."
+    )
+
+
 def print_result(result: Result, as_json: bool, brief: bool) -> None:
     if as_json:
-        sys.stdout.buffer.write(json_bytes(result))
+        print_json(result.to_dict())
     elif brief:
-        score = (
-            f"{result.objective} {result.value}, bound {result.lower_bound}, "
-            f"{result.status}"
-        )
-        print(printable(f"{result.instance.name}: {score}"))
+        score = f"{result.objective} {result.value}, bound {result.lower_bound}"
+        print(printable(f"{result.instance.name}: {score}, {result.status}"))
     else:
         print_table([*summary_in_words(result), ("check", "passed")])
         print()
         if result.problem.replan:
-            rows = move_rows(result)
-            print_table(
-                rows[: MOST_ROWS + 1] if len(rows) > 1 else [["Nothing moved."]]
-            )
-            if len(rows) > MOST_ROWS + 1:
-                print(
-                    f"... and {len(rows) - 1 - MOST_ROWS} more; -o plan.xlsx lists "
-                    "them all."
-                )
+            _print_moves(result)
         elif len(result.schedule.job) <= MOST_ROWS:
             print_table(list(operation_rows(result)))
         else:
-            print(
-                "order:",
-                printable(", ".join(result.order[:1000]))
-                + ", ..." * (len(result.order) > 1000),
-            )
-            print(
-                "For every operation's machine and time, add -o plan.xlsx, plan.html "
-                "or plan.json."
-            )
+            _print_order(result)
     sys.stdout.flush()
 
 
@@ -148,9 +160,8 @@ def progress_bar() -> Iterator[Callable[[float, float, str], None]]:
         def update(done: float, total: float, caption: str) -> None:
             if bar.tasks[0].total is None:
                 bar.reset(task, total=total, completed=int(done))
-            bar.update(
-                task, completed=done, total=total, description=printable(caption)
-            )
+            text = printable(caption)
+            bar.update(task, completed=done, total=total, description=text)
 
         yield update
     finally:

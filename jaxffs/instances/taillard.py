@@ -1,6 +1,7 @@
 """The 120 instances of Taillard (EJOR 64, 1993), made from his published seeds."""
 
 import operator
+import re
 
 from jaxffs.shop.errors import InputError
 from jaxffs.shop.instance import Instance
@@ -55,6 +56,7 @@ _SEEDS = {
         19268348, 1298201670, 2041736264, 379756761, 28837162,
     ),
 }  # fmt: skip
+INSTANCES = 120
 _INSTANCES_PER_SIZE = 10
 # His generator is the minimal standard one of Lewis, Goodman and Miller.
 _MULTIPLIER = 16807
@@ -62,9 +64,16 @@ _MODULUS = 2**31 - 1
 _LONGEST_TIME = 99
 
 
+def number_in(name: str) -> int | None:
+    """Of a name such as "ta001", if he has that instance."""
+    digits = re.fullmatch(r"ta(\d{3})", name)
+    number = int(digits[1]) if digits else 0
+    return number if 1 <= number <= INSTANCES else None
+
+
 def taillard(number: int, *, no_wait: bool = False) -> Instance:
     """Instance `number`, from 1 to 120."""
-    if not 1 <= operator.index(number) <= 120:
+    if not 1 <= operator.index(number) <= INSTANCES:
         raise InputError(
             f"There is no ta{number:03}. Taillard's instances run from ta001 to ta120."
         )

@@ -16,6 +16,7 @@ import numpy as np
 from jaxffs.kernels.general.decoding import decode
 from jaxffs.kernels.general.tables import CHOOSE, Listing
 from jaxffs.kernels.native import twins
+from jaxffs.kernels.swarm.acceptance import COST
 from jaxffs.methods.auto.general.layout import schedule_of_columns
 from jaxffs.methods.auto.general.starts import feasible
 from jaxffs.runs.request import Request
@@ -28,7 +29,9 @@ from jaxffs.shop.schedule import Schedule, machine_order
 
 PASSES = 2
 MOST_PLACINGS = 4_000_000  # of operations, in all tries together
-SECONDS_OF_TRY, SECONDS_OF_PLACING, SECONDS_TO_COMPILE = 1e-4, 2e-7, 0.15
+SECONDS_OF_TRY = 1e-4
+SECONDS_OF_PLACING = 2e-7
+SECONDS_OF_DECODER = 0.15  # to compile it
 
 
 class _Choices(NamedTuple):
@@ -38,13 +41,19 @@ class _Choices(NamedTuple):
     machine: Ints
 
 
+class _Try(NamedTuple):
+    """The open operations that would get back their turn, and their machine."""
+
+    turn: Any
+    machine: Any
+
+
 def is_wanted(request: Request) -> bool:
     replan = request.problem.replan
+    if replan is None or replan.stability or request.engine.published:
+        return False
     is_too_slow = twins.active() == "jax" and request.settings.on_clock
-    is_free = (
-        replan is not None and not replan.stability and not request.engine.published
-    )
-    return is_free and not (is_too_slow or request.problem.shop.no_idle)
+    return not (is_too_slow or request.problem.shop.no_idle)
 
 
 def _most_tries(request: Request) -> int:
@@ -53,45 +62,43 @@ def _most_tries(request: Request) -> int:
 
 
 def seconds_needed(request: Request) -> float:
+    if not is_wanted(request):
+        return 0
     each = SECONDS_OF_TRY + SECONDS_OF_PLACING * request.problem.shop.operation_count
-    return (SECONDS_TO_COMPILE + _most_tries(request) * each) * is_wanted(request)
+    return SECONDS_OF_DECODER + _most_tries(request) * each
 
 
 def _choices_in(work: OpenWork, plan: Schedule) -> _Choices:
     turn = work.column_of(plan, plan.start)
     if work.shop.one_order:
-        turn = np.argsort(machine_order(plan, len(work.shop.jobs)))[work.table.job]
+        order = machine_order(plan, len(work.shop.jobs))
+        turn = np.argsort(order)[work.table.job]
     machine = work.column_of(plan, plan.machines[:, 0])
     is_chosen_anew = work.always_chooses | ((work.table.size > 1) & ~work.is_pinned)
     return _Choices(turn, np.where(is_chosen_anew, CHOOSE, machine))
 
 
-def _tries(work: OpenWork, old: _Choices) -> Iterator[tuple[Any, Any]]:
-    """The operations that would get back their turn, and those that would their
-    machine.
-    """
+def _tries(work: OpenWork, old: _Choices) -> Iterator[_Try]:
     was_planned = work.old_start >= 0
-    by_turn = np.flatnonzero(was_planned)[
-        np.argsort(old.turn[was_planned], kind="stable")
-    ]
-    yield was_planned, was_planned
+    planned = np.flatnonzero(was_planned)
+    by_turn = planned[np.argsort(old.turn[planned], kind="stable")]
+    yield _Try(turn=was_planned, machine=was_planned)
     for _ in range(PASSES):
         for job in dict.fromkeys(work.table.job[by_turn].tolist()):
             own = was_planned & (work.table.job == job)
-            yield own, own
+            yield _Try(turn=own, machine=own)
         for operation in by_turn:
-            yield False, np.arange(len(was_planned)) == operation
+            yield _Try(turn=False, machine=np.arange(len(was_planned)) == operation)
 
 
 class _Decoder:
     def __init__(self, request: Request, work: OpenWork) -> None:
         self._work = work
-        self._holds = work.aims(request.costs)[0]
+        self._holds, _ = work.aims(request.costs)
         tables = tables_of(work, request.costs, padded_count(len(work.shop.jobs)))
         self._count = len(tables.operations)
-        self._decode = partial(
-            decode, jax.device_put(tables), **extent_of(work.shop)._asdict()
-        )
+        extent = extent_of(work.shop)._asdict()
+        self._decode = partial(decode, jax.device_put(tables), **extent)
 
     def __call__(self, choices: _Choices) -> Any:
         work = self._work
@@ -104,13 +111,12 @@ class _Decoder:
         return self._decode(Listing._make(columns), np.zeros(1, np.int32))
 
     def cost(self, choices: _Choices) -> int:
-        return int(np.asarray(self(choices).score)[0, 0])
+        return int(np.asarray(self(choices).score)[0, COST])
 
     def schedule(self, choices: _Choices) -> Schedule:
         found = jax.tree.map(lambda array: np.asarray(array)[0], self(choices))
-        return schedule_of_columns(
-            self._work.problem, (found.taken, found.start, found.end)
-        )
+        columns = found.taken, found.start, found.end
+        return schedule_of_columns(self._work.problem, columns)
 
 
 def _taken_back(request: Request, work: OpenWork, plan: Schedule) -> Schedule:
@@ -119,14 +125,20 @@ def _taken_back(request: Request, work: OpenWork, plan: Schedule) -> Schedule:
     kept = _choices_in(work, plan)
     cost = decoder.cost(kept)
 
-    def is_change(places: tuple[Any, Any]) -> bool:
-        return any((chosen & (a != b)).any() for chosen, a, b in zip(places, old, kept))
+    def is_change(back: _Try) -> bool:
+        moves = back.turn & (old.turn != kept.turn)
+        changes_machine = back.machine & (old.machine != kept.machine)
+        return bool(moves.any() or changes_machine.any())
 
-    for places in islice(filter(is_change, _tries(work, old)), _most_tries(request)):
-        tried = _Choices._make(map(np.where, places, old, kept))
+    for back in islice(filter(is_change, _tries(work, old)), _most_tries(request)):
+        tried = _Choices(
+            turn=np.where(back.turn, old.turn, kept.turn),
+            machine=np.where(back.machine, old.machine, kept.machine),
+        )
         tried_cost = decoder.cost(tried)
         if tried_cost <= cost:
-            kept, cost = tried, tried_cost
+            kept = tried
+            cost = tried_cost
     return decoder.schedule(kept)
 
 
@@ -136,9 +148,8 @@ def calmed(request: Request, plan: Schedule) -> Schedule:
     value = problem.value(plan)
     work = OpenWork(problem)
     has_new_work = (work.old_start < 0).any()
-    if plan is request.fallback or (
-        not has_new_work and problem.value(request.fallback) <= value
-    ):
+    old_will_do = not has_new_work and problem.value(request.fallback) <= value
+    if plan is request.fallback or old_will_do:
         return request.fallback
     with (
         plain_jax(),
@@ -146,8 +157,6 @@ def calmed(request: Request, plan: Schedule) -> Schedule:
         twins.tracing_for(processor().platform),
     ):
         found = _taken_back(request, work, plan)
-    return (
-        found
-        if problem.value(found) <= value and not violations(problem, found)
-        else plan
-    )
+    if problem.value(found) > value or violations(problem, found):
+        return plan
+    return found

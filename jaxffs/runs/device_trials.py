@@ -44,29 +44,29 @@ def _trial(problem: Problem, device: Any) -> DeviceTrial:
     request = request.for_accelerator() if wide else request
     began = time.monotonic()
     try:
-        swarms = Swarms(
-            request, [request.arrays(request.jobs)], [(0, 0)], [device], wide
-        )
+        shops = [request.arrays(request.jobs)]
+        swarms = Swarms(request, shops, [(0, 0)], [device], wide)
         ready = time.monotonic()
-        while (
-            elapsed := time.monotonic() - ready
-        ) < SECONDS and not swarms.report.done.all():
+        elapsed = 0.0
+        while elapsed < SECONDS and not swarms.report.done.all():
             count = swarms.chunk(CHUNK_SECONDS)
             swarms.advance(
                 count,
-                elapsed / SECONDS,
-                swarms.iteration,
-                count * SECONDS / CHUNK_SECONDS,
+                base=elapsed / SECONDS,
+                origin=swarms.iteration,
+                span=count * SECONDS / CHUNK_SECONDS,
             )
+            elapsed = time.monotonic() - ready
     except (jax.errors.JaxRuntimeError, MemoryError) as error:
         return DeviceTrial(*about, error=str(error))
-    counts = (
-        swarms.particles,
-        round(ready - began, 1),
-        swarms.iteration,
-        round(elapsed, 2),
+    return DeviceTrial(
+        *about,
+        particles=swarms.particles,
+        seconds_to_start=round(ready - began, 1),
+        iterations=swarms.iteration,
+        seconds=round(elapsed, 2),
+        value=float(request.value_of(swarms.best_cost)),
     )
-    return DeviceTrial(*about, *counts, float(request.value_of(swarms.best_cost)))
 
 
 def device_trials() -> Iterator[DeviceTrial]:

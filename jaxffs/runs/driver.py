@@ -1,6 +1,4 @@
-"""Owns the clock and Ctrl-C for one run, and makes a checked result of what the search
-has.
-"""
+"""Owns the clock and Ctrl-C for one run, and makes a checked result of its search."""
 
 import math
 import threading
@@ -26,17 +24,18 @@ from jaxffs.shop.schedule import Schedule
 POLL_SECONDS = 0.1
 GRACE_SECONDS = 0.05
 # To build and check one operation of the schedule.
-SECONDS_ON_LINE, SECONDS_ELSEWHERE, SECONDS_IN_REPLAN, SECONDS_OF_RULE = (
-    1.5e-6,
-    4e-6,
-    8e-6,
-    6e-6,
-)
+SECONDS_ON_LINE = 1.5e-6
+SECONDS_ELSEWHERE = 4e-6
+SECONDS_IN_REPLAN = 8e-6
+SECONDS_OF_RULE = 6e-6
+SLOW_RULES = {"downtime", "setups", "multiprocessor tasks"}
+FINISHING_PARTS = 3  # no more than one of so many parts of the limit is kept for that
 
-# Compiling may take so many seconds. Under a shorter limit, the host first searches a
-# tiny shop.
+# Compiling may take so long. Under a shorter limit, the host first searches a tiny
+# shop.
 SECONDS_TO_COMPILE = 5
-HOST_SHARE, MOST_HOST_SECONDS = 0.7, 1.0
+HOST_SHARE = 0.7
+MOST_HOST_SECONDS = 1.0
 _searched_before: set[Profile] = set()
 
 
@@ -51,28 +50,30 @@ Watch = Callable[[Status], object]
 
 
 def on_new_best(progress: Callable[[Result], object] | None) -> Watch | None:
-    told: list[Number | None] = [None]
+    """A watch that hands each new best to `progress`."""
+    if progress is None:
+        return None
+    told: Number | None = None
 
     def watch(status: Status) -> object:
-        if progress is None or status.value == told[0]:
+        nonlocal told
+        if status.value == told:
             return False
-        told[0] = status.value
+        told = status.value
         return progress(status.result())
 
-    return progress and watch
+    return watch
 
 
 def _finishing_seconds(request: Request) -> float:
     """About how long it takes to build and check the schedule."""
     problem = request.problem
     each = SECONDS_ON_LINE if problem.shop.one_order else SECONDS_ELSEWHERE
-    each += SECONDS_IN_REPLAN if problem.replan else 0
-    each += SECONDS_OF_RULE * len(
-        problem.features & {"downtime", "setups", "multiprocessor tasks"}
-    )
-    return (
-        GRACE_SECONDS + each * problem.shop.times.size + calming.seconds_needed(request)
-    )
+    if problem.replan:
+        each += SECONDS_IN_REPLAN
+    each += SECONDS_OF_RULE * len(problem.features & SLOW_RULES)
+    to_build = each * problem.shop.times.size
+    return GRACE_SECONDS + to_build + calming.seconds_needed(request)
 
 
 def _needs_no_search(request: Request) -> bool:
@@ -82,38 +83,35 @@ def _needs_no_search(request: Request) -> bool:
         return False
     if problem.uncertainty:
         return False
-    value, first = request.best_of([request.fallback, *filter(None, [request.start])])
+    plans = [request.fallback, request.start] if request.start else [request.fallback]
+    value, first = request.best_of(plans)
     if value > request.bound:
         return False
-    unchanged = problem.replan and len(first.job) == len(problem.replan.previous.job)
-    shortest = problem.objective == "makespan" or first.makespan <= santos_bound(
-        problem.shop
+    is_unchanged = problem.replan and len(first.job) == len(problem.replan.previous.job)
+    if is_unchanged or not request.profile.ties:
+        return True
+    shop = problem.shop
+    is_shortest = problem.objective == "makespan" or first.makespan <= santos_bound(
+        shop
     )
-    return bool(
-        not request.profile.ties
-        or unchanged
-        or (shortest and not setup_time(problem.shop, first))
-    )
+    return is_shortest and not setup_time(shop, first)
 
 
 def _search_on_host(request: Request, seed: int, seconds_left: float) -> list[Schedule]:
-    """It goes before the real search, since beside JAX's tracing it would hardly get a
-    turn.
-    """
-    may_be_late = (
-        seconds_left < SECONDS_TO_COMPILE and request.profile not in _searched_before
-    )
-    if request.engine.published or not (
-        may_be_late and host_search.is_tiny(request.problem)
-    ):
+    """It goes first, since beside JAX's tracing it would hardly get a turn."""
+    problem = request.problem
+    is_compiled = request.profile in _searched_before
+    if is_compiled or seconds_left >= SECONDS_TO_COMPILE:
+        return []
+    if request.engine.published or not host_search.is_tiny(problem):
         return []
     end = time.monotonic() + min(HOST_SHARE * seconds_left, MOST_HOST_SECONDS)
     best: list[Schedule] = []
-    for found in host_search.trials(request.problem, seed):
-        best = [found] if found else best
-        if time.monotonic() > end or (
-            found and request.problem.value(found) <= request.bound
-        ):
+    for found in host_search.trials(problem, seed):
+        if found:
+            best = [found]
+        is_optimal = found and problem.value(found) <= request.bound
+        if is_optimal or time.monotonic() > end:
             break
     return best
 
@@ -140,7 +138,8 @@ class _Supervisor:
         self.began = began
         self.watch = watch
         self.limit = limit
-        self.deadline = began + limit - min(_finishing_seconds(request), limit / 3)
+        finishing = min(_finishing_seconds(request), limit / FINISHING_PARTS)
+        self.deadline = began + limit - finishing
         budget = Budget(self.deadline, settings.iterations, settings.effort)
         self.search = Scheduler(request, seed, began, budget)
         self.findings = self.search.findings
@@ -148,12 +147,16 @@ class _Supervisor:
 
     def result(self, stopped: str | None = None) -> Result:
         findings = self.findings
-        seconds = time.monotonic() - self.began
-        trace = list(findings.trace)
         account = Account(
-            self.seed, seconds, stopped, findings.iterations, trace, findings.proven
+            seed=self.seed,
+            seconds=time.monotonic() - self.began,
+            stopped=stopped,
+            iterations=findings.iterations,
+            trace=list(findings.trace),
+            proven=findings.proven,
         )
-        return result_of(self.request, self.search.schedules() + self.on_host, account)
+        found = self.search.schedules() + self.on_host
+        return result_of(self.request, found, account)
 
     def _status(self) -> Status:
         settings = self.request.settings
@@ -163,17 +166,15 @@ class _Supervisor:
             findings.iterations / (settings.iterations or math.inf),
             self.search.lead.spent / (settings.effort or math.inf),
         )
-        value = (
-            plain(self.request.value_of(findings.best.cost)) if findings.trace else None
-        )
+        value = None
+        if findings.trace:
+            value = plain(self.request.value_of(findings.best.cost))
         return Status(max(shares), value, self.result)
 
     def _why_it_ended(self) -> str:
         settings = self.request.settings
-        if (
-            settings.iterations is not None
-            and self.findings.iterations >= settings.iterations
-        ):
+        most = settings.iterations
+        if most is not None and self.findings.iterations >= most:
             return "evaluations" if settings.evaluations else "iterations"
         if time.monotonic() >= self.deadline:
             return "time-limit"
@@ -195,20 +196,17 @@ class _Supervisor:
         if stall and findings.trace and now - search.improved_at >= stall:
             return "stall"
         goes_on_anyway = search.counted or search.profile.ties
-        return (
-            "optimal"
-            if findings.best.cost <= findings.proven and not goes_on_anyway
-            else None
-        )
+        if findings.best.cost <= findings.proven and not goes_on_anyway:
+            return "optimal"
+        return None
 
     def search_until_stopped(self) -> str:
         """Returns the reason."""
         request = self.request
         if not self.search.lead.left():
             return "time-limit"
-        self.on_host = _search_on_host(
-            request, self.seed, self.deadline - time.monotonic()
-        )
+        seconds_left = self.deadline - time.monotonic()
+        self.on_host = _search_on_host(request, self.seed, seconds_left)
         threading.Thread(target=self.search.run, name=THREAD_NAME).start()
         if not request.settings.vectorised:
             _ = request.fallback  # it is built while the search compiles
@@ -266,10 +264,8 @@ def run(
         _searched_before.add(request.profile)
 
     outcome = supervisor.result(stopped)
-    was_cut_short = (
-        stopped in ("time-limit", "interrupt") and outcome.status != "optimal"
-    )
-    if was_cut_short and not supervisor.has_searched():
+    was_cut_short = stopped in ("time-limit", "interrupt")
+    if was_cut_short and outcome.status != "optimal" and not supervisor.has_searched():
         cause = stopped.replace("-", " ")
         note(
             f"{name}: no search ran before the {cause}, so this is a first plan; allow "

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxffs.formats.result import Result
+from jaxffs.kernels.batches import only
 from jaxffs.kernels.native.twins import usual_settings
 from jaxffs.methods.keyed import engine as keyed
 from jaxffs.methods.keyed.layout import Position, exported, position_of
@@ -59,12 +60,8 @@ class Evaluator:
                     "These keys give no schedule that fits the calendar. Try others."
                 )
             tables = jax.device_put(self._arrays.tables)
-            position = position_of(tables, jnp.asarray(keys, jnp.float32)[None])
-            plan = plan_of(
-                self._request,
-                self._arrays,
-                Position._make(each[0] for each in position),
-            )
+            batch = position_of(tables, jnp.asarray(keys, jnp.float32)[None])
+            plan = plan_of(self._request, self._arrays, only(batch))
         return result_of_plan(self._request, plan, Account(seed=0, seconds=0), "given")
 
 
@@ -73,7 +70,6 @@ _exported = jax.jit(exported, static_argnums=1)
 
 def plan_of(request: Request, arrays: Any, position: Position) -> Schedule:
     """Of one particle, under a keyed layout."""
-    found = jax.tree.map(
-        np.asarray, _exported(arrays, request.profile._replace(goal=None), position)
-    )
+    profile = request.profile._replace(goal=None)
+    found = jax.tree.map(np.asarray, _exported(arrays, profile, position))
     return request.engine.layout.schedule(request.problem, found)

@@ -5,7 +5,16 @@ import time
 from typing import Any, NamedTuple
 
 from jaxffs.kernels.ranges import OVERFLOW
+from jaxffs.kernels.swarm.acceptance import COST
 from jaxffs.search.engine import Engine
+
+
+class Improvement(NamedTuple):
+    """A point of a run's trace."""
+
+    iteration: int
+    seconds: float
+    cost: int
 
 
 class Found(NamedTuple):
@@ -18,7 +27,7 @@ class Found(NamedTuple):
 
     @property
     def cost(self) -> int:
-        return self.rank[0]
+        return self.rank[COST]
 
 
 NOTHING = Found((int(OVERFLOW),), None, None, None)
@@ -32,23 +41,26 @@ class Findings:
         self.best = NOTHING
         self.proven = -1
         self.iterations = 0
-        self.trace: list[tuple[int, float, int]] = []  # iteration, seconds, cost
+        self.trace: list[Improvement] = []
         self.news = threading.Event()
 
     def record(self, found: Found, improvements: list[tuple[int, int]]) -> None:
+        """`improvements` are the iterations and costs that led to `found`."""
         with self._lock:
-            if found.rank < self.best.rank:
-                now = time.monotonic()
-                since = self.trace[-1][0] if self.trace else 0
-                self.trace += [
-                    (max(at, since), now - self.began, c)
-                    for at, c in improvements
-                    if c < self.best.cost
-                ]
-                if found.cost < self.best.cost:
-                    self.improved_at = now
-                    self.news.set()
-                self.best = found
+            if found.rank >= self.best.rank:
+                return
+            now = time.monotonic()
+            # Another worker may be further on, and the trace must not go back.
+            since = self.trace[-1].iteration if self.trace else 0
+            self.trace += [
+                Improvement(max(iteration, since), now - self.began, cost)
+                for iteration, cost in improvements
+                if cost < self.best.cost
+            ]
+            if found.cost < self.best.cost:
+                self.improved_at = now
+                self.news.set()
+            self.best = found
 
     def prove(self, bound: int) -> None:
         with self._lock:

@@ -19,6 +19,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxffs.formats.result import Result
+from jaxffs.kernels.batches import picked
 from jaxffs.kernels.native.twins import tracing_for
 from jaxffs.kernels.swarm import random
 from jaxffs.kernels.swarm.annealing import either
@@ -30,7 +31,7 @@ from jaxffs.runs import driver
 from jaxffs.runs.evaluator import plan_of
 from jaxffs.runs.request import Request
 from jaxffs.runs.results import Account, result_of_plan
-from jaxffs.runs.settings import Settings
+from jaxffs.runs.settings import LEAST_BUDGET, Settings
 from jaxffs.search.arrays import goal_of
 from jaxffs.search.devices import plain_jax
 from jaxffs.shop.dominance import undominated
@@ -38,11 +39,19 @@ from jaxffs.shop.numbers import plain
 from jaxffs.shop.problem import Problem
 
 ENDS_SHARE = 0.5  # of the time or effort
-PARTICLES, TRIALS, STEPS = 32, 8, 16
+PARTICLES = 32
+TRIALS = 8  # of a particle in a step
+STEPS = 16  # in a chunk
 CHUNKS_PER_COOLING = 48
-HOT, COLD = 0.12, 0.01  # in typical changes
+# Temperatures, in typical changes.
+HOT = 0.12
+COLD = 0.01
 MOST_KEPT = 256
 SECONDS_PER_RESULT = 2e-3
+LEAST_WEIGHT = 1e-3
+LEAST_RELATIVE_SPREAD = 1e-3
+LEAST_SPREAD = 1e-9
+ACCEPTANCE_STREAM = -1
 
 
 class Archive:
@@ -61,7 +70,8 @@ class Archive:
         values = np.vstack([self.values, values[news]])
         kept = undominated(values)
         if len(kept) > MOST_KEPT:
-            kept = kept[np.linspace(0, len(kept) - 1, MOST_KEPT).round().astype(int)]
+            evenly = np.linspace(0, len(kept) - 1, MOST_KEPT)
+            kept = kept[evenly.round().astype(int)]
         pairs = zip(self.position, position)
         self.position = Position._make(
             np.vstack([old, np.asarray(new)[news]])[kept] for old, new in pairs
@@ -71,7 +81,7 @@ class Archive:
     def spread(self) -> np.ndarray:
         """[objectives]: from the least value to the largest, and above 0."""
         largest = np.abs(self.values).max(axis=0)
-        least = np.maximum(largest * 1e-3, 1e-9)
+        least = np.maximum(largest * LEAST_RELATIVE_SPREAD, LEAST_SPREAD)
         return np.maximum(np.ptp(self.values, axis=0), least)
 
     def best_for(self, weights: np.ndarray) -> tuple[Position, np.ndarray]:
@@ -83,9 +93,8 @@ class Archive:
 class _FrontSwarm:
     def __init__(self, problems: Sequence[Problem], settings: Settings) -> None:
         plain_problem = Problem(problems[0].instance)
-        self.request = Request(
-            plain_problem, Settings(), engine=keyed.engine_for(plain_problem)
-        )
+        engine = keyed.engine_for(plain_problem)
+        self.request = Request(plain_problem, Settings(), engine=engine)
         self.arrays = self.request.arrays(self.request.jobs)
         self.particles = (settings.particles or PARTICLES) * settings.restarts
         self._problems = problems
@@ -115,45 +124,39 @@ class _FrontSwarm:
         def step(state: tuple[Position, Array], stream: Array) -> tuple[Any, Any]:
             position, values = state
             with tracing_for(jax.default_backend()):
-                tried = walk.neighbours(
-                    stream, arrays.tables, walk.repeated(position, TRIALS)
-                )
+                copies = walk.repeated(position, TRIALS)
+                tried = walk.neighbours(stream, arrays.tables, copies)
             tried, tried_values = self._evaluate(arrays, tried)
+
             by_particle = tried_values.reshape(len(values), TRIALS, -1)
             sums = (by_particle * weights[:, None]).sum(axis=2)
             changes = sums - (values * weights).sum(axis=1, keepdims=True)
             temperature = heat * jax.vmap(walk.typical_change)(changes)[:, None]
-            moves, chosen = walk.accepted(
-                random.fold(stream, -1), 0 * sums[:, 0], changes, temperature
-            )
-            best_trials = jax.tree.map(
-                lambda array: array[chosen], (tried, tried_values)
-            )
+            no_change = 0 * sums[:, 0]
+            dice = random.fold(stream, ACCEPTANCE_STREAM)
+            moves, chosen = walk.accepted(dice, no_change, changes, temperature)
+            best_trials = picked((tried, tried_values), chosen)
             return either(moves, best_trials, state), best_trials
 
         state, passed = lax.scan(step, state, random.bits(stream, (STEPS,)))
-        return state, jax.tree.map(lambda array: jnp.concatenate(array), passed)
+        return state, jax.tree.map(jnp.concatenate, passed)
 
     def weights(self, rng: np.random.Generator, archive: Archive) -> np.ndarray:
-        shares = rng.dirichlet(np.ones(len(self._problems)), self.particles).clip(1e-3)
-        return (shares / archive.spread()).astype(np.float32)
+        """[particles, objectives], drawn evenly."""
+        shares = rng.dirichlet(np.ones(len(self._problems)), self.particles)
+        return (shares.clip(LEAST_WEIGHT) / archive.spread()).astype(np.float32)
 
 
 def _chunks_allowed(swarm: _FrontSwarm, settings: Settings) -> float:
     request = swarm.request
-    work = (
-        STEPS
-        * swarm.particles
-        * TRIALS
-        * keyed.work_of_trial(request.profile, request.problem.shop)
-    )
-    by_effort = (
-        (1 - ENDS_SHARE) * settings.effort / work if settings.effort else math.inf
-    )
-    return min(
-        by_effort,
-        math.inf if settings.iterations is None else settings.iterations / STEPS,
-    )
+    allowed = math.inf
+    if settings.iterations is not None:
+        allowed = settings.iterations / STEPS
+    if settings.effort:
+        of_trial = keyed.work_of_trial(request.profile, request.problem.shop)
+        work = STEPS * swarm.particles * TRIALS * of_trial
+        allowed = min(allowed, (1 - ENDS_SHARE) * settings.effort / work)
+    return allowed
 
 
 def _ends(
@@ -166,7 +169,7 @@ def _ends(
     for done, problem in enumerate(problems):
         began = time.monotonic()
         share = (until - began) / (len(problems) - done)
-        seconds = max(1e-9, share) if until < math.inf else None
+        seconds = max(LEAST_BUDGET, share) if until < math.inf else None
         effort = settings.effort and settings.effort * ENDS_SHARE / len(problems)
         own = replace(
             settings, time_limit=seconds, effort=effort, particles=None, restarts=1
@@ -191,13 +194,15 @@ def _spread(
     chunk = 0
     improved_at = time.monotonic()
     with suppress(KeyboardInterrupt):
-        while chunk < most and time.monotonic() < until - SECONDS_PER_RESULT * len(
-            archive.values
-        ):
+        while chunk < most:
+            to_finish = SECONDS_PER_RESULT * len(archive.values)
+            if time.monotonic() >= until - to_finish:
+                break
             if chunk % cooling == 0:
                 weights = swarm.weights(rng, archive)
                 state = archive.best_for(weights)
-            heat = np.float32(HOT * (COLD / HOT) ** (chunk % cooling / cooling))
+            progress = chunk % cooling / cooling
+            heat = np.float32(HOT * (COLD / HOT) ** progress)
             stream = rng.integers(2**32, dtype=np.uint32)
             state, passed = swarm.advance(swarm.arrays, state, weights, heat, stream)
             before = archive.values
@@ -226,14 +231,12 @@ def front_of(
         keys = [keys_following(problems[0], plan) for plan in plans]
         keys += list(swarm.arrays.tables.starts)
         with plain_jax():
-            first = jax.jit(position_of)(
-                swarm.arrays.tables, np.array(keys, np.float32)
-            )
+            all_keys = np.array(keys, np.float32)
+            first = jax.jit(position_of)(swarm.arrays.tables, all_keys)
             archive = Archive(*swarm.evaluate(swarm.arrays, first))
             if len(archive.values):
-                steps = _spread(
-                    swarm, archive, settings, seed, began + settings.seconds
-                )
+                until = began + settings.seconds
+                steps = _spread(swarm, archive, settings, seed, until)
             for row in zip(*archive.position):
                 plans.append(plan_of(swarm.request, swarm.arrays, Position._make(row)))
 

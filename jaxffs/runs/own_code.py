@@ -1,6 +1,4 @@
-"""What users hand in as a method or an objective: a name, an object, or
-`file.py:name`.
-"""
+"""What users hand in as a method or an objective: a name, an object or a file."""
 
 import os
 import re
@@ -28,11 +26,11 @@ def _run_file(path: Path) -> dict[str, Any]:
         source = read_bytes(path)
     module = ModuleType(MODULE_NAME)
     module.__file__ = os.fspath(path.resolve())
-    if (folder := os.path.dirname(module.__file__)) not in sys.path:
+    folder = os.path.dirname(module.__file__)
+    if folder not in sys.path:
         sys.path.append(folder)
     # While it runs, dataclasses look their module up by name. Afterwards nothing must,
-    # so that its
-    # functions travel whole to a cluster.
+    # so that its functions travel whole to a cluster.
     sys.modules[MODULE_NAME] = module
     try:
         with in_users_terms(printable(path)):
@@ -43,28 +41,22 @@ def _run_file(path: Path) -> dict[str, Any]:
 
 
 def split_label(label: str) -> tuple[str | Method, list[str]]:
-    """A method, and any settings behind it, as in "pso:w=0.5" or
-    "climb.py:climb:reach=0.1".
-    """
+    """A method and its settings, from "pso:w=0.5" or "climb.py:climb:reach=0.1"."""
     in_file = _IN_FILE.fullmatch(label)
     if in_file is None:
         name, *settings = label.split(":")
         return name, settings
     members = _run_file(Path(in_file["file"]))
     methods = {name: each for name, each in members.items() if isinstance(each, Method)}
-    if in_file["name"] not in methods:
-        remedy = (
-            suggestion(in_file["name"], methods) if methods else "Define one in it."
-        )
-        wanted = (
-            f" called {quoted(in_file['name'])}"
-            if in_file["name"]
-            else " after a colon"
-        )
+    name = in_file["name"]
+    if name not in methods:
+        remedy = suggestion(name, methods) if methods else "Define one in it."
+        wanted = f"called {quoted(name)}" if name else "after a colon"
         raise InputError(
-            f"{printable(in_file['file'])}: No jaxffs.Method is{wanted}. {remedy}"
+            f"{printable(in_file['file'])}: No jaxffs.Method is {wanted}. {remedy}"
         )
-    return methods[in_file["name"]], (in_file["settings"] or "").split(":")[1:]
+    _, *settings = (in_file["settings"] or "").split(":")
+    return methods[name], settings
 
 
 def method_of(given: Any) -> Any:

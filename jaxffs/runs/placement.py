@@ -1,5 +1,4 @@
-"""Decides where swarms run whose results are the same on any device: where they are
-fastest.
+"""Chooses the fastest device for swarms whose results are the same on any.
 
 A small swarm is far slower on a GPU than on a CPU, and a large batch far faster. Where
 the line lies depends on the card, so both run a few iterations, and the clock decides.
@@ -69,9 +68,9 @@ def fastest_devices(
         if min(on_cpu * iterations, seconds) < WORTH_COMPILING:
             return [devices.processor()]
         _goes_to_accelerators[kind] = _accelerators_gain(launch, on_cpu)
-    return (
-        devices.accelerators() if _goes_to_accelerators[kind] else [devices.processor()]
-    )
+    if _goes_to_accelerators[kind]:
+        return devices.accelerators()
+    return [devices.processor()]
 
 
 def give_up_accelerators(kind: Hashable, error: BaseException) -> bool:

@@ -1,5 +1,4 @@
-"""How soon new orders can end, if no other is to become late, or later than it already
-is.
+"""How soon new orders can end, if no other is to become late, or later than it is.
 
 The others are due when they were promised, or when they now end if that is later. A
 bisection then tries due dates for the new orders, each time with a short search for a
@@ -46,10 +45,11 @@ def _on_time(
     start: Schedule,
     seconds: float,
 ) -> Schedule | None:
+    def is_on_time(status: driver.Status) -> bool:
+        return status.value == 0
+
     request = Request(problem, settings, start)
-    found = driver.run(
-        request, seed, time.monotonic(), lambda status: status.value == 0, seconds
-    )
+    found = driver.run(request, seed, time.monotonic(), is_on_time, seconds)
     if found.interrupted:
         raise KeyboardInterrupt
     return found.schedule if found.value == 0 else None
@@ -67,21 +67,22 @@ def promised(problem: Problem, settings: Settings, seed: int, began: float) -> R
     is_new = ~np.isin(np.arange(len(shop.jobs)), problem.replan.previous.job)
     ends = plan.finishes(len(shop.jobs))
     others_due = np.maximum(shop.due, ends)
-    too_soon = soonest_ends(shop) + np.maximum(problem.now - shop.release, 0) - 1
+    unreleased_for = np.maximum(problem.now - shop.release, 0)
+    too_soon = soonest_ends(shop) + unreleased_for - 1
 
     each = replace(whole.settings, effort=settings.effort and settings.effort / ROUNDS)
     for rounds_left in range(ROUNDS, 0, -1):
         if (ends - too_soon)[is_new].max(initial=0) <= 1:
             break
         aim = (too_soon + ends + 1) // 2
-        tried = _due_at(
-            problem, np.where(is_new, aim, others_due), is_new | shop.has_due
-        )
+        dates = np.where(is_new, aim, others_due)
+        tried = _due_at(problem, dates, has_date=is_new | shop.has_due)
         seconds = (began + whole.settings.seconds - time.monotonic()) / rounds_left
-        if seconds > 0 and (found := _on_time(tried, each, seed, plan, seconds)):
-            plan, ends = found, found.finishes(len(shop.jobs))
+        found = _on_time(tried, each, seed, plan, seconds) if seconds > 0 else None
+        if found:
+            plan = found
+            ends = found.finishes(len(shop.jobs))
         else:
             too_soon = aim
-    return result_of_plan(
-        whole, plan, Account(seed, time.monotonic() - began), whole.method
-    )
+    account = Account(seed, time.monotonic() - began)
+    return result_of_plan(whole, plan, account, whole.method)

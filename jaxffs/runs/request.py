@@ -7,7 +7,7 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from jaxffs.methods import Unsuited, engine_for, name_of
@@ -32,7 +32,8 @@ from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
 from jaxffs.shop.simulation import risk_value
 
-LARGEST_COMMON = 512
+LARGEST_COMMON = 512  # jobs
+MACHINES_IN_KEY = 4  # so many of a task's machines take the memory of one key
 
 
 class Request:
@@ -51,22 +52,17 @@ class Request:
     ) -> None:
         refuse_after_fork()
         self.problem = problem
-        self.settings = settings.for_size(
-            len(problem.shop.jobs), len(problem.shop.stages)
-        )
+        self.settings = settings.for_size(*problem.shop.times.shape)
         self.method = name_of(settings.method)
         self.start = start
         self.engine = engine or engine_for(settings.method, problem)
-        may_share = not (
-            self.engine.published or settings.parameters
-        ) and not self.engine.layout.kind.startswith("keyed")
-        may_share = may_share and plant.handles(problem)
-        self.common = common and may_share and len(problem.shop.jobs) <= LARGEST_COMMON
+        self.common = common and self._may_share()
         if self.common:
             self.engine = plant.ENGINE
         self.parameters = settle_parameters(
             self.method, self.engine, settings.parameters
         )
+
         self.restarts = int(settings.restarts)
         self.particles = int(settings.particles or self.engine.particles(self.profile))
         keys = self.particles * self.keys(len(problem.shop.jobs)) * self.restarts
@@ -74,23 +70,30 @@ class Request:
         limits.at_most(limits.SWARM_KEYS, keys, "particles × keys", remedy)
         self.code = self._users_code()
         if settings.evaluations is not None:
-            self.settings = replace(
-                self.settings, iterations=self._iterations_for(settings.evaluations)
-            )
+            iterations = self._iterations_for(settings.evaluations)
+            self.settings = replace(self.settings, iterations=iterations)
+
+    def _may_share(self) -> bool:
+        """Whether the plant's engine, in the common shape, can stand in for its own."""
+        is_keyed = self.engine.layout.kind.startswith("keyed")
+        if is_keyed or self.engine.published or self.settings.parameters:
+            return False
+        is_small = len(self.problem.shop.jobs) <= LARGEST_COMMON
+        return is_small and plant.handles(self.problem)
 
     @cached_property
     def shape(self) -> tuple[int, int, int]:
         """The keys of a user's method, the jobs and the stages."""
         shop = self.problem.shop
-        is_simple = shop.one_order and not self.problem.old_plan
-        dimension = (
-            len(shop.jobs) if is_simple else len(OpenWork(self.problem).chain_first)
-        )
+        dimension = len(shop.jobs)
+        if self.problem.old_plan or not shop.one_order:
+            dimension = len(OpenWork(self.problem).chain_first)
         return max(1, dimension), len(shop.jobs), len(shop.stages)
 
     def traced_at(self, shape: tuple[int, int, int]) -> Traced | None:
         """None unless the method is a user's."""
-        method, known = self.settings.method, self.settings.traces
+        method = self.settings.method
+        known = self.settings.traces
         if not isinstance(method, Method):
             return None
         key = method.name, shape, self.particles, *self.parameters.items()
@@ -99,6 +102,10 @@ class Request:
         found: Traced = known[key]
         return found
 
+    def _own_method(self) -> Traced | None:
+        is_own = isinstance(self.settings.method, Method)
+        return self.traced_at(self.shape) if is_own else None
+
     def _users_code(self) -> str:
         """A digest of the user's method and objective.
 
@@ -106,25 +113,20 @@ class Request:
         """
         function = self.problem.function
         of_objective = function.code(len(self.problem.shop.jobs)) if function else ""
-        of_method = isinstance(self.settings.method, Method) and self.traced_at(
-            self.shape
-        )
-        return of_objective + (of_method.code if of_method else "")
+        method = self._own_method()
+        return of_objective + (method.code if method else "")
 
     @cached_property
     def evaluations(self) -> Evaluations | None:
         """Of all restarts together. None where their number is not fixed."""
-        count = self.engine.evaluations
-        found = (
-            count(len(self.problem.shop.jobs), self.particles, self.parameters)
-            if count
-            else None
-        )
-        if isinstance(self.settings.method, Method) and (
-            own := self.traced_at(self.shape)
-        ):
+        found = None
+        if own := self._own_method():
             found = own.evaluations
-        return found and Evaluations(*(self.restarts * each for each in found))
+        elif count := self.engine.evaluations:
+            found = count(len(self.problem.shop.jobs), self.particles, self.parameters)
+        if found is None:
+            return None
+        return Evaluations(self.restarts * found.first, self.restarts * found.each)
 
     def _iterations_for(self, budget: int) -> int:
         if self.evaluations is None:
@@ -139,12 +141,9 @@ class Request:
                 f"--evaluations is {budget}, and the method {self.method} needs "
                 f"{first} to start. Give at least that."
             )
-        most = (
-            MOST_ITERATIONS
-            if self.settings.iterations is None
-            else self.settings.iterations
-        )
-        return min(most, (budget - first) // each if each else 0)
+        paid_for = (budget - first) // each if each else 0
+        most = self.settings.iterations
+        return min(MOST_ITERATIONS if most is None else most, paid_for)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker looks the engine up itself; a copy would miss its compiled programs.
@@ -156,9 +155,7 @@ class Request:
         parameters: Mapping[str, Number],
         start: Schedule | None,
     ) -> "Request":
-        """For another stretch of the same search, whose costs must compare with
-        these.
-        """
+        """For another stretch of the same search, whose costs compare with these."""
         particles = self.settings.particles if engine is self.engine else None
         settings = replace(self.settings, parameters=parameters, particles=particles)
         request = Request(self.problem, settings, start, engine=engine)
@@ -167,26 +164,22 @@ class Request:
 
     def for_accelerator(self) -> "Request":
         other = self.engine.pacing.on_accelerator
-        return (
-            self.handed_to(other, {}, self.start) if other and not self.common else self
-        )
+        if other is None or self.common:
+            return self
+        return self.handed_to(other, {}, self.start)
 
     @cached_property
     def profile(self) -> Profile:
-        profile = profile_of(
-            self.problem, self.engine.layout.kind, self.engine.published
-        )
+        engine = self.engine
+        profile = profile_of(self.problem, engine.layout.kind, engine.published)
         return common_profile(profile) if self.common else profile
 
     @property
     def jobs(self) -> int:
         """With their padding."""
-        is_settled = self.common or self.profile.goal
-        return (
-            self.profile.size
-            if is_settled
-            else padded_count(len(self.problem.shop.jobs))
-        )
+        if self.common or self.profile.goal:
+            return self.profile.size
+        return padded_count(len(self.problem.shop.jobs))
 
     @property
     def kind(self) -> Hashable:
@@ -206,7 +199,8 @@ class Request:
         if profile.kind != "staged" and not is_by_stage:
             return jobs * footprint
         widest_task = int(self.problem.shop.operations.size.max())
-        return jobs * max(footprint, profile.stages * max(1, widest_task // 4))
+        per_operation = max(1, widest_task // MACHINES_IN_KEY)
+        return jobs * max(footprint, profile.stages * per_operation)
 
     @cached_property
     def bound(self) -> Fraction | float:
@@ -243,14 +237,12 @@ class Request:
 
         Published methods break no ties.
         """
-        if self.problem.uncertainty:
-            candidates = [
-                min(candidates, key=lambda each: risk_value(self.problem, each))
-            ]
-        values = [self.problem.value(each) for each in candidates]
-        best = [each for each, value in zip(candidates, values) if value == min(values)]
+        problem = self.problem
+        if problem.uncertainty:
+            candidates = [min(candidates, key=partial(risk_value, problem))]
+        values = list(map(problem.value, candidates))
+        least = min(values)
+        best = [plan for plan, value in zip(candidates, values) if value == least]
         if len(best) > 1 and not self.engine.published:
-            best.sort(
-                key=lambda each: (each.makespan, setup_time(self.problem.shop, each))
-            )
-        return min(values), best[0]
+            best.sort(key=lambda plan: (plan.makespan, setup_time(problem.shop, plan)))
+        return least, best[0]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from jaxffs.formats.result import Result
 from jaxffs.runs import calming
+from jaxffs.runs.findings import Improvement
 from jaxffs.runs.request import Request
 from jaxffs.shop.checker import violations
 from jaxffs.shop.errors import InputError
@@ -15,6 +16,8 @@ from jaxffs.shop.numbers import Number, plain
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.schedule import Schedule
 from jaxffs.shop.simulation import risk_value
+
+SECONDS_DECIMALS = 4
 
 
 class Account(NamedTuple):
@@ -24,7 +27,7 @@ class Account(NamedTuple):
     seconds: float
     stopped: str | None = None
     iterations: int = 0
-    trace: Sequence[tuple[int, float, int]] = ()  # iteration, seconds, cost
+    trace: Sequence[Improvement] = ()
     proven: int = 0
 
 
@@ -43,9 +46,9 @@ def _assert_sound(
         )
     broken = violations(problem, schedule)
     if broken or bound > value:
-        complaint = (
-            broken[0] if broken else f"Its value {value} is below the bound {bound}."
-        )
+        complaint = f"Its value {value} is below the bound {bound}."
+        if broken:
+            complaint = broken[0].message
         raise RuntimeError(
             "jaxffs made a schedule that fails its own check, which is a bug. "
             f"{complaint}"
@@ -58,13 +61,20 @@ def _trace(
     value: Fraction,
 ) -> list[tuple[int, float, Number]]:
     """It ends at the exact `value`, even where the search's costs were rounded."""
-    steps = [] if request.problem.uncertainty else account.trace
-    points = [(at, when, request.value_of(cost)) for at, when, cost in steps]
-    above = [point for point in points if point[2] > value]
-    later = account.trace[len(above) :] if steps else account.trace[-1:]
-    at, when = later[0][:2] if later else (account.iterations, account.seconds)
-    points = [*above, (at, when, value)]
-    return [(int(at), round(when, 4), plain(each)) for at, when, each in points]
+    points: list[tuple[int, float, Fraction]] = []
+    if request.problem.uncertainty:
+        later = account.trace[-1:]  # its costs were of the scenarios
+    else:
+        for at, when, cost in account.trace:
+            if request.value_of(cost) > value:
+                points.append((at, when, request.value_of(cost)))
+        later = account.trace[len(points) :]
+    last = later[0] if later else Improvement(account.iterations, account.seconds, 0)
+    points.append((last.iteration, last.seconds, value))
+    return [
+        (int(at), round(when, SECONDS_DECIMALS), plain(each))
+        for at, when, each in points
+    ]
 
 
 def _parameters(request: Request, schedule: Schedule) -> dict[str, Number]:
@@ -75,7 +85,8 @@ def _parameters(request: Request, schedule: Schedule) -> dict[str, Number]:
     }
     if uncertainty := request.problem.uncertainty:
         parameters["scenarios"] = len(uncertainty.factors)
-        if math.isfinite(risked := risk_value(request.problem, schedule)):
+        risked = risk_value(request.problem, schedule)
+        if math.isfinite(risked):
             parameters["risk_value"] = risked
     return parameters
 
@@ -88,16 +99,15 @@ def _result(
 ) -> Result:
     problem = request.problem
     has_proof = account.trace and account.proven >= 0 and not request.profile.goal
-    bound = (
-        max(request.bound, account.proven * request.costs.unit)
-        if has_proof
-        else request.bound
-    )
+    bound = request.bound
+    if has_proof:
+        bound = max(bound, account.proven * request.costs.unit)
     _assert_sound(problem, schedule, value, bound)
 
     is_optimal = value == bound and not problem.uncertainty
     ended_by_itself = account.stopped not in (None, "interrupt")
     counts = request.evaluations if account.trace else None
+    shifted = plain(problem.value(request.fallback)) if problem.replan else None
     return Result(
         problem,
         schedule,
@@ -107,13 +117,11 @@ def _result(
         status="optimal" if is_optimal else "feasible",
         method=request.method,
         seed=account.seed,
-        seconds=round(account.seconds, 4),
+        seconds=round(account.seconds, SECONDS_DECIMALS),
         iterations=account.iterations,
         parameters=_parameters(request, schedule),
         trace=tuple(_trace(request, account, value)),
-        right_shift_value=plain(problem.value(request.fallback))
-        if problem.replan
-        else None,
+        right_shift_value=shifted,
         interrupted=account.stopped == "interrupt",
         stopped="optimal" if is_optimal and ended_by_itself else account.stopped,
         evaluations=counts and counts.first + counts.each * account.iterations,
@@ -121,9 +129,7 @@ def _result(
 
 
 def result_of(request: Request, found: Sequence[Schedule], account: Account) -> Result:
-    """Checks and scores the best of what was `found`, the user's start and the
-    fallback.
-    """
+    """Checks and scores the best of `found`, the user's start and the fallback."""
     candidates = [request.start, *found] if request.start else list(found)
     has_fallback = request.problem.old_plan or not request.settings.vectorised
     if not found or (has_fallback and not request.engine.published):

@@ -10,7 +10,7 @@ a clock, workers share at once.
 import math
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
@@ -109,9 +109,9 @@ class Scheduler:
             worker.best = self.findings.best
             worker.bound = self.findings.proven
             worker.spent = now
-            worker.until = (
-                now + seconds if self.counted or worker is self.lead else math.inf
-            )
+            # On a clock, the others go on until the lead is done.
+            has_own_end = self.counted or worker is self.lead
+            worker.until = now + seconds if has_own_end else math.inf
         others = [
             self._pool.submit(self._shielded, task, worker)
             for task, worker in zip(tasks[1:], team[1:])
@@ -119,14 +119,14 @@ class Scheduler:
         try:
             self._shielded(tasks[0], self.lead)
         finally:
-            # No other worker can beat what the lead has proved, and ties go to the
-            # lead.
+            # No other worker can beat what the lead has proved, and it wins ties.
             if not self.counted or self.lead.is_at_optimum:
                 for worker in team:
                     worker.until = -math.inf
             for other in others:
                 other.result()
-        self.lead.best, self.lead.bound = self.findings.best, self.findings.proven
+        self.lead.best = self.findings.best
+        self.lead.bound = self.findings.proven
         self.lead.spent = max(worker.spent for worker in team)
 
     def _cool_over(self, seconds: float) -> None:
@@ -139,10 +139,10 @@ class Scheduler:
         if not (is_due and self.parameters.get("social")):
             return
         self._migrations.pop(0)
-        ranked = sorted(
-            (worker.swarms for worker in self._team), key=lambda each: each.best_cost
-        )
-        for swarms in ranked[(len(ranked) + 1) // 2 :]:
+        all_swarms = (worker.swarms for worker in self._team)
+        ranked = sorted(all_swarms, key=lambda swarms: swarms.best_cost)
+        better_half = math.ceil(len(ranked) / 2)
+        for swarms in ranked[better_half:]:
             swarms.follow(ranked[0])
 
     def swarm(self, seconds: float, cooling: bool = False) -> None:
@@ -150,9 +150,8 @@ class Scheduler:
         if cooling:
             self._cool_over(seconds)
         hottest, coldest = self.cooling
-        longest_round = min(
-            ROUND_SECONDS, max(CHUNK_SECONDS, (coldest - hottest) / LEAST_ROUNDS)
-        )
+        even_round = (coldest - hottest) / LEAST_ROUNDS
+        longest_round = min(ROUND_SECONDS, max(CHUNK_SECONDS, even_round))
         tasks: list[Any] = [ThreadWorker.swarm] * self.workers
         while self.lead.left() and self.lead.now() < end:
             self.together(tasks, min(end - self.lead.now(), longest_round))
@@ -199,11 +198,11 @@ class Scheduler:
         parameters: Mapping[str, Number],
     ) -> Callable[[], bool]:
         ahead = self.request.handed_to(engine, parameters, self.request.start)
-        compiled = self._pool.submit(
-            lambda: self._swarms(
-                ahead, ahead.arrays(ahead.jobs), 0, [devices.processor()]
-            )
-        )
+
+        def compile_ahead() -> None:
+            self._swarms(ahead, ahead.arrays(ahead.jobs), 0, [devices.processor()])
+
+        compiled = self._pool.submit(compile_ahead)
 
         def switch() -> bool:
             if not self.lead.left():
@@ -227,14 +226,11 @@ class Scheduler:
         request = self.request
         now = time.monotonic()
         settings = replace(request.settings, parameters={}, particles=None)
-        budget = (
-            self.budget._replace(effort=seconds)
-            if self.counted
-            else Budget(now + seconds)
-        )
-        seeding = self._seeding = Scheduler(
-            Request(simpler, settings), self.seed, now, budget, self
-        )
+        budget = Budget(now + seconds)
+        if self.counted:
+            budget = self.budget._replace(effort=seconds)
+        seeding = Scheduler(Request(simpler, settings), self.seed, now, budget, self)
+        self._seeding = seeding
         # In a thread, since on a clock it may still be compiling when its time is up.
         threading.Thread(target=seeding.run, name=THREAD_NAME).start()
         seeding.finished.wait(None if self.counted else seconds + CHUNK_SECONDS)
@@ -247,10 +243,8 @@ class Scheduler:
         if self._seed_plans and self.lead.left():
             value, start = request.best_of(self.schedules())
             if value == self.problem.value(self._seed_plans[0]):
-                request = request.handed_to(
-                    request.engine, {**request.parameters, **parameters}, start
-                )
-                self._switch_to(request)
+                settled = {**request.parameters, **parameters}
+                self._switch_to(request.handed_to(request.engine, settled, start))
 
     def _seeding_plans(self) -> list[Schedule]:
         seeding = self._seeding
@@ -260,29 +254,23 @@ class Scheduler:
         return [plan for plan in repaired if plan] or self._seed_plans
 
     def schedules(self) -> list[Schedule]:
-        """The best so far, and the best that a search on a simpler problem has led
-        to.
-        """
+        """The best so far, and the best that a simpler problem has led to."""
         best = self.findings.best
         if best.engine is None or best.cost == OVERFLOW:
             return self._seeding_plans()
-        return [
-            best.engine.layout.schedule(self.problem, best.exported),
-            *self._seeding_plans(),
-        ]
+        own = best.engine.layout.schedule(self.problem, best.exported)
+        return [own, *self._seeding_plans()]
 
     @property
     def improved_at(self) -> float:
         seeding = self._seeding
-        return max(
-            self.findings.improved_at, seeding.findings.improved_at if seeding else 0
-        )
+        in_seeding = seeding.findings.improved_at if seeding else 0
+        return max(self.findings.improved_at, in_seeding)
 
     @property
     def is_stopping(self) -> bool:
-        return self.stopping.is_set() or (
-            self._parent is not None and self._parent.is_stopping
-        )
+        parent = self._parent
+        return self.stopping.is_set() or (parent is not None and parent.is_stopping)
 
     def _accelerate(self, device: Any, number: int) -> None:
         """An accelerator works beside the rounds, and trades bests with them.
@@ -305,11 +293,9 @@ class Scheduler:
         arrays = own.arrays(own.jobs)
         worker.swarms = self._swarms(own, arrays, worker.number, [device], wide=True)
         worker.publish()
-        passes = iter(
-            request.engine.pacing.passes(self, worker)
-            if self.budget.iterations is None
-            else ()
-        )
+        passes: Iterator[Any] = iter(())
+        if self.budget.iterations is None:
+            passes = iter(request.engine.pacing.passes(self, worker))
         while worker.left() and not worker.finished and self.request is request:
             began = worker.now()
             # A pass that does not fit ends the passes, and leaves the swarm.
@@ -325,13 +311,13 @@ class Scheduler:
         if request.restarts > 1 or keys >= KEYS_FOR_ALL_CORES:
             return 1
         cores = WORKERS_FOR_EFFORT if self.counted else devices.cores()
-        return min(max(1, cores // request.engine.pacing.cores_per_swarm), MOST_WORKERS)
+        swarms = max(1, cores // request.engine.pacing.cores_per_swarm)
+        return min(swarms, MOST_WORKERS)
 
     def _fastest(self) -> list[Any]:
         launch = partial(self._swarms, self.request, self.arrays, 0)
-        iterations = (
-            math.inf if self.budget.iterations is None else self.budget.iterations
-        )
+        most = self.budget.iterations
+        iterations = math.inf if most is None else most
         return placement.fastest_devices(
             launch, self.request.kind, iterations, self.lead.left()
         )
@@ -341,9 +327,8 @@ class Scheduler:
 
         Returns the accelerators' work, which ends when the search stops.
         """
-        self._launch(
-            [devices.processor()] if accelerators or self.counted else self._fastest()
-        )
+        stays_on_cpu = accelerators or self.counted
+        self._launch([devices.processor()] if stays_on_cpu else self._fastest())
         self._cool_over(self.lead.left())
         numbered = enumerate(accelerators, self.workers)
         helpers = [
@@ -364,9 +349,8 @@ class Scheduler:
         shares_time = has_seconds and not request.engine.published
         self.workers = self._worker_count() if shares_time else 1
         self._team += [ThreadWorker(self, number) for number in range(1, self.workers)]
-        accelerators = (
-            devices.accelerators() if shares_time and not self.counted else []
-        )
+        takes_helpers = shares_time and not self.counted
+        accelerators = devices.accelerators() if takes_helpers else []
         with ThreadPoolExecutor(self.workers + len(accelerators)) as self._pool:
             try:
                 helpers = self._direct(accelerators)

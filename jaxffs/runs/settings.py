@@ -16,25 +16,31 @@ if TYPE_CHECKING:
 
 DEFAULT_TIME_LIMIT = 10.0
 LONGEST_BUDGET = 1e9
+LEAST_BUDGET = 1e-9  # for a run whose time is up before it begins
 MOST_ITERATIONS = 2**31 - 1
+LARGEST_INT64 = 2**63 - 1
 _FACTOR = r"(?:[nm]|\d+\.?\d*|\.\d+)"
 _SCALED_LIMIT = re.compile(rf"({_FACTOR}(?:[*/]{_FACTOR})*)\*?(ms|s|)")
 
 
-def whole(flag: str, value: object, low: int, high: int) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not low <= int(value) <= high
-    ):
-        raise InputError(
-            f"{flag} is {quoted(value)}. Give a whole number from {low:,} to {high:,}."
-        )
-    return int(value)
+def whole(flag: str, value: Any, low: int, high: int) -> int:
+    is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if is_whole and low <= value <= high:
+        return int(value)
+    raise InputError(
+        f"{flag} is {quoted(value)}. Give a whole number from {low:,} to {high:,}."
+    )
 
 
 def checked_seed(seed: object) -> int:
-    return whole("--seed", seed, 0, 2**63 - 1)
+    return whole("--seed", seed, 0, LARGEST_INT64)
+
+
+def _refuse_odd_amount(flag: str, amount: Any, kind: str = "number of seconds") -> None:
+    if amount is None:
+        return
+    if not (isinstance(amount, Real) and 0 < float(amount) < LONGEST_BUDGET):
+        raise InputError(f"{flag} is {quoted(amount)}. Give a {kind} above 0.")
 
 
 def scaled_seconds(limit: str, jobs: int, stages: int) -> float:
@@ -66,27 +72,21 @@ class Settings:
     stall: float | None = None
     total_time: float | None = None
     evaluations: int | None = None
-    # What tracing a user's method has shown, so that shops of one shape need it only
-    # once.
+    # What tracing a user's method has shown, so that shops of one shape share it.
     traces: dict[Hashable, Any] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
-        for name in ("time_limit", "effort", "stall", "total_time"):
-            amount: Any = getattr(self, name)
-            if name == "time_limit" and isinstance(amount, str):
-                amount = scaled_seconds(amount, 1, 1)
-            if amount is not None and not (
-                isinstance(amount, Real) and 0 < float(amount) < LONGEST_BUDGET
-            ):
-                unit = " of seconds" * (name != "effort")
-                raise InputError(
-                    f"--{name.replace('_', '-')} is {quoted(amount)}. Give a "
-                    f"number{unit} above 0."
-                )
+        limit = self.time_limit
+        if isinstance(limit, str):
+            limit = scaled_seconds(limit, jobs=1, stages=1)
+        _refuse_odd_amount("--time-limit", limit)
+        _refuse_odd_amount("--effort", self.effort, kind="number")
+        _refuse_odd_amount("--stall", self.stall)
+        _refuse_odd_amount("--total-time", self.total_time)
         if self.iterations is not None:
             whole("--iterations", self.iterations, 0, MOST_ITERATIONS)
         if self.evaluations is not None:
-            whole("--evaluations", self.evaluations, 1, 2**63 - 1)
+            whole("--evaluations", self.evaluations, 1, LARGEST_INT64)
         if self.particles is not None:
             whole("--particles", self.particles, 1, limits.SWARM_KEYS)
         whole("--restarts", self.restarts, 1, limits.SWARM_KEYS)
@@ -100,18 +100,14 @@ class Settings:
     def seconds(self) -> float:
         """The time limit in force, once `for_size`. A counted budget alone has none."""
         given = [float(each) for each in (self.time_limit, self.total_time) if each]
-        is_counted = (self.iterations, self.effort, self.evaluations) != (
-            None,
-            None,
-            None,
-        )
+        counts = self.iterations, self.effort, self.evaluations
+        is_counted = any(count is not None for count in counts)
         return min(given, default=math.inf if is_counted else DEFAULT_TIME_LIMIT)
 
     @property
     def on_clock(self) -> bool:
-        return (
-            bool(self.time_limit) or self.seconds < math.inf or self.stall is not None
-        )
+        has_limit = bool(self.time_limit) or self.seconds < math.inf
+        return has_limit or self.stall is not None
 
     @property
     def vectorised(self) -> bool:

@@ -23,16 +23,10 @@ def _following(problem: Problem, named: list[int]) -> Schedule | None:
     """Jobs that the order leaves out come after it."""
     order = list(dict.fromkeys(named + default_order(problem).tolist()))
     ways = (True,) if problem.shop.one_order else (True, False)
-    schedules = (follow_order(problem, order, by_arrival) for by_arrival in ways)
-    return min(
-        (
-            each
-            for each in schedules
-            if not (problem.pinned and violations(problem, each))
-        ),
-        key=problem.value,
-        default=None,
-    )
+    plans = [follow_order(problem, order, by_arrival) for by_arrival in ways]
+    if problem.pinned:
+        plans = [plan for plan in plans if not violations(problem, plan)]
+    return min(plans, key=problem.value, default=None)
 
 
 def _known_part(problem: Problem, start: Result) -> Schedule:
@@ -45,29 +39,25 @@ def _from_result(problem: Problem, start: Result) -> Schedule | None:
     shop = problem.shop
     theirs = start.instance.shop
     index = {name: job for job, name in enumerate(shop.jobs)}
-    order = [
-        index[name]
-        for job in machine_order(start.schedule, len(theirs.jobs))
-        if (name := theirs.jobs[job]) in index
-    ]
+    their_order = machine_order(start.schedule, len(theirs.jobs))
+    names = (theirs.jobs[job] for job in their_order)
+    order = [index[name] for name in names if name in index]
     if not order:
         raise InputError(
             "The plan to start from has none of this shop's jobs. Give a result for "
             "the same shop."
         )
     known = _known_part(problem, start)
-    if not (broken := violations(problem, known)):
+    broken = violations(problem, known)
+    if not broken:
         return known
+
     candidates = [_following(problem, order)]
-    if not shop.no_idle and not violations(
-        problem, repaired := shift_right(problem, known)
-    ):
+    kept = "its job order, not its times"
+    repaired = None if shop.no_idle else shift_right(problem, known)
+    if repaired and not violations(problem, repaired):
         candidates.insert(0, repaired)
-    kept = (
-        "its machines and times, as far as they hold"
-        if len(candidates) > 1
-        else "its job order, not its times"
-    )
+        kept = "its machines and times, as far as they hold"
     note(
         "the plan to start from is incomplete or not valid here, so the search starts "
         f"from {kept}. {broken[0]}"
@@ -81,20 +71,17 @@ def started(
     pin: Iterable[str | int] = (),
     freeze: Time | None = None,
 ) -> tuple[Problem, Schedule | None]:
-    """The problem, with what is pinned or frozen of `start`, and the schedule to start
-    from.
-    """
+    """The problem with what is kept of `start`, and the schedule to start from."""
     if isinstance(start, Result) and start.actual:
         note(
             "the plan to start from has actual times, which only the plan given to "
             "reschedule keeps"
         )
     if isinstance(start, Result) and not problem.replan:
-        problem = replace(
-            problem,
-            instance=revised(problem.instance, decimals_needed(start.operations)),
-        )
-    if (pin := list(pin)) or freeze is not None:
+        finer = revised(problem.instance, decimals_needed(start.operations))
+        problem = replace(problem, instance=finer)
+    pin = list(pin)
+    if pin or freeze is not None:
         if not isinstance(start, Result):
             raise InputError(
                 "--pin and --freeze keep part of a plan. Give one with times to "
@@ -102,6 +89,9 @@ def started(
             )
         until = None if freeze is None else time_in(problem.shop, "--freeze", freeze)
         problem = keeping(problem, _known_part(problem, start), pin, until)
-    if start is None or isinstance(start, Result):
-        return problem, None if start is None else _from_result(problem, start)
-    return problem, _following(problem, job_indexes(problem.instance, list(start)))
+    if start is None:
+        return problem, None
+    if isinstance(start, Result):
+        return problem, _from_result(problem, start)
+    order = job_indexes(problem.instance, list(start))
+    return problem, _following(problem, order)

@@ -1,6 +1,4 @@
-"""The host's handle on the swarms in one compiled program: their arrays, their clock
-and their latest report.
-"""
+"""The host's handle on the swarms of one compiled program."""
 
 import time
 from collections.abc import Sequence
@@ -9,8 +7,9 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxffs.kernels.batches import picked
 from jaxffs.kernels.native.twins import WARP
-from jaxffs.kernels.swarm.acceptance import RANKED
+from jaxffs.kernels.swarm.acceptance import COST, RANKED
 from jaxffs.runs.request import Request
 from jaxffs.search import cuda_twins
 from jaxffs.search.arrays import Arrays
@@ -19,18 +18,20 @@ from jaxffs.search.padding import rounded_up
 from jaxffs.search.program import LONGEST_CHUNK, Program, Snapshot, Stretch
 
 BYTES_PER_KEY = 48
+BYTES_PER_CELL = 8  # of a particle's grid of jobs and stages
 MOST_PARTICLES = 8192
+PARTS_OF_MEMORY = 4  # swarms fill one of them
+CHUNK_GROWTH = 4  # a chunk is at most so many times all iterations before it
 
 
 def particles_on(device: Any, request: Request) -> int:
-    """A wide swarm fills a quarter of the memory, in whole warps."""
+    """A wide swarm fills its part of the memory, in whole warps."""
     if request.settings.particles:
         return request.particles
-    each = (
-        BYTES_PER_KEY * request.keys(request.jobs)
-        + 8 * request.jobs * request.profile.stages
-    )
-    fitting = min(MOST_PARTICLES, memory_of(device) // 4 // each) // request.restarts
+    of_keys = BYTES_PER_KEY * request.keys(request.jobs)
+    of_cells = BYTES_PER_CELL * request.jobs * request.profile.stages
+    room = memory_of(device) // PARTS_OF_MEMORY
+    fitting = min(MOST_PARTICLES, room // (of_keys + of_cells)) // request.restarts
     return max(request.particles, fitting // WARP * WARP)
 
 
@@ -45,10 +46,10 @@ def program_for(
         for key, value in request.parameters.items()
         if request.engine.parameters[key].static
     )
-    if devices[0].platform == "gpu":
-        cuda_twins.vet(devices[0])
-    platform = devices[0].platform
-    particles = particles_on(devices[0], request) if wide else request.particles
+    first = devices[0]
+    if first.platform == "gpu":
+        cuda_twins.vet(first)
+    particles = particles_on(first, request) if wide else request.particles
     return Program(
         request.engine,
         request.profile._replace(wide=wide),
@@ -56,10 +57,16 @@ def program_for(
         statics,
         shared,
         tuple(devices),
-        platform,
-        active_kernels(platform),
+        first.platform,
+        active_kernels(first.platform),
         request.code,
     )
+
+
+def _words(seed: int, number: int) -> tuple[int, int, int]:
+    """As 32-bit words: the seed's low half, its high half, and the swarm's number."""
+    high, low = divmod(int(seed), 2**32)
+    return low, high, number
 
 
 def traced_parameters(request: Request) -> dict[str, Any]:
@@ -89,31 +96,25 @@ class Swarms:
         # Every device needs as many swarms as the others, so the last is repeated.
         count = rounded_up(len(seeds), len(program.devices))
         members = np.minimum(np.arange(count), len(seeds) - 1)
-        arrays = (
-            shops[0]
-            if program.shared
-            else jax.tree.map(lambda *arrays: np.stack(arrays)[members], *shops)
-        )
-        words = np.array(
-            [(seed & 0xFFFFFFFF, seed >> 32, number) for seed, number in seeds],
-            np.uint32,
-        )[members]
+        arrays = shops[0]
+        if not program.shared:
+            arrays = jax.tree.map(lambda *leaves: np.stack(leaves)[members], *shops)
+        words = np.array([_words(*seed) for seed in seeds], np.uint32)
+        given = arrays, traced_parameters(request), words[members]
+
         self._device = program.devices[0] if len(program.devices) == 1 else None
         self.request = request
         self.iteration = 0
         self.progress = 0.0
-        self._pace = 0.0
+        self._pace = 0.0  # seconds an iteration
         while True:
             try:
-                return self._launch(
-                    program, (arrays, traced_parameters(request), words)
-                )
+                return self._launch(program, given)
             except MemoryError:
                 if program.particles <= request.particles:
                     raise
-                program = program._replace(
-                    particles=max(request.particles, program.particles // 2)
-                )
+                fewer = max(request.particles, program.particles // 2)
+                program = program._replace(particles=fewer)
 
     def _launch(self, program: Program, given: Any) -> None:
         self.particles = program.particles
@@ -121,11 +122,11 @@ class Swarms:
         with plain_jax():
             self._given = jax.device_put(given, self._device) if self._device else given
             self.standings = program.init(*self._given)
-            stretch = self._stretch(0, 0, 0, 1)
+            stretch = self._stretch(0, base=0, origin=0, span=1)
             self._advance = program.advance.for_arguments(
                 *self._given, self.standings, stretch
             )
-        self.advance(0, 0, 0, 1)
+        self.advance(0, base=0, origin=0, span=1)
 
     def _stretch(
         self,
@@ -134,34 +135,24 @@ class Swarms:
         origin: int,
         span: float,
     ) -> Stretch:
-        counts = [
-            np.int32(count)
-            for count in (self.iteration, self.iteration + iterations, origin)
-        ]
         return Stretch(
-            counts[0],
-            np.float32(self.progress),
-            counts[1],
-            np.float32(base),
-            counts[2],
-            np.float32(span),
+            iteration=np.int32(self.iteration),
+            progress=np.float32(self.progress),
+            until=np.int32(self.iteration + iterations),
+            base=np.float32(base),
+            origin=np.int32(origin),
+            span=np.float32(span),
         )
 
     def chunk(self, seconds: float) -> int:
-        """How many iterations should take about `seconds`, growing gently while the
-        pace is unknown.
-        """
-        return int(
-            np.clip(
-                seconds / self._pace if self._pace else 1,
-                1,
-                min(LONGEST_CHUNK, 4 * self.iteration + 1),
-            )
-        )
+        """The iterations for about `seconds`. At first they grow only gently."""
+        wanted = seconds / self._pace if self._pace else 1
+        most = min(LONGEST_CHUNK, CHUNK_GROWTH * self.iteration + 1)
+        return int(np.clip(wanted, 1, most))
 
     @property
     def best_cost(self) -> int:
-        return int(self.report.score[:, 0].min())
+        return int(self.report.score[:, COST].min())
 
     def duration(self, iterations: int) -> float:
         return iterations * self._pace
@@ -170,17 +161,14 @@ class Swarms:
         """Runs a chunk; `Stretch` says what the other arguments mean."""
         began = time.monotonic()
         self.chunk_start = self.iteration
+        stretch = self._stretch(iterations, base, origin, span)
         with plain_jax():
             self.standings, report = self._advance(
-                *self._given,
-                self.standings,
-                self._stretch(iterations, base, origin, span),
+                *self._given, self.standings, stretch
             )
             self.report: Snapshot = jax.tree.map(np.asarray, report)
-        self.iteration, self.progress = (
-            self.iteration + iterations,
-            float(self.report.progress.max()),
-        )
+        self.iteration += iterations
+        self.progress = float(self.report.progress.max())
         if iterations:
             self._pace = (time.monotonic() - began) / iterations
 
@@ -206,33 +194,24 @@ class Swarms:
         return members.start + int(np.lexsort(keys)[0])
 
     def iterations_run(self, members: slice, bound: int) -> int:
-        """A run ends when any of its swarms reaches the bound, or else with the last of
-        them.
-        """
+        """A run ends when any of its swarms reaches the bound, or with the last."""
         leader = self.leader(members)
-        at_bound = self.report.score[leader, 0] <= bound
-        return int(
-            self.report.iterations[leader]
-            if at_bound
-            else self.report.iterations[members].max()
-        )
+        if self.report.score[leader, COST] <= bound:
+            return int(self.report.iterations[leader])
+        return int(self.report.iterations[members].max())
 
     def found(self, swarm: int) -> tuple[tuple[int, ...], Any, Any]:
         """Its best score, and that solution as it is searched and as it is exported."""
-        solution, exported = jax.tree.map(
-            lambda array: array[swarm], (self.report.solution, self.report.exported)
-        )
-        return tuple(self.report.score[swarm, :RANKED].tolist()), solution, exported
+        report = self.report
+        score = tuple(report.score[swarm, :RANKED].tolist())
+        return score, picked(report.solution, swarm), picked(report.exported, swarm)
 
     def improvements(self, members: slice, best: int) -> list[tuple[int, int]]:
-        """The iterations of the last chunk at which a run's swarms fell below `best`,
-        with their costs.
-        """
-        costs = self.report.history[members, : self.iteration - self.chunk_start].min(
-            axis=0
-        )
+        """Each iteration and cost of the last chunk at which a run beat `best`."""
+        length = self.iteration - self.chunk_start
+        costs = self.report.history[members, :length].min(axis=0)
         if not len(costs):
-            costs = self.report.score[members, 0].min(keepdims=True)
+            costs = self.report.score[members, COST].min(keepdims=True)
         running = np.minimum.accumulate(np.concatenate([[best], costs]))
         first = self.iteration - len(costs) + 1
         improved = np.flatnonzero(running[1:] < running[:-1]).tolist()

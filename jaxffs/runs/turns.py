@@ -1,6 +1,4 @@
-"""Runs that take turns, each with all the cores: on a clock, on effort, or within one
-deadline for them all.
-"""
+"""Runs that take turns, each with all the cores: on a clock or on effort."""
 
 import math
 import threading
@@ -14,11 +12,13 @@ from jaxffs.runs import driver
 from jaxffs.runs.batch import Finished, Task, chunks, run_chunks, side_by_side
 from jaxffs.runs.request import Request
 from jaxffs.runs.scheduler import WORKERS_FOR_EFFORT
-from jaxffs.runs.settings import Settings
+from jaxffs.runs.settings import LEAST_BUDGET, Settings
 from jaxffs.search.devices import cores
 from jaxffs.shop.errors import InputError
 
 SHORT_TURN = 2.0  # seconds that would not pay for a program of a shop's own
+FIRST_OVERRUN = 0.005  # seconds, until turns have been seen
+OVERRUN_MEMORY = 10  # turns, over which it is averaged
 Watches = Callable[[Task], driver.Watch | None]
 
 
@@ -27,12 +27,12 @@ def run_timed(
     watch: driver.Watch | None = None,
     limit: float | None = None,
 ) -> Finished:
-    for thread in driver.stragglers() if limit is None else ():
-        thread.join()
+    if limit is None:
+        for thread in driver.stragglers():
+            thread.join()
     try:
-        return task.label, driver.run(
-            task.request, task.seed, time.monotonic(), watch, limit
-        )
+        result = driver.run(task.request, task.seed, time.monotonic(), watch, limit)
+        return task.label, result
     except InputError as error:
         return task.label, error
 
@@ -42,11 +42,9 @@ def abreast(settings: Settings) -> int:
 
     On effort alone none minds its neighbours, so they fill the cores that one leaves.
     """
-    return (
-        max(1, cores() // WORKERS_FOR_EFFORT)
-        if settings.effort and not settings.on_clock
-        else 1
-    )
+    if settings.on_clock or not settings.effort:
+        return 1
+    return max(1, cores() // WORKERS_FOR_EFFORT)
 
 
 def run_abreast(
@@ -55,12 +53,13 @@ def run_abreast(
     watches: Watches = lambda task: None,
 ) -> Iterator[list[Finished]]:
     def work(task: Task, stop: threading.Event) -> list[Finished]:
+        own = watches(task)
+
         def watch(status: driver.Status) -> object:
             if stop.is_set():
                 raise KeyboardInterrupt
             return own and own(status)
 
-        own = watches(task)
         return [run_timed(task, watch, math.inf)]
 
     return side_by_side(work, tasks, runs)
@@ -75,11 +74,8 @@ def _rehearse(request: Request) -> None:
             effort=None,
             iterations=0,
         )
-        driver.run(
-            Request(request.problem, settings, None, request.common),
-            0,
-            time.monotonic(),
-        )
+        rehearsal = Request(request.problem, settings, common=request.common)
+        driver.run(rehearsal, seed=0, began=time.monotonic())
 
 
 def _within(
@@ -87,12 +83,10 @@ def _within(
     deadline: float,
     watches: Watches,
 ) -> Iterator[Finished]:
-    """Each run gets an equal share of the time that is left, less what turns have been
-    seen to overrun by.
-    """
+    """Each run gets an equal share of the time left, less the usual overrun."""
     if deadline - time.monotonic() < SHORT_TURN * len(tasks):
         common = {
-            old: Request(old.problem, old.settings, old.start, True)
+            old: Request(old.problem, old.settings, old.start, common=True)
             for old in {task.request for task in tasks}
         }
         tasks = [task._replace(request=common[task.request]) for task in tasks]
@@ -105,16 +99,15 @@ def _within(
         with suppress(InputError):
             _ = task.request.fallback, task.request.bound
     compiling.join(max(0.0, (deadline - time.monotonic()) / 2))
-    overrun = 0.005
+    overrun = FIRST_OVERRUN
     for at, task in enumerate(tasks):
         began = time.monotonic()
         waiting = len(tasks) - at
-        limit = min(
-            task.request.settings.seconds,
-            max(1e-9, (deadline - began) / waiting - overrun),
-        )
+        share = max(LEAST_BUDGET, (deadline - began) / waiting - overrun)
+        limit = min(task.request.settings.seconds, share)
         yield run_timed(task, watches(task), limit)
-        overrun += (max(0.0, time.monotonic() - began - limit) - overrun) / 10
+        seen = max(0.0, time.monotonic() - began - limit)
+        overrun += (seen - overrun) / OVERRUN_MEMORY
 
 
 def run_all(
@@ -139,7 +132,7 @@ def run_all(
         turns = _within(tasks, began + settings.total_time, watches)
     else:
         turns = (run_timed(task, watches(task)) for task in tasks)
-    for finished in turns:
-        yield [finished]
-        if isinstance(finished[1], Result) and finished[1].interrupted:
+    for label, outcome in turns:
+        yield [(label, outcome)]
+        if isinstance(outcome, Result) and outcome.interrupted:
             raise KeyboardInterrupt

@@ -1,6 +1,4 @@
-"""Compiles a run's programs ahead of it, here or in a process that outlives the
-command.
-"""
+"""Compiles a run's programs ahead of it, here or in a process that outlives this."""
 
 import os
 import pickle
@@ -19,32 +17,37 @@ from jaxffs.runs.request import Request
 from jaxffs.search.cache import use_compile_cache
 
 WARM_UP_SECONDS = 2.0
+LOCK_SECONDS = 60
 _warm: set[Hashable] = set()
 
 
+def _rehearse(request: Request, limit: float | None, iterations: int | None) -> None:
+    settings = replace(
+        request.settings,
+        time_limit=limit,
+        iterations=iterations,
+        effort=None,
+        total_time=None,
+        evaluations=None,
+    )
+    rehearsal = Request(request.problem, settings)
+    if driver.run(rehearsal, seed=0, began=time.monotonic()).interrupted:
+        raise KeyboardInterrupt
+
+
 def warm_up(request: Request) -> None:
-    if (shape := (request.kind, request.jobs)) not in _warm:
-        seconds = min(WARM_UP_SECONDS, request.settings.seconds)
-        for limit, iterations in ((None, 0), (seconds, request.settings.iterations)):
-            settings = replace(
-                request.settings,
-                time_limit=limit,
-                iterations=iterations,
-                effort=None,
-                total_time=None,
-                evaluations=None,
-            )
-            if driver.run(
-                Request(request.problem, settings), 0, time.monotonic()
-            ).interrupted:
-                raise KeyboardInterrupt
-        _warm.add(shape)
+    """The swarm's program compiles without a clock, and then a short run the others."""
+    shape = request.kind, request.jobs
+    if shape in _warm:
+        return
+    seconds = min(WARM_UP_SECONDS, request.settings.seconds)
+    _rehearse(request, limit=None, iterations=0)
+    _rehearse(request, seconds, request.settings.iterations)
+    _warm.add(shape)
 
 
 def leave_compiling(request: Request) -> None:
-    """The command has to exit on time, which would otherwise lose the compilation, run
-    after run.
-    """
+    """A command that exits on time would else lose its compiling, run after run."""
     if request.code:
         return  # another process could not be sure to see the same user's code
     with suppress(OSError), tempfile.TemporaryFile() as file:
@@ -62,6 +65,6 @@ def leave_compiling(request: Request) -> None:
 
 if __name__ == "__main__":
     if folder := use_compile_cache():
-        with FileLock(folder / "compiling.lock", timeout=60):
+        with FileLock(folder / "compiling.lock", timeout=LOCK_SECONDS):
             warm_up(pickle.load(sys.stdin.buffer))
     os._exit(0)

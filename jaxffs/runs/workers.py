@@ -1,6 +1,4 @@
-"""One thread's part in a search: its swarms, its best so far, and its share of the
-budget.
-"""
+"""One thread's part in a search: its swarms, its best, and its share of the budget."""
 
 import math
 import time
@@ -106,12 +104,10 @@ class ThreadWorker:
         iterations = self.swarms.iterations_run(members, int(search.arrays.bound))
         findings.iterations = max(findings.iterations, iterations)
         score, solution, exported = self.swarms.found(self.swarms.leader(members))
-        # An accelerator may finish its round after the search has gone on to another
-        # engine.
+        # An accelerator may end its round after the search has gone to another engine.
         engine = self.swarms.request.engine
-        found = Found(
-            self._rank(score), solution, exported, engine, self.accelerator is not None
-        )
+        foreign = self.accelerator is not None
+        found = Found(self._rank(score), solution, exported, engine, foreign)
         self._record(found, self.swarms.improvements(members, findings.best.cost))
 
     @property
@@ -153,10 +149,10 @@ class ThreadWorker:
         duration = count * work if self._search.counted else swarms.duration(count)
         by_time = (self.now() + duration - begin) / (COOLED_AT * (end - begin))
         by_iterations = (swarms.iteration + count) / most + PAST_ROUNDING if most else 0
-        gain = max(max(by_time, by_iterations) - swarms.progress, LEAST_PROGRESS)
-        swarms.advance(
-            count, base=swarms.progress, origin=swarms.iteration, span=count / gain
-        )
+        progress = max(by_time, by_iterations)
+        gain = max(progress - swarms.progress, LEAST_PROGRESS)
+        span = count / gain
+        swarms.advance(count, base=swarms.progress, origin=swarms.iteration, span=span)
 
     def swarm(self) -> None:
         request = self.swarms.request

@@ -22,30 +22,34 @@ from jaxffs.runs.batch import Chunk, Task
 from jaxffs.shop.errors import InputError, note, printable, quoted
 from jaxffs.studies.store import RunRecord
 
+# In seconds.
 CONNECT_SECONDS = 10
-JOIN_SECONDS, REJOIN_SECONDS = (
-    20,
-    300,
-)  # to wait for a first worker, and for one after all were lost
+CLOSE_SECONDS = 2
+JOIN_SECONDS = 20  # to wait for a first worker
+REJOIN_SECONDS = 300  # and for one after all were lost
+WORKER_POLL_SECONDS = 0.2
+RESULT_POLL_SECONDS = 0.05
+
 QUEUED_PER_THREAD = 3
+FEWEST_THREADS = 2  # that work is queued for
+LONGEST_COMPLAINT = 500  # characters
 RESUME = "Stored runs are safe: run the same command to resume."
 
 
 def _on_worker() -> Callable[..., Any]:
-    """A nested function travels whole, so that it runs, and can say what is wrong,
-    where jaxffs is missing.
+    """The function for the workers. Without a piece, it only checks their install.
+
+    A nested function travels whole, so it runs even where jaxffs is missing.
     """
 
     def attempt(version: str, piece: bytes | None = None) -> tuple[str | None, Any]:
+        """A complaint or None, and the piece's records."""
         try:
             import jaxffs
 
             if jaxffs.__version__ != version:
-                return (
-                    f"has jaxffs {jaxffs.__version__}, and this is {version}. Install "
-                    "the same on all.",
-                    None,
-                )
+                versions = f"has jaxffs {jaxffs.__version__}, and this is {version}."
+                return f"{versions} Install the same on all.", None
             from jaxffs.search.cache import use_compile_cache
             from jaxffs.studies.work import perform
         except Exception as error:
@@ -54,16 +58,17 @@ def _on_worker() -> Callable[..., Any]:
             use_compile_cache()
             return None, piece and perform(pickle.loads(piece))
         except Exception as error:
-            return f"failed ({type(error).__name__}: {str(error)[:500]}).", None
+            cause = str(error)[:LONGEST_COMPLAINT]
+            return f"failed ({type(error).__name__}: {cause}).", None
 
-    def run(version: str, piece: bytes) -> tuple[str, str | None, Any]:
+    def work(version: str, piece: bytes | None = None) -> tuple[Any, ...]:
+        if not piece:
+            return attempt(version)
         import distributed
 
         return distributed.get_worker().address, *attempt(version, piece)
 
-    return lambda version, piece=None: (
-        run(version, piece) if piece else attempt(version)
-    )
+    return work
 
 
 @contextmanager
@@ -84,11 +89,12 @@ def _quiet() -> Iterator[None]:
 
 
 def _threads(client: Any, address: str, patience: float) -> int:
+    """Of all workers, once there is one."""
     began = time.monotonic()
     told = False
-    while client.status == "running" and not (
-        threads := sum(client.nthreads().values())
-    ):
+    while client.status == "running":
+        if threads := sum(client.nthreads().values()):
+            return int(threads)
         if time.monotonic() - began > patience:
             raise InputError(
                 f"The Dask scheduler at {quoted(address)} has no workers. Start some. "
@@ -100,10 +106,8 @@ def _threads(client: Any, address: str, patience: float) -> int:
                 "one."
             )
             told = True
-        time.sleep(0.2)
-    if client.status != "running":
-        raise OSError
-    return int(threads)
+        time.sleep(WORKER_POLL_SECONDS)
+    raise OSError
 
 
 def _refuse(worker: str, complaint: object) -> None:
@@ -112,9 +116,7 @@ def _refuse(worker: str, complaint: object) -> None:
 
 
 def _modules_beside(functions: Iterable[Callable[..., Any]]) -> list[ModuleType]:
-    """Those that lie in a folder with a user's function, and so are not installed on
-    the workers.
-    """
+    """Those in a folder with a user's function, which the workers will not have."""
     unwrapped = (inspect.unwrap(getattr(each, "func", each)) for each in functions)
     files = (
         each.__code__.co_filename for each in unwrapped if hasattr(each, "__code__")
@@ -124,10 +126,10 @@ def _modules_beside(functions: Iterable[Callable[..., Any]]) -> list[ModuleType]
 
     def is_users(module: ModuleType) -> bool:
         file = vars(module).get("__file__")
-        places = Path(file).resolve().parents if file else ()
-        return (
-            bool(places) and places[0] in folders and not set(installed) & set(places)
-        )
+        if not file:
+            return False
+        places = Path(file).resolve().parents
+        return places[0] in folders and set(installed).isdisjoint(places)
 
     return [
         each
@@ -140,11 +142,8 @@ def _pickled(piece: Chunk | Task, modules: list[ModuleType]) -> bytes:
     """With the code of those modules, where the piece uses it."""
     import cloudpickle
 
-    new = [
-        each
-        for each in modules
-        if each.__name__ not in cloudpickle.list_registry_pickle_by_value()
-    ]
+    registered = cloudpickle.list_registry_pickle_by_value()
+    new = [module for module in modules if module.__name__ not in registered]
     try:
         for module in new:
             cloudpickle.register_pickle_by_value(module)
@@ -159,6 +158,41 @@ def _pickled(piece: Chunk | Task, modules: list[ModuleType]) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
+def _check_workers(client: Any, address: str) -> None:
+    _threads(client, address, JOIN_SECONDS)
+    answers = client.run(_on_worker(), jaxffs.__version__, on_error="return")
+    for worker, answer in answers.items():
+        if not isinstance(answer, tuple):
+            _refuse(worker, f"failed its check ({answer}).")
+        complaint, _ = answer
+        _refuse(worker, complaint)
+
+
+def _feed(
+    client: Any,
+    address: str,
+    pieces: Iterator[bytes],
+) -> Iterator[list[RunRecord]]:
+    """Keeps a few pieces queued for each thread, and yields them as they finish."""
+    work = _on_worker()
+    running: set[Any] = set()
+    while True:
+        threads = max(FEWEST_THREADS, _threads(client, address, REJOIN_SECONDS))
+        room = max(0, QUEUED_PER_THREAD * threads - len(running))
+        for piece in islice(pieces, room):
+            running.add(client.submit(work, jaxffs.__version__, piece, pure=False))
+        if not running:
+            return
+        finished = {future for future in running if future.done()}
+        if not finished:
+            time.sleep(RESULT_POLL_SECONDS)
+        running -= finished
+        for future in finished:
+            worker, complaint, records = future.result()
+            _refuse(worker, complaint)
+            yield records
+
+
 def perform_on(
     address: str,
     pieces: Iterable[Chunk | Task],
@@ -171,10 +205,8 @@ def perform_on(
         raise InputError(
             '--cluster needs Dask. Install the extra with: pip install ".[cluster]"'
         ) from None
-    waiting = iter(pieces)
-    running = set[Any]()
-    work = _on_worker()
     modules = _modules_beside(functions)
+    pickled = (_pickled(piece, modules) for piece in pieces)
     with _quiet():
         try:
             client = distributed.Client(
@@ -186,38 +218,8 @@ def perform_on(
                 "the address."
             ) from None
         try:
-            _threads(client, address, JOIN_SECONDS)
-            for worker, answer in client.run(
-                work, jaxffs.__version__, on_error="return"
-            ).items():
-                _refuse(
-                    worker,
-                    answer[0]
-                    if isinstance(answer, tuple)
-                    else f"failed its check ({answer}).",
-                )
-            while True:
-                room = QUEUED_PER_THREAD * max(
-                    2, _threads(client, address, REJOIN_SECONDS)
-                ) - len(running)
-                for piece in islice(waiting, max(0, room)):
-                    running.add(
-                        client.submit(
-                            work,
-                            jaxffs.__version__,
-                            _pickled(piece, modules),
-                            pure=False,
-                        )
-                    )
-                if not running:
-                    return
-                if not (finished := {future for future in running if future.done()}):
-                    time.sleep(0.05)
-                running -= finished
-                for future in finished:
-                    worker, complaint, records = future.result()
-                    _refuse(worker, complaint)
-                    yield records
+            _check_workers(client, address)
+            yield from _feed(client, address, pickled)
         except distributed.KilledWorker as error:
             _refuse(
                 error.last_worker.address,
@@ -233,4 +235,4 @@ def perform_on(
             ) from None
         finally:
             with suppress(Exception):
-                client.close(timeout=2)
+                client.close(timeout=CLOSE_SECONDS)

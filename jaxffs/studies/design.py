@@ -1,11 +1,10 @@
-"""What a study is asked to run: its shops, its methods with their settings, and its
-budget.
-"""
+"""What a study is asked to run: its shops, its methods and its budget."""
 
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 from jaxffs.formats.reading import Source, read
 from jaxffs.formats.reading.shops import expand
@@ -26,8 +25,11 @@ MOST_NAMED = 3
 
 def _shops(instances: Iterable[Source]) -> list[Instance]:
     by_name: dict[str, Instance] = {}
-    for source in [instances] if isinstance(instances, str | Instance) else instances:
-        for shop in map(read, expand(source) if isinstance(source, str) else [source]):
+    if isinstance(instances, str | Instance):
+        instances = [instances]
+    for source in instances:
+        sources = expand(source) if isinstance(source, str) else [source]
+        for shop in map(read, sources):
             if by_name.setdefault(shop.name, shop) != shop:
                 raise InputError(
                     f"Two different instances are named {quoted(shop.name)}. Give each "
@@ -36,22 +38,36 @@ def _shops(instances: Iterable[Source]) -> list[Instance]:
     return list(by_name.values())
 
 
-def _methods(given: Any) -> dict[str, tuple[str | Method, list[str]]]:
-    """By label: a method and any settings of its own, as in
-    "pso:w=0.5:particles=20".
-    """
-    listed = given.split(",") if isinstance(given, str) else given
-    methods: dict[str, tuple[str | Method, list[str]]] = {}
-    for each in listed if isinstance(listed, Iterable) else [listed]:
-        method, settings = (
-            split_label(each.strip()) if isinstance(each, str) else (each, [])
-        )
-        label = ":".join([name_of(method), *settings])
-        if methods.setdefault(label, (method, settings))[0] != method:
+class _Labelled(NamedTuple):
+    method: str | Method
+    settings: list[str]  # its own, as in "pso:w=0.5:particles=20"
+
+
+def _methods(given: Any) -> dict[str, _Labelled]:
+    """By label."""
+    if isinstance(given, str):
+        given = given.split(",")
+    elif not isinstance(given, Iterable):
+        given = [given]
+    methods: dict[str, _Labelled] = {}
+    for each in given:
+        entry = _Labelled(each, [])
+        if isinstance(each, str):
+            entry = _Labelled(*split_label(each.strip()))
+        label = ":".join([name_of(entry.method), *entry.settings])
+        if methods.setdefault(label, entry).method != entry.method:
             raise InputError(
                 f"Two methods are named {quoted(label)}. Give each a name of its own."
             )
     return methods
+
+
+def _note_skips(label: str, skipped: dict[str, Unsuited]) -> None:
+    names = ", ".join(islice(skipped, MOST_NAMED))
+    if len(skipped) > MOST_NAMED:
+        names += f" and {len(skipped) - MOST_NAMED} more"
+    first_reason, *_ = skipped.values()
+    note(f"{label} skips {names}. {first_reason}")
 
 
 class Design:
@@ -72,21 +88,18 @@ class Design:
         self.requests: dict[tuple[str, str], Request] = {}  # by instance and label
         skips = {label: self._add(label, *method) for label, method in listed.items()}
         if not self.requests:
-            name, reason = next(iter(next(iter(skips.values())).items()))
+            of_first_method, *_ = skips.values()
+            (name, reason), *_ = of_first_method.items()
             raise InputError(f"instance {quoted(name)}: {reason}")
         taken = {name for each in self.settings.values() for name in each.parameters}
-        for name in sorted(set(common.parameters) - taken):
+        if unused := set(common.parameters) - taken:
             raise InputError(
-                f"None of these methods has a parameter {quoted(name)}. See "
+                f"None of these methods has a parameter {quoted(min(unused))}. See "
                 "docs/methods.md."
             )
         for label, skipped in skips.items():
             if skipped:
-                more = f" and {len(skipped) - MOST_NAMED} more" * (
-                    len(skipped) > MOST_NAMED
-                )
-                names = ", ".join(list(skipped)[:MOST_NAMED])
-                note(f"{label} skips {names}{more}. {next(iter(skipped.values()))}")
+                _note_skips(label, skipped)
 
     def _settings_for(
         self,
@@ -119,9 +132,8 @@ class Design:
             with located(f"instance {quoted(name)}"):
                 try:
                     if label not in self.settings:
-                        self.settings[label] = self._settings_for(
-                            method, pairs, problem
-                        )
+                        settings = self._settings_for(method, pairs, problem)
+                        self.settings[label] = settings
                     self.requests[name, label] = Request(problem, self.settings[label])
                 except Unsuited as reason:
                     skipped[name] = reason
@@ -129,9 +141,8 @@ class Design:
 
     def budget(self) -> dict[str, Any]:
         common = self.common
-        time_limit = (
-            common.time_limit if isinstance(common.time_limit, str) else common.seconds
-        )
+        is_scaled = isinstance(common.time_limit, str)
+        time_limit = common.time_limit if is_scaled else common.seconds
         return {
             "objective": self.problems[0].objective,
             "time_limit": None if time_limit == math.inf else time_limit,
@@ -152,9 +163,7 @@ class Design:
         }
 
     def shapes(self) -> set[tuple[str, Shape]]:
-        """Each label or objective that has a user's code, with the shapes on which it
-        runs.
-        """
+        """Each label or objective with a user's code, and each shape it runs on."""
         shapes = set()
         for (_, label), request in self.requests.items():
             if isinstance(request.settings.method, Method):
@@ -170,7 +179,8 @@ class Design:
         """
         function = self.problems[0].function
         if function and label == self.problems[0].objective:
-            return function.code(shape[1])
+            _, jobs, _ = shape
+            return function.code(jobs)
         requests = (each for (_, own), each in self.requests.items() if own == label)
         request = next(requests, None)
         found = request and request.traced_at(shape)
@@ -178,13 +188,12 @@ class Design:
 
     def functions(self) -> list[Callable[..., Any]]:
         """Users' own, which a cluster's workers do not have."""
-        methods = [
-            each.method
-            for each in self.settings.values()
-            if isinstance(each.method, Method)
-        ]
-        functions: list[Any] = [
-            each for own in methods for each in (own.init, own.step, own.best)
-        ]
+        functions: list[Any] = []
+        for settings in self.settings.values():
+            method = settings.method
+            if isinstance(method, Method):
+                functions += [method.init, method.step, method.best]
         objective: Any = self.problems[0].function
-        return functions + ([objective.function] if objective else [])
+        if objective:
+            functions.append(objective.function)
+        return functions

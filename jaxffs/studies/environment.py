@@ -11,55 +11,48 @@ import numpy as np
 import jaxffs
 
 
+def _processor() -> str:
+    if os.path.exists("/proc/cpuinfo"):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                _, _, name = line.partition(":")
+                return name.strip()
+    return platform.processor() or platform.machine()
+
+
 def environment() -> str:
+    """As JSON."""
     import jax
     import scipy
 
     from jaxffs.search.devices import active_kernels, cores
 
-    processor = platform.processor() or platform.machine()
-    if os.path.exists("/proc/cpuinfo"):
-        lines = Path("/proc/cpuinfo").read_text().splitlines()
-        processor = next(
-            (
-                line.partition(":")[2].strip()
-                for line in lines
-                if line.startswith("model name")
-            ),
-            processor,
-        )
-    versions = {
-        module.__name__: module.__version__ for module in (jaxffs, jax, np, scipy)
-    }
-    hardware = {
+    facts = {
+        "jaxffs": jaxffs.__version__,
+        "jax": jax.__version__,
+        "numpy": np.__version__,
+        "scipy": scipy.__version__,
+        "python": platform.python_version(),
         "system": f"{platform.system()} {platform.machine()}",
-        "processor": processor,
+        "processor": _processor(),
         "cores": cores(),
+        "devices": [device.device_kind for device in jax.local_devices()],
+        "kernels": active_kernels(),
     }
-    devices = [device.device_kind for device in jax.local_devices()]
-    return json.dumps(
-        versions
-        | {"python": platform.python_version()}
-        | hardware
-        | {"devices": devices, "kernels": active_kernels()}
-    )
+    return json.dumps(facts)
 
 
 def differences(environments: Iterable[str]) -> str:
     """A sentence on what differs between them, or nothing."""
     listed = [json.loads(facts) for facts in environments]
-    values = {
-        name: list(dict.fromkeys(str(facts.get(name)) for facts in listed))
-        for each in listed
-        for name in each
-    }
-    unlike = "; ".join(
-        f"{name} {' and '.join(found)}"
-        for name, found in values.items()
-        if len(found) > 1
-    )
+    unlike = []
+    for name in dict.fromkeys(name for facts in listed for name in facts):
+        values = dict.fromkeys(str(facts.get(name)) for facts in listed)
+        if len(values) > 1:
+            unlike.append(f"{name} {' and '.join(values)}")
+    if not unlike:
+        return ""
     return (
-        unlike
-        and f"This study pools runs from different environments ({unlike}), "
+        f"This study pools runs from different environments ({'; '.join(unlike)}), "
         "which may not compare fairly."
     )

@@ -1,7 +1,6 @@
 """Each stored run as a gap to its instance's reference value."""
 
 import os
-import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from jaxffs.formats.reading.cells.values import key
 from jaxffs.formats.reading.options import Options
 from jaxffs.formats.reading.shops import table_in
 from jaxffs.formats.reading.tables.sheet import Notes
-from jaxffs.instances.taillard import taillard
+from jaxffs.instances.taillard import number_in, taillard
 from jaxffs.shop.errors import InputError, located, quoted
 from jaxffs.shop.instance import Instance, revised
 from jaxffs.shop.numbers import Floats, Number
@@ -50,10 +49,9 @@ def _read_references(
         sheet = table_in(path, Options(), Notes(), "reference")
         by_heading = {key(column.name): column for column in sheet.columns}
         names = by_heading.get("instance") or by_heading.get("name") or sheet.columns[0]
-        values = next(
-            (by_heading[each] for each in headings if each in by_heading),
-            sheet.columns[-1] if len(sheet.columns) == 2 else None,
-        )
+        headed = (by_heading[each] for each in headings if each in by_heading)
+        second = sheet.columns[1] if len(sheet.columns) == 2 else None
+        values = next(headed, second)
         if values is None:
             raise InputError(
                 'It has no column of reference values. Head the columns "instance" and '
@@ -69,16 +67,18 @@ def _read_references(
 
 def _record(instance: Instance, objective: str) -> int | None:
     """Taillard's record, if this is truly his instance and not just its namesake."""
-    number = re.fullmatch(r"ta(\d{3})", instance.name)
-    rule = (
-        "no_wait" if instance.no_wait else "blocking" if instance.spec.blocking else ""
-    )
+    number = number_in(instance.name)
+    rule = ""
+    if instance.no_wait:
+        rule = "no_wait"
+    elif instance.spec.blocking:
+        rule = "blocking"
     records = TAILLARD.get((objective, rule))
-    if not (number and records and 1 <= int(number[1]) <= len(records)):
+    if not (number and records):
         return None
     rules = {rule: True} if rule else {}
-    genuine = instance == revised(taillard(int(number[1])), **rules)
-    return records[int(number[1]) - 1] if genuine else None
+    is_genuine = instance == revised(taillard(number), **rules)
+    return records[number - 1] if is_genuine else None
 
 
 def _given_references(
@@ -89,13 +89,11 @@ def _given_references(
     if isinstance(references, str | os.PathLike):
         objective = sources.objective or "makespan"
         first = sources.instance(names[0])
-        rules = (
-            first.shop.features & {"no-wait", "blocking", "no-idle"} if first else ()
-        )
-        own = [key(f"{rule} {objective}") for rule in rules] + [key(objective)]
-        references = _read_references(
-            references, ["value", "reference", "best known", *own]
-        )
+        features = first.shop.features if first else frozenset()
+        rules = features & {"no-wait", "blocking", "no-idle"}
+        with_rule = [key(f"{rule} {objective}") for rule in rules]
+        headings = ["value", "reference", "best known", *with_rule, key(objective)]
+        references = _read_references(references, headings)
     if references is not None and not any(name in references for name in names):
         raise InputError(
             "The reference values name none of the study's instances, such as "
@@ -105,9 +103,7 @@ def _given_references(
 
 
 def _moments(sources: Sources, extremes: list[Extremes]) -> tuple[Floats, bool]:
-    """Where the curves are sampled, and whether those are seconds rather than
-    iterations.
-    """
+    """Where the curves are sampled, and whether in seconds or in iterations."""
     settings = [each.study.settings for each in sources.studies]
     if not any(each["time_limit"] or each.get("effort") for each in settings):
         longest = max(1, *(each.iterations for each in extremes))
@@ -124,7 +120,8 @@ def _curve(run: StoredRun, moments: Floats, timed: bool) -> Floats:
         return np.full(len(moments), np.nan)
     iterations, seconds, values = np.array(run.trace, np.float64).T
     reached = np.maximum.accumulate(seconds if timed else iterations)
-    return np.append(np.nan, values)[np.searchsorted(reached, moments, side="right")]
+    improvements = np.searchsorted(reached, moments, side="right")
+    return np.append(np.nan, values)[improvements]
 
 
 def _by_size(cell: Cell) -> list[float]:
@@ -140,10 +137,10 @@ def gaps_of(sources: Sources, references: References | None) -> Gaps:
     cells = []
     for name, (bound, best, *_) in extremes.items():
         instance = sources.instance(name)
+        record = instance and _record(instance, sources.objective or "makespan")
         options = {
             "your reference": given.get(name),
-            "best known": instance
-            and _record(instance, sources.objective or "makespan"),
+            "best known": record,
             "lower bound": bound,
             "best found": best,
         }

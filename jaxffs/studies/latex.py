@@ -58,6 +58,5 @@ def size_by_method(summary: Table) -> str:
             if mean == min(by_method.values()):
                 cells[method] = rf"\textbf{{{cells[method]}}}"
         rows.append([group, *(cells.get(method, "--") for method in methods)])
-    return _table(
-        "Mean gap in percent, with the least in bold", "l" + "r" * len(methods), rows
-    )
+    title = "Mean gap in percent, with the least in bold"
+    return _table(title, "l" + "r" * len(methods), rows)

@@ -1,6 +1,4 @@
-"""A report's convergence, box and interval plots, as Vega-Lite specifications with a
-panel for each size group.
-"""
+"""A report's plots as Vega-Lite specifications, with a panel for each size group."""
 
 from collections import defaultdict
 from typing import Any
@@ -28,6 +26,7 @@ _COLOUR = _METHOD | {
     "scale": {"range": _COLOURS},
     "legend": {"orient": "top", "labelLimit": 300},
 }
+_PERCENTILES = {"min": 0, "q1": 25, "median": 50, "q3": 75, "max": 100}
 
 
 def _gap(field: str) -> Spec:
@@ -46,16 +45,14 @@ def _panels(values: list[dict[str, Any]], panel: Spec, free: str) -> Spec:
         "title": None,
         "sort": list(dict.fromkeys(row["group"] for row in values)),
     }
-    layout = {
+    return {
+        "data": {"values": values},
+        "config": STYLE | {"header": {"labelFontSize": 13}},
         "facet": facet,
         "columns": 3,
         "spec": panel | {"width": 300},
         "resolve": {"scale": {free: "independent"}},
     }
-    return {
-        "data": {"values": values},
-        "config": STYLE | {"header": {"labelFontSize": 13}},
-    } | layout
 
 
 def _by_method(*layers: tuple[Spec, Spec]) -> Spec:
@@ -86,13 +83,13 @@ def plots(gaps: Gaps, summary: Table) -> dict[str, Spec]:
             for at, gap in zip(gaps.moments.tolist(), curve.tolist())
             if not np.isnan(gap)
         ]
-        quartiles = np.percentile(
-            np.concatenate([cell.gaps for cell in cells]), [0, 25, 50, 75, 100]
-        ).tolist()
-        boxes.append(label | dict(zip(("min", "q1", "median", "q3", "max"), quartiles)))
-    at = {"field": "at", "type": "quantitative", "title": "Seconds"} | (
-        {} if gaps.timed else {"title": "Iterations", "scale": {"type": "log"}}
-    )
+        all_gaps = np.concatenate([cell.gaps for cell in cells])
+        quartiles = np.percentile(all_gaps, list(_PERCENTILES.values()))
+        boxes.append(label | dict(zip(_PERCENTILES, quartiles.tolist())))
+
+    at: Spec = {"field": "at", "type": "quantitative", "title": "Seconds"}
+    if not gaps.timed:
+        at |= {"title": "Iterations", "scale": {"type": "log"}}
     line = {
         "mark": {"type": "line", "interpolate": "step-after", "tooltip": True},
         "height": 200,

@@ -41,25 +41,22 @@ class Report(NamedTuple):
     ranks: Table
 
 
+def _cell(column: str, value: Any) -> str:
+    if value is None:
+        return ""
+    if not isinstance(value, float):
+        return printable(value)
+    if column == "p" or column.startswith("p_"):
+        return f"{value:.2g}"
+    return f"{value:.0f}" if column == "at_bound" else f"{value:.3f}"
+
+
 def as_text(table: Table) -> list[list[str]]:
     """Headings, then rounded cells."""
-
-    def cell(column: str, value: Any) -> str:
-        if not isinstance(value, float):
-            return "" if value is None else printable(value)
-        return format(
-            value,
-            ".2g"
-            if column.split("_")[0] == "p"
-            else ".0f"
-            if column == "at_bound"
-            else ".3f",
-        )
-
-    return [
-        [column.replace("_", " ") for column in table[0]],
-        *([cell(*pair) for pair in row.items()] for row in table),
-    ]
+    rows = [[column.replace("_", " ") for column in table[0]]]
+    for row in table:
+        rows.append([_cell(column, value) for column, value in row.items()])
+    return rows
 
 
 def _write(folder: Path, title: str, found: Report, gaps: Gaps, remark: str) -> None:
@@ -69,14 +66,13 @@ def _write(folder: Path, title: str, found: Report, gaps: Gaps, remark: str) -> 
     for name, table in tables.items():
         rows = [list(row.values()) for row in table]
         text = csv_text([list(table[0]), *rows])
-        write_bytes(
-            folder / f"{'report' if name == 'summary' else name}.csv", text.encode()
-        )
-        in_latex.append(latex.as_it_is(TITLES[name], table, as_text(table)))
-        key = html.element("p", KEY * (name == "summary"))
-        parts.append(
-            html.element("h2", TITLES[name]) + html.table(as_text(table)) + key
-        )
+        stem = "report" if name == "summary" else name
+        write_bytes(folder / f"{stem}.csv", text.encode())
+        cells = as_text(table)
+        in_latex.append(latex.as_it_is(TITLES[name], table, cells))
+        parts.append(html.element("h2", TITLES[name]))
+        parts.append(html.table(cells))
+        parts.append(html.element("p", KEY if name == "summary" else ""))
     write_bytes(folder / "report.tex", "\n".join(in_latex).encode())
     for heading, spec in plots(gaps, found.summary).items():
         parts.append(html.element("h2", heading) + html.chart(spec))
@@ -100,17 +96,18 @@ def report(
     Taillard's records, or else to the best lower bound that any run proved. The column
     `gap_to` says which.
     """
-    given: Sequence[Runs] = folder if isinstance(folder, list | tuple) else [folder]  # type: ignore[list-item]
+    given: Any = folder if isinstance(folder, list | tuple) else [folder]
     sources = Sources(given)
     gaps = gaps_of(sources, reference)
-    cells = gaps.cells
     found = Report(
-        summaries(cells), pairwise_tests(cells, control), friedman_ranks(cells)
+        summary=summaries(gaps.cells),
+        pairs=pairwise_tests(gaps.cells, control),
+        ranks=friedman_ranks(gaps.cells),
     )
-    environments = {
-        facts: None for each in sources.studies for facts in each.store.environments()
-    }
-    unlike = differences(list(environments)) if environments else ""
+    environments = []
+    for each in sources.studies:
+        environments += each.store.environments()
+    unlike = differences(environments)
     if unlike:
         note(unlike)
     title = f"Study {', '.join(each.name for each in sources.studies)}"

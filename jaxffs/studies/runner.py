@@ -1,11 +1,9 @@
-"""Runs whatever a study still lacks, a window at a time, storing each run as it
-ends.
-"""
+"""Runs what a study still lacks, a window at a time, and stores each run as it ends."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 from filelock import FileLock, Timeout
@@ -33,20 +31,13 @@ Progress = Callable[[int, int], None]
 
 
 def _missing(store: Store, design: Design, seeds: range) -> Iterator[Task]:
-    query = (
-        "SELECT seed FROM runs WHERE instance = ? AND method = ? AND seed "
-        "BETWEEN ? AND ?"
-    )
     for (name, label), request in design.requests.items():
         for first in range(0, len(seeds), WINDOW):
             window = seeds[first : first + WINDOW]
-            rows = store.rows(query, name, label, window[0], window[-1])
-            stored = {seed for (seed,) in rows}
-            yield from (
-                Task(request, seed, (name, label))
-                for seed in window
-                if seed not in stored
-            )
+            stored = store.seeds_run(name, label, window)
+            for seed in window:
+                if seed not in stored:
+                    yield Task(request, seed, (name, label))
 
 
 def _chunked(tasks: Iterator[Task], widest: int) -> Iterator[Chunk]:
@@ -92,35 +83,30 @@ def _complete(
     cluster: str | None,
     progress: Progress,
 ) -> None:
-    query = (
-        "SELECT instance, method, COUNT(*) FROM runs WHERE seed BETWEEN ? AND "
-        "? GROUP BY 1, 2"
-    )
-    counts = store.rows(query, seeds[0], seeds[-1])
-    done = sum(
-        count for name, label, count in counts if (name, label) in design.requests
-    )
+    counts = store.counts(seeds)
+    done = sum(counts.get(pair, 0) for pair in design.requests)
     total = len(design.requests) * len(seeds)
     progress(done, total)
     environments = set(store.environments())
     if done < total and not cluster:
         environments.add(environment())
-    has_warned = False
-    for finished in chain(
-        [[]], _performed(_missing(store, design, seeds), design, cluster)
-    ):
-        if finished:
-            store.add(finished)
-            done += len(finished)
-            progress(done, total)
+    has_warned = _warn_if_unlike(environments)
+
+    for finished in _performed(_missing(store, design, seeds), design, cluster):
+        if not finished:
+            continue
+        store.add(finished)
+        done += len(finished)
+        progress(done, total)
         environments |= {record.environment for record in finished}
-        if (
-            len(environments) > 1
-            and not has_warned
-            and (unlike := differences(sorted(environments)))
-        ):
-            note(unlike)
-            has_warned = True
+        has_warned = has_warned or _warn_if_unlike(environments)
+
+
+def _warn_if_unlike(environments: set[str]) -> bool:
+    unlike = differences(sorted(environments)) if len(environments) > 1 else ""
+    if unlike:
+        note(unlike)
+    return bool(unlike)
 
 
 def study(
@@ -142,17 +128,15 @@ def study(
     progress: Progress | None = None,
     evaluations: int | None = None,
 ) -> Study:
-    """Runs every method on every instance with `seeds` seeds, and stores the runs in
-    `folder`.
+    """Runs each method on each instance with `seeds` seeds, and stores it in `folder`.
 
     Seeds count from `seed`. Calling it again resumes, and more seeds, instances or
     methods extend the study. A method may carry settings, as in "pso:w=0.5", and skips
     a shop that it cannot handle. `progress` is told the runs done and the runs in all.
     """
     first = checked_seed(seed)
-    chosen = range(
-        first, checked_seed(first + whole("--seeds", seeds, 1, limits.STUDY_RUNS))
-    )
+    count = whole("--seeds", seeds, 1, limits.STUDY_RUNS)
+    chosen = range(first, checked_seed(first + count))
     common = Settings(
         parameters=parameters or {},
         time_limit=time_limit,
@@ -164,12 +148,9 @@ def study(
         evaluations=evaluations,
     )
     design = Design(instances, methods, objective, common)
-    limits.at_most(
-        limits.STUDY_RUNS,
-        len(design.requests) * len(chosen),
-        "runs",
-        "Use fewer seeds.",
-    )
+    runs = len(design.requests) * count
+    limits.at_most(limits.STUDY_RUNS, runs, "runs", "Use fewer seeds.")
+    progress = progress or (lambda done, total: None)
 
     store = Store(folder)
     with _locked(store):
@@ -180,9 +161,7 @@ def study(
         for stale in store.folder.glob(".*.part"):
             stale.unlink()
         try:
-            _complete(
-                store, design, chosen, cluster, progress or (lambda done, total: None)
-            )
+            _complete(store, design, chosen, cluster, progress)
         except BaseException:
             with suppress(InputError):
                 store.export()

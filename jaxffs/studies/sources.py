@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -12,7 +11,7 @@ from jaxffs.formats.reading.cells.values import key, label
 from jaxffs.formats.reading.options import Options
 from jaxffs.formats.reading.shops import grid_in
 from jaxffs.formats.reading.tables.sheet import Notes
-from jaxffs.instances.taillard import taillard
+from jaxffs.instances.taillard import number_in, taillard
 from jaxffs.shop.errors import InputError, located, printable, quoted
 from jaxffs.shop.instance import Instance
 from jaxffs.studies.store import Store
@@ -73,8 +72,8 @@ class StudyRuns:
 
     def runs(self, instance: str) -> Iterator[StoredRun]:
         query = (
-            "SELECT method, seed, value, seconds, trace FROM runs WHERE "
-            "instance = ? ORDER BY 1, 2"
+            "SELECT method, seed, value, seconds, trace FROM runs "
+            "WHERE instance = ? ORDER BY 1, 2"
         )
         for *figures, trace in self.store.rows(query, instance):
             yield StoredRun._make([*figures, json.loads(trace)])
@@ -106,14 +105,12 @@ class TableRuns:
         with located(path):
             rows = grid_in(path, Options(), Notes(), "runs").rows
             headings = [key(cell) for cell in rows[0].cells] if rows else []
-            wanted = HEADINGS | {
-                "value": ("value", objective or "makespan", "objective value")
-            }
-            self._columns = {
-                role: headings.index(found[0])
-                for role, names in wanted.items()
-                if (found := [key(name) for name in names if key(name) in headings])
-            }
+            of_value = ("value", objective or "makespan", "objective value")
+            self._columns: dict[str, int] = {}
+            for role, names in (HEADINGS | {"value": of_value}).items():
+                found = [name for name in map(key, names) if name in headings]
+                if found:
+                    self._columns[role] = headings.index(found[0])
             if not {"instance", "value"} <= set(self._columns) or len(rows) < 2:
                 raise InputError(
                     'It is no table of runs. Give a row for each, under "instance", '
@@ -139,14 +136,12 @@ class TableRuns:
         instance = label(row["instance"])
         seconds = figure("seconds") if "seconds" in row else math.nan
         seed = label(row["seed"]) if "seed" in row else (self.name, number)
-        run = StoredRun(
-            label(row.get("method", self.name)), seed, figure("value"), seconds, None
-        )
+        method = label(row.get("method", self.name))
+        run = StoredRun(method, seed, figure("value"), seconds, trace=None)
         self._runs.setdefault(instance, []).append(run)
         if "lower_bound" in row:
-            self._bounds[instance] = max(
-                figure("lower_bound"), self._bounds.get(instance, -math.inf)
-            )
+            known = self._bounds.get(instance, -math.inf)
+            self._bounds[instance] = max(figure("lower_bound"), known)
         if "jobs" in row and "stages" in row:
             self.sizes[instance] = f"{figure('jobs'):.0f}x{figure('stages'):.0f}"
 
@@ -166,16 +161,15 @@ class Sources:
     def __init__(self, given: Sequence[str | os.PathLike[str] | Study]) -> None:
         if not given:
             raise InputError("A report needs at least one study or table of runs.")
-        tables = [
-            Path(each)
-            for each in given
-            if not isinstance(each, Study) and os.path.isfile(each)
-        ]
-        self.studies = [
-            StudyRuns(each if isinstance(each, Study) else Study(each))
-            for each in given
-            if isinstance(each, Study) or not os.path.isfile(each)
-        ]
+        tables = []
+        self.studies: list[StudyRuns] = []
+        for each in given:
+            if isinstance(each, Study):
+                self.studies.append(StudyRuns(each))
+            elif os.path.isfile(each):
+                tables.append(Path(each))
+            else:
+                self.studies.append(StudyRuns(Study(each)))
         objectives = sorted({each.study.settings["objective"] for each in self.studies})
         if len(objectives) > 1:
             raise InputError(
@@ -201,25 +195,21 @@ class Sources:
         for at, methods in enumerate(described):
             for name, facts in methods.items():
                 if any(other.get(name, facts) != facts for other in described):
-                    labels[at][name] = (
-                        f"{name} ({printable(self.studies[at].study.folder)})"
-                    )
+                    folder = printable(self.studies[at].study.folder)
+                    labels[at][name] = f"{name} ({folder})"
         return labels
 
     def extremes(self) -> dict[str, Extremes]:
         merged = {}
         for name in dict.fromkeys(name for each in self._extremes for name in each):
-            bounds, bests, iterations, seconds = zip(
-                *(each[name] for each in self._extremes if name in each)
-            )
+            of_sources = [each[name] for each in self._extremes if name in each]
+            bounds, bests, iterations, seconds = zip(*of_sources)
             bound = max((each for each in bounds if each is not None), default=None)
             merged[name] = Extremes(bound, min(bests), max(iterations), max(seconds))
         return merged
 
     def instance(self, name: str) -> Instance | None:
-        """Where only tables have it, one of Taillard's names stands for his
-        instance.
-        """
+        """Where only tables have it, one of Taillard's names stands for his shop."""
         having = [
             each for each, known in zip(self.studies, self._extremes) if name in known
         ]
@@ -229,18 +219,16 @@ class Sources:
                 f"These studies have different shops named {quoted(name)}. Report on "
                 "them apart."
             )
-        number = re.fullmatch(r"ta(\d{3})", name)
-        if not shops and number and 1 <= int(number[1]) <= 120:
-            return taillard(int(number[1]))
-        return shops[0] if shops else None
+        if shops:
+            return shops[0]
+        number = number_in(name)
+        return taillard(number) if number else None
 
     def size(self, name: str, instance: Instance | None) -> str:
         if instance:
             return f"{len(instance.jobs)}x{len(instance.stages)}"
-        return next(
-            (table.sizes[name] for table in self._tables if name in table.sizes),
-            "other",
-        )
+        sizes = (table.sizes[name] for table in self._tables if name in table.sizes)
+        return next(sizes, "other")
 
     def runs(self, instance: str) -> dict[str, list[StoredRun]]:
         """By method. A run that two sources hold counts once."""

@@ -11,20 +11,27 @@ import numpy as np
 from scipy import stats
 
 from jaxffs.shop.errors import choice
+from jaxffs.shop.numbers import Floats
 from jaxffs.studies.gaps import Cell
 
 Table = list[dict[str, Any]]
+UPPER_QUANTILE = 0.975  # of a two-sided 95% interval
+# Rounding lets equal results tie, whatever order their seeds were added in.
+TIE_DECIMALS = 10
+
+
+def _margin(sample: Floats) -> float | None:
+    """Half of the t interval of its mean."""
+    count = len(sample)
+    if count < 2:
+        return None
+    return stats.t.ppf(UPPER_QUANTILE, count - 1) * sample.std(ddof=1) / count**0.5
 
 
 def _summary(group: str, method: str, cells: list[Cell]) -> dict[str, Any]:
     means = np.array([cell.gaps.mean() for cell in cells])
     runs = np.concatenate([cell.gaps for cell in cells])
-    sample = means if len(cells) > 1 else runs
-    margin = (
-        stats.t.ppf(0.975, len(sample) - 1) * sample.std(ddof=1) / len(sample) ** 0.5
-        if len(sample) > 1
-        else None
-    )
+    margin = _margin(means if len(cells) > 1 else runs)
     seconds = sum(cell.seconds for cell in cells) / len(runs)
     return {
         "group": group,
@@ -47,25 +54,27 @@ def summaries(cells: list[Cell]) -> Table:
     grouped = defaultdict(list)
     for cell in cells:
         grouped[cell.group, cell.method].append(cell)
-    for cell in cells if len({cell.group for cell in cells}) > 1 else ():
-        grouped["all", cell.method].append(cell)
+    if len({cell.group for cell in cells}) > 1:
+        for cell in cells:
+            grouped["all", cell.method].append(cell)
     return [_summary(*label, members) for label, members in grouped.items()]
 
 
 def holm(p_values: list[float]) -> list[float]:
+    """Each p, times the number of those that are no smaller, and kept in order."""
     order = np.argsort(p_values)
+    scaled = np.array(p_values)[order] * np.arange(len(order), 0, -1)
     adjusted = np.empty(len(order))
-    adjusted[order] = np.maximum.accumulate(
-        np.array(p_values)[order] * np.arange(len(order), 0, -1)
-    )
-    return list(np.minimum(adjusted, 1).tolist())
+    adjusted[order] = np.maximum.accumulate(scaled)
+    return np.minimum(adjusted, 1).tolist()
 
 
 def _mean_gaps(cells: list[Cell]) -> dict[str, dict[str, float]]:
+    """By method, and then by instance."""
     means: dict[str, dict[str, float]] = defaultdict(dict)
     for cell in cells:
-        # Rounding lets equal results tie, whatever order their seeds were added in.
-        means[cell.method][cell.instance] = round(float(cell.gaps.mean()), 10)
+        mean = float(cell.gaps.mean())
+        means[cell.method][cell.instance] = round(mean, TIE_DECIMALS)
     return means
 
 
@@ -75,31 +84,26 @@ def pairwise_tests(cells: list[Cell], control: str | None = None) -> Table:
     With a `control`, only it is tested against each other one.
     """
     means = _mean_gaps(cells)
-    rows = list[dict[str, Any]]()
+    rows: Table = []
     pairs = list(combinations(means, 2))
     if control is not None:
         choice("method in these runs called", control, means)
         pairs = [(control, other) for other in means if other != control]
     for first, second in pairs:
-        differences = np.round(
-            [
-                gap - means[second][name]
-                for name, gap in means[first].items()
-                if name in means[second]
-            ],
-            10,
-        )
-        if len(differences) > 1:
-            p = float(stats.wilcoxon(differences).pvalue) if differences.any() else 1.0
-            rows.append(
-                {
-                    "first": first,
-                    "second": second,
-                    "instances": len(differences),
-                    "difference": float(differences.mean()),
-                    "p": p,
-                }
-            )
+        shared = [name for name in means[first] if name in means[second]]
+        if len(shared) < 2:
+            continue
+        gaps = [means[first][name] - means[second][name] for name in shared]
+        differences = np.round(gaps, TIE_DECIMALS)
+        p = float(stats.wilcoxon(differences).pvalue) if differences.any() else 1.0
+        row = {
+            "first": first,
+            "second": second,
+            "instances": len(shared),
+            "difference": float(differences.mean()),
+            "p": p,
+        }
+        rows.append(row)
     adjusted = holm([row["p"] for row in rows])
     return [row | {"p_holm": p} for row, p in zip(rows, adjusted)]
 

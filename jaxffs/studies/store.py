@@ -21,6 +21,7 @@ from jaxffs.formats.writing.tables import inert
 from jaxffs.shop.errors import InputError, printable, quoted
 from jaxffs.shop.instance import Instance
 from jaxffs.shop.numbers import Number
+from jaxffs.shop.schedule import Schedule
 from jaxffs.version import VERSION
 
 FORMAT = 1
@@ -58,6 +59,7 @@ LATER_COLUMNS = {"stopped": "TEXT", "evaluations": "INTEGER"}
 """An older study gains them when it is next written."""
 LATER_SETTINGS = ("effort", "stall", "evaluations")  # stored only where they are set
 PAGE = 10_000
+LOCK_SECONDS = 60
 # Digests of users' code. They can be compared only under the versions that made them.
 _CODE_SCHEMA = """CREATE TABLE IF NOT EXISTS code (
     label TEXT, shape TEXT, versions TEXT, digest TEXT,
@@ -68,15 +70,11 @@ Shape = tuple[int, int, int]
 
 
 def sqlite_address(path: PurePath) -> str:
-    """SQLite takes no host there, so a Windows share's server becomes part of the
-    path.
-    """
+    """SQLite takes no host there, so a Windows share's server joins the path."""
     address = path.as_uri()
-    return (
-        address
-        if address.startswith("file:///")
-        else address.replace("file://", "file:////", 1)
-    )
+    if address.startswith("file:///"):
+        return address
+    return address.replace("file://", "file:////", 1)
 
 
 class RunRecord(NamedTuple):
@@ -95,28 +93,53 @@ class RunRecord(NamedTuple):
     evaluations: int | None
     parameters: str
     trace: str
-    # Zlib of little-endian int32: the row length, then columns job, stage, start, end,
-    # machines.
-    schedule: bytes
+    schedule: bytes  # as `schedule_bytes` makes it
     environment: str
 
 
-def record_of(method: str, result: Result, facts: str) -> RunRecord:
-    plan = result.schedule
+def schedule_bytes(plan: Schedule) -> bytes:
+    """Zlib of little-endian int32.
+
+    First comes the number of columns, and then the columns: job, stage, start, end, and
+    the machines.
+    """
     columns = np.vstack([plan.job, plan.stage, plan.start, plan.end, plan.machines.T])
-    packed = zlib.compress(np.append(len(columns), columns).astype("<i4").tobytes(), 1)
-    figures = [getattr(result, column) for column in FIGURES]
-    figures = [None if each == -math.inf else each for each in figures]
-    texts = (
-        msgspec.json.encode(value).decode()
-        for value in (dict(result.parameters), result.trace)
+    words = np.append(len(columns), columns).astype("<i4")
+    return zlib.compress(words.tobytes(), level=1)
+
+
+def schedule_in(data: bytes) -> Schedule:
+    words = np.frombuffer(zlib.decompress(data), "<i4").astype(np.int64)
+    job, stage, start, end, *machines = words[1:].reshape(words[0], -1)
+    operation = np.arange(len(job))
+    return Schedule(operation, job, stage, np.stack(machines, axis=1), start, end)
+
+
+def record_of(method: str, result: Result, facts: str) -> RunRecord:
+    figures = {column: getattr(result, column) for column in FIGURES}
+    if result.lower_bound == -math.inf:
+        figures["lower_bound"] = None
+    return RunRecord(
+        instance=result.instance.name,
+        method=method,
+        **figures,
+        parameters=msgspec.json.encode(dict(result.parameters)).decode(),
+        trace=msgspec.json.encode(result.trace).decode(),
+        schedule=schedule_bytes(result.schedule),
+        environment=facts,
     )
-    return RunRecord(result.instance.name, method, *figures, *texts, packed, facts)  # type: ignore[call-arg]
 
 
 def _missing_columns(connection: sqlite3.Connection) -> list[str]:
     present = {name for _, name, *_ in connection.execute("PRAGMA table_info(runs)")}
     return [name for name in LATER_COLUMNS if name not in present]
+
+
+def _bring_up_to_date(connection: sqlite3.Connection, stored_format: int) -> None:
+    if stored_format == 0:
+        connection.executescript(_SCHEMA)
+    for name in _missing_columns(connection):
+        connection.execute(f"ALTER TABLE runs ADD COLUMN {name} {LATER_COLUMNS[name]}")
 
 
 class _Registry:
@@ -128,15 +151,13 @@ class _Registry:
         self._has_runs = bool(self._execute("SELECT 1 FROM runs LIMIT 1").fetchone())
 
     def _stored(self, table: str, column: str, name: str) -> Any:
-        row = self._execute(
-            f"SELECT {column} FROM {table} WHERE name = ?", (name,)
-        ).fetchone()
+        query = f"SELECT {column} FROM {table} WHERE name = ?"
+        row = self._execute(query, (name,)).fetchone()
         return json.loads(row[0]) if row else None
 
     def _write(self, table: str, *row: Any) -> None:
-        self._execute(
-            f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})", row
-        )
+        marks = ", ".join("?" * len(row))
+        self._execute(f"INSERT OR REPLACE INTO {table} VALUES ({marks})", row)
 
     def _refuse(self, problem: str) -> None:
         raise InputError(
@@ -147,13 +168,10 @@ class _Registry:
     def setting(self, name: str, value: Any) -> None:
         stored = self._stored("settings", "value", name)
         if self._has_runs and stored != value:
-            self._refuse(
-                f"This study was run with --{name.replace('_', '-')} {stored}, not "
-                f"{value}."
-            )
-        if not self._has_runs and (
-            name not in LATER_SETTINGS or (stored, value) != (None, None)
-        ):
+            flag = name.replace("_", "-")
+            self._refuse(f"This study was run with --{flag} {stored}, not {value}.")
+        is_never_set = name in LATER_SETTINGS and stored is None and value is None
+        if not (self._has_runs or is_never_set):
             self._write("settings", name, json.dumps(value))
 
     def method(self, label: str, described: Any) -> None:
@@ -169,9 +187,8 @@ class _Registry:
         stored = self._stored("instances", "shop", shop.name)
         if not (self._has_runs and stored):
             jobs, stages = shop.shop.times.shape
-            self._write(
-                "instances", shop.name, jobs, stages, json.dumps(shop.to_dict())
-            )
+            text = json.dumps(shop.to_dict())
+            self._write("instances", shop.name, jobs, stages, text)
         elif stored != shop.to_dict() and Instance.from_dict(stored) != shop:
             self._refuse(f"This study has another shop named {quoted(shop.name)}.")
 
@@ -180,9 +197,7 @@ class _Registry:
         code_at: Callable[[str, Shape], str | None],
         shapes: set[tuple[str, Shape]],
     ) -> None:
-        """The code is also traced on the shapes of earlier calls, so that new shops
-        hide no edit.
-        """
+        """It is also traced on earlier calls' shapes, so new shops hide no edit."""
         self._execute(_CODE_SCHEMA)
         if not self._has_runs:
             self._execute("DELETE FROM code")
@@ -196,9 +211,8 @@ class _Registry:
                     "name, or give another folder."
                 )
         for label, shape in shapes:
-            self._write(
-                "code", label, json.dumps(shape), versions, code_at(label, shape)
-            )
+            digest = code_at(label, shape)
+            self._write("code", label, json.dumps(shape), versions, digest)
 
 
 class Store:
@@ -212,11 +226,11 @@ class Store:
         self._path = self.folder / "study.sqlite"
 
     def _address(self, write: bool) -> str:
-        writable = write or all(
-            os.access(path, os.W_OK) for path in (self._path, self.folder)
-        )
-
-        return sqlite_address(self._path.absolute()) + "?mode=ro" * (not writable)
+        address = sqlite_address(self._path.absolute())
+        paths = self._path, self.folder
+        if write or all(os.access(path, os.W_OK) for path in paths):
+            return address
+        return f"{address}?mode=ro"
 
     @contextmanager
     def _connection(self, write: bool = False) -> Iterator[sqlite3.Connection]:
@@ -226,21 +240,16 @@ class Store:
                 "study ... -o DIR`."
             )
         try:
-            with closing(
-                sqlite3.connect(self._address(write), timeout=60, uri=True)
-            ) as connection:
-                stored_format = connection.execute("PRAGMA user_version").fetchone()[0]
+            opened = sqlite3.connect(self._address(write), LOCK_SECONDS, uri=True)
+            with closing(opened) as connection:
+                (stored_format,) = connection.execute("PRAGMA user_version").fetchone()
                 if stored_format > FORMAT:
                     raise InputError(
                         f"{printable(self.folder)}: This study is format "
                         f"{stored_format}. Upgrade jaxffs to open it."
                     )
-                if stored_format == 0 and write:
-                    connection.executescript(_SCHEMA)
-                for name in _missing_columns(connection) if write else ():
-                    connection.execute(
-                        f"ALTER TABLE runs ADD COLUMN {name} {LATER_COLUMNS[name]}"
-                    )
+                if write:
+                    _bring_up_to_date(connection, stored_format)
                 with connection:
                     yield connection
         except sqlite3.DatabaseError as error:
@@ -265,36 +274,48 @@ class Store:
         return f"SELECT {listed} FROM runs "
 
     def record(self, instance: str, method: str, seed: int) -> RunRecord | None:
+        query = self._select(RunRecord._fields)
+        query += "WHERE instance = ? AND method = ? AND seed = ?"
+        rows = self.rows(query, instance, method, seed)
+        return RunRecord(*rows[0]) if rows else None
+
+    def seeds_run(self, instance: str, method: str, seeds: range) -> set[int]:
         query = (
-            self._select(RunRecord._fields)
-            + "WHERE instance = ? AND method = ? AND seed = ?"
+            "SELECT seed FROM runs WHERE instance = ? AND method = ? AND seed BETWEEN "
+            "? AND ?"
         )
-        return next(
-            (RunRecord(*row) for row in self.rows(query, instance, method, seed)), None
+        rows = self.rows(query, instance, method, seeds[0], seeds[-1])
+        return {seed for (seed,) in rows}
+
+    def counts(self, seeds: range) -> dict[tuple[str, str], int]:
+        """By instance and method: how many of those seeds have run."""
+        query = (
+            "SELECT instance, method, COUNT(*) FROM runs "
+            "WHERE seed BETWEEN ? AND ? GROUP BY 1, 2"
         )
+        rows = self.rows(query, seeds[0], seeds[-1])
+        return {(instance, method): count for instance, method, count in rows}
 
     def runs(self) -> Iterator[dict[str, Any]]:
+        """A page at a time, each from behind the last key of the one before."""
         query = self._select(COLUMNS)
-        query += (
-            f"WHERE (instance, method, seed) > (?, ?, ?) ORDER BY 1, 2, 3 LIMIT {PAGE}"
-        )
-        page = [("", "", -1)]
-        while page := self.rows(query, *page[-1][:3]):
+        query += "WHERE (instance, method, seed) > (?, ?, ?) "
+        query += f"ORDER BY 1, 2, 3 LIMIT {PAGE}"
+        last = ("", "", -1)
+        while page := self.rows(query, *last):
             yield from (dict(zip(COLUMNS, row)) for row in page)
+            last = page[-1][: len(last)]
 
     def environments(self) -> list[str]:
-        return [
-            facts
-            for (facts,) in self.rows("SELECT facts FROM environments ORDER BY id")
-        ]
+        rows = self.rows("SELECT facts FROM environments ORDER BY id")
+        return [facts for (facts,) in rows]
 
     def methods(self) -> dict[str, str]:
         """By label: its settings as JSON, and the digests of any user's code."""
         described = dict(self.rows("SELECT name, settings FROM methods"))
         if self.rows("SELECT 1 FROM sqlite_master WHERE name = 'code'"):
-            for label, digest in self.rows(
-                "SELECT label, digest FROM code ORDER BY 1, 2"
-            ):
+            digests = self.rows("SELECT label, digest FROM code ORDER BY 1, 2")
+            for label, digest in digests:
                 if label in described:
                     described[label] += digest
         return described
@@ -307,8 +328,7 @@ class Store:
         code_at: Callable[[str, Shape], str | None],
         shapes: set[tuple[str, Shape]],
     ) -> None:
-        """Stores what is new, and refuses what differs from that under which runs were
-        made.
+        """Stores what is new, and refuses what differs from the stored runs' settings.
 
         `shapes` are those on which users' code is to run, and `code_at` gives its
         digests.
@@ -325,20 +345,18 @@ class Store:
                 registry.code(code_at, shapes)
 
     def add(self, records: list[RunRecord]) -> None:
+        environments = {(record.environment,) for record in records}
+        columns = ", ".join(RunRecord._fields)
+        marks = ", ".join("?" * (len(RunRecord._fields) - 1))
+        environment = "(SELECT id FROM environments WHERE facts = ?)"
+        insert = (
+            f"INSERT OR IGNORE INTO runs ({columns}) VALUES ({marks}, {environment})"
+        )
         with self._connection(write=True) as connection:
             connection.executemany(
-                "INSERT OR IGNORE INTO environments (facts) VALUES (?)",
-                {record[-1:] for record in records},
+                "INSERT OR IGNORE INTO environments (facts) VALUES (?)", environments
             )
-            values = (
-                f"{'?, ' * (len(RunRecord._fields) - 1)}(SELECT id FROM environments "
-                "WHERE facts = ?)"
-            )
-            connection.executemany(
-                f"INSERT OR IGNORE INTO runs ({', '.join(RunRecord._fields)}) VALUES "
-                f"({values})",
-                records,
-            )
+            connection.executemany(insert, records)
 
     def export(self) -> None:
         with (
@@ -347,6 +365,5 @@ class Store:
         ):
             writer = csv.writer(file)
             writer.writerow(COLUMNS)
-            writer.writerows(
-                [inert(cell) for cell in run.values()] for run in self.runs()
-            )
+            for run in self.runs():
+                writer.writerow(map(inert, run.values()))

@@ -1,12 +1,10 @@
-"""One piece of a study's work, done in the same way on this machine and on a cluster's
-worker.
-"""
+"""One piece of a study's work, done in the same way here and on a cluster's worker."""
 
 import functools
 import os
 import socket
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -34,12 +32,12 @@ def records(finished: Iterable[Finished]) -> list[RunRecord]:
 
 
 @functools.cache
-def _lock_folder(*settings: str | None) -> Path | None:
-    spare = Path(
-        tempfile.gettempdir(),
-        f"jaxffs-{os.getuid() if hasattr(os, 'getuid') else 'locks'}",
-    )
-    if (folder := private_folder("cores") or private_folder("cores", spare)) is None:
+def _lock_folder(cache_setting: str | None) -> Path | None:
+    """It is looked for anew when `cache_setting` changes."""
+    owner = os.getuid() if hasattr(os, "getuid") else "locks"
+    spare = Path(tempfile.gettempdir(), f"jaxffs-{owner}")
+    folder = private_folder("cores") or private_folder("cores", spare)
+    if folder is None:
         note(
             "There is no private folder for locks, so timed runs may share their "
             "cores. Set JAXFFS_CACHE_DIR to one."
@@ -49,19 +47,15 @@ def _lock_folder(*settings: str | None) -> Path | None:
 
 @contextmanager
 def _own_cores() -> Iterator[None]:
-    """Waits until no other timed run of this user's is on any core that this process
-    may use.
-    """
+    """Waits until no other timed run of this user's is on this process's cores."""
+    cores: Sequence[object] = ["all"]
+    if hasattr(os, "sched_getaffinity"):
+        cores = sorted(os.sched_getaffinity(0))
     with ExitStack() as locks:
         if folder := _lock_folder(os.environ.get("JAXFFS_CACHE_DIR")):
-            for core in (
-                sorted(os.sched_getaffinity(0))
-                if hasattr(os, "sched_getaffinity")
-                else ["all"]
-            ):
-                locks.enter_context(
-                    FileLock(folder / f"{socket.gethostname()}-{core}.lock")
-                )
+            for core in cores:
+                lock = FileLock(folder / f"{socket.gethostname()}-{core}.lock")
+                locks.enter_context(lock)
         yield
 
 

@@ -5,6 +5,8 @@ from jax import Array
 
 from jaxffs.kernels.ranges import OVERFLOW
 
+COST = 0
+"""The place of the cost in a score."""
 RANKED = 3
 """So many of a score's measures rank it: the cost, the makespan and the setup time."""
 

@@ -32,7 +32,7 @@ from jaxffs.formats.reading.tables.job_sources import job_sources
 from jaxffs.formats.reading.tables.kinds import Table, head_of, kind_of
 from jaxffs.formats.reading.tables.sheet import Notes, Sheet
 from jaxffs.formats.result import Result
-from jaxffs.instances.taillard import taillard
+from jaxffs.instances.taillard import INSTANCES, taillard
 from jaxffs.shop import spec
 from jaxffs.shop.changes import doubt_families, doubt_spellings
 from jaxffs.shop.errors import InputError, located, note, printable
@@ -40,7 +40,6 @@ from jaxffs.shop.instance import Instance, instance_of
 
 TABLE_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 RULES = ("no_wait", "blocking", "no_idle", "overtaking")
-TAILLARD_INSTANCES = 120
 MOST_NAMED = 9  # tables, in a note
 NO_TABLE = Table("", "", grid.Grid([]))
 
@@ -56,7 +55,7 @@ def expand(source: str) -> list[str]:
     if not ends or os.path.exists(source):
         return [source]
     first, last = map(int, ends.groups())
-    if not 1 <= first <= last <= TAILLARD_INSTANCES:
+    if not 1 <= first <= last <= INSTANCES:
         raise InputError(
             f"{source} is no range of instances. Give one upwards, within ta001-ta120."
         )

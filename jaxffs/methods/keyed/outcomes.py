@@ -11,15 +11,14 @@ from jaxffs.kernels.factory.decoder import decode as decode_staged
 from jaxffs.kernels.general.decoding import Decoded
 from jaxffs.kernels.general.tables import NONE
 from jaxffs.kernels.line.makespan import chain
+from jaxffs.kernels.swarm.acceptance import COST
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.keyed.layout import LINE, NO_IDLE_LINE, Position, decoded
 from jaxffs.search.arrays import Arrays, Goal, Profile
 from jaxffs.search.evaluation import arrival_plan
 from jaxffs.shop.measures import MEASURES, Outcome
 
-# Places in a decoder's score.
-COST = 0
-SETUP_TIME = 2
+SETUP_TIME = 2  # its place in a decoder's score
 
 
 class Timing(NamedTuple):
