@@ -1,12 +1,9 @@
-"""Where `auto`'s quality comes from: against time, without each of its parts, on pure
-JAX, and at 5,000 jobs.
+"""Where `auto`'s quality comes from: from time, from each part, and from the twins.
 
 python experiments/anatomy.py --data DIR [curves] [ablation] [pure-jax] [huge]
 """
 
-import argparse
 import os
-import resource
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,15 +11,18 @@ from pathlib import Path
 import numpy as np
 import scalar
 from beside_peers import solve
-from common import Row, save
-from sets import FIRST_SEED, files, size_of
+from common import Row, own_peak_megabytes, parser_for, save
+from sets import FIRST_SEED, hybrid_files, size_of
 
 import jaxffs
 from jaxffs.shop.bounds import lower_bound
 from jaxffs.shop.problem import Problem
 from jaxffs.studies.records import TAILLARD
 
-LONGER = 10
+SECONDS = 10
+CURVE_SECONDS = (1, SECONDS, 60)
+PEERS_LONGEST = 10 * SECONDS
+WARM_UP_SECONDS = 40
 ABLATION_SECONDS = 4
 GREEDY = {"beam": 0, "windows": 0}
 ANNEALING = {
@@ -52,87 +52,59 @@ VARIANTS = {
     "hybrid": ANNEALING | {"personal bests too": {"cognitive": 10}},
     "multiprocessor": ANNEALING | {"no personal bests": {"cognitive": 0}},
 }
-Shops = list[
-    tuple[jaxffs.Instance, int]
-]  # each with the value that its gap is taken from
+Shops = list[tuple[jaxffs.Instance, int]]
+"""Each with the value that its gap is taken from."""
 
 
 def taillard(*numbers: int, no_wait: bool = False) -> Shops:
+    records = TAILLARD["makespan", "no_wait" if no_wait else ""]
     return [
-        (
-            jaxffs.taillard(n, no_wait=no_wait),
-            TAILLARD["makespan", "no_wait" * no_wait][n - 1],
-        )
-        for n in numbers
+        (jaxffs.taillard(number, no_wait=no_wait), records[number - 1])
+        for number in numbers
     ]
 
 
 def hybrid(data: Path, *positions: int) -> Shops:
-    """The files come in eight sizes of six each: 50 to 200 jobs, with 5 and then 10
-    stages.
-    """
-    cases = files(data / "hybrid", "stage_bound")
-    return [
-        (cases[position].problem.instance, cases[position].reference)
-        for position in positions
-    ]
+    cases = hybrid_files(data)
+    chosen = (cases[position] for position in positions)
+    return [(case.problem.instance, case.reference) for case in chosen]
 
 
-def peak_mb() -> int:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+def _about(shop: jaxffs.Instance, reference: int, solver: str, budget: int) -> Row:
+    return {
+        "instance": shop.name,
+        "group": size_of(shop),
+        "reference": reference,
+        "solver": solver,
+        "budget": budget,
+    }
 
 
 def curves(data: Path) -> Iterator[Row]:
     """Run it alone: the peak memory is the whole process's, so the peers go last.
 
-    A peer's last run has ten times our 10 s. Scalar C ends it early on reaching our 10
-    s result.
+    The peer's longest run ends early if it reaches what we have after `SECONDS`.
     """
     shops = taillard(51, 81, 101, 111) + hybrid(data, 3, 21, 27, 45)
     ours = {}
-
-    def row(
-        shop: jaxffs.Instance,
-        reference: int,
-        solver: str,
-        budget: int,
-        value: float | None,
-        **more: float,
-    ) -> Row:
-        return {
-            "instance": shop.name,
-            "group": size_of(shop),
-            "reference": reference,
-            "solver": solver,
-            "budget": budget,
-            "value": value,
-        } | more
-
-    for seconds in (1, 10, 60):
+    for seconds in CURVE_SECONDS:
         for shop, reference in shops:
-            result = ours[shop.name, seconds] = solve(Problem(shop), seconds)
-            yield row(
-                shop,
-                reference,
-                "auto",
-                seconds,
-                result.value,
-                seconds=result.trace[-1][1],
-                peak_mb=peak_mb(),
-            )
+            result = solve(Problem(shop), seconds)
+            ours[shop.name, seconds] = int(result.value)
+            _, found_after, _ = result.trace[-1]
+            yield _about(shop, reference, "auto", seconds) | {
+                "value": result.value,
+                "seconds": found_after,
+                "peak_mb": own_peak_megabytes(),
+            }
     for shop, reference in shops:
-        for seconds in (1, 10, 60, 10 * LONGER):
+        for seconds in (*CURVE_SECONDS, PEERS_LONGEST):
             began = time.monotonic()
-            goal = int(ours[shop.name, 10].value) * (seconds > 60)
-            value = scalar.search(shop, seconds, goal)
-            yield row(
-                shop,
-                reference,
-                "scalar",
-                seconds,
-                value,
-                seconds=round(time.monotonic() - began, 2),
-            )
+            goal = ours[shop.name, SECONDS] if seconds == PEERS_LONGEST else 0
+            yield _about(shop, reference, "scalar", seconds) | {
+                "value": scalar.search(shop, seconds, goal),
+                "seconds": round(time.monotonic() - began, 2),
+            }
 
 
 def ablation(data: Path) -> Iterator[Row]:
@@ -149,58 +121,44 @@ def ablation(data: Path) -> Iterator[Row]:
     }
     for kind, variants in VARIANTS.items():
         for shop, reference in shops[kind]:
-            about = {
-                "kind": kind,
-                "instance": shop.name,
-                "reference": reference,
-                "budget": ABLATION_SECONDS,
-            }
             for label, parameters in variants.items():
-                yield about | {
-                    "solver": label,
-                    "value": solve(Problem(shop), ABLATION_SECONDS, **parameters).value,
-                }
+                result = solve(Problem(shop), ABLATION_SECONDS, **parameters)
+                about = _about(shop, reference, label, ABLATION_SECONDS)
+                yield about | {"kind": kind, "value": result.value}
 
 
 def pure_jax(data: Path) -> Iterator[Row]:
     os.environ["JAXFFS_KERNELS"] = "jax"
-    # Wide beams compile when a run first reaches them, which the short warm-up of
-    # `solve` does not.
-    solve(Problem(jaxffs.generate(500, stages=20, seed=2)), 40)
+    # Wide beams compile when a run first reaches them, which a short warm-up does not.
+    solve(Problem(jaxffs.generate(500, stages=20, seed=2)), WARM_UP_SECONDS)
     for shop, reference in taillard(*range(111, 121)):
-        yield {
-            "instance": shop.name,
-            "reference": reference,
-            "budget": 10,
-            "value": solve(Problem(shop), 10).value,
-        }
+        result = solve(Problem(shop), SECONDS)
+        yield _about(shop, reference, "auto", SECONDS) | {"value": result.value}
     del os.environ["JAXFFS_KERNELS"]
 
 
 def huge(data: Path) -> Iterator[Row]:
     """Run it alone: the peak memory is the whole process's."""
-    shop = jaxffs.generate(5000, stages=20, seed=1000)
+    shop = jaxffs.generate(5000, stages=20, seed=FIRST_SEED)
     began = time.monotonic()
-    result = jaxffs.solve(shop)
+    result = jaxffs.solve(shop, time_limit=SECONDS)
     seconds = time.monotonic() - began
-    peak = peak_mb()
-    neh = int(jaxffs.kernels.neh(np.array(shop.times))[1])
+    peak = own_peak_megabytes()
+    _, neh = jaxffs.kernels.neh(np.array(shop.times))
     yield {
         "instance": shop.name,
-        "budget": 10,
+        "budget": SECONDS,
         "seconds": round(seconds, 2),
         "peak_mb": peak,
         "value": result.value,
-        "neh": neh,
+        "neh": int(neh),
         "bound": result.lower_bound,
     }
 
 
+PARTS = {"huge": huge, "curves": curves, "ablation": ablation, "pure-jax": pure_jax}
+
 if __name__ == "__main__":
-    parts = {"huge": huge, "curves": curves, "ablation": ablation, "pure-jax": pure_jax}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART")
-    parser.add_argument("--data", type=Path, default=Path("benchmarks"))
-    given = parser.parse_args()
-    for name in given.parts or parts:
-        save(name, parts[name](given.data))
+    given = parser_for(__doc__, PARTS).parse_args()
+    for name in given.parts or PARTS:
+        save(name, PARTS[name](given.data))

@@ -3,16 +3,16 @@
 python experiments/any_shop.py --data DIR [PART ...]
 """
 
-import argparse
 import copy
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import list_annealer
-from common import Row, read_rows, save
+from common import NO_TIME, Row, gap, parser_for, read_rows, save
 from plant_shapes import plant
 from sets import FIRST_SEED
 
@@ -26,7 +26,9 @@ from jaxffs.runs.settings import Settings
 from jaxffs.runs.turns import run_all, run_timed
 from jaxffs.shop.problem import Problem
 
-SECONDS, CORES = 10, 2
+SECONDS = 10
+CORES = 2
+JOB_ITERATIONS = 200_000  # of a cooling whose trials are counted
 SECONDS_FOR_ENGINES = 3
 WARM_UP_EFFORT = 0.05
 OBJECTIVES = ("tardiness", "makespan")
@@ -60,7 +62,7 @@ def rules(data: Path) -> Iterator[Row]:
         task = copy.deepcopy(shop)
         blocking["stages"][-2]["blocking"] = True
         task["jobs"][0]["sizes"] = [1] * len(made.stages) + [2]
-        rough = jaxffs.solve(shop, objective="tardiness", time_limit=1e-9)
+        rough = jaxffs.solve(shop, objective="tardiness", time_limit=NO_TIME)
         pin = {"start_from": rough, "pin": rough.order[0]}
         yield {
             "plant": made.name,
@@ -86,44 +88,42 @@ def annealer(data: Path) -> Iterator[Row]:
         shop = plant(shape, jobs, FIRST_SEED)
         for objective in OBJECTIVES:
             problem = Problem(shop, objective)
+            anneal = partial(list_annealer.anneal, problem, SECONDS)
             with ThreadPoolExecutor(CORES) as pool:
-                runs = [
-                    pool.submit(list_annealer.anneal, problem, SECONDS, k)
-                    for k in range(CORES)
-                ]
-            theirs = min(run.result().value for run in runs)
-            about = {"plant": shop.name, "objective": objective}
-            yield about | {
+                theirs = min(run.value for run in pool.map(anneal, range(CORES)))
+            yield {
+                "plant": shop.name,
+                "objective": objective,
                 "auto": warm_solve(shop, objective).value,
                 "scalar_annealer": theirs,
             }
 
 
 def _run(problem: Problem, engine: Any, **budget: Any) -> jaxffs.Result:
-    return driver.run(
-        Request(problem, Settings(**budget), engine=engine), 0, time.monotonic()
-    )
+    request = Request(problem, Settings(**budget), engine=engine)
+    return driver.run(request, seed=0, began=time.monotonic())
 
 
 def trial_rates(data: Path) -> Iterator[Row]:
-    """Of the general engine and the scalar annealer, each on one core for a whole
-    cooling.
-    """
+    """Of the general engine and the scalar annealer, each on one core."""
     shops = [plant("wide", 80, FIRST_SEED), plant("skips", 300, FIRST_SEED)]
     for shop in [*shops, jaxffs.generate(1000, family="factory", seed=FIRST_SEED)]:
         problem = Problem(shop, "tardiness")
-        iterations = 200_000 // len(shop.jobs)
+        iterations = JOB_ITERATIONS // len(shop.jobs)
         request = Request(problem, Settings(), engine=general.ENGINE)
-        trials = TRIALS * general.steps_per_sweep(
-            request.profile, request.parameters["trials"]
-        )
+        steps = general.steps_per_sweep(request.profile, request.parameters["trials"])
+        trials = TRIALS * steps
         _run(problem, general.ENGINE, iterations=0)
         start_up = _run(problem, general.ENGINE, iterations=0).seconds
         result = _run(problem, general.ENGINE, iterations=iterations)
         ours = trials * result.iterations / (result.seconds - start_up)
         theirs = list_annealer.anneal(problem, result.seconds).trials_per_second
-        rates = {"general_engine": round(ours), "scalar_annealer": round(theirs)}
-        yield {"plant": shop.name} | rates | {"ratio": round(ours / theirs, 1)}
+        yield {
+            "plant": shop.name,
+            "general_engine": round(ours),
+            "scalar_annealer": round(theirs),
+            "ratio": round(ours / theirs, 1),
+        }
 
 
 def engines(data: Path) -> Iterator[Row]:
@@ -133,23 +133,20 @@ def engines(data: Path) -> Iterator[Row]:
         return jaxffs.generate(*arguments, seed=FIRST_SEED + 1, **options)
 
     line = made(100, stages=20)
+    short_tasks = made(100, [5] * 5, features=["multiprocessor"])
+    long_tasks = made(100, [5] * 8, features=["multiprocessor"])
+    factory = made(400, family="factory")
     problems = {
         "line, 100 × 20": Problem(line),
         "the same, flow time": Problem(line, "flow-time"),
         "the same, blocking": Problem(jaxffs.read(line, blocking=True)),
         "the same, no-wait": Problem(jaxffs.read(line, no_wait=True)),
         "hybrid, 100 × 10": Problem(made(100, [3] * 10)),
-        "multiprocessor, 100 × 5": Problem(
-            made(100, [5] * 5, features=["multiprocessor"])
-        ),
-        "multiprocessor, 100 × 8": Problem(
-            made(100, [5] * 8, features=["multiprocessor"])
-        ),
+        "multiprocessor, 100 × 5": Problem(short_tasks),
+        "multiprocessor, 100 × 8": Problem(long_tasks),
         "multiprocessor, 50 × 8": Problem(made(50, stages=8, family="singh")),
-        "factory, 400 jobs, tardiness": Problem(
-            made(400, family="factory"), "tardiness"
-        ),
-        "the same, makespan": Problem(made(400, family="factory")),
+        "factory, 400 jobs, tardiness": Problem(factory, "tardiness"),
+        "the same, makespan": Problem(factory),
         "job shop, 30 × 20": Problem(made(30, stages=20, family="job-shop")),
     }
     for name, problem in problems.items():
@@ -176,8 +173,7 @@ def window_beams(data: Path) -> Iterator[Row]:
 
 
 def common_shape(data: Path) -> Iterator[Row]:
-    """Many unlike shops within one deadline, as one shape and on the general engine
-    alone.
+    """Many unlike shops within one deadline: as one shape, and on the general engine.
 
     Run it with an empty JAXFFS_CACHE_DIR, since compiling is what the shape saves.
     """
@@ -197,34 +193,23 @@ def common_shape(data: Path) -> Iterator[Row]:
             runs = []
             for number, task in enumerate(tasks, 1):
                 left = began + SECONDS * number / len(tasks) - time.monotonic()
-                runs.append(run_timed(task, None, max(1e-9, left)))
+                runs.append(run_timed(task, limit=max(NO_TIME, left)))
         else:
             runs = [finished for (finished,) in run_all(tasks, began)]
         sums.append(sum(result.value for _, result in runs))
-    yield _margin(
-        "100 unlike factories in 10 s in all: one common shape",
-        *sums,
-        "with",
-        "without",
-    )
+    name = "100 unlike factories in 10 s in all: one common shape"
+    yield _margin(name, *sums, "with", "without")
 
 
-def _margin(shop: str, better: float, worse: float, *names: str) -> Row:
-    margin = f"{100 * (worse / better - 1):.2f}%"
-    return {"shop": shop} | dict(zip(names, (better, worse))) | {"margin": margin}
+def _margin(shop: str, better: float, worse: float, first: str, second: str) -> Row:
+    margin = f"{gap(worse, better):.2f}%"
+    return {"shop": shop, first: better, second: worse, "margin": margin}
 
 
 MEASURED = (rules, plants, annealer, trial_rates, engines, window_beams, common_shape)
 PARTS = {part.__name__: part for part in MEASURED}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}; or all"
-    )
-    parser.add_argument(
-        "--data", type=Path, default=Path("benchmarks"), help="the public files"
-    )
-    given = parser.parse_args()
+    given = parser_for(__doc__, PARTS).parse_args()
     for name in given.parts or PARTS:
         save(f"any-shop-{name.replace('_', '-')}", PARTS[name](given.data))

@@ -16,23 +16,48 @@
 
 // As list_annealer.py fills it in. A job's operations are numbered in the order of its
 // route.
+struct Break {
+  int begin;
+  int end;
+  int is_firm;
+};
+
 struct Shop {
-  int operations, jobs, machines, families, breaks, aims_at_makespan;
-  const int *job, *stage;  // [operations]
-  const int* duration;     // [operations, machines]; -1 where unable
-  const int *release, *due, *weight, *family;  // [jobs]
-  const int* setup;     // [machines, families + 1 before, families after]
-  const int* calendar;  // [machines, breaks, 3]: begin, end, whether it is firm
+  int operations;
+  int jobs;
+  int machines;
+  int families;
+  int breaks;
+  int aims_at_makespan;
+  const int* job;       // [operations]
+  const int* stage;     // [operations]
+  const int* duration;  // [operations, machines]; -1 where unable
+  const int* release;   // [jobs], as are the next three
+  const int* due;
+  const int* weight;
+  const int* family;
+  const int* setup;       // [machines, families + 1 before, families after]
+  const Break* calendar;  // [machines, breaks]; the last never begins
 };
 
 struct Entry {
-  int operation, machine;
+  int operation;
+  int machine;
 };
 using List = std::vector<Entry>;
 
 struct Outcome {
   int64_t cost;
-  double guide;
+  double guide;  // what is annealed: the cost, with a little for setups and early ends
+};
+
+// How a trial takes operations to a partner of their stage.
+struct Move {
+  int partner;
+  int direction;  // 1 for later in the list, -1 for earlier
+  int side;       // 0 before the partner, 1 behind it
+  bool takes_whole_job;
+  bool copies_machine;
 };
 
 class Annealer {
@@ -63,7 +88,8 @@ class Annealer {
       }
       propose(list, tried);
       const Outcome outcome = decode(tried);
-      if (outcome.guide - current.guide <= -temperature * std::log(uniform())) {
+      const double allowance = -temperature * std::log(uniform());
+      if (outcome.guide - current.guide <= allowance) {
         list.swap(tried);
         note_places(list);
         current = outcome;
@@ -75,27 +101,47 @@ class Annealer {
  private:
   static constexpr int kTrialsBetweenSorts = 200;
   static constexpr int kUnchosen = -1;
+  // The shares of the trials, tuned on generated shops.
+  static constexpr double kKinShare = 0.6;
+  static constexpr double kNearShare = 0.8;
+  static constexpr double kWholeJobShare = 0.4;
+  static constexpr double kRunShare = 0.2;
+  static constexpr int kNear = 6;  // operations of the stage
+  static constexpr int kSetupWeights = 8;
+
   const Shop& shop;
   std::minstd_rand random;
-  std::vector<int> start, place, first, ready, free, set_up_for, next_break;
-  std::vector<std::pair<int, Entry>>
-      moved;  // each with the place that it goes in front of
+  std::vector<int> start;  // by operation
+  std::vector<int> place;  // by operation, in the list
+  std::vector<int> first;  // by job: its first operation
+  std::vector<int> ready;  // by job
+  std::vector<int> free;   // by machine, as are the next two
+  std::vector<int> set_up_for;
+  std::vector<int> next_break;
+  // Each with the place that it goes in front of.
+  std::vector<std::pair<int, Entry>> moved;
   std::vector<char> is_moved;
   int setup_weight = 3;
 
   double uniform() { return (random() + 0.5) / (random.max() + 1.0); }
   int below(int limit) { return random() % limit; }
+  int family_of(int operation) const { return shop.family[shop.job[operation]]; }
+  const Break* breaks_of(int machine) const {
+    return shop.calendar + machine * shop.breaks;
+  }
+  int duration_on(int operation, int machine) const {
+    return shop.duration[operation * shop.machines + machine];
+  }
 
   // Returns the end, and moves `from` to the start.
   int fit(int machine, int& from, int duration, bool is_setup) const {
     int end = from + duration;
-    const int* pause =
-        shop.calendar + 3 * (machine * shop.breaks + next_break[machine]);
-    for (; end > pause[0]; pause += 3) {
-      if (from >= pause[1]) continue;
-      const bool starts_after = from >= pause[0] || (pause[2] && !is_setup);
-      end = pause[1] + (starts_after ? duration : end - pause[0]);
-      from = starts_after ? pause[1] : from;
+    const Break* pause = breaks_of(machine) + next_break[machine];
+    for (; end > pause->begin; ++pause) {
+      if (from >= pause->end) continue;
+      const bool starts_after = from >= pause->begin || (pause->is_firm && !is_setup);
+      end = pause->end + (starts_after ? duration : end - pause->begin);
+      from = starts_after ? pause->end : from;
     }
     return end;
   }
@@ -108,9 +154,9 @@ class Annealer {
   int end_on(int operation, int machine, int& from) const {
     const int job = shop.job[operation];
     from = free[machine];
-    from = std::max(ready[job], fit(machine, from, setup_for(machine, job), true));
-    return fit(machine, from, shop.duration[operation * shop.machines + machine],
-               false);
+    const int set_up = fit(machine, from, setup_for(machine, job), true);
+    from = std::max(ready[job], set_up);
+    return fit(machine, from, duration_on(operation, machine), false);
   }
 
   int best_machine(int operation) const {
@@ -118,9 +164,9 @@ class Annealer {
     int least = INT32_MAX;
     int from;
     for (int machine = 0; machine < shop.machines; ++machine) {
-      if (shop.duration[operation * shop.machines + machine] < 0) continue;
-      const int merit = end_on(operation, machine, from) +
-                        setup_weight * setup_for(machine, shop.job[operation]);
+      if (duration_on(operation, machine) < 0) continue;
+      const int setup = setup_for(machine, shop.job[operation]);
+      const int merit = end_on(operation, machine, from) + setup_weight * setup;
       if (merit < least) {
         least = merit;
         best = machine;
@@ -139,16 +185,18 @@ class Annealer {
       if (machine == kUnchosen) machine = best_machine(operation);
       const int job = shop.job[operation];
       setups += setup_for(machine, job);
-      ready[job] = free[machine] = end_on(operation, machine, start[operation]);
+      free[machine] = end_on(operation, machine, start[operation]);
+      ready[job] = free[machine];
       set_up_for[machine] = shop.family[job];
-      const int* pauses = shop.calendar + 3 * machine * shop.breaks;
-      while (pauses[3 * next_break[machine] + 1] <= free[machine]) {
+      const Break* pauses = breaks_of(machine);
+      while (pauses[next_break[machine]].end <= free[machine]) {
         ++next_break[machine];
       }
     }
     int64_t tardiness = 0;
     for (int job = 0; job < shop.jobs; ++job) {
-      tardiness += int64_t{shop.weight[job]} * std::max(0, ready[job] - shop.due[job]);
+      const int late = std::max(0, ready[job] - shop.due[job]);
+      tardiness += int64_t{shop.weight[job]} * late;
     }
     const int makespan = *std::max_element(ready.begin(), ready.end());
     const double mean_end =
@@ -172,8 +220,8 @@ class Annealer {
       }
       const auto key = [&](Entry entry) {
         const int job = shop.job[entry.operation];
-        return std::tuple(int64_t{shop.due[job]} * windows / latest, shop.family[job],
-                          shop.due[job], job);
+        const int64_t window = int64_t{shop.due[job]} * windows / latest;
+        return std::tuple(window, shop.family[job], shop.due[job], job);
       };
       const auto goes_first = [&](Entry a, Entry b) { return key(a) < key(b); };
       std::stable_sort(list.begin(), list.end(), goes_first);
@@ -199,16 +247,17 @@ class Annealer {
 
   // Mostly a near operation of the same stage, and mostly one of the same family.
   int partner_of(const List& list, int operation, int direction) {
-    const bool of_family = shop.families > 1 && uniform() < 0.6;
-    int left = 1 + int(std::pow(uniform() < 0.8 ? 6 : shop.jobs, uniform())) /
-                       (of_family ? 2 : 1);
+    const bool seeks_kin = shop.families > 1 && uniform() < kKinShare;
+    const double exponent = uniform();
+    const int reach = uniform() < kNearShare ? kNear : shop.jobs;
+    const int distance = std::pow(reach, exponent);
+    int left = 1 + (seeks_kin ? distance / 2 : distance);
     int found = operation;
-    for (int at = place[operation] + direction; at >= 0 && at < shop.operations && left;
-         at += direction) {
+    int at = place[operation] + direction;
+    for (; left && at >= 0 && at < shop.operations; at += direction) {
       const int other = list[at].operation;
-      const bool is_kin =
-          shop.family[shop.job[other]] == shop.family[shop.job[operation]];
-      if (shop.stage[other] == shop.stage[operation] && (is_kin || !of_family)) {
+      const bool is_kin = family_of(other) == family_of(operation);
+      if (shop.stage[other] == shop.stage[operation] && (is_kin || !seeks_kin)) {
         found = other;
         --left;
       }
@@ -216,61 +265,60 @@ class Annealer {
     return found;
   }
 
-  void move_job(const List& list,
-                int operation,
-                int partner,
-                int direction,
-                int side,
-                bool whole,
-                bool copies) {
+  // The job's other operations go along as far as its route needs.
+  void move_job(const List& list, int operation, const Move& move) {
     const int job = shop.job[operation];
-    const int other_job = shop.job[partner];
-    int reached = direction > 0 ? 0 : shop.operations;
-    const int begin = direction > 0 ? first[job] : first[job + 1] - 1;
+    const int other_job = shop.job[move.partner];
+    const bool is_later = move.direction > 0;
     const size_t listed = moved.size();
-    for (int own = begin; own >= first[job] && own < first[job + 1]; own += direction) {
+    int reached = is_later ? 0 : shop.operations;
+    int own = is_later ? first[job] : first[job + 1] - 1;
+    for (; own >= first[job] && own < first[job + 1]; own += move.direction) {
+      const bool seeks_mate = move.takes_whole_job || own == operation;
       int goal = place[own];
       int machine = list[place[own]].machine;
       for (int mate = first[other_job]; mate < first[other_job + 1]; ++mate) {
-        if (shop.stage[mate] != shop.stage[own] || !(whole || own == operation)) {
-          continue;
-        }
+        if (!seeks_mate || shop.stage[mate] != shop.stage[own]) continue;
         const int theirs = list[place[mate]].machine;
-        goal = mate == own ? goal : place[mate] + side;
-        machine = copies && shop.duration[own * shop.machines + theirs] >= 0
-                      ? theirs
-                      : kUnchosen;
+        const bool copies = move.copies_machine && duration_on(own, theirs) >= 0;
+        if (mate != own) goal = place[mate] + move.side;
+        machine = copies ? theirs : kUnchosen;
       }
-      reached = direction > 0 ? std::max({reached, goal, place[own]})
-                              : std::min({reached, goal, place[own]});
+      reached = is_later ? std::max({reached, goal, place[own]})
+                         : std::min({reached, goal, place[own]});
       is_moved[own] = true;
       moved.push_back({reached, {own, machine}});
     }
-    if (direction < 0) std::reverse(moved.begin() + listed, moved.end());
+    if (!is_later) std::reverse(moved.begin() + listed, moved.end());
+  }
+
+  // The jobs of its family that follow it on its machine.
+  void move_run(const List& list, int operation, const Move& move) {
+    const int machine = list[place[operation]].machine;
+    for (int at = place[operation] + 1; at < shop.operations; ++at) {
+      const Entry next = list[at];
+      if (next.operation == move.partner) break;
+      if (next.machine != machine) continue;
+      if (family_of(next.operation) != family_of(operation)) break;
+      move_job(list, next.operation, move);
+    }
   }
 
   void propose(const List& list, List& tried) {
     const int operation = below(shop.operations);
-    const int direction = below(2) ? 1 : -1;
-    const int partner = partner_of(list, operation, direction);
-    const int side = below(2);
-    const bool whole = uniform() < 0.4;
-    const bool copies = below(2);
-    const bool with_run = shop.families > 1 && uniform() < 0.2;
-    setup_weight = below(8);
+    Move move;
+    move.direction = below(2) ? 1 : -1;
+    move.partner = partner_of(list, operation, move.direction);
+    move.side = below(2);
+    move.takes_whole_job = uniform() < kWholeJobShare;
+    move.copies_machine = below(2);
+    const bool with_run = shop.families > 1 && uniform() < kRunShare;
+    setup_weight = below(kSetupWeights);
+
     moved.clear();
     is_moved.assign(shop.operations, false);
-    move_job(list, operation, partner, direction, side, whole, copies);
-    const int machine = list[place[operation]].machine;
-    for (int at = place[operation] + 1;
-         with_run && at < shop.operations && list[at].operation != partner; ++at) {
-      if (list[at].machine != machine) continue;
-      if (shop.family[shop.job[list[at].operation]] !=
-          shop.family[shop.job[operation]]) {
-        break;
-      }
-      move_job(list, list[at].operation, partner, direction, side, whole, copies);
-    }
+    move_job(list, operation, move);
+    if (with_run) move_run(list, operation, move);
 
     std::stable_sort(moved.begin(), moved.end(),
                      [](auto& a, auto& b) { return a.first < b.first; });

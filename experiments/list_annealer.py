@@ -1,17 +1,15 @@
-"""Builds and runs `list_annealer.cc`, the plain scalar annealer on a list of
-operations.
-"""
+"""Builds and runs `list_annealer.cc`, a scalar annealer on a list of operations."""
 
 import ctypes
 import functools
-import subprocess
-import tempfile
 import time
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from common import library_of
 
+from jaxffs.shop.exact import UNABLE
 from jaxffs.shop.first_plans import plain_schedule
 from jaxffs.shop.problem import Problem
 
@@ -26,6 +24,7 @@ FEATURES = {
 HEATS = {"tardiness": (0.6, 0.03), "makespan": (0.15, 0.01)}
 """The first and last temperature, in mean operation times. Tuned on generated shops."""
 NEVER = 2**31 - 1
+HORIZON_SPANS = 4  # breaks are listed for so many times the first plan's length
 
 
 class Annealed(NamedTuple):
@@ -39,12 +38,8 @@ class _Shop(ctypes.Structure):
 
 @functools.cache
 def _library() -> ctypes.CDLL:
-    with tempfile.TemporaryDirectory() as folder:
-        source = Path(__file__).with_suffix(".cc")
-        built = Path(folder, "annealer.so")
-        flags = ["-std=c++17", "-O3", "-march=native", "-shared", "-fPIC"]
-        subprocess.run(["g++", *flags, source, "-o", built], check=True)
-        library = ctypes.CDLL(str(built))
+    source = Path(__file__).with_suffix(".cc")
+    library = library_of(source, "g++", "-std=c++17", "-march=native")
     library.anneal.restype = ctypes.c_int64
     return library
 
@@ -54,24 +49,26 @@ def _machine_tables(problem: Problem) -> list[np.ndarray]:
     stages.
     """
     shop = problem.shop
-    families = len(problem.shop.families)
+    families = len(shop.families)
     machines = [
-        (stage, k) for stage, count in enumerate(shop.machines) for k in range(count)
+        (stage, machine)
+        for stage, count in enumerate(shop.machines)
+        for machine in range(count)
     ]
-    durations = np.full((shop.operation_count, len(machines)), -1)
+    durations = np.full((shop.operation_count, len(machines)), UNABLE)
     for operation, stage in enumerate(shop.operations.stage):
         first = machines.index((stage, 0))
-        durations[operation, first : first + shop.machines[stage]] = shop.durations(
-            operation
-        )
+        own = slice(first, first + shop.machines[stage])
+        durations[operation, own] = shop.durations(operation)
+
+    horizon = HORIZON_SPANS * plain_schedule(problem).makespan
+    breaks = [problem.calendar.breaks(*place).within(0, horizon) for place in machines]
+    most_breaks = max(map(len, breaks))
+    calendars = np.full((len(machines), most_breaks + 1, 3), NEVER)
     setups = np.zeros((len(machines), families + 1, families), int)
-    horizon = 4 * plain_schedule(problem).makespan
-    breaks = [
-        problem.calendar.breaks(*machine).within(0, horizon) for machine in machines
-    ]
-    calendars = np.full((len(machines), max(map(len, breaks)) + 1, 3), NEVER)
     for number, (stage, machine) in enumerate(machines):
-        calendars[number, : len(breaks[number])] = np.reshape(breaks[number], (-1, 3))
+        listed = np.reshape(breaks[number], (-1, 3))
+        calendars[number, : len(listed)] = listed
         if stage in shop.setups:
             setups[number] = np.vstack(shop.setups[stage][machine])
     return [durations, setups, calendars]
@@ -95,21 +92,17 @@ def anneal(problem: Problem, seconds: float, seed: int = 0) -> Annealed:
         len(setups),
         len(shop.families),
         calendars.shape[1],
+        problem.objective == "makespan",
     )
-    given = _Shop(
-        (*counts, problem.objective == "makespan"),
-        tuple(each.ctypes.data for each in arrays),
-    )
-    unit = table.time.mean() * (
-        weights.mean() if problem.objective == "tardiness" else 1
-    )
-    settings = map(
-        ctypes.c_double, (seconds, *(unit * heat for heat in HEATS[problem.objective]))
-    )
+    given = _Shop(counts, tuple(array.ctypes.data for array in arrays))
+
+    unit = table.time.mean()
+    if problem.objective == "tardiness":
+        unit *= weights.mean()
+    hot, cold = HEATS[problem.objective]
+    settings = map(ctypes.c_double, (seconds, unit * hot, unit * cold))
     trials = ctypes.c_int64()
-    library = _library()
+    run = _library().anneal
     began = time.monotonic()
-    value = library.anneal(
-        ctypes.byref(given), seed + 1, *settings, ctypes.byref(trials)
-    )
+    value = run(ctypes.byref(given), seed + 1, *settings, ctypes.byref(trials))
     return Annealed(value, trials.value / (time.monotonic() - began))

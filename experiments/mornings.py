@@ -1,5 +1,4 @@
-"""Replans a plant every morning for a month, and times one morning of a larger one as a
-command.
+"""Replans a plant every morning for a month, and times one morning as a command.
 
 Each day the floor is up to two hours behind, finished orders leave the export, and as
 many new ones come, one of them in a rush. Every fifth day a machine breaks down.
@@ -10,24 +9,25 @@ python experiments/mornings.py
 import csv
 import json
 import random
-import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from common import Row, save
+from common import Row, run_command, save
 from sets import FIRST_SEED
-from speed import COMMAND
 
 import jaxffs
 
 DAY = 1440
-DAYS, ORDERS, SECONDS_A_MORNING = 30, 300, 2
+DAYS = 30
+ORDERS = 300
+SECONDS_A_MORNING = 2
 ORDERS_OF_LARGE_PLANT = 400
 SLIPS = (0, 0, 30, 120)
-DAYS_BETWEEN_BREAKDOWNS, REPAIR = 5, 300
+DAYS_BETWEEN_BREAKDOWNS = 5
+REPAIR = 300
 LEAD_DAYS = (3, 6)
 ALL_ORDERS = 6000
 
@@ -49,9 +49,8 @@ def write_progress(path: Path, plan: jaxffs.Result, as_of: float) -> set[str]:
     for op in plan.operations:
         is_done = op.end <= as_of
         if op.start < as_of:
-            rows.append(
-                [op.job, op.stage, *op.machines, op.start, op.end if is_done else ""]
-            )
+            end = op.end if is_done else ""
+            rows.append([op.job, op.stage, *op.machines, op.start, end])
         if not is_done:
             finished.discard(str(op.job))
     with path.open("w", newline="") as file:
@@ -71,14 +70,12 @@ def month(folder: Path) -> Iterator[Row]:
     plan = jaxffs.solve(shop | {"jobs": orders}, objective="tardiness")
     for day in range(1, DAYS + 1):
         now = day * DAY + max(SLIPS)
-        finished = write_progress(
-            folder / "progress.csv", plan, now - rng.choice(SLIPS)
-        )
+        as_of = now - rng.choice(SLIPS)
+        finished = write_progress(folder / "progress.csv", plan, as_of)
         orders = [order for order in orders if order["name"] not in finished]
-        orders.append(new_order(now, 1))
-        orders += [
-            new_order(now, rng.uniform(*LEAD_DAYS)) for _ in range(ORDERS - len(orders))
-        ]
+        orders.append(new_order(now, days=1))
+        while len(orders) < ORDERS:
+            orders.append(new_order(now, rng.uniform(*LEAD_DAYS)))
         breaks_down = day % DAYS_BETWEEN_BREAKDOWNS == 0
 
         began = time.monotonic()
@@ -90,7 +87,8 @@ def month(folder: Path) -> Iterator[Row]:
             down=[(2, 1, now, now + REPAIR)] if breaks_down else [],
             time_limit=SECONDS_A_MORNING,
         )
-        plan.save(stored := folder / "plan.json")
+        stored = folder / "plan.json"
+        plan.save(stored)
         plan = jaxffs.load(stored)
         yield {
             "day": day,
@@ -114,7 +112,7 @@ def large_morning(folder: Path) -> Iterator[Row]:
     arguments = f"reschedule {inputs} -o new.json -o new.xlsx -o new.html".split()
 
     began = time.monotonic()
-    subprocess.run([*COMMAND, *arguments], cwd=folder, check=True, capture_output=True)
+    run_command(*arguments, cwd=folder)
     seconds = round(time.monotonic() - began, 1)
     yield {"orders": len(shop["jobs"]), "finished": len(finished), "seconds": seconds}
 

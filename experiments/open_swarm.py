@@ -20,8 +20,19 @@ import jaxffs
 from jaxffs import kernels
 
 SECONDS = 10
-PARTICLES, REACH = 256, 0.05
-SMALL_SHOPS, GREEDY_ITERATIONS, REMOVED = 1000, 100, 4
+PARTICLES = 256
+REACH = 0.05
+SMALL_SHOPS = 1000
+# Iterated greedy, with the settings of Ruiz and Stützle.
+GREEDY_ITERATIONS = 100
+REMOVED = 4
+TEMPERATURE = 0.04  # in mean times
+KNOWN_SCENARIOS = 100
+UNKNOWN_SCENARIOS = 10_000
+
+
+def _row(what: str, ours: float, against: str, theirs: float) -> Row:
+    return {"what": what, "jaxffs": ours, "against": against, "that": theirs}
 
 
 def _climb(cost: Callable[[Any], Any], key: Any, state: Any) -> Any:
@@ -37,13 +48,18 @@ def _first(cost: Callable[[Any], Any], key: Any, jobs: int) -> Any:
     return keys, cost(keys)
 
 
+def _best(state: Any) -> Any:
+    keys, costs = state
+    return keys[costs.argmin()]
+
+
 def overhead(steps: int) -> Iterator[Row]:
     """A method through `Method`, against the same loop by hand on the kernels."""
     method = jaxffs.Method(
         "climb",
         init=lambda run: _first(run.cost, run.key, run.dimension),
         step=lambda run, state: _climb(run.cost, run.key, state),
-        best=lambda state: state[0][state[1].argmin()],
+        best=_best,
         particles=PARTICLES,
     )
     shop = jaxffs.taillard(51)
@@ -64,12 +80,7 @@ def overhead(steps: int) -> Iterator[Row]:
         rounds=2,
     )
     work = f"{steps:,} steps of {PARTICLES} particles on ta051, in seconds"
-    yield {
-        "what": work,
-        "jaxffs": round(ours, 2),
-        "against": "by hand",
-        "that": round(theirs, 2),
-    }
+    yield _row(work, round(ours, 2), "by hand", round(theirs, 2))
 
 
 def _plain_greedy(times: Any, key: Any) -> Any:
@@ -81,24 +92,23 @@ def _plain_greedy(times: Any, key: Any) -> Any:
         order, span = state
         shuffling, accepting = jax.random.split(key)
         shuffled = jax.random.permutation(shuffling, jobs)
-        places = (
-            jnp.argsort(order).at[shuffled[:REMOVED]].set(jobs + jnp.arange(REMOVED))
-        )
-        moved = jnp.append(shuffled[:REMOVED], shuffled[::-1])
+        removed = shuffled[:REMOVED]
+        # The removed jobs go to the end, and are put back. Then every job is moved.
+        places = jnp.argsort(order).at[removed].set(jobs + jnp.arange(REMOVED))
+        start = jnp.argsort(places)
+        moved = jnp.append(removed, shuffled[::-1])
         (tried,), (tried_span,) = kernels.reinsert(
-            times, jnp.argsort(places)[None], moved[None], lengths
+            times, start[None], moved[None], lengths
         )
-        accepts = tried_span - span <= 0.04 * times.mean() * jax.random.exponential(
-            accepting
-        )
-        return (
-            jnp.where(accepts, tried, order),
-            jnp.where(accepts, tried_span, span),
-        ), tried_span
+        allowance = TEMPERATURE * times.mean() * jax.random.exponential(accepting)
+        accepts = tried_span - span <= allowance
+        order = jnp.where(accepts, tried, order)
+        span = jnp.where(accepts, tried_span, span)
+        return (order, span), tried_span
 
-    return jax.lax.scan(
-        iterate, kernels.neh(times), jax.random.split(key, GREEDY_ITERATIONS)
-    )[1].min()
+    keys = jax.random.split(key, GREEDY_ITERATIONS)
+    _, spans = jax.lax.scan(iterate, kernels.neh(times), keys)
+    return spans.min()
 
 
 def _cpu_seconds(work: Callable[[], Any]) -> tuple[float, float]:
@@ -116,62 +126,52 @@ def small_shops() -> Iterator[Row]:
     times = np.array([shop.times for shop in shops])
     keys = jax.random.split(jax.random.key(0), SMALL_SHOPS)
     plain = jax.jit(jax.vmap(_plain_greedy))
-    in_array = jax.jit(
-        jax.vmap(lambda *own: jaxffs.solve_array(*own, iterations=20)[1])
-    )
-    theirs = _cpu_seconds(lambda: plain(times, keys))
+
+    @jax.jit
+    @jax.vmap
+    def in_array(times: Any, key: Any) -> Any:
+        _, makespan = jaxffs.solve_array(times, key, iterations=20)
+        return makespan
+
+    def as_results() -> list[float]:
+        return [result.value for result in jaxffs.solve_many(shops, iterations=5)]
+
+    their_seconds, their_mean = _cpu_seconds(lambda: plain(times, keys))
     contenders = {
         "`solve_array`, 20 iterations": lambda: in_array(times, keys),
-        "`solve_many`, 5 iterations": lambda: [
-            each.value for each in jaxffs.solve_many(shops, iterations=5)
-        ],
+        "`solve_many`, 5 iterations": as_results,
     }
+    peer = "a plain iterated greedy"
     for name, work in contenders.items():
-        for unit, ours, that in zip(
-            ("CPU seconds", "mean makespan"), _cpu_seconds(work), theirs
-        ):
-            what = f"{name}, on 1,000 shops of 20 × 5: {unit}"
-            yield {
-                "what": what,
-                "jaxffs": ours,
-                "against": "a plain iterated greedy",
-                "that": that,
-            }
+        seconds, mean = _cpu_seconds(work)
+        what = f"{name}, on 1,000 shops of 20 × 5"
+        yield _row(f"{what}: CPU seconds", seconds, peer, their_seconds)
+        yield _row(f"{what}: mean makespan", mean, peer, their_mean)
 
 
 def own_objective() -> Iterator[Row]:
-    values = []
-    for objective in (lambda outcome: outcome.end.sum(), "flow-time"):
+    def value_by(objective: Any) -> float:
         jaxffs.solve("ta041", objective=objective, effort=0.05)
-        values.append(
-            jaxffs.solve("ta041", objective=objective, time_limit=SECONDS).value
-        )
+        return jaxffs.solve("ta041", objective=objective, time_limit=SECONDS).value
+
+    own = value_by(lambda outcome: outcome.end.sum())
     what = "Flow time as a user's function, on ta041"
-    yield {
-        "what": what,
-        "jaxffs": values[0],
-        "against": "the built-in one",
-        "that": values[1],
-    }
+    yield _row(what, own, "the built-in one", value_by("flow-time"))
 
 
 def scenarios() -> Iterator[Row]:
     shop = jaxffs.taillard(21)
-    factors = np.random.default_rng(FIRST_SEED).uniform(0.5, 1.5, (10_100, 20, 20))
-    known, unknown = np.split(factors * shop.times, [100])
-    plans = (
-        jaxffs.solve(shop, scenarios=each, time_limit=SECONDS) for each in (known, None)
-    )
-    ours, that = (
-        round(float(jaxffs.simulate(plan, unknown).mean()), 1) for plan in plans
-    )
+    shape = (KNOWN_SCENARIOS + UNKNOWN_SCENARIOS, *np.shape(shop.times))
+    factors = np.random.default_rng(FIRST_SEED).uniform(0.5, 1.5, shape)
+    known, unknown = np.split(factors * shop.times, [KNOWN_SCENARIOS])
+
+    def mean_after(given: Any) -> float:
+        plan = jaxffs.solve(shop, scenarios=given, time_limit=SECONDS)
+        return round(float(jaxffs.simulate(plan, unknown).mean()), 1)
+
     what = "100 scenarios of ±50% on ta021: the mean makespan in 10,000 others"
-    yield {
-        "what": what,
-        "jaxffs": ours,
-        "against": "the best order for its own times",
-        "that": that,
-    }
+    against = "the best order for its own times"
+    yield _row(what, mean_after(known), against, mean_after(None))
 
 
 def fronts(peer_seconds: float) -> Iterator[Row]:
@@ -188,43 +188,26 @@ def fronts(peer_seconds: float) -> Iterator[Row]:
         jaxffs.pareto(name, effort=0.1)
         front = jaxffs.pareto(name, time_limit=SECONDS)
         ours = np.array([list(each.objectives.values()) for each in front], float)
-        theirs = minimize(
-            Shop(name), NSGA2(pop_size=100), TimeBasedTermination(peer_seconds), seed=0
-        ).F
+        ending = TimeBasedTermination(peer_seconds)
+        theirs = minimize(Shop(name), NSGA2(pop_size=100), ending, seed=0).F
         both = np.vstack([ours, theirs])
         volume = HV(both.max(axis=0) + np.ptp(both, axis=0) / 10)
-        volumes = [round(volume(points)) for points in (ours, theirs)]
+        what = f"The front of {name}: hypervolume"
         peer = f"pymoo's NSGA-II, {peer_seconds:g} s"
-        yield {
-            "what": f"The front of {name}: hypervolume",
-            "jaxffs": volumes[0],
-            "against": peer,
-            "that": volumes[1],
-        }
+        yield _row(what, round(volume(ours)), peer, round(volume(theirs)))
         for objective, least in zip(("makespan", "flow-time"), ours.min(axis=0)):
-            record = taillard([number], objective)[0].reference
-            yield {
-                "what": f"Its least {objective}",
-                "jaxffs": round(least),
-                "against": "the record",
-                "that": record,
-            }
+            (case,) = taillard([number], objective)
+            what = f"Its least {objective}"
+            yield _row(what, round(least), "the record", case.reference)
 
 
 def iterated_greedy(sizes: int) -> Iterator[Row]:
-    """`ig` at n·m·30 ms, on the first instance of the smallest `sizes` of Taillard's
-    twelve.
-    """
+    """`ig` at n·m·30 ms, on the first instance of Taillard's smallest `sizes`."""
     for case in taillard(range(1, 10 * sizes, 10)):
         shop = case.problem.instance
         jaxffs.solve(shop, method="ig", iterations=0)
         value = jaxffs.solve(shop, method="ig", time_limit="n*m*30ms").value
-        yield {
-            "what": f"`ig` on {shop.name}",
-            "jaxffs": value,
-            "against": "the record",
-            "that": case.reference,
-        }
+        yield _row(f"`ig` on {shop.name}", value, "the record", case.reference)
 
 
 if __name__ == "__main__":

@@ -5,14 +5,13 @@ python experiments/quality.py --data DIR [STUDY ...]
 Each study is kept in experiments/studies, where it resumes. Delete it to run it afresh.
 """
 
-import argparse
 import json
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from common import RESULTS, STUDIES, Row, save
-from sets import Case, files, plants, size_of, taillard
+from common import RESULTS, STUDIES, Row, parser_for, save
+from sets import Case, files, hybrid_files, plants, size_of, taillard
 from tables import HARD_FLOW_TIME
 
 import jaxffs
@@ -33,23 +32,25 @@ def _hard_taillard() -> list[Case]:
 
 
 def _hard_flow_time() -> list[Case]:
-    return taillard(
-        [int(name.removeprefix("ta")) for name in HARD_FLOW_TIME], "flow-time"
-    )
+    numbers = [int(name.removeprefix("ta")) for name in HARD_FLOW_TIME]
+    return taillard(numbers, "flow-time")
 
 
 def _vrf(data: Path) -> Campaign:
+    """From 100 jobs. Those of 60 stages are the hard ones."""
     cases = files(data / "vrf", "makespan", "_Gap")[3:]
-    return Campaign(
-        cases, [case for case in cases if len(case.problem.instance.stages) == 60]
-    )
+    hard = [case for case in cases if len(case.problem.instance.stages) == 60]
+    return Campaign(cases, hard)
 
 
-def _hybrid(data: Path) -> list[Case]:
-    """The files come in eight sizes of six each: 50 to 200 jobs, with 5 and then 10
-    stages.
-    """
-    return files(data / "hybrid", "stage_bound")[5::6]
+def _plant_tardiness(data: Path) -> Campaign:
+    """The first plant can be wholly on time, so one seed will do."""
+    cases = plants(data, "tardiness")
+    return Campaign(cases, hard=cases[1:])
+
+
+def _each_hybrid_size(data: Path) -> list[Case]:
+    return hybrid_files(data)[5::6]
 
 
 CAMPAIGNS: dict[str, Callable[[Path], Campaign]] = {
@@ -65,12 +66,10 @@ CAMPAIGNS: dict[str, Callable[[Path], Campaign]] = {
     "setups": lambda data: Campaign(files(data / "setups", "makespan")),
     "tardiness": lambda data: Campaign(files(data / "tardiness", "tardiness")),
     "vrf": _vrf,
-    "hybrid": lambda data: Campaign(_hybrid(data)),
-    "hybrid-effort": lambda data: Campaign(_hybrid(data), settings=EFFORT),
+    "hybrid": lambda data: Campaign(hybrid_files(data)),
+    "hybrid-effort": lambda data: Campaign(_each_hybrid_size(data), settings=EFFORT),
     "plant-makespan": lambda data: Campaign([], plants(data, "makespan")),
-    "plant-tardiness": lambda data: Campaign(
-        cases := plants(data, "tardiness"), cases[1:]
-    ),
+    "plant-tardiness": _plant_tardiness,
     "plant-effort": lambda data: Campaign([], plants(data, "tardiness")[1:], EFFORT),
 }
 
@@ -93,22 +92,17 @@ def keep_record(name: str, reference: float, result: jaxffs.Result) -> None:
 def rows(name: str, study: jaxffs.Study, cases: dict[str, Case]) -> Iterator[Row]:
     for run in study.runs():
         case = cases[run["instance"]]
-        about = {
+        yield {
             "instance": run["instance"],
             "group": size_of(case.problem.instance),
             "solver": run["method"],
-        }
-        found = {
+            "seed": run["seed"],
+            "reference": case.reference,
             "value": run["value"],
             "proven": int(run["status"] == "optimal"),
             "seconds": round(run["seconds"], 2),
+            **case.extra,
         }
-        yield (
-            about
-            | {"seed": run["seed"], "reference": case.reference}
-            | found
-            | case.extra
-        )
         if run["value"] < (case.reference or 0) and case.problem.shop.one_order:
             result = study.result(run["instance"], run["method"], run["seed"])
             keep_record(name.removesuffix("-effort"), case.reference or 0, result)
@@ -129,26 +123,12 @@ def perform(name: str, campaign: Campaign) -> None:
                 **campaign.settings,
             )
     save(name, rows(name, study, cases))
-    report = jaxffs.report(
-        study, reference={key: case.reference or 0 for key, case in cases.items()}
-    )
+    reference = {key: case.reference or 0 for key, case in cases.items()}
+    report = jaxffs.report(study, reference=reference)
     save(f"reports/{name}", report.summary)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "studies",
-        nargs="*",
-        metavar="STUDY",
-        help=f"{', '.join(CAMPAIGNS)}; all by default",
-    )
-    parser.add_argument(
-        "--data",
-        type=Path,
-        default=Path("benchmarks"),
-        help="the folder of public instance files",
-    )
-    given = parser.parse_args()
-    for name in given.studies or CAMPAIGNS:
+    given = parser_for(__doc__, CAMPAIGNS).parse_args()
+    for name in given.parts or CAMPAIGNS:
         perform(name, CAMPAIGNS[name](given.data))

@@ -4,14 +4,13 @@ python experiments/real_plants.py --data DIR [--every N] [PART ...]
 """
 
 import argparse
-import resource
 import statistics
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
-from common import Row, read_rows, save
-from sets import FIRST_SEED
+import common
+from common import NO_TIME, Row, own_peak_megabytes, parser_for, read_rows, save
+from sets import FIRST_SEED, thinned
 
 import jaxffs
 from jaxffs.search.devices import cores
@@ -20,7 +19,9 @@ from jaxffs.search.graphs import graph_of
 SECONDS = 10
 HARD = {"jobshop": "dmu41.txt", "flexible": "dpp07a.fjs"}
 LAYOUTS = {"jobshop": "jobshop", "flexible": "fjs", "assembly": "assembly"}
-LARGE_JOBS, LARGE_SECONDS = 5000, 30
+LARGE_JOBS = 5000
+LARGE_SECONDS = 30
+LINES_OF_20_JOBS = 30
 
 
 def warm_solve(shop: jaxffs.Instance) -> jaxffs.Result:
@@ -29,7 +30,7 @@ def warm_solve(shop: jaxffs.Instance) -> jaxffs.Result:
 
 
 def gap(value: float, reference: str | float) -> float:
-    return round(100 * (value / float(reference) - 1), 3)
+    return round(common.gap(value, float(reference)), 3)
 
 
 def pyjobshop(shop: jaxffs.Instance) -> float:
@@ -41,15 +42,26 @@ def pyjobshop(shop: jaxffs.Instance) -> float:
     machines = [model.add_machine() for _ in range(sum(shop.machines))]
     tasks = [model.add_task() for _ in range(graph.count)]
     for at, task in enumerate(tasks):
-        for machine, time in zip(
-            graph.machine_of[at].tolist(), graph.time_of[at].tolist()
-        ):
+        machine_of = graph.machine_of[at].tolist()
+        time_of = graph.time_of[at].tolist()
+        for machine, time in zip(machine_of, time_of):
             if time:
                 model.add_mode(task, machines[machine], time)
         for later in graph.successors[at].tolist():
             if later < len(tasks):
                 model.add_end_before_start(task, tasks[later])
-    return model.solve(time_limit=SECONDS, display=False, num_workers=cores()).objective
+    result = model.solve(time_limit=SECONDS, display=False, num_workers=cores())
+    return result.objective
+
+
+def _row(known: Row, value: float) -> Row:
+    """`known` is a row of a set's references."""
+    return {
+        "instance": known["instance"],
+        "best_known": known["makespan"],
+        "auto": value,
+        "gap": gap(value, known["makespan"]),
+    }
 
 
 def public(folder: str, given: argparse.Namespace) -> Iterator[Row]:
@@ -61,29 +73,16 @@ def public(folder: str, given: argparse.Namespace) -> Iterator[Row]:
         value = warm_solve(shop).value
         has_peer = (len(rows) - number) % given.every == 0
         theirs = gap(pyjobshop(shop), row["makespan"]) if has_peer else ""
-        about = {
-            "instance": row["instance"],
-            "best_known": row["makespan"],
-            "auto": value,
-        }
-        yield about | {"gap": gap(value, row["makespan"]), "pyjobshop_gap": theirs}
+        yield _row(row, value) | {"pyjobshop_gap": theirs}
 
 
 def overtaking(given: argparse.Namespace) -> Iterator[Row]:
     """Taillard's lines of 20 jobs."""
-    rows = read_rows(given.data / "taillard" / "non-permutation.csv")[:30]
-    for row in rows[::-1][:: given.every][::-1]:
+    rows = read_rows(given.data / "taillard" / "non-permutation.csv")
+    for row in thinned(rows[:LINES_OF_20_JOBS], given.every):
         value = warm_solve(jaxffs.read(row["instance"], overtaking=True)).value
-        about = {
-            "instance": row["instance"],
-            "best_known": row["makespan"],
-            "auto": value,
-        }
         without = gap(int(row["permutation_makespan"]), row["makespan"])
-        yield about | {
-            "gap": gap(value, row["makespan"]),
-            "gap_without_overtaking": without,
-        }
+        yield _row(row, value) | {"gap_without_overtaking": without}
 
 
 def drawing(given: argparse.Namespace) -> Iterator[Row]:
@@ -93,31 +92,26 @@ def drawing(given: argparse.Namespace) -> Iterator[Row]:
         shop = jaxffs.read(path, format=LAYOUTS[folder])
         rows = read_rows(path.with_name("reference.csv"))
         best = next(row["makespan"] for row in rows if row["instance"] == path.stem)
-        gaps = {}
+        row = {"instance": path.stem, "effort": given.effort, "seeds": given.seeds}
         for how, social in (("drawn_together", 1), ("left_alone", 0)):
             settings = {"effort": given.effort, "parameters": {"social": social}}
-            values = [
-                jaxffs.solve(shop, seed=k, **settings).value for k in range(given.seeds)
-            ]
-            gaps[f"gap_{how}"] = gap(statistics.mean(values), best)
-        yield {
-            "instance": path.stem,
-            "effort": given.effort,
-            "seeds": given.seeds,
-        } | gaps
+            seeds = range(given.seeds)
+            values = [jaxffs.solve(shop, seed=seed, **settings).value for seed in seeds]
+            row[f"gap_{how}"] = gap(statistics.mean(values), best)
+        yield row
 
 
 def large(given: argparse.Namespace) -> Iterator[Row]:
     """Run it by itself, since the memory is that of the whole process."""
     shop = jaxffs.generate(LARGE_JOBS, family="workshop", seed=FIRST_SEED)
-    first = jaxffs.solve(shop, objective="tardiness", time_limit=1e-9)
+    first = jaxffs.solve(shop, objective="tardiness", time_limit=NO_TIME)
     result = jaxffs.solve(shop, objective="tardiness", time_limit=LARGE_SECONDS)
     yield {
         "shop": shop.name,
         "first_plan": first.value,
         "searched": result.value,
         "seconds": round(result.seconds, 1),
-        "peak_MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
+        "peak_MB": own_peak_megabytes(),
     }
 
 
@@ -125,13 +119,7 @@ PARTS = {folder: partial(public, folder) for folder in LAYOUTS}
 PARTS |= {part.__name__: partial(part) for part in (overtaking, drawing, large)}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}; or all"
-    )
-    parser.add_argument(
-        "--data", type=Path, default=Path("benchmarks"), help="the public files"
-    )
+    parser = parser_for(__doc__, PARTS)
     parser.add_argument(
         "--every", type=int, default=1, help="thins the peer's files and the lines"
     )

@@ -8,6 +8,8 @@ it to run it afresh.
 
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,28 @@ from jaxffs.shop.bounds import oguz_bound, santos_bound
 from jaxffs.studies.gaps import gaps_of
 from jaxffs.studies.sources import Sources
 
+# Of Singh and Mahapatra's instances.
+SINGH_SIZES = list(product((10, 20, 50, 100), (2, 5, 8)))  # jobs and stages
+# Of their figures 5 to 7: the stages, the machines of each, and the particles.
+SINGH_FIGURES = (
+    (5, 5, 10),
+    (5, 5, 15),
+    (5, 5, 20),
+    (3, 5, 15),
+    (4, 5, 15),
+    (5, 10, 15),
+    (5, 15, 15),
+)
+CHECKPOINTS = (1000, 3000, 15_000)  # iterations
+WANG_METHODS = {
+    "ga-pso": {},
+    "ga-pso:ga_share=1": {"ga_share": 1},
+    "ga-pso:ga_share=0": {"ga_share": 0},
+    "auto": {},
+}
+WANG_SEEDS = 10
+WANG_ITERATIONS = 1000
+
 
 def compared(
     study: jaxffs.Study,
@@ -29,16 +53,10 @@ def compared(
     """Each method over all instances, tested against the first."""
     report = jaxffs.report(study, reference=reference)
     cells = gaps_of(Sources([study]), reference).cells
+    tests = {frozenset((pair["first"], pair["second"])): pair for pair in report.pairs}
     for method in methods:
         gaps = np.array([cell.gaps for cell in cells if cell.method == method])
-        test = next(
-            (
-                pair
-                for pair in report.pairs
-                if {pair["first"], pair["second"]} == {method, methods[0]}
-            ),
-            None,
-        )
+        test = tests.get(frozenset((method, methods[0])))
         yield {
             "method": method,
             "instances": len(gaps),
@@ -55,30 +73,22 @@ def compared(
 def singh() -> Iterator[Row]:
     shops = [
         jaxffs.generate(jobs, family="singh", stages=stages, seed=FIRST_SEED + number)
-        for jobs in (10, 20, 50, 100)
-        for stages in (2, 5, 8)
+        for jobs, stages in SINGH_SIZES
         for number in range(10)
     ]
     methods = ["chaotic-pso", "chaotic-pso:chaos=0", "chaotic-pso:mutation=0"]
     study = jaxffs.study(
         shops, STUDIES / "singh", methods=methods, seeds=1, iterations=1000
     )
-    yield from compared(
-        study,
-        {shop.name: oguz_bound(shop.shop) for shop in shops},
-        methods,
-        {"chaotic-pso": "mean gap 2.961%"},
-    )
+    bounds = {shop.name: oguz_bound(shop.shop) for shop in shops}
+    yield from compared(study, bounds, methods, {"chaotic-pso": "mean gap 2.961%"})
 
 
 def singh_limits() -> Iterator[Row]:
-    """How near to the paper's bound a strong search gets, and how near any schedule
-    can.
-    """
+    """How near to the paper's bound a strong search gets, and any schedule can."""
     shops = [
         jaxffs.generate(jobs, family="singh", stages=stages, seed=FIRST_SEED)
-        for jobs in (10, 20, 50, 100)
-        for stages in (2, 5, 8)
+        for jobs, stages in SINGH_SIZES
     ]
     papers_bounds = np.array([oguz_bound(shop.shop) for shop in shops])
     swarms = jaxffs.solve_many(shops, method="chaotic-pso", iterations=1000)
@@ -93,37 +103,28 @@ def singh_limits() -> Iterator[Row]:
         yield {"what": name, "instances": len(shops), "mean gap": f"{gaps.mean():.1f}%"}
 
 
+def _best_by(result: jaxffs.Result, iteration: int) -> float:
+    return min(value for at, _, value in result.trace if at <= iteration)
+
+
 def singh_sweeps() -> Iterator[Row]:
     """Figures 5 to 7: 30 jobs with times from 5 to 50."""
-    for stages, machines, particles in [
-        (5, 5, 10),
-        (5, 5, 15),
-        (5, 5, 20),
-        (3, 5, 15),
-        (4, 5, 15),
-        (5, 10, 15),
-        (5, 15, 15),
-    ]:
+    seeds = 2
+    for stages, machines, particles in SINGH_FIGURES:
         shop = jaxffs.generate(30, [machines] * stages, times=(5, 50), seed=FIRST_SEED)
-        folder = STUDIES / f"singh-{stages}-{machines}-{particles}"
         study = jaxffs.study(
             [shop],
-            folder,
+            STUDIES / f"singh-{stages}-{machines}-{particles}",
             methods=["chaotic-pso"],
-            seeds=2,
-            iterations=15_000,
+            seeds=seeds,
+            iterations=max(CHECKPOINTS),
             particles=particles,
         )
-        traces = [
-            study.result(shop.name, "chaotic-pso", seed).trace for seed in range(2)
-        ]
-        means = {
-            f"makespan at {at:,}": np.mean(
-                [min(v for i, _, v in trace if i <= at) for trace in traces]
-            )
-            for at in (1000, 3000, 15_000)
-        }
-        yield {"stages": stages, "machines": machines, "particles": particles} | means
+        runs = [study.result(shop.name, "chaotic-pso", seed) for seed in range(seeds)]
+        row: Row = {"stages": stages, "machines": machines, "particles": particles}
+        for at in CHECKPOINTS:
+            row[f"makespan at {at:,}"] = np.mean([_best_by(run, at) for run in runs])
+        yield row
 
 
 def bewoor() -> Iterator[Row]:
@@ -148,18 +149,12 @@ def zeidan() -> Iterator[Row]:
     study = jaxffs.study(
         shops, STUDIES / "zeidan", methods=list(published), seeds=10, iterations=550
     )
-    yield from compared(
-        study,
-        {shop.name: santos_bound(shop.shop) for shop in shops},
-        list(published),
-        published,
-    )
+    bounds = {shop.name: santos_bound(shop.shop) for shop in shops}
+    yield from compared(study, bounds, list(published), published)
 
 
 def wang() -> Iterator[Row]:
-    """A study holds shops and not breakdowns, so the old plan comes from one and the
-    replanning runs beside it.
-    """
+    """A study holds no breakdowns, so only the old plan comes from one."""
     shop = jaxffs.read(HERE.parent / "examples" / "wang.csv")
     study = jaxffs.study(
         [shop],
@@ -169,38 +164,30 @@ def wang() -> Iterator[Row]:
         iterations=5000,
     )
     old = study.result("wang", "auto", 0)
-    for deviation in ("shift", "station"):
-        for label, parameters in {
-            "ga-pso": {},
-            "ga-pso:ga_share=1": {"ga_share": 1},
-            "ga-pso:ga_share=0": {"ga_share": 0},
-            "auto": {},
-        }.items():
-            settings = {
-                "method": label.partition(":")[0],
-                "parameters": parameters,
-                "iterations": 1000,
-                "deviation": deviation,
-            }
-            runs = [
-                jaxffs.reschedule(
-                    old, 120, down=["Forming:3:120-520"], seed=seed, **settings
-                )
-                for seed in range(10)
-            ]
-            costs = [run.value for run in runs]
-            about = {
-                "deviation": deviation,
-                "method": label,
-                "seeds": 10,
-                "iterations": 1000,
-            }
-            yield about | {
-                "mean cost": round(np.mean(costs), 1),
-                "sd": round(np.std(costs, ddof=1), 1),
-                "best": min(costs),
-                "right shift": runs[0].right_shift_value,
-            }
+    for deviation, label in product(("shift", "station"), WANG_METHODS):
+        method, _, _ = label.partition(":")
+        replan = partial(
+            jaxffs.reschedule,
+            old,
+            at=120,
+            down=["Forming:3:120-520"],
+            deviation=deviation,
+            method=method,
+            parameters=WANG_METHODS[label],
+            iterations=WANG_ITERATIONS,
+        )
+        runs = [replan(seed=seed) for seed in range(WANG_SEEDS)]
+        costs = [run.value for run in runs]
+        yield {
+            "deviation": deviation,
+            "method": label,
+            "seeds": WANG_SEEDS,
+            "iterations": WANG_ITERATIONS,
+            "mean cost": round(np.mean(costs), 1),
+            "sd": round(np.std(costs, ddof=1), 1),
+            "best": min(costs),
+            "right shift": runs[0].right_shift_value,
+        }
 
 
 if __name__ == "__main__":

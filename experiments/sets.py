@@ -6,7 +6,7 @@ Generated ones use seeds from 1000; tuning uses seeds below that.
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from common import read_rows
 
@@ -32,81 +32,81 @@ def size_of(shop: jaxffs.Instance) -> str:
     return f"{len(shop.jobs)}x{len(shop.stages)}"
 
 
+def thinned(items: list[Any], every: int) -> list[Any]:
+    """Each so many, counted from the last, which is the largest."""
+    return items[::-every][::-1]
+
+
 def taillard(
     numbers: Iterable[int],
     objective: str = "makespan",
     rule: str = "",
 ) -> list[Case]:
-    records = TAILLARD.get((objective, rule), [None] * 120)
+    records = TAILLARD.get((objective, rule))
     rules = {rule: True} if rule else {}
-    return [
-        Case(Problem(revised(jaxffs.taillard(n), **rules), objective), records[n - 1])
-        for n in numbers
-    ]
+    cases = []
+    for number in numbers:
+        shop = revised(jaxffs.taillard(number), **rules)
+        record = records[number - 1] if records else None
+        cases.append(Case(Problem(shop, objective), record))
+    return cases
 
 
 def files(folder: Path, column: str, suffix: str = "") -> list[Case]:
-    return [
-        Case(
-            Problem(
-                jaxffs.read(folder / f"{row['instance']}{suffix}.txt"),
-                column.replace("stage_bound", "makespan"),
-            ),
-            NEWER_RECORDS.get(row["instance"], int(row[column])),
-            {key: value for key, value in row.items() if key.startswith("cp_")},
-        )
-        for row in read_rows(folder / "reference.csv")
-    ]
+    """`column` has the references, and names the objective."""
+    objective = "makespan" if column == "stage_bound" else column
+    cases = []
+    for row in read_rows(folder / "reference.csv"):
+        shop = jaxffs.read(folder / f"{row['instance']}{suffix}.txt")
+        reference = NEWER_RECORDS.get(row["instance"], int(row[column]))
+        of_peers = {key: value for key, value in row.items() if key.startswith("cp_")}
+        cases.append(Case(Problem(shop, objective), reference, of_peers))
+    return cases
+
+
+def hybrid_files(data: Path) -> list[Case]:
+    """Eight sizes of six each: 50 to 200 jobs, with 5 and then 10 stages."""
+    return files(data / "hybrid", "stage_bound")
 
 
 def plants(data: Path, objective: str) -> list[Case]:
-    return [
-        Case(
-            Problem(
-                jaxffs.read(data / "factory" / f"{row['instance']}.json"), objective
-            ),
-            int(row["reference"]),
-        )
-        for row in read_rows(data / "factory" / "reference.csv")
-        if row["objective"] == objective
-    ]
+    folder = data / "factory"
+    cases = []
+    for row in read_rows(folder / "reference.csv"):
+        if row["objective"] == objective:
+            shop = jaxffs.read(folder / f"{row['instance']}.json")
+            cases.append(Case(Problem(shop, objective), int(row["reference"])))
+    return cases
+
+
+def _factory(jobs: int, number: int) -> jaxffs.Instance:
+    return jaxffs.generate(jobs, family="factory", seed=FIRST_SEED + number)
 
 
 def _factories(sizes: list[int], objectives: Sequence[str]) -> Iterator[Case]:
     """Without nights, across which the CP models cannot pause."""
     for number, (jobs, objective) in enumerate(product(sizes, objectives)):
-        shop = jaxffs.generate(
-            jobs, family="factory", seed=FIRST_SEED + number
-        ).to_dict() | {"shifts": []}
-        yield Case(Problem(jaxffs.Instance.from_dict(shop), objective))
+        shop = revised(_factory(jobs, number), shifts=[])
+        yield Case(Problem(shop, objective))
 
 
 def _late_factories() -> Iterator[Case]:
     """With their nights, without which most due dates are easy to meet."""
     for number, jobs in enumerate((150, 400, 1000)):
-        yield Case(
-            Problem(
-                jaxffs.generate(jobs, family="factory", seed=FIRST_SEED + number),
-                "tardiness",
-            )
-        )
+        yield Case(Problem(_factory(jobs, number), "tardiness"))
 
 
 def _multiprocessor(*job_counts: int, each: int) -> Iterator[Case]:
-    for jobs in job_counts:
-        for stages in (2, 5, 8):
-            for seed in range(FIRST_SEED, FIRST_SEED + each):
-                yield Case(
-                    Problem(
-                        jaxffs.generate(jobs, family="singh", stages=stages, seed=seed)
-                    )
-                )
+    seeds = range(FIRST_SEED, FIRST_SEED + each)
+    for jobs, stages, seed in product(job_counts, (2, 5, 8), seeds):
+        shop = jaxffs.generate(jobs, family="singh", stages=stages, seed=seed)
+        yield Case(Problem(shop))
 
 
 def _two_stage() -> Iterator[Case]:
-    for jobs in (10, 30, 50, 100, 200):
-        for seed in range(FIRST_SEED, FIRST_SEED + 10):
-            yield Case(Problem(jaxffs.generate(jobs, family="zeidan", seed=seed)))
+    seeds = range(FIRST_SEED, FIRST_SEED + 10)
+    for jobs, seed in product((10, 30, 50, 100, 200), seeds):
+        yield Case(Problem(jaxffs.generate(jobs, family="zeidan", seed=seed)))
 
 
 def _mixed_small() -> Iterator[Case]:
@@ -118,7 +118,7 @@ def _mixed_small() -> Iterator[Case]:
         ("skips unequal setups release due", True, "earliness-tardiness"),
     ]
     for number in range(10):
-        features, no_wait, objective = mixes[number % 5]
+        features, no_wait, objective = mixes[number % len(mixes)]
         shop = jaxffs.generate(
             8 + number % 3,
             [2, 3, 2],
@@ -130,17 +130,14 @@ def _mixed_small() -> Iterator[Case]:
 
 
 def _breakdowns(sizes: list[int], machines: list[int]) -> Iterator[Case]:
-    """A machine fails a quarter of the way through a good plan, for a third of its
-    length.
-    """
+    """A machine fails a quarter of the way through a good plan, for a third of it."""
     for number, jobs in enumerate(sizes):
         shop = jaxffs.generate(jobs, machines, family="wang", seed=FIRST_SEED + number)
         plan = jaxffs.solve(shop, objective="earliness-tardiness", iterations=2000)
         at = int(plan.makespan // 4)
-        stage = number % len(machines)
-        down = Period(
-            stage=stage + 1, machine=1, start=at, end=at + int(plan.makespan // 3)
-        )
+        repaired = at + int(plan.makespan // 3)
+        stage = number % len(machines) + 1
+        down = Period(stage=stage, machine=1, start=at, end=repaired)
         changes = Changes(at, [down], move_cost=10 * (number % 2))
         yield Case(replanning_problem(plan.problem, plan.schedule, changes))
 
@@ -149,7 +146,7 @@ def _breakdowns(sizes: list[int], machines: list[int]) -> Iterator[Case]:
 SETS: dict[str, tuple[Callable[[Path], Iterable[Case]], str]] = {
     "no-wait": (lambda data: taillard(range(1, 121), rule="no_wait"), "lkh"),
     "no-idle": (lambda data: taillard(range(1, 121), rule="no_idle"), "no-idle-greedy"),
-    "hybrid-peers": (lambda data: files(data / "hybrid", "stage_bound"), "pyjobshop"),
+    "hybrid-peers": (hybrid_files, "pyjobshop"),
     "carlier-neron": (lambda data: files(data / "carlier-neron", "makespan"), ""),
     "multiprocessor-small": (lambda data: _multiprocessor(10, each=5), "cp-sat-proof"),
     "multiprocessor-large": (lambda data: _multiprocessor(50, 100, each=1), "cp-sat"),

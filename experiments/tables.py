@@ -20,14 +20,14 @@ UNMEASURED = "not measured"
 UNSHOWN = ("commit", "hardware", "target")
 DAYS_IN_ROW = 10
 HARD_SIZES = ("50x20", "100x20", "200x20")
+TAILLARD_INSTANCES = 120
+HYBRID_FILES = 48
 HARD_FLOW_TIME = ("ta051", "ta081", "ta101", "ta111")
 PEERS = {
     "scalar": "scalar C",
     "lkh": "LKH",
     "pyjobshop": "PyJobShop",
     "cp-sat": "CP-SAT",
-}
-PEERS |= {
     "annealer": "scalar C at 60 s",
     "pyjobshop-long": "PyJobShop at 60 s",
     "no-idle-greedy": "scalar C at 100 s",
@@ -44,21 +44,24 @@ JOB_SHOPS = {
     "real-assembly": "Assemblies",
     "real-overtaking": "Lines with overtaking",
 }
+TABLE_IN_PAGE = re.compile(r"(<!-- table: (\S+) -->).*?(<!-- end -->)", re.S)
 
 
 def rows(name: str, solver: str | None = None) -> list[Row]:
-    if not (path := HERE / "results" / f"{name}.csv").exists():
+    path = HERE / "results" / f"{name}.csv"
+    if not path.exists():
         return []
     with path.open(newline="") as file:
-        return [
-            row for row in csv.DictReader(file) if solver in (None, row.get("solver"))
-        ]
+        stored = list(csv.DictReader(file))
+    return where(stored, "solver", solver) if solver else stored
 
 
 def gap(row: Row, reference: str | None = None) -> float:
     value = float(row["value"])
     base = float(reference or row["reference"])
-    return 0.0 if value == base else 100 * (value / base - 1) if base else math.inf
+    if value == base:
+        return 0.0
+    return 100 * (value / base - 1) if base else math.inf
 
 
 def mean_gap(some: list[Row], places: int = 2) -> str:
@@ -88,51 +91,51 @@ def paired(name: str, peer: str) -> list[tuple[Row, Row]]:
     pairs = []
     ours = {}
     for row in rows(name):
-        ours = row if row["solver"] == "auto" else ours
-        pairs += [(ours, row)] * (row["solver"] == peer)
+        if row["solver"] == "auto":
+            ours = row
+        elif row["solver"] == peer:
+            pairs.append((ours, row))
     return pairs
 
 
 def against_optima(name: str) -> str:
-    if not (pairs := paired(name, "cp-sat-proof")):
+    pairs = paired(name, "cp-sat-proof")
+    if not pairs:
         return UNMEASURED
-    proven = [(ours, theirs) for ours, theirs in pairs if theirs["proven"] == "1"]
-    gaps = [gap(ours, theirs["value"]) for ours, theirs in proven]
-    rest = [(ours, theirs) for ours, theirs in pairs if theirs["proven"] != "1"]
-    level = sum(
-        float(ours["value"]) <= float(theirs["value"] or "inf") for ours, theirs in rest
-    )
-    unproven = (
-        f"; level or ahead on {level} of the {len(rest)} unproven" if rest else ""
-    )
-    return (
-        f"{fmean(gaps):.2f}%, {gaps.count(0)} of {len(gaps)} optima"
-        if gaps
-        else "none proven"
-    ) + unproven
+    gaps = []
+    level = []
+    for ours, theirs in pairs:
+        if theirs["proven"] == "1":
+            gaps.append(gap(ours, theirs["value"]))
+        else:
+            level.append(float(ours["value"]) <= float(theirs["value"] or "inf"))
+    text = "none proven"
+    if gaps:
+        text = f"{fmean(gaps):.2f}%, {gaps.count(0)} of {len(gaps)} optima"
+    if level:
+        text += f"; level or ahead on {sum(level)} of the {len(level)} unproven"
+    return text
 
 
 def ratio(some: list[Row]) -> str:
     """The geometric mean of the value over the reference, where that is above 0."""
-    plants = [
-        runs
+    shares = [
+        1 + fmean(map(gap, runs)) / 100
         for runs in grouped(some, "instance").values()
         if float(runs[0]["reference"])
     ]
-    return (
-        f"{geometric_mean(1 + fmean(map(gap, runs)) / 100 for runs in plants):.3f}"
-        if plants
-        else UNMEASURED
-    )
+    return f"{geometric_mean(shares):.3f}" if shares else UNMEASURED
 
 
 def where(some: list[Row], column: str, *values: str) -> list[Row]:
     return [row for row in some if row[column] in values]
 
 
-def sampled(label: str, some: list[Row], of: int) -> list[object]:
+def sampled(label: str, some: list[Row], of: int = TAILLARD_INSTANCES) -> list[object]:
+    """A row that says how many of the set's instances ran."""
     ran = len(grouped(some, "instance"))
-    return [f"{label} ({'all' if ran == of else f'{ran} of'} {of})", mean_gap(some, 3)]
+    share = f"all {of}" if ran == of else f"{ran} of {of}"
+    return [f"{label} ({share})", mean_gap(some, places=3)]
 
 
 def each_size(name: str) -> list[Row]:
@@ -141,7 +144,8 @@ def each_size(name: str) -> list[Row]:
 
 
 def headline() -> Table:
-    return [
+    repeatable = "[repeatable exactly](docs/studies.md#the-headline)"
+    table: Table = [
         ["10 s an instance, two cores", "Result"],
         [
             "Factories of 150 to 1,000 jobs: tardiness, as a share of a plain "
@@ -152,25 +156,21 @@ def headline() -> Table:
             "Factories of 60 to 1,000 jobs: makespan, as a share of the same",
             ratio(rows("plant-makespan")),
         ],
-        sampled("Taillard makespan: mean gap to the records", rows("taillard"), 120),
-        sampled(
-            "The same at `--effort 10`, [repeatable "
-            "exactly](docs/studies.md#the-headline)",
-            rows("headline"),
-            120,
-        ),
-        sampled("Taillard flow time", each_size("flow-time"), 120),
-        sampled("Taillard blocking", rows("blocking"), 120),
-        sampled("Hybrid: mean gap over the stage bound", rows("hybrid"), 48),
-        *(
-            [
-                f"{JOB_SHOPS[name]}: mean gap to the records ({len(some)})",
-                mean_of(some, "gap"),
-            ]
-            for name in ("real-jobshop", "real-flexible")
-            if (some := rows(name))
-        ),
+        sampled("Taillard makespan: mean gap to the records", rows("taillard")),
+        sampled(f"The same at `--effort 10`, {repeatable}", rows("headline")),
+        sampled("Taillard flow time", each_size("flow-time")),
+        sampled("Taillard blocking", rows("blocking")),
+        sampled("Hybrid: mean gap over the stage bound", rows("hybrid"), HYBRID_FILES),
     ]
+    for name in ("real-jobshop", "real-flexible"):
+        some = rows(name)
+        label = f"{JOB_SHOPS[name]}: mean gap to the records ({len(some)})"
+        table.append([label, mean_of(some, "gap")])
+    return table
+
+
+def _values(some: list[Row]) -> str:
+    return ", ".join(row["value"] for row in some)
 
 
 def factory() -> Table:
@@ -178,48 +178,41 @@ def factory() -> Table:
         ["Plant", "Objective", "`auto`, by seed", "From an empty cache", "Reference"]
     ]
     for objective in ("tardiness", "makespan"):
+        warm = grouped(rows(f"plant-{objective}"), "instance")
         cold = grouped(where(rows("cold-plants"), "objective", objective), "instance")
-        for name, runs in sorted(
-            grouped(rows(f"plant-{objective}"), "instance").items(),
-            key=lambda pair: int(pair[0][6:]),
-        ):
-            values = (
-                ", ".join(row["value"] for row in some) for some in (runs, cold[name])
-            )
-            table.append([name, objective, *values, runs[0]["reference"]])
+        for name in sorted(warm, key=lambda name: int(name.removeprefix("plant-"))):
+            values = _values(warm[name]), _values(cold[name])
+            table.append([name, objective, *values, warm[name][0]["reference"]])
     return table
 
 
 def lines() -> Table:
-    columns = [
-        grouped(some, "group")
-        for some in (rows("taillard"), each_size("flow-time"), rows("blocking"))
-    ]
-    return [["Size", "Makespan", "Flow time", "Blocking"]] + [
-        [size, *(mean_gap(column[size], 3) for column in columns)]
-        for size in columns[0]
-    ]
+    sets = rows("taillard"), each_size("flow-time"), rows("blocking")
+    columns = [grouped(some, "group") for some in sets]
+    table: Table = [["Size", "Makespan", "Flow time", "Blocking"]]
+    for size in columns[0]:
+        gaps = (mean_gap(column[size], places=3) for column in columns)
+        table.append([size, *gaps])
+    return table
+
+
+def _hard_flow_time() -> list[Row]:
+    return where(rows("flow-time"), "instance", *HARD_FLOW_TIME)
 
 
 def spread() -> Table:
-    headline = grouped(rows("headline"), "group")
-    vrf = rows("vrf")
-    listed = {
-        f"Makespan, {size}, `--effort 10`": headline[size] for size in HARD_SIZES
-    } | {
-        "Flow time, ta051, 081, 101 and 111": where(
-            rows("flow-time"), "instance", *HARD_FLOW_TIME
-        ),
-        "VRF, 60 stages": [row for row in vrf if row["group"].endswith("x60")],
-    }
-    return [["Set", "Instances", "Seed 0", "Seed 1", "Seed 2", "Mean"]] + [
-        [
-            label,
-            len(grouped(some, "instance")),
-            *(mean_gap(runs, 3) for runs in (*grouped(some, "seed").values(), some)),
-        ]
-        for label, some in listed.items()
+    by_size = grouped(rows("headline"), "group")
+    sets = {f"Makespan, {size}, `--effort 10`": by_size[size] for size in HARD_SIZES}
+    sets["Flow time, ta051, 081, 101 and 111"] = _hard_flow_time()
+    sets["VRF, 60 stages"] = [
+        row for row in rows("vrf") if row["group"].endswith("x60")
     ]
+    table: Table = [["Set", "Instances", "Seed 0", "Seed 1", "Seed 2", "Mean"]]
+    for label, some in sets.items():
+        by_seed = grouped(some, "seed").values()
+        gaps = (mean_gap(runs, places=3) for runs in (*by_seed, some))
+        table.append([label, len(grouped(some, "instance")), *gaps])
+    return table
 
 
 def _beside_timed(
@@ -228,9 +221,7 @@ def _beside_timed(
     counted: list[Row],
     places: int = 2,
 ) -> list[object]:
-    """A row of the effort table: the `counted` runs, and the same ones of the set
-    `timed`.
-    """
+    """A row of the effort table: the `counted` runs, and the same ones of `timed`."""
     found = {(row["instance"], row["seed"]): row for row in rows(timed)}
     runs = [row for row in counted if (row["instance"], row["seed"]) in found]
     beside = [found[row["instance"], row["seed"]] for row in runs]
@@ -251,23 +242,21 @@ def effort() -> Table:
 
 def records() -> Table:
     kept = json.loads((HERE / "results" / "below-reference.json").read_text())
-    return [["Set", "Instance", "Ours", "The best that we know of"]] + [
-        [*key.split(), found["value"], found["reference"]]
-        for key, found in kept.items()
-    ]
+    table: Table = [["Set", "Instance", "Ours", "The best that we know of"]]
+    for key, found in kept.items():
+        table.append([*key.split(), found["value"], found["reference"]])
+    return table
 
 
 def _level_with_cp(row: Row) -> bool:
-    return float(row["value"]) <= min(
-        float(row["cp_sat_900s"]), float(row["cp_optimizer_900s"])
-    )
+    theirs = min(float(row["cp_sat_900s"]), float(row["cp_optimizer_900s"]))
+    return float(row["value"]) <= theirs
 
 
 def quality() -> Table:
     hybrid = rows("hybrid")
     cold = grouped(rows("cold-plants"), "objective")
     named = [row for row in rows("setups") if row["instance"].startswith("SDST")]
-    hard = where(rows("flow-time"), "instance", *HARD_FLOW_TIME)
     return [
         ["Set", "Result"],
         ["Factories, tardiness over the reference", ratio(rows("plant-tardiness"))],
@@ -278,15 +267,15 @@ def quality() -> Table:
             "Generated factories, 8 and 10 jobs, against CP-SAT's optima",
             against_optima("factory-small"),
         ],
-        sampled("Taillard makespan", rows("taillard"), 120),
-        sampled("Taillard flow time", each_size("flow-time"), 120),
-        ["The same on ta051, 081, 101 and 111", mean_gap(hard, 3)],
-        sampled("Taillard blocking", rows("blocking"), 120),
+        sampled("Taillard makespan", rows("taillard")),
+        sampled("Taillard flow time", each_size("flow-time")),
+        ["The same on ta051, 081, 101 and 111", mean_gap(_hard_flow_time(), places=3)],
+        sampled("Taillard blocking", rows("blocking")),
         sampled("Setups", rows("setups"), 21),
         sampled("Those named SDST", named, 12),
         sampled("Tardiness", rows("tardiness"), 12),
         sampled("VRF from 100 jobs", rows("vrf"), 16),
-        sampled("Hybrid, over the stage bound", hybrid, 48),
+        sampled("Hybrid, over the stage bound", hybrid, HYBRID_FILES),
         [
             "Hybrid, level with or ahead of CP-SAT and CP Optimizer at 900 s",
             count(hybrid, _level_with_cp),
@@ -298,14 +287,12 @@ def peers() -> Table:
     table: Table = [["Instance", "Objective", "`auto`", "Peers"]]
     for name, label in PEER_SETS.items():
         for instance, (ours, *others) in grouped(rows(name), "instance").items():
-            found = (
-                f"{PEERS[row['solver']]}: "
-                f"{row['value'].removesuffix('.0') or 'nothing'}"
-                for row in others
-            )
-            table.append(
-                [instance + label, ours["objective"], ours["value"], "; ".join(found)]
-            )
+            found = []
+            for row in others:
+                value = row["value"].removesuffix(".0") or "nothing"
+                found.append(f"{PEERS[row['solver']]}: {value}")
+            theirs = "; ".join(found)
+            table.append([instance + label, ours["objective"], ours["value"], theirs])
     return table
 
 
@@ -318,14 +305,14 @@ def job_shops() -> Table:
         worst = max(some, key=lambda row: float(row["gap"]))
         shared = [row for row in some if row.get("pyjobshop_gap")]
         solved = [row for row in shared if row["pyjobshop_gap"] != "inf"]
-        unsolved = f", and no plan on {len(shared) - len(solved)} more" * (
-            solved != shared
-        )
+        theirs = mean_of(solved, "pyjobshop_gap")
+        if solved != shared:
+            theirs += f", and no plan on {len(shared) - len(solved)} more"
         ours = [
             mean_of(some, "gap"),
             f"{mean_of([worst], 'gap')} ({worst['instance']})",
         ]
-        beside = [mean_of(solved, "gap"), mean_of(solved, "pyjobshop_gap") + unsolved]
+        beside = [mean_of(solved, "gap"), theirs]
         table.append([label, len(some), *ours, *beside])
     return table
 
@@ -337,16 +324,12 @@ def mornings() -> Table:
     ]
     for first in range(0, len(days), DAYS_IN_ROW):
         some = days[first : first + DAYS_IN_ROW]
-        sums = (
-            sum(int(day[name]) for day in some)
-            for name in ("orders_shipped", "violations")
-        )
-        seconds, size = (
-            max(float(day[name]) for day in some) for name in ("seconds", "kB")
-        )
-        table.append(
-            [f"{first + 1} to {first + len(some)}", *sums, seconds, f"{size:.0f} kB"]
-        )
+        span = f"{first + 1} to {first + len(some)}"
+        shipped = sum(int(day["orders_shipped"]) for day in some)
+        broken = sum(int(day["violations"]) for day in some)
+        seconds = max(float(day["seconds"]) for day in some)
+        size = max(int(day["kB"]) for day in some)
+        table.append([span, shipped, broken, seconds, f"{size} kB"])
     return table
 
 
@@ -397,11 +380,4 @@ def markdown(match: re.Match[str]) -> str:
 
 if __name__ == "__main__":
     for page in [HERE.parent / "README.md", *(HERE.parent / "docs").glob("*.md")]:
-        page.write_text(
-            re.sub(
-                r"(<!-- table: (\S+) -->).*?(<!-- end -->)",
-                markdown,
-                page.read_text(),
-                flags=re.S,
-            )
-        )
+        page.write_text(TABLE_IN_PAGE.sub(markdown, page.read_text()))
