@@ -1,5 +1,6 @@
 import datetime
 import io
+import os
 import re
 import zipfile
 
@@ -11,7 +12,7 @@ import jaxffs
 from jaxffs import InputError
 from jaxffs.formats.reading.options import Options
 from jaxffs.formats.reading.shops import read_shop
-from shops import CLEAN_CSV, SINGH, workbook
+from shops import CLEAN_CSV, SINGH, run_command, workbook
 
 LONG = "job,stage,duration\n" + "".join(
     f"{job},{stage},{time}\n"
@@ -344,3 +345,13 @@ BAD = [
 def test_bad_and_ambiguous_tables_name_the_cause(read, content, message):
     with pytest.raises(InputError, match=r"shop\.csv.*" + re.escape(message)):
         read(content)
+
+
+@pytest.mark.parametrize("hash_seed", ["1", "5"])
+def test_stages_in_an_open_order_are_listed_alike_in_every_process(tmp_path, hash_seed):
+    path = tmp_path / "operations.csv"
+    path.write_text(
+        "job,stage,time\nA,cut,1\nA,bend,1\nB,cut,1\nB,drill,1\nC,cut,1\nC,weld,2\n"
+    )
+    done = run_command("show", path, env=os.environ | {"PYTHONHASHSEED": hash_seed})
+    assert '--stages "cut,bend,drill,weld"' in done.stderr
