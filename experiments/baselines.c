@@ -178,7 +178,9 @@ static int insert_no_idle(const int* restrict times,
 
 static void take_out(int* order, int length, int job) {
   int place = 0;
-  while (order[place] != job) place++;
+  while (order[place] != job) {
+    place++;
+  }
   take(order, length, place);
 }
 
@@ -214,7 +216,9 @@ static int hybrid(const int* times,
                   const int* machines,
                   const int* order,
                   uint64_t* queue) {
-  for (int at = 0; at < jobs; at++) queue[at] = order[at] + 1;
+  for (int at = 0; at < jobs; at++) {
+    queue[at] = order[at] + 1;
+  }
   for (int stage = 0; stage < stages; stage++) {
     uint64_t busy[MOST_MACHINES_AT_STAGE] = {0};
     const int width = machines[stage];
@@ -256,7 +260,9 @@ void hybrid_makespans(const int* times,
 
 static double mean_time(const int* times, int cells) {
   double total = 0;
-  for (int cell = 0; cell < cells; cell++) total += times[cell];
+  for (int cell = 0; cell < cells; cell++) {
+    total += times[cell];
+  }
   return total / cells;
 }
 

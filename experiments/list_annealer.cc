@@ -68,7 +68,9 @@ class Annealer {
         start(shop.operations),
         place(shop.operations),
         first(shop.jobs + 1) {
-    for (int at = 0; at < shop.operations; ++at) first[shop.job[at] + 1] = at + 1;
+    for (int at = 0; at < shop.operations; ++at) {
+      first[shop.job[at] + 1] = at + 1;
+    }
   }
 
   int64_t run(double seconds, double hot, double cold, int64_t& trials) {
@@ -223,7 +225,9 @@ class Annealer {
         const int64_t window = int64_t{shop.due[job]} * windows / latest;
         return std::tuple(window, shop.family[job], shop.due[job], job);
       };
-      const auto goes_first = [&](Entry a, Entry b) { return key(a) < key(b); };
+      const auto goes_first = [&](Entry a, Entry b) {
+        return key(a) < key(b);
+      };
       std::stable_sort(list.begin(), list.end(), goes_first);
       if (const double guide = decode(list).guide; guide < least) {
         least = guide;
@@ -234,7 +238,9 @@ class Annealer {
   }
 
   void note_places(const List& list) {
-    for (int at = 0; at < shop.operations; ++at) place[list[at].operation] = at;
+    for (int at = 0; at < shop.operations; ++at) {
+      place[list[at].operation] = at;
+    }
   }
 
   void sort_by_start(List& list) {
@@ -281,7 +287,9 @@ class Annealer {
         if (!seeks_mate || shop.stage[mate] != shop.stage[own]) continue;
         const int theirs = list[place[mate]].machine;
         const bool copies = move.copies_machine && duration_on(own, theirs) >= 0;
-        if (mate != own) goal = place[mate] + move.side;
+        if (mate != own) {
+          goal = place[mate] + move.side;
+        }
         machine = copies ? theirs : kUnchosen;
       }
       reached = is_later ? std::max({reached, goal, place[own]})
@@ -289,7 +297,9 @@ class Annealer {
       is_moved[own] = true;
       moved.push_back({reached, {own, machine}});
     }
-    if (!is_later) std::reverse(moved.begin() + listed, moved.end());
+    if (!is_later) {
+      std::reverse(moved.begin() + listed, moved.end());
+    }
   }
 
   // The jobs of its family that follow it on its machine.

@@ -45,9 +45,7 @@ def _library() -> ctypes.CDLL:
 
 
 def _machine_tables(problem: Problem) -> list[np.ndarray]:
-    """The durations, setups and calendars, with machines numbered through all
-    stages.
-    """
+    """The durations, setups and calendars. Machines are numbered across the stages."""
     shop = problem.shop
     families = len(shop.families)
     machines = [

@@ -132,7 +132,9 @@ static double guide(const Plant* plant, const State* state) {
 
 static int64_t cost_of_order(const Plant* plant, const int* order) {
   State state = opening(plant);
-  for (int at = 0; at < plant->sizes->jobs; at++) add_job(plant, &state, order[at]);
+  for (int at = 0; at < plant->sizes->jobs; at++) {
+    add_job(plant, &state, order[at]);
+  }
   return cost_of(plant, &state);
 }
 
@@ -173,7 +175,9 @@ static void start(const Plant* plant, int* order) {
       keys[job] = group * jobs + job;
     }
     qsort(keys, jobs, sizeof *keys, by_key);
-    for (int at = 0; at < jobs; at++) grouped[at] = keys[at] % jobs;
+    for (int at = 0; at < jobs; at++) {
+      grouped[at] = keys[at] % jobs;
+    }
     const int64_t cost = cost_of_order(plant, grouped);
     if (cost < best) {
       best = cost;
@@ -195,7 +199,9 @@ static int propose(const Plant* plant, int* order, uint64_t* seed) {
   int length = 1;
   if (kind < RUN_KINDS) {
     const int takes_whole_run = draw(seed, 2);
-    while (takes_whole_run && from && family(plant, order[from - 1]) == own) from--;
+    while (takes_whole_run && from && family(plant, order[from - 1]) == own) {
+      from--;
+    }
     while (from + length < jobs && family(plant, order[from + length]) == own) {
       length++;
     }
@@ -292,7 +298,9 @@ int anneal_plant(const Sizes* sizes,
       const double limit = guide(&plant, whole) - temperature * log(chance);
       copy(trial, order, jobs);
       const int first = propose(&plant, trial, &seed);
-      if (!stays_within(&plant, trial, first, states[first], limit)) continue;
+      if (!stays_within(&plant, trial, first, states[first], limit)) {
+        continue;
+      }
       copy(order, trial, jobs);
       decode_from(&plant, order, first, states);
       best = MIN(best, cost_of(&plant, whole));

@@ -173,7 +173,8 @@ def plant(shape: str, jobs: int, seed: int) -> jaxffs.Instance:
     load = loads.max() * (1.5 if shop.shifts else 1)
     span = load * (1.3 if shop.setups else 1.15)
     parts = {part for listed in shop.after.values() for part in listed}
-    for number, (job, length) in enumerate(zip(data["jobs"], shop.times.sum(axis=1))):
+    lengths = shop.times.sum(axis=1)
+    for number, (job, length) in enumerate(zip(data["jobs"], lengths)):
         if number not in parts:
             job["due"] = int(length + span * rng.uniform(0.1, 0.95))
             job["tardiness_weight"] = int(rng.choice([1, 1, 2, 4]))

@@ -103,7 +103,10 @@ def plant_arguments(problem: Problem) -> tuple[Any, ...]:
     weights = [int(late) for _, late in shop.weights]
     jobs = np.column_stack([shop.release, shop.due, weights, shop.family, times])
 
-    shift, day = (shop.shifts[0].end, shop.shifts[0].every) if shop.shifts else (1, 1)
+    shift = day = 1
+    if shop.shifts:
+        shift = shop.shifts[0].end
+        day = shop.shifts[0].every
     by_makespan = problem.objective == "makespan"
     sizes = len(jobs), len(shop.stages), total, families, shift, day, by_makespan
     return _words(sizes), _words(shop.machines), _words(jobs), setups

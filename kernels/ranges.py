@@ -51,10 +51,15 @@ def _concrete_indexes(indexes: ArrayLike, what: str) -> np.ndarray | None:
     return None if is_traced else np.asarray(array)
 
 
+def _are_permutations(orders: np.ndarray) -> bool:
+    each_once = np.arange(orders.shape[-1])
+    return bool((np.sort(orders) == each_once).all())
+
+
 def checked_orders(orders: ArrayLike) -> Array:
     """int32 [..., jobs]. Concrete orders that are no permutations raise ValueError."""
     values = _concrete_indexes(orders, "orders")
-    if values is not None and (np.sort(values) != np.arange(values.shape[-1])).any():
+    if values is not None and not _are_permutations(values):
         raise ValueError(
             f"An order must hold each of 0 to {values.shape[-1] - 1} once. A result "
             "has its jobs so in `order_indexes`."

@@ -22,7 +22,7 @@ Outcome = tuple[Any, Any, Any]
 """The last states; and, as [stages, positions], the items handed on and the outputs."""
 
 
-class _Row(NamedTuple):
+class _Pipeline(NamedTuple):
     """The stages, and the arguments of `through_stages`."""
 
     cell: Cell
@@ -72,13 +72,15 @@ class _Row(NamedTuple):
         """Before its first item and after its last, a stage keeps its state."""
         within = jnp.clip(position, 0, self.length + self.longest_lag - 1)
         new, handed, output = self.cell(stage, within, old, item)
-        state = jax.tree.map(partial(jnp.where, position == within), new, old)
+        is_its_turn = position == within
+        state = jax.tree.map(partial(jnp.where, is_its_turn), new, old)
         return state, handed, output
 
     def wave_by_wave(self, states: Any, items: Any) -> Outcome:
         """In each wave, every stage takes what the one before handed on in the last."""
         stages = len(self.numbers)
-        begins = self.numbers + jnp.cumsum(self.lags, dtype=jnp.int32) - self.lags
+        earlier_lags = jnp.cumsum(self.lags, dtype=jnp.int32) - self.lags
+        begins = self.numbers + earlier_lags
         visit_all = jax.vmap(self._visit_in_turn)
 
         def one_stage_on(entering: Array, handed: Array) -> Array:
@@ -123,7 +125,7 @@ def through_stages(
     length = len(jax.tree.leaves(items)[0])
     numbers = jnp.arange(stages, dtype=jnp.int32)
     lags = jnp.zeros_like(numbers) if lags is None else lags
-    row = _Row(cell, numbers, lags, length, longest_lag)
+    row = _Pipeline(cell, numbers, lags, length, longest_lag)
     if on_accelerator():
         return row.wave_by_wave(states, items)
     return row.stage_by_stage(states, items)

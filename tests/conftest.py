@@ -18,9 +18,7 @@ PUBLIC_DATA = Path(os.environ.get("JAXFFS_BENCHMARKS", "benchmarks"))
 
 
 def pytest_configure(config):
-    """Compiling is most of the suite's time, so workers and commands share one cache,
-    and optimise less.
-    """
+    """Compiling is most of the time, so all share one cache, and optimise less."""
     if not hasattr(config, "workerinput"):
         # A background job ignores Ctrl-C, and the commands that tests interrupt would
         # inherit that.
@@ -44,18 +42,14 @@ def pytest_configure(config):
 
 @pytest.fixture(params=twins.available())
 def kernels_in_use(request, monkeypatch):
-    """Runs a test on the JAX definitions and on each instruction set that this CPU
-    has.
-    """
+    """Runs a test on the JAX definitions, and on each instruction set of this CPU."""
     monkeypatch.setenv("JAXFFS_KERNELS", request.param)
     return request.param
 
 
 @pytest.fixture
 def on_all_kernels(monkeypatch):
-    """A function's results on the JAX definitions, on every twin, and in the plain JAX
-    that accelerators get.
-    """
+    """A function's results as defined, on every twin, and as accelerators get it."""
 
     def results(function):
         found = []
@@ -75,9 +69,7 @@ def on_all_kernels(monkeypatch):
 
 @pytest.fixture
 def invoke(tmp_path, monkeypatch):
-    """Runs a command line in this process, in a folder that holds shop.csv and the
-    small planning inputs.
-    """
+    """Runs a command line in this process, beside shop.csv and the planning inputs."""
     monkeypatch.chdir(shutil.copytree(INPUTS / "planning", tmp_path / "work"))
     Path("shop.csv").write_text(CLEAN_CSV)
     return lambda line: CliRunner().invoke(

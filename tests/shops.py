@@ -50,9 +50,7 @@ BREAKS = ("downtime", "shifts", "pause")
 
 
 def random_plant(seed, rules, jobs=5, steps=3, machines=(2, 1, 2)):
-    """A small shop whose jobs have their own routes, with each of `rules` here and
-    there.
-    """
+    """A small shop whose jobs have their own routes, with `rules` here and there."""
     rng = random.Random(seed)
     stages = [
         {"name": f"S{at}", "machines": count} for at, count in enumerate(machines)

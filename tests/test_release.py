@@ -19,9 +19,7 @@ RELEASED = Path(__file__).parent / "released"
 
 
 def describe(thing):
-    """A callable's parameters, with positions and defaults, and a class's own public
-    members.
-    """
+    """A callable's parameters with their defaults, and a class's public members."""
     facts = []
     if inspect.isclass(thing):
         ours = [

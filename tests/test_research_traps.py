@@ -79,9 +79,7 @@ def test_the_stored_records_on_taillards_shops_have_their_values():
 
 
 def test_python_started_in_the_clone_finds_the_kernels():
-    """Without site's hooks, as after a plain install, the clone's own folder comes
-    first.
-    """
+    """Without site's hooks, as after a plain install, the clone's folder is first."""
     code = (
         f"import sys; sys.path += {sys.path!r}; import jaxffs.kernels as k; "
         "print(k.__file__)"

@@ -19,7 +19,7 @@ from jaxffs.shop.errors import InputError, printable
 _OF_FULL_OUTPUT = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 
-class _Notes(logging.Handler):
+class _NotePrinter(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         with suppress(OSError):
             print(f"note: {record.getMessage()}", file=sys.stderr)
@@ -84,7 +84,7 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
             fields = inspect.signature(group).parameters
             given[name] = group(**{field: given.pop(field) for field in fields})
         logger = logging.getLogger("jaxffs")
-        notes = _Notes()
+        notes = _NotePrinter()
         logger.addHandler(notes)
         try:
             code = _exit_code(lambda: function(**given))

@@ -102,7 +102,7 @@ class Errand:
         data_paths = [path for path in paths if path.suffix.lower() in DATA_SUFFIXES]
         saved = [self._save(outcome, path) for path in data_paths]
         try:
-            print_result(outcome, self.as_json, brief=self.several)
+            print_result(outcome, self.as_json, in_one_line=self.several)
             printed = True
         except OSError as error:
             printed = False

@@ -110,10 +110,10 @@ def _print_order(result: Result) -> None:
     )
 
 
-def print_result(result: Result, as_json: bool, brief: bool) -> None:
+def print_result(result: Result, as_json: bool, in_one_line: bool) -> None:
     if as_json:
         print_json(result.to_dict())
-    elif brief:
+    elif in_one_line:
         score = f"{result.objective} {result.value}, bound {result.lower_bound}"
         print(printable(f"{result.instance.name}: {score}, {result.status}"))
     else:

@@ -16,7 +16,11 @@ FAMILIES = ("taillard", "singh", "zeidan", "wang", "factory", "job-shop", "works
 USUAL_STAGES = 5
 USUAL_TIMES = (1, 99)
 # The papers' instances.
-TIMES_OF = {"singh": (1, 100), "zeidan": (1, 30), "wang": (25, 52)}
+TIMES_OF = {
+    "singh": (1, 100),
+    "zeidan": (1, 30),
+    "wang": (25, 52),
+}
 MACHINES_OF = {"zeidan": [3, 2], "wang": [3, 3, 2]}
 SINGH_MACHINES = (2, 6)  # the upper end is left out
 FEATURES_OF = {"singh": {"multiprocessor"}, "wang": {"due"}}

@@ -103,7 +103,8 @@ def _cut(group: list[Task], widest: int) -> list[Chunk]:
     if jax.default_backend() == "cpu":
         share = math.ceil(share / cores())
     # Widths are powers of two, so that few programs serve them all.
-    width = min(1 << (most.bit_length() - 1), bucket(share, least=1))
+    power_of_two = 1 << (most.bit_length() - 1)
+    width = min(power_of_two, bucket(share, least=1))
 
     # Shops of like size finish together.
     group.sort(key=lambda task: len(task.request.problem.shop.jobs))
@@ -138,7 +139,8 @@ class _ChunkRun:
         self._budget = request.settings.iterations or 0
         restarts = request.settings.restarts
 
-        padding = [chunk.tasks[-1]] * (chunk.width - len(chunk.tasks))
+        missing = chunk.width - len(chunk.tasks)
+        padding = [chunk.tasks[-1]] * missing
         shops = []
         seeds = []
         for task in [*chunk.tasks, *padding]:

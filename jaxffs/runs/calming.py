@@ -41,7 +41,7 @@ class _Choices(NamedTuple):
     machine: Ints
 
 
-class _Try(NamedTuple):
+class _Restoration(NamedTuple):
     """The open operations that would get back their turn, and their machine."""
 
     turn: Any
@@ -78,17 +78,19 @@ def _choices_in(work: OpenWork, plan: Schedule) -> _Choices:
     return _Choices(turn, np.where(is_chosen_anew, CHOOSE, machine))
 
 
-def _tries(work: OpenWork, old: _Choices) -> Iterator[_Try]:
+def _tries(work: OpenWork, old: _Choices) -> Iterator[_Restoration]:
     was_planned = work.old_start >= 0
     planned = np.flatnonzero(was_planned)
     by_turn = planned[np.argsort(old.turn[planned], kind="stable")]
-    yield _Try(turn=was_planned, machine=was_planned)
+    yield _Restoration(turn=was_planned, machine=was_planned)
     for _ in range(PASSES):
         for job in dict.fromkeys(work.table.job[by_turn].tolist()):
             own = was_planned & (work.table.job == job)
-            yield _Try(turn=own, machine=own)
+            yield _Restoration(turn=own, machine=own)
         for operation in by_turn:
-            yield _Try(turn=False, machine=np.arange(len(was_planned)) == operation)
+            yield _Restoration(
+                turn=False, machine=np.arange(len(was_planned)) == operation
+            )
 
 
 class _Decoder:
@@ -125,7 +127,7 @@ def _taken_back(request: Request, work: OpenWork, plan: Schedule) -> Schedule:
     kept = _choices_in(work, plan)
     cost = decoder.cost(kept)
 
-    def is_change(back: _Try) -> bool:
+    def is_change(back: _Restoration) -> bool:
         moves = back.turn & (old.turn != kept.turn)
         changes_machine = back.machine & (old.machine != kept.machine)
         return bool(moves.any() or changes_machine.any())

@@ -72,10 +72,9 @@ class Archive:
         if len(kept) > MOST_KEPT:
             evenly = np.linspace(0, len(kept) - 1, MOST_KEPT)
             kept = kept[evenly.round().astype(int)]
-        pairs = zip(self.position, position)
-        self.position = Position._make(
-            np.vstack([old, np.asarray(new)[news]])[kept] for old, new in pairs
-        )
+        added = Position._make(np.asarray(array)[news] for array in position)
+        joined = (np.vstack(pair) for pair in zip(self.position, added))
+        self.position = Position._make(array[kept] for array in joined)
         self.values = values[kept]
 
     def spread(self) -> np.ndarray:

@@ -64,7 +64,8 @@ def promised(problem: Problem, settings: Settings, seed: int, began: float) -> R
     shop = problem.shop
     whole = Request(problem, settings)
     plan = whole.fallback
-    is_new = ~np.isin(np.arange(len(shop.jobs)), problem.replan.previous.job)
+    jobs = np.arange(len(shop.jobs))
+    is_new = ~np.isin(jobs, problem.replan.previous.job)
     ends = plan.finishes(len(shop.jobs))
     others_due = np.maximum(shop.due, ends)
     unreleased_for = np.maximum(problem.now - shop.release, 0)

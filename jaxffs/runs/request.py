@@ -184,8 +184,8 @@ class Request:
     @property
     def kind(self) -> Hashable:
         """Equal for requests that can share a program."""
-        sizes = self.profile, self.particles, self.restarts
-        return self.engine.name, self.code, *sizes, *self.parameters.items()
+        shape = self.profile, self.particles, self.restarts
+        return self.engine.name, self.code, *shape, *self.parameters.items()
 
     def keys(self, jobs: int) -> int:
         """How many numbers one particle moves."""

@@ -200,7 +200,8 @@ class Scheduler:
         ahead = self.request.handed_to(engine, parameters, self.request.start)
 
         def compile_ahead() -> None:
-            self._swarms(ahead, ahead.arrays(ahead.jobs), 0, [devices.processor()])
+            arrays = ahead.arrays(ahead.jobs)
+            self._swarms(ahead, arrays, 0, [devices.processor()])
 
         compiled = self._pool.submit(compile_ahead)
 

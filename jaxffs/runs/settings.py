@@ -1,4 +1,4 @@
-"""A run's method, budget and sizes, checked before any work begins."""
+"""A run's method, budget and swarms, checked before any work begins."""
 
 import math
 import re
@@ -47,8 +47,8 @@ def scaled_seconds(limit: str, jobs: int, stages: int) -> float:
     """Of a limit such as "n*m*30ms", in which n is the jobs and m the stages."""
     parts = _SCALED_LIMIT.fullmatch(limit.replace(" ", ""))
     terms = re.findall(rf"([*/])({_FACTOR})", f"*{parts[1]}") if parts else []
-    sizes = {"n": jobs, "m": stages}
-    factors = [(sign, sizes.get(text) or float(text)) for sign, text in terms]
+    counts = {"n": jobs, "m": stages}
+    factors = [(sign, counts.get(text) or float(text)) for sign, text in terms]
     if not parts or not all(factor for _, factor in factors):
         raise InputError(
             f"--time-limit is {quoted(limit)}. Give a number of seconds above 0, or a "

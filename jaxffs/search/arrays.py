@@ -1,4 +1,4 @@
-"""A problem as the padded 32-bit arrays that a device searches on, and their sizes."""
+"""A problem as the padded 32-bit arrays that a device searches on, and their shapes."""
 
 import math
 from collections.abc import Collection

@@ -69,7 +69,8 @@ def prune(root: Path, most_bytes: int = MOST_BYTES) -> None:
         paths = (path for path in root.glob("*/*") if _ENTRY.fullmatch(path.name))
         entries = [(path.stat(), path) for path in paths]
         total = 0
-        for facts, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+        entries.sort(key=lambda entry: entry[0].st_mtime, reverse=True)
+        for facts, path in entries:
             total += facts.st_size
             if total > most_bytes:
                 path.unlink(missing_ok=True)
@@ -173,7 +174,8 @@ class Compiled:
             flags,
             _source_stamp(),
         )
-        return _in_use[0] / hashlib.sha256(repr(facts).encode()).hexdigest()
+        digest = hashlib.sha256(repr(facts).encode())
+        return _in_use[0] / digest.hexdigest()
 
     def for_arguments(self, *arguments: Any) -> Callable[..., Any]:
         """The executable for arguments of these shapes."""

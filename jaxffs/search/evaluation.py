@@ -41,7 +41,8 @@ def plant_flags(run: Run) -> dict[str, bool]:
 
 def dispatched(run: Run, orders: Array, setup_biases: Array) -> Array:
     """The scores of orders on a plant, with every machine chosen by setup bias."""
-    no_choices = jnp.zeros((len(orders), 0, run.profile.stages + 1), jnp.int32)
+    shape = (len(orders), 0, run.profile.stages + 1)
+    no_choices = jnp.zeros(shape, jnp.int32)
     staged, _, records, _ = run.tables
     flags = plant_flags(run)
     scores, _ = dispatch(staged, records, orders, no_choices, setup_biases, **flags)
@@ -62,7 +63,8 @@ def arrival_plan(priority: Array, machine_wish: Array) -> StagedPlan:
 
 def decoded_orders(run: Run, orders: Array, fill: bool = False) -> StagedSchedule:
     """The staged decoder's schedules of int32 [particles, jobs] orders."""
-    priority = jnp.repeat(inverse(orders)[:, None], run.profile.stages, axis=1)
+    place = inverse(orders)
+    priority = jnp.repeat(place[:, None], run.profile.stages, axis=1)
     plan = arrival_plan(priority, jnp.full_like(priority, -1))
     return decoded(run, plan._replace(fill=plan.fill + fill))
 
@@ -80,7 +82,8 @@ def order_costs(run: Run, orders: Array) -> Array:
             arrays.times, arrays.machines, orders, arrays.count, run.profile.slots
         )
     if kind == "plant":
-        return dispatched(run, orders, jnp.zeros_like(orders[:, 0]))[:, 0]
+        no_biases = jnp.zeros_like(orders[:, 0])
+        return dispatched(run, orders, no_biases)[:, 0]
     return decoded_orders(run, orders).cost
 
 
@@ -105,7 +108,8 @@ def schedule_of(problem: Problem, solution: Any) -> Schedule:
     start = by_job(solution.start)
     end = by_job(solution.end)
     if problem.old_plan is None:
-        return Schedule.from_grid(shop, machines[:, :, : shop.sizes.max()], start, end)
+        used = machines[:, :, : shop.sizes.max()]
+        return Schedule.from_grid(shop, used, start, end)
     front = Frontier(problem)
     planned = Schedule.from_grid(shop, machines, start, end, front.open)
     return Schedule.from_rows(front.rows + planned.rows())

@@ -36,7 +36,8 @@ def extent_of(shop: Shop) -> Extent:
     route = int(shop.step.max()) + 1
     route = bucket(route, 2) if shop.has_steps else len(shop.stages)
     longest_chain = route if tied_to_next(shop).any() else 1
-    return Extent(longest_chain, route, bucket(int(shop.machines.max()), 1))
+    widest_stage = bucket(int(shop.machines.max()), 1)
+    return Extent(longest_chain, route, widest_stage)
 
 
 class OpenWork:
@@ -90,7 +91,8 @@ class OpenWork:
 
     @cached_property
     def is_pinned(self) -> Flags:
-        return np.isin(self.operations, [row.operation for row in self.problem.pinned])
+        pinned = [row.operation for row in self.problem.pinned]
+        return np.isin(self.operations, pinned)
 
     @cached_property
     def always_chooses(self) -> Flags:
@@ -134,9 +136,12 @@ def _durations(work: OpenWork) -> tuple[Ints, Ints, Flags]:
     for at, times in shop.machine_times.items():
         here = stage == at
         used = sum(map(len, rows))
-        begins[here] = used + np.arange(here.sum()) * times.shape[1]
-        rows.append(times[shop.visit[work.operations[here]]].ravel())
-    return np.concatenate(rows), begins, np.isin(stage, list(shop.machine_times))
+        machines = times.shape[1]
+        begins[here] = used + np.arange(here.sum()) * machines
+        visits = shop.visit[work.operations[here]]
+        rows.append(times[visits].ravel())
+    by_machine = np.isin(stage, list(shop.machine_times))
+    return np.concatenate(rows), begins, by_machine
 
 
 def _release(work: OpenWork) -> Ints:
@@ -144,7 +149,8 @@ def _release(work: OpenWork) -> Ints:
     shop = work.shop
     ready = np.array(work.front.ready)
     for job, parts in shop.after.items():
-        ready[job] = max(ready[job], *(work.front.ready[part] for part in parts))
+        parts_ready = (work.front.ready[part] for part in parts)
+        ready[job] = max(ready[job], *parts_ready)
     return np.where(work.is_pinned, work.old_start, ready[work.table.job])
 
 
@@ -203,7 +209,8 @@ def _chain_rows(work: OpenWork, rows: OperationRow) -> ChainRow:
     first = work.chain_first
     job = work.chain_job
     length = np.diff(first, append=len(work.operations))
-    linked = [*shop.after, *(part for parts in shop.after.values() for part in parts)]
+    all_parts = [part for parts in shop.after.values() for part in parts]
+    linked = [*shop.after, *all_parts]
     has_parts = work.begins_job & np.isin(work.table.job, list(shop.after))
     has_needs = np.isin(work.operations, [*shop.needs, *shop.setup_needs])
     is_in_oven = rows.recipe != NONE
@@ -227,12 +234,14 @@ def _chain_rows(work: OpenWork, rows: OperationRow) -> ChainRow:
 def _settled_jobs(work: OpenWork, costs: Costs, settled: Schedule) -> tuple[int, int]:
     """The cost of the jobs that have no open work, and their largest tardiness."""
     shop = work.shop
-    is_over = ~np.isin(np.arange(len(shop.jobs)), work.table.job)
+    jobs = np.arange(len(shop.jobs))
+    is_over = ~np.isin(jobs, work.table.job)
     ends = settled.finishes(len(shop.jobs))
     lateness = ends - costs.due
 
     def price(weight: Any, ticks: Ints) -> Ints:
-        return (np.float32(weight) * ticks.astype(np.float32)).astype(np.int64)
+        cost = np.float32(weight) * ticks.astype(np.float32)
+        return cost.astype(np.int64)
 
     weight = np.where(lateness > 0, costs.late, costs.early)
     earliness = -lateness - shop.window

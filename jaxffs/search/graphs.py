@@ -24,7 +24,8 @@ def able_machines(shop: Shop) -> list[list[int]]:
 
 def _arcs(shop: Shop) -> list[tuple[int, int]]:
     """From each operation to those that follow it in its job or assembly."""
-    arcs = [(at, at + 1) for at in np.flatnonzero(~shop.ends_job).tolist()]
+    followed = np.flatnonzero(~shop.ends_job).tolist()
+    arcs = [(at, at + 1) for at in followed]
     for job in shop.after:
         first = shop.route(job)[0]
         arcs += [(last, first) for last in shop.last_of_parts(job)]

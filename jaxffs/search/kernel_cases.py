@@ -186,7 +186,8 @@ class Cases:
         """From the operations as they stand in the shop, each on its first machine."""
         graph = graph_of(shop)
         particles = 3
-        order = np.tile(np.arange(len(graph.release), dtype=np.int32), (particles, 1))
+        as_they_stand = np.arange(len(graph.release), dtype=np.int32)
+        order = np.tile(as_they_stand, (particles, 1))
         sequences = Sequences._make([order, np.zeros_like(order)])
         streams = self.below(2**31, particles).astype(np.uint32)
         search = partial(tabu_search, machines=int(shop.machines.sum()))

@@ -51,10 +51,12 @@ def line_of(shop: Shop, jobs: int) -> Line:
         between[jobs, :count, stage] = setups.first[shop.family]
     sides = np.zeros((2, 0, jobs, stages), np.int32)
     if shop.setups:
-        sides = np.stack([between, between.swapaxes(0, 1)])[:, :, :jobs]
+        to_job_first = between.swapaxes(0, 1)
+        sides = np.stack([between, to_job_first])[:, :, :jobs]
     by_block = sides.reshape(2, len(between), jobs // BLOCK, BLOCK, stages)
     around = np.ascontiguousarray(by_block.transpose(2, 1, 0, 4, 3))
-    return Line._make((padded(shop.times, jobs), np.int32(count), between, around))
+    times = padded(shop.times, jobs)
+    return Line._make((times, np.int32(count), between, around))
 
 
 def _delays(times: Words) -> Words:
@@ -65,7 +67,8 @@ def _delays(times: Words) -> Words:
     for ends, starts in zip(leaves.T, (leaves - rows).T):
         for first in range(0, len(rows), ROWS_AT_ONCE):
             part = slice(first, first + ROWS_AT_ONCE)
-            np.maximum(delays[part], ends[part, None] - starts, out=delays[part])
+            at_stage = ends[part, None] - starts
+            np.maximum(delays[part], at_stage, out=delays[part])
     return delays
 
 

@@ -44,7 +44,8 @@ class _SetupTables:
         for stage, listed in front.shop.setups.items():
             for setups, first in zip(listed, front.first_setups[stage]):
                 self._tables[id(setups.between)] = setups.between
-                self._firsts.setdefault(id(setups.between), {})[id(first)] = first
+                firsts = self._firsts.setdefault(id(setups.between), {})
+                firsts[id(first)] = first
         most_firsts = max(map(len, self._firsts.values()), default=0)
         self.columns = rounded_up(self._families + most_firsts, SETUP_ROW_STEP)
 
@@ -90,7 +91,8 @@ def _breaks(front: Frontier, horizon: int) -> tuple[Words, list[int]]:
     never = Break(begin=OVERFLOW, end=OVERFLOW, is_firm=0)
     table = np.tile(packed(never), (calendars, length, 1))
     for rows, breaks in zip(table, listed):
-        begin, end, is_firm = np.array(breaks, np.int64).reshape(-1, 3).T
+        columns = np.array(breaks, np.int64).reshape(-1, 3).T
+        begin, end, is_firm = columns
         end = np.minimum(end, horizon + 1)
         rows[: len(breaks)] = packed(Break(begin, end, is_firm))
     return table, calendar_of

@@ -1,4 +1,4 @@
-"""Rounds sizes up, so that shops of like size share a compiled program."""
+"""Rounds lengths up, so that shops of like length share a compiled program."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -20,7 +20,7 @@ def bucket(count: int, least: int = 16) -> int:
 
 
 def padded_count(jobs: int) -> int:
-    """Large shops, where padding costs, have four sizes to a bucket."""
+    """Large shops, where padding costs, have four lengths to a bucket."""
     if jobs <= MANY_JOBS:
         return bucket(jobs)
     return rounded_up(jobs, bucket(jobs) // 8)

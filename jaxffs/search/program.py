@@ -121,7 +121,7 @@ class Program(NamedTuple):
         return _compiled(self, _adopt)
 
 
-class _Swarms(NamedTuple):
+class _BoundProgram(NamedTuple):
     """A program with its traced arguments."""
 
     program: Program
@@ -166,7 +166,8 @@ def _is_settled(run: Run, score: Array, found_at: Array) -> Array:
     """Whether it has met the bound, and has no tie left that is worth breaking."""
     settled = score[0] <= run.arrays.bound
     if run.profile.ties and len(score) > 1:
-        untied = (score[1] <= run.arrays.span_bound) & (score[2] == 0)
+        _, span, setup_time, *_ = score
+        untied = (span <= run.arrays.span_bound) & (setup_time == 0)
         settled &= untied | (run.iteration - found_at >= TIE_ITERATIONS)
     return settled
 
@@ -190,7 +191,8 @@ def _observed(
             (score, solution),
             (old.score, old.solution),
         )
-        found_at = jnp.where(score[0] < old.score[0], found_at, old.found_at)
+        is_cheaper = score[0] < old.score[0]
+        found_at = jnp.where(is_cheaper, found_at, old.found_at)
         iterations = jnp.where(done, old.iterations, iterations)
     done |= _is_settled(run, score, found_at)
     if algorithm.done:
@@ -198,7 +200,7 @@ def _observed(
     return Standing(state, score, solution, found_at, done, iterations)
 
 
-def _init(swarms: _Swarms) -> Standing:
+def _init(swarms: _BoundProgram) -> Standing:
     algorithm = swarms.program.engine.algorithm
 
     def start(run: Run) -> Standing:
@@ -208,7 +210,7 @@ def _init(swarms: _Swarms) -> Standing:
 
 
 def _advance(
-    swarms: _Swarms,
+    swarms: _BoundProgram,
     standings: Standing,
     stretch: Stretch,
 ) -> tuple[Standing, Snapshot]:
@@ -281,7 +283,7 @@ def _advance(
     )
 
 
-def _adopt(swarms: _Swarms, standings: Standing, solution: Any) -> Standing:
+def _adopt(swarms: _BoundProgram, standings: Standing, solution: Any) -> Standing:
     adopt = swarms.program.engine.algorithm.adopt
     assert adopt is not None
 
@@ -293,7 +295,7 @@ def _adopt(swarms: _Swarms, standings: Standing, solution: Any) -> Standing:
 
 def _jitted(program: Program, function: Callable[..., Any]) -> Compiled:
     def on_one_device(arrays: Arrays, parameters: Any, seeds: Array, *rest: Any) -> Any:
-        return function(_Swarms(program, arrays, parameters, seeds), *rest)
+        return function(_BoundProgram(program, arrays, parameters, seeds), *rest)
 
     def traced(*arguments: Any) -> Any:
         with twins.tracing_for(program.platform, program.kernels):

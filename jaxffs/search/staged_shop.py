@@ -85,7 +85,8 @@ def _setups(front: Frontier, jobs: int, slots: int) -> dict[str, Any]:
             first = front.first_setups[stage][machine]
             is_fresh = family == NO_FAMILY
             last[stage, machine] = table.column_of(first) if is_fresh else family
-    arrays = np.zeros(_shape_of_setups(shop, list(tables.values()), jobs), np.int32)
+    shape = _shape_of_setups(shop, list(tables.values()), jobs)
+    arrays = np.zeros(shape, np.int32)
     for table in tables.values():
         table.write_into(arrays[table.number])
     families = padded(shop.family * bool(shop.setups), jobs)
@@ -148,11 +149,13 @@ def _old_plan(source: Source, front: Frontier, sizes: Ints) -> dict[str, Any]:
             old_machines[plan.stage, plan.job, : machines.shape[1]] = machines
         cells = old.stage, old.job
         old_start[cells] = np.where(sizes[cells] > 0, old.start, NONE)
-        release = np.where(sizes.any(axis=0), release, settled.finishes(count))
+        has_work = sizes.any(axis=0)
+        release = np.where(has_work, release, settled.finishes(count))
         leading = leading_jobs(problem)
         locked[leading] = np.arange(-len(leading), 0)
         pinned[[row.job for row in problem.pinned]] = 1
-        holding[list(front.holding)] = [row.stage for row in front.holding.values()]
+        held_stages = [row.stage for row in front.holding.values()]
+        holding[list(front.holding)] = held_stages
         # An added job that aims at its due date has no start to keep, so it makes way
         # for those that do.
         is_added = old.finishes(count) < 0
@@ -214,7 +217,8 @@ def holds_of(staged: Any, xp: Any = np) -> Any:
     visits = staged.sizes > 0
     visits_left = xp.cumsum(visits[::-1], axis=0)[::-1]
     is_last = visits & (visits_left == 1)
-    fastest = xp.where(staged.durations < 0, OVERFLOW, staged.durations).min(axis=2)
+    durations = xp.where(staged.durations < 0, OVERFLOW, staged.durations)
+    fastest = durations.min(axis=2)
     just_in_time = xp.clip(staged.due - fastest, 0, staged.horizon // 2)
     old = xp.maximum(staged.old_start, 0) * (staged.shift_weight > 0)
     return xp.where(is_last & (staged.aims_at_due > 0), just_in_time, old)
@@ -223,7 +227,9 @@ def holds_of(staged: Any, xp: Any = np) -> Any:
 def _working_release(staged: Any, holds: bool) -> Words:
     """Each release in working time; NONE unless breaks only stop one clock for all."""
     opens, closes, is_firm = staged.calendar[0].T.astype(np.int64)
-    only_pauses = len(opens) > 1 and not staged.calendar_of.any() and not is_firm.any()
+    has_breaks = len(opens) > 1
+    all_share_them = not staged.calendar_of.any()
+    only_pauses = has_breaks and all_share_them and not is_firm.any()
     minds_the_clock = holds or staged.old_machines.max() >= 0
     is_instant = (staged.durations == 0).any(axis=2)
     has_instants = (is_instant & (staged.sizes > 0)).any()
@@ -262,7 +268,8 @@ def plan_of(problem: Problem, order: Words, start: Schedule | None) -> StagedPla
     """The plan that follows `start`, or else sends `order` through every stage."""
     shop = problem.shop
     stages = len(problem.shop.stages)
-    priority = np.tile(np.argsort(order).astype(np.int32), (stages, 1))
+    place = np.argsort(order).astype(np.int32)
+    priority = np.tile(place, (stages, 1))
     machine_wish = np.full_like(priority, -1)
     hold = np.zeros_like(priority)
     if start is not None:
@@ -271,7 +278,8 @@ def plan_of(problem: Problem, order: Words, start: Schedule | None) -> StagedPla
             moment = np.full(priority.shape, np.iinfo(np.int64).max)
             takes_time = start.end > start.start  # what takes none goes first
             moment[start.stage, start.job] = 2 * start.start + takes_time
-            priority = np.argsort(np.argsort(moment, kind="stable")).astype(np.int32)
+            sequences = np.argsort(moment, kind="stable")
+            priority = np.argsort(sequences).astype(np.int32)
         if problem.old_plan and "blocking" in shop.features:
             hold[start.stage, start.job] = start.start
     by_arrival = np.int32(stages if start is not None else 1)

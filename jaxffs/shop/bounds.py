@@ -57,7 +57,8 @@ def heads_and_tails(shop: Shop) -> tuple[Ints, Ints]:
     """Each is [operations]."""
     table = shop.operations
     first = shop.first_operation
-    done = np.concatenate([[0], np.cumsum(table.time + table.wait)])
+    spans = table.time + table.wait
+    done = np.concatenate([[0], np.cumsum(spans)])
     lengths = done[first[1:]] - done[first[:-1]]
     starts = shop.release.copy()
     later = np.zeros_like(lengths)
@@ -90,7 +91,8 @@ def _stages(shop: Shop) -> dict[int, StageLoad]:
     work = _all_work(shop)
     stage_of = shop.operations.stage
     by_stage = np.argsort(stage_of.astype(np.int16), kind="stable")
-    groups = np.split(by_stage, np.cumsum(np.bincount(stage_of))[:-1])
+    group_ends = np.cumsum(np.bincount(stage_of))
+    groups = np.split(by_stage, group_ends[:-1])
     return {
         stage: work.only(operations)._replace(machines=int(places[stage]))
         for stage, operations in enumerate(groups)

@@ -53,7 +53,8 @@ def in_feasible_order(shop: Shop, chains: Iterable[list[int]]) -> list[list[int]
         may_go_on = [shop.job_of(chain[0])]
         while may_go_on:
             job = may_go_on.pop()
-            waits_for_parts = any(left.get(part) for part in shop.after.get(job, ()))
+            parts = shop.after.get(job, ())
+            waits_for_parts = any(left.get(part) for part in parts)
             if left.get(job) and left[job][-1] in put_off and not waits_for_parts:
                 ordered.append(put_off.pop(left[job].pop()))
                 may_go_on += [job] if left[job] else assemblies.get(job, [])

@@ -30,5 +30,8 @@ def hypervolume(points: Floats, reference: Floats) -> float:
     inside = inside[undominated(inside)]
     widths = np.diff(inside[:, 0], append=reference[0])
     others = inside[:, 1:]
-    slices = (hypervolume(others[: at + 1], reference[1:]) for at in range(len(inside)))
-    return float(widths @ list(slices))
+    slices = [
+        hypervolume(others[:count], reference[1:])
+        for count in range(1, len(inside) + 1)
+    ]
+    return float(widths @ slices)

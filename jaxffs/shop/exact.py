@@ -232,7 +232,9 @@ class Shop:
 
     def resources_of(self, operation: int) -> set[int]:
         """All that it holds at some time."""
-        return {*self.needs.get(operation, ()), *self.setup_needs.get(operation, ())}
+        at_work = self.needs.get(operation, ())
+        in_setup = self.setup_needs.get(operation, ())
+        return {*at_work, *in_setup}
 
     @cached_property
     def recipe(self) -> Ints:
@@ -254,9 +256,11 @@ class Shop:
     def _grid(self, column: NDArray[Any], fill: int = 0) -> NDArray[Any]:
         """[jobs, stages], with a job's first visit to each stage."""
         table = self.operations
-        grid = np.full((len(self.jobs), len(self.stages)), fill, column.dtype)
+        shape = (len(self.jobs), len(self.stages))
+        grid = np.full(shape, fill, column.dtype)
         # Backwards, since the last write to a cell stays.
-        grid[table.job[::-1], table.stage[::-1]] = column[::-1]
+        cells = table.job[::-1], table.stage[::-1]
+        grid[cells] = column[::-1]
         return grid
 
     @cached_property
@@ -289,7 +293,8 @@ class Shop:
         """`machine_times` as [jobs, machines], for a shop on the grid."""
         grids = {}
         for stage, times in self.machine_times.items():
-            grids[stage] = np.full((len(self.jobs), times.shape[1]), UNABLE)
+            shape = (len(self.jobs), times.shape[1])
+            grids[stage] = np.full(shape, UNABLE)
             grids[stage][self.sizes[:, stage] > 0] = times
         return grids
 
@@ -297,7 +302,8 @@ class Shop:
     def serial_work(self) -> int:
         """Time enough for one operation after another, on machines that never stop."""
         table = self.operations
-        work = int(table.time.sum() + table.wait.clip(0).sum())
+        waits = table.wait.clip(0)
+        work = int(table.time.sum() + waits.sum())
         for stage, times in self.machine_times.items():
             on_fastest = table.time[table.stage == stage].sum()
             work += int(times.max(axis=1).sum() - on_fastest)
@@ -320,7 +326,8 @@ class Shop:
 
     def last_of_parts(self, job: int) -> list[int]:
         """The last operation of each job that this one has to wait for."""
-        return [self.route(part)[-1] for part in self.after.get(job, ())]
+        parts = self.after.get(job, ())
+        return [self.route(part)[-1] for part in parts]
 
     def all_before(self, operation: int) -> list[int]:
         """Its job's earlier operations, and the last of each of that job's parts."""

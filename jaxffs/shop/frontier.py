@@ -36,7 +36,7 @@ class _Option(NamedTuple):
         return self.breaks.fit(max(ready, self.free), self.duration)
 
 
-class _Load(NamedTuple):
+class _LastLoad(NamedTuple):
     """An oven's last."""
 
     start: int
@@ -70,7 +70,7 @@ class Frontier:
             stage: [each.first for each in listed]
             for stage, listed in shop.setups.items()
         }
-        self._loads: dict[tuple[int, int], _Load] = {}  # by stage and machine
+        self._loads: dict[tuple[int, int], _LastLoad] = {}  # by stage and machine
         needed = itertools.chain(*shop.needs.values(), *shop.setup_needs.values())
         users = np.bincount(np.fromiter(needed, int), minlength=len(shop.resources))
         copies = np.minimum(shop.resource_counts, users)
@@ -137,7 +137,7 @@ class Frontier:
         joins = last and last.start == row.start
         room = last.room if last and joins else self.shop.capacity[row.stage]
         recipe = self.shop.recipe[row.operation]
-        self._loads[oven] = _Load(row.start, row.end, recipe, room - 1)
+        self._loads[oven] = _LastLoad(row.start, row.end, recipe, room - 1)
 
     def _load_to_join(
         self,

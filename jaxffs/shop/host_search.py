@@ -1,5 +1,4 @@
-"""A search without JAX, for a tiny shop whose time may end before the real one
-compiles.
+"""A search without JAX, for a tiny shop whose time may end while JAX compiles.
 
 It is a plain annealer. A plan is a list of the chains with a machine for each
 operation, and a trial moves one chain or one job in the list, or gives an operation
@@ -74,7 +73,8 @@ def _neighbour(problem: Problem, plan: _Plan, dice: random.Random) -> _Plan:
         movers = [chain for chain in plan.chains if shop.job_of(chain[0]) == job]
     others = [chain for chain in plan.chains if chain not in movers]
     place = dice.randint(0, len(others))
-    chains = in_feasible_order(shop, [*others[:place], *movers, *others[place:]])
+    rearranged = [*others[:place], *movers, *others[place:]]
+    chains = in_feasible_order(shop, rearranged)
     moved = {at for chain in movers for at in chain}
     machines = {at: own for at, own in plan.machines.items() if at not in moved}
     return _Plan(chains, machines)

@@ -58,7 +58,8 @@ def decimals_of(
     )
     for decimals in range(limits.DECIMALS + 1):
         scaled = values * 10**decimals
-        inexact = np.abs(scaled - np.rint(scaled)) > np.abs(scaled) * RELATIVE_NOISE
+        rounded_off = np.abs(scaled - np.rint(scaled))
+        inexact = rounded_off > np.abs(scaled) * RELATIVE_NOISE
         if not inexact.any():
             return decimals
     refuse(

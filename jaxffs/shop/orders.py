@@ -43,7 +43,8 @@ def default_order(problem: Problem) -> Ints:
     if _aims_at_due_dates(problem):
         return np.argsort(_needed_by(shop), kind="stable")
     if "flow-time" in problem.weights:
-        return np.argsort(shop.release + shop.times.sum(axis=1), kind="stable")
+        soonest_end = shop.release + shop.times.sum(axis=1)
+        return np.argsort(soonest_end, kind="stable")
     stages = len(shop.machines)
     slope = np.arange(stages) * 2 - (stages - 1)
     return np.lexsort((-(shop.times @ slope), shop.release))

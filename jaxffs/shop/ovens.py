@@ -29,7 +29,8 @@ def load_families(given: spec.Given, setup_family: Ints | None) -> Ints:
     if setup_family is not None and has_setups:
         return setup_family
     known: dict[str | None, int] = {}
-    return np.array([known.setdefault(job.family, len(known)) for job in given.jobs])
+    numbers = [known.setdefault(job.family, len(known)) for job in given.jobs]
+    return np.array(numbers)
 
 
 def refuse_unsupported_ovens(shop: Shop) -> None:

@@ -103,7 +103,8 @@ def _as_reported(problem: Problem, row: Row) -> Row | None:
     worked = now - row.start - breaks.lost(row.start, now)
     left = max(0, problem.duration(row) - worked)
     resumes, end = breaks.fit(now, left)
-    is_cut = resumes > now and any(firm for _, _, firm in breaks.within(now, resumes))
+    meets_firm_break = (firm for _, _, firm in breaks.within(now, resumes))
+    is_cut = resumes > now and any(meets_firm_break)
     if is_cut and problem.replan.record.interrupted != "resume":
         return None
     return row._replace(end=end)

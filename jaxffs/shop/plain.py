@@ -27,7 +27,8 @@ def line(shop: Shop, order: Ints) -> Schedule:
         busy = np.cumsum(times)
         if stage in shop.setups:
             setups = shop.setups[stage][0]
-            busy[1:] += np.cumsum(setups.between[family[:-1], family[1:]])
+            changeovers = setups.between[family[:-1], family[1:]]
+            busy[1:] += np.cumsum(changeovers)
             first = setups.first[family[0]]
         # The idle time so far is the most that any job so far has needed.
         busy_before = busy - times

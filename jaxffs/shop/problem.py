@@ -219,7 +219,8 @@ class Problem:
     def _job_facts(self) -> Outcome:
         """An outcome without the schedule's part."""
         due, early, late = zip(*self.due_dates)
-        has_due = self.shop.has_due | np.array(late, bool) | np.array(early, bool)
+        has_weight = np.array(late, bool) | np.array(early, bool)
+        has_due = self.shop.has_due | has_weight
         return Outcome(
             end=None,
             release=self._in_unit(self.shop.release),
@@ -317,7 +318,8 @@ class Problem:
         shop = self.shop
         set_up = row.start
         if own_setup := int(shop.operations.own_setup[row.operation]):
-            set_up = min(row.end, self.breaks_of(row).end_of(row.start, own_setup))
+            breaks = self.breaks_of(row)
+            set_up = min(row.end, breaks.end_of(row.start, own_setup))
         in_setup = shop.setup_needs.get(row.operation, ())
         at_work = shop.needs.get(row.operation, ())
         holdings = [Holding(resource, row.start, set_up) for resource in in_setup]

@@ -196,7 +196,8 @@ def _exempted(problem: Problem) -> list[spec.Job]:
         earlier = row.operation - 1
         was_cut = row.start < problem.now and row.operation not in begun
         if was_cut and earlier in begun and table.blocks[earlier]:
-            lifted = [*jobs[row.job].lifted_after, int(table.stage[earlier]) + 1]
+            stage_number = int(table.stage[earlier]) + 1
+            lifted = [*jobs[row.job].lifted_after, stage_number]
             jobs[row.job] = jobs[row.job]._replace(lifted_after=lifted)
     has_limit = set(table.job[table.max_wait != NO_LIMIT].tolist())
     under_way = {

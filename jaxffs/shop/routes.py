@@ -26,7 +26,8 @@ class Routes(NamedTuple):
 
 
 def _refuse_odd_shape(job: spec.Job, stages: int) -> None:
-    if job.steps is not None and (job.times is not None or job.sizes is not None):
+    has_grid_row = job.times is not None or job.sizes is not None
+    if job.steps is not None and has_grid_row:
         raise InputError("it has steps beside times or sizes. Give the steps alone.")
     if job.steps is None and job.times is None:
         raise InputError('it has no "times". Give one for each stage, or give "steps".')
@@ -80,7 +81,8 @@ class OperationTable:
         self._scaler = scaler
         routes = routes_of(given)
         self.routes = routes
-        self._is_last = np.append(routes.job[1:] != routes.job[:-1], True)
+        job_changes = routes.job[1:] != routes.job[:-1]
+        self._is_last = np.append(job_changes, True)
         self._listed = self._times_by_machine()
         common = routes.entries
         if self._listed:
@@ -107,7 +109,8 @@ class OperationTable:
         stage_of = self.routes.stage
         if list not in map(type, entries):
             return {}
-        entry_count = len(self._given.jobs) * len(self._machines) * max(self._machines)
+        cells = len(self._given.jobs) * len(self._machines)
+        entry_count = cells * max(self._machines)
         limits.at_most(limits.TABLE_ENTRIES, entry_count, "per-machine times")
         tables = {}
         is_listed = [isinstance(entry, list) for entry in entries]
@@ -253,7 +256,8 @@ class OperationTable:
             is_able = times != UNABLE
             able[here] = is_able.sum(axis=1)
             slowest[here] = times.max(axis=1)
-            fastest[here] = np.where(is_able, times, times.max()).min(axis=1)
+            able_times = np.where(is_able, times, times.max())
+            fastest[here] = able_times.min(axis=1)
             machines_differ = (times != times[:, :1]).any()
             if machines_differ:
                 with_setup = times + own_setup[here, None]
@@ -325,7 +329,8 @@ def assemblies_of(jobs: list[spec.Job]) -> dict[int, tuple[int, ...]]:
                     f"job. {suggestion(name, index)}"
                 )
         if job.after:
-            after[number] = tuple(dict.fromkeys(index[str(name)] for name in job.after))
+            parts = (index[str(name)] for name in job.after)
+            after[number] = tuple(dict.fromkeys(parts))
     try:
         TopologicalSorter(after).prepare()
     except CycleError as error:

@@ -251,7 +251,8 @@ class Schedule:
             has_next = self.job[:-1] == self.job[1:]
             blocks = shop.operations.blocks[self.operation[:-1]]
             holds = np.flatnonzero(has_next & blocks)
-            leaves[holds] = np.maximum(self.end[holds], self.start[holds + 1])
+            next_start = self.start[holds + 1]
+            leaves[holds] = np.maximum(self.end[holds], next_start)
         return leaves
 
     def job_order(self, jobs: int) -> Ints:
@@ -265,8 +266,11 @@ def _neighbours_on_machines(schedule: Schedule, rank: Ints) -> tuple[Ints, Ints]
     """The ranks of each two jobs that directly follow one another on some machine."""
     row, column = np.nonzero(schedule.machines != NO_MACHINE)
     machine = schedule.machines[row, column]
-    keys = rank[schedule.job[row]], schedule.end[row], schedule.start[row], machine
-    in_turn = np.lexsort((*keys, schedule.stage[row]))
+    stage = schedule.stage[row]
+    start = schedule.start[row]
+    end = schedule.end[row]
+    job_rank = rank[schedule.job[row]]
+    in_turn = np.lexsort((job_rank, end, start, machine, stage))
     row = row[in_turn]
     machine = machine[in_turn]
     first = row[:-1]

@@ -85,7 +85,7 @@ def _refuse_misspelling(given: spec.Given, labels: set[str]) -> None:
         )
 
 
-class _Tables:
+class _DistinctTables:
     """The distinct tables of a shop. Their rows and columns are `classes` of jobs."""
 
     def __init__(self, classes: list[str], scaler: Scaler) -> None:
@@ -162,7 +162,7 @@ def scale_setups(
     by_job = any(isinstance(stages[at].setups, list) for at in counted)
     classes = labels if by_job else list(dict.fromkeys(labels))
 
-    tables = _Tables(classes, scaler)
+    tables = _DistinctTables(classes, scaler)
     uses: dict[int, list[_Use]] = {}
     for at in counted:
         place = f"stage {quoted(stages[at].name)}, setups"
@@ -200,7 +200,8 @@ def _cells(table: Any, members: dict[str, list[int]], place: str) -> tuple[Any, 
     times = []
     for old, row in table.items():
         for new, time in row.items():
-            for before, after in product(members.get(old, ()), members.get(new, ())):
+            pairs = product(members.get(old, ()), members.get(new, ()))
+            for before, after in pairs:
                 befores.append(before)
                 afters.append(after)
                 times.append(time)

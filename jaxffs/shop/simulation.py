@@ -105,20 +105,20 @@ def _resource_users(problem: Problem, rows: list[Row]) -> dict[int, list[int]]:
     return before
 
 
-class _Turn(NamedTuple):
+class _OnMachine(NamedTuple):
     """An operation on one of its machines, and the one before it there."""
 
     earlier: Booking | None
     booking: Booking
 
 
-def _turns(problem: Problem, plan: Schedule) -> dict[int, list[_Turn]]:
+def _turns(problem: Problem, plan: Schedule) -> dict[int, list[_OnMachine]]:
     """By operation."""
     turns = defaultdict(list)
     last_on: dict[tuple[int, int], Booking] = {}
     for booking in work_lists(problem, plan):
         earlier = last_on.get(booking.place)
-        turns[booking.operation].append(_Turn(earlier, booking))
+        turns[booking.operation].append(_OnMachine(earlier, booking))
         last_on[booking.place] = booking
     return turns
 
@@ -191,12 +191,15 @@ class _Simulation:
             return False
         awaited = shop.last_of_parts(row.job)
         awaited += self.after_users.get(at, [])
-        earliest = [self.not_before[at], *(self.end[each] for each in awaited)]
+        earliest = [self.not_before[at]]
+        earliest += [self.end[each] for each in awaited]
         if shop.step[at]:
-            earliest.append(self.end[at - 1] + shop.operations.wait[at - 1])
+            wait = shop.operations.wait[at - 1]
+            earliest.append(self.end[at - 1] + wait)
         earliest += [self._machine_ready(*turn) for turn in self.turns[at]]
         hours = self._hours(row.stage, *row.machines)
-        start, end = hours.fit(np.max(earliest, axis=0), self.work[at])
+        ready = np.max(earliest, axis=0)
+        start, end = hours.fit(ready, self.work[at])
         has_moved = (end > self.end[at] + ROUNDING).any()
         self.start[at], self.end[at] = start, end
         return bool(has_moved)

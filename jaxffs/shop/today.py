@@ -1,4 +1,4 @@
-"""The problem of a morning: today's whole shop, behind what the floor reports.
+"""The problem of a morning: today's whole shop, behind the progress that is reported.
 
 The old plan gives only the clock, the objective, and the machines and times to stay
 close to.
@@ -54,7 +54,8 @@ def _known(
     """Those that today's shop still has, each with its row in the table."""
     shop = today.shop
     visits: dict[tuple[str, str], list[int]] = {}
-    for at, (job, stage) in enumerate(zip(shop.operations.job, shop.operations.stage)):
+    table = shop.operations
+    for at, (job, stage) in enumerate(zip(table.job, table.stage)):
         names = shop.jobs[job], shop.stages[stage]
         visits.setdefault(names, []).append(at)
     known = []
@@ -281,7 +282,8 @@ def _freed_of_longest_waits(today: Instance, past: list[Row]) -> list[spec.Job]:
             caught.add(row.job)
             jobs[row.job] = jobs[row.job]._replace(may_wait=True)
     if caught:
-        names = ", ".join(shop.jobs[job] for job in sorted(caught)[:MOST_NAMED])
+        named = sorted(caught)[:MOST_NAMED]
+        names = ", ".join(shop.jobs[job] for job in named)
         note(
             "these jobs are under way, and may now wait longer than they should: "
             f"{names}"

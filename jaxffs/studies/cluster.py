@@ -121,8 +121,9 @@ def _modules_beside(functions: Iterable[Callable[..., Any]]) -> list[ModuleType]
     files = (
         each.__code__.co_filename for each in unwrapped if hasattr(each, "__code__")
     )
-    folders = {Path(file).resolve().parent for file in files if os.path.isfile(file)}
-    installed = [Path(each).resolve() for each in (sys.prefix, *jaxffs.__path__[:1])]
+    paths = (Path(file).resolve() for file in files if os.path.isfile(file))
+    folders = {path.parent for path in paths}
+    installed = [Path(sys.prefix).resolve(), Path(jaxffs.__path__[0]).resolve()]
 
     def is_users(module: ModuleType) -> bool:
         file = vars(module).get("__file__")

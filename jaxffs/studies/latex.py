@@ -42,7 +42,8 @@ def as_it_is(title: str, table: Table, cells: Sequence[Sequence[str]]) -> str:
     columns = "".join(
         "l" if isinstance(value, str) else "r" for value in table[0].values()
     )
-    return _table(title, columns, [[_escaped(cell) for cell in row] for row in cells])
+    rows = [list(map(_escaped, row)) for row in cells]
+    return _table(title, columns, rows)
 
 
 def size_by_method(summary: Table) -> str:
@@ -50,7 +51,8 @@ def size_by_method(summary: Table) -> str:
     methods = list(dict.fromkeys(row["method"] for row in summary))
     means: dict[str, dict[str, float]] = {}
     for row in summary:
-        means.setdefault(row["group"], {})[row["method"]] = round(row["mean"], 3)
+        of_group = means.setdefault(row["group"], {})
+        of_group[row["method"]] = round(row["mean"], 3)
     rows = [["size", *map(_escaped, methods)]]
     for group, by_method in means.items():
         cells = {method: f"{mean:.3f}" for method, mean in by_method.items()}

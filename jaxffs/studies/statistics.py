@@ -25,7 +25,8 @@ def _margin(sample: Floats) -> float | None:
     count = len(sample)
     if count < 2:
         return None
-    return stats.t.ppf(UPPER_QUANTILE, count - 1) * sample.std(ddof=1) / count**0.5
+    deviations = stats.t.ppf(UPPER_QUANTILE, count - 1)
+    return deviations * sample.std(ddof=1) / count**0.5
 
 
 def _summary(group: str, method: str, cells: list[Cell]) -> dict[str, Any]:
@@ -63,7 +64,8 @@ def summaries(cells: list[Cell]) -> Table:
 def holm(p_values: list[float]) -> list[float]:
     """Each p, times the number of those that are no smaller, and kept in order."""
     order = np.argsort(p_values)
-    scaled = np.array(p_values)[order] * np.arange(len(order), 0, -1)
+    no_smaller = np.arange(len(order), 0, -1)
+    scaled = np.array(p_values)[order] * no_smaller
     adjusted = np.empty(len(order))
     adjusted[order] = np.maximum.accumulate(scaled)
     return np.minimum(adjusted, 1).tolist()
@@ -117,7 +119,8 @@ def friedman_ranks(cells: list[Cell]) -> Table:
     shared = sorted(set.intersection(*map(set, means.values())))
     if len(means) < 2 or not shared:
         return []
-    table = np.array([[gaps[name] for name in shared] for gaps in means.values()])
+    rows = [[gaps[name] for name in shared] for gaps in means.values()]
+    table = np.array(rows)
     p = None
     if len(means) > 2 and len(shared) > 1:
         differ = np.ptp(table, axis=0).any()

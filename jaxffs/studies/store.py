@@ -110,7 +110,8 @@ def schedule_bytes(plan: Schedule) -> bytes:
 
 def schedule_in(data: bytes) -> Schedule:
     words = np.frombuffer(zlib.decompress(data), "<i4").astype(np.int64)
-    job, stage, start, end, *machines = words[1:].reshape(words[0], -1)
+    columns = words[1:].reshape(words[0], -1)
+    job, stage, start, end, *machines = columns
     operation = np.arange(len(job))
     return Schedule(operation, job, stage, np.stack(machines, axis=1), start, end)
 

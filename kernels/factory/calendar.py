@@ -45,7 +45,8 @@ class Fitted(NamedTuple):
 def calendars_of(table: Array) -> Calendars:
     """Prepares `StagedShop.calendar`, int32 [calendars, windows, 3], for searching."""
     opens, closes, firm = jnp.moveaxis(table, 2, 0)
-    previous_closes = jnp.pad(closes[:, :-1], ((0, 0), (1, 0)))
+    zero_before_first = ((0, 0), (1, 0))
+    previous_closes = jnp.pad(closes[:, :-1], zero_before_first)
     breaks = jnp.maximum(opens - previous_closes, 0)
     lost = jnp.cumsum(breaks, axis=1, dtype=jnp.int32)
     first_tick = jnp.maximum(opens - lost, 0)
@@ -121,7 +122,7 @@ def _working_time(
     return jnp.maximum(moment - lost, first_tick), window
 
 
-class _Try(NamedTuple):
+class _InWindow(NamedTuple):
     """Work that has reached a window, and may yet run past its close."""
 
     window: Array
@@ -138,20 +139,20 @@ def _fit_by_walking(
 ) -> Fitted:
     """`fit` in one calendar. The first three are [windows], and the others scalars."""
 
-    def overruns(work: _Try) -> Array:
+    def overruns(work: _InWindow) -> Array:
         return work.end > closes[work.window]
 
-    def cross_break(work: _Try) -> _Try:
+    def cross_break(work: _InWindow) -> _InWindow:
         close = closes[work.window]
         reopens = opens[work.window + 1]
         starts_again = (firm[work.window] == 1) | (work.start == close)
         work_left = jnp.where(starts_again, duration, work.end - close)
         start = jnp.where(starts_again, reopens, work.start)
-        return _Try(work.window + 1, start, reopens + work_left)
+        return _InWindow(work.window + 1, start, reopens + work_left)
 
     window = jnp.searchsorted(closes, ready).astype(jnp.int32)
     start = jnp.maximum(ready, opens[window])
-    first = _Try(window, start, start + duration)
+    first = _InWindow(window, start, start + duration)
     window, start, end = lax.while_loop(overruns, cross_break, first)
     is_unbroken = end - start == duration
     room = jnp.where(is_unbroken, closes[window], end)

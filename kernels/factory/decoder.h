@@ -47,16 +47,24 @@ class Decoder {
       const bool by_arrival = stage >= first_by_arrival;
       int32_t* queue = &sequence[stage * jobs];
       if (stage) copy(queue - jobs, jobs, queue);
-      if (!stage || !has_one_order) sort(queue, stage, by_arrival);
+      if (!stage || !has_one_order) {
+        sort(queue, stage, by_arrival);
+      }
       if (!job_by_job) {
         const bool by_turns = stage && by_arrival && is(Arg::instant) && !has_one_order;
         work_off(queue, stage, fills, by_turns);
       }
-      if (is(Arg::no_idle)) close_gaps(queue, stage);
-      for (int at = 0; at < jobs; ++at) rank[stage * jobs + queue[at]] = at;
+      if (is(Arg::no_idle)) {
+        close_gaps(queue, stage);
+      }
+      for (int at = 0; at < jobs; ++at) {
+        rank[stage * jobs + queue[at]] = at;
+      }
     }
     if (job_by_job) {
-      for (int at = 0; at < count; ++at) add_job(sequence[at]);
+      for (int at = 0; at < count; ++at) {
+        add_job(sequence[at]);
+      }
     } else if (is(Arg::retime) && !is(Arg::no_idle)) {
       retime();
     }
@@ -139,7 +147,9 @@ class Decoder {
     copy(in(Shop::free), stages * slots, free);
     copy(in(Shop::last_family), stages * slots, last_family);
     copy(in(Shop::release), jobs, ready);
-    for (int job = 0; job < jobs; ++job) sequence[job] = job;
+    for (int job = 0; job < jobs; ++job) {
+      sequence[job] = job;
+    }
   }
 
   // As `queue_by`.
@@ -167,7 +177,10 @@ class Decoder {
 
   // The start, end and room of work in a slot's calendar.
   BODY Option fit_on(int slot, int32_t from, int32_t duration, bool is_setup) const {
-    if (windows == 1) return {from, smaller(from + duration, +kNever), kOverflow};
+    if (windows == 1) {
+      const int32_t until = smaller(from + duration, +kNever);
+      return {from, until, kOverflow};
+    }
     const Window* calendars = call.in[Shop::calendar].template records<Window>();
     const Window* own = calendars + size_t(in(Shop::calendar_of)[slot]) * windows;
     int at = 0;
@@ -198,12 +211,16 @@ class Decoder {
       int taken = 0;
       for (int k = 0; k < able; ++k) {
         int ahead = 0;
-        for (int other = 0; other < able; ++other) ahead += is_better(other, k);
+        for (int other = 0; other < able; ++other) {
+          ahead += is_better(other, k);
+        }
         picks[taken] = k;
         taken += ahead < size;
       }
     } else {
-      for (int k = 0; k < able; ++k) picks[k] = k;
+      for (int k = 0; k < able; ++k) {
+        picks[k] = k;
+      }
       sort_by(picks, able, able / 3, is_better);
       sort_ascending(picks, size, size / 3);
     }
@@ -234,7 +251,9 @@ class Decoder {
       option.setup = change;
 
       bool is_new = was_planned;
-      for (int k = 0; is_new && k < widest; ++k) is_new = old[k] != machine;
+      for (int k = 0; is_new && k < widest; ++k) {
+        is_new = old[k] != machine;
+      }
       const bool is_unwanted = is_pinned ? is_new : machine != wanted;
       const uint32_t last_tie = wanted >= 0 ? vacant : kNever - vacant;
       option.high = uint32_t(is_unwanted) << 31 | option.end;
@@ -247,7 +266,9 @@ class Decoder {
   BODY void place(int stage, int job, int32_t from) {
     const int cell = stage * jobs + job;
     const int size = sizes[cell];
-    if (in(Shop::pinned)[job]) from = larger(from, in(Shop::old_start)[cell]);
+    if (in(Shop::pinned)[job]) {
+      from = larger(from, in(Shop::old_start)[cell]);
+    }
     for (;;) {
       choose(list_options(stage, job, from), size);
       int32_t earliest = kOverflow;
@@ -280,7 +301,9 @@ class Decoder {
 
   BODY static void bring_forward(int32_t* queue, int pick, int position) {
     const int job = queue[pick];
-    for (int at = pick; at > position; --at) queue[at] = queue[at - 1];
+    for (int at = pick; at > position; --at) {
+      queue[at] = queue[at - 1];
+    }
     queue[position] = job;
   }
 
@@ -334,8 +357,12 @@ class Decoder {
   // Places a stage's queue, as `ByStage._work_off` does.
   BODY void work_off(int32_t* queue, int stage, bool fills, bool by_turns) {
     for (int at = 0; at < count; ++at) {
-      if (by_turns) bring_forward(queue, next_in_turn(queue, stage, at), at);
-      if (fills) bring_forward(queue, soonest_task(queue, stage, at), at);
+      if (by_turns) {
+        bring_forward(queue, next_in_turn(queue, stage, at), at);
+      }
+      if (fills) {
+        bring_forward(queue, soonest_task(queue, stage, at), at);
+      }
       const int job = queue[at];
       const int cell = stage * jobs + job;
       if (!sizes[cell]) continue;
@@ -397,7 +424,9 @@ class Decoder {
       const int cell = stage * jobs + job;
       const int32_t leaves = in(Shop::blocks)[cell] ? next_start : end[cell];
       commit(stage, job, leaves);
-      if (stage == in(Shop::holding)[job]) keep_blocking(stage, job, next_start);
+      if (stage == in(Shop::holding)[job]) {
+        keep_blocking(stage, job, next_start);
+      }
       if (sizes[cell]) next_start = start[cell];
     }
   }
@@ -408,7 +437,10 @@ class Decoder {
     const int32_t* machines = chosen + cell * widest;
     const bool is_last = next_of_job[job] == kOverflow;
     int32_t delay = in(Shop::aim)[cell] - start[cell];
-    if (is_last && in(Shop::aims_at_due)[job]) delay = in(Shop::due)[job] - end[cell];
+    const bool aims_at_due = is_last && in(Shop::aims_at_due)[job];
+    if (aims_at_due) {
+      delay = in(Shop::due)[job] - end[cell];
+    }
     delay = smaller(delay, next_of_job[job] - end[cell]);
     for (int k = 0; k < sizes[cell]; ++k) {
       const int machine = machines[k];
@@ -439,7 +471,9 @@ class Decoder {
       fill(next_family, slots, -1);
       for (int at = count - 1; at >= 0; --at) {
         const int job = sequence[stage * jobs + at];
-        if (sizes[stage * jobs + job]) delay(stage, job, next_start, next_family);
+        if (sizes[stage * jobs + job]) {
+          delay(stage, job, next_start, next_family);
+        }
       }
     }
   }
@@ -450,7 +484,9 @@ class Decoder {
     const int32_t* old = in(Shop::old_machines) + cell * widest;
     const int32_t* machines = chosen + cell * widest;
     bool has_moved = false;
-    for (int k = 0; k < widest; ++k) has_moved |= machines[k] != old[k];
+    for (int k = 0; k < widest; ++k) {
+      has_moved |= machines[k] != old[k];
+    }
     const int32_t distance = magnitude(start[cell] - old_start);
     const int32_t shift =
         has_moved && is(Arg::station) ? start[cell] + old_start : distance;
@@ -474,14 +510,18 @@ class Decoder {
       ends += ready[job] >> end_shift;
       if (!is_weighted) continue;
       const int32_t lateness = ready[job] - due[job];
-      weighted += price(lateness > 0 ? late[job] : early[job], magnitude(lateness));
+      const float weight = lateness > 0 ? late[job] : early[job];
+      weighted += price(weight, magnitude(lateness));
     }
     int32_t setup_total = 0;
-    for (int cell = 0; cell < cells; ++cell) setup_total += changes[cell];
+    for (int cell = 0; cell < cells; ++cell) {
+      setup_total += changes[cell];
+    }
     bool breaks_pin = false;
     for (int cell = 0; cell < cells; ++cell) {
       if (old_start[cell] < 0) continue;
-      breaks_pin |= start[cell] != old_start[cell] && in(Shop::pinned)[cell % jobs];
+      const bool has_shifted = start[cell] != old_start[cell];
+      breaks_pin |= has_shifted && in(Shop::pinned)[cell % jobs];
       weighted += deviation(cell);
     }
     weighted += price(*call.in[Shop::span_weight].floats(), span);

@@ -70,7 +70,9 @@ def _weighted_sum(staged: StagedShop, placed: Placed, station: bool) -> Array:
     for_moving = jnp.where(has_moved, staged.move_cost, 0)
     deviation = price(staged.shift_weight, shift) + for_moving
     deviation = jnp.where(staged.old_start >= 0, deviation, 0)
-    return off_due.sum(dtype=jnp.int32) + for_span + deviation.sum(dtype=jnp.int32)
+    for_dates = off_due.sum(dtype=jnp.int32)
+    for_changes = deviation.sum(dtype=jnp.int32)
+    return for_dates + for_span + for_changes
 
 
 def _score(staged: StagedShop, placed: Placed, rules: Rules) -> Array:

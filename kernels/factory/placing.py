@@ -44,7 +44,8 @@ class Attempt(NamedTuple):
 
 def uses(machines: Array, slots: int) -> Array:
     """bool [..., slots], from the machines [..., largest size] of operations."""
-    return (machines[..., None] == jnp.arange(slots)).any(axis=-2)
+    is_slot = machines[..., None] == jnp.arange(slots)
+    return is_slot.any(axis=-2)
 
 
 def fit_behind_setup(
@@ -125,7 +126,8 @@ def place(
     ready = jnp.maximum(ready, pinned * staged.old_start[stage, job])
 
     is_unable = (duration < 0) | (machine >= staged.machines[stage])
-    is_new = (machine[:, None] != staged.old_machines[stage, job]).all(axis=1)
+    old_machines = staged.old_machines[stage, job]
+    is_new = (machine[:, None] != old_machines).all(axis=1)
     is_unwanted = jnp.where(pinned > 0, is_new, machine != machine_wish)
     standing = jnp.where(is_unable, UNABLE, is_unwanted)
     last_tie = jnp.where(machine_wish >= 0, free, NEVER - free)

@@ -1,84 +1,6 @@
 // Twin of plant.py, with a particle in each lane. `mask ? a : b` chooses lane by lane.
 #pragma once
-#include "staged_shop.h"
-
-// `dispatch` and `sweep` begin with the same arguments.
-static_assert(int(dispatch_arg::choices) == int(sweep_arg::choices));
-
-// The head of a job's record.
-enum {
-  kReleaseFact,
-  kDueFact,
-  kEarlyFact,
-  kLateFact,
-  kFamilyFact,
-  kWorkingReleaseFact,
-  kFacts
-};
-enum { kHoldFact, kOldStartFact, kOldMachineFact, kOldPlanFacts };  // for each stage
-
-// The arrays and flags of a call, under short names.
-struct PlantFacts {
-  const int32_t* machines;  // by stage
-  const int32_t* tables;    // of setups, by stage and slot
-  const int32_t* setups;
-  const int32_t* calendar_of;
-  const Window* calendar;
-  const int32_t* records;
-  int stages;
-  int slots;
-  int families;  // the rows of a table of setups
-  int columns;
-  int windows;  // of a calendar; 1 if no breaks are to be minded
-  int length;   // of a record
-  int count;    // of the jobs that are not padding
-  int total;    // of the machines of all stages
-  int end_shift, move_cost, horizon;
-  float shift_weight, span_weight;
-  bool holds, makespan, plain, station, in_working_time;
-
-  template <class C, class Arg>
-  BODY PlantFacts(const C& call, Arg)
-      : machines(call.in[staged_shop_field::machines].ints()),
-        tables(call.in[staged_shop_field::setup_table].ints()),
-        setups(call.in[staged_shop_field::setups].ints()),
-        calendar_of(call.in[staged_shop_field::calendar_of].ints()),
-        calendar(call.in[staged_shop_field::calendar].template records<Window>()),
-        records(call.in[dispatch_arg::records].ints()),
-        stages(call.in[staged_shop_field::free][0]),
-        slots(call.in[staged_shop_field::free][1]),
-        families(call.in[staged_shop_field::setups][1]),
-        columns(call.in[staged_shop_field::setups][2]),
-        windows(call.in[staged_shop_field::calendar][1]),
-        length(call.in[dispatch_arg::records][1]),
-        count(call.in[staged_shop_field::jobs].scalar()),
-        total(0),
-        end_shift(call.in[staged_shop_field::end_shift].scalar()),
-        move_cost(call.in[staged_shop_field::move_cost].scalar()),
-        horizon(call.in[staged_shop_field::horizon].scalar()),
-        shift_weight(*call.in[staged_shop_field::shift_weight].floats()),
-        span_weight(*call.in[staged_shop_field::span_weight].floats()),
-        holds(call.in[Arg::holds].scalar()),
-        makespan(call.in[Arg::makespan].scalar()),
-        plain(call.in[Arg::plain].scalar()),
-        station(call.in[Arg::station].scalar()),
-        in_working_time(records[kWorkingReleaseFact] >= 0) {
-    if (in_working_time) windows = 1;
-    for (int stage = 0; stage < stages; ++stage) total += machines[stage];
-  }
-
-  BODY const int32_t* record(int job) const { return records + size_t(job) * length; }
-  BODY int release_fact() const {
-    return in_working_time ? kWorkingReleaseFact : kReleaseFact;
-  }
-  BODY const int32_t* setup_table(int table) const {
-    return setups + size_t(table) * families * columns;
-  }
-  // The setups before a family, by the family that went before.
-  BODY const int32_t* setups_before(int table, int family) const {
-    return setups + (size_t(table) * families + family) * columns;
-  }
-};
+#include "plant_facts.h"
 
 // As LaneRows, where all lanes have one row.
 struct OneRow {
@@ -127,7 +49,11 @@ struct Plant {
     for (int stage = 0; stage < shop.stages; ++stage) {
       for (int k = 0; k < shop.machines[stage]; ++k) {
         const int slot = stage * shop.slots + k;
-        *machine++ = {all<V>(free[slot]), all<V>(family[slot]), all<V>(-1), V{}};
+        machine->free = all<V>(free[slot]);
+        machine->last = all<V>(family[slot]);
+        machine->close = all<V>(-1);
+        machine->window = V{};
+        ++machine;
       }
     }
   }
@@ -136,7 +62,10 @@ struct Plant {
   BODY void resume(const Plant<int32_t>& from) {
     for (int at = 0; at < shop.total; ++at) {
       const auto [free, last, close, window] = from.machines[at];
-      machines[at] = {all<V>(free), all<V>(last), all<V>(close), all<V>(window)};
+      machines[at].free = all<V>(free);
+      machines[at].last = all<V>(last);
+      machines[at].close = all<V>(close);
+      machines[at].window = all<V>(window);
     }
     cost = all<V>(from.cost);
     span = all<V>(from.span);
@@ -215,12 +144,16 @@ struct Plant {
   // Counts a job that has left its last stage at `ready`.
   template <class J>
   BODY void finish(const J* record, V ready, V present = all<V>(1)) {
-    if (shop.in_working_time && !shop.makespan) ready = on_the_clock(ready);
+    if (shop.in_working_time && !shop.makespan) {
+      ready = on_the_clock(ready);
+    }
     span = present != 0 ? larger(span, ready) : span;
     if (shop.makespan) return;
     ends += present != 0 ? ready >> shop.end_shift : V{};
     const V late = present != 0 ? ready - record[kDueFact] : V{};
-    const V weight = late > 0 ? all<V>(record[kLateFact]) : all<V>(record[kEarlyFact]);
+    const V if_late = all<V>(record[kLateFact]);
+    const V if_early = all<V>(record[kEarlyFact]);
+    const V weight = late > 0 ? if_late : if_early;
     cost += price(as_float(weight), magnitude(late));
   }
 
@@ -304,7 +237,9 @@ struct Plant {
     V machine = all<V>(-1);
     V least = all<V>(kOverflow);
     for (int k = 0; k < count; ++k) {
-      if (std::is_arithmetic_v<J> && !lanes_set(durations[k] >= 0)) continue;
+      if (std::is_arithmetic_v<J> && !lanes_set(durations[k] >= 0)) {
+        continue;
+      }
       const auto is_able = (all<V>(durations[k]) >= 0) & (present != 0);
       const Option tried = on(k, is_able);
       const V biased_end = tried.after.free + setup_bias * tried.setup;
@@ -328,7 +263,9 @@ struct Plant {
   template <bool kTimed>
   static BODY void occupy(Machine* pool, int count, V machine, const Machine& after) {
     if constexpr (kWidth<V> > 1) {
-      for (int k = 0; k < count; ++k) put<kTimed>(machine == k, after, pool[k]);
+      for (int k = 0; k < count; ++k) {
+        put<kTimed>(machine == k, after, pool[k]);
+      }
     } else if (machine >= 0) {
       put<kTimed>(true, after, pool[machine]);
     }
@@ -337,7 +274,8 @@ struct Plant {
   // As `_deviation` in plant.py.
   template <class J>
   BODY V deviation(const J* old_plan, V start, V machine, V present) const {
-    const V old_start = present != 0 ? all<V>(old_plan[kOldStartFact]) : all<V>(-1);
+    const V planned = all<V>(old_plan[kOldStartFact]);
+    const V old_start = present != 0 ? planned : all<V>(-1);
     const V distance = larger(start - old_start, old_start - start);
     const V if_kept = price(shop.shift_weight, distance);
     const V shift_if_moved = shop.station ? start + old_start : distance;
@@ -349,9 +287,15 @@ struct Plant {
   // The moment at which so much working time has passed.
   BODY V on_the_clock(V worked) {
     const Window* windows = shop.calendar;
-    const auto opens = [=](int at) { return windows[at].opens; };
-    const auto closes = [=](int at) { return windows[at].closes; };
-    const auto pause_after = [=](int at) { return opens(at + 1) - closes(at); };
+    const auto opens = [=](int at) {
+      return windows[at].opens;
+    };
+    const auto closes = [=](int at) {
+      return windows[at].closes;
+    };
+    const auto pause_after = [=](int at) {
+      return opens(at + 1) - closes(at);
+    };
     // First to the earliest window of any lane, and then each lane on from there.
     while (window && lanes_set(worked <= opens(window) - lost)) {
       --window;
@@ -421,7 +365,9 @@ struct Plant {
       const int window = lane_of(found.after.window, lane);
       const int setup = lane_of(found.setup, lane);
       int32_t set_up = lane_of(free, lane);
-      if (setup) set_up = fit(windows, window, set_up, setup, true).end;
+      if (setup) {
+        set_up = fit(windows, window, set_up, setup, true).end;
+      }
       const int32_t from = larger(set_up, lane_of(earliest, lane));
       const Fitted fitted = fit(windows, window, from, lane_of(duration, lane), false);
       lane_of(found.start, lane) = fitted.start;
@@ -469,7 +415,8 @@ BODY void dispatch_orders(const C& call, int first, V* memory) {
       const size_t job = within(orders[particle * jobs + position], jobs);
       rows[lane] = shop.record(job);
       for (int k = 0; k < width && has_choices; ++k) {
-        lane_of(choices[k], lane) = given[(particle * jobs + job) * width + k];
+        const size_t row = particle * jobs + job;
+        lane_of(choices[k], lane) = given[row * width + k];
       }
     }
     if (position >= shop.count) {
@@ -487,5 +434,7 @@ BODY void dispatch_orders(const C& call, int first, V* memory) {
   }
   V score[kMeasures];
   plant.measure(score);
-  for (int k = 0; k < kMeasures; ++k) write(scores, k, score[k]);
+  for (int k = 0; k < kMeasures; ++k) {
+    write(scores, k, score[k]);
+  }
 }

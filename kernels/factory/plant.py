@@ -127,7 +127,8 @@ def _in_plant(
         job = order[position]
         family = records[job, FAMILY]
         is_real = (slot < staged.machines[stage]) & (job < staged.jobs)
-        duration = jnp.where(is_real, facts(job, times_at[stage] + slot), -1)
+        on_machine = facts(job, times_at[stage] + slot)
+        duration = jnp.where(is_real, on_machine, -1)
         is_able = duration >= 0
         hold, old_start, old_machine = facts(job, old_plan_at + OLD_PLAN_FACTS * stage)
         keeps_holds = choices[job, -1] <= 0
@@ -265,7 +266,8 @@ def dispatch(
     setup_biases: int32 [particles].
     plain: promises one machine a stage, all visited, with no setups, breaks or holds.
     """
-    chex.assert_shape(choices, (len(orders), None, len(staged.free) + 1))
+    stages = len(staged.free)
+    chex.assert_shape(choices, (len(orders), None, stages + 1))
     chex.assert_shape(setup_biases, (len(orders),))
     flags = {"holds": holds, "makespan": makespan, "plain": plain, "station": station}
 

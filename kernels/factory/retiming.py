@@ -58,7 +58,9 @@ def _delays_at(
         return following, delay
 
     queue = placed.queues[stage]
-    nothing = _NextWork(jnp.full(slots, OVERFLOW), jnp.full(slots, -1, jnp.int32))
+    never = jnp.full(slots, OVERFLOW)
+    no_family = jnp.full(slots, -1, jnp.int32)
+    nothing = _NextWork(never, no_family)
     _, by_position = lax.scan(delay_one, nothing, queue, reverse=True)
     return by_position[inverse(queue)]
 

@@ -26,7 +26,9 @@ struct Fitted {
 // As `_fit_by_walking` in calendar.py. The search begins at window `at`.
 BODY Fitted
 fit(const Window* windows, int at, int32_t from, int32_t duration, bool is_setup) {
-  while (windows[at].closes < from) ++at;
+  while (windows[at].closes < from) {
+    ++at;
+  }
   int32_t start = larger(from, windows[at].opens);
   int32_t end = start + duration;
   for (; end > windows[at].closes; ++at) {

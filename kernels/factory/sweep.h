@@ -92,7 +92,9 @@ class Sweep {
       for (int at = step * kTrials; at < steps * kTrials; ++at) {
         reach = smaller(reach, early_starts[at]);
       }
-      for (; settled < reach; ++settled) add_unchanged(front, settled);
+      for (; settled < reach; ++settled) {
+        add_unchanged(front, settled);
+      }
       Winner winner;
       for (int first = 0; first < kTrials; first += kWidth<V>) {
         evaluate(step, first, winner);
@@ -342,7 +344,9 @@ class Sweep {
     const bool frees_between =
         !shop.plain && lanes_set((trial.freed & kFreesBetween) != 0);
     if (frees_between) follow(trial, leaders);
-    for (int at = settled; at < from; ++at) add_unchanged(plant, at);
+    for (int at = settled; at < from; ++at) {
+      add_unchanged(plant, at);
+    }
     for (int at = from;; ++at) {
       put_in_movers(plant, trial, step, first, at);
       if (at >= to) break;
@@ -352,7 +356,9 @@ class Sweep {
       const int32_t* record = shop.record(order[at]);
       const int32_t* own = choices + order[at] * width;
       if (frees_between && lanes_set(trial.frees(all<V>(at)) & (present != 0))) {
-        for (int k = 0; k < width; ++k) wishes[k] = all<V>(own[k]);
+        for (int k = 0; k < width; ++k) {
+          wishes[k] = all<V>(own[k]);
+        }
         free_choices(trial, all<V>(at), leaders, wishes);
         plant.add(record, wishes, trial.setup_bias, nullptr, present);
       } else {
@@ -362,7 +368,9 @@ class Sweep {
     if (linked) {
       add_rest(plant, to);
     } else {
-      for (int at = to; at < shop.count; ++at) add_unchanged(plant, at);
+      for (int at = to; at < shop.count; ++at) {
+        add_unchanged(plant, at);
+      }
     }
     V measures[kMeasures];
     plant.measure(measures);
@@ -401,7 +409,9 @@ class Sweep {
     if (!shop.plain && (trial.freed & ~kIgnoresHolds)) {
       redone.resume(front);
       follow(trial, own_leaders);
-      for (int at = settled; at < trial.early_start; ++at) add_unchanged(redone, at);
+      for (int at = settled; at < trial.early_start; ++at) {
+        add_unchanged(redone, at);
+      }
       for (int at = trial.early_start; at < trial.late_end; ++at) {
         int32_t* own = choices + moved[at] * width;
         free_choices(trial, trial.source(at), own_leaders, own);

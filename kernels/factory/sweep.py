@@ -42,7 +42,7 @@ class Trials(NamedTuple):
     setup_bias: Array
 
 
-class _Position(NamedTuple):
+class _OrderAndChoices(NamedTuple):
     order: Array
     choices: Array
 
@@ -71,7 +71,8 @@ def _with_freed(order: Array, choices: Array, trial: Trials) -> Array:
     part = jnp.where(place < trial.late_start, FREES_BETWEEN, FREES_LATE)
     part = jnp.where(place < trial.early_end, FREES_EARLY, part)
     by_place = _concerns(trial, place) & (trial.freed & part != 0)
-    is_freed = jnp.zeros(len(order), bool).at[order].set(by_place)
+    none_freed = jnp.zeros(len(order), bool)
+    is_freed = none_freed.at[order].set(by_place)
 
     column = jnp.arange(choices.shape[1], dtype=jnp.int32)
     stage_bit = (trial.stages >> column % 32) & 1
@@ -128,23 +129,23 @@ def sweep(
     chex.assert_equal_shape([*trials, allowances])
     flags = {"holds": holds, "makespan": makespan, "plain": plain, "station": station}
 
-    def try_one(old: _Position, trial: Trials) -> tuple[_Position, Array]:
+    def try_one(old: _OrderAndChoices, trial: Trials) -> tuple[_OrderAndChoices, Array]:
         order = _reordered(old.order, trial)
         wishes = _with_freed(old.order, old.choices, trial)
         bias = trial.setup_bias
         score, machines = follow(staged, records, order, wishes, bias, **flags)
         chosen = old.choices if plain else wishes.at[order, :-1].set(machines)
-        return _Position(order, chosen), score
+        return _OrderAndChoices(order, chosen), score
 
     try_each_trial = jax.vmap(try_one, in_axes=(None, 0))
     try_all = jax.vmap(try_each_trial)
 
-    def try_moves(position: _Position, score: Array, step: Array) -> Tried:
+    def try_moves(position: _OrderAndChoices, score: Array, step: Array) -> Tried:
         drawn = Trials._make(field[:, step] for field in trials)
         positions, tried_scores = try_all(position, drawn)
         over = excess(score, tried_scores, weights, allowances[:, step])
         return Tried(positions, tried_scores, over)
 
-    first = scored(_Position(orders, choices), scores)
+    first = scored(_OrderAndChoices(orders, choices), scores)
     ended = anneal(first, try_moves, steps=allowances.shape[1])
     return *ended.position, ended.score

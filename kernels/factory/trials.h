@@ -24,7 +24,9 @@ class Proposer {
 
   BODY void run() {
     find_runs();
-    for (cell = 0; cell < cells; ++cell) write(propose());
+    for (cell = 0; cell < cells; ++cell) {
+      write(propose());
+    }
   }
 
  private:
@@ -78,7 +80,8 @@ class Proposer {
   BODY void find_runs() {
     const int32_t* families = call.in[Arg::families].ints();
     for (int at = 0; at < count; ++at) {
-      const bool goes_on = at && families[order[at]] == families[order[at - 1]];
+      const int family = families[order[at]];
+      const bool goes_on = at && family == families[order[at - 1]];
       run_start[at] = goes_on ? run_start[at - 1] : at;
     }
     fill(first_of_family, jobs, count);
@@ -153,7 +156,8 @@ class Proposer {
 
     const int32_t kind = word(kKindWord);
     const bool stays = chance(kind, 0, given(Arg::mix_reassign));
-    const bool swaps = chance(kind, 1, given(Arg::mix_swap)) & !stays & !joins_kin;
+    const bool may_swap = chance(kind, 1, given(Arg::mix_swap));
+    const bool swaps = may_swap & !stays & !joins_kin;
     const bool goes_later = (chance(kind, 2, kEven) & !swaps) | stays;
     const bool goes_earlier = !goes_later & !swaps;
 

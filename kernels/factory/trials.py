@@ -78,7 +78,8 @@ def _runs(family: Array, count: Array) -> Runs:
     begins_run = family != family_before
     ends_run = jnp.roll(begins_run, -1)
     start = lax.cummax(jnp.where(begins_run, place, 0))
-    end = lax.cummin(jnp.where(ends_run, place + 1, count), reverse=True)
+    own_end = jnp.where(ends_run, place + 1, count)
+    end = lax.cummin(own_end, reverse=True)
 
     by_family = jnp.argsort(family, stable=True)
     following = jnp.roll(by_family, -1)
@@ -142,7 +143,7 @@ def _late_places(
     return jnp.where(joins_kin, kin, anywhere), joins_kin
 
 
-class _Side(NamedTuple):
+class _MovingBlock(NamedTuple):
     """The jobs that would move from one of the places, and where others would land."""
 
     start: Array
@@ -156,7 +157,7 @@ def _sides(
     early: Array,
     late: Array,
     runs: Runs,
-) -> tuple[_Side, _Side]:
+) -> tuple[_MovingBlock, _MovingBlock]:
     """What would move from the early place, and from the late one."""
     takes_whole_run = _chance(word, 1, WHOLE_RUN_CHANCE)
     takes_inner_part = _chance(word, 1, EVEN)
@@ -168,12 +169,12 @@ def _sides(
     is_late_run_long = runs.end[late] > runs.start[late] + 1
     lands_before_late = lands_before & is_late_run_long
     late_edge = jnp.where(lands_before_late, runs.start[late], runs.end[late])
-    early_side = _Side(
+    early_side = _MovingBlock(
         start=jnp.where(takes_whole_run, early_start, early),
         end=jnp.where(takes_inner_part, runs.end[early], early + 1),
         landing=jnp.where(lands_between_runs, early_edge, early),
     )
-    late_side = _Side(
+    late_side = _MovingBlock(
         start=jnp.where(takes_inner_part, runs.start[late], late),
         end=jnp.where(takes_whole_run, runs.end[late], late + 1),
         landing=jnp.where(lands_between_runs, late_edge, late + 1),

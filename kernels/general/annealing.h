@@ -11,8 +11,10 @@ class Annealer {
   Walker<V> walker;
 
   BODY static Extent extent_of(const C& call) {
-    return {call.in[arg::longest_chain].scalar(), call.in[arg::longest_route].scalar(),
-            call.in[arg::widest_stage].scalar()};
+    const int longest_chain = call.in[arg::longest_chain].scalar();
+    const int longest_route = call.in[arg::longest_route].scalar();
+    const int widest_stage = call.in[arg::widest_stage].scalar();
+    return {longest_chain, longest_route, widest_stage};
   }
 
   // As `_words_of_walker` in annealing.py.
@@ -47,18 +49,24 @@ class Annealer {
   // [fields of Trial, kTrials].
   BODY const int32_t* trials_at(int step) const {
     const Array trials = call.in[arg::trials];
-    return trials.ints() + (size_t(particle) * trials[1] + step) * trials[2] * kTrials;
+    const int all_steps = trials[1];
+    const int fields = trials[2];
+    const size_t turn = size_t(particle) * all_steps + step;
+    return trials.ints() + turn * fields * kTrials;
   }
 
   // Copies the particle in.
   LARGE_BODY void begin(const Trier<V>& trier) {
     Neighbourhood<V>& listing = walker.listing;
     const size_t count = tables.padded_operations;
-    copy(row_of(call.in[arg::listing_order], particle), count, listing.order);
-    copy(row_of(call.in[arg::listing_machine], particle), count, listing.machine);
-    copy(row_of(call.in[arg::listing_hold], particle), count, listing.hold);
+    const auto own = [&](int which) {
+      return row_of(call.in[which], particle);
+    };
+    copy(own(arg::listing_order), count, listing.order);
+    copy(own(arg::listing_machine), count, listing.machine);
+    copy(own(arg::listing_hold), count, listing.hold);
     listing.index();
-    copy(row_of(call.in[arg::scores], particle), kMeasures, walker.score);
+    copy(own(arg::scores), kMeasures, walker.score);
     copy(walker.score, kMeasures, best_score);
     *is_at_best = true;
     for (int chain = 0; chain < tables.constants.chains; ++chain) {
@@ -110,7 +118,9 @@ class Annealer {
   BODY void save_best() {
     const Neighbourhood<V>& listing = walker.listing;
     const size_t count = tables.padded_operations;
-    const auto own = [&](int which) { return row_of(call.out[which], particle); };
+    const auto own = [&](int which) {
+      return row_of(call.out[which], particle);
+    };
     copy(listing.order, count, own(result::best_listing_order));
     copy(listing.machine, count, own(result::best_listing_machine));
     copy(listing.hold, count, own(result::best_listing_hold));
@@ -133,7 +143,9 @@ BODY void anneal_in_lanes(const C& call,
     for (int first = 0; first < kTrials; first += kWidth<V>) {
       trier.try_moves(annealer.trials_at(step) + first, first, easiest);
     }
-    if (easiest.excess <= 0) annealer.accept(easiest, trier);
+    if (easiest.excess <= 0) {
+      annealer.accept(easiest, trier);
+    }
   }
   annealer.finish();
 }

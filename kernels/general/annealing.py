@@ -84,8 +84,10 @@ def sweep(
     trials: int32 [particles, steps, fields of Trial, TRIALS].
     weights: float32 [MEASURES], which make a guide of a score.
     """
-    chex.assert_shape(scores, (len(listing.order), MEASURES))
-    chex.assert_shape(trials, (len(scores), len(cursors), len(Trial._fields), TRIALS))
+    particles = len(listing.order)
+    steps = len(cursors)
+    chex.assert_shape(scores, (particles, MEASURES))
+    chex.assert_shape(trials, (particles, steps, len(Trial._fields), TRIALS))
     extent = Extent(longest_chain, longest_route, widest_stage)
     has_chains = unpacked(Constants, tables.constants).chains > 0
 

@@ -30,7 +30,8 @@ WARP_BODY void anneal_on_warp(const C& call, int particle, int32_t* memory) {
     each_lane([&](int lane) {
       if (lane >= kTrials) return;
       triers[lane].advance_to(annealer.cursor_at(step));
-      triers[lane].try_moves(annealer.trials_at(step) + lane, 0, verdicts[lane]);
+      const int32_t* own_trial = annealer.trials_at(step) + lane;
+      triers[lane].try_moves(own_trial, 0, verdicts[lane]);
     });
     const PerLane<float> excesses([&](int lane) { return verdicts[lane].excess; });
     const float least = least_of(excesses);

@@ -42,7 +42,9 @@ BODY Span<V> fit_behind_setup(const Break* breaks,
   const auto meets_break = without_breaks.end > breaks[next_break].begin;
   if (!any(lanes, meets_break)) return without_breaks;
 
-  while (!lanes_set(free < breaks[next_break].end)) ++next_break;
+  while (!lanes_set(free < breaks[next_break].end)) {
+    ++next_break;
+  }
   const Break* next = breaks + next_break;
   const V set_up = fit(next, free, setup, kPausesAnywhere, lanes).end;
   return fit(next, larger(ready, set_up), all<V>(duration), pausing, lanes);

@@ -16,8 +16,10 @@ BODY size_t placing_vectors(const Tables& tables, const Extent& extent) {
 template <class C>
 BODY Extent decoding_extent(const C& call) {
   using arg = decode_listings_arg;
-  return {call.in[arg::longest_chain].scalar(), call.in[arg::longest_route].scalar(),
-          call.in[arg::widest_stage].scalar()};
+  const int longest_chain = call.in[arg::longest_chain].scalar();
+  const int longest_route = call.in[arg::longest_route].scalar();
+  const int widest_stage = call.in[arg::widest_stage].scalar();
+  return {longest_chain, longest_route, widest_stage};
 }
 
 // As `_by_start` in decoding.py. `moment` is working memory.
@@ -29,11 +31,13 @@ BODY void sort_by_start(const Tables& tables,
   const int count = tables.constants.chains;
   for (int place = 0; place < count; ++place) {
     const bool leads = place < tables.constants.leading;
-    moment[place] = leads ? -1 : start[tables.chains[order[place]].first];
+    const int operation = tables.chains[order[place]].first;
+    moment[place] = leads ? -1 : start[operation];
     sorted[place] = place;
   }
   const auto is_sooner = [=](int a, int b) {
-    return moment[a] < moment[b] || (moment[a] == moment[b] && a < b);
+    const bool is_tie = moment[a] == moment[b];
+    return is_tie ? a < b : moment[a] < moment[b];
   };
   sort_by(sorted, count, count / 3, is_sooner);
   for (int place = 0; place < tables.padded_operations; ++place) {
@@ -79,7 +83,8 @@ BODY void decode_particle(const C& call, int particle, int32_t* memory) {
   }
   const Score<int32_t> score =
       score_of(progress.totals, tables.constants, progress.free);
-  copy(score.measure, kMeasures, call.out[result::score].ints() + particle * kMeasures);
+  int32_t* scores = call.out[result::score].ints();
+  copy(score.measure, kMeasures, scores + particle * kMeasures);
   int32_t* by_start = call.out[result::by_start].ints() + first;
   sort_by_start(tables, order, start, by_start, arena.take(count));
 }

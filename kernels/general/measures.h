@@ -21,8 +21,10 @@ BODY V distance(V a, int b) {
 
 template <class V>
 BODY Totals<V> settled_totals(const Constants& constants) {
-  return {all<V>(constants.settled_cost), all<V>(constants.settled_span), V{}, V{},
-          all<V>(constants.settled_worst)};
+  const V cost = all<V>(constants.settled_cost);
+  const V span = all<V>(constants.settled_span);
+  const V worst = all<V>(constants.settled_worst);
+  return {cost, span, V{}, V{}, worst};
 }
 
 // The price of a job's earliness or tardiness.
@@ -44,14 +46,18 @@ BODY void count_more(Totals<V>& totals,
   const V being_late = end > row.due ? all<V>(row.late_cost) : V{};
   totals.cost += where(lanes, flow + being_late, V{});
   const V lateness = where(lanes, end - row.due, V{});
-  if (row.has_due) totals.worst = larger(totals.worst, lateness);
+  if (row.has_due) {
+    totals.worst = larger(totals.worst, lateness);
+  }
 }
 
 template <class V>
 BODY V
 deviation(const Constants& constants, const OperationRow& row, V start, V moved) {
   V shift = distance(start, row.old_start);
-  if (constants.by_station) shift = moved ? start + row.old_start : shift;
+  if (constants.by_station) {
+    shift = moved ? start + row.old_start : shift;
+  }
   const V move_cost = moved ? all<V>(constants.move_cost) : V{};
   return to_int(constants.shift_weight * to_float(shift)) + move_cost;
 }
@@ -68,7 +74,9 @@ BODY void count(Totals<V>& totals,
     totals.cost += where(lanes, lateness(row, span.end), V{});
     totals.span = larger(totals.span, where(lanes, span.end, V{}));
     totals.job_ends += where(lanes, span.end >> constants.end_shift, V{});
-    if (constants.counts_more) count_more(totals, constants, row, span.end, lanes);
+    if (constants.counts_more) {
+      count_more(totals, constants, row, span.end, lanes);
+    }
   }
   if (row.old_start != kNone) {
     const V moved = deviation<V>(constants, row, span.start, has_moved());

@@ -71,7 +71,8 @@ class Site(NamedTuple):
         places = jnp.arange(len(keys), dtype=jnp.int32)
         is_ahead = (places >= since) & (places < self.constants.chains)
         is_like = is_ahead & (keys == keys[place])
-        return jnp.where(is_like.any(), jnp.argmax(is_like), NONE).astype(jnp.int32)
+        first_like = jnp.argmax(is_like).astype(jnp.int32)
+        return jnp.where(is_like.any(), first_like, NONE)
 
     def _run_from(
         self,
@@ -94,7 +95,8 @@ class Site(NamedTuple):
             next_place = self._next_like(on_machine, last_place, last_place + 1)
             chain = order[next_place]
             job = chains.job[chain]
-            is_in_run = ((run != NONE) & (chains.job[run] == job)).any()
+            is_same_job = (run != NONE) & (chains.job[run] == job)
+            is_in_run = is_same_job.any()
             is_new_job = ~is_in_run & (job != chains.job[partner])
             is_kin = chains.kin[chain] == chains.kin[run[0]]
             may_grow = (run[at - 1] != NONE) & (at < length)

@@ -55,7 +55,9 @@ class Neighbourhood {
   // Once the listing is in its arrays.
   BODY void index() {
     fill(keys, kKeyKinds * key_stride, 0);
-    for (int place = 0; place < count; ++place) put(order[place], place);
+    for (int place = 0; place < count; ++place) {
+      put(order[place], place);
+    }
   }
 
   // Lists what a trial would change.
@@ -63,7 +65,9 @@ class Neighbourhood {
     edits.count = edits.operations = 0;
     Mover movers[kLongestRun];
     const int moving = find_movers(trial, cursor, movers);
-    for (int at = 0; at < moving; ++at) add_edits(trial, cursor, movers[at], edits);
+    for (int at = 0; at < moving; ++at) {
+      add_edits(trial, cursor, movers[at], edits);
+    }
   }
 
   // Makes the trial's listing the current one.
@@ -91,7 +95,9 @@ class Neighbourhood {
         put(edit->chain, filled++);
       }
       if (place == last || spare[place] == kNone) continue;
-      if (filled != place) put(spare[place], filled);
+      if (filled != place) {
+        put(spare[place], filled);
+      }
       ++filled;
     }
   }
@@ -239,7 +245,9 @@ class Neighbourhood {
         window.highest = smaller(window.highest, place_of[assembly]);
       }
     }
-    while (place_of[window.first] < front) ++window.first;
+    while (place_of[window.first] < front) {
+      ++window.first;
+    }
     return window;
   }
 
@@ -310,7 +318,9 @@ class Neighbourhood {
       const bool is_jumped = chain < window.last && target[1] == place_of[chain];
       const bool changes =
           chain == mover.chain || *target != place_of[chain] || is_jumped;
-      if (changes) add_edit(chain, *target, trial, mover, edits);
+      if (changes) {
+        add_edit(chain, *target, trial, mover, edits);
+      }
     }
   }
 

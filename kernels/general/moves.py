@@ -58,7 +58,8 @@ def _mate(site: Site, operation: Array, mover: Mover) -> Array:
     # is from the mover.
     alongside = operation + chains.first[mover.partner] - chains.first[mover.chain]
     exists = (alongside >= 0) & (alongside < len(rows.job))
-    is_alike = (rows.job[alongside] == job) & (rows.stage[alongside] == stage)
+    is_partners = rows.job[alongside] == job
+    is_alike = is_partners & (rows.stage[alongside] == stage)
     first_visit = site.tables.operation_at[job, stage]
     mate = jnp.where(exists & is_alike, alongside, first_visit)
     return jnp.where(mover.partner == NONE, NONE, mate)

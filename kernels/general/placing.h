@@ -88,7 +88,9 @@ class Placer {
     } else {
       V& family = progress.family[booking.machine];
       V setup{};
-      if (setup_step) setup = look_up(setups + booking.setups_at, setup_step, family);
+      if (setup_step) {
+        setup = look_up(setups + booking.setups_at, setup_step, family);
+      }
       span = fit_behind_setup(breaks, next_break, *free, setup, ready, booking.duration,
                               kPausesIfAllowed, alive);
       *free = where(lanes, span.end, *free);
@@ -123,7 +125,9 @@ class Placer {
     for (int at = 0; at < facts.length; ++at) {
       commit(progress, facts, at, choices, lanes);
     }
-    if (unblocks) keep_machines_until(progress, facts.first, spans[0].start, lanes);
+    if (unblocks) {
+      keep_machines_until(progress, facts.first, spans[0].start, lanes);
+    }
   }
 
  private:
@@ -221,7 +225,9 @@ class Placer {
 
   BODY static V is_among(const V* picks, int size, int machine) {
     V found = picks[0] == machine;
-    for (int pick = 1; pick < size; ++pick) found = found || picks[pick] == machine;
+    for (int pick = 1; pick < size; ++pick) {
+      found = found || picks[pick] == machine;
+    }
     return found;
   }
 
@@ -241,7 +247,9 @@ class Placer {
         latest.end = is_taken ? larger(latest.end, span.end) : latest.end;
         soonest = is_taken ? smaller(soonest, span.start) : soonest;
       }
-      if (!tables.has_breaks || !any(lanes, soonest < latest.start)) return latest;
+      if (!tables.has_breaks || !any(lanes, soonest < latest.start)) {
+        return latest;
+      }
       for (int machine = 0; machine < row.machines; ++machine) {
         const int duration = tables.duration(row, machine);
         if (duration < 0) continue;
@@ -300,9 +308,11 @@ class Placer {
     V is_delayed{};
     for (int at = chain.length - 1; at > 0; --at) {
       const int most = tables.operations[chain.first + at].max_wait;
-      const V excess = spans[at].start + delay - spans[at - 1].end - most;
-      delay = most == kNever ? V{} : where(is_in_time, larger(excess, V{}), V{});
-      not_before[at - 1] = delay > 0 ? spans[at - 1].start + delay : not_before[at - 1];
+      const V wait = spans[at].start + delay - spans[at - 1].end;
+      const V excess = larger(wait - most, V{});
+      delay = most == kNever ? V{} : where(is_in_time, excess, V{});
+      const V delayed_start = spans[at - 1].start + delay;
+      not_before[at - 1] = delay > 0 ? delayed_start : not_before[at - 1];
       is_delayed = is_delayed || delay > 0;
     }
     return is_delayed;
@@ -377,7 +387,9 @@ class Placer {
                      takes_it);
     }
     end[operation] = where(lanes, spans[at].end, end[operation]);
-    const auto has_left_old = [&] { return has_moved(operation, picks, row.size); };
+    const auto has_left_old = [&] {
+      return has_moved(operation, picks, row.size);
+    };
     count(progress.totals, tables.constants, row, spans[at], lanes, has_left_old);
   }
 
@@ -386,7 +398,8 @@ class Placer {
     for (int machine = 0; machine < tables.constants.machines; ++machine) {
       const MachineRow& row = tables.machines[machine];
       if (row.blocked_for != operation) continue;
-      progress.free[machine] = where(lanes, all<V>(row.free), progress.free[machine]);
+      V& free = progress.free[machine];
+      free = where(lanes, all<V>(row.free), free);
       progress.next_break[machine] = tables.first_break(machine);
     }
     // A pool may have looked ahead while all its machines were blocked.

@@ -9,7 +9,6 @@ the chain take its machines.
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -82,11 +81,13 @@ class Placer(NamedTuple):
         def visit(at: Array, placed: Placement) -> Placement:
             operation = chain.first + at
             row = self._row(operation)
-            left = jnp.where(at == 0, progress.end[row.previous], placed.end[at - 1])
+            before_chain = progress.end[row.previous]
+            left = jnp.where(at == 0, before_chain, placed.end[at - 1])
             arrival = jnp.maximum(left + row.wait, not_before[at])
             one = self._one(progress, operation)
             new = one.place(arrival, self.listing, self.setup_bias)
-            return jax.tree.map(lambda field, own: field.at[at].set(own), placed, new)
+            pairs = zip(placed, new)
+            return Placement._make(field.at[at].set(own) for field, own in pairs)
 
         return self._each_operation(chain, visit, self._nowhere())
 
@@ -115,7 +116,8 @@ class Placer(NamedTuple):
             return (old.tries == 0) | (waits_too_long & (old.tries < MOST_RETRIES))
 
         def retry(old: _Retry) -> _Retry:
-            delays = jnp.where(old.tries == 0, 0, self._delays(chain, old.placed))
+            needed = self._delays(chain, old.placed)
+            delays = jnp.where(old.tries == 0, 0, needed)
             later = old.placed.start + delays
             not_before = jnp.where(delays > 0, later, old.not_before)
             placed = self._attempt(progress, chain, not_before)

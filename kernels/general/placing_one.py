@@ -128,7 +128,8 @@ class OperationPlacer(NamedTuple):
         tables, _, progress, operation = self
         row = self.row
         parts = tables.parts[row.job]
-        parts_done = jnp.where(parts == NONE, 0, progress.end[parts]).max(initial=0)
+        ends_of_parts = jnp.where(parts == NONE, 0, progress.end[parts])
+        parts_done = ends_of_parts.max(initial=0)
         copies_free = progress.resource_free
         for_setup = resources.available(copies_free, tables.setup_needs[operation])
         for_work = resources.available(copies_free, tables.needs[operation])
@@ -213,7 +214,8 @@ class OperationPlacer(NamedTuple):
         machines = jnp.where(taken, self._machines, len(progress.free))
 
         constants = unpacked(Constants, tables.constants)
-        setup = jnp.where(taken, self._setups(), 0).sum(dtype=jnp.int32)
+        setups = jnp.where(taken, self._setups(), 0)
+        setup = setups.sum(dtype=jnp.int32)
         has_moved = (taken != self._is_old_machine()).any()
         totals = measures.counted(
             progress.totals, constants, row, start, end, has_moved

@@ -91,7 +91,9 @@ BODY Booking book(const Tables& tables, int chain, const Choices& choices) {
   const bool has_yet_to_choose = wanted == kChoose && !row.always_chooses;
   booking.flags = is_counted ? Booking::kIsCounted : 0;
   if (facts.is_dependent) booking.flags |= Booking::kIsDependent;
-  if (!facts.is_plain || has_yet_to_choose) booking.flags |= Booking::kIsNotPlain;
+  if (!facts.is_plain || has_yet_to_choose) {
+    booking.flags |= Booking::kIsNotPlain;
+  }
   return booking;
 }
 

@@ -7,7 +7,9 @@ namespace general {
 template <class V>
 BODY V soonest_of(const V* copies, int count) {
   V soonest = copies[0];
-  for (int copy = 1; copy < count; ++copy) soonest = smaller(soonest, copies[copy]);
+  for (int copy = 1; copy < count; ++copy) {
+    soonest = smaller(soonest, copies[copy]);
+  }
   return soonest;
 }
 
@@ -17,7 +19,8 @@ BODY void take_one_of(V* copies, int count, Span<V> span, Lanes lanes) {
   V latest = all<V>(-1);
   V chosen{};
   for (int copy = 0; copy < count; ++copy) {
-    const V free = copies[copy] <= span.start ? copies[copy] : all<V>(-1);
+    const auto is_in_time = copies[copy] <= span.start;
+    const V free = is_in_time ? copies[copy] : all<V>(-1);
     chosen = free > latest ? all<V>(copy) : chosen;
     latest = larger(latest, free);
   }

@@ -62,7 +62,9 @@ class Trier {
         all_choices(words.take(2 * trials * most_operations)) {
     fill(first_edit, tables.padded_operations + 1, +kNone);
     fill(skipping, tables.padded_operations + 1, 0);
-    for (int lane = 0; lane < kWidth<V>; ++lane) lane_of(lane_bits, lane) = 1 << lane;
+    for (int lane = 0; lane < kWidth<V>; ++lane) {
+      lane_of(lane_bits, lane) = 1 << lane;
+    }
   }
 
   BODY Booking booking_of(int chain) const {
@@ -226,7 +228,9 @@ class Trier {
     while (place < count && lanes_set(alive)) {
       const int checkpoint = smaller(count, place + kPlacesBetweenChecks);
       while ((place = hurry(place, checkpoint)) < checkpoint) {
-        if (first_edit[place] != kNone) place_edits_at(place, trials);
+        if (first_edit[place] != kNone) {
+          place_edits_at(place, trials);
+        }
         const int chain = current.order[place];
         const V lanes = alive && lanes_in(~skipping[place]);
         if (lanes_set(lanes)) {

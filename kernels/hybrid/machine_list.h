@@ -33,14 +33,18 @@ struct MachineList {
 
   // Puts minus the first `count` of `other` in place of its own.
   BODY void restore_first(int count, const int32_t* other) {
-    for (int k = 0; k < count; ++k) values[k] = -other[k];
+    for (int k = 0; k < count; ++k) {
+      values[k] = -other[k];
+    }
     sort_ascending(values, size, size / 3);
   }
 
   // By how much its entries exceed the other's, in all.
   BODY int32_t total_over(const MachineList& other) const {
     int32_t total = 0;
-    for (int k = 0; k < size; ++k) total += values[k] - other.values[k];
+    for (int k = 0; k < size; ++k) {
+      total += values[k] - other.values[k];
+    }
     return total;
   }
 

@@ -29,9 +29,12 @@ Ints pass_stage(const TimeTable& times,
     const V job = queue[i] & tag;
     const V leaving = busy[0];
     const V start = larger(queue[i], leaving) & ~tag;
-    const V time = converted<V>(times.at(converted<Ints>(job) - 1, stage));
+    const Ints row = converted<Ints>(job) - 1;
+    const V time = converted<V>(times.at(row, stage));
     V entry = start + (time << shift | job);
-    if (Idle) idle += (start - (leaving & ~tag)) >> shift;
+    if (Idle) {
+      idle += (start - (leaving & ~tag)) >> shift;
+    }
     for (int k = 1; k < machines; ++k) {
       busy[k - 1] = smaller(busy[k], entry);
       entry = larger(busy[k], entry);
@@ -70,7 +73,9 @@ void with_entries(const Array& times, Work work) {
   const int bits_for_end = __builtin_clz(times[0]);
   const int shift = 32 - bits_for_end;
   uint64_t total = 0;
-  for (int i = 0; i < cells; ++i) total += uint32_t(times.ints()[i]);
+  for (int i = 0; i < cells; ++i) {
+    total += uint32_t(times.ints()[i]);
+  }
   if (total >> bits_for_end) {
     work(Vec<uint64_t, sizeof(uint64_t) * kLanes>{}, shift);
   } else {
@@ -89,7 +94,9 @@ inline void hybrid_makespan(const Call& call) {
     using V = decltype(entry);
     for_each_block(call, call.in[Arg::orders], stages, [&](auto job_at) {
       V* queue = scratch<V>(count + slots);
-      for (int i = 0; i < count; ++i) queue[i] = converted<V>(job_at(i) + 1);
+      for (int i = 0; i < count; ++i) {
+        queue[i] = converted<V>(job_at(i) + 1);
+      }
       for (int stage = 0; stage < stages; ++stage) {
         const int machines = std::clamp(machines_at[stage], 1, slots);
         const auto pass = pass_for<V, false>(machines);
@@ -127,11 +134,14 @@ void add_idle(const Call& call,
   }
   for (int i = 0; i < stages; ++i) {
     const int stage = is_mirrored ? stages - 1 - i : i;
-    const int machines = std::clamp(call.in[Arg::machines].ints()[stage], 1, slots);
+    const int given = call.in[Arg::machines].ints()[stage];
+    const int machines = std::clamp(given, 1, slots);
     const auto pass = pass_for<V, true>(machines);
     const Ints waited = pass(times, stage, machines, ends, shift, queue, queue + ends);
     int32_t* row = idle + size_t(stage) * particles;
-    for (int lane = 0; lane < lanes; ++lane) row[lane] += waited[lane];
+    for (int lane = 0; lane < lanes; ++lane) {
+      row[lane] += waited[lane];
+    }
   }
 }
 

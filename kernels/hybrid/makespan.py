@@ -20,9 +20,11 @@ def replace_first(listed: Array, value: Array, ahead: Array) -> Array:
     """Drops `listed[0]`, and inserts `value` behind the prefix marked `ahead`."""
     slots = len(listed)
     slot = jnp.expand_dims(jnp.arange(slots), range(1, listed.ndim))
-    shifts = jnp.roll(ahead, -1, axis=0) & (slot < slots - 1)
+    next_is_ahead = jnp.roll(ahead, -1, axis=0)
+    shifts = next_is_ahead & (slot < slots - 1)
+    following = jnp.roll(listed, -1, axis=0)
     with_value = jnp.where(ahead | (slot == 0), value, listed)
-    return jnp.where(shifts, jnp.roll(listed, -1, axis=0), with_value)
+    return jnp.where(shifts, following, with_value)
 
 
 def hybrid_ends(
@@ -120,8 +122,10 @@ def hybrid_makespan(
     jobs = len(times)
     count = jnp.asarray(jobs if count is None else count, jnp.int32)
     count = jnp.clip(count, 1, jobs)
-    spans = _makespan(times, machines, orders.reshape(-1, jobs), count, slots=slots)
-    return jnp.where(fits, spans, OVERFLOW).reshape(orders.shape[:-1])
+    in_a_row = orders.reshape(-1, jobs)
+    spans = _makespan(times, machines, in_a_row, count, slots=slots)
+    spans = jnp.where(fits, spans, OVERFLOW)
+    return spans.reshape(orders.shape[:-1])
 
 
 @twin(
@@ -150,7 +154,8 @@ def idle_at_ends(
 
     def idle(times: Array, machines: Array, opening: Array) -> Array:
         end, job = hybrid_ends(times, machines, opening, ends, slots)
-        work = jnp.take_along_axis(times.T[:, :, None], job, axis=1, mode="clip")
+        by_stage = times.T[:, :, None]
+        work = jnp.take_along_axis(by_stage, job, axis=1, mode="clip")
         last_on_machine = position[:, None] >= ends - machines[:, None, None]
         span = jnp.where(last_on_machine, end, 0)
         counts = position[:, None] < ends

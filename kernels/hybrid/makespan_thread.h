@@ -61,7 +61,8 @@ template <class C>
 BODY void hybrid_makespan_thread(const C& call, int particle, int32_t* memory) {
   const int count = call.in[hybrid_makespan_arg::count].scalar();
   const int slots = call.in[hybrid_makespan_arg::slots].scalar();
-  const auto ignore = [](int, int32_t) {};
+  const auto ignore = [](int, int32_t) {
+  };
   int32_t* makespans = call.out[hybrid_makespan_result::makespans].ints();
   makespans[particle] =
       pass_hybrid(call, particle, count, false, slots, memory, ignore);

@@ -22,7 +22,8 @@ BODY void repack_stage(const StageLists at,
   }
   const auto take = [&](List& list, int job) {
     const int32_t all_free = list.at(size[job] - 1);
-    const int32_t end = larger(all_free, at.arrival[job]) + at.time[job];
+    const int32_t start = larger(all_free, at.arrival[job]);
+    const int32_t end = start + at.time[job];
     list.replace_first(size[job], end);
     return end;
   };
@@ -34,7 +35,9 @@ BODY void repack_stage(const StageLists at,
     return larger(trial.widest_gap(rest), through_jobs);
   };
   int waiting = at.queue[0];
-  if (at.may_swap) rest.restore_first(size[waiting], before + waiting * words);
+  if (at.may_swap) {
+    rest.restore_first(size[waiting], before + waiting * words);
+  }
   for (int i = 0; i < at.count; ++i) {
     int job = waiting;
     if (i + 1 < at.count) {
@@ -44,7 +47,9 @@ BODY void repack_stage(const StageLists at,
         const float longer =
             longest(swapped, waiting, job) - longest(kept, job, waiting);
         const float idler = swapped.total_over(kept);
-        if (longer + idle_weight * idler < at.tolerance[i]) trade(job, waiting);
+        if (longer + idle_weight * idler < at.tolerance[i]) {
+          trade(job, waiting);
+        }
       }
     }
     free.store(before + job * words);
@@ -53,7 +58,9 @@ BODY void repack_stage(const StageLists at,
     at.end[job] = end;
     // Tasks end nearly in the order they start, so an insertion sort has little to do.
     int k = at.count - 1 - i;
-    const auto ends_later = [&](int place) { return at.end[at.leaving[place]] > end; };
+    const auto ends_later = [&](int place) {
+      return at.end[at.leaving[place]] > end;
+    };
     for (; k + 1 < at.count && ends_later(k + 1); ++k) {
       at.leaving[k] = at.leaving[k + 1];
     }

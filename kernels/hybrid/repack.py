@@ -53,13 +53,17 @@ def _sweep_stage(
 
     def take(free: Array, job: Array) -> tuple[Array, Array]:
         """The list behind a task, and its end."""
-        end = jnp.maximum(free[size[job] - 1], arrival[job]) + time[job]
-        later = free.at[slot + size[job]].get(mode="fill", fill_value=OVERFLOW)
+        all_are_free = free[size[job] - 1]
+        end = jnp.maximum(all_are_free, arrival[job]) + time[job]
+        behind_taken = slot + size[job]
+        later = free.at[behind_taken].get(mode="fill", fill_value=OVERFLOW)
         return jnp.minimum(later, jnp.maximum(free, end)), end
 
     def undo(rest: Array, job: Array) -> Array:
         """`rest` without a task that is about to be placed."""
-        return jnp.sort(jnp.where(slot < size[job], -old.before[job], rest))
+        is_taken = slot < size[job]
+        restored = jnp.where(is_taken, -old.before[job], rest)
+        return jnp.sort(restored)
 
     def price(free: Array, rest: Array, a: Array, b: Array) -> Array:
         """With `a` before `b`: the longest path, and the idle time plus a constant."""
@@ -68,17 +72,22 @@ def _sweep_stage(
         through_machines = jnp.where(real, free - rest, 0).max()
         through_jobs = jnp.maximum(first + tail[a], second + tail[b])
         longest = jnp.maximum(through_machines, through_jobs)
-        return jnp.stack([longest, jnp.where(real, free, 0).sum(dtype=jnp.int32)])
+        total_end = jnp.where(real, free, 0).sum(dtype=jnp.int32)
+        return jnp.stack([longest, total_end])
 
     def place(walk: _Repacking, at: Array) -> tuple[_Repacking, tuple[Array, ...]]:
         free, rest, job = walk
         waiting = old.queue[jnp.minimum(at + 1, count - 1)]
         rest = undo(rest, waiting)
-        change = price(free, rest, waiting, job) - price(free, rest, job, waiting)
+        if_swapped = price(free, rest, waiting, job)
+        if_kept = price(free, rest, job, waiting)
+        change = if_swapped - if_kept
         longer, idler = change.astype(jnp.float32)
         rise = longer + idle_weight * idler
         swaps = (at + 1 < count) & (rise < tolerance[at])
-        job, waiting = jnp.where(swaps, waiting, job), jnp.where(swaps, job, waiting)
+        goes_now = jnp.where(swaps, waiting, job)
+        waiting = jnp.where(swaps, job, waiting)
+        job = goes_now
         after, end = take(free, job)
         after = jnp.where(at < count, after, free)
         return _Repacking(after, rest, waiting), (job, end, free)

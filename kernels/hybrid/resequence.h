@@ -43,19 +43,27 @@ BODY void resequence_stage(const StageLists at, int32_t* before, Arena<int32_t> 
         const auto kept = price(job, waiting);
         const float longer = swapped.longest - kept.longest;
         const float idler = swapped.idle - kept.idle;
-        if (longer + kIdleWeight * idler < at.tolerance[i]) trade(job, waiting);
+        if (longer + kIdleWeight * idler < at.tolerance[i]) {
+          trade(job, waiting);
+        }
       }
     }
-    const int32_t end = larger(free.at(0), at.arrival[job]) + at.time[job];
+    const int32_t start = larger(free.at(0), at.arrival[job]);
+    const int32_t end = start + at.time[job];
     at.placed[i] = job;
     at.end[job] = end;
     before[job] = free.at(0);
-    if (i >= machines) at.leaving[count - 1 - i + machines] = occupant.at(0);
+    if (i >= machines) {
+      at.leaving[count - 1 - i + machines] = occupant.at(0);
+    }
     occupant.follow(free, end, job);
     free.replace_first(end);
   }
   for (int k = 0; k < machines; ++k) {
-    if (machines - 1 - k < count) at.leaving[machines - 1 - k] = occupant.at(k);
+    const int from_last = machines - 1 - k;
+    if (from_last < count) {
+      at.leaving[from_last] = occupant.at(k);
+    }
   }
 }
 

@@ -63,7 +63,8 @@ def _sweep_stage(
         first = jnp.maximum(free[0], arrival[a]) + time[a]
         free = _insert(free, first)
         second = jnp.maximum(free[0], arrival[b]) + time[b]
-        through_machines = jnp.where(real, _insert(free, second) - rest, 0).max()
+        after_both = _insert(free, second)
+        through_machines = jnp.where(real, after_both - rest, 0).max()
         through_jobs = jnp.maximum(first + tail[a], second + tail[b])
         longest = jnp.maximum(through_machines, through_jobs)
         return jnp.stack([longest, first + second - free[0]])
@@ -76,12 +77,16 @@ def _sweep_stage(
         waiting = old.queue[jnp.minimum(position + 1, count - 1)]
         rest = _insert(rest, -old.before[waiting])
 
-        change = price(free, rest, waiting, job) - price(free, rest, job, waiting)
+        if_swapped = price(free, rest, waiting, job)
+        if_kept = price(free, rest, job, waiting)
+        change = if_swapped - if_kept
         longer, idler = change.astype(jnp.float32)
         allowed = tolerance[jnp.minimum(position, jobs - 1)]
         rise = longer + IDLE_WEIGHT * idler
         swaps = (position + 1 < count) & (rise < allowed)
-        job, waiting = jnp.where(swaps, waiting, job), jnp.where(swaps, job, waiting)
+        goes_now = jnp.where(swaps, waiting, job)
+        waiting = jnp.where(swaps, job, waiting)
+        job = goes_now
 
         start = jnp.maximum(free[0], arrival[job])
         end = jnp.where(position < count, start + time[job], OVERFLOW)
@@ -145,7 +150,8 @@ def resequence(
         if by_arrival:
             _, leaving = hybrid_ends(times, machines, sequences[:1], count, slots)
             arriving = leaving[:-1, :, 0]
-            later = jnp.where(jnp.arange(jobs) < count, arriving, sequences[1:])
+            is_job = jnp.arange(jobs) < count
+            later = jnp.where(is_job, arriving, sequences[1:])
             sequences = sequences.at[1:].set(later)
         zeros = jnp.zeros_like(sequences)
         first = Pass(sequences, zeros, zeros, sequences)

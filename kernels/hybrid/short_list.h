@@ -27,7 +27,9 @@ struct ShortList {
 #else
     const Values wrapped = from & (kSize - 1);
     Values later;
-    for (int k = 0; k < kSize; ++k) later[k] = values[wrapped[k]];
+    for (int k = 0; k < kSize; ++k) {
+      later[k] = values[wrapped[k]];
+    }
 #endif
     const Values moved_up = from < kSize ? later : never();
     values = smaller(moved_up, larger(values, Values{} + value));

@@ -51,6 +51,7 @@ def sweep_shapes(
     sequences: Array,
     *rest: Array,
 ) -> SweptStages:
+    """The shapes of the results of a twin that sweeps."""
     each = ints(*sequences.shape), ints(len(sequences))
     return SweptStages._make([*each, *each])
 
@@ -62,6 +63,7 @@ def sweep_threads(
     *rest: Array,
     slots: int,
 ) -> tuple[int, int]:
+    """Its CUDA threads, and the words of working memory for each."""
     cells = len(machines) * (len(times) + 1)
     words = cells * (WORDS_OF_CELL + slots) + MACHINE_LISTS * (slots + 1)
     return len(sequences), words
@@ -84,7 +86,8 @@ def anneal_by_sweeps(
             new = sweep_stage(old_pass, own_data, arrival, tails, own_tolerances)
             return new.end, new
 
-        tails = jnp.pad(old.end[1:], ((0, 1), (0, 0)))
+        none_after_last = ((0, 1), (0, 0))
+        tails = jnp.pad(old.end[1:], none_after_last)
         at_once = jnp.zeros(jobs, jnp.int32)
         _, new = lax.scan(stage, at_once, (old, data, tails, tolerances))
         return new
@@ -110,8 +113,9 @@ def anneal_by_sweeps(
     no_swaps = jnp.full((stages, jobs), -jnp.inf, jnp.float32)
     done = sweep(first, data, no_swaps)
     makespan = done.end[-1].max()
-    alone = scored(Pass._make(array[None] for array in done), makespan[None])
-    ended = jax.tree.map(lambda array: array[0], anneal(alone, try_moves, rounds))
+    as_swarm = Pass._make(array[None] for array in done)
+    annealed = anneal(scored(as_swarm, makespan[None]), try_moves, rounds)
+    ended = jax.tree.map(lambda array: array[0], annealed)
     return SweptStages(
         sequences=ended.position.placed,
         spans=ended.score[0],

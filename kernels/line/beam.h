@@ -120,9 +120,13 @@ class BeamLevel {
       }
       std::lock_guard lock(mutex);
       children.add_all(found, worst_kept);
-      if (children.size() >= 2 * size_t(keep)) worst_kept = children.trim(keep);
+      if (children.size() >= 2 * size_t(keep)) {
+        worst_kept = children.trim(keep);
+      }
     });
-    if (children.size() > size_t(keep)) children.trim(keep);
+    if (children.size() > size_t(keep)) {
+      children.trim(keep);
+    }
   }
 
   // The bounds of a tile's children at one end.
@@ -168,19 +172,22 @@ class BeamLevel {
         const Ints if_backward = all<Ints>(time[at][mirror]);
         end[at] = start + (forward < 0 ? if_forward : if_backward);
         const Ints idle = start + minus_busy;
-        sum[at] += kQuick && at ? quick_share(idle, end[at]) : share(idle, end[at]);
+        const bool is_quick = kQuick && at;
+        sum[at] += is_quick ? quick_share(idle, end[at]) : share(idle, end[at]);
       }
     }
     EACH_OF_TILE shares[at] = sum[at];
   }
 
   BODY Ints unplaced(const Block& block, int word) const {
-    return load(word_of(call.in[Arg::unplaced], word) + block.first) & block.is_alive;
+    const int32_t* of_all_nodes = word_of(call.in[Arg::unplaced], word);
+    return load(of_all_nodes + block.first) & block.is_alive;
   }
 
   BODY Block open_block(int first) const {
     const int room = jobs + kTile;
-    Arena<Ints> arena{scratch<Ints>(3 * room + 2 * kFields<Side, Ints> * stages)};
+    const int for_sides = 2 * kFields<Side, Ints> * stages;
+    Arena<Ints> arena{scratch<Ints>(3 * room + for_sides)};
     Block block;
     block.first = first;
     block.is_alive = row_offsets(0, kLanes, 1) + first < live;
@@ -205,7 +212,9 @@ class BeamLevel {
     for (int word = 0; word < words; ++word) {
       const Ints bits = unplaced(block, word);
       uint32_t anywhere = 0;
-      for (int lane = 0; lane < kLanes; ++lane) anywhere |= bits[lane];
+      for (int lane = 0; lane < kLanes; ++lane) {
+        anywhere |= bits[lane];
+      }
       for (; anywhere; anywhere &= anywhere - 1) {
         block.open_jobs[block.open++] = word * kWord + first_set(anywhere);
       }
@@ -240,7 +249,8 @@ class BeamLevel {
     Ints back_count{}, back_slack{};
     for (int at = 0; at < block.open; ++at) {
       const unsigned job = block.open_jobs[at];
-      const Ints is_open = (unplaced(block, job / kWord) >> job % kWord & 1) != 0;
+      const Ints open_bits = unplaced(block, job / kWord);
+      const Ints is_open = (open_bits >> job % kWord & 1) != 0;
       const Ints ahead = is_open ? smaller(block.at_front[at], limit) : limit;
       const Ints behind = is_open ? smaller(block.at_back[at], limit) : limit;
       // A comparison that holds is -1.
@@ -257,7 +267,9 @@ class BeamLevel {
 
     const Ints counts = forward ? front_count : back_count;
     int total = 0;
-    for (int lane = 0; lane < kLanes; ++lane) total += counts[lane];
+    for (int lane = 0; lane < kLanes; ++lane) {
+      total += counts[lane];
+    }
     survivors += total;
     return forward;
   }
@@ -313,7 +325,8 @@ class BeamLevel {
         unsigned lanes = lanes_that_pass(bounds[at], scores);
         for (; lanes; lanes &= lanes - 1) {
           const int lane = first_set(lanes);
-          found.add(scores[lane], (first + lane) * jobs + hopeful_jobs[at]);
+          const int child = (first + lane) * jobs + hopeful_jobs[at];
+          found.add(scores[lane], child);
         }
       }
     }
@@ -326,7 +339,9 @@ class BeamLevel {
     call.parallel(blocks(count, kBlocksPerTask), work, [&](int task) {
       const int first = task * kBlocksPerTask;
       const int last = std::min(count, first + kBlocksPerTask);
-      for (int block = first; block < last; ++block) build(block * kLanes, kept);
+      for (int block = first; block < last; ++block) {
+        build(block * kLanes, kept);
+      }
     });
   }
 
@@ -339,7 +354,8 @@ class BeamLevel {
       const Ints is_here = (lane >= 0) & (lane < kLanes);
       const int32_t* source = node_at(call.in[Arg::nodes], base);
       for (int i = 0; i < kNodeRows * stages; ++i) {
-        node[i] = is_here ? permuted(load(source + i * kGroup), lane) : node[i];
+        const Ints of_parent = permuted(load(source + i * kGroup), lane);
+        node[i] = is_here ? of_parent : node[i];
       }
       left &= ~lanes_set(is_here);
     }
@@ -360,7 +376,9 @@ class BeamLevel {
     fetch_parents(parent, node);
 
     int32_t* target = node_at(call.out[Result::nodes], first);
-    const auto get = [&](int row, int stage) { return node[row * stages + stage]; };
+    const auto get = [&](int row, int stage) {
+      return node[row * stages + stage];
+    };
     const auto put = [&](int row, int stage, Ints value) {
       store(target + (row * stages + stage) * kGroup, value);
     };
@@ -386,8 +404,9 @@ class BeamLevel {
     const Ints own_bit = all<Ints>(1) << job % kWord;
     for (int word = 0; word < words; ++word) {
       const Ints placed = (own_word == word) & own_bit;
-      const Ints inherited = gather(word_of(call.in[Arg::unplaced], word), parent);
-      store(word_of(call.out[Result::unplaced], word) + first, inherited & ~placed);
+      const int32_t* of_parents = word_of(call.in[Arg::unplaced], word);
+      int32_t* of_children = word_of(call.out[Result::unplaced], word);
+      store(of_children + first, gather(of_parents, parent) & ~placed);
     }
   }
 };

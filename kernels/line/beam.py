@@ -42,7 +42,9 @@ class Beam(NamedTuple):
 
 def ungrouped(nodes: Any) -> Any:
     """A beam's nodes as [NODE_ROWS, stages, width]."""
-    return nodes.transpose(1, 2, 0, 3).reshape(*nodes.shape[1:3], -1)
+    _, rows, stages, _ = nodes.shape
+    groups_inside = nodes.transpose(1, 2, 0, 3)
+    return groups_inside.reshape(rows, stages, -1)
 
 
 def makespans(nodes: Any) -> Any:
@@ -140,7 +142,8 @@ def open_beam(
     nodes = xp.broadcast_to(root[..., None], shape)
     unplaced = xp.broadcast_to(words[:, None], (len(words), width))
     choices = xp.zeros((jobs, width), int32)
-    least_bound = (root[FRONT] + root[BACK, ::-1] + root[WORK]).max()
+    by_stage = root[FRONT] + root[WORK] + root[BACK, ::-1]
+    least_bound = by_stage.max()
     return Beam(
         nodes=nodes,
         unplaced=unplaced,
@@ -197,7 +200,8 @@ def grow_beam(
         )
 
     def goes_on(beam: Beam) -> Array:
-        return (beam.level < jnp.minimum(until, count)) & (beam.live > 0)
+        has_levels_left = beam.level < jnp.minimum(until, count)
+        return has_levels_left & (beam.live > 0)
 
     beam = beam._replace(grown=jnp.zeros_like(beam.grown))
     return lax.while_loop(goes_on, grow, beam)

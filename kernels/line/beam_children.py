@@ -81,7 +81,8 @@ def _bounds(times: Array, ends: Array, rest: Array) -> Array:
         return start + time[:, None], jnp.maximum(bound, start + still_to_do)
 
     zeros = jnp.zeros((len(times), ends.shape[1]), jnp.int32)
-    _, bounds = _fold_stages(stage, (zeros, zeros), (times.T, ends, rest))
+    by_stage = times.T, ends, rest
+    _, bounds = _fold_stages(stage, (zeros, zeros), by_stage)
     return bounds
 
 
@@ -106,12 +107,15 @@ def _idle(
         ahead, behind, free, worked = row
         arrival, shares = state
         start = jnp.maximum(arrival, free)
-        end = start + jnp.where(forward, ahead[:, None], behind[:, None])
+        time = jnp.where(forward, ahead[:, None], behind[:, None])
+        end = start + time
         return end, shares + _share(start - worked, end)
 
     zeros = jnp.zeros((len(times), len(forward)), jnp.int32)
     first = zeros, jnp.broadcast_to(settled, zeros.shape)
-    _, shares = _fold_stages(stage, first, (times.T, times.T[::-1], ends, busy))
+    forwards = times.T
+    mirrored = forwards[::-1]
+    _, shares = _fold_stages(stage, first, (forwards, mirrored, ends, busy))
     return shares
 
 
@@ -127,7 +131,8 @@ def _highest(merit: Array) -> tuple[Array, Array]:
     best_of_block = merit.max(axis=1).T.ravel()
     _, best_blocks = lax.top_k(best_of_block, width)
     column, block = jnp.divmod(jnp.sort(best_blocks), blocks)
-    _, best_within = lax.top_k(merit[block, :, column].ravel(), width)
+    in_best_blocks = merit[block, :, column].ravel()
+    _, best_within = lax.top_k(in_best_blocks, width)
     at, sibling = jnp.divmod(best_within, SIBLINGS)
     return column[at], block[at] * SIBLINGS + sibling
 
@@ -287,7 +292,8 @@ def _merits_of_open_jobs(
             return lax.dynamic_update_slice_in_dim(table, function(*pieces), first, 0)
 
         pieces_used = (used + piece - 1) // piece
-        return lax.fori_loop(0, pieces_used, fill, jnp.full((rows, width), blank))
+        unfilled = jnp.full((rows, width), blank)
+        return lax.fori_loop(0, pieces_used, fill, unfilled)
 
     return jobs, *_merits(times[jobs], nodes, is_open, ranking, tabulate)
 
@@ -306,7 +312,8 @@ def best_children(
     if on_accelerator() or active() == "threads":
         merit, forward, counts = child_merits(times, nodes, unplaced, live, *ranking)
         missing = -len(merit) % SIBLINGS
-        padded = jnp.pad(merit, ((0, missing), (0, 0)), constant_values=NO_MERIT)
+        at_the_end = ((0, missing), (0, 0))
+        padded = jnp.pad(merit, at_the_end, constant_values=NO_MERIT)
         parent, job = _highest(padded)
         return parent, job, forward > 0, counts.sum(dtype=jnp.int32)
     found = _merits_of_open_jobs(times, nodes, unplaced, live, ranking)

@@ -21,7 +21,9 @@ class WarpChildren {
 
   WARP_BODY void run() {
     const int32_t* nodes = call.in[arg::nodes].ints() + node;
-    const auto fetch = [&](int at, int) { rows[at] = nodes[size_t(at) * width]; };
+    const auto fetch = [&](int at, int) {
+      rows[at] = nodes[size_t(at) * width];
+    };
     each_item(kNodeRows * stages, fetch);
     const Tally front = bound_children<kFront>();
     const Tally back = bound_children<kBack>();
@@ -73,7 +75,8 @@ class WarpChildren {
   WARP_BODY bool is_open(int job) const {
     const int32_t* unplaced = call.in[arg::unplaced].ints();
     const int32_t word = unplaced[size_t(job / kWord) * width + node];
-    return node < call.in[arg::live].scalar() && word >> job % kWord & 1;
+    const bool is_live = node < call.in[arg::live].scalar();
+    return is_live && word >> job % kWord & 1;
   }
 
   template <int kSide>
@@ -124,7 +127,9 @@ class WarpChildren {
     const float balance = *call.in[arg::balance].floats();
     float settled = 0;
     for (int stage = 0; stage < stages; ++stage) {
-      settled += share(row(kBackIdle - kSide, stage), row(kBack - kSide, stage));
+      const int32_t idle = row(kBackIdle - kSide, stage);
+      const int32_t end = row(kBack - kSide, stage);
+      settled += share(idle, end);
     }
     each_item(jobs, [&](int job, int) {
       const int32_t bound = bounds[kSide * jobs + job];
@@ -135,7 +140,8 @@ class WarpChildren {
         const float by_idle = float(bound) * (idle + balance);
         merit = ~same_bits<int32_t>(balance < 0 ? by_bound : by_idle);
       }
-      call.out[result::merits].ints()[size_t(job) * width + node] = merit;
+      int32_t* merits = call.out[result::merits].ints();
+      merits[size_t(job) * width + node] = merit;
     });
   }
 };

@@ -16,13 +16,16 @@ class Children {
   // Those of `others` whose score is at most `worst`.
   void add_all(const Children& others, int32_t worst) {
     for (const int64_t rank : others.ranks) {
-      if (score_of(rank) <= worst) ranks.push_back(rank);
+      if (score_of(rank) <= worst) {
+        ranks.push_back(rank);
+      }
     }
   }
 
   // Keeps only the `count` best, and returns the worst of their scores.
   int32_t trim(int count) {
-    std::nth_element(ranks.begin(), ranks.begin() + count - 1, ranks.end());
+    const auto last_kept = ranks.begin() + count - 1;
+    std::nth_element(ranks.begin(), last_kept, ranks.end());
     ranks.resize(count);
     return score_of(ranks.back());
   }
@@ -31,17 +34,23 @@ class Children {
   // counting each parent's, which leaves only siblings to put in order.
   void list(int parents, uint32_t jobs, int width, int32_t* numbers) const {
     std::vector<int> next_place(parents + 1);
-    for (const uint32_t child : ranks) ++next_place[child / jobs + 1];
+    for (const uint32_t child : ranks) {
+      ++next_place[child / jobs + 1];
+    }
     for (int parent = 0; parent < parents; ++parent) {
       next_place[parent + 1] += next_place[parent];
     }
     std::fill_n(numbers, width, 0);
-    for (const uint32_t child : ranks) numbers[next_place[child / jobs]++] = child;
+    for (const uint32_t child : ranks) {
+      numbers[next_place[child / jobs]++] = child;
+    }
 
     int begin = 0;
     for (int parent = 0; parent < parents; ++parent) {
       const int end = next_place[parent];
-      if (end - begin > 1) std::sort(numbers + begin, numbers + end);
+      if (end - begin > 1) {
+        std::sort(numbers + begin, numbers + end);
+      }
       begin = end;
     }
   }

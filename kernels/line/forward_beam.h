@@ -121,8 +121,12 @@ class ForwardLevel {
       for (int at = 0; at < real; at += kLanes) {
         const Ints* column = table + at / kLanes * (stages + 2);
         const int32_t* into = setups_into(at, node[stages + kLastJob]);
-        const auto time_at = [&](int k) { return column[k]; };
-        const auto setup_at = [&](int k) { return load<Ints>(into + k * kBlock); };
+        const auto time_at = [&](int k) {
+          return column[k];
+        };
+        const auto setup_at = [&](int k) {
+          return load<Ints>(into + k * kBlock);
+        };
         const Ints work = column[stages];
         const Ints weighted_work = column[stages + 1];
         const Ints scores =
@@ -132,14 +136,20 @@ class ForwardLevel {
           const int lane = first_set(hopeful);
           if (at + lane >= real) continue;
           const int job = listed[at + lane];
-          if (has_job(unplaced, job)) found.add(scores[lane], number * jobs + job);
+          if (has_job(unplaced, job)) {
+            found.add(scores[lane], number * jobs + job);
+          }
         }
       }
-      if (found.size() >= 2 * size_t(kept)) trim(found);
+      if (found.size() >= 2 * size_t(kept)) {
+        trim(found);
+      }
     }
     std::lock_guard lock(mutex);
     children.add_all(found, kOverflow);
-    if (children.size() >= size_t(kept) * 3 / 2) trim(children);
+    if (children.size() >= size_t(kept) * 3 / 2) {
+      trim(children);
+    }
   }
 
   // Writes the nodes of some of the children.
@@ -157,9 +167,15 @@ class ForwardLevel {
       std::copy_n(parent + stages, length - stages, sums);
 
       int32_t work = 0;
-      const auto parent_at = [&](int k) { return parent[k]; };
-      const auto time_at = [&](int k) { return time[k]; };
-      const auto setup_at = [&](int k) { return setups[k]; };
+      const auto parent_at = [&](int k) {
+        return parent[k];
+      };
+      const auto time_at = [&](int k) {
+        return time[k];
+      };
+      const auto setup_at = [&](int k) {
+        return setups[k];
+      };
       const auto keep = [&](int k, int32_t state) {
         node[k] = state;
         work += time[k];
@@ -175,6 +191,8 @@ class ForwardLevel {
 };
 
 inline void forward_level(const Call& call) {
-  const auto run = [&](auto rule) { ForwardLevel<rule>(call).run(); };
+  const auto run = [&](auto rule) {
+    ForwardLevel<rule>(call).run();
+  };
   with_rule(call.in[forward_level_arg::rule].scalar(), run);
 }

@@ -48,7 +48,8 @@ def root(times: np.ndarray, count: int, width: int, levels: int) -> ForwardBeam:
     """The beam before any of the first `count` jobs is placed, on the host."""
     jobs, stages = times.shape
     bits = first_jobs(jobs, count, np)
-    nodes = np.zeros((width, stages + SUMS + len(bits)), np.int32)
+    node_length = stages + SUMS + len(bits)
+    nodes = np.zeros((width, node_length), np.int32)
     nodes[0, stages] = jobs
     nodes[0, stages + SUMS :] = bits
     history = np.zeros((levels, width), np.int32)
@@ -65,7 +66,9 @@ def _grown(line: Line, rule: int, nodes: Array, job: Array) -> _Prefix:
     state = nodes[:stages]
     last, ends, work, weighted_work = nodes[stages : stages + SUMS]
     times = jnp.moveaxis(line.times[job], -1, 0)
-    setups = jnp.moveaxis(line.between[last, job], -1, 0) if rule == SETUPS else 0
+    setups: Array | int = 0
+    if rule == SETUPS:
+        setups = jnp.moveaxis(line.between[last, job], -1, 0)
     state, times = jnp.broadcast_arrays(state, times)
     state = appended(rule, state, times, setups)
     weighted_times = line.times * _stages_left(stages)

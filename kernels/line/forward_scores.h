@@ -40,7 +40,9 @@ struct ForwardGuide {
                V work,
                V weighted_work) const {
     V total{}, weighted{}, end{};
-    const auto state_at = [&](int k) { return node[k]; };
+    const auto state_at = [&](int k) {
+      return node[k];
+    };
     const auto add_up = [&](int, V state) {
       end = state;
       total += state;
@@ -87,7 +89,11 @@ BODY void forward_score_thread(const C& call, int child) {
     weighted += work;
   }
   const ForwardGuide guide(nodes, stages, call.in[Arg::weights].floats());
-  const auto time_at = [=](int k) { return time[k]; };
-  const auto setup_at = [=](int k) { return setups[k]; };
+  const auto time_at = [=](int k) {
+    return time[k];
+  };
+  const auto setup_at = [=](int k) {
+    return setups[k];
+  };
   score = guide.score<kRule, int32_t>(node, stages, time_at, setup_at, work, weighted);
 }

@@ -35,7 +35,9 @@ def _rebuilt(times: Array, orders: Array, stream: Array) -> tuple[Array, Array]:
     with_removed_last = spv(keys)
 
     from_the_end = shuffled[:, ::-1]
-    moved = jnp.hstack([shuffled[:, :removed], from_the_end[:, :reinserted]])
+    put_back = shuffled[:, :removed]
+    others = from_the_end[:, :reinserted]
+    moved = jnp.hstack([put_back, others])
     growing = jobs - removed + jnp.arange(removed + reinserted)
     lengths = jnp.minimum(growing, jobs - 1)
     return reinsert(times, with_removed_last, moved, lengths)
@@ -69,7 +71,8 @@ def solve_array(
         return only_trial(tried, spans, rise - allowed)
 
     order, span = neh(times)
-    first = scored(jnp.tile(order, (particles, 1)), jnp.full(particles, span))
+    copies = jnp.tile(order, (particles, 1))
+    first = scored(copies, jnp.full(particles, span))
     ended = anneal(first, try_moves, jnp.asarray(iterations))
     spans = ended.best_score[:, 0]
     leader = jnp.argmin(spans)

@@ -24,7 +24,8 @@ void reinsert_block(const Call& call, int first) {
   const int lanes = std::min<int>(Bytes / sizeof(T), particles_left);
 
   const size_t places = jobs + 1;
-  Arena<V> arena{scratch<V>(places * (1 + words + stages) + 5 * stages)};
+  const size_t for_each_place = 1 + words + stages;
+  Arena<V> arena{scratch<V>(places * for_each_place + 5 * stages)};
   V* order = arena.take(places);
   V* __restrict rows = arena.take(places * words);  // the times, by place
   V* __restrict heads = arena.take(places * stages);
@@ -34,7 +35,9 @@ void reinsert_block(const Call& call, int first) {
   V* __restrict tails = arena.take(stages);
   V* __restrict unpacked = arena.take(stages);  // `moving`, a stage to a word
 
-  const auto in_all = [](int number) { return V{} + T(number); };
+  const auto in_all = [](int number) {
+    return V{} + T(number);
+  };
   const auto part = [](V word, int which) {
     if (Pack == 1) return word;
     return which ? word >> 8 : word & UINT8_MAX;
@@ -54,7 +57,9 @@ void reinsert_block(const Call& call, int first) {
       const int number = std::clamp(listed[column], 0, jobs - 1);
       const T* own = &packed[number * words];
       job[lane] = number;
-      for (int w = 0; w < words; ++w) row[w][lane] = own[w];
+      for (int w = 0; w < words; ++w) {
+        row[w][lane] = own[w];
+      }
     }
     return job;
   };
@@ -74,7 +79,9 @@ void reinsert_block(const Call& call, int first) {
     if (length < 0) continue;
     const V job = load(call.in[Arg::jobs], move, moving);
     V from{};
-    for (int i = 0; i < jobs; ++i) from = order[i] == job ? in_all(i) : from;
+    for (int i = 0; i < jobs; ++i) {
+      from = order[i] == job ? in_all(i) : from;
+    }
     int reach = length;
     for (int lane = 0; lane < lanes; ++lane) {
       const int furthest = std::max(from[lane], slot[lane]);
@@ -136,7 +143,8 @@ void reinsert_block(const Call& call, int first) {
       slot = better ? in_all(i) : slot;
     }
     for (int i = reach; i >= 0; --i) {
-      const V shifted = slot < T(i) ? order[std::max(i - 1, 0)] : order[i];
+      const V& previous = order[std::max(i - 1, 0)];
+      const V shifted = slot < T(i) ? previous : order[i];
       order[i] = slot == T(i) ? job : shifted;
     }
     std::copy_n(moving, words, held);
@@ -146,7 +154,9 @@ void reinsert_block(const Call& call, int first) {
   int32_t* makespans = call.out[reinsert_result::makespans].ints();
   for (int lane = 0; lane < lanes; ++lane) {
     int32_t* own = orders + size_t(first + lane) * jobs;
-    for (int i = 0; i < jobs; ++i) own[i] = order[i][lane];
+    for (int i = 0; i < jobs; ++i) {
+      own[i] = order[i][lane];
+    }
     makespans[first + lane] = best[lane];
   }
 }

@@ -23,10 +23,16 @@ def _heads_and_tails(rows: Array) -> tuple[Array, Array]:
     rows: the times in order, [places, stages, particles].
     """
     # They are one computation, on the order and on its mirror image side by side.
-    both = completions(jnp.concatenate([rows, rows[::-1, ::-1]], axis=2))
-    ends, tails = jnp.split(both, 2, axis=2)
-    heads = jnp.roll(ends, 1, axis=0).at[0].set(0)
-    return heads.swapaxes(0, 1)[::-1], tails[::-1].swapaxes(0, 1)
+    mirrored = rows[::-1, ::-1]
+    both = completions(jnp.concatenate([rows, mirrored], axis=2))
+    ends, mirrored_ends = jnp.split(both, 2, axis=2)
+
+    # A place's head is the end of the job before it.
+    heads = jnp.roll(ends, 1, axis=0)
+    heads = heads.at[0].set(0)
+    heads_from_last_stage = heads.swapaxes(0, 1)[::-1]
+    tails = mirrored_ends[::-1]
+    return heads_from_last_stage, tails.swapaxes(0, 1)
 
 
 def _inserted(
@@ -43,9 +49,11 @@ def _inserted(
     """
     place = jnp.arange(len(times), dtype=jnp.int32)[:, None]
     home = jnp.argmax(order == job, axis=0)
-    others = jnp.where(place >= home, jnp.roll(order, -1, axis=0), order)
+    following = jnp.roll(order, -1, axis=0)
+    others = jnp.where(place >= home, following, order)
     is_placed = place < length
-    rows = jnp.where(is_placed[:, None], times[others].swapaxes(1, 2), 0)
+    rows = times[others].swapaxes(1, 2)
+    rows = jnp.where(is_placed[:, None], rows, 0)
     heads, tails = _heads_and_tails(rows)
 
     own_times = times[job].T[::-1, None]
@@ -58,7 +66,8 @@ def _inserted(
     idle = growth.sum(axis=0, dtype=jnp.uint32) * minds_idle
     idle_if_best = jnp.where(spans == best, idle, ~jnp.uint32(0))
     target = jnp.argmin(idle_if_best, axis=0)
-    from_target_on = jnp.where(place == target, job, jnp.roll(others, 1, axis=0))
+    one_place_later = jnp.roll(others, 1, axis=0)
+    from_target_on = jnp.where(place == target, job, one_place_later)
     return jnp.where(place < target, others, from_target_on), best
 
 
@@ -168,7 +177,8 @@ def neh(times: ArrayLike, count: ArrayLike | None = None) -> tuple[Array, Array]
     """
     checked, _ = checked_times(times)
     totals = checked.sum(axis=1)
-    longest_first = jnp.argsort(-totals, stable=True).astype(jnp.int32)[None]
+    longest_first = jnp.argsort(-totals, stable=True)
+    longest_first = longest_first.astype(jnp.int32)[None]
     lengths = jnp.arange(len(totals))
     if count is not None:
         lengths = jnp.where(lengths < count, lengths, -1)

@@ -24,10 +24,14 @@ class WarpInsertion {
   WARP_BODY void run() {
     const int moves = call.in[arg::jobs][1];
     const int32_t* given = call.in[arg::orders].ints() + size_t(particle) * jobs;
-    each_item(jobs, [&](int place, int) { order[place] = within(given[place], jobs); });
+    each_item(jobs, [&](int place, int) {
+      const int job = within(given[place], jobs);
+      order[place] = job;
+    });
     int makespan = 0;
     for (int move = 0; move < moves; ++move) {
-      const int length = smaller(call.in[arg::lengths].ints()[move], jobs - 1);
+      const int given_length = call.in[arg::lengths].ints()[move];
+      const int length = smaller(given_length, jobs - 1);
       const size_t turn = size_t(particle) * moves + move;
       const int job = within(call.in[arg::jobs].ints()[turn], jobs);
       if (length < 0) continue;
@@ -72,7 +76,9 @@ class WarpInsertion {
   WARP_BODY void take_out(int job) {
     PerLane<int32_t> found = in_all_lanes(jobs - 1);
     each_item(jobs, [&](int place, int lane) {
-      if (order[place] == job) found[lane] = smaller(found[lane], place);
+      if (order[place] == job) {
+        found[lane] = smaller(found[lane], place);
+      }
     });
     const int home = least_of(found);
     each_item(jobs, [&](int place, int) {
@@ -121,7 +127,9 @@ class WarpInsertion {
     PerLane<int32_t> tail = in_all_lanes(0);
     PerLane<int32_t> idle = in_all_lanes(0);
     for (int wave = length + lanes - 1; wave >= 0; --wave) {
-      const auto later = [](int lane) { return lane + 1; };
+      const auto later = [](int lane) {
+        return lane + 1;
+      };
       PerLane<int32_t> through_later = shuffled(through, later);
       PerLane<int32_t> span_later = shuffled(span, later);
       PerLane<int32_t> tail_later = shuffled(tail, later);
@@ -139,7 +147,8 @@ class WarpInsertion {
           const int stage = lane * kEach + own;
           int32_t& after = tails[lane].at[own];
           through[lane] = larger(through[lane], after) + time_of(job, stage);
-          span[lane] = larger(span[lane], through[lane] + head(place, lane, own));
+          const int32_t by_stage = head(place, lane, own) + through[lane];
+          span[lane] = larger(span[lane], by_stage);
           growth += through[lane] - after;
           tail[lane] = larger(tail[lane], after) + time_of(before, stage);
           after = tail[lane];
@@ -156,6 +165,8 @@ class WarpInsertion {
   // Places come from the last to the first, and the earliest wins a tie.
   WARP_BODY static void keep_if_better(Insertion& best, Insertion other) {
     const bool wins_tie = other.makespan == best.makespan && other.idle <= best.idle;
-    if (other.makespan < best.makespan || wins_tie) best = other;
+    if (other.makespan < best.makespan || wins_tie) {
+      best = other;
+    }
   }
 };

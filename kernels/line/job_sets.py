@@ -15,7 +15,8 @@ def first_jobs(jobs: int, count: Any, xp: Any = jnp) -> Any:
     words = math.ceil(jobs / WORD)
     first_of_word = WORD * xp.arange(words, dtype=xp.int32)
     is_member = first_of_word[:, None] + bit < count
-    return xp.where(is_member, 1 << bit, 0).sum(axis=1, dtype=xp.int32)
+    bits = xp.where(is_member, 1 << bit, 0)
+    return bits.sum(axis=1, dtype=xp.int32)
 
 
 def has_bit(word: Array, job: Array) -> Array:

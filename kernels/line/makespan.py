@@ -36,7 +36,8 @@ def _makespan(times: Array, orders: Array) -> Array:
     if on_accelerator():
         ends, _ = lax.scan(add_stage, jnp.zeros_like(by_position), times.T)
     else:
-        all_free = jnp.zeros((times.shape[1], len(orders)), jnp.int32)
+        stages = times.shape[1]
+        all_free = jnp.zeros((stages, len(orders)), jnp.int32)
         ends, _ = lax.scan(add_job, all_free, by_position)
     return ends[-1]
 
@@ -48,7 +49,8 @@ def permutation_makespan(times: ArrayLike, orders: ArrayLike) -> Array:
     orders = checked_orders(orders)
     chex.assert_shape(times, (orders.shape[-1], None))
     spans = _makespan(times, orders.reshape(-1, len(times)))
-    return jnp.where(fits, spans, OVERFLOW).reshape(orders.shape[:-1])
+    spans = jnp.where(fits, spans, OVERFLOW)
+    return spans.reshape(orders.shape[:-1])
 
 
 def chain(ready: Array, times: Array) -> Array:
@@ -62,7 +64,8 @@ def chain(ready: Array, times: Array) -> Array:
         end = jnp.maximum(end, is_ready_at) + time
         return end, end
 
-    _, ends = lax.scan(follow, jnp.zeros_like(ready[0]), (ready, times))
+    at_once = jnp.zeros_like(ready[0])
+    _, ends = lax.scan(follow, at_once, (ready, times))
     return ends
 
 

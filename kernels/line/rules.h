@@ -16,7 +16,9 @@ BODY void append(int stages, From from, Time time, Setup setup, Put put) {
   for (int k = 0; k < stages; ++k) {
     if constexpr (kRule == kWithoutIdle) {
       V lag = all<V>(from(k));
-      if (k) lag = larger(lag - time(k - 1), V{});
+      if (k) {
+        lag = larger(lag - time(k - 1), V{});
+      }
       put(k, lag + time(k));
     } else {
       V start = all<V>(from(k));

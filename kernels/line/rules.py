@@ -56,10 +56,12 @@ def prefixes(rule: int, times: Array, setups: Array | None, counts: Array) -> Ar
         return state, state
 
     if rule == BLOCKING:
-        _, states = lax.scan(add_job, jnp.zeros_like(times[0]), (times, counts))
+        all_free = jnp.zeros_like(times[0])
+        _, states = lax.scan(add_job, all_free, (times, counts))
         return states
     if rule == NO_IDLE:
-        upstream = jnp.roll(times, 1, axis=1).at[:, 0].set(0)
+        upstream = jnp.roll(times, 1, axis=1)
+        upstream = upstream.at[:, 0].set(0)
         return chain(upstream, times - upstream)
     return completions(times, setups)
 

@@ -94,12 +94,18 @@ class Wanderer {
       const auto bridges = job == job_at(place - 1);
       const V* from = heads + size_t(place) * stages;
       V* next = heads + size_t(place + 1) * stages;
-      const auto head_at = [&](int k) { return from[k]; };
-      const auto time_at = [&](int k) { return time[k]; };
+      const auto head_at = [&](int k) {
+        return from[k];
+      };
+      const auto time_at = [&](int k) {
+        return time[k];
+      };
       const auto setup_at = [&](int k) {
         return bridges ? all<V>(bridged[k]) : all<V>(usual[k]);
       };
-      const auto keep = [&](int k, V state) { next[k] = is_absent ? from[k] : state; };
+      const auto keep = [&](int k, V state) {
+        next[k] = is_absent ? from[k] : state;
+      };
       append<kRule, V>(stages, head_at, time_at, setup_at, keep);
     }
   }
@@ -114,13 +120,19 @@ class Wanderer {
     const auto is_absent = job == next_job;
     const auto bridges = job == job_at(place);
     V* const state = tail;
-    const auto tail_at = [&](int k) { return state[k]; };
-    const auto time_at = [&](int k) { return time[last - k]; };
+    const auto tail_at = [&](int k) {
+      return state[k];
+    };
+    const auto time_at = [&](int k) {
+      return time[last - k];
+    };
     const auto setup_at = [&](int k) {
       const int stage = last - k;
       return bridges ? all<V>(bridged[stage]) : all<V>(usual[stage]);
     };
-    const auto keep = [&](int k, V grown) { state[k] = is_absent ? state[k] : grown; };
+    const auto keep = [&](int k, V grown) {
+      state[k] = is_absent ? state[k] : grown;
+    };
     append<kRule, V>(stages, tail_at, time_at, setup_at, keep);
   }
 
@@ -131,11 +143,19 @@ class Wanderer {
     const int32_t* out_of = around + 2 * row * job_at(place) + row;
     const V* head = heads + size_t(place) * stages;
     V makespan{};
-    const auto head_at = [&](int k) { return head[k]; };
-    const auto time_at = [&](int k) { return own_times[k]; };
-    const auto setup_at = [&](int k) { return load<V>(into + k * kBlock); };
+    const auto head_at = [&](int k) {
+      return head[k];
+    };
+    const auto time_at = [&](int k) {
+      return own_times[k];
+    };
+    const auto setup_at = [&](int k) {
+      return load<V>(into + k * kBlock);
+    };
     const auto join_tail = [&](int k, V state) {
-      if constexpr (kRule == kWithSetups) state += load<V>(out_of + k * kBlock);
+      if constexpr (kRule == kWithSetups) {
+        state += load<V>(out_of + k * kBlock);
+      }
       if constexpr (kRule == kWithoutIdle) {
         makespan += k ? larger(state, tail[stages - k]) : state + tail[0];
       } else {
@@ -189,9 +209,15 @@ class Wanderer {
 
   BODY void insert(const Insertion& insertion) {
     int at = 0;
-    while (order[at] != insertion.job) ++at;
-    for (; at + 1 < insertion.place; ++at) order[at] = order[at + 1];
-    for (; at > insertion.place; --at) order[at] = order[at - 1];
+    while (order[at] != insertion.job) {
+      ++at;
+    }
+    for (; at + 1 < insertion.place; ++at) {
+      order[at] = order[at + 1];
+    }
+    for (; at > insertion.place; --at) {
+      order[at] = order[at - 1];
+    }
     order[at] = insertion.job;
     span = insertion.span;
   }

@@ -32,9 +32,13 @@ class _Rows(NamedTuple):
 def _setups_before(line: Line, job: Array, counts: Array, direction: int) -> Array:
     """Each place's setups from the last job that counts. job: [jobs, 1]."""
     place = jnp.arange(len(job), dtype=jnp.int32)[:, None]
-    passed = lax.cummax(jnp.where(counts, place + 1, 0), axis=0)
-    passed_before = jnp.pad(passed[:-1], ((1, 0), (0, 0)))
-    behind_none = jnp.pad(job[:, 0], (1, 0), constant_values=len(job))
+    # Places count from 1 here, so that 0 can stand for no job.
+    counted_place = jnp.where(counts, place + 1, 0)
+    passed = lax.cummax(counted_place, axis=0)
+    none_before_first = ((1, 0), (0, 0))
+    passed_before = jnp.pad(passed[:-1], none_before_first)
+    nobody = len(job)
+    behind_none = jnp.pad(job[:, 0], (1, 0), constant_values=nobody)
     last = behind_none[passed_before]
     pair = (last, job)[::direction]
     setups = line.between[pair].swapaxes(1, 2)
@@ -45,7 +49,8 @@ def _rows(line: Line, rule: int, order: Array, absent: Array, direction: int) ->
     """The order, forwards or mirrored, without each of the `absent` jobs in turn."""
     job = order[::direction, None]
     counts = (job != absent) & (job < line.count)
-    times = line.times[job[:, 0], ::direction, None] * counts[:, None]
+    times = line.times[job[:, 0], ::direction, None]
+    times = times * counts[:, None]
     setups = _setups_before(line, job, counts, direction) if rule == SETUPS else None
     return _Rows(times, setups, counts[:, None])
 
@@ -57,25 +62,33 @@ def _heads_and_tails(
     absent: Array,
 ) -> tuple[Array, Array]:
     """The states before each place and from it on, each [stages, jobs + 1, absent]."""
-    sides = (_rows(line, rule, order, absent, each) for each in (FORWARDS, MIRRORED))
-    side_by_side = jax.tree.map(lambda *both: jnp.concatenate(both, axis=2), *sides)
-    states = prefixes(rule, *side_by_side)
-    states = jnp.pad(states, ((1, 0), (0, 0), (0, 0)))  # before the first job
-    heads, tails = jnp.split(states.swapaxes(0, 1), 2, axis=2)
+    forwards = _rows(line, rule, order, absent, FORWARDS)
+    mirrored = _rows(line, rule, order, absent, MIRRORED)
+
+    def side_by_side(*both: Array) -> Array:
+        return jnp.concatenate(both, axis=2)
+
+    states = prefixes(rule, *jax.tree.map(side_by_side, forwards, mirrored))
+    before_first_job = ((1, 0), (0, 0), (0, 0))
+    states = jnp.pad(states, before_first_job)
+    by_stage = states.swapaxes(0, 1)
+    heads, tails = jnp.split(by_stage, 2, axis=2)
     return heads, tails[:, ::-1]
 
 
 def line_makespan(line: Line, rule: int, order: Array) -> Array:
     """The makespan of one int32 [jobs] order."""
     nobody = jnp.full(1, -1, jnp.int32)
-    head = prefixes(rule, *_rows(line, rule, order, nobody, FORWARDS))[-1]
+    rows = _rows(line, rule, order, nobody, FORWARDS)
+    head = prefixes(rule, *rows)[-1]
     return joined(rule, head, jnp.zeros_like(head), 0)[0]
 
 
 def _setups_around(line: Line, order: Array, block: Array) -> tuple[Array, Array]:
     """Into and out of each job of the block at each place: [stages, places, BLOCK]."""
     nobody = len(order)
-    listed = jnp.where(jnp.arange(len(order)) < line.count, order, nobody)
+    is_real = jnp.arange(len(order)) < line.count
+    listed = jnp.where(is_real, order, nobody)
     before = jnp.pad(listed, (1, 0), constant_values=nobody)
     after = jnp.pad(listed, (0, 1), constant_values=nobody)
     around = line.around[block]
@@ -96,7 +109,8 @@ def _insertions(
     into = out_of = jnp.int32(0)
     if rule == SETUPS:
         into, out_of = _setups_around(line, order, block)
-    times = jnp.broadcast_to(line.times[jobs].T[:, None], heads.shape)
+    by_stage = line.times[jobs].T
+    times = jnp.broadcast_to(by_stage[:, None], heads.shape)
     return joined(rule, appended(rule, heads, times, into), tails, out_of)
 
 
@@ -165,11 +179,13 @@ def wander(
         excess = jnp.where(is_real & is_elsewhere, excess, REFUSED)
 
         mover, target = jnp.divmod(jnp.argmin(excess.T), len(place))
-        return _moved(order, home[mover], target), tried[target, mover], excess.min()
+        new_order = _moved(order, home[mover], target)
+        return new_order, tried[target, mover], excess.min()
 
     def try_moves(orders: Array, scores: Array, step: Array) -> Tried:
         drawn = blocks[:, step], offsets[:, step]
-        return only_trial(*jax.vmap(easiest)(orders, scores[:, 0], *drawn))
+        best_trials = jax.vmap(easiest)(orders, scores[:, 0], *drawn)
+        return only_trial(*best_trials)
 
     ended = anneal(scored(orders, spans), try_moves, blocks.shape[1])
     return (

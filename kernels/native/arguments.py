@@ -94,6 +94,7 @@ def _namespace(folder: str) -> Iterator[str]:
 
 
 def header_text() -> str:
+    """What `arguments.h` should hold, for today's twins and records."""
     for module in pkgutil.walk_packages(kernels.__path__, "jaxffs.kernels."):
         if ".native" not in module.name:
             import_module(module.name)

@@ -95,11 +95,15 @@ BODY V load(const T* source) {
 }
 template <class T>
 BODY void copy(const T* source, size_t count, T* target) {
-  for (size_t i = 0; i < count; ++i) target[i] = source[i];
+  for (size_t i = 0; i < count; ++i) {
+    target[i] = source[i];
+  }
 }
 template <class T>
 BODY void fill(T* target, size_t count, T value) {
-  for (size_t i = 0; i < count; ++i) target[i] = value;
+  for (size_t i = 0; i < count; ++i) {
+    target[i] = value;
+  }
 }
 template <class T>
 BODY void trade(T& a, T& b) {

@@ -60,7 +60,9 @@ struct Call {
     const bool is_shared = pool && total_work > kWorthWaking;
     const int helpers = is_shared ? std::min(count, pool->threads()) - 1 : 0;
     if (helpers <= 0) {
-      for (int i = 0; i < count; ++i) task(closure, i);
+      for (int i = 0; i < count; ++i) {
+        task(closure, i);
+      }
       return;
     }
     const Shared tasks(new Tasks{task, closure, count});
@@ -73,7 +75,9 @@ struct Call {
     }
     tasks->work();
     int spins = 0;
-    while (spins < kSpinsBeforeSleep && tasks->done < count) ++spins;
+    while (spins < kSpinsBeforeSleep && tasks->done < count) {
+      ++spins;
+    }
     std::unique_lock lock(tasks->mutex);
     tasks->finished.wait(lock, [&] { return tasks->done == count; });
     if (tasks->exhausted) throw std::bad_alloc();

@@ -17,7 +17,9 @@ using Error = XLA_FFI_Error*;  // null for none
 
 inline int64_t elements(const Buffer& buffer) {
   int64_t count = 1;
-  for (int axis = 0; axis < buffer.rank; ++axis) count *= buffer.dims[axis];
+  for (int axis = 0; axis < buffer.rank; ++axis) {
+    count *= buffer.dims[axis];
+  }
   return count;
 }
 
@@ -62,7 +64,9 @@ class Frame {
   }
   void schedule(XLA_FFI_Task* task, void* data) const {
     XLA_ARGUMENTS(ThreadPool_Schedule, raw.ctx, task, data);
-    if (!succeeded(raw.api->XLA_FFI_ThreadPool_Schedule(&arguments))) task(data);
+    if (!succeeded(raw.api->XLA_FFI_ThreadPool_Schedule(&arguments))) {
+      task(data);
+    }
   }
 
  private:

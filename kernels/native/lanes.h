@@ -73,7 +73,9 @@ inline Ints gather(const int32_t* table, Ints index) {
   return (Ints)_mm256_i32gather_epi32(table, (__m256i)index, 4);
 #else
   Ints found;
-  for (int lane = 0; lane < kLanes; ++lane) found[lane] = table[index[lane]];
+  for (int lane = 0; lane < kLanes; ++lane) {
+    found[lane] = table[index[lane]];
+  }
   return found;
 #endif
 }
@@ -181,10 +183,14 @@ inline void transpose(const int32_t* const* rows, int length, Ints* columns) {
         zipped[2 * k + 1] = SHUFFLED(first, second, ZIP(kLanes / 2));
       }
 #pragma GCC unroll 16
-      for (int k = 0; k < kLanes; ++k) block[k] = zipped[k];
+      for (int k = 0; k < kLanes; ++k) {
+        block[k] = zipped[k];
+      }
     }
 #pragma GCC unroll 16
-    for (int k = 0; k < kLanes; ++k) columns[at + k] = block[k];
+    for (int k = 0; k < kLanes; ++k) {
+      columns[at + k] = block[k];
+    }
   }
 #undef ZIP
 }
@@ -208,7 +214,9 @@ inline unsigned lanes_set(Ints mask) {
   return _mm256_movemask_ps((__m256)mask);
 #else
   unsigned bits = 0;
-  for (int lane = 0; lane < kLanes; ++lane) bits |= mask[lane] & 1 << lane;
+  for (int lane = 0; lane < kLanes; ++lane) {
+    bits |= mask[lane] & 1 << lane;
+  }
   return bits;
 #endif
 }

@@ -44,7 +44,9 @@ static void decode(const Call& call) {
     Decoder decoder(call, scratch<int32_t>(words_for_jobs + words_for_machines));
     const int first = task * per_task;
     const int last = std::min(particles, first + per_task);
-    for (int particle = first; particle < last; ++particle) decoder.run(particle);
+    for (int particle = first; particle < last; ++particle) {
+      decoder.run(particle);
+    }
   });
 }
 
@@ -144,7 +146,8 @@ static void anneal_listings(const Call& call) {
   const int particles = call.in[anneal_listings_arg::listing_order][0];
   call.parallel(particles, work_to_share(particles, kMuchWork), [&](int particle) {
     const size_t for_trials = Trier::words(tables, extent, general::kTrials);
-    const Arena<int32_t> words{scratch<int32_t>(Annealer::words(tables) + for_trials)};
+    const size_t all_words = Annealer::words(tables) + for_trials;
+    const Arena<int32_t> words{scratch<int32_t>(all_words)};
     const Arena<Ints> vectors{scratch<Ints>(Trier::vectors(tables, extent))};
     general::anneal_in_lanes(call, tables, particle, vectors, words);
   });
@@ -176,7 +179,9 @@ static Array member_of(const Buffer& buffer,
   int64_t offset = 0;
   int64_t members = 1;
   for (int axis = depth - 1; axis >= 0; --axis) {
-    if (buffer.dims[axis] > 1) offset += member % batch[axis] * members;
+    if (buffer.dims[axis] > 1) {
+      offset += member % batch[axis] * members;
+    }
     members *= buffer.dims[axis];
     member /= batch[axis];
   }
@@ -190,7 +195,9 @@ static Error run_members(const Frame& frame, void (*twin)(const Call&)) {
   const int depth = frame.depth();
   int64_t members = elements(frame.out(0)) > 0;
   int64_t work = 0;
-  for (int axis = 0; axis < depth; ++axis) members *= batch[axis];
+  for (int axis = 0; axis < depth; ++axis) {
+    members *= batch[axis];
+  }
   for (int at = 0; at < frame.inputs(); ++at) {
     work += sizeof(int32_t) * elements(frame.in(at));
   }

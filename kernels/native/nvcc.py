@@ -24,7 +24,8 @@ FLAGS = (
 
 def stamp() -> str:
     """Names a library's folder, so that none built from other sources is loaded."""
-    paths = sorted(path for path in SOURCES.rglob("*") if path.suffix in (".h", ".cu"))
+    paths = sorted(SOURCES.rglob("*"))
+    paths = [path for path in paths if path.suffix in (".h", ".cu")]
     text = b"".join(path.read_bytes() for path in paths)
     return hashlib.sha256(text).hexdigest()[:12]
 

@@ -26,6 +26,7 @@ def record(kind: type[R]) -> type[R]:
 
 
 def float_fields(kind: Any) -> list[str]:
+    """The names of a record's fields that hold floats."""
     annotations = kind.__annotations__
     return [name for name in annotations if annotations[name] == Float]
 
@@ -38,7 +39,8 @@ def packed(columns: NamedTuple) -> np.ndarray:
         if name in floats:
             column = np.asarray(column, np.float32).view(np.int32)
         words.append(np.asarray(column))
-    return np.stack(np.broadcast_arrays(*words), axis=-1).astype(np.int32)
+    records = np.stack(np.broadcast_arrays(*words), axis=-1)
+    return records.astype(np.int32)
 
 
 def unpacked(kind: type[R], words: Array) -> R:

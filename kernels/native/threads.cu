@@ -101,7 +101,9 @@ Error launch(const Frame&, const Grid& grid, int64_t bodies) {
   constexpr int kSpoilt = 0x55;
   const size_t words = scratch.shape[0] * scratch.shape[1] * grid.members;
   memset(scratch.data, kSpoilt, sizeof(int32_t) * words);
-  for (int64_t number = bodies; number >= 0; --number) run_body<Body>(grid, number);
+  for (int64_t number = bodies; number >= 0; --number) {
+    run_body<Body>(grid, number);
+  }
   return nullptr;
 }
 #endif
@@ -172,8 +174,12 @@ static int stages_of(const Grid& grid) { return grid.in[0].shape[1]; }
 
 template <template <int> class Body>
 Error by_stages(const Frame& frame, const Grid& grid, int64_t bodies) {
-  if (stages_of(grid) <= 20) return launch<Body<20>>(frame, grid, bodies);
-  if (stages_of(grid) <= 60) return launch<Body<60>>(frame, grid, bodies);
+  if (stages_of(grid) <= 20) {
+    return launch<Body<20>>(frame, grid, bodies);
+  }
+  if (stages_of(grid) <= 60) {
+    return launch<Body<60>>(frame, grid, bodies);
+  }
   return launch<Body<0>>(frame, grid, bodies);
 }
 
@@ -198,11 +204,15 @@ static Operand operand_of(const Buffer& buffer,
   }
   int64_t size = operand.stride * (depth ? shape[depth - 1] : 1);
   for (int axis = depth - 2; axis >= 0; --axis) {
-    if (shape[axis] > 1) operand.data += outer % batch[axis] * size;
+    if (shape[axis] > 1) {
+      operand.data += outer % batch[axis] * size;
+    }
     outer /= batch[axis];
     size *= shape[axis];
   }
-  if (!depth || shape[depth - 1] == 1) operand.stride = 0;
+  if (!depth || shape[depth - 1] == 1) {
+    operand.stride = 0;
+  }
   return operand;
 }
 
@@ -212,7 +222,9 @@ static Error launch_members(const Frame& frame, Launch twin) {
   const int64_t* batch = frame.out(0).dims;
   const int depth = frame.depth();
   int64_t outers = elements(frame.out(0)) > 0;
-  for (int axis = 0; axis + 1 < depth; ++axis) outers *= batch[axis];
+  for (int axis = 0; axis + 1 < depth; ++axis) {
+    outers *= batch[axis];
+  }
   for (int64_t outer = 0; outer < outers; ++outer) {
     const int members = depth ? batch[depth - 1] : 1;
     Grid grid{{}, {}, frame.outputs() - 1, members};
@@ -252,7 +264,9 @@ static Error run_twin(const Frame& frame) {
                {"sweep", launch<SweepThread>}};
   const bool fits = frame.inputs() <= kMostInputs && frame.outputs() <= kMostOutputs;
   for (const auto& twin : twins) {
-    if (fits && frame.asks_for(twin.name)) return launch_members(frame, twin.launch);
+    if (fits && frame.asks_for(twin.name)) {
+      return launch_members(frame, twin.launch);
+    }
   }
   return frame.error(XLA_FFI_Error_Code_INVALID_ARGUMENT,
                      "no such twin: build the twins again");

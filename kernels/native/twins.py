@@ -173,7 +173,8 @@ class _Twin(NamedTuple):
             scratch = [self._scratch(arrays, statics)] if by_thread else []
             target = f"jaxffs_{kernels}"
             call = jax.ffi.ffi_call(target, shapes + scratch, vmap_method="expand_dims")
-            operands = [*jax.tree.leaves(arrays), *map(np.int32, statics.values())]
+            scalars = map(np.int32, statics.values())
+            operands = [*jax.tree.leaves(arrays), *scalars]
             rank = np.int32(shapes[0].ndim)
             found = call(*operands, name=self.name, result_rank=rank)
             return jax.tree.unflatten(structure, found[: len(shapes)])
@@ -222,7 +223,8 @@ def twin(
 
         @functools.wraps(definition)
         def run(*arrays: Any, **statics: int) -> Any:
-            return compiled(_choice(), tuple(sorted(statics.items())))(*arrays)
+            named_statics = tuple(sorted(statics.items()))
+            return compiled(_choice(), named_statics)(*arrays)
 
         return run
 

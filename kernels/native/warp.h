@@ -57,21 +57,27 @@ struct PerLane {
   };
   template <class Make>
   explicit PerLane(Make make) {
-    for (int lane = kWarp - 1; lane >= 0; --lane) new (all + lane) T(make(lane));
+    for (int lane = kWarp - 1; lane >= 0; --lane) {
+      new (all + lane) T(make(lane));
+    }
   }
   T& operator[](int lane) { return all[lane]; }
 };
 
 template <class Work>
 void each_lane(Work work) {
-  for (int lane = kWarp - 1; lane >= 0; --lane) work(lane);
+  for (int lane = kWarp - 1; lane >= 0; --lane) {
+    work(lane);
+  }
 }
 
 inline void synchronise() {}
 
 template <class T, class Source>
 PerLane<T> shuffled(PerLane<T>& values, Source source) {
-  const auto fetch = [&](int lane) { return values[source(lane) & (kWarp - 1)]; };
+  const auto fetch = [&](int lane) {
+    return values[source(lane) & (kWarp - 1)];
+  };
   return PerLane<T>(fetch);
 }
 
@@ -110,7 +116,9 @@ WARP_BODY T sum_of(PerLane<T> values) {
 template <class Work>
 WARP_BODY void each_item(int count, Work work) {
   each_lane([&](int lane) {
-    for (int item = lane; item < count; item += kWarp) work(item, lane);
+    for (int item = lane; item < count; item += kWarp) {
+      work(item, lane);
+    }
   });
   synchronise();
 }

@@ -12,7 +12,8 @@ BODY void tour_length_thread(const C& call, int particle) {
   int32_t length = 0;
   for (int place = 0; place < jobs; ++place) {
     const size_t job = within(order[place], jobs);
-    const int next = place + 1 < jobs ? within(order[place + 1], jobs) : depot;
+    const bool is_last = place + 1 == jobs;
+    const int next = is_last ? depot : within(order[place + 1], jobs);
     length += delays[job * (jobs + 1) + next];
   }
   call.out[tour_length_result::lengths].ints()[particle] = length;

@@ -20,7 +20,8 @@ def delay_matrix(times: ArrayLike) -> Array:
     """
     times, fits = checked_times(times)
     chex.assert_rank(times, 2)
-    padded = jnp.pad(times, ((0, 1), (0, 0))).T
+    depot_last = ((0, 1), (0, 0))
+    padded = jnp.pad(times, depot_last).T
     leaves = jnp.cumsum(padded, axis=0)
     enters = leaves - padded
 
@@ -55,7 +56,8 @@ def no_wait_makespan(delays: Array, orders: ArrayLike) -> Array:
     orders = checked_orders(orders)
     *batch, jobs = orders.shape
     chex.assert_shape(delays, (jobs + 1, jobs + 1))
-    spans = _tour_length(jnp.asarray(delays, jnp.int32), orders.reshape(-1, jobs))
+    in_a_row = orders.reshape(-1, jobs)
+    spans = _tour_length(jnp.asarray(delays, jnp.int32), in_a_row)
     spans = spans.reshape(batch)
     return jnp.where(delays[0, 0] == OVERFLOW, OVERFLOW, spans)
 

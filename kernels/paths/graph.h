@@ -176,7 +176,9 @@ class Graph {
       const int on_machine =
           kStep > 0 ? nodes[operation].before : nodes[operation].after;
       int is_tied = (place == from) | is_carried[on_machine];
-      for (const int other : in_job.row(operation)) is_tied |= is_carried[other];
+      for (const int other : in_job.row(operation)) {
+        is_tied |= is_carried[other];
+      }
       // Without a branch, which would be hard to predict.
       is_carried[operation] = is_tied;
       carried[carrying] = operation;

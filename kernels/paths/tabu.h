@@ -169,7 +169,9 @@ class TabuSearch {
     const auto far_by_job = [&](int at) {
       return kForwards ? graph.remaining(at) : graph.ready(at);
     };
-    const auto far = [&](int at) { return kForwards ? nodes[at].rest : nodes[at].end; };
+    const auto far = [&](int at) {
+      return kForwards ? nodes[at].rest : nodes[at].end;
+    };
     const auto closes = [](const Critical* at) {
       return kForwards ? at->ends_block : at->begins_block;
     };
@@ -241,7 +243,9 @@ class TabuSearch {
       offer_slides<false>(path + at);
     }
     if (graph.options <= 1) return;
-    for (int at = 0; at < length; ++at) offer_transfers(path[at].operation);
+    for (int at = 0; at < length; ++at) {
+      offer_transfers(path[at].operation);
+    }
   }
 
   // Makes all that would undo the easiest move tabu.

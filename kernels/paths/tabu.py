@@ -96,7 +96,8 @@ def _critical_path(graph: Graph, links: Links, ends: Side, stream: Array) -> Pat
     chance = random.fold(stream, operations)
     start = ends.through - times_of(graph, links.option)
 
-    earlier = jnp.pad(graph.predecessors, ((0, 1), (0, 0)), constant_values=nothing)
+    row_for_nothing = ((0, 1), (0, 0))
+    earlier = jnp.pad(graph.predecessors, row_for_nothing, constant_values=nothing)
     wait = jnp.pad(graph.wait_before, (0, 1))
     arrives = ends.through[earlier] + wait[:, None]
     binds = (arrives == start[:, None]) & (earlier != nothing)
@@ -168,7 +169,8 @@ def _slides(
             is_out_of_block=old.is_out_of_block | closes[old.passed],
         )
         start = jnp.maximum(near.by_job[mover], passed_until)
-        beyond = jnp.maximum(far.by_job[mover], far.through[ahead[passed]])
+        by_machine = far.through[ahead[passed]]
+        beyond = jnp.maximum(far.by_job[mover], by_machine)
         estimate = jnp.maximum(new.leaving, start + times[mover] + beyond)
         touches_an_end = opens[mover] | closes[passed]
         is_allowed = new.is_safe & ~new.is_out_of_block & touches_an_end
@@ -206,7 +208,8 @@ def _transfers(
     machine = chosen(graph.machine_of, links.option)
     is_head = (links.before[:-1] == nothing) & (machine != NO_MACHINE)
     heads = jnp.full(machines, nothing, jnp.int32)
-    heads = heads.at[jnp.where(is_head, machine, machines)].set(operations, mode="drop")
+    headed_machine = jnp.where(is_head, machine, machines)
+    heads = heads.at[headed_machine].set(operations, mode="drop")
     all_machines = jnp.arange(machines, dtype=jnp.int32)
     gap_machine = jnp.concatenate([machine, all_machines])
     before = jnp.pad(operations, (0, machines), constant_values=nothing)
@@ -214,7 +217,8 @@ def _transfers(
 
     # [operations, options, machines]
     offers = graph.machine_of[..., None] == all_machines
-    option = jnp.argmax(offers, axis=1).astype(jnp.int32)[:, gap_machine]
+    option_on_machine = jnp.argmax(offers, axis=1).astype(jnp.int32)
+    option = option_on_machine[:, gap_machine]
     is_able = offers.any(axis=1)[:, gap_machine] & (gap_machine != NO_MACHINE)
     is_elsewhere = gap_machine != machine[:, None]
     is_wanted = path.holds[:-1, None] & is_able & is_elsewhere
@@ -255,16 +259,21 @@ def _moved(graph: Graph, links: Links, move: PathMoves) -> Links:
     """Takes the operation off its machine, and links it in where the move says."""
     nothing = len(graph.release)
     mover = move.operation
-    before = links.before.at[links.after[mover]].set(links.before[mover])
-    after = links.after.at[links.before[mover]].set(links.after[mover])
+    old_before = links.before[mover]
+    old_after = links.after[mover]
+    before = links.before.at[old_after].set(old_before)
+    after = links.after.at[old_before].set(old_after)
 
     machine = chosen(graph.machine_of, links.option).at[mover].set(NO_MACHINE)
     is_there = machine == graph.machine_of[mover, move.option]
     is_head = is_there & (before[:-1] == nothing)
-    head = jnp.where(is_head.any(), jnp.argmax(is_head), nothing).astype(jnp.int32)
+    head = jnp.argmax(is_head).astype(jnp.int32)
+    head = jnp.where(is_head.any(), head, nothing)
     next_one = jnp.where(move.before == nothing, head, after[move.before])
-    before = before.at[mover].set(move.before).at[next_one].set(mover)
-    after = after.at[mover].set(next_one).at[move.before].set(mover)
+    before = before.at[mover].set(move.before)
+    before = before.at[next_one].set(mover)
+    after = after.at[mover].set(next_one)
+    after = after.at[move.before].set(mover)
     return Links(
         option=links.option.at[mover].set(move.option),
         before=before.at[nothing].set(nothing),

@@ -29,14 +29,20 @@ inline void merge_exchange(KeyedJobs* entries, int count) {
   const auto pass = [&](int run, int offset, int gap) {
     for (int base = offset; base + gap < count; base += 2 * run) {
       const int last = std::min(base + run, count - gap);
-      for (int at = base; at < last; ++at) put_in_order(entries[at], entries[at + gap]);
+      for (int at = base; at < last; ++at) {
+        put_in_order(entries[at], entries[at + gap]);
+      }
     }
   };
   int top = 1;
-  while (2 * top < count) top *= 2;
+  while (2 * top < count) {
+    top *= 2;
+  }
   for (int run = top; run > 0; run /= 2) {
     pass(run, 0, run);
-    for (int reach = top; reach > run; reach /= 2) pass(run, run, reach - run);
+    for (int reach = top; reach > run; reach /= 2) {
+      pass(run, run, reach - run);
+    }
   }
 }
 
@@ -50,7 +56,8 @@ inline void spv(const Call& call) {
     const Ints rows = row_offsets(first, particles, jobs);
     KeyedJobs* entries = scratch<KeyedJobs>(jobs);
     for (int job = 0; job < jobs; ++job) {
-      entries[job] = {as_integers(gather(keys + job, rows)), all<Ints>(job)};
+      const Ints key = as_integers(gather(keys + job, rows));
+      entries[job] = {key, all<Ints>(job)};
     }
 
     merge_exchange(entries, jobs);
@@ -59,7 +66,9 @@ inline void spv(const Call& call) {
     const int lanes = std::min(kLanes, particles - first);
     for (int lane = 0; lane < lanes; ++lane) {
       int32_t* order = orders + size_t(first + lane) * jobs;
-      for (int at = 0; at < jobs; ++at) order[at] = entries[at].job[lane];
+      for (int at = 0; at < jobs; ++at) {
+        order[at] = entries[at].job[lane];
+      }
     }
   });
 }

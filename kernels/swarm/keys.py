@@ -36,8 +36,10 @@ def _exchanged(sorting: _Sorting, parity: int) -> _Sorting:
     takes_previous = jnp.pad(swaps, ((0, 0), (1, 0)))
 
     def exchange(rows: Array) -> Array:
-        otherwise = jnp.where(takes_previous, jnp.roll(rows, 1, axis=1), rows)
-        return jnp.where(takes_next, jnp.roll(rows, -1, axis=1), otherwise)
+        previous = jnp.roll(rows, 1, axis=1)
+        following = jnp.roll(rows, -1, axis=1)
+        otherwise = jnp.where(takes_previous, previous, rows)
+        return jnp.where(takes_next, following, otherwise)
 
     return exchange(keys), exchange(order)
 
@@ -80,7 +82,8 @@ def spv(keys: ArrayLike) -> Array:
     Ties go to the lower job, NaN last.
     """
     keys = jnp.asarray(keys, jnp.float32)
-    return _spv(keys.reshape(-1, keys.shape[-1])).reshape(keys.shape)
+    in_a_row = keys.reshape(-1, keys.shape[-1])
+    return _spv(in_a_row).reshape(keys.shape)
 
 
 def inverse(orders: Array) -> Array:
@@ -113,7 +116,8 @@ def machine_keys(
     machines = jnp.asarray(machines, jnp.int32)
     chex.assert_shape(keys, (..., machines.shape[0], None))
     whole = jnp.floor(keys)
-    machine = jnp.clip(whole.astype(jnp.int32) - 1, 0, machines[:, None] - 1)
+    from_zero = whole.astype(jnp.int32) - 1
+    machine = jnp.clip(from_zero, 0, machines[:, None] - 1)
     fraction = ((keys - whole) * 2.0**MANTISSA_BITS).astype(jnp.int32)
     priority = -fraction if larger_first else fraction
     return machine, priority

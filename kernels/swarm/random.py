@@ -34,7 +34,8 @@ def bits(stream: ArrayLike, shape: tuple[int, ...]) -> Array:
     """Random uint32 of that shape."""
     drawn = fold(stream, LABEL_OF_BITS)
     for size in shape:
-        drawn = fold(drawn[..., None], jnp.arange(size, dtype=jnp.uint32))
+        coordinate = jnp.arange(size, dtype=jnp.uint32)
+        drawn = fold(drawn[..., None], coordinate)
     return drawn
 
 
@@ -57,7 +58,8 @@ def uniform_pair(stream: ArrayLike, shape: tuple[int, ...]) -> tuple[Array, Arra
 def below(stream: ArrayLike, limit: ArrayLike, shape: tuple[int, ...] = ()) -> Array:
     """int32 in [0, limit); 0 where the limit is not positive."""
     drawn = (bits(stream, shape) >> 1).astype(jnp.int32)
-    return lax.rem(drawn, jnp.maximum(limit, 1).astype(jnp.int32))
+    divisor = jnp.maximum(limit, 1).astype(jnp.int32)
+    return lax.rem(drawn, divisor)
 
 
 def _rough_logarithm(number: Array) -> Array:

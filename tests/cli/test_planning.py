@@ -142,9 +142,7 @@ def test_columns_that_were_set_aside_reach_the_orders_as_text(invoke):
 
 
 def edited(path, change):
-    """Saves the workbook again, after `change` has had each row of the operations as a
-    dictionary.
-    """
+    """Saves the workbook again, after `change` has had each row as a dictionary."""
     book = CalamineWorkbook.from_path(path)
     sheets = {
         name: book.get_sheet_by_name(name).to_python()

@@ -1,6 +1,4 @@
-"""A planner's questions: why an order is late, when a new one can ship, and what a
-change gives.
-"""
+"""Why an order is late, when a new one can ship, and what a change gives."""
 
 import json
 from pathlib import Path

@@ -1,6 +1,4 @@
-"""Exports of common ERPs, refusals that show what was understood, and corrections that
-last.
-"""
+"""Exports of common ERPs, what refusals show, and corrections that last."""
 
 from pathlib import Path
 

@@ -1,6 +1,4 @@
-"""Routes, waits, assemblies and tools from tables, and the public layouts of job
-shops.
-"""
+"""Routes, waits, assemblies and tools from tables, and the layouts of job shops."""
 
 import csv
 import json

@@ -32,9 +32,7 @@ def blocking_makespan(times, order):
 
 
 def no_idle_makespan(times, order):
-    """Each machine starts as early as lets it run through all the jobs without a
-    stop.
-    """
+    """Each machine starts as early as lets it run through all jobs without a stop."""
     ready = [0] * len(order)
     for stage in range(len(times[0])):
         before = [
@@ -60,10 +58,10 @@ def line_ends(times, order, setups=None):
 
 
 def hybrid_stages(times, machines, order):
-    """Each stage's (end, job) pairs as they leave, and its idle time, with every job on
-    the first free machine.
+    """Each stage's (end, job) pairs as they leave, and its idle time.
 
-    A job leaves a stage when its machine is taken over, or at the end.
+    Every job takes the first free machine. It leaves a stage when that machine is taken
+    over, or at the end.
     """
     queue = [(0, job) for job in order]
     for stage, count in enumerate(machines):

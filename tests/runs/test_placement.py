@@ -1,6 +1,4 @@
-"""Where work runs, with a second CPU device in the place of a GPU; and what the disk
-keeps.
-"""
+"""Where work runs, with a second CPU device for a GPU; and what the disk keeps."""
 
 import os
 from pathlib import PurePosixPath, PureWindowsPath

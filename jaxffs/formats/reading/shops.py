@@ -182,7 +182,8 @@ def _from_tables(
 
     # A lone table needs no name in messages, and may be a benchmark file pasted in.
     only = chosen[0] if beside else chosen[0]._replace(name="")
-    text = "\n".join(" ".join(map(label, row.cells)) for row in only.grid.rows)
+    lines = (" ".join(map(label, row.cells)) for row in only.grid.rows)
+    text = "\n".join(lines)
     layout = _from_text(text, replace(options, pick=None))
     return _with_side_tables(layout or [only], beside, options, notes)
 

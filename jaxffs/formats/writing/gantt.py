@@ -77,7 +77,11 @@ CLICK = {
 
 
 def _time_axis(chart: Bars) -> Spec:
-    scale = {"domainMin": chart.x(0), "domainMax": chart.x(chart.span), "nice": False}
+    scale = {
+        "domainMin": chart.x(0),
+        "domainMax": chart.x(chart.span),
+        "nice": False,
+    }
     unit = chart.result.instance.spec.time_unit
     if not chart.shop.clock:
         return {

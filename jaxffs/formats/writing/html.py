@@ -77,5 +77,5 @@ def page(title: str, parts: Iterable[str]) -> bytes:
     )
     scripts = f"<script>{_library()}</script><script>{_DRAW}</script>"
     body = element("h1", title) + "".join(parts) + scripts
-    whole = f'<html lang="en"><head>{head}</head><body>{body}</body></html>'
-    return f"<!doctype html>{whole}".encode()
+    page = f"<head>{head}</head><body>{body}</body>"
+    return f'<!doctype html><html lang="en">{page}</html>'.encode()

@@ -32,7 +32,8 @@ def _page_breaks(groups: list[Any]) -> list[int]:
 
     `groups` are of those below the headings.
     """
-    return [at + 1 for at in range(1, len(groups)) if groups[at] != groups[at - 1]]
+    rows = range(1, len(groups))
+    return [at + 1 for at in rows if groups[at] != groups[at - 1]]
 
 
 def _add_work_lists(book: Book, result: Solution) -> None:

@@ -24,7 +24,7 @@ GOES_LATER = 0b0010
 SWAPS = 0b1100
 
 
-class _Moves(NamedTuple):
+class _OrderTrials(NamedTuple):
     """Each [steps, particles, trials]."""
 
     source: Array
@@ -32,20 +32,21 @@ class _Moves(NamedTuple):
     swaps: Array
 
 
-def _drawn(run: Run, shape: tuple[int, ...], ends: Array | None) -> _Moves:
+def _drawn(run: Run, shape: tuple[int, ...], ends: Array | None) -> _OrderTrials:
     count = run.arrays.count
     source = random.below(run.draw(10), count, shape)
     if ends is not None:
-        source = (random.below(run.draw(10), 2 * ends, shape) - ends) % count
+        around_the_ends = random.below(run.draw(10), 2 * ends, shape) - ends
+        source = around_the_ends % count
     kind = random.bits(run.draw(11), shape)
     nearby = jnp.minimum(NEARBY, count - 1)
     reach = jnp.where(kind & STAYS_NEARBY == 0, nearby, count - 1)
     distance = 1 + random.below(run.draw(12), reach, shape)
     target = source + jnp.where(kind & GOES_LATER == 0, distance, -distance)
-    return _Moves(source, target % count, swaps=kind & SWAPS == 0)
+    return _OrderTrials(source, target % count, swaps=kind & SWAPS == 0)
 
 
-def _proposed(orders: Array, moves: _Moves) -> Array:
+def _proposed(orders: Array, moves: _OrderTrials) -> Array:
     """One step's trials, [particles, trials, jobs], on [particles, jobs] orders."""
     order = orders[:, None]
     place = jnp.arange(orders.shape[1], dtype=jnp.int32)
@@ -55,8 +56,10 @@ def _proposed(orders: Array, moves: _Moves) -> Array:
 
     slides_up = (place >= source) & (place < target)
     slides_down = (place > target) & (place <= source)
-    slid = jnp.where(slides_up, jnp.roll(order, -1, axis=2), order)
-    slid = jnp.where(slides_down, jnp.roll(order, 1, axis=2), slid)
+    following = jnp.roll(order, -1, axis=2)
+    previous = jnp.roll(order, 1, axis=2)
+    slid = jnp.where(slides_up, following, order)
+    slid = jnp.where(slides_down, previous, slid)
     swapped = jnp.where(place == source, displaced, order)
     return jnp.where(place == target, job, jnp.where(swaps, swapped, slid))
 
@@ -79,7 +82,7 @@ def annealed_orders(
     moves = _drawn(run, shape, ends)
 
     def propose(orders: Array, step: Array) -> Array:
-        return _proposed(orders, _Moves._make(array[step] for array in moves))
+        return _proposed(orders, _OrderTrials._make(array[step] for array in moves))
         return _proposed(orders, picked(moves, step))
 
     def evaluate(orders: Array) -> tuple[Array, Array]:

@@ -166,7 +166,8 @@ def _start(run: Run) -> PlantOrder:
     orders = jnp.repeat(starts, len(each_bias), axis=0)
     biases = jnp.tile(each_bias, len(starts))
     best = jnp.argmin(dispatched(run, orders, biases)[:, 0])
-    wishes = jnp.pad(run.tables.plan.machine_wish.T, ((0, 0), (0, 1)))
+    one_more_column = ((0, 0), (0, 1))
+    wishes = jnp.pad(run.tables.plan.machine_wish.T, one_more_column)
     wished = as_batch(PlantOrder(orders[best], wishes))
     (order, choices), _ = _evaluate(run, wished, biases[best])
     return PlantOrder(
@@ -180,7 +181,8 @@ def _mix(run: Run) -> Mix:
     staged = run.tables.staged
     rules = run.profile.rules
     is_over = ~staged.sizes.any(axis=0)
-    stays = run.real & jnp.where(staged.locked.any(), staged.locked < 0, is_over)
+    is_settled = jnp.where(staged.locked.any(), staged.locked < 0, is_over)
+    stays = run.real & is_settled
     chance = {name: CERTAIN * run.parameters[name] for name in CHANCES}
     chance["reassign"] *= not rules.one_order or rules.retime
     mix = Mix(
@@ -203,7 +205,8 @@ def _sweep(run: Run, particles: Particles, temperature: Array) -> Particles:
     families = jnp.where(has_setups, staged.family, each_its_own)
     draws = random_draws(run.draw(0), run.particles, steps)
     trials = propose(particles.position.order, families, draws, _mix(run))
-    allowed = allowances(run.draw(1), temperature, (run.particles, steps, TRIALS))
+    shape = (run.particles, steps, TRIALS)
+    allowed = allowances(run.draw(1), temperature, shape)
     before = *particles.position, particles.score
     order, choices, score = sweep(
         staged, records, *before, trials, allowed, weights, **plant_flags(run)
@@ -216,7 +219,8 @@ def _moves(run: Run) -> list[Move]:
     cold = run.parameters["cold"]
     if run.profile.rules.makespan:
         # A long order has too few moves for each job to recover from melting.
-        scale = jnp.minimum(1, LONG_ORDER / run.arrays.count.astype(jnp.float32))
+        jobs = run.arrays.count.astype(jnp.float32)
+        scale = jnp.minimum(1, LONG_ORDER / jobs)
         hot = HOT_FOR_MAKESPAN * scale * hot
         cold = COLD_FOR_MAKESPAN * scale * cold
     return [Move("sweep", _sweep, (hot, cold))]
@@ -273,7 +277,8 @@ def _work(profile: Profile, shop: Shop, parameters: Mapping[str, Number]) -> flo
 
 
 def _solution_of(arrays: Arrays, order: Ints) -> PlantOrder:
-    choices = np.zeros((len(order), len(arrays.machines) + 1), np.int32)
+    stages = len(arrays.machines)
+    choices = np.zeros((len(order), stages + 1), np.int32)
     return PlantOrder._make((order.astype(np.int32), choices))
 
 

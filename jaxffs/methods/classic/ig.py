@@ -41,7 +41,8 @@ class Greedy(NamedTuple):
 
 
 def _either(condition: Array, first: Scored, second: Scored) -> Scored:
-    return Scored._make(jnp.where(condition, *pair) for pair in zip(first, second))
+    pairs = zip(first, second)
+    return Scored._make(jnp.where(condition, *pair) for pair in pairs)
 
 
 def _removed(jobs: int, parameters: Mapping[str, Number]) -> int:
@@ -90,12 +91,17 @@ def _advance(run: MethodRun, stream: Array, state: Greedy) -> Greedy:
 def init(run: MethodRun) -> Greedy:
     first = Scored(*neh.constructed(run.times))
     one = Greedy(first, first, is_improving=jnp.asarray(True), best=first)
-    state: Greedy = jax.tree.map(lambda array: jnp.stack([array] * run.particles), one)
+
+    def for_each_particle(array: Array) -> Array:
+        return jnp.stack([array] * run.particles)
+
+    state: Greedy = jax.tree.map(for_each_particle, one)
     return state
 
 
 def step(run: MethodRun, state: Greedy) -> Greedy:
-    streams = random.bits(jax.random.key_data(run.key)[0], (run.particles,))
+    stream = jax.random.key_data(run.key)[0]
+    streams = random.bits(stream, (run.particles,))
     return jax.vmap(partial(_advance, run))(streams, state)
 
 

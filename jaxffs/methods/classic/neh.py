@@ -15,7 +15,8 @@ from jaxffs.search.engine import Evaluations
 
 def constructed(times: Array) -> tuple[Array, Array]:
     """The order and the makespan of int32 [jobs, stages] times."""
-    longest_first = jnp.argsort(-times.sum(axis=1), stable=True).astype(jnp.int32)
+    totals = times.sum(axis=1)
+    longest_first = jnp.argsort(-totals, stable=True).astype(jnp.int32)
     placed = jnp.arange(len(times), dtype=jnp.int32)
     return reinsert_earliest(times, longest_first, longest_first, placed)
 

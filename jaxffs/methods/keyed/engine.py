@@ -62,7 +62,8 @@ def init(run: Run) -> Walkers:
     starts, start_costs = _evaluate(run, position_of(run.tables, run.tables.starts))
     first = picked(starts, jnp.argmin(start_costs, keepdims=True))
     cost = start_costs.min()
-    probes = walk.neighbours(run.draw(0), run.tables, walk.repeated(first, PROBES))
+    copies = walk.repeated(first, PROBES)
+    probes = walk.neighbours(run.draw(0), run.tables, copies)
     _, probe_costs = _evaluate(run, probes)
     return Walkers(
         position=walk.repeated(first, run.particles),

@@ -78,7 +78,8 @@ def keys_following(problem: Problem, plan: Schedule) -> np.ndarray:
     """The keys, [dimension], that give the plan's sequences."""
     work = OpenWork(problem)
     if problem.shop.one_order:
-        return np.argsort(machine_order(plan, len(problem.shop.jobs)))[work.chain_job]
+        order = machine_order(plan, len(problem.shop.jobs))
+        return np.argsort(order)[work.chain_job]
     starts = work.column_of(plan, plan.start)[work.chain_first]
     return np.argsort(np.argsort(starts, kind="stable"))
 
@@ -118,7 +119,8 @@ def _assemblies(
 ) -> tuple[np.ndarray, int]:
     """`parts` and `depth`."""
     parts = np.asarray(tables.parts)[job_of]
-    last_chains = np.where(parts == NONE, NONE, np.append(work.chain, NONE)[parts])
+    chain_of = np.append(work.chain, NONE)
+    last_chains = np.where(parts == NONE, NONE, chain_of[parts])
     depth: dict[int, int] = {}
     for job in work.shop.assembly_order:
         parts_of_job = work.shop.after.get(job, ())
@@ -129,7 +131,8 @@ def _assemblies(
 def _head_places(work: OpenWork, dimension: int) -> np.ndarray:
     places = np.zeros(dimension, int)
     leaders = [job for job in leading_jobs(work.problem) if job in work.chain_job]
-    places[np.searchsorted(work.chain_job, leaders)] = np.arange(-len(leaders), 0)
+    first_chains = np.searchsorted(work.chain_job, leaders)
+    places[first_chains] = np.arange(-len(leaders), 0)
     return places
 
 
@@ -140,7 +143,8 @@ def _ends_of_jobs(work: OpenWork) -> tuple[np.ndarray, np.ndarray]:
     operations_of[work.table.job[::-1], 0] = numbers[::-1]
     operations_of[work.table.job, 1] = numbers
     for row in sorted(work.front.rows, reverse=True):
-        settled[row.job] = row.start, max(row.end, settled[row.job, 1])
+        end = max(row.end, settled[row.job, 1])
+        settled[row.job] = row.start, end
     return operations_of, settled
 
 
@@ -187,10 +191,12 @@ def feasible_order(tables: KeyedTables, keys: Array) -> Array:
         return order
     # Chains are numbered job by job, so each job's places go to its chains in turn.
     place = kernels.spv(jnp.asarray(tables.job_of)[order])
-    key = jnp.where(part.head_place < 0, part.head_place, place * (part.depth + 1))
+    spaced = place * (part.depth + 1)
+    key = jnp.where(part.head_place < 0, part.head_place, spaced)
 
     def behind_parts(_: Array, key: Array) -> Array:
-        of_parts = jnp.where(part.parts == NONE, key.min(), key[:, part.parts] + 1)
+        just_behind = key[:, part.parts] + 1
+        of_parts = jnp.where(part.parts == NONE, key.min(), just_behind)
         return jnp.maximum(key, of_parts.max(axis=-1))
 
     if not part.parts.shape[1]:
@@ -203,7 +209,8 @@ def position_of(tables: KeyedTables, keys: Array) -> Position:
     """What float [particles, dimension] keys stand for."""
     is_general = isinstance(tables.part, GeneralPart)
     machine = tables.part.machine if is_general else jnp.zeros(0, jnp.int32)
-    return Position(feasible_order(tables, keys), jnp.tile(machine, (len(keys), 1)))
+    machines = jnp.tile(machine, (len(keys), 1))
+    return Position(feasible_order(tables, keys), machines)
 
 
 def decoded(
@@ -216,7 +223,8 @@ def decoded(
     assert profile.extent
     particles, dimension = position.order.shape
     padding = jnp.arange(dimension, len(shop.operations), dtype=jnp.int32)
-    order = jnp.hstack([position.order, jnp.tile(padding, (particles, 1))])
+    padding = jnp.tile(padding, (particles, 1))
+    order = jnp.hstack([position.order, padding])
     listing = Listing(order, position.machine, jnp.zeros_like(order))
     biases = jnp.full(particles, setup_bias, jnp.int32)
     found: Decoded = decode(shop, listing, biases, **profile.extent._asdict())

@@ -180,7 +180,8 @@ class Decoding(NamedTuple):
 
 
 def _costs_on_any_shop(run: Run, keys: Array) -> Array:
-    _, values = costs(run.arrays, run.profile, position_of(run.tables, keys))
+    position = position_of(run.tables, keys)
+    _, values = costs(run.arrays, run.profile, position)
     return values
 
 

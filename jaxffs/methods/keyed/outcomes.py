@@ -39,7 +39,9 @@ def _on_line(arrays: Arrays, orders: Array) -> Timing:
 
     def add_job(free: Array, jobs: Array) -> tuple[Array, tuple[Array, Array]]:
         start = jnp.maximum(free[0], release[jobs, None])
-        ends = chain(free.at[0].set(start), times[jobs].swapaxes(0, 1))
+        ready = free.at[0].set(start)
+        by_stage = times[jobs].swapaxes(0, 1)
+        ends = chain(ready, by_stage)
         return ends, (start, ends[-1])
 
     _, stages, scenarios = times.shape
@@ -54,12 +56,15 @@ def _on_line(arrays: Arrays, orders: Array) -> Timing:
 
 def _on_no_idle_line(arrays: Arrays, profile: Profile, orders: Array) -> Timing:
     staged = arrays.tables.part
-    priority = jnp.repeat(inverse(orders)[:, None], profile.stages, axis=1)
+    place = inverse(orders)
+    priority = jnp.repeat(place[:, None], profile.stages, axis=1)
     plan = arrival_plan(priority, jnp.full_like(priority, NONE))
     found = decode_staged(staged, plan, **profile.rules._asdict())
-    start = jnp.where(staged.sizes > 0, found.start, kernels.OVERFLOW).min(axis=1)
+    starts = jnp.where(staged.sizes > 0, found.start, kernels.OVERFLOW)
+    start = starts.min(axis=1)
+    end = found.end.max(axis=1)
     is_valid = jnp.ones(len(orders), bool)
-    timing = start, found.end.max(axis=1), found.score[:, SETUP_TIME], is_valid
+    timing = start, end, found.score[:, SETUP_TIME], is_valid
     return Timing._make(each[:, None] for each in timing)
 
 
@@ -84,7 +89,8 @@ def _in_scenarios(
     """Each operation stays on the machine that it took with the shop's own times."""
     part = arrays.tables.part
     shop = part.shop
-    first, others = found.taken[..., 0], found.taken[..., 1:]
+    first = found.taken[..., 0]
+    others = found.taken[..., 1:]
     is_single = (first != NONE) & (others == NONE).all(axis=-1)
     kept = position._replace(machine=jnp.where(is_single, first, position.machine))
 
@@ -103,7 +109,8 @@ def _outcomes(arrays: Arrays, timing: Timing) -> Outcome:
     """Every job of a schedule that does not fit ends at infinity."""
     facts = arrays.tables.facts
     tick = arrays.tables.tick
-    end = jnp.where(timing.is_feasible[..., None], timing.end * tick, jnp.inf)
+    is_feasible = timing.is_feasible[..., None]
+    end = jnp.where(is_feasible, timing.end * tick, jnp.inf)
     for_each = jax.tree.map(lambda fact: jnp.broadcast_to(fact, end.shape), facts)
     return for_each._replace(
         end=end,
@@ -150,7 +157,8 @@ def values_of(goal: Goal, weights: Array, outcomes: Outcome) -> Array:
             weights[at] * MEASURES[name](outcomes)
             for at, name in enumerate(goal.measures)
         )
-    is_usable = jnp.isfinite(outcomes.end[..., 0]) & ~jnp.isnan(values)
+    fits = jnp.isfinite(outcomes.end[..., 0])
+    is_usable = fits & ~jnp.isnan(values)
     return jnp.where(is_usable, values, jnp.inf).astype(jnp.float32)
 
 

@@ -38,7 +38,8 @@ class OwnObjective:
         """The value of one outcome or of a batch, in 64 bits."""
         with jax.enable_x64(True), jax.default_device(processor()):
             value = jax.vmap(self) if outcomes.end.ndim > 1 else self
-            values = np.asarray(value(Outcome._make(map(jnp.asarray, outcomes))))
+            on_device = Outcome._make(map(jnp.asarray, outcomes))
+            values = np.asarray(value(on_device))
         if outcomes.end.ndim == 1 and not np.isfinite(values):
             raise InputError(
                 f"The objective {self.name} gives {values} for a valid schedule. Let "

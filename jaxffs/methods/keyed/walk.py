@@ -146,7 +146,8 @@ def accepted(
 
 def typical_change(changes: Array) -> Array:
     """The median size of those that are finite and not 0: a temperature's unit."""
-    sizes = jnp.abs(changes)
-    counts = jnp.isfinite(sizes) & (sizes > 0)
-    median = jnp.nanmedian(jnp.where(counts, sizes, jnp.nan), axis=0)
+    amounts = jnp.abs(changes)
+    counts = jnp.isfinite(amounts) & (amounts > 0)
+    counted = jnp.where(counts, amounts, jnp.nan)
+    median = jnp.nanmedian(counted, axis=0)
     return jnp.where(jnp.isnan(median), 1, median)

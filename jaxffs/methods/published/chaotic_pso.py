@@ -61,12 +61,14 @@ def logistic_map(x: Array, noise: Array) -> Array:
 def _draw(run: MethodRun, label: int, chaos: Array) -> tuple[Array, Array]:
     """The next number in [0, 1) of each orbit, and the orbits."""
     noise = random.bits(run.draw(label), chaos.shape)
-    chaos = jnp.where(run.parameters["chaos"] > 0, logistic_map(chaos, noise), noise)
+    is_chaotic = run.parameters["chaos"] > 0
+    chaos = jnp.where(is_chaotic, logistic_map(chaos, noise), noise)
     return (chaos >> 8).astype(jnp.float32) * 2.0**-24, chaos
 
 
 def init(run: MethodRun) -> ChaoticSwarm:
-    position, chaos = _draw(run, 1, random.bits(run.draw(0), key_shape(run)))
+    seeds = random.bits(run.draw(0), key_shape(run))
+    position, chaos = _draw(run, 1, seeds)
     speed, chaos = _draw(run, 2, chaos)
     keys = spread(run, position)
     velocity = (2 * speed - 1) * run.parameters["max_speed"]

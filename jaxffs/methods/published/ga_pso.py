@@ -61,13 +61,14 @@ def _breed(run: MethodRun, keys: Array, mate: Array, chosen: Array) -> Array:
     pair = jnp.minimum(jnp.arange(run.particles), mate)
     by_pair = random.uniform(run.draw(2), shape)[pair]
     crosses = chosen & (by_pair < run.parameters["crossover"])
-    cut = 1 + random.below(run.draw(3), genes - 1, shape)[pair]
+    cuts = 1 + random.below(run.draw(3), genes - 1, shape)
+    cut = cuts[pair]
     cut = jnp.where(crosses, cut, 0)
     keys = one_point_crossover(keys, keys[mate], cut, run.jobs)
 
     chance = random.uniform(run.draw(4), shape)
     mutates = chosen & (chance < run.parameters["mutation"] * genes)
-    job, other_job = random.below(run.draw(5), run.jobs, (2, run.particles))
+    job, other_job = random.below(run.draw(5), run.jobs, (2, *shape))
     stage = random.below(run.draw(6), len(run.machines), shape)
     return swap_within_stage(keys, mutates, stage, job, other_job)
 
@@ -86,7 +87,8 @@ def _roulette(run: MethodRun, cost: Array, first: Array, end: Array) -> Array:
     shares = 1 + (largest_share * fitness).astype(jnp.int32)
     wheel = jnp.concatenate([jnp.zeros(1, jnp.int32), jnp.cumsum(shares)])
     of_island = wheel[end] - wheel[first]
-    spin = wheel[first] + random.below(run.draw(7), of_island, (run.particles,))
+    turned = random.below(run.draw(7), of_island, (run.particles,))
+    spin = wheel[first] + turned
     return jnp.searchsorted(wheel, spin, side="right") - 1
 
 
@@ -100,7 +102,8 @@ def _generation(run: MethodRun, state: Populations) -> Populations:
     selected = state.swarm.keys[_roulette(run, state.cost, first, end)]
     neighbour = first + ((particle - first) ^ 1)
     mate = jnp.minimum(neighbour, end - 1)
-    children = _breed(run, selected, mate, chosen=jnp.ones(run.particles, bool))
+    everyone = jnp.ones(run.particles, bool)
+    children = _breed(run, selected, mate, chosen=everyone)
     swarm, cost = _scored(run, state.swarm, children)
 
     worst_of_island = jnp.lexsort((cost, island))[end - 1]
@@ -151,7 +154,8 @@ def phases(run: MethodRun) -> list[Array]:
 
 def step(run: MethodRun, state: Populations) -> Populations:
     acts = _generation, _release_swarm, _flight
-    moved: Populations = run.by_phase(*(partial(act, run, state) for act in acts))
+    branches = (partial(act, run, state) for act in acts)
+    moved: Populations = run.by_phase(*branches)
     return moved
 
 

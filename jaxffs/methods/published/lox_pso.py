@@ -39,7 +39,8 @@ def _parents_and_children(run: MethodRun, is_real: Array) -> Array:
     keys = random.uniform(run.draw(0), (2 * pairs, run.dimension))
     parents = spv(jnp.where(is_real, keys, jnp.inf))
     mates = parents[jnp.arange(2 * pairs) ^ 1]
-    cuts = jnp.sort(random.below(run.draw(1), is_real.sum(), (pairs, 2)))
+    cuts = random.below(run.draw(1), is_real.sum(), (pairs, 2))
+    cuts = jnp.sort(cuts)
     first, last = jnp.repeat(cuts, 2, axis=0).T
     children = jax.vmap(linear_order_crossover)(parents, mates, first, last + 1)
     return inverse(jnp.concatenate([parents, children]))

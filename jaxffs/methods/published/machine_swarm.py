@@ -16,7 +16,8 @@ def key_shape(run: MethodRun) -> tuple[int, int, int]:
 def in_range(run: MethodRun, keys: Array) -> Array:
     """Keys clipped to [1, 1 + machines)."""
     just_below_one = jnp.float32(1 - 2.0**-23)
-    return jnp.clip(keys, 1, (run.machines[:, None] + 1) * just_below_one)
+    highest = (run.machines[:, None] + 1) * just_below_one
+    return jnp.clip(keys, 1, highest)
 
 
 def spread(run: MethodRun, uniforms: Array) -> Array:

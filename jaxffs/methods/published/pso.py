@@ -28,7 +28,8 @@ PARAMETERS = {
 
 
 def random_keys(run: MethodRun) -> Array:
-    return KEY_SPAN * random.uniform(run.draw(0), (run.particles, run.dimension))
+    shape = (run.particles, run.dimension)
+    return KEY_SPAN * random.uniform(run.draw(0), shape)
 
 
 def first_swarm(keys: Array, velocity: Array, cost: Array) -> Swarm:

@@ -53,12 +53,14 @@ def _scored(run: MethodRun, swarm: Swarm, cost: Array, order: Array) -> Annealed
     """With the swarm's keys evaluated. `cost` and `order` are the best until now."""
     orders = rov(jnp.where(run.real, swarm.keys, jnp.inf))
     costs = run.cost(swarm.keys)
-    order = jnp.where(costs.min() < cost, orders[jnp.argmin(costs)], order)
-    return AnnealedSwarm(remember(swarm, costs), jnp.minimum(cost, costs.min()), order)
+    least = costs.min()
+    order = jnp.where(least < cost, orders[jnp.argmin(costs)], order)
+    return AnnealedSwarm(remember(swarm, costs), jnp.minimum(cost, least), order)
 
 
 def init(run: MethodRun) -> AnnealedSwarm:
-    longest_first = jnp.argsort(-run.times.sum(axis=1), stable=True).astype(jnp.int32)
+    totals = run.times.sum(axis=1)
+    longest_first = jnp.argsort(-totals, stable=True).astype(jnp.int32)
     seed = no_wait_neh(delay_matrix(run.times), longest_first, run.jobs)
     keys = jnp.where(run.real, random_keys(run), KEY_SPAN)
     keys = keys.at[0].set(keys_for(keys[0], seed))
@@ -92,13 +94,16 @@ def _anneal(run: MethodRun, state: AnnealedSwarm) -> AnnealedSwarm:
         pairs = random.below(stream, run.jobs, (len(run.real), 2))
         places = 1 + jnp.sort(pairs)
         heat = -np.float32(run.parameters["cooling"]) * temperature
-        allowances = heat * jnp.log1p(-random.uniform(stream + 1, run.real.shape))
+        chance = random.uniform(stream + 1, run.real.shape)
+        allowances = heat * jnp.log1p(-chance)
         # Padding swaps a job with itself.
-        return jnp.where(run.real[:, None] & (temperature > 0), places, 1), allowances
+        is_real = run.real[:, None] & (temperature > 0)
+        return jnp.where(is_real, places, 1), allowances
 
     def block(walk: Walk, levels: tuple[Array, Any]) -> tuple[Walk, None]:
         places, allowances = jax.vmap(draws)(*levels)
-        return swap_jobs(delays, walk, places.reshape(-1, 2), allowances.ravel()), None
+        pairs = places.reshape(-1, 2)
+        return swap_jobs(delays, walk, pairs, allowances.ravel()), None
 
     path = jnp.concatenate([depot, state.order, depot])
     numbers = jnp.arange(temperatures.size).reshape(-1, LEVELS)

@@ -49,7 +49,9 @@ class Audit:
         machine = machine[order]
         stage = plan.stage[row]
         follows = np.zeros(len(row), bool)
-        follows[1:] = (np.diff(stage) == 0) & (np.diff(machine) == 0)
+        is_same_stage = np.diff(stage) == 0
+        is_same_machine = np.diff(machine) == 0
+        follows[1:] = is_same_stage & is_same_machine
         return Turns(row, stage, machine, plan.start[row], leaves[row], follows)
 
     def name(self, operation: Index) -> str:

@@ -31,7 +31,8 @@ def _share_a_load(audit: Audit, turn: int, later: int) -> bool:
     plan = audit.plan
     shop = audit.shop
     rows = audit.turns.row[[turn, later]]
-    facts = plan.start[rows], plan.end[rows], shop.load_family[plan.job[rows]]
+    families = shop.load_family[plan.job[rows]]
+    facts = plan.start[rows], plan.end[rows], families
     has_room = later - turn < shop.capacity[audit.turns.stage[turn]]
     return bool(has_room and all(first == second for first, second in facts))
 
@@ -52,7 +53,8 @@ def _overlap(audit: Audit, turn: int, later: int) -> Violation:
 
 def _all_overlaps(audit: Audit) -> Iterator[Violation]:
     turns = audit.turns
-    runs_into_next = turns.follows[1:] & (turns.start[1:] < turns.leaves[:-1])
+    next_starts_sooner = turns.start[1:] < turns.leaves[:-1]
+    runs_into_next = turns.follows[1:] & next_starts_sooner
     for turn in np.flatnonzero(runs_into_next).tolist():
         for later in range(turn + 1, len(turns.row)):
             if not turns.follows[later] or turns.start[later] >= turns.leaves[turn]:

@@ -60,7 +60,8 @@ def _needed_times(audit: Audit) -> tuple[Ints, list[Violation]]:
 
 def _forbidden_break(audit: Audit, row: Row) -> tuple[int, int] | None:
     """Work may pause across a break that is not firm, but not start or end in it."""
-    for since, until, firm in audit.problem.breaks_of(row).within(*row.span):
+    breaks = audit.problem.breaks_of(row)
+    for since, until, firm in breaks.within(*row.span):
         if firm or since <= row.start or until >= row.end:
             return since, until
     return None

@@ -1,6 +1,4 @@
-"""The general engine on shops with their own routes, against the oracle and brute
-force.
-"""
+"""The general engine on shops with routes, against the oracle and brute force."""
 
 import random
 from itertools import islice

@@ -46,9 +46,7 @@ def proof_by(worker):
 
 
 def two_way_costs(nodes, top, seed):
-    """Nearly the same in both directions, which makes short cycles cheap and the LP
-    weak.
-    """
+    """Nearly symmetric, which makes short cycles cheap and the LP weak."""
     rng = np.random.default_rng(seed)
     both = rng.integers(0, top, (nodes, nodes))
     return both + both.T + rng.integers(0, top // 2 + 1, (nodes, nodes))

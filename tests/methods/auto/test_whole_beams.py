@@ -9,9 +9,7 @@ from jaxffs.shop.problem import Problem
 
 
 class Untimed:
-    """A search and its worker, without a clock or a swarm, which starts from the jobs
-    in their given order.
-    """
+    """A search and its worker, without a clock or a swarm, from the given order."""
 
     counted, accelerator = True, None
 

@@ -1,6 +1,4 @@
-"""Measures, weighted sums, users' functions, the evaluator, fronts and
-`solve_array`.
-"""
+"""Measures, weighted sums, users' functions, the evaluator, fronts, `solve_array`."""
 
 import json
 from itertools import permutations

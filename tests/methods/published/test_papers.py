@@ -30,9 +30,7 @@ EXAMPLES = Path(__file__).parents[3] / "examples"
 
 
 def machine_orders(instance, keys, larger_first):
-    """For each stage and machine, its jobs from 1 in the order that the keys decode
-    to.
-    """
+    """For each stage and machine, its jobs from 1 in the order that the keys give."""
     staged = (
         Request(Problem(instance), Settings("ga-pso"))
         .arrays(len(instance.jobs))

@@ -70,7 +70,7 @@ OPEN = re.compile(
     r"aktiv|ouverte?|lancée?|planifiée?|confirmée?|abiert[oa]|liberad[oa]|"
     r"planificad[oa]|apert[oa]|rilasciat[oa]"
 )
-# The states of an operation in the floor's report.
+# The states of an operation in the report of progress.
 STATES = {
     "done": (
         r"done|finished|completed?|closed|confirmed|fertig|erledigt|terminée?|"

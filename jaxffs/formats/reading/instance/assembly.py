@@ -331,7 +331,8 @@ def _products_as_families(shop: dict[str, Any]) -> None:
     products = [job.pop("product", None) for job in shop["jobs"]]
     named: set[str] = set()
     for stage in shop["stages"]:
-        for table in (stage.get("setups"), *stage.get("machine_setups", {}).values()):
+        by_machine = stage.get("machine_setups", {})
+        for table in (stage.get("setups"), *by_machine.values()):
             if isinstance(table, dict):
                 named.update(table)
     if named.intersection(products):

@@ -178,7 +178,8 @@ class _JobTable:
     def _times_in(self, at: int) -> list[Any]:
         """Of that column, with their setups."""
         times = self.by_piece[at]() if at in self.by_piece else self.whole[at]
-        if (setups := self.setups.get(key(self.columns[at].name))) is None:
+        setups = self.setups.get(key(self.columns[at].name))
+        if setups is None:
             return times
         return [
             time if time is None else summed(time, setup)

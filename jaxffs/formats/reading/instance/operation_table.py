@@ -62,7 +62,8 @@ def lists_operations(sheet: Sheet) -> bool:
 
 
 def _machines_recur(stages: list[str], machines: list[str]) -> bool:
-    return all(machines) and len(set(zip(stages, machines))) > len(set(machines))
+    pairs = set(zip(stages, machines))
+    return all(machines) and len(pairs) > len(set(machines))
 
 
 class _Places(NamedTuple):
@@ -128,7 +129,7 @@ def _set_aside_unused(sheet: Sheet, job_column: Column) -> None:
             set_aside_if_harmless(sheet, column, "not used", describes_work=True)
 
 
-class _Routes:
+class _VisitsByJob:
     """Each job's visits, in the order of their steps, and the stages that they name."""
 
     def __init__(self, sheet: Sheet, job_column: Column, places: _Places) -> None:
@@ -274,7 +275,7 @@ def _rules_of_step(
     return step
 
 
-class _OperationTable:
+class _OperationReader:
     """It takes its cells at once, and can build the shop when the times are settled."""
 
     def __init__(
@@ -294,7 +295,7 @@ class _OperationTable:
             self.fields["quantity"] = plain_numbers(sheet, sheet.required("quantity"))
         _set_aside_unused(sheet, job_column)
 
-        self.routes = _Routes(sheet, job_column, places)
+        self.routes = _VisitsByJob(sheet, job_column, places)
         self.rules = step_rules(sheet, times, resources)
         self.after = assemblies(sheet, self.routes.names)
         self.order = self.routes.stage_order(options)
@@ -376,4 +377,4 @@ def row_per_operation(
             'It has a row for each operation, but no column headed "job". Name it with '
             "--column job=HEADING."
         )
-    return _OperationTable(sheet, job_column, times, options, resources).build
+    return _OperationReader(sheet, job_column, times, options, resources).build

@@ -74,8 +74,11 @@ def lone_time(sheet: Sheet) -> Column | None:
     if any(map(sheet.has_numbers, sheet.all_with_role("start", "end"))):
         return None
     numbers = list(filter(sheet.has_numbers, sheet.all_with_role(None)))
-    is_timed = len(numbers) == 1 and (numbers[0].unit or "time" in key(numbers[0].name))
-    return numbers[0] if is_timed else None
+    if len(numbers) != 1:
+        return None
+    (only,) = numbers
+    is_timed = only.unit or "time" in key(only.name)
+    return only if is_timed else None
 
 
 class _Wildcard(NamedTuple):
@@ -105,7 +108,8 @@ def _families(shop: dict[str, Any], named: set[str]) -> list[str]:
     own = []
     for number, job in enumerate(jobs, 1):
         made = job.get("product") if by_product else None
-        own.append(job.get("family") or made or str(job.get("name") or number))
+        name = str(job.get("name") or number)
+        own.append(job.get("family") or made or name)
     return list(dict.fromkeys([*own, *sorted(named)]))
 
 
@@ -126,7 +130,7 @@ def _fill_in(wildcards: list[_Wildcard], families: list[str]) -> None:
                 row.table.setdefault(before, {}).setdefault(after, row.duration)
 
 
-class _Line(NamedTuple):
+class _Changeover(NamedTuple):
     """A row of the table."""
 
     stage: str
@@ -136,7 +140,7 @@ class _Line(NamedTuple):
     duration: Any  # None where it only says what a machine starts with
 
 
-class _Setups:
+class _SetupReader:
     """Adds the rows of one table to a shop."""
 
     def __init__(self, shop: dict[str, Any], title: str) -> None:
@@ -155,7 +159,7 @@ class _Setups:
         is_wildcard = text.casefold() in _WILDCARDS and text not in self._in_use
         return None if is_wildcard else text
 
-    def add(self, line: _Line) -> None:
+    def add(self, line: _Changeover) -> None:
         stage = "" if line.stage == "*" else line.stage
         machine = "" if line.machine == "*" else line.machine
         ends = self._family(line.before), self._family(line.after)
@@ -214,8 +218,8 @@ def read_setups(
     families = set(afters)
 
     def add_to(shop: dict[str, Any]) -> None:
-        setups = _Setups(shop, title)
-        for at, line in enumerate(map(_Line._make, zip(*labels, durations))):
+        setups = _SetupReader(shop, title)
+        for at, line in enumerate(map(_Changeover._make, zip(*labels, durations))):
             says_start = line.before != "*" and key(line.before) in _STARTS
             if says_start and line.before not in families:
                 line = line._replace(before=START)

@@ -166,7 +166,8 @@ class Times:
     def settle(self, notes: list[str]) -> str | None:
         """Returns the unit that all values then have."""
         self._refuse_serials()
-        headed = {column.unit or "" for _, column, _ in self._columns} & set(SECONDS_IN)
+        units = {column.unit or "" for _, column, _ in self._columns}
+        headed = units & set(SECONDS_IN)
         default = self._unit or (next(iter(headed)) if len(headed) == 1 else None)
         are_plain = not any(
             isinstance(value, Lapse | Moment) for value in self._values()

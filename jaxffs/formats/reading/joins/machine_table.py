@@ -187,7 +187,9 @@ def _rows_of_stage(
 
 def _names_stations(stage: dict[str, Any], stations: list[str]) -> bool:
     routed = stage["machines"]
-    return isinstance(routed, list) and set(map(key, routed)) == set(map(key, stations))
+    if not isinstance(routed, list):
+        return False
+    return set(map(key, routed)) == set(map(key, stations))
 
 
 def _station_to_machines(
@@ -231,7 +233,7 @@ def _set_capacity(stage: dict[str, Any], capacities: set[int], table: str) -> No
     stage["capacity"] = max(capacities, default=1)
 
 
-class _Machines:
+class _MachineTable:
     """A row for each machine and its stage, or for each stage and its count."""
 
     def __init__(self, name: str, sheet: Sheet) -> None:
@@ -308,6 +310,6 @@ class _Machines:
 
 
 def add_machines(shop: dict[str, Any], named_machines: Named) -> None:
-    machines = _Machines(*named_machines)
+    machines = _MachineTable(*named_machines)
     for at in range(len(shop["stages"])):
         machines.add_to(shop, at)

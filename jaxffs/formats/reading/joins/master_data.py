@@ -35,8 +35,10 @@ def _id_and_name(sheet: Sheet, role: str) -> tuple[Column, Column] | None:
     names = [each for each in columns if each not in ids]
     if len(ids) != 1 or len(names) != 1:
         return None
-    pairs = set(zip(sheet.labels(ids[0]), sheet.labels(names[0])))
-    is_one_to_one = len(dict(pairs)) == len({name for _, name in pairs}) == len(pairs)
+    id_labels = sheet.labels(ids[0])
+    name_labels = sheet.labels(names[0])
+    pairs = set(zip(id_labels, name_labels))
+    is_one_to_one = len(set(id_labels)) == len(set(name_labels)) == len(pairs)
     are_filled = all(map(all, pairs))
     return (ids[0], names[0]) if is_one_to_one and are_filled else None
 

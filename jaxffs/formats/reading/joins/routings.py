@@ -39,7 +39,7 @@ def unjoined(place: str, text: str, where: str, known: Iterable[str]) -> InputEr
     )
 
 
-class _Fit(NamedTuple):
+class _KeyMatch(NamedTuple):
     """Of two columns as keys. The greatest is the best."""
 
     shared_names: int
@@ -56,13 +56,13 @@ def _keys(orders: Sheet, routings: Sheet) -> tuple[Column, Column]:
         if column.role or column is routings.columns[0]
     ]
 
-    def fit(pair: tuple[Column, Column]) -> _Fit:
+    def fit(pair: tuple[Column, Column]) -> _KeyMatch:
         ours, theirs = pair
         known = set(map(folded, routings.labels(theirs)))
         shared = sum(folded(text) in known for text in orders.labels(ours))
         has_same_role = ours.role is not None and ours.role == theirs.role
         is_alike = has_same_role or key(ours.name) == key(theirs.name)
-        return _Fit(shared, is_alike, ours.role == "job")
+        return _KeyMatch(shared, is_alike, ours.role == "job")
 
     best = max(product(of_orders, of_routings), key=fit, default=None)
     if best is None or not (fit(best).shared_names or fit(best).is_alike):
@@ -105,7 +105,8 @@ class _Join:
     def _check_orders(self) -> None:
         orders = self.orders
         seen: set[str] = set()
-        for at, (name, text) in enumerate(zip(orders.labels(self.names), self.wanted)):
+        names = orders.labels(self.names)
+        for at, (name, text) in enumerate(zip(names, self.wanted)):
             if folded(text) not in self.rows_of:
                 place = orders.place(at, self.order_key)
                 raise unjoined(place, text, self.routings_name, self.known)

@@ -46,7 +46,8 @@ def _sharing(stages: list[Entry]) -> list[list[Entry]]:
 
 def _as_steps(shop: Entry) -> None:
     for job in shop["jobs"]:
-        if any(size not in (None, 1) for size in job.pop("sizes", None) or ()):
+        sizes = job.pop("sizes", None) or ()
+        if any(size not in (None, 1) for size in sizes):
             raise InputError(
                 "A machine that serves two stages cannot be combined with operations "
                 "of several machines. Drop one of the two."
@@ -87,7 +88,8 @@ def _facts_of(shop: Entry, stage: Entry, machine: str) -> Entry:
     if isinstance(first, list):
         first = first[stage["machines"].index(machine)]
     setups = dict(stage.get("setups") or {})
-    for before, row in stage.get("machine_setups", {}).get(machine, {}).items():
+    own = stage.get("machine_setups", {}).get(machine, {})
+    for before, row in own.items():
         setups[before] = setups.get(before, {}) | row
     return {
         "changeovers": setups,

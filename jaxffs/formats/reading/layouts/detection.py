@@ -114,7 +114,8 @@ def detect(text: str) -> str | None:
     if _is_flexible(lines):
         return "fjs"
 
-    first = next((at for at, line in enumerate(lines) if line.numeric), len(lines))
+    numeric = (at for at, line in enumerate(lines) if line.numeric)
+    first = next(numeric, len(lines))
     body = lines[first:]
     if not _opens_with_counts(body) or _SAVED_FRAME.match(text):
         return None

@@ -1,1 +1,1 @@
-"""Plans, the edits in them, and what has happened on the floor since."""
+"""Plans, the edits in them, and the progress of the work since."""

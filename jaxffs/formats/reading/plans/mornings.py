@@ -1,4 +1,4 @@
-"""Reads what a morning's replan is given: today's export, and the floor's progress."""
+"""Reads what a morning's replan is given: today's export, and the progress so far."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace

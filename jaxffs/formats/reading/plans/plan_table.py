@@ -33,7 +33,8 @@ CLOCK_ROUNDING = 0.011
 
 def _unpacked(grid: Grid) -> Any:
     """Each cell begins with a point, which keeps it text."""
-    text = "".join(str(cell)[1:] for row in grid.rows for cell in row.cells)
+    cells = (cell for row in grid.rows for cell in row.cells)
+    text = "".join(str(cell)[1:] for cell in cells)
     packed = base64.b64decode(text)
     data = zlib.decompressobj().decompress(packed, limits.FILE_BYTES)
     return msgspec.json.decode(data)

@@ -1,4 +1,4 @@
-"""The floor's report: which operations are done, running or not started."""
+"""The report of progress: which operations are done, running or not started."""
 
 import re
 from collections import Counter
@@ -103,7 +103,7 @@ def _quantity(today: Instance, job: int, given: Any) -> Any:
     return None
 
 
-class _Line(NamedTuple):
+class _ReportRow(NamedTuple):
     """A row of the report."""
 
     number: int
@@ -119,7 +119,7 @@ class _Line(NamedTuple):
     time_left: Any
 
 
-def _lines(sheet: Sheet, today: Instance, day_before: Any) -> list[_Line]:
+def _lines(sheet: Sheet, today: Instance, day_before: Any) -> list[_ReportRow]:
     def numbers(role: str) -> list[Any]:
         return plain_numbers(sheet, sheet.with_role(role))
 
@@ -147,10 +147,10 @@ def _lines(sheet: Sheet, today: Instance, day_before: Any) -> list[_Line]:
             'It reports nothing. Give it a column "status", or "actual start" and '
             '"actual end".'
         )
-    return list(map(_Line._make, zip(*columns)))
+    return list(map(_ReportRow._make, zip(*columns)))
 
 
-def _progress(line: _Line, quantity: Any) -> tuple[str, float | None]:
+def _progress(line: _ReportRow, quantity: Any) -> tuple[str, float | None]:
     """The state of its operation, and the share that is done, if that is known."""
     share = line.pieces_done / quantity if line.pieces_done and quantity else None
     has_begun = line.start is not None or bool(line.pieces_done)
@@ -159,7 +159,7 @@ def _progress(line: _Line, quantity: Any) -> tuple[str, float | None]:
     return _state(line.status, has_begun, has_ended), share
 
 
-def _refuse_running_stranger(line: _Line, today: Instance) -> None:
+def _refuse_running_stranger(line: _ReportRow, today: Instance) -> None:
     state, _ = _progress(line, line.quantity)
     if state == "running":
         raise InputError(
@@ -168,7 +168,7 @@ def _refuse_running_stranger(line: _Line, today: Instance) -> None:
         )
 
 
-def _report(line: _Line, today: Instance, job: int, turn: int) -> Reported | None:
+def _report(line: _ReportRow, today: Instance, job: int, turn: int) -> Reported | None:
     """None for an operation that has not started."""
     state, share = _progress(line, _quantity(today, job, line.quantity))
     operation = _operation(today, job, line.stage, line.step, turn)

@@ -269,7 +269,7 @@ BREAK_HEADINGS = {
     ),
 }
 
-# Of the floor's report of progress.
+# Of the report of progress.
 PROGRESS_HEADINGS = {
     "status": r"(\w+ )?(status|state)",
     "actual_start": r"(actual )?(start|started|begin)( time| date| at)?|ist ?start",

@@ -26,7 +26,8 @@ def _say_the_same(sheet: Sheet, first: Column, second: Column) -> bool:
     """As an id and its name do."""
     ids = sheet.labels(first)
     names = sheet.labels(second)
-    return len(set(zip(ids, names))) == len(set(ids)) == len(set(names))
+    pairs = set(zip(ids, names))
+    return len(pairs) == len(set(ids)) == len(set(names))
 
 
 def _overrule(sheet: Sheet, column: Column, why: str) -> None:
@@ -96,7 +97,9 @@ def repeat_names(sheet: Sheet) -> None:
     naming = sheet.all_with_role("job", "product")
     names = sheet.labels(naming[0]) if naming else []
     given = [name for name in names if name]
-    if not names or not names[0] or all(names) or len(set(given)) < len(given):
+    has_gaps = bool(names and names[0]) and not all(names)
+    repeats_names = len(set(given)) < len(given)
+    if not has_gaps or repeats_names:
         return
     for at, row in enumerate(sheet.rows):
         if not names[at]:

@@ -78,10 +78,13 @@ def _start(run: Run) -> Listing:
     """The best of the first listings, each with several setup biases."""
     starts = run.tables.starts
     biases = jnp.array(START_SETUP_BIASES, jnp.int32)
-    tried = Listing._make(jnp.repeat(array, len(biases), axis=0) for array in starts)
+    repeated = (jnp.repeat(array, len(biases), axis=0) for array in starts)
+    tried = Listing._make(repeated)
     found = decoded(run, tried, jnp.tile(biases, len(starts.order)))
-    best = picked(tried._replace(machine=found.machine), jnp.argmin(found.score[:, 0]))
-    return Listing._make(jnp.tile(array, (run.particles, 1)) for array in best)
+    with_machines = tried._replace(machine=found.machine)
+    best = picked(with_machines, jnp.argmin(found.score[:, 0]))
+    for_each_particle = (run.particles, 1)
+    return Listing._make(jnp.tile(array, for_each_particle) for array in best)
 
 
 def steps_per_sweep(profile: Profile, trials: Any) -> int:

@@ -32,7 +32,8 @@ def _arrays(source: Source, arrays: Arrays) -> Arrays:
     shop = tables_of(work, source.costs, source.jobs)
     starts = first_listings(work, source.costs, source.start, len(shop.operations))
     mean_time = np.int32(max(1, work.shop.operations.time.mean()))
-    has_families = np.bool_(bool(work.shop.setups) or "ovens" in work.shop.features)
+    has_ovens = "ovens" in work.shop.features
+    has_families = np.bool_(bool(work.shop.setups) or has_ovens)
     return arrays._replace(tables=GeneralTables(shop, starts, mean_time, has_families))
 
 

@@ -97,7 +97,9 @@ def _following(work: OpenWork, costs: Costs, plan: Schedule) -> Iterator[Start]:
 
     aims, holds_end = work.aims(costs)
     as_it_was = np.where(holds_end, end, start)
-    kinds_of_holds = [aims, as_it_was, np.zeros_like(aims)] if aims.any() else [aims]
+    kinds_of_holds = [aims]
+    if aims.any():
+        kinds_of_holds += [as_it_was, np.zeros_like(aims)]
 
     by_job = _staggered(work, machine_order(plan, len(work.shop.jobs)), JOB_BY_JOB)
     by_start = feasible(work, _ranks_by_start(work, plan, start)[work.chain_first])
@@ -121,7 +123,8 @@ def first_listings(
     count = STARTS if padded_count < MANY_OPERATIONS else FEW_STARTS
     starts = islice(cycle(found), count)
     orders, machines, holds = map(np.stack, zip(*starts))
-    padding = np.tile(np.arange(orders.shape[1], padded_count), (count, 1))
+    spare_chains = np.arange(orders.shape[1], padded_count)
+    padding = np.tile(spare_chains, (count, 1))
     order = np.hstack([orders, padding]).astype(np.int32)
     machines = padded(machines, padded_count, axis=1)
     holds = padded(holds, padded_count, axis=1)

@@ -99,7 +99,8 @@ def _partners(run: Run, dice: _Dice, has_families: Array) -> Array:
     stays = dice.chance(reassigns + retimes)
     seeks_kin = dice.chance(settings["kin"] * has_families)
     others = {trial.ON_MACHINE: ON_MACHINE_SHARE, trial.ANY_CHAIN: ANY_CHAIN_SHARE}
-    partner = jnp.where(seeks_kin, trial.OF_FAMILY, dice.one_of(others, trial.AT_STAGE))
+    other_partner = dice.one_of(others, trial.AT_STAGE)
+    partner = jnp.where(seeks_kin, trial.OF_FAMILY, other_partner)
     return jnp.where(stays, trial.NO_PARTNER, partner)
 
 

@@ -92,12 +92,14 @@ def _resequenced(
 
     streams = random.bits(run.draw(0), (len(position.jobs),))
     temperatures = jnp.broadcast_to(temperature, streams.shape)
-    last, cost, best, best_cost = jax.vmap(anneal)(position.jobs, streams, temperatures)
+    annealed = jax.vmap(anneal)(position.jobs, streams, temperatures)
+    last, cost, best, best_cost = annealed
     return position._replace(jobs=last), cost, position._replace(jobs=best), best_cost
 
 
 def _start(run: Run) -> StageSequences:
-    jobs = jnp.tile(inverse(run.tables.priority), (run.particles, 1, 1))
+    sequences = inverse(run.tables.priority)
+    jobs = jnp.tile(sequences, (run.particles, 1, 1))
     return StageSequences(jobs, order=jobs[:, 0])
 
 
@@ -124,7 +126,8 @@ def _swap_operations(run: Run, particles: Particles, temperature: Array) -> Part
 
 def _moves(run: Run) -> list[Move]:
     settings = run.parameters
-    hotter = jnp.array(HOTTER)[jnp.arange(run.particles) % len(HOTTER)]
+    in_turn = jnp.arange(run.particles) % len(HOTTER)
+    hotter = jnp.array(HOTTER)[in_turn]
     order_heat = settings["order_hot"], settings["order_cold"]
     heat = settings["hot"] * hotter, settings["cold"]
     return [

@@ -95,7 +95,8 @@ def _rounds(profile: Profile) -> int:
 
 
 def _start(run: Run) -> Array:
-    return jnp.tile(inverse(run.tables.plan.priority), (run.particles, 1, 1))
+    sequences = inverse(run.tables.plan.priority)
+    return jnp.tile(sequences, (run.particles, 1, 1))
 
 
 def _move_jobs(run: Run, particles: Particles, temperature: Array) -> Particles:
@@ -114,7 +115,8 @@ def _move_jobs(run: Run, particles: Particles, temperature: Array) -> Particles:
     jobs = jnp.broadcast_to(job, found.start.shape)
     start = jnp.where(run.real, found.start, OVERFLOW)
     *_, by_start = lax.sort((start, found.end, jobs), num_keys=3)
-    return walked(particles, *_repacked(run, by_start, jnp.float32(0), rounds=0))
+    repacked = _repacked(run, by_start, jnp.float32(0), rounds=0)
+    return walked(particles, *repacked)
 
 
 def _swap_tasks(run: Run, particles: Particles, temperature: Array) -> Particles:

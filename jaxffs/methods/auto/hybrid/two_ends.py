@@ -69,7 +69,8 @@ def estimates(run: Run, ends: Array, orders: Array) -> Array:
     scale = units_per_tick(run) / arrays.machines[:, None]
     work = jnp.round(arrays.times.sum(0)[:, None] * scale)
     loads = jnp.round(idle * scale) + (work - work.max())
-    return _soft_maximum(loads).astype(jnp.int32).reshape(orders.shape[:-1])
+    highest_load = _soft_maximum(loads).astype(jnp.int32)
+    return highest_load.reshape(orders.shape[:-1])
 
 
 def joined(run: Run, orders: Array) -> Array:
@@ -80,7 +81,8 @@ def joined(run: Run, orders: Array) -> Array:
 
     def by_arrival(times: Array, machines: Array, orders: Array) -> Array:
         queues = jnp.repeat(orders[:, None], len(machines), axis=1)
-        unused = jnp.zeros(len(orders), jnp.uint32), jnp.float32(0), jnp.int32(0)
+        streams = jnp.zeros(len(orders), jnp.uint32)
+        unused = streams, jnp.float32(0), jnp.int32(0)
         statics = {"by_arrival": True, "slots": run.profile.slots}
         found = resequence(times, machines, queues, arrays.count, *unused, **statics)
         return found.sequences
@@ -88,8 +90,9 @@ def joined(run: Run, orders: Array) -> Array:
     front = by_arrival(arrays.times, arrays.machines, orders)
     # Jobs start a stage in the reverse of the order in which they leave its image. One
     # more stage, which is empty, shows that order for the last.
-    mirrored_times = jnp.pad(arrays.times[:, ::-1], ((0, 0), (0, 1)))
-    mirrored_machines = jnp.pad(arrays.machines[::-1], (0, 1), constant_values=1)
+    one_more = (0, 1)
+    mirrored_times = jnp.pad(arrays.times[:, ::-1], ((0, 0), one_more))
+    mirrored_machines = jnp.pad(arrays.machines[::-1], one_more, constant_values=1)
     in_image = by_arrival(mirrored_times, mirrored_machines, orders[:, backwards])
     back = in_image[:, :0:-1, backwards]
 

@@ -94,7 +94,8 @@ def _end_state(rows: Ints) -> tuple[Ints, Ints]:
     ends = np.zeros(len(rows), np.int64)
     last = np.zeros(rows.shape[1], np.int64)
     busy = np.cumsum(rows, axis=0)
-    by_stage = zip(busy.T, (busy - rows).T) if len(rows) else ()
+    busy_before = busy - rows
+    by_stage = zip(busy.T, busy_before.T) if len(rows) else ()
     for stage, (done, before) in enumerate(by_stage):
         ends = done + np.maximum.accumulate(ends - before)
         last[stage] = ends[-1]
@@ -182,7 +183,8 @@ def beam_pass(
     if live:
         middle, cost = _best_of(beam)
         found = order.copy()
-        found[window.start : window.stop] = order[window.start + np.array(middle)]
+        old_places = window.start + np.array(middle)
+        found[window.start : window.stop] = order[old_places]
         worker.offer(found, cost)
     is_whole = count == search.arrays.count
     if is_whole and beam.exhaustive:

@@ -65,10 +65,13 @@ def _weights(search: Search, line: Line, guide: ForwardGuide) -> np.ndarray:
     """float32 [levels, 4]: those of the summed ends, and then the guide's."""
     jobs, stages = line.times.shape
     count = int(line.count)
-    left = np.maximum(count - 1 - np.arange(jobs), 0)[:, None]
-    terms = np.array([0, guide.idle, guide.early_idle / stages, guide.work]) / stages
+    level = np.arange(jobs)[:, None]
+    left = np.maximum(count - 1 - level, 0)
+    early_idle = guide.early_idle / stages
+    terms = np.array([0, guide.idle, early_idle, guide.work]) / stages
     if search.profile.rules.makespan:
-        with_fading_work = terms * np.where([0, 0, 0, 1], left / count, 1)
+        is_work = [False, False, False, True]
+        with_fading_work = terms * np.where(is_work, left / count, 1)
         at_last_level = [0, 1 / stages, 0, 0]
         weights = np.where(left > 0, with_fading_work, at_last_level)
         weights = weights * SCALE_FOR_MAKESPAN
@@ -90,8 +93,10 @@ def forward_pass(
     count = int(line.count)
     device = device_of(worker)
     kernels = twins.active(device.platform)
-    empty = root(np.asarray(line.times), count, width_for(keep, kernels), LEVELS)
-    beam, shop, weights = jax.device_put((empty, line, _weights(search, line, guide)))
+    width = width_for(keep, kernels)
+    empty = root(np.asarray(line.times), count, width, LEVELS)
+    given = empty, line, _weights(search, line, guide)
+    beam, shop, weights = jax.device_put(given)
     grow = compiled(grow_forward, device, kernels, 1, rule=search.profile.line_rule)
 
     choices = []
@@ -100,12 +105,14 @@ def forward_pass(
             return None
         levels = min(LEVELS, count - level)
         beam = grow(shop, beam, np.int32(levels), np.int32(keep), weights)
-        choices += list(np.asarray(beam.choices)[:levels, :keep].copy())
+        history = np.asarray(beam.choices)
+        choices += list(history[:levels, :keep].copy())
         worker.spend(levels * level_seconds(line, keep))
 
     last_end = stages - 1  # these two are columns of a node
     summed_ends = stages + 1
-    live = np.asarray(beam.nodes)[: int(np.asarray(beam.live))]
+    live_count = int(np.asarray(beam.live))
+    live = np.asarray(beam.nodes)[:live_count]
     costs = live[:, last_end if search.profile.rules.makespan else summed_ends]
     node = int(costs.argmin())
     order = np.arange(len(search.arrays.times))

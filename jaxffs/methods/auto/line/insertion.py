@@ -40,7 +40,12 @@ PARAMETERS = {
 MOST_SETUPS = 2**23
 BEAMS_SHARE = 0.3
 SPREAD = 1024  # of the offsets into the allowances
-HEATS = {SETUPS: (0.11, 0.018), BLOCKING: (0.08, 0.03), NO_IDLE: (0.4, 0.008)}
+HEATS = {
+    SETUPS: (0.11, 0.018),
+    BLOCKING: (0.08, 0.03),
+    NO_IDLE: (0.4, 0.008),
+}
+"""By rule: the first and the last temperature."""
 GUIDES = [
     ForwardGuide(idle=1),
     ForwardGuide(idle=1, early_idle=1),

@@ -123,7 +123,8 @@ def _insertions(run: Run, removed: Array) -> tuple[Array, Array]:
 def _rebuild(run: Run, particles: Particles, temperature: Array) -> Particles:
     """Removes a few jobs, improves the rest, puts them back, and reinserts others."""
     count = run.arrays.count
-    shuffled = orders_of(run, random.uniform(run.draw(0), particles.position.shape))
+    keys = random.uniform(run.draw(0), particles.position.shape)
+    shuffled = orders_of(run, keys)
     removed = jnp.minimum(run.parameters["removed"], count - 1)
     turn = inverse(shuffled)
     removed_last = jnp.where(turn < removed, count + turn, inverse(particles.position))

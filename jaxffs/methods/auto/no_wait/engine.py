@@ -76,7 +76,8 @@ def _arrays(source: Source, arrays: Arrays) -> Arrays:
     if count <= LARGEST_ASSIGNMENT:
         following, bound, reduced = tours.assignment(costs)
         patched = tours.order_of(tours.patched(costs, following))
-        order = np.concatenate([patched, arrays.order[count:]]).astype(np.int32)
+        padding = arrays.order[count:]
+        order = np.concatenate([patched, padding]).astype(np.int32)
         arrays = arrays._replace(
             order=np.where(arrays.seeded, arrays.order, order),
             bound=np.int32(max(bound, arrays.bound)),
@@ -116,7 +117,8 @@ def _exchange(run: Run, particles: Particles, temperature: Array) -> Particles:
         return only_trial(tours, scores[:, 0] + changes)
 
     depot = len(run.real)
-    closed = jnp.pad(particles.position, ((0, 0), (0, 1)), constant_values=depot)
+    at_the_end = ((0, 0), (0, 1))
+    closed = jnp.pad(particles.position, at_the_end, constant_values=depot)
     steps = inner_steps(run.profile, STEPS)
     ended = anneal(scored(closed, particles.score), try_moves, steps)
     opened = jax.vmap(partial(_opened, run))

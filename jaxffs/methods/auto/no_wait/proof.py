@@ -90,8 +90,11 @@ class Proof:
         Arcs join it as their reduced costs turn negative.
         """
         *_, dearer_by = tours.assignment(self.costs)
-        nearest = np.argsort(dearer_by, axis=1)[:, : min(FIRST_ARCS, self.nodes - 1)]
-        tour = np.append(self.worker.order[: self.nodes - 1], self.nodes - 1)
+        jobs = self.nodes - 1
+        depot = jobs
+        by_cost = np.argsort(dearer_by, axis=1)
+        nearest = by_cost[:, : min(FIRST_ARCS, jobs)]
+        tour = np.append(self.worker.order[:jobs], depot)
         present = np.zeros_like(self.costs, bool)
         np.put_along_axis(present, nearest, True, axis=1)
         present[tour, np.roll(tour, -1)] = True

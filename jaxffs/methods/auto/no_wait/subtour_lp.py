@@ -103,7 +103,9 @@ class SubtourLp:
         each_arc = np.arange(count)
         cut_arcs, cuts = np.nonzero(_leaves(self.cuts, tails, heads).T)
         arcs = np.concatenate([each_arc, each_arc, cut_arcs])
-        rows = np.concatenate([tails, self.nodes + heads, 2 * self.nodes + cuts])
+        entering_rows = self.nodes + heads
+        cut_rows = 2 * self.nodes + cuts
+        rows = np.concatenate([tails, entering_rows, cut_rows])
         by_arc = np.argsort(arcs, kind="stable")
         starts = np.searchsorted(arcs[by_arc], each_arc)
         entries = len(rows), starts, rows[by_arc], np.ones(len(rows))
@@ -123,7 +125,8 @@ class SubtourLp:
 
     def cut_off(self, optimum: Optimum) -> bool:
         """Adds cuts that the optimum breaks, and says whether there were any."""
-        if len(sets := thin_sets(self.nodes, self.tails, self.heads, optimum.flow)):
+        sets = thin_sets(self.nodes, self.tails, self.heads, optimum.flow)
+        if len(sets):
             self.add_cuts(sets)
         return len(sets) > 0
 
@@ -138,7 +141,8 @@ class SubtourLp:
         """Closes all arcs but these."""
         count = len(arcs)
         most = np.where(arcs, np.inf, 0)
-        self._highs.changeColsBounds(count, np.arange(count), np.zeros(count), most)
+        least = np.zeros(count)
+        self._highs.changeColsBounds(count, np.arange(count), least, most)
 
     def solve(self, seconds: float, ceiling: float = np.inf) -> Optimum | None:
         """None if no flow costs `ceiling` or less.

@@ -10,7 +10,6 @@ keeps every order on which those agree.
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -128,8 +127,9 @@ def init(run: Run) -> TabuParticles:
     """Without a plan to start from, each job enters the shop at a random time."""
     tables = run.tables
     shape = (run.particles, len(tables.head))
-    given = jax.tree.map(lambda array: jnp.broadcast_to(array, shape), tables.start)
-    delay_of_group = random.below(run.draw(1), tables.head.max() + 1, shape)
+    given = Sequences._make(jnp.broadcast_to(array, shape) for array in tables.start)
+    longest_head = tables.head.max()
+    delay_of_group = random.below(run.draw(1), longest_head + 1, shape)
     delay = delay_of_group[:, tables.group]
     at_random = _listed_by(run, tables.head + delay)
     order = jnp.where(run.arrays.seeded, given.order, at_random)
@@ -150,9 +150,13 @@ def init(run: Run) -> TabuParticles:
 
 def _between(run: Run, own: Sequences, guide: Sequences) -> Sequences:
     """A random point on each way. The nearer the guide, the more of its machines."""
-    share = NEAREST + random.below(run.draw(2), FURTHEST - NEAREST, (run.particles, 1))
-    keys = (WHOLE_WAY - share) * inverse(own.order) + share * inverse(guide.order)
-    follows = random.below(run.draw(3), WHOLE_WAY, own.option.shape) < share
+    by_particle = (run.particles, 1)
+    share = NEAREST + random.below(run.draw(2), FURTHEST - NEAREST, by_particle)
+    own_place = inverse(own.order)
+    guide_place = inverse(guide.order)
+    keys = (WHOLE_WAY - share) * own_place + share * guide_place
+    chance = random.below(run.draw(3), WHOLE_WAY, own.option.shape)
+    follows = chance < share
     return Sequences(
         order=_listed_by(run, keys),
         option=jnp.where(follows, guide.option, own.option),
@@ -197,14 +201,17 @@ def step(run: Run, old: TabuParticles) -> TabuParticles:
     searched = _searched(run, old.position, run.parameters["steps"])
     passed = Held(searched.best_sequences, searched.best_makespan)
     found = either(passed.makespan <= old.found.makespan, passed, old.found)
-    idle = jnp.where(passed.makespan < old.found.makespan, 0, old.idle + 1)
+    has_improved = passed.makespan < old.found.makespan
+    idle = jnp.where(has_improved, 0, old.idle + 1)
     has_stalled = idle >= run.parameters["patience"]
 
     is_as_good = found.makespan <= old.best.makespan
     is_new_best = is_as_good & ~_copies_guide(run, old, found)
     best = either(has_stalled & is_new_best, found, old.best)
     own, guide = _parents(run, best.makespan)
-    drawn = _between(run, picked(best.sequences, own), picked(best.sequences, guide))
+    origin = picked(best.sequences, own)
+    destination = picked(best.sequences, guide)
+    drawn = _between(run, origin, destination)
     to_beat = jnp.where(has_stalled, OVERFLOW, found.makespan)
     return TabuParticles(
         position=either(has_stalled, drawn, searched.sequences),

@@ -77,7 +77,8 @@ def _schedule(problem: Problem, sequences: tuple[Ints, Ints]) -> Schedule:
         stage = int(table.stage[at])
         machine = able[at][options[at]]
         parts_done = (ready[part] for part in shop.after.get(job, ()))
-        start = max(ready[job], free.get((stage, machine), 0), *parts_done)
+        machine_free = free.get((stage, machine), 0)
+        start = max(ready[job], machine_free, *parts_done)
         end = start + shop.durations(at)[machine]
         free[stage, machine] = end
         ready[job] = end + int(table.wait[at])
