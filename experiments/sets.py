@@ -12,13 +12,13 @@ from common import read_rows
 
 import jaxffs
 from jaxffs.shop.instance import revised
-from jaxffs.shop.objectives import OBJECTIVES
 from jaxffs.shop.problem import Problem
 from jaxffs.shop.replanning import Changes, replanning_problem
 from jaxffs.shop.spec import Period
 from jaxffs.studies.records import TAILLARD
 
 FIRST_SEED = 1000
+CP_OBJECTIVES = ("makespan", "flow-time", "tardiness", "earliness-tardiness")
 NEWER_RECORDS = {"VFR600_40_1": 33322}  # from fontanf/shopschedulingsolver
 
 
@@ -152,7 +152,7 @@ SETS: dict[str, tuple[Callable[[Path], Iterable[Case]], str]] = {
     "multiprocessor-large": (lambda data: _multiprocessor(50, 100, each=1), "cp-sat"),
     "two-stage": (lambda data: _two_stage(), "cp-sat-proof"),
     "mixed-small": (lambda data: _mixed_small(), "cp-sat-proof"),
-    "factory-small": (lambda data: _factories([8, 10], OBJECTIVES), "cp-sat-proof"),
+    "factory-small": (lambda data: _factories([8, 10], CP_OBJECTIVES), "cp-sat-proof"),
     "factory-large": (
         lambda data: _factories([60, 1000, 400], ("tardiness", "makespan")),
         "annealer pyjobshop-long",
