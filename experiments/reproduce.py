@@ -107,7 +107,7 @@ def _best_by(result: jaxffs.Result, iteration: int) -> float:
     return min(value for at, _, value in result.trace if at <= iteration)
 
 
-def singh_sweeps() -> Iterator[Row]:
+def singh_figures() -> Iterator[Row]:
     """Figures 5 to 7: 30 jobs with times from 5 to 50."""
     seeds = 2
     for stages, machines, particles in SINGH_FIGURES:
@@ -192,7 +192,7 @@ def wang() -> Iterator[Row]:
 
 if __name__ == "__main__":
     papers = {
-        "singh": (singh, singh_limits, singh_sweeps),
+        "singh": (singh, singh_limits, singh_figures),
         "bewoor": (bewoor,),
         "wang": (wang,),
         "zeidan": (zeidan,),

@@ -101,7 +101,6 @@ NO_WAIT = Layout("no-wait", _with_delays, schedule_of)
 HYBRID = Layout("hybrid", _with_plan, schedule_of)
 PLANT = Layout("plant", _with_records, schedule_of)
 STAGED = Layout("staged", _with_staged_shop, schedule_of)
-FOR_ORDERS = (PERMUTATION, NO_WAIT, HYBRID, PLANT, STAGED)
 
 
 def fastest_for_orders(problem: Problem) -> Layout:

@@ -19,7 +19,7 @@ from jaxffs.shop.instance import Instance
 from jaxffs.shop.problem import Problem
 from jaxffs.studies.store import Shape
 
-SIZES = ("particles", "restarts")
+SWARM_SETTINGS = ("particles", "restarts")
 MOST_NAMED = 3
 
 
@@ -108,7 +108,7 @@ class Design:
         problem: Problem,
     ) -> Settings:
         own: dict[str, Any] = parse_parameters(pairs)
-        sizes = {name: own.pop(name) for name in SIZES if name in own}
+        of_swarm = {name: own.pop(name) for name in SWARM_SETTINGS if name in own}
         known = engine_for(method, problem).parameters
         shared = {
             name: value
@@ -116,7 +116,7 @@ class Design:
             if name in known
         }
         return replace(
-            self.common, method=method, parameters=shared | own, traces={}, **sizes
+            self.common, method=method, parameters=shared | own, traces={}, **of_swarm
         )
 
     def _add(
@@ -157,7 +157,7 @@ class Design:
         return {
             label: {
                 "parameters": dict(each.parameters),
-                **{name: getattr(each, name) for name in SIZES},
+                **{name: getattr(each, name) for name in SWARM_SETTINGS},
             }
             for label, each in self.settings.items()
         }

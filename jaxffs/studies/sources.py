@@ -99,7 +99,7 @@ class TableRuns:
 
     def __init__(self, path: Path, objective: str | None) -> None:
         self.name = path.stem
-        self.sizes: dict[str, str] = {}
+        self.groups: dict[str, str] = {}
         self._runs: dict[str, list[StoredRun]] = {}
         self._bounds: dict[str, float] = {}
         with located(path):
@@ -143,7 +143,7 @@ class TableRuns:
             known = self._bounds.get(instance, -math.inf)
             self._bounds[instance] = max(figure("lower_bound"), known)
         if "jobs" in row and "stages" in row:
-            self.sizes[instance] = f"{figure('jobs'):.0f}x{figure('stages'):.0f}"
+            self.groups[instance] = f"{figure('jobs'):.0f}x{figure('stages'):.0f}"
 
     def extremes(self) -> dict[str, Extremes]:
         return {
@@ -227,8 +227,8 @@ class Sources:
     def size(self, name: str, instance: Instance | None) -> str:
         if instance:
             return f"{len(instance.jobs)}x{len(instance.stages)}"
-        sizes = (table.sizes[name] for table in self._tables if name in table.sizes)
-        return next(sizes, "other")
+        groups = (table.groups[name] for table in self._tables if name in table.groups)
+        return next(groups, "other")
 
     def runs(self, instance: str) -> dict[str, list[StoredRun]]:
         """By method. A run that two sources hold counts once."""

@@ -80,7 +80,7 @@ inline Ints gather(const int32_t* table, Ints index) {
 #endif
 }
 
-// Beyond these sizes, gathering beats permuting.
+// Beyond these lengths, gathering beats permuting.
 constexpr int kLongestPermutedRow = 128;
 constexpr int kMostPermutedCells = 768;
 constexpr int kCellsOfPermutation = 2 * kLanes;

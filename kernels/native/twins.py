@@ -151,8 +151,8 @@ class _Twin(NamedTuple):
         assert self.threads
         asks_for = inspect.signature(self.threads).parameters
         takes_all = any(each.kind == each.VAR_KEYWORD for each in asks_for.values())
-        sizes = {key: statics[key] for key in statics if takes_all or key in asks_for}
-        count, words = self.threads(*arrays, **sizes)
+        asked = {key: statics[key] for key in statics if takes_all or key in asks_for}
+        count, words = self.threads(*arrays, **asked)
         return ints(count, max(words, 1))
 
     def _built(

@@ -5,7 +5,6 @@ operation another machine. What moves chooses its machines anew.
 """
 
 import itertools
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -30,9 +29,6 @@ NEARBY_SHARE = 0.6
 NEARBY_JOBS = 8
 SETUP_BIAS = 2
 ALLOWANCE_STEPS = 1024  # in a temperature, since allowances are rounded
-
-Evaluate = Callable[[Position], tuple[Position, Array]]
-"""Takes positions, and gives them back with their machines, and their costs."""
 
 
 class Moves(NamedTuple):

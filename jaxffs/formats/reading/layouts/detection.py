@@ -126,8 +126,8 @@ def detect(text: str) -> str | None:
 
     # Two columns all the way down: a table, unless the first row describes the rest.
     rows = len(body) - 1
-    sizes = (f"{rows} 2", f"{rows - 1} 2", f"{rows} 1")
-    if first == 0 and body[0].text in sizes:
+    counts = (f"{rows} 2", f"{rows - 1} 2", f"{rows} 1")
+    if first == 0 and body[0].text in counts:
         raise InputError(
             "line 1: it may be a job, or the counts of jobs and stages. Give --format "
             "table, job-rows, hybrid or vrf."

@@ -122,9 +122,9 @@ def _fjs(lines: list[TextLine]) -> dict[str, Any]:
 
 
 def _assembly(lines: list[TextLine]) -> dict[str, Any]:
-    (sizes,) = matrix_in(lines[:1], 1, 3, "sizes")
-    count, arcs, machines = sizes
-    if not all(isinstance(each, int) and each >= 0 for each in sizes):
+    (counts,) = matrix_in(lines[:1], 1, 3, "sizes")
+    count, arcs, machines = counts
+    if not all(isinstance(each, int) and each >= 0 for each in counts):
         raise InputError(
             f"line {lines[0].number}: give the counts of operations, arcs and machines."
         )
@@ -185,7 +185,7 @@ def _sections(lines: list[TextLine], pattern: str) -> list[tuple[str, list[TextL
 
 
 def _with_stages_as_rows(lines: list[TextLine], layout: str) -> dict[str, Any]:
-    """For --transpose. The line of sizes may then give the stages first."""
+    """For --transpose. The line of counts may then give the stages first."""
     if layout == "numbers":
         likeliest, others = guess(lines)
         fitting = (each for each in (likeliest, *others) if each in _STAGES_AS_ROWS)

@@ -80,7 +80,7 @@ class TabuParticles(NamedTuple):
     found: Held  # the best since the particle was last drawn
     idle: Array  # [particles]: iterations since that improved
     best: Held
-    guide: Array  # [particles]: the particle that it was last drawn to
+    attractor: Array  # [particles]: the particle that it was last drawn to
     spread: Array  # the mean distance between the first positions
 
 
@@ -143,43 +143,46 @@ def init(run: Run) -> TabuParticles:
         found=held,
         idle=jnp.zeros_like(particle),
         best=held,
-        guide=particle,
+        attractor=particle,
         spread=_distance(held, neighbours).mean(),
     )
 
 
-def _between(run: Run, own: Sequences, guide: Sequences) -> Sequences:
-    """A random point on each way. The nearer the guide, the more of its machines."""
+def _between(run: Run, own: Sequences, attractor: Sequences) -> Sequences:
+    """A random point on each way.
+
+    The nearer the attractor, the more of its machines.
+    """
     by_particle = (run.particles, 1)
     share = NEAREST + random.below(run.draw(2), FURTHEST - NEAREST, by_particle)
     own_place = inverse(own.order)
-    guide_place = inverse(guide.order)
-    keys = (WHOLE_WAY - share) * own_place + share * guide_place
+    attractor_place = inverse(attractor.order)
+    keys = (WHOLE_WAY - share) * own_place + share * attractor_place
     chance = random.below(run.draw(3), WHOLE_WAY, own.option.shape)
     follows = chance < share
     return Sequences(
         order=_listed_by(run, keys),
-        option=jnp.where(follows, guide.option, own.option),
+        option=jnp.where(follows, attractor.option, own.option),
     )
 
 
-def _copies_guide(run: Run, particles: TabuParticles, found: Held) -> Array:
-    """Whether what each particle found is close to its guide's best, and no better.
+def _copies_attractor(run: Run, particles: TabuParticles, found: Held) -> Array:
+    """Whether what each particle found is close to its attractor's best, and no better.
 
     Such a best would cost the swarm its variety. That matters less as time runs out.
     """
-    guides = picked(particles.best, particles.guide)
+    attractors = picked(particles.best, particles.attractor)
     near = run.parameters["apart"] * (1 - run.progress) * particles.spread
-    is_other = particles.guide != jnp.arange(run.particles)
-    is_near = _distance(found, guides) <= near
-    return is_other & is_near & (guides.makespan <= found.makespan)
+    is_other = particles.attractor != jnp.arange(run.particles)
+    is_near = _distance(found, attractors) <= near
+    return is_other & is_near & (attractors.makespan <= found.makespan)
 
 
 def _parents(run: Run, makespans: Array) -> tuple[Array, Array]:
     """Each [particles]: whose best a particle sets out from, and whose it is drawn to.
 
-    One of the elite sets out from its own. Its guide is another of the elite, likelier
-    a good one.
+    One of the elite sets out from its own. Its attractor is another of the elite,
+    likelier a good one.
     """
     particle = jnp.arange(run.particles, dtype=jnp.int32)
     elite = min(ELITE, run.particles)
@@ -192,8 +195,8 @@ def _parents(run: Run, makespans: Array) -> tuple[Array, Array]:
     other_rank = jnp.minimum(other_rank + (other_rank >= own_rank), elite - 1)
     is_social = run.parameters["social"] > 0
     own = jnp.where(is_social, ranking[own_rank], particle)
-    guide = jnp.where(is_social, ranking[other_rank], particle)
-    return own, guide
+    attractor = jnp.where(is_social, ranking[other_rank], particle)
+    return own, attractor
 
 
 def step(run: Run, old: TabuParticles) -> TabuParticles:
@@ -206,11 +209,11 @@ def step(run: Run, old: TabuParticles) -> TabuParticles:
     has_stalled = idle >= run.parameters["patience"]
 
     is_as_good = found.makespan <= old.best.makespan
-    is_new_best = is_as_good & ~_copies_guide(run, old, found)
+    is_new_best = is_as_good & ~_copies_attractor(run, old, found)
     best = either(has_stalled & is_new_best, found, old.best)
-    own, guide = _parents(run, best.makespan)
+    own, attractor = _parents(run, best.makespan)
     origin = picked(best.sequences, own)
-    destination = picked(best.sequences, guide)
+    destination = picked(best.sequences, attractor)
     drawn = _between(run, origin, destination)
     to_beat = jnp.where(has_stalled, OVERFLOW, found.makespan)
     return TabuParticles(
@@ -218,7 +221,7 @@ def step(run: Run, old: TabuParticles) -> TabuParticles:
         found=found._replace(makespan=to_beat),
         idle=jnp.where(has_stalled, 0, idle),
         best=best,
-        guide=jnp.where(has_stalled, guide, old.guide),
+        attractor=jnp.where(has_stalled, attractor, old.attractor),
         spread=old.spread,
     )
 
