@@ -130,7 +130,7 @@ def _fill_in(wildcards: list[_Wildcard], families: list[str]) -> None:
                 row.table.setdefault(before, {}).setdefault(after, row.duration)
 
 
-class _Changeover(NamedTuple):
+class _SetupRow(NamedTuple):
     """A row of the table."""
 
     stage: str
@@ -159,7 +159,7 @@ class _SetupReader:
         is_wildcard = text.casefold() in _WILDCARDS and text not in self._in_use
         return None if is_wildcard else text
 
-    def add(self, line: _Changeover) -> None:
+    def add(self, line: _SetupRow) -> None:
         stage = "" if line.stage == "*" else line.stage
         machine = "" if line.machine == "*" else line.machine
         ends = self._family(line.before), self._family(line.after)
@@ -219,7 +219,7 @@ def read_setups(
 
     def add_to(shop: dict[str, Any]) -> None:
         setups = _SetupReader(shop, title)
-        for at, line in enumerate(map(_Changeover._make, zip(*labels, durations))):
+        for at, line in enumerate(map(_SetupRow._make, zip(*labels, durations))):
             says_start = line.before != "*" and key(line.before) in _STARTS
             if says_start and line.before not in families:
                 line = line._replace(before=START)
