@@ -61,11 +61,16 @@ def arrival_plan(priority: Array, machine_wish: Array) -> StagedPlan:
     )
 
 
+def plan_of_orders(orders: Array, stages: int) -> StagedPlan:
+    """Int32 [particles, jobs] orders enter the first stage, and wish for no machine."""
+    place = inverse(orders)
+    priority = jnp.repeat(place[:, None], stages, axis=1)
+    return arrival_plan(priority, jnp.full_like(priority, -1))
+
+
 def decoded_orders(run: Run, orders: Array, fill: bool = False) -> StagedSchedule:
     """The staged decoder's schedules of int32 [particles, jobs] orders."""
-    place = inverse(orders)
-    priority = jnp.repeat(place[:, None], run.profile.stages, axis=1)
-    plan = arrival_plan(priority, jnp.full_like(priority, -1))
+    plan = plan_of_orders(orders, run.profile.stages)
     return decoded(run, plan._replace(fill=plan.fill + fill))
 
 

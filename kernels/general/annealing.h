@@ -10,13 +10,6 @@ class Annealer {
  public:
   Walker<V> walker;
 
-  BODY static Extent extent_of(const C& call) {
-    const int longest_chain = call.in[arg::longest_chain].scalar();
-    const int longest_route = call.in[arg::longest_route].scalar();
-    const int widest_stage = call.in[arg::widest_stage].scalar();
-    return {longest_chain, longest_route, widest_stage};
-  }
-
   // As `_words_of_walker` in annealing.py.
   BODY static size_t words(const Tables& tables) {
     return 16 * (tables.padded_operations + kTrials);
@@ -134,7 +127,7 @@ BODY void anneal_in_lanes(const C& call,
                           Arena<V> vectors,
                           Arena<int32_t> words) {
   Annealer<V, C> annealer(call, tables, particle, words);
-  const Extent extent = annealer.extent_of(call);
+  const Extent extent = extent_of<anneal_listings_arg>(call);
   Trier<V> trier(tables, extent, annealer.walker, kTrials, vectors, words);
   annealer.begin(trier);
   for (int step = 0; step < annealer.steps(); ++step) {

@@ -13,7 +13,7 @@ WARP_BODY void anneal_on_warp(const C& call, int particle, int32_t* memory) {
   const Tables tables(call.in);
   Arena<int32_t> shared{memory};
   Annealer<int32_t, C> annealer(call, tables, particle, shared);
-  const Extent extent = annealer.extent_of(call);
+  const Extent extent = extent_of<anneal_listings_arg>(call);
   const size_t own_words = Trier<int32_t>::vectors(tables, extent) +
                            Trier<int32_t>::words(tables, extent, 1);
 

@@ -13,15 +13,6 @@ BODY size_t placing_vectors(const Tables& tables, const Extent& extent) {
   return for_ends + for_chain + for_stage + for_machines + tables.all_copies;
 }
 
-template <class C>
-BODY Extent decoding_extent(const C& call) {
-  using arg = decode_listings_arg;
-  const int longest_chain = call.in[arg::longest_chain].scalar();
-  const int longest_route = call.in[arg::longest_route].scalar();
-  const int widest_stage = call.in[arg::widest_stage].scalar();
-  return {longest_chain, longest_route, widest_stage};
-}
-
 // As `_by_start` in decoding.py. `moment` is working memory.
 BODY void sort_by_start(const Tables& tables,
                         const int32_t* order,
@@ -66,7 +57,7 @@ BODY void decode_particle(const C& call, int particle, int32_t* memory) {
   fill(taken, count * width, +kNone);
 
   Arena<int32_t> arena{memory};
-  Placer<int32_t> placer(tables, decoding_extent(call), arena);
+  Placer<int32_t> placer(tables, extent_of<decode_listings_arg>(call), arena);
   Progress<int32_t> progress(tables, arena, arena);
   for (int place = 0; place < tables.constants.chains; ++place) {
     placer.place(progress, order[place], choices, true);

@@ -10,6 +10,15 @@ struct Extent {
   int longest_chain, longest_route, widest_stage;
 };
 
+// `arg` numbers the arguments of the twin that is called.
+template <class arg, class C>
+BODY Extent extent_of(const C& call) {
+  const int longest_chain = call.in[arg::longest_chain].scalar();
+  const int longest_route = call.in[arg::longest_route].scalar();
+  const int widest_stage = call.in[arg::widest_stage].scalar();
+  return {longest_chain, longest_route, widest_stage};
+}
+
 struct Tables {
   const OperationRow* operations;
   const ChainRow* chains;

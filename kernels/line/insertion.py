@@ -169,6 +169,12 @@ def best_insertion(
     return reinsert(times, orders, one_move, jnp.array([count - 1]))
 
 
+def longest_first(times: Array) -> Array:
+    """The int32 order of [jobs, stages] times by falling total; ties go by job."""
+    totals = times.sum(axis=1)
+    return jnp.argsort(-totals, stable=True).astype(jnp.int32)
+
+
 @public
 def neh(times: ArrayLike, count: ArrayLike | None = None) -> tuple[Array, Array]:
     """Nawaz, Enscore and Ham's order and its makespan.
@@ -176,11 +182,9 @@ def neh(times: ArrayLike, count: ArrayLike | None = None) -> tuple[Array, Array]
     Jobs from `count` on are padding, and stay at the end.
     """
     checked, _ = checked_times(times)
-    totals = checked.sum(axis=1)
-    longest_first = jnp.argsort(-totals, stable=True)
-    longest_first = longest_first.astype(jnp.int32)[None]
-    lengths = jnp.arange(len(totals))
+    jobs = longest_first(checked)[None]
+    lengths = jnp.arange(len(checked))
     if count is not None:
         lengths = jnp.where(lengths < count, lengths, -1)
-    orders, spans = reinsert(times, longest_first, longest_first, lengths)
+    orders, spans = reinsert(times, jobs, jobs, lengths)
     return orders[0], spans[0]

@@ -130,7 +130,7 @@ static void decode_listings(const Call& call) {
   const general::Tables tables(call.in);
   const int particles = call.in[decode_listings_arg::listing_order][0];
   const int64_t operations = tables.padded_operations;
-  const general::Extent extent = general::decoding_extent(call);
+  const general::Extent extent = general::extent_of<decode_listings_arg>(call);
   const size_t words = general::placing_vectors(tables, extent) + operations;
   const int64_t work = work_to_share(particles, particles * operations);
   call.parallel(particles, work, [&](int particle) {
@@ -142,7 +142,7 @@ static void anneal_listings(const Call& call) {
   using Annealer = general::Annealer<Ints, Call>;
   using Trier = general::Trier<Ints>;
   const general::Tables tables(call.in);
-  const general::Extent extent = Annealer::extent_of(call);
+  const general::Extent extent = general::extent_of<anneal_listings_arg>(call);
   const int particles = call.in[anneal_listings_arg::listing_order][0];
   call.parallel(particles, work_to_share(particles, kMuchWork), [&](int particle) {
     const size_t for_trials = Trier::words(tables, extent, general::kTrials);

@@ -34,6 +34,7 @@ from jaxffs.kernels.paths.graph import (
 )
 from jaxffs.kernels.ranges import OVERFLOW
 from jaxffs.kernels.swarm import random
+from jaxffs.kernels.swarm.annealing import either
 
 LONGEST_SLIDE = 48  # operations that one passes
 TABU_SLOTS = 1 << 13
@@ -306,10 +307,6 @@ class _Searcher(NamedTuple):
     best_makespan: Array
 
 
-def _either(takes_new: Array, new: Links, old: Links) -> Links:
-    return jax.tree.map(partial(jnp.where, takes_new), new, old)
-
-
 def _step(
     graph: Graph,
     tenure: Array,
@@ -341,14 +338,14 @@ def _step(
     slots = _undoing(graph, links, ends, move)
     tabu_until = old.tabu_until.at[slots].set(until, mode="drop")
 
-    links = _either(can_move, _moved(graph, links, move), links)
+    links = either(can_move, _moved(graph, links, move), links)
     ends = ends_of(graph, links)
     makespan = ends.through.max()
     return _Searcher(
         links=links,
         ends=ends,
         tabu_until=jnp.where(can_move, tabu_until, old.tabu_until),
-        best_links=_either(makespan < old.best_makespan, links, old.best_links),
+        best_links=either(makespan < old.best_makespan, links, old.best_links),
         best_makespan=jnp.minimum(makespan, old.best_makespan),
     )
 

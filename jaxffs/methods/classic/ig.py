@@ -19,6 +19,7 @@ from jax import Array
 
 from jaxffs.kernels.line.insertion import reinsert_earliest
 from jaxffs.kernels.swarm import random
+from jaxffs.kernels.swarm.annealing import either
 from jaxffs.kernels.swarm.keys import inverse, spv
 from jaxffs.methods.classic import neh
 from jaxffs.methods.keyed.method import Method, MethodRun
@@ -38,11 +39,6 @@ class Greedy(NamedTuple):
     candidate: Scored
     is_improving: Array  # the candidate's last pass gained
     best: Scored
-
-
-def _either(condition: Array, first: Scored, second: Scored) -> Scored:
-    pairs = zip(first, second)
-    return Scored._make(jnp.where(condition, *pair) for pair in pairs)
 
 
 def _removed(jobs: int, parameters: Mapping[str, Number]) -> int:
@@ -71,7 +67,7 @@ def _advance(run: MethodRun, stream: Array, state: Greedy) -> Greedy:
     rebuilt = _rebuilt(
         run, random.fold(stream, 0), state.current.order, needs_rebuilding
     )
-    before = _either(state.is_improving, state.candidate, rebuilt)
+    before = either(state.is_improving, state.candidate, rebuilt)
     turns = _shuffled(random.fold(stream, 1), jobs)
     anywhere = jnp.full(jobs, jobs - 1, jnp.int32)
     after = Scored(*reinsert_earliest(run.times, before.order, turns, anywhere))
@@ -83,8 +79,8 @@ def _advance(run: MethodRun, stream: Array, state: Greedy) -> Greedy:
     allowed = -temperature * jnp.log1p(-chance)
     rise = after.makespan - state.current.makespan
     is_accepted = ~is_improving & (rise <= allowed)
-    current = _either(is_accepted, after, state.current)
-    best = _either(after.makespan < state.best.makespan, after, state.best)
+    current = either(is_accepted, after, state.current)
+    best = either(after.makespan < state.best.makespan, after, state.best)
     return Greedy(current, after, is_improving, best)
 
 

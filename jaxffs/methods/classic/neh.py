@@ -7,7 +7,7 @@ flow-shop sequencing problem", Omega 11 (1983).
 import jax.numpy as jnp
 from jax import Array
 
-from jaxffs.kernels.line.insertion import reinsert_earliest
+from jaxffs.kernels.line.insertion import longest_first, reinsert_earliest
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.keyed.method import Method
 from jaxffs.search.engine import Evaluations
@@ -15,10 +15,9 @@ from jaxffs.search.engine import Evaluations
 
 def constructed(times: Array) -> tuple[Array, Array]:
     """The order and the makespan of int32 [jobs, stages] times."""
-    totals = times.sum(axis=1)
-    longest_first = jnp.argsort(-totals, stable=True).astype(jnp.int32)
+    jobs = longest_first(times)
     placed = jnp.arange(len(times), dtype=jnp.int32)
-    return reinsert_earliest(times, longest_first, longest_first, placed)
+    return reinsert_earliest(times, jobs, jobs, placed)
 
 
 def evaluations(jobs: int) -> Evaluations:

@@ -15,7 +15,7 @@ from jaxffs.kernels.swarm.acceptance import COST
 from jaxffs.kernels.swarm.keys import inverse
 from jaxffs.methods.keyed.layout import LINE, NO_IDLE_LINE, Position, decoded
 from jaxffs.search.arrays import Arrays, Goal, Profile
-from jaxffs.search.evaluation import arrival_plan
+from jaxffs.search.evaluation import plan_of_orders
 from jaxffs.shop.measures import MEASURES, Outcome
 
 SETUP_TIME = 2  # its place in a decoder's score
@@ -56,9 +56,7 @@ def _on_line(arrays: Arrays, orders: Array) -> Timing:
 
 def _on_no_idle_line(arrays: Arrays, profile: Profile, orders: Array) -> Timing:
     staged = arrays.tables.part
-    place = inverse(orders)
-    priority = jnp.repeat(place[:, None], profile.stages, axis=1)
-    plan = arrival_plan(priority, jnp.full_like(priority, NONE))
+    plan = plan_of_orders(orders, profile.stages)
     found = decode_staged(staged, plan, **profile.rules._asdict())
     starts = jnp.where(staged.sizes > 0, found.start, kernels.OVERFLOW)
     start = starts.min(axis=1)

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxffs.kernels import Swarm, delay_matrix, fly, remember, rov
+from jaxffs.kernels.line.insertion import longest_first
 from jaxffs.kernels.no_wait.swaps import Walk, swap_jobs
 from jaxffs.kernels.no_wait.tour import no_wait_neh
 from jaxffs.kernels.swarm import random
@@ -59,9 +60,7 @@ def _scored(run: MethodRun, swarm: Swarm, cost: Array, order: Array) -> Annealed
 
 
 def init(run: MethodRun) -> AnnealedSwarm:
-    totals = run.times.sum(axis=1)
-    longest_first = jnp.argsort(-totals, stable=True).astype(jnp.int32)
-    seed = no_wait_neh(delay_matrix(run.times), longest_first, run.jobs)
+    seed = no_wait_neh(delay_matrix(run.times), longest_first(run.times), run.jobs)
     keys = jnp.where(run.real, random_keys(run), KEY_SPAN)
     keys = keys.at[0].set(keys_for(keys[0], seed))
     either_way = 2 * random.uniform(run.draw(1), keys.shape) - 1
