@@ -91,9 +91,8 @@ def _needs_no_search(request: Request) -> bool:
     if is_unchanged or not request.profile.ties:
         return True
     shop = problem.shop
-    is_shortest = problem.objective == "makespan" or first.makespan <= santos_bound(
-        shop
-    )
+    by_makespan = problem.objective == "makespan"
+    is_shortest = by_makespan or first.makespan <= santos_bound(shop)
     return is_shortest and not setup_time(shop, first)
 
 

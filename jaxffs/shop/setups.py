@@ -13,6 +13,8 @@ from jaxffs.shop.names import find_machine
 from jaxffs.shop.numbers import Floats, Ints, Scaler
 
 START = ""  # the family of a machine that starts with none
+SetupsByStage = dict[int, list[Setups]]
+"""Each stage with setups has an entry for every machine."""
 
 
 class _Use(NamedTuple):
@@ -144,7 +146,7 @@ def scale_setups(
     machines: list[int],
     scaler: Scaler,
     changing_over: frozenset[str],
-) -> tuple[tuple[str, ...], Ints, Callable[[], dict[int, list[Setups]]]]:
+) -> tuple[tuple[str, ...], Ints, Callable[[], SetupsByStage]]:
     """Returns the families, each job's family, and a function for the tables.
 
     That is to be called once `scaler` has seen every time.
@@ -170,7 +172,7 @@ def scale_setups(
             of_machines = _by_machine(stages[at], machines[at])
         uses[at] = [tables.add(table, start, place) for table, start in of_machines]
 
-    def scaled() -> dict[int, list[Setups]]:
+    def scaled() -> SetupsByStage:
         made = tables.scaled()
         return {
             at: [made[use] for use in own]

@@ -156,6 +156,7 @@ inline LaneRows rows_of(Ints rows) { return LaneRows(rows); }
 // columns[k][lane] = rows[lane][k], for a length that is a multiple of 16. Zipping the
 // first half of the vectors with the second, log2(lanes) times over, transposes them.
 inline void transpose(const int32_t* const* rows, int length, Ints* columns) {
+// ZIP picks the lanes of two vectors in turn, from the lane `half` of each.
 #if defined(__AVX512F__)
 #define ZIP(half)                                                                 \
   half, half + 16, half + 1, half + 17, half + 2, half + 18, half + 3, half + 19, \

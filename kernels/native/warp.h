@@ -97,7 +97,10 @@ template <class T, class Combine>
 WARP_BODY T reduced(PerLane<T> values, Combine combine) {
   UNROLL for (int distance = 1; distance < kWarp; distance *= 2) {
     PerLane<T> others = shuffled(values, [=](int lane) { return lane ^ distance; });
-    each_lane([&](int lane) { values[lane] = combine(values[lane], others[lane]); });
+    each_lane([&](int lane) {
+      T& own = values[lane];
+      own = combine(own, others[lane]);
+    });
   }
   return value_in(values, 0);
 }

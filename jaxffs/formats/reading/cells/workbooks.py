@@ -21,8 +21,12 @@ LONGEST_CAUSE = 80  # characters of the library's complaint
 _NAMESPACE = re.compile(rb"(</?)\w+:")
 _NOT_EMPTY = rb"[^>]*(?<!/)>"  # the rest of a tag that does not close itself
 _ROW_NUMBER = re.compile(rb'<row [^>]*?\br="(\d{1,9})"' + _NOT_EMPTY)
-_COLUMN_LETTERS = re.compile(b'<c (?:[^>]* )?r="([A-Z]{1,3})' + _NOT_EMPTY)
-_ADDRESS = rb'r="([A-Z]{1,3})(\d+)"'
+_CELL_OPENING = rb"<c (?:[^>]* )?"  # with any attributes before the address
+_COLUMN = rb'r="([A-Z]{1,3})'
+_COLUMN_LETTERS = re.compile(_CELL_OPENING + _COLUMN + _NOT_EMPTY)
+_ADDRESS = _COLUMN + rb'(\d+)"'
+_ANY_STYLE = rb'(?: s="\d+")?'
+_FORMULA = rb"<f>[^<]*</f>"
 _ANY_FORMULA = rb"(?:<f[^>]*>(?:[^<]*</f>)?)?"
 _NO_VALUE = rb"(?:<v ?/>|<v></v>)?"
 # Each of these finds a cell's column, its row and the error's text.
@@ -34,7 +38,7 @@ _FAILED_CELL = re.compile(
     + rb"(?:<v>([^<]*))?"
 )
 _UNWORKED_CELL = re.compile(
-    rb"<c " + _ADDRESS + rb'(?: s="\d+")?><f>[^<]*</f>' + _NO_VALUE + rb"</c>()"
+    rb"<c " + _ADDRESS + _ANY_STYLE + rb">" + _FORMULA + _NO_VALUE + rb"</c>()"
 )
 
 
